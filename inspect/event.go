@@ -1,0 +1,195 @@
+// Package inspect turns the bytes of an ActivityPub delivery into Events: who
+// carried it, who claims to have written it, and everything that any supported
+// server would show of it. It holds no policy and does no I/O.
+package inspect
+
+import (
+	"net/netip"
+	"time"
+)
+
+// Kind says what an Event is, in the words of a rule's "on" key.
+type Kind string
+
+// The kinds of Event.
+const (
+	KindPost      Kind = "post"
+	KindComment   Kind = "comment"
+	KindMessage   Kind = "message"
+	KindProfile   Kind = "profile"
+	KindCommunity Kind = "community"
+	KindFollow    Kind = "follow"
+	KindBoost     Kind = "boost"
+	KindVote      Kind = "vote"
+	KindOther     Kind = "other"
+	KindReport    Kind = "report"
+	KindDelete    Kind = "delete"
+	KindUndo      Kind = "undo"
+	KindAnswer    Kind = "answer"
+	KindInstance  Kind = "instance"
+)
+
+// Proof says how far an Event's claim to its author can be believed. Each level
+// includes those before it.
+type Proof uint8
+
+// The levels of Proof.
+const (
+	// Unproven means that anyone could have written the author's name.
+	Unproven Proof = iota
+	// ProvenHost means that another account on the author's server signed it.
+	ProvenHost
+	// ProvenAuthor means that the author signed it, or its own server served it.
+	ProvenAuthor
+)
+
+// Visibility says who may read an item. It is empty for what has no audience.
+type Visibility string
+
+// The visibilities, in Mastodon's words.
+const (
+	Public   Visibility = "public"
+	Unlisted Visibility = "unlisted"
+	Private  Visibility = "private"
+	Direct   Visibility = "direct"
+)
+
+// Carrier is whoever handed a delivery over: the author, a group or a relay.
+type Carrier struct {
+	// ID is the signer's actor id; when not Verified, the key id that it gave.
+	ID string
+	// Host is ID's host in lower-case ASCII, without a port.
+	Host string
+	// Verified is set when the signature was checked against the signer's key.
+	Verified bool
+	// Group is set when the signer's own document says that it is a group.
+	Group     bool
+	IP        netip.Addr
+	UserAgent string
+}
+
+// Event is one thing that somebody did, ready to be judged.
+type Event struct {
+	Kind Kind
+	// ID names the item: the object where there is one, else the activity.
+	ID string
+	// Types lists the types of the innermost activity and of its object.
+	Types  []string
+	Edited bool
+
+	Carrier Carrier
+	// Author is the actor id of whoever is said to have done it; see Proof.
+	Author string
+	// Host is Author's host in lower-case ASCII, without a port.
+	Host  string
+	Proof Proof
+
+	// Community is the actor id of the group that the item is posted in.
+	Community string
+	// Targets lists what a vote, boost, follow, report or deletion points at,
+	// and what a post quotes. A server fetches those that it does not have.
+	Targets []string
+	// Parents lists what the item answers, which a server fetches too.
+	Parents []string
+
+	Content Content
+	// Profile is the document delivered in a profile or community Event.
+	Profile *Profile
+}
+
+// Content is what a reader could be shown. Servers differ in which field and
+// which markup they prefer, so each list holds every distinct rendition.
+type Content struct {
+	Title []string
+	Body  []string
+	// CW holds content warnings, which are also summaries.
+	CW []string
+	// Alt holds descriptions of media.
+	Alt []string
+	// Other holds the rest: poll options, profile fields, places, tag names.
+	Other []string
+
+	// Links lists the distinct link targets, without mentions and hashtags.
+	Links []string
+	// Mentions lists the distinct accounts that are mentioned or addressed.
+	Mentions []string
+	// Hashtags are written without "#".
+	Hashtags []string
+	// Tags are a community's own labels for a post (flair).
+	Tags []string
+	// Emoji lists custom emoji as "shortcode" and as "shortcode@host".
+	Emoji     []string
+	Languages []string
+	Images    []Image
+
+	Visibility Visibility
+	Sensitive  bool
+	Locked     bool
+	Pinned     bool
+	// Published is zero when the item does not say.
+	Published time.Time
+}
+
+// Image points at something that may be a picture, whatever type it declares.
+type Image struct {
+	URL      string
+	Blurhash string
+	Role     ImageRole
+}
+
+// ImageRole says where an Image was found.
+type ImageRole string
+
+// The roles of an Image.
+const (
+	// RoleMedia is an attachment, a thumbnail or a picture set in the text.
+	RoleMedia ImageRole = "media"
+	// RoleLink is the target of a link post, which only fetching tells from a page.
+	RoleLink ImageRole = "link"
+	// RoleProfile is an avatar or a banner.
+	RoleProfile ImageRole = "profile"
+	// RoleEmoji is a custom emoji.
+	RoleEmoji ImageRole = "emoji"
+)
+
+// Profile is what an actor document says of its account or group.
+type Profile struct {
+	ID string
+	// Name is the user name, without a host.
+	Name        string
+	DisplayName []string
+	// Bio holds every rendition of the summary, the profile fields and their links.
+	Bio   []string
+	Bot   bool
+	Group bool
+	// Published and Birthday are self-declared, and zero when absent.
+	Published time.Time
+	Birthday  time.Time
+	// Images lists the avatar, the banner and the emoji.
+	Images []Image
+}
+
+// Delivery is everything in one request to an inbox.
+type Delivery struct {
+	// ID and Actor are those of the outermost activity.
+	ID    string
+	Actor string
+	// SelfDelete is set for an actor's plain Delete of itself, with nothing else in it.
+	SelfDelete bool
+	// Events holds one Event for most deliveries. A batch has one an item, and a
+	// boost with its post embedded has one for each.
+	Events []Event
+	// Remote lists the objects that a server would fetch rather than take from
+	// the delivery. Pass each, once fetched, to Remote.Parse.
+	Remote []Remote
+}
+
+// Remote is an object that has to be fetched before it can be inspected.
+type Remote struct {
+	URL string
+
+	// What the delivery said around the object.
+	carrier   Carrier
+	community string
+	edited    bool
+}

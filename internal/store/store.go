@@ -1,0 +1,93 @@
+// Package store keeps the gate's state: ordered records in named buckets, each
+// with an optional expiry. The interface holds only what both an embedded
+// database and Redis can do atomically.
+package store
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+)
+
+// ErrNotFound is returned for a record that is absent or has expired.
+var ErrNotFound = errors.New("not found")
+
+// Bucket names a set of records. The names are part of the stored format.
+type Bucket string
+
+// Every bucket is declared here, so that no two users collide.
+const (
+	Meta      Bucket = "meta"      // the gate's own key, and when it first ran
+	Actors    Bucket = "actors"    // fetched keys and profiles
+	Decisions Bucket = "decisions" // the decision log, in order of time
+	Recorded  Bucket = "recorded"  // which items have a decision, so that copies share it
+	Dropped   Bucket = "dropped"   // ids of stopped items
+	Known     Bucket = "known"     // first contact with authors and servers
+	Instances Bucket = "instances" // NodeInfo and related facts
+	Lists     Bucket = "lists"     // the last good copy of each list
+	History   Bucket = "history"   // fingerprints of recent items
+)
+
+// Change sets one record, or deletes it when Value is nil.
+type Change struct {
+	Bucket Bucket
+	Key    string
+	Value  []byte
+	// Expires is when the record goes; zero keeps it.
+	Expires time.Time
+}
+
+// Durability says what a write must survive.
+type Durability uint8
+
+const (
+	// Lazy writes may be lost in a crash: for caches and counters.
+	Lazy Durability = iota
+	// Durable writes are on disk before Write returns.
+	Durable
+)
+
+// Range selects the keys of one bucket in [From, To). An empty bound is open.
+type Range struct {
+	Bucket   Bucket
+	From, To string
+	Reverse  bool
+}
+
+// Store is safe for concurrent use.
+type Store interface {
+	// Get returns ErrNotFound for a record that is absent or has expired.
+	Get(ctx context.Context, bucket Bucket, key string) ([]byte, error)
+	// Write applies all of the changes or none.
+	Write(ctx context.Context, d Durability, changes ...Change) error
+	// Claim durably sets a record unless it exists, and returns the value that stands.
+	Claim(ctx context.Context, c Change) ([]byte, error)
+	// Scan visits records in key order until visit returns false. The value is
+	// valid only during the call.
+	Scan(ctx context.Context, r Range, visit func(key string, value []byte) bool) error
+}
+
+// GetJSON reads a record that was stored as JSON.
+func GetJSON[T any](ctx context.Context, s Store, bucket Bucket, key string) (T, error) {
+	var v T
+	raw, err := s.Get(ctx, bucket, key)
+	if err != nil {
+		return v, err
+	}
+	if err := json.Unmarshal(raw, &v); err != nil {
+		return v, fmt.Errorf("stored record in %s: %w", bucket, err)
+	}
+	return v, nil
+}
+
+// PutJSON writes v as the value of c.
+func PutJSON[T any](ctx context.Context, s Store, d Durability, c Change, v T) error {
+	raw, err := json.Marshal(v)
+	if err != nil {
+		return err
+	}
+	c.Value = raw
+	return s.Write(ctx, d, c)
+}
