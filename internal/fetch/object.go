@@ -1,0 +1,83 @@
+package fetch
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+)
+
+// Object fetches an ActivityPub document whose id is authoritative: the origin of
+// that id served it. A document that claims an id elsewhere is fetched once more,
+// from there.
+//
+// The id need not be url, nor even on its origin, for a server may redirect
+// anywhere. Take the identity of the document from its id, never from url.
+func (c *Client) Object(ctx context.Context, url string) ([]byte, error) {
+	res, id, err := c.identified(ctx, url)
+	if err != nil {
+		return nil, err
+	}
+	if SameOrigin(id, res.URL) {
+		return res.Body, nil
+	}
+	res, again, err := c.identified(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	if again != id || !SameOrigin(id, res.URL) {
+		return nil, fmt.Errorf("fetch: %w: its id is not confirmed by the server that it names", ErrDocument)
+	}
+	return res.Body, nil
+}
+
+func (c *Client) identified(ctx context.Context, url string) (Response, string, error) {
+	res, err := c.Do(ctx, Request{URL: url, Want: Activity})
+	if err != nil {
+		return Response{}, "", err
+	}
+	id, err := documentID(res.Body)
+	if err != nil {
+		return Response{}, "", fmt.Errorf("fetch: %w: %w", ErrDocument, err)
+	}
+	return res, id, nil
+}
+
+// documentID returns the id that every parser would see. Parsers differ over
+// which duplicate wins, over JSON-LD's "@id" and, in Go, over case.
+func documentID(doc []byte) (string, error) {
+	dec := json.NewDecoder(bytes.NewReader(doc))
+	if open, _ := dec.Token(); open != json.Delim('{') || !json.Valid(doc) {
+		return "", errors.New("not one JSON object")
+	}
+	var id string
+	var named bool
+	for dec.More() {
+		token, err := dec.Token()
+		if err != nil {
+			return "", err
+		}
+		var raw json.RawMessage
+		if err := dec.Decode(&raw); err != nil {
+			return "", err
+		}
+		key, _ := token.(string)
+		if key != "@id" && !strings.EqualFold(key, "id") {
+			continue
+		}
+		var value string
+		if json.Unmarshal(raw, &value) != nil || value == "" {
+			return "", errors.New("id is not a URL")
+		}
+		if id != "" && value != id {
+			return "", errors.New("more than one id")
+		}
+		id, named = value, named || key == "id"
+	}
+	if !named {
+		return "", errors.New("no id")
+	}
+	return id, nil
+}
