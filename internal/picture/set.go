@@ -1,0 +1,83 @@
+package picture
+
+import (
+	"math/bits"
+	"slices"
+)
+
+// A perceptual hash sets the bits above the median, so about 32. Far fewer means
+// that most frequencies are absent, as in a striped flag, and all such pictures
+// lie close together whatever they show.
+const minPerceptualBits = 16
+
+// Set is an immutable list of hashes of any kinds.
+type Set struct {
+	byKind [kinds][]uint64
+}
+
+// NewSet returns a Set of the hashes, less those of flat pictures.
+func NewSet(hashes []Hash) *Set {
+	var s Set
+	for _, h := range hashes {
+		if !h.flat() {
+			s.byKind[h.kind] = append(s.byKind[h.kind], h.bits)
+		}
+	}
+	for k, list := range s.byKind {
+		slices.Sort(list)
+		s.byKind[k] = slices.Compact(list)
+	}
+	return &s
+}
+
+// Nearest returns the hash most like p and its similarity in percent, among those
+// that reach atLeast. With atLeast 0, each kind has to reach its default.
+func (s *Set) Nearest(p *Print, atLeast float64) (h Hash, similarity float64, ok bool) {
+	best := 65
+	for k := range kinds {
+		want := atLeast
+		if want == 0 {
+			want = Hash{kind: k}.DefaultSimilarity()
+		}
+		for _, v := range p.views {
+			own := Hash{k, v.bits[k]}
+			if near, d := closest(s.byKind[k], own.bits, min(best-1, own.tolerance(want))); d >= 0 {
+				h, best, ok = Hash{k, near}, d, true
+			}
+		}
+	}
+	if !ok {
+		return Hash{}, 0, false
+	}
+	return h, percent(best), true
+}
+
+// tolerance returns how many bits may differ from h, or -1 if nothing can match.
+func (h Hash) tolerance(similarity float64) int {
+	if h.flat() {
+		return -1
+	}
+	d := -1
+	for d < 64 && percent(d+1) >= similarity {
+		d++
+	}
+	if h.kind == perceptual && bits.OnesCount64(h.bits) < minPerceptualBits {
+		return min(d, 0)
+	}
+	return d
+}
+
+// closest returns the entry nearest to x and its distance, or -1 beyond limit.
+// At these tolerances a scan of one array is as quick as an index.
+func closest(list []uint64, x uint64, limit int) (near uint64, distance int) {
+	distance = -1
+	if limit < 0 {
+		return 0, distance
+	}
+	for _, entry := range list {
+		if d := bits.OnesCount64(entry ^ x); d <= limit {
+			near, distance, limit = entry, d, d-1
+		}
+	}
+	return near, distance
+}
