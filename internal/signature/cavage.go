@@ -1,0 +1,186 @@
+package signature
+
+import (
+	"crypto"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/go-fed/httpsig"
+)
+
+const (
+	requestTarget = httpsig.RequestTarget
+	createdField  = "(created)"
+	expiresField  = "(expires)"
+)
+
+// cutScheme drops the "Signature " that starts an Authorization header, and that
+// old versions of node-http-signature also put in a Signature header.
+func cutScheme(value string) (string, bool) {
+	value = strings.TrimSpace(value)
+	scheme, params, _ := strings.Cut(value, " ")
+	if params = strings.TrimSpace(params); strings.EqualFold(scheme, "Signature") && !strings.HasPrefix(params, "=") {
+		return params, true
+	}
+	return value, false
+}
+
+// cavageParams are the parameters of draft-cavage-12 §2.1.
+type cavageParams struct{ keyID, signature, algorithm, headers, created, expires string }
+
+// parseParams is our own because httpsig loses a parameter after ", ", splits
+// inside quotes, lets the last duplicate win and does not tell what was signed.
+func parseParams(header string) (cavageParams, error) {
+	var p cavageParams
+	names := [...]string{"keyId", "signature", "algorithm", "headers", "created", "expires"}
+	values := [...]*string{&p.keyID, &p.signature, &p.algorithm, &p.headers, &p.created, &p.expires}
+	var seen [len(names)]bool
+	for rest, _ := cutScheme(header); rest != ""; {
+		name, value, after, ok := cutParam(rest)
+		if !ok {
+			return p, fmt.Errorf("%w: bad parameter at %.20q", ErrMalformed, rest)
+		}
+		if i := slices.IndexFunc(names[:], func(n string) bool { return strings.EqualFold(n, name) }); i >= 0 {
+			if seen[i] {
+				return p, fmt.Errorf("%w: %s is given twice", ErrMalformed, names[i])
+			}
+			seen[i], *values[i] = true, value
+		}
+		rest = after
+	}
+	return p, nil
+}
+
+// cutParam reads name=token or name="text". Like Mastodon, it undoes no escapes.
+func cutParam(s string) (name, value, rest string, ok bool) {
+	name, rest, ok = strings.Cut(s, "=")
+	if name = strings.TrimSpace(name); !ok || !isToken(name) {
+		return "", "", "", false
+	}
+	quoted, ok := strings.CutPrefix(strings.TrimSpace(rest), `"`)
+	if !ok {
+		value, rest, _ = strings.Cut(rest, ",")
+		return name, strings.TrimSpace(value), rest, true
+	}
+	value, rest, ok = strings.Cut(quoted, `"`)
+	between, rest, _ := strings.Cut(rest, ",")
+	return name, value, rest, ok && strings.TrimSpace(between) == ""
+}
+
+func parseCavage(r Request, header string, m moment) (*Signature, error) {
+	p, err := parseParams(header)
+	if err != nil {
+		return nil, err
+	}
+	s := &Signature{
+		KeyID: p.keyID, Scheme: Cavage, method: r.Method, target: r.Target,
+		algorithm: strings.ToLower(p.algorithm), encoded: p.signature, value: decodeBase64(p.signature),
+		fields: make([]field, 0, 8),
+	}
+	var created, expires time.Time
+	for name := range strings.FieldsSeq(strings.ToLower(p.headers)) {
+		f := field{name: name}
+		switch name {
+		case requestTarget:
+		case createdField:
+			f.value = p.created
+			created, err = parseSeconds(f)
+		case expiresField:
+			f.value = p.expires
+			expires, err = parseSeconds(f)
+		default:
+			f.value, err = headerValue(r, name)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if s.fields = append(s.fields, f); len(s.fields) > maxFields {
+			return nil, fmt.Errorf("%w: over %d signed headers", ErrMalformed, maxFields)
+		}
+	}
+	if err := s.checkBounds(); err != nil {
+		return nil, err
+	}
+	if !s.covers(requestTarget) {
+		return nil, unsigned("the target")
+	}
+	return s.finish(r, m, s.covers("host"), created, expires)
+}
+
+// parseSeconds allows a fraction, as draft-cavage-12 §2.1.5 does.
+func parseSeconds(f field) (time.Time, error) {
+	whole, fraction, _ := strings.Cut(f.value, ".")
+	seconds, err := strconv.ParseInt(whole, 10, 64)
+	if err != nil || strings.Trim(fraction, "0123456789") != "" {
+		return time.Time{}, fmt.Errorf("%w: %s is %.20q, not a Unix time", ErrMalformed, f.name, f.value)
+	}
+	return unixTime(seconds), nil
+}
+
+func (s *Signature) verifyCavage(key crypto.PublicKey, host string) bool {
+	for _, target := range targetForms(s.target) {
+		for _, a := range algorithms(key, s.algorithm, rsaSHA512) {
+			if s.verifyAs(key, a, host, target) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// targetForms lists the ways in which senders spell a target when they sign it.
+func targetForms(target string) []string {
+	forms := []string{target}
+	path, _, hasQuery := strings.Cut(target, "?")
+	if hasQuery {
+		forms = append(forms, path) // Misskey, PieFed, Mastodon before 4.3
+	}
+	// httpsig, and so GoToSocial, signs the decoded path.
+	if decoded, err := url.PathUnescape(path); err == nil && decoded != path && !strings.ContainsFunc(decoded, unicode.IsControl) {
+		forms = append(forms, decoded+target[len(path):])
+	}
+	return forms
+}
+
+func (s *Signature) verifyAs(key crypto.PublicKey, a algorithm, host, target string) bool {
+	// httpsig holds these two to the wall clock, with ten seconds' leeway.
+	if s.covers(createdField, expiresField) {
+		return a.verify(key, signingString(s.fields, s.method, target, host), s.value)
+	}
+	// It is given a plain form of the header, and the target where it leaves it as it is.
+	header := make(http.Header, len(s.fields)+1)
+	names := make([]string, len(s.fields))
+	for i, f := range s.fields {
+		if names[i] = f.name; f.name != requestTarget && f.name != "host" {
+			header.Set(f.name, f.value)
+		}
+	}
+	padding := "==="[:-len(s.encoded)&3]
+	header.Set("Signature", `keyId="-",headers="`+strings.Join(names, " ")+`",signature="`+s.encoded+padding+`"`)
+	v, err := httpsig.NewVerifier(&http.Request{Method: s.method, URL: &url.URL{Path: target}, Host: host, Header: header})
+	return err == nil && v.Verify(key, httpsig.Algorithm(a)) == nil
+}
+
+// signingString follows draft-cavage-12 §2.3.
+func signingString(fields []field, method, target, host string) []byte {
+	b := make([]byte, 0, 512)
+	for i, f := range fields {
+		if i > 0 {
+			b = append(b, '\n')
+		}
+		switch f.name {
+		case requestTarget:
+			f.value = strings.ToLower(method) + " " + target
+		case "host":
+			f.value = host
+		}
+		b = append(append(append(b, f.name...), ": "...), f.value...)
+	}
+	return b
+}
