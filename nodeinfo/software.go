@@ -77,7 +77,7 @@ func readLemmy(v *fastjson.Value) (Info, bool) {
 		info.OpenRegistrations, info.Approval = Yes, Yes
 	case "open":
 		info.OpenRegistrations, info.Approval = Yes, No
-	case "closed":
+	case "closed", "requireinvitation":
 		info.OpenRegistrations, info.Approval = No, No
 	}
 	var admins []string

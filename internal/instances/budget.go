@@ -1,0 +1,75 @@
+package instances
+
+import (
+	"errors"
+	"net/netip"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/net/publicsuffix"
+
+	"fedigate/internal/domain"
+	"fedigate/internal/lookup"
+)
+
+// ErrFlood is returned for a new server under a domain that has had too many.
+var ErrFlood = errors.New("too many new servers under one domain")
+
+// Each domain may have newBurst new subdomains looked up at once, and then one in
+// every newEvery.
+const (
+	newBurst = 32
+	newEvery = 5 * time.Minute
+)
+
+// budget rations first look-ups, since subdomains cost their owner nothing.
+type budget struct {
+	now func() time.Time
+	mu  sync.Mutex
+	// spent holds, for each domain, when its budget will be whole again.
+	spent *lookup.Cache[time.Time]
+}
+
+func newBudget(now func() time.Time) *budget {
+	return &budget{now: now, spent: lookup.New(lookup.Options[time.Time]{
+		Now: now, MaxBytes: 4 << 20, Size: func(time.Time) int { return 0 },
+	})}
+}
+
+func (b *budget) take(host string) bool {
+	site := purchased(host)
+	if site == host {
+		return true // or forged subdomains could hide the domain itself
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	now := b.now()
+	whole, ok := b.spent.Peek(site)
+	if !ok {
+		whole = now
+	}
+	if whole = whole.Add(newEvery); whole.Sub(now) > newBurst*newEvery {
+		return false
+	}
+	b.spent.Put(site, whole, whole.Sub(now))
+	return true
+}
+
+// purchased returns the domain bought from a registry. Unlike domain.Registrable
+// it looks through dynamic-DNS and tunnel providers, whose names are free. All IP
+// addresses share "".
+func purchased(host string) string {
+	if _, err := netip.ParseAddr(host); err == nil {
+		return ""
+	}
+	site := host
+	for name := range domain.Parents(host) {
+		suffix, icann := publicsuffix.PublicSuffix(name)
+		if suffix == name && (icann || !strings.Contains(name, ".")) {
+			break
+		}
+		site = name
+	}
+	return site
+}
