@@ -1,0 +1,119 @@
+package match
+
+// ownScan is the size from which a word list is scanned by its own automaton, so
+// that it is not held in memory twice.
+const ownScan = 5000
+
+// Index finds, in one pass over a text, which of many patterns may match it. It
+// is immutable and safe for concurrent use.
+type Index struct {
+	filtered []bool
+	literals keyIndex // what regexes require
+	words    keyIndex
+	large    []largeList
+}
+
+type largeList struct {
+	pattern int
+	words   *wordList
+}
+
+// NewIndex indexes patterns by their place in the slice.
+func NewIndex(patterns []*Pattern) *Index {
+	x := &Index{filtered: make([]bool, len(patterns))}
+	var literals, words []entry
+	for i, p := range patterns {
+		if x.filtered[i] = filterable(p); !x.filtered[i] {
+			continue
+		}
+		for _, m := range p.members() {
+			switch {
+			case m.regex != nil:
+				for _, literal := range m.regex.needs[0] {
+					literals = append(literals, entry{literal, i})
+				}
+			case len(m.words.entries) >= ownScan:
+				x.large = append(x.large, largeList{i, m.words})
+			default:
+				for _, e := range m.words.entries {
+					words = append(words, entry{e.key, i})
+				}
+			}
+		}
+	}
+	x.literals, x.words = newKeyIndex(literals), newKeyIndex(words)
+	return x
+}
+
+func filterable(p *Pattern) bool {
+	for _, m := range p.members() {
+		if m.regex != nil && len(m.regex.needs) == 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// Filtered reports whether Candidates speaks for pattern i. If not, the pattern
+// has no required literal and is always worth trying.
+func (x *Index) Filtered(i int) bool { return x.filtered[i] }
+
+// Candidates visits every Filtered pattern that may match t, in no order and
+// perhaps more than once.
+func (x *Index) Candidates(t *Text, visit func(i int)) {
+	x.literals.visit(t, (*view).scannable, visit)
+	x.words.visit(t, (*view).delimited, visit)
+	for _, l := range x.large {
+		if v, _, _ := l.words.first(t); v != nil {
+			visit(l.pattern)
+		}
+	}
+}
+
+// keyIndex leads from strings to the patterns that own them.
+type keyIndex struct {
+	automaton *automaton
+	owners    []int32
+	from      []int32 // key k is owned by owners[from[k]:from[k+1]]
+}
+
+func newKeyIndex(entries []entry) keyIndex {
+	if len(entries) == 0 {
+		return keyIndex{}
+	}
+	sortEntries(entries)
+	x := keyIndex{owners: make([]int32, len(entries))}
+	var keys []string
+	for i, e := range entries {
+		if i == 0 || e.key != entries[i-1].key {
+			keys = append(keys, e.key)
+			x.from = append(x.from, int32(i))
+		}
+		x.owners[i] = int32(e.owner)
+	}
+	x.from = append(x.from, int32(len(entries)))
+	x.automaton = newAutomaton(keys)
+	return x
+}
+
+func (x *keyIndex) visit(t *Text, form func(*view) string, visit func(i int)) {
+	if x.automaton == nil {
+		return
+	}
+	// Each key is reported once, however often a hostile text repeats it.
+	var seen []uint64
+	for v := range t.views {
+		x.automaton.scan(form(v), func(key int32, _ int) bool {
+			if seen == nil {
+				seen = make([]uint64, len(x.from)/64+1)
+			}
+			for ; key != noKey && seen[key/64]&(1<<(key%64)) == 0; key = x.automaton.suffix[key] {
+				seen[key/64] |= 1 << (key % 64)
+				for _, owner := range x.owners[x.from[key]:x.from[key+1]] {
+					visit(int(owner))
+				}
+			}
+			return true
+		})
+	}
+}

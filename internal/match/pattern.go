@@ -1,0 +1,118 @@
+// Package match holds the policy's text tests: regexes, word lists, and an index
+// that picks the few of thousands that are worth trying on a text.
+//
+// Every test ignores case, and is tried on the text as written and then on its
+// folded forms (see package fold). Regexes have Go's syntax, except that \w, \W,
+// \b and \B know the letters of all scripts, and that \uXXXX, lookaround and
+// backreferences are accepted.
+package match
+
+import (
+	"errors"
+	"slices"
+	"time"
+)
+
+// TimeLimit bounds one try of a regex with lookaround or backreferences. That
+// engine reads its clock every 100 ms, so a try can last up to 200 ms longer.
+// Every other pattern takes time linear in the text and has no limit.
+const TimeLimit = 50 * time.Millisecond
+
+// ErrTimeLimit means that it is unknown whether the pattern matches.
+var ErrTimeLimit = errors.New("the pattern ran out of time")
+
+// Match is the place where a pattern hit.
+type Match struct {
+	Start, End int    // bytes of the text as written, also when it matched folded
+	Folded     bool   // it did not match as written
+	Pattern    string // the regex or word that hit
+}
+
+// Pattern is a test of a Text. It is immutable and safe for concurrent use.
+type Pattern struct {
+	// Exactly one is set.
+	regex *regex
+	words *wordList
+	list  *patternList
+}
+
+// Find reports a match in t. An error means that the answer is unknown.
+func (p *Pattern) Find(t *Text) (Match, bool, error) {
+	switch {
+	case p.regex != nil:
+		return p.regex.find(t)
+	case p.words != nil:
+		m, ok := p.words.find(t)
+		return m, ok, nil
+	}
+	return p.list.find(t)
+}
+
+// MatchesAll reports whether p is sure to match every text, as '.*' and 'spam|' do.
+func (p *Pattern) MatchesAll() bool {
+	return slices.ContainsFunc(p.members(), func(m *Pattern) bool { return m.regex != nil && m.regex.matchesAll })
+}
+
+// members returns the regexes and word lists that p consists of.
+func (p *Pattern) members() []*Pattern {
+	if p.list != nil {
+		return p.list.members
+	}
+	return []*Pattern{p}
+}
+
+// Any returns a pattern that matches where one of patterns does, and reports the
+// first of them that does. With no patterns it matches nothing.
+func Any(patterns []*Pattern) *Pattern {
+	if len(patterns) == 1 {
+		return patterns[0]
+	}
+	l := &patternList{}
+	for _, p := range patterns {
+		l.members = append(l.members, p.members()...)
+	}
+	l.index = NewIndex(l.members)
+	for i := range l.members {
+		if !l.index.Filtered(i) {
+			l.unfiltered = append(l.unfiltered, i)
+		}
+	}
+	return &Pattern{list: l}
+}
+
+type patternList struct {
+	members    []*Pattern
+	index      *Index
+	unfiltered []int
+}
+
+func (l *patternList) find(t *Text) (Match, bool, error) {
+	tries := slices.Clone(l.unfiltered)
+	l.index.Candidates(t, func(i int) { tries = append(tries, i) })
+	slices.Sort(tries)
+
+	var unknown error
+	var spent time.Duration // backtracking members share one limit, or a list would multiply it
+	for _, i := range slices.Compact(tries) {
+		p := l.members[i]
+		backtracks := p.regex != nil && p.regex.backtracker != nil
+		if backtracks && spent > listTimeLimit {
+			unknown = ErrTimeLimit
+			continue
+		}
+		began := time.Now()
+		m, ok, err := p.Find(t)
+		if ok {
+			return m, true, nil
+		}
+		if err != nil {
+			unknown = err
+		}
+		if backtracks {
+			spent += time.Since(began)
+		}
+	}
+	return Match{}, false, unknown
+}
+
+const listTimeLimit = 4 * TimeLimit

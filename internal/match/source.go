@@ -1,0 +1,247 @@
+package match
+
+import (
+	"slices"
+	"strings"
+	"unicode/utf8"
+)
+
+// source is a regex cut into tokens, so that it can be respelt for each engine.
+// It is not checked here: the engines do that.
+type source []token
+
+type token struct {
+	text    string
+	inClass bool // between [ and ]
+}
+
+const (
+	wordChars    = `\p{L}\p{M}\p{N}\p{Pc}`
+	nonWordChars = `\p{Z}\p{S}\p{C}\p{Pd}\p{Ps}\p{Pe}\p{Pi}\p{Pf}\p{Po}`
+	unspaced     = `[\p{Han}\p{Hiragana}\p{Katakana}\p{Bopomofo}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}\p{Tibetan}ー]`
+	// boundary is isBoundary for the backtracking engine.
+	boundary = `(?![\p{M}\x{AD}\x{200C}\x{200D}])(?:(?<=[` + wordChars + `\x{AD}])(?![` + wordChars + `])|(?<![` + wordChars +
+		`\x{AD}])(?=[` + wordChars + `])|(?<=` + unspaced + `)|(?=` + unspaced + `))`
+	anything = `(?s:.*)`
+	nothing  = `[^\x00-\x{10FFFF}]`
+)
+
+func lex(expr string) source {
+	src := make(source, 0, len(expr))
+	inClass := false
+	for expr != "" {
+		n, opens := tokenLength(expr, inClass), !inClass && expr[0] == '['
+		inClass = inClass && expr[0] != ']'
+		src = append(src, token{expr[:n], inClass})
+		expr, inClass = expr[n:], inClass || opens
+	}
+	return src
+}
+
+func tokenLength(s string, inClass bool) int {
+	switch {
+	case s[0] == '\\' && len(s) > 1:
+		return escapeLength(s, inClass)
+	case inClass && strings.HasPrefix(s, "[:"):
+		if end := strings.Index(s[:min(len(s), len("[:^xdigit:]"))], ":]"); end > 1 {
+			return end + 2
+		}
+	case !inClass && s[0] == '[': // a ] that comes first is a member
+		return len(s) - len(strings.TrimPrefix(strings.TrimPrefix(s[1:], "^"), "]"))
+	case !inClass && s[0] == '(':
+		for _, opener := range [...]string{"(?=", "(?!", "(?<=", "(?<!", "(?:", "(?P<", "(?<", "(?"} {
+			if strings.HasPrefix(s, opener) {
+				return len(opener)
+			}
+		}
+	}
+	_, size := utf8.DecodeRuneInString(s)
+	return size
+}
+
+func escapeLength(s string, inClass bool) int {
+	switch {
+	case s[1] == 'Q' && !inClass:
+		if end := strings.Index(s, `\E`); end >= 0 {
+			return end + 2
+		}
+		return len(s)
+	case s[1] == 'u' && len(s) >= 6 && strings.Trim(s[2:6], "0123456789abcdefABCDEF") == "":
+		return 6
+	case s[1] >= '1' && s[1] <= '9':
+		return len(s) - len(strings.TrimLeft(s[1:], "0123456789"))
+	}
+	_, size := utf8.DecodeRuneInString(s[1:])
+	return 1 + size
+}
+
+func (t token) looksFor() bool { return t.text == "(?=" || t.text == "(?<=" }
+
+func (t token) looksAgainst() bool { return t.text == "(?!" || t.text == "(?<!" }
+
+// refers reports a backreference. Longer numbers are octal, as in Go.
+func (t token) refers() bool {
+	return !t.inClass && len(t.text) == 2 && t.text[0] == '\\' && strings.Contains("123456789k", t.text[1:])
+}
+
+func (s source) backtracks() bool {
+	return slices.ContainsFunc(s, func(t token) bool { return t.looksFor() || t.looksAgainst() || t.refers() })
+}
+
+func (s source) has(texts ...string) bool {
+	return slices.ContainsFunc(s, func(t token) bool { return slices.Contains(texts, t.text) })
+}
+
+// narrowsWords reports a class such as [^\W\d], which may be small in ASCII and
+// is large in Unicode.
+func (s source) narrowsWords() bool {
+	negated := false
+	for _, t := range s {
+		if !t.inClass {
+			negated = strings.HasPrefix(t.text, "[^")
+		} else if negated && t.text == `\W` {
+			return true
+		}
+	}
+	return false
+}
+
+func (s source) spell(each func(token) string) string {
+	var b strings.Builder
+	for _, t := range s {
+		b.WriteString(each(t))
+	}
+	return b.String()
+}
+
+// plain spells the regex for package regexp.
+func (s source) plain() string { return s.spell(token.plain) }
+
+func (t token) plain() string {
+	if len(t.text) == 6 && strings.HasPrefix(t.text, `\u`) {
+		return `\x{` + t.text[2:] + `}`
+	}
+	return t.text
+}
+
+// wide is like plain, with \w and \W covering all scripts.
+func (s source) wide() string { return s.spell(token.wide) }
+
+func (t token) wide() string {
+	switch t {
+	case token{`\w`, true}:
+		return wordChars
+	case token{`\W`, true}:
+		return nonWordChars
+	case token{`\w`, false}:
+		return `[` + wordChars + `]`
+	case token{`\W`, false}:
+		return `[^` + wordChars + `]`
+	}
+	return t.plain()
+}
+
+// backtracking spells the regex for regexp2.
+func (s source) backtracking() string {
+	return s.spell(func(t token) string {
+		switch t {
+		case token{`\b`, false}:
+			return `(?:` + boundary + `)`
+		case token{`\B`, false}:
+			return `(?!` + boundary + `)`
+		}
+		return t.wide()
+	})
+}
+
+// portable reports whether regexp2 and package syntax are known to read the regex
+// alike. They differ on class subtraction, flags, counts and many escapes.
+func (s source) portable() bool {
+	for i, t := range s {
+		next := ""
+		if i+1 < len(s) {
+			next = s[i+1].text
+		}
+		switch {
+		case t.inClass && t.text[0] == '[', t.text == "(?<":
+			return false
+		case t.text == "(?" && !s[i+1:].setsPlainFlags():
+			return false
+		case t.text == "{" && (next == "," || next == "0"):
+			return false
+		case t.text[0] == '\\' && !t.portableEscape():
+			return false
+		}
+	}
+	return true
+}
+
+func (s source) setsPlainFlags() bool {
+	for _, t := range s {
+		if !strings.Contains("ims-", t.text) {
+			return t.text == ")" || t.text == ":"
+		}
+	}
+	return false
+}
+
+func (t token) portableEscape() bool {
+	if t.plain() != t.text {
+		return true
+	}
+	return len(t.text) == 2 && (strings.Contains(`wWdDsSbBAznrtpP.\/-+*?()[]{}|^$@#:!&=%_ `, t.text[1:]) || t.refers() && t.text != `\k`)
+}
+
+// outline spells, for package syntax, a regex with the same required literals.
+// What a lookaround demands must be somewhere in the text; what it forbids, and
+// what a backreference repeats, tells nothing.
+func (s source) outline() string {
+	wide := s.narrowsWords()
+	return s.withoutBacktracking(anything, `(?:)`, func(inner string) string {
+		return `(?:` + anything + `(?:` + inner + `)` + anything + `)`
+	}, wide)
+}
+
+// certain spells, for package syntax, the part of the regex that needs no backtracking.
+func (s source) certain() string {
+	return s.withoutBacktracking(nothing, nothing, func(string) string { return nothing }, false)
+}
+
+func (s source) withoutBacktracking(reference, against string, demand func(inner string) string, wide bool) string {
+	var b strings.Builder
+	for i := 0; i < len(s); i++ {
+		switch t := s[i]; {
+		case t.refers():
+			b.WriteString(reference)
+		case t.looksAgainst():
+			b.WriteString(against)
+			i = s.closer(i)
+		case t.looksFor():
+			end := s.closer(i)
+			b.WriteString(demand(s[i+1:end].withoutBacktracking(reference, against, demand, wide)))
+			i = end
+		case wide:
+			b.WriteString(t.wide())
+		default:
+			b.WriteString(t.plain())
+		}
+	}
+	return b.String()
+}
+
+// closer returns the place of the parenthesis that closes the group at open.
+func (s source) closer(open int) int {
+	depth := 0
+	for i, t := range s[open:] {
+		switch {
+		case t.inClass:
+		case t.text[0] == '(':
+			depth++
+		case t.text == ")":
+			if depth--; depth == 0 {
+				return open + i
+			}
+		}
+	}
+	return len(s)
+}

@@ -1,0 +1,109 @@
+package match
+
+import (
+	"strings"
+	"sync"
+	"unicode"
+	"unicode/utf8"
+
+	"fedigate/internal/fold"
+)
+
+// Text is a string made ready for any number of patterns. It is safe for
+// concurrent use.
+type Text struct {
+	written view
+	folded  []*view // only those that differ
+}
+
+// view is one reading of a Text.
+type view struct {
+	s     string
+	ascii bool
+	how   fold.View // of a folded view
+
+	lowerOnce, wordsOnce sync.Once
+	lower, words         string
+}
+
+// NewText folds s. ASCII is neither copied nor folded.
+func NewText(s string) *Text {
+	t := &Text{written: view{s: s, ascii: fold.IsASCII(s)}}
+	if t.written.ascii {
+		return t
+	}
+	last := s
+	for _, how := range [...]fold.View{fold.Accented, fold.Bare} {
+		if folded := fold.String(s, how); folded != s && folded != last {
+			t.folded = append(t.folded, &view{s: folded, ascii: fold.IsASCII(folded), how: how})
+			last = folded
+		}
+	}
+	return t
+}
+
+// String returns the text as written.
+func (t *Text) String() string { return t.written.s }
+
+// views yields the text as written, then its folded forms.
+func (t *Text) views(yield func(*view) bool) {
+	if !yield(&t.written) {
+		return
+	}
+	for _, v := range t.folded {
+		if !yield(v) {
+			return
+		}
+	}
+}
+
+// match describes a hit on bytes start to end of a view.
+func (t *Text) match(v *view, start, end int, pattern string) Match {
+	if v == &t.written {
+		return Match{Start: start, End: end, Pattern: pattern}
+	}
+	start, end = fold.Span(t.written.s, v.how, start, end)
+	return Match{Start: start, End: end, Folded: true, Pattern: pattern}
+}
+
+// caseless returns the view in the form in which required literals are kept.
+func (v *view) caseless() string {
+	v.lowerOnce.Do(func() {
+		if v.ascii {
+			v.lower = strings.ToLower(v.s)
+		} else {
+			v.lower = strings.Map(caseless, v.s)
+		}
+	})
+	return v.lower
+}
+
+// scannable is like caseless, but leaves ASCII to the automaton, which ignores its case.
+func (v *view) scannable() string {
+	if v.ascii {
+		return v.s
+	}
+	return v.caseless()
+}
+
+// delimited returns the view in the form in which listed words are kept.
+func (v *view) delimited() string {
+	v.wordsOnce.Do(func() { v.words = delimit(v.s) })
+	return v.words
+}
+
+// caseless gives the same rune for all that a regex takes as equal when it
+// ignores case, such as k, K and the Kelvin sign.
+func caseless(r rune) rune {
+	switch {
+	case r >= 'A' && r <= 'Z', r >= 'А' && r <= 'Я':
+		return r + 'a' - 'A'
+	case r < utf8.RuneSelf, r >= 'а' && r <= 'я', r >= 0x2E00 && r < 0xA640, r >= 0x1F000:
+		return r
+	}
+	least := r
+	for c := unicode.SimpleFold(r); c != r; c = unicode.SimpleFold(c) {
+		least = min(least, c)
+	}
+	return unicode.ToLower(least)
+}

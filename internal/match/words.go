@@ -1,0 +1,177 @@
+package match
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
+
+	"fedigate/internal/fold"
+)
+
+// maxWord is the most bytes in a listed word or phrase.
+const maxWord = 1024
+
+// Words returns a pattern that matches any of the words or phrases, whole.
+//
+// Only an end that is a letter or digit needs a boundary, so "c++" and "$btc"
+// work, and words in scripts without spaces match anywhere. Any run of white
+// space matches any other. With no words it matches nothing.
+func Words(words []string) (*Pattern, error) {
+	l := &wordList{words: slices.Clone(words), entries: make([]entry, 0, len(words))}
+	for i, word := range words {
+		switch {
+		case len(word) > maxWord:
+			return nil, fmt.Errorf("word %s is longer than %d bytes", quote(word), maxWord)
+		case !utf8.ValidString(word):
+			return nil, fmt.Errorf("word %s is not UTF-8", quote(word))
+		}
+		for _, spelling := range spellings(word) {
+			key := strings.Trim(delimit(spelling), " ")
+			if key == "" {
+				return nil, fmt.Errorf("word %d of the list is empty", i+1)
+			}
+			l.entries = append(l.entries, entry{key, i})
+		}
+	}
+	sortEntries(l.entries)
+	l.entries = slices.CompactFunc(l.entries, func(a, b entry) bool { return a.key == b.key })
+
+	// Most short lists are only ever reached through an Index.
+	l.automaton = sync.OnceValue(l.build)
+	if len(l.entries) >= ownScan {
+		l.automaton()
+	}
+	return &Pattern{words: l}, nil
+}
+
+// spellings returns a word and, if that differs, the same word as folding leaves
+// it: composed, and without joiners and variation selectors. Look-alikes are not
+// folded, since whoever lists "𝐟𝐫𝐞𝐞" does not mean "free".
+func spellings(word string) []string {
+	if fold.IsASCII(word) {
+		return []string{word}
+	}
+	plain := norm.NFC.String(strings.Map(func(r rune) rune {
+		if fold.ClassOf(r) == fold.Attached && unicode.In(r, unicode.Cf, unicode.Variation_Selector) {
+			return -1
+		}
+		return r
+	}, word))
+	if plain == word {
+		return []string{word}
+	}
+	return []string{word, plain}
+}
+
+// entry is a string to search for, and the number of the word or pattern that it stands for.
+type entry struct {
+	key   string
+	owner int
+}
+
+func sortEntries(entries []entry) {
+	slices.SortFunc(entries, func(a, b entry) int {
+		return cmp.Or(strings.Compare(a.key, b.key), a.owner-b.owner)
+	})
+}
+
+type wordList struct {
+	words     []string
+	entries   []entry
+	automaton func() *automaton
+}
+
+func (l *wordList) build() *automaton {
+	keys := make([]string, len(l.entries))
+	for i, e := range l.entries {
+		keys[i] = e.key
+	}
+	return newAutomaton(keys)
+}
+
+// first returns the view with a hit, or nil, and where the hit ends in its delimited form.
+func (l *wordList) first(t *Text) (in *view, hit entry, end int) {
+	for v := range t.views {
+		l.automaton().scan(v.delimited(), func(key int32, at int) bool {
+			in, hit, end = v, l.entries[key], at
+			return false
+		})
+		if in != nil {
+			break
+		}
+	}
+	return in, hit, end
+}
+
+func (l *wordList) find(t *Text) (Match, bool) {
+	v, hit, end := l.first(t)
+	if v == nil {
+		return Match{}, false
+	}
+	return t.match(v, undelimit(v.s, end-len(hit.key)), undelimit(v.s, end), l.words[hit.owner]), true
+}
+
+// Bytes that UTF-8 never uses.
+const (
+	wordStart = 0xFE
+	wordEnd   = 0xFF
+)
+
+// delimiter writes a text without case, with one space for each run of white
+// space, and with a marker at both ends of each word. A whole-word search is then
+// a plain search for a substring.
+type delimiter struct {
+	out  []byte
+	last fold.Class
+}
+
+func (d *delimiter) add(r rune) {
+	class := fold.ClassOf(r)
+	switch {
+	case class == d.last && class == fold.Space:
+		return
+	case class == d.last:
+	case class == fold.Attached:
+		class = d.last
+	case class == fold.Letter:
+		d.out = append(d.out, wordStart)
+	case d.last == fold.Letter:
+		d.out = append(d.out, wordEnd)
+	}
+	if class == fold.Space && d.last != fold.Space {
+		r = ' '
+	}
+	d.out, d.last = utf8.AppendRune(d.out, caseless(r)), class
+}
+
+func delimit(s string) string {
+	d := delimiter{out: make([]byte, 0, len(s)+len(s)/2+2)}
+	for _, r := range s {
+		if d.last == fold.Letter && r >= 'a' && r <= 'z' {
+			d.out = append(d.out, byte(r))
+		} else {
+			d.add(r)
+		}
+	}
+	if d.last == fold.Letter {
+		d.out = append(d.out, wordEnd)
+	}
+	return string(d.out)
+}
+
+// undelimit turns an offset in delimit(s) into one in s.
+func undelimit(s string, offset int) int {
+	var d delimiter
+	for i, r := range s {
+		if d.add(r); len(d.out) > offset {
+			return i
+		}
+	}
+	return len(s)
+}
