@@ -1,0 +1,201 @@
+package proxy
+
+import (
+	"errors"
+	"fmt"
+	"iter"
+	"strconv"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+)
+
+// A fieldKind marks the fields that a proxy has to understand.
+type fieldKind uint8
+
+const (
+	fieldOther fieldKind = iota
+	fieldHost
+	fieldContentLength
+	fieldTransferEncoding
+	fieldConnection
+	fieldUpgrade
+	fieldTE
+	fieldKeepAlive // and Proxy-Connection
+)
+
+func kindOf(name string) fieldKind {
+	switch {
+	case sameToken(name, "Host"):
+		return fieldHost
+	case sameToken(name, "Content-Length"):
+		return fieldContentLength
+	case sameToken(name, "Transfer-Encoding"):
+		return fieldTransferEncoding
+	case sameToken(name, "Connection"):
+		return fieldConnection
+	case sameToken(name, "Upgrade"):
+		return fieldUpgrade
+	case sameToken(name, "TE"):
+		return fieldTE
+	case sameToken(name, "Keep-Alive"), sameToken(name, "Proxy-Connection"):
+		return fieldKeepAlive
+	}
+	return fieldOther
+}
+
+// sameToken compares without case. The lengths keep out Unicode's folding, by
+// which the Kelvin sign is a k.
+func sameToken(a, b string) bool { return len(a) == len(b) && strings.EqualFold(a, b) }
+
+type field struct {
+	line string // as received, with its CRLF
+	name string
+	kind fieldKind
+}
+
+// A header is the fields of a request or an answer, in the order received.
+type header struct {
+	fields  []field
+	values  []string // of fields; apart, so that Values can return a part of it
+	options []string // listed in Connection
+}
+
+// maxConnectionOptions bounds the work of matching fields against Connection.
+const maxConnectionOptions = 32
+
+// parse reads a block of fields and the empty line that ends it. It refuses
+// folded lines, bare LFs and spaces in names (RFC 9112 §2.2, §5): the lines are
+// passed on as they are, and the next parser might split those differently.
+func (h *header) parse(block string) error {
+	h.fields, h.values, h.options = h.fields[:0], h.values[:0], h.options[:0]
+	for block != "\r\n" {
+		line := block[:strings.IndexByte(block, '\n')+1]
+		block = block[len(line):]
+		name, value, err := splitField(line)
+		if err != nil {
+			return err
+		}
+		h.fields = append(h.fields, field{line: line, name: name, kind: kindOf(name)})
+		h.values = append(h.values, value)
+	}
+	for list := range h.all(fieldConnection) {
+		for option := range strings.SplitSeq(list, ",") {
+			if len(h.options) == maxConnectionOptions {
+				return errors.New("too many options in Connection")
+			}
+			h.options = append(h.options, trimSpace(option))
+		}
+	}
+	return nil
+}
+
+func splitField(line string) (name, value string, err error) {
+	text, ok := strings.CutSuffix(line, "\r\n")
+	if !ok {
+		return "", "", errors.New("a header line does not end in CRLF")
+	}
+	name, value, ok = strings.Cut(text, ":")
+	if !ok || !httpguts.ValidHeaderFieldName(name) {
+		return "", "", errors.New("a header line has no valid name")
+	}
+	if strings.IndexByte(value, '\r') >= 0 || strings.IndexByte(value, 0) >= 0 {
+		return "", "", fmt.Errorf("header %.40q holds a CR or NUL", name)
+	}
+	return name, trimSpace(value), nil
+}
+
+func trimSpace(s string) string {
+	for s != "" && (s[0] == ' ' || s[0] == '\t') {
+		s = s[1:]
+	}
+	for s != "" && (s[len(s)-1] == ' ' || s[len(s)-1] == '\t') {
+		s = s[:len(s)-1]
+	}
+	return s
+}
+
+// Values implements Header. It allocates only for a repeated field.
+func (h *header) Values(name string) []string {
+	var found []string
+	for i := range h.fields {
+		switch {
+		case !sameToken(h.fields[i].name, name):
+		case found == nil:
+			found = h.values[i : i+1 : i+1]
+		default:
+			found = append(found, h.values[i])
+		}
+	}
+	return found
+}
+
+func (h *header) all(kind fieldKind) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for i := range h.fields {
+			if h.fields[i].kind == kind && !yield(h.values[i]) {
+				return
+			}
+		}
+	}
+}
+
+// only returns the value of a field that occurs exactly once, or else "".
+func (h *header) only(kind fieldKind) string {
+	found, count := "", 0
+	for value := range h.all(kind) {
+		found, count = value, count+1
+	}
+	if count != 1 {
+		return ""
+	}
+	return found
+}
+
+// hasOption reports whether Connection lists a token.
+func (h *header) hasOption(token string) bool {
+	for _, option := range h.options {
+		if sameToken(option, token) {
+			return true
+		}
+	}
+	return false
+}
+
+// upgradesToWebSocket is false for h2c and every other protocol that could
+// carry requests where we cannot see them.
+func (h *header) upgradesToWebSocket() bool { return sameToken(h.only(fieldUpgrade), "websocket") }
+
+// A bodyLength is a count of bytes, or one of the constants below.
+type bodyLength int64
+
+const (
+	chunked bodyLength = -1
+	// undeclared is no body in a request, and all up to the close in an answer.
+	undeclared bodyLength = -2
+)
+
+// bodyLength applies RFC 9112 §6.3, and refuses all that has two readings.
+func (h *header) bodyLength() (bodyLength, error) {
+	length := undeclared
+	for value := range h.all(fieldContentLength) {
+		n, err := strconv.ParseUint(value, 10, 63)
+		if err != nil {
+			return 0, fmt.Errorf("invalid Content-Length %.40q", value)
+		}
+		if length != undeclared && length != bodyLength(n) {
+			return 0, errors.New("conflicting values of Content-Length")
+		}
+		length = bodyLength(n)
+	}
+	for value := range h.all(fieldTransferEncoding) {
+		if !sameToken(value, "chunked") {
+			return 0, fmt.Errorf("unsupported Transfer-Encoding %.40q", value)
+		}
+		if length != undeclared {
+			return 0, errors.New("the body's length is declared twice")
+		}
+		length = chunked
+	}
+	return length, nil
+}

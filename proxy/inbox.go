@@ -1,0 +1,83 @@
+package proxy
+
+import (
+	"net/http"
+	"strconv"
+	"strings"
+)
+
+// isDelivery matches methods exactly, as HTTP does: "get" might be routed as
+// anything, so it counts.
+func isDelivery(method, target string) bool {
+	return !isSafe(method) && isInbox(target)
+}
+
+func isSafe(method string) bool {
+	return method == http.MethodGet || method == http.MethodHead || method == http.MethodOptions
+}
+
+// isInbox reports whether some server could route a raw target to an inbox.
+//
+// Routers agree on the last segment of an ordinary path, so there only it
+// counts, and /api/v1/tags/inbox/follow passes. They disagree on where a path
+// ends once it holds a dot segment, an escaped slash, a backslash, a semicolon
+// or a fragment. No honest client mixes those with a segment named inbox, so
+// there any segment counts.
+func isInbox(target string) bool {
+	raw := pathOf(target)
+	path := unescape(unescape(raw)) // a proxy behind us may decode before the server does
+	if !strings.ContainsAny(path, `\;#?`) && !strings.Contains(path, "/.") &&
+		strings.Count(path, "/") == strings.Count(raw, "/") {
+		path = strings.TrimRight(path, "/")
+		return namesInbox(path[strings.LastIndexByte(path, '/')+1:])
+	}
+	for segment := range strings.FieldsFuncSeq(path, func(r rune) bool { return r == '/' || r == '\\' }) {
+		if namesInbox(segment) {
+			return true
+		}
+	}
+	return false
+}
+
+// pathOf drops the query, and the scheme and authority of the absolute form
+// (RFC 9112 §3.2.2).
+func pathOf(target string) string {
+	path, _, _ := strings.Cut(target, "?")
+	if strings.HasPrefix(path, "/") {
+		return path
+	}
+	_, rest, absolute := strings.Cut(path, "://")
+	if !absolute {
+		return path
+	}
+	if i := strings.IndexAny(rest, `/\`); i >= 0 {
+		return rest[i:]
+	}
+	return ""
+}
+
+// namesInbox ignores a suffix: Rails and Akkoma route "inbox.json".
+func namesInbox(segment string) bool {
+	if i := strings.IndexAny(segment, ".;#? \t\x00"); i >= 0 {
+		segment = segment[:i]
+	}
+	return sameToken(segment, "inbox") || sameToken(segment, "site_inbox") // PieFed
+}
+
+// unescape decodes the valid escapes and keeps the others, as lenient routers do.
+func unescape(s string) string {
+	if !strings.Contains(s, "%") {
+		return s
+	}
+	out := make([]byte, 0, len(s))
+	for i := 0; i < len(s); i++ {
+		c := s[i]
+		if c == '%' && i+2 < len(s) {
+			if n, err := strconv.ParseUint(s[i+1:i+3], 16, 8); err == nil {
+				c, i = byte(n), i+2
+			}
+		}
+		out = append(out, c)
+	}
+	return string(out)
+}

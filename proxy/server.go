@@ -1,0 +1,186 @@
+package proxy
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log"
+	"log/slog"
+	"net"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/valyala/fasthttp"
+)
+
+// A Server is a reverse proxy for one upstream.
+type Server struct {
+	gate     Gate
+	trusted  trustedProxies
+	maxBody  int
+	timeout  time.Duration
+	limits   limits
+	log      *slog.Logger
+	http     *fasthttp.Server
+	upstream *upstream
+
+	exchanges  sync.Pool
+	buffers    sync.Pool
+	bodyMemory quota
+	conns      quota
+
+	warnUpstream, warnUntrusted, warnFull, warnMemory, warnAccept warning
+
+	// draining ends when Shutdown begins, halted when it stops waiting.
+	draining, halted context.Context
+	drain, halt      context.CancelFunc
+	starting         sync.Mutex     // orders Serve against Shutdown
+	running          sync.WaitGroup // calls of Serve, and client connections
+}
+
+// New checks the options and returns a Server. It does not contact the upstream.
+func New(o Options) (*Server, error) {
+	switch {
+	case o.Gate == nil:
+		return nil, errors.New("a proxy needs a Gate")
+	case o.MaxBody < 0:
+		return nil, fmt.Errorf("the body limit %d is negative", o.MaxBody)
+	case o.UpstreamTimeout < 0:
+		return nil, fmt.Errorf("the upstream timeout %s is negative", o.UpstreamTimeout)
+	}
+	up, err := parseUpstream(o.Upstream)
+	if err != nil {
+		return nil, err
+	}
+	s := &Server{
+		gate:     o.Gate,
+		trusted:  slices.Clone(o.TrustedProxies),
+		maxBody:  cmp.Or(o.MaxBody, defaultMaxBody),
+		timeout:  cmp.Or(o.UpstreamTimeout, defaultUpstreamTimeout),
+		log:      cmp.Or(o.Log, slog.Default()),
+		upstream: up,
+	}
+	s.draining, s.drain = context.WithCancel(context.Background())
+	s.halted, s.halt = context.WithCancel(context.Background())
+	s.exchanges.New = func() any { return &exchange{server: s, out: bufio.NewWriterSize(nil, relayBuffer)} }
+	s.buffers.New = func() any { return new(buffer) }
+	s.http = &fasthttp.Server{
+		Handler:       s.handle,
+		ErrorHandler:  s.handleUnreadable,
+		ExpectHandler: handleExpect,
+		// When streaming, this limit only sets how much of a body fasthttp
+		// waits for before it calls the handler.
+		StreamRequestBody:             true,
+		MaxRequestBodySize:            1,
+		ReadBufferSize:                maxHead,
+		WriteBufferSize:               256, // its output is discarded: see clientConn.Write
+		DisablePreParseMultipartForm:  true,
+		DisableHeaderNamesNormalizing: true,
+		NoDefaultServerHeader:         true,
+		NoDefaultContentType:          true,
+		NoDefaultDate:                 true,
+		KeepHijackedConns:             true,
+		// Its messages can quote a request, tokens and all.
+		SecureErrorLogMessage: true,
+		Logger:                log.New(io.Discard, "", 0),
+	}
+	s.setLimits(defaultLimits(s.maxBody))
+	return s, nil
+}
+
+func (s *Server) setLimits(l limits) {
+	s.limits = l
+	s.http.ReadTimeout, s.http.IdleTimeout = l.request, l.idle
+	s.conns.free.Store(l.conns)
+	s.bodyMemory.free.Store(l.bodyMemory)
+}
+
+// Serve accepts connections until Shutdown begins, and then returns nil. It
+// closes ln.
+func (s *Server) Serve(ln net.Listener) error {
+	l := &listener{Listener: ln, server: s, close: sync.OnceValue(ln.Close)}
+	defer l.Close()
+
+	s.starting.Lock()
+	if s.draining.Err() != nil {
+		s.starting.Unlock()
+		return nil
+	}
+	s.running.Add(1)
+	s.starting.Unlock()
+	defer s.running.Done()
+
+	// fasthttp misses a Shutdown that comes before it has noted the listener.
+	defer context.AfterFunc(s.draining, func() { _ = l.Close() })()
+	return s.http.Serve(l)
+}
+
+// Shutdown stops accepting, closes idle connections and waits for the requests
+// under way. Streams and tunnels, which never finish, get three seconds. If ctx
+// ends first, all that is left is cut and the error is ctx's.
+func (s *Server) Shutdown(ctx context.Context) error {
+	s.starting.Lock()
+	s.drain()
+	s.starting.Unlock()
+	defer s.halt()
+
+	done := make(chan error, 1)
+	go func() {
+		err := s.http.Shutdown()
+		s.running.Wait()
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		if errors.Is(err, net.ErrClosed) {
+			return nil
+		}
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// endAtShutdown makes reads from c fail once Shutdown's grace has passed.
+func (s *Server) endAtShutdown(c net.Conn) (stop func() bool) {
+	return context.AfterFunc(s.draining, func() { _ = c.SetReadDeadline(time.Now().Add(s.limits.grace)) })
+}
+
+// A quota hands out a fixed amount of something, without waiting.
+type quota struct{ free atomic.Int64 }
+
+func (q *quota) take(n int) bool {
+	for {
+		free := q.free.Load()
+		if free < int64(n) {
+			return false
+		}
+		if q.free.CompareAndSwap(free, free-int64(n)) {
+			return true
+		}
+	}
+}
+
+func (q *quota) give(n int) { q.free.Add(int64(n)) }
+
+// A warning keeps a fault that strikes every request from flooding the log.
+type warning struct{ last atomic.Pointer[time.Time] }
+
+func (w *warning) due(now time.Time) bool {
+	last := w.last.Load()
+	if last != nil && now.Sub(*last) < warnInterval {
+		return false
+	}
+	return w.last.CompareAndSwap(last, new(now))
+}
+
+func (s *Server) warn(w *warning, msg string, attrs ...slog.Attr) {
+	if w.due(time.Now()) {
+		s.log.LogAttrs(s.halted, slog.LevelWarn, msg, attrs...)
+	}
+}
