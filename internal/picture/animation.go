@@ -64,7 +64,7 @@ func newAnimation(size image.Point, depth int, frames []frame) (source, error) {
 	if !a.still() {
 		depth += canvasDepth
 	}
-	return source{size: size, depth: depth, play: a.play}, nil
+	return source{size: size, depth: depth, partial: len(a.frames) < len(frames) || len(frames) == maxFrames, play: a.play}, nil
 }
 
 func (a animation) still() bool { return len(a.frames) == 1 && a.frames[0].area == a.canvas }

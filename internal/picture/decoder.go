@@ -38,13 +38,13 @@ var (
 type Decoder struct {
 	memory *semaphore.Weighted
 	// least is what every decode takes of memory, which bounds their number too.
-	least int64
-	avif  avifDecoder
+	least   int64
+	libavif libavif
 }
 
-// NewDecoder returns a Decoder that leaves half of the processors to other work.
+// NewDecoder returns a Decoder that runs a decode for every two processors.
 func NewDecoder() *Decoder {
-	decodes := max(1, min(maxDecodes, runtime.GOMAXPROCS(0)/2))
+	decodes := max(2, min(maxDecodes, runtime.GOMAXPROCS(0)/2)) // so that one slow file holds up no other
 	return &Decoder{memory: semaphore.NewWeighted(maxMemory), least: int64(maxMemory / decodes)}
 }
 
@@ -75,7 +75,7 @@ func (d *Decoder) Print(ctx context.Context, data []byte, withQR bool) (p *Print
 }
 
 func (d *Decoder) print(ctx context.Context, f format, data []byte, withQR bool) (*Print, error) {
-	src, err := d.open(f, data)
+	src, err := d.open(ctx, f, data)
 	if err != nil {
 		return nil, err
 	}
@@ -100,6 +100,9 @@ func (d *Decoder) print(ctx context.Context, f format, data []byte, withQR bool)
 		return nil, err
 	}
 	p := b.print
+	if src.partial && p.Flat() {
+		return nil, fmt.Errorf("%w: the frames within reach are blank, and there are more", ErrTooLarge)
+	}
 	p.qr = b.qr.texts
 	return &p, nil
 }

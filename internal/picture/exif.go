@@ -8,14 +8,6 @@ import (
 // orientation says how to show a picture: transposed first, then flipped.
 type orientation struct{ transpose, flipX, flipY bool }
 
-// then returns the orientation that applies o and next in turn.
-func (o orientation) then(next orientation) orientation {
-	if next.transpose {
-		o.flipX, o.flipY = o.flipY, o.flipX
-	}
-	return orientation{o.transpose != next.transpose, o.flipX != next.flipX, o.flipY != next.flipY}
-}
-
 const exifPrefix = "Exif\x00\x00"
 
 // exifOrientation reads the Orientation tag (Exif 2.32 §4.6.4) from the first

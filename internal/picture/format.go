@@ -60,13 +60,16 @@ func formatOf(head []byte) format {
 type source struct {
 	size image.Point
 	turn orientation
-	// depth is the bytes that decoding takes for each pixel.
+	// Decoding takes depth bytes for each pixel, and fixed bytes on top.
 	depth int
+	fixed int64
+	// partial is set when an animation has frames that play does not reach.
+	partial bool
 	// play decodes the frames that are worth a look. A frame is valid until show returns.
 	play func(ctx context.Context, show func(image.Image) error) error
 }
 
-func (d *Decoder) open(f format, data []byte) (source, error) {
+func (d *Decoder) open(ctx context.Context, f format, data []byte) (source, error) {
 	switch f {
 	case formatJPEG:
 		return openJPEG(data)
@@ -77,7 +80,7 @@ func (d *Decoder) open(f format, data []byte) (source, error) {
 	case formatWebP:
 		return openWebP(data)
 	case formatAVIF:
-		return d.avif.open(data)
+		return d.openAVIF(ctx, data)
 	default:
 		return openBMP(data)
 	}
@@ -85,7 +88,7 @@ func (d *Decoder) open(f format, data []byte) (source, error) {
 
 // memory checks the limits, and estimates the bytes that making a Print takes.
 func (s source) memory(withQR bool) (int64, error) {
-	const pages, fixed = 2, 4 << 20
+	const pages, scratch = 2, 4 << 20
 	w, h := int64(s.size.X), int64(s.size.Y)
 	if w <= 0 || h <= 0 {
 		return 0, errNoPixels
@@ -93,7 +96,7 @@ func (s source) memory(withQR bool) (int64, error) {
 	if w > maxSide || h > maxSide || w*h > maxPixels {
 		return 0, fmt.Errorf("%w: %dx%d is over %d megapixels or %d pixels a side", ErrTooLarge, w, h, maxPixels/1_000_000, maxSide)
 	}
-	need := fixed + w*h*int64(s.depth+pages)
+	need := scratch + s.fixed + w*h*int64(s.depth+pages)
 	if withQR {
 		need += 2 * min(w*h, maxQRPixels)
 	}

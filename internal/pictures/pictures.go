@@ -1,0 +1,180 @@
+// Package pictures fetches the images that posts refer to, and remembers their
+// Prints. The bytes of an image stay in memory, and only until it is decoded.
+package pictures
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"fedigate/internal/fetch"
+	"fedigate/internal/lookup"
+	"fedigate/internal/picture"
+)
+
+const (
+	cacheBytes   = 32 << 20
+	maxLoads     = 256
+	loadTimeout  = time.Minute
+	fetchTimeout = 15 * time.Second
+
+	// How long an outcome is kept. A server can change what is behind a URL.
+	keepPrint     = 6 * time.Hour
+	keepNoPicture = time.Hour
+	keepRefusal   = 10 * time.Minute
+	keepFailure   = 30 * time.Second
+
+	// A download reserves its limit in memory, as its size is not known in advance.
+	// Most are small, so they have many places, of which a slow host can fill only a
+	// few. One that turns out larger is fetched again.
+	smallBytes  = 4 << 20
+	smallPlaces = 24
+	largePlaces = 4
+)
+
+// Options sets up a Cache.
+type Options struct {
+	Fetch *fetch.Client
+	Now   func() time.Time
+}
+
+// Cache is safe for concurrent use.
+type Cache struct {
+	fetch        *fetch.Client
+	decoder      *picture.Decoder
+	prints       *lookup.Cache[*picture.Print]
+	small, large *semaphore.Weighted
+}
+
+// New returns an empty Cache. Close it to end its downloads.
+func New(opts Options) *Cache {
+	return &Cache{
+		fetch:   opts.Fetch,
+		decoder: picture.NewDecoder(),
+		small:   semaphore.NewWeighted(smallPlaces),
+		large:   semaphore.NewWeighted(largePlaces),
+		prints: lookup.New(lookup.Options[*picture.Print]{
+			Now: opts.Now, MaxBytes: cacheBytes, MaxLoads: maxLoads, Timeout: loadTimeout,
+			Size: func(p *picture.Print) int {
+				if p == nil {
+					return 0
+				}
+				return p.Size()
+			},
+		}),
+	}
+}
+
+// Close cancels the downloads and decodes under way, and waits for them.
+func (c *Cache) Close() { c.prints.Close() }
+
+// Decoder returns the Decoder that c uses, so that reference files share its bounds.
+func (c *Cache) Decoder() *picture.Decoder { return c.decoder }
+
+// Print returns the Print of the image at an http, https or data URL, or nil and no
+// error if something else is there. An error means that it is not known. If ctx
+// ends first, the work goes on for the next caller.
+//
+// A Print with QR codes serves callers that want none, but not the other way round,
+// so a policy that reads QR codes anywhere should always ask for them.
+func (c *Cache) Print(ctx context.Context, url string, withQR bool) (*picture.Print, error) {
+	url, _, _ = strings.Cut(strings.TrimSpace(url), "#")
+	load := c.download
+	switch scheme, _, _ := strings.Cut(url, ":"); strings.ToLower(scheme) {
+	case "http", "https":
+	case "data":
+		load = c.inline
+	default:
+		return nil, nil
+	}
+	digest := sha256.Sum256([]byte(url)) // a data URL is the image itself
+	key, qrKey := string(digest[:]), string(digest[:])+"qr"
+	if p, ok := c.prints.Peek(qrKey); ok {
+		return p, nil
+	}
+	if p, ok := c.prints.Peek(key); ok && p == nil {
+		return nil, nil
+	}
+	if withQR {
+		key = qrKey
+	}
+	return c.prints.Get(ctx, key, func(ctx context.Context) (*picture.Print, time.Duration, error) {
+		p, err := load(ctx, url, withQR)
+		if errors.Is(err, picture.ErrNotImage) {
+			return nil, keepNoPicture, nil
+		}
+		return p, keepFor(err), err
+	})
+}
+
+func keepFor(err error) time.Duration {
+	switch {
+	case err == nil:
+		return keepPrint
+	case errors.Is(err, fetch.ErrBusy):
+		return 0
+	case fetch.Permanent(err), errors.Is(err, picture.ErrTooLarge), errors.Is(err, picture.ErrDamaged):
+		return keepRefusal
+	}
+	if status, ok := errors.AsType[*fetch.StatusError](err); ok {
+		return max(keepFailure, min(status.RetryAfter, keepRefusal))
+	}
+	return keepFailure
+}
+
+func (c *Cache) download(ctx context.Context, url string, withQR bool) (*picture.Print, error) {
+	p, err := c.downloadUpTo(ctx, url, withQR, smallBytes, c.small)
+	if errors.Is(err, fetch.ErrTooLarge) {
+		p, err = c.downloadUpTo(ctx, url, withQR, picture.MaxBytes, c.large)
+	}
+	if errors.Is(err, fetch.ErrTooLarge) {
+		return nil, fmt.Errorf("%w: %w", picture.ErrTooLarge, err)
+	}
+	return p, err
+}
+
+// downloadUpTo takes a place only once the first bytes show an image, so that web
+// pages and silent hosts hold none.
+func (c *Cache) downloadUpTo(ctx context.Context, url string, withQR bool, limit int64, places *semaphore.Weighted) (*picture.Print, error) {
+	fetching, cancel := context.WithTimeout(ctx, fetchTimeout)
+	defer cancel()
+	var refusal error
+	placed := false
+	defer func() {
+		if placed {
+			places.Release(1)
+		}
+	}()
+	res, err := c.fetch.Do(fetching, fetch.Request{
+		URL: url, Want: fetch.Any, MaxBytes: limit, Timeout: fetchTimeout,
+		Sniff: func(_ string, head []byte) bool {
+			if !picture.Sniff(head) {
+				refusal = picture.ErrNotImage
+			} else if placed = placed || places.Acquire(fetching, 1) == nil; !placed {
+				refusal = fmt.Errorf("download image: %w", fetch.ErrBusy)
+			}
+			return refusal == nil
+		},
+	})
+	if err := cmp.Or(refusal, err); err != nil {
+		return nil, err
+	}
+	return c.decoder.Print(ctx, res.Body, withQR)
+}
+
+func (c *Cache) inline(ctx context.Context, url string, withQR bool) (*picture.Print, error) {
+	if len(url) > picture.MaxBytes {
+		return nil, fmt.Errorf("%w: a data URL of over %d MiB", picture.ErrTooLarge, picture.MaxBytes>>20)
+	}
+	data, ok := dataOf(url)
+	if !ok {
+		return nil, picture.ErrNotImage // a browser shows nothing either
+	}
+	return c.decoder.Print(ctx, data, withQR)
+}
