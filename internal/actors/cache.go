@@ -1,0 +1,145 @@
+package actors
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"fedigate/internal/fetch"
+	"fedigate/internal/lookup"
+	"fedigate/internal/store"
+)
+
+const (
+	knownBytes   = 48 << 20
+	renewedBytes = 16 << 20
+	maxLoads     = 2048
+	loadTimeout  = 25 * time.Second
+	// storeTimeout leaves most of a delivery's budget for the fetch when the store hangs.
+	storeTimeout = 300 * time.Millisecond
+
+	renewAfter = 24 * time.Hour
+	keepFor    = 30 * 24 * time.Hour
+	throttle   = time.Minute
+
+	// How long a failure is remembered.
+	goneFor      = 24 * time.Hour
+	permanentFor = 5 * time.Minute
+	temporaryFor = 10 * time.Second
+)
+
+var errLongURL = fmt.Errorf("URL is over %d bytes", maxURL)
+
+func newCache(now func() time.Time, maxBytes uint64) *lookup.Cache[*record] {
+	return lookup.New(lookup.Options[*record]{
+		Now: now, MaxBytes: maxBytes, Size: (*record).size, MaxLoads: maxLoads, Timeout: loadTimeout,
+	})
+}
+
+func (d *Directory) old(r *record) bool { return d.opts.Now().Sub(r.Fetched) > renewAfter }
+
+func (d *Directory) life(r *record) time.Duration { return r.Fetched.Add(keepFor).Sub(d.opts.Now()) }
+
+// get looks in memory, then in the store, then on the network.
+func (d *Directory) get(ctx context.Context, url string) (*record, error) {
+	if len(url) > maxURL {
+		return nil, errLongURL
+	}
+	return d.known.Get(ctx, url, func(ctx context.Context) (*record, time.Duration, error) {
+		if r, ok := d.stored(ctx, url); ok {
+			return r, d.life(r), nil
+		}
+		r, err := d.fetch(ctx, url)
+		if err != nil {
+			return nil, rememberFor(err), err
+		}
+		return r, keepFor, nil
+	})
+}
+
+func (d *Directory) cached(ctx context.Context, url string) (*record, error) {
+	if r, ok := d.known.Peek(url); ok {
+		return r, nil
+	}
+	if r, ok := d.stored(ctx, url); ok {
+		return r, nil
+	}
+	return nil, errNotCached
+}
+
+// renew fetches a document again, or repeats the outcome of doing so lately. A
+// failure leaves the known record alone, lest a bad signature cost us a good key.
+func (d *Directory) renew(ctx context.Context, url string) (*record, error) {
+	return d.renewed.Get(ctx, url, func(ctx context.Context) (*record, time.Duration, error) {
+		r, err := d.fetch(ctx, url)
+		if err != nil {
+			return nil, max(throttle, rememberFor(err)), err
+		}
+		d.known.Put(url, r, keepFor)
+		return r, throttle, nil
+	})
+}
+
+func (d *Directory) renewLater(url string) {
+	ended, cancel := context.WithCancel(context.Background())
+	cancel()
+	_, _ = d.renew(ended, url) // the load outlives its caller
+}
+
+func (d *Directory) fetch(ctx context.Context, url string) (*record, error) {
+	serial := d.fetches.Add(1)
+	doc, err := d.opts.Fetch.Object(ctx, url)
+	if code := fetch.Status(err); code == http.StatusNotFound || code == http.StatusGone {
+		return nil, fmt.Errorf("%w: %w", ErrGone, err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	r, err := parseDocument(url, doc)
+	if err != nil {
+		return nil, err
+	}
+	r.Fetched, r.serial = d.opts.Now(), serial
+	d.save(ctx, url, r)
+	return r, nil
+}
+
+func rememberFor(err error) time.Duration {
+	switch {
+	case errors.Is(err, fetch.ErrBusy): // the server was not asked
+		return 0
+	case fetch.Status(err) == http.StatusGone:
+		return goneFor
+	case fetch.Permanent(err), errors.Is(err, errNotActor):
+		return permanentFor
+	}
+	if status, ok := errors.AsType[*fetch.StatusError](err); ok {
+		return min(max(status.RetryAfter, temporaryFor), permanentFor)
+	}
+	return temporaryFor
+}
+
+// stored takes any fault of the store for a miss.
+func (d *Directory) stored(ctx context.Context, url string) (*record, bool) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), storeTimeout)
+	defer cancel()
+	r, err := store.GetJSON[record](ctx, d.opts.Store, store.Actors, url)
+	if err == nil {
+		err = r.prepare()
+	}
+	if err != nil && !errors.Is(err, store.ErrNotFound) {
+		d.opts.Log.Warn("cannot read a stored actor", "error", err)
+	}
+	return &r, err == nil
+}
+
+func (d *Directory) save(ctx context.Context, url string, r *record) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), storeTimeout)
+	defer cancel()
+	change := store.Change{Bucket: store.Actors, Key: url, Expires: r.Fetched.Add(keepFor)}
+	if err := store.PutJSON(ctx, d.opts.Store, store.Lazy, change, r); err != nil {
+		d.opts.Log.Warn("cannot store an actor", "error", err)
+	}
+}
