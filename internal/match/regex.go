@@ -12,6 +12,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/dlclark/regexp2/v2"
+	"golang.org/x/text/unicode/norm"
 )
 
 const (
@@ -45,7 +46,8 @@ func Regex(expr string) (*Pattern, error) {
 	case !utf8.ValidString(expr):
 		return nil, fmt.Errorf("pattern %s is not UTF-8", quote(expr))
 	}
-	re, src := &regex{expr: expr}, lex(expr)
+	// Folded text is composed, so an accent typed as two characters must be too.
+	re, src := &regex{expr: expr}, lex(norm.NFC.String(expr))
 	prepare := re.prepareLinear
 	if src.backtracks() {
 		prepare = re.prepareBacktracking

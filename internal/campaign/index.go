@@ -1,0 +1,160 @@
+package campaign
+
+import (
+	"math/bits"
+	"slices"
+)
+
+const (
+	buckets     = 1 << 18
+	maxTextKeys = 12
+	// maxMisses bounds the records under one key that are compared in vain.
+	maxMisses = 512
+	// maxPeers leaves room above MaxCount for authors who were seen twice.
+	maxPeers = MaxCount + MaxCount/4
+
+	maxImages   = 4
+	maxDistance = 6 // bits
+	// Of two hashes within 7 bits, one of the four quarters differs by at most one.
+	quarters    = 4
+	quarterBits = 16
+)
+
+// index finds the records that may be like a new one. Each scope has keys of its
+// own, so forged items cannot even crowd another carrier's.
+type index struct {
+	heads  []*posting // newest first
+	search uint64
+}
+
+// posting files a record under one key.
+type posting struct {
+	key        uint64
+	record     *record
+	prev, next *posting
+}
+
+// peer is a record that is like the one observed.
+type peer struct {
+	*record
+	shared weight // of the text; 0 if only an image is alike
+}
+
+func bucket(key, scope uint64) uint64 { return mix(key^scope) % buckets }
+
+func (x *index) add(r *record) {
+	if x.heads == nil {
+		x.heads = make([]*posting, buckets)
+	}
+	for i := range r.postings {
+		p := &r.postings[i]
+		head := &x.heads[bucket(p.key, r.scope)]
+		p.record, p.next = r, *head
+		if p.next != nil {
+			p.next.prev = p
+		}
+		*head = p
+	}
+}
+
+func (x *index) remove(r *record) {
+	for i := range r.postings {
+		p := &r.postings[i]
+		if p.prev == nil {
+			x.heads[bucket(p.key, r.scope)] = p.next
+		} else {
+			p.prev.next = p.next
+		}
+		if p.next != nil {
+			p.next.prev = p.prev
+		}
+	}
+	r.postings = nil
+}
+
+// alike returns the live records in any of the scopes that are like r.
+func (x *index) alike(r *record, scopes []uint64, now int64) (peers []peer) {
+	if x.heads == nil {
+		return nil
+	}
+	x.search++
+	for _, scope := range scopes {
+		for i, p := range r.postings {
+			peers = x.walk(peers, r, p.key, scope, now)
+			for bit := 0; i >= r.textKeys && bit < quarterBits; bit++ {
+				peers = x.walk(peers, r, p.key^1<<bit, scope, now)
+			}
+		}
+	}
+	return peers
+}
+
+func (x *index) walk(peers []peer, r *record, key, scope uint64, now int64) []peer {
+	misses := 0
+	p := x.heads[bucket(key, scope)]
+	for steps := 0; p != nil && steps < maxPeers+maxMisses && misses < maxMisses && len(peers) < maxPeers; p, steps = p.next, steps+1 {
+		other := p.record
+		if p.key != key || other.scope != scope || other.visited == x.search || other.expires < now {
+			continue
+		}
+		other.visited = x.search
+		if shared := textsAlike(r, other); shared > 0 || sharePicture(r.images, other.images) {
+			peers = append(peers, peer{other, shared})
+		} else {
+			misses++
+		}
+	}
+	return peers
+}
+
+// textKeys picks the pairs of near words that have the smallest hashes (a bottom-k
+// sketch), so that texts with most words in common are very likely to share one.
+func textKeys(words []word) []posting {
+	if plain := slices.DeleteFunc(slices.Clone(words), word.isOdd); len(plain) > len(words)/3 && len(plain) > 2 {
+		words = plain
+	}
+	keys := make([]uint64, 0, 2*maxWords)
+	for i, a := range words {
+		for _, b := range words[i+1 : min(len(words), i+3)] {
+			if a.substance()+b.substance() > 0 {
+				keys = append(keys, mix(uint64(a)<<32|uint64(b)))
+			}
+		}
+	}
+	slices.Sort(keys)
+	postings := make([]posting, min(len(keys), maxTextKeys))
+	for i := range postings {
+		postings[i].key = keys[i]
+	}
+	return postings
+}
+
+func appendImageKeys(postings []posting, images []uint64) []posting {
+	postings = slices.Grow(postings, quarters*len(images))
+	for _, h := range images {
+		for q := range uint64(quarters) {
+			postings = append(postings, posting{key: q<<quarterBits | uint64(uint16(h>>(q*quarterBits)))})
+		}
+	}
+	return postings
+}
+
+// pictures returns the first few distinct hashes, less those of flat images,
+// which are all like each other.
+func pictures(hashes []uint64) []uint64 {
+	var kept []uint64
+	for _, h := range hashes {
+		if ones := bits.OnesCount64(h); len(kept) < maxImages && ones > maxDistance && ones < 64-maxDistance {
+			kept = appendNew(kept, h)
+		}
+	}
+	return kept
+}
+
+func hasPicture(images []uint64, h uint64) bool {
+	return slices.ContainsFunc(images, func(other uint64) bool { return bits.OnesCount64(h^other) <= maxDistance })
+}
+
+func sharePicture(a, b []uint64) bool {
+	return slices.ContainsFunc(a, func(h uint64) bool { return hasPicture(b, h) })
+}
