@@ -1,0 +1,230 @@
+package list
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"golang.org/x/net/publicsuffix"
+
+	"fedigate/internal/domain"
+)
+
+// row is one entry of a blocklist, as written.
+type row struct {
+	line                   int
+	name, severity, digest string
+}
+
+type severity uint8
+
+const (
+	suspend severity = 1 << iota
+	silence
+	noop
+)
+
+func parseSeverity(word string) (severity, bool) {
+	switch strings.ToLower(strings.TrimSpace(word)) {
+	case "suspend", "": // as Mastodon reads a missing severity
+		return suspend, true
+	case "silence", "limit": // Mastodon's admin pages say "limit"
+		return silence, true
+	case "noop", "none":
+		return noop, true
+	}
+	return 0, false
+}
+
+// Check reports an option that is not valid.
+func (o Options) Check() error {
+	_, err := newDomainReader(o, nil)
+	return err
+}
+
+// domainReader gathers the rows that Options select.
+type domainReader struct {
+	report *report
+	wanted severity
+	accept map[string]bool
+	ignore map[string]bool
+	// ours maps our own domains, and those above them, to the one that they cover.
+	ours map[string]string
+	// unmasked maps a digest to its name, for the names in the maps above.
+	unmasked       map[string]string
+	names, digests []string
+}
+
+func newDomainReader(opts Options, r *report) (*domainReader, error) {
+	d := &domainReader{
+		report: r, accept: map[string]bool{}, ignore: map[string]bool{},
+		ours: map[string]string{}, unmasked: map[string]string{},
+	}
+	for _, word := range opts.Severities {
+		s, ok := parseSeverity(word)
+		if !ok || word == "" {
+			return nil, fmt.Errorf("severity %.40q is not suspend, silence or noop", word)
+		}
+		d.wanted |= s
+	}
+	if d.wanted == 0 {
+		d.wanted = suspend | silence
+	}
+	for _, own := range opts.Own {
+		own = hostOf(own)
+		for name := range domain.Parents(own) {
+			d.ours[name] = own
+			d.recognise(name)
+		}
+	}
+	if err := d.note("accept", opts.Accept, d.accept); err != nil {
+		return nil, err
+	}
+	return d, d.note("ignore", opts.Ignore, d.ignore)
+}
+
+func (d *domainReader) note(key string, entries []string, set map[string]bool) error {
+	for _, entry := range entries {
+		name := hostOf(entry)
+		if name == "" {
+			return fmt.Errorf("%s: %.60q is not a domain", key, entry)
+		}
+		set[name] = true
+		d.recognise(name)
+	}
+	return nil
+}
+
+func (d *domainReader) recognise(name string) {
+	sum := sha256.Sum256([]byte(name))
+	d.unmasked[string(sum[:])] = name
+}
+
+func parseDomains(text string, opts Options, r *report) (*List, error) {
+	d, err := newDomainReader(opts, r)
+	if err != nil {
+		return nil, err
+	}
+	if start := strings.TrimSpace(text); strings.HasPrefix(start, "[") || strings.HasPrefix(start, "{") {
+		err = readJSON(text, r, d.add)
+	} else {
+		d.names = make([]string, 0, min(strings.Count(text, "\n")+1, Domains.limit()))
+		err = readTable(text, r, d.add)
+	}
+	if err != nil {
+		return nil, err
+	}
+	set := &DomainSet{names: newKeySet(d.names), digests: newKeySet(d.digests)}
+	return &List{entries: set.names.count + set.digests.count, domains: set}, nil
+}
+
+func (d *domainReader) add(r row) error {
+	s, ok := parseSeverity(r.severity)
+	if !ok {
+		d.report.skip(r.line, r.severity, "is not a severity (suspend, silence or noop)")
+		return nil
+	}
+	name, digest, problem := d.identify(r)
+	if problem != "" {
+		d.report.skip(r.line, r.name, problem)
+		return nil
+	}
+	if err := d.report.use(r.line); err != nil || s&d.wanted == 0 || d.ignore[name] {
+		return err
+	}
+	if name == "" {
+		d.digests = append(d.digests, digest)
+		return nil
+	}
+	d.names = append(d.names, name)
+	return d.vet(r.line, name)
+}
+
+// identify returns the name in a row, or else its digest, or else what is wrong.
+func (d *domainReader) identify(r row) (name, digest, problem string) {
+	// Mastodon never masks the first letter, so a leading "*." is no mask.
+	if strings.Contains(strings.TrimPrefix(strings.TrimSpace(r.name), "*."), "*") && !strings.Contains(r.name, "://*.") {
+		sum, err := hex.DecodeString(strings.TrimSpace(r.digest))
+		if err != nil || len(sum) != sha256.Size {
+			return "", "", "is masked and has no digest; * is not a wildcard"
+		}
+		return d.unmasked[string(sum)], string(sum), ""
+	}
+	if name = hostOf(r.name); name == "" || (!isDomain(name) && !d.accept[name]) {
+		if domain.Of(r.name) != "" && name == "" {
+			return "", "", "is one page or account; write the bare domain to list its whole server"
+		}
+		return "", "", "is not a domain"
+	}
+	return name, "", ""
+}
+
+// vet refuses an entry that covers far more than its author can have meant.
+func (d *domainReader) vet(line int, name string) error {
+	if d.accept[name] {
+		return nil
+	}
+	var why string
+	suffix, icann := publicsuffix.PublicSuffix(name)
+	switch own := d.ours[name]; {
+	case suffix == name && icann:
+		why = "is a public suffix, which covers every site under it"
+	case own == name:
+		why = "is this server's own domain"
+	case own != "":
+		why = "covers this server's own domain, " + own
+	case suffix == name && !isAddress(name):
+		// Real blocklists do name dynamic-DNS and tunnel providers.
+		d.report.warn(line, name, "is shared by unrelated sites, and covers them all")
+		return nil
+	default:
+		return nil
+	}
+	return fmt.Errorf("%w: line %d: %q %s; set ignore = [%[3]q] on the list to leave it out, or accept = [%[3]q] if it is meant",
+		ErrRefused, line, name, why)
+}
+
+// hostOf returns the normal name in an entry, or "". The address of a page is not
+// taken for its host: one spammer's profile would list a whole server.
+func hostOf(entry string) string {
+	entry = strings.Trim(strings.TrimSpace(entry), `"'`)
+	if strings.ContainsAny(entry, "/:") && !isAddress(strings.Trim(entry, "[]")) {
+		scheme, rest, found := strings.Cut(entry, "://")
+		if !found {
+			scheme, rest = "https", entry
+		}
+		authority, path, _ := strings.Cut(rest, "/")
+		host, port, _ := strings.Cut(authority, ":")
+		web := strings.EqualFold(scheme, "https") || strings.EqualFold(scheme, "http")
+		if !web || strings.Trim(port, "0123456789") != "" || !slices.Contains([]string{"", "*", "about"}, strings.TrimRight(path, "/")) {
+			return ""
+		}
+		entry = host
+	}
+	for _, prefix := range []string{"@", "*.", "."} {
+		entry = strings.TrimPrefix(entry, prefix)
+	}
+	return domain.Normal(entry)
+}
+
+// isDomain tells a normal name from the words and numbers of a title or a total.
+// A top-level domain counts, so that it is refused rather than passed over.
+func isDomain(name string) bool {
+	dot := strings.LastIndexByte(name, '.')
+	if last := name[dot+1]; last <= '9' || strings.Contains(name, ":") {
+		return isAddress(name)
+	}
+	if dot < 0 {
+		_, icann := publicsuffix.PublicSuffix(name)
+		return icann
+	}
+	return true
+}
+
+func isAddress(name string) bool {
+	_, err := netip.ParseAddr(name)
+	return err == nil
+}
