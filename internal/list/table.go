@@ -12,8 +12,10 @@ import (
 
 const (
 	separators = ",;\t|"
-	// maxPreamble bounds the search for a header, in lines that are not comments.
-	maxPreamble = 20
+	// The search for a header ends after maxPreamble lines, or when more than
+	// maxTitles of them look like entries.
+	maxPreamble = 200
+	maxTitles   = 2
 	// maxRow bounds one line, since each of its cells costs memory.
 	maxRow = 64 << 10
 	// csvBuffer is the size at which encoding/csv uses our buffer, not a new one.
@@ -31,21 +33,23 @@ func readTable(text string, r *report, add func(row) error) error {
 	if err := checkRowLength(text); err != nil {
 		return err
 	}
-	rest, line := text, 0
-	for tried := 0; rest != "" && tried < maxPreamble; {
+	var titles []row // lines above the header that look like entries
+	for rest, line := text, 1; rest != "" && line <= maxPreamble; line++ {
 		var current string
 		current, rest, _ = strings.Cut(rest, "\n")
-		line++
-		if l, ok := parseHeader(current); ok {
+		// Below a domain, a lone "host" or "site" is no header: it is a top-level domain.
+		if l, ok := parseHeader(current); ok && (titles == nil || strings.ContainsAny(current, separators)) {
+			for _, title := range titles {
+				r.warn(title.line, title.name, "is above the header, and is taken for a title")
+			}
 			return l.read(rest, line, add)
 		}
-		if isBlank(current) || isComment(current) {
-			continue
-		}
 		if first, _ := plainRow(current); namesSite(first.name) {
+			titles = append(titles, row{line: line, name: first.name})
+		}
+		if len(titles) > maxTitles {
 			break
 		}
-		tried++
 	}
 	return readPlain(text, r, add)
 }
@@ -173,7 +177,7 @@ func readPlain(text string, r *report, add func(row) error) error {
 		}
 		for _, other := range others {
 			if namesSite(other) {
-				r.warn(number, other, "is not read: write one domain a line")
+				r.warn(number, strings.TrimSpace(other), "is not read: write one domain a line")
 				break
 			}
 		}
