@@ -71,7 +71,8 @@ type Carrier struct {
 // Event is one thing that somebody did, ready to be judged.
 type Event struct {
 	Kind Kind
-	// ID names the item: the object where there is one, else the activity.
+	// ID names the item: the post or the actor that is delivered, else the activity.
+	// It is the sender's word, and may be on another host than the author.
 	ID string
 	// Types lists the types of the innermost activity and of its object.
 	Types  []string
@@ -93,7 +94,8 @@ type Event struct {
 	Parents []string
 
 	Content Content
-	// Profile is the document delivered in a profile or community Event.
+	// Profile is the document delivered in a profile or community Event. It is nil
+	// when that is given only by URL, and is a moderator's edit when not the author's own.
 	Profile *Profile
 }
 
@@ -182,6 +184,11 @@ type Delivery struct {
 	// Remote lists the objects that a server would fetch rather than take from
 	// the delivery. Pass each, once fetched, to Remote.Parse.
 	Remote []Remote
+
+	// What SignedBy needs to settle Events and Remote.
+	claims   []claim
+	fetches  []fetch
+	vouchers []string
 }
 
 // Remote is an object that has to be fetched before it can be inspected.

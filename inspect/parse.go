@@ -1,64 +1,193 @@
 package inspect
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 
+	"fedigate/inspect/internal/jsonld"
+	"fedigate/inspect/internal/jsontree"
+	"fedigate/inspect/internal/markup"
 	"fedigate/internal/domain"
 )
 
-type plainDoc struct {
-	ID, Actor, Name string
-	Object          json.RawMessage
-}
+// A document that exceeds a limit is refused, never cut short.
+const (
+	maxEvents  = 1000
+	maxRemotes = 256 // Misskey's limit for a Collection
+	maxAuthors = 16
+	maxTypes   = 16
+	maxNesting = 8 // activities and collections within one another
+	// Reading may go over the document this many times, and spareWork bytes more.
+	maxPasses = 16
+	spareWork = 1 << 20
+)
 
-// Parse reads the body of a request to an inbox.
+// node is a value in one reading of a document.
+type node = jsontree.Value
+
+// Parse reads the body of a request to an inbox. An error names what is wrong
+// with it. The Events have no carrier and no proof until SignedBy is called.
 func Parse(body []byte) (*Delivery, error) {
-	var doc plainDoc
-	if err := json.Unmarshal(body, &doc); err != nil {
-		return nil, fmt.Errorf("not JSON: %w", err)
+	d, err := read(body, false)
+	if err != nil {
+		return nil, err
 	}
-	e := Event{Kind: KindOther, ID: doc.ID, Author: doc.Actor, Host: domain.Of(doc.Actor)}
-	e.Content.Body = []string{string(doc.Object)}
-	return &Delivery{ID: doc.ID, Actor: doc.Actor, Events: []Event{e}}, nil
+	d.SignedBy(Carrier{})
+	return d, nil
 }
 
-// SignedBy records who handed the delivery over.
-func (d *Delivery) SignedBy(c Carrier) {
-	for i := range d.Events {
-		d.Events[i].Carrier = c
-		if c.Verified && c.ID == d.Events[i].Author {
-			d.Events[i].Proof = ProvenAuthor
-		}
-	}
-}
-
-// Parse reads the document that r.URL led to.
-func (r Remote) Parse(doc []byte) (*Delivery, error) {
+// ParseObject reads an activity, or a bare object or actor as its author's Create
+// or Update, with that author as the Delivery's Actor.
+func ParseObject(doc []byte) (*Delivery, error) {
 	d, err := Parse(doc)
-	if err == nil {
-		d.SignedBy(r.carrier)
+	if err == nil && d.Actor == "" && len(d.Events) > 0 {
+		d.Actor = d.Events[0].Author
 	}
 	return d, err
 }
 
-// ParseObject reads an activity, or a bare object as its author's Create.
-func ParseObject(doc []byte) (*Delivery, error) { return Parse(doc) }
+// Parse reads the document that r.URL led to, which must have been served by the
+// origin of its own id. The Events keep the carrier of the delivery that named it,
+// and are proven where their author is on that origin's host.
+func (r Remote) Parse(doc []byte) (*Delivery, error) {
+	d, err := read(doc, r.edited)
+	if err != nil {
+		return nil, err
+	}
+	d.settle(witness{carrier: r.carrier, host: domain.Of(d.ID), trusted: true, served: true, community: r.community})
+	return d, nil
+}
 
 // ParseProfile reads an actor document.
 func ParseProfile(doc []byte) (*Profile, error) {
-	var actor plainDoc
-	if err := json.Unmarshal(doc, &actor); err != nil {
-		return nil, fmt.Errorf("not JSON: %w", err)
+	ld, err := readings(doc)
+	if err != nil {
+		return nil, err
 	}
-	return &Profile{ID: actor.ID, DisplayName: []string{actor.Name}}, nil
+	// The last reading holds the text of all the others.
+	written, actor := ld.Readings[0], ld.Readings[len(ld.Readings)-1]
+	r := newReader(len(doc))
+	types := r.typesOf(actor)
+	if !r.charge(actor) {
+		return nil, r.err
+	}
+	if !hasRole(types, roleAccount, roleGroup) {
+		return nil, fmt.Errorf("not an actor: its type is %.40q", actor.Get("type").First())
+	}
+	profile, _ := r.profile(actor, types)
+	if id := written.Get("id").First(); id != "" {
+		profile.ID = id
+	}
+	if profile.ID == "" {
+		return nil, errors.New("the actor has no id")
+	}
+	return profile, nil
 }
 
-// CheckQuery refuses a query string that could add to the activity.
-func CheckQuery(rawQuery string) error {
-	if rawQuery != "" {
-		return errors.New("query parameters could add to the activity")
+func readings(data []byte) (jsonld.Document, error) {
+	root, err := jsontree.Parse(data)
+	if err != nil {
+		return jsonld.Document{}, err
 	}
-	return nil
+	return jsonld.Read(root)
 }
+
+// read gathers what every reading of a document claims.
+func read(data []byte, edited bool) (*Delivery, error) {
+	ld, err := readings(data)
+	if err != nil {
+		return nil, err
+	}
+	written := ld.Readings[0]
+	// Only a signature makes Mastodon and Misskey follow a context.
+	doubtful := ld.Unresolved && written.Get("signature") != nil
+	r := newReader(len(data))
+	if doubtful {
+		r.inspected = map[string]bool{}
+	}
+	d := &Delivery{}
+	for _, root := range ld.Readings {
+		r.claims = nil
+		// Readings share subtrees, so one may be far larger than the document.
+		r.charge(root)
+		r.item(root, frame{edited: edited})
+		if r.err != nil {
+			return nil, r.err
+		}
+		d.include(r.claims)
+		if d.ID == "" {
+			d.ID = root.Get("id").First()
+		}
+		if d.Actor == "" {
+			d.Actor = firstID(root.Get("actor"))
+		}
+	}
+	d.fetches = r.fetches
+	if doubtful {
+		d.doubt(r, written)
+	}
+	d.SelfDelete = len(ld.Readings) == 1 && !doubtful && len(d.fetches) == 0 && isSelfDelete(written, d.claims)
+	return d, nil
+}
+
+// reader holds the state of one Parse.
+type reader struct {
+	claims  []claim
+	fetches []fetch
+	listed  map[fetch]bool
+	// pointers counts the fetches that are made whoever signed.
+	pointers int
+	// rendered keeps a source from being rendered twice.
+	rendered map[source]markup.Text
+	// inspected, if not nil, notes each string that is in a post or a profile.
+	inspected map[string]bool
+	budget    int
+	err       error
+}
+
+func newReader(size int) *reader {
+	return &reader{budget: maxPasses*size + spareWork}
+}
+
+func (r *reader) fail(format string, limit int) {
+	if r.err == nil {
+		r.err = fmt.Errorf(format, limit)
+	}
+}
+
+// charge accounts for going over v once, and reports whether reading may go on.
+func (r *reader) charge(v *node) bool {
+	if v.Spend(&r.budget); r.budget < 0 {
+		r.fail("the activity would have to be read more than %d times over", maxPasses)
+	}
+	return r.err == nil
+}
+
+// isSelfDelete reports whether a document says nothing but that its actor is gone.
+func isSelfDelete(root *node, claims []claim) bool {
+	actor, object := root.Get("actor"), root.Get("object")
+	if len(claims) != 1 || !isString(root.Get("type"), "Delete") || !actor.Is(jsontree.String) ||
+		domain.Of(actor.Text) == "" || showsSomething(root) {
+		return false
+	}
+	if !object.Is(jsontree.Object) {
+		return isString(object, actor.Text)
+	}
+	for _, member := range object.Children {
+		switch member.Key {
+		case "type":
+			if member.Text != "Tombstone" && !hasRole([]string{member.Text}, roleAccount, roleGroup) {
+				return false
+			}
+		case "id", "formerType", "former_type", "atomUri", "deleted", "published", "updated", "url":
+			if len(member.Children) > 0 {
+				return false
+			}
+		default:
+			return false
+		}
+	}
+	return isString(object.Get("id"), actor.Text)
+}
+
+func isString(v *node, text string) bool { return v.Is(jsontree.String) && v.Text == text }

@@ -1,0 +1,77 @@
+package inspect
+
+import (
+	"slices"
+	"strings"
+
+	"fedigate/inspect/internal/jsontree"
+	"fedigate/inspect/internal/markup"
+	"fedigate/internal/domain"
+)
+
+func (b *builder) attachments(v *node) {
+	c := &b.content
+	for a := range v.Get("attachment").All() {
+		urls := appendURLs(nil, a)
+		isLink := hasType(a, "Link") || strings.HasPrefix(a.Get("mediaType").First(), "text/html")
+		role := RoleMedia
+		if isLink {
+			role = RoleLink
+		}
+		for _, url := range urls {
+			if b.image(url, role, a.Get("blurhash").First()); isLink {
+				b.links = append(b.links, markup.Link{URL: url})
+			}
+		}
+		// Without an address it is a profile field.
+		label := &c.Alt
+		if len(urls) == 0 || b.bio {
+			label = &c.Other
+		}
+		b.translated(label, a, "name", "nameMap", asPlain)
+		b.translated(label, a, "summary", "summaryMap", asEither)
+		b.translated(label, a, "content", "contentMap", asHTML)
+		b.text(&c.Other, a.Get("value"), asHTML)
+		b.pictures(a, RoleMedia)
+		c.Sensitive = c.Sensitive || a.Get("sensitive").First() == "true"
+	}
+}
+
+// pictures reads an object's icon and image: thumbnails, or an avatar and a banner.
+func (b *builder) pictures(v *node, role ImageRole) {
+	for _, key := range [...]string{"icon", "image"} {
+		for picture := range v.Get(key).All() {
+			for _, url := range appendURLs(nil, picture) {
+				b.image(url, role, picture.Get("blurhash").First())
+			}
+			b.translated(&b.content.Alt, picture, "name", "nameMap", asPlain)
+			b.translated(&b.content.Alt, picture, "summary", "summaryMap", asPlain)
+		}
+	}
+}
+
+// ownURL reads a post's url where that is more than its own page: the file of an
+// Image, or the target of a link post on lotide, which Mastodon shows as a link.
+func (b *builder) ownURL(v *node, types []string) {
+	if slices.Contains(types, "Image") || slices.Contains(types, "Document") {
+		for _, url := range appendURLs(nil, v.Get("url")) {
+			b.image(url, RoleMedia, v.Get("blurhash").First())
+		}
+	}
+	if len(types) == 1 && (types[0] == "Note" || types[0] == "Question") {
+		return
+	}
+	for link := range v.Get("url").All() {
+		if mediaType := link.Get("mediaType").First(); link.Kind == jsontree.Object && mediaType != "" && mediaType != "text/html" {
+			continue
+		}
+		for _, url := range appendURLs(nil, link) {
+			if host := domain.Of(url); host != "" && !sameSite(host, b.host) {
+				b.links = append(b.links, markup.Link{URL: url})
+				b.image(url, RoleLink, "")
+			}
+		}
+	}
+}
+
+func sameSite(a, b string) bool { return a == b || domain.Registrable(a) == domain.Registrable(b) }

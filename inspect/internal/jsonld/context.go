@@ -1,0 +1,191 @@
+package jsonld
+
+import (
+	"fmt"
+	"net/url"
+	"strings"
+
+	"fedigate/inspect/internal/jsontree"
+)
+
+const (
+	// maxContexts bounds the contexts in force at one place, and so a look-up.
+	maxContexts = 64
+	// maxChain bounds the definitions that one definition may rest on.
+	maxChain = 32
+)
+
+// scope is one context on top of those before it (JSON-LD 1.1 API §4.1).
+type scope struct {
+	parent *scope
+	depth  int
+	// standard marks the ActivityStreams context, which has no terms of its own here.
+	standard    bool
+	terms       map[string]*definition
+	vocab, base string
+}
+
+type definition struct {
+	source *jsontree.Value
+	// iri is empty for a term that is switched off.
+	iri      string
+	expanded bool
+}
+
+// extend returns s with every context in v applied.
+func (w *rewriter) extend(s *scope, v *jsontree.Value) *scope {
+	switch {
+	case v == nil || w.err != nil:
+		return s
+	case v.Kind == jsontree.Null:
+		return &scope{}
+	case v.Kind == jsontree.Array:
+		for i := range v.Children {
+			s = w.extend(s, &v.Children[i])
+		}
+		return s
+	case s.depth >= maxContexts:
+		w.err = fmt.Errorf("more than %d JSON-LD contexts apply at once", maxContexts)
+		return s
+	}
+	next := &scope{parent: s, depth: s.depth + 1, vocab: s.vocab, base: s.base}
+	switch {
+	case v.Kind == jsontree.Object:
+		w.define(next, v)
+	case v.Text == activityStreams:
+		next.standard, next.vocab = true, ""
+	default:
+		w.unresolved = w.unresolved || !isHarmless(v.Text)
+		return s
+	}
+	return next
+}
+
+func (w *rewriter) define(s *scope, context *jsontree.Value) {
+	context.Spend(&w.budget)
+	if !w.spend(0) {
+		return
+	}
+	definitions := make([]definition, len(context.Children))
+	s.terms = make(map[string]*definition, len(definitions))
+	for i := range context.Children {
+		switch member := &context.Children[i]; member.Key {
+		case "@base":
+			s.base = w.resolve(s.base, member.Text)
+		case "@import", "@propagate", "@context":
+			w.unresolved = true
+		default:
+			definitions[i].source = member
+			s.terms[member.Key] = &definitions[i]
+		}
+	}
+	if vocab := s.terms["@vocab"]; vocab != nil {
+		if s.vocab = w.expand(s.parent, vocab.source.Text, 0); !strings.Contains(s.vocab, ":") {
+			s.vocab = ""
+			w.unresolved = true
+		}
+	}
+}
+
+// find returns the inline definition of name and the scope that holds it. If the
+// ActivityStreams context came later and defines name too, there is none.
+func (s *scope) find(name string) (*definition, *scope) {
+	overridden := false
+	for ; s != nil; s = s.parent {
+		overridden = overridden || s.standard
+		if d := s.terms[name]; d != nil {
+			if overridden && standardIRI(name) != "" {
+				break
+			}
+			return d, s
+		}
+	}
+	return nil, nil
+}
+
+// iri returns what a definition stands for (JSON-LD 1.1 API §4.2).
+func (w *rewriter) iri(s *scope, d *definition, chain int) string {
+	if d.expanded {
+		return d.iri
+	}
+	d.expanded = true // A cycle leaves the term switched off.
+	if chain > maxChain {
+		w.err = fmt.Errorf("a JSON-LD term rests on more than %d others", maxChain)
+		return ""
+	}
+	target := d.source
+	if target.Kind == jsontree.Object {
+		target = member(d.source, "@id")
+		w.unresolved = w.unresolved || d.source.Get("@reverse") != nil || d.source.Get("@index") != nil
+	}
+	if name := d.source.Key; target == nil || target.Text == name {
+		d.iri = w.expandUndefined(s, name, chain+1)
+	} else if target.Kind == jsontree.String {
+		d.iri = w.expand(s, target.Text, chain+1)
+	}
+	return d.iri
+}
+
+// expand returns the IRI or keyword for a key or a type (JSON-LD 1.1 API §5.2).
+func (w *rewriter) expand(s *scope, name string, chain int) string {
+	if strings.HasPrefix(name, "@") {
+		return name
+	}
+	if d, owner := s.find(name); d != nil {
+		return w.iri(owner, d, chain)
+	}
+	return w.expandUndefined(s, name, chain)
+}
+
+func (w *rewriter) expandUndefined(s *scope, name string, chain int) string {
+	if prefix, suffix, ok := strings.Cut(name, ":"); ok {
+		if strings.HasPrefix(suffix, "//") {
+			return name
+		}
+		namespace := standardIRI(prefix)
+		if d, owner := s.find(prefix); d != nil {
+			namespace = w.iri(owner, d, chain)
+		}
+		if namespace == "" {
+			return name
+		}
+		return w.join(namespace, suffix)
+	}
+	if iri := standardIRI(name); iri != "" {
+		return iri
+	}
+	return w.join(s.vocab, name)
+}
+
+func (w *rewriter) join(prefix, suffix string) string {
+	if !w.spend(len(prefix)) {
+		return suffix
+	}
+	return prefix + suffix
+}
+
+// resolve returns a reference made absolute (RFC 3986 §5.2).
+func (w *rewriter) resolve(base, reference string) string {
+	if base == "" || !w.spend(len(base)) {
+		return reference
+	}
+	parsed, err := url.Parse(base)
+	if err == nil {
+		parsed, err = parsed.Parse(reference)
+	}
+	if err != nil {
+		w.unresolved = true
+		return reference
+	}
+	return parsed.String()
+}
+
+// member is Get for a key whose null has a meaning.
+func member(v *jsontree.Value, key string) *jsontree.Value {
+	for i := range v.Children {
+		if v.Children[i].Key == key {
+			return &v.Children[i]
+		}
+	}
+	return nil
+}

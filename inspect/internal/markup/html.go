@@ -1,0 +1,199 @@
+package markup
+
+import (
+	"bytes"
+	"strings"
+
+	"golang.org/x/net/html"
+	"golang.org/x/net/html/atom"
+)
+
+// HTML reads a fragment of HTML. It follows the tokens and keeps its own stack,
+// because building the tree takes quadratic time on hostile input.
+func HTML(source string) Text {
+	var t Text
+	if !strings.ContainsAny(source, "<&") {
+		source = withoutNUL(source)
+		page := page{text: []byte(source), pieces: []piece{{end: len(source)}}}
+		t.showPage(&page)
+		return t
+	}
+	r := htmlReader{out: &t, tokens: html.NewTokenizer(strings.NewReader(source)), counts: map[string]int{}}
+	r.text = make([]byte, 0, len(source))
+	r.pieces = make([]piece, 0, 32)
+	r.read()
+	t.showPage(&r.page)
+	return t
+}
+
+type htmlReader struct {
+	page
+	out    *Text
+	tokens *html.Tokenizer
+	open   []element
+	// counts says how many elements of each name are open.
+	counts map[string]int
+	// unlabelled is set while the last link has no text yet.
+	unlabelled bool
+}
+
+type element struct {
+	name string
+	tag  atom.Atom
+	// traits holds those of the element and of all around it.
+	traits trait
+}
+
+func (r *htmlReader) read() {
+	for {
+		r.tokens.AllowCDATA(r.foreign())
+		switch kind := r.tokens.Next(); kind {
+		case html.ErrorToken:
+			return
+		case html.TextToken:
+			r.write(r.tokens.Text())
+		case html.StartTagToken, html.SelfClosingTagToken:
+			r.start(kind == html.SelfClosingTagToken)
+		case html.EndTagToken:
+			e, _ := r.element()
+			r.end(e)
+		default:
+		}
+	}
+}
+
+func (r *htmlReader) foreign() bool { return r.traits()&inForeign != 0 }
+
+func (r *htmlReader) traits() trait {
+	if len(r.open) == 0 {
+		return 0
+	}
+	return r.open[len(r.open)-1].traits
+}
+
+func (r *htmlReader) element() (e element, hasAttributes bool) {
+	name, hasAttributes := r.tokens.TagName()
+	if e.tag = atom.Lookup(name); e.tag != 0 {
+		e.name = e.tag.String()
+	} else {
+		e.name = string(name)
+	}
+	return e, hasAttributes
+}
+
+func (r *htmlReader) write(text []byte) {
+	if bytes.IndexByte(text, 0) >= 0 {
+		text = bytes.ReplaceAll(text, []byte{0}, nil)
+	}
+	if len(text) == 0 {
+		return
+	}
+	if r.unlabelled && r.traits()&inAnchor != 0 && isSign(text[0]) {
+		r.out.Links[len(r.out.Links)-1].Tag = true
+	}
+	r.unlabelled = false
+	if r.counts["table"] > 0 && r.traits()&inCell == 0 && len(bytes.TrimSpace(text)) > 0 {
+		r.fostered = true
+	}
+	r.text = append(r.text, text...)
+	r.push(piece{end: len(r.text), traits: r.traits()})
+}
+
+// isSign reports whether c starts a mention, a hashtag or a group's name.
+func isSign(c byte) bool { return c == '@' || c == '#' || c == '!' }
+
+func (r *htmlReader) start(selfClosing bool) {
+	e, hasAttributes := r.element()
+	breakTrait, breaks := lineBreak(e.tag)
+	if r.foreign() && leavesForeign(e.tag) {
+		for r.foreign() {
+			r.pop()
+		}
+	}
+	if r.foreign() || e.tag == atom.Noscript {
+		r.tokens.NextIsNotRawText()
+	}
+	if breaks && e.tag != atom.Br && breakTrait != tableBreak {
+		r.close("p")
+	}
+	if e.tag == atom.A || e.tag == atom.Li && r.counts["li"] >= r.counts["ul"]+r.counts["ol"] {
+		r.close(e.name)
+	}
+	if breaks {
+		r.breakLine(breakTrait)
+	}
+	e.traits = r.traits() | traitsOf(e.tag)
+	if hasAttributes {
+		e.traits |= r.attributes(e.tag)
+	}
+	if !isVoid(e.tag) && (!selfClosing || e.traits&inForeign == 0) {
+		r.open = append(r.open, e)
+		r.counts[e.name]++
+	}
+}
+
+func (r *htmlReader) end(e element) {
+	// Other end tags without a start are ignored (WHATWG HTML §13.2.6.4.7).
+	if !r.close(e.name) && (e.tag == atom.P || e.tag == atom.Br) {
+		r.breakLine(0)
+	}
+}
+
+// close ends the innermost element of a name and all within it, if there is one.
+func (r *htmlReader) close(name string) bool {
+	if r.counts[name] == 0 {
+		return false
+	}
+	for closed := ""; closed != name; {
+		closed = r.pop()
+	}
+	return true
+}
+
+func (r *htmlReader) pop() string {
+	e := r.open[len(r.open)-1]
+	r.open = r.open[:len(r.open)-1]
+	r.counts[e.name]--
+	if breakTrait, breaks := lineBreak(e.tag); breaks {
+		r.breakLine(breakTrait)
+	}
+	return e.name
+}
+
+func (r *htmlReader) breakLine(kind trait) {
+	r.push(piece{end: len(r.text), traits: r.traits() | kind, lineBreak: true})
+}
+
+func (r *htmlReader) attributes(tag atom.Atom) (traits trait) {
+	links, tagged := len(r.out.Links), false
+	for more := true; more; {
+		var key, value []byte
+		key, value, more = r.tokens.TagAttr()
+		switch string(key) {
+		case "href", "cite":
+			r.out.link(string(value), false)
+		case "src", "poster":
+			r.out.image(string(value))
+		case "alt", "title":
+			if alt := strings.TrimSpace(string(value)); alt != "" {
+				r.out.Alts = append(r.out.Alts, alt)
+			}
+		case "class", "rel":
+			for word := range bytes.FieldsSeq(value) {
+				switch string(word) {
+				case "invisible":
+					traits |= invisible
+				case "mention", "hashtag", "tag":
+					tagged = true
+				}
+			}
+		}
+	}
+	if tag == atom.A && len(r.out.Links) > links {
+		// Friendica writes the sign before the anchor.
+		r.out.Links[links].Tag = tagged || len(r.text) > 0 && isSign(r.text[len(r.text)-1])
+		r.unlabelled = true
+		traits |= inAnchor
+	}
+	return traits
+}

@@ -1,0 +1,115 @@
+package markup
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+)
+
+// page is the text of some HTML, cut where its traits change.
+type page struct {
+	text   []byte
+	pieces []piece
+	// present holds every trait that some piece has.
+	present trait
+	// fostered is set when a table has text outside its cells, which parsers move
+	// in front of it (WHATWG HTML §13.2.6.1).
+	fostered bool
+}
+
+// A piece is a line break, or the text from the end of the piece before.
+type piece struct {
+	end       int
+	traits    trait
+	lineBreak bool
+}
+
+func (p *page) push(next piece) {
+	p.present |= next.traits
+	if n := len(p.pieces) - 1; n >= 0 && p.pieces[n].traits == next.traits && p.pieces[n].lineBreak == next.lineBreak {
+		p.pieces[n].end = next.end
+		return
+	}
+	p.pieces = append(p.pieces, next)
+}
+
+// views lists what each kind of reader does not get.
+var views = [...]trait{
+	dropped,                          // Lemmy, and apps
+	dropped | invisible,              // GoToSocial
+	dropped | invisible | tableBreak, // Mastodon
+	tableBreak,                       // Misskey
+	divBreak | tableBreak,            // Akkoma
+	dropped | invisible | divBreak | tableBreak,
+}
+
+func (t *Text) showPage(p *page) {
+	done := make([]trait, 0, len(views))
+	for _, view := range views {
+		if view &= p.present; !slices.Contains(done, view) {
+			done = append(done, view)
+			t.show(p.render(view))
+		}
+	}
+	if p.fostered {
+		t.show(p.render(dropped | invisible | tableBreak | inCell))
+	}
+	if bytes.Contains(p.text, []byte("://")) {
+		t.findLinks(p.render(inAnchor))
+	}
+	// Misskey turns HTML into MFM without escaping it (MfmService.fromHtml).
+	if len(t.Renditions) == 1 {
+		t.loosen(t.Renditions[0])
+	} else {
+		t.loosen(p.render(tableBreak))
+	}
+}
+
+// render returns the page without the pieces that have a hidden trait, with white
+// space collapsed as a browser does it.
+func (p *page) render(hidden trait) string {
+	var out strings.Builder
+	out.Grow(len(p.text))
+	var gap byte
+	start := 0
+	for _, piece := range p.pieces {
+		text := p.text[start:piece.end]
+		start = piece.end
+		switch {
+		case piece.traits&hidden&inAnchor != 0:
+			gap = '\n'
+		case piece.traits&hidden != 0:
+		case piece.lineBreak:
+			gap = '\n'
+		default:
+			gap = writeWords(&out, text, gap)
+		}
+	}
+	return out.String()
+}
+
+// writeWords writes text after a pending gap, and returns the gap that it ends in.
+func writeWords(out *strings.Builder, text []byte, gap byte) byte {
+	for len(text) > 0 {
+		if isSpace(text[0]) {
+			if text = text[1:]; gap == 0 {
+				gap = ' '
+			}
+			continue
+		}
+		n := 1
+		for n < len(text) && (!isSpace(text[n]) || text[n] == ' ' && n+1 < len(text) && !isSpace(text[n+1])) {
+			n++
+		}
+		if gap != 0 && out.Len() > 0 {
+			out.WriteByte(gap)
+		}
+		out.Write(text[:n])
+		text, gap = text[n:], 0
+	}
+	return gap
+}
+
+func isSpace(c byte) bool {
+	return c <= ' ' && (c == ' ' || c == '\n' || c == '\t' || c == '\r' || c == '\f')
+}

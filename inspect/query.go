@@ -1,0 +1,39 @@
+package inspect
+
+import (
+	"fmt"
+	"net/url"
+	"strings"
+
+	"fedigate/inspect/internal/jsonld"
+)
+
+// CheckQuery refuses the query string of a request to an inbox if a parameter
+// could add to the activity, as it does on Akkoma and Pleroma, whose framework
+// merges the query into the body. Other parameters pass.
+func CheckQuery(rawQuery string) error {
+	for parameter := range strings.FieldsFuncSeq(rawQuery, func(r rune) bool { return r == '&' || r == ';' }) {
+		escaped, _, _ := strings.Cut(parameter, "=")
+		name, err := url.QueryUnescape(escaped)
+		if err != nil {
+			return fmt.Errorf("query parameter %.40q is badly escaped", escaped)
+		}
+		if addsToActivity(strings.TrimSpace(name)) {
+			return fmt.Errorf("query parameter %.40q could add to the activity", name)
+		}
+	}
+	return nil
+}
+
+func addsToActivity(name string) bool {
+	// Brackets build objects, "@" and ":" are JSON-LD, a second round of unescaping
+	// could give either, and "_" starts _method, _json and Misskey's terms.
+	if strings.ContainsAny(name, "[]@:%\x00") || strings.HasPrefix(name, "_") || jsonld.Fold(name) != "" {
+		return true
+	}
+	switch strings.ToLower(name) {
+	case "nickname", "state", "context_id", "listmessage", "deleted_activity_id", "language", "title", "artist", "album":
+		return true // Pleroma's own
+	}
+	return false
+}
