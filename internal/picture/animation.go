@@ -52,8 +52,9 @@ func newAnimation(size image.Point, depth int, frames []frame) (source, error) {
 	var played int64
 	for i, f := range frames {
 		played += int64(f.area.Dx()) * int64(f.area.Dy())
+		oversized := f.area.Dx() > size.X || f.area.Dy() > size.Y // memory is reserved by the canvas
 		// Two frames are always in reach, so that a large blank one hides nothing.
-		if f.area.Empty() || !f.area.In(a.canvas) || i > 1 && played > maxPlayed {
+		if f.area.Empty() || oversized || i > 1 && played > maxPlayed {
 			break
 		}
 		a.frames = frames[:i+1]

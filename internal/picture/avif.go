@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"image"
 	"iter"
 	"math"
@@ -17,6 +18,8 @@ const (
 	// avifWorkspace is the memory that libavif needs whatever the picture.
 	avifWorkspace = 16 << 20
 )
+
+var errAV1 = errors.New("its AV1 data is invalid, or larger than its header says")
 
 // avifHeader is what libavif reads from the container.
 type avifHeader struct {
@@ -60,8 +63,8 @@ func (d *Decoder) openAVIF(ctx context.Context, data []byte) (source, error) {
 		}
 		defer box.close(ctx)
 		pixels, delays, err := box.decode(ctx, header)
-		if err != nil {
-			return err
+		if err != nil { // libavif aborts when it runs out of memory
+			return fmt.Errorf("%w (%w)", errAV1, err)
 		}
 		return header.show(pixels, delays, show)
 	}
@@ -79,7 +82,7 @@ func (h avifHeader) show(pixels, delays []byte, show func(image.Image) error) er
 		a.frames = append(a.frames, frame{delay: time.Duration(seconds * float64(time.Second)), bytes: edges(pixels[i*size:][:size], h.depth)})
 	}
 	if a.frames == nil {
-		return errors.New("its AV1 data is invalid, or larger than its header says")
+		return errAV1
 	}
 	for _, i := range a.chosen() {
 		pix := pixels[i*size:][:size]

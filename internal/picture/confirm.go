@@ -9,7 +9,7 @@ const (
 	patchSide = 4
 	// A patch may differ by patchNoise grey levels on average, and by patchShare of
 	// its contrast on top, because resampling moves sharp edges a little.
-	patchNoise = 3.0
+	patchNoise = 7
 	patchShare = 0.04
 )
 
@@ -31,22 +31,19 @@ func (v view) samePixels(ref view) bool {
 	if stretch := float64(v.size.X*ref.size.Y) / float64(v.size.Y*ref.size.X); math.Abs(stretch-1) > maxStretch {
 		return false
 	}
-	return v.excess(ref) <= patchNoise
-}
-
-func (v view) excess(ref view) float64 {
 	// A cell has to span a few pixels of the smaller copy, or it shows only how that
 	// copy was resampled.
 	cells := func(a, b int) int { return max(2*patchSide, min(thumbSide, min(a, b)/3)) }
 	w, h := cells(v.size.X, ref.size.X), cells(v.size.Y, ref.size.Y)
 	a, b := v.thumb.resize(w, h).blur(), ref.thumb.resize(w, h).blur()
-	worst := 0.0
 	for y := 0; y+patchSide <= h; y++ {
 		for x := 0; x+patchSide <= w; x++ {
-			worst = max(worst, patchExcess(a, b, x, y))
+			if patchExcess(a, b, x, y) > patchNoise {
+				return false
+			}
 		}
 	}
-	return worst
+	return true
 }
 
 // patchExcess returns the mean difference in a patch, less what its edges excuse.

@@ -50,7 +50,7 @@ func NewDecoder() *Decoder {
 
 // Print decodes an image, waiting for its turn while ctx lasts. It keeps no
 // reference to data.
-func (d *Decoder) Print(ctx context.Context, data []byte, withQR bool) (p *Print, err error) {
+func (d *Decoder) Print(ctx context.Context, data []byte, withQR bool) (*Print, error) {
 	f := formatOf(data)
 	if f == noFormat {
 		return nil, ErrNotImage
@@ -58,12 +58,7 @@ func (d *Decoder) Print(ctx context.Context, data []byte, withQR bool) (p *Print
 	if len(data) > MaxBytes {
 		return nil, fmt.Errorf("%w: over %d MiB", ErrTooLarge, MaxBytes>>20)
 	}
-	defer func() {
-		if cause := recover(); cause != nil {
-			p, err = nil, fmt.Errorf("%w: %s: %v", ErrDamaged, f, cause)
-		}
-	}()
-	p, err = d.print(ctx, f, data, withQR)
+	p, err := d.print(ctx, func() (source, error) { return d.open(ctx, f, data) }, withQR)
 	switch {
 	case err == nil, errors.Is(err, ErrTooLarge):
 		return p, err
@@ -74,8 +69,13 @@ func (d *Decoder) Print(ctx context.Context, data []byte, withQR bool) (p *Print
 	}
 }
 
-func (d *Decoder) print(ctx context.Context, f format, data []byte, withQR bool) (*Print, error) {
-	src, err := d.open(ctx, f, data)
+func (d *Decoder) print(ctx context.Context, open func() (source, error), withQR bool) (_ *Print, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("the decoder failed: %v", cause)
+		}
+	}()
+	src, err := open()
 	if err != nil {
 		return nil, err
 	}

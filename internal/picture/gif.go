@@ -46,8 +46,8 @@ func openGIF(data []byte) (source, error) {
 			end = 1
 		}
 	}
-	for _, f := range frames { // as browsers do, the screen grows to fit
-		size = image.Pt(max(size.X, f.area.Max.X), max(size.Y, f.area.Max.Y))
+	if len(frames) > 0 { // as in browsers, the screen grows to fit the first frame only
+		size = image.Pt(max(size.X, frames[0].area.Max.X), max(size.Y, frames[0].area.Max.Y))
 	}
 	return newAnimation(size, 2, frames)
 }

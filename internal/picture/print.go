@@ -22,7 +22,8 @@ const (
 
 // Print is all that is kept of one image. It is immutable.
 type Print struct {
-	views   []view // none is flat
+	views   []view   // none is flat
+	mended  []uint64 // perceptual hashes of the first view, less one spot
 	automod uint64
 	qr      []string
 }
@@ -72,7 +73,7 @@ func (p *Print) Bits() (uint64, bool) {
 // Size estimates the bytes that p holds.
 func (p *Print) Size() int {
 	const overhead = 96
-	size := overhead + len(p.views)*(overhead+thumbSide*thumbSide)
+	size := 2*overhead + len(p.views)*(overhead+thumbSide*thumbSide)
 	for _, text := range p.qr {
 		size += overhead + len(text)
 	}
@@ -80,7 +81,7 @@ func (p *Print) Size() int {
 }
 
 // add keeps a view, unless it is flat or known already.
-func (p *Print) add(small plane, size image.Point, automodBits uint64) error {
+func (p *Print) add(small plane, size image.Point, automodBits uint64) (err error) {
 	v := view{size: size, thumb: small.resize(thumbSide, thumbSide)}
 	known := func(old view) bool { return bytes.Equal(old.thumb.pix, v.thumb.pix) }
 	if v.thumb.flat() || slices.ContainsFunc(p.views, known) {
@@ -98,10 +99,13 @@ func (p *Print) add(small plane, size image.Point, automodBits uint64) error {
 		}
 		v.bits[k] = h.GetHash()
 	}
-	if !(Hash{perceptual, v.bits[perceptual]}).flat() {
-		p.views = append(p.views, v)
+	if (Hash{perceptual, v.bits[perceptual]}).flat() {
+		return nil
 	}
-	return nil
+	if p.views = append(p.views, v); len(p.views) == 1 {
+		p.mended, err = mendedHashes(small, v.bits[perceptual])
+	}
+	return err
 }
 
 func (p plane) flat() bool {

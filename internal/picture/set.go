@@ -1,6 +1,7 @@
 package picture
 
 import (
+	"cmp"
 	"math/bits"
 	"slices"
 )
@@ -34,17 +35,19 @@ func NewSet(hashes []Hash) *Set {
 // that reach atLeast. With atLeast 0, each kind has to reach its default.
 func (s *Set) Nearest(p *Print, atLeast float64) (h Hash, similarity float64, ok bool) {
 	best := 65
-	for k := range kinds {
-		want := atLeast
-		if want == 0 {
-			want = Hash{kind: k}.DefaultSimilarity()
+	try := func(own Hash, penalty int) {
+		limit := min(best-1, own.tolerance(cmp.Or(atLeast, own.DefaultSimilarity())))
+		if near, d := closest(s.byKind[own.kind], own.bits, limit-penalty); d >= 0 {
+			h, best, ok = Hash{own.kind, near}, d+penalty, true
 		}
-		for _, v := range p.views {
-			own := Hash{k, v.bits[k]}
-			if near, d := closest(s.byKind[k], own.bits, min(best-1, own.tolerance(want))); d >= 0 {
-				h, best, ok = Hash{k, near}, d, true
-			}
+	}
+	for _, v := range p.views {
+		for k := range kinds {
+			try(Hash{k, v.bits[k]}, 0)
 		}
+	}
+	for _, mended := range p.mended {
+		try(Hash{perceptual, mended}, mendPenalty)
 	}
 	if !ok {
 		return Hash{}, 0, false
