@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"golang.org/x/net/publicsuffix"
+	"golang.org/x/text/unicode/norm"
 
 	"fedigate/internal/domain"
 )
@@ -28,7 +29,7 @@ const (
 )
 
 func parseSeverity(word string) (severity, bool) {
-	switch strings.ToLower(strings.TrimSpace(word)) {
+	switch strings.ToLower(strings.TrimRight(strings.TrimSpace(norm.NFKC.String(word)), ".")) {
 	case "suspend", "": // as Mastodon reads a missing severity
 		return suspend, true
 	case "silence", "limit": // Mastodon's admin pages say "limit"
@@ -108,8 +109,8 @@ func parseDomains(text string, opts Options, r *report) (*List, error) {
 	if err != nil {
 		return nil, err
 	}
-	if start := strings.TrimSpace(text); strings.HasPrefix(start, "[") || strings.HasPrefix(start, "{") {
-		err = readJSON(text, r, d.add)
+	if start, line := firstRow(text); isJSON(start) {
+		err = readJSON(start, line, r, d.add)
 	} else {
 		d.names = make([]string, 0, min(strings.Count(text, "\n")+1, Domains.limit()))
 		err = readTable(text, r, d.add)

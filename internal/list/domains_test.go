@@ -67,6 +67,8 @@ func TestEveryFormatAsItIsSaved(t *testing.T) {
 		"domain_blocks":         "\n[" + masked("bad.example", "bad.example") + ",\n" + masked("spa*.**st", "spam.test") + `,{"domain":"fine.example","severity":"noop"}]`,
 		"a digest column":       "domain,digest\nbad.***mple," + strings.ToUpper(digest("bad.example")) + "\nspam.test,\n",
 		"an array of names":     `["bad.example","*.spam.test"]`,
+		"JSON below a comment":  "// exported\n[\"bad.example\",\"spam.test\"]",
+		"severities as typed":   "domain,severity\nbad.example,Suspend.\nspam.test,ｓｉｌｅｎｃｅ\nfine.example,noop.\n",
 		"Fediseer":              `{"instances":[{"domain":"bad.example","censure_count":2},{"domain":"spam.test"}],"total":3}`,
 	}
 	wide := func(order unicode.Endianness) func(string) string {
@@ -103,6 +105,7 @@ func TestABadRowIsAWarning(t *testing.T) {
 	for _, c := range []struct{ name, text, want string }{
 		{"a title", "our.example blocklist\nbad.example", `line 1: "our.example blocklist" is not a domain`},
 		{"a title like a domain", "blocks.csv,\n\nseverity,domain\nsuspend,bad.example", `line 1: "blocks.csv" is above the header, and is taken for a title`},
+		{"a title in brackets", "[Blocks]\nbad.example", `line 1: "[Blocks]" is not a domain`},
 		{"one word", "bad.example\n\nBlocklist", `line 3: "Blocklist" is not a domain`},
 		{"a number", "bad.example\n2.7", `line 2: "2.7" is not a domain`},
 		{"an account", "bad.example\n@bot@big.example", `line 2: "@bot@big.example" is not a domain`},
@@ -112,7 +115,7 @@ func TestABadRowIsAWarning(t *testing.T) {
 		{"two on a line", "bad.example, big.example", `line 1: "big.example" is not read: write one domain a line`},
 		{"below a comment of two lines", "domain,severity,note\nbad.example,,\"a\nb\"\n\nbig.example,warn", `line 5: "warn" is not a severity (suspend, silence or noop)`},
 		{"a short row", "severity,domain\nsuspend,bad.example\nsuspend", `line 3: "" is not a domain`},
-		{"a number in JSON", "[\n\"bad.example\",\n7\n]", `line 3: "7" is not an entry with a domain`},
+		{"a number in JSON", "# note\n[\n\"bad.example\",\n7\n]", `line 4: "7" is not an entry with a domain`},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			l, warnings := mustParse(t, Domains, c.text, Options{})

@@ -54,9 +54,11 @@ type keySet struct {
 	seed maphash.Seed
 	// keys holds each key after one byte of length.
 	keys []byte
-	// A slot holds 32 bits of a key's hash above the key's offset, or is 0.
-	slots []uint64
-	count int
+	// tags holds a few bits of the hash of each slot's key, or 0 for an empty slot.
+	// A miss rarely reads more, and a million tags still fit the processor's cache.
+	tags    []uint8
+	offsets []uint32
+	count   int
 }
 
 func newKeySet(keys []string) keySet {
@@ -65,14 +67,15 @@ func newKeySet(keys []string) keySet {
 		size += 1 + len(key)
 	}
 	// At most half full, since most look-ups miss and a miss runs to an empty slot.
-	s := keySet{seed: maphash.MakeSeed(), keys: make([]byte, 0, size), slots: make([]uint64, 2*len(keys)+1)}
+	slots := 2*len(keys) + 1
+	s := keySet{seed: maphash.MakeSeed(), keys: make([]byte, 0, size), tags: make([]uint8, slots), offsets: make([]uint32, slots)}
 	for _, key := range keys {
 		if key == "" || len(key) > math.MaxUint8 {
 			continue // no host has such a name
 		}
-		if slot, tag := s.find(key); *slot == 0 {
+		if slot, tag := s.find(key); s.tags[slot] == 0 {
 			s.keys = append(s.keys, byte(len(key)))
-			*slot = uint64(tag)<<32 | uint64(len(s.keys))
+			s.tags[slot], s.offsets[slot] = tag, uint32(len(s.keys))
 			s.keys = append(s.keys, key...)
 			s.count++
 		}
@@ -85,23 +88,24 @@ func (s *keySet) has(key string) bool {
 		return false
 	}
 	slot, _ := s.find(key)
-	return *slot != 0
+	return s.tags[slot] != 0
 }
 
 // find returns the slot that holds key, or the empty one where it belongs.
-func (s *keySet) find(key string) (slot *uint64, tag uint32) {
+func (s *keySet) find(key string) (slot uint64, tag uint8) {
 	hash := maphash.String(s.seed, key)
-	size := uint64(len(s.slots))
-	at, _ := bits.Mul64(hash, size)
-	for tag = uint32(hash); ; at++ {
-		if at == size {
-			at = 0
-		}
-		slot = &s.slots[at]
-		if *slot == 0 || (uint32(*slot>>32) == tag && string(s.key(uint32(*slot))) == key) {
-			return slot, tag
+	size := uint64(len(s.tags))
+	slot, _ = bits.Mul64(hash, size)
+	tag = max(uint8(hash), 1)
+	for s.tags[slot] != 0 && (s.tags[slot] != tag || string(s.key(slot)) != key) {
+		if slot++; slot == size {
+			slot = 0
 		}
 	}
+	return slot, tag
 }
 
-func (s *keySet) key(offset uint32) []byte { return s.keys[offset:][:s.keys[offset-1]] }
+func (s *keySet) key(slot uint64) []byte {
+	offset := s.offsets[slot]
+	return s.keys[offset:][:s.keys[offset-1]]
+}

@@ -26,12 +26,31 @@ type jsonReader struct {
 	lines, offset int
 }
 
+// firstRow returns text from its first row on, and the number of that line.
+func firstRow(text string) (rest string, line int) {
+	for line = 1; text != ""; line++ {
+		current, below, _ := strings.Cut(text, "\n")
+		if !isBlank(current) && !isComment(current) {
+			break
+		}
+		text = below
+	}
+	return strings.TrimSpace(text), line
+}
+
+// isJSON tells the start of an array from a title or an IPv6 address in brackets.
+func isJSON(text string) bool {
+	inner, bracket := strings.CutPrefix(text, "[")
+	inner = strings.TrimSpace(inner)
+	return strings.HasPrefix(text, "{") || (bracket && (inner == "" || strings.ContainsAny(inner[:1], `{"]`)))
+}
+
 // readJSON reads an array of entries or of names, bare or under one of the keys
-// of RapidBlock and Fediseer.
-func readJSON(text string, r *report, add func(row) error) error {
-	j := &jsonReader{Decoder: json.NewDecoder(strings.NewReader(text)), text: text, report: r, add: add}
+// of RapidBlock and Fediseer. The text starts on the given line.
+func readJSON(text string, line int, r *report, add func(row) error) error {
+	j := &jsonReader{Decoder: json.NewDecoder(strings.NewReader(text)), text: text, report: r, add: add, lines: line - 1}
 	var err error
-	if strings.HasPrefix(strings.TrimSpace(text), "[") {
+	if strings.HasPrefix(text, "[") {
 		err = j.entries()
 	} else {
 		err = j.wrapper()
