@@ -1,6 +1,7 @@
 package picture
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -14,7 +15,7 @@ import (
 const (
 	// maxAVIFPlayed bounds the pixels of an animation, as libavif hands over all of
 	// its frames at once or only the first.
-	maxAVIFPlayed = 24_000_000
+	maxAVIFPlayed = 8_000_000
 	// avifWorkspace is the memory that libavif needs whatever the picture.
 	avifWorkspace = 16 << 20
 )
@@ -34,13 +35,13 @@ func (d *Decoder) openAVIF(ctx context.Context, data []byte) (source, error) {
 		return source{}, err
 	}
 	defer d.memory.Release(d.least)
-	ctx, cancel := context.WithTimeout(ctx, maxTime)
-	defer cancel()
 	box, err := d.libavif.start(ctx, data, avifWorkspace+int64(len(data)))
 	if err != nil {
 		return source{}, err
 	}
 	defer box.close(ctx)
+	ctx, cancel := context.WithTimeout(ctx, maxTime)
+	defer cancel()
 	header, err := box.header(ctx)
 	if err != nil {
 		return source{}, err
@@ -50,11 +51,7 @@ func (d *Decoder) openAVIF(ctx context.Context, data []byte) (source, error) {
 	if header.frames > maxFrames || float64(header.frames)*float64(header.size.X)*float64(header.size.Y) > maxAVIFPlayed {
 		header.frames, src.partial = 1, header.frames > 1
 	}
-	// Besides the frames there are libavif's own copy and the planes of YUV and alpha.
-	src.depth = header.depth * (header.frames + 3)
-	if header.frames > 1 {
-		src.depth += 8 * header.depth // AV1 keeps eight frames for reference
-	}
+	src.depth = header.depth * (header.frames + avifScratch(data, header.frames > 1))
 	src.play = func(ctx context.Context, show func(image.Image) error) error {
 		limit := avifWorkspace + int64(len(data)) + int64(src.depth)*int64(header.size.X*header.size.Y)
 		box, err := d.libavif.start(ctx, data, limit)
@@ -69,6 +66,19 @@ func (d *Decoder) openAVIF(ctx context.Context, data []byte) (source, error) {
 		return header.show(pixels, delays, show)
 	}
 	return src, nil
+}
+
+// avifScratch returns the memory that libavif works in, as a number of frames. The
+// values are measured, and rounded up.
+func avifScratch(data []byte, animated bool) int {
+	frames := 5
+	if animated {
+		frames = 15 // AV1 keeps eight frames for reference
+	}
+	if bytes.Contains(data, []byte("urn:mpeg:mpegB:cicp:systems:auxiliary:alpha")) {
+		frames = 2*frames - 1 // alpha is a picture of its own
+	}
+	return frames
 }
 
 // show picks from whole frames, which need no canvas.

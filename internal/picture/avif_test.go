@@ -50,6 +50,15 @@ func TestAVIF(t *testing.T) {
 			wantError(t, err, c.text)
 		})
 	}
+	t.Run("memory covers what libavif was seen to take", func(t *testing.T) {
+		alpha := bytes.ReplaceAll(file("formats/alpha-disc.avif"), []byte("\x00\x00\x00\x96\x00\x00\x00\x96"), []byte("\x00\x00\x05\xdc\x00\x00\x05\xdc"))
+		for mebibytes, data := range map[int][]byte{241: large, 81: alpha} { // alpha is now 1500x1500
+			src := must(d.openAVIF(t.Context(), data))
+			if _, err := src.memory(true); err != nil || avifWorkspace+src.depth*src.size.X*src.size.Y < mebibytes<<20 {
+				t.Errorf("%v at %d bytes a pixel: %v", src.size, src.depth, err)
+			}
+		}
+	})
 	t.Run("a decode can be stopped", func(t *testing.T) {
 		box := must(d.libavif.start(t.Context(), still, avifWorkspace))
 		defer box.close(t.Context())

@@ -86,7 +86,9 @@ func (p *painter) theme() (paper, ink color.RGBA) {
 }
 
 func (p *painter) polygon(x, y, radius, corners int, c color.Color) {
-	r, turn, squash := vector.NewRasterizer(p.w, p.h), p.Float64()*math.Pi, 0.6+0.4*p.Float64()
+	box := image.Rect(x-radius, y-radius, x+radius, y+radius).Intersect(p.img.Rect)
+	x, y = x-box.Min.X, y-box.Min.Y
+	r, turn, squash := vector.NewRasterizer(box.Dx(), box.Dy()), p.Float64()*math.Pi, 0.6+0.4*p.Float64()
 	for i := range corners {
 		sin, cos := math.Sincos(turn + 2*math.Pi*float64(i)/float64(corners))
 		step := r.LineTo
@@ -96,7 +98,7 @@ func (p *painter) polygon(x, y, radius, corners int, c color.Color) {
 		step(float32(float64(x)+cos*float64(radius)), float32(float64(y)+sin*float64(radius)*squash))
 	}
 	r.ClosePath()
-	r.Draw(p.img, p.img.Rect, image.NewUniform(c), image.Point{})
+	r.Draw(p.img, box, image.NewUniform(c), image.Point{})
 }
 
 func (p *painter) face(size int) font.Face {

@@ -20,7 +20,7 @@ import (
 	"github.com/tetratelabs/wazero/imports/wasi_snapshot_preview1"
 )
 
-// libavifWasm is gen2brain/avif's build of libavif and dav1d, gzipped. It is run
+// libavifWasm is gen2brain/avif's build of libavif and libaom, gzipped. It is run
 // here rather than through avif.Decode, which is unsafe for strangers' files: it
 // lets the decoder take 4 GiB whatever size the header claims, cannot be cancelled,
 // and never yields, so a garbage collection stops the whole proxy until it ends.
@@ -46,6 +46,7 @@ func (l *libavif) compile() error {
 	if err != nil {
 		return err
 	}
+	// Checking the context is also what yields. It makes decoding several times slower.
 	l.runtime = wazero.NewRuntimeWithConfig(ctx, wazero.NewRuntimeConfig().WithCloseOnContextDone(true))
 	if _, err := wasi_snapshot_preview1.Instantiate(ctx, l.runtime); err != nil {
 		return err

@@ -63,24 +63,35 @@ func (p plane) around(at image.Point) uint8 {
 // the differences favour a solid blot over text, and the border's own differences
 // count against a spot that only cuts a piece from something larger.
 func (p plane) strikingSpot() (best image.Point) {
-	most := 0
+	most := 0.0
 	for top := 0; top+spotSide <= p.h; top++ {
 		for left := 0; left+spotSide <= p.w; left++ {
-			level, score := int(p.around(image.Pt(left, top))), 0
-			for y := max(0, top-1); y < min(p.h, top+spotSide+1); y++ {
-				for x := max(0, left-1); x < min(p.w, left+spotSide+1); x++ {
-					d := int(p.pix[y*p.w+x]) - level
-					if y < top || y == top+spotSide || x < left || x == left+spotSide {
-						score -= 3 * d * d
-					} else {
-						score += d * d
-					}
-				}
-			}
-			if score > most {
-				best, most = image.Pt(left, top), score
+			spot := image.Rect(left, top, left+spotSide, top+spotSide)
+			inner, outer := p.moments(spot), p.moments(spot.Inset(-1).Intersect(image.Rect(0, 0, p.w, p.h)))
+			border := moments{outer.n - inner.n, outer.sum - inner.sum, outer.squares - inner.squares}
+			level := float64(border.sum) / float64(border.n)
+			if score := inner.spread(level) - 3*border.spread(level); score > most {
+				best, most = spot.Min, score
 			}
 		}
 	}
 	return best
+}
+
+type moments struct{ n, sum, squares int }
+
+func (p plane) moments(r image.Rectangle) moments {
+	m := moments{n: r.Dx() * r.Dy()}
+	for y := r.Min.Y; y < r.Max.Y; y++ {
+		for _, level := range p.row(y)[r.Min.X:r.Max.X] {
+			m.sum += int(level)
+			m.squares += int(level) * int(level)
+		}
+	}
+	return m
+}
+
+// spread returns the sum of the squared differences from level.
+func (m moments) spread(level float64) float64 {
+	return float64(m.squares) - 2*level*float64(m.sum) + level*level*float64(m.n)
 }
