@@ -34,7 +34,7 @@ func (r *reader) item(v *node, f frame) {
 	if r.err != nil {
 		return
 	}
-	before := len(r.claims) + len(r.fetches)
+	before := len(r.claims)
 	types := r.typesOf(v)
 	acted := isActivity(types) || v.Get("object") != nil && !hasRole(types, rolePost, roleChat, roleAccount, roleGroup)
 	if acted {
@@ -50,7 +50,7 @@ func (r *reader) item(v *node, f frame) {
 			r.carried(item, inner)
 		}
 	}
-	if hasRole(types, rolePost, roleChat, roleAccount, roleGroup) || !acted && len(r.claims)+len(r.fetches) == before {
+	if hasRole(types, rolePost, roleChat, roleAccount, roleGroup) || !acted && len(r.claims) == before {
 		r.object(v, f)
 	}
 }

@@ -91,7 +91,7 @@ func pathOf(id string) string {
 func communityOf(audience, addressed, authors []string) string {
 	named := ""
 	if i := slices.IndexFunc(audience, func(id string) bool { return !isPublic(id) && !isFollowers(id) }); i >= 0 {
-		if named = audience[i]; slices.Contains(addressed, named) {
+		if named = audience[i]; slices.Contains(addressed, named) && !slices.Contains(authors, named) {
 			return named
 		}
 	}

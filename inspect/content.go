@@ -32,6 +32,10 @@ func (r *reader) render(s source) markup.Text {
 	if ok {
 		return text
 	}
+	if len(r.rendered) == maxTexts {
+		r.fail("the document holds more than %d texts", maxTexts)
+		return text
+	}
 	switch s.format {
 	case asPlain:
 		text = markup.Plain(s.text)
@@ -41,16 +45,24 @@ func (r *reader) render(s source) markup.Text {
 		text = markup.HTML(s.text)
 	case asEither:
 		text = markup.Either(s.text)
-	case asMarkdown:
-		text = markup.Markdown(s.text)
-	case asTitle:
-		text = markup.Title(s.text)
+	case asMarkdown, asTitle:
+		text = r.renderMarkdown(s)
 	}
 	if r.rendered == nil {
 		r.rendered = map[source]markup.Text{}
 	}
 	r.rendered[s] = text
 	return text
+}
+
+func (r *reader) renderMarkdown(s source) markup.Text {
+	switch r.markdown += len(s.text); {
+	case r.markdown > exactMarkdown:
+		return markup.Rough(s.text)
+	case s.format == asTitle:
+		return markup.Title(s.text)
+	}
+	return markup.Markdown(s.text)
 }
 
 // builder gathers the Content of one item.

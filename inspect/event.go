@@ -77,6 +77,9 @@ type Event struct {
 	// Types lists the types of the innermost activity and of its object.
 	Types  []string
 	Edited bool
+	// Unread is set when the item is given only by URL, so that its empty Content
+	// says nothing about it.
+	Unread bool
 
 	Carrier Carrier
 	// Author is the actor id of whoever is said to have done it; see Proof.

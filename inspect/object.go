@@ -31,6 +31,7 @@ func (r *reader) actor(v *node, types []string, f frame) {
 	if c.event.Content = content; !isPointer(v, types) {
 		c.event.Profile = profile
 	}
+	c.event.Unread = c.event.Profile == nil && content.blank()
 	if f.activity == nil {
 		c.vouchers = append(slices.Clip(c.vouchers), id)
 	}
@@ -73,6 +74,7 @@ func (r *reader) post(v *node, types []string, f frame) {
 	e.Content.Mentions = without(e.Content.Mentions, e.Community)
 	e.Content.Visibility = audience.visibility
 	e.Targets = distinct(b.quotes)
+	e.Unread = isPointer(v, types) && e.Content.blank()
 
 	switch {
 	case isPollAnswer(v, types, e):
@@ -190,4 +192,8 @@ func without(list []string, entry string) []string {
 		return list
 	}
 	return slices.Concat(list[:i], list[i+1:])
+}
+
+func (c *Content) blank() bool {
+	return len(c.Title)+len(c.Body)+len(c.CW)+len(c.Alt)+len(c.Other)+len(c.Links)+len(c.Images) == 0
 }

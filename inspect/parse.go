@@ -14,6 +14,7 @@ import (
 const (
 	maxEvents  = 1000
 	maxRemotes = 256 // Misskey's limit for a Collection
+	maxTexts   = 10_000
 	maxAuthors = 16
 	maxTypes   = 16
 	maxNesting = 8 // activities and collections within one another
@@ -21,6 +22,10 @@ const (
 	maxPasses = 16
 	spareWork = 1 << 20
 )
+
+// exactMarkdown is how many bytes of a document's Markdown get the full parser,
+// which is slow on hostile input. The rest is read roughly.
+const exactMarkdown = 128 << 10
 
 // node is a value in one reading of a document.
 type node = jsontree.Value
@@ -75,6 +80,9 @@ func ParseProfile(doc []byte) (*Profile, error) {
 		return nil, fmt.Errorf("not an actor: its type is %.40q", actor.Get("type").First())
 	}
 	profile, _ := r.profile(actor, types)
+	if r.err != nil {
+		return nil, r.err
+	}
 	if id := written.Get("id").First(); id != "" {
 		profile.ID = id
 	}
@@ -124,7 +132,9 @@ func read(data []byte, edited bool) (*Delivery, error) {
 	}
 	d.fetches = r.fetches
 	if doubtful {
-		d.doubt(r, written)
+		if d.doubt(r, written); r.err != nil {
+			return nil, r.err
+		}
 	}
 	d.SelfDelete = len(ld.Readings) == 1 && !doubtful && len(d.fetches) == 0 && isSelfDelete(written, d.claims)
 	return d, nil
@@ -139,6 +149,7 @@ type reader struct {
 	pointers int
 	// rendered keeps a source from being rendered twice.
 	rendered map[source]markup.Text
+	markdown int
 	// inspected, if not nil, notes each string that is in a post or a profile.
 	inspected map[string]bool
 	budget    int

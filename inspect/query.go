@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/url"
 	"strings"
+	"unicode"
 
 	"fedigate/inspect/internal/jsonld"
 )
@@ -28,7 +29,11 @@ func CheckQuery(rawQuery string) error {
 func addsToActivity(name string) bool {
 	// Brackets build objects, "@" and ":" are JSON-LD, a second round of unescaping
 	// could give either, and "_" starts _method, _json and Misskey's terms.
-	if strings.ContainsAny(name, "[]@:%\x00") || strings.HasPrefix(name, "_") || jsonld.Fold(name) != "" {
+	if strings.ContainsAny(name, "[]@:%\x00") || strings.HasPrefix(name, "_") {
+		return true
+	}
+	// Types start with a capital, and are never keys.
+	if term := jsonld.Fold(strings.ToLower(name)); term != "" && !unicode.IsUpper(rune(term[0])) {
 		return true
 	}
 	switch strings.ToLower(name) {

@@ -3,6 +3,7 @@ package markup
 import (
 	"bytes"
 	"strings"
+	"sync"
 
 	"golang.org/x/net/html"
 	"golang.org/x/net/html/atom"
@@ -18,17 +19,27 @@ func HTML(source string) Text {
 		t.showPage(&page)
 		return t
 	}
-	r := htmlReader{out: &t, tokens: html.NewTokenizer(strings.NewReader(source)), counts: map[string]int{}}
-	r.text = make([]byte, 0, len(source))
-	r.pieces = make([]piece, 0, 32)
+	r := htmlReaders.Get().(*htmlReader)
+	r.tokens = html.NewTokenizer(strings.NewReader(source))
 	r.read()
+	t = r.out
 	t.showPage(&r.page)
+	if len(source) <= maxPooled {
+		clear(r.counts)
+		*r = htmlReader{page: page{text: r.text[:0], pieces: r.pieces[:0]}, open: r.open[:0], counts: r.counts}
+		htmlReaders.Put(r)
+	}
 	return t
 }
 
+// A reader that has held more than this many bytes is not kept for reuse.
+const maxPooled = 16 << 10
+
+var htmlReaders = sync.Pool{New: func() any { return &htmlReader{counts: map[string]int{}} }}
+
 type htmlReader struct {
 	page
-	out    *Text
+	out    Text
 	tokens *html.Tokenizer
 	open   []element
 	// counts says how many elements of each name are open.

@@ -6,13 +6,23 @@ import "strings"
 // or not. That covers MFM, which Misskey also renders in text that came as HTML,
 // and Lemmy's ~sub~ and ^sup^, in one pass and without their grammars.
 func (t *Text) loosen(text string) {
-	if !hasInlineMarkup(text) {
-		return
+	if hasInlineMarkup(text) {
+		t.strip(text, isMFMTarget)
 	}
+}
+
+// isMFMTarget reports whether Misskey takes target for a link's. If not, it shows it.
+func isMFMTarget(target string) bool {
+	return (strings.HasPrefix(target, "https://") || strings.HasPrefix(target, "http://")) &&
+		!strings.Contains(target, "*") && !strings.Contains(target, "$[")
+}
+
+func (t *Text) strip(text string, isTarget func(string) bool) {
 	out := make([]byte, 0, len(text))
 	// brackets holds, for each open one, whether it starts an image.
 	var brackets []bool
-	lastParen := strings.LastIndexByte(text, ')')
+	// No target starts before scanned, so that no text is searched twice.
+	scanned := 0
 	for i := 0; i < len(text); {
 		rest, skip := text[i:], 1
 		switch c := rest[0]; {
@@ -29,8 +39,12 @@ func (t *Text) loosen(text string) {
 		case (c == '!' || c == '?') && strings.HasPrefix(rest[1:], "["):
 			skip, brackets = 2, append(brackets, c == '!')
 		case c == ']' && len(brackets) > 0:
-			if strings.HasPrefix(rest, "](") && i < lastParen {
-				skip = t.destination(rest, brackets[len(brackets)-1], &out)
+			if i >= scanned && strings.HasPrefix(rest, "](") {
+				target, length, closed := destination(rest)
+				if scanned = i + length; closed && isTarget(target) {
+					t.target(target, brackets[len(brackets)-1])
+					skip = length
+				}
 			}
 			brackets = brackets[:len(brackets)-1]
 		default:
@@ -41,29 +55,20 @@ func (t *Text) loosen(text string) {
 	t.show(string(out))
 }
 
-// destination reads "](URL)" and returns its length. If it holds no URL it is
-// no link, and stays in the text.
-func (t *Text) destination(rest string, image bool, out *[]byte) int {
-	inner := strings.TrimLeft(rest[2:], " <")
-	head := strings.ToLower(inner[:min(len(inner), 4)])
-	if head != "http" && !strings.HasPrefix(head, "/") && !strings.HasPrefix(head, "#") {
-		*out = append(*out, ']')
-		return 1
-	}
-	target := inner[:urlLength(inner)]
+// destination reads the "](URL)" that s starts with.
+func destination(s string) (target string, length int, closed bool) {
+	rest := strings.TrimLeft(s[2:], " <")
+	target = rest[:urlLength(rest)]
+	rest, closed = strings.CutPrefix(strings.TrimLeft(rest[len(target):], " >"), ")")
+	return target, len(s) - len(rest), closed
+}
+
+func (t *Text) target(url string, image bool) {
 	if image {
-		t.image(target)
+		t.image(url)
 	} else {
-		t.link(target, false)
+		t.link(url, false)
 	}
-	end := len(rest) - len(inner) + len(target)
-	if strings.HasPrefix(rest[end:], ">") {
-		end++
-	}
-	if strings.HasPrefix(rest[end:], ")") {
-		end++
-	}
-	return end
 }
 
 func hasInlineMarkup(text string) bool {

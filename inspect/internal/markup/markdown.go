@@ -68,13 +68,21 @@ func Title(source string) Text {
 	return readMarkdown(strings.TrimSpace(source), true)
 }
 
+// Rough reads Markdown in one cheap pass, which is less exact about what is markup.
+func Rough(source string) Text {
+	t := Verbatim(source)
+	t.addRoughly(withoutNUL(source))
+	return t
+}
+
 func readMarkdown(source string, inline bool) Text {
 	source = withoutNUL(source)
-	if !strings.ContainsAny(source, "*_~`^\\&<[") && !strings.Contains(source, ":::") {
-		return Either(source)
-	}
 	var t Text
 	t.show(source)
+	if !strings.ContainsAny(source, "*_~`^\\&<[") && !strings.Contains(source, ":::") {
+		t.showPage(paragraphs(source))
+		return t
+	}
 	if strings.Contains(source, ":::") {
 		source = spoiler.ReplaceAllString(source, "\n$1\n")
 	}
@@ -95,6 +103,17 @@ func readMarkdown(source string, inline bool) Text {
 		}
 	}
 	return t
+}
+
+// paragraphs lays out Markdown that has no inline markup.
+func paragraphs(source string) *page {
+	p := &page{text: []byte(source)}
+	end := 0
+	for paragraph := range strings.SplitAfterSeq(source, "\n\n") {
+		end += len(paragraph)
+		p.pieces = append(p.pieces, piece{end: end}, piece{end: end, lineBreak: true})
+	}
+	return p
 }
 
 func (t *Text) addRendered(dialect goldmark.Markdown, source string) {
@@ -119,7 +138,7 @@ func (t *Text) addRoughly(source string) {
 		}
 	}
 	rough.show(text)
-	rough.loosen(text)
+	rough.strip(text, func(string) bool { return true })
 	t.add(rough)
 	if strings.Contains(source, "<") {
 		t.add(HTML(source))

@@ -56,9 +56,12 @@ func (t *Text) showPage(p *page) {
 	}
 	if bytes.Contains(p.text, []byte("://")) {
 		t.findLinks(p.render(inAnchor))
+		if slices.ContainsFunc(p.pieces, func(p piece) bool { return p.traits&(dropped|invisible) != 0 && p.traits&inAnchor == 0 }) {
+			t.findLinks(p.render(inAnchor | dropped | invisible))
+		}
 	}
 	// Misskey turns HTML into MFM without escaping it (MfmService.fromHtml).
-	if len(t.Renditions) == 1 {
+	if len(done) == 1 && done[0] == 0 && len(t.Renditions) > 0 {
 		t.loosen(t.Renditions[0])
 	} else {
 		t.loosen(p.render(tableBreak))
