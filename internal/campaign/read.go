@@ -63,7 +63,7 @@ func (r *reading) next(s string) int {
 		if n := 1 + spaced(s[1:], ""); n > 1 && strings.HasPrefix(s[n:], ":") && !strings.HasPrefix(s[n:], "://") {
 			return n + 1
 		}
-	case c >= '🟠' && c <= '🟫', c == '⬛', c == '⬜', c == '🔴', c == '🔵':
+	case c >= '🟥' && c <= '🟫', c == '⬛', c == '⬜':
 		r.squares++
 	}
 	return size
@@ -94,11 +94,11 @@ func tagLength(s string) int {
 func linkLength(s string, n int) int {
 	const maxHost = 255
 	if !strings.HasPrefix(s[n:], "://") && !strings.HasPrefix(s, "www.") {
-		if n == len(s) || s[n] != '.' {
+		if n == len(s) || s[n] != '.' && s[n] != '-' {
 			return 0
 		}
 		host := spaced(s[:min(len(s), maxHost)], ".-")
-		if host <= n || !strings.HasPrefix(s[host:], "/") || s[host-1] < 'a' { // not "4.5/5"
+		if !strings.Contains(s[:host], ".") || !strings.HasPrefix(s[host:], "/") || s[host-1] < 'a' { // not "4.5/5"
 			return 0
 		}
 	}

@@ -14,7 +14,7 @@ import (
 const stockWords = `
 a about again all also always am an and any are as at be been being both but by can could did do does dont
 even ever every for from had has have he her here him his how i id if ill im in into is it its ive just
-many may me more most much my no not of oh ok on one or our ours out over she should so some such than that
+many may me more most much my no not now of oh ok on one or our ours out over same she should so some such than that
 thats the their them then there these they this those to too up us very was we well were what when where which
 who why will with would yes yet you youre your yours
 afternoon agree ahead amazing anniversary appreciate awesome beautiful best better birthday blessed celebrate

@@ -142,7 +142,12 @@ func (c *charset) setChanges() {
 	for r := firstRegional; r <= lastRegional; r++ {
 		c.traits[r] |= changes
 	}
-	c.traits[fullStop] |= changes
+	// Kana with dakuten would only be taken apart and put together again.
+	for r := 'ぁ'; r <= 'ヾ'; r++ {
+		if c.traits[r]&mark == 0 && norm.NFKC.IsNormalString(string(r)) {
+			c.traits[r] &^= changes
+		}
+	}
 	c.traits[tatweel] = invisible | changes
 }
 

@@ -27,11 +27,17 @@ func String(s string, v View) string {
 		return s
 	}
 	f := folder{chars: chars(), src: s, view: v}
-	f.run()
-	if !f.changed {
-		return s
+	return f.result()
+}
+
+// Views returns s as read in each View, often for the price of one.
+func Views(s string) (accented, bare string) {
+	f := folder{chars: chars(), src: s, view: Bare}
+	bare = f.result()
+	if !f.viewMatters {
+		return bare, bare
 	}
-	return string(append(f.out, s[f.copied:]...))
+	return String(s, Accented), bare
 }
 
 // Span returns the bytes of s from which bytes start to end of String(s, v) came.
@@ -87,17 +93,31 @@ func (l *locator) verbatim(out, start, end int) {
 // folder works a chunk at a time. A chunk lies between ASCII white space, and
 // one that is all ASCII is never looked at.
 type folder struct {
-	chars    *charset
-	src      string
-	view     View
-	out      []byte
-	copied   int // out stands for src up to here
-	changed  bool
-	units    []unit
-	cluster  []byte
-	composed []byte
-	around   surroundings
-	locators []*locator
+	chars       *charset
+	src         string
+	view        View
+	out         []byte
+	copied      int // out stands for src up to here
+	changed     bool
+	viewMatters bool
+	units       []unit
+	cluster     []byte
+	composed    []byte
+	around      surroundings
+	locators    []*locator
+}
+
+func (f *folder) result() string {
+	if f.run(); !f.changed {
+		return f.src
+	}
+	return string(append(f.out, f.src[f.copied:]...))
+}
+
+// in reports whether the view is v. Nothing else may read f.view.
+func (f *folder) in(v View) bool {
+	f.viewMatters = true
+	return f.view == v
 }
 
 func (f *folder) run() {
@@ -124,7 +144,7 @@ func (f *folder) survey(start int) (end int, suspect bool) {
 			return start + i, suspect || word.suspect()
 		}
 		t := f.chars.of(r)
-		suspect = suspect || t&changes != 0
+		suspect = suspect || t&changes != 0 || r == fullStop && (word.scripts != 0 || i > 0 && isDigit(rune(f.src[start+i-1])))
 		if t.script() != noScript {
 			word.add(t)
 		} else if !isDigit(r) {

@@ -2,7 +2,9 @@ package fold
 
 import (
 	"math/bits"
+	"slices"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
@@ -48,16 +50,14 @@ func (f *folder) resolveWords() {
 // passesForLatin decides on a word spelt wholly in twins, such as the Russian
 // "сор". Anything that speaks for its own script leaves it alone.
 func (f *folder) passesForLatin(word, rest []unit) bool {
-	around := f.surroundings(word[0].start)
-	rare := false
-	for _, u := range word {
-		if s := u.traits.script(); s != noScript && around.native[s] {
-			return false
-		}
-		rare = rare || strings.ContainsRune(rareTwins, u.r)
+	// The script of a word that is not mixed is that of any letter.
+	letter := word[slices.IndexFunc(word, func(u unit) bool { return u.traits.script() != noScript })]
+	if f.amid(letter.traits.script(), letter.start) {
+		return false
 	}
+	rare := slices.ContainsFunc(word, func(u unit) bool { return strings.ContainsRune(rareTwins, u.r) })
 	domainLabel := len(rest) > 1 && rest[0].r == '.' && rest[1].traits.script() == latin
-	return around.latin || rare || domainLabel
+	return rare || domainLabel || f.amid(latin, letter.start)
 }
 
 // scriptOfMixed chooses the script in which all of the word can be read.
@@ -77,8 +77,8 @@ func (f *folder) scriptOfMixed(word []unit) script {
 	switch {
 	case asLatin && asNative:
 		// A stray Latin c or i is a common slip in Russian and Ukrainian.
-		slip := count[latin] <= 2*count[native] && f.surroundings(word[0].start).native[native]
-		if slip || f.view == Accented && count[latin] <= 4*count[native] {
+		slip := count[latin] <= 2*count[native] && f.amid(native, word[0].start)
+		if slip || count[latin] <= 4*count[native] && f.in(Accented) {
 			return native
 		}
 	case asNative, !asLatin && count[native] > count[latin]:
@@ -125,21 +125,29 @@ const reach = 160
 
 // surroundings says which scripts the prose near a place is written in.
 type surroundings struct {
-	until  int // holds for words that start before this
-	latin  bool
-	native [scripts]bool
+	until  int    // holds for words that start before this
+	unread string // has not been needed yet
+	has    [scripts]bool
 }
 
-func (f *folder) surroundings(at int) surroundings {
-	if at < f.around.until {
-		return f.around
-	}
+// amid reports whether there is prose of a script near an offset.
+func (f *folder) amid(s script, at int) bool {
 	// One look serves the next few words too, which keeps folding linear.
-	f.around = surroundings{until: at + reach/2}
-	for field := range strings.FieldsSeq(f.src[max(0, at-reach):min(len(f.src), f.around.until+reach)]) {
-		f.witness(field)
+	if at >= f.around.until {
+		until := at + reach/2
+		f.around = surroundings{until: until, unread: f.src[max(0, at-reach):min(len(f.src), until+reach)]}
 	}
-	return f.around
+	for !f.around.has[s] && f.around.unread != "" {
+		field := f.around.unread
+		f.around.unread = ""
+		if end := strings.IndexFunc(field, unicode.IsSpace); end >= 0 {
+			field, f.around.unread = field[:end], strings.TrimLeftFunc(field[end:], unicode.IsSpace)
+		}
+		if field != "" {
+			f.witness(field)
+		}
+	}
+	return f.around.has[s]
 }
 
 // witness notes the script of a field. A disguised word speaks for no script
@@ -159,9 +167,9 @@ func (f *folder) witness(field string) {
 			distinct[s]++
 		}
 	}
-	f.around.latin = f.around.latin || prose && latins > 1
+	f.around.has[latin] = f.around.has[latin] || prose && latins > 1
 	for s := cyrillic; s < scripts; s++ {
-		f.around.native[s] = f.around.native[s] || distinct[s] > latins
+		f.around.has[s] = f.around.has[s] || distinct[s] > latins
 	}
 }
 

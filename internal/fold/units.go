@@ -1,6 +1,7 @@
 package fold
 
 import (
+	"slices"
 	"unicode/utf8"
 
 	"golang.org/x/text/language"
@@ -23,7 +24,7 @@ type unit struct {
 
 // decompose fills f.units with the chunk in NFKD, less what is invisible.
 func (f *folder) decompose(start, end int) {
-	f.units = f.units[:0]
+	f.units = slices.Grow(f.units[:0], max(32, (end-start)/3))
 	for i := start; i < end; {
 		r, size := utf8.DecodeRuneInString(f.src[i:end])
 		switch t := f.chars.of(r); {
@@ -31,7 +32,7 @@ func (f *folder) decompose(start, end int) {
 			f.units = append(f.units, unit{r, t, i, i + size})
 		case r >= firstRegional && r <= lastRegional:
 			size = f.regional(i, end)
-		case isFiller(r) && f.view == Accented:
+		case isFiller(r) && f.in(Accented):
 			f.push(' ', i, i+size)
 		case t&invisible == 0:
 			f.expand(r, i, i+size)
@@ -60,7 +61,7 @@ func (f *folder) push(r rune, start, end int) {
 	if t&changes != 0 && t&mark == 0 {
 		if to, ok := f.chars.plain[r]; ok {
 			r = to
-		} else if to, ok := f.chars.unstroke[r]; ok && f.view == Bare {
+		} else if to, ok := f.chars.unstroke[r]; ok && f.in(Bare) {
 			r = to
 		}
 		t = f.chars.of(r)
@@ -142,7 +143,7 @@ func (f *folder) composeCluster(units []unit) {
 		switch {
 		case kept > maxMarks:
 			continue
-		case u.traits&accent != 0 && f.view == Bare && !makesLetter(base.r, u.r):
+		case u.traits&accent != 0 && !makesLetter(base.r, u.r) && f.in(Bare):
 			continue
 		case u.traits&(mark|accent) == mark && alphabetic:
 			continue

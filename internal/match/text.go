@@ -32,12 +32,12 @@ func NewText(s string) *Text {
 	if t.written.ascii {
 		return t
 	}
-	last := s
-	for _, how := range [...]fold.View{fold.Accented, fold.Bare} {
-		if folded := fold.String(s, how); folded != s && folded != last {
-			t.folded = append(t.folded, &view{s: folded, ascii: fold.IsASCII(folded), how: how})
-			last = folded
-		}
+	accented, bare := fold.Views(s)
+	if accented != s {
+		t.folded = append(t.folded, &view{s: accented, ascii: fold.IsASCII(accented), how: fold.Accented})
+	}
+	if bare != s && bare != accented {
+		t.folded = append(t.folded, &view{s: bare, ascii: fold.IsASCII(bare), how: fold.Bare})
 	}
 	return t
 }
@@ -68,13 +68,7 @@ func (t *Text) match(v *view, start, end int, pattern string) Match {
 
 // caseless returns the view in the form in which required literals are kept.
 func (v *view) caseless() string {
-	v.lowerOnce.Do(func() {
-		if v.ascii {
-			v.lower = strings.ToLower(v.s)
-		} else {
-			v.lower = strings.Map(caseless, v.s)
-		}
-	})
+	v.lowerOnce.Do(func() { v.lower = strings.Map(caseless, v.s) })
 	return v.lower
 }
 
@@ -83,7 +77,12 @@ func (v *view) scannable() string {
 	if v.ascii {
 		return v.s
 	}
-	return v.caseless()
+	for _, r := range v.s {
+		if r >= utf8.RuneSelf && (r == utf8.RuneError || caseless(r) != r) {
+			return v.caseless()
+		}
+	}
+	return v.s
 }
 
 // delimited returns the view in the form in which listed words are kept.

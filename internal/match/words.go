@@ -153,9 +153,15 @@ func (d *delimiter) add(r rune) {
 func delimit(s string) string {
 	d := delimiter{out: make([]byte, 0, len(s)+len(s)/2+2)}
 	for _, r := range s {
-		if d.last == fold.Letter && r >= 'a' && r <= 'z' {
+		// The three commonest cases of add, without the call.
+		switch small := r >= 'a' && r <= 'z'; {
+		case small && d.last == fold.Letter:
 			d.out = append(d.out, byte(r))
-		} else {
+		case small:
+			d.out, d.last = append(d.out, wordStart, byte(r)), fold.Letter
+		case r == ' ' && d.last == fold.Letter:
+			d.out, d.last = append(d.out, wordEnd, ' '), fold.Space
+		default:
 			d.add(r)
 		}
 	}
