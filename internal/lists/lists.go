@@ -78,6 +78,16 @@ type Set struct {
 	byKey map[key]*feed
 }
 
+// Error is why one list could not be loaded. Load joins them.
+type Error struct {
+	Name string
+	Err  error
+}
+
+func (e *Error) Error() string { return fmt.Sprintf("list %q: %v", e.Name, e.Err) }
+
+func (e *Error) Unwrap() error { return e.Err }
+
 // Load reads every file, and finds a copy of every URL if it can within a few
 // seconds. Only a bad Source or a bad file is an error.
 func Load(ctx context.Context, sources []Source, opts Options) (*Set, error) {
@@ -99,7 +109,7 @@ func Load(ctx context.Context, sources []Source, opts Options) (*Set, error) {
 			err = f.open(ctx, previous.byKey[k])
 		}
 		if err != nil {
-			errs = append(errs, fmt.Errorf("list %q: %w", source.Name, err))
+			errs = append(errs, &Error{source.Name, err})
 		}
 		s.feeds, s.byKey[k] = append(s.feeds, f), f
 	}

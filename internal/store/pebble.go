@@ -47,22 +47,24 @@ func Open(dir string, now func() time.Time, log *slog.Logger) (*Pebble, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
-	return open(dir, vfs.Default, now, log)
+	return open(dir, &pebble.Options{Logger: pebbleLog{log}}, now)
+}
+
+// OpenReadOnly opens an existing store without writing to it, so that a command
+// run as root leaves no file that the service could not use.
+func OpenReadOnly(dir string, now func() time.Time) (*Pebble, error) {
+	return open(dir, &pebble.Options{Logger: pebbleLog{slog.New(slog.DiscardHandler)}, ReadOnly: true}, now)
 }
 
 // Memory returns an empty store that never touches the disk.
 func Memory(now func() time.Time) (*Pebble, error) {
-	return open("", vfs.NewMem(), now, slog.New(slog.DiscardHandler))
+	return open("", &pebble.Options{Logger: pebbleLog{slog.New(slog.DiscardHandler)}, FS: vfs.NewMem()}, now)
 }
 
-func open(dir string, fs vfs.FS, now func() time.Time, log *slog.Logger) (*Pebble, error) {
-	opts := &pebble.Options{
-		FS:        fs,
-		Logger:    pebbleLog{log},
-		CacheSize: 8 << 20,
-		// Pinned, so that a newer Pebble does not upgrade files behind our back.
-		FormatMajorVersion: pebble.FormatTableFormatV6,
-	}
+func open(dir string, opts *pebble.Options, now func() time.Time) (*Pebble, error) {
+	// Pinned, so that a newer Pebble does not upgrade files behind our back.
+	opts.FormatMajorVersion = pebble.FormatTableFormatV6
+	opts.CacheSize = 8 << 20
 	// Most reads ask for an id that was never dropped.
 	opts.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	db, err := pebble.Open(dir, opts)

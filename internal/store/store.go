@@ -56,21 +56,26 @@ type Range struct {
 	Reverse  bool
 }
 
-// Store is safe for concurrent use.
-type Store interface {
+// Reader is the half of a Store that changes nothing.
+type Reader interface {
 	// Get returns ErrNotFound for a record that is absent or has expired.
 	Get(ctx context.Context, bucket Bucket, key string) ([]byte, error)
+	// Scan visits records in key order until visit returns false. The value is
+	// valid only during the call, and visit must not use the store.
+	Scan(ctx context.Context, r Range, visit func(key string, value []byte) bool) error
+}
+
+// Store is safe for concurrent use.
+type Store interface {
+	Reader
 	// Write applies all of the changes or none.
 	Write(ctx context.Context, d Durability, changes ...Change) error
 	// Claim durably sets a record unless it exists, and returns the value that stands.
 	Claim(ctx context.Context, c Change) ([]byte, error)
-	// Scan visits records in key order until visit returns false. The value is
-	// valid only during the call.
-	Scan(ctx context.Context, r Range, visit func(key string, value []byte) bool) error
 }
 
 // GetJSON reads a record that was stored as JSON.
-func GetJSON[T any](ctx context.Context, s Store, bucket Bucket, key string) (T, error) {
+func GetJSON[T any](ctx context.Context, s Reader, bucket Bucket, key string) (T, error) {
 	var v T
 	raw, err := s.Get(ctx, bucket, key)
 	if err != nil {

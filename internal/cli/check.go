@@ -1,0 +1,42 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/spf13/cobra"
+)
+
+func (a *app) check() *cobra.Command {
+	var offline bool
+	cmd := &cobra.Command{
+		Use: "check", Short: "Check the configuration and run its [[test]] entries", Args: cobra.NoArgs,
+		RunE: run(func(ctx context.Context, _ []string) error {
+			t, err := a.openTrial(ctx)
+			if err != nil {
+				return err
+			}
+			defer t.close()
+			cfg, err := t.compile(ctx, offline)
+			if err != nil {
+				return err
+			}
+			for _, w := range cfg.Warnings {
+				fmt.Fprintf(a.err, "%s: warning: %s\n", w.Pos, w.Message)
+			}
+			for _, l := range cfg.Lists.Status() {
+				if !l.LoadedAt.IsZero() {
+					fmt.Fprintf(a.out, "list %q: %s: %d\n", l.Name, l.Kind, l.Entries)
+				}
+			}
+			note := ""
+			if cfg.Server.Observe {
+				note = "; in observe mode, so nothing is stopped"
+			}
+			_, err = fmt.Fprintf(a.out, "%s is ok: %s%s\n", a.configPath, cfg.Summary(), note)
+			return err
+		}),
+	}
+	cmd.Flags().BoolVar(&offline, "offline", false, "do not download lists")
+	return cmd
+}

@@ -1,0 +1,141 @@
+package cli
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"fedigate/internal/domain"
+	"fedigate/internal/explain"
+	"fedigate/internal/journal"
+	"fedigate/internal/span"
+	"fedigate/internal/store"
+	"fedigate/internal/suggest"
+)
+
+const defaultLogLimit = 50
+
+type logFlags struct {
+	json                               bool
+	limit                              int
+	since, rule, host, author, verdict string
+}
+
+func (a *app) log() *cobra.Command {
+	var f logFlags
+	cmd := &cobra.Command{Use: "log", Short: "List what was stopped or marked, newest first", Args: cobra.NoArgs}
+	cmd.RunE = run(func(ctx context.Context, _ []string) error {
+		if f.json && !cmd.Flags().Changed("limit") {
+			f.limit = 0
+		}
+		since, err := f.check(a.now())
+		if err != nil {
+			return err
+		}
+		return a.printLog(ctx, f, since)
+	})
+	cmd.Flags().BoolVar(&f.json, "json", false, "print a JSON array; all entries unless --limit is given")
+	cmd.Flags().IntVarP(&f.limit, "limit", "n", defaultLogLimit, "at most `N` entries; 0 for all")
+	cmd.Flags().StringVar(&f.since, "since", "", "only the last `DURATION`, such as 2h, or since a date")
+	cmd.Flags().StringVar(&f.rule, "rule", "", "only those of the rule `NAME`")
+	cmd.Flags().StringVar(&f.host, "host", "", "only authors on `DOMAIN` or below it")
+	cmd.Flags().StringVar(&f.author, "author", "", "only the author with the id `URL`")
+	cmd.Flags().StringVar(&f.verdict, "verdict", "", "only one `VERDICT`: drop, reject, defer, refuse or forward")
+	return cmd
+}
+
+func (f *logFlags) check(now time.Time) (since time.Time, err error) {
+	verdicts := []string{"drop", "reject", "defer", "refuse", "forward"}
+	switch {
+	case f.limit < 0:
+		return since, misusef("--limit cannot be negative")
+	case f.verdict != "" && !slices.Contains(verdicts, f.verdict):
+		return since, misusef("--verdict: unknown value %q%s", f.verdict, suggest.Hint(f.verdict, verdicts))
+	case f.host != "" && domain.Normal(f.host) == "":
+		return since, misusef("--host: %q is not a domain name", f.host)
+	}
+	f.host = domain.Normal(f.host)
+	return parseSince(f.since, now)
+}
+
+func parseSince(text string, now time.Time) (time.Time, error) {
+	if text == "" {
+		return time.Time{}, nil
+	}
+	for _, layout := range []string{time.RFC3339, time.DateTime, time.DateOnly} {
+		if t, err := time.Parse(layout, text); err == nil {
+			return t, nil
+		}
+	}
+	s, err := span.Parse(text)
+	if err != nil {
+		return time.Time{}, misusef("--since: %v; or a date such as 2027-01-31", err)
+	}
+	return s.Before(now), nil
+}
+
+func (f *logFlags) matches(r *journal.Record) bool {
+	return (f.rule == "" || slices.Contains(r.Rules, f.rule)) &&
+		(f.author == "" || r.Author == f.author) &&
+		(f.verdict == "" || string(r.Verdict) == f.verdict) &&
+		(f.host == "" || slices.Contains(slices.Collect(domain.Parents(r.Host)), f.host))
+}
+
+func (a *app) printLog(ctx context.Context, f logFlags, since time.Time) error {
+	reader, err := a.openStore(ctx)
+	if err != nil {
+		return err
+	}
+	// Read in full before printing: a pager must not keep the store locked.
+	var lines []string
+	err = journal.New(store.ReadOnly(reader), a.now).Each(ctx, since, func(r journal.Record) bool {
+		if f.matches(&r) {
+			lines = append(lines, f.line(&r))
+		}
+		return f.limit == 0 || len(lines) < f.limit
+	})
+	if err = errors.Join(err, reader.Close()); err != nil && len(lines) == 0 {
+		return err
+	}
+	if f.json {
+		return errors.Join(err, writeArray(a.out, lines))
+	}
+	if len(lines) == 0 {
+		fmt.Fprintln(a.err, "No decisions.")
+	}
+	out := bufio.NewWriter(a.out)
+	for _, line := range lines {
+		fmt.Fprintln(out, line)
+	}
+	return errors.Join(err, out.Flush())
+}
+
+func (f *logFlags) line(r *journal.Record) string {
+	if !f.json {
+		return explain.Line(r)
+	}
+	r.Steps = nil             // `explain ID --json` has them
+	raw, _ := json.Marshal(r) // it was read from JSON
+	return string(raw)
+}
+
+// writeArray writes JSON values as an array with one a line.
+func writeArray(w io.Writer, values []string) error {
+	out := bufio.NewWriter(w)
+	fmt.Fprint(out, "[")
+	for i, v := range values {
+		if i > 0 {
+			fmt.Fprint(out, ",\n")
+		}
+		fmt.Fprint(out, v)
+	}
+	fmt.Fprintln(out, "]")
+	return out.Flush()
+}

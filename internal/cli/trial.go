@@ -1,0 +1,62 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+
+	"fedigate/internal/config"
+	"fedigate/internal/control"
+	"fedigate/internal/facts"
+	"fedigate/internal/store"
+)
+
+// trial is the gate's state as a command sees it: it can look things up as the
+// gate would, but changes nothing.
+type trial struct {
+	*facts.Sources
+	draft  *config.Draft
+	reader control.Reader
+}
+
+func (a *app) openTrial(ctx context.Context) (*trial, error) {
+	t := &trial{draft: config.Read(a.configPath)}
+	settings, err := t.draft.Settings()
+	if err != nil {
+		return nil, err
+	}
+	if t.reader, err = control.Open(ctx, settings.Server.DataDir, a.now); err != nil {
+		fmt.Fprintf(a.err, "warning: going on without the gate's records: %v\n", err)
+		if t.reader, err = store.Memory(a.now); err != nil {
+			return nil, err
+		}
+	}
+	t.Sources, err = facts.Open(ctx, settings, facts.Options{Store: store.ReadOnly(t.reader), Now: a.now, Log: slog.New(slog.DiscardHandler)})
+	if err != nil {
+		t.reader.Close()
+		return nil, err
+	}
+	return t, nil
+}
+
+func (t *trial) compile(ctx context.Context, offline bool) (*config.Config, error) {
+	opts := t.ListOptions()
+	if offline {
+		opts.Fetch = nil
+	}
+	return t.draft.Compile(ctx, opts)
+}
+
+func (t *trial) close() {
+	t.Close()
+	t.reader.Close()
+}
+
+// openStore is for commands that only read records.
+func (a *app) openStore(ctx context.Context) (control.Reader, error) {
+	settings, err := config.Read(a.configPath).Settings()
+	if err != nil {
+		return nil, err
+	}
+	return control.Open(ctx, settings.Server.DataDir, a.now)
+}

@@ -1,0 +1,149 @@
+// Package config reads config.toml and the files that it names. It reports every
+// problem at once, each with its file and line.
+package config
+
+import (
+	"context"
+	"fmt"
+	"path/filepath"
+	"reflect"
+	"slices"
+
+	"fedigate/internal/lists"
+	"fedigate/internal/picture"
+	"fedigate/internal/tomldoc"
+	"fedigate/policy"
+)
+
+// Config is a whole configuration whose tests have passed. It never changes.
+type Config struct {
+	*Settings
+	Policy   *policy.Policy
+	Lists    *lists.Set
+	Warnings tomldoc.Problems
+}
+
+// Draft is a configuration whose rules are not compiled yet. Its lists need the
+// store and the fetch client, which in turn need the settings.
+type Draft struct {
+	settings *Settings
+	report   tomldoc.Report
+	// root is nil if a file could not be read.
+	root  *tomldoc.Node
+	lists declaredLists
+}
+
+// Read reads the file at path and those that it includes.
+func Read(path string) *Draft {
+	d := &Draft{settings: defaults(filepath.Dir(path))}
+	in := includer{report: &d.report, seen: map[string]bool{}}
+	root := in.read(path)
+	if root == nil {
+		return d
+	}
+	s, compiledLater := d.settings, func(*tomldoc.Node) {}
+	root.Read(tomldoc.Keys{
+		"server": s.Server.read, "admin": s.Admin.read, "signatures": s.Signatures.read,
+		"fetch": s.Fetch.read, "dropped": s.Dropped.read, "log": s.Log.read,
+		"list": func(v *tomldoc.Node) { d.lists = readLists(v) },
+		"rule": compiledLater, "condition": compiledLater, "test": compiledLater, "include": compiledLater,
+		"backend": unavailable, "fediseer": unavailable, "store": unavailable, "notify": unavailable,
+	})
+	if in.broken { // what seems to be missing may be in the broken file
+		return d
+	}
+	d.root = root
+	server, at := root.Get("server"), root.Pos
+	if server != nil {
+		at = server.Pos
+	}
+	if server.Get("upstream") == nil {
+		d.report.Errorf(at, `server.upstream is missing: the address of your fediverse server, such as "http://127.0.0.1:8536"`)
+	}
+	if server.Get("domain") == nil {
+		d.report.Errorf(at, `server.domain is missing: the host name that other servers deliver to, such as "social.example"`)
+	}
+	return d
+}
+
+func unavailable(n *tomldoc.Node) { n.Errorf("this version of fedigate does not support it") }
+
+// Settings returns the settings. If they are wrong, the error lists what is wrong
+// with the rules as well.
+func (d *Draft) Settings() (*Settings, error) {
+	if d.report.Err() == nil {
+		return d.settings, nil
+	}
+	_, err := d.Compile(context.Background(), lists.Options{})
+	return nil, err
+}
+
+// Compile compiles the rules, loads the lists and runs the tests. Call it once.
+func (d *Draft) Compile(ctx context.Context, opts lists.Options) (*Config, error) {
+	if d.root == nil {
+		return nil, d.report.Err()
+	}
+	c := &Config{Settings: d.settings}
+	opts.Own = c.Server.Hosts
+	options := policy.Options{
+		List:     d.lists.use,
+		Picture:  func(path string) (*picture.Print, error) { return readPicture(ctx, path) },
+		ReadFile: readText,
+		Lists: func() policy.Lists {
+			c.Lists = d.lists.load(ctx, opts)
+			return c.Lists
+		},
+	}
+	if opts.Now != nil {
+		options.Now = opts.Now()
+	}
+	c.Policy = policy.Compile(d.root, &d.report, options)
+	if err := d.report.Err(); err != nil {
+		return nil, err
+	}
+	c.Warnings = d.report.Warnings()
+	return c, nil
+}
+
+// KeepFixed gives the keys that only a restart can change the values that are
+// running, and returns the names of those that differed.
+func (s *Settings) KeepFixed(running *Settings) []string {
+	changed := []string{
+		keep("server.listen", &s.Server.Listen, running.Server.Listen),
+		keep("server.upstream", &s.Server.Upstream, running.Server.Upstream),
+		keep("server.data_dir", &s.Server.DataDir, running.Server.DataDir),
+		keep("server.trusted_proxies", &s.Server.TrustedProxies, running.Server.TrustedProxies),
+		keep("server.max_body", &s.Server.MaxBody, running.Server.MaxBody),
+		keep("server.upstream_timeout", &s.Server.UpstreamTimeout, running.Server.UpstreamTimeout),
+		keep("admin.listen", &s.Admin.Listen, running.Admin.Listen),
+		keep("fetch.connect_to", &s.Fetch.Routes, running.Fetch.Routes),
+		keep("fetch.proxy", &s.Fetch.Proxy, running.Fetch.Proxy),
+		keep("log.format", &s.Log.JSON, running.Log.JSON),
+	}
+	if name := keep("server.domain", &s.Server.Domain, running.Server.Domain); name != "" {
+		s.Server.Hosts[0] = running.Server.Hosts[0]
+		changed = append(changed, name)
+	}
+	return slices.DeleteFunc(changed, func(name string) bool { return name == "" })
+}
+
+func keep[T any](name string, wanted *T, running T) string {
+	if reflect.DeepEqual(*wanted, running) {
+		return ""
+	}
+	*wanted = running
+	return name
+}
+
+// Summary counts what a configuration holds.
+func (c *Config) Summary() string {
+	rules, tests := c.Policy.Len()
+	return fmt.Sprintf("%s, %s passed", plural(rules, "rule"), plural(tests, "test"))
+}
+
+func plural(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}

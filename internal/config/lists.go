@@ -1,0 +1,122 @@
+package config
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"fedigate/internal/domain"
+	"fedigate/internal/list"
+	"fedigate/internal/lists"
+	"fedigate/internal/span"
+	"fedigate/internal/suggest"
+	"fedigate/internal/tomldoc"
+)
+
+// declaredList is a [list.NAME] table. What it holds follows from how rules use it.
+type declaredList struct {
+	node   *tomldoc.Node
+	source lists.Source
+	regex  bool
+	uses   []list.Kind
+}
+
+type declaredLists map[string]*declaredList
+
+func readLists(n *tomldoc.Node) declaredLists {
+	declared := declaredLists{}
+	for _, e := range n.Entries() {
+		declared[e.Name] = readList(e)
+	}
+	return declared
+}
+
+func readList(n *tomldoc.Node) *declaredList {
+	d := &declaredList{node: n, source: lists.Source{Name: n.Name}}
+	into := func(all *[]string) func(*tomldoc.Node) {
+		return func(v *tomldoc.Node) {
+			for _, item := range v.Strings() {
+				*all = append(*all, item.Value)
+			}
+		}
+	}
+	n.Read(tomldoc.Keys{
+		"file": func(v *tomldoc.Node) { d.source.File = v.FilePath() },
+		"url": func(v *tomldoc.Node) {
+			var ok bool
+			if d.source.URL, ok = readSecret(v); ok && domain.Of(d.source.URL) == "" {
+				v.Errorf("must be an http or https URL")
+			}
+		},
+		"refresh":  func(v *tomldoc.Node) { d.source.Refresh = v.Duration(time.Second, 30*span.Day) },
+		"regex":    func(v *tomldoc.Node) { d.regex = v.Flag() },
+		"severity": into(&d.source.Severities),
+		"accept":   into(&d.source.Accept),
+		"ignore":   into(&d.source.Ignore),
+		"fediseer": unavailable,
+	})
+	if n.Kind == tomldoc.Table && n.Get("fediseer") == nil && (n.Get("file") == nil) == (n.Get("url") == nil) {
+		n.Errorf(`needs either "file" or "url"`)
+	}
+	return d
+}
+
+// use implements policy.Options.List.
+func (dl declaredLists) use(name string, use list.Kind) (list.Kind, error) {
+	d := dl[name]
+	if d == nil {
+		return 0, fmt.Errorf("no [list.%s] is defined%s", name, suggest.Hint(name, slices.Sorted(maps.Keys(dl))))
+	}
+	if d.regex {
+		if use != list.Words {
+			return 0, fmt.Errorf("list %q says regex = true, and only a text field can use patterns", name)
+		}
+		use = list.Patterns
+	}
+	if !slices.Contains(d.uses, use) {
+		d.uses = append(d.uses, use)
+	}
+	return use, nil
+}
+
+// load reads the lists that rules use, and reports their troubles at their tables.
+func (dl declaredLists) load(ctx context.Context, opts lists.Options) *lists.Set {
+	var sources []lists.Source
+	for _, name := range slices.Sorted(maps.Keys(dl)) {
+		d := dl[name]
+		if len(d.uses) == 0 {
+			d.node.Warnf("no rule uses list %q, so it is not loaded", name)
+		}
+		for _, d.source.Kind = range d.uses {
+			sources = append(sources, d.source)
+		}
+	}
+	set, err := lists.Load(ctx, sources, opts)
+	if err != nil {
+		dl.reportFailure(err)
+		return nil
+	}
+	for _, status := range set.Status() {
+		at := dl[status.Name].node
+		if status.Err != nil {
+			at.Warnf("list %q: %v", status.Name, status.Err)
+		}
+		for _, w := range status.Warnings {
+			at.Warnf("list %q: %s", status.Name, w)
+		}
+	}
+	return set
+}
+
+func (dl declaredLists) reportFailure(err error) {
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
+		for _, one := range joined.Unwrap() {
+			dl.reportFailure(one)
+		}
+	} else if failed, ok := errors.AsType[*lists.Error](err); ok {
+		dl[failed.Name].node.Errorf("%v", failed.Err)
+	}
+}

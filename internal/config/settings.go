@@ -1,0 +1,273 @@
+package config
+
+import (
+	"log/slog"
+	"net"
+	"net/netip"
+	"net/url"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"fedigate/internal/domain"
+	"fedigate/internal/fetch"
+	"fedigate/internal/span"
+	"fedigate/internal/tomldoc"
+)
+
+// Settings is all of the configuration but its rules and lists.
+type Settings struct {
+	Server     Server
+	Admin      Admin
+	Signatures Signatures
+	Fetch      Fetch
+	Dropped    Dropped
+	Log        Log
+}
+
+// Server is the [server] table.
+type Server struct {
+	Listen, Upstream string
+	// Domain may have a port. Hosts holds its host and the aliases, normalised.
+	Domain          string
+	Hosts           []string
+	DataDir         string
+	Observe         bool
+	Budget          time.Duration
+	TrustedProxies  []netip.Prefix
+	MaxBody         int
+	UpstreamTimeout time.Duration
+}
+
+// Owns reports whether a normal host name is one of the server's own.
+func (s *Server) Owns(host string) bool { return slices.Contains(s.Hosts, host) }
+
+// Admin is the [admin] table.
+type Admin struct {
+	// Listen is empty to turn the listener off.
+	Listen string
+	// Chosen is set when Listen is not merely the default.
+	Chosen bool
+}
+
+// Unverifiable says what becomes of a delivery whose key cannot be had.
+type Unverifiable string
+
+// The values of signatures.unverifiable.
+const (
+	ForwardUnverifiable Unverifiable = "forward"
+	RetryUnverifiable   Unverifiable = "retry"
+	RejectUnverifiable  Unverifiable = "reject"
+)
+
+// Signatures is the [signatures] table.
+type Signatures struct {
+	Unverifiable Unverifiable
+	MaxAge       time.Duration
+}
+
+// Fetch is the [fetch] table.
+type Fetch struct {
+	Routes []fetch.Route
+	Proxy  *url.URL
+}
+
+// Dropped is the [dropped] table.
+type Dropped struct {
+	Remember    time.Duration
+	StopReplies bool
+}
+
+// Log is the [log] table.
+type Log struct {
+	Level       slog.Level
+	JSON        bool
+	Retention   time.Duration
+	MaxEntries  int
+	KeepPrivate bool
+}
+
+func defaults(dir string) *Settings {
+	return &Settings{
+		Server: Server{
+			Listen: "127.0.0.1:8480", DataDir: filepath.Join(dir, "data"),
+			Budget: 2 * time.Second, MaxBody: 1 << 20, UpstreamTimeout: 30 * time.Second,
+			TrustedProxies: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")},
+		},
+		Admin: Admin{Listen: "127.0.0.1:8481"},
+		// Akkoma's is the widest window that a server checks.
+		Signatures: Signatures{Unverifiable: ForwardUnverifiable, MaxAge: 2 * time.Hour},
+		Dropped:    Dropped{Remember: 7 * span.Day, StopReplies: true},
+		Log:        Log{Retention: 30 * span.Day, MaxEntries: 200_000},
+	}
+}
+
+func (s *Server) read(n *tomldoc.Node) {
+	n.Read(tomldoc.Keys{
+		"listen":   func(v *tomldoc.Node) { s.Listen = readListen(v) },
+		"upstream": func(v *tomldoc.Node) { s.Upstream = readUpstream(v) },
+		"domain": func(v *tomldoc.Node) {
+			host, port := readHost(v)
+			s.Domain, s.Hosts = host+port, slices.Insert(s.Hosts, 0, host)
+		},
+		"aliases": func(v *tomldoc.Node) {
+			for _, item := range v.Strings() {
+				host, _ := readHost(item)
+				s.Hosts = append(s.Hosts, host)
+			}
+		},
+		"data_dir": func(v *tomldoc.Node) {
+			if s.DataDir = v.FilePath(); v.Kind == tomldoc.String && s.DataDir == "" {
+				v.Errorf("is empty")
+			}
+		},
+		"mode":             func(v *tomldoc.Node) { s.Observe = v.Choice("enforce", "observe") == "observe" },
+		"budget":           func(v *tomldoc.Node) { s.Budget = v.Duration(time.Millisecond, time.Minute) },
+		"upstream_timeout": func(v *tomldoc.Node) { s.UpstreamTimeout = v.Duration(time.Millisecond, 10*time.Minute) },
+		"max_body":         func(v *tomldoc.Node) { s.MaxBody = readSize(v, 1<<10, 16<<20) },
+		"trusted_proxies": func(v *tomldoc.Node) {
+			s.TrustedProxies = nil
+			for _, item := range v.Strings() {
+				s.TrustedProxies = append(s.TrustedProxies, item.Prefix())
+			}
+		},
+	})
+	if s.Budget > 4*time.Second {
+		n.Get("budget").Warnf("server.budget is over 4s, and Misskey gives up on a delivery after 5s")
+	}
+	if s.Upstream != "" && strings.TrimPrefix(s.Upstream, "http://") == s.Listen {
+		n.Get("upstream").Errorf("is the gate's own address; it must be that of your fediverse server")
+	}
+}
+
+func (a *Admin) read(n *tomldoc.Node) {
+	n.Read(tomldoc.Keys{"listen": func(v *tomldoc.Node) {
+		if a.Listen, a.Chosen = v.Text(), true; a.Listen != "" {
+			a.Listen = readListen(v)
+		}
+	}})
+}
+
+func (s *Signatures) read(n *tomldoc.Node) {
+	n.Read(tomldoc.Keys{
+		"unverifiable": func(v *tomldoc.Node) { s.Unverifiable = Unverifiable(v.Choice("forward", "retry", "reject")) },
+		"max_age":      func(v *tomldoc.Node) { s.MaxAge = v.Duration(time.Minute, span.Day) },
+	})
+}
+
+func (f *Fetch) read(n *tomldoc.Node) {
+	n.Read(tomldoc.Keys{
+		"connect_to": func(v *tomldoc.Node) {
+			for _, e := range v.Entries() {
+				if e.Kind == tomldoc.Table {
+					e.Errorf(`put a host name in quotes, as in { "a.example" = "http://127.0.0.1:9000" }`)
+				} else if route, err := fetch.ParseRoute(e.Name, e.Text()); err != nil {
+					e.Errorf("%v", err)
+				} else {
+					f.Routes = append(f.Routes, route)
+				}
+			}
+		},
+		"proxy": func(v *tomldoc.Node) {
+			// The URL may hold a password, so it is not quoted.
+			text, ok := readSecret(v)
+			u, err := url.Parse(text)
+			if ok && (err != nil || u.Host == "" || !slices.Contains([]string{"http", "https", "socks5", "socks5h"}, u.Scheme)) {
+				v.Errorf(`must be a URL such as "http://proxy.example:3128" or "socks5://127.0.0.1:9050"`)
+			}
+			f.Proxy = u
+		},
+	})
+}
+
+func (d *Dropped) read(n *tomldoc.Node) {
+	n.Read(tomldoc.Keys{
+		"remember":     func(v *tomldoc.Node) { d.Remember = v.Duration(0, 365*span.Day) },
+		"stop_replies": func(v *tomldoc.Node) { d.StopReplies = v.Flag() },
+	})
+}
+
+func (l *Log) read(n *tomldoc.Node) {
+	n.Read(tomldoc.Keys{
+		"level": func(v *tomldoc.Node) {
+			levels := map[string]slog.Level{"debug": slog.LevelDebug, "warn": slog.LevelWarn, "error": slog.LevelError}
+			l.Level = levels[v.Choice("debug", "info", "warn", "error")]
+		},
+		"format":       func(v *tomldoc.Node) { l.JSON = v.Choice("text", "json") == "json" },
+		"retention":    func(v *tomldoc.Node) { l.Retention = v.Duration(time.Second, 3650*span.Day) },
+		"max_entries":  func(v *tomldoc.Node) { l.MaxEntries = v.Int(1, 100_000_000) },
+		"keep_private": func(v *tomldoc.Node) { l.KeepPrivate = v.Flag() },
+	})
+}
+
+// readSocket reads "unix:PATH", where PATH may be relative to the file.
+func readSocket(n *tomldoc.Node) (string, bool) {
+	path, ok := strings.CutPrefix(n.Value, "unix:")
+	if ok && path == "" {
+		n.Errorf(`needs a path, as in "unix:/run/fedigate.sock"`)
+	}
+	return "unix:" + n.Resolve(path), ok
+}
+
+func readListen(n *tomldoc.Node) string {
+	if socket, ok := readSocket(n); ok {
+		return socket
+	}
+	_, port, err := net.SplitHostPort(n.Value)
+	if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
+		n.Errorf(`%q is not an address; write "127.0.0.1:8480" or "unix:/run/fedigate.sock"`, n.Value)
+	}
+	return n.Value
+}
+
+func readUpstream(n *tomldoc.Node) string {
+	if socket, ok := readSocket(n); ok {
+		return socket
+	}
+	u, err := url.Parse(n.Value)
+	if err != nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https" {
+		n.Errorf(`must be a URL such as "http://127.0.0.1:8536", or "unix:/path"`)
+		return ""
+	}
+	if u.User != nil || strings.Trim(u.Path, "/") != "" || u.RawQuery != "" {
+		n.Errorf("must end after the port: requests are passed on with their own path")
+	}
+	return u.Scheme + "://" + u.Host
+}
+
+// readHost returns a normal host name, and its ":port" if it has one.
+func readHost(n *tomldoc.Node) (host, port string) {
+	if !n.Is(tomldoc.String) {
+		return "", ""
+	}
+	name := strings.TrimSpace(n.Value)
+	if h, p, err := net.SplitHostPort(name); err == nil && p != "" && strings.Trim(p, "0123456789") == "" {
+		name, port = h, ":"+p
+	}
+	if host = domain.Normal(name); host == "" {
+		example := "social.example"
+		if inURL := domain.Of(n.Value); inURL != "" {
+			example = inURL
+		}
+		n.Errorf("%q is not a host name; write it as %q", n.Value, example)
+	}
+	return host, port
+}
+
+// readSize reads bytes as a number, or with a unit of 1024 or 1024² as nginx does.
+func readSize(n *tomldoc.Node, least, most int) int {
+	if n.Kind == tomldoc.Number {
+		return n.Int(least, most)
+	}
+	text := strings.ToLower(n.Value)
+	digits := strings.TrimRight(text, "kmib")
+	unit := map[string]int{"k": 1 << 10, "kb": 1 << 10, "kib": 1 << 10, "m": 1 << 20, "mb": 1 << 20, "mib": 1 << 20}[text[len(digits):]]
+	count, err := strconv.ParseUint(strings.TrimSpace(digits), 10, 16)
+	size := int(count) * unit
+	if err != nil || size < least || size > most {
+		n.Errorf(`must be a size from "%dKB" to "%dMB"`, least>>10, most>>20)
+	}
+	return size
+}

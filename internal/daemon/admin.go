@@ -1,0 +1,56 @@
+package daemon
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"time"
+
+	"fedigate/internal/config"
+	"fedigate/internal/control"
+	"fedigate/proxy"
+)
+
+func (d *Daemon) serveControl(s *config.Settings) error {
+	l, err := control.Listen(s.Server.DataDir)
+	if err == nil {
+		d.serveHTTP(l, control.Handler(d.store))
+	}
+	return err
+}
+
+func (d *Daemon) serveAdmin(s *config.Settings) error {
+	if s.Admin.Listen == "" {
+		return nil
+	}
+	l, err := proxy.Listen(s.Admin.Listen)
+	if err != nil && s.Admin.Chosen {
+		return fmt.Errorf("admin.listen: %w", err)
+	} else if err != nil { // such as a second gate on one machine
+		d.log.Warn("running without /healthz and /metrics; set admin.listen to a free address", "error", err)
+		return nil
+	}
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", d.metrics.Handler())
+	// The upstream is left out: restarting the gate would not mend it.
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
+	d.serveHTTP(l, mux)
+	return nil
+}
+
+func (d *Daemon) serveHTTP(l net.Listener, h http.Handler) {
+	server := &http.Server{
+		Handler: h, ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 10 * time.Minute, IdleTimeout: 2 * time.Minute,
+		ErrorLog: slog.NewLogLogger(d.log.Handler(), slog.LevelDebug),
+	}
+	d.serve(func() error {
+		if err := server.Serve(l); !errors.Is(err, http.ErrServerClosed) {
+			return err
+		}
+		return nil
+	})
+	d.closers = append(d.closers, server.Close)
+}

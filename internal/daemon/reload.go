@@ -1,0 +1,78 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"time"
+
+	"fedigate/internal/config"
+	"fedigate/internal/journal"
+	"fedigate/internal/tomldoc"
+)
+
+// Reload reads the configuration again. The new one is built and tested in full
+// before it replaces the old, which stays in force if anything is wrong.
+func (d *Daemon) Reload(ctx context.Context) error {
+	d.reloading.Lock()
+	defer d.reloading.Unlock()
+	g := d.gate.Load()
+	running, opts := g.Config(), d.sources.ListOptions()
+	opts.Previous = running.Lists
+	cfg, err := config.Read(d.path).Compile(ctx, opts)
+	if err != nil {
+		d.metrics.ReloadOK.Set(0)
+		problems, _ := errors.AsType[tomldoc.Problems](err)
+		for _, p := range problems {
+			d.log.Error("config error", "at", p.Pos.String(), "error", p.Message)
+		}
+		d.log.Error("reload failed; the old configuration stays in force")
+		return err
+	}
+	if fixed := cfg.KeepFixed(running.Settings); len(fixed) > 0 {
+		d.log.Warn("these keys need a restart, and keep their old values until then", "keys", strings.Join(fixed, ", "))
+	}
+	g.Swap(cfg)
+	d.adopt(cfg)
+	d.metrics.ReloadOK.Set(1)
+	d.log.Info("reloaded", "mode", mode(cfg.Settings), "policy", cfg.Summary())
+	return nil
+}
+
+// adopt does what goes with a configuration's coming into force.
+func (d *Daemon) adopt(cfg *config.Config) {
+	d.level.Set(cfg.Log.Level)
+	for _, w := range cfg.Warnings {
+		d.log.Warn("config warning", "at", w.Pos.String(), "warning", w.Message)
+	}
+	if d.stopLists != nil {
+		d.stopLists()
+	}
+	ctx, stop := context.WithCancel(d.ctx)
+	d.stopLists = stop
+	d.loops.Go(func() { cfg.Lists.Run(ctx) })
+}
+
+// upkeep bounds the store, and keeps what is known of other servers current.
+func (d *Daemon) upkeep() {
+	const every, sweepEvery = 5 * time.Minute, 12
+	ticker := time.NewTicker(every)
+	defer ticker.Stop()
+	for round := 0; ; round++ {
+		cfg := d.gate.Load().Config()
+		err := journal.New(d.store, d.now).Trim(d.ctx, cfg.Log.MaxEntries, cfg.Log.Retention)
+		if round%sweepEvery == 0 {
+			_, sweepErr := d.store.Sweep(d.ctx)
+			err = errors.Join(err, sweepErr)
+		}
+		if err = errors.Join(err, d.sources.Instances.Refresh(d.ctx)); err != nil && d.ctx.Err() == nil {
+			d.metrics.StoreErrors.Inc()
+			d.log.Error("upkeep of the store failed", "error", err)
+		}
+		select {
+		case <-d.ctx.Done():
+			return
+		case <-ticker.C:
+		}
+	}
+}

@@ -1,0 +1,63 @@
+// Package dropped remembers the ids of stopped items. A server fetches a post as
+// soon as someone likes, boosts or answers it, so those must be stopped too.
+package dropped
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"strings"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/store"
+)
+
+// Mark is what is stored for an id.
+type Mark struct {
+	// Decision is the id of the decision that stopped the item.
+	Decision string `json:"decision"`
+	// Rules names the rules behind it. The mark lapses with the last of them.
+	Rules []string `json:"rules"`
+	// Everyone is set when the mark holds whoever the carrier is.
+	Everyone bool `json:"everyone,omitempty"`
+	// Observed is set when the item was forwarded after all.
+	Observed bool `json:"observed,omitempty"`
+}
+
+// key scopes an id to a carrier, so that a forgery cannot bury someone else's post.
+func key(id string, by inspect.Carrier, everyone bool) string {
+	scope := "unverified " + by.ID
+	if everyone {
+		scope = "everyone"
+	} else if by.Verified {
+		scope = "verified " + by.ID
+	}
+	// A fragment is not sent when the id is fetched.
+	id, _, _ = strings.Cut(id, "#")
+	sum := sha256.Sum256([]byte(id + "\x00" + scope))
+	return string(sum[:16])
+}
+
+// Remember returns the change that marks an id until a time.
+func Remember(id string, by inspect.Carrier, m Mark, until time.Time) (store.Change, error) {
+	value, err := json.Marshal(m)
+	return store.Change{Bucket: store.Dropped, Key: key(id, by, m.Everyone), Value: value, Expires: until}, err
+}
+
+// Forget returns the change that removes the mark that Find gave.
+func Forget(id string, by inspect.Carrier, m Mark) store.Change {
+	return store.Change{Bucket: store.Dropped, Key: key(id, by, m.Everyone)}
+}
+
+// Find returns the mark that an id has for a carrier, if any.
+func Find(ctx context.Context, s store.Store, id string, by inspect.Carrier) (Mark, bool, error) {
+	for _, everyone := range []bool{true, false} {
+		m, err := store.GetJSON[Mark](ctx, s, store.Dropped, key(id, by, everyone))
+		if !errors.Is(err, store.ErrNotFound) {
+			return m, err == nil, err
+		}
+	}
+	return Mark{}, false, nil
+}

@@ -1,0 +1,173 @@
+// Package explain writes decisions for people. Whatever came from a sender is
+// printed as one line of plain text.
+package explain
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/clip"
+	"fedigate/internal/journal"
+	"fedigate/policy"
+)
+
+// Report explains one delivery. Its JSON form is what `explain --json` prints.
+type Report struct {
+	Verdict policy.Verdict `json:"verdict"`
+	// Observed is set when observe mode keeps the verdict from being carried out.
+	Observed bool             `json:"observed,omitempty"`
+	Events   []journal.Record `json:"events"`
+	// Unfetched says why objects that were given by URL could not be inspected.
+	Unfetched []string `json:"unfetched,omitempty"`
+
+	decisive *journal.Record
+}
+
+// New returns the Report on a delivery's Events.
+func New(events []journal.Record, unfetched []error) Report {
+	r := Report{Verdict: policy.Forward, Events: events}
+	for i := range events {
+		e := &events[i]
+		enforced := e.Verdict != policy.Forward && !e.Observed
+		if r.decisive == nil || enforced && r.Observed || e.Verdict.Stronger(r.Verdict) && (enforced || r.Observed || r.Verdict == policy.Forward) {
+			r.decisive, r.Verdict, r.Observed = e, e.Verdict, e.Observed
+		}
+	}
+	for _, err := range unfetched {
+		r.Unfetched = append(r.Unfetched, err.Error())
+	}
+	return r
+}
+
+// page collects lines, each made safe to print.
+type page struct{ strings.Builder }
+
+func (p *page) linef(format string, args ...any) {
+	p.WriteString(strings.TrimRight(clip.Line(fmt.Sprintf(format, args...)), " ") + "\n")
+}
+
+func (p *page) fact(name, value string) {
+	if value != "" {
+		p.linef("  %-10s %s", name, value)
+	}
+}
+
+// Write prints the verdict, then each Event with each rule.
+func (r Report) Write(w io.Writer) error {
+	var p page
+	p.linef("Verdict: %s", headline(r.decisive))
+	for _, why := range r.Unfetched {
+		p.linef("Not inspected: %s", why)
+	}
+	for i := range r.Events {
+		p.linef("")
+		p.event(&r.Events[i])
+	}
+	_, err := io.WriteString(w, p.String())
+	return err
+}
+
+func headline(r *journal.Record) string {
+	switch {
+	case r == nil || r.Verdict == policy.Forward:
+		return string(policy.Forward)
+	case r.Kind == inspect.KindInstance:
+		return fmt.Sprintf("%s, but only logged: an instance event has no delivery", r.Verdict)
+	case r.Observed:
+		return fmt.Sprintf("%s, but only observed: it is forwarded", r.Verdict)
+	case r.Late:
+		return fmt.Sprintf("%s, but too late: it was forwarded before a look-up finished", r.Verdict)
+	}
+	return fmt.Sprintf("%s (%d)", r.Verdict, r.Status)
+}
+
+func (p *page) event(r *journal.Record) {
+	what := cmp.Or(string(r.Kind), "request")
+	if r.Edited {
+		what = "edited " + what
+	}
+	p.linef("%s %s", what, cmp.Or(r.Item, r.Host))
+	if r.ID != "" {
+		p.fact("decision", r.ID+" at "+r.Time.Format(time.RFC3339))
+	}
+	p.fact("author", qualified(r.Author, r.Proven, "proven"))
+	if r.Carrier != r.Author || !r.Verified {
+		p.fact("carrier", qualified(r.Carrier, r.Verified, "verified"))
+	}
+	p.fact("address", r.IP)
+	p.fact("community", r.Community)
+	p.fact("text", clip.Start(r.Text, 200))
+	if r.Withheld {
+		p.fact("text", "(private, so not kept)")
+	}
+	p.fact("reason", r.Reason)
+	if len(r.Steps) > 0 {
+		p.linef("")
+	}
+	for _, step := range r.Steps {
+		p.step(step)
+	}
+}
+
+func qualified(name string, is bool, adjective string) string {
+	switch {
+	case name == "":
+		return ""
+	case is:
+		return name + " (" + adjective + ")"
+	}
+	return name + " (not " + adjective + ")"
+}
+
+func (p *page) step(s policy.Step) {
+	outcome, detail := string(s.Outcome), s.Note
+	if s.Outcome == policy.Fired {
+		outcome, detail = "FIRED", strings.Join(s.Then, ", ")
+		if s.Observe {
+			detail += " (observe mode)"
+		}
+	}
+	if detail != "" {
+		detail = ": " + detail
+	}
+	p.linef("  %-8s %s (%s)%s", outcome, s.Rule, s.Source, detail)
+	for _, c := range s.Checks {
+		p.linef("           %s.%s = %s is %s%s", c.Path, c.Field, c.Test, c.Result, evidence(c))
+	}
+}
+
+func evidence(c policy.Check) string {
+	var text string
+	switch {
+	case c.Match != "" && c.Match != c.Value:
+		text = fmt.Sprintf(`: matched "%s" in "%s"`, c.Match, c.Value)
+	case c.Match != "":
+		text = fmt.Sprintf(`: matched "%s"`, c.Match)
+	case c.Value != "":
+		text = fmt.Sprintf(`: saw "%s"`, c.Value)
+	}
+	if c.Note != "" {
+		text += " (" + c.Note + ")"
+	}
+	return text
+}
+
+// Line sums a decision up in one line.
+func Line(r *journal.Record) string {
+	verdict := string(r.Verdict)
+	if r.Observed {
+		verdict = "would " + verdict
+	} else if r.Late {
+		verdict = "late " + verdict
+	}
+	why := strings.Join(r.Rules, ",")
+	if why == "" {
+		why = string(r.Cause) + ": " + clip.Start(r.Reason, 160)
+	}
+	return clip.Line(strings.TrimSpace(fmt.Sprintf("%s  %s  %-12s %-9s %s  %s  %s",
+		r.ID, r.Time.Format(time.RFC3339), verdict, cmp.Or(string(r.Kind), "-"), cmp.Or(r.Author, r.Carrier, r.Host, r.IP, "-"), why, r.Item)))
+}

@@ -1,0 +1,91 @@
+package gate
+
+import (
+	"context"
+	"slices"
+
+	"fedigate/inspect"
+	"fedigate/internal/config"
+	"fedigate/policy"
+)
+
+// finishLate judges a forwarded delivery again once its facts have arrived, and
+// records what would have been stopped.
+func (g *Gate) finishLate(cfg *config.Config, s *signed, first *Result) {
+	g.metrics.Late.Inc()
+	g.background.start(func(ctx context.Context) {
+		again, refused := g.verifyAndJudge(ctx, cfg, s)
+		if refused != nil {
+			return
+		}
+		news := slices.DeleteFunc(again.Findings, func(f Finding) bool { return slices.ContainsFunc(first.Findings, f.repeats) })
+		_ = g.record(context.WithoutCancel(ctx), cfg, news, true) // reported there
+	})
+}
+
+// learn keeps what a delivery proved, whatever its verdict.
+func (g *Gate) learn(ctx context.Context, cfg *config.Config, from inspect.Carrier, result *Result) {
+	if !from.Verified {
+		return
+	}
+	g.meet(ctx, cfg, from.ID, from.Host)
+	for _, f := range result.Findings {
+		switch ev := f.Event; {
+		case ev.Profile != nil && ev.Proof >= inspect.ProvenHost:
+			g.Actors.Changed(ctx, ev.Author)
+		case ev.Author == from.ID || cfg.Server.Owns(ev.Host):
+		case ev.Proof == inspect.ProvenAuthor:
+			g.meet(ctx, cfg, ev.Author, ev.Host)
+		default:
+			g.watchInstance(ctx, cfg, ev.Host)
+			g.introduce(ctx, cfg, ev)
+		}
+	}
+}
+
+func (g *Gate) meet(ctx context.Context, cfg *config.Config, actor, host string) {
+	g.fault(g.Known.Meet(ctx, actor))
+	g.fault(g.Known.Meet(ctx, host))
+	g.watchInstance(ctx, cfg, host)
+}
+
+// introduce asks an unknown author's server to confirm a post that a group
+// carried. Most Lemmy users never sign anything for us, and would stay strangers.
+func (g *Gate) introduce(ctx context.Context, cfg *config.Config, ev *inspect.Event) {
+	if !isPost(ev) || ev.Unread || !cfg.Policy.Judges(ev.Kind, "author.known_for", "instance.known_for") {
+		return
+	}
+	if first, err := g.Known.First(ctx, ev.Author); err != nil || !first.IsZero() {
+		return
+	}
+	g.background.start(func(ctx context.Context) {
+		if g.Objects.Confirm(ctx, ev) == nil {
+			g.meet(ctx, cfg, ev.Author, ev.Host)
+		}
+	})
+}
+
+// watchInstance has a server's facts looked up in the background, if a rule is
+// waiting for them. InstanceChanged takes it from there.
+func (g *Gate) watchInstance(ctx context.Context, cfg *config.Config, host string) {
+	if host != "" && cfg.Policy.Judges(inspect.KindInstance) {
+		ended, end := context.WithCancel(ctx)
+		end()
+		_, _ = g.Instances.Info(ended, host)
+	}
+}
+
+// InstanceChanged judges a server whose facts are new or have changed.
+func (g *Gate) InstanceChanged(host string) {
+	cfg := g.Config()
+	if !cfg.Policy.Judges(inspect.KindInstance) || cfg.Server.Owns(host) {
+		return
+	}
+	g.background.start(func(ctx context.Context) {
+		// The facts came from the server itself, whoever named it to us.
+		ev := &inspect.Event{Kind: inspect.KindInstance, Host: host, Proof: inspect.ProvenHost}
+		f := Finding{Event: ev, Decision: cfg.Policy.Evaluate(ctx, ev, g.Now(), g.All(cfg))}
+		f.Verdict = policy.Forward                  // there is no delivery to stop
+		_ = g.record(ctx, cfg, []Finding{f}, false) // reported there
+	})
+}

@@ -1,0 +1,140 @@
+// Package gate is what happens to a delivery between the listener and the
+// upstream. The steps, in order:
+//
+//  1. screen: size, encoding and query, none of which needs a key;
+//  2. the signature's form, age and digest;
+//  3. the body is parsed;
+//  4. the signer's key is found, and the signature verified;
+//  5. each Event is judged, then those that have to be fetched;
+//  6. whatever was stopped or marked is recorded, and only then answered.
+//
+// Observe mode runs the same steps, and ignores the answer.
+package gate
+
+import (
+	"bytes"
+	"context"
+	"net/http"
+	"strings"
+	"sync/atomic"
+
+	"fedigate/inspect"
+	"fedigate/internal/config"
+	"fedigate/internal/facts"
+	"fedigate/internal/journal"
+	"fedigate/internal/metrics"
+	"fedigate/internal/service"
+	"fedigate/policy"
+	"fedigate/proxy"
+)
+
+// Gate implements proxy.Gate.
+type Gate struct {
+	*facts.Sources
+	config  atomic.Pointer[config.Config]
+	journal *journal.Journal
+	metrics *metrics.Metrics
+
+	retries    *retries
+	throttles  throttles
+	background *background
+}
+
+// New returns a Gate that judges by cfg.
+func New(cfg *config.Config, sources *facts.Sources, m *metrics.Metrics) *Gate {
+	g := &Gate{
+		Sources: sources, journal: journal.New(sources.Store, sources.Now), metrics: m,
+		retries: newRetries(sources.Now), throttles: newThrottles(), background: newBackground(sources.Log),
+	}
+	g.config.Store(cfg)
+	return g
+}
+
+// Config returns the configuration in force.
+func (g *Gate) Config() *config.Config { return g.config.Load() }
+
+// Swap puts cfg in force. A delivery under way finishes by the old one.
+func (g *Gate) Swap(cfg *config.Config) { g.config.Store(cfg) }
+
+// Close ends the work that goes on after deliveries were answered.
+func (g *Gate) Close() { g.background.close() }
+
+// Document implements proxy.Gate.
+func (g *Gate) Document(method, target string) (string, []byte, bool) {
+	return g.Service.Answer(method, target)
+}
+
+// Answered implements proxy.Gate.
+func (g *Gate) Answered(status int, forwarded bool, err error) {
+	g.metrics.Answered(status)
+	if forwarded && err != nil {
+		g.metrics.UpstreamErrors.Inc()
+	}
+}
+
+// Admit implements proxy.Gate.
+func (g *Gate) Admit(ctx context.Context, r *proxy.Request) proxy.Answer {
+	if path, _, _ := strings.Cut(r.Target, "?"); path == service.Inbox {
+		return proxy.Answer{Status: http.StatusAccepted}
+	}
+	started, cfg := g.Now(), g.Config()
+	budget, cancel := context.WithTimeout(ctx, cfg.Server.Budget)
+	defer cancel()
+
+	result, refused := g.examine(budget, cfg, r)
+	var answer proxy.Answer
+	var verdict policy.Verdict
+	if refused != nil {
+		verdict, answer = journal.Refuse, g.refuse(ctx, cfg, refused)
+	} else {
+		verdict, answer = g.conclude(ctx, cfg, result)
+	}
+	if cfg.Server.Observe && verdict != policy.Forward {
+		g.metrics.Observed.WithLabelValues(string(verdict)).Inc()
+		verdict, answer = policy.Forward, proxy.Answer{}
+	}
+	g.metrics.Deliveries.WithLabelValues(string(verdict)).Inc()
+	g.metrics.JudgeSeconds.Observe(g.Now().Sub(started).Seconds())
+	return answer
+}
+
+// examine runs steps 1 to 5.
+func (g *Gate) examine(ctx context.Context, cfg *config.Config, r *proxy.Request) (*Result, *refusal) {
+	from := inspect.Carrier{IP: r.Client, UserAgent: strings.Join(r.Header.Values("User-Agent"), " ")}
+	if refused := screen(r, cfg); refused != nil {
+		return nil, refused.from(from)
+	}
+	sig, refused := g.readSignature(cfg, r)
+	if refused != nil {
+		return nil, refused.from(from)
+	}
+	s := &signed{signature: sig, host: r.Host, body: r.Body, from: from}
+	result, refused := g.verifyAndJudge(ctx, cfg, s)
+	g.countSignature(s, refused)
+	if refused == nil && result.Late && result.Verdict == policy.Forward {
+		s.body = bytes.Clone(s.body)
+		g.finishLate(cfg, s, result)
+	}
+	return result, refused
+}
+
+// verifyAndJudge runs steps 3 to 5.
+func (g *Gate) verifyAndJudge(ctx context.Context, cfg *config.Config, s *signed) (*Result, *refusal) {
+	s.claimCarrier()
+	delivery, err := inspect.Parse(s.body)
+	if err != nil {
+		return nil, malformed(err).from(s.from)
+	}
+	if refused := g.verify(ctx, cfg, s, delivery); refused != nil {
+		return nil, refused.from(s.from)
+	}
+	delivery.SignedBy(s.from)
+	judge := Judge{Sources: g.Sources, Config: cfg, Facts: g.All(cfg)}
+	result, err := judge.Delivery(ctx, delivery)
+	if err != nil {
+		return nil, malformed(err).from(s.from)
+	}
+	result.Late = result.Late || s.late
+	g.learn(ctx, cfg, s.from, result)
+	return result, nil
+}

@@ -1,0 +1,170 @@
+package gate
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"sync"
+
+	"fedigate/inspect"
+	"fedigate/internal/config"
+	"fedigate/internal/domain"
+	"fedigate/internal/facts"
+	"fedigate/internal/journal"
+	"fedigate/policy"
+)
+
+const (
+	// maxRemote bounds the objects fetched for one delivery, and maxDepth how
+	// far one may lead to another.
+	maxRemote = 32
+	maxDepth  = 3
+)
+
+// Judge decides on parsed deliveries, for the gate and for `explain` alike. It
+// answers nobody and writes no decision.
+type Judge struct {
+	*facts.Sources
+	Config *config.Config
+	Facts  policy.Facts
+	// Explain asks for the steps of every rule.
+	Explain bool
+	// Offline leaves objects that are given by URL unread.
+	Offline bool
+}
+
+// Result is the judgement of one delivery.
+type Result struct {
+	// Verdict is the strongest of the Findings'. A delivery is signed as a whole,
+	// so it cannot be passed in part.
+	Verdict  policy.Verdict
+	Findings []Finding
+	Late     bool
+	// Unfetched says why objects that were given by URL could not be inspected.
+	Unfetched []error
+}
+
+// Finding is the judgement of one Event.
+type Finding struct {
+	Event *inspect.Event
+	policy.Decision
+	// pulls is set when the Event would make the server fetch a dropped item.
+	pulls *pull
+}
+
+// Record describes the Finding. Unless quoted is set, it quotes nothing private.
+func (f *Finding) Record(cfg *config.Config, quoted bool) journal.Record {
+	r := journal.Describe(f.Event, f.Decision, quoted)
+	if f.pulls != nil && r.Cause == "" {
+		r.Cause, r.Reason = journal.ByDropped, f.pulls.String()
+	}
+	r.Status = status(r.Verdict)
+	r.Observed = r.Observed || cfg.Server.Observe && r.Verdict != policy.Forward
+	return r
+}
+
+func (f *Finding) noteworthy() bool { return len(f.Fired) > 0 || f.pulls != nil }
+
+// Delivery judges each Event of d. Unless one is stopped, it then fetches and
+// judges what a server would fetch. An error means that d cannot be inspected.
+func (j *Judge) Delivery(ctx context.Context, d *inspect.Delivery) (*Result, error) {
+	result := &Result{Verdict: policy.Forward}
+	asked := map[string]bool{}
+	var unread []*inspect.Event
+	for depth, level := 0, []*inspect.Delivery{d}; len(level) > 0; depth++ {
+		var remotes []inspect.Remote
+		edited := false
+		for _, part := range level {
+			for i := range part.Events {
+				ev := &part.Events[i]
+				if edited = edited || ev.Edited; ev.Unread {
+					unread = append(unread, ev)
+				} else {
+					result.add(j.event(ctx, ev))
+				}
+			}
+			remotes = append(remotes, j.wanted(part.Remote, asked)...)
+		}
+		if result.Verdict != policy.Forward || len(remotes) == 0 {
+			break
+		}
+		if len(asked) > maxRemote || depth == maxDepth {
+			return nil, fmt.Errorf("it points at more than %d objects, or through more than %d steps", maxRemote, maxDepth)
+		}
+		var err error
+		if level, err = j.fetch(ctx, remotes, edited, result); err != nil {
+			return nil, err
+		}
+	}
+	// Rules on authors and hosts apply even to what could not be read.
+	for _, ev := range unread {
+		if !slices.ContainsFunc(result.Findings, func(f Finding) bool { return f.Event.ID == ev.ID && f.Event.Author == ev.Author }) {
+			result.add(j.event(ctx, ev))
+		}
+	}
+	return result, nil
+}
+
+func (r *Result) add(f Finding) {
+	r.Findings, r.Late = append(r.Findings, f), r.Late || f.Late
+	if f.Verdict.Stronger(r.Verdict) {
+		r.Verdict = f.Verdict
+	}
+}
+
+func (j *Judge) event(ctx context.Context, ev *inspect.Event) Finding {
+	evaluate := j.Config.Policy.Evaluate
+	if j.Explain {
+		evaluate = j.Config.Policy.Explain
+	}
+	f := Finding{Event: ev, Decision: evaluate(ctx, ev, j.Now(), j.Facts)}
+	// Even an allowed friend's like would bring the item in.
+	if policy.Drop.Stronger(f.Verdict) {
+		if f.pulls = j.pullOf(ctx, ev); f.pulls != nil {
+			f.Verdict = policy.Drop
+		}
+	}
+	return f
+}
+
+// wanted leaves out what no rule could care about, and the server's own posts.
+func (j *Judge) wanted(remotes []inspect.Remote, asked map[string]bool) []inspect.Remote {
+	if len(remotes) == 0 || j.Offline || !j.Config.Policy.JudgesObjects() {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(remotes), func(r inspect.Remote) bool {
+		if asked[r.URL] || j.Config.Server.Owns(domain.Of(r.URL)) {
+			return true
+		}
+		asked[r.URL] = true
+		return false
+	})
+}
+
+func (j *Judge) fetch(ctx context.Context, remotes []inspect.Remote, edited bool, result *Result) ([]*inspect.Delivery, error) {
+	version := ""
+	if edited { // the copy in the cache is the one from before
+		version = strconv.FormatInt(j.Now().UnixNano(), 10)
+	}
+	docs, errs := make([][]byte, len(remotes)), make([]error, len(remotes))
+	var all sync.WaitGroup
+	for i, r := range remotes {
+		all.Go(func() { docs[i], errs[i] = j.Objects.Get(ctx, r.URL, version) })
+	}
+	all.Wait()
+	var fetched []*inspect.Delivery
+	for i, r := range remotes {
+		if errs[i] != nil {
+			result.Late = result.Late || ctx.Err() != nil
+			result.Unfetched = append(result.Unfetched, errs[i])
+			continue
+		}
+		d, err := r.Parse(docs[i])
+		if err != nil {
+			return nil, fmt.Errorf("the object that it points at: %w", err)
+		}
+		fetched = append(fetched, d)
+	}
+	return fetched, nil
+}

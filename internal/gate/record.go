@@ -1,0 +1,179 @@
+package gate
+
+import (
+	"context"
+	"log/slog"
+	"net/http"
+	"slices"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"fedigate/internal/config"
+	"fedigate/internal/journal"
+	"fedigate/internal/store"
+	"fedigate/policy"
+	"fedigate/proxy"
+)
+
+// faultRetry is the Retry-After that goes with a 503.
+const faultRetry = 30 * time.Second
+
+// throttles keeps whoever can reach an inbox from filling the disk or the log.
+type throttles struct {
+	refusals, faults *rate.Limiter
+}
+
+func newThrottles() throttles {
+	return throttles{refusals: rate.NewLimiter(1, 600), faults: rate.NewLimiter(rate.Every(10*time.Second), 3)}
+}
+
+func status(v policy.Verdict) int {
+	switch v {
+	case policy.Drop:
+		return http.StatusAccepted
+	case policy.Reject:
+		return http.StatusForbidden
+	case policy.Defer:
+		return http.StatusTooManyRequests
+	default:
+		return 0
+	}
+}
+
+// bland tells the sender nothing of the rules.
+func bland(status int) proxy.Answer {
+	answer := proxy.Answer{Status: status}
+	if status >= http.StatusBadRequest {
+		answer.Text = http.StatusText(status)
+	}
+	if status == http.StatusServiceUnavailable {
+		answer.RetryAfter = faultRetry
+	}
+	return answer
+}
+
+func (g *Gate) refuse(ctx context.Context, cfg *config.Config, r *refusal) proxy.Answer {
+	g.metrics.Refusals.WithLabelValues(string(r.cause)).Inc()
+	if g.throttles.refusals.AllowN(g.Now(), 1) {
+		record := journal.Refusal(r.cause, r.status, r.err, r.carrier)
+		record.Observed = cfg.Server.Observe
+		changes, err := g.journal.Stage(ctx, &record, cfg.Log.Retention)
+		if err == nil {
+			err = g.Store.Write(ctx, store.Lazy, changes...)
+		}
+		g.fault(err)
+		g.logRecord(ctx, &record)
+	}
+	return bland(r.status)
+}
+
+// conclude records a delivery's findings, and returns its answer.
+func (g *Gate) conclude(ctx context.Context, cfg *config.Config, result *Result) (policy.Verdict, proxy.Answer) {
+	err := g.record(ctx, cfg, result.Findings, false)
+	if result.Verdict == policy.Forward {
+		for _, f := range result.Findings {
+			g.fault(g.forget(ctx, cfg, f.Event))
+		}
+		return policy.Forward, proxy.Answer{}
+	}
+	if err != nil { // nothing is discarded without a trace
+		return journal.Refuse, bland(http.StatusServiceUnavailable)
+	}
+	answer := bland(status(result.Verdict))
+	if result.Verdict == policy.Defer {
+		for _, f := range result.Findings {
+			answer.RetryAfter = max(answer.RetryAfter, f.RetryAfter)
+		}
+	}
+	return result.Verdict, answer
+}
+
+// record writes the findings that are worth it, and their dropped ids, at once.
+func (g *Gate) record(ctx context.Context, cfg *config.Config, findings []Finding, late bool) (err error) {
+	defer func() { g.fault(err) }()
+	var changes []store.Change
+	var records []journal.Record
+	durability := store.Lazy
+	for i := range findings {
+		f := &findings[i]
+		// A post that came embedded and was fetched as well is one item.
+		if !f.noteworthy() || slices.ContainsFunc(findings[:i], f.repeats) {
+			continue
+		}
+		record := f.Record(cfg, cfg.Log.KeepPrivate)
+		record.Late = late
+		staged, err := g.journal.Stage(ctx, &record, cfg.Log.Retention)
+		if err != nil {
+			return err
+		}
+		if changes = append(changes, staged...); len(staged) > 0 {
+			records = append(records, record)
+		}
+		if late { // the server has the item
+			continue
+		}
+		marks, err := g.remember(cfg, f, record.ID)
+		if err != nil {
+			return err
+		}
+		if changes = append(changes, marks...); f.Verdict != policy.Forward {
+			durability = store.Durable
+		}
+	}
+	if len(changes) == 0 {
+		return nil
+	}
+	if err := g.Store.Write(ctx, durability, changes...); err != nil {
+		return err
+	}
+	for i := range records {
+		for _, rule := range records[i].Rules {
+			g.metrics.RuleHits.WithLabelValues(rule).Inc()
+		}
+		g.logRecord(ctx, &records[i])
+	}
+	return nil
+}
+
+func (f *Finding) repeats(other Finding) bool {
+	a, b := f.Event, other.Event
+	return a.ID == b.ID && a.Author == b.Author && f.Verdict == other.Verdict && slices.Equal(f.Fired, other.Fired)
+}
+
+func (g *Gate) logRecord(ctx context.Context, r *journal.Record) {
+	level, message := slog.LevelInfo, string(r.Verdict)
+	switch {
+	case r.Cause == journal.ByHost:
+		level = slog.LevelError
+	case r.Late:
+		level, message = slog.LevelWarn, "too late to "+message
+	}
+	if r.Observed {
+		message = "would " + string(r.Verdict)
+	}
+	attrs := []slog.Attr{slog.String("id", r.ID)}
+	if len(r.Rules) > 0 {
+		attrs = append(attrs, slog.Any("rules", r.Rules))
+	}
+	for _, a := range [][2]string{
+		{"cause", string(r.Cause)}, {"reason", r.Reason}, {"kind", string(r.Kind)}, {"item", r.Item},
+		{"author", r.Author}, {"host", r.Host}, {"carrier", r.Carrier}, {"ip", r.IP},
+	} {
+		if a[1] != "" {
+			attrs = append(attrs, slog.String(a[0], a[1]))
+		}
+	}
+	g.Log.LogAttrs(ctx, level, message, attrs...)
+}
+
+// fault reports a failure of the store, if err is one.
+func (g *Gate) fault(err error) {
+	if err == nil {
+		return
+	}
+	g.metrics.StoreErrors.Inc()
+	if g.throttles.faults.AllowN(g.Now(), 1) {
+		g.Log.Error("the store failed; what has to be recorded is answered with 503", "error", err)
+	}
+}

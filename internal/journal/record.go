@@ -1,0 +1,130 @@
+package journal
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/clip"
+	"fedigate/policy"
+)
+
+// Refuse is the verdict on a request that failed a check before any rule saw it.
+const Refuse policy.Verdict = "refuse"
+
+// Cause says what led to a verdict. Its values are also labels of metrics.
+type Cause string
+
+// The causes of a verdict.
+const (
+	ByRule      Cause = "rule"
+	ByDropped   Cause = "dropped" // it would make the server fetch a dropped item
+	BySignature Cause = "signature"
+	ByKey       Cause = "key"  // the key could not be had
+	ByHost      Cause = "host" // a front proxy rewrote the Host header
+	ByMalformed Cause = "malformed"
+	ByEncoding  Cause = "encoding"
+	BySize      Cause = "size"
+)
+
+// Record is one decision. Its JSON form is stored, and is what `log --json` prints.
+type Record struct {
+	ID   string    `json:"id,omitempty"`
+	Time time.Time `json:"time"`
+	// Verdict was carried out, unless Observed or Late says otherwise.
+	Verdict policy.Verdict `json:"verdict"`
+	// Observed is set when observe mode kept the verdict from being carried out.
+	Observed bool `json:"observed,omitempty"`
+	// Late is set when the verdict came after the item had been forwarded.
+	Late bool `json:"late,omitempty"`
+	// Status is the answer that goes with the verdict.
+	Status int      `json:"status,omitempty"`
+	Cause  Cause    `json:"cause,omitempty"`
+	Rules  []string `json:"rules,omitempty"`
+	Reason string   `json:"reason,omitempty"`
+
+	Kind       inspect.Kind       `json:"kind,omitempty"`
+	Item       string             `json:"item,omitempty"`
+	Edited     bool               `json:"edited,omitempty"`
+	Author     string             `json:"author,omitempty"`
+	Host       string             `json:"host,omitempty"`
+	Proven     bool               `json:"proven"`
+	Carrier    string             `json:"carrier,omitempty"`
+	Verified   bool               `json:"verified"`
+	IP         string             `json:"ip,omitempty"`
+	Community  string             `json:"community,omitempty"`
+	Visibility inspect.Visibility `json:"visibility,omitempty"`
+	// Text is the start of the item. Withheld is set instead if it is private.
+	Text     string `json:"text,omitempty"`
+	Withheld bool   `json:"withheld,omitempty"`
+
+	Steps []policy.Step `json:"steps,omitempty"`
+}
+
+const (
+	longestName = 500
+	longestText = 1000
+)
+
+// Refusal describes a request that failed a check.
+func Refusal(cause Cause, status int, reason error, from inspect.Carrier) Record {
+	r := Record{Verdict: Refuse, Cause: cause, Status: status, Reason: clip.Start(reason.Error(), longestText)}
+	r.setCarrier(from)
+	r.Host = from.Host
+	return r
+}
+
+// Describe records what was decided of ev. Nothing of a private item is quoted
+// unless keepPrivate is set.
+func Describe(ev *inspect.Event, d policy.Decision, keepPrivate bool) Record {
+	r := Record{
+		Verdict: d.Verdict, Rules: d.Fired, Steps: d.Steps,
+		Kind: ev.Kind, Item: clip.Start(ev.ID, longestName), Edited: ev.Edited,
+		Author: clip.Start(ev.Author, longestName), Host: ev.Host, Proven: ev.Proof == inspect.ProvenAuthor,
+		Community: clip.Start(ev.Community, longestName), Visibility: ev.Content.Visibility,
+	}
+	r.setCarrier(ev.Carrier)
+	if d.Verdict == policy.Forward && d.Observed != policy.Forward {
+		r.Verdict, r.Observed = d.Observed, true
+	}
+	if len(d.Fired) > 0 {
+		r.Cause = ByRule
+	}
+	var reasons []string
+	for _, step := range d.Steps {
+		if step.Reason != "" && slices.Contains(d.Fired, step.Rule) && !slices.Contains(reasons, step.Reason) {
+			reasons = append(reasons, step.Reason)
+		}
+	}
+	r.Reason = strings.Join(reasons, "; ")
+	if r.Withheld = isPrivate(ev) && !keepPrivate; r.Withheld {
+		r.Steps = d.Unquoted()
+	} else {
+		r.Text = excerpt(&ev.Content)
+	}
+	return r
+}
+
+func (r *Record) setCarrier(c inspect.Carrier) {
+	r.Carrier, r.Verified = clip.Start(c.ID, longestName), c.Verified
+	if c.IP.IsValid() {
+		r.IP = c.IP.String()
+	}
+}
+
+// isPrivate includes reports, which may quote anything.
+func isPrivate(ev *inspect.Event) bool {
+	v := ev.Content.Visibility
+	return v == inspect.Private || v == inspect.Direct || ev.Kind == inspect.KindMessage || ev.Kind == inspect.KindReport
+}
+
+func excerpt(c *inspect.Content) string {
+	var parts []string
+	for _, renditions := range [][]string{c.Title, c.CW, c.Body} {
+		if len(renditions) > 0 {
+			parts = append(parts, clip.Start(renditions[0], longestText))
+		}
+	}
+	return clip.Start(strings.Join(parts, "\n"), longestText)
+}

@@ -1,0 +1,86 @@
+// Package known remembers when the gate first had proof of an author or a server.
+package known
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+
+	"fedigate/internal/span"
+	"fedigate/internal/store"
+)
+
+const (
+	// forgetAfter is how long a silent author or server stays known.
+	forgetAfter = 730 * span.Day
+	// renewAfter spaces out the writes that keep a record alive.
+	renewAfter = 30 * span.Day
+	inMemory   = 100_000
+	startKey   = "watching-since"
+)
+
+// contact is the stored record.
+type contact struct {
+	First time.Time `json:"first"`
+	Last  time.Time `json:"last"`
+}
+
+// Book is safe for concurrent use. Names are actor ids or hosts.
+type Book struct {
+	store   store.Store
+	now     func() time.Time
+	started time.Time
+	cache   *otter.Cache[string, contact]
+}
+
+// Open returns the Book in s, and starts its clock if this is its first use.
+func Open(ctx context.Context, s store.Store, now func() time.Time) (*Book, error) {
+	b := &Book{store: s, now: now, cache: otter.Must(&otter.Options[string, contact]{MaximumSize: inMemory})}
+	stamp, err := now().MarshalText()
+	if err != nil {
+		return nil, err
+	}
+	if stamp, err = s.Claim(ctx, store.Change{Bucket: store.Meta, Key: startKey, Value: stamp}); err != nil {
+		return nil, err
+	}
+	return b, b.started.UnmarshalText(stamp)
+}
+
+// Started returns when the gate first ran.
+func (b *Book) Started() time.Time { return b.started }
+
+// First returns when name was first met, or the zero time if it never was.
+func (b *Book) First(ctx context.Context, name string) (time.Time, error) {
+	c, err := b.get(ctx, name)
+	return c.First, err
+}
+
+func (b *Book) get(ctx context.Context, name string) (contact, error) {
+	if c, ok := b.cache.GetIfPresent(name); ok {
+		return c, nil
+	}
+	c, err := store.GetJSON[contact](ctx, b.store, store.Known, name)
+	if errors.Is(err, store.ErrNotFound) {
+		return contact{}, nil
+	}
+	if err == nil {
+		b.cache.Set(name, c)
+	}
+	return c, err
+}
+
+// Meet notes proven contact with name.
+func (b *Book) Meet(ctx context.Context, name string) error {
+	c, err := b.get(ctx, name)
+	now := b.now()
+	if err != nil || now.Sub(c.Last) < renewAfter {
+		return err
+	}
+	if c.Last = now; c.First.IsZero() {
+		c.First = now
+	}
+	b.cache.Set(name, c)
+	return store.PutJSON(ctx, b.store, store.Lazy, store.Change{Bucket: store.Known, Key: name, Expires: now.Add(forgetAfter)}, c)
+}

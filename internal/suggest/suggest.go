@@ -1,0 +1,61 @@
+// Package suggest finds the known word that a misspelt one was meant to be.
+package suggest
+
+import (
+	"fmt"
+	"strings"
+)
+
+// Hint returns a clause to append to an error about word: the nearest of the
+// known words if one is near, or else all of them if they are few.
+func Hint(word string, known []string) string {
+	const few = 16
+	if near := Nearest(word, known); near != "" {
+		return fmt.Sprintf("; did you mean %q?", near)
+	}
+	if len(known) == 0 || len(known) > few {
+		return ""
+	}
+	return "; choose from " + strings.Join(known, ", ")
+}
+
+// Nearest returns the known word that is fewest edits away, or "" if none is near.
+func Nearest(word string, known []string) string {
+	word = strings.ToLower(word)
+	limit := max(1, (len(word)+1)/3)
+	best, bestDistance := "", limit+1
+	for _, k := range known {
+		d := distance(word, strings.ToLower(k))
+		// "software" for "instance.software".
+		if strings.HasSuffix(k, "."+word) {
+			d = min(d, 1)
+		}
+		if d < bestDistance {
+			best, bestDistance = k, d
+		}
+	}
+	return best
+}
+
+// distance counts insertions, deletions, changes and swaps of neighbours.
+func distance(a, b string) int {
+	before, last, row := make([]int, len(b)+1), make([]int, len(b)+1), make([]int, len(b)+1)
+	for j := range last {
+		last[j] = j
+	}
+	for i := 1; i <= len(a); i++ {
+		row[0] = i
+		for j := 1; j <= len(b); j++ {
+			change := last[j-1]
+			if a[i-1] != b[j-1] {
+				change++
+			}
+			row[j] = min(change, last[j]+1, row[j-1]+1)
+			if i > 1 && j > 1 && a[i-1] == b[j-2] && a[i-2] == b[j-1] {
+				row[j] = min(row[j], before[j-2]+1)
+			}
+		}
+		before, last, row = last, row, before
+	}
+	return last[len(b)]
+}

@@ -1,0 +1,11 @@
+// Command fedigate verifies and filters the ActivityPub deliveries that reach a
+// fediverse server.
+package main
+
+import (
+	"os"
+
+	"fedigate/internal/cli"
+)
+
+func main() { os.Exit(cli.Main(os.Args[1:], os.Stdin, os.Stdout, os.Stderr)) }

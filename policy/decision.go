@@ -1,0 +1,114 @@
+package policy
+
+import (
+	"slices"
+	"time"
+)
+
+// Verdict says what becomes of a delivery.
+type Verdict string
+
+// The verdicts, from the weakest to the strongest.
+const (
+	Forward Verdict = "forward"
+	Defer   Verdict = "defer"
+	Drop    Verdict = "drop"
+	Reject  Verdict = "reject"
+)
+
+// Stronger reports whether v prevails over other.
+func (v Verdict) Stronger(other Verdict) bool {
+	order := []Verdict{Defer, Drop, Reject}
+	return slices.Index(order, v) > slices.Index(order, other)
+}
+
+// Decision is the result of judging one Event.
+type Decision struct {
+	Verdict Verdict
+	// Observed is what Verdict would be if no rule were in observe mode.
+	Observed Verdict
+	// RetryAfter goes with Defer.
+	RetryAfter time.Duration
+	// Fired names the rules that stopped or marked the Event, in order.
+	Fired []string
+	// Late is set when a fact did not arrive in time and was taken as unknown.
+	Late bool
+	// Steps explains the result. Evaluate fills it only when a rule fired, and
+	// leaves out all but the first of the rules that had no part in it.
+	Steps []Step
+}
+
+// Outcome says how a rule fared.
+type Outcome string
+
+// The outcomes of a rule.
+const (
+	// Fired means that "when" was true and "unless" was not.
+	Fired Outcome = "fired"
+	// Missed means that "when" was false.
+	Missed Outcome = "missed"
+	// Unknown means that "when" needed a fact that could not be had.
+	Unknown Outcome = "unknown"
+	// Exempt means that "unless" was true.
+	Exempt Outcome = "exempt"
+	// Skipped means that the rule was not tried; the Step's Note says why.
+	Skipped Outcome = "skipped"
+)
+
+// Step is one rule's part in a Decision.
+type Step struct {
+	Rule string `json:"rule"`
+	// Source is the rule's file and line.
+	Source  string  `json:"source"`
+	Outcome Outcome `json:"outcome"`
+	Note    string  `json:"note,omitempty"`
+	// Then, Reason and Observe are set when the rule fired.
+	Then    []string `json:"then,omitempty"`
+	Reason  string   `json:"reason,omitempty"`
+	Observe bool     `json:"observe,omitempty"`
+	Checks  []Check  `json:"checks,omitempty"`
+}
+
+// Check is one test that was tried.
+type Check struct {
+	// Path says where the test stands in its rule, as in "unless.not".
+	Path  string `json:"path"`
+	Field string `json:"field"`
+	// Test is the test as the rule has it.
+	Test string `json:"test"`
+	// Result is "true", "false" or "unknown".
+	Result string `json:"result"`
+	// Value is what the field held; of a long text, the part around Match.
+	Value string `json:"value,omitempty"`
+	// Match is the span of text that matched.
+	Match string `json:"match,omitempty"`
+	Note  string `json:"note,omitempty"`
+
+	// quotes is set when Value and Match come from the item's content.
+	quotes bool
+	// circumstantial is set when the field depends on who carried the item.
+	circumstantial bool
+}
+
+// Circumstantial reports whether a rule that fired looked at how the item came,
+// so that the same item could pass from another carrier.
+func (d Decision) Circumstantial() bool {
+	return slices.ContainsFunc(d.Steps, func(s Step) bool {
+		return s.Outcome == Fired && slices.ContainsFunc(s.Checks, func(c Check) bool { return c.circumstantial })
+	})
+}
+
+// Unquoted returns Steps with nothing quoted from the item's content.
+func (d Decision) Unquoted() []Step {
+	steps := slices.Clone(d.Steps)
+	for i := range steps {
+		checks := slices.Clone(steps[i].Checks)
+		for j := range checks {
+			if checks[j].quotes {
+				checks[j].Value, checks[j].Match = "", ""
+			}
+		}
+		steps[i].Checks = checks
+	}
+	return steps
+}

@@ -1,0 +1,243 @@
+package policy
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"fedigate/inspect"
+)
+
+// idleSteps bounds the rules that a Decision lists although they had no part in it.
+const idleSteps = 50
+
+// Evaluate judges ev at the time now. Look-ups that have not ended when ctx does
+// are unknown. It adds ev to the History and Campaigns in facts.
+func (p *Policy) Evaluate(ctx context.Context, ev *inspect.Event, now time.Time, facts Facts) Decision {
+	return p.decide(newSubject(ctx, ev, now, facts), false)
+}
+
+// Explain is like Evaluate, but gives a Step for every rule, fired or not.
+func (p *Policy) Explain(ctx context.Context, ev *inspect.Event, now time.Time, facts Facts) Decision {
+	return p.decide(newSubject(ctx, ev, now, facts), true)
+}
+
+func newSubject(ctx context.Context, ev *inspect.Event, now time.Time, facts Facts) *subject {
+	return &subject{ctx: ctx, event: ev, now: now, facts: facts, values: map[*field]*value{}}
+}
+
+// decide goes through the rules twice. Most items are clean, so the first pass
+// keeps no evidence and takes unproven claims as false. Only if a rule fires does
+// the second ask for proof and keep a trace; it reuses every fact.
+func (p *Policy) decide(s *subject, explain bool) Decision {
+	if !explain && !p.Judges(s.event.Kind) {
+		return Decision{Verdict: Forward, Observed: Forward}
+	}
+	s.withQR = p.Judges(s.event.Kind, "image.qr")
+	p.recording.record(s)
+	candidates := p.prefilter.candidates(s)
+	d := p.run(s, candidates, 0)
+	if s.confirming = len(d.Fired) > 0; s.confirming || explain {
+		s.tracing = true
+		idle := idleSteps
+		if explain {
+			idle = math.MaxInt
+		}
+		d = p.run(s, candidates, idle)
+	}
+	d.Late = s.late
+	return d
+}
+
+// run is one pass through the rules.
+type run struct {
+	*subject
+	Decision
+	// idle is how many more rules without a part in the Decision may be listed.
+	idle int
+	// Rules before resume are passed over, because of leader.
+	resume int
+	leader *rule
+	// ended maps a group to the rule that ended it.
+	ended map[string]*rule
+}
+
+func (p *Policy) run(s *subject, candidates ruleSet, idle int) Decision {
+	w := run{subject: s, Decision: Decision{Verdict: Forward, Observed: Forward}, idle: idle}
+	for i := 0; ; i++ {
+		if w.idle == 0 {
+			i = candidates.next(max(i, w.resume))
+		}
+		if i >= len(p.rules) || !s.tracing && len(w.Fired) > 0 {
+			return w.Decision
+		}
+		r := p.rules[i]
+		step := Step{Rule: r.name, Source: r.source, Outcome: Skipped}
+		if why := w.skip(i, r); why != tried {
+			if s.tracing {
+				step.Note = w.whySkipped(why, r)
+			}
+		} else if step.Outcome = w.try(r); step.Outcome == Fired {
+			w.fire(r, &step)
+		}
+		w.list(step)
+	}
+}
+
+func (w *run) list(step Step) {
+	if !w.tracing {
+		return
+	}
+	step.Checks, w.checks = w.checks, nil
+	if step.Outcome != Fired {
+		if w.idle == 0 {
+			return
+		}
+		w.idle--
+	}
+	w.Steps = append(w.Steps, step)
+}
+
+type skipReason uint8
+
+const (
+	tried skipReason = iota
+	disabled
+	expired
+	otherKind
+	passedOver
+	groupEnded
+	needless
+)
+
+func (w *run) skip(i int, r *rule) skipReason {
+	switch {
+	case !r.enabled:
+		return disabled
+	case r.expired(w.now) && !w.timeless:
+		return expired
+	case !slices.Contains(r.on, w.event.Kind):
+		return otherKind
+	case i < w.resume:
+		return passedOver
+	case r.group != "" && w.ended[r.group] != nil:
+		return groupEnded
+	case r.cost >= fetched && w.Verdict != Forward && !r.strongest().Stronger(w.Verdict) && !r.allows() && !r.steers():
+		return needless
+	}
+	return tried
+}
+
+func (w *run) whySkipped(why skipReason, r *rule) string {
+	switch why {
+	case disabled:
+		return "it is disabled"
+	case expired:
+		return "it expired at " + r.expires.UTC().Format(time.RFC3339)
+	case otherKind:
+		return fmt.Sprintf(`its "on" does not include %s`, w.event.Kind)
+	case passedOver:
+		if w.resume == math.MaxInt {
+			return fmt.Sprintf("rule %q ended evaluation", w.leader.name)
+		}
+		return fmt.Sprintf("rule %q jumped past it", w.leader.name)
+	case groupEnded:
+		return fmt.Sprintf("rule %q ended group %q", w.ended[r.group].name, r.group)
+	default:
+		return "it needs a look-up, and could not change the verdict"
+	}
+}
+
+// try settles a rule with the cheapest tests that can: it raises the ceiling on
+// cost only while the outcome hangs on a test that was put off.
+func (w *run) try(r *rule) Outcome {
+	w.rule = r
+	for w.ceiling = free; ; w.ceiling++ {
+		w.pending, w.checks = false, w.checks[:0]
+		when, unless := isTrue, isFalse
+		if r.when != nil {
+			when = r.when.eval(w.subject, position{r.sparing, "when"})
+		}
+		if when == isFalse || when == isSkipped {
+			return Missed
+		}
+		if when == isUnknown && !w.pending && !r.orUnknown {
+			return Unknown
+		}
+		if r.unless != nil {
+			unless = r.unless.eval(w.subject, position{!r.sparing, "unless"})
+		}
+		if unless == isTrue {
+			return Exempt
+		}
+		if !w.pending || when == isTrue && unless != isUnknown {
+			return Fired
+		}
+	}
+}
+
+func (w *run) fire(r *rule, step *Step) {
+	step.Reason, step.Observe = r.reason, r.observe
+	allowed, marked := false, false
+	for _, d := range r.deeds {
+		if !w.applies(d) {
+			continue
+		}
+		if w.tracing {
+			step.Then = append(step.Then, d.name)
+		}
+		allowed, marked = allowed || d.name == allow, marked || d.name != allow
+		if d.verdict.Stronger(w.Observed) {
+			w.Observed = d.verdict
+		}
+		if !r.observe && d.verdict.Stronger(w.Verdict) {
+			w.Verdict = d.verdict
+		}
+		if !r.observe && d.verdict == Defer {
+			w.RetryAfter = max(w.RetryAfter, d.retryAfter)
+		}
+	}
+	if marked {
+		w.Fired = append(w.Fired, r.name)
+	}
+	// A rule on trial must not shield an item from the rules in force.
+	if !r.observe {
+		w.steer(r, allowed)
+	}
+}
+
+// applies reports whether an action's "only" is true.
+func (w *run) applies(d *deed) bool {
+	if d.only == nil {
+		return true
+	}
+	t := w.settle(d.only, position{d.name == allow, d.name + ".only"})
+	return t == isTrue || t == isSkipped
+}
+
+// settle evaluates one condition with the cheapest tests that can decide it.
+func (s *subject) settle(c *cond, at position) truth {
+	kept := len(s.checks)
+	for s.ceiling = free; ; s.ceiling++ {
+		s.pending, s.checks = false, s.checks[:kept]
+		if t := c.eval(s, at); t != isUnknown || !s.pending {
+			return t
+		}
+	}
+}
+
+func (w *run) steer(r *rule, allowed bool) {
+	switch {
+	case allowed || r.next == stop:
+		w.resume, w.leader = math.MaxInt, r
+	case r.next == jump:
+		w.resume, w.leader = r.target, r
+	case r.next == endGroup && r.group != "":
+		if w.ended == nil {
+			w.ended = map[string]*rule{}
+		}
+		w.ended[r.group] = r
+	}
+}

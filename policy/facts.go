@@ -1,0 +1,73 @@
+package policy
+
+import (
+	"context"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/campaign"
+	"fedigate/internal/history"
+	"fedigate/internal/list"
+	"fedigate/internal/picture"
+	"fedigate/nodeinfo"
+)
+
+// Facts supplies what an Event does not hold. A source that is nil, or that
+// returns an error, makes the tests that need it unknown.
+type Facts struct {
+	Authors   Authors
+	Origin    Origin
+	Instances Instances
+	Pictures  Pictures
+	Contacts  Contacts
+	Lists     Lists
+	History   History
+	Campaigns Campaigns
+}
+
+// Authors finds an author's profile.
+type Authors interface {
+	Profile(ctx context.Context, actorID string) (*inspect.Profile, error)
+}
+
+// Origin asks the author's own server about an unproven Event.
+type Origin interface {
+	// Confirm returns nil if that server has the same item by the same author.
+	Confirm(ctx context.Context, ev *inspect.Event) error
+}
+
+// Instances finds what a server says of itself.
+type Instances interface {
+	Info(ctx context.Context, host string) (*nodeinfo.Info, error)
+}
+
+// Pictures fetches and fingerprints images.
+type Pictures interface {
+	// Print returns nil for what is no picture. It starts the work even when ctx
+	// has ended, which is how several are fetched at once.
+	Print(ctx context.Context, url string, withQR bool) (*picture.Print, error)
+}
+
+// Contacts tells since when an author or a host has been known.
+type Contacts interface {
+	// Started returns when the records begin.
+	Started() time.Time
+	// First returns the zero time for a name that was never met.
+	First(ctx context.Context, name string) (time.Time, error)
+}
+
+// Lists holds the current copy of each list.
+type Lists interface {
+	// Get returns nil for a list that has never loaded.
+	Get(name string, kind list.Kind) *list.List
+}
+
+// History records an item, and returns what came before it.
+type History interface {
+	Record(ctx context.Context, e *history.Entry, series []history.Series) ([]history.Window, error)
+}
+
+// Campaigns records an item, and finds those like it.
+type Campaigns interface {
+	Observe(it campaign.Item, keep time.Duration) *campaign.Sighting
+}

@@ -1,0 +1,223 @@
+package policy
+
+import (
+	"fmt"
+	"math/bits"
+	"slices"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/history"
+	"fedigate/internal/span"
+	"fedigate/internal/tomldoc"
+)
+
+const (
+	// longestHistory bounds "within", and is how long "last" alone looks back.
+	longestHistory = 90 * span.Day
+	// A series keeps as many items as its rules count, within these bounds.
+	shallowestHistory = 1000
+	deepestHistory    = 10_000
+	// samePictureBits is how far the hashes of two copies of one picture may differ.
+	samePictureBits = 6
+)
+
+// trait is something that items can have in common.
+type trait string
+
+const (
+	byAuthor     trait = "author"
+	byHost       trait = "host"
+	byDomain     trait = "domain"
+	byCommunity  trait = "community"
+	byText       trait = "text"
+	byLink       trait = "link"
+	byLinkDomain trait = "link_domain"
+	byImage      trait = "image"
+	byMention    trait = "mention"
+)
+
+func (t trait) values(m *history.Marks) []history.Digest {
+	one := func(d history.Digest) []history.Digest {
+		if d == 0 {
+			return nil
+		}
+		return []history.Digest{d}
+	}
+	switch t {
+	case byAuthor:
+		return one(m.Author)
+	case byHost:
+		return one(m.Host)
+	case byCommunity:
+		return one(m.Community)
+	case byText:
+		return one(m.Text)
+	case byLink:
+		return m.Links
+	case byLinkDomain:
+		return m.LinkDomains
+	case byImage:
+		return m.Images
+	default:
+		return m.Mentions
+	}
+}
+
+func (t trait) shared(m *history.Marks, want history.Digest) bool {
+	return slices.ContainsFunc(t.values(m), func(have history.Digest) bool {
+		return have == want || t == byImage && bits.OnesCount64(uint64(have^want)) <= samePictureBits
+	})
+}
+
+// historyTest counts among the recent items that share a trait with this one.
+type historyTest struct {
+	// of picks the series; for "anyone" it is the trait of same.
+	of     trait
+	within time.Duration
+	last   int
+
+	same     trait
+	matching *cond
+	mark     history.Digest // names matching in stored entries
+	distinct trait
+
+	count, share numberTest
+}
+
+func (c *compiler) history(n *tomldoc.Node) matcher {
+	const anyone = "anyone"
+	t := &historyTest{of: byAuthor}
+	n.Read(tomldoc.Keys{
+		"of":     func(v *tomldoc.Node) { t.of = trait(v.Choice("author", "host", "domain", anyone)) },
+		"within": func(v *tomldoc.Node) { t.within = v.Duration(time.Second, longestHistory) },
+		"last":   func(v *tomldoc.Node) { t.last = v.Int(1, deepestHistory) },
+		"same":   func(v *tomldoc.Node) { t.same = trait(v.Choice("text", "link", "link_domain", "image")) },
+		"count":  func(v *tomldoc.Node) { t.count = readNumber(v, parseNumber) },
+		"share":  func(v *tomldoc.Node) { t.share = readNumber(v, parseShare) },
+		"distinct": func(v *tomldoc.Node) {
+			t.distinct = trait(v.Choice("author", "host", "community", "text", "link", "link_domain", "mention"))
+		},
+		"matching": func(v *tomldoc.Node) {
+			t.matching, t.mark = c.condition(v, ""), history.Sum(c.canonical(v))
+			t.matching.walk(func(inner *test) {
+				if inner.field.topic == ofBehaviour {
+					v.Errorf("cannot itself test %s", inner.field.name)
+				}
+			})
+		},
+	})
+	if n.Kind == tomldoc.Table {
+		t.check(n, t.of == anyone)
+	}
+	if t.of == anyone {
+		t.of = t.same
+	}
+	return t
+}
+
+func (t *historyTest) check(n *tomldoc.Node, ofAnyone bool) {
+	has := func(key string) bool { return n.Get(key) != nil }
+	for message, wrong := range map[string]bool{
+		`needs a window: "within", "last" or both`:                          !has("within") && !has("last"),
+		`needs "count" or "share", such as count = ">= 5"`:                  !has("count") && !has("share"),
+		`"share" needs "matching" or "same", to say a share of what`:        has("share") && !has("matching") && !has("same"),
+		`"distinct" says what "count" counts, so it needs "count"`:          has("distinct") && !has("count"),
+		`of = "anyone" needs "same", and cannot take "share"`:               ofAnyone && (!has("same") || has("share")),
+		fmt.Sprintf("cannot count further than %d items", deepestHistory-1): t.count.highest() >= deepestHistory,
+	} {
+		if wrong {
+			n.Errorf("%s", message)
+		}
+	}
+	if t.last == 0 || t.count == nil || t.distinct != "" {
+		return
+	}
+	for i := range t.last + 1 {
+		if t.count.holds(float64(i)) {
+			return
+		}
+	}
+	n.Warnf("this history test can never be true: the last %d items cannot count %s", t.last, n.Get("count").Value)
+}
+
+func (t *historyTest) match(s *subject, _ *value) finding {
+	if !slices.Contains(s.rule.counts, s.event.Kind) {
+		return finding{note: `counts posts, comments and messages, unless the rule's "on" names other kinds`}
+	}
+	if s.past.err != nil {
+		return finding{truth: isUnknown, note: "no history: " + s.past.err.Error()}
+	}
+	if t.same != "" && len(t.same.values(&s.past.entry.Marks)) == 0 {
+		if t.same == byImage && s.late {
+			return finding{truth: isUnknown, note: "its pictures did not arrive in time"}
+		}
+		return finding{note: fmt.Sprintf("it has no %s", t.same)}
+	}
+	window := t.window(s)
+	selected := t.selected(window, s.past.entry)
+	n, total := len(selected), len(window)
+	if t.same == byLink || t.same == byLinkDomain { // a share of the links, not of the chatter between them
+		total = len(keep(window, func(e *history.Entry) bool { return len(e.Links) > 0 }))
+	}
+	share := 100 * float64(n) / float64(max(total, 1))
+	if t.distinct != "" {
+		n = countDistinct(selected, t.distinct)
+	}
+	f := finding{truth: truthOf(t.count.holds(float64(n)) && t.share.holds(share))}
+	if s.tracing {
+		if f.seen = fmt.Sprint(n); t.share != nil {
+			f.seen += fmt.Sprintf(" (%.0f%% of %d)", share, total)
+		}
+	}
+	return f
+}
+
+// window returns the items in reach, oldest first and ending with the current one.
+func (t *historyTest) window(s *subject) []*history.Entry {
+	entries, seen := s.past.earlier(t.of)
+	window := keep(entries, func(e *history.Entry) bool {
+		return slices.Contains(s.rule.counts, inspect.Kind(e.Kind)) &&
+			(t.within == 0 || s.now.Sub(e.At) < t.within) &&
+			// A retry is judged as it was at first, not by what came after it.
+			(seen.IsZero() || !e.At.After(seen)) &&
+			// An item from before this test was written says nothing about it.
+			(t.matching == nil || slices.Contains(e.Met, t.mark) || slices.Contains(e.Unmet, t.mark))
+	})
+	if window = append(window, s.past.entry); t.last > 0 {
+		window = window[max(0, len(window)-t.last):]
+	}
+	return window
+}
+
+// selected applies matching and same. Of an item's several links or pictures, the
+// most repeated one counts.
+func (t *historyTest) selected(window []*history.Entry, current *history.Entry) []*history.Entry {
+	if t.matching != nil {
+		window = keep(window, func(e *history.Entry) bool { return slices.Contains(e.Met, t.mark) })
+	}
+	if t.same == "" {
+		return window
+	}
+	var most []*history.Entry
+	for _, v := range t.same.values(&current.Marks) {
+		if alike := keep(window, func(e *history.Entry) bool { return t.same.shared(&e.Marks, v) }); len(alike) > len(most) {
+			most = alike
+		}
+	}
+	return most
+}
+
+func keep(entries []*history.Entry, wanted func(*history.Entry) bool) []*history.Entry {
+	return slices.DeleteFunc(slices.Clone(entries), func(e *history.Entry) bool { return !wanted(e) })
+}
+
+func countDistinct(entries []*history.Entry, by trait) int {
+	seen := map[history.Digest]bool{}
+	for _, e := range entries {
+		for _, v := range by.values(&e.Marks) {
+			seen[v] = true
+		}
+	}
+	return len(seen)
+}

@@ -1,0 +1,164 @@
+package policy
+
+import (
+	"slices"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/tomldoc"
+)
+
+// lint warns of rules that compile but cannot do what their author meant.
+func (c *compiler) lint(rules []*rule) {
+	var shadows shadows
+	for i, r := range rules {
+		if !r.enabled {
+			continue
+		}
+		if r.expired(c.opts.Now) {
+			r.node.Warnf("rule %q can never fire: it expired at %s", r.name, r.expires.UTC().Format(time.RFC3339))
+			continue
+		}
+		if by := shadows.over(r, i); by != nil {
+			r.node.Warnf("rule %q can never fire: it is shadowed by rule %q (%s), which fires first and passes over it", r.name, by.name, by.source)
+		}
+		shadows.add(r)
+		r.lint()
+	}
+}
+
+func (r *rule) lint() {
+	if why := r.when.impossible(r); why != "" && !r.orUnknown {
+		r.node.Warnf("rule %q can never fire: %s", r.name, why)
+	}
+	if unless := conjuncts(r.node.Get("unless")); len(unless) > 0 && subset(unless, conjuncts(r.node.Get("when"))) {
+		r.node.Warnf(`rule %q can never fire: its "unless" is true whenever its "when" is`, r.name)
+	}
+	verdict := r.strongest()
+	if verdict == Forward {
+		return
+	}
+	if r.when == nil && r.unless == nil && r.node.Get("on") == nil {
+		r.node.Warnf(`rule %q has no "when", so it stops everything`, r.name)
+	}
+	if slices.Equal(r.on, []inspect.Kind{inspect.KindInstance}) {
+		r.node.Warnf(`rule %q is only logged: an instance event has no delivery to %s; leave out "on" to stop that server's deliveries`, r.name, verdict)
+	}
+	passes := !r.expires.IsZero()
+	r.walk(func(t *test) { passes = passes || t.field.topic == ofBehaviour || t.field.kind.name == "duration" })
+	if verdict == Defer && !passes {
+		r.node.Warnf("rule %q defers for a reason that time does not mend: a Lemmy sender retries for ever, and holds back all else meanwhile", r.name)
+	}
+}
+
+// impossible says why c cannot be true in rule r, or "" if it may be.
+func (c *cond) impossible(r *rule) string {
+	if c == nil || c.op == opNot || c.op == opOnly {
+		return ""
+	}
+	if c.op == opTest {
+		return c.test.impossible(r)
+	}
+	why, possible := "", 0
+	for _, part := range c.of {
+		if w := part.impossible(r); w != "" {
+			why = w
+		} else {
+			possible++
+		}
+	}
+	if c.op == opAll || possible < max(1, c.need) {
+		return why
+	}
+	return ""
+}
+
+func (t *test) impossible(r *rule) string {
+	name := t.field.name
+	onlyInstances := !slices.ContainsFunc(r.on, func(k inspect.Kind) bool { return k != inspect.KindInstance })
+	if onlyInstances && t.field.topic != ofInstance && t.field.topic != ofHost && t.field.kind.name != "flag" {
+		return "an instance event has no " + name
+	}
+	if want, ok := t.matcher.(flagTest); ok && bool(want) && (name == "local" || name == "removed") {
+		return name + " is false for every delivery"
+	}
+	if numbers, ok := t.matcher.(numberTest); ok && len(numbers) == 1 && numbers[0].relation == below && numbers[0].limit <= 0 {
+		return name + " is never below zero"
+	}
+	return ""
+}
+
+// conjuncts flattens a table of tests into lines that can be compared.
+func conjuncts(n *tomldoc.Node) []string {
+	var lines []string
+	for _, e := range n.Entries() {
+		if e.Kind == tomldoc.Table && slices.Contains([]string{"author", "instance", "image", "carrier"}, e.Name) {
+			for _, line := range conjuncts(e) {
+				lines = append(lines, e.Name+"."+line)
+			}
+		} else {
+			lines = append(lines, e.Name+" = "+e.String())
+		}
+	}
+	return lines
+}
+
+func subset[T comparable](small, large []T) bool {
+	return !slices.ContainsFunc(small, func(v T) bool { return !slices.Contains(large, v) })
+}
+
+// shadows holds the rules that surely pass over others when their tests hold,
+// under the first of those tests, or under "" if they have none.
+type shadows map[string][]shadow
+
+type shadow struct {
+	*rule
+	tests []string
+}
+
+func (sh *shadows) add(r *rule) {
+	conditional := slices.ContainsFunc(r.deeds, func(d *deed) bool { return d.name == allow && d.only != nil })
+	if r.observe || r.unless != nil || !r.expires.IsZero() || !r.steers() && (conditional || !r.allows()) {
+		return
+	}
+	s, first := shadow{r, conjuncts(r.node.Get("when"))}, ""
+	if r.when.always() {
+		s.tests = nil
+	}
+	if len(s.tests) > 0 {
+		first = s.tests[0]
+	}
+	if *sh == nil {
+		*sh = shadows{}
+	}
+	(*sh)[first] = append((*sh)[first], s)
+}
+
+// always reports whether c is made of patterns that match every text.
+func (c *cond) always() bool {
+	if c == nil {
+		return true
+	}
+	if c.op == opTest {
+		text, ok := c.test.matcher.(*textTest)
+		return ok && c.test.field.cost == free && slices.ContainsFunc(text.patterns, func(p textPattern) bool { return p.MatchesAll() })
+	}
+	return c.op == opAll && !slices.ContainsFunc(c.of, func(part *cond) bool { return !part.always() })
+}
+
+// over returns a rule that fires whenever r would, and keeps it from being tried.
+func (sh shadows) over(r *rule, index int) *rule {
+	if len(sh) == 0 {
+		return nil
+	}
+	tests := conjuncts(r.node.Get("when"))
+	for _, key := range append(tests, "") {
+		for _, s := range sh[key] {
+			passesOver := s.allows() || s.next == stop || s.next == jump && s.target > index || s.next == endGroup && s.group == r.group
+			if passesOver && subset(r.on, s.on) && subset(s.tests, tests) {
+				return s.rule
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,24 @@
+package policy
+
+import (
+	"fmt"
+	"strings"
+)
+
+// reference returns the tables of fields and actions as Markdown.
+func reference() string {
+	var b strings.Builder
+	b.WriteString("## Fields\n\n| Field | Kind | Cost | Meaning |\n|---|---|---|---|\n")
+	for _, f := range newFieldSet().all {
+		fmt.Fprintf(&b, "| `%s` | %s | %s | %s |\n", f.name, f.kind.name, f.cost, f.doc)
+	}
+	b.WriteString("\n## Actions\n\n| Action | Effect | Options besides `only` |\n|---|---|---|\n")
+	for _, a := range newActions() {
+		var options []string
+		for _, o := range a.options {
+			options = append(options, fmt.Sprintf("`%s`: %s", o.name, o.doc))
+		}
+		fmt.Fprintf(&b, "| `%s` | %s | %s |\n", a.name, a.doc, strings.Join(options, "<br>"))
+	}
+	return b.String()
+}

@@ -1,0 +1,131 @@
+package policy
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"fedigate/internal/campaign"
+	"fedigate/internal/history"
+	"fedigate/internal/list"
+	"fedigate/internal/suggest"
+	"fedigate/internal/tomldoc"
+)
+
+// selfTest is a [[test]] entry: an example, and the verdict that it must get.
+type selfTest struct {
+	node *tomldoc.Node
+	name string
+	// examples are judged in order; the verdict is that of the last.
+	examples []example
+	expect   Verdict
+	// fires, if not nil, lists exactly the rules that must stop or mark it.
+	fires *tomldoc.Node
+}
+
+func (c *compiler) selfTests(nodes []*tomldoc.Node) []*selfTest {
+	tests := make([]*selfTest, len(nodes))
+	for i, n := range nodes {
+		tests[i] = c.selfTest(n, i)
+	}
+	return tests
+}
+
+func (c *compiler) selfTest(n *tomldoc.Node, index int) *selfTest {
+	t := &selfTest{node: n, name: fmt.Sprint("number ", index+1)}
+	var earlier []*tomldoc.Node
+	keys := tomldoc.Keys{
+		"name":    func(v *tomldoc.Node) { t.name = v.Text() },
+		"fires":   func(v *tomldoc.Node) { t.fires = v; v.Strings() },
+		"earlier": func(v *tomldoc.Node) { earlier = v.Tables() },
+		"expect": func(v *tomldoc.Node) {
+			if t.expect = Verdict(v.Choice("forward", allow, "drop", "reject", "defer")); t.expect == allow {
+				t.expect = Forward
+			}
+		},
+	}
+	last := c.examples(n, keys)
+	for _, e := range earlier {
+		t.examples = append(t.examples, c.examples(e, tomldoc.Keys{})...)
+	}
+	if t.examples = append(t.examples, last...); n.Get("expect") == nil {
+		n.Errorf(`needs "expect", such as "drop" or "forward"`)
+	}
+	return t
+}
+
+func (t *selfTest) run(p *Policy, now time.Time, lists Lists) {
+	problem, unsure := t.problem(p, now, lists, false)
+	if problem == "" {
+		return
+	}
+	// Neither the calendar nor somebody else's server may keep the gate from starting.
+	if again, _ := t.problem(p, now, lists, true); again == "" {
+		t.node.Warnf("test %q now fails because its rule has expired: remove them both", t.name)
+	} else if unsure {
+		t.node.Warnf("test %q cannot be run while a list has not loaded", t.name)
+	} else {
+		t.node.Errorf("%q failed: %s", t.name, problem)
+	}
+}
+
+// listWatch notes whether a list was asked for in vain.
+type listWatch struct {
+	lists  Lists
+	missed bool
+}
+
+func (w *listWatch) Get(name string, kind list.Kind) *list.List {
+	l := w.lists.Get(name, kind)
+	w.missed = w.missed || l == nil
+	return l
+}
+
+func (t *selfTest) problem(p *Policy, now time.Time, lists Lists, timeless bool) (problem string, unsure bool) {
+	watch := &listWatch{lists: lists}
+	facts := Facts{Lists: watch, History: history.New(nil), Campaigns: campaign.New(func() time.Time { return now })}
+	var d Decision
+	for _, ex := range t.examples {
+		d = Decision{Verdict: Forward}
+		for _, ev := range ex.events {
+			s := newSubject(context.Background(), &ev, now, facts)
+			s.timeless = timeless
+			for f, v := range ex.given {
+				s.values[f] = &v
+			}
+			one := p.decide(s, false)
+			if d.Fired = append(d.Fired, one.Fired...); one.Verdict.Stronger(d.Verdict) {
+				d.Verdict = one.Verdict
+			}
+		}
+	}
+	fired := "no rule fired"
+	if len(d.Fired) > 0 {
+		fired = "fired: " + strings.Join(d.Fired, ", ")
+	}
+	if d.Verdict != t.expect {
+		return fmt.Sprintf("expected %s, got %s (%s)", t.expect, d.Verdict, fired), watch.missed
+	}
+	if t.fires == nil {
+		return "", false
+	}
+	if want := stringsOf(t.fires.Strings()); !subset(want, d.Fired) || !subset(d.Fired, want) {
+		return fmt.Sprintf("expected %s to fire (%s)%s", t.fires, fired, unknownRule(p, want)), watch.missed
+	}
+	return "", false
+}
+
+func unknownRule(p *Policy, names []string) string {
+	known := map[string]bool{}
+	for _, r := range p.rules {
+		known[r.name] = true
+	}
+	if i := slices.IndexFunc(names, func(name string) bool { return !known[name] }); i >= 0 {
+		return cmp.Or(suggest.Hint(names[i], slices.Sorted(maps.Keys(known))), fmt.Sprintf("; no rule is named %q", names[i]))
+	}
+	return ""
+}

@@ -1,0 +1,204 @@
+package policy
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/campaign"
+	"fedigate/internal/clip"
+	"fedigate/nodeinfo"
+)
+
+var (
+	errNoSource   = errors.New("not looked up here")
+	errUnproven   = errors.New("the author is not proven")
+	errUnverified = errors.New("the signature is not verified")
+	errPutOff     = errors.New("needs a request")
+)
+
+// subject is one Event under judgement, with the facts gathered about it so far.
+type subject struct {
+	ctx   context.Context
+	event *inspect.Event
+	now   time.Time
+	facts Facts
+
+	values   map[*field]*value
+	searches map[search]finding
+	author   once[*inspect.Profile]
+	server   once[*nodeinfo.Info]
+	origin   once[struct{}]
+	prints   map[string]printed
+	// withQR is set if any rule may ask for QR codes, so that no image is fetched twice.
+	withQR   bool
+	past     past
+	sighting *campaign.Sighting
+	// late is set once a fact has failed to arrive in time.
+	late bool
+
+	// rule is the rule being tried. Tests that cost more than ceiling are put
+	// off: they count as unknown, and set pending.
+	rule    *rule
+	ceiling cost
+	pending bool
+	// confirming allows asking the author's server for proof.
+	confirming bool
+	// timeless makes rules outlive their expiry.
+	timeless bool
+	tracing  bool
+	checks   []Check
+}
+
+// once holds the outcome of a look-up.
+type once[T any] struct {
+	done  bool
+	value T
+	err   error
+}
+
+func (o *once[T]) get(s *subject, possible bool, lookUp func() (T, error)) (T, error) {
+	if !o.done {
+		if o.done, o.err = true, errNoSource; possible {
+			o.value, o.err = lookUp()
+			s.noteFailure(o.err)
+		}
+	}
+	return o.value, o.err
+}
+
+func (s *subject) noteFailure(err error) {
+	s.late = s.late || err != nil && s.ctx.Err() != nil
+}
+
+func (s *subject) value(f *field) *value {
+	v := s.values[f]
+	if v == nil {
+		v = new(f.read(s))
+		s.values[f] = v
+	}
+	return v
+}
+
+// try runs one test.
+func (s *subject) try(t *test, at position) truth {
+	if t.field.cost > s.ceiling {
+		s.pending = true
+		return isUnknown
+	}
+	f, v := s.find(t)
+	if f.truth == isTrue && at.sparing {
+		err := s.proof(t.field.topic, f.seen)
+		if errors.Is(err, errPutOff) {
+			s.pending = true
+			return isUnknown
+		}
+		// Anyone can write a friend's name. False, not unknown: under "not", unknown
+		// would keep the rule from firing, and so spare the forger all the same.
+		if err != nil {
+			f.truth, f.note = isFalse, "matches, but "+err.Error()
+		}
+	}
+	if s.tracing {
+		s.trace(t, at, f, v)
+	}
+	return f.truth
+}
+
+func (s *subject) find(t *test) (finding, *value) {
+	if s.event.Unread && t.field.topic == ofContent && !t.field.circumstantial() {
+		return finding{truth: isUnknown, note: "the item is given only by its URL, and was not fetched"}, nil
+	}
+	if t.field.read == nil {
+		return t.matcher.match(s, nil), nil
+	}
+	v := s.value(t.field)
+	if v.unknown != "" {
+		return finding{truth: isUnknown, note: v.unknown}, v
+	}
+	f := t.matcher.match(s, v)
+	if f.truth == isFalse && v.partial != "" {
+		f.truth, f.note = isUnknown, v.partial
+	}
+	return f, v
+}
+
+func (s *subject) trace(t *test, at position, f finding, v *value) {
+	const shown, longest = 80, 300
+	if f.seen == "" && v != nil {
+		for _, text := range v.texts[:min(len(v.texts), 3)] {
+			f.seen += ", " + clip.Start(text, shown)
+		}
+		f.seen = clip.Start(strings.TrimPrefix(f.seen, ", "), shown)
+	}
+	s.checks = append(s.checks, Check{
+		Path: at.path, Field: t.field.name, Test: t.written, Result: f.truth.String(),
+		Value: clip.Start(f.seen, longest), Match: f.match, Note: clip.Start(f.note, longest),
+		quotes:         t.field.topic == ofContent && (v == nil || v.texts != nil),
+		circumstantial: t.field.circumstantial(),
+	})
+}
+
+// proof returns nil if a match on seen may spare the item.
+func (s *subject) proof(about topic, seen string) error {
+	carrier := &s.event.Carrier
+	switch {
+	case about == ofAuthor:
+		return s.prove(inspect.ProvenAuthor)
+	case about == ofHost && carrier.Verified && seen == carrier.Host:
+		return nil
+	case about == ofInstance, about == ofHost && seen == s.event.Host:
+		return s.prove(inspect.ProvenHost)
+	case about == ofHost, about == ofCarrier && !carrier.Verified:
+		return errUnverified
+	}
+	return nil
+}
+
+func (s *subject) prove(needed inspect.Proof) error {
+	switch {
+	case s.event.Proof >= needed:
+		return nil
+	case !s.confirming || s.facts.Origin == nil:
+		return errUnproven
+	case s.ceiling < fetched:
+		return errPutOff
+	}
+	_, err := s.origin.get(s, true, func() (struct{}, error) { return struct{}{}, s.facts.Origin.Confirm(s.ctx, s.event) })
+	if err != nil {
+		return fmt.Errorf("%w: %w", errUnproven, err)
+	}
+	return nil
+}
+
+func (s *subject) profile() (*inspect.Profile, error) {
+	if s.event.Profile != nil {
+		return s.event.Profile, nil
+	}
+	return s.author.get(s, s.facts.Authors != nil && s.event.Author != "", func() (*inspect.Profile, error) {
+		return s.facts.Authors.Profile(s.ctx, s.event.Author)
+	})
+}
+
+func (s *subject) instance() (*nodeinfo.Info, error) {
+	return s.server.get(s, s.facts.Instances != nil && s.event.Host != "", func() (*nodeinfo.Info, error) {
+		return s.facts.Instances.Info(s.ctx, s.event.Host)
+	})
+}
+
+func (s *subject) knownFor(name string) value {
+	if s.facts.Contacts == nil || name == "" {
+		return unknown(errNoSource.Error())
+	}
+	first, err := s.facts.Contacts.First(s.ctx, name)
+	if err != nil {
+		return unknown(err.Error())
+	}
+	if first.IsZero() {
+		first = s.now
+	}
+	return value{since: first, horizon: s.facts.Contacts.Started()}
+}

@@ -1,0 +1,192 @@
+package policy
+
+import (
+	"fmt"
+
+	"fedigate/internal/clip"
+	"fedigate/internal/list"
+	"fedigate/internal/match"
+	"fedigate/internal/tomldoc"
+)
+
+// textTest matches when any pattern is found in any of a field's texts.
+type textTest struct {
+	patterns []textPattern
+	lists    []listRef
+	// index is the field's prefilter; nil where the test is part of another.
+	index *match.Index
+}
+
+type textPattern struct {
+	*match.Pattern
+	// slot is the pattern's place in the index.
+	slot int
+}
+
+// listRef names a list, which is looked up at each use because it is refreshed.
+type listRef struct {
+	name string
+	kind list.Kind
+}
+
+func (c *compiler) listRefs(n *tomldoc.Node, use list.Kind) []listRef {
+	var refs []listRef
+	for _, name := range n.SomeStrings() {
+		kind, err := c.opts.List(name.Value, use)
+		if err != nil {
+			name.Errorf("%v", err)
+		}
+		refs = append(refs, listRef{name.Value, kind})
+	}
+	return refs
+}
+
+// get returns the list, or nil and the finding that stands if nothing else matches.
+func (r listRef) get(s *subject) (*list.List, finding) {
+	if s.facts.Lists != nil {
+		if l := s.facts.Lists.Get(r.name, r.kind); l != nil {
+			return l, finding{}
+		}
+	}
+	return nil, finding{truth: isUnknown, note: fmt.Sprintf("list %q has not loaded", r.name)}
+}
+
+func (c *compiler) text(n *tomldoc.Node) matcher {
+	t := &textTest{}
+	if n.Kind != tomldoc.Table {
+		t.addRegexes(n)
+		return t
+	}
+	readSome(n, tomldoc.Keys{
+		"regex": t.addRegexes,
+		"list":  func(v *tomldoc.Node) { t.lists = c.listRefs(v, list.Words) },
+		"words": func(v *tomldoc.Node) {
+			if words := stringsOf(v.SomeStrings()); len(words) > 0 {
+				p, err := match.Words(words)
+				t.add(v, p, err)
+			}
+		},
+	})
+	return t
+}
+
+// readSome reads a table that must not be empty.
+func readSome(n *tomldoc.Node, keys tomldoc.Keys) {
+	if n.Read(keys); n.Kind == tomldoc.Table && len(n.Children) == 0 {
+		n.Errorf("is empty")
+	}
+}
+
+func (t *textTest) addRegexes(n *tomldoc.Node) {
+	for _, item := range n.SomeStrings() {
+		t.addRegex(item)
+	}
+}
+
+func (t *textTest) addRegex(n *tomldoc.Node) {
+	p, err := match.Regex(n.Value)
+	if t.add(n, p, err); err == nil && p.MatchesAll() {
+		n.Warnf("the pattern %s matches everything", n)
+	}
+}
+
+func (t *textTest) add(n *tomldoc.Node, p *match.Pattern, err error) {
+	if err != nil {
+		n.Errorf("%v", err)
+		return
+	}
+	t.patterns = append(t.patterns, textPattern{Pattern: p})
+}
+
+// prepare folds the texts and runs the prefilter, once for all tests of a field.
+func (v *value) prepare(index *match.Index) {
+	if v.prepared != nil {
+		return
+	}
+	all := v.texts
+	if len(all) == 0 && v.partial == "" {
+		all = []string{""} // so that '^$' finds a post without text
+	}
+	v.prepared = make([]*match.Text, len(all))
+	for i, text := range all {
+		v.prepared[i] = match.NewText(text)
+		if index != nil {
+			index.Candidates(v.prepared[i], v.addCandidate)
+		}
+	}
+}
+
+func (v *value) addCandidate(slot int) {
+	if v.candidates == nil {
+		v.candidates = map[int]bool{}
+	}
+	v.candidates[slot] = true
+}
+
+func (t *textTest) match(s *subject, v *value) finding {
+	v.prepare(t.index)
+	var result finding
+	for _, p := range t.patterns {
+		if t.index != nil && t.index.Filtered(p.slot) && !v.candidates[p.slot] {
+			continue
+		}
+		if result = result.or(s.search(p.Pattern, v)); result.truth == isTrue {
+			return result
+		}
+	}
+	for _, ref := range t.lists {
+		l, f := ref.get(s)
+		if l != nil {
+			f = s.search(l.Pattern(), v)
+		}
+		if result = result.or(f); result.truth == isTrue {
+			return result
+		}
+	}
+	return result
+}
+
+// or returns the finding that decides "f or other".
+func (f finding) or(other finding) finding {
+	if f.truth == isTrue || other.truth == isFalse {
+		return f
+	}
+	return other
+}
+
+type search struct {
+	pattern *match.Pattern
+	in      *value
+}
+
+// search remembers all but plain misses: a rule is evaluated more than once, and
+// a pattern that ran out of time must not run again.
+func (s *subject) search(p *match.Pattern, v *value) finding {
+	key := search{p, v}
+	result, done := s.searches[key]
+	for i := 0; !done && i < len(v.prepared); i++ {
+		switch m, ok, err := p.Find(v.prepared[i]); {
+		case err != nil:
+			result, done = finding{truth: isUnknown, note: err.Error()}, true
+		case ok:
+			result, done = found(v.prepared[i].String(), m), true
+		}
+	}
+	if done {
+		if s.searches == nil {
+			s.searches = map[search]finding{}
+		}
+		s.searches[key] = result
+	}
+	return result
+}
+
+func found(text string, m match.Match) finding {
+	const around, longest = 30, 200
+	f := finding{truth: isTrue, match: clip.Start(text[m.Start:m.End], longest)}
+	f.seen = clip.End(text[:m.Start], around) + f.match + clip.Start(text[m.End:], around)
+	if m.Folded {
+		f.note = "after folding"
+	}
+	return f
+}
