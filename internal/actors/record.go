@@ -60,9 +60,9 @@ type storedProfile struct {
 }
 
 type storedImage struct {
-	URL      string `json:"url"`
-	Blurhash string `json:"blurhash,omitzero"`
-	Emoji    bool   `json:"emoji,omitzero"`
+	URL      string            `json:"url"`
+	Blurhash string            `json:"blurhash,omitzero"`
+	Role     inspect.ImageRole `json:"role"`
 }
 
 // prepare derives what is not stored. Fetched records take this way too, so that
@@ -88,11 +88,7 @@ func (r *record) prepare() error {
 		Bot: p.Bot, Group: r.Group, Published: p.Published, Birthday: p.Birthday,
 	}
 	for _, image := range p.Images {
-		role := inspect.RoleProfile
-		if image.Emoji {
-			role = inspect.RoleEmoji
-		}
-		r.profile.Images = append(r.profile.Images, inspect.Image{URL: image.URL, Blurhash: image.Blurhash, Role: role})
+		r.profile.Images = append(r.profile.Images, inspect.Image{URL: image.URL, Blurhash: image.Blurhash, Role: image.Role})
 	}
 	return nil
 }
@@ -144,7 +140,7 @@ func boundProfile(p *inspect.Profile) *storedProfile {
 	}
 	room := maxImages
 	for _, from := range p.Images {
-		image := storedImage{strings.Clone(from.URL), strings.Clone(from.Blurhash), from.Role == inspect.RoleEmoji}
+		image := storedImage{strings.Clone(from.URL), strings.Clone(from.Blurhash), from.Role}
 		if image.size() <= room {
 			stored.Images, room = append(stored.Images, image), room-image.size()
 		}
