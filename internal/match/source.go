@@ -81,7 +81,13 @@ func (t token) looksAgainst() bool { return t.text == "(?!" || t.text == "(?<!" 
 
 // refers reports a backreference. Longer numbers are octal, as in Go.
 func (t token) refers() bool {
-	return !t.inClass && len(t.text) == 2 && t.text[0] == '\\' && strings.Contains("123456789k", t.text[1:])
+	return !t.inClass && t.escapes("123456789k")
+}
+
+func (t token) is(chars string) bool { return len(t.text) == 1 && strings.Contains(chars, t.text) }
+
+func (t token) escapes(chars string) bool {
+	return len(t.text) == 2 && t.text[0] == '\\' && strings.Contains(chars, t.text[1:])
 }
 
 func (s source) backtracks() bool {
@@ -158,16 +164,12 @@ func (s source) backtracking() string {
 // alike. They differ on class subtraction, flags, counts and many escapes.
 func (s source) portable() bool {
 	for i, t := range s {
-		next := ""
-		if i+1 < len(s) {
-			next = s[i+1].text
-		}
 		switch {
 		case t.inClass && t.text[0] == '[', t.text == "(?<":
 			return false
 		case t.text == "(?" && !s[i+1:].setsPlainFlags():
 			return false
-		case t.text == "{" && (next == "," || next == "0"):
+		case t.is("{") && s.at(i+1).is(","), t.is("{,") && s.at(i+1).is("0") && s.at(i+2).is("0123456789"):
 			return false
 		case t.text[0] == '\\' && !t.portableEscape():
 			return false
@@ -176,9 +178,16 @@ func (s source) portable() bool {
 	return true
 }
 
+func (s source) at(i int) token {
+	if i >= len(s) {
+		return token{}
+	}
+	return s[i]
+}
+
 func (s source) setsPlainFlags() bool {
 	for _, t := range s {
-		if !strings.Contains("ims-", t.text) {
+		if !t.is("ims-") {
 			return t.text == ")" || t.text == ":"
 		}
 	}
@@ -189,7 +198,7 @@ func (t token) portableEscape() bool {
 	if t.plain() != t.text {
 		return true
 	}
-	return len(t.text) == 2 && (strings.Contains(`wWdDsSbBAznrtpP.\/-+*?()[]{}|^$@#:!&=%_ `, t.text[1:]) || t.refers() && t.text != `\k`)
+	return t.escapes(`wWdDsSbBAznrtpP.\/-+*?()[]{}|^$@#:!&=%_ `) || t.refers() && t.text != `\k`
 }
 
 // outline spells, for package syntax, a regex with the same required literals.

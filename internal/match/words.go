@@ -134,7 +134,7 @@ type delimiter struct {
 func (d *delimiter) add(r rune) {
 	class := fold.ClassOf(r)
 	switch {
-	case class == d.last && class == fold.Space:
+	case class == fold.Space && d.last == fold.Space:
 		return
 	case class == d.last:
 	case class == fold.Attached:
