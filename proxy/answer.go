@@ -94,8 +94,8 @@ func (x *exchange) relayAnswer(up *upstreamConn) error {
 			return x.relayFinal(up)
 		case a.status == http.StatusSwitchingProtocols:
 			return x.relayUpgrade()
-		case a.status == http.StatusContinue && x.ctx.Request.MayContinue():
-			// handleExpect has said so already.
+		case a.status == http.StatusContinue && x.continued:
+			// Once is enough.
 		case x.http11: // RFC 9110 §15.2
 			x.writeAnswerFields()
 			_, _ = x.out.WriteString("\r\n")

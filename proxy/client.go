@@ -83,7 +83,7 @@ func (c *clientConn) Write(p []byte) (int, error) { return len(p), nil }
 type sender clientConn
 
 func (c *sender) Write(p []byte) (int, error) {
-	_ = c.Conn.SetWriteDeadline(time.Now().Add(c.server.limits.stall))
+	_ = c.SetWriteDeadline(time.Now().Add(c.server.limits.stall))
 	n, err := c.Conn.Write(p)
 	if err != nil {
 		return n, errClientGone

@@ -118,7 +118,7 @@ func TestTooLarge(t *testing.T) {
 					return Answer{}
 				}))
 				body := strings.Repeat("0123456", limit)
-				r.serve(func(w http.ResponseWriter, req *http.Request) {
+				r.serve(func(_ http.ResponseWriter, req *http.Request) {
 					if got, err := io.ReadAll(req.Body); err != nil || string(got) != body {
 						t.Errorf("%d of %d bytes arrived: %v", len(got), len(body), err)
 					}

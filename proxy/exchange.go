@@ -33,6 +33,7 @@ type exchangeState struct {
 
 	method, target string
 	http11         bool
+	continued      bool // handleExpect has sent 100
 	delivery       bool
 	websocket      bool
 	body           requestBody
@@ -83,7 +84,7 @@ func (x *exchange) readHead() error {
 		return err
 	}
 	x.body.open(x.ctx.RequestBodyStream(), length)
-	x.closing = h.ConnectionClose()
+	x.closing, x.continued = h.ConnectionClose(), x.ctx.Request.MayContinue()
 	x.delivery = isDelivery(x.method, x.target)
 	x.websocket = x.method == http.MethodGet && x.http11 && x.body.length == 0 &&
 		x.header.hasOption("upgrade") && x.header.upgradesToWebSocket()

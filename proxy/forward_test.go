@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"io"
+	"log"
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
@@ -105,7 +106,7 @@ func TestAnswerReturnsAsSent(t *testing.T) {
 		{name: "delimited by the close", answer: "HTTP/1.0 200 OK\nX-A: 1\n\nall", returns: "HTTP/1.1 200 OK\nX-A: 1\nConnection: close\n\nall", upstreamCloses: true, clientEnds: true},
 		{name: "nginx's HTTP/1.0 gets no chunks", request: oldGet, arrives: plainGet, answer: chunks, returns: "HTTP/1.1 200 OK\nTrailer: X-Sum\nConnection: close\n\nhello", clientEnds: true},
 		{name: "nginx's HTTP/1.0 gets no interim answers", request: oldGet, arrives: plainGet, answer: hints + empty, returns: "HTTP/1.1 200 OK\nContent-Length: 0\nConnection: close\n\n", clientEnds: true},
-		{name: "HTTP/1.0 may keep alive", request: "GET / HTTP/1.0\nHost: a.test\nConnection: keep-alive\n\n", arrives: plainGet, answer: empty, returns: "HTTP/1.1 200 OK\nContent-Length: 0\nConnection: keep-alive\n\n"},
+		{name: "HTTP/1.0 may keep alive", request: "GET / HTTP/1.0\nHost: a.test\nconnection: Keep-Alive\n\n", arrives: plainGet, answer: empty, returns: "HTTP/1.1 200 OK\nContent-Length: 0\nConnection: keep-alive\n\n"},
 		{name: "HTTP/1.0 without a host stays 1.0", request: "GET / HTTP/1.0\n\n", arrives: "GET / HTTP/1.0\nConnection: close\n\n", answer: empty, returns: "HTTP/1.1 200 OK\nContent-Length: 0\nConnection: close\n\n", upstreamCloses: true, clientEnds: true},
 	}
 	or := func(s, fallback string) string {
@@ -143,7 +144,9 @@ func TestAnswerReturnsAsSent(t *testing.T) {
 func TestTLSUpstreamIsVerifiedAndReused(t *testing.T) {
 	t.Parallel()
 	from := make(chan string, 2)
-	upstream := httptest.NewTLSServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { from <- r.RemoteAddr }))
+	upstream := httptest.NewUnstartedServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { from <- r.RemoteAddr }))
+	upstream.Config.ErrorLog = log.New(io.Discard, "", 0)
+	upstream.StartTLS()
 	defer upstream.Close()
 	useIt := func(s *setup) { s.Upstream = upstream.URL }
 

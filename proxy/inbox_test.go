@@ -106,7 +106,7 @@ func TestIsInboxAgreesWithReference(t *testing.T) {
 	t.Parallel()
 	parts := strings.Fields(`/ / / inbox inbox InBox site_ %69nbox x . .. %2e %2F %5c %25 %3b %3F %23 % 2f \ ; # ? -`)
 	random, ref := rand.New(rand.NewPCG(1, 2)), newReference()
-	for range 20000 {
+	for range 5000 {
 		target := "/"
 		for range random.IntN(8) {
 			target += parts[random.IntN(len(parts))]

@@ -45,8 +45,8 @@ type Gate interface {
 	Document(method, target string) (contentType string, body []byte, ok bool)
 	// Answered reports how a delivery ended. status is what the sender got.
 	// forwarded says that the upstream was tried. err is set when the upstream
-	// or Admit failed. A delivery whose body breaks off is reported too, though
-	// Admit never saw it.
+	// or Admit failed. A delivery that breaks off within its body is reported
+	// too, though Admit never saw it.
 	Answered(status int, forwarded bool, err error)
 }
 

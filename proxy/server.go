@@ -69,22 +69,23 @@ func New(o Options) (*Server, error) {
 	s.halted, s.halt = context.WithCancel(context.Background())
 	s.exchanges.New = func() any { return &exchange{server: s, out: bufio.NewWriterSize(nil, relayBuffer)} }
 	s.buffers.New = func() any { return new(buffer) }
+	// Header names stay normalised in fasthttp's own copy, or it would miss a
+	// lower-case "expect". The Gate and the upstream get the raw lines.
 	s.http = &fasthttp.Server{
 		Handler:       s.handle,
 		ErrorHandler:  s.handleUnreadable,
 		ExpectHandler: handleExpect,
 		// When streaming, this limit only sets how much of a body fasthttp
 		// waits for before it calls the handler.
-		StreamRequestBody:             true,
-		MaxRequestBodySize:            1,
-		ReadBufferSize:                maxHead,
-		WriteBufferSize:               256, // its output is discarded: see clientConn.Write
-		DisablePreParseMultipartForm:  true,
-		DisableHeaderNamesNormalizing: true,
-		NoDefaultServerHeader:         true,
-		NoDefaultContentType:          true,
-		NoDefaultDate:                 true,
-		KeepHijackedConns:             true,
+		StreamRequestBody:            true,
+		MaxRequestBodySize:           1,
+		ReadBufferSize:               maxHead,
+		WriteBufferSize:              256, // its output is discarded: see clientConn.Write
+		DisablePreParseMultipartForm: true,
+		NoDefaultServerHeader:        true,
+		NoDefaultContentType:         true,
+		NoDefaultDate:                true,
+		KeepHijackedConns:            true,
 		// Its messages can quote a request, tokens and all.
 		SecureErrorLogMessage: true,
 		Logger:                log.New(io.Discard, "", 0),

@@ -122,7 +122,7 @@ func TestClientThatOnlyStopsSendingIsAnswered(t *testing.T) {
 func TestUploadPassesPieceByPiece(t *testing.T) {
 	overBoth(t, func(t *testing.T, network string) {
 		r := newRig(t, network)
-		head, proceed := wire("POST /media HTTP/1.1\nHost: a.test\nExpect: 100-continue\nContent-Length: 6\n\n"), wire("HTTP/1.1 100 Continue\n\n")
+		head, proceed := wire("POST /media HTTP/1.1\nHost: a.test\nexpect: 100-Continue\nContent-Length: 6\n\n"), wire("HTTP/1.1 100 Continue\n\n")
 		client := r.dial().send(head).expect(proceed).send("abc")
 		up := r.accept().expect(closing(head) + "abc").send(proceed)
 		client.send("def")
