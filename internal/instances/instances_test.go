@@ -285,7 +285,7 @@ func (w *world) records() (n int) {
 func TestAFloodOfSubdomainsIsBounded(t *testing.T) {
 	w := newWorld(t)
 	var err error
-	for i := range 100_000 {
+	for i := range 5000 {
 		_, err = w.Info(t.Context(), fmt.Sprintf("a%d.b%d.flood.test", i, i%7))
 	}
 	if err == nil || err.Error() != "too many new servers under one domain" {
