@@ -106,7 +106,7 @@ func TestRotation(t *testing.T) {
 	w.try("forged", wrongKey)
 	w.wantHits(1) // a key that has only just been fetched is not fetched again
 
-	w.set(alice, aliceWith("2"))
+	w.setAlice(aliceWith("2"))
 	w.try("2", alice)
 	for range 20 {
 		w.try("1", wrongKey)
@@ -114,14 +114,14 @@ func TestRotation(t *testing.T) {
 	w.wantHits(2)
 
 	w.clock.Advance(throttle)
-	w.set(alice, "503")
+	w.setAlice("503")
 	w.try("3", "cannot be had")
 	w.try("3", "cannot be had")
 	w.try("2", alice)
 	w.wantHits(3)
 
 	w.clock.Advance(throttle)
-	w.set(alice, aliceWith("3"))
+	w.setAlice(aliceWith("3"))
 	w.try("3", alice)
 	w.restart()
 	w.try("3", alice)
@@ -135,7 +135,7 @@ func TestFailuresAreRemembered(t *testing.T) {
 		if errors.Is(err, ErrGone) != (status == "410" || status == "404") {
 			t.Errorf("%s: %v", status, err)
 		}
-		w.set(alice, aliceWith("k"))
+		w.setAlice(aliceWith("k"))
 		w.clock.Advance(wait - time.Second)
 		w.try("k", "status "+status)
 		w.clock.Advance(time.Second)
@@ -147,14 +147,14 @@ func TestFailuresAreRemembered(t *testing.T) {
 func TestOldKeyWorksUntilItsServerWithdrawsIt(t *testing.T) {
 	w := newWorld(t, map[string]string{alice: aliceWith("1")})
 	w.try("1", alice)
-	w.set(alice, "503")
+	w.setAlice("503")
 	w.clock.Advance(keepFor - time.Hour)
 	w.restart()
 	w.try("1", alice)
 	w.try("2", "status 503") // waits for the refetch that the line above began
 	w.try("1", alice)
 
-	w.set(alice, aliceWith("2"))
+	w.setAlice(aliceWith("2"))
 	w.clock.Advance(throttle)
 	w.gate = make(chan struct{})
 	w.try("1", alice)
@@ -166,7 +166,7 @@ func TestOldKeyWorksUntilItsServerWithdrawsIt(t *testing.T) {
 	w.try("1", wrongKey)
 	w.wantHits(3)
 
-	w.set(alice, "503")
+	w.setAlice("503")
 	w.clock.Advance(keepFor)
 	w.try("2", "status 503")
 }
@@ -193,7 +193,7 @@ func TestVerifyCachedNeverFetches(t *testing.T) {
 
 func TestProfile(t *testing.T) {
 	w := newWorld(t, map[string]string{alice: aliceWith("k"), "https://b.test/": alice})
-	rename := func(name string) { w.set(alice, strings.Replace(aliceWith("k"), "Alice", name, 1)) }
+	rename := func(name string) { w.setAlice(strings.Replace(aliceWith("k"), "Alice", name, 1)) }
 	want := func(name string, hits int) {
 		t.Helper()
 		if p, err := w.Profile(t.Context(), alice); err != nil || p.ID != alice || p.DisplayName[0] != name {
@@ -221,7 +221,7 @@ func TestProfile(t *testing.T) {
 	w.restart()
 	want("D", 4)
 
-	w.set(alice, "503")
+	w.setAlice("503")
 	w.clock.Advance(renewAfter + time.Second)
 	want("D", 5)
 	rename("E")

@@ -80,10 +80,10 @@ func (w *world) ServeHTTP(out http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (w *world) set(url, doc string) {
+func (w *world) setAlice(doc string) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.docs[url] = doc
+	w.docs[alice] = doc
 }
 
 func (w *world) wantHits(want int) {

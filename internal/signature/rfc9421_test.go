@@ -133,3 +133,12 @@ func TestRFC9421Refusals(t *testing.T) {
 		wantError(t, err, message)
 	}
 }
+
+func TestInputCutAnywhereIsRefused(t *testing.T) {
+	const input = `a=("x";b=%"%c3%a9";c=@1 t -1.5 ?1 :AA==: "\"");d=@-1;e=%"x", f`
+	for end := range len(input) {
+		r, _ := messageCase{edit: func(h http.Header) { h.Set("Signature-Input", input[:end+1]) }}.request()
+		_, err := Parse(r, now, window)
+		wantError(t, err, "malformed signature")
+	}
+}
