@@ -105,7 +105,7 @@ func jpegWithExif(data, tiff []byte) []byte {
 
 func TestExifOrientation(t *testing.T) {
 	t.Parallel()
-	img := goldenScene()
+	img := scaled(goldenScene(), 40, draw.BiLinear)
 	plainJPEG, plainPNG := asJPEG(img, 90), asPNG(img)
 	stored := printOf(t, plainJPEG)
 	for value := uint16(1); value <= 8; value++ {

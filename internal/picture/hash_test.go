@@ -155,6 +155,24 @@ func TestNearestAgreesWithGoimagehashDistance(t *testing.T) {
 	}
 }
 
+func TestIndexFindsWhatAScanFinds(t *testing.T) {
+	r := rand.New(rand.NewPCG(3, 4))
+	x := NewSet(append(randomHashes(r, minIndexed), Hash{perceptual, 1<<64 - 1})).byKind[perceptual]
+	if x.tables == nil {
+		t.Fatal("the list is not indexed")
+	}
+	for i := range 2000 {
+		hash, limit := x.all[len(x.all)-1-i], r.IntN(maxIndexLimit+2)
+		for _, bit := range r.Perm(64)[:limit+r.IntN(2)] { // just within the limit, or just beyond
+			hash ^= 1 << bit
+		}
+		_, want := index{all: x.all}.closest(hash, limit)
+		if near, got := x.closest(hash, limit); got != want || got >= 0 && bits.OnesCount64(near^hash) != got {
+			t.Fatalf("%016x within %d: got %016x at %d, want %d", hash, limit, near, got, want)
+		}
+	}
+}
+
 func BenchmarkNearest100000(b *testing.B) {
 	r := rand.New(rand.NewPCG(1, 2))
 	set := NewSet(randomHashes(r, 100_000))

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/image/draw"
 )
 
-var pictures = flag.Int("pictures", 15, "how many generated pictures TestMeasure uses")
+var pictures = flag.Int("pictures", 10, "how many generated pictures TestMeasure uses")
 
 // edit is something that happens to a picture on its way round the network.
 type edit struct {

@@ -3,7 +3,6 @@ package picture
 import (
 	"cmp"
 	"math/bits"
-	"slices"
 )
 
 // A perceptual hash sets the bits above the median, so about 32. Far fewer means
@@ -13,20 +12,20 @@ const minPerceptualBits = 16
 
 // Set is an immutable list of hashes of any kinds.
 type Set struct {
-	byKind [kinds][]uint64
+	byKind [kinds]index
 }
 
 // NewSet returns a Set of the hashes, less those of flat pictures.
 func NewSet(hashes []Hash) *Set {
-	var s Set
+	var lists [kinds][]uint64
 	for _, h := range hashes {
 		if !h.flat() {
-			s.byKind[h.kind] = append(s.byKind[h.kind], h.bits)
+			lists[h.kind] = append(lists[h.kind], h.bits)
 		}
 	}
-	for k, list := range s.byKind {
-		slices.Sort(list)
-		s.byKind[k] = slices.Compact(list)
+	var s Set
+	for k, list := range lists {
+		s.byKind[k] = newIndex(list)
 	}
 	return &s
 }
@@ -37,7 +36,7 @@ func (s *Set) Nearest(p *Print, atLeast float64) (h Hash, similarity float64, ok
 	best := 65
 	try := func(own Hash, penalty int) {
 		limit := min(best-1, own.tolerance(cmp.Or(atLeast, own.DefaultSimilarity())))
-		if near, d := closest(s.byKind[own.kind], own.bits, limit-penalty); d >= 0 {
+		if near, d := s.byKind[own.kind].closest(own.bits, limit-penalty); d >= 0 {
 			h, best, ok = Hash{own.kind, near}, d+penalty, true
 		}
 	}
@@ -68,19 +67,4 @@ func (h Hash) tolerance(similarity float64) int {
 		return min(d, 0)
 	}
 	return d
-}
-
-// closest returns the entry nearest to x and its distance, or -1 beyond limit.
-// At these tolerances a scan of one array is as quick as an index.
-func closest(list []uint64, x uint64, limit int) (near uint64, distance int) {
-	distance = -1
-	if limit < 0 {
-		return 0, distance
-	}
-	for _, entry := range list {
-		if d := bits.OnesCount64(entry ^ x); d <= limit {
-			near, distance, limit = entry, d, d-1
-		}
-	}
-	return near, distance
 }

@@ -74,9 +74,6 @@ func New(opts Options) *Cache {
 // Close cancels the downloads and decodes under way, and waits for them.
 func (c *Cache) Close() { c.prints.Close() }
 
-// Decoder returns the Decoder that c uses, so that reference files share its bounds.
-func (c *Cache) Decoder() *picture.Decoder { return c.decoder }
-
 // Print returns the Print of the image at an http, https or data URL, or nil and no
 // error if something else is there. An error means that it is not known. If ctx
 // ends first, the work goes on for the next caller.
