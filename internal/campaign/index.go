@@ -80,25 +80,37 @@ func (x *index) alike(r *record, scopes []uint64, now int64) (peers []peer) {
 	x.search++
 	for _, scope := range scopes {
 		for i, p := range r.postings {
-			peers = x.walk(peers, r, p.key, scope, now)
-			for bit := 0; i >= r.textKeys && bit < quarterBits; bit++ {
-				peers = x.walk(peers, r, p.key^1<<bit, scope, now)
+			q := probe{key: p.key, scope: scope, image: i >= r.textKeys}
+			peers = x.walk(peers, r, q, now)
+			for bit := 0; q.image && bit < quarterBits; bit++ {
+				q.key = p.key ^ 1<<bit
+				peers = x.walk(peers, r, q, now)
 			}
 		}
 	}
 	return peers
 }
 
-func (x *index) walk(peers []peer, r *record, key, scope uint64, now int64) []peer {
+type probe struct {
+	key, scope uint64
+	image      bool
+}
+
+func (x *index) walk(peers []peer, r *record, q probe, now int64) []peer {
 	misses := 0
-	p := x.heads[bucket(key, scope)]
+	p := x.heads[bucket(q.key, q.scope)]
 	for steps := 0; p != nil && steps < maxPeers+maxMisses && misses < maxMisses && len(peers) < maxPeers; p, steps = p.next, steps+1 {
 		other := p.record
-		if p.key != key || other.scope != scope || other.visited == x.search || other.expires < now {
+		if p.key != q.key || other.scope != q.scope || other.visited == x.search || other.expires < now {
 			continue
 		}
 		other.visited = x.search
-		if shared := textsAlike(r, other); shared > 0 || sharePicture(r.images, other.images) {
+		picture := sharePicture(r.images, other.images)
+		var shared weight
+		if picture || !q.image { // the text's keys were tried first
+			shared = textsAlike(r, other)
+		}
+		if picture || shared > 0 {
 			peers = append(peers, peer{other, shared})
 		} else {
 			misses++
