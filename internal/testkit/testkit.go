@@ -31,12 +31,22 @@ func Root(t testing.TB) string {
 // project. Without it the test is skipped, or fails in CI.
 func Corpus(t testing.TB, elem ...string) string {
 	t.Helper()
+	path := CorpusIfAny(t, elem...)
+	if path == "" {
+		t.Skip("no corpus")
+	}
+	return path
+}
+
+// CorpusIfAny is like Corpus, but outside CI it returns "" rather than skip.
+func CorpusIfAny(t testing.TB, elem ...string) string {
+	t.Helper()
 	dir := filepath.Join(Root(t), "..", "shared", "corpus")
 	if _, err := os.Stat(dir); err != nil {
 		if os.Getenv("CI") != "" {
 			t.Fatalf("CI needs the corpus: %v", err)
 		}
-		t.Skipf("no corpus: %v", err)
+		return ""
 	}
 	return filepath.Join(append([]string{dir}, elem...)...)
 }

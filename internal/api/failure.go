@@ -1,0 +1,66 @@
+package api
+
+import (
+	"errors"
+	"fmt"
+	"time"
+)
+
+// Trouble says what a failure means for trying again.
+type Trouble uint8
+
+const (
+	// Refused means that this request will never succeed.
+	Refused Trouble = iota
+	// Flaky means that this request failed, and may be tried a few more times.
+	Flaky
+	// Down means that the service cannot be reached: every request has to wait.
+	Down
+	// Throttled means that the service asks every request to wait.
+	Throttled
+	// Rationed means that requests of this kind have to wait, and others may go on.
+	Rationed
+	// Unauthorized means that the credentials do not work.
+	Unauthorized
+)
+
+// Failure is a request that did not succeed. It never holds a secret.
+type Failure struct {
+	Trouble Trouble
+	// Request is the method and the path, without the query.
+	Request string
+	// Status is 0 if there was no answer.
+	Status int
+	// Code is the service's own word for the error, if it has one.
+	Code string
+	// Detail is the service's message, cut short, or the cause of having no answer.
+	Detail string
+	// RetryAfter is the pause that the service asked for, or 0.
+	RetryAfter time.Duration
+}
+
+func (f *Failure) Error() string {
+	text := f.Request + ":"
+	if f.Status != 0 {
+		text += fmt.Sprint(" ", f.Status)
+	}
+	if f.Code != "" && f.Code != f.Detail {
+		text += " " + f.Code
+	}
+	if f.Detail != "" {
+		text += " " + f.Detail
+	}
+	return text
+}
+
+// AsFailure returns the Failure in err, or nil.
+func AsFailure(err error) *Failure {
+	f, _ := errors.AsType[*Failure](err)
+	return f
+}
+
+// HasStatus reports whether err is an answer with that status.
+func HasStatus(err error, status int) bool {
+	f := AsFailure(err)
+	return f != nil && f.Status == status
+}

@@ -1,0 +1,207 @@
+// Package backend is the contract between enforcement and a server's admin API.
+// A driver translates single steps; retries, proof and undo records are not its job.
+package backend
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"fedigate/internal/api"
+)
+
+// Op is something that an admin API can do. Its text is that of the docs' table.
+type Op string
+
+// The operations of Backend.Do. The fields of Call that each reads follow it.
+const (
+	Ban          Op = "ban"             // Account, Text, Until
+	CommunityBan Op = "community ban"   // Account, Community, Text, Until
+	Silence      Op = "silence"         // Account, Text, Until
+	PurgeAccount Op = "purge account"   // Account, Text
+	Remove       Op = "remove"          // Item, Text
+	Lock         Op = "lock"            // Item, Text
+	Pin          Op = "pin"             // Item
+	PurgeItem    Op = "purge item"      // Item, Text
+	ReportItem   Op = "report item"     // Account, Item, Text; reversing resolves that report
+	Report       Op = "report account"  // Account, Text; reversing resolves that report
+	Resolve      Op = "resolve reports" // Account, Item: the open reports on that item
+	Reply        Op = "staff reply"     // Account, Item, Text; reversing deletes the reply
+	Message      Op = "private message" // Account, Text; reversing deletes it
+	Tag          Op = "tag"             // Item, Text: the name of one of the community's tags
+	Note         Op = "staff note"      // Account, Text: adds a line, and keeps the others
+	BlockHost    Op = "block domain"    // Domains, Text
+	SilenceHost  Op = "silence domain"  // Domains, Text
+)
+
+// The facts that a Backend may be able to supply.
+const (
+	Followed Op = "author.followed"
+	Karma    Op = "author.karma"
+)
+
+// Ops lists every Op, in the order of the docs' table.
+func Ops() []Op {
+	return []Op{
+		Ban, CommunityBan, Silence, PurgeAccount, Remove, Lock, Pin, PurgeItem, ReportItem, Report,
+		Resolve, Reply, Message, Tag, Note, BlockHost, SilenceHost, Followed, Karma,
+	}
+}
+
+// Ability says how a backend does an Op.
+type Ability struct {
+	// Final is set when it destroys something for good, and so needs an opt-in.
+	Final bool
+	// OneWay is set when it is harmless but cannot be taken back. Final implies it.
+	OneWay bool
+	// Expires is set when the backend itself honours Call.Until.
+	Expires bool
+	// Hides is set on a ban that by itself takes the account's content from view.
+	Hides bool
+	// Caveat is a few words for the docs' table.
+	Caveat string
+}
+
+// Driver is one family of servers.
+type Driver struct {
+	// Name heads a column of the docs' table, such as "Lemmy 0.19".
+	Name string
+	// Software lists its NodeInfo names. Of several drivers for one name, the one
+	// with the highest Since that the server's release has reached is used.
+	Software []string
+	Since    string
+	// Can declares all that it does.
+	Can map[Op]Ability
+	// Password is set if it can log in with a user name and a password.
+	Password bool
+	// Open contacts nobody.
+	Open func(Options) Backend
+}
+
+// Options is what a Driver needs.
+type Options struct {
+	API *api.Client
+	// Domain is the server's own host.
+	Domain string
+	// Token, or else Username and Password.
+	Token, Username, Password string
+	// Session keeps a login's token across restarts, as logins are rationed. May be nil.
+	Session Session
+	// SilenceRole is the id of the role that silences on Misskey.
+	SilenceRole string
+	Now         func() time.Time
+}
+
+// Session stores one secret.
+type Session interface {
+	// Load returns "" if there is none.
+	Load(ctx context.Context) string
+	Save(ctx context.Context, token string)
+}
+
+// Backend is safe for concurrent use. Beside the errors below, its methods return
+// an *api.Failure, which says whether to try again.
+type Backend interface {
+	// Self returns the account that it acts as, and so checks the credentials.
+	Self(ctx context.Context) (Account, error)
+	// Account returns the current state of exactly the actor who.ID, never of one
+	// with a like name. Without fetch it contacts no other server, and returns
+	// ErrUnknown for an actor that the server has not met.
+	Account(ctx context.Context, who Who, fetch bool) (Account, error)
+	// Item finds a visible post or comment by its ActivityPub id, or returns
+	// ErrUnknown. It must never make the server fetch it.
+	Item(ctx context.Context, author Account, url string) (Item, error)
+	// Items lists an account's visible posts and comments, newest first, up to
+	// MaxItems. It is needed only where Ban does not hide them.
+	Items(ctx context.Context, author Account) ([]Item, error)
+	// Followed reports whether any local user follows the account.
+	Followed(ctx context.Context, a Account) (bool, error)
+	// Karma sums the scores of the account's posts and comments.
+	Karma(ctx context.Context, a Account) (int, error)
+	// Domains returns the blocked and silenced domains.
+	Domains(ctx context.Context) (Domains, error)
+	// Do carries out one Call. It returns ErrAlready rather than repeat or
+	// overwrite what is in force, whoever did it, unless the Call is Ours.
+	Do(ctx context.Context, c Call) (Receipt, error)
+	// Undo reverses what Do did with the same Call. It returns ErrAlready if that
+	// is no longer in force or its target is gone, and ErrSuperseded if it can tell
+	// that someone else has since made it their own.
+	Undo(ctx context.Context, c Call, r Receipt) error
+}
+
+// MaxItems bounds Backend.Items.
+const MaxItems = 1000
+
+// The outcomes that are no failure of the API.
+var (
+	ErrUnknown     = errors.New("the server does not have it")
+	ErrAlready     = errors.New("it is so already")
+	ErrSuperseded  = errors.New("a moderator has acted on it since")
+	ErrUnsupported = errors.New("this server's API cannot do that")
+)
+
+// Who names an actor.
+type Who struct {
+	// ID is the actor's ActivityPub id, and Host that id's host.
+	ID, Host string
+	// Name is its user name; empty if its profile could not be had.
+	Name string
+}
+
+// Account is an actor as the server knows it. Its JSON form is stored.
+type Account struct {
+	// ID is the server's own id for it.
+	ID string `json:"id"`
+	// Handle is "name@host", or "name" for a local user, as the server has it.
+	Handle string `json:"handle"`
+	URL    string `json:"url"`
+	// Staff covers admins, moderators, and moderators of local communities.
+	Staff    bool `json:"-"`
+	Banned   bool `json:"-"`
+	Silenced bool `json:"-"`
+}
+
+// Item is a post or comment as the server knows it. Its JSON form is stored.
+type Item struct {
+	ID      string `json:"id"`
+	URL     string `json:"url"`
+	Comment bool   `json:"comment,omitempty"`
+	// Post and Community are the server's ids of what holds it, where it has them.
+	Post      string `json:"post,omitempty"`
+	Community string `json:"community,omitempty"`
+}
+
+// Domains is a server's blocklist, by normal host name.
+type Domains struct {
+	Blocked, Silenced map[string]bool
+	// Subdomains is set if an entry covers the hosts below it.
+	Subdomains bool
+}
+
+// Call is one step. Its JSON form is stored, for Undo.
+type Call struct {
+	Op      Op      `json:"op"`
+	Account Account `json:"account,omitzero"`
+	Item    Item    `json:"item,omitzero"`
+	// Community is an ActivityPub id. It is never fetched: that would pull its posts in.
+	Community string   `json:"community,omitempty"`
+	Domains   []string `json:"domains,omitempty"`
+	// Text is never empty. The driver cuts it to the API's limit.
+	Text string `json:"text,omitempty"`
+	// Until is zero for ever. A driver without Ability.Expires ignores it.
+	Until time.Time `json:"until,omitzero"`
+	// Ours is set when a ban that is in force is the gate's own, to be lengthened.
+	Ours bool `json:"ours,omitempty"`
+	// Key is the same on each try of one Call, for an API that takes an idempotency
+	// key. It has at most 32 characters.
+	Key string `json:"key,omitempty"`
+}
+
+// Receipt is what Undo needs beside the Call. Its JSON form is stored. After a
+// crash it may be empty; Undo then does what it can from the Call.
+type Receipt struct {
+	// IDs are the server's ids of what was made or changed: reports, a reply.
+	IDs []string `json:"ids,omitempty"`
+	// Domains lists those of the Call's that this Call added. Undo leaves all others.
+	Domains []string `json:"domains,omitempty"`
+}

@@ -1,0 +1,263 @@
+// Package conformance is the one suite that every backend driver must pass,
+// against its double or a live server. It sees the server only through its API.
+package conformance
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	"fedigate/internal/backend"
+)
+
+// Fixture is a server with something to act on.
+type Fixture struct {
+	Driver backend.Driver
+	Bot    backend.Backend
+	// Human is another admin; nil skips what needs one.
+	Human backend.Backend
+
+	// Author is a remote account that the server has, with a Post and a Comment in
+	// Community, which offers Tag. Each is an ActivityPub id; "" skips what needs it.
+	Author                        backend.Who
+	Post, Comment, Community, Tag string
+	// Stranger and Dropped are an actor, and a post of Author's, that the server
+	// does not have but could fetch.
+	Stranger backend.Who
+	Dropped  string
+	// Destroy allows what cannot be undone.
+	Destroy bool
+}
+
+// Run runs the suite. Each part takes a fixture of its own, and puts back what it can.
+func Run(t *testing.T, fixture func(*testing.T) Fixture) {
+	part := func(name string, test func(suite)) {
+		t.Run(name, func(t *testing.T) {
+			s := suite{T: t, Fixture: fixture(t)}
+			s.author = s.account()
+			test(s)
+		})
+	}
+	part("look-ups", suite.lookUps)
+	part("facts", suite.facts)
+	for _, op := range backend.Ops() {
+		if op != backend.Followed && op != backend.Karma {
+			part(string(op), func(s suite) { s.operation(op) })
+		}
+	}
+	part("a moderator's ban stands", suite.moderatorsBan)
+	part("a moderator's blocks stand", suite.moderatorsBlocks)
+}
+
+type suite struct {
+	*testing.T
+	Fixture
+	author backend.Account
+}
+
+func (s suite) expect(what string, got, want error) {
+	s.Helper()
+	if !errors.Is(got, want) {
+		s.Fatalf("%s: got %v, want %v", what, got, want)
+	}
+}
+
+func (s suite) account() backend.Account {
+	s.Helper()
+	a, err := s.Bot.Account(s.Context(), s.Author, false)
+	s.expect("find the author", err, nil)
+	return a
+}
+
+func (s suite) lookUps() {
+	ctx := s.Context()
+	if self, err := s.Bot.Self(ctx); err != nil || !self.Staff || self.ID == "" {
+		s.Errorf("Self: %+v, %v", self, err)
+	}
+	if a := s.author; a.ID == "" || a.URL != s.Author.ID || a.Staff || a.Banned || a.Silenced {
+		s.Errorf("the author: %+v", a)
+	}
+	namesake := s.Author
+	namesake.ID += "-namesake"
+	_, err := s.Bot.Account(ctx, namesake, false)
+	s.expect("another actor that claims the author's name", err, backend.ErrUnknown)
+	for _, url := range []string{s.Post, s.Comment} {
+		if item, err := s.Bot.Item(ctx, s.author, url); url != "" && (err != nil || item.ID == "" || item.URL != url) {
+			s.Errorf("Item(%s): %+v, %v", url, item, err)
+		}
+	}
+	if s.Dropped != "" {
+		_, err := s.Bot.Item(ctx, s.author, s.Dropped)
+		s.expect("a dropped post", err, backend.ErrUnknown)
+	}
+	if s.Stranger.ID != "" {
+		_, err := s.Bot.Account(ctx, s.Stranger, false)
+		s.expect("a stranger", err, backend.ErrUnknown)
+		if a, err := s.Bot.Account(ctx, s.Stranger, true); err != nil || a.URL != s.Stranger.ID {
+			s.Errorf("a fetched stranger: %+v, %v", a, err)
+		}
+	}
+	if !s.Driver.Can[backend.Ban].Hides && s.Post != "" {
+		items, err := s.Bot.Items(ctx, s.author)
+		if err != nil || !slices.ContainsFunc(items, func(i backend.Item) bool { return i.URL == s.Post }) {
+			s.Errorf("Items: %+v, %v", items, err)
+		}
+	}
+}
+
+func (s suite) declared(op backend.Op) error {
+	if _, ok := s.Driver.Can[op]; !ok {
+		return backend.ErrUnsupported
+	}
+	return nil
+}
+
+func (s suite) facts() {
+	_, err := s.Bot.Followed(s.Context(), s.author)
+	s.expect("Followed", err, s.declared(backend.Followed))
+	_, err = s.Bot.Karma(s.Context(), s.author)
+	s.expect("Karma", err, s.declared(backend.Karma))
+}
+
+func (s suite) call(op backend.Op) backend.Call {
+	c := backend.Call{
+		Op: op, Account: s.author, Text: "Conformance test <b>&\"é\"", Key: fmt.Sprint(time.Now().UnixNano()),
+		Community: s.Community, Domains: []string{"conformance-a.invalid", "conformance-b.invalid"},
+	}
+	if s.Driver.Can[op].Expires {
+		c.Until = time.Now().Add(48 * time.Hour)
+	}
+	if op == backend.Tag {
+		c.Text = s.Tag
+	}
+	onItem := []backend.Op{backend.Remove, backend.Lock, backend.Pin, backend.PurgeItem, backend.ReportItem, backend.Resolve, backend.Reply, backend.Tag}
+	if slices.Contains(onItem, op) && s.Post == "" || op == backend.CommunityBan && s.Community == "" || c.Text == "" {
+		s.Skip("the fixture has nothing to do this to")
+	} else if slices.Contains(onItem, op) {
+		var err error
+		c.Item, err = s.Bot.Item(s.Context(), s.author, s.Post)
+		s.expect("find the post", err, nil)
+	}
+	return c
+}
+
+// shows reports whether op is in force, if the API has a way to see that.
+func (s suite) shows(c backend.Call) (inForce, visible bool) {
+	switch c.Op {
+	case backend.Ban, backend.PurgeAccount:
+		a, err := s.Bot.Account(s.Context(), s.Author, false)
+		return a.Banned || errors.Is(err, backend.ErrUnknown), true
+	case backend.Silence:
+		return s.account().Silenced, true
+	case backend.Remove, backend.PurgeItem:
+		_, err := s.Bot.Item(s.Context(), s.author, s.Post)
+		return errors.Is(err, backend.ErrUnknown), true
+	case backend.BlockHost, backend.SilenceHost:
+		list := s.list(c.Op)
+		return list[c.Domains[0]] && list[c.Domains[1]], true
+	default:
+		return false, false
+	}
+}
+
+func (s suite) list(op backend.Op) map[string]bool {
+	d, err := s.Bot.Domains(s.Context())
+	s.expect("Domains", err, nil)
+	if op == backend.SilenceHost {
+		return d.Silenced
+	}
+	return d.Blocked
+}
+
+func (s suite) operation(op backend.Op) {
+	ctx, c, can := s.Context(), s.call(op), s.Driver.Can[op]
+	if s.declared(op) != nil {
+		_, err := s.Bot.Do(ctx, c)
+		s.expect("an operation that is not declared", err, backend.ErrUnsupported)
+		return
+	}
+	if can.Final && !s.Destroy {
+		s.Skip("it cannot be undone")
+	}
+	if op == backend.Resolve {
+		s.fileReport(c)
+	}
+	receipt, err := s.Bot.Do(ctx, c)
+	s.expect("Do", err, nil)
+	if inForce, visible := s.shows(c); visible && !inForce {
+		s.Error("it is not in force")
+	}
+	// The rest make something new each time, or leave nothing to ask about.
+	lasting := !slices.Contains([]backend.Op{backend.Report, backend.ReportItem, backend.Reply, backend.Message, backend.PurgeItem, backend.PurgeAccount}, op)
+	if lasting {
+		_, err = s.Bot.Do(ctx, c)
+		s.expect("Do again", err, backend.ErrAlready)
+	}
+	if err = s.Bot.Undo(ctx, c, receipt); errors.Is(err, backend.ErrUnsupported) && (can.Final || can.OneWay) {
+		return
+	}
+	s.expect("Undo", err, nil)
+	if inForce, _ := s.shows(c); inForce {
+		s.Error("it is still in force")
+	}
+	if lasting {
+		s.expect("Undo again", s.Bot.Undo(ctx, c, receipt), backend.ErrAlready)
+	}
+}
+
+// fileReport gives Resolve something to resolve.
+func (s suite) fileReport(c backend.Call) {
+	if c.Op = backend.ReportItem; s.declared(c.Op) != nil {
+		c.Op = backend.Report
+	}
+	reporter := s.Human
+	if reporter == nil {
+		s.Skip("it needs a second account")
+	}
+	c.Key += "r"
+	_, err := reporter.Do(s.Context(), c)
+	s.expect("report", err, nil)
+}
+
+func (s suite) needHuman(op backend.Op) {
+	if s.Human == nil || s.declared(op) != nil || s.Driver.Can[op].Final && !s.Destroy {
+		s.Skip("it needs a second admin, and an operation that is allowed")
+	}
+}
+
+func (s suite) moderatorsBan() {
+	s.needHuman(backend.Ban)
+	theirs, ours := s.call(backend.Ban), s.call(backend.Ban)
+	theirs.Until = time.Time{}
+	receipt, err := s.Human.Do(s.Context(), theirs)
+	s.expect("the moderator's ban", err, nil)
+	_, err = s.Bot.Do(s.Context(), ours)
+	s.expect("a shorter ban on top", err, backend.ErrAlready)
+	if !s.Driver.Can[backend.Ban].Final {
+		s.expect("the moderator's unban", s.Human.Undo(s.Context(), theirs, receipt), nil)
+	}
+}
+
+func (s suite) moderatorsBlocks() {
+	s.needHuman(backend.BlockHost)
+	ctx, ours := s.Context(), s.call(backend.BlockHost)
+	earlier, later := ours, ours
+	earlier.Domains, earlier.Key = ours.Domains[:1], ours.Key+"e"
+	later.Domains, later.Key = []string{"conformance-c.invalid"}, ours.Key+"l"
+
+	first, err := s.Human.Do(ctx, earlier)
+	s.expect("the moderator's first block", err, nil)
+	receipt, err := s.Bot.Do(ctx, ours)
+	if s.expect("Do", err, nil); !slices.Equal(receipt.Domains, ours.Domains[1:]) {
+		s.Errorf("the receipt claims %v", receipt.Domains)
+	}
+	second, err := s.Human.Do(ctx, later)
+	s.expect("the moderator's second block", err, nil)
+	s.expect("Undo", s.Bot.Undo(ctx, ours, receipt), nil)
+	if list := s.list(backend.BlockHost); !list[ours.Domains[0]] || list[ours.Domains[1]] || !list[later.Domains[0]] {
+		s.Errorf("the blocklist is now %v", list)
+	}
+	s.expect("clean up", errors.Join(s.Human.Undo(ctx, earlier, first), s.Human.Undo(ctx, later, second)), nil)
+}

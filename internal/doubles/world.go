@@ -1,0 +1,144 @@
+// Package doubles holds the state behind the test doubles of admin APIs. Each
+// subpackage serves a World in one server's dialect, with that server's traps.
+package doubles
+
+import (
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+)
+
+// The credentials that every double takes. Both accounts are local admins.
+const (
+	Domain       = "home.test"
+	BotName      = "automod"
+	BotPassword  = "bot-password"
+	BotToken     = "bot-token"
+	HumanName    = "moderator"
+	HumanToken   = "moderator-token"
+	SilenceRole  = "9silence"
+	CommunityURL = "https://" + Domain + "/c/news"
+	// TagName is a tag that the community offers.
+	TagName = "rumor"
+)
+
+// Account is an actor. Its ID and those of the other records are unique in a World.
+type Account struct {
+	ID              int
+	URL, Name, Host string
+	// Stored is unset for an actor that the server has not met, but could fetch.
+	Stored bool
+
+	Admin, Followed          bool
+	Banned, Silenced, Purged bool
+	// BannedUntil is set only by a server that lifts bans itself.
+	BannedUntil   time.Time
+	CommunityBans []string
+	Note          string
+}
+
+// Item is a post, a comment or a private message.
+type Item struct {
+	ID     int
+	URL    string
+	Author *Account
+	// Parent is set for a comment, and To for a private message.
+	Parent *Item
+	To     *Account
+	Text   string
+	Score  int
+	// Stored is unset for an item that the server does not have, but could fetch.
+	Stored bool
+
+	// Deleted is the author's doing, or a deletion for good; Removed can be restored.
+	Deleted, Removed, Purged      bool
+	Locked, Pinned, Distinguished bool
+	Tags                          []string
+}
+
+// Visible reports whether the server would show the item.
+func (i *Item) Visible() bool { return i.Stored && !i.Deleted && !i.Removed && !i.Purged }
+
+// Report is about an account, and perhaps one of its items.
+type Report struct {
+	ID        int
+	By, About *Account
+	Item      *Item
+	Text      string
+	Resolved  bool
+}
+
+// Block is an entry of the blocklist.
+type Block struct {
+	ID           int
+	Domain, Text string
+	Silence      bool
+}
+
+// World is a server's database. Hold its lock to use its fields; a double's handler
+// holds it for each request.
+type World struct {
+	sync.Mutex
+	Now func() time.Time
+
+	Bot, Human *Account
+	Accounts   []*Account
+	Items      []*Item
+	Reports    []*Report
+	Blocks     []*Block
+
+	// Fetched lists the URLs that API calls made the server download.
+	Fetched []string
+	// Writes lists "METHOD path" for each request that changed something, logins apart.
+	Writes []string
+	// Faults lists the requests that broke the API's published contract.
+	Faults []string
+
+	serial int
+}
+
+// NewWorld returns a server with its two admins.
+func NewWorld(now func() time.Time) *World {
+	w := &World{Now: now}
+	w.Bot = w.AddAccount(Account{URL: "https://" + Domain + "/u/" + BotName, Name: BotName, Host: Domain, Stored: true, Admin: true})
+	w.Human = w.AddAccount(Account{URL: "https://" + Domain + "/u/" + HumanName, Name: HumanName, Host: Domain, Stored: true, Admin: true})
+	return w
+}
+
+// NextID returns an unused id.
+func (w *World) NextID() int {
+	w.serial++
+	return w.serial
+}
+
+// AddAccount gives a its ID, and adds it.
+func (w *World) AddAccount(a Account) *Account {
+	a.ID = w.NextID()
+	w.Accounts = append(w.Accounts, &a)
+	return &a
+}
+
+// AddItem gives i its ID, and adds it.
+func (w *World) AddItem(i Item) *Item {
+	i.ID = w.NextID()
+	w.Items = append(w.Items, &i)
+	return &i
+}
+
+// Find returns the first of all that matches, or nil.
+func Find[T any](all []*T, matches func(*T) bool) *T {
+	if i := slices.IndexFunc(all, matches); i >= 0 {
+		return all[i]
+	}
+	return nil
+}
+
+// Double is one dialect.
+type Double struct {
+	// Driver is the Name of the backend.Driver that must serve it.
+	Driver string
+	// Serve returns its API over w, with its NodeInfo. Specs is the folder of the
+	// API contracts to check requests against, or "" if there is none.
+	Serve func(w *World, specs string) (http.Handler, error)
+}
