@@ -135,6 +135,8 @@ func deliveryFields(k kinds) []*field {
 		{"host", k.domain, free, ofHost, "The carrier's server or the author's",
 			func(s *subject) value { return texts(slices.Compact([]string{s.event.Carrier.Host, s.event.Host})...) }},
 		{"carrier.host", k.domain, free, ofCarrier, "The server that signed the delivery", func(s *subject) value { return texts(s.event.Carrier.Host) }},
+		{"carried", k.flag, free, ofDelivery, "Another server than the author's brought it: a group, a relay or a booster",
+			func(s *subject) value { return flag(s.event.Carrier.Host != s.event.Host) }},
 		{"verified", k.flag, free, ofDelivery, "The signature was checked; false when the key could not be had",
 			func(s *subject) value { return flag(s.event.Carrier.Verified) }},
 		{"ip", k.network, free, ofDelivery, "The sender's address", func(s *subject) value {

@@ -3,6 +3,9 @@ package policy
 import (
 	"fmt"
 	"strings"
+	"testing"
+
+	"fedigate/internal/testkit"
 )
 
 // reference returns the tables of fields and actions as Markdown.
@@ -21,4 +24,8 @@ func reference() string {
 		fmt.Fprintf(&b, "| `%s` | %s | %s |\n", a.name, a.doc, strings.Join(options, "<br>"))
 	}
 	return b.String()
+}
+
+func TestReferencePageIsCurrent(t *testing.T) {
+	testkit.Generated(t, "docs/reference.md", "policy", reference())
 }

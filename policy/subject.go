@@ -175,7 +175,7 @@ func (s *subject) prove(needed inspect.Proof) error {
 }
 
 func (s *subject) profile() (*inspect.Profile, error) {
-	if s.event.Profile != nil {
+	if p := s.event.Profile; p != nil && p.ID == s.event.Author { // not so in a moderator's edit
 		return s.event.Profile, nil
 	}
 	return s.author.get(s, s.facts.Authors != nil && s.event.Author != "", func() (*inspect.Profile, error) {

@@ -51,11 +51,14 @@ func plain(name string) bool {
 
 // Of returns the normal host of an http or https URL, or "".
 func Of(link string) string {
+	if strings.ContainsAny(link, "\t\n\r") { // browsers skip them (WHATWG URL §4.4)
+		link = strings.NewReplacer("\t", "", "\n", "", "\r", "").Replace(link)
+	}
 	scheme, rest, _ := strings.Cut(strings.TrimSpace(link), ":")
 	if !strings.EqualFold(scheme, "https") && !strings.EqualFold(scheme, "http") {
 		return ""
 	}
-	// Browsers take any run of slashes or backslashes here (WHATWG URL §4.4).
+	// They also take any run of slashes or backslashes here.
 	host := strings.TrimLeft(rest, `/\`)
 	if end := strings.IndexAny(host, `/\?#`); end >= 0 {
 		host = host[:end]

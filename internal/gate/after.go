@@ -31,7 +31,7 @@ func (g *Gate) learn(ctx context.Context, cfg *config.Config, from inspect.Carri
 	g.meet(ctx, cfg, from.ID, from.Host)
 	for _, f := range result.Findings {
 		switch ev := f.Event; {
-		case ev.Profile != nil && ev.Proof >= inspect.ProvenHost:
+		case ev.Profile != nil && ev.Profile.ID == ev.Author && ev.Proof >= inspect.ProvenHost:
 			g.Actors.Changed(ctx, ev.Author)
 		case ev.Author == from.ID || cfg.Server.Owns(ev.Host):
 		case ev.Proof == inspect.ProvenAuthor:

@@ -1,0 +1,25 @@
+package history
+
+import (
+	"testing"
+	"time"
+)
+
+func TestMemoryIsBoundedAndKeepsWhatIsInUse(t *testing.T) {
+	log, at := New(nil), time.Unix(0, 0)
+	add := func(series, item Digest) int {
+		windows, err := log.Record(t.Context(), &Entry{Item: item, At: at}, []Series{{Key: series * shards, Add: true, Keep: time.Hour, Depth: 100}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return len(windows[0].Entries)
+	}
+	for i := range Digest(2 * shardSize) {
+		if add(i+1, i); i%1000 == 0 {
+			add(0, i)
+		}
+	}
+	if size, busy, idle := log.shards[0].size, add(0, 1), add(1, 1); size > shardSize || busy != 25 || idle != 1 {
+		t.Errorf("size %d, busy series %d, idle series %d", size, busy, idle)
+	}
+}
