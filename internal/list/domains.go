@@ -53,7 +53,8 @@ type domainReader struct {
 	accept map[string]bool
 	ignore map[string]bool
 	// ours maps our own domains, and those above them, to the one that they cover.
-	ours map[string]string
+	ours    map[string]string
+	skipOwn bool
 	// unmasked maps a digest to its name, for the names in the maps above.
 	unmasked       map[string]string
 	names, digests []string
@@ -62,7 +63,7 @@ type domainReader struct {
 func newDomainReader(opts Options, r *report) (*domainReader, error) {
 	d := &domainReader{
 		report: r, accept: map[string]bool{}, ignore: map[string]bool{},
-		ours: map[string]string{}, unmasked: map[string]string{},
+		ours: map[string]string{}, unmasked: map[string]string{}, skipOwn: opts.SkipOwn,
 	}
 	for _, word := range opts.Severities {
 		s, ok := parseSeverity(word)
@@ -138,6 +139,10 @@ func (d *domainReader) add(r row) error {
 	}
 	if name == "" {
 		d.digests = append(d.digests, digest)
+		return nil
+	}
+	if own := d.ours[name]; own != "" && d.skipOwn && !d.accept[name] {
+		d.report.warn(0, name, "is left out, as it covers this server's own domain, "+own)
 		return nil
 	}
 	d.names = append(d.names, name)

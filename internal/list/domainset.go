@@ -3,6 +3,7 @@ package list
 import (
 	"crypto/sha256"
 	"hash/maphash"
+	"iter"
 	"math"
 	"math/bits"
 	"strings"
@@ -33,6 +34,20 @@ func (s *DomainSet) Match(normalHost string) (entry string, ok bool) {
 		}
 	}
 	return "", false
+}
+
+// All yields each name once, in the list's order. It leaves out masked entries,
+// whose names are not known.
+func (s *DomainSet) All() iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for rest := s.names.keys; len(rest) > 0; {
+			end := 1 + int(rest[0])
+			if !yield(string(rest[1:end])) {
+				return
+			}
+			rest = rest[end:]
+		}
+	}
 }
 
 func (s *DomainSet) masks(name string) bool {

@@ -65,6 +65,9 @@ func (k Kind) limit() int {
 type Options struct {
 	// Own holds our own domains, which a list may not cover.
 	Own []string
+	// SkipOwn leaves out an entry that covers one of Own, with a warning, where it
+	// would get the list refused.
+	SkipOwn bool
 	// Severities selects rows. The default is suspend and silence.
 	Severities []string
 	// Accept holds entries that are meant, although they would get the list refused.

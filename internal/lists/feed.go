@@ -63,13 +63,10 @@ type candidate struct {
 func newFeed(source Source, opts Options) (*feed, error) {
 	f := &feed{Source: source, opts: opts}
 	f.state.Store(&state{})
-	if (f.File == "") == (f.URL == "") {
-		return nil, errors.New("give either a file or a url")
+	if err := source.check(); err != nil {
+		return nil, err
 	}
-	if u, err := url.Parse(f.URL); f.URL != "" && (err != nil || u.Host == "" || (u.Scheme != "https" && u.Scheme != "http")) {
-		return nil, errors.New("the url is not an http or https address") // unquoted, as it may hold a token
-	}
-	f.reading = list.Options{Own: opts.Own, Severities: f.Severities, Ignore: f.Ignore}
+	f.reading = list.Options{Own: opts.Own, SkipOwn: f.Fediseer != nil, Severities: f.Severities, Ignore: f.Ignore}
 	for _, accepted := range f.Accept {
 		number, isSize := strings.CutSuffix(accepted, " entries")
 		if size, err := strconv.Atoi(number); isSize && err == nil {
@@ -81,12 +78,25 @@ func newFeed(source Source, opts Options) (*feed, error) {
 	return f, f.reading.Check()
 }
 
+func (s Source) check() error {
+	if s.Fediseer != nil {
+		return s.checkFediseer()
+	}
+	if (s.File == "") == (s.URL == "") {
+		return errors.New("give either a file or a url")
+	}
+	if u, err := url.Parse(s.URL); s.URL != "" && (err != nil || u.Host == "" || (u.Scheme != "https" && u.Scheme != "http")) {
+		return errors.New("the url is not an http or https address") // unquoted, as it may hold a token
+	}
+	return nil
+}
+
 // open finds a first copy without side effects, since the Load may yet fail.
 func (f *feed) open(ctx context.Context, previous *feed) error {
-	if previous != nil && previous.File == f.File && previous.URL == f.URL && reflect.DeepEqual(previous.reading, f.reading) {
+	if previous != nil && previous.origin() == f.origin() && reflect.DeepEqual(previous.reading, f.reading) {
 		f.state.Store(previous.state.Load())
 	}
-	if f.URL != "" {
+	if f.File == "" {
 		f.restore(ctx)
 		return nil
 	}
@@ -113,7 +123,7 @@ func (f *feed) refresh(ctx context.Context) {
 	defer f.mu.Unlock()
 	if f.File != "" && f.changed() {
 		f.apply(ctx, f.weigh(f.readFile()))
-	} else if f.URL != "" && !f.opts.Now().Before(f.due) {
+	} else if f.File == "" && !f.opts.Now().Before(f.due) {
 		f.download(ctx, downloadTimeout)
 	}
 }

@@ -1,4 +1,4 @@
-// Package lists keeps the configured lists current, from files and from URLs.
+// Package lists keeps the configured lists current, from files, URLs and Fediseer.
 //
 // A list is replaced whole, and only by a copy that parses and looks sane. Until
 // then the last good copy stays in force, across reloads and restarts.
@@ -13,20 +13,22 @@ import (
 	"sync"
 	"time"
 
+	"fedigate/internal/fediseer"
 	"fedigate/internal/fetch"
 	"fedigate/internal/list"
 	"fedigate/internal/store"
 )
 
-// tick is how often Run looks for a changed file or a URL that is due.
+// tick is how often Run looks for a changed file or a download that is due.
 const tick = time.Second
 
-// Source says where a list comes from. It has either a File or a URL.
+// Source says where a list comes from. It has one of File, URL and Fediseer.
 type Source struct {
 	Name      string
 	Kind      list.Kind
 	File, URL string
-	// Refresh is how often a URL is asked. Zero means hourly.
+	Fediseer  *fediseer.Query
+	// Refresh is how often a URL or Fediseer is asked. Zero means hourly.
 	Refresh time.Duration
 	// Severities selects rows. The default is suspend and silence.
 	Severities []string
@@ -40,6 +42,8 @@ type Source struct {
 type Options struct {
 	// Fetch is nil to stay offline.
 	Fetch *fetch.Client
+	// Fediseer is nil to stay offline.
+	Fediseer *fediseer.Client
 	// Store, if set, keeps the last good copies.
 	Store store.Store
 	// Own holds our own domains.
@@ -88,7 +92,7 @@ func (e *Error) Error() string { return fmt.Sprintf("list %q: %v", e.Name, e.Err
 
 func (e *Error) Unwrap() error { return e.Err }
 
-// Load reads every file, and finds a copy of every URL if it can within a few
+// Load reads every file, and finds a copy of every other list if it can within a few
 // seconds. Only a bad Source or a bad file is an error.
 func Load(ctx context.Context, sources []Source, opts Options) (*Set, error) {
 	previous := cmp.Or(opts.Previous, &Set{})
@@ -136,7 +140,7 @@ func (s *Set) Get(name string, kind list.Kind) *list.List {
 	return nil
 }
 
-// Refresh reads the files that have changed and the URLs that are due, once.
+// Refresh reads the files that have changed and the other lists that are due, once.
 func (s *Set) Refresh(ctx context.Context) {
 	s.each(func(f *feed) { f.refresh(ctx) })
 }

@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
+	"fmt"
 	"io"
 	"time"
 
@@ -27,7 +28,11 @@ type saved struct {
 func (f *feed) storeKey() string { return f.Kind.String() + "/" + f.Name }
 
 func (f *feed) origin() string {
-	sum := sha256.Sum256([]byte(f.File + "\x00" + f.URL))
+	origin := f.File + "\x00" + f.URL
+	if q := f.Fediseer; q != nil {
+		origin += fmt.Sprintf("%q %q %q %q %d", q.CensuresBy, q.HesitationsBy, q.EndorsedBy, q.Reasons, q.Min)
+	}
+	sum := sha256.Sum256([]byte(origin))
 	return hex.EncodeToString(sum[:])
 }
 

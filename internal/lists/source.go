@@ -10,13 +10,14 @@ import (
 	"os"
 	"time"
 
+	"fedigate/internal/api"
 	"fedigate/internal/fetch"
 	"fedigate/internal/list"
 )
 
 const (
 	defaultRefresh = time.Hour
-	// startTimeout is all that a URL may add to a start or a reload.
+	// startTimeout is all that a download may add to a start or a reload.
 	startTimeout    = 3 * time.Second
 	downloadTimeout = 2 * time.Minute
 	firstRetry      = 5 * time.Second
@@ -90,27 +91,36 @@ func sameFile(a, b fs.FileInfo) bool {
 
 // download asks for the list, and sets when to ask again.
 func (f *feed) download(ctx context.Context, timeout time.Duration) {
-	if f.opts.Fetch == nil {
-		return
-	}
-	old := f.state.Load()
-	res, err := f.opts.Fetch.Do(ctx, fetch.Request{URL: f.URL, Want: fetch.Any, MaxBytes: list.MaxBytes, ETag: old.etag, Timeout: timeout})
-	if err != nil && ctx.Err() != nil {
-		return // we are stopping, which is no fault of the list
-	}
 	var c *candidate
 	switch {
-	case err != nil:
-		c = failed(fmt.Errorf("%w: %w", errDownload, err))
-	case res.NotModified:
-		c = &candidate{state: *old}
-		c.loadedAt, c.err = f.opts.Now(), nil
+	case f.Fediseer != nil && f.opts.Fediseer != nil:
+		c = f.askFediseer(ctx, timeout)
+	case f.URL != "" && f.opts.Fetch != nil:
+		c = f.askURL(ctx, timeout)
 	default:
-		c = f.weigh(f.parse(res.Body))
-		c.etag = res.ETag
+		return
+	}
+	if errors.Is(c.err, errDownload) && ctx.Err() != nil {
+		return // we are stopping, which is no fault of the list
 	}
 	f.apply(ctx, c)
 	f.due = f.opts.Now().Add(f.pause(c.err))
+}
+
+func (f *feed) askURL(ctx context.Context, timeout time.Duration) *candidate {
+	old := f.state.Load()
+	res, err := f.opts.Fetch.Do(ctx, fetch.Request{URL: f.URL, Want: fetch.Any, MaxBytes: list.MaxBytes, ETag: old.etag, Timeout: timeout})
+	if err != nil {
+		return failed(fmt.Errorf("%w: %w", errDownload, err))
+	}
+	if res.NotModified {
+		c := &candidate{state: *old}
+		c.loadedAt, c.err = f.opts.Now(), nil
+		return c
+	}
+	c := f.weigh(f.parse(res.Body))
+	c.etag = res.ETag
+	return c
 }
 
 func (f *feed) pause(err error) time.Duration {
@@ -124,6 +134,9 @@ func (f *feed) pause(err error) time.Duration {
 	f.failures++
 	if status, ok := errors.AsType[*fetch.StatusError](err); ok {
 		pause = max(pause, min(status.RetryAfter, interval))
+	}
+	if failure := api.AsFailure(err); failure != nil {
+		pause = max(pause, min(failure.RetryAfter, interval))
 	}
 	return pause
 }
