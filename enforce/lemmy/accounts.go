@@ -1,0 +1,194 @@
+package lemmy
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+	"time"
+
+	"fedigate/internal/api"
+	"fedigate/internal/backend"
+	"fedigate/internal/domain"
+)
+
+// searchPages bounds the search for an account on a private instance.
+const searchPages = 2
+
+// profile is a person with the communities that they moderate.
+type profile struct {
+	PersonView view   `json:"person_view"`
+	Moderates  []view `json:"moderates"`
+}
+
+// term is how long a ban lasts; until is zero for ever.
+type term struct {
+	banned bool
+	until  time.Time
+}
+
+// inForce reads the expiry too, as Lemmy clears the flag only once an hour.
+func (t term) inForce(now time.Time) bool {
+	return t.banned && (t.until.IsZero() || t.until.After(now))
+}
+
+// endsBefore compares to the second, which is what the server keeps.
+func (t term) endsBefore(until time.Time) bool {
+	return !t.until.IsZero() && (until.IsZero() || t.until.Unix() < until.Unix())
+}
+
+func (p profile) ban() term {
+	v := p.PersonView
+	return term{v.Banned || v.Person.Banned, cmp.Or(v.Expires, v.Person.Expires).time()}
+}
+
+func (p profile) staff() bool {
+	v := p.PersonView
+	// Anyone can found a community on a server of their own, so that counts for nothing.
+	moderates := slices.ContainsFunc(p.Moderates, func(m view) bool { return m.Community.Local || v.Person.Local })
+	return moderates || v.IsAdmin || v.Person.Admin || v.LocalUser.Admin
+}
+
+func (s *server) account(p profile) backend.Account {
+	person := p.PersonView.Person
+	handle := cmp.Or(person.Name, person.UserName)
+	if !person.Local {
+		handle += "@" + domain.Of(person.url())
+	}
+	return backend.Account{
+		ID: person.ID.String(), Handle: handle, URL: person.url(), Staff: p.staff(), Banned: p.ban().inForce(s.opts.Now()),
+	}
+}
+
+func (s *server) whoAmI(ctx context.Context) (profile, error) {
+	type myUser struct {
+		View      view   `json:"local_user_view"`
+		Moderates []view `json:"moderates"`
+	}
+	var me myUser
+	r := request{path: s.dialect.pick("/site", "/account", "/user/me"), into: &me}
+	r.recognised = func() bool { return me.View.Person.ID != 0 }
+	if s.dialect.v3() {
+		r.into = &struct {
+			MyUser *myUser `json:"my_user"`
+		}{&me}
+	}
+	err := s.call(ctx, r)
+	if err == nil {
+		s.selfID.Store(int64(me.View.Person.ID))
+	}
+	return profile{me.View, me.Moderates}, err
+}
+
+// me returns the bot's person id, or 0 if the server has no way to tell.
+func (s *server) me(ctx context.Context) (id, error) {
+	var err error
+	if s.selfID.Load() == 0 {
+		err = s.checkToken(ctx)
+	}
+	return id(s.selfID.Load()), err
+}
+
+func (s *server) Self(ctx context.Context) (backend.Account, error) {
+	p, err := s.whoAmI(ctx)
+	if err == nil && s.dialect == piefed { // only its public profile says who is an admin
+		p, err = s.refine(ctx, p)
+	}
+	if err != nil {
+		return backend.Account{}, err
+	}
+	return s.account(p), nil
+}
+
+func (s *server) Account(ctx context.Context, who backend.Who, fetch bool) (backend.Account, error) {
+	found, err := s.findPerson(ctx, who)
+	if fetch && errors.Is(err, backend.ErrUnknown) {
+		found, err = s.resolve(ctx, who.ID, s.read)
+		err = unknown(err)
+	}
+	if err != nil {
+		return backend.Account{}, err
+	}
+	if found.Person.ID == 0 || found.Person.url() != who.ID {
+		return backend.Account{}, backend.ErrUnknown
+	}
+	if found.Person.Local { // a dead token would hide that they moderate a local-only community
+		if err := s.checkToken(ctx); err != nil {
+			return backend.Account{}, err
+		}
+	}
+	p, err := s.refine(ctx, profile{PersonView: found})
+	if err != nil {
+		return backend.Account{}, err
+	}
+	return s.account(p), nil
+}
+
+// profile returns a zero profile if the server does not show one.
+func (s *server) profile(ctx context.Context, person id) (p profile, err error) {
+	query := url.Values{"person_id": {person.String()}}
+	if s.dialect.v3() {
+		query.Set("limit", "1") // of the posts and comments that come with it
+	}
+	err = s.call(ctx, request{path: s.dialect.personPath(), query: query, into: &p})
+	if missing(err) || err == nil && p.PersonView.Person.ID != person {
+		return profile{}, nil
+	}
+	return p, err
+}
+
+// refine replaces p with the full profile, if there is one.
+func (s *server) refine(ctx context.Context, p profile) (profile, error) {
+	full, err := s.profile(ctx, p.PersonView.Person.ID)
+	if full.PersonView.Person.ID == 0 {
+		return p, err
+	}
+	return full, err
+}
+
+// findPerson looks in the server's database alone.
+func (s *server) findPerson(ctx context.Context, who backend.Who) (view, error) {
+	name := cmp.Or(who.Name, strings.TrimPrefix(path.Base(who.ID), "@"))
+	// Lemmy 1.0 rations resolving, and PieFed does not resolve the banned. An "@"
+	// in the name would make it another server's.
+	if !s.dialect.v3() && !strings.Contains(name, "@") {
+		handle := name
+		if !s.local(who.ID) {
+			handle += "@" + who.Host
+		}
+		var p profile
+		err := s.anonymous(ctx, request{path: s.dialect.personPath(), query: url.Values{"username": {handle}}, into: &p})
+		if err == nil && p.PersonView.Person.url() == who.ID {
+			return p.PersonView, nil
+		} else if err != nil && !hasTrouble(err, api.Refused) && !closed(err) {
+			return view{}, err
+		}
+	}
+	found, err := s.lookUp(ctx, who.ID)
+	if closed(err) && !s.local(who.ID) {
+		return s.searchPerson(ctx, who.ID, name)
+	}
+	return found, err
+}
+
+// searchPerson is for a private instance, where asking for an actor by its id or its
+// handle takes a token, and so fetches it.
+func (s *server) searchPerson(ctx context.Context, actorID, name string) (found view, err error) {
+	l := listing{path: "/search", query: url.Values{"q": {name}, "type_": {"Users"}}, keys: []string{"users"}, pages: searchPages, rationed: true}
+	if s.dialect == v1 {
+		l = listing{path: "/person/list", query: url.Values{"search_term": {name}, "type_": {"all"}}, pages: searchPages}
+	}
+	err = optional(each(ctx, s, l, func(v view) bool {
+		if v.Person.url() == actorID {
+			found = v
+		}
+		return found.Person.ID == 0
+	}))
+	if err == nil && found.Person.ID == 0 {
+		err = backend.ErrUnknown
+	}
+	return found, err
+}

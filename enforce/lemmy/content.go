@@ -1,0 +1,152 @@
+package lemmy
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"net/url"
+	"slices"
+
+	"fedigate/internal/backend"
+	"fedigate/internal/clip"
+)
+
+// flag is a switch on an item, in one position.
+type flag struct {
+	path string
+	form form
+	log  logKind
+	isOn func(content) bool
+}
+
+func (s *server) flag(t target, on bool) (flag, error) {
+	f, reason := flag{form: t.itemForm()}, t.Text
+	if !on {
+		reason = undoing(reason)
+	}
+	switch {
+	case t.Op == backend.Remove:
+		f.path, f.form.Removed, f.form.Reason = "/remove", &on, s.dialect.reason(reason)
+		f.isOn = func(c content) bool { return c.Removed }
+		if f.log = (logKind{"ModRemovePost", "mod_remove_post", "removed_posts"}); t.Item.Comment {
+			f.log = logKind{"ModRemoveComment", "mod_remove_comment", "removed_comments"}
+		}
+	case t.Op == backend.Lock && (!t.Item.Comment || !s.dialect.v3()):
+		f.path, f.form.Locked, f.form.Reason = "/lock", &on, s.dialect.pick("", s.dialect.reason(reason), "")
+		f.isOn = func(c content) bool { return c.Locked }
+		if f.log = (logKind{"ModLockPost", "mod_lock_post", "locked_posts"}); t.Item.Comment {
+			f.log = logKind{v4: "mod_lock_comment"}
+		}
+	case t.Op == backend.Pin && !t.Item.Comment:
+		f.path, f.form.Featured, f.form.FeatureType = "/feature", &on, s.dialect.pick("Community", "community", "Community")
+		f.isOn = func(c content) bool { return c.Featured || c.Sticky }
+		f.log = logKind{"ModFeaturePost", "mod_feature_post_community", "featured_posts"}
+	default:
+		return f, backend.ErrUnsupported
+	}
+	f.path = "/" + t.kind() + f.path
+	return f, nil
+}
+
+func (s *server) readItem(ctx context.Context, t target) (a itemAnswer, err error) {
+	err = s.read(ctx, request{path: "/" + t.kind(), query: url.Values{"id": {t.item.String()}}, into: &a})
+	return a, err
+}
+
+// setFlag removes, locks or pins an item, or takes that back.
+func (s *server) setFlag(ctx context.Context, t target, on bool) error {
+	f, err := s.flag(t, on)
+	if err != nil {
+		return err
+	}
+	state, err := s.readItem(ctx, t)
+	if err != nil && !missing(err) { // if the item is missing, the write says so too
+		return err
+	}
+	deleted := backend.ErrAlready
+	if on {
+		deleted = backend.ErrUnknown
+	}
+	switch item := state.view().item(); {
+	case item.ID == t.item && f.isOn(item) == on:
+		return backend.ErrAlready
+	// Lemmy lets nobody touch a deleted comment. A deleted post is restored, and stays deleted.
+	case item.Deleted && (on || t.Item.Comment):
+		return deleted
+	case !on:
+		if last, err := s.lastChange(ctx, t, f.log, cmp.Or(state.view().author(), t.person)); err != nil || last.moderators() {
+			return cmp.Or(err, backend.ErrSuperseded)
+		}
+	}
+	var after itemAnswer
+	err = s.call(ctx, request{path: f.path, form: &f.form, into: &after})
+	switch item := after.view().item(); {
+	case t.Item.Comment && hasCode(err, "couldnt_update_comment", "couldnt_update"):
+		return deleted
+	case err == nil && s.dialect == piefed && item.ID != 0 && f.isOn(item) != on: // it answers 200 all the same
+		return refusal("the server ignored %s: the account may lack the right to it", f.path)
+	}
+	return err
+}
+
+func (s *server) lastChange(ctx context.Context, t target, kind logKind, author id) (*entry, error) {
+	filter := url.Values{}
+	if s.dialect != v018 {
+		filter = t.itemQuery()
+	}
+	if s.dialect.v3() && author != 0 { // early releases of 0.19 cannot filter by item either
+		filter.Set("other_person_id", author.String())
+	}
+	return s.latest(ctx, kind, filter, func(e entry) bool { return e.item == t.item && !e.siteWide })
+}
+
+// setTag adds or takes away one tag. The server takes the whole list.
+func (s *server) setTag(ctx context.Context, t target, on bool) error {
+	if t.Item.Comment {
+		return backend.ErrUnsupported
+	}
+	state, err := s.readItem(ctx, t)
+	if err != nil {
+		return err
+	}
+	post, community := state.PostView, state.CommunityView
+	if post.Post.ID != t.item {
+		return refusal("the answer does not show the tags that post %d has", t.item)
+	}
+	ids, has := []id{}, false
+	for _, present := range slices.Concat(post.Tags, post.Flair) {
+		if present.called(t.Text) {
+			has = true
+		} else if !present.Deleted {
+			ids = append(ids, present.ID)
+		}
+	}
+	if has == on {
+		return backend.ErrAlready
+	}
+	if on {
+		offered := slices.Concat(community.Tags, community.Flair)
+		i := slices.IndexFunc(offered, func(o tag) bool { return o.called(t.Text) && !o.Deleted })
+		if i < 0 {
+			return refusal("the community has no tag %q", clip.Start(t.Text, 100))
+		}
+		ids = append(ids, offered[i].ID)
+	}
+	if s.dialect == piefed {
+		return s.post(ctx, "/post/assign_flair", form{PostID: t.item, Flair: ids})
+	}
+	return s.call(ctx, request{method: http.MethodPut, path: "/post/mod_edit", form: &form{PostID: t.item, Tags: ids}})
+}
+
+func (s *server) purge(ctx context.Context, t target) error {
+	kind, f := t.kind(), t.itemForm()
+	if t.Op == backend.PurgeAccount {
+		kind, f = "person", form{PersonID: t.person}
+	}
+	f.Reason = s.dialect.reason(t.Text)
+	err := s.post(ctx, "/admin/purge/"+kind, f)
+	if gone(err) {
+		return backend.ErrAlready
+	}
+	return err
+}

@@ -1,0 +1,162 @@
+package lemmy
+
+import (
+	"cmp"
+	"context"
+	"net/url"
+	"slices"
+	"strings"
+
+	"fedigate/internal/backend"
+	"fedigate/internal/domain"
+)
+
+const (
+	itemPages = backend.MaxItems / pageSize
+	// recentPages bounds the listings that a delivery may wait for.
+	recentPages = 4
+)
+
+func (s *server) anonymous(ctx context.Context, r request) error { return s.send(ctx, r, "") }
+
+func (s *server) local(link string) bool {
+	return strings.HasPrefix(link, "https://"+s.opts.Domain+"/")
+}
+
+// resolve asks for whatever has an ActivityPub id. With a token, the server fetches it.
+func (s *server) resolve(ctx context.Context, link string, ask func(context.Context, request) error) (view, error) {
+	if domain.Of(link) == "" { // it would be taken for a handle
+		return view{}, backend.ErrUnknown
+	}
+	var tagged view
+	r := request{path: "/resolve_object", query: url.Values{"q": {link}}, into: &tagged, rationed: s.dialect == v1}
+	if s.dialect == v1 {
+		err := ask(ctx, r)
+		return tagged, err
+	}
+	var one struct{ Comment, Post, Person, Community *view }
+	r.into = &one
+	err := ask(ctx, r)
+	return *cmp.Or(one.Comment, one.Post, one.Person, one.Community, &view{}), err
+}
+
+// lookUp resolves from the server's database alone.
+func (s *server) lookUp(ctx context.Context, link string) (view, error) {
+	found, err := s.resolve(ctx, link, s.anonymous)
+	// Lemmy never fetches from itself, and only a token shows a local-only community.
+	// PieFed would fetch the remote community in a local URL such as /c/name@host.
+	if (missing(err) || closed(err)) && s.local(link) && s.dialect != piefed {
+		found, err = s.resolve(ctx, link, s.read)
+	}
+	return found, unknown(err)
+}
+
+// eachItem visits a person's posts and comments, with those that are removed.
+func (s *server) eachItem(ctx context.Context, person id, pages int, visit func(view) bool) error {
+	l := listing{path: "/person/content", query: url.Values{"person_id": {person.String()}}, keys: []string{"posts", "comments"}, pages: pages}
+	if s.dialect != v1 {
+		l.path = "/user"
+		l.query.Set("sort", "New")
+	}
+	if s.dialect == piefed {
+		l.query.Set("include_content", "true")
+	}
+	if err := each(ctx, s, l, visit); !short(err) {
+		return err
+	}
+	return nil
+}
+
+// findItem returns the first of a person's items that matches, or ErrUnknown.
+func (s *server) findItem(ctx context.Context, person id, pages int, matches func(view) bool) (view, error) {
+	if person == 0 {
+		return view{}, backend.ErrUnknown
+	}
+	var found *view
+	err := s.eachItem(ctx, person, pages, func(v view) bool {
+		if matches(v) {
+			found = &v
+		}
+		return found == nil
+	})
+	if found == nil {
+		return view{}, cmp.Or(unknown(err), backend.ErrUnknown)
+	}
+	return *found, nil
+}
+
+func (v view) asItem() backend.Item {
+	return backend.Item{
+		ID: v.item().ID.String(), URL: v.item().APID, Comment: v.Comment.ID != 0,
+		Post:      cmp.Or(v.Comment.PostID, v.Post.ID).String(),
+		Community: cmp.Or(v.Community.ID, v.Post.CommunityID).String(),
+	}
+}
+
+func (s *server) Item(ctx context.Context, author backend.Account, link string) (backend.Item, error) {
+	person, err := number(author.ID)
+	if err != nil {
+		return backend.Item{}, err
+	}
+	found, err := s.lookUp(ctx, link)
+	if closed(err) {
+		found, err = s.findItem(ctx, person, itemPages, func(v view) bool { return v.item().APID == link })
+	}
+	if err != nil {
+		return backend.Item{}, err
+	}
+	// Anyone can give their activity the id of somebody else's post.
+	others := person != 0 && found.author() != 0 && found.author() != person
+	if found.item().ID == 0 || found.item().APID != link || !found.visible() || others {
+		return backend.Item{}, backend.ErrUnknown
+	}
+	return found.asItem(), nil
+}
+
+func (s *server) Items(ctx context.Context, author backend.Account) ([]backend.Item, error) {
+	person, err := number(author.ID)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.checkToken(ctx); err != nil { // a dead one would get a shorter list
+		return nil, err
+	}
+	var views []view
+	seen := map[backend.Item]bool{} // numbered pages overlap when the author posts meanwhile
+	err = s.eachItem(ctx, person, itemPages, func(v view) bool {
+		if item := v.asItem(); v.visible() && !seen[item] && cmp.Or(v.author(), person) == person {
+			seen[item], views = true, append(views, v)
+		}
+		return true
+	})
+	if err != nil {
+		return nil, unknown(err)
+	}
+	// Posts and comments come apart, and pinned posts first.
+	slices.SortStableFunc(views, func(a, b view) int { return b.published().Compare(a.published()) })
+	items := make([]backend.Item, min(len(views), backend.MaxItems))
+	for i := range items {
+		items[i] = views[i].asItem()
+	}
+	return items, nil
+}
+
+func (s *server) Karma(ctx context.Context, a backend.Account) (int, error) {
+	person, err := number(a.ID)
+	if err != nil {
+		return 0, err
+	}
+	if s.dialect == v018 { // later releases withhold the sums
+		p, err := s.profile(ctx, person)
+		if err == nil && p.PersonView.Person.ID == 0 {
+			err = backend.ErrUnknown
+		}
+		return p.PersonView.Counts.PostScore + p.PersonView.Counts.CommentScore, err
+	}
+	sum := 0
+	err = s.eachItem(ctx, person, recentPages, func(v view) bool {
+		sum += cmp.Or(v.Counts.Score, v.item().Score)
+		return true
+	})
+	return sum, unknown(err)
+}

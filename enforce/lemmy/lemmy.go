@@ -1,0 +1,154 @@
+// Package lemmy drives the admin APIs of Lemmy 0.18, 0.19 and 1.0, and that of
+// PieFed, which is modelled on 0.19's.
+//
+// These servers repeat whatever they are told, overwriting a moderator's ban or
+// federating a removal twice. So each step reads the state first, and each reversal
+// reads the mod log. A ban never asks the server to remove the account's data: that
+// wipes its profile and removes its communities for good.
+package lemmy
+
+import (
+	"context"
+	"maps"
+	"sync"
+	"sync/atomic"
+
+	"fedigate/internal/backend"
+)
+
+type abilities = map[backend.Op]backend.Ability
+
+// Drivers returns the drivers for Lemmy 0.18, 0.19 and 1.0, and for PieFed.
+func Drivers() []backend.Driver {
+	common := abilities{
+		backend.Ban: {Expires: true}, backend.CommunityBan: {Expires: true},
+		backend.Remove: {}, backend.Lock: {}, backend.Pin: {Caveat: "posts only"},
+		backend.ReportItem: {}, backend.Reply: {}, backend.Message: {},
+		backend.Karma: {Caveat: "of the newest 200 posts and 200 comments"},
+	}
+	lemmy := with(common, abilities{
+		backend.PurgeAccount: {Final: true}, backend.PurgeItem: {Final: true},
+		backend.Resolve: {}, backend.BlockHost: {Caveat: "not subdomains"},
+	})
+	postsOnly := backend.Ability{Caveat: "posts only"}
+	return []backend.Driver{
+		driver("Lemmy 0.18", "lemmy", "0.18.0", v018, with(lemmy, abilities{backend.Lock: postsOnly, backend.Karma: {}})),
+		driver("Lemmy 0.19", "lemmy", "0.19.0", v019, with(lemmy, abilities{backend.Lock: postsOnly})),
+		driver("Lemmy 1.0", "lemmy", "1.0.0", v1, with(lemmy, abilities{
+			backend.Tag: postsOnly, backend.Karma: {Caveat: "of the newest 200 items"},
+		})),
+		driver("PieFed", "piefed", "", piefed, with(common, abilities{
+			backend.Ban: {}, backend.CommunityBan: {Expires: true, Caveat: "local communities only"},
+			backend.ReportItem: {OneWay: true}, backend.Tag: {Caveat: "post flair"},
+		})),
+	}
+}
+
+func with(base, more abilities) abilities {
+	all := maps.Clone(base)
+	maps.Copy(all, more)
+	return all
+}
+
+func driver(name, software, since string, d dialect, can abilities) backend.Driver {
+	return backend.Driver{
+		Name: name, Software: []string{software}, Since: since, Can: can, Password: true,
+		Open: func(o backend.Options) backend.Backend {
+			return &server{opts: o, dialect: d, can: can, login: login{turn: make(chan struct{}, 1)}}
+		},
+	}
+}
+
+type server struct {
+	opts    backend.Options
+	dialect dialect
+	can     abilities
+	login   login
+	// selfID is the bot's person id, once it is known.
+	selfID atomic.Int64
+	// blocklist is held from reading the blocklist to writing it.
+	blocklist sync.Mutex
+}
+
+// Followed is unsupported: people follow communities here, not other people.
+func (s *server) Followed(context.Context, backend.Account) (bool, error) {
+	return false, backend.ErrUnsupported
+}
+
+func (s *server) Do(ctx context.Context, c backend.Call) (r backend.Receipt, err error) {
+	if _, ok := s.can[c.Op]; !ok {
+		return r, backend.ErrUnsupported
+	}
+	t, err := targetOf(c)
+	if err != nil {
+		return r, err
+	}
+	switch c.Op {
+	case backend.Ban:
+		err = s.ban(ctx, t)
+	case backend.CommunityBan:
+		r, err = s.communityBan(ctx, t)
+	case backend.PurgeAccount, backend.PurgeItem:
+		err = s.purge(ctx, t)
+	case backend.Remove, backend.Lock, backend.Pin:
+		err = s.setFlag(ctx, t, true)
+	case backend.Tag:
+		err = s.setTag(ctx, t, true)
+	case backend.ReportItem:
+		r, err = s.report(ctx, t)
+	case backend.Resolve:
+		r, err = s.resolveReports(ctx, t)
+	case backend.Reply:
+		r, err = s.reply(ctx, t)
+	case backend.Message:
+		r, err = s.message(ctx, t)
+	case backend.BlockHost:
+		r, err = s.block(ctx, t)
+	default:
+		err = backend.ErrUnsupported
+	}
+	if gone(err) {
+		err = backend.ErrUnknown
+	}
+	return r, err
+}
+
+func (s *server) Undo(ctx context.Context, c backend.Call, r backend.Receipt) error {
+	if can, ok := s.can[c.Op]; !ok || can.Final || can.OneWay {
+		return backend.ErrUnsupported
+	}
+	t, err := targetOf(c)
+	if err != nil {
+		return err
+	}
+	made, err := numbers(r.IDs)
+	if err != nil {
+		return err
+	}
+	switch c.Op {
+	case backend.Ban:
+		err = s.unban(ctx, t)
+	case backend.CommunityBan:
+		err = s.communityUnban(ctx, t, made)
+	case backend.Remove, backend.Lock, backend.Pin:
+		err = s.setFlag(ctx, t, false)
+	case backend.Tag:
+		err = s.setTag(ctx, t, false)
+	case backend.ReportItem:
+		err = s.withdrawReport(ctx, t, made)
+	case backend.Resolve:
+		err = s.reopenReports(ctx, t, made)
+	case backend.Reply:
+		err = s.deleteReply(ctx, t, made)
+	case backend.Message:
+		err = s.deleteMessage(ctx, made)
+	case backend.BlockHost:
+		err = s.unblock(ctx, t, r.Domains)
+	default:
+		err = backend.ErrUnsupported
+	}
+	if gone(err) {
+		return backend.ErrAlready
+	}
+	return err
+}

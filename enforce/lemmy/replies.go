@@ -1,0 +1,108 @@
+package lemmy
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"html"
+	"net/http"
+	"strings"
+
+	"fedigate/internal/backend"
+)
+
+// ownReply finds the Call's reply among the bot's newest comments, or returns 0.
+// Lemmy 1.0's Idempotency-Key is no use for this: it refuses a repeat even of a
+// request that failed.
+func (s *server) ownReply(ctx context.Context, t target) (id, error) {
+	me, err := s.me(ctx)
+	if err != nil {
+		return 0, err
+	}
+	parent := "0"
+	if t.Item.Comment {
+		parent = t.item.String()
+	}
+	plain := func(text string) string { return strings.TrimSpace(html.UnescapeString(text)) } // 0.18 escapes it
+	text := plain(cut(t.Text, maxBody))
+	found, err := s.findItem(ctx, me, 1, func(v view) bool {
+		c := v.Comment
+		below := strings.HasSuffix("."+c.Path, "."+parent+"."+c.ID.String())
+		return c.PostID == t.post && below && !c.Deleted && plain(cmp.Or(c.Content, c.Body)) == text
+	})
+	if errors.Is(err, backend.ErrUnknown) {
+		return 0, nil
+	}
+	return found.Comment.ID, err
+}
+
+func (s *server) reply(ctx context.Context, t target) (backend.Receipt, error) {
+	made, err := s.ownReply(ctx, t) // the answer to an earlier try may have been lost
+	if err != nil {
+		return backend.Receipt{}, err
+	}
+	text := cut(t.Text, maxBody)
+	if made == 0 {
+		f := form{PostID: t.post, Content: text}
+		if t.Item.Comment {
+			f.ParentID = t.item
+		}
+		if s.dialect == piefed {
+			f.Content, f.Body = "", text
+		}
+		var answer itemAnswer
+		if err := s.call(ctx, request{path: "/comment", form: &f, into: &answer, rationed: true}); err != nil {
+			return backend.Receipt{}, err
+		}
+		made = answer.CommentView.Comment.ID
+	}
+	if made != 0 {
+		r := request{path: "/comment/distinguish", form: &form{CommentID: made, Distinguished: true}}
+		if s.dialect == piefed {
+			r.method, r.path, r.form.Body = http.MethodPut, "/comment", text
+		}
+		_ = s.call(ctx, r) // the reply stands without its badge
+	}
+	return receiptOf(made), nil
+}
+
+// delete deletes the bot's own comment or message.
+func (s *server) delete(ctx context.Context, path string, f form) error {
+	f.Deleted = true
+	if s.dialect == v1 {
+		return s.call(ctx, request{method: http.MethodDelete, path: path, form: &f})
+	}
+	return s.post(ctx, path+"/delete", f)
+}
+
+func (s *server) deleteReply(ctx context.Context, t target, made []id) (err error) {
+	reply := cmp.Or(made...)
+	if reply == 0 {
+		if reply, err = s.ownReply(ctx, t); reply == 0 {
+			return cmp.Or(err, backend.ErrAlready)
+		}
+	}
+	err = s.delete(ctx, "/comment", form{CommentID: reply})
+	if hasCode(err, "couldnt_update_comment", "couldnt_update") { // Lemmy deletes nothing twice
+		return backend.ErrAlready
+	}
+	return err
+}
+
+func (s *server) message(ctx context.Context, t target) (backend.Receipt, error) {
+	var answer struct {
+		View struct {
+			Message content `json:"private_message"`
+		} `json:"private_message_view"`
+	}
+	f := form{RecipientID: t.person, Content: cut(t.Text, maxBody)}
+	err := s.call(ctx, request{path: "/private_message", form: &f, into: &answer, rationed: true})
+	return receiptOf(answer.View.Message.ID), err
+}
+
+func (s *server) deleteMessage(ctx context.Context, made []id) error {
+	if len(made) == 0 {
+		return refusal("there is no record of which message was sent")
+	}
+	return s.delete(ctx, "/private_message", form{MessageID: made[0]})
+}

@@ -1,0 +1,188 @@
+package lemmy
+
+import (
+	"context"
+	"maps"
+	"net/http"
+	"net/url"
+	"sync/atomic"
+	"time"
+
+	"fedigate/internal/api"
+)
+
+const (
+	// loginPause follows a login that did no good. Older Lemmy installs allow three an hour.
+	loginPause   = 30 * time.Minute
+	loginTimeout = 15 * time.Second
+)
+
+// request is one call. Its method is GET, or POST if it has a form, unless it is set.
+type request struct {
+	method, path string
+	query        url.Values
+	form         *form
+	into         any
+	// rationed is set for a route that has a rate limit of its own.
+	rationed bool
+	// recognised, if set, tells from a successful answer whether the token was taken.
+	recognised func() bool
+}
+
+// send makes one request, as nobody if token is "".
+func (s *server) send(ctx context.Context, r request, token string) error {
+	out := api.Request{Method: http.MethodGet, Path: s.dialect.prefix() + r.path, Query: url.Values{}, Into: r.into}
+	out.Secrets = []string{token, s.opts.Password}
+	maps.Copy(out.Query, r.query)
+	var body form
+	if r.form != nil {
+		body = *r.form
+		out.Method, out.Body = http.MethodPost, &body
+	}
+	if r.method != "" {
+		out.Method = r.method
+	}
+	switch {
+	case token == "":
+	case s.dialect != v018:
+		out.Header = api.Bearer(token)
+	case r.form != nil:
+		body.Auth = token
+	default:
+		out.Query.Set("auth", token)
+	}
+	_, err := s.opts.API.Do(ctx, out)
+	if err == nil && r.recognised != nil && !r.recognised() {
+		return &api.Failure{Trouble: api.Unauthorized, Request: out.Method + " " + out.Path, Detail: "the server does not know the token"}
+	}
+	s.mend(r, err)
+	return err
+}
+
+// call makes a request as the bot, and logs in again, once, if its token has died.
+func (s *server) call(ctx context.Context, r request) error {
+	token, err := s.token(ctx, "")
+	if err != nil {
+		return err
+	}
+	if err = s.send(ctx, r, token); !hasTrouble(err, api.Unauthorized) || s.opts.Token != "" {
+		return err
+	}
+	if token, err = s.token(ctx, token); err != nil {
+		return err
+	}
+	if err = s.send(ctx, r, token); hasTrouble(err, api.Unauthorized) {
+		s.login.pause(s.opts.Now(), err) // a third token would fare no better
+	}
+	return err
+}
+
+func (s *server) post(ctx context.Context, path string, f form) error {
+	return s.call(ctx, request{path: path, form: &f})
+}
+
+// read is call for what only the bot may see. Lemmy serves a read with a dead token
+// as if it had none, so "not found" counts only once the token is known to be good.
+func (s *server) read(ctx context.Context, r request) error {
+	if err := s.call(ctx, r); !missing(err) {
+		return err
+	}
+	if err := s.checkToken(ctx); err != nil {
+		return err
+	}
+	return s.call(ctx, r)
+}
+
+// checkToken renews a token that has died.
+func (s *server) checkToken(ctx context.Context) error {
+	if _, err := s.whoAmI(ctx); !missing(err) {
+		return err
+	}
+	return nil
+}
+
+// token returns a token other than dead, logging in if there is none.
+func (s *server) token(ctx context.Context, dead string) (string, error) {
+	if s.opts.Token != "" {
+		return s.opts.Token, nil
+	}
+	l := &s.login
+	select {
+	case l.turn <- struct{}{}:
+		defer func() { <-l.turn }()
+	case <-ctx.Done():
+		return "", &api.Failure{Trouble: api.Down, Request: "login", Detail: ctx.Err().Error()}
+	}
+	if (l.token == "" || l.token == dead) && s.opts.Session != nil {
+		if stored := s.opts.Session.Load(ctx); stored != "" { // another replica may have logged in
+			l.token = stored
+		}
+	}
+	if l.token != "" && l.token != dead {
+		return l.token, nil
+	}
+	if err := l.paused(s.opts.Now()); err != nil {
+		return "", err
+	}
+	// A login that its caller gave up on has been counted too, so it is seen through.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), loginTimeout)
+	defer cancel()
+	token, err := s.logIn(ctx)
+	if err != nil {
+		if hasTrouble(err, api.Unauthorized) {
+			l.pause(s.opts.Now(), err)
+		}
+		return "", err
+	}
+	if l.token = token; s.opts.Session != nil {
+		s.opts.Session.Save(ctx, token)
+	}
+	return token, nil
+}
+
+func (s *server) logIn(ctx context.Context) (string, error) {
+	if s.opts.Username == "" || s.opts.Password == "" {
+		return "", &api.Failure{Trouble: api.Unauthorized, Request: "login", Detail: "there is neither a token, nor a user name and a password"}
+	}
+	// Without stay_logged_in, a token of Lemmy 1.0 dies after a week.
+	f := form{UsernameOrEmail: s.opts.Username, Password: s.opts.Password, StayLoggedIn: s.dialect == v1}
+	if s.dialect == piefed {
+		f.Username, f.UsernameOrEmail = f.UsernameOrEmail, ""
+	}
+	var answer struct {
+		JWT string `json:"jwt"`
+	}
+	err := s.send(ctx, request{path: s.dialect.pick("/user/login", "/account/auth/login", "/user/login"), form: &f, into: &answer}, "")
+	if failure := api.AsFailure(err); failure != nil && failure.Trouble == api.Refused && (failure.Code != "" || failure.Status == http.StatusBadRequest) {
+		failure.Trouble = api.Unauthorized // no such user, a second factor, an unverified address
+	}
+	if err == nil && answer.JWT == "" {
+		err = &api.Failure{Trouble: api.Unauthorized, Request: "login", Detail: "the answer has no token; the account may await approval"}
+	}
+	return answer.JWT, err
+}
+
+// login is the state of a session that began with a password.
+type login struct {
+	// turn is held to use token, and so throughout a login.
+	turn    chan struct{}
+	token   string
+	refused atomic.Pointer[refusedLogin]
+}
+
+type refusedLogin struct {
+	cause api.Failure
+	until time.Time
+}
+
+func (l *login) pause(now time.Time, cause error) {
+	l.refused.Store(&refusedLogin{*api.AsFailure(cause), now.Add(loginPause)})
+}
+
+// paused returns the failure that holds logins back, if one does.
+func (l *login) paused(now time.Time) error {
+	if r := l.refused.Load(); r != nil && now.Before(r.until) {
+		return new(r.cause)
+	}
+	return nil
+}

@@ -1,0 +1,90 @@
+package lemmy
+
+import (
+	"cmp"
+	"net/url"
+	"strconv"
+
+	"fedigate/internal/backend"
+	"fedigate/internal/clip"
+)
+
+// id is the server's number for something. No row has 0.
+type id int64
+
+func (i id) String() string { return strconv.FormatInt(int64(i), 10) }
+
+// number reads a stored id; "" is 0.
+func number(text string) (id, error) {
+	n, err := strconv.ParseInt(cmp.Or(text, "0"), 10, 64)
+	if err != nil || n < 0 {
+		return 0, refusal("%q is not an id of this server", clip.Start(text, 40))
+	}
+	return id(n), nil
+}
+
+func numbers(texts []string) ([]id, error) {
+	ids := make([]id, len(texts))
+	for i, text := range texts {
+		var err error
+		if ids[i], err = number(text); err != nil {
+			return nil, err
+		}
+	}
+	return ids, nil
+}
+
+// receiptOf leaves out an id that the answer lacked.
+func receiptOf(made id) backend.Receipt {
+	if made == 0 {
+		return backend.Receipt{}
+	}
+	return backend.Receipt{IDs: []string{made.String()}}
+}
+
+// target is a Call with its ids read.
+type target struct {
+	backend.Call
+	person, item, post id
+}
+
+func targetOf(c backend.Call) (target, error) {
+	ids, err := numbers([]string{c.Account.ID, c.Item.ID, c.Item.Post})
+	if err != nil {
+		return target{}, err
+	}
+	t := target{Call: c, person: ids[0], item: ids[1], post: ids[2]}
+	if !c.Item.Comment {
+		t.post = t.item
+	}
+	switch c.Op {
+	case backend.BlockHost:
+	case backend.Ban, backend.CommunityBan, backend.PurgeAccount, backend.Message:
+		if t.person == 0 {
+			return t, refusal("%s needs an account", c.Op)
+		}
+	default:
+		if t.item == 0 {
+			return t, refusal("%s needs a post or a comment", c.Op)
+		}
+	}
+	return t, nil
+}
+
+// kind is the word for the item in paths and parameters.
+func (t target) kind() string {
+	if t.Item.Comment {
+		return "comment"
+	}
+	return "post"
+}
+
+// itemForm returns a form that names the item.
+func (t target) itemForm() form {
+	if t.Item.Comment {
+		return form{CommentID: t.item}
+	}
+	return form{PostID: t.item}
+}
+
+func (t target) itemQuery() url.Values { return url.Values{t.kind() + "_id": {t.item.String()}} }

@@ -1,0 +1,168 @@
+package lemmy
+
+import (
+	"cmp"
+	"strings"
+	"time"
+)
+
+// form is the body of every write. It has no member for remove_data, and sends
+// nothing that is not set: PUT /site changes every setting that it is given.
+type form struct {
+	Auth string `json:"auth,omitzero"`
+
+	UsernameOrEmail string `json:"username_or_email,omitzero"`
+	Username        string `json:"username,omitzero"`
+	Password        string `json:"password,omitzero"`
+	StayLoggedIn    bool   `json:"stay_logged_in,omitzero"`
+
+	PersonID    id `json:"person_id,omitzero"`
+	UserID      id `json:"user_id,omitzero"`
+	RecipientID id `json:"recipient_id,omitzero"`
+	CommunityID id `json:"community_id,omitzero"`
+	PostID      id `json:"post_id,omitzero"`
+	CommentID   id `json:"comment_id,omitzero"`
+	ParentID    id `json:"parent_id,omitzero"`
+	ReportID    id `json:"report_id,omitzero"`
+	MessageID   id `json:"private_message_id,omitzero"`
+
+	Ban           *bool `json:"ban,omitzero"`
+	Block         *bool `json:"block,omitzero"`
+	Removed       *bool `json:"removed,omitzero"`
+	Locked        *bool `json:"locked,omitzero"`
+	Featured      *bool `json:"featured,omitzero"`
+	Resolved      *bool `json:"resolved,omitzero"`
+	PurgeContent  *bool `json:"purge_content,omitzero"`
+	BanIPAddress  *bool `json:"ban_ip_address,omitzero"`
+	Deleted       bool  `json:"deleted,omitzero"`
+	Distinguished bool  `json:"distinguished,omitzero"`
+	Permanent     bool  `json:"permanent,omitzero"`
+	ForAdmins     bool  `json:"violates_instance_rules,omitzero"`
+
+	Reason      string `json:"reason,omitzero"`
+	Content     string `json:"content,omitzero"`
+	Body        string `json:"body,omitzero"`
+	FeatureType string `json:"feature_type,omitzero"`
+	Instance    string `json:"instance,omitzero"`
+
+	Expires int64 `json:"expires,omitzero"`
+	// ExpiresAt is Unix time on Lemmy 1.0, and text on PieFed.
+	ExpiresAt any `json:"expires_at,omitzero"`
+
+	// An empty list is sent; a nil one is not.
+	Tags             []id     `json:"tags,omitzero"`
+	Flair            []id     `json:"flair_id_list,omitzero"`
+	BlockedInstances []string `json:"blocked_instances,omitzero"`
+}
+
+// stamp is a time in an answer.
+type stamp string
+
+// time returns zero for what is absent or unreadable. Lemmy 0.18 leaves the zone out.
+func (s stamp) time() time.Time {
+	t, err := time.Parse(time.RFC3339, string(s))
+	if err != nil {
+		t, _ = time.Parse(time.RFC3339, string(s)+"Z")
+	}
+	return t
+}
+
+// actor is a person or a community.
+type actor struct {
+	ID       id     `json:"id"`
+	ActorID  string `json:"actor_id"`
+	APID     string `json:"ap_id"`
+	Name     string `json:"name"`
+	UserName string `json:"user_name"`
+	Local    bool   `json:"local"`
+	Deleted  bool   `json:"deleted"`
+	Admin    bool   `json:"admin"`
+	Banned   bool   `json:"banned"`
+	Expires  stamp  `json:"ban_expires"`
+}
+
+func (a actor) url() string { return cmp.Or(a.ActorID, a.APID) }
+
+// content is a post or a comment.
+type content struct {
+	ID          id     `json:"id"`
+	APID        string `json:"ap_id"`
+	CreatorID   id     `json:"creator_id"`
+	UserID      id     `json:"user_id"`
+	PostID      id     `json:"post_id"`
+	CommunityID id     `json:"community_id"`
+	Path        string `json:"path"`
+	Content     string `json:"content"`
+	Body        string `json:"body"`
+	Score       int    `json:"score"`
+	Published   stamp  `json:"published"`
+	PublishedAt stamp  `json:"published_at"`
+	Removed     bool   `json:"removed"`
+	Deleted     bool   `json:"deleted"`
+	Locked      bool   `json:"locked"`
+	Featured    bool   `json:"featured_community"`
+	Sticky      bool   `json:"sticky"`
+}
+
+// tag is a community's tag, or on PieFed its flair.
+type tag struct {
+	ID          id     `json:"id"`
+	Name        string `json:"name"`
+	DisplayName string `json:"display_name"`
+	FlairTitle  string `json:"flair_title"`
+	Deleted     bool   `json:"deleted"`
+}
+
+func (t tag) called(name string) bool {
+	return strings.EqualFold(name, cmp.Or(t.Name, t.FlairTitle)) || strings.EqualFold(name, t.DisplayName)
+}
+
+// view is a person, community, post or comment with what the server joins to it.
+type view struct {
+	Person    actor   `json:"person"`
+	Creator   actor   `json:"creator"`
+	Community actor   `json:"community"`
+	Post      content `json:"post"`
+	Comment   content `json:"comment"`
+	Counts    struct {
+		Score        int `json:"score"`
+		PostScore    int `json:"post_score"`
+		CommentScore int `json:"comment_score"`
+	} `json:"counts"`
+	LocalUser struct {
+		Admin bool `json:"admin"`
+	} `json:"local_user"`
+	IsAdmin bool  `json:"is_admin"`
+	Banned  bool  `json:"banned"`
+	Expires stamp `json:"ban_expires_at"`
+	Tags    []tag `json:"tags"`
+	Flair   []tag `json:"flair_list"`
+}
+
+// item returns the comment, or else the post: a comment's view has both.
+func (v view) item() content {
+	if v.Comment.ID != 0 {
+		return v.Comment
+	}
+	return v.Post
+}
+
+func (v view) author() id { return cmp.Or(v.item().CreatorID, v.item().UserID, v.Creator.ID) }
+
+func (v view) visible() bool { return !v.item().Removed && !v.item().Deleted }
+
+func (v view) published() time.Time { return cmp.Or(v.item().Published, v.item().PublishedAt).time() }
+
+// itemAnswer is the answer to a read or a write of one item.
+type itemAnswer struct {
+	PostView      view `json:"post_view"`
+	CommentView   view `json:"comment_view"`
+	CommunityView view `json:"community_view"`
+}
+
+func (a itemAnswer) view() view {
+	if a.CommentView.Comment.ID != 0 {
+		return a.CommentView
+	}
+	return a.PostView
+}
