@@ -1,0 +1,179 @@
+package mastodon
+
+import (
+	"context"
+	"errors"
+	"html"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+
+	"fedigate/internal/backend"
+)
+
+const (
+	akkomaAdmin = "/api/v1/pleroma/admin"
+	// The tags by which TagPolicy keeps posts off the public timelines. The gate sets the milder.
+	unlistedTag, sandboxTag = "mrf_tag:force-unlisted", "mrf_tag:sandbox"
+)
+
+type akkoma struct {
+	*client
+	// editing keeps the gate's own changes to the blocklist from overwriting each other.
+	editing sync.Mutex
+}
+
+func openAkkoma(c *client) {
+	c.server, c.quirks = &akkoma{client: c}, quirks{statusLength: 5000, hidesStanding: true, linksReports: true}
+}
+
+func silencing(tags []string) bool {
+	return slices.Contains(tags, unlistedTag) || slices.Contains(tags, sandboxTag)
+}
+
+// stored tries the handle first: a search is slower, and leaves out deactivated accounts.
+func (a *akkoma) stored(ctx context.Context, who backend.Who) (profile, error) {
+	if p, err := a.lookUp(ctx, who, who.Host, a.seems); !errors.Is(err, backend.ErrUnknown) {
+		return p, err
+	}
+	found, err := a.search(ctx, who, false)
+	if err != nil {
+		return profile{}, ifMissing(err, backend.ErrUnknown)
+	}
+	return pick(found, who, a.seems)
+}
+
+// standing goes by id, as Akkoma fetches a nickname that it does not know.
+func (a *akkoma) standing(ctx context.Context, id string) (standing, error) {
+	user := struct {
+		Nickname string
+		Active   bool `json:"is_active"`
+		Roles    struct{ Admin, Moderator bool }
+		Tags     []string
+	}{Active: true}
+	err := a.get(ctx, at(akkomaAdmin+"/users/%s", id), nil, &user)
+	return standing{
+		handle: user.Nickname, staff: user.Roles.Admin || user.Roles.Moderator,
+		banned: !user.Active, silenced: silencing(user.Tags), tags: user.Tags, sure: true,
+	}, err
+}
+
+func (*akkoma) address(s *newStatus, recipient backend.Account) {
+	s.To, s.ContentType = []string{recipient.Handle}, "text/plain"
+}
+
+func (a *akkoma) do(ctx context.Context, call backend.Call) (backend.Receipt, error) {
+	switch call.Op {
+	case backend.Ban, backend.Silence, backend.PurgeAccount:
+		return backend.Receipt{}, a.restrict(ctx, call)
+	case backend.Remove, backend.PurgeItem:
+		err := a.write(ctx, http.MethodDelete, at(akkomaAdmin+"/statuses/%s", call.Item.ID), nil, nil)
+		return backend.Receipt{}, ifMissing(err, backend.ErrAlready)
+	case backend.BlockHost, backend.SilenceHost:
+		return a.blockDomains(ctx, call)
+	default:
+		return backend.Receipt{}, backend.ErrUnsupported
+	}
+}
+
+func (a *akkoma) undo(ctx context.Context, call backend.Call, r backend.Receipt) error {
+	switch call.Op {
+	case backend.Ban, backend.Silence:
+		return a.lift(ctx, call)
+	case backend.BlockHost, backend.SilenceHost:
+		return a.unblockDomains(ctx, call, r)
+	default:
+		return backend.ErrUnsupported
+	}
+}
+
+func (a *akkoma) writeUser(ctx context.Context, method, path, nickname string, tags ...string) error {
+	return a.write(ctx, method, akkomaAdmin+path, struct {
+		Nicknames []string `json:"nicknames"`
+		Tags      []string `json:"tags,omitempty"`
+	}{[]string{nickname}, tags}, nil)
+}
+
+// restrict reads the nickname afresh, since Akkoma gives it to the last actor to
+// claim it (maybe_handle_clashing_nickname).
+func (a *akkoma) restrict(ctx context.Context, call backend.Call) error {
+	switch s, err := a.named(ctx, call.Account); {
+	case err != nil:
+		return err
+	case call.Op == backend.PurgeAccount:
+		return a.writeUser(ctx, http.MethodDelete, "/users", s.handle)
+	case s.has(call.Op):
+		return inForce(call)
+	case call.Op == backend.Silence:
+		return a.writeUser(ctx, http.MethodPut, "/users/tag", s.handle, unlistedTag)
+	default:
+		return a.writeUser(ctx, http.MethodPatch, "/users/deactivate", s.handle)
+	}
+}
+
+func (a *akkoma) lift(ctx context.Context, call backend.Call) error {
+	switch s, err := a.named(ctx, call.Account); {
+	case errors.Is(err, backend.ErrUnknown), err == nil && s.sure && !s.has(call.Op):
+		return backend.ErrAlready
+	case err != nil:
+		return err
+	case call.Op == backend.Ban:
+		return a.writeUser(ctx, http.MethodPatch, "/users/activate", s.handle)
+	case s.silenced && !slices.Contains(s.tags, unlistedTag):
+		return backend.ErrSuperseded
+	default:
+		return a.writeUser(ctx, http.MethodDelete, "/users/tag", s.handle, unlistedTag)
+	}
+}
+
+// akkomaReport names its subject "account", where Mastodon's so names its author.
+type akkomaReport struct {
+	ID, Content, State string
+	Actor, Account     record
+	Statuses           []record
+}
+
+func (r akkomaReport) plain() report {
+	comment := html.UnescapeString(strings.NewReplacer("<br>", "\n", "<br/>", "\n").Replace(r.Content))
+	return report{id: r.ID, by: r.Actor.ID, about: r.Account.ID, comment: comment, statuses: r.Statuses, resolved: r.State != "open"}
+}
+
+// openReports returns those on every account, as the list has no filter for one.
+func (a *akkoma) openReports(ctx context.Context, _ string) (all []report, err error) {
+	for page := 1; page <= reportPages; page++ {
+		var list struct {
+			Reports []akkomaReport
+			Total   int
+		}
+		query := url.Values{"state": {"open"}, "page": {strconv.Itoa(page)}, "page_size": {reportPage}}
+		if err := a.get(ctx, akkomaAdmin+"/reports", query, &list); err != nil {
+			return nil, err
+		}
+		for _, r := range list.Reports {
+			all = append(all, r.plain())
+		}
+		if len(list.Reports) == 0 || len(all) >= list.Total {
+			return all, nil
+		}
+	}
+	return all, tooLong(akkomaAdmin + "/reports")
+}
+
+func (a *akkoma) report(ctx context.Context, id string) (report, error) {
+	var r akkomaReport
+	if err := a.get(ctx, at(akkomaAdmin+"/reports/%s", id), nil, &r); err != nil {
+		return report{}, err
+	}
+	return r.plain(), nil
+}
+
+func (a *akkoma) setResolved(ctx context.Context, id string, resolved bool) error {
+	change := map[string]string{"id": id, "state": "open"}
+	if resolved {
+		change["state"] = "resolved"
+	}
+	return a.write(ctx, http.MethodPatch, akkomaAdmin+"/reports", map[string][]map[string]string{"reports": {change}}, nil)
+}

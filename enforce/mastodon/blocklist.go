@@ -1,0 +1,102 @@
+package mastodon
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"fedigate/internal/backend"
+	"fedigate/internal/clip"
+	"fedigate/internal/domain"
+)
+
+// severity has Mastodon's names. Its third, "noop", only refuses media or reports.
+type severity string
+
+const (
+	silence severity = "silence"
+	suspend severity = "suspend"
+)
+
+func severityOf(op backend.Op) severity {
+	if op == backend.SilenceHost {
+		return silence
+	}
+	return suspend
+}
+
+// block is an entry of a blocklist, in the form that Mastodon's admin API takes.
+type block struct {
+	ID            string   `json:"id,omitempty"`
+	Domain        string   `json:"domain,omitempty"`
+	Severity      severity `json:"severity,omitempty"`
+	Comment       string   `json:"private_comment,omitempty"`
+	RejectMedia   bool     `json:"reject_media,omitempty"`
+	RejectReports bool     `json:"reject_reports,omitempty"`
+}
+
+func (b block) satisfies(s severity) bool { return b.Severity == suspend || b.Severity == s }
+
+// blocklist is keyed by normal host name.
+type blocklist map[string]block
+
+// ruleFor returns the nearest entry at or above a host, or a zero block.
+func (l blocklist) ruleFor(host string) block {
+	for name := range domain.Parents(host) {
+		if b, ok := l[name]; ok {
+			return b
+		}
+	}
+	return block{}
+}
+
+// signature starts the comment on each of the gate's entries.
+const signature = "[fedigate"
+
+// mark tells the entries of one Call from all others, when a try was cut short.
+func mark(call backend.Call) string { return strings.TrimSpace(signature+" "+call.Key) + "]" }
+
+func blockComment(call backend.Call) string { return cut(mark(call)+" "+call.Text, commentLength) }
+
+func (b block) madeBy(call backend.Call) bool {
+	return b.Severity == severityOf(call.Op) && strings.HasPrefix(b.Comment, mark(call))
+}
+
+// reworded reports whether a moderator has put their own comment on the entry.
+func (b block) reworded() bool { return b.Comment != "" && !strings.HasPrefix(b.Comment, signature) }
+
+// checkDomains refuses what is no host name before anything is written.
+func checkDomains(call backend.Call) error {
+	for _, name := range call.Domains {
+		if domain.Normal(name) == "" || strings.Contains(name, ":") {
+			return refused(string(call.Op), fmt.Sprintf("%q is not a domain", clip.Start(name, 100)))
+		}
+	}
+	return nil
+}
+
+// toLift returns the domains of a receipt or, if that was lost, those that bear the Call's mark.
+func (l blocklist) toLift(call backend.Call, r backend.Receipt) []string {
+	if len(r.Domains) > 0 {
+		return r.Domains
+	}
+	return slices.DeleteFunc(slices.Clone(call.Domains), func(name string) bool { return !l[domain.Normal(name)].madeBy(call) })
+}
+
+func (c *client) Domains(ctx context.Context) (backend.Domains, error) {
+	list, err := c.server.blocks(ctx)
+	if err != nil {
+		return backend.Domains{}, err
+	}
+	d := backend.Domains{Blocked: map[string]bool{}, Silenced: map[string]bool{}, Subdomains: true}
+	for name, b := range list {
+		switch b.Severity {
+		case suspend:
+			d.Blocked[name] = true
+		case silence:
+			d.Silenced[name] = true
+		}
+	}
+	return d, nil
+}

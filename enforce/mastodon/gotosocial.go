@@ -1,0 +1,75 @@
+package mastodon
+
+import (
+	"context"
+	"net/url"
+
+	"fedigate/internal/backend"
+	"fedigate/internal/domain"
+)
+
+type goToSocial struct{ admin }
+
+func openGoToSocial(c *client) {
+	c.server, c.quirks = goToSocial{admin{client: c}}, quirks{statusLength: 5000}
+}
+
+// stored searches without resolving, which reads the database alone. As profiles
+// lack the actor's id, that is the one way to tell namesakes apart.
+func (g goToSocial) stored(ctx context.Context, who backend.Who) (profile, error) {
+	found, err := g.search(ctx, who, false)
+	switch {
+	case missing(err):
+		return g.lookUp(ctx, who, who.Host, g.seems)
+	case err != nil:
+		return profile{}, err
+	case len(found) == 0: // a search leaves out blocked domains
+		return g.lookUp(ctx, who, who.Host, g.is)
+	}
+	return pick(found, who, func(p profile, who backend.Who) bool { return g.is(p, who) || len(found) == 1 && g.foundByID(p, who) })
+}
+
+// foundByID reports whether a search matched p's id. Failing that it matches pages
+// (accountsByURI), and any actor can claim any page.
+func (g goToSocial) foundByID(p profile, who backend.Who) bool {
+	_, host := g.handle(p)
+	return p.actorID() == "" && p.URL != who.ID && (within(who.Host, host) || domain.Of(p.URL) == who.Host)
+}
+
+// address overrides an account's setting of Markdown, which would turn text into markup.
+func (goToSocial) address(s *newStatus, _ backend.Account) { s.ContentType = "text/plain" }
+
+func (g goToSocial) openReports(ctx context.Context, accountID string) ([]report, error) {
+	return g.listReports(ctx, url.Values{"target_account_id": {accountID}, "resolved": {"false"}})
+}
+
+func (g goToSocial) do(ctx context.Context, call backend.Call) (backend.Receipt, error) {
+	switch call.Op {
+	case backend.Ban, backend.PurgeAccount:
+		return backend.Receipt{}, g.suspend(ctx, call)
+	case backend.BlockHost:
+		return g.blockDomains(ctx, call)
+	default:
+		return backend.Receipt{}, backend.ErrUnsupported
+	}
+}
+
+func (g goToSocial) undo(ctx context.Context, call backend.Call, r backend.Receipt) error {
+	if call.Op != backend.BlockHost {
+		return backend.ErrUnsupported
+	}
+	return g.unblockDomains(ctx, call, r)
+}
+
+// suspend deletes the account in the background. Until that ends a repeat gets 409,
+// which is tried again.
+func (g goToSocial) suspend(ctx context.Context, call backend.Call) error {
+	s, err := g.current(ctx, call.Account)
+	if err != nil {
+		return err
+	}
+	if s.banned {
+		return inForce(call)
+	}
+	return g.act(ctx, call, suspend)
+}

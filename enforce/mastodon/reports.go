@@ -1,0 +1,130 @@
+package mastodon
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+
+	"fedigate/internal/backend"
+)
+
+const (
+	commentLength = 1000
+	// reportPages, of reportPage each, bound a search of the open reports.
+	reportPages, reportPage = 10, "100"
+)
+
+// record is anything of which only the id matters.
+type record struct{ ID string }
+
+type report struct {
+	id, by, about, comment string
+	statuses               []record
+	resolved               bool
+	// resolvedBy is empty if the server does not say.
+	resolvedBy string
+}
+
+// concerns reports whether r cites the item or, without one, the account alone.
+func (r report) concerns(item backend.Item) bool {
+	return slices.Contains(r.statuses, record{item.ID}) || item.ID == "" && len(r.statuses) == 0
+}
+
+func (c *client) comment(call backend.Call) string {
+	if c.linksReports {
+		call.Text = defuse(call.Text)
+	}
+	return cut(call.Text, commentLength)
+}
+
+func (c *client) fileReport(ctx context.Context, call backend.Call) (backend.Receipt, error) {
+	body := struct {
+		Account  string   `json:"account_id"`
+		Statuses []string `json:"status_ids,omitempty"`
+		Comment  string   `json:"comment"`
+		// Forward is always false: it would show a spammer's server the rule that caught it.
+		Forward bool `json:"forward"`
+	}{Account: call.Account.ID, Comment: c.comment(call)}
+	if call.Op == backend.ReportItem {
+		body.Statuses = []string{call.Item.ID}
+	}
+	var made record
+	if err := c.write(ctx, http.MethodPost, "/api/v1/reports", body, &made); err != nil {
+		return backend.Receipt{}, ifMissing(err, backend.ErrUnknown)
+	}
+	return backend.Receipt{IDs: []string{made.ID}}, nil
+}
+
+// openReports returns the ids of those open reports on an account that match.
+func (c *client) openReports(ctx context.Context, accountID string, matches func(report) bool) (ids []string, err error) {
+	all, err := c.server.openReports(ctx, accountID)
+	for _, r := range all {
+		if !r.resolved && r.about == accountID && matches(r) {
+			ids = append(ids, r.id)
+		}
+	}
+	return ids, err
+}
+
+func (c *client) resolveReports(ctx context.Context, call backend.Call) (done backend.Receipt, err error) {
+	ids, err := c.openReports(ctx, call.Account.ID, func(r report) bool { return r.concerns(call.Item) })
+	if len(ids) == 0 && err == nil {
+		return done, backend.ErrAlready
+	}
+	if len(ids) == 0 || err != nil && !errors.Is(err, errTooLong) {
+		return done, err
+	}
+	for _, id := range ids {
+		if err := c.server.setResolved(ctx, id, true); err != nil {
+			return done, err
+		}
+		done.IDs = append(done.IDs, id)
+	}
+	return done, nil
+}
+
+func (c *client) withdrawReport(ctx context.Context, call backend.Call, receipt backend.Receipt) error {
+	ids := receipt.IDs
+	if len(ids) == 0 {
+		self, err := c.ownProfile(ctx)
+		if err != nil {
+			return err
+		}
+		ids, err = c.openReports(ctx, call.Account.ID, func(r report) bool { return r.by == self.ID && r.comment == c.comment(call) })
+		if err != nil {
+			return err
+		}
+	}
+	return undoEach(ids, func(id string) error {
+		switch r, err := c.server.report(ctx, id); {
+		case err != nil && !missing(err):
+			return err
+		case r.resolved:
+			return backend.ErrAlready
+		}
+		return ifMissing(c.server.setResolved(ctx, id, true), backend.ErrAlready)
+	})
+}
+
+// reopenReports leaves those that a moderator has resolved again in the meantime.
+func (c *client) reopenReports(ctx context.Context, ids []string) error {
+	if len(ids) == 0 {
+		return refused("reopen reports", "their ids were not recorded")
+	}
+	self, err := c.ownProfile(ctx)
+	if err != nil {
+		return err
+	}
+	return undoEach(ids, func(id string) error {
+		switch r, err := c.server.report(ctx, id); {
+		case err != nil && !missing(err):
+			return err
+		case err == nil && !r.resolved:
+			return backend.ErrAlready
+		case r.resolvedBy != "" && r.resolvedBy != self.ID:
+			return backend.ErrSuperseded
+		}
+		return ifMissing(c.server.setResolved(ctx, id, false), backend.ErrAlready)
+	})
+}

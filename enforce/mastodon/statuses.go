@@ -1,0 +1,155 @@
+package mastodon
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"regexp"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"fedigate/internal/api"
+	"fedigate/internal/backend"
+	"fedigate/internal/clip"
+)
+
+const (
+	statusPage = 40
+	// itemPages bounds the search for one status, which is nearly always a new one.
+	itemPages = 5
+)
+
+type status struct {
+	ID, URI, URL, Visibility string
+	Parent                   string `json:"in_reply_to_id"`
+	Reblog                   *struct{}
+}
+
+// ownStatuses passes on an account's own statuses, newest first.
+func (c *client) ownStatuses(ctx context.Context, author backend.Account, pages int, more func(backend.Item) bool) error {
+	query := url.Values{"limit": {strconv.Itoa(statusPage)}, "exclude_reblogs": {"true"}}
+	err := walk(ctx, c, at("/api/v1/accounts/%s/statuses", author.ID), query, pages, func(s status) bool {
+		return s.Reblog != nil || more(backend.Item{ID: s.ID, URL: cmp.Or(s.URI, s.URL), Comment: s.Parent != ""})
+	})
+	if errors.Is(err, errTooLong) {
+		return nil
+	}
+	return ifMissing(err, backend.ErrUnknown)
+}
+
+// Item does not search: a search by URL downloads the status that the gate dropped.
+func (c *client) Item(ctx context.Context, author backend.Account, url string) (found backend.Item, err error) {
+	err = c.ownStatuses(ctx, author, itemPages, func(i backend.Item) bool {
+		if i.URL == url {
+			found = i
+		}
+		return found.ID == ""
+	})
+	if err == nil && found.ID == "" {
+		err = backend.ErrUnknown
+	}
+	return found, err
+}
+
+func (c *client) Items(ctx context.Context, author backend.Account) (items []backend.Item, err error) {
+	err = c.ownStatuses(ctx, author, backend.MaxItems/statusPage, func(i backend.Item) bool {
+		items = append(items, i)
+		return len(items) < backend.MaxItems
+	})
+	return items, err
+}
+
+type newStatus struct {
+	Status          string   `json:"status"`
+	Visibility      string   `json:"visibility"`
+	Parent          string   `json:"in_reply_to_id,omitempty"`
+	ContentType     string   `json:"content_type,omitempty"`
+	AllowedMentions []string `json:"allowed_mentions,omitempty"`
+	To              []string `json:"to,omitempty"`
+}
+
+// publish posts a Reply or a Message.
+func (c *client) publish(ctx context.Context, call backend.Call) (backend.Receipt, error) {
+	s, err := c.compose(ctx, call)
+	if err != nil {
+		return backend.Receipt{}, err
+	}
+	var made status
+	r := api.Request{Method: http.MethodPost, Path: "/api/v1/statuses", Body: s, Into: &made}
+	if call.Key != "" {
+		r.Header = http.Header{"Idempotency-Key": {call.Key}}
+	}
+	if _, err := c.send(ctx, r); err != nil {
+		return backend.Receipt{}, ifMissing(err, backend.ErrUnknown)
+	}
+	return backend.Receipt{IDs: []string{made.ID}}, nil
+}
+
+var mentionable = regexp.MustCompile(`^[\pL\pM\pN_.-]{1,100}(@[\pL\pM\pN.:-]{1,260})?$`)
+
+func (c *client) compose(ctx context.Context, call backend.Call) (newStatus, error) {
+	to, err := c.named(ctx, call.Account)
+	switch {
+	case err != nil:
+		return newStatus{}, err
+	case to.banned: // the server would drop the mention, and post to nobody
+		return newStatus{}, fmt.Errorf("a suspended account cannot be written to: %w", backend.ErrUnknown)
+	case !mentionable.MatchString(to.handle):
+		return newStatus{}, refused(string(call.Op), fmt.Sprintf("%q cannot be mentioned", clip.Start(to.handle, 100)))
+	}
+	s := newStatus{Status: statusText(to.handle, call.Text, c.statusLength), Visibility: "direct"}
+	c.server.address(&s, to.account(call.Account.ID, call.Account.URL))
+	if call.Op == backend.Reply {
+		var parent status
+		if err := c.get(ctx, at("/api/v1/statuses/%s", call.Item.ID), nil, &parent); err != nil && !missing(err) {
+			return newStatus{}, err
+		}
+		// A reply does not show the world what was said to a few.
+		if s.Parent = call.Item.ID; parent.Visibility != "direct" && parent.Visibility != "private" && parent.Visibility != "local" {
+			s.Visibility = "unlisted"
+		}
+	}
+	return s, nil
+}
+
+func (c *client) retract(ctx context.Context, r backend.Receipt) error {
+	if len(r.IDs) == 0 {
+		return refused("delete a status", "its id was not recorded")
+	}
+	return ifMissing(c.write(ctx, http.MethodDelete, at("/api/v1/statuses/%s", r.IDs[0]), nil, nil), backend.ErrAlready)
+}
+
+// statusText mentions the handle and nobody else, in at most limit characters.
+func statusText(handle, text string, limit int) string {
+	// Mastodon counts every link as 23 characters, and one can be as short as 11.
+	const linkSurcharge, leastRoom = 12, 100
+	mention := "@" + handle + " "
+	room := limit - utf8.RuneCountInString(mention)
+	text = cut(defuse(text), room)
+	return mention + cut(text, max(room-linkSurcharge*strings.Count(text, "://"), leastRoom))
+}
+
+var atSigns = regexp.MustCompile(`(?:^|\s)https?://[\w.:-]+/@|@`)
+
+// defuse puts an invisible word joiner after each @, so that quoted spam notifies
+// nobody. It spares links to profiles and posts, which no server takes for mentions.
+func defuse(text string) string {
+	return atSigns.ReplaceAllStringFunc(text, func(match string) string {
+		if match == "@" {
+			return "@\u2060"
+		}
+		return match
+	})
+}
+
+// cut returns at most n characters of text, the last an ellipsis if some are lost.
+func cut(text string, n int) string {
+	if utf8.RuneCountInString(text) <= n {
+		return text
+	}
+	return string([]rune(text)[:n-1]) + "…"
+}
