@@ -1,0 +1,151 @@
+package misskey
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"fedigate/internal/api"
+	"fedigate/internal/backend"
+	"fedigate/internal/domain"
+)
+
+const (
+	updateMeta = "admin/update-meta"
+	// maxWrites bounds the writes that one change makes against another writer.
+	maxWrites = 3
+)
+
+// hostLists is a part of the server's settings. A nil list is not sent.
+type hostLists struct {
+	Blocked  []string `json:"blockedHosts,omitzero"`
+	Silenced []string `json:"silencedHosts,omitzero"`
+}
+
+func (l *hostLists) of(op backend.Op) *[]string {
+	if op == backend.SilenceHost {
+		return &l.Silenced
+	}
+	return &l.Blocked
+}
+
+// hostSet leaves out what matches no host. The server compares entries as they are
+// written, so that is so of a remark, and also of a name in Unicode.
+func hostSet(entries []string) map[string]bool {
+	set := make(map[string]bool, len(entries))
+	for _, entry := range entries {
+		if name := domain.Normal(entry); name != "" && name == strings.ToLower(entry) {
+			set[name] = true
+		}
+	}
+	return set
+}
+
+func covers(set map[string]bool, host string) bool {
+	return slices.ContainsFunc(slices.Collect(domain.Parents(host)), func(name string) bool { return set[name] })
+}
+
+func (s *server) Domains(ctx context.Context) (backend.Domains, error) {
+	var lists hostLists
+	if err := s.call(ctx, "admin/meta", params{}, &lists); err != nil {
+		return backend.Domains{}, err
+	}
+	return backend.Domains{Blocked: hostSet(lists.Blocked), Silenced: hostSet(lists.Silenced), Subdomains: true}, nil
+}
+
+func (s *server) hosts(ctx context.Context, op backend.Op) ([]string, error) {
+	var lists hostLists
+	err := s.call(ctx, "admin/meta", params{}, &lists)
+	if err == nil && *lists.of(op) == nil {
+		err = refuse("admin/meta", "the answer lacks the list of hosts, so writing one could wipe it")
+	}
+	return *lists.of(op), err
+}
+
+// rewrite applies edit to the current list until reading it back shows nothing left
+// to do. The API replaces a list whole and has no version check, so a moderator's
+// save may undo ours. It returns the names that edit says it changed.
+func (s *server) rewrite(ctx context.Context, op backend.Op, edit func(entries []string) (next, changed []string)) (done []string, err error) {
+	s.rewriting.Lock()
+	defer s.rewriting.Unlock()
+	for writes := 0; ; writes++ {
+		entries, err := s.hosts(ctx, op)
+		if err != nil && writes == 0 {
+			return nil, err
+		}
+		if err != nil {
+			break // the write was accepted, and a retry would not know its entries for ours
+		}
+		next, changed := edit(entries)
+		if len(changed) == 0 {
+			break
+		}
+		if writes == maxWrites {
+			return done, &api.Failure{Trouble: api.Flaky, Request: "POST /api/" + updateMeta, Detail: "the server accepts the list of hosts, but does not keep it"}
+		}
+		var p params
+		*p.of(op) = next
+		if err := s.call(ctx, updateMeta, p, nil); err != nil {
+			return done, err
+		}
+		done = slices.Compact(slices.Sorted(slices.Values(append(done, changed...))))
+	}
+	if len(done) == 0 {
+		return nil, backend.ErrAlready
+	}
+	return done, nil
+}
+
+func (s *server) addHosts(ctx context.Context, c backend.Call) (backend.Receipt, error) {
+	var names []string
+	for _, name := range c.Domains {
+		normal := domain.Normal(name)
+		if normal == "" {
+			return backend.Receipt{}, refuse(updateMeta, fmt.Sprintf("%.60q is not a domain", name))
+		}
+		names = append(names, normal)
+	}
+	slices.Sort(names)
+	names = slices.Compact(names)
+	added, err := s.rewrite(ctx, c.Op, func(entries []string) (next, changed []string) {
+		listed := hostSet(entries)
+		changed = slices.DeleteFunc(slices.Clone(names), func(name string) bool { return covers(listed, name) })
+		return append(entries, changed...), changed
+	})
+	return backend.Receipt{Domains: added}, err
+}
+
+func (s *server) removeHosts(ctx context.Context, c backend.Call, r backend.Receipt) error {
+	if len(r.Domains) == 0 {
+		return s.withoutReceipt(ctx, c)
+	}
+	ours := hostSet(r.Domains)
+	_, err := s.rewrite(ctx, c.Op, func(entries []string) (next, changed []string) {
+		next = []string{}
+		for _, entry := range entries {
+			if ours[entry] { // any other spelling is a moderator's
+				changed = append(changed, entry)
+			} else {
+				next = append(next, entry)
+			}
+		}
+		return next, changed
+	})
+	return err
+}
+
+// withoutReceipt removes nothing, as an entry does not say who made it.
+func (s *server) withoutReceipt(ctx context.Context, c backend.Call) error {
+	entries, err := s.hosts(ctx, c.Op)
+	if err != nil {
+		return err
+	}
+	listed := hostSet(entries)
+	for _, name := range c.Domains {
+		if listed[domain.Normal(name)] {
+			return refuse(updateMeta, fmt.Sprintf("there is no record of who listed %.60q; remove it by hand if it should go", name))
+		}
+	}
+	return backend.ErrAlready
+}

@@ -1,0 +1,106 @@
+// Package misskey drives the admin API of Misskey, of Sharkey, and of the forks
+// that keep it. Every call is a POST of JSON to /api/NAME, with an access token.
+//
+// Paths in comments are below packages/backend/src in Misskey's source.
+package misskey
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+
+	"fedigate/internal/backend"
+)
+
+// Drivers returns the drivers for Misskey and for Sharkey.
+func Drivers() []backend.Driver {
+	return []backend.Driver{
+		driver("Misskey", false, "misskey", "cherrypick"),
+		driver("Sharkey", true, "sharkey"),
+	}
+}
+
+func driver(name string, sharkey bool, software ...string) backend.Driver {
+	can := map[backend.Op]backend.Ability{
+		backend.Ban:          {Caveat: "ends the account's follows; other servers delete a local account"},
+		backend.Silence:      {Caveat: "needs backend.silence_role"},
+		backend.PurgeAccount: {Final: true},
+		backend.Remove:       {Final: true},
+		backend.PurgeItem:    {Final: true},
+		backend.ReportItem:   {Caveat: "reports the account, with a link"},
+		backend.Report:       {},
+		backend.Resolve:      {OneWay: true, Caveat: "those that link to the note"},
+		backend.Reply:        {},
+		backend.Message:      {},
+		backend.Note:         {},
+		backend.BlockHost:    {},
+		backend.SilenceHost:  {},
+		backend.Followed:     {},
+	}
+	if sharkey {
+		can[backend.Silence] = backend.Ability{}
+	}
+	return backend.Driver{
+		Name: name, Software: software, Can: can,
+		Open: func(opts backend.Options) backend.Backend { return &server{opts: opts, sharkey: sharkey} },
+	}
+}
+
+type server struct {
+	opts    backend.Options
+	sharkey bool
+	// self is the id of the token's account, once known.
+	self atomic.Pointer[string]
+	// rewriting is held from reading to writing what the API only replaces whole.
+	rewriting sync.Mutex
+}
+
+func (s *server) Karma(context.Context, backend.Account) (int, error) {
+	return 0, backend.ErrUnsupported
+}
+
+func (s *server) Do(ctx context.Context, c backend.Call) (backend.Receipt, error) {
+	var err error
+	switch c.Op {
+	case backend.Ban:
+		err = s.suspend(ctx, c)
+	case backend.Silence:
+		err = s.silence(ctx, c)
+	case backend.PurgeAccount:
+		err = s.purge(ctx, c.Account.ID)
+	case backend.Remove, backend.PurgeItem:
+		err = s.deleteNote(ctx, c.Item.ID)
+	case backend.Report, backend.ReportItem:
+		err = s.call(ctx, "users/report-abuse", params{UserID: c.Account.ID, Comment: s.comment(c)}, nil)
+	case backend.Resolve:
+		return s.resolveOnItem(ctx, c)
+	case backend.Reply, backend.Message:
+		return s.post(ctx, c)
+	case backend.Note:
+		err = s.addLine(ctx, c)
+	case backend.BlockHost, backend.SilenceHost:
+		return s.addHosts(ctx, c)
+	default:
+		err = backend.ErrUnsupported
+	}
+	return backend.Receipt{}, err
+}
+
+func (s *server) Undo(ctx context.Context, c backend.Call, r backend.Receipt) error {
+	switch c.Op {
+	case backend.Ban:
+		return s.unsuspend(ctx, c.Account.ID)
+	case backend.Silence:
+		return s.unsilence(ctx, c.Account.ID)
+	case backend.Report, backend.ReportItem:
+		return s.withdrawReport(ctx, c)
+	case backend.Reply, backend.Message:
+		return s.unpost(ctx, c, r)
+	case backend.Note:
+		return s.removeLine(ctx, c)
+	case backend.BlockHost, backend.SilenceHost:
+		return s.removeHosts(ctx, c, r)
+	default:
+		return backend.ErrUnsupported
+	}
+}

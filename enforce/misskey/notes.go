@@ -1,0 +1,118 @@
+package misskey
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"fedigate/internal/api"
+	"fedigate/internal/backend"
+)
+
+// maxText is MAX_NOTE_TEXT_LENGTH in const.ts.
+const maxText = 3000
+
+type note struct {
+	record
+	// URI is absent from a local note.
+	URI, UserID, ReplyID, Text string
+	VisibleUserIDs             []string
+}
+
+func (s *server) item(n note) backend.Item {
+	return backend.Item{ID: n.ID, URL: cmp.Or(n.URI, s.localURL("notes", n.ID)), Comment: n.ReplyID != ""}
+}
+
+// notes visits a user's notes, but for plain boosts. It sees only what the token's
+// account may see: a moderator has no more right than others to followers-only notes.
+func (s *server) notes(ctx context.Context, userID string, pages int, visit func(note) bool) error {
+	p := params{UserID: userID, WithReplies: true, WithChannelNotes: true, WithRenotes: new(false)}
+	_, err := walk(ctx, s, "users/notes", p, pages, func(n note) bool { return cmp.Or(n.UserID, userID) != userID || visit(n) })
+	return err
+}
+
+// Item searches the author's notes, since ap/show would download one that was dropped.
+func (s *server) Item(ctx context.Context, author backend.Account, url string) (backend.Item, error) {
+	if id, ok := s.localID("notes", url); ok {
+		var n note
+		switch err := s.call(ctx, "notes/show", params{NoteID: id}, &n); {
+		case err == nil && n.ID == id && n.UserID == author.ID:
+			return s.item(n), nil
+		case err != nil && !absent(err):
+			return backend.Item{}, err
+		}
+	}
+	var found backend.Item
+	err := s.notes(ctx, author.ID, maxPages, func(n note) bool {
+		if item := s.item(n); item.URL == url {
+			found = item
+		}
+		return found.ID == ""
+	})
+	if err == nil && found.ID == "" {
+		err = backend.ErrUnknown
+	}
+	return found, err
+}
+
+func (s *server) Items(ctx context.Context, author backend.Account) ([]backend.Item, error) {
+	var items []backend.Item
+	err := s.notes(ctx, author.ID, maxPages, func(n note) bool {
+		items = append(items, s.item(n))
+		return len(items) < backend.MaxItems
+	})
+	return items, err
+}
+
+func (s *server) deleteNote(ctx context.Context, id string) error {
+	err := s.call(ctx, "notes/delete", params{NoteID: id}, nil)
+	// The limit of one a second comes first, even for a note that is gone.
+	if f := api.AsFailure(err); f != nil && f.Trouble == api.Rationed {
+		if errors.Is(s.call(ctx, "notes/show", params{NoteID: id}, nil), backend.ErrUnknown) {
+			return backend.ErrAlready
+		}
+	}
+	return gone(err)
+}
+
+// draft returns the note for a Reply or a Message. Its text may quote spam, whose
+// mentions and hashtags must reach nobody.
+func draft(c backend.Call) params {
+	p := params{Text: new(cut(c.Text, maxText)), NoExtractMentions: true, NoExtractHashtags: true}
+	if c.Op == backend.Reply {
+		p.Visibility, p.ReplyID = "home", c.Item.ID
+	} else {
+		p.Visibility, p.VisibleUserIDs = "specified", []string{c.Account.ID}
+	}
+	return p
+}
+
+func (s *server) post(ctx context.Context, c backend.Call) (backend.Receipt, error) {
+	var answer struct{ CreatedNote record }
+	if err := s.call(ctx, "notes/create", draft(c), &answer); err != nil || answer.CreatedNote.ID == "" {
+		return backend.Receipt{}, err
+	}
+	return backend.Receipt{IDs: []string{answer.CreatedNote.ID}}, nil
+}
+
+func (s *server) unpost(ctx context.Context, c backend.Call, r backend.Receipt) error {
+	if len(r.IDs) > 0 {
+		return s.deleteNote(ctx, r.IDs[0])
+	}
+	self, err := s.selfID(ctx)
+	if err != nil {
+		return err
+	}
+	id, sent := "", draft(c)
+	err = s.notes(ctx, self, maxPages, func(n note) bool {
+		if n.Text == *sent.Text && n.ReplyID == sent.ReplyID && slices.Equal(n.VisibleUserIDs, sent.VisibleUserIDs) {
+			id = n.ID
+		}
+		return id == ""
+	})
+	if err != nil || id == "" {
+		return cmp.Or(err, backend.ErrAlready)
+	}
+	return s.deleteNote(ctx, id)
+}

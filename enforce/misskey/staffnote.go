@@ -1,0 +1,58 @@
+package misskey
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"fedigate/internal/backend"
+)
+
+const (
+	updateStaffNote = "admin/update-user-note"
+	// maxStaffNote is the size of the column. The endpoint answers 500 to more.
+	maxStaffNote = 8192
+	maxLine      = 1000
+)
+
+func line(c backend.Call) string { return cut(strings.Join(strings.Fields(c.Text), " "), maxLine) }
+
+func (s *server) addLine(ctx context.Context, c backend.Call) error {
+	return s.editStaffNote(ctx, c.Account.ID, func(lines []string) []string {
+		if slices.Contains(lines, line(c)) {
+			return lines
+		}
+		return append(lines, line(c))
+	})
+}
+
+func (s *server) removeLine(ctx context.Context, c backend.Call) error {
+	return gone(s.editStaffNote(ctx, c.Account.ID, func(lines []string) []string {
+		return slices.DeleteFunc(lines, func(l string) bool { return l == line(c) })
+	}))
+}
+
+func (s *server) editStaffNote(ctx context.Context, id string, edit func(lines []string) []string) error {
+	s.rewriting.Lock()
+	defer s.rewriting.Unlock()
+	u, err := s.current(ctx, id)
+	if err != nil {
+		return err
+	}
+	if u.ModerationNote == nil {
+		return refuse(updateStaffNote, "not sent, as the present note cannot be read and would be lost")
+	}
+	var lines []string
+	if *u.ModerationNote != "" {
+		lines = strings.Split(*u.ModerationNote, "\n")
+	}
+	text := strings.Join(edit(lines), "\n")
+	switch {
+	case text == *u.ModerationNote:
+		return backend.ErrAlready
+	case utf8.RuneCountInString(text) > maxStaffNote:
+		return refuse(updateStaffNote, "not sent, as the account's moderation note is full")
+	}
+	return s.call(ctx, updateStaffNote, params{UserID: id, Text: &text}, nil)
+}
