@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -88,4 +89,18 @@ func heap() float64 {
 	var m runtime.MemStats
 	runtime.ReadMemStats(&m)
 	return float64(m.HeapAlloc)
+}
+
+func TestAllYieldsEachNameOnceAndNoDigest(t *testing.T) {
+	raw := `[{"domain":"b.example"},{"domain":"ma**ed.example","digest":"` + strings.Repeat("ab", 32) + `"},"A.example","b.example"]`
+	l, _, err := Parse(Domains, []byte(raw), Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := slices.Collect(l.Domains().All()); l.Len() != 3 || !slices.Equal(got, []string{"b.example", "a.example"}) {
+		t.Errorf("got %q of %d entries", got, l.Len())
+	}
+	if !slices.ContainsFunc(slices.Collect(NewDomainSet([]string{strings.Repeat("a", 253)}).All()), func(n string) bool { return len(n) == 253 }) {
+		t.Error("the longest name is lost")
+	}
 }
