@@ -1,0 +1,127 @@
+package mastodon
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"testing"
+
+	"fedigate/internal/api"
+	"fedigate/internal/backend"
+	"fedigate/internal/backend/conformance"
+	"fedigate/internal/doubles"
+	double "fedigate/internal/doubles/mastodon"
+)
+
+func TestConformance(t *testing.T) { conformance.RunDoubles(t, Drivers(), double.Doubles()) }
+
+// routes are answered in place of the double's own.
+type routes map[string]http.HandlerFunc
+
+func says(status int, body string) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) {
+		w.WriteHeader(status)
+		_, _ = io.WriteString(w, body)
+	}
+}
+
+// stage's World may be used without its lock, as no request outlives the call that made it.
+type stage struct {
+	*testing.T
+	*conformance.Stage
+	// instead may be changed between calls.
+	instead routes
+}
+
+const all = "Mastodon GoToSocial Akkoma"
+
+// on runs a test against each of the named servers.
+func on(t *testing.T, names string, test func(stage)) {
+	for i, driver := range Drivers() {
+		if !strings.Contains(names, driver.Name) {
+			continue
+		}
+		t.Run(driver.Name, func(t *testing.T) {
+			instead := routes{}
+			serve := func(w *doubles.World, specs string) (http.Handler, error) {
+				rest, err := double.Doubles()[i].Serve(w, specs)
+				return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+					mux := http.NewServeMux()
+					mux.Handle("/", rest)
+					for pattern, handler := range instead {
+						mux.Handle(pattern, handler)
+					}
+					mux.ServeHTTP(w, r)
+				}), err
+			}
+			test(stage{t, conformance.NewStage(t, driver, doubles.Double{Serve: serve}), instead})
+		})
+	}
+}
+
+func (s stage) expect(got, want error) {
+	s.Helper()
+	if !errors.Is(got, want) {
+		s.Fatalf("got %v, want %v", got, want)
+	}
+}
+
+func (s stage) fails(err error, trouble api.Trouble, message string) {
+	s.Helper()
+	if f := api.AsFailure(err); f == nil || f.Trouble != trouble || !strings.Contains(err.Error(), message) {
+		s.Fatalf("got %v (%#v), want trouble %d and %q", err, f, trouble, message)
+	}
+}
+
+func (s stage) equal(what string, got, want any) {
+	s.Helper()
+	if fmt.Sprint(got) != fmt.Sprint(want) {
+		s.Fatalf("%s: got %v, want %v", what, got, want)
+	}
+}
+
+func (s stage) find(a *doubles.Account) backend.Account {
+	s.Helper()
+	found, err := s.Bot.Account(s.Context(), backend.Who{ID: a.URL, Host: a.Host, Name: a.Name}, false)
+	s.expect(err, nil)
+	return found
+}
+
+func (s stage) call(op backend.Op, domains ...string) backend.Call {
+	s.Helper()
+	c := backend.Call{Op: op, Account: s.find(s.Account), Text: "Spam", Key: "key", Domains: domains}
+	if op == backend.Reply || op == backend.ReportItem || op == backend.Resolve {
+		c.Item = backend.Item{ID: fmt.Sprint(s.PostItem.ID)}
+	}
+	return c
+}
+
+func (s stage) do(c backend.Call) backend.Receipt {
+	s.Helper()
+	r, err := s.Bot.Do(s.Context(), c)
+	s.expect(err, nil)
+	return r
+}
+
+func (s stage) try(c backend.Call) error {
+	_, err := s.Bot.Do(s.Context(), c)
+	return err
+}
+
+func (s stage) undo(c backend.Call, r backend.Receipt) error { return s.Bot.Undo(s.Context(), c, r) }
+
+func (s stage) addBlock(name string, silenced bool) *doubles.Block {
+	b := &doubles.Block{ID: s.World.NextID(), Domain: name, Text: "By a moderator", Silence: silenced}
+	s.World.Blocks = append(s.World.Blocks, b)
+	return b
+}
+
+func (s stage) addReport(about *doubles.Account, item *doubles.Item) *doubles.Report {
+	r := &doubles.Report{ID: s.World.NextID(), By: s.World.Human, About: about, Item: item}
+	s.World.Reports = append(s.World.Reports, r)
+	return r
+}
+
+func (s stage) lastItem() *doubles.Item { return s.World.Items[len(s.World.Items)-1] }
