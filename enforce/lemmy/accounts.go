@@ -143,10 +143,10 @@ func (s *server) profile(ctx context.Context, person id) (p profile, err error) 
 // refine replaces p with the full profile, if there is one.
 func (s *server) refine(ctx context.Context, p profile) (profile, error) {
 	full, err := s.profile(ctx, p.PersonView.Person.ID)
-	if full.PersonView.Person.ID == 0 {
+	if err != nil || full.PersonView.Person.url() != p.PersonView.Person.url() {
 		return p, err
 	}
-	return full, err
+	return full, nil
 }
 
 // findPerson looks in the server's database alone.

@@ -1,6 +1,7 @@
 package lemmy
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"net/http"
@@ -84,11 +85,18 @@ func (s *server) post(ctx context.Context, path string, f form) error {
 // read is call for what only the bot may see. Lemmy serves a read with a dead token
 // as if it had none, so "not found" counts only once the token is known to be good.
 func (s *server) read(ctx context.Context, r request) error {
-	if err := s.call(ctx, r); !missing(err) {
+	used, err := s.token(ctx, "")
+	if err != nil {
+		return err
+	}
+	if err = s.call(ctx, r); !missing(err) {
 		return err
 	}
 	if err := s.checkToken(ctx); err != nil {
 		return err
+	}
+	if current, failed := s.token(ctx, ""); failed != nil || current == used {
+		return cmp.Or(failed, err)
 	}
 	return s.call(ctx, r)
 }

@@ -1,0 +1,194 @@
+package lemmy
+
+import (
+	"net/http"
+	"slices"
+	"testing"
+
+	"fedigate/internal/api"
+	"fedigate/internal/backend"
+	"fedigate/internal/doubles"
+)
+
+func TestUndoLeavesWhatAModeratorRedid(t *testing.T) {
+	run(t, every, func(s *stage) {
+		calls := []backend.Call{s.on(backend.Lock, s.Post), s.on(backend.Pin, s.Post), s.on(backend.Remove, s.Comment), s.on(backend.Remove, s.Post), s.call(backend.Ban)}
+		if s.dialect == v1 {
+			calls = append([]backend.Call{s.on(backend.Lock, s.Comment), s.call(backend.BlockHost)}, calls...)
+		}
+		for _, c := range calls {
+			r := s.do(s.Bot, c)
+			s.expect(s.Human.Undo(s.Context(), c, r), backend.ErrSuperseded)
+			s.expect(s.undo(c, r), nil)
+			s.do(s.Human, c)
+			s.expect(s.undo(c, r), backend.ErrSuperseded)
+		}
+	})
+}
+
+func TestAModeratorsRemovalOfAnotherItemIsNoObstacle(t *testing.T) {
+	run(t, every, func(s *stage) {
+		c := s.on(backend.Remove, s.Post)
+		r := s.do(s.Bot, c)
+		s.addItems(60)
+		s.edit(func() {
+			for _, i := range s.World.Items[3:] {
+				i.Removed = true
+			}
+		})
+		s.expect(s.undo(c, r), nil)
+	})
+}
+
+func TestUndoLeavesWhatTheAuthorDeleted(t *testing.T) {
+	run(t, every, func(s *stage) {
+		for _, item := range []*doubles.Item{s.CommentItem, s.PostItem} {
+			c := s.on(backend.Remove, item.URL)
+			r := s.do(s.Bot, c)
+			_, err := s.Bot.Item(s.Context(), s.author, item.URL)
+			s.expect(err, backend.ErrUnknown)
+			set(s, &item.Deleted, true)
+			want := backend.ErrAlready
+			if item == s.PostItem && s.dialect != piefed {
+				want = nil
+			}
+			if s.expect(s.undo(c, r), want); !get(s, &item.Deleted) {
+				s.Errorf("%s is back", item.URL)
+			}
+		}
+	})
+}
+
+func TestAPurgedItemIsUnknownAndItsUndoIsMoot(t *testing.T) {
+	run(t, every, func(s *stage) {
+		c := s.on(backend.Remove, s.Post)
+		set(s, &s.PostItem.Purged, true)
+		s.expect(s.try(c), backend.ErrUnknown)
+		s.expect(s.undo(c, backend.Receipt{}), backend.ErrAlready)
+	})
+}
+
+func TestWhatCommentsAllow(t *testing.T) {
+	run(t, every, func(s *stage) {
+		s.expect(s.try(s.on(backend.Pin, s.Comment)), backend.ErrUnsupported)
+		s.expect(s.try(s.on(backend.Tag, s.Comment)), backend.ErrUnsupported)
+		err := s.try(s.on(backend.Lock, s.Comment))
+		if s.dialect.v3() {
+			s.expect(err, backend.ErrUnsupported)
+		} else if s.expect(err, nil); !get(s, &s.CommentItem.Locked) {
+			s.Error("the comment is not locked")
+		}
+		if s.dialect != piefed {
+			c := s.on(backend.PurgeItem, s.Comment)
+			s.do(s.Bot, c)
+			s.expect(s.try(c), backend.ErrAlready)
+		}
+	})
+}
+
+func TestALockThatPiefedIgnoresIsRefused(t *testing.T) {
+	run(t, every[3:], func(s *stage) {
+		set(s, &s.World.Bot.Admin, false)
+		s.expectFailure(s.try(s.on(backend.Lock, s.Post)), api.Refused, "ignored /post/lock")
+	})
+}
+
+func TestTagKeepsTheOtherTags(t *testing.T) {
+	run(t, tagging, func(s *stage) {
+		set(s, &s.PostItem.Tags, []string{"meta"})
+		c := s.on(backend.Tag, s.Post)
+		s.expectFailure(s.try(c), api.Refused, `the community has no tag "Spam & <eggs>"`)
+		c.Text = "Rumor"
+		r := s.do(s.Bot, c)
+		during := get(s, &s.PostItem.Tags)
+		s.expect(s.undo(c, r), nil)
+		if after := get(s, &s.PostItem.Tags); !slices.Equal(during, []string{"meta", "rumor"}) || !slices.Equal(after, []string{"meta"}) {
+			s.Errorf("the tags were %q, then %q", during, after)
+		}
+	})
+}
+
+func TestReplyIsDistinguishedAndMadeOnce(t *testing.T) {
+	run(t, every, func(s *stage) {
+		for n, parent := range []*doubles.Item{s.CommentItem, s.PostItem} {
+			c := s.on(backend.Reply, parent.URL)
+			s.intercept("POST /comment", timingOut)
+			s.expectFailure(s.try(c), api.Down, "504")
+			s.do(s.Bot, c)
+			if all := s.byBot(); len(all) != n+1 || all[n].Parent != parent || !all[n].Distinguished || all[n].Text != c.Text {
+				s.Fatalf("the replies: %+v", all)
+			}
+		}
+		c := s.on(backend.Reply, s.Post)
+		s.expect(s.undo(c, backend.Receipt{}), nil)
+		s.expect(s.undo(c, backend.Receipt{}), backend.ErrAlready)
+		if all := s.byBot(); all[0].Deleted || !all[1].Deleted {
+			s.Errorf("after the undo: %+v", all)
+		}
+	})
+}
+
+func TestReplyStandsIfItCannotBeDistinguished(t *testing.T) {
+	run(t, every, func(s *stage) {
+		s.intercept(s.dialect.pick("POST /comment/distinguish", "POST /comment/distinguish", "PUT /comment"), answering(http.StatusBadGateway, ""))
+		c := s.on(backend.Reply, s.Post)
+		r := s.do(s.Bot, c)
+		if all := s.byBot(); len(all) != 1 || all[0].Distinguished {
+			s.Errorf("the replies: %+v", all)
+		}
+		s.expect(s.undo(c, r), nil)
+		s.expect(s.undo(c, r), backend.ErrAlready)
+	})
+}
+
+func TestMessageIsDeletedByItsReceipt(t *testing.T) {
+	run(t, every, func(s *stage) {
+		c := s.call(backend.Message)
+		r := s.do(s.Bot, c)
+		s.expectFailure(s.undo(c, backend.Receipt{}), api.Refused, "no record of which message")
+		s.expect(s.undo(c, r), nil)
+		if all := s.byBot(); len(all) != 1 || all[0].To != s.Account || !all[0].Deleted {
+			s.Errorf("the messages: %+v", all)
+		}
+	})
+}
+
+func (s *stage) resolved() (flags []bool) {
+	s.edit(func() {
+		for _, r := range s.World.Reports {
+			flags = append(flags, r.Resolved)
+		}
+	})
+	return flags
+}
+
+func TestAnItemIsReportedOnceAndOnlyOurReportWithdrawn(t *testing.T) {
+	run(t, lemmies, func(s *stage) {
+		c := s.on(backend.ReportItem, s.Comment)
+		s.do(s.Human, c)
+		r := s.do(s.Bot, c)
+		s.expect(s.try(c), backend.ErrAlready)
+		s.expect(s.undo(c, backend.Receipt{}), nil)
+		s.expect(s.undo(c, r), backend.ErrAlready)
+		if got := s.resolved(); !slices.Equal(got, []bool{false, true}) {
+			s.Errorf("resolved: %v", got)
+		}
+	})
+}
+
+func TestResolveFindsTheItemsReportsOnAnyPage(t *testing.T) {
+	run(t, lemmies, func(s *stage) {
+		s.addItems(60)
+		s.edit(func() {
+			for _, i := range slices.Backward(s.World.Items) {
+				s.World.Reports = append(s.World.Reports, &doubles.Report{ID: s.World.NextID(), By: s.Unmet, Item: i})
+			}
+		})
+		s.do(s.Bot, s.on(backend.Resolve, s.Comment))
+		want := make([]bool, 123)
+		want[121] = true
+		if got := s.resolved(); !slices.Equal(got, want) {
+			s.Errorf("resolved: %v", got)
+		}
+	})
+}

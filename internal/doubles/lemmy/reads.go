@@ -1,0 +1,144 @@
+package lemmy
+
+import (
+	"slices"
+	"strings"
+
+	"fedigate/internal/doubles"
+)
+
+func (s *Server) site(c *call) answer {
+	site := object{"version": s.version()}
+	if c.user != nil {
+		site["my_user"] = s.myUser(c.user)
+	}
+	return ok(site)
+}
+
+// fetch reports whether a request makes the server download link.
+func (s *Server) fetch(c *call, link string) bool {
+	fetches := c.user != nil && !strings.HasPrefix(link, "https://"+doubles.Domain+"/")
+	if fetches {
+		s.w.Fetched = append(s.w.Fetched, link)
+	}
+	return fetches
+}
+
+func (s *Server) resolve(c *call) answer {
+	link := c.text("q")
+	account := doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { return a.URL == link && !a.Purged })
+	item := doubles.Find(s.w.Items, func(i *doubles.Item) bool { return i.URL == link && i.To == nil && !i.Purged })
+	switch {
+	case account != nil:
+		account.Stored = account.Stored || s.fetch(c, link)
+	case item != nil:
+		item.Stored = item.Stored || s.fetch(c, link)
+	default:
+		s.fetch(c, link)
+	}
+	var kind string
+	var view object
+	switch {
+	case link == doubles.CommunityURL:
+		kind, view = "community", s.communityView()
+	case account != nil && account.Stored && (s.dialect != piefed || !account.Banned):
+		kind, view = "person", s.personView(account)
+	// Lemmy 1.0 resolves a comment whatever has become of it.
+	case item != nil && (item.Visible() || s.dialect == v1 && item.Stored && (item.Parent != nil || c.user != nil)):
+		kind, view = kindOf(item), s.itemView(item)
+	default:
+		return s.refuse(s.pick("couldnt_find_object", "couldnt_find_object", "resolve_object_failed", "No object found."))
+	}
+	if s.dialect == v1 {
+		return ok(tagged(kind, view))
+	}
+	return ok(object{kind: view})
+}
+
+func (s *Server) accountByName(c *call) *doubles.Account {
+	name, host, remote := strings.Cut(c.text("username"), "@")
+	if !remote {
+		host = doubles.Domain
+	}
+	a := doubles.Find(s.w.Accounts, func(a *doubles.Account) bool {
+		return strings.EqualFold(a.Name, name) && a.Host == host && !a.Purged
+	})
+	if (a == nil || !a.Stored) && s.dialect != piefed && s.fetch(c, "https://"+host+"/.well-known/webfinger") && a != nil {
+		a.Stored, s.w.Fetched = true, append(s.w.Fetched, a.URL)
+	}
+	if a == nil || !a.Stored {
+		return nil
+	}
+	return a
+}
+
+// itemsBy lists an account's posts and comments, newest first.
+func (s *Server) itemsBy(a *doubles.Account) (items []*doubles.Item) {
+	for _, i := range slices.Backward(s.w.Items) {
+		if i.Author == a && had(i) && i.To == nil {
+			items = append(items, i)
+		}
+	}
+	return items
+}
+
+func (s *Server) profile(c *call) answer {
+	a := doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { // PieFed keeps the row of a purged account
+		return a.ID == c.number("person_id") && a.Stored && (!a.Purged || s.dialect == piefed)
+	})
+	if c.has("username") {
+		a = s.accountByName(c)
+	}
+	if a == nil {
+		return s.noSuch("person")
+	}
+	profile := object{"person_view": s.personView(a), "moderates": s.moderated(a)}
+	if s.dialect == v1 {
+		return ok(profile)
+	}
+	var pinned, posts, comments []object
+	for _, i := range s.itemsBy(a) {
+		switch {
+		case s.dialect == piefed && !c.flag("include_content"):
+		case i.Parent != nil:
+			comments = append(comments, s.itemView(i))
+		case i.Deleted && s.dialect != v018, !i.Visible() && (c.user == nil || s.dialect == piefed):
+		case i.Pinned:
+			pinned = append(pinned, s.itemView(i))
+		default:
+			posts = append(posts, s.itemView(i))
+		}
+	}
+	profile["posts"], _ = c.page(append(pinned, posts...))
+	profile["comments"], _ = c.page(comments)
+	return ok(profile)
+}
+
+func (s *Server) personContent(c *call) answer {
+	var rows []object
+	for _, i := range s.itemsBy(s.accountByID(c.number("person_id"))) {
+		rows = append(rows, tagged(kindOf(i), s.itemView(i)))
+	}
+	return s.paged(c, "", rows)
+}
+
+func (s *Server) searchPeople(c *call) answer {
+	var rows []object
+	for _, a := range s.w.Accounts {
+		if a.Stored && !a.Purged && strings.Contains(a.Name, c.text("q")+c.text("search_term")) {
+			rows = append(rows, s.personView(a))
+		}
+	}
+	return s.paged(c, "users", rows)
+}
+
+func (s *Server) readItem(c *call, kind string) answer {
+	i := s.itemByID(kind, c.number("id"))
+	switch {
+	case i == nil, kind == "post" && !i.Visible() && s.dialect != piefed && (c.user == nil || !c.user.Admin):
+		return s.noSuch(kind)
+	case kind == "post":
+		return ok(object{"post_view": s.itemView(i), "community_view": s.communityView()})
+	}
+	return s.itemAnswer(i)
+}

@@ -1,0 +1,40 @@
+package lemmy
+
+import (
+	"path/filepath"
+	"slices"
+	"sync"
+
+	"github.com/getkin/kin-openapi/openapi3"
+
+	"fedigate/internal/doubles"
+)
+
+// contracts keeps a dialect's documents by folder, as they are slow to load.
+type contracts struct {
+	dialect dialect
+	mu      sync.Mutex
+	loaded  map[string]*doubles.Spec
+}
+
+// load returns nil where there is no published contract.
+func (c *contracts) load(folder string) (*doubles.Spec, error) {
+	file := map[dialect]string{v018: "lemmy-0.18.3-openapi.yaml", v019: "lemmy-0.19.11-openapi.yaml"}[c.dialect]
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if folder == "" || file == "" || c.loaded[folder] != nil {
+		return c.loaded[folder], nil
+	}
+	doc, err := openapi3.NewLoader().LoadFromFile(filepath.Join(folder, file))
+	if err != nil {
+		return nil, err
+	}
+	// The token is optional from 0.18.3 on: ResolveObject in crates/api_common/src/site.rs.
+	resolve := doc.Components.Schemas["ResolveObject"].Value
+	resolve.Required = slices.DeleteFunc(resolve.Required, func(name string) bool { return name == "auth" })
+	if c.loaded == nil {
+		c.loaded = map[string]*doubles.Spec{}
+	}
+	c.loaded[folder] = &doubles.Spec{Doc: doc, Prefix: "/api/v3"}
+	return c.loaded[folder], nil
+}

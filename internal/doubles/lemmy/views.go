@@ -1,0 +1,186 @@
+package lemmy
+
+import (
+	"maps"
+	"slices"
+	"strconv"
+	"time"
+
+	"fedigate/internal/doubles"
+)
+
+// communityID is beyond the ids of any World.
+const communityID = 1 << 30
+
+// offeredTags are the community's; a tag's id is its place, from 1.
+func offeredTags() []string { return []string{"meta", doubles.TagName} }
+
+func local(a *doubles.Account) bool { return a.Host == doubles.Domain }
+
+func kindOf(i *doubles.Item) string {
+	switch {
+	case i.To != nil:
+		return "private_message"
+	case i.Parent != nil:
+		return "comment"
+	}
+	return "post"
+}
+
+func rootOf(i *doubles.Item) *doubles.Item {
+	for i.Parent != nil {
+		i = i.Parent
+	}
+	return i
+}
+
+func pathOf(i *doubles.Item) string {
+	if i.Parent == nil {
+		return "0"
+	}
+	return pathOf(i.Parent) + "." + strconv.Itoa(i.ID)
+}
+
+// had reports whether the database has a row for the item.
+func had(i *doubles.Item) bool { return i.Stored && !i.Purged }
+
+func (s *Server) accountByID(id int) *doubles.Account {
+	return doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { return a.ID == id && a.Stored && !a.Purged })
+}
+
+func (s *Server) itemByID(kind string, id int) *doubles.Item {
+	return doubles.Find(s.w.Items, func(i *doubles.Item) bool { return i.ID == id && had(i) && kindOf(i) == kind })
+}
+
+// itemIn returns the item that a form names, or nil, and its kind.
+func (s *Server) itemIn(c *call) (*doubles.Item, string) {
+	kind := "post"
+	if c.has("comment_id") {
+		kind = "comment"
+	} else if c.has("private_message_id") {
+		kind = "private_message"
+	}
+	return s.itemByID(kind, c.number(kind+"_id")), kind
+}
+
+// stamp is null for no time. Lemmy 0.18 writes no zone.
+func (s *Server) stamp(t time.Time) any {
+	if t.IsZero() {
+		return nil
+	}
+	return t.UTC().Format("2006-01-02T15:04:05.000000") + s.pick("", "Z", "Z", "Z")
+}
+
+func (s *Server) actorKey() string { return s.pick("actor_id", "actor_id", "ap_id", "actor_id") }
+
+func (s *Server) person(a *doubles.Account) object {
+	p := object{"id": a.ID, s.pick("name", "name", "name", "user_name"): a.Name, s.actorKey(): a.URL, "local": local(a), "deleted": a.Purged}
+	if s.dialect != v1 {
+		p["banned"] = a.Banned
+	}
+	if s.dialect <= v019 {
+		p["ban_expires"] = s.stamp(a.BannedUntil)
+	}
+	if s.dialect == v018 {
+		p["admin"] = a.Admin
+	}
+	return p
+}
+
+func (s *Server) personView(a *doubles.Account) object {
+	v := object{"person": s.person(a), "is_admin": a.Admin}
+	switch s.dialect {
+	case v018:
+		counts := map[string]int{}
+		for _, i := range s.itemsBy(a) {
+			counts[kindOf(i)+"_score"] += i.Score
+		}
+		return object{"person": v["person"], "counts": counts}
+	case v1:
+		v["banned"], v["ban_expires_at"] = a.Banned, s.stamp(a.BannedUntil)
+	default:
+		v["counts"] = object{"person_id": a.ID}
+	}
+	return v
+}
+
+func (s *Server) community(link string) object {
+	if link != doubles.CommunityURL {
+		return object{"id": communityID + 1, "name": "other", s.actorKey(): link, "local": false}
+	}
+	return object{"id": communityID, "name": "news", s.actorKey(): link, "local": true}
+}
+
+// withTags adds tags to a view, where the server has them.
+func (s *Server) withTags(v object, names []string) object {
+	tags := []object{}
+	for _, name := range names {
+		tags = append(tags, object{"id": slices.Index(offeredTags(), name) + 1, s.pick("", "", "name", "flair_title"): name})
+	}
+	if s.dialect >= v1 {
+		v[s.pick("", "", "tags", "flair_list")] = tags
+	}
+	return v
+}
+
+func (s *Server) communityView() object {
+	return s.withTags(object{"community": s.community(doubles.CommunityURL)}, offeredTags())
+}
+
+func (s *Server) content(i *doubles.Item) object {
+	c := object{
+		"id": i.ID, "ap_id": i.URL, s.pick("creator_id", "creator_id", "creator_id", "user_id"): i.Author.ID,
+		s.pick("published", "published", "published_at", "published"): s.stamp(time.Unix(1_700_000_000+int64(i.ID), 0)),
+		// PieFed has one column for both, and notes who set it last.
+		"deleted": i.Deleted, "removed": i.Removed && (s.dialect != piefed || !i.Deleted),
+	}
+	if s.dialect == v1 {
+		c["score"] = i.Score
+	}
+	if i.Parent == nil || s.dialect >= v1 {
+		c["locked"] = i.Locked
+	}
+	if i.Parent == nil {
+		c["body"], c["community_id"] = i.Text, communityID
+		c[s.pick("featured_community", "featured_community", "featured_community", "sticky")] = i.Pinned
+		return c
+	}
+	c[s.pick("content", "content", "content", "body")], c["distinguished"] = s.shown(i), i.Distinguished
+	c["post_id"], c["path"] = rootOf(i).ID, pathOf(i)
+	return c
+}
+
+func (s *Server) itemView(i *doubles.Item) object {
+	v := object{"post": s.content(rootOf(i)), "creator": s.person(i.Author), "community": s.community(doubles.CommunityURL)}
+	v[kindOf(i)] = s.content(i)
+	if s.dialect != v1 {
+		v["counts"] = object{"score": i.Score}
+	}
+	return s.withTags(v, rootOf(i).Tags)
+}
+
+func (s *Server) itemAnswer(i *doubles.Item) answer {
+	return ok(object{kindOf(i) + "_view": s.itemView(i)})
+}
+
+// tagged marks a view with its kind, as Lemmy 1.0 does.
+func tagged(kind string, view object) object {
+	v := maps.Clone(view)
+	v["type_"] = kind
+	return v
+}
+
+func (s *Server) moderated(a *doubles.Account) []object {
+	if s.Moderates[a] == "" {
+		return []object{}
+	}
+	return []object{{"community": s.community(s.Moderates[a]), "moderator": s.person(a)}}
+}
+
+func (s *Server) myUser(a *doubles.Account) object {
+	user := object{}
+	if s.dialect == v019 || s.dialect == v1 {
+		user["admin"] = a.Admin
+	}
+	return object{"local_user_view": object{"person": s.person(a), "local_user": user}, "moderates": s.moderated(a)}
+}
