@@ -126,13 +126,14 @@ func (r *rig) expect(got, want error) {
 	}
 }
 
-func (r *rig) expectFailure(err error, trouble api.Trouble, text string) *api.Failure {
+// expectFailure returns the pause that err asks for.
+func (r *rig) expectFailure(err error, trouble api.Trouble, text string) time.Duration {
 	r.t.Helper()
 	f := api.AsFailure(err)
 	if f == nil || f.Trouble != trouble || !strings.Contains(f.Error(), text) {
 		r.t.Fatalf("got %#v, want trouble %d and %q", err, trouble, text)
 	}
-	return f
+	return f.RetryAfter
 }
 
 func TestPenaltiesThatWouldGive500AreNotSent(t *testing.T) {
@@ -235,7 +236,7 @@ func TestDeletingIsRationed(t *testing.T) {
 	r.expect(r.do(r.call(backend.Remove)), nil)
 	second := r.call(backend.Remove)
 	second.Item.ID = fmt.Sprintf("%010d", r.CommentItem.ID)
-	r.clock.Advance(r.expectFailure(r.do(second), api.Rationed, "429").RetryAfter)
+	r.clock.Advance(r.expectFailure(r.do(second), api.Rationed, "429"))
 	r.expect(r.do(second), nil)
 	r.expect(r.undo(second), backend.ErrUnsupported)
 }
