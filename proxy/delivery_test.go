@@ -75,7 +75,7 @@ func TestGateAnswers(t *testing.T) {
 func TestDocument(t *testing.T) {
 	overBoth(t, func(t *testing.T, network string) {
 		r := newRig(t, network)
-		head := wire("HTTP/1.1 200 OK\nContent-Type: application/activity+json\nContent-Length: 2\n\n")
+		head := wire("HTTP/1.1 200 OK\nContent-Type: application/activity+json\nContent-Length: 2\nCache-Control: no-cache\n\n")
 		client := r.dial().send(wire("HEAD /gate/actor HTTP/1.1\nHost: a.test\n\n") + get("/gate/actor")).expect(head + head + "{}")
 		client.send(post("/gate/actor", "x"))
 		r.accept().expect(closing(post("/gate/actor", "x")))

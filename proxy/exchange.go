@@ -97,7 +97,7 @@ func (x *exchange) serveDocument() bool {
 	}
 	contentType, body, ok := x.server.gate.Document(x.method, x.target)
 	if ok {
-		x.reply(http.StatusOK, contentType, 0, body)
+		x.replyDocument(contentType, body)
 	}
 	return ok
 }

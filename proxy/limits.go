@@ -33,6 +33,7 @@ type limits struct {
 	idle    time.Duration // between requests
 	linger  time.Duration // for a client to stop sending an unwanted body
 	leave   time.Duration // for an answer to a client that has stopped sending
+	reuse   time.Duration // for a last request on an idle connection at shutdown
 	grace   time.Duration // for streams and tunnels at shutdown
 }
 
@@ -45,6 +46,7 @@ func defaultLimits(maxBody int) limits {
 		idle:       2 * time.Minute, // longer than nginx's 60 s, so that nginx closes first
 		linger:     5 * time.Second,
 		leave:      500 * time.Millisecond,
+		reuse:      250 * time.Millisecond,
 		grace:      3 * time.Second,
 	}
 }

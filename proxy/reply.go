@@ -16,6 +16,18 @@ const (
 // reply sends an answer of our own.
 func (x *exchange) reply(status int, contentType string, retryAfter time.Duration, body []byte) {
 	x.scratch = appendOwnHead(x.scratch[:0], status, contentType, retryAfter, len(body))
+	x.sendOwn(status, body)
+}
+
+// replyDocument keeps one of the Gate's documents out of caches. Mastodon's nginx
+// would otherwise serve a replaced key for seven days.
+func (x *exchange) replyDocument(contentType string, body []byte) {
+	x.scratch = append(appendOwnHead(x.scratch[:0], http.StatusOK, contentType, 0, len(body)), "Cache-Control: no-cache\r\n"...)
+	x.sendOwn(http.StatusOK, body)
+}
+
+// sendOwn sends the head that is in scratch, and a body.
+func (x *exchange) sendOwn(status int, body []byte) {
 	_, _ = x.out.Write(x.scratch) // out keeps its error for finish
 	x.endHead(status)
 	if x.method != http.MethodHead && status != http.StatusNoContent {

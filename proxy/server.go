@@ -121,19 +121,30 @@ func (s *Server) Serve(ln net.Listener) error {
 	return s.http.Serve(l)
 }
 
-// Shutdown stops accepting, closes idle connections and waits for the requests
-// under way. Streams and tunnels, which never finish, get three seconds. If ctx
-// ends first, all that is left is cut and the error is ctx's.
+// Shutdown stops accepting and waits for the requests under way. Idle connections
+// may bring one more within a quarter of a second. Streams and tunnels, which
+// never finish, get three seconds. If ctx ends first, all that is left is cut and
+// the error is ctx's.
 func (s *Server) Shutdown(ctx context.Context) error {
 	s.starting.Lock()
 	s.drain()
 	s.starting.Unlock()
 	defer s.halt()
 
-	done := make(chan error, 1)
+	closed, done := make(chan struct{}), make(chan error, 1)
 	go func() {
-		err := s.http.Shutdown()
 		s.running.Wait()
+		close(closed)
+	}()
+	go func() {
+		// nginx answers 502 to a POST whose connection closes just as it is reused.
+		// A busy nginx soon uses up its idle ones, and each answer now ends its own.
+		select {
+		case <-closed:
+		case <-time.After(s.limits.reuse):
+		}
+		err := s.http.Shutdown()
+		<-closed
 		done <- err
 	}()
 	select {

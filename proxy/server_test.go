@@ -141,6 +141,23 @@ func TestShutdownFinishesRequestsAndCutsStreams(t *testing.T) {
 	})
 }
 
+func TestShutdownTakesALastRequestOnAnIdleConnection(t *testing.T) {
+	overBoth(t, func(t *testing.T, network string) {
+		r := newRig(t, network, func(s *setup) { s.limits.reuse, s.limits.grace = time.Hour, 200*time.Millisecond })
+		idle := r.dial().send(get("/gate/actor")).expectStatus(200)
+		stream, _ := r.openStream()
+
+		done := r.shutDown(t.Context())
+		stream.expectEnd() // Shutdown is well under way
+		idle.send(post("/inbox", "{}"))
+		r.accept().expect(post("/inbox", "{}")).send(accepted)
+		idle.expect(closing(accepted)).expectEnd()
+		if err := receive(t, done); err != nil {
+			t.Error(err)
+		}
+	})
+}
+
 func TestShutdownCutsAllWhenItsContextEnds(t *testing.T) {
 	overBoth(t, func(t *testing.T, network string) {
 		entered := make(chan struct{})
