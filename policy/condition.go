@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"fedigate/internal/action"
 	"fedigate/internal/clip"
 	"fedigate/internal/suggest"
 	"fedigate/internal/tomldoc"
@@ -16,7 +17,7 @@ import (
 type compiler struct {
 	opts    Options
 	fields  *fieldSet
-	actions []*action
+	actions []action.Spec
 	named   map[string]*namedCondition
 	drafts  int
 }
@@ -28,7 +29,7 @@ type namedCondition struct {
 }
 
 func newCompiler(root *tomldoc.Node, opts Options) *compiler {
-	c := &compiler{opts: opts, fields: newFieldSet(), actions: newActions(), named: map[string]*namedCondition{}}
+	c := &compiler{opts: opts, fields: newFieldSet(), actions: action.Table(), named: map[string]*namedCondition{}}
 	for _, n := range root.Get("condition").Entries() {
 		c.named[n.Name] = &namedCondition{node: n}
 	}
@@ -149,6 +150,7 @@ func (c *compiler) eachField(n *tomldoc.Node, prefix string, others []string, vi
 
 func (c *compiler) test(f *field, n *tomldoc.Node) *cond {
 	const shown = 120
+	c.opts.CheckField(f.name, n)
 	return &cond{op: opTest, test: &test{field: f, matcher: f.kind.compile(c, n), written: clip.Start(n.String(), shown)}}
 }
 

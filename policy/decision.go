@@ -3,6 +3,8 @@ package policy
 import (
 	"slices"
 	"time"
+
+	"fedigate/internal/action"
 )
 
 // Verdict says what becomes of a delivery.
@@ -31,6 +33,8 @@ type Decision struct {
 	RetryAfter time.Duration
 	// Fired names the rules that stopped or marked the Event, in order.
 	Fired []string
+	// Actions lists what the rules in force ask for beside their verdicts.
+	Actions []action.Request
 	// Late is set when a fact did not arrive in time and was taken as unknown.
 	Late bool
 	// Steps explains the result. Evaluate fills it only when a rule fired, and

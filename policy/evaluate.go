@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"fedigate/inspect"
+	"fedigate/internal/action"
 )
 
 // idleSteps bounds the rules that a Decision lists although they had no part in it.
@@ -62,6 +63,8 @@ type run struct {
 	leader *rule
 	// ended maps a group to the rule that ended it.
 	ended map[string]*rule
+	// doubt is set when the rule that has just fired has an unknown "unless".
+	doubt bool
 }
 
 func (p *Policy) run(s *subject, candidates ruleSet, idle int) Decision {
@@ -124,7 +127,7 @@ func (w *run) skip(i int, r *rule) skipReason {
 		return passedOver
 	case r.group != "" && w.ended[r.group] != nil:
 		return groupEnded
-	case r.cost >= fetched && w.Verdict != Forward && !r.strongest().Stronger(w.Verdict) && !r.allows() && !r.steers():
+	case r.cost >= fetched && w.Verdict != Forward && !r.strongest().Stronger(w.Verdict) && !r.allows() && !r.steers() && !r.acts():
 		return needless
 	}
 	return tried
@@ -173,6 +176,7 @@ func (w *run) try(r *rule) Outcome {
 			return Exempt
 		}
 		if !w.pending || when == isTrue && unless != isUnknown {
+			w.doubt = unless == isUnknown
 			return Fired
 		}
 	}
@@ -186,9 +190,9 @@ func (w *run) fire(r *rule, step *Step) {
 			continue
 		}
 		if w.tracing {
-			step.Then = append(step.Then, d.name)
+			step.Then = append(step.Then, string(d.Name))
 		}
-		allowed, marked = allowed || d.name == allow, marked || d.name != allow
+		allowed, marked = allowed || d.Name == action.Allow, marked || d.Name != action.Allow
 		if d.verdict.Stronger(w.Observed) {
 			w.Observed = d.verdict
 		}
@@ -196,7 +200,12 @@ func (w *run) fire(r *rule, step *Step) {
 			w.Verdict = d.verdict
 		}
 		if !r.observe && d.verdict == Defer {
-			w.RetryAfter = max(w.RetryAfter, d.retryAfter)
+			w.RetryAfter = max(w.RetryAfter, d.Duration)
+		}
+		if !r.observe && d.acts {
+			request := d.Request
+			request.Waits = w.doubt
+			w.Actions = append(w.Actions, request)
 		}
 	}
 	if marked {
@@ -213,7 +222,7 @@ func (w *run) applies(d *deed) bool {
 	if d.only == nil {
 		return true
 	}
-	t := w.settle(d.only, position{d.name == allow, d.name + ".only"})
+	t := w.settle(d.only, position{d.Name == action.Allow, string(d.Name) + ".only"})
 	return t == isTrue || t == isSkipped
 }
 

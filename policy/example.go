@@ -126,6 +126,9 @@ func (d *draft) event(serial, account int) (inspect.Event, error) {
 		Author: author, Host: host, Community: d.first("community"), Content: content,
 		Carrier: inspect.Carrier{ID: author, Host: cmp.Or(d.first("carrier.host"), host), Verified: d.flag("verified", true)},
 	}
+	if ev.Carrier.Host != host {
+		ev.Carrier.ID = "https://" + ev.Carrier.Host + "/carrier"
+	}
 	if d.kind == "" && content.Visibility == inspect.Direct {
 		ev.Kind = inspect.KindMessage
 	}

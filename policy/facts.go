@@ -15,14 +15,36 @@ import (
 // Facts supplies what an Event does not hold. A source that is nil, or that
 // returns an error, makes the tests that need it unknown.
 type Facts struct {
-	Authors   Authors
-	Origin    Origin
-	Instances Instances
-	Pictures  Pictures
-	Contacts  Contacts
-	Lists     Lists
-	History   History
-	Campaigns Campaigns
+	Authors    Authors
+	Origin     Origin
+	Instances  Instances
+	Pictures   Pictures
+	Contacts   Contacts
+	Lists      Lists
+	History    History
+	Campaigns  Campaigns
+	Records    Records
+	Backend    Backend
+	Reputation Reputation
+}
+
+// Records holds what rules have attached to an author.
+type Records interface {
+	Strikes(ctx context.Context, actorID string) (active, expired int, err error)
+	Labels(ctx context.Context, actorID string) ([]string, error)
+}
+
+// Backend tells what the gate's own server knows of an author and of a host.
+type Backend interface {
+	Account(ctx context.Context, actorID string) (staff, banned, silenced bool, err error)
+	Followed(ctx context.Context, actorID string) (bool, error)
+	Karma(ctx context.Context, actorID string) (int, error)
+	Domain(ctx context.Context, host string) (blocked, silenced bool, err error)
+}
+
+// Reputation tells what other servers say of a host.
+type Reputation interface {
+	Reputation(ctx context.Context, host string) (censures int, guaranteed bool, err error)
 }
 
 // Authors finds an author's profile.

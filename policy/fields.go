@@ -67,7 +67,7 @@ type fieldSet struct {
 func newFieldSet() *fieldSet {
 	k := newKinds()
 	fs := &fieldSet{byName: map[string]*field{}, groups: map[string]bool{}}
-	fs.all = slices.Concat(contentFields(k), deliveryFields(k), authorFields(k), instanceFields(k), behaviourFields(k))
+	fs.all = slices.Concat(contentFields(k), deliveryFields(k), authorFields(k), instanceFields(k), standingFields(k), behaviourFields(k))
 	for _, f := range fs.all {
 		fs.byName[f.name] = f
 		if group, _, ok := strings.Cut(f.name, "."); ok {
@@ -215,11 +215,5 @@ func behaviourFields(k kinds) []*field {
 	}
 }
 
-// plannedField lists the fields of the design that nothing supplies, so that naming
-// one is refused with the true reason.
-func plannedField(name string) bool {
-	return slices.Contains([]string{
-		"author.followed", "author.karma", "author.strikes", "author.label", "author.banned", "author.silenced", "author.staff",
-		"author.email", "author.answer", "instance.blocked", "instance.silenced", "instance.censures", "instance.guaranteed",
-	}, name)
-}
+// plannedField reports whether name is a field of the design that nothing supplies.
+func plannedField(name string) bool { return name == "author.email" || name == "author.answer" }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"fedigate/inspect"
+	"fedigate/internal/action"
 	"fedigate/internal/tomldoc"
 )
 
@@ -34,6 +35,7 @@ func (r *rule) lint() {
 	if unless := conjuncts(r.node.Get("unless")); len(unless) > 0 && subset(unless, conjuncts(r.node.Get("when"))) {
 		r.node.Warnf(`rule %q can never fire: its "unless" is true whenever its "when" is`, r.name)
 	}
+	r.lintDeeds()
 	verdict := r.strongest()
 	if verdict == Forward {
 		return
@@ -41,13 +43,27 @@ func (r *rule) lint() {
 	if r.when == nil && r.unless == nil && r.node.Get("on") == nil {
 		r.node.Warnf(`rule %q has no "when", so it stops everything`, r.name)
 	}
-	if slices.Equal(r.on, []inspect.Kind{inspect.KindInstance}) {
+	if slices.Equal(r.on, []inspect.Kind{inspect.KindInstance}) && !r.acts() {
 		r.node.Warnf(`rule %q is only logged: an instance event has no delivery to %s; leave out "on" to stop that server's deliveries`, r.name, verdict)
 	}
 	passes := !r.expires.IsZero()
 	r.walk(func(t *test) { passes = passes || t.field.topic == ofBehaviour || t.field.kind.name == "duration" })
 	if verdict == Defer && !passes {
 		r.node.Warnf("rule %q defers for a reason that time does not mend: a Lemmy sender retries for ever, and holds back all else meanwhile", r.name)
+	}
+}
+
+func (r *rule) lintDeeds() {
+	stops := slices.ContainsFunc(r.deeds, func(d *deed) bool { return d.verdict != Forward && d.only == nil })
+	for _, d := range r.deeds {
+		switch target := d.Target(); {
+		case d.acts && target != action.Host && slices.Equal(r.on, []inspect.Kind{inspect.KindInstance}):
+			r.node.Warnf("rule %q cannot %s: an instance event has no author and no item", r.name, d.Name)
+		case target == action.Item && stops && d.Name != action.Remove && d.Name != action.Purge:
+			r.node.Warnf("rule %q stops the item, so the server has nothing to %s", r.name, d.Name)
+		case d.Penalty() && r.when == nil && r.unless == nil:
+			r.node.Warnf(`rule %q has no "when", so it would %s everyone`, r.name, d.Name)
+		}
 	}
 }
 
@@ -117,7 +133,7 @@ type shadow struct {
 }
 
 func (sh *shadows) add(r *rule) {
-	conditional := slices.ContainsFunc(r.deeds, func(d *deed) bool { return d.name == allow && d.only != nil })
+	conditional := slices.ContainsFunc(r.deeds, func(d *deed) bool { return d.Name == action.Allow && d.only != nil })
 	if r.observe || r.unless != nil || !r.expires.IsZero() || !r.steers() && (conditional || !r.allows()) {
 		return
 	}

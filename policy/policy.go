@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"fedigate/inspect"
+	"fedigate/internal/action"
 	"fedigate/internal/list"
 	"fedigate/internal/picture"
 	"fedigate/internal/tomldoc"
@@ -39,6 +40,9 @@ type Options struct {
 	Picture func(path string) (*picture.Print, error)
 	// ReadFile reads the activity of a [[test]] with "file".
 	ReadFile func(path string) ([]byte, error)
+	// CheckAction and CheckField report, at a node, what this setup cannot do or know.
+	CheckAction func(r action.Request, at *tomldoc.Node)
+	CheckField  func(name string, at *tomldoc.Node)
 }
 
 // Parse compiles the rules in one TOML text that needs no other file, and runs
@@ -90,6 +94,12 @@ func (o Options) complete() Options {
 	}
 	if o.Picture == nil {
 		o.Picture = func(string) (*picture.Print, error) { return nil, errAlone }
+	}
+	if o.CheckAction == nil {
+		o.CheckAction = func(action.Request, *tomldoc.Node) {}
+	}
+	if o.CheckField == nil {
+		o.CheckField = func(string, *tomldoc.Node) {}
 	}
 	if o.ReadFile == nil {
 		o.ReadFile = func(string) ([]byte, error) { return nil, errAlone }

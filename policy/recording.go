@@ -104,11 +104,15 @@ func carrierScope(ev *inspect.Event) string {
 	if !ev.Carrier.Verified {
 		return "unverified " + ev.Carrier.Host
 	}
-	return "carried by " + ev.Carrier.Host
+	if ev.Carrier.Group { // one server's communities add up
+		return "groups of " + ev.Carrier.Host
+	}
+	return "carried by " + ev.Carrier.ID
 }
 
 func ownScope(ev *inspect.Event) string {
-	if ev.Proof == inspect.ProvenAuthor {
+	// A fetched post is the author's, but when it came was up to whoever boosted it.
+	if ev.Proof == inspect.ProvenAuthor && ev.Carrier.ID == ev.Author {
 		return ""
 	}
 	return carrierScope(ev)

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"fedigate/internal/action"
 	"fedigate/internal/testkit"
 )
 
@@ -16,12 +17,12 @@ func reference() string {
 		fmt.Fprintf(&b, "| `%s` | %s | %s | %s |\n", f.name, f.kind.name, f.cost, f.doc)
 	}
 	b.WriteString("\n## Actions\n\n| Action | Effect | Options besides `only` |\n|---|---|---|\n")
-	for _, a := range newActions() {
+	for _, a := range action.Table() {
 		var options []string
-		for _, o := range a.options {
-			options = append(options, fmt.Sprintf("`%s`: %s", o.name, o.doc))
+		for _, o := range a.Options {
+			options = append(options, fmt.Sprintf("`%s`: %s", o.Name, o.Doc))
 		}
-		fmt.Fprintf(&b, "| `%s` | %s | %s |\n", a.name, a.doc, strings.Join(options, "<br>"))
+		fmt.Fprintf(&b, "| `%s` | %s | %s |\n", a.Name, a.Doc, strings.Join(options, "<br>"))
 	}
 	return b.String()
 }

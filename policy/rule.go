@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"fedigate/inspect"
+	"fedigate/internal/action"
 	"fedigate/internal/suggest"
 	"fedigate/internal/tomldoc"
 )
@@ -91,10 +92,10 @@ func (c *compiler) rule(n *tomldoc.Node) *rule {
 	r := &rule{node: n, source: n.Pos.String(), enabled: true, on: defaultKinds(), counts: postKinds()}
 	keys := tomldoc.Keys{
 		"name":       func(v *tomldoc.Node) { r.name = strings.TrimSpace(v.Text()) },
-		"reason":     func(v *tomldoc.Node) { r.reason = v.Text() },
+		"reason":     func(v *tomldoc.Node) { r.reason = action.ReadTemplate(v) },
 		"when":       func(v *tomldoc.Node) { r.when = c.condition(v, "") },
 		"unless":     func(v *tomldoc.Node) { r.unless = c.condition(v, "") },
-		"then":       func(v *tomldoc.Node) { r.deeds = c.deeds(n, v) },
+		"then":       func(*tomldoc.Node) {}, // below, once the name and reason are known
 		"enabled":    func(v *tomldoc.Node) { r.enabled = v.Flag() },
 		"mode":       func(v *tomldoc.Node) { r.observe = v.Choice("enforce", "observe") == "observe" },
 		"on_unknown": func(v *tomldoc.Node) { r.orUnknown = v.Choice("match", "skip") == "match" },
@@ -104,11 +105,14 @@ func (c *compiler) rule(n *tomldoc.Node) *rule {
 		"on":         r.readOn,
 	}
 	for _, e := range n.Children {
-		if c.action(e.Name) != nil || plannedAction(e.Name) {
+		if c.action(e.Name) != nil || action.Planned(action.Name(e.Name)) {
 			keys[e.Name] = func(v *tomldoc.Node) { needsAction(v, n.Get("then")) }
 		}
 	}
 	n.Read(keys)
+	if then := n.Get("then"); then != nil {
+		r.deeds = c.deeds(r, then)
+	}
 	r.check()
 	r.walk(func(t *test) { r.cost = max(r.cost, t.field.cost) })
 	r.sparing = r.strongest() == Forward && (r.allows() || r.steers())
@@ -148,11 +152,11 @@ func (r *rule) check() {
 	}
 	conflicting := 0
 	for _, d := range r.deeds {
-		if d.only == nil && (d.name == allow || d.verdict != Forward) {
+		if d.only == nil && (d.Name == action.Allow || d.verdict != Forward) {
 			conflicting++
 		}
 	}
-	if conflicting > 1 && slices.ContainsFunc(r.deeds, func(d *deed) bool { return d.name == allow && d.only == nil }) {
+	if conflicting > 1 && slices.ContainsFunc(r.deeds, func(d *deed) bool { return d.Name == action.Allow && d.only == nil }) {
 		then.Errorf("cannot both allow an item and stop it")
 	}
 }
@@ -196,8 +200,11 @@ func (r *rule) strongest() Verdict {
 }
 
 func (r *rule) allows() bool {
-	return slices.ContainsFunc(r.deeds, func(d *deed) bool { return d.name == allow })
+	return slices.ContainsFunc(r.deeds, func(d *deed) bool { return d.Name == action.Allow })
 }
+
+// acts reports whether r does more than give a verdict.
+func (r *rule) acts() bool { return slices.ContainsFunc(r.deeds, func(d *deed) bool { return d.acts }) }
 
 // steers reports whether r's firing can keep a later rule from being tried.
 func (r *rule) steers() bool {
@@ -210,7 +217,7 @@ func (r *rule) expired(now time.Time) bool { return !r.expires.IsZero() && !now.
 // the activity that points at it.
 func (r *rule) judgesObjects() bool {
 	objects := append(postKinds(), inspect.KindProfile, inspect.KindCommunity)
-	if r.sparing || !slices.ContainsFunc(r.on, func(k inspect.Kind) bool { return slices.Contains(objects, k) }) {
+	if r.sparing && !r.acts() || !slices.ContainsFunc(r.on, func(k inspect.Kind) bool { return slices.Contains(objects, k) }) {
 		return false
 	}
 	cares := !slices.Contains(r.on, inspect.KindBoost)

@@ -47,6 +47,8 @@ type subject struct {
 	pending bool
 	// confirming allows asking the author's server for proof.
 	confirming bool
+	// absent is set when only the Event's author and server are still known.
+	absent bool
 	// timeless makes rules outlive their expiry.
 	timeless bool
 	tracing  bool
@@ -109,6 +111,9 @@ func (s *subject) try(t *test, at position) truth {
 }
 
 func (s *subject) find(t *test) (finding, *value) {
+	if about := t.field.topic; s.absent && about != ofAuthor && about != ofInstance && about != ofHost {
+		return finding{truth: isUnknown}, nil
+	}
 	if s.event.Unread && t.field.topic == ofContent && !t.field.circumstantial() {
 		return finding{truth: isUnknown, note: "the item is given only by its URL, and was not fetched"}, nil
 	}

@@ -1,8 +1,6 @@
 package policy
 
 import (
-	"net/url"
-	"path"
 	"slices"
 	"strings"
 	"time"
@@ -71,15 +69,7 @@ func hostsOf(links []string) []string {
 	return hosts
 }
 
-// addresses holds an actor id and the handle that it suggests. Most servers end
-// an id with the user name; Misskey and new Mastodon accounts do not.
-func addresses(id string) value {
-	u, err := url.Parse(id)
-	if err != nil || u.Host == "" {
-		return texts(id)
-	}
-	return texts(id, strings.TrimPrefix(path.Base(u.Path), "@")+"@"+domain.Of(id))
-}
+func addresses(actorID string) value { return texts(actorID, domain.Handle(actorID)) }
 
 func languages(c *content) value {
 	if len(c.Languages) == 0 {

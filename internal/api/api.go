@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"net"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -93,6 +94,9 @@ func (c *Client) Do(ctx context.Context, r Request) (http.Header, error) {
 func (f *Failure) of(t Trouble, err error) *Failure {
 	if withURL, ok := errors.AsType[*url.Error](err); ok { // Lemmy 0.18 has its token in the query
 		err = withURL.Err
+	}
+	if op, ok := errors.AsType[*net.OpError](err); ok {
+		f.unsent = op.Op == "dial"
 	}
 	f.Trouble, f.Detail = t, err.Error()
 	return f

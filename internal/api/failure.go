@@ -3,6 +3,7 @@ package api
 import (
 	"errors"
 	"fmt"
+	"net/http"
 	"time"
 )
 
@@ -37,6 +38,17 @@ type Failure struct {
 	Detail string
 	// RetryAfter is the pause that the service asked for, or 0.
 	RetryAfter time.Duration
+
+	// unsent is set when no connection could be made.
+	unsent bool
+}
+
+// MayHaveWorked reports whether the service may have done what was asked all the same.
+func (f *Failure) MayHaveWorked() bool {
+	if f.Status == 0 {
+		return f.Trouble == Down && !f.unsent
+	}
+	return f.Status/100 == 2 || f.Status == http.StatusInternalServerError || f.Status == http.StatusGatewayTimeout
 }
 
 func (f *Failure) Error() string {

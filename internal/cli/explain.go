@@ -17,6 +17,7 @@ import (
 	"fedigate/internal/explain"
 	"fedigate/internal/gate"
 	"fedigate/internal/journal"
+	"fedigate/internal/ledger"
 	"fedigate/internal/store"
 	"fedigate/internal/textfile"
 )
@@ -141,5 +142,9 @@ func (a *app) recorded(ctx context.Context, id string) (explain.Report, error) {
 	if errors.Is(err, store.ErrNotFound) {
 		err = fmt.Errorf("no decision has the id %s; it may be older than log.retention", id)
 	}
-	return explain.New([]journal.Record{record}, nil), err
+	report := explain.New([]journal.Record{record}, nil)
+	if err == nil {
+		report.Actions, err = ledger.Family(ctx, reader, record.ID)
+	}
+	return report, err
 }

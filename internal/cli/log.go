@@ -1,13 +1,12 @@
 package cli
 
 import (
-	"bufio"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -104,17 +103,7 @@ func (a *app) printLog(ctx context.Context, f logFlags, since time.Time) error {
 	if err = errors.Join(err, reader.Close()); err != nil && len(lines) == 0 {
 		return err
 	}
-	if f.json {
-		return errors.Join(err, writeArray(a.out, lines))
-	}
-	if len(lines) == 0 {
-		fmt.Fprintln(a.err, "No decisions.")
-	}
-	out := bufio.NewWriter(a.out)
-	for _, line := range lines {
-		fmt.Fprintln(out, line)
-	}
-	return errors.Join(err, out.Flush())
+	return errors.Join(err, a.list(lines, f.json, "No decisions."))
 }
 
 func (f *logFlags) line(r *journal.Record) string {
@@ -126,16 +115,15 @@ func (f *logFlags) line(r *journal.Record) string {
 	return string(raw)
 }
 
-// writeArray writes JSON values as an array with one a line.
-func writeArray(w io.Writer, values []string) error {
-	out := bufio.NewWriter(w)
-	fmt.Fprint(out, "[")
-	for i, v := range values {
-		if i > 0 {
-			fmt.Fprint(out, ",\n")
-		}
-		fmt.Fprint(out, v)
+// list prints lines of text, or JSON values as an array with one a line.
+func (a *app) list(lines []string, asJSON bool, none string) (err error) {
+	switch {
+	case asJSON:
+		_, err = fmt.Fprintf(a.out, "[%s]\n", strings.Join(lines, ",\n"))
+	case len(lines) == 0:
+		fmt.Fprintln(a.err, none)
+	default:
+		_, err = fmt.Fprintln(a.out, strings.Join(lines, "\n"))
 	}
-	fmt.Fprintln(out, "]")
-	return out.Flush()
+	return err
 }

@@ -40,11 +40,11 @@ func (a *app) openTrial(ctx context.Context) (*trial, error) {
 }
 
 func (t *trial) compile(ctx context.Context, offline bool) (*config.Config, error) {
-	opts := t.ListOptions()
+	env := t.Env()
 	if offline {
-		opts.Fetch = nil
+		env.Lists.Fetch, env.Lists.Fediseer = nil, nil
 	}
-	return t.draft.Compile(ctx, opts)
+	return t.draft.Compile(ctx, env)
 }
 
 func (t *trial) close() {

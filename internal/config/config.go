@@ -9,6 +9,9 @@ import (
 	"reflect"
 	"slices"
 
+	"fedigate/internal/backend"
+	"fedigate/internal/backends"
+	"fedigate/internal/list"
 	"fedigate/internal/lists"
 	"fedigate/internal/picture"
 	"fedigate/internal/tomldoc"
@@ -21,6 +24,18 @@ type Config struct {
 	Policy   *policy.Policy
 	Lists    *lists.Set
 	Warnings tomldoc.Problems
+
+	synced []string
+}
+
+// SyncedLists returns the current copies of the lists with sync = true. One that
+// has never loaded is nil.
+func (c *Config) SyncedLists() []*list.List {
+	var all []*list.List
+	for _, name := range c.synced {
+		all = append(all, c.Lists.Get(name, list.Domains))
+	}
+	return all
 }
 
 // Draft is a configuration whose rules are not compiled yet. Its lists need the
@@ -47,8 +62,12 @@ func Read(path string) *Draft {
 		"fetch": s.Fetch.read, "dropped": s.Dropped.read, "log": s.Log.read,
 		"list": func(v *tomldoc.Node) { d.lists = readLists(v) },
 		"rule": compiledLater, "condition": compiledLater, "test": compiledLater, "include": compiledLater,
-		"backend": unavailable, "fediseer": unavailable, "store": unavailable, "notify": unavailable,
+		"backend": s.readBackend, "fediseer": s.Fediseer.read, "enforce": s.Enforce.read, "strikes": s.Strikes.read,
+		"store": unavailable, "notify": unavailable,
 	})
+	if s.Backend != nil && s.Backend.URL == "" {
+		s.Backend.URL = s.Server.Upstream
+	}
 	if in.broken { // what seems to be missing may be in the broken file
 		return d
 	}
@@ -74,21 +93,38 @@ func (d *Draft) Settings() (*Settings, error) {
 	if d.report.Err() == nil {
 		return d.settings, nil
 	}
-	_, err := d.Compile(context.Background(), lists.Options{})
+	_, err := d.Compile(context.Background(), Env{})
 	return nil, err
 }
 
+// Env is what a configuration is compiled against.
+type Env struct {
+	Lists lists.Options
+	// Driver is the backend's, if that has been detected.
+	Driver *backend.Driver
+}
+
 // Compile compiles the rules, loads the lists and runs the tests. Call it once.
-func (d *Draft) Compile(ctx context.Context, opts lists.Options) (*Config, error) {
+func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 	if d.root == nil {
 		return nil, d.report.Err()
 	}
-	c := &Config{Settings: d.settings}
+	c := &Config{Settings: d.settings, synced: d.lists.synced()}
+	can := abilities{Settings: c.Settings}
+	if c.Backend != nil && env.Driver != nil {
+		can.drivers = []backend.Driver{*env.Driver}
+	} else if c.Backend != nil {
+		can.drivers = backends.For(c.Backend.Software, c.Backend.Version)
+	}
+	can.check(d.root.Get("backend"), d.lists)
+	opts := env.Lists
 	opts.Own = c.Server.Hosts
 	options := policy.Options{
-		List:     d.lists.use,
-		Picture:  func(path string) (*picture.Print, error) { return readPicture(ctx, path) },
-		ReadFile: readText,
+		List:        d.lists.use,
+		Picture:     func(path string) (*picture.Print, error) { return readPicture(ctx, path) },
+		ReadFile:    readText,
+		CheckAction: can.checkAction,
+		CheckField:  can.checkField,
 		Lists: func() policy.Lists {
 			c.Lists = d.lists.load(ctx, opts)
 			return c.Lists
@@ -118,6 +154,8 @@ func (s *Settings) KeepFixed(running *Settings) []string {
 		keep("admin.listen", &s.Admin.Listen, running.Admin.Listen),
 		keep("fetch.connect_to", &s.Fetch.Routes, running.Fetch.Routes),
 		keep("fetch.proxy", &s.Fetch.Proxy, running.Fetch.Proxy),
+		keep("backend", &s.Backend, running.Backend),
+		keep("fediseer", &s.Fediseer, running.Fediseer),
 		keep("log.format", &s.Log.JSON, running.Log.JSON),
 	}
 	if name := keep("server.domain", &s.Server.Domain, running.Server.Domain); name != "" {

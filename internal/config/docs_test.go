@@ -14,7 +14,7 @@ import (
 )
 
 func TestTheShippedConfigIsSafe(t *testing.T) {
-	cfg, err := Read(filepath.Join(testkit.Root(t), "config.toml")).Compile(t.Context(), lists.Options{Now: time.Now})
+	cfg, err := Read(filepath.Join(testkit.Root(t), "config.toml")).Compile(t.Context(), Env{Lists: lists.Options{Now: time.Now}})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -69,7 +69,7 @@ func checkExample(t *testing.T, text string) error {
 	if err := errors.Join(err, os.WriteFile(path, []byte(text), 0o600)); err != nil {
 		return err
 	}
-	cfg, err := Read(path).Compile(t.Context(), lists.Options{Now: time.Now})
+	cfg, err := Read(path).Compile(t.Context(), Env{Lists: lists.Options{Now: time.Now}})
 	if err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"fedigate/internal/domain"
+	"fedigate/internal/fediseer"
 	"fedigate/internal/list"
 	"fedigate/internal/lists"
 	"fedigate/internal/span"
@@ -18,10 +19,10 @@ import (
 
 // declaredList is a [list.NAME] table. What it holds follows from how rules use it.
 type declaredList struct {
-	node   *tomldoc.Node
-	source lists.Source
-	regex  bool
-	uses   []list.Kind
+	node        *tomldoc.Node
+	source      lists.Source
+	regex, sync bool
+	uses        []list.Kind
 }
 
 type declaredLists map[string]*declaredList
@@ -36,13 +37,6 @@ func readLists(n *tomldoc.Node) declaredLists {
 
 func readList(n *tomldoc.Node) *declaredList {
 	d := &declaredList{node: n, source: lists.Source{Name: n.Name}}
-	into := func(all *[]string) func(*tomldoc.Node) {
-		return func(v *tomldoc.Node) {
-			for _, item := range v.Strings() {
-				*all = append(*all, item.Value)
-			}
-		}
-	}
 	n.Read(tomldoc.Keys{
 		"file": func(v *tomldoc.Node) { d.source.File = v.FilePath() },
 		"url": func(v *tomldoc.Node) {
@@ -56,10 +50,15 @@ func readList(n *tomldoc.Node) *declaredList {
 		"severity": into(&d.source.Severities),
 		"accept":   into(&d.source.Accept),
 		"ignore":   into(&d.source.Ignore),
-		"fediseer": unavailable,
+		"fediseer": func(v *tomldoc.Node) { d.source.Fediseer = readQuery(v) },
+		"sync":     func(v *tomldoc.Node) { d.sync = v.Flag() },
 	})
-	if n.Kind == tomldoc.Table && n.Get("fediseer") == nil && (n.Get("file") == nil) == (n.Get("url") == nil) {
-		n.Errorf(`needs either "file" or "url"`)
+	sources := slices.DeleteFunc([]string{"file", "url", "fediseer"}, func(key string) bool { return n.Get(key) == nil })
+	if n.Kind == tomldoc.Table && len(sources) != 1 {
+		n.Errorf(`needs one of "file", "url" and "fediseer"`)
+	}
+	if d.sync {
+		d.uses = []list.Kind{list.Domains}
 	}
 	return d
 }
@@ -119,4 +118,28 @@ func (dl declaredLists) reportFailure(err error) {
 	} else if failed, ok := errors.AsType[*lists.Error](err); ok {
 		dl[failed.Name].node.Errorf("%v", failed.Err)
 	}
+}
+
+func into(all *[]string) func(*tomldoc.Node) {
+	return func(v *tomldoc.Node) {
+		for _, item := range v.Strings() {
+			*all = append(*all, item.Value)
+		}
+	}
+}
+
+func readQuery(n *tomldoc.Node) *fediseer.Query {
+	q := &fediseer.Query{}
+	n.Read(tomldoc.Keys{
+		"censures_by": into(&q.CensuresBy), "hesitations_by": into(&q.HesitationsBy), "endorsed_by": into(&q.EndorsedBy),
+		"reasons": into(&q.Reasons), "min": func(v *tomldoc.Node) { q.Min = v.Int(1, 1000) },
+	})
+	if err := q.Check(); err != nil && n.Kind == tomldoc.Table {
+		n.Errorf("%v", err)
+	}
+	return q
+}
+
+func (dl declaredLists) synced() []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(dl)), func(name string) bool { return !dl[name].sync })
 }

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"fedigate/internal/backends"
 	"fedigate/internal/domain"
 	"fedigate/internal/fetch"
 	"fedigate/internal/span"
@@ -25,6 +26,12 @@ type Settings struct {
 	Fetch      Fetch
 	Dropped    Dropped
 	Log        Log
+	// Backend is nil without a [backend] table.
+	Backend           *backends.Settings
+	AllowIrreversible bool
+	Fediseer          Fediseer
+	Enforce           Enforce
+	Strikes           Strikes
 }
 
 // Server is the [server] table.
@@ -101,6 +108,8 @@ func defaults(dir string) *Settings {
 		Signatures: Signatures{Unverifiable: ForwardUnverifiable, MaxAge: 2 * time.Hour},
 		Dropped:    Dropped{Remember: 7 * span.Day, StopReplies: true},
 		Log:        Log{Retention: 30 * span.Day, MaxEntries: 200_000},
+		Enforce:    Enforce{BansPerHour: 100, DefederationsPerHour: 10, UndoFor: 90 * span.Day},
+		Strikes:    Strikes{Expire: 90 * span.Day, Ladder: []Rung{{6, 7 * span.Day}, {12, 28 * span.Day}, {26, 0}}},
 	}
 }
 

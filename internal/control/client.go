@@ -1,6 +1,7 @@
 package control
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -12,6 +13,7 @@ import (
 	"os"
 	"time"
 
+	"fedigate/internal/ledger"
 	"fedigate/internal/store"
 )
 
@@ -37,6 +39,44 @@ func Open(ctx context.Context, dataDir string, now func() time.Time) (Reader, er
 		}
 		return s, err
 	})
+}
+
+// Running returns the way to give commands to the gate behind a Reader, or nil if
+// none is running.
+func Running(r Reader) Applier {
+	if c, ok := r.(client); ok {
+		return c.apply
+	}
+	return nil
+}
+
+func (c client) apply(ctx context.Context, command ledger.Command) ([]string, error) {
+	body, err := json.Marshal(command)
+	if err != nil {
+		return nil, err
+	}
+	resp, err := c.ask(ctx, http.MethodPost, "/actions", body)
+	if err != nil {
+		return nil, err
+	}
+	defer resp.Body.Close()
+	var answer applied
+	if err = json.NewDecoder(resp.Body).Decode(&answer); err == nil && answer.Error != "" {
+		err = errors.New(answer.Error)
+	}
+	return answer.Changed, err
+}
+
+func (c client) ask(ctx context.Context, method, target string, body []byte) (*http.Response, error) {
+	req, err := http.NewRequestWithContext(ctx, method, "http://fedigate"+target, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	resp, err := c.http.Do(req)
+	if err != nil {
+		return nil, fmt.Errorf("ask the running gate: %w", errors.Unwrap(err))
+	}
+	return resp, nil
 }
 
 type client struct{ http *http.Client }
@@ -71,13 +111,9 @@ func (c client) Scan(ctx context.Context, r store.Range, visit func(key string, 
 	if r.Reverse {
 		query.Set("reverse", "1")
 	}
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://fedigate/store/"+string(r.Bucket)+"?"+query.Encode(), nil)
+	resp, err := c.ask(ctx, http.MethodGet, "/store/"+string(r.Bucket)+"?"+query.Encode(), nil)
 	if err != nil {
 		return err
-	}
-	resp, err := c.http.Do(req)
-	if err != nil {
-		return fmt.Errorf("ask the running gate: %w", err)
 	}
 	defer resp.Body.Close()
 	for rows := json.NewDecoder(resp.Body); ; {

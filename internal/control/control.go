@@ -1,5 +1,5 @@
-// Package control lets commands read the store while `serve` has it open, through
-// a socket in the data folder that only its owner can use.
+// Package control lets commands read the store and act on its records while `serve`
+// has it open, through a socket in the data folder that only its owner can use.
 package control
 
 import (
@@ -13,6 +13,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"fedigate/internal/ledger"
 	"fedigate/internal/store"
 )
 
@@ -74,9 +75,30 @@ type row struct {
 	Error string `json:"error,omitempty"`
 }
 
-// Handler serves reads of s.
-func Handler(s store.Reader) *http.ServeMux {
+// Applier carries out a moderator's command, and returns the actions that it changed.
+type Applier func(context.Context, ledger.Command) ([]string, error)
+
+// applied is the answer to a command.
+type applied struct {
+	Changed []string `json:"changed"`
+	Error   string   `json:"error,omitempty"`
+}
+
+// Handler serves reads of s, and commands.
+func Handler(s store.Reader, apply Applier) *http.ServeMux {
 	mux := http.NewServeMux()
+	mux.HandleFunc("POST /actions", func(w http.ResponseWriter, r *http.Request) {
+		var c ledger.Command
+		var answer applied
+		err := json.NewDecoder(r.Body).Decode(&c)
+		if err == nil {
+			answer.Changed, err = apply(r.Context(), c)
+		}
+		if err != nil {
+			answer.Error = err.Error()
+		}
+		_ = json.NewEncoder(w).Encode(answer) // the client notices its absence
+	})
 	mux.HandleFunc("GET /store/{bucket}", func(w http.ResponseWriter, r *http.Request) {
 		q, out := r.URL.Query(), json.NewEncoder(w)
 		wanted := store.Range{Bucket: store.Bucket(r.PathValue("bucket")), From: q.Get("from"), To: q.Get("to"), Reverse: q.Has("reverse")}

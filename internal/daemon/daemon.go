@@ -74,11 +74,14 @@ func (d *Daemon) start(ctx context.Context, draft *config.Draft, settings *confi
 	if err := d.open(ctx, settings); err != nil {
 		return err
 	}
-	cfg, err := draft.Compile(ctx, d.sources.ListOptions())
+	cfg, err := draft.Compile(ctx, d.sources.Env())
 	if err != nil {
 		return err
 	}
-	g := gate.New(cfg, d.sources, d.metrics)
+	g, err := gate.New(ctx, cfg, d.sources, d.metrics)
+	if err != nil {
+		return err
+	}
 	d.gate.Store(g)
 	d.onClose(g.Close)
 	d.metrics.WatchLists(func() []lists.Status { return g.Config().Lists.Status() })
@@ -88,6 +91,7 @@ func (d *Daemon) start(ctx context.Context, draft *config.Draft, settings *confi
 	d.onClose(func() { stop(); d.loops.Wait() })
 	d.adopt(cfg)
 	d.loops.Go(d.upkeep)
+	d.loops.Go(func() { g.Enforcer().Run(d.ctx) })
 
 	// The admin listener comes last, so that /healthz means that all is up.
 	for _, listen := range []func(*config.Settings) error{d.serveControl, d.serveProxy, d.serveAdmin} {

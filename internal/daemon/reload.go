@@ -17,9 +17,9 @@ func (d *Daemon) Reload(ctx context.Context) error {
 	d.reloading.Lock()
 	defer d.reloading.Unlock()
 	g := d.gate.Load()
-	running, opts := g.Config(), d.sources.ListOptions()
-	opts.Previous = running.Lists
-	cfg, err := config.Read(d.path).Compile(ctx, opts)
+	running, env := g.Config(), d.sources.Env()
+	env.Lists.Previous = running.Lists
+	cfg, err := config.Read(d.path).Compile(ctx, env)
 	if err != nil {
 		d.metrics.ReloadOK.Set(0)
 		problems, _ := errors.AsType[tomldoc.Problems](err)

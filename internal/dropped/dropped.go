@@ -16,7 +16,8 @@ import (
 
 // Mark is what is stored for an id.
 type Mark struct {
-	// Decision is the id of the decision that stopped the item.
+	// Decision is the id of the decision that began it all: the one that stopped the
+	// item, what it answers, or its author.
 	Decision string `json:"decision"`
 	// Rules names the rules behind it. The mark lapses with the last of them.
 	Rules []string `json:"rules"`
@@ -51,12 +52,24 @@ func Forget(id string, by inspect.Carrier, m Mark) store.Change {
 	return store.Change{Bucket: store.Dropped, Key: key(id, by, m.Everyone)}
 }
 
+// Pardon returns the change that makes the marks of a decision lapse.
+func Pardon(decision string, until time.Time) store.Change {
+	return store.Change{Bucket: store.Dropped, Key: pardonKey(decision), Value: []byte{}, Expires: until}
+}
+
+func pardonKey(decision string) string { return "pardon " + decision }
+
 // Find returns the mark that an id has for a carrier, if any.
 func Find(ctx context.Context, s store.Store, id string, by inspect.Carrier) (Mark, bool, error) {
 	for _, everyone := range []bool{true, false} {
 		m, err := store.GetJSON[Mark](ctx, s, store.Dropped, key(id, by, everyone))
-		if !errors.Is(err, store.ErrNotFound) {
-			return m, err == nil, err
+		if errors.Is(err, store.ErrNotFound) {
+			continue
+		} else if err != nil {
+			return m, false, err
+		}
+		if _, err := s.Get(ctx, store.Dropped, pardonKey(m.Decision)); err != nil {
+			return m, true, nil
 		}
 	}
 	return Mark{}, false, nil

@@ -10,8 +10,10 @@ import (
 	"time"
 
 	"fedigate/inspect"
+	"fedigate/internal/action"
 	"fedigate/internal/clip"
 	"fedigate/internal/journal"
+	"fedigate/internal/ledger"
 	"fedigate/policy"
 )
 
@@ -23,6 +25,8 @@ type Report struct {
 	Events   []journal.Record `json:"events"`
 	// Unfetched says why objects that were given by URL could not be inspected.
 	Unfetched []string `json:"unfetched,omitempty"`
+	// Actions lists what was done about a logged decision.
+	Actions []*ledger.Entry `json:"actions,omitempty"`
 
 	decisive *journal.Record
 }
@@ -66,6 +70,12 @@ func (r Report) Write(w io.Writer) error {
 	for i := range r.Events {
 		p.linef("")
 		p.event(&r.Events[i])
+	}
+	if len(r.Actions) > 0 {
+		p.linef("")
+	}
+	for _, entry := range r.Actions {
+		p.linef("%s", Action(entry))
 	}
 	_, err := io.WriteString(w, p.String())
 	return err
@@ -165,9 +175,30 @@ func Line(r *journal.Record) string {
 		verdict = "late " + verdict
 	}
 	why := strings.Join(r.Rules, ",")
+	if len(r.Actions) > 0 {
+		why += " (" + strings.Join(r.Actions, ", ") + ")"
+	}
 	if why == "" {
 		why = string(r.Cause) + ": " + clip.Start(r.Reason, 160)
 	}
 	return clip.Line(strings.TrimSpace(fmt.Sprintf("%s  %s  %-12s %-9s %s  %s  %s",
 		r.ID, r.Time.Format(time.RFC3339), verdict, cmp.Or(string(r.Kind), "-"), cmp.Or(r.Author, r.Carrier, r.Host, r.IP, "-"), why, r.Item)))
+}
+
+// Action sums an action up in one line.
+func Action(e *ledger.Entry) string {
+	line := fmt.Sprintf("%-20s %-8s %-10s %s  (%s)", e.ID, e.State, e.Name, e.Object(), e.Rule)
+	if !e.Until.IsZero() {
+		line += " until " + e.Until.Format(time.RFC3339)
+	}
+	if e.By != "" {
+		line += " by " + e.By
+	}
+	if e.Name == action.Note || e.Name == action.Label {
+		line += ": " + e.Text
+	}
+	if e.Note != "" {
+		line += ": " + e.Note
+	}
+	return clip.Line(line)
 }

@@ -8,14 +8,17 @@ import (
 	"time"
 
 	"fedigate/internal/actors"
+	"fedigate/internal/backends"
 	"fedigate/internal/buildinfo"
 	"fedigate/internal/campaign"
 	"fedigate/internal/config"
+	"fedigate/internal/fediseer"
 	"fedigate/internal/fetch"
 	"fedigate/internal/history"
 	"fedigate/internal/history/archive"
 	"fedigate/internal/instances"
 	"fedigate/internal/known"
+	"fedigate/internal/ledger"
 	"fedigate/internal/lists"
 	"fedigate/internal/objects"
 	"fedigate/internal/pictures"
@@ -47,6 +50,10 @@ type Sources struct {
 	Instances *instances.Directory
 	Pictures  *pictures.Cache
 	Known     *known.Book
+	Marks     *ledger.Marks
+	Fediseer  *fediseer.Client
+	// Backend is nil without a [backend] table.
+	Backend *backends.Connection
 
 	history   *history.Log
 	campaigns *campaign.Tracker
@@ -62,6 +69,9 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, 
 	if s.Known, err = known.Open(ctx, o.Store, o.Now); err != nil {
 		return nil, err
 	}
+	if s.Marks, err = ledger.LoadMarks(ctx, o.Store, o.Now); err != nil {
+		return nil, err
+	}
 	s.Fetch = fetch.New(fetch.Options{
 		Routes: settings.Fetch.Routes, Proxy: settings.Fetch.Proxy, Sign: s.Service.Sign, Now: o.Now, Observe: o.Fetched,
 		UserAgent: fmt.Sprintf("fedigate/%s (+https://%s/)", buildinfo.Version(), settings.Server.Domain),
@@ -70,11 +80,30 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, 
 	s.Objects = objects.New(s.Fetch, o.Now)
 	s.Instances = instances.New(instances.Options{Fetch: s.Fetch, Store: o.Store, Now: o.Now, Log: o.Log, Changed: o.InstanceChanged})
 	s.Pictures = pictures.New(pictures.Options{Fetch: s.Fetch, Now: o.Now})
+	configured := fetch.Configured(settings.Fetch.Routes, settings.Fetch.Proxy)
+	s.Fediseer = fediseer.New(fediseer.Options{URL: settings.Fediseer.URL, APIKey: settings.Fediseer.APIKey, Transport: configured, Now: o.Now})
+	if settings.Backend != nil {
+		s.Backend = backends.Connect(backends.Options{
+			Settings: *settings.Backend, Domain: settings.Server.Domain, Transport: configured, Store: o.Store, Name: s.userName, Now: o.Now, Log: o.Log,
+		})
+	}
 	return s, nil
+}
+
+func (s *Sources) userName(ctx context.Context, actorID string) string {
+	profile, err := s.Actors.Profile(ctx, actorID)
+	if err != nil {
+		return ""
+	}
+	return profile.Name
 }
 
 // Close ends the look-ups under way. It leaves the store open.
 func (s *Sources) Close() {
+	if s.Backend != nil {
+		s.Backend.Close()
+	}
+	s.Fediseer.Close()
 	s.Instances.Close()
 	s.Pictures.Close()
 	s.Objects.Close()
@@ -82,19 +111,33 @@ func (s *Sources) Close() {
 	s.Fetch.Close()
 }
 
-// ListOptions returns what lists need in order to load.
-func (s *Sources) ListOptions() lists.Options {
-	return lists.Options{Fetch: s.Fetch, Store: s.Store, Now: s.Now, Log: s.Log}
+// Env returns what a configuration is compiled against.
+func (s *Sources) Env() config.Env {
+	env := config.Env{Lists: lists.Options{Fetch: s.Fetch, Fediseer: s.Fediseer, Store: s.Store, Now: s.Now, Log: s.Log}}
+	if s.Backend != nil {
+		env.Driver = s.Backend.Known()
+	}
+	return env
 }
 
 // Local returns the facts that need no request.
 func (s *Sources) Local(cfg *config.Config) policy.Facts {
-	return policy.Facts{Contacts: s.Known, Lists: cfg.Lists, History: s.history, Campaigns: s.campaigns}
+	return policy.Facts{Contacts: s.Known, Lists: cfg.Lists, History: s.history, Campaigns: s.campaigns, Records: s.Marks}
 }
 
 // All returns every source of facts.
 func (s *Sources) All(cfg *config.Config) policy.Facts {
 	f := s.Local(cfg)
 	f.Authors, f.Origin, f.Instances, f.Pictures = s.Actors, s.Objects, s.Instances, s.Pictures
+	if f.Reputation = (reputation{s.Fediseer}); s.Backend != nil {
+		f.Backend = s.Backend
+	}
 	return f
+}
+
+type reputation struct{ *fediseer.Client }
+
+func (r reputation) Reputation(ctx context.Context, host string) (censures int, guaranteed bool, err error) {
+	standing, err := r.Standing(ctx, host)
+	return standing.Censures, standing.Guaranteed, err
 }

@@ -1,16 +1,20 @@
 package gate
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
 	"fedigate/inspect"
+	"fedigate/internal/action"
+	"fedigate/internal/backend"
+	"fedigate/internal/backends"
 	"fedigate/internal/config"
 	"fedigate/policy"
 )
 
-// finishLate judges a forwarded delivery again once its facts have arrived, and
-// records what would have been stopped.
+// finishLate judges a delivery again once its facts have arrived. If more rules then
+// fire, that is recorded and their actions run.
 func (g *Gate) finishLate(cfg *config.Config, s *signed, first *Result) {
 	g.metrics.Late.Inc()
 	g.background.start(func(ctx context.Context) {
@@ -19,8 +23,22 @@ func (g *Gate) finishLate(cfg *config.Config, s *signed, first *Result) {
 			return
 		}
 		news := slices.DeleteFunc(again.Findings, func(f Finding) bool { return slices.ContainsFunc(first.Findings, f.repeats) })
-		_ = g.record(context.WithoutCancel(ctx), cfg, news, true) // reported there
+		_ = g.record(ctx, cfg, news, first.Verdict) // reported there
 	})
+}
+
+// lateRemoval asks for the removal of an item that should have been stopped, if the
+// backend can and may do that.
+func (g *Gate) lateRemoval(ctx context.Context, cfg *config.Config, f *Finding) []action.Request {
+	i := slices.IndexFunc(f.Steps, func(s policy.Step) bool { return !s.Observe && slices.Contains(s.Then, string(f.Verdict)) })
+	if g.Backend == nil || cfg.Server.Observe || i < 0 || f.Verdict == policy.Defer {
+		return nil
+	}
+	// While the backend is away, it is asked for all the same.
+	if server, err := g.Backend.Server(ctx); err == nil && backends.Allowed(server.Driver, []backend.Op{backend.Remove}, cfg.AllowIrreversible) != nil {
+		return nil
+	}
+	return []action.Request{{Name: action.Remove, Rule: f.Steps[i].Rule, Text: cmp.Or(f.Steps[i].Reason, "Rule {rule}")}}
 }
 
 // learn keeps what a delivery proved, whatever its verdict.
@@ -78,6 +96,9 @@ func (g *Gate) watchInstance(ctx context.Context, cfg *config.Config, host strin
 // InstanceChanged judges a server whose facts are new or have changed.
 func (g *Gate) InstanceChanged(host string) {
 	cfg := g.Config()
+	if _, ok := g.Marks.Banned(host); ok {
+		g.background.start(func(ctx context.Context) { g.fault(g.enforcer.HostChanged(ctx, host)) })
+	}
 	if !cfg.Policy.Judges(inspect.KindInstance) || cfg.Server.Owns(host) {
 		return
 	}
@@ -85,7 +106,7 @@ func (g *Gate) InstanceChanged(host string) {
 		// The facts came from the server itself, whoever named it to us.
 		ev := &inspect.Event{Kind: inspect.KindInstance, Host: host, Proof: inspect.ProvenHost}
 		f := Finding{Event: ev, Decision: cfg.Policy.Evaluate(ctx, ev, g.Now(), g.All(cfg))}
-		f.Verdict = policy.Forward                  // there is no delivery to stop
-		_ = g.record(ctx, cfg, []Finding{f}, false) // reported there
+		f.Verdict = policy.Forward                           // there is no delivery to stop
+		_ = g.record(ctx, cfg, []Finding{f}, policy.Forward) // reported there
 	})
 }

@@ -6,7 +6,7 @@
 //  3. the body is parsed;
 //  4. the signer's key is found, and the signature verified;
 //  5. each Event is judged, then those that have to be fetched;
-//  6. whatever was stopped or marked is recorded, and only then answered.
+//  6. whatever was stopped or marked is recorded with its actions, and only then answered.
 //
 // Observe mode runs the same steps, and ignores the answer.
 package gate
@@ -18,6 +18,7 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"fedigate/enforce"
 	"fedigate/inspect"
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
@@ -31,9 +32,10 @@ import (
 // Gate implements proxy.Gate.
 type Gate struct {
 	*facts.Sources
-	config  atomic.Pointer[config.Config]
-	journal *journal.Journal
-	metrics *metrics.Metrics
+	config   atomic.Pointer[config.Config]
+	journal  *journal.Journal
+	enforcer *enforce.Enforcer
+	metrics  *metrics.Metrics
 
 	retries    *retries
 	throttles  throttles
@@ -41,14 +43,19 @@ type Gate struct {
 }
 
 // New returns a Gate that judges by cfg.
-func New(cfg *config.Config, sources *facts.Sources, m *metrics.Metrics) *Gate {
+func New(ctx context.Context, cfg *config.Config, sources *facts.Sources, m *metrics.Metrics) (*Gate, error) {
 	g := &Gate{
 		Sources: sources, journal: journal.New(sources.Store, sources.Now), metrics: m,
 		retries: newRetries(sources.Now), throttles: newThrottles(), background: newBackground(sources.Log),
 	}
 	g.config.Store(cfg)
-	return g
+	var err error
+	g.enforcer, err = enforce.New(ctx, sources, g.Config, m)
+	return g, err
 }
+
+// Enforcer returns what carries out the rules' actions. Somebody has to Run it.
+func (g *Gate) Enforcer() *enforce.Enforcer { return g.enforcer }
 
 // Config returns the configuration in force.
 func (g *Gate) Config() *config.Config { return g.config.Load() }
@@ -87,7 +94,7 @@ func (g *Gate) Admit(ctx context.Context, r *proxy.Request) proxy.Answer {
 	if refused != nil {
 		verdict, answer = journal.Refuse, g.refuse(ctx, cfg, refused)
 	} else {
-		verdict, answer = g.conclude(ctx, cfg, result)
+		verdict, answer = g.conclude(budget, cfg, result)
 	}
 	if cfg.Server.Observe && verdict != policy.Forward {
 		g.metrics.Observed.WithLabelValues(string(verdict)).Inc()
@@ -111,7 +118,7 @@ func (g *Gate) examine(ctx context.Context, cfg *config.Config, r *proxy.Request
 	s := &signed{signature: sig, host: r.Host, body: r.Body, from: from}
 	result, refused := g.verifyAndJudge(ctx, cfg, s)
 	g.countSignature(s, refused)
-	if refused == nil && result.Late && result.Verdict == policy.Forward {
+	if refused == nil && result.Late {
 		s.body = bytes.Clone(s.body)
 		g.finishLate(cfg, s, result)
 	}

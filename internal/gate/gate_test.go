@@ -62,7 +62,7 @@ func newFixture(t *testing.T, rule string) *fixture {
 	draft := config.Read(path)
 	sources := must(facts.Open(t.Context(), must(draft.Settings()), facts.Options{Store: f.disk, Now: f.clock.Now, Log: slog.New(slog.DiscardHandler)}))
 	t.Cleanup(sources.Close)
-	f.Gate = New(must(draft.Compile(t.Context(), sources.ListOptions())), sources, metrics.New())
+	f.Gate = must(New(t.Context(), must(draft.Compile(t.Context(), sources.Env())), sources, metrics.New()))
 	t.Cleanup(f.Close)
 	return f
 }

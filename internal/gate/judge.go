@@ -51,6 +51,8 @@ type Finding struct {
 	policy.Decision
 	// pulls is set when the Event would make the server fetch a dropped item.
 	pulls *pull
+	// bar is set when one of the gate's own bans stopped it, before any rule.
+	bar *bar
 }
 
 // Record describes the Finding. Unless quoted is set, it quotes nothing private.
@@ -59,12 +61,15 @@ func (f *Finding) Record(cfg *config.Config, quoted bool) journal.Record {
 	if f.pulls != nil && r.Cause == "" {
 		r.Cause, r.Reason = journal.ByDropped, f.pulls.String()
 	}
+	if f.bar != nil {
+		r.Cause, r.Reason = f.bar.cause, f.bar.String()
+	}
 	r.Status = status(r.Verdict)
-	r.Observed = r.Observed || cfg.Server.Observe && r.Verdict != policy.Forward
+	r.Observed = r.Observed || cfg.Server.Observe && f.noteworthy()
 	return r
 }
 
-func (f *Finding) noteworthy() bool { return len(f.Fired) > 0 || f.pulls != nil }
+func (f *Finding) noteworthy() bool { return len(f.Fired) > 0 || f.pulls != nil || f.bar != nil }
 
 // Delivery judges each Event of d. Unless one is stopped, it then fetches and
 // judges what a server would fetch. An error means that d cannot be inspected.
@@ -114,6 +119,9 @@ func (r *Result) add(f Finding) {
 }
 
 func (j *Judge) event(ctx context.Context, ev *inspect.Event) Finding {
+	if b := j.barOf(ev); b != nil {
+		return Finding{Event: ev, Decision: policy.Decision{Verdict: policy.Drop, Observed: policy.Drop}, bar: b}
+	}
 	evaluate := j.Config.Policy.Evaluate
 	if j.Explain {
 		evaluate = j.Config.Policy.Explain

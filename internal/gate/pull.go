@@ -67,7 +67,9 @@ func (g *Gate) remember(cfg *config.Config, f *Finding, decision string) ([]stor
 		Everyone: own && (ev.Carrier.Verified && ev.Carrier.Host == ev.Host || !f.Circumstantial()),
 	}
 	if f.pulls != nil { // a server walks up a whole thread
-		mark.Rules, mark.Everyone = f.pulls.mark.Rules, own && f.pulls.mark.Everyone
+		mark.Decision, mark.Rules, mark.Everyone = f.pulls.mark.Decision, f.pulls.mark.Rules, own && f.pulls.mark.Everyone
+	} else if f.bar != nil {
+		mark.Decision, mark.Rules, mark.Everyone = f.bar.Decision, []string{f.bar.Rule}, own && (f.bar.who == ev.Author || f.bar.who == ev.Host)
 	}
 	change, err := dropped.Remember(ev.ID, ev.Carrier, mark, g.Now().Add(cfg.Dropped.Remember))
 	return []store.Change{change}, err

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"fedigate/enforce"
 	"fedigate/internal/config"
 	"fedigate/internal/journal"
 	"fedigate/internal/store"
@@ -70,8 +71,9 @@ func (g *Gate) refuse(ctx context.Context, cfg *config.Config, r *refusal) proxy
 
 // conclude records a delivery's findings, and returns its answer.
 func (g *Gate) conclude(ctx context.Context, cfg *config.Config, result *Result) (policy.Verdict, proxy.Answer) {
-	err := g.record(ctx, cfg, result.Findings, false)
-	if result.Verdict == policy.Forward {
+	err := g.record(ctx, cfg, result.Findings, result.Verdict)
+	// What passes without its actions on record has to come again.
+	if result.Verdict == policy.Forward && (err == nil || !slices.ContainsFunc(result.Findings, func(f Finding) bool { return len(f.Actions) > 0 })) {
 		for _, f := range result.Findings {
 			g.fault(g.forget(ctx, cfg, f.Event))
 		}
@@ -89,51 +91,65 @@ func (g *Gate) conclude(ctx context.Context, cfg *config.Config, result *Result)
 	return result.Verdict, answer
 }
 
-// record writes the findings that are worth it, and their dropped ids, at once.
-func (g *Gate) record(ctx context.Context, cfg *config.Config, findings []Finding, late bool) (err error) {
+// entries is what one delivery adds to the store.
+type entries struct {
+	changes    []store.Change
+	durability store.Durability
+	records    []journal.Record
+	cases      []enforce.Case
+}
+
+// record writes the findings that are worth it, with their dropped ids and their
+// actions, at once. answered is the verdict that the sender gets, or has had.
+func (g *Gate) record(ctx context.Context, cfg *config.Config, findings []Finding, answered policy.Verdict) (err error) {
 	defer func() { g.fault(err) }()
-	var changes []store.Change
-	var records []journal.Record
-	durability := store.Lazy
+	var all entries
 	for i := range findings {
-		f := &findings[i]
 		// A post that came embedded and was fetched as well is one item.
-		if !f.noteworthy() || slices.ContainsFunc(findings[:i], f.repeats) {
-			continue
-		}
-		record := f.Record(cfg, cfg.Log.KeepPrivate)
-		record.Late = late
-		staged, err := g.journal.Stage(ctx, &record, cfg.Log.Retention)
-		if err != nil {
-			return err
-		}
-		if changes = append(changes, staged...); len(staged) > 0 {
-			records = append(records, record)
-		}
-		if late { // the server has the item
-			continue
-		}
-		marks, err := g.remember(cfg, f, record.ID)
-		if err != nil {
-			return err
-		}
-		if changes = append(changes, marks...); f.Verdict != policy.Forward {
-			durability = store.Durable
+		if f := &findings[i]; f.noteworthy() && !slices.ContainsFunc(findings[:i], f.repeats) {
+			if err := g.stage(ctx, cfg, f, answered, &all); err != nil {
+				return err
+			}
 		}
 	}
-	if len(changes) == 0 {
+	if len(all.changes) == 0 {
 		return nil
 	}
-	if err := g.Store.Write(ctx, durability, changes...); err != nil {
+	if err := g.enforcer.Commit(ctx, all.cases, all.durability, all.changes); err != nil {
 		return err
 	}
-	for i := range records {
-		for _, rule := range records[i].Rules {
+	for i := range all.records {
+		for _, rule := range all.records[i].Rules {
 			g.metrics.RuleHits.WithLabelValues(rule).Inc()
 		}
-		g.logRecord(ctx, &records[i])
+		g.logRecord(ctx, &all.records[i])
 	}
 	return nil
+}
+
+func (g *Gate) stage(ctx context.Context, cfg *config.Config, f *Finding, answered policy.Verdict, all *entries) error {
+	record := f.Record(cfg, cfg.Log.KeepPrivate)
+	record.Late = answered == policy.Forward && f.Verdict != policy.Forward
+	staged, err := g.journal.Stage(ctx, &record, cfg.Log.Retention)
+	if err != nil {
+		return err
+	}
+	if len(staged) > 0 { // else it is a copy, whose actions are on their way
+		all.changes, all.records = append(all.changes, staged...), append(all.records, record)
+		actions := f.Actions
+		if record.Late {
+			actions = append(slices.Clip(actions), g.lateRemoval(ctx, cfg, f)...)
+		}
+		if len(actions) > 0 && !cfg.Server.Observe {
+			all.cases = append(all.cases, enforce.Case{Decision: record.ID, Event: f.Event, Actions: actions, Stopped: answered != policy.Forward})
+		}
+	}
+	if answered == policy.Forward { // the server has the item
+		return nil
+	}
+	marks, err := g.remember(cfg, f, record.ID)
+	all.changes, all.durability = append(all.changes, marks...), store.Durable
+	return err
 }
 
 func (f *Finding) repeats(other Finding) bool {
@@ -155,6 +171,9 @@ func (g *Gate) logRecord(ctx context.Context, r *journal.Record) {
 	attrs := []slog.Attr{slog.String("id", r.ID)}
 	if len(r.Rules) > 0 {
 		attrs = append(attrs, slog.Any("rules", r.Rules))
+	}
+	if len(r.Actions) > 0 {
+		attrs = append(attrs, slog.Any("actions", r.Actions))
 	}
 	for _, a := range [][2]string{
 		{"cause", string(r.Cause)}, {"reason", r.Reason}, {"kind", string(r.Kind)}, {"item", r.Item},

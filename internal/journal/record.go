@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"fedigate/inspect"
+	"fedigate/internal/action"
 	"fedigate/internal/clip"
 	"fedigate/policy"
 )
@@ -18,14 +19,16 @@ type Cause string
 
 // The causes of a verdict.
 const (
-	ByRule      Cause = "rule"
-	ByDropped   Cause = "dropped" // it would make the server fetch a dropped item
-	BySignature Cause = "signature"
-	ByKey       Cause = "key"  // the key could not be had
-	ByHost      Cause = "host" // a front proxy rewrote the Host header
-	ByMalformed Cause = "malformed"
-	ByEncoding  Cause = "encoding"
-	BySize      Cause = "size"
+	ByRule         Cause = "rule"
+	ByDropped      Cause = "dropped" // it would make the server fetch a dropped item
+	ByBan          Cause = "banned"
+	ByDefederation Cause = "defederated"
+	BySignature    Cause = "signature"
+	ByKey          Cause = "key"  // the key could not be had
+	ByHost         Cause = "host" // a front proxy rewrote the Host header
+	ByMalformed    Cause = "malformed"
+	ByEncoding     Cause = "encoding"
+	BySize         Cause = "size"
 )
 
 // Record is one decision. Its JSON form is stored, and is what `log --json` prints.
@@ -43,6 +46,8 @@ type Record struct {
 	Cause  Cause    `json:"cause,omitempty"`
 	Rules  []string `json:"rules,omitempty"`
 	Reason string   `json:"reason,omitempty"`
+	// Actions names what the rules asked for beside their verdicts, observed ones too.
+	Actions []string `json:"actions,omitempty"`
 
 	Kind       inspect.Kind       `json:"kind,omitempty"`
 	Item       string             `json:"item,omitempty"`
@@ -89,10 +94,16 @@ func Describe(ev *inspect.Event, d policy.Decision, keepPrivate bool) Record {
 		r.Verdict, r.Observed = d.Observed, true
 	}
 	if len(d.Fired) > 0 {
+		r.Observed = r.Observed || d.Verdict == policy.Forward && len(d.Actions) == 0
 		r.Cause = ByRule
 	}
 	var reasons []string
 	for _, step := range d.Steps {
+		for _, name := range step.Then {
+			if action.Lookup(action.Name(name)).Target != action.Delivery && !slices.Contains(r.Actions, name) {
+				r.Actions = append(r.Actions, name)
+			}
+		}
 		if step.Reason != "" && slices.Contains(d.Fired, step.Rule) && !slices.Contains(reasons, step.Reason) {
 			reasons = append(reasons, step.Reason)
 		}

@@ -25,6 +25,8 @@ type Metrics struct {
 	Signatures     *prometheus.CounterVec // result
 	RuleHits       *prometheus.CounterVec // rule
 	Fetches        *prometheus.CounterVec // outcome
+	Actions        *prometheus.CounterVec // action, state
+	ActionsWaiting prometheus.Gauge
 	Late           prometheus.Counter
 	UpstreamErrors prometheus.Counter
 	StoreErrors    prometheus.Counter
@@ -56,6 +58,8 @@ func New() *Metrics {
 	m.RuleHits = labelled("fedigate_rule_hits_total", "Items that a rule stopped or marked; copies count once.", "rule")
 	m.Fetches = labelled("fedigate_fetches_total", "Requests to other servers, by outcome.", "outcome")
 	m.answers = labelled("fedigate_answers_total", "Answers to deliveries, by HTTP status.", "code")
+	m.Actions = auto.NewCounterVec(prometheus.CounterOpts{Name: "fedigate_actions_total", Help: "Actions that entered a state."}, []string{"action", "state"})
+	m.ActionsWaiting = auto.NewGauge(prometheus.GaugeOpts{Name: "fedigate_actions_waiting", Help: "Actions that wait at the breaker for a moderator."})
 	m.Late = counter("fedigate_late_total", "Deliveries forwarded while a fact was still being looked up.")
 	m.UpstreamErrors = counter("fedigate_upstream_errors_total", "Deliveries that the upstream could not be reached for, or did not answer.")
 	m.StoreErrors = counter("fedigate_store_errors_total", "Failed reads and writes of the store.")

@@ -15,6 +15,7 @@ func TestReferencePageIsCurrent(t *testing.T) {
 	m.WatchLists(func() []lists.Status { return []lists.Status{{Name: "x"}} })
 	m.RuleHits.WithLabelValues("x")
 	m.Fetches.WithLabelValues("x")
+	m.Actions.WithLabelValues("x", "x")
 	m.Answered(200)
 	families, err := m.registry.Gather()
 	if err != nil {

@@ -47,35 +47,47 @@ func (c *Cache) Get(ctx context.Context, url, version string) ([]byte, error) {
 	})
 }
 
-// Confirm implements policy.Origin. The server must have all that was delivered,
-// or a forger could put its own words under a real id.
-func (c *Cache) Confirm(ctx context.Context, ev *inspect.Event) error {
+// Original returns the author's own server's copy of an item, as if the author had
+// delivered it. Of ev it reads only the ID, Kind, Author and Host.
+func (c *Cache) Original(ctx context.Context, ev *inspect.Event, version string) (*inspect.Event, error) {
 	if ev.Host == "" || domain.Of(ev.ID) != ev.Host {
-		return errors.New("its id is not on the author's server")
+		return nil, fmt.Errorf("%w: its id is on another server than its author", ErrDiffers)
 	}
-	claimed := substance(ev)
-	version := sha256.Sum256(fmt.Appendf(nil, "%q", claimed))
-	doc, err := c.Get(ctx, ev.ID, string(version[:]))
+	doc, err := c.Get(ctx, ev.ID, version)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	original, err := inspect.ParseObject(doc)
 	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrDiffers, err)
+	}
+	original.SignedBy(inspect.Carrier{ID: ev.Author, Host: ev.Host, Verified: true})
+	for _, own := range original.Events {
+		// A redirect may have led to a document of somebody else's that embeds a forgery.
+		if original.ID == ev.ID && own.ID == ev.ID && own.Author == ev.Author && own.Kind == ev.Kind && own.Proof == inspect.ProvenAuthor {
+			return &own, nil
+		}
+	}
+	return nil, ErrDiffers
+}
+
+// Confirm implements policy.Origin. The server must have all that was delivered,
+// or a forger could put its own words under a real id.
+func (c *Cache) Confirm(ctx context.Context, ev *inspect.Event) error {
+	claimed := substance(ev)
+	version := sha256.Sum256(fmt.Appendf(nil, "%q", claimed))
+	original, err := c.Original(ctx, ev, string(version[:]))
+	if err != nil {
 		return err
 	}
-	for _, real := range original.Events {
-		if real.ID != ev.ID || real.Author != ev.Author || real.Kind != ev.Kind {
-			continue
-		}
-		has := map[string]bool{}
-		for _, part := range substance(&real) {
-			has[part] = true
-		}
-		if !slices.ContainsFunc(claimed, func(part string) bool { return !has[part] }) {
-			return nil
-		}
+	has := map[string]bool{}
+	for _, part := range substance(original) {
+		has[part] = true
 	}
-	return ErrDiffers
+	if slices.ContainsFunc(claimed, func(part string) bool { return !has[part] }) {
+		return ErrDiffers
+	}
+	return nil
 }
 
 func substance(ev *inspect.Event) []string {

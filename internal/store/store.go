@@ -28,6 +28,11 @@ const (
 	Instances Bucket = "instances" // NodeInfo and related facts
 	Lists     Bucket = "lists"     // the last good copy of each list
 	History   Bucket = "history"   // fingerprints of recent items
+	Actions   Bucket = "actions"   // what rules did, with what reverses it
+	Bans      Bucket = "bans"      // the gate's own bans and defederations
+	Marks     Bucket = "marks"     // strikes, labels, and what else is in force on an author
+	Outbox    Bucket = "outbox"    // work that is still to be done
+	Synced    Bucket = "synced"    // blocklist entries that the gate added from a list
 )
 
 // Change sets one record, or deletes it when Value is nil.

@@ -1,0 +1,167 @@
+package enforce
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"fedigate/internal/api"
+	"fedigate/internal/backend"
+	"fedigate/internal/backends"
+	"fedigate/internal/config"
+	"fedigate/internal/list"
+	"fedigate/internal/store"
+)
+
+const (
+	// maxSynced bounds a list that is copied into the backend; the gate itself takes millions.
+	maxSynced = 10_000
+	syncBatch = 100
+)
+
+// synced is the stored record of a blocklist entry that the gate added.
+type synced struct {
+	// Pending is set from before the call until it is known to have worked.
+	Pending bool `json:"pending,omitempty"`
+}
+
+// keepBlocklist syncs whenever one of the lists has been replaced, and after a failure.
+func (e *Enforcer) keepBlocklist(ctx context.Context) {
+	const look = time.Second
+	var done []*list.List
+	for wait := time.Duration(0); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(wait):
+		}
+		cfg := e.config()
+		lists := cfg.SyncedLists()
+		if wait = look; cfg.Server.Observe || slices.Equal(lists, done) {
+			continue
+		}
+		if err := e.syncBlocklist(ctx, cfg, lists); err == nil {
+			done = lists
+		} else if ctx.Err() == nil {
+			e.src.Log.Error("the backend's blocklist could not be brought in step", "error", err)
+			if wait = time.Minute; api.AsFailure(err) != nil {
+				wait = max(wait, api.AsFailure(err).RetryAfter)
+			}
+		}
+	}
+}
+
+// syncBlocklist adds what the lists name, and takes out what they no longer do. It
+// takes out only what it added, and does not add again what a moderator took out.
+func (e *Enforcer) syncBlocklist(ctx context.Context, cfg *config.Config, lists []*list.List) error {
+	// A list that has not loaded is no empty list, and nor is having none.
+	if len(lists) == 0 || slices.Contains(lists, nil) {
+		return nil
+	}
+	wanted, err := wantedDomains(cfg, lists)
+	if err != nil {
+		return err
+	}
+	server, err := e.server(ctx)
+	if err != nil {
+		return err
+	}
+	if err := backends.Allowed(server.Driver, []backend.Op{backend.BlockHost}, cfg.AllowIrreversible); err != nil {
+		return err
+	}
+	add, remove, err := e.differences(ctx, server, wanted)
+	if err != nil {
+		return err
+	}
+	defer e.src.Backend.Forget("")
+	for batch := range slices.Chunk(add, syncBatch) {
+		if err := e.addDomains(ctx, server, batch); err != nil {
+			return err
+		}
+	}
+	for batch := range slices.Chunk(remove, syncBatch) {
+		err := server.Undo(ctx, syncCall(batch), backend.Receipt{Domains: batch})
+		if err != nil && !errors.Is(err, backend.ErrAlready) && !errors.Is(err, backend.ErrSuperseded) {
+			return err
+		}
+		if err := e.noteSynced(ctx, batch, nil); err != nil {
+			return err
+		}
+	}
+	if len(add)+len(remove) > 0 {
+		e.src.Log.Info("the backend's blocklist is in step", "added", len(add), "removed", len(remove))
+	}
+	return nil
+}
+
+func wantedDomains(cfg *config.Config, lists []*list.List) (map[string]bool, error) {
+	wanted := map[string]bool{}
+	for _, l := range lists {
+		for name := range l.Domains().All() {
+			if !shelters(cfg, name) {
+				wanted[name] = true
+			}
+			if len(wanted) > maxSynced {
+				return nil, fmt.Errorf("the lists with sync = true name more than %d domains", maxSynced)
+			}
+		}
+	}
+	return wanted, nil
+}
+
+func (e *Enforcer) differences(ctx context.Context, server *backends.Server, wanted map[string]bool) (add, remove []string, err error) {
+	ours := map[string]synced{}
+	err = e.src.Store.Scan(ctx, store.Range{Bucket: store.Synced}, func(name string, value []byte) bool {
+		if s := (synced{}); json.Unmarshal(value, &s) == nil {
+			ours[name] = s
+		}
+		return true
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	current, err := server.Domains(ctx)
+	for _, name := range slices.Sorted(maps.Keys(wanted)) {
+		if s, known := ours[name]; s.Pending || !known && !current.Blocked[name] {
+			add = append(add, name)
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(ours)) {
+		// A rule that has defederated it since counts on the entry.
+		if _, byRule := e.src.Marks.Banned(name); !wanted[name] && !byRule {
+			remove = append(remove, name)
+		}
+	}
+	return add, remove, err
+}
+
+func syncCall(domains []string) backend.Call {
+	return backend.Call{Op: backend.BlockHost, Domains: domains, Text: "From a blocklist"}
+}
+
+func (e *Enforcer) addDomains(ctx context.Context, server *backends.Server, batch []string) error {
+	if err := e.noteSynced(ctx, batch, &synced{Pending: true}); err != nil {
+		return err
+	}
+	if _, err := server.Do(ctx, syncCall(batch)); err != nil && !errors.Is(err, backend.ErrAlready) {
+		return err
+	}
+	return e.noteSynced(ctx, batch, &synced{})
+}
+
+// noteSynced records domains as the gate's own, or with a nil s forgets them.
+func (e *Enforcer) noteSynced(ctx context.Context, domains []string, s *synced) error {
+	var value []byte
+	if s != nil {
+		value, _ = json.Marshal(s) // one flag
+	}
+	changes := make([]store.Change, len(domains))
+	for i, name := range domains {
+		changes[i] = store.Change{Bucket: store.Synced, Key: name, Value: value}
+	}
+	return e.src.Store.Write(ctx, store.Durable, changes...)
+}

@@ -1,0 +1,56 @@
+package enforce
+
+import (
+	"context"
+	"slices"
+
+	"fedigate/internal/action"
+	"fedigate/internal/config"
+	"fedigate/internal/domain"
+	"fedigate/internal/ledger"
+)
+
+const isStaff = "the author is staff"
+
+// protected says why an action may not be taken, or "" if it may.
+func protected(cfg *config.Config, entry *ledger.Entry) string {
+	protect := &cfg.Enforce.Protect
+	switch {
+	case cfg.Server.Owns(entry.Host):
+		return "a delivery is no ground for acting on this server's own users"
+	case !entry.Penalty():
+		return ""
+	case protect.Covers(entry.Author, entry.Host):
+		return "the author is in enforce.protect"
+	case entry.Target() == action.Host && shelters(cfg, entry.Host):
+		return "it would also hit this server, or someone in enforce.protect"
+	}
+	return ""
+}
+
+// shelters reports whether blocking a domain would cut off anyone who is protected.
+func shelters(cfg *config.Config, blocked string) bool {
+	return cfg.Enforce.Protect.Covers("", blocked) || slices.ContainsFunc(slices.Concat(cfg.Server.Hosts, cfg.Enforce.Protect.Hosts()), func(host string) bool {
+		return slices.Contains(slices.Collect(domain.Parents(host)), blocked)
+	})
+}
+
+func (e *Enforcer) unvetted(entry *ledger.Entry) bool {
+	return e.src.Backend != nil && entry.Penalty() && entry.Author != "" && !entry.Vetted
+}
+
+// vet asks the backend whether the author is staff, and notes it if not.
+func (e *Enforcer) vet(ctx context.Context, entry *ledger.Entry) (staff bool, err error) {
+	if e.unvetted(entry) {
+		staff, _, _, err = e.src.Backend.Account(ctx, entry.Author)
+		entry.Vetted = err == nil && !staff
+	}
+	return staff, err
+}
+
+// isStaff is false while the backend does not answer. The action then takes effect at
+// the gate only, and is taken back if the author proves to be staff.
+func (e *Enforcer) isStaff(ctx context.Context, entry *ledger.Entry) bool {
+	staff, _ := e.vet(ctx, entry)
+	return staff
+}

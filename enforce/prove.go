@@ -1,0 +1,189 @@
+package enforce
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/action"
+	"fedigate/internal/fetch"
+	"fedigate/internal/history"
+	"fedigate/internal/ledger"
+	"fedigate/internal/objects"
+	"fedigate/internal/outbox"
+	"fedigate/policy"
+)
+
+const (
+	proofTimeout = 30 * time.Second
+	recheckEvery = time.Hour
+)
+
+// ruling is what an attempt at proof gave for one action.
+type ruling struct {
+	// why says what stands in its way; it is empty if it may go ahead.
+	why string
+	// final is set when trying again would not change that.
+	final bool
+}
+
+// prove tries to settle the actions of one decision that wait for proof.
+func (e *Enforcer) prove(ctx context.Context, job outbox.Job) *outbox.Retry {
+	pauses := []time.Duration{5 * time.Second, 30 * time.Second, 5 * time.Minute, time.Hour}
+	family, err := ledger.Family(ctx, e.src.Store, job.Ref)
+	if err != nil {
+		return storeRetry(err)
+	}
+	family = slices.DeleteFunc(family, func(entry *ledger.Entry) bool { return entry.State != ledger.Proving })
+	rulings := e.rulings(ctx, family)
+	if ctx.Err() != nil {
+		return storeRetry(ctx.Err())
+	}
+	var retry *outbox.Retry
+	err = e.update(ctx, func(tx *txn) {
+		for i, looked := range family {
+			entry := tx.get(looked.ID)
+			if entry == nil || entry.State != ledger.Proving { // called off meanwhile
+				continue
+			}
+			switch entry.Vetted = looked.Vetted; {
+			case rulings[i].why == "":
+				tx.admit(entry)
+			case rulings[i].final || job.Tries >= len(pauses):
+				tx.skip(entry, rulings[i].why)
+			default:
+				entry.Note, retry = rulings[i].why, &outbox.Retry{After: pauses[job.Tries], Counts: true}
+			}
+		}
+	})
+	if err != nil {
+		return storeRetry(err)
+	}
+	return retry
+}
+
+func (e *Enforcer) rulings(ctx context.Context, entries []*ledger.Entry) []ruling {
+	ctx, cancel := context.WithTimeout(ctx, proofTimeout)
+	defer cancel()
+	var original *policy.Decision
+	var unavailable error
+	rulings := make([]ruling, len(entries))
+	for i, entry := range entries {
+		if proven(entry) {
+			rulings[i] = e.exemption(ctx, entry)
+		} else {
+			if original == nil && unavailable == nil {
+				original, unavailable = e.judgeOriginal(ctx, entry)
+			}
+			rulings[i] = confirmation(entry, original, unavailable)
+		}
+		if rulings[i].why == "" && e.isStaff(ctx, entry) {
+			rulings[i] = ruling{isStaff, true}
+		}
+	}
+	return rulings
+}
+
+// standing is an Event that holds only who is behind an action.
+func standing(entry *ledger.Entry) inspect.Event {
+	return inspect.Event{
+		Kind: entry.Kind, ID: entry.Item, Author: entry.Author, Host: entry.Host, Proof: entry.Proof,
+		Carrier: inspect.Carrier{ID: entry.Author, Host: entry.Host, Verified: true},
+	}
+}
+
+func (e *Enforcer) recheck(ctx context.Context, rule string, ev inspect.Event) policy.Standing {
+	cfg := e.config()
+	return cfg.Policy.Recheck(ctx, rule, ev, e.src.Now(), e.src.All(cfg))
+}
+
+func (e *Enforcer) exemption(ctx context.Context, entry *ledger.Entry) ruling {
+	switch e.recheck(ctx, entry.Rule, standing(entry)) {
+	case policy.Stands:
+		return ruling{}
+	case policy.Lapsed:
+		return ruling{"its rule turned out not to apply", true}
+	default:
+		return ruling{why: `its rule's "unless" is unknown`}
+	}
+}
+
+// judgeOriginal judges the copy of an item that the author's own server has.
+func (e *Enforcer) judgeOriginal(ctx context.Context, entry *ledger.Entry) (*policy.Decision, error) {
+	claim := standing(entry)
+	ev, err := e.src.Objects.Original(ctx, &claim, entry.Decision)
+	if err != nil {
+		return nil, err
+	}
+	cfg, now := e.config(), e.src.Now()
+	facts := e.src.All(cfg)
+	// Anyone can send us a burst of an author's real posts. They count as a flood or a
+	// campaign only by when their own server says that they were written.
+	if written := ev.Content.Published; now.Sub(written) > time.Hour {
+		facts.History, facts.Campaigns = nil, nil
+	} else if written.Before(now) {
+		facts.History = backdated{facts.History, written}
+	}
+	d := cfg.Policy.Evaluate(ctx, ev, now, facts)
+	return &d, nil
+}
+
+type backdated struct {
+	policy.History
+	at time.Time
+}
+
+func (b backdated) Record(ctx context.Context, e *history.Entry, series []history.Series) ([]history.Window, error) {
+	e.At = b.at
+	return b.History.Record(ctx, e, series)
+}
+
+func confirmation(entry *ledger.Entry, original *policy.Decision, unavailable error) ruling {
+	if unavailable != nil {
+		return ruling{"no proof: " + unavailable.Error(), errors.Is(unavailable, objects.ErrDiffers) || fetch.Permanent(unavailable)}
+	}
+	i := slices.IndexFunc(original.Actions, func(r action.Request) bool { return r.Rule == entry.Rule && r.Name == entry.Name })
+	switch {
+	case i >= 0 && original.Actions[i].Waits && entry.Penalty():
+		return ruling{why: `its rule's "unless" is unknown`}
+	// The removal of what was stopped too late is no action of the rule's own.
+	case i >= 0, entry.Name == action.Remove && slices.Contains(original.Fired, entry.Rule) && original.Verdict != policy.Forward:
+		return ruling{}
+	}
+	return ruling{"no proof: the copy on the author's own server does not match the rule", !original.Late}
+}
+
+// reconsider lifts a defederation whose rule no longer matches the server.
+func (e *Enforcer) reconsider(ctx context.Context, entry *ledger.Entry) (open bool, err error) {
+	if !entry.Open() || !entry.Lift {
+		return false, nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, proofTimeout)
+	defer cancel()
+	server := inspect.Event{Kind: inspect.KindInstance, Host: entry.Host, Proof: inspect.ProvenHost, Carrier: inspect.Carrier{Host: entry.Host, Verified: true}}
+	if e.recheck(ctx, entry.Rule, server) != policy.Lapsed {
+		return true, nil
+	}
+	return false, e.update(ctx, func(tx *txn) {
+		for _, sibling := range tx.family(entry.Decision) {
+			if sibling.Target() == action.Host && sibling.Rule == entry.Rule {
+				tx.undo(sibling, "the gate, as the server no longer matches")
+			}
+		}
+	})
+}
+
+// HostChanged tells the Enforcer that a server's facts have changed.
+func (e *Enforcer) HostChanged(ctx context.Context, host string) error {
+	mark, ok := e.src.Marks.Banned(host)
+	if !ok {
+		return nil
+	}
+	entry, err := ledger.Get(ctx, e.src.Store, mark.Entry)
+	if err == nil {
+		_, err = e.reconsider(ctx, entry)
+	}
+	return err
+}

@@ -1,0 +1,260 @@
+package enforce
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/action"
+	"fedigate/internal/backends"
+	"fedigate/internal/ledger"
+	"fedigate/internal/span"
+	"fedigate/internal/store"
+)
+
+const (
+	// maxProving bounds the claims that wait for proof: forging one costs nothing.
+	maxProving = 2000
+	// maxID bounds the ids that are acted on. Mastodon takes none longer.
+	maxID = 2048
+	// lastTurn is the highest that turn returns.
+	lastTurn = 7
+)
+
+// Case is a decision that asks for actions.
+type Case struct {
+	Decision string
+	Event    *inspect.Event
+	Actions  []action.Request
+	// Stopped is set when the delivery does not reach the server.
+	Stopped bool
+}
+
+// Commit writes the cases' actions along with the caller's own changes, all or none.
+// Look-ups that have not ended when ctx does are made again later.
+func (e *Enforcer) Commit(ctx context.Context, cases []Case, d store.Durability, changes []store.Change) error {
+	var entries []*ledger.Entry
+	for _, c := range cases {
+		planned, err := e.plan(ctx, c)
+		if err != nil {
+			return err
+		}
+		entries = append(entries, planned...)
+	}
+	if len(entries) == 0 {
+		return e.src.Store.Write(context.WithoutCancel(ctx), d, changes...)
+	}
+	var spared []*ledger.Entry
+	unproven := 0
+	for _, entry := range entries {
+		if entry.State == ledger.Proving {
+			unproven++
+		} else if e.isStaff(ctx, entry) {
+			spared = append(spared, entry)
+		}
+	}
+	crowded := false
+	if unproven > 0 {
+		n, _ := e.outbox.Due(context.WithoutCancel(ctx), gateLane, maxProving) // the write below reports a broken store
+		crowded = n >= maxProving
+	}
+	return e.update(ctx, func(tx *txn) {
+		tx.changes = changes
+		for _, entry := range entries {
+			tx.stage(entry, slices.Contains(spared, entry), crowded)
+		}
+	})
+}
+
+func (tx *txn) stage(entry *ledger.Entry, staff, crowded bool) {
+	if repeats(entry, tx.mark(entry.Place()), tx.now) { // another delivery was quicker
+		return
+	}
+	tx.hold(entry)
+	switch tx.was[entry.ID] = ""; {
+	case staff:
+		tx.skip(entry, isStaff)
+	case entry.State != ledger.Proving:
+		tx.admit(entry)
+	case crowded:
+		tx.skip(entry, "too many claims are waiting for proof")
+	default:
+		tx.queue(gateLane, proveStep, entry.Decision, tx.now)
+	}
+}
+
+// plan returns the entries for the actions that apply to a case and are news.
+func (e *Enforcer) plan(ctx context.Context, c Case) ([]*ledger.Entry, error) {
+	ev := c.Event
+	subject := ledger.Subject{
+		Decision: c.Decision, Kind: ev.Kind, Item: ev.ID, Author: ev.Author, Host: ev.Host, Community: ev.Community,
+		Public: ev.Content.Visibility == inspect.Public || ev.Content.Visibility == inspect.Unlisted,
+		Edited: ev.Edited, Stopped: c.Stopped, Proof: deliveredProof(ev),
+	}
+	// A group's boosts are its members' doing.
+	if max(len(ev.ID), len(ev.Author), len(ev.Community)) > maxID || ev.Kind == inspect.KindBoost && ev.Carrier.Group && ev.Author == ev.Carrier.ID {
+		return nil, nil
+	}
+	var entries []*ledger.Entry
+	for i, request := range slices.SortedStableFunc(slices.Values(c.Actions), func(a, b action.Request) int { return turn(a) - turn(b) }) {
+		entry := &ledger.Entry{ID: fmt.Sprint(c.Decision, "-", i+1), Time: e.src.Now().UTC(), Request: request, Subject: subject}
+		if !applies(entry) {
+			continue
+		}
+		mark, err := e.src.Marks.At(context.WithoutCancel(ctx), entry.Place())
+		if err != nil {
+			return nil, err
+		}
+		if repeats(entry, mark, e.src.Now()) {
+			continue
+		}
+		if !proven(entry) {
+			entry.State, entry.Note = ledger.Proving, "the author's server has yet to confirm it"
+		} else if request.Waits && request.Penalty() {
+			entry.State, entry.Note = ledger.Proving, `its rule's "unless" is unknown`
+		}
+		entries = append(entries, entry)
+	}
+	return entries, nil
+}
+
+// turn orders the actions of one decision. A strike comes first, so that messages
+// show the new count. What hides an item or an account comes last, since a server
+// takes no report on it, and no message for it, afterwards.
+func turn(r action.Request) int {
+	order := []action.Name{action.Lock, action.Remove, action.CommunityBan, action.Silence, action.Ban, action.Purge, action.Defederate}
+	if r.Name == action.Strike {
+		return -1
+	}
+	return 1 + slices.Index(order, r.Name)
+}
+
+// deliveredProof counts only what the author or its server chose to send us. A post
+// that a third party pointed at is real, but the rule may have fired on that party.
+func deliveredProof(ev *inspect.Event) inspect.Proof {
+	switch {
+	case ev.Kind == inspect.KindInstance:
+		return ev.Proof
+	case !ev.Carrier.Verified || ev.Carrier.Host != ev.Host:
+		return inspect.Unproven
+	case ev.Carrier.ID != ev.Author:
+		return min(ev.Proof, inspect.ProvenHost)
+	}
+	return ev.Proof
+}
+
+func proven(entry *ledger.Entry) bool {
+	return entry.Proof == inspect.ProvenAuthor || entry.Proof == inspect.ProvenHost && entry.Target() == action.Host
+}
+
+func isPost(kind inspect.Kind) bool { return kind == inspect.KindPost || kind == inspect.KindComment }
+
+func applies(entry *ledger.Entry) bool {
+	switch {
+	case entry.Object() == "", entry.Name == action.CommunityBan && entry.Community == "":
+		return false
+	case entry.Target() == action.Item:
+		// Of a stopped edit, the server may have the original.
+		return isPost(entry.Kind) && entry.Author != "" && (!entry.Stopped || entry.Edited)
+	}
+	return true
+}
+
+// repeats reports whether a mark covers an action already. A longer term is news.
+func repeats(entry *ledger.Entry, m *ledger.Mark, now time.Time) bool {
+	if m == nil || m.Entry == entry.ID {
+		return false
+	}
+	return entry.Name != action.Ban || !m.InForce(now) || m.Term == 0 || entry.Duration != 0 && entry.Duration <= m.Term
+}
+
+// admit takes a proven action through the last stages.
+func (tx *txn) admit(entry *ledger.Entry) {
+	mark := tx.mark(entry.Place())
+	if why := protected(tx.cfg, entry); why != "" {
+		tx.skip(entry, why)
+	} else if repeats(entry, mark, tx.now) {
+		tx.skip(entry, "action "+mark.Entry+" has done it already")
+	} else if mark == nil && tx.trips(entry) {
+		entry.State, entry.Note = ledger.Waiting, "the breaker is open"
+		tx.setMark(entry, time.Time{})
+	} else {
+		tx.enact(entry)
+	}
+}
+
+// enact puts an action in force at the gate, and queues the rest of it.
+func (tx *txn) enact(entry *ledger.Entry) {
+	entry.Since, entry.State, entry.Note = tx.now.UTC(), ledger.Done, ""
+	if entry.Name == action.Strike {
+		entry.Duration = tx.cfg.Strikes.Expire
+		tx.newStrikes[entry.Author]++
+	}
+	values := tx.values(entry)
+	entry.Text, entry.Evidence = values.Expand(entry.Text), values.Expand(entry.Evidence)
+	if old := tx.mark(entry.Place()); old != nil && old.Entry != entry.ID {
+		tx.replace(tx.get(old.Entry), entry)
+	}
+	lane := tx.laneOf(entry)
+	if entry.Duration > 0 {
+		entry.Until = entry.Since.Add(entry.Duration)
+		tx.queue(lane, endStep, entry.ID, entry.Until)
+	}
+	tx.setMark(entry, tx.noRepeatUntil(entry))
+	if lane != gateLane || tx.unvetted(entry) {
+		entry.State = ledger.Queued
+		tx.queue(lane, doStep, entry.ID, tx.now.Add(time.Duration(turn(entry.Request)-lastTurn)*time.Millisecond))
+	}
+	if entry.Lift {
+		tx.queue(gateLane, recheckStep, entry.ID, tx.now.Add(recheckEvery))
+	}
+	if term, ok := tx.cfg.Strikes.Rung(values.Strikes); ok && entry.Name == action.Strike {
+		tx.admit(tx.follow(entry, 1, action.Request{Name: action.Ban, Duration: term, Text: "{strikes} strikes"}))
+	}
+}
+
+// replace hands what a shorter ban did on the backend over to a longer one.
+func (tx *txn) replace(old, longer *ledger.Entry) {
+	if old != nil && old.Open() {
+		longer.Extends, longer.Applied, longer.Call, longer.Receipt = old.Applied, old.Applied, old.Call, old.Receipt
+		old.State, old.Note, old.Applied, old.Replaced = ledger.Expired, "replaced by "+longer.ID, false, true
+	}
+}
+
+// follow returns a new action that results from another.
+func (tx *txn) follow(parent *ledger.Entry, n int, r action.Request) *ledger.Entry {
+	r.Rule = parent.Rule
+	return tx.hold(&ledger.Entry{ID: fmt.Sprint(parent.ID, ".", n), Time: tx.now.UTC(), Request: r, Subject: parent.Subject, Vetted: parent.Vetted})
+}
+
+func (tx *txn) values(entry *ledger.Entry) action.Values {
+	v := action.Values{Rule: entry.Rule, Decision: entry.Decision, Item: entry.Item, Author: entry.Author, Host: entry.Host}
+	var err error
+	if v.Strikes, v.ExpiredStrikes, err = tx.src.Marks.Strikes(tx.ctx, entry.Author); err != nil {
+		tx.err = err
+	}
+	v.Strikes += tx.newStrikes[entry.Author]
+	return v
+}
+
+func (tx *txn) noRepeatUntil(entry *ledger.Entry) time.Time {
+	switch {
+	case lasts(entry.Request):
+		return entry.Until
+	case entry.Name == action.Report, entry.Name == action.Note:
+		return tx.now.Add(span.Day)
+	}
+	return tx.now.Add(tx.cfg.Enforce.UndoFor)
+}
+
+func (e *Enforcer) laneOf(entry *ledger.Entry) string {
+	switch {
+	case entry.Name == action.Censure, entry.Name == action.Hesitate:
+		return fediseerLane
+	case len(backends.Ops(entry.Request)) > 0 && (e.src.Backend != nil || !backends.WorksAlone(entry.Request)):
+		return backendLane
+	}
+	return gateLane
+}

@@ -1,0 +1,176 @@
+package enforce
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"time"
+
+	"fedigate/internal/action"
+	"fedigate/internal/config"
+	"fedigate/internal/ledger"
+	"fedigate/internal/outbox"
+	"fedigate/internal/span"
+	"fedigate/internal/store"
+)
+
+// skippedKept is how long an action that came to nothing stays on record.
+const skippedKept = 7 * span.Day
+
+// txn gathers one atomic change of the ledger. Reads through it see its own writes.
+type txn struct {
+	*Enforcer
+	ctx context.Context
+	cfg *config.Config
+	now time.Time
+
+	changes []store.Change
+	entries []*ledger.Entry
+	// was holds the states that the entries had before.
+	was   map[string]ledger.State
+	marks map[ledger.Place]*ledger.Mark
+	// newStrikes counts, by author, the strikes that the store does not have yet.
+	newStrikes map[string]int
+	err        error
+}
+
+// update runs change under the lock, and writes its result durably.
+func (e *Enforcer) update(ctx context.Context, change func(*txn)) error {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	tx := &txn{
+		Enforcer: e, ctx: context.WithoutCancel(ctx), cfg: e.config(), now: e.src.Now(),
+		was: map[string]ledger.State{}, marks: map[ledger.Place]*ledger.Mark{}, newStrikes: map[string]int{},
+	}
+	change(tx)
+	for _, entry := range tx.entries {
+		tx.add(entry.Change(tx.keepUntil(entry)))
+	}
+	if tx.err != nil || len(tx.changes) == 0 {
+		return tx.err
+	}
+	if err := e.src.Store.Write(tx.ctx, store.Durable, tx.changes...); err != nil {
+		return err
+	}
+	e.src.Marks.Written(tx.changes...)
+	for _, entry := range tx.entries {
+		if e.breaker.note(entry); entry.State != tx.was[entry.ID] {
+			e.report(entry)
+		}
+	}
+	e.metrics.ActionsWaiting.Set(float64(len(e.breaker.waiting)))
+	e.outbox.Wake()
+	return nil
+}
+
+func (tx *txn) add(c store.Change, err error) {
+	tx.changes, tx.err = append(tx.changes, c), errors.Join(tx.err, err)
+}
+
+// hold makes an entry part of the change, and returns the copy to work on.
+func (tx *txn) hold(entry *ledger.Entry) *ledger.Entry {
+	for _, held := range tx.entries {
+		if held.ID == entry.ID {
+			return held
+		}
+	}
+	tx.entries, tx.was[entry.ID] = append(tx.entries, entry), entry.State
+	return entry
+}
+
+// get returns nil for an entry that is no longer on record.
+func (tx *txn) get(id string) *ledger.Entry {
+	if _, held := tx.was[id]; held {
+		return tx.hold(&ledger.Entry{ID: id})
+	}
+	entry, err := ledger.Get(tx.ctx, tx.src.Store, id)
+	if err != nil {
+		if !errors.Is(err, store.ErrNotFound) {
+			tx.err = errors.Join(tx.err, err)
+		}
+		return nil
+	}
+	return tx.hold(entry)
+}
+
+func (tx *txn) family(id string) []*ledger.Entry {
+	family, err := ledger.Family(tx.ctx, tx.src.Store, id)
+	tx.err = errors.Join(tx.err, err)
+	for i, entry := range family {
+		family[i] = tx.hold(entry)
+	}
+	return family
+}
+
+func (tx *txn) mark(at ledger.Place) *ledger.Mark {
+	m, changed := tx.marks[at]
+	if !changed {
+		var err error
+		m, err = tx.src.Marks.At(tx.ctx, at)
+		tx.err = errors.Join(tx.err, err)
+	}
+	return m
+}
+
+func (tx *txn) setMark(entry *ledger.Entry, until time.Time) {
+	m := &ledger.Mark{Entry: entry.ID, Decision: entry.Decision, Rule: entry.Rule, Until: until, Term: entry.Duration, Waiting: entry.State == ledger.Waiting}
+	tx.marks[entry.Place()] = m
+	tx.add(entry.Place().Change(m, entry.Name))
+}
+
+// clearMark leaves alone a mark that another action has since taken over.
+func (tx *txn) clearMark(entry *ledger.Entry) {
+	if m := tx.mark(entry.Place()); m != nil && m.Entry == entry.ID {
+		tx.marks[entry.Place()] = nil
+		tx.add(entry.Place().Change(nil, entry.Name))
+	}
+}
+
+func (tx *txn) queue(lane, step, ref string, due time.Time) {
+	tx.add(outbox.Job{Lane: lane, Step: step, Ref: ref, Due: due}.Change(), nil)
+}
+
+// skip ends an action that has had no effect beyond the gate, and takes that back.
+func (tx *txn) skip(entry *ledger.Entry, why string) {
+	entry.State, entry.Note = ledger.Skipped, why
+	tx.clearMark(entry)
+}
+
+// lasts reports whether an action is a state that stays until it ends or is undone.
+func lasts(r action.Request) bool {
+	switch r.Name {
+	case action.Ban, action.CommunityBan, action.Silence, action.Label, action.Strike, action.Defederate, action.Censure, action.Hesitate:
+		return true
+	default:
+		return false
+	}
+}
+
+// keepUntil never lets the record of what is pending or in force expire.
+func (tx *txn) keepUntil(entry *ledger.Entry) time.Time {
+	switch {
+	case entry.State == ledger.Skipped:
+		return tx.now.Add(skippedKept)
+	case entry.State == ledger.Undone, entry.State == ledger.Expired,
+		(entry.State == ledger.Done || entry.State == ledger.Failed) && !lasts(entry.Request):
+		return tx.now.Add(tx.cfg.Enforce.UndoFor)
+	}
+	return time.Time{}
+}
+
+func (e *Enforcer) report(entry *ledger.Entry) {
+	e.metrics.Actions.WithLabelValues(string(entry.Name), string(entry.State)).Inc()
+	level := slog.LevelInfo
+	switch entry.State {
+	case ledger.Proving, ledger.Queued, ledger.Undoing:
+		level = slog.LevelDebug
+	case ledger.Failed:
+		level = slog.LevelError
+	default:
+	}
+	e.src.Log.Log(context.Background(), level, "action "+string(entry.State),
+		"id", entry.ID, "action", entry.Name, "on", entry.Object(), "rule", entry.Rule, "note", entry.Note)
+}
+
+// alert tells the moderators of something that needs a person.
+func (e *Enforcer) alert(message string, args ...any) { e.src.Log.Warn(message, args...) }

@@ -1,0 +1,196 @@
+package enforce
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"fedigate/internal/action"
+	"fedigate/internal/api"
+	"fedigate/internal/backend"
+	"fedigate/internal/ledger"
+	"fedigate/internal/outbox"
+	"fedigate/internal/span"
+	"fedigate/internal/store"
+)
+
+const (
+	// maxTries bounds the failures that are a call's own; they span about four minutes.
+	maxTries = 7
+	// longestOutage is how long an action waits for a service that is away.
+	longestOutage = 7 * span.Day
+)
+
+func storeRetry(err error) *outbox.Retry {
+	if err == nil {
+		return nil
+	}
+	return &outbox.Retry{Lane: true}
+}
+
+func (e *Enforcer) handle(ctx context.Context, job outbox.Job) *outbox.Retry {
+	if e.config().Server.Observe && (job.Step == proveStep || job.Step == doStep) {
+		return &outbox.Retry{After: time.Minute} // queued before the switch; only undoing goes on
+	}
+	if job.Step == proveStep {
+		return e.prove(ctx, job)
+	}
+	entry, err := ledger.Get(ctx, e.src.Store, job.Ref)
+	switch {
+	case errors.Is(err, store.ErrNotFound):
+		return nil
+	case err != nil:
+		return storeRetry(err)
+	case job.Step == doStep && entry.State == ledger.Queued && !e.over(entry):
+		return e.carryOut(ctx, job, entry)
+	case job.Step == undoStep && entry.State == ledger.Undoing:
+		return e.reverse(ctx, job, entry)
+	case job.Step == endStep:
+		return storeRetry(e.update(ctx, func(tx *txn) { tx.end(tx.get(job.Ref)) }))
+	case job.Step == recheckStep:
+		if open, err := e.reconsider(ctx, entry); open || err != nil {
+			return &outbox.Retry{After: recheckEvery}
+		}
+	}
+	return nil
+}
+
+// over reports whether an action's time is up.
+func (e *Enforcer) over(entry *ledger.Entry) bool {
+	return !entry.Until.IsZero() && !e.src.Now().Before(entry.Until)
+}
+
+// skipped is the outcome of an action that turned out not to be called for.
+type skipped string
+
+func (s skipped) Error() string { return string(s) }
+
+// errNotYet means that the server does not have an item that was forwarded to it.
+var errNotYet = errors.New("the server does not have the item")
+
+func (e *Enforcer) carryOut(ctx context.Context, job outbox.Job, entry *ledger.Entry) *outbox.Retry {
+	var removals []backend.Item
+	staff, err := e.vet(ctx, entry)
+	switch {
+	case staff:
+		err = skipped(isStaff)
+	case err != nil, job.Lane == gateLane:
+	case job.Lane == fediseerLane:
+		err = e.tellFediseer(ctx, entry)
+	default:
+		removals, err = e.tellBackend(ctx, entry, job.Tries)
+	}
+	retry := e.retry(job, entry, err)
+	if errors.Is(err, errNotYet) && retry == nil {
+		err = skipped(err.Error())
+	}
+	if ctx.Err() != nil && err != nil {
+		return storeRetry(err)
+	}
+	return cmp.Or(storeRetry(e.update(ctx, func(tx *txn) { tx.conclude(entry, err, retry != nil, removals) })), retry)
+}
+
+// conclude records how a try ended. tried is the worker's copy of the entry.
+func (tx *txn) conclude(tried *ledger.Entry, err error, again bool, removals []backend.Item) {
+	entry := tx.get(tried.ID)
+	if entry == nil || entry.State != ledger.Queued && entry.State != ledger.Undoing {
+		return
+	}
+	entry.Vetted, entry.Call, entry.Receipt, entry.Applied = tried.Vetted, tried.Call, tried.Receipt, tried.Applied
+	why, skip := errors.AsType[skipped](err)
+	switch {
+	case entry.State == ledger.Undoing: // its job comes next
+	case skip:
+		for _, follower := range tx.family(entry.ID) {
+			if follower.Open() && !follower.Applied {
+				tx.skip(follower, string(why))
+			}
+		}
+	case again:
+		entry.Note = "trying again after: " + err.Error()
+	case err != nil:
+		entry.State, entry.Note = ledger.Failed, err.Error()
+	default:
+		entry.State, entry.Note = ledger.Done, tried.Note
+		tx.removeAll(entry, removals)
+	}
+}
+
+// removeAll removes a banned author's items one by one, so that an undo can restore
+// exactly those.
+func (tx *txn) removeAll(ban *ledger.Entry, items []backend.Item) {
+	for i, item := range items {
+		entry := tx.follow(ban, i+1, action.Request{Name: action.Remove, Text: ban.Text})
+		entry.Item, entry.Stopped, entry.Edited = item.URL, false, false
+		if item.ID != "" {
+			entry.Call = backend.Call{Op: backend.Remove, Account: ban.Call.Account, Item: item}
+		}
+		entry.State, entry.Since = ledger.Queued, tx.now.UTC()
+		tx.queue(backendLane, doStep, entry.ID, tx.now)
+	}
+}
+
+// retry says when to try again after err, or nil if not at all.
+func (e *Enforcer) retry(job outbox.Job, entry *ledger.Entry, err error) *outbox.Retry {
+	if _, skip := errors.AsType[skipped](err); err == nil || skip || isFinal(err) {
+		return nil
+	}
+	failure := cmp.Or(api.AsFailure(err), &api.Failure{Trouble: api.Flaky})
+	if failure.Trouble == api.Unauthorized {
+		e.troubled.Do(func() { e.alert("the credentials do not work; actions wait", "service", job.Lane, "error", err) })
+	}
+	switch failure.Trouble {
+	case api.Refused:
+		return nil
+	case api.Flaky:
+		if job.Tries >= maxTries {
+			return nil
+		}
+		return &outbox.Retry{After: 2 * time.Second << job.Tries, Counts: true}
+	default:
+	}
+	switch {
+	case job.Step == doStep && entry.By == "" && e.src.Now().Sub(entry.Since) > longestOutage:
+		return nil
+	// The other lanes reach the backend only to ask who is staff.
+	case failure.Trouble == api.Rationed, job.Lane != backendLane && job.Step == doStep && e.unvetted(entry):
+		return &outbox.Retry{After: cmp.Or(failure.RetryAfter, 30*time.Second)}
+	}
+	return &outbox.Retry{After: failure.RetryAfter, Lane: true}
+}
+
+// send writes down that a call may take effect, and then makes it. After a crash
+// between the two, finding it in force means that it is the gate's own.
+func (e *Enforcer) send(ctx context.Context, entry *ledger.Entry, call func() (backend.Receipt, error)) error {
+	resumed, wanted := entry.Applied, false
+	if err := e.update(ctx, func(tx *txn) {
+		if current := tx.get(entry.ID); current != nil && current.State == ledger.Queued {
+			current.Call, current.Applied, wanted = entry.Call, true, true
+		}
+	}); err != nil || !wanted {
+		return cmp.Or(err, error(skipped("it was called off")))
+	}
+	receipt, err := call()
+	// A call may get part of the way, and then fail.
+	entry.Receipt.IDs = append(entry.Receipt.IDs, receipt.IDs...)
+	entry.Receipt.Domains = append(entry.Receipt.Domains, receipt.Domains...)
+	entry.Applied = resumed || len(receipt.IDs)+len(receipt.Domains) > 0
+	switch failure := api.AsFailure(err); {
+	case err == nil:
+		entry.Applied, entry.Note = true, ""
+	case errors.Is(err, backend.ErrAlready) && entry.Applied:
+		entry.Receipt.Domains, entry.Note = entry.Call.Domains, ""
+		return nil
+	case errors.Is(err, backend.ErrAlready):
+		entry.Note = alreadySo
+		return nil
+	case errors.Is(err, backend.ErrUnknown):
+		return skipped(err.Error())
+	case failure != nil && failure.MayHaveWorked():
+		entry.Applied = true
+	}
+	return err
+}
+
+const alreadySo = "it was so already, by someone else's doing, and an undo will leave that"

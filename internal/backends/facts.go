@@ -1,0 +1,118 @@
+package backends
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"fedigate/internal/backend"
+	"fedigate/internal/domain"
+	"fedigate/internal/lookup"
+)
+
+const (
+	factTTL    = time.Minute
+	slowTTL    = 5 * time.Minute // for what costs the server several queries
+	failureTTL = 5 * time.Second
+	// maxLoads keeps a wave of new authors from becoming a wave of API calls.
+	maxLoads = 8
+)
+
+type caches struct {
+	accounts *lookup.Cache[backend.Account]
+	followed *lookup.Cache[bool]
+	karma    *lookup.Cache[int]
+	domains  *lookup.Cache[backend.Domains]
+}
+
+func newCache[V any](now func() time.Time, loads int) *lookup.Cache[V] {
+	return lookup.New(lookup.Options[V]{Now: now, MaxBytes: 4 << 20, Size: func(V) int { return 200 }, MaxLoads: loads, Timeout: time.Minute})
+}
+
+func newCaches(now func() time.Time) caches {
+	return caches{newCache[backend.Account](now, 4*maxLoads), newCache[bool](now, maxLoads), newCache[int](now, maxLoads), newCache[backend.Domains](now, 1)}
+}
+
+func (c caches) close() {
+	c.followed.Close()
+	c.karma.Close()
+	c.accounts.Close()
+	c.domains.Close()
+}
+
+// Forget drops what is cached of an actor and of the blocklist, after a change.
+func (c *Connection) Forget(actorID string) {
+	c.accounts.Forget(actorID)
+	c.domains.Forget("")
+}
+
+// Who names an actor for a driver.
+func (c *Connection) Who(ctx context.Context, actorID string) backend.Who {
+	return backend.Who{ID: actorID, Host: domain.Of(actorID), Name: c.opts.Name(ctx, actorID)}
+}
+
+func cached[V any](ctx context.Context, c *Connection, cache *lookup.Cache[V], key string, ttl time.Duration, load func(context.Context, *Server) (V, error)) (V, error) {
+	return cache.Get(ctx, key, func(ctx context.Context) (v V, _ time.Duration, err error) {
+		server, err := c.Server(ctx)
+		if err == nil {
+			v, err = load(ctx, server)
+		}
+		if err != nil {
+			return v, failureTTL, err
+		}
+		return v, ttl, nil
+	})
+}
+
+// account has an empty ID for an actor that the server has not met.
+func (c *Connection) account(ctx context.Context, actorID string) (backend.Account, error) {
+	return cached(ctx, c, c.accounts, actorID, factTTL, func(ctx context.Context, s *Server) (backend.Account, error) {
+		a, err := s.Account(ctx, c.Who(ctx, actorID), false)
+		if errors.Is(err, backend.ErrUnknown) {
+			return backend.Account{}, nil
+		}
+		return a, err
+	})
+}
+
+// Account implements policy.Backend.
+func (c *Connection) Account(ctx context.Context, actorID string) (staff, banned, silenced bool, err error) {
+	a, err := c.account(ctx, actorID)
+	return a.Staff, a.Banned, a.Silenced, err
+}
+
+// aboutAccount is the zero value for an actor that the server has not met.
+func aboutAccount[V any](ctx context.Context, c *Connection, cache *lookup.Cache[V], op backend.Op, actorID string, ttl time.Duration,
+	ask func(backend.Backend, context.Context, backend.Account) (V, error)) (V, error) {
+	return cached(ctx, c, cache, actorID, ttl, func(ctx context.Context, s *Server) (v V, err error) {
+		if err := Allowed(s.Driver, []backend.Op{op}, true); err != nil {
+			return v, err
+		}
+		a, err := c.account(ctx, actorID)
+		if err != nil || a.ID == "" {
+			return v, err
+		}
+		return ask(s.Backend, ctx, a)
+	})
+}
+
+// Followed implements policy.Backend.
+func (c *Connection) Followed(ctx context.Context, actorID string) (bool, error) {
+	return aboutAccount(ctx, c, c.followed, backend.Followed, actorID, factTTL, backend.Backend.Followed)
+}
+
+// Karma implements policy.Backend.
+func (c *Connection) Karma(ctx context.Context, actorID string) (int, error) {
+	return aboutAccount(ctx, c, c.karma, backend.Karma, actorID, slowTTL, backend.Backend.Karma)
+}
+
+// Domain implements policy.Backend.
+func (c *Connection) Domain(ctx context.Context, host string) (blocked, silenced bool, err error) {
+	d, err := cached(ctx, c, c.domains, "", slowTTL, func(ctx context.Context, s *Server) (backend.Domains, error) { return s.Domains(ctx) })
+	for name := range domain.Parents(host) {
+		if blocked, silenced = blocked || d.Blocked[name], silenced || d.Silenced[name]; !d.Subdomains {
+			break
+		}
+	}
+	return blocked, silenced, err
+}

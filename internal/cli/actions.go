@@ -1,0 +1,151 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"fedigate/internal/domain"
+	"fedigate/internal/explain"
+	"fedigate/internal/journal"
+	"fedigate/internal/ledger"
+	"fedigate/internal/suggest"
+)
+
+// selection picks actions by the flags that several commands share.
+type selection struct {
+	rule, sinceText, state, who string
+	since                       time.Time
+}
+
+func (s *selection) addFlags(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&s.rule, "rule", "", "only those of the rule `NAME`")
+	cmd.Flags().StringVar(&s.sinceText, "since", "", "only the last `DURATION`, such as 2h, or since a date")
+}
+
+func (s *selection) matches(e *ledger.Entry) bool {
+	return (s.rule == "" || e.Rule == s.rule) && !e.Time.Before(s.since) && (s.state == "" || string(e.State) == s.state) && (s.who == "" || concerns(e, s.who))
+}
+
+// concerns reports whether an action's author or server goes by a name.
+func concerns(e *ledger.Entry, name string) bool {
+	handle := strings.TrimLeft(name, "@!")
+	if strings.Contains(name, "/@") { // a profile's address in a browser
+		handle = domain.Handle(name)
+	}
+	return name == e.Author || e.Host != "" && domain.Normal(name) == e.Host ||
+		handle != "" && (strings.EqualFold(handle, domain.Handle(e.Author)) || strings.EqualFold(handle, e.Call.Account.Handle))
+}
+
+// selected returns the actions that match, newest first.
+func (a *app) selected(ctx context.Context, s *selection) (entries []*ledger.Entry, err error) {
+	var states []string
+	for _, state := range ledger.States() {
+		states = append(states, string(state))
+	}
+	if s.state != "" && !slices.Contains(states, s.state) {
+		return nil, misusef("--state: unknown value %q%s", s.state, suggest.Hint(s.state, states))
+	}
+	if s.since, err = parseSince(s.sinceText, a.now()); err != nil {
+		return nil, err
+	}
+	reader, err := a.openStore(ctx)
+	if err != nil {
+		return nil, err
+	}
+	err = ledger.Each(ctx, reader, func(e *ledger.Entry) bool {
+		if s.matches(e) {
+			entries = append(entries, e)
+		}
+		return true
+	})
+	return entries, errors.Join(err, reader.Close())
+}
+
+func idsOf(entries []*ledger.Entry) []string {
+	ids := make([]string, len(entries))
+	for i, e := range entries {
+		ids[i] = e.ID
+	}
+	return ids
+}
+
+func checkIDs(ids []string) error {
+	for i, id := range ids {
+		if decision, _, _ := strings.Cut(id, "-"); !journal.IsID(decision) {
+			return fmt.Errorf("no decision or action has the id %q; `fedigate log` and `fedigate actions` list them", id)
+		}
+		ids[i] = strings.ToLower(id)
+	}
+	return nil
+}
+
+func (a *app) actions() *cobra.Command {
+	var s selection
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use: "actions", Short: "List what rules have done, or are waiting to do, newest first", Args: cobra.NoArgs,
+		RunE: run(func(ctx context.Context, _ []string) error {
+			entries, err := a.selected(ctx, &s)
+			if err != nil {
+				return err
+			}
+			lines := make([]string, len(entries))
+			for i, e := range entries {
+				if lines[i] = explain.Action(e); asJSON {
+					raw, _ := json.Marshal(e) // it was read from JSON
+					lines[i] = string(raw)
+				}
+			}
+			return a.list(lines, asJSON, "No actions.")
+		}),
+	}
+	s.addFlags(cmd)
+	cmd.Flags().StringVar(&s.state, "state", "", "only those in one `STATE`, such as failed or waiting")
+	cmd.Flags().StringVar(&s.who, "author", "", "only those on one `ACTOR` (a URL or name@host) or server")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array")
+	cmd.AddCommand(
+		a.settle("approve", "Let actions past the breaker", ledger.Waiting, ledger.Approve),
+		a.settle("discard", "Call off actions that wait at the breaker", ledger.Waiting, ledger.Undo),
+		a.settle("retry", "Try failed actions again", ledger.Failed, ledger.Retry),
+	)
+	return cmd
+}
+
+// settle returns a command that moves actions on from one state.
+func (a *app) settle(name, short string, from ledger.State, verb ledger.Verb) *cobra.Command {
+	s := selection{state: string(from)}
+	var all bool
+	cmd := &cobra.Command{
+		Use: name + " [ID...]", Short: short,
+		RunE: run(func(ctx context.Context, ids []string) error {
+			if len(ids) == 0 && !all && s.rule == "" && s.sinceText == "" {
+				return misusef("give ids, --rule, --since or --all")
+			}
+			if err := checkIDs(ids); err != nil {
+				return err
+			}
+			entries, err := a.selected(ctx, &s)
+			if err != nil {
+				return err
+			}
+			entries = slices.DeleteFunc(entries, func(e *ledger.Entry) bool {
+				return len(ids) > 0 && !slices.Contains(ids, e.ID) && !slices.Contains(ids, e.Decision)
+			})
+			if len(entries) == 0 {
+				return fmt.Errorf("no such action is %s", from)
+			}
+			_, err = a.command(ctx, verb, idsOf(entries))
+			return err
+		}),
+	}
+	s.addFlags(cmd)
+	cmd.Flags().BoolVar(&all, "all", false, "all of them")
+	return cmd
+}

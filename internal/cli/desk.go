@@ -1,0 +1,124 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/user"
+	"syscall"
+	"time"
+
+	"fedigate/enforce"
+	"fedigate/internal/config"
+	"fedigate/internal/control"
+	"fedigate/internal/explain"
+	"fedigate/internal/facts"
+	"fedigate/internal/ledger"
+	"fedigate/internal/metrics"
+	"fedigate/internal/store"
+)
+
+// settleTime is how long a command waits for the services to follow.
+const settleTime = 20 * time.Second
+
+// command has the running gate carry out a moderator's command, or does so itself if
+// none is running. It prints what became of each action, and returns their number.
+func (a *app) command(ctx context.Context, verb ledger.Verb, ids []string) (int, error) {
+	c := ledger.Command{Verb: verb, IDs: ids, By: moderator()}
+	reader, err := a.openStore(ctx)
+	if err != nil {
+		return 0, err
+	}
+	if apply := control.Running(reader); apply != nil {
+		defer reader.Close()
+		changed, err := apply(ctx, c)
+		if err != nil {
+			return 0, err
+		}
+		return len(changed), a.await(ctx, reader, changed, func(context.Context) {})
+	}
+	if err := reader.Close(); err != nil {
+		return 0, err
+	}
+	return a.commandAlone(ctx, c)
+}
+
+func moderator() string {
+	if name := os.Getenv("SUDO_USER"); name != "" {
+		return name
+	}
+	if u, err := user.Current(); err == nil && u.Username != "" {
+		return u.Username
+	}
+	return fmt.Sprint("uid ", os.Getuid())
+}
+
+func (a *app) commandAlone(ctx context.Context, c ledger.Command) (n int, err error) {
+	draft, log := config.Read(a.configPath), slog.New(slog.DiscardHandler)
+	settings, err := draft.Settings()
+	if err != nil {
+		return 0, err
+	}
+	dir := control.StoreDir(settings.Server.DataDir)
+	info, err := os.Stat(dir)
+	if err != nil {
+		return 0, err
+	}
+	if stat, ok := info.Sys().(*syscall.Stat_t); ok && int(stat.Uid) != os.Geteuid() {
+		return 0, fmt.Errorf("%s belongs to another user, who could not use the files that this would write: start the gate first, or run this as that user", dir)
+	}
+	s, err := store.Open(dir, a.now, log)
+	if err != nil {
+		return 0, err
+	}
+	defer func() { err = errors.Join(err, s.Close()) }()
+	sources, err := facts.Open(ctx, settings, facts.Options{Store: s, Now: a.now, Log: log})
+	if err != nil {
+		return 0, err
+	}
+	defer sources.Close()
+	cfg, err := draft.Compile(ctx, sources.Env())
+	if err != nil {
+		return 0, err
+	}
+	enforcer, err := enforce.New(ctx, sources, func() *config.Config { return cfg }, metrics.New())
+	if err != nil {
+		return 0, err
+	}
+	changed, err := enforcer.Apply(ctx, c)
+	if err != nil {
+		return 0, err
+	}
+	return len(changed), a.await(ctx, s, changed, enforcer.Drain)
+}
+
+// await waits until each action has been tried, calling work meanwhile, and prints them.
+func (a *app) await(ctx context.Context, s store.Reader, ids []string, work func(context.Context)) error {
+	patience, cancel := context.WithTimeout(ctx, settleTime)
+	defer cancel()
+	failed, pending := 0, 0
+	for _, id := range ids {
+		entry, err := ledger.Get(ctx, s, id)
+		for ; err == nil && entry.Busy() && entry.Note == "" && patience.Err() == nil; entry, err = ledger.Get(ctx, s, id) {
+			work(patience)
+			time.Sleep(20 * time.Millisecond)
+		}
+		if err != nil {
+			return err
+		}
+		if fmt.Fprintln(a.out, explain.Action(entry)); entry.State == ledger.Failed {
+			failed++
+		} else if entry.Busy() {
+			pending++
+		}
+	}
+	if pending > 0 {
+		fmt.Fprintf(a.err, "%d still queued: the gate goes on with them while it runs; see `fedigate actions`.\n", pending)
+	}
+	if failed > 0 {
+		return fmt.Errorf("%d of %d failed", failed, len(ids))
+	}
+	return nil
+}

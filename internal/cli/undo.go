@@ -1,0 +1,127 @@
+package cli
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"fedigate/internal/action"
+	"fedigate/internal/domain"
+	"fedigate/internal/explain"
+	"fedigate/internal/journal"
+	"fedigate/internal/ledger"
+	"fedigate/internal/store"
+)
+
+func (a *app) undo() *cobra.Command {
+	var s selection
+	var yes bool
+	cmd := &cobra.Command{
+		Use: "undo [ID...]", Short: "Reverse what a decision, an action or a whole rule did",
+		RunE: run(func(ctx context.Context, ids []string) error {
+			switch byRule := s.rule != ""; {
+			case byRule == (len(ids) > 0), s.sinceText != "" && !byRule:
+				return misusef("give either ids, or --rule and perhaps --since")
+			case byRule:
+				return a.undoRule(ctx, &s, yes)
+			}
+			return a.undoIDs(ctx, ids)
+		}),
+	}
+	s.addFlags(cmd)
+	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask after the preview of --rule")
+	return cmd
+}
+
+func (a *app) undoIDs(ctx context.Context, ids []string) error {
+	if err := checkIDs(ids); err != nil {
+		return err
+	}
+	if err := a.onRecord(ctx, ids); err != nil {
+		return err
+	}
+	n, err := a.command(ctx, ledger.Undo, ids)
+	if n == 0 && err == nil {
+		fmt.Fprintln(a.out, "No action was in force. A dropped delivery is gone, but your server may now fetch its post.")
+	}
+	return err
+}
+
+func (a *app) onRecord(ctx context.Context, ids []string) error {
+	reader, err := a.openStore(ctx)
+	if err != nil {
+		return err
+	}
+	defer reader.Close()
+	for _, id := range ids {
+		family, err := ledger.Family(ctx, reader, id)
+		if err == nil && len(family) == 0 {
+			_, err = journal.New(store.ReadOnly(reader), a.now).Get(ctx, id)
+		}
+		if errors.Is(err, store.ErrNotFound) {
+			return fmt.Errorf("no decision or action has the id %s; it may be older than enforce.undo_for", id)
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (a *app) undoRule(ctx context.Context, s *selection, yes bool) error {
+	entries, err := a.selected(ctx, s)
+	if err != nil {
+		return err
+	}
+	if entries = slices.DeleteFunc(entries, func(e *ledger.Entry) bool { return !e.Open() }); len(entries) == 0 {
+		return fmt.Errorf("rule %q has no action to undo", s.rule)
+	}
+	if !yes {
+		for _, e := range entries {
+			fmt.Fprintln(a.out, explain.Action(e))
+		}
+		fmt.Fprintf(a.out, "Undo these %d? [y/N] ", len(entries))
+		if answer, _ := bufio.NewReader(a.in).ReadString('\n'); !slices.Contains([]string{"y", "yes"}, strings.ToLower(strings.TrimSpace(answer))) {
+			_, err := fmt.Fprintln(a.out, "Nothing was undone; --yes does it without asking.")
+			return err
+		}
+	}
+	_, err = a.command(ctx, ledger.Undo, idsOf(entries))
+	return err
+}
+
+func (a *app) unban() *cobra.Command {
+	return &cobra.Command{
+		Use: "unban ACTOR|DOMAIN", Short: "Lift the gate's bans on an actor (a URL or name@host) or a server, and restore what they removed", Args: cobra.ExactArgs(1),
+		RunE: run(func(ctx context.Context, args []string) error {
+			entries, err := a.selected(ctx, &selection{who: args[0]})
+			if err != nil {
+				return err
+			}
+			bans := slices.DeleteFunc(slices.Clone(entries), func(e *ledger.Entry) bool { return !isBan(e, domain.Normal(args[0]) != "") })
+			if !slices.ContainsFunc(bans, (*ledger.Entry).Open) {
+				return fmt.Errorf("the gate has no ban on %q; a moderator's own ban is lifted on the server", args[0])
+			}
+			// A ban that a longer one replaced may have removed items too.
+			entries = slices.DeleteFunc(entries, func(e *ledger.Entry) bool {
+				return !slices.ContainsFunc(bans, func(ban *ledger.Entry) bool {
+					inForce := ban.Open() || ban.Replaced
+					return inForce && (e == ban || e.Name == action.Remove && e.Decision == ban.Decision)
+				})
+			})
+			_, err = a.command(ctx, ledger.Undo, idsOf(entries))
+			return err
+		}),
+	}
+}
+
+func isBan(e *ledger.Entry, ofServer bool) bool {
+	if ofServer {
+		return e.Target() == action.Host
+	}
+	return e.Name == action.Ban || e.Name == action.CommunityBan || e.Name == action.Silence && e.Target() == action.Author
+}

@@ -1,0 +1,149 @@
+package config
+
+import (
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"fedigate/internal/action"
+	"fedigate/internal/backends"
+	"fedigate/internal/domain"
+	"fedigate/internal/span"
+	"fedigate/internal/tomldoc"
+	"fedigate/internal/version"
+)
+
+// Fediseer is the [fediseer] table.
+type Fediseer struct{ URL, APIKey string }
+
+// Enforce is the [enforce] table.
+type Enforce struct {
+	Protect                           Protect
+	BansPerHour, DefederationsPerHour int
+	UndoFor                           time.Duration
+}
+
+// Protect lists who is never penalised.
+type Protect struct {
+	domains []string
+	// actors holds ids and handles, in lower case.
+	actors     []string
+	actorHosts []string
+}
+
+// Covers reports whether an actor, or its host, is protected.
+func (p *Protect) Covers(actorID, host string) bool {
+	return slices.Contains(p.actors, strings.ToLower(actorID)) || slices.Contains(p.actors, strings.ToLower(domain.Handle(actorID))) ||
+		slices.ContainsFunc(slices.Collect(domain.Parents(host)), func(name string) bool { return slices.Contains(p.domains, name) })
+}
+
+// Hosts lists the protected domains, and the hosts of the protected actors.
+func (p *Protect) Hosts() []string { return slices.Concat(p.domains, p.actorHosts) }
+
+// Strikes is the [strikes] table.
+type Strikes struct {
+	Expire time.Duration
+	// Ladder rises by Count.
+	Ladder []Rung
+}
+
+// Rung bans at a number of strikes. Ban is zero for ever.
+type Rung struct {
+	Count int
+	Ban   time.Duration
+}
+
+// Rung returns the ban that goes with reaching a number of active strikes.
+func (s *Strikes) Rung(count int) (time.Duration, bool) {
+	for i, r := range s.Ladder {
+		if count == r.Count || count > r.Count && i == len(s.Ladder)-1 {
+			return r.Ban, true
+		}
+	}
+	return 0, false
+}
+
+func (s *Settings) readBackend(n *tomldoc.Node) {
+	b := &backends.Settings{}
+	secret := func(into *string) func(*tomldoc.Node) { return func(v *tomldoc.Node) { *into, _ = readSecret(v) } }
+	n.Read(tomldoc.Keys{
+		"url":      func(v *tomldoc.Node) { b.URL = readUpstream(v) },
+		"software": func(v *tomldoc.Node) { b.Software = v.Choice(backends.Software()...) },
+		"version": func(v *tomldoc.Node) {
+			if _, err := version.Parse(v.Text()); err != nil {
+				v.Errorf("%v", err)
+			}
+			b.Version = v.Value
+		},
+		"token": secret(&b.Token), "username": secret(&b.Username), "password": secret(&b.Password),
+		"silence_role":       func(v *tomldoc.Node) { b.SilenceRole = v.Text() },
+		"allow_irreversible": func(v *tomldoc.Node) { s.AllowIrreversible = v.Flag() },
+	})
+	has := func(key string) bool { return n.Get(key) != nil }
+	if n.Kind == tomldoc.Table && (has("token") == has("password") || has("username") != has("password")) {
+		n.Errorf(`needs either "token", or "username" and "password"`)
+	}
+	s.Backend = b
+}
+
+func (f *Fediseer) read(n *tomldoc.Node) {
+	n.Read(tomldoc.Keys{
+		"api_key": func(v *tomldoc.Node) { f.APIKey, _ = readSecret(v) },
+		"url": func(v *tomldoc.Node) {
+			if u, err := url.Parse(v.Text()); err != nil || domain.Of(v.Value) == "" || u.User != nil || u.RawQuery != "" {
+				v.Errorf(`must be a URL such as "https://fediseer.example"`)
+			}
+			f.URL = v.Value
+		},
+	})
+}
+
+func (e *Enforce) read(n *tomldoc.Node) {
+	const most = 1_000_000
+	n.Read(tomldoc.Keys{
+		"protect":                e.Protect.read,
+		"bans_per_hour":          func(v *tomldoc.Node) { e.BansPerHour = v.Int(0, most) },
+		"defederations_per_hour": func(v *tomldoc.Node) { e.DefederationsPerHour = v.Int(0, most) },
+		"undo_for":               func(v *tomldoc.Node) { e.UndoFor = v.Duration(time.Minute, 3650*span.Day) },
+	})
+}
+
+func (p *Protect) read(n *tomldoc.Node) {
+	for _, item := range n.Strings() {
+		text := strings.TrimSpace(item.Value)
+		name, host, _ := strings.Cut(strings.TrimLeft(text, "@!"), "@")
+		switch host = domain.Normal(host); {
+		case domain.Of(text) != "":
+			p.actors, p.actorHosts = append(p.actors, strings.ToLower(text), strings.ToLower(domain.Handle(text))), append(p.actorHosts, domain.Of(text))
+		case name != "" && host != "":
+			p.actors, p.actorHosts = append(p.actors, strings.ToLower(name)+"@"+host), append(p.actorHosts, host)
+		case domain.Normal(strings.TrimLeft(text, "*.")) != "":
+			p.domains = append(p.domains, domain.Normal(strings.TrimLeft(text, "*.")))
+		default:
+			item.Errorf(`%q is not a domain, a "name@host" or an actor's URL`, item.Value)
+		}
+	}
+}
+
+func (s *Strikes) read(n *tomldoc.Node) {
+	n.Read(tomldoc.Keys{
+		"expire": func(v *tomldoc.Node) { s.Expire = v.Duration(time.Second, 3650*span.Day) },
+		"ladder": func(v *tomldoc.Node) {
+			s.Ladder = nil
+			for _, item := range v.Tables() {
+				var r Rung
+				item.Read(tomldoc.Keys{
+					"count": func(v *tomldoc.Node) { r.Count = v.Int(1, 1000) },
+					"ban":   func(v *tomldoc.Node) { r.Ban = action.ReadTerm(v) },
+				})
+				if item.Get("count") == nil || item.Get("ban") == nil {
+					item.Errorf(`each rung needs "count" and "ban", as in { count = 6, ban = "7d" }`)
+				} else if len(s.Ladder) > 0 && r.Count <= s.Ladder[len(s.Ladder)-1].Count {
+					item.Errorf("the counts must rise")
+				}
+				s.Ladder = append(s.Ladder, r)
+			}
+		},
+	})
+}

@@ -1,0 +1,142 @@
+// Package ledger records each action that a rule took, with what reverses it, and
+// what is in force on each author and server.
+package ledger
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/action"
+	"fedigate/internal/backend"
+	"fedigate/internal/store"
+)
+
+// State says how far an action has come.
+type State string
+
+// The states of an Entry.
+const (
+	Proving State = "proving" // it waits for proof, or for its rule's "unless" to be known
+	Waiting State = "waiting" // it waits at the breaker for a moderator
+	Queued  State = "queued"  // it is in force at the gate, and on its way to a service
+	Done    State = "done"
+	Skipped State = "skipped" // it was not needed, or not allowed
+	Failed  State = "failed"
+	Undoing State = "undoing"
+	Undone  State = "undone"
+	Expired State = "expired"
+)
+
+// States lists every State.
+func States() []State {
+	return []State{Proving, Waiting, Queued, Done, Skipped, Failed, Undoing, Undone, Expired}
+}
+
+// Entry is one action. Its JSON form is stored, and is what `actions --json` prints.
+type Entry struct {
+	// ID is the decision's, a dash and a number. An action that follows from
+	// another has that one's ID, a dot and a number.
+	ID   string    `json:"id"`
+	Time time.Time `json:"time"`
+	action.Request
+	Subject
+
+	State State `json:"state"`
+	// Note says why it was skipped or failed, or what it waits for.
+	Note string `json:"note,omitempty"`
+	// By names the moderator who last approved, retried or undid it.
+	By string `json:"by,omitempty"`
+	// Since is when it came into force, and Until when it ends; zero is never.
+	Since time.Time `json:"since,omitzero"`
+	Until time.Time `json:"until,omitzero"`
+
+	// Vetted is set once the author is known not to be staff.
+	Vetted bool `json:"vetted,omitempty"`
+	// Extends is set when it lengthens an earlier ban that the gate made on the backend.
+	Extends bool `json:"extends,omitempty"`
+	// Replaced is set on that earlier ban.
+	Replaced bool `json:"replaced,omitempty"`
+	// Call is written down before it is sent. Applied is set while it may be in
+	// force on the service: from then until that is known not to be so.
+	Call    backend.Call    `json:"call,omitzero"`
+	Receipt backend.Receipt `json:"receipt,omitzero"`
+	Applied bool            `json:"applied,omitempty"`
+	// Reversing is set once an undo was asked for, so that a retry goes that way.
+	Reversing bool `json:"reversing,omitempty"`
+}
+
+// Subject is what an action is about.
+type Subject struct {
+	Decision  string       `json:"decision"`
+	Kind      inspect.Kind `json:"kind"`
+	Item      string       `json:"item,omitempty"`
+	Author    string       `json:"author,omitempty"`
+	Host      string       `json:"host,omitempty"`
+	Community string       `json:"community,omitempty"`
+	Public    bool         `json:"public,omitempty"`
+	Edited    bool         `json:"edited,omitempty"`
+	// Stopped is set when the delivery never reached the server.
+	Stopped bool `json:"stopped,omitempty"`
+	// Proof is what the delivery itself proved.
+	Proof inspect.Proof `json:"proof,omitempty"`
+}
+
+// Object returns the id or host that the action is done to.
+func (e *Entry) Object() string {
+	return map[action.Target]string{action.Item: e.Item, action.Author: e.Author, action.Host: e.Host}[e.Target()]
+}
+
+// Open reports whether there is still something to undo or to call off.
+func (e *Entry) Open() bool {
+	return slices.Contains([]State{Proving, Waiting, Queued, Done, Failed}, e.State)
+}
+
+// Busy reports whether a worker has yet to deal with it.
+func (e *Entry) Busy() bool { return e.State == Queued || e.State == Undoing }
+
+// Get returns one Entry, or store.ErrNotFound.
+func Get(ctx context.Context, s store.Reader, id string) (*Entry, error) {
+	return store.GetJSON[*Entry](ctx, s, store.Actions, id)
+}
+
+// Family returns the Entry with an id and those that follow from it, or for a
+// decision's id, all of its entries.
+func Family(ctx context.Context, s store.Reader, id string) ([]*Entry, error) {
+	var family []*Entry
+	// "-" and "." sort just below "/", and digits above it.
+	err := scan(ctx, s, store.Range{From: id, To: id + "/"}, func(e *Entry) bool {
+		family = append(family, e)
+		return true
+	})
+	return family, err
+}
+
+// Each visits the entries, newest decision first, until visit returns false.
+func Each(ctx context.Context, s store.Reader, visit func(*Entry) bool) error {
+	return scan(ctx, s, store.Range{Reverse: true}, visit)
+}
+
+func scan(ctx context.Context, s store.Reader, r store.Range, visit func(*Entry) bool) error {
+	var broken error
+	r.Bucket = store.Actions
+	err := s.Scan(ctx, r, func(id string, value []byte) bool {
+		e := new(Entry)
+		if err := json.Unmarshal(value, e); err != nil {
+			broken = fmt.Errorf("action %s: %w", id, err)
+			return true
+		}
+		return visit(e)
+	})
+	return errors.Join(err, broken)
+}
+
+// Change returns the change that stores e until a time, or for ever if that is zero.
+func (e *Entry) Change(expires time.Time) (store.Change, error) {
+	value, err := json.Marshal(e)
+	return store.Change{Bucket: store.Actions, Key: e.ID, Value: value, Expires: expires}, err
+}
