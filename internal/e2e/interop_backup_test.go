@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -149,9 +150,7 @@ func mishaps() []mishap {
 			must(fmt.Fprintf(conn, "POST /inbox HTTP/1.1\r\nHost: %s\r\nTransfer-Encoding: chunked\r\n\r\n1\r\n{\r\n", ownDomain))
 			s.deliver(s.actor("bob@meanwhile.test"), "/inbox", spam, dropped)
 			must(fmt.Fprint(conn, "no chunk\r\n"))
-			resp := must(http.ReadResponse(bufio.NewReader(conn), nil))
-			defer resp.Body.Close()
-			return resp.StatusCode
+			return must(strconv.Atoi(strings.Fields(readLine(s.t, bufio.NewReader(conn)))[1]))
 		}},
 		{"the key server outlasts nginx", 504, slowKeyServer},
 	}
