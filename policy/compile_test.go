@@ -26,7 +26,7 @@ func TestErrors(t *testing.T) {
 		head + "when.mentions = '=> 5'":                          `"=>" is no comparison`,
 		head + "when.mentions = 'many'":                          `"many" is not a number`,
 		head + "when.mentions = '5 - 2'":                         `the range is empty`,
-		head + "when.age = '7d'":                                 `a duration is never exactly "7d"; write "< 7d"`,
+		head + "when.age = '7d'":                                 `a duration is never exactly "7d"; write "< 7d", ">= 7d" or a range`,
 		head + "when.age = '< 7'":                                `"7" is not a duration`,
 		head + "when.author.age = '< 17y6m'":                     `months are "mo"`,
 		head + "when.sensitive = 'true'":                         `must be true or false, not a string`,

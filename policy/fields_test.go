@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"context"
 	"fmt"
 	"net/netip"
 	"strings"
@@ -25,6 +26,18 @@ func fullEvent() *inspect.Event {
 	return ev
 }
 
+type standings struct{}
+
+func (standings) Strikes(context.Context, string) (int, int, error) { return 2, 7, nil }
+func (standings) Labels(context.Context, string) ([]string, error)  { return []string{"gossip"}, nil }
+func (standings) Account(context.Context, string) (bool, bool, bool, error) {
+	return false, true, false, nil
+}
+func (standings) Followed(context.Context, string) (bool, error)        { return true, nil }
+func (standings) Karma(context.Context, string) (int, error)            { return -5, nil }
+func (standings) Domain(context.Context, string) (bool, bool, error)    { return false, true, nil }
+func (standings) Reputation(context.Context, string) (int, bool, error) { return 3, true, nil }
+
 func TestFields(t *testing.T) {
 	l := &lookups{
 		profile: &inspect.Profile{Name: "alice", DisplayName: []string{"Alice A."}, Bio: []string{"gardens"}, Published: noon().Add(-3 * span.Day),
@@ -34,6 +47,8 @@ func TestFields(t *testing.T) {
 		started: noon().Add(-2 * span.Day), first: noon().Add(-time.Hour),
 	}
 	tested := map[string]bool{"image.like": true, "history": true, "campaign": true} // elsewhere
+	facts := l.facts()
+	facts.Records, facts.Backend, facts.Reputation = standings{}, standings{}, standings{}
 	for want, tests := range map[Outcome][]string{
 		Fired: {
 			`text = 'viagra'`, `text = ['nothing', 'HEADLINE']`, `text = 'poll option'`, `text = 'other\.example'`, `text = { words = ["class sale"] }`,
@@ -49,6 +64,8 @@ func TestFields(t *testing.T) {
 			`author.known_for = "< 1d"`, `instance.known_for = ">= 1h"`, `instance.host = "example"`, `instance.name = 'home'`, `instance.contact = '^admin@'`,
 			`instance.software = ["Lemmy", "piefed"]`, `instance.version = ">= 0.19.3"`, `instance.version = "0.19.0 - 0.19.4"`, `instance.open_registrations = true`,
 			`instance.approval = false`, `instance.email_verification = true`, `instance.users = "< 100"`,
+			`author.strikes = 2`, `author.label = "gossip"`, `author.followed = true`, `author.karma = "< -4"`, `author.staff = false`, `author.banned = true`,
+			`author.silenced = false`, `instance.blocked = false`, `instance.silenced = true`, `instance.censures = 3`, `instance.guaranteed = true`,
 		},
 		Missed: {
 			`text = { words = ["ass"] }`, `title = 'buy'`, `body = 'headline'`, `link_domain = "her.example"`, `link_domain = "www.other.example"`, `links = "> 2"`,
@@ -60,7 +77,7 @@ func TestFields(t *testing.T) {
 		for _, test := range tests {
 			name, _, _ := strings.Cut(test, " ")
 			tested[name] = true
-			if got := outcomes(t, dropWhen(t, "when."+test), fullEvent(), l.facts()); got != string(want) {
+			if got := outcomes(t, dropWhen(t, "when."+test), fullEvent(), facts); got != string(want) {
 				t.Errorf("%s: %s, want %s", test, got, want)
 			}
 		}
@@ -112,7 +129,7 @@ func TestExplanationShowsTheSpan(t *testing.T) {
 	}
 }
 
-// The rule of docs/cookbook.md must agree with LemmyAutomod on every row of its table.
+// Each value of treat_missing_data_as has rules that agree with every row of its table.
 func TestLemmyAutomodDefederationTable(t *testing.T) {
 	flags := []nodeinfo.Flag{nodeinfo.Yes, nodeinfo.No, nodeinfo.Unknown}
 	for missing, lines := range map[string]string{

@@ -17,7 +17,10 @@ import (
 	"fedigate/internal/standin"
 )
 
-type doc = standin.Doc
+type (
+	doc   = standin.Doc
+	actor = standin.Actor
+)
 
 const (
 	ownDomain = "home.test"
@@ -173,6 +176,10 @@ func (w *world) stall(url string, h http.HandlerFunc) (release func()) {
 
 func failing(status int) http.HandlerFunc {
 	return func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(status) }
+}
+
+func redirecting(url string) http.HandlerFunc {
+	return http.RedirectHandler(url, http.StatusFound).ServeHTTP
 }
 
 func activityPage(d doc) http.HandlerFunc {

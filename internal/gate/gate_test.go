@@ -58,7 +58,7 @@ func newFixture(t *testing.T, rule string) *fixture {
 	t.Cleanup(f.remote.Close)
 	path := filepath.Join(t.TempDir(), "config.toml")
 	must(0, os.WriteFile(path, fmt.Appendf(nil, "server = { upstream = 'http://127.0.0.1:1', domain = 'home.test', budget = '1m' }\n"+
-		"fetch.connect_to = { '*' = %q }\n[[rule]]\nname = 'r'\nthen = ['drop']\n%s", f.remote.URL, rule), 0o600))
+		"fetch.connect_to = { '*' = %q }\n[[rule]]\nname = 'r'\n%s", f.remote.URL, rule), 0o600))
 	draft := config.Read(path)
 	sources := must(facts.Open(t.Context(), must(draft.Settings()), facts.Options{Store: f.disk, Now: f.clock.Now, Log: slog.New(slog.DiscardHandler)}))
 	t.Cleanup(sources.Close)
@@ -75,13 +75,20 @@ func (f *fixture) expect(status int, signer *standin.Actor, activity standin.Doc
 	if got := f.Admit(f.t.Context(), &proxy.Request{Method: req.Method, Target: "/inbox", Host: req.Host, Header: req.Header, Body: body}); got.Status != status {
 		f.t.Errorf("got %d, want %d", got.Status, status)
 	}
+	f.wait(0)
+}
+
+// wait lets time pass, and does the work that falls due.
+func (f *fixture) wait(d time.Duration) {
+	f.clock.Advance(d)
 	f.background.running.Wait()
+	f.Enforcer().Drain(f.t.Context())
 }
 
 func post(a *standin.Actor, text string) standin.Doc { return a.Activity("Create", a.Note(text)) }
 
 func TestWhatCannotBeRecordedIsNotDropped(t *testing.T) {
-	f := newFixture(t, "when.text = 'spam'")
+	f := newFixture(t, "then = ['drop']\nwhen.text = 'spam'")
 	alice := f.remote.Actor("alice", "a.test", nil)
 	f.disk.full.Store(true)
 	f.expect(0, alice, post(alice, "hello"))
@@ -91,7 +98,7 @@ func TestWhatCannotBeRecordedIsNotDropped(t *testing.T) {
 }
 
 func TestAFloodOfRefusalsIsNotAllRecorded(t *testing.T) {
-	f := newFixture(t, "when.text = 'spam'")
+	f := newFixture(t, "then = ['drop']\nwhen.text = 'spam'")
 	for range 1000 {
 		f.Admit(t.Context(), &proxy.Request{Method: http.MethodPost, Target: "/inbox", Header: http.Header{}})
 	}
@@ -103,7 +110,7 @@ func TestAFloodOfRefusalsIsNotAllRecorded(t *testing.T) {
 }
 
 func TestKnownForStartsWithProof(t *testing.T) {
-	f := newFixture(t, "when.text = 'link'\nwhen.author.known_for = '< 1d'")
+	f := newFixture(t, "then = ['drop']\nwhen.text = 'link'\nwhen.author.known_for = '< 1d'")
 	actor := func(name string) *standin.Actor { return f.remote.Actor(name, "a.test", nil) }
 	early, framed, member, late := actor("early"), actor("framed"), actor("member"), actor("late")
 	group := f.remote.Actor("news", "lemmy.test", standin.Doc{"type": "Group"})
@@ -121,7 +128,7 @@ func TestKnownForStartsWithProof(t *testing.T) {
 }
 
 func TestAProfileUpdateRenewsTheProfile(t *testing.T) {
-	f := newFixture(t, "on = ['post']\nwhen.author.bio = 'casino'")
+	f := newFixture(t, "then = ['drop']\non = ['post']\nwhen.author.bio = 'casino'")
 	alice := f.remote.Actor("alice", "a.test", nil)
 	f.expect(0, alice, post(alice, "hello"))
 	f.expect(0, alice, alice.Activity("Update", f.remote.Publish(alice.Doc.With(standin.Doc{"summary": "My casino"}))))

@@ -27,6 +27,7 @@ type actorDocument struct {
 	Summary           string    `json:"summary"`
 	Inbox             string    `json:"inbox"`
 	Outbox            string    `json:"outbox"`
+	Featured          string    `json:"featured"`
 	Published         time.Time `json:"published"`
 	PublicKey         publicKey `json:"publicKey"`
 }
@@ -73,6 +74,7 @@ func (a *Actor) render(origin string, key *rsa.PublicKey, created time.Time) err
 		Summary:           "Fetches keys and posts to check the deliveries to this server. It posts nothing.",
 		Inbox:             origin + Inbox,
 		Outbox:            origin + outboxPath,
+		Featured:          origin + outboxPath, // as empty; GoToSocial logs an error without one
 		Published:         created,
 		PublicKey:         publicKey{a.signer.KeyID, a.id, string(pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: der}))},
 	})

@@ -1,6 +1,7 @@
 package tomldoc
 
 import (
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -66,7 +67,7 @@ func (n *Node) Path() string {
 
 // Errorf reports an error about n, after its key.
 func (n *Node) Errorf(format string, args ...any) {
-	n.report.Errorf(n.Pos, "%s: "+format, append([]any{n.Path()}, args...)...)
+	n.report.Errorf(n.Pos, "%s: %s", n.Path(), fmt.Sprintf(format, args...))
 }
 
 // Warnf reports a warning at n's line.
