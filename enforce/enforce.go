@@ -43,6 +43,7 @@ type Enforcer struct {
 	config  func() *config.Config
 	metrics *metrics.Metrics
 	outbox  *outbox.Outbox
+	claims  claims
 
 	// mu makes each change of the ledger atomic with the reads that led to it.
 	mu      sync.Mutex
@@ -53,9 +54,9 @@ type Enforcer struct {
 
 // New returns an Enforcer that follows whatever configuration is in force.
 func New(ctx context.Context, sources *facts.Sources, current func() *config.Config, m *metrics.Metrics) (*Enforcer, error) {
-	e := &Enforcer{src: sources, config: current, metrics: m, outbox: outbox.New(sources.Store, sources.Now, sources.Log)}
+	e := &Enforcer{src: sources, config: current, metrics: m, claims: newClaims(), outbox: outbox.New(sources.Store, sources.Now, sources.Log)}
 	e.troubled.Interval = time.Hour
-	const provers = 8 // they wait on other people's servers
+	const provers = 16 // they wait on other people's servers
 	e.outbox.Handle(gateLane, provers, e.handle)
 	e.outbox.Handle(backendLane, 1, e.handle)
 	e.outbox.Handle(fediseerLane, 1, e.handle)

@@ -19,6 +19,7 @@ import (
 const (
 	proofTimeout = 30 * time.Second
 	recheckEvery = time.Hour
+	maybeExempt  = "it is unknown whether the author is exempt"
 )
 
 // ruling is what an attempt at proof gave for one action.
@@ -94,19 +95,19 @@ func standing(entry *ledger.Entry) inspect.Event {
 	}
 }
 
-func (e *Enforcer) recheck(ctx context.Context, rule string, ev inspect.Event) policy.Standing {
+func (e *Enforcer) recheck(ctx context.Context, r action.Request, ev inspect.Event) policy.Standing {
 	cfg := e.config()
-	return cfg.Policy.Recheck(ctx, rule, ev, e.src.Now(), e.src.All(cfg))
+	return cfg.Policy.Recheck(ctx, r, ev, e.src.Now(), e.src.All(cfg))
 }
 
 func (e *Enforcer) exemption(ctx context.Context, entry *ledger.Entry) ruling {
-	switch e.recheck(ctx, entry.Rule, standing(entry)) {
+	switch e.recheck(ctx, entry.Request, standing(entry)) {
 	case policy.Stands:
 		return ruling{}
 	case policy.Lapsed:
 		return ruling{"its rule turned out not to apply", true}
 	default:
-		return ruling{why: `its rule's "unless" is unknown`}
+		return ruling{why: maybeExempt}
 	}
 }
 
@@ -126,7 +127,7 @@ func (e *Enforcer) judgeOriginal(ctx context.Context, entry *ledger.Entry) (*pol
 	} else if written.Before(now) {
 		facts.History = backdated{facts.History, written}
 	}
-	d := cfg.Policy.Evaluate(ctx, ev, now, facts)
+	d := cfg.Policy.Rejudge(ctx, ev, now, facts)
 	return &d, nil
 }
 
@@ -147,7 +148,7 @@ func confirmation(entry *ledger.Entry, original *policy.Decision, unavailable er
 	i := slices.IndexFunc(original.Actions, func(r action.Request) bool { return r.Rule == entry.Rule && r.Name == entry.Name })
 	switch {
 	case i >= 0 && original.Actions[i].Waits && entry.Penalty():
-		return ruling{why: `its rule's "unless" is unknown`}
+		return ruling{why: maybeExempt}
 	// The removal of what was stopped too late is no action of the rule's own.
 	case i >= 0, entry.Name == action.Remove && slices.Contains(original.Fired, entry.Rule) && original.Verdict != policy.Forward:
 		return ruling{}
@@ -163,7 +164,7 @@ func (e *Enforcer) reconsider(ctx context.Context, entry *ledger.Entry) (open bo
 	ctx, cancel := context.WithTimeout(ctx, proofTimeout)
 	defer cancel()
 	server := inspect.Event{Kind: inspect.KindInstance, Host: entry.Host, Proof: inspect.ProvenHost, Carrier: inspect.Carrier{Host: entry.Host, Verified: true}}
-	if e.recheck(ctx, entry.Rule, server) != policy.Lapsed {
+	if e.recheck(ctx, action.Request{Rule: entry.Rule}, server) != policy.Lapsed {
 		return true, nil
 	}
 	return false, e.update(ctx, func(tx *txn) {

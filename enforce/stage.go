@@ -2,6 +2,7 @@ package enforce
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -17,6 +18,7 @@ import (
 const (
 	// maxProving bounds the claims that wait for proof: forging one costs nothing.
 	maxProving = 2000
+	maxWaiting = 10_000
 	// maxID bounds the ids that are acted on. Mastodon takes none longer.
 	maxID = 2048
 	// lastTurn is the highest that turn returns.
@@ -36,14 +38,20 @@ type Case struct {
 // Look-ups that have not ended when ctx does are made again later.
 func (e *Enforcer) Commit(ctx context.Context, cases []Case, d store.Durability, changes []store.Change) error {
 	var entries []*ledger.Entry
+	crowded := false
 	for _, c := range cases {
 		planned, err := e.plan(ctx, c)
 		if err != nil {
 			return err
 		}
+		if slices.ContainsFunc(planned, func(entry *ledger.Entry) bool { return !proven(entry) }) && !e.claims.allow(c.Event.Carrier, e.src.Now()) {
+			crowded = true
+		}
 		entries = append(entries, planned...)
 	}
-	if len(entries) == 0 {
+	if len(entries)+len(changes) == 0 {
+		return nil
+	} else if len(entries) == 0 {
 		return e.src.Store.Write(context.WithoutCancel(ctx), d, changes...)
 	}
 	var spared []*ledger.Entry
@@ -55,8 +63,7 @@ func (e *Enforcer) Commit(ctx context.Context, cases []Case, d store.Durability,
 			spared = append(spared, entry)
 		}
 	}
-	crowded := false
-	if unproven > 0 {
+	if unproven > 0 && !crowded {
 		n, _ := e.outbox.Due(context.WithoutCancel(ctx), gateLane, maxProving) // the write below reports a broken store
 		crowded = n >= maxProving
 	}
@@ -69,7 +76,8 @@ func (e *Enforcer) Commit(ctx context.Context, cases []Case, d store.Durability,
 }
 
 func (tx *txn) stage(entry *ledger.Entry, staff, crowded bool) {
-	if repeats(entry, tx.mark(entry.Place()), tx.now) { // another delivery was quicker
+	if mark := tx.mark(entry.Place()); repeats(entry, mark, tx.now) { // another rule or delivery was quicker
+		tx.absorb(mark, entry)
 		return
 	}
 	tx.hold(entry)
@@ -103,21 +111,36 @@ func (e *Enforcer) plan(ctx context.Context, c Case) ([]*ledger.Entry, error) {
 		if !applies(entry) {
 			continue
 		}
-		mark, err := e.src.Marks.At(context.WithoutCancel(ctx), entry.Place())
-		if err != nil {
+		if news, err := e.isNews(context.WithoutCancel(ctx), entry); err != nil {
 			return nil, err
-		}
-		if repeats(entry, mark, e.src.Now()) {
+		} else if !news {
 			continue
 		}
 		if !proven(entry) {
 			entry.State, entry.Note = ledger.Proving, "the author's server has yet to confirm it"
 		} else if request.Waits && request.Penalty() {
-			entry.State, entry.Note = ledger.Proving, `its rule's "unless" is unknown`
+			entry.State, entry.Note = ledger.Proving, maybeExempt
 		}
 		entries = append(entries, entry)
 	}
 	return entries, nil
+}
+
+func (e *Enforcer) isNews(ctx context.Context, entry *ledger.Entry) (bool, error) {
+	mark, err := e.src.Marks.At(ctx, entry.Place())
+	if err != nil || repeats(entry, mark, e.src.Now()) {
+		return false, err
+	}
+	// Only the author's own edit makes an item new again.
+	if precedent, err := e.src.Marks.At(ctx, entry.Precedent()); err != nil || precedent != nil && (!entry.Edited || entry.Proof != inspect.ProvenAuthor) {
+		return false, err
+	}
+	// A sender's retry has its decision on record. It may bring what the server lacked.
+	earlier, err := ledger.Get(ctx, e.src.Store, entry.ID)
+	if errors.Is(err, store.ErrNotFound) {
+		return true, nil
+	}
+	return err == nil && earlier.State == ledger.Skipped && earlier.Note == errNotYet.Error(), err
 }
 
 // turn orders the actions of one decision. A strike comes first, so that messages
@@ -176,12 +199,27 @@ func (tx *txn) admit(entry *ledger.Entry) {
 	if why := protected(tx.cfg, entry); why != "" {
 		tx.skip(entry, why)
 	} else if repeats(entry, mark, tx.now) {
+		tx.absorb(mark, entry)
 		tx.skip(entry, "action "+mark.Entry+" has done it already")
-	} else if mark == nil && tx.trips(entry) {
-		entry.State, entry.Note = ledger.Waiting, "the breaker is open"
-		tx.setMark(entry, time.Time{})
-	} else {
+	} else if mark != nil || !tx.trips(entry) {
 		tx.enact(entry)
+	} else if len(tx.breaker.waiting) >= maxWaiting {
+		tx.skip(entry, "too many actions are waiting at the breaker")
+	} else {
+		entry.State, entry.Note = ledger.Waiting, "the breaker is open"
+		tx.setMark(entry.Place(), entry, time.Time{})
+	}
+	if entry.State != ledger.Skipped && entry.Item != "" {
+		tx.setMark(entry.Precedent(), entry, tx.now.Add(tx.cfg.Enforce.UndoFor))
+	}
+}
+
+// absorb has the ban that stands remove what another of the same decision would have.
+func (tx *txn) absorb(stands *ledger.Mark, repeat *ledger.Entry) {
+	if repeat.RemoveAll && repeat.State != ledger.Skipped && stands.Decision == repeat.Decision {
+		if ban := tx.get(stands.Entry); ban != nil {
+			ban.RemoveAll = true
+		}
 	}
 }
 
@@ -202,7 +240,7 @@ func (tx *txn) enact(entry *ledger.Entry) {
 		entry.Until = entry.Since.Add(entry.Duration)
 		tx.queue(lane, endStep, entry.ID, entry.Until)
 	}
-	tx.setMark(entry, tx.noRepeatUntil(entry))
+	tx.setMark(entry.Place(), entry, tx.noRepeatUntil(entry))
 	if lane != gateLane || tx.unvetted(entry) {
 		entry.State = ledger.Queued
 		tx.queue(lane, doStep, entry.ID, tx.now.Add(time.Duration(turn(entry.Request)-lastTurn)*time.Millisecond))
@@ -219,6 +257,7 @@ func (tx *txn) enact(entry *ledger.Entry) {
 func (tx *txn) replace(old, longer *ledger.Entry) {
 	if old != nil && old.Open() {
 		longer.Extends, longer.Applied, longer.Call, longer.Receipt = old.Applied, old.Applied, old.Call, old.Receipt
+		longer.RemoveAll = longer.RemoveAll || old.RemoveAll
 		old.State, old.Note, old.Applied, old.Replaced = ledger.Expired, "replaced by "+longer.ID, false, true
 	}
 }

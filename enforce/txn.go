@@ -112,17 +112,17 @@ func (tx *txn) mark(at ledger.Place) *ledger.Mark {
 	return m
 }
 
-func (tx *txn) setMark(entry *ledger.Entry, until time.Time) {
+func (tx *txn) setMark(at ledger.Place, entry *ledger.Entry, until time.Time) {
 	m := &ledger.Mark{Entry: entry.ID, Decision: entry.Decision, Rule: entry.Rule, Until: until, Term: entry.Duration, Waiting: entry.State == ledger.Waiting}
-	tx.marks[entry.Place()] = m
-	tx.add(entry.Place().Change(m, entry.Name))
+	tx.marks[at] = m
+	tx.add(at.Change(m, entry.Name))
 }
 
 // clearMark leaves alone a mark that another action has since taken over.
-func (tx *txn) clearMark(entry *ledger.Entry) {
-	if m := tx.mark(entry.Place()); m != nil && m.Entry == entry.ID {
-		tx.marks[entry.Place()] = nil
-		tx.add(entry.Place().Change(nil, entry.Name))
+func (tx *txn) clearMark(at ledger.Place, entry *ledger.Entry) {
+	if m := tx.mark(at); m != nil && m.Entry == entry.ID {
+		tx.marks[at] = nil
+		tx.add(at.Change(nil, entry.Name))
 	}
 }
 
@@ -133,7 +133,8 @@ func (tx *txn) queue(lane, step, ref string, due time.Time) {
 // skip ends an action that has had no effect beyond the gate, and takes that back.
 func (tx *txn) skip(entry *ledger.Entry, why string) {
 	entry.State, entry.Note = ledger.Skipped, why
-	tx.clearMark(entry)
+	tx.clearMark(entry.Place(), entry)
+	tx.clearMark(entry.Precedent(), entry)
 }
 
 // lasts reports whether an action is a state that stays until it ends or is undone.

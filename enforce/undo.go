@@ -18,6 +18,9 @@ import (
 // returns the ids of the actions that it changed.
 func (e *Enforcer) Apply(ctx context.Context, c ledger.Command) (changed []string, err error) {
 	err = e.update(ctx, func(tx *txn) {
+		for _, decision := range c.Pardons {
+			tx.pardon(decision)
+		}
 		for _, id := range c.IDs {
 			if c.Verb == ledger.Undo && !strings.Contains(id, "-") {
 				tx.pardon(id)
@@ -41,8 +44,13 @@ func (tx *txn) apply(c ledger.Command, entry *ledger.Entry) {
 	case ledger.Undo:
 		tx.undo(entry, c.By)
 	case ledger.Approve:
-		if entry.State == ledger.Waiting {
-			entry.By = c.By
+		if entry.State != ledger.Waiting {
+			return
+		}
+		entry.By = c.By
+		if why := protected(tx.cfg, entry); why != "" { // it may have been added since
+			tx.skip(entry, why)
+		} else {
 			tx.enact(entry)
 		}
 	case ledger.Retry:
@@ -69,7 +77,7 @@ func (tx *txn) undo(entry *ledger.Entry, by string) {
 		return
 	}
 	entry.By = by
-	tx.clearMark(entry)
+	tx.clearMark(entry.Place(), entry)
 	tx.takeBack(entry)
 	switch entry.Name {
 	case action.Ban, action.Defederate:
@@ -89,7 +97,9 @@ func (tx *txn) undo(entry *ledger.Entry, by string) {
 // end lifts an action whose time is up. What a ban removed stays removed.
 func (tx *txn) end(entry *ledger.Entry) {
 	if entry != nil && entry.Open() && !entry.Reversing {
-		entry.By = ""
+		if entry.By = ""; entry.Name != action.Strike { // which goes on counting as expired
+			tx.clearMark(entry.Place(), entry)
+		}
 		tx.takeBack(entry)
 	}
 }
@@ -97,6 +107,7 @@ func (tx *txn) end(entry *ledger.Entry) {
 func (tx *txn) takeBack(entry *ledger.Entry) {
 	if entry.Reversing, entry.Note = true, ""; entry.Applied {
 		entry.State = ledger.Undoing
+		tx.setMark(entry.Reversal(), entry, tx.now.Add(longestOutage))
 		tx.queue(tx.laneOf(entry), undoStep, entry.ID, tx.now)
 	} else {
 		entry.State = ended(entry)
@@ -132,6 +143,9 @@ func (e *Enforcer) reverse(ctx context.Context, job outbox.Job, entry *ledger.En
 		return storeRetry(err)
 	}
 	return cmp.Or(storeRetry(e.update(ctx, func(tx *txn) {
+		if retry == nil {
+			tx.clearMark(entry.Reversal(), entry)
+		}
 		switch current := tx.get(entry.ID); {
 		case current == nil:
 		case retry != nil:
@@ -153,6 +167,7 @@ func (tx *txn) leaveRemoved(ban *ledger.Entry) {
 	for _, removal := range tx.family(ban.ID) {
 		if removal.State == ledger.Undoing {
 			removal.State, removal.Note, removal.Reversing = ledger.Done, "left removed, as a moderator has banned the author since", false
+			tx.clearMark(removal.Reversal(), removal)
 		}
 	}
 }

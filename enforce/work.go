@@ -70,9 +70,15 @@ func (s skipped) Error() string { return string(s) }
 var errNotYet = errors.New("the server does not have the item")
 
 func (e *Enforcer) carryOut(ctx context.Context, job outbox.Job, entry *ledger.Entry) *outbox.Retry {
+	// Retries reorder jobs, and the end of an earlier ban must not lift this one.
+	if reversal, err := e.src.Marks.At(ctx, entry.Reversal()); err != nil || reversal != nil {
+		return &outbox.Retry{After: 2 * time.Second}
+	}
 	var removals []backend.Item
 	staff, err := e.vet(ctx, entry)
-	switch {
+	switch why := protected(e.config(), entry); {
+	case why != "" && !entry.Applied:
+		err = skipped(why)
 	case staff:
 		err = skipped(isStaff)
 	case err != nil, job.Lane == gateLane:

@@ -40,7 +40,7 @@ func (p *Policy) decide(s *subject, explain bool) Decision {
 	p.recording.record(s)
 	candidates := p.prefilter.candidates(s)
 	d := p.run(s, candidates, 0)
-	if s.confirming = len(d.Fired) > 0; s.confirming || explain {
+	if s.confirming = len(d.Fired) > 0 || s.wantsProof; s.confirming || explain {
 		s.tracing = true
 		idle := idleSteps
 		if explain {
@@ -65,6 +65,8 @@ type run struct {
 	ended map[string]*rule
 	// doubt is set when the rule that has just fired has an unknown "unless".
 	doubt bool
+	// unsure lists the rules that might have spared the item, had a fact been known.
+	unsure []*rule
 }
 
 func (p *Policy) run(s *subject, candidates ruleSet, idle int) Decision {
@@ -84,6 +86,8 @@ func (p *Policy) run(s *subject, candidates ruleSet, idle int) Decision {
 			}
 		} else if step.Outcome = w.try(r); step.Outcome == Fired {
 			w.fire(r, &step)
+		} else if step.Outcome == Unknown && r.sparing && !r.observe {
+			w.unsure = append(w.unsure, r)
 		}
 		w.list(step)
 	}
@@ -166,7 +170,7 @@ func (w *run) try(r *rule) Outcome {
 		if when == isFalse || when == isSkipped {
 			return Missed
 		}
-		if when == isUnknown && !w.pending && !r.orUnknown {
+		if when == isUnknown && !w.pending && (!r.orUnknown || w.uncarried) {
 			return Unknown
 		}
 		if r.unless != nil {
@@ -203,9 +207,7 @@ func (w *run) fire(r *rule, step *Step) {
 			w.RetryAfter = max(w.RetryAfter, d.Duration)
 		}
 		if !r.observe && d.acts {
-			request := d.Request
-			request.Waits = w.doubt
-			w.Actions = append(w.Actions, request)
+			w.Actions = append(w.Actions, w.request(r, d))
 		}
 	}
 	if marked {
@@ -215,6 +217,17 @@ func (w *run) fire(r *rule, step *Step) {
 	if !r.observe {
 		w.steer(r, allowed)
 	}
+}
+
+func (w *run) request(r *rule, d *deed) action.Request {
+	request := d.Request
+	for _, earlier := range w.unsure {
+		if earlier.passesOver(r) {
+			request.Shields = append(request.Shields, earlier.name)
+		}
+	}
+	request.Waits = w.doubt || len(request.Shields) > 0
+	return request
 }
 
 // applies reports whether an action's "only" is true.

@@ -12,7 +12,7 @@ import (
 // lint warns of rules that compile but cannot do what their author meant.
 func (c *compiler) lint(rules []*rule) {
 	var shadows shadows
-	for i, r := range rules {
+	for _, r := range rules {
 		if !r.enabled {
 			continue
 		}
@@ -20,7 +20,7 @@ func (c *compiler) lint(rules []*rule) {
 			r.node.Warnf("rule %q can never fire: it expired at %s", r.name, r.expires.UTC().Format(time.RFC3339))
 			continue
 		}
-		if by := shadows.over(r, i); by != nil {
+		if by := shadows.over(r); by != nil {
 			r.node.Warnf("rule %q can never fire: it is shadowed by rule %q (%s), which fires first and passes over it", r.name, by.name, by.source)
 		}
 		shadows.add(r)
@@ -163,15 +163,14 @@ func (c *cond) always() bool {
 }
 
 // over returns a rule that fires whenever r would, and keeps it from being tried.
-func (sh shadows) over(r *rule, index int) *rule {
+func (sh shadows) over(r *rule) *rule {
 	if len(sh) == 0 {
 		return nil
 	}
 	tests := conjuncts(r.node.Get("when"))
 	for _, key := range append(tests, "") {
 		for _, s := range sh[key] {
-			passesOver := s.allows() || s.next == stop || s.next == jump && s.target > index || s.next == endGroup && s.group == r.group
-			if passesOver && subset(r.on, s.on) && subset(s.tests, tests) {
+			if s.passesOver(r) && subset(r.on, s.on) && subset(s.tests, tests) {
 				return s.rule
 			}
 		}

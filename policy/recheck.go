@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"fedigate/inspect"
+	"fedigate/internal/action"
 )
 
 // Standing is what can still be said of a rule that once fired.
@@ -13,28 +14,58 @@ type Standing uint8
 
 // The results of Recheck.
 const (
-	// Undecided means that its "unless" is unknown, or that the rule is gone.
+	// Undecided means that an exemption is unknown, or that the rule is gone.
 	Undecided Standing = iota
-	// Stands means that its "unless" is false, and its "when" is not.
+	// Stands means that no exemption holds, and its "when" is not false.
 	Stands
-	// Lapsed means that its "when" is false, or its "unless" is true.
+	// Lapsed means that its "when" is false, or an exemption holds.
 	Lapsed
 )
 
-// Recheck tries one rule again on what is known today of an Event's author and
-// server. The item itself, and how it came, count as unknown; nothing is recorded.
-func (p *Policy) Recheck(ctx context.Context, name string, ev inspect.Event, now time.Time, facts Facts) Standing {
-	i := slices.IndexFunc(p.rules, func(r *rule) bool { return r.name == name })
-	if i < 0 {
-		return Undecided
-	}
+// Rejudge is Evaluate for the copy of an item that was fetched from its author's
+// server as proof. Tests of the carrier are unknown, and nothing fires on unknown.
+func (p *Policy) Rejudge(ctx context.Context, ev *inspect.Event, now time.Time, facts Facts) Decision {
+	s := newSubject(ctx, ev, now, facts)
+	s.uncarried = true
+	return p.decide(s, false)
+}
+
+// Recheck tries an action's rule again on what is known today of an Event's author
+// and server. The item itself, and how it came, count as unknown; nothing is recorded.
+func (p *Policy) Recheck(ctx context.Context, r action.Request, ev inspect.Event, now time.Time, facts Facts) Standing {
 	s := newSubject(ctx, &ev, now, facts)
-	s.rule, s.absent = p.rules[i], true
-	if when := s.rule.when; when != nil && s.settle(when, position{}) == isFalse {
-		return Lapsed
+	s.absent = true
+	result := Stands
+	for _, name := range append([]string{r.Rule}, r.Shields...) {
+		i := slices.IndexFunc(p.rules, func(r *rule) bool { return r.name == name })
+		if i < 0 {
+			return Undecided
+		}
+		s.rule = p.rules[i]
+		if name == r.Rule && s.rule.when != nil && s.settle(s.rule.when, position{}) == isFalse {
+			return Lapsed
+		}
+		switch s.settle(s.rule.exemption(name != r.Rule), position{sparing: true}) {
+		case isTrue:
+			return Lapsed
+		case isUnknown:
+			result = Undecided
+		default:
+		}
 	}
-	if s.rule.unless == nil {
-		return Stands
+	return result
+}
+
+// exemption returns what spares an item: a rule's "unless", or a shield's firing.
+func (r *rule) exemption(shield bool) *cond {
+	all := &cond{op: opAll}
+	if shield && r.when != nil {
+		all.of = append(all.of, r.when)
 	}
-	return [...]Standing{isFalse: Stands, isTrue: Lapsed, isUnknown: Undecided, isSkipped: Stands}[s.settle(s.rule.unless, position{sparing: true})]
+	if shield && r.unless != nil {
+		all.of = append(all.of, &cond{op: opNot, of: []*cond{r.unless}})
+	} else if r.unless != nil {
+		all.of = append(all.of, r.unless)
+	}
+	return all
 }

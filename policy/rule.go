@@ -23,6 +23,7 @@ const (
 
 type rule struct {
 	node   *tomldoc.Node
+	index  int
 	source string
 	name   string
 	reason string
@@ -78,7 +79,7 @@ func (c *compiler) rules(nodes []*tomldoc.Node) []*rule {
 		if first := byName[r.name]; first != nil && r.name != "" {
 			n.Get("name").Errorf("%q is also the name of the rule at %s", r.name, first.source)
 		}
-		rules[i], byName[r.name] = r, r
+		rules[i], byName[r.name], r.index = r, r, i
 	}
 	for i, r := range rules {
 		if r.next == jump {
@@ -205,6 +206,11 @@ func (r *rule) allows() bool {
 
 // acts reports whether r does more than give a verdict.
 func (r *rule) acts() bool { return slices.ContainsFunc(r.deeds, func(d *deed) bool { return d.acts }) }
+
+// passesOver reports whether r's firing keeps a later rule from being tried.
+func (r *rule) passesOver(later *rule) bool {
+	return r.allows() || r.next == stop || r.next == jump && r.target > later.index || r.next == endGroup && r.group != "" && r.group == later.group
+}
 
 // steers reports whether r's firing can keep a later rule from being tried.
 func (r *rule) steers() bool {

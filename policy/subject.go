@@ -49,6 +49,10 @@ type subject struct {
 	confirming bool
 	// absent is set when only the Event's author and server are still known.
 	absent bool
+	// uncarried is set for a copy that the gate fetched itself, which came from nobody.
+	uncarried bool
+	// wantsProof is set once a rule with actions has missed for lack of proof.
+	wantsProof bool
 	// timeless makes rules outlive their expiry.
 	timeless bool
 	tracing  bool
@@ -102,6 +106,7 @@ func (s *subject) try(t *test, at position) truth {
 		// would keep the rule from firing, and so spare the forger all the same.
 		if err != nil {
 			f.truth, f.note = isFalse, "matches, but "+err.Error()
+			s.wantsProof = s.wantsProof || s.rule != nil && s.rule.sparing && s.rule.acts()
 		}
 	}
 	if s.tracing {
@@ -112,6 +117,9 @@ func (s *subject) try(t *test, at position) truth {
 
 func (s *subject) find(t *test) (finding, *value) {
 	if about := t.field.topic; s.absent && about != ofAuthor && about != ofInstance && about != ofHost {
+		return finding{truth: isUnknown}, nil
+	}
+	if s.uncarried && (t.field.topic == ofCarrier || t.field.name == "ip") {
 		return finding{truth: isUnknown}, nil
 	}
 	if s.event.Unread && t.field.topic == ofContent && !t.field.circumstantial() {

@@ -73,8 +73,10 @@ type Request struct {
 	Wide bool `json:"wide,omitempty"`
 	Lift bool `json:"lift,omitempty"`
 
-	// Waits is set while the rule's "unless" is unknown.
-	Waits bool `json:"-"`
+	// Waits is set while it is unknown whether the author is exempt: by the rule's own
+	// "unless", or by one of the earlier rules in Shields.
+	Waits   bool     `json:"-"`
+	Shields []string `json:"shields,omitempty"`
 }
 
 // Target returns what r is done to.

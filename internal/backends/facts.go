@@ -5,6 +5,8 @@ import (
 	"errors"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"fedigate/internal/backend"
 	"fedigate/internal/domain"
 	"fedigate/internal/lookup"
@@ -14,8 +16,10 @@ const (
 	factTTL    = time.Minute
 	slowTTL    = 5 * time.Minute // for what costs the server several queries
 	failureTTL = 5 * time.Second
-	// maxLoads keeps a wave of new authors from becoming a wave of API calls.
-	maxLoads = 8
+	// maxAsking keeps a wave of new authors from becoming a wave of API calls. The
+	// rest wait their turn, since "unknown" would cost a friend its exemption.
+	maxAsking = 8
+	maxLoads  = 4096
 )
 
 type caches struct {
@@ -23,6 +27,7 @@ type caches struct {
 	followed *lookup.Cache[bool]
 	karma    *lookup.Cache[int]
 	domains  *lookup.Cache[backend.Domains]
+	asking   *semaphore.Weighted
 }
 
 func newCache[V any](now func() time.Time, loads int) *lookup.Cache[V] {
@@ -30,7 +35,7 @@ func newCache[V any](now func() time.Time, loads int) *lookup.Cache[V] {
 }
 
 func newCaches(now func() time.Time) caches {
-	return caches{newCache[backend.Account](now, 4*maxLoads), newCache[bool](now, maxLoads), newCache[int](now, maxLoads), newCache[backend.Domains](now, 1)}
+	return caches{newCache[backend.Account](now, maxLoads), newCache[bool](now, maxLoads), newCache[int](now, maxLoads), newCache[backend.Domains](now, 1), semaphore.NewWeighted(maxAsking)}
 }
 
 func (c caches) close() {
@@ -64,10 +69,19 @@ func cached[V any](ctx context.Context, c *Connection, cache *lookup.Cache[V], k
 	})
 }
 
+func inTurn[V any](ctx context.Context, c *Connection, ask func() (V, error)) (v V, err error) {
+	if err := c.asking.Acquire(ctx, 1); err != nil {
+		return v, err
+	}
+	defer c.asking.Release(1)
+	return ask()
+}
+
 // account has an empty ID for an actor that the server has not met.
 func (c *Connection) account(ctx context.Context, actorID string) (backend.Account, error) {
 	return cached(ctx, c, c.accounts, actorID, factTTL, func(ctx context.Context, s *Server) (backend.Account, error) {
-		a, err := s.Account(ctx, c.Who(ctx, actorID), false)
+		who := c.Who(ctx, actorID)
+		a, err := inTurn(ctx, c, func() (backend.Account, error) { return s.Account(ctx, who, false) })
 		if errors.Is(err, backend.ErrUnknown) {
 			return backend.Account{}, nil
 		}
@@ -92,7 +106,7 @@ func aboutAccount[V any](ctx context.Context, c *Connection, cache *lookup.Cache
 		if err != nil || a.ID == "" {
 			return v, err
 		}
-		return ask(s.Backend, ctx, a)
+		return inTurn(ctx, c, func() (V, error) { return ask(s.Backend, ctx, a) })
 	})
 }
 

@@ -25,8 +25,8 @@ const settleTime = 20 * time.Second
 
 // command has the running gate carry out a moderator's command, or does so itself if
 // none is running. It prints what became of each action, and returns their number.
-func (a *app) command(ctx context.Context, verb ledger.Verb, ids []string) (int, error) {
-	c := ledger.Command{Verb: verb, IDs: ids, By: moderator()}
+func (a *app) command(ctx context.Context, verb ledger.Verb, ids []string, pardons ...string) (int, error) {
+	c := ledger.Command{Verb: verb, IDs: ids, Pardons: pardons, By: moderator()}
 	reader, err := a.openStore(ctx)
 	if err != nil {
 		return 0, err

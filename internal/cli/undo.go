@@ -77,21 +77,41 @@ func (a *app) undoRule(ctx context.Context, s *selection, yes bool) error {
 	if err != nil {
 		return err
 	}
-	if entries = slices.DeleteFunc(entries, func(e *ledger.Entry) bool { return !e.Open() }); len(entries) == 0 {
-		return fmt.Errorf("rule %q has no action to undo", s.rule)
+	stopped, err := a.stoppedBy(ctx, s)
+	if err != nil {
+		return err
 	}
+	if entries = slices.DeleteFunc(entries, func(e *ledger.Entry) bool { return !e.Open() }); len(entries)+len(stopped) == 0 {
+		return fmt.Errorf("rule %q has done nothing to undo", s.rule)
+	}
+	fmt.Fprintf(a.out, "Deliveries that it stopped: %d. They are gone, but an undo lets your server fetch their posts.\n", len(stopped))
 	if !yes {
 		for _, e := range entries {
 			fmt.Fprintln(a.out, explain.Action(e))
 		}
-		fmt.Fprintf(a.out, "Undo these %d? [y/N] ", len(entries))
+		fmt.Fprintf(a.out, "Actions to undo: %d. Go ahead? [y/N] ", len(entries))
 		if answer, _ := bufio.NewReader(a.in).ReadString('\n'); !slices.Contains([]string{"y", "yes"}, strings.ToLower(strings.TrimSpace(answer))) {
 			_, err := fmt.Fprintln(a.out, "Nothing was undone; --yes does it without asking.")
 			return err
 		}
 	}
-	_, err = a.command(ctx, ledger.Undo, idsOf(entries))
+	_, err = a.command(ctx, ledger.Undo, idsOf(entries), stopped...)
 	return err
+}
+
+// stoppedBy lists the decisions in which a rule had a delivery stopped.
+func (a *app) stoppedBy(ctx context.Context, s *selection) (ids []string, err error) {
+	reader, err := a.openStore(ctx)
+	if err != nil {
+		return nil, err
+	}
+	err = journal.New(store.ReadOnly(reader), a.now).Each(ctx, s.since, func(r journal.Record) bool {
+		if slices.Contains(r.Rules, s.rule) && r.Status != 0 && !r.Observed && !r.Late {
+			ids = append(ids, r.ID)
+		}
+		return true
+	})
+	return ids, errors.Join(err, reader.Close())
 }
 
 func (a *app) unban() *cobra.Command {

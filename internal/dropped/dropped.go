@@ -23,6 +23,9 @@ type Mark struct {
 	Rules []string `json:"rules"`
 	// Everyone is set when the mark holds whoever the carrier is.
 	Everyone bool `json:"everyone,omitempty"`
+	// MayHave is set when the server probably has the item from before, as after an
+	// edit. Its thread then goes on.
+	MayHave bool `json:"may_have,omitempty"`
 	// Observed is set when the item was forwarded after all.
 	Observed bool `json:"observed,omitempty"`
 }

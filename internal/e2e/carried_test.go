@@ -40,8 +40,8 @@ func TestObjectsGivenByURLAreFetched(t *testing.T) {
 	w.expect(dropped, alice, alice.Activity("Update", note.ID()))
 
 	// Mastodon shows what the origin serves, not the copy in the boost.
-	real := w.remote.Publish(alice.Note(spam))
-	w.expect(dropped, booster, booster.Activity("Announce", real.With(doc{"content": "hello"})))
+	genuine := w.remote.Publish(alice.Note(spam))
+	w.expect(dropped, booster, booster.Activity("Announce", genuine.With(doc{"content": "hello"})))
 
 	var many []string
 	for i := range 40 {
@@ -140,13 +140,13 @@ func TestAForgeryCannotBuryAPost(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, spamRule+"[[rule]]\nname = \"blocked\"\non = [\"post\"]\nwhen.host = \"blocked.test\"\nthen = [\"drop\"]")
 	victim, forger, bob, blocked := w.actor("victim@a.test"), w.actor("forger@evil.test"), w.actor("bob@b.test"), w.actor("x@blocked.test")
-	real := w.remote.Publish(victim.Note("hello"))
+	genuine := w.remote.Publish(victim.Note("hello"))
 
-	w.expect(dropped, forger, victim.Activity("Create", real.With(doc{"content": spam})))
-	w.expect(dropped, forger, forger.Activity("Create", real.With(doc{"content": spam, "attributedTo": forger.ID})))
-	w.expect(dropped, blocked, blocked.Activity("Announce", real.ID()))
-	w.expect(dropped, forger, forger.Activity("Like", real.ID()))
-	w.expect(forwarded, bob, bob.Activity("Like", real.ID()))
+	w.expect(dropped, forger, victim.Activity("Create", genuine.With(doc{"content": spam})))
+	w.expect(dropped, forger, forger.Activity("Create", genuine.With(doc{"content": spam, "attributedTo": forger.ID})))
+	w.expect(dropped, blocked, blocked.Activity("Announce", genuine.ID()))
+	w.expect(dropped, forger, forger.Activity("Like", genuine.ID()))
+	w.expect(forwarded, bob, bob.Activity("Like", genuine.ID()))
 }
 
 func TestExemptionsNeedProof(t *testing.T) {

@@ -71,13 +71,13 @@ func TestProofBeforePenalty(t *testing.T) {
 	b := startBacked(t, "Lemmy 0.19", onSpam("drop ban defederate", ""))
 	group, forger := b.group("news@lemmy.test"), b.actor("forger@evil.test")
 	victim, _ := b.member("victim@a.test", doubles.Account{Stored: true})
-	real := b.remote.Publish(victim.Note("hello"))
+	genuine := b.remote.Publish(victim.Note("hello"))
 	// An open redirect on the victim's server leads to a document that embeds the forgery.
 	redirected := victim.Note(spam)
 	wrapper := b.remote.Publish(forger.Activity("Announce", victim.Activity("Create", redirected)))
 	b.remote.Handle(redirected.ID(), redirecting(wrapper.ID()))
 
-	for _, note := range []doc{victim.Note(spam), real.With(doc{"content": spam}), redirected, b.remote.Publish(forger.Note(spam)).With(doc{"attributedTo": victim.ID})} {
+	for _, note := range []doc{victim.Note(spam), genuine.With(doc{"content": spam}), redirected, b.remote.Publish(forger.Note(spam)).With(doc{"attributedTo": victim.ID})} {
 		b.expect(dropped, group, group.Activity("Announce", victim.Activity("Create", note)))
 	}
 	b.expect(dropped, forger, victim.Activity("Create", victim.Note(spam)))
@@ -285,7 +285,7 @@ func TestTheBreakerAndUndoingARule(t *testing.T) {
 	w.run("actions", "approve", "--all")
 	expect(dropped, dropped, dropped, dropped, forwarded)
 
-	contains(t, w.run("undo", "--rule", "spam", "--since", "2h"), all[0].ID, "Undo these 4?", "Nothing was undone")
+	contains(t, w.run("undo", "--rule", "spam", "--since", "2h"), all[0].ID, "Actions to undo: 4.", "Nothing was undone")
 	expect(dropped)
 	w.run("undo", "--rule", "spam", "--since", "2h", "--yes")
 	expect(forwarded, forwarded, forwarded, forwarded, forwarded)

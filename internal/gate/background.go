@@ -6,6 +6,8 @@ import (
 	"runtime/debug"
 	"sync"
 	"time"
+
+	"golang.org/x/time/rate"
 )
 
 // background runs work that outlives a delivery's answer, within bounds.
@@ -14,23 +16,28 @@ type background struct {
 	ctx     context.Context
 	cancel  context.CancelFunc
 	running sync.WaitGroup
+	crowded rate.Sometimes
 
 	mu    sync.Mutex
 	count int
 }
 
 func newBackground(log *slog.Logger) *background {
-	b := &background{log: log}
+	b := &background{log: log, crowded: rate.Sometimes{Interval: time.Minute}}
 	b.ctx, b.cancel = context.WithCancel(context.Background())
 	return b
 }
 
 // start runs work unless too much is under way: no delivery depends on it.
 func (b *background) start(work func(context.Context)) {
-	const most, longest = 128, 30 * time.Second
+	const most, longest = 256, 30 * time.Second
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.count >= most || b.ctx.Err() != nil {
+	if b.ctx.Err() != nil {
+		return
+	}
+	if b.count >= most {
+		b.crowded.Do(func() { b.log.Warn("too many look-ups are late, so some deliveries are not judged again") })
 		return
 	}
 	b.count++

@@ -107,16 +107,57 @@ func TestABackendThatIsDownForHours(t *testing.T) {
 	b.expectBanned(true)
 }
 
-func TestPenaltiesWaitWhileUnlessIsUnknown(t *testing.T) {
-	for _, followed := range []bool{true, false} {
-		b := newBacked(t, "then = ['drop', 'ban']\nunless.author.followed = true")
-		b.set(func() { b.down, b.account.Followed = true, followed })
-		b.posts(accepted, "spam")
-		b.posts(0, "hello")
-		b.set(func() { b.down = false })
-		b.wait(time.Minute)
-		b.expectBanned(!followed)
+func TestPenaltiesWaitWhileAnExemptionIsUnknown(t *testing.T) {
+	for _, rules := range []string{
+		"then = ['drop', 'ban']\nunless.author.followed = true",
+		"then = ['allow']\nwhen.author.followed = true\n[[rule]]\nname = 'ban'\nwhen.text = 'spam'\nthen = ['drop', 'ban']",
+	} {
+		for _, followed := range []bool{true, false} {
+			b := newBacked(t, rules)
+			b.set(func() { b.down, b.account.Followed = true, followed })
+			b.posts(accepted, "spam")
+			b.posts(0, "hello")
+			b.set(func() { b.down = false })
+			b.wait(time.Minute)
+			b.expectBanned(!followed)
+		}
 	}
+}
+
+func TestTheEndOfABanDoesNotLiftTheNext(t *testing.T) {
+	for outage := range 8 { // each leaves the two jobs in another order
+		b := newBacked(t, "then = ['drop', 'ban']\nban.duration = '1d'")
+		b.posts(accepted, "spam")
+		b.set(func() { b.down = true })
+		b.wait(span.Day)
+		b.posts(accepted, "spam")
+		for range outage {
+			b.wait(time.Minute)
+		}
+		b.set(func() { b.down = false })
+		for range 3 {
+			b.wait(time.Minute)
+		}
+		b.expectBanned(true)
+	}
+}
+
+func TestASendersRetryRenewsAnActionThatFoundNoItem(t *testing.T) {
+	b := newBacked(t, "then = ['reply']\nreply.text = 'Noted'")
+	note := b.actor.Note("spam")
+	create := b.actor.Activity("Create", note)
+	b.expect(0, b.actor, create)
+	for range 10 {
+		b.wait(5 * time.Minute)
+	}
+	b.set(func() { b.db.AddItem(doubles.Item{URL: note.ID(), Author: b.account, Stored: true}) })
+	b.expect(0, b.actor, create)
+	b.expect(0, b.actor, create)
+	b.set(func() {
+		if len(b.db.Writes) != 1 {
+			t.Errorf("the server's writes: %q", b.db.Writes)
+		}
+	})
 }
 
 func TestTheLadderOfStrikes(t *testing.T) {

@@ -119,7 +119,7 @@ func (g *Gate) examine(ctx context.Context, cfg *config.Config, r *proxy.Request
 	result, refused := g.verifyAndJudge(ctx, cfg, s)
 	g.countSignature(s, refused)
 	if refused == nil && result.Late {
-		s.body = bytes.Clone(s.body)
+		s.body, s.again = bytes.Clone(s.body), true
 		g.finishLate(cfg, s, result)
 	}
 	return result, refused
@@ -136,7 +136,7 @@ func (g *Gate) verifyAndJudge(ctx context.Context, cfg *config.Config, s *signed
 		return nil, refused.from(s.from)
 	}
 	delivery.SignedBy(s.from)
-	judge := Judge{Sources: g.Sources, Config: cfg, Facts: g.All(cfg)}
+	judge := Judge{Sources: g.Sources, Config: cfg, Facts: g.All(cfg), again: s.again}
 	result, err := judge.Delivery(ctx, delivery)
 	if err != nil {
 		return nil, malformed(err).from(s.from)

@@ -32,6 +32,9 @@ type Judge struct {
 	Explain bool
 	// Offline leaves objects that are given by URL unread.
 	Offline bool
+
+	// again is set for a delivery that has passed the gate's bans once, and may have caused one.
+	again bool
 }
 
 // Result is the judgement of one delivery.
@@ -119,7 +122,7 @@ func (r *Result) add(f Finding) {
 }
 
 func (j *Judge) event(ctx context.Context, ev *inspect.Event) Finding {
-	if b := j.barOf(ev); b != nil {
+	if b := j.barOf(ev); b != nil && !j.again {
 		return Finding{Event: ev, Decision: policy.Decision{Verdict: policy.Drop, Observed: policy.Drop}, bar: b}
 	}
 	evaluate := j.Config.Policy.Evaluate

@@ -44,6 +44,9 @@ func (j *Judge) pullOf(ctx context.Context, ev *inspect.Event) *pull {
 		if err != nil {
 			j.Log.Debug("cannot read the dropped ids", "error", err)
 		}
+		if found && mark.MayHave && isPost(ev) {
+			continue
+		}
 		// When a bad rule is taken out, what it stopped may come in again.
 		if found && (!mark.Observed || j.Config.Server.Observe) && slices.ContainsFunc(mark.Rules, j.Config.Policy.Enforces) {
 			return &pull{id, mark}
@@ -64,7 +67,8 @@ func (g *Gate) remember(cfg *config.Config, f *Finding, decision string) ([]stor
 	own := ev.Proof == inspect.ProvenAuthor && domain.Of(ev.ID) == ev.Host
 	mark := dropped.Mark{
 		Decision: decision, Rules: f.Fired, Observed: cfg.Server.Observe,
-		Everyone: own && (ev.Carrier.Verified && ev.Carrier.Host == ev.Host || !f.Circumstantial()),
+		Everyone: own && (ev.Carrier.ID == ev.Author || !f.Circumstantial()),
+		MayHave:  ev.Edited || f.bar != nil && ev.Carrier.ID != ev.Author && !ev.Carrier.Group,
 	}
 	if f.pulls != nil { // a server walks up a whole thread
 		mark.Decision, mark.Rules, mark.Everyone = f.pulls.mark.Decision, f.pulls.mark.Rules, own && f.pulls.mark.Everyone

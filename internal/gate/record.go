@@ -112,7 +112,7 @@ func (g *Gate) record(ctx context.Context, cfg *config.Config, findings []Findin
 			}
 		}
 	}
-	if len(all.changes) == 0 {
+	if len(all.changes)+len(all.cases) == 0 {
 		return nil
 	}
 	if err := g.enforcer.Commit(ctx, all.cases, all.durability, all.changes); err != nil {
@@ -134,15 +134,15 @@ func (g *Gate) stage(ctx context.Context, cfg *config.Config, f *Finding, answer
 	if err != nil {
 		return err
 	}
-	if len(staged) > 0 { // else it is a copy, whose actions are on their way
+	if len(staged) > 0 { // else it is a copy
 		all.changes, all.records = append(all.changes, staged...), append(all.records, record)
-		actions := f.Actions
-		if record.Late {
-			actions = append(slices.Clip(actions), g.lateRemoval(ctx, cfg, f)...)
-		}
-		if len(actions) > 0 && !cfg.Server.Observe {
-			all.cases = append(all.cases, enforce.Case{Decision: record.ID, Event: f.Event, Actions: actions, Stopped: answered != policy.Forward})
-		}
+	}
+	actions := f.Actions
+	if record.Late {
+		actions = append(slices.Clip(actions), g.lateRemoval(ctx, cfg, f)...)
+	}
+	if len(actions) > 0 && !cfg.Server.Observe {
+		all.cases = append(all.cases, enforce.Case{Decision: record.ID, Event: f.Event, Actions: actions, Stopped: answered != policy.Forward})
 	}
 	if answered == policy.Forward { // the server has the item
 		return nil
@@ -154,7 +154,7 @@ func (g *Gate) stage(ctx context.Context, cfg *config.Config, f *Finding, answer
 
 func (f *Finding) repeats(other Finding) bool {
 	a, b := f.Event, other.Event
-	return a.ID == b.ID && a.Author == b.Author && f.Verdict == other.Verdict && slices.Equal(f.Fired, other.Fired)
+	return a.ID == b.ID && a.Author == b.Author && f.Verdict == other.Verdict && slices.Equal(f.Fired, other.Fired) && len(f.Actions) == len(other.Actions)
 }
 
 func (g *Gate) logRecord(ctx context.Context, r *journal.Record) {

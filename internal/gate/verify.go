@@ -34,6 +34,8 @@ type signed struct {
 	from      inspect.Carrier
 	// late is set if the key did not arrive in time.
 	late bool
+	// again is set when it is judged a second time, after the answer.
+	again bool
 }
 
 func badSignature(err error) *refusal {

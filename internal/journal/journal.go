@@ -91,7 +91,7 @@ func (j *Journal) Stage(ctx context.Context, r *Record, retention time.Duration)
 
 // sameness is equal for the same decision on the same item from the same carrier.
 func (r *Record) sameness() string {
-	sum := sha256.Sum256(fmt.Appendf(nil, "%q %t", append([]string{
+	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %t", r.Actions, append([]string{
 		string(r.Kind), r.Item, r.Author, r.Carrier, r.Text, string(r.Verdict), string(r.Cause),
 	}, r.Rules...), []bool{r.Edited, r.Verified, r.Observed, r.Late}))
 	return string(sum[:16])

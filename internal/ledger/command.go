@@ -15,6 +15,8 @@ type Command struct {
 	Verb Verb `json:"verb"`
 	// IDs names decisions or actions. Each includes all that follows from it.
 	IDs []string `json:"ids"`
+	// Pardons names further decisions whose dropped items may be fetched again.
+	Pardons []string `json:"pardons,omitempty"`
 	// By names the moderator, and must not be empty.
 	By string `json:"by"`
 }

@@ -71,6 +71,17 @@ func (e *Entry) Place() Place {
 	return Place{store.Marks, markKey(e.Object(), e.Name, "")}
 }
 
+// Precedent returns the place that says that e's rule has acted on e's item. It
+// outlasts an undo and the action's end, so that a boost of the item renews neither.
+func (e *Entry) Precedent() Place {
+	return Place{store.Marks, markKey(e.Item, "precedent", e.Author+"\x00"+e.Rule+"\x00"+string(e.Name))}
+}
+
+// Reversal returns the place that says that an action like e is being taken back.
+func (e *Entry) Reversal() Place {
+	return Place{store.Marks, markKey(e.Object(), "reversal", string(e.Name))}
+}
+
 // Change returns the change that sets the Mark at p, or clears it if m is nil.
 func (p Place) Change(m *Mark, name action.Name) (store.Change, error) {
 	c := store.Change{Bucket: p.Bucket, Key: p.Key}
