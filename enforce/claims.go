@@ -3,21 +3,21 @@ package enforce
 import (
 	"time"
 
-	"github.com/maypok86/otter/v2"
 	"golang.org/x/time/rate"
 
 	"fedigate/inspect"
 	"fedigate/internal/domain"
+	"fedigate/internal/memo"
 )
 
 // claims rations the proof that one carrier can have the gate fetch, so that a
 // forger cannot crowd out what the honest ones bring.
 type claims struct {
-	byDomain *otter.Cache[string, *rate.Limiter]
+	byDomain memo.Map[*rate.Limiter]
 }
 
 func newClaims() claims {
-	return claims{otter.Must(&otter.Options[string, *rate.Limiter]{MaximumSize: 10_000})}
+	return claims{memo.New[*rate.Limiter](10_000)}
 }
 
 func (c claims) allow(by inspect.Carrier, now time.Time) bool {
@@ -26,6 +26,10 @@ func (c claims) allow(by inspect.Carrier, now time.Time) bool {
 	if by.Verified {
 		site = domain.Registrable(by.Host)
 	}
-	limiter, _ := c.byDomain.SetIfAbsent(site, rate.NewLimiter(rate.Every(every), burst))
+	limiter, ok := c.byDomain.Get(site)
+	if !ok {
+		limiter = rate.NewLimiter(rate.Every(every), burst)
+		c.byDomain.Set(site, limiter, 1)
+	}
 	return limiter.AllowN(now, 1)
 }

@@ -101,7 +101,7 @@ func refusals() []refusal {
 	return []refusal{
 		{"no signature", 401, journal.BySignature, "no signature", spoilt("/inbox", func(_ *world, r *http.Request, _ []byte) { r.Header.Del("Signature") })},
 		{"changed body", 401, journal.BySignature, "wrong digest", spoilt("/inbox", func(_ *world, r *http.Request, body []byte) {
-			copy(body[bytes.Index(body, []byte("hello")):], "HELLO")
+			copy(body, bytes.Replace(body, []byte("hello"), []byte("HELLO"), 1))
 			r.Body = io.NopCloser(bytes.NewReader(body))
 		})},
 		{"another key", 401, journal.BySignature, "does not match the key", spoilt("/inbox", func(w *world, r *http.Request, body []byte) {

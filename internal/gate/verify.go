@@ -8,9 +8,8 @@ import (
 	"net/http"
 	"net/netip"
 	"strings"
+	"sync"
 	"time"
-
-	"github.com/maypok86/otter/v2"
 
 	"fedigate/inspect"
 	"fedigate/internal/actors"
@@ -19,6 +18,7 @@ import (
 	"fedigate/internal/domain"
 	"fedigate/internal/journal"
 	"fedigate/internal/lookup"
+	"fedigate/internal/memo"
 	"fedigate/internal/signature"
 	"fedigate/proxy"
 )
@@ -140,7 +140,8 @@ func (g *Gate) countSignature(s *signed, refused *refusal) {
 // sends nothing else meanwhile.
 type retries struct {
 	now  func() time.Time
-	keys *otter.Cache[string, attempts]
+	mu   sync.Mutex
+	keys memo.Map[attempts]
 }
 
 type attempts struct {
@@ -149,17 +150,18 @@ type attempts struct {
 }
 
 func newRetries(now func() time.Time) *retries {
-	return &retries{now, otter.Must(&otter.Options[string, attempts]{MaximumSize: 10_000})}
+	return &retries{now: now, keys: memo.New[attempts](10_000)}
 }
 
 func (r *retries) allow(keyID string) bool {
 	const most, forgetAfter = 5, 6 * time.Hour
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	now := r.now()
-	a, _ := r.keys.Compute(strings.Clone(clip.Start(keyID, 300)), func(a attempts, _ bool) (attempts, otter.ComputeOp) {
-		if now.Sub(a.last) > forgetAfter {
-			a.count = 0
-		}
-		return attempts{a.count + 1, now}, otter.WriteOp
-	})
-	return a.count <= most
+	a, _ := r.keys.Get(keyID)
+	if now.Sub(a.last) > forgetAfter {
+		a.count = 0
+	}
+	r.keys.Set(strings.Clone(keyID), attempts{a.count + 1, now}, 1)
+	return a.count < most
 }

@@ -6,8 +6,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/maypok86/otter/v2"
-
+	"fedigate/internal/memo"
 	"fedigate/internal/span"
 	"fedigate/internal/store"
 )
@@ -32,12 +31,12 @@ type Book struct {
 	store   store.Store
 	now     func() time.Time
 	started time.Time
-	cache   *otter.Cache[string, contact]
+	cache   memo.Map[contact]
 }
 
 // Open returns the Book in s, and starts its clock if this is its first use.
 func Open(ctx context.Context, s store.Store, now func() time.Time) (*Book, error) {
-	b := &Book{store: s, now: now, cache: otter.Must(&otter.Options[string, contact]{MaximumSize: inMemory})}
+	b := &Book{store: s, now: now, cache: memo.New[contact](inMemory)}
 	stamp, err := now().MarshalText()
 	if err != nil {
 		return nil, err
@@ -58,7 +57,7 @@ func (b *Book) First(ctx context.Context, name string) (time.Time, error) {
 }
 
 func (b *Book) get(ctx context.Context, name string) (contact, error) {
-	if c, ok := b.cache.GetIfPresent(name); ok {
+	if c, ok := b.cache.Get(name); ok {
 		return c, nil
 	}
 	c, err := store.GetJSON[contact](ctx, b.store, store.Known, name)
@@ -66,7 +65,7 @@ func (b *Book) get(ctx context.Context, name string) (contact, error) {
 		return contact{}, nil
 	}
 	if err == nil {
-		b.cache.Set(name, c)
+		b.cache.Set(name, c, 1)
 	}
 	return c, err
 }
@@ -81,6 +80,6 @@ func (b *Book) Meet(ctx context.Context, name string) error {
 	if c.Last = now; c.First.IsZero() {
 		c.First = now
 	}
-	b.cache.Set(name, c)
+	b.cache.Set(name, c, 1)
 	return store.PutJSON(ctx, b.store, store.Lazy, store.Change{Bucket: store.Known, Key: name, Expires: now.Add(forgetAfter)}, c)
 }

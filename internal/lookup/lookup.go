@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/maypok86/otter/v2"
+	"fedigate/internal/memo"
 )
 
 var (
@@ -51,7 +51,7 @@ type flight[V any] struct {
 // Cache is safe for concurrent use. Values are shared, so nobody may change them.
 type Cache[V any] struct {
 	opts Options[V]
-	kept *otter.Cache[string, outcome[V]]
+	kept memo.Map[outcome[V]]
 
 	ctx    context.Context
 	cancel context.CancelFunc
@@ -63,24 +63,22 @@ type Cache[V any] struct {
 
 // New returns an empty Cache. Close it to end its background loads.
 func New[V any](opts Options[V]) *Cache[V] {
-	const overhead = 256
-	c := &Cache[V]{opts: opts, flights: map[string]*flight[V]{}}
+	c := &Cache[V]{opts: opts, kept: memo.New[outcome[V]](opts.MaxBytes), flights: map[string]*flight[V]{}}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
-	c.kept = otter.Must(&otter.Options[string, outcome[V]]{
-		MaximumWeight: opts.MaxBytes,
-		Weigher: func(key string, o outcome[V]) uint32 {
-			size := overhead + len(key)
-			if o.err == nil {
-				size += opts.Size(o.value)
-			}
-			return uint32(size)
-		},
-	})
 	return c
 }
 
+func (c *Cache[V]) keep(key string, o outcome[V]) {
+	const overhead = 256
+	size := overhead + len(key)
+	if o.err == nil {
+		size += c.opts.Size(o.value)
+	}
+	c.kept.Set(key, o, size)
+}
+
 func (c *Cache[V]) fresh(key string) (outcome[V], bool) {
-	o, ok := c.kept.GetIfPresent(key)
+	o, ok := c.kept.Get(key)
 	return o, ok && c.opts.Now().Before(o.until)
 }
 
@@ -112,11 +110,11 @@ func (c *Cache[V]) Peek(key string) (V, bool) {
 
 // Put keeps a value that was learned some other way.
 func (c *Cache[V]) Put(key string, value V, ttl time.Duration) {
-	c.kept.Set(key, outcome[V]{value: value, until: c.opts.Now().Add(ttl)})
+	c.keep(key, outcome[V]{value: value, until: c.opts.Now().Add(ttl)})
 }
 
 // Forget drops what is kept for key.
-func (c *Cache[V]) Forget(key string) { c.kept.Invalidate(key) }
+func (c *Cache[V]) Forget(key string) { c.kept.Delete(key) }
 
 // Close cancels the loads under way and waits for them.
 func (c *Cache[V]) Close() {
@@ -162,6 +160,6 @@ func (c *Cache[V]) run(key string, f *flight[V], load Loader[V]) {
 	var ttl time.Duration
 	if f.value, ttl, f.err = load(ctx); ttl > 0 {
 		f.until = c.opts.Now().Add(ttl)
-		c.kept.Set(key, f.outcome)
+		c.keep(key, f.outcome)
 	}
 }
