@@ -1,0 +1,126 @@
+// Package alert is the contract between what has something to tell the moderators
+// and the channels that reach them. A Message has no markup: it says which of its
+// parts came from strangers, and each channel makes those inert in its own way.
+package alert
+
+import (
+	"context"
+	"time"
+)
+
+// Severity says how much an alert matters.
+type Severity string
+
+// The severities, from the least.
+const (
+	Info     Severity = "info"
+	Warning  Severity = "warning"
+	Critical Severity = "critical"
+)
+
+// Style says how a Span is shown.
+type Style uint8
+
+const (
+	// Plain is the gate's own words. A channel still escapes its markup.
+	Plain Style = iota
+	// Strong is Plain, and stands out.
+	Strong
+	// Remote is a stranger's text, on one line. It must not ping, format, link or unfurl.
+	Remote
+	// Link shows Text, which is the gate's own, and leads to URL, which must not unfurl.
+	Link
+)
+
+// Span is a run of text in one Style.
+type Span struct {
+	Style Style
+	Text  string
+	// URL is an https URL in which all but letters, digits and ":/.-_?=%" is escaped.
+	URL string
+}
+
+// Line is one line of a Message.
+type Line []Span
+
+// Message is one alert, or the latest state of a wave of them.
+type Message struct {
+	// Key is the same on each try of one send, and unique across restarts. It has
+	// at most 32 letters, digits and dashes.
+	Key      string
+	Severity Severity
+	// Title is the gate's own words, fit for a subject line.
+	Title string
+	Lines []Line
+	// Replaces is the receipt of the message that this one brings up to date. It is
+	// set only for an Editor.
+	Replaces string
+	// Data is the same for programs, with no more quoted than Lines has.
+	Data Data
+}
+
+// Data is what a webhook receives. Its JSON form is kept compatible.
+type Data struct {
+	// Type is "hits", "digest", "trouble" or "test".
+	Type     string    `json:"type"`
+	Time     time.Time `json:"time"`
+	Severity Severity  `json:"severity"`
+	Title    string    `json:"title"`
+	Detail   string    `json:"detail,omitempty"`
+	// Count is the number of hits that it stands for. Hits holds the first and the latest.
+	Count int   `json:"count,omitempty"`
+	Hits  []Hit `json:"hits,omitempty"`
+}
+
+// Hit is one decision.
+type Hit struct {
+	Decision string    `json:"decision"`
+	Time     time.Time `json:"time"`
+	Rule     string    `json:"rule"`
+	Verdict  string    `json:"verdict"`
+	Observed bool      `json:"observed,omitempty"`
+	Reason   string    `json:"reason,omitempty"`
+	Kind     string    `json:"kind"`
+	Item     string    `json:"item,omitempty"`
+	Author   string    `json:"author,omitempty"`
+	Host     string    `json:"host,omitempty"`
+	Proven   bool      `json:"proven"`
+	Quote    string    `json:"quote,omitempty"`
+	Actions  []Outcome `json:"actions,omitempty"`
+}
+
+// Outcome is what became of one action.
+type Outcome struct {
+	Action string `json:"action"`
+	State  string `json:"state"`
+	Note   string `json:"note,omitempty"`
+}
+
+// Channel is one destination: one room, one Slack channel, one webhook.
+type Channel interface {
+	// Send delivers m, in several parts if it must, and returns a receipt that is
+	// stored. An error wraps an *api.Failure, whose Trouble says whether to try again.
+	// Its text names the cause and the mend, and no secret.
+	Send(ctx context.Context, m Message) (receipt string, err error)
+}
+
+// Editor is a Channel that can change a message that it has sent.
+type Editor interface {
+	Channel
+	// Edits marks the type.
+	Edits()
+}
+
+// Destination is a Channel with a name that is no secret and survives a restart.
+type Destination struct {
+	Name string
+	Channel
+}
+
+// Desk is what a moderator can do from a chat room: the command line's operations.
+type Desk interface {
+	// Do runs a command such as ["undo", id] in the name of by, and returns the
+	// answer, which is also the place for mistakes in the command. If the command
+	// was a reply or a reaction to an alert, about is that alert's receipt.
+	Do(ctx context.Context, by string, words []string, about string) Message
+}
