@@ -33,6 +33,8 @@ const (
 	Marks     Bucket = "marks"     // strikes, labels, and what else is in force on an author
 	Outbox    Bucket = "outbox"    // work that is still to be done
 	Synced    Bucket = "synced"    // blocklist entries that the gate added from a list
+	Alerts    Bucket = "alerts"    // waves of alerts, and troubles that were told
+	Channels  Bucket = "channels"  // what alert channels remember, such as a session
 )
 
 // Change sets one record, or deletes it when Value is nil.
