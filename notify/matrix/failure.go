@@ -1,0 +1,90 @@
+package matrix
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"go.mau.fi/util/retryafter"
+	"maunium.net/go/mautrix"
+
+	"fedigate/internal/api"
+	"fedigate/internal/clip"
+)
+
+const (
+	longestWait = time.Hour
+	notMatrix   = "check that homeserver is the address of the client API, as a Matrix client's settings show it"
+)
+
+// failure turns the library's error into one that wraps an *api.Failure.
+func (a *account) failure(c *mautrix.Client, err error) error {
+	if err == nil {
+		return nil
+	}
+	f := &api.Failure{Trouble: api.Down, Request: "Matrix", Detail: a.clean(c, err.Error())}
+	e, _ := errors.AsType[mautrix.HTTPError](err)
+	if e.Request != nil {
+		_, path, _ := strings.Cut(e.Request.URL.Path, "/_matrix/client/v3")
+		f.Request = e.Request.Method + " " + clip.Line(clip.Start(path, 200))
+	}
+	if withURL, ok := errors.AsType[*url.Error](err); ok {
+		f.Detail = a.clean(c, withURL.Err.Error())
+	}
+	if e.Response == nil {
+		return fmt.Errorf("cannot reach %s: %w", a.homeserver, f)
+	}
+	if f.Status = e.Response.StatusCode; e.RespError != nil {
+		f.Code, f.Detail = a.clean(c, e.RespError.ErrCode), a.clean(c, e.RespError.Err)
+	} else if e.WrappedError == nil {
+		f.Detail = http.StatusText(f.Status)
+	}
+	switch {
+	case f.Status == http.StatusTooManyRequests:
+		f.Trouble, f.RetryAfter = api.Throttled, waitOf(e)
+	case f.Status == http.StatusRequestEntityTooLarge:
+		f.Trouble = api.Refused
+	case f.Status == http.StatusInternalServerError:
+		f.Trouble = api.Flaky
+	case f.Status > http.StatusInternalServerError:
+	case f.Code == "" || f.Code == mautrix.MUnrecognized.ErrCode:
+		return fmt.Errorf("%s: %w", notMatrix, f)
+	case f.Status == http.StatusUnauthorized, f.Status == http.StatusForbidden:
+		f.Trouble = api.Unauthorized
+	default:
+		f.Trouble = api.Refused
+	}
+	return f
+}
+
+// waitOf prefers Retry-After to retry_after_ms, which is all that servers before v1.10 give.
+func waitOf(e mautrix.HTTPError) time.Duration {
+	var inBody time.Duration
+	if e.RespError != nil {
+		ms, _ := e.RespError.ExtraData["retry_after_ms"].(float64)
+		inBody = time.Duration(min(ms, float64(longestWait.Milliseconds()))) * time.Millisecond
+	}
+	return min(max(retryafter.Parse(e.Response.Header.Get("Retry-After"), inBody), 0), longestWait)
+}
+
+// clean makes the server's words fit for a log.
+func (a *account) clean(c *mautrix.Client, text string) string {
+	secrets := []string{a.token, a.password}
+	if c != nil {
+		secrets = append(secrets, c.AccessToken)
+	}
+	for _, secret := range secrets {
+		if secret != "" {
+			text = strings.ReplaceAll(text, secret, "[secret]")
+		}
+	}
+	return clip.Line(clip.Start(text, 300))
+}
+
+// lacks is the failure of an answer that claims success and lacks its one field.
+func lacks(request, field string) error {
+	return &api.Failure{Trouble: api.Down, Request: request, Detail: "the answer has no " + field}
+}

@@ -1,0 +1,143 @@
+package matrix
+
+import (
+	"encoding/json"
+	"html"
+	"strings"
+	"unicode"
+
+	"maunium.net/go/mautrix/event"
+	"maunium.net/go/mautrix/id"
+
+	"fedigate/internal/alert"
+	"fedigate/internal/clip"
+)
+
+const (
+	// maxBodies bounds both bodies as JSON. An event may have 65,536 bytes, with its
+	// envelope and signatures.
+	maxBodies = 48 << 10
+	maxSpan   = 2000
+	maxTitle  = 300
+
+	wordJoiner = "\u2060"
+)
+
+// piece is the same text for both bodies.
+type piece struct{ plain, html string }
+
+func (p piece) size() int {
+	raw, _ := json.Marshal(p.plain + p.html) // a string cannot fail
+	return len(raw)
+}
+
+func render(m alert.Message) *event.MessageEventContent {
+	var plain, rich strings.Builder
+	if m.Title != "" {
+		title := renderSpan(alert.Span{Style: alert.Strong, Text: clip.Start(m.Title, maxTitle)})
+		plain.WriteString(title.plain + "\n")
+		rich.WriteString(title.html)
+	}
+	if len(m.Lines) > 0 {
+		// Element previews no link inside a quotation.
+		rich.WriteString("<blockquote>")
+		for _, p := range fitted(m.Lines) {
+			plain.WriteString(p.plain)
+			rich.WriteString(p.html)
+		}
+		rich.WriteString("</blockquote>")
+	}
+	content := &event.MessageEventContent{
+		MsgType: event.MsgText, Body: strings.TrimSpace(plain.String()), Format: event.FormatHTML, FormattedBody: rich.String(),
+		Mentions:           &event.Mentions{},            // turns off the push rules that search the body
+		BeeperLinkPreviews: []*event.BeeperLinkPreview{}, // MSC4095: an empty list asks for no previews
+	}
+	if m.Severity == alert.Info { // a default push rule mutes notices
+		content.MsgType = event.MsgNotice
+	}
+	return content
+}
+
+// fitted renders as much of lines as an event has room for.
+func fitted(lines []alert.Line) (pieces []piece) {
+	left := maxBodies
+	add := func(p piece) bool {
+		if left -= p.size(); left < 0 {
+			p = piece{"… (cut short)", "… (cut short)"}
+		}
+		pieces = append(pieces, p)
+		return left >= 0
+	}
+	for i, line := range lines {
+		if i > 0 && !add(piece{"\n", "<br>"}) {
+			return pieces
+		}
+		for _, span := range line {
+			if !add(renderSpan(span)) {
+				return pieces
+			}
+		}
+	}
+	return pieces
+}
+
+func renderSpan(s alert.Span) piece {
+	text := clip.Start(clip.Line(s.Text), maxSpan)
+	switch {
+	case text == "":
+		return piece{}
+	case s.Style == alert.Remote:
+		text = defang(text)
+		return piece{unmatchable(text), "<code>" + html.EscapeString(text) + "</code>"}
+	case s.Style == alert.Strong:
+		return piece{text, "<strong>" + html.EscapeString(text) + "</strong>"}
+	case s.Style == alert.Link && strings.HasPrefix(s.URL, "https://") && len(s.URL) <= maxSpan:
+		// Some clients preview any address in the plain body, and a stranger chose this one.
+		return piece{text + " (" + unmatchable(defang(s.URL)) + ")", `<a href="` + html.EscapeString(s.URL) + `">` + html.EscapeString(text) + "</a>"}
+	}
+	return piece{text, html.EscapeString(text)}
+}
+
+// defang brackets what makes a client see an address, a Matrix id or @room.
+func defang(text string) string {
+	var b strings.Builder
+	runes := []rune(text)
+	for i, r := range runes {
+		next := runes[i+1 : min(i+5, len(runes))]
+		joined := len(next) > 0 && !unicode.IsSpace(next[0])
+		if r == ':' && joined || r == '.' && joined && !unicode.IsPunct(next[0]) || r == '@' && strings.EqualFold(string(next), "room") {
+			b.WriteString("[" + string(r) + "]")
+		} else {
+			b.WriteRune(r)
+		}
+	}
+	return b.String()
+}
+
+// unmatchable puts an unseen character before each letter and digit inside a word.
+// Keyword push rules, and those for names before v1.7, search the plain body.
+func unmatchable(text string) string {
+	var b strings.Builder
+	previous := ' '
+	for _, r := range text {
+		if !unicode.IsSpace(previous) && (unicode.IsLetter(r) || unicode.IsNumber(r)) {
+			b.WriteString(wordJoiner)
+		}
+		b.WriteRune(r)
+		previous = r
+	}
+	return b.String()
+}
+
+// refang reverses both, so that a name can be copied from an alert into a command.
+func refang(text string) string {
+	return strings.NewReplacer("[.]", ".", "[:]", ":", "[@]", "@").Replace(strings.ReplaceAll(text, wordJoiner, ""))
+}
+
+// asEdit wraps content in a notice, which wakes nobody even where edits are not muted.
+func asEdit(content *event.MessageEventContent, title string, original id.EventID) *event.MessageEventContent {
+	return &event.MessageEventContent{
+		MsgType: event.MsgNotice, Body: "* " + clip.Start(clip.Line(title), maxTitle), Mentions: &event.Mentions{},
+		NewContent: content, RelatesTo: &event.RelatesTo{Type: event.RelReplace, EventID: original},
+	}
+}

@@ -1,0 +1,134 @@
+package matrix
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"strings"
+	"sync/atomic"
+
+	"maunium.net/go/mautrix"
+	"maunium.net/go/mautrix/event"
+	"maunium.net/go/mautrix/id"
+
+	"fedigate/internal/alert"
+	"fedigate/internal/api"
+)
+
+const encryptedWarning = "the Matrix room is encrypted and the gate cannot encrypt: " +
+	"alerts go out unencrypted, and commands cannot be read; use a room without encryption"
+
+// room is one destination. It is safe for concurrent use.
+type room struct {
+	// name is the id or alias as configured.
+	name          string
+	account       *account
+	takesCommands bool
+
+	joined    atomic.Pointer[id.RoomID]
+	encrypted atomic.Bool
+}
+
+// roomID is empty until the first join.
+func (r *room) roomID() id.RoomID {
+	if joined := r.joined.Load(); joined != nil {
+		return *joined
+	}
+	return ""
+}
+
+func (*room) Edits() {}
+
+// Send returns the id of the alert's first event, which every edit has to name.
+func (r *room) Send(ctx context.Context, m alert.Message) (string, error) {
+	content := render(m)
+	if m.Replaces != "" {
+		content = asEdit(content, m.Title, id.EventID(m.Replaces))
+	}
+	sent, err := r.deliver(ctx, m.Key, content)
+	switch {
+	case err != nil:
+		return "", err
+	case m.Data.Type == "test" && r.takesCommands && r.encrypted.Load():
+		return "", &api.Failure{Trouble: api.Refused, Request: "the test was sent", Detail: encryptedWarning}
+	case m.Replaces != "":
+		return m.Replaces, nil
+	}
+	return string(sent), nil
+}
+
+// deliver joins if it has not yet, or if the bot may have been kicked since.
+func (r *room) deliver(ctx context.Context, txn string, content *event.MessageEventContent) (id.EventID, error) {
+	if r.roomID() != "" {
+		if sent, err := r.post(ctx, txn, content); !api.HasStatus(err, http.StatusForbidden) {
+			return sent, err
+		}
+	}
+	if err := r.join(ctx); err != nil {
+		return "", err
+	}
+	sent, err := r.post(ctx, txn, content)
+	if api.HasStatus(err, http.StatusForbidden) {
+		err = fmt.Errorf("%s may not post in %s; raise its power level, or name the new room if this one was upgraded: %w", r.account.user(), r.name, err)
+	}
+	return sent, err
+}
+
+func (r *room) post(ctx context.Context, txn string, content *event.MessageEventContent) (id.EventID, error) {
+	var answer *mautrix.RespSendEvent
+	err := r.account.do(ctx, func(c *mautrix.Client) (err error) {
+		answer, err = c.SendMessageEvent(ctx, r.roomID(), event.EventMessage, content, mautrix.ReqSendEvent{TransactionID: txn})
+		return err
+	})
+	if err != nil {
+		return "", err
+	}
+	if answer == nil || answer.EventID == "" {
+		return "", lacks("PUT /send", "event_id")
+	}
+	return answer.EventID, nil
+}
+
+// join also accepts an invitation, and changes nothing for a member.
+func (r *room) join(ctx context.Context) error {
+	var answer *mautrix.RespJoinRoom
+	err := r.account.do(ctx, func(c *mautrix.Client) (err error) {
+		answer, err = c.JoinRoom(ctx, r.name, nil)
+		return err
+	})
+	switch f := api.AsFailure(err); {
+	case err == nil:
+	case f.Code == "" || !strings.HasPrefix(f.Request, "POST /join"): // the room is not the cause
+		return err
+	case f.Status == http.StatusForbidden:
+		return fmt.Errorf("invite %s to the room %s: %w", r.account.user(), r.name, err)
+	case f.Trouble == api.Refused:
+		f.Trouble = api.Down // no fault of the alert, which can wait
+		return fmt.Errorf("the homeserver cannot find %s; check its spelling, and invite %s to the room: %w", r.name, r.account.user(), err)
+	default:
+		return err
+	}
+	if answer == nil || answer.RoomID == "" { // Dendrite answers 202 to a slow join
+		return lacks("POST /join", "room_id")
+	}
+	r.joined.Store(&answer.RoomID)
+	r.checkEncryption(ctx)
+	return nil
+}
+
+// checkEncryption only warns, so it lets a failure pass. A plain room answers 404.
+func (r *room) checkEncryption(ctx context.Context) {
+	var content struct{ Algorithm string }
+	err := r.account.do(ctx, func(c *mautrix.Client) error {
+		return c.StateEvent(ctx, r.roomID(), event.StateEncryption, "", &content)
+	})
+	if err == nil && content.Algorithm != "" {
+		r.noteEncrypted()
+	}
+}
+
+func (r *room) noteEncrypted() {
+	if !r.encrypted.Swap(true) {
+		r.account.env.Log.Warn(encryptedWarning, "room", r.name)
+	}
+}
