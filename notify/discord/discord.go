@@ -1,0 +1,117 @@
+// Package discord sends alerts through a Discord webhook, whose address is its secret.
+package discord
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"fedigate/internal/alert"
+	"fedigate/internal/api"
+	"fedigate/internal/store"
+	"fedigate/internal/tomldoc"
+	"fedigate/notify/internal/endpoint"
+	"fedigate/notify/internal/render"
+)
+
+const (
+	// maxContent is Discord's limit on a message, and maxAlert ours on all parts of one alert.
+	maxContent, maxAlert = 2000, 10000
+	suppressEmbeds       = 1 << 2
+	// remembered is how long a retry can pick up where a partial send stopped.
+	remembered   = 7 * 24 * time.Hour
+	longestPause = 24 * time.Hour
+)
+
+// Kinds returns the type "discord".
+func Kinds() []alert.Kind {
+	return []alert.Kind{{Type: "discord", New: func() alert.Setup { return &hook{} }}}
+}
+
+type hook struct {
+	url *url.URL
+	env alert.Env
+}
+
+func (h *hook) Keys(secret endpoint.Secret) tomldoc.Keys {
+	read := func(n *tomldoc.Node) { h.url = endpoint.URL(n, secret) }
+	return tomldoc.Keys{"url": read, "webhook": read}
+}
+
+func (h *hook) Check(table *tomldoc.Node) {
+	if alias := table.Get("webhook"); alias == nil {
+		endpoint.Require(table, "url", "copy it from the channel's settings, under Integrations, Webhooks")
+	} else if table.Get("url") != nil {
+		alias.Errorf("is another name for url; keep one of them")
+	}
+}
+
+func (h *hook) Open(env alert.Env) ([]alert.Destination, error) {
+	query := h.url.Query()
+	query.Set("wait", "true") // or else Discord answers 204 even for a message that it loses
+	h.url.RawQuery, h.env = query.Encode(), env
+	return []alert.Destination{{Name: "discord", Channel: h}}, nil
+}
+
+// Send notes which parts have gone when one fails, as a webhook takes no idempotency
+// key. Its receipt has the id of each part on a line.
+func (h *hook) Send(ctx context.Context, m alert.Message) (string, error) {
+	dialect := render.Discord()
+	lines, _ := render.Fit(m, func(lines []alert.Line) bool { return render.Length(dialect.Lines(lines)) <= maxAlert })
+	parts := dialect.Split(slices.Insert(lines, 0, render.Heading(m)), maxContent)
+	key := fmt.Sprintf("discord %x", sha256.Sum256(fmt.Appendf(nil, "%s %s %q", h.url, m.Key, parts)))
+	sent, _ := store.GetJSON[[]string](ctx, h.env.Store, store.Channels, key) // without it, parts are only repeated
+	for len(sent) < len(parts) {
+		id, err := h.post(ctx, parts[len(sent)])
+		if err != nil {
+			return "", err
+		}
+		if sent = append(sent, id); len(sent) < len(parts) {
+			progress := store.Change{Bucket: store.Channels, Key: key, Expires: h.env.Now().Add(remembered)}
+			if err := store.PutJSON(context.WithoutCancel(ctx), h.env.Store, store.Durable, progress, sent); err != nil {
+				h.env.Log.Warn("cannot note which parts of an alert Discord has", "error", err)
+			}
+		}
+	}
+	return strings.Join(sent, "\n"), nil
+}
+
+type message struct {
+	Content  string `json:"content"`
+	Flags    int    `json:"flags"`
+	Mentions struct {
+		Parse [0]string `json:"parse"`
+	} `json:"allowed_mentions"`
+}
+
+// The codes in topics/opcodes-and-status-codes that an admin can act on.
+const (
+	unknownChannel   = 10003
+	forumNeedsThread = 220001
+)
+
+func (h *hook) post(ctx context.Context, content string) (id string, err error) {
+	var made struct{ ID string }
+	var refusal struct {
+		Code       int
+		RetryAfter float64 `json:"retry_after"`
+	}
+	f := endpoint.Post(ctx, h.env, h.url, endpoint.Request{Body: message{Content: content, Flags: suppressEmbeds}, Into: &made, Refusal: &refusal})
+	switch {
+	case f == nil:
+		return made.ID, nil
+	case refusal.Code == forumNeedsThread, refusal.Code == unknownChannel:
+		return "", endpoint.Mend(f, "for a forum or a thread, end url with ?thread_id= and the id of a thread that exists")
+	case f.Status == http.StatusUnauthorized, f.Status == http.StatusNotFound:
+		f.Trouble = api.Unauthorized // Discord blocks those who keep calling a dead webhook
+		return "", endpoint.Mend(f, "the webhook is deleted or url is incomplete; copy it again from the channel's settings")
+	case f.Trouble == api.Throttled && refusal.RetryAfter > 0:
+		f.RetryAfter = time.Duration(min(refusal.RetryAfter, longestPause.Seconds()) * float64(time.Second))
+	}
+	return "", endpoint.Mend(f, "")
+}

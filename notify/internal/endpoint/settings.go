@@ -1,0 +1,67 @@
+package endpoint
+
+import (
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	"fedigate/internal/tomldoc"
+)
+
+// Secret reads a secret, and reports what is wrong with it.
+type Secret = func(*tomldoc.Node) (string, bool)
+
+// URL reads an address that may be a secret, so no error quotes it. It returns nil
+// if the address will not do.
+func URL(n *tomldoc.Node, secret Secret) *url.URL {
+	text, ok := secret(n)
+	if !ok {
+		return nil
+	}
+	u, err := url.Parse(text)
+	if err != nil || u.Hostname() == "" || u.Scheme != "https" && u.Scheme != "http" {
+		n.Errorf("must be an address that starts with https:// or http://")
+		return nil
+	}
+	if _, err := url.ParseQuery(u.RawQuery); err != nil {
+		n.Errorf("has a malformed query; write ; as %%3B and %% as %%25")
+		return nil
+	}
+	if ip, _ := netip.ParseAddr(u.Hostname()); u.Scheme == "http" && !ip.IsLoopback() && u.Hostname() != "localhost" {
+		n.Warnf("alerts and credentials go to %s unencrypted; use https:// unless that network is yours", u.Hostname())
+	}
+	return u
+}
+
+// Token reads a secret that goes into a header.
+func Token(n *tomldoc.Node, secret Secret) string {
+	token, _ := secret(n)
+	if strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		n.Errorf("has a space, a line break or another character that no token has")
+	}
+	return token
+}
+
+// Require reports a key that the table lacks, and says what it is for.
+func Require(table *tomldoc.Node, key, what string) {
+	if table.Get(key) == nil {
+		table.Errorf("%s is missing: %s", key, what)
+	}
+}
+
+// List reads one string or several. normal returns an item's normal form, or ""
+// if it is not what is wanted.
+func List(n *tomldoc.Node, wanted string, normal func(string) string) (items []string) {
+	for _, c := range n.SomeStrings() {
+		switch item := normal(strings.TrimSpace(c.Value)); {
+		case item == "":
+			c.Errorf("%.80q is not %s", c.Value, wanted)
+		case slices.ContainsFunc(items, func(other string) bool { return strings.EqualFold(other, item) }):
+			c.Errorf("%.80q is listed twice", c.Value)
+		default:
+			items = append(items, item)
+		}
+	}
+	return items
+}

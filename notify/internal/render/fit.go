@@ -1,0 +1,99 @@
+package render
+
+import (
+	"fmt"
+	"slices"
+	"sort"
+	"strings"
+
+	"fedigate/internal/alert"
+	"fedigate/internal/clip"
+)
+
+// Fit returns as much of m's Body as fits. It shortens what strangers wrote, then
+// leaves out lines from the end, those with a decision's id last of all. If nothing
+// fits, it returns false and the least that it would say.
+func Fit(m alert.Message, fits func([]alert.Line) bool) ([]alert.Line, bool) {
+	lines := Body(m)
+	for _, most := range []int{1000, 400, 200, 120, 80, 60} {
+		if fits(lines) {
+			return lines, true
+		}
+		for _, line := range lines {
+			for i, s := range line {
+				if s.Style == alert.Remote {
+					line[i].Text = Inert(clip.Start(s.Text, most)) // the cut may have opened a bracket
+				}
+			}
+		}
+	}
+	var withID, others []int
+	for i, line := range lines {
+		if namesDecision(m, line) {
+			withID = append(withID, i)
+		} else {
+			others = append(others, i)
+		}
+	}
+	order := slices.Concat(withID, others)
+	for keep := len(order); keep > 0; keep-- {
+		if kept := only(lines, order[:keep]); fits(kept) {
+			return kept, true
+		}
+	}
+	least := []alert.Line{{{Text: "…"}}}
+	if len(m.Data.Hits) > 0 {
+		least[0][0].Text = "Decision " + clip.Line(m.Data.Hits[0].Decision)
+	}
+	return least, fits(least)
+}
+
+func namesDecision(m alert.Message, line alert.Line) bool {
+	return slices.ContainsFunc(m.Data.Hits, func(hit alert.Hit) bool {
+		return slices.ContainsFunc(line, func(s alert.Span) bool { return strings.Contains(s.Text, hit.Decision) })
+	})
+}
+
+func only(lines []alert.Line, chosen []int) (kept []alert.Line) {
+	for _, i := range slices.Sorted(slices.Values(chosen)) {
+		kept = append(kept, lines[i])
+	}
+	if lost := len(lines) - len(kept); lost > 0 {
+		kept = append(kept, alert.Line{{Text: fmt.Sprintf("(%d of %d lines left out)", lost, len(lines))}})
+	}
+	return kept
+}
+
+// Split writes lines in parts of at most limit, which must leave room for a link.
+// It breaks between lines where it can, and each part's markup is whole.
+func (d Dialect) Split(lines []alert.Line, limit int) (parts []string) {
+	for _, line := range lines {
+		for _, piece := range d.wrap(line, limit) {
+			if last := len(parts) - 1; last >= 0 && Length(parts[last]+d.newline+piece) <= limit {
+				parts[last] += d.newline + piece
+			} else if strings.TrimSpace(piece) != "" {
+				parts = append(parts, piece)
+			}
+		}
+	}
+	return parts
+}
+
+// wrap breaks a line between its spans, and within one only if that alone is too long.
+func (d Dialect) wrap(line alert.Line, limit int) []string {
+	pieces := []string{""}
+	for _, s := range line {
+		for rest := []rune(s.Text); len(rest) > 0; {
+			write := func(n int) string { return d.Line(alert.Line{{Style: s.Style, Text: string(rest[:n]), URL: s.URL}}) }
+			n := max(1, sort.Search(min(len(rest), limit), func(i int) bool { return Length(write(i+1)) > limit }))
+			whole := string(rest) == s.Text && n == len(rest)
+			if last := len(pieces) - 1; pieces[last] == "" || whole && Length(pieces[last]+write(n)) <= limit {
+				pieces[last] += write(n)
+			} else {
+				pieces = append(pieces, write(n))
+			}
+			rest = rest[n:]
+		}
+	}
+	return pieces
+}
