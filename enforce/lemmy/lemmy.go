@@ -24,6 +24,7 @@ func Drivers() []backend.Driver {
 		backend.Ban: {Expires: true}, backend.CommunityBan: {Expires: true},
 		backend.Remove: {}, backend.Lock: {}, backend.Pin: {Caveat: "posts only"},
 		backend.ReportItem: {}, backend.Reply: {}, backend.Message: {},
+		backend.Post:  {OneWay: true, Caveat: "in a community"},
 		backend.Karma: {Caveat: "of the newest 200 posts and 200 comments"},
 	}
 	lemmy := with(common, abilities{
@@ -53,6 +54,7 @@ func with(base, more abilities) abilities {
 func driver(name, software, since string, d dialect, can abilities) backend.Driver {
 	return backend.Driver{
 		Name: name, Software: []string{software}, Since: since, Can: can, Password: true,
+		Markup: backend.Markdown, MaxText: maxBody - len(spoilerStart+spoilerEnd) - 1,
 		Open: func(o backend.Options) backend.Backend {
 			return &server{opts: o, dialect: d, can: can, login: login{turn: make(chan struct{}, 1)}}
 		},
@@ -78,6 +80,9 @@ func (s *server) Followed(context.Context, backend.Account) (bool, error) {
 func (s *server) Do(ctx context.Context, c backend.Call) (r backend.Receipt, err error) {
 	if _, ok := s.can[c.Op]; !ok {
 		return r, backend.ErrUnsupported
+	}
+	if c.Op == backend.Post {
+		return s.staffPost(ctx, c)
 	}
 	t, err := targetOf(c)
 	if err != nil {

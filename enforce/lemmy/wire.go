@@ -39,6 +39,8 @@ type form struct {
 	Permanent     bool  `json:"permanent,omitzero"`
 	ForAdmins     bool  `json:"violates_instance_rules,omitzero"`
 
+	Name        string `json:"name,omitzero"`
+	Title       string `json:"title,omitzero"`
 	Reason      string `json:"reason,omitzero"`
 	Content     string `json:"content,omitzero"`
 	Body        string `json:"body,omitzero"`
@@ -79,6 +81,8 @@ type actor struct {
 	Admin    bool   `json:"admin"`
 	Banned   bool   `json:"banned"`
 	Expires  stamp  `json:"ban_expires"`
+	// Visibility is a community's.
+	Visibility string `json:"visibility"`
 }
 
 func (a actor) url() string { return cmp.Or(a.ActorID, a.APID) }

@@ -27,7 +27,7 @@ type akkoma struct {
 }
 
 func openAkkoma(c *client) {
-	c.server, c.quirks = &akkoma{client: c}, quirks{statusLength: 5000, hidesStanding: true, linksReports: true}
+	c.server, c.quirks = &akkoma{client: c}, quirks{statusLength: 5000, hidesStanding: true, linksReports: true, confinement: byVisibility}
 }
 
 func silencing(tags []string) bool {

@@ -43,6 +43,7 @@ type quirks struct {
 	hidesStanding bool
 	// linksReports is set if the server looks up the accounts that a report mentions.
 	linksReports bool
+	confinement  confinement
 }
 
 // client is a backend.Backend.
@@ -62,7 +63,7 @@ func (c *client) Do(ctx context.Context, call backend.Call) (backend.Receipt, er
 		return c.fileReport(ctx, call)
 	case backend.Resolve:
 		return c.resolveReports(ctx, call)
-	case backend.Reply, backend.Message:
+	case backend.Reply, backend.Message, backend.Post:
 		return c.publish(ctx, call)
 	default:
 		return c.server.do(ctx, call)

@@ -45,8 +45,11 @@ func Drivers() []backend.Driver {
 // driver adds what the client API can do to what an admin API can.
 func driver(name string, software []string, open func(*client), own abilities) backend.Driver {
 	can := abilities{backend.ReportItem: {}, backend.Report: {}, backend.Resolve: {}, backend.Reply: {}, backend.Message: {}}
+	can[backend.Post] = backend.Ability{OneWay: true}
 	maps.Copy(can, own)
-	return backend.Driver{Name: name, Software: software, Can: can, Open: func(o backend.Options) backend.Backend {
+	var blank client
+	open(&blank) // for its quirks
+	return backend.Driver{Name: name, Software: software, Can: can, MaxText: blank.statusLength, Open: func(o backend.Options) backend.Backend {
 		c := &client{Options: o, can: can}
 		open(c)
 		return c

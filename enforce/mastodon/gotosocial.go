@@ -11,7 +11,7 @@ import (
 type goToSocial struct{ admin }
 
 func openGoToSocial(c *client) {
-	c.server, c.quirks = goToSocial{admin{client: c}}, quirks{statusLength: 5000}
+	c.server, c.quirks = goToSocial{admin{client: c}}, quirks{statusLength: 5000, confinement: byFlag}
 }
 
 // stored searches without resolving, which reads the database alone. As profiles

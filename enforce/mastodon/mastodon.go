@@ -28,8 +28,9 @@ func (m mastodon) stored(ctx context.Context, who backend.Who) (profile, error) 
 	return p, err
 }
 
+// address names a content type for glitch-soc, where an account may default to Markdown.
 func (mastodon) address(s *newStatus, recipient backend.Account) {
-	s.AllowedMentions = []string{recipient.ID}
+	s.AllowedMentions, s.ContentType = []string{recipient.ID}, "text/plain"
 }
 
 // openReports leaves out resolved=false, which older releases read as true.

@@ -70,9 +70,11 @@ type newStatus struct {
 	ContentType     string   `json:"content_type,omitempty"`
 	AllowedMentions []string `json:"allowed_mentions,omitempty"`
 	To              []string `json:"to,omitempty"`
+	Warning         string   `json:"spoiler_text,omitempty"`
+	LocalOnly       bool     `json:"local_only,omitempty"`
 }
 
-// publish posts a Reply or a Message.
+// publish posts a Reply, a Message or a Post.
 func (c *client) publish(ctx context.Context, call backend.Call) (backend.Receipt, error) {
 	s, err := c.compose(ctx, call)
 	if err != nil {
@@ -92,6 +94,9 @@ func (c *client) publish(ctx context.Context, call backend.Call) (backend.Receip
 var mentionable = regexp.MustCompile(`^[\pL\pM\pN_.-]{1,100}(@[\pL\pM\pN.:-]{1,260})?$`)
 
 func (c *client) compose(ctx context.Context, call backend.Call) (newStatus, error) {
+	if call.Op == backend.Post {
+		return c.composePost(call)
+	}
 	to, err := c.named(ctx, call.Account)
 	switch {
 	case err != nil:

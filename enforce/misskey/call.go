@@ -39,6 +39,8 @@ type params struct {
 
 	Comment           string   `json:"comment,omitempty"`
 	Text              *string  `json:"text,omitempty"`
+	CW                string   `json:"cw,omitempty"`
+	LocalOnly         bool     `json:"localOnly,omitempty"`
 	ReplyID           string   `json:"replyId,omitempty"`
 	Visibility        string   `json:"visibility,omitempty"`
 	VisibleUserIDs    []string `json:"visibleUserIds,omitempty"`

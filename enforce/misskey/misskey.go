@@ -32,6 +32,7 @@ func driver(name string, sharkey bool, software ...string) backend.Driver {
 		backend.Resolve:      {OneWay: true, Caveat: "those that link to the note"},
 		backend.Reply:        {},
 		backend.Message:      {},
+		backend.Post:         {OneWay: true},
 		backend.Note:         {},
 		backend.BlockHost:    {},
 		backend.SilenceHost:  {},
@@ -41,7 +42,7 @@ func driver(name string, sharkey bool, software ...string) backend.Driver {
 		can[backend.Silence] = backend.Ability{}
 	}
 	return backend.Driver{
-		Name: name, Software: software, Can: can,
+		Name: name, Software: software, Can: can, Markup: backend.MFM, MaxText: maxText,
 		Open: func(opts backend.Options) backend.Backend { return &server{opts: opts, sharkey: sharkey} },
 	}
 }
@@ -75,7 +76,9 @@ func (s *server) Do(ctx context.Context, c backend.Call) (backend.Receipt, error
 	case backend.Resolve:
 		return s.resolveOnItem(ctx, c)
 	case backend.Reply, backend.Message:
-		return s.post(ctx, c)
+		return s.create(ctx, draft(c))
+	case backend.Post:
+		return s.staffPost(ctx, c)
 	case backend.Note:
 		err = s.addLine(ctx, c)
 	case backend.BlockHost, backend.SilenceHost:

@@ -88,9 +88,9 @@ func draft(c backend.Call) params {
 	return p
 }
 
-func (s *server) post(ctx context.Context, c backend.Call) (backend.Receipt, error) {
+func (s *server) create(ctx context.Context, p params) (backend.Receipt, error) {
 	var answer struct{ CreatedNote record }
-	if err := s.call(ctx, "notes/create", draft(c), &answer); err != nil || answer.CreatedNote.ID == "" {
+	if err := s.call(ctx, "notes/create", p, &answer); err != nil || answer.CreatedNote.ID == "" {
 		return backend.Receipt{}, err
 	}
 	return backend.Receipt{IDs: []string{answer.CreatedNote.ID}}, nil

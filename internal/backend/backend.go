@@ -28,6 +28,7 @@ const (
 	Resolve      Op = "resolve reports" // Account, Item: the open reports on that item
 	Reply        Op = "staff reply"     // Account, Item, Text; reversing deletes the reply
 	Message      Op = "private message" // Account, Text; reversing deletes it
+	Post         Op = "staff post"      // Text, Draft, Community
 	Tag          Op = "tag"             // Item, Text: the name of one of the community's tags
 	Note         Op = "staff note"      // Account, Text: adds a line, and keeps the others
 	BlockHost    Op = "block domain"    // Domains, Text
@@ -44,7 +45,7 @@ const (
 func Ops() []Op {
 	return []Op{
 		Ban, CommunityBan, Silence, PurgeAccount, Remove, Lock, Pin, PurgeItem, ReportItem, Report,
-		Resolve, Reply, Message, Tag, Note, BlockHost, SilenceHost, Followed, Karma,
+		Resolve, Reply, Message, Post, Tag, Note, BlockHost, SilenceHost, Followed, Karma,
 	}
 }
 
@@ -72,6 +73,10 @@ type Driver struct {
 	Since    string
 	// Can declares all that it does.
 	Can map[Op]Ability
+	// Markup and MaxText, in characters, describe the Text of a Message or a Post.
+	// MaxText covers mentions and a content warning too.
+	Markup  Markup
+	MaxText int
 	// Password is set if it can log in with a user name and a password.
 	Password bool
 	// Open contacts nobody.
@@ -108,6 +113,9 @@ type Backend interface {
 	// with a like name. Without fetch it contacts no other server, and returns
 	// ErrUnknown for an actor that the server has not met.
 	Account(ctx context.Context, who Who, fetch bool) (Account, error)
+	// Local finds one of the server's own accounts by its user name, or returns
+	// ErrUnknown. It is for writing to someone: Staff may be unset for staff.
+	Local(ctx context.Context, name string) (Account, error)
 	// Item finds a visible post or comment by its ActivityPub id, or returns
 	// ErrUnknown. It must never make the server fetch it.
 	Item(ctx context.Context, author Account, url string) (Item, error)
@@ -188,6 +196,8 @@ type Call struct {
 	Domains   []string `json:"domains,omitempty"`
 	// Text is never empty. The driver cuts it to the API's limit.
 	Text string `json:"text,omitempty"`
+	// Draft is the rest of a Post.
+	Draft Draft `json:"draft,omitzero"`
 	// Until is zero for ever. A driver without Ability.Expires ignores it.
 	Until time.Time `json:"until,omitzero"`
 	// Ours is set when a ban that is in force is the gate's own, to be lengthened.

@@ -55,6 +55,18 @@ type Item struct {
 	Deleted, Removed, Purged      bool
 	Locked, Pinned, Distinguished bool
 	Tags                          []string
+
+	Posted Posted
+}
+
+// Posted is what a server keeps of how an item was posted through its API.
+type Posted struct {
+	Title, Warning string
+	// Visibility is in the server's own words.
+	Visibility string
+	LocalOnly  bool
+	// Notified lists the accounts that it mentions or is addressed to.
+	Notified []*Account
 }
 
 // Visible reports whether the server would show the item.

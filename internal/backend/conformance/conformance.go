@@ -41,6 +41,7 @@ func Run(t *testing.T, fixture func(*testing.T) Fixture) {
 		})
 	}
 	part("look-ups", suite.lookUps)
+	part("local accounts", suite.localAccounts)
 	part("facts", suite.facts)
 	for _, op := range backend.Ops() {
 		if op != backend.Followed && op != backend.Karma {
@@ -180,6 +181,10 @@ func (s suite) operation(op backend.Op) {
 	}
 	if can.Final && !s.Destroy {
 		s.Skip("it cannot be undone")
+	}
+	if op == backend.Post {
+		s.staffPost(c)
+		return
 	}
 	if op == backend.Resolve {
 		s.fileReport(c)

@@ -30,6 +30,7 @@ const (
 	Comments
 	Search
 	Logins
+	Posts
 )
 
 // Server is the handler that a Double's Serve returns. Hold the World's lock to use
@@ -39,6 +40,8 @@ type Server struct {
 	Private bool
 	// NoFederation leaves the blocklist out before Lemmy 1.0; Allowlist refuses blocks in it.
 	NoFederation, Allowlist bool
+	// Visibility is the community's, in the server's own words; "" leaves it out.
+	Visibility string
 	// Moderates gives the id of a community that an account moderates.
 	Moderates map[*doubles.Account]string
 	// Left counts down the requests that a bucket allows. One that is absent has no limit.

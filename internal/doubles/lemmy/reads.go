@@ -39,7 +39,7 @@ func (s *Server) resolve(c *call) answer {
 	var kind string
 	var view object
 	switch {
-	case link == doubles.CommunityURL:
+	case link == doubles.CommunityURL && (c.user != nil || s.Visibility != "LocalOnly" && s.Visibility != "local_only_private"):
 		kind, view = "community", s.communityView()
 	case account != nil && account.Stored && (s.dialect != piefed || !account.Banned):
 		kind, view = "person", s.personView(account)

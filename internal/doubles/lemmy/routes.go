@@ -53,6 +53,7 @@ func (s *Server) table() map[string]route {
 	add("GET /modlog", visitor, "type_? other_person_id? community_id?"+s.pick("", byItem, byItem+" show_bulk?", byItem)+paged, s.modlog)
 	add("POST /post/feature", admin, "post_id featured feature_type", s.feature)
 	add("POST /comment", member, "post_id parent_id? "+s.pick("content", "content", "content", "body"), s.comment)
+	add("POST /post", member, "community_id body? "+s.pick("name", "name", "name", "title"), s.post)
 	add("POST /private_message", member, "recipient_id content", s.message)
 	for _, kind := range []string{"post", "comment"} {
 		add("GET /"+kind, visitor, "id", func(c *call) answer { return s.readItem(c, kind) })
@@ -114,6 +115,7 @@ func (s *Server) table() map[string]route {
 		ration("GET /search", Search)
 	}
 	ration(login, Logins)
+	ration("POST /post", Posts)
 	ration("POST /comment", Comments)
 	return t
 }

@@ -108,7 +108,11 @@ func (s *Server) community(link string) object {
 	if link != doubles.CommunityURL {
 		return object{"id": communityID + 1, "name": "other", s.actorKey(): link, "local": false}
 	}
-	return object{"id": communityID, "name": "news", s.actorKey(): link, "local": true}
+	c := object{"id": communityID, "name": "news", s.actorKey(): link, "local": true}
+	if s.Visibility != "" {
+		c["visibility"] = s.Visibility
+	}
+	return c
 }
 
 // withTags adds tags to a view, where the server has them.

@@ -77,6 +77,8 @@ type request struct {
 		Parent          string   `json:"in_reply_to_id"`
 		AllowedMentions []string `json:"allowed_mentions"`
 		PrivateComment  string   `json:"private_comment"`
+		Warning         string   `json:"spoiler_text"`
+		LocalOnly       bool     `json:"local_only"`
 		Forward         bool
 
 		To, Nicknames, Tags []string

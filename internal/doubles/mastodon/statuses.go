@@ -98,7 +98,7 @@ func (s *server) postStatus(r *request) answer {
 	switch {
 	case body.Parent != "" && (parent == nil || !shownTo(parent, r.user)):
 		return notFound()
-	case body.Status == "" || s.tooLong(body.Status):
+	case body.Status == "" || s.tooLong(body.Warning+body.Status):
 		return invalid("Validation failed: Text is blank or over the character limit")
 	case s.software == mastodon && body.AllowedMentions != nil && unexpected:
 		return invalid("Post would be sent to unexpected accounts")
@@ -107,6 +107,10 @@ func (s *server) postStatus(r *request) answer {
 	}
 	i := s.AddItem(doubles.Item{Author: r.user, Parent: parent, Text: body.Status, Stored: true})
 	i.URL = fmt.Sprintf("%s/statuses/%d", r.user.URL, i.ID)
+	i.Posted = doubles.Posted{
+		Warning: body.Warning, Visibility: body.Visibility, Notified: to,
+		LocalOnly: s.software == goToSocial && body.LocalOnly || s.software == akkoma && body.Visibility == "local",
+	}
 	if body.Visibility == "direct" {
 		to = append([]*doubles.Account{r.user}, to...)
 		i.To = to[len(to)-1]

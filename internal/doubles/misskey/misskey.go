@@ -66,7 +66,7 @@ func (s *server) routes() map[string]endpoint {
 		"notes/show":         {serve: s.showNote, params: "noteId!"},
 		"notes/delete":       {serve: s.deleteNote, params: "noteId!", writes: true, max: 300, period: time.Hour, gap: time.Second},
 		"notes/create": {
-			serve: s.createNote, params: "text! replyId visibility visibleUserIds noExtractMentions noExtractHashtags",
+			serve: s.createNote, params: "text! cw localOnly replyId visibility visibleUserIds noExtractMentions noExtractHashtags",
 			writes: true, max: 300, period: time.Hour,
 		},
 		"admin/show-users":                {serve: s.showUsers, params: "origin username hostname limit"},
@@ -96,9 +96,9 @@ type request struct {
 
 	UserID, NoteID, RoleID, ReportID, ReplyID, UntilID string
 	URI, Username, Host, Hostname, Origin, State, Type string
-	Text, Comment, Visibility                          string
+	Text, Comment, Visibility, CW                      string
 	Limit                                              int
-	WithReplies                                        bool
+	WithReplies, LocalOnly, NoExtractMentions          bool
 	VisibleUserIDs, BlockedHosts, SilencedHosts        []string
 }
 

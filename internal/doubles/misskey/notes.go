@@ -66,10 +66,16 @@ func (s *server) createNote(r request) reply {
 		draft.To = doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { return slices.Contains(r.VisibleUserIDs, id(a.ID)) })
 	}
 	switch {
-	case r.Text == "" || len([]rune(r.Text)) > 3000:
+	case r.Text == "" || len([]rune(r.Text)) > 3000 || len([]rune(r.CW)) > 100:
 		return fail(http.StatusBadRequest, "INVALID_PARAM")
 	case r.ReplyID != "" && draft.Parent == nil:
 		return fail(http.StatusBadRequest, "NO_SUCH_REPLY_TARGET")
+	}
+	draft.Posted = doubles.Posted{Warning: r.CW, Visibility: r.Visibility, LocalOnly: r.LocalOnly}
+	for _, a := range s.w.Accounts {
+		if r.Visibility == "specified" && slices.Contains(r.VisibleUserIDs, id(a.ID)) || !r.NoExtractMentions && strings.Contains(r.Text, "@"+a.Name) {
+			draft.Posted.Notified = append(draft.Posted.Notified, a)
+		}
 	}
 	i := s.w.AddItem(draft)
 	i.URL = noteURL(i)

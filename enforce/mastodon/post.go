@@ -1,0 +1,76 @@
+package mastodon
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/url"
+	"strings"
+	"unicode/utf8"
+
+	"fedigate/internal/backend"
+)
+
+// confinement is how a server keeps a status from other servers.
+type confinement uint8
+
+const (
+	// unconfined is Mastodon, which ignores the local_only that some of its forks have.
+	unconfined confinement = iota
+	byFlag
+	// byVisibility is Akkoma's "local", which every local user can read.
+	byVisibility
+)
+
+func (c *client) Local(ctx context.Context, name string) (backend.Account, error) {
+	if name == "" || strings.Contains(name, "@") {
+		return backend.Account{}, backend.ErrUnknown
+	}
+	var p profile
+	if err := c.get(ctx, "/api/v1/accounts/lookup", url.Values{"acct": {name}}, &p); err != nil {
+		return backend.Account{}, ifMissing(err, backend.ErrUnknown)
+	}
+	if !strings.EqualFold(p.Acct, name) {
+		return backend.Account{}, backend.ErrUnknown
+	}
+	return p.standing().account(p.ID, cmp.Or(p.actorID(), p.URL)), nil
+}
+
+func (c *client) composePost(call backend.Call) (newStatus, error) {
+	d := call.Draft
+	refuse := func(why string) (newStatus, error) {
+		return newStatus{}, refused(string(call.Op), "not posted, as "+why)
+	}
+	s := newStatus{Warning: d.Warning, ContentType: "text/plain", Visibility: map[backend.Visibility]string{
+		backend.Direct: "direct", backend.Followers: "private", backend.Unlisted: "unlisted", backend.Public: "public",
+	}[d.Visibility]}
+	switch {
+	case call.Community != "":
+		return refuse("this server has no communities; set audience in place of community")
+	case s.Visibility == "": // the account's default would apply
+		return refuse("it has no visibility")
+	case !d.LocalOnly:
+	case c.confinement == byFlag:
+		s.LocalOnly = true
+	case d.Visibility == backend.Direct: // its audience is local
+	case c.confinement == byVisibility && d.Visibility == backend.Public:
+		s.Visibility = "local"
+	default:
+		return refuse(fmt.Sprintf(`this server cannot keep a post with visibility = %q local; make it "direct", or leave local_only out`, d.Visibility))
+	}
+	var handles []string
+	for _, a := range d.Audience {
+		var one newStatus
+		c.server.address(&one, a)
+		s.To, s.AllowedMentions, handles = append(s.To, one.To...), append(s.AllowedMentions, one.AllowedMentions...), append(handles, a.Handle)
+	}
+	room := c.statusLength - utf8.RuneCountInString(d.Warning)
+	if s.Status = cut(defuse(call.Text), room); len(handles) > 0 {
+		mentions := strings.Join(handles, " @")
+		if utf8.RuneCountInString(mentions)+len("@ …") >= room {
+			return refuse("its audience leaves no room for the text")
+		}
+		s.Status = statusText(mentions, call.Text, room)
+	}
+	return s, nil
+}

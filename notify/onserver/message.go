@@ -1,0 +1,63 @@
+package onserver
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"fedigate/internal/alert"
+	"fedigate/internal/backend"
+	"fedigate/internal/tomldoc"
+	"fedigate/notify/internal/endpoint"
+)
+
+type messages struct{ users []string }
+
+func (s *messages) Keys(endpoint.Secret) tomldoc.Keys {
+	return tomldoc.Keys{"users": func(n *tomldoc.Node) { s.users = userNames(n) }}
+}
+
+func (*messages) Check(table *tomldoc.Node) {
+	endpoint.Require(table, "users", "the names of the local users to write to")
+}
+
+func (s *messages) Open(env alert.Env) (all []alert.Destination, _ error) {
+	if env.Backend == nil {
+		return nil, errNoBackend
+	}
+	for _, name := range s.users {
+		all = append(all, alert.Destination{Name: "message " + name, Channel: recipient{env, name}})
+	}
+	return all, nil
+}
+
+type recipient struct {
+	env  alert.Env
+	name string
+}
+
+func (r recipient) Send(ctx context.Context, m alert.Message) (string, error) {
+	receipt, err := r.send(ctx, m)
+	if errors.Is(err, backend.ErrUnknown) {
+		return "", refusal("the server has no active user %q; check users", r.name)
+	} else if err != nil {
+		return "", mend(err)
+	}
+	return strings.Join(receipt.IDs, "\n"), nil
+}
+
+func (r recipient) send(ctx context.Context, m alert.Message) (none backend.Receipt, _ error) {
+	server, err := r.env.Backend.Server(ctx)
+	if err != nil {
+		return none, err
+	}
+	to, err := find(ctx, server, r.name)
+	if err != nil {
+		return none, err
+	}
+	text, err := compose(m, server.Driver, r.env.Domain, titleMark+"\n\n"+bodyMark, "@"+to.Handle+" ")
+	if err != nil {
+		return none, err
+	}
+	return server.Do(ctx, backend.Call{Op: backend.Message, Account: to, Text: text, Key: callKey(m, r.name)})
+}

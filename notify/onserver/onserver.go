@@ -1,0 +1,102 @@
+// Package onserver tells moderators on their own server, through the account that
+// [backend] acts as: by private message, or in a post.
+package onserver
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+
+	"fedigate/internal/alert"
+	"fedigate/internal/api"
+	"fedigate/internal/backend"
+	"fedigate/internal/backends"
+	"fedigate/internal/tomldoc"
+	"fedigate/notify/internal/endpoint"
+	"fedigate/notify/internal/render"
+)
+
+// Kinds returns the types "message" and "post".
+func Kinds() []alert.Kind {
+	return []alert.Kind{
+		{Type: "message", New: func() alert.Setup { return &messages{} }},
+		{Type: "post", New: func() alert.Setup { return &post{} }},
+	}
+}
+
+var localName = regexp.MustCompile(`^[\pL\pN_][\pL\pM\pN_.-]{0,99}$`)
+
+func userNames(n *tomldoc.Node) []string {
+	return endpoint.List(n, `the name of a user on this server, such as "admin", without a host`, func(name string) string {
+		return localName.FindString(strings.TrimPrefix(name, "@"))
+	})
+}
+
+var errNoBackend = errors.New("it writes as the account in [backend], so add that table")
+
+func refusal(format string, args ...any) *api.Failure {
+	return &api.Failure{Trouble: api.Refused, Request: "write on the server", Detail: fmt.Sprintf(format, args...)}
+}
+
+// mend gives any error of the backend's a Trouble and a remedy.
+func mend(err error) error {
+	f := api.AsFailure(err)
+	switch {
+	case f == nil:
+		return refusal("%v", err)
+	case f.Trouble == api.Unauthorized:
+		return fmt.Errorf("%w; check the credentials in [backend]", err)
+	case f.Trouble == api.Throttled, f.Trouble == api.Rationed:
+		return fmt.Errorf("%w; if this lasts, set digest or raise the server's rate limit", err)
+	case f.Trouble == api.Refused && f.Status != 0:
+		return fmt.Errorf("%w; check that the account in [backend] may write there, and its token's scopes", err)
+	case f.Trouble == api.Refused:
+		return err // the driver's own refusal says what to do
+	}
+	return fmt.Errorf("%w; check backend.url, and that the server is up", err)
+}
+
+// find returns ErrUnknown also for a user who could not read the alert.
+func find(ctx context.Context, s *backends.Server, name string) (backend.Account, error) {
+	a, err := s.Local(ctx, name)
+	if err == nil && a.Banned {
+		err = backend.ErrUnknown
+	}
+	return a, err
+}
+
+// callKey differs between destinations, or Mastodon would take the second for a repeat.
+func callKey(m alert.Message, destination string) string {
+	sum := sha256.Sum256([]byte(m.Key + " " + destination))
+	return fmt.Sprintf("%x", sum[:16])
+}
+
+const titleMark, bodyMark = "{title}", "{body}"
+
+// compose fills a template in, so that it fits the server's limit along with beside.
+func compose(m alert.Message, d backend.Driver, home, template, beside string) (string, error) {
+	dialect := render.Status(home)
+	switch d.Markup {
+	case backend.Markdown:
+		dialect = render.Markdown()
+	case backend.MFM:
+		dialect = render.MFM()
+	case backend.PlainText:
+	}
+	fill := func(lines []alert.Line) string {
+		return strings.NewReplacer(titleMark, dialect.Line(render.Heading(m)), bodyMark, dialect.Lines(lines)).Replace(template)
+	}
+	lines, ok := render.Fit(m, func(lines []alert.Line) bool {
+		// Mastodon counts a short link as longer than it is, and a driver defuses each @.
+		const linkSurcharge = 12
+		text := fill(lines)
+		return render.Length(beside+text)+linkSurcharge*strings.Count(text, "://")+strings.Count(text, "@") <= d.MaxText
+	})
+	if !ok {
+		return "", refusal("no room is left for the alert in the %d characters that %s takes; shorten template, cw or audience", d.MaxText, d.Name)
+	}
+	return fill(lines), nil
+}

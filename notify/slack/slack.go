@@ -1,0 +1,162 @@
+// Package slack posts alerts to Slack channels with a bot's token.
+//
+// An alert is a rich_text block, whose text Slack shows as it is: mrkdwn has no escape
+// for its own signs. It is never edited, because chat.update has no documented way
+// to keep a link to a flagged post from unfurling.
+package slack
+
+import (
+	"context"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"fedigate/internal/alert"
+	"fedigate/internal/api"
+	"fedigate/internal/tomldoc"
+	"fedigate/notify/internal/endpoint"
+	"fedigate/notify/internal/render"
+)
+
+// maxText is the length of a message that Slack advises. It splits or cuts longer ones.
+const maxText = 4000
+
+// Kinds returns the type "slack".
+func Kinds() []alert.Kind {
+	return []alert.Kind{{Type: "slack", New: func() alert.Setup {
+		return &setup{url: &url.URL{Scheme: "https", Host: "slack.com", Path: "/api"}}
+	}}}
+}
+
+type setup struct {
+	url      *url.URL
+	token    string
+	channels []string
+}
+
+var channelName = regexp.MustCompile(`^[#@]?[^\s#@,\pC]{1,80}$`)
+
+func (s *setup) Keys(secret endpoint.Secret) tomldoc.Keys {
+	return tomldoc.Keys{
+		"url":   func(n *tomldoc.Node) { s.url = endpoint.URL(n, secret) },
+		"token": func(n *tomldoc.Node) { s.token = endpoint.Token(n, secret) },
+		"channels": func(n *tomldoc.Node) {
+			s.channels = endpoint.List(n, `a channel such as "#moderation" or "C0123456789"`, channelName.FindString)
+		},
+	}
+}
+
+func (s *setup) Check(table *tomldoc.Node) {
+	endpoint.Require(table, "token", "the bot token of a Slack app with the scope chat:write")
+	endpoint.Require(table, "channels", "the names or ids of the channels to post in")
+}
+
+func (s *setup) Open(env alert.Env) (all []alert.Destination, _ error) {
+	for _, name := range s.channels {
+		all = append(all, alert.Destination{Name: "slack " + name, Channel: channel{s, env, name}})
+	}
+	return all, nil
+}
+
+type channel struct {
+	*setup
+	env  alert.Env
+	name string
+}
+
+func (c channel) Send(ctx context.Context, m alert.Message) (string, error) {
+	var answer struct {
+		OK                 bool
+		Error, Channel, TS string
+	}
+	request := endpoint.Request{Header: api.Bearer(c.token), Body: compose(c.name, m), Into: &answer}
+	request.Header.Set("Content-Type", "application/json; charset=utf-8")
+	f := endpoint.Post(ctx, c.env, c.url.JoinPath("chat.postMessage"), request)
+	if f == nil && answer.OK {
+		return answer.Channel + " " + answer.TS, nil
+	}
+	if f != nil {
+		return "", endpoint.Mend(f, "")
+	}
+	f = &api.Failure{Request: "POST " + c.url.Host, Code: endpoint.Detail(answer.Error, c.token)}
+	var remedy string
+	f.Trouble, remedy = diagnose(answer.Error)
+	return "", endpoint.Mend(f, remedy)
+}
+
+// diagnose sorts the errors of chat.postMessage, which come with the status 200.
+func diagnose(code string) (_ api.Trouble, remedy string) {
+	switch code {
+	case "not_authed", "invalid_auth", "token_revoked", "token_expired", "account_inactive", "not_allowed_token_type":
+		return api.Unauthorized, "set token to the app's current Bot User OAuth Token, which starts with xoxb-"
+	case "missing_scope", "no_permission":
+		return api.Unauthorized, "give the app the scope chat:write, and install it again"
+	case "channel_not_found":
+		return api.Refused, "check the name in channels; for a private channel, /invite the app to it"
+	case "not_in_channel":
+		return api.Refused, "/invite the app to the channel"
+	case "is_archived":
+		return api.Refused, "unarchive the channel, or name another"
+	case "restricted_action", "restricted_action_read_only_channel":
+		return api.Refused, "let the app post, in the channel's posting permissions"
+	case "ratelimited", "rate_limited", "message_limit_exceeded":
+		return api.Throttled, ""
+	case "internal_error", "fatal_error", "request_timeout", "service_unavailable", "team_added_to_org":
+		return api.Flaky, ""
+	case "":
+		return api.Refused, "the answer is not Slack's, so check url"
+	}
+	return api.Refused, "look the code up in Slack's documentation of chat.postMessage"
+}
+
+// message sends each of its switches, as they are on unless it says otherwise.
+type message struct {
+	Channel string `json:"channel"`
+	// Text is for notifications and screen readers.
+	Text        string    `json:"text"`
+	Blocks      []element `json:"blocks"`
+	Parse       string    `json:"parse"`
+	Markup      bool      `json:"mrkdwn"`
+	UnfurlLinks bool      `json:"unfurl_links"`
+	UnfurlMedia bool      `json:"unfurl_media"`
+}
+
+type element struct {
+	Type     string    `json:"type"`
+	Elements []element `json:"elements,omitempty"`
+	Text     string    `json:"text,omitempty"`
+	URL      string    `json:"url,omitempty"`
+	Style    style     `json:"style,omitzero"`
+}
+
+type style struct {
+	Bold bool `json:"bold,omitempty"`
+	Code bool `json:"code,omitempty"`
+}
+
+func compose(channel string, m alert.Message) message {
+	escape := strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;").Replace
+	headed := func(lines []alert.Line) []alert.Line { return slices.Concat([]alert.Line{render.Heading(m)}, lines) }
+	lines, _ := render.Fit(m, func(lines []alert.Line) bool {
+		return render.Length(escape(render.Text().Lines(headed(lines)))) <= maxText
+	})
+	lines = headed(lines)
+	section := element{Type: "rich_text_section"}
+	for i, line := range lines {
+		if i > 0 {
+			section.Elements = append(section.Elements, element{Type: "text", Text: "\n"})
+		}
+		for _, s := range line {
+			e := element{Type: "text", Text: s.Text, Style: style{Bold: s.Style == alert.Strong, Code: s.Style == alert.Remote}}
+			if s.Style == alert.Link {
+				e.Type, e.URL = "link", s.URL
+			}
+			section.Elements = append(section.Elements, e)
+		}
+	}
+	return message{
+		Channel: channel, Text: escape(render.Words().Lines(lines)), Parse: "none",
+		Blocks: []element{{Type: "rich_text", Elements: []element{section}}},
+	}
+}
