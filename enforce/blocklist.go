@@ -46,8 +46,9 @@ func (e *Enforcer) keepBlocklist(ctx context.Context) {
 		}
 		if err := e.syncBlocklist(ctx, cfg, lists); err == nil {
 			done = lists
+			e.src.Troubles.Clear(syncTrouble)
 		} else if ctx.Err() == nil {
-			e.src.Log.Error("the backend's blocklist could not be brought in step", "error", err)
+			e.syncFailed(err)
 			if wait = time.Minute; api.AsFailure(err) != nil {
 				wait = max(wait, api.AsFailure(err).RetryAfter)
 			}

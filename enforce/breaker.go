@@ -76,7 +76,7 @@ func (tx *txn) trips(entry *ledger.Entry) bool {
 		return true
 	}
 	if len(recent) >= limit {
-		tx.alert("the breaker has opened: further actions wait for `fedigate actions approve`", "limit", key, "value", limit, "rule", entry.Rule)
+		tx.breakerOpened(key, limit, entry.Rule)
 		return true
 	}
 	recent[entry.Object()] = tx.now

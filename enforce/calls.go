@@ -46,7 +46,7 @@ func (e *Enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries i
 	if entry.Call.Op == "" {
 		call, err := e.prepare(ctx, server, entry, tries)
 		if errors.Is(err, errNoPost) {
-			e.alert("a rule reports an account", "rule", entry.Rule, "author", entry.Author, "decision", entry.Decision)
+			e.reportInstead(entry)
 			entry.Note = "the moderators were alerted instead: " + err.Error()
 			return nil, nil
 		} else if err != nil {

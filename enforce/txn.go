@@ -56,6 +56,7 @@ func (e *Enforcer) update(ctx context.Context, change func(*txn)) error {
 	for _, entry := range tx.entries {
 		if e.breaker.note(entry); entry.State != tx.was[entry.ID] {
 			e.report(entry)
+			e.noteTrouble(entry, tx.was[entry.ID])
 		}
 	}
 	e.metrics.ActionsWaiting.Set(float64(len(e.breaker.waiting)))
@@ -169,8 +170,5 @@ func (e *Enforcer) report(entry *ledger.Entry) {
 	default:
 	}
 	e.src.Log.Log(context.Background(), level, "action "+string(entry.State),
-		"id", entry.ID, "action", entry.Name, "on", entry.Object(), "rule", entry.Rule, "note", entry.Note)
+		"id", entry.ID, "action", entry.Name, "on", entry.Object(), "rule", entry.Rule, "note", entry.Note, "by", entry.By)
 }
-
-// alert tells the moderators of something that needs a person.
-func (e *Enforcer) alert(message string, args ...any) { e.src.Log.Warn(message, args...) }

@@ -17,6 +17,9 @@ import (
 // Apply carries out a moderator's command at the gate, and queues the rest of it. It
 // returns the ids of the actions that it changed.
 func (e *Enforcer) Apply(ctx context.Context, c ledger.Command) (changed []string, err error) {
+	if c.Verb == ledger.Ban {
+		return e.ban(ctx, c)
+	}
 	err = e.update(ctx, func(tx *txn) {
 		for _, id := range c.IDs {
 			if c.Verb == ledger.Undo && !strings.Contains(id, "-") {

@@ -138,7 +138,7 @@ func (e *Enforcer) retry(job outbox.Job, entry *ledger.Entry, err error) *outbox
 	}
 	failure := cmp.Or(api.AsFailure(err), &api.Failure{Trouble: api.Flaky})
 	if failure.Trouble == api.Unauthorized {
-		e.troubled.Do(func() { e.alert("the credentials do not work; actions wait", "service", job.Lane, "error", err) })
+		e.credentialsFailed(job.Lane, err)
 	}
 	switch failure.Trouble {
 	case api.Refused:

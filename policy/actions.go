@@ -17,7 +17,7 @@ type deed struct {
 	action.Request
 	// verdict is Forward for a deed that does not stop the item.
 	verdict Verdict
-	// acts is set for a deed that is no verdict.
+	// acts is set for a deed that is neither a verdict nor an alert.
 	acts bool
 	only *cond
 }
@@ -67,6 +67,10 @@ func (c *compiler) deed(r *rule, spec *action.Spec, word *tomldoc.Node) *deed {
 	}
 	options.Read(keys)
 	switch {
+	case spec.Name == action.Notify:
+		if d.acts, d.Severity = false, cmp.Or(d.Severity, "warning"); r.enabled {
+			c.opts.CheckAction(d.Request, word)
+		}
 	case d.acts:
 		d.Text = cmp.Or(d.Text, r.reason, "Rule {rule}")
 		if r.enabled {

@@ -70,7 +70,9 @@ type Step struct {
 	Then    []string `json:"then,omitempty"`
 	Reason  string   `json:"reason,omitempty"`
 	Observe bool     `json:"observe,omitempty"`
-	Checks  []Check  `json:"checks,omitempty"`
+	// Alert is the severity of the alert that the rule asked for, if it did.
+	Alert  string  `json:"alert,omitempty"`
+	Checks []Check `json:"checks,omitempty"`
 }
 
 // Check is one test that was tried.

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -191,6 +192,7 @@ func (w *run) fire(r *rule, step *Step) {
 		}
 		if w.tracing {
 			step.Then = append(step.Then, string(d.Name))
+			step.Alert = cmp.Or(step.Alert, d.Severity)
 		}
 		allowed, marked = allowed || d.Name == action.Allow, marked || d.Name != action.Allow
 		if d.verdict.Stronger(w.Observed) {

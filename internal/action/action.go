@@ -24,6 +24,7 @@ const (
 
 // The other actions.
 const (
+	Notify       Name = "notify"
 	Ban          Name = "ban"
 	CommunityBan Name = "community_ban"
 	Silence      Name = "silence"
@@ -53,6 +54,7 @@ const (
 	Item
 	Author
 	Host
+	Moderators // an alert, which is no business of enforcement
 )
 
 // Request is an action as one rule asks for it. Its JSON form is stored.
@@ -73,6 +75,8 @@ type Request struct {
 	Wide bool `json:"wide,omitempty"`
 	Lift bool `json:"lift,omitempty"`
 
+	// Severity is an alert's.
+	Severity string `json:"-"`
 	// Waits is set while the rule's "unless" is unknown.
 	Waits bool `json:"-"`
 }
@@ -118,7 +122,7 @@ func Lookup(name Name) Spec {
 
 // Planned reports whether name is an action of the design that nothing carries out.
 func Planned(name Name) bool {
-	return slices.Contains([]Name{"hold", "notify", "approve", "deny"}, name)
+	return slices.Contains([]Name{"hold", "approve", "deny"}, name)
 }
 
 // Table lists every action.
@@ -138,6 +142,9 @@ func Table() []Spec {
 		{Reject, Delivery, false, "Answers 403. Most senders give up; Akkoma tries a few more times", nil},
 		{Defer, Delivery, false, "Answers 429, so that the sender tries again. Lemmy holds back all else until it gets through", []Option{
 			{"retry_after", "Default `1m`", false, func(r *Request, n *tomldoc.Node) { r.Duration = n.Duration(time.Second, span.Day) }},
+		}},
+		{Notify, Moderators, false, "[Alerts](alerts.md) the moderators, also in observe mode", []Option{
+			{"severity", "`info`, `warning` (default) or `critical`", false, func(r *Request, n *tomldoc.Node) { r.Severity = n.Choice("info", "warning", "critical") }},
 		}},
 		{Ban, Author, true, "Drops the author's further deliveries, and bans the account on the backend", []Option{reason, duration, backend,
 			{"remove_all", "Also removes its posts and comments, where a ban does not hide them", false, func(r *Request, n *tomldoc.Node) { r.RemoveAll = n.Flag() }},

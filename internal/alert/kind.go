@@ -22,7 +22,7 @@ type Kind struct {
 // severity, trouble, digest, quote, quote_private and lemmyverse are read elsewhere.
 type Setup interface {
 	// Keys returns what reads the channel's keys into the Setup. secret reads a
-	// string, { env = … } or { file = … }, and reports what is wrong with it.
+	// literal, "env:NAME" or "file:PATH", and reports what is wrong with it.
 	Keys(secret func(*tomldoc.Node) (string, bool)) tomldoc.Keys
 	// Check reports, once the keys are read, those that are missing or at odds.
 	Check(table *tomldoc.Node)

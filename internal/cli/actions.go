@@ -6,14 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"fedigate/internal/domain"
+	"fedigate/internal/desk"
 	"fedigate/internal/explain"
-	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
 	"fedigate/internal/suggest"
 )
@@ -30,17 +28,7 @@ func (s *selection) addFlags(cmd *cobra.Command) {
 }
 
 func (s *selection) matches(e *ledger.Entry) bool {
-	return (s.rule == "" || e.Rule == s.rule) && !e.Time.Before(s.since) && (s.state == "" || string(e.State) == s.state) && (s.who == "" || concerns(e, s.who))
-}
-
-// concerns reports whether an action's author or server goes by a name.
-func concerns(e *ledger.Entry, name string) bool {
-	handle := strings.TrimLeft(name, "@!")
-	if strings.Contains(name, "/@") { // a profile's address in a browser
-		handle = domain.Handle(name)
-	}
-	return name == e.Author || e.Host != "" && domain.Normal(name) == e.Host ||
-		handle != "" && (strings.EqualFold(handle, domain.Handle(e.Author)) || strings.EqualFold(handle, e.Call.Account.Handle))
+	return (s.rule == "" || e.Rule == s.rule) && !e.Time.Before(s.since) && (s.state == "" || string(e.State) == s.state) && (s.who == "" || desk.Concerns(e, s.who))
 }
 
 // selected returns the actions that match, newest first.
@@ -59,31 +47,8 @@ func (a *app) selected(ctx context.Context, s *selection) (entries []*ledger.Ent
 	if err != nil {
 		return nil, err
 	}
-	err = ledger.Each(ctx, reader, func(e *ledger.Entry) bool {
-		if s.matches(e) {
-			entries = append(entries, e)
-		}
-		return true
-	})
+	entries, err = desk.Select(ctx, reader, s.matches)
 	return entries, errors.Join(err, reader.Close())
-}
-
-func idsOf(entries []*ledger.Entry) []string {
-	ids := make([]string, len(entries))
-	for i, e := range entries {
-		ids[i] = e.ID
-	}
-	return ids
-}
-
-func checkIDs(ids []string) error {
-	for i, id := range ids {
-		if decision, _, _ := strings.Cut(id, "-"); !journal.IsID(decision) {
-			return fmt.Errorf("no decision or action has the id %q; `fedigate log` and `fedigate actions` list them", id)
-		}
-		ids[i] = strings.ToLower(id)
-	}
-	return nil
 }
 
 func (a *app) actions() *cobra.Command {
@@ -128,7 +93,7 @@ func (a *app) settle(name, short string, from ledger.State, verb ledger.Verb) *c
 			if len(ids) == 0 && !all && s.rule == "" && s.sinceText == "" {
 				return misusef("give ids, --rule, --since or --all")
 			}
-			if err := checkIDs(ids); err != nil {
+			if err := desk.CheckIDs(ids); err != nil {
 				return err
 			}
 			entries, err := a.selected(ctx, &s)
@@ -141,7 +106,7 @@ func (a *app) settle(name, short string, from ledger.State, verb ledger.Verb) *c
 			if len(entries) == 0 {
 				return fmt.Errorf("no such action is %s", from)
 			}
-			_, err = a.command(ctx, verb, idsOf(entries))
+			_, err = a.command(ctx, verb, desk.IDs(entries))
 			return err
 		}),
 	}

@@ -13,6 +13,7 @@ import (
 	"fedigate/enforce"
 	"fedigate/internal/config"
 	"fedigate/internal/control"
+	"fedigate/internal/desk"
 	"fedigate/internal/explain"
 	"fedigate/internal/facts"
 	"fedigate/internal/ledger"
@@ -26,7 +27,10 @@ const settleTime = 20 * time.Second
 // command has the running gate carry out a moderator's command, or does so itself if
 // none is running. It prints what became of each action, and returns their number.
 func (a *app) command(ctx context.Context, verb ledger.Verb, ids []string) (int, error) {
-	c := ledger.Command{Verb: verb, IDs: ids, By: moderator()}
+	return a.give(ctx, ledger.Command{Verb: verb, IDs: ids, By: moderator()})
+}
+
+func (a *app) give(ctx context.Context, c ledger.Command) (int, error) {
 	reader, err := a.openStore(ctx)
 	if err != nil {
 		return 0, err
@@ -100,11 +104,7 @@ func (a *app) await(ctx context.Context, s store.Reader, ids []string, work func
 	defer cancel()
 	failed, pending := 0, 0
 	for _, id := range ids {
-		entry, err := ledger.Get(ctx, s, id)
-		for ; err == nil && entry.Busy() && entry.Note == "" && patience.Err() == nil; entry, err = ledger.Get(ctx, s, id) {
-			work(patience)
-			time.Sleep(20 * time.Millisecond)
-		}
+		entry, err := desk.Await(ctx, patience, s, id, work)
 		if err != nil {
 			return err
 		}

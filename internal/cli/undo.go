@@ -10,12 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"fedigate/internal/action"
-	"fedigate/internal/domain"
+	"fedigate/internal/desk"
 	"fedigate/internal/explain"
-	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
-	"fedigate/internal/store"
 )
 
 func (a *app) undo() *cobra.Command {
@@ -39,7 +36,7 @@ func (a *app) undo() *cobra.Command {
 }
 
 func (a *app) undoIDs(ctx context.Context, ids []string) error {
-	if err := checkIDs(ids); err != nil {
+	if err := desk.CheckIDs(ids); err != nil {
 		return err
 	}
 	if err := a.onRecord(ctx, ids); err != nil {
@@ -47,7 +44,7 @@ func (a *app) undoIDs(ctx context.Context, ids []string) error {
 	}
 	n, err := a.command(ctx, ledger.Undo, ids)
 	if n == 0 && err == nil {
-		fmt.Fprintln(a.out, "No action was in force. A dropped delivery is gone, but your server may now fetch its post.")
+		fmt.Fprintln(a.out, desk.NothingUndone)
 	}
 	return err
 }
@@ -58,18 +55,7 @@ func (a *app) onRecord(ctx context.Context, ids []string) error {
 		return err
 	}
 	defer reader.Close()
-	for _, id := range ids {
-		family, err := ledger.Family(ctx, reader, id)
-		if err == nil && len(family) == 0 {
-			_, err = journal.New(store.ReadOnly(reader), a.now).Get(ctx, id)
-		}
-		if errors.Is(err, store.ErrNotFound) {
-			return fmt.Errorf("no decision or action has the id %s; it may be older than enforce.undo_for", id)
-		} else if err != nil {
-			return err
-		}
-	}
-	return nil
+	return desk.OnRecord(ctx, reader, ids)
 }
 
 func (a *app) undoRule(ctx context.Context, s *selection, yes bool) error {
@@ -90,7 +76,7 @@ func (a *app) undoRule(ctx context.Context, s *selection, yes bool) error {
 			return err
 		}
 	}
-	_, err = a.command(ctx, ledger.Undo, idsOf(entries))
+	_, err = a.command(ctx, ledger.Undo, desk.IDs(entries))
 	return err
 }
 
@@ -98,30 +84,15 @@ func (a *app) unban() *cobra.Command {
 	return &cobra.Command{
 		Use: "unban ACTOR|DOMAIN", Short: "Lift the gate's bans on an actor (a URL or name@host) or a server, and restore what they removed", Args: cobra.ExactArgs(1),
 		RunE: run(func(ctx context.Context, args []string) error {
-			entries, err := a.selected(ctx, &selection{who: args[0]})
+			reader, err := a.openStore(ctx)
 			if err != nil {
 				return err
 			}
-			bans := slices.DeleteFunc(slices.Clone(entries), func(e *ledger.Entry) bool { return !isBan(e, domain.Normal(args[0]) != "") })
-			if !slices.ContainsFunc(bans, (*ledger.Entry).Open) {
-				return fmt.Errorf("the gate has no ban on %q; a moderator's own ban is lifted on the server", args[0])
+			ids, err := desk.Bans(ctx, reader, args[0])
+			if err = errors.Join(err, reader.Close()); err == nil {
+				_, err = a.command(ctx, ledger.Undo, ids)
 			}
-			// A ban that a longer one replaced may have removed items too.
-			entries = slices.DeleteFunc(entries, func(e *ledger.Entry) bool {
-				return !slices.ContainsFunc(bans, func(ban *ledger.Entry) bool {
-					inForce := ban.Open() || ban.Replaced
-					return inForce && (e == ban || e.Name == action.Remove && e.Decision == ban.Decision)
-				})
-			})
-			_, err = a.command(ctx, ledger.Undo, idsOf(entries))
 			return err
 		}),
 	}
-}
-
-func isBan(e *ledger.Entry, ofServer bool) bool {
-	if ofServer {
-		return e.Target() == action.Host
-	}
-	return e.Name == action.Ban || e.Name == action.CommunityBan || e.Name == action.Silence && e.Target() == action.Author
 }

@@ -30,6 +30,8 @@ func (a abilities) refusal(ops ...backend.Op) (err error) {
 func (a abilities) checkAction(r action.Request, at *tomldoc.Node) {
 	ops := backends.Ops(r)
 	switch {
+	case r.Name == action.Notify:
+		a.checkNotify(r, at)
 	case (r.Name == action.Censure || r.Name == action.Hesitate) && a.Fediseer.APIKey == "":
 		at.Errorf("%q needs fediseer.api_key", r.Name)
 	case r.Name == action.Strike && len(a.Strikes.Ladder) > 0 && a.refusal(backend.Ban) != nil:

@@ -63,7 +63,7 @@ func Read(path string) *Draft {
 		"list": func(v *tomldoc.Node) { d.lists = readLists(v) },
 		"rule": compiledLater, "condition": compiledLater, "test": compiledLater, "include": compiledLater,
 		"backend": s.readBackend, "fediseer": s.Fediseer.read, "enforce": s.Enforce.read, "strikes": s.Strikes.read,
-		"store": unavailable, "notify": unavailable,
+		"store": unavailable, "notify": s.readNotify,
 	})
 	if s.Backend != nil && s.Backend.URL == "" {
 		s.Backend.URL = s.Server.Upstream
@@ -117,6 +117,7 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 		can.drivers = backends.For(c.Backend.Software, c.Backend.Version)
 	}
 	can.check(d.root.Get("backend"), d.lists)
+	checkChannels(d.root)
 	opts := env.Lists
 	opts.Own = c.Server.Hosts
 	options := policy.Options{
@@ -157,6 +158,7 @@ func (s *Settings) KeepFixed(running *Settings) []string {
 		keep("backend", &s.Backend, running.Backend),
 		keep("fediseer", &s.Fediseer, running.Fediseer),
 		keep("log.format", &s.Log.JSON, running.Log.JSON),
+		s.keepNotify(running),
 	}
 	if name := keep("server.domain", &s.Server.Domain, running.Server.Domain); name != "" {
 		s.Server.Hosts[0] = running.Server.Hosts[0]

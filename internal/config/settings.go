@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"fedigate/internal/backends"
+	"fedigate/internal/channels"
 	"fedigate/internal/domain"
 	"fedigate/internal/fetch"
 	"fedigate/internal/span"
@@ -32,6 +33,7 @@ type Settings struct {
 	Fediseer          Fediseer
 	Enforce           Enforce
 	Strikes           Strikes
+	Notify            []*channels.Table
 }
 
 // Server is the [server] table.

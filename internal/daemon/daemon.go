@@ -92,6 +92,7 @@ func (d *Daemon) start(ctx context.Context, draft *config.Draft, settings *confi
 	d.adopt(cfg)
 	d.loops.Go(d.upkeep)
 	d.loops.Go(func() { g.Enforcer().Run(d.ctx) })
+	d.loops.Go(func() { g.Notifier().Run(d.ctx) })
 
 	// The admin listener comes last, so that /healthz means that all is up.
 	for _, listen := range []func(*config.Settings) error{d.serveControl, d.serveProxy, d.serveAdmin} {

@@ -9,6 +9,7 @@ import (
 	"fedigate/internal/config"
 	"fedigate/internal/journal"
 	"fedigate/internal/tomldoc"
+	"fedigate/internal/trouble"
 )
 
 // Reload reads the configuration again. The new one is built and tested in full
@@ -22,6 +23,7 @@ func (d *Daemon) Reload(ctx context.Context) error {
 	cfg, err := config.Read(d.path).Compile(ctx, env)
 	if err != nil {
 		d.metrics.ReloadOK.Set(0)
+		d.sources.Troubles.ReloadFailed(err)
 		problems, _ := errors.AsType[tomldoc.Problems](err)
 		for _, p := range problems {
 			d.log.Error("config error", "at", p.Pos.String(), "error", p.Message)
@@ -35,6 +37,7 @@ func (d *Daemon) Reload(ctx context.Context) error {
 	g.Swap(cfg)
 	d.adopt(cfg)
 	d.metrics.ReloadOK.Set(1)
+	d.sources.Troubles.Clear(trouble.Reload)
 	d.log.Info("reloaded", "mode", mode(cfg.Settings), "policy", cfg.Summary())
 	return nil
 }
@@ -67,6 +70,7 @@ func (d *Daemon) upkeep() {
 		}
 		if err = errors.Join(err, d.sources.Instances.Refresh(d.ctx)); err != nil && d.ctx.Err() == nil {
 			d.metrics.StoreErrors.Inc()
+			d.sources.Troubles.StoreFailed(err)
 			d.log.Error("upkeep of the store failed", "error", err)
 		}
 		select {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"net/http"
 	"time"
 
 	"fedigate/internal/actors"
@@ -24,6 +25,7 @@ import (
 	"fedigate/internal/pictures"
 	"fedigate/internal/service"
 	"fedigate/internal/store"
+	"fedigate/internal/trouble"
 	"fedigate/nodeinfo"
 	"fedigate/policy"
 )
@@ -52,6 +54,9 @@ type Sources struct {
 	Known     *known.Book
 	Marks     *ledger.Marks
 	Fediseer  *fediseer.Client
+	Troubles  *trouble.Board
+	// Configured reaches the services whose addresses the admin wrote down.
+	Configured http.RoundTripper
 	// Backend is nil without a [backend] table.
 	Backend *backends.Connection
 
@@ -81,6 +86,7 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, 
 	s.Instances = instances.New(instances.Options{Fetch: s.Fetch, Store: o.Store, Now: o.Now, Log: o.Log, Changed: o.InstanceChanged})
 	s.Pictures = pictures.New(pictures.Options{Fetch: s.Fetch, Now: o.Now})
 	configured := fetch.Configured(settings.Fetch.Routes, settings.Fetch.Proxy)
+	s.Configured, s.Troubles = configured, trouble.NewBoard()
 	s.Fediseer = fediseer.New(fediseer.Options{URL: settings.Fediseer.URL, APIKey: settings.Fediseer.APIKey, Transport: configured, Now: o.Now})
 	if settings.Backend != nil {
 		s.Backend = backends.Connect(backends.Options{
@@ -113,7 +119,7 @@ func (s *Sources) Close() {
 
 // Env returns what a configuration is compiled against.
 func (s *Sources) Env() config.Env {
-	env := config.Env{Lists: lists.Options{Fetch: s.Fetch, Fediseer: s.Fediseer, Store: s.Store, Now: s.Now, Log: s.Log}}
+	env := config.Env{Lists: lists.Options{Fetch: s.Fetch, Fediseer: s.Fediseer, Store: s.Store, Now: s.Now, Log: s.Log, Trouble: s.Troubles.ListFailed}}
 	if s.Backend != nil {
 		env.Driver = s.Backend.Known()
 	}

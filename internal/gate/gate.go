@@ -25,6 +25,7 @@ import (
 	"fedigate/internal/journal"
 	"fedigate/internal/metrics"
 	"fedigate/internal/service"
+	"fedigate/notify"
 	"fedigate/policy"
 	"fedigate/proxy"
 )
@@ -35,6 +36,7 @@ type Gate struct {
 	config   atomic.Pointer[config.Config]
 	journal  *journal.Journal
 	enforcer *enforce.Enforcer
+	notifier *notify.Notifier
 	metrics  *metrics.Metrics
 
 	retries    *retries
@@ -50,7 +52,10 @@ func New(ctx context.Context, cfg *config.Config, sources *facts.Sources, m *met
 	}
 	g.config.Store(cfg)
 	var err error
-	g.enforcer, err = enforce.New(ctx, sources, g.Config, m)
+	if g.enforcer, err = enforce.New(ctx, sources, g.Config, m); err != nil {
+		return nil, err
+	}
+	g.notifier, err = notify.New(sources, g.Config, m, g.enforcer.Apply)
 	return g, err
 }
 
@@ -74,6 +79,7 @@ func (g *Gate) Document(method, target string) (string, []byte, bool) {
 // Answered implements proxy.Gate.
 func (g *Gate) Answered(status int, forwarded bool, err error) {
 	g.metrics.Answered(status)
+	g.countAnswer(status, forwarded, err)
 	if forwarded && err != nil {
 		g.metrics.UpstreamErrors.Inc()
 	}

@@ -10,6 +10,7 @@ import (
 	"fedigate/internal/config"
 	"fedigate/internal/domain"
 	"fedigate/internal/dropped"
+	"fedigate/internal/ledger"
 	"fedigate/internal/store"
 	"fedigate/policy"
 )
@@ -45,7 +46,7 @@ func (j *Judge) pullOf(ctx context.Context, ev *inspect.Event) *pull {
 			j.Log.Debug("cannot read the dropped ids", "error", err)
 		}
 		// When a bad rule is taken out, what it stopped may come in again.
-		if found && (!mark.Observed || j.Config.Server.Observe) && slices.ContainsFunc(mark.Rules, j.Config.Policy.Enforces) {
+		if found && (!mark.Observed || j.Config.Server.Observe) && (slices.ContainsFunc(mark.Rules, j.Config.Policy.Enforces) || slices.Contains(mark.Rules, ledger.ByHand)) {
 			return &pull{id, mark}
 		}
 	}

@@ -56,6 +56,7 @@ func bland(status int) proxy.Answer {
 
 func (g *Gate) refuse(ctx context.Context, cfg *config.Config, r *refusal) proxy.Answer {
 	g.metrics.Refusals.WithLabelValues(string(r.cause)).Inc()
+	g.countRefusal(r.cause)
 	if g.throttles.refusals.AllowN(g.Now(), 1) {
 		record := journal.Refusal(r.cause, r.status, r.err, r.carrier)
 		record.Observed = cfg.Server.Observe
@@ -97,6 +98,7 @@ type entries struct {
 	durability store.Durability
 	records    []journal.Record
 	cases      []enforce.Case
+	alerts     bool
 }
 
 // record writes the findings that are worth it, with their dropped ids and their
@@ -118,6 +120,9 @@ func (g *Gate) record(ctx context.Context, cfg *config.Config, findings []Findin
 	if err := g.enforcer.Commit(ctx, all.cases, all.durability, all.changes); err != nil {
 		return err
 	}
+	if all.alerts {
+		g.notifier.Wake()
+	}
 	for i := range all.records {
 		for _, rule := range all.records[i].Rules {
 			g.metrics.RuleHits.WithLabelValues(rule).Inc()
@@ -136,6 +141,7 @@ func (g *Gate) stage(ctx context.Context, cfg *config.Config, f *Finding, answer
 	}
 	if len(staged) > 0 { // else it is a copy, whose actions are on their way
 		all.changes, all.records = append(all.changes, staged...), append(all.records, record)
+		g.stageAlerts(cfg, f, &record, all)
 		actions := f.Actions
 		if record.Late {
 			actions = append(slices.Clip(actions), g.lateRemoval(ctx, cfg, f)...)
@@ -192,6 +198,7 @@ func (g *Gate) fault(err error) {
 		return
 	}
 	g.metrics.StoreErrors.Inc()
+	g.Troubles.StoreFailed(err)
 	if g.throttles.faults.AllowN(g.Now(), 1) {
 		g.Log.Error("the store failed; what has to be recorded is answered with 503", "error", err)
 	}

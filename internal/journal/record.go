@@ -23,6 +23,7 @@ const (
 	ByDropped      Cause = "dropped" // it would make the server fetch a dropped item
 	ByBan          Cause = "banned"
 	ByDefederation Cause = "defederated"
+	ByModerator    Cause = "moderator" // a ban by hand, of an actor
 	BySignature    Cause = "signature"
 	ByKey          Cause = "key"  // the key could not be had
 	ByHost         Cause = "host" // a front proxy rewrote the Host header
@@ -94,7 +95,8 @@ func Describe(ev *inspect.Event, d policy.Decision, keepPrivate bool) Record {
 		r.Verdict, r.Observed = d.Observed, true
 	}
 	if len(d.Fired) > 0 {
-		r.Observed = r.Observed || d.Verdict == policy.Forward && len(d.Actions) == 0
+		alerts := slices.ContainsFunc(d.Steps, func(s policy.Step) bool { return s.Alert != "" && !s.Observe })
+		r.Observed = r.Observed || d.Verdict == policy.Forward && len(d.Actions) == 0 && !alerts
 		r.Cause = ByRule
 	}
 	var reasons []string

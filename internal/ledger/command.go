@@ -1,5 +1,10 @@
 package ledger
 
+import "time"
+
+// ByHand stands for the rule in an action that a moderator asked for.
+const ByHand = "by hand"
+
 // Verb is what a moderator asks for.
 type Verb string
 
@@ -8,6 +13,7 @@ const (
 	Undo    Verb = "undo"    // reverse it, or call it off
 	Approve Verb = "approve" // let it past the breaker
 	Retry   Verb = "retry"   // try again what has failed
+	Ban     Verb = "ban"     // ban one decision's author, or one actor that is named in place of an id
 )
 
 // Command is a moderator's request about actions.
@@ -17,4 +23,6 @@ type Command struct {
 	IDs []string `json:"ids"`
 	// By names the moderator, and must not be empty.
 	By string `json:"by"`
+	// Term is how long a Ban lasts; zero is for ever.
+	Term time.Duration `json:"term_ns,omitempty"`
 }

@@ -26,6 +26,7 @@ type Metrics struct {
 	RuleHits       *prometheus.CounterVec // rule
 	Fetches        *prometheus.CounterVec // outcome
 	Actions        *prometheus.CounterVec // action, state
+	Alerts         *prometheus.CounterVec // channel, result
 	ActionsWaiting prometheus.Gauge
 	Late           prometheus.Counter
 	UpstreamErrors prometheus.Counter
@@ -59,6 +60,7 @@ func New() *Metrics {
 	m.Fetches = labelled("fedigate_fetches_total", "Requests to other servers, by outcome.", "outcome")
 	m.answers = labelled("fedigate_answers_total", "Answers to deliveries, by HTTP status.", "code")
 	m.Actions = auto.NewCounterVec(prometheus.CounterOpts{Name: "fedigate_actions_total", Help: "Actions that entered a state."}, []string{"action", "state"})
+	m.Alerts = auto.NewCounterVec(prometheus.CounterOpts{Name: "fedigate_alerts_total", Help: "Tries to send an alert, by whether it was sent or failed."}, []string{"channel", "result"})
 	m.ActionsWaiting = auto.NewGauge(prometheus.GaugeOpts{Name: "fedigate_actions_waiting", Help: "Actions that wait at the breaker for a moderator."})
 	m.Late = counter("fedigate_late_total", "Deliveries forwarded while a fact was still being looked up.")
 	m.UpstreamErrors = counter("fedigate_upstream_errors_total", "Deliveries that the upstream could not be reached for, or did not answer.")

@@ -1,0 +1,84 @@
+package enforce
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"fedigate/internal/action"
+	"fedigate/internal/domain"
+	"fedigate/internal/journal"
+	"fedigate/internal/ledger"
+	"fedigate/internal/store"
+	"fedigate/policy"
+)
+
+// ban carries out a moderator's own ban. It needs no proof and passes the breaker,
+// but spares those whom a rule would spare.
+func (e *Enforcer) ban(ctx context.Context, c ledger.Command) ([]string, error) {
+	if len(c.IDs) != 1 {
+		return nil, errors.New("name one decision or actor to ban")
+	}
+	if e.config().Server.Observe {
+		return nil, errors.New(`the gate bans nobody while server.mode is "observe"`)
+	}
+	record, changes, err := e.ground(ctx, c)
+	if err != nil {
+		return nil, err
+	}
+	entry := &ledger.Entry{
+		Time: e.src.Now().UTC(), By: c.By,
+		Request: action.Request{Name: action.Ban, Rule: ledger.ByHand, Text: "Banned by a moderator", Duration: c.Term},
+		Subject: ledger.Subject{Decision: record.ID, Kind: record.Kind, Item: record.Item, Author: record.Author, Host: record.Host, Stopped: true},
+	}
+	why := protected(e.config(), entry)
+	if e.config().Server.Owns(entry.Host) {
+		why = "this server's own users are banned on the server"
+	} else if why == "" && e.isStaff(ctx, entry) {
+		why = isStaff
+	}
+	if why != "" {
+		return nil, fmt.Errorf("%q is not banned: %s", entry.Author, why)
+	}
+	err = e.update(ctx, func(tx *txn) {
+		for n := 1; entry.ID == "" || tx.get(entry.ID) != nil; n++ {
+			entry.ID = fmt.Sprint(record.ID, "-m", n)
+		}
+		if mark := tx.mark(entry.Place()); mark != nil && mark.InForce(tx.now) && repeats(entry, mark, tx.now) {
+			tx.err = fmt.Errorf("%q is banned already, by action %s", entry.Author, mark.Entry)
+			return
+		}
+		tx.changes = changes
+		tx.enact(tx.hold(entry))
+	})
+	if err != nil {
+		return nil, err
+	}
+	e.outbox.Resume()
+	return []string{entry.ID}, nil
+}
+
+// ground returns the decision that a ban belongs to. For an actor that is a new one,
+// which the changes record.
+func (e *Enforcer) ground(ctx context.Context, c ledger.Command) (journal.Record, []store.Change, error) {
+	log, name := journal.New(e.src.Store, e.src.Now), c.IDs[0]
+	if journal.IsID(name) {
+		record, err := log.Get(ctx, name)
+		if errors.Is(err, store.ErrNotFound) {
+			err = fmt.Errorf("no decision has the id %s; it may be older than log.retention", name)
+		} else if err == nil && (record.Author == "" || strings.HasSuffix(record.Author, "…")) {
+			err = fmt.Errorf("decision %s names no author to ban", name)
+		}
+		return record, nil, err
+	}
+	actor, err := e.actorID(ctx, log, name)
+	if err != nil {
+		return journal.Record{}, nil, err
+	}
+	record := journal.Record{
+		Verdict: policy.Forward, Cause: journal.ByModerator, Reason: "banned by " + c.By, Author: actor, Host: domain.Of(actor), Proven: true,
+	}
+	changes, err := log.Stage(ctx, &record, e.config().Log.Retention)
+	return record, changes, err
+}

@@ -1,0 +1,66 @@
+package enforce
+
+import (
+	"fmt"
+
+	"fedigate/internal/alert"
+	"fedigate/internal/ledger"
+	"fedigate/internal/trouble"
+)
+
+const (
+	breakerTrouble = "breaker"
+	syncTrouble    = "blocklist"
+)
+
+func credentialsTrouble(lane string) string { return "credentials " + lane }
+
+func (e *Enforcer) credentialsFailed(lane string, err error) {
+	e.troubled.Do(func() { e.src.Log.Warn("the credentials do not work; actions wait", "service", lane, "error", err) })
+	if lane == gateLane { // it asks the backend who is staff
+		lane = backendLane
+	}
+	e.src.Troubles.Raise(trouble.Report{
+		Key: credentialsTrouble(lane), Severity: alert.Critical, Title: "The credentials in [" + lane + "] do not work", Detail: err.Error(), Flaps: true,
+		Mend: "Actions wait. Give the gate a working token, and restart it.",
+	})
+}
+
+func (e *Enforcer) breakerOpened(key string, limit int, rule string) {
+	e.src.Log.Warn("the breaker has opened: further actions wait for `fedigate actions approve`", "limit", key, "value", limit, "rule", rule)
+	e.src.Troubles.Raise(trouble.Report{
+		Key: breakerTrouble, Severity: alert.Critical, Title: "The breaker has opened", Detail: fmt.Sprintf("rule %q went over %s = %d", rule, key, limit),
+		Mend: "Further penalties wait. See fedigate actions --state waiting, and then approve or discard them.",
+	})
+}
+
+// reportInstead hands the moderators a report that the server would not take.
+func (e *Enforcer) reportInstead(entry *ledger.Entry) {
+	e.src.Log.Warn("a rule reports an account", "rule", entry.Rule, "author", entry.Author, "decision", entry.Decision)
+	e.src.Troubles.Raise(trouble.Report{Key: "report " + entry.ID, Severity: alert.Warning, Decision: entry.Decision, Rule: entry.Rule})
+}
+
+func (e *Enforcer) syncFailed(err error) {
+	e.src.Log.Error("the backend's blocklist could not be brought in step", "error", err)
+	e.src.Troubles.Raise(trouble.Report{
+		Key: syncTrouble, Severity: alert.Warning, Title: "The server's blocklist could not be brought in step", Detail: err.Error(), Flaps: true,
+		Mend: "The gate keeps trying, and its own rules still use the lists.",
+	})
+}
+
+// noteTrouble raises or clears what an action's new state shows.
+func (e *Enforcer) noteTrouble(entry *ledger.Entry, was ledger.State) {
+	switch {
+	case entry.State == ledger.Failed:
+		e.src.Troubles.Raise(trouble.Report{
+			Key: "failed " + string(entry.Name), Severity: alert.Warning, Title: "An action failed for good: " + string(entry.Name),
+			Detail: fmt.Sprintf("%s on %s: %s", entry.ID, entry.Object(), entry.Note),
+			Mend:   "See fedigate actions --state failed for this and any others, and then fedigate actions retry.",
+		})
+	case entry.State == ledger.Done && entry.Applied:
+		e.src.Troubles.Clear(credentialsTrouble(e.laneOf(entry)))
+	}
+	if was == ledger.Waiting && len(e.breaker.waiting) == 0 {
+		e.src.Troubles.Clear(breakerTrouble)
+	}
+}

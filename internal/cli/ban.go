@@ -1,0 +1,26 @@
+package cli
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"fedigate/internal/desk"
+	"fedigate/internal/ledger"
+)
+
+func (a *app) ban() *cobra.Command {
+	return &cobra.Command{
+		Use: "ban ID|ACTOR [DURATION]", Short: "Ban a decision's author, or an actor (a URL or name@host), for ever or for a time such as 7d", Args: cobra.RangeArgs(1, 2),
+		RunE: run(func(ctx context.Context, args []string) (err error) {
+			c := ledger.Command{Verb: ledger.Ban, IDs: args[:1], By: moderator()}
+			if len(args) > 1 {
+				if c.Term, err = desk.Term(args[1]); err != nil {
+					return misuse{err}
+				}
+			}
+			_, err = a.give(ctx, c)
+			return err
+		}),
+	}
+}

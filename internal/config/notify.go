@@ -1,0 +1,56 @@
+package config
+
+import (
+	"slices"
+
+	"fedigate/internal/action"
+	"fedigate/internal/alert"
+	"fedigate/internal/channels"
+	"fedigate/internal/suggest"
+	"fedigate/internal/tomldoc"
+)
+
+func (s *Settings) readNotify(n *tomldoc.Node) { s.Notify = channels.Read(n, readSecret) }
+
+// keepNotify is like keep. An open channel has state, so only what was written counts.
+func (s *Settings) keepNotify(running *Settings) string {
+	same := slices.EqualFunc(s.Notify, running.Notify, (*channels.Table).Same)
+	if s.Notify = running.Notify; same {
+		return ""
+	}
+	return "notify"
+}
+
+func (a abilities) checkNotify(r action.Request, at *tomldoc.Node) {
+	if len(a.Notify) == 0 {
+		at.Warnf("there is no [[notify]] table, so alerts go to the log only")
+	} else if !slices.ContainsFunc(a.Notify, func(t *channels.Table) bool { return t.Takes(r.Rule, alert.Severity(r.Severity)) }) {
+		at.Warnf(`nobody gets this alert: the "rules" or "severity" of each [[notify]] table leave it out`)
+	}
+}
+
+// checkChannels reports what the [[notify]] tables name and the configuration lacks.
+func checkChannels(root *tomldoc.Node) {
+	var rules []string
+	for _, rule := range children(root.Get("rule")) {
+		if name := rule.Get("name"); name != nil {
+			rules = append(rules, name.Value)
+		}
+	}
+	for _, table := range children(root.Get("notify")) {
+		named := table.Get("rules")
+		for _, name := range append(children(named), named) {
+			if name != nil && name.Kind == tomldoc.String && !slices.Contains(rules, name.Value) {
+				name.Errorf("no rule is named %q%s", name.Value, suggest.Hint(name.Value, rules))
+			}
+		}
+	}
+}
+
+// children reports nothing, as the node's own reader does.
+func children(n *tomldoc.Node) []*tomldoc.Node {
+	if n == nil {
+		return nil
+	}
+	return slices.Clip(n.Children)
+}

@@ -1,0 +1,128 @@
+// Package desk works out what a moderator's command applies to, for the command line
+// and for chat rooms alike.
+package desk
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"fedigate/internal/action"
+	"fedigate/internal/domain"
+	"fedigate/internal/journal"
+	"fedigate/internal/ledger"
+	"fedigate/internal/span"
+	"fedigate/internal/store"
+)
+
+// NothingUndone is the answer to an undo that changed no action.
+const NothingUndone = "No action was in force. A dropped delivery is gone, but your server may now fetch its post."
+
+// Concerns reports whether an action's author or server goes by a name.
+func Concerns(e *ledger.Entry, name string) bool {
+	handle := strings.TrimLeft(name, "@!")
+	if strings.Contains(name, "/@") { // a profile's address in a browser
+		handle = domain.Handle(name)
+	}
+	return name == e.Author || e.Host != "" && domain.Normal(name) == e.Host ||
+		handle != "" && (strings.EqualFold(handle, domain.Handle(e.Author)) || strings.EqualFold(handle, e.Call.Account.Handle))
+}
+
+// IDs returns the ids of entries.
+func IDs(entries []*ledger.Entry) []string {
+	ids := make([]string, len(entries))
+	for i, e := range entries {
+		ids[i] = e.ID
+	}
+	return ids
+}
+
+// CheckIDs checks the form of ids, and puts them in lower case.
+func CheckIDs(ids []string) error {
+	for i, id := range ids {
+		if decision, _, _ := strings.Cut(id, "-"); !journal.IsID(decision) {
+			return fmt.Errorf("no decision or action has the id %q; `fedigate log` and `fedigate actions` list them", id)
+		}
+		ids[i] = strings.ToLower(id)
+	}
+	return nil
+}
+
+// OnRecord returns an error unless each id is a decision's or an action's.
+func OnRecord(ctx context.Context, s store.Reader, ids []string) error {
+	for _, id := range ids {
+		family, err := ledger.Family(ctx, s, id)
+		if err == nil && len(family) == 0 {
+			_, err = s.Get(ctx, store.Decisions, id)
+		}
+		if errors.Is(err, store.ErrNotFound) {
+			return fmt.Errorf("no decision or action has the id %s; it may be older than enforce.undo_for", id)
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Select returns the actions that are wanted, newest first.
+func Select(ctx context.Context, s store.Reader, wanted func(*ledger.Entry) bool) (entries []*ledger.Entry, err error) {
+	err = ledger.Each(ctx, s, func(e *ledger.Entry) bool {
+		if wanted(e) {
+			entries = append(entries, e)
+		}
+		return true
+	})
+	return entries, err
+}
+
+// Bans returns the ids of the actions to undo so that an actor or a server is unbanned.
+func Bans(ctx context.Context, s store.Reader, who string) ([]string, error) {
+	entries, err := Select(ctx, s, func(e *ledger.Entry) bool { return Concerns(e, who) })
+	if err != nil {
+		return nil, err
+	}
+	bans := slices.DeleteFunc(slices.Clone(entries), func(e *ledger.Entry) bool { return !isBan(e, domain.Normal(who) != "") })
+	if !slices.ContainsFunc(bans, (*ledger.Entry).Open) {
+		return nil, fmt.Errorf("the gate has no ban on %q; a moderator's own ban is lifted on the server", who)
+	}
+	// A ban that a longer one replaced may have removed items too.
+	return IDs(slices.DeleteFunc(entries, func(e *ledger.Entry) bool {
+		return !slices.ContainsFunc(bans, func(ban *ledger.Entry) bool {
+			inForce := ban.Open() || ban.Replaced
+			return inForce && (e == ban || e.Name == action.Remove && e.Decision == ban.Decision)
+		})
+	})), nil
+}
+
+func isBan(e *ledger.Entry, ofServer bool) bool {
+	if ofServer {
+		return e.Target() == action.Host
+	}
+	return e.Name == action.Ban || e.Name == action.CommunityBan || e.Name == action.Silence && e.Target() == action.Author
+}
+
+// Term reads how long a ban lasts. "permanent" is zero.
+func Term(text string) (time.Duration, error) {
+	if text == "permanent" {
+		return 0, nil
+	}
+	s, err := span.Parse(text)
+	if err != nil || s.Duration() < time.Second || s.Duration() > 3650*span.Day {
+		return 0, fmt.Errorf(`%q is not a duration from 1s to 10y, such as 7d, or "permanent"`, text)
+	}
+	return s.Duration(), nil
+}
+
+// Await returns an action once it has been tried or patience has ended, and calls
+// work meanwhile.
+func Await(ctx, patience context.Context, s store.Reader, id string, work func(context.Context)) (*ledger.Entry, error) {
+	entry, err := ledger.Get(ctx, s, id)
+	for ; err == nil && entry.Busy() && entry.Note == "" && patience.Err() == nil; entry, err = ledger.Get(ctx, s, id) {
+		work(patience)
+		time.Sleep(20 * time.Millisecond)
+	}
+	return entry, err
+}

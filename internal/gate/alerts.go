@@ -1,0 +1,42 @@
+package gate
+
+import (
+	"net/http"
+
+	"fedigate/internal/config"
+	"fedigate/internal/journal"
+	"fedigate/internal/store"
+	"fedigate/notify"
+)
+
+// Notifier returns what alerts the moderators. Somebody has to Run it.
+func (g *Gate) Notifier() *notify.Notifier { return g.notifier }
+
+// stageAlerts adds a new decision's alerts to the write that records it.
+func (g *Gate) stageAlerts(cfg *config.Config, f *Finding, record *journal.Record, all *entries) {
+	if changes := g.notifier.Stage(cfg, record, f.Event, f.Decision); len(changes) > 0 {
+		all.changes, all.durability, all.alerts = append(all.changes, changes...), store.Durable, true
+	}
+}
+
+func (g *Gate) countAnswer(status int, forwarded bool, err error) {
+	switch {
+	case !forwarded:
+		g.Troubles.Stopped.Add(1)
+	// The upstream may itself be a proxy, whose server is down.
+	case err != nil, status >= http.StatusBadGateway && status <= http.StatusGatewayTimeout:
+		g.Troubles.Unreached.Add(1)
+	default:
+		g.Troubles.Forwarded.Add(1)
+	}
+}
+
+func (g *Gate) countRefusal(cause journal.Cause) {
+	switch cause {
+	case journal.BySignature:
+		g.Troubles.BadSignatures.Add(1)
+	case journal.ByHost:
+		g.Troubles.RewrittenHosts.Add(1)
+	default:
+	}
+}

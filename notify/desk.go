@@ -1,0 +1,265 @@
+package notify
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"fedigate/internal/alert"
+	"fedigate/internal/channels"
+	"fedigate/internal/clip"
+	"fedigate/internal/desk"
+	"fedigate/internal/explain"
+	"fedigate/internal/journal"
+	"fedigate/internal/ledger"
+	"fedigate/internal/store"
+	"fedigate/internal/suggest"
+)
+
+const (
+	// answerWait is how long an answer waits for the services to follow a command.
+	answerWait = 10 * time.Second
+	// answerLines bounds an answer.
+	answerLines = 30
+)
+
+// roomDesk implements alert.Desk for one table.
+type roomDesk struct {
+	*Notifier
+	table *channels.Table
+}
+
+// request is one command.
+type request struct {
+	roomDesk
+	by   string
+	args []string
+	// about is zero unless the command answers an alert of hits.
+	about topic
+}
+
+// answer is a Message's title and lines.
+type answer struct {
+	title string
+	lines []alert.Line
+}
+
+type command struct {
+	name, usage, doc string
+	run              func(*request, context.Context) (answer, error)
+}
+
+func commands() []command {
+	return []command{
+		{"explain", "[ID]", "how a decision came about", (*request).explain},
+		{"undo", "[ID...]", "reverse what a decision or an action did", (*request).undo},
+		{"ban", "[ID|ACTOR] [DURATION]", "ban an author, for ever or for a time such as 7d", (*request).ban},
+		{"unban", "[ACTOR|DOMAIN]", "lift the gate's bans", (*request).unban},
+		{"approve", "[ID...|all]", "let actions past the breaker", (*request).approve},
+		{"status", "", "how the gate is doing", (*request).status},
+		{"help", "", "this list", (*request).help},
+	}
+}
+
+// Do implements alert.Desk.
+func (d roomDesk) Do(ctx context.Context, by string, words []string, about string) alert.Message {
+	m := alert.Message{Key: digest(rand.Text()), Severity: alert.Info}
+	a, err := d.do(ctx, by, words, about)
+	if err != nil {
+		m.Severity, a = alert.Warning, answer{"Not done", []alert.Line{{remote(clip.Start(err.Error(), 600))}}}
+	}
+	if more := len(a.lines) - answerLines; more > 0 {
+		a.lines = append(a.lines[:answerLines], alert.Line{plain("and " + count(more, "more line"))})
+	}
+	m.Title, m.Lines = a.title, a.lines
+	return m
+}
+
+func (d roomDesk) do(ctx context.Context, by string, words []string, about string) (answer, error) {
+	if len(words) == 0 {
+		words = []string{"help"}
+	}
+	r := &request{roomDesk: d, by: by, args: slices.Clone(words[1:])}
+	if about != "" {
+		var err error
+		if r.about, err = store.GetJSON[topic](ctx, d.src.Store, store.Alerts, receiptPrefix+digest(about)); err != nil && !errors.Is(err, store.ErrNotFound) {
+			return answer{}, err
+		}
+	}
+	var names []string
+	for _, c := range commands() {
+		if names = append(names, c.name); strings.EqualFold(c.name, words[0]) {
+			d.src.Log.Info("command", "by", by, "command", clip.Start(strings.Join(words, " "), 200))
+			return c.run(r, ctx)
+		}
+	}
+	return answer{}, fmt.Errorf("unknown command %.40q%s", words[0], suggest.Hint(clip.Start(words[0], 40), names))
+}
+
+func (*request) help(context.Context) (answer, error) {
+	a := answer{title: "Commands"}
+	for _, c := range commands() {
+		a.lines = append(a.lines, alert.Line{strong(strings.TrimSpace(c.name + " " + c.usage)), plain(": " + c.doc)})
+	}
+	a.lines = append(a.lines, alert.Line{plain("In a reply to an alert about one author, the id may be left out.")})
+	return a, nil
+}
+
+// answered returns the decisions that the alert shows, if they are one author's.
+func (r *request) answered() ([]string, error) {
+	switch {
+	case r.about.Count == 0:
+		return nil, errors.New("give an id, or reply to an alert about a decision")
+	case r.about.Authors > 1, r.about.Authors == 0 && r.about.Count > 1:
+		return nil, fmt.Errorf("that alert stands for %d hits from several authors or servers: give the id of one decision", r.about.Count)
+	}
+	return r.about.Decisions, nil
+}
+
+// ids returns those that were given, or else all that the alert stands for.
+func (r *request) ids(ctx context.Context) ([]string, error) {
+	if len(r.args) > 0 {
+		if err := desk.CheckIDs(r.args); err != nil {
+			return nil, err
+		}
+		return r.args, desk.OnRecord(ctx, r.src.Store, r.args)
+	}
+	ids, err := r.answered()
+	if err == nil && len(ids) < r.about.Count {
+		err = fmt.Errorf("that alert stands for %d hits, more than it shows: give the id of one decision", r.about.Count)
+	}
+	return ids, err
+}
+
+func (r *request) decision(ctx context.Context, id string) (journal.Record, []*ledger.Entry, error) {
+	record, err := journal.New(r.src.Store, r.src.Now).Get(ctx, id)
+	if errors.Is(err, store.ErrNotFound) {
+		err = fmt.Errorf("no decision has the id %.40q; it may be older than log.retention", id)
+	}
+	if err != nil {
+		return record, nil, err
+	}
+	family, err := ledger.Family(ctx, r.src.Store, record.ID)
+	return record, family, err
+}
+
+func (r *request) undo(ctx context.Context) (answer, error) {
+	ids, err := r.ids(ctx)
+	if err != nil {
+		return answer{}, err
+	}
+	a, err := r.give(ctx, "Undo", ledger.Command{Verb: ledger.Undo, IDs: ids})
+	if len(a.lines) == 0 {
+		a.lines = []alert.Line{{plain(desk.NothingUndone)}}
+	}
+	return a, err
+}
+
+func (r *request) approve(ctx context.Context) (answer, error) {
+	var ids []string
+	var err error
+	if slices.Equal(r.args, []string{"all"}) {
+		var waiting []*ledger.Entry
+		waiting, err = desk.Select(ctx, r.src.Store, func(e *ledger.Entry) bool { return e.State == ledger.Waiting })
+		ids = desk.IDs(waiting)
+	} else {
+		ids, err = r.ids(ctx)
+	}
+	if err != nil {
+		return answer{}, err
+	}
+	a, err := r.give(ctx, "Approve", ledger.Command{Verb: ledger.Approve, IDs: ids})
+	if err == nil && len(a.lines) == 0 {
+		err = errors.New("no such action is waiting")
+	}
+	return a, err
+}
+
+func (r *request) unban(ctx context.Context) (answer, error) {
+	if len(r.args) > 1 {
+		return answer{}, errors.New("name one actor or server")
+	}
+	if len(r.args) == 0 {
+		ids, err := r.answered()
+		if err != nil {
+			return answer{}, err
+		}
+		r.args = ids
+	}
+	who := r.args[0]
+	if journal.IsID(who) {
+		record, _, err := r.decision(ctx, who)
+		if err != nil {
+			return answer{}, err
+		}
+		if who = record.Author; who == "" {
+			who = record.Host
+		}
+	}
+	ids, err := desk.Bans(ctx, r.src.Store, who)
+	if err != nil {
+		return answer{}, err
+	}
+	return r.give(ctx, "Unban", ledger.Command{Verb: ledger.Undo, IDs: ids})
+}
+
+func (r *request) ban(ctx context.Context) (answer, error) {
+	c := ledger.Command{Verb: ledger.Ban}
+	var err error
+	switch n := len(r.args); {
+	case n > 2:
+		err = errors.New("give one id or actor, and perhaps a duration")
+	case n == 2, n == 1 && !journal.IsID(r.args[0]) && !strings.ContainsAny(r.args[0], "@/"):
+		c.Term, err = desk.Term(r.args[n-1])
+		r.args = r.args[:n-1]
+	}
+	if c.IDs = r.args; err == nil && len(c.IDs) == 0 {
+		c.IDs, err = r.provenDecision(ctx)
+	}
+	if err != nil {
+		return answer{}, err
+	}
+	return r.give(ctx, "Ban", c)
+}
+
+// provenDecision keeps one tap from banning someone whose name was only borrowed.
+func (r *request) provenDecision(ctx context.Context) ([]string, error) {
+	ids, err := r.answered()
+	if err != nil {
+		return nil, err
+	}
+	for _, id := range ids {
+		record, family, err := r.decision(ctx, id)
+		if err != nil {
+			return nil, err
+		}
+		if record.Proven || confirmed(family) || record.Author == "" { // the ban itself refuses the last
+			return []string{id}, nil
+		}
+	}
+	return nil, fmt.Errorf("the author is not proven: anyone could have written that name. If you have seen the post on its own server, say: ban %s", ids[0])
+}
+
+// give has a command carried out, and lists what became of each action.
+func (r *request) give(ctx context.Context, title string, c ledger.Command) (answer, error) {
+	c.By = r.by
+	changed, err := r.apply(ctx, c)
+	if err != nil {
+		return answer{}, err
+	}
+	patience, cancel := context.WithTimeout(ctx, answerWait)
+	defer cancel()
+	a := answer{title: title + ": " + count(len(changed), "action")}
+	for _, id := range changed {
+		entry, err := desk.Await(ctx, patience, r.src.Store, id, func(context.Context) {})
+		if err != nil {
+			return answer{}, err
+		}
+		a.lines = append(a.lines, alert.Line{remote(explain.Action(entry))})
+	}
+	return a, nil
+}

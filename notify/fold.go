@@ -1,0 +1,148 @@
+package notify
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"strings"
+	"time"
+
+	"fedigate/internal/outbox"
+	"fedigate/internal/span"
+	"fedigate/internal/store"
+)
+
+const (
+	foldBatch = 500
+	// copiesWithin is how long a second copy of an item makes no second alert.
+	copiesWithin = span.Day
+)
+
+// batch is one atomic change of the waves. It is made under the Notifier's lock.
+type batch struct {
+	*Notifier
+	now     time.Time
+	changes []store.Change
+	waves   map[string]*wave
+	// seen says of each item that is folded whether a proven copy was.
+	seen map[string]bool
+}
+
+func (n *Notifier) newBatch() *batch {
+	return &batch{Notifier: n, now: n.src.Now(), waves: map[string]*wave{}, seen: map[string]bool{}}
+}
+
+// fold takes the oldest hits, and their jobs with them, whichever job it was given.
+func (n *Notifier) fold(ctx context.Context, job outbox.Job) *outbox.Retry {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	b := n.newBatch()
+	var hits []hit
+	err := n.src.Store.Scan(ctx, under(store.Alerts, hitPrefix), func(key string, value []byte) bool {
+		b.changes = append(b.changes, erase(key))
+		if h := (hit{}); json.Unmarshal(value, &h) == nil {
+			hits = append(hits, h)
+			b.changes = append(b.changes, store.Change{Bucket: store.Outbox, Key: h.job().Change().Key})
+		}
+		return len(hits) < foldBatch
+	})
+	for i := 0; i < len(hits) && err == nil; i++ {
+		err = b.add(ctx, hits[i])
+	}
+	if err == nil { // if a crash loses this write, the hits are still there
+		err = b.write(ctx, store.Lazy)
+	}
+	if err != nil {
+		return n.storeFailed(ctx, err)
+	}
+	if len(hits) == foldBatch && hits[foldBatch-1].key() < job.Ref {
+		return &outbox.Retry{}
+	}
+	return nil
+}
+
+func (n *Notifier) storeFailed(ctx context.Context, err error) *outbox.Retry {
+	if ctx.Err() == nil {
+		n.metrics.StoreErrors.Inc()
+		n.src.Troubles.StoreFailed(err)
+	}
+	return &outbox.Retry{Lane: true}
+}
+
+func (b *batch) add(ctx context.Context, h hit) error {
+	proven, again := b.seen[h.Same]
+	if !again {
+		var err error
+		proven, err = store.GetJSON[bool](ctx, b.src.Store, store.Alerts, seenPrefix+h.Same)
+		if again = err == nil; err != nil && !errors.Is(err, store.ErrNotFound) {
+			return err
+		}
+	}
+	if again && (proven || !h.Proven) {
+		return nil
+	}
+	b.seen[h.Same] = h.Proven
+	b.changes = append(b.changes, record(seenPrefix+h.Same, h.Proven, b.now.Add(copiesWithin)))
+	for _, d := range b.dests {
+		if !d.takes(&h) {
+			continue
+		}
+		w, err := b.wave(ctx, d, d.waveOf(&h))
+		if err != nil {
+			return err
+		}
+		if again {
+			w.upgrade(h.shownTo(d))
+			continue
+		}
+		if w.over(d, b.now) {
+			*w = wave{}
+		}
+		w.add(d, h.shownTo(d), b.now)
+	}
+	return nil
+}
+
+// wave makes a wave part of the batch. If there is none, it queues an empty one.
+func (b *batch) wave(ctx context.Context, d *destination, key string) (*wave, error) {
+	if w := b.waves[key]; w != nil {
+		return w, nil
+	}
+	w, err := store.GetJSON[*wave](ctx, b.src.Store, store.Alerts, key)
+	if errors.Is(err, store.ErrNotFound) {
+		w, err = &wave{}, nil
+		// The step keeps it apart from the job of a wave that has only just ended.
+		b.changes = append(b.changes, outbox.Job{Lane: d.lane(), Step: b.now.UTC().Format(time.RFC3339Nano), Ref: key, Due: b.now}.Change())
+	}
+	b.waves[key] = w
+	return w, err
+}
+
+func (b *batch) write(ctx context.Context, d store.Durability) error {
+	for key, w := range b.waves {
+		b.changes = append(b.changes, record(key, w, time.Time{}))
+	}
+	defer b.sending.Wake()
+	return b.src.Store.Write(context.WithoutCancel(ctx), d, b.changes...)
+}
+
+// prune drops what was owed to destinations that are no longer configured.
+func (n *Notifier) prune(ctx context.Context) error {
+	lanes := map[string]bool{}
+	for _, d := range n.dests {
+		lanes[d.lane()] = true
+	}
+	var changes []store.Change
+	err := n.src.Store.Scan(ctx, under(store.Outbox, lanePrefix), func(key string, value []byte) bool {
+		var job outbox.Job
+		if lane, _, _ := strings.Cut(key, "/"); !lanes[lane] && json.Unmarshal(value, &job) == nil {
+			changes = append(changes, store.Change{Bucket: store.Outbox, Key: key}, erase(job.Ref))
+		}
+		return true
+	})
+	if err != nil || len(changes) == 0 {
+		return err
+	}
+	n.src.Log.Warn("dropping the open alerts of channels that were removed or renamed", "alerts", len(changes)/2)
+	return n.src.Store.Write(ctx, store.Lazy, changes...)
+}

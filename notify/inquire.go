@@ -1,0 +1,104 @@
+package notify
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"fedigate/internal/alert"
+	"fedigate/internal/buildinfo"
+	"fedigate/internal/channels"
+	"fedigate/internal/clip"
+	"fedigate/internal/explain"
+	"fedigate/internal/journal"
+	"fedigate/internal/ledger"
+	"fedigate/internal/span"
+	"fedigate/policy"
+)
+
+func (r *request) explain(ctx context.Context) (answer, error) {
+	ids := r.args
+	if len(ids) == 0 {
+		ids = r.about.Decisions[:min(1, len(r.about.Decisions))]
+	}
+	if len(ids) != 1 {
+		return answer{}, errors.New("give one id, or reply to an alert about a decision")
+	}
+	id, _, _ := strings.Cut(ids[0], "-")
+	record, family, err := r.decision(ctx, id)
+	if err != nil {
+		return answer{}, err
+	}
+	unquote(&record, r.table.Quoting(record.Private()))
+	report := explain.New([]journal.Record{record}, nil)
+	report.Actions = family
+	var page strings.Builder
+	err = report.Write(&page)
+	a := answer{title: "Decision " + record.ID}
+	for line := range strings.Lines(page.String()) {
+		if strings.TrimSpace(line) != "" {
+			a.lines = append(a.lines, alert.Line{remote(line)})
+		}
+	}
+	return a, err
+}
+
+// unquote takes out what a room may not see, and the rules that had no part.
+func unquote(r *journal.Record, q channels.Quote) {
+	if r.IP = ""; q != channels.Full {
+		r.Text = ""
+	}
+	r.Steps = slices.DeleteFunc(r.Steps, func(s policy.Step) bool { return s.Outcome == policy.Missed || s.Outcome == policy.Skipped })
+	for _, step := range r.Steps {
+		for i := range step.Checks {
+			switch c := &step.Checks[i]; q {
+			case channels.None:
+				c.Value, c.Match = "", ""
+			case channels.Minimal:
+				c.Value, c.Match = "", clip.Start(c.Match, minimalQuote)
+			default:
+			}
+		}
+	}
+}
+
+func (r *request) status(ctx context.Context) (answer, error) {
+	cfg, now := r.config(), r.src.Now()
+	verdicts, states := map[policy.Verdict]int{}, map[ledger.State]int{}
+	decisions := 0
+	err := errors.Join(
+		journal.New(r.src.Store, r.src.Now).Each(ctx, now.Add(-span.Day), func(d journal.Record) bool {
+			if decisions++; !d.Observed && !d.Late {
+				verdicts[d.Verdict]++
+			}
+			return true
+		}),
+		ledger.Each(ctx, r.src.Store, func(e *ledger.Entry) bool { states[e.State]++; return true }),
+	)
+	mode := "enforce"
+	if cfg.Server.Observe {
+		mode = "observe"
+	}
+	board := r.src.Troubles
+	rules, _ := cfg.Policy.Len()
+	a := answer{title: "Status of the gate of " + cfg.Server.Domain, lines: []alert.Line{
+		labelled("Running", plain(fmt.Sprintf("fedigate %s in %s mode, with %s", buildinfo.Version(), mode, count(rules, "rule")))),
+		labelled("Deliveries since the start", plain(fmt.Sprintf("%d forwarded, %d stopped, %d did not reach the upstream", board.Forwarded.Load(), board.Stopped.Load(), board.Unreached.Load()))),
+		labelled("Last 24 hours", plain(fmt.Sprintf("%s: %d dropped, %d rejected, %d deferred, %d refused",
+			count(decisions, "decision"), verdicts[policy.Drop], verdicts[policy.Reject], verdicts[policy.Defer], verdicts[journal.Refuse]))),
+		labelled("Actions", plain(fmt.Sprintf("%d waiting at the breaker, %d queued, %d failed", states[ledger.Waiting], states[ledger.Queued], states[ledger.Failed]))),
+	}}
+	for _, l := range cfg.Lists.Status() {
+		if l.Err != nil {
+			a.lines = append(a.lines, labelled("List "+l.Name, remote(clip.Start(l.Err.Error(), 300))))
+		}
+	}
+	for _, d := range r.dests {
+		if since := d.failing.Load(); since != nil {
+			a.lines = append(a.lines, labelled("Channel "+d.name, plain("failing for "+span.Format(now.Sub(*since)))))
+		}
+	}
+	return a, err
+}

@@ -1,0 +1,66 @@
+package notify
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"fedigate/internal/action"
+	"fedigate/internal/alert"
+	"fedigate/internal/clip"
+	"fedigate/internal/ledger"
+	"fedigate/internal/span"
+)
+
+// observed is the state of an action that observe mode kept from being taken.
+const observed = "observed"
+
+// withOutcomes returns hits with what their actions have come to. settled is set if
+// each of those has been tried.
+func (n *Notifier) withOutcomes(ctx context.Context, hits []hit) (_ []hit, settled bool, _ error) {
+	hits, settled = slices.Clone(hits), true
+	for i := range hits {
+		h := &hits[i]
+		family, err := ledger.Family(ctx, n.src.Store, h.Decision)
+		if err != nil {
+			return nil, false, err
+		}
+		h.Proven = h.Proven || confirmed(family)
+		for _, e := range family {
+			if e.Name == action.Remove && strings.Contains(e.ID, ".") { // one of up to a thousand after a ban
+				continue
+			}
+			settled = settled && e.State != ledger.Proving && (!e.Busy() || e.Note != "")
+			h.Actions = append(h.Actions, outcome(e))
+		}
+		for _, word := range h.Then {
+			if h.Trial {
+				h.Actions = append(h.Actions, alert.Outcome{Action: word, State: observed})
+			} else if action.Lookup(action.Name(word)).Target != action.Delivery && !slices.ContainsFunc(family, func(e *ledger.Entry) bool { return string(e.Name) == word }) {
+				h.Actions = append(h.Actions, alert.Outcome{Action: word, State: string(ledger.Skipped), Note: "done already, or not for this item"})
+			}
+		}
+	}
+	return hits, settled, nil
+}
+
+// confirmed reports whether a rule's action on the author has passed the stage of proof.
+func confirmed(family []*ledger.Entry) bool {
+	return slices.ContainsFunc(family, func(e *ledger.Entry) bool {
+		return e.Rule != ledger.ByHand && e.Target() != action.Host && (e.State == ledger.Waiting || !e.Since.IsZero())
+	})
+}
+
+func outcome(e *ledger.Entry) alert.Outcome {
+	var notes []string
+	if e.Duration > 0 && e.Open() && e.Name != action.Strike {
+		notes = append(notes, "for "+span.Format(e.Duration))
+	}
+	if e.By != "" {
+		notes = append(notes, "by "+e.By)
+	}
+	if e.Note != "" {
+		notes = append(notes, clip.Start(e.Note, 300))
+	}
+	return alert.Outcome{Action: string(e.Name), State: string(e.State), Note: strings.Join(notes, ", ")}
+}

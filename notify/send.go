@@ -1,0 +1,166 @@
+package notify
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"fedigate/internal/alert"
+	"fedigate/internal/api"
+	"fedigate/internal/outbox"
+	"fedigate/internal/span"
+	"fedigate/internal/store"
+	"fedigate/internal/trouble"
+)
+
+const (
+	// settleWait is how long a wave's first message waits for its actions.
+	settleWait = 2 * time.Second
+	settleLook = 100 * time.Millisecond
+	// waveLook is how often an open wave is looked at.
+	waveLook = 2 * time.Second
+	// maxRefusals bounds the tries of a message that is refused; they span about an hour.
+	maxRefusals = 8
+	// deadAfter is how long a destination may fail before the others hear of it.
+	deadAfter = time.Minute
+	// answerableFor is how long a moderator can answer an alert without giving an id.
+	answerableFor = 30 * span.Day
+)
+
+// tend is the job of one wave: it sends what is due, and ends when the wave does.
+func (n *Notifier) tend(ctx context.Context, d *destination, key string) *outbox.Retry {
+	m, wait, err := n.prepare(ctx, d, key)
+	switch {
+	case err != nil:
+		return n.storeFailed(ctx, err)
+	case m == nil && wait == 0:
+		return nil
+	case m == nil:
+		return &outbox.Retry{After: wait}
+	}
+	receipt, failure := d.send(ctx, *m)
+	if failure != nil && ctx.Err() != nil {
+		return &outbox.Retry{}
+	}
+	n.noteHealth(d, failure)
+	retry, err := n.conclude(context.WithoutCancel(ctx), d, key, receipt, failure)
+	if err != nil {
+		return n.storeFailed(ctx, err)
+	}
+	return retry
+}
+
+// prepare returns the message to send now, or else how long to wait: zero if the
+// wave has ended.
+func (n *Notifier) prepare(ctx context.Context, d *destination, key string) (*alert.Message, time.Duration, error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	w, err := store.GetJSON[*wave](ctx, n.src.Store, store.Alerts, key)
+	now := n.src.Now()
+	switch {
+	case errors.Is(err, store.ErrNotFound):
+		return nil, 0, nil
+	case err != nil:
+		return nil, 0, err
+	case w.Sending != nil && now.Sub(w.Last) > longestOutage+d.Digest:
+		n.src.Log.Error("giving up on an alert", "channel", d.name, "title", w.Sending.Title)
+		fallthrough
+	case w.over(d, now):
+		return nil, 0, n.src.Store.Write(ctx, store.Lazy, erase(key))
+	case w.Sending != nil:
+		return w.Sending, 0, nil
+	case d.Digest > 0 && !w.ending(d, now):
+		return nil, min(w.Started.Add(d.Digest).Sub(now), time.Minute), nil
+	case w.Told == w.Count && w.Receipt == "", w.Sends > 0 && now.Sub(w.SentAt) < w.pause(d) && !w.ending(d, now):
+		return nil, waveLook, nil
+	}
+	hits, settled, err := n.withOutcomes(ctx, w.Hits)
+	if err != nil {
+		return nil, 0, err
+	}
+	if !settled && w.Sends == 0 && now.Sub(w.Started) < settleWait {
+		return nil, settleLook, nil
+	}
+	m, about := compose(d, w, hits)
+	sum := digest(m.Title, fmt.Sprint(m.Lines))
+	if sum == w.Sum {
+		return nil, waveLook, nil
+	}
+	m.Key, m.Replaces, m.Data.Time = fmt.Sprint(w.ID, "-", w.Sends), w.Receipt, now.UTC()
+	w.Sending, w.Topic, w.Sum, w.Told, w.Sends = &m, about, sum, w.Count, w.Sends+1
+	if d.Digest > 0 { // what comes meanwhile is for the next one
+		*w = wave{Last: now, Sending: w.Sending, Topic: about}
+	}
+	// An edit may be read, and answered, before it is known to have been sent.
+	return &m, 0, n.src.Store.Write(ctx, store.Durable, append(answerable(w.Receipt, about, now), record(key, w, time.Time{}))...)
+}
+
+// answerable returns the changes that tie a receipt, and each of its lines, to a topic.
+func answerable(receipt string, about topic, now time.Time) []store.Change {
+	if receipt == "" || about.Count == 0 {
+		return nil
+	}
+	var changes []store.Change
+	for _, part := range append(strings.Split(receipt, "\n"), receipt) {
+		changes = append(changes, record(receiptPrefix+digest(part), about, now.Add(answerableFor)))
+	}
+	return changes
+}
+
+// conclude records how a try ended.
+func (n *Notifier) conclude(ctx context.Context, d *destination, key, receipt string, err error) (*outbox.Retry, error) {
+	failure := cmp.Or(api.AsFailure(err), &api.Failure{Trouble: api.Flaky})
+	if err != nil && failure.Trouble != api.Refused {
+		return &outbox.Retry{After: min(failure.RetryAfter, time.Hour), Lane: true}, nil
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	w, broken := store.GetJSON[*wave](ctx, n.src.Store, store.Alerts, key)
+	if broken != nil {
+		return nil, broken
+	}
+	now, retry := n.src.Now(), &outbox.Retry{After: waveLook}
+	var changes []store.Change
+	switch w.Refusals++; {
+	case err == nil:
+		if changes = answerable(receipt, w.Topic, now); d.edits() {
+			w.Receipt = cmp.Or(w.Receipt, receipt)
+		}
+		w.Sending, w.Refusals, w.SentAt = nil, 0, now
+	case w.Sending.Replaces != "": // the message may have been deleted, so a new one is sent
+		w.Sending.Key, w.Sending.Replaces, w.Receipt = w.Sending.Key+"n", "", ""
+	case w.Refusals >= maxRefusals:
+		n.src.Log.Error("giving up on an alert", "channel", d.name, "title", w.Sending.Title)
+		w.Sending, w.Refusals, w.SentAt = nil, 0, now
+	default: // the admin may yet mend it, as by inviting the bot
+		retry.After = 15 * time.Second << w.Refusals
+	}
+	return retry, n.src.Store.Write(ctx, store.Durable, append(changes, record(key, w, time.Time{}))...)
+}
+
+func (d *destination) troubleKey() string { return "channel " + d.name }
+
+// noteHealth tells the other destinations when one is dead.
+func (n *Notifier) noteHealth(d *destination, err error) {
+	if err == nil {
+		n.metrics.Alerts.WithLabelValues(d.name, "sent").Inc()
+		d.failing.Store(nil)
+		n.src.Troubles.Clear(d.troubleKey())
+		return
+	}
+	n.metrics.Alerts.WithLabelValues(d.name, "failed").Inc()
+	now := n.src.Now()
+	if d.failing.CompareAndSwap(nil, &now) {
+		n.src.Log.Warn("cannot send an alert; it will be tried again", "channel", d.name, "error", err)
+	}
+	failure := cmp.Or(api.AsFailure(err), &api.Failure{Trouble: api.Flaky})
+	if failure.Trouble == api.Refused || failure.Trouble == api.Unauthorized || now.Sub(*d.failing.Load()) >= deadAfter {
+		n.src.Troubles.Raise(trouble.Report{
+			Key: d.troubleKey(), Severity: alert.Warning, Title: "Alerts do not reach " + d.name, Detail: err.Error(), Flaps: true,
+			Mend: "The gate keeps trying. fedigate notify-test tries each channel.",
+		})
+	}
+}

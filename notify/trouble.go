@@ -1,0 +1,137 @@
+package notify
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"fedigate/internal/alert"
+	"fedigate/internal/clip"
+	"fedigate/internal/journal"
+	"fedigate/internal/store"
+	"fedigate/internal/trouble"
+	"fedigate/policy"
+)
+
+const (
+	// remindAfter is how soon a trouble that has not cleared is told again.
+	remindAfter = 6 * time.Hour
+	// flapPause is the same for one that cleared, if it may come and go by itself.
+	flapPause   = 30 * time.Minute
+	detailLines = 5
+)
+
+// told is the stored record that a trouble is known to the moderators.
+type told struct {
+	// Earliest is when it may be told again, once it has cleared.
+	Earliest time.Time `json:"earliest"`
+}
+
+// hear deals with what has been left on the board.
+func (n *Notifier) hear(ctx context.Context) {
+	for _, r := range n.src.Troubles.Take() {
+		var err error
+		switch {
+		case r.Over:
+			err = n.clear(ctx, r.Key)
+		case r.Decision != "":
+			err = n.report(ctx, r)
+		default:
+			err = n.tell(ctx, r)
+		}
+		if err != nil && r.Key != trouble.Store {
+			n.src.Troubles.StoreFailed(err)
+		}
+	}
+}
+
+func (n *Notifier) clear(ctx context.Context, key string) error {
+	t, err := store.GetJSON[told](ctx, n.src.Store, store.Alerts, toldPrefix+key)
+	if errors.Is(err, store.ErrNotFound) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return n.src.Store.Write(ctx, store.Lazy, record(toldPrefix+key, t, t.Earliest))
+}
+
+// report folds like a hit, as a wave may bring thousands.
+func (n *Notifier) report(ctx context.Context, r trouble.Report) error {
+	decision, err := journal.New(n.src.Store, n.src.Now).Get(ctx, r.Decision)
+	if errors.Is(err, store.ErrNotFound) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	step := policy.Step{Rule: r.Rule}
+	if i := slices.IndexFunc(decision.Steps, func(s policy.Step) bool { return s.Rule == r.Rule }); i >= 0 {
+		step = decision.Steps[i]
+	}
+	h := newHit(&decision, step, r.Severity)
+	// The item's own links are not on record, so no id can be told from them.
+	h.Report, h.Same, h.Time, h.Unlinked = true, digest(r.Key), n.src.Now().UTC(), !h.Proven
+	defer n.Wake()
+	return n.src.Store.Write(ctx, store.Durable, n.queue(h)...)
+}
+
+func troubleMessage(r trouble.Report, d *destination, now time.Time) *alert.Message {
+	m := &alert.Message{Key: digest(d.id, r.Key, now.String()), Severity: r.Severity, Title: r.Title}
+	lines := strings.Split(r.Detail, "\n")
+	lines = lines[:min(len(lines), detailLines)]
+	for i := range lines {
+		lines[i] = clip.Start(lines[i], 500)
+		m.Lines = append(m.Lines, alert.Line{remote(lines[i])})
+	}
+	m.Lines = append(m.Lines, alert.Line{plain(r.Mend)})
+	m.Data = alert.Data{Type: "trouble", Time: now.UTC(), Severity: r.Severity, Title: r.Title, Detail: strings.Join(append(lines, r.Mend), "\n")}
+	return m
+}
+
+// tell alerts of a trouble, unless it is known.
+func (n *Notifier) tell(ctx context.Context, r trouble.Report) error {
+	now := n.src.Now()
+	if _, err := n.src.Store.Get(ctx, store.Alerts, toldPrefix+r.Key); err == nil || now.Before(n.watch.unstored[r.Key]) {
+		return nil //nolint:nilerr // a store that fails must not keep it from being told
+	}
+	dests := slices.DeleteFunc(slices.Clone(n.dests), func(d *destination) bool {
+		return !d.Trouble || !r.Severity.AtLeast(d.Severity) || d.troubleKey() == r.Key
+	})
+	if r.Key != trouble.Store {
+		if n.enqueue(ctx, r, dests) == nil {
+			return nil
+		}
+	}
+	n.watch.unstored[r.Key] = now.Add(remindAfter)
+	for _, d := range dests {
+		n.watch.sends.Go(func() {
+			if _, err := d.send(ctx, *troubleMessage(r, d, now)); err != nil {
+				n.src.Log.Warn("cannot send an alert", "channel", d.name, "title", r.Title, "error", err)
+			}
+		})
+	}
+	return n.enqueue(ctx, r, nil)
+}
+
+// enqueue records that a trouble is told, with a message for each of dests.
+func (n *Notifier) enqueue(ctx context.Context, r trouble.Report, dests []*destination) error {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	b := n.newBatch()
+	t := told{Earliest: b.now}
+	if r.Flaps {
+		t.Earliest = b.now.Add(flapPause)
+	}
+	b.changes = append(b.changes, record(toldPrefix+r.Key, t, b.now.Add(remindAfter)))
+	for _, d := range dests {
+		w, err := b.wave(ctx, d, d.waveKey("trouble/"+r.Key))
+		if err != nil {
+			return err
+		}
+		if w.Last = b.now; w.Sending == nil { // else it has yet to hear of the last time
+			w.Sending = troubleMessage(r, d, b.now)
+		}
+	}
+	return b.write(ctx, store.Durable)
+}

@@ -1,0 +1,114 @@
+package notify
+
+import (
+	"errors"
+	"fmt"
+	"testing"
+	"time"
+
+	"fedigate/internal/alert"
+	"fedigate/internal/api"
+	"fedigate/internal/trouble"
+)
+
+func TestATroubleIsToldOnceUntilItClearsOrHoursPass(t *testing.T) {
+	hook, deaf := &inbox{}, &inbox{}
+	f := newFixture(t, logTable+"digest = '1d'\n"+logTable+"trouble = false\n", hook, deaf)
+	fail := func(want int) {
+		t.Helper()
+		f.src.Troubles.ReloadFailed(errors.New("config.toml:3: unknown key"))
+		f.pass(5 * time.Second)
+		got(t, hook, want)
+	}
+	fail(1)
+	says(t, hook.last(), "A reload failed", "«config.toml:3: unknown key»", "fedigate check")
+	f.start(f.src)
+	fail(1)
+	f.src.Troubles.Clear(trouble.Reload)
+	fail(2)
+	f.pass(remindAfter)
+	fail(3)
+	got(t, deaf, 0)
+}
+
+func TestTheUpstreamDown(t *testing.T) {
+	hook := &inbox{}
+	f := newFixture(t, logTable, hook)
+	outage := func(d time.Duration, want int) {
+		t.Helper()
+		f.src.Troubles.Unreached.Add(5)
+		f.pass(d)
+		f.src.Troubles.Forwarded.Add(1)
+		f.pass(time.Second)
+		got(t, hook, want)
+	}
+	outage(5*time.Second, 0) // a restart
+	outage(time.Minute, 1)
+	says(t, hook.last(), "The upstream is down", "the last 5 deliveries")
+	outage(time.Minute, 1) // it flaps
+	f.pass(flapPause)
+	outage(time.Minute, 2)
+}
+
+func TestAJumpInRefusals(t *testing.T) {
+	for name, c := range map[string]struct {
+		good, signatures, hosts int64
+		want                    string
+	}{
+		"a few forgeries":      {0, 19, 2, "nothing was sent"},
+		"a small share":        {1000, 100, 100, "nothing was sent"},
+		"many bad signatures":  {20, 20, 0, "fail their signature check\n«20 of the last 40 deliveries»"},
+		"every Host rewritten": {0, 0, 3, "rewritten Host"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			hook := &inbox{}
+			f := newFixture(t, logTable, hook)
+			board := f.src.Troubles
+			board.Forwarded.Add(c.good)
+			board.BadSignatures.Add(c.signatures)
+			board.RewrittenHosts.Add(c.hosts)
+			board.Stopped.Add(c.signatures + c.hosts)
+			f.pass(time.Minute)
+			says(t, hook.last(), c.want)
+		})
+	}
+}
+
+func TestAFailingStoreIsToldPastTheOutbox(t *testing.T) {
+	hook := &inbox{}
+	f := newFixture(t, logTable, hook)
+	f.disk.full.Store(true)
+	for range 3 {
+		f.src.Troubles.StoreFailed(errors.New("no space left on device"))
+		f.pass(time.Second)
+	}
+	got(t, hook, 1)
+	says(t, hook.last(), "store is failing", "no space left")
+}
+
+func TestADeadChannelIsToldToTheOthers(t *testing.T) {
+	dead, other := &inbox{fail: failing(api.Down)}, &inbox{}
+	f := newFixture(t, logTable+"name = 'pager'\n"+logTable+rule("spam", "'notify'"), dead, other)
+	f.judge(f.post("eve@a.test"))
+	f.pass(30 * time.Second)
+	got(t, other, 1)
+	f.pass(10 * time.Minute)
+	got(t, other, 2)
+	says(t, other.last(), "Alerts do not reach pager", "it broke")
+	says(t, f.say("status", ""), "Channel pager: failing for 10m", "1 decision: 0 dropped")
+	dead.fail = nil
+	f.pass(2 * time.Minute)
+	got(t, dead, 1)
+}
+
+func TestReportsThatTheServerCannotFileFoldIntoAWave(t *testing.T) {
+	hook := &inbox{}
+	f := newFixture(t, logTable+rule("spam", "'drop'"), hook)
+	for i := range 50 {
+		id := f.judge(f.post(fmt.Sprintf("u%d@a.test", i)))
+		f.src.Troubles.Raise(trouble.Report{Key: "report " + id, Severity: alert.Warning, Decision: id, Rule: "spam"})
+	}
+	f.pass(time.Minute)
+	got(t, hook, 1)
+	says(t, hook.last(), "spam: reports an account", "50 authors")
+}

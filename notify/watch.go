@@ -1,0 +1,129 @@
+package notify
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"fedigate/internal/alert"
+	"fedigate/internal/trouble"
+)
+
+const (
+	watchEvery = 2 * time.Second
+	// The upstream is down once downCount deliveries in a row have failed, and none
+	// has got through for downAfter: a restart is no news.
+	downCount = 3
+	downAfter = 10 * time.Second
+	// Refusals are a jump once they are one in jumpShare of the deliveries of jumpWindow,
+	// and at least this many. Some are always forged.
+	jumpWindow    = 5 * time.Minute
+	jumpShare     = 4
+	jumpSignature = 20
+	jumpHost      = 3
+)
+
+// watcher belongs to the goroutine that keeps watch.
+type watcher struct {
+	// samples spans jumpWindow, oldest first.
+	samples []sample
+	// good is the latest sample in which a delivery had got through, and failingSince
+	// when one was first seen to fail after that.
+	good         sample
+	failingSince time.Time
+
+	// unstored holds until when the troubles that were sent past the store are known.
+	unstored map[string]time.Time
+	sends    sync.WaitGroup
+}
+
+type sample struct {
+	at                   time.Time
+	forwarded, unreached int64
+	all                  int64
+	signatures, hosts    int64
+}
+
+func (n *Notifier) keepWatch(ctx context.Context) {
+	defer n.watch.sends.Wait()
+	ticker := time.NewTicker(watchEvery)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			n.hear(ctx) // so that it is told after the restart
+			return
+		case <-ticker.C:
+			n.look()
+		case <-n.src.Troubles.News():
+			n.hear(ctx)
+		}
+	}
+}
+
+// look raises and clears the troubles that show only in counts and states.
+func (n *Notifier) look() {
+	board, w := n.src.Troubles, &n.watch
+	s := sample{
+		at: n.src.Now(), forwarded: board.Forwarded.Load(), unreached: board.Unreached.Load(),
+		signatures: board.BadSignatures.Load(), hosts: board.RewrittenHosts.Load(),
+	}
+	s.all = s.forwarded + s.unreached + board.Stopped.Load()
+	n.lookUpstream(s)
+
+	if len(w.samples) == 0 {
+		w.samples = []sample{{at: s.at}}
+	}
+	for w.samples = append(w.samples, s); s.at.Sub(w.samples[0].at) > jumpWindow; {
+		w.samples = w.samples[1:]
+	}
+	old := w.samples[0]
+	n.lookJump(s.signatures-old.signatures, s.all-old.all, jumpSignature, trouble.Report{
+		Key: "signatures", Title: "Many deliveries fail their signature check",
+		Mend: "If they are not forged, look at this machine's clock, and at what the proxy in front changes. See fedigate log --verdict refuse.",
+	})
+	n.lookJump(s.hosts-old.hosts, s.all-old.all, jumpHost, trouble.Report{
+		Key: "host", Title: "Deliveries arrive with a rewritten Host header",
+		Mend: "Have the proxy in front pass it on; in nginx: proxy_set_header Host $host.",
+	})
+
+	failing := map[string]error{}
+	for _, l := range n.config().Lists.Status() {
+		failing[l.Name] = cmp.Or(failing[l.Name], l.Err)
+	}
+	for name, err := range failing {
+		if err == nil {
+			board.Clear(trouble.ListKey(name))
+		} else {
+			board.ListFailed(name, err)
+		}
+	}
+}
+
+func (n *Notifier) lookUpstream(s sample) {
+	const key = "upstream"
+	w := &n.watch
+	switch failed := s.unreached - w.good.unreached; {
+	case s.forwarded > w.good.forwarded:
+		w.good, w.failingSince = s, time.Time{}
+		n.src.Troubles.Clear(key)
+	case failed > 0 && w.failingSince.IsZero():
+		w.failingSince = s.at
+	case failed >= downCount && s.at.Sub(w.failingSince) >= downAfter:
+		n.src.Troubles.Raise(trouble.Report{
+			Key: key, Severity: alert.Critical, Title: "The upstream is down", Detail: fmt.Sprintf("the last %d deliveries did not reach it", failed), Flaps: true,
+			Mend: "Their senders try again later. Look at your server, and at server.upstream.",
+		})
+	}
+}
+
+func (n *Notifier) lookJump(refused, all, least int64, r trouble.Report) {
+	if refused >= least && refused*jumpShare >= all {
+		r.Severity, r.Flaps, r.Detail = alert.Critical, true, fmt.Sprintf("%d of the last %d deliveries", refused, max(all, refused))
+		n.src.Troubles.Raise(r)
+	} else if all >= least && refused*2*jumpShare < all { // silence, as after a restart, shows nothing
+		n.src.Troubles.Clear(r.Key)
+	}
+}

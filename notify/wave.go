@@ -1,0 +1,134 @@
+package notify
+
+import (
+	"hash/fnv"
+	"slices"
+	"time"
+
+	"fedigate/internal/alert"
+	"fedigate/internal/span"
+)
+
+const (
+	// quietSpell ends a wave.
+	quietSpell = 10 * time.Minute
+	// longestEdited ends a wave that is told by edits: they make no sound, and the
+	// message has scrolled away.
+	longestEdited = time.Hour
+	// longestOutage is how long an alert waits for a destination that is away.
+	longestOutage = 7 * span.Day
+	// latestKept is how many hits a wave shows beside its first, and digestKept a digest.
+	latestKept = 3
+	digestKept = 19
+	// maxCounted bounds the authors, and the hosts, that a wave tells apart.
+	maxCounted = 1000
+)
+
+// wave is what one destination has been told, and has yet to be told, of one rule. A
+// digest is one wave for all rules, and a trouble is one with a message and no hits.
+// While it exists it has exactly one job. Its JSON form is stored.
+type wave struct {
+	ID       string         `json:"id"`
+	Started  time.Time      `json:"started"`
+	Last     time.Time      `json:"last"`
+	Severity alert.Severity `json:"severity,omitempty"`
+	Count    int            `json:"count,omitempty"`
+	Rules    map[string]int `json:"rules,omitempty"`
+	Authors  tally          `json:"authors,omitempty"`
+	Hosts    tally          `json:"hosts,omitempty"`
+	// Hits holds the first and the latest.
+	Hits []hit `json:"hits,omitempty"`
+
+	// Sends counts the messages so far. The latest was made at SentAt, stood for Told
+	// hits, and had the digest Sum.
+	Sends  int       `json:"sends,omitempty"`
+	SentAt time.Time `json:"sent_at,omitzero"`
+	Told   int       `json:"told,omitempty"`
+	Sum    string    `json:"sum,omitempty"`
+	// Receipt is that of the message that is edited.
+	Receipt string `json:"receipt,omitempty"`
+	// Sending is written down before it is sent, so that each try is the same.
+	Sending  *alert.Message `json:"sending,omitempty"`
+	Topic    topic          `json:"topic,omitzero"`
+	Refusals int            `json:"refusals,omitempty"`
+}
+
+// topic is what a message stands for, when a moderator answers it.
+type topic struct {
+	// Decisions lists those that it shows, of Count in all.
+	Decisions []string `json:"decisions,omitempty"`
+	Count     int      `json:"count,omitempty"`
+	Authors   int      `json:"authors,omitempty"`
+}
+
+// tally is a sorted set of hashes of names.
+type tally []uint64
+
+func (t *tally) add(name string) {
+	sum := fnv.New64a()
+	sum.Write([]byte(name))
+	if i, found := slices.BinarySearch(*t, sum.Sum64()); !found && name != "" && len(*t) < maxCounted {
+		*t = slices.Insert(*t, i, sum.Sum64())
+	}
+}
+
+func (d *destination) waveKey(name string) string { return wavePrefix + d.id + "/" + name }
+
+func (d *destination) waveOf(h *hit) string {
+	switch {
+	case d.Digest > 0:
+		return d.waveKey("digest")
+	case h.Report:
+		return d.waveKey("report/" + h.Rule)
+	}
+	return d.waveKey("rule/" + h.Rule)
+}
+
+func (w *wave) add(d *destination, h hit, now time.Time) {
+	if w.Count == 0 {
+		w.ID, w.Started, w.Rules = digest(d.id, h.key()), now, map[string]int{}
+	}
+	if h.Severity.AtLeast(w.Severity) {
+		w.Severity = h.Severity
+	}
+	w.Count, w.Last = w.Count+1, now
+	w.Rules[h.Rule]++
+	w.Authors.add(h.Author)
+	w.Hosts.add(h.Host)
+	kept := latestKept
+	if d.Digest > 0 {
+		kept = digestKept
+	}
+	if w.Hits = append(w.Hits, h); len(w.Hits) > 1+kept {
+		w.Hits = slices.Delete(w.Hits, 1, 2)
+	}
+}
+
+// upgrade shows a proven copy in place of the unproven one that was counted.
+func (w *wave) upgrade(h hit) {
+	if i := slices.IndexFunc(w.Hits, func(old hit) bool { return old.Same == h.Same }); i >= 0 {
+		w.Hits[i] = h
+	}
+}
+
+// ending reports whether the wave's time is up, whatever it has yet to tell.
+func (w *wave) ending(d *destination, now time.Time) bool {
+	if d.Digest > 0 {
+		return now.Sub(w.Started) >= d.Digest
+	}
+	return now.Sub(w.Last) >= quietSpell || d.edits() && now.Sub(w.Started) >= longestEdited
+}
+
+// over reports whether a further hit would begin a new wave.
+func (w *wave) over(d *destination, now time.Time) bool {
+	return w.Sending == nil && w.Told == w.Count && (w.Count == 0 || w.ending(d, now))
+}
+
+// pause returns how long after its latest message the wave may send the next.
+func (w *wave) pause(d *destination) time.Duration {
+	doublings := min(w.Sends-1, 10)
+	if d.edits() && w.Receipt != "" {
+		return min(5*time.Second<<doublings, 2*time.Minute)
+	}
+	return min(30*time.Second<<(2*doublings), time.Hour)
+}
