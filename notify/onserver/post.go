@@ -91,7 +91,7 @@ func (p *post) Open(env alert.Env) ([]alert.Destination, error) {
 	return []alert.Destination{{Name: "post " + cmp.Or(p.community, string(p.visibility)), Channel: p}}, nil
 }
 
-// Send posts even if some of the audience have gone, and then says who.
+// Send posts even if some of the audience have gone.
 func (p *post) Send(ctx context.Context, m alert.Message) (string, error) {
 	server, err := p.env.Backend.Server(ctx)
 	if err != nil {
@@ -115,7 +115,7 @@ func (p *post) Send(ctx context.Context, m alert.Message) (string, error) {
 	case err != nil:
 		return "", mend(err)
 	case len(gone) > 0:
-		return "", refusal("posted, but the server has no active user among %q; check audience", gone)
+		p.env.Log.Warn("an alert's audience has names that are no active user's", "users", gone)
 	}
 	return strings.Join(receipt.IDs, "\n"), nil
 }

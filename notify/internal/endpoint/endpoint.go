@@ -36,7 +36,7 @@ type Request struct {
 // Post sends r to u. A Failure names u's host, and nothing else of it.
 func Post(ctx context.Context, env alert.Env, u *url.URL, r Request) *api.Failure {
 	client := api.New("", refusalReader{env.Transport, r.Refusal}, env.Now)
-	client.Base = u.Scheme + "://" + u.Host + u.EscapedPath() // with any final slash
+	client.Base = u.Scheme + "://" + u.Host + "/" + strings.TrimPrefix(u.EscapedPath(), "/") // keeps a final slash
 	secrets := []string{u.EscapedPath()}
 	for _, part := range strings.FieldsFunc(u.Path, func(r rune) bool { return r == '/' }) {
 		if len(part) >= leastSecret {

@@ -11,8 +11,8 @@ import (
 )
 
 // Fit returns as much of m's Body as fits. It shortens what strangers wrote, then
-// leaves out lines from the end, those with a decision's id last of all. If nothing
-// fits, it returns false and the least that it would say.
+// leaves out links, then lines from the end, those with a decision's id last of all.
+// If nothing fits, it returns false and the least that it would say.
 func Fit(m alert.Message, fits func([]alert.Line) bool) ([]alert.Line, bool) {
 	lines := Body(m)
 	for _, most := range []int{1000, 400, 200, 120, 80, 60} {
@@ -27,9 +27,12 @@ func Fit(m alert.Message, fits func([]alert.Line) bool) ([]alert.Line, bool) {
 			}
 		}
 	}
+	if fits(lines) {
+		return lines, true
+	}
 	var withID, others []int
-	for i, line := range lines {
-		if namesDecision(m, line) {
+	for i := range lines {
+		if lines[i] = unlinked(lines[i]); namesDecision(m, lines[i]) {
 			withID = append(withID, i)
 		} else {
 			others = append(others, i)
@@ -46,6 +49,18 @@ func Fit(m alert.Message, fits func([]alert.Line) bool) ([]alert.Line, bool) {
 		least[0][0].Text = "Decision " + clip.Line(m.Data.Hits[0].Decision)
 	}
 	return least, fits(least)
+}
+
+// unlinked leaves out each link, with the separator before it.
+func unlinked(line alert.Line) (rest alert.Line) {
+	for _, s := range line {
+		if last := len(rest) - 1; s.Style != alert.Link {
+			rest = append(rest, s)
+		} else if last >= 0 && rest[last].Style == alert.Plain {
+			rest[last].Text = strings.TrimRight(rest[last].Text, " ·")
+		}
+	}
+	return merged(rest)
 }
 
 func namesDecision(m alert.Message, line alert.Line) bool {

@@ -1,0 +1,91 @@
+package webhook
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"reflect"
+	"testing"
+	"time"
+
+	"fedigate/internal/alert"
+	"fedigate/internal/api"
+	"fedigate/notify/internal/channeltest"
+)
+
+func TestTheReceiverCanVerify(t *testing.T) {
+	for setting, key := range map[string]string{`secret = "whsec_YSBrZXk="`: "a key", `secret = "whsec_YSBrZXk"`: "a key", `secret = "YSBrZXk="`: "YSBrZXk=", "": ""} {
+		m := channeltest.Message(channeltest.Hostile)
+		address := channeltest.Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			body, _ := io.ReadAll(r.Body)
+			id, when, want := r.Header.Get("webhook-id"), r.Header.Get("webhook-timestamp"), ""
+			if mac := hmac.New(sha256.New, []byte(key)); key != "" {
+				fmt.Fprintf(mac, "%s.%s.%s", id, when, body)
+				want = "v1," + base64.StdEncoding.EncodeToString(mac.Sum(nil))
+			}
+			if r.Header.Get("webhook-signature") != want || id != m.Key || when != "1772366400" {
+				t.Errorf("%s: the header is %v", setting, r.Header)
+			}
+			var data alert.Data
+			if err := json.Unmarshal(body, &data); err != nil || !reflect.DeepEqual(data, m.Data) {
+				t.Errorf("the body is %s", body)
+			}
+			if user, password, _ := r.BasicAuth(); r.RequestURI != "/a%2Fb/?k=v" || user != "me" || password != "s3cret" {
+				t.Errorf("%s got %s", user, r.RequestURI)
+			}
+			w.WriteHeader(http.StatusNoContent)
+		}))
+		host := address[len("http://"):]
+		d := channeltest.Open(t, channeltest.Env(t), Kinds(), "webhook", "url = 'http://me:s3cret@"+host+"/a%2Fb/?k=v'\n"+setting)[0]
+		if channeltest.Send(t, d, m); d.Name != "webhook "+host {
+			t.Errorf("the name is %q", d.Name)
+		}
+	}
+}
+
+func TestFailuresNameTheMendAndNoSecret(t *testing.T) {
+	for status, c := range map[int]struct {
+		trouble api.Trouble
+		says    string
+		pause   time.Duration
+	}{
+		http.StatusFound:               {api.Refused, "set url to the final address", 0},
+		http.StatusBadRequest:          {api.Refused, "takes this JSON", 0},
+		http.StatusForbidden:           {api.Unauthorized, "check that secret", 0},
+		http.StatusGone:                {api.Refused, "check url", 0},
+		http.StatusTooManyRequests:     {api.Throttled, "set digest", 7 * time.Second},
+		http.StatusInternalServerError: {api.Flaky, "500 cannot POST [secret]?t=[secret]", 0},
+	} {
+		address := channeltest.Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			w.Header().Set("Retry-After", "7")
+			w.Header().Set("Location", "/elsewhere")
+			http.Error(w, "cannot POST "+r.RequestURI, status)
+		}))
+		d := channeltest.Open(t, channeltest.Env(t), Kinds(), "webhook", "url = '"+address+"/s3cret?t=s3cret2'")[0]
+		if f := channeltest.Fails(t, d, channeltest.Message(""), c.trouble, c.says); f.RetryAfter != c.pause {
+			t.Errorf("%d: the pause is %v", status, f.RetryAfter)
+		}
+	}
+}
+
+func TestADeadReceiverIsDown(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }))
+	defer server.Close()
+	d := channeltest.Open(t, channeltest.Env(t), Kinds(), "webhook", "url = '"+server.URL+"/s3cret'")[0]
+	channeltest.Fails(t, d, channeltest.Message(""), api.Down, "this machine can reach it")
+}
+
+func TestBadSettings(t *testing.T) {
+	channeltest.Rejects(t, Kinds(), "webhook", map[string]string{
+		"":                                 "url is missing",
+		`url = "a.test/s3cret"`:            "must be an address that starts with https://",
+		`url = "https://a.test/s3cret%zz"`: "must be an address",
+		`url = "https://a.test/?s3cret;b"`: "malformed query",
+		`secret = "whsec_s3cret!"`:         "the rest must be base64",
+	})
+}
