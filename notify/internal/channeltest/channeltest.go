@@ -17,8 +17,10 @@ import (
 )
 
 const (
-	// Decision is the id in a Message, and Link the address that it links to.
-	Decision, Link = "d7k2m9q4", "https://far.test/post/1"
+	// Decision is the id in a Message.
+	Decision = "d7k2m9q4"
+	// Link is the address that a Message links to.
+	Link = "https://far.test/post/1"
 	// Hostile tries to ping, link and format in every dialect.
 	Hostile = "`` @everyone @moderator @victim@evil.test <!channel> <@123> #evil :evil: evil.test/x evil。test https://evil.test " +
 		"![a](//evil.test) </plain>$[x2 **b**] </code><img src=x> ||c|| &lt;\r\nBcc: a@evil.test\n\n# d \u202e`\\"
@@ -96,14 +98,14 @@ func Send(t *testing.T, c alert.Channel, m alert.Message) string {
 }
 
 // Fails sends m, which must fail in that way. A test's secrets contain "s3cret", and the error must not.
-func Fails(t *testing.T, c alert.Channel, m alert.Message, trouble api.Trouble, says string) *api.Failure {
+func Fails(t *testing.T, c alert.Channel, m alert.Message, trouble api.Trouble, says string) api.Failure {
 	t.Helper()
 	_, err := c.Send(t.Context(), m)
 	f := api.AsFailure(err)
 	if f == nil || f.Trouble != trouble || !strings.Contains(err.Error(), says) || strings.Contains(err.Error(), "s3cret") {
 		t.Fatalf("got %v (%#v), want trouble %d saying %q", err, f, trouble, says)
 	}
-	return f
+	return *f
 }
 
 // Rejects checks that each table, a key of the map, gets the error that is its value.
