@@ -17,6 +17,7 @@ func TestReferencePageIsCurrent(t *testing.T) {
 	m.Fetches.WithLabelValues("x")
 	m.Actions.WithLabelValues("x", "x")
 	m.Answered(200)
+	m.Alerts.WithLabelValues("log", "sent")
 	families, err := m.registry.Gather()
 	if err != nil {
 		t.Fatal(err)
