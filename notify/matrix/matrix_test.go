@@ -95,7 +95,8 @@ func (s *stage) deliver(c alert.Channel, m alert.Message) string {
 	return receipt
 }
 
-func (s *stage) expectFailure(c alert.Channel, m alert.Message, trouble api.Trouble, text string) *api.Failure {
+// expectFailure returns the wait that the failure asks for.
+func (s *stage) expectFailure(c alert.Channel, m alert.Message, trouble api.Trouble, text string) time.Duration {
 	s.t.Helper()
 	_, err := c.Send(s.t.Context(), m)
 	f := api.AsFailure(err)
@@ -105,7 +106,7 @@ func (s *stage) expectFailure(c alert.Channel, m alert.Message, trouble api.Trou
 	if all := err.Error() + s.log.String(); strings.Contains(all, "syt_") || strings.Contains(all, "horse") {
 		s.t.Errorf("a secret is shown in %s", all)
 	}
-	return f
+	return f.RetryAfter
 }
 
 func expect[T comparable](t *testing.T, what string, got, want T) {
@@ -245,7 +246,7 @@ func TestFailuresNameTheCause(t *testing.T) {
 			}
 			_, channel := s.open(c.keys)
 			s.fail(c.endpoint, c.fault) // only once, so a retry would succeed
-			expect(t, "wait", s.expectFailure(channel, message("a"), c.trouble, c.text).RetryAfter, c.wait)
+			expect(t, "wait", s.expectFailure(channel, message("a"), c.trouble, c.text), c.wait)
 		})
 	}
 }
