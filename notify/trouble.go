@@ -93,7 +93,7 @@ func troubleMessage(r trouble.Report, d *destination, now time.Time) *alert.Mess
 func (n *Notifier) tell(ctx context.Context, r trouble.Report) error {
 	now := n.src.Now()
 	if _, err := n.src.Store.Get(ctx, store.Alerts, toldPrefix+r.Key); err == nil || now.Before(n.watch.unstored[r.Key]) {
-		return nil //nolint:nilerr // a store that fails must not keep it from being told
+		return nil
 	}
 	dests := slices.DeleteFunc(slices.Clone(n.dests), func(d *destination) bool {
 		return !d.Trouble || !r.Severity.AtLeast(d.Severity) || d.troubleKey() == r.Key

@@ -12,16 +12,16 @@ import (
 	"time"
 
 	"fedigate/internal/doubles"
-	"fedigate/internal/doubles/lemmy"
-	"fedigate/internal/doubles/mastodon"
-	"fedigate/internal/doubles/misskey"
+	lemmydouble "fedigate/internal/doubles/lemmy"
+	mastodondouble "fedigate/internal/doubles/mastodon"
+	misskeydouble "fedigate/internal/doubles/misskey"
 	"fedigate/internal/ledger"
 	"fedigate/internal/standin"
 	"fedigate/internal/testkit"
 )
 
 func allDoubles() []doubles.Double {
-	return slices.Concat(lemmy.Doubles(), mastodon.Doubles(), misskey.Doubles())
+	return slices.Concat(lemmydouble.Doubles(), mastodondouble.Doubles(), misskeydouble.Doubles())
 }
 
 // backed is a world whose gate has an admin API to act through.
