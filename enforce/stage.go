@@ -9,9 +9,7 @@ import (
 
 	"fedigate/inspect"
 	"fedigate/internal/action"
-	"fedigate/internal/backends"
 	"fedigate/internal/ledger"
-	"fedigate/internal/span"
 	"fedigate/internal/store"
 )
 
@@ -191,109 +189,4 @@ func repeats(entry *ledger.Entry, m *ledger.Mark, now time.Time) bool {
 		return false
 	}
 	return entry.Name != action.Ban || !m.InForce(now) || m.Term == 0 || entry.Duration != 0 && entry.Duration <= m.Term
-}
-
-// admit takes a proven action through the last stages.
-func (tx *txn) admit(entry *ledger.Entry) {
-	mark := tx.mark(entry.Place())
-	if why := protected(tx.cfg, entry); why != "" {
-		tx.skip(entry, why)
-	} else if repeats(entry, mark, tx.now) {
-		tx.absorb(mark, entry)
-		tx.skip(entry, "action "+mark.Entry+" has done it already")
-	} else if mark != nil || !tx.trips(entry) {
-		tx.enact(entry)
-	} else if len(tx.breaker.waiting) >= maxWaiting {
-		tx.skip(entry, "too many actions are waiting at the breaker")
-	} else {
-		entry.State, entry.Note = ledger.Waiting, "the breaker is open"
-		tx.setMark(entry.Place(), entry, time.Time{})
-	}
-	if entry.State != ledger.Skipped && entry.Item != "" {
-		tx.setMark(entry.Precedent(), entry, tx.now.Add(tx.cfg.Enforce.UndoFor))
-	}
-}
-
-// absorb has the ban that stands remove what another of the same decision would have.
-func (tx *txn) absorb(stands *ledger.Mark, repeat *ledger.Entry) {
-	if repeat.RemoveAll && repeat.State != ledger.Skipped && stands.Decision == repeat.Decision {
-		if ban := tx.get(stands.Entry); ban != nil {
-			ban.RemoveAll = true
-		}
-	}
-}
-
-// enact puts an action in force at the gate, and queues the rest of it.
-func (tx *txn) enact(entry *ledger.Entry) {
-	entry.Since, entry.State, entry.Note = tx.now.UTC(), ledger.Done, ""
-	if entry.Name == action.Strike {
-		entry.Duration = tx.cfg.Strikes.Expire
-		tx.newStrikes[entry.Author]++
-	}
-	values := tx.values(entry)
-	entry.Text, entry.Evidence = values.Expand(entry.Text), values.Expand(entry.Evidence)
-	if old := tx.mark(entry.Place()); old != nil && old.Entry != entry.ID {
-		tx.replace(tx.get(old.Entry), entry)
-	}
-	lane := tx.laneOf(entry)
-	if entry.Duration > 0 {
-		entry.Until = entry.Since.Add(entry.Duration)
-		tx.queue(lane, endStep, entry.ID, entry.Until)
-	}
-	tx.setMark(entry.Place(), entry, tx.noRepeatUntil(entry))
-	if lane != gateLane || tx.unvetted(entry) {
-		entry.State = ledger.Queued
-		tx.queue(lane, doStep, entry.ID, tx.now.Add(time.Duration(turn(entry.Request)-lastTurn)*time.Millisecond))
-	}
-	if entry.Lift {
-		tx.queue(gateLane, recheckStep, entry.ID, tx.now.Add(recheckEvery))
-	}
-	if term, ok := tx.cfg.Strikes.Rung(values.Strikes); ok && entry.Name == action.Strike {
-		tx.admit(tx.follow(entry, 1, action.Request{Name: action.Ban, Duration: term, Text: "{strikes} strikes"}))
-	}
-}
-
-// replace hands what a shorter ban did on the backend over to a longer one.
-func (tx *txn) replace(old, longer *ledger.Entry) {
-	if old != nil && old.Open() {
-		longer.Extends, longer.Applied, longer.Call, longer.Receipt = old.Applied, old.Applied, old.Call, old.Receipt
-		longer.RemoveAll = longer.RemoveAll || old.RemoveAll
-		old.State, old.Note, old.Applied, old.Replaced = ledger.Expired, "replaced by "+longer.ID, false, true
-	}
-}
-
-// follow returns a new action that results from another.
-func (tx *txn) follow(parent *ledger.Entry, n int, r action.Request) *ledger.Entry {
-	r.Rule = parent.Rule
-	return tx.hold(&ledger.Entry{ID: fmt.Sprint(parent.ID, ".", n), Time: tx.now.UTC(), Request: r, Subject: parent.Subject, Vetted: parent.Vetted})
-}
-
-func (tx *txn) values(entry *ledger.Entry) action.Values {
-	v := action.Values{Rule: entry.Rule, Decision: entry.Decision, Item: entry.Item, Author: entry.Author, Host: entry.Host}
-	var err error
-	if v.Strikes, v.ExpiredStrikes, err = tx.src.Marks.Strikes(tx.ctx, entry.Author); err != nil {
-		tx.err = err
-	}
-	v.Strikes += tx.newStrikes[entry.Author]
-	return v
-}
-
-func (tx *txn) noRepeatUntil(entry *ledger.Entry) time.Time {
-	switch {
-	case lasts(entry.Request):
-		return entry.Until
-	case entry.Name == action.Report, entry.Name == action.Note:
-		return tx.now.Add(span.Day)
-	}
-	return tx.now.Add(tx.cfg.Enforce.UndoFor)
-}
-
-func (e *Enforcer) laneOf(entry *ledger.Entry) string {
-	switch {
-	case entry.Name == action.Censure, entry.Name == action.Hesitate:
-		return fediseerLane
-	case len(backends.Ops(entry.Request)) > 0 && (e.src.Backend != nil || !backends.WorksAlone(entry.Request)):
-		return backendLane
-	}
-	return gateLane
 }

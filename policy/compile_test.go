@@ -11,7 +11,7 @@ func TestErrors(t *testing.T) {
 	const head = "[[rule]]\nname = 'r'\nthen = ['drop']\n"
 	for text, want := range map[string]string{
 		head + "when.txet = 'a'":                                 `p.toml:4: unknown key "txet" in when; did you mean "text"?`,
-		head + "when.author.nmae = 'a'":                          `did you mean "author.name"?`,
+		head + "when.author.nane = 'a'":                          `did you mean "author.name"?`,
 		head + "when.software = 'a'":                             `did you mean "instance.software"?`,
 		head + "when.author = 'a'":                               `when.author: is a group of fields; name one of author.id, `,
 		head + "unles.text = 'a'":                                `did you mean "unless"?`,

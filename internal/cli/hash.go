@@ -63,7 +63,7 @@ func (a *app) readPicture(ctx context.Context, arg string, configNamed bool) ([]
 	}
 	options := fetch.Options{UserAgent: "fedigate/" + buildinfo.Version(), Now: a.now}
 	if _, err := os.Stat(a.configPath); configNamed || !errors.Is(err, os.ErrNotExist) {
-		settings, err := config.Read(a.configPath).Settings()
+		settings, err := config.Read(a.configPath).Places()
 		if err != nil {
 			return nil, err
 		}

@@ -54,7 +54,7 @@ func (t *trial) close() {
 
 // openStore is for commands that only read records.
 func (a *app) openStore(ctx context.Context) (control.Reader, error) {
-	settings, err := config.Read(a.configPath).Settings()
+	settings, err := config.Read(a.configPath).Places()
 	if err != nil {
 		return nil, err
 	}

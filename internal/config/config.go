@@ -46,6 +46,8 @@ type Draft struct {
 	// root is nil if a file could not be read.
 	root  *tomldoc.Node
 	lists declaredLists
+	// lost is set when a table that says where things are has a mistake.
+	lost bool
 }
 
 // Read reads the file at path and those that it includes.
@@ -58,8 +60,8 @@ func Read(path string) *Draft {
 	}
 	s, compiledLater := d.settings, func(*tomldoc.Node) {}
 	root.Read(tomldoc.Keys{
-		"server": s.Server.read, "admin": s.Admin.read, "signatures": s.Signatures.read,
-		"fetch": s.Fetch.read, "dropped": s.Dropped.read, "log": s.Log.read,
+		"server": d.vital(s.Server.read), "admin": d.vital(s.Admin.read), "signatures": s.Signatures.read,
+		"fetch": d.vital(s.Fetch.read), "dropped": s.Dropped.read, "log": s.Log.read,
 		"list": func(v *tomldoc.Node) { d.lists = readLists(v) },
 		"rule": compiledLater, "condition": compiledLater, "test": compiledLater, "include": compiledLater,
 		"backend": s.readBackend, "fediseer": s.Fediseer.read, "enforce": s.Enforce.read, "strikes": s.Strikes.read,
@@ -76,6 +78,7 @@ func Read(path string) *Draft {
 	if server != nil {
 		at = server.Pos
 	}
+	d.lost = d.lost || server == nil
 	if server.Get("upstream") == nil {
 		d.report.Errorf(at, `server.upstream is missing: the address of your fediverse server, such as "http://127.0.0.1:8536"`)
 	}
@@ -83,6 +86,24 @@ func Read(path string) *Draft {
 		d.report.Errorf(at, `server.domain is missing: the host name that other servers deliver to, such as "social.example"`)
 	}
 	return d
+}
+
+func (d *Draft) vital(read func(*tomldoc.Node)) func(*tomldoc.Node) {
+	return func(n *tomldoc.Node) {
+		before := d.report.Len()
+		read(n)
+		d.lost = d.lost || d.report.Len() > before
+	}
+}
+
+// Places returns settings of which only Server, Admin and Fetch are sure to be right.
+// It is for commands that must work while a rule is half written, or in a shell that
+// lacks the service's secrets.
+func (d *Draft) Places() (*Settings, error) {
+	if d.root == nil || d.lost {
+		return d.Settings()
+	}
+	return d.settings, nil
 }
 
 func unavailable(n *tomldoc.Node) { n.Errorf("this version of fedigate does not support it") }

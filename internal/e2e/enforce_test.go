@@ -323,7 +323,7 @@ func TestCheckNamesWhatTheBackendCannotDo(t *testing.T) {
 		{"Misskey", "ban", "ban.remove_all = true", 1, "cannot ban with remove_all"},
 		{"PieFed", "defederate", "", 0, "will work at the gate only"},
 		{"PieFed", "censure", "", 1, "needs fediseer.api_key"},
-		{"PieFed", "message", "message.text = 'Hi {nmae}'", 1, "unknown placeholder {nmae}"},
+		{"PieFed", "message", "message.text = 'Hi {user}'", 1, "unknown placeholder {user}"},
 	} {
 		if _, stderr, code := newBacked(t, tt.driver, onSpam(tt.then, tt.lines)).try("check"); code != tt.code || !strings.Contains(stderr, tt.want) {
 			t.Errorf("%s on %s: exit %d: %s", tt.then, tt.driver, code, stderr)

@@ -93,7 +93,7 @@ func TestProtectionAddedLaterCounts(t *testing.T) {
 func TestARuleInAGroupActsOnCarriedItems(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, "[[rule]]\nname = 'host'\ngroup = 'g'\nwhen.instance.host = 'a.test'\nthen = ['ban']")
-	author, group := w.actor("author@a.test"), w.group("news@lemmy.test")
+	author, group := w.actor("author@a.test"), w.group("cats@lemmy.test")
 	w.expect(forwarded, group, group.Activity("Announce", author.Activity("Create", w.remote.Publish(author.Note("hello")))))
 	w.expectSettled("ban done")
 }

@@ -54,6 +54,9 @@ func (r *Report) Warnf(at Pos, format string, args ...any) {
 	r.warnings = append(r.warnings, Problem{at, fmt.Sprintf(format, args...)})
 }
 
+// Len returns the number of errors so far.
+func (r *Report) Len() int { return len(r.errors) }
+
 // Err returns the errors as Problems in the order of the files, or nil.
 func (r *Report) Err() error {
 	if len(r.errors) == 0 {
