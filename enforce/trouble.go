@@ -8,10 +8,7 @@ import (
 	"fedigate/internal/trouble"
 )
 
-const (
-	breakerTrouble = "breaker"
-	syncTrouble    = "blocklist"
-)
+const syncTrouble = "blocklist"
 
 func credentialsTrouble(lane string) string { return "credentials " + lane }
 
@@ -28,10 +25,7 @@ func (e *Enforcer) credentialsFailed(lane string, err error) {
 
 func (e *Enforcer) breakerOpened(key string, limit int, rule string) {
 	e.src.Log.Warn("the breaker has opened: further actions wait for `fedigate actions approve`", "limit", key, "value", limit, "rule", rule)
-	e.src.Troubles.Raise(trouble.Report{
-		Key: breakerTrouble, Severity: alert.Critical, Title: "The breaker has opened", Detail: fmt.Sprintf("rule %q went over %s = %d", rule, key, limit),
-		Mend: "Further penalties wait. See fedigate actions --state waiting, and then approve or discard them.",
-	})
+	e.src.Troubles.Raise(trouble.BreakerOpen(fmt.Sprintf("rule %q went over %s = %d", rule, key, limit)))
 }
 
 // reportInstead hands the moderators a report that the server would not take.
@@ -61,6 +55,6 @@ func (e *Enforcer) noteTrouble(entry *ledger.Entry, was ledger.State) {
 		e.src.Troubles.Clear(credentialsTrouble(e.laneOf(entry)))
 	}
 	if was == ledger.Waiting && len(e.breaker.waiting) == 0 {
-		e.src.Troubles.Clear(breakerTrouble)
+		e.src.Troubles.Clear(trouble.Breaker)
 	}
 }

@@ -1,7 +1,6 @@
 package notify
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -10,6 +9,7 @@ import (
 	"fedigate/inspect"
 	"fedigate/internal/alert"
 	"fedigate/internal/clip"
+	"fedigate/internal/explain"
 	"fedigate/internal/ledger"
 	"fedigate/policy"
 )
@@ -35,8 +35,9 @@ func (t tally) describe(noun string) string {
 	return count(len(t), noun)
 }
 
-// compose writes what a wave has to tell. hits are its own, with their outcomes.
-func compose(d *destination, w *wave, hits []hit) (alert.Message, topic) {
+// compose writes what a wave has to tell. hits are its own, with their outcomes, and
+// lapsed the actions that it showed as pending and that came to nothing.
+func compose(d *destination, w *wave, hits []hit, lapsed []*ledger.Entry) (alert.Message, topic) {
 	m := alert.Message{Severity: w.Severity, Data: alert.Data{Type: "hits", Severity: w.Severity, Count: w.Count}}
 	for _, h := range hits {
 		m.Data.Hits = append(m.Data.Hits, h.Hit)
@@ -50,6 +51,8 @@ func compose(d *destination, w *wave, hits []hit) (alert.Message, topic) {
 			m.Lines = append(m.Lines, alert.Line{strong(rule), plain(": " + count(w.Rules[rule], "hit"))})
 		}
 		m.Lines = append(m.Lines, briefly(d, hits)...)
+	case len(lapsed) > 0 && news == 0:
+		m.Title = first.Rule + ": " + count(len(lapsed), "action") + " not carried out"
 	case w.Count == 1:
 		m.Title, m.Lines = first.Rule+": "+first.headline(), first.details(d)
 	case w.Sends == 0 || w.Receipt != "":
@@ -62,8 +65,14 @@ func compose(d *destination, w *wave, hits []hit) (alert.Message, topic) {
 	}
 	for _, h := range hits {
 		about.Decisions = append(about.Decisions, h.Decision)
+		about.Earlier = append(about.Earlier, h.decisions()[1:]...)
 	}
-	m.Data.Title = m.Title
+	var details []string
+	for _, e := range lapsed {
+		isFlagged := slices.ContainsFunc(w.Hits, func(h hit) bool { return h.Flagged && h.Host == e.Host })
+		m.Lines, details = append(m.Lines, actionLine(e, isFlagged)), append(details, explain.Action(e))
+	}
+	m.Data.Title, m.Data.Detail = m.Title, strings.Join(details, "\n")
 	return m, about
 }
 
@@ -114,12 +123,15 @@ func (h *hit) headline() string {
 func (h *hit) who() alert.Line {
 	switch {
 	case h.Kind == string(inspect.KindInstance):
-		return alert.Line{remote(h.Host)}
+		return alert.Line{named("", h.Host, h.Flagged)}
 	case h.Proven:
-		return alert.Line{remote(cmp.Or(h.Author, h.Host, "nobody")), plain(" (proven)")}
+		return alert.Line{named(h.Author, h.Host, h.Flagged), plain(" (proven)")}
 	}
-	return alert.Line{remote(cmp.Or(h.Author, h.Host, "nobody")), plain(" ("), strong("not proven"), plain(")")}
+	return alert.Line{named(h.Author, h.Host, h.Flagged), plain(" ("), strong("not proven"), plain(")")}
 }
+
+// ids names each of the hit's decisions, as the actions may belong to either.
+func (h *hit) ids() string { return strings.Join(h.decisions(), " ") }
 
 func labelled(label string, spans ...alert.Span) alert.Line {
 	return append(alert.Line{plain(label + ": ")}, spans...)
@@ -127,8 +139,8 @@ func labelled(label string, spans ...alert.Span) alert.Line {
 
 func (h *hit) details(d *destination) []alert.Line {
 	lines := []alert.Line{labelled("From", h.who()...)}
-	if h.Reason != "" {
-		lines = append(lines, labelled("Reason", remote(h.Reason)))
+	if len(h.Why) > 0 {
+		lines = append(lines, labelled("Reason", h.Why...))
 	}
 	if h.Quote != "" {
 		lines = append(lines, labelled("Quote", remote(h.Quote)))
@@ -138,7 +150,7 @@ func (h *hit) details(d *destination) []alert.Line {
 	if len(h.Actions) > 0 {
 		lines = append(lines, labelled("Actions", h.outcomes(true)...))
 	}
-	return append(lines, labelled("Decision", append(alert.Line{plain(h.Decision)}, h.links(d)...)...))
+	return append(lines, labelled("Decision", append(alert.Line{plain(h.ids())}, h.links(d)...)...))
 }
 
 func (h *hit) outcomes(withNotes bool) alert.Line {
@@ -170,7 +182,7 @@ func briefly(d *destination, hits []hit) []alert.Line {
 		if d.Digest > 0 {
 			what = h.Rule + ": " + what
 		}
-		line := append(alert.Line{plain(h.Decision + " · " + what + " · ")}, h.who()...)
+		line := append(alert.Line{plain(h.ids() + " · " + what + " · ")}, h.who()...)
 		if h.Quote != "" {
 			line = append(line, plain(" · "), remote(clip.Start(h.Quote, 200)))
 		}

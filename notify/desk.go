@@ -13,7 +13,6 @@ import (
 	"fedigate/internal/channels"
 	"fedigate/internal/clip"
 	"fedigate/internal/desk"
-	"fedigate/internal/explain"
 	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
 	"fedigate/internal/store"
@@ -132,7 +131,7 @@ func (r *request) ids(ctx context.Context) ([]string, error) {
 	if err == nil && len(ids) < r.about.Count {
 		err = fmt.Errorf("that alert stands for %d hits, more than it shows: give the id of one decision", r.about.Count)
 	}
-	return ids, err
+	return slices.Concat(ids, r.about.Earlier), err
 }
 
 func (r *request) decision(ctx context.Context, id string) (journal.Record, []*ledger.Entry, error) {
@@ -259,7 +258,7 @@ func (r *request) give(ctx context.Context, title string, c ledger.Command) (ans
 		if err != nil {
 			return answer{}, err
 		}
-		a.lines = append(a.lines, alert.Line{remote(explain.Action(entry))})
+		a.lines = append(a.lines, actionLine(entry, false))
 	}
 	return a, nil
 }

@@ -24,7 +24,7 @@ func TestBanAndUndoByAnsweringAnAlert(t *testing.T) {
 	f.pass(time.Second)
 	receipt := room.last().Key
 
-	says(t, f.say("ban 2d", receipt), id+"-m1 done ban "+eve, "until 2026-03-03", "by @mod:home.test")
+	says(t, f.say("ban 2d", receipt), id+"-m1 done ban `eve@a.test`", "until 2026-03-03", "by «@mod:home.test»")
 	f.banned(eve, true)
 	f.pass(10 * time.Second)
 	says(t, room.last(), "ban done («for 2d, by @mod:home.test»)")
@@ -113,7 +113,7 @@ func TestExplainQuotesAsItsChannelDoes(t *testing.T) {
 		ev := f.post("eve@a.test")
 		ev.Content.Visibility = c.visibility
 		m := f.say("explain "+f.judge(ev), "")
-		says(t, m, "FIRED spam")
+		says(t, m, "\nFIRED spam (", "\nauthor `eve@a.test`", "\nVerdict: drop")
 		if strings.Contains(text(m), "blogspam.example") != c.match || strings.Contains(text(m), "today") != c.whole {
 			t.Errorf("%s:\n%s", name, text(m))
 		}

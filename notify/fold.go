@@ -143,6 +143,6 @@ func (n *Notifier) prune(ctx context.Context) error {
 	if err != nil || len(changes) == 0 {
 		return err
 	}
-	n.src.Log.Warn("dropping the open alerts of channels that were removed or renamed", "alerts", len(changes)/2)
+	n.src.Log.Warn("dropping the open alerts of channels that were removed or changed", "alerts", len(changes)/2)
 	return n.src.Store.Write(ctx, store.Lazy, changes...)
 }

@@ -35,7 +35,8 @@ func rule(name, then string, more ...string) string {
 // inbox is a channel that keeps what it is sent.
 type inbox struct {
 	alert.Setup
-	editor bool
+	editor  bool
+	address string
 	// fail, if set, gives the error of each try.
 	fail        func(alert.Message) error
 	tried, sent []alert.Message
@@ -49,7 +50,7 @@ func (i *inbox) Open(alert.Env) ([]alert.Destination, error) {
 	if i.editor {
 		return []alert.Destination{{Name: "room", Channel: editor{i}}}, nil
 	}
-	return []alert.Destination{{Name: "hook", Channel: i}}, nil
+	return []alert.Destination{{Name: "hook", Address: i.address, Channel: i}}, nil
 }
 
 func (i *inbox) Send(_ context.Context, m alert.Message) (string, error) {
@@ -176,7 +177,7 @@ func (f *fixture) say(command, about string) alert.Message {
 	return roomDesk{f.Notifier, f.tables[0]}.Do(f.t.Context(), "@mod:home.test", strings.Fields(command), about)
 }
 
-// text shows a stranger's words in «», and links in <>.
+// text shows a stranger's words in «», names in backticks, and links in <>.
 func text(m alert.Message) string {
 	all := m.Title
 	for _, line := range m.Lines {
@@ -185,6 +186,8 @@ func text(m alert.Message) string {
 			switch s.Style {
 			case alert.Remote:
 				all += "«" + s.Text + "»"
+			case alert.Name:
+				all += "`" + s.Text + "`"
 			case alert.Link:
 				all += s.Text + "<" + s.URL + ">"
 			default:

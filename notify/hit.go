@@ -42,10 +42,17 @@ type hit struct {
 	Trial bool     `json:"trial,omitempty"`
 	// Unlinked is set when an id is also one of the item's own links, or is too long.
 	Unlinked bool `json:"unlinked,omitempty"`
+	// Flagged is set when a check found the author's host in the item's text or links.
+	Flagged bool `json:"flagged,omitempty"`
+	// Why is Reason, with the admin's words told apart from what was filled in.
+	Why alert.Line `json:"why,omitempty"`
 	// Report is set when it stands in for a report that the server would not take.
 	Report bool `json:"report,omitempty"`
 	// Same is equal for copies of one item, whoever carried them.
 	Same string `json:"same"`
+
+	// pending has the ids of those of its Actions that have yet to end.
+	pending []string
 }
 
 // Stage returns the changes that queue a new decision's alerts, for the caller to
@@ -56,7 +63,7 @@ func (n *Notifier) Stage(cfg *config.Config, r *journal.Record, ev *inspect.Even
 		if step.Alert == "" {
 			continue
 		}
-		h := newHit(r, step, alert.Severity(step.Alert))
+		h := newHit(r, d.Steps, step, alert.Severity(step.Alert))
 		h.Trial = step.Observe || cfg.Server.Observe
 		if r.Withheld { // a channel may quote what the log does not keep
 			h.quote(journal.Describe(ev, d, true).Text, step)
@@ -68,14 +75,16 @@ func (n *Notifier) Stage(cfg *config.Config, r *journal.Record, ev *inspect.Even
 	return changes
 }
 
-func newHit(r *journal.Record, step policy.Step, severity alert.Severity) hit {
+// newHit returns the hit of step, which is one of steps.
+func newHit(r *journal.Record, steps []policy.Step, step policy.Step, severity alert.Severity) hit {
+	values := action.Values{Rule: step.Rule, Decision: r.ID, Item: r.Item, Author: r.Author, Host: r.Host}
 	h := hit{
 		Hit: alert.Hit{
 			Decision: r.ID, Time: r.Time, Rule: step.Rule, Verdict: string(r.Verdict), Observed: r.Observed,
 			Kind: string(r.Kind), Item: r.Item, Author: r.Author, Host: r.Host, Proven: r.Proven,
-			Reason: action.Values{Rule: step.Rule, Decision: r.ID, Item: r.Item, Author: r.Author, Host: r.Host}.Expand(step.Reason),
+			Reason: values.Expand(step.Reason),
 		},
-		Severity: severity, Private: r.Private(), Late: r.Late, Edited: r.Edited,
+		Severity: severity, Private: r.Private(), Late: r.Late, Edited: r.Edited, Flagged: flagged(r.Host, steps),
 		Same: digest(step.Rule, string(r.Kind), r.Item, r.Author, r.Host, r.Text, fmt.Sprint(r.Observed)),
 	}
 	if r.Kind == inspect.KindInstance { // there is no delivery to stop
@@ -87,6 +96,7 @@ func newHit(r *journal.Record, step policy.Step, severity alert.Severity) hit {
 		return word == string(action.Notify) || word == string(action.Allow) || word == h.Verdict
 	})
 	h.quote(r.Text, step)
+	h.Why = reason(step.Reason, values, h.Flagged)
 	return h
 }
 
@@ -122,6 +132,14 @@ func (n *Notifier) queue(h hit) []store.Change {
 		h.Minimal = ""
 	}
 	return []store.Change{record(h.key(), h, h.Time.Add(longestOutage)), h.job().Change()}
+}
+
+// decisions returns its own, and then that on an earlier copy.
+func (h *hit) decisions() []string {
+	if h.Earlier == "" {
+		return []string{h.Decision}
+	}
+	return []string{h.Decision, h.Earlier}
 }
 
 func (h *hit) key() string { return hitPrefix + h.Decision + "/" + digest(h.Rule, h.Same) }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"fedigate/internal/action"
 	"fedigate/internal/alert"
 	"fedigate/internal/buildinfo"
 	"fedigate/internal/channels"
@@ -31,18 +32,45 @@ func (r *request) explain(ctx context.Context) (answer, error) {
 	if err != nil {
 		return answer{}, err
 	}
+	isFlagged := flagged(record.Host, record.Steps)
 	unquote(&record, r.table.Quoting(record.Private()))
-	report := explain.New([]journal.Record{record}, nil)
-	report.Actions = family
 	var page strings.Builder
-	err = report.Write(&page)
+	err = explain.New([]journal.Record{record}, nil).Write(&page)
 	a := answer{title: "Decision " + record.ID}
 	for line := range strings.Lines(page.String()) {
-		if strings.TrimSpace(line) != "" {
-			a.lines = append(a.lines, alert.Line{remote(line)})
+		if line = strings.Join(strings.Fields(line), " "); line != "" {
+			a.lines = append(a.lines, explained(line, &record, isFlagged))
 		}
 	}
+	for _, e := range family {
+		a.lines = append(a.lines, actionLine(e, isFlagged))
+	}
 	return a, err
+}
+
+// explained tells the gate's and the admin's words, in a line of an explanation, from
+// what may be a stranger's.
+func explained(line string, r *journal.Record, isFlagged bool) alert.Line {
+	first, rest, _ := strings.Cut(line, " ")
+	switch first {
+	case "Verdict:", "decision":
+		return alert.Line{plain(line)}
+	case "author":
+		return alert.Line{plain("author "), named(r.Author, r.Host, isFlagged), plain(" · "), remote(rest)}
+	}
+	for _, s := range r.Steps {
+		values := action.Values{Rule: s.Rule, Decision: r.ID, Item: r.Item, Author: r.Author, Host: r.Host}
+		if first == "reason" && s.Reason != "" && (r.Reason == s.Reason || r.Reason == values.Expand(s.Reason)) {
+			return append(alert.Line{plain("reason ")}, reason(s.Reason, values, isFlagged)...)
+		}
+		rule := s.Rule + " (" + s.Source + ")"
+		if detail, ok := strings.CutPrefix(rest, rule); ok && s.Outcome == policy.Fired && first == "FIRED" {
+			return alert.Line{plain(first + " " + rule + detail)}
+		} else if ok && first == string(s.Outcome) {
+			return alert.Line{plain(first + " " + rule), remote(detail)}
+		}
+	}
+	return alert.Line{remote(line)}
 }
 
 // unquote takes out what a room may not see, and the rules that had no part.

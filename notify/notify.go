@@ -13,6 +13,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"log/slog"
 	"sync"
@@ -26,6 +27,7 @@ import (
 	"fedigate/internal/facts"
 	"fedigate/internal/metrics"
 	"fedigate/internal/outbox"
+	"fedigate/internal/trouble"
 )
 
 // The lanes of the outbox, and the prefixes of the keys in store.Alerts. All are stored.
@@ -63,7 +65,8 @@ type Notifier struct {
 type destination struct {
 	*channels.Table
 	channel alert.Channel
-	// name is unique, and id is its digest.
+	// Both are unique. id is a digest of where it leads and what it may quote, so that
+	// no destination inherits what is stored for another.
 	name, id string
 
 	// turn keeps a word of a failing store from overlapping the lane's own sends.
@@ -99,7 +102,7 @@ func New(sources *facts.Sources, current func() *config.Config, m *metrics.Metri
 	n := &Notifier{
 		src: sources, config: current, metrics: m, apply: apply, tables: current().Notify,
 		folding: outbox.New(sources.Store, sources.Now, sources.Log), sending: outbox.New(sources.Store, sources.Now, sources.Log),
-		watch: watcher{unstored: map[string]time.Time{}},
+		watch: watcher{unstored: map[string]time.Time{}, lasting: map[string]trouble.Report{}},
 	}
 	if len(n.tables) == 0 {
 		n.tables = []*channels.Table{channels.Fallback()}
@@ -119,16 +122,16 @@ func New(sources *facts.Sources, current func() *config.Config, m *metrics.Metri
 	return n, nil
 }
 
-// opener opens tables, and keeps their destinations' names apart.
+// opener opens tables, and keeps their destinations' names and ids apart.
 type opener struct {
-	env   alert.Env
-	names map[string]int
+	env        alert.Env
+	names, ids map[string]int
 }
 
 func newOpener(src *facts.Sources, s *config.Settings, log *slog.Logger) opener {
 	return opener{
 		env:   alert.Env{Transport: src.Configured, Now: src.Now, Log: log, Domain: s.Server.Domain, Store: src.Store, Backend: src.Backend},
-		names: map[string]int{},
+		names: map[string]int{}, ids: map[string]int{},
 	}
 }
 
@@ -143,14 +146,16 @@ func (o opener) open(t *channels.Table) ([]*destination, error) {
 		if o.names[name]++; o.names[name] > 1 {
 			name += fmt.Sprintf(" (%d)", o.names[name])
 		}
-		dests = append(dests, &destination{Table: t, channel: d.Channel, name: name, id: digest(name)})
+		id := digest(t.Name, d.Name, d.Address, fmt.Sprint(t.Quoting(false), " ", t.Quoting(true)))
+		o.ids[id]++
+		dests = append(dests, &destination{Table: t, channel: d.Channel, name: name, id: digest(id, fmt.Sprint(o.ids[id]))})
 	}
 	return dests, err
 }
 
 // Run sends alerts, watches for trouble and takes commands, until ctx ends.
 func (n *Notifier) Run(ctx context.Context) {
-	if err := n.prune(ctx); err != nil && ctx.Err() == nil {
+	if err := errors.Join(n.prune(ctx), n.recall(ctx)); err != nil && ctx.Err() == nil {
 		n.src.Troubles.StoreFailed(err)
 	}
 	var all sync.WaitGroup

@@ -2,6 +2,7 @@ package notify
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strings"
 
@@ -10,6 +11,7 @@ import (
 	"fedigate/internal/clip"
 	"fedigate/internal/ledger"
 	"fedigate/internal/span"
+	"fedigate/internal/store"
 )
 
 // observed is the state of an action that observe mode kept from being taken.
@@ -21,9 +23,13 @@ func (n *Notifier) withOutcomes(ctx context.Context, hits []hit) (_ []hit, settl
 	hits, settled = slices.Clone(hits), true
 	for i := range hits {
 		h := &hits[i]
-		family, err := ledger.Family(ctx, n.src.Store, h.Decision)
-		if err != nil {
-			return nil, false, err
+		var family []*ledger.Entry
+		for _, id := range slices.Backward(h.decisions()) {
+			entries, err := ledger.Family(ctx, n.src.Store, id)
+			if err != nil {
+				return nil, false, err
+			}
+			family = append(family, entries...)
 		}
 		h.Proven = h.Proven || confirmed(family)
 		for _, e := range family {
@@ -32,6 +38,9 @@ func (n *Notifier) withOutcomes(ctx context.Context, hits []hit) (_ []hit, settl
 			}
 			settled = settled && e.State != ledger.Proving && (!e.Busy() || e.Note != "")
 			h.Actions = append(h.Actions, outcome(e))
+			if isPending(e) {
+				h.pending = append(h.pending, e.ID)
+			}
 		}
 		for _, word := range h.Then {
 			if h.Trial {
@@ -42,6 +51,27 @@ func (n *Notifier) withOutcomes(ctx context.Context, hits []hit) (_ []hit, settl
 		}
 	}
 	return hits, settled, nil
+}
+
+func isPending(e *ledger.Entry) bool {
+	return e.State == ledger.Proving || e.State == ledger.Queued || e.State == ledger.Waiting
+}
+
+// follow sorts actions that were shown as pending into those that still are, and
+// those that have failed or been skipped.
+func (n *Notifier) follow(ctx context.Context, ids []string) (pending []string, lapsed []*ledger.Entry, _ error) {
+	for _, id := range ids {
+		switch e, err := ledger.Get(ctx, n.src.Store, id); {
+		case errors.Is(err, store.ErrNotFound):
+		case err != nil:
+			return nil, nil, err
+		case isPending(e):
+			pending = append(pending, id)
+		case e.State == ledger.Failed || e.State == ledger.Skipped:
+			lapsed = append(lapsed, e)
+		}
+	}
+	return pending, lapsed, nil
 }
 
 // confirmed reports whether a rule's action on the author has passed the stage of proof.

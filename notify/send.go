@@ -10,6 +10,7 @@ import (
 
 	"fedigate/internal/alert"
 	"fedigate/internal/api"
+	"fedigate/internal/ledger"
 	"fedigate/internal/outbox"
 	"fedigate/internal/span"
 	"fedigate/internal/store"
@@ -24,6 +25,8 @@ const (
 	waveLook = 2 * time.Second
 	// maxRefusals bounds the tries of a message that is refused; they span about an hour.
 	maxRefusals = 8
+	// maxDoubts bounds those that may each have arrived; they span about six hours.
+	maxDoubts = 8
 	// deadAfter is how long a destination may fail before the others hear of it.
 	deadAfter = time.Minute
 	// answerableFor is how long a moderator can answer an alert without giving an id.
@@ -67,16 +70,28 @@ func (n *Notifier) prepare(ctx context.Context, d *destination, key string) (*al
 		return nil, 0, err
 	case w.Sending != nil && now.Sub(w.Last) > longestOutage+d.Digest:
 		n.src.Log.Error("giving up on an alert", "channel", d.name, "title", w.Sending.Title)
-		fallthrough
-	case w.over(d, now):
 		return nil, 0, n.src.Store.Write(ctx, store.Lazy, erase(key))
 	case w.Sending != nil:
 		return w.Sending, 0, nil
+	}
+	pending, lapsed, err := n.follow(ctx, w.Pending)
+	switch {
+	case err != nil:
+		return nil, 0, err
+	case w.over(d, now) && len(lapsed) == 0:
+		return nil, 0, n.src.Store.Write(ctx, store.Lazy, erase(key))
 	case d.Digest > 0 && !w.ending(d, now):
 		return nil, min(w.Started.Add(d.Digest).Sub(now), time.Minute), nil
-	case w.Told == w.Count && w.Receipt == "", w.Sends > 0 && now.Sub(w.SentAt) < w.pause(d) && !w.ending(d, now):
+	case w.Told == w.Count && w.Receipt == "" && len(lapsed) == 0, w.Sends > 0 && now.Sub(w.SentAt) < w.pause(d) && !w.ending(d, now):
 		return nil, waveLook, nil
 	}
+	w.Pending = pending
+	return n.draft(ctx, d, key, w, lapsed)
+}
+
+// draft writes down a wave's next message, if it has news, and returns as prepare does.
+func (n *Notifier) draft(ctx context.Context, d *destination, key string, w *wave, lapsed []*ledger.Entry) (*alert.Message, time.Duration, error) {
+	now := n.src.Now()
 	hits, settled, err := n.withOutcomes(ctx, w.Hits)
 	if err != nil {
 		return nil, 0, err
@@ -84,18 +99,21 @@ func (n *Notifier) prepare(ctx context.Context, d *destination, key string) (*al
 	if !settled && w.Sends == 0 && now.Sub(w.Started) < settleWait {
 		return nil, settleLook, nil
 	}
-	m, about := compose(d, w, hits)
+	m, about := compose(d, w, hits, lapsed)
 	sum := digest(m.Title, fmt.Sprint(m.Lines))
 	if sum == w.Sum {
 		return nil, waveLook, nil
 	}
 	m.Key, m.Replaces, m.Data.Time = fmt.Sprint(w.ID, "-", w.Sends), w.Receipt, now.UTC()
+	if !d.edits() {
+		w.await(hits)
+	}
 	w.Sending, w.Topic, w.Sum, w.Told, w.Sends = &m, about, sum, w.Count, w.Sends+1
-	if d.Digest > 0 { // what comes meanwhile is for the next one
+	if w.ending(d, now) { // this is its last message, so what comes meanwhile is for the next wave
 		*w = wave{Last: now, Sending: w.Sending, Topic: about}
 	}
 	// An edit may be read, and answered, before it is known to have been sent.
-	return &m, 0, n.src.Store.Write(ctx, store.Durable, append(answerable(w.Receipt, about, now), record(key, w, time.Time{}))...)
+	return &m, 0, n.src.Store.Write(ctx, store.Durable, append(answerable(m.Replaces, about, now), record(key, w, time.Time{}))...)
 }
 
 // answerable returns the changes that tie a receipt, and each of its lines, to a topic.
@@ -113,7 +131,9 @@ func answerable(receipt string, about topic, now time.Time) []store.Change {
 // conclude records how a try ended.
 func (n *Notifier) conclude(ctx context.Context, d *destination, key, receipt string, err error) (*outbox.Retry, error) {
 	failure := cmp.Or(api.AsFailure(err), &api.Failure{Trouble: api.Flaky})
-	if err != nil && failure.Trouble != api.Refused {
+	_, repeatable := errors.AsType[alert.Repeatable](err)
+	doubtful := failure.MayHaveWorked() && !repeatable
+	if err != nil && failure.Trouble != api.Refused && !doubtful {
 		return &outbox.Retry{After: min(failure.RetryAfter, time.Hour), Lane: true}, nil
 	}
 	n.mu.Lock()
@@ -124,17 +144,25 @@ func (n *Notifier) conclude(ctx context.Context, d *destination, key, receipt st
 	}
 	now, retry := n.src.Now(), &outbox.Retry{After: waveLook}
 	var changes []store.Change
-	switch w.Refusals++; {
+	if doubtful {
+		w.Doubts++
+	} else {
+		w.Refusals++
+	}
+	switch {
 	case err == nil:
-		if changes = answerable(receipt, w.Topic, now); d.edits() {
+		// With no Sends, the message was the last of the wave before.
+		if changes = answerable(receipt, w.Topic, now); d.edits() && w.Sends > 0 {
 			w.Receipt = cmp.Or(w.Receipt, receipt)
 		}
-		w.Sending, w.Refusals, w.SentAt = nil, 0, now
-	case w.Sending.Replaces != "": // the message may have been deleted, so a new one is sent
+		w.Sending, w.Refusals, w.Doubts, w.SentAt = nil, 0, 0, now
+	case !doubtful && w.Sending.Replaces != "": // the message may have been deleted, so a new one is sent
 		w.Sending.Key, w.Sending.Replaces, w.Receipt = w.Sending.Key+"n", "", ""
-	case w.Refusals >= maxRefusals:
+	case w.Refusals >= maxRefusals, w.Doubts >= maxDoubts:
 		n.src.Log.Error("giving up on an alert", "channel", d.name, "title", w.Sending.Title)
-		w.Sending, w.Refusals, w.SentAt = nil, 0, now
+		w.Sending, w.Refusals, w.Doubts, w.SentAt = nil, 0, 0, now
+	case doubtful:
+		retry.After = max(time.Second<<(2*w.Doubts), min(failure.RetryAfter, time.Hour))
 	default: // the admin may yet mend it, as by inviting the bot
 		retry.After = 15 * time.Second << w.Refusals
 	}

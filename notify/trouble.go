@@ -10,6 +10,7 @@ import (
 	"fedigate/internal/alert"
 	"fedigate/internal/clip"
 	"fedigate/internal/journal"
+	"fedigate/internal/ledger"
 	"fedigate/internal/store"
 	"fedigate/internal/trouble"
 	"fedigate/policy"
@@ -29,22 +30,41 @@ type told struct {
 	Earliest time.Time `json:"earliest"`
 }
 
-// hear deals with what has been left on the board.
+// hear deals with what has been left on the board, and reminds of what lasts.
 func (n *Notifier) hear(ctx context.Context) {
 	for _, r := range n.src.Troubles.Take() {
 		var err error
 		switch {
 		case r.Over:
+			delete(n.watch.lasting, r.Key)
 			err = n.clear(ctx, r.Key)
 		case r.Decision != "":
 			err = n.report(ctx, r)
 		default:
+			if r.Lasts {
+				n.watch.lasting[r.Key] = r
+			}
 			err = n.tell(ctx, r)
 		}
 		if err != nil && r.Key != trouble.Store {
 			n.src.Troubles.StoreFailed(err)
 		}
 	}
+	for _, r := range n.watch.lasting {
+		if err := n.tell(ctx, r); err != nil {
+			n.src.Troubles.StoreFailed(err)
+		}
+	}
+}
+
+// recall finds a breaker that opened before the gate started.
+func (n *Notifier) recall(ctx context.Context) error {
+	return ledger.Each(ctx, n.src.Store, func(e *ledger.Entry) bool {
+		if e.State == ledger.Waiting {
+			n.watch.lasting[trouble.Breaker] = trouble.BreakerOpen("actions from before the gate's last start still wait")
+		}
+		return e.State != ledger.Waiting
+	})
 }
 
 func (n *Notifier) clear(ctx context.Context, key string) error {
@@ -69,7 +89,7 @@ func (n *Notifier) report(ctx context.Context, r trouble.Report) error {
 	if i := slices.IndexFunc(decision.Steps, func(s policy.Step) bool { return s.Rule == r.Rule }); i >= 0 {
 		step = decision.Steps[i]
 	}
-	h := newHit(&decision, step, r.Severity)
+	h := newHit(&decision, decision.Steps, step, r.Severity)
 	// The item's own links are not on record, so no id can be told from them.
 	h.Report, h.Same, h.Time, h.Unlinked = true, digest(r.Key), n.src.Now().UTC(), !h.Proven
 	defer n.Wake()

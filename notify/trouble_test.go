@@ -3,6 +3,8 @@ package notify
 import (
 	"errors"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"testing"
 	"time"
 
@@ -111,4 +113,40 @@ func TestReportsThatTheServerCannotFileFoldIntoAWave(t *testing.T) {
 	f.pass(time.Minute)
 	got(t, hook, 1)
 	says(t, hook.last(), "spam: reports an account", "50 authors")
+}
+
+func TestWhatIsRaisedOnceIsToldAgainWhileItLasts(t *testing.T) {
+	hook := &inbox{}
+	f := newFixture(t, "[enforce]\nbans_per_hour = 0\n"+logTable+rule("spam", "'drop', 'ban'"), hook)
+	f.judge(f.post("eve@a.test"))
+	f.src.Troubles.ReloadFailed(errors.New("config.toml:3: unknown key"))
+	f.pass(remindAfter - time.Hour)
+	got(t, hook, 2)
+	f.pass(2 * time.Hour)
+	got(t, hook, 4)
+
+	f.start(f.src)
+	must(0, f.recall(t.Context()))
+	f.pass(remindAfter)
+	got(t, hook, 5)
+	says(t, hook.last(), "The breaker has opened")
+	f.say("approve all", "")
+	f.pass(2 * remindAfter)
+	got(t, hook, 5)
+}
+
+func TestAnActionThatFailsForGoodIsTold(t *testing.T) {
+	fediseer := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		http.Error(w, `{"message": "Input payload validation failed"}`, http.StatusBadRequest)
+	}))
+	defer fediseer.Close()
+	hook := &inbox{}
+	f := newFixture(t, fmt.Sprintf("[fediseer]\nurl = %q\napi_key = 'example-key'\n", fediseer.URL)+logTable+rule("spam", "'drop', 'censure'"), hook)
+	id := f.judge(f.post("eve@a.test"))
+	for range 12 {
+		f.enforcer.Drain(t.Context())
+		f.pass(10 * time.Second)
+	}
+	got(t, hook, 1)
+	says(t, hook.last(), "An action failed for good: censure", id, "on a.test", "validation failed", "fedigate actions retry")
 }

@@ -37,6 +37,8 @@ type watcher struct {
 	// unstored holds until when the troubles that were sent past the store are known.
 	unstored map[string]time.Time
 	sends    sync.WaitGroup
+	// lasting holds the troubles that nobody raises again.
+	lasting map[string]trouble.Report
 }
 
 type sample struct {
@@ -57,6 +59,7 @@ func (n *Notifier) keepWatch(ctx context.Context) {
 			return
 		case <-ticker.C:
 			n.look()
+			n.hear(ctx)
 		case <-n.src.Troubles.News():
 			n.hear(ctx)
 		}

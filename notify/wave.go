@@ -22,6 +22,8 @@ const (
 	digestKept = 19
 	// maxCounted bounds the authors, and the hosts, that a wave tells apart.
 	maxCounted = 1000
+	// maxPending bounds the actions that a wave follows.
+	maxPending = 50
 )
 
 // wave is what one destination has been told, and has yet to be told, of one rule. A
@@ -48,9 +50,13 @@ type wave struct {
 	// Receipt is that of the message that is edited.
 	Receipt string `json:"receipt,omitempty"`
 	// Sending is written down before it is sent, so that each try is the same.
-	Sending  *alert.Message `json:"sending,omitempty"`
-	Topic    topic          `json:"topic,omitzero"`
-	Refusals int            `json:"refusals,omitempty"`
+	Sending *alert.Message `json:"sending,omitempty"`
+	Topic   topic          `json:"topic,omitzero"`
+	// Refusals and Doubts count its tries that were refused, and that may have arrived.
+	Refusals int `json:"refusals,omitempty"`
+	Doubts   int `json:"doubts,omitempty"`
+	// Pending has the ids of the actions that a message which cannot be edited showed as pending.
+	Pending []string `json:"pending,omitempty"`
 }
 
 // topic is what a message stands for, when a moderator answers it.
@@ -59,6 +65,8 @@ type topic struct {
 	Decisions []string `json:"decisions,omitempty"`
 	Count     int      `json:"count,omitempty"`
 	Authors   int      `json:"authors,omitempty"`
+	// Earlier lists the decisions on unproven copies of the same items.
+	Earlier []string `json:"earlier,omitempty"`
 }
 
 // tally is a sorted set of hashes of names.
@@ -104,11 +112,21 @@ func (w *wave) add(d *destination, h hit, now time.Time) {
 	}
 }
 
-// upgrade shows a proven copy in place of the unproven one that was counted.
+// upgrade shows a proven copy in place of the unproven one that was counted. It keeps
+// that one's id, as an action is taken once, under the decision that came first.
 func (w *wave) upgrade(h hit) {
 	if i := slices.IndexFunc(w.Hits, func(old hit) bool { return old.Same == h.Same }); i >= 0 {
+		h.Earlier = w.Hits[i].Decision
 		w.Hits[i] = h
 	}
+}
+
+// await adds the pending actions of the hits that are new in a message.
+func (w *wave) await(hits []hit) {
+	for _, h := range hits[max(min(w.Told, 1), len(hits)-(w.Count-w.Told)):] {
+		w.Pending = append(w.Pending, h.pending...)
+	}
+	w.Pending = w.Pending[max(0, len(w.Pending)-maxPending):]
 }
 
 // ending reports whether the wave's time is up, whatever it has yet to tell.

@@ -2,6 +2,7 @@ package notify
 
 import (
 	"fmt"
+	"net/http"
 	"reflect"
 	"regexp"
 	"strings"
@@ -15,8 +16,9 @@ import (
 )
 
 func failing(trouble api.Trouble) func(alert.Message) error {
+	status := map[api.Trouble]int{api.Down: http.StatusServiceUnavailable}[trouble]
 	return func(alert.Message) error {
-		return &api.Failure{Trouble: trouble, Request: "POST /hook", Detail: "it broke"}
+		return &api.Failure{Trouble: trouble, Status: status, Request: "POST /hook", Detail: "it broke"}
 	}
 }
 
@@ -25,9 +27,8 @@ func TestAnAlertSaysItAll(t *testing.T) {
 	f := newFixture(t, logTable+rule("spam", "'drop', 'ban', 'notify'", "reason = 'Spam'", "ban.duration = '2d'"), hook)
 	id := f.judge(f.post("eve@a.test"))
 	f.pass(time.Second)
-	want := `spam: dropped a post
-From: «https://a.test/u/eve» (proven)
-Reason: «Spam»
+	want := "spam: dropped a post\nFrom: `eve@a.test` (proven)" + `
+Reason: Spam
 Quote: «blogspam.example»
 Actions: ban done («for 2d»)
 Decision: ` + id + ` · post<https://a.test/post/1> · author<https://a.test/u/eve>`

@@ -30,6 +30,9 @@ const (
 	Remote
 	// Link shows Text, which is the gate's own, and leads to URL, which must not unfurl.
 	Link
+	// Name is a valid host, or a harmless user name and "@" before one. It is shown
+	// as code, and in one piece wherever that makes no link and no mention.
+	Name
 )
 
 // Span is a run of text in one Style.
@@ -74,7 +77,9 @@ type Data struct {
 
 // Hit is one decision.
 type Hit struct {
-	Decision string    `json:"decision"`
+	Decision string `json:"decision"`
+	// Earlier is the decision on an unproven copy that came first. Actions has its too.
+	Earlier  string    `json:"earlier,omitempty"`
 	Time     time.Time `json:"time"`
 	Rule     string    `json:"rule"`
 	Verdict  string    `json:"verdict"`
@@ -114,8 +119,19 @@ type Editor interface {
 // Destination is a Channel with a name that is no secret and survives a restart.
 type Destination struct {
 	Name string
+	// Address says where it leads, if Name does not. It may be secret, so only a
+	// digest of it is kept.
+	Address string
 	Channel
 }
+
+// Repeatable wraps an error of Send after which another try cannot show the message
+// twice, whatever its Failure says.
+type Repeatable struct{ Err error }
+
+func (r Repeatable) Error() string { return r.Err.Error() }
+
+func (r Repeatable) Unwrap() error { return r.Err }
 
 // Desk is what a moderator can do from a chat room: the command line's operations.
 type Desk interface {

@@ -31,11 +31,11 @@ type Setup interface {
 	Open(Env) ([]Destination, error)
 }
 
-// Listener is a Setup that takes commands from moderators.
+// Listener is a Setup that joins rooms, and takes commands from moderators.
 type Listener interface {
 	// Listen is called after Open, by a running gate only. It outlasts failures, and
-	// returns when ctx is done, or at once if no commands are configured. The receipt
-	// that it gives to Desk.Do must equal one that Send returned, or one of its lines.
+	// returns when ctx is done, or once it has joined if no commands are configured. The
+	// Desk knows a receipt that Send returned, or one of its lines, and ignores any other.
 	Listen(ctx context.Context, desk Desk)
 }
 

@@ -300,7 +300,7 @@ func TestMatrixWithDendrite(t *testing.T) {
 func (r *matrixRoom) undoByCommand() {
 	alice := r.actor("alice@remote.test")
 	decision, alert := r.offend(alice, "@room "+spam)
-	contains(r.t, alert.Content.HTML, "spam-site", "remote[.]test", "[@]room see https[:]//blogspam[.]example/offer")
+	contains(r.t, alert.Content.HTML, "spam-site", "<code>alice@remote.test</code>", "[@]room see https[:]//blogspam[.]example/offer")
 	if alert.Content.MsgType != "m.text" || alert.Content.Mentions == nil {
 		r.t.Errorf("the alert is %+v", alert.Content)
 	}

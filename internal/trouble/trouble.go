@@ -15,8 +15,9 @@ const maxPending = 1000
 
 // The keys that more than one package knows.
 const (
-	Reload = "reload"
-	Store  = "store"
+	Breaker = "breaker"
+	Reload  = "reload"
+	Store   = "store"
 )
 
 // Report is one trouble.
@@ -28,6 +29,8 @@ type Report struct {
 	Title, Detail, Mend string
 	// Flaps is set for what may come and go by itself.
 	Flaps bool
+	// Lasts is set for what is raised only once, and holds until it is cleared.
+	Lasts bool
 	// Decision and Rule are set, in place of the texts, when a rule's report on an
 	// account cannot be filed with the server.
 	Decision, Rule string
@@ -107,7 +110,15 @@ func (b *Board) ListFailed(name string, err error) {
 // ReloadFailed raises a configuration that was refused.
 func (b *Board) ReloadFailed(err error) {
 	b.Raise(Report{
-		Key: Reload, Severity: alert.Warning, Title: "A reload failed", Detail: err.Error(),
+		Key: Reload, Severity: alert.Warning, Title: "A reload failed", Detail: err.Error(), Lasts: true,
 		Mend: "The old configuration stays in force, but a restart would fail. Mend it, run fedigate check, and reload.",
 	})
+}
+
+// BreakerOpen returns the Report of a breaker at which actions wait.
+func BreakerOpen(detail string) Report {
+	return Report{
+		Key: Breaker, Severity: alert.Critical, Title: "The breaker has opened", Detail: detail, Lasts: true,
+		Mend: "Further penalties wait. See fedigate actions --state waiting, and then approve or discard them.",
+	}
 }

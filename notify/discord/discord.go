@@ -55,7 +55,7 @@ func (h *hook) Open(env alert.Env) ([]alert.Destination, error) {
 	query := h.url.Query()
 	query.Set("wait", "true") // or else Discord answers 204 even for a message that it loses
 	h.url.RawQuery, h.env = query.Encode(), env
-	return []alert.Destination{{Name: "discord", Channel: h}}, nil
+	return []alert.Destination{{Name: "discord", Address: endpoint.Address(h.url), Channel: h}}, nil
 }
 
 // Send notes which parts have gone when one fails, as a webhook takes no idempotency

@@ -106,6 +106,13 @@ func TestFailures(t *testing.T) {
 	channeltest.Fails(t, open(t, env, base+"1/s3cret-cut"), m, api.Unauthorized, "copy it again")
 }
 
+func TestHooksDifferByAddressButNotByLogin(t *testing.T) {
+	address := func(url string) string { return open(t, channeltest.Env(t), url).Address }
+	if one := address("https://a.test/1"); one == address("https://a.test/2") || one != address("https://u:p@a.test/1") {
+		t.Errorf("the address is %q", one)
+	}
+}
+
 func TestBadSettings(t *testing.T) {
 	channeltest.Rejects(t, Kinds(), "discord", map[string]string{
 		"":               "url is missing",

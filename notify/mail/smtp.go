@@ -108,34 +108,37 @@ func (r smtpRecipient) Send(ctx context.Context, m alert.Message) (string, error
 	msg.SetGenHeader(automaticHeader, automatic)
 	msg.SetBodyString(gomail.TypeTextPlain, l.text)
 	msg.AddAlternativeString(gomail.TypeTextHTML, l.html)
-	if err := r.deliver(ctx, msg); err != nil {
+	if offered, err := r.deliver(ctx, msg); err != nil && offered {
 		return "", r.diagnose(err)
+	} else if err != nil {
+		return "", alert.Repeatable{Err: r.diagnose(err)}
 	}
 	return m.Key, nil
 }
 
-func (r smtpRecipient) deliver(ctx context.Context, msg *gomail.Msg) error {
+// deliver also reports whether it got as far as to offer the mail.
+func (r smtpRecipient) deliver(ctx context.Context, msg *gomail.Msg) (offered bool, _ error) {
 	ctx, cancel := context.WithTimeout(ctx, sessionTimeout)
 	defer cancel()
 	conn, err := new(net.Dialer).DialContext(ctx, "tcp", r.server())
 	if err != nil {
-		return err
+		return false, err
 	}
 	// go-mail heeds no context once it has dialled, and leaves a failed session open.
 	context.AfterFunc(ctx, func() { conn.Close() })
 	client, err := gomail.NewClient(r.host, r.options(conn)...)
 	if err != nil {
-		return err
+		return false, err
 	}
 	session, err := client.DialToSMTPClientWithContext(ctx)
 	if err != nil {
-		return cmp.Or(ctx.Err(), err)
+		return false, cmp.Or(ctx.Err(), err)
 	}
 	if err := client.SendWithSMTPClient(session, msg); !msg.IsDelivered() {
-		return cmp.Or(ctx.Err(), err)
+		return true, cmp.Or(ctx.Err(), err)
 	}
 	_ = session.Quit() // the server has the mail
-	return nil
+	return true, nil
 }
 
 func (r smtpRecipient) options(conn net.Conn) []gomail.Option {

@@ -52,10 +52,11 @@ type listener struct {
 
 // Listen implements alert.Listener.
 func (s *setup) Listen(ctx context.Context, desk alert.Desk) {
+	l := &listener{setup: s, desk: desk, log: s.account.env.Log, unjoined: map[*room]bool{}}
 	if !s.takesCommands() {
+		l.joinAll(ctx)
 		return
 	}
-	l := &listener{setup: s, desk: desk, log: s.account.env.Log, unjoined: map[*room]bool{}}
 	var pause time.Duration
 	for ctx.Err() == nil {
 		err := l.turn(ctx)
@@ -66,9 +67,22 @@ func (s *setup) Listen(ctx context.Context, desk alert.Desk) {
 		if pause == 0 {
 			l.log.Warn("cannot read commands from Matrix; the gate keeps trying", "error", err)
 		}
-		l.since = "" // what is said meanwhile may be stale by the time that it is read
+		if api.AsFailure(err).Trouble == api.Refused { // such as a position from before a restore
+			l.since = ""
+		}
 		pause = min(max(2*pause, time.Second), longestPause)
 		s.pause(ctx, max(pause, api.AsFailure(err).RetryAfter))
+	}
+}
+
+// joinAll tries until the bot is in each room. It reads nothing, so it sees no invitation.
+func (l *listener) joinAll(ctx context.Context) {
+	for ctx.Err() == nil {
+		l.joinRooms(ctx, nil)
+		if !slices.ContainsFunc(l.rooms, func(r *room) bool { return r.roomID() == "" }) {
+			return
+		}
+		l.pause(ctx, joinEvery)
 	}
 }
 

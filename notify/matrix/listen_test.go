@@ -83,11 +83,35 @@ func (l *listening) expectPauses(want string) {
 	expect(l.t, "pauses", fmt.Sprint(l.pauses), want)
 }
 
-func TestWithoutModeratorsNothingIsRead(t *testing.T) {
+func TestWithoutModeratorsTheBotJoinsAndReadsNothing(t *testing.T) {
 	s := newStage(t)
+	s.setMembership(modsRoom, "leave")
+	s.setState("m.room.encryption", object{"algorithm": "m.megolm.v1.aes-sha2"})
 	table, _ := s.open(byToken + inMods)
+	table.pause = func(context.Context, time.Duration) { s.setMembership(modsRoom, "invite") }
 	table.Listen(t.Context(), nil)
-	expect(t, "requests", s.count("sync")+s.count("account"), 0)
+	expect(t, "joins", s.count("join"), 2)
+	expect(t, "syncs", s.count("sync"), 0)
+	contains(t, s.log.String(), "invite "+bot, "use a room without encryption")
+}
+
+func TestACommandOutlastsAnAlertThatCannotBeRead(t *testing.T) {
+	l := newStage(t).listen(byToken + inMods + withMod)
+	first := l.deliver(l.channel, message("a"))
+	for _, status := range []int{http.StatusNotFound, http.StatusTooManyRequests, http.StatusBadGateway} {
+		l.fail("event", refuse(status, "M_UNKNOWN", "No"), refuse(status, "M_UNKNOWN", "No"))
+		l.react(mod, "↩", first)
+		l.say(mod, reply("!undo 1", first))
+		l.expectDone(mod+" undo "+first, mod+" undo 1 "+first)
+	}
+}
+
+func TestARefusedPositionIsGivenUp(t *testing.T) {
+	l := newStage(t).listen(byToken + inMods + withMod)
+	l.fail("sync", refuse(http.StatusBadRequest, "M_UNKNOWN", "Invalid stream token"))
+	l.say(stranger, text("hello"))
+	l.expectDone()
+	expect(t, "fresh starts", strings.Count(l.log.String(), "taking commands"), 2)
 }
 
 func TestOnlyModeratorsAreAnswered(t *testing.T) {
@@ -128,7 +152,7 @@ func TestRepliesAndReactionsLeadToTheAlert(t *testing.T) {
 	answer := last()
 	forged := l.say(stranger, related(text("* Spam"), object{"rel_type": "m.replace", "event_id": first}))
 	redacted := l.say(bot, object{})
-	for _, target := range []string{answer, forged, redacted, "$gone"} {
+	for _, target := range []string{answer, forged, redacted} {
 		l.react(mod, "🔨", target)
 		l.say(mod, reply("ban", target))
 	}
@@ -236,7 +260,7 @@ func TestALateCommandIsNotRun(t *testing.T) {
 	contains(t, l.log.String(), "dated -5m1s from now")
 }
 
-func TestAFailingSyncBacksOffAndSkipsTheGap(t *testing.T) {
+func TestAFailingSyncBacksOffAndLosesNoCommand(t *testing.T) {
 	l := newStage(t).listen(byPassword + inMods + withMod)
 	missed := func(w http.ResponseWriter, _ *http.Request) {
 		l.add(storedEvent{Room: modsRoom, Type: "m.room.message", Sender: mod}, text("!undo missed"))
@@ -245,7 +269,7 @@ func TestAFailingSyncBacksOffAndSkipsTheGap(t *testing.T) {
 	throttled := respond(http.StatusTooManyRequests, object{"errcode": "M_LIMIT_EXCEEDED", "retry_after_ms": 90_000})
 	l.fail("sync", append(slices.Repeat([]http.HandlerFunc{missed}, 7), respond(http.StatusOK, object{}), throttled)...)
 	l.deliver(l.channel, message("a"))
-	l.expectDone()
+	l.expectDone(slices.Repeat([]string{mod + " undo missed"}, 7)...)
 	l.expectPauses("[1s 2s 4s 8s 16s 32s 1m0s 1m0s 1m30s]")
 	expect(t, "warnings", strings.Count(l.log.String(), "cannot read commands"), 1)
 

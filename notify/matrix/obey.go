@@ -30,9 +30,9 @@ func (l *listener) obey(ctx context.Context, r *room, e roomEvent, cmd command) 
 	if ok, err := l.mayCommand(ctx, r, e.Sender); !ok {
 		return err
 	}
-	about, err := r.alertAt(ctx, cmd.target)
-	if err != nil || cmd.needsAlert && about == "" {
-		return err
+	about := r.alertAt(ctx, cmd.target)
+	if cmd.needsAlert && about == "" {
+		return nil
 	}
 	if age := l.account.env.Now().Sub(time.UnixMilli(e.Sent)); age.Abs() > maxAge {
 		return fmt.Errorf("it is dated %s from now; if it is new, check the clocks", (-age).Round(time.Second))
@@ -94,10 +94,11 @@ func (r *room) isCreator(ctx context.Context, user id.UserID) (bool, error) {
 	return create.Sender == user || json.Unmarshal(create.Content.Others, &others) == nil && slices.Contains(others, user), nil
 }
 
-// alertAt returns the receipt of the alert that target is or edits, or "".
-func (r *room) alertAt(ctx context.Context, target id.EventID) (id.EventID, error) {
+// alertAt returns the receipt of the alert that target is or edits, or "". If the
+// event cannot be read it returns target, which the Desk knows only if it is an alert.
+func (r *room) alertAt(ctx context.Context, target id.EventID) id.EventID {
 	if target == "" {
-		return "", nil
+		return ""
 	}
 	var e roomEvent
 	err := r.account.do(ctx, func(c *mautrix.Client) error {
@@ -105,16 +106,14 @@ func (r *room) alertAt(ctx context.Context, target id.EventID) (id.EventID, erro
 		return err
 	})
 	switch c := e.content(); {
-	case api.HasStatus(err, http.StatusNotFound):
-		return "", nil
 	case err != nil:
-		return "", fmt.Errorf("cannot read the message that it refers to: %w", err)
+		return target
 	case e.Sender != r.account.user() || c.MsgType == "" || c.RelatesTo.InReplyTo != nil: // another's, redacted, or an answer
-		return "", nil
+		return ""
 	case c.RelatesTo.Type == event.RelReplace:
-		return c.RelatesTo.EventID, nil
+		return c.RelatesTo.EventID
 	}
-	return target, nil
+	return target
 }
 
 // claim reports whether an event is new. Synapse caches a first sync, so the one

@@ -19,8 +19,6 @@ const (
 	maxBodies = 48 << 10
 	maxSpan   = 2000
 	maxTitle  = 300
-
-	wordJoiner = "\u2060"
 )
 
 // piece is the same text for both bodies.
@@ -88,12 +86,15 @@ func renderSpan(s alert.Span) piece {
 		return piece{}
 	case s.Style == alert.Remote:
 		text = defang(text)
-		return piece{unmatchable(text), "<code>" + html.EscapeString(text) + "</code>"}
+		return piece{text, "<code>" + html.EscapeString(text) + "</code>"}
+	case s.Style == alert.Name:
+		text = strings.ReplaceAll(text, "@room", "[@]room") // a host may start so
+		return piece{text, "<code>" + html.EscapeString(text) + "</code>"}
 	case s.Style == alert.Strong:
 		return piece{text, "<strong>" + html.EscapeString(text) + "</strong>"}
 	case s.Style == alert.Link && strings.HasPrefix(s.URL, "https://") && len(s.URL) <= maxSpan:
 		// Some clients preview any address in the plain body, and a stranger chose this one.
-		return piece{text + " (" + unmatchable(defang(s.URL)) + ")", `<a href="` + html.EscapeString(s.URL) + `">` + html.EscapeString(text) + "</a>"}
+		return piece{text + " (" + defang(s.URL) + ")", `<a href="` + html.EscapeString(s.URL) + `">` + html.EscapeString(text) + "</a>"}
 	}
 	return piece{text, html.EscapeString(text)}
 }
@@ -114,24 +115,9 @@ func defang(text string) string {
 	return b.String()
 }
 
-// unmatchable puts an unseen character before each letter and digit inside a word.
-// Keyword push rules, and those for names before v1.7, search the plain body.
-func unmatchable(text string) string {
-	var b strings.Builder
-	previous := ' '
-	for _, r := range text {
-		if !unicode.IsSpace(previous) && (unicode.IsLetter(r) || unicode.IsNumber(r)) {
-			b.WriteString(wordJoiner)
-		}
-		b.WriteRune(r)
-		previous = r
-	}
-	return b.String()
-}
-
-// refang reverses both, so that a name can be copied from an alert into a command.
+// refang reverses defang, so that a name can be copied from an alert into a command.
 func refang(text string) string {
-	return strings.NewReplacer("[.]", ".", "[:]", ":", "[@]", "@").Replace(strings.ReplaceAll(text, wordJoiner, ""))
+	return strings.NewReplacer("[.]", ".", "[:]", ":", "[@]", "@").Replace(text)
 }
 
 // asEdit wraps content in a notice, which wakes nobody even where edits are not muted.

@@ -20,11 +20,17 @@ func TestBothBodies(t *testing.T) {
 	expect(t, "HTML", c.FormattedBody, "<strong>a &lt;rule&gt;</strong><blockquote>From &amp; "+
 		`<code>&lt;b&gt;[@]Room&lt;/b&gt; https[:]//x[.]test/\n@a[:]b[.]test. Hi: you</code><br>`+
 		`<strong>failed </strong><a href="https://x.test/1">post</a>!</blockquote>`)
-	expect(t, "plain", strings.ReplaceAll(c.Body, wordJoiner, ""), "a <rule>\nFrom & "+
+	expect(t, "plain", c.Body, "a <rule>\nFrom & "+
 		`<b>[@]Room</b> https[:]//x[.]test/\n@a[:]b[.]test. Hi: you`+"\nfailed post (https[:]//x[.]test/1)!")
 	raw, _ := json.Marshal(c)
 	contains(t, string(raw), `"m.mentions":{}`, `"com.beeper.linkpreviews":[]`, `"msgtype":"m.text"`)
 	expect(t, "type of info", render(alert.Message{Severity: alert.Info}).MsgType, event.MsgNotice)
+}
+
+func TestANameIsOrdinaryTextInBothBodies(t *testing.T) {
+	c := render(alert.Message{Lines: []alert.Line{{{Style: alert.Name, Text: "eve@a.test"}}, {{Style: alert.Name, Text: "eve@room.test"}}}})
+	expect(t, "plain", c.Body, "eve@a.test\neve[@]room.test")
+	contains(t, c.FormattedBody, "<code>eve@a.test</code>")
 }
 
 func TestTheLongestMessagesFitAnEvent(t *testing.T) {
@@ -43,8 +49,7 @@ func FuzzRemoteTextIsInert(f *testing.F) {
 	for _, seed := range []string{"@room", "@@ROOM", "alice and Bob", "www.x.test", "10.0.0.1", "#a:b", "mailto:a@b", "</code><img src=x>", "a\u202e\r\nb", "\xff"} {
 		f.Add(seed)
 	}
-	// Two letters in a row could match a name.
-	livePlain := regexp.MustCompile(`(?i)[\pL\pN]{2}|\.\x{2060}?[\pL\pN]|://|\n`)
+	livePlain := regexp.MustCompile(`(?i)@room|[.:][\pL\pN]|://|\n`)
 	liveHTML := regexp.MustCompile(`(?i)[<>]|@room|[.:][\pL\pN]|://`)
 	f.Fuzz(func(t *testing.T, text string) {
 		p := renderSpan(alert.Span{Style: alert.Remote, Text: text})

@@ -46,7 +46,9 @@ func (r *room) Send(ctx context.Context, m alert.Message) (string, error) {
 		content = asEdit(content, m.Title, id.EventID(m.Replaces))
 	}
 	sent, err := r.deliver(ctx, m.Key, content)
-	switch {
+	switch f := api.AsFailure(err); {
+	case f != nil && f.Status == 0: // if it did arrive, the homeserver knows its transaction id
+		return "", alert.Repeatable{Err: err}
 	case err != nil:
 		return "", err
 	case m.Data.Type == "test" && r.takesCommands && r.encrypted.Load():

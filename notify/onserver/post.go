@@ -88,7 +88,7 @@ func (p *post) Open(env alert.Env) ([]alert.Destination, error) {
 		return nil, errNoBackend
 	}
 	p.env = env
-	return []alert.Destination{{Name: "post " + cmp.Or(p.community, string(p.visibility)), Channel: p}}, nil
+	return []alert.Destination{{Name: "post " + cmp.Or(p.community, string(p.visibility)), Address: fmt.Sprint(p.visibility, p.audience, p.localOnly), Channel: p}}, nil
 }
 
 // Send posts even if some of the audience have gone.

@@ -53,8 +53,11 @@ func (s *setup) Check(table *tomldoc.Node) {
 }
 
 func (s *setup) Open(env alert.Env) (all []alert.Destination, _ error) {
+	// The number after "xoxb-" tells workspaces apart, and outlasts a new token.
+	_, rest, _ := strings.Cut(s.token, "-")
+	workspace, _, _ := strings.Cut(rest, "-")
 	for _, name := range s.channels {
-		all = append(all, alert.Destination{Name: "slack " + name, Channel: channel{s, env, name}})
+		all = append(all, alert.Destination{Name: "slack " + name, Address: endpoint.Address(s.url) + " " + workspace, Channel: channel{s, env, name}})
 	}
 	return all, nil
 }
@@ -148,7 +151,7 @@ func compose(channel string, m alert.Message) message {
 			section.Elements = append(section.Elements, element{Type: "text", Text: "\n"})
 		}
 		for _, s := range line {
-			e := element{Type: "text", Text: s.Text, Style: style{Bold: s.Style == alert.Strong, Code: s.Style == alert.Remote}}
+			e := element{Type: "text", Text: s.Text, Style: style{Bold: s.Style == alert.Strong, Code: s.Style == alert.Remote || s.Style == alert.Name}}
 			if s.Style == alert.Link {
 				e.Type, e.URL = "link", s.URL
 			}

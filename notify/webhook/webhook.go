@@ -53,7 +53,7 @@ func (h *hook) Check(table *tomldoc.Node) {
 
 func (h *hook) Open(env alert.Env) ([]alert.Destination, error) {
 	h.env = env
-	return []alert.Destination{{Name: "webhook " + h.url.Host, Channel: h}}, nil
+	return []alert.Destination{{Name: "webhook " + h.url.Host, Address: endpoint.Address(h.url), Channel: h}}, nil
 }
 
 func (h *hook) Send(ctx context.Context, m alert.Message) (string, error) {

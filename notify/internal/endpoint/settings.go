@@ -65,3 +65,11 @@ func List(n *tomldoc.Node, wanted string, normal func(string) string) (items []s
 	}
 	return items
 }
+
+// Address returns u without its login. That does not change where it leads, and a
+// weak password could be guessed from a digest.
+func Address(u *url.URL) string {
+	bare := *u
+	bare.User = nil
+	return bare.String()
+}

@@ -10,9 +10,9 @@ import (
 
 // Dialect writes the lines that Body and Heading return in one kind of markup.
 type Dialect struct {
-	plain, strong, remote func(text string) string
-	link                  func(text, url string) string
-	newline               string
+	plain, strong, remote, name func(text string) string
+	link                        func(text, url string) string
+	newline                     string
 }
 
 // Line writes one line.
@@ -26,6 +26,8 @@ func (d Dialect) Line(line alert.Line) string {
 			b.WriteString(d.strong(s.Text))
 		case alert.Link:
 			b.WriteString(d.link(s.Text, s.URL))
+		case alert.Name:
+			b.WriteString(d.name(s.Text))
 		default:
 			b.WriteString(d.remote(s.Text))
 		}
@@ -46,18 +48,24 @@ func same(text string) string { return text }
 
 // Text is plain text.
 func Text() Dialect {
-	return Dialect{same, same, same, func(text, url string) string { return text + " <" + url + ">" }, "\n"}
+	return Dialect{same, same, same, same, func(text, url string) string { return text + " <" + url + ">" }, "\n"}
 }
 
 // Words is plain text without the addresses of links.
 func Words() Dialect {
-	return Dialect{same, same, same, func(text, _ string) string { return text }, "\n"}
+	return Dialect{same, same, same, same, func(text, _ string) string { return text }, "\n"}
 }
 
 // Status is the plain text of Mastodon and its kin. They cannot be told not to
 // preview a link, so one that leads away from home is defanged too.
 func Status(home string) Dialect {
-	return Dialect{quiet, quiet, same, func(text, url string) string {
+	name := func(text string) string {
+		if strings.Contains(text, "@") {
+			return text
+		}
+		return Inert(text) // Akkoma makes a link of a bare host
+	}
+	return Dialect{quiet, quiet, same, name, func(text, url string) string {
 		if !strings.HasPrefix(url, "https://"+home+"/") {
 			url = Inert(url)
 		}
@@ -76,17 +84,18 @@ func HTML() Dialect {
 		return func(text string) string { return start + html.EscapeString(text) + end }
 	}
 	link := func(text, url string) string { return within(`<a href="`+url+`" rel="noreferrer">`, "</a>")(text) }
-	return Dialect{html.EscapeString, within("<strong>", "</strong>"), within("<bdi><code>", "</code></bdi>"), link, "<br>\n"}
+	isolated := within("<bdi><code>", "</code></bdi>")
+	return Dialect{html.EscapeString, within("<strong>", "</strong>"), isolated, isolated, link, "<br>\n"}
 }
 
 // Markdown is CommonMark, with the additions of Lemmy and PieFed.
 func Markdown() Dialect {
-	return Dialect{escaped, bold, code, func(text, url string) string { return "[" + escaped(text) + "](" + url + ")" }, "  \n"}
+	return Dialect{escaped, bold, code, code, func(text, url string) string { return "[" + escaped(text) + "](" + url + ")" }, "  \n"}
 }
 
 // Discord is Discord's Markdown, in which angle brackets stop a link's preview.
 func Discord() Dialect {
-	return Dialect{escaped, bold, code, func(text, url string) string { return "[" + escaped(text) + "](<" + url + ">)" }, "\n"}
+	return Dialect{escaped, bold, code, code, func(text, url string) string { return "[" + escaped(text) + "](<" + url + ">)" }, "\n"}
 }
 
 var markdownSigns = regexp.MustCompile("[\\\\`*_~^|<>\\[\\]#&!]|^[-+=]")
@@ -121,5 +130,5 @@ func MFM() Dialect {
 		return text
 	}
 	strong := func(text string) string { return "<b>" + plain(text) + "</b>" }
-	return Dialect{plain, strong, verbatim, func(text, url string) string { return "?[" + plain(text) + "](" + url + ")" }, "\n"}
+	return Dialect{plain, strong, verbatim, verbatim, func(text, url string) string { return "?[" + plain(text) + "](" + url + ")" }, "\n"}
 }

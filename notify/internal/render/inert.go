@@ -72,6 +72,8 @@ func merged(line alert.Line) (out alert.Line) {
 		}
 		switch last := len(out) - 1; {
 		case s.Text == "":
+		case last >= 0 && isCode(out[last]) && isCode(s):
+			out[last] = alert.Span{Style: alert.Remote, Text: out[last].Text + s.Text}
 		case last >= 0 && out[last].Style == s.Style && s.Style != alert.Link:
 			out[last].Text += s.Text
 		default:
@@ -80,6 +82,8 @@ func merged(line alert.Line) (out alert.Line) {
 	}
 	return out
 }
+
+func isCode(s alert.Span) bool { return s.Style == alert.Remote || s.Style == alert.Name }
 
 // Title returns m's title, on one line and short enough for any subject or heading.
 func Title(m alert.Message) string { return clip.Start(clip.Line(m.Title), 180) }

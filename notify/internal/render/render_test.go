@@ -56,6 +56,19 @@ func TestDialects(t *testing.T) {
 	}
 }
 
+func TestANameStaysInOnePiece(t *testing.T) {
+	lines := Body(alert.Message{Lines: []alert.Line{{{Style: alert.Name, Text: "eve@a.test"}, {Text: " on "}, {Style: alert.Name, Text: "a.test"}}}})
+	for want, d := range map[string]Dialect{
+		"eve@a.test on a.test":     Text(),
+		"eve@a.test on a[.]test":   Status("home.test"),
+		"`eve@a.test` on `a.test`": Discord(),
+	} {
+		if got := d.Lines(lines); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}
+
 func TestFitGivesUpTheLeastUsefulFirst(t *testing.T) {
 	m := channeltest.Message(strings.Repeat("x", 500))
 	id, quote := "Decision: "+channeltest.Decision, "Quote: "+strings.Repeat("x", 60)+"…\n"
