@@ -11,7 +11,6 @@ import (
 	"encoding/pem"
 	"fmt"
 	"io"
-	"log"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -82,7 +81,10 @@ func startDendrite(t testing.TB) string {
 		return err == nil && conn.Close() == nil
 	})
 	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: "matrix.test"})
-	proxy.Transport, proxy.ErrorLog = &http.Transport{DialContext: dial, DisableKeepAlives: true}, log.New(io.Discard, "", 0)
+	proxy.Transport = &http.Transport{DialContext: dial}
+	proxy.ErrorHandler = func(w http.ResponseWriter, _ *http.Request, err error) {
+		http.Error(w, err.Error(), http.StatusBadGateway)
+	}
 	front := httptest.NewServer(proxy)
 	t.Cleanup(front.Close)
 	return front.URL
@@ -123,7 +125,11 @@ func register(t testing.TB, server, name string) *matrixUser {
 
 func (u *matrixUser) call(method, path string, body doc, into any) {
 	u.t.Helper()
-	req := must(http.NewRequestWithContext(u.t.Context(), method, u.server+"/_matrix/client/v3"+path, bytes.NewReader(body.Bytes())))
+	var sent io.Reader
+	if body != nil {
+		sent = bytes.NewReader(body.Bytes())
+	}
+	req := must(http.NewRequestWithContext(u.t.Context(), method, u.server+"/_matrix/client/v3"+path, sent))
 	if u.Token != "" {
 		req.Header = api.Bearer(u.Token)
 	}
@@ -172,7 +178,7 @@ func (u *matrixUser) react(room, key, target string) {
 // eventsBy returns what sender did in a room, newest first.
 func (u *matrixUser) eventsBy(room string, sender *matrixUser) []matrixEvent {
 	var page struct{ Chunk []matrixEvent }
-	u.call(http.MethodGet, room+"/messages?dir=b&limit=200", doc{}, &page)
+	u.call(http.MethodGet, room+"/messages?dir=b&limit=200", nil, &page)
 	return slices.DeleteFunc(page.Chunk, func(e matrixEvent) bool { return e.Sender != sender.ID })
 }
 
@@ -278,7 +284,7 @@ func TestMatrixWithDendrite(t *testing.T) {
 	r.editInAWave()
 
 	// notify-test finds the session gone, and so does the gate.
-	r.bot.call(http.MethodPost, "/logout/all", doc{}, nil)
+	r.bot.call(http.MethodPost, "/logout/all", nil, nil)
 	contains(t, r.run("notify-test", "Testing"), "ok ")
 	r.expect(dropped, r.actor("dave@remote.test"), post(r.actor("dave@remote.test"), spam))
 	decision := r.lastDecision().ID
