@@ -68,7 +68,7 @@ func Connect(o Options) *Connection {
 
 // Close ends the look-ups under way.
 func (c *Connection) Close() {
-	c.caches.close()
+	c.closeCaches()
 	c.detected.Close()
 }
 
@@ -85,10 +85,11 @@ func (c *Connection) Server(ctx context.Context) (*Server, error) {
 	return c.detected.Get(ctx, "", func(ctx context.Context) (*Server, time.Duration, error) {
 		old := c.current.Load()
 		driver, err := c.detect(ctx)
-		switch {
-		case err != nil && old == nil:
+		if err != nil && old == nil {
 			return nil, 0, err
-		case err != nil || old != nil && old.Name == driver.Name:
+		}
+		// A server that does not answer just now is still what it was.
+		if changed := err == nil && (old == nil || old.Name != driver.Name); !changed {
 			return old, redetectAfter, nil
 		}
 		c.opts.Log.Info("backend", "driver", driver.Name)

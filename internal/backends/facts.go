@@ -38,7 +38,7 @@ func newCaches(now func() time.Time) caches {
 	return caches{newCache[backend.Account](now, maxLoads), newCache[bool](now, maxLoads), newCache[int](now, maxLoads), newCache[backend.Domains](now, 1), semaphore.NewWeighted(maxAsking)}
 }
 
-func (c caches) close() {
+func (c caches) closeCaches() {
 	c.followed.Close()
 	c.karma.Close()
 	c.accounts.Close()

@@ -71,8 +71,10 @@ func Find(ctx context.Context, s store.Store, id string, by inspect.Carrier) (Ma
 		} else if err != nil {
 			return m, false, err
 		}
-		if _, err := s.Get(ctx, store.Dropped, pardonKey(m.Decision)); err != nil {
+		if _, err := s.Get(ctx, store.Dropped, pardonKey(m.Decision)); errors.Is(err, store.ErrNotFound) {
 			return m, true, nil
+		} else if err != nil {
+			return m, false, err
 		}
 	}
 	return Mark{}, false, nil

@@ -84,6 +84,7 @@ func (s *Span) add(n float64, size time.Duration) {
 	case month:
 		s.months += whole
 		n -= float64(whole)
+	default:
 	}
 	s.rest += time.Duration(n * float64(size))
 }

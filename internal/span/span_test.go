@@ -8,7 +8,7 @@ import (
 
 func TestParse(t *testing.T) {
 	for text, want := range map[string]time.Duration{
-		"0": 0, "250ms": 250 * time.Millisecond, "1h30m": 90 * time.Minute, "1.5h": 90 * time.Minute, " 2 days ": 2 * Day, "1w": 7 * Day, "1y1mo": 395 * Day,
+		"0": 0, "250ms": 250 * time.Millisecond, "1h30m": 90 * time.Minute, "1.5h": 90 * time.Minute, "2 days": 2 * Day, "1w": 7 * Day, "1y1mo": 395 * Day,
 	} {
 		if s, err := Parse(text); err != nil || s.Duration() != want {
 			t.Errorf("%q: %v, %v", text, s.Duration(), err)

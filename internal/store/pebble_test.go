@@ -73,7 +73,7 @@ func TestOneClaimWins(t *testing.T) {
 	for i := range results {
 		all.Go(func() {
 			value, err := s.Claim(t.Context(), store.Change{Bucket: store.Meta, Key: "k", Value: fmt.Append(nil, i)})
-			results[i] = fmt.Sprint(value, err)
+			results[i] = fmt.Sprint(string(value), err)
 		})
 	}
 	all.Wait()
