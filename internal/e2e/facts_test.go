@@ -1,13 +1,18 @@
 package e2e
 
 import (
+	"bytes"
 	"fmt"
+	"image/png"
 	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/makiuchi-d/gozxing"
+	"github.com/makiuchi-d/gozxing/qrcode"
 
 	"fedigate/internal/standin"
 	"fedigate/internal/testkit"
@@ -86,6 +91,27 @@ func TestPictureFilesListsAndRepeats(t *testing.T) {
 		if got := w.lastDecision().Rules; got[0] != tt.rule {
 			t.Errorf("%s fired %v, want %s", tt.sample, got, tt.rule)
 		}
+	}
+}
+
+func TestQRCodesAreRead(t *testing.T) {
+	t.Parallel()
+	w := startWorld(t, drop("qr", `when.image.qr = 'blogspam\.example'`))
+	alice := w.actor("alice@a.test")
+	for i, tt := range []struct {
+		text     string
+		inverted bool
+		want     int
+	}{{"https://blogspam.example/", false, dropped}, {"https://blogspam.example/", true, dropped}, {"https://menu.example/", false, forwarded}} {
+		code := must(qrcode.NewQRCodeWriter().Encode(tt.text, gozxing.BarcodeFormat_QR_CODE, 200, 200, nil))
+		if tt.inverted {
+			code.FlipAll()
+		}
+		var file bytes.Buffer
+		must(0, png.Encode(&file, code))
+		url := fmt.Sprint("https://media.test/qr", i)
+		w.remote.Handle(url, standin.Page("image/png", file.Bytes()))
+		w.expect(tt.want, alice, withPicture(alice, url))
 	}
 }
 
