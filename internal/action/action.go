@@ -5,6 +5,7 @@ package action
 import (
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"fedigate/internal/span"
@@ -113,9 +114,12 @@ type Option struct {
 	Read      func(*Request, *tomldoc.Node)
 }
 
+// specs is never changed. Lookup runs several times for each action taken.
+var specs = sync.OnceValue(Table)
+
 // Lookup returns the Spec of a name; its Name is empty if there is none.
 func Lookup(name Name) Spec {
-	all := Table()
+	all := specs()
 	if i := slices.IndexFunc(all, func(s Spec) bool { return s.Name == name }); i >= 0 {
 		return all[i]
 	}

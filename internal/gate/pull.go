@@ -29,6 +29,11 @@ func isPost(ev *inspect.Event) bool {
 	return ev.Kind == inspect.KindPost || ev.Kind == inspect.KindComment || ev.Kind == inspect.KindMessage
 }
 
+// ownsID reports whether a proven author speaks of an id on its own server.
+func ownsID(ev *inspect.Event) bool {
+	return ev.Proof == inspect.ProvenAuthor && domain.Of(ev.ID) == ev.Host
+}
+
 func (j *Judge) pullOf(ctx context.Context, ev *inspect.Event) *pull {
 	// Deleting fetches nothing, and a report is meant for moderators.
 	if j.Config.Dropped.Remember == 0 || ev.Kind == inspect.KindDelete || ev.Kind == inspect.KindReport {
@@ -65,7 +70,7 @@ func (g *Gate) remember(cfg *config.Config, f *Finding, decision string) ([]stor
 	}
 	// The mark binds other carriers only if the author stands behind this id, and
 	// the item itself was at fault rather than the way that it came.
-	own := ev.Proof == inspect.ProvenAuthor && domain.Of(ev.ID) == ev.Host
+	own := ownsID(ev)
 	mark := dropped.Mark{
 		Decision: decision, Rules: f.Fired, Observed: cfg.Server.Observe,
 		Everyone: own && (ev.Carrier.ID == ev.Author || !f.Circumstantial()),
@@ -86,7 +91,7 @@ func (g *Gate) forget(ctx context.Context, cfg *config.Config, ev *inspect.Event
 		return nil
 	}
 	mark, found, err := dropped.Find(ctx, g.Store, ev.ID, ev.Carrier)
-	if !found || mark.Everyone && (ev.Proof != inspect.ProvenAuthor || domain.Of(ev.ID) != ev.Host) {
+	if !found || mark.Everyone && !ownsID(ev) {
 		return err
 	}
 	return g.Store.Write(ctx, store.Lazy, dropped.Forget(ev.ID, ev.Carrier, mark))
