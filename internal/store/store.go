@@ -35,6 +35,12 @@ const (
 	Synced    Bucket = "synced"    // blocklist entries that the gate added from a list
 	Alerts    Bucket = "alerts"    // waves of alerts, and troubles that were told
 	Channels  Bucket = "channels"  // what alert channels remember, such as a session
+	Held      Bucket = "held"      // items that wait for a moderator
+	Sample    Bucket = "sample"    // recent public deliveries, for replay
+	Logins    Bucket = "logins"    // the console's links and sessions
+	Tallies   Bucket = "tallies"   // counts of deliveries over time
+	Cursors   Bucket = "cursors"   // how far each of the backend's feeds, and each scan, has been read
+	Judged    Bucket = "judged"    // fingerprints of items that need no second judgement
 )
 
 // Change sets one record, or deletes it when Value is nil.
