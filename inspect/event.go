@@ -26,6 +26,7 @@ const (
 	KindDelete    Kind = "delete"
 	KindUndo      Kind = "undo"
 	KindAnswer    Kind = "answer"
+	KindSignup    Kind = "signup"
 	KindInstance  Kind = "instance"
 )
 

@@ -5,6 +5,7 @@ package backend
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"fedigate/internal/api"
@@ -25,14 +26,27 @@ const (
 	PurgeItem    Op = "purge item"      // Item, Text
 	ReportItem   Op = "report item"     // Account, Item, Text; reversing resolves that report
 	Report       Op = "report account"  // Account, Text; reversing resolves that report
-	Resolve      Op = "resolve reports" // Account, Item: the open reports on that item
-	Reply        Op = "staff reply"     // Account, Item, Text; reversing deletes the reply
+	Resolve      Op = "resolve reports" // Account, Item: the open reports on that item, or without one, on the account
+	Reply        Op = "staff reply"     // Account, Item, Text, Draft; reversing deletes the reply
 	Message      Op = "private message" // Account, Text; reversing deletes it
 	Post         Op = "staff post"      // Text, Draft, Community
 	Tag          Op = "tag"             // Item, Text: the name of one of the community's tags
 	Note         Op = "staff note"      // Account, Text: adds a line, and keeps the others
 	BlockHost    Op = "block domain"    // Domains, Text
 	SilenceHost  Op = "silence domain"  // Domains, Text
+
+	Approve         Op = "approve application" // Account, Item.ID if the application has one
+	Deny            Op = "deny application"    // the same, and Text
+	RemoveCommunity Op = "remove community"    // Item, Text
+	PinSite         Op = "pin on the site"     // Item
+	Moderator       Op = "appoint moderator"   // Account, Community
+	Admin           Op = "appoint admin"       // Account
+	// AllowHost adds Domains to the allowlist. It returns ErrAlready unless the server
+	// federates by allowlist: starting one would cut off everyone else.
+	AllowHost Op = "allow domain"
+	// Fetch has the server download Item.URL. It returns nil only once the server has
+	// the item, and ErrUnknown if it could not get it.
+	Fetch Op = "fetch item"
 )
 
 // The facts that a Backend may be able to supply.
@@ -41,18 +55,23 @@ const (
 	Karma    Op = "author.karma"
 )
 
-// Ops lists every Op, in the order of the docs' table.
-func Ops() []Op {
+// Steps lists the operations of Backend.Do.
+func Steps() []Op {
 	return []Op{
-		Ban, CommunityBan, Silence, PurgeAccount, Remove, Lock, Pin, PurgeItem, ReportItem, Report,
-		Resolve, Reply, Message, Post, Tag, Note, BlockHost, SilenceHost, Followed, Karma,
+		Ban, CommunityBan, Silence, PurgeAccount, Remove, RemoveCommunity, Lock, Pin, PinSite, PurgeItem, ReportItem, Report,
+		Resolve, Reply, Message, Post, Tag, Note, Approve, Deny, Moderator, Admin, BlockHost, SilenceHost, AllowHost, Fetch,
 	}
 }
+
+// Ops lists every Op, in the order of the docs' table.
+func Ops() []Op { return slices.Concat(Steps(), []Op{Followed, Karma}, Feeds()) }
 
 // Ability says how a backend does an Op.
 type Ability struct {
 	// Final is set when it destroys something for good, and so needs an opt-in.
 	Final bool
+	// FinalHere is set when that is so only for the server's own accounts.
+	FinalHere bool
 	// OneWay is set when it is harmless but cannot be taken back. Final implies it.
 	OneWay bool
 	// Expires is set when the backend itself honours Call.Until.
@@ -79,6 +98,8 @@ type Driver struct {
 	MaxText int
 	// Password is set if it can log in with a user name and a password.
 	Password bool
+	// Webhook is nil if the server has none.
+	Webhook *Webhook
 	// Open contacts nobody.
 	Open func(Options) Backend
 }
@@ -174,6 +195,8 @@ type Item struct {
 	ID      string `json:"id"`
 	URL     string `json:"url"`
 	Comment bool   `json:"comment,omitempty"`
+	// Group is set for a community, which RemoveCommunity and PurgeItem take.
+	Group bool `json:"group,omitempty"`
 	// Post and Community are the server's ids of what holds it, where it has them.
 	Post      string `json:"post,omitempty"`
 	Community string `json:"community,omitempty"`
@@ -202,6 +225,8 @@ type Call struct {
 	Until time.Time `json:"until,omitzero"`
 	// Ours is set when a ban that is in force is the gate's own, to be lengthened.
 	Ours bool `json:"ours,omitempty"`
+	// Anyones has Undo reverse what is in force whoever did it, with an empty Receipt.
+	Anyones bool `json:"anyones,omitempty"`
 	// Key is the same on each try of one Call, for an API that takes an idempotency
 	// key. It has at most 32 characters.
 	Key string `json:"key,omitempty"`

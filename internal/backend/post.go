@@ -8,6 +8,7 @@ const (
 	PlainText Markup = iota
 	Markdown
 	MFM
+	HTML
 )
 
 // Visibility says who may read a Post.
@@ -22,7 +23,7 @@ const (
 	Public    Visibility = "public"
 )
 
-// Draft is what a Post has beside its text. A driver may post more privately than
+// Draft is what a Post or a Reply has beside its text. A driver may post more privately than
 // it asks, and otherwise refuses what it cannot honour.
 type Draft struct {
 	// Title is used only in a community.
@@ -33,4 +34,7 @@ type Draft struct {
 	// Warning is a content warning, on one line.
 	Warning   string `json:"warning,omitempty"`
 	LocalOnly bool   `json:"local_only,omitempty"`
+	// Pinned and Locked are all that a Reply reads, and it heeds them only where it can.
+	Pinned bool `json:"pinned,omitempty"`
+	Locked bool `json:"locked,omitempty"`
 }

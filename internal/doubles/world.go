@@ -36,6 +36,31 @@ type Account struct {
 	BannedUntil   time.Time
 	CommunityBans []string
 	Note          string
+
+	DisplayName, Bio string
+	Created          time.Time
+	// Email and Answer are a local account's. One that Applied waits for approval while
+	// it is Pending.
+	Email, Answer            string
+	Applied, Pending, Denied bool
+}
+
+// Community is a group. The World's first is the one at CommunityURL.
+type Community struct {
+	ID                            int
+	URL, Name, Title, Description string
+	Moderators                    []*Account
+	Created                       time.Time
+	Removed, Purged               bool
+}
+
+// Restoration is a moderator's putting back of an Item or a Community.
+type Restoration struct {
+	ID        int
+	By        *Account
+	Item      *Item
+	Community *Community
+	Time      time.Time
 }
 
 // Item is a post, a comment or a private message.
@@ -54,7 +79,13 @@ type Item struct {
 	// Deleted is the author's doing, or a deletion for good; Removed can be restored.
 	Deleted, Removed, Purged      bool
 	Locked, Pinned, Distinguished bool
+	PinnedOnSite                  bool
 	Tags                          []string
+	// Community is nil for the World's first.
+	Community *Community
+	// Link is a link post's target, and Image the address of an attached picture.
+	Link, Image       string
+	Published, Edited time.Time
 
 	Posted Posted
 }
@@ -79,6 +110,7 @@ type Report struct {
 	Item      *Item
 	Text      string
 	Resolved  bool
+	Time      time.Time
 }
 
 // Block is an entry of the blocklist.
@@ -99,6 +131,10 @@ type World struct {
 	Items      []*Item
 	Reports    []*Report
 	Blocks     []*Block
+	// Allowed is the allowlist. While it is empty, the server federates with all.
+	Allowed      []string
+	Communities  []*Community
+	Restorations []*Restoration
 
 	// Fetched lists the URLs that API calls made the server download.
 	Fetched []string
@@ -115,6 +151,7 @@ func NewWorld(now func() time.Time) *World {
 	w := &World{Now: now}
 	w.Bot = w.AddAccount(Account{URL: "https://" + Domain + "/u/" + BotName, Name: BotName, Host: Domain, Stored: true, Admin: true})
 	w.Human = w.AddAccount(Account{URL: "https://" + Domain + "/u/" + HumanName, Name: HumanName, Host: Domain, Stored: true, Admin: true})
+	w.AddCommunity(Community{URL: CommunityURL, Name: "news", Title: "News", Moderators: []*Account{w.Human}})
 	return w
 }
 
@@ -124,18 +161,46 @@ func (w *World) NextID() int {
 	return w.serial
 }
 
+// orNow is the time at which a record is added, unless it has its own.
+func (w *World) orNow(t time.Time) time.Time {
+	if t.IsZero() {
+		return w.Now()
+	}
+	return t
+}
+
+// AddCommunity gives c its ID, and adds it.
+func (w *World) AddCommunity(c Community) *Community {
+	c.ID, c.Created = w.NextID(), w.orNow(c.Created)
+	w.Communities = append(w.Communities, &c)
+	return &c
+}
+
+// AddReport gives r its ID, and adds it.
+func (w *World) AddReport(r Report) *Report {
+	r.ID, r.Time = w.NextID(), w.orNow(r.Time)
+	w.Reports = append(w.Reports, &r)
+	return &r
+}
+
 // AddAccount gives a its ID, and adds it.
 func (w *World) AddAccount(a Account) *Account {
-	a.ID = w.NextID()
+	a.ID, a.Created = w.NextID(), w.orNow(a.Created)
 	w.Accounts = append(w.Accounts, &a)
 	return &a
 }
 
 // AddItem gives i its ID, and adds it.
 func (w *World) AddItem(i Item) *Item {
-	i.ID = w.NextID()
+	i.ID, i.Published = w.NextID(), w.orNow(i.Published)
 	w.Items = append(w.Items, &i)
 	return &i
+}
+
+// Restore puts an item back, as a moderator does in the server's own interface.
+func (w *World) Restore(i *Item, by *Account) {
+	i.Removed = false
+	w.Restorations = append(w.Restorations, &Restoration{ID: w.NextID(), By: by, Item: i, Time: w.Now()})
 }
 
 // Find returns the first of all that matches, or nil.
@@ -146,6 +211,13 @@ func Find[T any](all []*T, matches func(*T) bool) *T {
 	return nil
 }
 
+// Record is an *Item, an *Account or a *Report.
+type Record interface{ record() }
+
+func (*Item) record()    {}
+func (*Account) record() {}
+func (*Report) record()  {}
+
 // Double is one dialect.
 type Double struct {
 	// Driver is the Name of the backend.Driver that must serve it.
@@ -153,4 +225,8 @@ type Double struct {
 	// Serve returns its API over w, with its NodeInfo. Specs is the folder of the
 	// API contracts to check requests against, or "" if there is none.
 	Serve func(w *World, specs string) (http.Handler, error)
+	// Hook returns the webhook that the server would send about a new *Item, *Account or
+	// *Report, once it is set up as its driver says. It is nil if there is no such thing.
+	// The caller holds the lock.
+	Hook func(w *World, about Record, secret string) (http.Header, []byte)
 }

@@ -43,8 +43,10 @@ func Run(t *testing.T, fixture func(*testing.T) Fixture) {
 	part("look-ups", suite.lookUps)
 	part("local accounts", suite.localAccounts)
 	part("facts", suite.facts)
-	for _, op := range backend.Ops() {
-		if op != backend.Followed && op != backend.Karma {
+	// These need a stage that only a double can set; see RunDoubles.
+	staged := []backend.Op{backend.Approve, backend.Deny, backend.RemoveCommunity, backend.PinSite, backend.Moderator, backend.Admin, backend.AllowHost, backend.Fetch}
+	for _, op := range backend.Steps() {
+		if !slices.Contains(staged, op) {
 			part(string(op), func(s suite) { s.operation(op) })
 		}
 	}
