@@ -104,7 +104,7 @@ func (h *hit) noun() string {
 
 // headline says what happened.
 func (h *hit) headline() string {
-	past := map[policy.Verdict]string{policy.Drop: "dropped", policy.Reject: "rejected", policy.Defer: "deferred"}[policy.Verdict(h.Verdict)]
+	past := map[policy.Verdict]string{policy.Drop: "dropped", policy.Reject: "rejected", policy.Hold: "held", policy.Defer: "deferred"}[policy.Verdict(h.Verdict)]
 	switch {
 	case h.Report:
 		return "reports an account, which the server cannot file"

@@ -14,13 +14,14 @@ type Verdict string
 const (
 	Forward Verdict = "forward"
 	Defer   Verdict = "defer"
+	Hold    Verdict = "hold"
 	Drop    Verdict = "drop"
 	Reject  Verdict = "reject"
 )
 
 // Stronger reports whether v prevails over other.
 func (v Verdict) Stronger(other Verdict) bool {
-	order := []Verdict{Defer, Drop, Reject}
+	order := []Verdict{Defer, Hold, Drop, Reject}
 	return slices.Index(order, v) > slices.Index(order, other)
 }
 
@@ -102,6 +103,34 @@ func (d Decision) Circumstantial() bool {
 	return slices.ContainsFunc(d.Steps, func(s Step) bool {
 		return s.Outcome == Fired && slices.ContainsFunc(s.Checks, func(c Check) bool { return c.circumstantial })
 	})
+}
+
+// Spare returns d with the rules that hold the item made exempt, and all else that
+// they asked for taken back. The note says why.
+func (d Decision) Spare(note string) Decision {
+	d.Verdict, d.Observed = Forward, Forward
+	d.Steps, d.Fired, d.Actions = slices.Clone(d.Steps), slices.Clone(d.Fired), slices.Clone(d.Actions)
+	for i, s := range d.Steps {
+		verdict := Forward
+		for _, word := range s.Then {
+			if Verdict(word).Stronger(verdict) {
+				verdict = Verdict(word)
+			}
+		}
+		if verdict == Hold {
+			d.Steps[i] = Step{Rule: s.Rule, Source: s.Source, Outcome: Exempt, Note: note, Checks: s.Checks}
+			d.Fired = slices.DeleteFunc(d.Fired, func(name string) bool { return name == s.Rule })
+			d.Actions = slices.DeleteFunc(d.Actions, func(r action.Request) bool { return r.Rule == s.Rule })
+			continue
+		}
+		if verdict.Stronger(d.Observed) {
+			d.Observed = verdict
+		}
+		if !s.Observe && verdict.Stronger(d.Verdict) {
+			d.Verdict = verdict
+		}
+	}
+	return d
 }
 
 // Unquoted returns Steps with nothing quoted from the item's content.

@@ -43,7 +43,7 @@ func (c *compiler) selfTest(n *tomldoc.Node, index int) *selfTest {
 		"fires":   func(v *tomldoc.Node) { t.fires = v; v.Strings() },
 		"earlier": func(v *tomldoc.Node) { earlier = v.Tables() },
 		"expect": func(v *tomldoc.Node) {
-			if t.expect = Verdict(v.Choice("forward", "allow", "drop", "reject", "defer")); t.expect == "allow" {
+			if t.expect = Verdict(v.Choice("forward", "allow", "drop", "reject", "hold", "defer")); t.expect == "allow" {
 				t.expect = Forward
 			}
 		},

@@ -46,12 +46,12 @@ func (a *app) log() *cobra.Command {
 	cmd.Flags().StringVar(&f.rule, "rule", "", "only those of the rule `NAME`")
 	cmd.Flags().StringVar(&f.host, "host", "", "only authors on `DOMAIN` or below it")
 	cmd.Flags().StringVar(&f.author, "author", "", "only the author with the id `URL`")
-	cmd.Flags().StringVar(&f.verdict, "verdict", "", "only one `VERDICT`: drop, reject, defer, refuse or forward")
+	cmd.Flags().StringVar(&f.verdict, "verdict", "", "only one `VERDICT`: drop, reject, hold, defer, refuse or forward")
 	return cmd
 }
 
 func (f *logFlags) check(now time.Time) (since time.Time, err error) {
-	verdicts := []string{"drop", "reject", "defer", "refuse", "forward"}
+	verdicts := []string{"drop", "reject", "hold", "defer", "refuse", "forward"}
 	switch {
 	case f.limit < 0:
 		return since, misusef("--limit cannot be negative")

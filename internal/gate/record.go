@@ -31,7 +31,7 @@ func newThrottles() throttles {
 
 func status(v policy.Verdict) int {
 	switch v {
-	case policy.Drop:
+	case policy.Drop, policy.Hold:
 		return http.StatusAccepted
 	case policy.Reject:
 		return http.StatusForbidden

@@ -27,6 +27,9 @@ type Metrics struct {
 	Fetches        *prometheus.CounterVec // outcome
 	Actions        *prometheus.CounterVec // action, state
 	Alerts         *prometheus.CounterVec // channel, result
+	Settled        *prometheus.CounterVec // state
+	HeldItems      prometheus.Gauge
+	HeldBytes      prometheus.Gauge
 	ActionsWaiting prometheus.Gauge
 	Late           prometheus.Counter
 	UpstreamErrors prometheus.Counter
@@ -52,8 +55,8 @@ func New() *Metrics {
 		}
 		return vec
 	}
-	m.Deliveries = labelled("fedigate_deliveries_total", "Deliveries, by what was done with them.", "verdict", "forward", "drop", "reject", "defer", "refuse")
-	m.Observed = labelled("fedigate_observed_total", "Deliveries forwarded in observe mode, by what would have been done.", "verdict", "drop", "reject", "defer", "refuse")
+	m.Deliveries = labelled("fedigate_deliveries_total", "Deliveries, by what was done with them.", "verdict", "forward", "drop", "reject", "hold", "defer", "refuse")
+	m.Observed = labelled("fedigate_observed_total", "Deliveries forwarded in observe mode, by what would have been done.", "verdict", "drop", "reject", "hold", "defer", "refuse")
 	m.Refusals = labelled("fedigate_refusals_total", "Requests that failed a check, also in observe mode.", "cause", "signature", "key", "host", "malformed", "encoding", "size")
 	m.Signatures = labelled("fedigate_signatures_total", "Signature checks, by result.", "result", "verified", "unverifiable", "invalid")
 	m.RuleHits = labelled("fedigate_rule_hits_total", "Items that a rule stopped or marked; copies count once.", "rule")
@@ -62,6 +65,9 @@ func New() *Metrics {
 	m.Actions = auto.NewCounterVec(prometheus.CounterOpts{Name: "fedigate_actions_total", Help: "Actions that entered a state."}, []string{"action", "state"})
 	m.Alerts = auto.NewCounterVec(prometheus.CounterOpts{Name: "fedigate_alerts_total", Help: "Tries to send an alert, by whether it was sent or failed."}, []string{"channel", "result"})
 	m.ActionsWaiting = auto.NewGauge(prometheus.GaugeOpts{Name: "fedigate_actions_waiting", Help: "Actions that wait at the breaker for a moderator."})
+	m.Settled = labelled("fedigate_held_settled_total", "Items that left the review queue, by how.", "state", "released", "unconfirmed", "discarded", "deleted", "replaced", "expired")
+	m.HeldItems = auto.NewGauge(prometheus.GaugeOpts{Name: "fedigate_held_items", Help: "Items in the review queue."})
+	m.HeldBytes = auto.NewGauge(prometheus.GaugeOpts{Name: "fedigate_held_bytes", Help: "Size of the items in the review queue."})
 	m.Late = counter("fedigate_late_total", "Deliveries forwarded while a fact was still being looked up.")
 	m.UpstreamErrors = counter("fedigate_upstream_errors_total", "Deliveries that the upstream could not be reached for, or did not answer.")
 	m.StoreErrors = counter("fedigate_store_errors_total", "Failed reads and writes of the store.")
