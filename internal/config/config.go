@@ -62,6 +62,8 @@ func Read(path string) *Draft {
 	root.Read(tomldoc.Keys{
 		"server": d.vital(s.Server.read), "admin": d.vital(s.Admin.read), "signatures": s.Signatures.read,
 		"fetch": d.vital(s.Fetch.read), "dropped": s.Dropped.read, "log": s.Log.read,
+		"console": d.vital(s.Console.read),
+
 		"list": func(v *tomldoc.Node) { d.lists = readLists(v) },
 		"rule": compiledLater, "condition": compiledLater, "test": compiledLater, "include": compiledLater,
 		"backend": s.readBackend, "fediseer": s.Fediseer.read, "enforce": s.Enforce.read, "strikes": s.Strikes.read,
@@ -96,7 +98,7 @@ func (d *Draft) vital(read func(*tomldoc.Node)) func(*tomldoc.Node) {
 	}
 }
 
-// Places returns settings of which only Server, Admin and Fetch are sure to be right.
+// Places returns settings of which only Server, Admin, Console and Fetch are sure to be right.
 // It is for commands that must work while a rule is half written, or in a shell that
 // lacks the service's secrets.
 func (d *Draft) Places() (*Settings, error) {

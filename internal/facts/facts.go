@@ -25,6 +25,7 @@ import (
 	"fedigate/internal/pictures"
 	"fedigate/internal/service"
 	"fedigate/internal/store"
+	"fedigate/internal/tally"
 	"fedigate/internal/trouble"
 	"fedigate/nodeinfo"
 	"fedigate/policy"
@@ -55,6 +56,7 @@ type Sources struct {
 	Marks     *ledger.Marks
 	Fediseer  *fediseer.Client
 	Troubles  *trouble.Board
+	Tally     *tally.Counter
 	// Configured reaches the services whose addresses the admin wrote down.
 	Configured http.RoundTripper
 	// Backend is nil without a [backend] table.
@@ -82,6 +84,7 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, 
 		UserAgent: fmt.Sprintf("fedigate/%s (+https://%s/)", buildinfo.Version(), settings.Server.Domain),
 	})
 	s.Actors = actors.New(actors.Options{Fetch: s.Fetch, Store: o.Store, Now: o.Now, Log: o.Log})
+	s.Tally = tally.New(o.Store, o.Now)
 	s.Objects = objects.New(s.Fetch, o.Now)
 	s.Instances = instances.New(instances.Options{Fetch: s.Fetch, Store: o.Store, Now: o.Now, Log: o.Log, Changed: o.InstanceChanged})
 	s.Pictures = pictures.New(pictures.Options{Fetch: s.Fetch, Now: o.Now})

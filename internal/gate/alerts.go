@@ -6,7 +6,9 @@ import (
 	"fedigate/internal/config"
 	"fedigate/internal/journal"
 	"fedigate/internal/store"
+	"fedigate/internal/tally"
 	"fedigate/notify"
+	"fedigate/policy"
 )
 
 // Notifier returns what alerts the moderators. Somebody has to Run it.
@@ -29,6 +31,22 @@ func (g *Gate) countAnswer(status int, forwarded bool, err error) {
 	default:
 		g.Troubles.Forwarded.Add(1)
 	}
+}
+
+func (g *Gate) tallyDelivery(cfg *config.Config, verdict policy.Verdict) {
+	if cfg.Server.Observe && verdict != policy.Forward {
+		verdict = tally.Observed
+	}
+	g.Tally.Delivery(string(verdict))
+}
+
+// tallyDecision holds nothing against a host on the word of an unknown sender.
+func (g *Gate) tallyDecision(r *journal.Record) {
+	host := r.Host
+	if !r.Verified && !r.Proven {
+		host = ""
+	}
+	g.Tally.Decision(r.Rules, host)
 }
 
 func (g *Gate) countRefusal(cause journal.Cause) {

@@ -102,6 +102,7 @@ func (g *Gate) Admit(ctx context.Context, r *proxy.Request) proxy.Answer {
 	} else {
 		verdict, answer = g.conclude(budget, cfg, result)
 	}
+	g.tallyDelivery(cfg, verdict)
 	if cfg.Server.Observe && verdict != policy.Forward {
 		g.metrics.Observed.WithLabelValues(string(verdict)).Inc()
 		verdict, answer = policy.Forward, proxy.Answer{}

@@ -127,6 +127,7 @@ func (g *Gate) record(ctx context.Context, cfg *config.Config, findings []Findin
 		for _, rule := range all.records[i].Rules {
 			g.metrics.RuleHits.WithLabelValues(rule).Inc()
 		}
+		g.tallyDecision(&all.records[i])
 		g.logRecord(ctx, &all.records[i])
 	}
 	return nil

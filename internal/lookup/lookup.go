@@ -116,6 +116,9 @@ func (c *Cache[V]) Put(key string, value V, ttl time.Duration) {
 // Forget drops what is kept for key.
 func (c *Cache[V]) Forget(key string) { c.kept.Delete(key) }
 
+// Usage returns how full the Cache is, in bytes.
+func (c *Cache[V]) Usage() memo.Usage { return c.kept.Usage() }
+
 // Close cancels the loads under way and waits for them.
 func (c *Cache[V]) Close() {
 	c.mu.Lock()

@@ -21,12 +21,22 @@ func (m Map[V]) Set(key string, v V, weight int) { m.cache.set(key, v, weight) }
 // Delete removes key.
 func (m Map[V]) Delete(key string) { m.cache.delete(key) }
 
+// Usage says how full a Map is.
+type Usage struct {
+	Entries          int
+	Weight, Capacity uint64
+}
+
+// Usage returns how full the Map is now.
+func (m Map[V]) Usage() Usage { return m.cache.usage() }
+
 // cache hides otter behind an interface. Otherwise each package that uses a Map, and
 // each that imports such a package, compiles all of otter again, for seconds a time.
 type cache interface {
 	get(key string) any
 	set(key string, value any, weight int)
 	delete(key string)
+	usage() Usage
 }
 
 type entry struct {
@@ -51,3 +61,5 @@ func (c otterCache) get(key string) any {
 func (c otterCache) set(key string, value any, weight int) { c.Set(key, entry{value, uint32(weight)}) }
 
 func (c otterCache) delete(key string) { c.Invalidate(key) }
+
+func (c otterCache) usage() Usage { return Usage{c.EstimatedSize(), c.WeightedSize(), c.GetMaximum()} }

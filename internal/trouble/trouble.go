@@ -45,6 +45,7 @@ type Board struct {
 	// BadSignatures and RewrittenHosts count refusals.
 	BadSignatures, RewrittenHosts atomic.Int64
 
+	memory
 	mu      sync.Mutex
 	pending []Report
 	news    chan struct{}
@@ -55,6 +56,7 @@ func NewBoard() *Board { return &Board{news: make(chan struct{}, 1)} }
 
 // Raise leaves word of a trouble. It may be called each time that the trouble shows.
 func (b *Board) Raise(r Report) {
+	b.remember(r)
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	for _, earlier := range slices.Backward(b.pending) {
