@@ -1,0 +1,84 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"path/filepath"
+	"strconv"
+	"strings"
+)
+
+const (
+	domainsFile = "domains.txt"
+	adminSocket = "admin.sock"
+)
+
+// startGate runs the real binary. The long budget keeps a busy machine from
+// letting a delivery through unverified.
+func (r *rig) startGate(s setup, env ...string) (*process, error) {
+	p, err := r.newProcess()
+	if err != nil {
+		return nil, err
+	}
+	config := fmt.Sprintf(`admin.listen = "unix:%s"
+fetch.connect_to = { "*" = "http://%s" }
+[server]
+listen = %q
+upstream = "http://%s"
+domain = %q
+budget = "30s"
+%s`, filepath.Join(p.dir, adminSocket), r.remote.Addr(), p.addr, r.upstream.Addr(), ownDomain, s.rules)
+	if err := errors.Join(p.write("config.toml", config), p.write(domainsFile, s.domains)); err != nil {
+		return nil, err
+	}
+	if err := r.start(p, env, r.binary, "serve"); err != nil {
+		return nil, err
+	}
+	return p, p.await(r.ctx, "start", func() bool { return p.logged("msg=listening") })
+}
+
+// audit checks that a gate verified every one of the deliveries that it was sent,
+// judged each in time, and does stop spam.
+func (r *rig) audit(p *process, sent int) error {
+	metrics, err := p.metrics()
+	if err != nil {
+		return err
+	}
+	for name, want := range map[string]int{`fedigate_signatures_total{result="verified"}`: sent, "fedigate_late_total": 0, "fedigate_store_errors_total": 0} {
+		if got, ok := metrics[name]; !ok || int(got) != want {
+			return fmt.Errorf("%s is %.0f, not %d:\n%s", name, got, want, p.log())
+		}
+	}
+	spam, err := r.sign(item{number: -1, spam: true}, r.keys.signRSA)
+	if err != nil {
+		return err
+	}
+	return r.send(p, []delivery{spam}, dropped)
+}
+
+func (p *process) metrics() (map[string]float64, error) {
+	client := http.Client{Timeout: patience, Transport: &http.Transport{
+		DisableKeepAlives: true,
+		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, "unix", filepath.Join(p.dir, adminSocket))
+		},
+	}}
+	resp, err := client.Get("http://fedigate/metrics")
+	if err != nil {
+		return nil, err
+	}
+	defer resp.Body.Close()
+	text, err := io.ReadAll(resp.Body)
+	values := map[string]float64{}
+	for line := range strings.Lines(string(text)) {
+		name, number, _ := strings.Cut(strings.TrimSpace(line), " ")
+		if value, err := strconv.ParseFloat(number, 64); err == nil {
+			values[name] = value
+		}
+	}
+	return values, err
+}
