@@ -20,6 +20,7 @@ const (
 	Allow  Name = "allow"
 	Drop   Name = "drop"
 	Reject Name = "reject"
+	Hold   Name = "hold"
 	Defer  Name = "defer"
 )
 
@@ -128,7 +129,7 @@ func Lookup(name Name) Spec {
 
 // Planned reports whether name is an action of the design that nothing carries out.
 func Planned(name Name) bool {
-	return slices.Contains([]Name{"hold", "approve", "deny"}, name)
+	return slices.Contains([]Name{"approve", "deny"}, name)
 }
 
 // Table lists every action.
@@ -146,6 +147,7 @@ func Table() []Spec {
 		{Allow, Delivery, false, "Ends evaluation. What fired before it stands", nil},
 		{Drop, Delivery, false, "Answers 202 and discards the delivery. The sender notices nothing", nil},
 		{Reject, Delivery, false, "Answers 403. Most senders give up; Akkoma tries a few more times", nil},
+		{Hold, Delivery, false, "Answers 202 and keeps the delivery for a moderator to [release or discard](hold.md)", nil},
 		{Defer, Delivery, false, "Answers 429, so that the sender tries again. Lemmy holds back all else until it gets through", []Option{
 			{"retry_after", "Default `1m`", false, func(r *Request, n *tomldoc.Node) { r.Duration = n.Duration(time.Second, span.Day) }},
 		}},

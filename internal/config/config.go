@@ -64,6 +64,7 @@ func Read(path string) *Draft {
 		"fetch": d.vital(s.Fetch.read), "dropped": s.Dropped.read, "log": s.Log.read,
 		"console": d.vital(s.Console.read),
 
+		"hold": s.Hold.read, "replay": s.Replay.read,
 		"list": func(v *tomldoc.Node) { d.lists = readLists(v) },
 		"rule": compiledLater, "condition": compiledLater, "test": compiledLater, "include": compiledLater,
 		"backend": s.readBackend, "fediseer": s.Fediseer.read, "enforce": s.Enforce.read, "strikes": s.Strikes.read,

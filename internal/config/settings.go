@@ -28,6 +28,8 @@ type Settings struct {
 	Fetch      Fetch
 	Dropped    Dropped
 	Log        Log
+	Hold       Hold
+	Replay     Replay
 	// Backend is nil without a [backend] table.
 	Backend           *backends.Settings
 	AllowIrreversible bool
@@ -111,6 +113,8 @@ func defaults(dir string) *Settings {
 		Signatures: Signatures{Unverifiable: ForwardUnverifiable, MaxAge: 2 * time.Hour},
 		Dropped:    Dropped{Remember: 7 * span.Day, StopReplies: true},
 		Log:        Log{Retention: 30 * span.Day, MaxEntries: 200_000},
+		Hold:       defaultHold(),
+		Replay:     defaultReplay(),
 		Enforce:    Enforce{BansPerHour: 100, DefederationsPerHour: 10, UndoFor: 90 * span.Day},
 		Strikes:    Strikes{Expire: 90 * span.Day, Ladder: []Rung{{6, 7 * span.Day}, {12, 28 * span.Day}, {26, 0}}},
 	}
