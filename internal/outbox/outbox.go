@@ -21,6 +21,8 @@ const (
 	longestPause = time.Minute
 	// idleLook is how often a lane looks for work that it was not told of.
 	idleLook = 30 * time.Second
+	// storeLook is how often it asks a store that takes no writes.
+	storeLook = time.Second
 )
 
 // Job is one piece of work. Its JSON form is stored.
@@ -168,6 +170,10 @@ func (o *Outbox) take(ctx context.Context, l *lane) (job *Job, wait time.Duratio
 	now := o.now()
 	if now.Before(l.resume) {
 		return nil, l.resume.Sub(now)
+	}
+	// A job whose end cannot be recorded would run again and again, and reply each time.
+	if o.store.Write(ctx, store.Lazy) != nil {
+		return nil, storeLook
 	}
 	wait = idleLook
 	err := o.each(ctx, l.name, func(key string, j Job) bool {

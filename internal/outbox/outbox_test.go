@@ -2,6 +2,7 @@ package outbox
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"strings"
 	"testing"
@@ -47,6 +48,34 @@ func TestRetries(t *testing.T) {
 		}
 		if got := strings.Join(ran[:len(ran)-1], " "); got != tt.want {
 			t.Errorf("%s: ran %q, want %q", name, got, tt.want)
+		}
+	}
+}
+
+type fullDisk struct {
+	store.Store
+	err error
+}
+
+func (d *fullDisk) Write(ctx context.Context, how store.Durability, changes ...store.Change) error {
+	if d.err != nil {
+		return d.err
+	}
+	return d.Store.Write(ctx, how, changes...)
+}
+
+func TestNoJobStartsWhileItsEndCannotBeRecorded(t *testing.T) {
+	clock := testkit.NewClock()
+	disk := &fullDisk{Store: testkit.Store(t, clock.Now)}
+	o, runs := New(disk, clock.Now, slog.New(slog.DiscardHandler)), 0
+	o.Handle("a", 1, func(context.Context, Job) *Retry { runs++; return nil })
+	if err := disk.Write(t.Context(), store.Lazy, Job{Lane: "a", Due: clock.Now()}.Change()); err != nil {
+		t.Fatal(err)
+	}
+	for want, err := range []error{errors.New("no space left on device"), nil} {
+		disk.err = err
+		if o.Drain(t.Context()); runs != want {
+			t.Errorf("with the store giving %v, it ran %d times", err, runs)
 		}
 	}
 }

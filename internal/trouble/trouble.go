@@ -94,7 +94,7 @@ func (b *Board) Take() []Report {
 func (b *Board) StoreFailed(err error) {
 	b.Raise(Report{
 		Key: Store, Severity: alert.Critical, Title: "The gate's store is failing", Detail: err.Error(),
-		Mend: "What has to be recorded is answered with 503, so senders try again. Look at the disk that holds server.data_dir.",
+		Mend: "What has to be recorded is answered with 503, so senders try again. Look at the disk that holds server.data_dir. The gate needs no restart.",
 	})
 }
 
