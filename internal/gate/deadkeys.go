@@ -1,0 +1,84 @@
+package gate
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"fedigate/internal/domain"
+	"fedigate/internal/lookup"
+	"fedigate/internal/memo"
+)
+
+// One sender may name deadKeysAtOnce keys under one domain that cannot be had, and
+// then one in every deadKeyEvery.
+const deadKeysAtOnce, deadKeyEvery = 100, time.Second
+
+var errDeadKeys = fmt.Errorf("%w: this sender has named too many keys that cannot be had", lookup.ErrBusy)
+
+// deadKeys rations the fetches that made-up keyIds cause. It counts for each sender,
+// so that a forger cannot use up the ration of the server whose name it takes.
+type deadKeys struct {
+	// refilled is when every ration has something left again, in Unix milliseconds.
+	// It spares honest deliveries the look-up.
+	refilled atomic.Int64
+
+	mu sync.Mutex
+	// whole holds when each ration will be whole again.
+	whole memo.Map[time.Time]
+	// counted keeps a server with one broken key from paying for each delivery.
+	counted memo.Map[bool]
+}
+
+func newDeadKeys() *deadKeys {
+	return &deadKeys{whole: memo.New[time.Time](10_000), counted: memo.New[bool](1 << 20)}
+}
+
+// rations names those that a delivery draws on. Its actor is fetched too, when its
+// keyId leads nowhere.
+func rations(sender netip.Addr, keyID, actor string) []string {
+	network, _ := sender.Prefix(min(sender.BitLen(), 64))
+	ration := func(url string) string { return network.String() + " " + domain.Registrable(domain.Of(url)) }
+	if byKey, byActor := ration(keyID), ration(actor); byKey != byActor {
+		return []string{byKey, byActor}
+	}
+	return []string{ration(keyID)}
+}
+
+func refilledAt(whole time.Time) time.Time { return whole.Add(-(deadKeysAtOnce - 1) * deadKeyEvery) }
+
+// spent reports whether a delivery has to do without a fetch.
+func (d *deadKeys) spent(now time.Time, sender netip.Addr, keyID, actor string) bool {
+	if now.UnixMilli() > d.refilled.Load() {
+		return false
+	}
+	for _, ration := range rations(sender, keyID, actor) {
+		if whole, ok := d.whole.Get(ration); ok && now.Before(refilledAt(whole)) {
+			return true
+		}
+	}
+	return false
+}
+
+// add counts a key that could not be had.
+func (d *deadKeys) add(now time.Time, sender netip.Addr, keyID, actor string) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	named := strings.Join([]string{keyID, actor}, " ")
+	if _, ok := d.counted.Get(named); ok {
+		return
+	}
+	d.counted.Set(named, true, 100+len(named))
+	for _, ration := range rations(sender, keyID, actor) {
+		whole, _ := d.whole.Get(ration)
+		if whole.Before(now) {
+			whole = now
+		}
+		whole = whole.Add(deadKeyEvery)
+		d.whole.Set(ration, whole, 1)
+		d.refilled.Store(max(d.refilled.Load(), refilledAt(whole).UnixMilli()))
+	}
+}

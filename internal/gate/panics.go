@@ -1,0 +1,119 @@
+package gate
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"runtime/debug"
+	"sync"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"fedigate/inspect"
+	"fedigate/internal/alert"
+	"fedigate/internal/clip"
+	"fedigate/internal/domain"
+	"fedigate/internal/journal"
+	"fedigate/internal/memo"
+	"fedigate/internal/store"
+	"fedigate/internal/trouble"
+	"fedigate/proxy"
+)
+
+const (
+	// byFault is the cause of a refusal after maxPanics.
+	byFault journal.Cause = "fault"
+	// maxPanics is how often one body gets 503. Lemmy would repeat it for ever, and
+	// send nothing else meanwhile.
+	maxPanics = 5
+	// Few are given up, so that a bug which strikes everything loses next to nothing.
+	givenUpAtOnce, givenUpEvery = 10, time.Minute
+)
+
+// guarded answers for a Gate that has panicked. It does not forward what it could
+// not judge, or a crafted panic would be a way round the rules.
+type guarded struct {
+	*Gate
+	givenUp, traces *rate.Limiter
+
+	mu sync.Mutex
+	// panics counts by the body's digest, as each retry is signed afresh.
+	panics memo.Map[int]
+}
+
+// Guarded returns the Gate as the proxy should call it.
+func (g *Gate) Guarded() proxy.Gate {
+	return &guarded{
+		Gate: g, panics: memo.New[int](10_000),
+		givenUp: rate.NewLimiter(rate.Every(givenUpEvery), givenUpAtOnce), traces: rate.NewLimiter(rate.Every(10*time.Second), 3),
+	}
+}
+
+func (g *guarded) Admit(ctx context.Context, r *proxy.Request) (answer proxy.Answer) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			answer = g.panicked(ctx, r, fmt.Errorf("the gate failed while judging it: %.200s", fmt.Sprint(cause)))
+		}
+	}()
+	return g.Gate.Admit(ctx, r)
+}
+
+func (g *guarded) panicked(ctx context.Context, r *proxy.Request, err error) proxy.Answer {
+	if g.traces.AllowN(g.Now(), 1) {
+		g.Log.Error("a delivery failed", "error", err, "stack", string(debug.Stack()))
+	}
+	g.Troubles.Raise(trouble.Report{
+		Key: "panic", Severity: alert.Critical, Title: "A delivery met a bug in the gate", Detail: err.Error(),
+		Mend: "The gate goes on. Please report the bug, with the stack that is in the log.",
+	})
+	if g.Config().Server.Observe {
+		return proxy.Answer{}
+	}
+	g.metrics.Refusals.WithLabelValues(string(byFault)).Inc()
+	g.metrics.Deliveries.WithLabelValues(string(journal.Refuse)).Inc()
+	if g.count(r.Body) > maxPanics && g.givenUp.AllowN(g.Now(), 1) && g.giveUp(context.WithoutCancel(ctx), r, err) {
+		return bland(http.StatusUnprocessableEntity)
+	}
+	return bland(http.StatusServiceUnavailable)
+}
+
+func (g *guarded) count(body []byte) int {
+	sum := sha256.Sum256(body)
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	n, _ := g.panics.Get(string(sum[:]))
+	g.panics.Set(string(sum[:]), n+1, 1)
+	return n + 1
+}
+
+// giveUp records the refusal, and reports whether it could.
+func (g *guarded) giveUp(ctx context.Context, r *proxy.Request, cause error) bool {
+	// The gate's own parser may be what panics. Whatever does not fit is left empty.
+	var claimed struct {
+		ID, Actor string
+		Object    struct{ ID string }
+	}
+	_ = json.Unmarshal(r.Body, &claimed)
+	record := journal.Refusal(byFault, http.StatusUnprocessableEntity, cause, inspect.Carrier{IP: r.Client})
+	if record.Item = claimed.Object.ID; record.Item == "" {
+		record.Item = claimed.ID
+	}
+	record.Item, record.Author, record.Host = clip.Start(record.Item, 500), clip.Start(claimed.Actor, 500), domain.Of(claimed.Actor)
+	changes, err := g.journal.Stage(ctx, &record, g.Config().Log.Retention)
+	if err == nil {
+		err = g.Store.Write(ctx, store.Durable, changes...)
+	}
+	if g.fault(err); err != nil {
+		return false
+	}
+	g.logRecord(ctx, &record)
+	g.Troubles.Raise(trouble.Report{
+		Key: "given up", Severity: alert.Critical, Title: "A delivery that always fails was refused for good",
+		Detail: fmt.Sprintf("decision %s, on %s", record.ID, record.Item),
+		Mend:   "Its sender can go on. See fedigate log --verdict refuse for this and any others. Search for an item on your server to fetch it.",
+	})
+	return true
+}
