@@ -1,14 +1,18 @@
 package gate
 
 import (
+	"context"
+	"crypto"
+	"errors"
 	"fmt"
 	"net/netip"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"fedigate/internal/actors"
 	"fedigate/internal/domain"
+	"fedigate/internal/facts"
 	"fedigate/internal/lookup"
 	"fedigate/internal/memo"
 )
@@ -35,6 +39,23 @@ type deadKeys struct {
 
 func newDeadKeys() *deadKeys {
 	return &deadKeys{whole: memo.New[time.Time](10_000), counted: memo.New[bool](1 << 20)}
+}
+
+// verify is Actors.Verify within the sender's ration.
+func (d *deadKeys) verify(ctx context.Context, src *facts.Sources, sender netip.Addr, keyID, actor string, check func(crypto.PublicKey) bool) (actors.Signer, error) {
+	if d.spent(src.Now(), sender, keyID, actor) {
+		signer, err := src.Actors.VerifyCached(ctx, keyID, check)
+		if errors.Is(err, actors.ErrUnavailable) {
+			return signer, errDeadKeys
+		} else if err == nil {
+			return signer, nil
+		} // else the key may have been replaced, and that fetch has a throttle of its own
+	}
+	signer, err := src.Actors.Verify(ctx, keyID, actor, check)
+	if errors.Is(err, actors.ErrUnavailable) && !errors.Is(err, lookup.ErrLate) {
+		d.add(src.Now(), sender, keyID, actor)
+	}
+	return signer, err
 }
 
 // rations names those that a delivery draws on. Its actor is fetched too, when its
@@ -67,7 +88,7 @@ func (d *deadKeys) spent(now time.Time, sender netip.Addr, keyID, actor string) 
 func (d *deadKeys) add(now time.Time, sender netip.Addr, keyID, actor string) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	named := strings.Join([]string{keyID, actor}, " ")
+	named := keyID + " " + actor
 	if _, ok := d.counted.Get(named); ok {
 		return
 	}
