@@ -37,6 +37,9 @@ func (n *Notifier) hear(ctx context.Context) {
 		switch {
 		case r.Over:
 			delete(n.watch.lasting, r.Key)
+			if soon := n.src.Now().Add(flapPause); soon.Before(n.watch.unstored[r.Key]) {
+				n.watch.unstored[r.Key] = soon
+			}
 			err = n.clear(ctx, r.Key)
 		case r.Decision != "":
 			err = n.report(ctx, r)
@@ -125,13 +128,27 @@ func (n *Notifier) tell(ctx context.Context, r trouble.Report) error {
 	}
 	n.watch.unstored[r.Key] = now.Add(remindAfter)
 	for _, d := range dests {
-		n.watch.sends.Go(func() {
-			if _, err := d.send(ctx, *troubleMessage(r, d, now)); err != nil {
-				n.src.Log.Warn("cannot send an alert", "channel", d.name, "title", r.Title, "error", err)
-			}
-		})
+		n.watch.sends.Go(func() { n.sendUnstored(ctx, d, troubleMessage(r, d, now)) })
 	}
 	return n.enqueue(ctx, r, nil)
+}
+
+// sendUnstored tries a message that cannot be queued, for about twenty minutes.
+func (n *Notifier) sendUnstored(ctx context.Context, d *destination, m *alert.Message) {
+	for pause := time.Second; ; pause *= 4 {
+		_, err := d.send(ctx, *m)
+		if err == nil {
+			return
+		}
+		if n.src.Log.Warn("cannot send an alert", "channel", d.name, "title", m.Title, "error", err); pause > flapPause {
+			return
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(pause):
+		}
+	}
 }
 
 // enqueue records that a trouble is told, with a message for each of dests.

@@ -15,7 +15,7 @@ import (
 )
 
 func (d *Daemon) serveControl(s *config.Settings) error {
-	l, err := control.Listen(s.Server.DataDir)
+	l, err := d.listenControl(s.Server.DataDir)
 	if err == nil {
 		d.serveHTTP(l, control.Handler(d.store, d.gate.Load().Enforcer().Apply))
 	}

@@ -91,6 +91,7 @@ func (d *Daemon) start(ctx context.Context, draft *config.Draft, settings *confi
 	d.onClose(func() { stop(); d.loops.Wait() })
 	d.adopt(cfg)
 	d.loops.Go(d.upkeep)
+	d.loops.Go(d.watchDisk)
 	d.loops.Go(func() { g.Enforcer().Run(d.ctx) })
 	d.loops.Go(func() { g.Notifier().Run(d.ctx) })
 
@@ -137,7 +138,7 @@ func (d *Daemon) open(ctx context.Context, settings *config.Settings) (err error
 
 func (d *Daemon) serveProxy(s *config.Settings) error {
 	server, err := proxy.New(proxy.Options{
-		Upstream: s.Server.Upstream, Gate: d.gate.Load(), TrustedProxies: s.Server.TrustedProxies,
+		Upstream: s.Server.Upstream, Gate: d.gate.Load().Guarded(), TrustedProxies: s.Server.TrustedProxies,
 		MaxBody: s.Server.MaxBody, UpstreamTimeout: s.Server.UpstreamTimeout, Log: d.log,
 	})
 	if err != nil {

@@ -40,6 +40,7 @@ type Gate struct {
 	metrics  *metrics.Metrics
 
 	retries    *retries
+	deadKeys   *deadKeys
 	throttles  throttles
 	background *background
 }
@@ -48,7 +49,7 @@ type Gate struct {
 func New(ctx context.Context, cfg *config.Config, sources *facts.Sources, m *metrics.Metrics) (*Gate, error) {
 	g := &Gate{
 		Sources: sources, journal: journal.New(sources.Store, sources.Now), metrics: m,
-		retries: newRetries(sources.Now), throttles: newThrottles(), background: newBackground(sources.Log),
+		retries: newRetries(sources.Now), deadKeys: newDeadKeys(), throttles: newThrottles(), background: newBackground(sources.Log),
 	}
 	g.config.Store(cfg)
 	var err error

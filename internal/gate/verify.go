@@ -100,7 +100,7 @@ func (g *Gate) findSigner(ctx context.Context, s *signed, d *inspect.Delivery, h
 			return signer, err
 		}
 	}
-	return g.Actors.Verify(ctx, s.signature.KeyID, d.Actor, check)
+	return g.deadKeys.verify(ctx, g.Sources, s.from.IP, s.signature.KeyID, d.Actor, check)
 }
 
 // foreignHost tells a delivery meant for someone else, which is refused, from one

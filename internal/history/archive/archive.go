@@ -46,5 +46,7 @@ func (a Archive) Save(ctx context.Context, s history.Series, added *history.Entr
 	for _, e := range removed {
 		changes = append(changes, store.Change{Bucket: store.History, Key: key(s.Key, e)})
 	}
-	return a.Store.Write(context.WithoutCancel(ctx), store.Lazy, changes...)
+	// A flood is counted in memory while the store fails, which others report.
+	_ = a.Store.Write(context.WithoutCancel(ctx), store.Lazy, changes...)
+	return nil
 }
