@@ -51,11 +51,15 @@ func Running(r Reader) Applier {
 }
 
 func (c client) apply(ctx context.Context, command ledger.Command) ([]string, error) {
-	body, err := json.Marshal(command)
+	return give(ctx, c, "/actions", command)
+}
+
+func give[C command](ctx context.Context, c client, path string, what C) ([]string, error) {
+	body, err := json.Marshal(what)
 	if err != nil {
 		return nil, err
 	}
-	resp, err := c.ask(ctx, http.MethodPost, "/actions", body)
+	resp, err := c.ask(ctx, http.MethodPost, path, body)
 	if err != nil {
 		return nil, err
 	}

@@ -13,6 +13,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"fedigate/internal/held"
 	"fedigate/internal/ledger"
 	"fedigate/internal/store"
 )
@@ -84,11 +85,12 @@ type applied struct {
 	Error   string   `json:"error,omitempty"`
 }
 
-// Handler serves reads of s, and commands.
-func Handler(s store.Reader, apply Applier) *http.ServeMux {
-	mux := http.NewServeMux()
-	mux.HandleFunc("POST /actions", func(w http.ResponseWriter, r *http.Request) {
-		var c ledger.Command
+// command is what a moderator can ask of the running gate.
+type command interface{ ledger.Command | held.Command }
+
+func commands[C command](apply func(context.Context, C) ([]string, error)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		var c C
 		var answer applied
 		err := json.NewDecoder(r.Body).Decode(&c)
 		if err == nil {
@@ -98,7 +100,13 @@ func Handler(s store.Reader, apply Applier) *http.ServeMux {
 			answer.Error = err.Error()
 		}
 		_ = json.NewEncoder(w).Encode(answer) // the client notices its absence
-	})
+	}
+}
+
+// Handler serves reads of s, and commands.
+func Handler(s store.Reader, apply Applier) *http.ServeMux {
+	mux := http.NewServeMux()
+	mux.HandleFunc("POST /actions", commands(apply))
 	mux.HandleFunc("GET /store/{bucket}", func(w http.ResponseWriter, r *http.Request) {
 		q, out := r.URL.Query(), json.NewEncoder(w)
 		wanted := store.Range{Bucket: store.Bucket(r.PathValue("bucket")), From: q.Get("from"), To: q.Get("to"), Reverse: q.Has("reverse")}

@@ -13,6 +13,7 @@ import (
 	"fedigate/internal/facts"
 	"fedigate/internal/journal"
 	"fedigate/policy"
+	"fedigate/proxy"
 )
 
 const (
@@ -32,6 +33,8 @@ type Judge struct {
 	Explain bool
 	// Offline leaves objects that are given by URL unread.
 	Offline bool
+	// Holding has Events checked against the review queue.
+	Holding bool
 
 	// again is set for a delivery that has passed the gate's bans once, and may have caused one.
 	again bool
@@ -46,6 +49,9 @@ type Result struct {
 	Late     bool
 	// Unfetched says why objects that were given by URL could not be inspected.
 	Unfetched []error
+
+	// request is what was judged, and is valid until it is answered.
+	request *proxy.Request
 }
 
 // Finding is the judgement of one Event.

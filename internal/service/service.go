@@ -114,6 +114,9 @@ func claimKey(ctx context.Context, s store.Store, now time.Time) ([]byte, error)
 // Sign signs a request that has no body.
 func (a *Actor) Sign(r *http.Request) error { return a.signer.Sign(r, nil) }
 
+// SignBody signs a request that will have the given body.
+func (a *Actor) SignBody(r *http.Request, body []byte) error { return a.signer.Sign(r, body) }
+
 // Answer returns the document for a raw request target, if it is one of ours. All
 // else belongs to the upstream. It waits on nothing, for peers ask while we wait
 // on them. The body is shared, so nobody may change it.

@@ -1,0 +1,135 @@
+// Package held is the review queue: what the hold verdict stopped, kept whole until a
+// moderator releases or discards it.
+//
+// The functions that take a store.Reader only read, and work through the control
+// socket too. Every change is made by a Queue, in a Txn, under one lock in the store.
+package held
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/domain"
+)
+
+// State says what has become of an Item.
+type State string
+
+// The states of an Item. It is in the queue in the first two only.
+const (
+	Held      State = "held"
+	Releasing State = "releasing"
+	Released  State = "released"
+	// Unconfirmed is sent in a way whose answer does not show whether the server took it.
+	Unconfirmed State = "unconfirmed"
+	Discarded   State = "discarded"
+	Deleted     State = "deleted"  // by its author
+	Replaced    State = "replaced" // an edit, by a later one
+	Expired     State = "expired"
+)
+
+// Open reports whether the Item is still in the queue.
+func (s State) Open() bool { return s == Held || s == Releasing }
+
+func (s State) approved() bool { return s == Released || s == Unconfirmed }
+
+// Item is one entry of the queue. Its JSON form is stored, and is what `held list
+// --json` prints.
+type Item struct {
+	// ID is that of the decision that held it.
+	ID      string    `json:"id"`
+	Time    time.Time `json:"time"`
+	Expires time.Time `json:"expires"`
+	State   State     `json:"state"`
+	// Note says how it left the queue, or why its latest release failed. It may quote a stranger.
+	Note string `json:"note,omitempty"`
+	// By names who last released or discarded it, and Settled is when it left the queue.
+	By      string    `json:"by,omitempty"`
+	Settled time.Time `json:"settled,omitzero"`
+
+	// Rules is empty for what is held only because of Awaits.
+	Rules  []string `json:"rules,omitempty"`
+	Reason string   `json:"reason,omitempty"`
+	// Awaits lists the Items that it answers or quotes. It cannot be released before
+	// them, and is discarded with them.
+	Awaits []string `json:"awaits,omitempty"`
+
+	Kind       inspect.Kind       `json:"kind"`
+	Item       string             `json:"item,omitempty"`
+	Author     string             `json:"author,omitempty"`
+	Host       string             `json:"host,omitempty"`
+	Proven     bool               `json:"proven"`
+	Carrier    string             `json:"carrier,omitempty"`
+	Community  string             `json:"community,omitempty"`
+	Visibility inspect.Visibility `json:"visibility,omitempty"`
+	// Edited is set when what is held is itself an edit. Edits counts those that came since.
+	Edited bool `json:"edited,omitempty"`
+	Edits  int  `json:"edits,omitempty"`
+	// Published is set when it was on the server already, and is removed there pending review.
+	Published bool `json:"published,omitempty"`
+	// Text is the start of its latest version. It is empty if Private is set.
+	Text    string `json:"text,omitempty"`
+	Private bool   `json:"private,omitempty"`
+	// Size counts the bytes that are kept of it.
+	Size int `json:"size"`
+}
+
+// Filter selects Items. The zero Filter selects the whole queue.
+type Filter struct {
+	Rule string `json:"rule,omitempty"`
+	// Author is an actor's URL or name@host. Host covers its subdomains.
+	Author string `json:"author,omitempty"`
+	Host   string `json:"host,omitempty"`
+}
+
+func (f Filter) matches(it *Item) bool {
+	return (f.Rule == "" || slices.Contains(it.Rules, f.Rule)) &&
+		(f.Author == "" || goesBy(it.Author, f.Author)) &&
+		(f.Host == "" || slices.Contains(slices.Collect(domain.Parents(it.Host)), domain.Normal(f.Host)))
+}
+
+func goesBy(actorID, name string) bool {
+	return name == actorID || strings.EqualFold(strings.TrimLeft(name, "@!"), domain.Handle(actorID))
+}
+
+// Request is a delivery as it came, but for the fields that belong to one hop.
+type Request struct {
+	Method, Target, Host string
+	Header               http.Header
+	Body                 []byte
+}
+
+// entry is an Item as it is stored.
+type entry struct {
+	Item
+	// Names lists the ids under which it has a Ref.
+	Names []string `json:"names,omitempty"`
+	// Followers lists the Items that await it.
+	Followers []string `json:"followers,omitempty"`
+	// Sent lists the parcels that the server has taken, or for what is Published, the
+	// removals that are being undone.
+	Sent []string `json:"sent,omitempty"`
+	// Sending is written down before anything is sent, and Doubt is set once something
+	// was sent whose answer nobody saw.
+	Sending bool `json:"sending,omitempty"`
+	Doubt   bool `json:"doubt,omitempty"`
+}
+
+// parcel is one delivery of an Item: the first, a copy for another inbox, or an edit.
+// It is stored with gob, which keeps bytes that are no UTF-8.
+type parcel struct {
+	// Key is the same for a sender's retries.
+	Key    string
+	Time   time.Time
+	Edit   bool
+	Events []inspect.Event
+	// Request is nil for what came in none.
+	Request *Request
+}
+
+func isPost(kind inspect.Kind) bool {
+	return kind == inspect.KindPost || kind == inspect.KindComment || kind == inspect.KindMessage
+}

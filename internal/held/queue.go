@@ -1,0 +1,125 @@
+package held
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"fedigate/internal/backends"
+	"fedigate/internal/config"
+	"fedigate/internal/facts"
+	"fedigate/internal/ledger"
+	"fedigate/internal/metrics"
+	"fedigate/internal/outbox"
+)
+
+// The lane of the outbox, and the steps of its jobs. They are stored.
+const (
+	lane        = "held"
+	releaseStep = "release"
+	expireStep  = "expire"
+)
+
+const (
+	// retriesFor is how long after an Item has left the queue its sender may still be
+	// repeating the delivery, having missed the answer.
+	retriesFor = time.Hour
+	// lookEvery is how soon a gate learns of what another with the same store has held.
+	lookEvery = 2 * time.Second
+	fullKey   = "hold full"
+)
+
+// Undo carries out a command about actions. It is the Enforcer's Apply.
+type Undo func(context.Context, ledger.Command) ([]string, error)
+
+// Queue is safe for concurrent use.
+type Queue struct {
+	src     *facts.Sources
+	config  func() *config.Config
+	metrics *metrics.Metrics
+	undo    Undo
+	outbox  *outbox.Outbox
+	// server tells what the upstream is. Without a [backend] it has no credentials.
+	server *backends.Connection
+
+	// turn is taken before the lock in the store, so that only other gates spin on that.
+	turn  chan struct{}
+	inUse atomic.Bool
+}
+
+// New returns the Queue in the sources' store. Somebody has to Run or Drain it.
+func New(ctx context.Context, sources *facts.Sources, current func() *config.Config, m *metrics.Metrics, undo Undo) (*Queue, error) {
+	q := &Queue{
+		src: sources, config: current, metrics: m, undo: undo, server: sources.Backend,
+		outbox: outbox.New(sources.Store, sources.Now, sources.Log), turn: make(chan struct{}, 1),
+	}
+	if s := current().Server; q.server == nil {
+		q.server = backends.Connect(backends.Options{
+			Settings: backends.Settings{URL: s.Upstream}, Domain: s.Domain,
+			Transport: sources.Configured, Store: sources.Store, Now: sources.Now, Log: sources.Log,
+		})
+	}
+	// One worker, so that a reply never overtakes its post.
+	q.outbox.Handle(lane, 1, q.handle)
+	return q, q.look(ctx)
+}
+
+// InUse reports whether a delivery could concern an Item. It reads nothing.
+func (q *Queue) InUse() bool { return q.inUse.Load() }
+
+// Run releases and expires Items until ctx ends.
+func (q *Queue) Run(ctx context.Context) {
+	var all sync.WaitGroup
+	defer all.Wait()
+	all.Go(func() { q.outbox.Run(ctx) })
+	ticker := time.NewTicker(lookEvery)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			if err := q.look(ctx); err != nil && ctx.Err() == nil {
+				q.src.Troubles.StoreFailed(err)
+			}
+		}
+	}
+}
+
+// Drain does the work that is due now, for when nothing calls Run.
+func (q *Queue) Drain(ctx context.Context) { q.outbox.Drain(ctx) }
+
+func (q *Queue) look(ctx context.Context) error {
+	q.turn <- struct{}{}
+	defer func() { <-q.turn }()
+	t, err := Count(ctx, q.src.Store)
+	if err == nil {
+		q.show(t)
+	}
+	return err
+}
+
+func (q *Queue) show(t Tally) {
+	q.inUse.Store(t.Items > 0 || q.src.Now().Sub(t.Latest) < retriesFor)
+	q.metrics.HeldItems.Set(float64(t.Items))
+	q.metrics.HeldBytes.Set(float64(t.Bytes))
+}
+
+func (q *Queue) handle(ctx context.Context, job outbox.Job) *outbox.Retry {
+	step := q.release
+	if job.Step == expireStep {
+		step = q.expire
+	}
+	again, err := step(ctx, job.Ref)
+	switch {
+	case err != nil:
+		if ctx.Err() == nil {
+			q.src.Log.Error("cannot work on a held item", "id", job.Ref, "error", err)
+		}
+		return &outbox.Retry{Lane: true}
+	case again:
+		return &outbox.Retry{After: time.Second}
+	}
+	return nil
+}

@@ -1,0 +1,306 @@
+package held
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"fedigate/inspect"
+	"fedigate/internal/alert"
+	"fedigate/internal/clip"
+	"fedigate/internal/domain"
+	"fedigate/internal/journal"
+	"fedigate/internal/outbox"
+	"fedigate/internal/trouble"
+	"fedigate/policy"
+)
+
+const (
+	// maxParcels bounds an Item's copies, and apart from them its edits.
+	maxParcels = 8
+	// maxRefs bounds the Items under one id whose author is not proven.
+	maxRefs      = 16
+	maxFollowers = 500
+	longestText  = 300
+)
+
+// Arrival is what is offered to the queue.
+type Arrival struct {
+	// Subject is what it is listed as. Events holds that, and all else that came with it.
+	Subject *inspect.Event
+	Events  []inspect.Event
+	// Request is nil for what is on the server already. Activity is the id of its outermost activity.
+	Request  *Request
+	Activity string
+	// Ruled is set if a rule holds it, and Circumstantial if that looked at how it came.
+	Ruled, Circumstantial bool
+	// Vouched is set when its author is known to stand behind all of it.
+	Vouched bool
+	// Awaits lists the Items that it would bring in.
+	Awaits []string
+
+	// What Receive leaves for Keep: the new Item's content, or the Item that it joined.
+	packed []byte
+	joined *entry
+}
+
+// Fate is what the queue makes of an Arrival.
+type Fate uint8
+
+// The results of Receive.
+const (
+	// Passed means that nothing holds it.
+	Passed Fate = iota
+	// Copy means that the queue has, or has had, this very delivery or one as good.
+	Copy
+	// Kept means that it becomes an Item or a part of one.
+	Kept
+	// Full means that there is no room for it.
+	Full
+)
+
+func (a *Arrival) name() string { return cmp.Or(nameOf(a.Subject), a.key()) }
+
+func (a *Arrival) key() string {
+	if a.Request == nil {
+		return gist(a.Subject)
+	}
+	what := a.Activity
+	if what == "" || a.Subject.Edited { // some servers give all edits of a post one id
+		what = string(a.Request.Body)
+	}
+	return digest(what, a.Request.Target, a.Subject.Carrier.ID, fmt.Sprint(a.Subject.Carrier.Verified))
+}
+
+func (a *Arrival) parcel(tx *Txn) parcel {
+	return parcel{Key: a.key(), Time: tx.now, Edit: a.Subject.Edited, Events: a.Events, Request: a.Request}
+}
+
+// single reports whether it holds nothing but its Subject.
+func (a *Arrival) single() bool {
+	return !slices.ContainsFunc(a.Events, func(ev inspect.Event) bool { return ev.ID != a.Subject.ID && ev.Kind != inspect.KindBoost })
+}
+
+func (a *Arrival) everyone(ev *inspect.Event) bool {
+	return ev.Proof == inspect.ProvenAuthor && domain.Of(ev.ID) == ev.Host && (ev.Carrier.ID == ev.Author || !a.Circumstantial)
+}
+
+// Receive decides on an Arrival. If it is Kept, the caller must call Keep.
+func (tx *Txn) Receive(a *Arrival) (Fate, error) {
+	ev, key := a.Subject, a.key()
+	refs := tx.peek(a.name())
+	if slices.ContainsFunc(refs, func(r Ref) bool { return slices.Contains(r.Parcels, key) && (a.Request != nil || r.State.Open()) }) {
+		return Copy, tx.err
+	}
+	for _, r := range refs {
+		if !r.State.Open() || !r.Binds(ev.Carrier) || !a.single() || r.Published != (a.Request == nil) {
+			continue
+		}
+		switch e, obeys := tx.get(r.ID), r.Obeys(ev, a.Vouched) || r.Published; {
+		case e == nil, r.MayHave && !r.Published && (!obeys || !ev.Edited):
+		case !obeys, !ev.Edited && !r.carriedBy(ev.Carrier) && ev.Carrier.ID != ev.Author:
+			return Copy, tx.err
+		case e.State == Releasing:
+			return Passed, ErrBusy
+		case r.MayHave && !r.Published:
+			tx.settle(e, Replaced, "a later edit took its place")
+		default:
+			return tx.join(a, e), tx.err
+		}
+	}
+	if !a.Ruled && len(a.Awaits) == 0 {
+		return Passed, tx.err
+	}
+	return tx.admit(a)
+}
+
+func (tx *Txn) admit(a *Arrival) (Fate, error) {
+	crowded := !a.everyone(a.Subject) && len(openRefs(tx.peek(a.name()))) >= maxRefs
+	for _, id := range a.Awaits {
+		parent := tx.get(id)
+		if parent == nil || !parent.State.Open() { // since it was judged
+			return Passed, cmp.Or(tx.err, ErrBusy)
+		}
+		crowded = crowded || len(parent.Followers) >= maxFollowers
+	}
+	a.packed = tx.pack([]parcel{a.parcel(tx)})
+	if limits := tx.cfg.Hold; tx.tally.Items >= limits.MaxItems || tx.tally.Bytes+len(a.packed) > limits.MaxSize {
+		tx.src.Troubles.Raise(trouble.Report{
+			Key: fullKey, Severity: alert.Critical, Title: "The review queue is full", Flaps: true,
+			Detail: fmt.Sprintf("items: %d of %d; KB: %d of %d", tx.tally.Items, limits.MaxItems, tx.tally.Bytes>>10, limits.MaxSize>>10),
+			Mend:   fmt.Sprintf("In place of hold, the verdict is now %s. Release or discard some (fedigate held list), or raise hold.max_items and hold.max_size.", limits.WhenFull),
+		})
+		return Full, tx.err
+	} else if crowded {
+		return Full, tx.err
+	}
+	return Kept, tx.err
+}
+
+func openRefs(refs []Ref) []Ref {
+	return slices.DeleteFunc(slices.Clone(refs), func(r Ref) bool { return !r.State.Open() })
+}
+
+// join adds an edit, or a copy for another inbox, to an Item.
+func (tx *Txn) join(a *Arrival, e *entry) Fate {
+	if !tx.addParcel(e, a.parcel(tx)) {
+		return Copy
+	}
+	if ev := a.Subject; ev.Edited {
+		e.Edits++
+		e.describe(ev)
+	}
+	a.joined = e
+	tx.save(e)
+	return Kept
+}
+
+func (tx *Txn) addParcel(e *entry, p parcel) bool {
+	parcels, err := loadParcels(tx.ctx, tx.src.Store, e.ID)
+	tx.fail(err)
+	like := func(other parcel) bool { return other.Edit == p.Edit }
+	if len(slices.DeleteFunc(slices.Clone(parcels), func(other parcel) bool { return !like(other) })) >= maxParcels {
+		if !p.Edit {
+			return false
+		}
+		oldest := slices.IndexFunc(parcels, like)
+		parcels = slices.Delete(parcels, oldest, oldest+1)
+	}
+	// A full queue still takes edits, or a post would go out as its author no longer wants it.
+	packed := tx.pack(append(parcels, p))
+	if (tx.tally.Bytes-e.Size+len(packed))/2 > tx.cfg.Hold.MaxSize {
+		e.Note = "a later delivery of it was not kept, as the queue was full"
+		tx.save(e)
+		return false
+	}
+	tx.putParcels(e, packed)
+	tx.eachRef(e, func(name string, r *Ref) { r.note(name, p) })
+	return true
+}
+
+// note adds a parcel to what r stands for.
+func (r *Ref) note(name string, p parcel) {
+	keep := func(all []string, one string) []string {
+		if slices.Contains(all, one) {
+			return all
+		}
+		if len(all) >= 4*maxParcels { // the first is the original
+			all = slices.Delete(all, 1, 2)
+		}
+		return append(all, one)
+	}
+	r.Parcels = keep(r.Parcels, p.Key)
+	for i := range p.Events {
+		if nameOf(&p.Events[i]) == name {
+			r.Gists = keep(r.Gists, gist(&p.Events[i]))
+		}
+	}
+}
+
+func (e *entry) describe(ev *inspect.Event) {
+	r := journal.Describe(ev, policy.Decision{}, false)
+	if e.Private, e.Text = e.Private || r.Withheld, clip.Start(r.Text, longestText); e.Private {
+		e.Text = ""
+	}
+}
+
+// Keep files an Arrival that was Kept under its decision.
+func (tx *Txn) Keep(a *Arrival, r *journal.Record) {
+	if a.joined != nil {
+		tx.alias(r.ID, a.joined)
+		return
+	}
+	// The log takes two private posts under one id for the same decision.
+	if other := tx.get(r.ID); other != nil && other.ID == r.ID && other.State.Open() {
+		tx.join(a, other)
+		return
+	}
+	e := &entry{Item: Item{
+		ID: r.ID, Time: tx.now, Expires: tx.now.Add(tx.cfg.Hold.MaxAge), State: Held, Reason: r.Reason, Awaits: a.Awaits,
+		Kind: r.Kind, Item: r.Item, Author: r.Author, Host: r.Host, Proven: r.Proven, Carrier: r.Carrier,
+		Community: r.Community, Visibility: r.Visibility, Edited: r.Edited, Published: a.Request == nil,
+	}}
+	if e.describe(a.Subject); a.Ruled {
+		e.Rules = r.Rules
+	}
+	tx.tally.Items++
+	tx.putParcels(e, a.packed)
+	tx.changes = append(tx.changes, e.expiry().Change())
+	tx.supersede(a, e)
+	first := a.parcel(tx)
+	tx.index(a, e, first, a.name(), a.Subject)
+	for i := range a.Events {
+		if ev := &a.Events[i]; isPost(ev.Kind) && ev.ID != "" {
+			tx.index(a, e, first, nameOf(ev), ev)
+		}
+	}
+	for _, id := range a.Awaits {
+		if parent := tx.get(id); parent != nil {
+			parent.Followers = append(parent.Followers, e.ID)
+			tx.save(parent)
+		}
+	}
+	tx.save(e)
+}
+
+func (e *entry) expiry() outbox.Job {
+	return outbox.Job{Lane: lane, Step: expireStep, Ref: e.ID, Due: e.Expires}
+}
+
+func (tx *Txn) index(a *Arrival, e *entry, first parcel, name string, ev *inspect.Event) {
+	if slices.Contains(e.Names, name) {
+		return
+	}
+	r := Ref{
+		ID: e.ID, Author: ev.Author, Everyone: a.everyone(ev), Carrier: ev.Carrier.ID, Verified: ev.Carrier.Verified,
+		Post: isPost(ev.Kind), MayHave: ev.Edited || e.Published, Published: e.Published,
+	}
+	r.note(name, first)
+	refs := slices.DeleteFunc(tx.peek(name), func(old Ref) bool { return old.ID == e.ID })
+	if i := slices.IndexFunc(refs, func(old Ref) bool { return !old.State.Open() }); i >= 0 && len(refs) >= maxRefs {
+		refs = slices.Delete(refs, i, i+1)
+	}
+	tx.refs[name], e.Names = append(refs, r), append(e.Names, name)
+}
+
+// supersede folds the copies that relays brought first into the author's own.
+func (tx *Txn) supersede(a *Arrival, e *entry) {
+	ev := a.Subject
+	if ev.Edited || !a.everyone(ev) || ev.Carrier.ID != ev.Author {
+		return
+	}
+	for _, r := range openRefs(tx.peek(a.name())) {
+		if old := tx.get(r.ID); old != nil && old.State == Held && r.Author == ev.Author && !r.MayHave && len(old.Names) == 1 {
+			e.Followers, old.Followers = append(e.Followers, old.Followers...), nil
+			tx.settle(old, Replaced, "its author delivered it too")
+			tx.erase(settledPrefix + old.ID)
+			tx.alias(old.ID, e)
+		}
+	}
+}
+
+// Withdraw applies a Delete or an Undo to the Items that it may take back.
+func (tx *Txn) Withdraw(ev *inspect.Event) error {
+	var ids []string
+	for _, target := range ev.Targets {
+		for _, r := range tx.peek(plainID(target, ev.Kind != inspect.KindUndo)) {
+			if r.WithdrawnBy(ev) {
+				ids = append(ids, r.ID)
+			}
+		}
+	}
+	if Leaves(ev) {
+		ids = append(ids, tx.selected(Filter{Author: ev.Author})...)
+	}
+	for _, id := range ids {
+		switch e := tx.get(id); {
+		case e == nil:
+		case e.State == Releasing: // it must not overtake what it deletes
+			return ErrBusy
+		case e.State == Held:
+			e.Text = ""
+			tx.settle(e, Deleted, "its author took it back")
+		}
+	}
+	return tx.err
+}

@@ -1,0 +1,206 @@
+package held
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strconv"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/backend"
+	"fedigate/internal/backends"
+	"fedigate/internal/objects"
+	"fedigate/internal/span"
+)
+
+const (
+	// misskeyWindow is the shortest time for which any server takes a signature.
+	misskeyWindow = 5 * time.Minute
+	// margin allows for the way there, and for a server with another clock.
+	margin = 30 * time.Second
+	// maxFetched bounds the posts of one batch that the server is asked for.
+	maxFetched = 32
+)
+
+// refusal says why one way of releasing does not work, so that the next may be tried.
+type refusal string
+
+func (r refusal) Error() string { return string(r) }
+
+func refusef(format string, args ...any) error { return refusal(fmt.Sprintf(format, args...)) }
+
+func isRefusal(err error) bool {
+	_, ok := errors.AsType[refusal](err)
+	return ok
+}
+
+// window returns for how long a server takes a signature. It is zero for GoToSocial and
+// PieFed, which do not look, and for what is unknown, whose own answer then tells.
+func window(s *backends.Server) time.Duration {
+	for software, d := range map[string]time.Duration{
+		"misskey": misskeyWindow, "sharkey": misskeyWindow, "lemmy": time.Hour, "mastodon": 65 * time.Minute, "akkoma": 2 * time.Hour,
+	} {
+		if slices.Contains(s.Software, software) {
+			return d
+		}
+	}
+	return 0
+}
+
+// replay sends a parcel as it came.
+func (a *attempt) replay(ctx context.Context, p parcel) error {
+	signed, err := http.ParseTime(p.Request.Header.Get("Date"))
+	if err != nil {
+		signed = p.Time
+	}
+	if age := a.src.Now().Sub(signed); age+margin > misskeyWindow {
+		if s, err := a.server.Server(ctx); err == nil && window(s) > 0 && age+margin > window(s) {
+			return refusef("its signature is %s old, and %s takes none older than %s", span.Format(age.Truncate(time.Second)), s.Name, span.Format(window(s)))
+		}
+	}
+	status, err := a.post(ctx, p.Request, nil)
+	if err == nil {
+		a.note("replayed as it came, and the server answered %d", status)
+	}
+	return err
+}
+
+// forward sends a parcel's body under the gate's own key. Only Misskey and Sharkey take
+// that, by the author's LD signature. Mastodon and GoToSocial would take it from another
+// server, but look for a key on their own domain only among their own accounts.
+func (a *attempt) forward(ctx context.Context, p parcel) error {
+	s, err := a.server.Server(ctx)
+	if err != nil || window(s) != misskeyWindow {
+		return refusef("this server takes nothing that the gate forwards")
+	}
+	var members map[string]json.RawMessage
+	var proof struct{ Type string }
+	if json.Unmarshal(p.Request.Body, &members) != nil || json.Unmarshal(members["signature"], &proof) != nil || proof.Type != "RsaSignature2017" {
+		return refusef("it has no LD signature, which %s needs of what is forwarded", s.Name)
+	}
+	r := &Request{
+		Method: http.MethodPost, Target: "/inbox", Host: a.config().Server.Domain, Body: p.Request.Body,
+		Header: http.Header{"Content-Type": {"application/activity+json"}},
+	}
+	status, err := a.post(ctx, r, a.src.Service.SignBody)
+	if err != nil {
+		return err
+	}
+	if !p.Edit && a.soonHas(ctx) {
+		a.note("forwarded under the gate's key, and the server has it")
+		return nil
+	}
+	a.unconfirmed = true
+	a.note("forwarded under the gate's key; the server answered %d, which it does before it checks the author's proof, so look whether it is there", status)
+	return nil
+}
+
+func (a *attempt) soonHas(ctx context.Context) bool {
+	if a.src.Backend == nil || !isPost(a.e.Kind) {
+		return false
+	}
+	for pause := 100 * time.Millisecond; pause < 2*time.Second; pause *= 2 {
+		if time.Sleep(pause); a.serverHas(ctx) {
+			return true
+		}
+	}
+	return false
+}
+
+// serverHas reports whether the server is known to have the post. It makes it fetch nothing.
+func (a *attempt) serverHas(ctx context.Context) bool {
+	if a.src.Backend == nil || !isPost(a.e.Kind) {
+		return false
+	}
+	s, err := a.server.Server(ctx)
+	if err != nil {
+		return false
+	}
+	who := backend.Who{ID: a.e.Author, Host: a.e.Host}
+	if profile, err := a.src.Actors.Profile(ctx, who.ID); err == nil {
+		who.Name = profile.Name
+	}
+	author, err := s.Account(ctx, who, false)
+	if err == nil {
+		_, err = s.Item(ctx, author, a.e.Item.Item)
+	}
+	return err == nil
+}
+
+// fetch has the server download a parcel's posts from their own servers.
+func (a *attempt) fetch(ctx context.Context, p parcel) error {
+	posts, err := fetchable(p)
+	if err != nil {
+		return err
+	}
+	if a.src.Backend == nil {
+		return refusef("without a [backend] the server cannot be asked to fetch it")
+	}
+	s, err := a.server.Server(ctx)
+	if err != nil {
+		return err
+	}
+	if _, can := s.Can[backend.Fetch]; !can {
+		return refusef("%s cannot be asked to fetch it", s.Name)
+	}
+	for _, ev := range posts {
+		if err := a.unchanged(ctx, ev); err != nil {
+			return err
+		}
+	}
+	for _, ev := range posts {
+		_, err := s.Do(ctx, backend.Call{Op: backend.Fetch, Item: backend.Item{URL: ev.ID, Comment: ev.Kind == inspect.KindComment}, Text: "Released"})
+		if err != nil && !errors.Is(err, backend.ErrAlready) {
+			return refusef("the server could not fetch it: %v", err)
+		}
+	}
+	a.note("the server has fetched it from its origin")
+	return nil
+}
+
+func fetchable(p parcel) (posts []*inspect.Event, err error) {
+	for i := range p.Events {
+		switch ev, v := &p.Events[i], p.Events[i].Content.Visibility; {
+		case !isPost(ev.Kind), slices.ContainsFunc(posts, func(other *inspect.Event) bool { return other.ID == ev.ID }):
+		case ev.Edited:
+			return nil, refusef("a server does not fetch an edit")
+		case v == inspect.Private || v == inspect.Direct:
+			return nil, refusef("a server cannot fetch what is private")
+		default:
+			posts = append(posts, ev)
+		}
+	}
+	if len(posts) == 0 || len(posts) > maxFetched {
+		return nil, refusef("a server fetches only posts, up to %d", maxFetched)
+	}
+	return posts, nil
+}
+
+// unchanged keeps a release from bringing in other words than those that were held.
+func (a *attempt) unchanged(ctx context.Context, ev *inspect.Event) error {
+	now := a.src.Now().UTC()
+	current, err := a.src.Objects.Original(ctx, ev, strconv.FormatInt(now.UnixNano(), 10))
+	if errors.Is(err, objects.ErrDiffers) {
+		return refusef("it is not fetched, as %v", err)
+	} else if err != nil {
+		return nil //nolint:nilerr // the server may be shown what the gate is not
+	}
+	seen := map[string]bool{"": true}
+	for _, p := range a.parcels {
+		for i := range p.Events {
+			for _, part := range substance(&p.Events[i]) {
+				seen[part] = true
+			}
+		}
+	}
+	if !slices.ContainsFunc(substance(current), func(part string) bool { return !seen[part] }) {
+		return nil
+	}
+	current.Edited = true
+	a.changed = &parcel{Key: gist(current), Time: now, Edit: true, Events: []inspect.Event{*current}}
+	return errors.New("it has changed on its own server since it was held: read it again, and release it once more if it is fine")
+}

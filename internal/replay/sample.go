@@ -1,0 +1,124 @@
+// Package replay keeps a sample of recent public deliveries, and tries a draft of the
+// rules on it. The sample holds Events, so what was fetched for a delivery is there too.
+package replay
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/config"
+	"fedigate/internal/store"
+	"fedigate/policy"
+)
+
+const (
+	// maxEntry leaves the rare huge delivery out, so that the sample's size has a bound.
+	maxEntry = 64 << 10
+	chunk    = 200
+)
+
+// Delivery is one entry of the sample. Its JSON form is stored.
+type Delivery struct {
+	Time   time.Time       `json:"time"`
+	Events []inspect.Event `json:"events"`
+	// Verdict and Rules are what the rules made of it at the time.
+	Verdict policy.Verdict `json:"verdict"`
+	Rules   []string       `json:"rules,omitempty"`
+}
+
+// Sampler adds to the sample. Its zero value is ready, and safe for concurrent use.
+type Sampler struct{ added atomic.Int64 }
+
+// Public reports whether an Event may be sampled: anyone could read it on its own server.
+func Public(ev *inspect.Event) bool {
+	switch ev.Kind {
+	case inspect.KindProfile, inspect.KindCommunity:
+		return true
+	case inspect.KindPost, inspect.KindComment, inspect.KindBoost:
+		return ev.Content.Visibility == inspect.Public || ev.Content.Visibility == inspect.Unlisted
+	default:
+		return false
+	}
+}
+
+// Add keeps d, if all of it is public.
+func (p *Sampler) Add(ctx context.Context, s store.Store, limits config.Replay, d Delivery) error {
+	if len(d.Events) == 0 || slices.ContainsFunc(d.Events, func(ev inspect.Event) bool { return !Public(&ev) }) {
+		return nil
+	}
+	value, err := json.Marshal(d)
+	if err != nil || len(value) > maxEntry {
+		return nil //nolint:nilerr // JSON has no form for a sender's date in the year 10000
+	}
+	key := fmt.Sprintf("%016x%04x", d.Time.UnixNano(), rand.N(1<<16)) //nolint:gosec // it only keeps two gates apart
+	if err := s.Write(ctx, store.Lazy, store.Change{Bucket: store.Sample, Key: key, Value: value, Expires: d.Time.Add(limits.MaxAge)}); err != nil {
+		return err
+	}
+	// Each trim reads the whole sample, so it may grow by a tenth between two.
+	if p.added.Add(1)%int64(limits.Sample/10+1) == 0 {
+		return Trim(context.WithoutCancel(ctx), s, limits, d.Time)
+	}
+	return nil
+}
+
+// start returns the key of the oldest entry within limits.
+func start(ctx context.Context, s store.Reader, limits config.Replay, now time.Time) (string, error) {
+	if limits.Sample == 0 {
+		return "\xff", nil
+	}
+	oldest, seen := fmt.Sprintf("%016x", now.Add(-limits.MaxAge).UnixNano()), 0
+	err := s.Scan(ctx, store.Range{Bucket: store.Sample, From: oldest, Reverse: true}, func(key string, _ []byte) bool {
+		if seen++; seen == limits.Sample {
+			oldest = key
+		}
+		return seen < limits.Sample
+	})
+	return oldest, err
+}
+
+// Trim deletes what is beyond limits: all of the sample, once that is turned off.
+func Trim(ctx context.Context, s store.Store, limits config.Replay, now time.Time) error {
+	before, err := start(ctx, s, limits, now)
+	for err == nil {
+		var old []store.Change
+		err = s.Scan(ctx, store.Range{Bucket: store.Sample, To: before}, func(key string, _ []byte) bool {
+			old = append(old, store.Change{Bucket: store.Sample, Key: key})
+			return len(old) < chunk
+		})
+		if err != nil || len(old) == 0 {
+			break
+		}
+		err = s.Write(ctx, store.Lazy, old...)
+	}
+	return err
+}
+
+// each visits the sample as it is now, oldest first. visit may use the store.
+func each(ctx context.Context, s store.Reader, limits config.Replay, now time.Time, visit func(*Delivery) bool) error {
+	from, err := start(ctx, s, limits, now)
+	for err == nil {
+		var page []Delivery
+		err = s.Scan(ctx, store.Range{Bucket: store.Sample, From: from, To: fmt.Sprintf("%016x", now.UnixNano()+1)}, func(key string, value []byte) bool {
+			if d := (Delivery{}); json.Unmarshal(value, &d) == nil && len(d.Events) > 0 {
+				page = append(page, d)
+			}
+			from = key + "\x00"
+			return len(page) < chunk
+		})
+		for i := range page {
+			if !visit(&page[i]) {
+				return err
+			}
+		}
+		if len(page) < chunk {
+			break
+		}
+	}
+	return err
+}

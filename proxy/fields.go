@@ -1,0 +1,23 @@
+package proxy
+
+import "net/http"
+
+// Fields returns a copy of the fields with which r could be sent again later: all but
+// Host, those of one hop, and claims about the client's address, which Client replaces.
+func (r *Request) Fields() http.Header {
+	fields := http.Header{}
+	switch h := r.Header.(type) {
+	case http.Header:
+		fields = h.Clone()
+	case *header:
+		for i, f := range h.fields {
+			if f.kind == fieldOther && !needsTrust(f.name) {
+				fields.Add(f.name, h.values[i])
+			}
+		}
+	}
+	if r.Client.IsValid() {
+		fields.Set("X-Forwarded-For", r.Client.String())
+	}
+	return fields
+}
