@@ -17,12 +17,15 @@ import (
 func (d *Daemon) serveControl(s *config.Settings) error {
 	l, err := d.listenControl(s.Server.DataDir)
 	if err == nil {
-		d.serveHTTP(l, control.Handler(d.store, d.gate.Load().Enforcer().Apply))
+		mux := control.Handler(d.store, d.gate.Load().Enforcer().Apply)
+		control.HandleLogins(mux, d.Admit)
+		d.serveHTTP(l, mux)
 	}
 	return err
 }
 
 func (d *Daemon) serveAdmin(s *config.Settings) error {
+	d.loops.Go(d.keepTally) // another gate's console may show it
 	if s.Admin.Listen == "" {
 		return nil
 	}
@@ -30,13 +33,14 @@ func (d *Daemon) serveAdmin(s *config.Settings) error {
 	if err != nil && s.Admin.Chosen {
 		return fmt.Errorf("admin.listen: %w", err)
 	} else if err != nil { // such as a second gate on one machine
-		d.log.Warn("running without /healthz and /metrics; set admin.listen to a free address", "error", err)
+		d.log.Warn("running without /healthz, /metrics and the console; set admin.listen to a free address", "error", err)
 		return nil
 	}
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", d.metrics.Handler())
 	// The upstream is left out: restarting the gate would not mend it.
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
+	mux.Handle("/", d.console())
 	d.serveHTTP(l, mux)
 	return nil
 }

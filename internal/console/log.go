@@ -1,0 +1,125 @@
+package console
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"fedigate/internal/domain"
+	"fedigate/internal/dropped"
+	"fedigate/internal/journal"
+	"fedigate/internal/ledger"
+	"fedigate/internal/store"
+	"fedigate/policy"
+)
+
+const maxSearchWords = 8
+
+// filter selects decisions. What is empty selects all.
+type filter struct {
+	Text, Verdict, Rule, Host, Author string
+}
+
+// words splits the text. A handle is two words, as an actor's id has them the other way round.
+func (f filter) words() []string {
+	words := strings.Fields(strings.ReplaceAll(strings.ToLower(f.Text), "@", " "))
+	return words[:min(len(words), maxSearchWords)]
+}
+
+func (f filter) search(before string, limit int) search[journal.Record] {
+	words := f.words()
+	return search[journal.Record]{
+		bucket: store.Decisions, before: before, limit: limit,
+		words: slices.DeleteFunc(append(f.words(), f.Verdict, f.Rule, f.Host, f.Author), func(w string) bool { return w == "" }),
+		wanted: func(r *journal.Record) bool {
+			text := strings.ToLower(strings.Join(append([]string{r.ID, r.Text, r.Author, r.Host, r.Carrier, r.Item, r.Community, r.Reason, r.IP}, r.Rules...), "\n"))
+			return (f.Verdict == "" || string(r.Verdict) == f.Verdict) && (f.Rule == "" || slices.Contains(r.Rules, f.Rule)) &&
+				(f.Host == "" || under(r.Host, f.Host)) && (f.Author == "" || r.Author == f.Author) &&
+				!slices.ContainsFunc(words, func(w string) bool { return !strings.Contains(text, w) })
+		},
+	}
+}
+
+func under(host, parent string) bool { return host == parent || strings.HasSuffix(host, "."+parent) }
+
+// decision is a record with what has come of it.
+type decision struct {
+	*journal.Record
+	Entries []*ledger.Entry
+	// Pardoned is set once a moderator has undone it.
+	Pardoned bool
+}
+
+// Undoable reports whether an undo would change anything.
+func (d decision) Undoable() bool {
+	stopped := (d.Verdict == policy.Drop || d.Verdict == policy.Reject) && !d.Observed && !d.Late
+	return slices.ContainsFunc(d.Entries, (*ledger.Entry).Open) || stopped && d.Cause == journal.ByRule && !d.Pardoned
+}
+
+func (c *Console) follow(ctx context.Context, records []*journal.Record) ([]decision, error) {
+	all := make([]decision, len(records))
+	for i, r := range records {
+		entries, err := ledger.Family(ctx, c.src.Store, r.ID)
+		if err != nil {
+			return nil, err
+		}
+		pardon := dropped.Pardon(r.ID, time.Time{})
+		_, err = c.src.Store.Get(ctx, pardon.Bucket, pardon.Key)
+		all[i] = decision{r, entries, err == nil}
+	}
+	return all, nil
+}
+
+// history is one page of decisions.
+type history struct {
+	Decisions []decision
+	Older     string
+}
+
+func (c *Console) history(ctx context.Context, v *visit, f filter) (history, error) {
+	records, next, err := f.search(v.query("before"), pageSize).run(ctx, c.src.Store)
+	if err != nil {
+		return history{}, err
+	}
+	decisions, err := c.follow(ctx, records)
+	return history{decisions, v.older(next)}, err
+}
+
+type logPage struct {
+	history
+	Filter   filter
+	Filtered bool
+	Verdicts []series
+	// Author or Server is set when the search looks like one.
+	Author, Server string
+}
+
+func (c *Console) log(ctx context.Context, v *visit) (err error) {
+	f := filter{Text: strings.TrimSpace(v.query("q")), Verdict: v.query("verdict"), Rule: v.query("rule")}
+	page := logPage{Filter: f, Filtered: f != filter{}, Verdicts: loggedVerdicts()}
+	if domain.Of(f.Text) != "" {
+		page.Author = f.Text
+	} else if strings.Contains(f.Text, ".") {
+		page.Server = domain.Normal(f.Text)
+	}
+	if page.history, err = c.history(ctx, v, f); err != nil {
+		return err
+	}
+	return c.show(ctx, v, view{name: "log", Title: "Decision log", Tab: "/log", Data: page})
+}
+
+func (c *Console) decision(ctx context.Context, v *visit) error {
+	record, err := journal.New(c.src.Store, c.src.Now).Get(ctx, v.r.PathValue("id"))
+	if errors.Is(err, store.ErrNotFound) {
+		return notFound("No decision has this id. It may be older than the log goes back.")
+	} else if err != nil {
+		return err
+	}
+	all, err := c.follow(ctx, []*journal.Record{&record})
+	if err != nil {
+		return err
+	}
+	return c.show(ctx, v, view{name: "decision", Title: "Decision", Tab: "/log", Data: all[0]})
+}

@@ -1,0 +1,44 @@
+package daemon
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"fedigate/internal/console"
+	"fedigate/internal/logins"
+)
+
+func (d *Daemon) console() http.Handler {
+	c := console.New(d.gate.Load())
+	d.onClose(c.Close)
+	return c.Handler()
+}
+
+// Admit grants or revokes a moderator's access to the console.
+func (d *Daemon) Admit(ctx context.Context, o logins.Order) (logins.Receipt, error) {
+	receipt, err := logins.Book{Store: d.store, Now: d.now}.Obey(ctx, o)
+	if err == nil && o.Revoke {
+		d.log.Info("console: access revoked", "moderator", o.Name)
+	} else if err == nil {
+		d.log.Info("console: login link made", "moderator", o.Name)
+	}
+	return receipt, err
+}
+
+// keepTally writes the counts out, and lets old troubles lapse.
+func (d *Daemon) keepTally() {
+	ticker := time.NewTicker(5 * time.Second)
+	defer ticker.Stop()
+	for running := true; running; {
+		select {
+		case <-d.ctx.Done():
+			running = false
+		case <-ticker.C:
+		}
+		if err := d.sources.Tally.Flush(context.WithoutCancel(d.ctx)); err != nil {
+			d.metrics.StoreErrors.Inc()
+		}
+		d.sources.Troubles.Standing(d.now())
+	}
+}
