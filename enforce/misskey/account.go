@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"fedigate/internal/api"
 	"fedigate/internal/backend"
@@ -27,6 +28,15 @@ type user struct {
 	Roles                []role
 	RoleAssigns          []assignment
 	ModerationNote       *string
+	Email, SignupReason  string
+
+	Name, Description, AvatarURL, BannerURL string
+	Fields                                  []struct{ Name, Value string }
+	PinnedNoteIDs                           []string
+	IsBot                                   bool
+	CreatedAt, UpdatedAt                    time.Time
+	// Approved is Sharkey's.
+	Approved *bool
 }
 
 type role struct{ IsModerator, IsAdministrator bool }
@@ -47,7 +57,13 @@ func (s *server) account(u user) backend.Account {
 	return a
 }
 
-func (s *server) is(u user, who backend.Who) bool { return u.ID != "" && s.account(u).URL == who.ID }
+// is goes by the name only if who has no id, as when a moderator types a handle.
+func (s *server) is(u user, who backend.Who) bool {
+	if who.ID == "" {
+		return u.ID != "" && strings.EqualFold(u.Username, who.Name) && cmp.Or(u.Host, s.opts.Domain) == who.Host
+	}
+	return u.ID != "" && s.account(u).URL == who.ID
+}
 
 func (s *server) Self(ctx context.Context) (backend.Account, error) {
 	var u user
@@ -124,7 +140,7 @@ func hostOf(who backend.Who) string {
 // stored avoids users/show, which downloads a user that the server has not met.
 func (s *server) stored(ctx context.Context, who backend.Who) (user, error) {
 	var found []user
-	err := s.call(ctx, "admin/show-users", params{Origin: "remote", Username: who.Name, Hostname: hostOf(who), Limit: pageSize}, &found)
+	err := s.call(ctx, listUsers, params{Origin: "remote", Username: who.Name, Hostname: hostOf(who), Limit: pageSize}, &found)
 	if i := slices.IndexFunc(found, func(u user) bool { return s.is(u, who) }); i >= 0 && err == nil {
 		return found[i], nil
 	}
@@ -134,7 +150,7 @@ func (s *server) stored(ctx context.Context, who backend.Who) (user, error) {
 	case err == nil && len(found) < pageSize:
 		return user{}, backend.ErrUnknown
 	case who.Name == "":
-		return user{}, refuse("admin/show-users", "the account cannot be found without its user name")
+		return user{}, refuse(listUsers, "the account cannot be found without its user name")
 	}
 	// That search is by prefix, so a short name is lost among longer ones. This one is
 	// exact, and also local. For a user that it has, users/show at most renews the profile.
@@ -203,6 +219,7 @@ func (s *server) addPrivate(ctx context.Context, u *user) error {
 		return err
 	}
 	u.IsModerator, u.RoleAssigns = u.IsModerator || private.staff(), private.RoleAssigns
+	u.Email, u.SignupReason = private.Email, private.SignupReason
 	u.ModerationNote = cmp.Or(private.ModerationNote, u.ModerationNote, new(""))
 	return nil
 }

@@ -32,6 +32,12 @@ type params struct {
 	Type     string `json:"type,omitempty"`
 	Limit    int    `json:"limit,omitempty"`
 	UntilID  string `json:"untilId,omitempty"`
+	SinceID  string `json:"sinceId,omitempty"`
+	Sort     string `json:"sort,omitempty"`
+	Offset   int    `json:"offset,omitempty"`
+	Local    bool   `json:"local,omitempty"`
+
+	UserIDs []string `json:"userIds,omitempty"`
 
 	WithReplies      bool  `json:"withReplies,omitempty"`
 	WithChannelNotes bool  `json:"withChannelNotes,omitempty"`

@@ -21,13 +21,25 @@ const (
 type hostLists struct {
 	Blocked  []string `json:"blockedHosts,omitzero"`
 	Silenced []string `json:"silencedHosts,omitzero"`
+	Allowed  []string `json:"federationHosts,omitzero"`
+}
+
+// settings is what admin/meta tells.
+type settings struct {
+	hostLists
+	Version, Federation       string
+	ApprovalRequiredForSignup bool
 }
 
 func (l *hostLists) of(op backend.Op) *[]string {
-	if op == backend.SilenceHost {
+	switch op {
+	case backend.SilenceHost:
 		return &l.Silenced
+	case backend.AllowHost:
+		return &l.Allowed
+	default:
+		return &l.Blocked
 	}
-	return &l.Blocked
 }
 
 // hostSet leaves out what matches no host. The server compares entries as they are
@@ -55,12 +67,18 @@ func (s *server) Domains(ctx context.Context) (backend.Domains, error) {
 }
 
 func (s *server) hosts(ctx context.Context, op backend.Op) ([]string, error) {
-	var lists hostLists
-	err := s.call(ctx, "admin/meta", params{}, &lists)
-	if err == nil && *lists.of(op) == nil {
+	var meta settings
+	err := s.call(ctx, "admin/meta", params{}, &meta)
+	switch {
+	case err != nil:
+	case op == backend.AllowHost && meta.Federation != "specified":
+		err = backend.ErrAlready
+	case op == backend.AllowHost && strings.HasPrefix(meta.Version, "2024.9."):
+		err = refuse(updateMeta, "not sent, as release 2024.9 saves the allowlist over the blocklist")
+	case *meta.of(op) == nil:
 		err = refuse("admin/meta", "the answer lacks the list of hosts, so writing one could wipe it")
 	}
-	return *lists.of(op), err
+	return *meta.of(op), err
 }
 
 // rewrite applies edit to the current list until reading it back shows nothing left
@@ -117,14 +135,19 @@ func (s *server) addHosts(ctx context.Context, c backend.Call) (backend.Receipt,
 }
 
 func (s *server) removeHosts(ctx context.Context, c backend.Call, r backend.Receipt) error {
-	if len(r.Domains) == 0 {
+	if len(r.Domains) == 0 && !c.Anyones {
 		return s.withoutReceipt(ctx, c)
 	}
 	ours := hostSet(r.Domains)
+	if c.Anyones {
+		for _, name := range c.Domains {
+			ours[domain.Normal(name)] = true
+		}
+	}
 	_, err := s.rewrite(ctx, c.Op, func(entries []string) (next, changed []string) {
 		next = []string{}
 		for _, entry := range entries {
-			if ours[entry] { // any other spelling is a moderator's
+			if ours[entry] || c.Anyones && ours[strings.ToLower(entry)] { // any other spelling is a moderator's
 				changed = append(changed, entry)
 			} else {
 				next = append(next, entry)

@@ -22,7 +22,7 @@ func Drivers() []backend.Driver {
 
 func driver(name string, sharkey bool, software ...string) backend.Driver {
 	can := map[backend.Op]backend.Ability{
-		backend.Ban:          {Caveat: "ends the account's follows; other servers delete a local account"},
+		backend.Ban:          {FinalHere: true, Caveat: "ends the account's follows; other servers delete a local account"},
 		backend.Silence:      {Caveat: "needs backend.silence_role"},
 		backend.PurgeAccount: {Final: true},
 		backend.Remove:       {Final: true},
@@ -36,16 +36,26 @@ func driver(name string, sharkey bool, software ...string) backend.Driver {
 		backend.Note:         {},
 		backend.BlockHost:    {},
 		backend.SilenceHost:  {},
+		backend.AllowHost:    {},
+		backend.Fetch:        {OneWay: true, Caveat: "30 an hour"},
 		backend.Followed:     {},
+		backend.Posts:        {Caveat: "public and unlisted notes"},
+		backend.Signups:      {},
+		backend.Reports:      {},
 	}
 	if sharkey {
 		can[backend.Silence] = backend.Ability{}
+		can[backend.Fetch] = backend.Ability{OneWay: true}
+		can[backend.Approve] = backend.Ability{OneWay: true}
+		can[backend.Deny] = backend.Ability{OneWay: true, Caveat: "deletes the applicant; sends no reason"}
 	}
 	return backend.Driver{
 		Name: name, Software: software, Can: can, Markup: backend.MFM, MaxText: maxText,
 		Open: func(opts backend.Options) backend.Backend { return &server{opts: opts, sharkey: sharkey} },
 	}
 }
+
+var _ backend.Content = (*server)(nil)
 
 type server struct {
 	opts    backend.Options
@@ -74,15 +84,19 @@ func (s *server) Do(ctx context.Context, c backend.Call) (backend.Receipt, error
 	case backend.Report, backend.ReportItem:
 		err = s.call(ctx, "users/report-abuse", params{UserID: c.Account.ID, Comment: s.comment(c)}, nil)
 	case backend.Resolve:
-		return s.resolveOnItem(ctx, c)
+		return s.resolveOpen(ctx, c)
 	case backend.Reply, backend.Message:
 		return s.create(ctx, draft(c))
 	case backend.Post:
 		return s.staffPost(ctx, c)
 	case backend.Note:
 		err = s.addLine(ctx, c)
-	case backend.BlockHost, backend.SilenceHost:
+	case backend.BlockHost, backend.SilenceHost, backend.AllowHost:
 		return s.addHosts(ctx, c)
+	case backend.Approve, backend.Deny:
+		err = s.decide(ctx, c)
+	case backend.Fetch:
+		err = s.fetch(ctx, c.Item.URL)
 	default:
 		err = backend.ErrUnsupported
 	}
@@ -92,7 +106,7 @@ func (s *server) Do(ctx context.Context, c backend.Call) (backend.Receipt, error
 func (s *server) Undo(ctx context.Context, c backend.Call, r backend.Receipt) error {
 	switch c.Op {
 	case backend.Ban:
-		return s.unsuspend(ctx, c.Account.ID)
+		return s.unsuspend(ctx, c)
 	case backend.Silence:
 		return s.unsilence(ctx, c.Account.ID)
 	case backend.Report, backend.ReportItem:
@@ -101,7 +115,7 @@ func (s *server) Undo(ctx context.Context, c backend.Call, r backend.Receipt) er
 		return s.unpost(ctx, c, r)
 	case backend.Note:
 		return s.removeLine(ctx, c)
-	case backend.BlockHost, backend.SilenceHost:
+	case backend.BlockHost, backend.SilenceHost, backend.AllowHost:
 		return s.removeHosts(ctx, c, r)
 	default:
 		return backend.ErrUnsupported

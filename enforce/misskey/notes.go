@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"fedigate/internal/api"
 	"fedigate/internal/backend"
@@ -18,6 +19,20 @@ type note struct {
 	// URI is absent from a local note.
 	URI, UserID, ReplyID, Text string
 	VisibleUserIDs             []string
+
+	// URL is the address that a browser shows for a remote note, if that is not its URI.
+	URL, CW, Visibility, RenoteID, DeletedAt string
+	CreatedAt, UpdatedAt                     time.Time
+	Mentions, Tags                           []string
+	RepliesCount                             int
+	// IsHidden is set, and the content left out, if we may not read it.
+	IsHidden bool
+	Reply    *note
+	Poll     *struct{ Choices []struct{ Text string } }
+	Files    []struct {
+		URL, Comment, Blurhash string
+		IsSensitive            bool
+	}
 }
 
 func (s *server) item(n note) backend.Item {
@@ -27,9 +42,12 @@ func (s *server) item(n note) backend.Item {
 // notes visits a user's notes, but for plain boosts. It sees only what the token's
 // account may see: a moderator has no more right than others to followers-only notes.
 func (s *server) notes(ctx context.Context, userID string, pages int, visit func(note) bool) error {
-	p := params{UserID: userID, WithReplies: true, WithChannelNotes: true, WithRenotes: new(false)}
-	_, err := walk(ctx, s, "users/notes", p, pages, func(n note) bool { return cmp.Or(n.UserID, userID) != userID || visit(n) })
+	_, err := walk(ctx, s, "users/notes", notesBy(userID), pages, func(n note) bool { return cmp.Or(n.UserID, userID) != userID || visit(n) })
 	return err
+}
+
+func notesBy(userID string) params {
+	return params{UserID: userID, WithReplies: true, WithChannelNotes: true, WithRenotes: new(false)}
 }
 
 // Item searches the author's notes, since ap/show would download one that was dropped.
@@ -74,6 +92,17 @@ func (s *server) deleteNote(ctx context.Context, id string) error {
 		}
 	}
 	return gone(err)
+}
+
+// fetch has the server download a note. Sharkey answers 500 if it cannot get it.
+func (s *server) fetch(ctx context.Context, url string) error {
+	var answer struct{ Type string }
+	err := s.call(ctx, "ap/show", params{URI: url}, &answer)
+	failed := []string{"REQUEST_FAILED", "RESPONSE_INVALID", "URI_INVALID", "FEDERATION_NOT_ALLOWED", "INTERNAL_ERROR"}
+	if f := api.AsFailure(err); f != nil && slices.Contains(failed, f.Code) || err == nil && answer.Type != "Note" {
+		return backend.ErrUnknown
+	}
+	return err
 }
 
 // draft returns the note for a Reply or a Message. Its text may quote spam, whose

@@ -39,7 +39,8 @@ func (s *server) suspend(ctx context.Context, c backend.Call) error {
 	return s.call(ctx, endpoint, params{UserID: c.Account.ID}, nil)
 }
 
-func (s *server) unsuspend(ctx context.Context, id string) error {
+func (s *server) unsuspend(ctx context.Context, c backend.Call) error {
+	id := c.Account.ID
 	u, err := s.current(ctx, id)
 	if err != nil {
 		return gone(err)
@@ -47,8 +48,10 @@ func (s *server) unsuspend(ctx context.Context, id string) error {
 	if u.ID != "" && !u.IsSuspended {
 		return backend.ErrAlready
 	}
-	if err := s.checkLastSuspender(ctx, id); err != nil {
-		return err
+	if !c.Anyones {
+		if err := s.checkLastSuspender(ctx, id); err != nil {
+			return err
+		}
 	}
 	return gone(s.call(ctx, "admin/unsuspend-user", params{UserID: id}, nil))
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"fedigate/internal/backend"
 )
@@ -20,6 +21,8 @@ type report struct {
 	record
 	ReporterID, TargetUserID, Comment string
 	Resolved                          bool
+	CreatedAt                         time.Time
+	Reporter, TargetUser              user
 }
 
 // comment links to a reported note in the way of Misskey's own client.
@@ -30,8 +33,11 @@ func (s *server) comment(c backend.Call) string {
 	return cut(c.Text, maxComment)
 }
 
-func (s *server) resolveOnItem(ctx context.Context, c backend.Call) (backend.Receipt, error) {
+func (s *server) resolveOpen(ctx context.Context, c backend.Call) (backend.Receipt, error) {
 	return s.resolve(ctx, c.Account.ID, func(r report) bool {
+		if c.Item.ID == "" {
+			return true
+		}
 		// A report from another server ends in a JSON array of addresses.
 		words := strings.FieldsFunc(r.Comment, func(r rune) bool { return strings.ContainsRune(" \t\r\n\"", r) })
 		return slices.Contains(words, c.Item.URL) || slices.Contains(words, s.localURL("notes", c.Item.ID))

@@ -23,7 +23,24 @@ func (s *server) showPrivate(_ request, a *doubles.Account) reply {
 	if a.Silenced && s.software == "misskey" {
 		assigns = append(assigns, object{"roleId": doubles.SilenceRole, "expiresAt": nil})
 	}
-	return ok(object{"isModerator": a.Admin, "isSuspended": a.Banned, "isSilenced": a.Silenced, "moderationNote": a.Note, "roleAssigns": assigns})
+	o := object{"isModerator": a.Admin, "isSuspended": a.Banned, "isSilenced": a.Silenced, "moderationNote": a.Note, "roleAssigns": assigns, "email": a.Email}
+	if s.software == "sharkey" {
+		o["approved"], o["signupReason"] = !a.Pending, a.Answer
+	}
+	return ok(o)
+}
+
+func approve(_ request, a *doubles.Account) reply {
+	a.Pending = false
+	return reply{}
+}
+
+func decline(_ request, a *doubles.Account) reply {
+	if !a.Pending {
+		return thrown()
+	}
+	a.Pending, a.Denied, a.Purged = false, true, true
+	return reply{}
 }
 
 type logged struct {
@@ -109,10 +126,23 @@ func (s *server) meta(request) reply {
 	for _, b := range s.w.Blocks {
 		hosts[b.Silence] = append(hosts[b.Silence], b.Domain)
 	}
-	return ok(object{"version": s.version, "blockedHosts": hosts[false], "silencedHosts": hosts[true]})
+	o := object{
+		"version": s.version, "blockedHosts": hosts[false], "silencedHosts": hosts[true],
+		"federation": "all", "federationHosts": append([]string{}, s.w.Allowed...),
+	}
+	if len(s.w.Allowed) > 0 {
+		o["federation"] = "specified"
+	}
+	if s.software == "sharkey" {
+		o["approvalRequiredForSignup"] = slices.ContainsFunc(s.w.Accounts, func(a *doubles.Account) bool { return a.Applied })
+	}
+	return ok(o)
 }
 
 func (s *server) updateMeta(r request) reply {
+	if r.FederationHosts != nil {
+		s.w.Allowed = r.FederationHosts
+	}
 	if r.BlockedHosts != nil {
 		s.replaceHosts(false, r.BlockedHosts)
 	}

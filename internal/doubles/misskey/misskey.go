@@ -28,7 +28,7 @@ func Doubles() []doubles.Double {
 			return s, nil
 		}}
 	}
-	return []doubles.Double{double("Misskey", "2026.5.1"), double("Sharkey", "2024.9.1")}
+	return []doubles.Double{double("Misskey", "2026.5.1"), double("Sharkey", "2024.11.2")}
 }
 
 type server struct {
@@ -55,21 +55,23 @@ type endpoint struct {
 }
 
 func (s *server) routes() map[string]endpoint {
-	const paged = " limit untilId"
+	const paged = " limit sinceId untilId"
 	all := map[string]endpoint{
 		"i":                  {serve: s.i},
 		"ap/show":            {serve: s.apShow, params: "uri!", max: 30, period: time.Hour},
-		"users/show":         {serve: s.showUser, params: "userId username host"},
+		"users/show":         {serve: s.showUser, params: "userId userIds username host"},
 		"users/followers":    {serve: s.followers, params: "userId username host" + paged},
 		"users/notes":        {serve: s.userNotes, params: "userId! withReplies withRenotes withChannelNotes" + paged},
 		"users/report-abuse": {serve: s.report, params: "userId! comment!", writes: true},
+		"notes":              {serve: s.publicNotes, params: "local" + paged},
+		"notes/children":     {serve: s.children, params: "noteId!" + paged},
 		"notes/show":         {serve: s.showNote, params: "noteId!"},
 		"notes/delete":       {serve: s.deleteNote, params: "noteId!", writes: true, max: 300, period: time.Hour, gap: time.Second},
 		"notes/create": {
 			serve: s.createNote, params: "text! cw localOnly replyId visibility visibleUserIds noExtractMentions noExtractHashtags",
 			writes: true, max: 300, period: time.Hour,
 		},
-		"admin/show-users":                {serve: s.showUsers, params: "origin username hostname limit"},
+		"admin/show-users":                {serve: s.showUsers, params: "origin username hostname state sort offset limit"},
 		"admin/show-user":                 {serve: s.onUser(s.showPrivate), params: "userId!"},
 		"admin/suspend-user":              {serve: s.onUser(s.suspend), params: "userId!", writes: true},
 		"admin/unsuspend-user":            {serve: s.onUser(s.unsuspend), params: "userId!", writes: true},
@@ -81,10 +83,12 @@ func (s *server) routes() map[string]endpoint {
 		"admin/resolve-abuse-user-report": {serve: s.resolve, params: "reportId!", writes: true},
 		"admin/show-moderation-logs":      {serve: s.showLog, params: "type" + paged},
 		"admin/meta":                      {serve: s.meta},
-		"admin/update-meta":               {serve: s.updateMeta, params: "blockedHosts silencedHosts", writes: true},
+		"admin/update-meta":               {serve: s.updateMeta, params: "blockedHosts silencedHosts federationHosts", writes: true},
 	}
 	if s.software == "sharkey" {
 		all["ap/show"] = endpoint{serve: s.apShow, params: "uri!", max: 30, period: time.Minute}
+		all["admin/approve-user"] = endpoint{serve: s.onUser(approve), params: "userId!", writes: true}
+		all["admin/decline-user"] = endpoint{serve: s.onUser(decline), params: "userId!", writes: true}
 		all["admin/silence-user"] = endpoint{serve: s.onUser(silence), params: "userId!", writes: true}
 		all["admin/unsilence-user"] = endpoint{serve: s.onUser(unsilence), params: "userId!", writes: true}
 	}
@@ -96,9 +100,10 @@ type request struct {
 
 	UserID, NoteID, RoleID, ReportID, ReplyID, UntilID string
 	URI, Username, Host, Hostname, Origin, State, Type string
-	Text, Comment, Visibility, CW                      string
-	Limit                                              int
-	WithReplies, LocalOnly, NoExtractMentions          bool
+	Text, Comment, Visibility, CW, SinceID, Sort       string
+	Limit, Offset                                      int
+	WithReplies, LocalOnly, NoExtractMentions, Local   bool
+	UserIDs, FederationHosts                           []string
 	VisibleUserIDs, BlockedHosts, SilencedHosts        []string
 }
 
@@ -217,11 +222,24 @@ const home = "https://" + doubles.Domain
 
 func id(n int) string { return fmt.Sprintf("%010d", n) }
 
-// page returns those before untilId, from the newest. All is in the order of age.
+// stamp writes a time as JavaScript does, but to the nanosecond, since a test does
+// more in a millisecond than a server's users do.
+func stamp(t time.Time) any {
+	if t.IsZero() {
+		return nil
+	}
+	return t.UTC().Format(time.RFC3339Nano)
+}
+
+// page returns those between sinceId and untilId: from the newest, but with sinceId
+// alone from the oldest (core/QueryService.ts). All is in the order of age.
 func page(r request, all []object) reply {
+	if r.SinceID == "" || r.UntilID != "" {
+		slices.Reverse(all)
+	}
 	out := []object{}
-	for _, o := range slices.Backward(all) {
-		if len(out) < r.Limit && (r.UntilID == "" || fmt.Sprint(o["id"]) < r.UntilID) {
+	for _, o := range all {
+		if at := fmt.Sprint(o["id"]); len(out) < r.Limit && at > r.SinceID && (r.UntilID == "" || at < r.UntilID) {
 			out = append(out, o)
 		}
 	}

@@ -1,6 +1,7 @@
 package misskey
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
 	"strings"
@@ -14,8 +15,32 @@ func (s *server) note(noteID string) *doubles.Item {
 	return doubles.Find(s.w.Items, func(i *doubles.Item) bool { return id(i.ID) == noteID && i.Visible() })
 }
 
-func packNote(i *doubles.Item) object {
-	o := object{"id": id(i.ID), "userId": id(i.Author.ID), "text": i.Text, "replyId": nil, "visibility": "public"}
+func visibility(i *doubles.Item) string {
+	if i.To != nil {
+		return "specified"
+	}
+	return cmp.Or(i.Posted.Visibility, "public")
+}
+
+// readable holds for moderators too, who follow nobody here.
+func readable(i *doubles.Item, me *doubles.Account) bool {
+	return visibility(i) == "public" || visibility(i) == "home" || i.To == me || i.Author == me
+}
+
+func (s *server) packNote(i *doubles.Item) object {
+	o := s.packBare(i)
+	if i.Parent != nil {
+		o["reply"] = s.packBare(i.Parent)
+	}
+	return o
+}
+
+func (s *server) packBare(i *doubles.Item) object {
+	o := object{
+		"id": id(i.ID), "createdAt": stamp(i.Published), "userId": id(i.Author.ID), "user": packLite(i.Author),
+		"text": strings.TrimSpace(i.Text + " " + i.Link), "cw": nil, "replyId": nil, "renoteId": nil, "files": []object{},
+		"visibility": visibility(i), "localOnly": i.Posted.LocalOnly, "repliesCount": s.replies(i),
+	}
 	if i.URL != noteURL(i) {
 		o["uri"] = i.URL
 	}
@@ -23,29 +48,73 @@ func packNote(i *doubles.Item) object {
 		o["replyId"] = id(i.Parent.ID)
 	}
 	if i.To != nil {
-		o["visibility"], o["visibleUserIds"] = "specified", []string{id(i.To.ID)}
+		o["visibleUserIds"] = []string{id(i.To.ID)}
+	}
+	if i.Posted.Warning != "" {
+		o["cw"] = i.Posted.Warning
+	}
+	if i.Image != "" {
+		o["files"] = []object{{"type": "image/png", "url": i.Image, "comment": nil, "blurhash": nil, "isSensitive": false}}
+	}
+	if !i.Edited.IsZero() && s.software == "sharkey" {
+		o["updatedAt"] = stamp(i.Edited)
+	}
+	var mentions []string
+	for _, a := range i.Posted.Notified {
+		mentions = append(mentions, id(a.ID))
+	}
+	if mentions != nil {
+		o["mentions"] = mentions
 	}
 	return o
 }
 
-func (s *server) userNotes(r request) reply {
+func (s *server) replies(to *doubles.Item) (count int) {
+	for _, i := range s.w.Items {
+		if i.Parent == to && i.Visible() {
+			count++
+		}
+	}
+	return count
+}
+
+func (s *server) notes(r request, chosen func(*doubles.Item) bool) reply {
 	var all []object
 	for _, i := range s.w.Items {
-		switch {
-		case !i.Visible(), id(i.Author.ID) != r.UserID:
-		case i.Parent != nil && i.Parent.Author != i.Author && !r.WithReplies:
-		case i.To == nil, i.To == r.me, i.Author == r.me:
-			all = append(all, packNote(i))
+		if i.Visible() && readable(i, r.me) && chosen(i) {
+			all = append(all, s.packNote(i))
 		}
 	}
 	return page(r, all)
 }
 
+func (s *server) publicNotes(r request) reply {
+	return s.notes(r, func(i *doubles.Item) bool {
+		return visibility(i) == "public" && !i.Posted.LocalOnly && (!r.Local || i.Author.Host == doubles.Domain)
+	})
+}
+
+func (s *server) children(r request) reply {
+	return s.notes(r, func(i *doubles.Item) bool { return i.Parent != nil && id(i.Parent.ID) == r.NoteID })
+}
+
+func (s *server) userNotes(r request) reply {
+	return s.notes(r, func(i *doubles.Item) bool {
+		return id(i.Author.ID) == r.UserID && (i.Parent == nil || i.Parent.Author == i.Author || r.WithReplies)
+	})
+}
+
+// showNote blanks a note that the caller may not read; Sharkey denies that it exists.
 func (s *server) showNote(r request) reply {
-	if i := s.note(r.NoteID); i != nil {
-		return ok(packNote(i))
+	i := s.note(r.NoteID)
+	if i == nil || !readable(i, r.me) && s.software == "sharkey" {
+		return fail(http.StatusBadRequest, "NO_SUCH_NOTE")
 	}
-	return fail(http.StatusBadRequest, "NO_SUCH_NOTE")
+	o := s.packNote(i)
+	if !readable(i, r.me) {
+		o["isHidden"], o["text"], o["cw"], o["files"] = true, nil, nil, []object{}
+	}
+	return ok(o)
 }
 
 func (s *server) deleteNote(r request) reply {
@@ -79,7 +148,7 @@ func (s *server) createNote(r request) reply {
 	}
 	i := s.w.AddItem(draft)
 	i.URL = noteURL(i)
-	return ok(object{"createdNote": packNote(i)})
+	return ok(object{"createdNote": s.packNote(i)})
 }
 
 // report takes a link in the comment for the World's Item, as a moderator would.
@@ -94,7 +163,7 @@ func (s *server) report(r request) reply {
 		return fail(http.StatusBadRequest, "CANNOT_REPORT_THE_ADMIN")
 	}
 	item := doubles.Find(s.w.Items, func(i *doubles.Item) bool { return strings.Contains(r.Comment, noteURL(i)) })
-	s.w.Reports = append(s.w.Reports, &doubles.Report{ID: s.w.NextID(), By: r.me, About: a, Item: item, Text: r.Comment})
+	s.w.AddReport(doubles.Report{By: r.me, About: a, Item: item, Text: r.Comment})
 	return reply{}
 }
 
@@ -105,11 +174,16 @@ func (s *server) reports(r request) reply {
 			continue
 		}
 		o := object{"id": id(report.ID), "targetUserId": id(report.About.ID), "comment": report.Text, "resolved": report.Resolved}
+		o["createdAt"], o["targetUser"] = stamp(report.Time), s.packUser(report.About, r.me)
 		if report.By != nil {
-			o["reporterId"] = id(report.By.ID)
+			o["reporterId"], o["reporter"] = id(report.By.ID), s.packUser(report.By, r.me)
 		}
 		if report.Item != nil && !strings.Contains(report.Text, noteURL(report.Item)) { // as the web client writes it
-			o["comment"] = "Note: " + report.Item.URL + "\n-----\n" + report.Text
+			heading := "Local Note: " + noteURL(report.Item)
+			if report.Item.URL != noteURL(report.Item) {
+				heading = "Note: " + report.Item.URL + "\n" + heading
+			}
+			o["comment"] = heading + "\n-----\n" + report.Text
 		}
 		all = append(all, o)
 	}

@@ -1,8 +1,11 @@
 package misskey
 
 import (
+	"maps"
 	"net/http"
+	"slices"
 	"strings"
+	"time"
 
 	"fedigate/internal/doubles"
 )
@@ -29,15 +32,42 @@ func (s *server) named(r request) *doubles.Account {
 	return unmet
 }
 
-// packUser shows only public roles, and the role of the local staff is not one.
-func packUser(a *doubles.Account, me *doubles.Account) object {
-	o := object{
-		"id": id(a.ID), "username": a.Name, "host": a.Host, "uri": a.URL, "roles": []object{},
-		"isSuspended": a.Banned, "isSilenced": a.Silenced,
-	}
+// packLite is the summary in a note, which lacks the uri.
+func packLite(a *doubles.Account) object {
+	o := object{"id": id(a.ID), "username": a.Name, "name": a.DisplayName, "host": a.Host, "avatarUrl": home + "/identicon/" + a.Name + "@" + a.Host}
 	if a.Host == doubles.Domain {
 		o["host"] = nil
-	} else if a.Admin {
+	}
+	return o
+}
+
+// wrote is a user's updatedAt, which each new note sets.
+func (s *server) wrote(a *doubles.Account) (last time.Time) {
+	for _, i := range s.w.Items {
+		if i.Author == a && i.Stored && i.Published.After(last) {
+			last = i.Published
+		}
+	}
+	return last
+}
+
+// packUser shows only public roles, and the role of the local staff is not one.
+func (s *server) packUser(a *doubles.Account, me *doubles.Account) object {
+	pinned := []string{}
+	for _, i := range s.w.Items {
+		if i.Author == a && i.Pinned {
+			pinned = append(pinned, id(i.ID))
+		}
+	}
+	o := packLite(a)
+	maps.Copy(o, object{
+		"uri": a.URL, "roles": []object{}, "isSuspended": a.Banned, "isSilenced": a.Silenced, "description": a.Bio,
+		"createdAt": stamp(a.Created), "updatedAt": stamp(s.wrote(a)), "pinnedNoteIds": pinned,
+	})
+	if s.software == "sharkey" {
+		o["approved"] = !a.Pending
+	}
+	if a.Host != doubles.Domain && a.Admin {
 		o["roles"] = []object{{"id": "9guests", "isModerator": true, "isAdministrator": false}}
 	}
 	if a.URL == home+"/users/"+id(a.ID) {
@@ -50,7 +80,7 @@ func packUser(a *doubles.Account, me *doubles.Account) object {
 }
 
 func (s *server) i(r request) reply {
-	o := packUser(r.me, r.me)
+	o := s.packUser(r.me, r.me)
 	o["isAdmin"], o["isModerator"] = r.me.Admin, r.me.Admin
 	return ok(o)
 }
@@ -62,6 +92,15 @@ func (s *server) download(url string, stored *bool) {
 }
 
 func (s *server) showUser(r request) reply {
+	if r.UserIDs != nil {
+		found := []object{}
+		for _, userID := range r.UserIDs {
+			if a := s.user(userID); a != nil && (!a.Banned || r.me.Admin) {
+				found = append(found, s.packUser(a, r.me))
+			}
+		}
+		return ok(found)
+	}
 	a := s.named(r)
 	switch {
 	case a == nil && r.Host != "":
@@ -71,32 +110,45 @@ func (s *server) showUser(r request) reply {
 		return fail(http.StatusNotFound, "NO_SUCH_USER")
 	}
 	s.download(a.URL, &a.Stored)
-	return ok(packUser(a, r.me))
+	return ok(s.packUser(a, r.me))
 }
 
 func (s *server) apShow(r request) reply {
 	if a := doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { return a.URL == r.URI && !a.Purged }); a != nil && !s.blocked(a.Host) {
 		s.download(a.URL, &a.Stored)
-		return ok(object{"type": "User", "object": packUser(a, r.me)})
+		return ok(object{"type": "User", "object": s.packUser(a, r.me)})
 	}
 	if i := doubles.Find(s.w.Items, func(i *doubles.Item) bool { return i.URL == r.URI }); i != nil && !s.blocked(i.Author.Host) {
 		s.download(i.URL, &i.Stored)
-		return ok(object{"type": "Note", "object": packNote(i)})
+		return ok(object{"type": "Note", "object": s.packNote(i)})
 	}
 	return fail(http.StatusBadRequest, "NO_SUCH_OBJECT")
 }
 
 func (s *server) showUsers(r request) reply {
-	found := []object{}
+	var all []*doubles.Account
 	for _, a := range s.w.Accounts {
 		local := a.Host == doubles.Domain
 		switch {
-		case !a.Stored, a.Purged, len(found) == r.Limit:
+		case !a.Stored, a.Purged:
 		case r.Origin == "remote" && local, r.Origin == "local" && !local:
 		case r.Hostname != "" && (local || a.Host != r.Hostname):
+		case r.State == "approved" && !a.Pending: // Sharkey's word for the unapproved
 		case strings.HasPrefix(strings.ToLower(a.Name), strings.ToLower(r.Username)):
-			found = append(found, packUser(a, r.me))
+			all = append(all, a)
 		}
+	}
+	switch {
+	case r.State == "approved" && s.software != "sharkey":
+		return fail(http.StatusBadRequest, "INVALID_PARAM")
+	case r.Sort == "+createdAt": // a plus sorts downwards
+		slices.Reverse(all)
+	case r.Sort == "+updatedAt":
+		slices.SortStableFunc(all, func(a, b *doubles.Account) int { return s.wrote(b).Compare(s.wrote(a)) })
+	}
+	found := []object{}
+	for _, a := range all[min(r.Offset, len(all)):min(r.Offset+r.Limit, len(all))] {
+		found = append(found, s.packUser(a, r.me))
 	}
 	return ok(found)
 }
@@ -109,7 +161,7 @@ func (s *server) followers(r request) reply {
 	}
 	var all []object
 	if a.Followed {
-		all = append(all, object{"id": id(1), "followeeId": id(a.ID), "follower": packUser(s.w.Human, r.me)})
+		all = append(all, object{"id": id(1), "followeeId": id(a.ID), "follower": s.packUser(s.w.Human, r.me)})
 	}
 	if a.Host == doubles.Domain {
 		all = append(all, object{"id": id(2), "followeeId": id(a.ID), "follower": object{"username": "fan", "host": "elsewhere.test"}})

@@ -1,0 +1,66 @@
+package misskey
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"fedigate/internal/backend"
+)
+
+func (s *server) List(ctx context.Context, q backend.Query, page string) (backend.Batch, error) {
+	endpoint, p := "notes", params{Local: q.Local}
+	switch {
+	case q.Thread.ID != "":
+		return s.thread(ctx, q.Thread.ID, page)
+	case q.Author.ID != "":
+		endpoint, p = "users/notes", notesBy(q.Author.ID)
+	case q.Feed != backend.Posts:
+		return backend.Batch{}, backend.ErrUnsupported
+	}
+	notes, next, err := s.before(ctx, endpoint, p, page)
+	if err != nil {
+		return backend.Batch{}, err
+	}
+	entries, err := s.listed(ctx, notes)
+	return backend.Batch{Entries: entries, Cursor: next, More: next != ""}, err
+}
+
+// before returns the page of notes before an id, and the id for the next page, if there is one.
+func (s *server) before(ctx context.Context, endpoint string, p params, id string) (page []note, next string, err error) {
+	p.UntilID, p.Limit = id, pageSize
+	if err = s.call(ctx, endpoint, p, &page); err == nil && len(page) >= pageSize && page[len(page)-1].ID != id {
+		next = page[len(page)-1].ID
+	}
+	return page, next, err
+}
+
+// thread reads one page of one note's replies, as the API gives a level at a time.
+// The cursor lists the notes still to be read, the first perhaps as "ID<UNTIL".
+func (s *server) thread(ctx context.Context, root, cursor string) (backend.Batch, error) {
+	open := strings.Fields(cursor)
+	if len(open) == 0 {
+		open = []string{root}
+	}
+	parent, until, _ := strings.Cut(open[0], "<")
+	notes, next, err := s.before(ctx, "notes/children", params{NoteID: parent}, until)
+	if err != nil {
+		return backend.Batch{}, err
+	}
+	if open[0] = parent + "<" + next; next == "" {
+		open = open[1:]
+	}
+	notes = slices.DeleteFunc(notes, func(n note) bool { return n.ReplyID != parent }) // quotes
+	for _, n := range notes {
+		if n.RepliesCount > 0 {
+			open = append(open, n.ID)
+		}
+	}
+	entries, err := s.listed(ctx, notes)
+	return backend.Batch{Entries: entries, Cursor: strings.Join(open, " "), More: len(open) > 0}, err
+}
+
+// Moderators has nothing to list: Misskey's channels are no actors.
+func (s *server) Moderators(context.Context, backend.Item) ([]backend.Account, error) {
+	return nil, backend.ErrUnsupported
+}

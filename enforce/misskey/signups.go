@@ -1,0 +1,107 @@
+package misskey
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"fedigate/inspect"
+	"fedigate/internal/backend"
+)
+
+// stride is how far the search for new accounts moves. It is less than a page, so
+// that pages overlap when accounts are deleted meanwhile.
+const stride = glance - 5
+
+func (s *server) pollSignups(ctx context.Context, at *position) (batch backend.Batch, err error) {
+	if at.After == "" {
+		return s.startSignups(ctx, at)
+	}
+	p, after := params{Origin: "local", Sort: "+createdAt", Offset: at.Offset, Limit: glance}, &at.After
+	if at.Applicant != "" {
+		p.State, after = "approved", &at.Applicant // despite its name, it lists the unapproved
+	}
+	var page []user
+	if err := s.call(ctx, listUsers, p, &page); err != nil {
+		return batch, err
+	}
+	// The list runs from the newest and has no sinceId: go down it to the last account
+	// that was returned, and from there up again.
+	page = slices.DeleteFunc(page, func(u user) bool { return u.ID <= *after })
+	if batch.More = true; len(page) == glance {
+		at.Offset += stride
+		return batch, nil
+	}
+	for _, u := range slices.Backward(page) {
+		if *after = u.ID; strings.Contains(u.Username, ".") { // the server's own, such as instance.actor
+			continue
+		}
+		who, err := s.member(ctx, u)
+		if err != nil {
+			return batch, err
+		}
+		if who.Pending || at.Applicant == "" {
+			batch.Entries = append(batch.Entries, backend.Entry{Kind: inspect.KindSignup, Author: who, Published: who.Created, Markup: backend.MFM})
+		}
+	}
+	if at.Offset == 0 {
+		batch.More, at.Applicant = at.Applicant != "", ""
+	}
+	at.Offset = max(at.Offset-stride, 0)
+	return batch, nil
+}
+
+func (s *server) startSignups(ctx context.Context, at *position) (backend.Batch, error) {
+	var newest []user
+	err := s.call(ctx, listUsers, params{Origin: "local", Sort: "+createdAt", Limit: 1}, &newest)
+	if at.After = beforeAll; len(newest) > 0 {
+		at.After = newest[0].ID
+	}
+	if s.sharkey {
+		at.Applicant = beforeAll
+	}
+	return backend.Batch{More: s.sharkey}, err
+}
+
+// member returns a local user with all that only moderators see.
+func (s *server) member(ctx context.Context, u user) (backend.Person, error) {
+	if err := s.addPrivate(ctx, &u); err != nil {
+		return backend.Person{}, err
+	}
+	p := s.person(u)
+	p.Email, p.Answer = u.Email, u.SignupReason
+	var err error
+	p.Pending, err = s.pending(ctx, u)
+	return p, err
+}
+
+// pending asks whether approval is needed at all: while it is not, an account that
+// was never approved can sign in like any other (server/api/SigninApiService.ts).
+func (s *server) pending(ctx context.Context, u user) (bool, error) {
+	if !s.sharkey || u.Host != "" || u.Approved == nil || *u.Approved || u.staff() {
+		return false, nil
+	}
+	var meta settings
+	err := s.call(ctx, "admin/meta", params{}, &meta)
+	return meta.ApprovalRequiredForSignup, err
+}
+
+// decide looks first, as approving again sends another e-mail, and declining a member gives 500.
+func (s *server) decide(ctx context.Context, c backend.Call) error {
+	if !s.sharkey {
+		return backend.ErrUnsupported
+	}
+	u, err := s.current(ctx, c.Account.ID)
+	if err != nil {
+		return err
+	}
+	switch pending, err := s.pending(ctx, u); {
+	case err != nil:
+		return err
+	case !pending:
+		return backend.ErrAlready
+	case c.Op == backend.Approve:
+		return s.call(ctx, "admin/approve-user", params{UserID: u.ID}, nil)
+	}
+	return s.call(ctx, "admin/decline-user", params{UserID: u.ID}, nil)
+}
