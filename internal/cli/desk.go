@@ -7,7 +7,6 @@ import (
 	"log/slog"
 	"os"
 	"os/user"
-	"syscall"
 	"time"
 
 	"fedigate/enforce"
@@ -65,15 +64,7 @@ func (a *app) commandAlone(ctx context.Context, c ledger.Command) (n int, err er
 	if err != nil {
 		return 0, err
 	}
-	dir := control.StoreDir(settings.Server.DataDir)
-	info, err := os.Stat(dir)
-	if err != nil {
-		return 0, err
-	}
-	if stat, ok := info.Sys().(*syscall.Stat_t); ok && int(stat.Uid) != os.Geteuid() {
-		return 0, fmt.Errorf("%s belongs to another user, who could not use the files that this would write: start the gate first, or run this as that user", dir)
-	}
-	s, err := store.Open(dir, a.now, log)
+	s, err := a.ownStore(settings)
 	if err != nil {
 		return 0, err
 	}

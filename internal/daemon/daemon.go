@@ -40,6 +40,8 @@ type Daemon struct {
 	sources *facts.Sources
 	gate    atomic.Pointer[gate.Gate]
 	addr    net.Addr
+	// adminAddr is nil without an admin listener.
+	adminAddr net.Addr
 
 	// ctx ends the background loops; stopLists ends those of the lists in force.
 	ctx       context.Context
