@@ -91,7 +91,10 @@ func (c *client) publish(ctx context.Context, call backend.Call) (backend.Receip
 	return backend.Receipt{IDs: []string{made.ID}}, nil
 }
 
-var mentionable = regexp.MustCompile(`^[\pL\pM\pN_.-]{1,100}(@[\pL\pM\pN.:-]{1,260})?$`)
+// A count on a Unicode class would be spelt out, into megabytes.
+var mentionable = regexp.MustCompile(`^[\pL\pM\pN_.-]+(@[\pL\pM\pN.:-]+)?$`)
+
+const maxHandle = 360
 
 func (c *client) compose(ctx context.Context, call backend.Call) (newStatus, error) {
 	if call.Op == backend.Post {
@@ -103,7 +106,7 @@ func (c *client) compose(ctx context.Context, call backend.Call) (newStatus, err
 		return newStatus{}, err
 	case to.banned: // the server would drop the mention, and post to nobody
 		return newStatus{}, fmt.Errorf("a suspended account cannot be written to: %w", backend.ErrUnknown)
-	case !mentionable.MatchString(to.handle):
+	case len(to.handle) > maxHandle || !mentionable.MatchString(to.handle):
 		return newStatus{}, refused(string(call.Op), fmt.Sprintf("%q cannot be mentioned", clip.Start(to.handle, 100)))
 	}
 	s := newStatus{Status: statusText(to.handle, call.Text, c.statusLength), Visibility: "direct"}

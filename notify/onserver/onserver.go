@@ -27,7 +27,7 @@ func Kinds() []alert.Kind {
 	}
 }
 
-var localName = regexp.MustCompile(`^[\pL\pN_][\pL\pM\pN_.-]{0,99}$`)
+var localName = regexp.MustCompile(`^[\pL\pN_][\pL\pM\pN_.-]*$`)
 
 func userNames(n *tomldoc.Node) []string {
 	return endpoint.List(n, `the name of a user on this server, such as "admin", without a host`, func(name string) string {

@@ -35,7 +35,7 @@ type setup struct {
 	channels []string
 }
 
-var channelName = regexp.MustCompile(`^[#@]?[^\s#@,\pC]{1,80}$`)
+var channelName = regexp.MustCompile(`^[#@]?[^\s#@,\pC]+$`)
 
 func (s *setup) Keys(secret endpoint.Secret) tomldoc.Keys {
 	return tomldoc.Keys{
