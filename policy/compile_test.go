@@ -51,7 +51,6 @@ func TestErrors(t *testing.T) {
 		"[[rule]]\nthen = ['drop']":                      `needs a "name"`,
 		"[[rule]]\nname = 'r'":                           `"r" does nothing`,
 		"[[rule]]\nname = 'r'\nthen = ['dorp']":          `unknown action "dorp"; did you mean "drop"?`,
-		"[[rule]]\nname = 'r'\nthen = ['hold']":          `this version of fedigate cannot "hold"`,
 		"[[rule]]\nname = 'r'\nthen = ['allow', 'drop']": `cannot both allow an item and stop it`,
 		"[rule]\nname = 'r'":                             `write [[rule]], with double brackets`,
 		"[condition]\na.is = 'b'\nb.is = 'a'":            `condition "a" refers to itself`,

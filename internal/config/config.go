@@ -55,6 +55,10 @@ func Read(path string) *Draft {
 	d := &Draft{settings: defaults(filepath.Dir(path))}
 	in := includer{report: &d.report, seen: map[string]bool{}}
 	root := in.read(path)
+	return d.read(root, in.broken)
+}
+
+func (d *Draft) read(root *tomldoc.Node, broken bool) *Draft {
 	if root == nil {
 		return d
 	}
@@ -73,7 +77,7 @@ func Read(path string) *Draft {
 	if s.Backend != nil && s.Backend.URL == "" {
 		s.Backend.URL = s.Server.Upstream
 	}
-	if in.broken { // what seems to be missing may be in the broken file
+	if broken { // what seems to be missing may be in the broken file
 		return d
 	}
 	d.root = root

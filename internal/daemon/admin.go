@@ -19,6 +19,7 @@ func (d *Daemon) serveControl(s *config.Settings) error {
 	if err == nil {
 		mux := control.Handler(d.store, d.gate.Load().Enforcer().Apply)
 		control.HandleLogins(mux, d.Admit)
+		control.ServeHeld(mux, d.gate.Load().Held().Apply)
 		d.serveHTTP(l, mux)
 	}
 	return err

@@ -95,6 +95,7 @@ func (d *Daemon) start(ctx context.Context, draft *config.Draft, settings *confi
 	d.loops.Go(d.upkeep)
 	d.loops.Go(d.watchDisk)
 	d.loops.Go(func() { g.Enforcer().Run(d.ctx) })
+	d.loops.Go(func() { g.Held().Run(d.ctx) })
 	d.loops.Go(func() { g.Notifier().Run(d.ctx) })
 
 	// The admin listener comes last, so that /healthz means that all is up.

@@ -22,8 +22,10 @@ import (
 	"fedigate/inspect"
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
+	"fedigate/internal/held"
 	"fedigate/internal/journal"
 	"fedigate/internal/metrics"
+	"fedigate/internal/replay"
 	"fedigate/internal/service"
 	"fedigate/notify"
 	"fedigate/policy"
@@ -37,6 +39,8 @@ type Gate struct {
 	journal  *journal.Journal
 	enforcer *enforce.Enforcer
 	notifier *notify.Notifier
+	held     *held.Queue
+	sampler  replay.Sampler
 	metrics  *metrics.Metrics
 
 	retries    *retries
@@ -56,12 +60,18 @@ func New(ctx context.Context, cfg *config.Config, sources *facts.Sources, m *met
 	if g.enforcer, err = enforce.New(ctx, sources, g.Config, m); err != nil {
 		return nil, err
 	}
+	if g.held, err = held.New(ctx, sources, g.Config, m, g.enforcer.Apply); err != nil {
+		return nil, err
+	}
 	g.notifier, err = notify.New(sources, g.Config, m, g.enforcer.Apply)
 	return g, err
 }
 
 // Enforcer returns what carries out the rules' actions. Somebody has to Run it.
 func (g *Gate) Enforcer() *enforce.Enforcer { return g.enforcer }
+
+// Held returns the review queue. Somebody has to Run it.
+func (g *Gate) Held() *held.Queue { return g.held }
 
 // Config returns the configuration in force.
 func (g *Gate) Config() *config.Config { return g.config.Load() }
@@ -101,6 +111,7 @@ func (g *Gate) Admit(ctx context.Context, r *proxy.Request) proxy.Answer {
 	if refused != nil {
 		verdict, answer = journal.Refuse, g.refuse(ctx, cfg, refused)
 	} else {
+		result.request = r
 		verdict, answer = g.conclude(budget, cfg, result)
 	}
 	g.tallyDelivery(cfg, verdict)
@@ -144,7 +155,7 @@ func (g *Gate) verifyAndJudge(ctx context.Context, cfg *config.Config, s *signed
 		return nil, refused.from(s.from)
 	}
 	delivery.SignedBy(s.from)
-	judge := Judge{Sources: g.Sources, Config: cfg, Facts: g.All(cfg), again: s.again}
+	judge := Judge{Sources: g.Sources, Config: cfg, Facts: g.All(cfg), again: s.again, Holding: !s.again && g.held.InUse()}
 	result, err := judge.Delivery(ctx, delivery)
 	if err != nil {
 		return nil, malformed(err).from(s.from)

@@ -1,0 +1,17 @@
+package replay
+
+import (
+	"context"
+
+	"fedigate/internal/config"
+	"fedigate/internal/facts"
+	"fedigate/internal/store"
+)
+
+// Check compiles the configuration at path with pasted rules added, for Run. An error in
+// them is a tomldoc.Problems, at lines of the file config.PastedName.
+func Check(ctx context.Context, src *facts.Sources, running *config.Config, path string, pasted []byte) (*config.Config, error) {
+	env := src.Env()
+	env.Lists.Previous, env.Lists.Store, env.Lists.Trouble = running.Lists, store.ReadOnly(src.Store), nil
+	return config.ReadPasted(path, pasted).Compile(ctx, env)
+}
