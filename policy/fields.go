@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -194,6 +195,12 @@ func instanceFields(k kinds) []*field {
 		in("instance.contact", k.text, "The name and e-mail address of its contact", func(i *info) value { return stated(i.Contact...) }),
 		in("instance.software", k.choice(), "NodeInfo's name for its software, such as `lemmy`", func(i *info) value { return stated(i.Software) }),
 		in("instance.version", k.version, "Its software's version", func(i *info) value { return stated(i.Version) }),
+		in("instance.release", k.text, "Both as one text, such as `mastodon v4.3.1`, with `?` for a missing half", func(i *info) value {
+			if i.Software == "" && i.Version == "" {
+				return unknown(unstated)
+			}
+			return stated(cmp.Or(i.Software, "?") + " v" + cmp.Or(i.Version, "?"))
+		}),
 		in("instance.open_registrations", k.flag, "It takes sign-ups, with or without approval", func(i *info) value { return statedFlag(i.OpenRegistrations) }),
 		in("instance.captcha", k.flag, "Signing up needs a captcha; Mastodon does not say", func(i *info) value { return statedFlag(i.Captcha) }),
 		in("instance.email_verification", k.flag, "Signing up needs a working e-mail address", func(i *info) value { return statedFlag(i.EmailVerification) }),

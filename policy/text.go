@@ -13,6 +13,8 @@ import (
 type textTest struct {
 	patterns []textPattern
 	lists    []listRef
+	// unfolded keeps it to the text as written.
+	unfolded bool
 	// index is the field's prefilter; nil where the test is part of another.
 	index *match.Index
 }
@@ -59,6 +61,7 @@ func (c *compiler) text(n *tomldoc.Node) matcher {
 	}
 	readSome(n, tomldoc.Keys{
 		"regex": t.addRegexes,
+		"fold":  func(v *tomldoc.Node) { t.unfolded = !v.Flag() },
 		"list":  func(v *tomldoc.Node) { t.lists = c.listRefs(v, list.Words) },
 		"words": func(v *tomldoc.Node) {
 			if words := stringsOf(v.SomeStrings()); len(words) > 0 {
@@ -67,6 +70,9 @@ func (c *compiler) text(n *tomldoc.Node) matcher {
 			}
 		},
 	})
+	if len(n.Children) == 1 && n.Get("fold") != nil {
+		n.Errorf(`needs "regex", "words" or "list"`)
+	}
 	return t
 }
 
@@ -130,14 +136,14 @@ func (t *textTest) match(s *subject, v *value) finding {
 		if t.index != nil && t.index.Filtered(p.slot) && !v.candidates[p.slot] {
 			continue
 		}
-		if result = result.or(s.search(p.Pattern, v)); result.truth == isTrue {
+		if result = result.or(s.search(p.Pattern, v, t.unfolded)); result.truth == isTrue {
 			return result
 		}
 	}
 	for _, ref := range t.lists {
 		l, f := ref.get(s)
 		if l != nil {
-			f = s.search(l.Pattern(), v)
+			f = s.search(l.Pattern(), v, t.unfolded)
 		}
 		if result = result.or(f); result.truth == isTrue {
 			return result
@@ -155,21 +161,26 @@ func (f finding) or(other finding) finding {
 }
 
 type search struct {
-	pattern *match.Pattern
-	in      *value
+	pattern  *match.Pattern
+	in       *value
+	unfolded bool
 }
 
 // search remembers all but plain misses: a rule is evaluated more than once, and
 // a pattern that ran out of time must not run again.
-func (s *subject) search(p *match.Pattern, v *value) finding {
-	key := search{p, v}
+func (s *subject) search(p *match.Pattern, v *value, unfolded bool) finding {
+	key := search{p, v, unfolded}
 	result, done := s.searches[key]
 	for i := 0; !done && i < len(v.prepared); i++ {
-		switch m, ok, err := p.Find(v.prepared[i]); {
+		text := v.prepared[i]
+		if unfolded {
+			text = text.Unfolded()
+		}
+		switch m, ok, err := p.Find(text); {
 		case err != nil:
 			result, done = finding{truth: isUnknown, note: err.Error()}, true
 		case ok:
-			result, done = found(v.prepared[i].String(), m), true
+			result, done = found(text.String(), m), true
 		}
 	}
 	if done {

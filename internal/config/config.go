@@ -51,10 +51,17 @@ type Draft struct {
 }
 
 // Read reads the file at path and those that it includes.
-func Read(path string) *Draft {
+func Read(path string) *Draft { return ReadWith(path, "", nil) }
+
+// Tree returns what is written in the files, or nil if one could not be read.
+func (d *Draft) Tree() *tomldoc.Node { return d.root }
+
+// ReadWith reads the file at path as if it also included one of that name and text.
+// With an empty path it reads that one alone.
+func ReadWith(path, name string, text []byte) *Draft {
 	d := &Draft{settings: defaults(filepath.Dir(path))}
 	in := includer{report: &d.report, seen: map[string]bool{}}
-	root := in.read(path)
+	root := in.readWith(path, name, text)
 	return d.read(root, in.broken)
 }
 

@@ -57,6 +57,21 @@ func (in *includer) read(path string) *tomldoc.Node {
 	return root
 }
 
+func (in *includer) readWith(path, name string, text []byte) *tomldoc.Node {
+	if name == "" {
+		return in.read(path)
+	}
+	extra := tomldoc.Parse(name, text, in.report)
+	if extra == nil || path == "" {
+		return extra
+	}
+	root := in.read(path)
+	if root != nil {
+		root.Merge(extra)
+	}
+	return root
+}
+
 func expand(pattern *tomldoc.Node) []string {
 	if !strings.ContainsAny(pattern.Value, "*?[") {
 		return []string{pattern.FilePath()}

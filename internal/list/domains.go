@@ -55,6 +55,7 @@ type domainReader struct {
 	// ours maps our own domains, and those above them, to the one that they cover.
 	ours    map[string]string
 	skipOwn bool
+	skip    func(name, why string)
 	// unmasked maps a digest to its name, for the names in the maps above.
 	unmasked       map[string]string
 	names, digests []string
@@ -63,7 +64,7 @@ type domainReader struct {
 func newDomainReader(opts Options, r *report) (*domainReader, error) {
 	d := &domainReader{
 		report: r, accept: map[string]bool{}, ignore: map[string]bool{},
-		ours: map[string]string{}, unmasked: map[string]string{}, skipOwn: opts.SkipOwn,
+		ours: map[string]string{}, unmasked: map[string]string{}, skipOwn: opts.SkipOwn, skip: opts.Skip,
 	}
 	for _, word := range opts.Severities {
 		s, ok := parseSeverity(word)
@@ -187,6 +188,11 @@ func (d *domainReader) vet(line int, name string) error {
 		d.report.warn(line, name, "is shared by unrelated sites, and covers them all")
 		return nil
 	default:
+		return nil
+	}
+	if d.skip != nil {
+		d.names = d.names[:len(d.names)-1]
+		d.skip(name, why)
 		return nil
 	}
 	return fmt.Errorf("%w: line %d: %q %s; set ignore = [%[3]q] on the list to leave it out, or accept = [%[3]q] if it is meant",

@@ -68,6 +68,8 @@ type Options struct {
 	// SkipOwn leaves out an entry that covers one of Own, with a warning, where it
 	// would get the list refused.
 	SkipOwn bool
+	// Skip, if set, is told of each entry that would get the list refused, which is then left out.
+	Skip func(name, why string)
 	// Severities selects rows. The default is suspend and silence.
 	Severities []string
 	// Accept holds entries that are meant, although they would get the list refused.

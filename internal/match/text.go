@@ -42,6 +42,14 @@ func NewText(s string) *Text {
 	return t
 }
 
+// Unfolded returns t without its folded forms.
+func (t *Text) Unfolded() *Text {
+	if len(t.folded) == 0 {
+		return t
+	}
+	return &Text{written: view{s: t.written.s}}
+}
+
 // String returns the text as written.
 func (t *Text) String() string { return t.written.s }
 
