@@ -13,5 +13,6 @@ import (
 func Check(ctx context.Context, src *facts.Sources, running *config.Config, path string, pasted []byte) (*config.Config, error) {
 	env := src.Env()
 	env.Lists.Previous, env.Lists.Store, env.Lists.Trouble = running.Lists, store.ReadOnly(src.Store), nil
+	env.Lists.Fetch, env.Lists.Fediseer = nil, nil // whoever pastes must not make the gate download a list
 	return config.ReadPasted(path, pasted).Compile(ctx, env)
 }
