@@ -2,7 +2,6 @@ package actors
 
 import (
 	"crypto"
-	"crypto/rsa"
 	"encoding/json"
 	"os"
 	"path/filepath"
@@ -13,6 +12,7 @@ import (
 	"time"
 
 	"fedigate/inspect"
+	"fedigate/internal/signature"
 	"fedigate/internal/testkit"
 )
 
@@ -39,8 +39,9 @@ func TestCorpusActors(t *testing.T) {
 			t.Errorf("%s: %v", name, err)
 			continue
 		}
-		isRSA := func(key crypto.PublicKey) bool { _, ok := key.(*rsa.PublicKey); return ok }
-		signer, err := verify(actor.ID, actor.PublicKey.ID, isRSA, func(string) (*record, error) { return r, nil })
+		published, _ := signature.ParseKey(actor.PublicKey.PublicKeyPem)
+		isPublished := func(key crypto.PublicKey) bool { return reflect.DeepEqual(key, signature.Prepare(published)) }
+		signer, err := verify(actor.ID, actor.PublicKey.ID, isPublished, func(string) (*record, error) { return r, nil })
 		if err != nil || signer.ID != actor.ID {
 			t.Errorf("%s: signer is %q, %v", name, signer.ID, err)
 		}

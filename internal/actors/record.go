@@ -73,10 +73,11 @@ func (r *record) prepare() error {
 	}
 	for i, k := range r.Keys {
 		if k.SPKI != nil {
-			var err error
-			if r.Keys[i].public, err = signature.ParseDER(k.SPKI); err != nil {
+			public, err := signature.ParseDER(k.SPKI)
+			if err != nil {
 				return err
 			}
+			r.Keys[i].public = signature.Prepare(public)
 		}
 	}
 	p := r.Profile
@@ -117,7 +118,7 @@ func (r *record) size() int {
 	const structs = 512
 	n := structs + len(r.Actor)
 	for _, k := range r.Keys {
-		n += 8*entryOverhead + len(k.ID) + 2*len(k.SPKI)
+		n += 8*entryOverhead + len(k.ID) + 3*len(k.SPKI)
 	}
 	if p := r.Profile; p != nil {
 		n += len(p.Name)

@@ -149,9 +149,14 @@ func targetForms(target string) []string {
 }
 
 func (s *Signature) verifyAs(key crypto.PublicKey, a algorithm, host, target string) bool {
-	// httpsig holds these two to the wall clock, with ten seconds' leeway.
-	if s.covers(createdField, expiresField) {
+	// httpsig cannot use a prepared key, and so takes twice as long over the usual
+	// signature. And it holds these two fields to the wall clock, with ten seconds' leeway.
+	prepared, isPrepared := key.(*preparedRSA)
+	if isPrepared && a == rsaSHA256 || s.covers(createdField, expiresField) {
 		return a.verify(key, signingString(s.fields, s.method, target, host), s.value)
+	}
+	if isPrepared {
+		key = prepared.plain()
 	}
 	// It is given a plain form of the header, and the target where it leaves it as it is.
 	header := make(http.Header, len(s.fields)+1)
@@ -169,7 +174,7 @@ func (s *Signature) verifyAs(key crypto.PublicKey, a algorithm, host, target str
 
 // signingString follows draft-cavage-12 §2.3.
 func signingString(fields []field, method, target, host string) []byte {
-	b := make([]byte, 0, 512)
+	b := make([]byte, 0, 256)
 	for i, f := range fields {
 		if i > 0 {
 			b = append(b, '\n')

@@ -16,6 +16,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/net/http/httpguts"
+
 	"fedigate/internal/domain"
 )
 
@@ -172,11 +174,7 @@ func headerValue(r Request, name string) (string, error) {
 	return "", fmt.Errorf("%w: signed header %.40q is absent", ErrMalformed, name)
 }
 
-func isToken(s string) bool {
-	return s != "" && !strings.ContainsFunc(s, func(c rune) bool {
-		return c <= ' ' || c > '~' || strings.ContainsRune(`"(),/:;<=>?@[\]{}`, c)
-	})
-}
+func isToken(s string) bool { return httpguts.ValidHeaderFieldName(s) }
 
 func (s *Signature) field(name string) (string, bool) {
 	i := slices.IndexFunc(s.fields, func(f field) bool { return f.name == name })
