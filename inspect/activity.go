@@ -219,9 +219,6 @@ func (r *reader) fetch(v *node, f frame, when condition) {
 		if r.err != nil || domain.Of(id) == "" || r.listed[next] {
 			continue
 		}
-		if r.listed == nil {
-			r.listed = map[fetch]bool{}
-		}
 		r.fetches, r.listed[next] = append(r.fetches, next), true
 		if when == always {
 			r.pointers++

@@ -48,9 +48,6 @@ func (r *reader) render(s source) markup.Text {
 	case asMarkdown, asTitle:
 		text = r.renderMarkdown(s)
 	}
-	if r.rendered == nil {
-		r.rendered = map[source]markup.Text{}
-	}
 	r.rendered[s] = text
 	return text
 }

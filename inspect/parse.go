@@ -3,6 +3,7 @@ package inspect
 import (
 	"errors"
 	"fmt"
+	"sync"
 
 	"fedigate/inspect/internal/jsonld"
 	"fedigate/inspect/internal/jsontree"
@@ -65,13 +66,16 @@ func (r Remote) Parse(doc []byte) (*Delivery, error) {
 
 // ParseProfile reads an actor document.
 func ParseProfile(doc []byte) (*Profile, error) {
-	ld, err := readings(doc)
+	var tree jsontree.Tree
+	defer tree.Release()
+	ld, err := readings(&tree, doc)
 	if err != nil {
 		return nil, err
 	}
 	// The last reading holds the text of all the others.
 	written, actor := ld.Readings[0], ld.Readings[len(ld.Readings)-1]
 	r := newReader(len(doc))
+	defer r.release()
 	types := r.typesOf(actor)
 	if !r.charge(actor) {
 		return nil, r.err
@@ -92,8 +96,8 @@ func ParseProfile(doc []byte) (*Profile, error) {
 	return profile, nil
 }
 
-func readings(data []byte) (jsonld.Document, error) {
-	root, err := jsontree.Parse(data)
+func readings(tree *jsontree.Tree, data []byte) (jsonld.Document, error) {
+	root, err := tree.Parse(data)
 	if err != nil {
 		return jsonld.Document{}, err
 	}
@@ -102,7 +106,9 @@ func readings(data []byte) (jsonld.Document, error) {
 
 // read gathers what every reading of a document claims.
 func read(data []byte, edited bool) (*Delivery, error) {
-	ld, err := readings(data)
+	var tree jsontree.Tree
+	defer tree.Release()
+	ld, err := readings(&tree, data)
 	if err != nil {
 		return nil, err
 	}
@@ -110,6 +116,7 @@ func read(data []byte, edited bool) (*Delivery, error) {
 	// Only a signature makes Mastodon and Misskey follow a context.
 	doubtful := ld.Unresolved && written.Get("signature") != nil
 	r := newReader(len(data))
+	defer r.release()
 	if doubtful {
 		r.inspected = map[string]bool{}
 	}
@@ -156,8 +163,25 @@ type reader struct {
 	err       error
 }
 
+var readers = sync.Pool{New: func() any {
+	return &reader{listed: map[fetch]bool{}, rendered: map[source]markup.Text{}}
+}}
+
 func newReader(size int) *reader {
-	return &reader{budget: maxPasses*size + spareWork}
+	r := readers.Get().(*reader)
+	r.budget = maxPasses*size + spareWork
+	return r
+}
+
+// release keeps the maps for the next document, unless they have grown large.
+func (r *reader) release() {
+	const small = 32
+	if len(r.listed)+len(r.rendered) <= small {
+		clear(r.listed)
+		clear(r.rendered)
+		*r = reader{listed: r.listed, rendered: r.rendered}
+		readers.Put(r)
+	}
 }
 
 func (r *reader) fail(format string, limit int) {

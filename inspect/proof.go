@@ -55,13 +55,13 @@ type witness struct {
 
 // SignedBy records who handed the delivery over, verified or not, and settles what
 // depends on that: each Event's Proof and Community, whether an Announce is a
-// boost, and which objects a server would fetch.
+// boost, and which objects a server would fetch. It overwrites the Events in place.
 func (d *Delivery) SignedBy(c Carrier) {
 	d.settle(witness{carrier: c, host: c.Host, trusted: c.Verified})
 }
 
 func (d *Delivery) settle(w witness) {
-	d.Events, d.Remote = make([]Event, 0, len(d.claims)), nil
+	d.Events, d.Remote = slices.Grow(d.Events[:0], len(d.claims)), nil
 	ceiling := w.proofOfAll(d.vouchers)
 	for i := range d.claims {
 		c := &d.claims[i]

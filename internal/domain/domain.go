@@ -52,6 +52,16 @@ func plain(name string) bool {
 
 // Of returns the normal host of an http or https URL, or "".
 func Of(link string) string {
+	// Nearly every link is in its normal form already.
+	if rest, ok := strings.CutPrefix(link, "https://"); ok {
+		if host, _, _ := strings.Cut(rest, "/"); plain(host) {
+			return host
+		}
+	}
+	return parseHost(link)
+}
+
+func parseHost(link string) string {
 	if strings.ContainsAny(link, "\t\n\r") { // browsers skip them (WHATWG URL §4.4)
 		link = strings.NewReplacer("\t", "", "\n", "", "\r", "").Replace(link)
 	}

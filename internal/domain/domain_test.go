@@ -26,7 +26,13 @@ func TestRegistrable(t *testing.T) {
 
 func FuzzOf(f *testing.F) {
 	f.Add("https://user@Bücher.example.:443/x")
+	for _, link := range []string{"https://a.example", "https://a.example/@b:c/d", "https://a.example/\t", "https:///a.example", "https://1.2.3.4/"} {
+		f.Add(link)
+	}
 	f.Fuzz(func(t *testing.T, link string) {
+		if short, long := Of(link), parseHost(link); short != long {
+			t.Errorf("the short cut gives %q, not %q", short, long)
+		}
 		if host := Of(link); Normal(host) != host {
 			t.Errorf("%q is not normal", host)
 		}

@@ -162,6 +162,6 @@ func (r *retries) allow(keyID string) bool {
 	if now.Sub(a.last) > forgetAfter {
 		a.count = 0
 	}
-	r.keys.Set(strings.Clone(keyID), attempts{a.count + 1, now}, 1)
+	r.keys.Set(keyID, attempts{a.count + 1, now}, 1)
 	return a.count < most
 }

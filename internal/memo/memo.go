@@ -1,7 +1,11 @@
 // Package memo is a bounded map in memory, which keeps what is used most.
 package memo
 
-import "github.com/maypok86/otter/v2"
+import (
+	"strings"
+
+	"github.com/maypok86/otter/v2"
+)
 
 // Map is safe for concurrent use.
 type Map[V any] struct{ cache cache }
@@ -58,7 +62,10 @@ func (c otterCache) get(key string) any {
 	return e.value
 }
 
-func (c otterCache) set(key string, value any, weight int) { c.Set(key, entry{value, uint32(weight)}) }
+// set copies the key, which may be a small part of a delivery.
+func (c otterCache) set(key string, value any, weight int) {
+	c.Set(strings.Clone(key), entry{value, uint32(weight)})
+}
 
 func (c otterCache) delete(key string) { c.Invalidate(key) }
 

@@ -23,6 +23,18 @@ type scope struct {
 	standard    bool
 	terms       map[string]*definition
 	vocab, base string
+	// initials has a bit for each term, by its first letter and its length, so that
+	// most names are known to be absent without a look-up.
+	initials uint64
+	// nests is set when a term, here or in a parent, brings a context of its own.
+	nests bool
+}
+
+func initial(name string) uint64 {
+	if name == "" {
+		return 1
+	}
+	return 1 << ((uint(name[0]) + 7*uint(len(name))) % 64)
 }
 
 type definition struct {
@@ -48,7 +60,7 @@ func (w *rewriter) extend(s *scope, v *jsontree.Value) *scope {
 		w.err = fmt.Errorf("more than %d JSON-LD contexts apply at once", maxContexts)
 		return s
 	}
-	next := &scope{parent: s, depth: s.depth + 1, vocab: s.vocab, base: s.base}
+	next := &scope{parent: s, depth: s.depth + 1, vocab: s.vocab, base: s.base, nests: s.nests}
 	switch {
 	case v.Kind == jsontree.Object:
 		w.define(next, v)
@@ -69,14 +81,16 @@ func (w *rewriter) define(s *scope, context *jsontree.Value) {
 	definitions := make([]definition, len(context.Children))
 	s.terms = make(map[string]*definition, len(definitions))
 	for i := range context.Children {
-		switch member := &context.Children[i]; member.Key {
+		switch term := &context.Children[i]; term.Key {
 		case "@base":
-			s.base = w.resolve(s.base, member.Text)
+			s.base = w.resolve(s.base, term.Text)
 		case "@import", "@propagate", "@context":
 			w.unresolved = true
 		default:
-			definitions[i].source = member
-			s.terms[member.Key] = &definitions[i]
+			definitions[i].source = term
+			s.terms[term.Key] = &definitions[i]
+			s.initials |= initial(term.Key)
+			s.nests = s.nests || member(term, "@context") != nil
 		}
 	}
 	if vocab := s.terms["@vocab"]; vocab != nil {
@@ -90,9 +104,11 @@ func (w *rewriter) define(s *scope, context *jsontree.Value) {
 // find returns the inline definition of name and the scope that holds it. If the
 // ActivityStreams context came later and defines name too, there is none.
 func (s *scope) find(name string) (*definition, *scope) {
-	overridden := false
+	overridden, bit := false, initial(name)
 	for ; s != nil; s = s.parent {
-		overridden = overridden || s.standard
+		if overridden = overridden || s.standard; s.initials&bit == 0 {
+			continue
+		}
 		if d := s.terms[name]; d != nil {
 			if overridden && standardIRI(name) != "" {
 				break

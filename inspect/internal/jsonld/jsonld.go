@@ -186,6 +186,9 @@ func (w *rewriter) plainName(key, name string) string {
 // typeScope applies the contexts that an object's types bring, which do not reach
 // the objects within it (JSON-LD 1.1 §4.1.8).
 func (w *rewriter) typeScope(outer *scope, v *jsontree.Value) *scope {
+	if !outer.nests {
+		return outer
+	}
 	var types []string
 	for i := range v.Children {
 		m := &v.Children[i]

@@ -20,16 +20,32 @@ func HTML(source string) Text {
 		return t
 	}
 	r := htmlReaders.Get().(*htmlReader)
-	r.tokens = html.NewTokenizer(strings.NewReader(source))
-	r.read()
+	if r.read(r.tame.reset(source)); r.tame.gaveUp {
+		r.reset()
+		r.read(html.NewTokenizer(strings.NewReader(source)))
+	}
 	t = r.out
 	t.showPage(&r.page)
 	if len(source) <= maxPooled {
-		clear(r.counts)
-		*r = htmlReader{page: page{text: r.text[:0], pieces: r.pieces[:0]}, open: r.open[:0], counts: r.counts}
+		r.reset()
 		htmlReaders.Put(r)
 	}
 	return t
+}
+
+func (r *htmlReader) reset() {
+	clear(r.counts)
+	*r = htmlReader{page: page{text: r.text[:0], pieces: r.pieces[:0]}, tame: r.tame, open: r.open[:0], counts: r.counts}
+}
+
+// tokenizer is the part of html.Tokenizer that a reader uses.
+type tokenizer interface {
+	Next() html.TokenType
+	Text() []byte
+	TagName() (name []byte, hasAttributes bool)
+	TagAttr() (key, value []byte, more bool)
+	AllowCDATA(bool)
+	NextIsNotRawText()
 }
 
 // A reader that has held more than this many bytes is not kept for reuse.
@@ -40,7 +56,8 @@ var htmlReaders = sync.Pool{New: func() any { return &htmlReader{counts: map[str
 type htmlReader struct {
 	page
 	out    Text
-	tokens *html.Tokenizer
+	tokens tokenizer
+	tame   tameTokenizer
 	open   []element
 	// counts says how many elements of each name are open.
 	counts map[string]int
@@ -55,8 +72,8 @@ type element struct {
 	traits trait
 }
 
-func (r *htmlReader) read() {
-	for {
+func (r *htmlReader) read(tokens tokenizer) {
+	for r.tokens = tokens; ; {
 		r.tokens.AllowCDATA(r.foreign())
 		switch kind := r.tokens.Next(); kind {
 		case html.ErrorToken:
@@ -103,7 +120,7 @@ func (r *htmlReader) write(text []byte) {
 		r.out.Links[len(r.out.Links)-1].Tag = true
 	}
 	r.unlabelled = false
-	if r.counts["table"] > 0 && r.traits()&inCell == 0 && len(bytes.TrimSpace(text)) > 0 {
+	if r.present&tableBreak != 0 && r.counts["table"] > 0 && r.traits()&inCell == 0 && len(bytes.TrimSpace(text)) > 0 {
 		r.fostered = true
 	}
 	r.text = append(r.text, text...)

@@ -1,8 +1,8 @@
 package markup
 
 import (
-	"bytes"
 	"html"
+	"math"
 	"regexp"
 	"strings"
 	"sync"
@@ -117,13 +117,21 @@ func paragraphs(source string) *page {
 }
 
 func (t *Text) addRendered(dialect goldmark.Markdown, source string) {
-	var out bytes.Buffer
+	var out unbuffered
+	out.Grow(len(source) + len(source)/2)
 	if err := dialect.Convert([]byte(source), &out); err != nil {
 		t.addRoughly(source)
 		return
 	}
 	t.add(HTML(out.String()))
 }
+
+// unbuffered passes for a util.BufWriter, or goldmark would wrap it in 4 KiB each time.
+type unbuffered struct{ strings.Builder }
+
+func (*unbuffered) Available() int { return math.MaxInt }
+func (*unbuffered) Buffered() int  { return 0 }
+func (*unbuffered) Flush() error   { return nil }
 
 // addRoughly takes out whatever looks like markup. Any link may be what a
 // reference to an image means.

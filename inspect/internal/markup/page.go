@@ -44,17 +44,20 @@ var views = [...]trait{
 }
 
 func (t *Text) showPage(p *page) {
-	done := make([]trait, 0, len(views))
+	done, misskey := make([]trait, 0, len(views)), ""
 	for _, view := range views {
 		if view &= p.present; !slices.Contains(done, view) {
 			done = append(done, view)
-			t.show(p.render(view))
+			rendition := p.render(view)
+			if t.show(rendition); view == tableBreak&p.present {
+				misskey = rendition
+			}
 		}
 	}
 	if p.fostered {
 		t.show(p.render(dropped | invisible | tableBreak | inCell))
 	}
-	if bytes.Contains(p.text, []byte("://")) {
+	if bytes.Contains(p.text, []byte("://")) && p.hasOutsideAnchors(':') {
 		t.findLinks(p.render(inAnchor))
 		if slices.ContainsFunc(p.pieces, func(p piece) bool { return p.traits&(dropped|invisible) != 0 && p.traits&inAnchor == 0 }) {
 			t.findLinks(p.render(inAnchor | dropped | invisible))
@@ -64,8 +67,19 @@ func (t *Text) showPage(p *page) {
 	if len(done) == 1 && done[0] == 0 && len(t.Renditions) > 0 {
 		t.loosen(t.Renditions[0])
 	} else {
-		t.loosen(p.render(tableBreak))
+		t.loosen(misskey)
 	}
+}
+
+func (p *page) hasOutsideAnchors(c byte) bool {
+	start := 0
+	for _, piece := range p.pieces {
+		if piece.traits&inAnchor == 0 && bytes.IndexByte(p.text[start:piece.end], c) >= 0 {
+			return true
+		}
+		start = piece.end
+	}
+	return false
 }
 
 // render returns the page without the pieces that have a hidden trait, with white
@@ -101,7 +115,11 @@ func writeWords(out *strings.Builder, text []byte, gap byte) byte {
 			continue
 		}
 		n := 1
-		for n < len(text) && (!isSpace(text[n]) || text[n] == ' ' && n+1 < len(text) && !isSpace(text[n+1])) {
+		// Without a branch on each space, which the processor could not predict.
+		for n+1 < len(text) && min(text[n], text[n+1]) >= ' ' && max(text[n], text[n+1]) > ' ' {
+			n++
+		}
+		for n < len(text) && !isSpace(text[n]) {
 			n++
 		}
 		if gap != 0 && out.Len() > 0 {
