@@ -4,29 +4,41 @@ import (
 	"math"
 	"math/bits"
 	"slices"
+	"strings"
 
+	"fedigate/internal/domain"
+	"fedigate/internal/fold"
 	"fedigate/internal/match"
 )
 
-// prefilter keeps the cost of a clean item from growing with the number of text
-// rules: one scan of each field finds the few whose required literals are there.
+// prefilter keeps the cost of a clean item from growing with the number of rules.
+// One scan of each text field finds the few whose required literals are there, and
+// one look-up of each host or address the few that name it.
 type prefilter struct {
-	// always holds the rules that no literal can rule out.
+	// always holds the rules that nothing can rule out.
 	always ruleSet
-	fields []*fieldIndex
+	// onUnknown holds those that matter even when their "when" is unknown.
+	onUnknown ruleSet
+	fields    []*fieldIndex
 }
 
+// fieldIndex leads from what a field holds to the rules that it makes candidates.
 type fieldIndex struct {
 	field *field
-	index *match.Index
-	// wakes lists, for each slot of the index, the rules that it makes candidates.
-	wakes map[int][]int
+	// A text field has an index, with rules for its slots. Any other has names.
+	index  *match.Index
+	bySlot map[int][]int
+	byName map[string][]int
 }
 
 // ruleSet is a bit set of rule indexes.
 type ruleSet []uint64
 
-func (rs ruleSet) add(i int) { rs[i/64] |= 1 << (i % 64) }
+func (rs ruleSet) add(rules ...int) {
+	for _, i := range rules {
+		rs[i/64] |= 1 << (i % 64)
+	}
+}
 
 // next returns the first member from i on, or math.MaxInt.
 func (rs ruleSet) next(i int) int {
@@ -40,31 +52,68 @@ func (rs ruleSet) next(i int) int {
 }
 
 func newPrefilter(rules []*rule) prefilter {
-	pf := prefilter{always: make(ruleSet, (len(rules)+63)/64)}
-	indexes := indexPatterns(rules)
+	words := (len(rules) + 63) / 64
+	pf := prefilter{always: make(ruleSet, words), onUnknown: make(ruleSet, words)}
+	indexPatterns(rules)
 	for i, r := range rules {
 		if !r.enabled {
 			continue
+		}
+		if r.orUnknown || r.sparing {
+			pf.onUnknown.add(i)
 		}
 		triggers := r.when.triggers()
 		if triggers == nil {
 			pf.always.add(i)
 		}
 		for _, t := range triggers {
-			fi := indexes[t.field]
-			if len(fi.wakes) == 0 {
-				pf.fields = append(pf.fields, fi)
-			}
-			for _, p := range t.matcher.(*textTest).patterns {
-				fi.wakes[p.slot] = append(fi.wakes[p.slot], i)
-			}
+			pf.of(t.field).add(t.matcher, i)
 		}
 	}
 	return pf
 }
 
+func (pf *prefilter) of(f *field) *fieldIndex {
+	i := slices.IndexFunc(pf.fields, func(fi *fieldIndex) bool { return fi.field == f })
+	if i < 0 {
+		i, pf.fields = len(pf.fields), append(pf.fields, &fieldIndex{field: f, bySlot: map[int][]int{}, byName: map[string][]int{}})
+	}
+	return pf.fields[i]
+}
+
+func (fi *fieldIndex) add(m matcher, rule int) {
+	if text, ok := m.(*textTest); ok {
+		fi.index = text.index
+		for _, p := range text.patterns {
+			fi.bySlot[p.slot] = append(fi.bySlot[p.slot], rule)
+		}
+	}
+	for _, name := range namesOf(m) {
+		fi.byName[name] = append(fi.byName[name], rule)
+	}
+}
+
+// namesOf returns the domains or the addresses, in small letters, that are all
+// that m can match, or nil.
+func namesOf(m matcher) (names []string) {
+	switch m := m.(type) {
+	case *domainTest:
+		if m.names != nil {
+			names = slices.Collect(m.names.All())
+		}
+	case *addressTest:
+		for _, address := range m.exact {
+			if !fold.IsASCII(address) || len(m.regex.patterns) > 0 {
+				return nil
+			}
+			names = append(names, strings.ToLower(address))
+		}
+	}
+	return names
+}
+
 // indexPatterns gives every text test its field's index and its slots in it.
-func indexPatterns(rules []*rule) map[*field]*fieldIndex {
+func indexPatterns(rules []*rule) {
 	patterns := map[*field][]*match.Pattern{}
 	tests := map[*textTest]*field{}
 	for _, r := range rules {
@@ -80,18 +129,28 @@ func indexPatterns(rules []*rule) map[*field]*fieldIndex {
 			}
 		})
 	}
-	indexes := map[*field]*fieldIndex{}
+	indexes := map[*field]*match.Index{}
 	for text, f := range tests {
 		if indexes[f] == nil {
-			indexes[f] = &fieldIndex{field: f, index: match.NewIndex(patterns[f]), wakes: map[int][]int{}}
+			indexes[f] = match.NewIndex(patterns[f])
 		}
-		text.index = indexes[f].index
+		text.index = indexes[f]
 	}
-	return indexes
 }
 
-// triggers returns text tests such that c is false unless the prefilter lets one
-// of their patterns through, or nil if there are none.
+// indexable reports whether the prefilter can tell when t is false.
+func (t *test) indexable() bool {
+	if t.field.cost != free {
+		return false
+	}
+	if text, ok := t.matcher.(*textTest); ok {
+		return len(text.lists) == 0 && !slices.ContainsFunc(text.patterns, func(p textPattern) bool { return !text.index.Filtered(p.slot) })
+	}
+	return namesOf(t.matcher) != nil
+}
+
+// triggers returns tests such that c is not true unless the prefilter lets one of
+// them through, or nil if there are none.
 func (c *cond) triggers() []*test {
 	if c == nil {
 		return nil
@@ -99,9 +158,7 @@ func (c *cond) triggers() []*test {
 	var all []*test
 	switch c.op {
 	case opTest:
-		text, ok := c.test.matcher.(*textTest)
-		if ok && c.test.field.cost == free && len(text.lists) == 0 &&
-			!slices.ContainsFunc(text.patterns, func(p textPattern) bool { return !text.index.Filtered(p.slot) }) {
+		if c.test.indexable() {
 			all = []*test{c.test}
 		}
 	case opAll:
@@ -121,23 +178,38 @@ func (c *cond) triggers() []*test {
 	return all
 }
 
-// candidates returns the rules that could fire on s.
+// candidates returns the rules that could have a part in the Decision on s.
 func (pf *prefilter) candidates(s *subject) ruleSet {
-	if s.event.Unread { // its text is unknown rather than clean
-		return slices.Repeat(ruleSet{math.MaxUint64}, len(pf.always))
-	}
-	set, shared := pf.always, true
-	for _, fi := range pf.fields {
-		v := s.value(fi.field)
-		v.prepare(fi.index)
-		for slot := range v.candidates {
-			if shared {
-				set, shared = slices.Clone(set), false
-			}
-			for _, i := range fi.wakes[slot] {
-				set.add(i)
-			}
+	set := slices.Clone(pf.always)
+	if s.event.Unread || s.uncarried { // its text, or its carrier, is unknown rather than clean
+		for i := range set {
+			set[i] |= pf.onUnknown[i]
 		}
 	}
+	for _, fi := range pf.fields {
+		fi.wake(s.value(fi.field), set)
+	}
 	return set
+}
+
+func (fi *fieldIndex) wake(v *value, set ruleSet) {
+	if fi.index != nil {
+		v.prepare(fi.index)
+		for slot := range v.candidates {
+			set.add(fi.bySlot[slot]...)
+		}
+		return
+	}
+	for _, text := range v.texts {
+		if fi.field.kind.name == "domain" {
+			for name := range domain.Parents(text) {
+				set.add(fi.byName[name]...)
+			}
+			continue
+		}
+		if !fold.IsASCII(text) { // by way of the capital, "ſ" is an "s"
+			text = strings.ToUpper(text)
+		}
+		set.add(fi.byName[strings.ToLower(text)]...)
+	}
 }

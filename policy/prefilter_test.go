@@ -3,6 +3,7 @@ package policy
 import (
 	"fmt"
 	"math/rand/v2"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -13,6 +14,12 @@ func pick(r *rand.Rand, all ...string) string { return all[r.IntN(len(all))] }
 func randomCondition(r *rand.Rand, depth int) string {
 	sub := func() string { return randomCondition(r, depth-1) }
 	if depth == 0 || r.IntN(3) == 0 {
+		switch r.IntN(5) {
+		case 0:
+			return fmt.Sprintf("{ %s = %s }", pick(r, "host", "carrier.host", "link_domain"), pick(r, `'a.test'`, `['b.test', 'x.a.test']`, `'test'`, `{ regex = '^b' }`))
+		case 1:
+			return fmt.Sprintf("{ author.id = %s }", pick(r, `'Sam@a.test'`, `'https://b.test/u/sam'`, `['é@a.test', 'sam@b.test']`, `['sam@b.test', '^s.*x']`))
+		}
 		return fmt.Sprintf("{ %s = %s }", pick(r, "text", "title", "body", "author.name"),
 			pick(r, `'apple'`, `'ban+ana'`, `['cherry', 'apple']`, `'^$'`, `'\w{6}'`, `{ words = ["cherry"] }`, `'apple.*cherry'`))
 	}
@@ -37,8 +44,8 @@ func TestThePrefilterNeverChangesADecision(t *testing.T) {
 	for range 150 {
 		text := "condition.named.text = 'banana'\n"
 		for i := range 1 + r.IntN(70) {
-			text += rules(fmt.Sprintf("r%d | when = %s; then = [%s]; %s", i, randomCondition(r, 3), pick(r, "'drop'", "'drop'", "'defer'", "'reject'"),
-				pick(r, "", "", "", "group = 'g'", "on_unknown = 'match'", "unless = "+randomCondition(r, 1))))
+			text += rules(fmt.Sprintf("r%d | when = %s; then = [%s]; %s", i, randomCondition(r, 3), pick(r, "'drop'", "'drop'", "'defer'", "'reject'", "'ban'"),
+				pick(r, "", "", "", "group = 'g'", "on_unknown = 'match'", "next = 'stop'", "unless = "+randomCondition(r, 1))))
 		}
 		p, plain := compile(t, text), compile(t, text)
 		plain.prefilter.fields = nil
@@ -47,14 +54,23 @@ func TestThePrefilterNeverChangesADecision(t *testing.T) {
 				filtered++
 			}
 			plain.prefilter.always.add(i)
-			rule.walk(func(t *test) { t.matcher.(*textTest).index = nil })
+			rule.walk(func(t *test) {
+				if text, ok := t.matcher.(*textTest); ok {
+					text.index = nil
+				}
+			})
 		}
 		for range 10 {
 			word := func() string { return pick(r, "", "x", "APPLE", "bannana", "banana", "ch\u0435rry") }
-			ev := signed(alice, word()+" "+word())
-			ev.Content.Title = []string{word()}
-			got, want := p.Evaluate(t.Context(), ev, noon(), Facts{}), plain.Evaluate(t.Context(), ev, noon(), Facts{})
-			if fired += len(want.Fired); got.Verdict != want.Verdict || !slices.Equal(got.Fired, want.Fired) {
+			site := func() string { return "https://" + pick(r, "a.test", "x.a.test", "b.test", "c.example") }
+			ev := signed(site()+"/u/"+pick(r, "sam", "SAM", "ſam", "É", "bob"), word()+" "+word())
+			ev.Content.Title, ev.Content.Links, ev.Unread = []string{word()}, []string{site()}, r.IntN(5) == 0
+			judge := (*Policy).Evaluate
+			if r.IntN(5) == 0 {
+				judge = (*Policy).Rejudge
+			}
+			got, want := judge(p, t.Context(), ev, noon(), Facts{}), judge(plain, t.Context(), ev, noon(), Facts{})
+			if fired += len(want.Fired); got.Verdict != want.Verdict || !slices.Equal(got.Fired, want.Fired) || !reflect.DeepEqual(got.Actions, want.Actions) {
 				t.Fatalf("%s\n%+v: fired %v, want %v", text, ev.Content, got.Fired, want.Fired)
 			}
 		}

@@ -58,9 +58,10 @@ func Span(s string, v View, start, end int) (int, int) {
 }
 
 // IsASCII reports whether s is all ASCII, and so the same in every view.
-func IsASCII(s string) bool { return asciiPrefix(s) == len(s) }
+func IsASCII(s string) bool { return ASCIIPrefix(s) == len(s) }
 
-func asciiPrefix(s string) int {
+// ASCIIPrefix returns how many bytes at the start of s are ASCII.
+func ASCIIPrefix(s string) int {
 	i := 0
 	for ; i+8 <= len(s); i += 8 {
 		b := s[i : i+8]
@@ -111,7 +112,7 @@ func (f *folder) result() string {
 	if f.run(); !f.changed {
 		return f.src
 	}
-	return string(append(f.out, f.src[f.copied:]...))
+	return string(f.out) + f.src[f.copied:]
 }
 
 // in reports whether the view is v. Nothing else may read f.view.
@@ -122,7 +123,7 @@ func (f *folder) in(v View) bool {
 
 func (f *folder) run() {
 	for i := 0; ; {
-		if i += asciiPrefix(f.src[i:]); i == len(f.src) {
+		if i += ASCIIPrefix(f.src[i:]); i == len(f.src) {
 			return
 		}
 		for i > 0 && f.src[i-1] > ' ' {

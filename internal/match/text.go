@@ -85,12 +85,17 @@ func (v *view) scannable() string {
 	if v.ascii {
 		return v.s
 	}
-	for _, r := range v.s {
-		if r >= utf8.RuneSelf && (r == utf8.RuneError || caseless(r) != r) {
+	for rest := v.s; ; {
+		rest = rest[fold.ASCIIPrefix(rest):]
+		r, size := utf8.DecodeRuneInString(rest)
+		if size == 0 {
+			return v.s
+		}
+		if r == utf8.RuneError || caseless(r) != r {
 			return v.caseless()
 		}
+		rest = rest[size:]
 	}
-	return v.s
 }
 
 // delimited returns the view in the form in which listed words are kept.
