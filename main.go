@@ -6,6 +6,12 @@ import (
 	"os"
 
 	"fedigate/internal/cli"
+	"fedigate/internal/headroom"
 )
 
-func main() { os.Exit(cli.Main(os.Args[1:], os.Stdin, os.Stdout, os.Stderr)) }
+func main() {
+	if os.Getenv("GOGC") == "" {
+		headroom.Keep()
+	}
+	os.Exit(cli.Main(os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
+}

@@ -1,0 +1,29 @@
+// Package headroom sets how much garbage may gather between two collections. Go
+// allows as much as is live, so a small heap is collected every few hundred
+// deliveries and a large one takes twice its size.
+package headroom
+
+import (
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+)
+
+const (
+	least = 16 << 20 // bytes
+	// share is the headroom of a large heap, in percent of it.
+	share = 50
+	// smallestHeap is what the runtime takes for live at the least (heapMinimum).
+	smallestHeap = 4 << 20
+)
+
+// Keep sets the headroom now, and again after each collection.
+func Keep() {
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(live)
+	debug.SetGCPercent(percent(live[0].Value.Uint64()))
+	// With a pointer in it, the object shares its slot with no other that could keep it.
+	runtime.AddCleanup(new(*byte), func(struct{}) { Keep() }, struct{}{})
+}
+
+func percent(live uint64) int { return max(share, int(100*least/max(live, smallestHeap))) }

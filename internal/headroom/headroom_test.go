@@ -1,0 +1,29 @@
+package headroom
+
+import (
+	"runtime"
+	"runtime/metrics"
+	"testing"
+	"time"
+)
+
+func awaitPercent(t *testing.T, want uint64) {
+	t.Helper()
+	setting := []metrics.Sample{{Name: "/gc/gogc:percent"}}
+	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
+		runtime.GC()
+		if metrics.Read(setting); setting[0].Value.Uint64() == want {
+			return
+		}
+	}
+	t.Fatalf("GOGC is %d, want %d", setting[0].Value.Uint64(), want)
+}
+
+func TestHeadroomFollowsTheLiveHeap(t *testing.T) {
+	Keep()
+	awaitPercent(t, 400)
+	large := make([]byte, 4*least)
+	awaitPercent(t, share)
+	runtime.KeepAlive(large)
+	awaitPercent(t, 400)
+}
