@@ -5,12 +5,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"net/url"
 	"path"
 	"strings"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
 	"fedigate/internal/domain"
 )
@@ -35,7 +33,7 @@ func (c *client) Self(ctx context.Context) (backend.Account, error) {
 			s.staff = full.staff
 		}
 	}
-	return s.account(p.ID, cmp.Or(p.actorID(), p.URL)), nil
+	return s.account(p.ID, p.ownID()), nil
 }
 
 func (c *client) Account(ctx context.Context, who backend.Who, fetch bool) (backend.Account, error) {
@@ -99,12 +97,8 @@ func (c *client) lookUp(ctx context.Context, who backend.Who, host string, match
 	if host != c.Domain {
 		acct += "@" + host
 	}
-	var p profile
-	err := c.get(ctx, "/api/v1/accounts/lookup", url.Values{"acct": {acct}}, &p)
-	switch {
-	case missing(err), api.HasStatus(err, http.StatusBadRequest), api.HasStatus(err, http.StatusUnprocessableEntity):
-		return profile{}, backend.ErrUnknown // the last two for a name that no account can have
-	case err != nil:
+	p, err := c.byHandle(ctx, acct)
+	if err != nil {
 		return profile{}, err
 	}
 	return pick([]profile{p}, who, matches)
@@ -146,6 +140,22 @@ func inForce(call backend.Call) error {
 		return nil
 	}
 	return backend.ErrAlready
+}
+
+// answerApplication looks first: Mastodon refuses a second answer as it does a want of
+// permission, and Akkoma's denial would delete a member.
+func (c *client) answerApplication(ctx context.Context, call backend.Call) error {
+	s, err := c.server.standing(ctx, call.Account.ID)
+	if err == nil && !s.form.pending {
+		return backend.ErrAlready
+	}
+	if err == nil {
+		err = c.server.decide(ctx, call, s)
+	}
+	if call.Op == backend.Deny { // a denied account is gone
+		return ifMissing(err, backend.ErrAlready)
+	}
+	return ifMissing(err, backend.ErrUnknown)
 }
 
 // errHidden keeps the fact unknown: a "no" would make a stranger of someone's friend.

@@ -3,8 +3,11 @@ package mastodon
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"net/http"
+	"net/netip"
 	"net/url"
+	"strconv"
 	"strings"
 
 	"fedigate/internal/api"
@@ -13,6 +16,7 @@ import (
 )
 
 const (
+	adminReports = "/api/v1/admin/reports"
 	domainBlocks = "/api/v1/admin/domain_blocks"
 	// blockPages, of 200 each, bound the blocklist.
 	blockPages = 250
@@ -25,14 +29,42 @@ type admin struct {
 	graded bool
 }
 
-func (a admin) standing(ctx context.Context, id string) (standing, error) {
-	var full struct {
-		Suspended, Silenced bool
-		Role                role
-		Account             profile
+type adminAccount struct {
+	ID, Email           string
+	Suspended, Silenced bool
+	// Approved is null once Mastodon has deleted the user.
+	Approved *bool
+	// IP is an object in some releases of Mastodon.
+	IP      json.RawMessage
+	Answer  string `json:"invite_request"`
+	Created moment `json:"created_at"`
+	Role    role
+	Account profile
+}
+
+func (a adminAccount) member() member {
+	f := form{
+		email: a.Email, answer: a.Answer, sent: a.Created.Time, erased: a.Suspended && a.Email == "",
+		pending: a.Account.local() && a.Approved != nil && !*a.Approved && !a.Suspended,
 	}
+	f.ip, _ = netip.ParseAddr(strings.Trim(string(a.IP), `"`)) // unset if there is none
+	a.Account.ID = a.ID
+	return member{a.Account, standing{handle: a.Account.Acct, staff: a.Role.staff(), banned: a.Suspended, silenced: a.Silenced, sure: true, form: f}}
+}
+
+func (a admin) standing(ctx context.Context, id string) (standing, error) {
+	var full adminAccount
 	err := a.get(ctx, at("/api/v1/admin/accounts/%s", id), nil, &full)
-	return standing{handle: full.Account.Acct, staff: full.Role.staff(), banned: full.Suspended, silenced: full.Silenced, sure: true}, err
+	return full.member().state, err
+}
+
+// decide sends no e-mail with a denial: a spammer's address is often someone else's.
+func (a admin) decide(ctx context.Context, call backend.Call, _ standing) error {
+	if call.Op == backend.Approve {
+		return a.write(ctx, http.MethodPost, at("/api/v1/admin/accounts/%s/approve", call.Account.ID), nil, nil)
+	}
+	body := map[string]string{"private_comment": cut(call.Text, commentLength)} // Mastodon drops it
+	return a.write(ctx, http.MethodPost, at("/api/v1/admin/accounts/%s/reject", call.Account.ID), body, nil)
 }
 
 func (a admin) act(ctx context.Context, call backend.Call, kind severity) error {
@@ -43,20 +75,24 @@ func (a admin) act(ctx context.Context, call backend.Call, kind severity) error 
 
 type adminReport struct {
 	ID, Comment string
-	Account     record
-	Target      record `json:"target_account"`
-	Statuses    []record
+	Created     moment `json:"created_at"`
+	Account     adminAccount
+	Target      adminAccount `json:"target_account"`
+	Statuses    []status
 	Resolved    bool   `json:"action_taken"`
 	ResolvedBy  record `json:"action_taken_by_account"`
 }
 
 func (r adminReport) plain() report {
-	return report{id: r.ID, by: r.Account.ID, about: r.Target.ID, comment: r.Comment, statuses: r.Statuses, resolved: r.Resolved, resolvedBy: r.ResolvedBy.ID}
+	return report{
+		id: r.ID, by: r.Account.member(), about: r.Target.member(), comment: r.Comment, filed: r.Created.Time,
+		statuses: r.Statuses, resolved: r.Resolved, resolvedBy: r.ResolvedBy.ID,
+	}
 }
 
 func (a admin) listReports(ctx context.Context, query url.Values) (all []report, err error) {
-	query.Set("limit", reportPage)
-	err = walk(ctx, a.client, "/api/v1/admin/reports", query, reportPages, func(r adminReport) bool {
+	query.Set("limit", strconv.Itoa(reportPage))
+	err = walk(ctx, a.client, adminReports, query, reportPages, func(r adminReport) bool {
 		all = append(all, r.plain())
 		return true
 	})
@@ -78,12 +114,17 @@ func (a admin) setResolved(ctx context.Context, id string, resolved bool) error 
 }
 
 func (a admin) blocks(ctx context.Context) (blocklist, error) {
+	return a.domains(ctx, domainBlocks, suspend)
+}
+
+// domains reads a list whose entries have the usual severity, unless they say otherwise.
+func (a admin) domains(ctx context.Context, path string, usual severity) (blocklist, error) {
 	list, query := blocklist{}, url.Values{}
 	if a.graded {
 		query.Set("limit", "200")
 	}
-	err := walk(ctx, a.client, domainBlocks, query, blockPages, func(b block) bool {
-		if b.Domain, b.Severity = domain.Normal(b.Domain), cmp.Or(b.Severity, suspend); b.Domain != "" {
+	err := walk(ctx, a.client, path, query, blockPages, func(b block) bool {
+		if b.Domain, b.Severity = domain.Normal(b.Domain), cmp.Or(b.Severity, usual); b.Domain != "" {
 			list[b.Domain] = b
 		}
 		return true
@@ -178,8 +219,9 @@ func (a admin) unblockDomains(ctx context.Context, call backend.Call, r backend.
 		b, listed := list[domain.Normal(name)]
 		was, recorded := former[b.ID]
 		switch {
-		case !listed, b.Severity == was:
+		case !listed, b.Severity == was, call.Anyones && b.Severity != severityOf(call.Op):
 			return backend.ErrAlready
+		case call.Anyones:
 		case b.Severity != severityOf(call.Op), len(r.IDs) > 0 && !recorded, was == "" && b.reworded():
 			return backend.ErrSuperseded
 		}

@@ -2,12 +2,12 @@ package mastodon
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"html"
 	"net/http"
 	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 
@@ -27,7 +27,9 @@ type akkoma struct {
 }
 
 func openAkkoma(c *client) {
-	c.server, c.quirks = &akkoma{client: c}, quirks{statusLength: 5000, hidesStanding: true, linksReports: true, confinement: byVisibility}
+	c.server, c.quirks = &akkoma{client: c}, quirks{
+		statusLength: 5000, hidesStanding: true, linksReports: true, listsPrivate: true, confinement: byVisibility, reach: findsOwn,
+	}
 }
 
 func silencing(tags []string) bool {
@@ -46,19 +48,58 @@ func (a *akkoma) stored(ctx context.Context, who backend.Who) (profile, error) {
 	return pick(found, who, a.seems)
 }
 
+// akkomaUser is the admin API's account.
+type akkomaUser struct {
+	ID, Nickname, Email string
+	// URL is the actor id of a local account.
+	URL      string
+	Local    bool
+	Active   *bool  `json:"is_active"`
+	Approved *bool  `json:"is_approved"`
+	Answer   string `json:"registration_reason"`
+	Created  moment `json:"created_at"`
+	Roles    struct{ Admin, Moderator bool }
+	Tags     []string
+}
+
+func (u akkomaUser) standing() standing {
+	banned := u.Active != nil && !*u.Active
+	return standing{
+		handle: u.Nickname, staff: u.Roles.Admin || u.Roles.Moderator, admin: u.Roles.Admin,
+		banned: banned, silenced: silencing(u.Tags), tags: u.Tags, sure: true,
+		form: form{
+			email: u.Email, answer: u.Answer, sent: u.Created.Time, erased: banned && u.Email == "",
+			pending: u.Local && !banned && u.Approved != nil && !*u.Approved,
+		},
+	}
+}
+
 // standing goes by id, as Akkoma fetches a nickname that it does not know.
 func (a *akkoma) standing(ctx context.Context, id string) (standing, error) {
-	user := struct {
-		Nickname string
-		Active   bool `json:"is_active"`
-		Roles    struct{ Admin, Moderator bool }
-		Tags     []string
-	}{Active: true}
+	var user akkomaUser
 	err := a.get(ctx, at(akkomaAdmin+"/users/%s", id), nil, &user)
-	return standing{
-		handle: user.Nickname, staff: user.Roles.Admin || user.Roles.Moderator,
-		banned: !user.Active, silenced: silencing(user.Tags), tags: user.Tags, sure: true,
-	}, err
+	return user.standing(), err
+}
+
+func (a *akkoma) decide(ctx context.Context, call backend.Call, applicant standing) error {
+	if call.Op == backend.Approve {
+		return a.writeUser(ctx, http.MethodPatch, "/users/approve", applicant.handle)
+	}
+	return a.writeUser(ctx, http.MethodDelete, "/users", applicant.handle)
+}
+
+// appoint grants the admin role with POST, and takes it away with DELETE.
+func (a *akkoma) appoint(ctx context.Context, method string, account backend.Account) error {
+	switch s, err := a.standing(ctx, account.ID); {
+	case err != nil:
+		return ifMissing(err, backend.ErrUnknown)
+	case s.admin == (method == http.MethodPost):
+		return backend.ErrAlready
+	case strings.Contains(s.handle, "@"):
+		return refused(string(backend.Admin), "only a local account can be an admin")
+	default:
+		return a.writeUser(ctx, method, "/users/permission_group/admin", s.handle)
+	}
 }
 
 func (*akkoma) address(s *newStatus, recipient backend.Account) {
@@ -72,7 +113,9 @@ func (a *akkoma) do(ctx context.Context, call backend.Call) (backend.Receipt, er
 	case backend.Remove, backend.PurgeItem:
 		err := a.write(ctx, http.MethodDelete, at(akkomaAdmin+"/statuses/%s", call.Item.ID), nil, nil)
 		return backend.Receipt{}, ifMissing(err, backend.ErrAlready)
-	case backend.BlockHost, backend.SilenceHost:
+	case backend.Admin:
+		return backend.Receipt{}, a.appoint(ctx, http.MethodPost, call.Account)
+	case backend.BlockHost, backend.SilenceHost, backend.AllowHost:
 		return a.blockDomains(ctx, call)
 	default:
 		return backend.Receipt{}, backend.ErrUnsupported
@@ -83,7 +126,9 @@ func (a *akkoma) undo(ctx context.Context, call backend.Call, r backend.Receipt)
 	switch call.Op {
 	case backend.Ban, backend.Silence:
 		return a.lift(ctx, call)
-	case backend.BlockHost, backend.SilenceHost:
+	case backend.Admin:
+		return a.appoint(ctx, http.MethodDelete, call.Account)
+	case backend.BlockHost, backend.SilenceHost, backend.AllowHost:
 		return a.unblockDomains(ctx, call, r)
 	default:
 		return backend.ErrUnsupported
@@ -122,6 +167,8 @@ func (a *akkoma) lift(ctx context.Context, call backend.Call) error {
 		return err
 	case call.Op == backend.Ban:
 		return a.writeUser(ctx, http.MethodPatch, "/users/activate", s.handle)
+	case call.Anyones:
+		return a.writeUser(ctx, http.MethodDelete, "/users/tag", s.handle, unlistedTag, sandboxTag)
 	case s.silenced && !slices.Contains(s.tags, unlistedTag):
 		return backend.ErrSuperseded
 	default:
@@ -132,34 +179,47 @@ func (a *akkoma) lift(ctx context.Context, call backend.Call) error {
 // akkomaReport names its subject "account", where Mastodon's so names its author.
 type akkomaReport struct {
 	ID, Content, State string
-	Actor, Account     record
-	Statuses           []record
+	Created            moment `json:"created_at"`
+	Actor, Account     akkomaMember
+	Statuses           []status
+}
+
+// akkomaMember is a profile and an akkomaUser in one object.
+type akkomaMember member
+
+func (m *akkomaMember) UnmarshalJSON(raw []byte) error {
+	var user akkomaUser
+	err := errors.Join(json.Unmarshal(raw, &m.profile), json.Unmarshal(raw, &user))
+	m.state = user.standing()
+	return err
 }
 
 func (r akkomaReport) plain() report {
 	comment := html.UnescapeString(strings.NewReplacer("<br>", "\n", "<br/>", "\n").Replace(r.Content))
-	return report{id: r.ID, by: r.Actor.ID, about: r.Account.ID, comment: comment, statuses: r.Statuses, resolved: r.State != "open"}
+	return report{
+		id: r.ID, by: member(r.Actor), about: member(r.Account), comment: comment, filed: r.Created.Time,
+		statuses: r.Statuses, resolved: r.State != "open",
+	}
 }
 
 // openReports returns those on every account, as the list has no filter for one.
 func (a *akkoma) openReports(ctx context.Context, _ string) (all []report, err error) {
-	for page := 1; page <= reportPages; page++ {
-		var list struct {
-			Reports []akkomaReport
-			Total   int
-		}
-		query := url.Values{"state": {"open"}, "page": {strconv.Itoa(page)}, "page_size": {reportPage}}
-		if err := a.get(ctx, akkomaAdmin+"/reports", query, &list); err != nil {
-			return nil, err
-		}
-		for _, r := range list.Reports {
-			all = append(all, r.plain())
-		}
-		if len(list.Reports) == 0 || len(all) >= list.Total {
-			return all, nil
+	for number := 1; number <= reportPages*reportPage/akkomaPage; number++ {
+		page, err := a.reportPage(ctx, number)
+		if all = append(all, page...); err != nil || len(page) < akkomaPage {
+			return all, err
 		}
 	}
 	return all, tooLong(akkomaAdmin + "/reports")
+}
+
+func (a *akkoma) reportPage(ctx context.Context, number int) (page []report, err error) {
+	var list struct{ Reports []akkomaReport }
+	err = a.get(ctx, akkomaAdmin+"/reports", numbered(number, url.Values{"state": {"open"}}), &list)
+	for _, r := range list.Reports {
+		page = append(page, r.plain())
+	}
+	return page, err
 }
 
 func (a *akkoma) report(ctx context.Context, id string) (report, error) {

@@ -17,13 +17,19 @@ type severity string
 const (
 	silence severity = "silence"
 	suspend severity = "suspend"
+	// accept marks the entries of an allowlist.
+	accept severity = "accept"
 )
 
 func severityOf(op backend.Op) severity {
-	if op == backend.SilenceHost {
+	switch op {
+	case backend.SilenceHost:
 		return silence
+	case backend.AllowHost:
+		return accept
+	default:
+		return suspend
 	}
-	return suspend
 }
 
 // block is an entry of a blocklist, in the form that Mastodon's admin API takes.
@@ -78,6 +84,9 @@ func checkDomains(call backend.Call) error {
 
 // toLift returns the domains of a receipt or, if that was lost, those that bear the Call's mark.
 func (l blocklist) toLift(call backend.Call, r backend.Receipt) []string {
+	if call.Anyones {
+		return call.Domains
+	}
 	if len(r.Domains) > 0 {
 		return r.Domains
 	}

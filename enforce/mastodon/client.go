@@ -12,12 +12,15 @@ import (
 
 	"fedigate/internal/api"
 	"fedigate/internal/backend"
+	"fedigate/internal/memo"
 )
 
 // server is what the three servers do differently.
 type server interface {
 	// stored finds an actor without contacting another server.
 	stored(ctx context.Context, who backend.Who) (profile, error)
+	// nameless is a last try for an actor whose id does not hold its name.
+	nameless(ctx context.Context, who backend.Who) (profile, error)
 	// standing asks the admin API about an account.
 	standing(ctx context.Context, id string) (standing, error)
 	// address fits a status to the server, so that it reaches the recipient alone.
@@ -27,6 +30,16 @@ type server interface {
 	report(ctx context.Context, id string) (report, error)
 	setResolved(ctx context.Context, id string, resolved bool) error
 	blocks(ctx context.Context) (blocklist, error)
+
+	// statuses returns a page of an author's or else of everyone's, and the next page's name.
+	statuses(ctx context.Context, q backend.Query, page string) (found []status, next string, err error)
+	status(ctx context.Context, id string) (status, error)
+	thread(ctx context.Context, root backend.Item) (below []status, gap string, err error)
+	// poll returns a feed's records from a position on, or the newest if that is empty.
+	poll(ctx context.Context, feed backend.Op, from *position) (haul, error)
+	applications(ctx context.Context) (haul, error)
+	// decide approves or denies an application that is pending.
+	decide(ctx context.Context, call backend.Call, applicant standing) error
 
 	// do and undo get the declared operations that the client API has no part in.
 	do(ctx context.Context, call backend.Call) (backend.Receipt, error)
@@ -43,15 +56,20 @@ type quirks struct {
 	hidesStanding bool
 	// linksReports is set if the server looks up the accounts that a report mentions.
 	linksReports bool
+	// listsPrivate is set if the admin API lists statuses that the gate's account may not read.
+	listsPrivate bool
 	confinement  confinement
+	reach        reach
 }
 
-// client is a backend.Backend.
+// client is a backend.Backend and a backend.Content.
 type client struct {
 	backend.Options
 	quirks
 	server server
 	can    abilities
+	// actors holds the ids that actorID has had to ask for, by the server's own.
+	actors memo.Map[string]
 }
 
 func (c *client) Do(ctx context.Context, call backend.Call) (backend.Receipt, error) {
@@ -65,6 +83,10 @@ func (c *client) Do(ctx context.Context, call backend.Call) (backend.Receipt, er
 		return c.resolveReports(ctx, call)
 	case backend.Reply, backend.Message, backend.Post:
 		return c.publish(ctx, call)
+	case backend.Approve, backend.Deny:
+		return backend.Receipt{}, c.answerApplication(ctx, call)
+	case backend.Fetch:
+		return backend.Receipt{}, c.fetchItem(ctx, call.Item.URL)
 	default:
 		return c.server.do(ctx, call)
 	}
@@ -142,6 +164,14 @@ func ifMissing(err, outcome error) error {
 	return err
 }
 
+// ifNoSuch also takes a refusal of a name or an id that no record can have for ErrUnknown.
+func ifNoSuch(err error) error {
+	if missing(err) || api.HasStatus(err, http.StatusBadRequest) || api.HasStatus(err, http.StatusUnprocessableEntity) && api.AsFailure(err).Trouble == api.Refused {
+		return backend.ErrUnknown
+	}
+	return err
+}
+
 func refused(what, why string) error {
 	return &api.Failure{Trouble: api.Refused, Request: what, Detail: why}
 }
@@ -162,7 +192,7 @@ func walk[T any](ctx context.Context, c *client, path string, query url.Values, 
 				return nil
 			}
 		}
-		next := nextCursor(strings.Join(header.Values("Link"), ","))
+		next := nextPage(header)
 		if next == "" || next == query.Get("max_id") {
 			return nil
 		}
@@ -176,6 +206,8 @@ func tooLong(path string) error {
 }
 
 var nextLink = regexp.MustCompile(`<([^<>]*)>\s*;\s*rel="?next\b`)
+
+func nextPage(h http.Header) string { return nextCursor(strings.Join(h.Values("Link"), ",")) }
 
 // nextCursor takes max_id from a Link header (RFC 8288). The link itself is not
 // followed: it names the public host, and the token is to go nowhere else.

@@ -7,19 +7,22 @@ import (
 	"maps"
 
 	"fedigate/internal/backend"
+	"fedigate/internal/memo"
 )
 
 type abilities = map[backend.Op]backend.Ability
 
 // Drivers returns a driver for each of the three servers.
 func Drivers() []backend.Driver {
-	return []backend.Driver{
+	drivers := []backend.Driver{
 		driver("Mastodon", []string{"mastodon", "hometown", "glitchsoc", "glitch-soc", "chuckya", "kmyblue", "fedibird"}, openMastodon, abilities{
 			backend.Ban:          {Hides: true, Caveat: "cuts a remote account's follows; its data goes after 30 days"},
 			backend.Silence:      {Caveat: "resolves the account's open reports"},
 			backend.PurgeAccount: {Final: true},
 			backend.BlockHost:    {Final: true, Caveat: "can be lifted, but follows and posts stay lost"},
 			backend.SilenceHost:  {},
+			backend.AllowHost:    {Caveat: "taking it back deletes that server's accounts"},
+			backend.Posts:        {Caveat: "public posts, without replies to others; the webhook has all local ones"},
 			backend.Followed:     {Caveat: "unknown if the account hides its followers"},
 		}),
 		driver("GoToSocial", []string{"gotosocial"}, openGoToSocial, abilities{
@@ -28,6 +31,8 @@ func Drivers() []backend.Driver {
 			backend.Resolve:      {OneWay: true},
 			backend.BlockHost:    {Final: true, Caveat: "can be lifted, but follows and posts stay lost"},
 			backend.Followed:     {},
+			backend.AllowHost:    {Caveat: "only once the list has an entry; taking it back deletes that server's accounts"},
+			backend.Posts:        {Caveat: "public posts, without replies to others"},
 		}),
 		driver("Akkoma", []string{"akkoma", "pleroma"}, openAkkoma, abilities{
 			backend.Ban:          {Hides: true, Caveat: "cuts its follows of local users"},
@@ -37,20 +42,28 @@ func Drivers() []backend.Driver {
 			backend.PurgeItem:    {Final: true},
 			backend.BlockHost:    {Caveat: "needs SimplePolicy and database configuration"},
 			backend.SilenceHost:  {Caveat: "unlists new posts; needs the same as a block"},
+			backend.AllowHost:    {Caveat: "needs the same as a block"},
+			backend.Admin:        {},
+			backend.Posts:        {Caveat: "private ones too"},
 			backend.Followed:     {Caveat: "unknown if the account hides its followers"},
 		}),
 	}
+	drivers[0].Webhook = mastodonWebhook()
+	return drivers
 }
 
-// driver adds what the client API can do to what an admin API can.
+// driver adds what all three can do to what one can.
 func driver(name string, software []string, open func(*client), own abilities) backend.Driver {
-	can := abilities{backend.ReportItem: {}, backend.Report: {}, backend.Resolve: {}, backend.Reply: {}, backend.Message: {}}
-	can[backend.Post] = backend.Ability{OneWay: true}
+	can := abilities{
+		backend.ReportItem: {}, backend.Report: {}, backend.Resolve: {}, backend.Reply: {}, backend.Message: {}, backend.Post: {OneWay: true},
+		backend.Approve: {OneWay: true}, backend.Deny: {Final: true, Caveat: "deletes the account, and sends no reason"},
+		backend.Fetch: {OneWay: true, Caveat: "public and unlisted posts"}, backend.Signups: {}, backend.Reports: {},
+	}
 	maps.Copy(can, own)
 	var blank client
 	open(&blank) // for its quirks
 	return backend.Driver{Name: name, Software: software, Can: can, MaxText: blank.statusLength, Open: func(o backend.Options) backend.Backend {
-		c := &client{Options: o, can: can}
+		c := &client{Options: o, can: can, actors: memo.New[string](rememberedActors)}
 		open(c)
 		return c
 	}}

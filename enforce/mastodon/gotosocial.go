@@ -11,7 +11,7 @@ import (
 type goToSocial struct{ admin }
 
 func openGoToSocial(c *client) {
-	c.server, c.quirks = goToSocial{admin{client: c}}, quirks{statusLength: 5000, confinement: byFlag}
+	c.server, c.quirks = goToSocial{admin{client: c}}, quirks{statusLength: 5000, confinement: byFlag, reach: findsAll}
 }
 
 // stored searches without resolving, which reads the database alone. As profiles
@@ -49,16 +49,22 @@ func (g goToSocial) do(ctx context.Context, call backend.Call) (backend.Receipt,
 		return backend.Receipt{}, g.suspend(ctx, call)
 	case backend.BlockHost:
 		return g.blockDomains(ctx, call)
+	case backend.AllowHost:
+		return g.allow(ctx, call)
 	default:
 		return backend.Receipt{}, backend.ErrUnsupported
 	}
 }
 
 func (g goToSocial) undo(ctx context.Context, call backend.Call, r backend.Receipt) error {
-	if call.Op != backend.BlockHost {
+	switch call.Op {
+	case backend.BlockHost:
+		return g.unblockDomains(ctx, call, r)
+	case backend.AllowHost:
+		return g.disallowDomains(ctx, call, r)
+	default:
 		return backend.ErrUnsupported
 	}
-	return g.unblockDomains(ctx, call, r)
 }
 
 // suspend deletes the account in the background. Until that ends a repeat gets 409,

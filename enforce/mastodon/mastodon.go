@@ -48,6 +48,8 @@ func (m mastodon) do(ctx context.Context, call backend.Call) (backend.Receipt, e
 		return backend.Receipt{}, m.purge(ctx, call)
 	case backend.BlockHost, backend.SilenceHost:
 		return m.blockDomains(ctx, call)
+	case backend.AllowHost:
+		return m.allow(ctx, call)
 	default:
 		return backend.Receipt{}, backend.ErrUnsupported
 	}
@@ -61,6 +63,8 @@ func (m mastodon) undo(ctx context.Context, call backend.Call, r backend.Receipt
 		return m.lift(ctx, call, r, "/api/v1/admin/accounts/%s/unsilence")
 	case backend.BlockHost, backend.SilenceHost:
 		return m.unblockDomains(ctx, call, r)
+	case backend.AllowHost:
+		return m.disallowDomains(ctx, call, r)
 	default:
 		return backend.ErrUnsupported
 	}

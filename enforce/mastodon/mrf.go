@@ -23,10 +23,7 @@ const (
 )
 
 func optionFor(s severity) string {
-	if s == silence {
-		return ":federated_timeline_removal"
-	}
-	return ":reject"
+	return map[severity]string{silence: ":federated_timeline_removal", suspend: ":reject", accept: ":accept"}[s]
 }
 
 type setting struct {
@@ -80,7 +77,7 @@ func parseSimplePolicy(all settings) (simplePolicy, error) {
 			p.off = !bytes.Contains(options[i], []byte(`.SimplePolicy"`))
 		}
 	}
-	for _, s := range []severity{silence, suspend} {
+	for _, s := range []severity{silence, suspend, accept} {
 		if i := indexOf(p.options, optionFor(s)); i >= 0 {
 			var entries []json.RawMessage
 			if _, value := splitPair(p.options[i]); json.Unmarshal(value, &entries) != nil {
@@ -179,11 +176,17 @@ func (a *akkoma) blockDomains(ctx context.Context, call backend.Call) (r backend
 	if err != nil {
 		return r, err
 	}
+	s := severityOf(call.Op)
+	if s == accept && (p.off || len(p.entries[s]) == 0) {
+		return r, backend.ErrAlready
+	}
 	if p.off {
 		return r, refused(string(call.Op), "SimplePolicy is not among the server's MRF policies")
 	}
-	s := severityOf(call.Op)
 	entries, list := p.entries[s], p.list(s, suspend)
+	if s == accept {
+		list = p.list(s)
+	}
 	var added []string
 	for _, name := range call.Domains {
 		if host := domain.Normal(name); !list.ruleFor(host).satisfies(s) {
@@ -225,7 +228,7 @@ func (a *akkoma) unblockDomains(ctx context.Context, call backend.Call, r backen
 		switch b, listed := list[domain.Normal(name)]; {
 		case !listed:
 			return backend.ErrAlready
-		case b.reworded():
+		case b.reworded() && !call.Anyones:
 			return backend.ErrSuperseded
 		default:
 			lifted[b.Domain], changed = true, append(changed, b.Domain)
@@ -237,7 +240,10 @@ func (a *akkoma) unblockDomains(ctx context.Context, call backend.Call, r backen
 	}
 	kept := slices.DeleteFunc(p.entries[s], func(term json.RawMessage) bool {
 		b := parseEntry(term, s)
-		return lifted[b.Domain] && !b.reworded()
+		return lifted[b.Domain] && (call.Anyones || !b.reworded())
 	})
+	if s == accept && len(kept) == 0 {
+		return refused(string(call.Op), "without its last entry, the allowlist would let every server in")
+	}
 	return a.writePolicy(ctx, p, s, kept, changed)
 }

@@ -1,10 +1,8 @@
 package mastodon
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"net/url"
 	"strings"
 	"unicode/utf8"
 
@@ -26,14 +24,14 @@ func (c *client) Local(ctx context.Context, name string) (backend.Account, error
 	if name == "" || strings.Contains(name, "@") {
 		return backend.Account{}, backend.ErrUnknown
 	}
-	var p profile
-	if err := c.get(ctx, "/api/v1/accounts/lookup", url.Values{"acct": {name}}, &p); err != nil {
-		return backend.Account{}, ifMissing(err, backend.ErrUnknown)
+	p, err := c.byHandle(ctx, name)
+	if err != nil {
+		return backend.Account{}, err
 	}
 	if !strings.EqualFold(p.Acct, name) {
 		return backend.Account{}, backend.ErrUnknown
 	}
-	return p.standing().account(p.ID, cmp.Or(p.actorID(), p.URL)), nil
+	return p.standing().account(p.ID, p.ownID()), nil
 }
 
 func (c *client) composePost(call backend.Call) (newStatus, error) {

@@ -3,9 +3,11 @@ package mastodon
 import (
 	"cmp"
 	"encoding/json"
+	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"fedigate/internal/backend"
 	"fedigate/internal/domain"
@@ -15,12 +17,17 @@ import (
 type profile struct {
 	ID, Acct string
 	// URL is whatever the actor says its page is. URI is its id, from Mastodon 4.2 on.
-	URL, URI           string
-	Suspended, Limited bool
-	HideCollections    bool `json:"hide_collections"`
-	Role               role
-	Roles              []role
-	Pleroma            struct {
+	URL, URI             string
+	Suspended, Limited   bool
+	HideCollections      bool `json:"hide_collections"`
+	Role                 role
+	Roles                badges
+	Note, Avatar, Header string
+	DisplayName          string `json:"display_name"`
+	Bot                  bool
+	Created              moment `json:"created_at"`
+	Fields               []struct{ Name, Value string }
+	Pleroma              struct {
 		ActorID       string `json:"ap_id"`
 		Admin         bool   `json:"is_admin"`
 		Moderator     bool   `json:"is_moderator"`
@@ -28,6 +35,16 @@ type profile struct {
 		Deactivated   bool
 		Tags          []string
 	}
+}
+
+// badges is set if a profile shows a role.
+type badges bool
+
+// UnmarshalJSON ignores the object that Akkoma's admin API has by this name.
+func (b *badges) UnmarshalJSON(raw []byte) error {
+	var roles []json.RawMessage
+	*b = json.Unmarshal(raw, &roles) == nil && len(roles) > 0
+	return nil
 }
 
 // actorID is empty on GoToSocial, which never gives it.
@@ -38,7 +55,7 @@ func (p profile) local() bool { return !strings.Contains(p.Acct, "@") }
 func (p profile) standing() standing {
 	return standing{
 		handle: p.Acct,
-		staff:  p.local() && (p.Role.staff() || len(p.Roles) > 0 || p.Pleroma.Admin || p.Pleroma.Moderator),
+		staff:  p.local() && (p.Role.staff() || bool(p.Roles) || p.Pleroma.Admin || p.Pleroma.Moderator),
 		banned: p.Suspended || p.Pleroma.Deactivated, silenced: p.Limited || silencing(p.Pleroma.Tags), tags: p.Pleroma.Tags,
 	}
 }
@@ -78,6 +95,18 @@ type standing struct {
 	tags                    []string
 	// sure is set if the admin API said so. Otherwise a false may be ignorance.
 	sure bool
+	// admin is known only on Akkoma.
+	admin bool
+	form  form
+}
+
+// form is what the admin API has of a local account's sign-up.
+type form struct {
+	email, answer string
+	ip            netip.Addr
+	sent          time.Time
+	// erased is set once the account has been deleted.
+	pending, erased bool
 }
 
 func (s standing) account(id, actorID string) backend.Account {

@@ -5,30 +5,38 @@ import (
 	"errors"
 	"net/http"
 	"slices"
+	"strings"
+	"time"
 
 	"fedigate/internal/backend"
+	"fedigate/internal/domain"
 )
 
 const (
 	commentLength = 1000
 	// reportPages, of reportPage each, bound a search of the open reports.
-	reportPages, reportPage = 10, "100"
+	reportPages, reportPage = 10, 100
 )
 
 // record is anything of which only the id matters.
 type record struct{ ID string }
 
 type report struct {
-	id, by, about, comment string
-	statuses               []record
-	resolved               bool
+	id, comment string
+	by, about   member
+	filed       time.Time
+	statuses    []status
+	resolved    bool
 	// resolvedBy is empty if the server does not say.
 	resolvedBy string
 }
 
 // concerns reports whether r cites the item or, without one, the account alone.
 func (r report) concerns(item backend.Item) bool {
-	return slices.Contains(r.statuses, record{item.ID}) || item.ID == "" && len(r.statuses) == 0
+	if item.ID == "" {
+		return !slices.ContainsFunc(r.statuses, status.written)
+	}
+	return slices.ContainsFunc(r.statuses, func(s status) bool { return s.ID == item.ID })
 }
 
 func (c *client) comment(call backend.Call) string {
@@ -50,7 +58,13 @@ func (c *client) fileReport(ctx context.Context, call backend.Call) (backend.Rec
 		body.Statuses = []string{call.Item.ID}
 	}
 	var made record
-	if err := c.write(ctx, http.MethodPost, "/api/v1/reports", body, &made); err != nil {
+	err := c.write(ctx, http.MethodPost, "/api/v1/reports", body, &made)
+	if missing(err) && domain.Of(call.Item.URL) == c.Domain && body.Statuses != nil {
+		// A webhook tells of statuses that the gate's account may not read, nor so cite.
+		body.Statuses, body.Comment = nil, cut(call.Item.URL+"\n"+body.Comment, commentLength)
+		err = c.write(ctx, http.MethodPost, "/api/v1/reports", body, &made)
+	}
+	if err != nil {
 		return backend.Receipt{}, ifMissing(err, backend.ErrUnknown)
 	}
 	return backend.Receipt{IDs: []string{made.ID}}, nil
@@ -60,7 +74,7 @@ func (c *client) fileReport(ctx context.Context, call backend.Call) (backend.Rec
 func (c *client) openReports(ctx context.Context, accountID string, matches func(report) bool) (ids []string, err error) {
 	all, err := c.server.openReports(ctx, accountID)
 	for _, r := range all {
-		if !r.resolved && r.about == accountID && matches(r) {
+		if !r.resolved && r.about.ID == accountID && matches(r) {
 			ids = append(ids, r.id)
 		}
 	}
@@ -91,7 +105,7 @@ func (c *client) withdrawReport(ctx context.Context, call backend.Call, receipt 
 		if err != nil {
 			return err
 		}
-		ids, err = c.openReports(ctx, call.Account.ID, func(r report) bool { return r.by == self.ID && r.comment == c.comment(call) })
+		ids, err = c.openReports(ctx, call.Account.ID, func(r report) bool { return r.by.ID == self.ID && strings.HasSuffix(r.comment, c.comment(call)) })
 		if err != nil {
 			return err
 		}

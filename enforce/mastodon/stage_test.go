@@ -17,6 +17,17 @@ import (
 
 func TestConformance(t *testing.T) { conformance.RunDoubles(t, Drivers(), double.Doubles()) }
 
+func TestContent(t *testing.T) {
+	all := double.Doubles()
+	// GoToSocial cannot tell an actor id that holds neither a name nor its statuses; see TestActorIDs.
+	serve := all[1].Serve
+	all[1].Serve = func(w *doubles.World, specs string) (http.Handler, error) {
+		doubles.Find(w.Accounts, func(a *doubles.Account) bool { return a.Name == "spammer" }).URL = "https://a.test/users/spammer"
+		return serve(w, specs)
+	}
+	conformance.RunContent(t, Drivers(), all)
+}
+
 // routes are answered in place of the double's own.
 type routes map[string]http.HandlerFunc
 
@@ -33,6 +44,8 @@ type stage struct {
 	*conformance.Stage
 	// instead may be changed between calls.
 	instead routes
+	// asked lists the requests so far.
+	asked *[]string
 }
 
 const all = "Mastodon GoToSocial Akkoma"
@@ -44,10 +57,12 @@ func on(t *testing.T, names string, test func(stage)) {
 			continue
 		}
 		t.Run(driver.Name, func(t *testing.T) {
-			instead := routes{}
+			t.Parallel()
+			instead, asked := routes{}, new([]string)
 			serve := func(w *doubles.World, specs string) (http.Handler, error) {
 				rest, err := double.Doubles()[i].Serve(w, specs)
 				return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+					*asked = append(*asked, r.URL.String())
 					mux := http.NewServeMux()
 					mux.Handle("/", rest)
 					for pattern, handler := range instead {
@@ -56,7 +71,7 @@ func on(t *testing.T, names string, test func(stage)) {
 					mux.ServeHTTP(w, r)
 				}), err
 			}
-			test(stage{t, conformance.NewStage(t, driver, doubles.Double{Serve: serve}), instead})
+			test(stage{t, conformance.NewStage(t, driver, doubles.Double{Serve: serve}), instead, asked})
 		})
 	}
 }

@@ -1,7 +1,6 @@
 package mastodon
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,17 +22,11 @@ const (
 	itemPages = 5
 )
 
-type status struct {
-	ID, URI, URL, Visibility string
-	Parent                   string `json:"in_reply_to_id"`
-	Reblog                   *struct{}
-}
-
 // ownStatuses passes on an account's own statuses, newest first.
 func (c *client) ownStatuses(ctx context.Context, author backend.Account, pages int, more func(backend.Item) bool) error {
 	query := url.Values{"limit": {strconv.Itoa(statusPage)}, "exclude_reblogs": {"true"}}
 	err := walk(ctx, c, at("/api/v1/accounts/%s/statuses", author.ID), query, pages, func(s status) bool {
-		return s.Reblog != nil || more(backend.Item{ID: s.ID, URL: cmp.Or(s.URI, s.URL), Comment: s.Parent != ""})
+		return s.Reblog != nil || more(s.item())
 	})
 	if errors.Is(err, errTooLong) {
 		return nil
@@ -49,10 +42,14 @@ func (c *client) Item(ctx context.Context, author backend.Account, url string) (
 		}
 		return found.ID == ""
 	})
-	if err == nil && found.ID == "" {
-		err = backend.ErrUnknown
+	if err != nil || found.ID != "" {
+		return found, err
 	}
-	return found, err
+	if !c.listsPrivate {
+		return found, backend.ErrUnknown
+	}
+	s, err := c.scan(ctx, backend.Query{Author: author}, url)
+	return s.item(), ifMissing(err, backend.ErrUnknown)
 }
 
 func (c *client) Items(ctx context.Context, author backend.Account) (items []backend.Item, err error) {
@@ -117,7 +114,7 @@ func (c *client) compose(ctx context.Context, call backend.Call) (newStatus, err
 			return newStatus{}, err
 		}
 		// A reply does not show the world what was said to a few.
-		if s.Parent = call.Item.ID; parent.Visibility != "direct" && parent.Visibility != "private" && parent.Visibility != "local" {
+		if s.Parent = call.Item.ID; parent.Visibility == "public" || parent.Visibility == "unlisted" {
 			s.Visibility = "unlisted"
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"fedigate/internal/doubles"
 )
@@ -11,11 +12,18 @@ import (
 func (s *server) routeClient() {
 	s.route("GET /api/v1/accounts/verify_credentials", s.credentials)
 	s.route("GET /api/v1/accounts/lookup", s.lookUp)
-	s.route("GET /api/v1/accounts/{id}", s.withAccount(func(_ *request, a *doubles.Account) answer { return ok(s.profile(a)) }))
+	s.route("GET /api/v1/accounts/{id}", s.withAccount(func(_ *request, a *doubles.Account) answer {
+		if a.Pending && s.software == mastodon {
+			return notFound()
+		}
+		return ok(s.profile(a))
+	}))
 	s.route("GET /api/v1/accounts/{id}/followers", s.withAccount(s.followers))
 	s.route("GET /api/v1/accounts/{id}/statuses", s.withAccount(s.statuses))
 	s.route("GET /api/v2/search", s.search)
 	s.route("GET /api/v1/statuses/{id}", s.withItem(func(_ *request, i *doubles.Item) answer { return ok(s.status(i)) }))
+	s.route("GET /api/v1/statuses/{id}/context", s.withItem(s.context))
+	s.route("GET /api/v1/timelines/public", s.timeline)
 	s.route("DELETE /api/v1/statuses/{id}", s.withItem(s.deleteStatus))
 	s.route("POST /api/v1/statuses", s.postStatus)
 	s.route("POST /api/v1/reports", s.postReport)
@@ -59,8 +67,13 @@ func (s *server) byHandle(acct string, fetch bool) *doubles.Account {
 
 func (s *server) profile(a *doubles.Account) object {
 	p := object{
-		"id": strconv.Itoa(a.ID), "username": a.Name, "acct": handle(a), "display_name": a.Name,
-		"url": "https://" + a.Host + "/@" + a.Name, "created_at": "2024-01-01T00:00:00.000Z",
+		"id": strconv.Itoa(a.ID), "username": a.Name, "acct": handle(a), "display_name": a.DisplayName, "note": paragraph(a.Bio),
+		"url": "https://" + a.Host + "/@" + a.Name, "created_at": stamp(a.Created), "fields": []object{}, "bot": false,
+		"avatar": origin + map[software]string{mastodon: "/avatars/original/missing.png", goToSocial: "/assets/default_avatars/GoToSocial_icon1.webp", akkoma: "/images/avi.png"}[s.software],
+	}
+	// Akkoma's own accounts have their id for a page, as have Lemmy's, which are below /u/.
+	if s.software == akkoma && local(a) || strings.HasSuffix(a.URL, "/u/"+a.Name) {
+		p["url"] = a.URL
 	}
 	if s.software == akkoma {
 		p["pleroma"] = object{"ap_id": a.URL, "tags": s.tags(a), "hide_followers": false}
@@ -75,7 +88,7 @@ func (s *server) profile(a *doubles.Account) object {
 		}
 		return p
 	}
-	p["uri"], p["hide_collections"] = a.URL, false
+	p["uri"], p["hide_collections"], p["created_at"] = a.URL, false, stamp(a.Created.Truncate(24*time.Hour))
 	if a.Silenced {
 		p["limited"] = true
 	}
@@ -117,11 +130,16 @@ func (s *server) lookUp(r *request) answer {
 }
 
 // search takes URLs only. Resolving downloads whatever is there, whatever the type asked for.
+// Akkoma resolves every status that is not its own, asked to or not.
 func (s *server) search(r *request) answer {
 	query := r.URL.Query()
 	q, kind, resolve := query.Get("q"), query.Get("type"), query.Get("resolve") == "true"
+	resolve = resolve || s.software == akkoma && kind != "accounts" && !strings.HasPrefix(q, origin+"/")
 	a := doubles.Find(s.Accounts, func(a *doubles.Account) bool { return a.URL == q })
-	i := doubles.Find(s.Items, func(i *doubles.Item) bool { return i.URL == q })
+	if a == nil && s.software != mastodon {
+		a = doubles.Find(s.Accounts, func(a *doubles.Account) bool { return a.Stored && s.profile(a)["url"] == q })
+	}
+	i := doubles.Find(s.Items, func(i *doubles.Item) bool { return i.URL == q || s.address(i) == q })
 	accounts, statuses := []object{}, []object{}
 	if resolve && (a == nil || !a.Stored) && (i == nil || !i.Stored) {
 		s.Fetched = append(s.Fetched, q)
@@ -134,7 +152,7 @@ func (s *server) search(r *request) answer {
 			}
 		}
 		if i != nil {
-			if i.Stored = i.Stored || resolve; shown(i) && kind != "accounts" {
+			if i.Stored = i.Stored || resolve; shownTo(i, r.user) && kind != "accounts" {
 				statuses = append(statuses, s.status(i))
 			}
 		}

@@ -1,6 +1,7 @@
 package mastodon
 
 import (
+	"encoding/hex"
 	"slices"
 	"strconv"
 	"strings"
@@ -11,6 +12,10 @@ import (
 // routeAdmin adds what Mastodon's admin API and GoToSocial's have in common.
 func (s *server) routeAdmin() {
 	s.route("GET /api/v1/admin/accounts/{id}", s.withAccount(func(_ *request, a *doubles.Account) answer { return ok(s.adminAccount(a)) }))
+	s.route("GET /api/v2/admin/accounts", s.adminAccounts)
+	s.route("POST /api/v1/admin/accounts/{id}/approve", s.withAccount(s.approve))
+	s.route("POST /api/v1/admin/accounts/{id}/reject", s.withAccount(s.reject))
+	s.routeAllows()
 	s.route("GET /api/v1/admin/reports", s.adminReports)
 	s.route("GET /api/v1/admin/reports/{id}", s.withReport(func(_ *request, r *doubles.Report) answer { return ok(s.adminReport(r)) }))
 	s.route("POST /api/v1/admin/reports/{id}/resolve", s.withReport(func(r *request, report *doubles.Report) answer {
@@ -23,19 +28,47 @@ func (s *server) routeAdmin() {
 	}))
 }
 
+// routeAllows serves the allowlist, whose entries have their domain, in hex, for an id.
+func (s *server) routeAllows() {
+	show := func(name string) object { return object{"id": hex.EncodeToString([]byte(name)), "domain": name} }
+	s.route("GET /api/v1/admin/domain_allows", func(*request) answer {
+		all := []object{}
+		for _, name := range s.Allowed {
+			all = append(all, show(name))
+		}
+		return ok(all)
+	})
+	s.route("POST /api/v1/admin/domain_allows", func(r *request) answer {
+		if !slices.Contains(s.Allowed, r.body.Domain) {
+			s.Allowed = append(s.Allowed, r.body.Domain)
+		}
+		return ok(show(r.body.Domain))
+	})
+	s.route("DELETE /api/v1/admin/domain_allows/{id}", func(r *request) answer {
+		i := slices.IndexFunc(s.Allowed, func(name string) bool { return show(name)["id"] == r.PathValue("id") })
+		if i < 0 {
+			return notFound()
+		}
+		s.sever(&doubles.Block{Domain: s.Allowed[i]})
+		s.Allowed = slices.Delete(s.Allowed, i, i+1)
+		return ok(object{})
+	})
+}
+
 func (s *server) adminAccount(a *doubles.Account) object {
 	if a == nil {
 		return nil
 	}
 	return object{
 		"id": strconv.Itoa(a.ID), "username": a.Name, "suspended": a.Banned, "silenced": a.Silenced && s.software == mastodon,
-		"role": s.role(a), "account": s.profile(a),
+		"role": s.role(a), "account": s.profile(a), "created_at": stamp(a.Created),
+		"email": a.Email, "invite_request": a.Answer, "ip": nil, "approved": local(a) && !a.Pending,
 	}
 }
 
 func (s *server) adminReport(r *doubles.Report) object {
 	return object{
-		"id": strconv.Itoa(r.ID), "action_taken": r.Resolved, "comment": r.Text, "statuses": s.cited(r),
+		"id": strconv.Itoa(r.ID), "action_taken": r.Resolved, "comment": r.Text, "created_at": stamp(r.Time), "statuses": s.cited(r),
 		"account": s.adminAccount(r.By), "target_account": s.adminAccount(r.About), "action_taken_by_account": s.adminAccount(s.resolvedBy[r]),
 	}
 }

@@ -3,6 +3,7 @@ package mastodon
 import (
 	"cmp"
 	"html"
+	"maps"
 	"net/http"
 	"slices"
 	"strconv"
@@ -28,8 +29,27 @@ func (s *server) routeAkkoma() {
 	s.routeUsers("PUT", "/users/tag", s.tag)
 	s.routeUsers("DELETE", "/users/tag", s.tag)
 	s.routeUsers("DELETE", "/users", func(_ *request, a *doubles.Account) {
+		if a.Pending {
+			deny(a)
+		}
 		a.Purged = true
 		s.erase(a)
+	})
+	s.route("GET "+akkomaAdmin+"/users", s.akkomaUsers)
+	s.routeUsers("PATCH", "/users/approve", func(_ *request, a *doubles.Account) { a.Pending = false })
+	s.routeUsers("POST", "/users/permission_group/admin", func(_ *request, a *doubles.Account) { a.Admin = true })
+	s.routeUsers("DELETE", "/users/permission_group/admin", func(_ *request, a *doubles.Account) { a.Admin = false })
+	s.route("GET "+akkomaAdmin+"/statuses", func(r *request) answer {
+		return ok(s.akkomaStatuses(r, func(a *doubles.Account) bool { return local(a) || r.URL.Query().Get("local_only") != "true" }))
+	})
+	s.route("GET "+akkomaAdmin+"/users/{id}/statuses", s.withAccount(func(r *request, author *doubles.Account) answer {
+		return ok(object{"activities": s.akkomaStatuses(r, func(a *doubles.Account) bool { return a == author })})
+	}))
+	s.route("GET "+akkomaAdmin+"/statuses/{id}", func(r *request) answer {
+		if i := s.item(r.PathValue("id")); i != nil {
+			return ok(s.akkomaStatus(i))
+		}
+		return notFound()
 	})
 	s.route("DELETE "+akkomaAdmin+"/statuses/{id}", func(r *request) answer {
 		i := s.item(r.PathValue("id"))
@@ -90,13 +110,31 @@ func (s *server) tags(a *doubles.Account) []string {
 }
 
 func (s *server) akkomaUser(a *doubles.Account) object {
-	if a == nil {
-		return object{}
-	}
 	return object{
 		"id": strconv.Itoa(a.ID), "nickname": handle(a), "is_active": !a.Banned, "local": local(a),
 		"roles": object{"admin": a.Admin, "moderator": false}, "tags": s.tags(a), "url": s.profile(a)["url"],
+		"email": a.Email, "registration_reason": a.Answer, "is_approved": !a.Pending, "created_at": stamp(a.Created),
 	}
+}
+
+// merged is how the admin API shows an account within a status or a report.
+func (s *server) merged(a *doubles.Account) object {
+	both := s.profile(a)
+	maps.Copy(both, s.akkomaUser(a))
+	return both
+}
+
+func (s *server) akkomaStatus(i *doubles.Item) object {
+	status := s.status(i)
+	status["account"] = s.merged(i.Author)
+	return status
+}
+
+func (s *server) akkomaStatuses(r *request, by func(*doubles.Account) bool) []object {
+	all := filter(s.Items, func(i *doubles.Item) bool {
+		return by(i.Author) && (shownTo(i, nil) || shown(i) && r.URL.Query().Get("godmode") == "true")
+	})
+	return numbered(r, all, itemID, 40, s.akkomaStatus)
 }
 
 func state(r *doubles.Report) string {
@@ -109,24 +147,14 @@ func state(r *doubles.Report) string {
 func (s *server) akkomaReport(r *doubles.Report) object {
 	return object{
 		"id": strconv.Itoa(r.ID), "state": state(r), "content": html.EscapeString(r.Text),
-		"actor": s.akkomaUser(r.By), "account": s.akkomaUser(r.About), "statuses": s.cited(r),
+		"actor": s.merged(r.By), "account": s.merged(r.About), "created_at": stamp(r.Time), "statuses": s.cited(r),
 	}
 }
 
 func (s *server) akkomaReports(r *request) answer {
 	query := r.URL.Query()
-	number, _ := strconv.Atoi(query.Get("page"))
-	size, _ := strconv.Atoi(query.Get("page_size"))
-	size = cmp.Or(size, 50)
 	all := filter(s.Reports, func(r *doubles.Report) bool { return !query.Has("state") || query.Get("state") == state(r) })
-	slices.Reverse(all)
-	reports := []object{}
-	for i, report := range all {
-		if i/size+1 == max(number, 1) {
-			reports = append(reports, s.akkomaReport(report))
-		}
-	}
-	return ok(object{"reports": reports, "total": len(all)})
+	return ok(object{"reports": numbered(r, all, func(r *doubles.Report) int { return r.ID }, 40, s.akkomaReport), "total": len(all)})
 }
 
 func (s *server) updateReports(r *request) answer {

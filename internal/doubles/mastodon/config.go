@@ -9,7 +9,7 @@ import (
 	"fedigate/internal/doubles"
 )
 
-const rejectOption, unlistOption = ":reject", ":federated_timeline_removal"
+const rejectOption, unlistOption, acceptOption = ":reject", ":federated_timeline_removal", ":accept"
 
 // tuple is a pair in Akkoma's JSON form of Elixir terms.
 type tuple struct {
@@ -19,7 +19,7 @@ type tuple struct {
 func pair(name string, value any) tuple { return tuple{[2]any{name, value}} }
 
 func (s *server) routeConfig() {
-	s.mrfOptions = []tuple{pair(":media_removal", []tuple{pair("pictures.test", "Gore")}), pair(":accept", []tuple{}), pair(":handle_threads", true)}
+	s.mrfOptions = []tuple{pair(":media_removal", []tuple{pair("pictures.test", "Gore")}), pair(":followers_only", []tuple{}), pair(":handle_threads", true)}
 	s.route("GET "+akkomaAdmin+"/config", func(*request) answer {
 		policies := []string{"Pleroma.Web.ActivityPub.MRF.SimplePolicy", "Pleroma.Web.ActivityPub.MRF.TagPolicy"}
 		return ok(object{"need_reboot": false, "configs": []object{
@@ -36,7 +36,11 @@ func (s *server) simplePolicy() object {
 	for _, b := range s.Blocks {
 		lists[b.Silence] = append(lists[b.Silence], pair(b.Domain, b.Text))
 	}
-	options := append(slices.Clone(s.mrfOptions), pair(rejectOption, lists[false]), pair(unlistOption, lists[true]))
+	allowed := []tuple{}
+	for _, name := range s.Allowed {
+		allowed = append(allowed, pair(name, ""))
+	}
+	options := append(slices.Clone(s.mrfOptions), pair(acceptOption, allowed), pair(rejectOption, lists[false]), pair(unlistOption, lists[true]))
 	return object{"group": ":pleroma", "key": ":mrf_simple", "value": options}
 }
 
@@ -48,22 +52,37 @@ func (s *server) updateConfig(r *request) answer {
 			continue
 		}
 		for _, option := range config.Value {
-			name, _ := option.Tuple[0].(string)
-			if name != rejectOption && name != unlistOption {
+			switch name, _ := option.Tuple[0].(string); name {
+			case acceptOption:
+				s.Allowed = nil
+				for _, entry := range pairs(option.Tuple[1]) {
+					s.Allowed = append(s.Allowed, entry.Tuple[0])
+				}
+			case rejectOption, unlistOption:
+				if !s.replaceBlocks(option.Tuple[1], name == unlistOption) {
+					s.Faults = append(s.Faults, name+" is no list of domains and plain reasons")
+					return fail(http.StatusInternalServerError, "Internal server error")
+				}
+			default:
 				s.mrfOptions = append(slices.DeleteFunc(s.mrfOptions, func(t tuple) bool { return t.Tuple[0] == name }), option)
-			} else if !s.replaceBlocks(option.Tuple[1], name == unlistOption) {
-				s.Faults = append(s.Faults, name+" is no list of domains and plain reasons")
-				return fail(http.StatusInternalServerError, "Internal server error")
 			}
 		}
 	}
 	return ok(object{"need_reboot": false, "configs": []object{s.simplePolicy()}})
 }
 
-func (s *server) replaceBlocks(value any, silence bool) bool {
-	var entries []struct{ Tuple [2]string }
+// pairs returns nil unless value is a list of pairs of strings.
+func pairs(value any) (entries []struct{ Tuple [2]string }) {
 	raw, _ := json.Marshal(value) // it was decoded from JSON
-	if json.Unmarshal(raw, &entries) != nil || entries == nil {
+	if json.Unmarshal(raw, &entries) != nil {
+		return nil
+	}
+	return entries
+}
+
+func (s *server) replaceBlocks(value any, silence bool) bool {
+	entries := pairs(value)
+	if entries == nil {
 		return false
 	}
 	blocks := filter(s.Blocks, func(b *doubles.Block) bool { return b.Silence != silence })

@@ -76,7 +76,7 @@ func convert(path string) (*doubles.Spec, error) {
 	}
 	// The contract names only forms for these, but they bind JSON too: see ShouldBind in
 	// internal/api/client/admin, and the tags of AdminActionRequest and DomainPermissionRequest.
-	for _, route := range []string{"/api/v1/admin/accounts/{id}/action", "/api/v1/admin/domain_blocks"} {
+	for _, route := range []string{"/api/v1/admin/accounts/{id}/action", "/api/v1/admin/accounts/{id}/reject", "/api/v1/admin/domain_blocks", "/api/v1/admin/domain_allows"} {
 		if item := swagger.Paths[route]; item != nil && item.Post != nil {
 			item.Post.Consumes = append(item.Post.Consumes, "application/json")
 		}

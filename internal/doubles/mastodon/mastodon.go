@@ -8,6 +8,9 @@ import (
 
 func (s *server) routeMastodon() {
 	s.routeAdmin()
+	s.route("GET /api/v2/instance", func(*request) answer {
+		return ok(object{"domain": doubles.Domain, "configuration": object{"limited_federation": len(s.Allowed) > 0}})
+	})
 	s.route("POST /api/v1/admin/accounts/{id}/action", s.withAccount(s.mastodonAction))
 	s.route("POST /api/v1/admin/accounts/{id}/unsuspend", s.withAccount(func(_ *request, a *doubles.Account) answer {
 		if !a.Banned {

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"fedigate/internal/doubles"
 )
@@ -28,7 +29,7 @@ const (
 // Doubles returns a double of each of the three servers.
 func Doubles() []doubles.Double {
 	return []doubles.Double{
-		{Driver: "Mastodon", Serve: func(w *doubles.World, _ string) (http.Handler, error) {
+		{Driver: "Mastodon", Hook: mastodonHook, Serve: func(w *doubles.World, _ string) (http.Handler, error) {
 			s := newServer(w, mastodon, "4.6.0")
 			s.routeMastodon()
 			return s, nil
@@ -59,7 +60,7 @@ type server struct {
 	posted     map[string]*doubles.Item // by author and idempotency key
 	resolvedBy map[*doubles.Report]*doubles.Account
 	sandboxed  map[*doubles.Account]bool
-	mrfOptions []tuple // but for the two lists that are World.Blocks
+	mrfOptions []tuple // but for the lists that are World.Blocks and World.Allowed
 }
 
 type object = map[string]any
@@ -153,6 +154,7 @@ func (s *server) route(pattern string, handle func(*request) answer) {
 func (s *server) serve(r *request, handle func(*request) answer) answer {
 	r.user = map[string]*doubles.Account{"Bearer " + doubles.BotToken: s.Bot, "Bearer " + doubles.HumanToken: s.Human}[r.Header.Get("Authorization")]
 	switch {
+	case r.Header.Get("Authorization") == "" && s.software == mastodon && strings.HasSuffix(r.URL.Path, "/context"):
 	case r.user == nil && s.software == akkoma:
 		return fail(http.StatusForbidden, "Invalid credentials.")
 	case r.user == nil:
@@ -165,18 +167,30 @@ func (s *server) serve(r *request, handle func(*request) answer) answer {
 	return handle(r)
 }
 
-// page serves records, which are oldest first, newest first and with a Link header.
+// window returns, newest first, as many records as a request's ids select: those right
+// after min_id, or else the newest, even with since_id.
+func window[T any](r *request, all []*T, id func(*T) int, limit int) []*T {
+	query := r.URL.Query()
+	before, _ := strconv.Atoi(query.Get("max_id"))
+	after, _ := strconv.Atoi(cmp.Or(query.Get("min_id"), query.Get("since_id")))
+	all = filter(all, func(record *T) bool { return id(record) > after && (before == 0 || id(record) < before) })
+	slices.SortFunc(all, func(a, b *T) int { return id(b) - id(a) })
+	if query.Get("min_id") != "" {
+		return all[max(len(all)-limit, 0):]
+	}
+	return all[:min(len(all), limit)]
+}
+
+// page serves records with a Link header.
 func page[T any](s *server, r *request, all []*T, id func(*T) int, usual, most int, show func(*T) object) answer {
 	query := r.URL.Query()
 	limit, _ := strconv.Atoi(query.Get("limit"))
 	limit = min(cmp.Or(limit, usual), most)
-	before, _ := strconv.Atoi(query.Get("max_id"))
+	query.Del("min_id")
 	shown := []object{}
-	for _, record := range slices.Backward(all) {
-		if len(shown) < limit && (before == 0 || id(record) < before) {
-			shown = append(shown, show(record))
-			query.Set("max_id", strconv.Itoa(id(record)))
-		}
+	for _, record := range window(r, all, id, limit) {
+		shown = append(shown, show(record))
+		query.Set("max_id", strconv.Itoa(id(record)))
 	}
 	// Mastodon alone leaves the link out after a short page.
 	if len(shown) == limit || len(shown) > 0 && s.software != mastodon {
@@ -184,6 +198,8 @@ func page[T any](s *server, r *request, all []*T, id func(*T) int, usual, most i
 	}
 	return ok(shown)
 }
+
+func stamp(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
 
 func filter[T any](all []*T, keep func(*T) bool) []*T {
 	return slices.DeleteFunc(slices.Clone(all), func(record *T) bool { return !keep(record) })

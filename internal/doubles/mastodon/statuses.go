@@ -1,11 +1,14 @@
 package mastodon
 
 import (
+	"cmp"
 	"fmt"
+	"html"
 	"net/http"
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"unicode/utf8"
 
 	"fedigate/internal/doubles"
@@ -14,7 +17,32 @@ import (
 func shown(i *doubles.Item) bool { return i.Visible() && !i.Author.Banned }
 
 func shownTo(i *doubles.Item, user *doubles.Account) bool {
-	return shown(i) && (i.To == nil || i.To == user || i.Author == user)
+	return shown(i) && (i.To == nil && visibility(i) != "private" || user != nil && i.To == user || i.Author == user)
+}
+
+func visibility(i *doubles.Item) string {
+	if i.To != nil {
+		return "direct"
+	}
+	return cmp.Or(i.Posted.Visibility, "public")
+}
+
+func paragraph(text string) string {
+	if text == "" {
+		return ""
+	}
+	return "<p>" + strings.ReplaceAll(html.EscapeString(text), "\n", "<br>") + "</p>"
+}
+
+// address is that of an item's page.
+func (s *server) address(i *doubles.Item) string {
+	switch {
+	case local(i.Author) && s.software == akkoma:
+		return fmt.Sprintf("%s/notice/%d", origin, i.ID)
+	case local(i.Author) && s.software == goToSocial:
+		return fmt.Sprintf("%s/@%s/statuses/%d", origin, i.Author.Name, i.ID)
+	}
+	return fmt.Sprintf("https://%s/@%s/%d", i.Author.Host, i.Author.Name, i.ID)
 }
 
 func (s *server) item(id string) *doubles.Item {
@@ -32,21 +60,40 @@ func (s *server) withItem(handle func(*request, *doubles.Item) answer) func(*req
 
 func (s *server) status(i *doubles.Item) object {
 	status := object{
-		"id": strconv.Itoa(i.ID), "uri": i.URL, "url": fmt.Sprintf("https://%s/@%s/%d", i.Author.Host, i.Author.Name, i.ID),
-		"content": i.Text, "account": s.profile(i.Author), "visibility": "public", "in_reply_to_id": nil, "reblog": nil,
+		"id": strconv.Itoa(i.ID), "uri": i.URL, "url": s.address(i), "account": s.profile(i.Author), "created_at": stamp(i.Published), "edited_at": nil,
+		"content": paragraph(i.Text), "spoiler_text": i.Posted.Warning, "sensitive": i.Posted.Warning != "", "visibility": visibility(i),
+		"in_reply_to_id": nil, "reblog": nil, "card": nil, "poll": nil, "language": nil, "media_attachments": []object{},
 	}
 	if i.Parent != nil {
-		status["in_reply_to_id"] = strconv.Itoa(i.Parent.ID)
+		if status["in_reply_to_id"] = strconv.Itoa(i.Parent.ID); s.software == akkoma {
+			status["akkoma"] = object{"in_reply_to_apid": i.Parent.URL}
+		}
 	}
-	if i.To != nil {
-		status["visibility"] = "direct"
+	if !i.Edited.IsZero() {
+		status["edited_at"] = stamp(i.Edited)
 	}
+	if i.Link != "" {
+		status["content"] = paragraph(i.Text) + fmt.Sprintf(`<p><a href="%s">%[1]s</a></p>`, html.EscapeString(i.Link))
+		status["card"] = object{"url": i.Link, "type": "link"}
+	}
+	if i.Image != "" {
+		image := object{"type": "image", "url": i.Image, "remote_url": nil}
+		if !local(i.Author) {
+			image["url"], image["remote_url"] = fmt.Sprintf("%s/cache/%d", origin, i.ID), i.Image
+		}
+		status["media_attachments"] = []object{image}
+	}
+	mentioned := []object{}
+	for _, a := range i.Posted.Notified {
+		mentioned = append(mentioned, object{"id": strconv.Itoa(a.ID), "acct": handle(a), "url": s.profile(a)["url"]})
+	}
+	status["mentions"] = mentioned
 	return status
 }
 
 func (s *server) statuses(r *request, a *doubles.Account) answer {
 	own := filter(s.Items, func(i *doubles.Item) bool { return i.Author == a && shownTo(i, r.user) })
-	return page(s, r, own, func(i *doubles.Item) int { return i.ID }, 20, 40, s.status)
+	return page(s, r, own, itemID, 20, 40, s.status)
 }
 
 func (s *server) deleteStatus(r *request, i *doubles.Item) answer {
@@ -133,7 +180,7 @@ func (s *server) postReport(r *request) answer {
 	}
 	for _, id := range r.body.StatusIDs {
 		report.Item = doubles.Find(s.Items, func(i *doubles.Item) bool { return strconv.Itoa(i.ID) == id && i.Author == report.About })
-		if report.Item == nil {
+		if report.Item == nil || s.software == mastodon && report.Item.Visible() && !shownTo(report.Item, r.user) {
 			return missing
 		}
 	}
@@ -143,7 +190,7 @@ func (s *server) postReport(r *request) answer {
 	if s.software == akkoma {
 		s.mentioned(report.Text)
 	}
-	report.ID = s.NextID()
+	report.ID, report.Time = s.NextID(), s.Now()
 	s.Reports = append(s.Reports, report)
 	return ok(object{"id": strconv.Itoa(report.ID), "action_taken": false})
 }

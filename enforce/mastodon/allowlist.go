@@ -1,0 +1,91 @@
+package mastodon
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+
+	"fedigate/internal/backend"
+	"fedigate/internal/domain"
+)
+
+const domainAllows = "/api/v1/admin/domain_allows"
+
+// allowDomains adds to the allowlist. Stated is whether the server federates by one, if it
+// says so. Otherwise a list with entries is taken to be in use.
+func (a admin) allowDomains(ctx context.Context, call backend.Call, stated *bool) (r backend.Receipt, err error) {
+	if err := checkDomains(call); err != nil {
+		return r, err
+	}
+	if stated != nil && !*stated {
+		return r, backend.ErrAlready
+	}
+	list, err := a.domains(ctx, domainAllows, accept)
+	if err != nil {
+		return r, err
+	}
+	outcome := backend.ErrAlready
+	if stated == nil && len(list) == 0 {
+		return r, outcome
+	}
+	for _, name := range call.Domains {
+		host := domain.Normal(name)
+		if entry, listed := list[host]; !listed {
+			entry = block{Domain: host, Comment: blockComment(call)} // Mastodon drops the comment
+			if err := a.write(ctx, http.MethodPost, domainAllows, entry, nil); err != nil {
+				return r, err
+			}
+			list[host], outcome = entry, nil
+		} else if !entry.madeBy(call) {
+			continue
+		}
+		r.Domains = append(r.Domains, name)
+	}
+	return r, outcome
+}
+
+func (a admin) disallowDomains(ctx context.Context, call backend.Call, r backend.Receipt) error {
+	list, err := a.domains(ctx, domainAllows, accept)
+	if err != nil {
+		return err
+	}
+	return undoEach(list.toLift(call, r), func(name string) error {
+		switch entry, listed := list[domain.Normal(name)]; {
+		case !listed:
+			return backend.ErrAlready
+		case entry.reworded() && !call.Anyones:
+			return backend.ErrSuperseded
+		default:
+			return ifMissing(a.write(ctx, http.MethodDelete, at(domainAllows+"/%s", entry.ID), nil, nil), backend.ErrAlready)
+		}
+	})
+}
+
+func (m mastodon) allow(ctx context.Context, call backend.Call) (backend.Receipt, error) {
+	var instance struct {
+		Configuration struct {
+			Limited *bool `json:"limited_federation"` // from 4.4 on
+		}
+	}
+	if err := m.get(ctx, "/api/v2/instance", nil, &instance); err != nil && !missing(err) {
+		return backend.Receipt{}, err
+	}
+	return m.allowDomains(ctx, call, instance.Configuration.Limited)
+}
+
+// allow leaves a blocked domain alone. GoToSocial does not tell its federation mode,
+// and in that of a blocklist an allow would lift the block.
+func (g goToSocial) allow(ctx context.Context, call backend.Call) (backend.Receipt, error) {
+	blocks, err := g.blocks(ctx)
+	if err != nil {
+		return backend.Receipt{}, err
+	}
+	for _, name := range call.Domains {
+		for blocked := range blocks {
+			if host := domain.Normal(name); within(host, blocked) || within(blocked, host) {
+				return backend.Receipt{}, refused(string(call.Op), fmt.Sprintf("%s is blocked; lift that block first", blocked))
+			}
+		}
+	}
+	return g.allowDomains(ctx, call, nil)
+}

@@ -1,0 +1,212 @@
+package mastodon
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"html"
+	"slices"
+	"strings"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/backend"
+	"fedigate/internal/domain"
+)
+
+// moment is zero for a time that cannot be read, which a remote server can cause.
+type moment struct{ time.Time }
+
+func (m *moment) UnmarshalJSON(raw []byte) error {
+	if m.Time.UnmarshalJSON(raw) != nil {
+		m.Time = time.Time{}
+	}
+	return nil
+}
+
+// status leaves out the link card, which comes later and is not the author's.
+type status struct {
+	ID, URI, URL, Visibility string
+	Content, Language        string
+	Sensitive, Pinned        bool
+	Warning                  string `json:"spoiler_text"`
+	Parent                   string `json:"in_reply_to_id"`
+	Created                  moment `json:"created_at"`
+	Edited                   moment `json:"edited_at"`
+	Reblog                   *struct{}
+	Account                  profile
+	Media                    []struct {
+		URL, Description, Blurhash string
+		Original                   string `json:"remote_url"`
+	} `json:"media_attachments"`
+	Mentions []struct{ URL string }
+	Tags     []struct{ Name string }
+	Emojis   []struct{ Shortcode string }
+	Poll     struct{ Options []struct{ Title string } }
+	Akkoma   struct {
+		Parent string `json:"in_reply_to_apid"`
+	}
+}
+
+// UnmarshalJSON skips members of the wrong type. Akkoma passes some on as another
+// server sent them, and one such status must not stop a feed.
+func (s *status) UnmarshalJSON(raw []byte) error {
+	type plain status
+	err := json.Unmarshal(raw, (*plain)(s))
+	if _, wrongType := errors.AsType[*json.UnmarshalTypeError](err); wrongType {
+		return nil
+	}
+	return err
+}
+
+// written is false for a boost, and for the null that Akkoma lists in place of what is gone.
+func (s status) written() bool { return s.ID != "" && s.Reblog == nil }
+
+// isAt reports whether link is the status's id or its page. It can claim any page.
+func (s status) isAt(link string) bool {
+	return s.written() && (s.URI == link || s.URL == link && domain.Of(s.URI) == domain.Of(link))
+}
+
+func (s status) item() backend.Item {
+	return backend.Item{ID: s.ID, URL: cmp.Or(s.URI, s.URL), Comment: s.Parent != ""}
+}
+
+func (s status) visibility() backend.Visibility {
+	switch s.Visibility {
+	case "public", "local":
+		return backend.Public
+	case "unlisted":
+		return backend.Unlisted
+	case "direct":
+		return backend.Direct
+	}
+	return backend.Followers
+}
+
+func (s status) kind() inspect.Kind {
+	switch {
+	case s.visibility() == backend.Direct:
+		return inspect.KindMessage
+	case s.Parent != "":
+		return inspect.KindComment
+	}
+	return inspect.KindPost
+}
+
+func (s status) entry(author backend.Person) backend.Entry {
+	e := backend.Entry{
+		Kind: s.kind(), Item: s.item(), Author: author, Published: s.Created.Time, Edited: s.Edited.Time,
+		Body: s.Content, Markup: backend.HTML, CW: s.Warning, Language: s.Language,
+		Visibility: s.visibility(), Parent: s.Akkoma.Parent, Sensitive: s.Sensitive, Pinned: s.Pinned,
+	}
+	for _, m := range s.Media {
+		e.Media = append(e.Media, backend.Media{URL: cmp.Or(m.Original, m.URL), Alt: m.Description, Blurhash: m.Blurhash})
+	}
+	for _, option := range s.Poll.Options {
+		e.Other = append(e.Other, option.Title)
+	}
+	for _, m := range s.Mentions {
+		e.Mentions = append(e.Mentions, m.URL)
+	}
+	for _, tag := range s.Tags {
+		e.Hashtags = append(e.Hashtags, tag.Name)
+	}
+	for _, emoji := range s.Emojis {
+		e.Emoji = append(e.Emoji, emoji.Shortcode)
+	}
+	// These come in whatever order the database has them.
+	slices.Sort(e.Mentions)
+	slices.Sort(e.Hashtags)
+	slices.Sort(e.Emoji)
+	return e
+}
+
+func (c *client) entries(ctx context.Context, statuses ...status) (all []backend.Entry, err error) {
+	for _, s := range statuses {
+		if !s.written() {
+			continue
+		}
+		id, err := c.actorID(ctx, s.Account, s.URI)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, s.entry(s.Account.person(id, s.Account.standing())))
+	}
+	return all, nil
+}
+
+func (p profile) person(actorID string, s standing) backend.Person {
+	var bio strings.Builder
+	bio.WriteString(p.Note)
+	for _, field := range p.Fields {
+		bio.WriteString("<p>" + html.EscapeString(field.Name) + " " + field.Value + "</p>")
+	}
+	name, _, _ := strings.Cut(p.Acct, "@")
+	s.handle = p.Acct
+	return backend.Person{
+		Account: s.account(p.ID, actorID), Local: p.local(), Name: name, DisplayName: p.DisplayName, Bio: bio.String(),
+		Avatar: chosen(p.Avatar), Banner: chosen(p.Header), Bot: p.Bot, Created: p.Created.Time,
+	}
+}
+
+// chosen returns "" for a server's stock picture. GoToSocial's changes with each restart.
+func chosen(picture string) string {
+	for _, stock := range []string{"/original/missing.png", "/assets/default_", "/images/avi.png", "/images/banner.png"} {
+		if strings.Contains(picture, stock) {
+			return ""
+		}
+	}
+	return picture
+}
+
+// member is an account as the admin API shows it.
+type member struct {
+	profile
+	state standing
+}
+
+func (c *client) person(ctx context.Context, m member) (backend.Person, error) {
+	id, err := c.actorID(ctx, m.profile, "")
+	return m.person(id, m.state), err
+}
+
+// applicant adds what a local account said when it signed up.
+func (c *client) applicant(ctx context.Context, m member) (backend.Person, error) {
+	p, err := c.person(ctx, m)
+	if form := m.state.form; p.Local {
+		p.Email, p.Answer, p.IP, p.Pending, p.Created = form.email, form.answer, form.ip, form.pending, cmp.Or(form.sent, p.Created)
+	}
+	return p, err
+}
+
+func (c *client) signupEntries(ctx context.Context, m member) ([]backend.Entry, error) {
+	if m.ID == "" || m.state.form.erased {
+		return nil, nil
+	}
+	p, err := c.applicant(ctx, m)
+	return []backend.Entry{{Kind: inspect.KindSignup, Author: p, Published: p.Created, Markup: backend.HTML}}, err
+}
+
+func (c *client) reportEntries(ctx context.Context, r report) (all []backend.Entry, err error) {
+	if r.resolved || r.by.ID == "" || r.about.ID == "" {
+		return nil, nil
+	}
+	e := backend.Entry{
+		Kind: inspect.KindReport, Item: backend.Item{ID: r.id}, Published: r.filed,
+		Body: strings.ReplaceAll(html.EscapeString(r.comment), "\n", "<br>"), Markup: backend.HTML,
+	}
+	if e.Author, err = c.person(ctx, r.by); err != nil {
+		return nil, err
+	}
+	cited, err := c.entries(ctx, r.statuses...)
+	if err == nil && len(cited) == 0 {
+		cited = []backend.Entry{{Markup: backend.HTML}}
+		cited[0].Author, err = c.person(ctx, r.about)
+	}
+	for i := range cited {
+		e.Reported = &cited[i]
+		all = append(all, e)
+	}
+	return all, err
+}

@@ -1,0 +1,192 @@
+package mastodon
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"net/url"
+	"path"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"fedigate/internal/api"
+	"fedigate/internal/backend"
+	"fedigate/internal/domain"
+)
+
+const publicTimeline = "/api/v1/timelines/public"
+
+// reach is which statuses a search by URL finds without fetching anything.
+type reach uint8
+
+const (
+	// findsNone is Mastodon, which takes a URL for words unless it may fetch it.
+	findsNone reach = iota
+	// findsOwn is Akkoma, which fetches any other whatever resolve says (maybe_fetch).
+	findsOwn
+	findsAll
+)
+
+func (c *client) List(ctx context.Context, q backend.Query, page string) (b backend.Batch, err error) {
+	var statuses []status
+	switch {
+	case q.Thread.ID != "":
+		statuses, b.Gap, err = c.server.thread(ctx, q.Thread)
+	case q.Author.ID != "", q.Feed == backend.Posts:
+		statuses, b.Cursor, err = c.server.statuses(ctx, q, page)
+		slices.SortStableFunc(statuses, func(a, b status) int { return compareIDs(b.ID, a.ID) })
+	default:
+		err = backend.ErrUnsupported
+	}
+	if err != nil {
+		return backend.Batch{}, ifMissing(err, backend.ErrUnknown)
+	}
+	b.More = b.Cursor != ""
+	b.Entries, err = c.entries(ctx, statuses...)
+	return b, err
+}
+
+// statuses goes by the Link header, since GoToSocial's pages can be short, or even
+// empty, before the end.
+func (a admin) statuses(ctx context.Context, q backend.Query, page string) (found []status, next string, err error) {
+	r := api.Request{Method: http.MethodGet, Path: publicTimeline, Query: url.Values{"limit": {strconv.Itoa(statusPage)}}, Into: &found}
+	if q.Author.ID != "" {
+		r.Path = at("/api/v1/accounts/%s/statuses", q.Author.ID)
+		r.Query.Set("exclude_reblogs", "true")
+	} else if q.Local {
+		r.Query.Set("local", "true")
+	}
+	if page != "" {
+		r.Query.Set("max_id", page)
+	}
+	header, err := a.send(ctx, r)
+	if next = nextPage(header); next == page {
+		next = ""
+	}
+	return found, next, err
+}
+
+func (a admin) status(ctx context.Context, id string) (s status, err error) {
+	err = a.get(ctx, at("/api/v1/statuses/%s", id), nil, &s)
+	return s, err
+}
+
+type conversation struct{ Ancestors, Descendants []status }
+
+func contextOf(root backend.Item, into *conversation) api.Request {
+	return api.Request{Method: http.MethodGet, Path: at("/api/v1/statuses/%s/context", root.ID), Into: into}
+}
+
+func (c *client) Find(ctx context.Context, link string) (backend.Entry, error) {
+	u, err := url.Parse(link)
+	if err != nil || domain.Of(link) == "" {
+		return backend.Entry{}, backend.ErrUnknown
+	}
+	for _, way := range []func(context.Context, *url.URL, string) (status, error){c.byAddress, c.bySearch, c.byAuthor, c.byFeed} {
+		s, err := way(ctx, u, link)
+		if errors.Is(ifNoSuch(err), backend.ErrUnknown) {
+			continue
+		} else if err != nil {
+			return backend.Entry{}, err
+		}
+		entries, err := c.entries(ctx, s)
+		if err != nil {
+			return backend.Entry{}, err
+		}
+		return entries[0], nil
+	}
+	return backend.Entry{}, backend.ErrUnknown
+}
+
+var (
+	plainID = regexp.MustCompile(`^[0-9A-Za-z]{1,40}$`)
+	// statusFolder is what comes before a status's id in the address of its page.
+	statusFolder = regexp.MustCompile(`/(@[^/]+|statuses|notice|posts)/$`)
+)
+
+// byAddress reads the id out of an address on this server. GoToSocial has pages only for
+// its own statuses, and asked for another by id, would fetch it and its thread again.
+func (c *client) byAddress(ctx context.Context, u *url.URL, link string) (status, error) {
+	folder, id := path.Split(strings.TrimSuffix(u.Path, "/"))
+	if c.reach == findsAll || domain.Of(link) != c.Domain || !plainID.MatchString(id) {
+		return status{}, backend.ErrUnknown
+	}
+	s, err := c.server.status(ctx, id)
+	if err == nil && !s.isAt(link) && (!s.written() || !statusFolder.MatchString(folder)) {
+		err = backend.ErrUnknown
+	}
+	return s, err
+}
+
+func (c *client) bySearch(ctx context.Context, _ *url.URL, link string) (status, error) {
+	if c.reach == findsNone || c.reach == findsOwn && domain.Of(link) != c.Domain {
+		return status{}, backend.ErrUnknown
+	}
+	return c.searchStatus(ctx, link, url.Values{})
+}
+
+func (c *client) searchStatus(ctx context.Context, link string, query url.Values) (status, error) {
+	query.Set("q", link)
+	query.Set("type", "statuses")
+	var found struct{ Statuses []status }
+	if err := c.get(ctx, "/api/v2/search", query, &found); err != nil {
+		return status{}, err
+	}
+	return among(found.Statuses, link)
+}
+
+func among(statuses []status, link string) (status, error) {
+	if i := slices.IndexFunc(statuses, func(s status) bool { return s.isAt(link) }); i >= 0 {
+		return statuses[i], nil
+	}
+	return status{}, backend.ErrUnknown
+}
+
+var belowAuthor = regexp.MustCompile(`^(https?://[^/]+/(?:@|users/|ap/users/)[^/]+)/.`)
+
+// byAuthor looks through the newest statuses of the account that the address names.
+func (c *client) byAuthor(ctx context.Context, _ *url.URL, link string) (status, error) {
+	match := belowAuthor.FindStringSubmatch(link)
+	if match == nil || c.reach == findsAll || domain.Of(link) == c.Domain {
+		return status{}, backend.ErrUnknown
+	}
+	author, err := c.locate(ctx, match[1])
+	if err != nil {
+		return status{}, err
+	}
+	return c.scan(ctx, backend.Query{Author: backend.Account{ID: author.ID}}, link)
+}
+
+// byFeed is for an address that names no author, as Lemmy's and Misskey's do not.
+func (c *client) byFeed(ctx context.Context, _ *url.URL, link string) (status, error) {
+	if c.reach == findsAll {
+		return status{}, backend.ErrUnknown
+	}
+	return c.scan(ctx, backend.Query{Feed: backend.Posts, Local: domain.Of(link) == c.Domain}, link)
+}
+
+func (c *client) scan(ctx context.Context, q backend.Query, link string) (status, error) {
+	page := ""
+	for range itemPages {
+		statuses, next, err := c.server.statuses(ctx, q, page)
+		if err != nil {
+			return status{}, err
+		}
+		if s, err := among(statuses, link); err == nil || next == "" {
+			return s, err
+		}
+		page = next
+	}
+	return status{}, backend.ErrUnknown
+}
+
+// fetchItem sees only what the gate's account may read: nothing that is for followers.
+func (c *client) fetchItem(ctx context.Context, link string) error {
+	if domain.Of(link) == "" {
+		return backend.ErrUnknown
+	}
+	_, err := c.searchStatus(ctx, link, url.Values{"resolve": {"true"}})
+	return ifNoSuch(err)
+}
