@@ -1,0 +1,89 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"fedigate/internal/importer"
+	"fedigate/internal/importer/blocklist"
+	"fedigate/internal/known"
+)
+
+func (a *app) imports() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "import", Short: "Print another tool's rules as TOML, and list what cannot be carried over", Args: cobra.NoArgs,
+		RunE: func(*cobra.Command, []string) error { return errors.New("name the tool to import from") },
+	}
+	cmd.AddCommand(
+		a.importBlocklist(),
+	)
+	return cmd
+}
+
+func (a *app) importBlocklist() *cobra.Command {
+	cmd := &cobra.Command{Use: "blocklist FILE", Short: "Use a list of servers, and preview which of those that you hear from it cuts off", Args: cobra.ExactArgs(1)}
+	return a.importer(cmd, "a blocklist", func(ctx context.Context, f *importer.File, args []string) error {
+		return blocklist.Import(f, args[0], func() ([]known.Server, error) {
+			reader, err := a.openStore(ctx)
+			if err != nil {
+				return nil, err
+			}
+			defer reader.Close()
+			return known.Servers(ctx, reader)
+		})
+	})
+}
+
+// importer gives cmd the flags and the body of an import from tool. Fill reads the files.
+func (a *app) importer(cmd *cobra.Command, tool string, fill func(ctx context.Context, f *importer.File, args []string) error) *cobra.Command {
+	var opts importer.Options
+	cmd.Flags().StringVar(&opts.Domain, "domain", "", "print a whole configuration, for the server at `HOST`")
+	cmd.Flags().StringVar(&opts.Upstream, "upstream", "", "print a whole configuration, whose server listens at `URL`")
+	cmd.Flags().StringVar(&opts.SecretsDir, "secrets", "", "write the source's secrets to files in `DIR`; they are never printed")
+	cmd.RunE = run(func(ctx context.Context, args []string) error {
+		alone := opts.Domain != "" || opts.Upstream != ""
+		// An empty file is the one that the shell has just made for the output.
+		info, err := os.Stat(a.configPath)
+		missing := errors.Is(err, fs.ErrNotExist) && !cmd.Flags().Changed("config") || err == nil && info.Size() == 0
+		if opts.Env.Lists.Now = a.now; !alone && !missing {
+			t, err := a.openTrial(ctx)
+			if err != nil {
+				return err
+			}
+			defer t.close()
+			a.importBeside(ctx, t, &opts)
+		}
+		f := importer.New(tool, opts)
+		if err := fill(ctx, f, args); err != nil {
+			return err
+		}
+		out, err := f.Finish(ctx)
+		if err != nil {
+			return err
+		}
+		if _, err = fmt.Fprint(a.out, out.TOML); err == nil {
+			fmt.Fprint(a.err, out.Notes)
+		}
+		return err
+	})
+	return cmd
+}
+
+// importBeside has the output checked against the configuration, and against what its backend can do.
+func (a *app) importBeside(ctx context.Context, t *trial, opts *importer.Options) {
+	if t.Backend != nil {
+		ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+		defer cancel()
+		if _, err := t.Backend.Server(ctx); err != nil {
+			fmt.Fprintf(a.err, "warning: actions may not be checked in full: %v\n", err)
+		}
+	}
+	opts.Beside, opts.Env = a.configPath, t.Env()
+	opts.Env.Lists.Fetch, opts.Env.Lists.Fediseer = nil, nil
+}
