@@ -12,7 +12,6 @@ import (
 
 	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/domain"
 )
 
 // searchPages bounds the search for an account on a private instance.
@@ -45,21 +44,23 @@ func (p profile) ban() term {
 	return term{v.Banned || v.Person.Banned, cmp.Or(v.Expires, v.Person.Expires).time()}
 }
 
-func (p profile) staff() bool {
+func (p profile) admin() bool {
 	v := p.PersonView
+	return v.IsAdmin || v.Person.Admin || v.LocalUser.Admin
+}
+
+func (p profile) staff() bool {
 	// Anyone can found a community on a server of their own, so that counts for nothing.
-	moderates := slices.ContainsFunc(p.Moderates, func(m view) bool { return m.Community.Local || v.Person.Local })
-	return moderates || v.IsAdmin || v.Person.Admin || v.LocalUser.Admin
+	// Nor does one that has been removed, which Lemmy still shows to an admin.
+	return p.admin() || slices.ContainsFunc(p.Moderates, func(m view) bool {
+		return m.visible() && (m.Community.Local || p.PersonView.Person.Local)
+	})
 }
 
 func (s *server) account(p profile) backend.Account {
 	person := p.PersonView.Person
-	handle := cmp.Or(person.Name, person.UserName)
-	if !person.Local {
-		handle += "@" + domain.Of(person.url())
-	}
 	return backend.Account{
-		ID: person.ID.String(), Handle: handle, URL: person.url(), Staff: p.staff(), Banned: p.ban().inForce(s.opts.Now()),
+		ID: person.ID.String(), Handle: person.handle(), URL: person.url(), Staff: p.staff(), Banned: p.ban().inForce(s.opts.Now()),
 	}
 }
 
@@ -115,16 +116,21 @@ func (s *server) Account(ctx context.Context, who backend.Who, fetch bool) (back
 	if found.Person.ID == 0 || found.Person.url() != who.ID {
 		return backend.Account{}, backend.ErrUnknown
 	}
-	if found.Person.Local { // a dead token would hide that they moderate a local-only community
-		if err := s.checkToken(ctx); err != nil {
-			return backend.Account{}, err
-		}
-	}
-	p, err := s.refine(ctx, profile{PersonView: found})
+	p, err := s.fullProfile(ctx, found)
 	if err != nil {
 		return backend.Account{}, err
 	}
 	return s.account(p), nil
+}
+
+// fullProfile is what tells whether a person is staff.
+func (s *server) fullProfile(ctx context.Context, found view) (profile, error) {
+	if found.Person.Local { // a dead token would hide that they moderate a local-only community
+		if err := s.checkToken(ctx); err != nil {
+			return profile{}, err
+		}
+	}
+	return s.refine(ctx, profile{PersonView: found})
 }
 
 // profile returns a zero profile if the server does not show one.
@@ -169,20 +175,20 @@ func (s *server) findPerson(ctx context.Context, who backend.Who) (view, error) 
 	}
 	found, err := s.lookUp(ctx, who.ID)
 	if closed(err) && !s.local(who.ID) {
-		return s.searchPerson(ctx, who.ID, name)
+		return s.searchPerson(ctx, name, func(a actor) bool { return a.url() == who.ID })
 	}
 	return found, err
 }
 
 // searchPerson is for a private instance, where asking for an actor by its id or its
 // handle takes a token, and so fetches it.
-func (s *server) searchPerson(ctx context.Context, actorID, name string) (found view, err error) {
+func (s *server) searchPerson(ctx context.Context, name string, matches func(actor) bool) (found view, err error) {
 	l := listing{path: "/search", query: url.Values{"q": {name}, "type_": {"Users"}}, keys: []string{"users"}, pages: searchPages, rationed: true}
 	if s.dialect == v1 {
 		l = listing{path: "/person/list", query: url.Values{"search_term": {name}, "type_": {"all"}}, pages: searchPages}
 	}
 	err = optional(each(ctx, s, l, func(v view) bool {
-		if v.Person.url() == actorID {
+		if matches(v.Person) {
 			found = v
 		}
 		return found.Person.ID == 0

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 	"time"
 
 	"fedigate/internal/api"
@@ -41,9 +42,11 @@ func (s *server) setBan(ctx context.Context, person id, t term, reason string) e
 	}
 }
 
+func banLog() logKind { return logKind{"ModBan", "admin_ban", "banned"} }
+
 func (s *server) lastBan(ctx context.Context, person id) (*entry, error) {
 	filter := url.Values{"other_person_id": {person.String()}}
-	return s.latest(ctx, logKind{"ModBan", "admin_ban", "banned"}, filter, func(e entry) bool { return e.person == person })
+	return s.latest(ctx, banLog(), filter, func(e entry) bool { return e.person == person })
 }
 
 func (s *server) ban(ctx context.Context, t target) error {
@@ -87,7 +90,7 @@ func (s *server) unban(ctx context.Context, t target) error {
 	if s.dialect == piefed && p.PersonView.Person.Deleted { // its unban also revives an account
 		return backend.ErrSuperseded
 	}
-	if last, err := s.lastBan(ctx, t.person); err != nil || last.moderators() {
+	if last, err := s.lastBan(ctx, t.person); err != nil || last.moderators() && !t.Anyones {
 		return cmp.Or(err, backend.ErrSuperseded)
 	}
 	err = s.setBan(ctx, t.person, term{}, undoing(t.Text))
@@ -125,6 +128,11 @@ func (s *server) keepCommunityBans(ctx context.Context, person id) error {
 		}
 		return true
 	})
+	if len(lost) > 0 && err == nil {
+		if lost, err = s.withoutCopies(ctx, person, lost); err != nil {
+			return err
+		}
+	}
 	for _, e := range lost {
 		// A refusal is of a community that is gone.
 		if failed := s.setCommunityBan(ctx, person, e.community, e.term, e.reason); !hasTrouble(failed, api.Refused) {
@@ -132,6 +140,19 @@ func (s *server) keepCommunityBans(ctx context.Context, person id) error {
 		}
 	}
 	return err
+}
+
+// withoutCopies drops the community bans that a moderator's site ban brought with it,
+// which are meant to end with it.
+func (s *server) withoutCopies(ctx context.Context, person id, bans []entry) ([]entry, error) {
+	err := s.eachEntry(ctx, banLog(), url.Values{"other_person_id": {person.String()}}, func(site entry) bool {
+		bans = slices.DeleteFunc(bans, func(e entry) bool {
+			after := e.when.Sub(site.when)
+			return site.moderators() && site.person == person && e.reason == site.reason && e.until.Equal(site.until) && after >= 0 && after < settling
+		})
+		return len(bans) > 0
+	})
+	return bans, err
 }
 
 func (s *server) setCommunityBan(ctx context.Context, person, community id, t term, reason string) error {
@@ -230,7 +251,7 @@ func (s *server) communityUnban(ctx context.Context, t target, communities []id)
 		return err
 	case last != nil && !last.inForce(s.opts.Now()):
 		return backend.ErrAlready
-	case last.moderators():
+	case last.moderators() && !t.Anyones:
 		return backend.ErrSuperseded
 	}
 	return s.setCommunityBan(ctx, t.person, community, term{}, undoing(t.Text))

@@ -16,7 +16,7 @@ type flag struct {
 	path string
 	form form
 	log  logKind
-	isOn func(content) bool
+	isOn func(view) bool
 }
 
 func (s *server) flag(t target, on bool) (flag, error) {
@@ -25,22 +25,23 @@ func (s *server) flag(t target, on bool) (flag, error) {
 		reason = undoing(reason)
 	}
 	switch {
-	case t.Op == backend.Remove:
+	case t.Op == backend.Remove, t.Op == backend.RemoveCommunity:
 		f.path, f.form.Removed, f.form.Reason = "/remove", &on, s.dialect.reason(reason)
-		f.isOn = func(c content) bool { return c.Removed }
-		if f.log = (logKind{"ModRemovePost", "mod_remove_post", "removed_posts"}); t.Item.Comment {
-			f.log = logKind{"ModRemoveComment", "mod_remove_comment", "removed_comments"}
-		}
+		f.isOn, f.log = view.removed, removalLog(t.kind())
 	case t.Op == backend.Lock && (!t.Item.Comment || !s.dialect.v3()):
 		f.path, f.form.Locked, f.form.Reason = "/lock", &on, s.dialect.pick("", s.dialect.reason(reason), "")
-		f.isOn = func(c content) bool { return c.Locked }
+		f.isOn = func(v view) bool { return v.item().Locked }
 		if f.log = (logKind{"ModLockPost", "mod_lock_post", "locked_posts"}); t.Item.Comment {
 			f.log = logKind{v4: "mod_lock_comment"}
 		}
 	case t.Op == backend.Pin && !t.Item.Comment:
-		f.path, f.form.Featured, f.form.FeatureType = "/feature", &on, s.dialect.pick("Community", "community", "Community")
-		f.isOn = func(c content) bool { return c.Featured || c.Sticky }
+		f.path, f.form.Featured, f.form.FeatureType = "/feature", &on, s.dialect.word("Community")
+		f.isOn = func(v view) bool { return v.Post.pinned() }
 		f.log = logKind{"ModFeaturePost", "mod_feature_post_community", "featured_posts"}
+	case t.Op == backend.PinSite && !t.Item.Comment:
+		f.path, f.form.Featured, f.form.FeatureType = "/feature", &on, s.dialect.word("Local")
+		f.isOn = func(v view) bool { return v.Post.pinnedOnSite() }
+		f.log = logKind{"ModFeaturePost", "admin_feature_post_site", "featured_posts"}
 	default:
 		return f, backend.ErrUnsupported
 	}
@@ -53,7 +54,7 @@ func (s *server) readItem(ctx context.Context, t target) (a itemAnswer, err erro
 	return a, err
 }
 
-// setFlag removes, locks or pins an item, or takes that back.
+// setFlag removes, locks or pins an item, or removes a community, or takes that back.
 func (s *server) setFlag(ctx context.Context, t target, on bool) error {
 	f, err := s.flag(t, on)
 	if err != nil {
@@ -67,29 +68,32 @@ func (s *server) setFlag(ctx context.Context, t target, on bool) error {
 	if on {
 		deleted = backend.ErrUnknown
 	}
-	switch item := state.view().item(); {
-	case item.ID == t.item && f.isOn(item) == on:
+	switch v := state.view(); {
+	case v.id() == t.item && f.isOn(v) == on:
 		return backend.ErrAlready
 	// Lemmy lets nobody touch a deleted comment. A deleted post is restored, and stays deleted.
-	case item.Deleted && (on || t.Item.Comment):
+	case v.deleted() && (on || t.Item.Comment):
 		return deleted
-	case !on:
-		if last, err := s.lastChange(ctx, t, f.log, cmp.Or(state.view().author(), t.person)); err != nil || last.moderators() {
+	case !on && !t.Anyones:
+		if last, err := s.lastChange(ctx, t, f.log, cmp.Or(v.author(), t.person)); err != nil || last.moderators() {
 			return cmp.Or(err, backend.ErrSuperseded)
 		}
 	}
 	var after itemAnswer
 	err = s.call(ctx, request{path: f.path, form: &f.form, into: &after})
-	switch item := after.view().item(); {
+	switch v := after.view(); {
 	case t.Item.Comment && hasCode(err, "couldnt_update_comment", "couldnt_update"):
 		return deleted
-	case err == nil && s.dialect == piefed && item.ID != 0 && f.isOn(item) != on: // it answers 200 all the same
+	case err == nil && s.dialect == piefed && v.id() != 0 && f.isOn(v) != on: // it answers 200 all the same
 		return refusal("the server ignored %s: the account may lack the right to it", f.path)
 	}
 	return err
 }
 
 func (s *server) lastChange(ctx context.Context, t target, kind logKind, author id) (*entry, error) {
+	if t.Item.Group { // before 1.0, a community's own log leaves its removal out
+		return s.latest(ctx, kind, nil, func(e entry) bool { return e.community == t.item })
+	}
 	filter := url.Values{}
 	if s.dialect != v018 {
 		filter = t.itemQuery()
@@ -97,7 +101,9 @@ func (s *server) lastChange(ctx context.Context, t target, kind logKind, author 
 	if s.dialect.v3() && author != 0 { // early releases of 0.19 cannot filter by item either
 		filter.Set("other_person_id", author.String())
 	}
-	return s.latest(ctx, kind, filter, func(e entry) bool { return e.item == t.item && !e.siteWide })
+	return s.latest(ctx, kind, filter, func(e entry) bool {
+		return e.item == t.item && (s.dialect == v1 || e.siteWide == (t.Op == backend.PinSite))
+	})
 }
 
 // setTag adds or takes away one tag. The server takes the whole list.
@@ -141,7 +147,7 @@ func (s *server) setTag(ctx context.Context, t target, on bool) error {
 func (s *server) purge(ctx context.Context, t target) error {
 	kind, f := t.kind(), t.itemForm()
 	if t.Op == backend.PurgeAccount {
-		kind, f = "person", form{PersonID: t.person}
+		kind, f = personKind, form{PersonID: t.person}
 	}
 	f.Reason = s.dialect.reason(t.Text)
 	err := s.post(ctx, "/admin/purge/"+kind, f)

@@ -1,6 +1,9 @@
 package lemmy
 
-import "unicode/utf16"
+import (
+	"strings"
+	"unicode/utf16"
+)
 
 // dialect is one of the four APIs.
 type dialect uint8
@@ -36,6 +39,9 @@ func (d dialect) pick(v3, v4, alpha string) string {
 func (d dialect) prefix() string { return d.pick("/api/v3", "/api/v4", "/api/alpha") }
 
 func (d dialect) personPath() string { return d.pick("/user", "/person", "/user") }
+
+// word spells a one-word value of an enumeration, which Lemmy 1.0 has in lower case.
+func (d dialect) word(value string) string { return d.pick(value, strings.ToLower(value), value) }
 
 // v3 reports whether d is Lemmy before 1.0.
 func (d dialect) v3() bool { return d == v018 || d == v019 }

@@ -24,31 +24,50 @@ type instance struct {
 	Domain string `json:"domain"`
 }
 
-// blocked returns the blocklist as the server spells it. A list that is absent or cut
+// hostList is the blocklist or the allowlist, by the API's word for it.
+type hostList string
+
+const (
+	blocklist hostList = "blocked"
+	allowlist hostList = "allowed"
+)
+
+func (l hostList) verb() string { return strings.TrimSuffix(string(l), "ed") }
+
+func (l hostList) String() string { return l.verb() + "list" }
+
+func (t target) hostList() hostList {
+	if t.Op == backend.AllowHost {
+		return allowlist
+	}
+	return blocklist
+}
+
+// hosts returns a list as the server spells it. A list that is absent or cut
 // short is an error: writing it back would wipe the rest.
-func (s *server) blocked(ctx context.Context) ([]string, error) {
+func (s *server) hosts(ctx context.Context, which hostList) ([]string, error) {
 	var all []instance
 	if s.dialect == v1 {
 		type row struct{ Instance instance }
-		l := listing{path: "/federated_instances", query: url.Values{"kind": {"blocked"}}, pages: blockPages}
+		l := listing{path: "/federated_instances", query: url.Values{"kind": {string(which)}}, pages: blockPages}
 		err := each(ctx, s, l, func(r row) bool {
 			all = append(all, r.Instance)
 			return true
 		})
 		if short(err) {
-			return nil, refusal("the blocklist: %v", err)
+			return nil, refusal("the %s: %v", which, err)
 		} else if err != nil {
 			return nil, err
 		}
 	} else {
 		var answer struct {
-			Lists struct{ Blocked []instance } `json:"federated_instances"`
+			Lists map[hostList][]instance `json:"federated_instances"`
 		}
 		if err := s.call(ctx, request{path: "/federated_instances", into: &answer}); err != nil {
 			return nil, err
 		}
-		if all = answer.Lists.Blocked; all == nil {
-			return nil, refusal("the server shows no blocklist; is federation turned off?")
+		if all = answer.Lists[which]; all == nil {
+			return nil, refusal("the server shows no %s; is federation turned off?", which)
 		}
 	}
 	names := make([]string, len(all))
@@ -74,24 +93,29 @@ func enforced(names []string) map[string]bool {
 }
 
 func (s *server) Domains(ctx context.Context) (backend.Domains, error) {
-	names, err := s.blocked(ctx)
+	names, err := s.hosts(ctx, blocklist)
 	if err != nil {
 		return backend.Domains{}, err
 	}
 	return backend.Domains{Blocked: enforced(names)}, nil
 }
 
-func (s *server) block(ctx context.Context, t target) (backend.Receipt, error) {
+func (s *server) listHosts(ctx context.Context, t target) (backend.Receipt, error) {
 	for _, name := range t.Domains {
 		if domain.Normal(name) == "" {
 			return backend.Receipt{}, refusal("%q is not a host name", clip.Start(name, 100))
 		}
 	}
-	added, err := s.setBlocks(ctx, t.Domains, true, t.Text)
+	added, err := s.setListed(ctx, t.hostList(), t.Domains, true, t.Text)
 	return backend.Receipt{Domains: added}, err
 }
 
-func (s *server) unblock(ctx context.Context, t target, added []string) error {
+func (s *server) unlistHosts(ctx context.Context, t target, added []string) error {
+	which := t.hostList()
+	if t.Anyones {
+		_, err := s.setListed(ctx, which, t.Domains, false, undoing(t.Text))
+		return err
+	}
 	last := map[string]*entry{}
 	hosts := slices.Clone(added)
 	if len(added) == 0 {
@@ -101,7 +125,7 @@ func (s *server) unblock(ctx context.Context, t target, added []string) error {
 		last[normal(host)] = nil
 	}
 	unseen := len(last)
-	err := s.eachEntry(ctx, logKind{v4: "admin_block_instance"}, nil, func(e entry) bool { // only Lemmy 1.0 logs blocks
+	err := s.eachEntry(ctx, logKind{v4: "admin_" + which.verb() + "_instance"}, nil, func(e entry) bool { // only Lemmy 1.0 logs these
 		if seen, wanted := last[normal(e.domain)]; wanted && seen == nil {
 			last[normal(e.domain)] = &e
 			unseen--
@@ -117,16 +141,16 @@ func (s *server) unblock(ctx context.Context, t target, added []string) error {
 	})
 	switch {
 	case len(hosts) > 0:
-		_, err = s.setBlocks(ctx, hosts, false, undoing(t.Text))
+		_, err = s.setListed(ctx, which, hosts, false, undoing(t.Text))
 		return err
 	case len(added) > 0:
 		return backend.ErrSuperseded
 	}
-	names, err := s.blocked(ctx)
+	names, err := s.hosts(ctx, which)
 	if err != nil || len(pending(names, t.Domains, false)) == 0 {
 		return cmp.Or(err, backend.ErrAlready)
 	}
-	return refusal("there is no record of which domains the gate blocked, so all stay blocked")
+	return refusal("there is no record of which domains the gate %s, so all stay %[1]s", string(which))
 }
 
 // pending returns those of hosts that the blocklist does not yet have as wanted.
@@ -140,25 +164,32 @@ func pending(list, hosts []string, block bool) (left []string) {
 	return left
 }
 
-// setBlocks returns the hosts that it changed, even beside a failure.
-func (s *server) setBlocks(ctx context.Context, hosts []string, block bool, reason string) (changed []string, err error) {
+// setListed returns the hosts that it changed, even beside a failure.
+func (s *server) setListed(ctx context.Context, which hostList, hosts []string, listed bool, reason string) (changed []string, err error) {
 	s.blocklist.Lock()
 	defer s.blocklist.Unlock()
-	list, err := s.blocked(ctx)
+	list, err := s.hosts(ctx, which)
 	if err != nil {
 		return nil, err
 	}
-	if hosts = pending(list, hosts, block); len(hosts) == 0 {
+	// With an empty allowlist, the server federates with everyone.
+	if hosts = pending(list, hosts, listed); len(hosts) == 0 || which == allowlist && len(list) == 0 {
 		return nil, backend.ErrAlready
+	} else if which == allowlist && len(edited(list, hosts, listed)) == 0 {
+		return nil, refusal("that would empty the allowlist, and so federate with everyone")
 	}
 	if s.dialect != v1 {
-		if err := s.rewrite(ctx, list, hosts, block); err != nil {
+		if err := s.rewrite(ctx, which, list, hosts, listed); err != nil {
 			return nil, err
 		}
 		return hosts, nil
 	}
 	for _, host := range hosts {
-		if err := s.post(ctx, "/admin/instance/block", form{Instance: normal(host), Block: &block, Reason: s.dialect.reason(reason)}); err != nil {
+		f := form{Instance: normal(host), Block: &listed, Reason: s.dialect.reason(reason)}
+		if which == allowlist {
+			f.Allow, f.Block = f.Block, nil
+		}
+		if err := s.post(ctx, "/admin/instance/"+which.verb(), f); err != nil {
 			return changed, err
 		}
 		changed = append(changed, host)
@@ -168,16 +199,19 @@ func (s *server) setBlocks(ctx context.Context, hosts []string, block bool, reas
 
 // rewrite writes the whole list, which has no version to check, and reads it back in
 // case an admin's settings page has overwritten it.
-func (s *server) rewrite(ctx context.Context, list, hosts []string, block bool) error {
+func (s *server) rewrite(ctx context.Context, which hostList, list, hosts []string, listed bool) error {
 	for range blockWrites {
-		r := request{method: http.MethodPut, path: "/site", form: &form{BlockedInstances: edited(list, hosts, block)}}
-		failed := s.call(ctx, r)
+		f := form{BlockedInstances: edited(list, hosts, listed)}
+		if which == allowlist {
+			f = form{AllowedInstances: f.BlockedInstances}
+		}
+		failed := s.call(ctx, request{method: http.MethodPut, path: "/site", form: &f})
 		if failed != nil && !hasTrouble(failed, api.Down) && !hasTrouble(failed, api.Flaky) {
 			return failed
 		}
 		// A long list can outlast a proxy's patience, and be written all the same.
-		after, unread := s.blocked(ctx)
-		if unread == nil && len(pending(after, hosts, block)) == 0 {
+		after, unread := s.hosts(ctx, which)
+		if unread == nil && len(pending(after, hosts, listed)) == 0 {
 			return nil
 		}
 		if failed != nil || unread != nil {
@@ -185,7 +219,7 @@ func (s *server) rewrite(ctx context.Context, list, hosts []string, block bool) 
 		}
 		list = after
 	}
-	return &api.Failure{Trouble: api.Flaky, Request: "PUT " + s.dialect.prefix() + "/site", Detail: "the blocklist does not keep the change"}
+	return &api.Failure{Trouble: api.Flaky, Request: "PUT " + s.dialect.prefix() + "/site", Detail: "the " + which.String() + " does not keep the change"}
 }
 
 // edited returns a list that is never nil and has no host twice, which Lemmy refuses.

@@ -54,7 +54,7 @@ func gone(err error) bool {
 		return false
 	}
 	return strings.HasPrefix(f.Code, "couldnt_find_") || hasCode(err, "not_found", "resolve_object_failed") ||
-		says(f.Detail, "record not found", "no object found", "no row was found", "'nonetype' object")
+		says(f.Detail, "record not found", "no object found", "no row was found", "'nonetype' object", "unknown community")
 }
 
 // missing is gone, or else a route that a proxy or a fork lacks. A read that only

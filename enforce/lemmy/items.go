@@ -51,9 +51,18 @@ func (s *server) lookUp(ctx context.Context, link string) (view, error) {
 	return found, unknown(err)
 }
 
-// eachItem visits a person's posts and comments, with those that are removed.
-func (s *server) eachItem(ctx context.Context, person id, pages int, visit func(view) bool) error {
-	l := listing{path: "/person/content", query: url.Values{"person_id": {person.String()}}, keys: []string{"posts", "comments"}, pages: pages}
+// fetch has the server download an item, which resolving with a token does.
+func (s *server) fetch(ctx context.Context, link string) error {
+	found, err := s.resolve(ctx, link, s.read)
+	if err == nil && found.item().ID == 0 {
+		return backend.ErrUnknown
+	}
+	return unknown(err)
+}
+
+// itemList lists a person's posts and comments, with those that are removed.
+func (s *server) itemList(person id) listing {
+	l := listing{path: "/person/content", query: url.Values{"person_id": {person.String()}}, keys: []string{"posts", "comments"}}
 	if s.dialect != v1 {
 		l.path = "/user"
 		l.query.Set("sort", "New")
@@ -61,6 +70,12 @@ func (s *server) eachItem(ctx context.Context, person id, pages int, visit func(
 	if s.dialect == piefed {
 		l.query.Set("include_content", "true")
 	}
+	return l
+}
+
+func (s *server) eachItem(ctx context.Context, person id, pages int, visit func(view) bool) error {
+	l := s.itemList(person)
+	l.pages = pages
 	if err := each(ctx, s, l, visit); !short(err) {
 		return err
 	}
@@ -86,6 +101,9 @@ func (s *server) findItem(ctx context.Context, person id, pages int, matches fun
 }
 
 func (v view) asItem() backend.Item {
+	if v.item().ID == 0 {
+		return backend.Item{ID: v.Community.ID.String(), URL: v.Community.url(), Group: true}
+	}
 	return backend.Item{
 		ID: v.item().ID.String(), URL: v.item().APID, Comment: v.Comment.ID != 0,
 		Post:      cmp.Or(v.Comment.PostID, v.Post.ID).String(),

@@ -5,10 +5,14 @@
 // federating a removal twice. So each step reads the state first, and each reversal
 // reads the mod log. A ban never asks the server to remove the account's data: that
 // wipes its profile and removes its communities for good.
+//
+// No list here can be asked for what is newer than an id, and each hides or misplaces
+// some rows. So Poll accounts for every id: see mark and chase.
 package lemmy
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"sync"
 	"sync/atomic"
@@ -24,25 +28,36 @@ func Drivers() []backend.Driver {
 		backend.Ban: {Expires: true}, backend.CommunityBan: {Expires: true},
 		backend.Remove: {}, backend.Lock: {}, backend.Pin: {Caveat: "posts only"},
 		backend.ReportItem: {}, backend.Reply: {}, backend.Message: {},
-		backend.Post:  {OneWay: true, Caveat: "in a community"},
-		backend.Karma: {Caveat: "of the newest 200 posts and 200 comments"},
+		backend.Post:    {OneWay: true, Caveat: "in a community"},
+		backend.Karma:   {Caveat: "of the newest 200 posts and 200 comments"},
+		backend.PinSite: {Caveat: "posts only"}, backend.Moderator: {}, backend.Fetch: {OneWay: true},
+		backend.Approve: {OneWay: true}, backend.Deny: {OneWay: true},
+		backend.Posts: {}, backend.Comments: {}, backend.Restorations: {},
+		backend.Communities: {Caveat: "not all old remote ones"},
+		backend.Signups:     {Caveat: "e-mail addresses of applicants only"},
 	}
 	lemmy := with(common, abilities{
 		backend.PurgeAccount: {Final: true}, backend.PurgeItem: {Final: true},
-		backend.Resolve: {}, backend.BlockHost: {Caveat: "not subdomains"},
+		backend.Resolve: {}, backend.BlockHost: {Caveat: "not subdomains"}, backend.AllowHost: {},
+		backend.RemoveCommunity: {}, backend.Admin: {}, backend.Reports: {},
 	})
-	postsOnly := backend.Ability{Caveat: "posts only"}
-	return []backend.Driver{
-		driver("Lemmy 0.18", "lemmy", "0.18.0", v018, with(lemmy, abilities{backend.Lock: postsOnly, backend.Karma: {}})),
-		driver("Lemmy 0.19", "lemmy", "0.19.0", v019, with(lemmy, abilities{backend.Lock: postsOnly})),
+	postsOnly, unlocked := backend.Ability{Caveat: "posts only"}, backend.Ability{Caveat: "cannot be locked"}
+	drivers := []backend.Driver{
+		driver("Lemmy 0.18", "lemmy", "0.18.0", v018, with(lemmy, abilities{backend.Lock: postsOnly, backend.Reply: unlocked, backend.Karma: {}})),
+		driver("Lemmy 0.19", "lemmy", "0.19.0", v019, with(lemmy, abilities{
+			backend.Lock: postsOnly, backend.Reply: unlocked, backend.Signups: {Caveat: "e-mail addresses of applicants, or by webhook"},
+		})),
 		driver("Lemmy 1.0", "lemmy", "1.0.0", v1, with(lemmy, abilities{
-			backend.Tag: postsOnly, backend.Karma: {Caveat: "of the newest 200 items"},
+			backend.Tag: postsOnly, backend.Karma: {Caveat: "of the newest 200 items"}, backend.Signups: {},
 		})),
 		driver("PieFed", "piefed", "", piefed, with(common, abilities{
 			backend.Ban: {}, backend.CommunityBan: {Expires: true, Caveat: "local communities only"},
 			backend.ReportItem: {OneWay: true}, backend.Tag: {Caveat: "post flair"},
+			backend.Deny: {Final: true, Caveat: "deletes the account"}, backend.Restorations: {Caveat: "not communities"},
 		})),
 	}
+	drivers[v019].Webhook = webhook()
+	return drivers
 }
 
 func with(base, more abilities) abilities {
@@ -56,7 +71,7 @@ func driver(name, software, since string, d dialect, can abilities) backend.Driv
 		Name: name, Software: []string{software}, Since: since, Can: can, Password: true,
 		Markup: backend.Markdown, MaxText: maxBody - len(spoilerStart+spoilerEnd) - 1,
 		Open: func(o backend.Options) backend.Backend {
-			return &server{opts: o, dialect: d, can: can, login: login{turn: make(chan struct{}, 1)}}
+			return &server{opts: o, dialect: d, can: can, rations: newRations(), login: login{turn: make(chan struct{}, 1)}}
 		},
 	}
 }
@@ -67,8 +82,11 @@ type server struct {
 	can     abilities
 	login   login
 	// selfID is the bot's person id, once it is known.
-	selfID atomic.Int64
-	// blocklist is held from reading the blocklist to writing it.
+	selfID  atomic.Int64
+	rations rations
+	// languages holds their codes, once they are known.
+	languages atomic.Pointer[map[id]string]
+	// blocklist is held from reading the blocklist or the allowlist to writing it.
 	blocklist sync.Mutex
 }
 
@@ -95,8 +113,16 @@ func (s *server) Do(ctx context.Context, c backend.Call) (r backend.Receipt, err
 		r, err = s.communityBan(ctx, t)
 	case backend.PurgeAccount, backend.PurgeItem:
 		err = s.purge(ctx, t)
-	case backend.Remove, backend.Lock, backend.Pin:
+	case backend.Remove, backend.Lock, backend.Pin, backend.PinSite, backend.RemoveCommunity:
 		err = s.setFlag(ctx, t, true)
+	case backend.Approve, backend.Deny:
+		err = s.decide(ctx, t)
+	case backend.Moderator:
+		err = s.setModerator(ctx, t, true)
+	case backend.Admin:
+		err = s.setAdmin(ctx, t, true)
+	case backend.Fetch:
+		err = s.fetch(ctx, c.Item.URL)
 	case backend.Tag:
 		err = s.setTag(ctx, t, true)
 	case backend.ReportItem:
@@ -107,8 +133,8 @@ func (s *server) Do(ctx context.Context, c backend.Call) (r backend.Receipt, err
 		r, err = s.reply(ctx, t)
 	case backend.Message:
 		r, err = s.message(ctx, t)
-	case backend.BlockHost:
-		r, err = s.block(ctx, t)
+	case backend.BlockHost, backend.AllowHost:
+		r, err = s.listHosts(ctx, t)
 	default:
 		err = backend.ErrUnsupported
 	}
@@ -135,8 +161,14 @@ func (s *server) Undo(ctx context.Context, c backend.Call, r backend.Receipt) er
 		err = s.unban(ctx, t)
 	case backend.CommunityBan:
 		err = s.communityUnban(ctx, t, made)
-	case backend.Remove, backend.Lock, backend.Pin:
+	case backend.Remove, backend.Lock, backend.Pin, backend.PinSite, backend.RemoveCommunity:
 		err = s.setFlag(ctx, t, false)
+	case backend.Moderator:
+		if err = s.setModerator(ctx, t, false); errors.Is(err, backend.ErrUnknown) {
+			err = backend.ErrAlready
+		}
+	case backend.Admin:
+		err = s.setAdmin(ctx, t, false)
 	case backend.Tag:
 		err = s.setTag(ctx, t, false)
 	case backend.ReportItem:
@@ -147,8 +179,8 @@ func (s *server) Undo(ctx context.Context, c backend.Call, r backend.Receipt) er
 		err = s.deleteReply(ctx, t, made)
 	case backend.Message:
 		err = s.deleteMessage(ctx, made)
-	case backend.BlockHost:
-		err = s.unblock(ctx, t, r.Domains)
+	case backend.BlockHost, backend.AllowHost:
+		err = s.unlistHosts(ctx, t, r.Domains)
 	default:
 		err = backend.ErrUnsupported
 	}

@@ -24,6 +24,8 @@ var allDoubles = sync.OnceValue(double.Doubles)
 
 func TestConformance(t *testing.T) { conformance.RunDoubles(t, Drivers(), allDoubles()) }
 
+func TestContentConformance(t *testing.T) { conformance.RunContent(t, Drivers(), allDoubles()) }
+
 // A front stands before the double, as a proxy would.
 type front func(w http.ResponseWriter, r *http.Request, next http.Handler)
 

@@ -111,8 +111,9 @@ func TestABanEndsAtItsExpiryNotAtTheHourlyJob(t *testing.T) {
 func (s *stage) addItems(n int) {
 	s.edit(func() {
 		for i := range n {
-			post := s.World.AddItem(doubles.Item{URL: fmt.Sprint("https://a.test/p/", i), Author: s.Account, Stored: true, Score: 1})
-			s.World.AddItem(doubles.Item{URL: fmt.Sprint("https://a.test/c/", i), Author: s.Account, Parent: post, Stored: true, Score: 1})
+			at := s.CommentItem.Published.Add(time.Duration(i+1) * 2 * time.Microsecond)
+			post := s.World.AddItem(doubles.Item{URL: fmt.Sprint("https://a.test/p/", i), Author: s.Account, Stored: true, Score: 1, Published: at})
+			s.World.AddItem(doubles.Item{URL: fmt.Sprint("https://a.test/c/", i), Author: s.Account, Parent: post, Stored: true, Score: 1, Published: at.Add(time.Microsecond)})
 		}
 	})
 }

@@ -1,6 +1,7 @@
 package lemmy
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -10,6 +11,7 @@ import (
 	"strconv"
 
 	"fedigate/internal/api"
+	"fedigate/internal/clip"
 )
 
 const (
@@ -32,29 +34,52 @@ type listing struct {
 	// keys name the lists in an answer. Lemmy 1.0 calls them all "items".
 	keys  []string
 	pages int
+	// byCursor is set if it has next_page before Lemmy 1.0, where all do.
+	byCursor bool
 	// rationed is as in request.
 	rationed bool
 }
 
-// each visits the rows of a listing until visit returns false.
-func each[T any](ctx context.Context, s *server, l listing, visit func(T) bool) error {
+// pageOf returns one page of a listing, and the name of the next if there may be one.
+// The first is "".
+func pageOf[T any](ctx context.Context, s *server, l listing, page string) (rows []T, next string, err error) {
 	query := url.Values{"limit": {strconv.Itoa(pageSize)}}
 	maps.Copy(query, l.query)
 	if s.dialect == v1 {
-		l.keys = []string{"items"}
+		l.keys, l.byCursor = []string{"items"}, true
 	}
-	for page := 1; page <= l.pages; page++ {
-		if s.dialect != v1 {
-			query.Set("page", strconv.Itoa(page))
+	n := 0
+	if !l.byCursor {
+		if n, err = strconv.Atoi(cmp.Or(page, "1")); err != nil {
+			return nil, "", refusal("%q is not a page of this server", clip.Start(page, 40))
 		}
-		var answer map[string]json.RawMessage
-		err := s.call(ctx, request{path: l.path, query: query, into: &answer, rationed: l.rationed})
-		if page > surePages && s.dialect == v019 && hasTrouble(err, api.Refused) {
-			break
-		} else if err != nil {
-			return err
-		}
-		rows, more, err := rowsOf[T](answer, l)
+		query.Set("page", strconv.Itoa(n))
+	} else if page != "" {
+		query.Set("page_cursor", page)
+	}
+	var answer map[string]json.RawMessage
+	err = s.call(ctx, request{path: l.path, query: query, into: &answer, rationed: l.rationed})
+	if n > surePages && s.dialect == v019 && hasTrouble(err, api.Refused) {
+		return nil, "", errLong
+	} else if err != nil {
+		return nil, "", err
+	}
+	rows, full, err := rowsOf[T](answer, l)
+	switch {
+	case err != nil, !full && s.dialect != v1:
+	case l.byCursor:
+		_ = json.Unmarshal(answer["next_page"], &next) // the last page may have none
+	default:
+		next = strconv.Itoa(n + 1)
+	}
+	return rows, next, err
+}
+
+// each visits the rows of a listing until visit returns false.
+func each[T any](ctx context.Context, s *server, l listing, visit func(T) bool) error {
+	page := ""
+	for range l.pages {
+		rows, next, err := pageOf[T](ctx, s, l, page)
 		if err != nil {
 			return err
 		}
@@ -63,16 +88,20 @@ func each[T any](ctx context.Context, s *server, l listing, visit func(T) bool) 
 				return nil
 			}
 		}
-		if s.dialect == v1 {
-			var cursor string
-			more = json.Unmarshal(answer["next_page"], &cursor) == nil && cursor != ""
-			query.Set("page_cursor", cursor)
-		}
-		if !more {
+		if page = next; page == "" {
 			return nil
 		}
 	}
 	return errLong
+}
+
+// all returns what it read even if the listing fell short.
+func all[T any](ctx context.Context, s *server, l listing) (rows []T, err error) {
+	err = each(ctx, s, l, func(row T) bool {
+		rows = append(rows, row)
+		return true
+	})
+	return rows, err
 }
 
 // rowsOf returns a page's rows, and whether one of its lists is full.

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"strings"
 
+	"fedigate/internal/api"
 	"fedigate/internal/backend"
 )
 
@@ -36,6 +37,7 @@ func (s *server) ownReply(ctx context.Context, t target) (id, error) {
 	return found.Comment.ID, err
 }
 
+// reply is always distinguished, which is as near as a comment comes to being pinned.
 func (s *server) reply(ctx context.Context, t target) (backend.Receipt, error) {
 	made, err := s.ownReply(ctx, t) // the answer to an earlier try may have been lost
 	if err != nil {
@@ -62,6 +64,13 @@ func (s *server) reply(ctx context.Context, t target) (backend.Receipt, error) {
 			r.method, r.path, r.form.Body = http.MethodPut, "/comment", text
 		}
 		_ = s.call(ctx, r) // the reply stands without its badge
+	}
+	if made != 0 && t.Draft.Locked && !s.dialect.v3() {
+		lock := target{Call: backend.Call{Op: backend.Lock, Item: backend.Item{Comment: true}, Text: "Staff reply"}, item: made}
+		// A further try finds the reply, and makes no second one.
+		if err := s.setFlag(ctx, lock, true); api.AsFailure(err) != nil && !hasTrouble(err, api.Refused) {
+			return receiptOf(made), err
+		}
 	}
 	return receiptOf(made), nil
 }

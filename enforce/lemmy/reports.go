@@ -3,24 +3,67 @@ package lemmy
 import (
 	"cmp"
 	"context"
+	"maps"
 	"net/http"
 	"net/url"
 	"slices"
+	"strconv"
 
 	"fedigate/internal/backend"
 )
 
 type report struct {
-	ID        id   `json:"id"`
-	CreatorID id   `json:"creator_id"`
-	PostID    id   `json:"post_id"`
-	CommentID id   `json:"comment_id"`
-	Resolved  bool `json:"resolved"`
+	ID          id     `json:"id"`
+	CreatorID   id     `json:"creator_id"`
+	PostID      id     `json:"post_id"`
+	CommentID   id     `json:"comment_id"`
+	CommunityID id     `json:"community_id"`
+	Resolved    bool   `json:"resolved"`
+	Reason      string `json:"reason"`
+	Published   stamp  `json:"published"`
+	PublishedAt stamp  `json:"published_at"`
 }
 
+// reportView has the reporter as its Creator.
 type reportView struct {
-	Post    report `json:"post_report"`
-	Comment report `json:"comment_report"`
+	view
+	OnPost         report  `json:"post_report"`
+	OnComment      report  `json:"comment_report"`
+	OnMessage      report  `json:"private_message_report"`
+	OnCommunity    report  `json:"community_report"`
+	Message        content `json:"private_message"`
+	PostCreator    actor   `json:"post_creator"`
+	CommentCreator actor   `json:"comment_creator"`
+	MessageCreator actor   `json:"private_message_creator"`
+}
+
+func (v reportView) report() report { return cmp.Or(v.OnPost, v.OnComment, v.OnMessage, v.OnCommunity) }
+
+func (s *server) reportKinds() []string {
+	if s.dialect == v1 {
+		return []string{postKind, commentKind, messageKind, communityKind}
+	}
+	return []string{postKind, commentKind, messageKind}
+}
+
+// reportKind is the kind of the reports on a target. The only ones that are about an
+// account, not an item, are those on its private messages.
+func (t target) reportKind() string {
+	if t.item == 0 {
+		return messageKind
+	}
+	return t.kind()
+}
+
+// reportList has the newest first. With open, it has only those, and from 0.19 on, the oldest first.
+func (s *server) reportList(kind string, open bool) listing {
+	l := listing{path: "/" + kind + "/report/list", keys: []string{kind + "_reports"}, pages: itemPages}
+	if l.query = (url.Values{"unresolved_only": {strconv.FormatBool(open)}}); s.dialect == v1 {
+		l.path = "/report/list"
+		l.query.Set("type_", plural(kind))
+		l.query.Set("show_community_rule_violations", "true")
+	}
+	return l
 }
 
 func (s *server) report(ctx context.Context, t target) (backend.Receipt, error) {
@@ -35,26 +78,23 @@ func (s *server) report(ctx context.Context, t target) (backend.Receipt, error) 
 	if hasCode(err, "couldnt_create_report", "couldnt_create") { // an account can report an item once
 		err = backend.ErrAlready
 	}
-	return receiptOf(cmp.Or(answer.Post.Post.ID, answer.Comment.Comment.ID)), err
+	return receiptOf(cmp.Or(answer.Post.OnPost.ID, answer.Comment.OnComment.ID)), err
 }
 
 // openReports returns what it found even if the listing fell short.
 func (s *server) openReports(ctx context.Context, t target) (open []report, err error) {
-	l := listing{path: "/" + t.kind() + "/report/list", query: url.Values{}, keys: []string{t.kind() + "_reports"}, pages: itemPages}
-	if s.dialect == v019 || s.dialect == v1 && !t.Item.Comment {
-		l.query = t.itemQuery()
+	kind := t.reportKind()
+	if !slices.Contains(s.reportKinds(), kind) {
+		return nil, nil
 	}
-	if l.query.Set("unresolved_only", "true"); s.dialect == v1 {
-		l.path = "/report/list"
-		l.query.Set("type_", t.kind()+"s")
-		l.query.Set("show_community_rule_violations", "true")
+	l := s.reportList(kind, true)
+	if kind == postKind && s.dialect != v018 || kind == commentKind && s.dialect == v019 {
+		maps.Copy(l.query, t.itemQuery())
 	}
 	err = each(ctx, s, l, func(v reportView) bool {
-		r, about := v.Post, v.Post.PostID
-		if t.Item.Comment {
-			r, about = v.Comment, v.Comment.CommentID
-		}
-		if about == t.item && !r.Resolved {
+		r := v.report()
+		about := cmp.Or(r.CommentID, r.PostID, r.CommunityID, v.MessageCreator.ID)
+		if about == cmp.Or(t.item, t.person) && !r.Resolved {
 			open = append(open, r)
 		}
 		return true
@@ -63,7 +103,7 @@ func (s *server) openReports(ctx context.Context, t target) (open []report, err 
 }
 
 func (s *server) setResolved(ctx context.Context, t target, report id, resolved bool) error {
-	return s.call(ctx, request{method: http.MethodPut, path: "/" + t.kind() + "/report/resolve", form: &form{ReportID: report, Resolved: &resolved}})
+	return s.call(ctx, request{method: http.MethodPut, path: "/" + t.reportKind() + "/report/resolve", form: &form{ReportID: report, Resolved: &resolved}})
 }
 
 // resolveReports returns, beside a failure, those that it had resolved by then.

@@ -58,30 +58,61 @@ func targetOf(c backend.Call) (target, error) {
 		t.post = t.item
 	}
 	switch c.Op {
-	case backend.BlockHost:
-	case backend.Ban, backend.CommunityBan, backend.PurgeAccount, backend.Message:
+	case backend.BlockHost, backend.AllowHost, backend.Fetch:
+	case backend.Resolve:
+		if t.item == 0 && t.person == 0 {
+			return t, refusal("%s needs an item or an account", c.Op)
+		}
+	case backend.Ban, backend.CommunityBan, backend.PurgeAccount, backend.Message, backend.Approve, backend.Deny, backend.Moderator, backend.Admin:
 		if t.person == 0 {
 			return t, refusal("%s needs an account", c.Op)
 		}
+	case backend.RemoveCommunity:
+		if t.item == 0 || !c.Item.Group {
+			return t, refusal("%s needs a community", c.Op)
+		}
 	default:
-		if t.item == 0 {
+		if t.item == 0 || c.Item.Group && c.Op != backend.PurgeItem {
 			return t, refusal("%s needs a post or a comment", c.Op)
 		}
 	}
 	return t, nil
 }
 
-// kind is the word for the item in paths and parameters.
-func (t target) kind() string {
-	if t.Item.Comment {
-		return "comment"
+// The words for the kinds of thing, as in paths and parameters.
+const (
+	postKind      = "post"
+	commentKind   = "comment"
+	communityKind = "community"
+	messageKind   = "private_message"
+	personKind    = "person"
+)
+
+func plural(kind string) string {
+	if kind == communityKind {
+		return "communities"
 	}
-	return "post"
+	return kind + "s"
 }
+
+func kindOf(item backend.Item) string {
+	switch {
+	case item.Group:
+		return communityKind
+	case item.Comment:
+		return commentKind
+	}
+	return postKind
+}
+
+func (t target) kind() string { return kindOf(t.Item) }
 
 // itemForm returns a form that names the item.
 func (t target) itemForm() form {
-	if t.Item.Comment {
+	switch {
+	case t.Item.Group:
+		return form{CommunityID: t.item}
+	case t.Item.Comment:
 		return form{CommentID: t.item}
 	}
 	return form{PostID: t.item}

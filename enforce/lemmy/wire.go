@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"strings"
 	"time"
+
+	"fedigate/internal/domain"
 )
 
 // form is the body of every write. It has no member for remove_data, and sends
@@ -16,6 +18,7 @@ type form struct {
 	Password        string `json:"password,omitzero"`
 	StayLoggedIn    bool   `json:"stay_logged_in,omitzero"`
 
+	ID          id `json:"id,omitzero"`
 	PersonID    id `json:"person_id,omitzero"`
 	UserID      id `json:"user_id,omitzero"`
 	RecipientID id `json:"recipient_id,omitzero"`
@@ -28,6 +31,9 @@ type form struct {
 
 	Ban           *bool `json:"ban,omitzero"`
 	Block         *bool `json:"block,omitzero"`
+	Allow         *bool `json:"allow,omitzero"`
+	Added         *bool `json:"added,omitzero"`
+	Approve       *bool `json:"approve,omitzero"`
 	Removed       *bool `json:"removed,omitzero"`
 	Locked        *bool `json:"locked,omitzero"`
 	Featured      *bool `json:"featured,omitzero"`
@@ -42,6 +48,7 @@ type form struct {
 	Name        string `json:"name,omitzero"`
 	Title       string `json:"title,omitzero"`
 	Reason      string `json:"reason,omitzero"`
+	DenyReason  string `json:"deny_reason,omitzero"`
 	Content     string `json:"content,omitzero"`
 	Body        string `json:"body,omitzero"`
 	FeatureType string `json:"feature_type,omitzero"`
@@ -55,6 +62,7 @@ type form struct {
 	Tags             []id     `json:"tags,omitzero"`
 	Flair            []id     `json:"flair_id_list,omitzero"`
 	BlockedInstances []string `json:"blocked_instances,omitzero"`
+	AllowedInstances []string `json:"allowed_instances,omitzero"`
 }
 
 // stamp is a time in an answer.
@@ -81,9 +89,37 @@ type actor struct {
 	Admin    bool   `json:"admin"`
 	Banned   bool   `json:"banned"`
 	Expires  stamp  `json:"ban_expires"`
-	// Visibility is a community's.
-	Visibility string `json:"visibility"`
+
+	DisplayName string `json:"display_name"`
+	Title       string `json:"title"`
+	Bio         string `json:"bio"`
+	About       string `json:"about"`
+	Avatar      string `json:"avatar"`
+	Banner      string `json:"banner"`
+	Bot         bool   `json:"bot"`
+	BotAccount  bool   `json:"bot_account"`
+	Published   stamp  `json:"published"`
+	PublishedAt stamp  `json:"published_at"`
+
+	// The rest are a community's.
+	Visibility  string `json:"visibility"`
+	Description string `json:"description"`
+	Sidebar     string `json:"sidebar"`
+	Summary     string `json:"summary"`
+	Icon        string `json:"icon"`
+	NSFW        bool   `json:"nsfw"`
+	Removed     bool   `json:"removed"`
 }
+
+// handle has no host for one of the server's own.
+func (a actor) handle() string {
+	if a.Local {
+		return cmp.Or(a.Name, a.UserName)
+	}
+	return cmp.Or(a.Name, a.UserName) + "@" + domain.Of(a.url())
+}
+
+func (a actor) published() time.Time { return cmp.Or(a.Published, a.PublishedAt).time() }
 
 func (a actor) url() string { return cmp.Or(a.ActorID, a.APID) }
 
@@ -106,6 +142,32 @@ type content struct {
 	Locked      bool   `json:"locked"`
 	Featured    bool   `json:"featured_community"`
 	Sticky      bool   `json:"sticky"`
+
+	Local          bool   `json:"local"`
+	Name           string `json:"name"`
+	Title          string `json:"title"`
+	URL            string `json:"url"`
+	Alt            string `json:"alt_text"`
+	PostType       string `json:"post_type"`
+	Hashtags       string `json:"tags"`
+	LanguageID     id     `json:"language_id"`
+	Updated        stamp  `json:"updated"`
+	UpdatedAt      stamp  `json:"updated_at"`
+	EditedAt       stamp  `json:"edited_at"`
+	NSFW           bool   `json:"nsfw"`
+	Distinguished  bool   `json:"distinguished"`
+	FeaturedOnSite bool   `json:"featured_local"`
+	StickyOnSite   bool   `json:"instance_sticky"`
+}
+
+func (c content) pinned() bool { return c.Featured || c.Sticky }
+
+func (c content) pinnedOnSite() bool { return c.FeaturedOnSite || c.StickyOnSite }
+
+type localUser struct {
+	Admin    bool   `json:"admin"`
+	Email    string `json:"email"`
+	Accepted bool   `json:"accepted_application"`
 }
 
 // tag is a community's tag, or on PieFed its flair.
@@ -133,14 +195,12 @@ type view struct {
 		PostScore    int `json:"post_score"`
 		CommentScore int `json:"comment_score"`
 	} `json:"counts"`
-	LocalUser struct {
-		Admin bool `json:"admin"`
-	} `json:"local_user"`
-	IsAdmin bool  `json:"is_admin"`
-	Banned  bool  `json:"banned"`
-	Expires stamp `json:"ban_expires_at"`
-	Tags    []tag `json:"tags"`
-	Flair   []tag `json:"flair_list"`
+	LocalUser localUser `json:"local_user"`
+	IsAdmin   bool      `json:"is_admin"`
+	Banned    bool      `json:"banned"`
+	Expires   stamp     `json:"ban_expires_at"`
+	Tags      []tag     `json:"tags"`
+	Flair     []tag     `json:"flair_list"`
 }
 
 // item returns the comment, or else the post: a comment's view has both.
@@ -151,9 +211,18 @@ func (v view) item() content {
 	return v.Post
 }
 
+// id is that of the item, or in a community's view, of the community.
+func (v view) id() id { return cmp.Or(v.item().ID, v.Community.ID) }
+
+func (v view) kind() string { return kindOf(v.asItem()) }
+
+func (v view) removed() bool { return v.item().Removed || v.item().ID == 0 && v.Community.Removed }
+
+func (v view) deleted() bool { return v.item().Deleted || v.item().ID == 0 && v.Community.Deleted }
+
 func (v view) author() id { return cmp.Or(v.item().CreatorID, v.item().UserID, v.Creator.ID) }
 
-func (v view) visible() bool { return !v.item().Removed && !v.item().Deleted }
+func (v view) visible() bool { return !v.removed() && !v.deleted() }
 
 func (v view) published() time.Time { return cmp.Or(v.item().Published, v.item().PublishedAt).time() }
 
@@ -168,5 +237,8 @@ func (a itemAnswer) view() view {
 	if a.CommentView.Comment.ID != 0 {
 		return a.CommentView
 	}
-	return a.PostView
+	if a.PostView.Post.ID != 0 {
+		return a.PostView
+	}
+	return a.CommunityView
 }

@@ -58,7 +58,7 @@ func (s *Server) setCommunityBan(e entry) {
 }
 
 func (s *Server) communityBan(c *call) answer {
-	if c.number("community_id") != communityID {
+	if c.number("community_id") != s.w.Communities[0].ID {
 		return s.noSuch("community")
 	}
 	e, code := s.banEntry(c, communityBanning())
@@ -107,7 +107,7 @@ func (s *Server) piefedBan(c *call) answer {
 // piefedCommunityBan serves the unban too, which has no reason.
 func (s *Server) piefedCommunityBan(c *call) answer {
 	a := s.accountByID(c.number("user_id"))
-	if a == nil || c.number("community_id") != communityID {
+	if a == nil || c.number("community_id") != s.w.Communities[0].ID {
 		return s.noSuch("community")
 	}
 	e := entry{subject: subject{action: communityBanning(), person: a}, by: c.user, on: c.has("reason"), reason: c.text("reason")}
@@ -137,7 +137,7 @@ func (s *Server) piefedBanView(e entry) object {
 }
 
 func (s *Server) piefedCommunityBans(c *call) answer {
-	if c.number("community_id") != communityID {
+	if c.number("community_id") != s.w.Communities[0].ID {
 		return s.noSuch("community")
 	}
 	var rows []object

@@ -50,13 +50,18 @@ func (s *Server) lock(c *call) answer {
 func (s *Server) feature(c *call) answer {
 	i, kind := s.itemIn(c)
 	switch {
-	case c.text("feature_type") != s.pick("Community", "Community", "community", "Community"):
+	case c.text("feature_type") != s.word("Community") && c.text("feature_type") != s.word("Local"):
 		return s.malformed("unknown variant " + c.text("feature_type"))
 	case i == nil:
 		return s.noSuch(kind)
+	case c.text("feature_type") == s.word("Community"):
+		i.Pinned = c.flag("featured")
+		s.record(entry{subject: about(featuring(), i), by: c.user, on: i.Pinned})
+	default:
+		if i.PinnedOnSite = c.flag("featured"); s.dialect != piefed {
+			s.record(entry{subject: about(featuringOnSite(), i), by: c.user, on: i.PinnedOnSite})
+		}
 	}
-	i.Pinned = c.flag("featured")
-	s.record(entry{subject: about(featuring(), i), by: c.user, on: i.Pinned})
 	return s.itemAnswer(i)
 }
 
@@ -172,9 +177,17 @@ func (s *Server) deleteOwn(c *call) answer {
 	return s.itemAnswer(i)
 }
 
-func reportView(r *doubles.Report) object {
+func (s *Server) reportView(r *doubles.Report) object {
 	kind := kindOf(r.Item)
-	return object{kind + "_report": object{"id": r.ID, "creator_id": r.By.ID, kind + "_id": r.Item.ID, "reason": r.Text, "resolved": r.Resolved}}
+	v := object{kind: object{"id": r.Item.ID, "ap_id": r.Item.URL, "content": r.Item.Text, "deleted": r.Item.Deleted}}
+	if r.Item.To == nil {
+		v = s.itemView(r.Item)
+	}
+	v["creator"], v[kind+"_creator"] = s.person(r.By), s.person(r.Item.Author)
+	v[kind+"_report"] = object{
+		"id": r.ID, "creator_id": r.By.ID, kind + "_id": r.Item.ID, "reason": r.Text, "resolved": r.Resolved, s.timeKey("published"): s.stamp(r.Time),
+	}
+	return v
 }
 
 func (s *Server) report(c *call) answer {
@@ -190,22 +203,24 @@ func (s *Server) report(c *call) answer {
 	case slices.ContainsFunc(s.w.Reports, func(r *doubles.Report) bool { return r.By == c.user && r.Item == i }):
 		return s.refuse(s.pick("couldnt_create_report", "couldnt_create_report", "couldnt_create"))
 	}
-	r := &doubles.Report{ID: s.w.NextID(), By: c.user, About: i.Author, Item: i, Text: c.text("reason")}
-	s.w.Reports = append(s.w.Reports, r)
-	return ok(object{kind + "_report_view": reportView(r)})
+	r := s.w.AddReport(doubles.Report{By: c.user, About: i.Author, Item: i, Text: c.text("reason")})
+	return ok(object{kind + "_report_view": s.reportView(r)})
 }
 
 func (s *Server) reports(c *call, kind string) answer {
 	var rows []object
 	for _, r := range s.w.Reports {
 		switch {
-		case r.Item == nil || kindOf(r.Item) != kind || r.Resolved && c.flag("unresolved_only"):
+		case r.Item == nil || !had(r.Item) || kindOf(r.Item) != kind || r.Resolved && c.flag("unresolved_only"):
 		case c.has(kind+"_id") && r.Item.ID != c.number(kind+"_id"):
 		case s.dialect != v1:
-			rows = append(rows, reportView(r))
+			rows = append(rows, s.reportView(r))
 		case c.flag("show_community_rule_violations") || r.By.Admin: // the rest are for moderators at first
-			rows = append(rows, tagged(kind, reportView(r)))
+			rows = append(rows, tagged(kind, s.reportView(r)))
 		}
+	}
+	if !c.flag("unresolved_only") || s.dialect == v018 {
+		slices.Reverse(rows)
 	}
 	return s.paged(c, kind+"_reports", rows)
 }
@@ -218,5 +233,5 @@ func (s *Server) resolveReport(c *call, kind string) answer {
 		return s.noSuch(kind + "_report")
 	}
 	r.Resolved = c.flag("resolved")
-	return ok(object{kind + "_report_view": reportView(r)})
+	return ok(object{kind + "_report_view": s.reportView(r)})
 }

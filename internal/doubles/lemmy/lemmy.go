@@ -1,5 +1,5 @@
 // Package lemmy serves a doubles.World as Lemmy 0.18.5, 0.19.20 and 1.0.0-beta.1 do,
-// and as PieFed 1.6 does. Every item is in one local community, doubles.CommunityURL.
+// and as PieFed 1.6 does.
 // A change that a test makes to the World enters the mod log as World.Human's.
 package lemmy
 
@@ -50,6 +50,17 @@ type Server struct {
 	Sessions map[string]*doubles.Account
 	// LoginTries counts logins, good and bad.
 	LoginTries int
+	// Unlisted holds the items that the bot's languages, blocks or other settings keep
+	// out of lists, or that are in a hidden community.
+	Unlisted map[*doubles.Item]bool
+	// Unverified holds the accounts whose e-mail address is yet to be confirmed.
+	Unverified map[*doubles.Account]bool
+	// MaxPage is the last numbered page of Lemmy 0.19: 100, but 10 in 0.19.14.
+	MaxPage int
+	// Early makes it Lemmy 0.19.3 in what it tells of sign-ups.
+	Early bool
+	// ProxyImages is the state after Lemmy has looked at a post's picture.
+	ProxyImages bool
 
 	w       *doubles.World
 	dialect dialect
@@ -58,6 +69,8 @@ type Server struct {
 	log     []entry
 	// logged is the newest entry about each thing.
 	logged map[subject]entry
+	// restored counts the World's Restorations that are in the log.
+	restored int
 }
 
 // Doubles returns a double for each driver.
@@ -69,12 +82,14 @@ func Doubles() []doubles.Double {
 			spec, err := contracts.load(specs)
 			s := &Server{
 				Moderates: map[*doubles.Account]string{}, Left: map[Bucket]int{}, Sessions: map[string]*doubles.Account{},
+				Unlisted: map[*doubles.Item]bool{}, Unverified: map[*doubles.Account]bool{}, MaxPage: 100,
 				w: w, dialect: dialect(d), spec: spec, logged: map[subject]entry{},
 			}
 			s.routes = s.table()
 			return s, err
 		}})
 	}
+	all[v019].Hook = hook
 	return all
 }
 
@@ -83,6 +98,11 @@ type object = map[string]any
 
 // pick returns the argument that goes with the dialect: Lemmy 0.18, 0.19, 1.0, PieFed.
 func (s *Server) pick(all ...string) string { return all[s.dialect] }
+
+// word spells a value of an enumeration.
+func (s *Server) word(value string) string {
+	return s.pick(value, value, strings.ToLower(value), value)
+}
 
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	s.w.Lock()
@@ -106,6 +126,8 @@ type answer struct {
 }
 
 func ok(body object) answer { return answer{http.StatusOK, body} }
+
+func noRoute() answer { return answer{http.StatusNotFound, ""} }
 
 func (s *Server) refuse(code string) answer {
 	if s.dialect == piefed {
@@ -150,7 +172,7 @@ func (s *Server) answer(h http.Header, r *http.Request) answer {
 	path, inAPI := strings.CutPrefix(r.URL.Path, s.pick("/api/v3", "/api/v3", "/api/v4", "/api/alpha"))
 	route, found := s.routes[r.Method+" "+path]
 	if !inAPI || !found {
-		return answer{http.StatusNotFound, ""}
+		return noRoute()
 	}
 	if s.spec != nil {
 		if err := s.spec.Check(r); err != nil {

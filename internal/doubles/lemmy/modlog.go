@@ -39,20 +39,35 @@ func featuring() action {
 	return action{"ModFeaturePost", "mod_feature_post_community", "featured_posts", "mod_feature_post", "featured"}
 }
 
+func featuringOnSite() action {
+	a := featuring()
+	a.v4 = "admin_feature_post_site"
+	return a
+}
+
+func removingCommunity() action {
+	return action{"ModRemoveCommunity", "admin_remove_community", "removed_communities", "mod_remove_community", "removed"}
+}
+
+func allowing() action { return action{v4: "admin_allow_instance"} }
+
 func blocking() action { return action{v4: "admin_block_instance"} }
 
 // subject is what an entry is about.
 type subject struct {
-	action action
-	person *doubles.Account
-	item   *doubles.Item
-	domain string
+	action    action
+	person    *doubles.Account
+	item      *doubles.Item
+	community *doubles.Community
+	domain    string
 }
 
 func about(a action, i *doubles.Item) subject { return subject{action: a, person: i.Author, item: i} }
 
 type entry struct {
 	subject
+	id     int
+	when   time.Time
 	by     *doubles.Account
 	on     bool
 	until  time.Time
@@ -60,6 +75,7 @@ type entry struct {
 }
 
 func (s *Server) record(e entry) {
+	e.id, e.when = len(s.log)+1, s.w.Now()
 	s.log, s.logged[e.subject] = append(s.log, e), e
 }
 
@@ -70,6 +86,17 @@ func (s *Server) catchUp() {
 		if s.logged[about].on != on {
 			s.record(entry{subject: about, by: s.w.Human, on: on})
 		}
+	}
+	for ; s.restored < len(s.w.Restorations); s.restored++ {
+		r := s.w.Restorations[s.restored]
+		what := subject{action: removingCommunity(), community: r.Community}
+		if r.Item != nil {
+			what = about(removing(r.Item), r.Item)
+		}
+		s.record(entry{subject: what, by: r.By})
+	}
+	for _, c := range s.w.Communities {
+		notice(subject{action: removingCommunity(), community: c}, c.Removed)
 	}
 	for _, a := range s.w.Accounts {
 		site, community := subject{action: banning(), person: a}, subject{action: communityBanning(), person: a}
@@ -88,6 +115,7 @@ func (s *Server) catchUp() {
 		notice(about(removing(i), i), i.Removed)
 		notice(about(locking(i), i), i.Locked)
 		notice(about(featuring(), i), i.Pinned)
+		notice(about(featuringOnSite(), i), i.PinnedOnSite && s.dialect != piefed)
 	}
 }
 
@@ -101,9 +129,9 @@ func (s *Server) modlog(c *call) answer {
 	}
 	post := &doubles.Item{}
 	lists := object{}
-	for _, a := range []action{banning(), communityBanning(), featuring(), locking(post), removing(post), removing(&doubles.Item{Parent: post})} {
+	for _, a := range []action{banning(), communityBanning(), removingCommunity(), featuring(), locking(post), removing(post), removing(&doubles.Item{Parent: post})} {
 		if lists[a.list] = []object{}; a.v3 == c.text("type_") {
-			lists[a.list], _ = c.page(s.logRows(c))
+			lists[a.list], _ = pageOf(c, s.logRows(c))
 		}
 	}
 	return ok(lists)
@@ -115,7 +143,8 @@ func (s *Server) logRows(c *call) (rows []object) {
 		case c.text("type_") != s.pick(e.action.v3, e.action.v3, e.action.v4, e.action.v3):
 		case c.has("other_person_id") && (e.person == nil || e.person.ID != c.number("other_person_id")):
 		case c.has("other_person_id") && s.dialect == v1 && e.action == featuring(): // it logs no author there
-		case c.has("community_id") && c.number("community_id") != communityID:
+		case e.item != nil && e.item.Purged, e.community != nil && (e.community.Purged || c.has("community_id") && s.dialect != v1):
+		case c.has("community_id") && c.number("community_id") != s.w.Communities[0].ID:
 		case c.has("post_id") && (e.item == nil || rootOf(e.item).ID != c.number("post_id")):
 		case c.has("comment_id") && (e.item == nil || e.item.ID != c.number("comment_id")):
 		default:
@@ -130,36 +159,40 @@ func (s *Server) logRow(c *call, e entry) object {
 	if c.user != nil { // by default, only moderators see who acted
 		view["moderator"] = s.person(e.by)
 	}
-	inCommunity := e.item != nil || e.action == communityBanning()
-	if inCommunity {
-		view[s.pick("community", "community", "target_community", "community")] = s.community(doubles.CommunityURL)
+	target, group := s.pick("", "", "target_", ""), e.community
+	if e.item != nil {
+		group = s.communityOf(e.item)
+		view[target+"post"], view[target+kindOf(e.item)] = s.content(rootOf(e.item)), s.content(e.item)
+	} else if e.action == communityBanning() {
+		group = s.w.Communities[0]
+	}
+	if group != nil {
+		view[target+"community"] = s.community(group.URL)
 	}
 	if s.dialect == v1 {
-		view["modlog"] = object{"kind": e.action.v4, "is_revert": !e.on, "reason": e.reason, "expires_at": s.stamp(e.until)}
+		view["modlog"] = object{"id": e.id, "published_at": s.stamp(e.when), "kind": e.action.v4, "is_revert": !e.on, "reason": e.reason, "expires_at": s.stamp(e.until)}
 		if e.person != nil {
 			view["target_person"] = s.person(e.person)
-		}
-		if e.item != nil {
-			view["target_post"] = s.content(rootOf(e.item))
-			view["target_"+kindOf(e.item)] = s.content(e.item)
 		}
 		if e.domain != "" {
 			view["target_instance"] = object{"domain": e.domain}
 		}
 		return view
 	}
-	row := object{"mod_person_id": e.by.ID, e.action.flag: e.on, "reason": e.reason}
+	row := object{"id": e.id, "when_": s.stamp(e.when), "mod_person_id": e.by.ID, e.action.flag: e.on, "reason": e.reason}
 	switch {
 	case e.item != nil:
 		row[kindOf(e.item)+"_id"] = e.item.ID
-	case inCommunity:
-		row["community_id"] = communityID
+	case e.community != nil:
+		row["community_id"] = group.ID
+	case group != nil:
+		row["community_id"] = s.w.Communities[0].ID
 		fallthrough
 	default:
 		row["other_person_id"], row["expires"] = e.person.ID, s.stamp(e.until)
 	}
-	if e.action == featuring() {
-		row["is_featured_community"] = true
+	if e.action.row == featuring().row {
+		row["is_featured_community"] = e.action == featuring()
 	}
 	view[e.action.row] = row
 	return view

@@ -5,7 +5,7 @@ import "fedigate/internal/doubles"
 func (s *Server) post(c *call) answer {
 	title := s.pick("name", "name", "name", "title")
 	switch {
-	case c.number("community_id") != communityID:
+	case c.number("community_id") != s.w.Communities[0].ID:
 		return s.noSuch("community")
 	case c.length(title) < 3 || c.length(title) > 200:
 		return s.refuse("invalid_post_title")

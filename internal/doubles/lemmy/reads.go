@@ -1,15 +1,14 @@
 package lemmy
 
 import (
-	"slices"
 	"strings"
 
 	"fedigate/internal/doubles"
 )
 
 func (s *Server) site(c *call) answer {
-	site := object{"version": s.version()}
-	if c.user != nil {
+	site := object{"version": s.version(), "all_languages": []object{{"id": 0, "code": "und"}, {"id": english, "code": "en"}}}
+	if c.user != nil && s.dialect != v1 {
 		site["my_user"] = s.myUser(c.user)
 	}
 	return ok(site)
@@ -17,7 +16,7 @@ func (s *Server) site(c *call) answer {
 
 // fetch reports whether a request makes the server download link.
 func (s *Server) fetch(c *call, link string) bool {
-	fetches := c.user != nil && !strings.HasPrefix(link, "https://"+doubles.Domain+"/")
+	fetches := c.user != nil && !localURL(link)
 	if fetches {
 		s.w.Fetched = append(s.w.Fetched, link)
 	}
@@ -28,7 +27,9 @@ func (s *Server) resolve(c *call) answer {
 	link := c.text("q")
 	account := doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { return a.URL == link && !a.Purged })
 	item := doubles.Find(s.w.Items, func(i *doubles.Item) bool { return i.URL == link && i.To == nil && !i.Purged })
+	group := doubles.Find(s.w.Communities, func(g *doubles.Community) bool { return g.URL == link && !g.Purged && !g.Removed })
 	switch {
+	case group != nil:
 	case account != nil:
 		account.Stored = account.Stored || s.fetch(c, link)
 	case item != nil:
@@ -39,8 +40,8 @@ func (s *Server) resolve(c *call) answer {
 	var kind string
 	var view object
 	switch {
-	case link == doubles.CommunityURL && (c.user != nil || s.Visibility != "LocalOnly" && s.Visibility != "local_only_private"):
-		kind, view = "community", s.communityView()
+	case group != nil && (c.user != nil || link != doubles.CommunityURL || s.Visibility != "LocalOnly" && s.Visibility != "local_only_private"):
+		kind, view = "community", s.communityView(group)
 	case account != nil && account.Stored && (s.dialect != piefed || !account.Banned):
 		kind, view = "person", s.personView(account)
 	// Lemmy 1.0 resolves a comment whatever has become of it.
@@ -74,7 +75,7 @@ func (s *Server) accountByName(c *call) *doubles.Account {
 
 // itemsBy lists an account's posts and comments, newest first.
 func (s *Server) itemsBy(a *doubles.Account) (items []*doubles.Item) {
-	for _, i := range slices.Backward(s.w.Items) {
+	for _, i := range newestFirst(s.w.Items, byPublished) {
 		if i.Author == a && had(i) && i.To == nil {
 			items = append(items, i)
 		}
@@ -103,14 +104,14 @@ func (s *Server) profile(c *call) answer {
 		case i.Parent != nil:
 			comments = append(comments, s.itemView(i))
 		case i.Deleted && s.dialect != v018, !i.Visible() && (c.user == nil || s.dialect == piefed):
-		case i.Pinned:
+		case i.PinnedOnSite:
 			pinned = append(pinned, s.itemView(i))
 		default:
 			posts = append(posts, s.itemView(i))
 		}
 	}
-	profile["posts"], _ = c.page(append(pinned, posts...))
-	profile["comments"], _ = c.page(comments)
+	profile["posts"], _ = pageOf(c, append(pinned, posts...))
+	profile["comments"], _ = pageOf(c, comments)
 	return ok(profile)
 }
 
@@ -122,23 +123,13 @@ func (s *Server) personContent(c *call) answer {
 	return s.paged(c, "", rows)
 }
 
-func (s *Server) searchPeople(c *call) answer {
-	var rows []object
-	for _, a := range s.w.Accounts {
-		if a.Stored && !a.Purged && strings.Contains(a.Name, c.text("q")+c.text("search_term")) {
-			rows = append(rows, s.personView(a))
-		}
-	}
-	return s.paged(c, "users", rows)
-}
-
 func (s *Server) readItem(c *call, kind string) answer {
 	i := s.itemByID(kind, c.number("id"))
 	switch {
 	case i == nil, kind == "post" && !i.Visible() && s.dialect != piefed && (c.user == nil || !c.user.Admin):
 		return s.noSuch(kind)
 	case kind == "post":
-		return ok(object{"post_view": s.itemView(i), "community_view": s.communityView()})
+		return ok(object{"post_view": s.itemView(i), "community_view": s.communityView(s.communityOf(i))})
 	}
 	return s.itemAnswer(i)
 }

@@ -44,6 +44,7 @@ func (s *Server) table() map[string]route {
 	}
 	paged := s.pick(" limit? page?", " limit? page?", " limit? page_cursor?", " limit? page?")
 	reason := s.pick(" reason?", " reason?", " reason", " reason?")
+	const shown, applications = " show_nsfw? show_read? show_hidden?", "/admin/registration_application"
 
 	login := "POST " + s.pick("/user/login", "/user/login", "/account/auth/login", "/user/login")
 	add(login, anyone, "password "+s.pick("username_or_email", "username_or_email", "username_or_email stay_logged_in?", "username"), s.login)
@@ -51,6 +52,21 @@ func (s *Server) table() map[string]route {
 	add("GET /federated_instances", anyone, s.pick("", "", "kind"+paged, ""), s.instances)
 	byItem := " post_id? comment_id?"
 	add("GET /modlog", visitor, "type_? other_person_id? community_id?"+s.pick("", byItem, byItem+" show_bulk?", byItem)+paged, s.modlog)
+	add("GET /post/list", visitor, "type_? sort?"+s.pick("", " page_cursor?"+shown, shown, " nsfw?")+paged, s.posts)
+	add("GET /comment/list", visitor, "type_? sort? post_id? parent_id? max_depth?"+paged, s.comments)
+	add("GET /community/list", visitor, "type_? sort? show_nsfw?"+paged, s.communities)
+	add("GET /community", visitor, "id? name?", s.readCommunity)
+	add("GET /site", anyone, "", s.site)
+	add("POST /community/mod", admin, "community_id person_id added", s.onCommunity(s.addModerator))
+	add("GET "+applications+"/list", admin, s.pick("unread_only?", "unread_only?", "unread_only?", "pending_only?")+paged, s.applications)
+	add("PUT "+applications+"/approve", admin, "approve "+s.pick("id deny_reason?", "id deny_reason?", "id deny_reason?", "user_id"), s.decide)
+	if s.dialect == v019 || s.dialect == v1 {
+		add("GET "+applications, admin, "person_id", s.readApplication)
+	}
+	if s.dialect != v1 {
+		add("GET /search", visitor, "q type_? listing_type? sort?"+paged, s.searchPeople)
+		ration("GET /search", Search)
+	}
 	add("POST /post/feature", admin, "post_id featured feature_type", s.feature)
 	add("POST /comment", member, "post_id parent_id? "+s.pick("content", "content", "content", "body"), s.comment)
 	add("POST /post", member, "community_id body? "+s.pick("name", "name", "name", "title"), s.post)
@@ -82,6 +98,10 @@ func (s *Server) table() map[string]route {
 		add("POST "+s.pick("/user/ban", "/user/ban", "/admin/ban"), admin, ban, s.ban)
 		add("POST /community/ban_user", admin, "community_id "+ban, s.communityBan)
 		add("POST /admin/purge/person", admin, "person_id"+reason, s.purgePerson)
+		add("POST /admin/purge/community", admin, "community_id"+reason, s.onCommunity(s.purgeCommunity))
+		add("POST /community/remove", admin, "community_id removed"+reason, s.onCommunity(s.removeCommunity))
+		add("POST /admin/add", admin, "person_id added", s.addAdmin)
+		add("PUT /private_message/report/resolve", admin, "report_id resolved", func(c *call) answer { return s.resolveReport(c, "private_message") })
 		add("POST /comment/distinguish", admin, "comment_id distinguished", s.distinguish)
 	}
 	switch s.dialect {
@@ -95,6 +115,8 @@ func (s *Server) table() map[string]route {
 		})
 		add("PUT /post/mod_edit", admin, "post_id tags?", s.setTags)
 		add("POST /admin/instance/block", admin, "instance block reason expires_at?", s.blockInstance)
+		add("POST /admin/instance/allow", admin, "instance allow reason", s.allowInstance)
+		add("GET /admin/users", admin, "sort?"+paged, s.users)
 		ration("GET /resolve_object", Search)
 	case piefed:
 		add("GET /user/me", member, "", func(c *call) answer { return ok(s.myUser(c.user)) })
@@ -108,11 +130,9 @@ func (s *Server) table() map[string]route {
 		add("POST /post/assign_flair", admin, "post_id flair_id_list?", s.setTags)
 		ration("POST /private_message", Comments)
 	default:
-		add("GET /site", anyone, "", s.site)
-		add("PUT /site", admin, "blocked_instances?", s.editSite)
+		add("PUT /site", admin, "blocked_instances? allowed_instances?", s.editSite)
 		add("GET /user", visitor, "person_id? username? sort?"+paged, s.profile)
-		add("GET /search", visitor, "q type_?"+paged, s.searchPeople)
-		ration("GET /search", Search)
+		add("GET /private_message/report/list", admin, "unresolved_only?"+paged, func(c *call) answer { return s.reports(c, "private_message") })
 	}
 	ration(login, Logins)
 	ration("POST /post", Posts)
@@ -151,8 +171,8 @@ func (s *Server) parse(r *http.Request, route route) (*call, error) {
 	switch {
 	case s.dialect != piefed && c.number("limit") > 50:
 		return nil, fmt.Errorf("fetch limit is > %d", 50)
-	case s.dialect == v019 && c.number("page") > 100:
-		return nil, fmt.Errorf("page limit is > %d", 100)
+	case s.dialect == v019 && c.number("page") > s.MaxPage:
+		return nil, fmt.Errorf("page limit is > %d", s.MaxPage)
 	}
 	return c, nil
 }
@@ -180,27 +200,4 @@ func (c *call) number(name string) int {
 func (c *call) list(name string) []any {
 	list, _ := c.args[name].([]any)
 	return list
-}
-
-// page returns the rows asked for, and the cursor of the rest.
-func (c *call) page(rows []object) (page []object, next any) {
-	limit := c.number("limit")
-	if limit <= 0 {
-		limit = 10
-	}
-	from := min(max(c.number("page_cursor"), (c.number("page")-1)*limit), len(rows))
-	to := min(from+limit, len(rows))
-	if to < len(rows) {
-		next = strconv.Itoa(to)
-	}
-	return append([]object{}, rows[from:to]...), next
-}
-
-// paged answers with a page, under key before Lemmy 1.0.
-func (s *Server) paged(c *call, key string, rows []object) answer {
-	page, next := c.page(rows)
-	if s.dialect == v1 {
-		return ok(object{"items": page, "next_page": next})
-	}
-	return ok(object{key: page})
 }

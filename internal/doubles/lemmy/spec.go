@@ -32,6 +32,11 @@ func (c *contracts) load(folder string) (*doubles.Spec, error) {
 	// The token is optional from 0.18.3 on: ResolveObject in crates/api_common/src/site.rs.
 	resolve := doc.Components.Schemas["ResolveObject"].Value
 	resolve.Required = slices.DeleteFunc(resolve.Required, func(name string) bool { return name == "auth" })
+	// The document gives this GET a body. It takes a query: registration_applications/get.rs.
+	if path := doc.Paths.Value("/admin/registration_application"); path != nil {
+		path.Get.RequestBody = nil
+		path.Get.AddParameter(openapi3.NewQueryParameter("person_id").WithSchema(openapi3.NewIntegerSchema()).WithRequired(true))
+	}
 	if c.loaded == nil {
 		c.loaded = map[string]*doubles.Spec{}
 	}

@@ -1,21 +1,26 @@
 package lemmy
 
 import (
+	"cmp"
 	"maps"
+	"net/url"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"fedigate/internal/doubles"
 )
 
-// communityID is beyond the ids of any World.
-const communityID = 1 << 30
+// english is the language of every item.
+const english = 37
 
 // offeredTags are the community's; a tag's id is its place, from 1.
 func offeredTags() []string { return []string{"meta", doubles.TagName} }
 
 func local(a *doubles.Account) bool { return a.Host == doubles.Domain }
+
+func localURL(link string) bool { return strings.HasPrefix(link, "https://"+doubles.Domain+"/") }
 
 func kindOf(i *doubles.Item) string {
 	switch {
@@ -73,9 +78,12 @@ func (s *Server) stamp(t time.Time) any {
 
 func (s *Server) actorKey() string { return s.pick("actor_id", "actor_id", "ap_id", "actor_id") }
 
+func (s *Server) timeKey(name string) string { return name + s.pick("", "", "_at", "") }
+
 func (s *Server) person(a *doubles.Account) object {
 	p := object{"id": a.ID, s.pick("name", "name", "name", "user_name"): a.Name, s.actorKey(): a.URL, "local": local(a), "deleted": a.Purged}
-	if s.dialect != v1 {
+	p[s.pick("display_name", "display_name", "display_name", "title")], p[s.pick("bio", "bio", "bio", "about")] = a.DisplayName, a.Bio
+	if p[s.timeKey("published")] = s.stamp(a.Created); s.dialect != v1 {
 		p["banned"] = a.Banned
 	}
 	if s.dialect <= v019 {
@@ -104,17 +112,6 @@ func (s *Server) personView(a *doubles.Account) object {
 	return v
 }
 
-func (s *Server) community(link string) object {
-	if link != doubles.CommunityURL {
-		return object{"id": communityID + 1, "name": "other", s.actorKey(): link, "local": false}
-	}
-	c := object{"id": communityID, "name": "news", s.actorKey(): link, "local": true}
-	if s.Visibility != "" {
-		c["visibility"] = s.Visibility
-	}
-	return c
-}
-
 // withTags adds tags to a view, where the server has them.
 func (s *Server) withTags(v object, names []string) object {
 	tags := []object{}
@@ -127,14 +124,10 @@ func (s *Server) withTags(v object, names []string) object {
 	return v
 }
 
-func (s *Server) communityView() object {
-	return s.withTags(object{"community": s.community(doubles.CommunityURL)}, offeredTags())
-}
-
 func (s *Server) content(i *doubles.Item) object {
 	c := object{
 		"id": i.ID, "ap_id": i.URL, s.pick("creator_id", "creator_id", "creator_id", "user_id"): i.Author.ID,
-		s.pick("published", "published", "published_at", "published"): s.stamp(time.Unix(1_700_000_000+int64(i.ID), 0)),
+		s.timeKey("published"): s.stamp(i.Published), s.timeKey("updated"): s.stamp(i.Edited), "local": local(i.Author), "language_id": english,
 		// PieFed has one column for both, and notes who set it last.
 		"deleted": i.Deleted, "removed": i.Removed && (s.dialect != piefed || !i.Deleted),
 	}
@@ -145,17 +138,46 @@ func (s *Server) content(i *doubles.Item) object {
 		c["locked"] = i.Locked
 	}
 	if i.Parent == nil {
-		c["body"], c["community_id"] = i.Text, communityID
-		c[s.pick("featured_community", "featured_community", "featured_community", "sticky")] = i.Pinned
+		s.addPost(c, i)
 		return c
 	}
-	c[s.pick("content", "content", "content", "body")], c["distinguished"] = s.shown(i), i.Distinguished
+	c[s.pick("content", "content", "content", "body")], c["distinguished"] = s.shown(i)+embedded(i.Image), i.Distinguished
 	c["post_id"], c["path"] = rootOf(i).ID, pathOf(i)
 	return c
 }
 
+func embedded(image string) string {
+	if image == "" {
+		return ""
+	}
+	return "\n\n![](" + image + ")"
+}
+
+// addPost adds what only a post has. It has one link, which may be its picture.
+func (s *Server) addPost(c object, i *doubles.Item) {
+	c[s.pick("name", "name", "name", "title")], c["community_id"] = cmp.Or(i.Posted.Title, "Untitled"), s.communityOf(i).ID
+	c[s.pick("featured_community", "featured_community", "featured_community", "sticky")] = i.Pinned
+	c[s.pick("featured_local", "featured_local", "featured_local", "instance_sticky")] = i.PinnedOnSite
+	if c["body"] = i.Text; s.dialect == piefed {
+		c["edited_at"] = c["updated"]
+		delete(c, "updated")
+	}
+	switch {
+	case i.Link != "":
+		c["url"], c["body"] = i.Link, i.Text+embedded(i.Image)
+	case i.Image == "":
+	case s.dialect == piefed:
+		c["url"], c["post_type"] = i.Image, "Image"
+	case s.ProxyImages && s.dialect != v018:
+		c["url"] = "https://" + doubles.Domain + s.pick("", "/api/v3/image_proxy", "/api/v4/image/proxy") + "?url=" + url.QueryEscape(i.Image)
+		c["thumbnail_url"], c["url_content_type"] = "https://"+doubles.Domain+"/pictrs/image/1.webp", "image/png"
+	default:
+		c["url"] = i.Image
+	}
+}
+
 func (s *Server) itemView(i *doubles.Item) object {
-	v := object{"post": s.content(rootOf(i)), "creator": s.person(i.Author), "community": s.community(doubles.CommunityURL)}
+	v := object{"post": s.content(rootOf(i)), "creator": s.person(i.Author), "community": s.community(s.communityOf(i).URL)}
 	v[kindOf(i)] = s.content(i)
 	if s.dialect != v1 {
 		v["counts"] = object{"score": i.Score}
@@ -174,11 +196,18 @@ func tagged(kind string, view object) object {
 	return v
 }
 
+// moderated takes in removed communities, as it does for an admin.
 func (s *Server) moderated(a *doubles.Account) []object {
-	if s.Moderates[a] == "" {
-		return []object{}
+	var links []string
+	if s.Moderates[a] != "" {
+		links = append(links, s.Moderates[a])
 	}
-	return []object{{"community": s.community(s.Moderates[a]), "moderator": s.person(a)}}
+	for _, c := range s.w.Communities {
+		if !c.Purged && slices.Contains(c.Moderators, a) {
+			links = append(links, c.URL)
+		}
+	}
+	return views(links, func(link string) object { return object{"community": s.community(link), "moderator": s.person(a)} })
 }
 
 func (s *Server) myUser(a *doubles.Account) object {

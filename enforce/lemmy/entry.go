@@ -1,0 +1,187 @@
+package lemmy
+
+import (
+	"cmp"
+	"context"
+	"html"
+	"net/url"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+
+	"fedigate/inspect"
+	"fedigate/internal/backend"
+	"fedigate/internal/domain"
+)
+
+var (
+	mentionPattern = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`(?:^|[^\w/])@([\w.]+)@([a-zA-Z0-9-]+(?:\.[a-zA-Z0-9-]+)+)`)
+	})
+	proxyPattern = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`https://[^/\s]+/api/(?:v3/image_proxy|v4/image/proxy)\?url=[^\s()"<>]+`)
+	})
+)
+
+// unproxied puts back the addresses that the server has replaced with its image proxy's.
+// It does that to a post's link only some moments after the post is made.
+func (s *server) unproxied(text string) string {
+	return proxyPattern().ReplaceAllStringFunc(text, func(link string) string {
+		if u, err := url.Parse(link); err == nil && s.local(link) {
+			return cmp.Or(u.Query().Get("url"), link)
+		}
+		return link
+	})
+}
+
+// plain reads a text that is not Markdown. Lemmy 0.18 stores it with its HTML escaped.
+func (s *server) plain(text string) string {
+	if s.dialect == v018 {
+		return html.UnescapeString(text)
+	}
+	return text
+}
+
+func (s *server) person(a actor) backend.Person {
+	if a.ID == 0 {
+		return backend.Person{}
+	}
+	return backend.Person{
+		Account: backend.Account{ID: a.ID.String(), Handle: a.handle(), URL: a.url()},
+		Local:   a.Local, Name: cmp.Or(a.Name, a.UserName), DisplayName: s.plain(cmp.Or(a.DisplayName, a.Title)),
+		Bio: s.unproxied(cmp.Or(a.Bio, a.About)), Avatar: s.unproxied(cmp.Or(a.Avatar, a.Icon)), Banner: s.unproxied(a.Banner),
+		Bot: a.Bot || a.BotAccount, Created: a.published(),
+	}
+}
+
+// entries leaves out what its author has deleted.
+func (s *server) entries(ctx context.Context, views []view) (entries []backend.Entry, err error) {
+	for _, v := range views {
+		if v.id() == 0 || v.deleted() {
+			continue
+		}
+		e := s.entry(v)
+		if e.Language, err = s.language(ctx, v.item().LanguageID); err != nil {
+			return nil, err
+		}
+		entries = append(entries, e)
+	}
+	return entries, nil
+}
+
+// entry takes nothing that the server adds later, such as a thumbnail or a link's
+// type, since that would pass for an edit.
+func (s *server) entry(v view) backend.Entry {
+	c := v.item()
+	if c.ID == 0 {
+		return s.communityEntry(v.Community)
+	}
+	e := backend.Entry{
+		Kind: inspect.KindPost, Item: v.asItem(), Author: s.person(v.Creator), Community: v.Community.url(),
+		Published: v.published(), Edited: cmp.Or(c.Updated, c.UpdatedAt, c.EditedAt).time(),
+		Title: s.plain(cmp.Or(c.Name, c.Title)), Body: s.unproxied(cmp.Or(c.Content, c.Body)), Markup: backend.Markdown, Link: s.unproxied(c.URL),
+		Sensitive: c.NSFW, Locked: c.Locked, Pinned: c.pinned() || c.pinnedOnSite(), Removed: c.Removed, Distinguished: c.Distinguished,
+	}
+	e.Visibility, _ = reach(v.Community)
+	e.Mentions = mentions(e.Body)
+	if c.Local && strings.Contains(c.APID, "://changeme") { // before 0.19.4, a second statement sets it
+		e.Item.URL = "https://" + s.opts.Domain + "/" + kindOf(e.Item) + "/" + e.Item.ID
+	}
+	if e.Item.Comment {
+		if e.Kind = inspect.KindComment; c.Path == "0."+e.Item.ID {
+			e.Parent = v.Post.APID
+		}
+		return e
+	}
+	for _, t := range slices.Concat(v.Tags, v.Flair) {
+		e.Tags = append(e.Tags, cmp.Or(t.DisplayName, t.Name, t.FlairTitle))
+	}
+	e.Hashtags = strings.FieldsFunc(c.Hashtags, func(r rune) bool { return r == ',' || r == ' ' })
+	if e.Link != "" && (c.PostType == "Image" || picture(e.Link)) {
+		e.Media = []backend.Media{{URL: e.Link, Alt: c.Alt}}
+	} else if c.Alt != "" && s.dialect != piefed { // there, it comes with the thumbnail
+		e.Other = []string{c.Alt}
+	}
+	return e
+}
+
+func (s *server) communityEntry(c actor) backend.Entry {
+	author := s.person(c)
+	author.ID = "" // it would be taken for a person's
+	e := backend.Entry{
+		Kind: inspect.KindCommunity, Item: view{Community: c}.asItem(), Author: author,
+		Published: c.published(), Community: c.url(), Sensitive: c.NSFW, Removed: c.Removed,
+		Title: s.plain(c.Title), Body: s.unproxied(cmp.Or(c.Description, c.Sidebar)), Markup: backend.Markdown,
+	}
+	if e.Visibility, _ = reach(c); c.Summary != "" {
+		e.Other = []string{c.Summary}
+	}
+	return e
+}
+
+func picture(link string) bool {
+	u, err := url.Parse(link)
+	return err == nil && slices.Contains([]string{".avif", ".bmp", ".gif", ".jpeg", ".jpg", ".jxl", ".png", ".webp"}, strings.ToLower(path.Ext(u.Path)))
+}
+
+// mentions finds handles as the server does, whose API does not list them.
+func mentions(text string) (profiles []string) {
+	for _, m := range mentionPattern().FindAllStringSubmatch(text, -1) {
+		profiles = append(profiles, "https://"+domain.Normal(m[2])+"/u/"+m[1])
+	}
+	slices.Sort(profiles)
+	return slices.Compact(profiles)
+}
+
+// language returns the code of one of the server's languages, which it reads once.
+func (s *server) language(ctx context.Context, n id) (string, error) {
+	if n == 0 {
+		return "", nil
+	}
+	if s.languages.Load() == nil {
+		var site struct {
+			Languages []struct {
+				ID   id     `json:"id"`
+				Code string `json:"code"`
+			} `json:"all_languages"`
+		}
+		if err := s.call(ctx, request{path: "/site", into: &site}); optional(err) != nil {
+			return "", err
+		}
+		codes := map[id]string{}
+		for _, l := range site.Languages {
+			if l.Code != "und" {
+				codes[l.ID] = l.Code
+			}
+		}
+		s.languages.Store(&codes)
+	}
+	return (*s.languages.Load())[n], nil
+}
+
+// reportEntries leaves out what a moderator has dealt with, or its author has deleted.
+func (s *server) reportEntries(ctx context.Context, kind string, rows []reportView) (entries []backend.Entry, err error) {
+	for _, row := range rows {
+		r, v := row.report(), row.view
+		v.Creator = cmp.Or(row.PostCreator, row.CommentCreator)
+		var about []backend.Entry
+		if m := row.Message; kind == messageKind && !m.Deleted {
+			// It has no Item.ID, which every step would take for a post's.
+			about = []backend.Entry{{
+				Kind: inspect.KindMessage, Item: backend.Item{URL: m.APID}, Author: s.person(row.MessageCreator),
+				Published: cmp.Or(m.Published, m.PublishedAt).time(), Body: s.unproxied(m.Content), Markup: backend.Markdown, Visibility: backend.Direct,
+			}}
+		} else if about, err = s.entries(ctx, []view{v}); err != nil {
+			return nil, err
+		}
+		if !r.Resolved && len(about) > 0 {
+			entries = append(entries, backend.Entry{
+				Kind: inspect.KindReport, Item: backend.Item{ID: kind + "-" + r.ID.String()}, Author: s.person(row.Creator),
+				Published: cmp.Or(r.Published, r.PublishedAt).time(), Body: s.plain(r.Reason), Community: about[0].Community, Reported: &about[0],
+			})
+		}
+	}
+	return entries, nil
+}

@@ -1,0 +1,91 @@
+package lemmy
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"slices"
+	"strconv"
+
+	"fedigate/internal/backend"
+	"fedigate/internal/clip"
+)
+
+func (s *server) List(ctx context.Context, q backend.Query, page string) (b backend.Batch, err error) {
+	ids, err := numbers([]string{q.Author.ID, q.Thread.ID})
+	if err != nil {
+		return b, err
+	}
+	var views []view
+	switch author, root := ids[0], ids[1]; {
+	case author != 0 && s.dialect == v1:
+		views, b.Cursor, err = pageOf[view](ctx, s, s.itemList(author), page)
+	case author != 0:
+		views, b.Cursor, err = s.authorPage(ctx, author, page)
+	case root != 0 && !q.Thread.Group:
+		views, b.Cursor, err = s.threadPage(ctx, q.Thread, page)
+	case slices.Contains([]backend.Op{backend.Posts, backend.Comments, backend.Communities}, q.Feed):
+		l, _ := s.newest(q.Feed)
+		views, b.Cursor, err = pageOf[view](ctx, s, l, page)
+	default:
+		return b, backend.ErrUnsupported
+	}
+	if errors.Is(err, errLong) {
+		return backend.Batch{Gap: "the server lists no further pages"}, nil
+	} else if err != nil {
+		return backend.Batch{}, unknown(err)
+	}
+	b.More = b.Cursor != ""
+	b.Entries, err = s.entries(ctx, views)
+	return b, err
+}
+
+// threadPage sets no max_depth, with which the server ignores paging and stops at 300.
+// The oldest come first, so that new replies do not shift the pages.
+func (s *server) threadPage(ctx context.Context, root backend.Item, page string) ([]view, string, error) {
+	l := listing{path: "/comment/list", keys: []string{"comments"}}
+	l.query = url.Values{"type_": {s.dialect.word("All")}, "sort": {s.dialect.word("Old")}}
+	if root.Comment {
+		l.query.Set("parent_id", root.ID)
+	} else {
+		l.query.Set("post_id", root.ID)
+	}
+	views, next, err := pageOf[view](ctx, s, l, page)
+	return slices.DeleteFunc(views, func(v view) bool { return root.Comment && v.id().String() == root.ID }), next, err
+}
+
+// authorPage merges a person's posts and comments, which the server pages apart. Its
+// cursor counts how many of each have been given.
+func (s *server) authorPage(ctx context.Context, author id, page string) (merged []view, next string, err error) {
+	var given [2]int
+	if _, err := fmt.Sscanf(page, "%d+%d", &given[0], &given[1]); page != "" && err != nil || min(given[0], given[1]) < 0 {
+		return nil, "", refusal("%q is not a page of this server", clip.Start(page, 40))
+	}
+	var lists [2][]view
+	var full [2]bool
+	var both []view
+	for i, comments := range []bool{false, true} {
+		if i == 0 || given[0]/pageSize != given[1]/pageSize {
+			if both, _, err = pageOf[view](ctx, s, s.itemList(author), strconv.Itoa(given[i]/pageSize+1)); err != nil {
+				return nil, "", err
+			}
+		}
+		rows := slices.DeleteFunc(slices.Clone(both), func(v view) bool { return (v.Comment.ID != 0) != comments })
+		lists[i], full[i] = rows[min(given[i]%pageSize, len(rows)):], len(rows) >= pageSize
+	}
+	for {
+		posts, comments := lists[0], lists[1]
+		i := 1
+		switch {
+		case len(posts) == 0 && full[0], len(comments) == 0 && full[1]:
+			return merged, fmt.Sprintf("%d+%d", given[0], given[1]), nil
+		case len(posts)+len(comments) == 0:
+			return merged, "", nil
+		case len(comments) == 0, len(posts) > 0 && (posts[0].Post.pinnedOnSite() || posts[0].published().After(comments[0].published())):
+			i = 0
+		}
+		merged, lists[i] = append(merged, lists[i][0]), lists[i][1:]
+		given[i]++
+	}
+}

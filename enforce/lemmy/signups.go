@@ -1,0 +1,225 @@
+package lemmy
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/api"
+	"fedigate/internal/backend"
+)
+
+const (
+	applicationPath = "/admin/registration_application"
+	// sweepEvery is how often all the pending applications are read.
+	sweepEvery = 10 * time.Minute
+	// searchPause lets the server's ration of searches, 60 in ten minutes, recover.
+	searchPause = 5 * time.Minute
+)
+
+type application struct {
+	Row struct {
+		ID      id     `json:"id"`
+		Answer  string `json:"answer"`
+		AdminID id     `json:"admin_id"`
+	} `json:"registration_application"`
+	User    localUser `json:"creator_local_user"`
+	Creator actor     `json:"creator"`
+
+	// PieFed's has no id of its own, and is listed only while it is pending.
+	UserID id     `json:"user_id"`
+	Answer string `json:"answer"`
+	Email  string `json:"email"`
+	IP     string `json:"ip_address"`
+}
+
+func (a application) id() id     { return cmp.Or(a.Row.ID, a.UserID) }
+func (a application) person() id { return cmp.Or(a.Creator.ID, a.UserID) }
+
+func (a application) pending() bool { return a.id() != 0 && a.Row.AdminID == 0 && !a.User.Accepted }
+
+// applicant adds to p what its application says, if it has one.
+func (s *server) applicant(p backend.Person, a application) backend.Person {
+	p.Email, p.Answer, p.Pending = cmp.Or(a.User.Email, a.Email, p.Email), s.plain(cmp.Or(a.Row.Answer, a.Answer)), a.pending()
+	p.IP, _ = netip.ParseAddr(a.IP) // only PieFed has it
+	if a.Row.ID != 0 {
+		p.Application = a.Row.ID.String()
+	}
+	return p
+}
+
+func (s *server) signup(who actor, email string, a application) backend.Entry {
+	p := s.person(who)
+	p.Email = email
+	return backend.Entry{Kind: inspect.KindSignup, Author: s.applicant(p, a), Published: p.Created, Markup: backend.Markdown}
+}
+
+// applications lists the newest first. With pending, it may leave out the others and
+// turn the order round; Lemmy 1.0 would then fail to page.
+func (s *server) applications(pending bool) listing {
+	l := listing{path: applicationPath + "/list", keys: []string{"registration_applications"}, pages: surePages}
+	if s.dialect == piefed {
+		l.keys, l.query = []string{"registrations"}, url.Values{"pending_only": {"true"}}
+	} else if pending && s.dialect.v3() {
+		l.query = url.Values{"unread_only": {"true"}}
+	}
+	return l
+}
+
+// readApplication returns ErrUnsupported where there is no such route: it came with Lemmy 0.19.6.
+func (s *server) readApplication(ctx context.Context, person id) (application, error) {
+	if s.dialect == v018 || s.dialect == piefed {
+		return application{}, backend.ErrUnsupported
+	}
+	var answer struct {
+		View application `json:"registration_application"`
+	}
+	err := s.call(ctx, request{path: applicationPath, query: url.Values{"person_id": {person.String()}}, into: &answer})
+	if gone(err) {
+		err = nil
+	} else if missing(err) {
+		err = backend.ErrUnsupported
+	}
+	return answer.View, err
+}
+
+// findApplication returns a zero application if there is none. It may also for one that is decided.
+func (s *server) findApplication(ctx context.Context, person id) (application, error) {
+	found, err := s.readApplication(ctx, person)
+	if !errors.Is(err, backend.ErrUnsupported) {
+		return found, err
+	}
+	visit := func(a application) bool {
+		if a.person() == person {
+			found = a
+		}
+		return found.id() == 0
+	}
+	if err = each(ctx, s, s.applications(true), visit); errors.Is(err, errLong) && s.dialect == v019 {
+		err = each(ctx, s, s.applications(false), visit)
+	}
+	return found, optional(err)
+}
+
+// decide reads first, as Lemmy would overrule a moderator and send a second e-mail.
+func (s *server) decide(ctx context.Context, t target) error {
+	a, err := s.findApplication(ctx, t.person)
+	switch {
+	case err != nil:
+		return err
+	case a.id() == 0:
+		return backend.ErrUnknown
+	case !a.pending():
+		return backend.ErrAlready
+	}
+	f := form{ID: a.Row.ID, UserID: a.UserID, Approve: new(t.Op == backend.Approve)}
+	if t.Op == backend.Deny && s.dialect != piefed {
+		f.DenyReason = s.dialect.reason(t.Text)
+	}
+	return s.call(ctx, request{method: http.MethodPut, path: applicationPath + "/approve", form: &f})
+}
+
+// signups follows two lists: with open sign-up, nobody has an application.
+func (p *poll) signups(ctx context.Context) error {
+	applications, err := p.newApplications(ctx)
+	if err != nil {
+		return err
+	}
+	people, err := p.newPeople(ctx)
+	if err != nil {
+		return err
+	}
+	applied := map[id]application{}
+	for _, a := range applications {
+		if applied[a.person()] = a; !a.pending() {
+			continue
+		}
+		if a.Creator.ID == 0 { // PieFed names the applicant only by a display name
+			full, err := p.profile(ctx, a.UserID)
+			if a.Creator = full.PersonView.Person; err != nil {
+				return err
+			}
+		}
+		p.addSignup(a.Creator, "", a)
+	}
+	asked := 0
+	for _, v := range people {
+		a, known := applied[v.Person.ID]
+		if !v.Person.Local || a.pending() {
+			continue
+		}
+		// An application is listed only once its e-mail address is verified. Reading
+		// it now makes this entry the same as that later one.
+		if !known && asked < pollLookUps {
+			asked++
+			if a, err = p.readApplication(ctx, v.Person.ID); err != nil && !errors.Is(err, backend.ErrUnsupported) {
+				return err
+			}
+		}
+		p.addSignup(v.Person, v.LocalUser.Email, a)
+	}
+	return nil
+}
+
+func (p *poll) addSignup(who actor, email string, a application) {
+	if who.ID != 0 && !who.Deleted {
+		p.batch.Entries = append(p.batch.Entries, p.signup(who, email, a))
+	}
+}
+
+// newApplications also sweeps up those that turn up far down the list, as each stands
+// where it was made, however late its e-mail address is verified.
+func (p *poll) newApplications(ctx context.Context) ([]application, error) {
+	st := stream[application]{listing: p.applications(false), name: "applications", id: application.id}
+	first := p.cursor[st.name] == nil
+	fresh, err := st.follow(ctx, p)
+	if err != nil {
+		return nil, err
+	}
+	m := p.cursor[st.name]
+	if first && m.High > 0 {
+		m.Holes = []hole{{From: 1, To: m.High, Since: p.now.Unix()}}
+	}
+	if p.now.Unix() < m.Wait {
+		return fresh, nil
+	}
+	m.Wait = p.now.Add(sweepEvery).Unix()
+	rows, err := all[application](ctx, p.server, p.applications(true))
+	if first && errors.Is(err, errLong) && p.dialect != v1 {
+		p.batch.Gap = "more pending applications than the server lists"
+	}
+	rows = slices.DeleteFunc(rows, func(a application) bool { return !a.pending() })
+	return append(fresh, st.unseen(p, m, rows)...), optional(err)
+}
+
+// newPeople searches for everyone, where no route lists users. Before 0.19.4 that
+// takes in other servers' users, who stand where their own age puts them.
+func (p *poll) newPeople(ctx context.Context) ([]view, error) {
+	st := stream[view]{name: "users", id: func(v view) id { return v.Person.ID }}
+	st.listing = listing{path: "/admin/users", query: url.Values{"sort": {"new"}}}
+	if p.dialect != v1 {
+		query := url.Values{"q": {""}, "type_": {"Users"}, "listing_type": {"Local"}, "sort": {"New"}}
+		st.listing = listing{path: "/search", query: query, keys: []string{"users"}, rationed: true}
+	}
+	m := p.cursor[st.name]
+	if m == nil {
+		return st.follow(ctx, p)
+	} else if p.now.Unix() < m.Wait {
+		return nil, nil
+	}
+	before := *m
+	before.Holes = slices.Clone(m.Holes)
+	people, err := st.follow(ctx, p)
+	if hasTrouble(err, api.Rationed) { // the applications need not wait for it
+		*m = before
+		m.Wait = p.now.Add(searchPause).Unix()
+		return nil, nil
+	}
+	return people, err
+}

@@ -1,0 +1,59 @@
+package lemmy
+
+import (
+	"context"
+	"net/url"
+	"slices"
+
+	"fedigate/internal/backend"
+)
+
+func (s *server) moderators(ctx context.Context, community id) (mods []backend.Account, err error) {
+	var answer struct {
+		Moderators []struct{ Moderator actor }
+	}
+	err = s.read(ctx, request{path: "/community", query: url.Values{"id": {community.String()}}, into: &answer})
+	for _, m := range answer.Moderators {
+		mods = append(mods, s.person(m.Moderator).Account)
+	}
+	return mods, unknown(err)
+}
+
+func (s *server) Moderators(ctx context.Context, community backend.Item) ([]backend.Account, error) {
+	n, err := number(community.ID)
+	if err != nil {
+		return nil, err
+	} else if !community.Group {
+		return nil, backend.ErrUnknown
+	}
+	return s.moderators(ctx, n)
+}
+
+func (s *server) setModerator(ctx context.Context, t target, on bool) error {
+	community, err := s.community(ctx, t)
+	if err != nil {
+		return err
+	}
+	mods, err := s.moderators(ctx, community)
+	if err != nil {
+		return err
+	}
+	if slices.ContainsFunc(mods, func(a backend.Account) bool { return a.ID == t.person.String() }) == on {
+		return backend.ErrAlready
+	}
+	return s.post(ctx, "/community/mod", form{CommunityID: community, PersonID: t.person, Added: &on})
+}
+
+func (s *server) setAdmin(ctx context.Context, t target, on bool) error {
+	p, err := s.profile(ctx, t.person)
+	switch {
+	case err != nil:
+		return err
+	case p.PersonView.Person.ID == 0:
+	case !p.PersonView.Person.Local:
+		return refusal("only one of the server's own users can be an admin")
+	case p.admin() == on:
+		return backend.ErrAlready
+	}
+	return s.post(ctx, "/admin/add", form{PersonID: t.person, Added: &on})
+}
