@@ -32,6 +32,7 @@ func (a *app) console() *cobra.Command {
 
 func (a *app) consoleLogin() *cobra.Command {
 	var valid string
+	var admin bool
 	cmd := &cobra.Command{
 		Use: "login NAME", Short: "Print a link that logs a moderator in, once; the log shows NAME for what they do", Args: cobra.ExactArgs(1),
 		RunE: run(func(ctx context.Context, args []string) error {
@@ -46,7 +47,7 @@ func (a *app) consoleLogin() *cobra.Command {
 			if settings.Admin.Listen == "" {
 				return errors.New("admin.listen is turned off, and the console with it")
 			}
-			order := logins.Order{Name: args[0], Link: length.Duration(), Session: settings.Console.Session()}
+			order := logins.Order{Name: args[0], Admin: admin, Link: length.Duration(), Session: settings.Console.Session()}
 			receipt, err := a.admit(ctx, order)
 			if err != nil {
 				return err
@@ -63,6 +64,7 @@ func (a *app) consoleLogin() *cobra.Command {
 		}),
 	}
 	cmd.Flags().StringVar(&valid, "for", "1h", "the link works for `DURATION`")
+	cmd.Flags().BoolVar(&admin, "admin", false, "also let them appoint and dismiss the server's moderators and admins")
 	return cmd
 }
 
@@ -117,7 +119,11 @@ func (a *app) consoleList() *cobra.Command {
 			}
 			lines := make([]string, len(all))
 			for i, one := range all {
-				if lines[i] = fmt.Sprintf("%-20s %-8s since %s until %s", one.Name, one.Kind, one.Since.Format(time.RFC3339), one.Until.Format(time.RFC3339)); asJSON {
+				lines[i] = fmt.Sprintf("%-20s %-8s since %s until %s", one.Name, one.Kind, one.Since.Format(time.RFC3339), one.Until.Format(time.RFC3339))
+				if one.Admin {
+					lines[i] += " (admin)"
+				}
+				if asJSON {
 					raw, _ := json.Marshal(one) // plain fields
 					lines[i] = string(raw)
 				}

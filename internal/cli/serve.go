@@ -12,11 +12,13 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/mattn/go-isatty"
 	"github.com/spf13/cobra"
 
 	"fedigate/internal/config"
 	"fedigate/internal/daemon"
 	"fedigate/internal/demo"
+	"fedigate/internal/span"
 )
 
 func (a *app) serve() *cobra.Command {
@@ -46,10 +48,25 @@ func (a *app) serve() *cobra.Command {
 }
 
 func (a *app) demo() *cobra.Command {
-	return &cobra.Command{
-		Use: "demo", Short: "Show signed deliveries being judged, with no other server", Args: cobra.NoArgs,
-		RunE: run(func(ctx context.Context, _ []string) error { return demo.Run(ctx, a.out, a.now) }),
+	var length string
+	cmd := &cobra.Command{
+		Use: "demo", Short: "Show signed deliveries being judged, and then the console in a spam wave, with no other server", Args: cobra.NoArgs,
+		RunE: run(func(ctx context.Context, _ []string) error {
+			var stay time.Duration
+			if length != "" {
+				s, err := span.Parse(length)
+				if err != nil {
+					return misusef("--for: %v", err)
+				}
+				stay = s.Duration()
+			} else if file, ok := a.out.(*os.File); ok && isatty.IsTerminal(file.Fd()) {
+				stay = demo.UntilStopped
+			}
+			return demo.Run(ctx, a.out, a.now, stay)
+		}),
 	}
+	cmd.Flags().StringVar(&length, "for", "", "keep the console open for `DURATION`; by default until Ctrl-C on a terminal, and else not at all")
+	return cmd
 }
 
 func (a *app) health() *cobra.Command {

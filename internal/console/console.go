@@ -16,6 +16,8 @@ import (
 	"net/http"
 	"sync"
 
+	"golang.org/x/sync/semaphore"
+
 	"fedigate/internal/facts"
 	"fedigate/internal/gate"
 	"fedigate/internal/logins"
@@ -27,11 +29,14 @@ var files embed.FS
 
 // Console is safe for concurrent use.
 type Console struct {
-	gate     *gate.Gate
-	src      *facts.Sources
-	logins   logins.Book
-	throttle *throttle
-	origins  *http.CrossOriginProtection
+	gate       *gate.Gate
+	src        *facts.Sources
+	configPath string
+	logins     logins.Book
+	throttle   *throttle
+	origins    *http.CrossOriginProtection
+	// showing bounds the pictures under way, and trying the replays.
+	showing, trying *semaphore.Weighted
 	// pages parses the templates when the first is wanted, as most gates are never visited.
 	pages func() (*template.Template, error)
 	style func() string
@@ -40,9 +45,10 @@ type Console struct {
 }
 
 // New returns the Console of a gate. Close it before the gate's sources.
-func New(g *gate.Gate) *Console {
+func New(g *gate.Gate, configPath string) *Console {
 	c := &Console{
-		gate: g, src: g.Sources, logins: logins.Book{Store: g.Store, Now: g.Now},
+		gate: g, src: g.Sources, configPath: configPath, logins: logins.Book{Store: g.Store, Now: g.Now},
+		showing: semaphore.NewWeighted(maxShowing), trying: semaphore.NewWeighted(1),
 		throttle: newThrottle(), origins: http.NewCrossOriginProtection(), backend: newBackendCheck(g.Now), style: sync.OnceValue(styleLink),
 	}
 	c.pages = sync.OnceValues(func() (*template.Template, error) {
@@ -68,6 +74,16 @@ func (c *Console) Handler() http.Handler {
 		"GET /log/{id}":      c.decision,
 		"GET /author":        c.author,
 		"GET /server/{host}": c.server,
+
+		"GET /held":                   c.queue,
+		"GET /held/{id}":              c.item,
+		"GET /held/{id}/pictures/{n}": c.picture,
+		"POST /held/release":          c.act(c.release),
+		"POST /held/discard":          c.act(c.discard),
+		"POST /held/distrust":         c.act(c.distrust),
+
+		"GET /rules":  c.tester,
+		"POST /rules": c.tester,
 
 		"GET /actions":         c.actions,
 		"POST /actions/{verb}": c.act(c.settle),

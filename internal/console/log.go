@@ -9,6 +9,7 @@ import (
 
 	"fedigate/internal/domain"
 	"fedigate/internal/dropped"
+	"fedigate/internal/held"
 	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
 	"fedigate/internal/store"
@@ -50,6 +51,8 @@ type decision struct {
 	Entries []*ledger.Entry
 	// Pardoned is set once a moderator has undone it.
 	Pardoned bool
+	// Held is its item in the review queue, if that is still on record.
+	Held *held.Item
 }
 
 // Undoable reports whether an undo would change anything.
@@ -67,7 +70,11 @@ func (c *Console) follow(ctx context.Context, records []*journal.Record) ([]deci
 		}
 		pardon := dropped.Pardon(r.ID, time.Time{})
 		_, err = c.src.Store.Get(ctx, pardon.Bucket, pardon.Key)
-		all[i] = decision{r, entries, err == nil}
+		if all[i] = (decision{Record: r, Entries: entries, Pardoned: err == nil}); r.Verdict == policy.Hold {
+			if it, err := held.Get(ctx, c.src.Store, r.ID); err == nil {
+				all[i].Held = &it
+			}
+		}
 	}
 	return all, nil
 }

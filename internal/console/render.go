@@ -10,6 +10,8 @@ import (
 	"net/http"
 	"strings"
 	"time"
+
+	"fedigate/internal/held"
 )
 
 // view is a page inside the layout.
@@ -20,17 +22,17 @@ type view struct {
 
 	Title string
 	// Tab is the path of the page's entry in the menu.
-	Tab  string
+	Tab string
+	// Back is where its forms return to, if not to the page itself.
+	Back string
 	Data any
 
 	// The rest is filled in by show.
 	Domain, Moderator, CSRF, Style string
-	// Back is where a form returns to.
-	Back    string
-	Observe bool
-	Held    int
-	Notice  *notice
-	Body    template.HTML
+	Observe                        bool
+	Held                           int
+	Notice                         *notice
+	Body                           template.HTML
 }
 
 func (c *Console) show(ctx context.Context, v *visit, p view) error {
@@ -39,9 +41,10 @@ func (c *Console) show(ctx context.Context, v *visit, p view) error {
 		return err
 	}
 	cfg := c.gate.Config()
-	if p.Domain, p.Back, p.Style = cfg.Server.Domain, v.back(), c.style(); v.session.Name != "" {
+	if p.Domain, p.Back, p.Style = cfg.Server.Domain, cmp.Or(p.Back, v.back()), c.style(); v.session.Name != "" {
 		p.Moderator, p.CSRF, p.Observe = v.session.Name, v.session.CSRF(), cfg.Server.Observe
-		p.Notice = cmp.Or(p.Notice, c.takeNotice(ctx, v))
+		queue, _ := held.Count(ctx, c.src.Store) // a page that says that the store fails must still show
+		p.Held, p.Notice = queue.Items, c.takeNotice(ctx, v)
 	}
 	var body, whole bytes.Buffer
 	if err := pages.ExecuteTemplate(&body, p.name, p); err != nil {

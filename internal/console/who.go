@@ -13,6 +13,7 @@ import (
 	"fedigate/internal/action"
 	"fedigate/internal/clip"
 	"fedigate/internal/domain"
+	"fedigate/internal/held"
 	"fedigate/internal/ledger"
 	"fedigate/internal/lookup"
 	"fedigate/nodeinfo"
@@ -67,6 +68,9 @@ type dossier struct {
 	Notes, Entries []*ledger.Entry
 	// Unproven counts the decisions on the page that anybody could have caused.
 	Unproven int
+	// Queued is set when items of theirs wait for review.
+	Queued bool
+	Trust  *held.Trust
 }
 
 func inForce(m ledger.Mark, ok bool) *ledger.Mark {
@@ -116,6 +120,13 @@ func (c *Console) server(ctx context.Context, v *visit) error {
 func (c *Console) complete(ctx context.Context, v *visit, d *dossier, f filter) (err error) {
 	d.Local = c.gate.Config().Server.Owns(d.Host)
 	if d.history, err = c.history(ctx, v, f); err != nil {
+		return err
+	}
+	queued, _, err := held.List(ctx, c.src.Store, held.Query{Filter: held.Filter{Author: f.Author, Host: f.Host}, Limit: 1})
+	if d.Queued = len(queued) > 0; err == nil && d.Author != "" {
+		d.Trust, err = held.Trusted(ctx, c.src.Store, d.Author)
+	}
+	if err != nil {
 		return err
 	}
 	for _, one := range d.Decisions {

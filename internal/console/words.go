@@ -27,7 +27,7 @@ func (c *Console) words() template.FuncMap {
 		"count": count, "plural": plural, "line": clip.Line, "clip": clip.Start, "join": strings.Join, "sentence": sentence,
 		"handle": handle, "authorLink": authorLink, "hostOf": domain.Of,
 		"verdictName": verdictName, "fate": fate, "cause": cause, "outcome": outcome,
-		"actionName": actionName, "stateName": stateName, "objectName": objectName, "objectLink": objectLink,
+		"actionName": actionName, "stateName": stateName, "heldState": heldState, "capital": capital, "objectName": objectName, "objectLink": objectLink,
 		"ids": func(entries []*ledger.Entry) string { return strings.Join(desk.IDs(entries), " ") },
 	}
 }

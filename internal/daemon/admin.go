@@ -37,6 +37,7 @@ func (d *Daemon) serveAdmin(s *config.Settings) error {
 		d.log.Warn("running without /healthz, /metrics and the console; set admin.listen to a free address", "error", err)
 		return nil
 	}
+	d.adminAddr = l.Addr()
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", d.metrics.Handler())
 	// The upstream is left out: restarting the gate would not mend it.

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"net"
 	"net/http"
 	"time"
 
@@ -9,8 +10,14 @@ import (
 	"fedigate/internal/logins"
 )
 
+// AdminAddr returns the address of the admin listener, or nil if there is none.
+func (d *Daemon) AdminAddr() net.Addr { return d.adminAddr }
+
+// FlushTally writes the counts out now, for a clock that jumps.
+func (d *Daemon) FlushTally(ctx context.Context) error { return d.sources.Tally.Flush(ctx) }
+
 func (d *Daemon) console() http.Handler {
-	c := console.New(d.gate.Load())
+	c := console.New(d.gate.Load(), d.path)
 	d.onClose(c.Close)
 	return c.Handler()
 }
@@ -36,7 +43,7 @@ func (d *Daemon) keepTally() {
 			running = false
 		case <-ticker.C:
 		}
-		if err := d.sources.Tally.Flush(context.WithoutCancel(d.ctx)); err != nil {
+		if err := d.FlushTally(context.WithoutCancel(d.ctx)); err != nil {
 			d.metrics.StoreErrors.Inc()
 		}
 		d.sources.Troubles.Standing(d.now())

@@ -33,7 +33,7 @@ upstream = %q
 domain   = %q
 
 [admin]
-listen = ""
+listen = "127.0.0.1:0"
 
 [fetch]
 connect_to = { "*" = %q }
@@ -45,14 +45,24 @@ type stage struct {
 	out      io.Writer
 	dir      string
 	inbox    string
+	clock    *clock
+	gate     *daemon.Daemon
 	remote   *standin.Remote
 	upstream *standin.Upstream
 	journal  *journal.Journal
 }
 
-// Run sends some deliveries through a gate, and prints what became of each.
-func Run(ctx context.Context, out io.Writer, now func() time.Time) (err error) {
-	s := stage{out: out}
+// UntilStopped keeps the console open until the context ends.
+const UntilStopped time.Duration = -1
+
+// Run sends some deliveries through a gate, and prints what became of each. Unless
+// stay is zero, it then keeps a console open for that long, with a wave in progress.
+func Run(ctx context.Context, out io.Writer, realTime func() time.Time, stay time.Duration) (err error) {
+	s := stage{out: out, clock: &clock{real: realTime}}
+	if stay != 0 {
+		s.clock.behind.Store(int64(past))
+	}
+	now := s.clock.now
 	if s.dir, err = os.MkdirTemp("", "fedigate-demo"); err != nil {
 		return err
 	}
@@ -66,22 +76,36 @@ func Run(ctx context.Context, out io.Writer, now func() time.Time) (err error) {
 	}
 	defer s.upstream.Close()
 
-	path := filepath.Join(s.dir, "config.toml")
-	if err := os.WriteFile(path, fmt.Appendf([]byte(rules), settings, s.upstream.URL, ownDomain, s.remote.URL), 0o600); err != nil {
+	if err := s.configure(rules); err != nil {
 		return err
 	}
-	gate, err := daemon.Start(ctx, path, io.Discard, now)
-	if err != nil {
+	if s.gate, err = daemon.Start(ctx, s.configPath(), io.Discard, now); err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, gate.Close()) }()
+	defer func() { err = errors.Join(err, s.gate.Close()) }()
 	reader, err := control.Open(ctx, filepath.Join(s.dir, "data"), now)
 	if err != nil {
 		return err
 	}
 	defer reader.Close()
-	s.inbox, s.journal = "http://"+gate.Addr().String()+"/inbox", journal.New(store.ReadOnly(reader), now)
-	return s.play(ctx, scenes(s.remote, now()))
+	s.inbox, s.journal = "http://"+s.gate.Addr().String()+"/inbox", journal.New(store.ReadOnly(reader), now)
+	if err := s.play(ctx, scenes(s.remote, now())); err != nil {
+		return err
+	}
+	if stay == 0 {
+		_, err = fmt.Fprintln(out, "\nOn a terminal, or with --for 10m, the demo goes on to a console with a spam wave in progress.")
+		return err
+	}
+	if err = s.wave(ctx, stay); ctx.Err() != nil { // Ctrl-C is the way to end it
+		err = nil
+	}
+	return err
+}
+
+func (s *stage) configPath() string { return filepath.Join(s.dir, "config.toml") }
+
+func (s *stage) configure(policy string) error {
+	return os.WriteFile(s.configPath(), fmt.Appendf([]byte(policy), settings, s.upstream.URL, ownDomain, s.remote.URL), 0o600)
 }
 
 func (s *stage) play(ctx context.Context, all []scene) error {

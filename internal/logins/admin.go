@@ -22,6 +22,8 @@ const longestName = 64
 type Order struct {
 	Name   string `json:"name"`
 	Revoke bool   `json:"revoke,omitempty"`
+	// Admin lets the session appoint and dismiss the server's staff.
+	Admin bool `json:"admin,omitempty"`
 	// Link is how long the link works, and Session how long its login lasts.
 	Link    time.Duration `json:"link_ns,omitempty"`
 	Session time.Duration `json:"session_ns,omitempty"`
@@ -51,7 +53,7 @@ func (b Book) Obey(ctx context.Context, o Order) (Receipt, error) {
 		return b.revoke(ctx, o.Name)
 	}
 	token, now := rand.Text(), b.Now().UTC()
-	g := grant{Name: o.Name, Made: now, Until: now.Add(o.Link), Session: o.Session}
+	g := grant{Name: o.Name, Admin: o.Admin, Made: now, Until: now.Add(o.Link), Session: o.Session}
 	change := store.Change{Bucket: store.Logins, Key: grantPrefix + digest(token), Expires: g.Until.Add(g.Session)}
 	return Receipt{Token: token}, store.PutJSON(ctx, b.Store, store.Durable, change, g)
 }
@@ -75,7 +77,8 @@ func (b Book) revoke(ctx context.Context, name string) (Receipt, error) {
 
 // Access is an unused link or a session. Its JSON form is what `console list --json` prints.
 type Access struct {
-	Name string `json:"name"`
+	Name  string `json:"name"`
+	Admin bool   `json:"admin"`
 	// Kind is "link" or "session".
 	Kind  string    `json:"kind"`
 	Since time.Time `json:"since"`
@@ -98,7 +101,7 @@ func (b Book) List(ctx context.Context) ([]Access, error) {
 	}
 	var all []Access
 	for id, g := range grants {
-		a := Access{g.Name, "link", g.Made, g.Until, id}
+		a := Access{g.Name, g.Admin, "link", g.Made, g.Until, id}
 		if u, err := get[use](ctx, b, sessionPrefix+id); err == nil {
 			a.Kind, a.Since, a.Until = "session", u.At, u.At.Add(g.Session)
 		} else if !errors.Is(err, ErrInvalid) {

@@ -28,8 +28,9 @@ var ErrInvalid = errors.New("not a valid login")
 
 // grant is the stored record of a link.
 type grant struct {
-	Name string    `json:"name"`
-	Made time.Time `json:"made"`
+	Name  string    `json:"name"`
+	Admin bool      `json:"admin,omitempty"`
+	Made  time.Time `json:"made"`
 	// Until is when the link stops working, and Session how long its session may last.
 	Until   time.Time     `json:"until"`
 	Session time.Duration `json:"session_ns"`
@@ -46,6 +47,7 @@ type Session struct {
 	// ID is no secret. Cookie is.
 	ID, Cookie string
 	Name       string
+	Admin      bool
 	Until      time.Time
 }
 
@@ -126,7 +128,7 @@ func (b Book) Session(ctx context.Context, cookie string) (Session, error) {
 	if subtle.ConstantTimeCompare([]byte(u.Digest), []byte(digest(secret))) != 1 || !b.Now().Before(until) {
 		return Session{}, ErrInvalid
 	}
-	return Session{ID: id, Cookie: cookie, Name: g.Name, Until: until}, nil
+	return Session{ID: id, Cookie: cookie, Name: g.Name, Admin: g.Admin, Until: until}, nil
 }
 
 // End logs a session out.
