@@ -86,7 +86,7 @@ func (s *server) entry(v view) backend.Entry {
 	}
 	e.Visibility, _ = reach(v.Community)
 	e.Mentions = mentions(e.Body)
-	if c.Local && strings.Contains(c.APID, "://changeme") { // before 0.19.4, a second statement sets it
+	if c.Local && strings.Contains(c.APID, "://changeme") { // older releases set it a moment later
 		e.Item.URL = "https://" + s.opts.Domain + "/" + kindOf(e.Item) + "/" + e.Item.ID
 	}
 	if e.Item.Comment {
@@ -129,7 +129,9 @@ func picture(link string) bool {
 // mentions finds handles as the server does, whose API does not list them.
 func mentions(text string) (profiles []string) {
 	for _, m := range mentionPattern().FindAllStringSubmatch(text, -1) {
-		profiles = append(profiles, "https://"+domain.Normal(m[2])+"/u/"+m[1])
+		if host := domain.Normal(m[2]); host != "" {
+			profiles = append(profiles, "https://"+host+"/u/"+m[1])
+		}
 	}
 	slices.Sort(profiles)
 	return slices.Compact(profiles)

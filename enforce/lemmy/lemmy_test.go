@@ -282,6 +282,7 @@ func FuzzAnswers(f *testing.F) {
 		``, `null`, `[]`, `{"items":[{},null],"next_page":"x"}`, `{"posts":[null],"comments":7}`,
 		`{"person":{"person":{"id":1,"actor_id":"https://a.test/u/b"}}}`,
 		`{"person":{"person":{"id":1,"actor_id":"https://a.test/u/a"}},"person_view":{"person":{"id":1,"actor_id":"https://a.test/u/b"}}}`,
+		`{"table":"post_report","id":1,"post_reports":[{"post_report":{"id":1},"post":{"id":2,"language_id":3}}],"registrations":[{"user_id":4}]}`,
 		`{"my_user":null,"banned":[{"mod_ban":null}],"federated_instances":{"blocked":[{}]}}`,
 	} {
 		f.Add(seed)
@@ -295,6 +296,15 @@ func FuzzAnswers(f *testing.F) {
 			who := backend.Who{ID: "https://a.test/u/a", Host: "a.test", Name: "a"}
 			if a, err := b.Account(t.Context(), who, true); err == nil && a.URL != who.ID {
 				t.Errorf("%s took %+v", driver.Name, a)
+			}
+			content := b.(backend.Content)
+			_, _ = content.Find(t.Context(), who.ID)
+			_, _ = content.Person(t.Context(), "a")
+			_, _ = content.Notified(t.Context(), []byte(body))
+			_, _ = content.List(t.Context(), backend.Query{Author: backend.Account{ID: "1"}}, "")
+			for _, feed := range backend.Feeds() {
+				first, _ := content.Poll(t.Context(), feed, "")
+				_, _ = content.Poll(t.Context(), feed, first.Cursor)
 			}
 			for _, op := range backend.Ops() {
 				c := backend.Call{Op: op, Account: backend.Account{ID: "1"}, Item: backend.Item{ID: "2"}, Text: "x", Domains: []string{"b.test"}}

@@ -207,19 +207,20 @@ func (p *poll) newPeople(ctx context.Context) ([]view, error) {
 		query := url.Values{"q": {""}, "type_": {"Users"}, "listing_type": {"Local"}, "sort": {"New"}}
 		st.listing = listing{path: "/search", query: query, keys: []string{"users"}, rationed: true}
 	}
-	m := p.cursor[st.name]
-	if m == nil {
-		return st.follow(ctx, p)
-	} else if p.now.Unix() < m.Wait {
+	var before *mark
+	if m := p.cursor[st.name]; m != nil && p.now.Unix() < m.Wait {
 		return nil, nil
+	} else if m != nil {
+		before = &mark{m.High, slices.Clone(m.Holes), m.Page, m.Floor, p.now.Add(searchPause).Unix()}
 	}
-	before := *m
-	before.Holes = slices.Clone(m.Holes)
 	people, err := st.follow(ctx, p)
-	if hasTrouble(err, api.Rationed) { // the applications need not wait for it
-		*m = before
-		m.Wait = p.now.Add(searchPause).Unix()
-		return nil, nil
+	if hasTrouble(err, api.Refused) {
+		p.batch.Gap = "users without an application, as the server refuses " + st.path
+	} else if !hasTrouble(err, api.Rationed) {
+		return people, err
 	}
-	return people, err
+	if before != nil { // the applications need not wait for it
+		p.cursor[st.name] = before
+	}
+	return nil, nil
 }

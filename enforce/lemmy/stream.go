@@ -124,14 +124,11 @@ type chase struct {
 	found  []view
 }
 
-// allowed spends one look-up, if there is one to spend.
-func (c *chase) allowed() bool { return c.asked < pollLookUps && c.ration.AllowN(c.now, 1) }
-
-// ask reports whether the server has the row.
-func (c *chase) ask(ctx context.Context, n id) (bool, error) {
+// ask takes the row if the server has it.
+func (c *chase) ask(ctx context.Context, n id) error {
 	if c.asked++; c.asked == 1 { // with a dead token, it would deny much that it has
 		if err := c.checkToken(ctx); err != nil {
-			return false, err
+			return err
 		}
 	}
 	v, err := c.readView(ctx, c.kind, n, c.call)
@@ -139,19 +136,19 @@ func (c *chase) ask(ctx context.Context, n id) (bool, error) {
 		c.mark.take(n, c.now.Unix())
 		c.found = append(c.found, v)
 	} else if errors.Is(err, backend.ErrUnknown) || hasTrouble(err, api.Refused) {
-		return false, nil
+		return nil
 	}
-	return err == nil, err
+	return err
 }
 
 func (c *chase) holes(ctx context.Context) error {
 	for {
 		n, last := c.mark.due(c.now.Add(-settling).Unix())
-		if n == 0 || !c.allowed() {
+		if n == 0 || c.asked == pollLookUps || !c.ration.AllowN(c.now, 1) {
 			c.batch.More = n != 0 && c.asked == pollLookUps
 			return nil
 		}
-		_, err := c.ask(ctx, n)
+		err := c.ask(ctx, n)
 		if flaky := hasTrouble(err, api.Flaky); err != nil && !flaky {
 			return err
 		} else if flaky && last { // one bad row must not hold up the rest for ever
@@ -163,17 +160,17 @@ func (c *chase) holes(ctx context.Context) error {
 
 // peek looks beyond the highest id, where no hole shows until a listed row follows.
 func (c *chase) peek(ctx context.Context) error {
-	if c.now.Unix() < c.mark.Wait {
+	if c.now.Unix() < c.mark.Wait || c.asked > 0 || !c.ration.AllowN(c.now, peekIDs) {
 		return nil
 	}
-	for n := c.mark.High + 1; n <= c.mark.High+peekIDs; n++ {
-		if !c.allowed() {
-			return nil
-		}
-		if _, err := c.ask(ctx, n); err != nil && !hasTrouble(err, api.Flaky) {
+	from := c.mark.High
+	for n := range id(peekIDs) {
+		if err := c.ask(ctx, from+n+1); err != nil && !hasTrouble(err, api.Flaky) {
 			return err
 		}
 	}
-	c.mark.Wait = c.now.Add(peekAfter).Unix()
+	if c.mark.High == from {
+		c.mark.Wait = c.now.Add(peekAfter).Unix()
+	}
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"strings"
@@ -72,7 +73,7 @@ func (s *server) Notified(ctx context.Context, body []byte) ([]backend.Entry, er
 		Email string `json:"email"`
 	}
 	if json.Unmarshal(body, &notice) != nil || notice.Table == "" || notice.ID <= 0 {
-		return nil, refusal("the webhook's body names no table and id; import the gate's definitions again")
+		return nil, errors.New("the webhook's body names no table and id; import the gate's definitions again")
 	}
 	switch notice.Table {
 	case postKind, commentKind, communityKind:

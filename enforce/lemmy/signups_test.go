@@ -1,0 +1,120 @@
+package lemmy
+
+import (
+	"fmt"
+	"net/http"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"fedigate/internal/backend"
+	"fedigate/internal/doubles"
+	double "fedigate/internal/doubles/lemmy"
+)
+
+func applicantCalled(name string) doubles.Account {
+	return doubles.Account{Name: name, Email: name + "@mail.test", Answer: "Hello", Applied: true, Pending: true}
+}
+
+func (r *reader) meets(names ...string) []backend.Entry {
+	r.Helper()
+	var got []string
+	entries := r.poll()
+	for _, e := range entries {
+		got = append(got, e.Author.Name)
+	}
+	if !slices.Equal(got, names) {
+		r.Fatalf("met %q, want %q", got, names)
+	}
+	return entries
+}
+
+func TestOpenSignUpsAreFoundWithoutAnApplication(t *testing.T) {
+	run(t, every, func(s *stage) {
+		r := s.follow(backend.Signups)
+		s.signUp(doubles.Account{Name: "ann", Email: "ann@mail.test"})
+		s.edit(func() {
+			s.World.AddAccount(doubles.Account{URL: "https://a.test/u/far", Name: "far", Host: "a.test", Stored: true})
+		})
+		if p := r.meets("ann")[0].Author; p.Pending || (p.Email != "") != (s.dialect == v1) {
+			s.Errorf("%+v", p)
+		}
+		r.meets()
+	})
+}
+
+func TestOnlyPendingApplicationsComeAtTheStart(t *testing.T) {
+	run(t, every, func(s *stage) {
+		s.signUp(applicantCalled("waiting"))
+		for i := range pageSize {
+			s.signUp(doubles.Account{Name: fmt.Sprint("member", i), Applied: true})
+		}
+		r := s.follow(backend.Signups)
+		if len(r.initial) != 1 || r.initial[0].Author.Name != "waiting" {
+			s.Errorf("%+v", r.initial)
+		}
+		r.wait(sweepEvery)
+		r.meets()
+	})
+}
+
+func TestAnApplicationVerifiedLateIsFoundFarDownTheList(t *testing.T) {
+	run(t, every, func(s *stage) {
+		late := s.signUp(applicantCalled("late"))
+		s.edit(func() { s.server.Unverified[late] = true })
+		for i := range pageSize {
+			s.signUp(applicantCalled(fmt.Sprint("prompt", i)))
+		}
+		r := s.follow(backend.Signups)
+		s.edit(func() { clear(s.server.Unverified) })
+		r.wait(sweepEvery)
+		if p := r.meets("late")[0].Author; !p.Pending || p.Answer != "Hello" {
+			s.Errorf("%+v", p)
+		}
+	})
+}
+
+func TestAnApplicantIsTheSameBeforeAndAfterVerifying(t *testing.T) {
+	run(t, every[1:3], func(s *stage) {
+		r, a := s.follow(backend.Signups), s.signUp(applicantCalled("ann"))
+		s.edit(func() { s.server.Unverified[a] = true })
+		before := r.meets("ann")
+		s.edit(func() { clear(s.server.Unverified) })
+		if after := r.meets("ann"); !reflect.DeepEqual(before, after) {
+			s.Errorf("%+v, then %+v", before, after)
+		}
+	})
+}
+
+func TestAnEarlyReleaseOf019FindsApplicationsInTheList(t *testing.T) {
+	run(t, every[1:2], func(s *stage) {
+		set(s, &s.server.Early, true)
+		r, a := s.follow(backend.Signups), s.signUp(applicantCalled("ann"))
+		s.signUp(doubles.Account{Name: "bob"})
+		s.do(s.Bot, backend.Call{Op: backend.Approve, Account: r.meets("ann", "bob")[0].Author.Account, Text: "Welcome"})
+		if get(s, &a.Pending) {
+			s.Error("it is still pending")
+		}
+	})
+}
+
+func TestApplicationsGoOnWithoutTheSearch(t *testing.T) {
+	run(t, every[1:2], func(s *stage) {
+		r := s.follow(backend.Signups)
+		s.edit(func() { s.server.Left[double.Search] = 0 })
+		s.signUp(doubles.Account{Name: "open"})
+		s.signUp(applicantCalled("ann"))
+		r.meets("ann")
+		s.edit(func() { clear(s.server.Left) })
+		r.meets()
+		r.wait(searchPause)
+		r.meets("open", "ann")
+
+		s.intercept("GET /search", answering(http.StatusNotFound, ""))
+		s.signUp(applicantCalled("bob"))
+		if r.meets("bob"); len(r.gaps) != 1 || !strings.Contains(r.gaps[0], "the server refuses /search") {
+			s.Errorf("gaps: %q", r.gaps)
+		}
+	})
+}
