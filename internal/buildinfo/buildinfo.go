@@ -3,19 +3,33 @@ package buildinfo
 
 import (
 	"runtime/debug"
+	"slices"
 	"strings"
 )
 
-// release is set at link time: -ldflags "-X fedigate/internal/buildinfo.release=1.2.0".
+// release is for sources without their repository, and is set at link time:
+// -ldflags "-X fedigate/internal/buildinfo.release=1.2.0".
 var release string
 
-// Version returns the release, or what Go recorded of the checkout, or "devel".
+// Version returns what Go recorded of the checkout: its tag, or else a pseudo-version
+// with the commit, and "+dirty" if it had changes. Without a record it is "devel".
 func Version() string {
-	if release != "" {
-		return release
+	info, ok := debug.ReadBuildInfo()
+	if !ok {
+		info = &debug.BuildInfo{}
 	}
-	if info, ok := debug.ReadBuildInfo(); ok && strings.HasPrefix(info.Main.Version, "v") {
-		return info.Main.Version[1:]
+	return version(release, info)
+}
+
+func version(release string, info *debug.BuildInfo) string {
+	name := strings.TrimPrefix(release, "v")
+	if recorded, ok := strings.CutPrefix(info.Main.Version, "v"); name == "" && ok {
+		return recorded
+	} else if name == "" {
+		return "devel"
 	}
-	return "devel"
+	if slices.Contains(info.Settings, debug.BuildSetting{Key: "vcs.modified", Value: "true"}) {
+		return strings.TrimSuffix(name, "+dirty") + "+dirty"
+	}
+	return name
 }
