@@ -1,0 +1,27 @@
+package discord
+
+import (
+	"context"
+	"net/http"
+	"path"
+
+	"fedigate/internal/api"
+	"fedigate/notify/internal/endpoint"
+)
+
+// Verify calls Get Webhook with Token.
+func (h *hook) Verify(ctx context.Context) (string, error) {
+	var webhook struct{ ID string }
+	client := api.New(h.url.Scheme+"://"+h.url.Host+h.url.EscapedPath(), h.env.Transport, h.env.Now)
+	_, err := client.Do(ctx, api.Request{Method: http.MethodGet, Into: &webhook, Secrets: []string{path.Base(h.url.Path)}})
+	f := api.AsFailure(err)
+	if f == nil && webhook.ID != "" {
+		return "the webhook exists", nil
+	} else if f == nil {
+		f = &api.Failure{Detail: "the answer is not a webhook"}
+	}
+	if f.Request = "GET " + h.url.Host; f.Trouble == api.Refused || f.Trouble == api.Unauthorized {
+		return "", endpoint.Mend(f, "copy url again from the channel's settings")
+	}
+	return "", endpoint.Mend(f, "")
+}

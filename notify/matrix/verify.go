@@ -1,0 +1,41 @@
+package matrix
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"maunium.net/go/mautrix"
+	"maunium.net/go/mautrix/id"
+
+	"fedigate/internal/api"
+)
+
+// Verify does not join, as the room would show that.
+func (r *room) Verify(ctx context.Context) (string, error) {
+	member := false
+	err := r.account.do(ctx, func(c *mautrix.Client) error {
+		roomID := id.RoomID(r.name)
+		if strings.HasPrefix(r.name, "#") {
+			resolved, err := c.ResolveAlias(ctx, id.RoomAlias(r.name))
+			if err != nil || resolved == nil {
+				return err
+			}
+			roomID = resolved.RoomID
+		}
+		joined, err := c.JoinedRooms(ctx)
+		member = joined != nil && slices.Contains(joined.JoinedRooms, roomID)
+		return err
+	})
+	switch {
+	case api.HasStatus(err, http.StatusNotFound) && api.AsFailure(err).Code == mautrix.MNotFound.ErrCode:
+		return "", fmt.Errorf("the homeserver cannot find %s; check its spelling: %w", r.name, err)
+	case err != nil:
+		return "", err
+	case !member:
+		return "", fmt.Errorf("%s is not in the room; invite it, and `fedigate notify-test` makes it join", r.account.user())
+	}
+	return fmt.Sprintf("%s is in the room", r.account.user()), nil
+}
