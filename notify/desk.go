@@ -59,6 +59,9 @@ func commands() []command {
 		{"ban", "[ID|ACTOR] [DURATION]", "ban an author, for ever or for a time such as 7d", (*request).ban},
 		{"unban", "[ACTOR|DOMAIN]", "lift the gate's bans", (*request).unban},
 		{"approve", "[ID...|all]", "let actions past the breaker", (*request).approve},
+		{"held", "[list|show ID]", "what waits for review", (*request).held},
+		{"release", "[ID...|rule NAME|author ACTOR|host DOMAIN] [trust]", "deliver what is held, and perhaps trust its author", (*request).release},
+		{"discard", "[ID...|rule NAME|author ACTOR|host DOMAIN]", "throw away what is held", (*request).discard},
 		{"status", "", "how the gate is doing", (*request).status},
 		{"help", "", "this list", (*request).help},
 	}

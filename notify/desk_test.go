@@ -65,7 +65,7 @@ func TestMistakesInCommands(t *testing.T) {
 	for command, want := range map[string]string{
 		"":                         "unban [ACTOR|DOMAIN]",
 		"explian":                  `did you mean "explain"`,
-		"release " + id:            `unknown command "release"`,
+		"purge " + id:              `unknown command "purge"`,
 		"undo":                     "give an id, or reply to an alert",
 		"undo 0000000000000000":    "no decision or action has the id",
 		"undo " + id:               "No action was in force",

@@ -13,6 +13,7 @@ import (
 	"fedigate/internal/channels"
 	"fedigate/internal/clip"
 	"fedigate/internal/explain"
+	"fedigate/internal/held"
 	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
 	"fedigate/internal/span"
@@ -96,7 +97,8 @@ func (r *request) status(ctx context.Context) (answer, error) {
 	cfg, now := r.config(), r.src.Now()
 	verdicts, states := map[policy.Verdict]int{}, map[ledger.State]int{}
 	decisions := 0
-	err := errors.Join(
+	queue, err := held.Count(ctx, r.src.Store)
+	err = errors.Join(err,
 		journal.New(r.src.Store, r.src.Now).Each(ctx, now.Add(-span.Day), func(d journal.Record) bool {
 			if decisions++; !d.Observed && !d.Late {
 				verdicts[d.Verdict]++
@@ -114,8 +116,9 @@ func (r *request) status(ctx context.Context) (answer, error) {
 	a := answer{title: "Status of the gate of " + cfg.Server.Domain, lines: []alert.Line{
 		labelled("Running", plain(fmt.Sprintf("fedigate %s in %s mode, with %s", buildinfo.Version(), mode, count(rules, "rule")))),
 		labelled("Deliveries since the start", plain(fmt.Sprintf("%d forwarded, %d stopped, %d did not reach the upstream", board.Forwarded.Load(), board.Stopped.Load(), board.Unreached.Load()))),
-		labelled("Last 24 hours", plain(fmt.Sprintf("%s: %d dropped, %d rejected, %d deferred, %d refused",
-			count(decisions, "decision"), verdicts[policy.Drop], verdicts[policy.Reject], verdicts[policy.Defer], verdicts[journal.Refuse]))),
+		labelled("Last 24 hours", plain(fmt.Sprintf("%s: %d dropped, %d rejected, %d held, %d deferred, %d refused",
+			count(decisions, "decision"), verdicts[policy.Drop], verdicts[policy.Reject], verdicts[policy.Hold], verdicts[policy.Defer], verdicts[journal.Refuse]))),
+		labelled("Review queue", plain(count(queue.Items, "item"))),
 		labelled("Actions", plain(fmt.Sprintf("%d waiting at the breaker, %d queued, %d failed", states[ledger.Waiting], states[ledger.Queued], states[ledger.Failed]))),
 	}}
 	for _, l := range cfg.Lists.Status() {

@@ -51,6 +51,7 @@ type Notifier struct {
 	config  func() *config.Config
 	metrics *metrics.Metrics
 	apply   control.Applier
+	review  control.Reviewer
 	tables  []*channels.Table
 	dests   []*destination
 	// They are apart so that each hit wakes one lane only.

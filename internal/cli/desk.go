@@ -58,35 +58,51 @@ func moderator() string {
 	return fmt.Sprint("uid ", os.Getuid())
 }
 
-func (a *app) commandAlone(ctx context.Context, c ledger.Command) (n int, err error) {
-	draft, log := config.Read(a.configPath), slog.New(slog.DiscardHandler)
+// alone is what a command works with while no gate is running.
+type alone struct {
+	*facts.Sources
+	config   func() *config.Config
+	metrics  *metrics.Metrics
+	enforcer *enforce.Enforcer
+}
+
+// standIn opens the store in the gate's place, for as long as do runs.
+func (a *app) standIn(ctx context.Context, do func(alone) error) (err error) {
+	draft := config.Read(a.configPath)
 	settings, err := draft.Settings()
 	if err != nil {
-		return 0, err
+		return err
 	}
 	s, err := a.ownStore(settings)
 	if err != nil {
-		return 0, err
+		return err
 	}
 	defer func() { err = errors.Join(err, s.Close()) }()
-	sources, err := facts.Open(ctx, settings, facts.Options{Store: s, Now: a.now, Log: log})
-	if err != nil {
-		return 0, err
+	g := alone{metrics: metrics.New()}
+	if g.Sources, err = facts.Open(ctx, settings, facts.Options{Store: s, Now: a.now, Log: slog.New(slog.DiscardHandler)}); err != nil {
+		return err
 	}
-	defer sources.Close()
-	cfg, err := draft.Compile(ctx, sources.Env())
+	defer g.Close()
+	cfg, err := draft.Compile(ctx, g.Env())
 	if err != nil {
-		return 0, err
+		return err
 	}
-	enforcer, err := enforce.New(ctx, sources, func() *config.Config { return cfg }, metrics.New())
-	if err != nil {
-		return 0, err
+	g.config = func() *config.Config { return cfg }
+	if g.enforcer, err = enforce.New(ctx, g.Sources, g.config, g.metrics); err != nil {
+		return err
 	}
-	changed, err := enforcer.Apply(ctx, c)
-	if err != nil {
-		return 0, err
-	}
-	return len(changed), a.await(ctx, s, changed, enforcer.Drain)
+	return do(g)
+}
+
+func (a *app) commandAlone(ctx context.Context, c ledger.Command) (n int, err error) {
+	err = a.standIn(ctx, func(g alone) error {
+		changed, err := g.enforcer.Apply(ctx, c)
+		if n = len(changed); err != nil {
+			return err
+		}
+		return a.await(ctx, g.Store, changed, g.enforcer.Drain)
+	})
+	return n, err
 }
 
 // await waits until each action has been tried, calling work meanwhile, and prints them.

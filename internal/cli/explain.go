@@ -16,6 +16,7 @@ import (
 	"fedigate/internal/domain"
 	"fedigate/internal/explain"
 	"fedigate/internal/gate"
+	"fedigate/internal/held"
 	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
 	"fedigate/internal/store"
@@ -81,7 +82,7 @@ func (a *app) explanation(ctx context.Context, arg string, f explainFlags) (expl
 	if err != nil {
 		return explain.Report{}, err
 	}
-	judge := gate.Judge{Sources: t.Sources, Config: cfg, Facts: t.All(cfg), Explain: true, Offline: f.offline}
+	judge := gate.Judge{Sources: t.Sources, Config: cfg, Facts: t.All(cfg), Explain: true, Holding: true, Offline: f.offline}
 	if f.offline {
 		judge.Facts = t.Local(cfg)
 	}
@@ -145,6 +146,9 @@ func (a *app) recorded(ctx context.Context, id string) (explain.Report, error) {
 	report := explain.New([]journal.Record{record}, nil)
 	if err == nil {
 		report.Actions, err = ledger.Family(ctx, reader, record.ID)
+	}
+	if item, err := held.Get(ctx, reader, id); err == nil {
+		report.Held = &item
 	}
 	return report, err
 }

@@ -8,6 +8,7 @@ import (
 
 	"fedigate/internal/config"
 	"fedigate/internal/journal"
+	"fedigate/internal/replay"
 	"fedigate/internal/tomldoc"
 	"fedigate/internal/trouble"
 )
@@ -54,6 +55,16 @@ func (d *Daemon) adopt(cfg *config.Config) {
 	ctx, stop := context.WithCancel(d.ctx)
 	d.stopLists = stop
 	d.loops.Go(func() { cfg.Lists.Run(ctx) })
+	if cfg.Hold.ReleaseOnReload {
+		d.loops.Go(func() {
+			if err := d.gate.Load().ReleaseUnmatched(ctx); err != nil && ctx.Err() == nil {
+				d.log.Warn("some held items were not released", "error", err)
+			}
+		})
+	}
+	if err := replay.Trim(ctx, d.store, cfg.Replay, d.now()); err != nil {
+		d.log.Warn("cannot trim the sample for replay", "error", err)
+	}
 }
 
 // upkeep bounds the store, and keeps what is known of other servers current.

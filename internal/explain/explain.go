@@ -12,6 +12,7 @@ import (
 	"fedigate/inspect"
 	"fedigate/internal/action"
 	"fedigate/internal/clip"
+	"fedigate/internal/held"
 	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
 	"fedigate/policy"
@@ -27,6 +28,8 @@ type Report struct {
 	Unfetched []string `json:"unfetched,omitempty"`
 	// Actions lists what was done about a logged decision.
 	Actions []*ledger.Entry `json:"actions,omitempty"`
+	// Held is what has become of the item, if it went to the review queue.
+	Held *held.Item `json:"held,omitempty"`
 
 	decisive *journal.Record
 }
@@ -76,6 +79,10 @@ func (r Report) Write(w io.Writer) error {
 	}
 	for _, entry := range r.Actions {
 		p.linef("%s", Action(entry))
+	}
+	if r.Held != nil {
+		p.linef("")
+		p.linef("%s", Outcome(r.Held))
 	}
 	_, err := io.WriteString(w, p.String())
 	return err

@@ -23,6 +23,11 @@ func (g *Gate) finishLate(cfg *config.Config, s *signed, first *Result) {
 			return
 		}
 		news := slices.DeleteFunc(again.Findings, func(f Finding) bool { return slices.ContainsFunc(first.Findings, f.repeats) })
+		for i := range news {
+			if first.Verdict == policy.Hold && news[i].Verdict.Stronger(policy.Hold) { // it is a moderator's to discard
+				news[i].Verdict = policy.Hold
+			}
+		}
 		_ = g.record(ctx, cfg, news, first.Verdict) // reported there
 	})
 }
@@ -34,8 +39,9 @@ func (g *Gate) lateRemoval(ctx context.Context, cfg *config.Config, f *Finding) 
 	if g.Backend == nil || cfg.Server.Observe || i < 0 || f.Verdict == policy.Defer {
 		return nil
 	}
+	forGood := cfg.AllowIrreversible && f.Verdict != policy.Hold
 	// While the backend is away, it is asked for all the same.
-	if server, err := g.Backend.Server(ctx); err == nil && backends.Allowed(server.Driver, []backend.Op{backend.Remove}, cfg.AllowIrreversible) != nil {
+	if server, err := g.Backend.Server(ctx); err == nil && backends.Allowed(server.Driver, []backend.Op{backend.Remove}, forGood) != nil {
 		return nil
 	}
 	return []action.Request{{Name: action.Remove, Rule: f.Steps[i].Rule, Text: cmp.Or(f.Steps[i].Reason, "Rule {rule}")}}

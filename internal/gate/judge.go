@@ -5,12 +5,14 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 
 	"fedigate/inspect"
 	"fedigate/internal/config"
 	"fedigate/internal/domain"
 	"fedigate/internal/facts"
+	"fedigate/internal/held"
 	"fedigate/internal/journal"
 	"fedigate/policy"
 	"fedigate/proxy"
@@ -52,6 +54,8 @@ type Result struct {
 
 	// request is what was judged, and is valid until it is answered.
 	request *proxy.Request
+	// activity is the id of its outermost activity.
+	activity string
 }
 
 // Finding is the judgement of one Event.
@@ -62,6 +66,12 @@ type Finding struct {
 	pulls *pull
 	// bar is set when one of the gate's own bans stopped it, before any rule.
 	bar *bar
+	review
+	// byRules is the verdict before any of those had a say.
+	byRules policy.Verdict
+	// arrival is set when it is kept in the review queue, and overflowed when that was full.
+	arrival    *held.Arrival
+	overflowed bool
 }
 
 // Record describes the Finding. Unless quoted is set, it quotes nothing private.
@@ -69,6 +79,12 @@ func (f *Finding) Record(cfg *config.Config, quoted bool) journal.Record {
 	r := journal.Describe(f.Event, f.Decision, quoted)
 	if f.pulls != nil && r.Cause == "" {
 		r.Cause, r.Reason = journal.ByDropped, f.pulls.String()
+	}
+	if len(f.awaits) > 0 && (r.Cause == "" || !f.ruled()) {
+		r.Cause, r.Reason, r.Observed = journal.ByHeld, fmt.Sprintf("it would bring in %s, which is held", f.awaits[0]), false
+	}
+	if f.overflowed {
+		r.Reason, r.Observed = strings.TrimPrefix(r.Reason+"; the review queue has no room for it", "; "), false
 	}
 	if f.bar != nil {
 		r.Cause, r.Reason = f.bar.cause, f.bar.String()
@@ -78,12 +94,14 @@ func (f *Finding) Record(cfg *config.Config, quoted bool) journal.Record {
 	return r
 }
 
-func (f *Finding) noteworthy() bool { return len(f.Fired) > 0 || f.pulls != nil || f.bar != nil }
+func (f *Finding) noteworthy() bool {
+	return len(f.Fired) > 0 || f.pulls != nil || f.bar != nil || len(f.awaits) > 0 || f.arrival != nil
+}
 
-// Delivery judges each Event of d. Unless one is stopped, it then fetches and
+// Delivery judges each Event of d. Unless one is stopped for good, it then fetches and
 // judges what a server would fetch. An error means that d cannot be inspected.
 func (j *Judge) Delivery(ctx context.Context, d *inspect.Delivery) (*Result, error) {
-	result := &Result{Verdict: policy.Forward}
+	result := &Result{Verdict: policy.Forward, activity: d.ID}
 	asked := map[string]bool{}
 	var unread []*inspect.Event
 	for depth, level := 0, []*inspect.Delivery{d}; len(level) > 0; depth++ {
@@ -100,7 +118,7 @@ func (j *Judge) Delivery(ctx context.Context, d *inspect.Delivery) (*Result, err
 			}
 			remotes = append(remotes, j.wanted(part.Remote, asked)...)
 		}
-		if result.Verdict != policy.Forward || len(remotes) == 0 {
+		if result.Verdict != policy.Forward && result.Verdict != policy.Hold || len(remotes) == 0 {
 			break
 		}
 		if len(asked) > maxRemote || depth == maxDepth {
@@ -136,11 +154,15 @@ func (j *Judge) event(ctx context.Context, ev *inspect.Event) Finding {
 		evaluate = j.Config.Policy.Explain
 	}
 	f := Finding{Event: ev, Decision: evaluate(ctx, ev, j.Now(), j.Facts)}
+	f.byRules = f.Verdict
 	// Even an allowed friend's like would bring the item in.
 	if policy.Drop.Stronger(f.Verdict) {
 		if f.pulls = j.pullOf(ctx, ev); f.pulls != nil {
 			f.Verdict = policy.Drop
 		}
+	}
+	if f.Verdict == policy.Hold || j.Holding && policy.Hold.Stronger(f.Verdict) {
+		j.review(ctx, &f)
 	}
 	return f
 }

@@ -11,6 +11,7 @@ import (
 
 	"fedigate/enforce"
 	"fedigate/internal/config"
+	"fedigate/internal/held"
 	"fedigate/internal/journal"
 	"fedigate/internal/store"
 	"fedigate/policy"
@@ -72,10 +73,19 @@ func (g *Gate) refuse(ctx context.Context, cfg *config.Config, r *refusal) proxy
 
 // conclude records a delivery's findings, and returns its answer.
 func (g *Gate) conclude(ctx context.Context, cfg *config.Config, result *Result) (policy.Verdict, proxy.Answer) {
-	err := g.record(ctx, cfg, result.Findings, result.Verdict)
+	if cfg.Replay.Sample > 0 {
+		g.sample(ctx, cfg, result.Findings)
+	}
+	var err error
+	verdict, findings := result.Verdict, result.Findings
+	if result.concernsQueue(cfg) {
+		verdict, findings, err = g.hold(ctx, cfg, result)
+	} else {
+		err = g.record(ctx, cfg, findings, verdict)
+	}
 	// What passes without its actions on record has to come again.
-	if result.Verdict == policy.Forward && (err == nil || !slices.ContainsFunc(result.Findings, func(f Finding) bool { return len(f.Actions) > 0 })) {
-		for _, f := range result.Findings {
+	if verdict == policy.Forward && (err == nil || !slices.ContainsFunc(findings, func(f Finding) bool { return len(f.Actions) > 0 })) {
+		for _, f := range findings {
 			g.fault(g.forget(ctx, cfg, f.Event))
 		}
 		return policy.Forward, proxy.Answer{}
@@ -83,13 +93,13 @@ func (g *Gate) conclude(ctx context.Context, cfg *config.Config, result *Result)
 	if err != nil { // nothing is discarded without a trace
 		return journal.Refuse, bland(http.StatusServiceUnavailable)
 	}
-	answer := bland(status(result.Verdict))
-	if result.Verdict == policy.Defer {
-		for _, f := range result.Findings {
+	answer := bland(status(verdict))
+	if verdict == policy.Defer {
+		for _, f := range findings {
 			answer.RetryAfter = max(answer.RetryAfter, f.RetryAfter)
 		}
 	}
-	return result.Verdict, answer
+	return verdict, answer
 }
 
 // entries is what one delivery adds to the store.
@@ -99,25 +109,34 @@ type entries struct {
 	records    []journal.Record
 	cases      []enforce.Case
 	alerts     bool
+	// queue is nil unless the review queue is locked for it.
+	queue *held.Txn
 }
 
 // record writes the findings that are worth it, with their dropped ids and their
 // actions, at once. answered is the verdict that the sender gets, or has had.
-func (g *Gate) record(ctx context.Context, cfg *config.Config, findings []Finding, answered policy.Verdict) (err error) {
-	defer func() { g.fault(err) }()
-	var all entries
+func (g *Gate) record(ctx context.Context, cfg *config.Config, findings []Finding, answered policy.Verdict) error {
+	return g.write(ctx, cfg, findings, answered, &entries{})
+}
+
+func (g *Gate) write(ctx context.Context, cfg *config.Config, findings []Finding, answered policy.Verdict, all *entries) (err error) {
+	defer func() {
+		if g.queueFault(err); all.queue != nil {
+			all.queue.End()
+		}
+	}()
 	for i := range findings {
 		// A post that came embedded and was fetched as well is one item.
 		if f := &findings[i]; f.noteworthy() && !slices.ContainsFunc(findings[:i], f.repeats) {
-			if err := g.stage(ctx, cfg, f, answered, &all); err != nil {
+			if err := g.stage(ctx, cfg, f, answered, all); err != nil {
 				return err
 			}
 		}
 	}
-	if len(all.changes)+len(all.cases) == 0 {
+	if len(all.changes)+len(all.cases) == 0 && all.queue == nil {
 		return nil
 	}
-	if err := g.enforcer.Commit(ctx, all.cases, all.durability, all.changes); err != nil {
+	if err := g.commit(ctx, all); err != nil {
 		return err
 	}
 	if all.alerts {
@@ -134,8 +153,17 @@ func (g *Gate) record(ctx context.Context, cfg *config.Config, findings []Findin
 }
 
 func (g *Gate) stage(ctx context.Context, cfg *config.Config, f *Finding, answered policy.Verdict, all *entries) error {
+	late, actions := answered == policy.Forward && f.Verdict != policy.Forward, f.Actions
+	if late {
+		var err error
+		if actions, err = g.holdPublished(ctx, cfg, f, append(slices.Clip(actions), g.lateRemoval(ctx, cfg, f)...), all); err != nil {
+			return err
+		}
+	}
 	record := f.Record(cfg, cfg.Log.KeepPrivate)
-	record.Late = answered == policy.Forward && f.Verdict != policy.Forward
+	if record.Late = late; f.Verdict == policy.Hold && answered.Stronger(policy.Hold) { // it shares its delivery's fate
+		record.Verdict, record.Status = answered, status(answered)
+	}
 	staged, err := g.journal.Stage(ctx, &record, cfg.Log.Retention)
 	if err != nil {
 		return err
@@ -144,14 +172,13 @@ func (g *Gate) stage(ctx context.Context, cfg *config.Config, f *Finding, answer
 		all.changes, all.records = append(all.changes, staged...), append(all.records, record)
 		g.stageAlerts(cfg, f, &record, all)
 	}
-	actions := f.Actions
-	if record.Late {
-		actions = append(slices.Clip(actions), g.lateRemoval(ctx, cfg, f)...)
+	if f.arrival != nil {
+		all.queue.Keep(f.arrival, &record)
 	}
 	if len(actions) > 0 && !cfg.Server.Observe {
 		all.cases = append(all.cases, enforce.Case{Decision: record.ID, Event: f.Event, Actions: actions, Stopped: answered != policy.Forward})
 	}
-	if answered == policy.Forward { // the server has the item
+	if answered == policy.Forward || len(f.awaits) > 0 { // the server has the item, or the queue keeps it out
 		return nil
 	}
 	marks, err := g.remember(cfg, f, record.ID)

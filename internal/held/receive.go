@@ -39,7 +39,7 @@ type Arrival struct {
 	// Awaits lists the Items that it would bring in.
 	Awaits []string
 
-	// What Receive leaves for Keep: the new Item's content, or the Item that it joined.
+	// What Receive leaves for Keep: the new Item's content, or the Item that it is part of.
 	packed []byte
 	joined *entry
 }
@@ -87,9 +87,8 @@ func (a *Arrival) everyone(ev *inspect.Event) bool {
 
 // Receive decides on an Arrival. If it is Kept, the caller must call Keep.
 func (tx *Txn) Receive(a *Arrival) (Fate, error) {
-	ev, key := a.Subject, a.key()
-	refs := tx.peek(a.name())
-	if slices.ContainsFunc(refs, func(r Ref) bool { return slices.Contains(r.Parcels, key) && (a.Request != nil || r.State.Open()) }) {
+	ev, refs := a.Subject, tx.peek(a.name())
+	if slices.ContainsFunc(refs, func(r Ref) bool { return tx.repeats(a, &r) }) {
 		return Copy, tx.err
 	}
 	for _, r := range refs {
@@ -112,6 +111,23 @@ func (tx *Txn) Receive(a *Arrival) (Fate, error) {
 		return Passed, tx.err
 	}
 	return tx.admit(a)
+}
+
+// repeats reports whether an Arrival is a sender's retry, or a post that is dealt with.
+func (tx *Txn) repeats(a *Arrival, r *Ref) bool {
+	same := slices.Contains(r.Parcels, a.key())
+	switch {
+	case r.State.Open():
+		return same
+	case a.Request == nil:
+		return false
+	case r.Post:
+		unwanted := (r.State == Discarded || r.State == Deleted) && r.Binds(a.Subject.Carrier)
+		return same || unwanted && a.Ruled && !a.Subject.Edited && a.single()
+	}
+	// Misskey has given each Follow between two accounts the same id.
+	e := tx.get(r.ID)
+	return same && r.State != Deleted && e != nil && tx.now.Sub(e.Settled) < retriesFor
 }
 
 func (tx *Txn) admit(a *Arrival) (Fate, error) {
@@ -204,7 +220,7 @@ func (e *entry) describe(ev *inspect.Event) {
 	}
 }
 
-// Keep files an Arrival that was Kept under its decision.
+// Keep files an Arrival that was Kept under its first decision. Any further one leads to it.
 func (tx *Txn) Keep(a *Arrival, r *journal.Record) {
 	if a.joined != nil {
 		tx.alias(r.ID, a.joined)
@@ -213,6 +229,7 @@ func (tx *Txn) Keep(a *Arrival, r *journal.Record) {
 	// The log takes two private posts under one id for the same decision.
 	if other := tx.get(r.ID); other != nil && other.ID == r.ID && other.State.Open() {
 		tx.join(a, other)
+		a.joined = other
 		return
 	}
 	e := &entry{Item: Item{
@@ -223,6 +240,7 @@ func (tx *Txn) Keep(a *Arrival, r *journal.Record) {
 	if e.describe(a.Subject); a.Ruled {
 		e.Rules = r.Rules
 	}
+	a.joined = e
 	tx.tally.Items++
 	tx.putParcels(e, a.packed)
 	tx.changes = append(tx.changes, e.expiry().Change())

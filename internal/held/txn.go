@@ -39,7 +39,7 @@ type Txn struct {
 	settled []*entry
 	err     error
 	// unlocked is set once Commit has given the lock up.
-	unlocked bool
+	unlocked, ended bool
 }
 
 // Begin takes the queue's lock, or returns ErrBusy if patience ends first. The caller
@@ -97,9 +97,12 @@ func (tx *Txn) Commit(write func([]store.Change) error) error {
 	return nil
 }
 
-// End gives the lock up.
+// End gives the lock up. It may be called again.
 func (tx *Txn) End() {
-	if !tx.unlocked {
+	if tx.ended {
+		return
+	}
+	if tx.ended = true; !tx.unlocked {
 		_ = tx.src.Store.Write(tx.ctx, store.Lazy, store.Change{Bucket: store.Held, Key: lockKey}) // or else its lease ends
 	}
 	<-tx.turn

@@ -21,6 +21,7 @@ type Cause string
 const (
 	ByRule         Cause = "rule"
 	ByDropped      Cause = "dropped" // it would make the server fetch a dropped item
+	ByHeld         Cause = "held"    // it would bring in an item that is held
 	ByBan          Cause = "banned"
 	ByDefederation Cause = "defederated"
 	ByModerator    Cause = "moderator" // a ban by hand, of an actor

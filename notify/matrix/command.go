@@ -75,12 +75,16 @@ func reactionWord(key string) string {
 		return "undo"
 	case "🔨":
 		return "ban"
+	case "✅":
+		return "release"
+	case "🗑":
+		return "discard"
 	}
 	return ""
 }
 
 func isCommandWord(word string) bool {
-	return slices.Contains([]string{"explain", "undo", "ban", "unban", "approve", "status", "help"}, strings.ToLower(word))
+	return slices.Contains([]string{"explain", "undo", "ban", "unban", "approve", "held", "release", "discard", "status", "help"}, strings.ToLower(word))
 }
 
 func readMessage(c content, bot id.UserID) (command, bool) {

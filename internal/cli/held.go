@@ -1,0 +1,232 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"fedigate/internal/clip"
+	"fedigate/internal/control"
+	"fedigate/internal/domain"
+	"fedigate/internal/explain"
+	"fedigate/internal/held"
+	"fedigate/internal/store"
+)
+
+// releaseTime is how long a command waits for one item, which the server may have to fetch.
+const releaseTime = 2 * time.Minute
+
+func (a *app) held() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "held", Short: "Review what the hold verdict has stopped", Args: cobra.NoArgs,
+		RunE: func(*cobra.Command, []string) error {
+			return errors.New("name a command: list, show, release, discard, trusted or distrust")
+		},
+	}
+	cmd.AddCommand(a.heldList(), a.heldShow(), a.heldTrusted(), a.heldDistrust(),
+		a.heldSettle(held.Release, "Deliver held items to your server"), a.heldSettle(held.Discard, "Throw held items away"))
+	return cmd
+}
+
+func addFilter(cmd *cobra.Command, f *held.Filter) {
+	cmd.Flags().StringVar(&f.Rule, "rule", "", "those that the rule `NAME` holds")
+	cmd.Flags().StringVar(&f.Author, "author", "", "those of one `ACTOR`, a URL or name@host")
+	cmd.Flags().StringVar(&f.Host, "host", "", "those of authors on `DOMAIN` or below it")
+}
+
+func checkFilter(f held.Filter) error {
+	if f.Host != "" && domain.Normal(f.Host) == "" {
+		return misusef("--host: %q is not a domain name", f.Host)
+	}
+	return nil
+}
+
+// readStore closes the store before anything is printed: a pager must not keep it locked.
+func (a *app) readStore(ctx context.Context, read func(store.Reader) error) error {
+	reader, err := a.openStore(ctx)
+	if err != nil {
+		return err
+	}
+	return errors.Join(read(reader), reader.Close())
+}
+
+func lines[T held.Item | held.Trust](all []T, asJSON bool, line func(*T) string) (lines []string) {
+	for i := range all {
+		if raw, _ := json.Marshal(all[i]); asJSON { // it was read from JSON
+			lines = append(lines, string(raw))
+		} else {
+			lines = append(lines, line(&all[i]))
+		}
+	}
+	return lines
+}
+
+func (a *app) heldList() *cobra.Command {
+	var q held.Query
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use: "list", Short: "List the held items, newest first", Args: cobra.NoArgs,
+		RunE: run(func(ctx context.Context, _ []string) error {
+			if q.Limit < 0 {
+				return misusef("--limit cannot be negative")
+			} else if err := checkFilter(q.Filter); err != nil {
+				return err
+			}
+			var items []held.Item
+			err := a.readStore(ctx, func(s store.Reader) (err error) {
+				items, _, err = held.List(ctx, s, q)
+				return err
+			})
+			if err != nil && len(items) == 0 {
+				return err
+			}
+			return errors.Join(err, a.list(lines(items, asJSON, explain.Item), asJSON, "No held items."))
+		}),
+	}
+	addFilter(cmd, &q.Filter)
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array")
+	cmd.Flags().BoolVar(&q.Settled, "settled", false, "list those that have left the queue instead")
+	cmd.Flags().IntVarP(&q.Limit, "limit", "n", 0, "at most `N` items; 0 for all")
+	return cmd
+}
+
+func (a *app) heldShow() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use: "show ID", Short: "Print a held item in full, even a private one", Args: cobra.ExactArgs(1),
+		RunE: run(func(ctx context.Context, args []string) error {
+			var d held.Detail
+			err := a.readStore(ctx, func(s store.Reader) (err error) {
+				d, err = held.Show(ctx, s, args[0])
+				return err
+			})
+			if err != nil {
+				return err
+			} else if asJSON {
+				return json.NewEncoder(a.out).Encode(d)
+			}
+			return explain.WriteHeld(a.out, &d)
+		}),
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	return cmd
+}
+
+func (a *app) heldSettle(verb held.Verb, short string) *cobra.Command {
+	var f held.Filter
+	var all bool
+	c := held.Command{Verb: verb}
+	cmd := &cobra.Command{
+		Use: string(verb) + " [ID...]", Short: short,
+		RunE: run(func(ctx context.Context, ids []string) error {
+			if filtered := f != (held.Filter{}); (filtered || all) == (len(ids) > 0) || filtered && all {
+				return misusef("give either ids, or some of --rule, --author and --host, or --all")
+			} else if err := checkFilter(f); err != nil {
+				return err
+			}
+			if c.IDs = ids; len(ids) == 0 {
+				c.Filter = &f
+			}
+			return a.review(ctx, c)
+		}),
+	}
+	addFilter(cmd, &f)
+	cmd.Flags().BoolVar(&all, "all", false, "the whole queue")
+	if verb == held.Release {
+		cmd.Flags().BoolVar(&c.Trust, "trust", false, "hold nothing more of their authors")
+	}
+	return cmd
+}
+
+func (a *app) heldTrusted() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use: "trusted", Short: "List the authors whom no rule holds", Args: cobra.NoArgs,
+		RunE: run(func(ctx context.Context, _ []string) error {
+			var trusts []held.Trust
+			err := a.readStore(ctx, func(s store.Reader) (err error) {
+				trusts, err = held.Trusts(ctx, s)
+				return err
+			})
+			if err != nil {
+				return err
+			}
+			return a.list(lines(trusts, asJSON, func(t *held.Trust) string {
+				return clip.Line(fmt.Sprintf("%s  %s  by %s", t.Time.Format(time.RFC3339), t.Author, t.By))
+			}), asJSON, "Nobody is trusted.")
+		}),
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array")
+	return cmd
+}
+
+func (a *app) heldDistrust() *cobra.Command {
+	return &cobra.Command{
+		Use: "distrust ACTOR...", Short: "Let the rules hold a trusted author again", Args: cobra.MinimumNArgs(1),
+		RunE: run(func(ctx context.Context, names []string) error {
+			return a.review(ctx, held.Command{Verb: held.Distrust, IDs: names})
+		}),
+	}
+}
+
+// review has the running gate carry out a command, or does so itself if none is running.
+func (a *app) review(ctx context.Context, c held.Command) error {
+	c.By = moderator()
+	reader, err := a.openStore(ctx)
+	if err != nil {
+		return err
+	}
+	if apply := control.Reviewing(reader); apply != nil {
+		defer reader.Close()
+		return a.follow(ctx, reader, apply, c, nil)
+	}
+	if err := reader.Close(); err != nil {
+		return err
+	}
+	return a.standIn(ctx, func(g alone) error {
+		queue, err := held.New(ctx, g.Sources, g.config, g.metrics, g.enforcer.Apply)
+		if err != nil {
+			return err
+		}
+		return a.follow(ctx, g.Store, queue.Apply, c, func(ctx context.Context) {
+			queue.Drain(ctx)
+			g.enforcer.Drain(ctx)
+		})
+	})
+}
+
+// follow gives a command, and prints what becomes of each item.
+func (a *app) follow(ctx context.Context, s store.Reader, apply control.Reviewer, c held.Command, work func(context.Context)) error {
+	changed, refused := apply(ctx, c)
+	if len(changed) == 0 {
+		return cmp.Or(refused, errors.New("nothing like that is held"))
+	}
+	short := 0
+	for i, id := range changed {
+		if c.Verb == held.Distrust {
+			fmt.Fprintln(a.out, clip.Line(id), "is no longer trusted")
+			continue
+		}
+		patience, cancel := context.WithTimeout(ctx, releaseTime)
+		it, err := held.Await(ctx, patience, s, id, work)
+		if cancel(); err != nil {
+			return err
+		}
+		switch fmt.Fprintln(a.out, explain.Outcome(&it)); it.State {
+		case held.Releasing:
+			return errors.Join(refused, fmt.Errorf("%d still under way: the gate goes on with them while it runs", len(changed)-i))
+		case held.Held, held.Unconfirmed:
+			short++
+		default:
+		}
+	}
+	if short > 0 {
+		refused = errors.Join(refused, fmt.Errorf("%d of %d not known to be delivered", short, len(changed)))
+	}
+	return refused
+}

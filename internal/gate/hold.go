@@ -1,0 +1,179 @@
+package gate
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/action"
+	"fedigate/internal/config"
+	"fedigate/internal/held"
+	"fedigate/internal/store"
+	"fedigate/policy"
+)
+
+// queuePatience is how long a delivery waits for the review queue before it gets 503.
+const queuePatience = 2500 * time.Millisecond
+
+// concernsQueue reports whether a delivery could add to the review queue or change it.
+func (r *Result) concernsQueue(cfg *config.Config) bool {
+	if r.Verdict != policy.Hold && r.Verdict != policy.Forward {
+		return false
+	}
+	for i := range r.Findings {
+		if f := &r.Findings[i]; f.withdraws || !cfg.Server.Observe && (f.known || f.Verdict == policy.Hold) {
+			return true
+		}
+	}
+	return false
+}
+
+// hold is record for a delivery that concerns the review queue. It returns the verdict
+// that the sender gets, and the findings as they were recorded.
+func (g *Gate) hold(ctx context.Context, cfg *config.Config, result *Result) (policy.Verdict, []Finding, error) {
+	tx, err := g.held.Begin(ctx, queuePatience)
+	if err != nil {
+		g.queueFault(err)
+		return policy.Hold, nil, err
+	}
+	defer tx.End()
+	verdict, findings, err := offer(tx, cfg, result)
+	if err != nil {
+		g.queueFault(err)
+		return policy.Hold, nil, err
+	}
+	return verdict, findings, g.write(ctx, cfg, findings, verdict, &entries{queue: tx})
+}
+
+// offer lets the queue decide on a delivery.
+func offer(tx *held.Txn, cfg *config.Config, result *Result) (policy.Verdict, []Finding, error) {
+	findings := slices.Clone(result.Findings) // a late judgement may be reading them
+	for _, f := range findings {
+		if !f.withdraws {
+			continue
+		}
+		if err := tx.Withdraw(f.Event); err != nil {
+			return policy.Hold, nil, err
+		}
+	}
+	subject := subjectOf(findings)
+	if subject == nil || cfg.Server.Observe {
+		return result.Verdict, findings, nil
+	}
+	a := arrival(result, subject)
+	switch fate, err := tx.Receive(a); {
+	case err != nil, fate == held.Copy:
+		return policy.Hold, nil, err
+	case fate == held.Passed:
+		return result.Verdict, findings, nil
+	case fate == held.Full:
+		return overflow(cfg, findings), findings, nil
+	}
+	// The item takes the id of the first decision, and the others lead to it.
+	subject.Verdict = policy.Hold
+	findings[0], *subject = *subject, findings[0]
+	for i := range findings {
+		if findings[i].Verdict == policy.Hold {
+			findings[i].arrival = a
+		}
+	}
+	return policy.Hold, findings, nil
+}
+
+func (g *Gate) queueFault(err error) {
+	if !errors.Is(err, held.ErrBusy) {
+		g.fault(err)
+	}
+}
+
+// subjectOf returns the Finding that a delivery is listed as: of those that are held, a
+// post before its boost, and the proven copy before the claimed one.
+func subjectOf(findings []Finding) (subject *Finding) {
+	best := 0
+	for i := range findings {
+		f, rank := &findings[i], 0
+		for _, holds := range []bool{f.Verdict == policy.Hold, f.known, isPost(f.Event), f.Event.Proof == inspect.ProvenAuthor} {
+			if rank *= 2; holds {
+				rank++
+			}
+		}
+		if (f.Verdict == policy.Hold || f.known) && rank > best {
+			subject, best = f, rank
+		}
+	}
+	return subject
+}
+
+// ruled reports whether a rule holds the Finding.
+func (f *Finding) ruled() bool {
+	return slices.ContainsFunc(f.Steps, func(s policy.Step) bool { return !s.Observe && slices.Contains(s.Then, string(policy.Hold)) })
+}
+
+func arrival(result *Result, subject *Finding) *held.Arrival {
+	r := result.request
+	a := &held.Arrival{
+		Subject: subject.Event, Activity: result.activity, Circumstantial: subject.Circumstantial(), Vouched: true,
+		Request: &held.Request{Method: r.Method, Target: r.Target, Host: r.Host, Header: r.Fields(), Body: r.Body},
+	}
+	for _, f := range result.Findings {
+		a.Events, a.Ruled, a.Awaits = append(a.Events, *f.Event), a.Ruled || f.ruled(), append(a.Awaits, f.awaits...)
+		a.Vouched = a.Vouched && (f.Event.ID != subject.Event.ID || f.vouched || f.Event.Proof == inspect.ProvenAuthor)
+	}
+	slices.Sort(a.Awaits)
+	a.Awaits = slices.Compact(a.Awaits)
+	return a
+}
+
+// overflow gives the fallback to the findings that there is no room for, and returns
+// the delivery's verdict.
+func overflow(cfg *config.Config, findings []Finding) policy.Verdict {
+	verdict := policy.Forward
+	for i := range findings {
+		f := &findings[i]
+		if f.Verdict == policy.Hold {
+			f.Verdict, f.Observed, f.RetryAfter, f.overflowed = cfg.Hold.WhenFull, cfg.Hold.WhenFull, max(f.RetryAfter, faultRetry), true
+		}
+		if f.Verdict == policy.Forward && len(f.awaits) > 0 {
+			f.Verdict = policy.Drop
+		}
+		if f.Verdict.Stronger(verdict) {
+			verdict = f.Verdict
+		}
+	}
+	return verdict
+}
+
+// holdPublished puts a post that the server has already into the queue, if it is held
+// and actions remove it there. It returns the actions that are to go ahead.
+func (g *Gate) holdPublished(ctx context.Context, cfg *config.Config, f *Finding, actions []action.Request, all *entries) (_ []action.Request, err error) {
+	removes := func(r action.Request) bool { return r.Name == action.Remove }
+	if f.Verdict != policy.Hold || cfg.Server.Observe || !isPost(f.Event) || f.Event.Kind == inspect.KindMessage || !slices.ContainsFunc(actions, removes) {
+		return actions, nil
+	}
+	if all.queue == nil {
+		if all.queue, err = g.held.Begin(ctx, cfg.Server.Budget+4*queuePatience); err != nil {
+			return nil, err
+		}
+	}
+	a := &held.Arrival{Subject: f.Event, Events: []inspect.Event{*f.Event}, Ruled: true, Vouched: true, Circumstantial: f.Circumstantial()}
+	fate, err := all.queue.Receive(a)
+	if f.overflowed = fate == held.Full; fate == held.Kept {
+		f.arrival = a
+	}
+	if f.overflowed && policy.Hold.Stronger(cfg.Hold.WhenFull) {
+		actions = slices.DeleteFunc(slices.Clone(actions), removes)
+	}
+	return actions, err
+}
+
+// commit writes a delivery's entries, with what it changes in the review queue.
+func (g *Gate) commit(ctx context.Context, all *entries) error {
+	if all.queue == nil {
+		return g.enforcer.Commit(ctx, all.cases, all.durability, all.changes)
+	}
+	return all.queue.Commit(func(changes []store.Change) error {
+		return g.enforcer.Commit(ctx, all.cases, store.Durable, append(all.changes, changes...))
+	})
+}

@@ -1,0 +1,118 @@
+package gate
+
+import (
+	"context"
+	"slices"
+
+	"fedigate/inspect"
+	"fedigate/internal/held"
+	"fedigate/policy"
+)
+
+// review is what the review queue has to do with an Event.
+type review struct {
+	// known is set when the queue has, or has had, something under its id.
+	known bool
+	// withdraws is set when it takes a held item back.
+	withdraws bool
+	// vouched is set when its author's server has confirmed it.
+	vouched bool
+	// awaits lists the held items that it would bring in.
+	awaits []string
+}
+
+// review changes a Finding's verdict by what moderators have held and released. If the
+// store cannot be read, the rules' verdict stands.
+func (j *Judge) review(ctx context.Context, f *Finding) {
+	ev := f.Event
+	own, err := held.Of(ctx, j.Store, ev)
+	j.unreadable(err)
+	if f.known = len(own) > 0; f.Verdict == policy.Hold {
+		if why := j.spared(ctx, f, own); why != "" {
+			f.Decision = f.Spare(why)
+		}
+	}
+	if !j.Holding {
+		return
+	}
+	for _, r := range own {
+		if r.State.Open() && r.Binds(ev.Carrier) && !r.Published {
+			j.reviewOwn(ctx, f, &r)
+		}
+	}
+	f.withdraws = held.Leaves(ev)
+	for _, id := range slices.Concat(ev.Parents, ev.Targets) {
+		refs, err := held.At(ctx, j.Store, ev, id)
+		j.unreadable(err)
+		for _, r := range refs {
+			if f.withdraws = f.withdraws || r.WithdrawnBy(ev); !j.bringsIn(ev, &r) {
+				continue
+			}
+			// A reply is somebody's words, and waits for its post. A like is not worth the room.
+			if f.stop(r.ID, policy.Hold); !isPost(ev) {
+				f.Verdict = policy.Drop
+			}
+		}
+	}
+}
+
+// reviewOwn deals with a copy or an edit of a held item. Mastodon makes a post of either.
+func (j *Judge) reviewOwn(ctx context.Context, f *Finding, r *held.Ref) {
+	ev := f.Event
+	obeyed := !ev.Edited || r.Obeys(ev, false) || r.Obeys(ev, j.proven(ctx, f))
+	switch {
+	case r.MayHave: // the queue sees whether it replaces the held edit
+	case obeyed:
+		f.stop(r.ID, policy.Hold)
+	default:
+		f.stop(r.ID, policy.Drop)
+	}
+}
+
+func (f *Finding) stop(awaited string, v policy.Verdict) {
+	if !slices.Contains(f.awaits, awaited) {
+		f.awaits = append(f.awaits, awaited)
+	}
+	if v.Stronger(f.Verdict) {
+		f.Verdict = v
+	}
+}
+
+// bringsIn is pullOf for an item that is held.
+func (j *Judge) bringsIn(ev *inspect.Event, r *held.Ref) bool {
+	switch {
+	case !r.State.Open() || !r.Post || r.Published || !r.Binds(ev.Carrier):
+		return false
+	case isPost(ev):
+		return j.Config.Dropped.StopReplies && !r.MayHave
+	}
+	return ev.Kind != inspect.KindDelete && ev.Kind != inspect.KindReport
+}
+
+// spared says why the rules that hold do not apply to a Finding, if that is so.
+func (j *Judge) spared(ctx context.Context, f *Finding, own []held.Ref) string {
+	for _, r := range own {
+		if r.Approves(f.Event) {
+			return "it was released as " + r.ID
+		}
+	}
+	trust, err := held.Trusted(ctx, j.Store, f.Event.Author)
+	if j.unreadable(err); trust != nil && j.proven(ctx, f) {
+		return trust.By + " has trusted its author"
+	}
+	return ""
+}
+
+// proven reports whether the author signed an Event, or its server confirms it.
+func (j *Judge) proven(ctx context.Context, f *Finding) bool {
+	if f.Event.Proof != inspect.ProvenAuthor && !f.vouched && j.Facts.Origin != nil {
+		f.vouched = j.Facts.Origin.Confirm(ctx, f.Event) == nil
+	}
+	return f.Event.Proof == inspect.ProvenAuthor || f.vouched
+}
+
+func (j *Judge) unreadable(err error) {
+	if err != nil {
+		j.Log.Debug("cannot read the review queue", "error", err)
+	}
+}

@@ -1,0 +1,23 @@
+package gate
+
+import (
+	"context"
+
+	"fedigate/internal/config"
+	"fedigate/internal/replay"
+	"fedigate/policy"
+)
+
+// sample keeps a delivery for replay, with what the rules alone made of it.
+func (g *Gate) sample(ctx context.Context, cfg *config.Config, findings []Finding) {
+	d := replay.Delivery{Time: g.Now().UTC(), Verdict: policy.Forward}
+	for _, f := range findings {
+		if f.bar != nil || !replay.Public(f.Event) { // no rule would see it, or nobody may
+			return
+		}
+		if d.Events, d.Rules = append(d.Events, *f.Event), append(d.Rules, f.Fired...); f.byRules.Stronger(d.Verdict) {
+			d.Verdict = f.byRules
+		}
+	}
+	g.fault(g.sampler.Add(ctx, g.Store, cfg.Replay, d))
+}
