@@ -105,6 +105,7 @@ func (c *client) Domains(ctx context.Context) (backend.Domains, error) {
 			d.Blocked[name] = true
 		case silence:
 			d.Silenced[name] = true
+		case accept: // no blocklist has it
 		}
 	}
 	return d, nil

@@ -151,7 +151,7 @@ func TestLongRunOfHiddenRepliesIsPassed(t *testing.T) {
 				now := time.Now()
 				s.World.Now = func() time.Time { return now }
 				s.Options.Now = s.World.Now
-				s.Fixture.Bot = s.Driver.Open(s.Options)
+				s.Bot = s.Driver.Open(s.Options)
 				f := s.follow(backend.Posts)
 				s.writeMany(20, s.Account, nil)
 				f.next()
