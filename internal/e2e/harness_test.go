@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -39,14 +40,25 @@ func buildAndRun(m *testing.M) error {
 	}
 	defer os.RemoveAll(dir)
 	binary = filepath.Join(dir, "fedigate")
-	args := []string{"build", "-o", binary}
-	if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		args = append(args, "-race")
-	}
-	if out, err := exec.Command("go", append(args, "fedigate")...).CombinedOutput(); err != nil {
-		return fmt.Errorf("build: %w\n%s", err, out)
+	if err := build(binary); err != nil {
+		return err
 	}
 	m.Run()
+	return nil
+}
+
+func racing() bool {
+	info, _ := debug.ReadBuildInfo()
+	return slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+}
+
+func build(to string, flags ...string) error {
+	if racing() {
+		flags = append(flags, "-race")
+	}
+	if out, err := exec.Command("go", slices.Concat([]string{"build", "-o", to}, flags, []string{"fedigate"})...).CombinedOutput(); err != nil {
+		return fmt.Errorf("build: %w\n%s", err, out)
+	}
 	return nil
 }
 
@@ -101,6 +113,8 @@ type gate struct {
 	// url is where it listens, as "http://127.0.0.1:port"; empty on a Unix socket.
 	url string
 	log *output
+	// program, if set, is run in place of the binary.
+	program string
 
 	cmd    *exec.Cmd
 	exited chan struct{}
@@ -127,7 +141,7 @@ func (g *gate) write(name, content string) {
 }
 
 func (g *gate) command(args ...string) *exec.Cmd {
-	cmd := exec.Command(binary, args...)
+	cmd := exec.Command(cmp.Or(g.program, binary), args...)
 	cmd.Dir, cmd.Env = g.dir, append(os.Environ(), "GORACE=atexit_sleep_ms=0")
 	return cmd
 }

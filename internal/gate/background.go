@@ -11,10 +11,8 @@ import (
 )
 
 const (
-	maxBackground = 256
-	// maxBackgroundBytes bounds the deliveries that are kept for a second judgement.
-	maxBackgroundBytes = 16 << 20
-	longestBackground  = 30 * time.Second
+	maxBackground     = 256
+	longestBackground = 30 * time.Second
 )
 
 // background runs work that outlives a delivery's answer, within bounds.
@@ -25,8 +23,8 @@ type background struct {
 	running sync.WaitGroup
 	crowded rate.Sometimes
 
-	mu           sync.Mutex
-	count, bytes int
+	mu          sync.Mutex
+	count, cost int
 }
 
 func newBackground(log *slog.Logger) *background {
@@ -38,33 +36,33 @@ func newBackground(log *slog.Logger) *background {
 // start runs work unless too much is under way: no delivery depends on it.
 func (b *background) start(work func(context.Context)) { b.startKeeping(0, work) }
 
-// startKeeping is start for work that keeps a body of that size in memory.
-func (b *background) startKeeping(size int, work func(context.Context)) {
+// startKeeping is start for work that keeps a body in memory; see costOf.
+func (b *background) startKeeping(cost int, work func(context.Context)) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.ctx.Err() != nil {
 		return
 	}
-	if b.count >= maxBackground || b.bytes+size > maxBackgroundBytes {
+	if b.count >= maxBackground || b.cost+cost > costlyShare {
 		b.crowded.Do(func() { b.log.Warn("too many look-ups are late, so some deliveries are not judged again") })
 		return
 	}
-	b.count, b.bytes = b.count+1, b.bytes+size
+	b.count, b.cost = b.count+1, b.cost+cost
 	b.running.Go(func() {
 		ctx, cancel := context.WithTimeout(b.ctx, longestBackground)
 		defer cancel()
-		defer b.finish(size)
+		defer b.finish(cost)
 		work(ctx)
 	})
 }
 
-func (b *background) finish(size int) {
+func (b *background) finish(cost int) {
 	if p := recover(); p != nil {
 		b.log.Error("background work failed", "panic", p, "stack", string(debug.Stack()))
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.count, b.bytes = b.count-1, b.bytes-size
+	b.count, b.cost = b.count-1, b.cost-cost
 }
 
 func (b *background) close() {

@@ -61,8 +61,7 @@ func (d *deadKeys) verify(ctx context.Context, src *facts.Sources, sender netip.
 // rations names those that a delivery draws on. Its actor is fetched too, when its
 // keyId leads nowhere.
 func rations(sender netip.Addr, keyID, actor string) []string {
-	network, _ := sender.Prefix(min(sender.BitLen(), 64))
-	ration := func(url string) string { return network.String() + " " + domain.Registrable(domain.Of(url)) }
+	ration := func(url string) string { return networkOf(sender).String() + " " + domain.Registrable(domain.Of(url)) }
 	if byKey, byActor := ration(keyID), ration(actor); byKey != byActor {
 		return []string{byKey, byActor}
 	}

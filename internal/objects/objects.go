@@ -10,6 +10,8 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"fedigate/inspect"
 	"fedigate/internal/domain"
 	"fedigate/internal/fetch"
@@ -19,16 +21,29 @@ import (
 // ErrDiffers is returned when the author's server does not back a claim.
 var ErrDiffers = errors.New("its own server has a different item")
 
+// A delivery holds its objects until the slowest has come, so those of over smallDoc
+// bytes are taken at largePerSecond, after a burst.
+const (
+	smallDoc       = 32 << 10
+	largePerSecond = 1 << 20
+	largeBurst     = 16 << 20
+)
+
+// maxLoads is far more than can wait for one domain, so a few slow ones do not use it up.
+const maxLoads = 2048
+
 // Cache is safe for concurrent use.
 type Cache struct {
 	fetch *fetch.Client
+	now   func() time.Time
+	large *rate.Limiter
 	docs  *lookup.Cache[[]byte]
 }
 
 // New returns an empty Cache.
 func New(client *fetch.Client, now func() time.Time) *Cache {
-	return &Cache{client, lookup.New(lookup.Options[[]byte]{
-		Now: now, MaxBytes: 8 << 20, Size: func(doc []byte) int { return len(doc) }, MaxLoads: 256, Timeout: 20 * time.Second,
+	return &Cache{client, now, rate.NewLimiter(largePerSecond, largeBurst), lookup.New(lookup.Options[[]byte]{
+		Now: now, MaxBytes: 8 << 20, Size: func(doc []byte) int { return len(doc) }, MaxLoads: maxLoads, Timeout: 20 * time.Second,
 	})}
 }
 
@@ -40,6 +55,9 @@ func (c *Cache) Close() { c.docs.Close() }
 func (c *Cache) Get(ctx context.Context, url, version string) ([]byte, error) {
 	return c.docs.Get(ctx, url+"\x00"+version, func(ctx context.Context) ([]byte, time.Duration, error) {
 		doc, err := c.fetch.Object(ctx, url)
+		if len(doc) > smallDoc && !c.large.AllowN(c.now(), len(doc)) {
+			err = fmt.Errorf("%w for large objects", fetch.ErrBusy)
+		}
 		if err != nil {
 			return nil, 5 * time.Second, err
 		}

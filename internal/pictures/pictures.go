@@ -20,7 +20,7 @@ import (
 
 const (
 	cacheBytes   = 32 << 20
-	maxLoads     = 256
+	maxLoads     = 2048 // far more than can wait for one domain
 	loadTimeout  = time.Minute
 	fetchTimeout = 15 * time.Second
 

@@ -91,6 +91,9 @@ func NewRemote(now func() time.Time) (*Remote, error) {
 		url := "https://" + req.Host + req.URL.Path
 		r.mu.Lock()
 		page := r.pages[url]
+		if page == nil {
+			page = r.pages["*"]
+		}
 		r.asked[url]++
 		r.mu.Unlock()
 		if page == nil {
@@ -101,7 +104,7 @@ func NewRemote(now func() time.Time) (*Remote, error) {
 	return r, err
 }
 
-// Handle has h answer for a URL, or with a nil h, nobody.
+// Handle has h answer for a URL, or with a nil h, nobody. The URL "*" stands for all others.
 func (r *Remote) Handle(url string, h http.HandlerFunc) {
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"runtime/debug"
@@ -24,8 +25,9 @@ import (
 )
 
 const (
-	// byFault is the cause of a refusal after maxPanics.
+	// The causes of refusing a delivery that panicked, and one whose turn did not come.
 	byFault journal.Cause = "fault"
+	byBusy  journal.Cause = "busy"
 	// maxPanics is how often one body gets 503. Lemmy would repeat it for ever, and
 	// send nothing else meanwhile.
 	maxPanics = 5
@@ -33,10 +35,11 @@ const (
 	givenUpAtOnce, givenUpEvery = 10, time.Minute
 )
 
-// guarded answers for a Gate that has panicked. It does not forward what it could
-// not judge, or a crafted panic would be a way round the rules.
+// guarded keeps a Gate within its memory, and answers for it when it panics. It does
+// not forward what was not judged, or either would be a way round the rules.
 type guarded struct {
 	*Gate
+	turns           *turns
 	givenUp, traces *rate.Limiter
 
 	mu sync.Mutex
@@ -47,7 +50,7 @@ type guarded struct {
 // Guarded returns the Gate as the proxy should call it.
 func (g *Gate) Guarded() proxy.Gate {
 	return &guarded{
-		Gate: g, panics: memo.New[int](10_000),
+		Gate: g, turns: newTurns(), panics: memo.New[int](10_000),
 		givenUp: rate.NewLimiter(rate.Every(givenUpEvery), givenUpAtOnce), traces: rate.NewLimiter(rate.Every(10*time.Second), 3),
 	}
 }
@@ -58,7 +61,27 @@ func (g *guarded) Admit(ctx context.Context, r *proxy.Request) (answer proxy.Ans
 			answer = g.panicked(ctx, r, fmt.Errorf("the gate failed while judging it: %.200s", fmt.Sprint(cause)))
 		}
 	}()
+	if cost := costOf(r.Body); cost > 0 {
+		end := g.turns.take(ctx, g.Config().Server.Budget, r.Client, cost)
+		if end == nil {
+			return g.busy(ctx, r)
+		}
+		defer end()
+	}
 	return g.Gate.Admit(ctx, r)
+}
+
+func (g *guarded) busy(ctx context.Context, r *proxy.Request) proxy.Answer {
+	cfg := g.Config()
+	answer := g.refuse(ctx, cfg, &refusal{
+		cause: byBusy, status: http.StatusServiceUnavailable, carrier: inspect.Carrier{IP: r.Client},
+		err: errors.New("too many large deliveries are being judged at once"),
+	})
+	if cfg.Server.Observe {
+		return proxy.Answer{}
+	}
+	g.metrics.Deliveries.WithLabelValues(string(journal.Refuse)).Inc()
+	return answer
 }
 
 func (g *guarded) panicked(ctx context.Context, r *proxy.Request, err error) proxy.Answer {
