@@ -2,6 +2,7 @@ package lemmy
 
 import (
 	"fmt"
+	"net/http"
 	"reflect"
 	"slices"
 	"strings"
@@ -250,7 +251,7 @@ func TestTheWebhookDefinitionsImport(t *testing.T) {
 	names := map[string]bool{}
 	for _, h := range file.Webhooks {
 		user := h.Table == "local_user" || h.Table == "registration_application"
-		if names[h.Name] || h.URL != link || h.Method != "POST" || h.Headers[secretHeader] != secret || strings.Contains(h.Body, "email") != user {
+		if names[h.Name] || h.URL != link || h.Method != http.MethodPost || h.Headers[secretHeader] != secret || strings.Contains(h.Body, "email") != user {
 			t.Errorf("%+v", h)
 		}
 		names[h.Name] = true
