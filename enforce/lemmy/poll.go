@@ -109,6 +109,7 @@ func (p *poll) reports(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		slices.SortFunc(rows, func(a, b reportView) int { return cmp.Compare(st.id(a), st.id(b)) })
 		entries, err := p.reportEntries(ctx, kind, rows)
 		if err != nil {
 			return err

@@ -164,6 +164,9 @@ func (p *poll) signups(ctx context.Context) error {
 		}
 		p.addSignup(v.Person, v.LocalUser.Email, a)
 	}
+	slices.SortFunc(p.batch.Entries, func(a, b backend.Entry) int { // by id, for those of the same instant
+		return cmp.Or(len(a.Author.ID)-len(b.Author.ID), cmp.Compare(a.Author.ID, b.Author.ID))
+	})
 	return nil
 }
 

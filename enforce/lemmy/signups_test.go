@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"fedigate/internal/backend"
 	"fedigate/internal/doubles"
@@ -41,6 +42,16 @@ func TestOpenSignUpsAreFoundWithoutAnApplication(t *testing.T) {
 			s.Errorf("%+v", p)
 		}
 		r.meets()
+	})
+}
+
+func TestSignUpsOfOneInstantComeInTheOrderOfTheirIDs(t *testing.T) {
+	run(t, every[1:2], func(s *stage) {
+		r, now := s.follow(backend.Signups), time.Now()
+		s.signUp(doubles.Account{Name: "ann", Created: now})
+		s.signUp(doubles.Account{Name: "bob", Created: now, Pending: true})
+		s.signUp(doubles.Account{Name: "cem", Created: now})
+		r.meets("ann", "bob", "cem")
 	})
 }
 
