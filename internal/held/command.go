@@ -73,7 +73,7 @@ func (tx *Txn) named(c Command) (entries []*entry, refused []error) {
 			refused = append(refused, unknownError(id))
 		case e.State == Held && !(c.Unasked && e.Doubt):
 			entries = append(entries, e)
-		case named:
+		case named && !c.Unasked:
 			refused = append(refused, fmt.Errorf("%s is %s already%s", e.ID, e.State, byWhom(e.By)))
 		}
 	}

@@ -39,10 +39,17 @@ func (tx *Txn) settle(e *entry, state State, note string) {
 		case !state.approved():
 			f.By = e.By
 			tx.settle(f, Discarded, fmt.Sprintf("it would bring in %s, which was %s", e.ID, state))
-		case len(f.Rules) == 0 && tx.blocker(f) == nil:
+		case len(f.Rules) == 0 && tx.blocker(f) == nil && !tx.shutOut(f):
 			tx.start(f, e.By)
 		}
 	}
+}
+
+// shutOut reports whether an Item's author or server has been banned while it waited.
+func (tx *Txn) shutOut(e *entry) bool {
+	_, banned := tx.src.Marks.Banned(e.Author)
+	_, defederated := tx.src.Marks.Defederated(e.Host)
+	return banned || defederated
 }
 
 // bury leaves it to internal/dropped to keep a post out from now on. That goes for a
