@@ -63,8 +63,11 @@ func New(ctx context.Context, cfg *config.Config, sources *facts.Sources, m *met
 	if g.held, err = held.New(ctx, sources, g.Config, m, g.enforcer.Apply); err != nil {
 		return nil, err
 	}
-	g.notifier, err = notify.New(sources, g.Config, m, g.enforcer.Apply)
-	return g, err
+	if g.notifier, err = notify.New(sources, g.Config, m, g.enforcer.Apply); err != nil {
+		return nil, err
+	}
+	g.notifier.ReviewWith(g.held.Apply)
+	return g, nil
 }
 
 // Enforcer returns what carries out the rules' actions. Somebody has to Run it.
