@@ -81,6 +81,8 @@ func (a *app) root() *cobra.Command {
 			return errors.New("name a command")
 		},
 	}
+	root.PersistentPreRun = a.findConfig
+	root.AddCommand(a.initialize(), a.doctor(), a.backup(), a.restore())
 	root.SetIn(a.in)
 	root.SetOut(a.out)
 	root.SetErr(a.err)

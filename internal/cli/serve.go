@@ -37,6 +37,10 @@ func (a *app) serve() *cobra.Command {
 				select {
 				case <-reload:
 					_ = d.Reload(ctx) // it logs its errors, and the old configuration stays
+				case staged := <-d.Restores():
+					if d, err = d.Restore(ctx, staged, a.err); err != nil {
+						return err
+					}
 				case err := <-d.Failed():
 					return errors.Join(err, d.Close())
 				case <-ctx.Done():

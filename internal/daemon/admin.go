@@ -20,6 +20,8 @@ func (d *Daemon) serveControl(s *config.Settings) error {
 		mux := control.Handler(d.store, d.gate.Load().Enforcer().Apply)
 		control.HandleLogins(mux, d.Admit)
 		control.ServeHeld(mux, d.gate.Load().Held().Apply)
+		d.serveBackups(mux, s, d.restores)
+		d.witness.Serve(mux, d.status)
 		d.serveHTTP(l, mux)
 	}
 	return err

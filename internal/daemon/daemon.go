@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"fedigate/internal/backup"
 	"fedigate/internal/buildinfo"
 	"fedigate/internal/config"
 	"fedigate/internal/control"
@@ -20,6 +21,7 @@ import (
 	"fedigate/internal/gate"
 	"fedigate/internal/lists"
 	"fedigate/internal/metrics"
+	"fedigate/internal/probe"
 	"fedigate/internal/store"
 	"fedigate/nodeinfo"
 	"fedigate/proxy"
@@ -40,6 +42,9 @@ type Daemon struct {
 	sources *facts.Sources
 	gate    atomic.Pointer[gate.Gate]
 	addr    net.Addr
+
+	witness  *probe.Witness
+	restores chan backup.Staged
 	// adminAddr is nil without an admin listener.
 	adminAddr net.Addr
 
@@ -76,6 +81,7 @@ func (d *Daemon) start(ctx context.Context, draft *config.Draft, settings *confi
 	if err := d.open(ctx, settings); err != nil {
 		return err
 	}
+	d.witness, d.restores = probe.New(d.sources.Store, d.now), make(chan backup.Staged)
 	cfg, err := draft.Compile(ctx, d.sources.Env())
 	if err != nil {
 		return err
@@ -141,7 +147,7 @@ func (d *Daemon) open(ctx context.Context, settings *config.Settings) (err error
 
 func (d *Daemon) serveProxy(s *config.Settings) error {
 	server, err := proxy.New(proxy.Options{
-		Upstream: s.Server.Upstream, Gate: d.gate.Load().Guarded(), TrustedProxies: s.Server.TrustedProxies,
+		Upstream: s.Server.Upstream, Gate: d.witness.Watch(d.gate.Load().Guarded()), TrustedProxies: s.Server.TrustedProxies,
 		MaxBody: s.Server.MaxBody, UpstreamTimeout: s.Server.UpstreamTimeout, Log: d.log,
 	})
 	if err != nil {
@@ -183,6 +189,9 @@ func (d *Daemon) Addr() net.Addr { return d.addr }
 
 // Failed yields an error if a listener breaks.
 func (d *Daemon) Failed() <-chan error { return d.failed }
+
+// Restores yields a store that `restore` wants passed to Restore.
+func (d *Daemon) Restores() <-chan backup.Staged { return d.restores }
 
 // Close lets the requests under way finish, and then stops everything.
 func (d *Daemon) Close() error {

@@ -34,6 +34,10 @@ func TestMain(m *testing.M) {
 }
 
 func buildAndRun(m *testing.M) error {
+	if binary = os.Getenv("FEDIGATE_TEST_BINARY"); binary != "" { // see .ci/install
+		m.Run()
+		return nil
+	}
 	dir, err := os.MkdirTemp("", "fedigate-e2e")
 	if err != nil {
 		return err

@@ -116,7 +116,15 @@ func (r smtpRecipient) Send(ctx context.Context, m alert.Message) (string, error
 	return m.Key, nil
 }
 
-// deliver also reports whether it got as far as to offer the mail.
+// Verify logs in, and offers no mail.
+func (r smtpRecipient) Verify(ctx context.Context) (string, error) {
+	if _, err := r.deliver(ctx, nil); err != nil {
+		return "", r.diagnose(err)
+	}
+	return "the mail server takes the connection and any login", nil
+}
+
+// deliver also reports whether it got as far as to offer the mail, which may be nil.
 func (r smtpRecipient) deliver(ctx context.Context, msg *gomail.Msg) (offered bool, _ error) {
 	ctx, cancel := context.WithTimeout(ctx, sessionTimeout)
 	defer cancel()
@@ -133,6 +141,9 @@ func (r smtpRecipient) deliver(ctx context.Context, msg *gomail.Msg) (offered bo
 	session, err := client.DialToSMTPClientWithContext(ctx)
 	if err != nil {
 		return false, cmp.Or(ctx.Err(), err)
+	}
+	if msg == nil {
+		return false, session.Quit()
 	}
 	if err := client.SendWithSMTPClient(session, msg); !msg.IsDelivered() {
 		return true, cmp.Or(ctx.Err(), err)
