@@ -71,16 +71,16 @@ func (t *domainTest) matchHost(s *subject, host string) finding {
 	if result.truth == isTrue || len(t.regex.patterns) == 0 {
 		return result
 	}
-	return result.or(t.regex.matchUnfolded(host, domain.Unicode(host)))
+	return result.or(t.regex.matchUnfolded(s, host, domain.Unicode(host)))
 }
 
 // matchUnfolded is for names, where a look-alike is somebody else.
-func (t *textTest) matchUnfolded(names ...string) finding {
+func (t *textTest) matchUnfolded(s *subject, names ...string) finding {
 	var result finding
 	for _, name := range slices.Compact(slices.Clone(names)) {
 		text := match.NewText(name)
 		for _, p := range t.patterns {
-			m, ok, err := p.Find(text)
+			m, ok, err := p.FindWithin(text, &s.allowance)
 			if ok && !m.Folded {
 				return found(name, m)
 			}
@@ -130,7 +130,7 @@ func (t *addressTest) match(s *subject, v *value) finding {
 	if f := choiceTest(t.exact).match(s, v); f.truth == isTrue || len(t.regex.patterns) == 0 {
 		return f
 	}
-	return t.regex.matchUnfolded(v.texts...)
+	return t.regex.matchUnfolded(s, v.texts...)
 }
 
 // choiceTest matches any of its words, in any case.

@@ -10,6 +10,7 @@ import (
 	"fedigate/inspect"
 	"fedigate/internal/campaign"
 	"fedigate/internal/clip"
+	"fedigate/internal/match"
 	"fedigate/nodeinfo"
 )
 
@@ -37,6 +38,8 @@ type subject struct {
 	withQR   bool
 	past     past
 	sighting *campaign.Sighting
+	// allowance bounds the time that lookaround and backreferences take.
+	allowance match.Allowance
 	// late is set once a fact has failed to arrive in time.
 	late bool
 

@@ -176,14 +176,14 @@ func (s *subject) search(p *match.Pattern, v *value, unfolded bool) finding {
 		if unfolded {
 			text = text.Unfolded()
 		}
-		switch m, ok, err := p.Find(text); {
-		case err != nil:
-			result, done = finding{truth: isUnknown, note: err.Error()}, true
+		switch m, ok, err := p.FindWithin(text, &s.allowance); {
+		case err != nil: // a later text may yet match
+			result = finding{truth: isUnknown, note: err.Error()}
 		case ok:
 			result, done = found(text.String(), m), true
 		}
 	}
-	if done {
+	if result.truth != isFalse {
 		if s.searches == nil {
 			s.searches = map[search]finding{}
 		}

@@ -17,7 +17,7 @@ import (
 // fire, that is recorded and their actions run.
 func (g *Gate) finishLate(cfg *config.Config, s *signed, first *Result) {
 	g.metrics.Late.Inc()
-	g.background.startKeeping(len(s.body), func(ctx context.Context) {
+	g.background.startKeeping(costOf(s.body), func(ctx context.Context) {
 		again, refused := g.verifyAndJudge(ctx, cfg, s)
 		if refused != nil {
 			return

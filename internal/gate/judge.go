@@ -112,6 +112,8 @@ func (j *Judge) Delivery(ctx context.Context, d *inspect.Delivery) (*Result, err
 				ev := &part.Events[i]
 				if edited = edited || ev.Edited; ev.Unread {
 					unread = append(unread, ev)
+				} else if result.overdue(ctx) {
+					return nil, errOvertime
 				} else {
 					result.add(j.event(ctx, ev))
 				}

@@ -37,15 +37,32 @@ type Pattern struct {
 }
 
 // Find reports a match in t. An error means that the answer is unknown.
-func (p *Pattern) Find(t *Text) (Match, bool, error) {
+func (p *Pattern) Find(t *Text) (Match, bool, error) { return p.FindWithin(t, new(Allowance)) }
+
+// Allowance is shared by the tries on one item, which may hold thousands of texts that
+// each stay within TimeLimit. Once it is used up, no regex backtracks.
+type Allowance struct{ spent time.Duration }
+
+const allowed = 20 * TimeLimit
+
+// FindWithin is Find that draws on an Allowance.
+func (p *Pattern) FindWithin(t *Text, a *Allowance) (Match, bool, error) {
 	switch {
+	case p.regex != nil && p.regex.backtracker != nil:
+		if a.spent > allowed {
+			return Match{}, false, ErrTimeLimit
+		}
+		began := time.Now()
+		m, ok, err := p.regex.find(t)
+		a.spent += time.Since(began)
+		return m, ok, err
 	case p.regex != nil:
 		return p.regex.find(t)
 	case p.words != nil:
 		m, ok := p.words.find(t)
 		return m, ok, nil
 	}
-	return p.list.find(t)
+	return p.list.find(t, a)
 }
 
 // MatchesAll reports whether p is sure to match every text, as '.*' and 'spam|' do.
@@ -86,30 +103,25 @@ type patternList struct {
 	unfiltered []int
 }
 
-func (l *patternList) find(t *Text) (Match, bool, error) {
+func (l *patternList) find(t *Text, a *Allowance) (Match, bool, error) {
 	tries := slices.Clone(l.unfiltered)
 	l.index.Candidates(t, func(i int) { tries = append(tries, i) })
 	slices.Sort(tries)
 
 	var unknown error
-	var spent time.Duration // backtracking members share one limit, or a list would multiply it
+	before := a.spent // backtracking members share one limit, or a list would multiply it
 	for _, i := range slices.Compact(tries) {
 		p := l.members[i]
-		backtracks := p.regex != nil && p.regex.backtracker != nil
-		if backtracks && spent > listTimeLimit {
+		if p.regex != nil && p.regex.backtracker != nil && a.spent-before > listTimeLimit {
 			unknown = ErrTimeLimit
 			continue
 		}
-		began := time.Now()
-		m, ok, err := p.Find(t)
+		m, ok, err := p.FindWithin(t, a)
 		if ok {
 			return m, true, nil
 		}
 		if err != nil {
 			unknown = err
-		}
-		if backtracks {
-			spent += time.Since(began)
 		}
 	}
 	return Match{}, false, unknown

@@ -57,7 +57,7 @@ func New() *Metrics {
 	}
 	m.Deliveries = labelled("fedigate_deliveries_total", "Deliveries, by what was done with them.", "verdict", "forward", "drop", "reject", "hold", "defer", "refuse")
 	m.Observed = labelled("fedigate_observed_total", "Deliveries forwarded in observe mode, by what would have been done.", "verdict", "drop", "reject", "hold", "defer", "refuse")
-	m.Refusals = labelled("fedigate_refusals_total", "Requests that failed a check, also in observe mode.", "cause", "signature", "key", "host", "malformed", "encoding", "size")
+	m.Refusals = labelled("fedigate_refusals_total", "Requests that failed a check, also in observe mode.", "cause", "signature", "key", "host", "malformed", "encoding", "size", "busy", "fault")
 	m.Signatures = labelled("fedigate_signatures_total", "Signature checks, by result.", "result", "verified", "unverifiable", "invalid")
 	m.RuleHits = labelled("fedigate_rule_hits_total", "Items that a rule stopped or marked; copies count once.", "rule")
 	m.Fetches = labelled("fedigate_fetches_total", "Requests to other servers, by outcome.", "outcome")
