@@ -41,8 +41,8 @@ func (s *server) item(n note) backend.Item {
 
 // notes visits a user's notes, but for plain boosts. It sees only what the token's
 // account may see: a moderator has no more right than others to followers-only notes.
-func (s *server) notes(ctx context.Context, userID string, pages int, visit func(note) bool) error {
-	_, err := walk(ctx, s, "users/notes", notesBy(userID), pages, func(n note) bool { return cmp.Or(n.UserID, userID) != userID || visit(n) })
+func (s *server) notes(ctx context.Context, userID string, visit func(note) bool) error {
+	_, err := walk(ctx, s, "users/notes", notesBy(userID), maxPages, func(n note) bool { return cmp.Or(n.UserID, userID) != userID || visit(n) })
 	return err
 }
 
@@ -62,7 +62,7 @@ func (s *server) Item(ctx context.Context, author backend.Account, url string) (
 		}
 	}
 	var found backend.Item
-	err := s.notes(ctx, author.ID, maxPages, func(n note) bool {
+	err := s.notes(ctx, author.ID, func(n note) bool {
 		if item := s.item(n); item.URL == url {
 			found = item
 		}
@@ -76,7 +76,7 @@ func (s *server) Item(ctx context.Context, author backend.Account, url string) (
 
 func (s *server) Items(ctx context.Context, author backend.Account) ([]backend.Item, error) {
 	var items []backend.Item
-	err := s.notes(ctx, author.ID, maxPages, func(n note) bool {
+	err := s.notes(ctx, author.ID, func(n note) bool {
 		items = append(items, s.item(n))
 		return len(items) < backend.MaxItems
 	})
@@ -134,7 +134,7 @@ func (s *server) unpost(ctx context.Context, c backend.Call, r backend.Receipt) 
 		return err
 	}
 	id, sent := "", draft(c)
-	err = s.notes(ctx, self, maxPages, func(n note) bool {
+	err = s.notes(ctx, self, func(n note) bool {
 		if n.Text == *sent.Text && n.ReplyID == sent.ReplyID && slices.Equal(n.VisibleUserIDs, sent.VisibleUserIDs) {
 			id = n.ID
 		}

@@ -148,7 +148,7 @@ func (s *server) pollAuthors(ctx context.Context, at *position) (batch backend.B
 }
 
 func (s *server) notesSince(ctx context.Context, userID string, t time.Time) (fresh []note, err error) {
-	err = s.notes(ctx, userID, maxPages, func(n note) bool {
+	err = s.notes(ctx, userID, func(n note) bool {
 		if n.CreatedAt.After(t) {
 			fresh = append(fresh, n)
 		}

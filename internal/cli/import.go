@@ -12,7 +12,7 @@ import (
 
 	"fedigate/internal/importer"
 	"fedigate/internal/importer/blocklist"
-	"fedigate/internal/known"
+	"fedigate/internal/importer/modshark"
 )
 
 func (a *app) imports() *cobra.Command {
@@ -21,22 +21,21 @@ func (a *app) imports() *cobra.Command {
 		RunE: func(*cobra.Command, []string) error { return errors.New("name the tool to import from") },
 	}
 	cmd.AddCommand(
+		a.importModShark(),
 		a.importBlocklist(),
 	)
 	return cmd
 }
 
+func (a *app) importModShark() *cobra.Command {
+	cmd := &cobra.Command{Use: "modshark FILE...", Short: "Import ModShark's appsettings.json, and the layers above it", Args: cobra.MinimumNArgs(1)}
+	return a.importer(cmd, "ModShark", func(_ context.Context, f *importer.File, args []string) error { return modshark.Import(f, args) })
+}
+
 func (a *app) importBlocklist() *cobra.Command {
 	cmd := &cobra.Command{Use: "blocklist FILE", Short: "Use a list of servers, and preview which of those that you hear from it cuts off", Args: cobra.ExactArgs(1)}
 	return a.importer(cmd, "a blocklist", func(ctx context.Context, f *importer.File, args []string) error {
-		return blocklist.Import(f, args[0], func() ([]known.Server, error) {
-			reader, err := a.openStore(ctx)
-			if err != nil {
-				return nil, err
-			}
-			defer reader.Close()
-			return known.Servers(ctx, reader)
-		})
+		return blocklist.Import(ctx, f, args[0])
 	})
 }
 
@@ -84,6 +83,6 @@ func (a *app) importBeside(ctx context.Context, t *trial, opts *importer.Options
 			fmt.Fprintf(a.err, "warning: actions may not be checked in full: %v\n", err)
 		}
 	}
-	opts.Beside, opts.Env = a.configPath, t.Env()
+	opts.Beside, opts.Env, opts.Records = a.configPath, t.Env(), t.reader
 	opts.Env.Lists.Fetch, opts.Env.Lists.Fediseer = nil, nil
 }

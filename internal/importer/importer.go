@@ -17,6 +17,7 @@ import (
 
 	"fedigate/internal/config"
 	"fedigate/internal/match"
+	"fedigate/internal/store"
 	"fedigate/internal/tomldoc"
 )
 
@@ -29,6 +30,8 @@ type Options struct {
 	// SecretsDir is the folder to which the source's secrets are written, or "".
 	SecretsDir string
 	Env        config.Env
+	// Records is the store of the gate at Beside, or nil.
+	Records store.Reader
 }
 
 // File is an output in the making.
@@ -80,6 +83,9 @@ func (f *File) Server(domain, upstream string) { f.domain, f.upstream = domain, 
 
 // Own returns the server's own hosts, as far as the configuration or the flags say.
 func (f *File) Own() []string { return f.own }
+
+// Records returns the gate's store, or nil if the output is beside no configuration.
+func (f *File) Records() store.Reader { return f.opts.Records }
 
 // Has reports whether a table, such as "backend", will be in force: that of the user's
 // configuration, or one from Table whose secrets can be had.

@@ -28,7 +28,7 @@ func beside(t *testing.T, text string) *File {
 }
 
 // finish fails the test unless the output passes, and holds each of wants, whatever its spacing.
-func finish(t *testing.T, f *File, wants ...string) Output {
+func finish(t *testing.T, f *File, wants ...string) {
 	t.Helper()
 	out, err := f.Finish(t.Context())
 	if err != nil {
@@ -43,7 +43,6 @@ func finish(t *testing.T, f *File, wants ...string) Output {
 			t.Errorf("want %q in:\n%s", want, out.TOML)
 		}
 	}
-	return out
 }
 
 func spam(name string, then ...string) Rule {

@@ -4,6 +4,7 @@
 package blocklist
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -25,8 +26,8 @@ type source struct {
 	ignore     importer.Texts
 }
 
-// Import adds the list at path to f, and previews its effect on the servers from heard.
-func Import(f *importer.File, path string, heard func() ([]known.Server, error)) (err error) {
+// Import adds the list at path to f, and previews its effect on the servers that the gate knows.
+func Import(ctx context.Context, f *importer.File, path string) (err error) {
 	s := source{f: f, name: filepath.Base(path)}
 	if s.raw, err = textfile.ReadBytes(path, list.MaxBytes); err != nil {
 		return err
@@ -55,8 +56,7 @@ func Import(f *importer.File, path string, heard func() ([]known.Server, error))
 	s.add(suspended, "suspend", importer.Rule{Then: []string{"drop"}}, "host")
 	s.add(silenced, "silence", importer.Rule{Then: []string{"silence"}, More: importer.Set("silence.server", importer.Flag(true))}, "instance.host")
 	f.Warn(s.name, "the gate reads %s itself, so keep it there; each server's comment stays in it, and the log gives the rule's reason", s.path)
-	servers, err := heard()
-	preview(f, servers, err, suspended, silenced)
+	preview(ctx, f, suspended, silenced)
 	return nil
 }
 
@@ -87,7 +87,12 @@ func (s *source) add(rows *list.List, severity string, r importer.Rule, field st
 	s.f.Rule(r)
 }
 
-func preview(f *importer.File, servers []known.Server, err error, suspended, silenced *list.List) {
+func preview(ctx context.Context, f *importer.File, suspended, silenced *list.List) {
+	if f.Records() == nil {
+		f.Tell("No preview: that needs the gate's configuration, from -c, and neither --domain nor --upstream.")
+		return
+	}
+	servers, err := known.Servers(ctx, f.Records())
 	if err != nil {
 		f.Tell("No preview, as the gate's records cannot be read: " + err.Error())
 		return
