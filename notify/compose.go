@@ -150,6 +150,9 @@ func (h *hit) details(d *destination) []alert.Line {
 	if len(h.Actions) > 0 {
 		lines = append(lines, labelled("Actions", h.outcomes(true)...))
 	}
+	if h.Verdict == string(policy.Hold) && !h.Observed && !h.Late {
+		lines = append(lines, labelled("Review", plain("fedigate held show "+h.Decision)))
+	}
 	return append(lines, labelled("Decision", append(alert.Line{plain(h.ids())}, h.links(d)...)...))
 }
 

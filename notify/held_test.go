@@ -42,7 +42,7 @@ func TestReviewingFromARoom(t *testing.T) {
 	first := hold(f.post("eve@a.test"))
 	f.pass(time.Second)
 	receipt := room.last().Key
-	says(t, room.last(), "spam: held a post")
+	says(t, room.last(), "spam: held a post", "Review: fedigate held show "+first)
 	says(t, f.say("held show", receipt), first+" held", "Quote: «"+spam+"»", "Expires: in 13d23h")
 	says(t, f.say("release trust", receipt), "Release: 0 of 1 item done", first+" held", "the server cannot be reached")
 	if must(held.Trusted(t.Context(), f.src.Store, eve)) == nil {
@@ -75,4 +75,16 @@ func TestReviewingFromARoom(t *testing.T) {
 	}
 	says(t, f.say("held discard rule spam", ""), "Discard: 2 of 2 items done")
 	says(t, f.say("held", ""), "Held: 0 items")
+}
+
+func FuzzReadSelection(f *testing.F) {
+	for _, seed := range []string{"", "rule spam trust", "--host a.test 06h93a3hg9gwn3ze", "author", "— -"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, line string) {
+		c, err := readSelection(strings.Fields(line))
+		if err == nil && c.Filter != nil && (*c.Filter == held.Filter{} || len(c.IDs) > 0) {
+			t.Errorf("%q selects more than it names: %+v", line, c)
+		}
+	})
 }

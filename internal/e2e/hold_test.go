@@ -288,9 +288,9 @@ func TestACarriersWordBindsOnlyThatCarrier(t *testing.T) {
 		t.Errorf("%d copies were delivered", got)
 	}
 
-	page := ann.Note("doubtful").With(doc{"type": "Page", "name": "A title"})
-	id := w.hold(group, group.Activity("Announce", ann.Activity("Create", page)))
-	w.expect(kept, group, group.Activity("Announce", page))
+	page := w.remote.Publish(ann.Note("doubtful").With(doc{"type": "Page", "name": "A title"}))
+	id := w.hold(group, group.Activity("Announce", page))
+	w.expect(kept, group, group.Activity("Announce", ann.Activity("Create", page)))
 	w.expect(dropped, group, group.Activity("Announce", bob.Activity("Like", page.ID())))
 	w.expectQueue(1)
 	w.expect(forwarded, group, group.Activity("Announce", bob.Activity("Delete", page.ID())))
@@ -367,6 +367,22 @@ func TestAFullQueueFallsBackAndTellsTheAdmin(t *testing.T) {
 	contains(t, w.run("held", "show", id), "an edit still fits")
 	w.run("held", "discard", id)
 	w.hold(ann, post(ann, "doubtful"))
+}
+
+func TestABatchThatWouldSwellOnDiskIsNotKept(t *testing.T) {
+	t.Parallel()
+	w := startWorld(t, holdRule)
+	ann := w.actor("ann@a.test")
+	var notes []doc
+	for range 900 {
+		notes = append(notes, ann.Note("doubtful"))
+	}
+	body := ann.Activity("Announce", notes).Bytes()
+	req := w.request(ann, "/inbox", body)
+	req.Header.Set("User-Agent", strings.Repeat("x", 5000))
+	w.expectRequest(dropped, req, body)
+	w.expectQueue(0)
+	contains(t, w.lastDecision().Reason, "no room")
 }
 
 func TestAnItemThatNobodyReviewsExpires(t *testing.T) {

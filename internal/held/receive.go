@@ -8,9 +8,7 @@ import (
 	"fedigate/inspect"
 	"fedigate/internal/alert"
 	"fedigate/internal/clip"
-	"fedigate/internal/domain"
 	"fedigate/internal/journal"
-	"fedigate/internal/outbox"
 	"fedigate/internal/trouble"
 	"fedigate/policy"
 )
@@ -21,28 +19,10 @@ const (
 	// maxRefs bounds the Items under one id whose author is not proven.
 	maxRefs      = 16
 	maxFollowers = 500
-	longestText  = 300
+	// maxEventBytes bounds the text that was read from one delivery.
+	maxEventBytes = 4 << 20
+	longestText   = 300
 )
-
-// Arrival is what is offered to the queue.
-type Arrival struct {
-	// Subject is what it is listed as. Events holds that, and all else that came with it.
-	Subject *inspect.Event
-	Events  []inspect.Event
-	// Request is nil for what is on the server already. Activity is the id of its outermost activity.
-	Request  *Request
-	Activity string
-	// Ruled is set if a rule holds it, and Circumstantial if that looked at how it came.
-	Ruled, Circumstantial bool
-	// Vouched is set when its author is known to stand behind all of it.
-	Vouched bool
-	// Awaits lists the Items that it would bring in.
-	Awaits []string
-
-	// What Receive leaves for Keep: the new Item's content, or the Item that it is part of.
-	packed []byte
-	joined *entry
-}
 
 // Fate is what the queue makes of an Arrival.
 type Fate uint8
@@ -59,37 +39,14 @@ const (
 	Full
 )
 
-func (a *Arrival) name() string { return cmp.Or(nameOf(a.Subject), a.key()) }
-
-func (a *Arrival) key() string {
-	if a.Request == nil {
-		return gist(a.Subject)
-	}
-	what := a.Activity
-	if what == "" || a.Subject.Edited { // some servers give all edits of a post one id
-		what = string(a.Request.Body)
-	}
-	return digest(what, a.Request.Target, a.Subject.Carrier.ID, fmt.Sprint(a.Subject.Carrier.Verified))
-}
-
-func (a *Arrival) parcel(tx *Txn) parcel {
-	return parcel{Key: a.key(), Time: tx.now, Edit: a.Subject.Edited, Events: a.Events, Request: a.Request}
-}
-
-// single reports whether it holds nothing but its Subject.
-func (a *Arrival) single() bool {
-	return !slices.ContainsFunc(a.Events, func(ev inspect.Event) bool { return ev.ID != a.Subject.ID && ev.Kind != inspect.KindBoost })
-}
-
-func (a *Arrival) everyone(ev *inspect.Event) bool {
-	return ev.Proof == inspect.ProvenAuthor && domain.Of(ev.ID) == ev.Host && (ev.Carrier.ID == ev.Author || !a.Circumstantial)
-}
-
 // Receive decides on an Arrival. If it is Kept, the caller must call Keep.
 func (tx *Txn) Receive(a *Arrival) (Fate, error) {
 	ev, refs := a.Subject, tx.peek(a.name())
 	if slices.ContainsFunc(refs, func(r Ref) bool { return tx.repeats(a, &r) }) {
 		return Copy, tx.err
+	}
+	if (a.Ruled || len(a.Awaits) > 0) && a.bloated() {
+		return Full, tx.err
 	}
 	for _, r := range refs {
 		if !r.State.Open() || !r.Binds(ev.Carrier) || !a.single() || r.Published != (a.Request == nil) {
@@ -217,83 +174,6 @@ func (e *entry) describe(ev *inspect.Event) {
 	r := journal.Describe(ev, policy.Decision{}, false)
 	if e.Private, e.Text = e.Private || r.Withheld, clip.Start(r.Text, longestText); e.Private {
 		e.Text = ""
-	}
-}
-
-// Keep files an Arrival that was Kept under its first decision. Any further one leads to it.
-func (tx *Txn) Keep(a *Arrival, r *journal.Record) {
-	if a.joined != nil {
-		tx.alias(r.ID, a.joined)
-		return
-	}
-	// The log takes two private posts under one id for the same decision.
-	if other := tx.get(r.ID); other != nil && other.ID == r.ID && other.State.Open() {
-		tx.join(a, other)
-		a.joined = other
-		return
-	}
-	e := &entry{Item: Item{
-		ID: r.ID, Time: tx.now, Expires: tx.now.Add(tx.cfg.Hold.MaxAge), State: Held, Reason: r.Reason, Awaits: a.Awaits,
-		Kind: r.Kind, Item: r.Item, Author: r.Author, Host: r.Host, Proven: r.Proven, Carrier: r.Carrier,
-		Community: r.Community, Visibility: r.Visibility, Edited: r.Edited, Published: a.Request == nil,
-	}}
-	if e.describe(a.Subject); a.Ruled {
-		e.Rules = r.Rules
-	}
-	a.joined = e
-	tx.tally.Items++
-	tx.putParcels(e, a.packed)
-	tx.changes = append(tx.changes, e.expiry().Change())
-	tx.supersede(a, e)
-	first := a.parcel(tx)
-	tx.index(a, e, first, a.name(), a.Subject)
-	for i := range a.Events {
-		if ev := &a.Events[i]; isPost(ev.Kind) && ev.ID != "" {
-			tx.index(a, e, first, nameOf(ev), ev)
-		}
-	}
-	for _, id := range a.Awaits {
-		if parent := tx.get(id); parent != nil {
-			parent.Followers = append(parent.Followers, e.ID)
-			tx.save(parent)
-		}
-	}
-	tx.save(e)
-}
-
-func (e *entry) expiry() outbox.Job {
-	return outbox.Job{Lane: lane, Step: expireStep, Ref: e.ID, Due: e.Expires}
-}
-
-func (tx *Txn) index(a *Arrival, e *entry, first parcel, name string, ev *inspect.Event) {
-	if slices.Contains(e.Names, name) {
-		return
-	}
-	r := Ref{
-		ID: e.ID, Author: ev.Author, Everyone: a.everyone(ev), Carrier: ev.Carrier.ID, Verified: ev.Carrier.Verified,
-		Post: isPost(ev.Kind), MayHave: ev.Edited || e.Published, Published: e.Published,
-	}
-	r.note(name, first)
-	refs := slices.DeleteFunc(tx.peek(name), func(old Ref) bool { return old.ID == e.ID })
-	if i := slices.IndexFunc(refs, func(old Ref) bool { return !old.State.Open() }); i >= 0 && len(refs) >= maxRefs {
-		refs = slices.Delete(refs, i, i+1)
-	}
-	tx.refs[name], e.Names = append(refs, r), append(e.Names, name)
-}
-
-// supersede folds the copies that relays brought first into the author's own.
-func (tx *Txn) supersede(a *Arrival, e *entry) {
-	ev := a.Subject
-	if ev.Edited || !a.everyone(ev) || ev.Carrier.ID != ev.Author {
-		return
-	}
-	for _, r := range openRefs(tx.peek(a.name())) {
-		if old := tx.get(r.ID); old != nil && old.State == Held && r.Author == ev.Author && !r.MayHave && len(old.Names) == 1 {
-			e.Followers, old.Followers = append(e.Followers, old.Followers...), nil
-			tx.settle(old, Replaced, "its author delivered it too")
-			tx.erase(settledPrefix + old.ID)
-			tx.alias(old.ID, e)
-		}
 	}
 }
 

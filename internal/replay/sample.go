@@ -18,9 +18,9 @@ import (
 )
 
 const (
-	// maxEntry leaves the rare huge delivery out, so that the sample's size has a bound.
-	maxEntry = 64 << 10
-	chunk    = 200
+	// These leave the rare huge delivery out, so that the sample's size has a bound.
+	maxEntry, maxEvents = 64 << 10, 16
+	chunk               = 200
 )
 
 // Delivery is one entry of the sample. Its JSON form is stored.
@@ -49,7 +49,7 @@ func Public(ev *inspect.Event) bool {
 
 // Add keeps d, if all of it is public.
 func (p *Sampler) Add(ctx context.Context, s store.Store, limits config.Replay, d Delivery) error {
-	if len(d.Events) == 0 || slices.ContainsFunc(d.Events, func(ev inspect.Event) bool { return !Public(&ev) }) {
+	if len(d.Events) == 0 || len(d.Events) > maxEvents || slices.ContainsFunc(d.Events, func(ev inspect.Event) bool { return !Public(&ev) }) {
 		return nil
 	}
 	value, err := json.Marshal(d)

@@ -54,6 +54,9 @@ func TestWhatIsACommand(t *testing.T) {
 		"a word in a thread":          {inThread("undo", "$a", "$b"), "undo $a ?"},
 		"a reaction":                  {reaction("↩", "$a"), "undo $a ?"},
 		"a variation selector":        {reaction("↩\ufe0f", "$a"), "undo $a ?"},
+		"a tick":                      {reaction("✅", "$a"), "release $a ?"},
+		"a bin":                       {reaction("🗑\ufe0f", "$a"), "discard $a ?"},
+		"the queue":                   {text("!held list"), "held list"},
 		"a hammer":                    {reaction("🔨", "$a"), "ban $a ?"},
 
 		"another reaction":          {reaction("👍", "$a"), ""},
