@@ -13,6 +13,7 @@ import (
 	"fedigate/internal/backend"
 	"fedigate/internal/backends"
 	"fedigate/internal/config"
+	"fedigate/internal/ledger"
 	"fedigate/internal/list"
 	"fedigate/internal/store"
 )
@@ -128,7 +129,11 @@ func (e *Enforcer) differences(ctx context.Context, server *backends.Server, wan
 	current, err := server.Domains(ctx)
 	for _, name := range slices.Sorted(maps.Keys(wanted)) {
 		if s, known := ours[name]; s.Pending || !known && !current.Blocked[name] {
-			add = append(add, name)
+			if allowed, err := e.src.Marks.At(ctx, ledger.Allowed(name)); err != nil {
+				return nil, nil, err
+			} else if allowed == nil {
+				add = append(add, name)
+			}
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(ours)) {

@@ -34,7 +34,7 @@ func (e *Enforcer) ban(ctx context.Context, c ledger.Command) ([]string, error) 
 	}
 	why := protected(e.config(), entry)
 	if e.config().Server.Owns(entry.Host) {
-		why = "this server's own users are banned on the server"
+		why = "ban this server's own users with `fedigate mod ban`"
 	} else if why == "" && e.isStaff(ctx, entry) {
 		why = isStaff
 	}

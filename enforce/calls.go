@@ -3,6 +3,7 @@ package enforce
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"fedigate/internal/action"
@@ -14,6 +15,7 @@ import (
 
 var (
 	errNoBackend = errors.New("there is no [backend] in the configuration")
+	errNoReport  = errors.New("the server does not have the report yet")
 	errNoPost    = errors.New("the server takes reports only on posts that it has")
 )
 
@@ -29,72 +31,129 @@ func (e *Enforcer) server(ctx context.Context) (*backends.Server, error) {
 	return e.src.Backend.Server(ctx)
 }
 
-// tellBackend makes an action's call. For a ban with remove_all it also returns the
-// items that remain to be removed.
-func (e *Enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries int) ([]backend.Item, error) {
+// ops returns the operations that can carry out an action, best first.
+func ops(entry *ledger.Entry) []backend.Op {
+	all := backends.Ops(entry.Request)
+	if entry.OnCommunity() && slices.Equal(all, []backend.Op{backend.Remove}) {
+		return []backend.Op{backend.RemoveCommunity}
+	}
+	return all
+}
+
+// allowed returns nil if the server can do an action, and the admin has not ruled it out.
+func (e *Enforcer) allowed(server *backends.Server, entry *ledger.Entry) error {
+	cfg, wanted := e.config(), ops(entry)
+	if can := server.Can[wanted[0]]; entry.Name == action.Restore && can.Final {
+		return fmt.Errorf("%s cannot take %q back: %w", server.Name, wanted[0], backend.ErrUnsupported)
+	} else if entry.Confirmed || entry.Name.Reverses() != "" || cfg.AllowIrreversible {
+		return backends.Allowed(server.Driver, wanted, true)
+	} else if can.FinalHere && cfg.Server.Owns(entry.Host) {
+		return fmt.Errorf("%s cannot fully undo %q of its own users, so %w", server.Name, wanted[0], backends.ErrIrreversible)
+	}
+	return backends.Allowed(server.Driver, wanted, false)
+}
+
+// sequel is what an action calls for once it is done.
+type sequel struct {
+	// removals are a banned author's items, and bans a removed community's moderators.
+	removals []backend.Item
+	bans     []backend.Account
+}
+
+// tellBackend makes an action's call.
+func (e *Enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries int) (next sequel, err error) {
 	server, err := e.server(ctx)
 	if err != nil {
-		return nil, err
+		return next, err
 	}
-	err = backends.Allowed(server.Driver, backends.Ops(entry.Request), e.config().AllowIrreversible)
+	err = e.allowed(server, entry)
 	if errors.Is(err, backend.ErrUnsupported) && backends.WorksAlone(entry.Request) {
 		entry.Note = "at the gate only: " + err.Error()
-		return nil, nil
+		return next, nil
 	} else if err != nil {
-		return nil, err
+		return next, err
 	}
 	if entry.Call.Op == "" {
 		call, err := e.prepare(ctx, server, entry, tries)
 		if errors.Is(err, errNoPost) {
 			e.reportInstead(entry)
 			entry.Note = "the moderators were alerted instead: " + err.Error()
-			return nil, nil
+			return next, nil
 		} else if err != nil {
-			return nil, err
+			return next, err
 		}
 		entry.Call = call
 	}
+	if entry.BanModerators && entry.OnCommunity() {
+		if next.bans, err = server.Moderators(ctx, entry.Call.Item); err != nil {
+			return next, err
+		}
+	}
+	if err := e.makeCall(ctx, server, entry, tries); err != nil || !entry.RemoveAll || server.Can[backend.Ban].Hides {
+		return next, err
+	}
+	next.removals, err = server.Items(ctx, entry.Call.Account)
+	if isPost(entry.Kind) && !entry.Stopped && !entry.Stored && !slices.ContainsFunc(next.removals, func(i backend.Item) bool { return i.URL == entry.Item }) {
+		next.removals = append(next.removals, backend.Item{URL: entry.Item}) // the server may still be taking it in
+	}
+	return next, err
+}
+
+func (e *Enforcer) makeCall(ctx context.Context, server *backends.Server, entry *ledger.Entry, tries int) error {
 	call := &entry.Call
-	call.Text, call.Until, call.Ours, call.Key = entry.Text, entry.Until, entry.Extends, entry.ID
+	call.Text, call.Until, call.Ours, call.Key, call.Draft.Locked = entry.Text, entry.Until, entry.Extends, entry.ID, entry.Locked
 	defer e.src.Backend.Forget(entry.Author)
 	// Seen before the call is written down, so that no crash can make it look like ours.
-	if call.Op == backend.Ban && call.Account.Banned || call.Op == backend.Silence && call.Account.Silenced {
+	if entry.Name == action.Ban && call.Account.Banned || call.Op == backend.Silence && call.Account.Silenced {
 		entry.Note = alreadySo
-	} else if err := e.send(ctx, entry, func() (backend.Receipt, error) { return server.Do(ctx, *call) }); err != nil {
-		return nil, err
+		return nil
 	}
-	if !entry.RemoveAll || server.Can[backend.Ban].Hides {
-		return nil, nil
+	err := e.send(ctx, entry, func() (backend.Receipt, error) {
+		if call.Anyones = entry.Name.Reverses() != ""; call.Anyones {
+			return backend.Receipt{}, server.Undo(ctx, *call, backend.Receipt{})
+		}
+		return server.Do(ctx, *call)
+	})
+	if err == nil && entry.Name == action.Resolve && entry.Flagged && !entry.Applied && tries < maxTries/2 {
+		return errNoReport
 	}
-	items, err := server.Items(ctx, call.Account)
-	if isPost(entry.Kind) && !entry.Stopped && !slices.ContainsFunc(items, func(i backend.Item) bool { return i.URL == entry.Item }) {
-		items = append(items, backend.Item{URL: entry.Item}) // the server may still be taking it in
-	}
-	return items, err
+	return err
 }
 
 // prepare finds the server's own ids. Only ever the actor is fetched, never the item:
 // that would bring in what was dropped.
 func (e *Enforcer) prepare(ctx context.Context, server *backends.Server, entry *ledger.Entry, tries int) (backend.Call, error) {
-	call := backend.Call{Op: backends.Ops(entry.Request)[0]}
-	if entry.Target() == action.Host {
+	call := backend.Call{Op: ops(entry)[0]}
+	switch {
+	case entry.Target() == action.Host:
 		call.Domains = []string{entry.Host}
 		return call, nil
-	}
-	if entry.Name == action.CommunityBan {
+	case entry.OnCommunity():
+		found, err := server.Find(ctx, entry.Item)
+		if call.Item = found.Item; errors.Is(err, backend.ErrUnknown) {
+			err = skipped(errNotYet.Error())
+		}
+		return call, err
+	case entry.Name == action.Approve, entry.Name == action.Deny:
+		p, err := server.Person(ctx, entry.Author)
+		if call.Account, call.Item.ID = p.Account, p.Application; errors.Is(err, backend.ErrUnknown) || err == nil && !p.Pending {
+			err = skipped("the application has been decided already")
+		}
+		return call, err
+	case entry.Name == action.CommunityBan:
 		call.Community = entry.Community
 	}
 	_, reportsAccounts := server.Can[backend.Report]
 	_, reportsItems := server.Can[backend.ReportItem]
-	onItem := entry.Target() == action.Item || entry.Name == action.Report && reportsItems && isPost(entry.Kind) && !entry.Stopped
+	onItem := entry.Target() == action.Item && entry.Item != "" || entry.Name == action.Report && reportsItems && isPost(entry.Kind) && !entry.Stopped
 	if entry.Name == action.Report && !onItem {
 		if call.Op = backend.Report; !reportsAccounts {
 			return call, errNoPost
 		}
 	}
 	var err error
-	call.Account, err = server.Account(ctx, e.src.Backend.Who(ctx, entry.Author), !onItem)
-	if err == nil && call.Account.Staff && entry.Penalty() {
+	call.Account, err = e.src.Backend.Finder(ctx, server, entry.Author, !onItem)()
+	if err == nil && call.Account.Staff && entry.Penalty() && entry.Rule != ledger.ByHand {
 		return call, skipped(isStaff)
 	}
 	if err == nil && onItem {
@@ -103,9 +162,9 @@ func (e *Enforcer) prepare(ctx context.Context, server *backends.Server, entry *
 	switch {
 	case !onItem || !errors.Is(err, backend.ErrUnknown):
 		return call, err
-	case entry.Stopped:
+	case entry.Stopped, entry.Stored && entry.Name != action.Report:
 		return call, skipped(errNotYet.Error())
-	case entry.Name != action.Report || tries < maxTries/2:
+	case entry.Name != action.Report || tries < maxTries/2 && !entry.Stored:
 		return call, errNotYet
 	}
 	stopped := *entry // the server has not kept it, so the account is reported instead
@@ -123,6 +182,12 @@ func (e *Enforcer) undoOnBackend(ctx context.Context, entry *ledger.Entry) (note
 		return "", nil // the server has lifted it by itself
 	}
 	defer e.src.Backend.Forget(entry.Author)
+	if entry.Call.Anyones { // it was itself a reversal
+		again := entry.Call
+		again.Anyones, again.Key = false, again.Key+"u"
+		_, err = server.Do(ctx, again)
+		return "", err
+	}
 	if err = server.Undo(ctx, entry.Call, entry.Receipt); errors.Is(err, backend.ErrUnsupported) && !can.Final {
 		return server.Name + " cannot take it back", nil
 	}

@@ -16,6 +16,8 @@ func (tx *txn) admit(entry *ledger.Entry) {
 	switch why := protected(tx.cfg, entry); {
 	case why != "":
 		tx.skip(entry, why)
+	case entry.Target() == action.Host && tx.mark(ledger.Allowed(entry.Host)) != nil:
+		tx.skip(entry, "a moderator has allowed that server")
 	case repeats(entry, mark, tx.now):
 		tx.absorb(mark, entry)
 		tx.skip(entry, "action "+mark.Entry+" has done it already")

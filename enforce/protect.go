@@ -16,9 +16,11 @@ const isStaff = "the author is staff"
 func protected(cfg *config.Config, entry *ledger.Entry) string {
 	protect := &cfg.Enforce.Protect
 	switch {
-	case cfg.Server.Owns(entry.Host):
+	case cfg.Server.Owns(entry.Host) && entry.Target() == action.Host:
+		return "it would hit this server"
+	case cfg.Server.Owns(entry.Host) && !entry.Stored:
 		return "a delivery is no ground for acting on this server's own users"
-	case !entry.Penalty():
+	case !entry.Penalty(), entry.Rule == ledger.ByHand && entry.Target() == action.Item:
 		return ""
 	case protect.Covers(entry.Author, entry.Host):
 		return "the author is in enforce.protect"
@@ -36,7 +38,7 @@ func shelters(cfg *config.Config, blocked string) bool {
 }
 
 func (e *Enforcer) unvetted(entry *ledger.Entry) bool {
-	return e.src.Backend != nil && entry.Penalty() && entry.Author != "" && !entry.Vetted
+	return e.src.Backend != nil && entry.Penalty() && entry.Author != "" && !entry.Vetted && !entry.OnCommunity()
 }
 
 // vet asks the backend whether the author is staff, and notes it if not.

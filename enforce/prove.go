@@ -90,13 +90,14 @@ func (e *Enforcer) rulings(ctx context.Context, entries []*ledger.Entry) []rulin
 // standing is an Event that holds only who is behind an action.
 func standing(entry *ledger.Entry) inspect.Event {
 	return inspect.Event{
-		Kind: entry.Kind, ID: entry.Item, Author: entry.Author, Host: entry.Host, Proof: entry.Proof,
+		Kind: entry.Kind, ID: entry.Item, Author: entry.Author, Host: entry.Host, Proof: entry.Proof, Stored: entry.Stored,
 		Carrier: inspect.Carrier{ID: entry.Author, Host: entry.Host, Verified: true},
 	}
 }
 
 func (e *Enforcer) recheck(ctx context.Context, r action.Request, ev inspect.Event) policy.Standing {
 	cfg := e.config()
+	ev.Local = ev.Stored && cfg.Server.Owns(ev.Host)
 	return cfg.Policy.Recheck(ctx, r, ev, e.src.Now(), e.src.All(cfg))
 }
 

@@ -1,6 +1,7 @@
 package enforce
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -42,7 +43,7 @@ func (e *Enforcer) Commit(ctx context.Context, cases []Case, d store.Durability,
 		if err != nil {
 			return err
 		}
-		if slices.ContainsFunc(planned, func(entry *ledger.Entry) bool { return !proven(entry) }) && !e.claims.allow(c.Event.Carrier, e.src.Now()) {
+		if slices.ContainsFunc(planned, func(entry *ledger.Entry) bool { return entry.State == ledger.Proving && !proven(entry) }) && !e.claims.allow(c.Event.Carrier, e.src.Now()) {
 			crowded = true
 		}
 		entries = append(entries, planned...)
@@ -57,7 +58,7 @@ func (e *Enforcer) Commit(ctx context.Context, cases []Case, d store.Durability,
 	for _, entry := range entries {
 		if entry.State == ledger.Proving {
 			unproven++
-		} else if e.isStaff(ctx, entry) {
+		} else if entry.State != ledger.Skipped && e.isStaff(ctx, entry) {
 			spared = append(spared, entry)
 		}
 	}
@@ -80,6 +81,7 @@ func (tx *txn) stage(entry *ledger.Entry, staff, crowded bool) {
 	}
 	tx.hold(entry)
 	switch tx.was[entry.ID] = ""; {
+	case entry.State == ledger.Skipped:
 	case staff:
 		tx.skip(entry, isStaff)
 	case entry.State != ledger.Proving:
@@ -94,19 +96,14 @@ func (tx *txn) stage(entry *ledger.Entry, staff, crowded bool) {
 // plan returns the entries for the actions that apply to a case and are news.
 func (e *Enforcer) plan(ctx context.Context, c Case) ([]*ledger.Entry, error) {
 	ev := c.Event
-	subject := ledger.Subject{
-		Decision: c.Decision, Kind: ev.Kind, Item: ev.ID, Author: ev.Author, Host: ev.Host, Community: ev.Community,
-		Public: ev.Content.Visibility == inspect.Public || ev.Content.Visibility == inspect.Unlisted,
-		Edited: ev.Edited, Stopped: c.Stopped, Proof: deliveredProof(ev),
-	}
 	// A group's boosts are its members' doing.
 	if max(len(ev.ID), len(ev.Author), len(ev.Community)) > maxID || ev.Kind == inspect.KindBoost && ev.Carrier.Group && ev.Author == ev.Carrier.ID {
 		return nil, nil
 	}
 	var entries []*ledger.Entry
 	for i, request := range slices.SortedStableFunc(slices.Values(c.Actions), func(a, b action.Request) int { return turn(a) - turn(b) }) {
-		entry := &ledger.Entry{ID: fmt.Sprint(c.Decision, "-", i+1), Time: e.src.Now().UTC(), Request: request, Subject: subject}
-		if !applies(entry) {
+		entry := &ledger.Entry{ID: fmt.Sprint(c.Decision, "-", i+1), Time: e.src.Now().UTC(), Request: request, Subject: c.subject(request.Target())}
+		if !applies(entry) || !c.admits(request) {
 			continue
 		}
 		if news, err := e.isNews(context.WithoutCancel(ctx), entry); err != nil {
@@ -114,9 +111,12 @@ func (e *Enforcer) plan(ctx context.Context, c Case) ([]*ledger.Entry, error) {
 		} else if !news {
 			continue
 		}
-		if !proven(entry) {
+		switch {
+		case ev.Kind == inspect.KindReport && entry.Target() != action.Host && entry.Proof != inspect.ProvenAuthor:
+			entry.State, entry.Note = ledger.Skipped, "the report was not signed by the reporter"
+		case !proven(entry):
 			entry.State, entry.Note = ledger.Proving, "the author's server has yet to confirm it"
-		} else if request.Waits && request.Penalty() {
+		case request.Waits && (request.Penalty() || request.Name == action.Approve):
 			entry.State, entry.Note = ledger.Proving, maybeExempt
 		}
 		entries = append(entries, entry)
@@ -124,13 +124,47 @@ func (e *Enforcer) plan(ctx context.Context, c Case) ([]*ledger.Entry, error) {
 	return entries, nil
 }
 
+// subject says what an action is about. Of a report that is what was reported, but
+// for an action on a server, which can only be the sender's.
+func (c Case) subject(target action.Target) ledger.Subject {
+	ev := c.Event
+	if ev.Kind != inspect.KindReport || target == action.Host {
+		return ledger.Subject{
+			Decision: c.Decision, Kind: ev.Kind, Item: ev.ID, Author: ev.Author, Host: ev.Host, Community: ev.Community,
+			Public: ev.Content.Visibility == inspect.Public || ev.Content.Visibility == inspect.Unlisted,
+			Edited: ev.Edited, Stopped: c.Stopped, Stored: ev.Stored, Proof: deliveredProof(ev),
+		}
+	}
+	r := cmp.Or(ev.Reported, &inspect.Reported{})
+	return ledger.Subject{
+		Decision: c.Decision, Kind: r.Kind, Item: r.ID, Author: r.Author, Host: r.Host, Community: r.Community,
+		Stored: true, Flagged: !ev.Stored && !c.Stopped, Proof: deliveredProof(ev),
+	}
+}
+
+// admits reports whether an application is there to be decided, and not approved and refused at once.
+func (c Case) admits(r action.Request) bool {
+	if r.Name != action.Approve && r.Name != action.Deny {
+		return true
+	}
+	refused := slices.ContainsFunc(c.Actions, func(r action.Request) bool {
+		return r.Name == action.Deny || r.Name == action.Ban || r.Name == action.Purge
+	})
+	return c.Event.Applicant != nil && c.Event.Applicant.Pending && (r.Name == action.Deny || !refused)
+}
+
 func (e *Enforcer) isNews(ctx context.Context, entry *ledger.Entry) (bool, error) {
 	mark, err := e.src.Marks.At(ctx, entry.Place())
 	if err != nil || repeats(entry, mark, e.src.Now()) {
 		return false, err
 	}
-	// Only the author's own edit makes an item new again.
-	if precedent, err := e.src.Marks.At(ctx, entry.Precedent()); err != nil || precedent != nil && (!entry.Edited || entry.Proof != inspect.ProvenAuthor) {
+	if entry.Name != action.Resolve { // each report calls for its own
+		// Only the author's own edit makes an item new again.
+		if precedent, err := e.src.Marks.At(ctx, entry.Precedent()); err != nil || precedent != nil && (!entry.Edited || entry.Proof != inspect.ProvenAuthor) {
+			return false, err
+		}
+	}
+	if restored, err := e.src.Marks.At(ctx, ledger.Restored(entry.Item)); err != nil || restored != nil && (entry.Penalty() || entry.Name == action.Message || entry.Name == action.Reply) {
 		return false, err
 	}
 	// A sender's retry has its decision on record. It may bring what the server lacked.
@@ -166,8 +200,9 @@ func deliveredProof(ev *inspect.Event) inspect.Proof {
 	return ev.Proof
 }
 
+// proven needs no proof of authorship to act on what the server is showing.
 func proven(entry *ledger.Entry) bool {
-	return entry.Proof == inspect.ProvenAuthor || entry.Proof == inspect.ProvenHost && entry.Target() == action.Host
+	return entry.Proof == inspect.ProvenAuthor || entry.Stored && entry.Target() == action.Item || entry.Proof == inspect.ProvenHost && entry.Target() == action.Host
 }
 
 func isPost(kind inspect.Kind) bool { return kind == inspect.KindPost || kind == inspect.KindComment }
@@ -176,6 +211,10 @@ func applies(entry *ledger.Entry) bool {
 	switch {
 	case entry.Object() == "", entry.Name == action.CommunityBan && entry.Community == "":
 		return false
+	case entry.Name == action.Resolve && entry.Stored:
+		return true
+	case entry.Kind == inspect.KindCommunity && (entry.Name == action.Remove || entry.Name == action.Purge && !entry.Wide):
+		return !entry.Stopped || entry.Edited
 	case entry.Target() == action.Item:
 		// Of a stopped edit, the server may have the original.
 		return isPost(entry.Kind) && entry.Author != "" && (!entry.Stopped || entry.Edited)

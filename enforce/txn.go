@@ -141,7 +141,7 @@ func (tx *txn) skip(entry *ledger.Entry, why string) {
 // lasts reports whether an action is a state that stays until it ends or is undone.
 func lasts(r action.Request) bool {
 	switch r.Name {
-	case action.Ban, action.CommunityBan, action.Silence, action.Label, action.Strike, action.Defederate, action.Censure, action.Hesitate:
+	case action.Ban, action.CommunityBan, action.Silence, action.Label, action.Strike, action.Defederate, action.Censure, action.Hesitate, action.AllowHost, action.Appoint:
 		return true
 	default:
 		return false

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"fedigate/internal/action"
 	"fedigate/internal/backend"
@@ -85,7 +86,10 @@ func (tx *txn) undo(entry *ledger.Entry, by string) {
 	switch entry.Name {
 	case action.Ban, action.Defederate:
 		tx.pardon(entry.Decision)
+	case action.Restore:
+		tx.clearMark(ledger.Restored(entry.Item), entry)
 	case action.Remove:
+		tx.setMark(ledger.Restored(entry.Item), entry, time.Time{})
 		for _, sibling := range tx.family(entry.Decision) {
 			if sibling.Name == action.Strike && sibling.Item == entry.Item {
 				for _, follower := range tx.family(sibling.ID) {

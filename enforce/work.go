@@ -9,6 +9,7 @@ import (
 	"fedigate/internal/action"
 	"fedigate/internal/api"
 	"fedigate/internal/backend"
+	"fedigate/internal/domain"
 	"fedigate/internal/ledger"
 	"fedigate/internal/outbox"
 	"fedigate/internal/span"
@@ -74,7 +75,7 @@ func (e *Enforcer) carryOut(ctx context.Context, job outbox.Job, entry *ledger.E
 	if reversal, err := e.src.Marks.At(ctx, entry.Reversal()); err != nil || reversal != nil {
 		return &outbox.Retry{After: 2 * time.Second}
 	}
-	var removals []backend.Item
+	var next sequel
 	staff, err := e.vet(ctx, entry)
 	switch why := protected(e.config(), entry); {
 	case why != "" && !entry.Applied:
@@ -85,7 +86,7 @@ func (e *Enforcer) carryOut(ctx context.Context, job outbox.Job, entry *ledger.E
 	case job.Lane == fediseerLane:
 		err = e.tellFediseer(ctx, entry)
 	default:
-		removals, err = e.tellBackend(ctx, entry, job.Tries)
+		next, err = e.tellBackend(ctx, entry, job.Tries)
 	}
 	retry := e.retry(job, entry, err)
 	if errors.Is(err, errNotYet) && retry == nil {
@@ -94,11 +95,11 @@ func (e *Enforcer) carryOut(ctx context.Context, job outbox.Job, entry *ledger.E
 	if ctx.Err() != nil && err != nil {
 		return storeRetry(err)
 	}
-	return cmp.Or(storeRetry(e.update(ctx, func(tx *txn) { tx.conclude(entry, err, retry != nil, removals) })), retry)
+	return cmp.Or(storeRetry(e.update(ctx, func(tx *txn) { tx.conclude(entry, err, retry != nil, next) })), retry)
 }
 
 // conclude records how a try ended. tried is the worker's copy of the entry.
-func (tx *txn) conclude(tried *ledger.Entry, err error, again bool, removals []backend.Item) {
+func (tx *txn) conclude(tried *ledger.Entry, err error, again bool, next sequel) {
 	entry := tx.get(tried.ID)
 	if entry == nil || entry.State != ledger.Queued && entry.State != ledger.Undoing {
 		return
@@ -119,7 +120,8 @@ func (tx *txn) conclude(tried *ledger.Entry, err error, again bool, removals []b
 		entry.State, entry.Note = ledger.Failed, err.Error()
 	default:
 		entry.State, entry.Note = ledger.Done, tried.Note
-		tx.removeAll(entry, removals)
+		tx.removeAll(entry, next.removals)
+		tx.banModerators(entry, next.bans)
 	}
 }
 
@@ -134,6 +136,22 @@ func (tx *txn) removeAll(ban *ledger.Entry, items []backend.Item) {
 		}
 		entry.State, entry.Since = ledger.Queued, tx.now.UTC()
 		tx.queue(backendLane, doStep, entry.ID, tx.now)
+	}
+}
+
+// banModerators spares those on other servers: a community can name anyone.
+func (tx *txn) banModerators(removal *ledger.Entry, moderators []backend.Account) {
+	for i, account := range moderators {
+		entry := tx.follow(removal, i+1, action.Request{Name: action.Ban, Text: removal.Text})
+		entry.Author, entry.Host, entry.Stored, entry.Vetted = account.URL, domain.Of(account.URL), true, true
+		switch entry.Call = (backend.Call{Op: backend.Ban, Account: account}); {
+		case account.Staff:
+			tx.skip(entry, isStaff)
+		case entry.Host != domain.Of(removal.Item):
+			tx.skip(entry, "only the community says that this account, on another server, moderates it")
+		default:
+			tx.admit(entry)
+		}
 	}
 }
 

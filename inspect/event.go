@@ -101,6 +101,29 @@ type Event struct {
 	// Profile is the document delivered in a profile or community Event. It is nil
 	// when that is given only by URL, and is a moderator's edit when not the author's own.
 	Profile *Profile
+
+	// Stored is set for what was read from the gate's own server, and came in no
+	// delivery. Local is set if it was also written there.
+	Stored, Local bool
+	// Applicant is set in a sign-up.
+	Applicant *Applicant
+	// Reported is set in a report on something that the server has. The Event's own
+	// Author is whoever reported it.
+	Reported *Reported
+}
+
+// Applicant is what a sign-up tells beside its Profile. What the server hides is empty.
+type Applicant struct {
+	Email, Answer string
+	// Pending is set while the account waits for approval.
+	Pending bool
+}
+
+// Reported is the item or the account that a report is about.
+type Reported struct {
+	// Kind is KindProfile for an account, whose ID is then empty.
+	Kind                        Kind
+	ID, Author, Host, Community string
 }
 
 // Content is what a reader could be shown. Servers differ in which field and
@@ -132,6 +155,7 @@ type Content struct {
 	Sensitive  bool
 	Locked     bool
 	Pinned     bool
+	Removed    bool
 	// Published is zero when the item does not say.
 	Published time.Time
 }

@@ -42,8 +42,8 @@ func (c *compiler) deeds(r *rule, then *tomldoc.Node) []*deed {
 	var deeds []*deed
 	for _, word := range then.Strings() {
 		switch spec := c.action(word.Value); {
-		case spec == nil && action.Planned(action.Name(word.Value)):
-			word.Errorf("this version of fedigate cannot %q", word.Value)
+		case spec == nil && action.Lookup(action.Name(word.Value)).Name != "":
+			word.Errorf("only a moderator can %q, with `fedigate mod`; no rule can", word.Value)
 		case spec == nil:
 			word.Errorf("unknown action %q%s", word.Value, suggest.Hint(word.Value, c.actionNames()))
 		case slices.ContainsFunc(deeds, func(d *deed) bool { return d.Name == spec.Name }):

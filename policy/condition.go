@@ -141,8 +141,6 @@ func (c *compiler) eachField(n *tomldoc.Node, prefix string, others []string, vi
 		for _, e := range n.Children {
 			c.eachField(e, name+".", nil, visit)
 		}
-	case plannedField(name):
-		n.Errorf("this version of fedigate cannot know this field")
 	default:
 		n.Unknown(name, append(c.fields.names(), others...))
 	}

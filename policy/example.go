@@ -34,7 +34,7 @@ type draft struct {
 func shapesEvent(name string) bool {
 	return slices.Contains([]string{
 		"text", "title", "body", "cw", "alt", "link", "hashtag", "community", "visibility",
-		"host", "instance.host", "carrier.host", "author.id", "author.proven", "verified",
+		"host", "instance.host", "carrier.host", "author.id", "author.proven", "verified", "local",
 	}, name)
 }
 
@@ -131,6 +131,10 @@ func (d *draft) event(serial, account int) (inspect.Event, error) {
 	}
 	if d.kind == "" && content.Visibility == inspect.Direct {
 		ev.Kind = inspect.KindMessage
+	}
+	ev.Local = d.flag("local", d.kind == inspect.KindSignup)
+	if ev.Stored = ev.Local; d.kind == inspect.KindReport {
+		ev.Reported = &inspect.Reported{Kind: inspect.KindPost, ID: ev.ID, Author: author, Host: host}
 	}
 	if d.flag("author.proven", ev.Carrier.Verified && ev.Carrier.Host == host) {
 		ev.Proof = inspect.ProvenAuthor

@@ -25,6 +25,7 @@ type Facts struct {
 	Campaigns  Campaigns
 	Records    Records
 	Backend    Backend
+	Debuts     Debuts
 	Reputation Reputation
 }
 
@@ -40,6 +41,11 @@ type Backend interface {
 	Followed(ctx context.Context, actorID string) (bool, error)
 	Karma(ctx context.Context, actorID string) (int, error)
 	Domain(ctx context.Context, host string) (blocked, silenced bool, err error)
+}
+
+// Debuts tells whether the gate's own server has nothing of an author's from before an item.
+type Debuts interface {
+	First(ctx context.Context, actorID, itemID string) (bool, error)
 }
 
 // Reputation tells what other servers say of a host.

@@ -33,6 +33,7 @@ const (
 	ofAuthor
 	ofInstance
 	ofBehaviour
+	ofReporter
 )
 
 // field is the one declaration of a name that rules can test.
@@ -68,7 +69,7 @@ type fieldSet struct {
 func newFieldSet() *fieldSet {
 	k := newKinds()
 	fs := &fieldSet{byName: map[string]*field{}, groups: map[string]bool{}}
-	fs.all = slices.Concat(contentFields(k), deliveryFields(k), authorFields(k), instanceFields(k), standingFields(k), behaviourFields(k))
+	fs.all = slices.Concat(contentFields(k), deliveryFields(k), authorFields(k), instanceFields(k), standingFields(k), localFields(k), behaviourFields(k))
 	for _, f := range fs.all {
 		fs.byName[f.name] = f
 		if group, _, ok := strings.Cut(f.name, "."); ok {
@@ -122,8 +123,8 @@ func contentFields(k kinds) []*field {
 		{"edited", k.flag, free, ofContent, "An edit of an earlier item", func(s *subject) value { return flag(s.event.Edited) }},
 		{"type", k.choice(), free, ofContent, "The ActivityStreams types of the activity and its object, such as `Create` and `Question`",
 			func(s *subject) value { return texts(s.event.Types...) }},
-		{"local", k.flag, free, ofDelivery, "Written on this server; false for every delivery", func(*subject) value { return flag(false) }},
-		{"removed", k.flag, free, ofContent, "Removed by a moderator here; false for every delivery", func(*subject) value { return flag(false) }},
+		{"local", k.flag, free, ofDelivery, "Written on this server; false for every delivery", func(s *subject) value { return flag(s.event.Local) }},
+		in("removed", k.flag, "Removed by a moderator here; false for every delivery", func(c *content) value { return flag(c.Removed) }),
 		in("image.count", k.number, "How many media attachments and pictures in the text", countMedia),
 		{"image.like", k.like, heavy, ofContent, "A picture, or the author's avatar or banner, resembles a known one", nil},
 		{"image.qr", k.text, heavy, ofContent, "The text of each QR code in its pictures", (*subject).qrCodes},
@@ -131,22 +132,37 @@ func contentFields(k kinds) []*field {
 	}
 }
 
+// delivered guards a field that says nothing of what the server fetched by itself.
+func delivered(read func(*inspect.Event) value) func(*subject) value {
+	return func(s *subject) value {
+		if s.event.Stored && !s.event.Local {
+			return unknown(undelivered)
+		}
+		return read(s.event)
+	}
+}
+
 func deliveryFields(k kinds) []*field {
 	return []*field{
 		{"host", k.domain, free, ofHost, "The carrier's server or the author's",
 			func(s *subject) value { return texts(slices.Compact([]string{s.event.Carrier.Host, s.event.Host})...) }},
-		{"carrier.host", k.domain, free, ofCarrier, "The server that signed the delivery", func(s *subject) value { return texts(s.event.Carrier.Host) }},
+		{"carrier.host", k.domain, free, ofCarrier, "The server that signed the delivery", delivered(func(ev *inspect.Event) value { return texts(ev.Carrier.Host) })},
 		{"carried", k.flag, free, ofDelivery, "Another server than the author's brought it: a group, a relay or a booster",
-			func(s *subject) value { return flag(s.event.Carrier.Host != s.event.Host) }},
+			delivered(func(ev *inspect.Event) value { return flag(ev.Carrier.Host != ev.Host) })},
 		{"verified", k.flag, free, ofDelivery, "The signature was checked; false when the key could not be had",
-			func(s *subject) value { return flag(s.event.Carrier.Verified) }},
-		{"ip", k.network, free, ofDelivery, "The sender's address", func(s *subject) value {
+			delivered(func(ev *inspect.Event) value { return flag(ev.Carrier.Verified) })},
+		{"ip", k.network, free, ofDelivery, "The sender's address, or the one that an account signed up from", func(s *subject) value {
 			if !s.event.Carrier.IP.IsValid() {
 				return unknown("the sender's address is not known")
 			}
 			return texts(s.event.Carrier.IP.String())
 		}},
-		{"user_agent", k.text, free, ofCarrier, "The sender's User-Agent header", func(s *subject) value { return texts(s.event.Carrier.UserAgent) }},
+		{"user_agent", k.text, free, ofCarrier, "The sender's User-Agent header", func(s *subject) value {
+			if s.event.Stored {
+				return unknown(undelivered)
+			}
+			return texts(s.event.Carrier.UserAgent)
+		}},
 	}
 }
 
@@ -163,7 +179,7 @@ func authorFields(k kinds) []*field {
 		}}
 	}
 	return []*field{
-		{"author.id", k.address, free, ofAuthor, "The author's actor id", func(s *subject) value { return addresses(s.event.Author) }},
+		{"author.id", k.address, free, ofAuthor, "The author's actor id", func(s *subject) value { return addresses(s.authorID()) }},
 		{"author.proven", k.flag, free, ofDelivery, "The author signed it, or it was fetched from the author's server",
 			func(s *subject) value { return flag(s.event.Proof == inspect.ProvenAuthor) }},
 		in("author.name", k.text, "The user name, without the host", func(p *profile) value { return texts(p.Name) }),
@@ -172,7 +188,7 @@ func authorFields(k kinds) []*field {
 		in("author.bot", k.flag, "The account says that it is automated", func(p *profile) value { return flag(p.Bot) }),
 		in("author.account_age", k.duration, "Time since the account says it was made; unknown on Misskey", func(p *profile) value { return since(p.Published) }),
 		in("author.age", k.lifetime, "Age by the profile's birthday; unknown without one, or for one in the future", func(p *profile) value { return since(p.Birthday) }),
-		{"author.known_for", k.duration, stored, ofAuthor, "Time since the gate first had proof of this author", func(s *subject) value { return s.knownFor(s.event.Author) }},
+		{"author.known_for", k.duration, stored, ofAuthor, "Time since the gate first had proof of this author; of a local one, the account's age", (*subject).authorKnownFor},
 	}
 }
 
@@ -211,7 +227,7 @@ func instanceFields(k kinds) []*field {
 			}
 			return count(i.Users)
 		}),
-		{"instance.known_for", k.duration, stored, ofInstance, "Time since the gate first had proof of this server", func(s *subject) value { return s.knownFor(s.event.Host) }},
+		{"instance.known_for", k.duration, stored, ofInstance, "Time since the gate first had proof of this server", func(s *subject) value { return s.knownFor(s.remoteHost()) }},
 	}
 }
 
@@ -221,6 +237,3 @@ func behaviourFields(k kinds) []*field {
 		{"campaign", k.campaign, stored, ofBehaviour, "Near-identical text, or the same picture, from many accounts", nil},
 	}
 }
-
-// plannedField reports whether name is a field of the design that nothing supplies.
-func plannedField(name string) bool { return name == "author.email" || name == "author.answer" }

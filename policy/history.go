@@ -145,6 +145,9 @@ func (t *historyTest) match(s *subject, _ *value) finding {
 	if !slices.Contains(s.rule.counts, s.event.Kind) {
 		return finding{note: `counts posts, comments and messages, unless the rule's "on" names other kinds`}
 	}
+	if s.event.Local && (t.of == byHost || t.of == byDomain) {
+		return finding{note: "counts other servers, not this one"}
+	}
 	if s.past.err != nil {
 		return finding{truth: isUnknown, note: "no history: " + s.past.err.Error()}
 	}
@@ -179,6 +182,8 @@ func (t *historyTest) window(s *subject) []*history.Entry {
 	window := keep(entries, func(e *history.Entry) bool {
 		return slices.Contains(s.rule.counts, inspect.Kind(e.Kind)) &&
 			(t.within == 0 || s.now.Sub(e.At) < t.within) &&
+			// The server's feeds are read one after another, each by its own times.
+			(!s.event.Stored || !e.At.After(s.now)) &&
 			// A retry is judged as it was at first, not by what came after it.
 			(seen.IsZero() || !e.At.After(seen)) &&
 			// An item from before this test was written says nothing about it.

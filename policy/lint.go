@@ -40,6 +40,9 @@ func (r *rule) lint() {
 	if verdict == Forward {
 		return
 	}
+	if slices.Equal(r.on, []inspect.Kind{inspect.KindSignup}) && !r.acts() {
+		r.node.Warnf(`rule %q is only logged: a sign-up has no delivery to %s; use "deny" or "ban"`, r.name, verdict)
+	}
 	if r.when == nil && r.unless == nil && r.node.Get("on") == nil {
 		r.node.Warnf(`rule %q has no "when", so it stops everything`, r.name)
 	}
@@ -55,8 +58,15 @@ func (r *rule) lint() {
 
 func (r *rule) lintDeeds() {
 	stops := slices.ContainsFunc(r.deeds, func(d *deed) bool { return d.verdict != Forward && d.only == nil })
+	trusting := slices.Contains(r.on, inspect.KindReport)
+	r.walk(func(t *test) { trusting = trusting && t.field.topic != ofReporter })
+	stops = stops && !r.when.demands("local")
 	for _, d := range r.deeds {
 		switch target := d.Target(); {
+		case trusting && d.Penalty() && target != action.Host:
+			r.node.Errorf("rule %q would let anyone %s anyone by reporting them: test who reports, as with when.reporter.id", r.name, d.Name)
+		case (d.Name == action.Approve || d.Name == action.Deny) && !slices.Contains(r.on, inspect.KindSignup):
+			r.node.Errorf(`rule %q cannot %s without on = "signup"`, r.name, d.Name)
 		case d.acts && target != action.Host && slices.Equal(r.on, []inspect.Kind{inspect.KindInstance}):
 			r.node.Warnf("rule %q cannot %s: an instance event has no author and no item", r.name, d.Name)
 		case target == action.Item && stops && d.Name != action.Remove && d.Name != action.Purge:
@@ -65,6 +75,14 @@ func (r *rule) lintDeeds() {
 			r.node.Warnf(`rule %q has no "when", so it would %s everyone`, r.name, d.Name)
 		}
 	}
+}
+
+// demands reports whether c can be true only if a flag is set.
+func (c *cond) demands(name string) bool {
+	if c != nil && c.op == opTest {
+		return c.test.field.name == name && c.test.matcher == matcher(flagTest(true))
+	}
+	return c != nil && c.op == opAll && slices.ContainsFunc(c.of, func(part *cond) bool { return part.demands(name) })
 }
 
 // impossible says why c cannot be true in rule r, or "" if it may be.
@@ -95,8 +113,11 @@ func (t *test) impossible(r *rule) string {
 	if onlyInstances && t.field.topic != ofInstance && t.field.topic != ofHost && t.field.kind.name != "flag" {
 		return "an instance event has no " + name
 	}
-	if want, ok := t.matcher.(flagTest); ok && bool(want) && (name == "local" || name == "removed") {
-		return name + " is false for every delivery"
+	if t.field.topic == ofReporter && !slices.Contains(r.on, inspect.KindReport) {
+		return name + ` needs on = "report"`
+	}
+	if (name == "author.email" || name == "author.answer") && !slices.Contains(r.on, inspect.KindSignup) {
+		return name + ` needs on = "signup"`
 	}
 	if numbers, ok := t.matcher.(numberTest); ok && len(numbers) == 1 && numbers[0].relation == below && numbers[0].limit <= 0 {
 		return name + " is never below zero"
@@ -108,7 +129,7 @@ func (t *test) impossible(r *rule) string {
 func conjuncts(n *tomldoc.Node) []string {
 	var lines []string
 	for _, e := range n.Entries() {
-		if e.Kind == tomldoc.Table && slices.Contains([]string{"author", "instance", "image", "carrier"}, e.Name) {
+		if e.Kind == tomldoc.Table && slices.Contains([]string{"author", "instance", "image", "carrier", "reporter"}, e.Name) {
 			for _, line := range conjuncts(e) {
 				lines = append(lines, e.Name+"."+line)
 			}

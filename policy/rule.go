@@ -60,12 +60,8 @@ func defaultKinds() []inspect.Kind {
 }
 
 func readKind(n *tomldoc.Node) inspect.Kind {
-	if n.Value == "signup" {
-		n.Errorf("this version of fedigate does not see sign-ups")
-		return ""
-	}
 	var words []string
-	for _, k := range append(defaultKinds(), inspect.KindReport, inspect.KindDelete, inspect.KindUndo, inspect.KindAnswer, inspect.KindInstance) {
+	for _, k := range append(defaultKinds(), inspect.KindReport, inspect.KindDelete, inspect.KindUndo, inspect.KindAnswer, inspect.KindSignup, inspect.KindInstance) {
 		words = append(words, string(k))
 	}
 	return inspect.Kind(n.Choice(words...))

@@ -11,25 +11,25 @@ func standingFields(k kinds) []*field {
 	return []*field{
 		author("author.strikes", k.number, stored, "How many strikes the author has that have not expired", func(s *subject) value {
 			return s.fromRecords(func(r Records) (value, error) {
-				n, _, err := r.Strikes(s.ctx, s.event.Author)
+				n, _, err := r.Strikes(s.ctx, s.authorID())
 				return count(n), err
 			})
 		}),
 		author("author.label", k.choice(), stored, "Each label that a rule has attached", func(s *subject) value {
 			return s.fromRecords(func(r Records) (value, error) {
-				labels, err := r.Labels(s.ctx, s.event.Author)
+				labels, err := r.Labels(s.ctx, s.authorID())
 				return texts(labels...), err
 			})
 		}),
 		author("author.followed", k.flag, fetched, "A user of your server follows the author (backend)", func(s *subject) value {
 			return s.fromBackend(func(b Backend) (value, error) {
-				followed, err := b.Followed(s.ctx, s.event.Author)
+				followed, err := b.Followed(s.ctx, s.authorID())
 				return flag(followed), err
 			})
 		}),
 		author("author.karma", k.number, fetched, "The summed scores of the author's items (backend)", func(s *subject) value {
 			return s.fromBackend(func(b Backend) (value, error) {
-				karma, err := b.Karma(s.ctx, s.event.Author)
+				karma, err := b.Karma(s.ctx, s.authorID())
 				return count(karma), err
 			})
 		}),
@@ -57,17 +57,17 @@ func ask[S comparable](s *subject, source S, about string, read func(S) (value, 
 }
 
 func (s *subject) fromRecords(read func(Records) (value, error)) value {
-	return ask(s, s.facts.Records, s.event.Author, read)
+	return ask(s, s.facts.Records, s.authorID(), read)
 }
 
 func (s *subject) fromBackend(read func(Backend) (value, error)) value {
-	return ask(s, s.facts.Backend, s.event.Author, read)
+	return ask(s, s.facts.Backend, s.authorID(), read)
 }
 
 func account(pick func(staff, banned, silenced bool) bool) func(*subject) value {
 	return func(s *subject) value {
 		return s.fromBackend(func(b Backend) (value, error) {
-			staff, banned, silenced, err := b.Account(s.ctx, s.event.Author)
+			staff, banned, silenced, err := b.Account(s.ctx, s.authorID())
 			return flag(pick(staff, banned, silenced)), err
 		})
 	}
@@ -75,7 +75,7 @@ func account(pick func(staff, banned, silenced bool) bool) func(*subject) value 
 
 func listed(pick func(blocked, silenced bool) bool) func(*subject) value {
 	return func(s *subject) value {
-		return ask(s, s.facts.Backend, s.event.Host, func(b Backend) (value, error) {
+		return ask(s, s.facts.Backend, s.remoteHost(), func(b Backend) (value, error) {
 			blocked, silenced, err := b.Domain(s.ctx, s.event.Host)
 			return flag(pick(blocked, silenced)), err
 		})
@@ -84,7 +84,7 @@ func listed(pick func(blocked, silenced bool) bool) func(*subject) value {
 
 func reputed(pick func(censures int, guaranteed bool) value) func(*subject) value {
 	return func(s *subject) value {
-		return ask(s, s.facts.Reputation, s.event.Host, func(r Reputation) (value, error) {
+		return ask(s, s.facts.Reputation, s.remoteHost(), func(r Reputation) (value, error) {
 			censures, guaranteed, err := r.Reputation(s.ctx, s.event.Host)
 			return pick(censures, guaranteed), err
 		})

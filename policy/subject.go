@@ -162,7 +162,9 @@ func (s *subject) trace(t *test, at position, f finding, v *value) {
 func (s *subject) proof(about topic, seen string) error {
 	carrier := &s.event.Carrier
 	switch {
-	case about == ofAuthor:
+	case about == ofAuthor && s.event.Kind == inspect.KindReport: // as the gate's own server has it
+		return nil
+	case about == ofAuthor, about == ofReporter:
 		return s.prove(inspect.ProvenAuthor)
 	case about == ofHost && carrier.Verified && seen == carrier.Host:
 		return nil
@@ -190,19 +192,45 @@ func (s *subject) prove(needed inspect.Proof) error {
 	return nil
 }
 
+// authorID returns whom the "author." fields speak of: in a report, whoever is reported.
+func (s *subject) authorID() string {
+	switch ev := s.event; {
+	case ev.Kind != inspect.KindReport:
+		return ev.Author
+	case ev.Reported != nil:
+		return ev.Reported.Author
+	}
+	return ""
+}
+
+// remoteHost is empty for local content, which rules on other servers must not remove.
+func (s *subject) remoteHost() string {
+	if s.event.Local {
+		return ""
+	}
+	return s.event.Host
+}
+
 func (s *subject) profile() (*inspect.Profile, error) {
-	if p := s.event.Profile; p != nil && p.ID == s.event.Author { // not so in a moderator's edit
+	if p := s.event.Profile; p != nil && p.ID == s.authorID() { // not so in a moderator's edit
 		return s.event.Profile, nil
 	}
-	return s.author.get(s, s.facts.Authors != nil && s.event.Author != "", func() (*inspect.Profile, error) {
-		return s.facts.Authors.Profile(s.ctx, s.event.Author)
+	return s.author.get(s, s.facts.Authors != nil && s.authorID() != "", func() (*inspect.Profile, error) {
+		return s.facts.Authors.Profile(s.ctx, s.authorID())
 	})
 }
 
 func (s *subject) instance() (*nodeinfo.Info, error) {
-	return s.server.get(s, s.facts.Instances != nil && s.event.Host != "", func() (*nodeinfo.Info, error) {
+	return s.server.get(s, s.facts.Instances != nil && s.remoteHost() != "", func() (*nodeinfo.Info, error) {
 		return s.facts.Instances.Info(s.ctx, s.event.Host)
 	})
+}
+
+func (s *subject) authorKnownFor() value {
+	if p := s.event.Profile; s.event.Local && p != nil && p.ID == s.event.Author {
+		return since(p.Published)
+	}
+	return s.knownFor(s.authorID())
 }
 
 func (s *subject) knownFor(name string) value {

@@ -30,7 +30,10 @@ type value struct {
 	candidates map[int]bool
 }
 
-const unstated = "not stated"
+const (
+	unstated    = "not stated"
+	undelivered = "it came in no delivery"
+)
 
 func unknown(why string) value  { return value{unknown: why} }
 func texts(all ...string) value { return value{texts: all} }

@@ -45,7 +45,35 @@ const (
 	Defederate   Name = "defederate"
 	Censure      Name = "censure"
 	Hesitate     Name = "hesitate"
+	Approve      Name = "approve"
+	Deny         Name = "deny"
 )
+
+// The actions that only a moderator can take.
+const (
+	Appoint   Name = "appoint"
+	AllowHost Name = "allow_host"
+
+	// These reverse what someone else has done on the server.
+	Restore        Name = "restore"
+	Unlock         Name = "unlock"
+	Unpin          Name = "unpin"
+	Unban          Name = "unban"
+	CommunityUnban Name = "community_unban"
+	Dismiss        Name = "dismiss"
+	Refederate     Name = "refederate"
+	DisallowHost   Name = "disallow_host"
+)
+
+// Reverses returns the action that n reverses, or "".
+func (n Name) Reverses() Name { return reversals()[n] }
+
+func reversals() map[Name]Name {
+	return map[Name]Name{
+		Restore: Remove, Unlock: Lock, Unpin: Pin, Unban: Ban, CommunityUnban: CommunityBan,
+		Dismiss: Appoint, Refederate: Defederate, DisallowHost: AllowHost,
+	}
+}
 
 // Target is what an action is done to.
 type Target uint8
@@ -76,6 +104,11 @@ type Request struct {
 	// Wide turns a purge on the whole account, and a silence on the whole server.
 	Wide bool `json:"wide,omitempty"`
 	Lift bool `json:"lift,omitempty"`
+	// Site turns a pin, or an appointment, from the community to the whole site.
+	Site bool `json:"site,omitempty"`
+	// Locked closes a reply to answers.
+	Locked        bool `json:"locked,omitempty"`
+	BanModerators bool `json:"ban_moderators,omitempty"`
 
 	// Severity is an alert's.
 	Severity string `json:"-"`
@@ -116,7 +149,13 @@ type Option struct {
 }
 
 // specs is never changed. Lookup runs several times for each action taken.
-var specs = sync.OnceValue(Table)
+var specs = sync.OnceValue(func() []Spec {
+	all := append(Table(), Spec{Name: Appoint, Target: Author}, Spec{Name: AllowHost, Target: Host})
+	for name, of := range reversals() {
+		all = append(all, Spec{Name: name, Target: all[slices.IndexFunc(all, func(s Spec) bool { return s.Name == of })].Target})
+	}
+	return all
+})
 
 // Lookup returns the Spec of a name; its Name is empty if there is none.
 func Lookup(name Name) Spec {
@@ -127,12 +166,7 @@ func Lookup(name Name) Spec {
 	return Spec{}
 }
 
-// Planned reports whether name is an action of the design that nothing carries out.
-func Planned(name Name) bool {
-	return slices.Contains([]Name{"approve", "deny"}, name)
-}
-
-// Table lists every action.
+// Table lists every action that a rule can take.
 func Table() []Spec {
 	var (
 		reason   = Option{"reason", "Replaces the rule's reason", false, readText}
@@ -160,12 +194,20 @@ func Table() []Spec {
 		{CommunityBan, Author, true, "Bans the author from the item's community", []Option{reason, duration}},
 		{Silence, Author, true, "Limits the author to its followers", []Option{reason, duration, {"server", "`true` limits its whole server", false, wide}}},
 		{Report, Author, true, "Reports the item to your moderators, or the account if the item was stopped; one an author a day", []Option{reason}},
-		{Remove, Item, true, "Removes the item", []Option{reason}},
+		{Remove, Item, true, "Removes the item or the community", []Option{reason,
+			{"ban_moderators", "Also bans a community's moderators, if they are on its own server", false, func(r *Request, n *tomldoc.Node) { r.BanModerators = n.Flag() }},
+		}},
+		{Approve, Author, false, "Approves the application, unless another rule denies or bans it", nil},
+		{Deny, Author, true, "Denies the application", []Option{reason}},
 		{Resolve, Item, false, "Resolves the open reports on the item", nil},
 		{Lock, Item, true, "Closes the item to replies", []Option{reason}},
-		{Pin, Item, false, "Pins the item in its community", nil},
+		{Pin, Item, false, "Pins the item in its community", []Option{
+			{"site", "`true` pins it on the whole site", false, func(r *Request, n *tomldoc.Node) { r.Site = n.Flag() }},
+		}},
 		{Purge, Item, true, "Erases the item for good", []Option{reason, {"account", "`true` erases the account and all that it posted", false, wide}}},
-		{Reply, Item, false, "Answers the item as staff", []Option{text}},
+		{Reply, Item, false, "Answers the item as staff, distinguished and so on top where the backend can", []Option{text,
+			{"lock", "`true` closes the reply to answers, where the backend can", false, func(r *Request, n *tomldoc.Node) { r.Locked = n.Flag() }},
+		}},
 		{Message, Author, false, "Sends the author a private message; one an item", []Option{text}},
 		{Tag, Item, false, "Gives the item one of its community's tags", []Option{name}},
 		{Label, Author, false, "Attaches a word to the author, for `author.label`", []Option{name, duration}},

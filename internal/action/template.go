@@ -54,8 +54,13 @@ func ReadTemplate(n *tomldoc.Node) string {
 	return text
 }
 
-// Expand fills a template that ReadTemplate has checked.
+// Expand fills a template. Braces around any other word stay as they are.
 func (v Values) Expand(template string) string {
 	values := v.byName()
-	return placeholder.ReplaceAllStringFunc(template, func(m string) string { return values[strings.Trim(m, "{} ")] })
+	return placeholder.ReplaceAllStringFunc(template, func(m string) string {
+		if value, ok := values[strings.Trim(m, "{} ")]; ok {
+			return value
+		}
+		return m
+	})
 }

@@ -43,7 +43,7 @@ type Content interface {
 	// or the address of its profile here, or returns ErrUnknown. Staff, Banned and
 	// Silenced are set. It also finds an applicant, with Pending and Application.
 	Person(ctx context.Context, name string) (Person, error)
-	// Moderators lists a community's moderators.
+	// Moderators lists a community's moderators. Staff is set for those who would be staff without it.
 	Moderators(ctx context.Context, community Item) ([]Account, error)
 	// Notified returns what an authenticated webhook tells of: nothing, for an event
 	// that is of no interest. The entries are those that Poll would return, with

@@ -33,7 +33,9 @@ type Settings struct {
 // Options is what a Connection needs.
 type Options struct {
 	Settings
-	Domain    string
+	Domain string
+	// Hosts lists the server's own host names.
+	Hosts     []string
 	Transport http.RoundTripper
 	Store     store.Store
 	// Name finds an actor's user name, or returns "".
@@ -46,6 +48,7 @@ type Options struct {
 type Server struct {
 	backend.Driver
 	backend.Backend
+	backend.Content
 }
 
 // Connection is the way to the gate's own server. It contacts it only when asked
@@ -93,10 +96,11 @@ func (c *Connection) Server(ctx context.Context) (*Server, error) {
 			return old, redetectAfter, nil
 		}
 		c.opts.Log.Info("backend", "driver", driver.Name)
-		s := &Server{driver, driver.Open(backend.Options{
+		s := &Server{Driver: driver, Backend: driver.Open(backend.Options{
 			API: c.api, Domain: c.opts.Domain, Token: c.opts.Token, Username: c.opts.Username, Password: c.opts.Password,
 			Session: session{c.opts.Store, "session " + c.opts.Username}, SilenceRole: c.opts.SilenceRole, Now: c.opts.Now,
 		})}
+		s.Content, _ = s.Backend.(backend.Content)
 		c.current.Store(s)
 		return s, redetectAfter, nil
 	})

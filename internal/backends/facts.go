@@ -3,6 +3,7 @@ package backends
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -20,12 +21,14 @@ const (
 	// rest wait their turn, since "unknown" would cost a friend its exemption.
 	maxAsking = 8
 	maxLoads  = 4096
+	manyItems = 20
 )
 
 type caches struct {
 	accounts *lookup.Cache[backend.Account]
 	followed *lookup.Cache[bool]
 	karma    *lookup.Cache[int]
+	firsts   *lookup.Cache[debut]
 	domains  *lookup.Cache[backend.Domains]
 	asking   *semaphore.Weighted
 }
@@ -35,12 +38,13 @@ func newCache[V any](now func() time.Time, loads int) *lookup.Cache[V] {
 }
 
 func newCaches(now func() time.Time) caches {
-	return caches{newCache[backend.Account](now, maxLoads), newCache[bool](now, maxLoads), newCache[int](now, maxLoads), newCache[backend.Domains](now, 1), semaphore.NewWeighted(maxAsking)}
+	return caches{newCache[backend.Account](now, maxLoads), newCache[bool](now, maxLoads), newCache[int](now, maxLoads), newCache[debut](now, maxLoads), newCache[backend.Domains](now, 1), semaphore.NewWeighted(maxAsking)}
 }
 
 func (c caches) closeCaches() {
 	c.followed.Close()
 	c.karma.Close()
+	c.firsts.Close()
 	c.accounts.Close()
 	c.domains.Close()
 }
@@ -51,9 +55,18 @@ func (c *Connection) Forget(actorID string) {
 	c.domains.Forget("")
 }
 
-// Who names an actor for a driver.
-func (c *Connection) Who(ctx context.Context, actorID string) backend.Who {
-	return backend.Who{ID: actorID, Host: domain.Of(actorID), Name: c.opts.Name(ctx, actorID)}
+// Finder returns the way to ask the server for an actor's account. A local one is found
+// without its actor document, which an applicant lacks and the gate may not reach.
+func (c *Connection) Finder(ctx context.Context, s *Server, actorID string, fetch bool) func() (backend.Account, error) {
+	who := backend.Who{ID: actorID, Host: domain.Of(actorID)}
+	if slices.Contains(c.opts.Hosts, who.Host) {
+		return func() (backend.Account, error) {
+			p, err := s.Person(ctx, actorID)
+			return p.Account, err
+		}
+	}
+	who.Name = c.opts.Name(ctx, actorID)
+	return func() (backend.Account, error) { return s.Account(ctx, who, fetch) }
 }
 
 func cached[V any](ctx context.Context, c *Connection, cache *lookup.Cache[V], key string, ttl time.Duration, load func(context.Context, *Server) (V, error)) (V, error) {
@@ -80,8 +93,7 @@ func inTurn[V any](ctx context.Context, c *Connection, ask func() (V, error)) (v
 // account has an empty ID for an actor that the server has not met.
 func (c *Connection) account(ctx context.Context, actorID string) (backend.Account, error) {
 	return cached(ctx, c, c.accounts, actorID, factTTL, func(ctx context.Context, s *Server) (backend.Account, error) {
-		who := c.Who(ctx, actorID)
-		a, err := inTurn(ctx, c, func() (backend.Account, error) { return s.Account(ctx, who, false) })
+		a, err := inTurn(ctx, c, c.Finder(ctx, s, actorID, false))
 		if errors.Is(err, backend.ErrUnknown) {
 			return backend.Account{}, nil
 		}
@@ -118,6 +130,35 @@ func (c *Connection) Followed(ctx context.Context, actorID string) (bool, error)
 // Karma implements policy.Backend.
 func (c *Connection) Karma(ctx context.Context, actorID string) (int, error) {
 	return aboutAccount(ctx, c, c.karma, backend.Karma, actorID, slowTTL, backend.Backend.Karma)
+}
+
+// First implements policy.Debuts.
+func (c *Connection) First(ctx context.Context, actorID, itemID string) (bool, error) {
+	first, err := cached(ctx, c, c.firsts, actorID, factTTL, func(ctx context.Context, s *Server) (debut, error) {
+		c.accounts.Forget(actorID) // it may have signed up or come into view just now
+		a, err := c.account(ctx, actorID)
+		if err != nil || a.ID == "" {
+			return debut{}, err
+		}
+		// A burst from a new account is longer than a page only if it is a flood.
+		page, err := inTurn(ctx, c, func() (backend.Batch, error) { return s.List(ctx, backend.Query{Author: a}, "") })
+		if len(page.Entries) == 0 || page.More && len(page.Entries) >= manyItems {
+			return debut{long: page.More}, err
+		}
+		slices.Reverse(page.Entries)
+		return debut{item: slices.MinFunc(page.Entries, func(a, b backend.Entry) int { return a.Published.Compare(b.Published) }).Item.URL}, err
+	})
+	if first == (debut{}) {
+		c.firsts.Forget(actorID) // true of this item alone
+		return err == nil, err
+	}
+	return first.item == itemID, err
+}
+
+// debut names an author's oldest item, unless it has none or a long list of them.
+type debut struct {
+	item string
+	long bool
 }
 
 // Domain implements policy.Backend.

@@ -65,7 +65,7 @@ func (a abilities) checkOps(r action.Request, ops []backend.Op, at *tomldoc.Node
 func (a abilities) checkField(name string, at *tomldoc.Node) {
 	op := backend.Op(name)
 	asked := op == backend.Followed || op == backend.Karma
-	if !asked && !slices.Contains([]string{"author.staff", "author.banned", "author.silenced", "instance.blocked", "instance.silenced"}, name) {
+	if !asked && !slices.Contains([]string{"first", "reporter.staff", "author.staff", "author.banned", "author.silenced", "instance.blocked", "instance.silenced"}, name) {
 		return
 	}
 	if a.Backend == nil {

@@ -75,6 +75,7 @@ func (d *Draft) read(root *tomldoc.Node, broken bool) *Draft {
 		"fetch": d.vital(s.Fetch.read), "dropped": s.Dropped.read, "log": s.Log.read,
 		"console": d.vital(s.Console.read),
 
+		"watch": s.Watch.read, "restored": s.Restored.read, "reason": s.readReasons,
 		"hold": s.Hold.read, "replay": s.Replay.read,
 		"list": func(v *tomldoc.Node) { d.lists = readLists(v) },
 		"rule": compiledLater, "condition": compiledLater, "test": compiledLater, "include": compiledLater,
@@ -153,6 +154,7 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 	}
 	can.check(d.root.Get("backend"), d.lists)
 	checkChannels(d.root)
+	can.checkLocal(d.root)
 	opts := env.Lists
 	opts.Own = c.Server.Hosts
 	options := policy.Options{
@@ -173,6 +175,7 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 	if err := d.report.Err(); err != nil {
 		return nil, err
 	}
+	can.checkFeeds(c.Policy, d.root)
 	c.Warnings = d.report.Warnings()
 	return c, nil
 }

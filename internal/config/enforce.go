@@ -21,6 +21,7 @@ type Fediseer struct{ URL, APIKey string }
 type Enforce struct {
 	Protect                           Protect
 	BansPerHour, DefederationsPerHour int
+	RemovalsPerHour                   int
 	UndoFor                           time.Duration
 }
 
@@ -105,6 +106,7 @@ func (e *Enforce) read(n *tomldoc.Node) {
 		"protect":                e.Protect.read,
 		"bans_per_hour":          func(v *tomldoc.Node) { e.BansPerHour = v.Int(0, most) },
 		"defederations_per_hour": func(v *tomldoc.Node) { e.DefederationsPerHour = v.Int(0, most) },
+		"removals_per_hour":      func(v *tomldoc.Node) { e.RemovalsPerHour = v.Int(0, most) },
 		"undo_for":               func(v *tomldoc.Node) { e.UndoFor = v.Duration(time.Minute, 3650*span.Day) },
 	})
 }

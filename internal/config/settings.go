@@ -30,6 +30,10 @@ type Settings struct {
 	Log        Log
 	Hold       Hold
 	Replay     Replay
+	Watch      Watch
+	Restored   Restored
+	// Reasons holds the grounds that moderators give by their keys.
+	Reasons map[string]Reason
 	// Backend is nil without a [backend] table.
 	Backend           *backends.Settings
 	AllowIrreversible bool
@@ -115,7 +119,9 @@ func defaults(dir string) *Settings {
 		Log:        Log{Retention: 30 * span.Day, MaxEntries: 200_000},
 		Hold:       defaultHold(),
 		Replay:     defaultReplay(),
-		Enforce:    Enforce{BansPerHour: 100, DefederationsPerHour: 10, UndoFor: 90 * span.Day},
+		Watch:      Watch{Enabled: true, Remote: true, Every: 10 * time.Second, Edits: span.Day},
+		Restored:   Restored{OnceIn: 5 * span.Day},
+		Enforce:    Enforce{BansPerHour: 100, DefederationsPerHour: 10, RemovalsPerHour: 300, UndoFor: 90 * span.Day},
 		Strikes:    Strikes{Expire: 90 * span.Day, Ladder: []Rung{{6, 7 * span.Day}, {12, 28 * span.Day}, {26, 0}}},
 	}
 }

@@ -93,7 +93,7 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, 
 	s.Fediseer = fediseer.New(fediseer.Options{URL: settings.Fediseer.URL, APIKey: settings.Fediseer.APIKey, Transport: configured, Now: o.Now})
 	if settings.Backend != nil {
 		s.Backend = backends.Connect(backends.Options{
-			Settings: *settings.Backend, Domain: settings.Server.Domain, Transport: configured, Store: o.Store, Name: s.userName, Now: o.Now, Log: o.Log,
+			Settings: *settings.Backend, Domain: settings.Server.Domain, Hosts: settings.Server.Hosts, Transport: configured, Store: o.Store, Name: s.userName, Now: o.Now, Log: o.Log,
 		})
 	}
 	return s, nil
@@ -139,7 +139,7 @@ func (s *Sources) All(cfg *config.Config) policy.Facts {
 	f := s.Local(cfg)
 	f.Authors, f.Origin, f.Instances, f.Pictures = s.Actors, s.Objects, s.Instances, s.Pictures
 	if f.Reputation = (reputation{s.Fediseer}); s.Backend != nil {
-		f.Backend = s.Backend
+		f.Backend, f.Debuts = s.Backend, s.Backend
 	}
 	return f
 }

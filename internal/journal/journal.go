@@ -74,7 +74,7 @@ func (j *Journal) Stage(ctx context.Context, r *Record, retention time.Duration)
 		retention = min(retention, refusalsKept)
 	}
 	r.ID = j.newID(r.Time)
-	if r.Item != "" {
+	if r.Item != "" && r.Cause != ByModerator { // who does not repeat itself by accident
 		key := r.sameness()
 		switch id, err := j.store.Get(ctx, store.Recorded, key); {
 		case err == nil:

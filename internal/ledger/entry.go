@@ -3,6 +3,7 @@
 package ledger
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -66,6 +67,8 @@ type Entry struct {
 	Call    backend.Call    `json:"call,omitzero"`
 	Receipt backend.Receipt `json:"receipt,omitzero"`
 	Applied bool            `json:"applied,omitempty"`
+	// Confirmed is set when a moderator has agreed to what cannot be undone.
+	Confirmed bool `json:"confirmed,omitempty"`
 	// Reversing is set once an undo was asked for, so that a retry goes that way.
 	Reversing bool `json:"reversing,omitempty"`
 }
@@ -82,13 +85,22 @@ type Subject struct {
 	Edited    bool         `json:"edited,omitempty"`
 	// Stopped is set when the delivery never reached the server.
 	Stopped bool `json:"stopped,omitempty"`
+	// Stored is set when the item or the account was read from the server itself.
+	Stored bool `json:"stored,omitempty"`
+	// Flagged is set when a report on it was delivered, which the server may not have yet.
+	Flagged bool `json:"flagged,omitempty"`
 	// Proof is what the delivery itself proved.
 	Proof inspect.Proof `json:"proof,omitempty"`
 }
 
 // Object returns the id or host that the action is done to.
 func (e *Entry) Object() string {
-	return map[action.Target]string{action.Item: e.Item, action.Author: e.Author, action.Host: e.Host}[e.Target()]
+	return map[action.Target]string{action.Item: cmp.Or(e.Item, e.Author), action.Author: e.Author, action.Host: e.Host}[e.Target()]
+}
+
+// OnCommunity reports whether the action's item is a community.
+func (e *Entry) OnCommunity() bool {
+	return e.Kind == inspect.KindCommunity && e.Target() == action.Item
 }
 
 // Open reports whether there is still something to undo or to call off.

@@ -53,6 +53,11 @@ func (e *Entry) Place() Place {
 	switch {
 	case e.Name == action.Ban, e.Name == action.Defederate:
 		return Place{store.Bans, e.Object()}
+	case e.Name == action.Resolve, e.Name == action.Appoint, e.Name.Reverses() != "",
+		e.Rule == ByHand && (e.Name == action.Note || e.Name == action.Message): // never repeats
+		return Place{store.Marks, markKey(e.Object(), e.Name, e.ID)}
+	case e.Name == action.Pin && e.Site:
+		return Place{store.Marks, markKey(e.Author, e.Name, e.Item+"\x00site")}
 	case e.Name == action.CommunityBan:
 		return Place{store.Marks, markKey(e.Author, e.Name, e.Community)}
 	case e.Name == action.Label:
@@ -76,6 +81,16 @@ func (e *Entry) Place() Place {
 func (e *Entry) Precedent() Place {
 	return Place{store.Marks, markKey(e.Item, "precedent", e.Author+"\x00"+e.Rule+"\x00"+string(e.Name))}
 }
+
+// Restored returns the place that says that a moderator has put an item back. Rules
+// then leave it, and its author, alone.
+func Restored(item string) Place { return Place{store.Marks, markKey(item, action.Restore, "")} }
+
+// Told returns the place that says that an author was lately told of a restoration.
+func Told(author string) Place { return Place{store.Marks, markKey(author, "told", "")} }
+
+// Allowed returns the place that says that no rule or list may shut a server out.
+func Allowed(host string) Place { return Place{store.Marks, markKey(host, action.AllowHost, "")} }
 
 // Reversal returns the place that says that an action like e is being taken back.
 func (e *Entry) Reversal() Place {

@@ -1,0 +1,69 @@
+package enforce
+
+import (
+	"context"
+	"time"
+
+	"fedigate/internal/action"
+	"fedigate/internal/journal"
+	"fedigate/internal/ledger"
+	"fedigate/policy"
+)
+
+// Restored takes note that an item was put back on the server at some time, by a moderator
+// or, if by is empty, by the gate. Its strike goes, no rule removes it again, and the author
+// is told if the configuration says so.
+func (e *Enforcer) Restored(ctx context.Context, item ledger.Subject, by string, at time.Time) error {
+	cfg := e.config()
+	record := journal.Record{
+		Verdict: policy.Forward, Cause: journal.ByModerator, Reason: "restored on the server", Kind: item.Kind, Item: item.Item,
+		Author: item.Author, Host: item.Host, Community: item.Community, Proven: true,
+	}
+	if by != "" {
+		record.Reason += " by " + by
+	}
+	changes, err := journal.New(e.src.Store, e.src.Now).Stage(ctx, &record, cfg.Log.Retention)
+	if err != nil {
+		return err
+	}
+	item.Decision = record.ID
+	return e.update(ctx, func(tx *txn) {
+		told := &ledger.Entry{
+			ID: record.ID + "-1", Time: tx.now.UTC(), Subject: item,
+			Request: action.Request{Name: action.Message, Rule: ledger.ByHand, Text: cfg.Restored.Message},
+		}
+		if by != "" {
+			tx.changes = changes
+			tx.overrule(item, by, at)
+			tx.setMark(ledger.Restored(item.Item), told, time.Time{})
+		}
+		if told.Text == "" || cfg.Server.Observe || !isPost(item.Kind) || tx.mark(ledger.Told(item.Author)) != nil {
+			return
+		}
+		if by == "" {
+			tx.changes = append(tx.changes, changes...)
+		}
+		tx.enact(tx.hold(told))
+		tx.setMark(ledger.Told(item.Author), told, tx.now.Add(cfg.Restored.OnceIn))
+	})
+}
+
+// overrule takes back the removal of an item and its strike, unless they came later.
+func (tx *txn) overrule(item ledger.Subject, by string, at time.Time) {
+	// The server's clock is not the gate's, and may count in whole seconds.
+	const slack = 2 * time.Second
+	for _, name := range []action.Name{action.Remove, action.Strike} {
+		like := ledger.Entry{Request: action.Request{Name: name}, Subject: item}
+		mark := tx.mark(like.Place())
+		if mark == nil {
+			continue
+		}
+		for i, entry := range tx.family(mark.Entry) {
+			if i == 0 && entry.Since.After(at.Add(slack)) {
+				break
+			}
+			entry.Applied = entry.Applied && entry.Name != action.Remove // nothing is left to ask of the server
+			tx.undo(entry, by+", on the server")
+		}
+	}
+}

@@ -1,0 +1,52 @@
+package policy
+
+import "fedigate/inspect"
+
+// localFields are those of sign-ups and reports, and of what only the server itself knows.
+func localFields(k kinds) []*field {
+	applicant := func(name, doc string, read func(*inspect.Applicant) value) *field {
+		return &field{name, k.text, free, ofAuthor, doc, func(s *subject) value {
+			if s.event.Applicant == nil {
+				return unknown("known only at sign-up")
+			}
+			return read(s.event.Applicant)
+		}}
+	}
+	reporter := func(name string, kind *kind, c cost, doc string, read func(s *subject, id string) value) *field {
+		return &field{name, kind, c, ofReporter, doc, func(s *subject) value {
+			if s.event.Kind != inspect.KindReport {
+				return unknown("it is no report")
+			}
+			return read(s, s.event.Author)
+		}}
+	}
+	return []*field{
+		{"first", k.flag, fetched, ofAuthor, "Your server has no earlier post or comment by the author (backend)", func(s *subject) value {
+			return ask(s, s.facts.Debuts, s.authorID(), func(d Debuts) (value, error) {
+				first, err := d.First(s.ctx, s.authorID(), s.event.ID)
+				return flag(first), err
+			})
+		}},
+		applicant("author.email", "The e-mail address, at sign-up", func(a *inspect.Applicant) value { return stated(a.Email) }),
+		applicant("author.answer", "The answer in an application, at sign-up", func(a *inspect.Applicant) value {
+			if a.Pending { // an application with no answer
+				return texts(a.Answer)
+			}
+			return stated(a.Answer)
+		}),
+		reporter("reporter.id", k.address, free, "Who made the report", func(_ *subject, id string) value { return addresses(id) }),
+		reporter("reporter.local", k.flag, free, "The reporter is a user of your server", func(s *subject, _ string) value { return flag(s.event.Local) }),
+		reporter("reporter.label", k.choice(), stored, "Each label that is attached to the reporter", func(s *subject, id string) value {
+			return ask(s, s.facts.Records, id, func(r Records) (value, error) {
+				labels, err := r.Labels(s.ctx, id)
+				return texts(labels...), err
+			})
+		}),
+		reporter("reporter.staff", k.flag, fetched, "The reporter is an admin or moderator on your server (backend)", func(s *subject, id string) value {
+			return ask(s, s.facts.Backend, id, func(b Backend) (value, error) {
+				staff, _, _, err := b.Account(s.ctx, id)
+				return flag(staff), err
+			})
+		}),
+	}
+}
