@@ -72,7 +72,7 @@ func (e *Enforcer) ground(ctx context.Context, c ledger.Command) (journal.Record
 		}
 		return record, nil, err
 	}
-	actor, err := e.actorID(ctx, log, name)
+	actor, err := e.ActorID(ctx, name)
 	if err != nil {
 		return journal.Record{}, nil, err
 	}

@@ -31,18 +31,9 @@ func (e *Enforcer) server(ctx context.Context) (*backends.Server, error) {
 	return e.src.Backend.Server(ctx)
 }
 
-// ops returns the operations that can carry out an action, best first.
-func ops(entry *ledger.Entry) []backend.Op {
-	all := backends.Ops(entry.Request)
-	if entry.OnCommunity() && slices.Equal(all, []backend.Op{backend.Remove}) {
-		return []backend.Op{backend.RemoveCommunity}
-	}
-	return all
-}
-
 // allowed returns nil if the server can do an action, and the admin has not ruled it out.
 func (e *Enforcer) allowed(server *backends.Server, entry *ledger.Entry) error {
-	cfg, wanted := e.config(), ops(entry)
+	cfg, wanted := e.config(), entry.Ops()
 	if can := server.Can[wanted[0]]; entry.Name == action.Restore && can.Final {
 		return fmt.Errorf("%s cannot take %q back: %w", server.Name, wanted[0], backend.ErrUnsupported)
 	} else if entry.Confirmed || entry.Name.Reverses() != "" || cfg.AllowIrreversible {
@@ -123,7 +114,7 @@ func (e *Enforcer) makeCall(ctx context.Context, server *backends.Server, entry 
 // prepare finds the server's own ids. Only ever the actor is fetched, never the item:
 // that would bring in what was dropped.
 func (e *Enforcer) prepare(ctx context.Context, server *backends.Server, entry *ledger.Entry, tries int) (backend.Call, error) {
-	call := backend.Call{Op: ops(entry)[0]}
+	call := backend.Call{Op: entry.Ops()[0]}
 	switch {
 	case entry.Target() == action.Host:
 		call.Domains = []string{entry.Host}
@@ -140,7 +131,7 @@ func (e *Enforcer) prepare(ctx context.Context, server *backends.Server, entry *
 			err = skipped("the application has been decided already")
 		}
 		return call, err
-	case entry.Name == action.CommunityBan:
+	case call.Op == backend.CommunityBan, call.Op == backend.Moderator:
 		call.Community = entry.Community
 	}
 	_, reportsAccounts := server.Can[backend.Report]

@@ -112,7 +112,7 @@ func (e *Enforcer) laneOf(entry *ledger.Entry) string {
 	switch {
 	case entry.Name == action.Censure, entry.Name == action.Hesitate:
 		return fediseerLane
-	case len(backends.Ops(entry.Request)) > 0 && (e.src.Backend != nil || !backends.WorksAlone(entry.Request)):
+	case len(backend.For(entry.Request)) > 0 && (e.src.Backend != nil || !backends.WorksAlone(entry.Request)):
 		return backendLane
 	}
 	return gateLane

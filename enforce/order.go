@@ -77,7 +77,7 @@ func (e *Enforcer) vetOrder(ctx context.Context, entry *ledger.Entry) error {
 	}
 	// allow_irreversible speaks for rules. A person is asked each time.
 	if err == nil && !entry.Confirmed && entry.Name.Reverses() == "" {
-		if can := server.Can[ops(entry)[0]]; can.Final || can.FinalHere && e.config().Server.Owns(entry.Host) {
+		if can := server.Can[entry.Ops()[0]]; can.Final || can.FinalHere && e.config().Server.Owns(entry.Host) {
 			return backends.ErrIrreversible
 		}
 	}

@@ -14,15 +14,15 @@ import (
 	"fedigate/internal/journal"
 )
 
-// actorID finds the id of the actor that a moderator has named by URL or by handle.
-func (e *Enforcer) actorID(ctx context.Context, log *journal.Journal, name string) (string, error) {
+// ActorID finds the id of the actor that a moderator has named by URL or by handle.
+func (e *Enforcer) ActorID(ctx context.Context, name string) (string, error) {
 	if domain.Of(name) == "" {
 		return e.finger(ctx, name)
 	}
 	_, err := e.src.Actors.Profile(ctx, name)
 	found := err == nil
 	if !found { // a spammer's server is often gone
-		if err := log.Each(ctx, time.Time{}, func(r journal.Record) bool { found = r.Author == name; return !found }); err != nil {
+		if err := journal.New(e.src.Store, e.src.Now).Each(ctx, time.Time{}, func(r journal.Record) bool { found = r.Author == name; return !found }); err != nil {
 			return "", err
 		}
 	}

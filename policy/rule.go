@@ -102,7 +102,7 @@ func (c *compiler) rule(n *tomldoc.Node) *rule {
 		"on":         r.readOn,
 	}
 	for _, e := range n.Children {
-		if c.action(e.Name) != nil || action.Planned(action.Name(e.Name)) {
+		if c.action(e.Name) != nil {
 			keys[e.Name] = func(v *tomldoc.Node) { needsAction(v, n.Get("then")) }
 		}
 	}

@@ -53,35 +53,6 @@ func For(software, release string) []backend.Driver {
 	return all[i : i+1]
 }
 
-// Ops returns the operations that can carry out a request, best first.
-func Ops(r action.Request) []backend.Op {
-	switch r.Name = cmp.Or(r.Name.Reverses(), r.Name); {
-	case r.GateOnly:
-		return nil
-	case r.Name == action.Report:
-		return []backend.Op{backend.ReportItem, backend.Report}
-	case r.Name == action.Purge && r.Wide:
-		return []backend.Op{backend.PurgeAccount}
-	case r.Name == action.Silence && r.Wide:
-		return []backend.Op{backend.SilenceHost}
-	case r.Name == action.Pin && r.Site:
-		return []backend.Op{backend.PinSite}
-	case r.Name == action.Appoint && r.Site:
-		return []backend.Op{backend.Admin}
-	}
-	op, ok := map[action.Name]backend.Op{
-		action.Ban: backend.Ban, action.CommunityBan: backend.CommunityBan, action.Silence: backend.Silence,
-		action.Remove: backend.Remove, action.Resolve: backend.Resolve, action.Lock: backend.Lock, action.Pin: backend.Pin,
-		action.Purge: backend.PurgeItem, action.Reply: backend.Reply, action.Message: backend.Message, action.Tag: backend.Tag,
-		action.Note: backend.Note, action.Defederate: backend.BlockHost, action.Approve: backend.Approve, action.Deny: backend.Deny,
-		action.Appoint: backend.Moderator, action.AllowHost: backend.AllowHost,
-	}[r.Name]
-	if !ok {
-		return nil
-	}
-	return []backend.Op{op}
-}
-
 // WorksAlone reports whether a request has an effect at the gate, backend or not.
 func WorksAlone(r action.Request) bool {
 	return r.Name == action.Ban || r.Name == action.Defederate || r.Name == action.Note || r.Name == action.AllowHost

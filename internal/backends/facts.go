@@ -101,6 +101,11 @@ func (c *Connection) account(ctx context.Context, actorID string) (backend.Accou
 	})
 }
 
+// Self returns the account that the gate acts as.
+func (c *Connection) Self(ctx context.Context) (backend.Account, error) {
+	return cached(ctx, c, c.accounts, "self", time.Hour, func(ctx context.Context, s *Server) (backend.Account, error) { return s.Self(ctx) })
+}
+
 // Account implements policy.Backend.
 func (c *Connection) Account(ctx context.Context, actorID string) (staff, banned, silenced bool, err error) {
 	a, err := c.account(ctx, actorID)

@@ -28,7 +28,7 @@ func (a abilities) refusal(ops ...backend.Op) (err error) {
 }
 
 func (a abilities) checkAction(r action.Request, at *tomldoc.Node) {
-	ops := backends.Ops(r)
+	ops := backend.For(r)
 	switch {
 	case r.Name == action.Notify:
 		a.checkNotify(r, at)

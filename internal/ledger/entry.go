@@ -103,6 +103,15 @@ func (e *Entry) OnCommunity() bool {
 	return e.Kind == inspect.KindCommunity && e.Target() == action.Item
 }
 
+// Ops returns the operations that can carry the action out, best first.
+func (e *Entry) Ops() []backend.Op {
+	all := backend.For(e.Request)
+	if e.OnCommunity() && slices.Equal(all, []backend.Op{backend.Remove}) {
+		return []backend.Op{backend.RemoveCommunity}
+	}
+	return all
+}
+
 // Open reports whether there is still something to undo or to call off.
 func (e *Entry) Open() bool {
 	return slices.Contains([]State{Proving, Waiting, Queued, Done, Failed}, e.State)

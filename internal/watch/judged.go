@@ -1,0 +1,100 @@
+package watch
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/backend"
+	"fedigate/internal/config"
+	"fedigate/internal/span"
+	"fedigate/internal/store"
+)
+
+// In store.Judged, an item's value is the fingerprint of what was judged, or this if it
+// passed the gate, where its edits come too.
+const delivered = "delivered"
+
+func key(parts ...string) string {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%q", parts))
+	return string(sum[:16])
+}
+
+// itemKey takes in the author, so that nobody else's claim to an id can cover for it.
+func itemKey(ev *inspect.Event) string { return key(ev.ID, ev.Author) }
+
+func reportKey(reporter, target string) string { return key("report", reporter, target) }
+
+// kept outlasts the time in which the watcher could meet an item again.
+func kept(cfg *config.Config) time.Duration { return 7*span.Day + cfg.Watch.Edits }
+
+// Delivered returns the changes which say that an Event has passed the gate, and needs
+// no second judgement when the server lists it.
+func Delivered(cfg *config.Config, ev *inspect.Event, now time.Time) []store.Change {
+	if !cfg.Watches() || !cfg.Watch.Remote || ev.Stored || ev.Unread || !cfg.Policy.Judges(ev.Kind) {
+		return nil
+	}
+	var keys []string
+	switch ev.Kind {
+	case inspect.KindPost, inspect.KindComment, inspect.KindCommunity:
+		keys = []string{itemKey(ev)}
+	case inspect.KindReport:
+		const most = 32
+		for _, target := range ev.Targets[:min(most, len(ev.Targets))] {
+			keys = append(keys, reportKey(ev.Author, target))
+		}
+	default:
+	}
+	// The server's own items come back from groups, and anyone can write their ids.
+	if cfg.Server.Owns(ev.Host) {
+		return nil
+	}
+	changes := make([]store.Change, len(keys))
+	for i, k := range keys {
+		changes[i] = store.Change{Bucket: store.Judged, Key: k, Value: []byte(delivered), Expires: now.Add(kept(cfg))}
+	}
+	return changes
+}
+
+// fingerprint changes with what an author or an applicant can change, and with a post's tags.
+func fingerprint(e *backend.Entry) string {
+	if e.Kind == inspect.KindSignup {
+		return key(e.Author.Answer)
+	}
+	return key(slices.Concat([]string{e.Title, e.Body, e.CW, e.Link, fmt.Sprint(e.Media, e.Sensitive)}, e.Other, e.Tags)...)
+}
+
+// standing says how an entry compares with what was judged before.
+type standing uint8
+
+const (
+	unseen standing = iota
+	changed
+	judged
+)
+
+func standingOf(ctx context.Context, s store.Reader, ev *inspect.Event, e *backend.Entry) (standing, error) {
+	keys := []string{itemKey(ev)}
+	if ev.Kind == inspect.KindReport {
+		for _, target := range ev.Targets {
+			keys = append(keys, reportKey(ev.Author, target))
+		}
+	}
+	for _, k := range keys {
+		switch was, err := s.Get(ctx, store.Judged, k); {
+		case errors.Is(err, store.ErrNotFound):
+		case err != nil:
+			return unseen, err
+		// A webhook may tell of an account before its application is there.
+		case string(was) == delivered, string(was) == fingerprint(e), ev.Applicant != nil && ev.Applicant.Answer == "":
+			return judged, nil
+		default:
+			return changed, nil
+		}
+	}
+	return unseen, nil
+}
