@@ -163,3 +163,30 @@ func (s session) Load(ctx context.Context) string {
 func (s session) Save(ctx context.Context, token string) {
 	_ = s.store.Write(ctx, store.Durable, store.Change{Bucket: store.Meta, Key: s.key, Value: []byte(token)})
 }
+
+// May reports whether one of ops is allowed. While the backend is away, all are, to be
+// tried when it is back.
+func (c *Connection) May(ctx context.Context, ops []backend.Op, irreversible bool) bool {
+	server, err := c.Server(ctx)
+	return err != nil || Allowed(server.Driver, ops, irreversible) == nil
+}
+
+// Lookup returns the item that the server has under an id, or an Entry with only the
+// Author for an account, or nil.
+func (c *Connection) Lookup(ctx context.Context, id string) (*backend.Entry, error) {
+	server, err := c.Server(ctx)
+	if err != nil {
+		return nil, err
+	}
+	entry, err := inTurn(ctx, c, func() (e backend.Entry, err error) {
+		if e, err = server.Find(ctx, id); errors.Is(err, backend.ErrUnknown) {
+			e = backend.Entry{}
+			e.Author, err = server.Person(ctx, id)
+		}
+		return e, err
+	})
+	if errors.Is(err, backend.ErrUnknown) {
+		return nil, nil
+	}
+	return &entry, err
+}

@@ -1,0 +1,101 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"fedigate/internal/clip"
+	"fedigate/internal/control"
+	"fedigate/internal/explain"
+	"fedigate/internal/gate"
+	"fedigate/internal/ledger"
+	"fedigate/internal/mod"
+	"fedigate/internal/store"
+)
+
+func (a *app) mod() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "mod", Short: "Moderate by hand: logged and undoable like a rule's actions", Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			fmt.Fprintln(a.err, cmd.UsageString())
+			return errors.New("name a command")
+		},
+	}
+	for _, c := range mod.Commands() {
+		cmd.AddCommand(a.modCommand(c))
+	}
+	return cmd
+}
+
+func (a *app) modCommand(c mod.Command) *cobra.Command {
+	var yes, asJSON bool
+	cmd := &cobra.Command{Use: c.Name + " " + c.Target, Short: c.Short, Args: cobra.ExactArgs(1)}
+	for _, o := range c.Options {
+		if o.Value == "" {
+			cmd.Flags().Bool(o.Name, false, o.Doc)
+		} else {
+			cmd.Flags().String(o.Name, "", o.Doc+" (`"+o.Value+"`)")
+		}
+	}
+	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask before what cannot be undone")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the actions as JSON")
+	cmd.RunE = run(func(ctx context.Context, args []string) error {
+		order := mod.Order{Command: c.Name, Target: args[0], Options: map[string]string{}, By: moderator(), Confirmed: yes}
+		for _, o := range c.Options {
+			order.Options[o.Name] = given(cmd.Flags().Lookup(o.Name))
+		}
+		if err := order.Check(); err != nil {
+			return misuse{err}
+		}
+		return through(ctx, a, control.Mod, func(g *gate.Gate) asker[mod.Order, mod.Outcome] { return g.Moderation().Do },
+			func(ask asker[mod.Order, mod.Outcome], s store.Reader, work func(context.Context)) error {
+				outcome, err := ask(ctx, order)
+				if err == nil && outcome.Question != "" {
+					if order.Confirmed = a.agrees(clip.Line(outcome.Question)); !order.Confirmed {
+						return errors.New("nothing was done; --yes does it without asking")
+					}
+					outcome, err = ask(ctx, order)
+				}
+				if err != nil {
+					return err
+				}
+				return a.printOutcome(ctx, s, outcome, work, asJSON)
+			})
+	})
+	return cmd
+}
+
+// given returns a flag's value, which is empty for a switch that is off.
+func given(f *pflag.Flag) string {
+	if f.Value.Type() == "bool" && f.Value.String() == "false" {
+		return ""
+	}
+	return strings.TrimSpace(f.Value.String())
+}
+
+func (a *app) printOutcome(ctx context.Context, s store.Reader, o mod.Outcome, work func(context.Context), asJSON bool) error {
+	entries, failure := a.settle(ctx, s, o.Actions, work)
+	for _, id := range o.Records {
+		entry, err := ledger.Get(ctx, s, id)
+		if err != nil {
+			return err
+		}
+		entries = append(entries, entry)
+	}
+	if asJSON {
+		return errors.Join(json.NewEncoder(a.out).Encode(append([]*ledger.Entry{}, entries...)), failure)
+	}
+	for _, entry := range entries {
+		fmt.Fprintln(a.out, explain.Action(entry))
+	}
+	if o.Summary != "" {
+		fmt.Fprintln(a.out, clip.Line(o.Summary))
+	}
+	return failure
+}

@@ -1,0 +1,140 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"fedigate/internal/clip"
+	"fedigate/internal/control"
+	"fedigate/internal/explain"
+	"fedigate/internal/gate"
+	"fedigate/internal/journal"
+	"fedigate/internal/scan"
+	"fedigate/internal/store"
+)
+
+func (a *app) scan() *cobra.Command {
+	var r scan.Request
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use: "scan [URL]", Short: "Judge a thread, an account or all recent content on your server by today's rules", Args: cobra.MaximumNArgs(1),
+		RunE: run(func(ctx context.Context, args []string) (err error) {
+			r.URL = strings.Join(args, "")
+			if all := r.URL + r.User + r.Since; all == "" || all != r.URL && all != r.User && all != r.Since {
+				return misusef("give one of a URL, --user and --since")
+			}
+			if r.User = strings.TrimPrefix(r.User, "@"); r.Since != "" {
+				if r.From, err = parseSince(r.Since, a.now()); err != nil {
+					return misuse{err}
+				}
+			}
+			return through(ctx, a, control.Scan, func(g *gate.Gate) asker[scan.Request, scan.Step] { return g.Scanner().Next },
+				func(next asker[scan.Request, scan.Step], _ store.Reader, work func(context.Context)) error {
+					return a.runScan(ctx, r, next, work, asJSON)
+				})
+		}),
+	}
+	cmd.Flags().StringVar(&r.User, "user", "", "all that this account has posted (a `HANDLE` or a URL)")
+	cmd.Flags().StringVar(&r.Since, "since", "", "all since this `TIME`: a duration such as 7d, or a date")
+	cmd.Flags().BoolVar(&r.Apply, "apply", false, "act, and not only preview")
+	cmd.Flags().BoolVar(&r.Restart, "restart", false, "begin again, and do not resume an interrupted scan")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the matches as JSON")
+	return cmd
+}
+
+func (a *app) runScan(ctx context.Context, r scan.Request, next asker[scan.Request, scan.Step], work func(context.Context), asJSON bool) (err error) {
+	bar, matches := newProgressBar(a.err, a.now), []journal.Record{}
+	if asJSON { // also what an interrupted run has found, as the next will not repeat it
+		defer func() { err = errors.Join(err, json.NewEncoder(a.out).Encode(matches)) }()
+	}
+	for first := true; ; first, r.Restart = false, false {
+		// A step that has begun is finished, so that nothing that it found goes unprinted.
+		step, err := next(context.WithoutCancel(ctx), r)
+		bar.clear()
+		if err != nil && first {
+			return err
+		} else if err != nil {
+			return fmt.Errorf("%w; the same command goes on from here", err)
+		}
+		if first && step.Resumed {
+			fmt.Fprintln(a.err, "Resuming an interrupted scan; --restart begins again.")
+		}
+		if matches = append(matches, step.Matches...); !asJSON {
+			for i := range step.Matches {
+				fmt.Fprintln(a.out, explain.Match(&step.Matches[i]))
+			}
+		}
+		if work(ctx); step.Done() {
+			a.sumUpScan(&step.Progress, r.Apply)
+			return nil
+		}
+		bar.show(&step)
+		select {
+		case <-ctx.Done():
+			bar.clear()
+			return errors.New("interrupted; the same command goes on from here")
+		case <-time.After(step.Pause):
+		}
+	}
+}
+
+func (a *app) sumUpScan(p *scan.Progress, applied bool) {
+	for _, note := range p.Notes {
+		fmt.Fprintln(a.err, "Note:", clip.Line(note))
+	}
+	fmt.Fprintf(a.err, "Items: %d. Matches: %d.\n", p.Total, p.Matched)
+	if p.Matched > 0 && applied {
+		fmt.Fprintln(a.err, "`fedigate actions` shows what became of each, and whether any wait at the breaker.")
+	} else if p.Matched > 0 {
+		fmt.Fprintln(a.err, "This was a preview; --apply acts on them.")
+	}
+}
+
+// progressBar redraws one line on a terminal. Elsewhere it adds a line now and then.
+type progressBar struct {
+	to       io.Writer
+	terminal bool
+	now      func() time.Time
+	shown    time.Time
+}
+
+func newProgressBar(to io.Writer, now func() time.Time) *progressBar {
+	bar := &progressBar{to: to, now: now, shown: now()}
+	if f, ok := to.(*os.File); ok {
+		info, err := f.Stat()
+		bar.terminal = err == nil && info.Mode()&os.ModeCharDevice != 0
+	}
+	return bar
+}
+
+func (b *progressBar) show(s *scan.Step) {
+	const width, every = 30, 2 * time.Second
+	line := fmt.Sprintf("Listing: %d items so far", s.Total)
+	if !s.Listing {
+		done := width * s.Judged / s.Total
+		line = fmt.Sprintf("[%s%s] %d of %d, matches: %d", strings.Repeat("#", done), strings.Repeat(".", width-done), s.Judged, s.Total, s.Matched)
+	}
+	if s.Pause > 0 {
+		line += " (the server asks for a pause)"
+	}
+	if b.terminal {
+		fmt.Fprint(b.to, line)
+	} else if b.now().Sub(b.shown) >= every {
+		b.shown = b.now()
+		fmt.Fprintln(b.to, line)
+	}
+}
+
+func (b *progressBar) clear() {
+	if b.terminal {
+		fmt.Fprint(b.to, "\r\x1b[K")
+	}
+}

@@ -1,0 +1,60 @@
+package control
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+)
+
+// Call is a request that the running gate answers, by the path that it is served at.
+type Call[In, Out any] string
+
+// answer carries a Call's result, or its error as text.
+type answer[Out any] struct {
+	Result Out    `json:"result"`
+	Error  string `json:"error,omitempty"`
+}
+
+// Serve has a Handler answer the Call.
+func (call Call[In, Out]) Serve(mux *http.ServeMux, do func(context.Context, In) (Out, error)) {
+	mux.HandleFunc("POST "+string(call), func(w http.ResponseWriter, r *http.Request) {
+		var in In
+		var a answer[Out]
+		err := json.NewDecoder(r.Body).Decode(&in)
+		if err == nil {
+			a.Result, err = do(r.Context(), in)
+		}
+		if err != nil {
+			a.Error = err.Error()
+		}
+		_ = json.NewEncoder(w).Encode(a) // the client notices its absence
+	})
+}
+
+// Via returns the way to make the Call to the gate behind a Reader, or nil if none is running.
+func (call Call[In, Out]) Via(r Reader) func(context.Context, In) (Out, error) {
+	c, ok := r.(client)
+	if !ok {
+		return nil
+	}
+	return func(ctx context.Context, in In) (out Out, err error) {
+		body, err := json.Marshal(in)
+		if err != nil {
+			return out, err
+		}
+		resp, err := c.ask(ctx, http.MethodPost, string(call), body)
+		if err != nil {
+			return out, err
+		}
+		defer resp.Body.Close()
+		if resp.StatusCode == http.StatusNotFound {
+			return out, errors.New("the running gate is older than this command: restart it")
+		}
+		var a answer[Out]
+		if err = json.NewDecoder(resp.Body).Decode(&a); err == nil && a.Error != "" {
+			err = errors.New(a.Error)
+		}
+		return a.Result, err
+	}
+}

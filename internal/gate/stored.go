@@ -1,0 +1,148 @@
+package gate
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/action"
+	"fedigate/internal/backend"
+	"fedigate/internal/config"
+	"fedigate/internal/history"
+	"fedigate/internal/journal"
+	"fedigate/internal/ledger"
+	"fedigate/internal/store"
+	"fedigate/internal/watch"
+	"fedigate/policy"
+)
+
+const (
+	// storedBudget is for the look-ups on an item that no sender is waiting on.
+	storedBudget = 15 * time.Second
+	// An item counts toward a flood as of when it was written, up to historyLag later. Campaigns
+	// go by the gate's own clock, so a backlog must not reach them.
+	historyLag, campaignLag = time.Hour, 2 * time.Minute
+)
+
+// Watched implements watch.Gate.
+func (g *Gate) Watched(ctx context.Context, ev *inspect.Event, at time.Time) error {
+	cfg, now := g.Config(), g.Now()
+	facts := g.All(cfg)
+	if lag := now.Sub(at); lag > historyLag {
+		facts.History, facts.Campaigns = nil, nil
+	} else if lag > 0 {
+		if now = at; lag > campaignLag {
+			facts.Campaigns = nil
+		}
+	}
+	f := g.judgeStored(ctx, cfg, ev, now, facts)
+	g.metrics.Watched.WithLabelValues(string(ev.Kind)).Inc()
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	return g.record(ctx, cfg, []Finding{f}, policy.Forward)
+}
+
+// Scanned implements scan.Gate. What was written long ago adds to no history.
+func (g *Gate) Scanned(ctx context.Context, ev *inspect.Event, apply bool) (*journal.Record, error) {
+	cfg := g.Config()
+	facts := g.All(cfg)
+	facts.History, facts.Campaigns = noHistory{}, nil
+	f := g.judgeStored(ctx, cfg, ev, g.Now(), facts)
+	restored, err := g.Marks.At(ctx, ledger.Restored(ev.ID))
+	if err = errors.Join(err, ctx.Err()); err != nil || restored != nil || !f.noteworthy() {
+		return nil, err
+	}
+	record := f.Record(cfg, true)
+	if apply {
+		var all entries
+		if err = g.write(ctx, cfg, []Finding{f}, policy.Forward, &all); len(all.records) > 0 {
+			record.ID = all.records[0].ID
+		}
+	}
+	record.Steps = nil
+	return &record, err
+}
+
+type noHistory struct{}
+
+func (noHistory) Record(context.Context, *history.Entry, []history.Series) ([]history.Window, error) {
+	return nil, errors.New("a scan counts nothing")
+}
+
+func (g *Gate) judgeStored(ctx context.Context, cfg *config.Config, ev *inspect.Event, now time.Time, facts policy.Facts) Finding {
+	budget, cancel := context.WithTimeout(ctx, max(storedBudget, cfg.Server.Budget))
+	defer cancel()
+	f := Finding{Event: ev, Decision: cfg.Policy.Evaluate(budget, ev, now, facts)}
+	if f.Verdict == policy.Hold {
+		judge := Judge{Sources: g.Sources, Config: cfg, Facts: facts}
+		judge.review(budget, &f)
+	}
+	if f.Verdict == policy.Defer { // there is nobody to send it again
+		f.Verdict = policy.Forward
+	}
+	return f
+}
+
+// Restored implements watch.Gate.
+func (g *Gate) Restored(ctx context.Context, item ledger.Subject, by string, at time.Time) error {
+	return g.enforcer.Restored(ctx, item, by, at)
+}
+
+// instead returns what a verdict comes to on something that the server already has: its
+// removal, or a report where the backend cannot or may not remove it.
+func (g *Gate) instead(ctx context.Context, cfg *config.Config, f *Finding) (name action.Name, ok bool) {
+	ev := f.Event
+	ways := map[action.Name][]backend.Op{action.Remove: {backend.Remove}}
+	switch {
+	case ev.Kind == inspect.KindCommunity:
+		ways[action.Remove] = []backend.Op{backend.RemoveCommunity}
+	case ev.Kind == inspect.KindSignup && f.Verdict != policy.Hold:
+		ways = map[action.Name][]backend.Op{action.Deny: {backend.Deny}}
+	case !isPost(ev):
+		return "", false
+	case ev.Stored:
+		ways[action.Report] = []backend.Op{backend.ReportItem, backend.Report}
+	}
+	for _, name := range []action.Name{action.Remove, action.Deny, action.Report} {
+		if slices.ContainsFunc(f.Actions, func(r action.Request) bool { return r.Name == name }) && ways[name] != nil {
+			return "", false // a rule asks for it in its own words
+		}
+		if ways[name] != nil && g.Backend.May(ctx, ways[name], cfg.AllowIrreversible && f.Verdict != policy.Hold) {
+			return name, true
+		}
+	}
+	return "", false
+}
+
+// passed notes what goes on to the server, which the watcher then need not judge.
+func (g *Gate) passed(ctx context.Context, cfg *config.Config, findings []Finding) {
+	var changes []store.Change
+	for i := range findings {
+		changes = append(changes, watch.Delivered(cfg, findings[i].Event, g.Now())...)
+	}
+	if len(changes) > 0 {
+		g.fault(g.Store.Write(context.WithoutCancel(ctx), store.Lazy, changes...))
+	}
+}
+
+// findReported asks the server what a delivered report is about: the first of its targets
+// that is an item, or else an account.
+func (j *Judge) findReported(ctx context.Context, ev *inspect.Event) {
+	const most = 4
+	if j.Backend == nil || j.Offline || ev.Reported != nil || !ev.Carrier.Verified {
+		return
+	}
+	for _, target := range ev.Targets[:min(most, len(ev.Targets))] {
+		switch entry, err := j.Backend.Lookup(ctx, target); {
+		case err != nil || entry == nil:
+		case entry.Item.URL != "":
+			ev.Reported = watch.Reported(entry)
+			return
+		case ev.Reported == nil:
+			ev.Reported = watch.Reported(entry)
+		}
+	}
+}
