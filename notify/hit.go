@@ -36,6 +36,7 @@ type hit struct {
 	Severity alert.Severity `json:"severity"`
 	Private  bool           `json:"private,omitempty"`
 	Late     bool           `json:"late,omitempty"`
+	Stored   bool           `json:"stored,omitempty"`
 	Edited   bool           `json:"edited,omitempty"`
 	// Then is what else the rule asked for. With Trial set, none of it was done.
 	Then  []string `json:"then,omitempty"`
@@ -84,7 +85,7 @@ func newHit(r *journal.Record, steps []policy.Step, step policy.Step, severity a
 			Kind: string(r.Kind), Item: r.Item, Author: r.Author, Host: r.Host, Proven: r.Proven,
 			Reason: values.Expand(step.Reason),
 		},
-		Severity: severity, Private: r.Private(), Late: r.Late, Edited: r.Edited, Flagged: flagged(r.Host, steps),
+		Severity: severity, Private: r.Private(), Late: r.Late, Stored: r.Stored, Edited: r.Edited, Flagged: flagged(r.Host, steps),
 		Same: digest(step.Rule, string(r.Kind), r.Item, r.Author, r.Host, r.Text, fmt.Sprint(r.Observed)),
 	}
 	if r.Kind == inspect.KindInstance { // there is no delivery to stop

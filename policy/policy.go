@@ -5,6 +5,7 @@ package policy
 
 import (
 	"errors"
+	"strings"
 	"time"
 
 	"fedigate/inspect"
@@ -118,7 +119,10 @@ func (p *Policy) plan() {
 			if p.reads[kind] == nil {
 				p.reads[kind] = map[string]bool{}
 			}
-			r.walk(func(t *test) { p.reads[kind][t.field.name] = true })
+			r.walk(func(t *test) {
+				group, _, _ := strings.Cut(t.field.name, ".")
+				p.reads[kind][t.field.name], p.reads[kind][group] = true, true
+			})
 		}
 		r.walk(func(t *test) { p.recording.plan(r, t) })
 		p.enforced[r.name] = !r.observe
@@ -131,7 +135,7 @@ func (p *Policy) plan() {
 func (p *Policy) Len() (rules, tests int) { return len(p.rules), p.tests }
 
 // Judges reports whether any rule is on kind and, if fields are given, tests one
-// of them. It lets a caller skip work that no rule could care about.
+// of them, or one in a group such as "author". It lets a caller skip work that no rule could care about.
 func (p *Policy) Judges(kind inspect.Kind, fields ...string) bool {
 	reads, ok := p.reads[kind]
 	for _, f := range fields {

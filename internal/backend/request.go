@@ -34,4 +34,3 @@ func For(r action.Request) []Op {
 	}
 	return []Op{op}
 }
-

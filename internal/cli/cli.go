@@ -88,7 +88,7 @@ func (a *app) root() *cobra.Command {
 	root.SetErr(a.err)
 	root.PersistentFlags().StringVarP(&a.configPath, "config", "c", "config.toml", "the configuration `FILE`")
 	root.AddCommand(a.serve(), a.check(), a.explain(), a.log(), a.held(), a.replay(), a.actions(), a.undo(), a.ban(), a.unban(), a.notifyTest(), a.hash(), a.health(), a.demo(), a.version())
-	root.AddCommand(a.console())
+	root.AddCommand(a.console(), a.mod(), a.scan(), a.webhook())
 	root.AddCommand(a.imports())
 	return root
 }

@@ -107,25 +107,35 @@ func (a *app) commandAlone(ctx context.Context, c ledger.Command) (n int, err er
 
 // await waits until each action has been tried, calling work meanwhile, and prints them.
 func (a *app) await(ctx context.Context, s store.Reader, ids []string, work func(context.Context)) error {
-	patience, cancel := context.WithTimeout(ctx, settleTime)
-	defer cancel()
-	failed, pending := 0, 0
+	entries, err := a.settle(ctx, s, ids, work)
+	for _, entry := range entries {
+		fmt.Fprintln(a.out, explain.Action(entry))
+	}
+	return err
+}
+
+// settle returns the actions once each has been tried. Its patience runs from the last to end.
+func (a *app) settle(ctx context.Context, s store.Reader, ids []string, work func(context.Context)) (entries []*ledger.Entry, err error) {
+	failed, pending, deadline := 0, 0, a.now().Add(settleTime)
 	for _, id := range ids {
+		patience, cancel := context.WithDeadline(ctx, deadline)
 		entry, err := desk.Await(ctx, patience, s, id, work)
-		if err != nil {
-			return err
+		if cancel(); err != nil {
+			return entries, err
 		}
-		if fmt.Fprintln(a.out, explain.Action(entry)); entry.State == ledger.Failed {
+		if entries = append(entries, entry); entry.State == ledger.Failed {
 			failed++
 		} else if entry.Busy() {
 			pending++
+		} else if pending == 0 {
+			deadline = a.now().Add(settleTime)
 		}
 	}
 	if pending > 0 {
 		fmt.Fprintf(a.err, "%d still queued: the gate goes on with them while it runs; see `fedigate actions`.\n", pending)
 	}
 	if failed > 0 {
-		return fmt.Errorf("%d of %d failed", failed, len(ids))
+		err = fmt.Errorf("%d of %d failed", failed, len(ids))
 	}
-	return nil
+	return entries, err
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"fedigate/internal/clip"
-	"fedigate/internal/control"
+	"fedigate/internal/daemon"
 	"fedigate/internal/explain"
 	"fedigate/internal/gate"
 	"fedigate/internal/ledger"
@@ -53,7 +53,7 @@ func (a *app) modCommand(c mod.Command) *cobra.Command {
 		if err := order.Check(); err != nil {
 			return misuse{err}
 		}
-		return through(ctx, a, control.Mod, func(g *gate.Gate) asker[mod.Order, mod.Outcome] { return g.Moderation().Do },
+		return through(ctx, a, daemon.Mod, func(g *gate.Gate) asker[mod.Order, mod.Outcome] { return g.Moderation().Do },
 			func(ask asker[mod.Order, mod.Outcome], s store.Reader, work func(context.Context)) error {
 				outcome, err := ask(ctx, order)
 				if err == nil && outcome.Question != "" {

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"fedigate/internal/clip"
-	"fedigate/internal/control"
+	"fedigate/internal/daemon"
 	"fedigate/internal/explain"
 	"fedigate/internal/gate"
 	"fedigate/internal/journal"
@@ -36,7 +36,7 @@ func (a *app) scan() *cobra.Command {
 					return misuse{err}
 				}
 			}
-			return through(ctx, a, control.Scan, func(g *gate.Gate) asker[scan.Request, scan.Step] { return g.Scanner().Next },
+			return through(ctx, a, daemon.Scan, func(g *gate.Gate) asker[scan.Request, scan.Step] { return g.Scanner().Next },
 				func(next asker[scan.Request, scan.Step], _ store.Reader, work func(context.Context)) error {
 					return a.runScan(ctx, r, next, work, asJSON)
 				})

@@ -116,6 +116,8 @@ func fate(r *journal.Record) string {
 		return "Flagged"
 	case r.Observed:
 		return "Would " + string(r.Verdict)
+	case r.Stored:
+		return "Caught on your server"
 	case r.Late:
 		return "Too late to " + string(r.Verdict)
 	}

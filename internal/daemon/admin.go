@@ -11,6 +11,7 @@ import (
 
 	"fedigate/internal/config"
 	"fedigate/internal/control"
+	"fedigate/internal/watch"
 	"fedigate/proxy"
 )
 
@@ -19,6 +20,8 @@ func (d *Daemon) serveControl(s *config.Settings) error {
 	if err == nil {
 		mux := control.Handler(d.store, d.gate.Load().Enforcer().Apply)
 		control.HandleLogins(mux, d.Admit)
+		Mod.Serve(mux, d.gate.Load().Moderation().Do)
+		Scan.Serve(mux, d.gate.Load().Scanner().Next)
 		control.ServeHeld(mux, d.gate.Load().Held().Apply)
 		d.serveBackups(mux, s, d.restores)
 		d.witness.Serve(mux, d.status)
@@ -44,6 +47,7 @@ func (d *Daemon) serveAdmin(s *config.Settings) error {
 	mux.Handle("GET /metrics", d.metrics.Handler())
 	// The upstream is left out: restarting the gate would not mend it.
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
+	mux.Handle("POST "+watch.WebhookPath, d.watcher)
 	mux.Handle("/", d.console())
 	d.serveHTTP(l, mux)
 	return nil

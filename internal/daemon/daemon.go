@@ -23,6 +23,7 @@ import (
 	"fedigate/internal/metrics"
 	"fedigate/internal/probe"
 	"fedigate/internal/store"
+	"fedigate/internal/watch"
 	"fedigate/nodeinfo"
 	"fedigate/proxy"
 )
@@ -41,6 +42,7 @@ type Daemon struct {
 	store   *store.Pebble
 	sources *facts.Sources
 	gate    atomic.Pointer[gate.Gate]
+	watcher *watch.Watcher
 	addr    net.Addr
 
 	witness  *probe.Witness
@@ -102,6 +104,8 @@ func (d *Daemon) start(ctx context.Context, draft *config.Draft, settings *confi
 	d.loops.Go(d.watchDisk)
 	d.loops.Go(func() { g.Enforcer().Run(d.ctx) })
 	d.loops.Go(func() { g.Held().Run(d.ctx) })
+	d.watcher = watch.New(d.sources, g)
+	d.loops.Go(func() { d.watcher.Run(d.ctx) })
 	d.loops.Go(func() { g.Notifier().Run(d.ctx) })
 
 	// The admin listener comes last, so that /healthz means that all is up.

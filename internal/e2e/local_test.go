@@ -143,7 +143,9 @@ func TestATrustedReportRemovesTheItem(t *testing.T) {
 	colleague, colleagues := b.member("colleague@friends.test", doubles.Account{Stored: true})
 	items, reports := map[string]*doubles.Item{}, map[string]*doubles.Report{}
 	report := func(name string, by *doubles.Account) {
-		b.with(func() { reports[name] = b.db.AddReport(doubles.Report{By: by, About: author, Item: items[name], Text: "bad"}) })
+		b.with(func() {
+			reports[name] = b.db.AddReport(doubles.Report{By: by, About: author, Item: items[name], Text: "bad"})
+		})
 	}
 	for _, name := range []string{"local", "untrusted", "federated", "forged"} {
 		items[name] = b.publish(doubles.Item{Author: author, Text: name})
@@ -191,7 +193,10 @@ func TestABlacklistStrikesAndARestorationTakesThatBack(t *testing.T) {
 			b.settled()
 			b.with(func() { b.db.Restore(edited, b.db.Human) })
 			b.until("the ban to go with the strike", func() bool { return !user.Banned && len(b.told(user)) == 3 })
-			b.with(func() { b.db.Restore(post, b.db.Human); edited.Text, edited.Edited = "frobnicate, still", time.Now().Add(time.Second) })
+			b.with(func() {
+				b.db.Restore(post, b.db.Human)
+				edited.Text, edited.Edited = "frobnicate, still", time.Now().Add(time.Second)
+			})
 			eventually(t, "the other strike to go", func() bool { return strings.Contains(b.run("mod", "strikes", "user"), "0 active") })
 			b.polled()
 			b.run("scan", "--user", "user", "--apply")

@@ -154,10 +154,14 @@ func TestMop(t *testing.T) {
 	for range 60 {
 		thread = append(thread, b.publish(doubles.Item{Author: user, Parent: thread[len(thread)/2]}))
 	}
-	all := func(is func(*doubles.Item) bool) bool { return !slices.ContainsFunc(thread, func(i *doubles.Item) bool { return !is(i) }) }
+	all := func(is func(*doubles.Item) bool) bool {
+		return !slices.ContainsFunc(thread, func(i *doubles.Item) bool { return !is(i) })
+	}
 
 	contains(t, b.run("mod", "mop", top.URL, "--skip-distinguished"), "61 of 62 comments.")
-	b.now("only the thread is removed", func() bool { return all(func(i *doubles.Item) bool { return i.Removed }) && warning.Visible() && beside.Visible() })
+	b.now("only the thread is removed", func() bool {
+		return all(func(i *doubles.Item) bool { return i.Removed }) && warning.Visible() && beside.Visible()
+	})
 	b.run("undo", b.lastDecision().ID)
 	b.now("it is back", func() bool { return all((*doubles.Item).Visible) })
 	b.run("mod", "mop", top.URL, "--lock")

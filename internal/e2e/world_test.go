@@ -151,12 +151,15 @@ func (w *world) lastDecision() journal.Record {
 	return records[0]
 }
 
-func (w *world) metrics() string {
-	w.t.Helper()
-	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
+func (w *world) adminClient() *http.Client {
+	return &http.Client{Transport: &http.Transport{DisableKeepAlives: true, DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
 		return new(net.Dialer).DialContext(ctx, "unix", w.admin)
 	}}}
-	resp, err := client.Get("http://fedigate/metrics")
+}
+
+func (w *world) metrics() string {
+	w.t.Helper()
+	resp, err := w.adminClient().Get("http://fedigate/metrics")
 	if err != nil {
 		w.t.Fatal(err)
 	}

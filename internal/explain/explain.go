@@ -94,6 +94,10 @@ func headline(r *journal.Record) string {
 		return string(policy.Forward)
 	case r.Kind == inspect.KindInstance:
 		return fmt.Sprintf("%s, but only logged: an instance event has no delivery", r.Verdict)
+	case r.Stored && r.Observed:
+		return fmt.Sprintf("%s, but only observed: it stays on the server", r.Verdict)
+	case r.Stored:
+		return fmt.Sprintf("%s, of what was already on the server", r.Verdict)
 	case r.Observed:
 		return fmt.Sprintf("%s, but only observed: it is forwarded", r.Verdict)
 	case r.Late:
@@ -112,6 +116,7 @@ func (p *page) event(r *journal.Record) {
 		p.fact("decision", r.ID+" at "+r.Time.Format(time.RFC3339))
 	}
 	p.fact("author", qualified(r.Author, r.Proven, "proven"))
+	p.fact("reported", r.Reported)
 	if r.Carrier != r.Author || !r.Verified {
 		p.fact("carrier", qualified(r.Carrier, r.Verified, "verified"))
 	}
@@ -173,6 +178,18 @@ func evidence(c policy.Check) string {
 	return text
 }
 
+// Match sums up in one line what a scan found.
+func Match(r *journal.Record) string {
+	what := strings.Join(r.Actions, ", ")
+	if r.Verdict != policy.Forward {
+		what = strings.TrimSuffix(string(r.Verdict)+", "+what, ", ")
+	}
+	if r.ID == "" || r.Observed {
+		what = "would " + what
+	}
+	return clip.Line(strings.TrimSpace(fmt.Sprintf("%s  %s  %s  (%s)  %s", r.ID, what, r.Item, strings.Join(r.Rules, ","), clip.Start(r.Text, 60))))
+}
+
 // Line sums a decision up in one line.
 func Line(r *journal.Record) string {
 	verdict := string(r.Verdict)
@@ -201,7 +218,7 @@ func Action(e *ledger.Entry) string {
 	if e.By != "" {
 		line += " by " + e.By
 	}
-	if e.Name == action.Note || e.Name == action.Label {
+	if e.Name == action.Note || e.Name == action.Label || e.Name == action.Strike {
 		line += ": " + e.Text
 	}
 	if e.Note != "" {

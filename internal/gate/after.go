@@ -7,8 +7,6 @@ import (
 
 	"fedigate/inspect"
 	"fedigate/internal/action"
-	"fedigate/internal/backend"
-	"fedigate/internal/backends"
 	"fedigate/internal/config"
 	"fedigate/policy"
 )
@@ -32,19 +30,17 @@ func (g *Gate) finishLate(cfg *config.Config, s *signed, first *Result) {
 	})
 }
 
-// lateRemoval asks for the removal of an item that should have been stopped, if the
-// backend can and may do that.
+// lateRemoval asks for what a verdict comes to on an item that the server has already.
 func (g *Gate) lateRemoval(ctx context.Context, cfg *config.Config, f *Finding) []action.Request {
 	i := slices.IndexFunc(f.Steps, func(s policy.Step) bool { return !s.Observe && slices.Contains(s.Then, string(f.Verdict)) })
 	if g.Backend == nil || cfg.Server.Observe || i < 0 || f.Verdict == policy.Defer {
 		return nil
 	}
-	forGood := cfg.AllowIrreversible && f.Verdict != policy.Hold
-	// While the backend is away, it is asked for all the same.
-	if server, err := g.Backend.Server(ctx); err == nil && backends.Allowed(server.Driver, []backend.Op{backend.Remove}, forGood) != nil {
+	name, ok := g.instead(ctx, cfg, f)
+	if !ok {
 		return nil
 	}
-	return []action.Request{{Name: action.Remove, Rule: f.Steps[i].Rule, Text: cmp.Or(f.Steps[i].Reason, "Rule {rule}")}}
+	return []action.Request{{Name: name, Rule: f.Steps[i].Rule, Text: cmp.Or(f.Steps[i].Reason, "Rule {rule}")}}
 }
 
 // learn keeps what a delivery proved, whatever its verdict.

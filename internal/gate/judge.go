@@ -89,7 +89,9 @@ func (f *Finding) Record(cfg *config.Config, quoted bool) journal.Record {
 	if f.bar != nil {
 		r.Cause, r.Reason = f.bar.cause, f.bar.String()
 	}
-	r.Status = status(r.Verdict)
+	if !f.Event.Stored {
+		r.Status = status(r.Verdict)
+	}
 	r.Observed = r.Observed || cfg.Server.Observe && f.noteworthy()
 	return r
 }
@@ -155,7 +157,17 @@ func (j *Judge) event(ctx context.Context, ev *inspect.Event) Finding {
 	if j.Explain {
 		evaluate = j.Config.Policy.Explain
 	}
+	// Anyone can send reports, so the server is asked about one only if that matters.
+	if ev.Kind == inspect.KindReport && j.Config.Policy.Judges(ev.Kind, "author") {
+		j.findReported(ctx, ev)
+	}
 	f := Finding{Event: ev, Decision: evaluate(ctx, ev, j.Now(), j.Facts)}
+	if ev.Kind == inspect.KindReport && len(f.Actions) > 0 {
+		j.findReported(ctx, ev)
+	}
+	if f.Verdict == policy.Forward && len(f.Fired) > 0 && j.echoes(ev) {
+		f.Decision = policy.Decision{Verdict: policy.Forward, Observed: policy.Forward}
+	}
 	f.byRules = f.Verdict
 	// Even an allowed friend's like would bring the item in.
 	if policy.Drop.Stronger(f.Verdict) {

@@ -88,7 +88,11 @@ func (g *Gate) conclude(ctx context.Context, cfg *config.Config, result *Result)
 		for _, f := range findings {
 			g.fault(g.forget(ctx, cfg, f.Event))
 		}
+		g.passed(ctx, cfg, findings)
 		return policy.Forward, proxy.Answer{}
+	}
+	if cfg.Server.Observe {
+		g.passed(ctx, cfg, findings)
 	}
 	if err != nil { // nothing is discarded without a trace
 		return journal.Refuse, bland(http.StatusServiceUnavailable)
@@ -161,7 +165,7 @@ func (g *Gate) stage(ctx context.Context, cfg *config.Config, f *Finding, answer
 		}
 	}
 	record := f.Record(cfg, cfg.Log.KeepPrivate)
-	if record.Late = late; f.Verdict == policy.Hold && answered.Stronger(policy.Hold) { // it shares its delivery's fate
+	if record.Late = late && !f.Event.Stored; f.Verdict == policy.Hold && answered.Stronger(policy.Hold) { // it shares its delivery's fate
 		record.Verdict, record.Status = answered, status(answered)
 	}
 	staged, err := g.journal.Stage(ctx, &record, cfg.Log.Retention)

@@ -128,6 +128,12 @@ func (g *Gate) passed(ctx context.Context, cfg *config.Config, findings []Findin
 	}
 }
 
+// echoes reports whether a group is handing back one of the server's own posts, which is
+// the watcher's to judge.
+func (j *Judge) echoes(ev *inspect.Event) bool {
+	return ev.Carrier.Group && isPost(ev) && j.Config.Watches() && j.Config.Server.Owns(ev.Host)
+}
+
 // findReported asks the server what a delivered report is about: the first of its targets
 // that is an item, or else an account.
 func (j *Judge) findReported(ctx context.Context, ev *inspect.Event) {

@@ -8,8 +8,10 @@ import (
 	"strings"
 	"time"
 
+	"fedigate/inspect"
 	"fedigate/internal/clip"
 	"fedigate/internal/store"
+	"fedigate/internal/watch"
 )
 
 // longestRelease bounds one try, in which the server may have to fetch a whole thread.
@@ -76,6 +78,8 @@ func (tx *Txn) setOut(id string) *entry {
 		}
 	}
 	e.Sending = true
+	// The watcher must not judge it anew when the server lists it.
+	tx.changes = append(tx.changes, watch.Delivered(tx.config(), &inspect.Event{Kind: e.Kind, ID: e.Item.Item, Author: e.Author, Host: e.Host}, tx.now)...)
 	tx.save(e)
 	return nil
 }

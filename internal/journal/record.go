@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -43,6 +44,8 @@ type Record struct {
 	Observed bool `json:"observed,omitempty"`
 	// Late is set when the verdict came after the item had been forwarded.
 	Late bool `json:"late,omitempty"`
+	// Stored is set for what was read from the server itself, where it is already.
+	Stored bool `json:"stored,omitempty"`
 	// Status is the answer that goes with the verdict.
 	Status int      `json:"status,omitempty"`
 	Cause  Cause    `json:"cause,omitempty"`
@@ -51,15 +54,17 @@ type Record struct {
 	// Actions names what the rules asked for beside their verdicts, observed ones too.
 	Actions []string `json:"actions,omitempty"`
 
-	Kind       inspect.Kind       `json:"kind,omitempty"`
-	Item       string             `json:"item,omitempty"`
-	Edited     bool               `json:"edited,omitempty"`
-	Author     string             `json:"author,omitempty"`
-	Host       string             `json:"host,omitempty"`
-	Proven     bool               `json:"proven"`
-	Carrier    string             `json:"carrier,omitempty"`
-	Verified   bool               `json:"verified"`
-	IP         string             `json:"ip,omitempty"`
+	Kind     inspect.Kind `json:"kind,omitempty"`
+	Item     string       `json:"item,omitempty"`
+	Edited   bool         `json:"edited,omitempty"`
+	Author   string       `json:"author,omitempty"`
+	Host     string       `json:"host,omitempty"`
+	Proven   bool         `json:"proven"`
+	Carrier  string       `json:"carrier,omitempty"`
+	Verified bool         `json:"verified"`
+	IP       string       `json:"ip,omitempty"`
+	// Reported is the item or the account that a report is about.
+	Reported   string             `json:"reported,omitempty"`
 	Community  string             `json:"community,omitempty"`
 	Visibility inspect.Visibility `json:"visibility,omitempty"`
 	// Text is the start of the item. Withheld is set instead if it is private.
@@ -91,7 +96,12 @@ func Describe(ev *inspect.Event, d policy.Decision, keepPrivate bool) Record {
 		Author: clip.Start(ev.Author, longestName), Host: ev.Host, Proven: ev.Proof == inspect.ProvenAuthor,
 		Community: clip.Start(ev.Community, longestName), Visibility: ev.Content.Visibility,
 	}
-	r.setCarrier(ev.Carrier)
+	if r.Stored = ev.Stored; !r.Stored {
+		r.setCarrier(ev.Carrier)
+	}
+	if about := ev.Reported; about != nil {
+		r.Reported = clip.Start(cmp.Or(about.ID, about.Author), longestName)
+	}
 	if d.Verdict == policy.Forward && d.Observed != policy.Forward {
 		r.Verdict, r.Observed = d.Observed, true
 	}

@@ -28,6 +28,7 @@ type Metrics struct {
 	Actions        *prometheus.CounterVec // action, state
 	Alerts         *prometheus.CounterVec // channel, result
 	Settled        *prometheus.CounterVec // state
+	Watched        *prometheus.CounterVec // kind
 	HeldItems      prometheus.Gauge
 	HeldBytes      prometheus.Gauge
 	ActionsWaiting prometheus.Gauge
@@ -66,6 +67,7 @@ func New() *Metrics {
 	m.Alerts = auto.NewCounterVec(prometheus.CounterOpts{Name: "fedigate_alerts_total", Help: "Tries to send an alert, by whether it was sent or failed."}, []string{"channel", "result"})
 	m.ActionsWaiting = auto.NewGauge(prometheus.GaugeOpts{Name: "fedigate_actions_waiting", Help: "Actions that wait at the breaker for a moderator."})
 	m.Settled = labelled("fedigate_held_settled_total", "Items that left the review queue, by how.", "state", "released", "unconfirmed", "discarded", "deleted", "replaced", "expired")
+	m.Watched = labelled("fedigate_watched_total", "Items on your own server that were judged, by kind.", "kind")
 	m.HeldItems = auto.NewGauge(prometheus.GaugeOpts{Name: "fedigate_held_items", Help: "Items in the review queue."})
 	m.HeldBytes = auto.NewGauge(prometheus.GaugeOpts{Name: "fedigate_held_bytes", Help: "Size of the items in the review queue."})
 	m.Late = counter("fedigate_late_total", "Deliveries forwarded while a fact was still being looked up.")
