@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"fedigate/internal/action"
+	"fedigate/internal/backend"
 	"fedigate/internal/backends"
 	"fedigate/internal/ledger"
 	"fedigate/internal/span"

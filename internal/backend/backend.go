@@ -128,6 +128,7 @@ type Session interface {
 // Backend is safe for concurrent use. Beside the errors below, its methods return
 // an *api.Failure, which says whether to try again.
 type Backend interface {
+	Content
 	// Self returns the account that it acts as, and so checks the credentials.
 	Self(ctx context.Context) (Account, error)
 	// Account returns the current state of exactly the actor who.ID, never of one

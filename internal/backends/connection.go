@@ -48,7 +48,6 @@ type Options struct {
 type Server struct {
 	backend.Driver
 	backend.Backend
-	backend.Content
 }
 
 // Connection is the way to the gate's own server. It contacts it only when asked
@@ -100,7 +99,6 @@ func (c *Connection) Server(ctx context.Context) (*Server, error) {
 			API: c.api, Domain: c.opts.Domain, Token: c.opts.Token, Username: c.opts.Username, Password: c.opts.Password,
 			Session: session{c.opts.Store, "session " + c.opts.Username}, SilenceRole: c.opts.SilenceRole, Now: c.opts.Now,
 		})}
-		s.Content, _ = s.Backend.(backend.Content)
 		c.current.Store(s)
 		return s, redetectAfter, nil
 	})

@@ -24,8 +24,9 @@ func key(parts ...string) string {
 	return string(sum[:16])
 }
 
-// itemKey takes in the author, so that nobody else's claim to an id can cover for it.
-func itemKey(ev *inspect.Event) string { return key(ev.ID, ev.Author) }
+// itemKey takes in the author's host, so that another server's claim to an id cannot cover for
+// it. Not the author's id, which GoToSocial's API does not always tell.
+func itemKey(ev *inspect.Event) string { return key(ev.ID, ev.Host) }
 
 func reportKey(reporter, target string) string { return key("report", reporter, target) }
 

@@ -36,7 +36,7 @@ func RunContent(t *testing.T, drivers []backend.Driver, all []doubles.Double) {
 			t.Run(driver.Name+"/"+name, func(t *testing.T) {
 				s := staged{Stage: NewStage(t, driver, double), double: double}
 				s.suite = suite{T: t, Fixture: s.Stage.Fixture}
-				s.content = s.suite.Bot.(backend.Content)
+				s.content = s.suite.Bot
 				s.user = s.addAccount(doubles.Account{Name: "local"})
 				part(s)
 			})
