@@ -49,18 +49,24 @@ func (p profile) admin() bool {
 	return v.IsAdmin || v.Person.Admin || v.LocalUser.Admin
 }
 
-func (p profile) staff() bool {
+// probation is how old a local account must be before it is staff for moderating. Else a
+// spammer would only have to found a community.
+const probation = 7 * 24 * time.Hour
+
+func (p profile) staff(now time.Time) bool {
+	person := p.PersonView.Person
+	if person.Local && now.Sub(person.published()) < probation {
+		return p.admin()
+	}
 	// Anyone can found a community on a server of their own, so that counts for nothing.
 	// Nor does one that has been removed, which Lemmy still shows to an admin.
-	return p.admin() || slices.ContainsFunc(p.Moderates, func(m view) bool {
-		return m.visible() && (m.Community.Local || p.PersonView.Person.Local)
-	})
+	return p.admin() || slices.ContainsFunc(p.Moderates, func(m view) bool { return m.visible() && (m.Community.Local || person.Local) })
 }
 
 func (s *server) account(p profile) backend.Account {
 	person := p.PersonView.Person
 	return backend.Account{
-		ID: person.ID.String(), Handle: person.handle(), URL: person.url(), Staff: p.staff(), Banned: p.ban().inForce(s.opts.Now()),
+		ID: person.ID.String(), Handle: person.handle(), URL: person.url(), Staff: p.staff(s.opts.Now()), Banned: p.ban().inForce(s.opts.Now()),
 	}
 }
 

@@ -193,7 +193,7 @@ func TestARemovedCommunityMakesNobodyStaffAndStaysAModeratorsDoing(t *testing.T)
 func TestAReplyIsLockedWhereCommentsCanBe(t *testing.T) {
 	run(t, every, func(s *stage) {
 		c := s.on(backend.Reply, s.Post)
-		c.Draft = backend.Draft{Pinned: true, Locked: true}
+		c.Draft = backend.Draft{Locked: true}
 		s.do(s.Bot, c)
 		s.do(s.Bot, c)
 		if made := s.byBot(); len(made) != 1 || !made[0].Distinguished || made[0].Locked == s.dialect.v3() || get(s, &s.PostItem.Locked) {

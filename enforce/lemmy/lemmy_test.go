@@ -297,7 +297,7 @@ func FuzzAnswers(f *testing.F) {
 			if a, err := b.Account(t.Context(), who, true); err == nil && a.URL != who.ID {
 				t.Errorf("%s took %+v", driver.Name, a)
 			}
-			content := b.(backend.Content)
+			content := b
 			_, _ = content.Find(t.Context(), who.ID)
 			_, _ = content.Person(t.Context(), "a")
 			_, _ = content.Notified(t.Context(), []byte(body))

@@ -90,6 +90,17 @@ func TestWhoIsStaff(t *testing.T) {
 				s.Errorf("a remote moderator of %s: Staff is %v", community, got)
 			}
 		}
+		for age, want := range map[time.Duration]bool{time.Hour: false, 2 * probation: true} {
+			var founder *doubles.Account
+			s.edit(func() {
+				name := "founder" + age.String()
+				founder = s.World.AddAccount(doubles.Account{URL: "https://home.test/u/" + name, Name: name, Host: doubles.Domain, Stored: true, Created: time.Now().Add(-age)})
+				s.server.Moderates[founder] = doubles.CommunityURL
+			})
+			if p, err := s.Bot.Person(s.Context(), founder.URL); err != nil || p.Staff != want {
+				s.Errorf("a local moderator of %v: Staff is %v, %v", age, p.Staff, err)
+			}
+		}
 		s.intercept("GET "+s.dialect.personPath(), answering(http.StatusBadGateway, ""))
 		_, err := s.Bot.Account(s.Context(), s.Author, false)
 		s.expectFailure(err, api.Down, "502")

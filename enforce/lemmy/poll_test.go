@@ -41,7 +41,7 @@ func (s *stage) follow(feed backend.Op) *reader {
 	return r
 }
 
-func (s *stage) content() backend.Content { return s.Bot.(backend.Content) }
+func (s *stage) content() backend.Content { return s.Bot }
 
 func (r *reader) wait(d time.Duration) { r.ahead.Add(int64(d)) }
 

@@ -26,7 +26,22 @@ func (s *server) Moderators(ctx context.Context, community backend.Item) ([]back
 	} else if !community.Group {
 		return nil, backend.ErrUnknown
 	}
-	return s.moderators(ctx, n)
+	mods, err := s.moderators(ctx, n)
+	if err != nil {
+		return nil, err
+	}
+	const most = 20
+	mods = mods[:min(most, len(mods))]
+	for i, mod := range mods {
+		person, _ := number(mod.ID) // it was made from a number
+		p, err := s.profile(ctx, person)
+		if err != nil {
+			return nil, err
+		}
+		p.Moderates = slices.DeleteFunc(p.Moderates, func(m view) bool { return m.Community.ID == n })
+		mods[i].Staff, mods[i].Banned = p.staff(s.opts.Now()), s.account(p).Banned
+	}
+	return mods, nil
 }
 
 func (s *server) setModerator(ctx context.Context, t target, on bool) error {

@@ -310,7 +310,7 @@ func FuzzNotified(f *testing.F) {
 	f.Add(`{"event":"account.created","object":{"id":"1","ip":{"ip":"::1"},"account":{"acct":"a"}}}`)
 	f.Add(`{"event":"report.created","object":{"id":"1","account":{"id":"1"},"target_account":{"id":"2","account":{"acct":"a@b"}},"statuses":[null]}}`)
 	down := api.OwnServer("", doubles.Domain, &http.Transport{}, time.Now) // without a scheme it dials nothing
-	content := Drivers()[0].Open(backend.Options{API: down, Domain: doubles.Domain, Now: time.Now}).(backend.Content)
+	content := Drivers()[0].Open(backend.Options{API: down, Domain: doubles.Domain, Now: time.Now})
 	f.Fuzz(func(t *testing.T, body string) {
 		entries, err := content.Notified(t.Context(), []byte(body))
 		for _, e := range entries {

@@ -12,7 +12,7 @@ import (
 	"fedigate/internal/doubles"
 )
 
-func (s stage) content() backend.Content { return s.Bot.(backend.Content) }
+func (s stage) content() backend.Content { return s.Bot }
 
 func (s stage) member(a doubles.Account) *doubles.Account {
 	a.URL, a.Host, a.Stored = "https://home.test/users/"+a.Name, doubles.Domain, true

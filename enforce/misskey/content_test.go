@@ -20,7 +20,7 @@ import (
 
 func TestContent(t *testing.T) { conformance.RunContent(t, Drivers(), double.Doubles()) }
 
-func (r *rig) content() backend.Content { return r.Bot.(backend.Content) }
+func (r *rig) content() backend.Content { return r.Bot }
 
 // write adds a note with the address that the server would give it, a second later.
 func (r *rig) write(draft doubles.Item) (i *doubles.Item) {

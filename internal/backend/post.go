@@ -34,7 +34,6 @@ type Draft struct {
 	// Warning is a content warning, on one line.
 	Warning   string `json:"warning,omitempty"`
 	LocalOnly bool   `json:"local_only,omitempty"`
-	// Pinned and Locked are all that a Reply reads, and it heeds them only where it can.
-	Pinned bool `json:"pinned,omitempty"`
+	// Locked is all that a Reply reads, and it heeds it only where it can.
 	Locked bool `json:"locked,omitempty"`
 }

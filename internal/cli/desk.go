@@ -107,15 +107,15 @@ func (a *app) commandAlone(ctx context.Context, c ledger.Command) (n int, err er
 
 // await waits until each action has been tried, calling work meanwhile, and prints them.
 func (a *app) await(ctx context.Context, s store.Reader, ids []string, work func(context.Context)) error {
-	entries, err := a.settle(ctx, s, ids, work)
+	entries, err := a.tried(ctx, s, ids, work)
 	for _, entry := range entries {
 		fmt.Fprintln(a.out, explain.Action(entry))
 	}
 	return err
 }
 
-// settle returns the actions once each has been tried. Its patience runs from the last to end.
-func (a *app) settle(ctx context.Context, s store.Reader, ids []string, work func(context.Context)) (entries []*ledger.Entry, err error) {
+// tried returns the actions once each has been tried. Its patience runs from the last to end.
+func (a *app) tried(ctx context.Context, s store.Reader, ids []string, work func(context.Context)) (entries []*ledger.Entry, err error) {
 	failed, pending, deadline := 0, 0, a.now().Add(settleTime)
 	for _, id := range ids {
 		patience, cancel := context.WithDeadline(ctx, deadline)

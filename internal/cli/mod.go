@@ -80,7 +80,7 @@ func given(f *pflag.Flag) string {
 }
 
 func (a *app) printOutcome(ctx context.Context, s store.Reader, o mod.Outcome, work func(context.Context), asJSON bool) error {
-	entries, failure := a.settle(ctx, s, o.Actions, work)
+	entries, failure := a.tried(ctx, s, o.Actions, work)
 	for _, id := range o.Records {
 		entry, err := ledger.Get(ctx, s, id)
 		if err != nil {

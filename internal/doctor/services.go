@@ -62,10 +62,9 @@ func rights(ctx context.Context, server *backends.Server, self backend.Account, 
 		_, err := server.Domains(ctx)
 		try("domain blocks", err)
 	}
-	content, reads := server.Backend.(backend.Content)
 	for _, feed := range backend.Feeds() {
-		if _, ok := server.Can[feed]; ok && reads {
-			_, err := content.Poll(ctx, feed, "")
+		if _, ok := server.Can[feed]; ok {
+			_, err := server.Poll(ctx, feed, "")
 			try(strings.TrimPrefix(string(feed), "watch "), err)
 		}
 	}

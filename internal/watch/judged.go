@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"fedigate/inspect"
@@ -61,12 +62,19 @@ func Delivered(cfg *config.Config, ev *inspect.Event, now time.Time) []store.Cha
 	return changes
 }
 
-// fingerprint changes with what an author or an applicant can change, and with a post's tags.
+// fingerprint changes with what an author can change, and with a post's tags. That of a
+// sign-up says what was known of it.
 func fingerprint(e *backend.Entry) string {
 	if e.Kind == inspect.KindSignup {
-		return key(e.Author.Answer)
+		return fmt.Sprintf("e-mail %t, answer %t", e.Author.Email != "", e.Author.Answer != "")
 	}
 	return key(slices.Concat([]string{e.Title, e.Body, e.CW, e.Link, fmt.Sprint(e.Media, e.Sensitive)}, e.Other, e.Tags)...)
+}
+
+// tellsMore reports whether a sign-up has what it lacked before: the poll may come before
+// the webhook with the address, and both before the application.
+func tellsMore(a *inspect.Applicant, was string) bool {
+	return a.Email != "" && strings.Contains(was, "e-mail false") || a.Answer != "" && strings.Contains(was, "answer false")
 }
 
 // standing says how an entry compares with what was judged before.
@@ -90,8 +98,7 @@ func standingOf(ctx context.Context, s store.Reader, ev *inspect.Event, e *backe
 		case errors.Is(err, store.ErrNotFound):
 		case err != nil:
 			return unseen, err
-		// A webhook may tell of an account before its application is there.
-		case string(was) == delivered, string(was) == fingerprint(e), ev.Applicant != nil && ev.Applicant.Answer == "":
+		case string(was) == delivered, string(was) == fingerprint(e), ev.Applicant != nil && !tellsMore(ev.Applicant, string(was)):
 			return judged, nil
 		default:
 			return changed, nil
