@@ -127,15 +127,16 @@ func (j *Journal) Trim(ctx context.Context, newest int, retention time.Duration)
 		}
 		return seen < newest
 	})
-	for err == nil {
+	for from := ""; err == nil; {
 		var old []store.Change
-		err = j.store.Scan(ctx, store.Range{Bucket: store.Decisions, To: before}, func(id string, _ []byte) bool {
+		err = j.store.Scan(ctx, store.Range{Bucket: store.Decisions, From: from, To: before}, func(id string, _ []byte) bool {
 			old = append(old, store.Change{Bucket: store.Decisions, Key: id})
 			return len(old) < chunk
 		})
 		if err != nil || len(old) == 0 {
 			break
 		}
+		from = old[len(old)-1].Key // or each scan would step over all that was deleted before
 		err = j.store.Write(ctx, store.Lazy, old...)
 	}
 	return err

@@ -85,15 +85,16 @@ func start(ctx context.Context, s store.Reader, limits config.Replay, now time.T
 // Trim deletes what is beyond limits: all of the sample, once that is turned off.
 func Trim(ctx context.Context, s store.Store, limits config.Replay, now time.Time) error {
 	before, err := start(ctx, s, limits, now)
-	for err == nil {
+	for from := ""; err == nil; {
 		var old []store.Change
-		err = s.Scan(ctx, store.Range{Bucket: store.Sample, To: before}, func(key string, _ []byte) bool {
+		err = s.Scan(ctx, store.Range{Bucket: store.Sample, From: from, To: before}, func(key string, _ []byte) bool {
 			old = append(old, store.Change{Bucket: store.Sample, Key: key})
 			return len(old) < chunk
 		})
 		if err != nil || len(old) == 0 {
 			break
 		}
+		from = old[len(old)-1].Key // or each scan would step over all that was deleted before
 		err = s.Write(ctx, store.Lazy, old...)
 	}
 	return err
