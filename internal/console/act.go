@@ -38,6 +38,12 @@ type question struct {
 
 func (q question) Error() string { return q.Title }
 
+// mendable is an error that shows its form again, with all that was typed.
+type mendable struct {
+	error
+	form view
+}
+
 // deed carries out a form.
 type deed func(context.Context, *visit) (notice, error)
 
@@ -56,6 +62,12 @@ func (c *Console) act(do deed) handler {
 			n.Text, n.Bad = sentence(clip.Start(err.Error(), 1000)), true
 		}
 		c.src.Log.Info("console", "moderator", v.session.Name, "did", v.r.URL.Path, "result", n.Text)
+		if p, ok := errors.AsType[problem](err); ok {
+			return p
+		} else if m, ok := errors.AsType[mendable](err); ok {
+			m.form.Notice, m.form.status = &n, http.StatusUnprocessableEntity
+			return c.show(ctx, v, m.form)
+		}
 		if more := len(n.Lines) - noticeLines; more > 1 {
 			n.Lines = append(n.Lines[:noticeLines], "and "+count(more)+" more")
 		}

@@ -82,6 +82,10 @@ func (c *Console) Handler() http.Handler {
 		"POST /held/discard":          c.act(c.discard),
 		"POST /held/distrust":         c.act(c.distrust),
 
+		"GET /commands":         c.tools,
+		"GET /commands/{name}":  c.command,
+		"POST /commands/{name}": c.act(c.order),
+
 		"GET /rules":  c.tester,
 		"POST /rules": c.tester,
 

@@ -16,29 +16,20 @@ import (
 	"fedigate/policy"
 )
 
-const maxSearchWords = 8
-
 // filter selects decisions. What is empty selects all.
 type filter struct {
 	Text, Verdict, Rule, Host, Author string
 }
 
-// words splits the text. A handle is two words, as an actor's id has them the other way round.
-func (f filter) words() []string {
-	words := strings.Fields(strings.ReplaceAll(strings.ToLower(f.Text), "@", " "))
-	return words[:min(len(words), maxSearchWords)]
-}
-
 func (f filter) search(before string, limit int) search[journal.Record] {
-	words := f.words()
+	words := searchWords(f.Text)
 	return search[journal.Record]{
 		bucket: store.Decisions, before: before, limit: limit,
-		words: slices.DeleteFunc(append(f.words(), f.Verdict, f.Rule, f.Host, f.Author), func(w string) bool { return w == "" }),
+		words: slices.DeleteFunc(append(slices.Clone(words), f.Verdict, f.Rule, f.Host, f.Author), func(w string) bool { return w == "" }),
 		wanted: func(r *journal.Record) bool {
-			text := strings.ToLower(strings.Join(append([]string{r.ID, r.Text, r.Author, r.Host, r.Carrier, r.Item, r.Community, r.Reason, r.IP}, r.Rules...), "\n"))
 			return (f.Verdict == "" || string(r.Verdict) == f.Verdict) && (f.Rule == "" || slices.Contains(r.Rules, f.Rule)) &&
 				(f.Host == "" || under(r.Host, f.Host)) && (f.Author == "" || r.Author == f.Author) &&
-				!slices.ContainsFunc(words, func(w string) bool { return !strings.Contains(text, w) })
+				mentionsAll(words, append([]string{r.ID, r.Text, r.Author, r.Host, r.Carrier, r.Item, r.Community, r.Reason, r.IP}, r.Rules...)...)
 		},
 	}
 }
@@ -57,7 +48,7 @@ type decision struct {
 
 // Undoable reports whether an undo would change anything.
 func (d decision) Undoable() bool {
-	stopped := (d.Verdict == policy.Drop || d.Verdict == policy.Reject) && !d.Observed && !d.Late && !d.Stored
+	stopped := (d.Verdict == policy.Drop || d.Verdict == policy.Reject) && !d.Observed && !d.Late && !d.Stored && !d.Stored
 	return slices.ContainsFunc(d.Entries, (*ledger.Entry).Open) || stopped && d.Cause == journal.ByRule && !d.Pardoned
 }
 

@@ -59,6 +59,20 @@ func holdsAll(value []byte, needles [][]byte) bool {
 	return !slices.ContainsFunc(needles, func(needle []byte) bool { return !bytes.Contains(value, needle) })
 }
 
+// searchWords splits what was typed. A handle is two words, as an actor's id has them
+// the other way round.
+func searchWords(typed string) []string {
+	return strings.Fields(strings.ReplaceAll(strings.ToLower(typed), "@", " "))
+}
+
+func mentionsAll(words []string, texts ...string) bool {
+	if len(words) == 0 {
+		return true
+	}
+	text := strings.ToLower(strings.Join(texts, "\n"))
+	return !slices.ContainsFunc(words, func(word string) bool { return !strings.Contains(text, word) })
+}
+
 // older returns the link to the page after the visitor's, or "" if there is none.
 func (v *visit) older(next string) string {
 	if next == "" {

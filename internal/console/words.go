@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"html/template"
 	"net/url"
+	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -26,8 +28,9 @@ func (c *Console) words() template.FuncMap {
 		"ago": c.ago, "utc": func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04:05 UTC") },
 		"count": count, "plural": plural, "line": clip.Line, "clip": clip.Start, "join": strings.Join, "sentence": sentence,
 		"handle": handle, "authorLink": authorLink, "hostOf": domain.Of,
-		"verdictName": verdictName, "fate": fate, "cause": cause, "outcome": outcome,
-		"actionName": actionName, "stateName": stateName, "heldState": heldState, "capital": capital, "objectName": objectName, "objectLink": objectLink,
+		"verdictName": verdictName, "fate": fate, "cause": cause, "outcome": outcome, "fired": fired, "base": filepath.Base,
+		"actionName": actionName, "stateName": stateName, "heldState": heldState, "capital": capital,
+		"label": label, "hint": hint, "objectName": objectName, "objectLink": objectLink,
 		"ids": func(entries []*ledger.Entry) string { return strings.Join(desk.IDs(entries), " ") },
 	}
 }
@@ -98,11 +101,8 @@ func sentence(text string) string {
 // handle names an actor. Whatever its id holds, the name ends in its true host.
 func handle(actorID string) string {
 	host := domain.Of(actorID)
-	name, ok := strings.CutSuffix(domain.Handle(actorID), "@"+host)
-	if !ok {
-		return clip.Line(clip.Start(actorID, 80))
-	}
-	return clip.Line(clip.Start(strings.ReplaceAll(name, "@", "%40"), 40)) + "@" + host
+	name := strings.TrimSuffix(domain.Handle(actorID), "@"+host)
+	return clip.Line(clip.Start(strings.ReplaceAll(cmp.Or(name, "?"), "@", "%40"), 40)) + "@" + cmp.Or(host, "?")
 }
 
 func authorLink(actorID string) string { return "/author?id=" + url.QueryEscape(actorID) }
@@ -118,6 +118,8 @@ func fate(r *journal.Record) string {
 		return "Would " + string(r.Verdict)
 	case r.Stored:
 		return "Caught on your server"
+	case r.Stored && r.Verdict != policy.Hold: // its actions say whether it was removed
+		return "Found on your server"
 	case r.Late:
 		return "Too late to " + string(r.Verdict)
 	}
@@ -128,6 +130,7 @@ func fate(r *journal.Record) string {
 func cause(r *journal.Record) string {
 	return map[journal.Cause]string{
 		journal.ByDropped: "It points at something that was dropped", journal.ByBan: "The author is banned",
+		journal.ByHeld:         "It points at something that is held",
 		journal.ByDefederation: "The server is blocked", journal.BySignature: "Its signature is missing or wrong",
 		journal.ByKey: "The sender's key could not be had", journal.ByHost: "A proxy rewrote the Host header",
 		journal.ByMalformed: "It is not a readable activity", journal.ByEncoding: "It is compressed", journal.BySize: "It is too large",
@@ -158,6 +161,11 @@ func objectLink(e *ledger.Entry) string {
 		return "/server/" + url.PathEscape(e.Host)
 	}
 	return authorLink(e.Author)
+}
+
+// fired returns the steps that fired, or those that did not.
+func fired(did bool, steps []policy.Step) []policy.Step {
+	return slices.DeleteFunc(slices.Clone(steps), func(s policy.Step) bool { return (s.Outcome == policy.Fired) != did })
 }
 
 // outcome completes a sentence that begins with a rule's name.

@@ -18,7 +18,8 @@ type crowd struct {
 	now    func() time.Time
 	random *rand.Rand
 	people []*standin.Actor
-	serial int
+	// serial counts the accounts, and greeted the newcomers among them.
+	serial, greeted int
 }
 
 const pictureURL = "https://media.example/sunset.png"
@@ -93,7 +94,13 @@ func (c *crowd) ordinary() scene {
 // newcomer is the innocent post that a cautious rule holds.
 func (c *crowd) newcomer() scene {
 	a := c.account("newcomer", c.pick(goodHosts()...), time.Hour)
-	text := c.pick("Hello! I just moved here. I photograph the coast, mostly at dusk:", "New here. My blog is about mending old radios:", "First post! Our choir has a page now:")
+	texts := []string{
+		"Hello! I just moved here. I photograph the coast, mostly at dusk:", "The view from my workshop. My blog is about mending old radios:",
+		"Our choir sang on the pier last night, and has a page now:", "Day one of walking around the island. The diary is here:",
+		"Anybody else up for an evening swim? The club meets on Fridays:", "Painted this for my first post. More pictures:",
+	}
+	text := texts[c.greeted%len(texts)]
+	c.greeted++
 	return create(a, c.remote.Publish(a.Note(fmt.Sprintf("%s https://blog%d.example/", text, c.serial)).With(doc{
 		"attachment": []doc{{"type": "Document", "mediaType": "image/png", "url": pictureURL, "name": "A sunset over the sea"}},
 	})))

@@ -47,7 +47,7 @@ func (s *stage) wave(ctx context.Context, stay time.Duration) error {
 	if err := s.catchUp(ctx, people); err != nil {
 		return err
 	}
-	receipt, err := s.gate.Admit(ctx, logins.Order{Name: "you", Link: 24 * time.Hour, Session: 24 * time.Hour})
+	receipt, err := s.gate.Admit(ctx, logins.Order{Name: "demo", Link: 24 * time.Hour, Session: 24 * time.Hour})
 	if err != nil {
 		return err
 	}
