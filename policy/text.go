@@ -116,9 +116,9 @@ func (v *value) prepare(index *match.Index) {
 	v.prepared = make([]*match.Text, len(all))
 	for i, text := range all {
 		v.prepared[i] = match.NewText(text)
-		if index != nil {
-			index.Candidates(v.prepared[i], v.addCandidate)
-		}
+	}
+	if index != nil {
+		index.Candidates(v.addCandidate, v.prepared...)
 	}
 }
 

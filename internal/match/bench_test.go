@@ -49,7 +49,7 @@ func BenchmarkCandidates(b *testing.B) {
 			b.Run(fmt.Sprint(tc[0], "/", n), func(b *testing.B) {
 				b.ReportAllocs()
 				for b.Loop() {
-					x.Candidates(NewText(tc[1]), func(i int) { b.Fatal("candidate", i) })
+					x.Candidates(func(i int) { b.Fatal("candidate", i) }, NewText(tc[1]))
 				}
 			})
 		}

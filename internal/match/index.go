@@ -1,5 +1,7 @@
 package match
 
+import "slices"
+
 // ownScan is the size from which a word list is scanned by its own automaton, so
 // that it is not held in memory twice.
 const ownScan = 5000
@@ -58,13 +60,13 @@ func filterable(p *Pattern) bool {
 // has no required literal and is always worth trying.
 func (x *Index) Filtered(i int) bool { return x.filtered[i] }
 
-// Candidates visits every Filtered pattern that may match t, in no order and
-// perhaps more than once.
-func (x *Index) Candidates(t *Text, visit func(i int)) {
-	x.literals.visit(t, (*view).scannable, visit)
-	x.words.visit(t, (*view).delimited, visit)
+// Candidates visits every Filtered pattern that may match one of the texts, in no
+// order and perhaps more than once.
+func (x *Index) Candidates(visit func(i int), texts ...*Text) {
+	x.literals.visit(texts, (*view).scannable, visit)
+	x.words.visit(texts, (*view).delimited, visit)
 	for _, l := range x.large {
-		if v, _, _ := l.words.first(t); v != nil {
+		if slices.ContainsFunc(texts, func(t *Text) bool { v, _, _ := l.words.first(t); return v != nil }) {
 			visit(l.pattern)
 		}
 	}
@@ -73,6 +75,7 @@ func (x *Index) Candidates(t *Text, visit func(i int)) {
 // keyIndex leads from strings to the patterns that own them.
 type keyIndex struct {
 	automaton *automaton
+	longest   int // bytes in a key
 	owners    []int32
 	from      []int32 // key k is owned by owners[from[k]:from[k+1]]
 }
@@ -86,7 +89,7 @@ func newKeyIndex(entries []entry) keyIndex {
 	var keys []string
 	for i, e := range entries {
 		if i == 0 || e.key != entries[i-1].key {
-			keys = append(keys, e.key)
+			keys, x.longest = append(keys, e.key), max(x.longest, len(e.key))
 			x.from = append(x.from, int32(i))
 		}
 		x.owners[i] = int32(e.owner)
@@ -96,24 +99,44 @@ func newKeyIndex(entries []entry) keyIndex {
 	return x
 }
 
-func (x *keyIndex) visit(t *Text, form func(*view) string, visit func(i int)) {
+func (x *keyIndex) visit(texts []*Text, form func(*view) string, visit func(i int)) {
 	if x.automaton == nil {
 		return
 	}
 	// Each key is reported once, however often a hostile text repeats it.
 	var seen []uint64
-	for v := range t.views {
-		x.automaton.scan(form(v), func(key int32, _ int) bool {
-			if seen == nil {
-				seen = make([]uint64, len(x.from)/64+1)
+	hit := func(key int32, _ int) bool {
+		if seen == nil {
+			seen = make([]uint64, len(x.from)/64+1)
+		}
+		for ; key != noKey && seen[key/64]&(1<<(key%64)) == 0; key = x.automaton.suffix[key] {
+			seen[key/64] |= 1 << (key % 64)
+			for _, owner := range x.owners[x.from[key]:x.from[key+1]] {
+				visit(int(owner))
 			}
-			for ; key != noKey && seen[key/64]&(1<<(key%64)) == 0; key = x.automaton.suffix[key] {
-				seen[key/64] |= 1 << (key % 64)
-				for _, owner := range x.owners[x.from[key]:x.from[key+1]] {
-					visit(int(owner))
-				}
-			}
-			return true
-		})
+		}
+		return true
 	}
+	previous := ""
+	for _, t := range texts {
+		for v := range t.views {
+			s := form(v)
+			x.automaton.scan(unlike(s, previous, x.longest), hit)
+			previous = s
+		}
+	}
+}
+
+// unlike returns s without the start and the end that it shares with other, but for
+// a margin. The renditions and views of one text mostly differ in a few places.
+func unlike(s, other string, margin int) string {
+	const step = 16
+	start, end, shorter := 0, 0, min(len(s), len(other))
+	for start+step <= shorter && s[start:start+step] == other[start:start+step] {
+		start += step
+	}
+	for start+end+step <= shorter && s[len(s)-end-step:][:step] == other[len(other)-end-step:][:step] {
+		end += step
+	}
+	return s[max(0, start-margin):min(len(s), len(s)-end+margin)]
 }

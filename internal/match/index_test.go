@@ -46,7 +46,7 @@ func TestRequiredLiterals(t *testing.T) {
 }
 
 func candidates(x *Index, text string) (visited []int) {
-	x.Candidates(NewText(text), func(i int) { visited = append(visited, i) })
+	x.Candidates(func(i int) { visited = append(visited, i) }, NewText(text))
 	slices.Sort(visited)
 	return visited
 }
@@ -101,6 +101,36 @@ func TestAutomatonBeyondItsTable(t *testing.T) {
 	}
 	if len(want) == 0 || !slices.Equal(got, want) {
 		t.Errorf("got %d hits, want %d", len(got), len(want))
+	}
+}
+
+func TestTextsTogetherHaveTheCandidatesOfEachAlone(t *testing.T) {
+	rng, total := rand.New(rand.NewPCG(1, 2)), 0
+	random := func(n int) string {
+		b := make([]byte, n)
+		for i := range b {
+			b[i] = "abcd"[rng.IntN(4)]
+		}
+		return string(b)
+	}
+	for range 300 {
+		first := random(rng.IntN(120))
+		from := rng.IntN(len(first) + 1)
+		second := first[:from] + random(rng.IntN(3)) + first[min(len(first), from+rng.IntN(40)):]
+		var patterns []*Pattern
+		for size, at := 1+rng.IntN(maxLiteral), 0; at+size <= len(second); at++ {
+			patterns = append(patterns, mustRegex(t, second[at:at+size]))
+		}
+		x := NewIndex(patterns)
+		var got []int
+		x.Candidates(func(i int) { got = append(got, i) }, NewText(first), NewText(second))
+		slices.Sort(got)
+		if total += len(got); len(got) != len(patterns) || !slices.Equal(got, candidates(x, second)) {
+			t.Fatalf("after %q, only %v of %d parts of %q are found", first, got, len(patterns), second)
+		}
+	}
+	if total < 5000 {
+		t.Errorf("a weak sample: %d candidates", total)
 	}
 }
 

@@ -105,7 +105,7 @@ type patternList struct {
 
 func (l *patternList) find(t *Text, a *Allowance) (Match, bool, error) {
 	tries := slices.Clone(l.unfiltered)
-	l.index.Candidates(t, func(i int) { tries = append(tries, i) })
+	l.index.Candidates(func(i int) { tries = append(tries, i) }, t)
 	slices.Sort(tries)
 
 	var unknown error
