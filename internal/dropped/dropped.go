@@ -32,15 +32,15 @@ type Mark struct {
 
 // key scopes an id to a carrier, so that a forgery cannot bury someone else's post.
 func key(id string, by inspect.Carrier, everyone bool) string {
-	scope := "unverified " + by.ID
+	scope, carrier := "\x00unverified ", by.ID
 	if everyone {
-		scope = "everyone"
+		scope, carrier = "\x00everyone", ""
 	} else if by.Verified {
-		scope = "verified " + by.ID
+		scope = "\x00verified "
 	}
 	// A fragment is not sent when the id is fetched.
 	id, _, _ = strings.Cut(id, "#")
-	sum := sha256.Sum256([]byte(id + "\x00" + scope))
+	sum := sha256.Sum256(append(append(append(make([]byte, 0, 256), id...), scope...), carrier...))
 	return string(sum[:16])
 }
 

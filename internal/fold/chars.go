@@ -57,6 +57,8 @@ type charset struct {
 	unstroke map[rune]rune
 	toLatin  map[rune]rune
 	toNative [scripts]map[rune]rune
+	// accented holds what norm.NFC, which is slow to start, makes of the usual clusters.
+	accented map[string]string
 }
 
 var chars = sync.OnceValue(func() *charset {
@@ -64,9 +66,15 @@ var chars = sync.OnceValue(func() *charset {
 		traits:   make([]traits, 0x20000),
 		plain:    plainForms(),
 		unstroke: pairs(stroked),
+		accented: map[string]string{},
 		toLatin:  pairs(twins + " " + cousins),
 	}
 	c.toNative[cyrillic], c.toNative[greek] = pairs(toCyrillic), pairs(toGreek)
+	for r := 'À'; r <= 'ӿ'; r++ {
+		if parts := norm.NFD.String(string(r)); parts != string(r) {
+			c.accented[parts] = norm.NFC.String(parts)
+		}
+	}
 	c.setScripts()
 	c.setMarks()
 	c.setChanges()

@@ -6,7 +6,11 @@
 // its own script, with the marks that its letters need.
 package fold
 
-import "unicode/utf8"
+import (
+	"slices"
+	"sync"
+	"unicode/utf8"
+)
 
 // View is one way of reading a text.
 type View uint8
@@ -26,15 +30,31 @@ func String(s string, v View) string {
 	if IsASCII(s) {
 		return s
 	}
-	f := folder{chars: chars(), src: s, view: v}
-	return f.result()
+	folded, _ := read(s, v)
+	return folded
+}
+
+// folders keeps the buffers, which for a short text are most of the cost.
+var folders = sync.Pool{New: func() any { return new(folder) }}
+
+func read(s string, v View) (folded string, viewMatters bool) {
+	const maxPooled = 16 << 10
+	f := folders.Get().(*folder)
+	*f = folder{chars: chars(), src: s, view: v, out: f.out[:0], units: f.units, cluster: f.cluster, composed: f.composed}
+	if f.run(); f.changed {
+		f.out = append(f.out, s[f.copied:]...)
+		s = string(f.out)
+	}
+	if viewMatters = f.viewMatters; len(f.src) <= maxPooled {
+		folders.Put(f)
+	}
+	return s, viewMatters
 }
 
 // Views returns s as read in each View, often for the price of one.
 func Views(s string) (accented, bare string) {
-	f := folder{chars: chars(), src: s, view: Bare}
-	bare = f.result()
-	if !f.viewMatters {
+	bare, viewMatters := read(s, Bare)
+	if !viewMatters {
 		return bare, bare
 	}
 	return String(s, Accented), bare
@@ -108,13 +128,6 @@ type folder struct {
 	locators    []*locator
 }
 
-func (f *folder) result() string {
-	if f.run(); !f.changed {
-		return f.src
-	}
-	return string(f.out) + f.src[f.copied:]
-}
-
 // in reports whether the view is v. Nothing else may read f.view.
 func (f *folder) in(v View) bool {
 	f.viewMatters = true
@@ -161,9 +174,7 @@ func (f *folder) rewrite(start, end int) {
 	f.joinDomains()
 	f.resolveWords()
 
-	if f.out == nil {
-		f.out = make([]byte, 0, len(f.src))
-	}
+	f.out = slices.Grow(f.out, max(0, len(f.src)-len(f.out)))
 	before := len(f.out)
 	for _, l := range f.locators {
 		l.verbatim(before, f.copied, start)

@@ -155,7 +155,11 @@ func (f *folder) composeCluster(units []unit) {
 		f.out = append(f.out, f.cluster...)
 		return
 	}
-	f.composed = norm.NFC.Append(f.composed[:0], f.cluster...)
+	if letter, ok := f.chars.accented[string(f.cluster)]; ok {
+		f.composed = append(f.composed[:0], letter...)
+	} else {
+		f.composed = norm.NFC.Append(f.composed[:0], f.cluster...)
+	}
 	for _, r := range string(f.composed) {
 		if f.chars.of(r)&accent == 0 {
 			f.out = utf8.AppendRune(f.out, r)

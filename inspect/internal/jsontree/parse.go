@@ -38,6 +38,8 @@ type parser struct {
 	// stack holds the children of the open containers, and arena those of closed ones.
 	stack, arena []Value
 	unescaped    []byte
+	// last is the latest string with escapes. Mastodon's contentMap repeats it.
+	last string
 }
 
 var parsers = sync.Pool{New: func() any { return new(parser) }}

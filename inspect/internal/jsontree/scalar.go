@@ -32,8 +32,10 @@ func (p *parser) text() (string, error) {
 			return text, nil
 		default:
 			p.unescaped = append(out, p.src[start:p.at]...)
-			p.at++
-			return string(p.unescaped), nil
+			if p.at++; p.last != string(p.unescaped) {
+				p.last = string(p.unescaped)
+			}
+			return p.last, nil
 		}
 	}
 }

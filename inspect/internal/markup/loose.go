@@ -71,9 +71,14 @@ func (t *Text) target(url string, image bool) {
 	}
 }
 
+var mayMark = [256]bool{'*': true, '~': true, '`': true, '^': true, '\\': true, '_': true, '$': true, '<': true, ']': true}
+
 func hasInlineMarkup(text string) bool {
 	marks := 0
 	for i := range len(text) {
+		if !mayMark[text[i]] {
+			continue
+		}
 		switch text[i] {
 		case '*', '~', '`', '^', '\\':
 			marks++

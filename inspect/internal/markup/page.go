@@ -114,13 +114,13 @@ func writeWords(out *strings.Builder, text []byte, gap byte) byte {
 			}
 			continue
 		}
+		// Up to a control code or two spaces, with no branch that each space would take.
 		n := 1
-		// Without a branch on each space, which the processor could not predict.
-		for n+1 < len(text) && min(text[n], text[n+1]) >= ' ' && max(text[n], text[n+1]) > ' ' {
+		for n < len(text) && text[n] >= ' ' && text[n]|text[n-1] != ' ' {
 			n++
 		}
-		for n < len(text) && !isSpace(text[n]) {
-			n++
+		if text[n-1] == ' ' {
+			n--
 		}
 		if gap != 0 && out.Len() > 0 {
 			out.WriteByte(gap)
