@@ -4,12 +4,14 @@ package main
 
 import (
 	"os"
+	"runtime"
 
 	"fedigate/internal/cli"
 	"fedigate/internal/headroom"
 )
 
 func main() {
+	runtime.MemProfileRate = 0 // nothing reads the profile
 	if os.Getenv("GOGC") == "" {
 		headroom.Keep()
 	}

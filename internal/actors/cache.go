@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	knownBytes   = 48 << 20
-	renewedBytes = 16 << 20
+	knownBytes   = 16 << 20
+	renewedBytes = 4 << 20
 	maxLoads     = 2048
 	loadTimeout  = 25 * time.Second
 	// storeTimeout leaves most of a delivery's budget for the fetch when the store hangs.

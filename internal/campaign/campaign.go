@@ -31,7 +31,7 @@ const (
 	// MaxCount is where counts saturate.
 	MaxCount = 1000
 	// Capacity is the most items that a Tracker remembers.
-	Capacity = 50_000
+	Capacity = 25_000
 )
 
 // Item is something posted.

@@ -7,6 +7,7 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+	"time"
 )
 
 const (
@@ -15,15 +16,22 @@ const (
 	share = 50
 	// smallestHeap is what the runtime takes for live at the least (heapMinimum).
 	smallestHeap = 4 << 20
+	quiet        = 110 * time.Second
 )
 
 // Keep sets the headroom now, and again after each collection.
-func Keep() {
+func Keep() { adjust(time.Now()) }
+
+func adjust(previous time.Time) {
+	// Only the runtime's own timer collects as seldom as that, so the gate is idle.
+	if time.Since(previous) > quiet {
+		debug.FreeOSMemory()
+	}
 	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(live)
 	debug.SetGCPercent(percent(live[0].Value.Uint64()))
 	// With a pointer in it, the object shares its slot with no other that could keep it.
-	runtime.AddCleanup(new(*byte), func(struct{}) { Keep() }, struct{}{})
+	runtime.AddCleanup(new(*byte), adjust, time.Now())
 }
 
 func percent(live uint64) int { return max(share, int(100*least/max(live, smallestHeap))) }

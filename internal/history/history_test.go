@@ -15,7 +15,7 @@ func TestMemoryIsBoundedAndKeepsWhatIsInUse(t *testing.T) {
 		return len(windows[0].Entries)
 	}
 	for i := range Digest(2 * shardSize) {
-		if add(i+1, i); i%1000 == 0 {
+		if add(i+1, i); i%(shardSize/12) == 0 {
 			add(0, i)
 		}
 	}
