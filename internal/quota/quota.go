@@ -1,0 +1,70 @@
+// Package quota bounds the buckets in which any sender can add records for free, by
+// making up actors. Expiry alone would let them grow with the sender's patience.
+package quota
+
+import (
+	"context"
+	"errors"
+	"hash/maphash"
+	"slices"
+
+	"fedigate/internal/domain"
+	"fedigate/internal/store"
+)
+
+const (
+	// Bytes of keys and values.
+	actorBytes = 1 << 30   // 900,000 actors of the usual size
+	knownBytes = 512 << 20 // 4 million first contacts
+
+	// Sites are counted in this many groups, so that memory does not grow with their number.
+	groups = 1 << 16
+	batch  = 1000
+)
+
+// Enforce brings each of those buckets within its bound.
+func Enforce(ctx context.Context, s store.Store) error {
+	return errors.Join(trim(ctx, s, store.Actors, actorBytes), trim(ctx, s, store.Known, knownBytes))
+}
+
+// trim takes from the registrable domains that hold the most, so a flood evicts
+// itself. The bucket's keys are URLs or hosts.
+func trim(ctx context.Context, s store.Store, bucket store.Bucket, limit int64) error {
+	seed, held := maphash.MakeSeed(), make([]int64, groups)
+	heldBy := func(key string) *int64 {
+		if host := domain.Of(key); host != "" {
+			key = host
+		}
+		return &held[maphash.String(seed, domain.Registrable(key))%groups]
+	}
+	err := s.Scan(ctx, store.Range{Bucket: bucket}, func(key string, value []byte) bool {
+		*heldBy(key) += int64(len(key) + len(value))
+		return true
+	})
+	share, over := fairShare(held, limit)
+	for from := ""; over && err == nil; {
+		var surplus []store.Change
+		err = s.Scan(ctx, store.Range{Bucket: bucket, From: from}, func(key string, value []byte) bool {
+			if bytes := heldBy(key); *bytes > share {
+				*bytes -= int64(len(key) + len(value))
+				surplus, from = append(surplus, store.Change{Bucket: bucket, Key: key}), key
+			}
+			return len(surplus) < batch
+		})
+		if over = len(surplus) == batch; err == nil && len(surplus) > 0 {
+			err = s.Write(ctx, store.Lazy, surplus...)
+		}
+	}
+	return err
+}
+
+// fairShare returns the most that each may keep if all are to fit, unless they fit already.
+func fairShare(held []int64, limit int64) (share int64, over bool) {
+	for i, bytes := range slices.Sorted(slices.Values(held)) {
+		if share = limit / int64(len(held)-i); bytes > share {
+			return share, true
+		}
+		limit -= bytes
+	}
+	return 0, false
+}
