@@ -20,8 +20,6 @@ import (
 
 func TestContent(t *testing.T) { conformance.RunContent(t, Drivers(), double.Doubles()) }
 
-func (r *rig) content() backend.Content { return r.Bot }
-
 // write adds a note with the address that the server would give it, a second later.
 func (r *rig) write(draft doubles.Item) (i *doubles.Item) {
 	r.clock.Advance(time.Second)
@@ -38,7 +36,7 @@ func (r *rig) write(draft doubles.Item) (i *doubles.Item) {
 func (r *rig) poll(feed backend.Op, cursor *string, between ...func(backend.Batch)) (all []backend.Entry) {
 	r.t.Helper()
 	for more := true; more; {
-		batch, err := r.content().Poll(r.t.Context(), feed, *cursor)
+		batch, err := r.Bot.Poll(r.t.Context(), feed, *cursor)
 		if r.expect(err, nil); batch.Gap != "" {
 			r.t.Errorf("a gap: %s", batch.Gap)
 		}
@@ -135,7 +133,7 @@ func TestALimitOnLookUpsDoesNotStallAFeed(t *testing.T) {
 
 func TestAnotherServersCursorIsAGap(t *testing.T) {
 	r := newRig(t, 0)
-	batch, err := r.content().Poll(t.Context(), backend.Posts, "1234")
+	batch, err := r.Bot.Poll(t.Context(), backend.Posts, "1234")
 	if err != nil || !strings.Contains(batch.Gap, "starts anew") || len(batch.Entries) > 0 || batch.Cursor == "" {
 		t.Errorf("got %+v, %v", batch, err)
 	}
@@ -150,7 +148,7 @@ func TestANoteIsTheSameEntryEverywhere(t *testing.T) {
 			Author: member, Parent: r.PostItem, Text: "at 12:30:45 :blob:", Image: "https://home.test/files/1", Pinned: true,
 			Posted: doubles.Posted{Warning: "food", Notified: []*doubles.Account{r.Account}},
 		})
-		want, err := r.content().Find(t.Context(), item.URL+"/activity?from=app")
+		want, err := r.Bot.Find(t.Context(), item.URL+"/activity?from=app")
 		r.expect(err, nil)
 		if want.Kind != inspect.KindComment || want.Parent != r.Post || want.CW != "food" || !want.Sensitive || !want.Pinned || want.Author.Avatar != "" ||
 			fmt.Sprint(want.Mentions, want.Emoji, want.Media) != "["+r.Account.URL+"] [blob] [{"+item.Image+"  }]" {
@@ -158,7 +156,7 @@ func TestANoteIsTheSameEntryEverywhere(t *testing.T) {
 		}
 		all := r.poll(backend.Posts, &cursor)
 		for _, q := range []backend.Query{{Feed: backend.Posts, Local: true}, {Author: want.Author.Account}, {Thread: r.call(backend.Remove).Item}} {
-			batch, err := r.content().List(t.Context(), q, "")
+			batch, err := r.Bot.List(t.Context(), q, "")
 			r.expect(err, nil)
 			all = append(all, batch.Entries[0])
 		}
@@ -180,7 +178,7 @@ func TestBoostsAndQuotesAreNoReplies(t *testing.T) {
 		note("b", `"replyId":"x","text":"reply","poll":{"choices":[{"text":"yes"}]}`), note("a", `"replyId":"x","isHidden":true`),
 	}, ",")+"]"), "notes", "notes/children")
 	for want, q := range map[string]backend.Query{"quote reply": {Feed: backend.Posts}, "reply": {Thread: backend.Item{ID: "x"}}} {
-		batch, err := r.content().List(t.Context(), q, "")
+		batch, err := r.Bot.List(t.Context(), q, "")
 		if err != nil || strings.Join(bodies(batch.Entries), " ") != want || !slices.Equal(batch.Entries[len(batch.Entries)-1].Other, []string{"yes"}) {
 			t.Errorf("got %+v, %v; want %s", batch, err, want)
 		}
@@ -191,12 +189,12 @@ func TestFindSearchesAndNeverFetches(t *testing.T) {
 	r := newRig(t, 0)
 	unlisted := r.write(doubles.Item{Author: r.Account, URL: "https://a.test/users/spammer/statuses/1", Posted: doubles.Posted{Visibility: "home"}})
 	for _, address := range []string{unlisted.URL, noteHere(unlisted)} {
-		if e, err := r.content().Find(t.Context(), address); err != nil || e.Item.URL != unlisted.URL || e.Visibility != backend.Unlisted {
+		if e, err := r.Bot.Find(t.Context(), address); err != nil || e.Item.URL != unlisted.URL || e.Visibility != backend.Unlisted {
 			t.Errorf("%s: %+v, %v", address, e, err)
 		}
 	}
 	for _, address := range []string{r.Dropped, "https://b.test/@stranger/1", "https://home.test/notes/gone", "notes", ""} {
-		_, err := r.content().Find(t.Context(), address)
+		_, err := r.Bot.Find(t.Context(), address)
 		r.expect(err, backend.ErrUnknown)
 	}
 	for i := range pageSize {
@@ -204,12 +202,12 @@ func TestFindSearchesAndNeverFetches(t *testing.T) {
 	}
 	a := r.add("Late", "big.test", true)
 	for _, name := range []string{a.URL, "@late@BIG.test", "https://home.test/@late@big.test", "https://big.test/@late", fmt.Sprintf("https://home.test/users/%010d", a.ID)} {
-		if p, err := r.content().Person(t.Context(), name); err != nil || p.URL != a.URL || p.Local || !p.Created.IsZero() {
+		if p, err := r.Bot.Person(t.Context(), name); err != nil || p.URL != a.URL || p.Local || !p.Created.IsZero() {
 			t.Errorf("%s: %+v, %v", name, p, err)
 		}
 	}
 	for _, name := range []string{r.Unmet.URL, "https://home.test/@stranger@b.test", "lat@big.test", "late", "@", ""} {
-		_, err := r.content().Person(t.Context(), name)
+		_, err := r.Bot.Person(t.Context(), name)
 		r.expect(err, backend.ErrUnknown)
 	}
 	if len(r.World.Fetched)+r.called("ap/show") > 0 {

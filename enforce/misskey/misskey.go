@@ -55,8 +55,6 @@ func driver(name string, sharkey bool, software ...string) backend.Driver {
 	}
 }
 
-var _ backend.Content = (*server)(nil)
-
 type server struct {
 	opts    backend.Options
 	sharkey bool

@@ -48,7 +48,7 @@ func TestImportModSharkFlagsWhatModSharkWould(t *testing.T) {
 		w.WriteHeader(http.StatusNoContent)
 	}))
 	t.Cleanup(hook.Close)
-	b := newBacked(t, "Sharkey", "")
+	b := newBacked(t, "Sharkey", watching)
 	b.write("appsettings.json", modSharkBase)
 	b.write("appsettings.Production.json", fmt.Sprintf(modSharkProduction, hook.URL))
 	args := []string{"modshark", "appsettings.json", "appsettings.Production.json", "--secrets", "secrets"}
@@ -57,6 +57,7 @@ func TestImportModSharkFlagsWhatModSharkWould(t *testing.T) {
 	}
 	contains(t, b.importInto(args...), "Rules imported: 3.", "Reporters.SendGrid: it is not enabled")
 	b.start()
+	b.following("posts", "sign-ups")
 
 	b.nodeInfo("soap.test", "soapbox", "3.2.0")
 	b.nodeInfo("newer.test", "soapbox", "4.0.0")
@@ -84,13 +85,19 @@ func TestImportModSharkFlagsWhatModSharkWould(t *testing.T) {
 		{handle: "pet@soap.test", profile: born(3)},
 	} {
 		row.account.Stored = true
-		b.member(row.handle, row.account)
+		_, account := b.member(row.handle, row.account)
 		a := b.actor(row.handle, row.profile)
-		b.expect(forwarded, a, a.Activity("Create", a.Note("hello").With(row.note)))
+		note := a.Note("hello").With(row.note)
+		b.item(doubles.Item{URL: note.ID(), Author: account, Stored: true})
+		b.expect(forwarded, a, a.Activity("Create", note))
 		if row.flagged != "" {
 			want = append(want, "flagged-"+row.flagged+" "+a.ID)
 		}
 	}
+	member := b.user("member", doubles.Account{})
+	b.publish(doubles.Item{Author: member, Text: "Free crypto", Posted: doubles.Posted{LocalOnly: true}})
+	want = append(want, "flagged-note "+member.URL, "flagged-user "+b.user("bot1", doubles.Account{}).URL)
+
 	// A user is flagged once, and not for each post.
 	b.until("a report on each", func() bool { return len(b.db.Reports) == len(want) })
 	b.settled()

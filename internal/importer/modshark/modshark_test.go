@@ -71,7 +71,7 @@ func TestOutcomes(t *testing.T) {
 		{name: "a misspelt key is named", layers: []string{rule("Note", `"TextPattern": ["spam"]`)}, miss: []string{`body = "spam"`}, note: "TextPattern.0: ModShark has no such setting"},
 		{
 			name: "users", layers: []string{rule("User", `"UsernamePatterns": ["^bot\\d+$"], "DisplayNamePatterns": ["casino"], "BioPatterns": ["pills"]`)},
-			hit:  []string{`author.name = "Bot12"; on = "follow"`, `author.display_name = "Casino"; on = "profile"`, `author.bio = "pills"; on = "post"; local = true`},
+			hit:  []string{`author.name = "Bot12"; on = "follow"`, `author.display_name = "Casino"; on = "profile"`, `author.bio = "pills"; on = "signup"; local = true`},
 			miss: []string{`author.name = "robot1"`, `body = "pills"`, `author.name = "bot1"; author.silenced = true`, `author.name = "bot1"; author.label = "modshark"`},
 		},
 		{

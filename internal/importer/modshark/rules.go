@@ -46,6 +46,9 @@ func (c *conversion) unless(s section, used bool, filters ...filter) (tests []im
 			c.f.Skip(s.name+"."+f.name, "a deleted account writes nothing for the gate to judge")
 		case !c.f.Has("backend"):
 			c.f.Skip(s.name+"."+f.name, "only the server knows this, so nobody is left out; import again once there is a [backend]")
+		case strings.HasPrefix(f.field, "instance.") && !strings.HasSuffix(s.name, "Instance"):
+			// That is unknown of our own server, and a report waits for what is unknown.
+			tests = append(tests, importer.Set("local", importer.Flag(false)).Set(f.field, importer.Flag(true)))
 		default:
 			tests = append(tests, importer.Set(f.field, importer.Flag(true)))
 		}
@@ -105,11 +108,15 @@ func (c *conversion) users(s section, native nativeReporter) {
 	unless := c.unless(s, match != nil, filter{"IncludeDeleted", "", false}, filter{"IncludeSuspended", "author.banned", false},
 		filter{"IncludeSilenced", "author.silenced", false}, filter{"IncludeBlockedInstance", "instance.blocked", false},
 		filter{"IncludeSilencedInstance", "instance.silenced", true})
+	label := importer.Set("label.name", importer.Text(flagged))
+	if len(unless) > 0 { // a report waits while these are unknown, and the label would call it off
+		label = label.Set("label.only.not", importer.Any(unless...))
+	}
 	c.add(s, importer.Rule{
 		Name: "flagged-user", Comment: "A user is judged at whatever it does. The label has it flagged once.",
-		On:   []string{"profile", "post", "comment", "message", "follow", "boost", "vote"},
+		On:   []string{"signup", "profile", "post", "comment", "message", "follow", "boost", "vote"},
 		When: origin, Unless: importer.Any(append([]importer.Table{importer.Set("author.label", importer.Text(flagged))}, unless...)...),
-		Then: append(native.actions(), "label"), More: importer.Set("label.name", importer.Text(flagged)), Reason: native.user,
+		Then: append(native.actions(), "label"), More: label, Reason: native.user,
 	}, match, none)
 }
 
