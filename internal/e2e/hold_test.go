@@ -267,12 +267,12 @@ func TestACarriersWordBindsOnlyThatCarrier(t *testing.T) {
 	w := startWorld(t, holdRule)
 	ann, bob, relay, group := w.actor("ann@a.test"), w.actor("bob@b.test"), w.actor("relay@r.test"), w.group("news@g.test")
 
-	real := ann.Note("harmless")
-	forgery := w.hold(relay, ann.Activity("Create", real.With(doc{"content": "doubtful forgery"})))
-	w.expect(forwarded, ann, ann.Activity("Create", real))
-	w.expect(forwarded, ann, ann.Activity("Update", real))
+	genuine := ann.Note("harmless")
+	forgery := w.hold(relay, ann.Activity("Create", genuine.With(doc{"content": "doubtful forgery"})))
+	w.expect(forwarded, ann, ann.Activity("Create", genuine))
+	w.expect(forwarded, ann, ann.Activity("Update", genuine))
 	w.run("held", "discard", forgery)
-	w.expect(forwarded, bob, bob.Activity("Like", real.ID()))
+	w.expect(forwarded, bob, bob.Activity("Like", genuine.ID()))
 
 	// The author's own copy stands for those of relays, before it and after.
 	create := post(ann, "doubtful")

@@ -71,7 +71,7 @@ func (tx *Txn) named(c Command) (entries []*entry, refused []error) {
 		switch e, named := tx.get(id), i < len(c.IDs); {
 		case e == nil:
 			refused = append(refused, unknownError(id))
-		case e.State == Held && !(c.Unasked && e.Doubt):
+		case e.State == Held && (!c.Unasked || !e.Doubt):
 			entries = append(entries, e)
 		case named && !c.Unasked:
 			refused = append(refused, fmt.Errorf("%s is %s already%s", e.ID, e.State, byWhom(e.By)))
