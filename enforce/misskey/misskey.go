@@ -47,7 +47,7 @@ func driver(name string, sharkey bool, software ...string) backend.Driver {
 		can[backend.Silence] = backend.Ability{}
 		can[backend.Fetch] = backend.Ability{OneWay: true}
 		can[backend.Approve] = backend.Ability{OneWay: true}
-		can[backend.Deny] = backend.Ability{OneWay: true, Caveat: "deletes the applicant; sends no reason"}
+		can[backend.Deny] = backend.Ability{Final: true, Caveat: "deletes the account, and sends no reason"}
 	}
 	return backend.Driver{
 		Name: name, Software: software, Can: can, Markup: backend.MFM, MaxText: maxText,
