@@ -3,11 +3,13 @@ package daemon
 import (
 	"context"
 	"errors"
+	"runtime/debug"
 	"strings"
 	"time"
 
 	"fedigate/internal/config"
 	"fedigate/internal/journal"
+	"fedigate/internal/quota"
 	"fedigate/internal/replay"
 	"fedigate/internal/tomldoc"
 	"fedigate/internal/trouble"
@@ -46,6 +48,7 @@ func (d *Daemon) Reload(ctx context.Context) error {
 // adopt does what goes with a configuration's coming into force.
 func (d *Daemon) adopt(cfg *config.Config) {
 	d.level.Set(cfg.Log.Level)
+	d.loops.Go(debug.FreeOSMemory) // compiling leaves more garbage than it keeps
 	for _, w := range cfg.Warnings {
 		d.log.Warn("config warning", "at", w.Pos.String(), "warning", w.Message)
 	}
@@ -77,7 +80,7 @@ func (d *Daemon) upkeep() {
 		err := journal.New(d.store, d.now).Trim(d.ctx, cfg.Log.MaxEntries, cfg.Log.Retention)
 		if round%sweepEvery == 0 {
 			_, sweepErr := d.store.Sweep(d.ctx)
-			err = errors.Join(err, sweepErr)
+			err = errors.Join(err, sweepErr, quota.Enforce(d.ctx, d.store))
 		}
 		if err = errors.Join(err, d.sources.Instances.Refresh(d.ctx)); err != nil && d.ctx.Err() == nil {
 			d.metrics.StoreErrors.Inc()
