@@ -39,7 +39,9 @@ func openSession(disk vfs.FS, dir string, refusal error, now func() time.Time, l
 	s := &session{now: now, fuse: newFuse(disk), refusal: refusal}
 	logger := pebbleLog{log, s.fuse}
 	opts := &pebble.Options{
-		FS: s.fuse, Logger: logger, ReadOnly: refusal != nil, CacheSize: 8 << 20,
+		FS: s.fuse, Logger: logger, ReadOnly: refusal != nil,
+		// Two memtables count against the cache. At their default size they would leave none of 8 MiB.
+		CacheSize: 12 << 20, MemTableSize: 2 << 20,
 		// Pinned, so that a newer Pebble does not upgrade files behind our back.
 		FormatMajorVersion: pebble.FormatTableFormatV6,
 		// No writer may wait for a compaction, as none ends once the fuse has blown.
