@@ -1,0 +1,171 @@
+package sqlite
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"unicode/utf16"
+)
+
+const (
+	interiorPage, leafPage            = 5, 13
+	utf16LittleEndian, utf16BigEndian = 2, 3
+)
+
+var errCell = errors.New("a row does not fit its place")
+
+// rows walks a table's b-tree from left to right (§1.6).
+func (db *database) rows(root uint32, columns []Column) (rows []Row, err error) {
+	for todo := []uint32{root}; len(todo) > 0; {
+		n := todo[len(todo)-1]
+		cells, children, err := db.node(n)
+		if err != nil {
+			return nil, err
+		}
+		slices.Reverse(children)
+		todo = append(todo[:len(todo)-1], children...)
+		for _, cell := range cells {
+			row, err := db.row(cell)
+			if err == nil && len(rows) > 0 && row.ID <= rows[len(rows)-1].ID {
+				err = errors.New("its rows are out of order")
+			}
+			if err != nil {
+				return nil, fmt.Errorf("page %d: %w", n, err)
+			}
+			row.columns = columns
+			rows = append(rows, row)
+		}
+	}
+	return rows, nil
+}
+
+// node returns a leaf's cells, each up to the page's end, or another page's children.
+func (db *database) node(n uint32) (cells [][]byte, children []uint32, err error) {
+	page, err := db.page(n)
+	if err != nil {
+		return nil, nil, err
+	}
+	header := page
+	if n == 1 {
+		header = page[headerSize:]
+	}
+	interior, pointers, count := header[0] == interiorPage, header[8:], be16(header[3:])
+	if interior {
+		pointers = header[12:]
+	}
+	if !interior && header[0] != leafPage || 2*count > len(pointers) {
+		return nil, nil, fmt.Errorf("page %d is no part of a table", n)
+	}
+	for i := range count {
+		switch at := be16(pointers[2*i:]); {
+		case at < len(page)-len(pointers)+2*count || at+4 > len(page):
+			return nil, nil, fmt.Errorf("page %d: %w", n, errCell)
+		case interior:
+			children = append(children, be32(page[at:]))
+		default:
+			cells = append(cells, page[at:])
+		}
+	}
+	if interior {
+		children = append(children, be32(header[8:]))
+	}
+	return cells, children, nil
+}
+
+// row reads a leaf's cell, with its overflow pages (§1.6, §1.7).
+func (db *database) row(cell []byte) (Row, error) {
+	length, cell := varint(cell)
+	id, cell := varint(cell)
+	if cell == nil || length > uint64(db.budget) {
+		return Row{}, errCell
+	}
+	size := int(length)
+	db.budget -= size
+	local, link := size, 0
+	if most, least := db.usable-35, (db.usable-12)*32/255-23; size > most {
+		if local, link = least+(size-least)%(db.usable-4), 4; local > most {
+			local = least
+		}
+	}
+	if local+link > len(cell) {
+		return Row{}, errCell
+	}
+	payload := cell[:local:local]
+	for next := cell[local:]; len(payload) < size; {
+		var err error
+		if next, err = db.page(be32(next)); err != nil {
+			return Row{}, err
+		}
+		payload = append(payload, next[4:min(len(next), 4+size-len(payload))]...)
+	}
+	values, err := db.record(payload)
+	return Row{ID: int64(id), values: values}, err
+}
+
+// varint returns a number and what follows it, which is nil if b ends too soon.
+func varint(b []byte) (n uint64, rest []byte) {
+	for i, c := range b {
+		if i == 8 {
+			return n<<8 | uint64(c), b[9:]
+		}
+		if n = n<<7 | uint64(c&0x7f); c < 0x80 {
+			return n, b[i+1:]
+		}
+	}
+	return 0, nil
+}
+
+// record reads a row's values (§2.1).
+func (db *database) record(payload []byte) (values []Value, err error) {
+	end, rest := varint(payload)
+	start := len(payload) - len(rest)
+	if rest == nil || end < uint64(start) || end > uint64(len(payload)) {
+		return nil, errCell
+	}
+	for types, body := payload[start:end], payload[end:]; len(types) > 0; {
+		var serial uint64
+		serial, types = varint(types)
+		size := (serial - 12) / 2 // for the reserved 10 and 11, too large
+		if serial < 10 {
+			size = [...]uint64{0, 1, 2, 3, 4, 6, 8, 8, 0, 0}[serial]
+		}
+		if types == nil || size > uint64(len(body)) {
+			return nil, errCell
+		}
+		values, body = append(values, db.value(serial, body[:size])), body[size:]
+	}
+	return values, nil
+}
+
+func (db *database) value(serial uint64, b []byte) Value {
+	switch {
+	case serial == 0:
+		return Value{}
+	case serial < 7:
+		n := int64(int8(b[0]))
+		for _, c := range b[1:] {
+			n = n<<8 | int64(c)
+		}
+		return integer(n)
+	case serial == 7:
+		return float(math.Float64frombits(binary.BigEndian.Uint64(b)))
+	case serial < 10:
+		return integer(int64(serial - 8))
+	case serial%2 == 0 || db.encoding < utf16LittleEndian:
+		return Value{string(b), true}
+	}
+	units := make([]uint16, len(b)/2)
+	for i := range units {
+		if units[i] = binary.BigEndian.Uint16(b[2*i:]); db.encoding == utf16LittleEndian {
+			units[i] = binary.LittleEndian.Uint16(b[2*i:])
+		}
+	}
+	return Value{string(utf16.Decode(units)), true}
+}
+
+func integer(n int64) Value { return Value{strconv.FormatInt(n, 10), true} }
+
+func float(f float64) Value { return Value{strconv.FormatFloat(f, 'f', -1, 64), true} }

@@ -1,0 +1,107 @@
+package sqlite
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+)
+
+const headerSize = 100
+
+// database is a file, with the newer pages of its log laid over it.
+type database struct {
+	main     []byte
+	logged   map[uint32][]byte
+	pageSize int
+	// usable leaves out the end of each page that extensions reserve.
+	usable   int
+	encoding uint32
+	// A sound file leads to each page once, and holds no more in records than its size.
+	seen   map[uint32]bool
+	budget int
+}
+
+func be16(b []byte) int { return int(binary.BigEndian.Uint16(b)) }
+
+func be32(b []byte) uint32 { return binary.BigEndian.Uint32(b) }
+
+// open reads the header (§1.3).
+func open(main, log []byte) (*database, error) {
+	if len(main) == 0 {
+		return nil, errors.New("the file is empty")
+	} else if len(main) < headerSize || !bytes.HasPrefix(main, []byte("SQLite format 3\x00")) {
+		return nil, errors.New("this is not an SQLite database")
+	}
+	db := &database{main: main, pageSize: be16(main[16:]), seen: map[uint32]bool{}, budget: len(main) + len(log)}
+	if db.pageSize == 1 {
+		db.pageSize = 1 << 16
+	}
+	if db.usable = db.pageSize - int(main[20]); db.usable < 480 || db.pageSize&(db.pageSize-1) != 0 {
+		return nil, errors.New("the database is damaged: its page size is impossible")
+	}
+	db.logged = committed(log, db.pageSize)
+	header := main
+	if newer := db.logged[1]; newer != nil {
+		header = newer
+	}
+	if db.encoding = be32(header[56:]); header[19] > 2 || db.encoding > utf16BigEndian {
+		return nil, errors.New("the database is damaged, or of a later format")
+	}
+	return db, nil
+}
+
+// committed returns the pages of a log's whole transactions. As in SQLite, the log ends
+// at the first frame that is cut off or left from earlier use (§4.1).
+func committed(log []byte, pageSize int) map[uint32][]byte {
+	const logHeader, frameHeader, magic = 32, 24, 0x377f0682
+	if len(log) < logHeader || be32(log)&^1 != magic || int(be32(log[8:])) != pageSize {
+		return nil
+	}
+	var order binary.ByteOrder = binary.LittleEndian
+	if be32(log)&1 == 1 {
+		order = binary.BigEndian
+	}
+	var s0, s1 uint32
+	add := func(b []byte) { // §4.2
+		for ; len(b) > 0; b = b[8:] {
+			s0 += order.Uint32(b) + s1
+			s1 += order.Uint32(b[4:]) + s0
+		}
+	}
+	if add(log[:24]); s0 != be32(log[24:]) || s1 != be32(log[28:]) {
+		return nil
+	}
+	pages := map[uint32][]byte{}
+	var pending [][]byte
+	for rest, size := log[logHeader:], frameHeader+pageSize; len(rest) >= size; rest = rest[size:] {
+		add(rest[:8])
+		add(rest[frameHeader:size])
+		if !bytes.Equal(rest[8:16], log[16:24]) || s0 != be32(rest[16:]) || s1 != be32(rest[20:]) {
+			break
+		}
+		if pending = append(pending, rest[:size]); be32(rest[4:]) != 0 {
+			for _, frame := range pending {
+				pages[be32(frame)] = frame[frameHeader:]
+			}
+			pending = nil
+		}
+	}
+	return pages
+}
+
+// page returns the usable part of a page, once.
+func (db *database) page(n uint32) ([]byte, error) {
+	if db.seen[n] {
+		return nil, fmt.Errorf("page %d is used twice", n)
+	}
+	db.seen[n] = true
+	page := db.logged[n]
+	if page == nil {
+		if n == 0 || int64(n) > int64(len(db.main)/db.pageSize) {
+			return nil, fmt.Errorf("page %d is missing; the file may be cut off", n)
+		}
+		page = db.main[int(n-1)*db.pageSize:]
+	}
+	return page[:db.usable:db.usable], nil
+}
