@@ -18,6 +18,9 @@ func (b *builder) attachments(v *node) {
 		if isLink {
 			role = RoleLink
 		}
+		if c.URL == "" && len(urls) > 0 {
+			c.URL = urls[0]
+		}
 		for _, url := range urls {
 			if b.image(url, role, a.Get("blurhash").First()); isLink {
 				b.links = append(b.links, markup.Link{URL: url})

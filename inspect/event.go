@@ -140,6 +140,8 @@ type Content struct {
 
 	// Links lists the distinct link targets, without mentions and hashtags.
 	Links []string
+	// URL is the address of the first attachment, which Lemmy takes for a post's URL.
+	URL string
 	// Mentions lists the distinct accounts that are mentioned or addressed.
 	Mentions []string
 	// Hashtags are written without "#".

@@ -191,6 +191,9 @@ func (t durationTest) match(s *subject, v *value) finding {
 type versionTest comparison[version.Version]
 
 func compileVersion(_ *compiler, n *tomldoc.Node) matcher {
+	if n.Kind == tomldoc.Table {
+		return compilePHPVersion(n)
+	}
 	// Versions hold dashes, so a range needs its spaces.
 	return versionTest(scale[version.Version]{version.Parse, version.Version.Compare, " - ", below | equal}.read(n))
 }

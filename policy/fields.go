@@ -106,6 +106,7 @@ func contentFields(k kinds) []*field {
 		in("cw", k.text, "The content warning or summary", func(c *content) value { return texts(c.CW...) }),
 		in("alt", k.text, "Descriptions of media", func(c *content) value { return texts(c.Alt...) }),
 		in("link", k.text, "Each link's target", func(c *content) value { return texts(c.Links...) }),
+		in("url", k.text, "The address of its first attachment, which on Lemmy is the post's URL", func(c *content) value { return texts(c.URL) }),
 		in("link_domain", k.domain, "Each link's host", func(c *content) value { return texts(hostsOf(c.Links)...) }),
 		in("links", k.number, "How many distinct links, without mentions and hashtags", func(c *content) value { return count(len(c.Links)) }),
 		in("mentions", k.number, "How many accounts are mentioned or addressed", func(c *content) value { return count(len(c.Mentions)) }),
@@ -120,6 +121,7 @@ func contentFields(k kinds) []*field {
 		in("locked", k.flag, "Closed to replies", func(c *content) value { return flag(c.Locked) }),
 		in("pinned", k.flag, "Pinned or featured", func(c *content) value { return flag(c.Pinned) }),
 		{"community", k.address, free, ofContent, "The group that it is posted in", func(s *subject) value { return addresses(s.event.Community) }},
+		{"id", k.address, free, ofContent, "The item's id. That is the sender's word, so to spare an item also test `author.id`", func(s *subject) value { return texts(s.event.ID) }},
 		{"edited", k.flag, free, ofContent, "An edit of an earlier item", func(s *subject) value { return flag(s.event.Edited) }},
 		{"type", k.choice(), free, ofContent, "The ActivityStreams types of the activity and its object, such as `Create` and `Question`",
 			func(s *subject) value { return texts(s.event.Types...) }},
@@ -221,6 +223,7 @@ func instanceFields(k kinds) []*field {
 		in("instance.captcha", k.flag, "Signing up needs a captcha; Mastodon does not say", func(i *info) value { return statedFlag(i.Captcha) }),
 		in("instance.email_verification", k.flag, "Signing up needs a working e-mail address", func(i *info) value { return statedFlag(i.EmailVerification) }),
 		in("instance.approval", k.flag, "Signing up needs a moderator's approval", func(i *info) value { return statedFlag(i.Approval) }),
+		unstatedField(k),
 		in("instance.users", k.number, "How many users it says it has", func(i *info) value {
 			if i.Users < 0 {
 				return unknown(unstated)

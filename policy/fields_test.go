@@ -20,6 +20,7 @@ func fullEvent() *inspect.Event {
 	c := &ev.Content
 	c.Title, c.CW, c.Alt, c.Other = []string{"Headline"}, []string{"warning"}, []string{"a cat"}, []string{"poll option"}
 	c.Links = []string{"https://shop.bücher.example/x", "https://other.example/"}
+	c.URL = c.Links[0]
 	c.Mentions, c.Hashtags, c.Tags, c.Emoji = []string{"a", "b", "c"}, []string{"Deals"}, []string{"Rumor"}, []string{"blob", "blob@a.example"}
 	c.Languages, c.Sensitive, c.Published = []string{"en-GB"}, true, noon().Add(-2*time.Hour)
 	c.Images = []inspect.Image{{URL: "u", Role: inspect.RoleMedia, Blurhash: "LEHV6nWB2yk8pyo0adR*.7kCMdnj"}, {URL: "e", Role: inspect.RoleEmoji}}
@@ -63,12 +64,14 @@ func TestFields(t *testing.T) {
 			`author.display_name = 'A\.'`, `author.bio = 'garden'`, `author.account_age = "< 1w"`, `author.age = "4y - 18y"`, `author.age = ">= 17y11mo"`,
 			`author.known_for = "< 1d"`, `instance.known_for = ">= 1h"`, `instance.host = "example"`, `instance.name = 'home'`, `instance.contact = '^admin@'`,
 			`instance.software = ["Lemmy", "piefed"]`, `instance.version = ">= 0.19.3"`, `instance.version = "0.19.0 - 0.19.4"`, `instance.open_registrations = true`,
+			`instance.unstated = "captcha"`, `instance.version = { php = "> 0.19.3" }`, `url = '/x$'`, `id = '.'`,
 			`instance.approval = false`, `instance.email_verification = true`, `instance.users = "< 100"`,
 			`author.strikes = 2`, `author.label = "gossip"`, `author.followed = true`, `author.karma = "< -4"`, `author.staff = false`, `author.banned = true`,
 			`author.silenced = false`, `instance.blocked = false`, `instance.silenced = true`, `instance.censures = 3`, `instance.guaranteed = true`,
 		},
 		Missed: {
 			`text = { words = ["ass"] }`, `title = 'buy'`, `body = 'headline'`, `link_domain = "her.example"`, `link_domain = "www.other.example"`, `links = "> 2"`,
+			`instance.unstated = ["version", "approval"]`, `instance.version = { php = "< 0.19.3" }`, `url = 'other'`, `id = "https://a.example/other"`,
 			`language = "en-US"`, `age = "1h - 2h"`, `community = "ews@l.example"`, `carrier.host = "a.example"`, `instance.host = "l.example"`, `ip = "192.0.2.8"`,
 			`author.id = "https://a.example/users/ali"`, `author.age = ">= 18y"`, `instance.version = "< 0.19.3"`, `author.known_for = "< 1h"`,
 		},

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/url"
+	"strconv"
 	"strings"
 
 	"fedigate/internal/api"
@@ -174,6 +175,10 @@ func (s *server) Person(ctx context.Context, name string) (backend.Person, error
 }
 
 func (s *server) personByName(ctx context.Context, name string) (view, error) {
+	if n, err := strconv.ParseInt(strings.TrimPrefix(name, "#"), 10, 32); err == nil && name[0] == '#' {
+		p, err := s.profile(ctx, id(n))
+		return p.PersonView, err
+	}
 	if at := placeOf(name); s.local(name) && at.kind == personKind {
 		name = at.name
 	} else if host := domain.Of(name); host != "" {

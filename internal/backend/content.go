@@ -42,6 +42,7 @@ type Content interface {
 	// Person finds an account that the server has, by "name", "name@host", actor id
 	// or the address of its profile here, or returns ErrUnknown. Staff, Banned and
 	// Silenced are set. It also finds an applicant, with Pending and Application.
+	// Lemmy and PieFed also take "#12", for their own number of an account.
 	Person(ctx context.Context, name string) (Person, error)
 	// Moderators lists a community's moderators. Staff is set for those who would be staff without it.
 	Moderators(ctx context.Context, community Item) ([]Account, error)

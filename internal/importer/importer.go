@@ -15,6 +15,7 @@ import (
 	"strings"
 	"unicode"
 
+	"fedigate/internal/backend"
 	"fedigate/internal/config"
 	"fedigate/internal/match"
 	"fedigate/internal/store"
@@ -32,6 +33,8 @@ type Options struct {
 	Env        config.Env
 	// Records is the store of the gate at Beside, or nil.
 	Records store.Reader
+	// Backend is the server of the gate at Beside, or nil if it has none that answers.
+	Backend backend.Content
 }
 
 // File is an output in the making.
@@ -83,6 +86,9 @@ func (f *File) Server(domain, upstream string) { f.domain, f.upstream = domain, 
 
 // Own returns the server's own hosts, as far as the configuration or the flags say.
 func (f *File) Own() []string { return f.own }
+
+// Backend returns the gate's server, or nil.
+func (f *File) Backend() backend.Content { return f.opts.Backend }
 
 // Records returns the gate's store, or nil if the output is beside no configuration.
 func (f *File) Records() store.Reader { return f.opts.Records }
