@@ -1,10 +1,12 @@
 package console
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"fedigate/internal/clip"
@@ -61,7 +63,8 @@ func (c *Console) act(do deed) handler {
 		} else if err != nil {
 			n.Text, n.Bad = sentence(clip.Start(err.Error(), 1000)), true
 		}
-		c.src.Log.Info("console", "moderator", v.session.Name, "did", v.r.URL.Path, "result", n.Text)
+		c.src.Log.Info("console", "moderator", v.session.Name, "did", v.r.URL.Path,
+			"to", clip.Start(cmp.Or(strings.Join(v.r.PostForm["id"], " "), v.field("who"), v.field("target"), v.field("rule")), 200), "result", n.Text)
 		if p, ok := errors.AsType[problem](err); ok {
 			return p
 		} else if m, ok := errors.AsType[mendable](err); ok {

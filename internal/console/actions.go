@@ -10,39 +10,36 @@ import (
 	"time"
 
 	"fedigate/internal/desk"
+	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
 	"fedigate/internal/store"
+	"fedigate/internal/tally"
 )
 
-const (
-	// settleTime is how long a form waits for the services to follow.
-	settleTime = 3 * time.Second
-	// maxListed bounds the actions that wait or failed on one page, and so in one form.
-	maxListed = 200
-)
+// settleTime is how long a form waits for the services to follow.
+const settleTime = 3 * time.Second
 
 func (c *Console) entries(ctx context.Context, before string, limit int, word string, wanted func(*ledger.Entry) bool) ([]*ledger.Entry, string, error) {
-	return search[ledger.Entry]{bucket: store.Actions, before: before, limit: limit, words: strings.Fields(word), wanted: wanted}.run(ctx, c.src.Store)
+	return search[ledger.Entry]{bucket: store.Actions, before: before, limit: limit, exact: []string{word}, wanted: wanted}.run(ctx, c.src.Store)
 }
 
 // stuck is the actions in one state that needs a moderator.
 type stuck struct {
+	// Entries holds the newest, and Rules counts them all.
 	Entries []*ledger.Entry
-	More    bool
-}
-
-// Count says how many there are, as far as they were counted.
-func (s stuck) Count() string {
-	if s.More {
-		return count(len(s.Entries)) + "+"
-	}
-	return count(len(s.Entries))
+	Rules   tally.Counts
 }
 
 func (c *Console) stuck(ctx context.Context) (waiting, failed stuck, err error) {
-	in := func(state ledger.State) (stuck, error) {
-		entries, next, err := c.entries(ctx, "", maxListed, string(state), func(e *ledger.Entry) bool { return e.State == state })
-		return stuck{entries, next != "" && len(entries) == maxListed}, err
+	in := func(state ledger.State) (s stuck, err error) {
+		s.Rules = tally.Counts{}
+		s.Entries, _, err = c.entries(ctx, "", pageSize, string(state), func(e *ledger.Entry) bool {
+			if e.State == state {
+				s.Rules[e.Rule]++
+			}
+			return e.State == state && s.Rules.Sum() <= pageSize
+		})
+		return s, err
 	}
 	if waiting, err = in(ledger.Waiting); err == nil {
 		failed, err = in(ledger.Failed)
@@ -72,11 +69,13 @@ func (c *Console) actions(ctx context.Context, v *visit) (err error) {
 	return c.show(ctx, v, view{name: "actions", Title: "Actions", Tab: "/actions", Data: page})
 }
 
-// settle undoes, approves or retries the decisions and actions that a form names.
+// settle undoes, approves or retries the decision or the action that a form names.
 func (c *Console) settle(ctx context.Context, v *visit) (notice, error) {
-	verb, ids := ledger.Verb(v.r.PathValue("verb")), strings.Fields(v.field("id"))
-	if !slices.Contains([]ledger.Verb{ledger.Undo, ledger.Approve, ledger.Retry}, verb) || len(ids) == 0 {
-		return notice{}, errors.New("the form does not say what to do")
+	verb, ids := ledger.Verb(v.r.PathValue("verb")), []string{v.field("id")}
+	if !slices.Contains([]ledger.Verb{ledger.Undo, ledger.Approve, ledger.Retry}, verb) {
+		return notice{}, notFound("There is no such form.")
+	} else if v.field("rule") != "" {
+		return c.settleRule(ctx, v, verb)
 	}
 	if err := desk.CheckIDs(ids); err != nil {
 		return notice{}, err
@@ -84,15 +83,34 @@ func (c *Console) settle(ctx context.Context, v *visit) (notice, error) {
 	if err := desk.OnRecord(ctx, c.src.Store, ids); err != nil {
 		return notice{}, err
 	}
-	if len(ids) > 1 && !v.confirmed() {
-		what := fmt.Sprint(map[ledger.Verb]string{ledger.Undo: "Call off ", ledger.Approve: "Approve ", ledger.Retry: "Retry "}[verb], plural(len(ids), "action"))
-		return notice{}, question{Title: what + "?", Text: "These are the ones that the page listed. Any that came since stay as they are.", Button: what}
-	}
-	nothing := "Nothing changed: somebody has dealt with it already."
-	if verb == ledger.Undo && !strings.Contains(ids[0], "-") {
+	nothing := dealtWith
+	if verb == ledger.Undo && journal.IsID(ids[0]) {
 		nothing = desk.NothingUndone
 	}
 	return c.apply(ctx, ledger.Command{Verb: verb, IDs: ids, By: v.session.Name}, nothing)
+}
+
+const dealtWith = "Nothing changed: somebody has dealt with it already."
+
+// settleRule takes in what came since the page was drawn: the breaker closes only once
+// nothing waits, and in a wave something always would.
+func (c *Console) settleRule(ctx context.Context, v *visit, verb ledger.Verb) (notice, error) {
+	rule, state := v.field("rule"), ledger.Waiting
+	if verb == ledger.Retry {
+		state = ledger.Failed
+	}
+	entries, err := desk.Select(ctx, c.src.Store, func(e *ledger.Entry) bool { return e.State == state && e.Rule == rule })
+	if err != nil || len(entries) == 0 {
+		return notice{Text: dealtWith}, err
+	}
+	if !v.confirmed() {
+		word := map[ledger.Verb]string{ledger.Undo: "Call off", ledger.Approve: "Approve", ledger.Retry: "Retry"}[verb]
+		return notice{}, question{
+			Title: word + " " + plural(len(entries), "action") + "?", Button: word + " all",
+			Text: fmt.Sprintf("This is for all of the rule %s, also for any that come before you answer.", rule),
+		}
+	}
+	return c.apply(ctx, ledger.Command{Verb: verb, IDs: desk.IDs(entries), By: v.session.Name}, dealtWith)
 }
 
 func (c *Console) ban(ctx context.Context, v *visit) (notice, error) {

@@ -45,6 +45,8 @@ func (c *Console) tools(ctx context.Context, v *visit) error {
 	page := toolsPage{Target: v.query("target")}
 	for _, box := range toolboxes() {
 		box.Commands = slices.DeleteFunc(mod.Commands(), func(command mod.Command) bool { return !takes(command, box.Kind) || !v.may(command) })
+		// What takes several kinds is purge, which should not be the first thing under a thumb.
+		slices.SortStableFunc(box.Commands, func(a, b mod.Command) int { return len(a.Target) - len(b.Target) })
 		if cmp.Or(v.query("kind"), box.Kind) == box.Kind {
 			page.Boxes = append(page.Boxes, box)
 		}

@@ -25,7 +25,7 @@ func (f filter) search(before string, limit int) search[journal.Record] {
 	words := searchWords(f.Text)
 	return search[journal.Record]{
 		bucket: store.Decisions, before: before, limit: limit,
-		words: slices.DeleteFunc(append(slices.Clone(words), f.Verdict, f.Rule, f.Host, f.Author), func(w string) bool { return w == "" }),
+		exact: []string{f.Verdict, f.Rule, f.Host, f.Author}, words: words,
 		wanted: func(r *journal.Record) bool {
 			return (f.Verdict == "" || string(r.Verdict) == f.Verdict) && (f.Rule == "" || slices.Contains(r.Rules, f.Rule)) &&
 				(f.Host == "" || under(r.Host, f.Host)) && (f.Author == "" || r.Author == f.Author) &&

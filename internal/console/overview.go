@@ -15,17 +15,17 @@ const topRows = 6
 // window is a stretch of time that the overview can show.
 type window struct {
 	Key, Name string
-	// Start and Middle label the chart's time axis.
-	Start, Middle string
-	step          tally.Step
-	each, bars    int
+	// Start and Middle label the chart's time axis, and Bar says how long a bar is.
+	Start, Middle, Bar string
+	step               tally.Step
+	each, bars         int
 }
 
 func windows() []window {
 	return []window{
-		{"1h", "Hour", "1 hour ago", "30 min", tally.Minute, 1, 60},
-		{"24h", "Day", "24 hours ago", "12 hours", tally.Hour, 1, 24},
-		{"7d", "Week", "7 days ago", "3½ days", tally.Hour, 4, 42},
+		{"1h", "Hour", "1 hour ago", "30 min", "minute", tally.Minute, 1, 60},
+		{"24h", "Day", "24 hours ago", "12 hours", "hour", tally.Hour, 1, 24},
+		{"7d", "Week", "7 days ago", "3½ days", "4 hours", tally.Hour, 4, 42},
 	}
 }
 

@@ -21,24 +21,21 @@ type search[T any] struct {
 	bucket store.Bucket
 	// before is the key to go on from, or empty.
 	before string
-	// words are in every record that is wanted, whatever their case. Most records lack
-	// one, and so need no decoding.
-	words  []string
-	wanted func(*T) bool
-	limit  int
+	// exact and words are in every record that is wanted, the words in any case. Most
+	// records lack one, and so need no decoding.
+	exact, words []string
+	wanted       func(*T) bool
+	limit        int
 }
 
 // run returns what it found, and the key to go on from if there may be more.
 func (s search[T]) run(ctx context.Context, r store.Reader) (found []*T, next string, err error) {
-	var needles [][]byte
-	for _, word := range s.words {
-		quoted, _ := json.Marshal(strings.ToLower(word)) // a string cannot fail
-		needles = append(needles, quoted[1:len(quoted)-1])
-	}
+	exact, words := inJSON(s.exact), inJSON(s.words)
 	scanned, last := 0, ""
 	err = r.Scan(ctx, store.Range{Bucket: s.bucket, To: s.before, Reverse: true}, func(key string, value []byte) bool {
-		record := new(T)
-		hit := holdsAll(value, needles) && json.Unmarshal(value, record) == nil && s.wanted(record)
+		var record *T
+		hit := holdsAll(value, exact) && (len(words) == 0 || holdsAll(bytes.ToLower(value), words)) &&
+			json.Unmarshal(value, &record) == nil && record != nil && s.wanted(record)
 		if scanned++; scanned > maxScanned || hit && len(found) == s.limit {
 			next = last
 			return false
@@ -51,11 +48,16 @@ func (s search[T]) run(ctx context.Context, r store.Reader) (found []*T, next st
 	return found, next, err
 }
 
-func holdsAll(value []byte, needles [][]byte) bool {
-	if len(needles) == 0 {
-		return true
+// inJSON returns texts as they are written inside a stored string.
+func inJSON(texts []string) (needles [][]byte) {
+	for _, text := range texts {
+		quoted, _ := json.Marshal(text) // a string cannot fail
+		needles = append(needles, quoted[1:len(quoted)-1])
 	}
-	value = bytes.ToLower(value)
+	return needles
+}
+
+func holdsAll(value []byte, needles [][]byte) bool {
 	return !slices.ContainsFunc(needles, func(needle []byte) bool { return !bytes.Contains(value, needle) })
 }
 

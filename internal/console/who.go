@@ -3,6 +3,7 @@ package console
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 	"slices"
 	"strings"
@@ -13,14 +14,19 @@ import (
 	"fedigate/internal/action"
 	"fedigate/internal/clip"
 	"fedigate/internal/domain"
+	"fedigate/internal/fetch"
 	"fedigate/internal/held"
 	"fedigate/internal/ledger"
 	"fedigate/internal/lookup"
 	"fedigate/nodeinfo"
 )
 
-// factTime is how long a page waits for other servers. A late look-up goes on, for the next visit.
-const factTime = 2 * time.Second
+const (
+	// factTime is how long a page waits for other servers. A late look-up goes on, for the next visit.
+	factTime = 2 * time.Second
+	// maxEntries bounds the actions and notes on one page.
+	maxEntries = 200
+)
 
 // fact is one row of what is known.
 type fact struct{ Name, Value string }
@@ -50,6 +56,9 @@ func gather(ctx context.Context, sources ...func(context.Context, *sheet)) sheet
 func unavailable(err error) string {
 	if errors.Is(err, lookup.ErrLate) {
 		return "No answer yet. Reload in a moment."
+	}
+	if status, ok := errors.AsType[*fetch.StatusError](err); ok {
+		return fmt.Sprintf("Not available: its server answers %d %s", status.Code, http.StatusText(status.Code))
 	}
 	return "Not available: " + err.Error()
 }
@@ -134,7 +143,7 @@ func (c *Console) complete(ctx context.Context, v *visit, d *dossier, f filter) 
 			d.Unproven++
 		}
 	}
-	entries, _, err := c.entries(ctx, "", maxListed, f.Author+f.Host, func(e *ledger.Entry) bool {
+	entries, _, err := c.entries(ctx, "", maxEntries, f.Author+f.Host, func(e *ledger.Entry) bool {
 		if d.Author != "" {
 			return e.Author == d.Author && e.Target() != action.Host
 		}
@@ -181,7 +190,7 @@ func (c *Console) firstSeen(ctx context.Context, s *sheet, name string) {
 	if at, err := c.src.Known.First(ctx, name); err != nil {
 		s.add("First seen here", unavailable(err))
 	} else if at.IsZero() {
-		s.add("First seen here", "Never with proof")
+		s.add("First seen here", "Nothing signed has come yet")
 	} else {
 		s.add("First seen here", c.ago(at))
 	}

@@ -14,7 +14,6 @@ import (
 
 	"fedigate/internal/action"
 	"fedigate/internal/clip"
-	"fedigate/internal/desk"
 	"fedigate/internal/domain"
 	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
@@ -31,7 +30,6 @@ func (c *Console) words() template.FuncMap {
 		"verdictName": verdictName, "fate": fate, "cause": cause, "outcome": outcome, "fired": fired, "base": filepath.Base,
 		"actionName": actionName, "stateName": stateName, "heldState": heldState, "capital": capital,
 		"label": label, "hint": hint, "objectName": objectName, "objectLink": objectLink,
-		"ids": func(entries []*ledger.Entry) string { return strings.Join(desk.IDs(entries), " ") },
 	}
 }
 

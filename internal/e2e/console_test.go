@@ -91,12 +91,12 @@ func TestModeratorsActUnderTheirNames(t *testing.T) {
 	}
 	eventually(t, "the backend's check", func() bool { return strings.Contains(first.read("/"), "Logged in (Mastodon)") })
 	contains(t, first.read("/"), "Penalties are paused", "See all 2")
-	both := hiddenField(t, first.send(http.MethodGet, "/actions").body, "id")
-	contains(t, first.press("/actions/approve", "id", both), "Approve 2 actions?")
+	contains(t, first.read("/actions"), "2 from spam")
+	contains(t, first.press("/actions/approve", "rule", "spam"), "Approve 2 actions?")
 	b.expectSettled("ban done, ban waiting, ban waiting")
-	first.press("/actions/approve", "id", both, "confirmed", "yes")
+	first.press("/actions/approve", "rule", "spam", "confirmed", "yes")
 	b.expectSettled("ban done, ban done, ban done")
-	contains(t, second.press("/actions/approve", "id", both, "confirmed", "yes"), "somebody has dealt with it")
+	contains(t, second.press("/actions/approve", "rule", "spam", "confirmed", "yes"), "somebody has dealt with it")
 
 	page := authorPage(spammers[0])
 	contains(t, second.read(page), "Banned (spam)", "0 active, 0 expired")
@@ -242,4 +242,26 @@ func TestCommandsWithoutAShell(t *testing.T) {
 	mod.press("/commands/defederate", "target", "bad.test", "confirmed", "yes")
 	contains(t, mod.read("/server/sub.bad.test"), "Blocked, with all of bad.test")
 	contains(t, mod.press("/unban", "who", "bad.test", "back", "/server/bad.test"), "Block this server")
+}
+
+func TestTheConsoleShowsWhatFails(t *testing.T) {
+	t.Parallel()
+	config := onSpam("drop ban notify", "") + "[[notify]]\nname = \"hook\"\ntype = \"webhook\"\nurl = \"https://hooks.test/gone\"\n"
+	b := startBacked(t, "GoToSocial", config)
+	spammer, account := b.member("spammer@remote.test", doubles.Account{Stored: true})
+	b.expect(dropped, spammer, post(spammer, spam))
+	b.expectSettled("ban failed")
+	b.down.Store(true)
+	mod := b.loggedIn("mod")
+	eventually(t, "the channel and the API to show as failing", func() bool {
+		return strings.Count(mod.send(http.MethodGet, "/").body, `<li class="failing">`) == 2
+	})
+	contains(t, mod.read("/"), "1 failed action ", "Alerts: hook Began to fail")
+	contains(t, mod.read("/actions"), "1 from spam", "backend.allow_irreversible")
+
+	b.down.Store(false)
+	b.configure(config + b.table + "allow_irreversible = true")
+	b.reload()
+	mod.press("/actions/retry", "rule", "spam", "confirmed", "yes")
+	b.until("the ban", func() bool { return account.Banned })
 }

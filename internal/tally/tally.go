@@ -128,9 +128,7 @@ func (c *Counter) Flush(ctx context.Context) error {
 
 // Read returns the last n periods of each steps, oldest first. The last is under way.
 func (c *Counter) Read(ctx context.Context, step Step, each, n int) ([]*Period, error) {
-	if err := c.Flush(ctx); err != nil {
-		return nil, err
-	}
+	_ = c.Flush(ctx) // a full disk can still be read
 	length := time.Duration(step) * time.Duration(each)
 	first := c.now().Truncate(length).Add(-time.Duration(n-1) * length).UTC()
 	periods := make([]*Period, n)
