@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	knownBytes   = 16 << 20
+	knownBytes   = 12 << 20
 	renewedBytes = 4 << 20
 	maxLoads     = 2048
 	loadTimeout  = 25 * time.Second

@@ -84,7 +84,7 @@ type Archive interface {
 const (
 	shards = 16
 	// shardSize bounds what a shard holds in memory, in entries and series.
-	shardSize = 6000
+	shardSize = 5000
 )
 
 // Log holds the series in use in memory. It is safe for concurrent use.

@@ -15,11 +15,11 @@ func TestMemoryIsBoundedAndKeepsWhatIsInUse(t *testing.T) {
 		return len(windows[0].Entries)
 	}
 	for i := range Digest(2 * shardSize) {
-		if add(i+1, i); i%(shardSize/12) == 0 {
+		if add(i+1, i); i%(shardSize/10) == 0 {
 			add(0, i)
 		}
 	}
-	if size, busy, idle := log.shards[0].size, add(0, 1), add(1, 1); size > shardSize || busy != 25 || idle != 1 {
+	if size, busy, idle := log.shards[0].size, add(0, 1), add(1, 1); size > shardSize || busy != 21 || idle != 1 {
 		t.Errorf("size %d, busy series %d, idle series %d", size, busy, idle)
 	}
 }

@@ -16,7 +16,7 @@ const (
 	forgetAfter = 730 * span.Day
 	// renewAfter spaces out the writes that keep a record alive.
 	renewAfter = 30 * span.Day
-	inMemory   = 20_000
+	inMemory   = 10_000
 	startKey   = "watching-since"
 )
 

@@ -37,12 +37,18 @@ func trim(ctx context.Context, s store.Store, bucket store.Bucket, limit int64) 
 		}
 		return &held[maphash.String(seed, domain.Registrable(key))%groups]
 	}
+	var total int64
 	err := s.Scan(ctx, store.Range{Bucket: bucket}, func(key string, value []byte) bool {
-		*heldBy(key) += int64(len(key) + len(value))
+		size := int64(len(key) + len(value))
+		*heldBy(key) += size
+		total += size
 		return true
 	})
-	share, over := fairShare(held, limit)
-	for from := ""; over && err == nil; {
+	if total <= limit {
+		return err
+	}
+	share := fairShare(held, limit)
+	for from, more := "", true; more && err == nil; {
 		var surplus []store.Change
 		err = s.Scan(ctx, store.Range{Bucket: bucket, From: from}, func(key string, value []byte) bool {
 			if bytes := heldBy(key); *bytes > share {
@@ -51,20 +57,20 @@ func trim(ctx context.Context, s store.Store, bucket store.Bucket, limit int64) 
 			}
 			return len(surplus) < batch
 		})
-		if over = len(surplus) == batch; err == nil && len(surplus) > 0 {
+		if more = len(surplus) == batch; err == nil && len(surplus) > 0 {
 			err = s.Write(ctx, store.Lazy, surplus...)
 		}
 	}
 	return err
 }
 
-// fairShare returns the most that each may keep if all are to fit, unless they fit already.
-func fairShare(held []int64, limit int64) (share int64, over bool) {
+// fairShare returns the most that each may keep if all are to fit.
+func fairShare(held []int64, limit int64) (share int64) {
 	for i, bytes := range slices.Sorted(slices.Values(held)) {
 		if share = limit / int64(len(held)-i); bytes > share {
-			return share, true
+			break
 		}
 		limit -= bytes
 	}
-	return 0, false
+	return share
 }
