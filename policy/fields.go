@@ -123,6 +123,8 @@ func contentFields(k kinds) []*field {
 		{"community", k.address, free, ofContent, "The group that it is posted in", func(s *subject) value { return addresses(s.event.Community) }},
 		{"id", k.address, free, ofContent, "The item's id. That is the sender's word, so to spare an item also test `author.id`", func(s *subject) value { return texts(s.event.ID) }},
 		{"edited", k.flag, free, ofContent, "An edit of an earlier item", func(s *subject) value { return flag(s.event.Edited) }},
+		{"kind", k.choice("post", "comment", "message"), free, ofDelivery, "`post`, `comment` or `message`, for where `on` cannot say it, as in `matching`",
+			func(s *subject) value { return texts(string(s.event.Kind)) }},
 		{"type", k.choice(), free, ofContent, "The ActivityStreams types of the activity and its object, such as `Create` and `Question`",
 			func(s *subject) value { return texts(s.event.Types...) }},
 		{"local", k.flag, free, ofDelivery, "Written on this server; false for every delivery", func(s *subject) value { return flag(s.event.Local) }},

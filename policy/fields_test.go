@@ -57,7 +57,7 @@ func TestFields(t *testing.T) {
 			`link_domain = "xn--bcher-kva.example"`, `link_domain = ["BÜCHER.example."]`, `link_domain = "*.other.example"`, `link_domain = { regex = 'bücher' }`,
 			`links = 2`, `links = "1 - 2"`, `mentions = ">= 3"`, `mentions = "!= 4"`, `hashtag = '^deals$'`, `tag = 'rumor'`, `emoji = '^blob@a\.example$'`,
 			`language = "EN"`, `visibility = ["direct", "Public"]`, `sensitive = true`, `age = "1h - 3h"`, `locked = false`, `pinned = false`,
-			`community = "!news@l.example"`, `community = "https://l.example/c/news"`, `community = 'new'`, `edited = false`, `type = "page"`, `local = false`, `removed = false`,
+			`community = "!news@l.example"`, `community = "https://l.example/c/news"`, `community = 'new'`, `edited = false`, `type = "page"`, `kind = "post"`, `local = false`, `removed = false`,
 			`image.count = 1`, `image.blurhash = "LEHV6nWB2yk8pyo0adR*.7kCMdnj"`, `image.blurhash = { hash = "LEHV6nWB2yk8pyo0adR*.7kCMdnk", similarity = 90 }`,
 			`host = "a.example"`, `host = "l.example"`, `carrier.host = "l.example"`, `verified = true`, `carried = true`, `ip = ["192.0.2.0/28"]`, `user_agent = '^lemmy/'`,
 			`author.id = "https://a.example/@alice"`, `author.id = '/users/a\w+$'`, `author.proven = true`, `author = { name = '^alice$', bot = false }`,

@@ -76,6 +76,8 @@ type historyTest struct {
 	of     trait
 	within time.Duration
 	last   int
+	// on, if set, replaces the kinds that its rule counts.
+	on []inspect.Kind
 
 	same     trait
 	matching *cond
@@ -95,6 +97,11 @@ func (c *compiler) history(n *tomldoc.Node) matcher {
 		"same":   func(v *tomldoc.Node) { t.same = trait(v.Choice("text", "link", "link_domain", "image")) },
 		"count":  func(v *tomldoc.Node) { t.count = readNumber(v, parseNumber) },
 		"share":  func(v *tomldoc.Node) { t.share = readNumber(v, parseShare) },
+		"on": func(v *tomldoc.Node) {
+			for _, item := range v.SomeStrings() {
+				t.on = append(t.on, readKind(item))
+			}
+		},
 		"distinct": func(v *tomldoc.Node) {
 			t.distinct = trait(v.Choice("author", "host", "community", "text", "link", "link_domain", "mention"))
 		},
@@ -176,11 +183,15 @@ func (t *historyTest) match(s *subject, _ *value) finding {
 	return f
 }
 
-// window returns the items in reach, oldest first and ending with the current one.
+func (t *historyTest) counts(r *rule, kind inspect.Kind) bool {
+	return slices.Contains(t.on, kind) || t.on == nil && slices.Contains(r.counts, kind)
+}
+
+// window returns the items in reach, oldest first and ending with the current one if it counts.
 func (t *historyTest) window(s *subject) []*history.Entry {
 	entries, seen := s.past.earlier(t.of)
 	window := keep(entries, func(e *history.Entry) bool {
-		return slices.Contains(s.rule.counts, inspect.Kind(e.Kind)) &&
+		return t.counts(s.rule, inspect.Kind(e.Kind)) &&
 			(t.within == 0 || s.now.Sub(e.At) < t.within) &&
 			// The server's feeds are read one after another, each by its own times.
 			(!s.event.Stored || !e.At.After(s.now)) &&
@@ -189,7 +200,10 @@ func (t *historyTest) window(s *subject) []*history.Entry {
 			// An item from before this test was written says nothing about it.
 			(t.matching == nil || slices.Contains(e.Met, t.mark) || slices.Contains(e.Unmet, t.mark))
 	})
-	if window = append(window, s.past.entry); t.last > 0 {
+	if t.counts(s.rule, s.event.Kind) {
+		window = append(window, s.past.entry)
+	}
+	if t.last > 0 {
 		window = window[max(0, len(window)-t.last):]
 	}
 	return window

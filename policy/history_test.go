@@ -52,6 +52,8 @@ func TestHistory(t *testing.T) {
 		{"a retry passes once the window has", three, "a@a.x; a@a.x; a@a.x id=r; a@a.x id=r after=10m", "..X."},
 		{"votes are not posts", three, "a@a.x kind=vote; a@a.x kind=vote; a@a.x kind=comment; a@a.x; a@a.x kind=vote; a@a.x kind=message", ".....X"},
 		{"other kinds count when named", three + "\non = ['follow', 'post']", "a@a.x kind=follow; a@a.x; a@a.x kind=comment; a@a.x kind=follow", "...X"},
+		{"it counts other kinds than it judges", `{ on = "comment", last = 2, count = ">= 2" }` + "\non = ['post']", "a@a.x kind=comment; a@a.x; a@a.x kind=comment; a@a.x", "...X"},
+		{"a share of one kind", `{ last = 3, matching.kind = "comment", share = "> 50%" }`, "a@a.x; a@a.x kind=comment; a@a.x kind=comment; a@a.x; a@a.x", "..XX."},
 		{"a forger runs up only its own count", three, "a@a.x via=e.x; a@a.x via=e.x; a@a.x via=e.x; a@a.x; a@a.x via=g.x", "..X.."},
 		{"what is proven counts everywhere", three, "a@a.x; a@a.x via=g.x; a@a.x via=g.x", "..X"},
 		{"a copy from another carrier counts once", three, "a@a.x id=p; a@a.x id=p via=g.x; a@a.x via=g.x", "..."},

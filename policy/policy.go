@@ -128,6 +128,11 @@ func (p *Policy) plan() {
 		p.enforced[r.name] = !r.observe
 		p.judgesObjects = p.judgesObjects || r.judgesObjects()
 	}
+	for kind := range p.recording.kinds { // a history may count a kind that no rule is on
+		if p.reads[kind] == nil {
+			p.reads[kind] = map[string]bool{}
+		}
+	}
 	p.prefilter = newPrefilter(p.rules)
 }
 

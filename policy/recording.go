@@ -45,7 +45,11 @@ func (rec *recording) of(kind inspect.Kind) *kindRecording {
 }
 
 func (rec *recording) plan(r *rule, t *test) {
-	for _, kind := range r.counts {
+	kinds := r.counts
+	if h, ok := t.matcher.(*historyTest); ok {
+		kinds = slices.Concat(kinds, h.on)
+	}
+	for _, kind := range kinds {
 		switch m := t.matcher.(type) {
 		case *historyTest:
 			k := rec.of(kind)

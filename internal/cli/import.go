@@ -22,6 +22,7 @@ func (a *app) imports() *cobra.Command {
 	}
 	cmd.AddCommand(
 		a.importModShark(),
+		a.importContextMod(),
 		a.importBlocklist(),
 	)
 	return cmd

@@ -63,6 +63,16 @@ func (b *block) then() Texts {
 	return nil
 }
 
+// grouped reports whether b is a rule of a group.
+func (b *block) grouped() bool {
+	return b.kind == rule && slices.ContainsFunc(b.keys, func(p Pair) bool { return p.Key == "group" })
+}
+
+// shields reports whether b, even with no action, keeps items from later rules.
+func (b *block) shields() bool {
+	return b.grouped() && !slices.ContainsFunc(b.keys, func(p Pair) bool { return p.Key == "next" && p.Value.inline() == `"rule"` })
+}
+
 // write adds b to a page. For a trial each action has its own line, so that an
 // error's line tells which one is meant.
 func (b *block) write(out *page, trial bool) {
@@ -73,7 +83,8 @@ func (b *block) write(out *page, trial bool) {
 	out.line("\n"+comment(b.comment)+b.marked(b.header), here)
 	keys, left := b.keys, slices.DeleteFunc(slices.Clone(b.then()), func(a string) bool { return slices.Contains(b.withheld, a) })
 	withheld := b.withheld
-	if len(left) == 0 && len(withheld) > 0 {
+	if len(left) == 0 && len(withheld) > 0 && !b.shields() {
+		keys = slices.DeleteFunc(slices.Clone(keys), func(p Pair) bool { return p.Key == "enabled" })
 		keys, left, withheld = keys.Set("enabled", Flag(false)), b.then(), nil
 	}
 	for i, line := range keys.lines() {

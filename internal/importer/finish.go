@@ -109,6 +109,11 @@ func (f *File) try(ctx context.Context, server *block) (passed bool, err error) 
 			return false, errors.New(ours[0].Message)
 		}
 		f.leaveOutAll(&out, ours)
+		for _, p := range ours {
+			if b := out.at(p).block; b.dropped && b.shields() { // without it, later rules would hit more
+				return false, fmt.Errorf("%s: %s", b.source, p.Message)
+			}
+		}
 		return false, nil
 	}
 	if len(problems) == 0 || slices.ContainsFunc(problems, func(p tomldoc.Problem) bool { return p.File == trialName }) {
