@@ -71,11 +71,11 @@ func (c *Console) commandView(v *visit, order mod.Order) (view, error) {
 	}
 	page := commandPage{Command: command, Order: order, Reasons: slices.Sorted(maps.Keys(c.gate.Config().Reasons))}
 	for _, box := range toolboxes() {
-		if !takes(command, box.Kind) {
-			continue
-		} else if page.Label == "" {
+		switch {
+		case !takes(command, box.Kind):
+		case page.Label == "":
 			page.Label, page.Hint = box.Label, box.Hint
-		} else {
+		default:
 			page.Label += ", or " + strings.ToLower(box.Label)
 		}
 	}

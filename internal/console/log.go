@@ -48,7 +48,7 @@ type decision struct {
 
 // Undoable reports whether an undo would change anything.
 func (d decision) Undoable() bool {
-	stopped := (d.Verdict == policy.Drop || d.Verdict == policy.Reject) && !d.Observed && !d.Late && !d.Stored && !d.Stored
+	stopped := (d.Verdict == policy.Drop || d.Verdict == policy.Reject) && !d.Observed && !d.Late && !d.Stored
 	return slices.ContainsFunc(d.Entries, (*ledger.Entry).Open) || stopped && d.Cause == journal.ByRule && !d.Pardoned
 }
 

@@ -116,8 +116,6 @@ func fate(r *journal.Record) string {
 		return "Would " + string(r.Verdict)
 	case r.Stored:
 		return "Caught on your server"
-	case r.Stored && r.Verdict != policy.Hold: // its actions say whether it was removed
-		return "Found on your server"
 	case r.Late:
 		return "Too late to " + string(r.Verdict)
 	}
