@@ -14,6 +14,11 @@ import (
 // findConfig lets an installed fedigate be run from anywhere: without -c or a
 // config.toml at hand, it takes the service's. A build in a checkout never does.
 func (a *app) findConfig(cmd *cobra.Command, _ []string) {
+	for c := cmd; c != nil; c = c.Parent() {
+		if slices.Contains([]string{"completion", "demo", "help", "version"}, c.Name()) {
+			return // they read none
+		}
+	}
 	program, err := os.Executable()
 	if err != nil || cmd.Flags().Changed("config") || !slices.Contains([]string{"/usr/bin", "/usr/local/bin"}, filepath.Dir(program)) {
 		return

@@ -89,7 +89,7 @@ func (e *exam) inbox(ctx context.Context) (all []Finding) {
 			return one(found(Failed, "deliveries reach the gate with Host changed to %q, so no signature can be verified", clip.Start(arrival.Host, 100)).
 				mend(keepHost + " If your domain has a port, write $http_host."))
 		case arrival.Target != target:
-			all = append(all, found(Warning, "%s arrives as %.100s, and the target is signed", target, arrival.Target).mend(`Put no path in proxy_pass, not even "/".`))
+			all = append(all, found(Warning, "%s arrives as %.100s, and the target is signed", target, arrival.Target).mend(`Put no path in proxy_pass, not even "/". A CDN may do this too; paths without escapes are not affected.`))
 		}
 		if err == nil {
 			last = arrival

@@ -27,7 +27,7 @@ func TestVerifyNeitherJoinsNorSends(t *testing.T) {
 			return http.StatusOK, object{"room_id": modsRoom}
 		}))
 		mux.Handle("GET /_matrix/client/v3/joined_rooms", s.handler("joined_rooms", func(*http.Request, []byte) (int, any) {
-			return http.StatusOK, object{"joined_rooms": map[string][]string{"join": {modsRoom}, "invite": {}}[s.homeserver.membership(modsRoom)]}
+			return http.StatusOK, object{"joined_rooms": map[string][]string{"join": {modsRoom}, "invite": {}}[s.membership(modsRoom)]}
 		}))
 		to := channeltest.Open(t, s.env, Kinds(), "matrix", "homeserver = '"+s.URL+"'\n"+c.keys)[0]
 		found, err := to.Channel.(alert.Verifier).Verify(t.Context())
