@@ -118,7 +118,7 @@ func (r row) flag(column string, mild bool) bool {
 
 // rule starts the row's rule, named for its table and its id.
 func (r row) rule(reason string) importer.Rule {
-	return importer.Rule{Source: r.source, Name: fmt.Sprintf("%s-%d", strings.ReplaceAll(r.table, "_", "-"), r.ID), Reason: importer.Plain(reason), Disabled: !r.enabled()}
+	return importer.Rule{Source: r.source, Name: fmt.Sprintf("%s-%d", strings.ReplaceAll(r.table, "_", "-"), r.ID), Reason: importer.Plain(strings.TrimSpace(reason)), Disabled: !r.enabled()}
 }
 
 // add adds a rule. LemmyAutomod told its channels of all that it did, so the last action is

@@ -73,7 +73,9 @@ func TestOutcomes(t *testing.T) {
 		},
 		{
 			name:  "empty, broken and byte-wise patterns ban nobody new",
-			sql:   `INSERT INTO instance_ban_regexes (regex) VALUES (''), ('a|'), ('\@x'), ('[а-я]{3}'), ('^\s*$'), ('é');`,
+			sql:   `INSERT INTO instance_ban_regexes (regex) VALUES (''), ('a|'), ('\@x'), ('[а-я]{3}'), ('^\s*$'), ('é');
+				UPDATE instance_ban_regexes SET reason = '{ {a} {{b}} {rule' || char(0, 27) || x'ff' || hex(zeroblob(3000)) WHERE id = 7;
+				UPDATE instance_ban_regexes SET reason = ' ' WHERE id = 6;`,
 			items: map[string]string{`body = "a @x привет É"`: "forward", `body = "é"`: "drop instance-ban-regexes-7"},
 			says:  []string{"row 2: ``: it matches every text", "row 4: `\\@x`: PCRE cannot compile it", "row 5: `[а-я]{3}`: PCRE took"},
 		},
@@ -115,7 +117,7 @@ func TestOutcomes(t *testing.T) {
 				`url = "https://a.test/1.png?x"; image.qr = "DISCORD.example"`: "drop banned-qr-codes-1", `url = "https://a.test/1.PNG"; image.qr = "discord"`: "forward",
 				`url = "https://a.test/1.png"; image.qr = "menu"`: "forward",
 			},
-			says: []string{"# a can", "similarity = 98,", "similarity = 95,", `row 3: the similarity "0"`, "raised to 70", `"101" is not a hash`, "banned_images, row 6: ", "it is disabled, and stays so"},
+			says: []string{"# a can", "similarity = 98,", "similarity = 95,", `row 3: the similarity "0"`, "raised to 70", `"101" is not a hash`, "banned for any blank one", "it is disabled, and stays so"},
 		},
 		{
 			name: "rate limits count each kind", env: "RATE_LIMIT_POSTS=3\nRATE_LIMIT_COMMENTS=1\nRATE_LIMIT_PERIOD=PT1M30S\nRATE_LIMIT_BAN_DURATION=P1M2D\nRATE_LIMIT_REMOVE_CONTENT=off",

@@ -71,8 +71,9 @@ func translate(stored string, caseless bool) (pattern string, losses []string, e
 	// To the gate a missing field is an empty text. LemmyAutomod passed over it.
 	if _, found, _ := compiled.Find(match.NewText("")); found {
 		pattern = `(?:` + pattern + `)(?<!^$)`
+		_, err = match.Regex(pattern)
 	}
-	return pattern, t.losses, nil
+	return pattern, t.losses, err
 }
 
 func (t *translation) lose(what string) {
@@ -126,7 +127,7 @@ func (t *translation) sequence(nodes []*node, at setting) string {
 
 // node returns a spelling, and whether that needs the other mode of case.
 func (t *translation) node(n *node, at setting) (text string, other bool) {
-	if at.behind && n.least != n.most {
+	if at.behind && (n.least != n.most || n.kind == reference) {
 		t.refuse("not every version of PCRE takes a lookbehind of varying length; rewrite it by hand")
 	}
 	switch n.kind {
@@ -225,6 +226,9 @@ func (t *translation) class(n *node, at setting) (text string, other bool) {
 func (t *translation) wide(n *node, at setting, loose, caseless bool) string {
 	but := n.class.inverse().members(caseless)
 	whole := cmp.Or(map[string]string{"": "(?s:.)", `\n`: "."}[but], "[^"+but+"]")
+	if at.negated && n.least > 0 { // two classes in a row could share one character's bytes
+		loose = at.first || at.last
+	}
 	switch {
 	case loose && n.least <= 1, n.most == 0:
 		return whole + count(n.least, n.most, n.lazy)

@@ -51,6 +51,7 @@ func TestPatternsKeepTheirMeaning(t *testing.T) {
 		{"(?x) a\\ b # c\n \\Q+\\E+", `a b\++`, "a b++", "ab+"},
 		{`(?<n>a)\k<n>x++y`, "", "aaxxy", "axy"},
 		{`://(?!good.test)`, "", "://bad.test", "://good.test"},
+		{`a(?!.+.)`, "", "a", "a草"},
 		{`^[^a-z]*$`, "", "123", "a;"},
 	} {
 		got, _, err := translate(tt.stored, true)
@@ -74,7 +75,7 @@ func TestPatternsThatCannotBeTrustedAreRefused(t *testing.T) {
 		`@spamdomain.com)`: "a ) has no (", `\@spam`: "write @ without one", `\Qa\`: `ends in \`, `*.spam`: "follows nothing",
 		`\u0430`: `no \u`, `\x{430}`: "more than a byte", `[\w-.]`: "one end of a range", `[:alpha:]`: "brackets", `(a)\2`: "not there",
 		`[а-я]{5}`: "one of bytes", `\p{Cyrillic}`: "one of bytes", `é{2}`: "last byte", `a(?![éè])`: "could match more", `\xE2.`: "part of a character",
-		`a{,3}`: "read differently", `(?<=a+)b`: "lookbehind", `(?R)`: "no sure equivalent", `a\Kb`: `\K`, `a{2000}`: "up to 1000",
+		`a{,3}`: "read differently", `(?<=a+)b`: "lookbehind", `(a+)(?<=\1)`: "lookbehind", `(?R)`: "no sure equivalent", `a\Kb`: `\K`, `a{2000}`: "up to 1000",
 	} {
 		if got, _, err := translate(stored, true); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %s, %v; want %q", stored, got, err, want)
@@ -88,7 +89,8 @@ func pcre(t *testing.T, pattern string, texts []string) (hits []int, compiles bo
 	cmd.Env, cmd.Stdin = []string{"LC_ALL=C"}, strings.NewReader(strings.Join(texts, "\n")+"\n")
 	out, _ := cmd.Output() // the exit code tells
 	for line := range strings.Lines(string(out)) {
-		n, _ := strconv.Atoi(line[:strings.Index(line, ":")])
+		number, _, _ := strings.Cut(line, ":")
+		n, _ := strconv.Atoi(number)
 		hits = append(hits, n-1)
 	}
 	return hits, cmd.ProcessState.ExitCode() == 0 || cmd.ProcessState.ExitCode() == 1

@@ -7,11 +7,13 @@ import (
 	"math"
 	"net/url"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
 	"fedigate/internal/fold"
 	"fedigate/internal/importer"
+	"fedigate/internal/picture"
 )
 
 // pattern returns a row's regex as the policy spells it, or notes why it has none.
@@ -57,7 +59,7 @@ func asWritten(field string, pattern importer.Text) importer.Table {
 // ban starts the rule of a row that bans.
 func (r row) ban(removeAll bool, verdict ...string) importer.Rule {
 	rule := r.rule(r.text("reason"))
-	if rule.Then = append(verdict, "ban", "notify"); removeAll {
+	if rule.Then = slices.Concat(verdict, []string{"ban", "notify"}); removeAll {
 		rule.More = importer.Set("ban.remove_all", importer.Flag(true))
 	}
 	r.c.f.Warn("Bans", "the gate spares the moderators of your communities as well as admins, and asks for approval past enforce.bans_per_hour")
@@ -173,9 +175,12 @@ func (r row) likeness() importer.Table {
 	const loosest = 70 // that the policy takes
 	hash, written := r.text("image_hash"), r.text("similarity_percent")
 	percent, err := strconv.ParseFloat(written, 64)
-	switch {
+	switch _, unfit := picture.ParseHash(hash); {
 	case !regexp.MustCompile(`^[01]{64}$`).MatchString(hash):
 		r.c.f.Skip(r.source, "%.70q is not a hash of 64 digits, each 0 or 1", hash)
+		return nil
+	case unfit != nil:
+		r.c.f.Skip(r.source, "%v; in LemmyAutomod it banned for any blank one", unfit)
 		return nil
 	case err != nil || !(percent > 0 && percent <= 100):
 		r.c.f.Skip(r.source, "the similarity %.20q would match every picture, or none", written)

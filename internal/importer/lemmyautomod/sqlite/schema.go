@@ -109,7 +109,7 @@ func literal(c clause) Value {
 }
 
 func unquote(token string) string {
-	if len(token) < 2 || !strings.Contains("'\"`[", token[:1]) {
+	if len(token) < 2 || !strings.ContainsAny(token[:1], "'\"`[") {
 		return token
 	}
 	last := token[len(token)-1:]
