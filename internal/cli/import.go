@@ -21,6 +21,7 @@ func (a *app) imports() *cobra.Command {
 		RunE: func(*cobra.Command, []string) error { return errors.New("name the tool to import from") },
 	}
 	cmd.AddCommand(
+		a.importLemmyAutomod(),
 		a.importModShark(),
 		a.importContextMod(),
 		a.importBlocklist(),
@@ -80,8 +81,10 @@ func (a *app) importBeside(ctx context.Context, t *trial, opts *importer.Options
 	if t.Backend != nil {
 		ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 		defer cancel()
-		if _, err := t.Backend.Server(ctx); err != nil {
+		if server, err := t.Backend.Server(ctx); err != nil {
 			fmt.Fprintf(a.err, "warning: actions may not be checked in full: %v\n", err)
+		} else {
+			opts.Backend = server.Backend
 		}
 	}
 	opts.Beside, opts.Env, opts.Records = a.configPath, t.Env(), t.reader
