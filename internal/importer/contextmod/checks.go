@@ -99,6 +99,10 @@ func (c *conversion) readRun(r *run) {
 	}
 	shared := slices.Clip(c.differences)
 	for _, check := range checks {
+		if !c.afford(c.root.get("polling"), c.root.get("postCheckBehaviorDefaults"), c.root.get("filterCriteriaDefaults"),
+			n.get("postTrigger"), n.get("postFail"), n.get("authorIs"), n.get("itemIs")) {
+			break
+		}
 		c.differences = shared
 		s := &step{node: check, run: r, off: off, dry: dry}
 		if s.kind = map[string]kind{"submission": post, "comment": comment}[check.choice("kind", "", "submission", "comment")]; s.kind == "" {

@@ -104,7 +104,7 @@ func (c *conversion) convert(source string) error {
 		return err
 	}
 	if c.spent > maxExpanded {
-		return errors.New("it holds too much, with its named rules, criteria and actions spelt out")
+		return errors.New("it holds too much, with its names and defaults spelt out")
 	}
 	c.guard()
 	c.write()
@@ -208,9 +208,12 @@ func (c *conversion) resolve(section string, n *node) *node {
 	return nil
 }
 
+// afford reports whether nodes may be read once more.
 func (c *conversion) afford(nodes ...*node) bool {
 	for i := 0; i < len(nodes) && c.spent <= maxExpanded; i++ {
-		c.spent += nodes[i].size
+		if nodes[i] != nil {
+			c.spent += nodes[i].size
+		}
 	}
 	return c.spent <= maxExpanded
 }

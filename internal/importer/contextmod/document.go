@@ -19,7 +19,7 @@ const (
 	maxFile  = 1 << 20
 	maxDepth = 40
 	// maxExpanded bounds a file's size with its aliases spelt out, and again with its
-	// named rules, criteria and actions. A value counts as its text and nodeSize.
+	// names and defaults spelt out. A value counts as its text and nodeSize.
 	maxExpanded = 4 << 20
 	nodeSize    = 32
 )

@@ -24,16 +24,18 @@ type expr struct {
 	of   []*expr
 	test importer.Table
 	name string
+	// size is about that of its text.
+	size int
 	// id is the same for equal trees, whatever their names.
 	id [sha256.Size]byte
 }
 
 func branch(op operator, of ...*expr) *expr {
-	ids := []byte{byte(op)}
+	ids, size := []byte{byte(op)}, 0
 	for _, part := range of {
-		ids = append(ids, part.id[:]...)
+		ids, size = append(ids, part.id[:]...), size+part.size
 	}
-	return &expr{op: op, of: of, id: sha256.Sum256(ids)}
+	return &expr{op: op, of: of, size: size, id: sha256.Sum256(ids)}
 }
 
 func (e *expr) always() bool { return e.op == opAll && len(e.of) == 0 }
@@ -134,7 +136,8 @@ func (c cond) unripe() cond {
 func (c cond) exact(at stage) bool { return c.sure[at].id == c.maybe[at].id }
 
 func test(field string, v importer.Value) cond {
-	return exactly(&expr{test: importer.Set(field, v), id: sha256.Sum256(fmt.Appendf(nil, "%s %#v", field, v))})
+	written := fmt.Appendf(nil, "%s %#v", field, v)
+	return exactly(&expr{test: importer.Set(field, v), size: len(written), id: sha256.Sum256(written)})
 }
 
 func not(c cond) (opposite cond) {

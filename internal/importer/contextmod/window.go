@@ -120,6 +120,9 @@ func (w window) perKind(of func(kind) cond) cond {
 
 // count compares the items of w that are matching, or their share of all, with t. More holds further keys.
 func (c *conversion) count(w window, matching cond, t threshold, more importer.Table) cond {
+	if c.spent += w.filter.sure[inTime].size; !c.afford() { // each count repeats the filter
+		return unknown()
+	}
 	matching = all(w.filter, matching)
 	exact, counted := matching.exact(inTime), matching.sure[inTime]
 	switch {
