@@ -169,7 +169,7 @@ func TestEveryStepReachesTheServersOwnUsers(t *testing.T) {
 
 func TestARemovedCommunityMakesNobodyStaffAndStaysAModeratorsDoing(t *testing.T) {
 	run(t, lemmies, func(s *stage) {
-		ann := s.signUp(doubles.Account{Name: "ann"})
+		ann := s.signUp(doubles.Account{Name: "ann", Created: time.Now().Add(-2 * probation)})
 		pills := s.found(doubles.Community{URL: "https://home.test/c/pills", Name: "pills", Moderators: []*doubles.Account{ann}})
 		who, c := backend.Who{ID: ann.URL, Host: ann.Host}, backend.Call{Op: backend.RemoveCommunity, Item: s.find(pills.URL).Item, Text: "Spam"}
 		before := s.account(who)

@@ -211,7 +211,7 @@ func (p *poll) newPeople(ctx context.Context) ([]view, error) {
 		st.listing = listing{path: "/search", query: query, keys: []string{"users"}, rationed: true}
 	}
 	var before *mark
-	if m := p.cursor[st.name]; m != nil && p.now.Unix() < m.Wait {
+	if m := p.cursor[st.name]; m != nil && (p.now.Unix() < m.Wait || st.rationed && m.Page == "" && !p.rations.searches.AllowN(p.now, 1)) {
 		return nil, nil
 	} else if m != nil {
 		before = &mark{m.High, slices.Clone(m.Holes), m.Page, m.Floor, p.now.Add(searchPause).Unix()}

@@ -129,3 +129,23 @@ func TestApplicationsGoOnWithoutTheSearch(t *testing.T) {
 		}
 	})
 }
+
+func TestPollingLeavesMostSearchesToOthers(t *testing.T) {
+	run(t, lemmies, func(s *stage) {
+		r := s.follow(backend.Signups)
+		const ration, every = 60, 10 * time.Second
+		s.edit(func() { s.server.Left[double.Search] = ration })
+		for range 10 * time.Minute / every {
+			r.wait(every)
+			r.meets()
+		}
+		s.edit(func() {
+			if left := s.server.Left[double.Search]; left < ration/2 {
+				s.Errorf("%d searches are left", left)
+			}
+		})
+		s.signUp(doubles.Account{Name: "ann"})
+		r.wait(time.Minute)
+		r.meets("ann")
+	})
+}
