@@ -105,8 +105,14 @@ func (e *Enforcer) makeCall(ctx context.Context, server *backends.Server, entry 
 		}
 		return server.Do(ctx, *call)
 	})
-	if err == nil && entry.Name == action.Resolve && entry.Flagged && !entry.Applied && tries < maxTries/2 {
+	switch {
+	case err != nil || entry.Applied:
+	case entry.Name == action.Resolve && entry.Flagged && tries < maxTries/2:
 		return errNoReport
+	case call.Anyones:
+		return skipped("there is nothing to reverse on your server")
+	case entry.Name == action.AllowHost:
+		entry.Note = "at the gate only: your server has no allowlist, or has it there already"
 	}
 	return err
 }
@@ -173,7 +179,7 @@ func (e *Enforcer) undoOnBackend(ctx context.Context, entry *ledger.Entry) (note
 		return "", nil // the server has lifted it by itself
 	}
 	defer e.src.Backend.Forget(entry.Author)
-	if entry.Call.Anyones { // it was itself a reversal
+	if entry.Name.Reverses() != "" {
 		again := entry.Call
 		again.Anyones, again.Key = false, again.Key+"u"
 		_, err = server.Do(ctx, again)

@@ -47,14 +47,34 @@ func (e *Enforcer) Order(ctx context.Context, by, reason string, entries []*ledg
 			entry.ID, entry.Decision = fmt.Sprint(record.ID, "-", i+1), record.ID
 			tx.obey(entry)
 		}
-		for _, entry := range tx.entries {
-			if entry.State != tx.was[entry.ID] {
-				ids = append(ids, entry.ID)
-			}
-		}
+		ids = tx.changed()
 	})
 	e.outbox.Resume()
 	return ids, err
+}
+
+// Reverse undoes an action with all that followed from it, even if a moderator has renewed it
+// on the server since. It returns the ids of the actions that it changed.
+func (e *Enforcer) Reverse(ctx context.Context, id, by string) (ids []string, err error) {
+	err = e.update(ctx, func(tx *txn) {
+		for _, entry := range tx.family(id) {
+			entry.Call.Anyones = entry.Call.Anyones || entry.ID == id && entry.Applied
+			tx.undo(entry, by)
+		}
+		ids = tx.changed()
+	})
+	e.outbox.Resume()
+	return ids, err
+}
+
+// changed lists the actions whose state is no longer what it was.
+func (tx *txn) changed() (ids []string) {
+	for _, entry := range tx.entries {
+		if entry.State != tx.was[entry.ID] {
+			ids = append(ids, entry.ID)
+		}
+	}
+	return ids
 }
 
 func (e *Enforcer) vetOrder(ctx context.Context, entry *ledger.Entry) error {
@@ -93,7 +113,8 @@ func (tx *txn) obey(entry *ledger.Entry) {
 		tx.err = fmt.Errorf("cannot %s %q: action %s has done it already", entry.Name, entry.Object(), mark.Entry)
 	}
 	if entry.Name == action.Restore {
-		tx.overrule(entry.Subject, entry.By, tx.now)
-		tx.setMark(ledger.Restored(entry.Item), entry, time.Time{})
+		if tx.overrule(entry.Subject, entry.By, tx.now); tx.mark(ledger.Restored(entry.Item)) == nil {
+			tx.setMark(ledger.Restored(entry.Item), entry, time.Time{})
+		}
 	}
 }

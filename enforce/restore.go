@@ -2,13 +2,20 @@ package enforce
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"fedigate/internal/action"
+	"fedigate/internal/backend"
+	"fedigate/internal/domain"
 	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
+	"fedigate/internal/store"
 	"fedigate/policy"
 )
+
+// clockSlack allows for the server's clock, which is not the gate's and may count in whole seconds.
+const clockSlack = 2 * time.Second
 
 // Restored takes note that an item was put back on the server at some time, by a moderator
 // or, if by is empty, by the gate. Its strike goes, no rule removes it again, and the author
@@ -50,8 +57,6 @@ func (e *Enforcer) Restored(ctx context.Context, item ledger.Subject, by string,
 
 // overrule takes back the removal of an item and its strike, unless they came later.
 func (tx *txn) overrule(item ledger.Subject, by string, at time.Time) {
-	// The server's clock is not the gate's, and may count in whole seconds.
-	const slack = 2 * time.Second
 	for _, name := range []action.Name{action.Remove, action.Strike} {
 		like := ledger.Entry{Request: action.Request{Name: name}, Subject: item}
 		mark := tx.mark(like.Place())
@@ -59,11 +64,43 @@ func (tx *txn) overrule(item ledger.Subject, by string, at time.Time) {
 			continue
 		}
 		for i, entry := range tx.family(mark.Entry) {
-			if i == 0 && entry.Since.After(at.Add(slack)) {
+			if i == 0 && entry.Since.After(at.Add(clockSlack)) {
 				break
 			}
 			entry.Applied = entry.Applied && entry.Name != action.Remove // nothing is left to ask of the server
 			tx.undo(entry, by+", on the server")
 		}
 	}
+}
+
+// NoticeUnban ends the gate's ban on a local account that is active at some time, if a moderator has
+// lifted it on the server. Else no rule could ban it again. Not so for a remote account, whose own
+// server can lift a ban on Lemmy.
+func (e *Enforcer) NoticeUnban(ctx context.Context, actorID string, at time.Time) error {
+	mark, banned := e.src.Marks.Banned(actorID)
+	if !banned || e.src.Backend == nil || !e.config().Server.Owns(domain.Of(actorID)) {
+		return nil
+	}
+	ban, err := ledger.Get(ctx, e.src.Store, mark.Entry)
+	if errors.Is(err, store.ErrNotFound) {
+		return nil
+	} else if err != nil || ban.State != ledger.Done || ban.Call.Op == "" || at.Before(ban.Since.Add(-clockSlack)) {
+		return err
+	}
+	server, err := e.server(ctx)
+	if err != nil {
+		return err
+	}
+	if p, err := server.Person(ctx, actorID); errors.Is(err, backend.ErrUnknown) { // some bans delete the account
+		return nil
+	} else if err != nil || p.Banned {
+		return err
+	}
+	e.src.Backend.Forget(actorID)
+	return e.update(ctx, func(tx *txn) {
+		if ban := tx.get(mark.Entry); ban != nil && ban.State == ledger.Done {
+			ban.Applied = false
+			tx.undo(ban, "a moderator, on the server")
+		}
+	})
 }

@@ -68,10 +68,33 @@ func (e *Enforcer) Commit(ctx context.Context, cases []Case, d store.Durability,
 	}
 	return e.update(ctx, func(tx *txn) {
 		tx.changes = changes
-		for _, entry := range entries {
-			tx.stage(entry, slices.Contains(spared, entry), crowded)
+		// Removals go first, as what tells of one must know its fate.
+		for _, removals := range []bool{true, false} {
+			for _, entry := range entries {
+				if removesStored(entry) == removals {
+					withhold(entry, entries)
+					tx.stage(entry, slices.Contains(spared, entry), crowded)
+				}
+			}
 		}
 	})
+}
+
+func removesStored(entry *ledger.Entry) bool { return entry.Name == action.Remove && entry.Stored }
+
+// tellsOfRemoval reports whether an action, beside a removal, takes that for done.
+func tellsOfRemoval(name action.Name) bool {
+	return name == action.Message || name == action.Strike || name == action.Resolve
+}
+
+// withhold keeps an author from being told of a removal that did not happen, and its report open.
+func withhold(entry *ledger.Entry, all []*ledger.Entry) {
+	i := slices.IndexFunc(all, func(r *ledger.Entry) bool {
+		return removesStored(r) && r.Decision == entry.Decision && r.Rule == entry.Rule
+	})
+	if i >= 0 && tellsOfRemoval(entry.Name) && entry.State != ledger.Skipped && (all[i].State == ledger.Skipped || all[i].State == ledger.Waiting) {
+		entry.State, entry.Note = ledger.Skipped, "the item was not removed: "+all[i].Note
+	}
 }
 
 func (tx *txn) stage(entry *ledger.Entry, staff, crowded bool) {
@@ -111,17 +134,35 @@ func (e *Enforcer) plan(ctx context.Context, c Case) ([]*ledger.Entry, error) {
 		} else if !news {
 			continue
 		}
+		stays, err := e.stays(context.WithoutCancel(ctx), c, entry)
 		switch {
+		case err != nil:
+			return nil, err
+		case stays:
+			entry.State, entry.Note = ledger.Skipped, "nothing was removed, so the report is left to the moderators"
 		case ev.Kind == inspect.KindReport && entry.Target() != action.Host && entry.Proof != inspect.ProvenAuthor:
 			entry.State, entry.Note = ledger.Skipped, "the report was not signed by the reporter"
 		case !proven(entry):
 			entry.State, entry.Note = ledger.Proving, "the author's server has yet to confirm it"
-		case request.Waits && (request.Penalty() || request.Name == action.Approve):
+		case request.Waits && (request.Penalty() || request.Name == action.Approve || tellsOfRemoval(request.Name) && c.removes(request.Rule)):
 			entry.State, entry.Note = ledger.Proving, maybeExempt
 		}
 		entries = append(entries, entry)
 	}
 	return entries, nil
+}
+
+func (c Case) removes(rule string) bool {
+	return slices.ContainsFunc(c.Actions, func(r action.Request) bool { return r.Name == action.Remove && r.Rule == rule })
+}
+
+// stays reports whether entry would close a report on something that its rule means to remove, but cannot.
+func (e *Enforcer) stays(ctx context.Context, c Case, entry *ledger.Entry) (bool, error) {
+	if entry.Name != action.Resolve || !c.removes(entry.Rule) {
+		return false, nil
+	}
+	restored, err := e.src.Marks.At(ctx, ledger.Restored(entry.Item))
+	return restored != nil || !applies(&ledger.Entry{Request: action.Request{Name: action.Remove}, Subject: entry.Subject}), err
 }
 
 // subject says what an action is about. Of a report that is what was reported, but

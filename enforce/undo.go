@@ -33,11 +33,7 @@ func (e *Enforcer) Apply(ctx context.Context, c ledger.Command) (changed []strin
 				tx.apply(c, entry)
 			}
 		}
-		for _, entry := range tx.entries {
-			if entry.State != tx.was[entry.ID] {
-				changed = append(changed, entry.ID)
-			}
-		}
+		changed = tx.changed()
 	})
 	e.outbox.Resume()
 	return changed, err

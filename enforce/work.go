@@ -109,6 +109,7 @@ func (tx *txn) conclude(tried *ledger.Entry, err error, again bool, next sequel)
 	switch {
 	case entry.State == ledger.Undoing: // its job comes next
 	case skip:
+		tx.clearMark(ledger.Restored(entry.Item), entry) // a restoration of nothing pardons nothing
 		for _, follower := range tx.family(entry.ID) {
 			if follower.Open() && !follower.Applied {
 				tx.skip(follower, string(why))

@@ -21,7 +21,7 @@ func Drivers() []backend.Driver {
 			backend.PurgeAccount: {Final: true},
 			backend.BlockHost:    {Final: true, Caveat: "can be lifted, but follows and posts stay lost"},
 			backend.SilenceHost:  {},
-			backend.AllowHost:    {Caveat: "taking it back deletes that server's accounts"},
+			backend.AllowHost:    {UndoFinal: true, Caveat: "taking it back deletes that server's accounts"},
 			backend.Posts:        {Caveat: "public posts, without replies to others; the webhook has all local ones"},
 			backend.Followed:     {Caveat: "unknown if the account hides its followers"},
 		}),
@@ -31,7 +31,7 @@ func Drivers() []backend.Driver {
 			backend.Resolve:      {OneWay: true},
 			backend.BlockHost:    {Final: true, Caveat: "can be lifted, but follows and posts stay lost"},
 			backend.Followed:     {},
-			backend.AllowHost:    {Caveat: "only once the list has an entry; taking it back deletes that server's accounts"},
+			backend.AllowHost:    {UndoFinal: true, Caveat: "only once the list has an entry; taking it back deletes that server's accounts"},
 			backend.Posts:        {Caveat: "public posts, without replies to others"},
 		}),
 		driver("Akkoma", []string{"akkoma", "pleroma"}, openAkkoma, abilities{

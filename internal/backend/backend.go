@@ -72,6 +72,8 @@ type Ability struct {
 	Final bool
 	// FinalHere is set when that is so only for the server's own accounts.
 	FinalHere bool
+	// UndoFinal is set when it is taking it back that destroys something.
+	UndoFinal bool
 	// OneWay is set when it is harmless but cannot be taken back. Final implies it.
 	OneWay bool
 	// Expires is set when the backend itself honours Call.Until.

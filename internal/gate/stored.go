@@ -10,6 +10,9 @@ import (
 	"fedigate/internal/action"
 	"fedigate/internal/backend"
 	"fedigate/internal/config"
+	"fedigate/internal/domain"
+	"fedigate/internal/dropped"
+	"fedigate/internal/held"
 	"fedigate/internal/history"
 	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
@@ -28,6 +31,12 @@ const (
 
 // Watched implements watch.Gate.
 func (g *Gate) Watched(ctx context.Context, ev *inspect.Event, at time.Time) error {
+	if admitted, err := g.admitted(ctx, ev); admitted || err != nil {
+		return err
+	}
+	if err := g.enforcer.NoticeUnban(ctx, ev.Author, at); err != nil {
+		return err
+	}
 	cfg, now := g.Config(), g.Now()
 	facts := g.All(cfg)
 	if lag := now.Sub(at); lag > historyLag {
@@ -45,6 +54,21 @@ func (g *Gate) Watched(ctx context.Context, ev *inspect.Event, at time.Time) err
 	return g.record(ctx, cfg, []Finding{f}, policy.Forward)
 }
 
+// admitted reports whether the server has a remote item because a moderator let it in, by a
+// release or an undo. The rule that stopped it still matches, and must not now remove it.
+func (g *Gate) admitted(ctx context.Context, ev *inspect.Event) (bool, error) {
+	if ev.Local {
+		return false, nil
+	}
+	refs, err := held.Of(ctx, g.Store, ev)
+	if err != nil || slices.ContainsFunc(refs, func(r held.Ref) bool {
+		return !r.Published && domain.Of(r.Author) == ev.Host && (r.State == held.Releasing || r.State == held.Released || r.State == held.Unconfirmed)
+	}) {
+		return err == nil, err
+	}
+	return dropped.Pardoned(ctx, g.Store, ev.ID, inspect.Carrier{ID: ev.Community, Verified: true})
+}
+
 // Scanned implements scan.Gate. What was written long ago adds to no history.
 func (g *Gate) Scanned(ctx context.Context, ev *inspect.Event, apply bool) (*journal.Record, error) {
 	cfg := g.Config()
@@ -55,8 +79,11 @@ func (g *Gate) Scanned(ctx context.Context, ev *inspect.Event, apply bool) (*jou
 	if err = errors.Join(err, ctx.Err()); err != nil || restored != nil || !f.noteworthy() {
 		return nil, err
 	}
-	record := f.Record(cfg, true)
+	record := f.Record(cfg, cfg.Log.KeepPrivate)
 	if apply {
+		// An edit would renew what a rule has done to the item before, and a moderator has undone.
+		settled := *ev
+		settled.Edited, f.Event = false, &settled
 		var all entries
 		if err = g.write(ctx, cfg, []Finding{f}, policy.Forward, &all); len(all.records) > 0 {
 			record.ID = all.records[0].ID
@@ -82,6 +109,9 @@ func (g *Gate) judgeStored(ctx context.Context, cfg *config.Config, ev *inspect.
 	}
 	if f.Verdict == policy.Defer { // there is nobody to send it again
 		f.Verdict = policy.Forward
+	}
+	if f.Verdict != policy.Forward { // even where the application cannot be denied
+		f.Actions = slices.DeleteFunc(f.Actions, func(r action.Request) bool { return r.Name == action.Approve })
 	}
 	return f
 }

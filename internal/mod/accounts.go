@@ -63,6 +63,13 @@ func (j *job) onUser(ctx context.Context, name action.Name) error {
 	if err != nil {
 		return err
 	}
+	if account.ID == "" && name == action.Purge { // it would have to fetch it first
+		return fmt.Errorf("your server has no post, comment, community or account at %q", j.Target)
+	} else if name == action.Ban {
+		if err := j.Enforcer.NoticeUnban(ctx, account.URL, j.Sources.Now()); err != nil {
+			return err
+		}
+	}
 	entry := &ledger.Entry{Request: j.request(name), Subject: aboutAccount(account)}
 	if entry.Wide = name == action.Purge; j.has(optCommunity) {
 		if entry.Community, err = j.community(ctx); err != nil {
@@ -76,6 +83,14 @@ func (j *job) onHost(ctx context.Context, name action.Name) error {
 	host := cmp.Or(domain.Of(j.Target), domain.Normal(j.Target))
 	if !strings.Contains(host, ".") {
 		return fmt.Errorf("%q is not the name of a server", j.Target)
+	}
+	if name == action.DisallowHost && j.Sources.Backend != nil && !j.Confirmed {
+		if server, err := j.server(ctx); err != nil {
+			return err
+		} else if server.Can[backend.AllowHost].UndoFinal {
+			j.Question = fmt.Sprintf("If %q leaves its allowlist, %s deletes that server's accounts for good. Really disallow it?", host, server.Name)
+			return nil
+		}
 	}
 	entry := &ledger.Entry{Request: j.request(name), Subject: ledger.Subject{Kind: inspect.KindInstance, Host: host}}
 	err := j.give(ctx, entry)

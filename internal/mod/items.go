@@ -79,6 +79,12 @@ func (j *job) remove(ctx context.Context) error {
 		return err
 	}
 	entries := []*ledger.Entry{j.itemAction(action.Remove, e)}
+	// After anyone else's removal, it still adds the strike and the explanation.
+	if mark, err := j.Sources.Marks.At(ctx, entries[0].Place()); err != nil {
+		return err
+	} else if e.Removed && mark != nil && mark.Rule == ledger.ByHand {
+		return fmt.Errorf("action %s has removed it already", mark.Entry)
+	}
 	if e.Kind == inspect.KindCommunity {
 		return j.order(ctx, entries...)
 	}

@@ -11,6 +11,7 @@ import (
 
 	"fedigate/enforce"
 	"fedigate/internal/action"
+	"fedigate/internal/backend"
 	"fedigate/internal/backends"
 	"fedigate/internal/config"
 	"fedigate/internal/desk"
@@ -112,6 +113,9 @@ func (j *job) order(ctx context.Context, entries ...*ledger.Entry) error {
 	ids, err := j.Enforcer.Order(ctx, j.By, "mod "+j.Command, entries)
 	if errors.Is(err, backends.ErrIrreversible) {
 		what := fmt.Sprintf("%q", entries[0].Object())
+		if entries[0].Target() == action.Author {
+			what = "the account " + what
+		}
 		if n := len(slices.DeleteFunc(slices.Clone(entries), func(e *ledger.Entry) bool { return e.Name != entries[0].Name })); n > 1 {
 			what = fmt.Sprint(n, " items")
 		}
@@ -140,7 +144,10 @@ func (j *job) takeBack(ctx context.Context, name action.Name, like *ledger.Entry
 	if err != nil || !entry.Open() {
 		return false, err
 	}
-	return entry.Applied || entry.Call.Op == "" || name == action.AllowHost, j.undo(ctx, entry.ID)
+	changed, err := j.Enforcer.Reverse(ctx, entry.ID, j.By)
+	j.Actions = append(j.Actions, changed...)
+	// Of what held at the gate only, the server may have a moderator's own.
+	return entry.Applied || name == action.AllowHost || j.Sources.Backend == nil || !j.Sources.Backend.May(ctx, backend.For(original.Request), true), err
 }
 
 // give orders one action. A reversal is an undo where the gate itself did the thing, so

@@ -153,13 +153,17 @@ func (r *run) judge(ctx context.Context) error {
 		} else if err != nil {
 			return err
 		}
-		ev, err := watch.Subject(ctx, r.Backend, cfg, &entry)
 		var match *journal.Record
+		err = watch.Guard(func() error {
+			ev, err := watch.Subject(ctx, r.Backend, cfg, &entry)
+			if ev != nil {
+				match, err = r.Gate.Scanned(ctx, ev, r.request.Apply)
+			}
+			return err
+		})
 		if errors.Is(err, watch.ErrUnreadable) {
 			r.note("%.200q was not judged: %v", entry.Item.URL, err)
 			err = nil
-		} else if ev != nil {
-			match, err = r.Gate.Scanned(ctx, ev, r.request.Apply)
 		}
 		if err = errors.Join(err, ctx.Err()); err != nil {
 			return err

@@ -9,7 +9,6 @@ import (
 	"fedigate/internal/alert"
 	"fedigate/internal/backend"
 	"fedigate/internal/backends"
-	"fedigate/internal/clip"
 	"fedigate/internal/config"
 	"fedigate/internal/domain"
 	"fedigate/internal/ledger"
@@ -51,12 +50,13 @@ func (w *Watcher) poll(ctx context.Context, cfg *config.Config, server *backends
 			w.missed(feed, batch.Gap)
 		}
 		for i := range batch.Entries {
+			e := &batch.Entries[i]
 			if feed == backend.Restorations {
-				err = w.restored(ctx, server, &batch.Entries[i])
+				err = Guard(func() error { return w.restored(ctx, server, e) })
 			} else {
-				err = w.judge(ctx, cfg, &batch.Entries[i], time.Time{})
+				err = w.judge(ctx, cfg, e, time.Time{})
 			}
-			if err != nil {
+			if err = w.outlast(w.feeds[feed], e, err); err != nil {
 				return since, err
 			}
 		}
@@ -112,11 +112,17 @@ func (w *Watcher) reread(ctx context.Context, cfg *config.Config, server *backen
 // judge has an entry judged unless it has been as it stands. If since is set, one that was
 // never judged is left to the poll, unless it has been edited since.
 func (w *Watcher) judge(ctx context.Context, cfg *config.Config, e *backend.Entry, since time.Time) error {
-	ev, err := Subject(ctx, w.src.Backend, cfg, e)
+	err := Guard(func() error { return w.judgeOnce(ctx, cfg, e, since) })
 	if errors.Is(err, ErrUnreadable) {
-		w.src.Log.Warn("an item on the server was not judged", "item", clip.Start(e.Item.URL, 200), "error", err)
+		w.passOver(e, err)
 		return nil
-	} else if ev == nil || !ev.Local && !cfg.Watch.Remote {
+	}
+	return err
+}
+
+func (w *Watcher) judgeOnce(ctx context.Context, cfg *config.Config, e *backend.Entry, since time.Time) error {
+	ev, err := Subject(ctx, w.src.Backend, cfg, e)
+	if ev == nil || !ev.Local && !cfg.Watch.Remote {
 		return err
 	}
 	w.judging.Lock()
@@ -126,8 +132,8 @@ func (w *Watcher) judge(ctx context.Context, cfg *config.Config, e *backend.Entr
 		return err
 	}
 	at := e.Published
-	if was == changed || !since.IsZero() {
-		at, ev.Edited = w.src.Now(), ev.Kind != inspect.KindSignup
+	if was == changed || !since.IsZero() { // edits are found many at a time, which is no flood
+		at, ev.Edited = written(e), ev.Kind != inspect.KindSignup
 	}
 	if err := w.gate.Watched(ctx, ev, at); err != nil || ctx.Err() != nil { // facts were cut short
 		return errors.Join(err, ctx.Err())
@@ -136,9 +142,6 @@ func (w *Watcher) judge(ctx context.Context, cfg *config.Config, e *backend.Entr
 		Bucket: store.Judged, Key: itemKey(ev), Value: []byte(fingerprint(e)), Expires: w.src.Now().Add(kept(cfg)),
 	})
 }
-
-// ErrUnreadable marks an entry that is beyond the limits of inspection.
-var ErrUnreadable = errors.New("it cannot be inspected")
 
 // Subject returns an entry as an Event, or nil if it is not for the rules: what the gate
 // itself wrote, and what is removed already, unless a rule asks about that.
@@ -154,34 +157,6 @@ func Subject(ctx context.Context, b *backends.Connection, cfg *config.Config, e 
 		return nil, errors.Join(ErrUnreadable, err)
 	}
 	return ev, nil
-}
-
-func (w *Watcher) restored(ctx context.Context, server *backends.Server, e *backend.Entry) error {
-	mark := store.Change{Bucket: store.Judged, Key: key("restored", e.Item.URL, e.Published.UTC().String()), Value: []byte(delivered)}
-	if _, err := w.src.Store.Get(ctx, mark.Bucket, mark.Key); !errors.Is(err, store.ErrNotFound) {
-		return err
-	}
-	self, err := w.src.Backend.Self(ctx)
-	if err != nil {
-		return err
-	}
-	item, err := server.Find(ctx, e.Item.URL)
-	if errors.Is(err, backend.ErrUnknown) || err == nil && item.Removed { // and removed again since
-		return nil
-	} else if err != nil {
-		return err
-	}
-	by := e.Restorer.Handle
-	if e.Restorer.ID == self.ID {
-		by = ""
-	} else if by == "" {
-		by = "a moderator"
-	}
-	if err := w.gate.Restored(ctx, About(&item), by, e.Published); err != nil {
-		return err
-	}
-	mark.Expires = w.src.Now().Add(kept(w.gate.Config()))
-	return w.src.Store.Write(ctx, store.Lazy, mark)
 }
 
 // About returns an entry as the subject of an action.

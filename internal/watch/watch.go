@@ -58,6 +58,8 @@ type progress struct {
 	pages int
 	// failing is when the failures began, and resume when to try again.
 	failing, resume time.Time
+	// tries counts the failures of single entries, until the feed has been read.
+	tries map[string]int
 	// dropped is set once the cursor of a feed that no rule needs has been deleted.
 	dropped bool
 }
@@ -141,7 +143,7 @@ func (w *Watcher) note(cfg *config.Config, feed backend.Op, p *progress, err err
 			w.src.Log.Info("the feed can be read again", "feed", string(feed))
 			w.src.Troubles.Clear(string(feed))
 		}
-		p.failing = time.Time{}
+		p.failing, p.tries = time.Time{}, nil
 		return
 	}
 	if p.failing.IsZero() {
