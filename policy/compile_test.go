@@ -77,7 +77,6 @@ func TestWarnings(t *testing.T) {
 	const drop, pass = "; then = ['drop']", "; then = ['allow']"
 	for text, want := range map[string]string{
 		rules("a | when.text = 'spam|'" + drop):                                                         `matches everything`,
-		rules("a | when.local = true" + drop):                                                           `can never fire: local is false`,
 		rules("a | on = 'instance'; when.text = 'x'; next = 'stop'"):                                    `an instance event has no text`,
 		rules("a | on = 'instance'; when.instance.users = 1" + drop):                                    `is only logged`,
 		rules("a | when.links = 1; expires = 2020-01-01" + drop):                                        `it expired`,

@@ -48,6 +48,9 @@ func TestFields(t *testing.T) {
 		started: noon().Add(-2 * span.Day), first: noon().Add(-time.Hour),
 	}
 	tested := map[string]bool{"image.like": true, "history": true, "campaign": true} // elsewhere
+	for _, f := range localFields(newKinds()) {
+		tested[f.name] = true // in TestLocalFields
+	}
 	facts := l.facts()
 	facts.Records, facts.Backend, facts.Reputation = standings{}, standings{}, standings{}
 	for want, tests := range map[Outcome][]string{
@@ -65,7 +68,7 @@ func TestFields(t *testing.T) {
 			`author.known_for = "< 1d"`, `instance.known_for = ">= 1h"`, `instance.host = "example"`, `instance.name = 'home'`, `instance.contact = '^admin@'`,
 			`instance.software = ["Lemmy", "piefed"]`, `instance.version = ">= 0.19.3"`, `instance.version = "0.19.0 - 0.19.4"`, `instance.open_registrations = true`,
 			`instance.unstated = "captcha"`, `instance.version = { php = "> 0.19.3" }`, `url = '/x$'`, `id = '.'`,
-			`instance.approval = false`, `instance.email_verification = true`, `instance.users = "< 100"`,
+			`instance.release = '^lemmy v0'`, `instance.approval = false`, `instance.email_verification = true`, `instance.users = "< 100"`,
 			`author.strikes = 2`, `author.label = "gossip"`, `author.followed = true`, `author.karma = "< -4"`, `author.staff = false`, `author.banned = true`,
 			`author.silenced = false`, `instance.blocked = false`, `instance.silenced = true`, `instance.censures = 3`, `instance.guaranteed = true`,
 		},

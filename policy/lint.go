@@ -40,8 +40,9 @@ func (r *rule) lint() {
 	if verdict == Forward {
 		return
 	}
-	if slices.Equal(r.on, []inspect.Kind{inspect.KindSignup}) && !r.acts() {
-		r.node.Warnf(`rule %q is only logged: a sign-up has no delivery to %s; use "deny" or "ban"`, r.name, verdict)
+	if slices.Equal(r.on, []inspect.Kind{inspect.KindSignup}) && verdict == Defer {
+		r.node.Warnf(`rule %q cannot %s a sign-up, which has no sender to try again; use "hold", "deny" or "ban"`, r.name, verdict)
+		return
 	}
 	if r.when == nil && r.unless == nil && r.node.Get("on") == nil {
 		r.node.Warnf(`rule %q has no "when", so it stops everything`, r.name)
@@ -58,13 +59,17 @@ func (r *rule) lint() {
 
 func (r *rule) lintDeeds() {
 	stops := slices.ContainsFunc(r.deeds, func(d *deed) bool { return d.verdict != Forward && d.only == nil })
-	trusting := slices.Contains(r.on, inspect.KindReport)
-	r.walk(func(t *test) { trusting = trusting && t.field.topic != ofReporter })
-	stops = stops && !r.when.demands("local")
+	onReports := slices.Contains(r.on, inspect.KindReport)
+	trusting := onReports && !r.tests(func(f *field) bool { return f.topic == ofReporter })
+	byReporter := func(t *test) bool { return t.field.topic == ofReporter && t.matcher != matcher(flagTest(false)) }
+	loose := onReports && !r.when.demands(byReporter)
+	stops = stops && !r.when.demands(func(t *test) bool { return t.field.name == "local" && t.matcher == matcher(flagTest(true)) })
 	for _, d := range r.deeds {
 		switch target := d.Target(); {
 		case trusting && d.Penalty() && target != action.Host:
 			r.node.Errorf("rule %q would let anyone %s anyone by reporting them: test who reports, as with when.reporter.id", r.name, d.Name)
+		case loose && d.Penalty() && target != action.Host && !d.only.demands(byReporter):
+			r.node.Warnf(`rule %q may let anyone %s anyone by reporting them: its "when" can hold whoever reports`, r.name, d.Name)
 		case (d.Name == action.Approve || d.Name == action.Deny) && !slices.Contains(r.on, inspect.KindSignup):
 			r.node.Errorf(`rule %q cannot %s without on = "signup"`, r.name, d.Name)
 		case d.acts && target != action.Host && slices.Equal(r.on, []inspect.Kind{inspect.KindInstance}):
@@ -77,12 +82,21 @@ func (r *rule) lintDeeds() {
 	}
 }
 
-// demands reports whether c can be true only if a flag is set.
-func (c *cond) demands(name string) bool {
-	if c != nil && c.op == opTest {
-		return c.test.field.name == name && c.test.matcher == matcher(flagTest(true))
+// tests reports whether any of r's tests is of a kind of field.
+func (r *rule) tests(is func(*field) bool) (found bool) {
+	r.walk(func(t *test) { found = found || is(t.field) })
+	return found
+}
+
+// demands reports whether c can be true only if some test of a kind is.
+func (c *cond) demands(is func(*test) bool) bool {
+	if c == nil || c.op == opNot || c.op == opOnly {
+		return false
+	} else if c.op == opTest {
+		return is(c.test)
 	}
-	return c != nil && c.op == opAll && slices.ContainsFunc(c.of, func(part *cond) bool { return part.demands(name) })
+	others := len(slices.DeleteFunc(slices.Clone(c.of), func(part *cond) bool { return part.demands(is) }))
+	return c.op == opAll && others < len(c.of) || others < max(1, c.need) && len(c.of) > 0
 }
 
 // impossible says why c cannot be true in rule r, or "" if it may be.

@@ -35,8 +35,11 @@ func TestEveryExampleInTheDocs(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
+		_, backed, _ := strings.Cut(string(raw), "These need a `[backend]`")
 		for _, m := range regexp.MustCompile("(?s)```toml\n(.*?)```").FindAllStringSubmatch(string(raw), -1) {
-			found++
+			if found++; strings.Contains(backed, m[0]) {
+				m[1] += "\n[backend]\nsoftware = 'lemmy'\ntoken = 'token'\n"
+			}
 			if err := checkExample(t, m[1]); err != nil {
 				t.Errorf("%s:\n%s\n%v", filepath.Base(page), m[1], err)
 			}
