@@ -103,6 +103,19 @@ func contextMod(runs []modelRun, kind, item string) (triggered []modelCheck) {
 	return triggered
 }
 
+// effects names the checks that act without a backend, and those among them that add a note.
+func effects(triggered []modelCheck) (acting, noting []string, removed bool) {
+	for _, c := range triggered {
+		switch {
+		case strings.Contains(c.action, "remove"):
+			acting, removed = append(acting, c.name), true
+		case strings.Contains(c.action, "modnote"):
+			acting, noting = append(acting, c.name), append(noting, c.name)
+		}
+	}
+	return acting, noting, removed
+}
+
 func TestFlowIsExactOrNarrower(t *testing.T) {
 	t.Parallel()
 	removals := 0
@@ -122,16 +135,8 @@ func TestFlowIsExactOrNarrower(t *testing.T) {
 			for i, l := range "abcXY" {
 				item += strings.Repeat(string(l), bits>>i&1)
 			}
-			var want, noted, notes []string
-			removed := false
-			for _, c := range contextMod(runs, kind, item) {
-				if removed = removed || c.action == "{kind: remove}"; c.action != "" && c.action != "{kind: lock}" { // no backend locks
-					want = append(want, c.name)
-				}
-				if strings.Contains(c.action, "modnote") {
-					noted = append(noted, c.name)
-				}
-			}
+			var notes []string
+			want, noted, removed := effects(contextMod(runs, kind, item))
 			ev := &inspect.Event{Kind: []inspect.Kind{inspect.KindPost, inspect.KindComment}[bits>>5], Content: inspect.Content{Body: []string{item}, Locked: bits&1 == 1}}
 			d := p.Evaluate(t.Context(), ev, time.Now(), policy.Facts{})
 			for _, a := range d.Actions {

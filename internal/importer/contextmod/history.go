@@ -84,7 +84,7 @@ func (c *conversion) repeatRule(n *node, k kind) cond {
 	w, windowOK := c.window(n, 100, "lookAt")
 	t, ok := c.threshold(n.take("threshold"), "> 5")
 	w.filter = all(w.filter, c.includeOrExclude(n))
-	gap, comparable := n.whole("gapAllowance", 0), c.comparable(n, 1)
+	gap, long := n.whole("gapAllowance", 0), c.comparable(n, 1)
 	n.flag("keepRemoved", false) // count warns that removed items count
 	if !n.flag("useSubmissionAsReference", true) {
 		c.warn(n.get("useSubmissionAsReference"), "only repeats of the item that is being judged count")
@@ -97,7 +97,7 @@ func (c *conversion) repeatRule(n *node, k kind) cond {
 	}
 	c.warn(n, "items repeat only if they have the same text (case, accents and mentions aside) or are bare posts of one link, and gapAllowance bounds all gaps together")
 	w.last = min(t.least()+gap, cmp.Or(w.last, deepestWindow))
-	repeats := all(comparable, c.count(w, always(), t, same("text")))
+	repeats := all(long, c.count(w, always(), t, same("text")))
 	if k == post {
 		repeats = anyOf(repeats, all(bareLink(), c.count(w, bareLink(), t, same("link"))))
 	}
@@ -266,19 +266,19 @@ func (c *conversion) repost(n *node) cond {
 
 // facet is true of a post that repeats anyone's in one respect.
 func (c *conversion) facet(n *node, w window, long cond) cond {
-	what, clear := cmp.Or(n.text("kind"), n.value), true
+	what, valid := cmp.Or(n.text("kind"), n.value), true
 	if n.shape == table {
 		long = all(long, c.comparable(n, 2))
 		if n.get("window") != nil {
-			w, clear = c.window(n, 0, "")
+			w, valid = c.window(n, 0, "")
 		}
-		clear = c.rest(n).exact(inTime) && clear
+		valid = c.rest(n).exact(inTime) && valid
 	}
 	// A window's count is one of search results, of which the first is enough.
 	w.last, w.within, w.kinds = 0, cmp.Or(w.within, longestWindow), []kind{post}
 	anyone := importer.Set("of", importer.Text("anyone"))
 	switch {
-	case !clear:
+	case !valid:
 		return unknown()
 	case what == "title":
 		return all(long, w.filter, c.count(w, always(), atLeast(2, n), slices.Concat(anyone, same("text"))))

@@ -27,14 +27,14 @@ func fromJSON5(source string) (string, error) {
 		case token == "":
 			return "", fmt.Errorf("line %d: a string or a comment has no end, or %q is out of place", line, []rune(rest)[0])
 		case blank, token[0] == '/':
-		case afterValue && !strings.Contains("}]:,", token):
+		case afterValue && !strings.ContainsAny(token[:1], "}]:,"):
 			return "", fmt.Errorf("line %d: a comma or a pair of quotes is missing", line)
 		case token[0] == '"', token[0] == '\'':
 			out.WriteString(strconv.QuoteToASCII(unquote(token[1 : len(token)-1])))
 			afterValue = true
 		default:
 			out.WriteString(token + " ")
-			afterValue = !strings.Contains("{[:,", token)
+			afterValue = !strings.ContainsAny(token, "{[:,")
 		}
 		breaks := strings.Count(token, "\n")
 		out.WriteString(strings.Repeat("\n ", breaks))
