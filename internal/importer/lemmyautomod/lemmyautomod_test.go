@@ -72,8 +72,8 @@ func TestOutcomes(t *testing.T) {
 			says: []string{`reason = "Spam site"`, `ban.remove_all = true`, "Odd (braces)", "enabled = false"},
 		},
 		{
-			name:  "empty, broken and byte-wise patterns ban nobody new",
-			sql:   `INSERT INTO instance_ban_regexes (regex) VALUES (''), ('a|'), ('\@x'), ('[а-я]{3}'), ('^\s*$'), ('é');
+			name: "empty, broken and byte-wise patterns ban nobody new",
+			sql: `INSERT INTO instance_ban_regexes (regex) VALUES (''), ('a|'), ('\@x'), ('[а-я]{3}'), ('^\s*$'), ('é');
 				UPDATE instance_ban_regexes SET reason = '{ {a} {{b}} {rule' || char(0, 27) || x'ff' || hex(zeroblob(3000)) WHERE id = 7;
 				UPDATE instance_ban_regexes SET reason = ' ' WHERE id = 6;`,
 			items: map[string]string{`body = "a @x привет É"`: "forward", `body = "é"`: "drop instance-ban-regexes-7"},
