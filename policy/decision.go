@@ -74,6 +74,10 @@ type Step struct {
 	// Alert is the severity of the alert that the rule asked for, if it did.
 	Alert  string  `json:"alert,omitempty"`
 	Checks []Check `json:"checks,omitempty"`
+
+	// waits and shields are those of the rule's actions.
+	waits   bool
+	shields []string
 }
 
 // Check is one test that was tried.

@@ -87,7 +87,7 @@ func (p *Policy) run(s *subject, candidates ruleSet, idle int) Decision {
 			}
 		} else if step.Outcome = w.try(r); step.Outcome == Fired {
 			w.fire(r, &step)
-		} else if step.Outcome == Unknown && r.sparing && !r.observe {
+		} else if step.Outcome == Unknown && r.sparing && !r.observe && !w.moot(r) {
 			w.unsure = append(w.unsure, r)
 		}
 		w.list(step)
@@ -115,6 +115,7 @@ const (
 	disabled
 	expired
 	otherKind
+	otherServers
 	passedOver
 	groupEnded
 	needless
@@ -128,6 +129,8 @@ func (w *run) skip(i int, r *rule) skipReason {
 		return expired
 	case !slices.Contains(r.on, w.event.Kind):
 		return otherKind
+	case w.abroad(r):
+		return otherServers
 	case i < w.resume:
 		return passedOver
 	case r.group != "" && w.ended[r.group] != nil:
@@ -146,6 +149,8 @@ func (w *run) whySkipped(why skipReason, r *rule) string {
 		return "it expired at " + r.expires.UTC().Format(time.RFC3339)
 	case otherKind:
 		return fmt.Sprintf(`its "on" does not include %s`, w.event.Kind)
+	case otherServers:
+		return "it is about other servers, and this is a local user's; when.local = true would make it apply"
 	case passedOver:
 		if w.resume == math.MaxInt {
 			return fmt.Sprintf("rule %q ended evaluation", w.leader.name)
@@ -171,7 +176,7 @@ func (w *run) try(r *rule) Outcome {
 		if when == isFalse || when == isSkipped {
 			return Missed
 		}
-		if when == isUnknown && !w.pending && (!r.orUnknown || w.uncarried) {
+		if when == isUnknown && !w.pending && (!r.orUnknown || w.uncarried || w.moot(r)) {
 			return Unknown
 		}
 		if r.unless != nil {
@@ -181,7 +186,9 @@ func (w *run) try(r *rule) Outcome {
 			return Exempt
 		}
 		if !w.pending || when == isTrue && unless != isUnknown {
-			w.doubt = unless == isUnknown
+			if w.doubt = unless == isUnknown; (w.doubt || when == isUnknown) && w.moot(r) {
+				return Unknown
+			}
 			return Fired
 		}
 	}
@@ -189,6 +196,8 @@ func (w *run) try(r *rule) Outcome {
 
 func (w *run) fire(r *rule, step *Step) {
 	step.Reason, step.Observe = r.reason, r.observe
+	pending := w.request(r, &deed{})
+	step.waits, step.shields = pending.Waits, pending.Shields
 	allowed, marked := false, false
 	for _, d := range r.deeds {
 		if !w.applies(d) {

@@ -153,7 +153,7 @@ func (s *subject) trace(t *test, at position, f finding, v *value) {
 	s.checks = append(s.checks, Check{
 		Path: at.path, Field: t.field.name, Test: t.written, Result: f.truth.String(),
 		Value: clip.Start(f.seen, longest), Match: f.match, Note: clip.Start(f.note, longest),
-		quotes:         t.field.topic == ofContent && (v == nil || v.texts != nil),
+		quotes:         t.field.topic == ofContent && (v == nil || v.texts != nil) || s.personal(t.field),
 		circumstantial: t.field.circumstantial(),
 	})
 }

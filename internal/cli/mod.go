@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -57,7 +58,7 @@ func (a *app) modCommand(c mod.Command) *cobra.Command {
 			func(ask asker[mod.Order, mod.Outcome], s store.Reader, work func(context.Context)) error {
 				outcome, err := ask(ctx, order)
 				if err == nil && outcome.Question != "" {
-					if order.Confirmed = a.agrees(clip.Line(outcome.Question)); !order.Confirmed {
+					if order.Confirmed = a.agrees(ctx, clip.Line(outcome.Question)); !order.Confirmed {
 						return errors.New("nothing was done; --yes does it without asking")
 					}
 					outcome, err = ask(ctx, order)
@@ -81,6 +82,9 @@ func given(f *pflag.Flag) string {
 
 func (a *app) printOutcome(ctx context.Context, s store.Reader, o mod.Outcome, work func(context.Context), asJSON bool) error {
 	entries, failure := a.tried(ctx, s, o.Actions, work)
+	if failure == nil && len(entries) > 0 && !slices.ContainsFunc(entries, func(e *ledger.Entry) bool { return e.State != ledger.Skipped }) {
+		failure = errors.New("nothing was changed")
+	}
 	for _, id := range o.Records {
 		entry, err := ledger.Get(ctx, s, id)
 		if err != nil {

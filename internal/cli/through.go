@@ -41,8 +41,18 @@ func through[In, Out any](ctx context.Context, a *app, call control.Call[In, Out
 }
 
 // agrees asks a question whose answer is no unless it is yes.
-func (a *app) agrees(question string) bool {
+func (a *app) agrees(ctx context.Context, question string) bool {
 	fmt.Fprint(a.err, question, " [y/N] ")
-	answer, _ := bufio.NewReader(a.in).ReadString('\n')
-	return slices.Contains([]string{"y", "yes"}, strings.ToLower(strings.TrimSpace(answer)))
+	typed := make(chan string, 1)
+	go func() { // Ctrl-C does not end a read
+		answer, _ := bufio.NewReader(a.in).ReadString('\n')
+		typed <- answer
+	}()
+	select {
+	case <-ctx.Done():
+		fmt.Fprintln(a.err)
+		return false
+	case answer := <-typed:
+		return slices.Contains([]string{"y", "yes"}, strings.ToLower(strings.TrimSpace(answer)))
+	}
 }

@@ -1,12 +1,10 @@
 package cli
 
 import (
-	"bufio"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -77,8 +75,7 @@ func (a *app) undoRule(ctx context.Context, s *selection, yes bool) error {
 		for _, e := range entries {
 			fmt.Fprintln(a.out, explain.Action(e))
 		}
-		fmt.Fprintf(a.out, "Actions to undo: %d. Go ahead? [y/N] ", len(entries))
-		if answer, _ := bufio.NewReader(a.in).ReadString('\n'); !slices.Contains([]string{"y", "yes"}, strings.ToLower(strings.TrimSpace(answer))) {
+		if fmt.Fprintf(a.out, "Actions to undo: %d.\n", len(entries)); !a.agrees(ctx, "Go ahead?") {
 			_, err := fmt.Fprintln(a.out, "Nothing was undone; --yes does it without asking.")
 			return err
 		}

@@ -250,7 +250,7 @@ func TestWhatWasStoppedTooLateIsRemoved(t *testing.T) {
 func TestObserveModeMakesNoAdminCall(t *testing.T) {
 	t.Parallel()
 	for _, config := range []string{`mode = "observe"` + onSpam("drop ban", ""), onSpam("drop ban", `mode = "observe"`)} {
-		b := startBacked(t, "Lemmy 0.19", config)
+		b := startBacked(t, "Lemmy 0.19", config+"[watch]\nenabled = false\n") // which reads, also in observe mode
 		spammer := b.actor("spammer@a.test")
 		b.expect(forwarded, spammer, post(spammer, spam))
 		contains(t, b.run("log"), "would drop", "spam (ban)")

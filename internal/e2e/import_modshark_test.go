@@ -88,8 +88,8 @@ func TestImportModSharkFlagsWhatModSharkWould(t *testing.T) {
 		_, account := b.member(row.handle, row.account)
 		a := b.actor(row.handle, row.profile)
 		note := a.Note("hello").With(row.note)
-		b.item(doubles.Item{URL: note.ID(), Author: account, Stored: true})
 		b.expect(forwarded, a, a.Activity("Create", note))
+		b.item(doubles.Item{URL: note.ID(), Author: account, Stored: true}) // any sooner, and the watcher may judge it too
 		if row.flagged != "" {
 			want = append(want, "flagged-"+row.flagged+" "+a.ID)
 		}

@@ -3,6 +3,7 @@ package e2e
 import (
 	"bytes"
 	"fmt"
+	"io"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -73,13 +74,26 @@ func (b *backed) told(a *doubles.Account) (texts []string) {
 	return texts
 }
 
-// polled waits until all that is on the server now has been read, and acted on.
+// watched returns the counts of what has been judged since the gate started.
+func (b *backed) watched() string {
+	resp := must(b.adminClient().Do(must(http.NewRequestWithContext(b.t.Context(), http.MethodGet, "http://gate.test/metrics", nil))))
+	defer resp.Body.Close()
+	return strings.Join(regexp.MustCompile(`(?m)^fedigate_watched_total.*`).FindAllString(string(must(io.ReadAll(resp.Body))), -1), "\n")
+}
+
+// polled waits until all that is on the server now has been read, and acted on. Look-ups and
+// actions make requests too, so it takes a stretch of them in which nothing was judged or done.
 func (b *backed) polled() {
 	b.t.Helper()
 	const moreThanTwoRounds = 40
-	before := b.calls.Load()
-	eventually(b.t, "more polls", func() bool { return b.calls.Load() > before+moreThanTwoRounds })
-	b.settled()
+	state := func() string { return b.settled() + b.watched() }
+	was := state()
+	eventually(b.t, "the gate to find nothing new", func() bool {
+		calls, before := b.calls.Load(), was
+		eventually(b.t, "more polls", func() bool { return b.calls.Load() > calls+moreThanTwoRounds })
+		was = state()
+		return was == before
+	})
 }
 
 func TestApplicationsAreDecided(t *testing.T) {
@@ -101,8 +115,8 @@ func TestApplicationsAreDecided(t *testing.T) {
 			b.until("the decisions", func() bool { return !early.Pending && seller.Denied && both.Denied && byMail.Banned && byName.Banned })
 			b.expectSettled("approve done, ban done, ban done, deny done, deny done")
 			b.now("the rest wait", func() bool { return !early.Denied && other.Pending && !other.Banned })
-			if log := b.log.String() + b.run("log", "--json"); strings.Contains(log, "c@mail.test") {
-				t.Error("an address that no rule matched is on record")
+			if log := b.log.String() + b.run("log", "--json"); strings.Contains(log, "@mail.test") || strings.Contains(log, "e@tempmail") {
+				t.Errorf("an address is on record: %s", log)
 			}
 		})
 	}
@@ -187,7 +201,8 @@ func TestABlacklistStrikesAndARestorationTakesThatBack(t *testing.T) {
 			b.until("the removal of the edit, and the ban", func() bool { return edited.Removed && user.Banned })
 			b.now("it was explained", func() bool {
 				told := b.told(user)
-				return strings.Contains(told[0], "1 active, 0 expired") && strings.Contains(told[1], edited.URL+" was") && strings.Contains(told[1], "2 active") && staffs.Visible()
+				return strings.Contains(told[0], "1 active, 0 expired") && strings.Contains(told[1], edited.URL+" was") && strings.Contains(told[1], "2 active") && staffs.Visible() &&
+					len(b.told(b.db.Human)) == 0
 			})
 
 			b.settled()
@@ -300,6 +315,12 @@ func TestNothingIsMissedOrJudgedTwice(t *testing.T) {
 			slices.Sort(want)
 			if slices.Sort(got); !slices.Equal(got, want) {
 				t.Errorf("judged %d items, want %d:\n%s", len(got), len(want), b.run("log"))
+			}
+			// The log takes a second judgement for a copy, so only the count shows one.
+			b.stop()
+			b.start()
+			if b.polled(); b.watched() != "" {
+				t.Errorf("judged again after a restart: %s", b.watched())
 			}
 		})
 	}

@@ -37,6 +37,7 @@ func TestModRemoveAndRestore(t *testing.T) {
 	b.refuses(2, "needs --community", "mod", "community-ban", "user")
 
 	contains(t, b.run("mod", "remove", first.URL, "--reason", "spam"), "Strikes of user: 1 active, 0 expired.")
+	b.refuses(1, "has removed it already", "mod", "remove", first.URL, "--reason", "spam")
 	contains(t, b.run("mod", "remove", second.URL, "--no-strike"), "1 active")
 	b.stop() // the commands work without the gate
 	contains(t, b.run("mod", "remove", third.URL, "--reason", "spam"), "2 active")
@@ -104,6 +105,33 @@ func TestEachModCommandHasItsReverse(t *testing.T) {
 	b.now("the moderator's ban is lifted", func() bool { return !user.Banned })
 	b.run("undo", b.lastDecision().ID)
 	b.now("and is back", func() bool { return user.Banned })
+
+	b.refuses(1, "nothing was changed", "mod", "unlock", post.URL)
+	b.refuses(1, "has no post, comment, community or account", "mod", "purge", b.actor("unmet@a.test").ID, "--yes")
+}
+
+func TestAReverseCommandPrevailsOverAModerator(t *testing.T) {
+	t.Parallel()
+	b := startBacked(t, lemmy19, "")
+	user := b.user("user", doubles.Account{})
+	b.run("mod", "ban", "user", "--duration", "1d")
+	forEver := fmt.Sprintf(`{"person_id": %d, "ban": true}`, user.ID)
+	req := must(http.NewRequestWithContext(t.Context(), http.MethodPost, b.address()+"/api/v3/user/ban", strings.NewReader(forEver)))
+	req.Header = http.Header{"Authorization": {"Bearer " + doubles.HumanToken}, "Content-Type": {"application/json"}}
+	must(0, must(http.DefaultClient.Do(req)).Body.Close())
+	b.now("a moderator has made it permanent", func() bool { return user.Banned && user.BannedUntil.IsZero() })
+	b.run("mod", "unban", "user")
+	b.now("the ban is lifted, whoever gave it", func() bool { return !user.Banned })
+}
+
+func TestLeavingMastodonsAllowlistAsksFirst(t *testing.T) {
+	t.Parallel()
+	b := startBacked(t, "Mastodon", "")
+	b.with(func() { b.db.Allowed = []string{"a.test", "b.test"} })
+	b.refuses(1, "deletes that server's accounts", "mod", "disallow-host", "a.test")
+	b.now("it stays", func() bool { return len(b.db.Allowed) == 2 })
+	b.run("mod", "disallow-host", "a.test", "--yes")
+	b.now("it is gone", func() bool { return len(b.db.Allowed) == 1 })
 }
 
 func TestAnAllowedServerIsNotDefederated(t *testing.T) {
@@ -134,6 +162,16 @@ func TestWhatCannotBeUndoneAsksFirst(t *testing.T) {
 	item := b.publish(doubles.Item{Author: user, Text: "hello"})
 	b.refuses(1, "Your server cannot undo this. Really purge", "mod", "purge", item.URL)
 	b.now("without a yes it stands", item.Visible)
+	waiting, asked := b.command("mod", "purge", item.URL), &output{}
+	waiting.Stderr = asked
+	defer must(waiting.StdinPipe()).Close()
+	must(0, waiting.Start())
+	eventually(t, "the question", func() bool { return strings.Contains(asked.String(), "[y/N]") })
+	must(0, waiting.Process.Signal(os.Interrupt))
+	eventually(t, "Ctrl-C to be a no", func() bool { return strings.Contains(asked.String(), "nothing was done") })
+	if waiting.Wait() == nil {
+		t.Error("an interrupted command reports success")
+	}
 	cmd := b.command("mod", "purge", item.URL)
 	cmd.Stdin = strings.NewReader("y\n")
 	if out, err := cmd.CombinedOutput(); err != nil {

@@ -40,7 +40,7 @@ func (g *Gate) lateRemoval(ctx context.Context, cfg *config.Config, f *Finding) 
 	if !ok {
 		return nil
 	}
-	return []action.Request{{Name: name, Rule: f.Steps[i].Rule, Text: cmp.Or(f.Steps[i].Reason, "Rule {rule}")}}
+	return []action.Request{f.Steps[i].Request(name, cmp.Or(f.Steps[i].Reason, "Rule {rule}"))}
 }
 
 // learn keeps what a delivery proved, whatever its verdict.

@@ -137,10 +137,10 @@ func (r *Record) setCarrier(c inspect.Carrier) {
 	}
 }
 
-// isPrivate includes reports, which may quote anything.
+// isPrivate includes reports, which may quote anything, and sign-ups with their e-mail addresses.
 func isPrivate(ev *inspect.Event) bool {
 	v := ev.Content.Visibility
-	return v == inspect.Private || v == inspect.Direct || ev.Kind == inspect.KindMessage || ev.Kind == inspect.KindReport
+	return v == inspect.Private || v == inspect.Direct || ev.Kind == inspect.KindMessage || ev.Kind == inspect.KindReport || ev.Kind == inspect.KindSignup
 }
 
 func excerpt(c *inspect.Content) string {

@@ -1,0 +1,39 @@
+package policy
+
+import (
+	"fedigate/inspect"
+	"fedigate/internal/action"
+)
+
+func (f *field) ofServer() bool {
+	return f.topic == ofInstance || f.topic == ofHost || f.topic == ofCarrier
+}
+
+// abroad reports whether a rule picks its victims by their server alone, as an allowlist
+// does, or stops whatever no earlier rule has allowed. Neither is meant for the server's own users.
+func (s *subject) abroad(r *rule) bool {
+	if !s.event.Local || r.sparing || s.event.Kind == inspect.KindSignup {
+		return false
+	} else if r.when == nil && r.unless == nil {
+		return r.strongest() != Forward
+	}
+	only := true
+	r.when.walk(func(t *test) { only = only && t.field.ofServer() })
+	return only && r.tests((*field).ofServer)
+}
+
+// moot reports whether a rule asks for facts that only other servers have. To assume the
+// worst of those, or to wait for them, would hit or shield every local user for ever.
+func (s *subject) moot(r *rule) bool {
+	return s.event.Local && r.tests(func(f *field) bool { return f.topic == ofInstance && f.cost != free || f.name == "user_agent" })
+}
+
+// personal reports whether a field holds what only the admin may know of an applicant.
+func (s *subject) personal(f *field) bool {
+	return s.event.Kind == inspect.KindSignup && (f.name == "author.email" || f.name == "author.answer" || f.name == "ip")
+}
+
+// Request returns an action for a rule that fired. Like the rule's own, it waits while an exemption is unknown.
+func (s Step) Request(name action.Name, text string) action.Request {
+	return action.Request{Name: name, Rule: s.Rule, Text: text, Waits: s.waits, Shields: s.shields}
+}
