@@ -47,11 +47,12 @@ func (j *job) itemAction(name action.Name, e *backend.Entry) *ledger.Entry {
 
 func (j *job) onItem(ctx context.Context, name action.Name) error {
 	e, err := j.find(ctx, j.Target)
-	if errors.Is(err, backend.ErrUnknown) && name == action.Restore {
+	switch {
+	case errors.Is(err, backend.ErrUnknown) && name == action.Restore:
 		return j.restoreUnseen(ctx, err)
-	} else if err != nil {
+	case err != nil:
 		return err
-	} else if e.Item.Group && name != action.Restore && name != action.Purge {
+	case e.Item.Group && name != action.Restore && name != action.Purge:
 		return fmt.Errorf("cannot %s a community", name)
 	}
 	return j.give(ctx, j.itemAction(name, e))
