@@ -6,6 +6,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -54,8 +55,8 @@ func main() {
 		serveBaseline(addresses)
 	}
 	var o options
-	flag.StringVar(&o.parts, "run", "cost,latency,reload,idle,soak", "what to measure; `crowd` is soak with ten times the actors")
-	flag.StringVar(&o.only, "only", "", "the scenarios of cost to run beside the floor, such as `regexes,cold`")
+	flag.StringVar(&o.parts, "run", "cost,latency,reload,idle,soak", "the `parts` to run; crowd is soak with ten times the actors")
+	flag.StringVar(&o.only, "only", "", "the `scenarios` of cost to run beside the floor, such as regexes,cold")
 	flag.StringVar(&o.binary, "binary", "", "a fedigate to measure, in place of building one")
 	flag.IntVar(&o.deliveries, "deliveries", 20_000, "deliveries for each scenario of cost, and twice those of latency")
 	flag.IntVar(&o.rules, "rules", 10_000, "rules in the large policy; the one of regexes has a tenth")
@@ -92,7 +93,7 @@ func run(ctx context.Context, o options, out, progress io.Writer) error {
 		more, err = p.run(r)
 		r.stopAll()
 		if err != nil {
-			err = fmt.Errorf("%s: %w", p.name, err)
+			err = fmt.Errorf("%s: %w", p.name, cmp.Or(ctx.Err(), err))
 			break
 		}
 		rows = append(rows, more...)

@@ -9,14 +9,17 @@ import (
 )
 
 func (r *rig) idle() ([]row, error) {
-	const settle, limit = time.Second, 50 * megabyte
+	const settle, limit = 2 * time.Second, 50 * megabyte
 	gate, err := r.startGate(r.regexPolicy())
 	if err != nil {
 		return nil, err
 	}
 	time.Sleep(settle)
-	now, _, err := gate.memory()
-	return []row{{what: "Memory when idle, " + thousands(r.rules/10) + " regex rules", result: megabytes(now), target: "< 50 MB", met: now < limit}}, err
+	m, err := gate.memory()
+	return []row{{
+		what:   "Memory when idle, " + thousands(r.rules/10) + " regex rules",
+		result: megabytes(m.now), ratio: megabytes(m.own) + " without the binary", target: "< 50 MB", met: m.now < limit,
+	}}, err
 }
 
 // soak has the actors take turns, which is the worst order for a cache. Its
@@ -38,11 +41,11 @@ func (r *rig) soak(actors int) ([]row, error) {
 			return nil, err
 		}
 	}
-	now, peak, err := gate.memory()
+	m, err := gate.memory()
 	disk, diskErr := folderSize(filepath.Join(gate.dir, "data"))
 	what := fmt.Sprintf("after %s deliveries from %s actors", thousands(r.soaked), thousands(min(actors, r.soaked)))
 	return []row{
-		{what: "Memory " + what + ", with history and campaign", result: megabytes(now), ratio: "at most " + megabytes(peak), target: "< 200 MB", met: peak < limit},
+		{what: "Memory " + what + ", with history and campaign", result: megabytes(m.now), ratio: "at most " + megabytes(m.peak), target: "< 200 MB", met: m.peak < limit},
 		{what: "Disk " + what, result: megabytes(disk)},
 	}, errors.Join(err, diskErr, r.audit(gate, r.soaked))
 }

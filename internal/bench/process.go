@@ -106,19 +106,22 @@ func readClock(id int32) (time.Duration, error) {
 	return time.Duration(t.Nano()), err
 }
 
-// memory returns the bytes that are resident now, and the most that ever were.
-func (p *process) memory() (now, peak int64, err error) {
-	read := func(name string) (int64, error) {
+// resident is a process's memory in bytes: now, at its most, and now without the pages of files.
+type resident struct{ now, peak, own int64 }
+
+func (p *process) memory() (m resident, err error) {
+	for name, bytes := range map[string]*int64{"VmRSS": &m.now, "VmHWM": &m.peak, "RssAnon": &m.own} {
 		value, err := procField(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid), name)
 		if err != nil {
-			return 0, err
+			return m, err
 		}
 		kb, err := strconv.ParseInt(strings.TrimSuffix(value, " kB"), 10, 64)
-		return kb << 10, err
+		if err != nil {
+			return m, err
+		}
+		*bytes = kb << 10
 	}
-	now, err = read("VmRSS")
-	peak, peakErr := read("VmHWM")
-	return now, peak, errors.Join(err, peakErr)
+	return m, nil
 }
 
 const oneCore = "GOMAXPROCS=1"

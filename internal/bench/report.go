@@ -23,7 +23,7 @@ func printTable(out io.Writer, rows []row) {
 		return
 	}
 	fmt.Fprintf(out, "%s, %d cores, %s, load average %s.\n\n", processor(), runtime.NumCPU(), runtime.Version(), loadAverage())
-	fmt.Fprint(out, "| Measure | Result | Ratio | Target | |\n|---|--:|---|---|---|\n")
+	fmt.Fprint(out, "| Measure | Result | Compared | Target | |\n|---|--:|---|---|---|\n")
 	for _, r := range rows {
 		verdict := ""
 		if r.target != "" && r.met {

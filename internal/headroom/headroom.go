@@ -13,7 +13,7 @@ import (
 const (
 	least = 16 << 20 // bytes
 	// share is the headroom of a large heap, in percent of it.
-	share = 40
+	share = 30
 	// smallestHeap is what the runtime takes for live at the least (heapMinimum).
 	smallestHeap = 4 << 20
 	quiet        = 110 * time.Second
