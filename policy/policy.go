@@ -82,6 +82,9 @@ func Compile(root *tomldoc.Node, report *tomldoc.Report, opts Options) *Policy {
 	for _, t := range tests {
 		t.run(p, opts.Now, lists)
 	}
+	for _, r := range p.rules {
+		r.node = nil // only errors need the TOML, which is large
+	}
 	return p
 }
 
