@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// baselineVariable makes this program the baseline. It holds "LISTEN UPSTREAM".
+	// baselineVariable makes this program the baseline. It holds the upstream's address.
 	baselineVariable = "FEDIGATE_BENCH_BASELINE"
 	baselineWords    = 1000
 )
@@ -28,13 +28,20 @@ func (r *rig) startBaseline() (*process, error) {
 	if err != nil {
 		return nil, err
 	}
-	return p, r.start(p, []string{oneCore, baselineVariable + "=" + p.addr + " " + r.upstream.Addr().String()}, self)
+	if err := r.start(p, []string{oneCore, baselineVariable + "=" + r.upstream.Addr().String()}, self); err != nil {
+		return nil, err
+	}
+	return p, p.awaitAddress(r.ctx)
 }
 
 // serveBaseline is the filter that one would write first: net/http's reverse proxy,
 // encoding/json and a loop over keywords. It verifies nothing, and never returns.
-func serveBaseline(addresses string) {
-	listen, upstream, _ := strings.Cut(addresses, " ")
+func serveBaseline(upstream string) {
+	l, err := listen()
+	if err != nil {
+		log.Fatal(err)
+	}
+	log.Printf("%s%s upstream=%s", listening, l.Addr(), upstream)
 	words, rng := newVocabulary(), seeded(0)
 	var keywords []string
 	for range baselineWords {
@@ -42,7 +49,7 @@ func serveBaseline(addresses string) {
 	}
 	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: upstream})
 	proxy.Transport = &http.Transport{MaxIdleConnsPerHost: 2 * connections}
-	log.Fatal(http.ListenAndServe(listen, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	log.Fatal(http.Serve(l, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		type object struct {
 			Content string
 			Object  *object

@@ -3,15 +3,14 @@ package main
 import (
 	"io"
 	"os"
-	"os/exec"
 	"runtime"
 	"strings"
 	"testing"
 )
 
 func TestMain(m *testing.M) {
-	if addresses := os.Getenv(baselineVariable); addresses != "" {
-		serveBaseline(addresses)
+	if upstream := os.Getenv(baselineVariable); upstream != "" {
+		serveBaseline(upstream)
 	}
 	m.Run()
 }
@@ -26,7 +25,7 @@ func TestEveryPartRunsAndPassesItsOwnChecks(t *testing.T) {
 	}
 	parts := "latency,reload,idle,soak"
 	wants := []string{"p99", "Reload of 100 rules", "Memory when idle", "Disk after 200 deliveries from 100 actors"}
-	if _, err := exec.LookPath("nginx"); err == nil {
+	if _, err := findNginx(); err == nil {
 		parts, wants = parts+",cost", append(wants, "Floor for 100 deliveries", "Baseline", "× 10 mixed rules | ≤ 1.3×", "Cold keys", "JPEG")
 	}
 	var out strings.Builder

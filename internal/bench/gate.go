@@ -10,35 +10,47 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"time"
 )
 
-const (
-	domainsFile = "domains.txt"
-	adminSocket = "admin.sock"
-)
+const adminSocket = "admin.sock"
 
-// startGate runs the real binary. The long budget keeps a busy machine from
-// letting a delivery through unverified.
+// startGate runs the real binary.
 func (r *rig) startGate(s setup, env ...string) (*process, error) {
 	p, err := r.newProcess()
 	if err != nil {
 		return nil, err
 	}
-	config := fmt.Sprintf(`admin.listen = "unix:%s"
-fetch.connect_to = { "*" = "http://%s" }
-[server]
-listen = %q
-upstream = "http://%s"
-domain = %q
-budget = "30s"
-%s`, filepath.Join(p.dir, adminSocket), r.remote.Addr(), p.addr, r.upstream.Addr(), ownDomain, s.rules)
-	if err := errors.Join(p.write("config.toml", config), p.write(domainsFile, s.domains)); err != nil {
+	if err := r.configure(p, s, "domains.txt"); err != nil {
 		return nil, err
 	}
 	if err := r.start(p, env, r.binary, "serve"); err != nil {
 		return nil, err
 	}
-	return p, p.await(r.ctx, "start", func() bool { return p.logged("msg=listening") })
+	if err := p.awaitAddress(r.ctx); err != nil {
+		return nil, err
+	}
+	return p, p.await(r.ctx, "come to rest", p.rests)
+}
+
+// configure sets a long budget, lest a busy machine let a delivery through unverified.
+func (r *rig) configure(p *process, s setup, domainsFile string) error {
+	config := fmt.Sprintf(`admin.listen = "unix:%s"
+fetch.connect_to = { "*" = "http://%s" }
+server = { listen = "127.0.0.1:0", upstream = "http://%s", domain = %q, budget = "30s" }
+`, filepath.Join(p.dir, adminSocket), r.remote.Addr(), r.upstream.Addr(), ownDomain)
+	if s.domains != "" {
+		config += fmt.Sprintf("list.blocked.file = %q\n", domainsFile)
+	}
+	return errors.Join(p.write("config.toml", config+s.rules), p.write(domainsFile, s.domains))
+}
+
+// rests reports whether the work that follows a start, such as saving the lists, is over.
+func (p *process) rests() bool {
+	before, beforeErr := p.cpu()
+	time.Sleep(200 * time.Millisecond)
+	after, afterErr := p.cpu()
+	return beforeErr == nil && afterErr == nil && after-before < 2*time.Millisecond
 }
 
 // audit checks that a gate verified every one of the deliveries that it was sent,

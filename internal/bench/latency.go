@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 	"syscall"
@@ -50,7 +51,7 @@ func percentile(all []time.Duration, percent int) time.Duration {
 	return slices.Sorted(slices.Values(all))[len(all)*percent/100]
 }
 
-// reload changes the list first, so that nothing of the old policy can be reused.
+// reload names a new list, so that the old one can neither be reused nor be reread first.
 func (r *rig) reload() ([]row, error) {
 	const limit = 2 * time.Second
 	s := r.largePolicy()
@@ -58,7 +59,8 @@ func (r *rig) reload() ([]row, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := gate.write(domainsFile, s.domains+"one-more.example\n"); err != nil {
+	s.domains += "one-more.example\n"
+	if err := r.configure(gate, s, "changed.txt"); err != nil {
 		return nil, err
 	}
 	before, err := gate.cpu()
@@ -69,7 +71,7 @@ func (r *rig) reload() ([]row, error) {
 	if err := gate.cmd.Process.Signal(syscall.SIGHUP); err != nil {
 		return nil, err
 	}
-	if err := gate.await(r.ctx, "reload", func() bool { return gate.logged("msg=reloaded") }); err != nil {
+	if err := gate.await(r.ctx, "reload", func() bool { return bytes.Contains(gate.log(), []byte("msg=reloaded")) }); err != nil {
 		return nil, err
 	}
 	took := time.Since(started)

@@ -111,7 +111,7 @@ func (r *rig) onEachConn(p *process, all []delivery, want int, work func(*conn) 
 		workers.Go(func() error { return work(c) })
 	}
 	if err := workers.Wait(); err != nil {
-		return err
+		return fmt.Errorf("%w\n%s", err, p.log())
 	}
 	if want == forwarded {
 		for _, d := range all {

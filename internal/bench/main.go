@@ -51,8 +51,8 @@ func parts() []part {
 }
 
 func main() {
-	if addresses := os.Getenv(baselineVariable); addresses != "" {
-		serveBaseline(addresses)
+	if upstream := os.Getenv(baselineVariable); upstream != "" {
+		serveBaseline(upstream)
 	}
 	var o options
 	flag.StringVar(&o.parts, "run", "cost,latency,reload,idle,soak", "the `parts` to run; crowd is soak with ten times the actors")

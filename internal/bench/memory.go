@@ -5,16 +5,14 @@ import (
 	"fmt"
 	"io/fs"
 	"path/filepath"
-	"time"
 )
 
 func (r *rig) idle() ([]row, error) {
-	const settle, limit = 2 * time.Second, 50 * megabyte
+	const limit = 50 * megabyte
 	gate, err := r.startGate(r.regexPolicy())
 	if err != nil {
 		return nil, err
 	}
-	time.Sleep(settle)
 	m, err := gate.memory()
 	return []row{{
 		what:   "Memory when idle, " + thousands(r.rules/10) + " regex rules",

@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// setup is a policy, and the list of domains that it may use.
+// setup is a policy, and the domains of its list "blocked".
 type setup struct{ rules, domains string }
 
 // regexTest returns a pattern of one of the shapes that admins write.
@@ -62,8 +62,7 @@ func (r *rig) largePolicy() setup {
 		fmt.Fprintf(&domains, "%s%d.example\n", r.words.spamWord(rng), i)
 	}
 	return setup{
-		rules: "[list.blocked]\nfile = \"" + domainsFile + "\"\n" +
-			dropRule("listed", `when.any = [{ host.list = "blocked" }, { link_domain.list = "blocked" }]`) + rules(r.rules-1, r.words.mixedTest),
+		rules:   dropRule("listed", `when.any = [{ host.list = "blocked" }, { link_domain.list = "blocked" }]`) + rules(r.rules-1, r.words.mixedTest),
 		domains: domains.String(),
 	}
 }

@@ -1,11 +1,8 @@
 package main
 
 import (
-	"bytes"
 	"context"
-	"errors"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -27,24 +24,15 @@ type process struct {
 	conns     []*conn
 }
 
-// newProcess finds a folder and an address for a proxy.
 func (r *rig) newProcess() (*process, error) {
 	dir, err := os.MkdirTemp(r.dir, "")
-	if err != nil {
-		return nil, err
-	}
-	l, err := listen()
-	if err != nil {
-		return nil, err
-	}
-	return &process{dir: dir, addr: l.Addr().String(), exited: make(chan struct{})}, l.Close()
+	return &process{dir: dir, exited: make(chan struct{})}, err
 }
 
 func (p *process) write(name, content string) error {
 	return os.WriteFile(filepath.Join(p.dir, name), []byte(content), 0o600)
 }
 
-// start runs a command, and returns once it listens.
 func (r *rig) start(p *process, env []string, command ...string) error {
 	log, err := os.Create(filepath.Join(p.dir, "log"))
 	if err != nil {
@@ -58,10 +46,7 @@ func (r *rig) start(p *process, env []string, command ...string) error {
 	}
 	go func() { _ = p.cmd.Wait(); close(p.exited) }()
 	r.running = append(r.running, p)
-	return p.await(r.ctx, "listen", func() bool {
-		c, err := net.Dial("tcp", p.addr)
-		return err == nil && c.Close() == nil
-	})
+	return nil
 }
 
 func (p *process) await(ctx context.Context, what string, done func() bool) error {
@@ -79,12 +64,24 @@ func (p *process) await(ctx context.Context, what string, done func() bool) erro
 	return nil
 }
 
+// listening comes before the address in a proxy's log.
+const listening = "msg=listening address="
+
+func (p *process) awaitAddress(ctx context.Context) error {
+	return p.await(ctx, "listen", func() (whole bool) {
+		_, rest, _ := strings.Cut(string(p.log()), listening)
+		p.addr, _, whole = strings.Cut(rest, " ")
+		return whole
+	})
+}
+
 func (p *process) log() []byte {
+	if p.cmd == nil { // the upstream itself
+		return nil
+	}
 	text, _ := os.ReadFile(filepath.Join(p.dir, "log")) // made by start
 	return text
 }
-
-func (p *process) logged(text string) bool { return bytes.Contains(p.log(), []byte(text)) }
 
 func (r *rig) stopAll() {
 	for _, p := range r.running {
@@ -125,30 +122,3 @@ func (p *process) memory() (m resident, err error) {
 }
 
 const oneCore = "GOMAXPROCS=1"
-
-func (r *rig) startNginx() (*process, error) {
-	binary, err := exec.LookPath("nginx")
-	if err != nil {
-		if binary, err = exec.LookPath("/usr/sbin/nginx"); err != nil {
-			return nil, errors.New("the floor needs nginx, which is not installed")
-		}
-	}
-	p, err := r.newProcess()
-	if err != nil {
-		return nil, err
-	}
-	err = p.write("nginx.conf", fmt.Sprintf(`daemon off; master_process off; pid nginx.pid; events {}
-http {
-  access_log off; keepalive_requests 100000000; keepalive_timeout 1h;
-  client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .; uwsgi_temp_path .; scgi_temp_path .;
-  upstream server { server %s; keepalive 64; keepalive_requests 100000000; }
-  server {
-    listen %s;
-    location / { proxy_pass http://server; proxy_http_version 1.1; proxy_set_header Connection ""; proxy_set_header Host $host; }
-  }
-}`, r.upstream.Addr(), p.addr))
-	if err != nil {
-		return nil, err
-	}
-	return p, r.start(p, nil, binary, "-e", "stderr", "-p", p.dir, "-c", "nginx.conf")
-}

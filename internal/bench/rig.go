@@ -66,7 +66,9 @@ func (r *rig) findBinary() (err error) {
 		return err
 	}
 	r.binary = filepath.Join(r.dir, "fedigate")
-	if out, err := exec.CommandContext(r.ctx, "go", "build", "-o", r.binary, "fedigate").CombinedOutput(); err != nil {
+	build := exec.CommandContext(r.ctx, "go", "build", "-o", r.binary, "fedigate")
+	build.Env = append(os.Environ(), "CGO_ENABLED=0") // as it is shipped
+	if out, err := build.CombinedOutput(); err != nil {
 		return fmt.Errorf("build: %w\n%s", err, out)
 	}
 	return nil
