@@ -1,0 +1,62 @@
+package config
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"regexp"
+	"strings"
+
+	"fedigate/internal/replica/address"
+	"fedigate/internal/tomldoc"
+)
+
+// Store is the [store] table.
+type Store struct {
+	// Shared is set with "redis". Redis is zero if that is a secret which cannot be read here.
+	Shared bool
+	Redis  address.Address
+	Prefix string
+}
+
+func (s *Store) read(n *tomldoc.Node) {
+	n.Read(tomldoc.Keys{
+		"redis": func(v *tomldoc.Node) {
+			text, ok := readSecret(v)
+			if s.Shared = true; !ok {
+				return
+			}
+			redis, err := address.Parse(text)
+			if err != nil {
+				v.Errorf("%v", err)
+				return
+			}
+			if s.Redis = redis; redis.Socket != "" {
+				s.Redis.Socket = v.Resolve(redis.Socket)
+			}
+		},
+		"prefix": func(v *tomldoc.Node) {
+			if s.Prefix = strings.TrimRight(v.Text(), ":"); v.Kind == tomldoc.String && !regexp.MustCompile(`^[\w.:-]+$`).MatchString(s.Prefix) {
+				v.Errorf(`must be made of letters, digits and ".:-_"`)
+			}
+		},
+	})
+	if n.Get("prefix") != nil && !s.Shared {
+		n.Get("prefix").Errorf("needs store.redis")
+	}
+}
+
+// fingerprint differs between gates that would judge, act or alert differently.
+func fingerprint(root *tomldoc.Node) string {
+	sum := sha256.New()
+	server := root.Get("server")
+	nodes := []*tomldoc.Node{server.Get("mode"), server.Get("aliases")}
+	for _, name := range []string{"rule", "condition", "list", "signatures", "dropped", "enforce", "strikes", "hold", "watch", "restored", "reason", "notify"} {
+		nodes = append(nodes, root.Get(name))
+	}
+	for _, n := range nodes {
+		if fmt.Fprintln(sum); n != nil {
+			fmt.Fprint(sum, n.String())
+		}
+	}
+	return fmt.Sprintf("%x", sum.Sum(nil)[:4])
+}

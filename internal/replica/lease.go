@@ -1,0 +1,154 @@
+package replica
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	beatEvery = time.Second
+	// leaseLife is how soon another gate takes over from one that has died. The holder stops
+	// work a beat earlier.
+	leaseLife = 5 * time.Second
+	// lockLife is the same for a lock, which is held for a few round trips.
+	lockLife = 3 * time.Second
+)
+
+// lease is this gate's hold on the work that only one may do.
+type lease struct {
+	mu sync.Mutex
+	// term is nil, or has ended, while another gate leads. changed is closed when one begins.
+	term    context.Context
+	end     context.CancelFunc
+	lapse   *time.Timer
+	changed chan struct{}
+	// tells is set if this gate led when Redis last answered.
+	tells, lost atomic.Bool
+}
+
+func (r *Replica) keepLease(ctx context.Context) {
+	_ = r.use(ctx, func() error {
+		exists, err := r.redis.Check(ctx)
+		if err != nil {
+			return err
+		}
+		r.mirror.doubted.CompareAndSwap(false, !exists)
+		return r.beat(ctx)
+	}) // shows in Failure
+}
+
+// beat takes or renews the lease, if it can.
+func (r *Replica) beat(ctx context.Context) error {
+	l, asked := &r.lease, time.Now()
+	held, err := r.redis.scripts.renew.Run(ctx, r.redis.client, []string{r.redis.base + "lease"}, r.id, leaseLife.Milliseconds()).Int()
+	if err != nil {
+		return err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	left, leading := leaseLife-beatEvery-time.Since(asked), l.term != nil && l.term.Err() == nil
+	switch l.tells.Store(held > 0); {
+	case held > 0 && leading && l.lapse.Stop():
+		l.lapse.Reset(left)
+	case held > 0 && ctx.Err() == nil:
+		l.term, l.end = context.WithCancel(context.Background())
+		l.lapse = time.AfterFunc(left, l.end)
+		close(l.changed)
+		l.changed = make(chan struct{})
+		r.log.Info("this gate now does the shared work: actions, alerts, polling and lists")
+	case leading:
+		l.end()
+	}
+	return nil
+}
+
+// resign spares the next gate the wait.
+func (r *Replica) resign() {
+	r.lease.mu.Lock()
+	defer r.lease.mu.Unlock()
+	if r.lease.term != nil {
+		r.lease.end()
+		_ = r.use(context.Background(), func() error { return r.release(r.redis.base+"lease", r.id) }) // or else it lapses
+	}
+}
+
+func (r *Replica) release(key, token string) error {
+	return r.redis.scripts.release.Run(context.Background(), r.redis.client, []string{key}, token).Err()
+}
+
+func (r *Replica) currentTerm() (term context.Context, changed <-chan struct{}) {
+	r.lease.mu.Lock()
+	defer r.lease.mu.Unlock()
+	if r.lease.term != nil && r.lease.term.Err() == nil {
+		term = r.lease.term
+	}
+	return term, r.lease.changed
+}
+
+// Leads implements store.Shared.
+func (r *Replica) Leads() bool {
+	term, _ := r.currentTerm()
+	return term != nil
+}
+
+// Tells reports whether it is up to this gate to tell the admin that Redis is away.
+func (r *Replica) Tells() bool { return r.lease.tells.Load() }
+
+// Lead implements store.Shared.
+func (r *Replica) Lead(ctx context.Context, work func(context.Context)) {
+	for ctx.Err() == nil {
+		term, changed := r.currentTerm()
+		if term != nil {
+			during, cancel := context.WithCancel(ctx)
+			stop := context.AfterFunc(term, cancel)
+			work(during)
+			stop()
+			cancel()
+		}
+		select {
+		case <-ctx.Done():
+		case <-changed:
+		}
+	}
+}
+
+var errBusy = errors.New("another gate keeps the shared store locked")
+
+// lock is in the context of the writes that it covers.
+type (
+	lockKey struct{}
+	lock    struct{ key, token string }
+)
+
+// Lock implements store.Shared.
+func (r *Replica) Lock(ctx context.Context, name string) (context.Context, func(), error) {
+	l, lasting := lock{r.redis.base + "lock:" + name, rand.Text()}, context.WithoutCancel(ctx)
+	err := r.use(lasting, func() error {
+		for deadline, pause := time.Now().Add(2*lockLife), 200*time.Microsecond; time.Now().Before(deadline); pause = min(2*pause, 5*time.Millisecond) {
+			if taken, err := r.redis.client.SetNX(lasting, l.key, l.token, lockLife).Result(); taken || err != nil {
+				return err
+			}
+			time.Sleep(pause)
+		}
+		return errBusy
+	})
+	if err != nil {
+		return ctx, nil, err
+	}
+	held, unlocked := context.WithCancel(lasting)
+	// A long change, such as undoing a whole rule, keeps the lock for as long as its gate lives.
+	renewal := time.AfterFunc(beatEvery, func() {
+		for ; held.Err() == nil; time.Sleep(beatEvery) {
+			_ = r.redis.scripts.prolong.Run(held, r.redis.client, []string{l.key}, l.token, lockLife.Milliseconds()).Err() // a lapse shows in the Write
+		}
+	})
+	return context.WithValue(ctx, lockKey{}, l), func() {
+		renewal.Stop()
+		unlocked()
+		_ = r.use(lasting, func() error { return r.release(l.key, l.token) }) // or else it lapses
+	}, nil
+}

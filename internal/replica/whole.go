@@ -1,0 +1,115 @@
+package replica
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"fedigate/internal/store"
+)
+
+// eachKey visits what follows a prefix in each key that has it, once.
+func (r *Redis) eachKey(ctx context.Context, prefix string, visit func(rest string) error) error {
+	const step = 1000
+	seen := map[string]bool{} // SCAN may repeat itself
+	keys := r.client.Scan(ctx, 0, strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`).Replace(prefix)+"*", step).Iterator()
+	for keys.Next(ctx) {
+		if rest := keys.Val()[len(prefix):]; !seen[rest] {
+			seen[rest] = true
+			if err := visit(rest); err != nil {
+				return err
+			}
+		}
+	}
+	return keys.Err()
+}
+
+// Export implements store.Exporter. While gates run it is no snapshot.
+func (r *Redis) Export(ctx context.Context, visit func(store.Change) error) error {
+	all := func(page []store.Change) error {
+		for _, c := range page {
+			if c.Value == nil {
+				continue
+			} else if err := visit(c); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	for _, bucket := range store.Buckets() {
+		if bucket == store.Gates { // which says only who runs now
+			continue
+		}
+		if err := r.pages(ctx, store.Range{Bucket: bucket}, func(page []store.Change) (bool, error) { return true, all(page) }); err != nil {
+			return err
+		}
+	}
+	return r.eachKey(ctx, r.seriesKey(store.History, ""), func(name string) error {
+		records, err := r.series(ctx, name)
+		if err != nil {
+			return err
+		}
+		return all(records)
+	})
+}
+
+// Sweep takes the records that have expired out of the indexes, and returns their number.
+func (r *Redis) Sweep(ctx context.Context) (total int, err error) {
+	for _, bucket := range store.Buckets() {
+		err = r.pages(ctx, store.Range{Bucket: bucket}, func(page []store.Change) (bool, error) {
+			args := []any{r.recordKey(bucket, "")}
+			for _, c := range slices.DeleteFunc(page, func(c store.Change) bool { return c.Value != nil }) {
+				args = append(args, c.Key)
+			}
+			if len(args) == 1 {
+				return true, nil
+			}
+			n, err := r.scripts.unindex.Run(ctx, r.client, []string{r.indexKey(bucket)}, args...).Int()
+			total += n
+			return true, err
+		})
+		if err != nil {
+			break
+		}
+	}
+	return total, err
+}
+
+// Erase deletes the whole store, and nothing else in Redis.
+func (r *Redis) Erase(ctx context.Context) error {
+	const batch = 1000
+	keys := []string{r.root + "format"}
+	flush := func() error {
+		defer func() { keys = keys[:0] }()
+		return r.client.Unlink(ctx, keys...).Err()
+	}
+	err := r.eachKey(ctx, r.base, func(rest string) (err error) {
+		if len(keys) == batch {
+			err = flush()
+		}
+		keys = append(keys, r.base+rest)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return flush()
+}
+
+// InUse reports whether a gate or a command holds the lease.
+func (r *Redis) InUse(ctx context.Context) (bool, error) {
+	n, err := r.client.Exists(ctx, r.base+"lease").Result()
+	return n > 0, err
+}
+
+// Info returns the lines of INFO by name. Unlike CONFIG, hosted services allow that.
+func (r *Redis) Info(ctx context.Context) (map[string]string, error) {
+	text, err := r.client.Info(ctx).Result()
+	info := map[string]string{}
+	for line := range strings.Lines(text) {
+		if name, value, ok := strings.Cut(strings.TrimSpace(line), ":"); ok {
+			info[name] = value
+		}
+	}
+	return info, err
+}
