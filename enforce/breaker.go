@@ -1,23 +1,49 @@
 package enforce
 
 import (
-	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
 	"maps"
 	"time"
 
 	"fedigate/internal/action"
 	"fedigate/internal/ledger"
 	"fedigate/internal/store"
+	"fedigate/internal/trouble"
 )
 
+const breakerKey = "counts"
+
 // breaker limits how many accounts and how many servers rules may shut out in an hour, and
-// how many published items they may remove. Once it has opened for one of these, it stays open until a moderator has dealt
-// with all that wait: a bad rule does not get better by the hour.
+// how many published items they may remove. Once it has opened for one of these, it stays open until
+// a moderator has dealt with all that wait: a bad rule does not get better by the hour. Its JSON form is stored.
 type breaker struct {
-	// recent holds, by target, when each account or server was last shut out.
-	recent  map[action.Target]map[string]time.Time
-	waiting map[string]action.Target
+	Items    fuse `json:"items"`
+	Accounts fuse `json:"accounts"`
+	Servers  fuse `json:"servers"`
 }
+
+type fuse struct {
+	// Recent counts by the minute, in Unix time.
+	Recent  map[int64]int `json:"recent,omitempty"`
+	Waiting int           `json:"waiting,omitempty"`
+	// Round goes up each time that the count starts afresh.
+	Round int `json:"round,omitempty"`
+}
+
+func (b *breaker) of(target action.Target) *fuse {
+	switch target {
+	case action.Item:
+		return &b.Items
+	case action.Host:
+		return &b.Servers
+	default:
+		return &b.Accounts
+	}
+}
+
+func (b *breaker) waiting() int { return b.Items.Waiting + b.Accounts.Waiting + b.Servers.Waiting }
 
 func grave(r *ledger.Entry) bool {
 	switch r.Name {
@@ -30,34 +56,42 @@ func grave(r *ledger.Entry) bool {
 	}
 }
 
-func loadBreaker(ctx context.Context, s store.Reader, now time.Time) (*breaker, error) {
-	b := &breaker{recent: map[action.Target]map[string]time.Time{action.Item: {}, action.Author: {}, action.Host: {}}, waiting: map[string]action.Target{}}
-	return b, ledger.Each(ctx, s, func(entry *ledger.Entry) bool {
-		if b.note(entry); grave(entry) && entry.By == "" && entry.State != ledger.Skipped && now.Sub(entry.Since) < time.Hour {
-			b.recent[entry.Target()][entry.Object()] = entry.Since
+func (tx *txn) breaker() *breaker {
+	if tx.counts == nil {
+		b, err := store.GetJSON[breaker](tx.ctx, tx.src.Store, store.Breaker, breakerKey)
+		if tx.counts = &b; !errors.Is(err, store.ErrNotFound) {
+			tx.err = errors.Join(tx.err, err)
 		}
-		return true
-	})
+	}
+	return tx.counts
 }
 
-// note follows an entry into and out of waiting.
-func (b *breaker) note(entry *ledger.Entry) {
-	_, waited := b.waiting[entry.ID]
-	if entry.State == ledger.Waiting {
-		b.waiting[entry.ID] = entry.Target()
-	} else if waited { // a moderator has looked, so the count starts afresh
-		delete(b.waiting, entry.ID)
-		clear(b.recent[entry.Target()])
+func (tx *txn) saveBreaker() {
+	if tx.counts != nil {
+		value, err := json.Marshal(tx.counts)
+		tx.add(store.Change{Bucket: store.Breaker, Key: breakerKey, Value: value}, err)
 	}
 }
 
-func (b *breaker) open(target action.Target) bool {
-	for _, t := range b.waiting {
-		if t == target {
-			return true
-		}
+// countWaiting follows an entry into and out of waiting.
+func (tx *txn) countWaiting(entry *ledger.Entry) {
+	waits, waited := entry.State == ledger.Waiting, tx.was[entry.ID] == ledger.Waiting
+	if waits == waited {
+		return
 	}
-	return false
+	f := tx.breaker().of(entry.Target())
+	if waits {
+		f.Waiting++
+	} else { // a moderator has looked, so the count starts afresh
+		*f = fuse{Waiting: max(0, f.Waiting-1), Round: f.Round + 1}
+	}
+}
+
+func (e *Enforcer) showBreaker(b *breaker) {
+	n := int64(b.waiting())
+	if e.metrics.ActionsWaiting.Set(float64(n)); e.waiting.Swap(n) > 0 && n == 0 {
+		e.src.Troubles.Clear(trouble.Breaker)
+	}
 }
 
 // trips reports whether an action has to wait, and counts it if not.
@@ -66,23 +100,31 @@ func (tx *txn) trips(entry *ledger.Entry) bool {
 		return false
 	}
 	target := entry.Target()
-	recent, limit, key := tx.breaker.recent[target], tx.cfg.Enforce.BansPerHour, "enforce.bans_per_hour"
+	f, limit, key := tx.breaker().of(target), tx.cfg.Enforce.BansPerHour, "enforce.bans_per_hour"
 	if target == action.Host {
 		limit, key = tx.cfg.Enforce.DefederationsPerHour, "enforce.defederations_per_hour"
 	} else if target == action.Item {
 		limit, key = tx.cfg.Enforce.RemovalsPerHour, "enforce.removals_per_hour"
 	}
-	maps.DeleteFunc(recent, func(_ string, at time.Time) bool { return tx.now.Sub(at) >= time.Hour })
-	if _, counted := recent[entry.Object()]; counted {
+	counted := ledger.Counted(entry.Object(), fmt.Sprint(target, " ", f.Round))
+	if tx.mark(counted) != nil {
 		return false
-	}
-	if tx.breaker.open(target) {
+	} else if f.Waiting > 0 {
 		return true
 	}
-	if len(recent) >= limit {
+	maps.DeleteFunc(f.Recent, func(minute int64, _ int) bool { return tx.now.Sub(time.Unix(minute, 0)) >= time.Hour })
+	recent := 0
+	for _, n := range f.Recent {
+		recent += n
+	}
+	if recent >= limit {
 		tx.breakerOpened(key, limit, entry.Rule)
 		return true
 	}
-	recent[entry.Object()] = tx.now
+	if f.Recent == nil {
+		f.Recent = map[int64]int{}
+	}
+	f.Recent[tx.now.Truncate(time.Minute).Unix()]++
+	tx.setMark(counted, &ledger.Entry{ID: entry.ID}, tx.now.Add(time.Hour))
 	return false
 }

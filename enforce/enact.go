@@ -24,7 +24,7 @@ func (tx *txn) admit(entry *ledger.Entry) {
 		tx.skip(entry, "action "+mark.Entry+" has done it already")
 	case mark != nil || !tx.trips(entry):
 		tx.enact(entry)
-	case len(tx.breaker.waiting) >= maxWaiting:
+	case tx.breaker().waiting() >= maxWaiting:
 		tx.skip(entry, "too many actions are waiting at the breaker")
 	default:
 		entry.State, entry.Note = ledger.Waiting, "the breaker is open"

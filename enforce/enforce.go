@@ -13,7 +13,9 @@ package enforce
 
 import (
 	"context"
+	"encoding/json"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -22,6 +24,7 @@ import (
 	"fedigate/internal/facts"
 	"fedigate/internal/metrics"
 	"fedigate/internal/outbox"
+	"fedigate/internal/store"
 )
 
 // The lanes of the outbox, and the steps of their jobs. Both are stored.
@@ -46,8 +49,9 @@ type Enforcer struct {
 	claims  claims
 
 	// mu makes each change of the ledger atomic with the reads that led to it.
-	mu      sync.Mutex
-	breaker *breaker
+	mu store.Mutex
+	// waiting is how many actions were last seen to wait at the breaker.
+	waiting atomic.Int64
 	// troubled keeps a dead token from filling the log.
 	troubled rate.Sometimes
 }
@@ -55,24 +59,23 @@ type Enforcer struct {
 // New returns an Enforcer that follows whatever configuration is in force.
 func New(ctx context.Context, sources *facts.Sources, current func() *config.Config, m *metrics.Metrics) (*Enforcer, error) {
 	e := &Enforcer{src: sources, config: current, metrics: m, claims: newClaims(), outbox: outbox.New(sources.Store, sources.Now, sources.Log)}
-	e.troubled.Interval = time.Hour
+	e.mu.Name, e.troubled.Interval = "ledger", time.Hour
 	const provers = 16 // they wait on other people's servers
 	e.outbox.Handle(gateLane, provers, e.handle)
 	e.outbox.Handle(backendLane, 1, e.handle)
 	e.outbox.Handle(fediseerLane, 1, e.handle)
-	var err error
-	if e.breaker, err = loadBreaker(ctx, sources.Store, sources.Now()); err != nil {
-		return nil, err
-	}
-	m.ActionsWaiting.Set(float64(len(e.breaker.waiting)))
-	return e, nil
+	return e, store.Follow(ctx, sources.Store, store.Range{Bucket: store.Breaker}, func(changes ...store.Change) {
+		var b breaker
+		_ = json.Unmarshal(changes[len(changes)-1].Value, &b) // one that is gone counts nothing
+		e.showBreaker(&b)
+	})
 }
 
 // Run works off the outbox, and keeps the blocklist in step, until ctx ends.
 func (e *Enforcer) Run(ctx context.Context) {
 	var all sync.WaitGroup
 	all.Go(func() { e.outbox.Run(ctx) })
-	all.Go(func() { e.keepBlocklist(ctx) })
+	all.Go(func() { store.Lead(ctx, e.src.Store, e.keepBlocklist) })
 	all.Wait()
 }
 

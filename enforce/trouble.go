@@ -43,7 +43,7 @@ func (e *Enforcer) syncFailed(err error) {
 }
 
 // noteTrouble raises or clears what an action's new state shows.
-func (e *Enforcer) noteTrouble(entry *ledger.Entry, was ledger.State) {
+func (e *Enforcer) noteTrouble(entry *ledger.Entry) {
 	switch {
 	case entry.State == ledger.Failed:
 		e.src.Troubles.Raise(trouble.Report{
@@ -53,8 +53,5 @@ func (e *Enforcer) noteTrouble(entry *ledger.Entry, was ledger.State) {
 		})
 	case entry.State == ledger.Done && entry.Applied:
 		e.src.Troubles.Clear(credentialsTrouble(e.laneOf(entry)))
-	}
-	if was == ledger.Waiting && len(e.breaker.waiting) == 0 {
-		e.src.Troubles.Clear(trouble.Breaker)
 	}
 }

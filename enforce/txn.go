@@ -31,13 +31,18 @@ type txn struct {
 	marks map[ledger.Place]*ledger.Mark
 	// newStrikes counts, by author, the strikes that the store does not have yet.
 	newStrikes map[string]int
-	err        error
+	// counts is nil until the breaker is needed.
+	counts *breaker
+	err    error
 }
 
 // update runs change under the lock, and writes its result durably.
 func (e *Enforcer) update(ctx context.Context, change func(*txn)) error {
-	e.mu.Lock()
-	defer e.mu.Unlock()
+	ctx, unlock, err := e.mu.Lock(ctx, e.src.Store)
+	if err != nil {
+		return err
+	}
+	defer unlock()
 	tx := &txn{
 		Enforcer: e, ctx: context.WithoutCancel(ctx), cfg: e.config(), now: e.src.Now(),
 		was: map[string]ledger.State{}, marks: map[ledger.Place]*ledger.Mark{}, newStrikes: map[string]int{},
@@ -45,7 +50,9 @@ func (e *Enforcer) update(ctx context.Context, change func(*txn)) error {
 	change(tx)
 	for _, entry := range tx.entries {
 		tx.add(entry.Change(tx.keepUntil(entry)))
+		tx.countWaiting(entry)
 	}
+	tx.saveBreaker()
 	if tx.err != nil || len(tx.changes) == 0 {
 		return tx.err
 	}
@@ -54,12 +61,14 @@ func (e *Enforcer) update(ctx context.Context, change func(*txn)) error {
 	}
 	e.src.Marks.Written(tx.changes...)
 	for _, entry := range tx.entries {
-		if e.breaker.note(entry); entry.State != tx.was[entry.ID] {
+		if entry.State != tx.was[entry.ID] {
 			e.report(entry)
-			e.noteTrouble(entry, tx.was[entry.ID])
+			e.noteTrouble(entry)
 		}
 	}
-	e.metrics.ActionsWaiting.Set(float64(len(e.breaker.waiting)))
+	if tx.counts != nil {
+		e.showBreaker(tx.counts)
+	}
 	e.outbox.Wake()
 	return nil
 }

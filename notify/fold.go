@@ -34,11 +34,14 @@ func (n *Notifier) newBatch() *batch {
 
 // fold takes the oldest hits, and their jobs with them, whichever job it was given.
 func (n *Notifier) fold(ctx context.Context, job outbox.Job) *outbox.Retry {
-	n.mu.Lock()
-	defer n.mu.Unlock()
+	ctx, unlock, err := n.mu.Lock(ctx, n.src.Store)
+	if err != nil {
+		return n.storeFailed(ctx, err)
+	}
+	defer unlock()
 	b := n.newBatch()
 	var hits []hit
-	err := n.src.Store.Scan(ctx, under(store.Alerts, hitPrefix), func(key string, value []byte) bool {
+	err = n.src.Store.Scan(ctx, under(store.Alerts, hitPrefix), func(key string, value []byte) bool {
 		b.changes = append(b.changes, erase(key))
 		if h := (hit{}); json.Unmarshal(value, &h) == nil {
 			hits = append(hits, h)

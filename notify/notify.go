@@ -27,6 +27,7 @@ import (
 	"fedigate/internal/facts"
 	"fedigate/internal/metrics"
 	"fedigate/internal/outbox"
+	"fedigate/internal/store"
 	"fedigate/internal/trouble"
 )
 
@@ -58,7 +59,7 @@ type Notifier struct {
 	folding, sending *outbox.Outbox
 
 	// mu makes each change of a wave atomic with the read that led to it.
-	mu    sync.Mutex
+	mu    store.Mutex
 	watch watcher
 }
 
@@ -105,7 +106,7 @@ func New(sources *facts.Sources, current func() *config.Config, m *metrics.Metri
 		folding: outbox.New(sources.Store, sources.Now, sources.Log), sending: outbox.New(sources.Store, sources.Now, sources.Log),
 		watch: watcher{unstored: map[string]time.Time{}, lasting: map[string]trouble.Report{}},
 	}
-	if len(n.tables) == 0 {
+	if n.mu.Name = "alerts"; len(n.tables) == 0 {
 		n.tables = []*channels.Table{channels.Fallback()}
 	}
 	n.folding.Handle(foldLane, 1, n.fold)
@@ -154,15 +155,22 @@ func (o opener) open(t *channels.Table) ([]*destination, error) {
 	return dests, err
 }
 
-// Run sends alerts, watches for trouble and takes commands, until ctx ends.
+// Run sends alerts, watches for trouble and takes commands, until ctx ends. Of several
+// gates each watches, and one does the rest.
 func (n *Notifier) Run(ctx context.Context) {
-	if err := errors.Join(n.prune(ctx), n.recall(ctx)); err != nil && ctx.Err() == nil {
-		n.src.Troubles.StoreFailed(err)
-	}
 	var all sync.WaitGroup
 	all.Go(func() { n.folding.Run(ctx) })
 	all.Go(func() { n.sending.Run(ctx) })
 	all.Go(func() { n.keepWatch(ctx) })
+	store.Lead(ctx, n.src.Store, n.lead)
+	all.Wait()
+}
+
+func (n *Notifier) lead(ctx context.Context) {
+	if err := errors.Join(n.prune(ctx), n.recall(ctx)); err != nil && ctx.Err() == nil {
+		n.src.Troubles.StoreFailed(err)
+	}
+	var all sync.WaitGroup
 	for _, t := range n.tables {
 		if l, ok := t.Setup.(alert.Listener); ok {
 			all.Go(func() { l.Listen(ctx, roomDesk{n, t}) })

@@ -59,8 +59,11 @@ func (n *Notifier) tend(ctx context.Context, d *destination, key string) *outbox
 // prepare returns the message to send now, or else how long to wait: zero if the
 // wave has ended.
 func (n *Notifier) prepare(ctx context.Context, d *destination, key string) (*alert.Message, time.Duration, error) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
+	ctx, unlock, err := n.mu.Lock(ctx, n.src.Store)
+	if err != nil {
+		return nil, 0, err
+	}
+	defer unlock()
 	w, err := store.GetJSON[*wave](ctx, n.src.Store, store.Alerts, key)
 	now := n.src.Now()
 	switch {
@@ -136,8 +139,11 @@ func (n *Notifier) conclude(ctx context.Context, d *destination, key, receipt st
 	if err != nil && failure.Trouble != api.Refused && !doubtful {
 		return &outbox.Retry{After: min(failure.RetryAfter, time.Hour), Lane: true}, nil
 	}
-	n.mu.Lock()
-	defer n.mu.Unlock()
+	ctx, unlock, broken := n.mu.Lock(ctx, n.src.Store)
+	if broken != nil {
+		return nil, broken
+	}
+	defer unlock()
 	w, broken := store.GetJSON[*wave](ctx, n.src.Store, store.Alerts, key)
 	if broken != nil {
 		return nil, broken

@@ -64,7 +64,7 @@ func (n *Notifier) hear(ctx context.Context) {
 func (n *Notifier) recall(ctx context.Context) error {
 	return ledger.Each(ctx, n.src.Store, func(e *ledger.Entry) bool {
 		if e.State == ledger.Waiting {
-			n.watch.lasting[trouble.Breaker] = trouble.BreakerOpen("actions from before the gate's last start still wait")
+			n.src.Troubles.Raise(trouble.BreakerOpen("actions from before the gate's last start still wait"))
 		}
 		return e.State != ledger.Waiting
 	})
@@ -122,8 +122,9 @@ func (n *Notifier) tell(ctx context.Context, r trouble.Report) error {
 		return !d.Trouble || !r.Severity.AtLeast(d.Severity) || d.troubleKey() == r.Key
 	})
 	if r.Key != trouble.Store {
-		if n.enqueue(ctx, r, dests) == nil {
-			return nil
+		// While a shared store is away, word of that is enough: each gate would repeat the rest.
+		if err := n.enqueue(ctx, r, dests); err == nil || errors.Is(err, store.ErrAway) {
+			return err
 		}
 	}
 	n.watch.unstored[r.Key] = now.Add(remindAfter)
@@ -153,8 +154,14 @@ func (n *Notifier) sendUnstored(ctx context.Context, d *destination, m *alert.Me
 
 // enqueue records that a trouble is told, with a message for each of dests.
 func (n *Notifier) enqueue(ctx context.Context, r trouble.Report, dests []*destination) error {
-	n.mu.Lock()
-	defer n.mu.Unlock()
+	ctx, unlock, err := n.mu.Lock(ctx, n.src.Store)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	if _, err := n.src.Store.Get(ctx, store.Alerts, toldPrefix+r.Key); err == nil { // by another gate, just now
+		return nil
+	}
 	b := n.newBatch()
 	t := told{Earliest: b.now}
 	if r.Flaps {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"fedigate/internal/alert"
+	"fedigate/internal/store"
 	"fedigate/internal/trouble"
 )
 
@@ -92,6 +93,9 @@ func (n *Notifier) look() {
 		Mend: "Have the proxy in front pass it on; in nginx: proxy_set_header Host $host.",
 	})
 
+	if !store.Leads(n.src.Store) { // and so downloads no list
+		return
+	}
 	failing := map[string]error{}
 	for _, l := range n.config().Lists.Status() {
 		failing[l.Name] = cmp.Or(failing[l.Name], l.Err)

@@ -49,7 +49,9 @@ func (s *subject) observeCampaign(withPictures bool, keep time.Duration) {
 	if withPictures {
 		item.Images = s.ownPictures()
 	}
-	s.sighting = s.facts.Campaigns.Observe(item, keep)
+	if s.sighting = s.facts.Campaigns.Observe(item, keep); s.sighting == nil {
+		s.facts.Campaigns = nil
+	}
 }
 
 func (t *campaignTest) match(s *subject, _ *value) finding {

@@ -97,5 +97,6 @@ type History interface {
 
 // Campaigns records an item, and finds those like it.
 type Campaigns interface {
+	// Observe returns nil if it cannot tell.
 	Observe(it campaign.Item, keep time.Duration) *campaign.Sighting
 }

@@ -35,11 +35,24 @@ type Restored struct {
 
 // Restore builds a store from a backup beside the present one, and only then swaps
 // the two. It deletes nothing, and leaves a store that exists alone unless told to replace it.
-func (s Site) Restore(ctx context.Context, r io.Reader, replace bool) (done Restored, err error) {
+func (s Site) Restore(ctx context.Context, r io.Reader, replace bool) (Restored, error) {
+	var summary Summary
+	done, err := s.Replace(ctx, replace, "--force", func(into *store.Pebble) (err error) {
+		if summary, err = Load(ctx, r, into); err == nil && summary.Domain != s.Domain {
+			err = fmt.Errorf("the backup is of %.100q, and this gate guards %q: its queued actions would be carried out on the wrong server", summary.Domain, s.Domain)
+		}
+		return err
+	})
+	done.Summary = summary
+	return done, err
+}
+
+// Replace is Restore from any source. flag is what a user gives for replace.
+func (s Site) Replace(ctx context.Context, replace bool, flag string, fill func(*store.Pebble) error) (done Restored, err error) {
 	_, err = os.Lstat(control.StoreDir(s.DataDir))
 	exists := err == nil
 	if exists && !replace {
-		return done, fmt.Errorf("%s has a store already; add --force to set it aside", s.DataDir)
+		return done, fmt.Errorf("%s has a store already; add %s to set it aside", s.DataDir, flag)
 	}
 	if err := os.MkdirAll(s.DataDir, 0o700); err != nil {
 		return done, err
@@ -50,7 +63,7 @@ func (s Site) Restore(ctx context.Context, r io.Reader, replace bool) (done Rest
 	}
 	staged := Staged{s, filepath.Base(dir)}
 	defer staged.discard()
-	if done.Summary, err = staged.fill(ctx, r); err != nil {
+	if err = staged.fill(fill); err != nil {
 		return done, err
 	}
 	if exists {
@@ -85,19 +98,15 @@ func (s Staged) discard() {
 	}
 }
 
-func (s Staged) fill(ctx context.Context, r io.Reader) (Summary, error) {
+func (s Staged) fill(with func(*store.Pebble) error) error {
 	into, err := store.Open(s.dir(), s.site.Now, slog.New(slog.DiscardHandler))
 	if err != nil {
-		return Summary{}, err
+		return err
 	}
-	summary, err := Load(ctx, r, into)
-	if err = errors.Join(err, into.Close()); err != nil {
-		return summary, err
+	if err = errors.Join(with(into), into.Close()); err != nil {
+		return err
 	}
-	if summary.Domain != s.site.Domain {
-		return summary, fmt.Errorf("the backup is of %.100q, and this gate guards %q: its queued actions would be carried out on the wrong server", summary.Domain, s.site.Domain)
-	}
-	return summary, s.giveToOwner()
+	return s.giveToOwner()
 }
 
 // giveToOwner makes what root has written usable by the owner of the data folder.

@@ -20,6 +20,14 @@ import (
 type Site struct {
 	DataDir, Domain string
 	Now             func() time.Time
+	// Shared opens the store if that is not the one in DataDir.
+	Shared func(context.Context) (Source, error)
+}
+
+// Source is a store that has been opened for a backup.
+type Source interface {
+	store.Exporter
+	Close() error
 }
 
 // ServeBackups lets Take ask the running gate, through its control socket.
@@ -68,12 +76,19 @@ func (w *watchedWriter) Write(p []byte) (n int, err error) {
 	return n, err
 }
 
-func (s Site) readStopped(ctx context.Context) (io.ReadCloser, error) {
+func (s Site) open(ctx context.Context) (Source, error) {
+	if s.Shared != nil {
+		return s.Shared(ctx)
+	}
 	dir := control.StoreDir(s.DataDir)
 	if _, err := os.Stat(dir); errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("there is no store in %s yet", s.DataDir)
 	}
-	from, err := store.OpenReadOnly(dir, s.Now)
+	return store.OpenReadOnly(dir, s.Now)
+}
+
+func (s Site) readStopped(ctx context.Context) (io.ReadCloser, error) {
+	from, err := s.open(ctx)
 	if err != nil {
 		return nil, err
 	}

@@ -70,12 +70,19 @@ func newTracker(now func() time.Time, seed uint64, capacity int) *Tracker {
 // same ID and Author again replace the earlier copy, and keep its time unless
 // the content has changed.
 func (t *Tracker) Observe(it Item, keep time.Duration) *Sighting {
-	r := t.describe(it)
+	return t.observe(t.describe(it), t.scopes(it), t.now().UnixNano(), keep)
+}
+
+func (t *Tracker) scopes(it Item) []uint64 {
 	scopes := []uint64{t.hash.of("")}
 	if it.Carrier != "" {
 		scopes = append(scopes, t.hash.of(it.Carrier))
 	}
-	s := &Sighting{item: r, at: t.now().UnixNano()}
+	return scopes
+}
+
+func (t *Tracker) observe(r *record, scopes []uint64, at int64, keep time.Duration) *Sighting {
+	s := &Sighting{item: r, at: at}
 	r.seen = s.at
 
 	t.mu.Lock()

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -13,6 +14,8 @@ import (
 	"fedigate/internal/backup"
 	"fedigate/internal/clip"
 	"fedigate/internal/config"
+	"fedigate/internal/control"
+	"fedigate/internal/stores"
 )
 
 func (a *app) site() (backup.Site, error) {
@@ -20,7 +23,11 @@ func (a *app) site() (backup.Site, error) {
 	if err != nil {
 		return backup.Site{}, err
 	}
-	return backup.Site{DataDir: settings.Server.DataDir, Domain: settings.Server.Domain, Now: a.now}, nil
+	site := backup.Site{DataDir: settings.Server.DataDir, Domain: settings.Server.Domain, Now: a.now}
+	if settings.Store.Shared {
+		site.Shared = func(ctx context.Context) (backup.Source, error) { return stores.Reach(ctx, settings, a.now) }
+	}
+	return site, nil
 }
 
 func (a *app) backup() *cobra.Command {
@@ -96,11 +103,19 @@ func (a *app) restoreFrom(ctx context.Context, from io.Reader, force bool) error
 	if err != nil {
 		return err
 	}
+	if site.Shared != nil {
+		if gate := control.Dial(ctx, site.DataDir); gate != nil {
+			return errors.Join(errors.New("with store.redis, stop all gates first"), gate.Close())
+		}
+	}
 	done, err := site.Restore(ctx, from, force)
 	if err != nil {
 		return err
 	}
 	fmt.Fprintf(a.out, "Restored %s.\n", describeBackup(done.Summary))
+	if site.Shared != nil {
+		fmt.Fprintln(a.out, "They are in the data folder; `fedigate store copy --to redis --replace` takes them to Redis.")
+	}
 	if done.Restarted {
 		fmt.Fprintln(a.out, "The gate has restarted with them.")
 	}

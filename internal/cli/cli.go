@@ -82,7 +82,7 @@ func (a *app) root() *cobra.Command {
 		},
 	}
 	root.PersistentPreRun = a.findConfig
-	root.AddCommand(a.initialize(), a.doctor(), a.backup(), a.restore())
+	root.AddCommand(a.initialize(), a.doctor(), a.backup(), a.restore(), a.store())
 	root.SetIn(a.in)
 	root.SetOut(a.out)
 	root.SetErr(a.err)
@@ -91,6 +91,19 @@ func (a *app) root() *cobra.Command {
 	root.AddCommand(a.console(), a.mod(), a.scan(), a.webhook())
 	root.AddCommand(a.imports())
 	return root
+}
+
+// group returns a command that only holds others.
+func (a *app) group(name, short string, members ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: name, Short: short, Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			fmt.Fprintln(a.err, cmd.UsageString())
+			return errors.New("name a command")
+		},
+	}
+	cmd.AddCommand(members...)
+	return cmd
 }
 
 // run adapts a command's body, so that its errors count as failures.

@@ -19,6 +19,7 @@ import (
 	"fedigate/internal/logins"
 	"fedigate/internal/span"
 	"fedigate/internal/store"
+	"fedigate/internal/stores"
 )
 
 func (a *app) console() *cobra.Command {
@@ -155,7 +156,7 @@ func (a *app) admit(ctx context.Context, order logins.Order) (_ logins.Receipt, 
 	if err != nil {
 		return logins.Receipt{}, err
 	}
-	s, err := a.ownStore(settings)
+	s, err := stores.ForCommand(ctx, settings, a.now)
 	if err != nil {
 		return logins.Receipt{}, err
 	}

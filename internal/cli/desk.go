@@ -18,6 +18,7 @@ import (
 	"fedigate/internal/ledger"
 	"fedigate/internal/metrics"
 	"fedigate/internal/store"
+	"fedigate/internal/stores"
 )
 
 // settleTime is how long a command waits for the services to follow.
@@ -73,7 +74,7 @@ func (a *app) standIn(ctx context.Context, do func(alone) error) (err error) {
 	if err != nil {
 		return err
 	}
-	s, err := a.ownStore(settings)
+	s, err := stores.ForCommand(ctx, settings, a.now)
 	if err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 	"fedigate/internal/control"
 	"fedigate/internal/facts"
 	"fedigate/internal/store"
+	"fedigate/internal/stores"
 )
 
 // trial is the gate's state as a command sees it: it can look things up as the
@@ -25,7 +26,7 @@ func (a *app) openTrial(ctx context.Context) (*trial, error) {
 	if err != nil {
 		return nil, err
 	}
-	if t.reader, err = control.Open(ctx, settings.Server.DataDir, a.now); err != nil {
+	if t.reader, err = stores.ForReading(ctx, settings, a.now); err != nil {
 		fmt.Fprintf(a.err, "warning: going on without the gate's records: %v\n", err)
 		if t.reader, err = store.Memory(a.now); err != nil {
 			return nil, err
@@ -58,5 +59,5 @@ func (a *app) openStore(ctx context.Context) (control.Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	return control.Open(ctx, settings.Server.DataDir, a.now)
+	return stores.ForReading(ctx, settings, a.now)
 }

@@ -3,6 +3,7 @@
 package config
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"path/filepath"
@@ -24,6 +25,9 @@ type Config struct {
 	Policy   *policy.Policy
 	Lists    *lists.Set
 	Warnings tomldoc.Problems
+
+	// Fingerprint is set with a shared store, and tells gates with different policies apart.
+	Fingerprint string
 
 	synced []string
 }
@@ -80,8 +84,9 @@ func (d *Draft) read(root *tomldoc.Node, broken bool) *Draft {
 		"list": func(v *tomldoc.Node) { d.lists = readLists(v) },
 		"rule": compiledLater, "condition": compiledLater, "test": compiledLater, "include": compiledLater,
 		"backend": s.readBackend, "fediseer": s.Fediseer.read, "enforce": s.Enforce.read, "strikes": s.Strikes.read,
-		"store": unavailable, "notify": s.readNotify,
+		"store": s.Store.read, "notify": s.readNotify,
 	})
+	s.Store.Prefix = cmp.Or(s.Store.Prefix, "fedigate:"+s.Server.Domain)
 	if s.Backend != nil && s.Backend.URL == "" {
 		s.Backend.URL = s.Server.Upstream
 	}
@@ -120,8 +125,6 @@ func (d *Draft) Places() (*Settings, error) {
 	}
 	return d.settings, nil
 }
-
-func unavailable(n *tomldoc.Node) { n.Errorf("this version of fedigate does not support it") }
 
 // Settings returns the settings. If they are wrong, the error lists what is wrong
 // with the rules as well.
@@ -176,6 +179,9 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 		return nil, err
 	}
 	can.checkFeeds(c.Policy, d.root)
+	if c.Store.Shared {
+		c.Fingerprint = fingerprint(d.root)
+	}
 	c.Warnings = d.report.Warnings()
 	return c, nil
 }
@@ -193,6 +199,7 @@ func (s *Settings) KeepFixed(running *Settings) []string {
 		keep("admin.listen", &s.Admin.Listen, running.Admin.Listen),
 		keep("fetch.connect_to", &s.Fetch.Routes, running.Fetch.Routes),
 		keep("fetch.proxy", &s.Fetch.Proxy, running.Fetch.Proxy),
+		keep("store", &s.Store, running.Store),
 		keep("backend", &s.Backend, running.Backend),
 		keep("fediseer", &s.Fediseer, running.Fediseer),
 		keep("log.format", &s.Log.JSON, running.Log.JSON),

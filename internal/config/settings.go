@@ -23,6 +23,7 @@ import (
 type Settings struct {
 	Server     Server
 	Admin      Admin
+	Store      Store
 	Console    Console
 	Signatures Signatures
 	Fetch      Fetch

@@ -30,8 +30,8 @@ func Open(ctx context.Context, dataDir string, now func() time.Time) (Reader, er
 		return store.Memory(now)
 	}
 	return store.WhenUnlocked(ctx, func() (Reader, error) {
-		if conn, err := dial(ctx, dataDir); err == nil {
-			return newClient(dataDir), conn.Close()
+		if gate := Dial(ctx, dataDir); gate != nil {
+			return gate, nil
 		}
 		s, err := store.OpenReadOnly(StoreDir(dataDir), now)
 		if errors.Is(err, fs.ErrPermission) {
@@ -39,6 +39,16 @@ func Open(ctx context.Context, dataDir string, now func() time.Time) (Reader, er
 		}
 		return s, err
 	})
+}
+
+// Dial returns the Reader of the gate that serves a data folder, or nil if none does.
+func Dial(ctx context.Context, dataDir string) Reader {
+	conn, err := dial(ctx, dataDir)
+	if err != nil {
+		return nil
+	}
+	conn.Close()
+	return newClient(dataDir)
 }
 
 // Running returns the way to give commands to the gate behind a Reader, or nil if

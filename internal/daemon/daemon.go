@@ -15,14 +15,15 @@ import (
 	"fedigate/internal/backup"
 	"fedigate/internal/buildinfo"
 	"fedigate/internal/config"
-	"fedigate/internal/control"
 	"fedigate/internal/facts"
 	"fedigate/internal/fetch"
 	"fedigate/internal/gate"
 	"fedigate/internal/lists"
 	"fedigate/internal/metrics"
 	"fedigate/internal/probe"
+	"fedigate/internal/replica"
 	"fedigate/internal/store"
+	"fedigate/internal/stores"
 	"fedigate/internal/watch"
 	"fedigate/nodeinfo"
 	"fedigate/proxy"
@@ -39,7 +40,7 @@ type Daemon struct {
 	level   slog.LevelVar
 	metrics *metrics.Metrics
 
-	store   *store.Pebble
+	store   stores.Store
 	sources *facts.Sources
 	gate    atomic.Pointer[gate.Gate]
 	watcher *watch.Watcher
@@ -101,7 +102,7 @@ func (d *Daemon) start(ctx context.Context, draft *config.Draft, settings *confi
 	d.onClose(func() { stop(); d.loops.Wait() })
 	d.adopt(cfg)
 	d.loops.Go(d.upkeep)
-	d.loops.Go(d.watchDisk)
+	d.loops.Go(d.watchStore)
 	d.loops.Go(func() { g.Enforcer().Run(d.ctx) })
 	d.loops.Go(func() { g.Held().Run(d.ctx) })
 	d.watcher = watch.New(d.sources, g)
@@ -113,6 +114,9 @@ func (d *Daemon) start(ctx context.Context, draft *config.Draft, settings *confi
 		if err := listen(settings); err != nil {
 			return err
 		}
+	}
+	if shared, ok := d.store.(*replica.Replica); ok {
+		d.join(shared, settings)
 	}
 	d.log.Info("listening", "address", d.addr.String(), "upstream", settings.Server.Upstream, "domain", settings.Server.Domain,
 		"mode", mode(settings), "policy", cfg.Summary(), "version", buildinfo.Version())
@@ -127,11 +131,8 @@ func mode(s *config.Settings) string {
 }
 
 func (d *Daemon) open(ctx context.Context, settings *config.Settings) (err error) {
-	d.store, err = store.WhenUnlocked(ctx, func() (*store.Pebble, error) {
-		return store.Open(control.StoreDir(settings.Server.DataDir), d.now, d.log)
-	})
-	if err != nil {
-		return fmt.Errorf("server.data_dir: %w", err)
+	if d.store, err = stores.ForGate(ctx, settings, d.now, d.log); err != nil {
+		return err
 	}
 	d.closers = append(d.closers, d.store.Close)
 	d.sources, err = facts.Open(ctx, settings, facts.Options{
@@ -145,6 +146,8 @@ func (d *Daemon) open(ctx context.Context, settings *config.Settings) (err error
 	})
 	if err == nil {
 		d.onClose(d.sources.Close)
+	} else if errors.Is(err, store.ErrAway) {
+		err = fmt.Errorf("store.redis: a gate's first start needs Redis: %w", err)
 	}
 	return err
 }

@@ -6,32 +6,29 @@ import (
 	"time"
 
 	"fedigate/internal/control"
+	"fedigate/internal/replica"
 	"fedigate/internal/trouble"
 )
 
 const diskLook = time.Second
 
-// diskFailure returns why the store takes no writes, if it is one on a disk.
-func (d *Daemon) diskFailure() error {
-	if s, ok := d.sources.Store.(interface{ Failure() error }); ok {
-		return s.Failure()
-	}
-	return nil
-}
-
-// watchDisk tells of a full or read-only disk even while no delivery needs it.
-func (d *Daemon) watchDisk() {
+// watchStore tells of a full disk, or a Redis that is away, even while no delivery needs it.
+func (d *Daemon) watchStore() {
 	ticker := time.NewTicker(diskLook)
 	defer ticker.Stop()
 	for failing := false; ; {
-		err := d.diskFailure()
+		err := d.store.Failure()
 		switch {
 		case err != nil:
 			if !failing {
 				d.log.Error("running without a writable store: clean traffic passes, and what has to be recorded gets 503", "error", err)
 			}
 			d.metrics.StoreErrors.Inc()
-			d.sources.Troubles.StoreFailed(err)
+			if shared, ok := d.store.(*replica.Replica); !ok {
+				d.sources.Troubles.StoreFailed(err)
+			} else if shared.Tells() {
+				d.sources.Troubles.RedisAway(err)
+			}
 		case failing:
 			d.log.Info("the store takes writes again")
 			d.sources.Troubles.Clear(trouble.Store)
@@ -48,7 +45,7 @@ func (d *Daemon) watchDisk() {
 // listenControl opens the control socket, or does so later if the disk will not take it.
 func (d *Daemon) listenControl(dataDir string) (net.Listener, error) {
 	l, err := control.Listen(dataDir)
-	if err == nil || d.diskFailure() == nil {
+	if err == nil || d.store.Failure() == nil {
 		return l, err
 	}
 	d.log.Warn("commands cannot reach the gate until its disk takes writes", "error", err)
@@ -62,7 +59,7 @@ func (d *Daemon) listenControl(dataDir string) (net.Listener, error) {
 				return
 			case <-time.After(diskLook):
 			}
-			if d.diskFailure() == nil { // only then is the store's lock sure to be ours
+			if d.store.Failure() == nil { // only then is the store's lock sure to be ours
 				late.Listener, _ = control.Listen(dataDir)
 			}
 		}

@@ -5,11 +5,8 @@ import (
 	"errors"
 	"runtime/debug"
 	"strings"
-	"time"
 
 	"fedigate/internal/config"
-	"fedigate/internal/journal"
-	"fedigate/internal/quota"
 	"fedigate/internal/replay"
 	"fedigate/internal/tomldoc"
 	"fedigate/internal/trouble"
@@ -67,30 +64,5 @@ func (d *Daemon) adopt(cfg *config.Config) {
 	}
 	if err := replay.Trim(ctx, d.store, cfg.Replay, d.now()); err != nil {
 		d.log.Warn("cannot trim the sample for replay", "error", err)
-	}
-}
-
-// upkeep bounds the store, and keeps what is known of other servers current.
-func (d *Daemon) upkeep() {
-	const every, sweepEvery = 5 * time.Minute, 12
-	ticker := time.NewTicker(every)
-	defer ticker.Stop()
-	for round := 0; ; round++ {
-		cfg := d.gate.Load().Config()
-		err := journal.New(d.store, d.now).Trim(d.ctx, cfg.Log.MaxEntries, cfg.Log.Retention)
-		if round%sweepEvery == 0 {
-			_, sweepErr := d.store.Sweep(d.ctx)
-			err = errors.Join(err, sweepErr, quota.Enforce(d.ctx, d.store))
-		}
-		if err = errors.Join(err, d.sources.Instances.Refresh(d.ctx)); err != nil && d.ctx.Err() == nil {
-			d.metrics.StoreErrors.Inc()
-			d.sources.Troubles.StoreFailed(err)
-			d.log.Error("upkeep of the store failed", "error", err)
-		}
-		select {
-		case <-d.ctx.Done():
-			return
-		case <-ticker.C:
-		}
 	}
 }

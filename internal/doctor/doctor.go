@@ -17,6 +17,7 @@ import (
 	"fedigate/internal/facts"
 	"fedigate/internal/probe"
 	"fedigate/internal/store"
+	"fedigate/internal/stores"
 )
 
 // patience bounds each check, and the preparations.
@@ -74,6 +75,7 @@ func checks() []check {
 	return []check{
 		{"config", places, (*exam).config},
 		{"data", places, (*exam).data},
+		{"redis", settings, (*exam).redis},
 		{"upstream", places, (*exam).upstream},
 		{"gate", places, (*exam).gate},
 		{"inbox", running, (*exam).inbox},
@@ -111,7 +113,7 @@ func Examine(ctx context.Context, path string, now func() time.Time) ([]Finding,
 		return named("config", one(brokenConfig(err))), nil
 	}
 	e := &exam{path: path, settings: s}
-	reader, err := control.Open(ctx, s.Server.DataDir, now)
+	reader, err := stores.ForReading(ctx, s, now)
 	if e.storeErr = err; err != nil {
 		if reader, err = store.Memory(now); err != nil {
 			return nil, err

@@ -63,7 +63,7 @@ func Pardon(decision string, until time.Time) store.Change {
 func pardonKey(decision string) string { return "pardon " + decision }
 
 // Find returns the mark that an id has for a carrier, if any.
-func Find(ctx context.Context, s store.Store, id string, by inspect.Carrier) (Mark, bool, error) {
+func Find(ctx context.Context, s store.Reader, id string, by inspect.Carrier) (Mark, bool, error) {
 	for _, everyone := range []bool{true, false} {
 		m, err := store.GetJSON[Mark](ctx, s, store.Dropped, key(id, by, everyone))
 		if errors.Is(err, store.ErrNotFound) {

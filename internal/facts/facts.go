@@ -43,7 +43,9 @@ type Options struct {
 
 // Sources outlives reloads, and so do its caches and counts.
 type Sources struct {
-	Store     store.Store
+	Store store.Store
+	// Near reads what a clean delivery needs without a round trip.
+	Near      store.Reader
 	Now       func() time.Time
 	Log       *slog.Logger
 	Service   *service.Actor
@@ -62,13 +64,13 @@ type Sources struct {
 	// Backend is nil without a [backend] table.
 	Backend *backends.Connection
 
-	history   *history.Log
-	campaigns *campaign.Tracker
+	history   policy.History
+	campaigns policy.Campaigns
 }
 
 // Open sets up the sources. It contacts nobody.
 func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, error) {
-	s := &Sources{Store: o.Store, Now: o.Now, Log: o.Log, history: history.New(archive.Archive{Store: o.Store}), campaigns: campaign.New(o.Now)}
+	s := &Sources{Store: o.Store, Near: store.Near(o.Store), Now: o.Now, Log: o.Log, history: history.New(archive.Archive{Store: o.Store}), campaigns: campaign.New(o.Now)}
 	var err error
 	if s.Service, err = service.Load(ctx, o.Store, settings.Server.Domain, o.Now); err != nil {
 		return nil, err
@@ -95,6 +97,12 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, 
 		s.Backend = backends.Connect(backends.Options{
 			Settings: *settings.Backend, Domain: settings.Server.Domain, Hosts: settings.Server.Hosts, Transport: configured, Store: o.Store, Name: s.userName, Now: o.Now, Log: o.Log,
 		})
+	}
+	if shared, ok := o.Store.(store.Shared); ok {
+		if err := s.share(ctx, shared); err != nil {
+			s.Close()
+			return nil, err
+		}
 	}
 	return s, nil
 }

@@ -52,7 +52,7 @@ func (g *Gate) learn(ctx context.Context, cfg *config.Config, from inspect.Carri
 	for _, f := range result.Findings {
 		switch ev := f.Event; {
 		case ev.Profile != nil && ev.Profile.ID == ev.Author && ev.Proof >= inspect.ProvenHost:
-			g.Actors.Changed(ctx, ev.Author)
+			g.ProfileChanged(ctx, ev.Author)
 		case ev.Author == from.ID || cfg.Server.Owns(ev.Host):
 		case ev.Proof == inspect.ProvenAuthor:
 			g.meet(ctx, cfg, ev.Author, ev.Host)

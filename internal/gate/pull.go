@@ -46,7 +46,7 @@ func (j *Judge) pullOf(ctx context.Context, ev *inspect.Event) *pull {
 		ids = slices.Concat(ev.Targets, ev.Parents)
 	}
 	for _, id := range ids {
-		mark, found, err := dropped.Find(ctx, j.Store, id, ev.Carrier)
+		mark, found, err := dropped.Find(ctx, j.Near, id, ev.Carrier)
 		if err != nil {
 			j.Log.Debug("cannot read the dropped ids", "error", err)
 		}
@@ -90,7 +90,7 @@ func (g *Gate) forget(ctx context.Context, cfg *config.Config, ev *inspect.Event
 	if !isPost(ev) || ev.Unread || cfg.Dropped.Remember == 0 {
 		return nil
 	}
-	mark, found, err := dropped.Find(ctx, g.Store, ev.ID, ev.Carrier)
+	mark, found, err := dropped.Find(ctx, g.Near, ev.ID, ev.Carrier)
 	if !found || mark.Everyone && !ownsID(ev) {
 		return err
 	}

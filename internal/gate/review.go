@@ -25,7 +25,7 @@ type review struct {
 // store cannot be read, the rules' verdict stands.
 func (j *Judge) review(ctx context.Context, f *Finding) {
 	ev := f.Event
-	own, err := held.Of(ctx, j.Store, ev)
+	own, err := held.Of(ctx, j.Near, ev)
 	j.unreadable(err)
 	if f.known = len(own) > 0; f.Verdict == policy.Hold {
 		if why := j.spared(ctx, f, own); why != "" {
@@ -42,7 +42,7 @@ func (j *Judge) review(ctx context.Context, f *Finding) {
 	}
 	f.withdraws = held.Leaves(ev)
 	for _, id := range slices.Concat(ev.Parents, ev.Targets) {
-		refs, err := held.At(ctx, j.Store, ev, id)
+		refs, err := held.At(ctx, j.Near, ev, id)
 		j.unreadable(err)
 		for _, r := range refs {
 			if f.withdraws = f.withdraws || r.WithdrawnBy(ev); !j.bringsIn(ev, &r) {
@@ -96,7 +96,7 @@ func (j *Judge) spared(ctx context.Context, f *Finding, own []held.Ref) string {
 			return "it was released as " + r.ID
 		}
 	}
-	trust, err := held.Trusted(ctx, j.Store, f.Event.Author)
+	trust, err := held.Trusted(ctx, j.Near, f.Event.Author)
 	if j.unreadable(err); trust != nil && j.proven(ctx, f) {
 		return trust.By + " has trusted its author"
 	}

@@ -154,7 +154,7 @@ func (g *Gate) passed(ctx context.Context, cfg *config.Config, findings []Findin
 		changes = append(changes, watch.Delivered(cfg, findings[i].Event, g.Now())...)
 	}
 	if len(changes) > 0 {
-		g.fault(g.Store.Write(context.WithoutCancel(ctx), store.Lazy, changes...))
+		g.fault(g.Store.Write(context.WithoutCancel(ctx), store.Eventual, changes...))
 	}
 }
 

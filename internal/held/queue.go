@@ -2,6 +2,7 @@ package held
 
 import (
 	"context"
+	"encoding/json"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"fedigate/internal/ledger"
 	"fedigate/internal/metrics"
 	"fedigate/internal/outbox"
+	"fedigate/internal/store"
 )
 
 // The lane of the outbox, and the steps of its jobs. They are stored.
@@ -25,8 +27,8 @@ const (
 	// retriesFor is how long after an Item has left the queue its sender may still be
 	// repeating the delivery, having missed the answer.
 	retriesFor = time.Hour
-	// lookEvery is how soon a gate learns of what another with the same store has held.
-	lookEvery = 2 * time.Second
+	// lookEvery is how soon after that clean deliveries stop looking at the queue.
+	lookEvery = time.Minute
 	fullKey   = "hold full"
 )
 
@@ -62,7 +64,11 @@ func New(ctx context.Context, sources *facts.Sources, current func() *config.Con
 	}
 	// One worker, so that a reply never overtakes its post.
 	q.outbox.Handle(lane, 1, q.handle)
-	return q, q.look(ctx)
+	return q, store.Follow(ctx, sources.Store, under(tallyKey), func(changes ...store.Change) {
+		var t Tally
+		_ = json.Unmarshal(changes[len(changes)-1].Value, &t) // one that is gone counts nothing
+		q.show(t)
+	})
 }
 
 // InUse reports whether a delivery could concern an Item. It reads nothing.

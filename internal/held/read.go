@@ -17,19 +17,17 @@ import (
 
 // The keys in store.Held, and their prefixes.
 const (
-	openPrefix    = "open/"    // by id
-	settledPrefix = "settled/" // by id
-	parcelsPrefix = "parcels/" // by id
-	aliasPrefix   = "alias/"   // by the id of another decision on the same item
-	refsPrefix    = "refs/"    // by the digest of an ActivityPub id
-	trustPrefix   = "trust/"   // by actor
-	tallyKey      = "tally"
+	openPrefix    = "open/"         // by id
+	settledPrefix = "settled/"      // by id
+	parcelsPrefix = "parcels/"      // by id
+	aliasPrefix   = "alias/"        // by the id of another decision on the same item
+	refsPrefix    = store.HeldRefs  // by the digest of an ActivityPub id
+	trustPrefix   = store.HeldTrust // by actor
+	tallyKey      = store.HeldTally
 	lockKey       = "lock"
 )
 
-func under(prefix string) store.Range {
-	return store.Range{Bucket: store.Held, From: prefix, To: prefix + "\xff"}
-}
+func under(prefix string) store.Range { return store.Under(store.Held, prefix) }
 
 // unknownError is store.ErrNotFound, in a moderator's words.
 type unknownError string

@@ -104,6 +104,8 @@ type held struct {
 	key Digest
 	// entries is appended to or replaced, never changed, so readers need no lock.
 	entries []*Entry
+	// position is how far a shared series has been read.
+	position string
 }
 
 // New returns a Log. With a nil archive it forgets what memory cannot hold.
@@ -131,29 +133,36 @@ func (l *Log) record(ctx context.Context, e *Entry, s Series) (Window, error) {
 		return Window{}, err
 	}
 	before := len(h.entries)
-	var w Window
-	var added *Entry
+	w, added, removed := h.record(e, s)
+	sh.size += len(h.entries) - before
+	sh.evict()
+	if l.archive != nil && (added != nil || len(removed) > 0) {
+		err = l.archive.Save(ctx, s, added, removed)
+	}
+	return w, err
+}
+
+func (h *held) record(e *Entry, s Series) (w Window, added *Entry, removed []*Entry) {
 	at := slices.IndexFunc(h.entries, func(old *Entry) bool { return old.Item == e.Item })
 	switch {
 	case at >= 0 && h.entries[at].Equal(&e.Marks):
 		w.Seen = h.entries[at].At
 	case !s.Add:
 	case at >= 0:
-		added = &Entry{Item: e.Item, At: h.entries[at].At, Kind: e.Kind, Marks: e.Marks}
-		h.entries = slices.Clone(h.entries)
-		h.entries[at] = added
+		added = h.replace(at, e)
 	default:
 		added = e
 		h.entries = append(h.entries, e)
 	}
-	removed := h.trim(e.At.Add(-s.Keep), s.Depth)
-	sh.size += len(h.entries) - before
-	sh.evict()
+	removed = h.trim(e.At.Add(-s.Keep), s.Depth)
 	w.Entries = slices.Clip(h.entries)
-	if l.archive != nil && (added != nil || len(removed) > 0) {
-		err = l.archive.Save(ctx, s, added, removed)
-	}
-	return w, err
+	return w, added, removed
+}
+
+func (h *held) replace(at int, edit *Entry) *Entry {
+	h.entries = slices.Clone(h.entries)
+	h.entries[at] = &Entry{Item: edit.Item, At: h.entries[at].At, Kind: edit.Kind, Marks: edit.Marks}
+	return h.entries[at]
 }
 
 func (h *held) trim(oldest time.Time, depth int) (removed []*Entry) {

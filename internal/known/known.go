@@ -4,6 +4,7 @@ package known
 import (
 	"context"
 	"errors"
+	"strings"
 	"time"
 
 	"fedigate/internal/memo"
@@ -17,6 +18,7 @@ const (
 	// renewAfter spaces out the writes that keep a record alive.
 	renewAfter = 30 * span.Day
 	inMemory   = 10_000
+	mostAside  = 32
 	startKey   = "watching-since"
 )
 
@@ -32,11 +34,16 @@ type Book struct {
 	now     func() time.Time
 	started time.Time
 	cache   memo.Map[contact]
+	// aside bounds the meetings that are under way in the background. It is nil unless the store is shared.
+	aside chan struct{}
 }
 
 // Open returns the Book in s, and starts its clock if this is its first use.
 func Open(ctx context.Context, s store.Store, now func() time.Time) (*Book, error) {
 	b := &Book{store: s, now: now, cache: memo.New[contact](inMemory)}
+	if _, shared := s.(store.Shared); shared {
+		b.aside = make(chan struct{}, mostAside)
+	}
 	stamp, err := now().MarshalText()
 	if err != nil {
 		return nil, err
@@ -70,8 +77,27 @@ func (b *Book) get(ctx context.Context, name string) (contact, error) {
 	return c, err
 }
 
-// Meet notes proven contact with name.
+// Meet notes proven contact with name. It does not wait for a shared store, and leaves
+// a contact that it has no time for to the next.
 func (b *Book) Meet(ctx context.Context, name string) error {
+	if b.aside == nil {
+		return b.meet(ctx, name)
+	} else if c, ok := b.cache.Get(name); ok && b.now().Sub(c.Last) < renewAfter {
+		return nil
+	}
+	select {
+	case b.aside <- struct{}{}:
+		name := strings.Clone(name)
+		go func() {
+			defer func() { <-b.aside }()
+			_ = b.meet(context.Background(), name) // others tell of a store that is away
+		}()
+	default:
+	}
+	return nil
+}
+
+func (b *Book) meet(ctx context.Context, name string) error {
 	c, err := b.get(ctx, name)
 	now := b.now()
 	if err != nil || now.Sub(c.Last) < renewAfter {
@@ -81,5 +107,5 @@ func (b *Book) Meet(ctx context.Context, name string) error {
 		c.First = now
 	}
 	b.cache.Set(name, c, 1)
-	return store.PutJSON(ctx, b.store, store.Lazy, store.Change{Bucket: store.Known, Key: name, Expires: now.Add(forgetAfter)}, c)
+	return store.PutJSON(ctx, b.store, store.Eventual, store.Change{Bucket: store.Known, Key: name, Expires: now.Add(forgetAfter)}, c)
 }

@@ -92,6 +92,11 @@ func Told(author string) Place { return Place{store.Marks, markKey(author, "told
 // Allowed returns the place that says that no rule or list may shut a server out.
 func Allowed(host string) Place { return Place{store.Marks, markKey(host, action.AllowHost, "")} }
 
+// Counted returns the place that says that the breaker has counted an object in one of its rounds.
+func Counted(object, round string) Place {
+	return Place{store.Marks, markKey(object, "counted", round)}
+}
+
 // Reversal returns the place that says that an action like e is being taken back.
 func (e *Entry) Reversal() Place {
 	return Place{store.Marks, markKey(e.Object(), "reversal", string(e.Name))}
@@ -121,13 +126,10 @@ type Marks struct {
 	bans map[string]Mark
 }
 
-// LoadMarks reads the bans in s.
+// LoadMarks reads the bans in s, and follows those that other gates make.
 func LoadMarks(ctx context.Context, s store.Reader, now func() time.Time) (*Marks, error) {
 	m := &Marks{store: s, now: now, bans: map[string]Mark{}}
-	return m, s.Scan(ctx, store.Range{Bucket: store.Bans}, func(key string, value []byte) bool {
-		m.Written(store.Change{Bucket: store.Bans, Key: key, Value: value})
-		return true
-	})
+	return m, store.Follow(ctx, s, store.Range{Bucket: store.Bans}, m.Written)
 }
 
 // Written keeps memory in step with changes that are now in the store.

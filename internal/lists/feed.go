@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"fedigate/internal/list"
+	"fedigate/internal/store"
 )
 
 // A new copy is refused if it has over growthFactor times the entries of the last
@@ -49,8 +50,10 @@ type feed struct {
 	// read and seen are the file as last read, and as settled last saw it.
 	read, seen fs.FileInfo
 	// opened is what open read from the file, until start puts it in force.
-	opened   *candidate
-	due      time.Time
+	opened *candidate
+	due    time.Time
+	// adopted is the stamp of the copy that was last taken from another gate.
+	adopted  string
 	failures int
 }
 
@@ -123,6 +126,8 @@ func (f *feed) refresh(ctx context.Context) {
 	defer f.mu.Unlock()
 	if f.File != "" && f.changed() {
 		f.apply(ctx, f.weigh(f.readFile()))
+	} else if f.File == "" && !store.Leads(f.opts.Store) {
+		f.adopt(ctx)
 	} else if f.File == "" && !f.opts.Now().Before(f.due) {
 		f.download(ctx, downloadTimeout)
 	}
@@ -188,7 +193,7 @@ func (f *feed) apply(ctx context.Context, c *candidate) {
 			f.opts.Log.Warn("list has a doubtful row", "list", f.Name, "detail", w.String())
 		}
 	}
-	if c.list != old.list || c.etag != old.etag {
+	if c.list != old.list || c.etag != old.etag || f.shared() {
 		f.keep(ctx, c)
 	}
 }

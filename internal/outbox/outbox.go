@@ -116,8 +116,15 @@ func (l *lane) nudge() {
 	}
 }
 
-// Run does jobs as they fall due, until ctx ends.
+// Run does jobs as they fall due, until ctx ends. Of several gates, one does them all.
 func (o *Outbox) Run(ctx context.Context) {
+	if shared, ok := o.store.(store.Shared); ok {
+		shared.OnJob(o.Wake)
+	}
+	store.Lead(ctx, o.store, o.run)
+}
+
+func (o *Outbox) run(ctx context.Context) {
 	var all sync.WaitGroup
 	for _, l := range o.lanes {
 		for range l.workers {
@@ -145,7 +152,7 @@ func (o *Outbox) work(ctx context.Context, l *lane) {
 
 // Drain does the jobs that are due, and those that they add, and then returns.
 func (o *Outbox) Drain(ctx context.Context) {
-	for busy := true; busy && ctx.Err() == nil; {
+	for busy := true; busy && ctx.Err() == nil && store.Leads(o.store); {
 		busy = false
 		for _, l := range o.lanes {
 			if job, _ := o.take(ctx, l); job != nil {
@@ -189,6 +196,7 @@ func (o *Outbox) take(ctx context.Context, l *lane) (job *Job, wait time.Duratio
 	})
 	if err != nil && ctx.Err() == nil {
 		o.log.Error("cannot read the outbox", "error", err)
+		wait = storeLook
 	}
 	return job, wait
 }

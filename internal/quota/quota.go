@@ -24,7 +24,11 @@ const (
 
 // Enforce brings each of those buckets within its bound.
 func Enforce(ctx context.Context, s store.Store) error {
-	return errors.Join(trim(ctx, s, store.Actors, actorBytes), trim(ctx, s, store.Known, knownBytes))
+	err := trim(ctx, s, store.Actors, actorBytes)
+	if store.Leads(s) { // each gate has its own actors
+		err = errors.Join(err, trim(ctx, s, store.Known, knownBytes))
+	}
+	return err
 }
 
 // trim takes from the registrable domains that hold the most, so a flood evicts

@@ -57,7 +57,7 @@ func (p *Sampler) Add(ctx context.Context, s store.Store, limits config.Replay, 
 		return nil //nolint:nilerr // JSON has no form for a sender's date in the year 10000
 	}
 	key := fmt.Sprintf("%016x%04x", d.Time.UnixNano(), rand.N(1<<16)) //nolint:gosec // it only keeps two gates apart
-	if err := s.Write(ctx, store.Lazy, store.Change{Bucket: store.Sample, Key: key, Value: value, Expires: d.Time.Add(limits.MaxAge)}); err != nil {
+	if err := s.Write(ctx, store.Eventual, store.Change{Bucket: store.Sample, Key: key, Value: value, Expires: d.Time.Add(limits.MaxAge)}); err != nil {
 		return err
 	}
 	// Each trim reads the whole sample, so it may grow by a tenth between two.

@@ -4,7 +4,7 @@ import "github.com/redis/go-redis/v9"
 
 // scripts are the changes that Redis makes in one step.
 type scripts struct {
-	write, renew, release, unindex *redis.Script
+	write, renew, prolong, release, unindex *redis.Script
 }
 
 func newScripts() scripts {
@@ -40,6 +40,10 @@ func newScripts() scripts {
 		// writes either way, so that each gate learns of a Redis that takes no writes.
 		renew: redis.NewScript(`
 			if redis.call('SET', KEYS[1], ARGV[1], 'NX', 'PX', ARGV[2]) then return 2 end
+			if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
+			return redis.call('PEXPIRE', KEYS[1], ARGV[2])`),
+		// The same, but it takes no key that is free: another may have held it meanwhile.
+		prolong: redis.NewScript(`
 			if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
 			return redis.call('PEXPIRE', KEYS[1], ARGV[2])`),
 		// Deletes a key if it still holds a value.

@@ -149,7 +149,7 @@ func TestASlowScanHoldsUpNobodyWhenTheDiskFails(t *testing.T) {
 	err := p.Scan(t.Context(), Range{Bucket: Meta}, func(string, []byte) bool {
 		disk.left.Store(0)
 		fill(t, p, 10)
-		_, err := p.Get(t.Context(), Meta, formatKey)
+		_, err := p.Get(t.Context(), Meta, FormatKey)
 		visited = err == nil
 		return false
 	})
@@ -164,7 +164,7 @@ func TestADiskThatCannotBeReadGivesErrors(t *testing.T) {
 	p.stopMending()
 	disk.dead.Store(true)
 	writeErr := p.Write(t.Context(), Durable, Change{Bucket: Known, Key: "k", Value: []byte("v")})
-	if _, err := p.Get(t.Context(), Meta, formatKey); !errors.Is(writeErr, syscall.EIO) || err == nil || !strings.Contains(err.Error(), "nor read") {
+	if _, err := p.Get(t.Context(), Meta, FormatKey); !errors.Is(writeErr, syscall.EIO) || err == nil || !strings.Contains(err.Error(), "nor read") {
 		t.Errorf("the write gives %v, and the read %v", writeErr, err)
 	}
 	disk.dead.Store(false)

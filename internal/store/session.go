@@ -17,7 +17,8 @@ import (
 )
 
 const (
-	formatKey  = "format"
+	// FormatKey is where in Meta an embedded store has its FormatVersion.
+	FormatKey  = "format"
 	expirySize = 8 // each value starts with its expiry in Unix milliseconds, or 0
 )
 
@@ -67,7 +68,7 @@ func openSession(disk vfs.FS, dir string, refusal error, now func() time.Time, l
 }
 
 func (s *session) checkFormat(dir string) error {
-	raw, err := s.claim(Change{Bucket: Meta, Key: formatKey, Value: []byte(strconv.Itoa(FormatVersion))})
+	raw, err := s.claim(Change{Bucket: Meta, Key: FormatKey, Value: []byte(strconv.Itoa(FormatVersion))})
 	if err != nil && !errors.Is(err, s.refusal) {
 		return err
 	}

@@ -41,7 +41,19 @@ const (
 	Tallies   Bucket = "tallies"   // counts of deliveries over time
 	Cursors   Bucket = "cursors"   // how far each of the backend's feeds, and each scan, has been read
 	Judged    Bucket = "judged"    // fingerprints of items that need no second judgement
+	Breaker   Bucket = "breaker"   // how many penalties there were lately, and how many wait
+	Gates     Bucket = "gates"     // the gates that share the store
+	Profiles  Bucket = "profiles"  // word to the other gates that an actor has changed
+	Campaigns Bucket = "campaigns" // a series of what they have seen, which no copy needs
 )
+
+// Buckets lists the buckets of ordered records: all but the series of a Shared store.
+func Buckets() []Bucket {
+	return []Bucket{
+		Meta, Actors, Decisions, Recorded, Dropped, Known, Instances, Lists, Actions, Bans, Marks, Outbox, Synced,
+		Alerts, Channels, Held, Sample, Logins, Tallies, Cursors, Judged, Breaker, Gates, Profiles,
+	}
+}
 
 // Change sets one record, or deletes it when Value is nil.
 type Change struct {
@@ -60,6 +72,8 @@ const (
 	Lazy Durability = iota
 	// Durable writes are on disk before Write returns.
 	Durable
+	// Eventual writes are Lazy, and in a Shared store show only a moment later. They wait for no round trip.
+	Eventual
 )
 
 // Range selects the keys of one bucket in [From, To). An empty bound is open.

@@ -3,11 +3,13 @@
 package trouble
 
 import (
+	"errors"
 	"slices"
 	"sync"
 	"sync/atomic"
 
 	"fedigate/internal/alert"
+	"fedigate/internal/store"
 )
 
 // maxPending bounds a Board that nobody reads, as in a command.
@@ -92,9 +94,20 @@ func (b *Board) Take() []Report {
 
 // StoreFailed raises a failure of the store.
 func (b *Board) StoreFailed(err error) {
+	if errors.Is(err, store.ErrAway) { // which one gate tells for all, with RedisAway
+		return
+	}
 	b.Raise(Report{
 		Key: Store, Severity: alert.Critical, Title: "The gate's store is failing", Detail: err.Error(),
 		Mend: "What has to be recorded is answered with 503, so senders try again. Look at the disk that holds server.data_dir. The gate needs no restart.",
+	})
+}
+
+// RedisAway raises a shared store that cannot be used.
+func (b *Board) RedisAway(err error) {
+	b.Raise(Report{
+		Key: Store, Severity: alert.Critical, Title: "The gates cannot use Redis", Detail: err.Error(),
+		Mend: "Clean traffic passes, history and campaigns are unknown, and what has to be recorded is answered with 503. The gates recover once Redis does.",
 	})
 }
 

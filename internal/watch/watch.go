@@ -21,6 +21,7 @@ import (
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
 	"fedigate/internal/ledger"
+	"fedigate/internal/store"
 	"fedigate/internal/trouble"
 )
 
@@ -73,8 +74,10 @@ func New(sources *facts.Sources, gate Gate) *Watcher {
 	return w
 }
 
-// Run polls until ctx ends.
-func (w *Watcher) Run(ctx context.Context) {
+// Run polls until ctx ends. Of several gates, one does.
+func (w *Watcher) Run(ctx context.Context) { store.Lead(ctx, w.src.Store, w.run) }
+
+func (w *Watcher) run(ctx context.Context) {
 	for w.src.Backend != nil && ctx.Err() == nil {
 		w.Round(ctx)
 		select {

@@ -1,0 +1,44 @@
+package facts
+
+import (
+	"context"
+	"time"
+
+	"fedigate/internal/campaign"
+	"fedigate/internal/campaign/relay"
+	"fedigate/internal/history"
+	"fedigate/internal/history/archive"
+	"fedigate/internal/store"
+)
+
+// share has the sources that count see what all gates see.
+func (s *Sources) share(ctx context.Context, shared store.Shared) (err error) {
+	s.history = history.NewShared(archive.Exchange{Store: shared})
+	if s.campaigns, err = relay.Open(ctx, shared, s.Now); err != nil {
+		return err
+	}
+	return shared.Follow(ctx, store.Range{Bucket: store.Profiles}, func(changes ...store.Change) {
+		for _, c := range changes {
+			if c.Value != nil {
+				s.Actors.Changed(context.Background(), c.Key)
+			}
+		}
+	})
+}
+
+// ProfileChanged has every gate fetch an actor's profile anew.
+func (s *Sources) ProfileChanged(ctx context.Context, actorID string) {
+	const longestID = 2048
+	s.Actors.Changed(ctx, actorID)
+	if _, shared := s.Store.(store.Shared); shared && len(actorID) <= longestID {
+		word := store.Change{Bucket: store.Profiles, Key: actorID, Value: []byte{}, Expires: s.Now().Add(time.Minute)}
+		_ = s.Store.Write(ctx, store.Eventual, word) // which cannot fail
+	}
+}
+
+// CatchUp hears of the campaigns that other gates have seen, so that no delivery has to.
+func (s *Sources) CatchUp() {
+	if shared, ok := s.campaigns.(*campaign.Shared); ok {
+		_ = shared.CatchUp() // others tell of a store that is away
+	}
+}

@@ -1,0 +1,138 @@
+// Package stores opens the store that the settings name, and copies between the two kinds.
+package stores
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"syscall"
+	"time"
+
+	"fedigate/internal/config"
+	"fedigate/internal/control"
+	"fedigate/internal/replica"
+	"fedigate/internal/store"
+)
+
+// Store is a whole store, of either kind.
+type Store interface {
+	store.Store
+	store.Exporter
+	// Failure returns why it takes no writes at present, or nil.
+	Failure() error
+	// Sweep deletes what has expired.
+	Sweep(ctx context.Context) (int, error)
+	Close() error
+}
+
+func quiet() *slog.Logger { return slog.New(slog.DiscardHandler) }
+
+// Redis returns the shared store of the settings, without contacting it.
+func Redis(s *config.Settings, now func() time.Time) (*replica.Redis, error) {
+	if s.Store.Redis.String() == "" {
+		return nil, errors.New("store.redis cannot be read here, and no gate is running to ask; `fedigate check` says why")
+	}
+	return replica.Dial(s.Store.Redis, s.Store.Prefix, now), nil
+}
+
+// mirrorDir is where a gate with a shared store keeps its own part.
+func mirrorDir(s *config.Settings) string { return filepath.Join(s.Server.DataDir, "replica") }
+
+// ForGate opens the store for `serve`.
+func ForGate(ctx context.Context, s *config.Settings, now func() time.Time, log *slog.Logger) (Store, error) {
+	dir := control.StoreDir(s.Server.DataDir)
+	if s.Store.Shared {
+		if exists(dir) && !exists(mirrorDir(s)) {
+			log.Warn("this folder's own store is no longer used; unless it was copied, stop all gates and run `fedigate store copy --to redis --replace`", "store", dir)
+		}
+		dir = mirrorDir(s)
+	}
+	local, err := store.WhenUnlocked(ctx, func() (*store.Pebble, error) { return store.Open(dir, now, log) })
+	if err != nil {
+		return nil, fmt.Errorf("server.data_dir: %w", err)
+	} else if !s.Store.Shared {
+		return local, nil
+	}
+	return join(ctx, s, local, now, log)
+}
+
+func join(ctx context.Context, s *config.Settings, local *store.Pebble, now func() time.Time, log *slog.Logger) (Store, error) {
+	redis, err := Redis(s, now)
+	if err != nil {
+		return nil, errors.Join(err, local.Close())
+	}
+	shared, err := replica.Open(ctx, redis, local, log)
+	if err != nil {
+		return nil, fmt.Errorf("store.redis: %w", err)
+	}
+	return shared, nil
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+// ForCommand opens the store for writing, in place of a gate that is not running here.
+func ForCommand(ctx context.Context, s *config.Settings, now func() time.Time) (Store, error) {
+	if !s.Store.Shared {
+		return ownFolder(s, now)
+	}
+	local, err := store.Memory(now)
+	if err != nil {
+		return nil, err
+	}
+	shared, err := join(ctx, s, local, now, quiet())
+	if err == nil && shared.Failure() != nil {
+		return nil, errors.Join(shared.Failure(), shared.Close())
+	}
+	return shared, err
+}
+
+func ownFolder(s *config.Settings, now func() time.Time) (Store, error) {
+	dir := control.StoreDir(s.Server.DataDir)
+	info, err := os.Stat(dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%s does not exist: start the gate first", dir)
+	} else if err != nil {
+		return nil, err
+	}
+	if stat, ok := info.Sys().(*syscall.Stat_t); ok && int(stat.Uid) != os.Geteuid() {
+		return nil, fmt.Errorf("%s belongs to another user, who could not use the files that this would write: start the gate first, or run this as that user", dir)
+	}
+	local, err := store.Open(dir, now, quiet())
+	if err != nil {
+		return nil, err
+	}
+	return local, nil
+}
+
+// ForReading reaches the store through the running gate, or else opens it.
+func ForReading(ctx context.Context, s *config.Settings, now func() time.Time) (control.Reader, error) {
+	if !s.Store.Shared {
+		return control.Open(ctx, s.Server.DataDir, now)
+	} else if gate := control.Dial(ctx, s.Server.DataDir); gate != nil {
+		return gate, nil
+	}
+	redis, err := Reach(ctx, s, now)
+	if err != nil {
+		return nil, err
+	}
+	return redis, nil
+}
+
+// Reach is Redis for a caller that cannot go on without it.
+func Reach(ctx context.Context, s *config.Settings, now func() time.Time) (*replica.Redis, error) {
+	redis, err := Redis(s, now)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := redis.Check(ctx); err != nil {
+		return nil, errors.Join(fmt.Errorf("store.redis: %w", err), redis.Close())
+	}
+	return redis, nil
+}
