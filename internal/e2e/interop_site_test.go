@@ -230,13 +230,17 @@ http {
 }
 `
 
-func (s *site) startNginx(snippet string) {
+func nginxProgram(t testing.TB) string {
 	program, err := exec.LookPath("nginx")
 	if err != nil {
 		if program, err = exec.LookPath("/usr/sbin/nginx"); err != nil {
-			s.t.Fatal("nginx is not installed")
+			t.Fatal("nginx is not installed")
 		}
 	}
+	return program
+}
+
+func (s *site) startNginx(snippet string) {
 	// nginx inherits its listener, as in a binary upgrade, so no port has to be guessed.
 	listener := must(net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}))
 	defer listener.Close()
@@ -246,7 +250,7 @@ func (s *site) startNginx(snippet string) {
 
 	s.putFile("site.conf", regexp.MustCompile(`(?m)^\s*listen .*;`).ReplaceAllString(snippet, "listen "+s.front+";"))
 	s.putFile("nginx.conf", fmt.Sprintf(nginxMain, s.http))
-	cmd := exec.Command(program, "-p", s.files, "-c", "nginx.conf", "-e", "stderr")
+	cmd := exec.Command(nginxProgram(s.t), "-p", s.files, "-c", "nginx.conf", "-e", "stderr")
 	cmd.Env, cmd.ExtraFiles = []string{"NGINX=3;"}, []*os.File{inherited}
 	startPeer(s.t, cmd)
 	if err := syscall.SetNonblock(int(inherited.Fd()), true); err != nil {
