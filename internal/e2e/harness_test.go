@@ -117,6 +117,7 @@ type gate struct {
 	// url is where it listens, as "http://127.0.0.1:port"; empty on a Unix socket.
 	url string
 	log *output
+	env []string
 	// program, if set, is run in place of the binary.
 	program string
 
@@ -146,7 +147,7 @@ func (g *gate) write(name, content string) {
 
 func (g *gate) command(args ...string) *exec.Cmd {
 	cmd := exec.Command(cmp.Or(g.program, binary), args...)
-	cmd.Dir, cmd.Env = g.dir, append(os.Environ(), "GORACE=atexit_sleep_ms=0")
+	cmd.Dir, cmd.Env = g.dir, slices.Concat(os.Environ(), g.env, []string{"GORACE=atexit_sleep_ms=0"})
 	return cmd
 }
 

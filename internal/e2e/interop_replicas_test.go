@@ -153,11 +153,13 @@ then      = ["hold"]
 	}
 
 	// A link from one gate logs in at another.
-	token := c.gates[0].loginToken("alice")
+	c.gates[1].visitor().logIn(c.gates[0].loginToken("alice"))
+
+	// Beside a stopped gate, commands go to Redis, and another gate does the work.
 	c.gates[0].stop()
-	if token == "" || !strings.Contains(c.gates[0].run("actions"), spammer.ID) {
-		t.Error("a command beside a stopped gate does not read Redis")
-	}
+	contains(t, c.gates[0].run("actions"), spammer.ID)
+	c.gates[0].run("mod", "ban", spammer.ID)
+	c.until("the ban", func() bool { return account.Banned })
 }
 
 func TestACleanDeliveryWaitsForNoRedis(t *testing.T) {
