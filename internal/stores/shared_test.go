@@ -202,7 +202,7 @@ func TestSentinelLeadsToTheNewMaster(t *testing.T) {
 	defer r.Close()
 	eventually(t, "the first write", func() bool { return r.Write(t.Context(), store.Durable, ban("before")) == nil })
 	eventually(t, "the standby", func() bool {
-		return standby.Do("EXISTS test:1:r:bans:before") == ":1" && strings.Contains(sentinel.Do("SENTINEL replicas main"), "master-link-status\n$2\nok")
+		return standby.Do("EXISTS test:1:r:bans:before") == ":1" && strings.Contains(sentinel.Do("SENTINEL replicas main"), "master-link-status\nok")
 	})
 	master.Kill()
 	eventually(t, "the failover", func() bool { return r.Write(t.Context(), store.Durable, ban("after")) == nil })

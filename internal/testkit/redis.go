@@ -3,10 +3,12 @@ package testkit
 import (
 	"bufio"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -85,12 +87,28 @@ func (r *Redis) Do(command string) string {
 		return err.Error()
 	}
 	defer conn.Close()
-	fmt.Fprintf(conn, "%s\r\nQUIT\r\n", command)
-	var lines []string
-	for in := bufio.NewScanner(conn); in.Scan(); {
-		lines = append(lines, in.Text())
+	fmt.Fprintf(conn, "%s\r\n", command)
+	return readReply(bufio.NewReader(conn))
+}
+
+// readReply returns a status or a number with its mark, and strings bare, one to a line.
+func readReply(in *bufio.Reader) string {
+	line, _ := in.ReadString('\n') // an answer that breaks off fails the test that reads it
+	line = strings.TrimSpace(line)
+	n, _ := strconv.Atoi(strings.TrimLeft(line, "$*"))
+	var parts []string
+	switch {
+	case strings.HasPrefix(line, "$") && n >= 0:
+		text := make([]byte, n+len("\r\n"))
+		_, _ = io.ReadFull(in, text)
+		return string(text[:n])
+	case !strings.HasPrefix(line, "*"):
+		return line
 	}
-	return strings.TrimSuffix(strings.Join(lines, "\n"), "\n+OK")
+	for range n {
+		parts = append(parts, readReply(in))
+	}
+	return strings.Join(parts, "\n")
 }
 
 // FreePort returns a port on loopback that was free a moment ago, for a program that cannot choose its own.
