@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 	"time"
 
 	"fedigate/internal/fetch"
@@ -89,6 +90,7 @@ func (d *Directory) renewLater(url string) {
 }
 
 func (d *Directory) fetch(ctx context.Context, url string) (*record, error) {
+	url = strings.Clone(url) // an error that is kept must not hold on to the delivery around it
 	serial := d.fetches.Add(1)
 	doc, err := d.opts.Fetch.Object(ctx, url)
 	if code := fetch.Status(err); code == http.StatusNotFound || code == http.StatusGone {

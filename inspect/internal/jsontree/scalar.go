@@ -31,10 +31,11 @@ func (p *parser) text() (string, error) {
 			p.at++
 			return text, nil
 		default:
-			p.unescaped = append(out, p.src[start:p.at]...)
-			if p.at++; p.last != string(p.unescaped) {
-				p.last = string(p.unescaped)
+			out = append(out, p.src[start:p.at]...)
+			if p.last != string(out) {
+				p.last = string(out)
 			}
+			p.at, p.unescaped = p.at+1, out
 			return p.last, nil
 		}
 	}

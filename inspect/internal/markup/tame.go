@@ -54,15 +54,16 @@ func (z *tameTokenizer) tag() html.TokenType {
 	case "iframe", "noembed", "noframes", "noscript", "plaintext", "script", "style", "textarea", "title", "xmp":
 		z.gaveUp = true
 	}
-	for kind == html.StartTagToken && !z.gaveUp {
+	for kind != html.EndTagToken && !z.gaveUp {
 		spaced := z.take(' ')
 		if z.take('/') {
 			kind = html.SelfClosingTagToken
-		} else if spaced {
-			z.attribute()
-		} else {
 			break
 		}
+		if !spaced {
+			break
+		}
+		z.attribute()
 	}
 	z.expect('>')
 	return kind
