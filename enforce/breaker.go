@@ -101,10 +101,12 @@ func (tx *txn) trips(entry *ledger.Entry) bool {
 	}
 	target := entry.Target()
 	f, limit, key := tx.breaker().of(target), tx.cfg.Enforce.BansPerHour, "enforce.bans_per_hour"
-	if target == action.Host {
+	switch target {
+	case action.Host:
 		limit, key = tx.cfg.Enforce.DefederationsPerHour, "enforce.defederations_per_hour"
-	} else if target == action.Item {
+	case action.Item:
 		limit, key = tx.cfg.Enforce.RemovalsPerHour, "enforce.removals_per_hour"
+	default:
 	}
 	counted := ledger.Counted(entry.Object(), fmt.Sprint(target, " ", f.Round))
 	if tx.mark(counted) != nil {

@@ -42,10 +42,18 @@ func (d *Daemon) watchStore() {
 	}
 }
 
+// diskFailure returns why the data folder takes no writes, or nil.
+func (d *Daemon) diskFailure() error {
+	if shared, ok := d.store.(*replica.Replica); ok {
+		return shared.DiskFailure()
+	}
+	return d.store.Failure()
+}
+
 // listenControl opens the control socket, or does so later if the disk will not take it.
 func (d *Daemon) listenControl(dataDir string) (net.Listener, error) {
 	l, err := control.Listen(dataDir)
-	if err == nil || d.store.Failure() == nil {
+	if err == nil || d.diskFailure() == nil {
 		return l, err
 	}
 	d.log.Warn("commands cannot reach the gate until its disk takes writes", "error", err)
@@ -59,7 +67,7 @@ func (d *Daemon) listenControl(dataDir string) (net.Listener, error) {
 				return
 			case <-time.After(diskLook):
 			}
-			if d.store.Failure() == nil { // only then is the store's lock sure to be ours
+			if d.diskFailure() == nil { // only then is the store's lock sure to be ours
 				late.Listener, _ = control.Listen(dataDir)
 			}
 		}

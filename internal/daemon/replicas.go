@@ -24,17 +24,36 @@ func (d *Daemon) join(shared *replica.Replica, s *config.Settings) {
 		repeat(d.ctx, roll.Every, func() {
 			gate := roll.Gate{Name: name, Version: buildinfo.Version(), Policy: d.gate.Load().Config().Fingerprint, Leads: shared.Leads(), Seen: d.now()}
 			_ = roll.Answer(d.ctx, shared, gate) // watchStore tells of a failure
-			if shared.Failure() == nil && shared.Lost() {
-				d.sources.Troubles.Raise(trouble.Report{
-					Key: "redis lost", Severity: alert.Critical, Title: "Redis has lost the gates' store", Detail: s.Store.Redis.String(),
-					Mend: "Their bans, held items and log are gone; bans on your server stand. See fedigate doctor, and restore a backup if you have one.",
-				})
+			if shared.Failure() == nil {
+				d.tellOf(shared, name)
 			}
 		})
 		_ = roll.Leave(context.Background(), shared, name) // or else the others miss it
 	})
 	d.loops.Go(func() { repeat(d.ctx, time.Second, d.sources.CatchUp) })
 	d.loops.Go(func() { store.Lead(d.ctx, shared, func(ctx context.Context) { d.callRoll(ctx, shared) }) })
+}
+
+// tellOf raises what is wrong with a shared store that can still be used.
+func (d *Daemon) tellOf(shared *replica.Replica, name string) {
+	if shared.Lost() {
+		d.sources.Troubles.Raise(trouble.Report{
+			Key: "redis lost", Severity: alert.Critical, Title: "Redis has lost the gates' store", Detail: "seen by " + name,
+			Mend: "Their bans, held items and log are gone; bans on your server stand. See fedigate doctor, and restore a backup if you have one.",
+		})
+	}
+	if shared.Crowded() {
+		d.sources.Troubles.Raise(trouble.Report{
+			Key: "redis full", Severity: alert.Critical, Title: "Redis is nearly full", Detail: "it uses over four fifths of its maxmemory",
+			Mend: "History and campaigns are unknown until there is room. Raise maxmemory, or shorten log.retention and the windows of history rules.",
+		})
+	}
+	if err := shared.DiskFailure(); err != nil {
+		d.sources.Troubles.Raise(trouble.Report{
+			Key: "disk " + name, Severity: alert.Warning, Title: "A gate cannot write to its disk", Detail: name + ": " + err.Error(),
+			Mend: "It goes on, but asks Redis for each delivery. Look at the disk that holds server.data_dir.",
+		})
+	}
 }
 
 // callRoll tells of gates that have fallen silent, which cannot do so themselves.

@@ -114,7 +114,10 @@ func Examine(ctx context.Context, path string, now func() time.Time) ([]Finding,
 	}
 	e := &exam{path: path, settings: s}
 	reader, err := stores.ForReading(ctx, s, now)
-	if e.storeErr = err; err != nil {
+	if err != nil {
+		if !s.Store.Shared { // which has a check of its own
+			e.storeErr = err
+		}
 		if reader, err = store.Memory(now); err != nil {
 			return nil, err
 		}

@@ -20,7 +20,6 @@ import (
 	"time"
 
 	"fedigate/internal/doubles"
-	"fedigate/internal/standin"
 	"fedigate/internal/testkit"
 )
 
@@ -52,7 +51,9 @@ func startCluster(t *testing.T, policy string) *cluster {
 	return c
 }
 
-func (c *cluster) storeTable() string { return fmt.Sprintf("\n[store]\nredis = \"unix:%s\"\n", c.redis.Socket) }
+func (c *cluster) storeTable() string {
+	return fmt.Sprintf("\n[store]\nredis = \"unix:%s\"\n", c.redis.Socket)
+}
 
 func startBalancer(t *testing.T, upstreams string) (url string) {
 	dir, listen := t.TempDir(), fmt.Sprint("127.0.0.1:", testkit.FreePort(t))
@@ -174,19 +175,22 @@ func TestACleanDeliveryWaitsForNoRedis(t *testing.T) {
 		}
 		return n
 	}
-	const n = 300
+	const n = 30
 	var clean []doc
 	for range n {
 		clean = append(clean, alice.Activity("Create", alice.Note("hello").With(doc{"inReplyTo": "https://b.test/1"})))
 	}
 	c.gates[1].expect(forwarded, alice, post(alice, "hello"))
-	reads := calls("mget")
+	// Frozen, it would keep a delivery that asked it anything waiting until it is taken to be away.
+	c.redis.Signal(syscall.SIGSTOP)
 	for _, activity := range clean {
 		c.gates[1].expect(forwarded, alice, activity)
 	}
-	if reads = calls("mget") - reads; reads > n/2 { // the gates' own upkeep reads now and then
-		t.Errorf("%d clean deliveries made %d reads", n, reads)
+	c.redis.Signal(syscall.SIGCONT)
+	if metrics := c.gates[1].metrics(); !strings.Contains(metrics, fmt.Sprintf(`fedigate_judge_duration_seconds_bucket{le="1"} %d`, n+2)) {
+		t.Errorf("a clean delivery has waited:\n%s", regexp.MustCompile(`fedigate_judge_duration.*\n`).FindAllString(metrics, -1))
 	}
+	eventually(t, "recovery", func() bool { return c.gates[1].submit(alice, post(alice, spam)) == dropped })
 	added := calls("xadd")
 	for range 20 {
 		c.gates[1].expect(forwarded, alice, alice.Activity("Flag", "https://home.test/post/1"))
@@ -300,10 +304,22 @@ func TestOneGateDownloadsAList(t *testing.T) {
 	t.Parallel()
 	const url = "https://lists.test/blocked.txt"
 	c := startCluster(t, "")
-	c.remote.Handle(url, standin.Page("text/plain", []byte("old.test\n")))
+	var unchanged, downloads atomic.Int64
+	serve := func(hosts string) {
+		c.remote.Handle(url, func(w http.ResponseWriter, r *http.Request) {
+			if w.Header().Set("ETag", `"`+hosts+`"`); r.Header.Get("If-None-Match") == `"`+hosts+`"` {
+				unchanged.Add(1)
+				w.WriteHeader(http.StatusNotModified)
+				return
+			}
+			downloads.Add(1)
+			fmt.Fprintln(w, hosts)
+		})
+	}
+	serve("old.test")
 	for _, g := range c.gates {
 		text := must(os.ReadFile(filepath.Join(g.dir, "config.toml")))
-		g.write("config.toml", string(text)+"[list.blocked]\nurl = '"+url+"'\nrefresh = '1m'\n[[rule]]\nname = 'blocked'\nwhen.host = { list = 'blocked' }\nthen = ['drop']\n")
+		g.write("config.toml", string(text)+"[list.blocked]\nurl = '"+url+"'\nrefresh = '1s'\n[[rule]]\nname = 'blocked'\nwhen.host = { list = 'blocked' }\nthen = ['drop']\n")
 		if g.reload(); g == c.gates[0] {
 			eventually(t, "doctor to see the difference", func() bool {
 				stdout, _, _ := c.try("doctor")
@@ -312,8 +328,18 @@ func TestOneGateDownloadsAList(t *testing.T) {
 		}
 	}
 	c.bannedEverywhere(c.actor("a@old.test"), dropped)
-	if asked := c.remote.Asked(url); asked != 1 {
-		t.Errorf("the list was downloaded %d times", asked)
+	serve("new.test")
+	c.bannedEverywhere(c.actor("a@new.test"), dropped)
+	before := unchanged.Load()
+	eventually(t, "answers that it has not changed", func() bool { return unchanged.Load() > before+1 })
+	c.gates[2].stop()
+	c.gates[2].start()
+	for _, g := range c.gates {
+		a := c.actor("b@new.test")
+		g.expect(dropped, a, post(a, "hello"))
+	}
+	if downloads.Load() != 2 {
+		t.Errorf("the list was downloaded %d times", downloads.Load())
 	}
 	c.redis.Do("CONFIG SET appendonly no maxmemory 1gb maxmemory-policy allkeys-lru")
 	eventually(t, "doctor to see one policy", func() bool {

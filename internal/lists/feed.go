@@ -53,7 +53,7 @@ type feed struct {
 	opened *candidate
 	due    time.Time
 	// adopted is the stamp of the copy that was last taken from another gate.
-	adopted  string
+	adopted  stamp
 	failures int
 }
 
@@ -193,9 +193,10 @@ func (f *feed) apply(ctx context.Context, c *candidate) {
 			f.opts.Log.Warn("list has a doubtful row", "list", f.Name, "detail", w.String())
 		}
 	}
-	if c.list != old.list || c.etag != old.etag || f.shared() {
+	if c.list != old.list || c.etag != old.etag {
 		f.keep(ctx, c)
 	}
+	f.announce(ctx, c)
 }
 
 // isNews keeps one outage, whose errors differ in ports and timing, to one alert.

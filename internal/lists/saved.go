@@ -47,36 +47,9 @@ func (f *feed) keep(ctx context.Context, c *candidate) {
 		defer cancel()
 		err = store.PutJSON(ctx, f.opts.Store, store.Durable, store.Change{Bucket: store.Lists, Key: f.storeKey()},
 			saved{Origin: f.origin(), ETag: c.etag, LoadedAt: c.loadedAt, Gzip: packed})
-		if err == nil && f.shared() {
-			err = f.opts.Store.Write(ctx, store.Lazy, store.Change{Bucket: store.Lists, Key: f.stampKey(), Value: []byte(c.loadedAt.String())})
-		}
 	}
 	if err != nil {
 		f.opts.Log.Warn("cannot store a list's last good copy", "list", f.Name, "error", err)
-	}
-}
-
-// shared reports whether other gates take the list from the store.
-func (f *feed) shared() bool {
-	_, shared := f.opts.Store.(store.Shared)
-	return shared && f.File == ""
-}
-
-// stampKey names a small record that changes with the stored copy.
-func (f *feed) stampKey() string { return "stamp/" + f.storeKey() }
-
-// adopt puts in force what the leading gate has downloaded and weighed.
-func (f *feed) adopt(ctx context.Context) {
-	stamp, err := store.Near(f.opts.Store).Get(ctx, store.Lists, f.stampKey())
-	if err != nil || string(stamp) == f.adopted {
-		return
-	}
-	old, c := f.state.Load(), f.stored(ctx)
-	if f.adopted = string(stamp); c.err != nil { // such as a copy from a gate with another URL
-		return
-	}
-	if f.state.Store(new(c.state)); c.list != old.list {
-		f.opts.Log.Info("list loaded", "list", f.Name, "entries", c.list.Len())
 	}
 }
 

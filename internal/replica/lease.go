@@ -3,10 +3,12 @@ package replica
 import (
 	"context"
 	"crypto/rand"
-	"errors"
+	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"fedigate/internal/store"
 )
 
 const (
@@ -51,7 +53,7 @@ func (r *Replica) beat(ctx context.Context) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	left, leading := leaseLife-beatEvery-time.Since(asked), l.term != nil && l.term.Err() == nil
-	switch l.tells.Store(held > 0); {
+	switch r.setTells(held > 0); {
 	case held > 0 && leading && l.lapse.Stop():
 		l.lapse.Reset(left)
 	case held > 0 && ctx.Err() == nil:
@@ -66,13 +68,28 @@ func (r *Replica) beat(ctx context.Context) error {
 	return nil
 }
 
+// ledKey marks, in a gate's own part, that it led when Redis last answered.
+const ledKey = "led"
+
+func (r *Replica) setTells(tells bool) {
+	if r.lease.tells.Swap(tells) != tells {
+		mark := store.Change{Bucket: store.Gates, Key: ledKey}
+		if tells {
+			mark.Value = []byte{}
+		}
+		_ = r.local.Write(context.Background(), store.Durable, mark) // it matters only for a start without Redis
+	}
+}
+
 // resign spares the next gate the wait.
 func (r *Replica) resign() {
 	r.lease.mu.Lock()
 	defer r.lease.mu.Unlock()
 	if r.lease.term != nil {
 		r.lease.end()
-		_ = r.use(context.Background(), func() error { return r.release(r.redis.base+"lease", r.id) }) // or else it lapses
+		if r.use(context.Background(), func() error { return r.release(r.redis.base+"lease", r.id) }) == nil { // or else it lapses
+			r.setTells(false)
+		}
 	}
 }
 
@@ -116,17 +133,21 @@ func (r *Replica) Lead(ctx context.Context, work func(context.Context)) {
 	}
 }
 
-var errBusy = errors.New("another gate keeps the shared store locked")
+var errBusy = fmt.Errorf("%w: another gate keeps it locked", store.ErrAway)
 
 // lock is in the context of the writes that it covers.
 type (
 	lockKey struct{}
-	lock    struct{ key, token string }
+	lock    struct {
+		key, token string
+		outer      *lock
+	}
 )
 
 // Lock implements store.Shared.
 func (r *Replica) Lock(ctx context.Context, name string) (context.Context, func(), error) {
-	l, lasting := lock{r.redis.base + "lock:" + name, rand.Text()}, context.WithoutCancel(ctx)
+	l, lasting := &lock{key: r.redis.base + "lock:" + name, token: rand.Text()}, context.WithoutCancel(ctx)
+	l.outer, _ = ctx.Value(lockKey{}).(*lock)
 	err := r.use(lasting, func() error {
 		for deadline, pause := time.Now().Add(2*lockLife), 200*time.Microsecond; time.Now().Before(deadline); pause = min(2*pause, 5*time.Millisecond) {
 			if taken, err := r.redis.client.SetNX(lasting, l.key, l.token, lockLife).Result(); taken || err != nil {

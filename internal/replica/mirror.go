@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"math"
 	"slices"
 	"strconv"
 	"sync"
@@ -29,6 +30,9 @@ type mirror struct {
 	// unwritten is set while the copy is behind because the disk refused a change, and
 	// doubted when it has to be compared with Redis anew.
 	unwritten, doubted atomic.Bool
+
+	// heard is the latest notice whose records have been fetched.
+	heard atomic.Int64
 
 	// position and serial are the latest notice's. They belong to keepInStep.
 	position string
@@ -83,14 +87,21 @@ func (r *Replica) wake() {
 	}
 }
 
-// reflect brings into the mirror those of the changes that belong there.
-func (r *Replica) reflect(ctx context.Context, changes []store.Change) {
+// fetched stands for the notice of changes that have just been read from Redis.
+const fetched = math.MaxInt64
+
+// reflect brings into the mirror those of the changes that belong there, unless their notice has
+// been heard: what was fetched then may be newer.
+func (r *Replica) reflect(ctx context.Context, notice int64, changes []store.Change) {
 	changes = slices.DeleteFunc(slices.Clone(changes), func(c store.Change) bool { return !mirrored(c.Bucket, c.Key) })
 	if len(changes) == 0 {
 		return
 	}
 	r.mirror.mu.Lock()
 	defer r.mirror.mu.Unlock()
+	if notice <= r.mirror.heard.Load() {
+		return
+	}
 	durability := store.Lazy
 	if slices.ContainsFunc(changes, func(c store.Change) bool { return c.Bucket == store.Meta }) { // for a start without Redis
 		durability = store.Durable
@@ -134,13 +145,14 @@ func (r *Replica) connect(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := r.beat(ctx); err != nil { // shows that it takes writes
+	if err := r.redis.client.Set(ctx, r.redis.base+"probe", "", time.Second).Err(); err != nil { // a full one takes no writes
 		return err
 	}
 	latest, err := r.redis.client.XRevRangeN(ctx, r.redis.base+"changes", "+", "-", 1).Result()
 	if r.mirror.position, r.mirror.serial = "0", 0; len(latest) > 0 {
 		r.mirror.position, r.mirror.serial = latest[0].ID, serialOf(latest[0])
 	}
+	r.mirror.heard.Store(0) // its count may have begun anew
 	unwritten := r.mirror.unwritten.Swap(false)
 	for _, over := range store.Mirrored() {
 		if err == nil {
@@ -153,7 +165,7 @@ func (r *Replica) connect(ctx context.Context) error {
 	}
 	r.failure.Store(nil)
 	r.wake()
-	return nil
+	return r.beat(ctx) // only now, as a gate that cannot work must not lead
 }
 
 // found begins a store. If this gate has had one, Redis has lost it; other servers know
@@ -188,7 +200,7 @@ func (r *Replica) Lost() bool { return r.lease.lost.Swap(false) }
 // compare makes one range of the mirror as it is in Redis. With all, followers hear even of
 // what the mirror had right.
 func (r *Replica) compare(ctx context.Context, over store.Range, all bool) error {
-	const most = 512
+	most := largestPage(over.Bucket)
 	for more := true; more; {
 		part := over
 		page, err := r.redis.page(ctx, &over, most)
@@ -212,7 +224,7 @@ func (r *Replica) compare(ctx context.Context, over store.Range, all bool) error
 				page = append(page, store.Change{Bucket: part.Bucket, Key: key})
 			}
 		}
-		r.reflect(ctx, page)
+		r.reflect(ctx, fetched, page)
 	}
 	return nil
 }
@@ -247,6 +259,9 @@ func (r *Replica) hear(ctx context.Context) error {
 		defer r.wake()
 	}
 	changes, err := r.redis.fetch(ctx, names)
-	r.reflect(ctx, changes)
+	if err == nil {
+		r.mirror.heard.Store(r.mirror.serial)
+		r.reflect(ctx, fetched, changes)
+	}
 	return err
 }

@@ -12,6 +12,7 @@
 package replica
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"encoding/binary"
@@ -20,6 +21,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -173,9 +175,8 @@ func (r *Redis) fetch(ctx context.Context, names []name) ([]store.Change, error)
 	return changes, err
 }
 
-// page returns the first n records of a range, with those that are gone as deletions, and
-// narrows the range to the rest.
-func (r *Redis) page(ctx context.Context, rest *store.Range, n int) ([]store.Change, error) {
+// keys returns the first n keys of a range, and narrows the range to the rest.
+func (r *Redis) keys(ctx context.Context, rest *store.Range, n int) ([]string, error) {
 	by := &redis.ZRangeBy{Min: "[" + rest.From, Max: "+", Count: int64(n)}
 	if rest.To != "" {
 		by.Max = "(" + rest.To
@@ -188,10 +189,6 @@ func (r *Redis) page(ctx context.Context, rest *store.Range, n int) ([]store.Cha
 	if len(keys) == 0 {
 		return nil, err
 	}
-	names := make([]name, len(keys))
-	for i, key := range keys {
-		names[i] = name{rest.Bucket, []byte(key)}
-	}
 	switch last := keys[len(keys)-1]; {
 	case !rest.Reverse:
 		rest.From = last + "\x00"
@@ -200,13 +197,32 @@ func (r *Redis) page(ctx context.Context, rest *store.Range, n int) ([]store.Cha
 	default:
 		rest.To = last
 	}
+	return keys, nil
+}
+
+// page is keys with their records. Those that are gone come as deletions.
+func (r *Redis) page(ctx context.Context, rest *store.Range, n int) ([]store.Change, error) {
+	keys, err := r.keys(ctx, rest, n)
+	if err != nil {
+		return nil, err
+	}
+	names := make([]name, len(keys))
+	for i, key := range keys {
+		names[i] = name{rest.Bucket, []byte(key)}
+	}
 	return r.fetch(ctx, names)
+}
+
+// largestPage keeps an answer within the timeout where records can have megabytes.
+func largestPage(bucket store.Bucket) int {
+	return cmp.Or(map[store.Bucket]int{store.Lists: 2, store.Held: 32, store.Sample: 128}[bucket], 512)
 }
 
 // pages visits a range a page at a time. Most readers want only the first few records.
 func (r *Redis) pages(ctx context.Context, rest store.Range, visit func([]store.Change) (more bool, err error)) error {
-	const first, largest = 8, 512
-	for n := first; ; n = min(4*n, largest) {
+	const first = 8
+	largest := largestPage(rest.Bucket)
+	for n := min(first, largest); ; n = min(4*n, largest) {
 		page, err := r.page(ctx, &rest, n)
 		if err != nil {
 			return err
@@ -236,7 +252,8 @@ func (r *Redis) Write(ctx context.Context, _ store.Durability, changes ...store.
 // Claim implements store.Store.
 func (r *Redis) Claim(ctx context.Context, c store.Change) ([]byte, error) {
 	for {
-		stands, err := r.write(ctx, true, []store.Change{c})
+		done, err := r.write(ctx, true, []store.Change{c})
+		stands := done.stands
 		if err != nil || stands == "" {
 			return c.Value, err
 		}
@@ -250,16 +267,24 @@ func (r *Redis) Claim(ctx context.Context, c store.Change) ([]byte, error) {
 	}
 }
 
-var errLapsed = errors.New("the change took so long that another gate has gone ahead")
+var errLapsed = fmt.Errorf("%w: the change took so long that another gate has gone ahead", store.ErrAway)
 
 func mirrored(bucket store.Bucket, key string) bool {
 	return slices.ContainsFunc(store.Mirrored(), func(r store.Range) bool { return r.Has(bucket, key) })
 }
 
-// write applies changes. With unlessSet, it returns the first one's record if there is one, and does nothing.
-func (r *Redis) write(ctx context.Context, unlessSet bool, changes []store.Change) (stands string, err error) {
+// written is the answer to a write.
+type written struct {
+	// stands is the record that kept it from being made.
+	stands string
+	// notice is its number in the stream of changes, or 0.
+	notice int64
+}
+
+// write applies changes. With unlessSet it does nothing if the first one's record is there.
+func (r *Redis) write(ctx context.Context, unlessSet bool, changes []store.Change) (done written, err error) {
 	if len(changes) == 0 {
-		return "", nil
+		return done, nil
 	}
 	var news []name
 	jobs := false
@@ -286,12 +311,16 @@ func (r *Redis) write(ctx context.Context, unlessSet bool, changes []store.Chang
 	if len(news) > 0 {
 		notice, _ = json.Marshal(news) // plain fields
 	}
-	held, _ := ctx.Value(lockKey{}).(lock)
-	args := append([]any{r.base, held.key, held.token, unlessSet, notice, changesKept}, steps...)
-	answer, err := r.scripts.write.Run(context.WithoutCancel(ctx), r.client, nil, args...).Result()
-	if answer == int64(0) {
-		return "", errLapsed
+	var locks, tokens []string
+	for l, _ := ctx.Value(lockKey{}).(*lock); l != nil; l = l.outer {
+		locks, tokens = append(locks, l.key), append(tokens, l.token)
 	}
-	stands, _ = answer.(string)
-	return stands, err
+	args := append([]any{r.base, strings.Join(tokens, ""), unlessSet, notice, changesKept}, steps...)
+	answer, err := r.scripts.write.Run(context.WithoutCancel(ctx), r.client, locks, args...).Result()
+	if answer == int64(-1) {
+		return done, errLapsed
+	}
+	done.stands, _ = answer.(string)
+	done.notice, _ = answer.(int64)
+	return done, err
 }

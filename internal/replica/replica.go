@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -31,6 +32,8 @@ type Replica struct {
 	id    string
 
 	failure atomic.Pointer[error]
+	// crowded is set while Redis is nearly full. What senders can add for free is then left out.
+	crowded atomic.Bool
 	mirror  mirror
 	lease   lease
 
@@ -46,7 +49,8 @@ type Replica struct {
 func Open(ctx context.Context, redis *Redis, local *store.Pebble, log *slog.Logger) (*Replica, error) {
 	r := &Replica{redis: redis, local: local, log: log, id: rand.Text()}
 	r.lease.changed = make(chan struct{})
-	r.lease.tells.Store(true) // until another gate is known to
+	_, err := local.Get(ctx, store.Gates, ledKey)
+	r.lease.tells.Store(err == nil)
 	loops, stop := context.WithCancel(context.Background())
 	r.stop = stop
 	if err := r.connect(ctx); errors.Is(err, errNewer) || ctx.Err() != nil {
@@ -56,6 +60,7 @@ func Open(ctx context.Context, redis *Redis, local *store.Pebble, log *slog.Logg
 	}
 	r.loops.Go(func() { r.keepInStep(loops) })
 	r.loops.Go(func() { every(loops, beatEvery, r.keepLease) })
+	r.loops.Go(func() { every(loops, beatEvery, r.weigh) })
 	r.loops.Go(func() { every(loops, flushEvery, r.flush) })
 	return r, nil
 }
@@ -91,9 +96,27 @@ func (r *Replica) Failure() error {
 	return nil
 }
 
+// DiskFailure returns why this gate's own part takes no writes at present, or nil.
+func (r *Replica) DiskFailure() error { return r.local.Failure() }
+
+var errCrowded = errors.New("the shared store is nearly full")
+
+// Crowded reports whether Redis has used over four fifths of its maxmemory.
+func (r *Replica) Crowded() bool { return r.crowded.Load() }
+
+func (r *Replica) weigh(ctx context.Context) {
+	if r.Failure() != nil {
+		return
+	}
+	info, _ := r.redis.Info(ctx, "memory") // a user who may not ask has no such guard
+	used, _ := strconv.ParseFloat(info["used_memory"], 64)
+	most, _ := strconv.ParseFloat(info["maxmemory"], 64)
+	r.crowded.Store(most > 0 && used > 0.8*most)
+}
+
 // failed takes Redis to be away, unless err is the caller's own.
 func (r *Replica) failed(ctx context.Context, err error) error {
-	if err == nil || errors.Is(err, store.ErrNotFound) || errors.Is(err, errLapsed) || errors.Is(err, errBusy) || errors.Is(err, store.ErrAway) ||
+	if err == nil || errors.Is(err, store.ErrNotFound) || errors.Is(err, store.ErrAway) ||
 		ctx.Err() != nil && errors.Is(err, ctx.Err()) {
 		return err
 	}
@@ -126,7 +149,10 @@ func (r *Replica) Get(ctx context.Context, bucket store.Bucket, key string) (val
 
 // Scan implements store.Store.
 func (r *Replica) Scan(ctx context.Context, over store.Range, visit func(key string, value []byte) bool) error {
-	if own(over.Bucket) || r.Failure() != nil && slices.Contains(store.Mirrored(), over) {
+	covers := func(m store.Range) bool {
+		return m.Has(over.Bucket, over.From) && (m.To == "" || over.To != "" && over.To <= m.To)
+	}
+	if own(over.Bucket) || r.Failure() != nil && slices.ContainsFunc(store.Mirrored(), covers) {
 		return r.local.Scan(ctx, over, visit)
 	}
 	return r.use(ctx, func() error { return r.redis.Scan(ctx, over, visit) })
@@ -141,9 +167,10 @@ func (r *Replica) Write(ctx context.Context, d store.Durability, changes ...stor
 		r.postpone(changes)
 		return nil
 	}
-	err := r.use(ctx, func() error { return r.redis.Write(ctx, d, changes...) })
-	if err == nil {
-		r.reflect(ctx, changes)
+	var done written
+	err := r.use(ctx, func() (err error) { done, err = r.redis.write(ctx, false, changes); return err })
+	if done.notice > 0 {
+		r.reflect(ctx, done.notice, changes)
 	}
 	return err
 }
@@ -157,13 +184,16 @@ func (r *Replica) Claim(ctx context.Context, c store.Change) (stands []byte, err
 		}
 	} else if err == nil && c.Bucket == store.Meta {
 		c.Value = stands
-		r.reflect(ctx, []store.Change{c})
+		r.reflect(ctx, fetched, []store.Change{c})
 	}
 	return stands, err
 }
 
 // Exchange implements store.Shared.
 func (r *Replica) Exchange(ctx context.Context, bucket store.Bucket, asks []store.Append) (tails []store.Tail, err error) {
+	if r.crowded.Load() {
+		return nil, errCrowded
+	}
 	err = r.use(ctx, func() (err error) { tails, err = r.redis.Exchange(ctx, bucket, asks); return err })
 	return tails, err
 }
@@ -193,7 +223,7 @@ func (r *Replica) postpone(changes []store.Change) {
 	r.laterMu.Lock()
 	defer r.laterMu.Unlock()
 	for _, c := range changes {
-		if r.laterBytes < maxLater {
+		if r.laterBytes < maxLater && !r.crowded.Load() {
 			r.later, r.laterBytes = append(r.later, c), r.laterBytes+len(c.Key)+len(c.Value)+overhead
 		}
 	}

@@ -9,19 +9,21 @@ type scripts struct {
 
 func newScripts() scripts {
 	return scripts{
-		// Arguments: the base, a lock and its token, whether to yield to the first record, a notice
-		// and how many to keep, then five for each step. It answers 0 if the lock has lapsed.
+		// Keys: the locks. Arguments: the base, the locks' tokens, whether to yield to the first record, a
+		// notice and how many to keep, then five for each step. It answers -1 if a lock has lapsed.
 		write: redis.NewScript(`
-			local base = ARGV[1]
-			if ARGV[2] ~= '' and redis.call('GET', ARGV[2]) ~= ARGV[3] then return 0 end
-			if ARGV[4] == '1' then
-				local stands = redis.call('GET', base .. 'r:' .. ARGV[8] .. ':' .. ARGV[9])
+			local base, tokens, serial = ARGV[1], '', 0
+			for _, lock in ipairs(KEYS) do tokens = tokens .. (redis.call('GET', lock) or '') end
+			if tokens ~= ARGV[2] then return -1 end
+			if ARGV[3] == '1' then
+				local stands = redis.call('GET', base .. 'r:' .. ARGV[7] .. ':' .. ARGV[8])
 				if stands then return stands end
 			end
-			if ARGV[5] ~= '' then
-				redis.call('XADD', base .. 'changes', 'MAXLEN', '~', ARGV[6], '*', 'n', redis.call('INCR', base .. 'serial'), 'names', ARGV[5])
+			if ARGV[4] ~= '' then
+				serial = redis.call('INCR', base .. 'serial')
+				redis.call('XADD', base .. 'changes', 'MAXLEN', '~', ARGV[5], '*', 'n', serial, 'names', ARGV[4])
 			end
-			for i = 7, #ARGV, 5 do
+			for i = 6, #ARGV, 5 do
 				local step, where, key, value, life = ARGV[i], ARGV[i+1], ARGV[i+2], ARGV[i+3], ARGV[i+4]
 				local record, index = base .. 'r:' .. where .. ':' .. key, base .. 'i:' .. where
 				if step == 'add' then
@@ -35,7 +37,7 @@ func newScripts() scripts {
 					redis.call('ZADD', index, 0, key)
 				end
 			end
-			return 1`),
+			return serial`),
 		// Takes a key that is free, or keeps one that holds the token, for some milliseconds. It
 		// writes either way, so that each gate learns of a Redis that takes no writes.
 		renew: redis.NewScript(`

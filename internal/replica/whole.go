@@ -2,7 +2,6 @@ package replica
 
 import (
 	"context"
-	"slices"
 	"strings"
 
 	"fedigate/internal/store"
@@ -55,24 +54,24 @@ func (r *Redis) Export(ctx context.Context, visit func(store.Change) error) erro
 
 // Sweep takes the records that have expired out of the indexes, and returns their number.
 func (r *Redis) Sweep(ctx context.Context) (total int, err error) {
+	const batch = 512
 	for _, bucket := range store.Buckets() {
-		err = r.pages(ctx, store.Range{Bucket: bucket}, func(page []store.Change) (bool, error) {
-			args := []any{r.recordKey(bucket, "")}
-			for _, c := range slices.DeleteFunc(page, func(c store.Change) bool { return c.Value != nil }) {
-				args = append(args, c.Key)
+		for rest, more := (store.Range{Bucket: bucket}), true; more; {
+			keys, err := r.keys(ctx, &rest, batch)
+			if more = len(keys) == batch; err != nil {
+				return total, err
 			}
-			if len(args) == 1 {
-				return true, nil
+			args := []any{r.recordKey(bucket, "")}
+			for _, key := range keys {
+				args = append(args, key)
 			}
 			n, err := r.scripts.unindex.Run(ctx, r.client, []string{r.indexKey(bucket)}, args...).Int()
-			total += n
-			return true, err
-		})
-		if err != nil {
-			break
+			if total += n; err != nil {
+				return total, err
+			}
 		}
 	}
-	return total, err
+	return total, nil
 }
 
 // Erase deletes the whole store, and nothing else in Redis.
@@ -103,8 +102,8 @@ func (r *Redis) InUse(ctx context.Context) (bool, error) {
 }
 
 // Info returns the lines of INFO by name. Unlike CONFIG, hosted services allow that.
-func (r *Redis) Info(ctx context.Context) (map[string]string, error) {
-	text, err := r.client.Info(ctx).Result()
+func (r *Redis) Info(ctx context.Context, sections ...string) (map[string]string, error) {
+	text, err := r.client.Info(ctx, sections...).Result()
 	info := map[string]string{}
 	for line := range strings.Lines(text) {
 		if name, value, ok := strings.Cut(strings.TrimSpace(line), ":"); ok {

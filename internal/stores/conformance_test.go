@@ -97,7 +97,9 @@ func TestAStoreIsAnOrderedMap(t *testing.T) {
 			}
 			write(t, s, changes...)
 			clock.Advance(20 * time.Minute)
-			maps.DeleteFunc(model, func(_ string, c store.Change) bool { return c.Value == nil || !c.Expires.IsZero() && !c.Expires.After(clock.Now()) })
+			maps.DeleteFunc(model, func(_ string, c store.Change) bool {
+				return c.Value == nil || !c.Expires.IsZero() && !c.Expires.After(clock.Now())
+			})
 
 			r := store.Range{Bucket: store.Dropped, From: key.Example(20*seed + 10), To: key.Example(20*seed + 11), Reverse: seed%2 == 0}
 			want := slices.DeleteFunc(slices.Sorted(maps.Keys(model)), func(k string) bool { return !r.Has(r.Bucket, k) })

@@ -5,11 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"time"
 
 	"fedigate/internal/config"
 	"fedigate/internal/control"
 	"fedigate/internal/replica"
+	"fedigate/internal/replica/roll"
 	"fedigate/internal/store"
 )
 
@@ -81,6 +83,11 @@ func Idle(ctx context.Context, s *config.Settings, now func() time.Time) (*repli
 		return nil, err
 	}
 	inUse, err := redis.InUse(ctx)
+	if err == nil && !inUse { // the lease is free for a moment when its holder stops
+		var gates []roll.Gate
+		gates, err = roll.Read(ctx, redis)
+		inUse = slices.ContainsFunc(gates, func(g roll.Gate) bool { return now().Sub(g.Seen) < 2*roll.Every })
+	}
 	if gate := control.Dial(ctx, s.Server.DataDir); gate != nil {
 		inUse, err = true, gate.Close()
 	}

@@ -30,7 +30,9 @@ func pair(t *testing.T) (server *testkit.Redis, a, b *replica.Replica) {
 	return server, openReplica(t, server, time.Now), openReplica(t, server, time.Now)
 }
 
-func ban(key string) store.Change { return store.Change{Bucket: store.Bans, Key: key, Value: []byte("banned")} }
+func ban(key string) store.Change {
+	return store.Change{Bucket: store.Bans, Key: key, Value: []byte("banned")}
+}
 
 func nearHas(s store.Shared, key string) bool {
 	_, err := s.Near().Get(context.Background(), store.Bans, key)
@@ -53,12 +55,14 @@ func TestTheMirrorFollowsAndOutlastsRedis(t *testing.T) {
 	server, a, b := pair(t)
 	var heard sync.Map
 	write(t, a, ban("early"))
+	eventually(t, "the first ban", func() bool { return nearHas(b, "early") })
 	must(0, b.Follow(t.Context(), store.Range{Bucket: store.Bans}, func(changes ...store.Change) { heard.Store(changes[0].Key, changes[0].Value != nil) }))
 	key := must(a.Claim(t.Context(), store.Change{Bucket: store.Meta, Key: "key", Value: []byte("secret")}))
 	write(t, a, ban("late"), store.Change{Bucket: store.Bans, Key: "early"})
 	eventually(t, "the changes", func() bool {
 		early, _ := heard.Load("early")
-		return nearHas(b, "late") && !nearHas(b, "early") && early != true
+		late, _ := heard.Load("late")
+		return nearHas(b, "late") && !nearHas(b, "early") && early == false && late == true
 	})
 
 	server.Kill()
@@ -125,6 +129,10 @@ func TestAMutexHoldsAcrossGates(t *testing.T) {
 	locked, unlock, err := a.Lock(t.Context(), "count")
 	must(0, err)
 	defer unlock()
+	locked, unlockInner, err := a.Lock(locked, "inner")
+	must(0, err)
+	defer unlockInner()
+	must(0, a.Write(locked, store.Lazy, ban("fresh")))
 	server.Do("DEL test:1:lock:count")
 	if err := a.Write(locked, store.Lazy, ban("stale")); err == nil || nearHas(a, "stale") || a.Failure() != nil {
 		t.Errorf("a write under a lock that has lapsed: %v", err)
@@ -183,6 +191,13 @@ func TestANewerFormatInRedisIsRefused(t *testing.T) {
 
 func TestAFullRedisIsAway(t *testing.T) {
 	server, a, _ := pair(t)
+	server.Do("SETRANGE ballast 45000000 x")
+	server.Do("CONFIG SET maxmemory 58000000")
+	eventually(t, "history to give way", func() bool {
+		_, err := a.Exchange(t.Context(), store.History, []store.Append{{Most: 1}})
+		return err != nil
+	})
+	write(t, a, ban("there is room for this"))
 	server.Do("CONFIG SET maxmemory 1")
 	eventually(t, "the refusal to show", func() bool { return a.Failure() != nil })
 	server.Do("CONFIG SET maxmemory 0")

@@ -14,6 +14,7 @@ import (
 
 	"fedigate/internal/alert"
 	"fedigate/internal/api"
+	"fedigate/internal/store"
 )
 
 const (
@@ -56,6 +57,10 @@ func (s *setup) Listen(ctx context.Context, desk alert.Desk) {
 	if !s.takesCommands() {
 		l.joinAll(ctx)
 		return
+	}
+	if _, shared := s.account.env.Store.(store.Shared); shared { // what was typed while the lease changed hands counts
+		since, _ := s.account.env.Store.Get(ctx, store.Channels, l.sinceKey())
+		l.since = string(since)
 	}
 	var pause time.Duration
 	for ctx.Err() == nil {
@@ -109,8 +114,14 @@ func (l *listener) turn(ctx context.Context) error {
 		l.pause(ctx, idlePause)
 	}
 	l.since = answer.NextBatch
+	if _, shared := l.account.env.Store.(store.Shared); shared {
+		place := store.Change{Bucket: store.Channels, Key: l.sinceKey(), Value: []byte(l.since), Expires: l.account.env.Now().Add(maxAge)}
+		_ = l.account.env.Store.Write(ctx, store.Eventual, place) // which cannot fail
+	}
 	return nil
 }
+
+func (l *listener) sinceKey() string { return "matrix/since/" + digest(l.rooms[0].name) }
 
 // joinRooms joins by the configured names alone, so an invitation leads nowhere else.
 func (l *listener) joinRooms(ctx context.Context, invites map[id.RoomID]struct{}) {
