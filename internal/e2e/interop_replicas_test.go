@@ -328,6 +328,7 @@ func TestOneGateDownloadsAList(t *testing.T) {
 		}
 	}
 	c.bannedEverywhere(c.actor("a@old.test"), dropped)
+	downloads.Store(0) // doctor makes its own
 	serve("new.test")
 	c.bannedEverywhere(c.actor("a@new.test"), dropped)
 	before := unchanged.Load()
@@ -338,7 +339,7 @@ func TestOneGateDownloadsAList(t *testing.T) {
 		a := c.actor("b@new.test")
 		g.expect(dropped, a, post(a, "hello"))
 	}
-	if downloads.Load() != 2 {
+	if downloads.Load() != 1 {
 		t.Errorf("the list was downloaded %d times", downloads.Load())
 	}
 	c.redis.Do("CONFIG SET appendonly no maxmemory 1gb maxmemory-policy allkeys-lru")
