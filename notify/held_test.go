@@ -25,12 +25,14 @@ func (f *fixture) openQueue() (hold func(*inspect.Event) string) {
 	})
 	return func(ev *inspect.Event) string {
 		r := must(journal.New(f.src.Store, f.src.Now).Get(ctx, f.judge(ev)))
-		a := &held.Arrival{Subject: ev, Events: []inspect.Event{*ev}, Ruled: true, Request: &held.Request{Method: "POST", Target: "/inbox"}}
+		a := &held.Arrival{Subject: ev, Events: []inspect.Event{*ev}, Rules: r.Rules, Request: &held.Request{Method: "POST", Target: "/inbox"}}
 		tx := must(q.Begin(ctx, time.Minute))
 		defer tx.End()
 		must(tx.Receive(a))
 		tx.Keep(a, &r)
-		must(0, tx.Commit(func(changes []store.Change) error { return f.src.Store.Write(ctx, store.Lazy, changes...) }))
+		must(0, tx.Commit(func(ctx context.Context, changes []store.Change) error {
+			return f.src.Store.Write(ctx, store.Lazy, changes...)
+		}))
 		return r.ID
 	}
 }

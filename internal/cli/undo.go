@@ -70,7 +70,8 @@ func (a *app) undoRule(ctx context.Context, s *selection, yes bool) error {
 	if entries = slices.DeleteFunc(entries, func(e *ledger.Entry) bool { return !e.Open() }); len(entries)+len(stopped) == 0 {
 		return fmt.Errorf("rule %q has done nothing to undo", s.rule)
 	}
-	fmt.Fprintf(a.out, "Deliveries that it stopped: %d. They are gone, but an undo lets your server fetch their posts.\n", len(stopped))
+	fmt.Fprintf(a.out, "Deliveries that it stopped: %d. An undo does not deliver them, but lets your server fetch their posts.\n", len(stopped))
+	fmt.Fprintf(a.out, "What it still holds stays in the queue: see fedigate held list --rule %s.\n", s.rule)
 	if !yes {
 		for _, e := range entries {
 			fmt.Fprintln(a.out, explain.Action(e))

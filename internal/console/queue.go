@@ -7,24 +7,24 @@ import (
 	"slices"
 	"strings"
 
+	"fedigate/internal/clip"
 	"fedigate/internal/held"
 	"fedigate/internal/journal"
 	"fedigate/internal/store"
 	"fedigate/internal/tally"
 )
 
-// pending is an item with the number of its pictures.
-type pending struct {
-	held.Item
-	Pictures int
-}
+// These bound the page of one item, which says so if it leaves anything out.
+const maxVersions, maxAddresses, longestVersion = 40, 100, 50_000
 
 type queuePage struct {
 	Filter   heldFilter
 	Filtered bool
 	Settled  bool
-	Items    []pending
-	Older    string
+	Items    []held.Item
+	// Seen tells a release what the page could show; see held.Command.
+	Seen  int
+	Older string
 	// Total counts all that match, of which Newest is the id of the last to come.
 	Total        int
 	Newest       string
@@ -41,29 +41,31 @@ func readFilter(get func(string) string) heldFilter {
 	return heldFilter{held.Filter{Rule: get("rule"), Host: get("host"), Author: get("author")}, strings.TrimSpace(get("q"))}
 }
 
-func (c *Console) heldItems(ctx context.Context, f heldFilter, settled bool) ([]held.Item, error) {
-	items, _, err := held.List(ctx, c.src.Store, held.Query{Filter: f.Filter, Settled: settled})
+func (f heldFilter) query() held.Query {
 	words := searchWords(f.Text)
-	return slices.DeleteFunc(items, func(it held.Item) bool { return !mentionsAll(words, it.Text, it.Author) }), err
+	return held.Query{Filter: f.Filter, Wanted: func(it *held.Item) bool { return mentionsAll(words, it.Text, it.Author) }}
 }
 
 func (c *Console) queue(ctx context.Context, v *visit) error {
-	page := queuePage{Filter: readFilter(v.query), Settled: v.query("settled") != ""}
-	page.Filtered = page.Filter != heldFilter{}
-	items, err := c.heldItems(ctx, page.Filter, page.Settled)
+	now, err := held.Count(ctx, c.src.Store)
 	if err != nil {
 		return err
 	}
-	page.sumUp(items)
-	if before := v.query("before"); before != "" {
+	page := queuePage{Filter: readFilter(v.query), Settled: v.query("settled") != "", Seen: now.Serial}
+	page.Filtered = page.Filter != heldFilter{}
+	q, before := page.Filter.query(), v.query("before")
+	if page.Settled { // the queue has a bound and is summed up, but what has left it has none
+		q.Settled, q.Before, q.Limit = true, before, pageSize+1
+	}
+	items, _, err := held.List(ctx, c.src.Store, q)
+	if err != nil {
+		return err
+	}
+	if page.sumUp(items); before != "" {
 		items = slices.DeleteFunc(items, func(it held.Item) bool { return it.ID >= before })
 	}
-	if len(items) > pageSize {
-		items, page.Older = items[:pageSize], v.older(items[pageSize-1].ID)
-	}
-	for _, it := range items {
-		d, _ := held.Show(ctx, c.src.Store, it.ID) // its own page says what is wrong with it
-		page.Items = append(page.Items, pending{it, len(picturesOf(d))})
+	if page.Items = items; len(items) > pageSize {
+		page.Items, page.Older = items[:pageSize], v.older(items[pageSize-1].ID)
 	}
 	return c.show(ctx, v, view{name: "queue", Title: "Review", Tab: "/held", Data: page})
 }
@@ -93,6 +95,19 @@ type itemPage struct {
 	Pictures int
 	Shown    bool
 	Decision *journal.Record
+	Seen     int
+	// Cut is set when the page leaves something out.
+	Cut bool
+}
+
+func (page *itemPage) shorten() {
+	page.Cut = len(page.Versions) > maxVersions || page.Item.Pictures > page.Pictures
+	page.Versions = page.Versions[:min(len(page.Versions), maxVersions)]
+	for i, whole := range page.Versions {
+		v := &page.Versions[i]
+		v.Text, v.Links, v.About = clip.Start(v.Text, longestVersion), v.Links[:min(len(v.Links), maxAddresses)], v.About[:min(len(v.About), maxAddresses)]
+		page.Cut = page.Cut || v.Text != whole.Text || max(len(whole.Links), len(whole.About)) > maxAddresses
+	}
 }
 
 func (c *Console) detail(ctx context.Context, v *visit) (held.Detail, error) {
@@ -104,11 +119,16 @@ func (c *Console) detail(ctx context.Context, v *visit) (held.Detail, error) {
 }
 
 func (c *Console) item(ctx context.Context, v *visit) error {
+	now, err := held.Count(ctx, c.src.Store)
+	if err != nil {
+		return err
+	}
 	d, err := c.detail(ctx, v)
 	if err != nil {
 		return err
 	}
-	page := itemPage{Detail: d, Pictures: len(picturesOf(d)), Shown: v.query("pictures") != ""}
+	page := itemPage{Detail: d, Pictures: len(picturesOf(d)), Shown: v.query("pictures") != "", Seen: now.Serial}
+	page.shorten()
 	if record, err := journal.New(c.src.Store, c.src.Now).Get(ctx, d.ID); err == nil {
 		page.Decision = &record
 	}

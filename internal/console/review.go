@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"fedigate/internal/clip"
@@ -21,7 +22,7 @@ func (c *Console) chosen(ctx context.Context, v *visit) (ids []string, err error
 		}
 		return ids, err
 	}
-	items, err := c.heldItems(ctx, readFilter(v.field), false)
+	items, _, err := held.List(ctx, c.src.Store, readFilter(v.field).query())
 	for _, it := range items {
 		if it.State == held.Held && it.ID <= v.field("newest") {
 			ids = append(ids, it.ID)
@@ -56,7 +57,10 @@ func (c *Console) release(ctx context.Context, v *visit) (notice, error) {
 	if v.field("scope") == "all" && !v.confirmed() {
 		return notice{}, c.aboutItems(ctx, "Release", "What is released goes to your server, as if it had never been held.", ids, false)
 	}
-	changed, err := c.gate.Held().Apply(ctx, held.Command{Verb: held.Release, IDs: ids, Trust: v.query("trust") != "", By: v.session.Name})
+	seen, _ := strconv.Atoi(v.query("seen")) // without it, everything is newer
+	changed, err := c.gate.Held().Apply(ctx, held.Command{
+		Verb: held.Release, IDs: ids, Trust: v.query("trust") != "", By: v.session.Name, Seen: &seen, Skimmed: v.query("opened") == "",
+	})
 	if len(changed) == 0 {
 		return notice{}, err
 	}
@@ -73,7 +77,7 @@ func (c *Console) release(ctx context.Context, v *visit) (notice, error) {
 			n.Lines = append(n.Lines, handle(it.Author)+": "+it.Note)
 		}
 	}
-	n.Text, n.Bad = released(states), states[held.Held] > 0
+	n.Text, n.Bad = released(states), len(n.Lines) > 0
 	return n, nil
 }
 
@@ -84,7 +88,7 @@ func released(states map[held.State]int) string {
 		state  held.State
 		format string
 	}{
-		{held.Released, "Released %s."}, {held.Unconfirmed, "Sent %s, but your server has not confirmed it."},
+		{held.Released, "Released %s."}, {held.Unconfirmed, "Sent %s, but your server has not confirmed all of it."},
 		{held.Releasing, "Still releasing %s."}, {held.Held, "Could not release %s."},
 	} {
 		if n := states[s.state]; n > 0 {

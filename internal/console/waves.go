@@ -48,7 +48,7 @@ func (c *Console) waves(ctx context.Context) ([]wave, error) {
 		for _, i := range group {
 			r := records[i]
 			authors[r.Author]++
-			if hosts[r.Host]++; r.Verdict == policy.Forward || r.Observed || r.Late {
+			if hosts[r.Host]++; r.Verdict == policy.Forward || r.Observed || r.Late || r.Stored {
 				w.Passed++
 			}
 		}

@@ -125,7 +125,7 @@ func TestBulkReviewSparesWhatNobodyHasSeen(t *testing.T) {
 	contains(t, mod.press("/held/discard", all...), "Discard 2 items?", "2 × doubtful: junk")
 	contains(t, mod.press("/held/discard", append(all, "confirmed", "yes")...), "Discarded 2 items", "All 3", "unseen")
 	contains(t, mod.press("/held/release", "scope", "ticked"), "Nothing was ticked")
-	mod.press("/held/release?trust=1", "id", one, "id", two)
+	mod.press(mod.releaseAction("/held")+"&trust=1", "id", one, "id", two)
 	eventually(t, "both releases", func() bool { return strings.Count(mod.read("/held?settled=1"), "Released by mod") == 2 })
 	contains(t, mod.press("/held/release", "id", one), "released already, by mod")
 	if !w.upstream.Has(oneBody) || !w.upstream.Has(twoBody) || len(w.upstream.Arrivals()) != 2 {
@@ -136,7 +136,7 @@ func TestBulkReviewSparesWhatNobodyHasSeen(t *testing.T) {
 	w.holdForReview(alice, "again")
 
 	w.upstream.Close()
-	notInPage(t, mod.press("/held/release", "id", unseen), "Released 1")
+	notInPage(t, mod.press(mod.releaseAction("/held"), "id", unseen), "Released 1", "has changed")
 }
 
 func TestPicturesAreFetchedWhenAskedForAndCannotRun(t *testing.T) {

@@ -371,7 +371,7 @@ func TestAFullQueueFallsBackAndTellsTheAdmin(t *testing.T) {
 
 func TestABatchThatWouldSwellOnDiskIsNotKept(t *testing.T) {
 	t.Parallel()
-	w := startWorld(t, holdRule)
+	w := startWorld(t, holdRule+"[hold]\nwhen_full = 'forward'\n")
 	ann := w.actor("ann@a.test")
 	var notes []doc
 	for range 900 {

@@ -153,7 +153,8 @@ func TestAFetchBringsInOnlyWhatAModeratorCouldRead(t *testing.T) {
 	// Having the post is not having its edit.
 	id = b.hold(ann, ann.Activity("Update", note.With(doc{"content": "doubtful again"})))
 	contains(t, b.fails(1, "held", "release", id), "a server does not fetch an edit")
-	contains(t, b.fails(1, "held", "release", b.hold(ann, post(ann, "doubtful and gone"))), "the server could not fetch it")
+	id = b.hold(ann, ann.Activity("Create", b.remote.Publish(ann.Note("doubtful and out of reach"))))
+	contains(t, b.fails(1, "held", "release", id), "the server could not fetch it")
 }
 
 func TestMisskeyIsForwardedWhatHasItsAuthorsProof(t *testing.T) {

@@ -81,6 +81,7 @@ func TestTheSampleIsOptionalAndBounded(t *testing.T) {
 	}
 	const draft = "[[rule]]\nname = 'all'\nwhen.text = 'number'\nthen = ['drop']\n"
 	w.configure(sampling)
+	eventually(t, "the trim", func() bool { return w.replay(draft).Deliveries <= 3 })
 	if r := w.replay(draft, "--examples", "2"); r.Deliveries != 3 || len(r.Changes[0].Examples) != 2 || r.Changes[0].Examples[0].Text != "number 7" {
 		t.Errorf("the report is %+v", r)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"time"
 
 	"fedigate/inspect"
 	"fedigate/internal/action"
@@ -15,12 +16,16 @@ import (
 // fire, that is recorded and their actions run.
 func (g *Gate) finishLate(cfg *config.Config, s *signed, first *Result) {
 	g.metrics.Late.Inc()
+	first.concluded = make(chan struct{})
 	g.background.startKeeping(costOf(s.body), func(ctx context.Context) {
 		again, refused := g.verifyAndJudge(ctx, cfg, s)
 		if refused != nil {
 			return
 		}
 		news := slices.DeleteFunc(again.Findings, func(f Finding) bool { return slices.ContainsFunc(first.Findings, f.repeats) })
+		if rules := stoppingRules(news); first.Verdict == policy.Hold && len(rules) > 0 {
+			g.flagLate(ctx, first, rules)
+		}
 		for i := range news {
 			if first.Verdict == policy.Hold && news[i].Verdict.Stronger(policy.Hold) { // it is a moderator's to discard
 				news[i].Verdict = policy.Hold
@@ -28,6 +33,17 @@ func (g *Gate) finishLate(cfg *config.Config, s *signed, first *Result) {
 		}
 		_ = g.record(ctx, cfg, news, first.Verdict) // reported there
 	})
+}
+
+// flagLate keeps a reply that only waited for its post from being released with that.
+func (g *Gate) flagLate(ctx context.Context, first *Result, rules []string) {
+	select {
+	case <-first.concluded:
+		if first.item != "" {
+			g.queueFault(g.held.Flag(ctx, first.item, rules))
+		}
+	case <-time.After(longestBackground): // its delivery met a bug
+	}
 }
 
 // lateRemoval asks for what a verdict comes to on an item that the server has already.

@@ -44,7 +44,10 @@ func (g *Gate) hold(ctx context.Context, cfg *config.Config, result *Result) (po
 		g.queueFault(err)
 		return policy.Hold, nil, err
 	}
-	return verdict, findings, g.write(ctx, cfg, findings, verdict, &entries{queue: tx})
+	if err = g.write(ctx, cfg, findings, verdict, &entries{queue: tx}); err == nil && len(findings) > 0 && findings[0].arrival != nil {
+		result.item = findings[0].arrival.Item()
+	}
+	return verdict, findings, err
 }
 
 // offer lets the queue decide on a delivery.
@@ -68,8 +71,8 @@ func offer(tx *held.Txn, cfg *config.Config, result *Result) (policy.Verdict, []
 		return policy.Hold, nil, err
 	case fate == held.Passed:
 		return result.Verdict, findings, nil
-	case fate == held.Full:
-		return overflow(cfg, findings), findings, nil
+	case fate == held.Full, fate == held.Crowded:
+		return overflow(fallback(cfg, fate), findings), findings, nil
 	}
 	// The item takes the id of the first decision, and the others lead to it.
 	subject.Verdict = policy.Hold
@@ -89,12 +92,12 @@ func (g *Gate) queueFault(err error) {
 }
 
 // subjectOf returns the Finding that a delivery is listed as: of those that are held, a
-// post before its boost, and the proven copy before the claimed one.
+// post before its boost, what a rule holds before what only waits, and the proven copy before the claimed one.
 func subjectOf(findings []Finding) (subject *Finding) {
 	best := 0
 	for i := range findings {
 		f, rank := &findings[i], 0
-		for _, holds := range []bool{f.Verdict == policy.Hold, f.known, isPost(f.Event), f.Event.Proof == inspect.ProvenAuthor} {
+		for _, holds := range []bool{f.Verdict == policy.Hold, f.known, isPost(f.Event), f.ruled(), f.Event.Proof == inspect.ProvenAuthor} {
 			if rank *= 2; holds {
 				rank++
 			}
@@ -114,26 +117,51 @@ func (f *Finding) ruled() bool {
 func arrival(result *Result, subject *Finding) *held.Arrival {
 	r := result.request
 	a := &held.Arrival{
-		Subject: subject.Event, Activity: result.activity, Circumstantial: subject.Circumstantial(), Vouched: true,
+		Subject: subject.Event, Activity: result.activity, Vouched: true,
 		Request: &held.Request{Method: r.Method, Target: r.Target, Host: r.Host, Header: r.Fields(), Body: r.Body},
 	}
 	for _, f := range result.Findings {
-		a.Events, a.Ruled, a.Awaits = append(a.Events, *f.Event), a.Ruled || f.ruled(), append(a.Awaits, f.awaits...)
+		a.Events, a.Awaits = append(a.Events, *f.Event), append(a.Awaits, f.awaits...)
+		if f.Verdict == policy.Hold {
+			a.Held = append(a.Held, f.Event)
+			a.Circumstantial = a.Circumstantial || f.Circumstantial() || f.hearsay && !f.ruled()
+		}
 		a.Vouched = a.Vouched && (f.Event.ID != subject.Event.ID || f.vouched || f.Event.Proof == inspect.ProvenAuthor)
 	}
 	slices.Sort(a.Awaits)
-	a.Awaits = slices.Compact(a.Awaits)
+	a.Awaits, a.Rules = slices.Compact(a.Awaits), stoppingRules(result.Findings)
 	return a
 }
 
-// overflow gives the fallback to the findings that there is no room for, and returns
+// stoppingRules lists the rules that fired on the findings that a rule holds or stops.
+func stoppingRules(findings []Finding) (rules []string) {
+	for _, f := range findings {
+		for _, rule := range f.Fired {
+			if (f.ruled() || f.byRules.Stronger(policy.Hold)) && !slices.Contains(rules, rule) {
+				rules = append(rules, rule)
+			}
+		}
+	}
+	return rules
+}
+
+// fallback is the verdict on what the queue has no room for. No sender can earn a pass
+// by crowding itself out.
+func fallback(cfg *config.Config, fate held.Fate) policy.Verdict {
+	if fate == held.Crowded && cfg.Hold.WhenFull == policy.Forward {
+		return policy.Drop
+	}
+	return cfg.Hold.WhenFull
+}
+
+// overflow gives another verdict to the findings that there is no room for, and returns
 // the delivery's verdict.
-func overflow(cfg *config.Config, findings []Finding) policy.Verdict {
+func overflow(instead policy.Verdict, findings []Finding) policy.Verdict {
 	verdict := policy.Forward
 	for i := range findings {
 		f := &findings[i]
 		if f.Verdict == policy.Hold {
-			f.Verdict, f.Observed, f.RetryAfter, f.overflowed = cfg.Hold.WhenFull, cfg.Hold.WhenFull, max(f.RetryAfter, faultRetry), true
+			f.Verdict, f.Observed, f.RetryAfter, f.overflowed = instead, instead, max(f.RetryAfter, faultRetry), true
 		}
 		if f.Verdict == policy.Forward && len(f.awaits) > 0 {
 			f.Verdict = policy.Drop
@@ -157,12 +185,15 @@ func (g *Gate) holdPublished(ctx context.Context, cfg *config.Config, f *Finding
 			return nil, err
 		}
 	}
-	a := &held.Arrival{Subject: f.Event, Events: []inspect.Event{*f.Event}, Ruled: true, Vouched: true, Circumstantial: f.Circumstantial()}
+	a := &held.Arrival{
+		Subject: f.Event, Events: []inspect.Event{*f.Event}, Held: []*inspect.Event{f.Event},
+		Rules: f.Fired, Vouched: true, Circumstantial: f.Circumstantial(),
+	}
 	fate, err := all.queue.Receive(a)
-	if f.overflowed = fate == held.Full; fate == held.Kept {
+	if f.overflowed = fate == held.Full || fate == held.Crowded; fate == held.Kept {
 		f.arrival = a
 	}
-	if f.overflowed && policy.Hold.Stronger(cfg.Hold.WhenFull) {
+	if f.overflowed && policy.Hold.Stronger(fallback(cfg, fate)) {
 		actions = slices.DeleteFunc(slices.Clone(actions), removes)
 	}
 	return actions, err
@@ -173,7 +204,7 @@ func (g *Gate) commit(ctx context.Context, all *entries) error {
 	if all.queue == nil {
 		return g.enforcer.Commit(ctx, all.cases, all.durability, all.changes)
 	}
-	return all.queue.Commit(func(changes []store.Change) error {
-		return g.enforcer.Commit(ctx, all.cases, store.Durable, append(all.changes, changes...))
+	return all.queue.Commit(func(locked context.Context, changes []store.Change) error {
+		return g.enforcer.Commit(locked, all.cases, store.Durable, append(all.changes, changes...))
 	})
 }

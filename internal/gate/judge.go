@@ -56,6 +56,10 @@ type Result struct {
 	request *proxy.Request
 	// activity is the id of its outermost activity.
 	activity string
+	// concluded, if not nil, is closed once it is recorded. item then names the held item
+	// that it became part of, if any.
+	concluded chan struct{}
+	item      string
 }
 
 // Finding is the judgement of one Event.

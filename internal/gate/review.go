@@ -19,6 +19,8 @@ type review struct {
 	vouched bool
 	// awaits lists the held items that it would bring in.
 	awaits []string
+	// hearsay is set when one of those stands on its carrier's word alone.
+	hearsay bool
 }
 
 // review changes a Finding's verdict by what moderators have held and released. If the
@@ -36,11 +38,13 @@ func (j *Judge) review(ctx context.Context, f *Finding) {
 		return
 	}
 	for _, r := range own {
-		if r.State.Open() && r.Binds(ev.Carrier) && !r.Published {
+		if r.State.Open() && r.Covers(ev) && !r.Published {
 			j.reviewOwn(ctx, f, &r)
 		}
 	}
-	f.withdraws = held.Leaves(ev)
+	leaving, err := held.Leaving(ctx, j.Near, ev)
+	j.unreadable(err)
+	f.withdraws = len(leaving) > 0
 	for _, id := range slices.Concat(ev.Parents, ev.Targets) {
 		refs, err := held.At(ctx, j.Near, ev, id)
 		j.unreadable(err)
@@ -49,7 +53,7 @@ func (j *Judge) review(ctx context.Context, f *Finding) {
 				continue
 			}
 			// A reply is somebody's words, and waits for its post. A like is not worth the room.
-			if f.stop(r.ID, policy.Hold); !isPost(ev) {
+			if f.stop(&r, policy.Hold); !isPost(ev) {
 				f.Verdict = policy.Drop
 			}
 		}
@@ -63,15 +67,15 @@ func (j *Judge) reviewOwn(ctx context.Context, f *Finding, r *held.Ref) {
 	switch {
 	case r.MayHave: // the queue sees whether it replaces the held edit
 	case obeyed:
-		f.stop(r.ID, policy.Hold)
+		f.stop(r, policy.Hold)
 	default:
-		f.stop(r.ID, policy.Drop)
+		f.stop(r, policy.Drop)
 	}
 }
 
-func (f *Finding) stop(awaited string, v policy.Verdict) {
-	if !slices.Contains(f.awaits, awaited) {
-		f.awaits = append(f.awaits, awaited)
+func (f *Finding) stop(awaited *held.Ref, v policy.Verdict) {
+	if f.hearsay = f.hearsay || !awaited.Everyone; !slices.Contains(f.awaits, awaited.ID) {
+		f.awaits = append(f.awaits, awaited.ID)
 	}
 	if v.Stronger(f.Verdict) {
 		f.Verdict = v

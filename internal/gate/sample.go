@@ -5,6 +5,7 @@ import (
 
 	"fedigate/internal/config"
 	"fedigate/internal/replay"
+	"fedigate/internal/store"
 	"fedigate/policy"
 )
 
@@ -19,5 +20,12 @@ func (g *Gate) sample(ctx context.Context, cfg *config.Config, findings []Findin
 			d.Verdict = f.byRules
 		}
 	}
-	g.fault(g.sampler.Add(ctx, g.Store, cfg.Replay, d))
+	due, err := g.sampler.Add(ctx, g.Store, cfg.Replay, d)
+	if g.fault(err); due && store.Leads(g.Store) {
+		g.background.start(func(ctx context.Context) {
+			if err := replay.Trim(ctx, g.Store, cfg.Replay, g.Now()); ctx.Err() == nil {
+				g.fault(err)
+			}
+		})
+	}
 }

@@ -13,8 +13,12 @@ import (
 // ReleaseUnmatched releases the held items that the rules in force would let through.
 func (g *Gate) ReleaseUnmatched(ctx context.Context) error {
 	cfg := g.Config()
+	before, err := held.Count(ctx, g.Store)
+	if err != nil {
+		return err
+	}
 	items, _, err := held.List(ctx, g.Store, held.Query{})
-	c := held.Command{Verb: held.Release, By: "reload", Unasked: true}
+	c := held.Command{Verb: held.Release, By: "reload", Unasked: true, Seen: &before.Serial}
 	for _, it := range items {
 		if it.State == held.Held && len(it.Rules) > 0 && ctx.Err() == nil && g.passes(ctx, cfg, &it) {
 			c.IDs = append(c.IDs, it.ID)

@@ -17,8 +17,12 @@ type Arrival struct {
 	// Request is nil for what is on the server already. Activity is the id of its outermost activity.
 	Request  *Request
 	Activity string
-	// Ruled is set if a rule holds it, and Circumstantial if that looked at how it came.
-	Ruled, Circumstantial bool
+	// Held lists the Events that are held themselves, unlike the post in a held boost.
+	Held []*inspect.Event
+	// Rules lists those that fired on what a rule holds. Circumstantial is set if any
+	// of it is held for how it came.
+	Rules          []string
+	Circumstantial bool
 	// Vouched is set when its author is known to stand behind all of it.
 	Vouched bool
 	// Awaits lists the Items that it would bring in.
@@ -29,6 +33,16 @@ type Arrival struct {
 	packed []byte
 	joined *entry
 }
+
+// Item returns the id of the Item that it has become part of, or "".
+func (a *Arrival) Item() string {
+	if a.joined == nil {
+		return ""
+	}
+	return a.joined.ID
+}
+
+func (a *Arrival) ruled() bool { return len(a.Rules) > 0 }
 
 func (a *Arrival) name() string { return cmp.Or(nameOf(a.Subject), a.key()) }
 

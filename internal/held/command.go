@@ -27,6 +27,12 @@ type Command struct {
 	Filter *Filter `json:"filter,omitempty"`
 	// Trust makes a Release exempt the authors from the rules that hold.
 	Trust bool `json:"trust,omitempty"`
+	// Seen, if not nil, is the Tally's Serial from before the Items were read. A Release
+	// refuses those that have changed since.
+	Seen *int `json:"-"`
+	// Skimmed is set when only the latest version of each was shown. A Release then refuses
+	// those that were edited, as it does with a Filter.
+	Skimmed bool `json:"-"`
 	// Unasked is set when no person gave it. It then passes over what an earlier
 	// release may have delivered.
 	Unasked bool `json:"-"`
@@ -108,7 +114,13 @@ func (tx *Txn) apply(c Command, e *entry) error {
 		if parent := tx.blocker(e); parent != nil {
 			return fmt.Errorf("%s would bring in %s, which is %s: release that first", e.ID, parent.ID, parent.State)
 		}
-		if tx.start(e, c.By); c.Trust && e.Author != "" {
+		if c.Seen != nil && e.Serial > *c.Seen {
+			return fmt.Errorf("%s has changed since it was shown: read it again", e.ID)
+		}
+		if e.Edits > 0 && (c.Skimmed || c.Filter != nil) {
+			return fmt.Errorf("%s has been edited: read each version, and release it by itself", e.ID)
+		}
+		if tx.start(e, c.By, !c.Unasked); c.Trust && e.Author != "" {
 			put(tx, trustPrefix+e.Author, Trust{Author: e.Author, By: c.By, Time: tx.now}, time.Time{})
 		}
 	default:

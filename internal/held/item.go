@@ -2,7 +2,7 @@
 // moderator releases or discards it.
 //
 // The functions that take a store.Reader only read, and work through the control
-// socket too. Every change is made by a Queue, in a Txn, under one lock in the store.
+// socket too. Every change is made by a Queue, in a Txn, under one lock.
 package held
 
 import (
@@ -23,7 +23,8 @@ const (
 	Held      State = "held"
 	Releasing State = "releasing"
 	Released  State = "released"
-	// Unconfirmed is sent in a way whose answer does not show whether the server took it.
+	// Unconfirmed is sent in a way whose answer does not show whether the server took it,
+	// or without one of its edits.
 	Unconfirmed State = "unconfirmed"
 	Discarded   State = "discarded"
 	Deleted     State = "deleted"  // by its author
@@ -50,7 +51,7 @@ type Item struct {
 	By      string    `json:"by,omitempty"`
 	Settled time.Time `json:"settled,omitzero"`
 
-	// Rules is empty for what is held only because of Awaits.
+	// Rules lists those that fired on any part or version of it. It is empty for what is held only because of Awaits.
 	Rules  []string `json:"rules,omitempty"`
 	Reason string   `json:"reason,omitempty"`
 	// Awaits lists the Items that it answers or quotes. It cannot be released before
@@ -65,7 +66,8 @@ type Item struct {
 	Carrier    string             `json:"carrier,omitempty"`
 	Community  string             `json:"community,omitempty"`
 	Visibility inspect.Visibility `json:"visibility,omitempty"`
-	// Edited is set when what is held is itself an edit. Edits counts those that came since.
+	// Edited is set when what is held is itself an edit. Edits counts those that came
+	// since, and the copies that say something else.
 	Edited bool `json:"edited,omitempty"`
 	Edits  int  `json:"edits,omitempty"`
 	// Published is set when it was on the server already, and is removed there pending review.
@@ -73,8 +75,9 @@ type Item struct {
 	// Text is the start of its latest version. It is empty if Private is set.
 	Text    string `json:"text,omitempty"`
 	Private bool   `json:"private,omitempty"`
-	// Size counts the bytes that are kept of it.
-	Size int `json:"size"`
+	// Size counts the bytes that are kept of it, and Pictures those that its versions show.
+	Size     int `json:"size"`
+	Pictures int `json:"pictures,omitempty"`
 }
 
 // Filter selects Items. The zero Filter selects the whole queue.
@@ -105,6 +108,14 @@ type Request struct {
 // entry is an Item as it is stored.
 type entry struct {
 	Item
+	// Serial is the Tally's as of the last change to what a moderator judges it by.
+	Serial int `json:"serial"`
+	// Share names the part of the queue that it counts against.
+	Share string `json:"share,omitempty"`
+	// Asked is set when a person gave its latest release. Warned is set once one was
+	// told that it cannot be compared with what the server would fetch.
+	Asked  bool `json:"asked,omitempty"`
+	Warned bool `json:"warned,omitempty"`
 	// Names lists the ids under which it has a Ref.
 	Names []string `json:"names,omitempty"`
 	// Followers lists the Items that await it.

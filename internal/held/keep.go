@@ -20,23 +20,23 @@ func (tx *Txn) Keep(a *Arrival, r *journal.Record) {
 		a.joined = other
 		return
 	}
-	e := &entry{Item: Item{
-		ID: r.ID, Time: tx.now, Expires: tx.now.Add(tx.cfg.Hold.MaxAge), State: Held, Reason: r.Reason, Awaits: a.Awaits,
+	e := &entry{Share: shareOf(a.Subject), Item: Item{
+		ID: r.ID, Time: tx.now, Expires: tx.now.Add(tx.cfg.Hold.MaxAge), State: Held, Reason: r.Reason, Awaits: a.Awaits, Rules: a.Rules,
 		Kind: r.Kind, Item: r.Item, Author: r.Author, Host: r.Host, Proven: r.Proven, Carrier: r.Carrier,
 		Community: r.Community, Visibility: r.Visibility, Edited: r.Edited, Published: a.Request == nil,
 	}}
-	if e.describe(a.Subject); a.Ruled {
-		e.Rules = r.Rules
-	}
-	a.joined = e
-	tx.tally.Items++
+	first := a.parcel(tx)
+	e.describe(a.Subject)
+	a.joined, e.Pictures = e, countPictures([]parcel{first})
+	tx.authors[e.Author] = append(tx.authored(e.Author), e.ID)
+	tx.touch(e)
+	tx.count(e, 1, 0)
 	tx.putParcels(e, a.packed)
 	tx.changes = append(tx.changes, e.expiry().Change())
 	tx.supersede(a, e)
-	first := a.parcel(tx)
 	tx.index(a, e, first, a.name(), a.Subject)
-	for i := range a.Events {
-		if ev := &a.Events[i]; isPost(ev.Kind) && ev.ID != "" {
+	for _, ev := range a.Held {
+		if isPost(ev.Kind) && ev.ID != "" {
 			tx.index(a, e, first, nameOf(ev), ev)
 		}
 	}
@@ -58,7 +58,7 @@ func (tx *Txn) index(a *Arrival, e *entry, first parcel, name string, ev *inspec
 		return
 	}
 	r := Ref{
-		ID: e.ID, Author: ev.Author, Everyone: a.everyone(ev), Carrier: ev.Carrier.ID, Verified: ev.Carrier.Verified,
+		ID: e.ID, Author: ev.Author, Exact: digest(ev.ID), Everyone: a.everyone(ev), Carrier: ev.Carrier.ID, Verified: ev.Carrier.Verified,
 		Post: isPost(ev.Kind), MayHave: ev.Edited || e.Published, Published: e.Published,
 	}
 	r.note(name, first)

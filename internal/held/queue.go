@@ -29,7 +29,6 @@ const (
 	retriesFor = time.Hour
 	// lookEvery is how soon after that clean deliveries stop looking at the queue.
 	lookEvery = time.Minute
-	fullKey   = "hold full"
 )
 
 // Undo carries out a command about actions. It is the Enforcer's Apply.
@@ -45,7 +44,7 @@ type Queue struct {
 	// server tells what the upstream is. Without a [backend] it has no credentials.
 	server *backends.Connection
 
-	// turn is taken before the lock in the store, so that only other gates spin on that.
+	// turn is the lock within this process. Of a shared store it is taken first.
 	turn  chan struct{}
 	inUse atomic.Bool
 }

@@ -24,7 +24,8 @@ const (
 	refsPrefix    = store.HeldRefs  // by the digest of an ActivityPub id
 	trustPrefix   = store.HeldTrust // by actor
 	tallyKey      = store.HeldTally
-	lockKey       = "lock"
+	sharePrefix   = "share/"               // by its name
+	authorPrefix  = store.HeldRefs + "by/" // the ids of open Items, by the digest of their author
 )
 
 func under(prefix string) store.Range { return store.Under(store.Held, prefix) }
@@ -89,6 +90,8 @@ type Query struct {
 	Settled bool
 	// Before is the id of the last Item of the page before, if any.
 	Before string
+	// Wanted, if not nil, narrows the Filter down.
+	Wanted func(*Item) bool
 	// Limit is zero for all.
 	Limit int
 }
@@ -107,7 +110,7 @@ func List(ctx context.Context, s store.Reader, q Query) (items []Item, more bool
 		var it Item
 		if err := json.Unmarshal(value, &it); err != nil {
 			broken = fmt.Errorf("held item %s: %w", key, err)
-		} else if q.matches(&it) {
+		} else if q.matches(&it) && (q.Wanted == nil || q.Wanted(&it)) {
 			if more = q.Limit > 0 && len(items) == q.Limit; !more {
 				items = append(items, it)
 			}
@@ -121,6 +124,8 @@ func List(ctx context.Context, s store.Reader, q Query) (items []Item, more bool
 type Tally struct {
 	Items int `json:"items"`
 	Bytes int `json:"bytes"`
+	// Serial rises whenever an Item comes or changes; see Command.Seen.
+	Serial int `json:"serial,omitempty"`
 	// Latest is when an Item last left it.
 	Latest time.Time `json:"latest,omitzero"`
 }

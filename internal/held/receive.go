@@ -2,14 +2,12 @@ package held
 
 import (
 	"cmp"
-	"fmt"
+	"context"
 	"slices"
 
 	"fedigate/inspect"
-	"fedigate/internal/alert"
 	"fedigate/internal/clip"
 	"fedigate/internal/journal"
-	"fedigate/internal/trouble"
 	"fedigate/policy"
 )
 
@@ -21,7 +19,9 @@ const (
 	maxFollowers = 500
 	// maxEventBytes bounds the text that was read from one delivery.
 	maxEventBytes = 4 << 20
-	longestText   = 300
+	// maxGrown bounds an Item that takes more deliveries, as each has all of it written anew.
+	maxGrown    = 1 << 20
+	longestText = 300
 )
 
 // Fate is what the queue makes of an Arrival.
@@ -37,6 +37,8 @@ const (
 	Kept
 	// Full means that there is no room for it.
 	Full
+	// Crowded means that there is none for a cause that its sender alone can bring about.
+	Crowded
 )
 
 // Receive decides on an Arrival. If it is Kept, the caller must call Keep.
@@ -45,11 +47,11 @@ func (tx *Txn) Receive(a *Arrival) (Fate, error) {
 	if slices.ContainsFunc(refs, func(r Ref) bool { return tx.repeats(a, &r) }) {
 		return Copy, tx.err
 	}
-	if (a.Ruled || len(a.Awaits) > 0) && a.bloated() {
-		return Full, tx.err
+	if (a.ruled() || len(a.Awaits) > 0) && a.bloated() {
+		return tx.crowded(a, "it holds too much text"), tx.err
 	}
 	for _, r := range refs {
-		if !r.State.Open() || !r.Binds(ev.Carrier) || !a.single() || r.Published != (a.Request == nil) {
+		if !r.State.Open() || !r.Covers(ev) || !a.single() || r.Published != (a.Request == nil) {
 			continue
 		}
 		switch e, obeys := tx.get(r.ID), r.Obeys(ev, a.Vouched) || r.Published; {
@@ -64,7 +66,7 @@ func (tx *Txn) Receive(a *Arrival) (Fate, error) {
 			return tx.join(a, e), tx.err
 		}
 	}
-	if !a.Ruled && len(a.Awaits) == 0 {
+	if !a.ruled() && len(a.Awaits) == 0 {
 		return Passed, tx.err
 	}
 	return tx.admit(a)
@@ -80,7 +82,7 @@ func (tx *Txn) repeats(a *Arrival, r *Ref) bool {
 		return false
 	case r.Post:
 		unwanted := (r.State == Discarded || r.State == Deleted) && r.Binds(a.Subject.Carrier)
-		return same || unwanted && a.Ruled && !a.Subject.Edited && a.single()
+		return same || unwanted && a.ruled() && !a.Subject.Edited && a.single()
 	}
 	// Misskey has given each Follow between two accounts the same id.
 	e := tx.get(r.ID)
@@ -88,26 +90,14 @@ func (tx *Txn) repeats(a *Arrival, r *Ref) bool {
 }
 
 func (tx *Txn) admit(a *Arrival) (Fate, error) {
-	crowded := !a.everyone(a.Subject) && len(openRefs(tx.peek(a.name()))) >= maxRefs
 	for _, id := range a.Awaits {
-		parent := tx.get(id)
-		if parent == nil || !parent.State.Open() { // since it was judged
+		if parent := tx.get(id); parent == nil || !parent.State.Open() { // since it was judged
 			return Passed, cmp.Or(tx.err, ErrBusy)
 		}
-		crowded = crowded || len(parent.Followers) >= maxFollowers
 	}
 	a.packed = tx.pack([]parcel{a.parcel(tx)})
-	if limits := tx.cfg.Hold; tx.tally.Items >= limits.MaxItems || tx.tally.Bytes+len(a.packed) > limits.MaxSize {
-		tx.src.Troubles.Raise(trouble.Report{
-			Key: fullKey, Severity: alert.Critical, Title: "The review queue is full", Flaps: true,
-			Detail: fmt.Sprintf("items: %d of %d; KB: %d of %d", tx.tally.Items, limits.MaxItems, tx.tally.Bytes>>10, limits.MaxSize>>10),
-			Mend:   fmt.Sprintf("In place of hold, the verdict is now %s. Release or discard some (fedigate held list), or raise hold.max_items and hold.max_size.", limits.WhenFull),
-		})
-		return Full, tx.err
-	} else if crowded {
-		return Full, tx.err
-	}
-	return Kept, tx.err
+	fate := tx.room(a)
+	return fate, tx.err
 }
 
 func openRefs(refs []Ref) []Ref {
@@ -116,21 +106,42 @@ func openRefs(refs []Ref) []Ref {
 
 // join adds an edit, or a copy for another inbox, to an Item.
 func (tx *Txn) join(a *Arrival, e *entry) Fate {
-	if !tx.addParcel(e, a.parcel(tx)) {
+	if !tx.addParcel(e, a.parcel(tx), a.Subject) {
 		return Copy
 	}
-	if ev := a.Subject; ev.Edited {
-		e.Edits++
-		e.describe(ev)
-	}
 	a.joined = e
+	tx.addRules(e, a.Rules)
 	tx.save(e)
 	return Kept
 }
 
-func (tx *Txn) addParcel(e *entry, p parcel) bool {
+// Flag adds rules that have fired late to an Item, which then needs a release of its own.
+func (q *Queue) Flag(ctx context.Context, id string, rules []string) error {
+	return q.update(ctx, func(tx *Txn) {
+		if e := tx.get(id); e != nil && e.State.Open() {
+			tx.addRules(e, rules)
+			tx.save(e)
+		}
+	})
+}
+
+func (tx *Txn) addRules(e *entry, rules []string) {
+	for _, rule := range rules {
+		if !slices.Contains(e.Rules, rule) {
+			e.Rules = append(e.Rules, rule)
+			tx.touch(e)
+		}
+	}
+}
+
+// addParcel reports whether there was room for p, whose main Event is subject.
+func (tx *Txn) addParcel(e *entry, p parcel, subject *inspect.Event) bool {
+	if e.Size > maxGrown {
+		return tx.leaveOut(e)
+	}
 	parcels, err := loadParcels(tx.ctx, tx.src.Store, e.ID)
 	tx.fail(err)
+	news := p.news(parcels, subject)
 	like := func(other parcel) bool { return other.Edit == p.Edit }
 	if len(slices.DeleteFunc(slices.Clone(parcels), func(other parcel) bool { return !like(other) })) >= maxParcels {
 		if !p.Edit {
@@ -139,16 +150,56 @@ func (tx *Txn) addParcel(e *entry, p parcel) bool {
 		oldest := slices.IndexFunc(parcels, like)
 		parcels = slices.Delete(parcels, oldest, oldest+1)
 	}
-	// A full queue still takes edits, or a post would go out as its author no longer wants it.
-	packed := tx.pack(append(parcels, p))
-	if (tx.tally.Bytes-e.Size+len(packed))/2 > tx.cfg.Hold.MaxSize {
-		e.Note = "a later delivery of it was not kept, as the queue was full"
-		tx.save(e)
-		return false
+	parcels = append(parcels, p)
+	packed := tx.pack(parcels)
+	if !tx.mayGrow(e, len(packed)) && p.Edit && !e.Edited { // the latest edit matters most
+		parcels = append(slices.DeleteFunc(parcels, like), p)
+		packed = tx.pack(parcels)
+	}
+	if !tx.mayGrow(e, len(packed)) {
+		return tx.leaveOut(e)
 	}
 	tx.putParcels(e, packed)
 	tx.eachRef(e, func(name string, r *Ref) { r.note(name, p) })
+	if e.Pictures = countPictures(parcels); p.Edit || news {
+		e.Edits++
+		e.describe(subject)
+		tx.touch(e)
+	}
 	return true
+}
+
+func (tx *Txn) leaveOut(e *entry) bool {
+	e.Note = "a later delivery of it was not kept, for lack of room"
+	tx.save(e)
+	return false
+}
+
+// news reports whether p says anything that the parcels before it do not.
+func (p *parcel) news(before []parcel, subject *inspect.Event) bool {
+	known := map[string]bool{}
+	for _, old := range before {
+		for i := range old.Events {
+			known[gist(&old.Events[i])] = true
+		}
+	}
+	return slices.ContainsFunc(p.Events, func(ev inspect.Event) bool {
+		// Lemmy announces each post once more, as a boost.
+		wraps := ev.Kind == inspect.KindBoost && !slices.ContainsFunc(ev.Targets, func(id string) bool { return id != subject.ID })
+		return !wraps && !known[gist(&ev)]
+	})
+}
+
+func countPictures(parcels []parcel) int {
+	urls := map[string]bool{}
+	for _, p := range parcels {
+		for i := range p.Events {
+			for _, url := range version(&p.Events[i], p.Time).Pictures {
+				urls[url] = true
+			}
+		}
+	}
+	return len(urls)
 }
 
 // note adds a parcel to what r stands for.
@@ -187,8 +238,8 @@ func (tx *Txn) Withdraw(ev *inspect.Event) error {
 			}
 		}
 	}
-	if Leaves(ev) {
-		ids = append(ids, tx.selected(Filter{Author: ev.Author})...)
+	if leaves(ev) {
+		ids = append(ids, tx.authored(ev.Author)...)
 	}
 	for _, id := range ids {
 		switch e := tx.get(id); {

@@ -20,6 +20,8 @@ type Ref struct {
 	ID     string `json:"id"`
 	State  State  `json:"state"`
 	Author string `json:"author"`
+	// Exact stands for the id with its fragment, by which a server tells posts apart.
+	Exact string `json:"exact"`
 	// Everyone is set when the author stands behind the id, and the item was held for
 	// what it is rather than for how it came. Otherwise it speaks for its carrier only.
 	Everyone bool   `json:"everyone,omitempty"`
@@ -84,20 +86,29 @@ func (r *Ref) carriedBy(c inspect.Carrier) bool { return r.Carrier == c.ID && r.
 // Binds reports whether r speaks for what a carrier brings.
 func (r *Ref) Binds(c inspect.Carrier) bool { return r.Everyone || r.carriedBy(c) }
 
+// Covers reports whether an Event under the same id is a copy or an edit of the Item.
+// A stranger's claim to an id does not take in its real author's post.
+func (r *Ref) Covers(ev *inspect.Event) bool {
+	return r.Binds(ev.Carrier) && (r.Everyone || ev.Edited || ev.Author == r.Author || ev.Carrier.Group)
+}
+
 // Obeys reports whether an Event may change the Item: it is its author's, or comes from
-// the carrier on whose word alone the Item stands.
+// the carrier on whose word alone the Item stands. A relay passes on anybody's Delete,
+// whereas a group speaks for its moderators.
 func (r *Ref) Obeys(ev *inspect.Event, proven bool) bool {
-	return proven && ev.Author == r.Author || !r.Everyone && r.Verified && r.carriedBy(ev.Carrier)
+	own := ev.Author == r.Author
+	return proven && own || !r.Everyone && r.Verified && r.carriedBy(ev.Carrier) && (own || ev.Carrier.Group)
 }
 
 // Approves reports whether a moderator has released the very thing that ev is.
 func (r *Ref) Approves(ev *inspect.Event) bool {
-	if !r.State.approved() || ev.Author != r.Author || ev.Edited && ev.Unread {
+	proven := ev.Proof == inspect.ProvenAuthor
+	if !r.State.approved() || ev.Author != r.Author || digest(ev.ID) != r.Exact || ev.Edited && ev.Unread || !proven && !r.Binds(ev.Carrier) {
 		return false
 	}
-	// A boost changes nothing in a post that the server has.
-	boosted := !ev.Edited && ev.Proof == inspect.ProvenAuthor && ev.Carrier.ID != ev.Author
-	return boosted || slices.Contains(r.Gists, gist(ev))
+	// A boost changes nothing in a post that the server is known to have.
+	has := r.State == Released && r.Everyone && !r.MayHave
+	return has && proven && !ev.Edited && ev.Carrier.ID != ev.Author || slices.Contains(r.Gists, gist(ev))
 }
 
 // WithdrawnBy reports whether a Delete or an Undo that points at the Item takes it back.
@@ -107,7 +118,23 @@ func (r *Ref) WithdrawnBy(ev *inspect.Event) bool {
 		r.Obeys(ev, ev.Proof == inspect.ProvenAuthor)
 }
 
-// Leaves reports whether an Event is an author's proven Delete of its own account.
-func Leaves(ev *inspect.Event) bool {
+// Leaving returns the ids of the Items that go with an author's proven Delete of its own
+// account, and none for any other Event.
+func Leaving(ctx context.Context, s store.Reader, ev *inspect.Event) ([]string, error) {
+	if !leaves(ev) {
+		return nil, nil
+	}
+	return loadAuthored(ctx, s, ev.Author)
+}
+
+func leaves(ev *inspect.Event) bool {
 	return ev.Kind == inspect.KindDelete && ev.Proof == inspect.ProvenAuthor && slices.Contains(ev.Targets, ev.Author)
+}
+
+func loadAuthored(ctx context.Context, s store.Reader, author string) ([]string, error) {
+	ids, err := store.GetJSON[[]string](ctx, s, store.Held, authorPrefix+digest(author))
+	if errors.Is(err, store.ErrNotFound) {
+		err = nil
+	}
+	return ids, err
 }

@@ -24,7 +24,7 @@ type attempt struct {
 	parcels []parcel
 	// notes says what was done, and what was not.
 	notes []string
-	// unconfirmed is set once something went in a way that has no telling answer.
+	// unconfirmed is set once something went in a way that has no telling answer, or an edit did not go.
 	unconfirmed bool
 	// changed is the post as its own server has it now, if no moderator can have seen that.
 	changed *parcel
@@ -88,10 +88,19 @@ func (tx *Txn) setOut(id string) *entry {
 func (q *Queue) finish(ctx context.Context, a *attempt, failure error) error {
 	return q.update(ctx, func(tx *Txn) {
 		e := tx.get(a.e.ID)
-		if e == nil || e.State != Releasing {
+		// A gate that took the lease over meanwhile has put it back, not knowing the outcome.
+		switch {
+		case e == nil, e.State.approved(), e.State != Releasing && failure != nil:
 			return
+		case !e.State.Open():
+			e.Note = "an earlier release reached the server all the same: " + a.summary()
+			tx.save(e)
+			return
+		case failure == nil && e.Edits != a.e.Edits:
+			a.unconfirmed = true
+			a.note("an edit that came meanwhile was not delivered")
 		}
-		e.Sent, e.Doubt, e.Sending = a.e.Sent, a.e.Doubt, false
+		e.Sent, e.Doubt, e.Warned, e.Sending = a.e.Sent, a.e.Doubt, a.e.Warned, false
 		if failure == nil {
 			state := Released
 			if a.unconfirmed {
@@ -101,9 +110,8 @@ func (q *Queue) finish(ctx context.Context, a *attempt, failure error) error {
 			return
 		}
 		a.note("%v", failure)
-		if e.State, e.Note = Held, a.summary(); a.changed != nil && tx.addParcel(e, *a.changed) {
-			e.Edits++
-			e.describe(&a.changed.Events[0])
+		if e.State, e.Note = Held, a.summary(); a.changed != nil {
+			tx.addParcel(e, *a.changed, &a.changed.Events[0])
 		}
 		tx.save(e)
 		tx.src.Log.Warn("a held item was not released", "id", e.ID, "note", e.Note)
@@ -163,7 +171,8 @@ func (a *attempt) deliver(ctx context.Context) error {
 			continue
 		}
 		if isRefusal(err) {
-			a.note("an edit was not delivered: %v", err)
+			a.unconfirmed = true
+			a.note("an edit was not delivered, so the server shows an earlier version: %v", err)
 		} else if err != nil {
 			return fmt.Errorf("an edit is still to be delivered: %w", err)
 		}

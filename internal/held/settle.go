@@ -18,7 +18,9 @@ import (
 // settle takes an Item out of the queue, and deals with those that await it.
 func (tx *Txn) settle(e *entry, state State, note string) {
 	e.State, e.Note, e.Settled, e.Sending = state, note, tx.now, false
-	tx.tally = Tally{Items: tx.tally.Items - 1, Bytes: tx.tally.Bytes - e.Size, Latest: tx.now}
+	tx.count(e, -1, -e.Size)
+	tx.tally.Latest = tx.now
+	tx.authors[e.Author] = slices.DeleteFunc(tx.authored(e.Author), func(id string) bool { return id == e.ID })
 	expiry := e.expiry().Change()
 	expiry.Value = nil
 	content := store.Change{Bucket: store.Held, Key: parcelsPrefix + e.ID}
@@ -27,6 +29,8 @@ func (tx *Txn) settle(e *entry, state State, note string) {
 		content.Expires = e.Expires
 		content.Value, err = tx.src.Store.Get(tx.ctx, store.Held, content.Key)
 		tx.fail(err)
+	} else {
+		e.Pictures = 0
 	}
 	tx.changes, tx.settled = append(tx.changes, expiry, content), append(tx.settled, e)
 	tx.save(e)
@@ -40,7 +44,7 @@ func (tx *Txn) settle(e *entry, state State, note string) {
 			f.By = e.By
 			tx.settle(f, Discarded, fmt.Sprintf("it would bring in %s, which was %s", e.ID, state))
 		case len(f.Rules) == 0 && tx.blocker(f) == nil && !tx.shutOut(f):
-			tx.start(f, e.By)
+			tx.start(f, e.By, false)
 		}
 	}
 }
@@ -79,8 +83,8 @@ func (tx *Txn) blocker(e *entry) *entry {
 	return nil
 }
 
-func (tx *Txn) start(e *entry, by string) {
-	e.State, e.By, e.Note = Releasing, by, ""
+func (tx *Txn) start(e *entry, by string, asked bool) {
+	e.State, e.By, e.Asked, e.Note = Releasing, by, asked, ""
 	tx.changes = append(tx.changes, outbox.Job{Lane: lane, Step: releaseStep, Ref: e.ID, Due: tx.now}.Change())
 	tx.save(e)
 }
@@ -103,6 +107,7 @@ func (tx *Txn) report() {
 		})
 	} else if slices.ContainsFunc(tx.settled, func(e *entry) bool { return e.By != "" }) {
 		tx.src.Troubles.Clear("hold expired")
+		tx.src.Troubles.Clear(crowdedKey)
 	}
 }
 

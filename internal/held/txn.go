@@ -3,7 +3,6 @@ package held
 import (
 	"bytes"
 	"context"
-	"crypto/rand"
 	"encoding/gob"
 	"encoding/json"
 	"errors"
@@ -17,8 +16,8 @@ import (
 const (
 	// settledKept is how long an Item is remembered once it has left the queue.
 	settledKept = 30 * span.Day
-	// lease, with server.budget, is how long the lock of a gate that has crashed stands.
-	lease = 3 * time.Second
+	// commandPatience, with server.budget, is how long all but a delivery wait for their turn.
+	commandPatience = 30 * time.Second
 )
 
 // ErrBusy means that a delivery has to come again, as its Item is being worked on.
@@ -28,69 +27,66 @@ var ErrBusy = errors.New("the review queue is busy")
 // and the first failure among them is returned by Commit.
 type Txn struct {
 	*Queue
-	ctx context.Context
-	cfg *config.Config
-	now time.Time
+	// locked is the caller's context with the lock in it, and ctx is that without its end.
+	locked, ctx context.Context
+	unlock      func()
+	cfg         *config.Config
+	now         time.Time
 
 	tally   Tally
 	changes []store.Change
 	entries map[string]*entry
 	refs    map[string][]Ref
+	authors map[string][]string
+	shares  map[string]Tally
 	settled []*entry
 	err     error
-	// unlocked is set once Commit has given the lock up.
-	unlocked, ended bool
+	ended   bool
 }
 
-// Begin takes the queue's lock, or returns ErrBusy if patience ends first. The caller
-// must End the Txn, and wait on no other server meanwhile for longer than server.budget.
+// Begin takes the queue's lock, or returns ErrBusy if patience ends before its turn. The
+// caller must End the Txn, and wait on no other server meanwhile for longer than server.budget.
 func (q *Queue) Begin(ctx context.Context, patience time.Duration) (*Txn, error) {
-	tx := &Txn{Queue: q, ctx: context.WithoutCancel(ctx), cfg: q.config(), entries: map[string]*entry{}, refs: map[string][]Ref{}}
-	late := time.NewTimer(patience)
-	defer late.Stop()
+	tx := &Txn{
+		Queue: q, locked: ctx, unlock: func() {}, cfg: q.config(),
+		entries: map[string]*entry{}, refs: map[string][]Ref{}, authors: map[string][]string{}, shares: map[string]Tally{},
+	}
 	select {
 	case q.turn <- struct{}{}:
-	case <-late.C:
+	case <-time.After(patience):
 		return nil, ErrBusy
 	}
-	if err := tx.lock(late.C); err != nil {
-		<-q.turn
-		return nil, err
+	if shared, ok := q.src.Store.(store.Shared); ok {
+		var err error
+		if tx.locked, tx.unlock, err = shared.Lock(ctx, lane); err != nil {
+			<-q.turn
+			return nil, err
+		}
 	}
+	tx.ctx, tx.now = context.WithoutCancel(tx.locked), q.src.Now().UTC()
 	tx.tally, tx.err = Count(tx.ctx, q.src.Store)
 	return tx, nil
 }
 
-func (tx *Txn) lock(late <-chan time.Time) error {
-	for mine := []byte(rand.Text()); ; {
-		tx.now = tx.src.Now().UTC()
-		claim := store.Change{Bucket: store.Held, Key: lockKey, Value: mine, Expires: tx.now.Add(tx.cfg.Server.Budget + lease)}
-		if stands, err := tx.src.Store.Claim(tx.ctx, claim); err != nil || bytes.Equal(stands, mine) {
-			return err
-		}
-		select {
-		case <-late:
-			return ErrBusy
-		case <-time.After(10 * time.Millisecond):
-		}
-	}
-}
-
-// Commit has write store the changes, durably and along with any of its own.
-func (tx *Txn) Commit(write func([]store.Change) error) error {
+// Commit has write store the changes, durably and along with any of its own. It must do
+// so with the context that it is given: that of Begin, which now fails a Write if the lock has lapsed.
+func (tx *Txn) Commit(write func(context.Context, []store.Change) error) error {
 	for name, refs := range tx.refs {
 		tx.putRefs(name, refs)
 	}
-	put(tx, tallyKey, tx.tally, time.Time{})
-	tx.erase(lockKey)
-	if tx.err != nil {
+	for author, ids := range tx.authors {
+		putOrErase(tx, authorPrefix+digest(author), ids, len(ids))
+	}
+	for share, t := range tx.shares {
+		putOrErase(tx, sharePrefix+share, t, t.Items)
+	}
+	if put(tx, tallyKey, tx.tally, time.Time{}); tx.err != nil {
 		return tx.err
 	}
 	tx.inUse.Store(true) // before anyone can be answered
-	if err := write(tx.changes); err != nil {
+	if err := write(tx.locked, tx.changes); err != nil {
 		return err
 	}
-	tx.unlocked = true
 	tx.show(tx.tally)
 	tx.report()
 	tx.outbox.Wake()
@@ -99,24 +95,24 @@ func (tx *Txn) Commit(write func([]store.Change) error) error {
 
 // End gives the lock up. It may be called again.
 func (tx *Txn) End() {
-	if tx.ended {
-		return
+	if !tx.ended {
+		tx.ended = true
+		tx.unlock()
+		<-tx.turn
 	}
-	if tx.ended = true; !tx.unlocked {
-		_ = tx.src.Store.Write(tx.ctx, store.Lazy, store.Change{Bucket: store.Held, Key: lockKey}) // or else its lease ends
-	}
-	<-tx.turn
 }
 
 // update runs change under the lock, and writes its result.
 func (q *Queue) update(ctx context.Context, change func(*Txn)) error {
-	tx, err := q.Begin(ctx, q.config().Server.Budget+10*lease)
+	tx, err := q.Begin(context.WithoutCancel(ctx), q.config().Server.Budget+commandPatience)
 	if err != nil {
 		return err
 	}
 	defer tx.End()
 	change(tx)
-	return tx.Commit(func(changes []store.Change) error { return q.src.Store.Write(tx.ctx, store.Durable, changes...) })
+	return tx.Commit(func(ctx context.Context, changes []store.Change) error {
+		return q.src.Store.Write(ctx, store.Durable, changes...)
+	})
 }
 
 func (tx *Txn) fail(err error) {
@@ -125,10 +121,18 @@ func (tx *Txn) fail(err error) {
 	}
 }
 
-func put[T Tally | Trust | *entry | []Ref](tx *Txn, key string, v T, expires time.Time) {
+func put[T Tally | Trust | *entry | []Ref | []string](tx *Txn, key string, v T, expires time.Time) {
 	value, err := json.Marshal(v)
 	tx.fail(err)
 	tx.changes = append(tx.changes, store.Change{Bucket: store.Held, Key: key, Value: value, Expires: expires})
+}
+
+func putOrErase[T Tally | []string](tx *Txn, key string, v T, items int) {
+	if items > 0 {
+		put(tx, key, v, time.Time{})
+	} else {
+		tx.erase(key)
+	}
 }
 
 func (tx *Txn) erase(key string) {
@@ -182,6 +186,23 @@ func (tx *Txn) peek(name string) []Ref {
 	return refs
 }
 
+// authored returns the ids of an author's open Items.
+func (tx *Txn) authored(author string) []string {
+	ids, ok := tx.authors[author]
+	if !ok {
+		var err error
+		ids, err = loadAuthored(tx.ctx, tx.src.Store, author)
+		tx.fail(err)
+	}
+	return ids
+}
+
+// touch notes that e is no longer what anyone has been shown.
+func (tx *Txn) touch(e *entry) {
+	tx.tally.Serial++
+	e.Serial = tx.tally.Serial
+}
+
 func (tx *Txn) eachRef(e *entry, change func(name string, r *Ref)) {
 	for _, name := range e.Names {
 		tx.refs[name] = tx.peek(name)
@@ -210,6 +231,7 @@ func (tx *Txn) pack(parcels []parcel) []byte {
 }
 
 func (tx *Txn) putParcels(e *entry, packed []byte) {
-	tx.tally.Bytes, e.Size = tx.tally.Bytes-e.Size+len(packed), len(packed)
+	tx.count(e, 0, len(packed)-e.Size)
+	e.Size = len(packed)
 	tx.changes = append(tx.changes, store.Change{Bucket: store.Held, Key: parcelsPrefix + e.ID, Value: packed})
 }

@@ -186,8 +186,12 @@ func (a *attempt) unchanged(ctx context.Context, ev *inspect.Event) error {
 	current, err := a.src.Objects.Original(ctx, ev, strconv.FormatInt(now.UnixNano(), 10))
 	if errors.Is(err, objects.ErrDiffers) {
 		return refusef("it is not fetched, as %v", err)
+	} else if err != nil && a.e.Asked && a.e.Warned { // the server may be shown what the gate is not
+		a.note("it could not be compared with what was held")
+		return nil
 	} else if err != nil {
-		return nil //nolint:nilerr // the server may be shown what the gate is not
+		a.e.Warned = a.e.Warned || a.e.Asked
+		return refusef("the gate cannot see whether it has changed on its own server, so look there, and release it once more to have it fetched unchecked (%v)", err)
 	}
 	seen := map[string]bool{"": true}
 	for _, p := range a.parcels {

@@ -47,24 +47,21 @@ func Public(ev *inspect.Event) bool {
 	}
 }
 
-// Add keeps d, if all of it is public.
-func (p *Sampler) Add(ctx context.Context, s store.Store, limits config.Replay, d Delivery) error {
+// Add keeps d, if all of it is public, and reports whether it is time to Trim.
+func (p *Sampler) Add(ctx context.Context, s store.Store, limits config.Replay, d Delivery) (due bool, err error) {
 	if len(d.Events) == 0 || len(d.Events) > maxEvents || slices.ContainsFunc(d.Events, func(ev inspect.Event) bool { return !Public(&ev) }) {
-		return nil
+		return false, nil
 	}
 	value, err := json.Marshal(d)
 	if err != nil || len(value) > maxEntry {
-		return nil //nolint:nilerr // JSON has no form for a sender's date in the year 10000
+		return false, nil //nolint:nilerr // JSON has no form for a sender's date in the year 10000
 	}
 	key := fmt.Sprintf("%016x%04x", d.Time.UnixNano(), rand.N(1<<16)) //nolint:gosec // it only keeps two gates apart
 	if err := s.Write(ctx, store.Eventual, store.Change{Bucket: store.Sample, Key: key, Value: value, Expires: d.Time.Add(limits.MaxAge)}); err != nil {
-		return err
+		return false, err
 	}
 	// Each trim reads the whole sample, so it may grow by a tenth between two.
-	if p.added.Add(1)%int64(limits.Sample/10+1) == 0 {
-		return Trim(context.WithoutCancel(ctx), s, limits, d.Time)
-	}
-	return nil
+	return p.added.Add(1)%int64(limits.Sample/10+1) == 0, nil
 }
 
 // start returns the key of the oldest entry within limits.
