@@ -9,6 +9,7 @@ import (
 	"fedigate/inspect"
 	"fedigate/internal/action"
 	"fedigate/internal/config"
+	"fedigate/internal/store"
 	"fedigate/policy"
 )
 
@@ -91,23 +92,36 @@ func (g *Gate) introduce(ctx context.Context, cfg *config.Config, ev *inspect.Ev
 	if !isPost(ev) || ev.Unread || !cfg.Policy.Judges(ev.Kind, "author.known_for", "instance.known_for") {
 		return
 	}
-	if first, err := g.Known.First(ctx, ev.Author); err != nil || !first.IsZero() {
-		return
-	}
-	g.background.start(func(ctx context.Context) {
-		if g.Objects.Confirm(ctx, ev) == nil {
-			g.meet(ctx, cfg, ev.Author, ev.Host)
+	g.aside(ctx, "author "+ev.Author, func(ctx context.Context) {
+		if first, err := g.Known.First(ctx, ev.Author); err != nil || !first.IsZero() {
+			return
 		}
+		g.background.start(func(ctx context.Context) {
+			if g.Objects.Confirm(ctx, ev) == nil {
+				g.meet(ctx, cfg, ev.Author, ev.Host)
+			}
+		})
 	})
+}
+
+// aside runs work that may read the store, so that a clean delivery waits for no shared one.
+func (g *Gate) aside(ctx context.Context, name string, work func(context.Context)) {
+	if _, shared := g.Store.(store.Shared); shared {
+		g.errands.start(g.background, name, g.Now(), work)
+	} else {
+		work(ctx)
+	}
 }
 
 // watchInstance has a server's facts looked up in the background, if a rule is
 // waiting for them. InstanceChanged takes it from there.
 func (g *Gate) watchInstance(ctx context.Context, cfg *config.Config, host string) {
 	if host != "" && cfg.Policy.Judges(inspect.KindInstance) {
-		ended, end := context.WithCancel(ctx)
-		end()
-		_, _ = g.Instances.Info(ended, host)
+		g.aside(ctx, "host "+host, func(ctx context.Context) {
+			ended, end := context.WithCancel(ctx)
+			end()
+			_, _ = g.Instances.Info(ended, host)
+		})
 	}
 }
 

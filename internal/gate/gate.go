@@ -47,6 +47,7 @@ type Gate struct {
 	deadKeys   *deadKeys
 	throttles  throttles
 	background *background
+	errands    errands
 }
 
 // New returns a Gate that judges by cfg.
@@ -54,6 +55,7 @@ func New(ctx context.Context, cfg *config.Config, sources *facts.Sources, m *met
 	g := &Gate{
 		Sources: sources, journal: journal.New(sources.Store, sources.Now), metrics: m,
 		retries: newRetries(sources.Now), deadKeys: newDeadKeys(), throttles: newThrottles(), background: newBackground(sources.Log),
+		errands: newErrands(),
 	}
 	g.config.Store(cfg)
 	var err error
