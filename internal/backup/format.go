@@ -74,6 +74,9 @@ func Write(ctx context.Context, w io.Writer, from store.Exporter, domain string,
 		return err
 	}
 	if err := from.Export(ctx, func(c store.Change) error {
+		if c.Bucket == store.Logins { // a restore must not bring back one that was revoked
+			return nil
+		}
 		record := line{Bucket: c.Bucket, Key: []byte(c.Key), Value: c.Value}
 		if counts[c.Bucket]++; !c.Expires.IsZero() {
 			record.Expires = c.Expires.UnixMilli()
