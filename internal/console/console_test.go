@@ -56,7 +56,7 @@ func TestWords(t *testing.T) {
 		{ago(time.Second - 7*24*time.Hour), "in 7 days"}, {ago(1000 * 24 * time.Hour), "2 years ago"},
 		{count(999), "999"}, {count(1234567), "1,234,567"}, {count(-100), "-100"}, {plural(0, "entry"), "0 entries"}, {plural(1, "item"), "1 item"},
 		{sentence("über"), "Über."}, {sentence("really?"), "Really?"}, {sentence(""), ""},
-		{released(map[held.State]int{held.Unconfirmed: 1, held.Held: 2}), "Sent 1 item, but your server has not confirmed it. Could not release 2 items."},
+		{released(map[held.State]int{held.Unconfirmed: 1, held.Held: 2}), "Sent 1 item, but your server has not confirmed all of it. Could not release 2 items."},
 	} {
 		if pair[0] != pair[1] {
 			t.Errorf("got %q, want %q", pair[0], pair[1])

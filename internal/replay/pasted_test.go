@@ -33,7 +33,7 @@ func TestPastedRules(t *testing.T) {
 	var sampler Sampler
 	for i := range 2*chunk + 1 {
 		ev := inspect.Event{Kind: inspect.KindPost, Content: inspect.Content{Body: []string{"hi" + strings.Repeat("!", i%2)}, Visibility: inspect.Public}}
-		must(0, sampler.Add(ctx, s, running.Replay, Delivery{Time: time.Now().Add(-time.Duration(i) * time.Second), Events: []inspect.Event{ev}, Verdict: policy.Forward}))
+		must(sampler.Add(ctx, s, running.Replay, Delivery{Time: time.Now().Add(-time.Duration(i) * time.Second), Events: []inspect.Event{ev}, Verdict: policy.Forward}))
 	}
 
 	const rule = "[[rule]]\nname = 'r'\nthen = ['hold']\n"
