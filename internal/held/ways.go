@@ -184,12 +184,13 @@ func fetchable(p parcel) (posts []*inspect.Event, err error) {
 func (a *attempt) unchanged(ctx context.Context, ev *inspect.Event) error {
 	now := a.src.Now().UTC()
 	current, err := a.src.Objects.Original(ctx, ev, strconv.FormatInt(now.UnixNano(), 10))
-	if errors.Is(err, objects.ErrDiffers) {
+	switch {
+	case errors.Is(err, objects.ErrDiffers):
 		return refusef("it is not fetched, as %v", err)
-	} else if err != nil && a.e.Asked && a.e.Warned { // the server may be shown what the gate is not
+	case err != nil && a.e.Asked && a.e.Warned: // the server may be shown what the gate is not
 		a.note("it could not be compared with what was held")
 		return nil
-	} else if err != nil {
+	case err != nil:
 		a.e.Warned = a.e.Warned || a.e.Asked
 		return refusef("the gate cannot see whether it has changed on its own server, so look there, and release it once more to have it fetched unchecked (%v)", err)
 	}
