@@ -11,7 +11,6 @@ import (
 	"fedigate/internal/alert"
 	"fedigate/internal/channels"
 	"fedigate/internal/clip"
-	"fedigate/internal/control"
 	"fedigate/internal/held"
 	"fedigate/internal/journal"
 	"fedigate/internal/span"
@@ -21,7 +20,7 @@ import (
 const listedItems = 15
 
 // ReviewWith names what carries out the commands about held items. Call it before Run.
-func (n *Notifier) ReviewWith(review control.Reviewer) { n.review = review }
+func (n *Notifier) ReviewWith(review held.Reviewer) { n.review = review }
 
 // held takes the command line's words too.
 func (r *request) held(ctx context.Context) (answer, error) {

@@ -23,8 +23,9 @@ import (
 	"fedigate/internal/alert"
 	"fedigate/internal/channels"
 	"fedigate/internal/config"
-	"fedigate/internal/control"
 	"fedigate/internal/facts"
+	"fedigate/internal/held"
+	"fedigate/internal/ledger"
 	"fedigate/internal/metrics"
 	"fedigate/internal/outbox"
 	"fedigate/internal/store"
@@ -51,8 +52,8 @@ type Notifier struct {
 	src     *facts.Sources
 	config  func() *config.Config
 	metrics *metrics.Metrics
-	apply   control.Applier
-	review  control.Reviewer
+	apply   ledger.Applier
+	review  held.Reviewer
 	tables  []*channels.Table
 	dests   []*destination
 	// They are apart so that each hit wakes one lane only.
@@ -100,7 +101,7 @@ func digest(parts ...string) string {
 
 // New opens the channels of the configuration in force, and contacts nobody. apply
 // carries out the commands that moderators give in a room.
-func New(sources *facts.Sources, current func() *config.Config, m *metrics.Metrics, apply control.Applier) (*Notifier, error) {
+func New(sources *facts.Sources, current func() *config.Config, m *metrics.Metrics, apply ledger.Applier) (*Notifier, error) {
 	n := &Notifier{
 		src: sources, config: current, metrics: m, apply: apply, tables: current().Notify,
 		folding: outbox.New(sources.Store, sources.Now, sources.Log), sending: outbox.New(sources.Store, sources.Now, sources.Log),

@@ -24,6 +24,8 @@ type scenario struct {
 	// traffic is the usual one if nil.
 	traffic func() (traffic, error)
 	drops   bool
+	// shared gives the gate a Redis.
+	shared bool
 	// fetches, if not nil, counts something that each delivery must make the gate fetch.
 	fetches func() uint64
 	// The result is compared with that of another scenario, or else with the floor.
@@ -36,20 +38,28 @@ func (r *rig) scenarios() []scenario {
 	special := func(share int, itemOf func(i int) item) func() (traffic, error) {
 		return func() (traffic, error) { return r.special(max(rounds, r.deliveries/share), itemOf) }
 	}
-	return []scenario{
+	spam := special(10, func(i int) item { return item{number: i, by: actor(i % regulars), spam: true} })
+	all := []scenario{
 		{name: "baseline", what: "Baseline: net/http, encoding/json, " + thousands(baselineWords) + " keywords, no verification", start: r.startBaseline},
 		{name: "regexes", what: "**fedigate, " + regexes + "**", policy: r.regexPolicy, limits: []float64{2, 1.25}},
 		{name: "small", what: "10 mixed rules", policy: r.smallPolicy},
 		{name: "large", what: thousands(r.rules) + " mixed rules, " + thousands(r.domains) + " listed domains", policy: r.largePolicy,
 			against: "small", limits: []float64{1.3}},
 		{name: "behaviour", what: regexes + ", history and campaign", policy: r.behaviourPolicy},
-		{name: "spam", what: "Every delivery dropped and recorded", policy: r.regexPolicy, drops: true,
-			traffic: special(10, func(i int) item { return item{number: i, by: actor(i % regulars), spam: true} })},
+		{name: "spam", what: "Every delivery dropped and recorded", policy: r.regexPolicy, drops: true, traffic: spam},
 		{name: "cold", what: "Cold keys: every delivery from a new actor", policy: r.regexPolicy, fetches: r.documents.Load,
 			traffic: special(10, func(i int) item { return item{number: i, by: actor(i), picture: i%3 == 0} })},
 		{name: "images", what: fmt.Sprintf("Every delivery with a new JPEG of 1280x720, %d KB", len(r.photo)/1000), policy: r.picturePolicy, fetches: r.photos.Load,
 			traffic: special(200, func(i int) item { return item{number: i, by: actor(4 * i % regulars), picture: true} })},
 	}
+	if !haveRedis() {
+		return all
+	}
+	return append(all,
+		scenario{name: "redis", what: "With Redis: " + regexes, policy: r.regexPolicy, shared: true},
+		scenario{name: "redis-behaviour", what: "With Redis: history and campaign too", policy: r.behaviourPolicy, shared: true},
+		scenario{name: "redis-spam", what: "With Redis: every delivery dropped and recorded", policy: r.regexPolicy, drops: true, traffic: spam, shared: true},
+	)
 }
 
 // trial is a scenario under way.
@@ -58,6 +68,10 @@ type trial struct {
 	*process
 	sent  traffic
 	spent time.Duration
+	// redis is nil unless the scenario is shared.
+	redis       *process
+	redisBefore redisUse
+	redisShare  []row
 }
 
 func (t *trial) each() time.Duration { return t.spent / time.Duration(len(t.sent.measured)) }
@@ -95,10 +109,17 @@ func (r *rig) begin(s scenario) (t *trial, err error) {
 	if s.traffic == nil {
 		s.traffic = r.usual
 	}
-	if s.policy != nil {
-		s.start = func() (*process, error) { return r.startGate(s.policy(), oneCore) }
-	}
 	t = &trial{scenario: s}
+	if s.policy != nil {
+		config, table := s.policy(), ""
+		if s.shared {
+			if t.redis, table, err = r.startRedis(); err != nil {
+				return nil, err
+			}
+		}
+		config.rules += table
+		s.start = func() (*process, error) { return r.startGate(config, oneCore) }
+	}
 	if t.sent, err = s.traffic(); err != nil {
 		return nil, err
 	}
@@ -107,6 +128,11 @@ func (r *rig) begin(s scenario) (t *trial, err error) {
 	}
 	if err := r.send(t.process, t.sent.warmUp, forwarded); err != nil {
 		return nil, err
+	}
+	if t.redis != nil {
+		if t.redisBefore, err = t.redis.use(); err != nil {
+			return nil, err
+		}
 	}
 	// The clock runs on between turns, so work that a proxy puts off is counted too.
 	before, err := t.cpu()
@@ -136,6 +162,12 @@ func (r *rig) turn(t *trial, round int) error {
 	after, err := t.cpu()
 	if t.spent += after; err != nil || t.policy == nil {
 		return err
+	}
+	if t.redis != nil {
+		share, err := t.redisRow()
+		if t.redisShare = []row{share}; err != nil {
+			return err
+		}
 	}
 	return r.audit(t.process, len(t.sent.warmUp)+len(all))
 }
@@ -179,7 +211,7 @@ func costRows(trials []*trial, check time.Duration) []row {
 		ratio := float64(t.each()) / float64(base)
 		line := row{what: t.what, result: duration(t.each()), ratio: fmt.Sprintf("%.2f× %s", ratio, of)}
 		if len(t.limits) == 0 {
-			rows = append(rows, line)
+			rows = append(append(rows, line), t.redisShare...)
 		}
 		for _, limit := range t.limits {
 			line.target, line.met = fmt.Sprintf("≤ %g×", limit), ratio <= limit

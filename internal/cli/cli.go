@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"strings"
 	"syscall"
 	"time"
 
@@ -82,14 +83,16 @@ func (a *app) root() *cobra.Command {
 		},
 	}
 	root.PersistentPreRun = a.findConfig
-	root.AddCommand(a.initialize(), a.doctor(), a.backup(), a.restore(), a.store())
 	root.SetIn(a.in)
 	root.SetOut(a.out)
 	root.SetErr(a.err)
 	root.PersistentFlags().StringVarP(&a.configPath, "config", "c", "config.toml", "the configuration `FILE`")
-	root.AddCommand(a.serve(), a.check(), a.explain(), a.log(), a.held(), a.replay(), a.actions(), a.undo(), a.ban(), a.unban(), a.notifyTest(), a.hash(), a.health(), a.demo(), a.version())
-	root.AddCommand(a.console(), a.mod(), a.scan(), a.webhook())
-	root.AddCommand(a.imports())
+	root.AddCommand(
+		a.initialize(), a.doctor(), a.backup(), a.restore(), a.store(), a.serve(), a.check(), a.explain(),
+		a.log(), a.held(), a.replay(), a.actions(), a.undo(), a.ban(), a.unban(), a.notifyTest(),
+		a.hash(), a.health(), a.demo(), a.version(), a.console(), a.mod(), a.scan(), a.webhook(),
+		a.imports(),
+	)
 	return root
 }
 
@@ -98,8 +101,11 @@ func (a *app) group(name, short string, members ...*cobra.Command) *cobra.Comman
 	cmd := &cobra.Command{
 		Use: name, Short: short, Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			fmt.Fprintln(a.err, cmd.UsageString())
-			return errors.New("name a command")
+			var names []string
+			for _, member := range cmd.Commands() {
+				names = append(names, member.Name())
+			}
+			return errors.New("name a command: " + strings.Join(names, ", "))
 		},
 	}
 	cmd.AddCommand(members...)

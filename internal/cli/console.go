@@ -15,7 +15,7 @@ import (
 
 	"fedigate/internal/config"
 	"fedigate/internal/console"
-	"fedigate/internal/control"
+	"fedigate/internal/daemon"
 	"fedigate/internal/logins"
 	"fedigate/internal/span"
 	"fedigate/internal/store"
@@ -23,12 +23,7 @@ import (
 )
 
 func (a *app) console() *cobra.Command {
-	cmd := &cobra.Command{
-		Use: "console", Short: "Let moderators into the web console, and shut them out", Args: cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) error { return errors.New("name a command: login, list or revoke") },
-	}
-	cmd.AddCommand(a.consoleLogin(), a.consoleList(), a.consoleRevoke())
-	return cmd
+	return a.group("console", "Let moderators into the web console, and shut them out", a.consoleLogin(), a.consoleList(), a.consoleRevoke())
 }
 
 func (a *app) consoleLogin() *cobra.Command {
@@ -145,7 +140,7 @@ func (a *app) admit(ctx context.Context, order logins.Order) (_ logins.Receipt, 
 	if err != nil {
 		return logins.Receipt{}, err
 	}
-	if obey := control.Logins(reader); obey != nil {
+	if obey := daemon.Logins.Via(reader); obey != nil {
 		defer reader.Close()
 		return obey(ctx, order)
 	}

@@ -11,7 +11,7 @@ import (
 
 	"fedigate/enforce"
 	"fedigate/internal/config"
-	"fedigate/internal/control"
+	"fedigate/internal/daemon"
 	"fedigate/internal/desk"
 	"fedigate/internal/explain"
 	"fedigate/internal/facts"
@@ -35,7 +35,7 @@ func (a *app) give(ctx context.Context, c ledger.Command) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	if apply := control.Running(reader); apply != nil {
+	if apply := daemon.Actions.Via(reader); apply != nil {
 		defer reader.Close()
 		changed, err := apply(ctx, c)
 		if err != nil {

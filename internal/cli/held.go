@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"fedigate/internal/clip"
-	"fedigate/internal/control"
+	"fedigate/internal/daemon"
 	"fedigate/internal/domain"
 	"fedigate/internal/explain"
 	"fedigate/internal/held"
@@ -22,15 +22,8 @@ import (
 const releaseTime = 2 * time.Minute
 
 func (a *app) held() *cobra.Command {
-	cmd := &cobra.Command{
-		Use: "held", Short: "Review what the hold verdict has stopped", Args: cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) error {
-			return errors.New("name a command: list, show, release, discard, trusted or distrust")
-		},
-	}
-	cmd.AddCommand(a.heldList(), a.heldShow(), a.heldTrusted(), a.heldDistrust(),
+	return a.group("held", "Review what the hold verdict has stopped", a.heldList(), a.heldShow(), a.heldTrusted(), a.heldDistrust(),
 		a.heldSettle(held.Release, "Deliver held items to your server"), a.heldSettle(held.Discard, "Throw held items away"))
-	return cmd
 }
 
 func addFilter(cmd *cobra.Command, f *held.Filter) {
@@ -181,7 +174,7 @@ func (a *app) review(ctx context.Context, c held.Command) error {
 	if err != nil {
 		return err
 	}
-	if apply := control.Reviewing(reader); apply != nil {
+	if apply := daemon.Held.Via(reader); apply != nil {
 		defer reader.Close()
 		return a.follow(ctx, reader, apply, c, nil)
 	}
@@ -201,7 +194,7 @@ func (a *app) review(ctx context.Context, c held.Command) error {
 }
 
 // follow gives a command, and prints what becomes of each item.
-func (a *app) follow(ctx context.Context, s store.Reader, apply control.Reviewer, c held.Command, work func(context.Context)) error {
+func (a *app) follow(ctx context.Context, s store.Reader, apply held.Reviewer, c held.Command, work func(context.Context)) error {
 	changed, refused := apply(ctx, c)
 	if len(changed) == 0 {
 		return cmp.Or(refused, errors.New("nothing like that is held"))

@@ -21,13 +21,7 @@ import (
 )
 
 func (a *app) mod() *cobra.Command {
-	cmd := &cobra.Command{
-		Use: "mod", Short: "Moderate by hand: logged and undoable like a rule's actions", Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			fmt.Fprintln(a.err, cmd.UsageString())
-			return errors.New("name a command")
-		},
-	}
+	cmd := a.group("mod", "Moderate by hand: logged and undoable like a rule's actions")
 	for _, c := range mod.Commands() {
 		cmd.AddCommand(a.modCommand(c))
 	}

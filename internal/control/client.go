@@ -1,7 +1,6 @@
 package control
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -13,7 +12,6 @@ import (
 	"os"
 	"time"
 
-	"fedigate/internal/ledger"
 	"fedigate/internal/store"
 )
 
@@ -49,36 +47,6 @@ func Dial(ctx context.Context, dataDir string) Reader {
 	}
 	conn.Close()
 	return newClient(dataDir)
-}
-
-// Running returns the way to give commands to the gate behind a Reader, or nil if
-// none is running.
-func Running(r Reader) Applier {
-	if c, ok := r.(client); ok {
-		return c.apply
-	}
-	return nil
-}
-
-func (c client) apply(ctx context.Context, command ledger.Command) ([]string, error) {
-	return give(ctx, c, "/actions", command)
-}
-
-func give[C command](ctx context.Context, c client, path string, what C) ([]string, error) {
-	body, err := json.Marshal(what)
-	if err != nil {
-		return nil, err
-	}
-	resp, err := c.ask(ctx, http.MethodPost, path, body)
-	if err != nil {
-		return nil, err
-	}
-	defer resp.Body.Close()
-	var answer applied
-	if err = json.NewDecoder(resp.Body).Decode(&answer); err == nil && answer.Error != "" {
-		err = errors.New(answer.Error)
-	}
-	return answer.Changed, err
 }
 
 func (c client) ask(ctx context.Context, method, target string, body []byte) (*http.Response, error) {

@@ -13,8 +13,6 @@ import (
 	"os"
 	"path/filepath"
 
-	"fedigate/internal/held"
-	"fedigate/internal/ledger"
 	"fedigate/internal/store"
 )
 
@@ -76,37 +74,9 @@ type row struct {
 	Error string `json:"error,omitempty"`
 }
 
-// Applier carries out a moderator's command, and returns the actions that it changed.
-type Applier func(context.Context, ledger.Command) ([]string, error)
-
-// applied is the answer to a command.
-type applied struct {
-	Changed []string `json:"changed"`
-	Error   string   `json:"error,omitempty"`
-}
-
-// command is what a moderator can ask of the running gate.
-type command interface{ ledger.Command | held.Command }
-
-func commands[C command](apply func(context.Context, C) ([]string, error)) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		var c C
-		var answer applied
-		err := json.NewDecoder(r.Body).Decode(&c)
-		if err == nil {
-			answer.Changed, err = apply(r.Context(), c)
-		}
-		if err != nil {
-			answer.Error = err.Error()
-		}
-		_ = json.NewEncoder(w).Encode(answer) // the client notices its absence
-	}
-}
-
-// Handler serves reads of s, and commands.
-func Handler(s store.Reader, apply Applier) *http.ServeMux {
+// Handler serves reads of s. Calls add themselves to it.
+func Handler(s store.Reader) *http.ServeMux {
 	mux := http.NewServeMux()
-	mux.HandleFunc("POST /actions", commands(apply))
 	mux.HandleFunc("GET /store/{bucket}", func(w http.ResponseWriter, r *http.Request) {
 		q, out := r.URL.Query(), json.NewEncoder(w)
 		wanted := store.Range{Bucket: store.Bucket(r.PathValue("bucket")), From: q.Get("from"), To: q.Get("to"), Reverse: q.Has("reverse")}

@@ -18,11 +18,12 @@ import (
 func (d *Daemon) serveControl(s *config.Settings) error {
 	l, err := d.listenControl(s.Server.DataDir)
 	if err == nil {
-		mux := control.Handler(d.store, d.gate.Load().Enforcer().Apply)
-		control.HandleLogins(mux, d.Admit)
+		mux := control.Handler(d.store)
+		Actions.Serve(mux, d.gate.Load().Enforcer().Apply)
+		Logins.Serve(mux, d.Admit)
 		Mod.Serve(mux, d.gate.Load().Moderation().Do)
 		Scan.Serve(mux, d.gate.Load().Scanner().Next)
-		control.ServeHeld(mux, d.gate.Load().Held().Apply)
+		Held.Serve(mux, d.gate.Load().Held().Apply)
 		d.serveBackups(mux, s, d.restores)
 		d.witness.Serve(mux, d.status)
 		d.serveHTTP(l, mux)

@@ -2,12 +2,18 @@ package daemon
 
 import (
 	"fedigate/internal/control"
+	"fedigate/internal/held"
+	"fedigate/internal/ledger"
+	"fedigate/internal/logins"
 	"fedigate/internal/mod"
 	"fedigate/internal/scan"
 )
 
-// What commands ask of the running gate.
+// What commands ask of the running gate. The first two return the ids of what they changed.
 const (
-	Mod  control.Call[mod.Order, mod.Outcome]  = "/mod"
-	Scan control.Call[scan.Request, scan.Step] = "/scan"
+	Actions control.Call[ledger.Command, []string]     = "/actions"
+	Held    control.Call[held.Command, []string]       = "/held"
+	Logins  control.Call[logins.Order, logins.Receipt] = "/logins"
+	Mod     control.Call[mod.Order, mod.Outcome]       = "/mod"
+	Scan    control.Call[scan.Request, scan.Step]      = "/scan"
 )

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -151,11 +150,7 @@ func (w *world) lastDecision() journal.Record {
 	return records[0]
 }
 
-func (w *world) adminClient() *http.Client {
-	return &http.Client{Transport: &http.Transport{DisableKeepAlives: true, DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
-		return new(net.Dialer).DialContext(ctx, "unix", w.admin)
-	}}}
-}
+func (w *world) adminClient() *http.Client { return &http.Client{Transport: w.adminTransport()} }
 
 func (w *world) metrics() string {
 	w.t.Helper()

@@ -1,6 +1,9 @@
 package ledger
 
-import "time"
+import (
+	"context"
+	"time"
+)
 
 // ByHand stands for the rule in an action that a moderator asked for.
 const ByHand = "by hand"
@@ -15,6 +18,9 @@ const (
 	Retry   Verb = "retry"   // try again what has failed
 	Ban     Verb = "ban"     // ban one decision's author, or one actor that is named in place of an id
 )
+
+// Applier carries out a Command, and returns the ids of the actions that it changed.
+type Applier func(context.Context, Command) ([]string, error)
 
 // Command is a moderator's request about actions.
 type Command struct {

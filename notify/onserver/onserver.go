@@ -84,7 +84,7 @@ func compose(m alert.Message, d backend.Driver, home, template, beside string) (
 		dialect = render.Markdown()
 	case backend.MFM:
 		dialect = render.MFM()
-	case backend.PlainText:
+	case backend.PlainText, backend.HTML: // no server takes a post in HTML
 	}
 	fill := func(lines []alert.Line) string {
 		return strings.NewReplacer(titleMark, dialect.Line(render.Heading(m)), bodyMark, dialect.Lines(lines)).Replace(template)
