@@ -86,6 +86,7 @@ func (w *listWatch) Get(name string, kind list.Kind) *list.List {
 }
 
 func (t *selfTest) problem(p *Policy, now time.Time, lists Lists, timeless bool) (problem string, unsure bool) {
+	observed := ""
 	watch := &listWatch{lists: lists}
 	facts := Facts{Lists: watch, History: history.New(nil), Campaigns: campaign.New(func() time.Time { return now })}
 	var d Decision
@@ -101,6 +102,9 @@ func (t *selfTest) problem(p *Policy, now time.Time, lists Lists, timeless bool)
 			if d.Fired = append(d.Fired, one.Fired...); one.Verdict.Stronger(d.Verdict) {
 				d.Verdict = one.Verdict
 			}
+			if one.Observed == t.expect && one.Verdict != t.expect {
+				observed = `; with mode = "observe" a rule stops nothing`
+			}
 		}
 	}
 	fired := "no rule fired"
@@ -108,7 +112,7 @@ func (t *selfTest) problem(p *Policy, now time.Time, lists Lists, timeless bool)
 		fired = "fired: " + strings.Join(d.Fired, ", ")
 	}
 	if d.Verdict != t.expect {
-		return fmt.Sprintf("expected %s, got %s (%s)", t.expect, d.Verdict, fired), watch.missed
+		return fmt.Sprintf("expected %s, got %s (%s%s)", t.expect, d.Verdict, fired, observed), watch.missed
 	}
 	if t.fires == nil {
 		return "", false

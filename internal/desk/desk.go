@@ -86,7 +86,7 @@ func Bans(ctx context.Context, s store.Reader, who string) ([]string, error) {
 	}
 	bans := slices.DeleteFunc(slices.Clone(entries), func(e *ledger.Entry) bool { return !isBan(e, domain.Normal(who) != "") })
 	if !slices.ContainsFunc(bans, (*ledger.Entry).Open) {
-		return nil, fmt.Errorf("the gate has no ban on %q; a moderator's own ban is lifted on the server", who)
+		return nil, fmt.Errorf("the gate has no ban on %q; `fedigate mod unban` lifts one that was given on the server", who)
 	}
 	// A ban that a longer one replaced may have removed items too.
 	return IDs(slices.DeleteFunc(entries, func(e *ledger.Entry) bool {

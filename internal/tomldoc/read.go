@@ -42,7 +42,11 @@ func (n *Node) Unknown(name string, known []string) {
 	if path := strings.TrimSuffix(strings.TrimSuffix(n.Path(), name), "."); path != "" {
 		place = " in " + path
 	}
-	n.report.Errorf(n.Pos, "unknown key %q%s%s", name, place, suggest.Hint(name, known))
+	hint := suggest.Hint(name, known)
+	if name == "include" && place != "" { // TOML gives each key to the table above it
+		hint = "; move it above the first [table]"
+	}
+	n.report.Errorf(n.Pos, "unknown key %q%s%s", name, place, hint)
 }
 
 // Entries returns the values of a table. A nil Node has none.
