@@ -87,7 +87,7 @@ func (p *Policy) run(s *subject, candidates ruleSet, idle int) Decision {
 			}
 		} else if step.Outcome = w.try(r); step.Outcome == Fired {
 			w.fire(r, &step)
-		} else if step.Outcome == Unknown && r.sparing && !r.observe && !w.moot(r) {
+		} else if step.Outcome == Unknown && r.sparing && !r.observe && !w.mooted {
 			w.unsure = append(w.unsure, r)
 		}
 		w.list(step)
@@ -166,7 +166,7 @@ func (w *run) whySkipped(why skipReason, r *rule) string {
 // try settles a rule with the cheapest tests that can: it raises the ceiling on
 // cost only while the outcome hangs on a test that was put off.
 func (w *run) try(r *rule) Outcome {
-	w.rule = r
+	w.rule, w.mooted = r, false
 	for w.ceiling = free; ; w.ceiling++ {
 		w.pending, w.checks = false, w.checks[:0]
 		when, unless := isTrue, isFalse
@@ -176,7 +176,7 @@ func (w *run) try(r *rule) Outcome {
 		if when == isFalse || when == isSkipped {
 			return Missed
 		}
-		if when == isUnknown && !w.pending && (!r.orUnknown || w.uncarried || w.moot(r)) {
+		if when == isUnknown && !w.pending && (!r.orUnknown || w.uncarried || w.mooted) {
 			return Unknown
 		}
 		if r.unless != nil {
@@ -186,7 +186,7 @@ func (w *run) try(r *rule) Outcome {
 			return Exempt
 		}
 		if !w.pending || when == isTrue && unless != isUnknown {
-			if w.doubt = unless == isUnknown; (w.doubt || when == isUnknown) && w.moot(r) {
+			if w.doubt = unless == isUnknown; (w.doubt || when == isUnknown) && w.mooted {
 				return Unknown
 			}
 			return Fired

@@ -22,10 +22,10 @@ func (s *subject) abroad(r *rule) bool {
 	return only && r.tests((*field).ofServer)
 }
 
-// moot reports whether a rule asks for facts that only other servers have. To assume the
+// moot reports whether a test asks for a fact that only other servers have. To assume the
 // worst of those, or to wait for them, would hit or shield every local user for ever.
-func (s *subject) moot(r *rule) bool {
-	return s.event.Local && r.tests(func(f *field) bool { return f.topic == ofInstance && f.cost != free || f.name == "user_agent" })
+func (s *subject) moot(f *field) bool {
+	return s.event.Local && (f.topic == ofInstance && f.cost != free || f.name == "user_agent")
 }
 
 // personal reports whether a field holds what only the admin may know of an applicant.

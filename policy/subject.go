@@ -48,6 +48,8 @@ type subject struct {
 	rule    *rule
 	ceiling cost
 	pending bool
+	// mooted is set once the rule has come to a test that is moot.
+	mooted bool
 	// confirming allows asking the author's server for proof.
 	confirming bool
 	// absent is set when only the Event's author and server are still known.
@@ -99,6 +101,7 @@ func (s *subject) try(t *test, at position) truth {
 		return isUnknown
 	}
 	f, v := s.find(t)
+	s.mooted = s.mooted || s.moot(t.field)
 	if f.truth == isTrue && at.sparing {
 		err := s.proof(t.field.topic, f.seen)
 		if errors.Is(err, errPutOff) {

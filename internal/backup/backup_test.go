@@ -163,7 +163,7 @@ func FuzzRead(f *testing.F) {
 }
 
 func newSite(t *testing.T) Site {
-	return Site{filepath.Join(t.TempDir(), "data"), "home.test", testkit.NewClock().Now}
+	return Site{DataDir: filepath.Join(t.TempDir(), "data"), Domain: "home.test", Now: testkit.NewClock().Now}
 }
 
 func markIn(t *testing.T, dir string) string {
@@ -186,7 +186,7 @@ func TestRestoreDestroysNothing(t *testing.T) {
 	refused(t, "unasked", err, "add --force")
 	_, err = restore(site, second[:len(second)-1], true)
 	refused(t, "cut", err, "cut short")
-	_, err = restore(Site{site.DataDir, "else.test", site.Now}, second, true)
+	_, err = restore(Site{DataDir: site.DataDir, Domain: "else.test", Now: site.Now}, second, true)
 	refused(t, "another server's", err, `the backup is of "home.test", and this gate guards "else.test"`)
 	if entries, _ := os.ReadDir(site.DataDir); len(entries) != 1 || markIn(t, control.StoreDir(site.DataDir)) != "first" {
 		t.Errorf("the refusals left %v", entries)

@@ -218,7 +218,7 @@ func TestCommandsWithoutAShell(t *testing.T) {
 	t.Parallel()
 	b := startBacked(t, "Mastodon", "")
 	mod, admin := b.loggedIn("mod"), b.loggedIn("boss", "--admin")
-	alice, account := b.member("alice@remote.test", doubles.Account{})
+	alice, account := b.member("alice@remote.test", doubles.Account{Stored: true})
 	for _, link := range regexp.MustCompile(`href="(/commands/[^"]*)"`).FindAllStringSubmatch(admin.send(http.MethodGet, "/commands").body, -1) {
 		contains(t, admin.read(link[1]), "Cancel")
 	}
