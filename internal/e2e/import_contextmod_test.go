@@ -148,7 +148,7 @@ func TestImportContextModStandsAloneOrSaysWhyNot(t *testing.T) {
 	g.write("config.toml", g.run("import", "contextmod", "config.yaml", "--domain", ownDomain, "--upstream", "http://127.0.0.1:1"))
 	g.run("check", "--offline")
 	g.write("large.yaml", strings.Repeat("# padding\n", 110_000))
-	for want, args := range map[string][]string{"name@host": {"config.yaml", "--community", "news"}, "large.yaml": {"large.yaml"}, "config.toml: ": {"config.toml"}} {
+	for want, args := range map[string][]string{"name@host": {"config.yaml", "--community", "news"}, "large.yaml": {"large.yaml"}, "config.toml:": {"config.toml"}} {
 		if toml, stderr, code := g.try(append([]string{"import", "contextmod"}, args...)...); code != 1 || toml != "" || !strings.Contains(stderr, want) {
 			t.Errorf("%q: exit %d, %q, %q", args, code, toml, stderr)
 		}

@@ -72,9 +72,9 @@ http {
 	return "http://" + listen
 }
 
-// writes counts the server's changes whose request holds a text.
-func (c *cluster) writes(text string) (n int) {
-	c.with(func() { n = strings.Count(strings.Join(c.db.Writes, "\n")+"\n", text+"\n") })
+// bans counts the bans and unbans that the server was asked for.
+func (c *cluster) bans() (n int) {
+	c.with(func() { n = strings.Count(strings.Join(c.db.Writes, "\n")+"\n", "/user/ban\n") })
 	return n
 }
 
@@ -132,8 +132,8 @@ then      = ["hold"]
 	c.until("the ban", func() bool { return account.Banned })
 	c.alerts.await("spam")
 	c.bannedEverywhere(spammer, dropped)
-	if c.expectSettled("ban done"); c.writes("/user/ban") != 1 || len(c.alerts.titled("spam")) != 1 {
-		t.Errorf("%d bans, and the alerts %q", c.writes("/user/ban"), c.alerts.keys())
+	if c.expectSettled("ban done"); c.bans() != 1 || len(c.alerts.titled("spam")) != 1 {
+		t.Errorf("%d bans, and the alerts %q", c.bans(), c.alerts.keys())
 	}
 	c.gates[2].run("unban", spammer.ID)
 	c.bannedEverywhere(spammer, forwarded)
@@ -294,8 +294,8 @@ func TestKillingAGateOrRedisUnderLoadLosesNothing(t *testing.T) {
 			t.Errorf("%s is lost, or in the wrong place", s.item)
 		}
 	}
-	if c.settled(); c.writes("/user/ban") != bans {
-		t.Errorf("%d bans for %d spammers", c.writes("/user/ban"), bans)
+	if c.settled(); c.bans() != bans {
+		t.Errorf("%d bans for %d spammers", c.bans(), bans)
 	}
 	t.Logf("%d deliveries, %d bans", len(all), bans)
 }

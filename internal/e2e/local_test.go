@@ -3,7 +3,6 @@ package e2e
 import (
 	"bytes"
 	"fmt"
-	"io"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -76,9 +75,7 @@ func (b *backed) told(a *doubles.Account) (texts []string) {
 
 // watched returns the counts of what has been judged since the gate started.
 func (b *backed) watched() string {
-	resp := must(b.adminClient().Do(must(http.NewRequestWithContext(b.t.Context(), http.MethodGet, "http://gate.test/metrics", nil))))
-	defer resp.Body.Close()
-	return strings.Join(regexp.MustCompile(`(?m)^fedigate_watched_total.*`).FindAllString(string(must(io.ReadAll(resp.Body))), -1), "\n")
+	return strings.Join(regexp.MustCompile(`(?m)^fedigate_watched_total.*`).FindAllString(b.metrics(), -1), "\n")
 }
 
 // polled waits until all that is on the server now has been read, and acted on. Look-ups and
@@ -412,7 +409,8 @@ func TestWebhooks(t *testing.T) {
 				})
 				req := must(http.NewRequestWithContext(t.Context(), http.MethodPost, "http://gate.test/webhook", bytes.NewReader(body)))
 				req.Header = header
-				resp := must(b.adminClient().Do(req))
+				resp, err := b.adminClient().Do(req)
+				must(0, err)
 				defer resp.Body.Close()
 				return resp.StatusCode
 			}

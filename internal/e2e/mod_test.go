@@ -118,7 +118,7 @@ func TestAReverseCommandPrevailsOverAModerator(t *testing.T) {
 	forEver := fmt.Sprintf(`{"person_id": %d, "ban": true}`, user.ID)
 	req := must(http.NewRequestWithContext(t.Context(), http.MethodPost, b.address()+"/api/v3/user/ban", strings.NewReader(forEver)))
 	req.Header = http.Header{"Authorization": {"Bearer " + doubles.HumanToken}, "Content-Type": {"application/json"}}
-	must(0, must(http.DefaultClient.Do(req)).Body.Close())
+	b.do(req)
 	b.now("a moderator has made it permanent", func() bool { return user.Banned && user.BannedUntil.IsZero() })
 	b.run("mod", "unban", "user")
 	b.now("the ban is lifted, whoever gave it", func() bool { return !user.Banned })

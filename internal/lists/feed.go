@@ -124,11 +124,14 @@ func (f *feed) start(ctx context.Context) {
 func (f *feed) refresh(ctx context.Context) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.File != "" && f.changed() {
-		f.apply(ctx, f.weigh(f.readFile()))
-	} else if f.File == "" && !store.Leads(f.opts.Store) {
+	switch {
+	case f.File != "":
+		if f.changed() {
+			f.apply(ctx, f.weigh(f.readFile()))
+		}
+	case !store.Leads(f.opts.Store):
 		f.adopt(ctx)
-	} else if f.File == "" && !f.opts.Now().Before(f.due) {
+	case !f.opts.Now().Before(f.due):
 		f.download(ctx, downloadTimeout)
 	}
 }

@@ -47,15 +47,14 @@ func (r *Redis) fetch(ctx context.Context, names []name) ([]store.Change, error)
 
 // keys returns the first n keys of a range, and narrows the range to the rest.
 func (r *Redis) keys(ctx context.Context, rest *store.Range, n int) ([]string, error) {
-	by := &redis.ZRangeBy{Min: "[" + rest.From, Max: "+", Count: int64(n)}
+	by := redis.ZRangeArgs{Key: r.indexKey(rest.Bucket), ByLex: true, Rev: rest.Reverse, Start: "[" + rest.From, Stop: "+", Count: int64(n)}
 	if rest.To != "" {
-		by.Max = "(" + rest.To
+		by.Stop = "(" + rest.To
 	}
-	read := r.client.ZRangeByLex
 	if rest.Reverse {
-		read = r.client.ZRevRangeByLex
+		by.Start, by.Stop = by.Stop, by.Start
 	}
-	keys, err := read(ctx, r.indexKey(rest.Bucket), by).Result()
+	keys, err := r.client.ZRangeArgs(ctx, by).Result()
 	if len(keys) == 0 {
 		return nil, err
 	}

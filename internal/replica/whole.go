@@ -12,8 +12,8 @@ func (r *Redis) eachKey(ctx context.Context, prefix string, visit func(rest stri
 	const step = 1000
 	seen := map[string]bool{} // SCAN may repeat itself
 	keys := r.client.Scan(ctx, 0, strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`).Replace(prefix)+"*", step).Iterator()
-	for keys.Next(ctx) {
-		if rest := keys.Val()[len(prefix):]; !seen[rest] {
+	for key := range keys.Vals(ctx) {
+		if rest := key[len(prefix):]; !seen[rest] {
 			seen[rest] = true
 			if err := visit(rest); err != nil {
 				return err

@@ -9,8 +9,8 @@ import (
 	"fedigate/internal/store"
 )
 
+// Every is how often a gate answers, and SilentAfter when it is missed.
 const (
-	// Every is how often a gate answers, and SilentAfter when it is missed.
 	Every       = 2 * time.Second
 	SilentAfter = 30 * time.Second
 	kept        = time.Hour
