@@ -41,7 +41,7 @@ func (n *Notifier) fold(ctx context.Context, job outbox.Job) *outbox.Retry {
 	defer unlock()
 	b := n.newBatch()
 	var hits []hit
-	err = n.src.Store.Scan(ctx, under(store.Alerts, hitPrefix), func(key string, value []byte) bool {
+	err = n.src.Store.Scan(ctx, store.Under(store.Alerts, hitPrefix), func(key string, value []byte) bool {
 		b.changes = append(b.changes, erase(key))
 		if h := (hit{}); json.Unmarshal(value, &h) == nil {
 			hits = append(hits, h)
@@ -136,7 +136,7 @@ func (n *Notifier) prune(ctx context.Context) error {
 		lanes[d.lane()] = true
 	}
 	var changes []store.Change
-	err := n.src.Store.Scan(ctx, under(store.Outbox, lanePrefix), func(key string, value []byte) bool {
+	err := n.src.Store.Scan(ctx, store.Under(store.Outbox, lanePrefix), func(key string, value []byte) bool {
 		var job outbox.Job
 		if lane, _, _ := strings.Cut(key, "/"); !lanes[lane] && json.Unmarshal(value, &job) == nil {
 			changes = append(changes, store.Change{Bucket: store.Outbox, Key: key}, erase(job.Ref))

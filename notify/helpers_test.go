@@ -166,7 +166,7 @@ func (f *fixture) pass(d time.Duration) {
 
 // stored returns the records of a bucket whose keys have a prefix.
 func (f *fixture) stored(bucket store.Bucket, prefix string) (values []string) {
-	must(0, f.disk.Scan(f.t.Context(), under(bucket, prefix), func(_ string, value []byte) bool {
+	must(0, f.disk.Scan(f.t.Context(), store.Under(bucket, prefix), func(_ string, value []byte) bool {
 		values = append(values, string(value))
 		return true
 	}))

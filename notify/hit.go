@@ -162,8 +162,3 @@ func record[T hit | *wave | topic | told | bool](key string, v T, expires time.T
 }
 
 func erase(key string) store.Change { return store.Change{Bucket: store.Alerts, Key: key} }
-
-// under returns the range of the keys with a prefix that ends in "/" or "-".
-func under(bucket store.Bucket, prefix string) store.Range {
-	return store.Range{Bucket: bucket, From: prefix, To: prefix + "\xff"}
-}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"time"
 
@@ -107,12 +106,7 @@ type progressBar struct {
 }
 
 func newProgressBar(to io.Writer, now func() time.Time) *progressBar {
-	bar := &progressBar{to: to, now: now, shown: now()}
-	if f, ok := to.(*os.File); ok {
-		info, err := f.Stat()
-		bar.terminal = err == nil && info.Mode()&os.ModeCharDevice != 0
-	}
-	return bar
+	return &progressBar{to: to, now: now, shown: now(), terminal: isDevice(to)}
 }
 
 func (b *progressBar) show(s *scan.Step) {

@@ -19,14 +19,14 @@ var errCell = errors.New("a row does not fit its place")
 
 // rows walks a table's b-tree from left to right (§1.6).
 func (db *database) rows(root uint32, columns []Column) (rows []Row, err error) {
-	for todo := []uint32{root}; len(todo) > 0; {
-		n := todo[len(todo)-1]
+	for stack := []uint32{root}; len(stack) > 0; {
+		n := stack[len(stack)-1]
 		cells, children, err := db.node(n)
 		if err != nil {
 			return nil, err
 		}
 		slices.Reverse(children)
-		todo = append(todo[:len(todo)-1], children...)
+		stack = append(stack[:len(stack)-1], children...)
 		for _, cell := range cells {
 			row, err := db.row(cell)
 			if err == nil && len(rows) > 0 && row.ID <= rows[len(rows)-1].ID {
