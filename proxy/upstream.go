@@ -63,11 +63,12 @@ func (u *upstream) dial(life context.Context, deadline time.Time) (*upstreamConn
 	}
 	ctx, cancel := context.WithDeadline(life, deadline)
 	defer cancel()
-	socket, err := new(net.Dialer).DialContext(ctx, u.network, u.address)
+	conn, err := new(net.Dialer).DialContext(ctx, u.network, u.address)
 	if err != nil {
 		return nil, err
 	}
-	c := &upstreamConn{Conn: socket, socket: socket, quiet: quietCheck(socket)}
+	socket := newSocket(conn)
+	c := &upstreamConn{Conn: socket, socket: socket}
 	if u.tls != nil {
 		secure := tls.Client(socket, u.tls)
 		if err := secure.HandshakeContext(ctx); err != nil {
@@ -87,7 +88,7 @@ func (u *upstream) dial(life context.Context, deadline time.Time) (*upstreamConn
 func (u *upstream) take() *upstreamConn {
 	for {
 		c := u.pop()
-		if c == nil || c.quiet() {
+		if c == nil || c.socket.quiet() {
 			return c
 		}
 		_ = c.Close()
@@ -121,9 +122,8 @@ func (u *upstream) keep(c *upstreamConn) {
 
 type upstreamConn struct {
 	net.Conn
-	socket net.Conn // beneath any TLS
+	socket *socket // beneath any TLS
 	in     *bufio.Reader
-	quiet  func() bool
 	unhook func() bool
 
 	flush *bufio.Writer // to the client of the moment
