@@ -1,24 +1,26 @@
 package match
 
+import "math/bits"
+
 const (
 	noKey = -1
 	// maxTable bounds the entries of the dense table, at 4 bytes each.
-	maxTable = 1 << 18
-	// leave marks a table entry that holds a state's number, not its row: that
-	// state either ends a key or has no row.
-	leave = 1 << 31
+	maxTable = 1 << 16
 )
 
-// automaton is an Aho-Corasick matcher that ignores the case of ASCII letters.
+// automaton is an Aho-Corasick matcher that ignores the case of ASCII letters. It runs
+// only where its sieve says that a key may start.
 //
 // States are numbered breadth first. The shallow ones, where a scan spends nearly
 // all of its time, have a row in a dense table. The others cost 13 bytes each.
 type automaton struct {
+	sieve  sieve
 	class  [256]uint8 // bytes that are in no key share class 0
 	stride uint32     // the number of classes
 	rows   uint32
 	table  []uint32
 
+	level  []uint32 // the first state of each depth, and then the number of states
 	label  []uint8  // the class that leads to a state
 	child  []uint32 // state s has the children child[s] up to child[s+1]
 	fail   []uint32
@@ -28,7 +30,7 @@ type automaton struct {
 
 // newAutomaton takes keys that are sorted, distinct, not empty and free of ASCII capitals.
 func newAutomaton(keys []string) *automaton {
-	a := &automaton{stride: 1, suffix: make([]int32, len(keys))}
+	a := &automaton{sieve: newSieve(keys), stride: 1, suffix: make([]int32, len(keys))}
 	states := 1
 	for i, key := range keys {
 		shared := 0
@@ -58,6 +60,7 @@ func (a *automaton) buildTrie(keys []string, states int) {
 	type run struct{ from, to int }
 	level, next := []run{{0, len(keys)}}, []run(nil)
 	for depth := 0; len(level) > 0; depth++ {
+		a.level = append(a.level, uint32(len(a.child)))
 		for _, r := range level {
 			a.child = append(a.child, uint32(len(a.label)))
 			a.key = append(a.key, noKey)
@@ -77,7 +80,7 @@ func (a *automaton) buildTrie(keys []string, states int) {
 		}
 		level, next = next, level[:0]
 	}
-	a.child = append(a.child, uint32(states))
+	a.child, a.level = append(a.child, uint32(states)), append(a.level, uint32(states))
 }
 
 // link fills in the failure links and the table. Both need only shallower states.
@@ -92,7 +95,7 @@ func (a *automaton) link() {
 		}
 		for c := a.child[s]; c < a.child[s+1]; c++ {
 			if s > 0 {
-				a.fail[c] = a.state(a.step(a.fail[s], a.label[c]))
+				a.fail[c] = a.step(a.fail[s], a.label[c])
 			}
 			if inherited := a.key[a.fail[c]]; a.key[c] == noKey {
 				a.key[c] = inherited
@@ -100,32 +103,18 @@ func (a *automaton) link() {
 				a.suffix[a.key[c]] = inherited
 			}
 			if s < a.rows {
-				a.table[s*a.stride+uint32(a.label[c])] = a.entry(c)
+				a.table[s*a.stride+uint32(a.label[c])] = c
 			}
 		}
 	}
 }
 
-func (a *automaton) entry(state uint32) uint32 {
-	if state < a.rows && a.key[state] == noKey {
-		return state * a.stride
-	}
-	return state | leave
-}
-
-func (a *automaton) state(entry uint32) uint32 {
-	if entry >= leave {
-		return entry - leave
-	}
-	return entry / a.stride
-}
-
-// step returns the entry that follows a state on a class.
+// step returns the state that follows s on a class.
 func (a *automaton) step(s uint32, class uint8) uint32 {
 	for ; s >= a.rows; s = a.fail[s] {
 		for c := a.child[s]; c < a.child[s+1]; c++ {
 			if a.label[c] == class {
-				return c | leave
+				return c
 			}
 		}
 	}
@@ -133,20 +122,22 @@ func (a *automaton) step(s uint32, class uint8) uint32 {
 }
 
 // scan calls hit with the longest key that ends at each offset, while it returns true.
+// No byte is read twice, so the time is linear whatever the sieve lets through.
 func (a *automaton) scan(text string, hit func(key int32, end int) bool) {
-	table, class := a.table, &a.class
-	var e uint32
-	for i := 0; i < len(text); i++ {
-		e = table[e+uint32(class[text[i]])]
-		for e >= leave {
-			s := e - leave
-			if key := a.key[s]; key != noKey && !hit(key, i+1) {
-				return
+	state, end := uint32(0), 0
+	for block := 0; block < len(text); block += 64 {
+		for starts := a.sieve.starts(text[block:]); starts != 0; starts &= starts - 1 {
+			start := block + bits.TrailingZeros64(starts)
+			if start >= end {
+				state, end = 0, start
 			}
-			if i++; i == len(text) {
-				return
+			// While the state reaches back to start, a key that begins there may yet end.
+			for end < len(text) && state >= a.level[end-start] {
+				state, end = a.step(state, a.class[text[end]]), end+1
+				if key := a.key[state]; key != noKey && !hit(key, end) {
+					return
+				}
 			}
-			e = a.step(s, class[text[i]])
 		}
 	}
 }

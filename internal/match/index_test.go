@@ -104,6 +104,39 @@ func TestAutomatonBeyondItsTable(t *testing.T) {
 	}
 }
 
+func TestSieveLosesNoKey(t *testing.T) {
+	// "@" and "`" differ as capitals do, and are not the same letter.
+	letters := rapid.SampledFrom([]byte("ab@`\x00\xff"))
+	check(t, func(t *rapid.T) {
+		var keys []string
+		for _, key := range rapid.SliceOfN(rapid.SliceOfN(letters, 1, 12), 0, 8).Draw(t, "keys") {
+			keys = append(keys, string(key))
+		}
+		slices.Sort(keys)
+		keys = slices.Compact(keys)
+		text := strings.Join(rapid.SliceOfN(rapid.SampledFrom(append([]string{"a", "b", "@", "-"}, keys...)), 0, 40).Draw(t, "text"), "")
+
+		var got, want []string
+		a := newAutomaton(keys)
+		a.scan(strings.ReplaceAll(text, "b", "B"), func(key int32, end int) bool {
+			for ; key != noKey; key = a.suffix[key] {
+				got = append(got, fmt.Sprint(keys[key], end))
+			}
+			return true
+		})
+		for end := range len(text) + 1 {
+			for start := range end {
+				if slices.Contains(keys, text[start:end]) {
+					want = append(want, fmt.Sprint(text[start:end], end))
+				}
+			}
+		}
+		if !slices.Equal(got, want) {
+			t.Fatalf("got %q, want %q", got, want)
+		}
+	})
+}
+
 func TestTextsTogetherHaveTheCandidatesOfEachAlone(t *testing.T) {
 	rng, total := rand.New(rand.NewPCG(1, 2)), 0
 	random := func(n int) string {
