@@ -59,8 +59,7 @@ func (r *reader) item(v *node, f frame) {
 func (r *reader) enter(v *node, types []string, f frame) frame {
 	f.activity, f.types, f.edited = v, types, false
 	if actors := r.authors(appendIDs(nil, v.Get("actor"))); len(actors) > 0 {
-		f.actors = actors
-		f.vouchers = slices.Concat(f.vouchers, actors)
+		f.actors, f.vouchers = actors, joined(f.vouchers, actors)
 	}
 	return f
 }
@@ -193,7 +192,13 @@ func (r *reader) carried(v *node, f frame) {
 }
 
 func members(collection *node) []*node {
-	return slices.AppendSeq(slices.Collect(collection.Get("items").All()), collection.Get("orderedItems").All())
+	var all []*node
+	for _, key := range [...]string{"items", "orderedItems"} {
+		for item := range collection.Get(key).All() {
+			all = append(all, item)
+		}
+	}
+	return all
 }
 
 // isPointer reports whether v names an object rather than holds it.
@@ -206,7 +211,7 @@ func isPointer(v *node, types []string) bool {
 }
 
 func (r *reader) fetch(v *node, f frame, when condition) {
-	for _, id := range appendIDs(nil, v) {
+	for _, id := range appendIDs(make([]string, 0, 2), v) {
 		if query, ok := strings.CutPrefix(id, "bear:?"); ok {
 			// Mastodon follows a bearcap to the URL within it.
 			values, _ := url.ParseQuery(query)

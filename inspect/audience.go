@@ -22,16 +22,21 @@ type address struct {
 
 // addressOf reads the addressing of an item, and of its activity if it has one.
 func addressOf(item, activity *node, authors []string) address {
-	to, cc := appendIDs(nil, item.Get("to")), appendIDs(nil, item.Get("cc"))
-	outerTo, outerCC := appendIDs(nil, activity.Get("to")), appendIDs(nil, activity.Get("cc"))
-	all := slices.Concat(to, cc, outerTo, outerCC)
-	for _, v := range [...]*node{item, activity} {
-		all = appendIDs(appendIDs(all, v.Get("bto")), v.Get("bcc"))
+	all := make([]string, 0, 8)
+	add := func(property *node) []string {
+		start := len(all)
+		all = appendIDs(all, property)
+		return all[start:]
 	}
-	all = distinct(all)
+	to, cc := add(item.Get("to")), add(item.Get("cc"))
+	outerTo, outerCC := add(activity.Get("to")), add(activity.Get("cc"))
+	for _, v := range [...]*node{item, activity} {
+		add(v.Get("bto"))
+		add(v.Get("bcc"))
+	}
 
 	a := address{blank: len(all) == 0}
-	a.community = communityOf(appendIDs(appendIDs(nil, item.Get("audience")), activity.Get("audience")), all, authors)
+	a.community = communityOf(appendIDs(appendIDs(make([]string, 0, 2), item.Get("audience")), activity.Get("audience")), all, authors)
 	if item.Get("to") == nil {
 		to = outerTo
 	}
@@ -43,7 +48,7 @@ func addressOf(item, activity *node, authors []string) address {
 	if a.widest = a.visibility; a.visibility == Direct {
 		a.widest = visibilityOf(outerTo, outerCC, owners)
 	}
-	a.recipients = slices.DeleteFunc(all, func(id string) bool { return isPublic(id) || isFollowers(id) })
+	a.recipients = slices.DeleteFunc(distinct(all), func(id string) bool { return isPublic(id) || isFollowers(id) })
 	return a
 }
 

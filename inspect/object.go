@@ -47,7 +47,7 @@ func (r *reader) actor(v *node, types []string, f frame) {
 
 func (r *reader) post(v *node, types []string, f frame) {
 	authors, group := r.attribution(v)
-	writers := slices.Concat(authors, f.actors)
+	writers := joined(authors, f.actors)
 	audience := addressOf(v, f.activity, writers)
 	if audience.community == "" {
 		audience.community = group

@@ -132,20 +132,22 @@ func hasType(v *node, name string) bool {
 
 // appendIDs appends what a property points at: URLs, objects' ids and Links' targets.
 func appendIDs(ids []string, property *node) []string {
-	for v := range property.All() {
-		if v.Kind == jsontree.String && v.Text != "" {
-			ids = append(ids, v.Text)
+	switch {
+	case property == nil:
+	case property.Kind == jsontree.String && property.Text != "":
+		return append(ids, property.Text)
+	case property.Kind == jsontree.Object:
+		return appendIDs(appendIDs(ids, property.Get("id")), property.Get("href"))
+	default:
+		for i := range property.Children {
+			ids = appendIDs(ids, &property.Children[i])
 		}
-		ids = appendIDs(appendIDs(ids, v.Get("id")), v.Get("href"))
 	}
 	return ids
 }
 
 func firstID(property *node) string {
-	if property.Is(jsontree.String) {
-		return property.Text
-	}
-	if ids := appendIDs(nil, property); len(ids) > 0 {
+	if ids := appendIDs(make([]string, 0, 2), property); len(ids) > 0 {
 		return ids[0]
 	}
 	return ""
@@ -185,6 +187,14 @@ func showsSomething(v *node) bool {
 		}
 	}
 	return false
+}
+
+// joined returns a and then b, which may be either of them: so nobody may write to it.
+func joined(a, b []string) []string {
+	if len(a) == 0 || slices.Equal(a, b) {
+		return b
+	}
+	return slices.Concat(a, b)
 }
 
 // distinct drops repeats and empty strings from list, in place.

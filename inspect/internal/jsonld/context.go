@@ -12,7 +12,8 @@ const (
 	// maxContexts bounds the contexts in force at one place, and so a look-up.
 	maxContexts = 64
 	// maxChain bounds the definitions that one definition may rest on.
-	maxChain = 32
+	maxChain     = 32
+	maxUnindexed = 32
 )
 
 // scope is one context on top of those before it (JSON-LD 1.1 API §4.1).
@@ -20,21 +21,15 @@ type scope struct {
 	parent *scope
 	depth  int
 	// standard marks the ActivityStreams context, which has no terms of its own here.
-	standard    bool
-	terms       map[string]*definition
+	standard bool
+	terms    []definition
+	// index holds the terms by name, if they are too many to go through.
+	index       map[string]*definition
 	vocab, base string
-	// initials has a bit for each term, by its first letter and its length, so that
-	// most names are known to be absent without a look-up.
+	// initials has the jsontree.Bit of each term.
 	initials uint64
 	// nests is set when a term, here or in a parent, brings a context of its own.
 	nests bool
-}
-
-func initial(name string) uint64 {
-	if name == "" {
-		return 1
-	}
-	return 1 << ((uint(name[0]) + 7*uint(len(name))) % 64)
 }
 
 type definition struct {
@@ -78,8 +73,7 @@ func (w *rewriter) define(s *scope, context *jsontree.Value) {
 	if !w.spend(0) {
 		return
 	}
-	definitions := make([]definition, len(context.Children))
-	s.terms = make(map[string]*definition, len(definitions))
+	s.terms = make([]definition, 0, len(context.Children))
 	for i := range context.Children {
 		switch term := &context.Children[i]; term.Key {
 		case "@base":
@@ -87,13 +81,18 @@ func (w *rewriter) define(s *scope, context *jsontree.Value) {
 		case "@import", "@propagate", "@context":
 			w.unresolved = true
 		default:
-			definitions[i].source = term
-			s.terms[term.Key] = &definitions[i]
-			s.initials |= initial(term.Key)
+			s.terms = append(s.terms, definition{source: term})
+			s.initials |= jsontree.Bit(term.Key)
 			s.nests = s.nests || member(term, "@context") != nil
 		}
 	}
-	if vocab := s.terms["@vocab"]; vocab != nil {
+	if len(s.terms) > maxUnindexed {
+		s.index = make(map[string]*definition, len(s.terms))
+		for i := range s.terms {
+			s.index[s.terms[i].source.Key] = &s.terms[i]
+		}
+	}
+	if vocab := s.own("@vocab"); vocab != nil {
 		if s.vocab = w.expand(s.parent, vocab.source.Text, 0); !strings.Contains(s.vocab, ":") {
 			s.vocab = ""
 			w.unresolved = true
@@ -101,15 +100,27 @@ func (w *rewriter) define(s *scope, context *jsontree.Value) {
 	}
 }
 
+func (s *scope) own(name string) *definition {
+	if s.index != nil {
+		return s.index[name]
+	}
+	for i := range s.terms {
+		if s.terms[i].source.Key == name {
+			return &s.terms[i]
+		}
+	}
+	return nil
+}
+
 // find returns the inline definition of name and the scope that holds it. If the
 // ActivityStreams context came later and defines name too, there is none.
 func (s *scope) find(name string) (*definition, *scope) {
-	overridden, bit := false, initial(name)
+	overridden, bit := false, jsontree.Bit(name)
 	for ; s != nil; s = s.parent {
 		if overridden = overridden || s.standard; s.initials&bit == 0 {
 			continue
 		}
-		if d := s.terms[name]; d != nil {
+		if d := s.own(name); d != nil {
 			if overridden && standardIRI(name) != "" {
 				break
 			}

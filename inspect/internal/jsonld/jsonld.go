@@ -33,15 +33,15 @@ func Read(root *jsontree.Value) (Document, error) {
 	doc := Document{Readings: []*jsontree.Value{root}}
 	for _, generous := range [...]bool{false, true} {
 		w := rewriter{generous: generous, budget: maxWork}
-		reading, changed := w.value(&scope{}, root, "")
+		reading := w.value(&scope{}, root, "")
 		if w.err != nil {
 			return Document{}, w.err
 		}
-		if changed && reading.Kind == jsontree.Object {
-			doc.Readings = append(doc.Readings, &reading)
-		} else if changed {
-			reading.Key = "items"
-			doc.Readings = append(doc.Readings, &jsontree.Value{Kind: jsontree.Object, Children: []jsontree.Value{reading}})
+		if reading.Kind != jsontree.Object {
+			reading = &jsontree.Value{Kind: jsontree.Object, Children: w.add(nil, "items", reading)}
+		}
+		if reading != root {
+			doc.Readings = append(doc.Readings, reading)
 		}
 		doc.Unresolved = doc.Unresolved || w.unresolved
 		if !w.ambiguous {
@@ -68,26 +68,28 @@ func (w *rewriter) spend(n int) bool {
 	return w.err == nil
 }
 
-// value rewrites the value of a property. What does not change is shared.
-func (w *rewriter) value(s *scope, v *jsontree.Value, property string) (jsontree.Value, bool) {
-	out := *v
+// value rewrites the value of a property. What does not change is shared, so the
+// result is v itself if nothing does.
+func (w *rewriter) value(s *scope, v *jsontree.Value, property string) *jsontree.Value {
 	switch v.Kind {
 	case jsontree.Object:
 		return w.object(s, v, property)
 	case jsontree.String:
-		out.Text = w.text(s, v.Text, property)
-		return out, out.Text != v.Text
+		if text := w.text(s, v.Text, property); text != v.Text {
+			return &jsontree.Value{Kind: v.Kind, Key: v.Key, Text: text}
+		}
+		return v
 	default:
-		changed := false
+		out := v
 		for i := range v.Children {
-			if child, differs := w.value(s, &v.Children[i], property); differs {
-				if !changed {
-					out.Children, changed = slices.Clone(v.Children), true
+			if child := w.value(s, &v.Children[i], property); child != &v.Children[i] {
+				if out == v {
+					out = &jsontree.Value{Kind: v.Kind, Key: v.Key, Children: slices.Clone(v.Children)}
 				}
-				out.Children[i] = child
+				out.Children[i] = *child
 			}
 		}
-		return out, changed
+		return out
 	}
 }
 
@@ -136,7 +138,7 @@ func (w *rewriter) name(s *scope, key string) (string, *definition) {
 	return name, d
 }
 
-func (w *rewriter) object(outer *scope, v *jsontree.Value, property string) (jsontree.Value, bool) {
+func (w *rewriter) object(outer *scope, v *jsontree.Value, property string) *jsontree.Value {
 	outer = w.extend(outer, member(v, "@context"))
 	s := w.typeScope(outer, v)
 	var members []jsontree.Value
@@ -148,8 +150,8 @@ func (w *rewriter) object(outer *scope, v *jsontree.Value, property string) (jso
 		}
 		name, d := w.name(s, m.Key)
 		plain := w.plainName(m.Key, name)
-		child, differs := w.property(outer, m, name, d, property)
-		if !changed && (differs || name != m.Key || plain != "" || strings.HasPrefix(name, "@")) {
+		child := w.property(outer, m, name, d, property)
+		if !changed && (child != m || name != m.Key || plain != "" || strings.HasPrefix(name, "@")) {
 			members, changed = slices.Clone(v.Children[:i]), true
 		}
 		if changed {
@@ -158,9 +160,9 @@ func (w *rewriter) object(outer *scope, v *jsontree.Value, property string) (jso
 		}
 	}
 	if !changed {
-		return *v, false
+		return v
 	}
-	return unwrap(jsontree.Value{Kind: jsontree.Object, Key: v.Key, Children: merge(members)}), true
+	return unwrap(&jsontree.Value{Kind: jsontree.Object, Key: v.Key, Children: merge(members)})
 }
 
 // plainName returns the term that a server without JSON-LD takes key for, if that
@@ -214,7 +216,7 @@ func (w *rewriter) typeScope(outer *scope, v *jsontree.Value) *scope {
 }
 
 // property rewrites a member's value under its definition's context and container.
-func (w *rewriter) property(s *scope, m *jsontree.Value, name string, d *definition, parent string) (jsontree.Value, bool) {
+func (w *rewriter) property(s *scope, m *jsontree.Value, name string, d *definition, parent string) *jsontree.Value {
 	switch name {
 	case "@value", "@list", "@set":
 		name = parent
@@ -225,13 +227,12 @@ func (w *rewriter) property(s *scope, m *jsontree.Value, name string, d *definit
 		return w.value(s, m, name)
 	}
 	if d.source.Spend(&w.budget); !w.spend(0) {
-		return *m, false
+		return m
 	}
 	s = w.extend(s, member(d.source, "@context"))
 	for container := range d.source.Get("@container").All() {
 		if by := container.Text; m.Kind == jsontree.Object && (by == "@index" || by == "@id" || by == "@type") {
-			list, _ := w.value(s, unindex(m, by), name)
-			return list, true
+			return w.value(s, unindex(m, by), name)
 		}
 	}
 	return w.value(s, m, name)
@@ -244,7 +245,8 @@ func unindex(m *jsontree.Value, by string) *jsontree.Value {
 		for v := range entry.All() {
 			item := *v
 			if item.Kind == jsontree.Object && by != "@index" {
-				item.Children = append(slices.Clip(item.Children), jsontree.Value{Kind: jsontree.String, Key: by, Text: entry.Key})
+				members := append(slices.Clip(v.Children), jsontree.Value{Kind: jsontree.String, Key: by, Text: entry.Key})
+				item = jsontree.Value{Kind: jsontree.Object, Key: v.Key, Children: members}
 			}
 			list.Children = append(list.Children, item)
 		}
@@ -252,7 +254,7 @@ func unindex(m *jsontree.Value, by string) *jsontree.Value {
 	return list
 }
 
-func (w *rewriter) add(members []jsontree.Value, name string, v jsontree.Value) []jsontree.Value {
+func (w *rewriter) add(members []jsontree.Value, name string, v *jsontree.Value) []jsontree.Value {
 	switch name {
 	case "":
 		return members
@@ -268,8 +270,9 @@ func (w *rewriter) add(members []jsontree.Value, name string, v jsontree.Value) 
 	case "@reverse":
 		w.unresolved = true
 	}
-	v.Key = name
-	return append(members, v)
+	members = append(members, *v)
+	members[len(members)-1].Key = name
+	return members
 }
 
 // merge makes one array of the members that have come to share a key.
@@ -290,12 +293,12 @@ func merge(members []jsontree.Value) []jsontree.Value {
 }
 
 // unwrap returns what a value, list or set object holds (JSON-LD 1.1 §4.2, §4.3).
-func unwrap(v jsontree.Value) jsontree.Value {
+func unwrap(v *jsontree.Value) *jsontree.Value {
 	for _, keyword := range [...]string{"@value", "@list", "@set"} {
 		if inner := v.Get(keyword); inner != nil {
 			out := *inner
 			out.Key = v.Key
-			return out
+			return &out
 		}
 	}
 	return v

@@ -1,8 +1,11 @@
 package jsonld
 
 import (
+	"math/bits"
 	"strings"
 	"sync"
+
+	"fedigate/inspect/internal/jsontree"
 )
 
 const activityStreams = "https://www.w3.org/ns/activitystreams"
@@ -33,21 +36,39 @@ type term struct {
 	standard bool
 }
 
-// vocabulary finds a term by its name, or by its name in capitals. Where a type
-// and a property differ only in case, capitals find the property.
-var vocabulary = sync.OnceValue(func() map[string]term {
-	terms := map[string]term{}
+type terms struct {
+	// byBit sorts them by their jsontree.Bit, which is quicker to work out than a hash.
+	byBit [64][]term
+	// byCapitals finds the property where a type differs from it only in case.
+	byCapitals map[string]string
+}
+
+var vocabulary = sync.OnceValue(func() *terms {
+	all := &terms{byCapitals: map[string]string{}}
 	for i, list := range []string{standardTerms, extensionTerms} {
 		for name := range strings.FieldsSeq(list) {
-			terms[name] = term{name, i == 0}
-			terms[strings.ToUpper(name)] = terms[name]
+			class := bits.TrailingZeros64(jsontree.Bit(name))
+			all.byBit[class] = append(all.byBit[class], term{name, i == 0})
+			all.byCapitals[strings.ToUpper(name)] = name
 		}
 	}
-	return terms
+	return all
 })
 
+func findTerm(name string) (t term, found bool) {
+	for _, t := range vocabulary().byBit[bits.TrailingZeros64(jsontree.Bit(name))] {
+		if t.name == name {
+			return t, true
+		}
+	}
+	return term{}, false
+}
+
 // IsTerm reports whether name is a type or a property that servers know.
-func IsTerm(name string) bool { return name != "" && vocabulary()[name].name == name }
+func IsTerm(name string) bool {
+	_, found := findTerm(name)
+	return found
+}
 
 // Fold returns the term that name spells in any case, or "". Like Go's
 // encoding/json it takes "ſ" for "s" and the Kelvin sign for "k".
@@ -55,7 +76,7 @@ func Fold(name string) string {
 	if IsTerm(name) {
 		return name
 	}
-	return vocabulary()[strings.ToUpper(strings.ToLower(name))].name
+	return vocabulary().byCapitals[strings.ToUpper(strings.ToLower(name))]
 }
 
 // namespaces lists where the terms come from. Servers disagree on which term
@@ -102,8 +123,8 @@ func standardIRI(name string) string {
 }
 
 func isStandard(name string) bool {
-	t := vocabulary()[name]
-	return t.standard && t.name == name
+	t, _ := findTerm(name)
+	return t.standard
 }
 
 // isLink reports whether a property's strings are IRIs rather than text.

@@ -26,8 +26,20 @@ type Value struct {
 	Key string
 	// Text is a string's content, or a number or a boolean as written.
 	Text string
-	// Children holds an array's elements or an object's members.
+	// Children holds an array's elements or an object's members. To give an object
+	// other members, make a new Value.
 	Children []Value
+
+	// absent has the Bit of each key that a parsed object is known to lack.
+	absent uint64
+}
+
+// Bit sorts names into 64 classes, so that one word can rule most of them out.
+func Bit(name string) uint64 {
+	if name == "" {
+		return 1
+	}
+	return 1 << ((uint(name[0]) + 7*uint(len(name)) + 3*uint(name[len(name)-1])) % 64)
 }
 
 // Is reports whether v is present and of the given kind.
@@ -35,7 +47,7 @@ func (v *Value) Is(kind Kind) bool { return v != nil && v.Kind == kind }
 
 // Get returns an object's member, or nil if it is absent or null.
 func (v *Value) Get(key string) *Value {
-	if !v.Is(Object) {
+	if !v.Is(Object) || v.absent&Bit(key) != 0 {
 		return nil
 	}
 	for i := range v.Children {
@@ -74,6 +86,9 @@ func (v *Value) walk(objects bool, yield func(*Value) bool) bool {
 
 // First returns the first string or boolean among All, or "".
 func (v *Value) First() string {
+	if v.Is(String) {
+		return v.Text
+	}
 	for item := range v.All() {
 		if item.Kind == String || item.Kind == Bool {
 			return item.Text

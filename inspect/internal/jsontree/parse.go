@@ -123,7 +123,9 @@ func (p *parser) value(key string, depth int) (err error) {
 		v.Text, err = p.text()
 	case '{':
 		v.Kind = Object
-		v.Children, err = p.children('}', depth)
+		if v.Children, err = p.children('}', depth); err == nil {
+			v.absent, err = absentKeys(v.Children)
+		}
 	case '[':
 		v.Kind = Array
 		v.Children, err = p.children(']', depth)
@@ -162,7 +164,7 @@ func (p *parser) children(end byte, depth int) ([]Value, error) {
 		}
 	}
 	children := p.stack[start:]
-	if !p.take(end) || end == '}' && repeatsKey(children) {
+	if !p.take(end) {
 		return nil, errSyntax
 	}
 	if len(children) > cap(p.arena)-len(p.arena) { // what is in the old one stays where it is
@@ -174,22 +176,28 @@ func (p *parser) children(end byte, depth int) ([]Value, error) {
 	return slices.Clip(p.arena[len(p.arena)-len(children):]), nil
 }
 
-func repeatsKey(members []Value) bool {
+// absentKeys refuses a key that is repeated.
+func absentKeys(members []Value) (uint64, error) {
 	if len(members) > maxCompared {
 		keys := make(map[string]struct{}, len(members))
 		for i := range members {
-			keys[members[i].Key] = struct{}{}
-		}
-		return len(keys) < len(members)
-	}
-	for i := range members {
-		for j := range i {
-			if sameKey(members[i].Key, members[j].Key) {
-				return true
+			if keys[members[i].Key] = struct{}{}; len(keys) == i {
+				return 0, errSyntax
 			}
 		}
+		return 0, nil
 	}
-	return false
+	var present uint64
+	for i := range members {
+		key := members[i].Key
+		for j := 0; j < i && present&Bit(key) != 0; j++ {
+			if sameKey(key, members[j].Key) {
+				return 0, errSyntax
+			}
+		}
+		present |= Bit(key)
+	}
+	return ^present, nil
 }
 
 // sameKey is a == b, mostly without a call.

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"math/rand/v2"
-	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -36,6 +35,20 @@ func reference(d *jsontext.Decoder) Value {
 	return v
 }
 
+// same also finds each member by its key.
+func same(got, want *Value) bool {
+	if got.Kind != want.Kind || got.Key != want.Key || got.Text != want.Text || len(got.Children) != len(want.Children) {
+		return false
+	}
+	for i := range got.Children {
+		child := &got.Children[i]
+		if !same(child, &want.Children[i]) || got.Kind == Object && child.Kind != Null && got.Get(child.Key) != child {
+			return false
+		}
+	}
+	return true
+}
+
 // agree reports whether data is accepted, once jsontext has said the same.
 func agree(t *testing.T, data []byte) bool {
 	var tree Tree
@@ -50,7 +63,7 @@ func agree(t *testing.T, data []byte) bool {
 	if err != nil {
 		return false
 	}
-	if want := reference(jsontext.NewDecoder(bytes.NewReader(data))); !reflect.DeepEqual(*got, want) {
+	if want := reference(jsontext.NewDecoder(bytes.NewReader(data))); !same(got, &want) {
 		t.Fatalf("%q is read as\n%+v, not\n%+v", data, *got, want)
 	}
 	return true
