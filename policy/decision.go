@@ -39,7 +39,7 @@ type Decision struct {
 	// Late is set when a fact did not arrive in time and was taken as unknown.
 	Late bool
 	// Steps explains the result. Evaluate fills it only when a rule fired, and
-	// leaves out all but the first of the rules that had no part in it.
+	// of a large policy leaves out the rules that had no part in it.
 	Steps []Step
 }
 

@@ -2,6 +2,7 @@ package policy
 
 import (
 	"fmt"
+	"maps"
 	"testing"
 )
 
@@ -29,6 +30,45 @@ test = [{ text = "slow doubt", expect = "hold" }, { text = "doubt spam", expect 
 		}
 		if fmt.Sprint(held) != before {
 			t.Errorf("%s: Spare changed its receiver", text)
+		}
+	}
+}
+
+func TestALargePolicyListsOnlyTheRulesThatHadAPart(t *testing.T) {
+	const parts = `
+[[rule]]
+name = "friends"
+when.text = "spam"
+unless.links = 0
+then = ["drop"]
+[[rule]]
+name = "bio"
+when.author.bio = "spam"
+then = ["reject"]
+[[rule]]
+name = "spam"
+when.text = "spam"
+then = ["drop"]
+`
+	for _, tt := range []struct {
+		fillers int
+		test    string
+		want    map[Outcome]int
+	}{
+		{listedWhole - 3, "when.text", map[Outcome]int{Missed: listedWhole - 3, Exempt: 1, Unknown: 1, Fired: 1}},
+		{100, "when.text", map[Outcome]int{Exempt: 1, Unknown: 1, Fired: 1}},
+		{100, "when.author.name", map[Outcome]int{Unknown: listedWhole, Fired: 1}},
+	} {
+		text := ""
+		for i := range tt.fillers {
+			text += fmt.Sprintf("[[rule]]\nname = 'r%d'\n%s = 'word%[1]d'\nthen = ['drop']\n", i, tt.test)
+		}
+		got := map[Outcome]int{}
+		for _, step := range compile(t, text+parts).Evaluate(t.Context(), signed(alice, "spam"), noon(), Facts{}).Steps {
+			got[step.Outcome]++
+		}
+		if !maps.Equal(got, tt.want) {
+			t.Errorf("after %d rules on %s: got %v, want %v", tt.fillers, tt.test, got, tt.want)
 		}
 	}
 }

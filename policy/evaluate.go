@@ -12,8 +12,9 @@ import (
 	"fedigate/internal/action"
 )
 
-// idleSteps bounds the rules that a Decision lists although they had no part in it.
-const idleSteps = 50
+// listedWhole is the most rules that a Decision lists although they did not fire. Of a
+// larger policy it lists only those that came close.
+const listedWhole = 25
 
 // Evaluate judges ev at the time now. Look-ups that have not ended when ctx does
 // are unknown. It adds ev to the History and Campaigns in facts.
@@ -27,7 +28,7 @@ func (p *Policy) Explain(ctx context.Context, ev *inspect.Event, now time.Time, 
 }
 
 func newSubject(ctx context.Context, ev *inspect.Event, now time.Time, facts Facts) *subject {
-	return &subject{ctx: ctx, event: ev, now: now, facts: facts, values: map[*field]*value{}}
+	return &subject{ctx: ctx, event: ev, now: now, facts: facts}
 }
 
 // decide goes through the rules twice. Most items are clean, so the first pass
@@ -40,14 +41,10 @@ func (p *Policy) decide(s *subject, explain bool) Decision {
 	s.withQR = p.Judges(s.event.Kind, "image.qr")
 	p.recording.record(s)
 	candidates := p.prefilter.candidates(s)
-	d := p.run(s, candidates, 0)
+	d := p.run(s, candidates, false)
 	if s.confirming = len(d.Fired) > 0 || s.wantsProof; s.confirming || explain {
 		s.tracing = true
-		idle := idleSteps
-		if explain {
-			idle = math.MaxInt
-		}
-		d = p.run(s, candidates, idle)
+		d = p.run(s, candidates, explain || len(p.rules) <= listedWhole)
 	}
 	d.Late = s.late
 	return d
@@ -57,8 +54,10 @@ func (p *Policy) decide(s *subject, explain bool) Decision {
 type run struct {
 	*subject
 	Decision
-	// idle is how many more rules without a part in the Decision may be listed.
-	idle int
+	// whole is set if every rule is tried and listed.
+	whole bool
+	// near counts the rules listed that were unknown or exempt.
+	near int
 	// Rules before resume are passed over, because of leader.
 	resume int
 	leader *rule
@@ -70,10 +69,10 @@ type run struct {
 	unsure []*rule
 }
 
-func (p *Policy) run(s *subject, candidates ruleSet, idle int) Decision {
-	w := run{subject: s, Decision: Decision{Verdict: Forward, Observed: Forward}, idle: idle}
+func (p *Policy) run(s *subject, candidates ruleSet, whole bool) Decision {
+	w := run{subject: s, Decision: Decision{Verdict: Forward, Observed: Forward}, whole: whole}
 	for i := 0; ; i++ {
-		if w.idle == 0 {
+		if !whole {
 			i = candidates.next(max(i, w.resume))
 		}
 		if i >= len(p.rules) || !s.tracing && len(w.Fired) > 0 {
@@ -99,11 +98,11 @@ func (w *run) list(step Step) {
 		return
 	}
 	step.Checks, w.checks = w.checks, nil
-	if step.Outcome != Fired {
-		if w.idle == 0 {
+	if step.Outcome != Fired && !w.whole {
+		if step.Outcome == Missed || step.Outcome == Skipped || w.near == listedWhole {
 			return
 		}
-		w.idle--
+		w.near++
 	}
 	w.Steps = append(w.Steps, step)
 }

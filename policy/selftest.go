@@ -96,7 +96,7 @@ func (t *selfTest) problem(p *Policy, now time.Time, lists Lists, timeless bool)
 			s := newSubject(context.Background(), &ev, now, facts)
 			s.timeless = timeless
 			for f, v := range ex.given {
-				s.values[f] = &v
+				s.keep(f, v)
 			}
 			one := p.decide(s, false)
 			if d.Fired = append(d.Fired, one.Fired...); one.Verdict.Stronger(d.Verdict) {

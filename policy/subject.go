@@ -28,7 +28,8 @@ type subject struct {
 	now   time.Time
 	facts Facts
 
-	values   map[*field]*value
+	// values is the first of a chain. Few fields are read of most Events.
+	values   *value
 	searches map[search]finding
 	author   once[*inspect.Profile]
 	server   once[*nodeinfo.Info]
@@ -86,12 +87,18 @@ func (s *subject) noteFailure(err error) {
 }
 
 func (s *subject) value(f *field) *value {
-	v := s.values[f]
-	if v == nil {
-		v = new(f.read(s))
-		s.values[f] = v
+	for v := s.values; v != nil; v = v.next {
+		if v.field == f {
+			return v
+		}
 	}
-	return v
+	return s.keep(f, f.read(s))
+}
+
+func (s *subject) keep(f *field, v value) *value {
+	v.field, v.next = f, s.values
+	s.values = &v
+	return s.values
 }
 
 // try runs one test.

@@ -113,11 +113,7 @@ func (v *value) prepare(index *match.Index) {
 	if len(all) == 0 && v.partial == "" {
 		all = []string{""} // so that '^$' finds a post without text
 	}
-	v.prepared = make([]*match.Text, len(all))
-	for i, text := range all {
-		v.prepared[i] = match.NewText(text)
-	}
-	if index != nil {
+	if v.prepared = match.NewTexts(all); index != nil {
 		index.Candidates(v.addCandidate, v.prepared...)
 	}
 }

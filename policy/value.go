@@ -13,6 +13,9 @@ import (
 
 // value is what a field holds for one Event. The field's kind says which part is set.
 type value struct {
+	field *field
+	next  *value
+
 	// unknown says why there is no value.
 	unknown string
 	// partial says why texts may lack some, so that finding no match proves nothing.

@@ -74,7 +74,7 @@ func (t *turns) take(ctx context.Context, wait time.Duration, sender netip.Addr,
 	return func() { t.all.Release(n); own.Release(n) }
 }
 
-func (r *Result) overdue(budget context.Context) bool {
-	deadline, bounded := budget.Deadline()
+func (r *Result) overdue(ctx context.Context) bool {
+	deadline, bounded := ctx.Deadline()
 	return len(r.Findings) >= freeItems && bounded && time.Since(deadline) > overtime
 }

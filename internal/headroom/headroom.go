@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	least = 16 << 20 // bytes
+	least = 32 << 20 // bytes
 	// share is the headroom of a large heap, in percent of it.
 	share = 30
 	// smallestHeap is what the runtime takes for live at the least (heapMinimum).

@@ -21,9 +21,9 @@ func awaitPercent(t *testing.T, want uint64) {
 
 func TestHeadroomFollowsTheLiveHeap(t *testing.T) {
 	Keep()
-	awaitPercent(t, 400)
+	awaitPercent(t, 800)
 	large := make([]byte, 4*least)
 	awaitPercent(t, share)
 	runtime.KeepAlive(large)
-	awaitPercent(t, 400)
+	awaitPercent(t, 800)
 }

@@ -27,9 +27,19 @@ type view struct {
 }
 
 // NewText folds s. ASCII is neither copied nor folded.
-func NewText(s string) *Text {
-	t := &Text{written: view{s: s, ascii: fold.IsASCII(s)}}
-	if t.written.ascii {
+func NewText(s string) *Text { return new(Text).read(s) }
+
+// NewTexts is NewText for each of several.
+func NewTexts(all []string) []*Text {
+	texts, room := make([]*Text, len(all)), make([]Text, len(all))
+	for i, s := range all {
+		texts[i] = room[i].read(s)
+	}
+	return texts
+}
+
+func (t *Text) read(s string) *Text {
+	if t.written.s, t.written.ascii = s, fold.IsASCII(s); t.written.ascii {
 		return t
 	}
 	accented, bare := fold.Views(s)
