@@ -13,6 +13,7 @@ import (
 	"fedigate/internal/ledger"
 	"fedigate/internal/objects"
 	"fedigate/internal/outbox"
+	"fedigate/internal/supply"
 	"fedigate/policy"
 )
 
@@ -95,7 +96,7 @@ func standing(entry *ledger.Entry) inspect.Event {
 	}
 }
 
-func (e *Enforcer) recheck(ctx context.Context, r action.Request, ev inspect.Event) policy.Standing {
+func (e *Enforcer) recheck(ctx context.Context, r action.Request, ev inspect.Event) action.Standing {
 	cfg := e.config()
 	ev.Local = ev.Stored && cfg.Server.Owns(ev.Host)
 	return cfg.Policy.Recheck(ctx, r, ev, e.src.Now(), e.src.All(cfg))
@@ -103,9 +104,9 @@ func (e *Enforcer) recheck(ctx context.Context, r action.Request, ev inspect.Eve
 
 func (e *Enforcer) exemption(ctx context.Context, entry *ledger.Entry) ruling {
 	switch e.recheck(ctx, entry.Request, standing(entry)) {
-	case policy.Stands:
+	case action.Stands:
 		return ruling{}
-	case policy.Lapsed:
+	case action.Lapsed:
 		return ruling{"its rule turned out not to apply", true}
 	default:
 		return ruling{why: maybeExempt}
@@ -124,16 +125,16 @@ func (e *Enforcer) judgeOriginal(ctx context.Context, entry *ledger.Entry) (*pol
 	// Anyone can send us a burst of an author's real posts. They count as a flood or a
 	// campaign only by when their own server says that they were written.
 	if written := ev.Content.Published; now.Sub(written) > time.Hour {
-		facts.History, facts.Campaigns = nil, nil
+		facts.Gate.History, facts.Gate.Campaigns = nil, nil
 	} else if written.Before(now) {
-		facts.History = backdated{facts.History, written}
+		facts.Gate.History = backdated{facts.Gate.History, written}
 	}
 	d := cfg.Policy.Rejudge(ctx, ev, now, facts)
 	return &d, nil
 }
 
 type backdated struct {
-	policy.History
+	supply.History
 	at time.Time
 }
 
@@ -165,7 +166,7 @@ func (e *Enforcer) reconsider(ctx context.Context, entry *ledger.Entry) (open bo
 	ctx, cancel := context.WithTimeout(ctx, proofTimeout)
 	defer cancel()
 	server := inspect.Event{Kind: inspect.KindInstance, Host: entry.Host, Proof: inspect.ProvenHost, Carrier: inspect.Carrier{Host: entry.Host, Verified: true}}
-	if e.recheck(ctx, action.Request{Rule: entry.Rule}, server) != policy.Lapsed {
+	if e.recheck(ctx, action.Request{Rule: entry.Rule}, server) != action.Lapsed {
 		return true, nil
 	}
 	return false, e.update(ctx, func(tx *txn) {

@@ -38,7 +38,7 @@ func compileCampaign(_ *compiler, n *tomldoc.Node) matcher {
 }
 
 func (s *subject) observeCampaign(withPictures bool, keep time.Duration) {
-	if s.facts.Campaigns == nil {
+	if s.facts.Gate.Campaigns == nil {
 		return
 	}
 	ev := s.event
@@ -49,13 +49,13 @@ func (s *subject) observeCampaign(withPictures bool, keep time.Duration) {
 	if withPictures {
 		item.Images = s.ownPictures()
 	}
-	if s.sighting = s.facts.Campaigns.Observe(item, keep); s.sighting == nil {
-		s.facts.Campaigns = nil
+	if s.sighting = s.facts.Gate.Campaigns.Observe(item, keep); s.sighting == nil {
+		s.facts.Gate.Campaigns = nil
 	}
 }
 
 func (t *campaignTest) match(s *subject, _ *value) finding {
-	if s.facts.Campaigns == nil {
+	if s.facts.Gate.Campaigns == nil {
 		return finding{truth: isUnknown, note: errNoSource.Error()}
 	}
 	if s.sighting == nil {

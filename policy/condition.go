@@ -9,13 +9,14 @@ import (
 	"fedigate/internal/action"
 	"fedigate/internal/clip"
 	"fedigate/internal/suggest"
+	"fedigate/internal/supply"
 	"fedigate/internal/tomldoc"
 )
 
 // compiler turns TOML into rules. It reports problems through the nodes that it
 // reads, and goes on with whatever it has, so that all are found in one run.
 type compiler struct {
-	opts    Options
+	opts    supply.Options
 	fields  *fieldSet
 	actions []action.Spec
 	named   map[string]*namedCondition
@@ -28,7 +29,7 @@ type namedCondition struct {
 	compiling bool
 }
 
-func newCompiler(root *tomldoc.Node, opts Options) *compiler {
+func newCompiler(root *tomldoc.Node, opts supply.Options) *compiler {
 	c := &compiler{opts: opts, fields: newFieldSet(), actions: action.Table(), named: map[string]*namedCondition{}}
 	for _, n := range root.Get("condition").Entries() {
 		c.named[n.Name] = &namedCondition{node: n}

@@ -52,7 +52,7 @@ func TestFields(t *testing.T) {
 		tested[f.name] = true // in TestLocalFields
 	}
 	facts := l.facts()
-	facts.Records, facts.Backend, facts.Reputation = standings{}, standings{}, standings{}
+	facts.Gate.Records, facts.Gate.Backend, facts.Gate.Reputation = standings{}, standings{}, standings{}
 	for want, tests := range map[Outcome][]string{
 		Fired: {
 			`text = 'viagra'`, `text = ['nothing', 'HEADLINE']`, `text = 'poll option'`, `text = 'other\.example'`, `text = { words = ["class sale"] }`,

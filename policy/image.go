@@ -28,7 +28,7 @@ func (s *subject) eachPrint(images []inspect.Image, visit func(printed) bool) (p
 	if len(images) == 0 {
 		return ""
 	}
-	if s.facts.Pictures == nil {
+	if s.facts.Gate.Pictures == nil {
 		return errNoSource.Error()
 	}
 	if len(images) > maxPictures {
@@ -45,7 +45,7 @@ func (s *subject) eachPrint(images []inspect.Image, visit func(printed) bool) (p
 	end()
 	for _, image := range images[1:] {
 		if _, done := s.prints[image.URL]; !done {
-			_, _ = s.facts.Pictures.Print(ended, image.URL, s.withQR) // only starts it
+			_, _ = s.facts.Gate.Pictures.Print(ended, image.URL, s.withQR) // only starts it
 		}
 	}
 	for _, image := range images {
@@ -65,7 +65,7 @@ func prominence(image inspect.Image) int {
 func (s *subject) print(image inspect.Image) printed {
 	p, done := s.prints[image.URL]
 	if !done {
-		p.print, p.err = s.facts.Pictures.Print(s.ctx, image.URL, s.withQR)
+		p.print, p.err = s.facts.Gate.Pictures.Print(s.ctx, image.URL, s.withQR)
 		s.noteFailure(p.err)
 		s.prints[image.URL] = p
 	}

@@ -1,6 +1,9 @@
 package policy
 
-import "fedigate/inspect"
+import (
+	"fedigate/inspect"
+	"fedigate/internal/supply"
+)
 
 // localFields are those of sign-ups and reports, and of what only the server itself knows.
 func localFields(k kinds) []*field {
@@ -22,7 +25,7 @@ func localFields(k kinds) []*field {
 	}
 	return []*field{
 		{"first", k.flag, fetched, ofAuthor, "Your server has no earlier post or comment by the author (backend)", func(s *subject) value {
-			return ask(s, s.facts.Debuts, s.authorID(), func(d Debuts) (value, error) {
+			return ask(s, s.facts.Gate.Debuts, s.authorID(), func(d supply.Debuts) (value, error) {
 				first, err := d.First(s.ctx, s.authorID(), s.event.ID)
 				return flag(first), err
 			})
@@ -37,13 +40,13 @@ func localFields(k kinds) []*field {
 		reporter("reporter.id", k.address, free, "Who made the report", func(_ *subject, id string) value { return addresses(id) }),
 		reporter("reporter.local", k.flag, free, "The reporter is a user of your server", func(s *subject, _ string) value { return flag(s.event.Local) }),
 		reporter("reporter.label", k.choice(), stored, "Each label that is attached to the reporter", func(s *subject, id string) value {
-			return ask(s, s.facts.Records, id, func(r Records) (value, error) {
+			return ask(s, s.facts.Gate.Records, id, func(r supply.Records) (value, error) {
 				labels, err := r.Labels(s.ctx, id)
 				return texts(labels...), err
 			})
 		}),
 		reporter("reporter.staff", k.flag, fetched, "The reporter is an admin or moderator on your server (backend)", func(s *subject, id string) value {
-			return ask(s, s.facts.Backend, id, func(b Backend) (value, error) {
+			return ask(s, s.facts.Gate.Backend, id, func(b supply.Backend) (value, error) {
 				staff, _, _, err := b.Account(s.ctx, id)
 				return flag(staff), err
 			})

@@ -4,14 +4,11 @@
 package policy
 
 import (
-	"errors"
 	"strings"
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/action"
-	"fedigate/internal/list"
-	"fedigate/internal/picture"
+	"fedigate/internal/supply"
 	"fedigate/internal/tomldoc"
 )
 
@@ -28,24 +25,6 @@ type Policy struct {
 	tests         int
 }
 
-// Options connects a policy to the rest of its configuration.
-type Options struct {
-	// Now is the time at which [[test]] entries run and expiry dates are checked.
-	Now time.Time
-	// List declares that a rule uses the named list as the given kind, and returns
-	// the kind to ask Facts.Lists for: a list of words may hold patterns.
-	List func(name string, use list.Kind) (list.Kind, error)
-	// Lists is called once all uses are declared, for the [[test]] entries.
-	Lists func() Lists
-	// Picture reads the reference picture of an "image.like.file".
-	Picture func(path string) (*picture.Print, error)
-	// ReadFile reads the activity of a [[test]] with "file".
-	ReadFile func(path string) ([]byte, error)
-	// CheckAction and CheckField report, at a node, what this setup cannot do or know.
-	CheckAction func(r action.Request, at *tomldoc.Node)
-	CheckField  func(name string, at *tomldoc.Node)
-}
-
 // Parse compiles the rules in one TOML text that needs no other file, and runs
 // its [[test]] entries. The error lists every problem, each with its line.
 func Parse(name string, text []byte, now time.Time) (*Policy, error) {
@@ -54,7 +33,7 @@ func Parse(name string, text []byte, now time.Time) (*Policy, error) {
 	if root := tomldoc.Parse(name, text, &report); root != nil {
 		elsewhere := func(*tomldoc.Node) {}
 		root.Read(tomldoc.Keys{"rule": elsewhere, "condition": elsewhere, "test": elsewhere})
-		p = Compile(root, &report, Options{Now: now})
+		p = Compile(root, &report, supply.Options{Now: now})
 	}
 	if err := report.Err(); err != nil {
 		return nil, err
@@ -64,8 +43,8 @@ func Parse(name string, text []byte, now time.Time) (*Policy, error) {
 
 // Compile reads the "rule", "condition" and "test" keys of root, and runs the
 // tests. The Policy may be used only if report holds no error afterwards.
-func Compile(root *tomldoc.Node, report *tomldoc.Report, opts Options) *Policy {
-	c := newCompiler(root, opts.complete())
+func Compile(root *tomldoc.Node, report *tomldoc.Report, opts supply.Options) *Policy {
+	c := newCompiler(root, opts.Complete())
 	p := &Policy{fields: c.fields, rules: c.rules(root.Get("rule").Tables())}
 	c.compileUnusedConditions()
 	tests := c.selfTests(root.Get("test").Tables())
@@ -86,29 +65,6 @@ func Compile(root *tomldoc.Node, report *tomldoc.Report, opts Options) *Policy {
 		r.node = nil // only errors need the TOML, which is large
 	}
 	return p
-}
-
-func (o Options) complete() Options {
-	errAlone := errors.New("a policy on its own cannot refer to lists or files")
-	if o.List == nil {
-		o.List = func(string, list.Kind) (list.Kind, error) { return 0, errAlone }
-	}
-	if o.Lists == nil {
-		o.Lists = func() Lists { return nil }
-	}
-	if o.Picture == nil {
-		o.Picture = func(string) (*picture.Print, error) { return nil, errAlone }
-	}
-	if o.CheckAction == nil {
-		o.CheckAction = func(action.Request, *tomldoc.Node) {}
-	}
-	if o.CheckField == nil {
-		o.CheckField = func(string, *tomldoc.Node) {}
-	}
-	if o.ReadFile == nil {
-		o.ReadFile = func(string) ([]byte, error) { return nil, errAlone }
-	}
-	return o
 }
 
 // plan works out what the enabled rules need, once for all evaluations.

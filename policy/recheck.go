@@ -9,19 +9,6 @@ import (
 	"fedigate/internal/action"
 )
 
-// Standing is what can still be said of a rule that once fired.
-type Standing uint8
-
-// The results of Recheck.
-const (
-	// Undecided means that an exemption is unknown, or that the rule is gone.
-	Undecided Standing = iota
-	// Stands means that no exemption holds, and its "when" is not false.
-	Stands
-	// Lapsed means that its "when" is false, or an exemption holds.
-	Lapsed
-)
-
 // Rejudge is Evaluate for the copy of an item that was fetched from its author's
 // server as proof. Tests of the carrier are unknown, and nothing fires on unknown.
 func (p *Policy) Rejudge(ctx context.Context, ev *inspect.Event, now time.Time, facts Facts) Decision {
@@ -32,24 +19,24 @@ func (p *Policy) Rejudge(ctx context.Context, ev *inspect.Event, now time.Time, 
 
 // Recheck tries an action's rule again on what is known today of an Event's author
 // and server. The item itself, and how it came, count as unknown; nothing is recorded.
-func (p *Policy) Recheck(ctx context.Context, r action.Request, ev inspect.Event, now time.Time, facts Facts) Standing {
+func (p *Policy) Recheck(ctx context.Context, r action.Request, ev inspect.Event, now time.Time, facts Facts) action.Standing {
 	s := newSubject(ctx, &ev, now, facts)
 	s.absent = true
-	result := Stands
+	result := action.Stands
 	for _, name := range append([]string{r.Rule}, r.Shields...) {
 		i := slices.IndexFunc(p.rules, func(r *rule) bool { return r.name == name })
 		if i < 0 {
-			return Undecided
+			return action.Undecided
 		}
 		s.rule = p.rules[i]
 		if name == r.Rule && s.rule.when != nil && s.settle(s.rule.when, position{}) == isFalse {
-			return Lapsed
+			return action.Lapsed
 		}
 		switch s.settle(s.rule.exemption(name != r.Rule), position{sparing: true}) {
 		case isTrue:
-			return Lapsed
+			return action.Lapsed
 		case isUnknown:
-			result = Undecided
+			result = action.Undecided
 		default:
 		}
 	}

@@ -88,7 +88,7 @@ func (rec *recording) record(s *subject) {
 	if len(k.series) == 0 {
 		return
 	}
-	if s.facts.History == nil {
+	if s.facts.Gate.History == nil {
 		s.past.err = errNoSource
 		return
 	}
@@ -99,7 +99,7 @@ func (rec *recording) record(s *subject) {
 			series, s.past.traits = append(series, one), append(s.past.traits, t)
 		}
 	}
-	s.past.windows, s.past.err = s.facts.History.Record(s.ctx, s.past.entry, series)
+	s.past.windows, s.past.err = s.facts.Gate.History.Record(s.ctx, s.past.entry, series)
 }
 
 // carrierScope names who vouches for what is not proven. What a carrier claims

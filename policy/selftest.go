@@ -13,6 +13,7 @@ import (
 	"fedigate/internal/history"
 	"fedigate/internal/list"
 	"fedigate/internal/suggest"
+	"fedigate/internal/supply"
 	"fedigate/internal/tomldoc"
 )
 
@@ -58,7 +59,7 @@ func (c *compiler) selfTest(n *tomldoc.Node, index int) *selfTest {
 	return t
 }
 
-func (t *selfTest) run(p *Policy, now time.Time, lists Lists) {
+func (t *selfTest) run(p *Policy, now time.Time, lists supply.Lists) {
 	problem, unsure := t.problem(p, now, lists, false)
 	if problem == "" {
 		return
@@ -75,7 +76,7 @@ func (t *selfTest) run(p *Policy, now time.Time, lists Lists) {
 
 // listWatch notes whether a list was asked for in vain.
 type listWatch struct {
-	lists  Lists
+	lists  supply.Lists
 	missed bool
 }
 
@@ -85,10 +86,10 @@ func (w *listWatch) Get(name string, kind list.Kind) *list.List {
 	return l
 }
 
-func (t *selfTest) problem(p *Policy, now time.Time, lists Lists, timeless bool) (problem string, unsure bool) {
+func (t *selfTest) problem(p *Policy, now time.Time, lists supply.Lists, timeless bool) (problem string, unsure bool) {
 	observed := ""
 	watch := &listWatch{lists: lists}
-	facts := Facts{Lists: watch, History: history.New(nil), Campaigns: campaign.New(func() time.Time { return now })}
+	facts := Facts{Gate: supply.Facts{Lists: watch, History: history.New(nil), Campaigns: campaign.New(func() time.Time { return now })}}
 	var d Decision
 	for _, ex := range t.examples {
 		d = Decision{Verdict: Forward}

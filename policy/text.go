@@ -45,8 +45,8 @@ func (c *compiler) listRefs(n *tomldoc.Node, use list.Kind) []listRef {
 
 // get returns the list, or nil and the finding that stands if nothing else matches.
 func (r listRef) get(s *subject) (*list.List, finding) {
-	if s.facts.Lists != nil {
-		if l := s.facts.Lists.Get(r.name, r.kind); l != nil {
+	if s.facts.Gate.Lists != nil {
+		if l := s.facts.Gate.Lists.Get(r.name, r.kind); l != nil {
 			return l, finding{}
 		}
 	}

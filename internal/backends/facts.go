@@ -106,7 +106,7 @@ func (c *Connection) Self(ctx context.Context) (backend.Account, error) {
 	return cached(ctx, c, c.accounts, "self", time.Hour, func(ctx context.Context, s *Server) (backend.Account, error) { return s.Self(ctx) })
 }
 
-// Account implements policy.Backend.
+// Account implements supply.Backend.
 func (c *Connection) Account(ctx context.Context, actorID string) (staff, banned, silenced bool, err error) {
 	a, err := c.account(ctx, actorID)
 	return a.Staff, a.Banned, a.Silenced, err
@@ -127,17 +127,17 @@ func aboutAccount[V any](ctx context.Context, c *Connection, cache *lookup.Cache
 	})
 }
 
-// Followed implements policy.Backend.
+// Followed implements supply.Backend.
 func (c *Connection) Followed(ctx context.Context, actorID string) (bool, error) {
 	return aboutAccount(ctx, c, c.followed, backend.Followed, actorID, factTTL, backend.Backend.Followed)
 }
 
-// Karma implements policy.Backend.
+// Karma implements supply.Backend.
 func (c *Connection) Karma(ctx context.Context, actorID string) (int, error) {
 	return aboutAccount(ctx, c, c.karma, backend.Karma, actorID, slowTTL, backend.Backend.Karma)
 }
 
-// First implements policy.Debuts.
+// First implements supply.Debuts.
 func (c *Connection) First(ctx context.Context, actorID, itemID string) (bool, error) {
 	first, err := cached(ctx, c, c.firsts, actorID, factTTL, func(ctx context.Context, s *Server) (debut, error) {
 		c.accounts.Forget(actorID) // it may have signed up or come into view just now
@@ -166,7 +166,7 @@ type debut struct {
 	long bool
 }
 
-// Domain implements policy.Backend.
+// Domain implements supply.Backend.
 func (c *Connection) Domain(ctx context.Context, host string) (blocked, silenced bool, err error) {
 	d, err := cached(ctx, c, c.domains, "", slowTTL, func(ctx context.Context, s *Server) (backend.Domains, error) { return s.Domains(ctx) })
 	for name := range domain.Parents(host) {

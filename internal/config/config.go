@@ -15,6 +15,7 @@ import (
 	"fedigate/internal/list"
 	"fedigate/internal/lists"
 	"fedigate/internal/picture"
+	"fedigate/internal/supply"
 	"fedigate/internal/tomldoc"
 	"fedigate/policy"
 )
@@ -160,13 +161,13 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 	can.checkLocal(d.root)
 	opts := env.Lists
 	opts.Own = c.Server.Hosts
-	options := policy.Options{
+	options := supply.Options{
 		List:        d.lists.use,
 		Picture:     func(path string) (*picture.Print, error) { return readPicture(ctx, path) },
 		ReadFile:    readText,
 		CheckAction: can.checkAction,
 		CheckField:  can.checkField,
-		Lists: func() policy.Lists {
+		Lists: func() supply.Lists {
 			c.Lists = d.lists.load(ctx, opts)
 			return c.Lists
 		},

@@ -63,7 +63,7 @@ func readList(n *tomldoc.Node) *declaredList {
 	return d
 }
 
-// use implements policy.Options.List.
+// use implements supply.Options.List.
 func (dl declaredLists) use(name string, use list.Kind) (list.Kind, error) {
 	d := dl[name]
 	if d == nil {

@@ -25,6 +25,7 @@ import (
 	"fedigate/internal/pictures"
 	"fedigate/internal/service"
 	"fedigate/internal/store"
+	"fedigate/internal/supply"
 	"fedigate/internal/tally"
 	"fedigate/internal/trouble"
 	"fedigate/nodeinfo"
@@ -64,8 +65,8 @@ type Sources struct {
 	// Backend is nil without a [backend] table.
 	Backend *backends.Connection
 
-	history   policy.History
-	campaigns policy.Campaigns
+	history   supply.History
+	campaigns supply.Campaigns
 }
 
 // Open sets up the sources. It contacts nobody.
@@ -139,15 +140,15 @@ func (s *Sources) Env() config.Env {
 
 // Local returns the facts that need no request.
 func (s *Sources) Local(cfg *config.Config) policy.Facts {
-	return policy.Facts{Contacts: s.Known, Lists: cfg.Lists, History: s.history, Campaigns: s.campaigns, Records: s.Marks}
+	return policy.Facts{Contacts: s.Known, Gate: supply.Facts{Lists: cfg.Lists, History: s.history, Campaigns: s.campaigns, Records: s.Marks}}
 }
 
 // All returns every source of facts.
 func (s *Sources) All(cfg *config.Config) policy.Facts {
 	f := s.Local(cfg)
-	f.Authors, f.Origin, f.Instances, f.Pictures = s.Actors, s.Objects, s.Instances, s.Pictures
-	if f.Reputation = (reputation{s.Fediseer}); s.Backend != nil {
-		f.Backend, f.Debuts = s.Backend, s.Backend
+	f.Authors, f.Origin, f.Instances, f.Gate.Pictures = s.Actors, s.Objects, s.Instances, s.Pictures
+	if f.Gate.Reputation = (reputation{s.Fediseer}); s.Backend != nil {
+		f.Gate.Backend, f.Gate.Debuts = s.Backend, s.Backend
 	}
 	return f
 }

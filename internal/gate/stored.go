@@ -13,7 +13,6 @@ import (
 	"fedigate/internal/domain"
 	"fedigate/internal/dropped"
 	"fedigate/internal/held"
-	"fedigate/internal/history"
 	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
 	"fedigate/internal/store"
@@ -40,10 +39,10 @@ func (g *Gate) Watched(ctx context.Context, ev *inspect.Event, at time.Time) err
 	cfg, now := g.Config(), g.Now()
 	facts := g.All(cfg)
 	if lag := now.Sub(at); lag > historyLag {
-		facts.History, facts.Campaigns = nil, nil
+		facts.Gate.History, facts.Gate.Campaigns = nil, nil
 	} else if lag > 0 {
 		if now = at; lag > campaignLag {
-			facts.Campaigns = nil
+			facts.Gate.Campaigns = nil
 		}
 	}
 	f := g.judgeStored(ctx, cfg, ev, now, facts)
@@ -73,7 +72,7 @@ func (g *Gate) admitted(ctx context.Context, ev *inspect.Event) (bool, error) {
 func (g *Gate) Scanned(ctx context.Context, ev *inspect.Event, apply bool) (*journal.Record, error) {
 	cfg := g.Config()
 	facts := g.All(cfg)
-	facts.History, facts.Campaigns = noHistory{}, nil
+	facts.Gate.History, facts.Gate.Campaigns = nil, nil
 	f := g.judgeStored(ctx, cfg, ev, g.Now(), facts)
 	restored, err := g.Marks.At(ctx, ledger.Restored(ev.ID))
 	if err = errors.Join(err, ctx.Err()); err != nil || restored != nil || !f.noteworthy() {
@@ -91,12 +90,6 @@ func (g *Gate) Scanned(ctx context.Context, ev *inspect.Event, apply bool) (*jou
 	}
 	record.Steps = nil
 	return &record, err
-}
-
-type noHistory struct{}
-
-func (noHistory) Record(context.Context, *history.Entry, []history.Series) ([]history.Window, error) {
-	return nil, errors.New("a scan counts nothing")
 }
 
 func (g *Gate) judgeStored(ctx context.Context, cfg *config.Config, ev *inspect.Event, now time.Time, facts policy.Facts) Finding {
@@ -124,24 +117,27 @@ func (g *Gate) Restored(ctx context.Context, item ledger.Subject, by string, at 
 // instead returns what a verdict comes to on something that the server already has: its
 // removal, or a report where the backend cannot or may not remove it.
 func (g *Gate) instead(ctx context.Context, cfg *config.Config, f *Finding) (name action.Name, ok bool) {
-	ev := f.Event
-	ways := map[action.Name][]backend.Op{action.Remove: {backend.Remove}}
-	switch {
-	case ev.Kind == inspect.KindCommunity:
-		ways[action.Remove] = []backend.Op{backend.RemoveCommunity}
-	case ev.Kind == inspect.KindSignup && f.Verdict != policy.Hold:
-		ways = map[action.Name][]backend.Op{action.Deny: {backend.Deny}}
-	case !isPost(ev):
-		return "", false
-	case ev.Stored:
-		ways[action.Report] = []backend.Op{backend.ReportItem, backend.Report}
+	type way struct {
+		name action.Name
+		ops  []backend.Op
 	}
-	for _, name := range []action.Name{action.Remove, action.Deny, action.Report} {
-		if slices.ContainsFunc(f.Actions, func(r action.Request) bool { return r.Name == name }) && ways[name] != nil {
-			return "", false // a rule asks for it in its own words
+	var ways []way
+	switch ev := f.Event; {
+	case ev.Kind == inspect.KindCommunity:
+		ways = []way{{action.Remove, []backend.Op{backend.RemoveCommunity}}}
+	case ev.Kind == inspect.KindSignup && f.Verdict != policy.Hold:
+		ways = []way{{action.Deny, []backend.Op{backend.Deny}}}
+	case isPost(ev):
+		if ways = []way{{action.Remove, []backend.Op{backend.Remove}}}; ev.Stored {
+			ways = append(ways, way{action.Report, []backend.Op{backend.ReportItem, backend.Report}})
 		}
-		if ways[name] != nil && g.Backend.May(ctx, ways[name], cfg.AllowIrreversible && f.Verdict != policy.Hold) {
-			return name, true
+	}
+	for _, w := range ways {
+		if slices.ContainsFunc(f.Actions, func(r action.Request) bool { return r.Name == w.name }) {
+			break // a rule asks for it in its own words
+		}
+		if g.Backend.May(ctx, w.ops, cfg.AllowIrreversible && f.Verdict != policy.Hold) {
+			return w.name, true
 		}
 	}
 	return "", false

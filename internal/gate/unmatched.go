@@ -38,7 +38,7 @@ func (g *Gate) passes(ctx context.Context, cfg *config.Config, it *held.Item) bo
 	ctx, cancel := context.WithTimeout(ctx, longestBackground)
 	defer cancel()
 	judge := Judge{Sources: g.Sources, Config: cfg, Facts: g.All(cfg)}
-	judge.Facts.History, judge.Facts.Campaigns = nil, nil
+	judge.Facts.Gate.History, judge.Facts.Gate.Campaigns = nil, nil
 	events, err := held.Events(ctx, g.Store, it.ID)
 	for i := range events {
 		d := cfg.Policy.Explain(ctx, &events[i], it.Time, judge.Facts)

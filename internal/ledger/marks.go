@@ -186,7 +186,7 @@ func (m *Marks) each(ctx context.Context, actorID string, name action.Name, visi
 	})
 }
 
-// Strikes implements policy.Records.
+// Strikes implements supply.Records.
 func (m *Marks) Strikes(ctx context.Context, actorID string) (active, expired int, err error) {
 	err = m.each(ctx, actorID, action.Strike, func(_ string, inForce bool) {
 		if inForce {
@@ -198,7 +198,7 @@ func (m *Marks) Strikes(ctx context.Context, actorID string) (active, expired in
 	return active, expired, err
 }
 
-// Labels implements policy.Records.
+// Labels implements supply.Records.
 func (m *Marks) Labels(ctx context.Context, actorID string) (labels []string, err error) {
 	err = m.each(ctx, actorID, action.Label, func(label string, _ bool) { labels = append(labels, label) })
 	return labels, err

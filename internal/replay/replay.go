@@ -113,7 +113,7 @@ func newJudge(src *facts.Sources, cfg *config.Config, offline bool) *judge {
 	if offline {
 		j.facts = src.Local(cfg)
 	}
-	j.facts.History, j.facts.Campaigns = history.New(nil), campaign.New(func() time.Time { return j.now })
+	j.facts.Gate.History, j.facts.Gate.Campaigns = history.New(nil), campaign.New(func() time.Time { return j.now })
 	return j
 }
 

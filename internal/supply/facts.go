@@ -1,0 +1,73 @@
+// Package supply declares what the binary gives a policy beyond what any program can.
+// It stands apart so that none of it is among package policy's public names.
+package supply
+
+import (
+	"context"
+	"time"
+
+	"fedigate/internal/campaign"
+	"fedigate/internal/history"
+	"fedigate/internal/list"
+	"fedigate/internal/picture"
+)
+
+// Facts is the part of policy.Facts that comes from the gate's store and backend.
+type Facts struct {
+	Pictures   Pictures
+	Lists      Lists
+	History    History
+	Campaigns  Campaigns
+	Records    Records
+	Backend    Backend
+	Debuts     Debuts
+	Reputation Reputation
+}
+
+// Pictures fetches and fingerprints images.
+type Pictures interface {
+	// Print returns nil for what is no picture. It starts the work even when ctx
+	// has ended, which is how several are fetched at once.
+	Print(ctx context.Context, url string, withQR bool) (*picture.Print, error)
+}
+
+// Lists holds the current copy of each list.
+type Lists interface {
+	// Get returns nil for a list that has never loaded.
+	Get(name string, kind list.Kind) *list.List
+}
+
+// History records an item, and returns what came before it.
+type History interface {
+	Record(ctx context.Context, e *history.Entry, series []history.Series) ([]history.Window, error)
+}
+
+// Campaigns records an item, and finds those like it.
+type Campaigns interface {
+	// Observe returns nil if it cannot tell.
+	Observe(it campaign.Item, keep time.Duration) *campaign.Sighting
+}
+
+// Records holds what rules have attached to an author.
+type Records interface {
+	Strikes(ctx context.Context, actorID string) (active, expired int, err error)
+	Labels(ctx context.Context, actorID string) ([]string, error)
+}
+
+// Backend tells what the gate's own server knows of an author and of a host.
+type Backend interface {
+	Account(ctx context.Context, actorID string) (staff, banned, silenced bool, err error)
+	Followed(ctx context.Context, actorID string) (bool, error)
+	Karma(ctx context.Context, actorID string) (int, error)
+	Domain(ctx context.Context, host string) (blocked, silenced bool, err error)
+}
+
+// Debuts tells whether the gate's own server has nothing of an author's from before an item.
+type Debuts interface {
+	First(ctx context.Context, actorID, itemID string) (bool, error)
+}
+
+// Reputation tells what other servers say of a host.
+type Reputation interface {
+	Reputation(ctx context.Context, host string) (censures int, guaranteed bool, err error)
+}
