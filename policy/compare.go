@@ -11,7 +11,6 @@ import (
 
 	"fedigate/internal/span"
 	"fedigate/internal/tomldoc"
-	"fedigate/internal/version"
 )
 
 // relation is the set of orderings that satisfy a bound.
@@ -186,25 +185,6 @@ func (t durationTest) match(s *subject, v *value) finding {
 		f.seen = span.Format(s.now.Sub(v.since))
 	}
 	return f
-}
-
-type versionTest comparison[version.Version]
-
-func compileVersion(_ *compiler, n *tomldoc.Node) matcher {
-	if n.Kind == tomldoc.Table {
-		return compilePHPVersion(n)
-	}
-	// Versions hold dashes, so a range needs its spaces.
-	return versionTest(scale[version.Version]{version.Parse, version.Version.Compare, " - ", below | equal}.read(n))
-}
-
-func (t versionTest) match(_ *subject, v *value) finding {
-	text := strings.Join(v.texts, " ")
-	have, err := version.Parse(text)
-	if err != nil {
-		return finding{truth: isUnknown, seen: text, note: "not a version number"}
-	}
-	return finding{truth: truthOf(comparison[version.Version](t).holds(have.Compare)), seen: text}
 }
 
 type flagTest bool

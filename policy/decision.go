@@ -151,3 +151,8 @@ func (d Decision) Unquoted() []Step {
 	}
 	return steps
 }
+
+// Request returns an action for a rule that fired. Like the rule's own, it waits while an exemption is unknown.
+func (s Step) Request(name action.Name, text string) action.Request {
+	return action.Request{Name: name, Rule: s.Rule, Text: text, Waits: s.waits, Shields: s.shields}
+}

@@ -236,6 +236,29 @@ func instanceFields(k kinds) []*field {
 	}
 }
 
+// unstatedField lets a rule decide what a server's silence means. A test of the fact
+// itself is then unknown, on which nobody is penalised.
+func unstatedField(k kinds) *field {
+	names := []string{"version", "open_registrations", "captcha", "email_verification", "approval"}
+	doc := "Each of `" + strings.Join(names, "`, `") + "` that a server with NodeInfo does not tell, also while its API fails"
+	return &field{"instance.unstated", k.choice(names...), fetched, ofInstance, doc, func(s *subject) value {
+		i, err := s.instance()
+		if err != nil {
+			return unknown("no NodeInfo: " + err.Error())
+		}
+		var missing []string
+		if i.Version == "" {
+			missing = names[:1:1]
+		}
+		for n, f := range []nodeinfo.Flag{i.OpenRegistrations, i.Captcha, i.EmailVerification, i.Approval} {
+			if f == nodeinfo.Unknown {
+				missing = append(missing, names[n+1])
+			}
+		}
+		return texts(missing...)
+	}}
+}
+
 func behaviourFields(k kinds) []*field {
 	return []*field{
 		{"history", k.history, stored, ofBehaviour, "Counts and shares among recent items", nil},

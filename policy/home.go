@@ -2,7 +2,6 @@ package policy
 
 import (
 	"fedigate/inspect"
-	"fedigate/internal/action"
 )
 
 func (f *field) ofServer() bool {
@@ -31,9 +30,4 @@ func (s *subject) moot(f *field) bool {
 // personal reports whether a field holds what only the admin may know of an applicant.
 func (s *subject) personal(f *field) bool {
 	return s.event.Kind == inspect.KindSignup && (f.name == "author.email" || f.name == "author.answer" || f.name == "ip")
-}
-
-// Request returns an action for a rule that fired. Like the rule's own, it waits while an exemption is unknown.
-func (s Step) Request(name action.Name, text string) action.Request {
-	return action.Request{Name: name, Rule: s.Rule, Text: text, Waits: s.waits, Shields: s.shields}
 }

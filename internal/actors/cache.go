@@ -10,6 +10,7 @@ import (
 
 	"fedigate/internal/fetch"
 	"fedigate/internal/lookup"
+	"fedigate/internal/memo"
 	"fedigate/internal/store"
 )
 
@@ -145,3 +146,6 @@ func (d *Directory) save(ctx context.Context, url string, r *record) {
 		d.opts.Log.Warn("cannot store an actor", "error", err)
 	}
 }
+
+// Usage returns how full the cache is.
+func (d *Directory) Usage() memo.Usage { return d.known.Usage() }

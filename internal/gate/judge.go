@@ -14,6 +14,7 @@ import (
 	"fedigate/internal/facts"
 	"fedigate/internal/held"
 	"fedigate/internal/journal"
+	"fedigate/internal/watch"
 	"fedigate/policy"
 	"fedigate/proxy"
 )
@@ -224,4 +225,29 @@ func (j *Judge) fetch(ctx context.Context, remotes []inspect.Remote, edited bool
 		fetched = append(fetched, d)
 	}
 	return fetched, nil
+}
+
+// echoes reports whether a group is handing back one of the server's own posts, which is
+// the watcher's to judge.
+func (j *Judge) echoes(ev *inspect.Event) bool {
+	return ev.Carrier.Group && isPost(ev) && j.Config.Watches() && j.Config.Server.Owns(ev.Host)
+}
+
+// findReported asks the server what a delivered report is about: the first of its targets
+// that is an item, or else an account.
+func (j *Judge) findReported(ctx context.Context, ev *inspect.Event) {
+	const most = 4
+	if j.Backend == nil || j.Offline || ev.Reported != nil || !ev.Carrier.Verified {
+		return
+	}
+	for _, target := range ev.Targets[:min(most, len(ev.Targets))] {
+		switch entry, err := j.Backend.Lookup(ctx, target); {
+		case err != nil || entry == nil:
+		case entry.Item.URL != "":
+			ev.Reported = watch.Reported(entry)
+			return
+		case ev.Reported == nil:
+			ev.Reported = watch.Reported(entry)
+		}
+	}
 }

@@ -153,28 +153,3 @@ func (g *Gate) passed(ctx context.Context, cfg *config.Config, findings []Findin
 		g.fault(g.Store.Write(context.WithoutCancel(ctx), store.Eventual, changes...))
 	}
 }
-
-// echoes reports whether a group is handing back one of the server's own posts, which is
-// the watcher's to judge.
-func (j *Judge) echoes(ev *inspect.Event) bool {
-	return ev.Carrier.Group && isPost(ev) && j.Config.Watches() && j.Config.Server.Owns(ev.Host)
-}
-
-// findReported asks the server what a delivered report is about: the first of its targets
-// that is an item, or else an account.
-func (j *Judge) findReported(ctx context.Context, ev *inspect.Event) {
-	const most = 4
-	if j.Backend == nil || j.Offline || ev.Reported != nil || !ev.Carrier.Verified {
-		return
-	}
-	for _, target := range ev.Targets[:min(most, len(ev.Targets))] {
-		switch entry, err := j.Backend.Lookup(ctx, target); {
-		case err != nil || entry == nil:
-		case entry.Item.URL != "":
-			ev.Reported = watch.Reported(entry)
-			return
-		case ev.Reported == nil:
-			ev.Reported = watch.Reported(entry)
-		}
-	}
-}

@@ -122,7 +122,7 @@ func Describe(ev *inspect.Event, d policy.Decision, keepPrivate bool) Record {
 		}
 	}
 	r.Reason = strings.Join(reasons, "; ")
-	if r.Withheld = isPrivate(ev) && !keepPrivate; r.Withheld {
+	if r.Withheld = r.Private() && !keepPrivate; r.Withheld {
 		r.Steps = d.Unquoted()
 	} else {
 		r.Text = excerpt(&ev.Content)
@@ -137,10 +137,11 @@ func (r *Record) setCarrier(c inspect.Carrier) {
 	}
 }
 
-// isPrivate includes reports, which may quote anything, and sign-ups with their e-mail addresses.
-func isPrivate(ev *inspect.Event) bool {
-	v := ev.Content.Visibility
-	return v == inspect.Private || v == inspect.Direct || ev.Kind == inspect.KindMessage || ev.Kind == inspect.KindReport || ev.Kind == inspect.KindSignup
+// Private reports whether the item was not for the public, whether or not its text was kept.
+// That includes reports, which may quote anything, and sign-ups with their e-mail addresses.
+func (r *Record) Private() bool {
+	return r.Visibility == inspect.Private || r.Visibility == inspect.Direct ||
+		r.Kind == inspect.KindMessage || r.Kind == inspect.KindReport || r.Kind == inspect.KindSignup
 }
 
 func excerpt(c *inspect.Content) string {
