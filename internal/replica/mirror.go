@@ -44,6 +44,24 @@ type follower struct {
 	changed func(...store.Change)
 }
 
+func mirrored(bucket store.Bucket, key string) bool {
+	for m := range store.Mirrored() {
+		if m.Has(bucket, key) {
+			return true
+		}
+	}
+	return false
+}
+
+func allMirrored(over store.Range) bool {
+	for m := range store.Mirrored() {
+		if m.Has(over.Bucket, over.From) && (m.To == "" || over.To != "" && over.To <= m.To) {
+			return true
+		}
+	}
+	return false
+}
+
 // near reads from the mirror.
 type near struct{ *Replica }
 
@@ -154,7 +172,7 @@ func (r *Replica) connect(ctx context.Context) error {
 	}
 	r.mirror.heard.Store(0) // its count may have begun anew
 	unwritten := r.mirror.unwritten.Swap(false)
-	for _, over := range store.Mirrored() {
+	for over := range store.Mirrored() {
 		if err == nil {
 			err = r.compare(ctx, over, unwritten)
 		}

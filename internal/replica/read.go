@@ -1,7 +1,6 @@
 package replica
 
 import (
-	"cmp"
 	"context"
 	"slices"
 
@@ -84,7 +83,16 @@ func (r *Redis) page(ctx context.Context, rest *store.Range, n int) ([]store.Cha
 
 // largestPage keeps an answer within the timeout where records can have megabytes.
 func largestPage(bucket store.Bucket) int {
-	return cmp.Or(map[store.Bucket]int{store.Lists: 2, store.Held: 32, store.Sample: 128}[bucket], 512)
+	switch bucket {
+	case store.Lists:
+		return 2
+	case store.Held:
+		return 32
+	case store.Sample:
+		return 128
+	default:
+		return 512
+	}
 }
 
 // pages visits a range a page at a time. Most readers want only the first few records.

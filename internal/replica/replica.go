@@ -45,10 +45,13 @@ type Replica struct {
 	loops sync.WaitGroup
 }
 
+func newReplica(redis *Redis, local *store.Pebble, log *slog.Logger) *Replica {
+	return &Replica{redis: redis, local: local, log: log, id: rand.Text(), lease: lease{changed: make(chan struct{})}}
+}
+
 // Open joins the store, and takes over redis and local. A Redis that is away is no error: see Failure.
 func Open(ctx context.Context, redis *Redis, local *store.Pebble, log *slog.Logger) (*Replica, error) {
-	r := &Replica{redis: redis, local: local, log: log, id: rand.Text()}
-	r.lease.changed = make(chan struct{})
+	r := newReplica(redis, local, log)
 	_, err := local.Get(ctx, store.Gates, ledKey)
 	r.lease.tells.Store(err == nil)
 	loops, stop := context.WithCancel(context.Background())
@@ -149,10 +152,7 @@ func (r *Replica) Get(ctx context.Context, bucket store.Bucket, key string) (val
 
 // Scan implements store.Store.
 func (r *Replica) Scan(ctx context.Context, over store.Range, visit func(key string, value []byte) bool) error {
-	covers := func(m store.Range) bool {
-		return m.Has(over.Bucket, over.From) && (m.To == "" || over.To != "" && over.To <= m.To)
-	}
-	if own(over.Bucket) || r.Failure() != nil && slices.ContainsFunc(store.Mirrored(), covers) {
+	if own(over.Bucket) || r.Failure() != nil && allMirrored(over) {
 		return r.local.Scan(ctx, over, visit)
 	}
 	return r.use(ctx, func() error { return r.redis.Scan(ctx, over, visit) })

@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"slices"
 	"strings"
 
 	"fedigate/internal/store"
@@ -35,10 +34,6 @@ func (r *Redis) Claim(ctx context.Context, c store.Change) ([]byte, error) {
 }
 
 var errLapsed = fmt.Errorf("%w: the change took so long that another gate has gone ahead", store.ErrAway)
-
-func mirrored(bucket store.Bucket, key string) bool {
-	return slices.ContainsFunc(store.Mirrored(), func(r store.Range) bool { return r.Has(bucket, key) })
-}
 
 // written is the answer to a write.
 type written struct {

@@ -3,6 +3,8 @@ package store
 import (
 	"context"
 	"errors"
+	"iter"
+	"slices"
 	"sync"
 	"time"
 )
@@ -27,14 +29,14 @@ func (r Range) Has(bucket Bucket, key string) bool {
 	return bucket == r.Bucket && key >= r.From && (r.To == "" || key < r.To)
 }
 
-// Mirrored lists what each gate keeps a copy of: all that a clean delivery reads, and
-// all that a gate needs to start while a Shared store is away.
-func Mirrored() []Range {
-	return []Range{
-		{Bucket: Meta}, {Bucket: Bans}, {Bucket: Dropped}, {Bucket: Lists}, {Bucket: Breaker}, {Bucket: Profiles},
-		Under(Held, HeldRefs), Under(Held, HeldTrust), Under(Held, HeldTally),
-	}
+var mirrored = [...]Range{
+	{Bucket: Meta}, {Bucket: Bans}, {Bucket: Dropped}, {Bucket: Lists}, {Bucket: Breaker}, {Bucket: Profiles},
+	Under(Held, HeldRefs), Under(Held, HeldTrust), Under(Held, HeldTally),
 }
+
+// Mirrored yields what each gate keeps a copy of: all that a clean delivery reads, and
+// all that a gate needs to start while a Shared store is away.
+func Mirrored() iter.Seq[Range] { return slices.Values(mirrored[:]) }
 
 // Shared is a Store that several gates use at once. Code that must work with any
 // Store goes through the functions of this file, which are trivial for one that is not shared.

@@ -84,6 +84,14 @@ func TestTheMirrorFollowsAndOutlastsRedis(t *testing.T) {
 	}
 }
 
+// A gate that polled for changes would never be seen to block.
+func TestAGateWaitsInRedisForTheNextChange(t *testing.T) {
+	server, a, b := pair(t)
+	eventually(t, "both to wait", func() bool { return strings.Contains(server.Do("INFO clients"), "blocked_clients:2\r") })
+	write(t, a, ban("spammer"))
+	eventually(t, "the ban", func() bool { return nearHas(b, "spammer") })
+}
+
 func TestAGateThatFallsBehindCopiesAllAnew(t *testing.T) {
 	server, _, b := pair(t)
 	direct := dial(server, time.Now)

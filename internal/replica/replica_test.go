@@ -1,0 +1,57 @@
+package replica
+
+import (
+	"log/slog"
+	"testing"
+	"time"
+
+	"fedigate/internal/replica/address"
+	"fedigate/internal/store"
+	"fedigate/internal/testkit"
+)
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// unstarted returns a Replica none of whose loops run, so nothing happens but what the test calls.
+func unstarted(t *testing.T, server *testkit.Redis) *Replica {
+	redis := Dial(address.Address{Socket: server.Socket}, "test", time.Now)
+	t.Cleanup(func() { redis.Close() })
+	r := newReplica(redis, testkit.Store(t, time.Now), slog.New(slog.DiscardHandler))
+	check(t, r.connect(t.Context()))
+	return r
+}
+
+func ban(key string) store.Change {
+	return store.Change{Bucket: store.Bans, Key: key, Value: []byte("banned")}
+}
+
+func TestAskingWhatIsMirroredAllocatesNothing(t *testing.T) {
+	if n := testing.AllocsPerRun(10, func() {
+		if !mirrored(store.Held, store.HeldTally) || mirrored(store.Held, "item/1") {
+			t.Error("the wrong part of the queue is mirrored")
+		}
+	}); n > 0 {
+		t.Errorf("%v allocations", n)
+	}
+}
+
+func TestOneNoticeBringsABanToAnotherGate(t *testing.T) {
+	t.Parallel()
+	server := testkit.StartRedis(t)
+	a, b := unstarted(t, server), unstarted(t, server)
+	banned := map[string]bool{}
+	check(t, b.Follow(t.Context(), store.Range{Bucket: store.Bans}, func(changes ...store.Change) { banned[changes[0].Key] = changes[0].Value != nil }))
+	for _, c := range []store.Change{ban("spammer"), {Bucket: store.Bans, Key: "spammer"}} {
+		check(t, a.Write(t.Context(), store.Durable, c))
+		check(t, b.hear(t.Context()))
+		_, err := b.Near().Get(t.Context(), c.Bucket, c.Key)
+		if want := c.Value != nil; banned[c.Key] != want || (err == nil) != want || b.mirror.doubted.Load() {
+			t.Errorf("after %+v, the follower has %v and the mirror %v", c, banned, err)
+		}
+	}
+}
