@@ -6,19 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"fedigate/internal/store"
-)
-
-const (
-	// flushEvery and maxLater bound the writes that are Eventual.
-	flushEvery = 100 * time.Millisecond
-	maxLater   = 16 << 20
 )
 
 // Replica is one gate's view of a shared store, and implements store.Shared. Once a call has
@@ -33,13 +26,10 @@ type Replica struct {
 
 	failure atomic.Pointer[error]
 	// crowded is set while Redis is nearly full. What senders can add for free is then left out.
-	crowded atomic.Bool
-	mirror  mirror
-	lease   lease
-
-	laterMu    sync.Mutex
-	later      []store.Change
-	laterBytes int
+	crowded   atomic.Bool
+	mirror    mirror
+	lease     lease
+	postponed postponed
 
 	stop  context.CancelFunc
 	loops sync.WaitGroup
@@ -164,7 +154,9 @@ func (r *Replica) Write(ctx context.Context, d store.Durability, changes ...stor
 	case len(changes) > 0 && own(changes[0].Bucket):
 		return r.local.Write(ctx, d, changes...)
 	case d == store.Eventual:
-		r.postpone(changes)
+		if !r.crowded.Load() {
+			r.postponed.add(changes)
+		}
 		return nil
 	}
 	var done written
@@ -215,32 +207,4 @@ func (r *Replica) Sweep(ctx context.Context) (int, error) {
 		return err
 	})
 	return n, err
-}
-
-// postpone drops what there is no room for, as a crash would.
-func (r *Replica) postpone(changes []store.Change) {
-	const overhead = 100
-	r.laterMu.Lock()
-	defer r.laterMu.Unlock()
-	for _, c := range changes {
-		if r.laterBytes < maxLater && !r.crowded.Load() {
-			r.later, r.laterBytes = append(r.later, c), r.laterBytes+len(c.Key)+len(c.Value)+overhead
-		}
-	}
-}
-
-func (r *Replica) flush(ctx context.Context) {
-	const batch = 500
-	if r.Failure() != nil {
-		return
-	}
-	r.laterMu.Lock()
-	changes := r.later
-	r.later, r.laterBytes = nil, 0
-	r.laterMu.Unlock()
-	for part := range slices.Chunk(changes, batch) {
-		if r.Write(ctx, store.Lazy, part...) != nil {
-			r.postpone(part)
-		}
-	}
 }

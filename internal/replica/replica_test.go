@@ -2,6 +2,8 @@ package replica
 
 import (
 	"log/slog"
+	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -52,6 +54,37 @@ func TestOneNoticeBringsABanToAnotherGate(t *testing.T) {
 		_, err := b.Near().Get(t.Context(), c.Bucket, c.Key)
 		if want := c.Value != nil; banned[c.Key] != want || (err == nil) != want || b.mirror.doubted.Load() {
 			t.Errorf("after %+v, the follower has %v and the mirror %v", c, banned, err)
+		}
+	}
+}
+
+func TestAPostponedWriteThatFailsDoesNotOverwriteALaterOne(t *testing.T) {
+	t.Parallel()
+	server := testkit.StartRedis(t)
+	r := unstarted(t, server)
+	set := func(key, value string) {
+		check(t, r.Write(t.Context(), store.Eventual, store.Change{Bucket: store.Known, Key: key, Value: []byte(value)}))
+	}
+	set("twice", "old")
+	set("once", "old")
+	server.Signal(syscall.SIGSTOP)
+	var flushing sync.WaitGroup
+	flushing.Go(func() { r.flush(t.Context()) })
+	for waiting := true; waiting; time.Sleep(time.Millisecond) {
+		r.postponed.mu.Lock()
+		waiting = len(r.postponed.changes) > 0 && r.Failure() == nil
+		r.postponed.mu.Unlock()
+	}
+	set("twice", "new")
+	server.Kill()
+	flushing.Wait()
+
+	server.Start()
+	check(t, r.connect(t.Context()))
+	r.flush(t.Context())
+	for key, want := range map[string]string{"twice": "new", "once": "old"} {
+		if got, err := r.Get(t.Context(), store.Known, key); string(got) != want {
+			t.Errorf("%s is %q, %v", key, got, err)
 		}
 	}
 }
