@@ -1,6 +1,8 @@
 package history
 
 import (
+	"context"
+	"errors"
 	"testing"
 	"time"
 )
@@ -21,5 +23,23 @@ func TestMemoryIsBoundedAndKeepsWhatIsInUse(t *testing.T) {
 	}
 	if size, busy, idle := log.shards[0].size, add(0, 1), add(1, 1); size > shardSize || busy != 21 || idle != 1 {
 		t.Errorf("size %d, busy series %d, idle series %d", size, busy, idle)
+	}
+}
+
+type away struct{}
+
+func (away) Swap(context.Context, *Entry, []Series, []string) ([]News, error) {
+	return nil, errors.New("away")
+}
+
+func TestMemoryIsBoundedWhileTheExchangeFails(t *testing.T) {
+	s := NewShared(away{})
+	for i := range Digest(2 * shardSize) {
+		if _, err := s.Record(t.Context(), &Entry{Item: i}, []Series{{Key: i * shards, Add: true}}); err == nil {
+			t.Fatal("no error")
+		}
+	}
+	if n := len(s.log.shards[0].series); n > shardSize {
+		t.Errorf("%d series are in memory", n)
 	}
 }

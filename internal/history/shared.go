@@ -37,6 +37,7 @@ func (s *Shared) Record(ctx context.Context, e *Entry, series []Series) ([]Windo
 		all[i], _ = sh.get(ctx, series[i].Key, nil) // without an archive it cannot fail
 		positions[i] = all[i].position
 		asked[i].Add = asked[i].Add && !slices.ContainsFunc(all[i].entries, func(old *Entry) bool { return old.Item == e.Item && old.Equal(&e.Marks) })
+		sh.evict() // now, as the exchange may fail
 		sh.mu.Unlock()
 	}
 	news, err := s.exchange.Swap(ctx, e, asked, positions)
