@@ -14,15 +14,17 @@ import (
 
 	"fedigate/internal/doubles"
 	"fedigate/internal/ledger"
+	"fedigate/internal/standin"
 	"fedigate/internal/testkit"
 )
 
-// buildWithBugs builds the gate with a line added at the start of three functions.
+// buildWithBugs builds the gate with a line added at the start of some functions.
 func buildWithBugs(t *testing.T) string {
 	dir, replace := t.TempDir(), doc{}
 	for i, bug := range []struct{ file, function, when string }{
 		{"internal/gate/screen.go", `screen`, `strings.Contains(string(r.Body), "poison")`},
 		{"internal/fetch/object.go", `\(c \*Client\) Object`, `strings.Contains(url, "cursed")`},
+		{"internal/lists/feed.go", `\(f \*feed\) parse`, `strings.Contains(string(raw), "hexed")`},
 		{"enforce/work.go", `\(e \*Enforcer\) carryOut`, `entry.Host == "jinxed.test"`},
 	} {
 		path, patched := filepath.Join(testkit.Root(t), bug.file), filepath.Join(dir, fmt.Sprint(i, ".go"))
@@ -118,6 +120,25 @@ func TestPanics(t *testing.T) {
 		}
 		w.expect(forwarded, alice, alice.Activity("Announce", "https://b.test/notes/cursed"))
 		w.expectHonestServed("c.test")
+	})
+
+	t.Run("one in a list keeps the last good copy", func(t *testing.T) {
+		const url = "https://lists.test/blocked.txt"
+		hook := newReceiver(t, "ops")
+		w := newWorld(t, hook.table+"[list.served]\nurl = '"+url+"'\nrefresh = '1s'\n[list.filed]\nfile = 'blocked.txt'\n"+
+			drop("served", "when.host = { list = 'served' }")+drop("filed", "when.host = { list = 'filed' }"))
+		w.program = program
+		w.remote.Handle(url, standin.Page("text/plain", []byte("a.test")))
+		w.write("blocked.txt", "b.test")
+		w.start()
+		alice, bob := w.actor("alice@a.test"), w.actor("bob@b.test")
+		eventually(t, "the list", func() bool { return w.submit(alice, post(alice, "hello")) == dropped })
+		w.remote.Handle(url, standin.Page("text/plain", []byte("hexed.test")))
+		w.write("blocked.txt", "hexed.test")
+		contains(t, w.reload(), "reload failed", "a planted bug", "(*feed).parse")
+		contains(t, hook.await("list served was not updated").Detail, "a planted bug")
+		w.expect(dropped, alice, post(alice, "hello"))
+		w.expect(dropped, bob, post(bob, "hello"))
 	})
 
 	t.Run("one in an action holds up no other", func(t *testing.T) {

@@ -24,7 +24,8 @@ func (s Source) checkFediseer() error {
 }
 
 // askFediseer writes the answer as a list, which is then vetted and kept like any other.
-func (f *feed) askFediseer(ctx context.Context, timeout time.Duration) *candidate {
+func (f *feed) askFediseer(ctx context.Context, timeout time.Duration) (c *candidate) {
+	defer f.survive(&c)
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	names, err := f.opts.Fediseer.Domains(ctx, *f.Fediseer)

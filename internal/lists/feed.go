@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"net/url"
 	"reflect"
+	"runtime/debug"
 	"strconv"
 	"strings"
 	"sync"
@@ -148,6 +149,14 @@ func (f *feed) parse(raw []byte) *candidate {
 }
 
 func failed(err error) *candidate { return &candidate{state: state{err: err}} }
+
+// survive is deferred by each reader of a copy, since they run outside any delivery's recovery.
+func (f *feed) survive(c **candidate) {
+	if cause := recover(); cause != nil {
+		f.opts.Log.Error("reading a list met a bug", "list", f.Name, "panic", cause, "stack", string(debug.Stack()))
+		*c = failed(fmt.Errorf("reading it met a bug in fedigate: %.200s", fmt.Sprint(cause)))
+	}
+}
 
 // weigh refuses a copy whose size tells of an accident, or of a source taken over.
 func (f *feed) weigh(c *candidate) *candidate {

@@ -65,7 +65,8 @@ func (f *feed) restore(ctx context.Context) bool {
 	return f.state.Load().list != nil
 }
 
-func (f *feed) stored(ctx context.Context) *candidate {
+func (f *feed) stored(ctx context.Context) (c *candidate) {
+	defer f.survive(&c)
 	s, err := store.GetJSON[saved](ctx, f.opts.Store, store.Lists, f.storeKey())
 	if err != nil {
 		return failed(err)
@@ -77,7 +78,7 @@ func (f *feed) stored(ctx context.Context) *candidate {
 	if err != nil {
 		return failed(err)
 	}
-	c := f.parse(raw)
+	c = f.parse(raw)
 	c.etag, c.loadedAt = s.ETag, s.LoadedAt
 	return c
 }

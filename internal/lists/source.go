@@ -26,12 +26,13 @@ const (
 
 var errDownload = errors.New("cannot download")
 
-func (f *feed) readFile() *candidate {
+func (f *feed) readFile() (c *candidate) {
+	defer f.survive(&c)
 	raw, err := f.contents()
 	if err != nil {
 		return failed(err)
 	}
-	c := f.parse(raw)
+	c = f.parse(raw)
 	if c.err != nil {
 		c.err = fmt.Errorf("%s: %w", f.File, c.err)
 	}
@@ -107,18 +108,19 @@ func (f *feed) download(ctx context.Context, timeout time.Duration) {
 	f.due = f.opts.Now().Add(f.pause(c.err))
 }
 
-func (f *feed) askURL(ctx context.Context, timeout time.Duration) *candidate {
+func (f *feed) askURL(ctx context.Context, timeout time.Duration) (c *candidate) {
+	defer f.survive(&c)
 	old := f.state.Load()
 	res, err := f.opts.Fetch.Do(ctx, fetch.Request{URL: f.URL, Want: fetch.Any, MaxBytes: list.MaxBytes, ETag: old.etag, Timeout: timeout})
 	if err != nil {
 		return failed(fmt.Errorf("%w: %w", errDownload, err))
 	}
 	if res.NotModified {
-		c := &candidate{state: *old}
+		c = &candidate{state: *old}
 		c.loadedAt, c.err = f.opts.Now(), nil
 		return c
 	}
-	c := f.weigh(f.parse(res.Body))
+	c = f.weigh(f.parse(res.Body))
 	c.etag = res.ETag
 	return c
 }
