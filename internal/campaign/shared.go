@@ -2,6 +2,7 @@ package campaign
 
 import (
 	"encoding/json"
+	"fmt"
 	"slices"
 	"time"
 )
@@ -57,7 +58,15 @@ func (s *Shared) Observe(it Item, keep time.Duration) *Sighting {
 }
 
 // CatchUp hears what has come while this gate saw nothing.
-func (s *Shared) CatchUp() error { return s.relay.Swap(nil, time.Time{}, s.hear) }
+func (s *Shared) CatchUp() (err error) {
+	// It runs outside any delivery's recovery, and on every gate.
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("hearing another gate's item met a bug: %v", cause)
+		}
+	}()
+	return s.relay.Swap(nil, time.Time{}, s.hear)
+}
 
 func (s *Shared) hear(item []byte) {
 	var p passed

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"math"
+	"runtime/debug"
 	"slices"
 	"strconv"
 	"sync"
@@ -85,9 +86,20 @@ func (r *Replica) Follow(ctx context.Context, over store.Range, changed func(...
 		from = r
 	}
 	return from.Scan(ctx, over, func(key string, value []byte) bool {
-		changed(store.Change{Bucket: over.Bucket, Key: key, Value: value})
+		r.pass(changed, store.Change{Bucket: over.Bucket, Key: key, Value: value})
 		return true
 	})
+}
+
+// pass hands a change to a follower. Keys are ids that strangers chose, and all gates get the
+// same ones, at each start too.
+func (r *Replica) pass(changed func(...store.Change), c store.Change) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			r.log.Error("following a change met a bug", "bucket", c.Bucket, "panic", cause, "stack", string(debug.Stack()))
+		}
+	}()
+	changed(c)
 }
 
 // OnJob implements store.Shared.
@@ -130,7 +142,7 @@ func (r *Replica) reflect(ctx context.Context, notice int64, changes []store.Cha
 	for _, f := range r.mirror.followers {
 		for _, c := range changes {
 			if f.Has(c.Bucket, c.Key) {
-				f.changed(c)
+				r.pass(f.changed, c)
 			}
 		}
 	}

@@ -2,6 +2,8 @@ package replica
 
 import (
 	"log/slog"
+	"slices"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -86,5 +88,27 @@ func TestAPostponedWriteThatFailsDoesNotOverwriteALaterOne(t *testing.T) {
 		if got, err := r.Get(t.Context(), store.Known, key); string(got) != want {
 			t.Errorf("%s is %q, %v", key, got, err)
 		}
+	}
+}
+
+func TestAChangeThatMeetsABugCostsOnlyItself(t *testing.T) {
+	t.Parallel()
+	server := testkit.StartRedis(t)
+	a, b := unstarted(t, server), unstarted(t, server)
+	var log strings.Builder
+	b.log = slog.New(slog.NewTextHandler(&log, nil))
+	var heard []string
+	check(t, b.Write(t.Context(), store.Durable, ban("poison"), ban("stored")))
+	check(t, b.hear(t.Context()))
+	check(t, b.Follow(t.Context(), store.Range{Bucket: store.Bans}, func(changes ...store.Change) {
+		if changes[0].Key == "poison" {
+			panic("a planted bug")
+		}
+		heard = append(heard, changes[0].Key)
+	}))
+	check(t, a.Write(t.Context(), store.Durable, ban("poison"), ban("new")))
+	check(t, b.hear(t.Context()))
+	if !slices.Equal(heard, []string{"stored", "new"}) || strings.Count(log.String(), `panic="a planted bug"`) != 2 {
+		t.Errorf("heard %q, and logged:\n%s", heard, &log)
 	}
 }

@@ -16,8 +16,8 @@ import (
 // most bounds what one delivery catches up on.
 const most = 256
 
-// Relay implements campaign.Relay.
-type Relay struct {
+// relay implements campaign.Relay.
+type relay struct {
 	store store.Shared
 
 	mu       sync.Mutex
@@ -34,11 +34,11 @@ func Open(ctx context.Context, s store.Shared, now func() time.Time) (*campaign.
 	} else if len(seed) != 8 {
 		return nil, errors.New("the stored seed for campaigns is damaged")
 	}
-	return campaign.NewShared(now, binary.BigEndian.Uint64(seed), &Relay{store: s}), nil
+	return campaign.NewShared(now, binary.BigEndian.Uint64(seed), &relay{store: s}), nil
 }
 
 // Swap implements campaign.Relay. Without an item it reads to the end.
-func (r *Relay) Swap(item []byte, expires time.Time, hear func([]byte)) error {
+func (r *relay) Swap(item []byte, expires time.Time, hear func([]byte)) error {
 	for {
 		r.mu.Lock()
 		ask := store.Append{After: r.position, Most: most, Value: item, Expires: expires, Depth: campaign.Capacity}
@@ -47,16 +47,21 @@ func (r *Relay) Swap(item []byte, expires time.Time, hear func([]byte)) error {
 		if err != nil {
 			return err
 		}
-		r.mu.Lock()
-		for _, v := range tails[0].Values {
-			if v.Position > r.position {
-				hear(v.Value)
-			}
-		}
-		r.position = max(r.position, tails[0].Position)
-		r.mu.Unlock()
+		r.pass(tails[0], hear)
 		if item != nil || tails[0].Position == ask.After {
 			return nil
 		}
 	}
+}
+
+func (r *relay) pass(tail store.Tail, hear func([]byte)) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, v := range tail.Values {
+		if v.Position > r.position {
+			r.position = v.Position // first, so that an item on which hear panics does not come again
+			hear(v.Value)
+		}
+	}
+	r.position = max(r.position, tail.Position)
 }
