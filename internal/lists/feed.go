@@ -34,7 +34,9 @@ type state struct {
 	sum      [sha256.Size]byte
 	etag     string
 	loadedAt time.Time
-	err      error
+	// unsaved is set if the store refused it. Other gates, and a restart, then have an older one.
+	unsaved bool
+	err     error
 }
 
 // feed keeps one list current.
@@ -205,8 +207,13 @@ func (f *feed) apply(ctx context.Context, c *candidate) {
 			f.opts.Log.Warn("list has a doubtful row", "list", f.Name, "detail", w.String())
 		}
 	}
-	if c.list != old.list || c.etag != old.etag {
-		f.keep(ctx, c)
+	if c.list != old.list || c.etag != old.etag || old.unsaved {
+		if err := f.save(ctx, c); err != nil {
+			f.opts.Log.Warn("cannot store a list's last good copy", "list", f.Name, "error", err)
+			c.etag, c.unsaved = "", true // so that the next download brings its bytes again
+			f.state.Store(new(c.state))
+			return
+		}
 	}
 	f.announce(ctx, c)
 }

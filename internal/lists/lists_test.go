@@ -261,6 +261,35 @@ func TestAURLIsAskedWithItsETagWhenDue(t *testing.T) {
 	r.expect(3, "")
 }
 
+// refusing is a store that takes no writes while full is set.
+type refusing struct {
+	store.Store
+	full bool
+}
+
+func (s *refusing) Write(ctx context.Context, d store.Durability, changes ...store.Change) error {
+	if s.full {
+		return io.ErrShortWrite
+	}
+	return s.Store.Write(ctx, d, changes...)
+}
+
+func TestACopyThatTheStoreRefusedIsSavedAtTheNextRefresh(t *testing.T) {
+	r := newRig(t, "url", domains(10))
+	s := &refusing{Store: r.opts.Store}
+	r.opts.Store = s
+	r.load(nil)
+	r.publish(domains(20))
+	s.full = true
+	r.after(time.Hour)
+	r.expect(20, "")
+	s.full = false
+	r.after(time.Hour)
+	r.after(time.Hour)
+	r.load(nil).expect(20, "")
+	r.expectAnswers(200, 200, 200, 304)
+}
+
 func TestTheLastGoodCopyIsTiedToItsURL(t *testing.T) {
 	r := newRig(t, "url", domains(3)).load(nil)
 	r.fail(unavailable)

@@ -36,21 +36,19 @@ func (f *feed) origin() string {
 	return hex.EncodeToString(sum[:])
 }
 
-func (f *feed) keep(ctx context.Context, c *candidate) {
+func (f *feed) save(ctx context.Context, c *candidate) error {
 	if f.opts.Store == nil {
-		return
+		return nil
 	}
 	packed, err := pack(c.raw)
-	if err == nil {
-		// The copy is in force already, so a reload that ends ctx must not lose it.
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 30*time.Second)
-		defer cancel()
-		err = store.PutJSON(ctx, f.opts.Store, store.Durable, store.Change{Bucket: store.Lists, Key: f.storeKey()},
-			saved{Origin: f.origin(), ETag: c.etag, LoadedAt: c.loadedAt, Gzip: packed})
-	}
 	if err != nil {
-		f.opts.Log.Warn("cannot store a list's last good copy", "list", f.Name, "error", err)
+		return err
 	}
+	// The copy is in force already, so a reload that ends ctx must not lose it.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 30*time.Second)
+	defer cancel()
+	return store.PutJSON(ctx, f.opts.Store, store.Durable, store.Change{Bucket: store.Lists, Key: f.storeKey()},
+		saved{Origin: f.origin(), ETag: c.etag, LoadedAt: c.loadedAt, Gzip: packed})
 }
 
 // restore puts the stored copy in force unless one is, and reports whether one now is.
