@@ -31,7 +31,7 @@ const (
 type state struct {
 	list     *list.List
 	warnings []list.Warning
-	sum      [sha256.Size]byte
+	sum      string
 	etag     string
 	loadedAt time.Time
 	// unsaved is set if the store refused it. Other gates, and a restart, then have an older one.
@@ -141,7 +141,7 @@ func (f *feed) refresh(ctx context.Context) {
 
 // parse spares the work when raw is the copy in force.
 func (f *feed) parse(raw []byte) *candidate {
-	c := &candidate{raw: raw, state: state{sum: sha256.Sum256(raw), loadedAt: f.opts.Now()}}
+	c := &candidate{raw: raw, state: state{sum: fmt.Sprintf("%x", sha256.Sum256(raw)), loadedAt: f.opts.Now()}}
 	if old := f.state.Load(); old.list != nil && old.sum == c.sum {
 		c.list, c.warnings = old.list, old.warnings
 	} else {

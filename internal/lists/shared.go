@@ -2,7 +2,6 @@ package lists
 
 import (
 	"context"
-	"crypto/sha256"
 	"time"
 
 	"fedigate/internal/store"
@@ -10,7 +9,8 @@ import (
 
 // stamp is the small record by which the gate that downloads a list tells the others.
 type stamp struct {
-	Sum [sha256.Size]byte `json:"sum"`
+	// Sum is the copy's SHA-256, in hexadecimal.
+	Sum string `json:"sum"`
 	// Checked is when the copy was last found current, in Unix milliseconds.
 	Checked int64 `json:"checked"`
 }
