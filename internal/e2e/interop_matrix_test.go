@@ -21,10 +21,12 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"fedigate/internal/api"
 	"fedigate/internal/standin"
+	"fedigate/internal/testkit"
 )
 
 // dendriteConfig turns off all that reaches out. Its NATS runs in process, without a port.
@@ -301,6 +303,49 @@ func TestMatrixWithDendrite(t *testing.T) {
 	byToken := fmt.Sprintf("token = %q\nrooms = [%q]\nmoderators = [%q]", other.Token, strings.TrimPrefix(encrypted, "/rooms/"), r.mod.ID)
 	out, _, _ = newWorld(t, matrixTable(server, byToken)).try("notify-test")
 	contains(t, out, "FAILED", "use a room without encryption")
+}
+
+func TestMatrixUnderAChangeOfLeader(t *testing.T) {
+	t.Parallel()
+	server, redis := startDendrite(t), testkit.StartRedis(t)
+	r := &matrixRoom{bot: register(t, server, "gate"), mod: register(t, server, "mod")}
+	r.path = r.mod.createRoom(doc{"room_alias_name": "mods"})
+	r.mod.admit(r.path, r.bot)
+	config := matrixRules + matrixTable(server, fmt.Sprintf("token = %q\nrooms = [\"#mods:matrix.test\"]\nmoderators = [%q]", r.bot.Token, r.mod.ID)) +
+		fmt.Sprintf("[store]\nredis = 'unix:%s'\nprefix = 'test'\n", redis.Socket)
+	r.world = newWorld(t, config)
+	r.startListening()
+	next := r.beside("next")
+	next.configure(config)
+	next.start()
+	var position string
+	eventually(t, "the position in the room to be shared", func() bool {
+		position = redis.Do("KEYS test:1:r:channels:matrix/since/*")
+		return position != "" && redis.Do("COPY "+position+" earlier") == ":1"
+	})
+
+	bob, carol := r.actor("bob@remote.test"), r.actor("carol@remote.test")
+	_, bobsAlert := r.offend(bob, "cheap pills")
+	next.expect(dropped, carol, post(carol, "casino"))
+	carolsAlert := r.await("the alert", func(e matrixEvent) bool { return strings.HasPrefix(e.Content.HTML, "<strong>casino") })
+	r.mod.react(r.path, "🔨", carolsAlert.ID)
+	contains(t, r.awaitAnswer(carolsAlert.ID).HTML, "Ban: 1 action")
+	r.run("unban", carol.ID)
+	if strings.Contains(next.log.String(), "taking commands") {
+		t.Error("a gate that does not lead has read the room")
+	}
+
+	// The leader dies without having stored how far it has read, so the next sees the ban again.
+	r.signal(syscall.SIGKILL)
+	r.world = next
+	redis.Do("RENAME earlier " + position)
+	r.mod.react(r.path, "↩️", bobsAlert.ID)
+	r.expect(dropped, r.actor("dave@remote.test"), post(r.actor("dave@remote.test"), spam))
+	redis.Do("DEL test:1:lease") // rather than wait for it to lapse
+	r.awaitAnswer(bobsAlert.ID)
+	r.expect(forwarded, bob, post(bob, "hello"))
+	r.expect(forwarded, carol, post(carol, "hello"))
+	r.await("the alert that was queued meanwhile", func(e matrixEvent) bool { return strings.HasPrefix(e.Content.HTML, "<strong>spam-site") })
 }
 
 func (r *matrixRoom) undoByCommand() {

@@ -39,7 +39,7 @@ func startCluster(t *testing.T, policy string) *cluster {
 	for i := range 3 {
 		w := c.world
 		if i > 0 {
-			w = &world{gate: newGate(t), remote: c.remote, upstream: c.upstream, client: c.client, admin: fmt.Sprint(c.admin, i)}
+			w = c.beside(fmt.Sprint(i))
 		}
 		listen := fmt.Sprint("127.0.0.1:", testkit.FreePort(t))
 		w.configure(policy + c.alerts.table + c.storeTable() + c.table)
@@ -49,6 +49,11 @@ func startCluster(t *testing.T, policy string) *cluster {
 	}
 	c.front = &world{gate: &gate{t: t, url: startBalancer(t, upstreams)}, remote: c.remote, upstream: c.upstream, client: c.client}
 	return c
+}
+
+// beside returns another gate between the same servers.
+func (w *world) beside(name string) *world {
+	return &world{gate: newGate(w.t), remote: w.remote, upstream: w.upstream, client: w.client, admin: w.admin + name}
 }
 
 func (c *cluster) storeTable() string {
@@ -103,6 +108,17 @@ then         = ["reject"]
 name      = "doubtful"
 when.text = "doubtful"
 then      = ["hold"]
+
+[[rule]]
+name      = "rude"
+when.text = "rude"
+then      = ["drop", "strike"]
+
+[[rule]]
+name                = "struck"
+when.text           = "again"
+when.author.strikes = ">= 2"
+then                = ["reject"]
 `+watching)
 	for i, g := range c.gates {
 		if g.ownActor() != c.gates[0].ownActor() || strings.Contains(g.log.String(), "now does the shared work") != (i == 0) {
@@ -138,6 +154,12 @@ then      = ["hold"]
 	c.gates[2].run("unban", spammer.ID)
 	c.bannedEverywhere(spammer, forwarded)
 
+	boor := c.actor("boor@c.test")
+	for _, g := range c.gates[:2] {
+		g.expect(dropped, boor, post(boor, "rude"))
+	}
+	eventually(t, "both strikes to count", func() bool { return c.gates[2].submit(boor, post(boor, "again")) == http.StatusForbidden })
+
 	local := c.publish(doubles.Item{Author: c.user("user", doubles.Account{}), Text: spam})
 	c.until("the removal of a local post", func() bool { return local.Removed })
 	if strings.Contains(c.gates[1].metrics()+c.gates[2].metrics(), "fedigate_watched_total{") {
@@ -158,9 +180,10 @@ then      = ["hold"]
 
 	// Beside a stopped gate, commands go to Redis, and another gate does the work.
 	c.gates[0].stop()
+	meanwhile := c.publish(doubles.Item{Author: c.user("another", doubles.Account{}), Text: spam})
 	contains(t, c.gates[0].run("actions"), spammer.ID)
 	c.gates[0].run("mod", "ban", spammer.ID)
-	c.until("the ban", func() bool { return account.Banned })
+	c.until("the ban, and the feed to be read on", func() bool { return account.Banned && meanwhile.Removed })
 }
 
 func TestACleanDeliveryWaitsForNoRedis(t *testing.T) {
