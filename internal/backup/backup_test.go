@@ -67,7 +67,7 @@ func TestEveryRecordComesBackWithItsExpiry(t *testing.T) {
 		store.Change{Bucket: "of-a-later-release", Key: "k", Value: []byte("v")},
 	)
 	into := testkit.Store(t, clock.Now)
-	summary, err := Load(t.Context(), bytes.NewReader(file), into)
+	summary, err := load(t.Context(), bytes.NewReader(file), into)
 	check(t, err)
 	var got []string
 	for _, c := range records(t, into) {
@@ -150,7 +150,7 @@ func FuzzRead(f *testing.F) {
 	f.Add(`{"fedigate_backup":1}` + "\n" + `{"bucket":"a","expires":-1}` + "\n" + `{"sha256":"0"}`)
 	f.Fuzz(func(t *testing.T, text string) {
 		visited := 0
-		summary, err := Read(bytes.NewReader(zip(text)), func(c store.Change) error {
+		summary, err := read(bytes.NewReader(zip(text)), func(c store.Change) error {
 			if visited++; c.Value == nil || c.Bucket == "" {
 				t.Errorf("%+v sets nothing", c)
 			}

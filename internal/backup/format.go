@@ -64,7 +64,7 @@ type line struct {
 }
 
 // Write writes a backup of the store of domain's gate. After an error the trailer is
-// missing, so Read refuses what was written.
+// missing, so Verify refuses what was written.
 func Write(ctx context.Context, w io.Writer, from store.Exporter, domain string, now time.Time) error {
 	buffered := bufio.NewWriterSize(w, 64<<10)
 	zipped, _ := gzip.NewWriterLevel(buffered, gzip.BestSpeed) // the level is valid
@@ -88,9 +88,9 @@ func Write(ctx context.Context, w io.Writer, from store.Exporter, domain string,
 	return errors.Join(out.Encode(line{Counts: counts, SHA256: hex.EncodeToString(sum.Sum(nil))}), zipped.Close(), buffered.Flush())
 }
 
-// Read visits the records of a backup. They are known to be right only once it has
+// read visits the records of a backup. They are known to be right only once it has
 // returned nil.
-func Read(r io.Reader, visit func(store.Change) error) (Summary, error) {
+func read(r io.Reader, visit func(store.Change) error) (Summary, error) {
 	s := Summary{Counts: map[store.Bucket]int{}}
 	unzipped, err := gzip.NewReader(r)
 	if errors.Is(err, gzip.ErrHeader) || errors.Is(err, io.EOF) {
@@ -104,7 +104,7 @@ func Read(r io.Reader, visit func(store.Change) error) (Summary, error) {
 		var next line
 		switch {
 		case first:
-			err = s.read(lines.Bytes())
+			err = s.parse(lines.Bytes())
 		case json.Unmarshal(lines.Bytes(), &next) != nil, next.Bucket == "" && next.SHA256 == "":
 			err = damaged(errors.New("a line is no record"))
 		case next.SHA256 != "":
@@ -122,7 +122,7 @@ func Read(r io.Reader, visit func(store.Change) error) (Summary, error) {
 	return s, damaged(lines.Err())
 }
 
-func (h *header) read(raw []byte) error {
+func (h *header) parse(raw []byte) error {
 	switch err := json.Unmarshal(raw, h); {
 	case h.Format > formatVersion, h.StoreFormat > store.FormatVersion:
 		return fmt.Errorf("the backup is from fedigate %.60q, whose format is newer than this one reads: upgrade fedigate", h.Version)
@@ -166,15 +166,15 @@ func damaged(cause error) error {
 
 // Verify reads a backup to its end, and keeps nothing.
 func Verify(r io.Reader) (Summary, error) {
-	return Read(r, func(store.Change) error { return nil })
+	return read(r, func(store.Change) error { return nil })
 }
 
-// Load writes the records of a backup into a store. After an error the store holds a part.
-func Load(ctx context.Context, r io.Reader, into store.Store) (Summary, error) {
+// load writes the records of a backup into a store. After an error the store holds a part.
+func load(ctx context.Context, r io.Reader, into store.Store) (Summary, error) {
 	const batchBytes = 1 << 20
 	var batch []store.Change
 	size := 0
-	s, err := Read(r, func(c store.Change) (err error) {
+	s, err := read(r, func(c store.Change) (err error) {
 		if size >= batchBytes {
 			err = errors.Join(ctx.Err(), into.Write(ctx, store.Lazy, batch...))
 			batch, size = batch[:0], 0

@@ -38,7 +38,7 @@ type Restored struct {
 func (s Site) Restore(ctx context.Context, r io.Reader, replace bool) (Restored, error) {
 	var summary Summary
 	done, err := s.Replace(ctx, replace, "--force", func(into *store.Pebble) (err error) {
-		if summary, err = Load(ctx, r, into); err == nil && summary.Domain != s.Domain {
+		if summary, err = load(ctx, r, into); err == nil && summary.Domain != s.Domain {
 			err = fmt.Errorf("the backup is of %.100q, and this gate guards %q: its queued actions would be carried out on the wrong server", summary.Domain, s.Domain)
 		}
 		return err

@@ -69,11 +69,11 @@ func hasProfile(params string) bool {
 func readBody(answer *http.Response, r Request) ([]byte, error) {
 	contentType := answer.Header.Get("Content-Type")
 	if !r.Want.allows(contentType) {
-		return nil, fmt.Errorf("%w %.80q", ErrContentType, contentType)
+		return nil, fmt.Errorf("%w %.80q", errContentType, contentType)
 	}
 	// The transport has undone gzip, which is all that it asked for.
 	if coding := answer.Header.Get("Content-Encoding"); strings.EqualFold(coding, "br") || strings.EqualFold(coding, "zstd") {
-		return nil, fmt.Errorf("%w: compressed with %s", ErrContentType, coding)
+		return nil, fmt.Errorf("%w: compressed with %s", errContentType, coding)
 	}
 	var body io.Reader = answer.Body
 	if r.Sniff != nil {
@@ -82,8 +82,8 @@ func readBody(answer *http.Response, r Request) ([]byte, error) {
 		if err != nil && !errors.Is(err, io.EOF) {
 			return nil, err
 		}
-		if !r.Sniff(contentType, head) {
-			return nil, fmt.Errorf("%w %.80q", ErrContentType, contentType)
+		if !r.Sniff(head) {
+			return nil, fmt.Errorf("%w %.80q", errContentType, contentType)
 		}
 		body = buffered
 	}

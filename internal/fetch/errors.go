@@ -12,12 +12,12 @@ import (
 
 // The reasons for which the Client itself gives up.
 var (
-	ErrURL         = errors.New("unusable URL")
-	ErrPrivate     = errors.New("private or reserved address")
-	ErrRedirects   = errors.New("too many redirects")
+	errURL         = errors.New("unusable URL")
+	errPrivate     = errors.New("private or reserved address")
+	errRedirects   = errors.New("too many redirects")
 	ErrTooLarge    = errors.New("answer too large")
-	ErrContentType = errors.New("unwanted content type")
-	ErrDocument    = errors.New("not an authoritative document")
+	errContentType = errors.New("unwanted content type")
+	errDocument    = errors.New("not an authoritative document")
 	ErrBusy        = errors.New("too many requests under way")
 )
 
@@ -46,7 +46,7 @@ func Status(err error) int {
 func Permanent(err error) bool {
 	switch code := Status(err); code {
 	case 0:
-		return refused(err) || errors.Is(err, ErrPrivate)
+		return refused(err) || errors.Is(err, errPrivate)
 	case http.StatusRequestTimeout, http.StatusTooEarly, http.StatusTooManyRequests:
 		return false
 	case http.StatusUnauthorized: // also the answer of a peer that failed to fetch our key
@@ -57,7 +57,7 @@ func Permanent(err error) bool {
 }
 
 func refused(err error) bool {
-	for _, reason := range []error{ErrURL, ErrRedirects, ErrTooLarge, ErrContentType, ErrDocument} {
+	for _, reason := range []error{errURL, errRedirects, ErrTooLarge, errContentType, errDocument} {
 		if errors.Is(err, reason) {
 			return true
 		}
@@ -102,7 +102,7 @@ func outcomeOf(err error) Outcome {
 		return BadStatus
 	case refused(err):
 		return Refused
-	case errors.Is(err, ErrPrivate):
+	case errors.Is(err, errPrivate):
 		return Private
 	case errors.Is(err, ErrBusy):
 		return Busy

@@ -48,9 +48,8 @@ type Request struct {
 	ETag string
 	// PostJSON, if not nil, makes the request a POST of this body.
 	PostJSON []byte
-	// Sniff, if set, sees the first 512 bytes, and returns false to give up with
-	// ErrContentType.
-	Sniff func(contentType string, head []byte) bool
+	// Sniff, if set, sees the first 512 bytes, and returns false to give up.
+	Sniff func(head []byte) bool
 }
 
 // Response is a successful answer.
@@ -109,7 +108,7 @@ func (c *Client) follow(ctx context.Context, r Request) (Response, error) {
 		}
 		u = next
 	}
-	return Response{}, fmt.Errorf("fetch %s: %w", shown(first, r.Want), ErrRedirects)
+	return Response{}, fmt.Errorf("fetch %s: %w", shown(first, r.Want), errRedirects)
 }
 
 // hop makes one request, and returns its answer or the URL that it redirects to.
@@ -157,7 +156,7 @@ func (c *Client) request(ctx context.Context, u *url.URL, r Request) (*http.Requ
 	bare.User = nil
 	req, err := http.NewRequestWithContext(ctx, method, bare.String(), bytes.NewReader(r.PostJSON))
 	if err != nil {
-		return nil, ErrURL // the cause would quote the query
+		return nil, errURL // the cause would quote the query
 	}
 	req.Header.Set("User-Agent", c.opts.UserAgent)
 	req.Header.Set("Accept", r.Want.accept())
@@ -166,7 +165,7 @@ func (c *Client) request(ctx context.Context, u *url.URL, r Request) (*http.Requ
 	}
 	if u.User != nil {
 		if r.Want == Activity {
-			return nil, fmt.Errorf("%w: it holds a user name", ErrURL)
+			return nil, fmt.Errorf("%w: it holds a user name", errURL)
 		}
 		password, _ := u.User.Password()
 		req.SetBasicAuth(u.User.Username(), password)

@@ -80,7 +80,7 @@ func TestContentTypes(t *testing.T) {
 		{Any, "text/html", true},
 	} {
 		_, err := client(t, Options{}, answer(tt.contentType, "{}")).Do(t.Context(), Request{URL: "https://a.test/", Want: tt.want})
-		if tt.ok && err != nil || !tt.ok && !errors.Is(err, ErrContentType) {
+		if tt.ok && err != nil || !tt.ok && !errors.Is(err, errContentType) {
 			t.Errorf("want %d, type %s: %v", tt.want, tt.contentType, err)
 		}
 	}
@@ -204,11 +204,11 @@ func TestETagPostAndSniff(t *testing.T) {
 	if res, err = c.Do(t.Context(), Request{URL: "https://a.test", Want: Any, ETag: res.ETag}); err != nil || !res.NotModified {
 		t.Errorf("conditional: %+v, %v", res, err)
 	}
-	r := Request{URL: "https://a.test", Want: Any, Sniff: func(ct string, head []byte) bool { return ct == "a/b" && len(head) == 512 }}
+	r := Request{URL: "https://a.test", Want: Any, Sniff: func(head []byte) bool { return len(head) == 512 }}
 	if res, err = c.Do(t.Context(), r); err != nil || len(res.Body) != 603 {
 		t.Errorf("sniffed: %d bytes, %v", len(res.Body), err)
 	}
-	r.Sniff, r.MaxBytes = func(string, []byte) bool { return false }, 10
+	r.Sniff, r.MaxBytes = func([]byte) bool { return false }, 10
 	_, err = c.Do(t.Context(), r)
 	wantError(t, err, `unwanted content type "a/b"`)
 }

@@ -55,7 +55,7 @@ func public(ip netip.Addr) bool {
 // that resolves differently a second time gains nothing.
 func checkDial(_, address string, _ syscall.RawConn) error {
 	if to, err := netip.ParseAddrPort(address); err != nil || !public(to.Addr()) {
-		return ErrPrivate
+		return errPrivate
 	}
 	return nil
 }
@@ -71,9 +71,9 @@ func (n *network) checkProxied(ctx context.Context, host string) error {
 	case top == "onion", top == "i2p":
 		return nil // must not leak into the DNS (RFC 7686 §2)
 	case dot < 0, slices.Contains([]string{"localhost", "localdomain", "local", "internal", "arpa"}, top):
-		return ErrPrivate
+		return errPrivate
 	case top[0] >= '0' && top[0] <= '9': // inet_aton reads "127.1" and "0x7f.0x1" as addresses
-		return ErrPrivate
+		return errPrivate
 	}
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout/2)
 	defer cancel()
@@ -84,7 +84,7 @@ func (n *network) checkProxied(ctx context.Context, host string) error {
 func allPublic(ips ...netip.Addr) error {
 	for _, ip := range ips {
 		if !public(ip) {
-			return fmt.Errorf("%s: %w", ip, ErrPrivate)
+			return fmt.Errorf("%s: %w", ip, errPrivate)
 		}
 	}
 	return nil

@@ -51,7 +51,7 @@ func TestOwnListenerIsRefusedUnlessRouted(t *testing.T) {
 		"after a redirect": "https://a.test/",
 		"a route's target": outer.URL,
 	} {
-		if _, err := c.Do(t.Context(), Request{URL: link, Want: Any}); !errors.Is(err, ErrPrivate) || outcomeOf(err) != Private {
+		if _, err := c.Do(t.Context(), Request{URL: link, Want: Any}); !errors.Is(err, errPrivate) || outcomeOf(err) != Private {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
@@ -71,7 +71,7 @@ func TestProxyIsAskedOnlyForWhatMayBePublic(t *testing.T) {
 		return nil, errors.New("no DNS")
 	}
 	for _, host := range []string{"10.0.0.1", "::1", "localhost", "a.localhost", "db", "a.internal", "127.1", "0x7f.0x1", "mixed.test"} {
-		if err := c.network.checkProxied(t.Context(), host); !errors.Is(err, ErrPrivate) {
+		if err := c.network.checkProxied(t.Context(), host); !errors.Is(err, errPrivate) {
 			t.Errorf("%s: %v", host, err)
 		}
 	}

@@ -20,15 +20,15 @@ func (c *Client) Object(ctx context.Context, url string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if SameOrigin(id, res.URL) {
+	if sameOrigin(id, res.URL) {
 		return res.Body, nil
 	}
 	res, again, err := c.identified(ctx, id)
 	if err != nil {
 		return nil, err
 	}
-	if again != id || !SameOrigin(id, res.URL) {
-		return nil, fmt.Errorf("fetch: %w: its id is not confirmed by the server that it names", ErrDocument)
+	if again != id || !sameOrigin(id, res.URL) {
+		return nil, fmt.Errorf("fetch: %w: its id is not confirmed by the server that it names", errDocument)
 	}
 	return res.Body, nil
 }
@@ -40,7 +40,7 @@ func (c *Client) identified(ctx context.Context, url string) (Response, string, 
 	}
 	id, err := documentID(res.Body)
 	if err != nil {
-		return Response{}, "", fmt.Errorf("fetch: %w: %w", ErrDocument, err)
+		return Response{}, "", fmt.Errorf("fetch: %w: %w", errDocument, err)
 	}
 	return res, id, nil
 }

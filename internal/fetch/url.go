@@ -15,20 +15,20 @@ const maxURL = 8 << 10
 // the errors of net/url, which quote the whole URL.
 func parseURL(base *url.URL, raw string) (*url.URL, error) {
 	if len(raw) > maxURL {
-		return nil, fmt.Errorf("%w: longer than %d bytes", ErrURL, maxURL)
+		return nil, fmt.Errorf("%w: longer than %d bytes", errURL, maxURL)
 	}
 	raw, _, _ = strings.Cut(raw, "#")
 	u, err := base.Parse(strings.ReplaceAll(strings.TrimSpace(raw), " ", "%20"))
 	if err != nil {
-		return nil, fmt.Errorf("%w: bad syntax", ErrURL)
+		return nil, fmt.Errorf("%w: bad syntax", errURL)
 	}
 	usual := defaultPort(u.Scheme)
 	if usual == "" {
-		return nil, fmt.Errorf("%w: not http or https", ErrURL)
+		return nil, fmt.Errorf("%w: not http or https", errURL)
 	}
 	host, port := domain.Normal(u.Hostname()), u.Port()
 	if host == "" || port != "" && !validPort(port) {
-		return nil, fmt.Errorf("%w: bad host or port", ErrURL)
+		return nil, fmt.Errorf("%w: bad host or port", errURL)
 	}
 	if u.Host = host; strings.Contains(host, ":") {
 		u.Host = "[" + host + "]"
@@ -54,8 +54,8 @@ func validPort(port string) bool {
 	return err == nil && n > 0
 }
 
-// SameOrigin reports whether two http or https URLs share scheme, host and port.
-func SameOrigin(a, b string) bool {
+// sameOrigin reports whether two http or https URLs share scheme, host and port.
+func sameOrigin(a, b string) bool {
 	ua, errA := parseURL(&url.URL{}, a)
 	ub, errB := parseURL(&url.URL{}, b)
 	return errA == nil && errB == nil && ua.Scheme == ub.Scheme && ua.Host == ub.Host

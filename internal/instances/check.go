@@ -9,6 +9,7 @@ import (
 
 	"fedigate/internal/fetch"
 	"fedigate/internal/lookup"
+	"fedigate/internal/span"
 	"fedigate/nodeinfo"
 )
 
@@ -36,8 +37,8 @@ func (d *Directory) checker(host string, asked bool) lookup.Loader[entry] {
 			d.save(ctx, host, e)
 			return e, 0, nil
 		}
-		if !known && !d.budget.take(host) {
-			return entry{}, 0, ErrFlood
+		if !known && !d.ration.take(host) {
+			return entry{}, 0, errFlood
 		}
 		info, complete, err := d.ask(ctx, host)
 		if err == nil {
@@ -87,7 +88,7 @@ func pauseAfter(err error) time.Duration {
 
 func (s *schedule) fail(now time.Time) {
 	const doublings = 7 // past a day
-	s.Due = now.Add(min(firstRetry<<min(s.Failures, doublings), day))
+	s.Due = now.Add(min(firstRetry<<min(s.Failures, doublings), span.Day))
 	s.Failures++
 }
 
@@ -102,7 +103,7 @@ func (d *Directory) learn(ctx context.Context, host string, e entry, info *nodei
 	if complete {
 		// Servers first met together are not rechecked together for ever.
 		early := time.Duration(crc32.ChecksumIEEE([]byte(host))%120) * time.Minute
-		e.Complete, e.Due, e.Failures = now, now.Add(day-early), 0
+		e.Complete, e.Due, e.Failures = now, now.Add(span.Day-early), 0
 	} else {
 		e.fail(now)
 	}

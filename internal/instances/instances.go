@@ -17,17 +17,18 @@ import (
 	"fedigate/internal/domain"
 	"fedigate/internal/fetch"
 	"fedigate/internal/lookup"
+	"fedigate/internal/memo"
+	"fedigate/internal/span"
 	"fedigate/internal/store"
 	"fedigate/nodeinfo"
 )
 
 const (
-	day = 24 * time.Hour
 	// maxAge is when facts that cannot be confirmed become unknown, so that a server
 	// is not judged for ever by what it once ran.
-	maxAge = 30 * day
+	maxAge = 30 * span.Day
 	// lately is how long after the last question Refresh keeps a server current.
-	lately = 7 * day
+	lately = 7 * span.Day
 
 	memoryBytes  = 16 << 20
 	failureBytes = 4 << 20
@@ -56,7 +57,7 @@ type Directory struct {
 	known *lookup.Cache[entry]
 	// checks runs one check of a server at a time, and remembers only failures.
 	checks *lookup.Cache[entry]
-	budget *budget
+	ration *ration
 
 	telling     sync.WaitGroup
 	tellingSlot chan struct{}
@@ -74,7 +75,7 @@ func New(opts Options) *Directory {
 		checks: lookup.New(lookup.Options[entry]{
 			Now: opts.Now, MaxBytes: failureBytes, Size: entry.size, MaxLoads: maxChecks, Timeout: checkTimeout,
 		}),
-		budget:      newBudget(opts.Now),
+		ration:      newRation(opts.Now),
 		tellingSlot: make(chan struct{}, maxTelling),
 	}
 }
@@ -84,8 +85,11 @@ func (d *Directory) Close() {
 	d.checks.Close()
 	d.telling.Wait()
 	d.known.Close()
-	d.budget.spent.Close()
+	d.ration.spent.Close()
 }
+
+// Usage returns how full the cache is.
+func (d *Directory) Usage() memo.Usage { return d.known.Usage() }
 
 // Info returns the facts of a server, which nobody may change. An error means that
 // they are unknown. If ctx ends first, the look-up finishes in the background.
@@ -104,7 +108,7 @@ func (d *Directory) Info(ctx context.Context, host string) (*nodeinfo.Info, erro
 		e, err := d.checks.Get(ctx, name, d.checker(name, true))
 		return e.info, err
 	}
-	if now := d.opts.Now(); !now.Before(e.Due) || now.Sub(e.Asked) >= day {
+	if now := d.opts.Now(); !now.Before(e.Due) || now.Sub(e.Asked) >= span.Day {
 		ended, cancel := context.WithCancel(ctx)
 		cancel()
 		_, _ = d.checks.Get(ended, name, d.checker(name, true)) // starts the check, and does not wait

@@ -16,6 +16,7 @@ import (
 
 	"fedigate/internal/fetch"
 	"fedigate/internal/lookup"
+	"fedigate/internal/span"
 	"fedigate/internal/store"
 	"fedigate/internal/testkit"
 	"fedigate/nodeinfo"
@@ -154,7 +155,7 @@ func TestStaleFactsAreServedWhileTheyAreRefreshed(t *testing.T) {
 	w := newWorld(t)
 	w.expect(facts(), 1, 1)
 	w.answers.Store(document, lemmy("0.19.9", 5))
-	w.clock.Advance(day)
+	w.clock.Advance(span.Day)
 	w.hold.Lock()
 	got, err := w.Info(t.Context(), host)
 	w.hold.Unlock()
@@ -194,7 +195,7 @@ func TestWhatARecheckChanges(t *testing.T) {
 			} else if strings.Contains(c.answer, "piefed") {
 				w.answers.Delete(api)
 			}
-			w.after(day)
+			w.after(span.Day)
 			want := facts()
 			c.edit(want)
 			w.expect(want, 2, c.changes)
@@ -217,7 +218,7 @@ func TestFailedRechecksBackOff(t *testing.T) {
 	w := newWorld(t)
 	w.expect(facts(), 1, 1)
 	w.answers.Delete(document)
-	w.after(day)
+	w.after(span.Day)
 	for range 7 { // retries come after 15, 45 and 105 minutes
 		w.after(firstRetry)
 	}
@@ -233,9 +234,9 @@ func TestUnconfirmedFactsBecomeUnknownAfterAMonth(t *testing.T) {
 			w := newWorld(t)
 			w.expect(facts(), 1, 1)
 			w.answers.Delete(path)
-			w.clock.Advance(maxAge - day)
+			w.clock.Advance(maxAge - span.Day)
 			w.expect(facts(), 2, 1)
-			w.after(day)
+			w.after(span.Day)
 			if got, err := w.Info(t.Context(), host); !reflect.DeepEqual(got, want) {
 				t.Errorf("got %+v, %v", got, err)
 			}
@@ -263,11 +264,11 @@ func TestRefreshFollowsOnlyServersStillAskedAbout(t *testing.T) {
 	w := newWorld(t)
 	w.expect(facts(), 1, 1)
 	for i := range int64(10) {
-		w.after(day)
+		w.after(span.Day)
 		w.expect(facts(), 2+i, 1)
 	}
 	for range 20 {
-		w.after(day)
+		w.after(span.Day)
 	}
 	if got := w.checks.Load(); got != 11+6 {
 		t.Errorf("%d checks, want 6 more after the last question", got)
@@ -302,12 +303,12 @@ func TestAFloodOfSubdomainsIsBounded(t *testing.T) {
 	w.clock.Advance(newEvery)
 	_, first := w.Info(t.Context(), "x.flood.test")
 	_, second := w.Info(t.Context(), "y.flood.test")
-	if first != nil || !errors.Is(second, ErrFlood) {
+	if first != nil || !errors.Is(second, errFlood) {
 		t.Errorf("after a pause: %v, then %v", first, second)
 	}
 }
 
-func TestWhichHostsShareABudget(t *testing.T) {
+func TestWhichHostsShareARation(t *testing.T) {
 	for name, want := range map[string]string{
 		"a.b.example.co.uk": "example.co.uk",
 		"a.b.duckdns.org":   "duckdns.org",

@@ -16,6 +16,7 @@ import (
 	"fedigate/internal/domain"
 	"fedigate/internal/fetch"
 	"fedigate/internal/lookup"
+	"fedigate/internal/memo"
 )
 
 // ErrDiffers is returned when the author's server does not back a claim.
@@ -49,6 +50,9 @@ func New(client *fetch.Client, now func() time.Time) *Cache {
 
 // Close ends the fetches under way.
 func (c *Cache) Close() { c.docs.Close() }
+
+// Usage returns how full the cache is.
+func (c *Cache) Usage() memo.Usage { return c.docs.Usage() }
 
 // Get returns the document at url. A copy is reused only for the same version,
 // which is any text that changes when the document may have.

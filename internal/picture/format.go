@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"image"
 	"io"
+	"strings"
 
 	"golang.org/x/image/bmp"
 )
@@ -29,6 +30,15 @@ var errNoPixels = errors.New("no pixels")
 // Sniff reports whether a file that starts with head is an image that a Decoder
 // reads. The first 64 bytes are enough.
 func Sniff(head []byte) bool { return formatOf(head) != noFormat }
+
+// MediaType returns the type of an image by its first bytes, or "" if a Decoder does
+// not read it. None of these types can hold a script.
+func MediaType(head []byte) string {
+	if f := formatOf(head); f != noFormat {
+		return "image/" + strings.ToLower(string(f))
+	}
+	return ""
+}
 
 func formatOf(head []byte) format {
 	at := func(offset int, magic string) bool {

@@ -88,9 +88,9 @@ func (h Hash) String() string {
 	return fmt.Sprintf("%c:%016x", prefixes[h.kind], h.bits)
 }
 
-// DefaultSimilarity returns the percentage from which a picture matches h, unless
+// defaultSimilarity returns the percentage from which a picture matches h, unless
 // a rule names another. docs/images.md has the measurements behind the values.
-func (h Hash) DefaultSimilarity() float64 {
+func (h Hash) defaultSimilarity() float64 {
 	return [kinds]float64{perceptual: 87, average: 100, difference: 95, automod: 100}[h.kind]
 }
 

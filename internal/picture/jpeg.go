@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"image"
 	"image/jpeg"
+	"iter"
 )
 
 // Markers of ITU-T T.81 table B.1.
@@ -39,9 +40,9 @@ func openJPEG(data []byte) (source, error) {
 	return src, nil
 }
 
-// jpegSegments yields the segments before the first scan. It skips stray bytes
-// just as image/jpeg does, so that both see the same frame header.
-func jpegSegments(data []byte) func(yield func(marker byte, body []byte) bool) {
+// jpegSegments yields the marker and body of each segment before the first scan. It skips
+// stray bytes just as image/jpeg does, so that both see the same frame header.
+func jpegSegments(data []byte) iter.Seq2[byte, []byte] {
 	return func(yield func(byte, []byte) bool) {
 		for rest := data[2:]; len(rest) >= 4; {
 			marker := rest[1]

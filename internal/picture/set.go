@@ -35,7 +35,7 @@ func NewSet(hashes []Hash) *Set {
 func (s *Set) Nearest(p *Print, atLeast float64) (h Hash, similarity float64, ok bool) {
 	best := 65
 	try := func(own Hash, penalty int) {
-		limit := min(best-1, own.tolerance(cmp.Or(atLeast, own.DefaultSimilarity())))
+		limit := min(best-1, own.tolerance(cmp.Or(atLeast, own.defaultSimilarity())))
 		if near, d := s.byKind[own.kind].closest(own.bits, limit-penalty); d >= 0 {
 			h, best, ok = Hash{own.kind, near}, d+penalty, true
 		}

@@ -15,6 +15,7 @@ import (
 
 	"fedigate/internal/fetch"
 	"fedigate/internal/lookup"
+	"fedigate/internal/memo"
 	"fedigate/internal/picture"
 )
 
@@ -73,6 +74,9 @@ func New(opts Options) *Cache {
 
 // Close cancels the downloads and decodes under way, and waits for them.
 func (c *Cache) Close() { c.prints.Close() }
+
+// Usage returns how full the cache is.
+func (c *Cache) Usage() memo.Usage { return c.prints.Usage() }
 
 // Print returns the Print of the image at an http, https or data URL, or nil and no
 // error if something else is there. An error means that it is not known. If ctx
@@ -150,7 +154,7 @@ func (c *Cache) downloadUpTo(ctx context.Context, url string, withQR bool, limit
 	}()
 	res, err := c.fetch.Do(fetching, fetch.Request{
 		URL: url, Want: fetch.Any, MaxBytes: limit, Timeout: fetchTimeout,
-		Sniff: func(_ string, head []byte) bool {
+		Sniff: func(head []byte) bool {
 			if !picture.Sniff(head) {
 				refusal = picture.ErrNotImage
 			} else if placed = placed || places.Acquire(fetching, 1) == nil; !placed {

@@ -19,7 +19,7 @@ func (c *Cache) Show(ctx context.Context, url string) ([]byte, error) {
 	} else {
 		res, err := c.fetch.Do(ctx, fetch.Request{
 			URL: url, Want: fetch.Any, MaxBytes: picture.MaxBytes, Timeout: fetchTimeout,
-			Sniff: func(_ string, head []byte) bool { return picture.Sniff(head) },
+			Sniff: picture.Sniff,
 		})
 		if err != nil {
 			return nil, err

@@ -29,7 +29,7 @@ type lease struct {
 	lapse   *time.Timer
 	changed chan struct{}
 	// tells is set if this gate led when Redis last answered.
-	tells, lost atomic.Bool
+	tells atomic.Bool
 }
 
 func (r *Replica) keepLease(ctx context.Context) {

@@ -31,6 +31,8 @@ type mirror struct {
 	// unwritten is set while the copy is behind because the disk refused a change, and
 	// doubted when it has to be compared with Redis anew.
 	unwritten, doubted atomic.Bool
+	// lost is set, until Lost is asked, if Redis came back without the store.
+	lost atomic.Bool
 
 	// heard is the latest notice whose records have been fetched.
 	heard atomic.Int64
@@ -219,13 +221,13 @@ func (r *Replica) found(ctx context.Context) error {
 	}
 	if err == nil && len(kept) > 0 {
 		r.log.Error("Redis has lost the store, with its bans, held items and log; see to it that it persists")
-		r.lease.lost.Store(true)
+		r.mirror.lost.Store(true)
 	}
 	return err
 }
 
 // Lost reports, once, that Redis came back without the store.
-func (r *Replica) Lost() bool { return r.lease.lost.Swap(false) }
+func (r *Replica) Lost() bool { return r.mirror.lost.Swap(false) }
 
 // compare makes one range of the mirror as it is in Redis. With all, followers hear even of
 // what the mirror had right.

@@ -7,6 +7,7 @@
 //	s:BUCKET:SERIES  a stream, for history and campaigns
 //	changes, serial  a stream that names each changed record that gates mirror, and its count
 //	lease, lock:NAME who does the work that only one gate may, and who is amid a change
+//	probe            set for a second, to see that Redis takes writes
 //
 // PREFIX:format holds the format's version. Redis decides all that gates could disagree on.
 package replica

@@ -32,12 +32,12 @@ func onBoth(t *testing.T, test func(t *testing.T, s Store, clock *testkit.Clock)
 	})
 }
 
-func dial(server *testkit.Redis, now func() time.Time) *replica.Redis {
+func direct(server *testkit.Redis, now func() time.Time) *replica.Redis {
 	return replica.Dial(address.Address{Socket: server.Socket}, "test", now)
 }
 
 func openReplica(t testing.TB, server *testkit.Redis, now func() time.Time) *replica.Replica {
-	r := must(replica.Open(t.Context(), dial(server, now), must(store.Memory(now)), quiet()))
+	r := must(replica.Open(t.Context(), direct(server, now), must(store.Memory(now)), quiet()))
 	t.Cleanup(func() { r.Close() })
 	return r
 }

@@ -26,8 +26,8 @@ func counted(c store.Change, horizon time.Time) bool {
 	return (c.Expires.IsZero() || c.Expires.After(horizon)) && (c.Bucket != store.Meta || c.Key != store.FormatKey)
 }
 
-// Count counts the records that outlive a time.
-func Count(ctx context.Context, s store.Exporter, horizon time.Time) (Counts, error) {
+// count counts the records that outlive a time.
+func count(ctx context.Context, s store.Exporter, horizon time.Time) (Counts, error) {
 	counts := Counts{}
 	err := s.Export(ctx, func(c store.Change) error {
 		if counted(c, horizon) {
@@ -38,14 +38,14 @@ func Count(ctx context.Context, s store.Exporter, horizon time.Time) (Counts, er
 	return counts, err
 }
 
-// Exporter is a store that can be filled, and counted afterwards.
-type Exporter interface {
+// target is a store that can be filled, and counted afterwards.
+type target interface {
 	store.Store
 	store.Exporter
 }
 
 // Copy writes all of one store into an empty one, and counts both.
-func Copy(ctx context.Context, from store.Exporter, into Exporter, now time.Time) (Counts, error) {
+func Copy(ctx context.Context, from store.Exporter, into target, now time.Time) (Counts, error) {
 	const batchBytes, batchLength = 1 << 20, 500
 	var batch []store.Change
 	size, horizon, sent := 0, now.Add(soon), Counts{}
@@ -66,7 +66,7 @@ func Copy(ctx context.Context, from store.Exporter, into Exporter, now time.Time
 	if err = errors.Join(err, flush()); err != nil {
 		return nil, err
 	}
-	arrived, err := Count(ctx, into, horizon)
+	arrived, err := count(ctx, into, horizon)
 	if err == nil && !maps.Equal(sent, arrived) {
 		err = fmt.Errorf("the copy does not add up: %v were read, and %v are there", sent, arrived)
 	}

@@ -79,7 +79,7 @@ func TestTheMirrorFollowsAndOutlastsRedis(t *testing.T) {
 	server.Do("FLUSHALL")
 	eventually(t, "the loss to show", func() bool { return !nearHas(a, "late") && !nearHas(b, "late") })
 	eventually(t, "word of it", func() bool { return a.Lost() || b.Lost() })
-	if stands := must(dial(server, time.Now).Get(t.Context(), store.Meta, "key")); string(stands) != string(key) {
+	if stands := must(direct(server, time.Now).Get(t.Context(), store.Meta, "key")); string(stands) != string(key) {
 		t.Errorf("the key is now %q", stands)
 	}
 }
@@ -94,19 +94,19 @@ func TestAGateWaitsInRedisForTheNextChange(t *testing.T) {
 
 func TestAGateThatFallsBehindCopiesAllAnew(t *testing.T) {
 	server, _, b := pair(t)
-	direct := dial(server, time.Now)
-	defer direct.Close()
+	plain := direct(server, time.Now)
+	defer plain.Close()
 	var many []store.Change
 	for i := range 1200 {
 		many = append(many, ban(fmt.Sprint(i)))
 	}
-	write(t, direct, many...)
+	write(t, plain, many...)
 	eventually(t, "the bans", func() bool { return nearHas(b, "1199") })
 	// As if the notices of these two changes had been trimmed.
 	server.Do("DEL test:1:r:bans:700")
 	server.Do(`SET test:1:r:bans:5 "\x00\x00\x00\x00\x00\x00\x00\x00changed"`)
 	server.Do("INCR test:1:serial")
-	write(t, direct, ban("next"))
+	write(t, plain, ban("next"))
 	eventually(t, "the comparison", func() bool {
 		value, _ := b.Near().Get(t.Context(), store.Bans, "5")
 		return !nearHas(b, "700") && nearHas(b, "701") && nearHas(b, "next") && string(value) == "changed"
@@ -192,7 +192,7 @@ func TestANewerFormatInRedisIsRefused(t *testing.T) {
 	t.Parallel()
 	server := testkit.StartRedis(t)
 	server.Do(fmt.Sprint("SET test:format ", store.FormatVersion+1))
-	if _, err := replica.Open(t.Context(), dial(server, time.Now), must(store.Memory(time.Now)), quiet()); err == nil || !strings.Contains(err.Error(), "upgrade fedigate") {
+	if _, err := replica.Open(t.Context(), direct(server, time.Now), must(store.Memory(time.Now)), quiet()); err == nil || !strings.Contains(err.Error(), "upgrade fedigate") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -31,8 +31,8 @@ type Store interface {
 
 func quiet() *slog.Logger { return slog.New(slog.DiscardHandler) }
 
-// Redis returns the shared store of the settings, without contacting it.
-func Redis(s *config.Settings, now func() time.Time) (*replica.Redis, error) {
+// dial returns the shared store of the settings, without contacting it.
+func dial(s *config.Settings, now func() time.Time) (*replica.Redis, error) {
 	if s.Store.Redis.String() == "" {
 		return nil, errors.New("store.redis cannot be read here, and no gate is running to ask; `fedigate check` says why")
 	}
@@ -61,7 +61,7 @@ func ForGate(ctx context.Context, s *config.Settings, now func() time.Time, log 
 }
 
 func join(ctx context.Context, s *config.Settings, local *store.Pebble, now func() time.Time, log *slog.Logger) (Store, error) {
-	redis, err := Redis(s, now)
+	redis, err := dial(s, now)
 	if err != nil {
 		return nil, errors.Join(err, local.Close())
 	}
@@ -125,9 +125,9 @@ func ForReading(ctx context.Context, s *config.Settings, now func() time.Time) (
 	return redis, nil
 }
 
-// Reach is Redis for a caller that cannot go on without it.
+// Reach is dial for a caller that cannot go on without it.
 func Reach(ctx context.Context, s *config.Settings, now func() time.Time) (*replica.Redis, error) {
-	redis, err := Redis(s, now)
+	redis, err := dial(s, now)
 	if err != nil {
 		return nil, err
 	}

@@ -126,7 +126,7 @@ func (c *Counter) Flush(ctx context.Context) error {
 	return c.store.Write(ctx, store.Lazy, changes...)
 }
 
-// Read returns the last n periods of each steps, oldest first. The last is under way.
+// Read returns the last n periods, oldest first, with a length of step times each. The last is under way.
 func (c *Counter) Read(ctx context.Context, step Step, each, n int) ([]*Period, error) {
 	_ = c.Flush(ctx) // a full disk can still be read
 	length := time.Duration(step) * time.Duration(each)

@@ -13,8 +13,8 @@ import (
 	"fedigate/internal/lookup"
 )
 
-// ErrFlood is returned for a new server under a domain that has had too many.
-var ErrFlood = errors.New("too many new servers under one domain")
+// errFlood is returned for a new server under a domain that has had too many.
+var errFlood = errors.New("too many new servers under one domain")
 
 // Each domain may have newBurst new subdomains looked up at once, and then one in
 // every newEvery.
@@ -23,36 +23,36 @@ const (
 	newEvery = 5 * time.Minute
 )
 
-// budget rations first look-ups, since subdomains cost their owner nothing.
-type budget struct {
+// ration bounds first look-ups, since subdomains cost their owner nothing.
+type ration struct {
 	now func() time.Time
 	mu  sync.Mutex
-	// spent holds, for each domain, when its budget will be whole again.
+	// spent holds, for each domain, when its ration will be whole again.
 	spent *lookup.Cache[time.Time]
 }
 
-func newBudget(now func() time.Time) *budget {
-	return &budget{now: now, spent: lookup.New(lookup.Options[time.Time]{
+func newRation(now func() time.Time) *ration {
+	return &ration{now: now, spent: lookup.New(lookup.Options[time.Time]{
 		Now: now, MaxBytes: 4 << 20, Size: func(time.Time) int { return 0 },
 	})}
 }
 
-func (b *budget) take(host string) bool {
+func (r *ration) take(host string) bool {
 	site := purchased(host)
 	if site == host {
 		return true // or forged subdomains could hide the domain itself
 	}
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	now := b.now()
-	whole, ok := b.spent.Peek(site)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	now := r.now()
+	whole, ok := r.spent.Peek(site)
 	if !ok {
 		whole = now
 	}
 	if whole = whole.Add(newEvery); whole.Sub(now) > newBurst*newEvery {
 		return false
 	}
-	b.spent.Put(site, whole, whole.Sub(now))
+	r.spent.Put(site, whole, whole.Sub(now))
 	return true
 }
 
