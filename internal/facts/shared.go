@@ -2,6 +2,7 @@ package facts
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"fedigate/internal/campaign"
@@ -39,6 +40,8 @@ func (s *Sources) ProfileChanged(ctx context.Context, actorID string) {
 // CatchUp hears of the campaigns that other gates have seen, so that no delivery has to.
 func (s *Sources) CatchUp() {
 	if shared, ok := s.campaigns.(*campaign.Shared); ok {
-		_ = shared.CatchUp() // others tell of a store that is away
+		if err := shared.CatchUp(); err != nil && !errors.Is(err, store.ErrAway) && !errors.Is(err, store.ErrCrowded) { // others tell of those
+			s.Log.Error("cannot hear of other gates' campaigns", "error", err)
+		}
 	}
 }

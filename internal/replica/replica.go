@@ -92,8 +92,6 @@ func (r *Replica) Failure() error {
 // DiskFailure returns why this gate's own part takes no writes at present, or nil.
 func (r *Replica) DiskFailure() error { return r.local.Failure() }
 
-var errCrowded = errors.New("the shared store is nearly full")
-
 // Crowded reports whether Redis has used over four fifths of its maxmemory.
 func (r *Replica) Crowded() bool { return r.crowded.Load() }
 
@@ -184,7 +182,7 @@ func (r *Replica) Claim(ctx context.Context, c store.Change) (stands []byte, err
 // Exchange implements store.Shared.
 func (r *Replica) Exchange(ctx context.Context, bucket store.Bucket, asks []store.Append) (tails []store.Tail, err error) {
 	if r.crowded.Load() {
-		return nil, errCrowded
+		return nil, store.ErrCrowded
 	}
 	err = r.use(ctx, func() (err error) { tails, err = r.redis.Exchange(ctx, bucket, asks); return err })
 	return tails, err

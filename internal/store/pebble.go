@@ -147,6 +147,9 @@ func (p *Pebble) enter() *session {
 // Get implements Store.
 func (p *Pebble) Get(_ context.Context, bucket Bucket, key string) (value []byte, err error) {
 	err = p.use(func(s *session) error {
+		if s.present.rulesOut(bucket, key) {
+			return ErrNotFound
+		}
 		value, err = s.get(fullKey(bucket, key))
 		return err
 	})

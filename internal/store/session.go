@@ -33,6 +33,8 @@ type session struct {
 	users sync.RWMutex
 	// db is nil once closed, and if the disk cannot even be read.
 	db *pebble.DB
+	// present is nil in a session that only reads, which seldom lasts.
+	present *presence
 }
 
 // openSession opens dir on disk, for reading only if there is a refusal.
@@ -63,6 +65,9 @@ func openSession(disk vfs.FS, dir string, refusal error, now func() time.Time, l
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.close())
+	}
+	if refusal == nil {
+		s.present = readPresence(s.db)
 	}
 	return s, nil
 }
@@ -146,6 +151,7 @@ func (s *session) commit(d Durability, fill func(*pebble.Batch) error) error {
 func (s *session) write(d Durability, changes ...Change) error {
 	return s.commit(d, func(batch *pebble.Batch) error {
 		for _, c := range changes {
+			s.present.add(c.Bucket, c.Key)
 			if err := stage(batch, c); err != nil {
 				return err
 			}

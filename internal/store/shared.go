@@ -12,6 +12,9 @@ import (
 // ErrAway marks each failure of a Shared store that cannot be reached or takes no writes.
 var ErrAway = errors.New("the shared store is away")
 
+// ErrCrowded is returned for what a Shared store leaves out while it is nearly full.
+var ErrCrowded = errors.New("the shared store is nearly full")
+
 // The parts of Held that deliveries read.
 const (
 	HeldRefs  = "refs/"

@@ -103,11 +103,11 @@ type Store interface {
 
 // GetJSON reads a record that was stored as JSON.
 func GetJSON[T any](ctx context.Context, s Reader, bucket Bucket, key string) (T, error) {
-	var v T
 	raw, err := s.Get(ctx, bucket, key)
 	if err != nil {
-		return v, err
+		return *new(T), err
 	}
+	var v T // on the heap, which a miss is spared
 	if err := json.Unmarshal(raw, &v); err != nil {
 		return v, fmt.Errorf("stored record in %s: %w", bucket, err)
 	}
