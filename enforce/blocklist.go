@@ -31,7 +31,7 @@ type synced struct {
 }
 
 // keepBlocklist syncs whenever one of the lists has been replaced, and after a failure.
-func (e *Enforcer) keepBlocklist(ctx context.Context) {
+func (e *enforcer) keepBlocklist(ctx context.Context) {
 	const look = time.Second
 	var done []*list.List
 	for wait := time.Duration(0); ; {
@@ -59,7 +59,7 @@ func (e *Enforcer) keepBlocklist(ctx context.Context) {
 
 // syncBlocklist adds what the lists name, and takes out what they no longer do. It
 // takes out only what it added, and does not add again what a moderator took out.
-func (e *Enforcer) syncBlocklist(ctx context.Context, cfg *config.Config, lists []*list.List) error {
+func (e *enforcer) syncBlocklist(ctx context.Context, cfg *config.Config, lists []*list.List) error {
 	// A list that has not loaded is no empty list, and nor is having none.
 	if len(lists) == 0 || slices.Contains(lists, nil) {
 		return nil
@@ -115,7 +115,7 @@ func wantedDomains(cfg *config.Config, lists []*list.List) (map[string]bool, err
 	return wanted, nil
 }
 
-func (e *Enforcer) differences(ctx context.Context, server *backends.Server, wanted map[string]bool) (add, remove []string, err error) {
+func (e *enforcer) differences(ctx context.Context, server *backends.Server, wanted map[string]bool) (add, remove []string, err error) {
 	ours := map[string]synced{}
 	err = e.src.Store.Scan(ctx, store.Range{Bucket: store.Synced}, func(name string, value []byte) bool {
 		if s := (synced{}); json.Unmarshal(value, &s) == nil {
@@ -149,7 +149,7 @@ func syncCall(domains []string) backend.Call {
 	return backend.Call{Op: backend.BlockHost, Domains: domains, Text: "From a blocklist"}
 }
 
-func (e *Enforcer) addDomains(ctx context.Context, server *backends.Server, batch []string) error {
+func (e *enforcer) addDomains(ctx context.Context, server *backends.Server, batch []string) error {
 	if err := e.noteSynced(ctx, batch, &synced{Pending: true}); err != nil {
 		return err
 	}
@@ -160,7 +160,7 @@ func (e *Enforcer) addDomains(ctx context.Context, server *backends.Server, batc
 }
 
 // noteSynced records domains as the gate's own, or with a nil s forgets them.
-func (e *Enforcer) noteSynced(ctx context.Context, domains []string, s *synced) error {
+func (e *enforcer) noteSynced(ctx context.Context, domains []string, s *synced) error {
 	var value []byte
 	if s != nil {
 		value, _ = json.Marshal(s) // one flag

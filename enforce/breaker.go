@@ -87,7 +87,7 @@ func (tx *txn) countWaiting(entry *ledger.Entry) {
 	}
 }
 
-func (e *Enforcer) showBreaker(b *breaker) {
+func (e *enforcer) showBreaker(b *breaker) {
 	n := int64(b.waiting())
 	if e.metrics.ActionsWaiting.Set(float64(n)); e.waiting.Swap(n) > 0 && n == 0 {
 		e.src.Troubles.Clear(trouble.Breaker)

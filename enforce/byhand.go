@@ -16,7 +16,7 @@ import (
 
 // ban carries out a moderator's own ban. It needs no proof and passes the breaker,
 // but spares those whom a rule would spare.
-func (e *Enforcer) ban(ctx context.Context, c ledger.Command) ([]string, error) {
+func (e *enforcer) ban(ctx context.Context, c ledger.Command) ([]string, error) {
 	if len(c.IDs) != 1 {
 		return nil, errors.New("name one decision or actor to ban")
 	}
@@ -61,7 +61,7 @@ func (e *Enforcer) ban(ctx context.Context, c ledger.Command) ([]string, error) 
 
 // ground returns the decision that a ban belongs to. For an actor that is a new one,
 // which the changes record.
-func (e *Enforcer) ground(ctx context.Context, c ledger.Command) (journal.Record, []store.Change, error) {
+func (e *enforcer) ground(ctx context.Context, c ledger.Command) (journal.Record, []store.Change, error) {
 	log, name := journal.New(e.src.Store, e.src.Now), c.IDs[0]
 	if journal.IsID(name) {
 		record, err := log.Get(ctx, name)

@@ -24,7 +24,7 @@ func isFinal(err error) bool {
 	return slices.ContainsFunc([]error{errNoBackend, backend.ErrUnsupported, backends.ErrIrreversible}, func(final error) bool { return errors.Is(err, final) })
 }
 
-func (e *Enforcer) server(ctx context.Context) (*backends.Server, error) {
+func (e *enforcer) server(ctx context.Context) (*backends.Server, error) {
 	if e.src.Backend == nil {
 		return nil, errNoBackend
 	}
@@ -32,7 +32,7 @@ func (e *Enforcer) server(ctx context.Context) (*backends.Server, error) {
 }
 
 // allowed returns nil if the server can do an action, and the admin has not ruled it out.
-func (e *Enforcer) allowed(server *backends.Server, entry *ledger.Entry) error {
+func (e *enforcer) allowed(server *backends.Server, entry *ledger.Entry) error {
 	cfg, wanted := e.config(), entry.Ops()
 	if can := server.Can[wanted[0]]; entry.Name == action.Restore && can.Final {
 		return fmt.Errorf("%s cannot take %q back: %w", server.Name, wanted[0], backend.ErrUnsupported)
@@ -52,7 +52,7 @@ type sequel struct {
 }
 
 // tellBackend makes an action's call.
-func (e *Enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries int) (next sequel, err error) {
+func (e *enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries int) (next sequel, err error) {
 	server, err := e.server(ctx)
 	if err != nil {
 		return next, err
@@ -90,7 +90,7 @@ func (e *Enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries i
 	return next, err
 }
 
-func (e *Enforcer) makeCall(ctx context.Context, server *backends.Server, entry *ledger.Entry, tries int) error {
+func (e *enforcer) makeCall(ctx context.Context, server *backends.Server, entry *ledger.Entry, tries int) error {
 	call := &entry.Call
 	call.Text, call.Until, call.Ours, call.Key, call.Draft.Locked = entry.Text, entry.Until, entry.Extends, entry.ID, entry.Locked
 	defer e.src.Backend.Forget(entry.Author)
@@ -119,7 +119,7 @@ func (e *Enforcer) makeCall(ctx context.Context, server *backends.Server, entry 
 
 // prepare finds the server's own ids. Only ever the actor is fetched, never the item:
 // that would bring in what was dropped.
-func (e *Enforcer) prepare(ctx context.Context, server *backends.Server, entry *ledger.Entry, tries int) (backend.Call, error) {
+func (e *enforcer) prepare(ctx context.Context, server *backends.Server, entry *ledger.Entry, tries int) (backend.Call, error) {
 	call := backend.Call{Op: entry.Ops()[0]}
 	switch {
 	case entry.Target() == action.Host:
@@ -169,7 +169,7 @@ func (e *Enforcer) prepare(ctx context.Context, server *backends.Server, entry *
 	return e.prepare(ctx, server, &stopped, tries)
 }
 
-func (e *Enforcer) undoOnBackend(ctx context.Context, entry *ledger.Entry) (note string, err error) {
+func (e *enforcer) undoOnBackend(ctx context.Context, entry *ledger.Entry) (note string, err error) {
 	server, err := e.server(ctx)
 	if err != nil {
 		return "", err
@@ -198,7 +198,7 @@ func judgement(entry *ledger.Entry) fediseer.Judgement {
 	return fediseer.Censure
 }
 
-func (e *Enforcer) tellFediseer(ctx context.Context, entry *ledger.Entry) error {
+func (e *enforcer) tellFediseer(ctx context.Context, entry *ledger.Entry) error {
 	evidence := entry.Evidence
 	if evidence == "" && entry.Public {
 		evidence = action.Values{Item: entry.Item}.Expand("{item}")

@@ -109,7 +109,7 @@ func (tx *txn) noRepeatUntil(entry *ledger.Entry) time.Time {
 	return tx.now.Add(tx.cfg.Enforce.UndoFor)
 }
 
-func (e *Enforcer) laneOf(entry *ledger.Entry) string {
+func (e *enforcer) laneOf(entry *ledger.Entry) string {
 	switch {
 	case entry.Name == action.Censure, entry.Name == action.Hesitate:
 		return fediseerLane

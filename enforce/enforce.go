@@ -22,6 +22,7 @@ import (
 
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
+	"fedigate/internal/ledger"
 	"fedigate/internal/metrics"
 	"fedigate/internal/outbox"
 	"fedigate/internal/store"
@@ -40,8 +41,8 @@ const (
 	recheckStep = "recheck"
 )
 
-// Enforcer is safe for concurrent use.
-type Enforcer struct {
+// enforcer implements ledger.Enforcer.
+type enforcer struct {
 	src     *facts.Sources
 	config  func() *config.Config
 	metrics *metrics.Metrics
@@ -56,9 +57,9 @@ type Enforcer struct {
 	troubled rate.Sometimes
 }
 
-// New returns an Enforcer that follows whatever configuration is in force.
-func New(ctx context.Context, sources *facts.Sources, current func() *config.Config, m *metrics.Metrics) (*Enforcer, error) {
-	e := &Enforcer{src: sources, config: current, metrics: m, claims: newClaims(), outbox: outbox.New(sources.Store, sources.Now, sources.Log)}
+// New returns an enforcer that follows whatever configuration is in force.
+func New(ctx context.Context, sources *facts.Sources, current func() *config.Config, m *metrics.Metrics) (ledger.Enforcer, error) {
+	e := &enforcer{src: sources, config: current, metrics: m, claims: newClaims(), outbox: outbox.New(sources.Store, sources.Now, sources.Log)}
 	e.mu.Name, e.troubled.Interval = "ledger", time.Hour
 	const provers = 16 // they wait on other people's servers
 	e.outbox.Handle(gateLane, provers, e.handle)
@@ -71,13 +72,11 @@ func New(ctx context.Context, sources *facts.Sources, current func() *config.Con
 	})
 }
 
-// Run works off the outbox, and keeps the blocklist in step, until ctx ends.
-func (e *Enforcer) Run(ctx context.Context) {
+func (e *enforcer) Run(ctx context.Context) {
 	var all sync.WaitGroup
 	all.Go(func() { e.outbox.Run(ctx) })
 	all.Go(func() { store.Lead(ctx, e.src.Store, e.keepBlocklist) })
 	all.Wait()
 }
 
-// Drain does the work that is due now, for when nothing calls Run.
-func (e *Enforcer) Drain(ctx context.Context) { e.outbox.Drain(ctx) }
+func (e *enforcer) Drain(ctx context.Context) { e.outbox.Drain(ctx) }

@@ -15,10 +15,7 @@ import (
 	"fedigate/policy"
 )
 
-// Order carries out a moderator's own actions as one decision, and returns their ids. They
-// need no proof and pass the breaker, but spare the accounts that a rule would spare. Nothing is
-// done if one cannot be; the error wraps backends.ErrIrreversible if that is for want of Confirmed.
-func (e *Enforcer) Order(ctx context.Context, by, reason string, entries []*ledger.Entry) (ids []string, err error) {
+func (e *enforcer) Order(ctx context.Context, by, reason string, entries []*ledger.Entry) (ids []string, err error) {
 	cfg, about := e.config(), entries[0].Subject
 	if cfg.Server.Observe {
 		return nil, errors.New(`the gate acts on nothing while server.mode is "observe"`)
@@ -53,9 +50,7 @@ func (e *Enforcer) Order(ctx context.Context, by, reason string, entries []*ledg
 	return ids, err
 }
 
-// Reverse undoes an action with all that followed from it, even if a moderator has renewed it
-// on the server since. It returns the ids of the actions that it changed.
-func (e *Enforcer) Reverse(ctx context.Context, id, by string) (ids []string, err error) {
+func (e *enforcer) Reverse(ctx context.Context, id, by string) (ids []string, err error) {
 	err = e.update(ctx, func(tx *txn) {
 		for _, entry := range tx.family(id) {
 			entry.Call.Anyones = entry.Call.Anyones || entry.ID == id && entry.Applied
@@ -77,7 +72,7 @@ func (tx *txn) changed() (ids []string) {
 	return ids
 }
 
-func (e *Enforcer) vetOrder(ctx context.Context, entry *ledger.Entry) error {
+func (e *enforcer) vetOrder(ctx context.Context, entry *ledger.Entry) error {
 	why := protected(e.config(), entry)
 	if entry.Vetted = entry.Vetted || entry.Target() == action.Item; why == "" && e.isStaff(ctx, entry) {
 		why = isStaff

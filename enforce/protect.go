@@ -37,12 +37,12 @@ func shelters(cfg *config.Config, blocked string) bool {
 	})
 }
 
-func (e *Enforcer) unvetted(entry *ledger.Entry) bool {
+func (e *enforcer) unvetted(entry *ledger.Entry) bool {
 	return e.src.Backend != nil && entry.Penalty() && entry.Author != "" && !entry.Vetted && !entry.OnCommunity()
 }
 
 // vet asks the backend whether the author is staff, and notes it if not.
-func (e *Enforcer) vet(ctx context.Context, entry *ledger.Entry) (staff bool, err error) {
+func (e *enforcer) vet(ctx context.Context, entry *ledger.Entry) (staff bool, err error) {
 	if e.unvetted(entry) {
 		staff, _, _, err = e.src.Backend.Account(ctx, entry.Author)
 		entry.Vetted = err == nil && !staff
@@ -52,7 +52,7 @@ func (e *Enforcer) vet(ctx context.Context, entry *ledger.Entry) (staff bool, er
 
 // isStaff is false while the backend does not answer. The action then takes effect at
 // the gate only, and is taken back if the author proves to be staff.
-func (e *Enforcer) isStaff(ctx context.Context, entry *ledger.Entry) bool {
+func (e *enforcer) isStaff(ctx context.Context, entry *ledger.Entry) bool {
 	staff, _ := e.vet(ctx, entry)
 	return staff
 }

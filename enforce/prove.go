@@ -32,7 +32,7 @@ type ruling struct {
 }
 
 // prove tries to settle the actions of one decision that wait for proof.
-func (e *Enforcer) prove(ctx context.Context, job outbox.Job) *outbox.Retry {
+func (e *enforcer) prove(ctx context.Context, job outbox.Job) *outbox.Retry {
 	pauses := []time.Duration{5 * time.Second, 30 * time.Second, 5 * time.Minute, time.Hour}
 	family, err := ledger.Family(ctx, e.src.Store, job.Ref)
 	if err != nil {
@@ -66,7 +66,7 @@ func (e *Enforcer) prove(ctx context.Context, job outbox.Job) *outbox.Retry {
 	return retry
 }
 
-func (e *Enforcer) rulings(ctx context.Context, entries []*ledger.Entry) []ruling {
+func (e *enforcer) rulings(ctx context.Context, entries []*ledger.Entry) []ruling {
 	ctx, cancel := context.WithTimeout(ctx, proofTimeout)
 	defer cancel()
 	var original *policy.Decision
@@ -96,13 +96,13 @@ func standing(entry *ledger.Entry) inspect.Event {
 	}
 }
 
-func (e *Enforcer) recheck(ctx context.Context, r action.Request, ev inspect.Event) action.Standing {
+func (e *enforcer) recheck(ctx context.Context, r action.Request, ev inspect.Event) action.Standing {
 	cfg := e.config()
 	ev.Local = ev.Stored && cfg.Server.Owns(ev.Host)
 	return cfg.Policy.Recheck(ctx, r, ev, e.src.Now(), e.src.All(cfg))
 }
 
-func (e *Enforcer) exemption(ctx context.Context, entry *ledger.Entry) ruling {
+func (e *enforcer) exemption(ctx context.Context, entry *ledger.Entry) ruling {
 	switch e.recheck(ctx, entry.Request, standing(entry)) {
 	case action.Stands:
 		return ruling{}
@@ -114,7 +114,7 @@ func (e *Enforcer) exemption(ctx context.Context, entry *ledger.Entry) ruling {
 }
 
 // judgeOriginal judges the copy of an item that the author's own server has.
-func (e *Enforcer) judgeOriginal(ctx context.Context, entry *ledger.Entry) (*policy.Decision, error) {
+func (e *enforcer) judgeOriginal(ctx context.Context, entry *ledger.Entry) (*policy.Decision, error) {
 	claim := standing(entry)
 	ev, err := e.src.Objects.Original(ctx, &claim, entry.Decision)
 	if err != nil {
@@ -159,7 +159,7 @@ func confirmation(entry *ledger.Entry, original *policy.Decision, unavailable er
 }
 
 // reconsider lifts a defederation whose rule no longer matches the server.
-func (e *Enforcer) reconsider(ctx context.Context, entry *ledger.Entry) (open bool, err error) {
+func (e *enforcer) reconsider(ctx context.Context, entry *ledger.Entry) (open bool, err error) {
 	if !entry.Open() || !entry.Lift {
 		return false, nil
 	}
@@ -178,8 +178,7 @@ func (e *Enforcer) reconsider(ctx context.Context, entry *ledger.Entry) (open bo
 	})
 }
 
-// HostChanged tells the Enforcer that a server's facts have changed.
-func (e *Enforcer) HostChanged(ctx context.Context, host string) error {
+func (e *enforcer) HostChanged(ctx context.Context, host string) error {
 	mark, ok := e.src.Marks.Banned(host)
 	if !ok {
 		return nil

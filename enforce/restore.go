@@ -17,10 +17,7 @@ import (
 // clockSlack allows for the server's clock, which is not the gate's and may count in whole seconds.
 const clockSlack = 2 * time.Second
 
-// Restored takes note that an item was put back on the server at some time, by a moderator
-// or, if by is empty, by the gate. Its strike goes, no rule removes it again, and the author
-// is told if the configuration says so.
-func (e *Enforcer) Restored(ctx context.Context, item ledger.Subject, by string, at time.Time) error {
+func (e *enforcer) Restored(ctx context.Context, item ledger.Subject, by string, at time.Time) error {
 	cfg := e.config()
 	record := journal.Record{
 		Verdict: policy.Forward, Cause: journal.ByModerator, Reason: "restored on the server", Kind: item.Kind, Item: item.Item,
@@ -73,10 +70,7 @@ func (tx *txn) overrule(item ledger.Subject, by string, at time.Time) {
 	}
 }
 
-// NoticeUnban ends the gate's ban on a local account that is active at some time, if a moderator has
-// lifted it on the server. Else no rule could ban it again. Not so for a remote account, whose own
-// server can lift a ban on Lemmy.
-func (e *Enforcer) NoticeUnban(ctx context.Context, actorID string, at time.Time) error {
+func (e *enforcer) NoticeUnban(ctx context.Context, actorID string, at time.Time) error {
 	mark, banned := e.src.Marks.Banned(actorID)
 	if !banned || e.src.Backend == nil || !e.config().Server.Owns(domain.Of(actorID)) {
 		return nil

@@ -24,18 +24,7 @@ const (
 	lastTurn = 7
 )
 
-// Case is a decision that asks for actions.
-type Case struct {
-	Decision string
-	Event    *inspect.Event
-	Actions  []action.Request
-	// Stopped is set when the delivery does not reach the server.
-	Stopped bool
-}
-
-// Commit writes the cases' actions along with the caller's own changes, all or none.
-// Look-ups that have not ended when ctx does are made again later.
-func (e *Enforcer) Commit(ctx context.Context, cases []Case, d store.Durability, changes []store.Change) error {
+func (e *enforcer) Commit(ctx context.Context, cases []ledger.Case, d store.Durability, changes []store.Change) error {
 	var entries []*ledger.Entry
 	crowded := false
 	for _, c := range cases {
@@ -117,7 +106,7 @@ func (tx *txn) stage(entry *ledger.Entry, staff, crowded bool) {
 }
 
 // plan returns the entries for the actions that apply to a case and are news.
-func (e *Enforcer) plan(ctx context.Context, c Case) ([]*ledger.Entry, error) {
+func (e *enforcer) plan(ctx context.Context, c ledger.Case) ([]*ledger.Entry, error) {
 	ev := c.Event
 	// A group's boosts are its members' doing.
 	if max(len(ev.ID), len(ev.Author), len(ev.Community)) > maxID || ev.Kind == inspect.KindBoost && ev.Carrier.Group && ev.Author == ev.Carrier.ID {
@@ -125,8 +114,8 @@ func (e *Enforcer) plan(ctx context.Context, c Case) ([]*ledger.Entry, error) {
 	}
 	var entries []*ledger.Entry
 	for i, request := range slices.SortedStableFunc(slices.Values(c.Actions), func(a, b action.Request) int { return turn(a) - turn(b) }) {
-		entry := &ledger.Entry{ID: fmt.Sprint(c.Decision, "-", i+1), Time: e.src.Now().UTC(), Request: request, Subject: c.subject(request.Target())}
-		if !applies(entry) || !c.admits(request) {
+		entry := &ledger.Entry{ID: fmt.Sprint(c.Decision, "-", i+1), Time: e.src.Now().UTC(), Request: request, Subject: subjectOf(c, request.Target())}
+		if !applies(entry) || !decidable(c, request) {
 			continue
 		}
 		if news, err := e.isNews(context.WithoutCancel(ctx), entry); err != nil {
@@ -144,7 +133,7 @@ func (e *Enforcer) plan(ctx context.Context, c Case) ([]*ledger.Entry, error) {
 			entry.State, entry.Note = ledger.Skipped, "the report was not signed by the reporter"
 		case !proven(entry):
 			entry.State, entry.Note = ledger.Proving, "the author's server has yet to confirm it"
-		case request.Waits && (request.Penalty() || request.Name == action.Approve || tellsOfRemoval(request.Name) && c.removes(request.Rule)):
+		case request.Waits && (request.Penalty() || request.Name == action.Approve || tellsOfRemoval(request.Name) && removes(c, request.Rule)):
 			entry.State, entry.Note = ledger.Proving, maybeExempt
 		}
 		entries = append(entries, entry)
@@ -152,22 +141,22 @@ func (e *Enforcer) plan(ctx context.Context, c Case) ([]*ledger.Entry, error) {
 	return entries, nil
 }
 
-func (c Case) removes(rule string) bool {
+func removes(c ledger.Case, rule string) bool {
 	return slices.ContainsFunc(c.Actions, func(r action.Request) bool { return r.Name == action.Remove && r.Rule == rule })
 }
 
 // stays reports whether entry would close a report on something that its rule means to remove, but cannot.
-func (e *Enforcer) stays(ctx context.Context, c Case, entry *ledger.Entry) (bool, error) {
-	if entry.Name != action.Resolve || !c.removes(entry.Rule) {
+func (e *enforcer) stays(ctx context.Context, c ledger.Case, entry *ledger.Entry) (bool, error) {
+	if entry.Name != action.Resolve || !removes(c, entry.Rule) {
 		return false, nil
 	}
 	restored, err := e.src.Marks.At(ctx, ledger.Restored(entry.Item))
 	return restored != nil || !applies(&ledger.Entry{Request: action.Request{Name: action.Remove}, Subject: entry.Subject}), err
 }
 
-// subject says what an action is about. Of a report that is what was reported, but
+// subjectOf says what an action is about. Of a report that is what was reported, but
 // for an action on a server, which can only be the sender's.
-func (c Case) subject(target action.Target) ledger.Subject {
+func subjectOf(c ledger.Case, target action.Target) ledger.Subject {
 	ev := c.Event
 	if ev.Kind != inspect.KindReport || target == action.Host {
 		return ledger.Subject{
@@ -183,8 +172,8 @@ func (c Case) subject(target action.Target) ledger.Subject {
 	}
 }
 
-// admits reports whether an application is there to be decided, and not approved and refused at once.
-func (c Case) admits(r action.Request) bool {
+// decidable reports whether an application is there to be decided, and not approved and refused at once.
+func decidable(c ledger.Case, r action.Request) bool {
 	if r.Name != action.Approve && r.Name != action.Deny {
 		return true
 	}
@@ -194,7 +183,7 @@ func (c Case) admits(r action.Request) bool {
 	return c.Event.Applicant != nil && c.Event.Applicant.Pending && (r.Name == action.Deny || !refused)
 }
 
-func (e *Enforcer) isNews(ctx context.Context, entry *ledger.Entry) (bool, error) {
+func (e *enforcer) isNews(ctx context.Context, entry *ledger.Entry) (bool, error) {
 	mark, err := e.src.Marks.At(ctx, entry.Place())
 	if err != nil || repeats(entry, mark, e.src.Now()) {
 		return false, err

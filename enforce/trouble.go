@@ -12,7 +12,7 @@ const syncTrouble = "blocklist"
 
 func credentialsTrouble(lane string) string { return "credentials " + lane }
 
-func (e *Enforcer) credentialsFailed(lane string, err error) {
+func (e *enforcer) credentialsFailed(lane string, err error) {
 	e.troubled.Do(func() { e.src.Log.Warn("the credentials do not work; actions wait", "service", lane, "error", err) })
 	if lane == gateLane { // it asks the backend who is staff
 		lane = backendLane
@@ -23,18 +23,18 @@ func (e *Enforcer) credentialsFailed(lane string, err error) {
 	})
 }
 
-func (e *Enforcer) breakerOpened(key string, limit int, rule string) {
+func (e *enforcer) breakerOpened(key string, limit int, rule string) {
 	e.src.Log.Warn("the breaker has opened: further actions wait for `fedigate actions approve`", "limit", key, "value", limit, "rule", rule)
 	e.src.Troubles.Raise(trouble.BreakerOpen(fmt.Sprintf("rule %q went over %s = %d", rule, key, limit)))
 }
 
 // reportInstead hands the moderators a report that the server would not take.
-func (e *Enforcer) reportInstead(entry *ledger.Entry) {
+func (e *enforcer) reportInstead(entry *ledger.Entry) {
 	e.src.Log.Warn("a rule reports an account", "rule", entry.Rule, "author", entry.Author, "decision", entry.Decision)
 	e.src.Troubles.Raise(trouble.Report{Key: "report " + entry.ID, Severity: alert.Warning, Decision: entry.Decision, Rule: entry.Rule})
 }
 
-func (e *Enforcer) syncFailed(err error) {
+func (e *enforcer) syncFailed(err error) {
 	e.src.Log.Error("the backend's blocklist could not be brought in step", "error", err)
 	e.src.Troubles.Raise(trouble.Report{
 		Key: syncTrouble, Severity: alert.Warning, Title: "The server's blocklist could not be brought in step", Detail: err.Error(), Flaps: true,
@@ -43,7 +43,7 @@ func (e *Enforcer) syncFailed(err error) {
 }
 
 // noteTrouble raises or clears what an action's new state shows.
-func (e *Enforcer) noteTrouble(entry *ledger.Entry) {
+func (e *enforcer) noteTrouble(entry *ledger.Entry) {
 	switch {
 	case entry.State == ledger.Failed:
 		e.src.Troubles.Raise(trouble.Report{

@@ -19,7 +19,7 @@ const skippedKept = 7 * span.Day
 
 // txn gathers one atomic change of the ledger. Reads through it see its own writes.
 type txn struct {
-	*Enforcer
+	*enforcer
 	ctx context.Context
 	cfg *config.Config
 	now time.Time
@@ -37,14 +37,14 @@ type txn struct {
 }
 
 // update runs change under the lock, and writes its result durably.
-func (e *Enforcer) update(ctx context.Context, change func(*txn)) error {
+func (e *enforcer) update(ctx context.Context, change func(*txn)) error {
 	ctx, unlock, err := e.mu.Lock(ctx, e.src.Store)
 	if err != nil {
 		return err
 	}
 	defer unlock()
 	tx := &txn{
-		Enforcer: e, ctx: context.WithoutCancel(ctx), cfg: e.config(), now: e.src.Now(),
+		enforcer: e, ctx: context.WithoutCancel(ctx), cfg: e.config(), now: e.src.Now(),
 		was: map[string]ledger.State{}, marks: map[ledger.Place]*ledger.Mark{}, newStrikes: map[string]int{},
 	}
 	change(tx)
@@ -169,7 +169,7 @@ func (tx *txn) keepUntil(entry *ledger.Entry) time.Time {
 	return time.Time{}
 }
 
-func (e *Enforcer) report(entry *ledger.Entry) {
+func (e *enforcer) report(entry *ledger.Entry) {
 	e.metrics.Actions.WithLabelValues(string(entry.Name), string(entry.State)).Inc()
 	level := slog.LevelInfo
 	switch entry.State {

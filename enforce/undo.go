@@ -15,9 +15,7 @@ import (
 	"fedigate/internal/outbox"
 )
 
-// Apply carries out a moderator's command at the gate, and queues the rest of it. It
-// returns the ids of the actions that it changed.
-func (e *Enforcer) Apply(ctx context.Context, c ledger.Command) (changed []string, err error) {
+func (e *enforcer) Apply(ctx context.Context, c ledger.Command) (changed []string, err error) {
 	if c.Verb == ledger.Ban {
 		return e.ban(ctx, c)
 	}
@@ -125,7 +123,7 @@ func ended(entry *ledger.Entry) ledger.State {
 	return ledger.Undone
 }
 
-func (e *Enforcer) reverse(ctx context.Context, job outbox.Job, entry *ledger.Entry) *outbox.Retry {
+func (e *enforcer) reverse(ctx context.Context, job outbox.Job, entry *ledger.Entry) *outbox.Retry {
 	var note string
 	var err error
 	switch {

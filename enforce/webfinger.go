@@ -14,8 +14,7 @@ import (
 	"fedigate/internal/journal"
 )
 
-// ActorID finds the id of the actor that a moderator has named by URL or by handle.
-func (e *Enforcer) ActorID(ctx context.Context, name string) (string, error) {
+func (e *enforcer) ActorID(ctx context.Context, name string) (string, error) {
 	if domain.Of(name) == "" {
 		return e.finger(ctx, name)
 	}
@@ -36,7 +35,7 @@ func (e *Enforcer) ActorID(ctx context.Context, name string) (string, error) {
 }
 
 // finger resolves a handle by WebFinger (RFC 7033).
-func (e *Enforcer) finger(ctx context.Context, handle string) (string, error) {
+func (e *enforcer) finger(ctx context.Context, handle string) (string, error) {
 	user, host, _ := strings.Cut(strings.TrimPrefix(handle, "@"), "@")
 	if host = domain.Normal(host); user == "" || host == "" {
 		return "", fmt.Errorf("%q is not the id of a decision, an actor's URL or name@host", handle)

@@ -30,7 +30,7 @@ func storeRetry(err error) *outbox.Retry {
 	return &outbox.Retry{Lane: true}
 }
 
-func (e *Enforcer) handle(ctx context.Context, job outbox.Job) *outbox.Retry {
+func (e *enforcer) handle(ctx context.Context, job outbox.Job) *outbox.Retry {
 	if e.config().Server.Observe && (job.Step == proveStep || job.Step == doStep) {
 		return &outbox.Retry{After: time.Minute} // queued before the switch; only undoing goes on
 	}
@@ -58,7 +58,7 @@ func (e *Enforcer) handle(ctx context.Context, job outbox.Job) *outbox.Retry {
 }
 
 // over reports whether an action's time is up.
-func (e *Enforcer) over(entry *ledger.Entry) bool {
+func (e *enforcer) over(entry *ledger.Entry) bool {
 	return !entry.Until.IsZero() && !e.src.Now().Before(entry.Until)
 }
 
@@ -70,7 +70,7 @@ func (s skipped) Error() string { return string(s) }
 // errNotYet means that the server does not have an item that was forwarded to it.
 var errNotYet = errors.New("the server does not have the item")
 
-func (e *Enforcer) carryOut(ctx context.Context, job outbox.Job, entry *ledger.Entry) *outbox.Retry {
+func (e *enforcer) carryOut(ctx context.Context, job outbox.Job, entry *ledger.Entry) *outbox.Retry {
 	// Retries reorder jobs, and the end of an earlier ban must not lift this one.
 	if reversal, err := e.src.Marks.At(ctx, entry.Reversal()); err != nil || reversal != nil {
 		return &outbox.Retry{After: 2 * time.Second}
@@ -157,7 +157,7 @@ func (tx *txn) banModerators(removal *ledger.Entry, moderators []backend.Account
 }
 
 // retry says when to try again after err, or nil if not at all.
-func (e *Enforcer) retry(job outbox.Job, entry *ledger.Entry, err error) *outbox.Retry {
+func (e *enforcer) retry(job outbox.Job, entry *ledger.Entry, err error) *outbox.Retry {
 	if _, skip := errors.AsType[skipped](err); err == nil || skip || isFinal(err) {
 		return nil
 	}
@@ -187,7 +187,7 @@ func (e *Enforcer) retry(job outbox.Job, entry *ledger.Entry, err error) *outbox
 
 // send writes down that a call may take effect, and then makes it. After a crash
 // between the two, finding it in force means that it is the gate's own.
-func (e *Enforcer) send(ctx context.Context, entry *ledger.Entry, call func() (backend.Receipt, error)) error {
+func (e *enforcer) send(ctx context.Context, entry *ledger.Entry, call func() (backend.Receipt, error)) error {
 	resumed, wanted := entry.Applied, false
 	if err := e.update(ctx, func(tx *txn) {
 		if current := tx.get(entry.ID); current != nil && current.State == ledger.Queued {

@@ -20,7 +20,7 @@ const (
 )
 
 type server struct {
-	get  Getter
+	get  func(ctx context.Context, url string, postJSON []byte) ([]byte, error)
 	host string
 }
 

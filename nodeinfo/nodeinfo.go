@@ -41,15 +41,14 @@ type Info struct {
 	Users int
 }
 
-// Getter returns the body of a successful answer from url: to a GET, or to a POST
-// of postJSON if that is not nil. It must bound the size of the body and refuse
-// private addresses.
-type Getter func(ctx context.Context, url string, postJSON []byte) ([]byte, error)
-
 // Lookup asks host about itself, in at most five requests. It fails if the server
 // has no usable NodeInfo. If only the software's own API fails, the facts that
 // come from there stay unknown.
-func Lookup(ctx context.Context, get Getter, host string) (*Info, error) {
+//
+// get returns the body of a successful answer from url: to a GET, or to a POST of
+// postJSON if that is not nil. It must bound the size of the body and refuse
+// private addresses.
+func Lookup(ctx context.Context, get func(ctx context.Context, url string, postJSON []byte) ([]byte, error), host string) (*Info, error) {
 	name := domain.Normal(host)
 	if name == "" {
 		return nil, fmt.Errorf("%.80q is not a host name", host)

@@ -28,7 +28,7 @@ const (
 
 // roomDesk implements alert.Desk for one table.
 type roomDesk struct {
-	*Notifier
+	*notifier
 	table *channels.Table
 }
 

@@ -18,9 +18,9 @@ const (
 	copiesWithin = span.Day
 )
 
-// batch is one atomic change of the waves. It is made under the Notifier's lock.
+// batch is one atomic change of the waves. It is made under the notifier's lock.
 type batch struct {
-	*Notifier
+	*notifier
 	now     time.Time
 	changes []store.Change
 	waves   map[string]*wave
@@ -28,12 +28,12 @@ type batch struct {
 	seen map[string]bool
 }
 
-func (n *Notifier) newBatch() *batch {
-	return &batch{Notifier: n, now: n.src.Now(), waves: map[string]*wave{}, seen: map[string]bool{}}
+func (n *notifier) newBatch() *batch {
+	return &batch{notifier: n, now: n.src.Now(), waves: map[string]*wave{}, seen: map[string]bool{}}
 }
 
 // fold takes the oldest hits, and their jobs with them, whichever job it was given.
-func (n *Notifier) fold(ctx context.Context, job outbox.Job) *outbox.Retry {
+func (n *notifier) fold(ctx context.Context, job outbox.Job) *outbox.Retry {
 	ctx, unlock, err := n.mu.Lock(ctx, n.src.Store)
 	if err != nil {
 		return n.storeFailed(ctx, err)
@@ -64,7 +64,7 @@ func (n *Notifier) fold(ctx context.Context, job outbox.Job) *outbox.Retry {
 	return nil
 }
 
-func (n *Notifier) storeFailed(ctx context.Context, err error) *outbox.Retry {
+func (n *notifier) storeFailed(ctx context.Context, err error) *outbox.Retry {
 	if ctx.Err() == nil {
 		n.metrics.StoreErrors.Inc()
 		n.src.Troubles.StoreFailed(err)
@@ -130,7 +130,7 @@ func (b *batch) write(ctx context.Context, d store.Durability) error {
 }
 
 // prune drops what was owed to destinations that are no longer configured.
-func (n *Notifier) prune(ctx context.Context) error {
+func (n *notifier) prune(ctx context.Context) error {
 	lanes := map[string]bool{}
 	for _, d := range n.dests {
 		lanes[d.lane()] = true

@@ -19,9 +19,6 @@ import (
 // listedItems is how many held items one answer lists.
 const listedItems = 15
 
-// ReviewWith names what carries out the commands about held items. Call it before Run.
-func (n *Notifier) ReviewWith(review held.Reviewer) { n.review = review }
-
 // held takes the command line's words too.
 func (r *request) held(ctx context.Context) (answer, error) {
 	verb := "list"

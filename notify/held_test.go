@@ -19,10 +19,10 @@ func (f *fixture) openQueue() (hold func(*inspect.Event) string) {
 	ctx := f.t.Context()
 	f.cfg.Server.Upstream = "unix:" + f.t.TempDir() + "/none"
 	q := must(held.New(ctx, f.src, func() *config.Config { return f.cfg }, metrics.New(), f.enforcer.Apply))
-	f.ReviewWith(func(ctx context.Context, c held.Command) ([]string, error) {
+	f.review = func(ctx context.Context, c held.Command) ([]string, error) {
 		defer q.Drain(ctx)
 		return q.Apply(ctx, c)
-	})
+	}
 	return func(ev *inspect.Event) string {
 		r := must(journal.New(f.src.Store, f.src.Now).Get(ctx, f.judge(ev)))
 		a := &held.Arrival{Subject: ev, Events: []inspect.Event{*ev}, Rules: r.Rules, Request: &held.Request{Method: "POST", Target: "/inbox"}}

@@ -18,6 +18,7 @@ import (
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
 	"fedigate/internal/journal"
+	"fedigate/internal/ledger"
 	"fedigate/internal/metrics"
 	"fedigate/internal/store"
 	"fedigate/internal/testkit"
@@ -83,12 +84,12 @@ func (d *disk) Write(ctx context.Context, how store.Durability, changes ...store
 }
 
 type fixture struct {
-	*Notifier
+	*notifier
 	t        *testing.T
 	clock    *testkit.Clock
 	disk     *disk
 	cfg      *config.Config
-	enforcer *enforce.Enforcer
+	enforcer ledger.Enforcer
 	journal  *journal.Journal
 	serial   int
 }
@@ -121,7 +122,7 @@ func newFixture(t *testing.T, text string, inboxes ...*inbox) *fixture {
 func (f *fixture) start(sources *facts.Sources) {
 	current, m := func() *config.Config { return f.cfg }, metrics.New()
 	f.enforcer = must(enforce.New(f.t.Context(), sources, current, m))
-	f.Notifier = must(New(sources, current, m, f.enforcer.Apply))
+	f.notifier = must(New(sources, current, m, f.enforcer.Apply, nil)).(*notifier)
 }
 
 // post returns a new spam post that "name@host" signed.
@@ -146,8 +147,8 @@ func (f *fixture) judge(ev *inspect.Event) string {
 	ctx := f.t.Context()
 	d := f.cfg.Policy.Evaluate(ctx, ev, f.clock.Now(), f.src.Local(f.cfg))
 	r := journal.Describe(ev, d, f.cfg.Log.KeepPrivate)
-	changes := append(must(f.journal.Stage(ctx, &r, f.cfg.Log.Retention)), f.Stage(f.cfg, &r, ev, d)...)
-	must(0, f.enforcer.Commit(ctx, []enforce.Case{{Decision: r.ID, Event: ev, Actions: d.Actions, Stopped: true}}, store.Lazy, changes))
+	changes := append(must(f.journal.Stage(ctx, &r, f.cfg.Log.Retention)), f.Stage(&r, ev, d, f.cfg.Server.Observe)...)
+	must(0, f.enforcer.Commit(ctx, []ledger.Case{{Decision: r.ID, Event: ev, Actions: d.Actions, Stopped: true}}, store.Lazy, changes))
 	return r.ID
 }
 
@@ -174,7 +175,7 @@ func (f *fixture) stored(bucket store.Bucket, prefix string) (values []string) {
 }
 
 func (f *fixture) say(command, about string) alert.Message {
-	return roomDesk{f.Notifier, f.tables[0]}.Do(f.t.Context(), "@mod:home.test", strings.Fields(command), about)
+	return roomDesk{f.notifier, f.tables[0]}.Do(f.t.Context(), "@mod:home.test", strings.Fields(command), about)
 }
 
 // text shows a stranger's words in «», names in backticks, and links in <>.

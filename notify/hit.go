@@ -13,7 +13,6 @@ import (
 	"fedigate/internal/alert"
 	"fedigate/internal/channels"
 	"fedigate/internal/clip"
-	"fedigate/internal/config"
 	"fedigate/internal/journal"
 	"fedigate/internal/outbox"
 	"fedigate/internal/store"
@@ -56,16 +55,14 @@ type hit struct {
 	pending []string
 }
 
-// Stage returns the changes that queue a new decision's alerts, for the caller to
-// write along with the decision.
-func (n *Notifier) Stage(cfg *config.Config, r *journal.Record, ev *inspect.Event, d policy.Decision) []store.Change {
+func (n *notifier) Stage(r *journal.Record, ev *inspect.Event, d policy.Decision, observe bool) []store.Change {
 	var changes []store.Change
 	for _, step := range d.Steps {
 		if step.Alert == "" {
 			continue
 		}
 		h := newHit(r, d.Steps, step, alert.Severity(step.Alert))
-		h.Trial = step.Observe || cfg.Server.Observe
+		h.Trial = step.Observe || observe
 		if r.Withheld { // a channel may quote what the log does not keep
 			h.quote(journal.Describe(ev, d, true).Text, step)
 		}
@@ -116,7 +113,7 @@ func (d *destination) takes(h *hit) bool {
 }
 
 // queue stores no more of the text than some destination will show.
-func (n *Notifier) queue(h hit) []store.Change {
+func (n *notifier) queue(h hit) []store.Change {
 	var quoting []channels.Quote
 	for _, d := range n.dests {
 		if d.takes(&h) {

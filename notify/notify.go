@@ -47,8 +47,8 @@ const (
 // sendTimeout bounds one try of one message.
 const sendTimeout = time.Minute
 
-// Notifier is safe for concurrent use.
-type Notifier struct {
+// notifier implements alert.Notifier.
+type notifier struct {
 	src     *facts.Sources
 	config  func() *config.Config
 	metrics *metrics.Metrics
@@ -99,11 +99,11 @@ func digest(parts ...string) string {
 	return hex.EncodeToString(sum[:12])
 }
 
-// New opens the channels of the configuration in force, and contacts nobody. apply
-// carries out the commands that moderators give in a room.
-func New(sources *facts.Sources, current func() *config.Config, m *metrics.Metrics, apply ledger.Applier) (*Notifier, error) {
-	n := &Notifier{
-		src: sources, config: current, metrics: m, apply: apply, tables: current().Notify,
+// New opens the channels of the configuration in force, and contacts nobody. apply and
+// review carry out the commands that moderators give in a room.
+func New(sources *facts.Sources, current func() *config.Config, m *metrics.Metrics, apply ledger.Applier, review held.Reviewer) (alert.Notifier, error) {
+	n := &notifier{
+		src: sources, config: current, metrics: m, apply: apply, review: review, tables: current().Notify,
 		folding: outbox.New(sources.Store, sources.Now, sources.Log), sending: outbox.New(sources.Store, sources.Now, sources.Log),
 		watch: watcher{unstored: map[string]time.Time{}, lasting: map[string]trouble.Report{}},
 	}
@@ -156,9 +156,7 @@ func (o opener) open(t *channels.Table) ([]*destination, error) {
 	return dests, err
 }
 
-// Run sends alerts, watches for trouble and takes commands, until ctx ends. Of several
-// gates each watches, and one does the rest.
-func (n *Notifier) Run(ctx context.Context) {
+func (n *notifier) Run(ctx context.Context) {
 	var all sync.WaitGroup
 	all.Go(func() { n.folding.Run(ctx) })
 	all.Go(func() { n.sending.Run(ctx) })
@@ -167,7 +165,7 @@ func (n *Notifier) Run(ctx context.Context) {
 	all.Wait()
 }
 
-func (n *Notifier) lead(ctx context.Context) {
+func (n *notifier) lead(ctx context.Context) {
 	if err := errors.Join(n.prune(ctx), n.recall(ctx)); err != nil && ctx.Err() == nil {
 		n.src.Troubles.StoreFailed(err)
 	}
@@ -180,5 +178,15 @@ func (n *Notifier) lead(ctx context.Context) {
 	all.Wait()
 }
 
-// Wake tells the Notifier that changes from Stage have been written.
-func (n *Notifier) Wake() { n.folding.Wake() }
+func (n *notifier) Wake() { n.folding.Wake() }
+
+func (n *notifier) Failing() map[string]time.Time {
+	all := map[string]time.Time{}
+	for _, d := range n.dests {
+		all[d.name] = time.Time{}
+		if since := d.failing.Load(); since != nil {
+			all[d.name] = *since
+		}
+	}
+	return all
+}

@@ -19,7 +19,7 @@ const observed = "observed"
 
 // withOutcomes returns hits with what their actions have come to. settled is set if
 // each of those has been tried.
-func (n *Notifier) withOutcomes(ctx context.Context, hits []hit) (_ []hit, settled bool, _ error) {
+func (n *notifier) withOutcomes(ctx context.Context, hits []hit) (_ []hit, settled bool, _ error) {
 	hits, settled = slices.Clone(hits), true
 	for i := range hits {
 		h := &hits[i]
@@ -59,7 +59,7 @@ func isPending(e *ledger.Entry) bool {
 
 // follow sorts actions that were shown as pending into those that still are, and
 // those that have failed or been skipped.
-func (n *Notifier) follow(ctx context.Context, ids []string) (pending []string, lapsed []*ledger.Entry, _ error) {
+func (n *notifier) follow(ctx context.Context, ids []string) (pending []string, lapsed []*ledger.Entry, _ error) {
 	for _, id := range ids {
 		switch e, err := ledger.Get(ctx, n.src.Store, id); {
 		case errors.Is(err, store.ErrNotFound):

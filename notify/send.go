@@ -34,7 +34,7 @@ const (
 )
 
 // tend is the job of one wave: it sends what is due, and ends when the wave does.
-func (n *Notifier) tend(ctx context.Context, d *destination, key string) *outbox.Retry {
+func (n *notifier) tend(ctx context.Context, d *destination, key string) *outbox.Retry {
 	m, wait, err := n.prepare(ctx, d, key)
 	switch {
 	case err != nil:
@@ -58,7 +58,7 @@ func (n *Notifier) tend(ctx context.Context, d *destination, key string) *outbox
 
 // prepare returns the message to send now, or else how long to wait: zero if the
 // wave has ended.
-func (n *Notifier) prepare(ctx context.Context, d *destination, key string) (*alert.Message, time.Duration, error) {
+func (n *notifier) prepare(ctx context.Context, d *destination, key string) (*alert.Message, time.Duration, error) {
 	ctx, unlock, err := n.mu.Lock(ctx, n.src.Store)
 	if err != nil {
 		return nil, 0, err
@@ -93,7 +93,7 @@ func (n *Notifier) prepare(ctx context.Context, d *destination, key string) (*al
 }
 
 // draft writes down a wave's next message, if it has news, and returns as prepare does.
-func (n *Notifier) draft(ctx context.Context, d *destination, key string, w *wave, lapsed []*ledger.Entry) (*alert.Message, time.Duration, error) {
+func (n *notifier) draft(ctx context.Context, d *destination, key string, w *wave, lapsed []*ledger.Entry) (*alert.Message, time.Duration, error) {
 	now := n.src.Now()
 	hits, settled, err := n.withOutcomes(ctx, w.Hits)
 	if err != nil {
@@ -132,7 +132,7 @@ func answerable(receipt string, about topic, now time.Time) []store.Change {
 }
 
 // conclude records how a try ended.
-func (n *Notifier) conclude(ctx context.Context, d *destination, key, receipt string, err error) (*outbox.Retry, error) {
+func (n *notifier) conclude(ctx context.Context, d *destination, key, receipt string, err error) (*outbox.Retry, error) {
 	failure := cmp.Or(api.AsFailure(err), &api.Failure{Trouble: api.Flaky})
 	_, repeatable := errors.AsType[alert.Repeatable](err)
 	doubtful := failure.MayHaveWorked() && !repeatable
@@ -178,7 +178,7 @@ func (n *Notifier) conclude(ctx context.Context, d *destination, key, receipt st
 func (d *destination) troubleKey() string { return "channel " + d.name }
 
 // noteHealth tells the other destinations when one is dead.
-func (n *Notifier) noteHealth(d *destination, err error) {
+func (n *notifier) noteHealth(d *destination, err error) {
 	if err == nil {
 		n.metrics.Alerts.WithLabelValues(d.name, "sent").Inc()
 		d.failing.Store(nil)

@@ -31,7 +31,7 @@ type told struct {
 }
 
 // hear deals with what has been left on the board, and reminds of what lasts.
-func (n *Notifier) hear(ctx context.Context) {
+func (n *notifier) hear(ctx context.Context) {
 	for _, r := range n.src.Troubles.Take() {
 		var err error
 		switch {
@@ -61,7 +61,7 @@ func (n *Notifier) hear(ctx context.Context) {
 }
 
 // recall finds a breaker that opened before the gate started.
-func (n *Notifier) recall(ctx context.Context) error {
+func (n *notifier) recall(ctx context.Context) error {
 	return ledger.Each(ctx, n.src.Store, func(e *ledger.Entry) bool {
 		if e.State == ledger.Waiting {
 			n.src.Troubles.Raise(trouble.BreakerOpen("actions from before the gate's last start still wait"))
@@ -70,7 +70,7 @@ func (n *Notifier) recall(ctx context.Context) error {
 	})
 }
 
-func (n *Notifier) clear(ctx context.Context, key string) error {
+func (n *notifier) clear(ctx context.Context, key string) error {
 	t, err := store.GetJSON[told](ctx, n.src.Store, store.Alerts, toldPrefix+key)
 	if errors.Is(err, store.ErrNotFound) {
 		return nil
@@ -81,7 +81,7 @@ func (n *Notifier) clear(ctx context.Context, key string) error {
 }
 
 // report folds like a hit, as a wave may bring thousands.
-func (n *Notifier) report(ctx context.Context, r trouble.Report) error {
+func (n *notifier) report(ctx context.Context, r trouble.Report) error {
 	decision, err := journal.New(n.src.Store, n.src.Now).Get(ctx, r.Decision)
 	if errors.Is(err, store.ErrNotFound) {
 		return nil
@@ -113,7 +113,7 @@ func troubleMessage(r trouble.Report, d *destination, now time.Time) *alert.Mess
 }
 
 // tell alerts of a trouble, unless it is known.
-func (n *Notifier) tell(ctx context.Context, r trouble.Report) error {
+func (n *notifier) tell(ctx context.Context, r trouble.Report) error {
 	now := n.src.Now()
 	if _, err := n.src.Store.Get(ctx, store.Alerts, toldPrefix+r.Key); err == nil || now.Before(n.watch.unstored[r.Key]) {
 		return nil
@@ -135,7 +135,7 @@ func (n *Notifier) tell(ctx context.Context, r trouble.Report) error {
 }
 
 // sendUnstored tries a message that cannot be queued, for about twenty minutes.
-func (n *Notifier) sendUnstored(ctx context.Context, d *destination, m *alert.Message) {
+func (n *notifier) sendUnstored(ctx context.Context, d *destination, m *alert.Message) {
 	for pause := time.Second; ; pause *= 4 {
 		_, err := d.send(ctx, *m)
 		if err == nil {
@@ -153,7 +153,7 @@ func (n *Notifier) sendUnstored(ctx context.Context, d *destination, m *alert.Me
 }
 
 // enqueue records that a trouble is told, with a message for each of dests.
-func (n *Notifier) enqueue(ctx context.Context, r trouble.Report, dests []*destination) error {
+func (n *notifier) enqueue(ctx context.Context, r trouble.Report, dests []*destination) error {
 	ctx, unlock, err := n.mu.Lock(ctx, n.src.Store)
 	if err != nil {
 		return err

@@ -49,7 +49,7 @@ type sample struct {
 	signatures, hosts    int64
 }
 
-func (n *Notifier) keepWatch(ctx context.Context) {
+func (n *notifier) keepWatch(ctx context.Context) {
 	defer n.watch.sends.Wait()
 	ticker := time.NewTicker(watchEvery)
 	defer ticker.Stop()
@@ -68,7 +68,7 @@ func (n *Notifier) keepWatch(ctx context.Context) {
 }
 
 // look raises and clears the troubles that show only in counts and states.
-func (n *Notifier) look() {
+func (n *notifier) look() {
 	board, w := n.src.Troubles, &n.watch
 	s := sample{
 		at: n.src.Now(), forwarded: board.Forwarded.Load(), unreached: board.Unreached.Load(),
@@ -109,7 +109,7 @@ func (n *Notifier) look() {
 	}
 }
 
-func (n *Notifier) lookUpstream(s sample) {
+func (n *notifier) lookUpstream(s sample) {
 	const key = "upstream"
 	w := &n.watch
 	switch failed := s.unreached - w.good.unreached; {
@@ -126,7 +126,7 @@ func (n *Notifier) lookUpstream(s sample) {
 	}
 }
 
-func (n *Notifier) lookJump(refused, all, least int64, r trouble.Report) {
+func (n *notifier) lookJump(refused, all, least int64, r trouble.Report) {
 	if refused >= least && refused*jumpShare >= all {
 		r.Severity, r.Flaps, r.Detail = alert.Critical, true, fmt.Sprintf("%d of the last %d deliveries", refused, max(all, refused))
 		n.src.Troubles.Raise(r)

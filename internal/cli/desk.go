@@ -64,7 +64,7 @@ type alone struct {
 	*facts.Sources
 	config   func() *config.Config
 	metrics  *metrics.Metrics
-	enforcer *enforce.Enforcer
+	enforcer ledger.Enforcer
 }
 
 // standIn opens the store in the gate's place, for as long as do runs.

@@ -25,7 +25,7 @@ func buildWithBugs(t *testing.T) string {
 		{"internal/gate/screen.go", `screen`, `strings.Contains(string(r.Body), "poison")`},
 		{"internal/fetch/object.go", `\(c \*Client\) Object`, `strings.Contains(url, "cursed")`},
 		{"internal/lists/feed.go", `\(f \*feed\) parse`, `strings.Contains(string(raw), "hexed")`},
-		{"enforce/work.go", `\(e \*Enforcer\) carryOut`, `entry.Host == "jinxed.test"`},
+		{"enforce/work.go", `\(e \*enforcer\) carryOut`, `entry.Host == "jinxed.test"`},
 	} {
 		path, patched := filepath.Join(testkit.Root(t), bug.file), filepath.Join(dir, fmt.Sprint(i, ".go"))
 		source, start := must(os.ReadFile(path)), regexp.MustCompile(`(?m)^func `+bug.function+`\(.*\{$`)

@@ -3,20 +3,20 @@ package gate
 import (
 	"net/http"
 
+	"fedigate/internal/alert"
 	"fedigate/internal/config"
 	"fedigate/internal/journal"
 	"fedigate/internal/store"
 	"fedigate/internal/tally"
-	"fedigate/notify"
 	"fedigate/policy"
 )
 
 // Notifier returns what alerts the moderators. Somebody has to Run it.
-func (g *Gate) Notifier() *notify.Notifier { return g.notifier }
+func (g *Gate) Notifier() alert.Notifier { return g.notifier }
 
 // stageAlerts adds a new decision's alerts to the write that records it.
 func (g *Gate) stageAlerts(cfg *config.Config, f *Finding, record *journal.Record, all *entries) {
-	if changes := g.notifier.Stage(cfg, record, f.Event, f.Decision); len(changes) > 0 {
+	if changes := g.notifier.Stage(record, f.Event, f.Decision, cfg.Server.Observe); len(changes) > 0 {
 		all.changes, all.durability, all.alerts = append(all.changes, changes...), store.Durable, true
 	}
 }

@@ -20,10 +20,12 @@ import (
 
 	"fedigate/enforce"
 	"fedigate/inspect"
+	"fedigate/internal/alert"
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
 	"fedigate/internal/held"
 	"fedigate/internal/journal"
+	"fedigate/internal/ledger"
 	"fedigate/internal/metrics"
 	"fedigate/internal/replay"
 	"fedigate/internal/service"
@@ -37,8 +39,8 @@ type Gate struct {
 	*facts.Sources
 	config   atomic.Pointer[config.Config]
 	journal  *journal.Journal
-	enforcer *enforce.Enforcer
-	notifier *notify.Notifier
+	enforcer ledger.Enforcer
+	notifier alert.Notifier
 	held     *held.Queue
 	sampler  replay.Sampler
 	metrics  *metrics.Metrics
@@ -65,15 +67,14 @@ func New(ctx context.Context, cfg *config.Config, sources *facts.Sources, m *met
 	if g.held, err = held.New(ctx, sources, g.Config, m, g.enforcer.Apply); err != nil {
 		return nil, err
 	}
-	if g.notifier, err = notify.New(sources, g.Config, m, g.enforcer.Apply); err != nil {
+	if g.notifier, err = notify.New(sources, g.Config, m, g.enforcer.Apply, g.held.Apply); err != nil {
 		return nil, err
 	}
-	g.notifier.ReviewWith(g.held.Apply)
 	return g, nil
 }
 
 // Enforcer returns what carries out the rules' actions. Somebody has to Run it.
-func (g *Gate) Enforcer() *enforce.Enforcer { return g.enforcer }
+func (g *Gate) Enforcer() ledger.Enforcer { return g.enforcer }
 
 // Held returns the review queue. Somebody has to Run it.
 func (g *Gate) Held() *held.Queue { return g.held }

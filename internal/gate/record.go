@@ -9,10 +9,10 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"fedigate/enforce"
 	"fedigate/internal/config"
 	"fedigate/internal/held"
 	"fedigate/internal/journal"
+	"fedigate/internal/ledger"
 	"fedigate/internal/store"
 	"fedigate/policy"
 	"fedigate/proxy"
@@ -114,7 +114,7 @@ type entries struct {
 	changes    []store.Change
 	durability store.Durability
 	records    []journal.Record
-	cases      []enforce.Case
+	cases      []ledger.Case
 	alerts     bool
 	// queue is nil unless the review queue is locked for it.
 	queue *held.Txn
@@ -183,7 +183,7 @@ func (g *Gate) stage(ctx context.Context, cfg *config.Config, f *Finding, answer
 		all.queue.Keep(f.arrival, &record)
 	}
 	if len(actions) > 0 && !cfg.Server.Observe {
-		all.cases = append(all.cases, enforce.Case{Decision: record.ID, Event: f.Event, Actions: actions, Stopped: answered != policy.Forward})
+		all.cases = append(all.cases, ledger.Case{Decision: record.ID, Event: f.Event, Actions: actions, Stopped: answered != policy.Forward})
 	}
 	if answered == policy.Forward || len(f.awaits) > 0 { // the server has the item, or the queue keeps it out
 		return nil

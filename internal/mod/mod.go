@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strings"
 
-	"fedigate/enforce"
 	"fedigate/internal/action"
 	"fedigate/internal/backend"
 	"fedigate/internal/backends"
@@ -25,7 +24,7 @@ const maxText = 10_000
 // Moderation carries out Orders. It is safe for concurrent use.
 type Moderation struct {
 	Sources  *facts.Sources
-	Enforcer *enforce.Enforcer
+	Enforcer ledger.Enforcer
 	Config   func() *config.Config
 }
 
