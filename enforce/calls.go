@@ -92,7 +92,10 @@ func (e *enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries i
 
 func (e *enforcer) makeCall(ctx context.Context, server *backends.Server, entry *ledger.Entry, tries int) error {
 	call := &entry.Call
-	call.Text, call.Until, call.Ours, call.Key, call.Draft.Locked = entry.Text, entry.Until, entry.Extends, entry.ID, entry.Locked
+	call.Text, call.Ours, call.Key, call.Draft.Locked = entry.Text, entry.Extends, entry.ID, entry.Locked
+	if err := setUntil(ctx, server, entry); err != nil {
+		return err
+	}
 	defer e.src.Backend.Forget(entry.Author)
 	// Seen before the call is written down, so that no crash can make it look like ours.
 	if entry.Name == action.Ban && call.Account.Banned || call.Op == backend.Silence && call.Account.Silenced {
@@ -113,6 +116,19 @@ func (e *enforcer) makeCall(ctx context.Context, server *backends.Server, entry 
 		return skipped("there is nothing to reverse on your server")
 	case entry.Name == action.AllowHost:
 		entry.Note = "at the gate only: your server has no allowlist, or has it there already"
+	}
+	return err
+}
+
+// setUntil gives a call its end. That of a reversal is the end of what it lifts, so that
+// an undo brings back no more than the rest of the term.
+func setUntil(ctx context.Context, server *backends.Server, entry *ledger.Entry) (err error) {
+	timed, ok := server.Backend.(backend.Timed)
+	switch call := &entry.Call; {
+	case entry.Name.Reverses() == "":
+		call.Until = entry.Until
+	case ok && server.Can[call.Op].Expires && !entry.Applied: // after a try that may have worked, it is gone
+		call.Until, err = timed.Until(ctx, *call)
 	}
 	return err
 }
@@ -182,7 +198,9 @@ func (e *enforcer) undoOnBackend(ctx context.Context, entry *ledger.Entry) (note
 	if entry.Name.Reverses() != "" {
 		again := entry.Call
 		again.Anyones, again.Key = false, again.Key+"u"
-		_, err = server.Do(ctx, again)
+		if _, err = server.Do(ctx, again); errors.Is(err, backend.ErrAlready) {
+			return "what it lifted is back already, or has run out", nil
+		}
 		return "", err
 	}
 	if err = server.Undo(ctx, entry.Call, entry.Receipt); errors.Is(err, backend.ErrUnsupported) && !can.Final {

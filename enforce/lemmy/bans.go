@@ -42,6 +42,34 @@ func (s *server) setBan(ctx context.Context, person id, t term, reason string) e
 	}
 }
 
+// Until implements backend.Timed.
+func (s *server) Until(ctx context.Context, c backend.Call) (time.Time, error) {
+	t, err := targetOf(c)
+	if err != nil {
+		return time.Time{}, err
+	}
+	current, err := s.currentTerm(ctx, t)
+	if err != nil || !current.inForce(s.opts.Now()) {
+		return time.Time{}, err
+	}
+	return current.until, nil
+}
+
+func (s *server) currentTerm(ctx context.Context, t target) (term, error) {
+	if t.Op == backend.Ban {
+		p, err := s.profile(ctx, t.person)
+		return p.ban(), err
+	}
+	community, err := s.community(ctx, t)
+	if errors.Is(err, backend.ErrUnknown) {
+		return term{}, nil
+	} else if err != nil {
+		return term{}, err
+	}
+	last, err := s.lastCommunityBan(ctx, t.person, community)
+	return cmp.Or(last, &entry{}).term, err
+}
+
 func banLog() logKind { return logKind{"ModBan", "admin_ban", "banned"} }
 
 func (s *server) lastBan(ctx context.Context, person id) (*entry, error) {

@@ -76,7 +76,7 @@ type Ability struct {
 	UndoFinal bool
 	// OneWay is set when it is harmless but cannot be taken back. Final implies it.
 	OneWay bool
-	// Expires is set when the backend itself honours Call.Until.
+	// Expires is set when the backend itself honours Call.Until. It then is Timed.
 	Expires bool
 	// Hides is set on a ban that by itself takes the account's content from view.
 	Hides bool
@@ -159,6 +159,13 @@ type Backend interface {
 	// is no longer in force or its target is gone, and ErrSuperseded if it can tell
 	// that someone else has since made it their own.
 	Undo(ctx context.Context, c Call, r Receipt) error
+}
+
+// Timed is a Backend that has an Ability with Expires.
+type Timed interface {
+	// Until returns when the Call's operation ends, whoever did it: zero if it
+	// never does, or is not in force.
+	Until(ctx context.Context, c Call) (time.Time, error)
 }
 
 // MaxItems bounds Backend.Items.

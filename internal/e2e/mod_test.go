@@ -110,15 +110,41 @@ func TestEachModCommandHasItsReverse(t *testing.T) {
 	b.refuses(1, "has no post, comment, community or account", "mod", "purge", b.actor("unmet@a.test").ID, "--yes")
 }
 
+// asModerator makes a call as another admin would, past the gate's ledger.
+func (b *backed) asModerator(path, body string) {
+	req := must(http.NewRequestWithContext(b.t.Context(), http.MethodPost, b.address()+path, strings.NewReader(body)))
+	req.Header = http.Header{"Authorization": {"Bearer " + doubles.HumanToken}, "Content-Type": {"application/json"}}
+	b.do(req)
+}
+
+func TestUndoingAnUnbanKeepsTheTerm(t *testing.T) {
+	t.Parallel()
+	b := startBacked(t, lemmy19, "")
+	user, until := b.user("user", doubles.Account{}), time.Now().Add(72*time.Hour).Truncate(time.Second)
+	ban := fmt.Sprintf(`"person_id": %d, "ban": true, "expires": %d`, user.ID, until.Unix())
+
+	b.asModerator("/api/v3/user/ban", "{"+ban+"}")
+	b.run("mod", "unban", "user")
+	b.now("the ban is lifted", func() bool { return !user.Banned })
+	b.run("undo", b.lastDecision().ID)
+	b.now("it is back, with its end", func() bool { return user.Banned && user.BannedUntil.Equal(until) })
+
+	b.asModerator("/api/v3/community/ban_user", fmt.Sprintf(`{%s, "community_id": %d}`, ban, b.db.Communities[0].ID))
+	b.run("mod", "community-unban", "user", "--community", "news")
+	b.run("undo", b.lastDecision().ID)
+	b.now("the community ban is back", func() bool { return len(user.CommunityBans) == 1 })
+	b.run("mod", "community-unban", "user", "--community", "news") // which reads its end afresh
+	if got := b.actions()[0].Call.Until; !got.Equal(until) {
+		t.Errorf("it ended at %v, want %v", got, until)
+	}
+}
+
 func TestAReverseCommandPrevailsOverAModerator(t *testing.T) {
 	t.Parallel()
 	b := startBacked(t, lemmy19, "")
 	user := b.user("user", doubles.Account{})
 	b.run("mod", "ban", "user", "--duration", "1d")
-	forEver := fmt.Sprintf(`{"person_id": %d, "ban": true}`, user.ID)
-	req := must(http.NewRequestWithContext(t.Context(), http.MethodPost, b.address()+"/api/v3/user/ban", strings.NewReader(forEver)))
-	req.Header = http.Header{"Authorization": {"Bearer " + doubles.HumanToken}, "Content-Type": {"application/json"}}
-	b.do(req)
+	b.asModerator("/api/v3/user/ban", fmt.Sprintf(`{"person_id": %d, "ban": true}`, user.ID))
 	b.now("a moderator has made it permanent", func() bool { return user.Banned && user.BannedUntil.IsZero() })
 	b.run("mod", "unban", "user")
 	b.now("the ban is lifted, whoever gave it", func() bool { return !user.Banned })

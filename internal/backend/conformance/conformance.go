@@ -196,6 +196,9 @@ func (s suite) operation(op backend.Op) {
 	if inForce, visible := s.shows(c); visible && !inForce {
 		s.Error("it is not in force")
 	}
+	if can.Expires {
+		s.endsAsAsked(c)
+	}
 	// The rest make something new each time, or leave nothing to ask about.
 	lasting := !slices.Contains([]backend.Op{backend.Report, backend.ReportItem, backend.Reply, backend.Message, backend.PurgeItem, backend.PurgeAccount}, op)
 	if lasting {
@@ -211,6 +214,16 @@ func (s suite) operation(op backend.Op) {
 	}
 	if lasting {
 		s.expect("Undo again", s.Bot.Undo(ctx, c, receipt), backend.ErrAlready)
+	}
+}
+
+func (s suite) endsAsAsked(c backend.Call) {
+	timed, ok := s.Bot.(backend.Timed)
+	if !ok {
+		s.Fatal("it expires, but the backend is not Timed")
+	}
+	if until, err := timed.Until(s.Context(), c); err != nil || until.Unix() != c.Until.Unix() {
+		s.Errorf("Until: got %v, %v, want %v", until, err, c.Until)
 	}
 }
 
