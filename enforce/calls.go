@@ -44,6 +44,12 @@ func (e *enforcer) allowed(server *backends.Server, entry *ledger.Entry) error {
 	return backends.Allowed(server.Driver, wanted, false)
 }
 
+// destroys reports whether the server cannot undo an action's operation.
+func (e *enforcer) destroys(server *backends.Server, entry *ledger.Entry) bool {
+	can := server.Can[entry.Ops()[0]]
+	return can.Final || can.FinalHere && e.config().Server.Owns(entry.Host)
+}
+
 // sequel is what an action calls for once it is done.
 type sequel struct {
 	// removals are a banned author's items, and bans a removed community's moderators.

@@ -91,10 +91,8 @@ func (e *enforcer) vetOrder(ctx context.Context, entry *ledger.Entry) error {
 		return nil
 	}
 	// allow_irreversible speaks for rules. A person is asked each time.
-	if err == nil && !entry.Confirmed && entry.Name.Reverses() == "" {
-		if can := server.Can[entry.Ops()[0]]; can.Final || can.FinalHere && e.config().Server.Owns(entry.Host) {
-			return backends.ErrIrreversible
-		}
+	if err == nil && !entry.Confirmed && entry.Name.Reverses() == "" && e.destroys(server, entry) {
+		return backends.ErrIrreversible
 	}
 	return err
 }

@@ -19,6 +19,11 @@ func (e *enforcer) Apply(ctx context.Context, c ledger.Command) (changed []strin
 	if c.Verb == ledger.Ban {
 		return e.ban(ctx, c)
 	}
+	if c.Verb == ledger.Undo {
+		if err := e.vetUndo(ctx, c.IDs); err != nil {
+			return nil, err
+		}
+	}
 	err = e.update(ctx, func(tx *txn) {
 		for _, decision := range c.Pardons {
 			tx.pardon(decision)
@@ -35,6 +40,36 @@ func (e *enforcer) Apply(ctx context.Context, c ledger.Command) (changed []strin
 	})
 	e.outbox.Resume()
 	return changed, err
+}
+
+// vetUndo refuses an undo that would itself destroy something, and names the command
+// that does the same after asking.
+func (e *enforcer) vetUndo(ctx context.Context, ids []string) error {
+	for _, id := range ids {
+		family, err := ledger.Family(ctx, e.src.Store, id)
+		if err != nil {
+			return err
+		}
+		for _, entry := range family {
+			instead := entry.Name.Reverses()
+			if entry.Name == action.AllowHost {
+				instead = action.DisallowHost
+			}
+			// One that is queued may reach the server before the undo is written.
+			if instead == "" || e.src.Backend == nil || !entry.Open() || !entry.Applied && entry.State != ledger.Queued {
+				continue
+			}
+			server, err := e.server(ctx)
+			if err != nil {
+				return err
+			}
+			if entry.Name.Reverses() != "" && e.destroys(server, entry) || entry.Name == action.AllowHost && server.Can[backend.AllowHost].UndoFinal {
+				return fmt.Errorf("nothing was undone: undoing action %s would have %s delete data for good; `fedigate mod %s %s` does that after asking",
+					entry.ID, server.Name, strings.ReplaceAll(string(instead), "_", "-"), entry.Object())
+			}
+		}
+	}
+	return nil
 }
 
 func (tx *txn) apply(c ledger.Command, entry *ledger.Entry) {

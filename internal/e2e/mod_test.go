@@ -160,6 +160,36 @@ func TestLeavingMastodonsAllowlistAsksFirst(t *testing.T) {
 	b.now("it is gone", func() bool { return len(b.db.Allowed) == 1 })
 }
 
+func TestAnUndoDestroysNothing(t *testing.T) {
+	t.Parallel()
+	allowing := func(b *backed) { b.db.Allowed = []string{"a.test"} }
+	blocking := func(b *backed) { b.db.Blocks = []*doubles.Block{{ID: b.db.NextID(), Domain: "b.test"}} }
+	for _, c := range []struct {
+		driver, command, target, instead string
+		before                           func(*backed)
+	}{
+		{"Mastodon", "allow-host", "b.test", "disallow-host", allowing},
+		{"GoToSocial", "allow-host", "b.test", "disallow-host", allowing},
+		{"Mastodon", "refederate", "b.test", "defederate", blocking},
+		{"GoToSocial", "refederate", "b.test", "defederate", blocking},
+		{"Misskey", "unban", "user", "ban", func(b *backed) {
+			b.db.AddAccount(doubles.Account{URL: "https://home.test/u/user", Name: "user", Host: doubles.Domain, Stored: true, Banned: true})
+		}},
+	} {
+		t.Run(c.driver+" "+c.command, func(t *testing.T) {
+			b := newBacked(t, c.driver, "")
+			c.before(b)
+			b.start()
+			b.run("mod", c.command, c.target)
+			b.refuses(1, "`fedigate mod "+c.instead+" ", "undo", b.lastDecision().ID)
+			b.expectSettled(strings.ReplaceAll(c.command, "-", "_") + " done")
+			b.now("only the command reached the server", func() bool { return len(b.db.Writes) == 1 })
+			b.run("mod", c.instead, c.target, "--yes")
+			b.now("a yes lets it through", func() bool { return len(b.db.Writes) == 2 })
+		})
+	}
+}
+
 func TestAnAllowedServerIsNotDefederated(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, onSpam("drop defederate", ""))

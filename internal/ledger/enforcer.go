@@ -40,7 +40,7 @@ type Enforcer interface {
 	NoticeUnban(ctx context.Context, actorID string, at time.Time) error
 
 	// Apply carries out a moderator's command at the gate, and queues the rest of it. It
-	// returns the ids of the actions that it changed.
+	// returns the ids of the actions that it changed. It refuses an undo that would destroy something.
 	Apply(ctx context.Context, c Command) (changed []string, err error)
 	// Order carries out a moderator's own actions as one decision, and returns their ids. They
 	// need no proof and pass the breaker, but spare the accounts that a rule would spare. Nothing is
