@@ -99,7 +99,7 @@ func Bans(ctx context.Context, s store.Reader, who string) ([]string, error) {
 
 func isBan(e *ledger.Entry, ofServer bool) bool {
 	if ofServer {
-		return e.Target() == action.Host
+		return e.Target() == action.Host && e.Penalty()
 	}
 	return e.Name == action.Ban || e.Name == action.CommunityBan || e.Name == action.Silence && e.Target() == action.Author
 }

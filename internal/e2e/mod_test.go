@@ -190,6 +190,16 @@ func TestAnUndoDestroysNothing(t *testing.T) {
 	}
 }
 
+func TestUnbanOfAServerUndoesOnlyPenalties(t *testing.T) {
+	t.Parallel()
+	b := startBacked(t, lemmy19, "")
+	b.with(func() { b.db.Blocks = []*doubles.Block{{ID: b.db.NextID(), Domain: "a.test"}} })
+	b.run("mod", "refederate", "a.test")
+	b.run("mod", "allow-host", "a.test")
+	b.refuses(1, "the gate has no ban on", "unban", "a.test")
+	b.expectSettled("allow_host done, refederate done")
+}
+
 func TestAnAllowedServerIsNotDefederated(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, onSpam("drop defederate", ""))
