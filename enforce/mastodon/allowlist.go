@@ -1,6 +1,7 @@
 package mastodon
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net/http"
@@ -76,6 +77,9 @@ func (m mastodon) allow(ctx context.Context, call backend.Call) (backend.Receipt
 // allow leaves a blocked domain alone. GoToSocial does not tell its federation mode,
 // and in that of a blocklist an allow would lift the block.
 func (g goToSocial) allow(ctx context.Context, call backend.Call) (backend.Receipt, error) {
+	if list, err := g.domains(ctx, domainAllows, accept); err != nil || len(list) == 0 {
+		return backend.Receipt{}, cmp.Or(err, backend.ErrAlready)
+	}
 	blocks, err := g.blocks(ctx)
 	if err != nil {
 		return backend.Receipt{}, err
@@ -87,5 +91,5 @@ func (g goToSocial) allow(ctx context.Context, call backend.Call) (backend.Recei
 			}
 		}
 	}
-	return g.allowDomains(ctx, call, nil)
+	return g.allowDomains(ctx, call, new(true))
 }

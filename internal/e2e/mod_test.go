@@ -200,6 +200,14 @@ func TestUnbanOfAServerUndoesOnlyPenalties(t *testing.T) {
 	b.expectSettled("allow_host done, refederate done")
 }
 
+func TestAllowingADefederatedServerOnGoToSocial(t *testing.T) {
+	t.Parallel()
+	b := startBacked(t, "GoToSocial", "")
+	b.run("mod", "defederate", "a.test", "--yes")
+	b.run("mod", "allow-host", "a.test")
+	b.expectSettled("allow_host done, defederate undone")
+}
+
 func TestAnAllowedServerIsNotDefederated(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, onSpam("drop defederate", ""))
