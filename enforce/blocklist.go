@@ -1,6 +1,7 @@
 package enforce
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -16,6 +17,7 @@ import (
 	"fedigate/internal/ledger"
 	"fedigate/internal/list"
 	"fedigate/internal/store"
+	"fedigate/internal/trouble"
 )
 
 const (
@@ -45,7 +47,9 @@ func (e *enforcer) keepBlocklist(ctx context.Context) {
 		if wait = look; cfg.Server.Observe || slices.Equal(lists, done) {
 			continue
 		}
-		if err := e.syncBlocklist(ctx, cfg, lists); err == nil {
+		var err error
+		bug := trouble.Contain(e.src.Log, "a sync of the blocklist failed", func() { err = e.syncBlocklist(ctx, cfg, lists) })
+		if err = cmp.Or(bug, err); err == nil {
 			done = lists
 			e.src.Troubles.Clear(syncTrouble)
 		} else if ctx.Err() == nil {

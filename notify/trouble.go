@@ -3,6 +3,7 @@ package notify
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -32,32 +33,33 @@ type told struct {
 
 // hear deals with what has been left on the board, and reminds of what lasts.
 func (n *notifier) hear(ctx context.Context) {
-	for _, r := range n.src.Troubles.Take() {
-		var err error
-		switch {
-		case r.Over:
-			delete(n.watch.lasting, r.Key)
-			if soon := n.src.Now().Add(flapPause); soon.Before(n.watch.unstored[r.Key]) {
-				n.watch.unstored[r.Key] = soon
-			}
-			err = n.clear(ctx, r.Key)
-		case r.Decision != "":
-			err = n.report(ctx, r)
-		default:
-			if r.Lasts {
-				n.watch.lasting[r.Key] = r
-			}
-			err = n.tell(ctx, r)
-		}
-		if err != nil && r.Key != trouble.Store {
-			n.src.Troubles.StoreFailed(err)
+	each := func(reports []trouble.Report, deal func(context.Context, trouble.Report) error) {
+		for _, r := range reports {
+			_ = trouble.Contain(n.src.Log, "a trouble could not be told", func() { // the log is all that is left
+				if err := deal(ctx, r); err != nil && r.Key != trouble.Store {
+					n.src.Troubles.StoreFailed(err)
+				}
+			}, "trouble", r.Key)
 		}
 	}
-	for _, r := range n.watch.lasting {
-		if err := n.tell(ctx, r); err != nil {
-			n.src.Troubles.StoreFailed(err)
+	each(n.src.Troubles.Take(), n.heed)
+	each(slices.Collect(maps.Values(n.watch.lasting)), n.tell)
+}
+
+func (n *notifier) heed(ctx context.Context, r trouble.Report) error {
+	switch {
+	case r.Over:
+		delete(n.watch.lasting, r.Key)
+		if soon := n.src.Now().Add(flapPause); soon.Before(n.watch.unstored[r.Key]) {
+			n.watch.unstored[r.Key] = soon
 		}
+		return n.clear(ctx, r.Key)
+	case r.Decision != "":
+		return n.report(ctx, r)
+	case r.Lasts:
+		n.watch.lasting[r.Key] = r
 	}
+	return n.tell(ctx, r)
 }
 
 // recall finds a breaker that opened before the gate started.
@@ -129,7 +131,9 @@ func (n *notifier) tell(ctx context.Context, r trouble.Report) error {
 	}
 	n.watch.unstored[r.Key] = now.Add(remindAfter)
 	for _, d := range dests {
-		n.watch.sends.Go(func() { n.sendUnstored(ctx, d, troubleMessage(r, d, now)) })
+		n.watch.sends.Go(func() {
+			_ = trouble.Contain(n.src.Log, "an alert failed", func() { n.sendUnstored(ctx, d, troubleMessage(r, d, now)) }, "channel", d.name)
+		})
 	}
 	return n.enqueue(ctx, r, nil)
 }

@@ -1,15 +1,18 @@
 package notify
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 	"testing"
 	"time"
 
 	"fedigate/internal/alert"
 	"fedigate/internal/api"
+	"fedigate/internal/store"
 	"fedigate/internal/trouble"
 )
 
@@ -86,6 +89,41 @@ func TestAFailingStoreIsToldPastTheOutbox(t *testing.T) {
 	}
 	got(t, hook, 1)
 	says(t, hook.last(), "store is failing", "no space left")
+}
+
+func TestAChannelThatPanicsCostsNoOther(t *testing.T) {
+	buggy, other := &inbox{fail: func(alert.Message) error { panic("a planted bug") }}, &inbox{}
+	f := newFixture(t, logTable+logTable, buggy, other)
+	f.src.Troubles.StoreFailed(errors.New("no space left on device"))
+	f.pass(time.Second)
+	got(t, other, 1)
+
+	var results []error
+	Try(t.Context(), f.src, f.cfg.Settings, f.src.Log, "hello", func(_ string, err error) { results = append(results, err) })
+	if got := fmt.Sprint(results); got != "[a bug in the gate: a planted bug <nil>]" {
+		t.Errorf("Try: %s", got)
+	}
+}
+
+// jinxed panics when it is asked for a key with "poison" in it.
+type jinxed struct{ store.Store }
+
+func (j jinxed) Get(ctx context.Context, b store.Bucket, key string) ([]byte, error) {
+	if strings.Contains(key, "poison") {
+		panic("a planted bug")
+	}
+	return j.Store.Get(ctx, b, key)
+}
+
+func TestATroubleThatPanicsCostsNoOther(t *testing.T) {
+	hook := &inbox{}
+	f := newFixture(t, logTable, hook)
+	f.src.Store = jinxed{f.disk}
+	f.src.Troubles.ListFailed("poison", errors.New("404"))
+	f.src.Troubles.ReloadFailed(errors.New("config.toml:3: unknown key"))
+	f.pass(5 * time.Second)
+	got(t, hook, 1)
+	says(t, hook.last(), "A reload failed")
 }
 
 func TestADeadChannelIsToldToTheOthers(t *testing.T) {

@@ -11,6 +11,7 @@ import (
 	"fedigate/internal/clip"
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
+	"fedigate/internal/trouble"
 )
 
 // Try sends text once to each destination, whatever its filters and past the outbox.
@@ -47,7 +48,11 @@ func tryEach(sources *facts.Sources, s *config.Settings, log *slog.Logger, try f
 		for _, d := range dests {
 			check := &alert.Check{Name: d.name, Type: t.Type}
 			checks = append(checks, check)
-			all.Go(func() { try(d, check) })
+			all.Go(func() {
+				if bug := trouble.Contain(log, "a channel failed", func() { try(d, check) }, "channel", d.name); bug != nil {
+					check.Err = bug
+				}
+			})
 		}
 	}
 	all.Wait()

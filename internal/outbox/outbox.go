@@ -9,11 +9,11 @@ import (
 	"encoding/json"
 	"fmt"
 	"log/slog"
-	"runtime/debug"
 	"sync"
 	"time"
 
 	"fedigate/internal/store"
+	"fedigate/internal/trouble"
 )
 
 const (
@@ -235,16 +235,13 @@ func (l *lane) hold(now time.Time, asked time.Duration) time.Time {
 }
 
 func (o *Outbox) call(ctx context.Context, l *lane, job Job) (retry *Retry) {
-	defer func() {
-		if p := recover(); p != nil {
-			o.log.Error("a job failed", "ref", job.Ref, "panic", p, "stack", string(debug.Stack()))
-			retry = &Retry{After: time.Hour, Counts: true}
-		}
-	}()
-	return l.handle(ctx, job)
+	if trouble.Contain(o.log, "a job failed", func() { retry = l.handle(ctx, job) }, "ref", job.Ref) != nil {
+		return &Retry{After: time.Hour, Counts: true}
+	}
+	return retry
 }
 
-// Due counts a lane's jobs that could run now, up to most.
+// Due counts a lane's jobs that are due within longestPause, up to most.
 func (o *Outbox) Due(ctx context.Context, lane string, most int) (n int, err error) {
 	horizon := o.now().Add(longestPause)
 	err = o.each(ctx, lane, func(_ string, j Job) bool {

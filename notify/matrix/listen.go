@@ -1,6 +1,7 @@
 package matrix
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"log/slog"
@@ -15,6 +16,7 @@ import (
 	"fedigate/internal/alert"
 	"fedigate/internal/api"
 	"fedigate/internal/store"
+	"fedigate/internal/trouble"
 )
 
 const (
@@ -64,19 +66,22 @@ func (s *setup) Listen(ctx context.Context, desk alert.Desk) {
 	}
 	var pause time.Duration
 	for ctx.Err() == nil {
-		err := l.turn(ctx)
-		if err == nil || ctx.Err() != nil {
+		var err error
+		bug := trouble.Contain(l.log, "reading from Matrix failed", func() { err = l.turn(ctx) })
+		if err = cmp.Or(bug, err); err == nil || ctx.Err() != nil {
 			pause = 0
 			continue
 		}
 		if pause == 0 {
 			l.log.Warn("cannot read commands from Matrix; the gate keeps trying", "error", err)
 		}
-		if api.AsFailure(err).Trouble == api.Refused { // such as a position from before a restore
+		// A position may be from before a restore, and an answer that met a bug would come again.
+		failure := cmp.Or(api.AsFailure(err), &api.Failure{Trouble: api.Refused})
+		if failure.Trouble == api.Refused {
 			l.since = ""
 		}
 		pause = min(max(2*pause, time.Second), longestPause)
-		s.pause(ctx, max(pause, api.AsFailure(err).RetryAfter))
+		s.pause(ctx, max(pause, failure.RetryAfter))
 	}
 }
 
@@ -129,8 +134,9 @@ func (l *listener) joinRooms(ctx context.Context, invites map[id.RoomID]struct{}
 		if _, invited := invites[r.roomID()]; r.roomID() != "" && !invited {
 			continue
 		}
-		err := r.join(ctx)
-		if err != nil && !l.unjoined[r] && ctx.Err() == nil {
+		var err error
+		bug := trouble.Contain(l.log, "joining a Matrix room failed", func() { err = r.join(ctx) }, "room", r.name)
+		if err = cmp.Or(bug, err); err != nil && !l.unjoined[r] && ctx.Err() == nil {
 			l.log.Warn("cannot join a Matrix room", "room", r.name, "error", err)
 		}
 		l.unjoined[r] = err != nil
@@ -189,10 +195,12 @@ func (l *listener) read(ctx context.Context, r *room, timeline []json.RawMessage
 		}
 	}
 	for _, e := range fresh {
-		if cmd, ok := readCommand(e, bot); ok && ctx.Err() == nil {
-			if err := l.obey(ctx, r, e, cmd); err != nil {
-				l.log.Warn("a command from Matrix is not carried out", "room", r.name, "sender", e.Sender, "error", err)
+		_ = trouble.Contain(l.log, "a command from Matrix failed", func() { // the next event gets its turn
+			if cmd, ok := readCommand(e, bot); ok && ctx.Err() == nil {
+				if err := l.obey(ctx, r, e, cmd); err != nil {
+					l.log.Warn("a command from Matrix is not carried out", "room", r.name, "sender", e.Sender, "error", err)
+				}
 			}
-		}
+		}, "room", r.name, "sender", e.Sender)
 	}
 }

@@ -25,6 +25,9 @@ type listening struct {
 }
 
 func (l *listening) Do(_ context.Context, by string, words []string, about string) alert.Message {
+	if slices.Contains(words, "poison") {
+		panic("a planted bug")
+	}
 	l.seenMu.Lock()
 	defer l.seenMu.Unlock()
 	l.done = append(l.done, strings.TrimSpace(by+" "+strings.Join(words, " ")+" "+about))
@@ -112,6 +115,51 @@ func TestARefusedPositionIsGivenUp(t *testing.T) {
 	l.say(stranger, text("hello"))
 	l.expectDone()
 	expect(t, "fresh starts", strings.Count(l.log.String(), "taking commands"), 2)
+}
+
+func TestAPanicCostsOnlyItsCommand(t *testing.T) {
+	l := newStage(t).listen(byToken + inMods + withMod)
+	l.with(func() { // in one sync
+		for _, command := range []string{"!undo poison", "!undo 1"} {
+			l.add(storedEvent{Room: modsRoom, Type: "m.room.message", Sender: mod}, text(command))
+		}
+	})
+	l.expectDone(mod + " undo 1")
+	contains(t, l.log.String(), "a command from Matrix failed", "a planted bug")
+}
+
+// jinxed panics at the first request whose path has a part.
+type jinxed struct {
+	http.RoundTripper
+	part   string
+	struck bool
+}
+
+func (j *jinxed) RoundTrip(r *http.Request) (*http.Response, error) {
+	if strings.Contains(r.URL.Path, j.part) && !j.struck {
+		j.struck = true
+		panic("a planted bug")
+	}
+	return j.RoundTripper.RoundTrip(r)
+}
+
+func TestTheListenerOutlastsAPanicInASync(t *testing.T) {
+	s := newStage(t)
+	s.env.Transport = &jinxed{RoundTripper: s.env.Transport, part: "/sync"}
+	l := s.listen(byToken + inMods + withMod)
+	l.say(mod, text("!undo 1"))
+	l.expectDone(mod + " undo 1")
+	contains(t, l.log.String(), "reading from Matrix failed", "a planted bug")
+}
+
+func TestAJoinIsTriedAgainAfterAPanic(t *testing.T) {
+	s := newStage(t)
+	s.env.Transport = &jinxed{RoundTripper: s.env.Transport, part: "/join"}
+	table, _ := s.open(byToken + inMods)
+	table.pause = func(context.Context, time.Duration) {}
+	table.Listen(t.Context(), nil)
+	expect(t, "joins", s.count("join"), 1)
+	contains(t, s.log.String(), "a planted bug")
 }
 
 func TestOnlyModeratorsAreAnswered(t *testing.T) {

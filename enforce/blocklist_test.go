@@ -1,0 +1,56 @@
+package enforce
+
+import (
+	"context"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"fedigate/internal/config"
+	"fedigate/internal/facts"
+	"fedigate/internal/store"
+	"fedigate/internal/testkit"
+)
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+type jinxed struct{ store.Store }
+
+func (jinxed) Scan(context.Context, store.Range, func(string, []byte) bool) error {
+	panic("a planted bug")
+}
+
+func TestAPanicFailsOnlyTheSync(t *testing.T) {
+	dir := t.TempDir()
+	must(0, os.WriteFile(filepath.Join(dir, "blocked.txt"), []byte("a.test\n"), 0o600))
+	must(0, os.WriteFile(filepath.Join(dir, "config.toml"), []byte(`
+server = { upstream = "unix:`+dir+`/none", domain = "home.test" }
+backend = { software = "misskey", token = "token" }
+list.blocked = { file = "blocked.txt", sync = true }
+`), 0o600))
+	draft := config.Read(filepath.Join(dir, "config.toml"))
+	src := must(facts.Open(t.Context(), must(draft.Settings()), facts.Options{Store: testkit.Store(t, time.Now), Now: time.Now, Log: slog.New(slog.DiscardHandler)}))
+	defer src.Close()
+	cfg := must(draft.Compile(t.Context(), src.Env()))
+	cfg.Lists.Refresh(t.Context())
+	src.Store = jinxed{src.Store}
+
+	ctx, cancel := context.WithCancel(t.Context())
+	var running sync.WaitGroup
+	running.Go(func() { (&enforcer{src: src, config: func() *config.Config { return cfg }}).keepBlocklist(ctx) })
+	<-src.Troubles.News()
+	cancel()
+	running.Wait()
+	if got := src.Troubles.Take(); len(got) != 1 || got[0].Key != syncTrouble || !strings.Contains(got[0].Detail, "a planted bug") {
+		t.Errorf("got %+v", got)
+	}
+}
