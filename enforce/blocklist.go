@@ -131,6 +131,9 @@ func (e *enforcer) differences(ctx context.Context, server *backends.Server, wan
 		return nil, nil, err
 	}
 	current, err := server.Domains(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
 	for _, name := range slices.Sorted(maps.Keys(wanted)) {
 		if s, known := ours[name]; s.Pending || !known && !current.Blocked[name] {
 			if allowed, err := e.src.Marks.At(ctx, ledger.Allowed(name)); err != nil {
@@ -146,7 +149,7 @@ func (e *enforcer) differences(ctx context.Context, server *backends.Server, wan
 			remove = append(remove, name)
 		}
 	}
-	return add, remove, err
+	return add, remove, nil
 }
 
 func syncCall(domains []string) backend.Call {

@@ -36,7 +36,7 @@ func (e *enforcer) ban(ctx context.Context, c ledger.Command) ([]string, error) 
 	if e.config().Server.Owns(entry.Host) {
 		why = "ban this server's own users with `fedigate mod ban`"
 	} else if why == "" && e.isStaff(ctx, entry) {
-		why = isStaff
+		why = authorIsStaff
 	}
 	if why != "" {
 		return nil, fmt.Errorf("%q is not banned: %s", entry.Author, why)

@@ -19,9 +19,9 @@ var (
 	errNoPost    = errors.New("the server takes reports only on posts that it has")
 )
 
-// isFinal reports whether err is an answer that no retry would change.
-func isFinal(err error) bool {
-	return slices.ContainsFunc([]error{errNoBackend, backend.ErrUnsupported, backends.ErrIrreversible}, func(final error) bool { return errors.Is(err, final) })
+// isHopeless reports whether err is an answer that no retry would change.
+func isHopeless(err error) bool {
+	return slices.ContainsFunc([]error{errNoBackend, backend.ErrUnsupported, backends.ErrIrreversible}, func(other error) bool { return errors.Is(err, other) })
 }
 
 func (e *enforcer) server(ctx context.Context) (*backends.Server, error) {
@@ -173,7 +173,7 @@ func (e *enforcer) prepare(ctx context.Context, server *backends.Server, entry *
 	var err error
 	call.Account, err = e.src.Backend.Finder(ctx, server, entry.Author, !onItem)()
 	if err == nil && call.Account.Staff && entry.Penalty() && entry.Rule != ledger.ByHand {
-		return call, skipped(isStaff)
+		return call, skipped(authorIsStaff)
 	}
 	if err == nil && onItem {
 		call.Item, err = server.Item(ctx, call.Account, entry.Item)

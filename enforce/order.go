@@ -75,7 +75,7 @@ func (tx *txn) changed() (ids []string) {
 func (e *enforcer) vetOrder(ctx context.Context, entry *ledger.Entry) error {
 	why := protected(e.config(), entry)
 	if entry.Vetted = entry.Vetted || entry.Target() == action.Item; why == "" && e.isStaff(ctx, entry) {
-		why = isStaff
+		why = authorIsStaff
 	}
 	if why != "" {
 		return fmt.Errorf("cannot %s %q: %s", entry.Name, entry.Object(), why)

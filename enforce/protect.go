@@ -10,7 +10,7 @@ import (
 	"fedigate/internal/ledger"
 )
 
-const isStaff = "the author is staff"
+const authorIsStaff = "the author is staff"
 
 // protected says why an action may not be taken, or "" if it may.
 func protected(cfg *config.Config, entry *ledger.Entry) string {

@@ -82,7 +82,7 @@ func (e *enforcer) rulings(ctx context.Context, entries []*ledger.Entry) []rulin
 			rulings[i] = confirmation(entry, original, unavailable)
 		}
 		if rulings[i].why == "" && e.isStaff(ctx, entry) {
-			rulings[i] = ruling{isStaff, true}
+			rulings[i] = ruling{authorIsStaff, true}
 		}
 	}
 	return rulings

@@ -95,7 +95,7 @@ func (tx *txn) stage(entry *ledger.Entry, staff, crowded bool) {
 	switch tx.was[entry.ID] = ""; {
 	case entry.State == ledger.Skipped:
 	case staff:
-		tx.skip(entry, isStaff)
+		tx.skip(entry, authorIsStaff)
 	case entry.State != ledger.Proving:
 		tx.admit(entry)
 	case crowded:

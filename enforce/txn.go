@@ -62,7 +62,7 @@ func (e *enforcer) update(ctx context.Context, change func(*txn)) error {
 	e.src.Marks.Written(tx.changes...)
 	for _, entry := range tx.entries {
 		if entry.State != tx.was[entry.ID] {
-			e.report(entry)
+			e.logState(entry)
 			e.noteTrouble(entry)
 		}
 	}
@@ -169,7 +169,7 @@ func (tx *txn) keepUntil(entry *ledger.Entry) time.Time {
 	return time.Time{}
 }
 
-func (e *enforcer) report(entry *ledger.Entry) {
+func (e *enforcer) logState(entry *ledger.Entry) {
 	e.metrics.Actions.WithLabelValues(string(entry.Name), string(entry.State)).Inc()
 	level := slog.LevelInfo
 	switch entry.State {

@@ -81,7 +81,7 @@ func (e *enforcer) carryOut(ctx context.Context, job outbox.Job, entry *ledger.E
 	case why != "" && !entry.Applied:
 		err = skipped(why)
 	case staff:
-		err = skipped(isStaff)
+		err = skipped(authorIsStaff)
 	case err != nil, job.Lane == gateLane:
 	case job.Lane == fediseerLane:
 		err = e.tellFediseer(ctx, entry)
@@ -147,7 +147,7 @@ func (tx *txn) banModerators(removal *ledger.Entry, moderators []backend.Account
 		entry.Author, entry.Host, entry.Stored, entry.Vetted = account.URL, domain.Of(account.URL), true, true
 		switch entry.Call = (backend.Call{Op: backend.Ban, Account: account}); {
 		case account.Staff:
-			tx.skip(entry, isStaff)
+			tx.skip(entry, authorIsStaff)
 		case entry.Host != domain.Of(removal.Item):
 			tx.skip(entry, "only the community says that this account, on another server, moderates it")
 		default:
@@ -158,7 +158,7 @@ func (tx *txn) banModerators(removal *ledger.Entry, moderators []backend.Account
 
 // retry says when to try again after err, or nil if not at all.
 func (e *enforcer) retry(job outbox.Job, entry *ledger.Entry, err error) *outbox.Retry {
-	if _, skip := errors.AsType[skipped](err); err == nil || skip || isFinal(err) {
+	if _, skip := errors.AsType[skipped](err); err == nil || skip || isHopeless(err) {
 		return nil
 	}
 	failure := cmp.Or(api.AsFailure(err), &api.Failure{Trouble: api.Flaky})

@@ -80,24 +80,12 @@ func (s *server) hosts(ctx context.Context, which hostList) ([]string, error) {
 // normal leaves an entry that is no host name distinct from the others.
 func normal(name string) string { return cmp.Or(domain.Normal(name), name) }
 
-// enforced returns the hosts that a blocklist keeps out. The server compares the text,
-// so an entry in Unicode or with a final dot keeps out none.
-func enforced(names []string) map[string]bool {
-	hosts := make(map[string]bool, len(names))
-	for _, name := range names {
-		if host := domain.Normal(name); host != "" && strings.EqualFold(host, name) {
-			hosts[host] = true
-		}
-	}
-	return hosts
-}
-
 func (s *server) Domains(ctx context.Context) (backend.Domains, error) {
 	names, err := s.hosts(ctx, blocklist)
 	if err != nil {
 		return backend.Domains{}, err
 	}
-	return backend.Domains{Blocked: enforced(names)}, nil
+	return backend.Domains{Blocked: backend.Enforced(names)}, nil
 }
 
 func (s *server) listHosts(ctx context.Context, t target) (backend.Receipt, error) {
@@ -155,7 +143,7 @@ func (s *server) unlistHosts(ctx context.Context, t target, added []string) erro
 
 // pending returns those of hosts that the blocklist does not yet have as wanted.
 func pending(list, hosts []string, block bool) (left []string) {
-	blocked := enforced(list)
+	blocked := backend.Enforced(list)
 	for _, host := range hosts {
 		if blocked[normal(host)] != block {
 			blocked[normal(host)], left = block, append(left, host)

@@ -62,7 +62,7 @@ type quirks struct {
 	reach        reach
 }
 
-// client is a backend.Backend and a backend.Content.
+// client is a backend.Backend.
 type client struct {
 	backend.Options
 	quirks

@@ -42,18 +42,6 @@ func (l *hostLists) of(op backend.Op) *[]string {
 	}
 }
 
-// hostSet leaves out what matches no host. The server compares entries as they are
-// written, so that is so of a remark, and also of a name in Unicode.
-func hostSet(entries []string) map[string]bool {
-	set := make(map[string]bool, len(entries))
-	for _, entry := range entries {
-		if name := domain.Normal(entry); name != "" && name == strings.ToLower(entry) {
-			set[name] = true
-		}
-	}
-	return set
-}
-
 func covers(set map[string]bool, host string) bool {
 	return slices.ContainsFunc(slices.Collect(domain.Parents(host)), func(name string) bool { return set[name] })
 }
@@ -63,7 +51,7 @@ func (s *server) Domains(ctx context.Context) (backend.Domains, error) {
 	if err := s.call(ctx, "admin/meta", params{}, &lists); err != nil {
 		return backend.Domains{}, err
 	}
-	return backend.Domains{Blocked: hostSet(lists.Blocked), Silenced: hostSet(lists.Silenced), Subdomains: true}, nil
+	return backend.Domains{Blocked: backend.Enforced(lists.Blocked), Silenced: backend.Enforced(lists.Silenced), Subdomains: true}, nil
 }
 
 func (s *server) hosts(ctx context.Context, op backend.Op) ([]string, error) {
@@ -127,7 +115,7 @@ func (s *server) addHosts(ctx context.Context, c backend.Call) (backend.Receipt,
 	slices.Sort(names)
 	names = slices.Compact(names)
 	added, err := s.rewrite(ctx, c.Op, func(entries []string) (next, changed []string) {
-		listed := hostSet(entries)
+		listed := backend.Enforced(entries)
 		changed = slices.DeleteFunc(slices.Clone(names), func(name string) bool { return covers(listed, name) })
 		return append(entries, changed...), changed
 	})
@@ -138,7 +126,7 @@ func (s *server) removeHosts(ctx context.Context, c backend.Call, r backend.Rece
 	if len(r.Domains) == 0 && !c.Anyones {
 		return s.withoutReceipt(ctx, c)
 	}
-	ours := hostSet(r.Domains)
+	ours := backend.Enforced(r.Domains)
 	if c.Anyones {
 		for _, name := range c.Domains {
 			ours[domain.Normal(name)] = true
@@ -164,7 +152,7 @@ func (s *server) withoutReceipt(ctx context.Context, c backend.Call) error {
 	if err != nil {
 		return err
 	}
-	listed := hostSet(entries)
+	listed := backend.Enforced(entries)
 	for _, name := range c.Domains {
 		if listed[domain.Normal(name)] {
 			return refuse(updateMeta, fmt.Sprintf("there is no record of who listed %.60q; remove it by hand if it should go", name))

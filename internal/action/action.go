@@ -235,11 +235,13 @@ func readName(r *Request, n *tomldoc.Node) {
 
 func readDuration(r *Request, n *tomldoc.Node) { r.Duration = ReadTerm(n) }
 
+// LongestTerm bounds a penalty that ends: Lemmy makes a longer ban permanent.
+const LongestTerm = 3650 * span.Day
+
 // ReadTerm reads how long a penalty lasts: a duration, or "permanent", which is zero.
 func ReadTerm(n *tomldoc.Node) time.Duration {
 	if n.Value == "permanent" {
 		return 0
 	}
-	// Lemmy makes a longer ban permanent.
-	return n.Duration(time.Second, 3650*span.Day)
+	return n.Duration(time.Second, LongestTerm)
 }

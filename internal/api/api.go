@@ -14,6 +14,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -189,13 +190,7 @@ func readError(body []byte, secrets []string) (code, detail string) {
 		_ = json.Unmarshal(answer.Error, &code) // it may be absent
 		detail = answer.Message
 	}
-	clean := func(text string) string {
-		for _, secret := range secrets {
-			if len(secret) >= 4 {
-				text = strings.ReplaceAll(text, secret, "[secret]")
-			}
-		}
-		return clip.Line(clip.Start(strings.TrimSpace(text), 300))
-	}
-	return clean(code), clean(detail)
+	const leastSecret = 4 // a header's value may be as plain as "1"
+	secrets = slices.DeleteFunc(secrets, func(s string) bool { return len(s) < leastSecret })
+	return Redact(code, secrets...), Redact(detail, secrets...)
 }

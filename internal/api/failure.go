@@ -4,7 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 	"time"
+
+	"fedigate/internal/clip"
 )
 
 // Trouble says what a failure means for trying again.
@@ -63,6 +66,16 @@ func (f *Failure) Error() string {
 		text += " " + f.Detail
 	}
 	return text
+}
+
+// Redact makes a service's own words fit for a Failure: one short line, without secrets.
+func Redact(text string, secrets ...string) string {
+	for _, secret := range secrets {
+		if secret != "" {
+			text = strings.ReplaceAll(text, secret, "[secret]")
+		}
+	}
+	return clip.Line(clip.Start(strings.TrimSpace(text), 300))
 }
 
 // AsFailure returns the Failure in err, or nil.

@@ -6,9 +6,11 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"fedigate/internal/api"
+	"fedigate/internal/domain"
 )
 
 // Op is something that an admin API can do. Its text is that of the docs' table.
@@ -74,7 +76,7 @@ type Ability struct {
 	FinalHere bool
 	// UndoFinal is set when it is taking it back that destroys something.
 	UndoFinal bool
-	// OneWay is set when it is harmless but cannot be taken back. Final implies it.
+	// OneWay is set when it is harmless but cannot be taken back.
 	OneWay bool
 	// Expires is set when the backend itself honours Call.Until. It then is Timed.
 	Expires bool
@@ -217,6 +219,18 @@ type Domains struct {
 	Blocked, Silenced map[string]bool
 	// Subdomains is set if an entry covers the hosts below it.
 	Subdomains bool
+}
+
+// Enforced returns the hosts that a list keeps out on a server that compares its entries as
+// text, as Lemmy and Misskey do. A remark, a name in Unicode or a final dot matches none.
+func Enforced(entries []string) map[string]bool {
+	hosts := make(map[string]bool, len(entries))
+	for _, entry := range entries {
+		if host := domain.Normal(entry); host != "" && host == strings.ToLower(entry) {
+			hosts[host] = true
+		}
+	}
+	return hosts
 }
 
 // Call is one step. Its JSON form is stored, for Undo.

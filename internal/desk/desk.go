@@ -110,7 +110,7 @@ func Term(text string) (time.Duration, error) {
 		return 0, nil
 	}
 	s, err := span.Parse(text)
-	if err != nil || s.Duration() < time.Second || s.Duration() > 3650*span.Day {
+	if err != nil || s.Duration() < time.Second || s.Duration() > action.LongestTerm {
 		return 0, fmt.Errorf(`%q is not a duration from 1s to 10y, such as 7d, or "permanent"`, text)
 	}
 	return s.Duration(), nil

@@ -92,7 +92,7 @@ func (r sendGridRecipient) Send(ctx context.Context, m alert.Message) (string, e
 		return m.Key, nil
 	}
 	if len(refusal.Errors) > 0 {
-		f.Detail = endpoint.Detail(refusal.Errors[0].Message, r.key)
+		f.Detail = api.Redact(refusal.Errors[0].Message, r.key)
 	}
 	switch f.Status {
 	case http.StatusUnauthorized:

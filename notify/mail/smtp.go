@@ -175,7 +175,7 @@ func (r smtpRecipient) options(conn net.Conn) []gomail.Option {
 
 // diagnose sorts a failure by its reply code (RFC 5321 §4.2.1, RFC 4954 §6).
 func (r smtpRecipient) diagnose(err error) error {
-	f := &api.Failure{Trouble: api.Down, Request: "SMTP " + r.server(), Detail: endpoint.Detail(err.Error(), r.password)}
+	f := &api.Failure{Trouble: api.Down, Request: "SMTP " + r.server(), Detail: api.Redact(err.Error(), r.password)}
 	code, step := 0, gomail.ErrAmbiguous
 	if reply, ok := errors.AsType[*textproto.Error](err); ok {
 		code = reply.Code

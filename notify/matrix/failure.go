@@ -25,20 +25,20 @@ func (a *account) failure(c *mautrix.Client, err error) error {
 	if err == nil {
 		return nil
 	}
-	f := &api.Failure{Trouble: api.Down, Request: "Matrix", Detail: a.clean(c, err.Error())}
+	f := &api.Failure{Trouble: api.Down, Request: "Matrix", Detail: a.redact(c, err.Error())}
 	e, _ := errors.AsType[mautrix.HTTPError](err)
 	if e.Request != nil {
 		_, path, _ := strings.Cut(e.Request.URL.Path, "/_matrix/client/v3")
 		f.Request = e.Request.Method + " " + clip.Line(clip.Start(path, 200))
 	}
 	if withURL, ok := errors.AsType[*url.Error](err); ok {
-		f.Detail = a.clean(c, withURL.Err.Error())
+		f.Detail = a.redact(c, withURL.Err.Error())
 	}
 	if e.Response == nil {
 		return fmt.Errorf("cannot reach %s: %w", a.homeserver, f)
 	}
 	if f.Status = e.Response.StatusCode; e.RespError != nil {
-		f.Code, f.Detail = a.clean(c, e.RespError.ErrCode), a.clean(c, e.RespError.Err)
+		f.Code, f.Detail = a.redact(c, e.RespError.ErrCode), a.redact(c, e.RespError.Err)
 	} else if e.WrappedError == nil {
 		f.Detail = http.StatusText(f.Status)
 	}
@@ -70,18 +70,13 @@ func waitOf(e mautrix.HTTPError) time.Duration {
 	return min(max(retryafter.Parse(e.Response.Header.Get("Retry-After"), inBody), 0), longestWait)
 }
 
-// clean makes the server's words fit for a log.
-func (a *account) clean(c *mautrix.Client, text string) string {
+// redact makes the server's words fit for a log.
+func (a *account) redact(c *mautrix.Client, text string) string {
 	secrets := []string{a.token, a.password}
 	if c != nil {
 		secrets = append(secrets, c.AccessToken)
 	}
-	for _, secret := range secrets {
-		if secret != "" {
-			text = strings.ReplaceAll(text, secret, "[secret]")
-		}
-	}
-	return clip.Line(clip.Start(text, 300))
+	return api.Redact(text, secrets...)
 }
 
 // lacks is the failure of an answer that claims success and lacks its one field.

@@ -38,12 +38,29 @@ type recipient struct {
 
 func (r recipient) Send(ctx context.Context, m alert.Message) (string, error) {
 	receipt, err := r.send(ctx, m)
-	if errors.Is(err, backend.ErrUnknown) {
-		return "", refusal("the server has no active user %q; check users", r.name)
-	} else if err != nil {
-		return "", mend(err)
+	if err != nil {
+		return "", r.mend(err)
 	}
 	return strings.Join(receipt.IDs, "\n"), nil
+}
+
+// Verify looks the user up.
+func (r recipient) Verify(ctx context.Context) (string, error) {
+	server, err := r.env.Backend.Server(ctx)
+	if err == nil {
+		_, err = find(ctx, server, r.name)
+	}
+	if err != nil {
+		return "", r.mend(err)
+	}
+	return "the user exists", nil
+}
+
+func (r recipient) mend(err error) error {
+	if errors.Is(err, backend.ErrUnknown) {
+		return refusal("the server has no active user %q; check users", r.name)
+	}
+	return mend(err)
 }
 
 func (r recipient) send(ctx context.Context, m alert.Message) (none backend.Receipt, _ error) {

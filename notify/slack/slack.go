@@ -69,26 +69,41 @@ type channel struct {
 }
 
 func (c channel) Send(ctx context.Context, m alert.Message) (string, error) {
-	var answer struct {
-		OK                 bool
-		Error, Channel, TS string
-	}
-	request := endpoint.Request{Header: api.Bearer(c.token), Body: compose(c.name, m), Into: &answer}
+	request := endpoint.Request{Header: api.Bearer(c.token), Body: compose(c.name, m)}
 	request.Header.Set("Content-Type", "application/json; charset=utf-8")
-	f := endpoint.Post(ctx, c.env, c.url.JoinPath("chat.postMessage"), request)
-	if f == nil && answer.OK {
-		return answer.Channel + " " + answer.TS, nil
+	posted, err := c.call(ctx, "chat.postMessage", request)
+	if err != nil {
+		return "", err
 	}
-	if f != nil {
-		return "", endpoint.Mend(f, "")
-	}
-	f = &api.Failure{Request: "POST " + c.url.Host, Code: endpoint.Detail(answer.Error, c.token)}
-	var remedy string
-	f.Trouble, remedy = diagnose(answer.Error)
-	return "", endpoint.Mend(f, remedy)
+	return posted.Channel + " " + posted.TS, nil
 }
 
-// diagnose sorts the errors of chat.postMessage, which come with the status 200.
+// Verify calls auth.test, which needs no scope. Only a post shows whether the app is in the channel.
+func (c channel) Verify(ctx context.Context) (string, error) {
+	if _, err := c.call(ctx, "auth.test", endpoint.Request{Header: api.Bearer(c.token)}); err != nil {
+		return "", err
+	}
+	return "Slack takes the token", nil
+}
+
+type answer struct {
+	OK                 bool
+	Error, Channel, TS string
+}
+
+func (c channel) call(ctx context.Context, method string, request endpoint.Request) (a answer, _ error) {
+	request.Into = &a
+	if f := endpoint.Post(ctx, c.env, c.url.JoinPath(method), request); f != nil {
+		return a, endpoint.Mend(f, "")
+	}
+	if a.OK {
+		return a, nil
+	}
+	trouble, remedy := diagnose(a.Error)
+	return a, endpoint.Mend(&api.Failure{Trouble: trouble, Request: "POST " + c.url.Host, Code: api.Redact(a.Error, c.token)}, remedy)
+}
+
+// diagnose sorts Slack's errors, which come with the status 200.
 func diagnose(code string) (_ api.Trouble, remedy string) {
 	switch code {
 	case "not_authed", "invalid_auth", "token_revoked", "token_expired", "account_inactive", "not_allowed_token_type":

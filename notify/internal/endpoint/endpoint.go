@@ -15,7 +15,6 @@ import (
 
 	"fedigate/internal/alert"
 	"fedigate/internal/api"
-	"fedigate/internal/clip"
 )
 
 const (
@@ -100,12 +99,4 @@ func Mend(f *api.Failure, remedy string) error {
 		remedy = "check this channel's settings"
 	}
 	return fmt.Errorf("%w; %s", f, remedy)
-}
-
-// Detail makes a service's own words fit for a Failure.
-func Detail(text, secret string) string {
-	if secret != "" {
-		text = strings.ReplaceAll(text, secret, "[secret]")
-	}
-	return clip.Line(clip.Start(text, 300))
 }
