@@ -5,6 +5,7 @@ package alert
 
 import (
 	"context"
+	"slices"
 	"time"
 )
 
@@ -17,6 +18,12 @@ const (
 	Warning  Severity = "warning"
 	Critical Severity = "critical"
 )
+
+// AtLeast reports whether s matters as much as other, or more.
+func (s Severity) AtLeast(other Severity) bool {
+	order := []Severity{Info, Warning, Critical}
+	return slices.Index(order, s) >= slices.Index(order, other)
+}
 
 // Style says how a Span is shown.
 type Style uint8
@@ -114,6 +121,12 @@ type Editor interface {
 	Channel
 	// Edits marks the type.
 	Edits()
+}
+
+// Verifier is a Channel that can try its address and credentials without sending.
+type Verifier interface {
+	// Verify says in a few words what it has found to work. An error is like Send's.
+	Verify(ctx context.Context) (found string, err error)
 }
 
 // Destination is a Channel with a name that is no secret and survives a restart.

@@ -104,11 +104,18 @@ func (c *Connection) Server(ctx context.Context) (*Server, error) {
 	})
 }
 
+// May reports whether one of ops is allowed. While the backend is away, all are, to be
+// tried when it is back.
+func (c *Connection) May(ctx context.Context, ops []backend.Op, irreversible bool) bool {
+	server, err := c.Server(ctx)
+	return err != nil || Allowed(server.Driver, ops, irreversible) == nil
+}
+
 func (c *Connection) detect(ctx context.Context) (backend.Driver, error) {
 	if drivers := For(c.opts.Software, c.opts.Version); len(drivers) == 1 {
 		return drivers[0], nil
 	}
-	software, release, err := c.nodeInfo(ctx)
+	software, release, err := Identify(ctx, c.api)
 	if c.opts.Software != "" {
 		software = c.opts.Software
 	}
@@ -129,9 +136,11 @@ func (c *Connection) detect(ctx context.Context) (backend.Driver, error) {
 	return drivers[0], nil
 }
 
-func (c *Connection) nodeInfo(ctx context.Context) (software, release string, err error) {
+// Identify returns the software and the release that a server's NodeInfo names,
+// whether or not a driver serves it.
+func Identify(ctx context.Context, server *api.Client) (software, release string, err error) {
 	var index struct{ Links []struct{ Rel, Href string } }
-	if _, err := c.api.Do(ctx, api.Request{Method: http.MethodGet, Path: "/.well-known/nodeinfo", Into: &index}); err != nil {
+	if _, err := server.Do(ctx, api.Request{Method: http.MethodGet, Path: "/.well-known/nodeinfo", Into: &index}); err != nil {
 		return "", "", err
 	}
 	for _, link := range index.Links {
@@ -140,7 +149,7 @@ func (c *Connection) nodeInfo(ctx context.Context) (software, release string, er
 			var doc struct {
 				Software struct{ Name, Version string }
 			}
-			_, err := c.api.Do(ctx, api.Request{Method: http.MethodGet, Path: "/" + strings.TrimLeft(u.EscapedPath(), "/"), Into: &doc})
+			_, err := server.Do(ctx, api.Request{Method: http.MethodGet, Path: "/" + strings.TrimLeft(u.EscapedPath(), "/"), Into: &doc})
 			return strings.ToLower(doc.Software.Name), doc.Software.Version, err
 		}
 	}
@@ -160,31 +169,4 @@ func (s session) Load(ctx context.Context) string {
 
 func (s session) Save(ctx context.Context, token string) {
 	_ = s.store.Write(ctx, store.Durable, store.Change{Bucket: store.Meta, Key: s.key, Value: []byte(token)})
-}
-
-// May reports whether one of ops is allowed. While the backend is away, all are, to be
-// tried when it is back.
-func (c *Connection) May(ctx context.Context, ops []backend.Op, irreversible bool) bool {
-	server, err := c.Server(ctx)
-	return err != nil || Allowed(server.Driver, ops, irreversible) == nil
-}
-
-// Lookup returns the item that the server has under an id, or an Entry with only the
-// Author for an account, or nil.
-func (c *Connection) Lookup(ctx context.Context, id string) (*backend.Entry, error) {
-	server, err := c.Server(ctx)
-	if err != nil {
-		return nil, err
-	}
-	entry, err := inTurn(ctx, c, func() (e backend.Entry, err error) {
-		if e, err = server.Find(ctx, id); errors.Is(err, backend.ErrUnknown) {
-			e = backend.Entry{}
-			e.Author, err = server.Person(ctx, id)
-		}
-		return e, err
-	})
-	if errors.Is(err, backend.ErrUnknown) {
-		return nil, nil
-	}
-	return &entry, err
 }

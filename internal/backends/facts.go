@@ -176,3 +176,23 @@ func (c *Connection) Domain(ctx context.Context, host string) (blocked, silenced
 	}
 	return blocked, silenced, err
 }
+
+// Lookup returns the item that the server has under an id, or an Entry with only the
+// Author for an account, or nil.
+func (c *Connection) Lookup(ctx context.Context, id string) (*backend.Entry, error) {
+	server, err := c.Server(ctx)
+	if err != nil {
+		return nil, err
+	}
+	entry, err := inTurn(ctx, c, func() (e backend.Entry, err error) {
+		if e, err = server.Find(ctx, id); errors.Is(err, backend.ErrUnknown) {
+			e = backend.Entry{}
+			e.Author, err = server.Person(ctx, id)
+		}
+		return e, err
+	})
+	if errors.Is(err, backend.ErrUnknown) {
+		return nil, nil
+	}
+	return &entry, err
+}

@@ -20,14 +20,14 @@ import (
 	"fedigate/internal/lookup"
 )
 
-// DefaultURL is the public Fediseer.
-const DefaultURL = "https://fediseer.com/api/v1"
+// defaultURL is the public Fediseer.
+const defaultURL = "https://fediseer.com/api/v1"
 
 const prefix = "/api/v1"
 
 // Options configures a Client.
 type Options struct {
-	// URL may end in /api/v1 or not. The default is DefaultURL.
+	// URL may end in /api/v1 or not. The default is the public Fediseer.
 	URL string
 	// APIKey is needed to write, and to read lists that are not public.
 	APIKey string
@@ -50,7 +50,7 @@ func New(opts Options) *Client {
 	if opts.Now == nil {
 		opts.Now = time.Now
 	}
-	base := strings.TrimSuffix(strings.TrimRight(cmp.Or(opts.URL, DefaultURL), "/"), prefix) + prefix
+	base := strings.TrimSuffix(strings.TrimRight(cmp.Or(opts.URL, defaultURL), "/"), prefix) + prefix
 	c := &Client{
 		api: api.New(base, opts.Transport, opts.Now), key: opts.APIKey,
 		changes: &ration{now: opts.Now, what: "changes", limit: changesPerMinute, share: changesPerMinute},
