@@ -30,6 +30,8 @@ const (
 type synced struct {
 	// Pending is set from before the call until it is known to have worked.
 	Pending bool `json:"pending,omitempty"`
+	// ID is the entry's part of the receipt, by which Mastodon gets back a silence that was raised.
+	ID string `json:"id,omitempty"`
 }
 
 // keepBlocklist syncs whenever one of the lists has been replaced, and after a failure.
@@ -79,22 +81,22 @@ func (e *enforcer) syncBlocklist(ctx context.Context, cfg *config.Config, lists 
 	if err := backends.Allowed(server.Driver, []backend.Op{backend.BlockHost}, cfg.AllowIrreversible); err != nil {
 		return err
 	}
-	add, remove, err := e.differences(ctx, server, wanted)
+	ours, err := e.readSynced(ctx)
+	if err != nil {
+		return err
+	}
+	add, remove, err := e.differences(ctx, server, ours, wanted)
 	if err != nil {
 		return err
 	}
 	defer e.src.Backend.Forget("")
 	for batch := range slices.Chunk(add, syncBatch) {
-		if err := e.addDomains(ctx, server, batch); err != nil {
+		if err := e.addDomains(ctx, server, ours, batch); err != nil {
 			return err
 		}
 	}
 	for batch := range slices.Chunk(remove, syncBatch) {
-		err := server.Undo(ctx, syncCall(batch), backend.Receipt{Domains: batch})
-		if err != nil && !errors.Is(err, backend.ErrAlready) && !errors.Is(err, backend.ErrSuperseded) {
-			return err
-		}
-		if err := e.noteSynced(ctx, batch, nil); err != nil {
+		if err := e.removeDomains(ctx, server, ours, batch); err != nil {
 			return err
 		}
 	}
@@ -119,17 +121,18 @@ func wantedDomains(cfg *config.Config, lists []*list.List) (map[string]bool, err
 	return wanted, nil
 }
 
-func (e *enforcer) differences(ctx context.Context, server *backends.Server, wanted map[string]bool) (add, remove []string, err error) {
+func (e *enforcer) readSynced(ctx context.Context) (map[string]synced, error) {
 	ours := map[string]synced{}
-	err = e.src.Store.Scan(ctx, store.Range{Bucket: store.Synced}, func(name string, value []byte) bool {
+	err := e.src.Store.Scan(ctx, store.Range{Bucket: store.Synced}, func(name string, value []byte) bool {
 		if s := (synced{}); json.Unmarshal(value, &s) == nil {
 			ours[name] = s
 		}
 		return true
 	})
-	if err != nil {
-		return nil, nil, err
-	}
+	return ours, err
+}
+
+func (e *enforcer) differences(ctx context.Context, server *backends.Server, ours map[string]synced, wanted map[string]bool) (add, remove []string, err error) {
 	current, err := server.Domains(ctx)
 	if err != nil {
 		return nil, nil, err
@@ -156,25 +159,40 @@ func syncCall(domains []string) backend.Call {
 	return backend.Call{Op: backend.BlockHost, Domains: domains, Text: "From a blocklist"}
 }
 
-func (e *enforcer) addDomains(ctx context.Context, server *backends.Server, batch []string) error {
-	if err := e.noteSynced(ctx, batch, &synced{Pending: true}); err != nil {
+func (e *enforcer) addDomains(ctx context.Context, server *backends.Server, ours map[string]synced, batch []string) error {
+	note := func(pending bool) error {
+		changes := make([]store.Change, len(batch))
+		for i, name := range batch {
+			value, _ := json.Marshal(synced{Pending: pending, ID: ours[name].ID}) // a flag and a string
+			changes[i] = store.Change{Bucket: store.Synced, Key: name, Value: value}
+		}
+		return e.src.Store.Write(context.WithoutCancel(ctx), store.Durable, changes...)
+	}
+	if err := note(true); err != nil {
 		return err
 	}
-	if _, err := server.Do(ctx, syncCall(batch)); err != nil && !errors.Is(err, backend.ErrAlready) {
-		return err
+	receipt, err := server.Do(ctx, syncCall(batch))
+	if errors.Is(err, backend.ErrAlready) {
+		err = nil
 	}
-	return e.noteSynced(ctx, batch, &synced{})
+	if len(receipt.IDs) == len(receipt.Domains) { // also of a call that failed half-way
+		for i, name := range receipt.Domains {
+			ours[name] = synced{ID: receipt.IDs[i]}
+		}
+	}
+	return errors.Join(err, note(err != nil))
 }
 
-// noteSynced records domains as the gate's own, or with a nil s forgets them.
-func (e *enforcer) noteSynced(ctx context.Context, domains []string, s *synced) error {
-	var value []byte
-	if s != nil {
-		value, _ = json.Marshal(s) // one flag
+func (e *enforcer) removeDomains(ctx context.Context, server *backends.Server, ours map[string]synced, batch []string) error {
+	receipt := backend.Receipt{Domains: batch}
+	forgotten := make([]store.Change, len(batch))
+	for i, name := range batch {
+		if forgotten[i] = (store.Change{Bucket: store.Synced, Key: name}); ours[name].ID != "" {
+			receipt.IDs = append(receipt.IDs, ours[name].ID)
+		}
 	}
-	changes := make([]store.Change, len(domains))
-	for i, name := range domains {
-		changes[i] = store.Change{Bucket: store.Synced, Key: name, Value: value}
+	if err := server.Undo(ctx, syncCall(batch), receipt); err != nil && !errors.Is(err, backend.ErrAlready) && !errors.Is(err, backend.ErrSuperseded) {
+		return err
 	}
-	return e.src.Store.Write(ctx, store.Durable, changes...)
+	return e.src.Store.Write(ctx, store.Durable, forgotten...)
 }

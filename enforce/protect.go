@@ -33,7 +33,7 @@ func protected(cfg *config.Config, entry *ledger.Entry) string {
 // shelters reports whether blocking a domain would cut off anyone who is protected.
 func shelters(cfg *config.Config, blocked string) bool {
 	return cfg.Enforce.Protect.Covers("", blocked) || slices.ContainsFunc(slices.Concat(cfg.Server.Hosts, cfg.Enforce.Protect.Hosts()), func(host string) bool {
-		return slices.Contains(slices.Collect(domain.Parents(host)), blocked)
+		return domain.Within(host, blocked)
 	})
 }
 

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/url"
-	"slices"
 	"strings"
 	"time"
 
@@ -59,7 +58,7 @@ func (e *enforcer) finger(ctx context.Context, handle string) (string, error) {
 			continue
 		}
 		// Else a spammer's server could have someone on another one banned in its place.
-		if len(link.Href) > maxID || !slices.Contains(slices.Collect(domain.Parents(domain.Of(link.Href))), host) {
+		if len(link.Href) > maxID || !domain.Within(domain.Of(link.Href), host) {
 			return "", fmt.Errorf("%s says that %q is %.200q, on another server; if that is so, give that URL", host, handle, link.Href)
 		}
 		return link.Href, nil

@@ -86,7 +86,7 @@ func (g goToSocial) allow(ctx context.Context, call backend.Call) (backend.Recei
 	}
 	for _, name := range call.Domains {
 		for blocked := range blocks {
-			if host := domain.Normal(name); within(host, blocked) || within(blocked, host) {
+			if host := domain.Normal(name); domain.Within(host, blocked) || domain.Within(blocked, host) {
 				return backend.Receipt{}, refused(string(call.Op), fmt.Sprintf("%s is blocked; lift that block first", blocked))
 			}
 		}

@@ -33,7 +33,7 @@ func (g goToSocial) stored(ctx context.Context, who backend.Who) (profile, error
 // (accountsByURI), and any actor can claim any page.
 func (g goToSocial) foundByID(p profile, who backend.Who) bool {
 	_, host := g.handle(p)
-	return p.actorID() == "" && p.URL != who.ID && (within(who.Host, host) || domain.Of(p.URL) == who.Host)
+	return p.actorID() == "" && p.URL != who.ID && (domain.Within(who.Host, host) || domain.Of(p.URL) == who.Host)
 }
 
 // address overrides an account's setting of Markdown, which would turn text into markup.

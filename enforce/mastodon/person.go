@@ -49,7 +49,7 @@ var belowActor = regexp.MustCompile(`^(https?://[^/]+/(?:users/([^/]+)|ap/users/
 func (c *client) authorIn(p profile, statusID string) string {
 	name, host := c.handle(p)
 	match := belowActor.FindStringSubmatch(statusID)
-	if match == nil || match[2] != "" && !strings.EqualFold(match[2], name) || !within(domain.Of(statusID), host) {
+	if match == nil || match[2] != "" && !strings.EqualFold(match[2], name) || !domain.Within(domain.Of(statusID), host) {
 		return ""
 	}
 	return match[1]
@@ -58,7 +58,7 @@ func (c *client) authorIn(p profile, statusID string) string {
 func (c *client) seekActorID(ctx context.Context, p profile, sawStatus bool) (string, error) {
 	name, host := c.handle(p)
 	page := p.URL
-	if !within(domain.Of(page), host) {
+	if !domain.Within(domain.Of(page), host) {
 		page = "https://" + host + "/@" + name
 	}
 	usual := "https://" + domain.Of(page) + "/users/" + name

@@ -74,7 +74,7 @@ func (c *client) is(p profile, who backend.Who) bool {
 		return id == who.ID && p.ID != ""
 	}
 	_, host := c.handle(p)
-	return p.URL == who.ID && within(who.Host, host)
+	return p.URL == who.ID && domain.Within(who.Host, host)
 }
 
 // seems is like is, but where the server does not give the id it also takes the one
@@ -82,10 +82,6 @@ func (c *client) is(p profile, who backend.Who) bool {
 func (c *client) seems(p profile, who backend.Who) bool {
 	name, host := c.handle(p)
 	return c.is(p, who) || p.ID != "" && p.actorID() == "" && who.ID == "https://"+host+"/users/"+name
-}
-
-func within(host, parent string) bool {
-	return parent != "" && (host == parent || strings.HasSuffix(host, "."+parent))
 }
 
 // standing is what moderation has made of an account.

@@ -100,6 +100,12 @@ func Parents(name string) iter.Seq[string] {
 	}
 }
 
+// Within reports whether a normal name is parent, or below it.
+func Within(name, parent string) bool {
+	above, ok := strings.CutSuffix(name, parent)
+	return ok && parent != "" && (above == "" || strings.HasSuffix(above, "."))
+}
+
 // Registrable returns the domain that a normal name was registered under, which
 // is the unit that costs a spammer money.
 func Registrable(name string) string {

@@ -24,6 +24,14 @@ func TestRegistrable(t *testing.T) {
 	}
 }
 
+func TestWithin(t *testing.T) {
+	for parent, want := range map[string]bool{"a.bad.example": true, "bad.example": true, "example": true, "ad.example": false, "x.a.bad.example": false, "": false} {
+		if got := Within("a.bad.example", parent); got != want {
+			t.Errorf("within %q: %t", parent, got)
+		}
+	}
+}
+
 func FuzzOf(f *testing.F) {
 	f.Add("https://user@Bücher.example.:443/x")
 	for _, link := range []string{"https://a.example", "https://a.example/@b:c/d", "https://a.example/\t", "https:///a.example", "https://1.2.3.4/"} {

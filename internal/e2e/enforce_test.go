@@ -402,3 +402,22 @@ func TestASyncedListTouchesOnlyItsOwnEntries(t *testing.T) {
 	b.reload()
 	blocklistIs("b.test d.test theirs.test")
 }
+
+func TestASyncedListGivesBackAModeratorsSilence(t *testing.T) {
+	t.Parallel()
+	b := newBacked(t, "Mastodon", "")
+	b.configure("[list.blocked]\nfile = \"blocked.txt\"\nsync = true" + b.table + "allow_irreversible = true")
+	b.db.Blocks = []*doubles.Block{{ID: b.db.NextID(), Domain: "theirs.test", Silence: true}}
+	b.write("blocked.txt", "a.test\nb.test\ntheirs.test\n")
+	b.start()
+	eventually(t, "the sync to end", func() bool { return strings.Contains(b.log.String(), "in step") })
+	b.until("the silence to be raised", func() bool { return len(b.db.Blocks) == 3 && !b.db.Blocks[0].Silence })
+	b.write("blocked.txt", "a.test\nc.test\n")
+	b.reload()
+	eventually(t, "the second sync to end", func() bool { return strings.Contains(b.log.String(), "removed=2") })
+	b.with(func() {
+		if first := b.db.Blocks[0]; len(b.db.Blocks) != 3 || first.Domain != "theirs.test" || !first.Silence {
+			t.Errorf("the first of %d entries is %+v", len(b.db.Blocks), first)
+		}
+	})
+}
