@@ -106,7 +106,7 @@ func (a *app) settle(name, short string, from ledger.State, verb ledger.Verb) *c
 			if len(entries) == 0 {
 				return fmt.Errorf("no such action is %s", from)
 			}
-			_, err = a.command(ctx, verb, desk.IDs(entries))
+			_, err = a.give(ctx, ledger.Command{Verb: verb, IDs: desk.IDs(entries)})
 			return err
 		}),
 	}

@@ -131,7 +131,8 @@ func (a *app) consoleList() *cobra.Command {
 	return cmd
 }
 
-// admit has the running gate carry out an order, or does so itself if none is running.
+// admit has the running gate carry out an order, or does so itself if none is running. Unlike
+// through, it works while a rule is broken or a secret is out of reach.
 func (a *app) admit(ctx context.Context, order logins.Order) (_ logins.Receipt, err error) {
 	if err := logins.CheckName(order.Name); err != nil {
 		return logins.Receipt{}, misuse{err}

@@ -14,6 +14,7 @@ import (
 	"fedigate/internal/daemon"
 	"fedigate/internal/domain"
 	"fedigate/internal/explain"
+	"fedigate/internal/gate"
 	"fedigate/internal/held"
 	"fedigate/internal/store"
 )
@@ -167,34 +168,22 @@ func (a *app) heldDistrust() *cobra.Command {
 	}
 }
 
-// review has the running gate carry out a command, or does so itself if none is running.
+// review has a moderator's command about the queue carried out.
 func (a *app) review(ctx context.Context, c held.Command) error {
 	c.By = moderator()
-	reader, err := a.openStore(ctx)
-	if err != nil {
-		return err
-	}
-	if apply := daemon.Held.Via(reader); apply != nil {
-		defer reader.Close()
-		return a.follow(ctx, reader, apply, c, nil)
-	}
-	if err := reader.Close(); err != nil {
-		return err
-	}
-	return a.standIn(ctx, func(g alone) error {
-		queue, err := held.New(ctx, g.Sources, g.config, g.metrics, g.enforcer.Apply)
-		if err != nil {
-			return err
+	own := func(g *gate.Gate) (asker[held.Command, []string], work) {
+		return g.Held().Apply, func(ctx context.Context) {
+			g.Held().Drain(ctx)
+			g.Enforcer().Drain(ctx) // releasing what was published undoes its removal
 		}
-		return a.follow(ctx, g.Store, queue.Apply, c, func(ctx context.Context) {
-			queue.Drain(ctx)
-			g.enforcer.Drain(ctx)
-		})
+	}
+	return through(ctx, a, daemon.Held, own, func(apply asker[held.Command, []string], s store.Reader, drain work) error {
+		return a.follow(ctx, s, apply, c, drain)
 	})
 }
 
 // follow gives a command, and prints what becomes of each item.
-func (a *app) follow(ctx context.Context, s store.Reader, apply held.Reviewer, c held.Command, work func(context.Context)) error {
+func (a *app) follow(ctx context.Context, s store.Reader, apply held.Reviewer, c held.Command, drain work) error {
 	changed, refused := apply(ctx, c)
 	if len(changed) == 0 {
 		return cmp.Or(refused, errors.New("nothing like that is held"))
@@ -206,7 +195,7 @@ func (a *app) follow(ctx context.Context, s store.Reader, apply held.Reviewer, c
 			continue
 		}
 		patience, cancel := context.WithTimeout(ctx, releaseTime)
-		it, err := held.Await(ctx, patience, s, id, work)
+		it, err := held.Await(ctx, patience, s, id, drain)
 		if cancel(); err != nil {
 			return err
 		}

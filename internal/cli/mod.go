@@ -13,7 +13,6 @@ import (
 
 	"fedigate/internal/clip"
 	"fedigate/internal/daemon"
-	"fedigate/internal/explain"
 	"fedigate/internal/gate"
 	"fedigate/internal/ledger"
 	"fedigate/internal/mod"
@@ -48,20 +47,20 @@ func (a *app) modCommand(c mod.Command) *cobra.Command {
 		if err := order.Check(); err != nil {
 			return misuse{err}
 		}
-		return through(ctx, a, daemon.Mod, func(g *gate.Gate) asker[mod.Order, mod.Outcome] { return g.Moderation().Do },
-			func(ask asker[mod.Order, mod.Outcome], s store.Reader, work func(context.Context)) error {
-				outcome, err := ask(ctx, order)
-				if err == nil && outcome.Question != "" {
-					if order.Confirmed = a.agrees(ctx, clip.Line(outcome.Question)); !order.Confirmed {
-						return errors.New("nothing was done; --yes does it without asking")
-					}
-					outcome, err = ask(ctx, order)
+		own := func(g *gate.Gate) (asker[mod.Order, mod.Outcome], work) { return g.Moderation().Do, g.Enforcer().Drain }
+		return through(ctx, a, daemon.Mod, own, func(ask asker[mod.Order, mod.Outcome], s store.Reader, drain work) error {
+			outcome, err := ask(ctx, order)
+			if err == nil && outcome.Question != "" {
+				if order.Confirmed = a.agrees(ctx, clip.Line(outcome.Question)); !order.Confirmed {
+					return errors.New("nothing was done; --yes does it without asking")
 				}
-				if err != nil {
-					return err
-				}
-				return a.printOutcome(ctx, s, outcome, work, asJSON)
-			})
+				outcome, err = ask(ctx, order)
+			}
+			if err != nil {
+				return err
+			}
+			return a.printOutcome(ctx, s, outcome, drain, asJSON)
+		})
 	})
 	return cmd
 }
@@ -74,8 +73,8 @@ func given(f *pflag.Flag) string {
 	return strings.TrimSpace(f.Value.String())
 }
 
-func (a *app) printOutcome(ctx context.Context, s store.Reader, o mod.Outcome, work func(context.Context), asJSON bool) error {
-	entries, failure := a.tried(ctx, s, o.Actions, work)
+func (a *app) printOutcome(ctx context.Context, s store.Reader, o mod.Outcome, drain work, asJSON bool) error {
+	entries, failure := a.tried(ctx, s, o.Actions, drain)
 	if failure == nil && len(entries) > 0 && !slices.ContainsFunc(entries, func(e *ledger.Entry) bool { return e.State != ledger.Skipped }) {
 		failure = errors.New("nothing was changed")
 	}
@@ -89,9 +88,7 @@ func (a *app) printOutcome(ctx context.Context, s store.Reader, o mod.Outcome, w
 	if asJSON {
 		return errors.Join(json.NewEncoder(a.out).Encode(append([]*ledger.Entry{}, entries...)), failure)
 	}
-	for _, entry := range entries {
-		fmt.Fprintln(a.out, explain.Action(entry))
-	}
+	a.printActions(entries)
 	if o.Summary != "" {
 		fmt.Fprintln(a.out, clip.Line(o.Summary))
 	}

@@ -35,10 +35,10 @@ func (a *app) scan() *cobra.Command {
 					return misuse{err}
 				}
 			}
-			return through(ctx, a, daemon.Scan, func(g *gate.Gate) asker[scan.Request, scan.Step] { return g.Scanner().Next },
-				func(next asker[scan.Request, scan.Step], _ store.Reader, work func(context.Context)) error {
-					return a.runScan(ctx, r, next, work, asJSON)
-				})
+			own := func(g *gate.Gate) (asker[scan.Request, scan.Step], work) { return g.Scanner().Next, g.Enforcer().Drain }
+			return through(ctx, a, daemon.Scan, own, func(next asker[scan.Request, scan.Step], _ store.Reader, drain work) error {
+				return a.runScan(ctx, r, next, drain, asJSON)
+			})
 		}),
 	}
 	cmd.Flags().StringVar(&r.User, "user", "", "all that this account has posted (a `HANDLE` or a URL)")
@@ -49,7 +49,7 @@ func (a *app) scan() *cobra.Command {
 	return cmd
 }
 
-func (a *app) runScan(ctx context.Context, r scan.Request, next asker[scan.Request, scan.Step], work func(context.Context), asJSON bool) (err error) {
+func (a *app) runScan(ctx context.Context, r scan.Request, next asker[scan.Request, scan.Step], drain work, asJSON bool) (err error) {
 	bar, matches := newProgressBar(a.err, a.now), []journal.Record{}
 	if asJSON { // also what an interrupted run has found, as the next will not repeat it
 		defer func() { err = errors.Join(err, json.NewEncoder(a.out).Encode(matches)) }()
@@ -71,7 +71,7 @@ func (a *app) runScan(ctx context.Context, r scan.Request, next asker[scan.Reque
 				fmt.Fprintln(a.out, explain.Match(&step.Matches[i]))
 			}
 		}
-		if work(ctx); step.Done() {
+		if drain(ctx); step.Done() {
 			a.sumUpScan(&step.Progress, r.Apply)
 			return nil
 		}

@@ -9,7 +9,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"fedigate/internal/desk"
-	"fedigate/internal/explain"
 	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
 	"fedigate/internal/store"
@@ -42,7 +41,7 @@ func (a *app) undoIDs(ctx context.Context, ids []string) error {
 	if err := a.onRecord(ctx, ids); err != nil {
 		return err
 	}
-	n, err := a.command(ctx, ledger.Undo, ids)
+	n, err := a.give(ctx, ledger.Command{Verb: ledger.Undo, IDs: ids})
 	if n == 0 && err == nil {
 		fmt.Fprintln(a.out, desk.NothingUndone)
 	}
@@ -73,15 +72,13 @@ func (a *app) undoRule(ctx context.Context, s *selection, yes bool) error {
 	fmt.Fprintf(a.out, "Deliveries that it stopped: %d. An undo does not deliver them, but lets your server fetch their posts.\n", len(stopped))
 	fmt.Fprintf(a.out, "What it still holds stays in the queue: see fedigate held list --rule %s.\n", s.rule)
 	if !yes {
-		for _, e := range entries {
-			fmt.Fprintln(a.out, explain.Action(e))
-		}
+		a.printActions(entries)
 		if fmt.Fprintf(a.out, "Actions to undo: %d.\n", len(entries)); !a.agrees(ctx, "Go ahead?") {
 			_, err := fmt.Fprintln(a.out, "Nothing was undone; --yes does it without asking.")
 			return err
 		}
 	}
-	_, err = a.command(ctx, ledger.Undo, desk.IDs(entries), stopped...)
+	_, err = a.give(ctx, ledger.Command{Verb: ledger.Undo, IDs: desk.IDs(entries), Pardons: stopped})
 	return err
 }
 
@@ -110,7 +107,7 @@ func (a *app) unban() *cobra.Command {
 			}
 			ids, err := desk.Bans(ctx, reader, args[0])
 			if err = errors.Join(err, reader.Close()); err == nil {
-				_, err = a.command(ctx, ledger.Undo, ids)
+				_, err = a.give(ctx, ledger.Command{Verb: ledger.Undo, IDs: ids})
 			}
 			return err
 		}),

@@ -102,7 +102,7 @@ func (c *Console) order(ctx context.Context, v *visit) (notice, error) {
 	if err != nil {
 		return notice{}, err
 	}
-	outcome, err := mod.Moderation{Sources: c.src, Enforcer: c.gate.Enforcer(), Config: c.gate.Config}.Do(ctx, order)
+	outcome, err := c.gate.Moderation().Do(ctx, order)
 	switch {
 	case err != nil && len(outcome.Actions) == 0:
 		return notice{}, mendable{err, form}
