@@ -2,8 +2,6 @@ package cli
 
 import (
 	"context"
-	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -13,6 +11,7 @@ import (
 	"fedigate/internal/desk"
 	"fedigate/internal/explain"
 	"fedigate/internal/ledger"
+	"fedigate/internal/store"
 	"fedigate/internal/suggest"
 )
 
@@ -43,12 +42,11 @@ func (a *app) selected(ctx context.Context, s *selection) (entries []*ledger.Ent
 	if s.since, err = parseSince(s.sinceText, a.now()); err != nil {
 		return nil, err
 	}
-	reader, err := a.openStore(ctx)
-	if err != nil {
-		return nil, err
-	}
-	entries, err = desk.Select(ctx, reader, s.matches)
-	return entries, errors.Join(err, reader.Close())
+	err = a.readStore(ctx, func(r store.Reader) (err error) {
+		entries, err = desk.Select(ctx, r, s.matches)
+		return err
+	})
+	return entries, err
 }
 
 func (a *app) actions() *cobra.Command {
@@ -61,14 +59,7 @@ func (a *app) actions() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			lines := make([]string, len(entries))
-			for i, e := range entries {
-				if lines[i] = explain.Action(e); asJSON {
-					raw, _ := json.Marshal(e) // it was read from JSON
-					lines[i] = string(raw)
-				}
-			}
-			return a.list(lines, asJSON, "No actions.")
+			return list(a, entries, asJSON, "No actions.", func(e **ledger.Entry) string { return explain.Action(*e) })
 		}),
 	}
 	s.addFlags(cmd)

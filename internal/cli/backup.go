@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"time"
 
@@ -44,7 +43,7 @@ func (a *app) backup() *cobra.Command {
 			switch {
 			case args[0] != "-":
 				summary, err = site.Save(ctx, args[0], force)
-			case isDevice(a.out):
+			case isTerminal(a.out):
 				err = misusef("a backup is not text: send it to a file or a pipe (with `docker compose exec`, add -T)")
 			default:
 				report = a.err
@@ -58,15 +57,6 @@ func (a *app) backup() *cobra.Command {
 	}
 	cmd.Flags().BoolVar(&force, "force", false, "replace FILE if it exists")
 	return cmd
-}
-
-func isDevice(w io.Writer) bool {
-	file, ok := w.(*os.File)
-	if !ok {
-		return false
-	}
-	info, err := file.Stat()
-	return err == nil && info.Mode()&fs.ModeCharDevice != 0
 }
 
 func (a *app) restore() *cobra.Command {

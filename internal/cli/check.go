@@ -3,7 +3,6 @@ package cli
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/spf13/cobra"
 )
@@ -18,8 +17,10 @@ func (a *app) check() *cobra.Command {
 				return err
 			}
 			defer t.close()
-			if t.Backend != nil && !offline {
-				a.detect(ctx, t)
+			if !offline {
+				if server := a.detect(ctx, t); server != nil {
+					fmt.Fprintln(a.out, "backend:", server.Name)
+				}
 			}
 			cfg, err := t.compile(ctx, offline)
 			if err != nil {
@@ -43,15 +44,4 @@ func (a *app) check() *cobra.Command {
 	}
 	cmd.Flags().BoolVar(&offline, "offline", false, "do not download lists, or ask the backend what it is")
 	return cmd
-}
-
-// detect finds the backend's driver, so that actions are checked against it.
-func (a *app) detect(ctx context.Context, t *trial) {
-	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
-	defer cancel()
-	if server, err := t.Backend.Server(ctx); err != nil {
-		fmt.Fprintf(a.err, "warning: actions may not be checked in full: %v\n", err)
-	} else {
-		fmt.Fprintln(a.out, "backend:", server.Name)
-	}
 }

@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net"
@@ -105,30 +104,27 @@ func (a *app) consoleList() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "list", Short: "List the sessions and the unused links", Args: cobra.NoArgs,
 		RunE: run(func(ctx context.Context, _ []string) error {
-			reader, err := a.openStore(ctx)
+			var all []logins.Access
+			err := a.readStore(ctx, func(s store.Reader) (err error) {
+				all, err = logins.Book{Store: store.ReadOnly(s), Now: a.now}.List(ctx)
+				return err
+			})
 			if err != nil {
 				return err
 			}
-			all, err := logins.Book{Store: store.ReadOnly(reader), Now: a.now}.List(ctx)
-			if err = errors.Join(err, reader.Close()); err != nil {
-				return err
-			}
-			lines := make([]string, len(all))
-			for i, one := range all {
-				lines[i] = fmt.Sprintf("%-20s %-8s since %s until %s", one.Name, one.Kind, one.Since.Format(time.RFC3339), one.Until.Format(time.RFC3339))
-				if one.Admin {
-					lines[i] += " (admin)"
-				}
-				if asJSON {
-					raw, _ := json.Marshal(one) // plain fields
-					lines[i] = string(raw)
-				}
-			}
-			return a.list(lines, asJSON, "Nobody can log in; `fedigate console login NAME` makes a link.")
+			return list(a, all, asJSON, "Nobody can log in; `fedigate console login NAME` makes a link.", accessLine)
 		}),
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array")
 	return cmd
+}
+
+func accessLine(one *logins.Access) string {
+	line := fmt.Sprintf("%-20s %-8s since %s until %s", one.Name, one.Kind, one.Since.Format(time.RFC3339), one.Until.Format(time.RFC3339))
+	if one.Admin {
+		line += " (admin)"
+	}
+	return line
 }
 
 // admit has the running gate carry out an order, or does so itself if none is running. Unlike

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"strings"
 
@@ -21,14 +20,13 @@ func (a *app) doctor() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			var lines []string
 			failed := 0
 			for _, f := range findings {
-				if lines = append(lines, findingLine(f, asJSON)); f.Status == doctor.Failed {
+				if f.Status == doctor.Failed {
 					failed++
 				}
 			}
-			if err := a.list(lines, asJSON, ""); err != nil || failed == 0 {
+			if err := list(a, findings, asJSON, "", findingLine); err != nil || failed == 0 {
 				return err
 			}
 			return fmt.Errorf("%d failed; mend the first, and run this again", failed)
@@ -38,11 +36,7 @@ func (a *app) doctor() *cobra.Command {
 	return cmd
 }
 
-func findingLine(f doctor.Finding, asJSON bool) string {
-	if asJSON {
-		raw, _ := json.Marshal(f) // all is text
-		return string(raw)
-	}
+func findingLine(f *doctor.Finding) string {
 	status := string(f.Status)
 	if f.Status == doctor.Failed {
 		status = strings.ToUpper(status)

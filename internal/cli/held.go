@@ -40,26 +40,6 @@ func checkFilter(f held.Filter) error {
 	return nil
 }
 
-// readStore closes the store before anything is printed: a pager must not keep it locked.
-func (a *app) readStore(ctx context.Context, read func(store.Reader) error) error {
-	reader, err := a.openStore(ctx)
-	if err != nil {
-		return err
-	}
-	return errors.Join(read(reader), reader.Close())
-}
-
-func lines[T held.Item | held.Trust](all []T, asJSON bool, line func(*T) string) (lines []string) {
-	for i := range all {
-		if raw, _ := json.Marshal(all[i]); asJSON { // it was read from JSON
-			lines = append(lines, string(raw))
-		} else {
-			lines = append(lines, line(&all[i]))
-		}
-	}
-	return lines
-}
-
 func (a *app) heldList() *cobra.Command {
 	var q held.Query
 	var asJSON bool
@@ -79,7 +59,7 @@ func (a *app) heldList() *cobra.Command {
 			if err != nil && len(items) == 0 {
 				return err
 			}
-			return errors.Join(err, a.list(lines(items, asJSON, explain.Item), asJSON, "No held items."))
+			return errors.Join(err, list(a, items, asJSON, "No held items.", explain.Item))
 		}),
 	}
 	addFilter(cmd, &q.Filter)
@@ -150,9 +130,9 @@ func (a *app) heldTrusted() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.list(lines(trusts, asJSON, func(t *held.Trust) string {
+			return list(a, trusts, asJSON, "Nobody is trusted.", func(t *held.Trust) string {
 				return clip.Line(fmt.Sprintf("%s  %s  by %s", t.Time.Format(time.RFC3339), t.Author, t.By))
-			}), asJSON, "Nobody is trusted.")
+			})
 		}),
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array")

@@ -6,32 +6,41 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"fedigate/internal/importer"
 	"fedigate/internal/importer/blocklist"
+	"fedigate/internal/importer/contextmod"
+	"fedigate/internal/importer/lemmyautomod"
 	"fedigate/internal/importer/modshark"
 )
 
 func (a *app) imports() *cobra.Command {
-	cmd := &cobra.Command{
-		Use: "import", Short: "Print another tool's rules as TOML, and list what cannot be carried over", Args: cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) error { return errors.New("name the tool to import from") },
-	}
-	cmd.AddCommand(
-		a.importLemmyAutomod(),
-		a.importModShark(),
-		a.importContextMod(),
-		a.importBlocklist(),
-	)
-	return cmd
+	return a.group("import", "Print another tool's rules as TOML, and list what cannot be carried over",
+		a.importLemmyAutomod(), a.importModShark(), a.importContextMod(), a.importBlocklist())
 }
 
 func (a *app) importModShark() *cobra.Command {
 	cmd := &cobra.Command{Use: "modshark FILE...", Short: "Import ModShark's appsettings.json, and the layers above it", Args: cobra.MinimumNArgs(1)}
 	return a.importer(cmd, "ModShark", func(_ context.Context, f *importer.File, args []string) error { return modshark.Import(f, args) })
+}
+
+func (a *app) importLemmyAutomod() *cobra.Command {
+	cmd := &cobra.Command{Use: "lemmyautomod FILE", Short: "Import LemmyAutomod's data.db, and its environment variables", Args: cobra.ExactArgs(1)}
+	env := cmd.Flags().String("env", "", "read its variables from `FILE`: a .env file, the output of env, or a Compose file")
+	return a.importer(cmd, "LemmyAutomod", func(ctx context.Context, f *importer.File, args []string) error {
+		return lemmyautomod.Import(ctx, f, args[0], *env)
+	})
+}
+
+func (a *app) importContextMod() *cobra.Command {
+	var community string
+	cmd := &cobra.Command{Use: "contextmod FILE", Short: "Import a subreddit's ContextMod configuration, in YAML or JSON5", Args: cobra.ExactArgs(1)}
+	cmd.Flags().StringVar(&community, "community", "", "judge only what is posted in `NAME@HOST`, which takes the subreddit's place")
+	return a.importer(cmd, "ContextMod", func(ctx context.Context, f *importer.File, args []string) error {
+		return contextmod.Import(ctx, f, args[0], community)
+	})
 }
 
 func (a *app) importBlocklist() *cobra.Command {
@@ -78,14 +87,8 @@ func (a *app) importer(cmd *cobra.Command, tool string, fill func(ctx context.Co
 
 // importBeside has the output checked against the configuration, and against what its backend can do.
 func (a *app) importBeside(ctx context.Context, t *trial, opts *importer.Options) {
-	if t.Backend != nil {
-		ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
-		defer cancel()
-		if server, err := t.Backend.Server(ctx); err != nil {
-			fmt.Fprintf(a.err, "warning: actions may not be checked in full: %v\n", err)
-		} else {
-			opts.Backend = server.Backend
-		}
+	if server := a.detect(ctx, t); server != nil {
+		opts.Backend = server.Backend
 	}
 	opts.Beside, opts.Env, opts.Records = a.configPath, t.Env(), t.reader
 	opts.Env.Lists.Fetch, opts.Env.Lists.Fediseer = nil, nil

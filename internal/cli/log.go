@@ -4,9 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -88,22 +86,19 @@ func (f *logFlags) matches(r *journal.Record) bool {
 }
 
 func (a *app) printLog(ctx context.Context, f logFlags, since time.Time) error {
-	reader, err := a.openStore(ctx)
-	if err != nil {
-		return err
-	}
-	// Read in full before printing: a pager must not keep the store locked.
 	var lines []string
-	err = journal.New(store.ReadOnly(reader), a.now).Each(ctx, since, func(r journal.Record) bool {
-		if f.matches(&r) {
-			lines = append(lines, f.line(&r))
-		}
-		return f.limit == 0 || len(lines) < f.limit
+	err := a.readStore(ctx, func(s store.Reader) error {
+		return journal.New(store.ReadOnly(s), a.now).Each(ctx, since, func(r journal.Record) bool {
+			if f.matches(&r) {
+				lines = append(lines, f.line(&r))
+			}
+			return f.limit == 0 || len(lines) < f.limit
+		})
 	})
-	if err = errors.Join(err, reader.Close()); err != nil && len(lines) == 0 {
+	if err != nil && len(lines) == 0 {
 		return err
 	}
-	return errors.Join(err, a.list(lines, f.json, "No decisions."))
+	return errors.Join(err, a.printLines(lines, f.json, "No decisions."))
 }
 
 func (f *logFlags) line(r *journal.Record) string {
@@ -113,17 +108,4 @@ func (f *logFlags) line(r *journal.Record) string {
 	r.Steps = nil             // `explain ID --json` has them
 	raw, _ := json.Marshal(r) // it was read from JSON
 	return string(raw)
-}
-
-// list prints lines of text, or JSON values as an array with one a line.
-func (a *app) list(lines []string, asJSON bool, none string) (err error) {
-	switch {
-	case asJSON:
-		_, err = fmt.Fprintf(a.out, "[%s]\n", strings.Join(lines, ",\n"))
-	case len(lines) == 0:
-		fmt.Fprintln(a.err, none)
-	default:
-		_, err = fmt.Fprintln(a.out, strings.Join(lines, "\n"))
-	}
-	return err
 }

@@ -106,7 +106,7 @@ type progressBar struct {
 }
 
 func newProgressBar(to io.Writer, now func() time.Time) *progressBar {
-	return &progressBar{to: to, now: now, shown: now(), terminal: isDevice(to)}
+	return &progressBar{to: to, now: now, shown: now(), terminal: isTerminal(to)}
 }
 
 func (b *progressBar) show(s *scan.Step) {

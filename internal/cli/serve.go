@@ -12,7 +12,6 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/mattn/go-isatty"
 	"github.com/spf13/cobra"
 
 	"fedigate/internal/config"
@@ -63,7 +62,7 @@ func (a *app) demo() *cobra.Command {
 					return misusef("--for: %v", err)
 				}
 				stay = s.Duration()
-			} else if file, ok := a.out.(*os.File); ok && isatty.IsTerminal(file.Fd()) {
+			} else if isTerminal(a.out) {
 				stay = demo.UntilStopped
 			}
 			return demo.Run(ctx, a.out, a.now, stay)

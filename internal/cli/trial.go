@@ -2,9 +2,12 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
+	"time"
 
+	"fedigate/internal/backends"
 	"fedigate/internal/config"
 	"fedigate/internal/control"
 	"fedigate/internal/facts"
@@ -48,6 +51,21 @@ func (t *trial) compile(ctx context.Context, offline bool) (*config.Config, erro
 	return t.draft.Compile(ctx, env)
 }
 
+// detect finds the backend's driver, so that actions are checked against it. It returns nil if there is none.
+func (a *app) detect(ctx context.Context, t *trial) *backends.Server {
+	if t.Backend == nil {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	server, err := t.Backend.Server(ctx)
+	if err != nil {
+		fmt.Fprintf(a.err, "warning: actions may not be checked in full: %v\n", err)
+		return nil
+	}
+	return server
+}
+
 func (t *trial) close() {
 	t.Close()
 	t.reader.Close()
@@ -60,4 +78,13 @@ func (a *app) openStore(ctx context.Context) (control.Reader, error) {
 		return nil, err
 	}
 	return stores.ForReading(ctx, settings, a.now)
+}
+
+// readStore closes the store before anything is printed: a pager must not keep it locked.
+func (a *app) readStore(ctx context.Context, read func(store.Reader) error) error {
+	reader, err := a.openStore(ctx)
+	if err != nil {
+		return err
+	}
+	return errors.Join(read(reader), reader.Close())
 }

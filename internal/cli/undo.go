@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -38,7 +37,7 @@ func (a *app) undoIDs(ctx context.Context, ids []string) error {
 	if err := desk.CheckIDs(ids); err != nil {
 		return err
 	}
-	if err := a.onRecord(ctx, ids); err != nil {
+	if err := a.readStore(ctx, func(s store.Reader) error { return desk.OnRecord(ctx, s, ids) }); err != nil {
 		return err
 	}
 	n, err := a.give(ctx, ledger.Command{Verb: ledger.Undo, IDs: ids})
@@ -46,15 +45,6 @@ func (a *app) undoIDs(ctx context.Context, ids []string) error {
 		fmt.Fprintln(a.out, desk.NothingUndone)
 	}
 	return err
-}
-
-func (a *app) onRecord(ctx context.Context, ids []string) error {
-	reader, err := a.openStore(ctx)
-	if err != nil {
-		return err
-	}
-	defer reader.Close()
-	return desk.OnRecord(ctx, reader, ids)
 }
 
 func (a *app) undoRule(ctx context.Context, s *selection, yes bool) error {
@@ -84,29 +74,27 @@ func (a *app) undoRule(ctx context.Context, s *selection, yes bool) error {
 
 // stoppedBy lists the decisions in which a rule had a delivery stopped.
 func (a *app) stoppedBy(ctx context.Context, s *selection) (ids []string, err error) {
-	reader, err := a.openStore(ctx)
-	if err != nil {
-		return nil, err
-	}
-	err = journal.New(store.ReadOnly(reader), a.now).Each(ctx, s.since, func(r journal.Record) bool {
-		if slices.Contains(r.Rules, s.rule) && r.Status != 0 && !r.Observed && !r.Late {
-			ids = append(ids, r.ID)
-		}
-		return true
+	err = a.readStore(ctx, func(reader store.Reader) error {
+		return journal.New(store.ReadOnly(reader), a.now).Each(ctx, s.since, func(r journal.Record) bool {
+			if slices.Contains(r.Rules, s.rule) && r.Status != 0 && !r.Observed && !r.Late {
+				ids = append(ids, r.ID)
+			}
+			return true
+		})
 	})
-	return ids, errors.Join(err, reader.Close())
+	return ids, err
 }
 
 func (a *app) unban() *cobra.Command {
 	return &cobra.Command{
 		Use: "unban ACTOR|DOMAIN", Short: "Lift the gate's bans on an actor (a URL or name@host) or a server, and restore what they removed", Args: cobra.ExactArgs(1),
 		RunE: run(func(ctx context.Context, args []string) error {
-			reader, err := a.openStore(ctx)
-			if err != nil {
+			var ids []string
+			err := a.readStore(ctx, func(s store.Reader) (err error) {
+				ids, err = desk.Bans(ctx, s, args[0])
 				return err
-			}
-			ids, err := desk.Bans(ctx, reader, args[0])
-			if err = errors.Join(err, reader.Close()); err == nil {
+			})
+			if err == nil {
 				_, err = a.give(ctx, ledger.Command{Verb: ledger.Undo, IDs: ids})
 			}
 			return err

@@ -72,7 +72,7 @@ func TestImportSaysWhatIsWrong(t *testing.T) {
 	g.write("empty.csv", "")
 	g.write("good.txt", "bad.test")
 	for args, want := range map[string]string{
-		"":                                "2 fedigate: name the tool",
+		"":                                "2 fedigate: name a command: blocklist, contextmod",
 		"nosuchtool x":                    "2 fedigate: unknown command",
 		"blocklist":                       "2 fedigate: accepts 1 arg",
 		"blocklist missing.csv":           "1 fedigate: open missing.csv: no such file",
