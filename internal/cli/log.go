@@ -11,6 +11,7 @@ import (
 
 	"fedigate/internal/domain"
 	"fedigate/internal/explain"
+	"fedigate/internal/held"
 	"fedigate/internal/journal"
 	"fedigate/internal/span"
 	"fedigate/internal/store"
@@ -43,7 +44,7 @@ func (a *app) log() *cobra.Command {
 	cmd.Flags().StringVar(&f.since, "since", "", "only the last `DURATION`, such as 2h, or since a date")
 	cmd.Flags().StringVar(&f.rule, "rule", "", "only those of the rule `NAME`")
 	cmd.Flags().StringVar(&f.host, "host", "", "only authors on `DOMAIN` or below it")
-	cmd.Flags().StringVar(&f.author, "author", "", "only the author with the id `URL`")
+	cmd.Flags().StringVar(&f.author, "author", "", "only those of one `ACTOR`, a URL or name@host")
 	cmd.Flags().StringVar(&f.verdict, "verdict", "", "only one `VERDICT`: drop, reject, hold, defer, refuse or forward")
 	return cmd
 }
@@ -80,7 +81,7 @@ func parseSince(text string, now time.Time) (time.Time, error) {
 
 func (f *logFlags) matches(r *journal.Record) bool {
 	return (f.rule == "" || slices.Contains(r.Rules, f.rule)) &&
-		(f.author == "" || r.Author == f.author) &&
+		(f.author == "" || held.GoesBy(r.Author, f.author)) &&
 		(f.verdict == "" || string(r.Verdict) == f.verdict) &&
 		(f.host == "" || slices.Contains(slices.Collect(domain.Parents(r.Host)), f.host))
 }

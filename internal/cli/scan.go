@@ -26,14 +26,12 @@ func (a *app) scan() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "scan [URL]", Short: "Judge a thread, an account or all recent content on your server by today's rules", Args: cobra.MaximumNArgs(1),
 		RunE: run(func(ctx context.Context, args []string) (err error) {
-			r.URL = strings.Join(args, "")
+			r.URL, r.User = strings.Join(args, ""), strings.TrimPrefix(r.User, "@")
 			if all := r.URL + r.User + r.Since; all == "" || all != r.URL && all != r.User && all != r.Since {
 				return misusef("give one of a URL, --user and --since")
 			}
-			if r.User = strings.TrimPrefix(r.User, "@"); r.Since != "" {
-				if r.From, err = parseSince(r.Since, a.now()); err != nil {
-					return misuse{err}
-				}
+			if r.From, err = parseSince(r.Since, a.now()); err != nil {
+				return err
 			}
 			own := func(g *gate.Gate) (asker[scan.Request, scan.Step], work) { return g.Scanner().Next, g.Enforcer().Drain }
 			return through(ctx, a, daemon.Scan, own, func(next asker[scan.Request, scan.Step], _ store.Reader, drain work) error {

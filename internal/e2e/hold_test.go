@@ -330,6 +330,7 @@ func TestReleaseAndDiscardInBulk(t *testing.T) {
 	contains(t, w.fails(1, "held", "show", "nonsense"), `no held item has the id "nonsense"`)
 	w.run("held", "release", "--host", "A.test")
 	w.run("held", "discard", "--rule", "spam")
+	contains(t, w.run("log", "--author", "@ed@d.test"), "d.test")
 	w.run("held", "release", "--author", "@ed@d.test")
 	w.expectPosted(sent[0], sent[1], sent[4])
 	contains(t, w.fails(1, "held", "discard", w.expectQueue(1)[0].ID, "0000000000000000"), "discarded by", "no held item")

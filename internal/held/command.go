@@ -135,7 +135,7 @@ func (tx *Txn) distrust(names []string) (authors []string, refused []error) {
 	for _, name := range names {
 		before := len(authors)
 		for _, t := range trusts {
-			if goesBy(t.Author, name) {
+			if GoesBy(t.Author, name) {
 				authors = append(authors, t.Author)
 				tx.erase(trustPrefix + t.Author)
 			}

@@ -90,11 +90,12 @@ type Filter struct {
 
 func (f Filter) matches(it *Item) bool {
 	return (f.Rule == "" || slices.Contains(it.Rules, f.Rule)) &&
-		(f.Author == "" || goesBy(it.Author, f.Author)) &&
+		(f.Author == "" || GoesBy(it.Author, f.Author)) &&
 		(f.Host == "" || slices.Contains(slices.Collect(domain.Parents(it.Host)), domain.Normal(f.Host)))
 }
 
-func goesBy(actorID, name string) bool {
+// GoesBy reports whether name, a URL or name@host, is an actor's.
+func GoesBy(actorID, name string) bool {
 	return name == actorID || strings.EqualFold(strings.TrimLeft(name, "@!"), domain.Handle(actorID))
 }
 
