@@ -1,8 +1,10 @@
 package console
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
+	"log/slog"
 	"net/url"
 	"slices"
 	"strings"
@@ -93,5 +95,14 @@ func BenchmarkSearchInVain(b *testing.B) {
 		if found, _, err := (filter{Text: "absent"}).search("", pageSize).run(b.Context(), s); len(found) > 0 || err != nil {
 			b.Fatal(found, err)
 		}
+	}
+}
+
+func TestAPanicCostsAPageOnlyThatSourcesFacts(t *testing.T) {
+	var log strings.Builder
+	c := &Console{src: &facts.Sources{Log: slog.New(slog.NewTextHandler(&log, nil))}}
+	got := c.gather(t.Context(), func(context.Context, *sheet) { panic("a planted bug") }, func(_ context.Context, s *sheet) { s.add("Name", "ann") })
+	if len(got) != 2 || !strings.Contains(got[0].Value, "a fault") || got[1].Value != "ann" || !strings.Contains(log.String(), "a planted bug") {
+		t.Errorf("got %v, and the log has %q", got, &log)
 	}
 }

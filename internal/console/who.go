@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
@@ -41,13 +42,21 @@ func (s *sheet) add(name, value string) {
 }
 
 // gather asks several sources at once, and keeps their facts in order.
-func gather(ctx context.Context, sources ...func(context.Context, *sheet)) sheet {
+func (c *Console) gather(ctx context.Context, sources ...func(context.Context, *sheet)) sheet {
 	ctx, cancel := context.WithTimeout(ctx, factTime)
 	defer cancel()
 	parts := make([]sheet, len(sources))
 	var all sync.WaitGroup
 	for i, source := range sources {
-		all.Go(func() { source(ctx, &parts[i]) })
+		all.Go(func() {
+			defer func() { // net/http recovers only its own goroutine
+				if cause := recover(); cause != nil {
+					c.src.Log.Error("a look-up for the console failed", "panic", cause, "stack", string(debug.Stack()))
+					parts[i].add("More", "Not available, for a fault in the gate")
+				}
+			}()
+			source(ctx, &parts[i])
+		})
 	}
 	all.Wait()
 	return slices.Concat(parts...)
@@ -96,7 +105,7 @@ func (c *Console) author(ctx context.Context, v *visit) error {
 		return problem{http.StatusBadRequest, "No such author", "An author is named by a URL. To find one by name, search the log."}
 	}
 	d.Ban, d.HostBan = inForce(c.src.Marks.Banned(id)), inForce(c.src.Marks.Defederated(d.Host))
-	d.Facts = gather(ctx,
+	d.Facts = c.gather(ctx,
 		func(ctx context.Context, s *sheet) { c.profileFacts(ctx, s, id) },
 		func(ctx context.Context, s *sheet) { c.recordFacts(ctx, s, id) },
 		func(ctx context.Context, s *sheet) { c.accountFacts(ctx, s, id) })
@@ -116,7 +125,7 @@ func (c *Console) server(ctx context.Context, v *visit) error {
 			d.Ban, d.Liftable = &mark, name
 		}
 	}
-	d.Facts = gather(ctx,
+	d.Facts = c.gather(ctx,
 		func(ctx context.Context, s *sheet) { c.nodeFacts(ctx, s, d.Host) },
 		func(ctx context.Context, s *sheet) { c.domainFacts(ctx, s, d.Host) })
 	if err := c.complete(ctx, v, &d, filter{Host: d.Host}); err != nil {

@@ -24,7 +24,7 @@ func (d *Daemon) serveControl(s *config.Settings) error {
 		Mod.Serve(mux, d.gate.Load().Moderation().Do)
 		Scan.Serve(mux, d.gate.Load().Scanner().Next)
 		Held.Serve(mux, d.gate.Load().Held().Apply)
-		d.serveBackups(mux, s, d.restores)
+		d.serveBackups(mux, s)
 		d.witness.Serve(mux, d.status)
 		d.serveHTTP(l, mux)
 	}
@@ -32,7 +32,6 @@ func (d *Daemon) serveControl(s *config.Settings) error {
 }
 
 func (d *Daemon) serveAdmin(s *config.Settings) error {
-	d.loops.Go(d.keepTally) // another gate's console may show it
 	if s.Admin.Listen == "" {
 		return nil
 	}
@@ -56,7 +55,7 @@ func (d *Daemon) serveAdmin(s *config.Settings) error {
 
 func (d *Daemon) serveHTTP(l net.Listener, h http.Handler) {
 	server := &http.Server{
-		Handler: h, ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 10 * time.Minute, IdleTimeout: 2 * time.Minute,
+		Handler: d.surviving(h), ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 10 * time.Minute, IdleTimeout: 2 * time.Minute,
 		ErrorLog: slog.NewLogLogger(d.log.Handler(), slog.LevelDebug),
 	}
 	d.serve(func() error {

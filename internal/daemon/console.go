@@ -35,17 +35,12 @@ func (d *Daemon) Admit(ctx context.Context, o logins.Order) (logins.Receipt, err
 
 // keepTally writes the counts out, and lets old troubles lapse.
 func (d *Daemon) keepTally() {
-	ticker := time.NewTicker(5 * time.Second)
-	defer ticker.Stop()
-	for running := true; running; {
-		select {
-		case <-d.ctx.Done():
-			running = false
-		case <-ticker.C:
-		}
+	flush := func() {
 		if err := d.FlushTally(context.WithoutCancel(d.ctx)); err != nil {
 			d.metrics.StoreErrors.Inc()
 		}
 		d.sources.Troubles.Standing(d.now())
 	}
+	d.repeat(d.ctx, 5*time.Second, flush)
+	flush()
 }

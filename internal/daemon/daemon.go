@@ -103,6 +103,7 @@ func (d *Daemon) start(ctx context.Context, draft *config.Draft, settings *confi
 	d.adopt(cfg)
 	d.loops.Go(d.upkeep)
 	d.loops.Go(d.watchStore)
+	d.loops.Go(d.keepTally) // also without an admin listener, as another gate's console may show it
 	d.loops.Go(func() { g.Enforcer().Run(d.ctx) })
 	d.loops.Go(func() { g.Held().Run(d.ctx) })
 	d.watcher = watch.New(d.sources, g)

@@ -14,9 +14,8 @@ const diskLook = time.Second
 
 // watchStore tells of a full disk, or a Redis that is away, even while no delivery needs it.
 func (d *Daemon) watchStore() {
-	ticker := time.NewTicker(diskLook)
-	defer ticker.Stop()
-	for failing := false; ; {
+	failing := false
+	d.repeat(d.ctx, diskLook, func() {
 		err := d.store.Failure()
 		switch {
 		case err != nil:
@@ -34,12 +33,7 @@ func (d *Daemon) watchStore() {
 			d.sources.Troubles.Clear(trouble.Store)
 		}
 		failing = err != nil
-		select {
-		case <-d.ctx.Done():
-			return
-		case <-ticker.C:
-		}
-	}
+	})
 }
 
 // diskFailure returns why the data folder takes no writes, or nil.

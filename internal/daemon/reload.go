@@ -56,13 +56,15 @@ func (d *Daemon) adopt(cfg *config.Config) {
 	d.stopLists = stop
 	d.loops.Go(func() { cfg.Lists.Run(ctx) })
 	if cfg.Hold.ReleaseOnReload {
-		d.loops.Go(func() {
-			if err := d.gate.Load().ReleaseUnmatched(ctx); err != nil && ctx.Err() == nil {
-				d.log.Warn("some held items were not released", "error", err)
-			}
-		})
+		d.loops.Go(func() { d.survive(func() { d.releaseUnmatched(ctx) }) })
 	}
 	if err := replay.Trim(ctx, d.store, cfg.Replay, d.now()); err != nil {
 		d.log.Warn("cannot trim the sample for replay", "error", err)
+	}
+}
+
+func (d *Daemon) releaseUnmatched(ctx context.Context) {
+	if err := d.gate.Load().ReleaseUnmatched(ctx); err != nil && ctx.Err() == nil {
+		d.log.Warn("some held items were not released", "error", err)
 	}
 }

@@ -21,7 +21,7 @@ func (d *Daemon) join(shared *replica.Replica, s *config.Settings) {
 	name := host + " " + d.addr.String()
 	d.log.Info("sharing the store", "redis", s.Store.Redis.String(), "prefix", s.Store.Prefix, "as", name)
 	d.loops.Go(func() {
-		repeat(d.ctx, roll.Every, func() {
+		d.repeat(d.ctx, roll.Every, func() {
 			gate := roll.Gate{Name: name, Version: buildinfo.Version(), Policy: d.gate.Load().Config().Fingerprint, Leads: shared.Leads(), Seen: d.now()}
 			_ = roll.Answer(d.ctx, shared, gate) // watchStore tells of a failure
 			if shared.Failure() == nil {
@@ -30,7 +30,7 @@ func (d *Daemon) join(shared *replica.Replica, s *config.Settings) {
 		})
 		_ = roll.Leave(context.Background(), shared, name) // or else the others miss it
 	})
-	d.loops.Go(func() { repeat(d.ctx, time.Second, d.sources.CatchUp) })
+	d.loops.Go(func() { d.repeat(d.ctx, time.Second, d.sources.CatchUp) })
 	d.loops.Go(func() { store.Lead(d.ctx, shared, func(ctx context.Context) { d.callRoll(ctx, shared) }) })
 }
 
@@ -59,7 +59,7 @@ func (d *Daemon) tellOf(shared *replica.Replica, name string) {
 // callRoll tells of gates that have fallen silent, which cannot do so themselves.
 func (d *Daemon) callRoll(ctx context.Context, shared store.Store) {
 	began := d.now()
-	repeat(ctx, roll.Every, func() {
+	d.repeat(ctx, roll.Every, func() {
 		gates, _ := roll.Read(ctx, shared) // watchStore tells of a failure
 		for _, g := range gates {
 			// After an outage of Redis, all have been silent.
@@ -71,15 +71,4 @@ func (d *Daemon) callRoll(ctx context.Context, shared store.Store) {
 			}
 		}
 	})
-}
-
-// repeat calls do now and after each pause, until ctx ends.
-func repeat(ctx context.Context, pause time.Duration, do func()) {
-	for ctx.Err() == nil {
-		do()
-		select {
-		case <-ctx.Done():
-		case <-time.After(pause):
-		}
-	}
 }

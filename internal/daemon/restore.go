@@ -11,10 +11,10 @@ import (
 )
 
 // serveBackups adds `backup` and `restore` to the control socket.
-func (d *Daemon) serveBackups(mux *http.ServeMux, s *config.Settings, restores chan<- backup.Staged) {
+func (d *Daemon) serveBackups(mux *http.ServeMux, s *config.Settings) {
 	site := backup.Site{DataDir: s.Server.DataDir, Domain: s.Server.Domain, Now: d.now}
 	site.ServeBackups(mux, d.store, d.log)
-	site.ServeRestores(mux, restores, func(ctx context.Context) error {
+	site.ServeRestores(mux, d.restores, func(ctx context.Context) error {
 		_, err := config.Read(d.path).Compile(ctx, d.sources.Env())
 		return err
 	})

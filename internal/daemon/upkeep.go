@@ -12,9 +12,9 @@ import (
 // upkeep bounds the store, and keeps what is known of other servers current.
 func (d *Daemon) upkeep() {
 	const every, sweepEvery = 5 * time.Minute, 12
-	ticker := time.NewTicker(every)
-	defer ticker.Stop()
-	for round := 0; ; round++ {
+	round := 0
+	d.repeat(d.ctx, every, func() {
+		defer func() { round++ }()
 		var err error
 		if round%sweepEvery == 0 {
 			_, err = d.store.Sweep(d.ctx)
@@ -28,10 +28,5 @@ func (d *Daemon) upkeep() {
 			d.sources.Troubles.StoreFailed(err)
 			d.log.Error("upkeep of the store failed", "error", err)
 		}
-		select {
-		case <-d.ctx.Done():
-			return
-		case <-ticker.C:
-		}
-	}
+	})
 }

@@ -156,7 +156,12 @@ func (e *exam) prepare(ctx context.Context, draft *config.Draft) {
 	e.compiled, e.configErr = draft.Compile(ctx, e.Env())
 }
 
-func (e *exam) run(ctx context.Context, c check) []Finding {
+func (e *exam) run(ctx context.Context, c check) (findings []Finding) {
+	defer func() { // a check reads other servers' answers, and the rest still have something to say
+		if cause := recover(); cause != nil {
+			findings = one(found(Failed, "this check met a bug in fedigate: %.200s", fmt.Sprint(cause)).mend("Please report it."))
+		}
+	}()
 	switch {
 	case c.need == settings && !e.settled, c.need == policy && e.compiled == nil:
 		return one(found(Skipped, "the configuration has mistakes"))

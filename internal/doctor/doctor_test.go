@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"context"
 	"os"
 	"path/filepath"
 	"strings"
@@ -81,4 +82,9 @@ func TestOwnership(t *testing.T) {
 	if os.Geteuid() == 0 && os.Chown(dir, 65532, 65532) == nil {
 		expect(t, "made by root", ownership(dir), Failed, "chown -R 65532")
 	}
+}
+
+func TestAPanicFailsOnlyItsCheck(t *testing.T) {
+	buggy := check{"buggy", places, func(*exam, context.Context) []Finding { panic("a planted bug") }}
+	expect(t, "a panic", new(exam).run(t.Context(), buggy), Failed, "a planted bug")
 }
