@@ -128,6 +128,7 @@ func (c *conversion) unreadable(r *run, n *node) {
 func (c *conversion) readCheck(s *step, defaults *node) {
 	n := s.node
 	failure := step{node: n, run: s.run, failure: true, kind: s.kind, when: s.run.filter[s.kind], off: s.off}
+	n.allowNull("description")
 	s.name, s.description = cmp.Or(n.text("name"), "check"), n.text("description")
 	s.off, s.dry = !n.flag("enable", true) || s.off, n.flag("dryRun", false) || s.dry
 	s.behavior, s.said = c.behavior(s, "postTrigger", "nextRun")

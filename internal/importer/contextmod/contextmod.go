@@ -290,12 +290,12 @@ func (c *conversion) notifications(n *node) {
 			c.lose(event, "of its events only eventActioned has an equivalent")
 		}
 	}
-	for _, p := range n.take("providers").items() {
+	for i, p := range n.take("providers").items() {
 		if name := p.text("name"); p.text("type") != "discord" || !hearing[name] || len(c.alerting) == 0 {
 			c.lose(p, "no imported rule would alert it")
 			continue
 		}
-		url := importer.Secret{Env: "DISCORD_WEBHOOK", Value: p.text("url")}
+		url := importer.Secret{Env: fmt.Sprint("DISCORD_WEBHOOK_", i+1), Value: p.text("url")}
 		c.f.Notify(p.String(), importer.Set("type", importer.Text("discord")).Set("url", url).Set("rules", importer.Texts(c.alerting)))
 		c.rest(p)
 	}

@@ -75,6 +75,14 @@ func TestOutcomes(t *testing.T) {
 		{"a lost condition takes its check along", removing("itemIs: [{score: '< 0'}], rules: [" + spam + "]"), nil, []string{`body = "spam"`}, "score (line 2): the gate judges an item as it arrives"},
 		{"so does a lost exemption", removing("authorIs: {exclude: [{verified: true}]}, rules: [" + spam + "]"), nil, []string{`body = "spam"`}, "left out whole"},
 		{"and a misspelt key", removing("authoris: [{name: bob}], rules: [" + spam + "]"), nil, []string{`body = "spam"`}, "authoris (line 2): the import does not know"},
+		{"and a value that YAML takes for a comment", "checks:\n- name: it\n  kind: submission\n  actions: [{kind: remove}]\n  itemIs:\n  - title: #spam\n", nil, []string{`title = "a"`}, "title (line 6)"},
+		{"and a filter with no value", removing("authorIs: null"), nil, []string{`body = "a"`}, "authorIs (line 2)"},
+		{"and an empty include", removing("authorIs: {include: null}"), nil, []string{`body = "a"`}, "include (line 2)"},
+		{"and an empty item", removing("rules: [null]"), nil, []string{`body = "a"`}, "left out whole"},
+		{"and a history that counts nothing", removing("rules: [{kind: history, criteria: [{window: 20}]}]"), nil, []string{`body = "a"; repeat = 9`}, "it counts nothing"},
+		{"an empty description narrows nothing", removing("description: null"), []string{`body = "a"`}, nil, "1 carried over"},
+		{"null turns one threshold off", regexes("{regex: /spam/, activityMatchThreshold: null, totalMatchThreshold: '> 0'}"), []string{`body = "spam"`}, []string{`body = "a"`}, "1 carried over"},
+		{"url is the post's own, and not a link in its text", regexes("{regex: /shop/, testOn: [url]}"), []string{`url = "https://shop.example"`}, []string{`body = "not https://shop.example"; link = "https://shop.example"`}, ""},
 		{"and a flag that is none", removing("enable: no, rules: [" + spam + "]"), nil, []string{`body = "spam"`}, "enable (line 2)"},
 		{"and a rule kept elsewhere", removing("rules: ['wiki:rules/new', " + spam + "]"), nil, []string{`body = "spam"`}, "paste its text"},
 		{"and watching only the mod queue", "polling: [modqueue]\n" + removing("rules: ["+spam+"]"), nil, []string{`body = "spam"`}, "add newSub"},
@@ -215,7 +223,7 @@ func TestJSON5(t *testing.T) {
 	}
 	var got []string
 	root.walk(func(n *node) { got = append(got, fmt.Sprint(n.line, n.key, "=", n.value)) })
-	if want := []string{"2=", "2a=it's \"A😀d\t", "4b=", "4b=+1", "4b=true", "4b=null", "4b=//", "4$c="}; !slices.Equal(got, want) {
+	if want := []string{"2=", "2a=it's \"A😀d\t", "4b=", "4b=+1", "4b=true", "4b=", "4b=//", "4$c="}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
@@ -230,4 +238,13 @@ func FuzzImport(f *testing.F) {
 			t.Errorf("the output is %q", out.TOML)
 		}
 	})
+}
+
+func TestEachWebhookHasItsOwnVariable(t *testing.T) {
+	t.Parallel()
+	out, err := imported(t, "notifications: {providers: [{name: a, type: discord}, {name: b, type: discord}], events: [{types: [eventActioned], providers: [a, b]}]}\n"+
+		removing("notifyOnTrigger: true"))
+	if err != nil || !strings.Contains(out.TOML, "env:DISCORD_WEBHOOK_1") || !strings.Contains(out.TOML, "env:DISCORD_WEBHOOK_2") {
+		t.Errorf("%v\n%s", err, out.TOML)
+	}
 }

@@ -101,7 +101,9 @@ func (e *expansion) expand(y *yaml.Node, key string, depth int) (*node, error) {
 		n.shape = flag
 	case tag == "!!int", tag == "!!float":
 		n.shape = number
-	case tag != "!!null":
+	case tag == "!!null":
+		n.value = ""
+	default:
 		n.shape = text
 	}
 	n.size = e.size - before
@@ -155,15 +157,15 @@ func (n *node) String() string {
 
 func (n *node) is(s shape) bool { return n != nil && n.shape == s }
 
-// entries returns a table's values that are not null.
+// entries returns a table's values, also the null ones: in YAML, "name: #1" has no value.
 func (n *node) entries() []*node {
 	if !n.is(table) {
 		return nil
 	}
-	return slices.DeleteFunc(slices.Clone(n.kids), func(kid *node) bool { return kid.shape == null })
+	return slices.Clip(n.kids)
 }
 
-// get returns a table's value without marking it as read. Null is the same as absent.
+// get returns a table's value without marking it as read. It returns nil for null, which so stays unread.
 func (n *node) get(key string) *node {
 	if n.is(table) {
 		for _, kid := range n.kids {
@@ -184,13 +186,20 @@ func (n *node) take(key string) *node {
 	return kid
 }
 
+// allowNull marks a value as read if it is null.
+func (n *node) allowNull(key string) {
+	for _, kid := range n.entries() {
+		kid.read = kid.read || kid.key == key && kid.shape == null
+	}
+}
+
 // items returns a list's items, and any other value as a list of one.
 func (n *node) items() []*node {
 	switch {
 	case n == nil:
 		return nil
 	case n.shape == list:
-		return slices.DeleteFunc(slices.Clone(n.kids), func(kid *node) bool { return kid.shape == null })
+		return slices.Clip(n.kids)
 	}
 	return []*node{n}
 }

@@ -139,6 +139,8 @@ func (c *conversion) historyRule(n *node, _ kind) cond {
 		}
 		if !ok {
 			return unknown()
+		} else if len(parts) == 1 {
+			return c.lose(n, "it counts nothing, so it would hit everyone who has written enough")
 		}
 		return all(parts...)
 	})

@@ -104,14 +104,11 @@ func (c *conversion) readSearch(n *node) (s search, ok bool) {
 		s.fields = nil
 	}
 	for _, part := range testOn.items() {
-		field := map[string]string{"title": "title", "body": "body", "url": "link"}[strings.ToLower(part.value)]
-		if s.fields = append(s.fields, field); field == "link" {
-			c.warn(part, "url stands for each link of a post, also those in its text")
-		}
+		s.fields = append(s.fields, strings.ToLower(part.value))
 	}
 	var err error
 	switch {
-	case slices.Contains(s.fields, ""):
+	case slices.ContainsFunc(s.fields, func(field string) bool { return field != "title" && field != "body" && field != "url" }):
 		c.lose(testOn, "it takes title, body and url")
 	case regex == nil:
 		c.lose(n, "it has no regex")
@@ -154,7 +151,7 @@ func (c *conversion) hits(s search, t threshold, k kind) cond {
 	if err != nil {
 		return all(s.found(k), c.lose(t.node, err.Error()))
 	}
-	if k == comment || len(s.fields) == 1 && s.fields[0] != "link" {
+	if k == comment || len(s.fields) == 1 {
 		return search{often, s.fields}.found(k)
 	}
 	c.warn(t.node, "matches are counted in each part of a post, and not added up")
@@ -167,6 +164,10 @@ func (c *conversion) regex(n *node, k kind) cond {
 	items, itemsOK := c.threshold(n.take("activityMatchThreshold"), "> 0")
 	total, totalOK := c.threshold(n.take("totalMatchThreshold"), "> 0")
 	w, windowOK := c.window(n, 0, "lookAt")
+	// Null turns a threshold off, and one of the two has to stay.
+	if n.allowNull("totalMatchThreshold"); total.node != nil {
+		n.allowNull("activityMatchThreshold")
+	}
 	mustMatch := n.flag("mustMatchCurrent", false)
 	if !searchOK || !eachOK || !itemsOK || !totalOK || !windowOK {
 		return unknown()
