@@ -38,6 +38,8 @@ func parseEnvironment(text string) (environment, error) {
 		return parseCompose(text)
 	}
 	env, number := environment{}, 0
+	// Docker sets both in every container. What env prints has no quotes and no comments.
+	verbatim := regexp.MustCompile(`(?m)^PATH=/`).MatchString(text) && regexp.MustCompile(`(?m)^HOSTNAME=`).MatchString(text)
 	// A line of a .env file, of the output of env, or cut from a Compose file's list.
 	assignment := regexp.MustCompile(`^(?:export\s+|-\s+)?([A-Za-z_][\w.]*)\s*=(.*)$`)
 	quoted := regexp.MustCompile(`^\s*(?:'([^']*)'|"((?:[^"\\]|\\.)*)")\s*(?:#.*)?$`)
@@ -51,6 +53,8 @@ func parseEnvironment(text string) (environment, error) {
 			return nil, fmt.Errorf("line %d is not NAME=VALUE", number)
 		}
 		switch q := quoted.FindStringSubmatch(m[2]); {
+		case verbatim:
+			env[m[1]] = variable{value: m[2]}
 		case q != nil && q[1] != "":
 			env[m[1]] = variable{value: q[1]}
 		case q != nil:
@@ -65,7 +69,7 @@ func parseEnvironment(text string) (environment, error) {
 }
 
 // expand fills in ${NAME} from earlier lines. Outside a Compose file any other "$" stands
-// for itself, as it does in the output of env.
+// for itself.
 func (env environment) expand(value string, compose bool) (v variable) {
 	const longest = 64 << 10
 	references := `\$\{[^}]*\}`

@@ -234,6 +234,15 @@ func TestEnvironmentFiles(t *testing.T) {
 	}
 }
 
+func TestTheOutputOfEnvIsTakenAsItStands(t *testing.T) {
+	for _, value := range []string{"#a:one.test, #b:two.test", `"quoted"`, "'open", "a${HOSTNAME}"} {
+		env, err := parseEnvironment("PATH=/usr/bin\nHOSTNAME=f00\nA=" + value + "\n")
+		if err != nil || env["A"] != (variable{value: value}) {
+			t.Errorf("%q became %+v, %v", value, env["A"], err)
+		}
+	}
+}
+
 func FuzzEnvironment(f *testing.F) {
 	f.Add("export A='b' # c\nB=\"${A}\\\"\"\n- C=$$")
 	f.Add("services:\n  a: {image: lemmy-automod, environment: [A=$B, C]}")
