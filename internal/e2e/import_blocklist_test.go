@@ -31,13 +31,14 @@ func TestImportBlocklistPreviewsAndThenCutsOff(t *testing.T) {
 		b.expect(forwarded, a, post(a, "hello"))
 	}
 	b.write("blocks.csv", "#domain,#severity,#reject_media,#public_comment\nbad.test,suspend,false,Spam\nloud.test,silence,false,\n"+
-		"noted.test,noop,true,\nunheard.test,suspend,false,\nhome.test,suspend,false,\ncom,suspend,false,\nnot a domain,suspend,false,\n")
+		"noted.test,noop,true,\nunheard.test,suspend,false,\nhome.test,suspend,false,\ncom,suspend,false,\nnot a domain,suspend,false,\nmild.unheard.test,silence,false,\n")
 	const preview = "It would cut off 2 of the 5 servers"
 	eventually(t, "the preview", func() bool { return strings.Contains(b.run("import", "blocklist", "blocks.csv"), preview) })
 	b.stop()
 	notes := b.importInto("blocklist", "blocks.csv")
 	contains(t, notes, preview, "- bad.test (accounts: 1;", "- sub.bad.test", "It would silence 1. - loud.test",
-		`"home.test" is this server's own domain`, `"com" is a public suffix`, "severity noop (1)", "reject_media", `line 8: "not a domain"`)
+		`"home.test" is this server's own domain`, `"com" is a public suffix`, "severity noop (1)", "reject_media", `line 8: "not a domain"`,
+		"mild.unheard.test: its own row is milder, but it is cut off with unheard.test")
 	b.start()
 	for host, want := range hosts {
 		a := b.actor("b@" + host)

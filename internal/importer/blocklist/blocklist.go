@@ -56,6 +56,7 @@ func Import(ctx context.Context, f *importer.File, path string) (err error) {
 	s.add(suspended, "suspend", importer.Rule{Then: []string{"drop"}}, "host")
 	s.add(silenced, "silence", importer.Rule{Then: []string{"silence"}, More: importer.Set("silence.server", importer.Flag(true))}, "instance.host")
 	f.Warn(s.name, "the gate reads %s itself, so keep it there; each server's comment stays in it, and the log gives the rule's reason", s.path)
+	s.overruled(suspended, silenced, rows["noop"])
 	preview(ctx, f, suspended, silenced)
 	return nil
 }
@@ -85,6 +86,17 @@ func (s *source) add(rows *list.List, severity string, r importer.Rule, field st
 	name := s.f.List(s.name, r.Name, importer.Set("file", importer.Text(s.path)).Set("severity", importer.Texts{severity}).Set("ignore", s.ignore))
 	r.When = importer.Set(field, importer.Set("list", importer.Text(name)))
 	s.f.Rule(r)
+}
+
+// overruled notes the milder rows that a suspended domain above them takes in.
+func (s *source) overruled(suspended *list.List, milder ...*list.List) {
+	for _, rows := range milder {
+		for host := range rows.Domains().All() {
+			if above, ok := suspended.Domains().Match(host); ok && above != host {
+				s.f.Warn(host, "its own row is milder, but it is cut off with %s; to spare it, name it in that rule's unless.host", above)
+			}
+		}
+	}
 }
 
 func preview(ctx context.Context, f *importer.File, suspended, silenced *list.List) {

@@ -8,7 +8,9 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"net/url"
+	"slices"
 	"strings"
 
 	"fedigate/internal/importer"
@@ -88,6 +90,11 @@ func (c *conversion) rest() {
 			if len(c.root.sub(name).unread()) > 0 {
 				c.f.Skip(name, "%s", group[0])
 			}
+		}
+	}
+	for _, key := range slices.Sorted(maps.Keys(c.root.values)) {
+		if top, _, _ := strings.Cut(c.root.values[key].path, "."); !slices.Contains([]string{"modshark", "logging"}, strings.ToLower(top)) {
+			c.f.Skip(fmt.Sprintf("%.100s", top), `it stands outside the "ModShark" section`)
 		}
 	}
 	for _, v := range c.root.unread() {

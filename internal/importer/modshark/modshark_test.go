@@ -172,3 +172,17 @@ func FuzzImport(f *testing.F) {
 		}
 	})
 }
+
+func TestAChannelGetsNoAlertsButThoseOfTheImport(t *testing.T) {
+	out, err := imported(t, `{"ModShark": {"Reporters": {"Post": {"Enabled": true, "Visibility": "public"}}}}`)
+	if err != nil || strings.Contains(out.TOML, "[[notify]]") || !strings.Contains(out.Notes, "Reporters.Post: no imported rule") {
+		t.Errorf("%v\n%s", err, out.TOML)
+	}
+}
+
+func TestASectionOutOfPlaceIsListed(t *testing.T) {
+	out, err := imported(t, rule("Note", `"TextPatterns": ["spam"]`), `{"Logging": {"a": 1}, "Rules": {"FlaggedNote": {"Enabled": false}}}`)
+	if err != nil || !strings.Contains(out.Notes, "- Rules: it stands outside") || strings.Contains(out.Notes, "Logging") {
+		t.Errorf("%v\n%s", err, out.Notes)
+	}
+}

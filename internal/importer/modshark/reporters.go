@@ -27,6 +27,10 @@ func (c *conversion) reporters(s section) {
 
 // notify keeps a channel to what ModShark would have told it.
 func (c *conversion) notify(s section, keys importer.Table) {
+	if len(c.rules) == 0 { // a channel that names no rule takes the alerts of all
+		c.f.Skip(s.name, "no imported rule would alert it")
+		return
+	}
 	c.f.Notify(s.name, keys.Set("rules", importer.Texts(c.rules)))
 }
 
