@@ -79,7 +79,8 @@ func ParseUpstream(text, ownDomain string) (string, error) {
 	case err != nil, u.Scheme != "http" && u.Scheme != "https", !hostName.MatchString(u.Hostname()), u.Hostname() == "unix",
 		u.Port() != "" && !isPort(u.Port(), 1), u.User != nil, strings.Trim(u.Path, "/") != "", u.RawQuery != "":
 		return "", errors.New("that is not an address such as 127.0.0.1:3000, lemmy:8536 or unix:/run/app.sock") // it may hold a password
-	case domain.Normal(u.Hostname()) == ownDomain && (u.Port() == "" || u.Port() == "80" || u.Port() == "443"):
+	case domain.Normal(u.Hostname()) == ownDomain && (u.Port() == "" || u.Port() == "80" || u.Port() == "443"),
+		domain.Normal(u.Hostname())+":"+u.Port() == ownDomain:
 		return "", fmt.Errorf("%s is the public address, which will lead to the gate itself; give the one behind nginx, such as 127.0.0.1:3000", ownDomain)
 	}
 	return u.Scheme + "://" + strings.TrimSuffix(u.Host, ":"), nil

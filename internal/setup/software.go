@@ -22,8 +22,8 @@ type Software struct {
 	Password bool
 }
 
-// Other stands for any software that is not known.
-const Other = "other"
+// other stands for any software that is not known.
+const other = "other"
 
 func known() []Software {
 	const user = "/users/fedigate_gate/inbox"
@@ -38,7 +38,7 @@ func known() []Software {
 		{Name: "akkoma", Title: "Akkoma", Inboxes: microblog, Upstream: "phoenix", Account: "an admin's token, with " + scopes},
 		{Name: "misskey", Title: "Misskey", Inboxes: microblog, Account: misskey},
 		{Name: "sharkey", Title: "Sharkey", Inboxes: microblog, Account: misskey},
-		{Name: Other, Title: "any server", Inboxes: microblog},
+		{Name: other, Title: "any server", Inboxes: microblog},
 	}
 }
 
@@ -51,7 +51,7 @@ func Names() (names []string) {
 }
 
 // Find returns the family of a NodeInfo name, which may be a fork's. If there is none,
-// it returns Other.
+// it returns other.
 func Find(name string) (_ Software, ok bool) {
 	all, drivers := known(), backends.For(name, "")
 	for _, s := range all {

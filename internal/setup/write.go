@@ -17,8 +17,8 @@ import (
 //go:embed templates
 var templates embed.FS
 
-// NginxFile is written beside the configuration.
-const NginxFile = "nginx-fedigate.conf"
+// nginxFile is written beside the configuration.
+const nginxFile = "nginx-fedigate.conf"
 
 // view is what the templates see.
 type view struct {
@@ -37,7 +37,7 @@ type view struct {
 }
 
 func (s Site) view(path string) view {
-	v := view{Site: s, DataDir: "data", Run: "fedigate", Config: path, NginxFile: filepath.Join(filepath.Dir(path), NginxFile)}
+	v := view{Site: s, DataDir: "data", Run: "fedigate", Config: path, NginxFile: filepath.Join(filepath.Dir(path), nginxFile)}
 	if abs, _ := filepath.Abs(path); abs == filepath.Join(SystemDir, "config.toml") {
 		v.System, v.DataDir, v.Run = true, systemData, "sudo fedigate"
 	} else if path != "config.toml" {
@@ -108,7 +108,7 @@ func withSudo(err error) error {
 	return err
 }
 
-// Write creates the configuration at path, and NginxFile unless that exists. It
+// Write creates the configuration at path, and nginxFile unless that exists. It
 // returns what the admin has to do next.
 func (s Site) Write(path string) (steps string, err error) {
 	if strings.TrimPrefix(s.Upstream, "http://") == s.Listen {

@@ -10,7 +10,7 @@ import (
 // known words if one is near, or else all of them if they are few.
 func Hint(word string, known []string) string {
 	const few = 16
-	if near := Nearest(word, known); near != "" {
+	if near := nearest(word, known); near != "" {
 		return fmt.Sprintf("; did you mean %q?", near)
 	}
 	if len(known) == 0 || len(known) > few {
@@ -19,8 +19,8 @@ func Hint(word string, known []string) string {
 	return "; choose from " + strings.Join(known, ", ")
 }
 
-// Nearest returns the known word that is fewest edits away, or "" if none is near.
-func Nearest(word string, known []string) string {
+// nearest returns the known word that is fewest edits away, or "" if none is near.
+func nearest(word string, known []string) string {
 	word = strings.ToLower(word)
 	limit := max(1, (len(word)+1)/3)
 	best, bestDistance := "", limit+1

@@ -93,8 +93,8 @@ func actorDocument(e *backend.Entry) *document {
 	return d
 }
 
-// Event returns an entry as rules see it. own tells the server's host names.
-func Event(e *backend.Entry, own func(host string) bool) (*inspect.Event, error) {
+// eventOf returns an entry as rules see it. own tells the server's host names.
+func eventOf(e *backend.Entry, own func(host string) bool) (*inspect.Event, error) {
 	host := domain.Of(e.Author.URL)
 	ev := &inspect.Event{
 		Kind: e.Kind, ID: e.Item.URL, Author: e.Author.URL, Host: host, Community: e.Community, Edited: !e.Edited.IsZero(),

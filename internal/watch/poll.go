@@ -152,7 +152,7 @@ func Subject(ctx context.Context, b *backends.Connection, cfg *config.Config, e 
 	if self, err := b.Self(ctx); err != nil || e.Kind != inspect.KindCommunity && e.Author.ID == self.ID {
 		return nil, err
 	}
-	ev, err := Event(e, cfg.Server.Owns)
+	ev, err := eventOf(e, cfg.Server.Owns)
 	if err != nil {
 		return nil, errors.Join(ErrUnreadable, err)
 	}
