@@ -2,6 +2,7 @@ package setup
 
 import (
 	"cmp"
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -12,6 +13,7 @@ import (
 	"fedigate/internal/backends"
 	"fedigate/internal/config"
 	"fedigate/internal/lists"
+	"fedigate/internal/testkit"
 )
 
 func TestAnswersAsPeopleTypeThem(t *testing.T) {
@@ -35,6 +37,7 @@ func TestAnswersAsPeopleTypeThem(t *testing.T) {
 		"a socket as nginx has":   {upstream, "http://unix:/run/puma.sock:", "unix:/run/puma.sock"},
 		"the domain on a port":    {upstream, "social.example:3000", "http://social.example:3000"},
 		"the public address":      {upstream, "https://social.example", "social.example is the public address"},
+		"that with its own port":  {func(text string) (string, error) { return ParseUpstream(text, "a.example:8443") }, "https://a.example:8443", "is the public address"},
 		"a path":                  {upstream, "localhost:3000/api", "is not an address"},
 		"a password":              {upstream, "http://me:s3cret@localhost", "that is not an address"},
 		"a port that cannot be":   {upstream, "localhost:70000", "is not an address"},
@@ -114,10 +117,49 @@ func TestEachStarterPassesItsTests(t *testing.T) {
 					t.Fatal(err)
 				}
 			}
-			if cfg := compile(t, path); len(cfg.Notify) != 2 || (cfg.Backend == nil) != (software.Name == Other) {
+			if cfg := compile(t, path); len(cfg.Notify) != 2 || (cfg.Backend == nil) != (software.Name == other) {
 				t.Errorf("%d channels, backend: %v", len(cfg.Notify), cfg.Backend)
 			}
 		})
+	}
+}
+
+func TestEachRecipePastesOntoEachStarter(t *testing.T) {
+	page, err := os.ReadFile(filepath.Join(testkit.Root(t), "docs", "cookbook.md"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	recipes := func(text string) (all []string) {
+		for _, m := range regexp.MustCompile("(?s)```toml\n(.*?)```").FindAllStringSubmatch(text, -1) {
+			all = append(all, m[1])
+		}
+		if len(all) == 0 {
+			t.Fatal("a part of the cookbook has no recipe")
+		}
+		return all
+	}
+	deliveries, local, _ := strings.Cut(string(page), "\n# For your own users")
+	for name, c := range map[string]struct {
+		backend string
+		recipes []string
+	}{
+		"mastodon": {"", recipes(deliveries)},
+		"lemmy":    {"[backend]\nsoftware = 'lemmy'\ntoken = 'x'\n", append(recipes(deliveries), recipes(local)...)},
+	} {
+		software, _ := Find(name)
+		path := filepath.Join(t.TempDir(), "config.toml")
+		starter, err := Site{"home.example", "http://web:3000", "127.0.0.1:8480", software, false}.view(path).render("config.toml")
+		if err != nil {
+			t.Fatal(err)
+		}
+		for i, recipe := range append(c.recipes, strings.Join(recipes(deliveries), "\n")) { // each alone, and then the first part at once
+			t.Run(fmt.Sprint(name, " ", i+1), func(t *testing.T) {
+				if err := os.WriteFile(path, []byte(string(starter)+c.backend+recipe), 0o600); err != nil {
+					t.Fatal(err)
+				}
+				compile(t, path)
+			})
+		}
 	}
 }
 
