@@ -14,7 +14,6 @@ const (
 	listing
 	condition
 	rule
-	test
 )
 
 // block is one table of the output.

@@ -3,7 +3,7 @@
 //
 // Finish then compiles the text as `check` would, beside the user's own configuration
 // if there is one. Whatever fails is left out, with a note that says why: a rule, one
-// action of a rule, a test, a channel. So an importer need not know what the backend
+// action of a rule, a channel. So an importer need not know what the backend
 // can do, and what is printed passes `check`.
 package importer
 
@@ -11,7 +11,6 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"unicode"
 
@@ -174,11 +173,6 @@ func (f *File) Rule(r Rule) string {
 	}
 	f.add(&block{kind: rule, source: r.Source, comment: strings.TrimSpace(r.Source + "\n" + r.Comment), header: "[[rule]]", keys: keys})
 	return r.Name
-}
-
-// Test adds a [[test]]: its fields, "expect" and perhaps "fires".
-func (f *File) Test(name string, keys Table) {
-	f.add(&block{kind: test, source: "the test " + strconv.Quote(name), header: "[[test]]", keys: append(Set("name", Text(name)), keys...)})
 }
 
 // Patterns returns those of a source's regexes that the policy takes, and notes the

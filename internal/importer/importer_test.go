@@ -67,10 +67,8 @@ func TestWhatFailsIsReportedAndNotPrinted(t *testing.T) {
 	f.Rule(Rule{Source: "row 1", Name: "leans", When: Set("is", Text(broken)), Then: []string{"drop"}})
 	f.Rule(Rule{Source: "row 2", Name: "good", When: Set("text", f.Patterns("row 2", "spam", "(")), Then: []string{"drop"}, Reason: Plain("No {{ads}}")})
 	f.Rule(spam("unknown", "explode"))
-	f.Test("right", Set("text", Text("spam")).Set("expect", Text("drop")))
-	f.Test("wrong", Set("text", Text("ham")).Set("expect", Text("drop")))
 	finish(t, f, `- filter 1: unknown key "colour"`, `- row 1: when.is:`, "- row 2: pattern `(`: missing closing )", `unknown action "explode"`,
-		`- the test "wrong": test: "wrong" failed`, `name = "right"`, `reason = "No {(ads)}"`, "!Off until", `!name = "leans"`, `!name = "wrong"`, "Rules imported: 1.")
+		`reason = "No {(ads)}"`, "!Off until", `!name = "leans"`, "Rules imported: 1.")
 }
 
 func TestActionsWaitForWhatTheyNeed(t *testing.T) {
