@@ -170,7 +170,7 @@ func (e *enforcer) reverse(ctx context.Context, job outbox.Job, entry *ledger.En
 	}
 	superseded := errors.Is(err, backend.ErrSuperseded)
 	if superseded {
-		note, err = "left as it is: "+err.Error(), nil
+		note, err = ledger.LeftAlone+err.Error(), nil
 	} else if errors.Is(err, backend.ErrAlready) {
 		note, err = "it was no longer in force", nil
 	}

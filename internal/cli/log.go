@@ -83,7 +83,7 @@ func (f *logFlags) matches(r *journal.Record) bool {
 	return (f.rule == "" || slices.Contains(r.Rules, f.rule)) &&
 		(f.author == "" || held.GoesBy(r.Author, f.author)) &&
 		(f.verdict == "" || string(r.Verdict) == f.verdict) &&
-		(f.host == "" || slices.Contains(slices.Collect(domain.Parents(r.Host)), f.host))
+		(f.host == "" || domain.Within(r.Host, f.host))
 }
 
 func (a *app) printLog(ctx context.Context, f logFlags, since time.Time) error {

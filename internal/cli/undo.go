@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -64,8 +65,7 @@ func (a *app) undoRule(ctx context.Context, s *selection, yes bool) error {
 	if !yes {
 		a.printActions(entries)
 		if fmt.Fprintf(a.out, "Actions to undo: %d.\n", len(entries)); !a.agrees(ctx, "Go ahead?") {
-			_, err := fmt.Fprintln(a.out, "Nothing was undone; --yes does it without asking.")
-			return err
+			return errors.New("nothing was undone; --yes does it without asking")
 		}
 	}
 	_, err = a.give(ctx, ledger.Command{Verb: ledger.Undo, IDs: desk.IDs(entries), Pardons: stopped})

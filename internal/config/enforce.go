@@ -36,7 +36,7 @@ type Protect struct {
 // Covers reports whether an actor, or its host, is protected.
 func (p *Protect) Covers(actorID, host string) bool {
 	return slices.Contains(p.actors, strings.ToLower(actorID)) || slices.Contains(p.actors, strings.ToLower(domain.Handle(actorID))) ||
-		slices.ContainsFunc(slices.Collect(domain.Parents(host)), func(name string) bool { return slices.Contains(p.domains, name) })
+		slices.ContainsFunc(p.domains, func(name string) bool { return domain.Within(host, name) })
 }
 
 // Hosts lists the protected domains, and the hosts of the protected actors.

@@ -28,13 +28,11 @@ func (f filter) search(before string, limit int) search[journal.Record] {
 		exact: []string{f.Verdict, f.Rule, f.Host, f.Author}, words: words,
 		wanted: func(r *journal.Record) bool {
 			return (f.Verdict == "" || string(r.Verdict) == f.Verdict) && (f.Rule == "" || slices.Contains(r.Rules, f.Rule)) &&
-				(f.Host == "" || under(r.Host, f.Host)) && (f.Author == "" || r.Author == f.Author) &&
+				(f.Host == "" || domain.Within(r.Host, f.Host)) && (f.Author == "" || r.Author == f.Author) &&
 				mentionsAll(words, append([]string{r.ID, r.Text, r.Author, r.Host, r.Carrier, r.Item, r.Community, r.Reason, r.IP}, r.Rules...)...)
 		},
 	}
 }
-
-func under(host, parent string) bool { return host == parent || strings.HasSuffix(host, "."+parent) }
 
 // decision is a record with what has come of it.
 type decision struct {

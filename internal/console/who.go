@@ -156,7 +156,7 @@ func (c *Console) complete(ctx context.Context, v *visit, d *dossier, f filter) 
 		if d.Author != "" {
 			return e.Author == d.Author && e.Target() != action.Host
 		}
-		return e.Target() == action.Host && (under(e.Host, d.Host) || under(d.Host, e.Host))
+		return e.Target() == action.Host && (domain.Within(e.Host, d.Host) || domain.Within(d.Host, e.Host))
 	})
 	for _, e := range entries {
 		if e.Name == action.Note && e.Open() {

@@ -285,7 +285,7 @@ func TestTheBreakerAndUndoingARule(t *testing.T) {
 	w.run("actions", "approve", "--all")
 	expect(dropped, dropped, dropped, dropped, forwarded)
 
-	contains(t, w.run("undo", "--rule", "spam", "--since", "2h"), all[0].ID, "Actions to undo: 4.", "Nothing was undone")
+	contains(t, w.fails(1, "undo", "--rule", "spam", "--since", "2h"), all[0].ID, "Actions to undo: 4.", "nothing was undone")
 	expect(dropped)
 	w.run("undo", "--rule", "spam", "--since", "2h", "--yes")
 	expect(forwarded, forwarded, forwarded, forwarded, forwarded)

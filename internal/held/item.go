@@ -91,7 +91,7 @@ type Filter struct {
 func (f Filter) matches(it *Item) bool {
 	return (f.Rule == "" || slices.Contains(it.Rules, f.Rule)) &&
 		(f.Author == "" || GoesBy(it.Author, f.Author)) &&
-		(f.Host == "" || slices.Contains(slices.Collect(domain.Parents(it.Host)), domain.Normal(f.Host)))
+		(f.Host == "" || domain.Within(it.Host, domain.Normal(f.Host)))
 }
 
 // GoesBy reports whether name, a URL or name@host, is an actor's.

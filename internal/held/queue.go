@@ -31,15 +31,12 @@ const (
 	lookEvery = time.Minute
 )
 
-// Undo carries out a command about actions. It is the Enforcer's Apply.
-type Undo func(context.Context, ledger.Command) ([]string, error)
-
 // Queue is safe for concurrent use.
 type Queue struct {
 	src     *facts.Sources
 	config  func() *config.Config
 	metrics *metrics.Metrics
-	undo    Undo
+	undo    ledger.Applier
 	outbox  *outbox.Outbox
 	// server tells what the upstream is. Without a [backend] it has no credentials.
 	server *backends.Connection
@@ -50,7 +47,7 @@ type Queue struct {
 }
 
 // New returns the Queue in the sources' store. Somebody has to Run or Drain it.
-func New(ctx context.Context, sources *facts.Sources, current func() *config.Config, m *metrics.Metrics, undo Undo) (*Queue, error) {
+func New(ctx context.Context, sources *facts.Sources, current func() *config.Config, m *metrics.Metrics, undo ledger.Applier) (*Queue, error) {
 	q := &Queue{
 		src: sources, config: current, metrics: m, undo: undo, server: sources.Backend,
 		outbox: outbox.New(sources.Store, sources.Now, sources.Log), turn: make(chan struct{}, 1),

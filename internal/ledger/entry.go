@@ -38,6 +38,9 @@ func States() []State {
 	return []State{Proving, Waiting, Queued, Done, Skipped, Failed, Undoing, Undone, Expired}
 }
 
+// LeftAlone starts the Note of an action whose undo found it overridden by a moderator.
+const LeftAlone = "left as it is: "
+
 // Entry is one action. Its JSON form is stored, and is what `actions --json` prints.
 type Entry struct {
 	// ID is the decision's, a dash and a number. An action that follows from

@@ -146,14 +146,14 @@ func TestBadInputIsExplained(t *testing.T) {
 func TestTimeLimit(t *testing.T) {
 	slow := mustRegex(t, `(?=a)(a|aa)+\1$`)
 	text := NewText(strings.Repeat("a", 80) + "! secret")
-	if _, ok, err := slow.Find(text); ok || !errors.Is(err, ErrTimeLimit) || strings.Contains(err.Error(), "secret") {
+	if _, ok, err := slow.Find(text); ok || !errors.Is(err, errTimeLimit) || strings.Contains(err.Error(), "secret") {
 		t.Errorf("alone: got %v, %v", ok, err)
 	}
 	many := make([]*Pattern, 5000) // unbounded, these would outlast the test's own limit
 	for i := range many {
 		many[i] = slow
 	}
-	if _, ok, err := Any(many).Find(text); ok || !errors.Is(err, ErrTimeLimit) {
+	if _, ok, err := Any(many).Find(text); ok || !errors.Is(err, errTimeLimit) {
 		t.Errorf("in a list: got %v, %v", ok, err)
 	}
 	if m, ok, err := Any(append(many, mustRegex(t, "secret"))).Find(text); !ok || err != nil {

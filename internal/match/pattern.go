@@ -13,13 +13,13 @@ import (
 	"time"
 )
 
-// TimeLimit bounds one try of a regex with lookaround or backreferences. That
+// timeLimit bounds one try of a regex with lookaround or backreferences. That
 // engine reads its clock every 100 ms, so a try can last up to 200 ms longer.
 // Every other pattern takes time linear in the text and has no limit.
-const TimeLimit = 50 * time.Millisecond
+const timeLimit = 50 * time.Millisecond
 
-// ErrTimeLimit means that it is unknown whether the pattern matches.
-var ErrTimeLimit = errors.New("the pattern ran out of time")
+// errTimeLimit means that it is unknown whether the pattern matches.
+var errTimeLimit = errors.New("the pattern ran out of time")
 
 // Match is the place where a pattern hit.
 type Match struct {
@@ -40,17 +40,17 @@ type Pattern struct {
 func (p *Pattern) Find(t *Text) (Match, bool, error) { return p.FindWithin(t, new(Allowance)) }
 
 // Allowance is shared by the tries on one item, which may hold thousands of texts that
-// each stay within TimeLimit. Once it is used up, no regex backtracks.
+// each stay within timeLimit. Once it is used up, no regex backtracks.
 type Allowance struct{ spent time.Duration }
 
-const allowed = 20 * TimeLimit
+const allowed = 20 * timeLimit
 
 // FindWithin is Find that draws on an Allowance.
 func (p *Pattern) FindWithin(t *Text, a *Allowance) (Match, bool, error) {
 	switch {
 	case p.regex != nil && p.regex.backtracker != nil:
 		if a.spent > allowed {
-			return Match{}, false, ErrTimeLimit
+			return Match{}, false, errTimeLimit
 		}
 		began := time.Now()
 		m, ok, err := p.regex.find(t)
@@ -113,7 +113,7 @@ func (l *patternList) find(t *Text, a *Allowance) (Match, bool, error) {
 	for _, i := range slices.Compact(tries) {
 		p := l.members[i]
 		if p.regex != nil && p.regex.backtracker != nil && a.spent-before > listTimeLimit {
-			unknown = ErrTimeLimit
+			unknown = errTimeLimit
 			continue
 		}
 		m, ok, err := p.FindWithin(t, a)
@@ -127,4 +127,4 @@ func (l *patternList) find(t *Text, a *Allowance) (Match, bool, error) {
 	return Match{}, false, unknown
 }
 
-const listTimeLimit = 4 * TimeLimit
+const listTimeLimit = 4 * timeLimit

@@ -98,7 +98,7 @@ func (re *regex) prepareBacktracking(src source) error {
 		cause, _, _ := strings.Cut(strings.TrimPrefix(err.Error(), "error parsing regexp: "), " in `")
 		return errors.New(cause)
 	}
-	re.backtracker.MatchTimeout = TimeLimit
+	re.backtracker.MatchTimeout = timeLimit
 	if !src.portable() {
 		return nil
 	}
@@ -142,7 +142,7 @@ func (re *regex) run(v *view) ([]int, error) {
 	if re.backtracker != nil {
 		m, err := re.backtracker.FindStringMatch(v.s)
 		if err != nil {
-			return nil, ErrTimeLimit // or out of stack; its own error would quote the whole text
+			return nil, errTimeLimit // or out of stack; its own error would quote the whole text
 		}
 		if m == nil {
 			return nil, nil
