@@ -6,18 +6,21 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Package net makes each read and write as a call that may block, so the scheduler
-// watches it and hands its core to another thread. These sockets never block, and
-// recvfrom and sendto also skip the kernel's file layer.
+// recvfrom and sendto skip the kernel's file layer, which read and write go through.
 
-func recv(fd uintptr, p []byte) (int, error) { return transferRaw(unix.SYS_RECVFROM, fd, p, 0) }
-
-func send(fd uintptr, p []byte) (int, error) {
-	return transferRaw(unix.SYS_SENDTO, fd, p, unix.MSG_NOSIGNAL)
+// recv has to tell the scheduler of the call: after a quiet moment, that is what wakes
+// the thread that would preempt a costly delivery.
+func recv(fd uintptr, p []byte) (int, error) {
+	return transferred(unix.Syscall6(unix.SYS_RECVFROM, fd, uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), 0, 0, 0))
 }
 
-func transferRaw(call, fd uintptr, p []byte, flags uintptr) (int, error) {
-	n, _, errno := unix.RawSyscall6(call, fd, uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), flags, 0, 0)
+// send does not. It never blocks, but on loopback it takes so long that the scheduler
+// would often hand its core to another thread.
+func send(fd uintptr, p []byte) (int, error) {
+	return transferred(unix.RawSyscall6(unix.SYS_SENDTO, fd, uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), unix.MSG_NOSIGNAL, 0, 0))
+}
+
+func transferred(n, _ uintptr, errno unix.Errno) (int, error) {
 	if errno != 0 {
 		return 0, errno
 	}
