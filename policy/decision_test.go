@@ -42,6 +42,11 @@ when.text = "spam"
 unless.links = 0
 then = ["drop"]
 [[rule]]
+name = "half"
+when.text = "spam"
+when.links = 9
+then = ["drop"]
+[[rule]]
 name = "bio"
 when.author.bio = "spam"
 then = ["reject"]
@@ -55,8 +60,8 @@ then = ["drop"]
 		test    string
 		want    map[Outcome]int
 	}{
-		{listedWhole - 3, "when.text", map[Outcome]int{Missed: listedWhole - 3, Exempt: 1, Unknown: 1, Fired: 1}},
-		{100, "when.text", map[Outcome]int{Exempt: 1, Unknown: 1, Fired: 1}},
+		{listedWhole - 4, "when.text", map[Outcome]int{Missed: listedWhole - 3, Exempt: 1, Unknown: 1, Fired: 1}},
+		{100, "when.text", map[Outcome]int{Missed: 1, Exempt: 1, Unknown: 1, Fired: 1}},
 		{100, "when.author.name", map[Outcome]int{Unknown: listedWhole, Fired: 1}},
 	} {
 		text := ""

@@ -56,7 +56,7 @@ type run struct {
 	Decision
 	// whole is set if every rule is tried and listed.
 	whole bool
-	// near counts the rules listed that were unknown or exempt.
+	// near counts the rules listed that were unknown or exempt, or matched in part.
 	near int
 	// Rules before resume are passed over, because of leader.
 	resume int
@@ -99,7 +99,8 @@ func (w *run) list(step Step) {
 	}
 	step.Checks, w.checks = w.checks, nil
 	if step.Outcome != Fired && !w.whole {
-		if step.Outcome == Missed || step.Outcome == Skipped || w.near == listedWhole {
+		matched := slices.ContainsFunc(step.Checks, func(c Check) bool { return c.Result == isTrue.String() })
+		if step.Outcome == Missed && !matched || step.Outcome == Skipped || w.near == listedWhole {
 			return
 		}
 		w.near++

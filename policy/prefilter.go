@@ -181,13 +181,14 @@ func (c *cond) triggers() []*test {
 // candidates returns the rules that could have a part in the Decision on s.
 func (pf *prefilter) candidates(s *subject) ruleSet {
 	set := slices.Clone(pf.always)
-	if s.event.Unread || s.uncarried { // its text, or its carrier, is unknown rather than clean
-		for i := range set {
-			set[i] |= pf.onUnknown[i]
-		}
-	}
+	doubtful := s.event.Unread || s.uncarried // some field is unknown rather than clean
 	for _, fi := range pf.fields {
-		fi.wake(s.value(fi.field), set)
+		v := s.value(fi.field)
+		doubtful = doubtful || v.unknown != "" || v.partial != ""
+		fi.wake(v, set)
+	}
+	for i := 0; doubtful && i < len(set); i++ {
+		set[i] |= pf.onUnknown[i]
 	}
 	return set
 }
