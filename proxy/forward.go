@@ -101,12 +101,15 @@ type trip struct {
 // hands to a tunnel.
 func (x *exchange) travel(up *upstreamConn, t trip) error {
 	_ = up.SetDeadline(t.deadline)
-	if _, err := up.Write(x.toUpstream); err != nil {
-		_ = up.Close()
-		return err
+	pumped := t.streamed || !x.delivery
+	if pumped || x.server.upstream.tls != nil || !up.socket.writeWithRead(x.toUpstream) {
+		if _, err := up.Write(x.toUpstream); err != nil {
+			_ = up.Close()
+			return err
+		}
 	}
 	var p *pump
-	if t.streamed || !x.delivery {
+	if pumped {
 		p = x.startPump(up, t)
 	}
 

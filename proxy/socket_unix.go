@@ -3,28 +3,30 @@
 package proxy
 
 import (
-	"errors"
 	"io"
 	"net"
 	"os"
 	"syscall"
 )
 
-// A socket reads and writes a connection through recv and send. It takes one
-// reader and one writer at a time.
+// A socket reads and writes a connection through recv and send. It takes one reader
+// and one writer at a time.
 type socket struct {
 	net.Conn
 	raw     syscall.RawConn // nil for anything but a plain socket
 	in, out transfer
-	probe   func(fd uintptr)
+	// The steps are bound once, or each call would allocate.
+	read, write, ask func(fd uintptr) (ended bool)
+	probe            func(fd uintptr)
+	// question is what the next Read sends first.
+	question []byte
 }
 
-// A transfer is a Read or a Write under way. try reports whether it has ended.
+// A transfer is a Read or a Write under way.
 type transfer struct {
 	bytes []byte
 	n     int
-	err   error
-	try   func(fd uintptr) bool
+	errno syscall.Errno
 }
 
 func newSocket(c net.Conn) *socket {
@@ -36,8 +38,8 @@ func newSocket(c net.Conn) *socket {
 		s.raw, _ = c.SyscallConn()
 	}
 	var one [1]byte
-	s.in.try, s.out.try = s.in.read, s.out.write
-	s.probe = func(fd uintptr) { _, s.in.err = recv(fd, one[:]) }
+	s.read, s.write, s.ask = s.in.read, s.out.write, s.askThenRead
+	s.probe = func(fd uintptr) { _, s.in.errno = recv(fd, one[:]) }
 	return s
 }
 
@@ -45,8 +47,20 @@ func (s *socket) Read(p []byte) (int, error) {
 	if s.raw == nil || len(p) == 0 {
 		return s.Conn.Read(p)
 	}
-	n, err := s.in.run(p, s.raw.Read, "read")
-	if n == 0 && err == nil {
+	step := s.read
+	if len(s.question) > 0 {
+		step = s.ask
+	}
+	s.in = transfer{bytes: p}
+	n, err := s.in.end("read", s.raw.Read(step))
+	if rest := s.question; len(rest) > 0 && err == nil {
+		s.question = nil
+		if _, err := s.Write(rest); err != nil {
+			return 0, err
+		}
+		return s.Read(p)
+	}
+	if s.question = nil; n == 0 && err == nil {
 		return 0, io.EOF
 	}
 	return n, err
@@ -56,41 +70,56 @@ func (s *socket) Write(p []byte) (int, error) {
 	if s.raw == nil || len(p) == 0 {
 		return s.Conn.Write(p)
 	}
-	return s.out.run(p, s.raw.Write, "write")
+	s.out = transfer{bytes: p}
+	return s.out.end("write", s.raw.Write(s.write))
+}
+
+// writeWithRead leaves p for the next Read to send, which then waits for the answer
+// without first looking for it in vain. Nothing else may be written meanwhile.
+func (s *socket) writeWithRead(p []byte) (taken bool) {
+	if s.raw != nil {
+		s.question = p
+	}
+	return s.raw != nil
+}
+
+// askThenRead ends early, with some of the question left, if the socket does not take it all.
+func (s *socket) askThenRead(fd uintptr) (ended bool) {
+	if len(s.question) == 0 {
+		return s.in.read(fd)
+	}
+	sent := transfer{bytes: s.question}
+	sent.write(fd)
+	s.question = s.question[sent.n:]
+	return len(s.question) > 0
 }
 
 // quiet reports, without waiting, whether the socket is open and has nothing to read.
 // It may consume a byte when it reports false.
 func (s *socket) quiet() bool {
-	return s.raw != nil && s.raw.Control(s.probe) == nil && errors.Is(s.in.err, syscall.EAGAIN)
+	return s.raw != nil && s.raw.Control(s.probe) == nil && s.in.errno == syscall.EAGAIN
 }
 
-func (t *transfer) run(p []byte, whenReady func(func(fd uintptr) bool) error, op string) (int, error) {
-	t.bytes, t.n = p, 0
-	err := whenReady(t.try)
-	if t.bytes = nil; err == nil {
-		err = os.NewSyscallError(op, t.err)
+func (t *transfer) end(op string, err error) (int, error) {
+	if t.bytes = nil; err == nil && t.errno != 0 {
+		err = os.NewSyscallError(op, t.errno)
 	}
 	return t.n, err
 }
 
-func (t *transfer) read(fd uintptr) bool {
+func (t *transfer) read(fd uintptr) (ended bool) {
 	for {
-		if t.n, t.err = recv(fd, t.bytes); t.err == nil {
-			return true
-		} else if t.n = 0; !errors.Is(t.err, syscall.EINTR) {
-			return !errors.Is(t.err, syscall.EAGAIN)
+		if t.n, t.errno = recv(fd, t.bytes); t.errno != syscall.EINTR {
+			return t.errno != syscall.EAGAIN
 		}
 	}
 }
 
-func (t *transfer) write(fd uintptr) bool {
+func (t *transfer) write(fd uintptr) (ended bool) {
 	for t.n < len(t.bytes) {
-		var n int
-		if n, t.err = send(fd, t.bytes[t.n:]); t.err == nil {
-			t.n += n
-		} else if !errors.Is(t.err, syscall.EINTR) {
-			return !errors.Is(t.err, syscall.EAGAIN)
+		n, errno := send(fd, t.bytes[t.n:])
+		if t.n, t.errno = t.n+n, errno; errno != 0 && errno != syscall.EINTR {
+			return errno != syscall.EAGAIN
 		}
 	}
 	return true

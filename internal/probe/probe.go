@@ -92,7 +92,9 @@ func (w watched) Admit(ctx context.Context, r *proxy.Request) proxy.Answer {
 func (w *Witness) note(r *proxy.Request) {
 	now := w.now()
 	w.deliveries.Add(1)
-	w.latest.Store(now.UnixMilli())
+	if w.latest.Swap(now.UnixMilli()) == now.UnixMilli() {
+		return // one date a millisecond is plenty
+	}
 	if dates := r.Header.Values("Date"); len(dates) == 1 {
 		if sent, err := time.Parse(http.TimeFormat, dates[0]); err == nil {
 			w.ahead[(w.dated.Add(1)-1)%clockSamples].Store(int64(now.Sub(sent)))

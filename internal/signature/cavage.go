@@ -174,7 +174,7 @@ func (s *Signature) verifyAs(key crypto.PublicKey, a algorithm, host, target str
 
 // signingString follows draft-cavage-12 §2.3.
 func signingString(fields []field, method, target, host string) []byte {
-	b := make([]byte, 0, 256)
+	b := make([]byte, 0, 320)
 	for i, f := range fields {
 		if i > 0 {
 			b = append(b, '\n')

@@ -4,6 +4,8 @@ import (
 	"math/bits"
 	"strings"
 	"sync"
+	"unicode"
+	"unicode/utf8"
 
 	"fedigate/inspect/internal/jsontree"
 )
@@ -76,7 +78,11 @@ func Fold(name string) string {
 	if IsTerm(name) {
 		return name
 	}
-	return vocabulary().byCapitals[strings.ToUpper(strings.ToLower(name))]
+	capitals := make([]byte, 0, 32)
+	for _, r := range name {
+		capitals = utf8.AppendRune(capitals, unicode.ToUpper(unicode.ToLower(r)))
+	}
+	return vocabulary().byCapitals[string(capitals)]
 }
 
 // namespaces lists where the terms come from. Servers disagree on which term

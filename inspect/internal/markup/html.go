@@ -34,8 +34,8 @@ func HTML(source string) Text {
 }
 
 func (r *htmlReader) reset() {
-	clear(r.counts)
-	*r = htmlReader{page: page{text: r.text[:0], pieces: r.pieces[:0]}, tame: r.tame, open: r.open[:0], counts: r.counts}
+	clear(r.deep)
+	*r = htmlReader{page: page{text: r.text[:0], pieces: r.pieces[:0]}, tame: r.tame, open: r.open[:0], deep: r.deep}
 }
 
 // tokenizer is the part of html.Tokenizer that a reader uses.
@@ -51,7 +51,7 @@ type tokenizer interface {
 // A reader that has held more than this many bytes is not kept for reuse.
 const maxPooled = 16 << 10
 
-var htmlReaders = sync.Pool{New: func() any { return &htmlReader{counts: map[string]int{}} }}
+var htmlReaders = sync.Pool{New: func() any { return &htmlReader{deep: map[string]int{}} }}
 
 type htmlReader struct {
 	page
@@ -59,8 +59,8 @@ type htmlReader struct {
 	tokens tokenizer
 	tame   tameTokenizer
 	open   []element
-	// counts says how many elements of each name are open.
-	counts map[string]int
+	// deep counts by name the open elements after the first few, which are looked through.
+	deep map[string]int
 	// unlabelled is set while the last link has no text yet.
 	unlabelled bool
 }
@@ -88,6 +88,19 @@ func (r *htmlReader) read(tokens tokenizer) {
 		default:
 		}
 	}
+}
+
+const shallow = 16
+
+// count returns how many elements of a name are open.
+func (r *htmlReader) count(name string) int {
+	n := r.deep[name]
+	for _, e := range r.open[:min(len(r.open), shallow)] {
+		if e.name == name {
+			n++
+		}
+	}
+	return n
 }
 
 func (r *htmlReader) foreign() bool { return r.traits()&inForeign != 0 }
@@ -120,7 +133,7 @@ func (r *htmlReader) write(text []byte) {
 		r.out.Links[len(r.out.Links)-1].Tag = true
 	}
 	r.unlabelled = false
-	if r.present&tableBreak != 0 && r.counts["table"] > 0 && r.traits()&inCell == 0 && len(bytes.TrimSpace(text)) > 0 {
+	if r.present&tableBreak != 0 && r.count("table") > 0 && r.traits()&inCell == 0 && len(bytes.TrimSpace(text)) > 0 {
 		r.fostered = true
 	}
 	r.text = append(r.text, text...)
@@ -144,7 +157,7 @@ func (r *htmlReader) start(selfClosing bool) {
 	if breaks && e.tag != atom.Br && breakTrait != tableBreak {
 		r.close("p")
 	}
-	if e.tag == atom.A || e.tag == atom.Li && r.counts["li"] >= r.counts["ul"]+r.counts["ol"] {
+	if e.tag == atom.A || e.tag == atom.Li && r.count("li") >= r.count("ul")+r.count("ol") {
 		r.close(e.name)
 	}
 	if breaks {
@@ -155,8 +168,9 @@ func (r *htmlReader) start(selfClosing bool) {
 		e.traits |= r.attributes(e.tag)
 	}
 	if !isVoid(e.tag) && (!selfClosing || e.traits&inForeign == 0) {
-		r.open = append(r.open, e)
-		r.counts[e.name]++
+		if r.open = append(r.open, e); len(r.open) > shallow {
+			r.deep[e.name]++
+		}
 	}
 }
 
@@ -169,7 +183,7 @@ func (r *htmlReader) end(e element) {
 
 // close ends the innermost element of a name and all within it, if there is one.
 func (r *htmlReader) close(name string) bool {
-	if r.counts[name] == 0 {
+	if r.count(name) == 0 {
 		return false
 	}
 	for closed := ""; closed != name; {
@@ -180,8 +194,9 @@ func (r *htmlReader) close(name string) bool {
 
 func (r *htmlReader) pop() string {
 	e := r.open[len(r.open)-1]
-	r.open = r.open[:len(r.open)-1]
-	r.counts[e.name]--
+	if r.open = r.open[:len(r.open)-1]; len(r.open) >= shallow {
+		r.deep[e.name]--
+	}
 	if breakTrait, breaks := lineBreak(e.tag); breaks {
 		r.breakLine(breakTrait)
 	}

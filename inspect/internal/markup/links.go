@@ -9,7 +9,7 @@ import (
 // is a page of the reader's own server.
 func Target(href string) string {
 	href = strings.TrimFunc(href, func(r rune) bool { return r <= ' ' })
-	if strings.ContainsAny(href, "\t\r\n") {
+	if strings.Contains(href, "\t") || strings.Contains(href, "\r") || strings.Contains(href, "\n") { // quicker than ContainsAny
 		href = strings.NewReplacer("\t", "", "\r", "", "\n", "").Replace(href)
 	}
 	if len(href) > 2 && strings.Trim(href[:2], `/\`) == "" {

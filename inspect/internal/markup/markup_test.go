@@ -41,6 +41,16 @@ func TestRenditions(t *testing.T) {
 	}
 }
 
+func TestDepthChangesNoRendition(t *testing.T) {
+	const source = `<ul><li>a<li><span class="invisible">b</span>c</b></ul><p>d<p>e</p>sp<table><td>x</td>am</table>`
+	want := HTML(source).Renditions
+	for depth := range 2 * shallow {
+		if got := HTML(strings.Repeat("<i>", depth) + source).Renditions; !slices.Equal(got, want) {
+			t.Errorf("within %d elements: got %q, want %q", depth, got, want)
+		}
+	}
+}
+
 // Markup within a word never hides it, however much padding comes with it.
 func TestMarkdownJoinsWords(t *testing.T) {
 	paddings := []string{"", "\n\n" + strings.Repeat("*", maxMarks+1), "\n\n" + strings.Repeat("x", maxMarkdown)}
