@@ -20,8 +20,11 @@ import (
 type hog struct{ relieved atomic.Bool }
 
 func (h *hog) Admit(_ context.Context, r *Request) Answer {
-	h.relieved.Store(h.relieved.Load() || string(r.Body) == "light")
-	for string(r.Body) == "heavy" && !h.relieved.Load() {
+	if string(r.Body) == "light" {
+		h.relieved.Store(true)
+	}
+	for busy := string(r.Body) == "heavy"; busy; {
+		busy = !h.relieved.Load()
 	}
 	return Answer{}
 }
