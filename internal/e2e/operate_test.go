@@ -199,3 +199,20 @@ func TestDemo(t *testing.T) {
 	contains(t, out, "An ordinary post 200 arrived forward", "after signing 401 - refuse: signature", "spam site 202 - drop: rule spam-site",
 		"forged in that friend's name 403", "account 2 200 arrived", "account 3 202 - drop: rule wave", "(after folding)")
 }
+
+func TestTheLogIsCutToItsNewestEntries(t *testing.T) {
+	t.Parallel()
+	w := startWorld(t, onSpam("drop", "")+"\n[log]\nmax_entries = 3\n")
+	ann := w.actor("ann@a.test")
+	for i := range 8 {
+		w.expect(dropped, ann, post(ann, fmt.Sprint("blogspam ", i)))
+	}
+	w.stop()
+	w.start() // upkeep runs at each start, and then every few minutes
+	eventually(t, "the log to be trimmed", func() bool { return len(w.decisions()) == 3 })
+	for _, r := range w.decisions() {
+		if r.Text < "blogspam 5" {
+			t.Errorf("an old decision is left: %q", r.Text)
+		}
+	}
+}
