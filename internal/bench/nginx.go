@@ -26,12 +26,9 @@ func (r *rig) startNginx() (*process, error) {
 	if err != nil {
 		return nil, err
 	}
-	free, err := listen()
-	if err != nil {
+	if p.addr, err = freeAddress(); err != nil {
 		return nil, err
 	}
-	p.addr = free.Addr().String()
-	free.Close()
 	err = p.write("nginx.conf", fmt.Sprintf(`daemon off; master_process off; pid nginx.pid; events {}
 http {
   access_log off; keepalive_requests 100000000; keepalive_timeout 1h;

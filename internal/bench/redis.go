@@ -20,12 +20,9 @@ func (r *rig) startRedis() (_ *process, table string, err error) {
 	if err != nil {
 		return nil, "", err
 	}
-	free, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
+	if p.addr, err = freeAddress(); err != nil {
 		return nil, "", err
 	}
-	p.addr = free.Addr().String()
-	free.Close()
 	if err := r.start(p, nil, "redis-server", "--bind", "127.0.0.1", "--port", p.addr[strings.LastIndexByte(p.addr, ':')+1:], "--appendonly", "yes", "--save", ""); err != nil {
 		return nil, "", err
 	}

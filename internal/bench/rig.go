@@ -86,6 +86,15 @@ func (r *rig) close() {
 
 func listen() (net.Listener, error) { return net.Listen("tcp", "127.0.0.1:0") }
 
+// freeAddress is for a server that cannot be handed a listener.
+func freeAddress() (string, error) {
+	l, err := listen()
+	if err != nil {
+		return "", err
+	}
+	return l.Addr().String(), l.Close()
+}
+
 func serve(h fasthttp.RequestHandler) (net.Listener, error) {
 	l, err := listen()
 	if err == nil {

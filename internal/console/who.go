@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
@@ -19,6 +18,7 @@ import (
 	"fedigate/internal/held"
 	"fedigate/internal/ledger"
 	"fedigate/internal/lookup"
+	"fedigate/internal/trouble"
 	"fedigate/nodeinfo"
 )
 
@@ -49,13 +49,10 @@ func (c *Console) gather(ctx context.Context, sources ...func(context.Context, *
 	var all sync.WaitGroup
 	for i, source := range sources {
 		all.Go(func() {
-			defer func() { // net/http recovers only its own goroutine
-				if cause := recover(); cause != nil {
-					c.src.Log.Error("a look-up for the console failed", "panic", cause, "stack", string(debug.Stack()))
-					parts[i].add("More", "Not available, for a fault in the gate")
-				}
-			}()
-			source(ctx, &parts[i])
+			// net/http recovers only its own goroutine.
+			if trouble.Contain(c.src.Log, "a look-up for the console failed", func() { source(ctx, &parts[i]) }) != nil {
+				parts[i].add("More", "Not available, for a fault in the gate")
+			}
 		})
 	}
 	all.Wait()

@@ -3,11 +3,12 @@ package gate
 import (
 	"context"
 	"log/slog"
-	"runtime/debug"
 	"sync"
 	"time"
 
 	"golang.org/x/time/rate"
+
+	"fedigate/internal/trouble"
 )
 
 const (
@@ -52,14 +53,11 @@ func (b *background) startKeeping(cost int, work func(context.Context)) {
 		ctx, cancel := context.WithTimeout(b.ctx, longestBackground)
 		defer cancel()
 		defer b.finish(cost)
-		work(ctx)
+		_ = trouble.Contain(b.log, "background work failed", func() { work(ctx) }) // logged there
 	})
 }
 
 func (b *background) finish(cost int) {
-	if p := recover(); p != nil {
-		b.log.Error("background work failed", "panic", p, "stack", string(debug.Stack()))
-	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.count, b.cost = b.count-1, b.cost-cost
