@@ -1,6 +1,6 @@
 // Package api calls the JSON APIs of services that the admin has configured: the
-// server's own, and Fediseer. It bounds each call, and sorts failures by whether
-// they are worth repeating.
+// server's own, and Fediseer. It bounds each call, keeps to the server's rate limits,
+// and sorts failures by whether they are worth repeating.
 package api
 
 import (
@@ -40,6 +40,9 @@ type Client struct {
 	Header    http.Header
 	Transport http.RoundTripper
 	Now       func() time.Time
+
+	// pacer is nil unless the Client comes from Paced.
+	pacer *pacer
 }
 
 // Request is one call.
@@ -62,9 +65,26 @@ func Bearer(token string) http.Header { return http.Header{"Authorization": {"Be
 // HTTP's conventions; a driver mends its Trouble where its service differs.
 // Redirects are not followed, lest a token go elsewhere.
 func (c *Client) Do(ctx context.Context, r Request) (http.Header, error) {
+	if c.pacer == nil {
+		return c.send(ctx, r)
+	}
+	if failure := c.pacer.admit(ctx, r); failure != nil {
+		failure.Request = r.name()
+		return nil, failure
+	}
+	header, err := c.send(ctx, r)
+	if header != nil {
+		c.pacer.learn(r, header, AsFailure(err))
+	}
+	return header, err
+}
+
+func (r Request) name() string { return r.Method + " " + clip.Start(r.Path, 200) }
+
+func (c *Client) send(ctx context.Context, r Request) (http.Header, error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	failure := &Failure{Request: r.Method + " " + clip.Start(r.Path, 200)}
+	failure := &Failure{Request: r.name()}
 	req, err := c.request(ctx, r)
 	if err != nil {
 		return nil, failure.of(Refused, err)
@@ -81,7 +101,7 @@ func (c *Client) Do(ctx context.Context, r Request) (http.Header, error) {
 	case len(body) > maxAnswer:
 		return nil, failure.of(Refused, fmt.Errorf("the answer is larger than %d bytes", maxAnswer))
 	case resp.StatusCode/100 != 2:
-		failure.Trouble, failure.RetryAfter = troubleOf(resp.StatusCode), c.retryAfter(resp.Header)
+		failure.Trouble, failure.RetryAfter = troubleOf(resp.StatusCode), c.retryAfter(resp)
 		failure.Code, failure.Detail = readError(body, secrets(r))
 		return resp.Header, failure
 	case r.Into != nil && len(body) > 0:
@@ -143,24 +163,31 @@ func troubleOf(status int) Trouble {
 	return Refused
 }
 
-// retryAfter reads Retry-After (RFC 9110 §10.2.3), or else X-RateLimit-Reset, which
-// is a timestamp on Mastodon, Unix time on Fediseer, and seconds on Lemmy 1.0.
-func (c *Client) retryAfter(h http.Header) time.Duration {
-	for _, value := range []string{h.Get("Retry-After"), h.Get("X-RateLimit-Reset")} {
-		until, err := http.ParseTime(value)
-		if err != nil {
-			until, err = time.Parse(time.RFC3339, value)
-		}
-		if seconds, numErr := strconv.ParseFloat(value, 64); numErr == nil && seconds >= 0 && seconds < 1e10 {
-			if until, err = time.UnixMilli(int64(seconds*1000)), nil; seconds < 1e9 {
-				until = c.Now().Add(time.Duration(seconds * float64(time.Second)))
-			}
-		}
-		if err == nil {
-			return min(max(until.Sub(c.Now()), 0), longestPause)
+// retryAfter reads Retry-After (RFC 9110 §10.2.3), or else a 429's X-RateLimit-Reset.
+// Other answers have that header too, but there it asks for no pause.
+func (c *Client) retryAfter(resp *http.Response) time.Duration {
+	wait, ok := readWait(resp.Header.Get("Retry-After"), c.Now())
+	if !ok && resp.StatusCode == http.StatusTooManyRequests {
+		wait, _ = readWait(resp.Header.Get("X-RateLimit-Reset"), c.Now())
+	}
+	return wait
+}
+
+// readWait reads an HTTP date, a timestamp (Mastodon), Unix time (Fediseer) or seconds (Lemmy 1.0).
+func readWait(value string, now time.Time) (wait time.Duration, ok bool) {
+	until, err := http.ParseTime(value)
+	if err != nil {
+		until, err = time.Parse(time.RFC3339, value)
+	}
+	if seconds, numErr := strconv.ParseFloat(value, 64); numErr == nil && seconds >= 0 && seconds < 1e10 {
+		if until, err = time.UnixMilli(int64(seconds*1000)), nil; seconds < 1e9 {
+			until = now.Add(time.Duration(seconds * float64(time.Second)))
 		}
 	}
-	return 0
+	if err != nil {
+		return 0, false
+	}
+	return min(max(until.Sub(now), 0), longestPause), true
 }
 
 func secrets(r Request) []string {

@@ -41,6 +41,8 @@ type Failure struct {
 	Detail string
 	// RetryAfter is the pause that the service asked for, or 0.
 	RetryAfter time.Duration
+	// Limit is the Name of the rate limit that is in the way, if it is a known one.
+	Limit string
 
 	// unsent is set when no connection could be made.
 	unsent bool

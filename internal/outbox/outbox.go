@@ -9,6 +9,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"log/slog"
+	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -23,6 +25,8 @@ const (
 	idleLook = 30 * time.Second
 	// storeLook is how often it asks a store that takes no writes.
 	storeLook = time.Second
+	// drainWait is how long Drain waits for a rate limit, such as Misskey's one deletion a second.
+	drainWait = 2 * time.Second
 )
 
 // Job is one piece of work. Its JSON form is stored.
@@ -35,6 +39,8 @@ type Job struct {
 	Due time.Time `json:"due"`
 	// Tries counts the failures that were the job's own.
 	Tries int `json:"tries,omitempty"`
+	// Limit is the rate limit that its last try ran into, if any.
+	Limit string `json:"limit,omitempty"`
 }
 
 func (j Job) key() string {
@@ -56,6 +62,10 @@ type Retry struct {
 	Lane bool
 	// Counts adds to Job.Tries.
 	Counts bool
+	// Limit names the rate limit that is in the way. The job keeps its place, and waits
+	// together with all others that ran into that limit. So a long queue is not tried
+	// over and over, and other jobs pass it.
+	Limit string
 }
 
 // Handler does a job, and returns nil if nothing more is to be done.
@@ -80,6 +90,8 @@ type lane struct {
 	// No job starts before resume. pause is how long the latest wait was.
 	resume time.Time
 	pause  time.Duration
+	// limited holds the time until which each rate limit is in the way.
+	limited map[string]time.Time
 }
 
 // New returns an Outbox without lanes.
@@ -89,7 +101,10 @@ func New(s store.Store, now func() time.Time, log *slog.Logger) *Outbox {
 
 // Handle adds a lane, before Run. With one worker, its jobs never overlap.
 func (o *Outbox) Handle(name string, workers int, h Handler) {
-	o.lanes = append(o.lanes, &lane{name: name, workers: workers, handle: h, wake: make(chan struct{}, 1), running: map[string]bool{}})
+	o.lanes = append(o.lanes, &lane{
+		name: name, workers: workers, handle: h, wake: make(chan struct{}, 1),
+		running: map[string]bool{}, limited: map[string]time.Time{},
+	})
 }
 
 // Wake tells the lanes that there may be work.
@@ -104,6 +119,7 @@ func (o *Outbox) Resume() {
 	for _, l := range o.lanes {
 		l.mu.Lock()
 		l.resume = time.Time{}
+		clear(l.limited)
 		l.mu.Unlock()
 	}
 	o.Wake()
@@ -160,7 +176,37 @@ func (o *Outbox) Drain(ctx context.Context) {
 				busy = true
 			}
 		}
+		busy = busy || o.waitForLimit(ctx)
 	}
+}
+
+// waitForLimit waits for a rate limit that ends within drainWait, and reports whether one did.
+func (o *Outbox) waitForLimit(ctx context.Context) bool {
+	var ends []time.Time
+	for _, l := range o.lanes {
+		l.mu.Lock()
+		ends = slices.AppendSeq(ends, maps.Values(l.limited))
+		l.mu.Unlock()
+	}
+	ends = slices.DeleteFunc(ends, o.now().After)
+	if len(ends) == 0 {
+		return false
+	}
+	end := slices.MinFunc(ends, time.Time.Compare)
+	wait := end.Sub(o.now())
+	if wait > drainWait {
+		return false
+	}
+	select {
+	case <-ctx.Done():
+	case <-time.After(wait + time.Millisecond):
+	}
+	return o.now().After(end)
+}
+
+// Each visits a lane's jobs, the earliest first, until visit returns false.
+func (o *Outbox) Each(ctx context.Context, lane string, visit func(Job) bool) error {
+	return o.each(ctx, lane, func(_ string, j Job) bool { return visit(j) })
 }
 
 func (o *Outbox) each(ctx context.Context, lane string, visit func(key string, j Job) bool) error {
@@ -183,8 +229,13 @@ func (o *Outbox) take(ctx context.Context, l *lane) (job *Job, wait time.Duratio
 		return nil, storeLook
 	}
 	wait = idleLook
+	maps.DeleteFunc(l.limited, func(_ string, until time.Time) bool { return !until.After(now) })
 	err := o.each(ctx, l.name, func(key string, j Job) bool {
 		if l.running[key] {
+			return true
+		}
+		if until, limited := l.limited[j.Limit]; limited {
+			wait = min(wait, until.Sub(now))
 			return true
 		}
 		if j.Due.After(now) {
@@ -212,7 +263,14 @@ func (o *Outbox) do(ctx context.Context, l *lane, job Job) {
 		l.pause = 0
 	case ctx.Err() != nil: // cut off by a shutdown, which is nobody's failure
 		return
+	case retry.Limit != "":
+		job.Limit, l.limited[retry.Limit] = retry.Limit, o.now().Add(max(retry.After, time.Millisecond))
+		if retry.Lane {
+			l.hold(o.now(), retry.After)
+		}
+		changes = []store.Change{job.Change()}
 	default:
+		job.Limit = ""
 		// It goes to the back, lest a job that always fails keep the others waiting.
 		if job.Due = o.now().Add(max(retry.After, time.Millisecond)); retry.Lane {
 			job.Due = l.hold(o.now(), retry.After)
