@@ -83,6 +83,9 @@ func TestLiveServer(t *testing.T) {
 		Driver: bot.Driver, Bot: bot.Backend, Destroy: env("DESTROY") == "yes",
 		Author: backend.Who{ID: env("AUTHOR"), Host: domain.Of(env("AUTHOR")), Name: env("AUTHOR_NAME")},
 		Post:   env("POST"), Comment: env("COMMENT"), Community: env("COMMUNITY"), Tag: env("TAG"), Dropped: env("DROPPED"),
+		Spares: strings.Fields(env("SPARES")), Member: env("MEMBER"), LocalCommunity: env("LOCAL_COMMUNITY"),
+		ToApprove: env("TO_APPROVE"), ToDeny: env("TO_DENY"), ToFetch: env("TO_FETCH"), Allowlist: env("ALLOWLIST") == "yes",
+		Wait: time.Sleep,
 	}
 	if env("SECOND_TOKEN") != "" {
 		fixture.Human = open(env("SECOND_TOKEN")).Backend

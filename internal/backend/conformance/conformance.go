@@ -29,29 +29,53 @@ type Fixture struct {
 	Dropped  string
 	// Destroy allows what cannot be undone.
 	Destroy bool
+	// Spares are more remote accounts, as "name@host". A final ban or a purge uses up
+	// one of them, and Author when none is left.
+	Spares []string
+
+	// Member is the name of a local user who is not staff, and LocalCommunity the id of a
+	// local community that Member does not moderate.
+	Member, LocalCommunity string
+	// ToApprove and ToDeny are the names of two applicants who are waiting.
+	ToApprove, ToDeny string
+	// ToFetch is like Dropped, but the server is told to fetch it.
+	ToFetch string
+	// Allowlist is set if the server federates by an allowlist. Blocks are then not tried,
+	// as Lemmy 1.0 refuses to have both lists.
+	Allowlist bool
+	// Wait lets time pass when a rate limit is reached.
+	Wait func(time.Duration)
 }
 
-// Run runs the suite. Each part takes a fixture of its own, and puts back what it can.
+// Run runs the suite. Each part takes a fixture, and puts back what it can. The parts that
+// destroy come last, items before their author, as a live server has one fixture for all.
 func Run(t *testing.T, fixture func(*testing.T) Fixture) {
 	part := func(name string, test func(suite)) {
-		t.Run(name, func(t *testing.T) {
-			s := suite{T: t, Fixture: fixture(t)}
+		t.Run(name, func(t *testing.T) { test(suite{T: t, Fixture: fixture(t)}) })
+	}
+	onAuthor := func(name string, test func(suite)) {
+		part(name, func(s suite) {
 			s.author = s.account()
 			test(s)
 		})
 	}
-	part("look-ups", suite.lookUps)
-	part("local accounts", suite.localAccounts)
-	part("facts", suite.facts)
-	// These need a stage that only a double can set; see RunDoubles.
-	staged := []backend.Op{backend.Approve, backend.Deny, backend.RemoveCommunity, backend.PinSite, backend.Moderator, backend.Admin, backend.AllowHost, backend.Fetch}
+	onAuthor("look-ups", suite.lookUps)
+	onAuthor("local accounts", suite.localAccounts)
+	onAuthor("facts", suite.facts)
+	// On some servers these delete the item, or the account with all its items.
+	onItem, onAccount := []backend.Op{backend.Remove, backend.PurgeItem}, []backend.Op{backend.Ban, backend.PurgeAccount}
 	for _, op := range backend.Steps() {
-		if !slices.Contains(staged, op) {
-			part(string(op), func(s suite) { s.operation(op) })
+		if !slices.Contains(onItem, op) && !slices.Contains(onAccount, op) {
+			onAuthor(string(op), func(s suite) { s.operation(op) })
 		}
 	}
-	part("a moderator's ban stands", suite.moderatorsBan)
-	part("a moderator's blocks stand", suite.moderatorsBlocks)
+	onAuthor("a moderator's blocks stand", suite.moderatorsBlocks)
+	for _, op := range onItem {
+		onAuthor(string(op), func(s suite) { s.withItemLeft().operation(op) })
+	}
+	part(string(backend.Ban), func(s suite) { s.withAccountLeft(backend.Ban).operation(backend.Ban) })
+	part("a moderator's ban stands", func(s suite) { s.withAccountLeft(backend.Ban).moderatorsBan() })
+	part(string(backend.PurgeAccount), func(s suite) { s.withAccountLeft(backend.PurgeAccount).operation(backend.PurgeAccount) })
 }
 
 type suite struct {
@@ -132,10 +156,16 @@ func (s suite) call(op backend.Op) backend.Call {
 	if s.Driver.Can[op].Expires {
 		c.Until = time.Now().Add(48 * time.Hour)
 	}
+	if s.Allowlist && op == backend.BlockHost {
+		s.Skip("the server federates by an allowlist")
+	}
 	if op == backend.Tag {
 		c.Text = s.Tag
 	}
-	onItem := []backend.Op{backend.Remove, backend.Lock, backend.Pin, backend.PurgeItem, backend.ReportItem, backend.Resolve, backend.Reply, backend.Tag}
+	onItem := []backend.Op{
+		backend.Remove, backend.Lock, backend.Pin, backend.PinSite, backend.PurgeItem, backend.ReportItem, backend.Resolve,
+		backend.Reply, backend.Tag,
+	}
 	if slices.Contains(onItem, op) && s.Post == "" || op == backend.CommunityBan && s.Community == "" || c.Text == "" {
 		s.Skip("the fixture has nothing to do this to")
 	} else if slices.Contains(onItem, op) {
@@ -160,6 +190,15 @@ func (s suite) shows(c backend.Call) (inForce, visible bool) {
 	case backend.BlockHost, backend.SilenceHost:
 		list := s.list(c.Op)
 		return list[c.Domains[0]] && list[c.Domains[1]], true
+	case backend.RemoveCommunity:
+		e, err := s.Bot.Find(s.Context(), s.LocalCommunity)
+		return e.Removed || errors.Is(err, backend.ErrUnknown), true
+	case backend.Moderator:
+		moderators, err := s.Bot.Moderators(s.Context(), s.entry(s.LocalCommunity).Item)
+		s.expect("Moderators", err, nil)
+		return slices.ContainsFunc(moderators, func(a backend.Account) bool { return a.ID == c.Account.ID }), true
+	case backend.Admin:
+		return s.person(s.Member).Staff, true
 	default:
 		return false, false
 	}
@@ -175,23 +214,37 @@ func (s suite) list(op backend.Op) map[string]bool {
 }
 
 func (s suite) operation(op backend.Op) {
-	ctx, c, can := s.Context(), s.call(op), s.Driver.Can[op]
+	c, can := s.call(op), s.Driver.Can[op]
 	if s.declared(op) != nil {
-		_, err := s.Bot.Do(ctx, c)
+		_, err := s.do(s.Bot, c)
 		s.expect("an operation that is not declared", err, backend.ErrUnsupported)
 		return
 	}
 	if can.Final && !s.Destroy {
 		s.Skip("it cannot be undone")
 	}
-	if op == backend.Post {
+	switch op {
+	case backend.Post:
 		s.staffPost(c)
-		return
-	}
-	if op == backend.Resolve {
+	case backend.Approve, backend.Deny:
+		s.application(c)
+	case backend.Fetch:
+		s.fetchPost(c)
+	case backend.AllowHost:
+		s.allowHost(c)
+	case backend.RemoveCommunity, backend.Moderator, backend.Admin:
+		s.doAndUndo(s.aimedHome(c))
+	case backend.Resolve:
 		s.fileReport(c)
+		s.doAndUndo(c)
+	default:
+		s.doAndUndo(c)
 	}
-	receipt, err := s.Bot.Do(ctx, c)
+}
+
+func (s suite) doAndUndo(c backend.Call) {
+	op, can := c.Op, s.Driver.Can[c.Op]
+	receipt, err := s.do(s.Bot, c)
 	s.expect("Do", err, nil)
 	if inForce, visible := s.shows(c); visible && !inForce {
 		s.Error("it is not in force")
@@ -202,10 +255,10 @@ func (s suite) operation(op backend.Op) {
 	// The rest make something new each time, or leave nothing to ask about.
 	lasting := !slices.Contains([]backend.Op{backend.Report, backend.ReportItem, backend.Reply, backend.Message, backend.PurgeItem, backend.PurgeAccount}, op)
 	if lasting {
-		_, err = s.Bot.Do(ctx, c)
+		_, err = s.do(s.Bot, c)
 		s.expect("Do again", err, backend.ErrAlready)
 	}
-	if err = s.Bot.Undo(ctx, c, receipt); errors.Is(err, backend.ErrUnsupported) && (can.Final || can.OneWay) {
+	if err = s.undo(s.Bot, c, receipt); errors.Is(err, backend.ErrUnsupported) && (can.Final || can.OneWay) {
 		return
 	}
 	s.expect("Undo", err, nil)
@@ -213,7 +266,7 @@ func (s suite) operation(op backend.Op) {
 		s.Error("it is still in force")
 	}
 	if lasting {
-		s.expect("Undo again", s.Bot.Undo(ctx, c, receipt), backend.ErrAlready)
+		s.expect("Undo again", s.undo(s.Bot, c, receipt), backend.ErrAlready)
 	}
 }
 
@@ -237,7 +290,7 @@ func (s suite) fileReport(c backend.Call) {
 		s.Skip("it needs a second account")
 	}
 	c.Key += "r"
-	_, err := reporter.Do(s.Context(), c)
+	_, err := s.do(reporter, c)
 	s.expect("report", err, nil)
 }
 
@@ -251,33 +304,33 @@ func (s suite) moderatorsBan() {
 	s.needHuman(backend.Ban)
 	theirs, ours := s.call(backend.Ban), s.call(backend.Ban)
 	theirs.Until = time.Time{}
-	receipt, err := s.Human.Do(s.Context(), theirs)
+	receipt, err := s.do(s.Human, theirs)
 	s.expect("the moderator's ban", err, nil)
-	_, err = s.Bot.Do(s.Context(), ours)
+	_, err = s.do(s.Bot, ours)
 	s.expect("a shorter ban on top", err, backend.ErrAlready)
 	if !s.Driver.Can[backend.Ban].Final {
-		s.expect("the moderator's unban", s.Human.Undo(s.Context(), theirs, receipt), nil)
+		s.expect("the moderator's unban", s.undo(s.Human, theirs, receipt), nil)
 	}
 }
 
 func (s suite) moderatorsBlocks() {
 	s.needHuman(backend.BlockHost)
-	ctx, ours := s.Context(), s.call(backend.BlockHost)
+	ours := s.call(backend.BlockHost)
 	earlier, later := ours, ours
 	earlier.Domains, earlier.Key = ours.Domains[:1], ours.Key+"e"
 	later.Domains, later.Key = []string{"conformance-c.invalid"}, ours.Key+"l"
 
-	first, err := s.Human.Do(ctx, earlier)
+	first, err := s.do(s.Human, earlier)
 	s.expect("the moderator's first block", err, nil)
-	receipt, err := s.Bot.Do(ctx, ours)
+	receipt, err := s.do(s.Bot, ours)
 	if s.expect("Do", err, nil); !slices.Equal(receipt.Domains, ours.Domains[1:]) {
 		s.Errorf("the receipt claims %v", receipt.Domains)
 	}
-	second, err := s.Human.Do(ctx, later)
+	second, err := s.do(s.Human, later)
 	s.expect("the moderator's second block", err, nil)
-	s.expect("Undo", s.Bot.Undo(ctx, ours, receipt), nil)
+	s.expect("Undo", s.undo(s.Bot, ours, receipt), nil)
 	if list := s.list(backend.BlockHost); !list[ours.Domains[0]] || list[ours.Domains[1]] || !list[later.Domains[0]] {
 		s.Errorf("the blocklist is now %v", list)
 	}
-	s.expect("clean up", errors.Join(s.Human.Undo(ctx, earlier, first), s.Human.Undo(ctx, later, second)), nil)
+	s.expect("clean up", errors.Join(s.undo(s.Human, earlier, first), s.undo(s.Human, later, second)), nil)
 }

@@ -107,20 +107,6 @@ func (s staged) list(q backend.Query) []backend.Entry {
 	return entries
 }
 
-func (s staged) person(name string) backend.Person {
-	s.Helper()
-	p, err := s.content.Person(s.Context(), name)
-	s.expect("Person "+name, err, nil)
-	return p
-}
-
-func (s staged) entry(url string) backend.Entry {
-	s.Helper()
-	e, err := s.content.Find(s.Context(), url)
-	s.expect("Find "+url, err, nil)
-	return e
-}
-
 // holds fails the test unless the entries are the items, each at least once, and no others.
 func (s staged) holds(what string, entries []backend.Entry, items ...*doubles.Item) {
 	s.Helper()

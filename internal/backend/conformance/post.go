@@ -28,23 +28,23 @@ func (s suite) staffPost(c backend.Call) {
 	if !s.Destroy {
 		s.Skip("it cannot be taken back")
 	}
-	ctx, community := s.Context(), c.Community
+	community := c.Community
 	c.Community, c.Draft = "", backend.Draft{Title: "Conformance test", Warning: "A test", Audience: []backend.Account{s.self()}}
-	_, err := s.Bot.Do(ctx, c)
+	_, err := s.do(s.Bot, c)
 	if f := api.AsFailure(err); f == nil || f.Trouble != api.Refused {
 		s.Fatalf("a post without a visibility: got %v, want a refusal", err)
 	}
 	c.Draft.Visibility = backend.Direct
 	if s.Driver.Markup == backend.Markdown {
 		c.Community, c.Draft.Audience = community, nil
-		if _, err := s.Bot.Do(ctx, c); err == nil {
+		if _, err := s.do(s.Bot, c); err == nil {
 			s.Fatal("a direct post went to a community")
 		}
 		c.Draft.Visibility = backend.Public
 	}
-	receipt, err := s.Bot.Do(ctx, c)
+	receipt, err := s.do(s.Bot, c)
 	if s.expect("Do", err, nil); len(receipt.IDs) != 1 {
 		s.Errorf("the receipt is %+v", receipt)
 	}
-	s.expect("Undo", s.Bot.Undo(ctx, c, receipt), backend.ErrUnsupported)
+	s.expect("Undo", s.undo(s.Bot, c, receipt), backend.ErrUnsupported)
 }
