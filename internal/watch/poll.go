@@ -16,12 +16,8 @@ import (
 	"fedigate/internal/trouble"
 )
 
-const (
-	// maxBatches keeps one feed's backlog from holding up the others.
-	maxBatches = 10
-	// maxPages bounds the search for edits, which then starts again from the newest.
-	maxPages = 100
-)
+// maxBatches keeps one feed's backlog from holding up the others.
+const maxBatches = 10
 
 // cursor is the stored record of a feed.
 type cursor struct {
@@ -60,6 +56,9 @@ func (w *Watcher) poll(ctx context.Context, cfg *config.Config, server *backends
 				return since, err
 			}
 		}
+		if err := w.remember(ctx, cfg, feed, batch.Entries); err != nil {
+			return since, err
+		}
 		if first := at.Cursor == ""; batch.Cursor != at.Cursor {
 			at.Cursor = batch.Cursor
 			if err := store.PutJSON(ctx, w.src.Store, store.Durable, store.Change{Bucket: store.Cursors, Key: string(feed)}, at); err != nil {
@@ -81,32 +80,6 @@ func (w *Watcher) missed(feed backend.Op, gap string) {
 		Key: "gap " + string(feed), Severity: alert.Warning, Title: "Some of what is on your server was not judged", Detail: string(feed) + ": " + gap,
 		Mend: "More came than the server's API lists. fedigate scan judges what it still can.",
 	})
-}
-
-// reread takes the next page of recent local items, as no server lists edits.
-func (w *Watcher) reread(ctx context.Context, cfg *config.Config, server *backends.Server, feed backend.Op, p *progress, since time.Time) error {
-	page := p.page
-	p.page = "" // a page that fails may be one too deep
-	batch, err := server.List(ctx, backend.Query{Feed: feed, Local: true}, page)
-	if err != nil {
-		return err
-	}
-	horizon, recent := w.src.Now().Add(-cfg.Watch.Edits), len(batch.Entries) == 0
-	for i := range batch.Entries {
-		e := &batch.Entries[i]
-		recent = recent || e.Published.After(horizon)
-		if written(e).After(horizon) && cfg.Server.Owns(domain.Of(e.Author.URL)) {
-			if err := w.judge(ctx, cfg, e, since); err != nil {
-				return err
-			}
-		}
-	}
-	if p.pages++; batch.More && recent && p.pages < maxPages {
-		p.page = batch.Cursor
-	} else {
-		p.pages = 0
-	}
-	return nil
 }
 
 // judge has an entry judged unless it has been as it stands. If since is set, one that was

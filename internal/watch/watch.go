@@ -54,9 +54,7 @@ type Watcher struct {
 
 // progress is what is not worth storing of a feed.
 type progress struct {
-	// page is where the search for edits goes on, and pages how many it has read.
-	page  string
-	pages int
+	edits editSearch
 	// failing is when the failures began, and resume when to try again.
 	failing, resume time.Time
 	// tries counts the failures of single entries, until the feed has been read.
@@ -132,10 +130,10 @@ func (w *Watcher) read(ctx context.Context, cfg *config.Config, feed backend.Op,
 		return err
 	}
 	since, err := w.poll(ctx, cfg, server, feed)
-	if err != nil || cfg.Watch.Edits == 0 || feed != backend.Posts && feed != backend.Comments && feed != backend.Communities {
+	if err != nil || !rereads(cfg, feed) {
 		return err
 	}
-	return w.reread(ctx, cfg, server, feed, p, since)
+	return w.reread(ctx, cfg, server, feed, &p.edits, since)
 }
 
 // note backs off from a feed that fails, and tells the admin if that lasts.
