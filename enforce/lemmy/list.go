@@ -27,6 +27,9 @@ func (s *server) List(ctx context.Context, q backend.Query, page string) (b back
 		views, b.Cursor, err = s.threadPage(ctx, q.Thread, page)
 	case slices.Contains([]backend.Op{backend.Posts, backend.Comments, backend.Communities}, q.Feed):
 		l, _ := s.newest(q.Feed)
+		if q.Local && q.Feed == backend.Communities {
+			l.query.Set("type_", s.dialect.word("Local"))
+		}
 		views, b.Cursor, err = pageOf[view](ctx, s, l, page)
 	default:
 		return b, backend.ErrUnsupported

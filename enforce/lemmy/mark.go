@@ -20,6 +20,8 @@ type mark struct {
 	// Page is where a backlog goes on, and Floor is what High was when that began.
 	Page  string `json:"page,omitempty"`
 	Floor id     `json:"floor,omitempty"`
+	// Sweep is the search through the listing for what is in the long holes.
+	Sweep sweep `json:"sweep,omitzero"`
 	// Wait is the Unix time before which the list's extra requests are not made.
 	Wait int64 `json:"wait,omitempty"`
 }
@@ -31,6 +33,16 @@ type hole struct {
 	Since int64 `json:"since"`
 	// Tried is set once they have been asked for, in vain.
 	Tried bool `json:"tried,omitempty"`
+	// Long is set on what may be left by an import, and so is likely to be empty: see sweep.
+	Long bool `json:"long,omitempty"`
+}
+
+func (h hole) size() id { return h.To - h.From + 1 }
+
+// part returns the ids from and to of h.
+func (h hole) part(from, to id) hole {
+	h.From, h.To = from, to
+	return h
 }
 
 func parseCursor(text string) (cursor, error) {
@@ -86,13 +98,13 @@ func (m *mark) split(n id, again bool) bool {
 	h := m.Holes[i]
 	var parts []hole
 	if h.From < n {
-		parts = append(parts, hole{h.From, n - 1, h.Since, h.Tried})
+		parts = append(parts, h.part(h.From, n-1))
 	}
 	if again {
-		parts = append(parts, hole{n, n, h.Since, true})
+		parts = append(parts, hole{From: n, To: n, Since: h.Since, Tried: true})
 	}
 	if n < h.To {
-		parts = append(parts, hole{n + 1, h.To, h.Since, h.Tried})
+		parts = append(parts, h.part(n+1, h.To))
 	}
 	m.Holes = slices.Replace(m.Holes, i, i+1, parts...)
 	return true
@@ -100,29 +112,37 @@ func (m *mark) split(n id, again bool) bool {
 
 // due returns the highest id to ask for, or 0, and whether that try is its last. An id
 // may belong to a transaction that is still open, unless its hole dates from settled or before.
+// The ids of long holes come after all others, and have one try.
 func (m *mark) due(settled int64) (n id, last bool) {
 	for _, h := range slices.Backward(m.Holes) {
-		if last = h.Since <= settled; last || !h.Tried {
-			return h.To, last
+		old := h.Since <= settled
+		if !h.Long && (old || !h.Tried) {
+			return h.To, old
+		} else if h.Long && old && n == 0 {
+			n = h.To
 		}
 	}
-	return 0, false
+	return n, n != 0
 }
 
-// trim keeps the highest ids, in a bounded number of holes, and counts those that it gives up.
+// trim bounds the holes that are not long, and counts the ids that it gives up.
 func (m *mark) trim(holes int, ids id) (lost id) {
-	first := len(m.Holes)
-	for i := len(m.Holes) - 1; i >= 0; i-- {
-		h := &m.Holes[i]
-		size := h.To - h.From + 1
-		kept := min(size, ids)
-		if len(m.Holes)-i > holes {
+	return m.trimSome(holes, ids, func(h hole) bool { return !h.Long })
+}
+
+// trimSome keeps the highest ids of the chosen holes, in a bounded number of holes.
+func (m *mark) trimSome(holes int, ids id, chosen func(hole) bool) (lost id) {
+	for i, h := range slices.Backward(m.Holes) {
+		if !chosen(h) {
+			continue
+		}
+		kept := min(h.size(), ids)
+		if holes--; holes < 0 {
 			kept = 0
 		}
-		if ids, lost = ids-kept, lost+size-kept; kept > 0 {
-			first, h.From = i, h.To-kept+1
-		}
+		ids, lost = ids-kept, lost+h.size()-kept
+		m.Holes[i].From = h.To - kept + 1
 	}
-	m.Holes = m.Holes[first:]
+	m.Holes = slices.DeleteFunc(m.Holes, func(h hole) bool { return h.size() == 0 })
 	return lost
 }

@@ -78,7 +78,13 @@ func (p *poll) published(ctx context.Context, feed backend.Op) error {
 	}
 	if m.Page == "" {
 		c := chase{poll: p, kind: kind, mark: m, ration: p.rations.lookUps[feed]}
-		if err = c.holes(ctx); err == nil {
+		if kind == postKind && p.dialect != piefed {
+			err = c.sweep(ctx, st)
+		}
+		if err == nil {
+			err = c.holes(ctx)
+		}
+		if err == nil {
 			err = c.peek(ctx)
 		}
 		if views = append(views, c.found...); len(views) == 0 && err != nil { // else the holes keep until next time
@@ -86,7 +92,7 @@ func (p *poll) published(ctx context.Context, feed backend.Op) error {
 		}
 		if kind == communityKind {
 			m.trim(fewHoles, maxOwedCommunities)
-		} else if lost := m.trim(maxHoles, maxOwed); lost > 0 {
+		} else if lost := m.trim(maxHoles, maxOwed) + m.trimLong(); lost > 0 {
 			p.batch.Gap = fmt.Sprintf("up to %d %s that the server does not list", lost, st.name)
 		}
 	}

@@ -224,14 +224,10 @@ func TestABacklogBeyondTheLastPageIsLookedUpWithinTheRation(t *testing.T) {
 
 func TestTooManyUnlistedIDsAreAGap(t *testing.T) {
 	run(t, every[1:2], func(s *stage) {
-		r := s.follow(backend.Posts)
-		s.edit(func() {
-			for range 2 * maxOwed {
-				s.World.NextID()
-			}
-		})
-		post := s.write(doubles.Item{})
-		if s.expectItems(r.poll(), post); len(r.gaps) != 1 || !strings.HasSuffix(r.gaps[0], "posts that the server does not list") {
+		r := s.follow(backend.Comments)
+		s.burn(2 * maxOwed)
+		comment := s.write(doubles.Item{Parent: s.PostItem})
+		if s.expectItems(r.poll(), comment); len(r.gaps) != 1 || !strings.HasSuffix(r.gaps[0], "comments that the server does not list") {
 			s.Errorf("gaps: %q", r.gaps)
 		}
 	})

@@ -214,7 +214,7 @@ func (p *poll) newPeople(ctx context.Context) ([]view, error) {
 	if m := p.cursor[st.name]; m != nil && (p.now.Unix() < m.Wait || st.rationed && m.Page == "" && !p.rations.searches.AllowN(p.now, 1)) {
 		return nil, nil
 	} else if m != nil {
-		before = &mark{m.High, slices.Clone(m.Holes), m.Page, m.Floor, p.now.Add(searchPause).Unix()}
+		before = &mark{High: m.High, Holes: slices.Clone(m.Holes), Page: m.Page, Floor: m.Floor, Wait: p.now.Add(searchPause).Unix()}
 	}
 	people, err := st.follow(ctx, p)
 	if hasTrouble(err, api.Refused) {
