@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"fedigate/internal/alert"
 	"fedigate/internal/channels"
@@ -41,8 +42,11 @@ func (r *request) held(ctx context.Context) (answer, error) {
 	}
 	items, _, err := held.List(ctx, r.src.Store, held.Query{Filter: *cmp.Or(c.Filter, &held.Filter{})})
 	a := answer{title: "Held: " + count(len(items), "item")}
-	for _, it := range items[:min(len(items), listedItems)] {
+	listed := items[:min(len(items), listedItems)]
+	err = errors.Join(err, held.AddWays(ctx, r.src, r.config().Settings, listed))
+	for _, it := range listed {
 		line := append(alert.Line{plain(it.ID + " · " + string(it.Kind) + " · " + heldBy(&it) + " · ")}, authorOf(&it)...)
+		line = append(line, plain(" · "+r.waysOf(&it)))
 		if quote := r.quoteOf(&it); quote != "" {
 			line = append(line, plain(" · "), remote(quote))
 		}
@@ -59,6 +63,12 @@ func heldBy(it *held.Item) string {
 		return "waits for " + strings.Join(it.Awaits, ", ")
 	}
 	return strings.Join(it.Rules, ", ")
+}
+
+func (r *request) waysOf(it *held.Item) string {
+	return held.DescribeWays(it.Ways, func(t time.Time) string {
+		return "for " + span.Format(max(t.Sub(r.src.Now()), 0).Truncate(time.Second))
+	})
 }
 
 // authorOf defangs the host, as the item's text may advertise it.
@@ -93,6 +103,11 @@ func (r *request) showHeld(ctx context.Context) (answer, error) {
 		a.lines = append(a.lines, labelled("Edits", plain(fmt.Sprint(it.Edits, "; fedigate held show has each version"))))
 	}
 	if it.State.Open() {
+		one := []held.Item{it}
+		if err := held.AddWays(ctx, r.src, r.config().Settings, one); err != nil {
+			return answer{}, err
+		}
+		a.lines = append(a.lines, labelled("Release", plain(r.waysOf(&one[0]))))
 		a.lines = append(a.lines, labelled("Expires", plain("in "+span.Format(it.Expires.Sub(r.src.Now())))))
 	}
 	return a, nil

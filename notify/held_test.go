@@ -45,7 +45,7 @@ func TestReviewingFromARoom(t *testing.T) {
 	f.pass(time.Second)
 	receipt := room.last().Key
 	says(t, room.last(), "spam: held a post", "Review: fedigate held show "+first)
-	says(t, f.say("held show", receipt), first+" held", "Quote: «"+spam+"»", "Expires: in 13d23h")
+	says(t, f.say("held show", receipt), first+" held", "Quote: «"+spam+"»", "Release: replay", "Expires: in 13d23h")
 	says(t, f.say("release trust", receipt), "Release: 0 of 1 item done", first+" held", "the server cannot be reached")
 	if must(held.Trusted(t.Context(), f.src.Store, eve)) == nil {
 		t.Error("the author is not trusted")
@@ -60,7 +60,7 @@ func TestReviewingFromARoom(t *testing.T) {
 	says(t, f.say("status", ""), "Review queue: 2 items")
 	for _, command := range []string{"held list --host b.test", "held " + second} {
 		m := f.say(command, "")
-		if says(t, m, second); strings.Contains(text(m), "blogspam") || strings.Contains(text(m), "cy") {
+		if says(t, m, second, "replay"); strings.Contains(text(m), "blogspam") || strings.Contains(text(m), "cy") {
 			t.Errorf("%s:\n%s", command, text(m))
 		}
 	}

@@ -11,9 +11,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"fedigate/internal/clip"
+	"fedigate/internal/config"
 	"fedigate/internal/daemon"
 	"fedigate/internal/domain"
 	"fedigate/internal/explain"
+	"fedigate/internal/fetch"
 	"fedigate/internal/gate"
 	"fedigate/internal/held"
 	"fedigate/internal/store"
@@ -54,7 +56,7 @@ func (a *app) heldList() *cobra.Command {
 			var items []held.Item
 			err := a.readStore(ctx, func(s store.Reader) (err error) {
 				items, _, err = held.List(ctx, s, q)
-				return err
+				return errors.Join(err, a.addWays(ctx, s, items))
 			})
 			if err != nil && len(items) == 0 {
 				return err
@@ -69,6 +71,24 @@ func (a *app) heldList() *cobra.Command {
 	return cmd
 }
 
+// addWays says how each item can still be released. It works in a shell that lacks the service's secrets.
+func (a *app) addWays(ctx context.Context, s store.Reader, items []held.Item) error {
+	if !held.AnyOpen(items) {
+		return nil
+	}
+	settings, err := config.Read(a.configPath).Places()
+	if err != nil {
+		return err
+	}
+	server := held.Connect(settings, fetch.Configured(settings.Fetch.Routes, settings.Fetch.Proxy), a.now)
+	defer server.Close()
+	planner, err := held.NewPlanner(ctx, server, settings, a.now)
+	if err != nil && settings.Backend != nil {
+		fmt.Fprintf(a.err, "warning: the ways to release may be wrong, as it is not known what your server is: %v\n", err)
+	}
+	return planner.AddWays(ctx, s, items)
+}
+
 func (a *app) heldShow() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
@@ -76,7 +96,12 @@ func (a *app) heldShow() *cobra.Command {
 		RunE: run(func(ctx context.Context, args []string) error {
 			var d held.Detail
 			err := a.readStore(ctx, func(s store.Reader) (err error) {
-				d, err = held.Show(ctx, s, args[0])
+				if d, err = held.Show(ctx, s, args[0]); err != nil {
+					return err
+				}
+				one := []held.Item{d.Item}
+				err = a.addWays(ctx, s, one)
+				d.Item = one[0]
 				return err
 			})
 			if err != nil {

@@ -67,6 +67,9 @@ func (c *Console) queue(ctx context.Context, v *visit) error {
 	if page.Items = items; len(items) > pageSize {
 		page.Items, page.Older = items[:pageSize], v.older(items[pageSize-1].ID)
 	}
+	if err := held.AddWays(ctx, c.src, c.gate.Config().Settings, page.Items); err != nil {
+		return err
+	}
 	return c.show(ctx, v, view{name: "queue", Title: "Review", Tab: "/held", Data: page})
 }
 
@@ -127,6 +130,11 @@ func (c *Console) item(ctx context.Context, v *visit) error {
 	if err != nil {
 		return err
 	}
+	one := []held.Item{d.Item}
+	if err := held.AddWays(ctx, c.src, c.gate.Config().Settings, one); err != nil {
+		return err
+	}
+	d.Item = one[0]
 	page := itemPage{Detail: d, Pictures: len(picturesOf(d)), Shown: v.query("pictures") != "", Seen: now.Serial}
 	page.shorten()
 	if record, err := journal.New(c.src.Store, c.src.Now).Get(ctx, d.ID); err == nil {

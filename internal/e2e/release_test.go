@@ -99,7 +99,7 @@ func TestACrashInMidReleaseSendsNothingTwice(t *testing.T) {
 func TestEachServerIsReleasedToInTheWayThatItTakes(t *testing.T) {
 	t.Parallel()
 	// The oldest signature that each takes; the others take any.
-	windows := map[string]time.Duration{"lemmy": time.Hour, "mastodon": 65 * time.Minute, "misskey": 5 * time.Minute, "sharkey": 5 * time.Minute, "akkoma": 2 * time.Hour}
+	windows := map[string]time.Duration{"lemmy": time.Hour, "mastodon": 65 * time.Minute, "misskey": 5 * time.Minute, "sharkey": 5 * time.Minute, "akkoma": 2 * time.Hour, "piefed": time.Hour}
 	for _, driver := range backends.Drivers() {
 		t.Run(driver.Name, func(t *testing.T) {
 			t.Parallel()

@@ -31,11 +31,18 @@ func heldBy(it *held.Item) string {
 	return strings.Join(why, ",")
 }
 
+func ways(it *held.Item) string {
+	return held.DescribeWays(it.Ways, func(t time.Time) string { return "until " + t.Format(time.RFC3339) })
+}
+
 // Item sums a held item up in one line.
 func Item(it *held.Item) string {
 	text := clip.Start(strings.Join(strings.Fields(it.Text), " "), 80)
 	if it.Private {
 		text = "(private)"
+	}
+	if it.Ways != nil {
+		text = "[" + ways(it) + "]  " + text
 	}
 	return clip.Line(strings.TrimSpace(fmt.Sprintf("%s  %s  %-9s %-9s %s  %s  %s",
 		it.ID, it.Time.Format(time.RFC3339), it.State, it.Kind, cmp.Or(it.Author, it.Carrier), heldBy(it), text)))
@@ -48,6 +55,9 @@ func WriteHeld(w io.Writer, d *held.Detail) error {
 	p.fact("since", d.Time.Format(time.RFC3339))
 	if d.State.Open() {
 		p.fact("expires", d.Expires.Format(time.RFC3339))
+	}
+	if d.Ways != nil {
+		p.fact("release", ways(&d.Item))
 	}
 	p.fact("held by", heldBy(&d.Item))
 	p.fact("reason", d.Reason)

@@ -78,6 +78,9 @@ type Item struct {
 	// Size counts the bytes that are kept of it, and Pictures those that its versions show.
 	Size     int `json:"size"`
 	Pictures int `json:"pictures,omitempty"`
+	// Ways lists how it can still be released, in the order of trying. It is not stored: AddWays
+	// sets it, to an empty list if no way is left.
+	Ways []Way `json:"ways,omitzero"`
 }
 
 // Filter selects Items. The zero Filter selects the whole queue.

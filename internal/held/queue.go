@@ -52,11 +52,8 @@ func New(ctx context.Context, sources *facts.Sources, current func() *config.Con
 		src: sources, config: current, metrics: m, undo: undo, server: sources.Backend,
 		outbox: outbox.New(sources.Store, sources.Now, sources.Log), turn: make(chan struct{}, 1),
 	}
-	if s := current().Server; q.server == nil {
-		q.server = backends.Connect(backends.Options{
-			Settings: backends.Settings{URL: s.Upstream}, Domain: s.Domain,
-			Transport: sources.Configured, Store: sources.Store, Now: sources.Now, Log: sources.Log,
-		})
+	if q.server == nil {
+		q.server = Connect(current().Settings, sources.Configured, sources.Now)
 	}
 	// One worker, so that a reply never overtakes its post.
 	q.outbox.Handle(lane, 1, q.handle)

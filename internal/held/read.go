@@ -59,6 +59,8 @@ func load(ctx context.Context, s store.Reader, id string) (*entry, error) {
 	return nil, unknownError(id)
 }
 
+var errDamaged = errors.New("damaged")
+
 // loadParcels returns none for an Item whose content is gone.
 func loadParcels(ctx context.Context, s store.Reader, id string) (parcels []parcel, err error) {
 	raw, err := s.Get(ctx, store.Held, parcelsPrefix+id)
@@ -68,7 +70,7 @@ func loadParcels(ctx context.Context, s store.Reader, id string) (parcels []parc
 		return nil, err
 	}
 	if err := gob.NewDecoder(bytes.NewReader(raw)).Decode(&parcels); err != nil {
-		return nil, fmt.Errorf("held item %s is damaged: %w", id, err)
+		return nil, fmt.Errorf("held item %s is %w: %w", id, errDamaged, err)
 	}
 	return parcels, nil
 }

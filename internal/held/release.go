@@ -22,6 +22,7 @@ type attempt struct {
 	*Queue
 	e       *entry
 	parcels []parcel
+	plan    *Planner
 	// notes says what was done, and what was not.
 	notes []string
 	// unconfirmed is set once something went in a way that has no telling answer, or an edit did not go.
@@ -52,7 +53,9 @@ func (q *Queue) release(ctx context.Context, id string) (again bool, err error) 
 	// Not even a shutdown cuts it off, as nobody would then know what arrived.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), longestRelease)
 	defer cancel()
-	switch e.Doubt = e.Doubt || cutOff; {
+	a.plan, _ = newPlanner(ctx, q.server, q.config().Settings, q.src.Now) // an unknown server gets the replay
+	e.Doubt = e.Doubt || cutOff
+	switch {
 	case blocker != nil && blocker.State == Releasing:
 		return true, nil
 	case blocker != nil:
@@ -137,16 +140,7 @@ func (a *attempt) arrived(ctx context.Context) bool {
 
 // deliver sends the Item, and then its edits. An error means that it stays held.
 func (a *attempt) deliver(ctx context.Context) error {
-	var first, edits []parcel
-	for _, p := range a.parcels {
-		switch {
-		case p.Request == nil:
-		case p.Edit && !a.e.Edited:
-			edits = append(edits, p)
-		default:
-			first = append(first, p)
-		}
-	}
+	first, edits := deliveries(&a.e.Item, a.parcels)
 	if len(first) == 0 {
 		return errors.New("its content is gone")
 	}

@@ -2,7 +2,6 @@ package held
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -12,18 +11,7 @@ import (
 
 	"fedigate/inspect"
 	"fedigate/internal/backend"
-	"fedigate/internal/backends"
 	"fedigate/internal/objects"
-	"fedigate/internal/span"
-)
-
-const (
-	// misskeyWindow is the shortest time for which any server takes a signature.
-	misskeyWindow = 5 * time.Minute
-	// margin allows for the way there, and for a server with another clock.
-	margin = 30 * time.Second
-	// maxFetched bounds the posts of one batch that the server is asked for.
-	maxFetched = 32
 )
 
 // refusal says why one way of releasing does not work, so that the next may be tried.
@@ -38,29 +26,10 @@ func isRefusal(err error) bool {
 	return ok
 }
 
-// window returns for how long a server takes a signature. It is zero for GoToSocial and
-// PieFed, which do not look, and for what is unknown, whose own answer then tells.
-func window(s *backends.Server) time.Duration {
-	for software, d := range map[string]time.Duration{
-		"misskey": misskeyWindow, "sharkey": misskeyWindow, "lemmy": time.Hour, "mastodon": 65 * time.Minute, "akkoma": 2 * time.Hour,
-	} {
-		if slices.Contains(s.Software, software) {
-			return d
-		}
-	}
-	return 0
-}
-
 // replay sends a parcel as it came.
 func (a *attempt) replay(ctx context.Context, p parcel) error {
-	signed, err := http.ParseTime(p.Request.Header.Get("Date"))
-	if err != nil {
-		signed = p.Time
-	}
-	if age := a.src.Now().Sub(signed); age+margin > misskeyWindow {
-		if s, err := a.server.Server(ctx); err == nil && window(s) > 0 && age+margin > window(s) {
-			return refusef("its signature is %s old, and %s takes none older than %s", span.Format(age.Truncate(time.Second)), s.Name, span.Format(window(s)))
-		}
+	if err := a.plan.canReplay(p); err != nil {
+		return err
 	}
 	status, err := a.post(ctx, p.Request, nil)
 	if err == nil {
@@ -69,18 +38,10 @@ func (a *attempt) replay(ctx context.Context, p parcel) error {
 	return err
 }
 
-// forward sends a parcel's body under the gate's own key. Only Misskey and Sharkey take
-// that, by the author's LD signature. Mastodon and GoToSocial would take it from another
-// server, but look for a key on their own domain only among their own accounts.
+// forward sends a parcel's body under the gate's own key.
 func (a *attempt) forward(ctx context.Context, p parcel) error {
-	s, err := a.server.Server(ctx)
-	if err != nil || window(s) != misskeyWindow {
-		return refusef("this server takes nothing that the gate forwards")
-	}
-	var members map[string]json.RawMessage
-	var proof struct{ Type string }
-	if json.Unmarshal(p.Request.Body, &members) != nil || json.Unmarshal(members["signature"], &proof) != nil || proof.Type != "RsaSignature2017" {
-		return refusef("it has no LD signature, which %s needs of what is forwarded", s.Name)
+	if err := a.plan.canForward(p); err != nil {
+		return err
 	}
 	r := &Request{
 		Method: http.MethodPost, Target: "/inbox", Host: a.config().Server.Domain, Body: p.Request.Body,
@@ -133,19 +94,13 @@ func (a *attempt) serverHas(ctx context.Context) bool {
 
 // fetch has the server download a parcel's posts from their own servers.
 func (a *attempt) fetch(ctx context.Context, p parcel) error {
-	posts, err := fetchable(p)
+	posts, err := a.plan.fetchable(p)
 	if err != nil {
 		return err
-	}
-	if a.src.Backend == nil {
-		return refusef("without a [backend] the server cannot be asked to fetch it")
 	}
 	s, err := a.server.Server(ctx)
 	if err != nil {
 		return err
-	}
-	if _, can := s.Can[backend.Fetch]; !can {
-		return refusef("%s cannot be asked to fetch it", s.Name)
 	}
 	for _, ev := range posts {
 		if err := a.unchanged(ctx, ev); err != nil {
@@ -160,24 +115,6 @@ func (a *attempt) fetch(ctx context.Context, p parcel) error {
 	}
 	a.note("the server has fetched it from its origin")
 	return nil
-}
-
-func fetchable(p parcel) (posts []*inspect.Event, err error) {
-	for i := range p.Events {
-		switch ev, v := &p.Events[i], p.Events[i].Content.Visibility; {
-		case !isPost(ev.Kind), slices.ContainsFunc(posts, func(other *inspect.Event) bool { return other.ID == ev.ID }):
-		case ev.Edited:
-			return nil, refusef("a server does not fetch an edit")
-		case v == inspect.Private || v == inspect.Direct:
-			return nil, refusef("a server cannot fetch what is private")
-		default:
-			posts = append(posts, ev)
-		}
-	}
-	if len(posts) == 0 || len(posts) > maxFetched {
-		return nil, refusef("a server fetches only posts, up to %d", maxFetched)
-	}
-	return posts, nil
 }
 
 // unchanged keeps a release from bringing in other words than those that were held.

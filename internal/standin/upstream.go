@@ -2,6 +2,7 @@ package standin
 
 import (
 	"bytes"
+	"fmt"
 	"io"
 	"net/http"
 	"slices"
@@ -14,6 +15,8 @@ type Upstream struct {
 	server
 	mu       sync.Mutex
 	arrivals []Arrival
+	// software and version are empty while it has no NodeInfo.
+	software, version string
 }
 
 // Arrival is a request that reached the Upstream.
@@ -28,6 +31,9 @@ func NewUpstream() (*Upstream, error) {
 	u := &Upstream{}
 	var err error
 	u.server, err = serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if u.describe(w, r) {
+			return
+		}
 		body, err := io.ReadAll(r.Body)
 		if err != nil {
 			http.Error(w, err.Error(), http.StatusBadRequest)
@@ -38,6 +44,33 @@ func NewUpstream() (*Upstream, error) {
 		u.arrivals = append(u.arrivals, Arrival{r.Method, r.RequestURI, r.Host, r.Header, body})
 	}))
 	return u, err
+}
+
+// Pose gives the Upstream a NodeInfo.
+func (u *Upstream) Pose(software, version string) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.software, u.version = software, version
+}
+
+// describe answers a request for NodeInfo, which is no Arrival. It reports whether r was one.
+func (u *Upstream) describe(w http.ResponseWriter, r *http.Request) bool {
+	const index, document = "/.well-known/nodeinfo", "/nodeinfo/standin"
+	if r.Method != http.MethodGet || r.URL.Path != index && r.URL.Path != document {
+		return false
+	}
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	w.Header().Set("Content-Type", "application/json")
+	switch {
+	case u.software == "":
+		fmt.Fprint(w, `{"links": []}`)
+	case r.URL.Path == index:
+		fmt.Fprintf(w, `{"links": [{"rel": "http://nodeinfo.diaspora.software/ns/schema/2.0", "href": %q}]}`, u.URL+document)
+	default:
+		fmt.Fprintf(w, `{"version": "2.0", "software": {"name": %q, "version": %q}}`, u.software, u.version)
+	}
+	return true
 }
 
 // Arrivals returns what has arrived, in order.
