@@ -43,7 +43,7 @@ func each(t *testing.T, test func(*testing.T, *rig)) {
 func newRig(t *testing.T, driver int) *rig {
 	r := &rig{t: t, clock: testkit.NewClock(), replaced: map[string]http.HandlerFunc{}}
 	r.Stage = conformance.NewStage(t, Drivers()[driver], doubles.Double{Serve: func(w *doubles.World, specs string) (_ http.Handler, err error) {
-		w.Now = r.clock.Now
+		w.Now, w.DefaultLimits = r.clock.Now, true
 		r.real, err = double.Doubles()[driver].Serve(w, specs)
 		return r, err
 	}})

@@ -125,6 +125,9 @@ type Block struct {
 type World struct {
 	sync.Mutex
 	Now func() time.Time
+	// DefaultLimits turns on the rate limits of a new install. Without it the server is
+	// one whose admin has lifted them, so that tests on the real clock stay quick.
+	DefaultLimits bool
 
 	Bot, Human *Account
 	Accounts   []*Account
@@ -142,6 +145,8 @@ type World struct {
 	Writes []string
 	// Faults lists the requests that broke the API's published contract.
 	Faults []string
+	// Refused lists the requests that went over a rate limit.
+	Refused []string
 
 	serial int
 }

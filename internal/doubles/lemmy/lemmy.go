@@ -44,7 +44,7 @@ type Server struct {
 	Visibility string
 	// Moderates gives the id of a community that an account moderates.
 	Moderates map[*doubles.Account]string
-	// Left counts down the requests that a bucket allows. One that is absent has no limit.
+	// Left counts down the requests that a bucket allows, as when others have used it up.
 	Left map[Bucket]int
 	// Sessions holds the tokens that logins gave out. Clear it to end them.
 	Sessions map[string]*doubles.Account
@@ -71,6 +71,7 @@ type Server struct {
 	logged map[subject]entry
 	// restored counts the World's Restorations that are in the log.
 	restored int
+	limiter  limiter
 }
 
 // Doubles returns a double for each driver.
@@ -84,6 +85,7 @@ func Doubles() []doubles.Double {
 				Moderates: map[*doubles.Account]string{}, Left: map[Bucket]int{}, Sessions: map[string]*doubles.Account{},
 				Unlisted: map[*doubles.Item]bool{}, Unverified: map[*doubles.Account]bool{}, MaxPage: 100,
 				w: w, dialect: dialect(d), spec: spec, logged: map[subject]entry{},
+				limiter: limiter{map[Bucket]*tokens{}, map[string]*doubles.Window{}},
 			}
 			s.routes = s.table()
 			return s, err
@@ -178,6 +180,9 @@ func (s *Server) answer(h http.Header, r *http.Request) answer {
 		if err := s.spec.Check(r); err != nil {
 			s.w.Faults = append(s.w.Faults, err.Error())
 		}
+	}
+	if refusal, over := s.overLimit(h, r.Method+" "+path, route.bucket); over {
+		return refusal
 	}
 	if left, limited := s.Left[route.bucket]; limited {
 		if left == 0 {

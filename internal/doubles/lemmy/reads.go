@@ -8,6 +8,9 @@ import (
 
 func (s *Server) site(c *call) answer {
 	site := object{"version": s.version(), "all_languages": []object{{"id": 0, "code": "und"}, {"id": english, "code": "en"}}}
+	if s.dialect != piefed {
+		site["site_view"] = object{"local_site_rate_limit": s.rateLimits()}
+	}
 	if c.user != nil && s.dialect != v1 {
 		site["my_user"] = s.myUser(c.user)
 	}

@@ -55,6 +55,7 @@ type server struct {
 	software software
 	mux      *http.ServeMux
 	spec     *doubles.Spec
+	limits   []*limit
 
 	// What a World has no place for.
 	posted     map[string]*doubles.Item // by author and idempotency key
@@ -113,7 +114,7 @@ func (a answer) write(w http.ResponseWriter) {
 func newServer(w *doubles.World, name software, version string) *server {
 	s := &server{
 		World: w, software: name, mux: http.NewServeMux(), posted: map[string]*doubles.Item{},
-		resolvedBy: map[*doubles.Report]*doubles.Account{}, sandboxed: map[*doubles.Account]bool{},
+		resolvedBy: map[*doubles.Report]*doubles.Account{}, sandboxed: map[*doubles.Account]bool{}, limits: limits(name),
 	}
 	for pattern, a := range map[string]answer{
 		"/":                         fail(http.StatusNotFound, "Not Found"),
@@ -137,7 +138,9 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			s.Faults = append(s.Faults, err.Error())
 		}
 	}
-	s.mux.ServeHTTP(w, r)
+	if !s.overLimit(w, r) {
+		s.mux.ServeHTTP(w, r)
+	}
 }
 
 func (s *server) route(pattern string, handle func(*request) answer) {

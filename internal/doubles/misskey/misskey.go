@@ -157,6 +157,7 @@ func (s *server) answer(header http.Header, r *http.Request) reply {
 		return fail(http.StatusForbidden, "ROLE_PERMISSION_DENIED")
 	}
 	if wait := s.ration(caller{me, name}, e); wait > 0 {
+		s.w.Refused = append(s.w.Refused, "POST "+r.URL.Path)
 		header.Set("Retry-After", strconv.Itoa(int(math.Ceil(wait.Seconds()))))
 		return fail(http.StatusTooManyRequests, "RATE_LIMIT_EXCEEDED")
 	}
@@ -170,23 +171,6 @@ func (s *server) answer(header http.Header, r *http.Request) reply {
 		s.w.Writes = append(s.w.Writes, "POST "+r.URL.Path)
 	}
 	return answer
-}
-
-// ration counts a call, or returns how long it has to wait.
-func (s *server) ration(c caller, e endpoint) time.Duration {
-	if e.max == 0 {
-		return 0
-	}
-	now := s.w.Now()
-	calls := slices.DeleteFunc(s.calls[c], func(t time.Time) bool { return now.Sub(t) >= e.period })
-	switch s.calls[c] = calls; {
-	case len(calls) >= e.max:
-		return calls[0].Add(e.period).Sub(now)
-	case len(calls) > 0 && now.Sub(calls[len(calls)-1]) < e.gap:
-		return calls[len(calls)-1].Add(e.gap).Sub(now)
-	}
-	s.calls[c] = append(calls, now)
-	return 0
 }
 
 // read is stricter than the server, which ignores a parameter that it does not know.

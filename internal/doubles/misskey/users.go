@@ -82,6 +82,7 @@ func (s *server) packUser(a *doubles.Account, me *doubles.Account) object {
 func (s *server) i(r request) reply {
 	o := s.packUser(r.me, r.me)
 	o["isAdmin"], o["isModerator"] = r.me.Admin, r.me.Admin
+	o["policies"] = object{"rateLimitFactor": s.rateLimitFactor()}
 	return ok(o)
 }
 
