@@ -20,6 +20,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"fedigate/internal/api"
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
 	"fedigate/internal/ledger"
@@ -61,10 +62,13 @@ type enforcer struct {
 func New(ctx context.Context, sources *facts.Sources, current func() *config.Config, m *metrics.Metrics) (ledger.Enforcer, error) {
 	e := &enforcer{src: sources, config: current, metrics: m, claims: newClaims(), outbox: outbox.New(sources.Store, sources.Now, sources.Log)}
 	e.mu.Name, e.troubled.Interval = "ledger", time.Hour
+	urgently := func(ctx context.Context, job outbox.Job) *outbox.Retry {
+		return e.handle(api.WithPriority(ctx, api.Urgent), job)
+	}
 	const provers = 16 // they wait on other people's servers
-	e.outbox.Handle(gateLane, provers, e.handle)
-	e.outbox.Handle(backendLane, 1, e.handle)
-	e.outbox.Handle(fediseerLane, 1, e.handle)
+	e.outbox.Handle(gateLane, provers, urgently)
+	e.outbox.Handle(backendLane, 1, urgently)
+	e.outbox.Handle(fediseerLane, 1, urgently)
 	return e, store.Follow(ctx, sources.Store, store.Range{Bucket: store.Breaker}, func(changes ...store.Change) {
 		var b breaker
 		_ = json.Unmarshal(changes[len(changes)-1].Value, &b) // one that is gone counts nothing
@@ -75,7 +79,8 @@ func New(ctx context.Context, sources *facts.Sources, current func() *config.Con
 func (e *enforcer) Run(ctx context.Context) {
 	var all sync.WaitGroup
 	all.Go(func() { e.outbox.Run(ctx) })
-	all.Go(func() { store.Lead(ctx, e.src.Store, e.keepBlocklist) })
+	all.Go(func() { store.Lead(api.WithPriority(ctx, api.Background), e.src.Store, e.keepBlocklist) })
+	all.Go(func() { store.Lead(ctx, e.src.Store, e.watchStalls) })
 	all.Wait()
 }
 

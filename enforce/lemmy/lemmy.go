@@ -71,7 +71,9 @@ func driver(name, software, since string, d dialect, can abilities) backend.Driv
 		Name: name, Software: []string{software}, Since: since, Can: can, Password: true,
 		Markup: backend.Markdown, MaxText: maxBody - len(spoilerStart+spoilerEnd) - 1,
 		Open: func(o backend.Options) backend.Backend {
-			return &server{opts: o, dialect: d, can: can, rations: newRations(), login: login{turn: make(chan struct{}, 1)}}
+			s := &server{opts: o, dialect: d, can: can, rations: newRations(), login: login{turn: make(chan struct{}, 1)}}
+			s.opts.API = o.API.Paced(s.limits())
+			return s
 		},
 	}
 }

@@ -45,11 +45,22 @@ var (
 	tagging = every[2:]
 )
 
+// unpaced takes the pacer out, as it would wait on the real clock after each refusal.
+func unpaced(d backend.Driver) backend.Driver {
+	open := d.Open
+	d.Open = func(o backend.Options) backend.Backend {
+		b := open(o)
+		b.(*server).opts.API = o.API
+		return b
+	}
+	return d
+}
+
 func run(t *testing.T, dialects []dialect, test func(*stage)) {
 	for _, d := range dialects {
 		t.Run(Drivers()[d].Name, func(t *testing.T) {
 			s := &stage{T: t, dialect: d}
-			s.Stage = conformance.NewStage(t, Drivers()[d], doubles.Double{Serve: func(w *doubles.World, specs string) (http.Handler, error) {
+			s.Stage = conformance.NewStage(t, unpaced(Drivers()[d]), doubles.Double{Serve: func(w *doubles.World, specs string) (http.Handler, error) {
 				h, err := allDoubles()[d].Serve(w, specs)
 				s.server, _ = h.(*double.Server)
 				return http.HandlerFunc(s.serve), err

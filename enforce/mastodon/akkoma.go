@@ -30,6 +30,7 @@ func openAkkoma(c *client) {
 	c.server, c.quirks = &akkoma{client: c}, quirks{
 		statusLength: 5000, hidesStanding: true, linksReports: true, listsPrivate: true, confinement: byVisibility, reach: findsOwn,
 	}
+	c.pace(akkomaLimits())
 }
 
 func silencing(tags []string) bool {

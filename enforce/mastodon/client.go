@@ -50,8 +50,6 @@ type server interface {
 type quirks struct {
 	// statusLength is the default limit on a status, in characters.
 	statusLength int
-	// rationsPosts is set if statuses and reports have rate limits of their own.
-	rationsPosts bool
 	// hidesStanding is set if a profile does not show that its account is banned.
 	hidesStanding bool
 	// linksReports is set if the server looks up the accounts that a report mentions.
@@ -132,8 +130,6 @@ func (c *client) trouble(r api.Request, f *api.Failure) api.Trouble {
 		return api.Unauthorized
 	case f.Status == http.StatusServiceUnavailable && r.Query.Has("resolve"):
 		return api.Flaky // Mastodon: it is the actor's server that is down
-	case f.Trouble == api.Throttled && c.rationsPosts && r.Method != http.MethodGet && !strings.Contains(r.Path, "/admin/"):
-		return api.Rationed
 	}
 	return f.Trouble
 }

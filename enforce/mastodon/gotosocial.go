@@ -12,6 +12,7 @@ type goToSocial struct{ admin }
 
 func openGoToSocial(c *client) {
 	c.server, c.quirks = goToSocial{admin{client: c}}, quirks{statusLength: 5000, confinement: byFlag, reach: findsAll}
+	c.pace(goToSocialLimits())
 }
 
 // stored searches without resolving, which reads the database alone. As profiles

@@ -15,7 +15,8 @@ import (
 type mastodon struct{ admin }
 
 func openMastodon(c *client) {
-	c.server, c.quirks = mastodon{admin{client: c, graded: true}}, quirks{statusLength: 500, rationsPosts: true}
+	c.server, c.quirks = mastodon{admin{client: c, graded: true}}, quirks{statusLength: 500}
+	c.pace(mastodonLimits())
 }
 
 // stored goes by handle, as Mastodon looks at a URL only by fetching it. An actor on

@@ -39,10 +39,10 @@ func TestAWaveOfStrangersSparesTheRationOfAPShow(t *testing.T) {
 	}
 	for i := range 31 {
 		a := r.add(fmt.Sprint("nameless", i), "wave.test", false)
-		_, err := r.Bot.Account(t.Context(), backend.Who{ID: a.URL, Host: a.Host}, true)
+		_, err := r.Bot.Account(api.WithPriority(t.Context(), api.Urgent), backend.Who{ID: a.URL, Host: a.Host}, true)
 		if i < 30 {
 			r.expect(err, nil)
-		} else if wait := r.expectFailure(err, api.Rationed, "ap/show: 429"); wait.Round(time.Minute) != time.Hour {
+		} else if wait := r.expectFailure(err, api.Rationed, "ap/show: not sent"); wait.Round(10*time.Minute) != time.Hour {
 			t.Errorf("wait %v", wait)
 		}
 	}

@@ -51,7 +51,11 @@ func driver(name string, sharkey bool, software ...string) backend.Driver {
 	}
 	return backend.Driver{
 		Name: name, Software: software, Can: can, Markup: backend.MFM, MaxText: maxText,
-		Open: func(opts backend.Options) backend.Backend { return &server{opts: opts, sharkey: sharkey} },
+		Open: func(opts backend.Options) backend.Backend {
+			s := &server{opts: opts, sharkey: sharkey}
+			s.opts.API = opts.API.Paced(s.limits())
+			return s
+		},
 	}
 }
 

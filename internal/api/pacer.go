@@ -14,6 +14,8 @@ import (
 const (
 	// rereadAfter is how soon a change of the server's limits is noticed.
 	rereadAfter = 10 * time.Minute
+	// answerTime is what has to be left of a context after a wait.
+	answerTime = 2 * time.Second
 	// readTimeout bounds Limits.Read, and readRetry follows one that failed.
 	readTimeout, readRetry = 10 * time.Second, time.Minute
 )
@@ -99,7 +101,7 @@ func (p *pacer) admit(ctx context.Context, r Request) *Failure {
 		}
 		waited += wait
 		deadline, bounded := ctx.Deadline()
-		if waited > patience(PriorityOf(ctx), general) || bounded && time.Until(deadline) <= wait {
+		if waited > patience(PriorityOf(ctx), general) || bounded && time.Until(deadline) < wait+answerTime {
 			return failure
 		}
 		select {

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"fedigate/internal/api"
 	"fedigate/internal/backend"
 	"fedigate/internal/domain"
 	"fedigate/internal/lookup"
@@ -70,7 +71,9 @@ func (c *Connection) Finder(ctx context.Context, s *Server, actorID string, fetc
 }
 
 func cached[V any](ctx context.Context, c *Connection, cache *lookup.Cache[V], key string, ttl time.Duration, load func(context.Context, *Server) (V, error)) (V, error) {
-	return cache.Get(ctx, key, func(ctx context.Context) (v V, _ time.Duration, err error) {
+	priority := api.PriorityOf(ctx)
+	fill := func(ctx context.Context) (v V, _ time.Duration, err error) {
+		ctx = api.WithPriority(ctx, priority) // the cache gives a load a context of its own
 		server, err := c.Server(ctx)
 		if err == nil {
 			v, err = load(ctx, server)
@@ -79,10 +82,25 @@ func cached[V any](ctx context.Context, c *Connection, cache *lookup.Cache[V], k
 			return v, failureTTL, err
 		}
 		return v, ttl, nil
-	})
+	}
+	if priority != api.Urgent {
+		return cache.Get(ctx, key, fill)
+	}
+	// An action must not wait for, or share the failure of, a look-up that the pacer holds back.
+	if v, ok := cache.Peek(key); ok {
+		return v, nil
+	}
+	v, _, err := fill(ctx)
+	if err == nil {
+		cache.Put(key, v, ttl)
+	}
+	return v, err
 }
 
 func inTurn[V any](ctx context.Context, c *Connection, ask func() (V, error)) (v V, err error) {
+	if api.PriorityOf(ctx) == api.Urgent { // those in line may be waiting for the pacer
+		return ask()
+	}
 	if err := c.asking.Acquire(ctx, 1); err != nil {
 		return v, err
 	}

@@ -5,12 +5,16 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"time"
 
 	"fedigate/inspect"
 	"fedigate/internal/api"
 	"fedigate/internal/backend"
 	"fedigate/internal/store"
 )
+
+// pageTime is less than a command waits for the running gate.
+const pageTime = 55 * time.Second
 
 // begin works out what has to be listed.
 func (r *run) begin(ctx context.Context) error {
@@ -65,7 +69,10 @@ func (r *run) list(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	batch, err := server.List(ctx, r.Queries[0], r.Page)
+	// The pacer gives up before the command does, and the page is tried again after a pause.
+	paced, cancel := context.WithTimeout(api.WithPriority(ctx, api.Background), pageTime)
+	defer cancel()
+	batch, err := server.List(paced, r.Queries[0], r.Page)
 	if f := api.AsFailure(err); f != nil && f.Trouble == api.Refused && r.Page != "" {
 		batch.Gap = err.Error()
 	} else if err != nil {

@@ -1,0 +1,168 @@
+package enforce
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"fedigate/internal/alert"
+	"fedigate/internal/ledger"
+	"fedigate/internal/outbox"
+	"fedigate/internal/span"
+	"fedigate/internal/trouble"
+)
+
+const (
+	// stallAfter is how long an action may make no progress before the admin is told. It
+	// outlasts a call's own retries, and a full window of Mastodon's general rate limit.
+	stallAfter = 6 * time.Minute
+	stallLook  = 30 * time.Second
+	// maxStallJobs bounds what one look reads of a lane.
+	maxStallJobs = 10_000
+
+	stallTrouble, stallOverTrouble = "stalled", "stalled no more"
+	// retryNote starts the note of an action that will be tried again.
+	retryNote = "trying again after: "
+)
+
+// jobID is the same for all tries of a job.
+type jobID struct{ lane, step, ref string }
+
+// pendingJob is an action, or an undo, that has yet to be carried out.
+type pendingJob struct {
+	outbox.Job
+	// since is when it was first seen, or when the queue that it stands in last moved.
+	since time.Time
+	// failing is set once it has been tried again for another cause than a rate limit.
+	failing bool
+}
+
+// stalls finds actions that make no progress. It looks at the outbox from outside, so
+// it needs to know no cause, and it also sees a worker that hangs.
+type stalls struct {
+	*enforcer
+	pending map[jobID]pendingJob
+	started time.Time
+	// raised is when the admin was told, or zero.
+	raised time.Time
+}
+
+func (e *enforcer) watchStalls(ctx context.Context) {
+	s := &stalls{enforcer: e, started: e.src.Now()}
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(stallLook):
+		}
+		if s.look(ctx) == nil { // a store that fails has an alert of its own
+			s.tell(ctx)
+		}
+	}
+}
+
+// look brings pending up to date. A job that only waits its turn makes progress whenever
+// another one is finished: any of its lane, or else one behind the same rate limit.
+func (s *stalls) look(ctx context.Context) error {
+	now, observing := s.src.Now(), s.config().Server.Observe
+	current := map[jobID]pendingJob{}
+	for _, lane := range []string{gateLane, backendLane, fediseerLane} {
+		read := 0
+		err := s.outbox.Each(ctx, lane, func(j outbox.Job) bool {
+			if j.Step == undoStep || j.Step == doStep && !observing {
+				id := jobID{lane, j.Step, j.Ref}
+				was, known := s.pending[id]
+				failing := known && j.Limit == "" && (was.failing || !j.Due.Equal(was.Due))
+				current[id] = pendingJob{Job: j, since: cmp.Or(was.since, now), failing: failing}
+			}
+			read++
+			return read < maxStallJobs
+		})
+		if err != nil {
+			return err
+		}
+	}
+	type queue struct{ lane, limit string }
+	moved := map[queue]bool{}
+	for id, job := range s.pending {
+		if _, still := current[id]; !still {
+			moved[queue{job.Lane, job.Limit}], moved[queue{job.Lane, ""}] = true, true
+		}
+	}
+	for id, job := range current {
+		if moved[queue{job.Lane, job.Limit}] && !job.failing {
+			job.since = now
+			current[id] = job
+		}
+	}
+	s.pending = current
+	return nil
+}
+
+// tell raises one alert for all stalled actions, and another when none is left.
+func (s *stalls) tell(ctx context.Context) {
+	now := s.src.Now()
+	var stalled []pendingJob
+	for _, job := range s.pending {
+		if now.Sub(job.since) >= stallAfter {
+			stalled = append(stalled, job)
+		}
+	}
+	switch {
+	case len(stalled) > 0:
+		detail := s.describe(ctx, stalled)
+		if s.raised.IsZero() {
+			s.raised = now
+			s.src.Log.Warn("actions make no progress", "count", len(stalled), "detail", detail)
+		}
+		s.src.Troubles.Raise(trouble.Report{
+			Key: stallTrouble, Severity: alert.Warning, Title: "Actions make no progress", Detail: detail,
+			Mend: "The gate keeps trying, and will say when this is over. See fedigate actions --state queued.",
+		})
+	case !s.raised.IsZero():
+		s.src.Log.Info("actions make progress again")
+		s.src.Troubles.Clear(stallTrouble)
+		// It has the alert's severity, so that it reaches the same channels.
+		s.src.Troubles.Raise(trouble.Report{
+			Key: stallOverTrouble, Severity: alert.Warning, Title: "Actions make progress again",
+			Detail: "none is stuck any more, and " + fmt.Sprint(len(s.pending)) + " are queued",
+			Mend:   "Any that was given up is listed by fedigate actions --state failed.",
+		})
+		s.src.Troubles.Clear(stallOverTrouble)
+		s.raised = time.Time{}
+	case !s.started.IsZero() && (len(s.pending) == 0 || now.Sub(s.started) > stallAfter+2*stallLook):
+		s.src.Troubles.Clear(stallTrouble) // one from before a restart must not silence the next
+		s.started = time.Time{}
+	}
+}
+
+// describe counts the stalled actions, and gives the cause for one of them.
+func (s *stalls) describe(ctx context.Context, stalled []pendingJob) string {
+	const maxReads = 100
+	// Those that were tried know the cause. The others only stand behind them.
+	tried := func(j pendingJob) bool { return j.failing || j.Limit != "" }
+	slices.SortFunc(stalled, func(a, b pendingJob) int {
+		if tried(a) != tried(b) {
+			if tried(a) {
+				return -1
+			}
+			return 1
+		}
+		return cmp.Or(a.since.Compare(b.since), strings.Compare(a.Ref, b.Ref))
+	})
+	example := stalled[0].Ref + ": its try has not ended, or it waits for another action"
+	for _, job := range stalled[:min(len(stalled), maxReads)] {
+		entry, err := ledger.Get(ctx, s.src.Store, job.Ref)
+		if err != nil {
+			continue
+		}
+		if cause, failed := strings.CutPrefix(entry.Note, retryNote); failed {
+			example = fmt.Sprintf("%s, %s on %s: %s", entry.ID, entry.Name, entry.Object(), cause)
+			break
+		}
+	}
+	return fmt.Sprintf("%d stuck for %s or more, such as\n%s", len(stalled), span.Format(stallAfter), example)
+}
