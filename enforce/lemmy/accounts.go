@@ -189,7 +189,7 @@ func (s *server) findPerson(ctx context.Context, who backend.Who) (view, error) 
 // searchPerson is for a private instance, where asking for an actor by its id or its
 // handle takes a token, and so fetches it.
 func (s *server) searchPerson(ctx context.Context, name string, matches func(actor) bool) (found view, err error) {
-	l := listing{path: "/search", query: url.Values{"q": {name}, "type_": {"Users"}}, keys: []string{"users"}, pages: searchPages, rationed: true}
+	l := listing{path: "/search", query: url.Values{"q": {name}, "type_": {"Users"}}, keys: []string{"users"}, pages: searchPages}
 	if s.dialect == v1 {
 		l = listing{path: "/person/list", query: url.Values{"search_term": {name}, "type_": {"all"}}, pages: searchPages}
 	}

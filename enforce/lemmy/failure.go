@@ -11,14 +11,10 @@ import (
 )
 
 // mend sorts a failure by its code, as these servers answer 400 to nearly everything.
-func (s *server) mend(r request, err error) {
+func (s *server) mend(err error) {
 	f := api.AsFailure(err)
 	switch {
-	case f == nil || f.Status == 0:
-	case f.Code == "rate_limit_error" || f.Trouble == api.Throttled:
-		if f.Trouble = api.Throttled; r.rationed {
-			f.Trouble = api.Rationed
-		}
+	case f == nil || f.Status == 0 || f.Trouble == api.Throttled || f.Trouble == api.Rationed:
 	case hasCode(err, "not_logged_in", "incorrect_login", "instance_is_private"), s.dialect == piefed && badPiefedToken(f.Detail):
 		f.Trouble = api.Unauthorized
 	case f.Trouble == api.Refused && (f.Code == "unknown" || f.Code == "") && says(f.Detail, "database", "timeout", "timed out", "deadlock"):

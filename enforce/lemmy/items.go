@@ -29,7 +29,7 @@ func (s *server) resolve(ctx context.Context, link string, ask func(context.Cont
 		return view{}, backend.ErrUnknown
 	}
 	var tagged view
-	r := request{path: "/resolve_object", query: url.Values{"q": {link}}, into: &tagged, rationed: s.dialect == v1}
+	r := request{path: "/resolve_object", query: url.Values{"q": {link}}, into: &tagged}
 	if s.dialect == v1 {
 		err := ask(ctx, r)
 		return tagged, err

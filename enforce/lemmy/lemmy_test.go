@@ -45,15 +45,23 @@ var (
 	tagging = every[2:]
 )
 
-// unpaced takes the pacer out, as it would wait on the real clock after each refusal.
+// unpaced takes the limits out, as the pacer would wait on the real clock after each refusal.
 func unpaced(d backend.Driver) backend.Driver {
 	open := d.Open
 	d.Open = func(o backend.Options) backend.Backend {
 		b := open(o)
-		b.(*server).opts.API = o.API
+		b.(*server).opts.API = o.API.Paced(api.Limits{RefusalCode: b.(*server).limits().RefusalCode})
 		return b
 	}
 	return d
+}
+
+// pace gives the stage a new bot that keeps to the limits, by the clock of its Options.
+func (s *stage) pace() {
+	client := *s.Options.API
+	client.Now = func() time.Time { return s.Options.Now() }
+	s.Options.API, s.Driver = &client, Drivers()[s.dialect]
+	s.Bot = s.Driver.Open(s.Options)
 }
 
 func run(t *testing.T, dialects []dialect, test func(*stage)) {
@@ -247,16 +255,18 @@ func TestRateLimits(t *testing.T) {
 		reply := s.on(backend.Reply, s.Post)
 		code := s.dialect.pick("400 rate_limit_error", "429", "429")
 		s.edit(func() { s.server.Left[double.Comments] = 0 })
+		s.pace()
 		err := s.try(reply)
 		if s.expectFailure(err, api.Rationed, code); s.dialect == v1 && api.AsFailure(err).RetryAfter.Round(10*time.Second) != 40*time.Second {
 			s.Errorf("RetryAfter is %v", api.AsFailure(err).RetryAfter)
 		}
 		s.edit(func() { s.server.Left[double.General] = 0 })
 		s.expectFailure(s.try(s.call(backend.Ban)), api.Throttled, code)
-		s.expectFailure(s.try(s.call(backend.Message)), api.Rationed, code)
+		s.pace()
 		_, err = s.Bot.Account(s.Context(), s.Author, false)
 		s.expectFailure(err, api.Throttled, code)
 		s.edit(func() { clear(s.server.Left) })
+		s.pace()
 		s.do(s.Bot, reply)
 	})
 }

@@ -67,6 +67,7 @@ func TestLookUpsFetchNothing(t *testing.T) {
 
 func TestKnownAccountsSpareTheSearchRation(t *testing.T) {
 	run(t, every[2:3], func(s *stage) {
+		s.pace()
 		s.edit(func() { s.server.Left[double.Search] = 0 })
 		s.account(s.Author)
 		_, err := s.Bot.Item(s.Context(), s.author, s.Post)

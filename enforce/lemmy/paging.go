@@ -36,8 +36,6 @@ type listing struct {
 	pages int
 	// byCursor is set if it has next_page before Lemmy 1.0, where all do.
 	byCursor bool
-	// rationed is as in request.
-	rationed bool
 }
 
 // pageOf returns one page of a listing, and the name of the next if there may be one.
@@ -58,7 +56,7 @@ func pageOf[T any](ctx context.Context, s *server, l listing, page string) (rows
 		query.Set("page_cursor", page)
 	}
 	var answer map[string]json.RawMessage
-	err = s.call(ctx, request{path: l.path, query: query, into: &answer, rationed: l.rationed})
+	err = s.call(ctx, request{path: l.path, query: query, into: &answer})
 	if n > surePages && s.dialect == v019 && hasTrouble(err, api.Refused) {
 		return nil, "", errLong
 	} else if err != nil {

@@ -81,6 +81,6 @@ func (s *server) staffPost(ctx context.Context, c backend.Call) (backend.Receipt
 		f.Title, f.Name = f.Name, ""
 	}
 	var answer itemAnswer
-	err = s.call(ctx, request{path: "/post", form: &f, into: &answer, rationed: true})
+	err = s.call(ctx, request{path: "/post", form: &f, into: &answer})
 	return receiptOf(answer.PostView.Post.ID), err
 }

@@ -53,7 +53,7 @@ func (s *server) reply(ctx context.Context, t target) (backend.Receipt, error) {
 			f.Content, f.Body = "", text
 		}
 		var answer itemAnswer
-		if err := s.call(ctx, request{path: "/comment", form: &f, into: &answer, rationed: true}); err != nil {
+		if err := s.call(ctx, request{path: "/comment", form: &f, into: &answer}); err != nil {
 			return backend.Receipt{}, err
 		}
 		made = answer.CommentView.Comment.ID
@@ -105,7 +105,7 @@ func (s *server) message(ctx context.Context, t target) (backend.Receipt, error)
 		} `json:"private_message_view"`
 	}
 	f := form{RecipientID: t.person, Content: cut(t.Text, maxBody)}
-	err := s.call(ctx, request{path: "/private_message", form: &f, into: &answer, rationed: true})
+	err := s.call(ctx, request{path: "/private_message", form: &f, into: &answer})
 	return receiptOf(answer.View.Message.ID), err
 }
 

@@ -24,8 +24,6 @@ type request struct {
 	query        url.Values
 	form         *form
 	into         any
-	// rationed is set for a route that has a rate limit of its own.
-	rationed bool
 	// recognised, if set, tells from a successful answer whether the token was taken.
 	recognised func() bool
 }
@@ -56,7 +54,7 @@ func (s *server) send(ctx context.Context, r request, token string) error {
 	if err == nil && r.recognised != nil && !r.recognised() {
 		return &api.Failure{Trouble: api.Unauthorized, Request: out.Method + " " + out.Path, Detail: "the server does not know the token"}
 	}
-	s.mend(r, err)
+	s.mend(err)
 	return err
 }
 

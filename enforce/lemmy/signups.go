@@ -208,10 +208,10 @@ func (p *poll) newPeople(ctx context.Context) ([]view, error) {
 	st.listing = listing{path: "/admin/users", query: url.Values{"sort": {"new"}}}
 	if p.dialect != v1 {
 		query := url.Values{"q": {""}, "type_": {"Users"}, "listing_type": {"Local"}, "sort": {"New"}}
-		st.listing = listing{path: "/search", query: query, keys: []string{"users"}, rationed: true}
+		st.listing = listing{path: "/search", query: query, keys: []string{"users"}}
 	}
 	var before *mark
-	if m := p.cursor[st.name]; m != nil && (p.now.Unix() < m.Wait || st.rationed && m.Page == "" && !p.rations.searches.AllowN(p.now, 1)) {
+	if m := p.cursor[st.name]; m != nil && (p.now.Unix() < m.Wait || p.dialect != v1 && m.Page == "" && !p.hasRoom(ctx, st.path)) {
 		return nil, nil
 	} else if m != nil {
 		before = &mark{High: m.High, Holes: slices.Clone(m.Holes), Page: m.Page, Floor: m.Floor, Wait: p.now.Add(searchPause).Unix()}

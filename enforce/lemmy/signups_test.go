@@ -112,6 +112,7 @@ func TestAnEarlyReleaseOf019FindsApplicationsInTheList(t *testing.T) {
 
 func TestApplicationsGoOnWithoutTheSearch(t *testing.T) {
 	run(t, every[1:2], func(s *stage) {
+		s.pace()
 		r := s.follow(backend.Signups)
 		s.edit(func() { s.server.Left[double.Search] = 0 })
 		s.signUp(doubles.Account{Name: "open"})
@@ -130,8 +131,10 @@ func TestApplicationsGoOnWithoutTheSearch(t *testing.T) {
 	})
 }
 
-func TestPollingLeavesMostSearchesToOthers(t *testing.T) {
-	run(t, lemmies, func(s *stage) {
+func TestPollingLeavesAThirdOfTheSearchesToActions(t *testing.T) {
+	run(t, before1, func(s *stage) {
+		s.pace()
+		set(s, &s.World.DefaultLimits, true)
 		r := s.follow(backend.Signups)
 		const ration, every = 60, 10 * time.Second
 		s.edit(func() { s.server.Left[double.Search] = ration })
@@ -140,7 +143,7 @@ func TestPollingLeavesMostSearchesToOthers(t *testing.T) {
 			r.meets()
 		}
 		s.edit(func() {
-			if left := s.server.Left[double.Search]; left < ration/2 {
+			if left := s.server.Left[double.Search]; left < ration/3 {
 				s.Errorf("%d searches are left", left)
 			}
 		})

@@ -25,18 +25,16 @@ const (
 	peekAfter, peekIDs = 2 * time.Minute, 5
 )
 
-// rations pace what a backlog costs, so that most of the server's 180 requests a
-// minute are left for acting. The server counts by address, so these are not shared.
+// rations bound the load that a backlog puts on a server, even one with no rate limit.
+// Most look-ups find nothing, so they also keep new posts from waiting behind those.
 type rations struct {
-	pages *rate.Limiter
-	// searches leaves two thirds of the server's 60 in ten minutes to others.
-	searches *rate.Limiter
-	lookUps  map[backend.Op]*rate.Limiter
+	pages   *rate.Limiter
+	lookUps map[backend.Op]*rate.Limiter
 }
 
 func newRations() rations {
 	ration := func(aMinute rate.Limit) *rate.Limiter { return rate.NewLimiter(aMinute/60, 30) }
-	return rations{ration(30), rate.NewLimiter(2.0/60, 10), map[backend.Op]*rate.Limiter{backend.Posts: ration(20), backend.Comments: ration(20), backend.Communities: ration(5)}}
+	return rations{ration(30), map[backend.Op]*rate.Limiter{backend.Posts: ration(20), backend.Comments: ration(20), backend.Communities: ration(5)}}
 }
 
 // poll is one call of Poll.

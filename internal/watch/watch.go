@@ -76,6 +76,7 @@ func New(sources *facts.Sources, gate Gate) *Watcher {
 func (w *Watcher) Run(ctx context.Context) { store.Lead(ctx, w.src.Store, w.run) }
 
 func (w *Watcher) run(ctx context.Context) {
+	ctx = api.WithPriority(ctx, api.Background)
 	for w.src.Backend != nil && ctx.Err() == nil {
 		w.Round(ctx)
 		select {
@@ -100,7 +101,7 @@ func (w *Watcher) Round(ctx context.Context) {
 		}
 		p.dropped = false
 		if err := w.read(ctx, cfg, feed, p); ctx.Err() == nil {
-			w.note(cfg, feed, p, err)
+			w.note(feed, p, err)
 		}
 	}
 }
@@ -137,7 +138,7 @@ func (w *Watcher) read(ctx context.Context, cfg *config.Config, feed backend.Op,
 }
 
 // note backs off from a feed that fails, and tells the admin if that lasts.
-func (w *Watcher) note(cfg *config.Config, feed backend.Op, p *progress, err error) {
+func (w *Watcher) note(feed backend.Op, p *progress, err error) {
 	now := w.src.Now()
 	if err == nil {
 		if !p.failing.IsZero() {
@@ -156,14 +157,7 @@ func (w *Watcher) note(cfg *config.Config, feed backend.Op, p *progress, err err
 	if failure != nil {
 		pause = max(pause, failure.RetryAfter)
 	}
-	if failure != nil && failure.Trouble == api.Throttled {
-		// The ration is shared with bans and removals, which matter more.
-		for _, other := range w.feeds {
-			other.resume = now.Add(min(max(pause, 3*cfg.Watch.Every), longestPause))
-		}
-	} else {
-		p.resume = now.Add(min(pause, longestPause))
-	}
+	p.resume = now.Add(min(pause, longestPause))
 	if now.Sub(p.failing) >= patience || failure != nil && failure.Trouble == api.Unauthorized {
 		w.src.Troubles.Raise(trouble.Report{
 			Key: string(feed), Severity: alert.Warning, Title: "The gate cannot " + string(feed) + " on your server", Detail: err.Error(), Flaps: true,
