@@ -70,6 +70,9 @@ func (s *server) report(ctx context.Context, t target) (backend.Receipt, error) 
 	f := t.itemForm()
 	// Lemmy 1.0 keeps other reports from admins for three days.
 	f.Reason, f.ForAdmins = s.dialect.reason(t.Text), s.dialect == v1
+	if s.dialect == piefed { // by default it would show the author's server the rule that caught it
+		f.ReportRemote = new(false)
+	}
 	var answer struct {
 		Post    reportView `json:"post_report_view"`
 		Comment reportView `json:"comment_report_view"`

@@ -40,6 +40,7 @@ type form struct {
 	Resolved      *bool `json:"resolved,omitzero"`
 	PurgeContent  *bool `json:"purge_content,omitzero"`
 	BanIPAddress  *bool `json:"ban_ip_address,omitzero"`
+	ReportRemote  *bool `json:"report_remote,omitzero"`
 	Deleted       bool  `json:"deleted,omitzero"`
 	Distinguished bool  `json:"distinguished,omitzero"`
 	Permanent     bool  `json:"permanent,omitzero"`

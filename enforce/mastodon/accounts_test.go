@@ -69,6 +69,17 @@ func TestStaffIsSeenWithoutBadge(t *testing.T) {
 	})
 }
 
+func TestALocalUserIsNotSentTheReason(t *testing.T) {
+	for _, op := range []backend.Op{backend.Ban, backend.Silence, backend.PurgeAccount} {
+		on(t, "Mastodon", func(s stage) {
+			member := s.World.AddAccount(doubles.Account{URL: "https://home.test/users/kim", Name: "kim", Host: doubles.Domain, Stored: true})
+			s.do(backend.Call{Op: op, Account: s.find(member), Text: "Matches our secret list"})
+			s.equal(string(op)+" is in force", member.Banned || member.Silenced, true)
+			s.equal("faults", s.World.Faults, []string{})
+		})
+	}
+}
+
 func TestRoles(t *testing.T) {
 	for raw, want := range map[string]bool{
 		`null`: false, `"user"`: false, `"moderator"`: true, `{"name":"admin"}`: true,

@@ -67,8 +67,17 @@ func (a admin) decide(ctx context.Context, call backend.Call, _ standing) error 
 	return a.write(ctx, http.MethodPost, at("/api/v1/admin/accounts/%s/reject", call.Account.ID), body, nil)
 }
 
+// act suspends or silences an account. Unless told not to, Mastodon sends a local user
+// the text by e-mail and as a notification (Admin::AccountAction).
 func (a admin) act(ctx context.Context, call backend.Call, kind severity) error {
-	body := map[string]string{"type": string(kind), "text": cut(call.Text, commentLength)}
+	body := struct {
+		Type   severity `json:"type"`
+		Text   string   `json:"text"`
+		Notify *bool    `json:"send_email_notification,omitempty"`
+	}{Type: kind, Text: cut(call.Text, commentLength)}
+	if a.graded { // GoToSocial has no such option, and tells nobody
+		body.Notify = new(false)
+	}
 	err := a.write(ctx, http.MethodPost, at("/api/v1/admin/accounts/%s/action", call.Account.ID), body, nil)
 	return ifMissing(err, backend.ErrUnknown)
 }

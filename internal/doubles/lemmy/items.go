@@ -196,6 +196,9 @@ func (s *Server) report(c *call) answer {
 	case i == nil:
 		return s.noSuch(kind)
 	case s.dialect == piefed:
+		if forwarded := !c.has("report_remote") || c.flag("report_remote"); forwarded && i.Author.Host != doubles.Domain {
+			s.w.Faults = append(s.w.Faults, "a report was forwarded to "+i.Author.Host)
+		}
 	case c.text("reason") == "":
 		return s.refuse("report_reason_required")
 	case utf8.RuneCountInString(c.text("reason")) > 1000:

@@ -59,6 +59,9 @@ func (s *server) mastodonAction(r *request, a *doubles.Account) answer {
 	default:
 		return invalid("Validation failed: Type is not included in the list")
 	}
+	if local(a) && (r.body.Notify == nil || *r.body.Notify) {
+		s.Faults = append(s.Faults, "the reason was e-mailed to "+a.Name)
+	}
 	for _, report := range s.Reports {
 		if report.About == a && !report.Resolved {
 			report.Resolved, s.resolvedBy[report] = true, r.user

@@ -82,6 +82,7 @@ type request struct {
 		Warning         string   `json:"spoiler_text"`
 		LocalOnly       bool     `json:"local_only"`
 		Forward         bool
+		Notify          *bool `json:"send_email_notification"`
 
 		To, Nicknames, Tags []string
 		Reports             []struct{ ID, State string }
