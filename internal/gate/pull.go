@@ -62,7 +62,7 @@ func (j *Judge) pullOf(ctx context.Context, ev *inspect.Event) *pull {
 }
 
 // remember returns the changes that mark a stopped item as dropped.
-func (g *Gate) remember(cfg *config.Config, f *Finding, decision string) ([]store.Change, error) {
+func (g *Gate) remember(ctx context.Context, cfg *config.Config, f *Finding, decision string) ([]store.Change, error) {
 	ev := f.Event
 	stopped := f.Verdict == policy.Drop || f.Verdict == policy.Reject
 	if !stopped || !isPost(ev) || ev.ID == "" || cfg.Dropped.Remember == 0 || cfg.Server.Owns(domain.Of(ev.ID)) {
@@ -80,6 +80,14 @@ func (g *Gate) remember(cfg *config.Config, f *Finding, decision string) ([]stor
 		mark.Decision, mark.Rules, mark.Everyone = f.pulls.mark.Decision, f.pulls.mark.Rules, own && f.pulls.mark.Everyone
 	} else if f.bar != nil {
 		mark.Decision, mark.Rules, mark.Everyone = f.bar.Decision, []string{f.bar.Rule}, own && (f.bar.who == ev.Author || f.bar.who == ev.Host)
+	}
+	// An Update of what was dropped, as a vote in a poll causes, does not mean that the server has it.
+	if mark.MayHave {
+		earlier, found, err := dropped.Find(ctx, g.Near, ev.ID, ev.Carrier)
+		if err != nil {
+			g.Log.Debug("cannot read the dropped ids", "error", err)
+		}
+		mark.MayHave = !found || earlier.MayHave || earlier.Observed || earlier.Everyone != mark.Everyone
 	}
 	change, err := dropped.Remember(ev.ID, ev.Carrier, mark, g.Now().Add(cfg.Dropped.Remember))
 	return []store.Change{change}, err

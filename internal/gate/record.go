@@ -188,7 +188,7 @@ func (g *Gate) stage(ctx context.Context, cfg *config.Config, f *Finding, answer
 	if answered == policy.Forward || len(f.awaits) > 0 { // the server has the item, or the queue keeps it out
 		return nil
 	}
-	marks, err := g.remember(cfg, f, record.ID)
+	marks, err := g.remember(ctx, cfg, f, record.ID)
 	all.changes, all.durability = append(all.changes, marks...), store.Durable
 	return err
 }

@@ -58,6 +58,8 @@ func (tx *Txn) Receive(a *Arrival) (Fate, error) {
 		case e == nil, r.MayHave && !r.Published && (!obeys || !ev.Edited):
 		case !obeys, !ev.Edited && !r.carriedBy(ev.Carrier) && ev.Carrier.ID != ev.Author:
 			return Copy, tx.err
+		case ev.Edited && tx.changesNothing(e, ev):
+			return Copy, tx.err
 		case e.State == Releasing:
 			return Passed, ErrBusy
 		case r.MayHave && !r.Published:
@@ -87,6 +89,25 @@ func (tx *Txn) repeats(a *Arrival, r *Ref) bool {
 	// Misskey has given each Follow between two accounts the same id.
 	e := tx.get(r.ID)
 	return same && r.State != Deleted && e != nil && tx.now.Sub(e.Settled) < retriesFor
+}
+
+// changesNothing reports whether an Update shows the same as an Item's latest version, as when
+// it only brings a poll's new counts.
+func (tx *Txn) changesNothing(e *entry, update *inspect.Event) bool {
+	if e.Size > maxGrown || update.Unread {
+		return false
+	}
+	parcels, err := loadParcels(tx.ctx, tx.src.Store, e.ID)
+	tx.fail(err)
+	var latest *inspect.Event
+	for _, p := range parcels {
+		i := slices.IndexFunc(p.Events, func(ev inspect.Event) bool { return ev.ID == update.ID && ev.Kind == update.Kind })
+		// A late copy of the original is delivered before the edits.
+		if i >= 0 && (latest == nil || p.Edit || !latest.Edited) {
+			latest = &p.Events[i]
+		}
+	}
+	return latest != nil && journal.Fingerprint(latest) == journal.Fingerprint(update)
 }
 
 func (tx *Txn) admit(a *Arrival) (Fate, error) {
