@@ -90,6 +90,8 @@ func scope(endpoint string) string {
 		return "write:report-abuse"
 	case "admin/show-user", "admin/show-users":
 		return "read:admin:show-user"
+	case showRole:
+		return "read:admin:roles"
 	case "admin/meta":
 		return "read:admin:meta"
 	case "admin/abuse-user-reports":

@@ -116,6 +116,9 @@ func (s *server) silence(ctx context.Context, c backend.Call) error {
 	if s.silenced(u) { // assigning a role twice gives 500
 		return inForce(c)
 	}
+	if err := s.vetRole(ctx, endpoint); err != nil {
+		return err
+	}
 	return s.call(ctx, endpoint, p, nil)
 }
 

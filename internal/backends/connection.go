@@ -2,11 +2,9 @@ package backends
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
-	"net/url"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -48,6 +46,14 @@ type Options struct {
 type Server struct {
 	backend.Driver
 	backend.Backend
+}
+
+// CheckSettings is that of backend.SettingsChecker, for any driver.
+func (s *Server) CheckSettings(ctx context.Context) error {
+	if checker, ok := s.Backend.(backend.SettingsChecker); ok {
+		return checker.CheckSettings(ctx)
+	}
+	return nil
 }
 
 // Connection is the way to the gate's own server. It contacts it only when asked
@@ -115,7 +121,8 @@ func (c *Connection) detect(ctx context.Context) (backend.Driver, error) {
 	if drivers := For(c.opts.Software, c.opts.Version); len(drivers) == 1 {
 		return drivers[0], nil
 	}
-	software, release, err := Identify(ctx, c.api)
+	id, err := Identify(ctx, c.api)
+	software, release := id.Software, id.Release
 	if c.opts.Software != "" {
 		software = c.opts.Software
 	}
@@ -134,26 +141,6 @@ func (c *Connection) detect(ctx context.Context) (backend.Driver, error) {
 		return backend.Driver{}, fmt.Errorf("cannot read the server's version, %q: set backend.version", clip.Start(release, 40))
 	}
 	return drivers[0], nil
-}
-
-// Identify returns the software and the release that a server's NodeInfo names,
-// whether or not a driver serves it.
-func Identify(ctx context.Context, server *api.Client) (software, release string, err error) {
-	var index struct{ Links []struct{ Rel, Href string } }
-	if _, err := server.Do(ctx, api.Request{Method: http.MethodGet, Path: "/.well-known/nodeinfo", Into: &index}); err != nil {
-		return "", "", err
-	}
-	for _, link := range index.Links {
-		// Only the path is used: the public address would lead back through nginx.
-		if u, err := url.Parse(link.Href); err == nil && strings.Contains(link.Rel, "nodeinfo.diaspora.software/ns/schema/") {
-			var doc struct {
-				Software struct{ Name, Version string }
-			}
-			_, err := server.Do(ctx, api.Request{Method: http.MethodGet, Path: "/" + strings.TrimLeft(u.EscapedPath(), "/"), Into: &doc})
-			return strings.ToLower(doc.Software.Name), doc.Software.Version, err
-		}
-	}
-	return "", "", errors.New("the server offers no NodeInfo")
 }
 
 // session implements backend.Session. A failure of the store costs only a login.

@@ -2,9 +2,14 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"time"
 
 	"github.com/spf13/cobra"
+
+	"fedigate/internal/backend"
+	"fedigate/internal/backends"
 )
 
 func (a *app) check() *cobra.Command {
@@ -20,6 +25,9 @@ func (a *app) check() *cobra.Command {
 			if !offline {
 				if server := a.detect(ctx, t); server != nil {
 					fmt.Fprintln(a.out, "backend:", server.Name)
+					if err := a.checkBackendSettings(ctx, server); err != nil {
+						return err
+					}
 				}
 			}
 			cfg, err := t.compile(ctx, offline)
@@ -44,4 +52,17 @@ func (a *app) check() *cobra.Command {
 	}
 	cmd.Flags().BoolVar(&offline, "offline", false, "do not download lists, or ask the backend what it is")
 	return cmd
+}
+
+// checkBackendSettings fails only for a setting that the server shows to be wrong.
+func (a *app) checkBackendSettings(ctx context.Context, server *backends.Server) error {
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	err := server.CheckSettings(ctx)
+	if _, wrong := errors.AsType[backend.SettingError](err); wrong {
+		return fmt.Errorf("%s: %w", a.configPath, err)
+	} else if err != nil {
+		fmt.Fprintln(a.err, "warning:", err)
+	}
+	return nil
 }

@@ -112,19 +112,22 @@ func (i *interview) detect(ctx context.Context, s *setup.Site) error {
 	if s.Software.Name != "" {
 		return nil
 	}
-	name, release, err := s.Detect(ctx, i.now)
+	id, err := s.Detect(ctx, i.now)
 	if errors.Is(err, setup.ErrUnreachable) {
 		return fmt.Errorf("%w; check the address, or go on without an answer by giving --software", err)
 	}
-	found := clip.Line(clip.Start(name+" "+release, 80))
+	found := clip.Line(clip.Start(id.Software+" "+id.Release, 80))
 	var known bool
-	switch s.Software, known = setup.Find(name); {
+	switch s.Software, known = setup.Find(id.Software); {
 	case err != nil:
 		fmt.Fprintf(i.err, "warning: %s does not say what it runs (%v), so check the domain and the address. The rules are general ones.\n\n", s.Upstream, err)
 	case !known:
 		fmt.Fprintf(i.err, "Found %s, for which the rules are general ones.\n\n", found)
 	default:
 		fmt.Fprintf(i.err, "Found %s.\n\n", found)
+	}
+	if id.FederationOff {
+		fmt.Fprintf(i.err, "warning: federation is off on your server, so it takes no deliveries. %s\n\n", setup.TurnOnFederation)
 	}
 	return nil
 }

@@ -25,8 +25,8 @@ const (
 
 // server is what the upstream says of itself.
 type server struct {
-	name, release string
-	err           error
+	backends.Identity
+	err error
 	// loops is set if the upstream leads back to the gate.
 	loops bool
 }
@@ -36,7 +36,7 @@ func (e *exam) askServer(ctx context.Context) (s server) {
 	defer cancel()
 	// The gate answers this itself, while any other request would go round and round.
 	if s.loops = e.status != nil && e.fetchOwn(ctx, e.behind, actorPath, nil) == nil; !s.loops {
-		s.name, s.release, s.err = backends.Identify(ctx, e.behind)
+		s.Identity, s.err = backends.Identify(ctx, e.behind)
 	}
 	return s
 }
@@ -59,8 +59,11 @@ func (e *exam) upstream(context.Context) []Finding {
 	switch f := api.AsFailure(s.err); {
 	case s.loops:
 		return one(found(Failed, "%s leads back to the gate, so requests go round in a circle", address).mend("Set server.upstream to your server's own port, not to the nginx before the gate, and restart."))
+	case s.FederationOff:
+		return one(found(Failed, "%s runs %s with federation off, so it takes no deliveries", address, clip.Start(s.Software, 40)).
+			mend(setup.TurnOnFederation))
 	case s.err == nil:
-		return one(found(OK, "%s runs %s", address, clip.Start(s.name+" "+s.release, 80)))
+		return one(found(OK, "%s runs %s", address, clip.Start(s.Software+" "+s.Release, 80)))
 	case f != nil && f.Trouble == api.Down:
 		return one(found(Failed, "%s does not answer: %v", address, f).mend("Start your server, or set server.upstream to the address that nginx used before the gate. In a container, 127.0.0.1 is the container itself."))
 	case f != nil && (f.Status == http.StatusForbidden || f.Status/100 == 3):
@@ -73,7 +76,7 @@ func (e *exam) inbox(ctx context.Context) (all []Finding) {
 	if e.status.Ticket == "" || e.server().loops {
 		return one(found(Skipped, "mend the failures above first"))
 	}
-	software, _ := setup.Find(e.server().name)
+	software, _ := setup.Find(e.server().Software)
 	var last probe.Arrival
 	for _, path := range software.Inboxes {
 		// nginx decodes a target that it rewrites, and the escape shows that.

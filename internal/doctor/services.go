@@ -36,7 +36,19 @@ func (e *exam) backend(ctx context.Context) []Finding {
 	case !self.Staff:
 		return one(found(Failed, "the account %q is not staff on %s", name, server.Name).mend("%s", needs))
 	}
-	return rights(ctx, server, self, needs)
+	return append(rights(ctx, server, self, needs), backendSettings(ctx, server)...)
+}
+
+func backendSettings(ctx context.Context, server *backends.Server) []Finding {
+	err := server.CheckSettings(ctx)
+	if err == nil {
+		return nil
+	}
+	status := Warning
+	if _, wrong := errors.AsType[backend.SettingError](err); wrong {
+		status = Failed
+	}
+	return one(found(status, "%v", err).mend(`See "Accounts and rights" in docs/backends.md. A change in [backend] needs a restart.`))
 }
 
 func isRefusal(err error) bool {

@@ -44,12 +44,13 @@ func (a fromAddress) RoundTrip(r *http.Request) (*http.Response, error) {
 func openServer(t *testing.T, s serverSettings, silenceRole string) *server {
 	t.Helper()
 	visitor := fromAddress("127.1.0.1")
-	software, version, err := backends.Identify(t.Context(), api.OwnServer(s.Upstream, s.Domain, visitor, time.Now))
+	id, err := backends.Identify(t.Context(), api.OwnServer(s.Upstream, s.Domain, visitor, time.Now))
 	if err != nil {
 		t.Fatalf("%s: %v", s.Domain, err)
 	}
 	admin := backends.Settings{URL: s.Upstream, Token: s.Admin.Token, SilenceRole: silenceRole}
-	return &server{serverSettings: s, software: software, version: version, moderator: openBackend(t, admin, s.Domain, visitor)}
+	moderator := openBackend(t, admin, s.Domain, visitor)
+	return &server{serverSettings: s, software: id.Software, version: id.Release, moderator: moderator}
 }
 
 func openBackend(t *testing.T, s backends.Settings, domain string, transport http.RoundTripper) *backends.Server {

@@ -98,13 +98,16 @@ func ParseListen(text string) (string, error) {
 // ErrUnreachable is wrapped by an error of Detect when the upstream is wrong or down.
 var ErrUnreachable = errors.New("no server answers")
 
-// Detect asks the upstream for its software's name and release.
-func (s Site) Detect(ctx context.Context, now func() time.Time) (name, release string, err error) {
+// TurnOnFederation says what to do about a server whose Identity has FederationOff.
+const TurnOnFederation = `In its control panel, under General, set Federation to "All".`
+
+// Detect asks the upstream what it is.
+func (s Site) Detect(ctx context.Context, now func() time.Time) (backends.Identity, error) {
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
-	name, release, err = backends.Identify(ctx, api.OwnServer(s.Upstream, s.Domain, fetch.Configured(nil, nil), now))
+	id, err := backends.Identify(ctx, api.OwnServer(s.Upstream, s.Domain, fetch.Configured(nil, nil), now))
 	if f := api.AsFailure(err); f != nil && f.Trouble == api.Down {
 		err = fmt.Errorf("%w at %s (%w)", ErrUnreachable, s.Upstream, err)
 	}
-	return name, release, err
+	return id, err
 }

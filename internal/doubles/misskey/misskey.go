@@ -77,6 +77,7 @@ func (s *server) routes() map[string]endpoint {
 		"admin/unsuspend-user":            {serve: s.onUser(s.unsuspend), params: "userId!", writes: true},
 		"admin/delete-account":            {serve: s.onUser(s.deleteAccount), params: "userId!", writes: true},
 		"admin/update-user-note":          {serve: s.onUser(updateNote), params: "userId! text!", writes: true},
+		"admin/roles/show":                {serve: s.showRole, params: "roleId!"},
 		"admin/roles/assign":              {serve: s.assign(true), params: "userId! roleId!", writes: true},
 		"admin/roles/unassign":            {serve: s.assign(false), params: "userId! roleId!", writes: true},
 		"admin/abuse-user-reports":        {serve: s.reports, params: "state" + paged},

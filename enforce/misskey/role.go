@@ -1,0 +1,86 @@
+package misskey
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+
+	"fedigate/internal/api"
+	"fedigate/internal/backend"
+)
+
+const showRole = "admin/roles/show"
+
+// roleDetails is what admin/roles/show tells.
+type roleDetails struct {
+	role
+	// Target is "manual", or "conditional" for a role whose members a formula picks.
+	Target   string
+	Policies struct {
+		CanPublicNote struct {
+			UseDefault, Value bool
+			Priority          int
+		}
+	}
+}
+
+// flaw says why the role cannot silence, or returns "".
+func (r roleDetails) flaw() string {
+	switch public := r.Policies.CanPublicNote; {
+	case r.IsModerator || r.IsAdministrator:
+		return "a role that would make the account a moderator or an administrator"
+	case r.Target != "manual":
+		return "a conditional role, to which no account can be added"
+	case public.UseDefault || public.Value:
+		return `a role that does not turn off "Can send public notes"`
+	}
+	return ""
+}
+
+// silenceRole returns the configured role. The error is a backend.SettingError if that cannot silence.
+func (s *server) silenceRole(ctx context.Context) (r roleDetails, err error) {
+	err = s.call(ctx, showRole, params{RoleID: s.opts.SilenceRole}, &r)
+	flaw := r.flaw()
+	if f := api.AsFailure(err); f != nil && (f.Code == "NO_SUCH_ROLE" || f.Code == "INVALID_PARAM") {
+		flaw = "not the id of a role (the id ends the address of the role's page in the control panel)"
+	} else if err != nil || flaw == "" {
+		return r, err
+	}
+	return r, backend.SettingError(fmt.Sprintf("backend.silence_role is %.40q, which is %s", s.opts.SilenceRole, flaw))
+}
+
+// CheckSettings implements backend.SettingsChecker.
+func (s *server) CheckSettings(ctx context.Context) error {
+	switch {
+	case s.opts.SilenceRole == "":
+		return nil
+	case s.sharkey:
+		return errors.New("backend.silence_role is not used, as Sharkey silences without a role")
+	}
+	r, err := s.silenceRole(ctx)
+	switch {
+	case api.AsFailure(err) != nil:
+		return fmt.Errorf("backend.silence_role could not be checked: %w", err)
+	case err == nil && r.Policies.CanPublicNote.Priority == 0:
+		// Among roles of one priority, any that allows public notes wins (core/RoleService.ts).
+		return errors.New(`backend.silence_role does not silence an account that has any other role: ` +
+			`give its "Can send public notes" the priority High`)
+	}
+	return err
+}
+
+// vetRole keeps a wrong role from being assigned. A token that may not read roles can still silence.
+func (s *server) vetRole(ctx context.Context, endpoint string) error {
+	if s.sharkey {
+		return nil
+	}
+	_, err := s.silenceRole(ctx)
+	if wrong, ok := errors.AsType[backend.SettingError](err); ok {
+		return refuse(endpoint, "not sent, as "+wrong.Error())
+	}
+	if absent(err) || api.HasStatus(err, http.StatusForbidden) {
+		return nil
+	}
+	return err
+}

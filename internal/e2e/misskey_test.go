@@ -1,0 +1,56 @@
+package e2e
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"fedigate/internal/doubles"
+	misskeydouble "fedigate/internal/doubles/misskey"
+	"fedigate/internal/standin"
+)
+
+func TestInitAndDoctorSayThatFederationIsOff(t *testing.T) {
+	t.Parallel()
+	// Misskey 2025.11.1 answers so after its installation.
+	mux := http.NewServeMux()
+	mux.Handle("/.well-known/nodeinfo", failing(http.StatusForbidden))
+	mux.Handle("/nodeinfo/2.1", standin.Page("application/json", doc{"software": doc{"name": "misskey", "version": "2025.11.1"}}.Bytes()))
+	mux.Handle("POST /api/meta", standin.Page("application/json", doc{"federation": "none"}.Bytes()))
+	server := httptest.NewServer(mux)
+	t.Cleanup(server.Close)
+
+	w := newWorld(t, "")
+	w.replaceInConfig(w.upstream.URL, server.URL)
+	w.diagnose(`upstream failed: set Federation to "All"`)
+
+	must(0, os.Remove(filepath.Join(w.dir, "config.toml")))
+	said := w.fails(0, "init", "--domain", ownDomain, "--upstream", server.URL)
+	contains(t, said, "Found misskey 2025.11.1", "federation is off", "starter rules for Misskey")
+	if strings.Contains(said, "check the domain") {
+		t.Errorf("it blames the address:\n%s", said)
+	}
+}
+
+func TestCheckAndDoctorLookAtTheSilenceRole(t *testing.T) {
+	t.Parallel()
+	b := newBacked(t, "Misskey", "")
+	use := func(role string) { b.configure(onSpam("silence", "") + b.table + `silence_role = "` + role + `"`) }
+
+	use("Silenced")
+	contains(t, b.fails(1, "check"), `"Silenced", which is not the id of a role`)
+	b.diagnose("backend failed: not the id of a role")
+	b.run("check", "--offline")
+
+	use(misskeydouble.WeakRole)
+	contains(t, b.fails(0, "check"), "warning: backend.silence_role does not silence")
+	b.diagnose("backend warning: any other role")
+
+	use(doubles.SilenceRole)
+	if said := b.fails(0, "check") + b.diagnose("backend ok"); strings.Contains(said, "silence_role") {
+		t.Errorf("the right role is faulted:\n%s", said)
+	}
+}
