@@ -106,7 +106,9 @@ func TestEachServerIsReleasedToInTheWayThatItTakes(t *testing.T) {
 			window := windows[driver.Software[0]]
 			b := startBacked(t, driver.Name, holdRule+oldSignatures)
 			ann, account := b.member("ann@a.test", doubles.Account{Stored: true})
-			fresh := post(ann, "doubtful")
+			first := ann.Note("doubtful")
+			fresh := ann.Activity("Create", first)
+			b.stores(driver.Software[0], b.item(doubles.Item{URL: first.ID(), Author: account}))
 			age := window / 2
 			if window == 0 {
 				age = 20 * time.Hour
@@ -126,7 +128,7 @@ func TestEachServerIsReleasedToInTheWayThatItTakes(t *testing.T) {
 				contains(t, b.fails(1, "held", "release", id), "cannot be asked to fetch it")
 			}
 
-			message := ann.Note("a doubtful confidence").With(doc{"to": []string{"https://" + ownDomain + "/users/bob"}})
+			message := ann.Note("a doubtful confidence").With(doc{"to": []string{ann.ID + "/followers"}})
 			id = b.hold(ann, ann.Activity("Create", message))
 			contains(t, b.fails(1, "held", "release", id), "it cannot be delivered", "takes none older than", "cannot fetch what is private")
 			contains(t, b.run("held", "show", id), "  held: ", "| a doubtful confidence")

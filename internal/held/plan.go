@@ -34,6 +34,8 @@ const (
 	ByReplay  Method = "replay"
 	ByFetch   Method = "fetch"
 	ByForward Method = "forward"
+	// ByMessage has the gate's account send a private message's text to its recipients.
+	ByMessage Method = "message"
 	// ByRestore is the only one for what is Published.
 	ByRestore Method = "restore"
 )
@@ -66,6 +68,7 @@ type Planner struct {
 	server     *backends.Server
 	inbox      inbox
 	hasBackend bool
+	hosts      []string
 	now        func() time.Time
 }
 
@@ -89,7 +92,7 @@ func NewPlanner(ctx context.Context, c *backends.Connection, s *config.Settings,
 }
 
 func newPlanner(ctx context.Context, c *backends.Connection, s *config.Settings, now func() time.Time) (*Planner, error) {
-	p := &Planner{hasBackend: s.Backend != nil, now: now}
+	p := &Planner{hasBackend: s.Backend != nil, hosts: s.Server.Hosts, now: now}
 	server, err := c.Server(ctx)
 	if err == nil {
 		p.server, p.inbox = server, inboxOf(&server.Driver)
@@ -129,6 +132,12 @@ func (p *Planner) AddWays(ctx context.Context, s store.Reader, items []Item) err
 			return err
 		}
 		it.Ways = p.ways(it, parcels)
+		if it.Note == "" { // no release has stopped half way
+			continue
+		}
+		if e, err := load(ctx, s, it.ID); err == nil && e.writing() {
+			it.Ways = []Way{{Method: ByMessage}}
+		}
 	}
 	return nil
 }
@@ -156,6 +165,9 @@ func (p *Planner) ways(it *Item, parcels []parcel) []Way {
 	}
 	if p.canForward(copies[0]) == nil {
 		ways = append(ways, Way{Method: ByForward})
+	}
+	if _, err := p.recipients(parcels); err == nil {
+		ways = append(ways, Way{Method: ByMessage})
 	}
 	return ways
 }
@@ -241,7 +253,16 @@ func (p *Planner) can(op backend.Op, what string) error {
 }
 
 // fetchable returns the posts of a parcel, or a refusal if the server cannot download them.
-func (p *Planner) fetchable(c parcel) (posts []*inspect.Event, err error) {
+func (p *Planner) fetchable(c parcel) ([]*inspect.Event, error) {
+	posts, err := publicPosts(c)
+	if err != nil {
+		return nil, err
+	}
+	return posts, p.can(backend.Fetch, "fetch it")
+}
+
+// publicPosts returns the posts of a parcel, or a refusal unless all are new and open to anyone.
+func publicPosts(c parcel) (posts []*inspect.Event, err error) {
 	for i := range c.Events {
 		ev := &c.Events[i]
 		listed := slices.ContainsFunc(posts, func(other *inspect.Event) bool { return other.ID == ev.ID })
@@ -258,7 +279,7 @@ func (p *Planner) fetchable(c parcel) (posts []*inspect.Event, err error) {
 	if len(posts) == 0 || len(posts) > maxFetched {
 		return nil, refusef("a server fetches only posts, up to %d", maxFetched)
 	}
-	return posts, p.can(backend.Fetch, "fetch it")
+	return posts, nil
 }
 
 func isPrivate(ev *inspect.Event) bool {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"fedigate/inspect"
+	"fedigate/internal/api"
 	"fedigate/internal/clip"
 	"fedigate/internal/store"
 	"fedigate/internal/watch"
@@ -23,6 +24,10 @@ type attempt struct {
 	e       *entry
 	parcels []parcel
 	plan    *Planner
+	// undetected says why the plan has no server, if it has none.
+	undetected error
+	// rejected is set once the server has refused a delivery, and not clearly for its signature.
+	rejected bool
 	// notes says what was done, and what was not.
 	notes []string
 	// unconfirmed is set once something went in a way that has no telling answer, or an edit did not go.
@@ -41,6 +46,9 @@ func (q *Queue) release(ctx context.Context, id string) (again bool, err error) 
 	if e.Published {
 		return q.restore(ctx, e)
 	}
+	if q.src.Now().Before(e.NotBefore) {
+		return true, nil
+	}
 	a := &attempt{Queue: q, e: e}
 	if a.parcels, err = loadParcels(ctx, q.src.Store, id); err != nil {
 		return false, q.finish(ctx, a, err)
@@ -53,20 +61,53 @@ func (q *Queue) release(ctx context.Context, id string) (again bool, err error) 
 	// Not even a shutdown cuts it off, as nobody would then know what arrived.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), longestRelease)
 	defer cancel()
-	a.plan, _ = newPlanner(ctx, q.server, q.config().Settings, q.src.Now) // an unknown server gets the replay
+	a.plan, a.undetected = newPlanner(ctx, q.server, q.config().Settings, q.src.Now)
 	e.Doubt = e.Doubt || cutOff
 	switch {
 	case blocker != nil && blocker.State == Releasing:
 		return true, nil
 	case blocker != nil:
 		err = fmt.Errorf("it would bring in %s, which is %s", blocker.ID, blocker.State)
-	case e.Doubt && a.arrived(ctx):
-	case cutOff:
-		err = errors.New("the gate stopped while sending it, so it may have arrived: look on your server, and release it again if it is not there")
 	default:
-		err = a.deliver(ctx)
+		err = a.resume(ctx, cutOff)
 	}
-	return false, q.finish(ctx, a, err)
+	return errors.Is(err, errWaiting), q.finish(ctx, a, err)
+}
+
+// resume goes on from where earlier tries have stopped, if there were any. CutOff is set after a crash.
+func (a *attempt) resume(ctx context.Context, cutOff bool) error {
+	if f := api.AsFailure(a.undetected); a.plan.hasBackend && f != nil && f.Trouble != api.Refused && f.Trouble != api.Unauthorized {
+		return fmt.Errorf("the backend does not say what your server is, so try again later: %w", f)
+	}
+	switch {
+	case cutOff && a.e.Fetched && len(a.unnotified()) == 0 && a.e.Edits == 0:
+		a.note("the server has it from an earlier release")
+		return nil
+	case cutOff && a.e.writing():
+		return errors.New("the gate stopped while its account was sending messages, so one more may have arrived: " +
+			"release it again to send that one and the rest")
+	case !a.e.writing() && a.e.Doubt && a.arrived(ctx):
+		if a.e.Fetched = a.e.Fetching; !a.e.Fetched {
+			return nil
+		}
+		if err := a.checkpoint(ctx); err != nil {
+			return err
+		}
+		return a.tellMentioned(ctx)
+	case cutOff:
+		return errors.New("the gate stopped while sending it, so it may have arrived: look on your server, and release it again if it is not there")
+	}
+	return a.deliver(ctx)
+}
+
+// checkpoint writes down how far a try has got, so that a crash does not have that done again.
+func (a *attempt) checkpoint(ctx context.Context) error {
+	return a.update(ctx, func(tx *Txn) {
+		if e := tx.get(a.e.ID); e != nil && e.State.Open() {
+			e.progress = a.e.progress
+			tx.save(e)
+		}
+	})
 }
 
 // setOut writes down that an Item is being sent, or returns one that has to go first.
@@ -103,7 +144,12 @@ func (q *Queue) finish(ctx context.Context, a *attempt, failure error) error {
 			a.unconfirmed = true
 			a.note("an edit that came meanwhile was not delivered")
 		}
-		e.Sent, e.Doubt, e.Warned, e.Sending = a.e.Sent, a.e.Doubt, a.e.Warned, false
+		e.progress, e.Sending = a.e.progress, false
+		if errors.Is(failure, errWaiting) {
+			e.Note = errWaiting.Error()
+			tx.save(e)
+			return
+		}
 		if failure == nil {
 			state := Released
 			if a.unconfirmed {
@@ -129,47 +175,71 @@ func (a *attempt) note(format string, args ...any) {
 
 func (a *attempt) summary() string { return strings.Join(a.notes, "; ") }
 
-// arrived reports whether the server has an Item whose earlier release went unanswered.
-func (a *attempt) arrived(ctx context.Context) bool {
-	if slices.ContainsFunc(a.parcels, func(p parcel) bool { return p.Edit }) || !a.serverHas(ctx) {
-		return false
-	}
-	a.note("the server has it from an earlier release")
-	return true
-}
-
 // deliver sends the Item, and then its edits. An error means that it stays held.
 func (a *attempt) deliver(ctx context.Context) error {
-	first, edits := deliveries(&a.e.Item, a.parcels)
-	if len(first) == 0 {
+	copies, edits := deliveries(&a.e.Item, a.parcels)
+	if len(copies) == 0 {
 		return errors.New("its content is gone")
 	}
-	switch stale := a.replayAny(ctx, first); {
-	case stale == nil:
-	case !isRefusal(stale):
-		return stale
-	default:
-		unfetched := a.fetch(ctx, first[0])
-		if !isRefusal(unfetched) { // what is fetched is the latest version
-			return unfetched
-		}
-		if err := a.forward(ctx, first[0]); isRefusal(err) {
-			return fmt.Errorf("it cannot be delivered: %w; %w; %w", stale, unfetched, err)
-		} else if err != nil {
+	latest, err := a.deliverFirst(ctx, copies)
+	if err == nil && a.e.Fetched {
+		err = a.tellMentioned(ctx)
+	}
+	if err != nil || latest {
+		return err
+	}
+	for _, p := range edits {
+		if err := a.deliverEdit(ctx, p); err != nil {
 			return err
 		}
 	}
-	for _, p := range edits {
-		err := a.replayAny(ctx, []parcel{p})
-		if isRefusal(err) && a.forward(ctx, p) == nil {
-			continue
-		}
-		if isRefusal(err) {
-			a.unconfirmed = true
-			a.note("an edit was not delivered, so the server shows an earlier version: %v", err)
-		} else if err != nil {
-			return fmt.Errorf("an edit is still to be delivered: %w", err)
-		}
+	return nil
+}
+
+// deliverFirst tries each way in turn. Latest is set if the one that worked brings the latest version.
+func (a *attempt) deliverFirst(ctx context.Context, copies []parcel) (latest bool, err error) {
+	if a.e.Fetched {
+		a.note("the server has fetched it from its origin")
+		return false, nil
+	} else if a.e.writing() {
+		return true, a.message(ctx)
+	}
+	unreplayed := a.replayAny(ctx, copies)
+	if unreplayed == nil {
+		unreplayed = a.confirmReplay(ctx, copies[0])
+	}
+	if !isRefusal(unreplayed) {
+		return false, unreplayed
+	}
+	mayHave := a.e.Doubt // the server then answers a fetch with the version that it has
+	unfetched := a.fetch(ctx, copies[0])
+	if !isRefusal(unfetched) {
+		return !mayHave, unfetched
+	}
+	unforwarded := a.forward(ctx, copies[0])
+	if !isRefusal(unforwarded) {
+		return false, unforwarded
+	}
+	refused := fmt.Errorf("it cannot be delivered: %w; %w; %w", unreplayed, unfetched, unforwarded)
+	if len(a.plan.addressees(a.parcels, isMessage)) == 0 {
+		return false, refused
+	}
+	if err = a.message(ctx); isRefusal(err) {
+		return false, fmt.Errorf("it cannot be delivered: %w; %w", unreplayed, err)
+	}
+	return true, err
+}
+
+func (a *attempt) deliverEdit(ctx context.Context, p parcel) error {
+	err := a.replayAny(ctx, []parcel{p})
+	switch {
+	case err == nil:
+		return a.confirmReplay(ctx, p)
+	case !isRefusal(err):
+		return fmt.Errorf("an edit is still to be delivered: %w", err)
+	case a.forward(ctx, p) != nil:
+		a.unconfirmed = true
+		a.note("an edit was not delivered, so the server shows an earlier version: %v", err)
 	}
 	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"fedigate/inspect"
 	"fedigate/internal/alert"
@@ -18,13 +19,14 @@ import (
 // settle takes an Item out of the queue, and deals with those that await it.
 func (tx *Txn) settle(e *entry, state State, note string) {
 	e.State, e.Note, e.Settled, e.Sending = state, note, tx.now, false
+	e.Told = nil
 	tx.count(e, -1, -e.Size)
 	tx.tally.Latest = tx.now
 	tx.authors[e.Author] = slices.DeleteFunc(tx.authored(e.Author), func(id string) bool { return id == e.ID })
 	expiry := e.expiry().Change()
 	expiry.Value = nil
 	content := store.Change{Bucket: store.Held, Key: parcelsPrefix + e.ID}
-	if state == Unconfirmed { // it stays readable
+	if state == Unconfirmed || state == Released && e.Readable {
 		var err error
 		content.Expires = e.Expires
 		content.Value, err = tx.src.Store.Get(tx.ctx, store.Held, content.Key)
@@ -85,6 +87,7 @@ func (tx *Txn) blocker(e *entry) *entry {
 
 func (tx *Txn) start(e *entry, by string, asked bool) {
 	e.State, e.By, e.Asked, e.Note = Releasing, by, asked, ""
+	e.Waits, e.NotBefore = 0, time.Time{}
 	tx.changes = append(tx.changes, outbox.Job{Lane: lane, Step: releaseStep, Ref: e.ID, Due: tx.now}.Change())
 	tx.save(e)
 }

@@ -53,5 +53,6 @@ func (a *attempt) post(ctx context.Context, r *Request, sign func(*http.Request,
 		a.e.Doubt = a.e.Doubt || status == http.StatusGatewayTimeout
 		return status, fmt.Errorf("the server answered %d: try again later", status)
 	}
+	a.rejected = a.rejected || status != http.StatusUnauthorized // which is about the signature
 	return status, refusef("the server refused it with %d", status)
 }

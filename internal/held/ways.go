@@ -7,9 +7,9 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
-	"time"
 
 	"fedigate/inspect"
+	"fedigate/internal/api"
 	"fedigate/internal/backend"
 	"fedigate/internal/objects"
 )
@@ -51,7 +51,7 @@ func (a *attempt) forward(ctx context.Context, p parcel) error {
 	if err != nil {
 		return err
 	}
-	if !p.Edit && a.soonHas(ctx) {
+	if posts := a.checkable(p); len(posts) > 0 && a.soonHas(ctx, posts) {
 		a.note("forwarded under the gate's key, and the server has it")
 		return nil
 	}
@@ -60,61 +60,36 @@ func (a *attempt) forward(ctx context.Context, p parcel) error {
 	return nil
 }
 
-func (a *attempt) soonHas(ctx context.Context) bool {
-	if a.src.Backend == nil || !isPost(a.e.Kind) {
-		return false
-	}
-	for pause := 100 * time.Millisecond; pause < 2*time.Second; pause *= 2 {
-		if time.Sleep(pause); a.serverHas(ctx) {
-			return true
-		}
-	}
-	return false
-}
-
-// serverHas reports whether the server is known to have the post. It makes it fetch nothing.
-func (a *attempt) serverHas(ctx context.Context) bool {
-	if a.src.Backend == nil || !isPost(a.e.Kind) {
-		return false
-	}
-	s, err := a.server.Server(ctx)
-	if err != nil {
-		return false
-	}
-	who := backend.Who{ID: a.e.Author, Host: a.e.Host}
-	if profile, err := a.src.Actors.Profile(ctx, who.ID); err == nil {
-		who.Name = profile.Name
-	}
-	author, err := s.Account(ctx, who, false)
-	if err == nil {
-		_, err = s.Item(ctx, author, a.e.Item.Item)
-	}
-	return err == nil
-}
-
 // fetch has the server download a parcel's posts from their own servers.
 func (a *attempt) fetch(ctx context.Context, p parcel) error {
 	posts, err := a.plan.fetchable(p)
 	if err != nil {
 		return err
 	}
-	s, err := a.server.Server(ctx)
-	if err != nil {
-		return err
+	if a.plan.server == nil {
+		return a.undetected
 	}
 	for _, ev := range posts {
 		if err := a.unchanged(ctx, ev); err != nil {
 			return err
 		}
 	}
+	a.e.Fetching = true
+	if err := a.checkpoint(ctx); err != nil {
+		return err
+	}
 	for _, ev := range posts {
-		_, err := s.Do(ctx, backend.Call{Op: backend.Fetch, Item: backend.Item{URL: ev.ID, Comment: ev.Kind == inspect.KindComment}, Text: "Released"})
+		_, err := a.plan.server.Do(ctx, backend.Call{Op: backend.Fetch, Item: backend.Item{URL: ev.ID, Comment: ev.Kind == inspect.KindComment}, Text: "Released"})
 		if err != nil && !errors.Is(err, backend.ErrAlready) {
+			if f := api.AsFailure(err); f != nil && f.MayHaveWorked() {
+				a.e.Doubt = true
+			}
 			return refusef("the server could not fetch it: %v", err)
 		}
 	}
 	a.note("the server has fetched it from its origin")
-	return nil
+	a.e.Fetched = true
+	return a.checkpoint(ctx)
 }
 
 // unchanged keeps a release from bringing in other words than those that were held.

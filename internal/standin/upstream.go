@@ -17,6 +17,8 @@ type Upstream struct {
 	arrivals []Arrival
 	// software and version are empty while it has no NodeInfo.
 	software, version string
+	// inbox is nil while it answers 200 to everything.
+	inbox *inbox
 }
 
 // Arrival is a request that reached the Upstream.
@@ -39,9 +41,14 @@ func NewUpstream() (*Upstream, error) {
 			http.Error(w, err.Error(), http.StatusBadRequest)
 			return
 		}
+		arrival := Arrival{r.Method, r.RequestURI, r.Host, r.Header, body}
 		u.mu.Lock()
-		defer u.mu.Unlock()
-		u.arrivals = append(u.arrivals, Arrival{r.Method, r.RequestURI, r.Host, r.Header, body})
+		u.arrivals = append(u.arrivals, arrival)
+		inbox := u.inbox
+		u.mu.Unlock()
+		if inbox != nil && r.Method == http.MethodPost {
+			w.WriteHeader(inbox.receive(arrival))
+		}
 	}))
 	return u, err
 }

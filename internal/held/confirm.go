@@ -1,0 +1,87 @@
+package held
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/backend"
+)
+
+// The pauses between looks for a post double from the first to the last, and add up to 8 seconds.
+const firstPause, lastPause = 250 * time.Millisecond, 4 * time.Second
+
+// checkable returns the posts whose presence would show that the server has processed a parcel.
+// It returns none if the backend cannot tell: its account does not see private posts, and a post
+// says nothing of its edit or its boost.
+func (a *attempt) checkable(p parcel) []*inspect.Event {
+	if !a.plan.hasBackend || a.plan.server == nil || !isPost(a.e.Kind) {
+		return nil
+	}
+	posts, _ := publicPosts(p) // a refusal comes with none
+	return posts
+}
+
+// soonHas reports whether the posts appear on the server within a few seconds.
+func (a *attempt) soonHas(ctx context.Context, posts []*inspect.Event) bool {
+	posts = slices.Clone(posts)
+	for pause := firstPause; pause <= lastPause && len(posts) > 0 && ctx.Err() == nil; pause *= 2 {
+		time.Sleep(pause)
+		for len(posts) > 0 && a.serverHas(ctx, posts[0]) {
+			posts = posts[1:]
+		}
+	}
+	return len(posts) == 0
+}
+
+// serverHas reports whether the server is known to have a post. It makes it fetch nothing.
+func (a *attempt) serverHas(ctx context.Context, post *inspect.Event) bool {
+	who := backend.Who{ID: post.Author, Host: post.Host}
+	if post.ID == a.e.Item.Item { // a delivery can name several authors of one post
+		who = backend.Who{ID: a.e.Author, Host: a.e.Host}
+	}
+	if profile, err := a.src.Actors.Profile(ctx, who.ID); err == nil {
+		who.Name = profile.Name
+	}
+	author, err := a.plan.server.Account(ctx, who, false)
+	if err == nil {
+		_, err = a.plan.server.Item(ctx, author, post.ID)
+	}
+	return err == nil
+}
+
+// arrived reports whether the server has an Item whose earlier release was not confirmed.
+func (a *attempt) arrived(ctx context.Context) bool {
+	copies, _ := deliveries(&a.e.Item, a.parcels)
+	if len(copies) == 0 || slices.ContainsFunc(a.parcels, func(p parcel) bool { return p.Edit }) {
+		return false
+	}
+	posts := a.checkable(copies[0])
+	if len(posts) == 0 || slices.ContainsFunc(posts, func(post *inspect.Event) bool { return !a.serverHas(ctx, post) }) {
+		return false
+	}
+	a.note("the server has it from an earlier release")
+	return true
+}
+
+// confirmReplay finds out what the server's 2xx for a replay was worth. It returns a refusal if
+// the server should show the post by now, and does not.
+func (a *attempt) confirmReplay(ctx context.Context, p parcel) error {
+	posts := a.checkable(p)
+	switch {
+	case a.plan.inbox.processesFirst:
+	case a.plan.server == nil && !a.plan.hasBackend:
+		a.e.Readable = true
+		a.note("the gate does not know what your server is, so the content stays readable")
+	case len(posts) == 0:
+		a.unconfirmed = true
+		a.note("the server answers before it processes a delivery, and the gate cannot check this one, so it stays readable")
+	case a.soonHas(ctx, posts):
+		a.note("the server has it")
+	default:
+		a.e.Sent, a.e.Doubt = nil, true // its queue may only be slow
+		return refusef("the server does not show it, though it may yet: release it again to check")
+	}
+	return nil
+}

@@ -1,0 +1,84 @@
+package standin
+
+import (
+	"cmp"
+	"encoding/json"
+	"net/http"
+	"sync"
+	"time"
+)
+
+// inbox answers deliveries as one kind of server does. It checks no signature, only its date.
+type inbox struct {
+	software string
+	process  func(Arrival) bool
+
+	mu sync.Mutex
+	// seen holds when PieFed first saw each activity id.
+	seen map[string]time.Time
+}
+
+// Behave has the Upstream answer deliveries as a server with that NodeInfo name does. It calls
+// process for each that the server would go on to process, which reports whether that worked.
+// Only Lemmy's answer depends on it: the others answer first.
+func (u *Upstream) Behave(software string, process func(Arrival) bool) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.inbox = &inbox{software: software, process: process, seen: map[string]time.Time{}}
+}
+
+func (in *inbox) receive(a Arrival) (status int) {
+	var activity struct {
+		ID, Type string
+		Object   struct{ ID, Type string }
+	}
+	_ = json.Unmarshal(a.Body, &activity) // an object that is only a URL leaves Object empty
+	announced := activity.Type == "Announce"
+	barePost := announced && (activity.Object.Type == "Page" || activity.Object.Type == "Note")
+	date, _ := http.ParseTime(a.Header.Get("Date")) // none is as bad as a very old one
+	age := time.Since(date)
+
+	switch in.software {
+	case "lemmy":
+		if age > time.Hour || barePost || !in.process(a) {
+			return http.StatusBadRequest
+		}
+		return http.StatusOK
+	case "piefed": // in the order of shared_inbox in 1.6.27
+		if announced {
+			activity.ID = cmp.Or(activity.Object.ID, activity.ID)
+		}
+		if barePost || in.repeats(activity.ID) {
+			return http.StatusOK
+		} else if age > time.Hour {
+			return http.StatusBadRequest
+		}
+		go in.process(a)
+		return http.StatusOK
+	}
+	windows := map[string]time.Duration{
+		"mastodon": 65 * time.Minute, "misskey": 5 * time.Minute, "sharkey": 5 * time.Minute, "akkoma": 2 * time.Hour,
+	}
+	window, checks := windows[in.software]
+	switch {
+	case checks && age > window:
+		return http.StatusUnauthorized
+	case in.software == "akkoma":
+		status = http.StatusOK
+	default:
+		status = http.StatusAccepted
+	}
+	go in.process(a)
+	return status
+}
+
+// repeats reports whether PieFed has seen an id in the last 90 seconds, even in a request that it refused.
+func (in *inbox) repeats(id string) bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if time.Since(in.seen[id]) < 90*time.Second {
+		return true
+	}
+	in.seen[id] = time.Now()
+	return false
+}
