@@ -1,11 +1,13 @@
 package enforce
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"strings"
 
+	"fedigate/inspect"
 	"fedigate/internal/action"
 	"fedigate/internal/domain"
 	"fedigate/internal/journal"
@@ -28,8 +30,8 @@ func (e *enforcer) ban(ctx context.Context, c ledger.Command) ([]string, error) 
 		return nil, err
 	}
 	entry := &ledger.Entry{
-		Time: e.src.Now().UTC(), By: c.By,
-		Request: action.Request{Name: action.Ban, Rule: ledger.ByHand, Text: "Banned by a moderator", Duration: c.Term},
+		Time: e.src.Now().UTC(), By: c.By, Confirmed: c.Confirmed,
+		Request: action.Request{Name: action.Ban, Rule: ledger.ByHand, Text: "Banned by a moderator", Duration: c.Term, GateOnly: c.GateOnly},
 		Subject: ledger.Subject{Decision: record.ID, Kind: record.Kind, Item: record.Item, Author: record.Author, Host: record.Host, Stopped: true},
 	}
 	why := protected(e.config(), entry)
@@ -41,11 +43,15 @@ func (e *enforcer) ban(ctx context.Context, c ledger.Command) ([]string, error) 
 	if why != "" {
 		return nil, fmt.Errorf("%q is not banned: %s", entry.Author, why)
 	}
+	// While the server is away the ban holds at the gate. If it then proves final, it stays there.
+	if q, ok := errors.AsType[*ledger.Question](e.askFirst(ctx, []*ledger.Entry{entry})); ok {
+		return nil, q
+	}
 	err = e.update(ctx, func(tx *txn) {
 		for n := 1; entry.ID == "" || tx.get(entry.ID) != nil; n++ {
 			entry.ID = fmt.Sprint(record.ID, "-m", n)
 		}
-		if mark := tx.mark(entry.Place()); mark != nil && mark.InForce(tx.now) && repeats(entry, mark, tx.now) {
+		if mark := tx.standing(entry); mark != nil {
 			tx.err = fmt.Errorf("%q is banned already, by action %s", entry.Author, mark.Entry)
 			return
 		}
@@ -57,6 +63,21 @@ func (e *enforcer) ban(ctx context.Context, c ledger.Command) ([]string, error) 
 	}
 	e.outbox.Resume()
 	return []string{entry.ID}, nil
+}
+
+// defederate carries out a moderator's own block of a server.
+func (e *enforcer) defederate(ctx context.Context, c ledger.Command) ([]string, error) {
+	if len(c.IDs) != 1 {
+		return nil, errors.New("name one server to block")
+	}
+	host := cmp.Or(domain.Of(c.IDs[0]), domain.Normal(c.IDs[0]))
+	if !strings.Contains(host, ".") {
+		return nil, fmt.Errorf("%q is not the name of a server", c.IDs[0])
+	}
+	return e.Order(ctx, c.By, string(c.Verb), []*ledger.Entry{{
+		Request: action.Request{Name: action.Defederate, Text: "By a moderator", Duration: c.Term, GateOnly: c.GateOnly},
+		Subject: ledger.Subject{Kind: inspect.KindInstance, Host: host}, Confirmed: c.Confirmed,
+	}})
 }
 
 // ground returns the decision that a ban belongs to. For an actor that is a new one,

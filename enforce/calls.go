@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"fedigate/internal/action"
 	"fedigate/internal/backend"
@@ -16,12 +17,14 @@ import (
 var (
 	errNoBackend = errors.New("there is no [backend] in the configuration")
 	errNoReport  = errors.New("the server does not have the report yet")
+	errOneWay    = errors.New("cannot take it back")
 	errNoPost    = errors.New("the server takes reports only on posts that it has")
 )
 
 // isHopeless reports whether err is an answer that no retry would change.
 func isHopeless(err error) bool {
-	return slices.ContainsFunc([]error{errNoBackend, backend.ErrUnsupported, backends.ErrIrreversible}, func(other error) bool { return errors.Is(err, other) })
+	hopeless := []error{errNoBackend, backend.ErrUnsupported, backends.ErrIrreversible, errCannotLift, errUnconfirmed}
+	return slices.ContainsFunc(hopeless, func(other error) bool { return errors.Is(err, other) })
 }
 
 func (e *enforcer) server(ctx context.Context) (*backends.Server, error) {
@@ -29,25 +32,6 @@ func (e *enforcer) server(ctx context.Context) (*backends.Server, error) {
 		return nil, errNoBackend
 	}
 	return e.src.Backend.Server(ctx)
-}
-
-// allowed returns nil if the server can do an action, and the admin has not ruled it out.
-func (e *enforcer) allowed(server *backends.Server, entry *ledger.Entry) error {
-	cfg, wanted := e.config(), entry.Ops()
-	if can := server.Can[wanted[0]]; entry.Name == action.Restore && can.Final {
-		return fmt.Errorf("%s cannot take %q back: %w", server.Name, wanted[0], backend.ErrUnsupported)
-	} else if entry.Confirmed || entry.Name.Reverses() != "" || cfg.AllowIrreversible {
-		return backends.Allowed(server.Driver, wanted, true)
-	} else if can.FinalHere && cfg.Server.Owns(entry.Host) {
-		return fmt.Errorf("%s cannot fully undo %q of its own users, so %w", server.Name, wanted[0], backends.ErrIrreversible)
-	}
-	return backends.Allowed(server.Driver, wanted, false)
-}
-
-// destroys reports whether the server cannot undo an action's operation.
-func (e *enforcer) destroys(server *backends.Server, entry *ledger.Entry) bool {
-	can := server.Can[entry.Ops()[0]]
-	return can.Final || can.FinalHere && e.config().Server.Owns(entry.Host)
 }
 
 // sequel is what an action calls for once it is done.
@@ -63,9 +47,10 @@ func (e *enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries i
 	if err != nil {
 		return next, err
 	}
-	err = e.allowed(server, entry)
-	if errors.Is(err, backend.ErrUnsupported) && backends.WorksAlone(entry.Request) {
-		entry.Note = "at the gate only: " + err.Error()
+	entry.Note = "" // of an earlier try
+	err = e.allowed(ctx, server, entry)
+	if e.staysAtGate(entry, err) {
+		e.noteGateOnly(entry, err)
 		return next, nil
 	} else if err != nil {
 		return next, err
@@ -80,6 +65,9 @@ func (e *enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries i
 			return next, err
 		}
 		entry.Call = call
+		if err := e.allowed(ctx, server, entry); err != nil { // whether it is final can depend on the item
+			return next, err
+		}
 	}
 	if entry.BanModerators && entry.OnCommunity() {
 		if next.bans, err = server.Moderators(ctx, entry.Call.Item); err != nil {
@@ -93,6 +81,11 @@ func (e *enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries i
 	if isPost(entry.Kind) && !entry.Stopped && !entry.Stored && !slices.ContainsFunc(next.removals, func(i backend.Item) bool { return i.URL == entry.Item }) {
 		next.removals = append(next.removals, backend.Item{URL: entry.Item}) // the server may still be taking it in
 	}
+	if n := len(next.removals); n == 0 {
+		entry.Note = strings.TrimPrefix(entry.Note+"; your server shows no posts to remove", "; ")
+	} else if n >= backend.MaxItems {
+		entry.Note = strings.TrimPrefix(fmt.Sprintf("%s; only the newest %d posts are removed", entry.Note, n), "; ")
+	}
 	return next, err
 }
 
@@ -105,7 +98,7 @@ func (e *enforcer) makeCall(ctx context.Context, server *backends.Server, entry 
 	defer e.src.Backend.Forget(entry.Author)
 	// Seen before the call is written down, so that no crash can make it look like ours.
 	if entry.Name == action.Ban && call.Account.Banned || call.Op == backend.Silence && call.Account.Silenced {
-		entry.Note = alreadySo
+		entry.Note, entry.Detail = alreadySo, ledger.AlreadySo
 		return nil
 	}
 	err := e.send(ctx, entry, func() (backend.Receipt, error) {
@@ -119,7 +112,7 @@ func (e *enforcer) makeCall(ctx context.Context, server *backends.Server, entry 
 	case entry.Name == action.Resolve && entry.Flagged && tries < maxTries/2:
 		return errNoReport
 	case call.Anyones:
-		return skipped("there is nothing to reverse on your server")
+		return errNothingToReverse
 	case entry.Name == action.AllowHost:
 		entry.Note = "at the gate only: your server has no allowlist, or has it there already"
 	}
@@ -150,7 +143,7 @@ func (e *enforcer) prepare(ctx context.Context, server *backends.Server, entry *
 	case entry.OnCommunity():
 		found, err := server.Find(ctx, entry.Item)
 		if call.Item = found.Item; errors.Is(err, backend.ErrUnknown) {
-			err = skipped(errNotYet.Error())
+			err = errItemMissing
 		}
 		return call, err
 	case entry.Name == action.Approve, entry.Name == action.Deny:
@@ -182,7 +175,7 @@ func (e *enforcer) prepare(ctx context.Context, server *backends.Server, entry *
 	case !onItem || !errors.Is(err, backend.ErrUnknown):
 		return call, err
 	case entry.Stopped, entry.Stored && entry.Name != action.Report:
-		return call, skipped(errNotYet.Error())
+		return call, errItemMissing
 	case entry.Name != action.Report || tries < maxTries/2 && !entry.Stored:
 		return call, errNotYet
 	}
@@ -210,7 +203,7 @@ func (e *enforcer) undoOnBackend(ctx context.Context, entry *ledger.Entry) (note
 		return "", err
 	}
 	if err = server.Undo(ctx, entry.Call, entry.Receipt); errors.Is(err, backend.ErrUnsupported) && !can.Final {
-		return server.Name + " cannot take it back", nil
+		return "", fmt.Errorf("%s %w", server.Name, errOneWay)
 	}
 	return "", err
 }

@@ -47,6 +47,7 @@ func (tx *txn) absorb(stands *ledger.Mark, repeat *ledger.Entry) {
 // enact puts an action in force at the gate, and queues the rest of it.
 func (tx *txn) enact(entry *ledger.Entry) {
 	entry.Since, entry.State, entry.Note = tx.now.UTC(), ledger.Done, ""
+	tx.keepToGate(entry)
 	if entry.Name == action.Strike {
 		entry.Duration = tx.cfg.Strikes.Expire
 		tx.newStrikes[entry.Author]++
@@ -70,13 +71,32 @@ func (tx *txn) enact(entry *ledger.Entry) {
 		tx.queue(gateLane, recheckStep, entry.ID, tx.now.Add(recheckEvery))
 	}
 	if term, ok := tx.cfg.Strikes.Rung(values.Strikes); ok && entry.Name == action.Strike {
-		tx.admit(tx.follow(entry, 1, action.Request{Name: action.Ban, Duration: term, Text: "{strikes} strikes"}))
+		tx.admit(tx.follow(entry, 1, action.Request{Name: action.Ban, Duration: term, GateOnly: entry.GateOnly, Text: "{strikes} strikes"}))
 	}
 }
 
-// replace hands what a shorter ban did on the backend over to a longer one.
+// keepToGate keeps a ban or a block from a server that could not lift it at its end.
+// If the server is not known yet, tellBackend does the same later.
+func (tx *txn) keepToGate(entry *ledger.Entry) {
+	if tx.src.Backend == nil || !tx.gateEnforces(entry) {
+		return
+	}
+	var why error
+	if driver := tx.src.Backend.Known(); driver != nil {
+		why = tx.checkTerm(driver, entry)
+	}
+	if entry.GateOnly = entry.GateOnly || why != nil; entry.GateOnly {
+		tx.noteGateOnly(entry, why)
+	}
+}
+
+// replace hands what a shorter ban did on the backend over to a longer one. If the longer
+// one is at the gate only, the shorter one runs out on the backend as planned.
 func (tx *txn) replace(old, longer *ledger.Entry) {
-	if old != nil && old.Open() {
+	if old == nil || longer.GateOnly && !old.GateOnly && (old.Applied || old.State == ledger.Queued) {
+		return
+	}
+	if old.Open() {
 		longer.Extends, longer.Applied, longer.Call, longer.Receipt = old.Applied, old.Applied, old.Call, old.Receipt
 		longer.RemoveAll = longer.RemoveAll || old.RemoveAll
 		old.State, old.Note, old.Applied, old.Replaced = ledger.Expired, "replaced by "+longer.ID, false, true

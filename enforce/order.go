@@ -8,8 +8,6 @@ import (
 	"time"
 
 	"fedigate/internal/action"
-	"fedigate/internal/backend"
-	"fedigate/internal/backends"
 	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
 	"fedigate/policy"
@@ -32,6 +30,9 @@ func (e *enforcer) Order(ctx context.Context, by, reason string, entries []*ledg
 		if !slices.Contains(record.Actions, string(entry.Name)) {
 			record.Actions = append(record.Actions, string(entry.Name))
 		}
+	}
+	if err := e.askFirst(ctx, entries); err != nil {
+		return nil, err
 	}
 	changes, err := journal.New(e.src.Store, e.src.Now).Stage(ctx, &record, cfg.Log.Retention)
 	if err != nil {
@@ -81,33 +82,70 @@ func (e *enforcer) vetOrder(ctx context.Context, entry *ledger.Entry) error {
 		return fmt.Errorf("cannot %s %q: %s", entry.Name, entry.Object(), why)
 	}
 	if e.laneOf(entry) != backendLane {
+		if entry.RemoveAll {
+			return errors.New("a ban at the gate only removes no posts: leave out --remove-all")
+		}
 		return nil
 	}
 	server, err := e.server(ctx)
-	if err == nil {
-		err = e.allowed(server, entry)
+	if err != nil {
+		return err
 	}
-	if errors.Is(err, backend.ErrUnsupported) && backends.WorksAlone(entry.Request) {
+	err = e.allowed(ctx, server, entry)
+	switch {
+	case err == nil, errors.Is(err, errUnconfirmed): // askFirst comes next
+		return nil
+	case !e.staysAtGate(entry, err):
+		return fmt.Errorf("cannot %s %q: %w", entry.Name, entry.Object(), err)
+	case entry.RemoveAll:
+		return fmt.Errorf("the ban would be at the gate only, and so remove no posts: %w; leave out --remove-all", err)
+	}
+	return nil
+}
+
+// askFirst returns a *ledger.Question if a moderator's actions are final, and not confirmed.
+func (e *enforcer) askFirst(ctx context.Context, entries []*ledger.Entry) error {
+	entries = slices.DeleteFunc(slices.Clone(entries), func(entry *ledger.Entry) bool {
+		return entry.Confirmed || e.laneOf(entry) != backendLane
+	})
+	if len(entries) == 0 {
 		return nil
 	}
-	// allow_irreversible speaks for rules. A person is asked each time.
-	if err == nil && !entry.Confirmed && entry.Name.Reverses() == "" && e.destroys(server, entry) {
-		return backends.ErrIrreversible
+	server, err := e.server(ctx)
+	if err != nil {
+		return err
 	}
-	return err
+	return e.ask(ctx, server, entries...)
 }
 
 func (tx *txn) obey(entry *ledger.Entry) {
-	mark := tx.mark(entry.Place())
-	switch {
-	case mark == nil || !mark.InForce(tx.now) || !lasts(entry.Request) || !repeats(entry, mark, tx.now):
+	if mark := tx.standing(entry); mark == nil {
 		tx.enact(tx.hold(entry))
-	case entry.Name != action.Strike: // one an item
+	} else if entry.Name != action.Strike { // one an item
 		tx.err = fmt.Errorf("cannot %s %q: action %s has done it already", entry.Name, entry.Object(), mark.Entry)
 	}
-	if entry.Name == action.Restore {
-		if tx.overrule(entry.Subject, entry.By, tx.now); tx.mark(ledger.Restored(entry.Item)) == nil {
-			tx.setMark(ledger.Restored(entry.Item), entry, time.Time{})
-		}
+	// Rules must leave the item alone from the moment it is back. Its strike goes once that has worked.
+	if entry.Name == action.Restore && tx.mark(ledger.Restored(entry.Item)) == nil {
+		tx.setMark(ledger.Restored(entry.Item), entry, time.Time{})
 	}
+}
+
+// standing returns the mark of an action that makes a moderator's needless, or nil.
+// One that never reached the server does not stand in the way of one that would.
+func (tx *txn) standing(entry *ledger.Entry) *ledger.Mark {
+	mark := tx.mark(entry.Place())
+	if mark == nil || !mark.InForce(tx.now) || !lasts(entry.Request) || !repeats(entry, mark, tx.now) {
+		return nil
+	}
+	old := tx.get(mark.Entry)
+	if old == nil || old.State != ledger.Failed && !old.HoldsAtGateOnly() {
+		return mark
+	} else if !tx.gateEnforces(entry) { // so the old one has no effect at all
+		return nil
+	}
+	tx.keepToGate(entry)
+	if shorter := entry.Duration != 0 && (mark.Term == 0 || entry.Duration < mark.Term); shorter || entry.GateOnly {
+		return mark
+	}
+	return nil
 }

@@ -10,7 +10,10 @@ import (
 	"fedigate/internal/ledger"
 )
 
-const authorIsStaff = "the author is staff"
+const (
+	authorIsStaff = "the author is staff"
+	ownUsers      = "the gate cannot stop your own users, whose posts do not pass through it"
+)
 
 // protected says why an action may not be taken, or "" if it may.
 func protected(cfg *config.Config, entry *ledger.Entry) string {
@@ -20,6 +23,8 @@ func protected(cfg *config.Config, entry *ledger.Entry) string {
 		return "it would hit this server"
 	case cfg.Server.Owns(entry.Host) && !entry.Stored:
 		return "a delivery is no ground for acting on this server's own users"
+	case cfg.Server.Owns(entry.Host) && entry.Name == action.Ban && entry.GateOnly:
+		return ownUsers
 	case !entry.Penalty(), entry.Rule == ledger.ByHand && entry.Target() == action.Item:
 		return ""
 	case protect.Covers(entry.Author, entry.Host):

@@ -64,7 +64,9 @@ func (tx *txn) overrule(item ledger.Subject, by string, at time.Time) {
 			if i == 0 && entry.Since.After(at.Add(clockSlack)) {
 				break
 			}
-			entry.Applied = entry.Applied && entry.Name != action.Remove // nothing is left to ask of the server
+			if entry.Name == action.Remove { // nothing is left to ask of the server
+				entry.Applied, entry.Detail = false, ""
+			}
 			tx.undo(entry, by+", on the server")
 		}
 	}
@@ -93,7 +95,7 @@ func (e *enforcer) NoticeUnban(ctx context.Context, actorID string, at time.Time
 	e.src.Backend.Forget(actorID)
 	return e.update(ctx, func(tx *txn) {
 		if ban := tx.get(mark.Entry); ban != nil && ban.State == ledger.Done {
-			ban.Applied = false
+			ban.Applied, ban.Detail = false, ""
 			tx.undo(ban, "a moderator, on the server")
 		}
 	})

@@ -114,8 +114,14 @@ func (e *enforcer) plan(ctx context.Context, c ledger.Case) ([]*ledger.Entry, er
 	}
 	var entries []*ledger.Entry
 	for i, request := range slices.SortedStableFunc(slices.Values(c.Actions), func(a, b action.Request) int { return turn(a) - turn(b) }) {
-		entry := &ledger.Entry{ID: fmt.Sprint(c.Decision, "-", i+1), Time: e.src.Now().UTC(), Request: request, Subject: subjectOf(c, request.Target())}
+		entry := &ledger.Entry{Time: e.src.Now().UTC(), Request: request, Subject: subjectOf(c, request.Target())}
 		if !applies(entry) || !decidable(c, request) {
+			continue
+		}
+		earlier, err := e.number(context.WithoutCancel(ctx), entry, i+1, len(c.Actions))
+		if err != nil {
+			return nil, err
+		} else if earlier != nil && !triesAgain(c, earlier) {
 			continue
 		}
 		if news, err := e.isNews(context.WithoutCancel(ctx), entry); err != nil {
@@ -197,12 +203,28 @@ func (e *enforcer) isNews(ctx context.Context, entry *ledger.Entry) (bool, error
 	if restored, err := e.src.Marks.At(ctx, ledger.Restored(entry.Item)); err != nil || restored != nil && (entry.Penalty() || entry.Name == action.Message || entry.Name == action.Reply) {
 		return false, err
 	}
-	// A sender's retry has its decision on record. It may bring what the server lacked.
-	earlier, err := ledger.Get(ctx, e.src.Store, entry.ID)
-	if errors.Is(err, store.ErrNotFound) {
-		return true, nil
+	return true, nil
+}
+
+// number gives the nth of a case's actions its id, and returns the same action if that is on record.
+// A decision can come again with other actions, as when a scan follows a change of the
+// configuration. Stepping by their count keeps those of one case apart.
+func (e *enforcer) number(ctx context.Context, entry *ledger.Entry, n, count int) (*ledger.Entry, error) {
+	for ; ; n += count {
+		entry.ID = fmt.Sprint(entry.Decision, "-", n)
+		earlier, err := ledger.Get(ctx, e.src.Store, entry.ID)
+		if errors.Is(err, store.ErrNotFound) {
+			return nil, nil
+		} else if err != nil || earlier.Name == entry.Name && earlier.Rule == entry.Rule {
+			return earlier, err
+		}
 	}
-	return err == nil && earlier.State == ledger.Skipped && earlier.Note == errNotYet.Error(), err
+}
+
+// triesAgain reports whether an action that is on record gets another chance. A sender's retry may
+// bring what the server lacked, and a moderator's scan goes by how things stand today.
+func triesAgain(c ledger.Case, earlier *ledger.Entry) bool {
+	return earlier.State == ledger.Skipped && (earlier.Detail == ledger.ItemMissing || c.Scanned)
 }
 
 // turn orders the actions of one decision. A strike comes first, so that messages
@@ -230,9 +252,10 @@ func deliveredProof(ev *inspect.Event) inspect.Proof {
 	return ev.Proof
 }
 
-// proven needs no proof of authorship to act on what the server is showing.
+// proven needs no proof of authorship to act on, or to report, a post that the server is showing.
 func proven(entry *ledger.Entry) bool {
-	return entry.Proof == inspect.ProvenAuthor || entry.Stored && entry.Target() == action.Item || entry.Proof == inspect.ProvenHost && entry.Target() == action.Host
+	onItem := entry.Target() == action.Item || entry.Name == action.Report && isPost(entry.Kind)
+	return entry.Proof == inspect.ProvenAuthor || entry.Stored && onItem || entry.Proof == inspect.ProvenHost && entry.Target() == action.Host
 }
 
 func isPost(kind inspect.Kind) bool { return kind == inspect.KindPost || kind == inspect.KindComment }

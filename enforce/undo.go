@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -16,13 +17,18 @@ import (
 )
 
 func (e *enforcer) Apply(ctx context.Context, c ledger.Command) (changed []string, err error) {
-	if c.Verb == ledger.Ban {
+	switch {
+	case c.Verb == ledger.Ban:
 		return e.ban(ctx, c)
+	case c.Verb == ledger.Defederate:
+		return e.defederate(ctx, c)
+	case c.Verb == ledger.Undo:
+		err = cmp.Or(e.vetUndo(ctx, c.IDs), e.checkUndoable(ctx, c))
+	case !c.Confirmed:
+		err = e.askToSettle(ctx, c)
 	}
-	if c.Verb == ledger.Undo {
-		if err := e.vetUndo(ctx, c.IDs); err != nil {
-			return nil, err
-		}
+	if err != nil {
+		return nil, err
 	}
 	err = e.update(ctx, func(tx *txn) {
 		for _, decision := range c.Pardons {
@@ -63,13 +69,43 @@ func (e *enforcer) vetUndo(ctx context.Context, ids []string) error {
 			if err != nil {
 				return err
 			}
-			if entry.Name.Reverses() != "" && e.destroys(server, entry) || entry.Name == action.AllowHost && server.Can[backend.AllowHost].UndoFinal {
+			why, err := e.loss(ctx, server, entry)
+			if err != nil {
+				return err
+			}
+			if entry.Name.Reverses() != "" && why != "" || entry.Name == action.AllowHost && server.Can[backend.AllowHost].UndoFinal {
 				return fmt.Errorf("nothing was undone: undoing action %s would have %s delete data for good; `fedigate mod %s %s` does that after asking",
 					entry.ID, server.Name, strings.ReplaceAll(string(instead), "_", "-"), entry.Object())
 			}
 		}
 	}
 	return nil
+}
+
+// checkUndoable refuses an undo of nothing but what the server has deleted for good.
+func (e *enforcer) checkUndoable(ctx context.Context, c ledger.Command) error {
+	if e.src.Backend == nil || len(c.Pardons) > 0 {
+		return nil
+	}
+	var refusal error
+	for _, id := range c.IDs {
+		family, err := ledger.Family(ctx, e.src.Store, id)
+		if err != nil {
+			return err
+		}
+		for _, entry := range slices.DeleteFunc(family, func(entry *ledger.Entry) bool { return !entry.Open() }) {
+			if entry.State != ledger.Done || !entry.Applied || lasts(entry.Request) || entry.Name.Reverses() != "" {
+				return nil
+			}
+			server, err := e.server(ctx)
+			if err != nil || !server.Can[entry.Call.Op].Final {
+				return nil //nolint:nilerr // the undo waits for a server that is away
+			}
+			refusal = fmt.Errorf("nothing was undone: %s cannot bring back %q, which action %s has deleted for good",
+				server.Name, entry.Object(), entry.ID)
+		}
+	}
+	return refusal
 }
 
 func (tx *txn) apply(c ledger.Command, entry *ledger.Entry) {
@@ -89,7 +125,7 @@ func (tx *txn) apply(c ledger.Command, entry *ledger.Entry) {
 	case ledger.Retry:
 		if entry.State == ledger.Failed {
 			step := doStep
-			if entry.By, entry.Note, entry.State = c.By, "", ledger.Queued; entry.Reversing {
+			if entry.By, entry.Note, entry.Detail, entry.State = c.By, "", "", ledger.Queued; entry.Reversing {
 				step, entry.State = undoStep, ledger.Undoing
 			}
 			tx.queue(tx.laneOf(entry), step, entry.ID, tx.now)
@@ -104,7 +140,7 @@ func (tx *txn) pardon(decision string) {
 	tx.add(dropped.Pardon(decision, tx.now.Add(tx.cfg.Dropped.Remember)), nil)
 }
 
-// undo reverses one action. A removal takes its strike with it.
+// undo reverses one action. A removal takes its strike with it, once the item is back.
 func (tx *txn) undo(entry *ledger.Entry, by string) {
 	if !entry.Open() {
 		return
@@ -118,15 +154,21 @@ func (tx *txn) undo(entry *ledger.Entry, by string) {
 	case action.Restore:
 		tx.clearMark(ledger.Restored(entry.Item), entry)
 	case action.Remove:
-		tx.setMark(ledger.Restored(entry.Item), entry, time.Time{})
-		for _, sibling := range tx.family(entry.Decision) {
-			if sibling.Name == action.Strike && sibling.Item == entry.Item {
-				for _, follower := range tx.family(sibling.ID) {
-					tx.undo(follower, by)
-				}
-			}
+		if tx.setMark(ledger.Restored(entry.Item), entry, time.Time{}); entry.State != ledger.Undoing {
+			tx.forgive(entry)
 		}
 	default:
+	}
+}
+
+// forgive takes back the strike that came with a removal, and any ban that the strike led to.
+func (tx *txn) forgive(removal *ledger.Entry) {
+	for _, sibling := range tx.family(removal.Decision) {
+		if sibling.Name == action.Strike && sibling.Item == removal.Item {
+			for _, follower := range tx.family(sibling.ID) {
+				tx.undo(follower, removal.By)
+			}
+		}
 	}
 }
 
@@ -141,12 +183,25 @@ func (tx *txn) end(entry *ledger.Entry) {
 }
 
 func (tx *txn) takeBack(entry *ledger.Entry) {
-	if entry.Reversing, entry.Note = true, ""; entry.Applied {
+	othersDoing := entry.Detail == ledger.AlreadySo
+	if entry.Reversing, entry.Note, entry.Detail, entry.Caused = true, "", "", nil; entry.Applied {
 		entry.State = ledger.Undoing
 		tx.setMark(entry.Reversal(), entry, tx.now.Add(longestOutage))
 		tx.queue(tx.laneOf(entry), undoStep, entry.ID, tx.now)
 	} else {
 		entry.State = ended(entry)
+	}
+	if othersDoing && entry.State == ledger.Undone {
+		tx.leave(entry, "someone else had done it on your server")
+	}
+}
+
+// leave records that an undo has changed nothing on the server.
+func (tx *txn) leave(entry *ledger.Entry, why string) {
+	if tx.gateEnforces(entry) {
+		entry.Note = "lifted at the gate, but still in force on your server: " + why
+	} else {
+		entry.Note, entry.Detail = ledger.LeftAlone+why, ledger.LeftInPlace
 	}
 }
 
@@ -168,9 +223,9 @@ func (e *enforcer) reverse(ctx context.Context, job outbox.Job, entry *ledger.En
 	default:
 		note, err = e.undoOnBackend(ctx, entry)
 	}
-	superseded := errors.Is(err, backend.ErrSuperseded)
-	if superseded {
-		note, err = ledger.LeftAlone+err.Error(), nil
+	var left error
+	if errors.Is(err, backend.ErrSuperseded) || errors.Is(err, errOneWay) {
+		left, err = err, nil
 	} else if errors.Is(err, backend.ErrAlready) {
 		note, err = "it was no longer in force", nil
 	}
@@ -188,13 +243,33 @@ func (e *enforcer) reverse(ctx context.Context, job outbox.Job, entry *ledger.En
 			current.Note = "trying again after: " + err.Error()
 		case err != nil:
 			current.State, current.Note = ledger.Failed, "could not be undone: "+err.Error()
-		default:
-			current.State, current.Note, current.Applied = ended(current), note, false
-			if superseded && current.RemoveAll {
-				tx.leaveRemoved(current)
+			if tx.clearMark(ledger.Restored(current.Item), current); tx.gateEnforces(current) {
+				current.Note = "lifted at the gate, but on your server it " + current.Note
 			}
+		default:
+			tx.reversed(current, note, left)
 		}
 	})), retry)
+}
+
+// reversed records the end of an undo. left says why the service kept the action, if it did.
+func (tx *txn) reversed(entry *ledger.Entry, note string, left error) {
+	if errors.Is(left, errOneWay) && !lasts(entry.Request) {
+		entry.State, entry.Reversing = ledger.Done, false
+	} else {
+		entry.State, entry.Note, entry.Applied = ended(entry), note, false
+	}
+	if left != nil {
+		tx.leave(entry, left.Error())
+	}
+	if left != nil && entry.RemoveAll {
+		tx.leaveRemoved(entry)
+	}
+	if entry.Name == action.Remove {
+		tx.setMark(ledger.Restored(entry.Item), entry, time.Time{})
+		tx.forgive(entry)
+	}
+	tx.noteCaused(entry)
 }
 
 // leaveRemoved calls off the restoring of a banned author's items: the moderator who
@@ -202,7 +277,8 @@ func (e *enforcer) reverse(ctx context.Context, job outbox.Job, entry *ledger.En
 func (tx *txn) leaveRemoved(ban *ledger.Entry) {
 	for _, removal := range tx.family(ban.ID) {
 		if removal.State == ledger.Undoing {
-			removal.State, removal.Note, removal.Reversing = ledger.Done, "left removed, as a moderator has banned the author since", false
+			removal.State, removal.Detail, removal.Reversing = ledger.Done, ledger.LeftInPlace, false
+			removal.Note = "left removed, as a moderator has banned the author since"
 			tx.clearMark(removal.Reversal(), removal)
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"fedigate/internal/action"
@@ -67,8 +68,13 @@ type skipped string
 
 func (s skipped) Error() string { return string(s) }
 
+const (
+	errItemMissing      skipped = "the server does not have the item"
+	errNothingToReverse skipped = "there is nothing to reverse on your server"
+)
+
 // errNotYet means that the server does not have an item that was forwarded to it.
-var errNotYet = errors.New("the server does not have the item")
+var errNotYet = errors.New(string(errItemMissing))
 
 func (e *enforcer) carryOut(ctx context.Context, job outbox.Job, entry *ledger.Entry) *outbox.Retry {
 	// Retries reorder jobs, and the end of an earlier ban must not lift this one.
@@ -90,7 +96,7 @@ func (e *enforcer) carryOut(ctx context.Context, job outbox.Job, entry *ledger.E
 	}
 	retry := e.retry(job, entry, err)
 	if errors.Is(err, errNotYet) && retry == nil {
-		err = skipped(err.Error())
+		err = errItemMissing
 	}
 	if ctx.Err() != nil && err != nil {
 		return storeRetry(err)
@@ -115,15 +121,42 @@ func (tx *txn) conclude(tried *ledger.Entry, err error, again bool, next sequel)
 				tx.skip(follower, string(why))
 			}
 		}
+		if errors.Is(err, errItemMissing) {
+			entry.Detail = ledger.ItemMissing
+		} else if errors.Is(err, errNothingToReverse) && entry.Name == action.Restore {
+			tx.overrule(entry.Subject, entry.By, entry.Since) // the item is up, so its strike goes all the same
+		}
 	case again:
 		entry.Note = "trying again after: " + err.Error()
 	case err != nil:
-		entry.State, entry.Note = ledger.Failed, err.Error()
+		tx.fail(entry, err)
 	default:
-		entry.State, entry.Note = ledger.Done, tried.Note
+		entry.State, entry.Note, entry.Detail = ledger.Done, tried.Note, tried.Detail
 		tx.removeAll(entry, next.removals)
 		tx.banModerators(entry, next.bans)
+		if entry.Name == action.Restore {
+			tx.overrule(entry.Subject, entry.By, entry.Since)
+		}
 	}
+	tx.noteCaused(entry)
+}
+
+// fail records that a service has not carried an action out, and what holds all the same.
+func (tx *txn) fail(entry *ledger.Entry, err error) {
+	entry.State, entry.Note = ledger.Failed, err.Error()
+	tx.clearMark(ledger.Restored(entry.Item), entry)
+	switch {
+	case !tx.gateEnforces(entry):
+	case entry.Applied: // the call may have worked, or only the listing of its posts failed
+		entry.Note = "in force at the gate, but your server did not confirm all of it: " + entry.Note
+	default:
+		entry.Note, entry.Detail = "in force at the gate only, as your server did not follow: "+entry.Note, ledger.AtGateOnly
+	}
+}
+
+// noteCaused lets a command that waits for an action wait for what it has set off, too.
+func (tx *txn) noteCaused(entry *ledger.Entry) {
+	entry.Caused = slices.DeleteFunc(tx.changed(), func(id string) bool { return id == entry.ID })
 }
 
 // removeAll removes a banned author's items one by one, so that an undo can restore
@@ -132,6 +165,7 @@ func (tx *txn) removeAll(ban *ledger.Entry, items []backend.Item) {
 	for i, item := range items {
 		entry := tx.follow(ban, i+1, action.Request{Name: action.Remove, Text: ban.Text})
 		entry.Item, entry.Stopped, entry.Edited = item.URL, false, false
+		entry.Confirmed = ban.Confirmed
 		if item.ID != "" {
 			entry.Call = backend.Call{Op: backend.Remove, Account: ban.Call.Account, Item: item}
 		}
@@ -208,7 +242,7 @@ func (e *enforcer) send(ctx context.Context, entry *ledger.Entry, call func() (b
 		entry.Receipt.Domains, entry.Note = entry.Call.Domains, ""
 		return nil
 	case errors.Is(err, backend.ErrAlready):
-		entry.Note = alreadySo
+		entry.Note, entry.Detail = alreadySo, ledger.AlreadySo
 		return nil
 	case errors.Is(err, backend.ErrUnknown):
 		return skipped(err.Error())

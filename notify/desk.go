@@ -24,6 +24,10 @@ const (
 	answerWait = 10 * time.Second
 	// answerLines bounds an answer.
 	answerLines = 30
+
+	// The words that answer a ledger.Question.
+	wordConfirm  = "confirm"
+	wordGateOnly = "gate-only"
 )
 
 // roomDesk implements alert.Desk for one table.
@@ -56,9 +60,10 @@ func commands() []command {
 	return []command{
 		{"explain", "[ID]", "how a decision came about", (*request).explain},
 		{"undo", "[ID...]", "reverse what a decision or an action did", (*request).undo},
-		{"ban", "[ID|ACTOR] [DURATION]", "ban an author, for ever or for a time such as 7d", (*request).ban},
+		{"ban", "[ID|ACTOR] [DURATION] [gate-only|confirm]", "ban an author, for ever or for a time such as 7d", (*request).ban},
+		{"defederate", "DOMAIN [DURATION] [gate-only|confirm]", "block a server", (*request).defederate},
 		{"unban", "[ACTOR|DOMAIN]", "lift the gate's bans", (*request).unban},
-		{"approve", "[ID...|all]", "let actions past the breaker", (*request).approve},
+		{"approve", "[ID...|all] [confirm]", "let actions past the breaker", (*request).approve},
 		{"held", "[list|show ID]", "what waits for review", (*request).held},
 		{"release", "[ID...|rule NAME|author ACTOR|host DOMAIN] [trust]", "deliver what is held, and perhaps trust its author", (*request).release},
 		{"discard", "[ID...|rule NAME|author ACTOR|host DOMAIN]", "throw away what is held", (*request).discard},
@@ -155,8 +160,8 @@ func (r *request) undo(ctx context.Context) (answer, error) {
 		return answer{}, err
 	}
 	a, err := r.give(ctx, "Undo", ledger.Command{Verb: ledger.Undo, IDs: ids})
-	if len(a.lines) == 0 {
-		a.lines = []alert.Line{{plain(desk.NothingUndone)}}
+	if text := desk.AfterUndo(ctx, r.src.Store, ids, len(a.lines)); text != "" {
+		a.lines = append(a.lines, alert.Line{plain(text)})
 	}
 	return a, err
 }
@@ -164,6 +169,7 @@ func (r *request) undo(ctx context.Context) (answer, error) {
 func (r *request) approve(ctx context.Context) (answer, error) {
 	var ids []string
 	var err error
+	confirmed := r.takeWord(wordConfirm)
 	if slices.Equal(r.args, []string{"all"}) {
 		var waiting []*ledger.Entry
 		waiting, err = desk.Select(ctx, r.src.Store, func(e *ledger.Entry) bool { return e.State == ledger.Waiting })
@@ -174,7 +180,7 @@ func (r *request) approve(ctx context.Context) (answer, error) {
 	if err != nil {
 		return answer{}, err
 	}
-	a, err := r.give(ctx, "Approve", ledger.Command{Verb: ledger.Approve, IDs: ids})
+	a, err := r.give(ctx, "Approve", ledger.Command{Verb: ledger.Approve, IDs: ids, Confirmed: confirmed})
 	if err == nil && len(a.lines) == 0 {
 		err = errors.New("no such action is waiting")
 	}
@@ -210,7 +216,7 @@ func (r *request) unban(ctx context.Context) (answer, error) {
 }
 
 func (r *request) ban(ctx context.Context) (answer, error) {
-	c := ledger.Command{Verb: ledger.Ban}
+	c := ledger.Command{Verb: ledger.Ban, GateOnly: r.takeWord(wordGateOnly), Confirmed: r.takeWord(wordConfirm)}
 	var err error
 	switch n := len(r.args); {
 	case n > 2:
@@ -226,6 +232,44 @@ func (r *request) ban(ctx context.Context) (answer, error) {
 		return answer{}, err
 	}
 	return r.give(ctx, "Ban", c)
+}
+
+func (r *request) defederate(ctx context.Context) (answer, error) {
+	c := ledger.Command{Verb: ledger.Defederate, GateOnly: r.takeWord(wordGateOnly), Confirmed: r.takeWord(wordConfirm)}
+	var err error
+	if n := len(r.args); n == 2 {
+		c.Term, err = desk.Term(r.args[1])
+	} else if n != 1 {
+		err = errors.New("give one domain, and perhaps a duration")
+	}
+	if err != nil {
+		return answer{}, err
+	}
+	c.IDs = r.args[:1]
+	return r.give(ctx, "Defederate", c)
+}
+
+// takeWord removes a word from the arguments, and reports whether it was there.
+func (r *request) takeWord(word string) bool {
+	before := len(r.args)
+	r.args = slices.DeleteFunc(r.args, func(arg string) bool { return strings.EqualFold(arg, word) })
+	return len(r.args) < before
+}
+
+// question spells out the commands that answer it, as a reply to the gate's answer is about no alert.
+func (r *request) question(q *ledger.Question, c ledger.Command) answer {
+	about := c.IDs
+	if c.Verb == ledger.Approve && len(r.args) > 0 { // such as "all"
+		about = r.args
+	}
+	say := func(label, word string) alert.Line {
+		return labelled(label, plain("!"+string(c.Verb)+" "), remote(strings.Join(about, " ")), plain(" "+word))
+	}
+	a := answer{"Not done yet", []alert.Line{{remote(clip.Start(q.Text, 1000))}, say("To go ahead, say", wordConfirm)}}
+	if q.GateOnly {
+		a.lines = append(a.lines, say("To keep it to the gate, say", wordGateOnly))
+	}
+	return a
 }
 
 // provenDecision keeps one tap from banning someone whose name was only borrowed.
@@ -250,18 +294,24 @@ func (r *request) provenDecision(ctx context.Context) ([]string, error) {
 func (r *request) give(ctx context.Context, title string, c ledger.Command) (answer, error) {
 	c.By = r.by
 	changed, err := r.apply(ctx, c)
-	if err != nil {
+	if q, ok := errors.AsType[*ledger.Question](err); ok {
+		return r.question(q, c), nil
+	} else if err != nil {
 		return answer{}, err
 	}
 	patience, cancel := context.WithTimeout(ctx, answerWait)
 	defer cancel()
-	a := answer{title: title + ": " + count(len(changed), "action")}
-	for _, id := range changed {
-		entry, err := desk.Await(ctx, patience, r.src.Store, id, func(context.Context) {})
-		if err != nil {
-			return answer{}, err
-		}
+	result, err := desk.Collect(changed, func(id string) (*ledger.Entry, error) {
+		return desk.Await(ctx, patience, r.src.Store, id, func(context.Context) {})
+	})
+	a := answer{title: title + ": " + count(len(result), "action")}
+	if failure := result.Err(); failure != nil {
+		a.title = title + ": " + failure.Error()
+	} else if caveat := result.Caveat(); caveat != "" {
+		a.title += ". " + caveat
+	}
+	for _, entry := range result {
 		a.lines = append(a.lines, actionLine(entry, false))
 	}
-	return a, nil
+	return a, err
 }

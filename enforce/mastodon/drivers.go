@@ -8,6 +8,7 @@ import (
 
 	"fedigate/internal/backend"
 	"fedigate/internal/memo"
+	"fedigate/internal/span"
 )
 
 type abilities = map[backend.Op]backend.Ability
@@ -16,7 +17,7 @@ type abilities = map[backend.Op]backend.Ability
 func Drivers() []backend.Driver {
 	drivers := []backend.Driver{
 		driver("Mastodon", []string{"mastodon", "hometown", "glitchsoc", "glitch-soc", "chuckya", "kmyblue", "fedibird"}, openMastodon, abilities{
-			backend.Ban:          {Hides: true, Caveat: "cuts a remote account's follows; its data goes after 30 days"},
+			backend.Ban:          {Hides: true, ErasesAfter: 30 * span.Day, Caveat: "cuts a remote account's follows; its data goes after 30 days"},
 			backend.Silence:      {Caveat: "resolves the account's open reports"},
 			backend.PurgeAccount: {Final: true},
 			backend.BlockHost:    {Final: true, Caveat: "can be lifted, but follows and posts stay lost"},

@@ -99,7 +99,7 @@ type Request struct {
 	Duration time.Duration `json:"duration_ns,omitempty"`
 
 	RemoveAll bool `json:"remove_all,omitempty"`
-	// GateOnly keeps a ban or a defederation from the backend.
+	// GateOnly keeps a ban, a defederation or a strike's ban from the backend.
 	GateOnly bool `json:"gate_only,omitempty"`
 	// Wide turns a purge on the whole account, and a silence on the whole server.
 	Wide bool `json:"wide,omitempty"`
@@ -212,7 +212,9 @@ func Table() []Spec {
 		{Tag, Item, false, "Gives the item one of its community's tags", []Option{name}},
 		{Label, Author, false, "Attaches a word to the author, for `author.label`", []Option{name, duration}},
 		{Note, Author, false, "Attaches a note to the author, also on the backend where it has notes", []Option{{"text", "Default: the rule's reason", false, readText}}},
-		{Strike, Author, true, "Adds a warning, for `author.strikes` and the ladder of bans; one an item", []Option{reason}},
+		{Strike, Author, true, "Adds a warning, for `author.strikes` and the ladder of bans; one an item", []Option{reason,
+			{"backend", "`false` keeps the ladder's bans to the gate", false, backend.Read},
+		}},
 		{Defederate, Host, true, "Drops further deliveries from the author's server and its subdomains, and blocks it on the backend", []Option{reason, duration, backend,
 			{"lift", "`true` lifts it once the server no longer matches the rule", false, func(r *Request, n *tomldoc.Node) { r.Lift = n.Flag() }},
 		}},

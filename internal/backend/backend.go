@@ -74,6 +74,8 @@ type Ability struct {
 	Final bool
 	// FinalHere is set when that is so only for the server's own accounts.
 	FinalHere bool
+	// ErasesAfter is how long it can be in force before the server erases data; zero if it never does.
+	ErasesAfter time.Duration
 	// UndoFinal is set when it is taking it back that destroys something.
 	UndoFinal bool
 	// OneWay is set when it is harmless but cannot be taken back.

@@ -77,7 +77,7 @@ func (a *app) actions() *cobra.Command {
 // settle returns a command that moves actions on from one state.
 func (a *app) settle(name, short string, from ledger.State, verb ledger.Verb) *cobra.Command {
 	s := selection{state: string(from)}
-	var all bool
+	var all, yes bool
 	cmd := &cobra.Command{
 		Use: name + " [ID...]", Short: short,
 		RunE: run(func(ctx context.Context, ids []string) error {
@@ -97,11 +97,14 @@ func (a *app) settle(name, short string, from ledger.State, verb ledger.Verb) *c
 			if len(entries) == 0 {
 				return fmt.Errorf("no such action is %s", from)
 			}
-			_, err = a.give(ctx, ledger.Command{Verb: verb, IDs: desk.IDs(entries)})
+			_, err = a.give(ctx, ledger.Command{Verb: verb, IDs: desk.IDs(entries), Confirmed: yes})
 			return err
 		}),
 	}
 	s.addFlags(cmd)
 	cmd.Flags().BoolVar(&all, "all", false, "all of them")
+	if verb != ledger.Undo {
+		cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask before what cannot be undone")
+	}
 	return cmd
 }

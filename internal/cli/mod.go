@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -51,9 +50,10 @@ func (a *app) modCommand(c mod.Command) *cobra.Command {
 		return through(ctx, a, daemon.Mod, own, func(ask asker[mod.Order, mod.Outcome], s store.Reader, drain work) error {
 			outcome, err := ask(ctx, order)
 			if err == nil && outcome.Question != "" {
-				if order.Confirmed = a.agrees(ctx, clip.Line(outcome.Question)); !order.Confirmed {
-					return errors.New("nothing was done; --yes does it without asking")
+				if err := a.confirm(ctx, outcome.Question, outcome.GateOnly); err != nil {
+					return err
 				}
+				order.Confirmed = true
 				outcome, err = ask(ctx, order)
 			}
 			if err != nil {
@@ -75,9 +75,6 @@ func given(f *pflag.Flag) string {
 
 func (a *app) printOutcome(ctx context.Context, s store.Reader, o mod.Outcome, drain work, asJSON bool) error {
 	entries, failure := a.tried(ctx, s, o.Actions, drain)
-	if failure == nil && len(entries) > 0 && !slices.ContainsFunc(entries, func(e *ledger.Entry) bool { return e.State != ledger.Skipped }) {
-		failure = errors.New("nothing was changed")
-	}
 	for _, id := range o.Records {
 		entry, err := ledger.Get(ctx, s, id)
 		if err != nil {

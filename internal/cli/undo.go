@@ -42,10 +42,15 @@ func (a *app) undoIDs(ctx context.Context, ids []string) error {
 		return err
 	}
 	n, err := a.give(ctx, ledger.Command{Verb: ledger.Undo, IDs: ids})
-	if n == 0 && err == nil {
-		fmt.Fprintln(a.out, desk.NothingUndone)
+	if n == 0 && err != nil {
+		return err
 	}
-	return err
+	return errors.Join(err, a.readStore(ctx, func(s store.Reader) error {
+		if text := desk.AfterUndo(ctx, s, ids, n); text != "" {
+			fmt.Fprintln(a.out, text)
+		}
+		return nil
+	}))
 }
 
 func (a *app) undoRule(ctx context.Context, s *selection, yes bool) error {

@@ -3,10 +3,12 @@ package config
 import (
 	"errors"
 	"slices"
+	"time"
 
 	"fedigate/internal/action"
 	"fedigate/internal/backend"
 	"fedigate/internal/backends"
+	"fedigate/internal/span"
 	"fedigate/internal/tomldoc"
 )
 
@@ -34,19 +36,39 @@ func (a abilities) checkAction(r action.Request, at *tomldoc.Node) {
 		a.checkNotify(r, at)
 	case (r.Name == action.Censure || r.Name == action.Hesitate) && a.Fediseer.APIKey == "":
 		at.Errorf("%q needs fediseer.api_key", r.Name)
-	case r.Name == action.Strike && len(a.Strikes.Ladder) > 0 && a.refusal(backend.Ban) != nil:
-		at.Warnf("the ladder of strikes will ban at the gate only: %v", a.refusal(backend.Ban))
+	case r.Name == action.Strike && !r.GateOnly:
+		a.checkLadder(at)
+	case r.GateOnly && r.RemoveAll:
+		at.Warnf("ban.remove_all removes nothing with ban.backend = false")
 	case len(ops) == 0:
 	case a.Backend == nil && !backends.WorksAlone(r):
 		at.Errorf("%q needs a [backend]", r.Name)
 	case a.Backend == nil && r.RemoveAll:
 		at.Warnf("ban.remove_all removes nothing without a [backend]")
+	case a.cannotLift(ops[0], r.Duration) && backends.WorksAlone(r):
+		at.Warnf("%q will work at the gate only, and not on your own users: %s cannot lift it after %s without loss",
+			r.Name, a.drivers[0].Name, span.Format(r.Duration))
 	default:
 		a.checkOps(r, ops, at)
 		hides := slices.ContainsFunc(a.drivers, func(d backend.Driver) bool { return d.Can[backend.Ban].Hides })
 		if err := a.refusal(backend.Remove); r.RemoveAll && !hides && err != nil {
 			at.Errorf("cannot ban with remove_all: %v", err)
 		}
+	}
+}
+
+// cannotLift reports whether a penalty has a term at whose end no driver could take it back.
+func (a abilities) cannotLift(op backend.Op, term time.Duration) bool {
+	return term > 0 && len(a.drivers) > 0 &&
+		!slices.ContainsFunc(a.drivers, func(d backend.Driver) bool { return d.Can[op].Lifts(term, false) })
+}
+
+func (a abilities) checkLadder(at *tomldoc.Node) {
+	if err := a.refusal(backend.Ban); err != nil && len(a.Strikes.Ladder) > 0 {
+		at.Warnf("the ladder of strikes will ban at the gate only: %v", err)
+	} else if i := slices.IndexFunc(a.Strikes.Ladder, func(r Rung) bool { return a.cannotLift(backend.Ban, r.Ban) }); i >= 0 {
+		at.Warnf("the ladder's ban of %s will work at the gate only, and not on your own users: %s cannot lift it without loss",
+			span.Format(a.Strikes.Ladder[i].Ban), a.drivers[0].Name)
 	}
 }
 

@@ -33,6 +33,8 @@ type question struct {
 	Lines               []string
 	// Final is set for what cannot be undone.
 	Final bool
+	// GateOnly names the field that keeps the form to the gate, if that is on offer.
+	GateOnly string
 	// Action and Fields repeat the form.
 	Action string
 	Fields url.Values

@@ -83,11 +83,16 @@ func (c *Console) settle(ctx context.Context, v *visit) (notice, error) {
 	if err := desk.OnRecord(ctx, c.src.Store, ids); err != nil {
 		return notice{}, err
 	}
-	nothing := dealtWith
-	if verb == ledger.Undo && journal.IsID(ids[0]) {
-		nothing = desk.NothingUndone
+	n, err := c.apply(ctx, ledger.Command{Verb: verb, IDs: ids, By: v.session.Name, Confirmed: v.confirmed()}, dealtWith)
+	if err != nil || verb != ledger.Undo || !journal.IsID(ids[0]) {
+		return n, err
 	}
-	return c.apply(ctx, ledger.Command{Verb: verb, IDs: ids, By: v.session.Name}, nothing)
+	if text := desk.AfterUndo(ctx, c.src.Store, ids, len(n.Lines)); len(n.Lines) == 0 {
+		n.Text = text
+	} else if text != "" {
+		n.Text += " " + text
+	}
+	return n, nil
 }
 
 const dealtWith = "Nothing changed: somebody has dealt with it already."
@@ -103,6 +108,7 @@ func (c *Console) settleRule(ctx context.Context, v *visit, verb ledger.Verb) (n
 	if err != nil || len(entries) == 0 {
 		return notice{Text: dealtWith}, err
 	}
+	command := ledger.Command{Verb: verb, IDs: desk.IDs(entries), By: v.session.Name, Confirmed: v.field("warned") != "" && v.confirmed()}
 	if !v.confirmed() {
 		word := map[ledger.Verb]string{ledger.Undo: "Call off", ledger.Approve: "Approve", ledger.Retry: "Retry"}[verb]
 		return notice{}, question{
@@ -110,7 +116,9 @@ func (c *Console) settleRule(ctx context.Context, v *visit, verb ledger.Verb) (n
 			Text: fmt.Sprintf("This is for all of the rule %s, also for any that come before you answer.", rule),
 		}
 	}
-	return c.apply(ctx, ledger.Command{Verb: verb, IDs: desk.IDs(entries), By: v.session.Name}, dealtWith)
+	// The first question did not say that it is final. If it is, a second one does.
+	v.r.PostForm.Set("warned", "yes")
+	return c.apply(ctx, command, dealtWith)
 }
 
 func (c *Console) ban(ctx context.Context, v *visit) (notice, error) {
@@ -118,7 +126,10 @@ func (c *Console) ban(ctx context.Context, v *visit) (notice, error) {
 	if err != nil {
 		return notice{}, err
 	}
-	return c.apply(ctx, ledger.Command{Verb: ledger.Ban, IDs: []string{v.field("who")}, Term: term, By: v.session.Name}, "Nothing changed.")
+	return c.apply(ctx, ledger.Command{
+		Verb: ledger.Ban, IDs: []string{v.field("who")}, Term: term, By: v.session.Name,
+		GateOnly: v.field("gate-only") != "", Confirmed: v.confirmed(),
+	}, "Nothing changed.")
 }
 
 func (c *Console) unban(ctx context.Context, v *visit) (notice, error) {
@@ -134,40 +145,42 @@ func (c *Console) unban(ctx context.Context, v *visit) (notice, error) {
 
 func (c *Console) apply(ctx context.Context, command ledger.Command, nothing string) (notice, error) {
 	changed, err := c.gate.Enforcer().Apply(ctx, command)
-	if err != nil || len(changed) == 0 {
+	if q, ok := errors.AsType[*ledger.Question](err); ok {
+		return notice{}, finalQuestion(capital(string(command.Verb)), q, "gate-only")
+	} else if err != nil || len(changed) == 0 {
 		return notice{Text: nothing}, err
 	}
 	return c.outcome(ctx, changed)
+}
+
+// finalQuestion asks before what cannot be undone. field is the form's switch for "at the gate only".
+func finalQuestion(verb string, q *ledger.Question, field string) question {
+	asked := question{Title: verb + "?", Text: q.Text, Button: verb, Final: true}
+	if q.GateOnly {
+		asked.GateOnly, asked.Button = field, verb+" for good"
+	}
+	return asked
 }
 
 // outcome waits a moment for actions to be tried, and says how far each has come.
 func (c *Console) outcome(ctx context.Context, ids []string) (notice, error) {
 	patience, cancel := context.WithTimeout(ctx, settleTime)
 	defer cancel()
-	var n notice
-	failed, busy := 0, 0
-	for _, id := range ids {
-		e, err := desk.Await(ctx, patience, c.src.Store, id, func(context.Context) {})
-		if err != nil {
-			return n, err
-		}
-		line := fmt.Sprintf("%s, %s: %s", actionName(e.Name), objectName(e), strings.ToLower(stateName(e.State)))
-		if e.Note != "" {
+	result, err := desk.Collect(ids, func(id string) (*ledger.Entry, error) {
+		return desk.Await(ctx, patience, c.src.Store, id, func(context.Context) {})
+	})
+	n := notice{Text: cmp.Or(result.Caveat(), "Done.")}
+	if failure := result.Err(); failure != nil {
+		n.Text, n.Bad = sentence(failure.Error()), true
+	}
+	for _, e := range result {
+		line := fmt.Sprintf("%s, %s: %s", actionName(e.Name), objectName(e), strings.ToLower(stateName(e)))
+		if e.HoldsAtGateOnly() { // its note says so, and why
+			line = fmt.Sprintf("%s, %s: %s", actionName(e.Name), objectName(e), e.Note)
+		} else if e.Note != "" {
 			line += " (" + e.Note + ")"
 		}
-		if n.Lines = append(n.Lines, line); e.State == ledger.Failed {
-			failed++
-		} else if e.Busy() {
-			busy++
-		}
+		n.Lines = append(n.Lines, line)
 	}
-	switch {
-	case failed > 0:
-		n.Text, n.Bad = fmt.Sprintf("%d of %s failed.", failed, plural(len(ids), "action")), true
-	case busy > 0:
-		n.Text = "Under way. The gate keeps trying until your server has it."
-	default:
-		n.Text = "Done."
-	}
-	return n, nil
+	return n, err
 }

@@ -107,7 +107,7 @@ func (c *Console) order(ctx context.Context, v *visit) (notice, error) {
 	case err != nil && len(outcome.Actions) == 0:
 		return notice{}, mendable{err, form}
 	case outcome.Question != "":
-		return notice{}, question{Title: form.Title + "?", Text: outcome.Question, Button: form.Title, Final: true}
+		return notice{}, finalQuestion(form.Title, &ledger.Question{Text: outcome.Question, GateOnly: outcome.GateOnly}, "--gate-only")
 	}
 	n, failure := c.outcome(ctx, outcome.Actions)
 	if len(outcome.Actions) == 0 {

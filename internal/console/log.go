@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"fedigate/internal/desk"
 	"fedigate/internal/domain"
 	"fedigate/internal/dropped"
 	"fedigate/internal/held"
@@ -44,10 +45,15 @@ type decision struct {
 	Held *held.Item
 }
 
+// Dropped reports whether its delivery was thrown away, which no undo can change.
+func (d decision) Dropped() bool { return desk.Dropped(d.Record) }
+
+// HasOpenAction reports whether one of its actions can be undone or called off.
+func (d decision) HasOpenAction() bool { return slices.ContainsFunc(d.Entries, (*ledger.Entry).Open) }
+
 // Undoable reports whether an undo would change anything.
 func (d decision) Undoable() bool {
-	stopped := (d.Verdict == policy.Drop || d.Verdict == policy.Reject) && !d.Observed && !d.Late && !d.Stored
-	return slices.ContainsFunc(d.Entries, (*ledger.Entry).Open) || stopped && d.Cause == journal.ByRule && !d.Pardoned
+	return d.HasOpenAction() || d.Dropped() && d.Cause == journal.ByRule && !d.Pardoned
 }
 
 func (c *Console) follow(ctx context.Context, records []*journal.Record) ([]decision, error) {

@@ -77,7 +77,7 @@ type dossier struct {
 	Local        bool
 	Facts        sheet
 	// Ban is the gate's own, and HostBan that on an author's whole server.
-	Ban, HostBan *ledger.Mark
+	Ban, HostBan *penalty
 	// Liftable names the domain that a server's ban is on, which may be above it.
 	Liftable       string
 	Notes, Entries []*ledger.Entry
@@ -88,11 +88,26 @@ type dossier struct {
 	Trust  *held.Trust
 }
 
-func inForce(m ledger.Mark, ok bool) *ledger.Mark {
-	if ok {
-		return &m
+// penalty is a ban or a block of the gate's, with how far the server has followed.
+type penalty struct {
+	ledger.Mark
+	// GateOnly is set when the server does not enforce it, and Refused when it was asked to.
+	GateOnly, Refused bool
+	Note              string
+}
+
+func (c *Console) penalty(ctx context.Context, find func(string) (ledger.Mark, bool), name string) *penalty {
+	mark, ok := find(name)
+	if !ok {
+		return nil
 	}
-	return nil
+	p := &penalty{Mark: mark}
+	// The page's list of actions reports a store that fails.
+	if e, err := ledger.Get(ctx, c.src.Store, mark.Entry); err == nil {
+		p.Refused, p.Note = e.State == ledger.Failed, e.Note
+		p.GateOnly = p.Refused || e.HoldsAtGateOnly()
+	}
+	return p
 }
 
 func (c *Console) author(ctx context.Context, v *visit) error {
@@ -101,7 +116,7 @@ func (c *Console) author(ctx context.Context, v *visit) error {
 	if d.Host == "" {
 		return problem{http.StatusBadRequest, "No such author", "An author is named by a URL. To find one by name, search the log."}
 	}
-	d.Ban, d.HostBan = inForce(c.src.Marks.Banned(id)), inForce(c.src.Marks.Defederated(d.Host))
+	d.Ban, d.HostBan = c.penalty(ctx, c.src.Marks.Banned, id), c.penalty(ctx, c.src.Marks.Defederated, d.Host)
 	d.Facts = c.gather(ctx,
 		func(ctx context.Context, s *sheet) { c.profileFacts(ctx, s, id) },
 		func(ctx context.Context, s *sheet) { c.recordFacts(ctx, s, id) },
@@ -118,8 +133,8 @@ func (c *Console) server(ctx context.Context, v *visit) error {
 		return problem{http.StatusBadRequest, "No such server", "A server is named by its domain, such as social.example."}
 	}
 	for name := range domain.Parents(d.Host) {
-		if mark, ok := c.src.Marks.Banned(name); ok {
-			d.Ban, d.Liftable = &mark, name
+		if ban := c.penalty(ctx, c.src.Marks.Banned, name); ban != nil {
+			d.Ban, d.Liftable = ban, name
 		}
 	}
 	d.Facts = c.gather(ctx,

@@ -135,10 +135,20 @@ func cause(r *journal.Record) string {
 
 func actionName(name action.Name) string { return capital(strings.ReplaceAll(string(name), "_", " ")) }
 
-func stateName(s ledger.State) string {
+func stateName(e *ledger.Entry) string {
+	switch {
+	case e.HoldsAtGateOnly():
+		return "At the gate only"
+	case e.Detail == ledger.LeftInPlace:
+		return "Not undone"
+	case e.State == ledger.Failed && e.Reversing:
+		return "Not undone on your server"
+	case e.State == ledger.Failed && e.Applied:
+		return "Not confirmed"
+	}
 	return cmp.Or(map[ledger.State]string{
 		ledger.Proving: "Needs proof", ledger.Waiting: "Needs approval", ledger.Queued: "Under way", ledger.Undoing: "Being undone",
-	}[s], capital(string(s)))
+	}[e.State], capital(string(e.State)))
 }
 
 func objectName(e *ledger.Entry) string {

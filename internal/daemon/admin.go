@@ -11,6 +11,7 @@ import (
 
 	"fedigate/internal/config"
 	"fedigate/internal/control"
+	"fedigate/internal/ledger"
 	"fedigate/internal/watch"
 	"fedigate/proxy"
 )
@@ -20,6 +21,7 @@ func (d *Daemon) serveControl(s *config.Settings) error {
 	if err == nil {
 		mux := control.Handler(d.store)
 		Actions.Serve(mux, d.gate.Load().Enforcer().Apply)
+		Command.Serve(mux, ledger.Applier(d.gate.Load().Enforcer().Apply).Answer)
 		Logins.Serve(mux, d.Admit)
 		Mod.Serve(mux, d.gate.Load().Moderation().Do)
 		Scan.Serve(mux, d.gate.Load().Scanner().Next)

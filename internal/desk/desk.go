@@ -18,9 +18,6 @@ import (
 	"fedigate/internal/store"
 )
 
-// NothingUndone is the answer to an undo that changed no action.
-const NothingUndone = "No action was in force. A dropped delivery is gone, but your server may now fetch its post. A held one takes 'release'."
-
 // Concerns reports whether an action's author or server goes by a name.
 func Concerns(e *ledger.Entry, name string) bool {
 	handle := strings.TrimLeft(name, "@!")

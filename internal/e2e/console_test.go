@@ -262,6 +262,6 @@ func TestTheConsoleShowsWhatFails(t *testing.T) {
 	b.down.Store(false)
 	b.configure(config + b.table + "allow_irreversible = true")
 	b.reload()
-	mod.press("/actions/retry", "rule", "spam", "confirmed", "yes")
+	mod.press("/actions/retry", "rule", "spam", "confirmed", "yes", "warned", "yes")
 	b.until("the ban", func() bool { return account.Banned })
 }

@@ -16,6 +16,8 @@ type Case struct {
 	Actions  []action.Request
 	// Stopped is set when the delivery does not reach the server.
 	Stopped bool
+	// Scanned is set when a moderator has had the item judged, perhaps not for the first time.
+	Scanned bool
 }
 
 // Enforcer is the ledger's one writer, which enforce.New returns. It is safe for concurrent use.
@@ -40,11 +42,12 @@ type Enforcer interface {
 	NoticeUnban(ctx context.Context, actorID string, at time.Time) error
 
 	// Apply carries out a moderator's command at the gate, and queues the rest of it. It
-	// returns the ids of the actions that it changed. It refuses an undo that would destroy something.
+	// returns the ids of the actions that it changed. It refuses an undo that would destroy something,
+	// and returns a *Question for any other such command that is not Confirmed.
 	Apply(ctx context.Context, c Command) (changed []string, err error)
 	// Order carries out a moderator's own actions as one decision, and returns their ids. They
 	// need no proof and pass the breaker, but spare the accounts that a rule would spare. Nothing is
-	// done if one cannot be; the error wraps backends.ErrIrreversible if that is for want of Confirmed.
+	// done if one cannot be; the error is a *Question if that is for want of Confirmed.
 	Order(ctx context.Context, by, reason string, entries []*Entry) (ids []string, err error)
 	// Reverse undoes an action with all that followed from it, even if a moderator has renewed it
 	// on the server since. It returns the ids of the actions that it changed.

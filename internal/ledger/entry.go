@@ -38,7 +38,18 @@ func States() []State {
 	return []State{Proving, Waiting, Queued, Done, Skipped, Failed, Undoing, Undone, Expired}
 }
 
-// LeftAlone starts the Note of an action whose undo found it overridden by a moderator.
+// Detail tells apart outcomes that share a State. Code reads it, and people read the Note.
+type Detail string
+
+// The details of an Entry.
+const (
+	AtGateOnly  Detail = "at_gate_only"  // the gate enforces the ban or the block, and the server does not
+	AlreadySo   Detail = "already_so"    // someone else had done it on the server
+	ItemMissing Detail = "item_missing"  // it was skipped because the server lacked the item
+	LeftInPlace Detail = "left_in_place" // an undo changed nothing on the server
+)
+
+// LeftAlone starts the Note of an action that is LeftInPlace.
 const LeftAlone = "left as it is: "
 
 // Entry is one action. Its JSON form is stored, and is what `actions --json` prints.
@@ -50,7 +61,8 @@ type Entry struct {
 	action.Request
 	Subject
 
-	State State `json:"state"`
+	State  State  `json:"state"`
+	Detail Detail `json:"detail,omitempty"`
 	// Note says why it was skipped or failed, or what it waits for.
 	Note string `json:"note,omitempty"`
 	// By names the moderator who last approved, retried or undid it.
@@ -58,6 +70,9 @@ type Entry struct {
 	// Since is when it came into force, and Until when it ends; zero is never.
 	Since time.Time `json:"since,omitzero"`
 	Until time.Time `json:"until,omitzero"`
+
+	// Caused lists the actions that its last step made or changed, such as the removals after a ban.
+	Caused []string `json:"caused,omitempty"`
 
 	// Vetted is set once the author is known not to be staff.
 	Vetted bool `json:"vetted,omitempty"`
@@ -119,6 +134,9 @@ func (e *Entry) Ops() []backend.Op {
 func (e *Entry) Open() bool {
 	return slices.Contains([]State{Proving, Waiting, Queued, Done, Failed}, e.State)
 }
+
+// HoldsAtGateOnly reports whether a ban or a block is in force at the gate, but not on the server.
+func (e *Entry) HoldsAtGateOnly() bool { return e.Detail == AtGateOnly && e.Open() }
 
 // Busy reports whether a worker has yet to deal with it.
 func (e *Entry) Busy() bool { return e.State == Queued || e.State == Undoing }

@@ -76,6 +76,11 @@ func (j *job) onUser(ctx context.Context, name action.Name) error {
 			return err
 		}
 	}
+	if name == action.Unban && !account.Banned { // so only the gate can have a ban to lift
+		if _, err := j.takeBack(ctx, action.Ban, entry); err != nil || len(j.Actions) > 0 {
+			return err
+		}
+	}
 	return j.give(ctx, entry)
 }
 
@@ -94,6 +99,9 @@ func (j *job) onHost(ctx context.Context, name action.Name) error {
 	}
 	entry := &ledger.Entry{Request: j.request(name), Subject: ledger.Subject{Kind: inspect.KindInstance, Host: host}}
 	err := j.give(ctx, entry)
+	if entry.GateOnly && j.Sources.Backend != nil { // the server's allowlist stays as it is: leaving it can delete accounts
+		return err
+	}
 	// Each of the two ends the other.
 	opposite := map[action.Name]action.Name{action.AllowHost: action.Defederate, action.Defederate: action.AllowHost}[name]
 	if err == nil && opposite != "" && j.Question == "" {

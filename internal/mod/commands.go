@@ -43,6 +43,8 @@ type Order struct {
 type Outcome struct {
 	// Question is set if nothing was done, because it could not be undone.
 	Question string `json:"question,omitempty"`
+	// GateOnly is set if the option "gate-only" would avoid the Question.
+	GateOnly bool `json:"gate_only,omitempty"`
 	// Actions are the ids of the actions that it made or changed. They may still be queued.
 	Actions []string `json:"actions,omitempty"`
 	// Records are the ids of the actions that it was asked to list.
@@ -58,6 +60,7 @@ const (
 	optCommunity = "community"
 	optSite      = "site"
 	optClear     = "clear"
+	optGateOnly  = "gate-only"
 )
 
 // Commands lists every Command.
@@ -68,6 +71,7 @@ func Commands() []Command {
 		community = Option{Name: optCommunity, Value: "URL|NAME", Doc: "the community", Required: true}
 		site      = Option{Name: optSite, Doc: "on the whole site, not in its community"}
 		post      = Option{Name: optCommunity, Value: "URL|NAME", Doc: "as moderator of this community"}
+		gateOnly  = Option{Name: optGateOnly, Doc: "at the gate only: drop what it sends, and change nothing on your server"}
 		admin     = Option{Name: "admin", Doc: "as admin of the site"}
 	)
 	item := func(name action.Name) func(*job, context.Context) error {
@@ -92,13 +96,13 @@ func Commands() []Command {
 		{"pin", "Pin a post", "URL", []Option{site}, item(action.Pin)},
 		{"unpin", "Unpin it", "URL", []Option{site}, item(action.Unpin)},
 		{"purge", "Erase an item, a community or an account for good", "URL|USER", []Option{reason}, (*job).purge},
-		{"ban", "Ban an account", "USER", []Option{reason, duration, {Name: "remove-all", Doc: "also remove its posts and comments"}}, user(action.Ban)},
+		{"ban", "Ban an account", "USER", []Option{reason, duration, gateOnly, {Name: "remove-all", Doc: "also remove its posts and comments"}}, user(action.Ban)},
 		{"unban", "Lift an account's ban, whoever gave it", "USER", []Option{reason}, user(action.Unban)},
 		{"community-ban", "Ban an account from one community", "USER", []Option{community, reason, duration}, user(action.CommunityBan)},
 		{"community-unban", "Lift that ban", "USER", []Option{community, reason}, user(action.CommunityUnban)},
 		{"appoint", "Make an account a moderator or an admin", "USER", []Option{post, admin}, user(action.Appoint)},
 		{"dismiss", "Take that office away", "USER", []Option{post, admin}, user(action.Dismiss)},
-		{"defederate", "Block a server, at the gate and on the backend", "HOST", []Option{reason, duration}, host(action.Defederate)},
+		{"defederate", "Block a server, at the gate and on the backend", "HOST", []Option{reason, duration, gateOnly}, host(action.Defederate)},
 		{"refederate", "Lift that block, whoever made it", "HOST", []Option{reason}, host(action.Refederate)},
 		{"allow-host", "Keep rules and lists from defederating a server, and add it to the backend's allowlist if that is in use", "HOST", []Option{reason}, host(action.AllowHost)},
 		{"disallow-host", "Take that back", "HOST", []Option{reason}, host(action.DisallowHost)},

@@ -98,7 +98,7 @@ func (j *job) reason(option string) string {
 // request returns an action with the Order's options.
 func (j *job) request(name action.Name) action.Request {
 	r := action.Request{Name: name, Text: j.reason(optReason), RemoveAll: j.has("remove-all"), Site: j.has(optSite) || j.has("admin")}
-	if j.has(optDuration) {
+	if r.GateOnly = j.has(optGateOnly); j.has(optDuration) {
 		r.Duration, _ = desk.Term(j.Options[optDuration]) // Check has read it
 	}
 	return r
@@ -110,15 +110,8 @@ func (j *job) order(ctx context.Context, entries ...*ledger.Entry) error {
 		entry.Confirmed = j.Confirmed
 	}
 	ids, err := j.Enforcer.Order(ctx, j.By, "mod "+j.Command, entries)
-	if errors.Is(err, backends.ErrIrreversible) {
-		what := fmt.Sprintf("%q", entries[0].Object())
-		if entries[0].Target() == action.Author {
-			what = "the account " + what
-		}
-		if n := len(slices.DeleteFunc(slices.Clone(entries), func(e *ledger.Entry) bool { return e.Name != entries[0].Name })); n > 1 {
-			what = fmt.Sprint(n, " items")
-		}
-		j.Question = fmt.Sprintf("Your server cannot undo this. Really %s %s?", entries[0].Name, what)
+	if q, ok := errors.AsType[*ledger.Question](err); ok {
+		j.Question, j.GateOnly = q.Text, q.GateOnly
 		return nil
 	}
 	j.Actions = append(j.Actions, ids...)

@@ -84,7 +84,7 @@ func reactionWord(key string) string {
 }
 
 func isCommandWord(word string) bool {
-	return slices.Contains([]string{"explain", "undo", "ban", "unban", "approve", "held", "release", "discard", "status", "help"}, strings.ToLower(word))
+	return slices.Contains([]string{"explain", "undo", "ban", "unban", "defederate", "approve", "held", "release", "discard", "status", "help"}, strings.ToLower(word))
 }
 
 func readMessage(c content, bot id.UserID) (command, bool) {

@@ -1,0 +1,186 @@
+package enforce
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"fedigate/internal/action"
+	"fedigate/internal/backend"
+	"fedigate/internal/backends"
+	"fedigate/internal/ledger"
+	"fedigate/internal/span"
+)
+
+var (
+	// errCannotLift marks a penalty with an end, which the server would make last for ever.
+	errCannotLift = errors.New("cannot lift it without loss")
+	// errUnconfirmed marks a final step that follows from a moderator's command, which did not ask about it.
+	errUnconfirmed = errors.New("it needs a moderator's yes, which `fedigate mod` asks for")
+)
+
+// ability returns the operation that a server would use for an action.
+func ability(d *backend.Driver, entry *ledger.Entry) (op backend.Op, can backend.Ability, ok bool) {
+	for _, op := range entry.Ops() {
+		if can, ok := d.Can[op]; ok {
+			return op, can, true
+		}
+	}
+	return "", can, false
+}
+
+// loss says why the server could not undo an action's operation, or "" if it could. Whether
+// something is final is decided here alone: for the opt-in, for questions and for undo.
+func (e *enforcer) loss(_ context.Context, server *backends.Server, entry *ledger.Entry) (why string, err error) {
+	op, can, ok := ability(&server.Driver, entry)
+	if !ok || !can.Destroys(entry.Duration, e.config().Server.Owns(entry.Host)) {
+		return "", nil
+	}
+	return fmt.Sprintf("%q is final on %s%s", op, server.Name, caveat(can)), nil
+}
+
+func caveat(can backend.Ability) string {
+	if can.Caveat == "" {
+		return ""
+	}
+	return " (" + can.Caveat + ")"
+}
+
+// checkTerm returns an error that wraps errCannotLift if an action has an end that the server cannot honour.
+func (e *enforcer) checkTerm(d *backend.Driver, entry *ledger.Entry) error {
+	_, can, ok := ability(d, entry)
+	if !ok || entry.Duration == 0 || can.Lifts(entry.Duration, e.config().Server.Owns(entry.Host)) {
+		return nil
+	}
+	return fmt.Errorf("it is to end after %s, but %s %w%s", span.Format(entry.Duration), d.Name, errCannotLift, caveat(can))
+}
+
+// gateEnforces reports whether an action stops deliveries. The server's own users send none.
+func (e *enforcer) gateEnforces(entry *ledger.Entry) bool {
+	return (entry.Name == action.Ban || entry.Name == action.Defederate) && !e.config().Server.Owns(entry.Host)
+}
+
+// allowed returns nil if the server can do an action, and whoever must agree to it has.
+func (e *enforcer) allowed(ctx context.Context, server *backends.Server, entry *ledger.Entry) error {
+	if err := backends.Allowed(server.Driver, entry.Ops(), true); err != nil {
+		return err
+	}
+	if op, can, _ := ability(&server.Driver, entry); entry.Name == action.Restore && can.Final {
+		return fmt.Errorf("%s cannot take %q back: %w", server.Name, op, backend.ErrUnsupported)
+	}
+	if err := e.checkTerm(&server.Driver, entry); err != nil && entry.Name == action.Ban && !e.gateEnforces(entry) {
+		return fmt.Errorf("%w, and %s", err, ownUsers)
+	} else if err != nil {
+		return err
+	}
+	// allow_irreversible speaks for rules. A person is asked each time.
+	byHand := entry.Rule == ledger.ByHand
+	if entry.Confirmed || entry.Name.Reverses() != "" || !byHand && e.config().AllowIrreversible {
+		return nil
+	}
+	why, err := e.loss(ctx, server, entry)
+	switch {
+	case why == "" || err != nil:
+		return err
+	case byHand:
+		return fmt.Errorf("%s, so %w", why, errUnconfirmed)
+	}
+	return fmt.Errorf("%s, so %w", why, backends.ErrIrreversible)
+}
+
+// staysAtGate reports whether an action goes on without the server, after allowed has returned err.
+func (e *enforcer) staysAtGate(entry *ledger.Entry, err error) bool {
+	if errors.Is(err, backend.ErrUnsupported) {
+		return backends.WorksAlone(entry.Request)
+	}
+	return e.gateEnforces(entry) && (errors.Is(err, errCannotLift) || errors.Is(err, errUnconfirmed))
+}
+
+// noteGateOnly records that an action is kept from the server, and why if that is not its own wish.
+func (e *enforcer) noteGateOnly(entry *ledger.Entry, why error) {
+	if entry.Note = "at the gate only"; why != nil {
+		entry.Note += ": " + why.Error()
+	}
+	if entry.RemoveAll {
+		entry.Note += "; no posts were removed"
+	}
+	if e.gateEnforces(entry) {
+		entry.Detail = ledger.AtGateOnly
+	}
+}
+
+// totalLoss is loss for all that an action would send to the server, the removals after a ban too.
+func (e *enforcer) totalLoss(ctx context.Context, server *backends.Server, entry *ledger.Entry) (string, error) {
+	if entry.Name.Reverses() != "" || entry.GateOnly || e.checkTerm(&server.Driver, entry) != nil {
+		return "", nil
+	}
+	why, err := e.loss(ctx, server, entry)
+	if why != "" || err != nil || !entry.RemoveAll || server.Can[backend.Ban].Hides {
+		return why, err
+	}
+	why, err = e.loss(ctx, server, &ledger.Entry{Request: action.Request{Name: action.Remove}, Subject: entry.Subject})
+	if why != "" {
+		why = "its posts are to be removed, and " + why
+	}
+	return why, err
+}
+
+// ask returns a *ledger.Question if one of the entries is final.
+func (e *enforcer) ask(ctx context.Context, server *backends.Server, entries ...*ledger.Entry) error {
+	var final []*ledger.Entry
+	var reasons []string
+	for _, entry := range entries {
+		why, err := e.totalLoss(ctx, server, entry)
+		if err != nil {
+			return err
+		} else if why != "" {
+			final, reasons = append(final, entry), append(reasons, why)
+		}
+	}
+	if len(final) == 0 {
+		return nil
+	}
+	first := final[0]
+	what := fmt.Sprintf("%s %q", first.Name, first.Object())
+	if len(final) > 1 {
+		what = fmt.Sprintf("carry out %d such actions", len(final))
+	} else if first.Target() == action.Author {
+		what = fmt.Sprintf("%s the account %q", first.Name, first.Author)
+	}
+	const mostReasons = 3
+	slices.Sort(reasons)
+	reasons = slices.Compact(reasons)
+	return &ledger.Question{
+		Text: fmt.Sprintf("Careful: %s. Your server cannot undo this. Really %s?",
+			strings.Join(reasons[:min(len(reasons), mostReasons)], "; "), what),
+		GateOnly: first.State == "" && !first.RemoveAll && e.gateEnforces(first),
+	}
+}
+
+// askToSettle returns a *ledger.Question if approving or retrying would set off something final.
+func (e *enforcer) askToSettle(ctx context.Context, c ledger.Command) error {
+	state := map[ledger.Verb]ledger.State{ledger.Approve: ledger.Waiting, ledger.Retry: ledger.Failed}[c.Verb]
+	var entries []*ledger.Entry
+	for _, id := range c.IDs {
+		family, err := ledger.Family(ctx, e.src.Store, id)
+		if err != nil {
+			return err
+		}
+		for _, entry := range family {
+			permitted := entry.Confirmed || entry.Rule != ledger.ByHand && e.config().AllowIrreversible
+			if entry.State == state && permitted && !entry.Reversing && e.laneOf(entry) == backendLane {
+				entries = append(entries, entry)
+			}
+		}
+	}
+	if len(entries) == 0 {
+		return nil
+	}
+	server, err := e.server(ctx)
+	if err != nil {
+		return &ledger.Question{Text: "Your server does not answer, so it is unknown whether it could undo this. Really go on?"}
+	}
+	return e.ask(ctx, server, entries...)
+}
