@@ -67,6 +67,8 @@ type person struct {
 // or nil if there is none. The api.Client already sends the user's bearer token.
 func newClient(software, _ string, connection *api.Client) client {
 	switch software {
+	case "piefed":
+		return piefedClient{connection}
 	case "misskey", "sharkey":
 		return newMisskeyClient(connection)
 	default:
