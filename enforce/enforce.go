@@ -62,13 +62,10 @@ type enforcer struct {
 func New(ctx context.Context, sources *facts.Sources, current func() *config.Config, m *metrics.Metrics) (ledger.Enforcer, error) {
 	e := &enforcer{src: sources, config: current, metrics: m, claims: newClaims(), outbox: outbox.New(sources.Store, sources.Now, sources.Log)}
 	e.mu.Name, e.troubled.Interval = "ledger", time.Hour
-	urgently := func(ctx context.Context, job outbox.Job) *outbox.Retry {
-		return e.handle(api.WithPriority(ctx, api.Urgent), job)
-	}
 	const provers = 16 // they wait on other people's servers
-	e.outbox.Handle(gateLane, provers, urgently)
-	e.outbox.Handle(backendLane, 1, urgently)
-	e.outbox.Handle(fediseerLane, 1, urgently)
+	e.outbox.Handle(gateLane, provers, e.handle)
+	e.outbox.Handle(backendLane, 1, e.handle)
+	e.outbox.Handle(fediseerLane, 1, e.handle)
 	return e, store.Follow(ctx, sources.Store, store.Range{Bucket: store.Breaker}, func(changes ...store.Change) {
 		var b breaker
 		_ = json.Unmarshal(changes[len(changes)-1].Value, &b) // one that is gone counts nothing

@@ -8,12 +8,14 @@ import (
 	"time"
 
 	"fedigate/internal/action"
+	"fedigate/internal/api"
 	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
 	"fedigate/policy"
 )
 
 func (e *enforcer) Order(ctx context.Context, by, reason string, entries []*ledger.Entry) (ids []string, err error) {
+	ctx = api.WithPriority(ctx, api.Urgent)
 	cfg, about := e.config(), entries[0].Subject
 	if cfg.Server.Observe {
 		return nil, errors.New(`the gate acts on nothing while server.mode is "observe"`)
@@ -52,6 +54,7 @@ func (e *enforcer) Order(ctx context.Context, by, reason string, entries []*ledg
 }
 
 func (e *enforcer) Reverse(ctx context.Context, id, by string) (ids []string, err error) {
+	ctx = api.WithPriority(ctx, api.Urgent)
 	err = e.update(ctx, func(tx *txn) {
 		for _, entry := range tx.family(id) {
 			entry.Call.Anyones = entry.Call.Anyones || entry.ID == id && entry.Applied

@@ -20,6 +20,9 @@ const (
 	// outlasts a call's own retries, and a full window of Mastodon's general rate limit.
 	stallAfter = 6 * time.Minute
 	stallLook  = 30 * time.Second
+	// calmAfter is how long stalled actions must keep moving, unless they finish, for the
+	// stall to be over. Otherwise each window of a rate limit would bring two alerts.
+	calmAfter = 30 * time.Minute
 	// maxStallJobs bounds what one look reads of a lane.
 	maxStallJobs = 10_000
 
@@ -38,6 +41,8 @@ type pendingJob struct {
 	since time.Time
 	// failing is set once it has been tried again for another cause than a rate limit.
 	failing bool
+	// told is set once it has been part of an alert.
+	told bool
 }
 
 // stalls finds actions that make no progress. It looks at the outbox from outside, so
@@ -46,7 +51,7 @@ type stalls struct {
 	*enforcer
 	pending map[jobID]pendingJob
 	started time.Time
-	// raised is when the admin was told, or zero.
+	// raised is when the alert was last raised, or zero once it is over.
 	raised time.Time
 }
 
@@ -76,7 +81,7 @@ func (s *stalls) look(ctx context.Context) error {
 				id := jobID{lane, j.Step, j.Ref}
 				was, known := s.pending[id]
 				failing := known && j.Limit == "" && (was.failing || !j.Due.Equal(was.Due))
-				current[id] = pendingJob{Job: j, since: cmp.Or(was.since, now), failing: failing}
+				current[id] = pendingJob{Job: j, since: cmp.Or(was.since, now), failing: failing, told: was.told}
 			}
 			read++
 			return read < maxStallJobs
@@ -106,29 +111,33 @@ func (s *stalls) look(ctx context.Context) error {
 func (s *stalls) tell(ctx context.Context) {
 	now := s.src.Now()
 	var stalled []pendingJob
-	for _, job := range s.pending {
+	unfinished := false
+	for id, job := range s.pending {
 		if now.Sub(job.since) >= stallAfter {
-			stalled = append(stalled, job)
+			job.told = true
+			stalled, s.pending[id] = append(stalled, job), job
 		}
+		unfinished = unfinished || job.told
 	}
 	switch {
 	case len(stalled) > 0:
 		detail := s.describe(ctx, stalled)
 		if s.raised.IsZero() {
-			s.raised = now
 			s.src.Log.Warn("actions make no progress", "count", len(stalled), "detail", detail)
 		}
+		s.raised = now
 		s.src.Troubles.Raise(trouble.Report{
 			Key: stallTrouble, Severity: alert.Warning, Title: "Actions make no progress", Detail: detail,
 			Mend: "The gate keeps trying, and will say when this is over. See fedigate actions --state queued.",
 		})
+	case unfinished && now.Sub(s.raised) < calmAfter:
 	case !s.raised.IsZero():
 		s.src.Log.Info("actions make progress again")
 		s.src.Troubles.Clear(stallTrouble)
 		// It has the alert's severity, so that it reaches the same channels.
 		s.src.Troubles.Raise(trouble.Report{
 			Key: stallOverTrouble, Severity: alert.Warning, Title: "Actions make progress again",
-			Detail: "none is stuck any more, and " + fmt.Sprint(len(s.pending)) + " are queued",
+			Detail: fmt.Sprintf("none is stuck any more; still queued: %d", len(s.pending)),
 			Mend:   "Any that was given up is listed by fedigate actions --state failed.",
 		})
 		s.src.Troubles.Clear(stallOverTrouble)

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"fedigate/internal/action"
+	"fedigate/internal/api"
 	"fedigate/internal/backend"
 	"fedigate/internal/dropped"
 	"fedigate/internal/ledger"
@@ -17,6 +18,7 @@ import (
 )
 
 func (e *enforcer) Apply(ctx context.Context, c ledger.Command) (changed []string, err error) {
+	ctx = api.WithPriority(ctx, api.Urgent)
 	switch {
 	case c.Verb == ledger.Ban:
 		return e.ban(ctx, c)
@@ -240,7 +242,7 @@ func (e *enforcer) reverse(ctx context.Context, job outbox.Job, entry *ledger.En
 		switch current := tx.get(entry.ID); {
 		case current == nil:
 		case retry != nil:
-			current.Note = "trying again after: " + err.Error()
+			current.Note = retryNote + err.Error()
 		case err != nil:
 			current.State, current.Note = ledger.Failed, "could not be undone: "+err.Error()
 			if tx.clearMark(ledger.Restored(current.Item), current); tx.gateEnforces(current) {

@@ -32,6 +32,7 @@ func storeRetry(err error) *outbox.Retry {
 }
 
 func (e *enforcer) handle(ctx context.Context, job outbox.Job) *outbox.Retry {
+	ctx = api.WithPriority(ctx, api.Urgent)
 	if e.config().Server.Observe && (job.Step == proveStep || job.Step == doStep) {
 		return &outbox.Retry{After: time.Minute} // queued before the switch; only undoing goes on
 	}
@@ -127,7 +128,7 @@ func (tx *txn) conclude(tried *ledger.Entry, err error, again bool, next sequel)
 			tx.overrule(entry.Subject, entry.By, entry.Since) // the item is up, so its strike goes all the same
 		}
 	case again:
-		entry.Note = "trying again after: " + err.Error()
+		entry.Note = retryNote + err.Error()
 	case err != nil:
 		tx.fail(entry, err)
 	default:
@@ -212,9 +213,13 @@ func (e *enforcer) retry(job outbox.Job, entry *ledger.Entry, err error) *outbox
 	switch {
 	case job.Step == doStep && entry.By == "" && e.src.Now().Sub(entry.Since) > longestOutage:
 		return nil
+	case failure.Trouble == api.Rationed:
+		return &outbox.Retry{After: cmp.Or(failure.RetryAfter, 30*time.Second), Limit: cmp.Or(failure.Limit, failure.Request)}
 	// The other lanes reach the backend only to ask who is staff.
-	case failure.Trouble == api.Rationed, job.Lane != backendLane && job.Step == doStep && e.unvetted(entry):
+	case job.Lane != backendLane && job.Step == doStep && e.unvetted(entry):
 		return &outbox.Retry{After: cmp.Or(failure.RetryAfter, 30*time.Second)}
+	case failure.Trouble == api.Throttled:
+		return &outbox.Retry{After: failure.RetryAfter, Lane: true, Limit: "all requests"}
 	}
 	return &outbox.Retry{After: failure.RetryAfter, Lane: true}
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"fedigate/internal/action"
+	"fedigate/internal/api"
 	"fedigate/internal/backend"
 	"fedigate/internal/backends"
 	"fedigate/internal/config"
@@ -72,6 +73,7 @@ func (o *Order) has(option string) bool { return o.Options[option] != "" }
 
 // Do carries out an Order at the gate, and queues the rest of it.
 func (m Moderation) Do(ctx context.Context, o Order) (Outcome, error) {
+	ctx = api.WithPriority(ctx, api.Urgent)
 	if err := o.Check(); err != nil {
 		return Outcome{}, err
 	}

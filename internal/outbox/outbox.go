@@ -62,9 +62,9 @@ type Retry struct {
 	Lane bool
 	// Counts adds to Job.Tries.
 	Counts bool
-	// Limit names the rate limit that is in the way. The job keeps its place, and waits
-	// together with all others that ran into that limit. So a long queue is not tried
-	// over and over, and other jobs pass it.
+	// Limit names the rate limit that is in the way. Unless Lane is set, the job keeps
+	// its place, and waits together with all others that ran into that limit. So a long
+	// queue is not tried over and over, and other jobs pass it.
 	Limit string
 }
 
@@ -263,14 +263,11 @@ func (o *Outbox) do(ctx context.Context, l *lane, job Job) {
 		l.pause = 0
 	case ctx.Err() != nil: // cut off by a shutdown, which is nobody's failure
 		return
-	case retry.Limit != "":
+	case retry.Limit != "" && !retry.Lane:
 		job.Limit, l.limited[retry.Limit] = retry.Limit, o.now().Add(max(retry.After, time.Millisecond))
-		if retry.Lane {
-			l.hold(o.now(), retry.After)
-		}
 		changes = []store.Change{job.Change()}
 	default:
-		job.Limit = ""
+		job.Limit = retry.Limit
 		// It goes to the back, lest a job that always fails keep the others waiting.
 		if job.Due = o.now().Add(max(retry.After, time.Millisecond)); retry.Lane {
 			job.Due = l.hold(o.now(), retry.After)
