@@ -13,6 +13,7 @@ import (
 
 	"fedigate/internal/alert"
 	"fedigate/internal/api"
+	"fedigate/internal/buildinfo"
 	"fedigate/internal/store"
 	"fedigate/internal/tomldoc"
 	"fedigate/notify/internal/endpoint"
@@ -101,7 +102,13 @@ func (h *hook) post(ctx context.Context, content string) (id string, err error) 
 		Code       int
 		RetryAfter float64 `json:"retry_after"`
 	}
-	f := endpoint.Post(ctx, h.env, h.url, endpoint.Request{Body: message{Content: content, Flags: suppressEmbeds}, Into: &made, Refusal: &refusal})
+	// Discord may block a request without this form of User-Agent (its API reference, "User Agent").
+	userAgent := fmt.Sprintf("DiscordBot (https://%s, %s) fedigate", h.env.Domain, buildinfo.Version())
+	f := endpoint.Post(ctx, h.env, h.url, endpoint.Request{
+		Header: http.Header{"User-Agent": {userAgent}},
+		Body:   message{Content: content, Flags: suppressEmbeds},
+		Into:   &made, Refusal: &refusal,
+	})
 	switch {
 	case f == nil:
 		return made.ID, nil

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -34,6 +35,8 @@ func (d *double) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	err := json.NewDecoder(r.Body).Decode(&m)
 	switch query := r.URL.Query(); {
+	case !regexp.MustCompile(`^DiscordBot \(https://\S+, .+\)`).MatchString(r.UserAgent()):
+		http.Error(w, "error code: 1010", http.StatusForbidden) // Cloudflare's answer
 	case r.URL.Path == "/api/webhooks/2/s3cret" && !query.Has("thread_id"):
 		http.Error(w, `{"message": "Webhooks posted to forum channels must have a thread_name or thread_id", "code": 220001}`, http.StatusBadRequest)
 	case r.URL.Path == "/api/webhooks/3/s3cret":

@@ -26,25 +26,41 @@ func Kinds() []alert.Kind {
 
 type hook struct {
 	url *url.URL
-	// key is empty if requests are not signed.
-	key []byte
-	env alert.Env
+	// Each key gives one signature. There is none if requests are not signed.
+	keys [][]byte
+	env  alert.Env
 }
 
 func (h *hook) Keys(secret endpoint.Secret) tomldoc.Keys {
 	return tomldoc.Keys{
-		"url": func(n *tomldoc.Node) { h.url = endpoint.URL(n, secret) },
-		"secret": func(n *tomldoc.Node) {
-			text, _ := secret(n)
-			h.key = []byte(text)
-			if encoded, ok := strings.CutPrefix(text, "whsec_"); ok {
-				var err error
-				if h.key, err = base64.RawStdEncoding.DecodeString(strings.TrimRight(encoded, "=")); err != nil || len(h.key) == 0 {
-					n.Errorf("starts with whsec_, so the rest must be base64")
-				}
-			}
-		},
+		"url":    func(n *tomldoc.Node) { h.url = endpoint.URL(n, secret) },
+		"secret": func(n *tomldoc.Node) { h.keys = readKeys(n, secret) },
 	}
+}
+
+// readKeys returns the keys that a secret stands for. The standard's libraries decode a secret
+// as base64, with or without "whsec_". Other receivers take a secret without that prefix as
+// the key itself, so it gives both keys.
+func readKeys(n *tomldoc.Node, secret endpoint.Secret) [][]byte {
+	text, _ := secret(n)
+	if text == "" {
+		return nil
+	}
+	encoded, hasPrefix := strings.CutPrefix(text, "whsec_")
+	decoded, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(encoded, "="))
+	isBase64 := err == nil && len(decoded) > 0
+	switch {
+	case hasPrefix && isBase64:
+		return [][]byte{decoded}
+	case hasPrefix:
+		n.Errorf("starts with whsec_, so the rest must be base64")
+		return nil
+	case isBase64:
+		return [][]byte{[]byte(text), decoded}
+	}
+	n.Warnf(`is not base64, so the Standard Webhooks libraries take it only as a "raw" key; ` +
+		`for a secret that works in all of them, write whsec_ and then the output of: openssl rand -base64 32`)
+	return [][]byte{[]byte(text)}
 }
 
 func (h *hook) Check(table *tomldoc.Node) {
@@ -64,11 +80,15 @@ func (h *hook) Send(ctx context.Context, m alert.Message) (string, error) {
 	// The time is that of this try, as receivers refuse an old one.
 	now := strconv.FormatInt(h.env.Now().Unix(), 10)
 	header := http.Header{"Webhook-Id": {m.Key}, "Webhook-Timestamp": {now}}
-	if len(h.key) > 0 {
-		mac := hmac.New(sha256.New, h.key)
+	var signatures []string
+	for _, key := range h.keys {
+		mac := hmac.New(sha256.New, key)
 		mac.Write([]byte(m.Key + "." + now + "."))
 		mac.Write(body)
-		header.Set("Webhook-Signature", "v1,"+base64.StdEncoding.EncodeToString(mac.Sum(nil)))
+		signatures = append(signatures, "v1,"+base64.StdEncoding.EncodeToString(mac.Sum(nil)))
+	}
+	if len(signatures) > 0 {
+		header.Set("Webhook-Signature", strings.Join(signatures, " "))
 	}
 	f := endpoint.Post(ctx, h.env, h.url, endpoint.Request{Header: header, Body: json.RawMessage(body)})
 	if f == nil {

@@ -10,16 +10,20 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"reflect"
+	"strings"
 	"testing"
 	"time"
 
+	standard "github.com/standard-webhooks/standard-webhooks/libraries/go"
+
 	"fedigate/internal/alert"
 	"fedigate/internal/api"
+	"fedigate/internal/tomldoc"
 	"fedigate/notify/internal/channeltest"
 )
 
 func TestTheReceiverCanVerify(t *testing.T) {
-	for setting, key := range map[string]string{`secret = "whsec_YSBrZXk="`: "a key", `secret = "whsec_YSBrZXk"`: "a key", `secret = "YSBrZXk="`: "YSBrZXk=", "": ""} {
+	for setting, key := range map[string]string{`secret = "whsec_YSBrZXk="`: "a key", `secret = "whsec_YSBrZXk"`: "a key", `secret = "a key!"`: "a key!", "": ""} {
 		m := channeltest.Message(channeltest.Hostile)
 		address := channeltest.Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			body, _ := io.ReadAll(r.Body)
@@ -44,6 +48,48 @@ func TestTheReceiverCanVerify(t *testing.T) {
 		d := channeltest.Open(t, channeltest.Env(t), Kinds(), "webhook", "url = 'http://me:s3cret@"+host+"/a%2Fb/?k=v'\n"+setting)[0]
 		if channeltest.Send(t, d, m); d.Name != "webhook "+host {
 			t.Errorf("the name is %q", d.Name)
+		}
+	}
+}
+
+func TestTheReferenceLibraryVerifies(t *testing.T) {
+	const plain = "0123456789abcdef0123456789abcdef"
+	asRawKey := func(secret string) (*standard.Webhook, error) { return standard.NewWebhookRaw([]byte(secret)) }
+	tests := map[string]struct {
+		secret string
+		open   func(secret string) (*standard.Webhook, error)
+	}{
+		"with the prefix":         {"whsec_" + plain, standard.NewWebhook},
+		"without the prefix":      {plain, standard.NewWebhook},
+		"the same, as a raw key":  {plain, asRawKey},
+		"no base64, as a raw key": {"open sesame!", asRawKey},
+	}
+	for name, test := range tests {
+		t.Run(name, func(t *testing.T) {
+			receiver, err := test.open(test.secret)
+			if err != nil {
+				t.Fatal(err)
+			}
+			address := channeltest.Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				body, _ := io.ReadAll(r.Body)
+				if receiver.VerifyIgnoringTimestamp(body, r.Header) != nil {
+					w.WriteHeader(http.StatusUnauthorized)
+				}
+			}))
+			keys := fmt.Sprintf("url = %q\nsecret = %q", address, test.secret)
+			channeltest.Send(t, channeltest.Open(t, channeltest.Env(t), Kinds(), "webhook", keys)[0], channeltest.Message("hello"))
+		})
+	}
+}
+
+func TestASecretThatTheLibrariesCannotReadGetsAWarning(t *testing.T) {
+	for secret, warns := range map[string]bool{"open sesame!": true, "YSBrZXk=": false, "whsec_YSBrZXk=": false} {
+		var report tomldoc.Report
+		node := tomldoc.Parse("config.toml", fmt.Appendf(nil, "secret = %q", secret), &report).Get("secret")
+		readKeys(node, func(n *tomldoc.Node) (string, bool) { return n.Text(), true })
+		got := fmt.Sprint(report.Warnings())
+		if strings.Contains(got, "openssl rand") != warns || strings.Contains(got, secret) {
+			t.Errorf("%s: the warnings are %s", secret, got)
 		}
 	}
 }
