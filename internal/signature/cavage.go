@@ -107,9 +107,7 @@ func parseCavage(r Request, header string, m moment) (*Signature, error) {
 	if err := s.checkBounds(); err != nil {
 		return nil, err
 	}
-	if !s.covers(requestTarget) {
-		return nil, unsigned("the target")
-	}
+	// Like Mastodon, it does not ask for the target: every inbox of a host takes the same activities.
 	return s.finish(r, m, s.covers("host"), created, expires)
 }
 

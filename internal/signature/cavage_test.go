@@ -86,12 +86,27 @@ func TestCavageForms(t *testing.T) {
 			header(*r).Del("Signature")
 		}},
 		"same signature twice": {edit: func(r *Request) { header(*r).Set("Authorization", "Signature "+header(*r).Get("Signature")) }},
-		"beside a bearer":      {edit: func(r *Request) { header(*r).Set("Authorization", "Bearer keyId") }},
+		"empty header left out": {
+			lines: []string{targetLine, hostLine, dateLine, digestLine, "accept: "},
+			edit:  func(r *Request) { header(*r).Del("Accept") },
+		},
+		"beside a bearer": {edit: func(r *Request) { header(*r).Set("Authorization", "Bearer keyId") }},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r, key := c.request()
 			wantVerified(t, r, key, Cavage)
 		})
+	}
+}
+
+func TestCavageNeedNotCoverTheTarget(t *testing.T) {
+	r, key := cavageCase{lines: []string{hostLine, dateLine, digestLine}}.request()
+	s, err := Parse(r, now, window)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if !s.Verify(key, host) || s.Verify(key, "other.test") {
+		t.Error("it must verify for its own host, and for no other")
 	}
 }
 
@@ -115,7 +130,7 @@ func TestCavageRefusals(t *testing.T) {
 		"target elsewhere":   {cavageCase{target: "https://other.test/inbox"}, ErrMalformed, "different hosts"},
 		"created not given":  {cavageCase{lines: with("(created): 1", digestLine)}, ErrMalformed, "not a Unix time"},
 		"date is no date":    {cavageCase{lines: with("date: today", digestLine)}, ErrMalformed, `"today" is not a date`},
-		"no list of headers": {cavageCase{params: `keyId="KEY",signature="SIG"`}, ErrUncovered, "the target is not signed"},
+		"no list of headers": {cavageCase{params: `keyId="KEY",signature="SIG"`}, ErrUncovered, "the host is not signed"},
 		"host unsigned":      {cavageCase{lines: []string{targetLine, dateLine, digestLine}}, ErrUncovered, "the host is not signed"},
 		"created unsigned":   {cavageCase{lines: with(digestLine), params: usual + ",created=" + unix}, ErrUncovered, "the date is not signed"},
 		"digest unsigned":    {cavageCase{lines: with(dateLine), edit: func(r *Request) { header(*r).Set("Digest", "SHA-256="+sum256) }}, ErrUncovered, "the digest is not signed"},

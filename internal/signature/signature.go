@@ -2,8 +2,8 @@
 // draft-cavage scheme that every server sends, and its successor, RFC 9421.
 //
 // A signature covers only the headers that its sender lists. Unless they include
-// a digest of the body, a time, the target and the host, anyone who saw it can
-// reuse it, so Parse demands all four. Verify then needs only the sender's key.
+// a digest of the body, a time and the host, anyone who saw it can reuse it,
+// so Parse demands all three. Verify then needs only the sender's key.
 package signature
 
 import (
@@ -171,7 +171,10 @@ func headerValue(r Request, name string) (string, error) {
 	if name == "content-length" { // Akkoma signs it, and a front proxy may send chunks
 		return strconv.Itoa(len(r.Body)), nil
 	}
-	return "", fmt.Errorf("%w: signed header %.40q is absent", ErrMalformed, name)
+	if name == "date" || name == "digest" || name == "content-digest" {
+		return "", fmt.Errorf("%w: signed header %.40q is absent", ErrMalformed, name)
+	}
+	return "", nil // as Mastodon reads it: HTTP libraries leave out a header that is empty
 }
 
 func isToken(s string) bool { return httpguts.ValidHeaderFieldName(s) }
