@@ -26,6 +26,9 @@ type Mark struct {
 	// MayHave is set when the server probably has the item from before, as after an
 	// edit. Its thread then goes on.
 	MayHave bool `json:"may_have,omitempty"`
+	// AtFault is set when the item was stopped for its own sake, and not only because
+	// it answers a stopped one. It is then removed if the server downloads it.
+	AtFault bool `json:"at_fault,omitempty"`
 	// Observed is set when the item was forwarded after all.
 	Observed bool `json:"observed,omitempty"`
 }

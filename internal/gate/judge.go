@@ -71,6 +71,8 @@ type Finding struct {
 	pulls *pull
 	// bar is set when one of the gate's own bans stopped it, before any rule.
 	bar *bar
+	// earlier is set when its verdict is that of an earlier decision on the same post.
+	earlier *earlierStop
 	review
 	// byRules is the verdict before any of those had a say.
 	byRules policy.Verdict
@@ -87,6 +89,9 @@ func (f *Finding) Record(cfg *config.Config, quoted bool) journal.Record {
 	}
 	if len(f.awaits) > 0 && (r.Cause == "" || !f.ruled()) {
 		r.Cause, r.Reason, r.Observed = journal.ByHeld, fmt.Sprintf("it would bring in %s, which is held", f.awaits[0]), false
+	}
+	if f.earlier != nil {
+		r.Cause, r.Reason, r.Observed = f.earlier.cause(), f.earlier.String(), false
 	}
 	if f.overflowed {
 		r.Reason, r.Observed = strings.TrimPrefix(r.Reason+"; the review queue has no room for it", "; "), false

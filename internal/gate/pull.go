@@ -10,7 +10,6 @@ import (
 	"fedigate/internal/config"
 	"fedigate/internal/domain"
 	"fedigate/internal/dropped"
-	"fedigate/internal/ledger"
 	"fedigate/internal/store"
 	"fedigate/policy"
 )
@@ -53,8 +52,7 @@ func (j *Judge) pullOf(ctx context.Context, ev *inspect.Event) *pull {
 		if found && mark.MayHave && isPost(ev) {
 			continue
 		}
-		// When a bad rule is taken out, what it stopped may come in again.
-		if found && (!mark.Observed || j.Config.Server.Observe) && (slices.ContainsFunc(mark.Rules, j.Config.Policy.Enforces) || slices.Contains(mark.Rules, ledger.ByHand)) {
+		if found && (!mark.Observed || j.Config.Server.Observe) && stillStands(j.Config, mark) {
 			return &pull{id, mark}
 		}
 	}
@@ -72,7 +70,7 @@ func (g *Gate) remember(ctx context.Context, cfg *config.Config, f *Finding, dec
 	// the item itself was at fault rather than the way that it came.
 	own := ownsID(ev)
 	mark := dropped.Mark{
-		Decision: decision, Rules: f.Fired, Observed: cfg.Server.Observe,
+		Decision: decision, Rules: f.Fired, Observed: cfg.Server.Observe, AtFault: f.pulls == nil,
 		Everyone: own && (ev.Carrier.ID == ev.Author || !f.Circumstantial()),
 		MayHave:  ev.Edited || f.bar != nil && ev.Carrier.ID != ev.Author && !ev.Carrier.Group,
 	}

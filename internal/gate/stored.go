@@ -45,7 +45,12 @@ func (g *Gate) Watched(ctx context.Context, ev *inspect.Event, at time.Time) err
 			facts.Gate.Campaigns = nil
 		}
 	}
+	stop, err := g.findEarlierStop(ctx, cfg, ev)
+	if err != nil {
+		return err
+	}
 	f := g.judgeStored(ctx, cfg, ev, now, facts)
+	f.repeat(stop)
 	g.metrics.Watched.WithLabelValues(string(ev.Kind)).Inc()
 	if err := ctx.Err(); err != nil {
 		return err

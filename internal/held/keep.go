@@ -69,16 +69,19 @@ func (tx *Txn) index(a *Arrival, e *entry, first parcel, name string, ev *inspec
 	tx.refs[name], e.Names = append(refs, r), append(e.Names, name)
 }
 
-// supersede folds the copies that relays brought first into the author's own.
+// supersede folds the copies that came first into a better one: the author's own delivery, or
+// the post as the server has downloaded it, which can then be released only by restoring it.
 func (tx *Txn) supersede(a *Arrival, e *entry) {
-	ev := a.Subject
-	if ev.Edited || !a.everyone(ev) || ev.Carrier.ID != ev.Author {
+	ev, why := a.Subject, "its author delivered it too"
+	if ev.Stored {
+		why = "your server has downloaded it"
+	} else if ev.Edited || !a.everyone(ev) || ev.Carrier.ID != ev.Author {
 		return
 	}
 	for _, r := range openRefs(tx.peek(a.name())) {
 		if old := tx.get(r.ID); old != nil && old.State == Held && r.Author == ev.Author && !r.MayHave && len(old.Names) == 1 {
 			e.Followers, old.Followers = append(e.Followers, old.Followers...), nil
-			tx.settle(old, Replaced, "its author delivered it too")
+			tx.settle(old, Replaced, why)
 			tx.erase(settledPrefix + old.ID)
 			tx.alias(old.ID, e)
 		}

@@ -67,7 +67,7 @@ func (tx *Txn) bury(e *entry) {
 	}
 	tx.eachRef(e, func(name string, r *Ref) {
 		if r.Post && tx.cfg.Dropped.Remember > 0 {
-			mark := dropped.Mark{Decision: e.ID, Rules: rules, Everyone: r.Everyone, MayHave: r.MayHave}
+			mark := dropped.Mark{Decision: e.ID, Rules: rules, Everyone: r.Everyone, MayHave: r.MayHave, AtFault: len(e.Rules) > 0}
 			change, err := dropped.Remember(name, inspect.Carrier{ID: r.Carrier, Verified: r.Verified}, mark, tx.now.Add(tx.cfg.Dropped.Remember))
 			tx.changes = append(tx.changes, change)
 			tx.fail(err)
