@@ -215,6 +215,38 @@ func TestNginxKeepsEachSitesOwnRoutes(t *testing.T) {
 	}
 }
 
+func TestNginxNamesTheVisitorBehindLemmysOuterProxy(t *testing.T) {
+	t.Parallel()
+	// The test is the outer proxy, and loopback takes the place of Docker's network.
+	s := startSite(t, siteOptions{layout: lemmy, edit: strings.NewReplacer("172.16.0.0/12", "127.0.0.1")})
+	req := s.request(http.MethodGet, "/api/v3/site", nil)
+	req.Header.Set("X-Forwarded-For", "127.0.0.66, 127.0.0.9")
+	s.do(req)
+	if got := s.arrived("/api/v3/site", viaGate)[0].Header.Get("X-Real-IP"); got != "127.0.0.9" {
+		t.Errorf("the visitor is %q", got)
+	}
+}
+
+func TestNginxStartsWhileLemmyUIHasNoAddress(t *testing.T) {
+	t.Parallel()
+	// An nginx that looked the name up at its start would refuse to run. No request here needs it.
+	s := startSite(t, siteOptions{layout: lemmy, edit: strings.NewReplacer("lemmy-ui:1234", "lemmy-ui.invalid:1")})
+	s.deliver(s.actor("alice@remote.test"), "/inbox", "hello", forwarded, viaGate)
+}
+
+func TestNginxKeepsMastodonsUploadsInert(t *testing.T) {
+	t.Parallel()
+	s := startSite(t, siteOptions{layout: mastodon})
+	if err := os.Mkdir(filepath.Join(s.files, "system"), 0o755); err != nil {
+		t.Fatal(err)
+	}
+	s.putFile("system/upload.html", "<script></script>")
+	resp := must(s.client.Do(s.request(http.MethodGet, "/system/upload.html", nil)))
+	defer resp.Body.Close()
+	contains(t, resp.Header.Get("X-Content-Type-Options"), "nosniff")
+	contains(t, resp.Header.Get("Content-Security-Policy"), "default-src 'none'")
+}
+
 func TestNginxOverUnixSockets(t *testing.T) {
 	t.Parallel()
 	s := startSite(t, siteOptions{layout: misskey, policy: spamRule, sockets: true})
