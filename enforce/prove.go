@@ -80,12 +80,25 @@ func (e *enforcer) rulings(ctx context.Context, entries []*ledger.Entry) []rulin
 				original, unavailable = e.judgeOriginal(ctx, entry)
 			}
 			rulings[i] = confirmation(entry, original, unavailable)
+			if unavailable == nil && e.enforcesBan(entry) {
+				rulings[i] = ruling{}
+			}
 		}
 		if rulings[i].why == "" && e.isStaff(ctx, entry) {
 			rulings[i] = ruling{authorIsStaff, true}
 		}
 	}
 	return rulings
+}
+
+// enforcesBan reports whether an entry removes a post that a ban of its author should have
+// stopped. No rule needs to match such a post.
+func (e *enforcer) enforcesBan(entry *ledger.Entry) bool {
+	mark, banned := e.src.Marks.Banned(entry.Author)
+	if !banned {
+		mark, banned = e.src.Marks.Defederated(entry.Host)
+	}
+	return banned && entry.Name == action.Remove && mark.Rule == entry.Rule
 }
 
 // standing is an Event that holds only who is behind an action.

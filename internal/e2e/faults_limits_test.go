@@ -165,7 +165,7 @@ func TestLookaroundOnHostileTextEnds(t *testing.T) {
 	texts := numbered(9000, func(i int) doc { return doc{"type": "Document", "name": fmt.Sprint(strings.Repeat("a", 24), "!", i)} })
 	w.expect(forwarded, alice, alice.Activity("Create", alice.Note("hi").With(doc{"attachment": texts})))
 	items := numbered(1000, func(int) doc { return post(alice, hostile) })
-	w.expect(http.StatusBadRequest, alice, doc{"type": "Collection", "actor": alice.ID, "items": items})
+	w.expect(http.StatusServiceUnavailable, alice, doc{"type": "Collection", "actor": alice.ID, "items": items})
 	contains(t, w.lastDecision().Reason, "too long to judge")
 	w.expect(forwarded, alice, post(alice, "hello"))
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"time"
 
 	"fedigate/inspect"
 	"fedigate/internal/action"
@@ -13,51 +12,25 @@ import (
 	"fedigate/policy"
 )
 
-// finishLate judges a delivery again once its facts have arrived. If more rules then
-// fire, that is recorded and their actions run.
-func (g *Gate) finishLate(cfg *config.Config, s *signed, first *Result) {
-	g.metrics.Late.Inc()
-	first.concluded = make(chan struct{})
-	g.background.startKeeping(costOf(s.body), func(ctx context.Context) {
-		again, refused := g.verifyAndJudge(ctx, cfg, s)
-		if refused != nil {
-			return
-		}
-		news := slices.DeleteFunc(again.Findings, func(f Finding) bool { return slices.ContainsFunc(first.Findings, f.repeats) })
-		if rules := stoppingRules(news); first.Verdict == policy.Hold && len(rules) > 0 {
-			g.flagLate(ctx, first, rules)
-		}
-		for i := range news {
-			if first.Verdict == policy.Hold && news[i].Verdict.Stronger(policy.Hold) { // it is a moderator's to discard
-				news[i].Verdict = policy.Hold
-			}
-		}
-		_ = g.record(ctx, cfg, news, first.Verdict) // reported there
-	})
-}
-
-// flagLate keeps a reply that only waited for its post from being released with that.
-func (g *Gate) flagLate(ctx context.Context, first *Result, rules []string) {
-	select {
-	case <-first.concluded:
-		if first.item != "" {
-			g.queueFault(g.held.Flag(ctx, first.item, rules))
-		}
-	case <-time.After(longestBackground): // its delivery met a bug
-	}
-}
-
 // lateRemoval asks for what a verdict comes to on an item that the server has already.
 func (g *Gate) lateRemoval(ctx context.Context, cfg *config.Config, f *Finding) []action.Request {
-	i := slices.IndexFunc(f.Steps, func(s policy.Step) bool { return !s.Observe && slices.Contains(s.Then, string(f.Verdict)) })
-	if g.Backend == nil || cfg.Server.Observe || i < 0 || f.Verdict == policy.Defer {
+	if g.Backend == nil || cfg.Server.Observe || f.Verdict == policy.Defer {
+		return nil
+	}
+	var step policy.Step
+	gaveVerdict := func(s policy.Step) bool { return !s.Observe && slices.Contains(s.Then, string(f.Verdict)) }
+	if i := slices.IndexFunc(f.Steps, gaveVerdict); i >= 0 {
+		step = f.Steps[i]
+	} else if f.bar != nil && (f.bar.who == f.Event.Author || f.bar.who == f.Event.Host) { // not for its carrier's ban
+		step = policy.Step{Rule: f.bar.Rule, Reason: neutralReason}
+	} else {
 		return nil
 	}
 	name, ok := g.instead(ctx, cfg, f)
 	if !ok {
 		return nil
 	}
-	return []action.Request{f.Steps[i].Request(name, cmp.Or(f.Steps[i].Reason, "Rule {rule}"))}
+	return []action.Request{step.Request(name, cmp.Or(step.Reason, "Rule {rule}"))}
 }
 
 // learn keeps what a delivery proved, whatever its verdict.

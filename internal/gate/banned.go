@@ -2,6 +2,7 @@ package gate
 
 import (
 	"fmt"
+	"slices"
 
 	"fedigate/inspect"
 	"fedigate/internal/journal"
@@ -19,21 +20,34 @@ func (b *bar) String() string {
 	return fmt.Sprintf("%s is %s by action %s of rule %q", b.who, b.cause, b.Entry, b.Rule)
 }
 
-// barOf returns the ban on an Event's author or carrier, if any. Those who are shut
-// out may still take back what they sent before.
+// barOf returns the ban on an Event's author or carrier, if any.
 func (j *Judge) barOf(ev *inspect.Event) *bar {
-	if ev.Kind == inspect.KindDelete || ev.Kind == inspect.KindUndo {
+	if !meetsBans(ev) {
 		return nil
 	}
 	for _, actor := range []string{ev.Author, ev.Carrier.ID} {
-		if mark, ok := j.Marks.Banned(actor); ok {
+		if mark, ok := j.Marks.Banned(actor); ok && !j.first.letThrough(actor) {
 			return &bar{journal.ByBan, actor, mark}
 		}
 	}
 	for _, host := range []string{ev.Host, ev.Carrier.Host} {
-		if mark, ok := j.Marks.Defederated(host); ok {
+		if mark, ok := j.Marks.Defederated(host); ok && !j.first.letThrough(host) {
 			return &bar{journal.ByDefederation, host, mark}
 		}
 	}
 	return nil
+}
+
+// meetsBans is false for what takes something back, which those who are banned may still do.
+func meetsBans(ev *inspect.Event) bool {
+	return ev.Kind != inspect.KindDelete && ev.Kind != inspect.KindUndo
+}
+
+// letThrough reports whether a first judgement found an actor or a host not banned. A ban that the
+// second one finds is then newer than the delivery, and may be its own doing. r may be nil.
+func (r *Result) letThrough(who string) bool {
+	return r != nil && slices.ContainsFunc(r.Findings, func(f Finding) bool {
+		ev := f.Event
+		return f.bar == nil && meetsBans(ev) && slices.Contains([]string{ev.Author, ev.Carrier.ID, ev.Host, ev.Carrier.Host}, who)
+	})
 }

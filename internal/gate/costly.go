@@ -20,7 +20,7 @@ const (
 	costlyShare  = 1 << 20
 	costlyShares = 3
 
-	// A batch of over freeItems is refused once it is overtime past its budget. Look-ups
+	// A batch of over freeItems gets 503 once it is overtime past its budget. Look-ups
 	// end with the budget, so that time has gone into patterns.
 	freeItems = 4
 	overtime  = 3 * time.Second

@@ -12,8 +12,8 @@
 package gate
 
 import (
-	"bytes"
 	"context"
+	"errors"
 	"net/http"
 	"strings"
 	"sync/atomic"
@@ -111,14 +111,17 @@ func (g *Gate) Admit(ctx context.Context, r *proxy.Request) proxy.Answer {
 	budget := newBudget(ctx, cfg.Server.Budget)
 	defer budget.end()
 
-	result, refused := g.examine(budget, cfg, r)
+	s, result, refused := g.examine(budget, cfg, r)
 	var answer proxy.Answer
 	var verdict policy.Verdict
 	if refused != nil {
 		verdict, answer = journal.Refuse, g.refuse(ctx, cfg, refused)
 	} else {
 		result.request = r
-		verdict, answer = g.conclude(budget, cfg, result)
+		g.oneCopyAtATime(budget, result.Findings, func() { verdict, answer = g.conclude(budget, cfg, result) })
+		if result.Late && verdict != journal.Refuse { // what was refused comes again
+			g.finishLate(cfg, s, result, verdict)
+		}
 	}
 	g.tallyDelivery(cfg, verdict)
 	if cfg.Server.Observe && verdict != policy.Forward {
@@ -131,23 +134,19 @@ func (g *Gate) Admit(ctx context.Context, r *proxy.Request) proxy.Answer {
 }
 
 // examine runs steps 1 to 5.
-func (g *Gate) examine(ctx context.Context, cfg *config.Config, r *proxy.Request) (*Result, *refusal) {
+func (g *Gate) examine(ctx context.Context, cfg *config.Config, r *proxy.Request) (*signed, *Result, *refusal) {
 	from := inspect.Carrier{IP: r.Client, UserAgent: strings.Join(r.Header.Values("User-Agent"), " ")}
 	if refused := screen(r, cfg); refused != nil {
-		return nil, refused.from(from)
+		return nil, nil, refused.from(from)
 	}
 	sig, refused := g.readSignature(cfg, r)
 	if refused != nil {
-		return nil, refused.from(from)
+		return nil, nil, refused.from(from)
 	}
 	s := &signed{signature: sig, host: r.Host, body: r.Body, from: from}
 	result, refused := g.verifyAndJudge(ctx, cfg, s)
 	g.countSignature(s, refused)
-	if refused == nil && result.Late {
-		s.body, s.again = bytes.Clone(s.body), true
-		g.finishLate(cfg, s, result)
-	}
-	return result, refused
+	return s, result, refused
 }
 
 // verifyAndJudge runs steps 3 to 5.
@@ -161,8 +160,11 @@ func (g *Gate) verifyAndJudge(ctx context.Context, cfg *config.Config, s *signed
 		return nil, refused.from(s.from)
 	}
 	delivery.SignedBy(s.from)
-	judge := Judge{Sources: g.Sources, Config: cfg, Facts: g.All(cfg), again: s.again, Holding: !s.again && g.held.InUse()}
+	judge := Judge{Sources: g.Sources, Config: cfg, Facts: g.All(cfg), first: s.first, Holding: s.first == nil && g.held.InUse()}
 	result, err := judge.Delivery(ctx, delivery)
+	if errors.Is(err, errOvertime) { // our own fault, so the sender must try again
+		return nil, &refusal{cause: byBusy, status: http.StatusServiceUnavailable, err: err, carrier: s.from}
+	}
 	if err != nil {
 		return nil, malformed(err).from(s.from)
 	}

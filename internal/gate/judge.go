@@ -39,8 +39,8 @@ type Judge struct {
 	// Holding has Events checked against the review queue.
 	Holding bool
 
-	// again is set for a delivery that has passed the gate's bans once, and may have caused one.
-	again bool
+	// first is the delivery's first judgement, if this is the second.
+	first *Result
 }
 
 // Result is the judgement of one delivery.
@@ -57,10 +57,8 @@ type Result struct {
 	request *proxy.Request
 	// activity is the id of its outermost activity.
 	activity string
-	// concluded, if not nil, is closed once it is recorded. item then names the held item
-	// that it became part of, if any.
-	concluded chan struct{}
-	item      string
+	// item names the held item that it became part of, if any, once it is recorded.
+	item string
 }
 
 // Finding is the judgement of one Event.
@@ -160,7 +158,7 @@ func (r *Result) add(f Finding) {
 }
 
 func (j *Judge) event(ctx context.Context, ev *inspect.Event) Finding {
-	if b := j.barOf(ev); b != nil && !j.again {
+	if b := j.barOf(ev); b != nil {
 		return Finding{Event: ev, Decision: policy.Decision{Verdict: policy.Drop, Observed: policy.Drop}, bar: b}
 	}
 	evaluate := j.Config.Policy.Evaluate

@@ -73,9 +73,6 @@ func (g *Gate) refuse(ctx context.Context, cfg *config.Config, r *refusal) proxy
 
 // conclude records a delivery's findings, and returns its answer.
 func (g *Gate) conclude(ctx context.Context, cfg *config.Config, result *Result) (policy.Verdict, proxy.Answer) {
-	if result.concluded != nil {
-		defer close(result.concluded)
-	}
 	if cfg.Replay.Sample > 0 {
 		g.sample(ctx, cfg, result.Findings)
 	}

@@ -14,8 +14,8 @@ import (
 	"fedigate/policy"
 )
 
-// returnedReason goes into the server's moderation log, which may be public.
-const returnedReason = "Stopped by the spam filter"
+// neutralReason goes into the server's moderation log, which may be public.
+const neutralReason = "Stopped by the spam filter"
 
 // earlierStop is a decision that stopped a post which the server has since downloaded by itself.
 // Lemmy does so once a day for each remote community's newest posts. The rules alone would often
@@ -86,7 +86,7 @@ func (f *Finding) repeat(stop *earlierStop) {
 	for _, rule := range stop.rules {
 		f.Steps = append(f.Steps, policy.Step{
 			Rule: rule, Source: "decision " + stop.decision, Outcome: policy.Fired,
-			Then: []string{string(stop.verdict)}, Reason: returnedReason,
+			Then: []string{string(stop.verdict)}, Reason: neutralReason,
 		})
 		if !slices.Contains(f.Fired, rule) {
 			f.Fired = append(f.Fired, rule)

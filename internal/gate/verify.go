@@ -34,8 +34,8 @@ type signed struct {
 	from      inspect.Carrier
 	// late is set if the key did not arrive in time.
 	late bool
-	// again is set when it is judged a second time, after the answer.
-	again bool
+	// first is the first judgement, when it is judged a second time after the answer.
+	first *Result
 }
 
 func badSignature(err error) *refusal {
@@ -130,7 +130,7 @@ func (g *Gate) countSignature(s *signed, refused *refusal) {
 		result = "verified"
 	case refused != nil && refused.cause == journal.ByMalformed:
 		return
-	case refused != nil && refused.cause != journal.ByKey:
+	case refused != nil && refused.cause != journal.ByKey && refused.cause != byBusy:
 		result = "invalid"
 	}
 	g.metrics.Signatures.WithLabelValues(result).Inc()

@@ -33,6 +33,7 @@ const (
 type Journal struct {
 	store store.Store
 	now   func() time.Time
+	turns turns
 
 	mu sync.Mutex
 	// The latest id. Those of one millisecond count up from a random start.
@@ -41,7 +42,9 @@ type Journal struct {
 }
 
 // New returns the Journal in s.
-func New(s store.Store, now func() time.Time) *Journal { return &Journal{store: s, now: now} }
+func New(s store.Store, now func() time.Time) *Journal {
+	return &Journal{store: s, now: now, turns: turns{busy: map[string]chan struct{}{}}}
+}
 
 // IsID reports whether text has the form of a decision's id.
 func IsID(text string) bool {
