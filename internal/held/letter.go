@@ -148,7 +148,8 @@ func inert(markup backend.Markup, text string) string {
 	switch markup {
 	case backend.Markdown:
 		// Lemmy and PieFed differ on escapes, but agree on code spans. Only a backtick could end one.
-		lines := strings.Split(strings.ReplaceAll(text, "`", "ˋ"), "\n")
+		// PieFed rewrites a spoiler, ">! like this !<", even there.
+		lines := strings.Split(strings.NewReplacer("`", "ˋ", ">!", ">\u2060!").Replace(text), "\n")
 		for i, line := range lines {
 			if line = strings.TrimSpace(line); strings.HasSuffix(line, `\`) {
 				line += " "

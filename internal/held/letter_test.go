@@ -72,6 +72,12 @@ func TestALetterThatIsTooLongIsNotCut(t *testing.T) {
 	}
 }
 
+func TestPieFedFindsNoSpoilerInALetter(t *testing.T) {
+	if got := inert(backend.Markdown, ">! secret !<"); strings.Contains(got, ">!") {
+		t.Errorf("got %q", got)
+	}
+}
+
 func TestWhereAFetchNotifies(t *testing.T) {
 	now := time.Unix(1e9, 0)
 	for software, want := range map[string][2]bool{ // for a post of an hour ago, and of yesterday
