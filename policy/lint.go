@@ -25,6 +25,9 @@ func (c *compiler) lint(rules []*rule) {
 		}
 		shadows.add(r)
 		r.lint()
+		if r.strongest() == Hold && slices.Contains(r.on, inspect.KindMessage) {
+			c.opts.HoldsMessages(r.name, r.node)
+		}
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -34,7 +35,7 @@ func (a *app) check() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			for _, w := range cfg.Warnings {
+			for _, w := range slices.Concat(cfg.Warnings, cfg.Cautions) {
 				fmt.Fprintf(a.err, "%s: warning: %s\n", w.Pos, w.Message)
 			}
 			for _, l := range cfg.Lists.Status() {

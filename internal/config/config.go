@@ -26,6 +26,8 @@ type Config struct {
 	Policy   *policy.Policy
 	Lists    *lists.Set
 	Warnings tomldoc.Problems
+	// Cautions are about what a sound configuration cannot do. Only `check` prints them.
+	Cautions tomldoc.Problems
 
 	// Fingerprint is set with a shared store, and tells gates with different policies apart.
 	Fingerprint string
@@ -162,11 +164,12 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 	opts := env.Lists
 	opts.Own = c.Server.Hosts
 	options := supply.Options{
-		List:        d.lists.use,
-		Picture:     func(path string) (*picture.Print, error) { return readPicture(ctx, path) },
-		ReadFile:    readText,
-		CheckAction: can.checkAction,
-		CheckField:  can.checkField,
+		List:          d.lists.use,
+		Picture:       func(path string) (*picture.Print, error) { return readPicture(ctx, path) },
+		ReadFile:      readText,
+		CheckAction:   can.checkAction,
+		CheckField:    can.checkField,
+		HoldsMessages: c.holdsMessages,
 		Lists: func() supply.Lists {
 			c.Lists = d.lists.load(ctx, opts)
 			return c.Lists
@@ -185,6 +188,15 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 	}
 	c.Warnings = d.report.Warnings()
 	return c, nil
+}
+
+// holdsMessages cautions once, at the first rule that can hold a private message.
+func (c *Config) holdsMessages(rule string, at *tomldoc.Node) {
+	if c.Backend == nil && len(c.Cautions) == 0 {
+		c.Cautions = append(c.Cautions, tomldoc.Problem{Pos: at.Pos, Message: fmt.Sprintf(
+			`rule %q can hold private messages, and without a [backend] most servers take one only for 5 minutes to 2 hours; `+
+				`add a [backend], or leave "message" out of the "on" of each rule that holds`, rule)})
+	}
 }
 
 // KeepFixed gives the keys that only a restart can change the values that are

@@ -26,6 +26,8 @@ type Options struct {
 	// CheckAction and CheckField report, at a node, what this setup cannot do or know.
 	CheckAction func(r action.Request, at *tomldoc.Node)
 	CheckField  func(name string, at *tomldoc.Node)
+	// HoldsMessages is called for each rule that can hold a private message.
+	HoldsMessages func(rule string, at *tomldoc.Node)
 }
 
 // Complete fills in what is nil, as for a policy that stands alone.
@@ -45,6 +47,9 @@ func (o Options) Complete() Options {
 	}
 	if o.CheckField == nil {
 		o.CheckField = func(string, *tomldoc.Node) {}
+	}
+	if o.HoldsMessages == nil {
+		o.HoldsMessages = func(string, *tomldoc.Node) {}
 	}
 	if o.ReadFile == nil {
 		o.ReadFile = func(string) ([]byte, error) { return nil, errAlone }
