@@ -65,8 +65,10 @@ type person struct {
 
 // newClient returns a user's client for a server, by its NodeInfo name and version,
 // or nil if there is none. The api.Client already sends the user's bearer token.
-func newClient(software, _ string, connection *api.Client) client {
+func newClient(software, version string, connection *api.Client) client {
 	switch software {
+	case "lemmy":
+		return newLemmyClient(version, connection)
 	case "piefed":
 		return piefedClient{connection}
 	case "misskey", "sharkey":
