@@ -84,6 +84,8 @@ type Ability struct {
 	Expires bool
 	// Hides is set on a ban that by itself takes the account's content from view.
 	Hides bool
+	// NeedsRole is set when it works only with Options.SilenceRole.
+	NeedsRole bool
 	// Caveat is a few words for the docs' table.
 	Caveat string
 }

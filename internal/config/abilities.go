@@ -45,6 +45,9 @@ func (a abilities) checkAction(r action.Request, at *tomldoc.Node) {
 		at.Errorf("%q needs a [backend]", r.Name)
 	case a.Backend == nil && r.RemoveAll:
 		at.Warnf("ban.remove_all removes nothing without a [backend]")
+	case a.lacksRole(ops[0]):
+		at.Errorf("cannot %q: %s does that through a role; make one that may not post public notes, "+
+			"and set backend.silence_role to its id", r.Name, a.drivers[0].Name)
 	case a.cannotLift(ops[0], r.Duration) && backends.WorksAlone(r):
 		at.Warnf("%q will work at the gate only, and not on your own users: %s cannot lift it after %s without loss",
 			r.Name, a.drivers[0].Name, span.Format(r.Duration))
@@ -55,6 +58,12 @@ func (a abilities) checkAction(r action.Request, at *tomldoc.Node) {
 			at.Errorf("cannot ban with remove_all: %v", err)
 		}
 	}
+}
+
+// lacksRole reports whether every driver needs a role for op, and none is configured.
+func (a abilities) lacksRole(op backend.Op) bool {
+	return a.Backend != nil && a.Backend.SilenceRole == "" && len(a.drivers) > 0 &&
+		!slices.ContainsFunc(a.drivers, func(d backend.Driver) bool { return !d.Can[op].NeedsRole })
 }
 
 // cannotLift reports whether a penalty has a term at whose end no driver could take it back.

@@ -40,6 +40,10 @@ func TestCheckAndDoctorLookAtTheSilenceRole(t *testing.T) {
 	b := newBacked(t, "Misskey", "")
 	use := func(role string) { b.configure(onSpam("silence", "") + b.table + `silence_role = "` + role + `"`) }
 
+	b.configure(onSpam("silence", "") + b.table)
+	contains(t, b.fails(1, "check"), `cannot "silence"`, "backend.silence_role")
+	b.diagnose("config failed: backend.silence_role")
+
 	use("Silenced")
 	contains(t, b.fails(1, "check"), `"Silenced", which is not the id of a role`)
 	b.diagnose("backend failed: not the id of a role")
