@@ -10,6 +10,7 @@ import (
 
 	"fedigate/inspect"
 	"fedigate/internal/action"
+	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
 	"fedigate/internal/store"
 )
@@ -169,6 +170,7 @@ func subjectOf(c ledger.Case, target action.Target) ledger.Subject {
 			Decision: c.Decision, Kind: ev.Kind, Item: ev.ID, Author: ev.Author, Host: ev.Host, Community: ev.Community,
 			Public: ev.Content.Visibility == inspect.Public || ev.Content.Visibility == inspect.Unlisted,
 			Edited: ev.Edited, Stopped: c.Stopped, Stored: ev.Stored, Proof: deliveredProof(ev),
+			Fingerprint: journal.Fingerprint(ev),
 		}
 	}
 	r := cmp.Or(ev.Reported, &inspect.Reported{})
@@ -195,8 +197,7 @@ func (e *enforcer) isNews(ctx context.Context, entry *ledger.Entry) (bool, error
 		return false, err
 	}
 	if entry.Name != action.Resolve { // each report calls for its own
-		// Only the author's own edit makes an item new again.
-		if precedent, err := e.src.Marks.At(ctx, entry.Precedent()); err != nil || precedent != nil && (!entry.Edited || entry.Proof != inspect.ProvenAuthor) {
+		if precedent, err := e.src.Marks.At(ctx, entry.Precedent()); err != nil || precedent != nil && !editedSince(entry, precedent) {
 			return false, err
 		}
 	}
@@ -204,6 +205,13 @@ func (e *enforcer) isNews(ctx context.Context, entry *ledger.Entry) (bool, error
 		return false, err
 	}
 	return true, nil
+}
+
+// editedSince reports whether the author has changed an item since a rule acted on it, which makes
+// it new again. The Update that follows a vote in a poll changes nothing.
+func editedSince(entry *ledger.Entry, precedent *ledger.Mark) bool {
+	same := entry.Fingerprint != "" && entry.Fingerprint == precedent.Fingerprint
+	return entry.Edited && entry.Proof == inspect.ProvenAuthor && !same
 }
 
 // number gives the nth of a case's actions its id, and returns the same action if that is on record.

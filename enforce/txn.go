@@ -124,6 +124,9 @@ func (tx *txn) mark(at ledger.Place) *ledger.Mark {
 
 func (tx *txn) setMark(at ledger.Place, entry *ledger.Entry, until time.Time) {
 	m := &ledger.Mark{Entry: entry.ID, Decision: entry.Decision, Rule: entry.Rule, Until: until, Term: entry.Duration, Waiting: entry.State == ledger.Waiting}
+	if at == entry.Precedent() {
+		m.Fingerprint = entry.Fingerprint
+	}
 	tx.marks[at] = m
 	tx.add(at.Change(m, entry.Name))
 }

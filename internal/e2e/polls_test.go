@@ -1,6 +1,10 @@
 package e2e
 
-import "testing"
+import (
+	"testing"
+
+	"fedigate/internal/doubles"
+)
 
 // withVotes returns a note as a poll, with so many votes for its first choice.
 func withVotes(note doc, votes int) doc {
@@ -58,4 +62,18 @@ func TestAVoteDoesNotLetRepliesBringADroppedPollIn(t *testing.T) {
 	w.expect(dropped, ann, ann.Activity("Create", withVotes(note, 0)))
 	w.expect(dropped, ann, ann.Activity("Update", withVotes(note, 1)))
 	w.expect(dropped, bob, bob.Activity("Create", bob.Note("I voted").With(doc{"inReplyTo": note.ID()})))
+}
+
+func TestAVoteDoesNotRenewABanThatWasUndone(t *testing.T) {
+	t.Parallel()
+	b := startBacked(t, "Misskey", onSpam("drop ban", ""))
+	ann, _ := b.member("ann@a.test", doubles.Account{Stored: true})
+	note := ann.Note(spam)
+	b.expect(dropped, ann, ann.Activity("Create", withVotes(note, 0)))
+	b.expectSettled("ban done")
+	b.run("undo", b.lastDecision().ID)
+	b.expect(dropped, ann, ann.Activity("Update", withVotes(note, 1)))
+	b.expectSettled("ban undone")
+	b.expect(dropped, ann, ann.Activity("Update", withVotes(note, 1).With(doc{"content": "More: " + spam})))
+	b.expectSettled("ban done, ban undone")
 }

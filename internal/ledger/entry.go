@@ -101,6 +101,8 @@ type Subject struct {
 	Community string       `json:"community,omitempty"`
 	Public    bool         `json:"public,omitempty"`
 	Edited    bool         `json:"edited,omitempty"`
+	// Fingerprint stands for the version of the item; see journal.Fingerprint.
+	Fingerprint string `json:"fingerprint,omitempty"`
 	// Stopped is set when the delivery never reached the server.
 	Stopped bool `json:"stopped,omitempty"`
 	// Stored is set when the item or the account was read from the server itself.

@@ -31,6 +31,8 @@ type Mark struct {
 	Term time.Duration `json:"term_ns,omitempty"`
 	// Waiting is set while the action waits at the breaker, and has no effect.
 	Waiting bool `json:"waiting,omitempty"`
+	// Fingerprint is the Subject's. Only a precedent has it.
+	Fingerprint string `json:"fingerprint,omitempty"`
 }
 
 // InForce reports whether the Mark has an effect at a time.
