@@ -23,6 +23,8 @@ type frame struct {
 	announcer string
 	announces int
 	edited    bool
+	// referenced is set within what is quoted, pinned or featured.
+	referenced bool
 }
 
 // item reads what stands where an activity is expected. Servers pick different
@@ -40,7 +42,9 @@ func (r *reader) item(v *node, f frame) {
 	if acted {
 		r.activity(v, r.enter(v, types, f))
 	}
-	if v.Get("items") != nil || v.Get("orderedItems") != nil {
+	// The items of a FeaturedCollection are accounts, and no batch.
+	featured := len(types) == 1 && hasRole(types, roleFeatured)
+	if !featured && (v.Get("items") != nil || v.Get("orderedItems") != nil) {
 		// Misskey takes a Collection for a batch, and fetches the items that are URLs.
 		inner := f
 		if v.Get("actor") != nil {
@@ -50,7 +54,7 @@ func (r *reader) item(v *node, f frame) {
 			r.carried(item, inner)
 		}
 	}
-	if hasRole(types, rolePost, roleChat, roleAccount, roleGroup) || !acted && len(r.claims) == before {
+	if hasRole(types, rolePost, roleChat, roleAccount, roleGroup, roleFeatured) || !acted && len(r.claims) == before {
 		r.object(v, f)
 	}
 }
@@ -90,13 +94,19 @@ func (r *reader) activity(v *node, f frame) {
 		case roleAnnounce:
 			r.announce(v, f)
 		case roleAdd:
-			// Mastodon creates a pinned post from the copy that comes with it.
 			r.act(v, role, f)
-			r.embedded(v.Get("object"), f)
-		case roleQuoteRequest:
-			// The instrument is the quoting post, which Mastodon imports (FEP-044f).
+			r.added(v.Get("object"), f)
+		case roleRequest:
+			// The instrument is the quote or the reply that asks for approval (FEP-044f), which the server imports.
 			r.act(v, role, f)
 			r.write(v.Get("instrument"), f)
+		case roleFeatureRequest:
+			// Mastodon fetches the collection, even if it comes inline.
+			r.act(v, role, f)
+			r.reference(v.Get("instrument"), f, always)
+		case roleModerate, roleRemove:
+			r.act(v, role, f)
+			r.embedded(v.Get("object"), f)
 		default:
 			r.act(v, role, f)
 		}
@@ -127,16 +137,6 @@ func (r *reader) write(objects *node, f frame) (found bool) {
 		}
 	}
 	return found
-}
-
-// embedded reads the posts that are given in full as an activity's object.
-func (r *reader) embedded(objects *node, f frame) {
-	f.activity = nil
-	for v := range objects.All() {
-		if types := r.typesOf(v); hasRole(types, rolePost, roleChat) && !isPointer(v, types) {
-			r.object(v, f)
-		}
-	}
 }
 
 func (r *reader) announce(v *node, f frame) {
@@ -173,6 +173,7 @@ func (r *reader) announce(v *node, f frame) {
 func (r *reader) carried(v *node, f frame) {
 	f.activity = nil
 	types := r.typesOf(v)
+	f.edited = f.edited || f.announces > 0 && isEditedPage(v, types)
 	if isPointer(v, types) {
 		if r.fetch(v, f, always); !showsSomething(v) {
 			return
@@ -189,6 +190,12 @@ func (r *reader) carried(v *node, f frame) {
 	default:
 		r.fetch(v, f, ifForeign)
 	}
+}
+
+// isEditedPage knows the bare copy that Lemmy announces after each Update, for Mastodon's sake.
+func isEditedPage(v *node, types []string) bool {
+	updated := timeOf(v.Get("updated"))
+	return slices.Contains(types, "Page") && !updated.IsZero() && !updated.Equal(timeOf(v.Get("published")))
 }
 
 func members(collection *node) []*node {
@@ -217,7 +224,7 @@ func (r *reader) fetch(v *node, f frame, when condition) {
 			values, _ := url.ParseQuery(query)
 			id = values.Get("u")
 		}
-		next := fetch{url: id, host: domain.Of(id), when: when, announcer: f.announcer, edited: f.edited}
+		next := fetch{url: id, host: domain.Of(id), when: when, announcer: f.announcer, edited: f.edited, referenced: f.referenced}
 		if when == ifForwarded && len(f.actors) > 0 {
 			next.host = domain.Of(f.actors[0])
 		}
@@ -225,7 +232,7 @@ func (r *reader) fetch(v *node, f frame, when condition) {
 			continue
 		}
 		r.fetches, r.listed[next] = append(r.fetches, next), true
-		if when == always {
+		if when == always && !f.referenced {
 			r.pointers++
 		}
 		if r.pointers > maxRemotes {
@@ -243,7 +250,7 @@ func (r *reader) act(v *node, role role, f frame) {
 	e.Targets = appendIDs(nil, v.Get("object"))
 	for object := range v.Get("object").All() {
 		e.Types = append(e.Types, r.typesOf(object)...)
-		if role == roleUndo {
+		if role == roleUndo || hasType(v, "Resolve") {
 			e.Targets = appendIDs(e.Targets, object.Get("object"))
 		}
 	}
@@ -251,6 +258,7 @@ func (r *reader) act(v *node, role role, f frame) {
 		e.Targets = appendIDs(e.Targets, v.Get("target"))
 	}
 	e.Types, e.Targets = distinct(e.Types), distinct(e.Targets)
+	e.Moderation = r.isModeration(v, f.actors)
 	r.claimEach(c, f.actors)
 }
 
@@ -270,6 +278,10 @@ func (r *reader) deed(v *node, role role, f frame) claim {
 		// the track in a Listen. Other people's words are not the actor's.
 		if (role == roleUndo && !hasRole(r.typesOf(object), rolePost, roleChat) || role == roleUnknown) && isOwn(object, f.actors) {
 			b.remark(object)
+		}
+		// Mastodon shows a featured hashtag on the actor's profile.
+		if role == roleAdd && hasType(object, "Hashtag") {
+			b.hashtag(object.Get("name"), object.Get("href").First())
 		}
 	}
 	c.event.Content = b.finish()

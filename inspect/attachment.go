@@ -22,9 +22,15 @@ func (b *builder) attachments(v *node) {
 			c.URL = urls[0]
 		}
 		for _, url := range urls {
-			if b.image(url, role, a.Get("blurhash").First()); isLink {
-				b.links = append(b.links, markup.Link{URL: url})
-			}
+			b.image(url, role, a.Get("blurhash").First())
+		}
+		// Mastodon makes a link card of an href, whatever the type.
+		links := appendURLs(nil, a.Get("href"))
+		if isLink || b.inGroup && isFile(a) {
+			links = urls
+		}
+		for _, url := range links {
+			b.links = append(b.links, markup.Link{URL: url})
 		}
 		// Without an address it is a profile field.
 		label := &c.Alt
@@ -38,6 +44,12 @@ func (b *builder) attachments(v *node) {
 		b.pictures(a, RoleMedia)
 		c.Sensitive = c.Sensitive || a.Get("sensitive").First() == "true"
 	}
+}
+
+// isFile reports whether an attachment is a Document that Lemmy shows as a link, and does not embed.
+func isFile(a *node) bool {
+	family, _, _ := strings.Cut(a.Get("mediaType").First(), "/")
+	return hasType(a, "Document") && family != "image" && family != "video" && family != "audio"
 }
 
 // pictures reads an object's icon and image: thumbnails, or an avatar and a banner.

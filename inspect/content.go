@@ -70,7 +70,9 @@ type builder struct {
 	host string
 	// shown is set for a post or a profile, and bio for a profile alone.
 	shown, bio bool
-	links      []markup.Link
+	// inGroup is set for a post or a comment in a community.
+	inGroup bool
+	links   []markup.Link
 	// tagged holds the keys of the links that the item's tags account for.
 	tagged map[string]bool
 	quotes []string
@@ -165,7 +167,13 @@ func (b *builder) post(v *node, types []string, inForum bool) {
 		b.words(old, types, &c.Other, &c.Other, &c.Other)
 		b.attachments(old)
 	}
-	for _, key := range [...]string{"quote", "quoteUrl", "quoteUri", "quoteURL", "_misskey_quote"} {
+	// A microblog may show an article's preview in its place (FEP-b2b8).
+	for preview := range v.Get("preview").All() {
+		b.tags(preview)
+		b.words(preview, nil, &c.Other, &c.Body, &c.CW)
+		b.attachments(preview)
+	}
+	for _, key := range quoteKeys() {
 		b.quotes = appendIDs(b.quotes, v.Get(key))
 	}
 	b.details(v)
@@ -213,7 +221,11 @@ func (b *builder) remark(v *node) {
 	b.details(v)
 }
 
+// place reads where an event is held, and PieFed's links to join it.
 func (b *builder) place(v *node) {
+	for _, key := range [...]string{"onlineLink", "externalParticipationUrl", "buyTicketsLink"} {
+		b.text(&b.content.Other, v.Get(key), asPlain)
+	}
 	for place := range v.Get("location").All() {
 		if place.Kind == jsontree.String {
 			b.text(&b.content.Other, place, asPlain)

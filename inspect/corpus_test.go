@@ -96,9 +96,9 @@ func describe(d *inspect.Delivery) string {
 	for _, e := range d.Events {
 		c := e.Content
 		fmt.Fprintf(&out, "  %s %v", headline(e), e.Types)
-		for i, set := range []bool{e.Edited, c.Sensitive, c.Locked, c.Pinned, d.SelfDelete} {
+		for i, set := range []bool{e.Edited, c.Sensitive, c.Locked, c.Pinned, d.SelfDelete, e.Moderation, e.Referenced} {
 			if set {
-				out.WriteString([]string{" edited", " sensitive", " locked", " pinned", " self-delete"}[i])
+				out.WriteString([]string{" edited", " sensitive", " locked", " pinned", " self-delete", " moderation", " referenced"}[i])
 			}
 		}
 		out.WriteByte('\n')

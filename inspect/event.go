@@ -81,6 +81,13 @@ type Event struct {
 	// Unread is set when the item is given only by URL, so that its empty Content
 	// says nothing about it.
 	Unread bool
+	// Moderation is set for a ban, a lock, a removal, a warning, a resolved report, a change
+	// of moderators or of pins in a group, and the Undo of one. Its Content is the reason
+	// that was given. Its Kind is KindOther, KindDelete or KindUndo.
+	Moderation bool
+	// Referenced is set for an item that the delivery quotes, pins or features. Its Author
+	// is whoever wrote it, and may have had no part in the delivery.
+	Referenced bool
 
 	Carrier Carrier
 	// Author is the actor id of whoever is said to have done it; see Proof.
@@ -224,6 +231,9 @@ type Delivery struct {
 // Remote is an object that has to be fetched before it can be inspected.
 type Remote struct {
 	URL string
+	// Referenced is set if the object is quoted, pinned or featured. The delivery makes
+	// sense without it.
+	Referenced bool
 
 	// What the delivery said around the object.
 	carrier   Carrier

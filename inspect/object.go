@@ -17,8 +17,13 @@ func (r *reader) object(v *node, f frame) {
 	if isActor {
 		r.actor(v, types, f)
 	}
-	if !isActor || hasRole(types, rolePost, roleChat) {
+	isFeatured := hasRole(types, roleFeatured)
+	if isFeatured {
+		r.featured(v, types, f)
+	}
+	if !isActor && !isFeatured || hasRole(types, rolePost, roleChat) {
 		r.post(v, types, f)
+		r.quoted(v, f)
 	}
 }
 
@@ -66,7 +71,7 @@ func (r *reader) post(v *node, types []string, f frame) {
 	if e.ID == "" {
 		e.ID = f.activity.Get("id").First()
 	}
-	b := builder{reader: r, host: hostOf(writers), shown: true}
+	b := builder{reader: r, host: hostOf(writers), shown: true, inGroup: e.Community != ""}
 	b.post(v, types, e.Kind == KindPost && (e.Community != "" || slices.Contains(types, "Page")))
 	b.envelope(f.activity)
 	b.content.Mentions = append(b.content.Mentions, audience.recipients...)
@@ -166,7 +171,7 @@ func (r *reader) claimEach(c claim, authors []string) {
 
 func (f frame) claim(kind Kind, id string) claim {
 	return claim{
-		event:    Event{Kind: kind, ID: id, Edited: f.edited},
+		event:    Event{Kind: kind, ID: id, Edited: f.edited, Referenced: f.referenced},
 		vouchers: f.vouchers, announcer: f.announcer, limit: ProvenAuthor,
 	}
 }

@@ -3,6 +3,7 @@ package inspect
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 
 	"fedigate/inspect/internal/jsonld"
@@ -34,7 +35,7 @@ type node = jsontree.Value
 // Parse reads the body of a request to an inbox. An error names what is wrong
 // with it. The Events have no carrier and no proof until SignedBy is called.
 func Parse(body []byte) (*Delivery, error) {
-	d, err := read(body, false)
+	d, err := read(body, frame{})
 	if err != nil {
 		return nil, err
 	}
@@ -56,9 +57,12 @@ func ParseObject(doc []byte) (*Delivery, error) {
 // origin of its own id. The Events keep the carrier of the delivery that named it,
 // and are proven where their author is on that origin's host.
 func (r Remote) Parse(doc []byte) (*Delivery, error) {
-	d, err := read(doc, r.edited)
+	d, err := read(doc, frame{edited: r.edited, referenced: r.Referenced})
 	if err != nil {
 		return nil, err
+	}
+	if r.Referenced { // No server shows a profile in place of a quoted or pinned post.
+		d.claims = slices.DeleteFunc(d.claims, func(c claim) bool { return c.event.Kind == KindProfile || c.event.Kind == KindCommunity })
 	}
 	d.settle(witness{carrier: r.carrier, host: domain.Of(d.ID), trusted: true, served: true, community: r.community})
 	return d, nil
@@ -105,7 +109,7 @@ func readings(tree *jsontree.Tree, data []byte) (jsonld.Document, error) {
 }
 
 // read gathers what every reading of a document claims.
-func read(data []byte, edited bool) (*Delivery, error) {
+func read(data []byte, outer frame) (*Delivery, error) {
 	var tree jsontree.Tree
 	defer tree.Release()
 	ld, err := readings(&tree, data)
@@ -113,6 +117,9 @@ func read(data []byte, edited bool) (*Delivery, error) {
 		return nil, err
 	}
 	written := ld.Readings[0]
+	if err := checkShapes(written); err != nil {
+		return nil, err
+	}
 	// Only a signature makes Mastodon and Misskey follow a context.
 	doubtful := ld.Unresolved && written.Get("signature") != nil
 	r := newReader(len(data))
@@ -125,7 +132,7 @@ func read(data []byte, edited bool) (*Delivery, error) {
 		r.claims = nil
 		// Readings share subtrees, so one may be far larger than the document.
 		r.charge(root)
-		r.item(root, frame{edited: edited})
+		r.item(root, outer)
 		if r.err != nil {
 			return nil, r.err
 		}
@@ -139,7 +146,7 @@ func read(data []byte, edited bool) (*Delivery, error) {
 	}
 	d.fetches = r.fetches
 	if doubtful {
-		if d.doubt(r, written); r.err != nil {
+		if d.doubt(r, written, outer); r.err != nil {
 			return nil, r.err
 		}
 	}

@@ -24,10 +24,11 @@ type claim struct {
 type fetch struct {
 	url string
 	// host is the one whose word a server would take for the object.
-	host      string
-	when      condition
-	announcer string
-	edited    bool
+	host       string
+	when       condition
+	announcer  string
+	edited     bool
+	referenced bool
 }
 
 // A condition says when a server fetches an object.
@@ -74,14 +75,18 @@ func (d *Delivery) settle(w witness) {
 		if w.trusted {
 			e.Proof = min(w.proofOf(e.Author), w.proofOfAll(c.vouchers), c.limit, ceiling)
 		}
-		if group != "" && e.Kind != KindCommunity {
+		if group != "" && e.Kind != KindCommunity && !e.Referenced {
 			e.Community, e.Content.Mentions = group, without(e.Content.Mentions, group)
 		}
 		d.Events = append(d.Events, e)
 	}
 	for _, f := range d.fetches {
-		if w.wouldFetch(f) && !slices.ContainsFunc(d.Remote, func(r Remote) bool { return r.URL == f.url }) {
-			d.Remote = append(d.Remote, Remote{URL: f.url, carrier: w.carrier, community: w.group(f.announcer), edited: f.edited})
+		// What is both quoted and delivered by URL is listed twice, since a quote need not be read.
+		listed := func(r Remote) bool { return r.URL == f.url && (f.referenced || !r.Referenced) }
+		if w.wouldFetch(f) && !slices.ContainsFunc(d.Remote, listed) {
+			d.Remote = append(d.Remote, Remote{
+				URL: f.url, Referenced: f.referenced, carrier: w.carrier, community: w.group(f.announcer), edited: f.edited,
+			})
 		}
 	}
 }

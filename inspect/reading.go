@@ -14,12 +14,12 @@ type identity struct {
 	kind                             Kind
 	id, author, community, announcer string
 	visibility                       Visibility
-	edited                           bool
+	edited, referenced               bool
 }
 
 func (c *claim) identity() identity {
 	e := &c.event
-	return identity{e.Kind, e.ID, e.Author, e.Community, c.announcer, e.Content.Visibility, e.Edited}
+	return identity{e.Kind, e.ID, e.Author, e.Community, c.announcer, e.Content.Visibility, e.Edited, e.Referenced}
 }
 
 // include adds the claims of one more reading. Where readings agree on an Event
@@ -59,6 +59,7 @@ func (c *claim) include(other *claim) {
 	e.Types = distinct(slices.Concat(e.Types, o.Types))
 	e.Targets = distinct(slices.Concat(e.Targets, o.Targets))
 	e.Parents = distinct(slices.Concat(e.Parents, o.Parents))
+	e.Moderation = e.Moderation && o.Moderation
 	if o.Profile != nil {
 		e.Profile = o.Profile // The last reading holds the text of all the others.
 	}
@@ -81,29 +82,34 @@ func (d *Delivery) dropBlanks() {
 
 // doubt allows for a context that may have renamed anything. Every string that is
 // not yet inspected, and is not what its key usually holds, is taken for a post's text.
-func (d *Delivery) doubt(r *reader, root *node) {
+// The text of an inline actor, as Hubzilla sends in a Follow, is judged too, but as no post.
+func (d *Delivery) doubt(r *reader, root *node, outer frame) {
 	// Only the holder of the signature's key can have chosen the context.
 	d.vouchers = append(d.vouchers, keyOwner(root.Get("signature").Get("creator").First()))
 
-	b := builder{reader: r}
+	s := sweeper{text: builder{reader: r}, actors: builder{reader: r}}
 	for i := range root.Children {
 		// An activity's own text is no post, whatever its key is made to mean.
 		if member := &root.Children[i]; member.Key != "signature" && (!isShownKey(member.Key) || len(member.Children) > 0) {
-			b.sweep(member, member.Key)
+			s.sweep(&s.text, member, member.Key)
 		}
 	}
-	swept := b.finish()
-	if len(swept.Body)+len(swept.Links)+len(swept.Images)+len(swept.Alt) == 0 {
-		return
+	single := len(d.claims) == 1 && isShown(d.claims[0].event.Kind)
+	add := func(kind Kind, swept Content) {
+		switch {
+		case len(swept.Body)+len(swept.Links)+len(swept.Images)+len(swept.Alt) == 0:
+		case single:
+			d.claims[0].event.Content.include(&swept)
+		default:
+			// The text may as well be someone else's, such as a post that is liked.
+			c := outer.claim(kind, d.ID)
+			c.event.Content, c.limit, r.claims = swept, Unproven, nil
+			r.claimEach(c, []string{d.Actor})
+			d.claims = append(d.claims, r.claims...)
+		}
 	}
-	if len(d.claims) == 1 && isShown(d.claims[0].event.Kind) {
-		d.claims[0].event.Content.include(&swept)
-		return
-	}
-	// The text may as well be someone else's, such as a post that is liked.
-	r.claims = nil
-	r.claimEach(claim{event: Event{Kind: KindPost, ID: d.ID, Content: swept}, limit: Unproven}, []string{d.Actor})
-	d.claims = append(d.claims, r.claims...)
+	add(KindPost, s.text.finish())
+	add(KindOther, s.actors.finish())
 }
 
 func keyOwner(keyID string) string {
@@ -115,9 +121,21 @@ func isShown(kind Kind) bool {
 	return kind == KindPost || kind == KindComment || kind == KindMessage || kind == KindProfile || kind == KindCommunity
 }
 
-func (b *builder) sweep(v *node, key string) {
+// sweeper gathers the strings in inline actors apart from all others.
+type sweeper struct{ text, actors builder }
+
+// isInlineActor reports whether v is an account or a group, with nothing that only a post has.
+func (r *reader) isInlineActor(v *node) bool {
+	types := r.typesOf(v)
+	return len(types) == 1 && hasRole(types, roleAccount, roleGroup) && v.Get("content") == nil && v.Get("contentMap") == nil
+}
+
+func (s *sweeper) sweep(b *builder, v *node, key string) {
 	if key == "@context" {
 		return
+	}
+	if b.isInlineActor(v) {
+		b = &s.actors
 	}
 	if v.Kind == jsontree.String && !b.inspected[v.Text] && !isUsual(key, v.Text) {
 		b.add(&b.content.Body, source{v.Text, asHTML})
@@ -127,7 +145,7 @@ func (b *builder) sweep(v *node, key string) {
 		if v.Kind == jsontree.Object {
 			key = child.Key
 		}
-		b.sweep(child, key)
+		s.sweep(b, child, key)
 	}
 }
 

@@ -18,13 +18,17 @@ const (
 	roleAccount
 	roleGroup
 	roleCollection
+	roleFeatured
 	roleTombstone
 	// The roles from here on are those of activities.
 	roleCreate
 	roleUpdate
 	roleAnnounce
 	roleAdd
-	roleQuoteRequest
+	roleRemove
+	roleModerate
+	roleRequest
+	roleFeatureRequest
 	roleFollow
 	roleVote
 	roleReport
@@ -46,6 +50,8 @@ func roleOf(typeName string) role {
 		return roleGroup
 	case "Collection", "OrderedCollection", "CollectionPage", "OrderedCollectionPage":
 		return roleCollection
+	case "FeaturedCollection":
+		return roleFeatured
 	case "Tombstone":
 		return roleTombstone
 	case "Create":
@@ -56,8 +62,14 @@ func roleOf(typeName string) role {
 		return roleAnnounce
 	case "Add":
 		return roleAdd
-	case "QuoteRequest":
-		return roleQuoteRequest
+	case "Remove":
+		return roleRemove
+	case "Block", "Lock", "Warn", "Resolve":
+		return roleModerate
+	case "QuoteRequest", "ReplyRequest", "LikeRequest", "AnnounceRequest": // All but the first are GoToSocial's.
+		return roleRequest
+	case "FeatureRequest":
+		return roleFeatureRequest
 	case "Follow":
 		return roleFollow
 	case "Like", "Dislike", "EmojiReact", "EmojiReaction":
@@ -70,7 +82,7 @@ func roleOf(typeName string) role {
 		return roleUndo
 	case "Accept", "Reject", "TentativeAccept", "TentativeReject":
 		return roleAnswer
-	case "Block", "Remove", "Move", "Lock", "Warn", "Resolve", "Join", "Leave", "Invite", "View", "Read":
+	case "Move", "Join", "Leave", "Invite", "View", "Read":
 		return roleActivity
 	}
 	return roleUnknown

@@ -35,7 +35,7 @@ func newSubject(ctx context.Context, ev *inspect.Event, now time.Time, facts Fac
 // keeps no evidence and takes unproven claims as false. Only if a rule fires does
 // the second ask for proof and keep a trace; it reuses every fact.
 func (p *Policy) decide(s *subject, explain bool) Decision {
-	if !explain && !p.Judges(s.event.Kind) {
+	if !explain && !p.Judges(s.event.Kind) && (!p.cutsOff || !isModerationOrReport(s.event)) {
 		return Decision{Verdict: Forward, Observed: Forward}
 	}
 	s.withQR = p.Judges(s.event.Kind, "image.qr")
@@ -67,6 +67,10 @@ type run struct {
 	doubt bool
 	// unsure lists the rules that might have spared the item, had a fact been known.
 	unsure []*rule
+	// reach is that of the rule being tried.
+	reach reach
+	// steering lists the rules that fired with the reach verdictOnly. They pass over only their like.
+	steering []*rule
 }
 
 func (p *Policy) run(s *subject, candidates ruleSet, whole bool) Decision {
@@ -79,6 +83,7 @@ func (p *Policy) run(s *subject, candidates ruleSet, whole bool) Decision {
 			return w.Decision
 		}
 		r := p.rules[i]
+		w.reach = r.reach(s.event)
 		step := Step{Rule: r.name, Source: r.source, Outcome: Skipped}
 		if why := w.skip(i, r); why != tried {
 			if s.tracing {
@@ -86,7 +91,7 @@ func (p *Policy) run(s *subject, candidates ruleSet, whole bool) Decision {
 			}
 		} else if step.Outcome = w.try(r); step.Outcome == Fired {
 			w.fire(r, &step)
-		} else if step.Outcome == Unknown && r.sparing && !r.observe && !w.mooted {
+		} else if step.Outcome == Unknown && r.sparing && !r.observe && !w.mooted && w.reach != verdictOnly {
 			w.unsure = append(w.unsure, r)
 		}
 		w.list(step)
@@ -115,6 +120,8 @@ const (
 	disabled
 	expired
 	otherKind
+	moderation
+	steeredPast
 	otherServers
 	passedOver
 	groupEnded
@@ -127,8 +134,12 @@ func (w *run) skip(i int, r *rule) skipReason {
 		return disabled
 	case r.expired(w.now) && !w.timeless:
 		return expired
-	case !slices.Contains(r.on, w.event.Kind):
+	case w.reach == outOfReach && slices.Contains(r.on, w.event.Kind):
+		return moderation
+	case w.reach == outOfReach:
 		return otherKind
+	case w.reach == verdictOnly && w.steeredBy(r) != nil:
+		return steeredPast
 	case w.abroad(r):
 		return otherServers
 	case i < w.resume:
@@ -141,6 +152,16 @@ func (w *run) skip(i int, r *rule) skipReason {
 	return tried
 }
 
+// steeredBy returns the rule among steering that passes over r, if any.
+func (w *run) steeredBy(r *rule) *rule {
+	for _, earlier := range w.steering {
+		if earlier.passesOver(r) {
+			return earlier
+		}
+	}
+	return nil
+}
+
 func (w *run) whySkipped(why skipReason, r *rule) string {
 	switch why {
 	case disabled:
@@ -149,6 +170,10 @@ func (w *run) whySkipped(why skipReason, r *rule) string {
 		return "it expired at " + r.expires.UTC().Format(time.RFC3339)
 	case otherKind:
 		return fmt.Sprintf(`its "on" does not include %s`, w.event.Kind)
+	case moderation:
+		return `this is another server's moderation, and the rule does not go by server; on = ["other"] would make it apply`
+	case steeredPast:
+		return fmt.Sprintf("rule %q passed over it", w.steeredBy(r).name)
 	case otherServers:
 		return "it is about other servers, and this is a local user's; when.local = true would make it apply"
 	case passedOver:
@@ -171,7 +196,9 @@ func (w *run) try(r *rule) Outcome {
 		w.pending, w.checks = false, w.checks[:0]
 		when, unless := isTrue, isFalse
 		if r.when != nil {
+			w.serverOnly = w.reach != inFull && !r.exempts
 			when = r.when.eval(w.subject, position{r.sparing, "when"})
+			w.serverOnly = false
 		}
 		if when == isFalse || when == isSkipped {
 			return Missed
@@ -200,7 +227,7 @@ func (w *run) fire(r *rule, step *Step) {
 	step.waits, step.shields = pending.Waits, pending.Shields
 	allowed, marked := false, false
 	for _, d := range r.deeds {
-		if !w.applies(d) {
+		if !w.reach.keeps(r, d) || !w.applies(d) {
 			continue
 		}
 		if w.tracing {
@@ -225,8 +252,12 @@ func (w *run) fire(r *rule, step *Step) {
 		w.Fired = append(w.Fired, r.name)
 	}
 	// A rule on trial must not shield an item from the rules in force.
-	if !r.observe {
+	switch {
+	case r.observe:
+	case w.reach != verdictOnly:
 		w.steer(r, allowed)
+	case allowed || !r.allows():
+		w.steering = append(w.steering, r)
 	}
 }
 
@@ -246,7 +277,9 @@ func (w *run) applies(d *deed) bool {
 	if d.only == nil {
 		return true
 	}
+	w.serverOnly = w.reach != inFull && d.Name != action.Allow
 	t := w.settle(d.only, position{d.Name == action.Allow, string(d.Name) + ".only"})
+	w.serverOnly = false
 	return t == isTrue || t == isSkipped
 }
 

@@ -22,7 +22,9 @@ type Policy struct {
 	reads         map[inspect.Kind]map[string]bool
 	enforced      map[string]bool
 	judgesObjects bool
-	tests         int
+	// cutsOff is set if some rule stops a server's reports and removals without naming them.
+	cutsOff bool
+	tests   int
 }
 
 // Parse compiles the rules in one TOML text that needs no other file, and runs
@@ -62,6 +64,7 @@ func Compile(root *tomldoc.Node, report *tomldoc.Report, opts supply.Options) *P
 		t.run(p, opts.Now, lists)
 	}
 	for _, r := range p.rules {
+		r.lintReach()
 		r.node = nil // only errors need the TOML, which is large
 	}
 	return p
@@ -86,6 +89,7 @@ func (p *Policy) plan() {
 		r.walk(func(t *test) { p.recording.plan(r, t) })
 		p.enforced[r.name] = !r.observe
 		p.judgesObjects = p.judgesObjects || r.judgesObjects()
+		p.cutsOff = p.cutsOff || r.unnamed && r.cutsOff
 	}
 	for kind := range p.recording.kinds { // a history may count a kind that no rule is on
 		if p.reads[kind] == nil {

@@ -48,6 +48,7 @@ type rule struct {
 	cost cost
 	// sparing is set for a rule whose firing can only keep others from firing.
 	sparing bool
+	scope
 }
 
 func postKinds() []inspect.Kind {
@@ -113,6 +114,7 @@ func (c *compiler) rule(n *tomldoc.Node) *rule {
 	r.check()
 	r.walk(func(t *test) { r.cost = max(r.cost, t.field.cost) })
 	r.sparing = r.strongest() == Forward && (r.allows() || r.steers())
+	r.scope = r.findScope()
 	return r
 }
 

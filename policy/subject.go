@@ -51,6 +51,8 @@ type subject struct {
 	pending bool
 	// mooted is set once the rule has come to a test that is moot.
 	mooted bool
+	// serverOnly makes tests of the item and of its author unknown; see reach.
+	serverOnly bool
 	// confirming allows asking the author's server for proof.
 	confirming bool
 	// absent is set when only the Event's author and server are still known.
@@ -103,6 +105,12 @@ func (s *subject) keep(f *field, v value) *value {
 
 // try runs one test.
 func (s *subject) try(t *test, at position) truth {
+	if s.serverOnly && !t.field.readsNoContent() {
+		if s.mooted = true; s.tracing {
+			s.trace(t, at, finding{truth: isUnknown, note: `without "on", a rule judges moderation and reports only by server`}, nil)
+		}
+		return isUnknown
+	}
 	if t.field.cost > s.ceiling {
 		s.pending = true
 		return isUnknown

@@ -28,10 +28,11 @@ const standardTerms = `
 // extensionTerms are those that servers add.
 const extensionTerms = `
 	Answer ChatMessage DataIntegrityProof Emoji EmojiReact EmojiReaction Feed Hashtag PropertyValue QuoteRequest
+	AnnounceRequest FeatureRequest FeaturedCollection LikeRequest ReplyRequest
 	_misskey_content _misskey_followedMessage _misskey_quote _misskey_reaction _misskey_summary
 	atomUri blurhash commentsEnabled conversation created cryptosuite description directMessage emoji featured
 	featuredTags formerRepresentations inReplyToAtomUri movedTo owner proof proofPurpose proofValue publicKey
-	publicKeyPem quote quoteUri quoteUrl sensitive signature stickied value verificationMethod`
+	publicKeyPem quote quoteUri quoteUrl sensitive signature stickied topic value verificationMethod`
 
 type term struct {
 	name     string
@@ -93,6 +94,7 @@ var namespaces = [...]string{
 	"https://misskey-hub.net/ns#", "http://litepub.social/ns#",
 	"http://schema.org#", "http://schema.org/", "https://schema.org/",
 	"https://join-lemmy.org/ns#", "https://joinpeertube.org/ns#", "https://w3id.org/fep/044f#",
+	"https://w3id.org/fep/7aa9#", "https://gotosocial.org/ns#",
 }
 
 // termOf returns the term or the keyword that an expanded IRI stands for, or "".
