@@ -72,7 +72,7 @@ func TestPieFedsAnswerToLemmysSecondCopyProvesNothing(t *testing.T) {
 
 func TestWhatCannotBeConfirmedStaysReadable(t *testing.T) {
 	t.Parallel()
-	for software, want := range map[string]held.State{"mastodon": held.Unconfirmed, "lemmy": held.Released, "other": held.Released} {
+	for _, software := range []string{"mastodon", "lemmy", "other"} {
 		t.Run(software+" without a backend", func(t *testing.T) {
 			t.Parallel()
 			w := startWorld(t, holdRule)
@@ -82,7 +82,7 @@ func TestWhatCannotBeConfirmedStaysReadable(t *testing.T) {
 			id := w.hold(ann, post(ann, "doubtful"))
 			_, _, code := w.try("held", "release", id)
 			readable := strings.Contains(w.run("held", "show", id), "| doubtful")
-			if got := w.state(id); got != want || (code == 0) != (want == held.Released) || readable != (software != "lemmy") {
+			if got := w.state(id); got != held.Released || code != 0 || readable != (software != "lemmy") {
 				t.Errorf("%s, exit %d, readable: %t", got, code, readable)
 			}
 		})
@@ -95,11 +95,11 @@ func TestWhatCannotBeConfirmedStaysReadable(t *testing.T) {
 		b.stores("piefed", b.item(doubles.Item{URL: note.ID(), Author: account}))
 		id := b.hold(ann, ann.Activity("Create", note))
 		b.expect(kept, ann, ann.Activity("Update", note.With(doc{"content": "second thoughts"})))
-		contains(t, b.fails(1, "held", "release", id), "unconfirmed", "the server has it", "cannot check this one")
+		contains(t, b.run("held", "release", id), "the server has it", "cannot check this one")
 		contains(t, b.run("held", "show", id), "| second thoughts")
 
 		id = b.hold(ann, whisper(ann, "a doubtful confidence", b.reader("PieFed", "bob")))
-		contains(t, b.fails(1, "held", "release", id), "unconfirmed")
+		contains(t, b.run("held", "release", id), "cannot check this one")
 		contains(t, b.run("held", "show", id), "| a doubtful confidence")
 	})
 }

@@ -71,12 +71,11 @@ func (a *attempt) confirmReplay(ctx context.Context, p parcel) error {
 	posts := a.checkable(p)
 	switch {
 	case a.plan.inbox.processesFirst:
-	case a.plan.server == nil && !a.plan.hasBackend:
-		a.e.Readable = true
-		a.note("the gate does not know what your server is, so the content stays readable")
 	case len(posts) == 0:
-		a.unconfirmed = true
-		a.note("the server answers before it processes a delivery, and the gate cannot check this one, so it stays readable")
+		// The server got it in time, so it fares as it would have without the gate. That counts as
+		// released, but it is no reason to delete the only copy.
+		a.e.Readable = true
+		a.note("the server may answer before it processes a delivery, and the gate cannot check this one, so it stays readable")
 	case a.soonHas(ctx, posts):
 		a.note("the server has it")
 	default:
