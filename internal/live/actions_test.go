@@ -192,7 +192,7 @@ func (s scene) driver() {
 	fixture := conformance.Fixture{
 		Driver: bot.Driver, Bot: bot.Backend, Human: s.receiver.moderator.Backend, Destroy: s.Destroy,
 		Author: backend.Who{ID: author.ID, Host: domain.Of(author.ID), Name: author.name},
-		Post:   post, Comment: comment, Community: s.community, Dropped: dropped,
+		Post:   post, Comment: comment, Community: s.community, Dropped: dropped, Wait: time.Sleep,
 	}
 	conformance.Run(s.T, func(*testing.T) conformance.Fixture { return fixture })
 }

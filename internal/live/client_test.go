@@ -71,6 +71,8 @@ func newClient(software, version string, connection *api.Client) client {
 		return newLemmyClient(version, connection)
 	case "piefed":
 		return piefedClient{connection}
+	case "mastodon", "hometown", "gotosocial", "akkoma", "pleroma":
+		return mastodonClient{connection}
 	case "misskey", "sharkey":
 		return newMisskeyClient(connection)
 	default:
