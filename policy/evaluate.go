@@ -193,11 +193,11 @@ func (w *run) whySkipped(why skipReason, r *rule) string {
 func (w *run) try(r *rule) Outcome {
 	w.rule, w.mooted = r, false
 	for w.ceiling = free; ; w.ceiling++ {
-		w.pending, w.checks = false, w.checks[:0]
+		w.pending, w.unsureWho, w.checks = false, false, w.checks[:0]
 		when, unless := isTrue, isFalse
 		if r.when != nil {
 			w.serverOnly = w.reach != inFull && !r.exempts
-			when = r.when.eval(w.subject, position{r.sparing, "when"})
+			when = r.when.eval(w.subject, position{sparing: r.sparing, path: "when"})
 			w.serverOnly = false
 		}
 		if when == isFalse || when == isSkipped {
@@ -207,7 +207,7 @@ func (w *run) try(r *rule) Outcome {
 			return Unknown
 		}
 		if r.unless != nil {
-			unless = r.unless.eval(w.subject, position{!r.sparing, "unless"})
+			unless = r.unless.eval(w.subject, position{sparing: !r.sparing, path: "unless"})
 		}
 		if unless == isTrue {
 			return Exempt
@@ -268,7 +268,7 @@ func (w *run) request(r *rule, d *deed) action.Request {
 			request.Shields = append(request.Shields, earlier.name)
 		}
 	}
-	request.Waits = w.doubt || len(request.Shields) > 0
+	request.Waits = w.doubt || w.unsureWho || len(request.Shields) > 0
 	return request
 }
 
@@ -278,7 +278,7 @@ func (w *run) applies(d *deed) bool {
 		return true
 	}
 	w.serverOnly = w.reach != inFull && d.Name != action.Allow
-	t := w.settle(d.only, position{d.Name == action.Allow, string(d.Name) + ".only"})
+	t := w.settle(d.only, position{sparing: d.Name == action.Allow, path: string(d.Name) + ".only"})
 	w.serverOnly = false
 	return t == isTrue || t == isSkipped
 }

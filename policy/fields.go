@@ -120,7 +120,7 @@ func contentFields(k kinds) []*field {
 		in("age", k.duration, "Time since it says it was published", func(c *content) value { return since(c.Published) }),
 		in("locked", k.flag, "Closed to replies", func(c *content) value { return flag(c.Locked) }),
 		in("pinned", k.flag, "Pinned or featured", func(c *content) value { return flag(c.Pinned) }),
-		{"community", k.address, free, ofContent, "The group that it is posted in", func(s *subject) value { return addresses(s.event.Community) }},
+		{"community", k.address, free, ofContent, "The group that it is posted in", func(s *subject) value { return groups(s.event.Community) }},
 		{"id", k.address, free, ofContent, "The item's id. That is the sender's word, so to spare an item also test `author.id`", func(s *subject) value { return texts(s.event.ID) }},
 		{"edited", k.flag, free, ofContent, "An edit of an earlier item", func(s *subject) value { return flag(s.event.Edited) }},
 		{"kind", k.choice("post", "comment", "message"), free, ofDelivery, "`post`, `comment` or `message`, for where `on` cannot say it, as in `matching`",
@@ -183,7 +183,7 @@ func authorFields(k kinds) []*field {
 		}}
 	}
 	return []*field{
-		{"author.id", k.address, free, ofAuthor, "The author's actor id", func(s *subject) value { return addresses(s.authorID()) }},
+		{"author.id", k.address, free, ofAuthor, "The author's actor id. A test by `name@host` may fetch the profile and ask WebFinger", func(s *subject) value { return accounts(s.authorID()) }},
 		{"author.proven", k.flag, free, ofDelivery, "The author signed it, or it was fetched from the author's server",
 			func(s *subject) value { return flag(s.event.Proof == inspect.ProvenAuthor) }},
 		in("author.name", k.text, "The user name, without the host", func(p *profile) value { return texts(p.Name) }),

@@ -69,7 +69,7 @@ func stringsOf(nodes []*tomldoc.Node) []string {
 }
 
 func giveTexts(n *tomldoc.Node, _ time.Time) value   { return texts(stringsOf(n.Strings())...) }
-func giveAddress(n *tomldoc.Node, _ time.Time) value { return addresses(n.Text()) }
+func giveAddress(n *tomldoc.Node, _ time.Time) value { return accounts(n.Text()) }
 func giveFlag(n *tomldoc.Node, _ time.Time) value    { return flag(n.Flag()) }
 
 func giveDomains(n *tomldoc.Node, _ time.Time) value {

@@ -37,7 +37,7 @@ func localFields(k kinds) []*field {
 			}
 			return stated(a.Answer)
 		}),
-		reporter("reporter.id", k.address, free, "Who made the report", func(_ *subject, id string) value { return addresses(id) }),
+		reporter("reporter.id", k.address, free, "Who made the report", func(_ *subject, id string) value { return accounts(id) }),
 		reporter("reporter.local", k.flag, free, "The reporter is a user of your server", func(s *subject, _ string) value { return flag(s.event.Local) }),
 		reporter("reporter.label", k.choice(), stored, "Each label that is attached to the reporter", func(s *subject, id string) value {
 			return ask(s, s.facts.Gate.Records, id, func(r supply.Records) (value, error) {

@@ -54,6 +54,8 @@ type position struct {
 	// sparing is set where being true helps the sender: under "unless", in a rule
 	// that allows, or under "not" in one that stops.
 	sparing bool
+	// negated is set under "not".
+	negated bool
 	// path is kept only while tracing.
 	path string
 }
@@ -72,7 +74,7 @@ func (c *cond) eval(s *subject, at position) truth {
 	case opAtLeast:
 		return c.atLeast(s, at, c.need)
 	case opNot:
-		at.sparing = !at.sparing
+		at.sparing, at.negated = !at.sparing, !at.negated
 		return [...]truth{isFalse: isTrue, isTrue: isFalse, isUnknown: isUnknown, isSkipped: isSkipped}[c.of[0].eval(s, at)]
 	default:
 		switch c.of[0].eval(s, at) {

@@ -92,47 +92,6 @@ func (t *textTest) matchUnfolded(s *subject, names ...string) finding {
 	return result
 }
 
-// addressTest matches an actor. A plain URL or handle is compared whole, so that
-// "bob@a.example" can never hit "jimbob@a.example.org".
-type addressTest struct {
-	exact []string
-	regex textTest
-}
-
-func (*compiler) address(n *tomldoc.Node) matcher {
-	t := &addressTest{}
-	if n.Kind == tomldoc.Table {
-		readSome(n, tomldoc.Keys{"regex": t.regex.addRegexes})
-		return t
-	}
-	for _, item := range n.SomeStrings() {
-		text := strings.TrimSpace(item.Value)
-		plain := !strings.ContainsAny(text, `\^$*+|()[]{}`)
-		name, host, _ := strings.Cut(strings.TrimLeft(text, "@!"), "@")
-		switch host = domain.Normal(host); {
-		case plain && domain.Of(text) != "":
-			// A profile's address in a browser, such as https://host/@name, is not its id.
-			same := addresses(text).texts
-			if !strings.Contains(text, "/@") {
-				same = same[:1]
-			}
-			t.exact = append(t.exact, same...)
-		case plain && name != "" && host != "":
-			t.exact = append(t.exact, name+"@"+host)
-		default:
-			t.regex.addRegex(item)
-		}
-	}
-	return t
-}
-
-func (t *addressTest) match(s *subject, v *value) finding {
-	if f := choiceTest(t.exact).match(s, v); f.truth == isTrue || len(t.regex.patterns) == 0 {
-		return f
-	}
-	return t.regex.matchUnfolded(s, v.texts...)
-}
-
 // choiceTest matches any of its words, in any case.
 type choiceTest []string
 

@@ -4,10 +4,9 @@ import (
 	"math"
 	"math/bits"
 	"slices"
-	"strings"
 
 	"fedigate/internal/domain"
-	"fedigate/internal/fold"
+	"fedigate/internal/identity"
 	"fedigate/internal/match"
 )
 
@@ -29,6 +28,9 @@ type fieldIndex struct {
 	index  *match.Index
 	bySlot map[int][]int
 	byName map[string][]int
+	// byUser leads from a user name to the rules with such a handle. withHandles has all of those.
+	byUser      map[string][]int
+	withHandles []int
 }
 
 // ruleSet is a bit set of rule indexes.
@@ -76,7 +78,9 @@ func newPrefilter(rules []*rule) prefilter {
 func (pf *prefilter) of(f *field) *fieldIndex {
 	i := slices.IndexFunc(pf.fields, func(fi *fieldIndex) bool { return fi.field == f })
 	if i < 0 {
-		i, pf.fields = len(pf.fields), append(pf.fields, &fieldIndex{field: f, bySlot: map[int][]int{}, byName: map[string][]int{}})
+		i, pf.fields = len(pf.fields), append(pf.fields, &fieldIndex{
+			field: f, bySlot: map[int][]int{}, byName: map[string][]int{}, byUser: map[string][]int{},
+		})
 	}
 	return pf.fields[i]
 }
@@ -91,10 +95,16 @@ func (fi *fieldIndex) add(m matcher, rule int) {
 	for _, name := range namesOf(m) {
 		fi.byName[name] = append(fi.byName[name], rule)
 	}
+	if address, ok := m.(*addressTest); ok && address.exact.HasHandles() {
+		fi.withHandles = append(fi.withHandles, rule)
+		for _, h := range address.exact.Handles() {
+			name := identity.Lower(h.Name)
+			fi.byUser[name] = append(fi.byUser[name], rule)
+		}
+	}
 }
 
-// namesOf returns the domains or the addresses, in small letters, that are all
-// that m can match, or nil.
+// namesOf returns the domains or the actor ids that m names.
 func namesOf(m matcher) (names []string) {
 	switch m := m.(type) {
 	case *domainTest:
@@ -102,12 +112,7 @@ func namesOf(m matcher) (names []string) {
 			names = slices.Collect(m.names.All())
 		}
 	case *addressTest:
-		for _, address := range m.exact {
-			if !fold.IsASCII(address) || len(m.regex.patterns) > 0 {
-				return nil
-			}
-			names = append(names, strings.ToLower(address))
-		}
+		names = m.exact.IDs()
 	}
 	return names
 }
@@ -145,6 +150,9 @@ func (t *test) indexable() bool {
 	}
 	if text, ok := t.matcher.(*textTest); ok {
 		return len(text.lists) == 0 && !slices.ContainsFunc(text.patterns, func(p textPattern) bool { return !text.index.Filtered(p.slot) })
+	}
+	if address, ok := t.matcher.(*addressTest); ok {
+		return len(address.regex.patterns) == 0
 	}
 	return namesOf(t.matcher) != nil
 }
@@ -185,7 +193,9 @@ func (pf *prefilter) candidates(s *subject) ruleSet {
 	for _, fi := range pf.fields {
 		v := s.value(fi.field)
 		doubtful = doubtful || v.unknown != "" || v.partial != ""
-		fi.wake(v, set)
+		if fi.wake(v, set); v.actors && len(fi.withHandles) > 0 {
+			fi.wakeByHandle(s, v, set)
+		}
 	}
 	for i := 0; doubtful && i < len(set); i++ {
 		set[i] |= pf.onUnknown[i]
@@ -208,9 +218,6 @@ func (fi *fieldIndex) wake(v *value, set ruleSet) {
 			}
 			continue
 		}
-		if !fold.IsASCII(text) { // by way of the capital, "ſ" is an "s"
-			text = strings.ToUpper(text)
-		}
-		set.add(fi.byName[strings.ToLower(text)]...)
+		set.add(fi.byName[identity.IDKey(text)]...)
 	}
 }

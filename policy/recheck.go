@@ -40,6 +40,9 @@ func (p *Policy) Recheck(ctx context.Context, r action.Request, ev inspect.Event
 		default:
 		}
 	}
+	if s.unsureWho {
+		return action.Undecided
+	}
 	return result
 }
 

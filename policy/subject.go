@@ -49,6 +49,10 @@ type subject struct {
 	rule    *rule
 	ceiling cost
 	pending bool
+	// at is the position of the test being tried.
+	at position
+	// unsureWho is set once the rule has gone by a handle that is not confirmed.
+	unsureWho bool
 	// mooted is set once the rule has come to a test that is moot.
 	mooted bool
 	// serverOnly makes tests of the item and of its author unknown; see reach.
@@ -115,6 +119,7 @@ func (s *subject) try(t *test, at position) truth {
 		s.pending = true
 		return isUnknown
 	}
+	s.at = at
 	f, v := s.find(t)
 	s.mooted = s.mooted || s.moot(t.field)
 	if f.truth == isTrue && at.sparing {

@@ -21,7 +21,10 @@ type value struct {
 	// partial says why texts may lack some, so that finding no match proves nothing.
 	partial string
 
-	texts  []string
+	texts []string
+	// actors is set if texts are ids of actors, and groups if those can only be groups.
+	actors, groups bool
+
 	number float64
 	flag   bool
 	since  time.Time
@@ -74,8 +77,6 @@ func hostsOf(links []string) []string {
 	}
 	return hosts
 }
-
-func addresses(actorID string) value { return texts(actorID, domain.Handle(actorID)) }
 
 func languages(c *content) value {
 	if len(c.Languages) == 0 {

@@ -1,4 +1,4 @@
-// Package actors finds who owns a key, and what that actor says of itself.
+// Package actors finds who owns a key, what that actor says of itself, and its handle.
 //
 // Anyone can name a victim as a key's owner, so only one thing counts: the
 // document served at the actor's own id. Whatever else a keyId leads to, be it a
@@ -57,6 +57,8 @@ type Directory struct {
 	known *lookup.Cache[*record]
 	// renewed holds the outcome of each document's last refetch, which throttles the next.
 	renewed *lookup.Cache[*record]
+	// answers and reasked are the same two for WebFinger, by handle.
+	answers, reasked *lookup.Cache[*answer]
 	// fetches numbers the fetches as they start.
 	fetches atomic.Uint64
 }
@@ -66,13 +68,18 @@ func New(opts Options) *Directory {
 	if opts.Log == nil {
 		opts.Log = slog.New(slog.DiscardHandler)
 	}
-	return &Directory{opts: opts, known: newCache(opts.Now, knownBytes), renewed: newCache(opts.Now, renewedBytes)}
+	return &Directory{
+		opts: opts, known: newCache(opts.Now, knownBytes), renewed: newCache(opts.Now, renewedBytes),
+		answers: newAnswerCache(opts.Now), reasked: newAnswerCache(opts.Now),
+	}
 }
 
 // Close ends the fetches under way.
 func (d *Directory) Close() {
 	d.known.Close()
 	d.renewed.Close()
+	d.answers.Close()
+	d.reasked.Close()
 }
 
 // Verify returns the owner of the key that check accepts. That need not be
@@ -134,7 +141,7 @@ func (d *Directory) Changed(ctx context.Context, actorID string) {
 		marked := *r
 		marked.Changed = true
 		d.known.Put(url, &marked, d.life(r))
-		d.save(ctx, url, &marked)
+		d.put(ctx, url, &marked, marked.Fetched)
 	}
 }
 

@@ -85,9 +85,14 @@ func (d *Directory) renew(ctx context.Context, url string) (*record, error) {
 }
 
 func (d *Directory) renewLater(url string) {
-	ended, cancel := context.WithCancel(context.Background())
+	_, _ = d.renew(ended(), url) // the load outlives its caller
+}
+
+// ended returns a context with which a load is started, and not waited for.
+func ended() context.Context {
+	ctx, cancel := context.WithCancel(context.Background())
 	cancel()
-	_, _ = d.renew(ended, url) // the load outlives its caller
+	return ctx
 }
 
 func (d *Directory) fetch(ctx context.Context, url string) (*record, error) {
@@ -105,7 +110,7 @@ func (d *Directory) fetch(ctx context.Context, url string) (*record, error) {
 		return nil, err
 	}
 	r.Fetched, r.serial = d.opts.Now(), serial
-	d.save(ctx, url, r)
+	d.put(ctx, url, r, r.Fetched)
 	return r, nil
 }
 
@@ -138,11 +143,12 @@ func (d *Directory) stored(ctx context.Context, url string) (*record, bool) {
 	return &r, err == nil
 }
 
-func (d *Directory) save(ctx context.Context, url string, r *record) {
+// put stores a record or an answer.
+func (d *Directory) put(ctx context.Context, key string, value any, fetched time.Time) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), storeTimeout)
 	defer cancel()
-	change := store.Change{Bucket: store.Actors, Key: url, Expires: r.Fetched.Add(keepFor)}
-	if err := store.PutJSON(ctx, d.opts.Store, store.Lazy, change, r); err != nil {
+	change := store.Change{Bucket: store.Actors, Key: key, Expires: fetched.Add(keepFor)}
+	if err := store.PutJSON(ctx, d.opts.Store, store.Lazy, change, value); err != nil {
 		d.opts.Log.Warn("cannot store an actor", "error", err)
 	}
 }

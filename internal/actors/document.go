@@ -1,6 +1,7 @@
 package actors
 
 import (
+	"cmp"
 	"crypto"
 	"crypto/x509"
 	"encoding/json"
@@ -10,6 +11,7 @@ import (
 	"strings"
 
 	"fedigate/inspect"
+	"fedigate/internal/identity"
 	"fedigate/internal/signature"
 )
 
@@ -42,6 +44,9 @@ func parseDocument(url string, doc []byte) (*record, error) {
 		// A profile that cannot be read must not cost the actor its keys.
 		if p, err := inspect.ParseProfile(doc); err == nil {
 			r.Profile = boundProfile(p)
+			if h, ok := identity.ParseHandle(asString(top["webfinger"])); ok {
+				r.Profile.WebFinger, r.Profile.Name = h.String(), cmp.Or(r.Profile.Name, strings.Clone(h.Name))
+			}
 		}
 	}
 	if r.Actor == "" {

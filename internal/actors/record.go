@@ -57,6 +57,8 @@ type storedProfile struct {
 	Published   time.Time     `json:"published,omitzero"`
 	Birthday    time.Time     `json:"birthday,omitzero"`
 	Images      []storedImage `json:"images,omitzero"`
+	// WebFinger is the handle that the actor claims (FEP-2c59).
+	WebFinger string `json:"webfinger,omitzero"`
 }
 
 type storedImage struct {
@@ -121,7 +123,7 @@ func (r *record) size() int {
 		n += 8*entryOverhead + len(k.ID) + 3*len(k.SPKI)
 	}
 	if p := r.Profile; p != nil {
-		n += len(p.Name)
+		n += len(p.Name) + len(p.WebFinger)
 		for _, text := range slices.Concat(p.DisplayName, p.Bio) {
 			n += entryOverhead + len(text)
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -122,6 +123,13 @@ func (c *Connection) account(ctx context.Context, actorID string) (backend.Accou
 // Self returns the account that the gate acts as.
 func (c *Connection) Self(ctx context.Context) (backend.Account, error) {
 	return cached(ctx, c, c.accounts, "self", time.Hour, func(ctx context.Context, s *Server) (backend.Account, error) { return s.Self(ctx) })
+}
+
+// LocalName returns the user name of one of the server's own accounts, or "" if it has no such account.
+func (c *Connection) LocalName(ctx context.Context, actorID string) (string, error) {
+	a, err := c.account(ctx, actorID)
+	name, _, _ := strings.Cut(a.Handle, "@")
+	return name, err
 }
 
 // Account implements supply.Backend.

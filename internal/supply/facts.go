@@ -8,12 +8,14 @@ import (
 
 	"fedigate/internal/campaign"
 	"fedigate/internal/history"
+	"fedigate/internal/identity"
 	"fedigate/internal/list"
 	"fedigate/internal/picture"
 )
 
 // Facts is the part of policy.Facts that comes from the gate's store and backend.
 type Facts struct {
+	Identities identity.Source
 	Pictures   Pictures
 	Lists      Lists
 	History    History
