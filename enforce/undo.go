@@ -228,6 +228,9 @@ func (e *enforcer) reverse(ctx context.Context, job outbox.Job, entry *ledger.En
 	var left error
 	if errors.Is(err, backend.ErrSuperseded) || errors.Is(err, errOneWay) {
 		left, err = err, nil
+	} else if errors.Is(err, backend.ErrUnsupported) && !lasts(entry.Request) {
+		// This is no failure: nothing is left in force, and no retry could help.
+		left, err = fmt.Errorf("your server has deleted it for good, and %w", errOneWay), nil
 	} else if errors.Is(err, backend.ErrAlready) {
 		note, err = "it was no longer in force", nil
 	}
@@ -267,7 +270,9 @@ func (tx *txn) reversed(entry *ledger.Entry, note string, left error) {
 	if left != nil && entry.RemoveAll {
 		tx.leaveRemoved(entry)
 	}
-	if entry.Name == action.Remove {
+	if entry.Name == action.Remove && errors.Is(left, errOneWay) {
+		tx.clearMark(ledger.Restored(entry.Item), entry)
+	} else if entry.Name == action.Remove {
 		tx.setMark(ledger.Restored(entry.Item), entry, time.Time{})
 		tx.forgive(entry)
 	}

@@ -58,3 +58,14 @@ func TestCheckAndDoctorLookAtTheSilenceRole(t *testing.T) {
 		t.Errorf("the right role is faulted:\n%s", said)
 	}
 }
+
+func TestLiftingABanDoesNotFailOnNotesThatAreGoneForGood(t *testing.T) {
+	t.Parallel()
+	b := startBacked(t, "Misskey", noWatching)
+	ann, account := b.member("ann@a.test", doubles.Account{Stored: true})
+	b.item(doubles.Item{URL: ann.Note("").ID(), Author: account, Stored: true})
+	b.run("mod", "ban", ann.ID, "--remove-all", "--yes")
+	contains(t, b.run("mod", "unban", ann.ID), "deleted it for good")
+	b.expectSettled("ban undone, remove done")
+	b.now("the ban is lifted", func() bool { return !account.Banned })
+}
