@@ -137,9 +137,15 @@ func (s *server) unsilence(ctx context.Context, id string) error {
 	return gone(s.call(ctx, endpoint, p, nil))
 }
 
+// purge suspends a remote account first. Deleting that only takes its notes and files: its profile
+// stays on show, and the server still fetches its notes (core/DeleteAccountService.ts).
 func (s *server) purge(ctx context.Context, id string) error {
 	const endpoint = "admin/delete-account"
-	if _, err := s.target(ctx, endpoint, id); err != nil {
+	u, err := s.target(ctx, endpoint, id)
+	if err == nil && u.Host != "" && !u.IsSuspended {
+		err = s.call(ctx, "admin/suspend-user", params{UserID: id}, nil)
+	}
+	if err != nil {
 		return gone(err)
 	}
 	return s.call(ctx, endpoint, params{UserID: id}, nil)

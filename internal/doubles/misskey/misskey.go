@@ -37,6 +37,8 @@ type server struct {
 	endpoints         map[string]endpoint
 	calls             map[caller][]time.Time
 	log               []logged
+	// emptied lists the remote accounts that were deleted.
+	emptied []*doubles.Account
 }
 
 type caller struct {

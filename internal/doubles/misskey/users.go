@@ -10,8 +10,10 @@ import (
 	"fedigate/internal/doubles"
 )
 
+func (s *server) gone(a *doubles.Account) bool { return a.Purged && !slices.Contains(s.emptied, a) }
+
 func (s *server) user(userID string) *doubles.Account {
-	return doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { return id(a.ID) == userID && a.Stored && !a.Purged })
+	return doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { return id(a.ID) == userID && a.Stored && !s.gone(a) })
 }
 
 // named also finds an account that the server has not met, if none that it has has the name.
@@ -21,7 +23,7 @@ func (s *server) named(r request) *doubles.Account {
 	}
 	var unmet *doubles.Account
 	for _, a := range s.w.Accounts {
-		if a.Purged || !strings.EqualFold(a.Name, r.Username) || (a.Host != r.Host && (r.Host != "" || a.Host != doubles.Domain)) {
+		if s.gone(a) || !strings.EqualFold(a.Name, r.Username) || (a.Host != r.Host && (r.Host != "" || a.Host != doubles.Domain)) {
 			continue
 		}
 		if a.Stored {
@@ -115,7 +117,7 @@ func (s *server) showUser(r request) reply {
 }
 
 func (s *server) apShow(r request) reply {
-	if a := doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { return a.URL == r.URI && !a.Purged }); a != nil && !s.blocked(a.Host) {
+	if a := doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { return a.URL == r.URI && !s.gone(a) }); a != nil && !s.blocked(a.Host) {
 		s.download(a.URL, &a.Stored)
 		return ok(object{"type": "User", "object": s.packUser(a, r.me)})
 	}
@@ -131,7 +133,7 @@ func (s *server) showUsers(r request) reply {
 	for _, a := range s.w.Accounts {
 		local := a.Host == doubles.Domain
 		switch {
-		case !a.Stored, a.Purged:
+		case !a.Stored, s.gone(a):
 		case r.Origin == "remote" && local, r.Origin == "local" && !local:
 		case r.Hostname != "" && (local || a.Host != r.Hostname):
 		case r.State == "approved" && !a.Pending: // Sharkey's word for the unapproved
