@@ -1,6 +1,7 @@
 package enforce
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -105,9 +106,13 @@ func (e *enforcer) makeCall(ctx context.Context, server *backends.Server, entry 
 		if call.Anyones = entry.Name.Reverses() != ""; call.Anyones {
 			return backend.Receipt{}, server.Undo(ctx, *call, backend.Receipt{})
 		}
-		return server.Do(ctx, *call)
+		receipt, err := server.Do(ctx, *call)
+		entry.Receipt.Prospect = cmp.Or(receipt.Prospect, entry.Receipt.Prospect)
+		return receipt, err
 	})
 	switch {
+	case err == nil && entry.Receipt.Prospect != backend.Prospect{}:
+		entry.Note = prospectNote(entry.Receipt.Prospect)
 	case err != nil || entry.Applied:
 	case entry.Name == action.Resolve && entry.Flagged && tries < maxTries/2:
 		return errNoReport

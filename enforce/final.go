@@ -1,11 +1,13 @@
 package enforce
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"fedigate/internal/action"
 	"fedigate/internal/backend"
@@ -33,12 +35,37 @@ func ability(d *backend.Driver, entry *ledger.Entry) (op backend.Op, can backend
 
 // loss says why the server could not undo an action's operation, or "" if it could. Whether
 // something is final is decided here alone: for the opt-in, for questions and for undo.
-func (e *enforcer) loss(_ context.Context, server *backends.Server, entry *ledger.Entry) (why string, err error) {
+func (e *enforcer) loss(ctx context.Context, server *backends.Server, entry *ledger.Entry) (why string, err error) {
 	op, can, ok := ability(&server.Driver, entry)
+	if can.Limited {
+		return lossOfItem(ctx, server, entry)
+	}
 	if !ok || !can.Destroys(entry.Duration, e.config().Server.Owns(entry.Host)) {
 		return "", nil
 	}
 	return fmt.Sprintf("%q is final on %s%s", op, server.Name, caveat(can)), nil
+}
+
+// lossOfItem is loss for a removal that only some items come back from. An item that the
+// server does not have yet is asked about again once it is found.
+func lossOfItem(ctx context.Context, server *backends.Server, entry *ledger.Entry) (string, error) {
+	p, err := server.Prospect(ctx, cmp.Or(entry.Call.Item, backend.Item{URL: entry.Item}))
+	if errors.Is(err, backend.ErrUnknown) {
+		return "", nil
+	} else if err != nil || p.Loss == "" {
+		return "", err
+	}
+	return fmt.Sprintf("this removal is final on %s (%s)", server.Name, p.Loss), nil
+}
+
+// prospectNote tells a moderator of the limits on undoing a removal that has been made.
+func prospectNote(p backend.Prospect) string {
+	if p.Loss != "" {
+		return "it may not come back: " + p.Loss
+	} else if !p.Until.IsZero() {
+		return "can be undone until " + p.Until.UTC().Format(time.RFC3339)
+	}
+	return ""
 }
 
 func caveat(can backend.Ability) string {
@@ -119,6 +146,9 @@ func (e *enforcer) totalLoss(ctx context.Context, server *backends.Server, entry
 	why, err := e.loss(ctx, server, entry)
 	if why != "" || err != nil || !entry.RemoveAll || server.Can[backend.Ban].Hides {
 		return why, err
+	}
+	if can := server.Can[backend.Remove]; can.Limited {
+		return fmt.Sprintf("its posts are to be removed, and that may be final on %s%s", server.Name, caveat(can)), nil
 	}
 	why, err = e.loss(ctx, server, &ledger.Entry{Request: action.Request{Name: action.Remove}, Subject: entry.Subject})
 	if why != "" {

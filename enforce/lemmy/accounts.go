@@ -140,7 +140,16 @@ func (s *server) fullProfile(ctx context.Context, found view) (profile, error) {
 }
 
 // profile returns a zero profile if the server does not show one.
-func (s *server) profile(ctx context.Context, person id) (p profile, err error) {
+func (s *server) profile(ctx context.Context, person id) (profile, error) {
+	p, err := s.cachedProfile(ctx, person)
+	if err == nil && s.dialect == piefed && p.PersonView.Person.ID != 0 {
+		err = s.refreshBan(ctx, &p.PersonView.Person)
+	}
+	return p, err
+}
+
+// cachedProfile is like profile, but on PieFed it may be ten minutes old.
+func (s *server) cachedProfile(ctx context.Context, person id) (p profile, err error) {
 	query := url.Values{"person_id": {person.String()}}
 	if s.dialect.v3() {
 		query.Set("limit", "1") // of the posts and comments that come with it

@@ -55,20 +55,33 @@ func (s *server) readItem(ctx context.Context, t target) (a itemAnswer, err erro
 }
 
 // setFlag removes, locks or pins an item, or removes a community, or takes that back.
-func (s *server) setFlag(ctx context.Context, t target, on bool) error {
+func (s *server) setFlag(ctx context.Context, t target, on bool) (r backend.Receipt, err error) {
 	f, err := s.flag(t, on)
 	if err != nil {
-		return err
+		return r, err
 	}
 	state, err := s.readItem(ctx, t)
 	if err != nil && !missing(err) { // if the item is missing, the write says so too
-		return err
+		return r, err
 	}
+	if s.dialect == piefed && t.Op == backend.Remove && !on {
+		if err := checkRestorable(t, state.view(), err); err != nil {
+			return r, err
+		}
+	}
+	if err = s.writeFlag(ctx, t, f, state.view(), on); err == nil && t.Op == backend.Remove {
+		r.Prospect = s.prospect(state.view())
+	}
+	return r, err
+}
+
+// writeFlag sets a flag on the item that v shows, unless there is a reason not to.
+func (s *server) writeFlag(ctx context.Context, t target, f flag, v view, on bool) error {
 	deleted := backend.ErrAlready
 	if on {
 		deleted = backend.ErrUnknown
 	}
-	switch v := state.view(); {
+	switch {
 	case v.id() == t.item && f.isOn(v) == on:
 		return backend.ErrAlready
 	// Lemmy lets nobody touch a deleted comment. A deleted post is restored, and stays deleted.
@@ -80,12 +93,12 @@ func (s *server) setFlag(ctx context.Context, t target, on bool) error {
 		}
 	}
 	var after itemAnswer
-	err = s.call(ctx, request{path: f.path, form: &f.form, into: &after})
+	err := s.call(ctx, request{path: f.path, form: &f.form, into: &after})
 	switch v := after.view(); {
 	case t.Item.Comment && hasCode(err, "couldnt_update_comment", "couldnt_update"):
 		return deleted
 	case err == nil && s.dialect == piefed && v.id() != 0 && f.isOn(v) != on: // it answers 200 all the same
-		return refusal("the server ignored %s: the account may lack the right to it", f.path)
+		return refusal("the server ignored %s: the gate's account may need to be a moderator of the community", f.path)
 	}
 	return err
 }

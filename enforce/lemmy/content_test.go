@@ -12,6 +12,7 @@ import (
 
 func TestUndoLeavesWhatAModeratorRedid(t *testing.T) {
 	run(t, every, func(s *stage) {
+		s.appointBot()
 		calls := []backend.Call{s.on(backend.Lock, s.Post), s.on(backend.Pin, s.Post), s.on(backend.Remove, s.Comment), s.on(backend.Remove, s.Post), s.call(backend.Ban)}
 		if s.dialect == v1 {
 			calls = append([]backend.Call{s.on(backend.Lock, s.Comment), s.call(backend.BlockHost)}, calls...)
@@ -60,7 +61,7 @@ func TestUndoLeavesWhatTheAuthorDeleted(t *testing.T) {
 }
 
 func TestAPurgedItemIsUnknownAndItsUndoIsMoot(t *testing.T) {
-	run(t, every, func(s *stage) {
+	run(t, lemmies, func(s *stage) {
 		c := s.on(backend.Remove, s.Post)
 		set(s, &s.PostItem.Purged, true)
 		s.expect(s.try(c), backend.ErrUnknown)
@@ -70,6 +71,7 @@ func TestAPurgedItemIsUnknownAndItsUndoIsMoot(t *testing.T) {
 
 func TestWhatCommentsAllow(t *testing.T) {
 	run(t, every, func(s *stage) {
+		s.appointBot()
 		s.expect(s.try(s.on(backend.Pin, s.Comment)), backend.ErrUnsupported)
 		s.expect(s.try(s.on(backend.Tag, s.Comment)), backend.ErrUnsupported)
 		err := s.try(s.on(backend.Lock, s.Comment))

@@ -51,13 +51,19 @@ func (s *server) person(a actor) backend.Person {
 	return backend.Person{
 		Account: backend.Account{ID: a.ID.String(), Handle: a.handle(), URL: a.url()},
 		Local:   a.Local, Name: cmp.Or(a.Name, a.UserName), DisplayName: s.plain(cmp.Or(a.DisplayName, a.Title)),
-		Bio: s.unproxied(cmp.Or(a.Bio, a.About)), Avatar: s.unproxied(cmp.Or(a.Avatar, a.Icon)), Banner: s.unproxied(a.Banner),
+		Bio:    withFields(s.unproxied(cmp.Or(a.Bio, a.About)), a.Fields),
+		Avatar: s.unproxied(cmp.Or(a.Avatar, a.Icon)), Banner: s.unproxied(a.Banner),
 		Bot: a.Bot || a.BotAccount, Created: a.published(),
 	}
 }
 
 // entries leaves out what its author has deleted.
 func (s *server) entries(ctx context.Context, views []view) (entries []backend.Entry, err error) {
+	if s.dialect == piefed {
+		if err := s.addProfiles(ctx, views); err != nil {
+			return nil, err
+		}
+	}
 	for _, v := range views {
 		if v.id() == 0 || v.deleted() {
 			continue
@@ -104,6 +110,7 @@ func (s *server) entry(v view) backend.Entry {
 	} else if c.Alt != "" && s.dialect != piefed { // there, it comes with the thumbnail
 		e.Other = []string{c.Alt}
 	}
+	e.Other = append(e.Other, c.shown()...)
 	return e
 }
 
@@ -143,17 +150,21 @@ func (s *server) language(ctx context.Context, n id) (string, error) {
 		return "", nil
 	}
 	if s.languages.Load() == nil {
-		var site struct {
+		type languages struct {
 			Languages []struct {
 				ID   id     `json:"id"`
 				Code string `json:"code"`
 			} `json:"all_languages"`
 		}
+		var site struct {
+			languages
+			OnPiefed languages `json:"site"`
+		}
 		if err := s.call(ctx, request{path: "/site", into: &site}); optional(err) != nil {
 			return "", err
 		}
 		codes := map[id]string{}
-		for _, l := range site.Languages {
+		for _, l := range slices.Concat(site.Languages, site.OnPiefed.Languages) {
 			if l.Code != "und" {
 				codes[l.ID] = l.Code
 			}

@@ -17,6 +17,8 @@ func (s *server) mend(err error) {
 	case f == nil || f.Status == 0 || f.Trouble == api.Throttled || f.Trouble == api.Rationed:
 	case hasCode(err, "not_logged_in", "incorrect_login", "instance_is_private"), s.dialect == piefed && badPiefedToken(f.Detail):
 		f.Trouble = api.Unauthorized
+	case s.dialect == piefed && isPiefedMissingPost(f):
+		f.Code, f.Detail = "not_found", ""
 	case f.Trouble == api.Refused && (f.Code == "unknown" || f.Code == "") && says(f.Detail, "database", "timeout", "timed out", "deadlock"):
 		f.Trouble = api.Flaky
 	}
@@ -56,7 +58,8 @@ func gone(err error) bool {
 // missing is gone, or else a route that a proxy or a fork lacks. A read that only
 // refines a step may be either, and the step goes on without it.
 func missing(err error) bool {
-	return gone(err) || api.HasStatus(err, http.StatusNotFound) || api.HasStatus(err, http.StatusMethodNotAllowed)
+	return gone(err) || hasCode(err, notImplemented) ||
+		api.HasStatus(err, http.StatusNotFound) || api.HasStatus(err, http.StatusMethodNotAllowed)
 }
 
 // closed reports whether a request failed for having no token: the instance is

@@ -192,6 +192,7 @@ func TestARemovedCommunityMakesNobodyStaffAndStaysAModeratorsDoing(t *testing.T)
 
 func TestAReplyIsLockedWhereCommentsCanBe(t *testing.T) {
 	run(t, every, func(s *stage) {
+		s.appointBot()
 		c := s.on(backend.Reply, s.Post)
 		c.Draft = backend.Draft{Locked: true}
 		s.do(s.Bot, c)

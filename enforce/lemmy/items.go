@@ -62,13 +62,13 @@ func (s *server) fetch(ctx context.Context, link string) error {
 
 // itemList lists a person's posts and comments, with those that are removed.
 func (s *server) itemList(person id) listing {
+	if s.dialect == piefed {
+		return piefedItemList(person)
+	}
 	l := listing{path: "/person/content", query: url.Values{"person_id": {person.String()}}, keys: []string{"posts", "comments"}}
 	if s.dialect != v1 {
 		l.path = "/user"
 		l.query.Set("sort", "New")
-	}
-	if s.dialect == piefed {
-		l.query.Set("include_content", "true")
 	}
 	return l
 }

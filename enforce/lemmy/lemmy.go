@@ -51,9 +51,12 @@ func Drivers() []backend.Driver {
 			backend.Tag: postsOnly, backend.Karma: {Caveat: "of the newest 200 items"}, backend.Signups: {},
 		})),
 		driver("PieFed", "piefed", "", piefed, with(common, abilities{
-			backend.Ban: {}, backend.CommunityBan: {Expires: true, Caveat: "local communities only"},
+			backend.Ban: {}, backend.CommunityBan: {Expires: true, Caveat: "local communities only; other servers are not told of an undo"},
+			backend.Remove:     {Limited: true, Caveat: "erased 7 days after it was posted; a comment can be restored only where the gate's account is a moderator"},
+			backend.Lock:       {Caveat: "comments only where the gate's account is a moderator"},
+			backend.Reply:      {Caveat: "can be locked only where the gate's account is a moderator"},
 			backend.ReportItem: {OneWay: true}, backend.Tag: {Caveat: "post flair"},
-			backend.Deny: {Final: true, Caveat: "deletes the account"}, backend.Restorations: {Caveat: "not communities"},
+			backend.Deny: {Final: true, Caveat: "deletes the account"}, backend.Restorations: {Caveat: "not communities; needs 1.6.10"},
 		})),
 	}
 	drivers[v019].Webhook = webhook()
@@ -116,7 +119,7 @@ func (s *server) Do(ctx context.Context, c backend.Call) (r backend.Receipt, err
 	case backend.PurgeAccount, backend.PurgeItem:
 		err = s.purge(ctx, t)
 	case backend.Remove, backend.Lock, backend.Pin, backend.PinSite, backend.RemoveCommunity:
-		err = s.setFlag(ctx, t, true)
+		r, err = s.setFlag(ctx, t, true)
 	case backend.Approve, backend.Deny:
 		err = s.decide(ctx, t)
 	case backend.Moderator:
@@ -164,7 +167,7 @@ func (s *server) Undo(ctx context.Context, c backend.Call, r backend.Receipt) er
 	case backend.CommunityBan:
 		err = s.communityUnban(ctx, t, made)
 	case backend.Remove, backend.Lock, backend.Pin, backend.PinSite, backend.RemoveCommunity:
-		err = s.setFlag(ctx, t, false)
+		_, err = s.setFlag(ctx, t, false)
 	case backend.Moderator:
 		if err = s.setModerator(ctx, t, false); errors.Is(err, backend.ErrUnknown) {
 			err = backend.ErrAlready

@@ -190,6 +190,7 @@ func until(c backend.Call, d time.Duration) backend.Call {
 
 func TestAServerWithoutTheHelperRoutes(t *testing.T) {
 	run(t, every, func(s *stage) {
+		s.appointBot()
 		calls := []backend.Call{s.call(backend.CommunityBan), s.call(backend.Ban), s.on(backend.Reply, s.Post), s.on(backend.Remove, s.Comment), s.on(backend.Lock, s.Post)}
 		if s.dialect != piefed {
 			calls = append(calls, s.on(backend.ReportItem, s.Post))

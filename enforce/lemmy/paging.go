@@ -36,6 +36,8 @@ type listing struct {
 	pages int
 	// byCursor is set if it has next_page before Lemmy 1.0, where all do.
 	byCursor bool
+	// beside, if set, is a second list, whose pages are added to those of this one.
+	beside *listing
 }
 
 // pageOf returns one page of a listing, and the name of the next if there may be one.
@@ -69,6 +71,10 @@ func pageOf[T any](ctx context.Context, s *server, l listing, page string) (rows
 		_ = json.Unmarshal(answer["next_page"], &next) // the last page may have none
 	default:
 		next = strconv.Itoa(n + 1)
+	}
+	if err == nil && l.beside != nil {
+		more, after, err := pageOf[T](ctx, s, *l.beside, page)
+		return append(rows, more...), cmp.Or(next, after), err
 	}
 	return rows, next, err
 }

@@ -31,7 +31,7 @@ func (s *server) Poll(ctx context.Context, feed backend.Op, text string) (backen
 	case backend.Reports:
 		err = p.reports(ctx)
 	case backend.Restorations:
-		err = p.restorations(ctx)
+		err = withoutModlog(p.restorations(ctx))
 	default:
 		err = backend.ErrUnsupported
 	}

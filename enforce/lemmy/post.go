@@ -32,6 +32,9 @@ func (s *server) Local(ctx context.Context, name string) (backend.Account, error
 // reach reads CommunityVisibility, which came with Lemmy 0.19.4 and grew in 1.0. A
 // community that does not say is taken for public.
 func reach(community actor) (_ backend.Visibility, localOnly bool) {
+	if community.Hidden && community.Domain != "" {
+		return backend.Followers, true
+	}
 	switch community.Visibility {
 	case "private":
 		return backend.Followers, false

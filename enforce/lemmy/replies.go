@@ -68,7 +68,7 @@ func (s *server) reply(ctx context.Context, t target) (backend.Receipt, error) {
 	if made != 0 && t.Draft.Locked && !s.dialect.v3() {
 		lock := target{Call: backend.Call{Op: backend.Lock, Item: backend.Item{Comment: true}, Text: "Staff reply"}, item: made}
 		// A further try finds the reply, and makes no second one.
-		if err := s.setFlag(ctx, lock, true); api.AsFailure(err) != nil && !hasTrouble(err, api.Refused) {
+		if _, err := s.setFlag(ctx, lock, true); api.AsFailure(err) != nil && !hasTrouble(err, api.Refused) {
 			return receiptOf(made), err
 		}
 	}

@@ -101,6 +101,8 @@ type actor struct {
 	BotAccount  bool   `json:"bot_account"`
 	Published   stamp  `json:"published"`
 	PublishedAt stamp  `json:"published_at"`
+	// Fields is a pointer so that actors can be compared.
+	Fields *[]profileField `json:"extra_fields"`
 
 	// The rest are a community's.
 	Visibility  string `json:"visibility"`
@@ -110,6 +112,9 @@ type actor struct {
 	Icon        string `json:"icon"`
 	NSFW        bool   `json:"nsfw"`
 	Removed     bool   `json:"removed"`
+	// Only PieFed has Domain. There, Hidden means that only members can read the community.
+	Domain string `json:"ap_domain"`
+	Hidden bool   `json:"hidden"`
 }
 
 // handle has no host for one of the server's own.
@@ -159,6 +164,7 @@ type content struct {
 	Distinguished  bool   `json:"distinguished"`
 	FeaturedOnSite bool   `json:"featured_local"`
 	StickyOnSite   bool   `json:"instance_sticky"`
+	extras
 }
 
 func (c content) pinned() bool { return c.Featured || c.Sticky }
@@ -202,6 +208,8 @@ type view struct {
 	Expires   stamp     `json:"ban_expires_at"`
 	Tags      []tag     `json:"tags"`
 	Flair     []tag     `json:"flair_list"`
+	// MayModerate is set on PieFed if the bot is a moderator of the item's community.
+	MayModerate bool `json:"can_auth_user_moderate"`
 }
 
 // item returns the comment, or else the post: a comment's view has both.

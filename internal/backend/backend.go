@@ -76,6 +76,8 @@ type Ability struct {
 	FinalHere bool
 	// ErasesAfter is how long it can be in force before the server erases data; zero if it never does.
 	ErasesAfter time.Duration
+	// Limited is set on a Remove that can be undone only for some items, or for a time. The backend then is Limited.
+	Limited bool
 	// UndoFinal is set when it is taking it back that destroys something.
 	UndoFinal bool
 	// OneWay is set when it is harmless but cannot be taken back.
@@ -267,4 +269,6 @@ type Receipt struct {
 	IDs []string `json:"ids,omitempty"`
 	// Domains lists those of the Call's that this Call added. Undo leaves all others.
 	Domains []string `json:"domains,omitempty"`
+	// Prospect is set by a removal that is Limited.
+	Prospect Prospect `json:"prospect,omitzero"`
 }

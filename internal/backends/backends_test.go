@@ -42,6 +42,8 @@ func TestReferenceTableIsCurrent(t *testing.T) {
 			cell := map[bool]string{true: "yes", false: "-"}[ok]
 			if can.Final {
 				cell = "final"
+			} else if can.Limited {
+				cell = "limited"
 			} else if can.OneWay {
 				cell = "one way"
 			}

@@ -48,6 +48,14 @@ type Server struct {
 	backend.Backend
 }
 
+// Prospect is that of backend.Limited, for any driver.
+func (s *Server) Prospect(ctx context.Context, item backend.Item) (backend.Prospect, error) {
+	if limited, ok := s.Backend.(backend.Limited); ok && s.Can[backend.Remove].Limited {
+		return limited.Prospect(ctx, item)
+	}
+	return backend.Prospect{}, nil
+}
+
 // CheckSettings is that of backend.SettingsChecker, for any driver.
 func (s *Server) CheckSettings(ctx context.Context) error {
 	if checker, ok := s.Backend.(backend.SettingsChecker); ok {

@@ -53,6 +53,7 @@ func (a abilities) checkAction(r action.Request, at *tomldoc.Node) {
 			r.Name, a.drivers[0].Name, span.Format(r.Duration))
 	default:
 		a.checkOps(r, ops, at)
+		a.checkLimited(r, at)
 		hides := slices.ContainsFunc(a.drivers, func(d backend.Driver) bool { return d.Can[backend.Ban].Hides })
 		if err := a.refusal(backend.Remove); r.RemoveAll && !hides && err != nil {
 			at.Errorf("cannot ban with remove_all: %v", err)
@@ -70,6 +71,16 @@ func (a abilities) lacksRole(op backend.Op) bool {
 func (a abilities) cannotLift(op backend.Op, term time.Duration) bool {
 	return term > 0 && len(a.drivers) > 0 &&
 		!slices.ContainsFunc(a.drivers, func(d backend.Driver) bool { return d.Can[op].Lifts(term, false) })
+}
+
+// checkLimited warns of a removal that will fail for the items that could not be restored.
+func (a abilities) checkLimited(r action.Request, at *tomldoc.Node) {
+	if a.AllowIrreversible || len(a.drivers) != 1 || r.Name != action.Remove && !r.RemoveAll {
+		return
+	}
+	if can := a.drivers[0].Can[backend.Remove]; can.Limited {
+		at.Warnf("without backend.allow_irreversible = true, this removes only what %s can restore (%s)", a.drivers[0].Name, can.Caveat)
+	}
 }
 
 func (a abilities) checkLadder(at *tomldoc.Node) {

@@ -189,6 +189,7 @@ func TestABlacklistStrikesAndARestorationTakesThatBack(t *testing.T) {
 		t.Run(driver, func(t *testing.T) {
 			t.Parallel()
 			b := startWatching(t, driver, recipe(t, "A word blacklist, with strikes")+"[strikes]\nladder = [{ count = 2, ban = \"1d\" }]\n", "posts", "comments", "restorations")
+			b.appointOnPiefed(driver)
 			user := b.user("user", doubles.Account{})
 			post, staffs := b.publish(doubles.Item{Author: user, Text: "a Grommet"}), b.publish(doubles.Item{Author: b.db.Human, Text: "do not say grommet"})
 			b.until("the removal", func() bool { return post.Removed && len(b.told(user)) == 1 })

@@ -127,25 +127,51 @@ func (g *Gate) instead(ctx context.Context, cfg *config.Config, f *Finding) (nam
 		ops  []backend.Op
 	}
 	var ways []way
+	irreversible := cfg.AllowIrreversible && f.Verdict != policy.Hold
+	asks := func(name action.Name) bool {
+		return slices.ContainsFunc(f.Actions, func(r action.Request) bool { return r.Name == name })
+	}
 	switch ev := f.Event; {
 	case ev.Kind == inspect.KindCommunity:
 		ways = []way{{action.Remove, []backend.Op{backend.RemoveCommunity}}}
 	case ev.Kind == inspect.KindSignup && f.Verdict != policy.Hold:
 		ways = []way{{action.Deny, []backend.Op{backend.Deny}}}
 	case isPost(ev):
-		if ways = []way{{action.Remove, []backend.Op{backend.Remove}}}; ev.Stored {
-			ways = append(ways, way{action.Report, []backend.Op{backend.ReportItem, backend.Report}})
+		removal := way{action.Remove, []backend.Op{backend.Remove}}
+		report := way{action.Report, []backend.Op{backend.ReportItem, backend.Report}}
+		switch {
+		case !irreversible && !asks(action.Remove) && g.removalIsFinal(ctx, f):
+			ways = []way{report}
+		case ev.Stored:
+			ways = []way{removal, report}
+		default:
+			ways = []way{removal}
 		}
 	}
 	for _, w := range ways {
-		if slices.ContainsFunc(f.Actions, func(r action.Request) bool { return r.Name == w.name }) {
+		if asks(w.name) {
 			break // a rule asks for it in its own words
 		}
-		if g.Backend.May(ctx, w.ops, cfg.AllowIrreversible && f.Verdict != policy.Hold) {
+		if g.Backend.May(ctx, w.ops, irreversible) {
 			return w.name, true
 		}
 	}
 	return "", false
+}
+
+// removalIsFinal reports whether this one item would not come back from a removal, on a server
+// where others do. If the server cannot tell now, the enforcer asks again before it removes.
+// That is not enough for a hold, because allow_irreversible would then let the removal through.
+func (g *Gate) removalIsFinal(ctx context.Context, f *Finding) bool {
+	ctx, cancel := context.WithTimeout(ctx, storedBudget)
+	defer cancel()
+	server, err := g.Backend.Server(ctx)
+	if err != nil {
+		return false
+	}
+	p, err := server.Prospect(ctx, backend.Item{URL: f.Event.ID})
+	isNewPost := errors.Is(err, backend.ErrUnknown) && f.Event.Kind == inspect.KindPost
+	return p.Loss != "" || err != nil && !isNewPost && f.Verdict == policy.Hold
 }
 
 // passed notes what goes on to the server, which the watcher then need not judge.

@@ -11,10 +11,12 @@ import (
 	"time"
 
 	"fedigate/inspect"
+	"fedigate/internal/action"
 	"fedigate/internal/backend"
 	"fedigate/internal/backends"
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
+	"fedigate/internal/ledger"
 	"fedigate/internal/span"
 	"fedigate/internal/store"
 )
@@ -131,7 +133,11 @@ func (p *Planner) AddWays(ctx context.Context, s store.Reader, items []Item) err
 		if err != nil && !errors.Is(err, errDamaged) {
 			return err
 		}
-		it.Ways = p.ways(it, parcels)
+		if it.Ways = p.ways(it, parcels); it.Published {
+			if it.Ways, err = p.restoreWays(ctx, s, it); err != nil {
+				return err
+			}
+		}
 		if it.Note == "" { // no release has stopped half way
 			continue
 		}
@@ -140,6 +146,21 @@ func (p *Planner) AddWays(ctx context.Context, s store.Reader, items []Item) err
 		}
 	}
 	return nil
+}
+
+// restoreWays ends the way back for a removed Item when the server erases it, as PieFed does.
+func (p *Planner) restoreWays(ctx context.Context, s store.Reader, it *Item) ([]Way, error) {
+	family, err := ledger.Family(ctx, s, it.ID)
+	way := Way{Method: ByRestore}
+	for _, removal := range family {
+		if removal.Name == action.Remove && removal.Item == it.Item {
+			way.Until = removal.Receipt.Prospect.Until
+		}
+	}
+	if !way.Until.IsZero() && p.now().After(way.Until) {
+		return []Way{}, err
+	}
+	return []Way{way}, err
 }
 
 func (p *Planner) ways(it *Item, parcels []parcel) []Way {

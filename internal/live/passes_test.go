@@ -230,6 +230,12 @@ func (s scene) moderationPasses() {
 				receipt, err = s.sender.moderator.Do(ctx, call)
 				return err
 			})
+			if step.op == backend.CommunityBan && s.sender.software == "piefed" {
+				// PieFed 1.6.27 fails to send an unban that is made through its API, so the receiver keeps the ban.
+				s.notes.Destroyed = append(s.notes.Destroyed, author.name)
+				s.ok(s.sender.moderator.Undo(s.Context(), call, receipt))
+				return
+			}
 			s.send(activity{types: step.undo}, func(ctx context.Context) error {
 				return s.sender.moderator.Undo(ctx, call, receipt)
 			})

@@ -46,6 +46,10 @@ func (e *exchange) types() string {
 			Type   string
 			Object json.RawMessage
 		}
+		// PieFed sends votes in batches. The first stands for them all.
+		if batch := []json.RawMessage(nil); json.Unmarshal(raw, &batch) == nil && len(batch) > 0 {
+			raw = batch[0]
+		}
 		if json.Unmarshal(raw, &level) != nil || level.Type == "" {
 			return strings.Join(all, "/")
 		}

@@ -131,6 +131,9 @@ func (w *Watcher) read(ctx context.Context, cfg *config.Config, feed backend.Op,
 		return err
 	}
 	since, err := w.poll(ctx, cfg, server, feed)
+	if errors.Is(err, backend.ErrUnsupported) { // an older release lacks the feed
+		return nil
+	}
 	if err != nil || !rereads(cfg, feed) {
 		return err
 	}

@@ -22,6 +22,8 @@ func (s *Server) remove(c *call) answer {
 	case kind == "post", s.dialect == v018:
 	case s.dialect == piefed && i.Visible() != on, s.dialect != piefed && i.Deleted:
 		return s.cannotUpdate()
+	case s.dialect == piefed && !on && !s.mayChangeComment(c.user, i):
+		return s.refuse("Does not have permission")
 	}
 	if i.Removed = on; s.dialect == piefed { // a restore revives what the author deleted
 		i.Deleted = false
@@ -38,6 +40,7 @@ func (s *Server) lock(c *call) answer {
 	switch {
 	case i == nil:
 		return s.noSuch(kind)
+	case s.dialect == piefed && kind == "comment" && !s.mayChangeComment(c.user, i):
 	case c.user.Admin:
 		i.Locked = c.flag("locked")
 		s.record(entry{subject: about(locking(i), i), by: c.user, on: i.Locked, reason: c.text("reason")})

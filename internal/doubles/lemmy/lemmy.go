@@ -61,6 +61,11 @@ type Server struct {
 	Early bool
 	// ProxyImages is the state after Lemmy has looked at a post's picture.
 	ProxyImages bool
+	// NoModlog makes it PieFed before 1.6.10.
+	NoModlog bool
+	// NSFW and Polls, with a poll's choices, add to posts on PieFed.
+	NSFW  map[*doubles.Item]bool
+	Polls map[*doubles.Item][]string
 
 	w       *doubles.World
 	dialect dialect
@@ -71,6 +76,7 @@ type Server struct {
 	logged map[subject]entry
 	// restored counts the World's Restorations that are in the log.
 	restored int
+	cache    map[*doubles.Account]cachedAccount
 	limiter  limiter
 }
 
@@ -84,6 +90,7 @@ func Doubles() []doubles.Double {
 			s := &Server{
 				Moderates: map[*doubles.Account]string{}, Left: map[Bucket]int{}, Sessions: map[string]*doubles.Account{},
 				Unlisted: map[*doubles.Item]bool{}, Unverified: map[*doubles.Account]bool{}, MaxPage: 100,
+				NSFW: map[*doubles.Item]bool{}, Polls: map[*doubles.Item][]string{}, cache: map[*doubles.Account]cachedAccount{},
 				w: w, dialect: dialect(d), spec: spec, logged: map[subject]entry{},
 				limiter: limiter{map[Bucket]*tokens{}, map[string]*doubles.Window{}},
 			}
@@ -197,6 +204,9 @@ func (s *Server) answer(h http.Header, r *http.Request) answer {
 	if refusal, refused := s.authorize(c, r, route); refused {
 		return refusal
 	}
+	if s.dialect == piefed {
+		s.eraseRemoved()
+	}
 	s.catchUp()
 	a := route.handle(c)
 	if a.status == http.StatusOK && r.Method != http.MethodGet && route.bucket != Logins {
@@ -205,7 +215,7 @@ func (s *Server) answer(h http.Header, r *http.Request) answer {
 	return a
 }
 
-func (s *Server) version() string { return s.pick("0.18.5", "0.19.20", "1.0.0-beta.1", "1.6.18") }
+func (s *Server) version() string { return s.pick("0.18.5", "0.19.20", "1.0.0-beta.1", "1.6.27") }
 
 func (s *Server) throttle(h http.Header) answer {
 	switch s.dialect {
@@ -234,7 +244,7 @@ func (s *Server) authorize(c *call, r *http.Request, route route) (refusal answe
 	switch {
 	case route.bucket == Logins:
 	case c.user == nil && s.dialect == piefed && token != "":
-		return s.refuse("Signature verification failed"), true
+		return s.refuse("incorrect_login - problem decoding bearer token"), true
 	case c.user == nil && route.access >= member:
 		return s.refuse(s.pick("not_logged_in", "incorrect_login", "incorrect_login", "incorrect_login")), true
 	case c.user == nil && route.access == visitor && s.Private && s.dialect != piefed:

@@ -24,7 +24,7 @@ func byPublished(i *doubles.Item) (time.Time, int) { return i.Published, i.ID }
 // listed orders and filters items as every list does.
 func (s *Server) listed(c *call, kind string) []*doubles.Item {
 	items := slices.DeleteFunc(newestFirst(s.w.Items, byPublished), func(i *doubles.Item) bool {
-		return kindOf(i) != kind || !had(i) || s.Unlisted[i] ||
+		return kindOf(i) != kind || !had(i) || s.Unlisted[i] || s.hiddenAsNSFW(c, i) || byOther(c, i) ||
 			c.text("type_") == s.word("Local") && !localURL(s.communityOf(i).URL)
 	})
 	if c.text("sort") == s.word("Old") {

@@ -1,6 +1,7 @@
 package lemmy
 
 import (
+	"net/http"
 	"slices"
 	"time"
 
@@ -124,6 +125,9 @@ func without(all []string, one string) []string {
 }
 
 func (s *Server) modlog(c *call) answer {
+	if s.NoModlog {
+		return answer{http.StatusBadRequest, object{"error": "not_yet_implemented"}}
+	}
 	if s.dialect == v1 {
 		return s.paged(c, "", s.logRows(c))
 	}

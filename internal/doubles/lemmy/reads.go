@@ -11,6 +11,10 @@ func (s *Server) site(c *call) answer {
 	if s.dialect != piefed {
 		site["site_view"] = object{"local_site_rate_limit": s.rateLimits()}
 	}
+	if s.dialect == piefed {
+		site["site"] = object{"all_languages": site["all_languages"]}
+		delete(site, "all_languages")
+	}
 	if c.user != nil && s.dialect != v1 {
 		site["my_user"] = s.myUser(c.user)
 	}
@@ -103,7 +107,7 @@ func (s *Server) profile(c *call) answer {
 	var pinned, posts, comments []object
 	for _, i := range s.itemsBy(a) {
 		switch {
-		case s.dialect == piefed && !c.flag("include_content"):
+		case s.dialect == piefed && !c.flag("include_content"), s.hiddenAsNSFW(c, i):
 		case i.Parent != nil:
 			comments = append(comments, s.itemView(i))
 		case i.Deleted && s.dialect != v018, !i.Visible() && (c.user == nil || s.dialect == piefed):
@@ -129,6 +133,12 @@ func (s *Server) personContent(c *call) answer {
 func (s *Server) readItem(c *call, kind string) answer {
 	i := s.itemByID(kind, c.number("id"))
 	switch {
+	case i == nil && s.dialect == piefed:
+		return s.piefedMissing(kind)
+	case kind == "comment" && s.dialect == piefed:
+		v := s.itemView(i)
+		v["can_auth_user_moderate"] = s.mayChangeComment(c.user, i)
+		return ok(object{"comment_view": v})
 	case i == nil, kind == "post" && !i.Visible() && s.dialect != piefed && (c.user == nil || !c.user.Admin):
 		return s.noSuch(kind)
 	case kind == "post":

@@ -86,6 +86,9 @@ func (s *Server) person(a *doubles.Account) object {
 	if p[s.timeKey("published")] = s.stamp(a.Created); s.dialect != v1 {
 		p["banned"] = a.Banned
 	}
+	if s.dialect == piefed {
+		p["banned"], p["deleted"] = s.cached(a).banned, s.cached(a).deleted
+	}
 	if s.dialect <= v019 {
 		p["ban_expires"] = s.stamp(a.BannedUntil)
 	}
@@ -181,6 +184,9 @@ func (s *Server) itemView(i *doubles.Item) object {
 	v[kindOf(i)] = s.content(i)
 	if s.dialect != v1 {
 		v["counts"] = object{"score": i.Score}
+	}
+	if s.dialect == piefed {
+		s.asOnPiefed(v, i)
 	}
 	return s.withTags(v, rootOf(i).Tags)
 }

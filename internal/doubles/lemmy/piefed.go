@@ -1,0 +1,74 @@
+package lemmy
+
+import (
+	"net/http"
+	"slices"
+	"time"
+
+	"fedigate/internal/doubles"
+)
+
+// How long PieFed caches an account, and how long after it was posted it keeps a removed item.
+const piefedCache, piefedKeeps = 10 * time.Minute, 7 * 24 * time.Hour
+
+// cachedAccount is an account's state as PieFed last read it from its database.
+type cachedAccount struct {
+	banned, deleted bool
+	at              time.Time
+}
+
+// cached returns what PieFed says of an account. A ban or an unban does not clear its cache.
+func (s *Server) cached(a *doubles.Account) cachedAccount {
+	c, known := s.cache[a]
+	if now := s.w.Now(); !known || now.Sub(c.at) >= piefedCache {
+		c = cachedAccount{banned: a.Banned, deleted: a.Purged, at: now}
+		s.cache[a] = c
+	}
+	return c
+}
+
+// eraseRemoved is PieFed's daily maintenance.
+func (s *Server) eraseRemoved() {
+	for _, i := range s.w.Items {
+		if i.Removed && s.w.Now().Sub(i.Published) > piefedKeeps+24*time.Hour {
+			i.Purged = true
+		}
+	}
+}
+
+// mayChangeComment reports whether PieFed lets a user restore or lock a comment. It is not
+// enough to be an admin.
+func (s *Server) mayChangeComment(a *doubles.Account, i *doubles.Item) bool {
+	g := s.communityOf(i)
+	return a != nil && (slices.Contains(g.Moderators, a) || s.Moderates[a] == g.URL)
+}
+
+// asOnPiefed turns an item's view into PieFed's. It has no bio, and no text if it is removed.
+func (s *Server) asOnPiefed(v object, i *doubles.Item) {
+	creator, _ := v["creator"].(object)
+	delete(creator, "about")
+	if item, _ := v[kindOf(i)].(object); !i.Visible() {
+		item["body"] = ""
+	}
+	if post, _ := v["post"].(object); len(s.Polls[rootOf(i)]) > 0 && i.Parent == nil {
+		post["poll"] = object{"choices": views(s.Polls[i], func(text string) object { return object{"choice_text": text} })}
+	}
+}
+
+// hiddenAsNSFW reports whether a list leaves a post out. A new account hides NSFW posts.
+func (s *Server) hiddenAsNSFW(c *call, i *doubles.Item) bool {
+	return s.dialect == piefed && s.NSFW[i] && c.text("nsfw") != "Include"
+}
+
+// byOther reports whether a list is of one person's items, and the item is not theirs.
+func byOther(c *call, i *doubles.Item) bool {
+	return c.has("person_id") && i.Author.ID != c.number("person_id")
+}
+
+// piefedMissing is the answer to a read of an item that has no row.
+func (s *Server) piefedMissing(kind string) answer {
+	if kind == "comment" {
+		return s.refuse("'NoneType' object has no attribute 'community_id'")
+	}
+	return answer{http.StatusBadRequest, object{"code": http.StatusBadRequest, "message": "()", "status": "Not found"}}
+}
