@@ -164,8 +164,8 @@ func confirmation(entry *ledger.Entry, original *policy.Decision, unavailable er
 	switch {
 	case i >= 0 && original.Actions[i].Waits && entry.Penalty():
 		return ruling{why: maybeExempt}
-	// The removal of what was stopped too late is no action of the rule's own.
-	case i >= 0, entry.Name == action.Remove && slices.Contains(original.Fired, entry.Rule) && original.Verdict != policy.Forward:
+	// Removing or reporting what was stopped too late is no action of the rule's own.
+	case i >= 0, (entry.Name == action.Remove || entry.Name == action.Report) && slices.Contains(original.Fired, entry.Rule) && original.Verdict != policy.Forward:
 		return ruling{}
 	}
 	return ruling{"no proof: the copy on the author's own server does not match the rule", !original.Late}

@@ -230,9 +230,9 @@ func (e *enforcer) number(ctx context.Context, entry *ledger.Entry, n, count int
 }
 
 // triesAgain reports whether an action that is on record gets another chance. A sender's retry may
-// bring what the server lacked, and a moderator's scan goes by how things stand today.
+// bring what the server lacked, and a scan of what it has goes by how things stand today.
 func triesAgain(c ledger.Case, earlier *ledger.Entry) bool {
-	return earlier.State == ledger.Skipped && (earlier.Detail == ledger.ItemMissing || c.Scanned)
+	return earlier.State == ledger.Skipped && (earlier.Detail == ledger.ItemMissing || c.Event.Stored)
 }
 
 // turn orders the actions of one decision. A strike comes first, so that messages

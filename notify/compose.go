@@ -114,8 +114,8 @@ func (h *hit) headline() string {
 		return "flagged " + h.noun()
 	case h.Observed:
 		return "would have " + past + " " + h.noun() + " (observe mode)"
-	case h.Stored: // its actions say whether it was removed
-		return "caught " + h.noun() + " on your server"
+	case h.Stored:
+		return strings.TrimSuffix("caught "+h.noun()+" on your server: "+h.Outcome, ": ")
 	case h.Late:
 		return "too late to " + h.Verdict + " " + h.noun()
 	}

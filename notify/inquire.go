@@ -12,6 +12,7 @@ import (
 	"fedigate/internal/buildinfo"
 	"fedigate/internal/channels"
 	"fedigate/internal/clip"
+	"fedigate/internal/desk"
 	"fedigate/internal/explain"
 	"fedigate/internal/held"
 	"fedigate/internal/journal"
@@ -33,6 +34,7 @@ func (r *request) explain(ctx context.Context) (answer, error) {
 	if err != nil {
 		return answer{}, err
 	}
+	desk.SetOutcome(ctx, r.src.Store, &record)
 	isFlagged := flagged(record.Host, record.Steps)
 	unquote(&record, r.table.Quoting(record.Private()))
 	var page strings.Builder
@@ -100,7 +102,7 @@ func (r *request) status(ctx context.Context) (answer, error) {
 	queue, err := held.Count(ctx, r.src.Store)
 	err = errors.Join(err,
 		journal.New(r.src.Store, r.src.Now).Each(ctx, now.Add(-span.Day), func(d journal.Record) bool {
-			if decisions++; !d.Observed && !d.Late {
+			if decisions++; !d.Observed && !d.Late && !d.Stored {
 				verdicts[d.Verdict]++
 			}
 			return true

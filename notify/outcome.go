@@ -6,12 +6,16 @@ import (
 	"slices"
 	"strings"
 
+	"fedigate/inspect"
 	"fedigate/internal/action"
 	"fedigate/internal/alert"
 	"fedigate/internal/clip"
+	"fedigate/internal/desk"
+	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
 	"fedigate/internal/span"
 	"fedigate/internal/store"
+	"fedigate/policy"
 )
 
 // observed is the state of an action that observe mode kept from being taken.
@@ -31,6 +35,12 @@ func (n *notifier) withOutcomes(ctx context.Context, hits []hit) (_ []hit, settl
 			}
 			family = append(family, entries...)
 		}
+		record := journal.Record{
+			ID: h.Decision, Verdict: policy.Verdict(h.Verdict), Stored: h.Stored, Observed: h.Observed,
+			Kind: inspect.Kind(h.Kind), Item: h.Item, Author: h.Author,
+		}
+		desk.SetOutcome(ctx, n.src.Store, &record)
+		h.Outcome = string(record.Outcome)
 		h.Proven = h.Proven || confirmed(family)
 		for _, e := range family {
 			if e.Name == action.Remove && strings.Contains(e.ID, ".") { // one of up to a thousand after a ban

@@ -99,6 +99,8 @@ type Hit struct {
 	Proven   bool      `json:"proven"`
 	Quote    string    `json:"quote,omitempty"`
 	Actions  []Outcome `json:"actions,omitempty"`
+	// Outcome is what the Verdict has come to on something that the server already had.
+	Outcome string `json:"outcome,omitempty"`
 }
 
 // Outcome is what became of one action.

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"fedigate/inspect"
+	"fedigate/internal/desk"
 	"fedigate/internal/domain"
 	"fedigate/internal/explain"
 	"fedigate/internal/gate"
@@ -143,6 +144,7 @@ func (a *app) recorded(ctx context.Context, id string) (explain.Report, error) {
 	if errors.Is(err, store.ErrNotFound) {
 		err = fmt.Errorf("no decision has the id %s; it may be older than log.retention", id)
 	}
+	desk.SetOutcome(ctx, reader, &record)
 	report := explain.New([]journal.Record{record}, nil)
 	if err == nil {
 		report.Actions, err = ledger.Family(ctx, reader, record.ID)

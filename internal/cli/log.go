@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"fedigate/internal/desk"
 	"fedigate/internal/domain"
 	"fedigate/internal/explain"
 	"fedigate/internal/held"
@@ -89,12 +90,19 @@ func (f *logFlags) matches(r *journal.Record) bool {
 func (a *app) printLog(ctx context.Context, f logFlags, since time.Time) error {
 	var lines []string
 	err := a.readStore(ctx, func(s store.Reader) error {
-		return journal.New(store.ReadOnly(s), a.now).Each(ctx, since, func(r journal.Record) bool {
+		var records []journal.Record
+		err := journal.New(store.ReadOnly(s), a.now).Each(ctx, since, func(r journal.Record) bool {
 			if f.matches(&r) {
-				lines = append(lines, f.line(&r))
+				r.Steps = nil // `explain ID --json` has them
+				records = append(records, r)
 			}
-			return f.limit == 0 || len(lines) < f.limit
+			return f.limit == 0 || len(records) < f.limit
 		})
+		for i := range records {
+			desk.SetOutcome(ctx, s, &records[i])
+			lines = append(lines, f.line(&records[i]))
+		}
+		return err
 	})
 	if err != nil && len(lines) == 0 {
 		return err
@@ -106,7 +114,6 @@ func (f *logFlags) line(r *journal.Record) string {
 	if !f.json {
 		return explain.Line(r)
 	}
-	r.Steps = nil             // `explain ID --json` has them
 	raw, _ := json.Marshal(r) // it was read from JSON
 	return string(raw)
 }

@@ -63,6 +63,7 @@ func (c *Console) follow(ctx context.Context, records []*journal.Record) ([]deci
 		if err != nil {
 			return nil, err
 		}
+		desk.SetOutcome(ctx, c.src.Store, r)
 		pardon := dropped.Pardon(r.ID, time.Time{})
 		_, err = c.src.Store.Get(ctx, pardon.Bucket, pardon.Key)
 		if all[i] = (decision{Record: r, Entries: entries, Pardoned: err == nil}); r.Verdict == policy.Hold {

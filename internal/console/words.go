@@ -114,6 +114,10 @@ func fate(r *journal.Record) string {
 		return "Flagged"
 	case r.Observed:
 		return "Would " + string(r.Verdict)
+	case r.Outcome == journal.Reported:
+		return "Reported, not removed"
+	case r.Outcome != "":
+		return capital(string(r.Outcome))
 	case r.Stored:
 		return "Caught on your server"
 	case r.Late:

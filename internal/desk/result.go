@@ -12,6 +12,9 @@ import (
 	"fedigate/policy"
 )
 
+// ErrUnchanged is the Err of a command whose actions all came to nothing.
+var ErrUnchanged = errors.New("nothing was changed")
+
 // Result is what became of the actions that a command made or changed.
 type Result []*ledger.Entry
 
@@ -57,7 +60,7 @@ func (r Result) Err() error {
 	case failed > 0:
 		return fmt.Errorf("%d of %d failed", failed, len(r))
 	case len(r) > 0 && r.count(unchanged) == len(r):
-		return errors.New("nothing was changed")
+		return ErrUnchanged
 	}
 	return nil
 }

@@ -96,6 +96,8 @@ func headline(r *journal.Record) string {
 		return fmt.Sprintf("%s, but only logged: an instance event has no delivery", r.Verdict)
 	case r.Stored && r.Observed:
 		return fmt.Sprintf("%s, but only observed: it stays on the server", r.Verdict)
+	case r.Outcome != "":
+		return fmt.Sprintf("%s, of what was already on the server: %s", r.Verdict, r.Outcome)
 	case r.Stored:
 		return fmt.Sprintf("%s, of what was already on the server", r.Verdict)
 	case r.Observed:
@@ -182,7 +184,11 @@ func evidence(c policy.Check) string {
 func Match(r *journal.Record) string {
 	what := strings.Join(r.Actions, ", ")
 	if r.Verdict != policy.Forward {
-		what = strings.TrimSuffix(string(r.Verdict)+", "+what, ", ")
+		verdict := string(r.Verdict)
+		if r.Outcome != "" {
+			verdict += " (" + string(r.Outcome) + ")"
+		}
+		what = strings.TrimSuffix(verdict+", "+what, ", ")
 	}
 	if r.ID == "" || r.Observed {
 		what = "would " + what
@@ -197,6 +203,8 @@ func Line(r *journal.Record) string {
 		verdict = "would " + verdict
 	} else if r.Late {
 		verdict = "late " + verdict
+	} else if r.Outcome != "" {
+		verdict = string(r.Outcome)
 	}
 	why := strings.Join(r.Rules, ",")
 	if len(r.Actions) > 0 {

@@ -110,9 +110,10 @@ func (g *Gate) conclude(ctx context.Context, cfg *config.Config, result *Result)
 type entries struct {
 	changes    []store.Change
 	durability store.Durability
-	records    []journal.Record
-	cases      []ledger.Case
-	alerts     bool
+	// records holds each decision, and news those that are no copy of one on record.
+	records, news []journal.Record
+	cases         []ledger.Case
+	alerts        bool
 	// queue is nil unless the review queue is locked for it.
 	queue *held.Txn
 }
@@ -146,12 +147,12 @@ func (g *Gate) write(ctx context.Context, cfg *config.Config, findings []Finding
 	if all.alerts {
 		g.notifier.Wake()
 	}
-	for i := range all.records {
-		for _, rule := range all.records[i].Rules {
+	for i := range all.news {
+		for _, rule := range all.news[i].Rules {
 			g.metrics.RuleHits.WithLabelValues(rule).Inc()
 		}
-		g.tallyDecision(&all.records[i])
-		g.logRecord(ctx, &all.records[i])
+		g.tallyDecision(&all.news[i])
+		g.logRecord(ctx, &all.news[i])
 	}
 	return nil
 }
@@ -172,8 +173,8 @@ func (g *Gate) stage(ctx context.Context, cfg *config.Config, f *Finding, answer
 	if err != nil {
 		return err
 	}
-	if len(staged) > 0 { // else it is a copy
-		all.changes, all.records = append(all.changes, staged...), append(all.records, record)
+	if all.records = append(all.records, record); len(staged) > 0 { // else it is a copy
+		all.changes, all.news = append(all.changes, staged...), append(all.news, record)
 		g.stageAlerts(cfg, f, &record, all)
 	}
 	if f.arrival != nil {
@@ -202,6 +203,8 @@ func (g *Gate) logRecord(ctx context.Context, r *journal.Record) {
 		level = slog.LevelError
 	case r.Late:
 		level, message = slog.LevelWarn, "too late to "+message
+	case r.Stored && r.Verdict != policy.Forward: // the lines of its actions say what became of it
+		message = "caught on the server"
 	}
 	if r.Observed {
 		message = "would " + string(r.Verdict)

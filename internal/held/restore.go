@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"fedigate/internal/action"
 	"fedigate/internal/ledger"
@@ -38,7 +37,7 @@ func (q *Queue) restore(ctx context.Context, e *entry) (again bool, err error) {
 			return false, q.finish(ctx, a, err)
 		case removal.Busy():
 			return true, nil
-		case removal.Open(), strings.HasPrefix(removal.Note, ledger.LeftAlone):
+		case removal.Open(), removal.Detail == ledger.LeftInPlace:
 			return false, q.finish(ctx, a, fmt.Errorf("it stays removed: %s", removal.Note))
 		case removal.State == ledger.Skipped:
 			a.note("the gate had not removed it: %s", removal.Note)

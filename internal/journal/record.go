@@ -34,11 +34,26 @@ const (
 	BySize         Cause = "size"
 )
 
+// Outcome is what a verdict has come to on something that the server already had.
+type Outcome string
+
+// The outcomes. What is only reported is still on the server.
+const (
+	Removed      Outcome = "removed"
+	Reported     Outcome = "reported"
+	Denied       Outcome = "denied"
+	ToBeRemoved  Outcome = "to be removed"
+	ToBeReported Outcome = "to be reported"
+	ToBeDenied   Outcome = "to be denied"
+	NotRemoved   Outcome = "not removed"
+	NotDenied    Outcome = "not denied"
+)
+
 // Record is one decision. Its JSON form is stored, and is what `log --json` prints.
 type Record struct {
 	ID   string    `json:"id,omitempty"`
 	Time time.Time `json:"time"`
-	// Verdict was carried out, unless Observed or Late says otherwise.
+	// Verdict was carried out, unless Observed, Late or Stored says otherwise.
 	Verdict policy.Verdict `json:"verdict"`
 	// Observed is set when observe mode kept the verdict from being carried out.
 	Observed bool `json:"observed,omitempty"`
@@ -46,6 +61,8 @@ type Record struct {
 	Late bool `json:"late,omitempty"`
 	// Stored is set for what was read from the server itself, where it is already.
 	Stored bool `json:"stored,omitempty"`
+	// Outcome goes with Stored. It is not stored, but worked out when the Record is shown.
+	Outcome Outcome `json:"outcome,omitempty"`
 	// Status is the answer that goes with the verdict.
 	Status int      `json:"status,omitempty"`
 	Cause  Cause    `json:"cause,omitempty"`

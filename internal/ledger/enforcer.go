@@ -16,8 +16,6 @@ type Case struct {
 	Actions  []action.Request
 	// Stopped is set when the delivery does not reach the server.
 	Stopped bool
-	// Scanned is set when a moderator has had the item judged, perhaps not for the first time.
-	Scanned bool
 }
 
 // Enforcer is the ledger's one writer, which enforce.New returns. It is safe for concurrent use.

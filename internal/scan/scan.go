@@ -15,6 +15,7 @@ import (
 	"fedigate/internal/api"
 	"fedigate/internal/backend"
 	"fedigate/internal/config"
+	"fedigate/internal/desk"
 	"fedigate/internal/facts"
 	"fedigate/internal/journal"
 	"fedigate/internal/span"
@@ -38,6 +39,8 @@ type Request struct {
 	Since string    `json:"since,omitempty"`
 	From  time.Time `json:"from,omitzero"`
 	Apply bool      `json:"apply,omitempty"`
+	// Ask has a Step put a Question, and do nothing, if rules may do what cannot be undone.
+	Ask bool `json:"ask,omitempty"`
 	// Restart forgets an interrupted scan of the same.
 	Restart bool `json:"restart,omitempty"`
 }
@@ -64,6 +67,7 @@ func (p *Progress) Done() bool { return !p.Listing && p.Judged >= p.Total }
 // Step is the result of one step.
 type Step struct {
 	Progress
+	Question string `json:"question,omitempty"`
 	// Resumed is set unless this step began the scan.
 	Resumed bool `json:"resumed,omitempty"`
 	// Matches are this step's decisions. Those of a preview have no id.
@@ -100,6 +104,8 @@ func (s Scanner) Next(ctx context.Context, request Request) (Step, error) {
 		return Step{}, errors.New("a scan needs a [backend] in the configuration")
 	} else if request.Apply && s.Gate.Config().Server.Observe {
 		return Step{}, errors.New(`the gate acts on nothing while server.mode is "observe"; leave out --apply for a preview`)
+	} else if request.Apply && request.Ask && s.Gate.Config().AllowIrreversible {
+		return Step{Question: "backend.allow_irreversible is on, so your rules may delete what they match for good. Really apply them?"}, nil
 	}
 	sum := sha256.Sum256(fmt.Appendf(nil, "%q %t", []string{request.URL, request.User, request.Since}, request.Apply))
 	r := &run{Scanner: s, request: request, key: fmt.Sprintf("scan %x", sum[:8])}
@@ -169,6 +175,9 @@ func (r *run) judge(ctx context.Context) error {
 			return err
 		}
 		if r.changes = append(r.changes, store.Change{Bucket: store.Cursors, Key: key}); match != nil {
+			if match.ID != "" {
+				desk.SetOutcome(ctx, r.Store, match)
+			}
 			r.Matches, r.Matched = append(r.Matches, *match), r.Matched+1
 		}
 	}
