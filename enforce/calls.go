@@ -179,12 +179,16 @@ func (e *enforcer) prepare(ctx context.Context, server *backends.Server, entry *
 	switch {
 	case !onItem || !errors.Is(err, backend.ErrUnknown):
 		return call, err
+	case errors.Is(err, backend.ErrBlocked): // waiting would not bring the item into view
+		if entry.Name != action.Report {
+			return call, skipped(err.Error())
+		}
 	case entry.Stopped, entry.Stored && entry.Name != action.Report:
 		return call, errItemMissing
 	case entry.Name != action.Report || tries < maxTries/2 && !entry.Stored:
 		return call, errNotYet
 	}
-	stopped := *entry // the server has not kept it, so the account is reported instead
+	stopped := *entry // the server does not show it, so the account is reported instead
 	stopped.Stopped = true
 	return e.prepare(ctx, server, &stopped, tries)
 }

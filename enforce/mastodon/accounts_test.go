@@ -80,6 +80,35 @@ func TestALocalUserIsNotSentTheReason(t *testing.T) {
 	}
 }
 
+func TestAnAuthorWhoBlocksTheGateIsNotTakenForOneWithoutPosts(t *testing.T) {
+	on(t, "Mastodon GoToSocial", func(s stage) {
+		author := s.find(s.Account)
+		s.Account.BlocksBot = true
+		_, err := s.Bot.Item(s.Context(), author, s.Post)
+		s.expect(err, backend.ErrBlocked)
+		s.expect(err, backend.ErrUnknown)
+		batch, err := s.Bot.List(s.Context(), backend.Query{Author: author}, "")
+		s.expect(err, nil)
+		s.equal("the gap", batch.Gap, backend.ErrBlocked)
+		s.expect(s.try(s.call(backend.Message)), backend.ErrBlocked)
+		s.equal("writes", s.World.Writes, []string{})
+
+		s.instead["GET /api/v1/accounts/relationships"] = says(403, `{"error":"This action is outside the authorized scopes"}`)
+		_, err = s.Bot.Item(s.Context(), author, s.Post)
+		s.equal("without the scope", err, backend.ErrUnknown)
+	})
+}
+
+func TestUnbanOnGoToSocial(t *testing.T) {
+	on(t, "GoToSocial", func(s stage) {
+		unban := s.call(backend.Ban)
+		unban.Anyones = true
+		s.expect(s.undo(unban, backend.Receipt{}), backend.ErrAlready)
+		s.Account.Banned = true
+		s.expect(s.undo(unban, backend.Receipt{}), backend.ErrUnsupported)
+	})
+}
+
 func TestRoles(t *testing.T) {
 	for raw, want := range map[string]bool{
 		`null`: false, `"user"`: false, `"moderator"`: true, `{"name":"admin"}`: true,

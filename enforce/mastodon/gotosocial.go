@@ -1,7 +1,9 @@
 package mastodon
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"net/url"
 
 	"fedigate/internal/backend"
@@ -59,6 +61,14 @@ func (g goToSocial) do(ctx context.Context, call backend.Call) (backend.Receipt,
 
 func (g goToSocial) undo(ctx context.Context, call backend.Call, r backend.Receipt) error {
 	switch call.Op {
+	case backend.Ban:
+		// A moderator's unban may meet an account that only the gate had banned.
+		if call.Anyones {
+			if s, err := g.current(ctx, call.Account); err != nil || !s.banned {
+				return cmp.Or(err, backend.ErrAlready)
+			}
+		}
+		return fmt.Errorf("GoToSocial has deleted the account, and cannot bring it back: %w", backend.ErrUnsupported)
 	case backend.BlockHost:
 		return g.unblockDomains(ctx, call, r)
 	case backend.AllowHost:

@@ -40,6 +40,11 @@ func (c *client) List(ctx context.Context, q backend.Query, page string) (b back
 	default:
 		err = backend.ErrUnsupported
 	}
+	if err == nil && q.Author.ID != "" && page == "" && len(statuses) == 0 {
+		if err = c.checkNotBlocked(ctx, q.Author.ID); errors.Is(err, backend.ErrBlocked) {
+			return backend.Batch{Gap: err.Error()}, nil
+		}
+	}
 	if err != nil {
 		return backend.Batch{}, ifMissing(err, backend.ErrUnknown)
 	}

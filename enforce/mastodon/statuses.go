@@ -1,6 +1,7 @@
 package mastodon
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -36,8 +37,9 @@ func (c *client) ownStatuses(ctx context.Context, author backend.Account, pages 
 
 // Item does not search: a search by URL downloads the status that the gate dropped.
 func (c *client) Item(ctx context.Context, author backend.Account, url string) (found backend.Item, err error) {
+	listed := false
 	err = c.ownStatuses(ctx, author, itemPages, func(i backend.Item) bool {
-		if i.URL == url {
+		if listed = true; i.URL == url {
 			found = i
 		}
 		return found.ID == ""
@@ -45,11 +47,31 @@ func (c *client) Item(ctx context.Context, author backend.Account, url string) (
 	if err != nil || found.ID != "" {
 		return found, err
 	}
-	if !c.listsPrivate {
+	switch {
+	case c.listsPrivate:
+		s, err := c.scan(ctx, backend.Query{Author: author}, url)
+		return s.item(), ifMissing(err, backend.ErrUnknown)
+	case listed:
 		return found, backend.ErrUnknown
 	}
-	s, err := c.scan(ctx, backend.Query{Author: author}, url)
-	return s.item(), ifMissing(err, backend.ErrUnknown)
+	return found, cmp.Or(c.checkNotBlocked(ctx, author.ID), backend.ErrUnknown)
+}
+
+// checkNotBlocked returns backend.ErrBlocked if an account blocks the gate's. Mastodon and GoToSocial
+// then list none of its statuses, and take a message to it that never arrives. Akkoma does not tell.
+func (c *client) checkNotBlocked(ctx context.Context, accountID string) error {
+	var relationships []struct {
+		Blocked bool `json:"blocked_by"`
+	}
+	// Without an answer the caller goes on as it would without a block: older tokens lack the scope.
+	err := c.get(ctx, "/api/v1/accounts/relationships", url.Values{"id[]": {accountID}}, &relationships)
+	if passing(err) {
+		return err
+	}
+	if len(relationships) > 0 && relationships[0].Blocked {
+		return backend.ErrBlocked
+	}
+	return nil
 }
 
 func (c *client) Items(ctx context.Context, author backend.Account) (items []backend.Item, err error) {
@@ -105,6 +127,9 @@ func (c *client) compose(ctx context.Context, call backend.Call) (newStatus, err
 		return newStatus{}, fmt.Errorf("a suspended account cannot be written to: %w", backend.ErrUnknown)
 	case len(to.handle) > maxHandle || !mentionable.MatchString(to.handle):
 		return newStatus{}, refused(string(call.Op), fmt.Sprintf("%q cannot be mentioned", clip.Start(to.handle, 100)))
+	}
+	if err := c.checkNotBlocked(ctx, call.Account.ID); err != nil {
+		return newStatus{}, err
 	}
 	s := newStatus{Status: statusText(to.handle, call.Text, c.statusLength), Visibility: "direct"}
 	c.server.address(&s, to.account(call.Account.ID, call.Account.URL))

@@ -32,6 +32,8 @@ type Account struct {
 
 	Admin, Followed          bool
 	Banned, Silenced, Purged bool
+	// BlocksBot is set if it has blocked the gate's account.
+	BlocksBot bool
 	// BannedUntil is set only by a server that lifts bans itself.
 	BannedUntil   time.Time
 	CommunityBans []string

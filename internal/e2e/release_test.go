@@ -220,3 +220,16 @@ func jsonPage(d doc) http.HandlerFunc {
 		_, _ = w.Write(d.Bytes())
 	}
 }
+
+func TestAPostIsReleasedThoughItsAuthorBlocksTheGate(t *testing.T) {
+	t.Parallel()
+	b := startBacked(t, "GoToSocial", holdRule)
+	ann, account := b.member("ann@a.test", doubles.Account{Stored: true, BlocksBot: true})
+	note := ann.Note("doubtful")
+	create := ann.Activity("Create", note)
+	b.stores("gotosocial", b.item(doubles.Item{URL: note.ID(), Author: account}))
+	id := b.hold(ann, create)
+	contains(t, b.run("held", "release", id), "released", "its author blocks the gate's account")
+	b.expectPosted(create)
+	contains(t, b.run("held", "show", id), "| doubtful")
+}

@@ -2,6 +2,7 @@ package held
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -37,6 +38,10 @@ func (a *attempt) soonHas(ctx context.Context, posts []*inspect.Event) bool {
 
 // serverHas reports whether the server is known to have a post. It makes it fetch nothing.
 func (a *attempt) serverHas(ctx context.Context, post *inspect.Event) bool {
+	return a.lookUp(ctx, post) == nil
+}
+
+func (a *attempt) lookUp(ctx context.Context, post *inspect.Event) error {
 	who := backend.Who{ID: post.Author, Host: post.Host}
 	if post.ID == a.e.Item.Item { // a delivery can name several authors of one post
 		who = backend.Who{ID: a.e.Author, Host: a.e.Host}
@@ -48,7 +53,7 @@ func (a *attempt) serverHas(ctx context.Context, post *inspect.Event) bool {
 	if err == nil {
 		_, err = a.plan.server.Item(ctx, author, post.ID)
 	}
-	return err == nil
+	return err
 }
 
 // arrived reports whether the server has an Item whose earlier release was not confirmed.
@@ -78,6 +83,9 @@ func (a *attempt) confirmReplay(ctx context.Context, p parcel) error {
 		a.note("the server may answer before it processes a delivery, and the gate cannot check this one, so it stays readable")
 	case a.soonHas(ctx, posts):
 		a.note("the server has it")
+	case errors.Is(a.lookUp(ctx, posts[0]), backend.ErrBlocked):
+		a.e.Readable = true
+		a.note("its author blocks the gate's account, so the gate cannot check that it arrived, and it stays readable")
 	default:
 		a.e.Sent, a.e.Doubt = nil, true // its queue may only be slow
 		return refusef("the server does not show it, though it may yet: release it again to check")

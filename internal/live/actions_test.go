@@ -52,7 +52,12 @@ func isReported(s scene, post string, author user) (bool, error) {
 	return s.receiver.hasReport(s.Context(), post, author)
 }
 
-func hasReplies(s scene, post string, _ user) (bool, error) {
+const staffReply = "Please read the rules."
+
+func hasReplies(s scene, post string, author user) (bool, error) {
+	if s.place == timeline { // GoToSocial would fetch a remote thread to list it, so the driver does not
+		return s.inboxHas(author, staffReply)
+	}
 	entry, err := s.receiver.find(s.Context(), post)
 	if entry == nil || err != nil {
 		return false, err
@@ -71,7 +76,7 @@ func effects() []effect {
 		{op: backend.Lock, then: "lock", inForce: isLocked},
 		{op: backend.Pin, then: "pin", inForce: isPinned},
 		{op: backend.ReportItem, then: "report", inForce: isReported},
-		{op: backend.Reply, then: "reply", options: `reply.text = "Please read the rules."`, inForce: hasReplies},
+		{op: backend.Reply, then: "reply", options: fmt.Sprintf("reply.text = %q", staffReply), inForce: hasReplies},
 		{op: backend.Message, then: "message", options: `message.text = "About {item}"`, inForce: gotMessage},
 		{op: backend.Silence, then: "silence", inForce: isSilenced},
 		{op: backend.Ban, then: "ban", inForce: isBanned},

@@ -12,6 +12,7 @@ import (
 func (s *server) routeClient() {
 	s.route("GET /api/v1/accounts/verify_credentials", s.credentials)
 	s.route("GET /api/v1/accounts/lookup", s.lookUp)
+	s.route("GET /api/v1/accounts/relationships", s.relationships)
 	s.route("GET /api/v1/accounts/{id}", s.withAccount(func(_ *request, a *doubles.Account) answer {
 		if a.Pending && s.software == mastodon {
 			return notFound()
@@ -160,8 +161,19 @@ func (s *server) search(r *request) answer {
 	return ok(object{"accounts": accounts, "statuses": statuses, "hashtags": []object{}})
 }
 
+// relationships never tells of a block on Akkoma (AccountView).
+func (s *server) relationships(r *request) answer {
+	all := []object{}
+	for _, id := range r.URL.Query()["id[]"] {
+		if a := s.account(id); a != nil {
+			all = append(all, object{"id": id, "blocked_by": blocks(a, r.user) && s.software != akkoma})
+		}
+	}
+	return ok(all)
+}
+
 func (s *server) followers(r *request, a *doubles.Account) answer {
-	if a.Banned && s.software == goToSocial {
+	if (a.Banned || blocks(a, r.user)) && s.software == goToSocial {
 		return notFound()
 	}
 	var all []*doubles.Account

@@ -16,8 +16,12 @@ import (
 
 func shown(i *doubles.Item) bool { return i.Visible() && !i.Author.Banned }
 
+func blocks(a, user *doubles.Account) bool {
+	return a.BlocksBot && user != nil && user.Name == doubles.BotName
+}
+
 func shownTo(i *doubles.Item, user *doubles.Account) bool {
-	return shown(i) && (i.To == nil && visibility(i) != "private" || user != nil && i.To == user || i.Author == user)
+	return shown(i) && !blocks(i.Author, user) && (i.To == nil && visibility(i) != "private" || user != nil && i.To == user || i.Author == user)
 }
 
 func visibility(i *doubles.Item) string {
