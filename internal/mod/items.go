@@ -31,6 +31,10 @@ func (j *job) find(ctx context.Context, url string) (*backend.Entry, error) {
 	entry, err := server.Find(ctx, url)
 	if errors.Is(err, backend.ErrUnknown) {
 		err = fmt.Errorf("no post, comment or community at %q: %w", url, err)
+		// By its address at home, Misskey finds only a public note, and Lemmy nothing that is removed.
+		if !j.cfg.Server.Owns(domain.Of(url)) {
+			err = fmt.Errorf("%w; if it is old, unlisted or removed, give its address on your own server", err)
+		}
 	}
 	return &entry, err
 }
@@ -64,7 +68,7 @@ func (j *job) restoreUnseen(ctx context.Context, unseen error) error {
 	if err != nil {
 		return err
 	} else if len(removals) == 0 {
-		return fmt.Errorf("%w; for what someone else has removed, give its address on your own server", unseen)
+		return unseen
 	}
 	return j.undo(ctx, desk.IDs(removals)...)
 }
