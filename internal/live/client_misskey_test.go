@@ -36,6 +36,13 @@ type misskeyParams struct {
 	Visibility     string   `json:"visibility,omitempty"`
 	VisibleUserIDs []string `json:"visibleUserIds,omitempty"`
 	Limit          int      `json:"limit,omitempty"`
+
+	Poll   *misskeyPoll `json:"poll,omitempty"`
+	Choice *int         `json:"choice,omitempty"`
+}
+
+type misskeyPoll struct {
+	Choices []string `json:"choices"`
 }
 
 func (c *misskeyClient) call(ctx context.Context, endpoint string, p misskeyParams, into any) error {
@@ -106,8 +113,20 @@ func (c *misskeyClient) Follow(ctx context.Context, actorID string, on bool) err
 	return nil
 }
 
-func (c *misskeyClient) Write(ctx context.Context, d draft) (_ string, err error) {
-	p := misskeyParams{Text: d.Text}
+func (c *misskeyClient) Write(ctx context.Context, d draft) (string, error) {
+	return c.create(ctx, d, nil)
+}
+
+func (c *misskeyClient) WritePoll(ctx context.Context, d draft) (string, error) {
+	return c.create(ctx, d, &misskeyPoll{Choices: []string{"tea", "coffee"}})
+}
+
+func (c *misskeyClient) Choose(ctx context.Context, id string) error {
+	return c.onNote(ctx, "notes/polls/vote", id, misskeyParams{Choice: new(0)}, nil)
+}
+
+func (c *misskeyClient) create(ctx context.Context, d draft, poll *misskeyPoll) (_ string, err error) {
+	p := misskeyParams{Text: d.Text, Poll: poll}
 	if d.To.Handle != "" {
 		p.Text = "@" + d.To.Handle + " " + d.Text
 	}

@@ -99,6 +99,7 @@ func (s scene) hold() {
 	for _, item := range s.holdEachKind() {
 		s.step("release "+string(item.Kind), func(s scene) { s.release(item) })
 	}
+	s.step("polls", scene.polls)
 	s.step("discard", func(s scene) {
 		word := s.setRule("hold")
 		id := s.post(s.writer, "discarded "+word)

@@ -167,16 +167,18 @@ func (s *server) report(r request) reply {
 	return reply{}
 }
 
+// reports shows accounts as a visitor sees them, without the moderators' note.
 func (s *server) reports(r request) reply {
+	var visitor doubles.Account
 	var all []object
 	for _, report := range s.w.Reports {
 		if (r.State == "resolved" && !report.Resolved) || (r.State == "unresolved" && report.Resolved) {
 			continue
 		}
 		o := object{"id": id(report.ID), "targetUserId": id(report.About.ID), "comment": report.Text, "resolved": report.Resolved}
-		o["createdAt"], o["targetUser"] = stamp(report.Time), s.packUser(report.About, r.me)
+		o["createdAt"], o["targetUser"] = stamp(report.Time), s.packUser(report.About, &visitor)
 		if report.By != nil {
-			o["reporterId"], o["reporter"] = id(report.By.ID), s.packUser(report.By, r.me)
+			o["reporterId"], o["reporter"] = id(report.By.ID), s.packUser(report.By, &visitor)
 		}
 		if report.Item != nil && !strings.Contains(report.Text, noteURL(report.Item)) { // as the web client writes it
 			heading := "Local Note: " + noteURL(report.Item)
