@@ -158,7 +158,11 @@ func (s *suite) enter(t *testing.T, where place) scene {
 		sc.ok(err)
 		s.notes.Communities[where] = sc.community
 		start := time.Now()
-		sc.ok(follower.Follow(t.Context(), sc.community, true))
+		// Lemmy never sends what it had queued before it first noticed the other server.
+		waitFor(t, "the follow to be delivered", func() (bool, error) {
+			err := follower.Follow(t.Context(), sc.community, true)
+			return len(s.front.deliveries(start)) > 0, err
+		})
 		sc.waitForDelivery(start, `Follow`, sc.community)
 	}
 	sc.ok(follower.Follow(t.Context(), sc.community, true))
