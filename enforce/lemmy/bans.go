@@ -111,11 +111,13 @@ func (s *server) unban(ctx context.Context, t target) error {
 	if err != nil {
 		return err
 	}
-	if p.PersonView.Person.ID != 0 && !p.ban().inForce(s.opts.Now()) {
+	// Lemmy goes on enforcing a ban that has run out, until its hourly clean-up clears the flag.
+	if p.PersonView.Person.ID != 0 && !p.ban().banned {
 		// An earlier try may have got no further than the unban.
 		return cmp.Or(s.keepCommunityBans(ctx, t.person), backend.ErrAlready)
 	}
-	if s.dialect == piefed && p.PersonView.Person.Deleted { // its unban also revives an account
+	// A purge leaves the account banned, without a line in the mod log. PieFed's unban would even revive it.
+	if p.PersonView.Person.Deleted && (s.dialect == piefed || !t.Anyones) {
 		return backend.ErrSuperseded
 	}
 	if last, err := s.lastBan(ctx, t.person); err != nil || last.moderators() && !t.Anyones {

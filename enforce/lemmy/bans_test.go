@@ -82,7 +82,7 @@ func TestAPurgedAccountStaysPurged(t *testing.T) {
 		r := s.do(s.Bot, c)
 		set(s, &s.Account.Purged, true)
 		want := backend.ErrAlready
-		if s.dialect == piefed {
+		if s.dialect == piefed || s.dialect == v019 {
 			want = backend.ErrSuperseded
 		}
 		if s.expect(s.undo(c, r), want); !get(s, &s.Account.Purged) {

@@ -97,6 +97,8 @@ func (s *server) writeFlag(ctx context.Context, t target, f flag, v view, on boo
 	switch v := after.view(); {
 	case t.Item.Comment && hasCode(err, "couldnt_update_comment", "couldnt_update"):
 		return deleted
+	case on && t.Op == backend.Remove && hasCode(err, "deleted"): // it went with its community
+		return backend.ErrUnknown
 	case err == nil && s.dialect == piefed && v.id() != 0 && f.isOn(v) != on: // it answers 200 all the same
 		return refusal("the server ignored %s: the gate's account may need to be a moderator of the community", f.path)
 	}

@@ -1,6 +1,7 @@
 package lemmy
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 	"slices"
@@ -21,7 +22,22 @@ func (s *server) mend(err error) {
 		f.Code, f.Detail = "not_found", ""
 	case f.Trouble == api.Refused && (f.Code == "unknown" || f.Code == "") && says(f.Detail, "database", "timeout", "timed out", "deadlock"):
 		f.Trouble = api.Flaky
+	case f.Detail == "" || f.Detail == f.Code:
+		f.Detail = cmp.Or(explanation(f.Code), f.Detail)
 	}
+}
+
+// explanation says what one of Lemmy's codes means for a moderator, where the code does not.
+func explanation(code string) string {
+	switch code {
+	case "not_higher_mod", "not_higher_admin":
+		return "(Lemmy lets no admin act against one who was made an admin earlier)"
+	case "deleted":
+		return "(the community or the post is removed or deleted; restore that first)"
+	case "not_a_moderator":
+		return "(the gate's account must be a moderator of this remote community)"
+	}
+	return ""
 }
 
 // badPiefedToken knows PieFed's own word, and those of PyJWT, which it passes on.

@@ -20,7 +20,7 @@ func (s *Server) banEntry(c *call, a action) (e entry, code string) {
 	case c.length("reason") > 10000:
 		return e, "invalid_body_field"
 	case s.dialect == v018:
-	case e.person == s.w.Human && e.person.Admin && c.user != e.person:
+	case s.outranks(e.person, c.user):
 		return e, "not_higher_admin"
 	case !e.until.IsZero() && e.until.Before(s.w.Now()):
 		return e, "ban_expiration_in_past"
@@ -75,6 +75,7 @@ func (s *Server) purgePerson(c *call) answer {
 		return s.noSuch("person")
 	}
 	s.purge(a)
+	a.Banned = a.Banned || s.dialect == v019 // with no line in the mod log
 	return ok(object{"success": true})
 }
 

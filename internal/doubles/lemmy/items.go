@@ -13,12 +13,26 @@ func (s *Server) cannotUpdate() answer {
 	return s.refuse(s.pick("couldnt_update_comment", "couldnt_update_comment", "couldnt_update", "No row was found when one was required"))
 }
 
+// isFrozen reports whether an item is in a removed community, where Lemmy lets nobody moderate.
+func (s *Server) isFrozen(i *doubles.Item) bool {
+	return s.dialect != piefed && s.communityOf(i).Removed
+}
+
+// outranks reports whether a became an admin before the caller. The human is the first admin.
+func (s *Server) outranks(a, caller *doubles.Account) bool {
+	return a == s.w.Human && a.Admin && caller != a
+}
+
 func (s *Server) remove(c *call) answer {
 	i, kind := s.itemIn(c)
 	on := c.flag("removed")
 	switch {
 	case i == nil:
 		return s.noSuch(kind)
+	case s.isFrozen(i):
+		return s.refuse("deleted")
+	case (s.dialect == v019 || s.dialect == v1) && s.outranks(i.Author, c.user):
+		return s.refuse("not_higher_mod")
 	case kind == "post", s.dialect == v018:
 	case s.dialect == piefed && i.Visible() != on, s.dialect != piefed && i.Deleted:
 		return s.cannotUpdate()
@@ -40,6 +54,8 @@ func (s *Server) lock(c *call) answer {
 	switch {
 	case i == nil:
 		return s.noSuch(kind)
+	case s.isFrozen(i):
+		return s.refuse("deleted")
 	case s.dialect == piefed && kind == "comment" && !s.mayChangeComment(c.user, i):
 	case c.user.Admin:
 		i.Locked = c.flag("locked")
@@ -57,6 +73,8 @@ func (s *Server) feature(c *call) answer {
 		return s.malformed("unknown variant " + c.text("feature_type"))
 	case i == nil:
 		return s.noSuch(kind)
+	case s.isFrozen(i):
+		return s.refuse("deleted")
 	case c.text("feature_type") == s.word("Community"):
 		i.Pinned = c.flag("featured")
 		s.record(entry{subject: about(featuring(), i), by: c.user, on: i.Pinned})

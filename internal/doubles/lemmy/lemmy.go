@@ -53,6 +53,9 @@ type Server struct {
 	// Unlisted holds the items that the bot's languages, blocks or other settings keep
 	// out of lists, or that are in a hidden community.
 	Unlisted map[*doubles.Item]bool
+	// HidesNSFW and Languages are the bot's own settings. Without Languages, it is shown all.
+	HidesNSFW bool
+	Languages []int
 	// Unverified holds the accounts whose e-mail address is yet to be confirmed.
 	Unverified map[*doubles.Account]bool
 	// MaxPage is the last numbered page of Lemmy 0.19: 100, but 10 in 0.19.14.

@@ -91,8 +91,8 @@ func (s *Server) itemsBy(a *doubles.Account) (items []*doubles.Item) {
 }
 
 func (s *Server) profile(c *call) answer {
-	a := doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { // PieFed keeps the row of a purged account
-		return a.ID == c.number("person_id") && a.Stored && (!a.Purged || s.dialect == piefed)
+	a := doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { // some keep the row of a purged account
+		return a.ID == c.number("person_id") && a.Stored && (!a.Purged || s.dialect == piefed || s.dialect == v019 && c.user != nil)
 	})
 	if c.has("username") {
 		a = s.accountByName(c)

@@ -217,9 +217,12 @@ func (s *Server) moderated(a *doubles.Account) []object {
 }
 
 func (s *Server) myUser(a *doubles.Account) object {
-	user := object{}
+	user := object{"show_nsfw": !s.HidesNSFW, "show_bot_accounts": true}
 	if s.dialect == v019 || s.dialect == v1 {
 		user["admin"] = a.Admin
 	}
-	return object{"local_user_view": object{"person": s.person(a), "local_user": user}, "moderates": s.moderated(a)}
+	return object{
+		"local_user_view": object{"person": s.person(a), "local_user": user}, "moderates": s.moderated(a),
+		"discussion_languages": append([]int{}, s.Languages...),
+	}
 }

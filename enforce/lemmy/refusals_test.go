@@ -1,0 +1,54 @@
+package lemmy
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"fedigate/internal/api"
+	"fedigate/internal/backend"
+	"fedigate/internal/doubles"
+)
+
+func TestNothingIsModeratedInARemovedCommunity(t *testing.T) {
+	run(t, lemmies, func(s *stage) {
+		post, comment := s.on(backend.Remove, s.Post), s.on(backend.Remove, s.Comment)
+		receipt := s.do(s.Bot, post)
+		set(s, &s.World.Communities[0].Removed, true)
+		s.expect(s.try(comment), backend.ErrUnknown)
+		s.expectFailure(s.undo(post, receipt), api.Refused, "restore that first")
+	})
+}
+
+func TestAnEarlierAdminsPostCannotBeRemoved(t *testing.T) {
+	run(t, every[1:3], func(s *stage) {
+		entry, err := s.Bot.Find(s.Context(), s.write(doubles.Item{Author: s.World.Human}).URL)
+		s.expect(err, nil)
+		s.expectFailure(s.try(backend.Call{Op: backend.Remove, Item: entry.Item, Text: "Spam"}), api.Refused, "made an admin earlier")
+	})
+}
+
+func TestABanCanBeLiftedUntilTheServerHasClearedIt(t *testing.T) {
+	run(t, lemmies, func(s *stage) {
+		later := func() time.Time { return time.Now().Add(10 * time.Minute) }
+		ban := until(s.call(backend.Ban), time.Minute)
+		receipt := s.do(s.Bot, ban)
+		set(s, &s.World.Now, later)
+		s.Options.Now = later
+		s.Bot = s.Driver.Open(s.Options)
+		if s.expect(s.undo(ban, receipt), nil); get(s, &s.Account.Banned) {
+			s.Error("the server still enforces it")
+		}
+	})
+}
+
+func TestSettingsThatHidePostsAreNamed(t *testing.T) {
+	run(t, every, func(s *stage) {
+		checker := s.Bot.(backend.SettingsChecker)
+		s.expect(checker.CheckSettings(s.Context()), nil)
+		s.edit(func() { s.server.HidesNSFW, s.server.Languages = true, []int{37} })
+		if err := checker.CheckSettings(s.Context()); err == nil || !strings.HasSuffix(err.Error(), "show NSFW content, select all languages") {
+			s.Errorf("got %v", err)
+		}
+	})
+}
