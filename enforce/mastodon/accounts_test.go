@@ -109,6 +109,14 @@ func TestUnbanOnGoToSocial(t *testing.T) {
 	})
 }
 
+func TestASuspensionThatIsUnderWayIsInForce(t *testing.T) {
+	on(t, "GoToSocial", func(s stage) {
+		s.instead["POST /api/v1/admin/accounts/{id}/action"] = says(409, `{"error":"Conflict: an action is currently running"}`)
+		s.expect(s.try(s.call(backend.Ban)), backend.ErrAlready)
+		s.expect(s.try(s.call(backend.PurgeAccount)), backend.ErrAlready)
+	})
+}
+
 func TestRoles(t *testing.T) {
 	for raw, want := range map[string]bool{
 		`null`: false, `"user"`: false, `"moderator"`: true, `{"name":"admin"}`: true,
@@ -265,7 +273,6 @@ func TestTrouble(t *testing.T) {
 		{"an app's token", "Mastodon", "POST /api/v1/reports", backend.Report, 422, "This method requires an authenticated user", api.Unauthorized},
 		{"the general limit", "Mastodon GoToSocial", action, backend.Ban, 429, "Too many requests", api.Throttled},
 		{"the limit on reports", "Mastodon", "POST /api/v1/reports", backend.Report, 429, "Too many requests", api.Rationed},
-		{"an action that still runs", "GoToSocial", action, backend.Ban, 409, "Conflict", api.Flaky},
 		{"no database configuration", "Akkoma", "GET " + akkomaConfig, backend.BlockHost, 400, "You must enable configurable_from_database", api.Refused},
 	} {
 		t.Run(row.name, func(t *testing.T) {

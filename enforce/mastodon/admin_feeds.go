@@ -87,7 +87,7 @@ func (m mastodon) thread(ctx context.Context, root backend.Item) (_ []status, ga
 	} else {
 		most = mostPublicReplies
 		if _, err = m.API.Do(ctx, r); api.HasStatus(err, http.StatusUnauthorized) {
-			err = refused("GET "+r.Path, "this server shows replies only to its users, and would then fetch more of them")
+			return nil, "this server shows replies only to its users, and would then fetch more of them", nil
 		}
 	}
 	if len(all.Descendants) >= most {
@@ -168,7 +168,7 @@ func (g goToSocial) pollTimeline(ctx context.Context, from *position) (haul, err
 
 func (g goToSocial) thread(ctx context.Context, root backend.Item) ([]status, string, error) {
 	if domain.Of(root.URL) != g.Domain { // GetTargetStatusBy
-		return nil, "", refused("list replies", "GoToSocial would fetch those to another server's post, the dropped ones too")
+		return nil, "to list the replies to another server's post, GoToSocial would fetch them, the dropped ones too", nil
 	}
 	var all conversation
 	_, err := g.send(ctx, contextOf(root, &all))

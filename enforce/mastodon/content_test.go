@@ -150,8 +150,9 @@ func TestThreadHasOnlyWhatStandsBelow(t *testing.T) {
 
 func TestRemoteThreadIsNotFetched(t *testing.T) {
 	on(t, "GoToSocial", func(s stage) {
-		_, err := s.content().List(s.Context(), backend.Query{Thread: s.entry(s.Post).Item}, "")
-		s.fails(err, api.Refused, "would fetch")
+		batch := s.list(backend.Query{Thread: s.entry(s.Post).Item})
+		s.equal("it says why it lists nothing", strings.Contains(batch.Gap, "would fetch"), true)
+		s.equal("fetched", s.World.Fetched, "[]")
 	})
 	on(t, "Mastodon", func(s stage) {
 		q := backend.Query{Thread: s.entry(s.Post).Item}
@@ -159,8 +160,7 @@ func TestRemoteThreadIsNotFetched(t *testing.T) {
 		s.equal("gap", s.list(q).Gap, "Mastodon lists only the first 60 replies")
 		s.equal("fetched", s.World.Fetched, "[]")
 		s.instead["GET /api/v1/statuses/{id}/context"] = says(http.StatusUnauthorized, `{"error":"This method requires an authenticated user"}`)
-		_, err := s.content().List(s.Context(), q, "")
-		s.fails(err, api.Refused, "only to its users")
+		s.equal("it says why it lists nothing", strings.Contains(s.list(q).Gap, "only to its users"), true)
 	})
 }
 

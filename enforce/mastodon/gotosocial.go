@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"net/http"
 	"net/url"
 
+	"fedigate/internal/api"
 	"fedigate/internal/backend"
 	"fedigate/internal/domain"
 )
@@ -78,8 +80,8 @@ func (g goToSocial) undo(ctx context.Context, call backend.Call, r backend.Recei
 	}
 }
 
-// suspend deletes the account in the background. Until that ends a repeat gets 409,
-// which is tried again.
+// suspend deletes the account in the background. Until that ends the account does not
+// show as suspended, and a repeat gets 409.
 func (g goToSocial) suspend(ctx context.Context, call backend.Call) error {
 	s, err := g.current(ctx, call.Account)
 	if err != nil {
@@ -88,5 +90,8 @@ func (g goToSocial) suspend(ctx context.Context, call backend.Call) error {
 	if s.banned {
 		return inForce(call)
 	}
-	return g.act(ctx, call, suspend)
+	if err = g.act(ctx, call, suspend); api.HasStatus(err, http.StatusConflict) {
+		return inForce(call)
+	}
+	return err
 }

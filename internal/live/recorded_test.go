@@ -179,6 +179,14 @@ func answersOfDouble(t *testing.T, name string) (answers []recordedAnswer) {
 		return copies, err
 	}
 	conformance.RunDoubles(t, drivers, all)
+	if name == "GoToSocial" { // its API cannot tell an actor id that does not hold the account's name
+		tapped := all[0].Serve
+		all[0].Serve = func(w *doubles.World, specs string) (http.Handler, error) {
+			spammer := doubles.Find(w.Accounts, func(a *doubles.Account) bool { return a.Name == "spammer" })
+			spammer.URL = "https://a.test/users/spammer"
+			return tapped(w, specs)
+		}
+	}
 	conformance.RunContent(t, drivers, all)
 	for _, copies := range taps {
 		for _, e := range copies.since(time.Time{}) {

@@ -246,9 +246,7 @@ func (s suite) doAndUndo(c backend.Call) {
 	op, can := c.Op, s.Driver.Can[c.Op]
 	receipt, err := s.do(s.Bot, c)
 	s.expect("Do", err, nil)
-	if inForce, visible := s.shows(c); visible && !inForce {
-		s.Error("it is not in force")
-	}
+	s.expectInForce(c)
 	if can.Expires {
 		s.endsAsAsked(c)
 	}
@@ -268,6 +266,17 @@ func (s suite) doAndUndo(c backend.Call) {
 	if lasting {
 		s.expect("Undo again", s.undo(s.Bot, c, receipt), backend.ErrAlready)
 	}
+}
+
+// expectInForce looks several times, as GoToSocial suspends an account in the background.
+func (s suite) expectInForce(c backend.Call) {
+	for range 10 {
+		if inForce, visible := s.shows(c); inForce || !visible {
+			return
+		}
+		s.Wait(time.Second)
+	}
+	s.Error("it is not in force")
 }
 
 func (s suite) endsAsAsked(c backend.Call) {
