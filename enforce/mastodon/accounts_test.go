@@ -117,6 +117,23 @@ func TestASuspensionThatIsUnderWayIsInForce(t *testing.T) {
 	})
 }
 
+func TestGoToSocialDecidesAnApplicationInTheBackground(t *testing.T) {
+	on(t, "GoToSocial", func(s stage) {
+		kim := s.World.AddAccount(doubles.Account{URL: "https://home.test/users/kim", Name: "kim", Host: doubles.Domain, Stored: true})
+		call := backend.Call{Op: backend.Approve, Account: s.find(kim), Text: "Welcome"}
+		looks := 0
+		s.instead["GET /api/v1/admin/accounts/{id}"] = func(w http.ResponseWriter, r *http.Request) {
+			looks++
+			says(200, fmt.Sprintf(`{"approved":%t,"account":{"acct":"kim"}}`, looks == 3))(w, r)
+		}
+		s.do(call)
+		s.equal("looks until it shows", looks, 3)
+
+		call.Op = backend.Deny // the next look finds it pending, but a moderator is faster
+		s.expect(s.try(call), backend.ErrAlready)
+	})
+}
+
 func TestRoles(t *testing.T) {
 	for raw, want := range map[string]bool{
 		`null`: false, `"user"`: false, `"moderator"`: true, `{"name":"admin"}`: true,

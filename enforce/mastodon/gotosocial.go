@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"strings"
+	"time"
 
 	"fedigate/internal/api"
 	"fedigate/internal/backend"
@@ -78,6 +80,29 @@ func (g goToSocial) undo(ctx context.Context, call backend.Call, r backend.Recei
 	default:
 		return backend.ErrUnsupported
 	}
+}
+
+// decide waits a few seconds for the decision to show. GoToSocial carries it out in the background,
+// and until then would take the opposite one too: it approves an applicant whom it is deleting.
+func (g goToSocial) decide(ctx context.Context, call backend.Call, applicant standing) error {
+	err := g.admin.decide(ctx, call, applicant)
+	if f := api.AsFailure(err); f != nil && f.Status == http.StatusUnprocessableEntity && strings.Contains(f.Code, "already") {
+		return backend.ErrAlready
+	}
+	if err != nil {
+		return err
+	}
+	// The decision stands whatever comes of looking, so no failure here is the caller's.
+	for pause := 50 * time.Millisecond; pause < 2*time.Second; pause *= 2 {
+		if s, lookErr := g.standing(ctx, call.Account.ID); lookErr != nil || !s.form.pending {
+			break
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(pause):
+		}
+	}
+	return nil
 }
 
 // suspend deletes the account in the background. Until that ends the account does not
