@@ -195,6 +195,12 @@ func (a admin) blockDomain(ctx context.Context, call backend.Call, host string, 
 	}
 	var made record
 	err := a.write(ctx, http.MethodPost, domainBlocks, b, &made)
+	if !a.graded && api.HasStatus(err, http.StatusConflict) {
+		// GoToSocial is still lifting an earlier block, but has stored this one, which is so in force.
+		if list, listErr := a.blocks(ctx); listErr == nil && list[host].madeBy(call) {
+			return list[host].ID, nil
+		}
+	}
 	return made.ID, err
 }
 
@@ -231,9 +237,24 @@ func (a admin) unblockDomains(ctx context.Context, call backend.Call, r backend.
 		case !listed, b.Severity == was, call.Anyones && b.Severity != severityOf(call.Op):
 			return backend.ErrAlready
 		case call.Anyones:
-		case b.Severity != severityOf(call.Op), len(r.IDs) > 0 && !recorded, was == "" && b.reworded():
+		case b.Severity != severityOf(call.Op), len(r.IDs) > 0 && !recorded && !b.madeBy(call), was == "" && b.reworded():
 			return backend.ErrSuperseded
 		}
-		return lift(b.ID)
+		err := lift(b.ID)
+		if !a.graded && api.HasStatus(err, http.StatusConflict) {
+			return cmp.Or(a.putBack(ctx, b), err)
+		}
+		return err
 	})
+}
+
+// putBack lists a domain again, so that lifting its block can be tried anew. While a block is still
+// deleting data, GoToSocial answers an unblock with 409. It has then removed the entry all the same, but
+// leaves the domain's accounts suspended (deleteDomainBlock). It stores a new entry despite a 409, too.
+func (a admin) putBack(ctx context.Context, b block) error {
+	err := a.write(ctx, http.MethodPost, domainBlocks, block{Domain: b.Domain, Comment: b.Comment}, nil)
+	if api.HasStatus(err, http.StatusConflict) {
+		return nil
+	}
+	return err
 }

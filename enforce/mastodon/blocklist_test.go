@@ -181,3 +181,32 @@ func FuzzSimplePolicy(f *testing.F) {
 		}
 	})
 }
+
+func TestAnUnblockThatGoToSocialBreaksOffIsTriedAgain(t *testing.T) {
+	on(t, "GoToSocial", func(s stage) {
+		const unblock = "DELETE /api/v1/admin/domain_blocks/{id}"
+		call := s.call(backend.BlockHost, "c.test")
+		receipt := s.do(call)
+		s.instead[unblock] = func(w http.ResponseWriter, r *http.Request) {
+			s.World.Blocks = nil
+			says(http.StatusConflict, `{"error":"Conflict: an action is currently running"}`)(w, r)
+		}
+		s.fails(s.undo(call, receipt), api.Flaky, "409")
+		s.equal("entries after the conflict", len(s.World.Blocks), 1)
+		delete(s.instead, unblock)
+		s.expect(s.undo(call, receipt), nil)
+		s.equal("entries in the end", len(s.World.Blocks), 0)
+	})
+}
+
+func TestABlockThatGoToSocialStoresDespiteAConflictCanBeUndone(t *testing.T) {
+	on(t, "GoToSocial", func(s stage) {
+		call := s.call(backend.BlockHost, "c.test")
+		s.instead["POST /api/v1/admin/domain_blocks"] = func(w http.ResponseWriter, r *http.Request) {
+			s.addBlock("c.test", false).Text = blockComment(call)
+			says(http.StatusConflict, `{"error":"Conflict: an action is currently running"}`)(w, r)
+		}
+		s.expect(s.undo(call, s.do(call)), nil)
+		s.equal("entries", len(s.World.Blocks), 0)
+	})
+}

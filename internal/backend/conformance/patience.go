@@ -1,6 +1,7 @@
 package conformance
 
 import (
+	"net/http"
 	"time"
 
 	"fedigate/internal/api"
@@ -10,12 +11,13 @@ import (
 // longestWait bounds the wait for one step. Lemmy counts posts over ten minutes.
 const longestWait = 11 * time.Minute
 
-// patiently repeats a step that a rate limit has refused, as the gate's outbox would.
+// patiently repeats a step that a rate limit has refused, or that met work still under way,
+// as the gate's outbox would.
 func (s suite) patiently(step func() error) error {
 	for waited := time.Duration(0); ; {
 		err := step()
 		f := api.AsFailure(err)
-		if f == nil || f.Trouble != api.Throttled && f.Trouble != api.Rationed {
+		if f == nil || f.Trouble != api.Throttled && f.Trouble != api.Rationed && f.Status != http.StatusConflict {
 			return err
 		}
 		pause := max(f.RetryAfter, 2*time.Second, waited/4)
