@@ -67,11 +67,19 @@ func (c *compiler) text(n *tomldoc.Node) matcher {
 			if words := stringsOf(v.SomeStrings()); len(words) > 0 {
 				p, err := match.Words(words)
 				t.add(v, p, err)
+				lintWords(v)
+			}
+		},
+		"resembles": func(v *tomldoc.Node) {
+			if words := stringsOf(v.SomeStrings()); len(words) > 0 {
+				p, err := match.Resembles(words)
+				t.add(v, p, err)
+				lintWords(v)
 			}
 		},
 	})
 	if len(n.Children) == 1 && n.Get("fold") != nil {
-		n.Errorf(`needs "regex", "words" or "list"`)
+		n.Errorf(`needs "regex", "words", "resembles" or "list"`)
 	}
 	return t
 }
@@ -93,6 +101,8 @@ func (t *textTest) addRegex(n *tomldoc.Node) {
 	p, err := match.Regex(n.Value)
 	if t.add(n, p, err); err == nil && p.MatchesAll() {
 		n.Warnf("the pattern %s matches everything", n)
+	} else if err == nil {
+		lintRegex(n)
 	}
 }
 

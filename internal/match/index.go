@@ -49,7 +49,7 @@ func NewIndex(patterns []*Pattern) *Index {
 
 func filterable(p *Pattern) bool {
 	for _, m := range p.members() {
-		if m.regex != nil && len(m.regex.needs) == 0 {
+		if m.alike != nil || m.regex != nil && len(m.regex.needs) == 0 {
 			return false
 		}
 	}

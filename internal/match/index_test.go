@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"pgregory.net/rapid"
 
@@ -254,10 +255,14 @@ func TestWalkerAgreesWithRegexpOnASCII(t *testing.T) {
 
 func TestWordsAgreeWithBoundedRegex(t *testing.T) {
 	check(t, func(t *rapid.T) {
-		word := rapid.StringMatching(`[abя字]{1,2}( [abя]{1,2})?`).Draw(t, "word")
-		text := NewText(genText("aAbяЯ字  \n.é").Draw(t, "text"))
+		word := rapid.StringMatching(`[abя字カバ]{1,2}( [abяカ]{1,2})?`).Draw(t, "word")
+		text := NewText(genText("aAbяЯ字カバー  \n.é").Draw(t, "text"))
 		words, _ := Words([]string{word})
-		re, _ := Regex(`\b` + strings.ReplaceAll(word, " ", `\s+`) + `\b`)
+		engine := rapid.SampledFrom([]string{"", "(?!#)"}).Draw(t, "engine")
+		re, _ := Regex(engine + `\b` + strings.ReplaceAll(word, " ", `\s+`) + `\b`)
+		if engine != "" {
+			re.regex.backtracker.MatchTimeout = time.Hour // a busy machine must not fail this test
+		}
 		got, ok, _ := words.Find(text)
 		want, matched, _ := re.Find(text)
 		if ok != matched || got.Start != want.Start || got.End != want.End {

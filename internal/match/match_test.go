@@ -68,6 +68,8 @@ func TestRegex(t *testing.T) {
 		{"no boundary before an accented letter", `\bspam\b`, "spamé éspam", "", false},
 		{"no boundary at a soft hyphen", `\bass\b`, "ass\u00ADess", "", false},
 		{"boundaries inside Japanese", `\bspam\b|\bスパム\b`, "これはスパムです", "スパム", false},
+		{"no boundary inside katakana", `\bバカ\b`, "バカンスとバカー", "", false},
+		{"no boundary inside katakana, with lookaround", `\bバカ\b(?!!)`, "バカンスとバカー", "", false},
 		{"a boundary between Latin and Japanese", `\bspam\b`, "これはspamです", "spam", false},
 		{"word characters of any script", `купи\w+`, "купите!", "купите", false},
 		{"letters are not non-word characters", `a[\W_]{3}b`, "aжщюb", "", false},
@@ -102,6 +104,26 @@ func TestWords(t *testing.T) {
 		{"Cyrillic", "Спам", "спамер СПАМ", "СПАМ", false},
 		{"Chinese anywhere", "赌场", "在线赌场开业", "赌场", false},
 		{"Thai anywhere", "พนัน", "เว็บพนันออนไลน์", "พนัน", false},
+		{"not inside a run of katakana", "バカ", "夏のバカンス、サバカレー、バカー、ﾊﾞｶﾝｽ", "", false},
+		{"katakana between other scripts", "バカ", "バカンスで大バカだ", "バカ", false},
+		{"katakana after a long vowel in hiragana", "バカ", "ねーバカ", "バカ", false},
+		{"katakana beside Latin", "カジノ", "VIPカジノbonus", "カジノ", false},
+		{"Latin beside katakana", "bonus", "カジノbonusコード", "bonus", false},
+		{"a middle dot divides katakana", "カジノ", "オンライン・カジノ", "カジノ", false},
+		{"half-width katakana", "バカ", "このﾊﾞｶ!", "ﾊﾞｶ", true},
+		{"katakana with an invisible character", "バカ", "バ\u200Bカ", "バ\u200Bカ", true},
+		{"Korean alone", "카지노", "온라인 카지노", "카지노", false},
+		{"Korean with a particle", "카지노", "온라인 카지노에서 만나요", "카지노", false},
+		{"Korean with several particles", "카지노", "카지노들에서는", "카지노", false},
+		{"Korean after a consonant", "도박", "도박은", "도박", false},
+		{"Korean after ㄹ", "대출", "대출로", "대출", false},
+		{"a Korean phrase with a particle", "온라인 카지노", "온라인 카지노를", "온라인 카지노", false},
+		{"a particle in the wrong form is none", "시발", "시발가 시발를", "", false},
+		{"not the start of a longer Korean word", "시발", "시발점에서 시발역", "", false},
+		{"not the end of a longer Korean word", "지노", "카지노에서", "", false},
+		{"one Korean syllable takes no particle", "년", "년도 3년", "", false},
+		{"decomposed Korean", "도박", "\u1103\u1169\u1107\u1161\u11A8은", "\u1103\u1169\u1107\u1161\u11A8", true},
+		{"Latin with a Korean particle", "casino", "Casino에서", "Casino", false},
 		{"Latin amid Japanese", "spam", "これはspamです", "spam", false},
 		{"a vowel sign continues a Hindi word", "कम", "कमी", "", false},
 		{"disguised", "free money", "ꜰʀᴇᴇ\u2800m\u200Dоney", "ꜰʀᴇᴇ\u2800m\u200Dоney", true},
@@ -109,6 +131,15 @@ func TestWords(t *testing.T) {
 		{"a styled entry is not the plain word", "𝐟𝐫𝐞𝐞", "free", "", false},
 	} {
 		t.Run(tc.name, func(t *testing.T) { tc.check(t, mustWords(t, "other", tc.pattern, "other words")) })
+	}
+}
+
+func TestKoreanWordsAreFoundThroughAnIndex(t *testing.T) {
+	for _, others := range [][]string{nil, randomWords(ownScan)} {
+		x := NewIndex([]*Pattern{mustWords(t, append(others, "카지노", "온라인 카지노 추천")...)})
+		if got := candidates(x, "온라인 카지노에서"); len(got) != 1 {
+			t.Errorf("among %d other words, the candidates are %v", len(others), got)
+		}
 	}
 }
 

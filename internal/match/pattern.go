@@ -33,6 +33,7 @@ type Pattern struct {
 	// Exactly one is set.
 	regex *regex
 	words *wordList
+	alike *lookalikes
 	list  *patternList
 }
 
@@ -60,6 +61,9 @@ func (p *Pattern) FindWithin(t *Text, a *Allowance) (Match, bool, error) {
 		return p.regex.find(t)
 	case p.words != nil:
 		m, ok := p.words.find(t)
+		return m, ok, nil
+	case p.alike != nil:
+		m, ok := p.alike.find(t)
 		return m, ok, nil
 	}
 	return p.list.find(t, a)

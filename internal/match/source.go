@@ -19,8 +19,9 @@ const (
 	wordChars    = `\p{L}\p{M}\p{N}\p{Pc}`
 	nonWordChars = `\p{Z}\p{S}\p{C}\p{Pd}\p{Ps}\p{Pe}\p{Pi}\p{Pf}\p{Po}`
 	unspaced     = `[\p{Han}\p{Hiragana}\p{Katakana}\p{Bopomofo}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}\p{Tibetan}ー]`
+	inKatakana   = `(?=` + katakanaClass + `|` + prolongedClass + `)(?<=` + katakanaClass + prolongedClass + `*)`
 	// boundary is isBoundary for the backtracking engine.
-	boundary = `(?![\p{M}\x{AD}\x{200C}\x{200D}])(?:(?<=[` + wordChars + `\x{AD}])(?![` + wordChars + `])|(?<![` + wordChars +
+	boundary = `(?![\p{M}\x{AD}\x{200C}\x{200D}])(?!` + inKatakana + `)(?:(?<=[` + wordChars + `\x{AD}])(?![` + wordChars + `])|(?<![` + wordChars +
 		`\x{AD}])(?=[` + wordChars + `])|(?<=` + unspaced + `)|(?=` + unspaced + `))`
 	anything = `(?s:.*)`
 	nothing  = `[^\x00-\x{10FFFF}]`

@@ -47,7 +47,7 @@ func (w *walker) find(s string) (found []int) {
 		if size == 0 {
 			r = -1
 		}
-		class := fold.ClassOf(r)
+		class := classAfter(before, r)
 		w.advance(previous, r, isBoundary(before, class))
 		if found == nil {
 			waiting = append(waiting, thread{uint32(w.prog.Start), i})
@@ -107,13 +107,4 @@ func (w *walker) follow(queue []thread, t thread) []thread {
 		}
 	}
 	return queue
-}
-
-// isBoundary reports whether a word may start or end between two characters. In
-// a script without spaces it may do so anywhere.
-func isBoundary(before, after fold.Class) bool {
-	if after == fold.Attached {
-		return false
-	}
-	return before == fold.Unspaced || after == fold.Unspaced || (before == fold.Letter) != (after == fold.Letter)
 }

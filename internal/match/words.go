@@ -20,8 +20,9 @@ const maxWord = 1024
 // Words returns a pattern that matches any of the words or phrases, whole.
 //
 // Only an end that is a letter or digit needs a boundary, so "c++" and "$btc"
-// work, and words in scripts without spaces match anywhere. Any run of white
-// space matches any other. With no words it matches nothing.
+// work. Words in scripts without spaces match anywhere, but a run of katakana is
+// one word. A Korean word may have a particle after it. Any run of white space
+// matches any other. With no words it matches nothing.
 func Words(words []string) (*Pattern, error) {
 	l := &wordList{words: slices.Clone(words), entries: make([]entry, 0, len(words))}
 	for i, word := range words {
@@ -35,6 +36,10 @@ func Words(words []string) (*Pattern, error) {
 			key := strings.Trim(delimit(spelling), " ")
 			if key == "" {
 				return nil, fmt.Errorf("word %d of the list is empty", i+1)
+			}
+			// Such a key is left open, so an Index finds it in any word that starts with it. See first.
+			if open := strings.TrimSuffix(key, wordEndText); takesParticle(open) {
+				key = open
 			}
 			l.entries = append(l.entries, entry{key, i})
 		}
@@ -98,9 +103,14 @@ func (l *wordList) build() *automaton {
 // first returns the view with a hit, or nil, and where the hit ends in its delimited form.
 func (l *wordList) first(t *Text) (in *view, hit entry, end int) {
 	for v := range t.views {
-		l.automaton().scan(v.delimited(), func(key int32, at int) bool {
-			in, hit, end = v, l.entries[key], at
-			return false
+		a, text := l.automaton(), v.delimited()
+		a.scan(text, func(key int32, at int) bool {
+			for ; key != noKey && in == nil; key = a.suffix[key] {
+				if e := l.entries[key]; !takesParticle(e.key) || endsWord(text, at) {
+					in, hit, end = v, e, at
+				}
+			}
+			return in == nil
 		})
 		if in != nil {
 			break
@@ -119,8 +129,9 @@ func (l *wordList) find(t *Text) (Match, bool) {
 
 // Bytes that UTF-8 never uses.
 const (
-	wordStart = 0xFE
-	wordEnd   = 0xFF
+	wordStart   = 0xFE
+	wordEnd     = 0xFF
+	wordEndText = "\xFF"
 )
 
 // delimiter writes a text without case, with one space for each run of white
@@ -132,23 +143,32 @@ type delimiter struct {
 }
 
 func (d *delimiter) add(r rune) {
-	class := fold.ClassOf(r)
+	class := classAfter(d.last, r)
 	switch {
 	case class == fold.Space && d.last == fold.Space:
 		return
 	case class == d.last:
+		// Korean writes its particles onto Latin words too: "casino에서".
+		if isHangul(r) && isSmallLetter(d.out[len(d.out)-1]) {
+			d.out = append(d.out, wordEnd)
+		}
 	case class == fold.Attached:
 		class = d.last
-	case class == fold.Letter:
-		d.out = append(d.out, wordStart)
-	case d.last == fold.Letter:
-		d.out = append(d.out, wordEnd)
+	default:
+		if formsWords(d.last) {
+			d.out = append(d.out, wordEnd)
+		}
+		if formsWords(class) {
+			d.out = append(d.out, wordStart)
+		}
 	}
 	if class == fold.Space && d.last != fold.Space {
 		r = ' '
 	}
 	d.out, d.last = utf8.AppendRune(d.out, caseless(r)), class
 }
+
+func isSmallLetter(c byte) bool { return c >= 'a' && c <= 'z' }
 
 func delimit(s string) string {
 	d := delimiter{out: make([]byte, 0, len(s)+len(s)/2+2)}
@@ -157,7 +177,7 @@ func delimit(s string) string {
 		switch small := r >= 'a' && r <= 'z'; {
 		case small && d.last == fold.Letter:
 			d.out = append(d.out, byte(r))
-		case small:
+		case small && d.last != katakana:
 			d.out, d.last = append(d.out, wordStart, byte(r)), fold.Letter
 		case r == ' ' && d.last == fold.Letter:
 			d.out, d.last = append(d.out, wordEnd, ' '), fold.Space
@@ -165,7 +185,7 @@ func delimit(s string) string {
 			d.add(r)
 		}
 	}
-	if d.last == fold.Letter {
+	if formsWords(d.last) {
 		d.out = append(d.out, wordEnd)
 	}
 	return string(d.out)

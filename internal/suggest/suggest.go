@@ -6,10 +6,13 @@ import (
 	"strings"
 )
 
-// Hint returns a clause to append to an error about word: the nearest of the
-// known words if one is near, or else all of them if they are few.
+// Hint returns a clause to append to an error about word: the known words that
+// mean the same, or the nearest if one is near, or else all of them if they are few.
 func Hint(word string, known []string) string {
 	const few = 16
+	if same := synonyms(word, known); len(same) > 0 {
+		return "; did you mean " + either(same) + "?"
+	}
 	if near := nearest(word, known); near != "" {
 		return fmt.Sprintf("; did you mean %q?", near)
 	}

@@ -35,6 +35,9 @@ type Node struct {
 	Value    string
 	Children []*Node
 
+	// line is the line of the file that holds a string, and quoted the string as written there.
+	line, quoted []byte
+
 	parent *Node
 	report *Report
 }

@@ -26,7 +26,7 @@ func Parse(file string, raw []byte, report *Report) *Node {
 		reportSyntax(file, text, err, report)
 		return nil
 	}
-	b := builder{file: file, report: report}
+	b := builder{file: file, text: text, report: report}
 	for i, c := range text {
 		if c == '\n' {
 			b.lineEnds = append(b.lineEnds, uint32(i))
@@ -59,6 +59,10 @@ func reportSyntax(file string, text []byte, err error, report *Report) {
 			hint = "; replace the curly quotes with straight ones"
 		case at.Line >= 1 && at.Line <= len(lines) && bytes.ContainsRune(lines[at.Line-1], '\u00a0'):
 			hint = "; replace the no-break spaces with ordinary ones"
+		case strings.Contains(message, "already defined"):
+			hint = "; set a key once, and put several values in an array, as in ['a', 'b']"
+		case at.Line >= 1 && at.Line <= len(lines):
+			hint = repairHint(string(lines[at.Line-1]))
 		}
 	}
 	report.Errorf(at, "%s%s", message, hint)
@@ -66,6 +70,7 @@ func reportSyntax(file string, text []byte, err error, report *Report) {
 
 type builder struct {
 	file     string
+	text     []byte
 	report   *Report
 	lineEnds []uint32
 }
@@ -73,6 +78,19 @@ type builder struct {
 func (b *builder) pos(n *unstable.Node) Pos {
 	line, _ := slices.BinarySearch(b.lineEnds, n.Raw.Offset)
 	return Pos{b.file, line + 1}
+}
+
+// line returns the line on which n starts.
+func (b *builder) line(n *unstable.Node) []byte {
+	i, _ := slices.BinarySearch(b.lineEnds, n.Raw.Offset)
+	line := b.text
+	if i < len(b.lineEnds) {
+		line = line[:b.lineEnds[i]]
+	}
+	if i > 0 {
+		line = line[b.lineEnds[i-1]+1:]
+	}
+	return line
 }
 
 // walk follows a dotted key from table, making the tables that are missing, and
@@ -131,6 +149,7 @@ func (b *builder) value(n *Node, v *unstable.Node) {
 		return
 	case unstable.String:
 		n.Kind = String
+		n.line, n.quoted = b.line(v), b.text[v.Raw.Offset:][:v.Raw.Length]
 	case unstable.Bool:
 		n.Kind = Bool
 	case unstable.Integer, unstable.Float:
