@@ -206,6 +206,8 @@ type Profile struct {
 	Birthday  time.Time
 	// Images lists the avatar, the banner and the emoji.
 	Images []Image
+	// HasAvatar is false without an avatar, and with a server's stock picture. It is nil if that is not known.
+	HasAvatar *bool
 }
 
 // Delivery is everything in one request to an inbox.

@@ -13,6 +13,8 @@ func (r *reader) profile(v *node, types []string) (*Profile, Content) {
 		Name:  v.Get("preferredUsername").First(),
 		Bot:   slices.Contains(types, "Service") || slices.Contains(types, "Application"),
 		Group: hasRole(types, roleGroup),
+
+		HasAvatar: hasAvatar(v),
 	}
 	b := builder{reader: r, host: domain.Of(p.ID), shown: true, bio: true}
 	c := &b.content

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"fedigate/inspect"
+	"fedigate/internal/supply"
 	"fedigate/nodeinfo"
 )
 
@@ -101,6 +102,7 @@ func contentFields(k kinds) []*field {
 		in("text", k.text, "All that any server would show, with link targets", func(c *content) value {
 			return texts(slices.Concat(c.Title, c.Body, c.CW, c.Alt, c.Other, c.Links, c.Hashtags, c.Tags)...)
 		}),
+		in("prose", k.text, "The words of `text`, without URLs and mentions. A link's label counts, unless it is the address", proseOf),
 		in("title", k.text, "The title", func(c *content) value { return texts(c.Title...) }),
 		in("body", k.text, "The main text", func(c *content) value { return texts(c.Body...) }),
 		in("cw", k.text, "The content warning or summary", func(c *content) value { return texts(c.CW...) }),
@@ -111,6 +113,7 @@ func contentFields(k kinds) []*field {
 		in("links", k.number, "How many distinct links, without mentions and hashtags", func(c *content) value { return count(len(c.Links)) }),
 		in("mentions", k.number, "How many accounts are mentioned or addressed", func(c *content) value { return count(len(c.Mentions)) }),
 		in("hashtag", k.text, "Each hashtag, without `#`", func(c *content) value { return texts(c.Hashtags...) }),
+		in("hashtags", k.number, "How many distinct hashtags", countHashtags),
 		in("tag", k.text, "Each tag (flair) that a community offers", func(c *content) value { return texts(c.Tags...) }),
 		in("emoji", k.text, "Each custom emoji, as `name` and as `name@host`", func(c *content) value { return texts(c.Emoji...) }),
 		in("language", k.choice(), "The declared language; `en` covers `en-GB`", languages),
@@ -121,6 +124,7 @@ func contentFields(k kinds) []*field {
 		in("locked", k.flag, "Closed to replies", func(c *content) value { return flag(c.Locked) }),
 		in("pinned", k.flag, "Pinned or featured", func(c *content) value { return flag(c.Pinned) }),
 		{"community", k.address, free, ofContent, "The group that it is posted in", func(s *subject) value { return groups(s.event.Community) }},
+		{"target", k.address, fetched, ofContent, "The account that is followed, answered, voted on or messaged", (*subject).target},
 		{"id", k.address, free, ofContent, "The item's id. That is the sender's word, so to spare an item also test `author.id`", func(s *subject) value { return texts(s.event.ID) }},
 		{"edited", k.flag, free, ofContent, "An edit of an earlier item", func(s *subject) value { return flag(s.event.Edited) }},
 		{"kind", k.choice("post", "comment", "message"), free, ofDelivery, "`post`, `comment` or `message`, for where `on` cannot say it, as in `matching`",
@@ -190,6 +194,9 @@ func authorFields(k kinds) []*field {
 		in("author.display_name", k.text, "The display name", func(p *profile) value { return texts(p.DisplayName...) }),
 		in("author.bio", k.text, "The bio, the profile's fields and their links", func(p *profile) value { return texts(p.Bio...) }),
 		in("author.bot", k.flag, "The account says that it is automated", func(p *profile) value { return flag(p.Bot) }),
+		in("author.avatar", k.flag, "The account has an avatar, and not its server's stock picture or identicon", avatarOf),
+		{"author.followers", k.number, fetched, ofAuthor, "How many followers its server says it has; unknown if hidden, and on Lemmy", counted(supply.Counts.Followers)},
+		{"author.posts", k.number, fetched, ofAuthor, "How many posts its server says it has made; unknown if hidden, and on Lemmy, PieFed and Akkoma", counted(supply.Counts.Posts)},
 		in("author.account_age", k.duration, "Time since the account says it was made; unknown on Misskey", func(p *profile) value { return since(p.Published) }),
 		in("author.age", k.lifetime, "Age by the profile's birthday; unknown without one, or for one in the future", func(p *profile) value { return since(p.Birthday) }),
 		{"author.known_for", k.duration, stored, ofAuthor, "Time since the gate first had proof of this author; of a local one, the account's age", (*subject).authorKnownFor},

@@ -35,6 +35,8 @@ func (standings) Account(context.Context, string) (bool, bool, bool, error) {
 	return false, true, false, nil
 }
 func (standings) Followed(context.Context, string) (bool, error)        { return true, nil }
+func (standings) Followers(context.Context, string) (int, error)        { return 4, nil }
+func (standings) Posts(context.Context, string) (int, error)            { return 9, nil }
 func (standings) Karma(context.Context, string) (int, error)            { return -5, nil }
 func (standings) Domain(context.Context, string) (bool, bool, error)    { return false, true, nil }
 func (standings) Reputation(context.Context, string) (int, bool, error) { return 3, true, nil }
@@ -53,6 +55,7 @@ func TestFields(t *testing.T) {
 	}
 	facts := l.facts()
 	facts.Gate.Records, facts.Gate.Backend, facts.Gate.Reputation = standings{}, standings{}, standings{}
+	facts.Gate.Counts = standings{}
 	for want, tests := range map[Outcome][]string{
 		Fired: {
 			`text = 'viagra'`, `text = ['nothing', 'HEADLINE']`, `text = 'poll option'`, `text = 'other\.example'`, `text = { words = ["class sale"] }`,
@@ -69,16 +72,18 @@ func TestFields(t *testing.T) {
 			`instance.software = ["Lemmy", "piefed"]`, `instance.version = ">= 0.19.3"`, `instance.version = "0.19.0 - 0.19.4"`, `instance.open_registrations = true`,
 			`instance.unstated = "captcha"`, `instance.version = { php = "> 0.19.3" }`, `url = '/x$'`, `id = '.'`,
 			`instance.release = '^lemmy v0'`, `instance.approval = false`, `instance.email_verification = true`, `instance.users = "< 100"`,
+			`prose = 'poll option'`, `hashtags = 1`, `author.followers = 4`, `author.posts = 9`,
 			`author.strikes = 2`, `author.label = "gossip"`, `author.followed = true`, `author.karma = "< -4"`, `author.staff = false`, `author.banned = true`,
 			`author.silenced = false`, `instance.blocked = false`, `instance.silenced = true`, `instance.censures = 3`, `instance.guaranteed = true`,
 		},
 		Missed: {
 			`text = { words = ["ass"] }`, `title = 'buy'`, `body = 'headline'`, `link_domain = "her.example"`, `link_domain = "www.other.example"`, `links = "> 2"`,
 			`instance.unstated = ["version", "approval"]`, `instance.version = { php = "< 0.19.3" }`, `url = 'other'`, `id = "https://a.example/other"`,
+			`prose = 'other'`, `target = "alice@a.example"`,
 			`language = "en-US"`, `age = "1h - 2h"`, `community = "ews@l.example"`, `carrier.host = "a.example"`, `instance.host = "l.example"`, `ip = "192.0.2.8"`,
 			`author.id = "https://a.example/users/ali"`, `author.age = ">= 18y"`, `instance.version = "< 0.19.3"`, `author.known_for = "< 1h"`,
 		},
-		Unknown: {`instance.captcha = false`, `instance.description = '^$'`, `author.known_for = "< 3d"`, `author.known_for = "> 3d"`, `image.qr = '.'`},
+		Unknown: {`instance.captcha = false`, `instance.description = '^$'`, `author.known_for = "< 3d"`, `author.known_for = "> 3d"`, `image.qr = '.'`, `author.avatar = false`},
 	} {
 		for _, test := range tests {
 			name, _, _ := strings.Cut(test, " ")

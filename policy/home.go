@@ -29,5 +29,9 @@ func (s *subject) moot(f *field) bool {
 
 // personal reports whether a field holds what only the admin may know of an applicant.
 func (s *subject) personal(f *field) bool {
-	return s.event.Kind == inspect.KindSignup && (f.name == "author.email" || f.name == "author.answer" || f.name == "ip")
+	return s.event.Kind == inspect.KindSignup && (f.ofApplicant() || f.name == "ip")
+}
+
+func (f *field) ofApplicant() bool {
+	return f.name == "author.email" || f.name == "author.email_domain" || f.name == "author.answer"
 }

@@ -133,7 +133,7 @@ func (t *test) impossible(r *rule) string {
 	if t.field.topic == ofReporter && !slices.Contains(r.on, inspect.KindReport) {
 		return name + ` needs on = "report"`
 	}
-	if (name == "author.email" || name == "author.answer") && !slices.Contains(r.on, inspect.KindSignup) {
+	if t.field.ofApplicant() && !slices.Contains(r.on, inspect.KindSignup) {
 		return name + ` needs on = "signup"`
 	}
 	if numbers, ok := t.matcher.(numberTest); ok && len(numbers) == 1 && numbers[0].relation == below && numbers[0].limit <= 0 {

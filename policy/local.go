@@ -1,7 +1,10 @@
 package policy
 
 import (
+	"strings"
+
 	"fedigate/inspect"
+	"fedigate/internal/domain"
 	"fedigate/internal/supply"
 )
 
@@ -23,6 +26,7 @@ func localFields(k kinds) []*field {
 			return read(s, s.event.Author)
 		}}
 	}
+	email := applicant("author.email", "The e-mail address, at sign-up", func(a *inspect.Applicant) value { return stated(a.Email) })
 	return []*field{
 		{"first", k.flag, fetched, ofAuthor, "Your server has no earlier post or comment by the author (backend)", func(s *subject) value {
 			return ask(s, s.facts.Gate.Debuts, s.authorID(), func(d supply.Debuts) (value, error) {
@@ -30,7 +34,9 @@ func localFields(k kinds) []*field {
 				return flag(first), err
 			})
 		}},
-		applicant("author.email", "The e-mail address, at sign-up", func(a *inspect.Applicant) value { return stated(a.Email) }),
+		email,
+		{"author.email_domain", k.domain, free, ofAuthor, "The domain of the e-mail address, at sign-up",
+			func(s *subject) value { return emailDomain(s.value(email)) }},
 		applicant("author.answer", "The answer in an application, at sign-up", func(a *inspect.Applicant) value {
 			if a.Pending { // an application with no answer
 				return texts(a.Answer)
@@ -52,4 +58,18 @@ func localFields(k kinds) []*field {
 			})
 		}),
 	}
+}
+
+func emailDomain(email *value) value {
+	if email.unknown != "" {
+		return unknown(email.unknown)
+	}
+	var hosts []string
+	for _, address := range email.texts {
+		// The part before the domain may have an "@" of its own (RFC 5321 §4.1.2).
+		if at := strings.LastIndexByte(address, '@'); at >= 0 {
+			hosts = append(hosts, domain.Normal(strings.TrimSpace(address[at+1:])))
+		}
+	}
+	return stated(hosts...)
 }

@@ -55,6 +55,8 @@ func TestLocalFields(t *testing.T) {
 		{`author.email = '@mail'`, applied, Fired},
 		{`author.email = '^$'`, signUp(inspect.Applicant{}), Unknown},
 		{`author.email = '^$'`, localPost(), Unknown},
+		{`author.email_domain = 'mail.example'`, applied, Fired},
+		{`author.email_domain = 'mail.example'`, signUp(inspect.Applicant{}), Unknown},
 		{`author.answer = '^hello$'`, applied, Fired},
 		{`author.answer = '^$'`, signUp(inspect.Applicant{Pending: true}), Fired},
 		{`author.answer = '^$'`, signUp(inspect.Applicant{}), Unknown},

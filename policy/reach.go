@@ -102,7 +102,7 @@ func (r *rule) lintReach() {
 	}
 	readsReason := false
 	r.when.walk(func(t *test) {
-		readsReason = readsReason || slices.Contains([]string{"text", "body", "link", "link_domain"}, t.field.name)
+		readsReason = readsReason || slices.Contains([]string{"text", "prose", "body", "link", "link_domain"}, t.field.name)
 	})
 	penalty := slices.IndexFunc(r.deeds, func(d *deed) bool { return d.Penalty() })
 	kind := slices.IndexFunc(r.on, func(k inspect.Kind) bool {

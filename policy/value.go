@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"context"
 	"slices"
 	"strings"
 	"time"
@@ -8,6 +9,8 @@ import (
 	"fedigate/inspect"
 	"fedigate/internal/domain"
 	"fedigate/internal/match"
+	"fedigate/internal/prose"
+	"fedigate/internal/supply"
 	"fedigate/nodeinfo"
 )
 
@@ -76,6 +79,36 @@ func hostsOf(links []string) []string {
 		}
 	}
 	return hosts
+}
+
+func proseOf(c *content) value {
+	return texts(prose.Of(slices.Concat(c.Title, c.Body, c.CW, c.Alt, c.Other, c.Hashtags, c.Tags), c.Links)...)
+}
+
+// countHashtags ignores case: Pleroma lists each hashtag again in small letters.
+func countHashtags(c *content) value {
+	distinct := map[string]bool{}
+	for _, name := range c.Hashtags {
+		distinct[strings.ToLower(name)] = true
+	}
+	return count(len(distinct))
+}
+
+func avatarOf(p *profile) value {
+	if p.HasAvatar == nil {
+		return unknown("the profile does not tell")
+	}
+	return flag(*p.HasAvatar)
+}
+
+// counted reads one of the author's counts.
+func counted(get func(supply.Counts, context.Context, string) (int, error)) func(*subject) value {
+	return func(s *subject) value {
+		return ask(s, s.facts.Gate.Counts, s.authorID(), func(c supply.Counts) (value, error) {
+			n, err := get(c, s.ctx, s.authorID())
+			return count(n), err
+		})
+	}
 }
 
 func languages(c *content) value {

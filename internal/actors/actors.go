@@ -59,6 +59,8 @@ type Directory struct {
 	renewed *lookup.Cache[*record]
 	// answers and reasked are the same two for WebFinger, by handle.
 	answers, reasked *lookup.Cache[*answer]
+	// counts holds the size of each collection, by its URL.
+	counts *lookup.Cache[int]
 	// fetches numbers the fetches as they start.
 	fetches atomic.Uint64
 }
@@ -70,7 +72,7 @@ func New(opts Options) *Directory {
 	}
 	return &Directory{
 		opts: opts, known: newCache(opts.Now, knownBytes), renewed: newCache(opts.Now, renewedBytes),
-		answers: newAnswerCache(opts.Now), reasked: newAnswerCache(opts.Now),
+		answers: newAnswerCache(opts.Now), reasked: newAnswerCache(opts.Now), counts: newCountCache(opts.Now),
 	}
 }
 
@@ -80,6 +82,7 @@ func (d *Directory) Close() {
 	d.renewed.Close()
 	d.answers.Close()
 	d.reasked.Close()
+	d.counts.Close()
 }
 
 // Verify returns the owner of the key that check accepts. That need not be
@@ -117,6 +120,15 @@ func (d *Directory) VerifyCached(ctx context.Context, keyID string, check func(c
 // Profile returns what an actor says of itself. While its server fails, an old
 // profile stands. The result is shared, so nobody may change it.
 func (d *Directory) Profile(ctx context.Context, actorID string) (*inspect.Profile, error) {
+	r, err := d.current(ctx, actorID)
+	if err != nil {
+		return nil, err
+	}
+	return r.profile, nil
+}
+
+// current returns the record behind Profile.
+func (d *Directory) current(ctx context.Context, actorID string) (*record, error) {
 	url := documentURL(actorID)
 	r, err := d.get(ctx, url)
 	if err != nil {
@@ -130,7 +142,7 @@ func (d *Directory) Profile(ctx context.Context, actorID string) (*inspect.Profi
 	if r.profile == nil || r.Actor != actorID {
 		return nil, fmt.Errorf("%w: %.100q is not the id of an actor with a profile", ErrUnavailable, actorID)
 	}
-	return r.profile, nil
+	return r, nil
 }
 
 // Changed makes Profile fetch an actor again, as soon as the throttle allows. Its

@@ -44,6 +44,7 @@ func parseDocument(url string, doc []byte) (*record, error) {
 		// A profile that cannot be read must not cost the actor its keys.
 		if p, err := inspect.ParseProfile(doc); err == nil {
 			r.Profile = boundProfile(p)
+			r.Profile.Followers, r.Profile.Outbox = top.id("followers"), top.id("outbox")
 			if h, ok := identity.ParseHandle(asString(top["webfinger"])); ok {
 				r.Profile.WebFinger, r.Profile.Name = h.String(), cmp.Or(r.Profile.Name, strings.Clone(h.Name))
 			}

@@ -59,6 +59,10 @@ type storedProfile struct {
 	Images      []storedImage `json:"images,omitzero"`
 	// WebFinger is the handle that the actor claims (FEP-2c59).
 	WebFinger string `json:"webfinger,omitzero"`
+	// Followers and Outbox are the addresses of its collections.
+	Followers string `json:"followers,omitzero"`
+	Outbox    string `json:"outbox,omitzero"`
+	HasAvatar *bool  `json:"has_avatar,omitzero"`
 }
 
 type storedImage struct {
@@ -88,7 +92,7 @@ func (r *record) prepare() error {
 	}
 	r.profile = &inspect.Profile{
 		ID: r.Actor, Name: p.Name, DisplayName: p.DisplayName, Bio: p.Bio,
-		Bot: p.Bot, Group: r.Group, Published: p.Published, Birthday: p.Birthday,
+		Bot: p.Bot, Group: r.Group, Published: p.Published, Birthday: p.Birthday, HasAvatar: p.HasAvatar,
 	}
 	for _, image := range p.Images {
 		r.profile.Images = append(r.profile.Images, inspect.Image{URL: image.URL, Blurhash: image.Blurhash, Role: image.Role})
@@ -123,7 +127,7 @@ func (r *record) size() int {
 		n += 8*entryOverhead + len(k.ID) + 3*len(k.SPKI)
 	}
 	if p := r.Profile; p != nil {
-		n += len(p.Name) + len(p.WebFinger)
+		n += len(p.Followers) + len(p.Outbox) + len(p.Name) + len(p.WebFinger)
 		for _, text := range slices.Concat(p.DisplayName, p.Bio) {
 			n += entryOverhead + len(text)
 		}
@@ -139,7 +143,7 @@ func (i storedImage) size() int { return 6*entryOverhead + len(i.URL) + len(i.Bl
 func boundProfile(p *inspect.Profile) *storedProfile {
 	stored := &storedProfile{
 		Name: cut(p.Name, maxName), DisplayName: cutAll(p.DisplayName, maxDisplayName), Bio: cutAll(p.Bio, maxBio),
-		Bot: p.Bot, Published: storable(p.Published), Birthday: storable(p.Birthday),
+		Bot: p.Bot, Published: storable(p.Published), Birthday: storable(p.Birthday), HasAvatar: p.HasAvatar,
 	}
 	room := maxImages
 	for _, from := range p.Images {

@@ -32,6 +32,7 @@ type caches struct {
 	karma    *lookup.Cache[int]
 	firsts   *lookup.Cache[debut]
 	domains  *lookup.Cache[backend.Domains]
+	writers  *lookup.Cache[string]
 	asking   *semaphore.Weighted
 }
 
@@ -40,13 +41,14 @@ func newCache[V any](now func() time.Time, loads int) *lookup.Cache[V] {
 }
 
 func newCaches(now func() time.Time) caches {
-	return caches{newCache[backend.Account](now, maxLoads), newCache[bool](now, maxLoads), newCache[int](now, maxLoads), newCache[debut](now, maxLoads), newCache[backend.Domains](now, 1), semaphore.NewWeighted(maxAsking)}
+	return caches{newCache[backend.Account](now, maxLoads), newCache[bool](now, maxLoads), newCache[int](now, maxLoads), newCache[debut](now, maxLoads), newCache[backend.Domains](now, 1), newCache[string](now, maxLoads), semaphore.NewWeighted(maxAsking)}
 }
 
 func (c caches) closeCaches() {
 	c.followed.Close()
 	c.karma.Close()
 	c.firsts.Close()
+	c.writers.Close()
 	c.accounts.Close()
 	c.domains.Close()
 }

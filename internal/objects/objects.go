@@ -39,17 +39,22 @@ type Cache struct {
 	now   func() time.Time
 	large *rate.Limiter
 	docs  *lookup.Cache[[]byte]
+	// writers holds the author of each post.
+	writers *lookup.Cache[string]
 }
 
 // New returns an empty Cache.
 func New(client *fetch.Client, now func() time.Time) *Cache {
 	return &Cache{client, now, rate.NewLimiter(largePerSecond, largeBurst), lookup.New(lookup.Options[[]byte]{
 		Now: now, MaxBytes: 8 << 20, Size: func(doc []byte) int { return len(doc) }, MaxLoads: maxLoads, Timeout: 20 * time.Second,
-	})}
+	}), newWriterCache(now)}
 }
 
 // Close ends the fetches under way.
-func (c *Cache) Close() { c.docs.Close() }
+func (c *Cache) Close() {
+	c.docs.Close()
+	c.writers.Close()
+}
 
 // Usage returns how full the cache is.
 func (c *Cache) Usage() memo.Usage { return c.docs.Usage() }

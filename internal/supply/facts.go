@@ -24,6 +24,21 @@ type Facts struct {
 	Backend    Backend
 	Debuts     Debuts
 	Reputation Reputation
+	Counts     Counts
+	Writers    Writers
+}
+
+// Counts tells what an author's server says of the account's size. A count that it hides is an error.
+type Counts interface {
+	Followers(ctx context.Context, actorID string) (int, error)
+	Posts(ctx context.Context, actorID string) (int, error)
+}
+
+// Writers finds the actor id of an item's author.
+type Writers interface {
+	Writer(ctx context.Context, itemID string) (string, error)
+	// Answered is Writer for the parent of a reply that the gate's own server has.
+	Answered(ctx context.Context, replyID string) (string, error)
 }
 
 // Pictures fetches and fingerprints images.
