@@ -199,5 +199,8 @@ func (s scene) driver() {
 		Author: backend.Who{ID: author.ID, Host: domain.Of(author.ID), Name: author.name},
 		Post:   post, Comment: comment, Community: s.community, Dropped: dropped, Wait: time.Sleep,
 	}
+	if s.receiver.software == "piefed" && s.place == remoteCommunity {
+		fixture.Community = "" // PieFed bans only from its own communities
+	}
 	conformance.Run(s.T, func(*testing.T) conformance.Fixture { return fixture })
 }

@@ -29,6 +29,9 @@ func (s *Server) community(link string) object {
 		"id": c.ID, "name": c.Name, "title": c.Title, s.actorKey(): link, "local": localURL(link), "removed": c.Removed,
 		s.pick("description", "description", "sidebar", "description"): c.Description, s.timeKey("published"): s.stamp(c.Created),
 	}
+	if s.dialect == piefed {
+		dropIfEmpty(o, "description")
+	}
 	if s.Visibility != "" && link == doubles.CommunityURL {
 		o["visibility"] = s.Visibility
 	}

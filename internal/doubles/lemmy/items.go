@@ -204,6 +204,7 @@ func (s *Server) reportView(r *doubles.Report) object {
 	if r.Item.To == nil {
 		v = s.itemView(r.Item)
 	}
+	delete(v, "flair_list") // PieFed has it in a post's own view only
 	v["creator"], v[kind+"_creator"] = s.person(r.By), s.person(r.Item.Author)
 	v[kind+"_report"] = object{
 		"id": r.ID, "creator_id": r.By.ID, kind + "_id": r.Item.ID, "reason": r.Text, "resolved": r.Resolved, s.timeKey("published"): s.stamp(r.Time),

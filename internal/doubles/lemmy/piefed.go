@@ -43,15 +43,30 @@ func (s *Server) mayChangeComment(a *doubles.Account, i *doubles.Item) bool {
 	return a != nil && (slices.Contains(g.Moderators, a) || s.Moderates[a] == g.URL)
 }
 
-// asOnPiefed turns an item's view into PieFed's. It has no bio, and no text if it is removed.
-func (s *Server) asOnPiefed(v object, i *doubles.Item) {
+// asOnPiefed turns an item's view into PieFed's. It has no bio and no description of the
+// community, and no text if the item is removed.
+func (s *Server) asOnPiefed(v object, i *doubles.Item) object {
 	creator, _ := v["creator"].(object)
+	community, _ := v["community"].(object)
+	item, _ := v[kindOf(i)].(object)
 	delete(creator, "about")
-	if item, _ := v[kindOf(i)].(object); !i.Visible() {
+	delete(community, "description")
+	if !i.Visible() {
 		item["body"] = ""
 	}
-	if post, _ := v["post"].(object); len(s.Polls[rootOf(i)]) > 0 && i.Parent == nil {
-		post["poll"] = object{"choices": views(s.Polls[i], func(text string) object { return object{"choice_text": text} })}
+	if i.Parent != nil {
+		return v
+	}
+	if choices := s.Polls[i]; len(choices) > 0 {
+		item["poll"] = object{"choices": views(choices, func(text string) object { return object{"choice_text": text} })}
+	}
+	return s.withTags(v, i.Tags)
+}
+
+// dropIfEmpty leaves out an empty text, as PieFed does.
+func dropIfEmpty(o object, key string) {
+	if o[key] == "" {
+		delete(o, key)
 	}
 }
 

@@ -88,6 +88,7 @@ func (s *Server) person(a *doubles.Account) object {
 	}
 	if s.dialect == piefed {
 		p["banned"], p["deleted"] = s.cached(a).banned, s.cached(a).deleted
+		dropIfEmpty(p, "about")
 	}
 	if s.dialect <= v019 {
 		p["ban_expires"] = s.stamp(a.BannedUntil)
@@ -186,7 +187,7 @@ func (s *Server) itemView(i *doubles.Item) object {
 		v["counts"] = object{"score": i.Score}
 	}
 	if s.dialect == piefed {
-		s.asOnPiefed(v, i)
+		return s.asOnPiefed(v, i)
 	}
 	return s.withTags(v, rootOf(i).Tags)
 }
