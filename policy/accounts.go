@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"fedigate/internal/identity"
+	"fedigate/internal/list"
 	"fedigate/internal/tomldoc"
 )
 
@@ -20,19 +21,23 @@ func groups(actorIDs ...string) value { return value{texts: actorIDs, actors: tr
 // "bob@a.example" can never hit "jimbob@a.example.org".
 type addressTest struct {
 	exact identity.Set
+	lists []listRef
 	regex textTest
 	// regexOnHandle is set if a regex might match a handle.
 	regexOnHandle bool
 }
 
-func (*compiler) address(n *tomldoc.Node) matcher {
+func (c *compiler) address(n *tomldoc.Node) matcher {
 	t := &addressTest{}
 	if n.Kind == tomldoc.Table {
-		readSome(n, tomldoc.Keys{"regex": func(v *tomldoc.Node) {
-			for _, item := range v.SomeStrings() {
-				t.addRegex(item)
-			}
-		}})
+		readSome(n, tomldoc.Keys{
+			"list": func(v *tomldoc.Node) { t.lists = c.listRefs(v, list.Accounts) },
+			"regex": func(v *tomldoc.Node) {
+				for _, item := range v.SomeStrings() {
+					t.addRegex(item)
+				}
+			},
+		})
 		return t
 	}
 	for _, item := range n.SomeStrings() {
@@ -53,6 +58,7 @@ func (t *addressTest) addRegex(n *tomldoc.Node) {
 
 func (t *addressTest) match(s *subject, v *value) finding {
 	result := s.findAccount(&t.exact, v)
+	result = result.or(s.findInLists(t.lists, func(l *list.List) finding { return s.findAccount(l.Accounts(), v) }))
 	if result.truth == isTrue || len(t.regex.patterns) == 0 {
 		return result
 	}

@@ -251,10 +251,11 @@ func (t *likeTest) nearest(set *picture.Set, p *picture.Print) finding {
 // blurhashTest matches a declared blurhash that is near one of its own.
 type blurhashTest struct {
 	hashes     []picture.Blurhash
+	lists      []listRef
 	similarity float64
 }
 
-func compileBlurhash(_ *compiler, n *tomldoc.Node) matcher {
+func (c *compiler) blurhash(n *tomldoc.Node) matcher {
 	t := &blurhashTest{similarity: 100}
 	readHashes := func(v *tomldoc.Node) {
 		for _, item := range v.SomeStrings() {
@@ -269,20 +270,32 @@ func compileBlurhash(_ *compiler, n *tomldoc.Node) matcher {
 		readHashes(n)
 		return t
 	}
-	n.Read(tomldoc.Keys{"hash": readHashes, "similarity": func(v *tomldoc.Node) { t.similarity = readSimilarity(v) }})
-	if n.Get("hash") == nil {
-		n.Errorf(`needs "hash"`)
+	n.Read(tomldoc.Keys{
+		"hash":       readHashes,
+		"list":       func(v *tomldoc.Node) { t.lists = c.listRefs(v, list.Blurhashes) },
+		"similarity": func(v *tomldoc.Node) { t.similarity = readSimilarity(v) },
+	})
+	if n.Get("hash") == nil && n.Get("list") == nil {
+		n.Errorf(`needs "hash" or "list"`)
 	}
 	return t
 }
 
-func (t *blurhashTest) match(_ *subject, v *value) finding {
+func (t *blurhashTest) match(s *subject, v *value) finding {
+	result := t.matchAny(t.hashes, v)
+	if result.truth == isTrue || len(v.texts) == 0 {
+		return result
+	}
+	return s.findInLists(t.lists, func(l *list.List) finding { return t.matchAny(l.Blurhashes(), v) })
+}
+
+func (t *blurhashTest) matchAny(hashes []picture.Blurhash, v *value) finding {
 	for _, text := range v.texts {
 		declared, err := picture.ParseBlurhash(text)
 		if err != nil {
 			continue
 		}
-		for _, h := range t.hashes {
+		for _, h := range hashes {
 			if text == h.String() {
 				return finding{truth: isTrue, seen: text}
 			}

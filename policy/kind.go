@@ -49,7 +49,7 @@ func newKinds() kinds {
 		lifetime: &kind{"duration", compileLifetime, giveDuration},
 		version:  &kind{"version", compileVersion, giveTexts},
 		like:     &kind{"likeness", (*compiler).like, nil},
-		blurhash: &kind{"blurhash", compileBlurhash, giveTexts},
+		blurhash: &kind{"blurhash", (*compiler).blurhash, giveTexts},
 		history:  &kind{"history", (*compiler).history, nil},
 		campaign: &kind{"campaign", compileCampaign, nil},
 	}

@@ -59,15 +59,10 @@ func (t *domainTest) matchHost(s *subject, host string) finding {
 		entry, ok := t.names.Match(host)
 		return finding{truth: truthOf(ok), match: entry}
 	}
-	var result finding
-	for _, ref := range t.lists {
-		l, f := ref.get(s)
-		if l != nil {
-			entry, ok := l.Domains().Match(host)
-			f = finding{truth: truthOf(ok), match: entry}
-		}
-		result = result.or(f)
-	}
+	result := s.findInLists(t.lists, func(l *list.List) finding {
+		entry, ok := l.Domains().Match(host)
+		return finding{truth: truthOf(ok), match: entry}
+	})
 	if result.truth == isTrue || len(t.regex.patterns) == 0 {
 		return result
 	}
@@ -115,23 +110,53 @@ func (t choiceTest) match(_ *subject, v *value) finding {
 	return finding{}
 }
 
-// networkTest matches an address in any of its ranges.
-type networkTest []netip.Prefix
+// networkTest matches an address in any of its ranges or lists.
+type networkTest struct {
+	ranges []netip.Prefix
+	lists  []listRef
+}
 
-func (*compiler) network(n *tomldoc.Node) matcher {
-	var t networkTest
+func (c *compiler) network(n *tomldoc.Node) matcher {
+	t := &networkTest{}
+	if n.Kind == tomldoc.Table {
+		readSome(n, tomldoc.Keys{"list": func(v *tomldoc.Node) { t.lists = c.listRefs(v, list.Networks) }})
+		return t
+	}
 	for _, item := range n.SomeStrings() {
-		t = append(t, item.Prefix())
+		t.ranges = append(t.ranges, item.Prefix())
 	}
 	return t
 }
 
-func (t networkTest) match(_ *subject, v *value) finding {
+func (t *networkTest) match(s *subject, v *value) finding {
+	var result finding
 	for _, text := range v.texts {
 		ip, err := netip.ParseAddr(text)
-		if err == nil && slices.ContainsFunc(t, func(p netip.Prefix) bool { return p.Contains(ip.Unmap()) }) {
+		if err != nil {
+			continue
+		}
+		ip = ip.Unmap()
+		if slices.ContainsFunc(t.ranges, func(p netip.Prefix) bool { return p.Contains(ip) }) {
 			return finding{truth: isTrue, seen: text}
 		}
+		result = result.or(s.findInLists(t.lists, func(l *list.List) finding {
+			return finding{truth: truthOf(l.Networks().Contains(ip)), seen: text}
+		}))
 	}
-	return finding{}
+	return result
+}
+
+// findInLists tries find on each list until it is true. A list that has not loaded is unknown.
+func (s *subject) findInLists(refs []listRef, find func(*list.List) finding) finding {
+	var result finding
+	for _, ref := range refs {
+		l, f := ref.get(s)
+		if l != nil {
+			f = find(l)
+		}
+		if result = result.or(f); result.truth == isTrue {
+			break
+		}
+	}
+	return result
 }

@@ -152,7 +152,7 @@ func (t *test) indexable() bool {
 		return len(text.lists) == 0 && !slices.ContainsFunc(text.patterns, func(p textPattern) bool { return !text.index.Filtered(p.slot) })
 	}
 	if address, ok := t.matcher.(*addressTest); ok {
-		return len(address.regex.patterns) == 0
+		return len(address.regex.patterns) == 0 && len(address.lists) == 0
 	}
 	return namesOf(t.matcher) != nil
 }

@@ -91,7 +91,7 @@ func (a *app) root() *cobra.Command {
 		a.initialize(), a.doctor(), a.backup(), a.restore(), a.store(), a.serve(), a.check(), a.explain(),
 		a.log(), a.held(), a.replay(), a.actions(), a.undo(), a.ban(), a.unban(), a.notifyTest(),
 		a.hash(), a.health(), a.demo(), a.version(), a.console(), a.mod(), a.scan(), a.webhook(),
-		a.imports(),
+		a.imports(), a.lists(),
 	)
 	return root
 }

@@ -43,12 +43,16 @@ func (a *app) openTrial(ctx context.Context) (*trial, error) {
 	return t, nil
 }
 
-func (t *trial) compile(ctx context.Context, offline bool) (*config.Config, error) {
+func (t *trial) env(offline bool) config.Env {
 	env := t.Env()
 	if offline {
 		env.Lists.Fetch, env.Lists.Fediseer = nil, nil
 	}
-	return t.draft.Compile(ctx, env)
+	return env
+}
+
+func (t *trial) compile(ctx context.Context, offline bool) (*config.Config, error) {
+	return t.draft.Compile(ctx, t.env(offline))
 }
 
 // detect finds the backend's driver, so that actions are checked against it. It returns nil if there is none.

@@ -63,11 +63,18 @@ func readList(n *tomldoc.Node) *declaredList {
 	return d
 }
 
+func (dl declaredLists) find(name string) (*declaredList, error) {
+	if d := dl[name]; d != nil {
+		return d, nil
+	}
+	return nil, fmt.Errorf("no [list.%s] is defined%s", name, suggest.Hint(name, slices.Sorted(maps.Keys(dl))))
+}
+
 // use implements supply.Options.List.
 func (dl declaredLists) use(name string, use list.Kind) (list.Kind, error) {
-	d := dl[name]
-	if d == nil {
-		return 0, fmt.Errorf("no [list.%s] is defined%s", name, suggest.Hint(name, slices.Sorted(maps.Keys(dl))))
+	d, err := dl.find(name)
+	if err != nil {
+		return 0, err
 	}
 	if d.regex {
 		if use != list.Words {

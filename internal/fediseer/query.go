@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"html"
+	"maps"
 	"net/http"
 	"net/url"
 	"slices"
@@ -89,39 +90,59 @@ func checkReasons(reasons []string) error {
 	return nil
 }
 
+// Listing is what one server says of a domain.
+type Listing struct {
+	Server string `json:"server"`
+	// Kind is "censure", "hesitation" or "endorsement".
+	Kind    string   `json:"kind"`
+	Reasons []string `json:"reasons,omitempty"`
+}
+
 // Domains returns the sorted names that q selects, or an error if any source cannot
 // be read whole.
+func (c *Client) Domains(ctx context.Context, q Query) ([]string, error) {
+	listings, err := c.listings(ctx, q, len(q.Reasons) > 0)
+	return slices.Sorted(maps.Keys(listings)), err
+}
+
+// Listings is like Domains, but also says who listed each name and why. Fediseer's answers
+// are then many times as large.
+func (c *Client) Listings(ctx context.Context, q Query) (map[string][]Listing, error) {
+	return c.listings(ctx, q, true)
+}
+
+// listings returns what the sources say of each name that q selects.
 //
 // Each source is asked alone and unfiltered. Asked together, Fediseer skips those
 // that are gone or private without a word. Given a filter, it stops paging censures
 // and hesitations, but filters endorsements page by page.
-func (c *Client) Domains(ctx context.Context, q Query) ([]string, error) {
+func (c *Client) listings(ctx context.Context, q Query, withReasons bool) (map[string][]Listing, error) {
 	sources, err := q.sources()
 	if err != nil {
 		return nil, refused("list", err)
 	}
-	listedBy := map[string][]string{}
+	all := map[string][]Listing{}
 	for _, s := range sources {
-		entries, f := c.given(ctx, s, len(q.Reasons) > 0)
+		entries, f := c.given(ctx, s, withReasons)
 		if f != nil {
 			return nil, fmt.Errorf("the %s of %s%s: %w", s.what, s.server, diagnosis(f), f)
 		}
 		for _, e := range entries {
 			// Fediseer takes any text for a domain. "*.name" covers what "name" does in a list.
 			name := domain.Normal(strings.TrimPrefix(e.Domain, "*."))
-			if name != "" && e.cites(q.Reasons) && !slices.Contains(listedBy[name], s.server) {
-				listedBy[name] = append(listedBy[name], s.server)
+			if name != "" && e.cites(q.Reasons) {
+				all[name] = append(all[name], Listing{Server: s.server, Kind: strings.TrimSuffix(s.what, "s"), Reasons: e.reasons()})
 			}
 		}
 	}
-	var names []string
-	for name, servers := range listedBy {
-		if len(servers) >= q.Min {
-			names = append(names, name)
+	maps.DeleteFunc(all, func(_ string, listings []Listing) bool {
+		servers := map[string]bool{}
+		for _, l := range listings {
+			servers[l.Server] = true
 		}
-	}
-	slices.Sort(names)
-	return names, nil
+		return len(servers) < q.Min
+	})
+	return all, nil
 }
 
 func diagnosis(f *api.Failure) string {
@@ -164,9 +185,17 @@ func (c *Client) given(ctx context.Context, s source, withReasons bool) (map[str
 	return nil, refused("GET "+path, fmt.Errorf("the list is longer than %d pages of %d", maxPages, pageSize))
 }
 
+func (e entry) reasons() []string {
+	all := slices.Concat(e.Censures, e.Hesitations, e.Endorsements)
+	for i := range all {
+		all[i] = html.UnescapeString(all[i])
+	}
+	return all
+}
+
 func (e entry) cites(wanted []string) bool {
-	for _, reason := range slices.Concat(e.Censures, e.Hesitations, e.Endorsements) {
-		reason = strings.ToLower(html.UnescapeString(reason))
+	for _, reason := range e.reasons() {
+		reason = strings.ToLower(reason)
 		if slices.ContainsFunc(wanted, func(w string) bool { return strings.Contains(reason, strings.ToLower(strings.TrimSpace(w))) }) {
 			return true
 		}

@@ -7,11 +7,13 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/net/publicsuffix"
 	"golang.org/x/text/unicode/norm"
 
 	"fedigate/internal/domain"
+	"fedigate/internal/textfile"
 )
 
 // row is one entry of a blocklist, as written.
@@ -59,6 +61,8 @@ type domainReader struct {
 	// unmasked maps a digest to its name, for the names in the maps above.
 	unmasked       map[string]string
 	names, digests []string
+	// addresses counts the names that are IP addresses.
+	addresses int
 }
 
 func newDomainReader(opts Options, r *report) (*domainReader, error) {
@@ -111,16 +115,29 @@ func parseDomains(text string, opts Options, r *report) (*List, error) {
 	if err != nil {
 		return nil, err
 	}
-	if start, line := firstRow(text); isJSON(start) {
+	start, line := firstRow(text)
+	switch {
+	case isJSON(start):
 		err = readJSON(start, line, r, d.add)
-	} else {
+	case isMRF(text):
+		err = readMRF(text, d.add)
+	case isAdblockList(text):
+		err = readAdblock(text, r, d.add)
+	default:
 		d.names = make([]string, 0, min(strings.Count(text, "\n")+1, Domains.limit()))
 		err = readTable(text, r, d.add)
 	}
 	if err != nil {
 		return nil, err
 	}
+	if d.addresses > 0 {
+		r.note("%d of its entries are IP addresses, which match only a link or a server that has no name; "+
+			"to test the sender's address, use the list with the field ip", d.addresses)
+	}
 	set := &DomainSet{names: newKeySet(d.names), digests: newKeySet(d.digests)}
+	if r.keeps {
+		r.kept = slices.Concat(slices.Collect(set.All()), r.kept) // the masked ones are there already
+	}
 	return &List{entries: set.names.count + set.digests.count, domains: set}, nil
 }
 
@@ -130,8 +147,14 @@ func (d *domainReader) add(r row) error {
 		d.report.skip(r.line, r.severity, "is not a severity (suspend, silence or noop)")
 		return nil
 	}
+	if strings.ContainsRune(r.name, utf8.RuneError) && namesSite(strings.ReplaceAll(r.name, string(utf8.RuneError), "x")) {
+		return textfile.NotUTF8(r.line)
+	}
 	name, digest, problem := d.identify(r)
 	if problem != "" {
+		if problem == maskedProblem && namesSite(strings.ReplaceAll(r.name, "*", "x")) {
+			d.report.masked++
+		}
 		d.report.skip(r.line, r.name, problem)
 		return nil
 	}
@@ -140,6 +163,7 @@ func (d *domainReader) add(r row) error {
 	}
 	if name == "" {
 		d.digests = append(d.digests, digest)
+		d.report.keep(strings.TrimSpace(r.name))
 		return nil
 	}
 	if own := d.ours[name]; own != "" && d.skipOwn && !d.accept[name] {
@@ -147,8 +171,13 @@ func (d *domainReader) add(r row) error {
 		return nil
 	}
 	d.names = append(d.names, name)
+	if endsLikeAddress(name) {
+		d.addresses++
+	}
 	return d.vet(r.line, name)
 }
+
+const maskedProblem = "is masked and has no digest; * is not a wildcard"
 
 // identify returns the name in a row, or else its digest, or else what is wrong.
 func (d *domainReader) identify(r row) (name, digest, problem string) {
@@ -156,11 +185,14 @@ func (d *domainReader) identify(r row) (name, digest, problem string) {
 	if strings.Contains(strings.TrimPrefix(strings.TrimSpace(r.name), "*."), "*") && !strings.Contains(r.name, "://*.") {
 		sum, err := hex.DecodeString(strings.TrimSpace(r.digest))
 		if err != nil || len(sum) != sha256.Size {
-			return "", "", "is masked and has no digest; * is not a wildcard"
+			return "", "", maskedProblem
 		}
 		return d.unmasked[string(sum)], string(sum), ""
 	}
 	if name = hostOf(r.name); name == "" || (!isDomain(name) && !d.accept[name]) {
+		if _, err := netip.ParsePrefix(r.name); err == nil {
+			return "", "", "is a range of IP addresses; use the list with the field ip"
+		}
 		if domain.Of(r.name) != "" && name == "" {
 			return "", "", "is one page or account; write the bare domain to list its whole server"
 		}
@@ -225,15 +257,19 @@ func hostOf(entry string) string {
 // isDomain tells a normal name from the words and numbers of a title or a total.
 // A top-level domain counts, so that it is refused rather than passed over.
 func isDomain(name string) bool {
-	dot := strings.LastIndexByte(name, '.')
-	if last := name[dot+1]; last <= '9' || strings.Contains(name, ":") {
+	if endsLikeAddress(name) {
 		return isAddress(name)
 	}
-	if dot < 0 {
+	if !strings.Contains(name, ".") {
 		_, icann := publicsuffix.PublicSuffix(name)
 		return icann
 	}
 	return true
+}
+
+// endsLikeAddress reports whether a normal name has a colon, or a last label that starts with a digit.
+func endsLikeAddress(name string) bool {
+	return name[strings.LastIndexByte(name, '.')+1] <= '9' || strings.Contains(name, ":")
 }
 
 func isAddress(name string) bool {

@@ -47,11 +47,26 @@ func holds(t *testing.T, l *List, names ...string) {
 
 func TestEveryFormatAsItIsSaved(t *testing.T) {
 	formats := map[string]string{
-		"plain":                 "bad.example\nspam.test\n",
-		"plain, untidy":         "\n# domain\n# name, domain and \"reason\n  BAD.example.  # why, noop\n\n// note\n\u00a0spam.test\t\nbad.example",
-		"wildcard prefixes":     "*.bad.example\n.spam.test\n",
-		"addresses for names":   "HTTPS://bad.example/\nhttp://spam.test:8080/about\n@bad.example\nhttps://*.spam.test/*\nbad.example/\n",
-		"hosts file":            "0.0.0.0 bad.example\n127.0.0.1\tspam.test\n",
+		"plain":               "bad.example\nspam.test\n",
+		"plain, untidy":       "\n# domain\n# name, domain and \"reason\n  BAD.example.  # why, noop\n\n// note\n\u00a0spam.test\t\nbad.example",
+		"wildcard prefixes":   "*.bad.example\n.spam.test\n",
+		"addresses for names": "HTTPS://bad.example/\nhttp://spam.test:8080/about\n@bad.example\nhttps://*.spam.test/*\nbad.example/\n",
+		"hosts file":          "0.0.0.0 bad.example\n127.0.0.1\tspam.test\n",
+		"hosts file, whole": "127.0.0.1 localhost\n255.255.255.255 broadcasthost\n::1 localhost ip6-loopback\nfe80::1%lo0 localhost\n" +
+			"0.0.0.0 0.0.0.0\n:: bad.example # why\n::1 bad.example spam.test\n",
+		"dnsmasq":       "# list\naddress=/bad.example/0.0.0.0\naddress=/bad.example/spam.test/#\nserver=/spam.test/\nlocal=/spam.test/\n",
+		"Adblock":       "[Adblock Plus 2.0]\n! Title: x\n||bad.example^\n||spam.test^$all,important\n||fine.example^\n@@||fine.example^\n",
+		"AdGuard mixed": "! note\n||bad.example^\nspam.test\n",
+		"MRF": "config :pleroma, :instance,\n  name: \"own.example\"\nconfig :pleroma, :mrf_simple,\n  # reject: [\"old.example\"] in this config\n" +
+			"  media_nsfw: [\"art.example\"],\n  reject: [\n    {\"*.bad.example\", \"like \\\"big.example\\\" #spam]\"}\n  ],\n" +
+			"  followers_only: ~w(spam.test),\n  accept: [{\"fine.example\", \"\"}]\n\nconfig :pleroma, :other, list: [\"secret.example\"]\n",
+		"Lemmy 0.19": `{"federated_instances":{"linked":[{"domain":"big.example"}],"allowed":[{"domain":"fine.example"}],` +
+			`"blocked":[{"id":1,"domain":"bad.example"},{"domain":"spam.test"}]}}`,
+		"Lemmy 1.0": `{"items":[{"instance":{"domain":"bad.example"},"blocked":{"instance_id":1}},` +
+			`{"instance":{"domain":"spam.test"},"blocked":{}},{"instance":{"domain":"big.example"}}],"next_page":null}`,
+		"Misskey's settings": `{"name":"x","blockedHosts":["bad.example"],"silencedHosts":["spam.test"],"mediaSilencedHosts":["art.example"]}`,
+		"Misskey's servers": `[{"host":"bad.example","isBlocked":true},{"host":"spam.test","isBlocked":false,"isSilenced":true},` +
+			`{"host":"big.example","isBlocked":false,"isSuspended":true}]`,
 		"cells with no header":  "bad.example,suspend,false\n\"spam.test\";\"a, b\"\nfine.example\t\tnoop\n",
 		"one titled column":     "Domains\nbad.example\nspam.test\n",
 		"Mastodon":              mastodonHeader + "bad.example,suspend,true,true,\"spam,\nother.example,\"\"x\"\"\",false\nfine.example,noop,true,false,,false\nspam.test,silence,false,false,#spam,false\n",
@@ -115,6 +130,11 @@ func TestABadRowIsAWarning(t *testing.T) {
 		{"two on a line", "bad.example, big.example", `line 1: "big.example" is not read: write one domain a line`},
 		{"below a comment of two lines", "domain,severity,note\nbad.example,,\"a\nb\"\n\nbig.example,warn", `line 5: "warn" is not a severity (suspend, silence or noop)`},
 		{"a short row", "severity,domain\nsuspend,bad.example\nsuspend", `line 3: "" is not a domain`},
+		{"a page rule", "bad.example\nbad.example\nbig.example##.ad", `line 3: "big.example##.ad" is an Adblock rule that does not block a whole domain`},
+		{"a redirect", "bad.example\n192.0.2.1 big.example", `line 2: "192.0.2.1 big.example" sends its domain to a real address, so it blocks nothing`},
+		{"a forwarder", "bad.example\nserver=/big.example/#", `line 2: "server=/big.example/#" sends its domain to a real address, so it blocks nothing`},
+		{"a range", "bad.example\n192.0.2.0/24", `line 2: "192.0.2.0/24" is a range of IP addresses; use the list with the field ip`},
+		{"an exception below", "||bad.example^\n||big.example^\n@@||a.big.example^", `line 2: "big.example" is left out, because the list allows a.big.example`},
 		{"a number in JSON", "# note\n[\n\"bad.example\",\n7\n]", `line 4: "7" is not an entry with a domain`},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -128,7 +148,7 @@ func TestABadRowIsAWarning(t *testing.T) {
 }
 
 func TestWarningsAreBounded(t *testing.T) {
-	_, warnings := mustParse(t, Domains, "bad.example\n"+strings.Repeat(strings.Repeat("?", 999)+"\n", 500), Options{})
+	_, warnings := mustParse(t, Domains, strings.Repeat("bad.example\n"+strings.Repeat("?", 999)+"\n", 500), Options{})
 	if len(warnings) != 21 || warnings[20] != "and 480 more" || len(warnings[0]) > 100 {
 		t.Errorf("%d warnings: %.200q", len(warnings), warnings)
 	}
@@ -145,7 +165,7 @@ func TestWhatIsNotAList(t *testing.T) {
 	for _, c := range []struct{ name, text, want string }{
 		{"an error page", "\n<!DOCTYPE html>\n<a>\nstatus.example\n</a>", "this is an HTML or XML page, not a list"},
 		{"an error in words", "404: Not Found", `no row is usable in a list of domains; line 1: "404: Not Found" is not a domain`},
-		{"an error object", `{"error":"This method requires an authenticated user"}`, `this JSON is not a list: it has no "blocks", "domains" or "instances"`},
+		{"an error object", `{"error":"This method requires an authenticated user"}`, `this JSON is not a list: it has no "blocks", "domains", "instances"`},
 		{"null for a list", `{"blocks":null}`, "line 1: this JSON is not a list"},
 		{"JSON cut inside an entry", "[\n\"a.example\",\n\"b.exa", "line 3: the JSON is broken or cut off: unexpected EOF"},
 		{"JSON cut between entries", "[\n\"a.example\"", "line 2: the JSON is broken or cut off"},
@@ -223,9 +243,13 @@ func FuzzDomains(f *testing.F) {
 	f.Add([]byte(mastodonHeader + "bad.example,suspend,\"a\nb\"\n*.x.test,noop"))
 	f.Add([]byte("sep=;\ntitle\n0.0.0.0 a.test\nhttps://b.test:1/about;x"))
 	f.Add([]byte(`{"blocks":{"a.test":{"isBlocked":true}},"domains":[` + masked("a*", "ours.example") + `]}`))
+	f.Add([]byte("[Adblock]\n||a.test^$all\n@@||b.a.test^\nc.test##.x"))
+	f.Add([]byte("address=/a.test/b.test/::\n::1 c.test localhost"))
+	f.Add([]byte("config :pleroma, :mrf_simple, reject: [{\"a.test\", \"x\"}], accept: ~w(b.test)"))
+	f.Add([]byte(`{"federated_instances":{"blocked":[{"instance":{"domain":"a.test"},"blocked":{}}]}}`))
 	f.Fuzz(func(t *testing.T, raw []byte) {
 		l, warnings, err := Parse(Domains, raw, Options{Own: []string{"ours.example"}})
-		if len(warnings) > maxWarnings+1 || (l == nil) == (err == nil) {
+		if len(slices.DeleteFunc(warnings, func(w Warning) bool { return w.Line == 0 })) > maxWarnings || (l == nil) == (err == nil) {
 			t.Fatalf("%d warnings, list %v, error %v", len(warnings), l, err)
 		}
 		for _, host := range []string{"ours.example", "never-listed-4f1c9a.co.uk", "never-listed-4f1c9a.com"} {

@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"fedigate/internal/match"
 	"fedigate/internal/picture"
+	"fedigate/internal/textfile"
 )
 
 // maxEntry bounds a word, a pattern or a hash, in bytes.
@@ -99,6 +101,38 @@ func parseHashes(text string, r *report) (*List, error) {
 	return &List{entries: n, hashes: picture.NewSet(hashes)}, nil
 }
 
+func parseBlurhashes(text string, r *report) (*List, error) {
+	var hashes []picture.Blurhash
+	n, err := eachEntry(text, r, blurhashOf, func(entry string) error {
+		h, err := picture.ParseBlurhash(entry)
+		switch {
+		case errors.Is(err, picture.ErrFlat):
+			return errors.New("is the blurhash of a flat picture, which matches nothing")
+		case err != nil:
+			return errors.New("is not a blurhash")
+		}
+		hashes = append(hashes, h)
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &List{entries: n, blurhashes: hashes}, nil
+}
+
+// blurhashOf returns the first word of a line. A blurhash can hold "#" and every separator,
+// so only a space or a quote ends it, and a comment has a space after its "#".
+func blurhashOf(line string) string {
+	line = strings.TrimLeft(line, `"`)
+	if end := strings.IndexAny(line, " \t\""); end >= 0 {
+		line = line[:end]
+	}
+	if strings.Trim(line, "#") == "" {
+		return ""
+	}
+	return line
+}
+
 // hashOf returns the first field. The rest of the line is free for a note.
 func hashOf(line string) string {
 	line = strings.TrimLeft(line, `"`)
@@ -123,6 +157,9 @@ func eachEntry(text string, r *report, entryOf func(line string) string, visit f
 		if isBlank(line) || entry == "" || seen[entry] {
 			continue
 		}
+		if r.kind == Accounts && strings.ContainsRune(entry, utf8.RuneError) {
+			return 0, textfile.NotUTF8(number)
+		}
 		err := errors.New("is longer than 4 KiB")
 		if len(entry) <= maxEntry {
 			err = visit(strings.Clone(entry)) // or the list would keep the whole text alive
@@ -132,6 +169,7 @@ func eachEntry(text string, r *report, entryOf func(line string) string, visit f
 			continue
 		}
 		seen[entry] = true
+		r.keep(entry)
 		if err := r.use(number); err != nil {
 			return 0, err
 		}

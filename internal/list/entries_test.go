@@ -68,7 +68,7 @@ func TestWhatIsNotAListOfWords(t *testing.T) {
 		{"a page that starts oddly", Patterns, "<div>\nthe\n</HTML>\n", "this is an HTML or XML page, not a list"},
 		{"an error object", Words, `{"error":"gone"}`, "this is JSON, and a list of words has one entry a line"},
 		{"only a pattern for everything", Patterns, ".*", `no row is usable in a list of patterns; line 1: ".*" would match every text`},
-		{"domains for hashes", Hashes, "bad.example", `no row is usable in a list of hashes; line 1: "bad.example" is not an image hash as "fedigate hash" prints it`},
+		{"domains for hashes", Hashes, "bad.example", `no row is usable in a list of hashes; line 1: "bad.example" is not an image hash as "fedigate hash" prints it; the file looks like a list of domains`},
 		{"too many", Patterns, strings.Join(generated(10_001, "spam%d"), "\n"), "line 10001: a list holds at most 10000 patterns"},
 	} {
 		t.Run(c.name, func(t *testing.T) {

@@ -1,6 +1,7 @@
 package list
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -8,12 +9,50 @@ import (
 	"strings"
 )
 
-// jsonEntry is an element of Mastodon's domain_blocks, or a value in RapidBlock's.
+// jsonEntry is an element of a list, as one of several servers and services writes it.
 type jsonEntry struct {
-	Domain    string `json:"domain"`
-	Digest    string `json:"digest"`
-	Severity  string `json:"severity"`
-	IsBlocked *bool  `json:"isBlocked"`
+	// Mastodon, GoToSocial, Lemmy 0.19 and Fediseer
+	Domain   string `json:"domain"`
+	Digest   string `json:"digest"`
+	Severity string `json:"severity"`
+	// Misskey's federation/instances, and IsBlocked also RapidBlock
+	Host       string `json:"host"`
+	IsBlocked  *bool  `json:"isBlocked"`
+	IsSilenced bool   `json:"isSilenced"`
+	// Lemmy 1.0's federated_instances
+	Instance *struct {
+		Domain string `json:"domain"`
+	} `json:"instance"`
+	Blocked json.RawMessage `json:"blocked"`
+}
+
+// row returns the entry as a row. severity is that of the array in which it stands.
+func (e *jsonEntry) row(line int, severity string) row {
+	r := row{line: line, name: cmp.Or(e.Domain, e.Host), severity: cmp.Or(e.Severity, severity), digest: e.Digest}
+	isBlocked := e.IsBlocked == nil || *e.IsBlocked
+	if e.Instance != nil {
+		r.name, isBlocked = e.Instance.Domain, len(e.Blocked) > 0 && e.Blocked[0] == '{'
+	}
+	if !isBlocked && e.IsSilenced {
+		r.severity = "silence"
+	} else if !isBlocked {
+		r.severity = "noop"
+	}
+	return r
+}
+
+// severityOfKey returns the severity of the entries under a key, or "" if the key holds no list.
+// Lemmy's "linked" is none: it holds every server that Lemmy knows.
+func severityOfKey(key string) string {
+	switch key {
+	case "blocks", "domains", "instances", "items", "blocked", "blocked_instances", "blockedHosts":
+		return "suspend"
+	case "silencedHosts":
+		return "silence"
+	case "allowed", "allowed_instances", "federationHosts":
+		return "noop"
+	}
+	return ""
 }
 
 // jsonReader reads an entry at a time, to bound memory and to know its line.
@@ -24,6 +63,8 @@ type jsonReader struct {
 	add    func(row) error
 	// lines counts the line ends before offset.
 	lines, offset int
+	// found is set once an array of entries has been read.
+	found bool
 }
 
 // firstRow returns text from its first row on, and the number of that line.
@@ -45,15 +86,15 @@ func isJSON(text string) bool {
 	return strings.HasPrefix(text, "{") || (bracket && (inner == "" || strings.ContainsAny(inner[:1], `{"]`)))
 }
 
-// readJSON reads an array of entries or of names, bare or under one of the keys
-// of RapidBlock and Fediseer. The text starts on the given line.
+// readJSON reads an array of entries or of names, bare or under a key that
+// severityOfKey knows. The text starts on the given line.
 func readJSON(text string, line int, r *report, add func(row) error) error {
 	j := &jsonReader{Decoder: json.NewDecoder(strings.NewReader(text)), text: text, report: r, add: add, lines: line - 1}
 	var err error
 	if strings.HasPrefix(text, "[") {
-		err = j.entries()
-	} else {
-		err = j.wrapper()
+		err = j.entries("suspend")
+	} else if err = j.wrapper(0); err == nil && !j.found {
+		err = errors.New(`this JSON is not a list: it has no "blocks", "domains", "instances", "federated_instances" or "blockedHosts"`)
 	}
 	if err == nil && strings.TrimSpace(text[j.InputOffset():]) != "" {
 		return fmt.Errorf("line %d: text follows the end of the JSON", j.line())
@@ -72,33 +113,40 @@ func (j *jsonReader) line() int {
 	return j.lines + 1
 }
 
-func (j *jsonReader) wrapper() error {
+// wrapper reads an object with lists under some of its keys, at a depth in the document.
+func (j *jsonReader) wrapper(depth int) error {
 	if _, err := j.Token(); err != nil {
 		return err
 	}
-	found := false
 	for j.More() {
-		key, err := j.Token()
+		token, err := j.Token()
 		if err != nil {
 			return err
 		}
-		if key == "blocks" || key == "domains" || key == "instances" {
-			found, err = true, j.entries()
-		} else {
+		key, _ := token.(string) // a key is always a string
+		next := strings.TrimLeft(j.text[j.InputOffset():], " \t\n:")
+		switch {
+		case key == "federated_instances" && depth == 0 && strings.HasPrefix(next, "{"):
+			err = j.wrapper(depth + 1)
+		case key == "next_page" && strings.HasPrefix(next, `"`):
+			j.report.note("it is only the first page of a longer list")
+			err = j.Decode(new(json.RawMessage))
+		case severityOfKey(key) != "" && (depth == 0 || !strings.HasPrefix(next, "null")): // Lemmy 0.17 gives null for none
+			err = j.entries(severityOfKey(key))
+		default:
 			err = j.Decode(new(json.RawMessage))
 		}
 		if err != nil {
 			return err
 		}
 	}
-	if _, err := j.Token(); err != nil || found {
-		return err
-	}
-	return errors.New(`this JSON is not a list: it has no "blocks", "domains" or "instances"`)
+	_, err := j.Token()
+	return err
 }
 
 // entries reads an array of entries, or an object of them by name.
-func (j *jsonReader) entries() error {
+func (j *jsonReader) entries(severity string) error {
+	j.found = true
 	open, err := j.Token()
 	if err != nil {
 		return err
@@ -107,7 +155,7 @@ func (j *jsonReader) entries() error {
 		return fmt.Errorf("line %d: this JSON is not a list", j.line())
 	}
 	for j.More() {
-		if err := j.entry(open == json.Delim('{')); err != nil {
+		if err := j.entry(open == json.Delim('{'), severity); err != nil {
 			return err
 		}
 	}
@@ -115,7 +163,7 @@ func (j *jsonReader) entries() error {
 	return err
 }
 
-func (j *jsonReader) entry(named bool) error {
+func (j *jsonReader) entry(named bool, severity string) error {
 	line := j.line()
 	var e jsonEntry
 	if named {
@@ -135,12 +183,10 @@ func (j *jsonReader) entry(named bool) error {
 	} else {
 		err = json.Unmarshal(raw, &e)
 	}
-	if err != nil || e.Domain == "" {
+	r := e.row(line, severity)
+	if err != nil || r.name == "" {
 		j.report.skip(line, string(raw), "is not an entry with a domain")
 		return nil //nolint:nilerr // a bad row costs only itself
 	}
-	if e.IsBlocked != nil && !*e.IsBlocked {
-		e.Severity = "noop"
-	}
-	return j.add(row{line: line, name: e.Domain, severity: e.Severity, digest: e.Digest})
+	return j.add(r)
 }

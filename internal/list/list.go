@@ -1,8 +1,8 @@
-// Package list parses lists of domains, words, patterns and image hashes, as
-// servers export them and as people save them. It does no I/O.
+// Package list parses lists of domains, addresses, accounts, words, patterns and image
+// hashes, as servers export them and as people save them. It does no I/O.
 //
-// A bad row costs only itself. A list is an error as a whole when nothing in it
-// is usable, or when one entry would cover far more than a server.
+// A bad row costs only itself. A list is an error as a whole when most of its rows
+// cannot be read, or when one entry would cover far more than a server.
 package list
 
 import (
@@ -10,6 +10,9 @@ import (
 	"fmt"
 	"strings"
 
+	"go4.org/netipx"
+
+	"fedigate/internal/identity"
 	"fedigate/internal/match"
 	"fedigate/internal/picture"
 	"fedigate/internal/textfile"
@@ -18,7 +21,11 @@ import (
 // MaxBytes bounds the size of a list.
 const MaxBytes = 64 << 20
 
-const maxWarnings = 20
+const (
+	maxWarnings = 20
+	// fewStrayRows may be unreadable even in a tiny list, such as a title and a total.
+	fewStrayRows = 2
+)
 
 // ErrRefused marks a list that could be read, but is not safe to use.
 var ErrRefused = errors.New("refused")
@@ -32,6 +39,9 @@ const (
 	Words
 	Patterns
 	Hashes
+	Blurhashes
+	Networks
+	Accounts
 )
 
 func (k Kind) String() string {
@@ -42,6 +52,12 @@ func (k Kind) String() string {
 		return "words"
 	case Patterns:
 		return "patterns"
+	case Blurhashes:
+		return "blurhashes"
+	case Networks:
+		return "addresses"
+	case Accounts:
+		return "accounts"
 	default:
 		return "hashes"
 	}
@@ -52,17 +68,19 @@ func (k Kind) limit() int {
 	switch k {
 	case Domains:
 		return 3_000_000
-	case Words:
+	case Words, Accounts:
 		return 100_000
-	case Patterns:
+	case Patterns, Blurhashes:
 		return 10_000
 	default:
 		return 1_000_000
 	}
 }
 
-// Options says how to read a list of domains.
+// Options says how to read a list. All but KeepEntries are for a list of domains.
 type Options struct {
+	// KeepEntries makes List.Entries work, which takes memory.
+	KeepEntries bool
 	// Own holds our own domains, which a list may not cover.
 	Own []string
 	// SkipOwn leaves out an entry that covers one of Own, with a warning, where it
@@ -98,7 +116,24 @@ type List struct {
 	domains *DomainSet
 	pattern *match.Pattern
 	hashes  *picture.Set
+
+	blurhashes []picture.Blurhash
+	networks   *netipx.IPSet
+	accounts   *identity.Set
+	kept       []string
 }
+
+// Entries returns the distinct entries in the list's order, if Options.KeepEntries was set.
+func (l *List) Entries() []string { return l.kept }
+
+// Blurhashes returns the entries of a list of Blurhashes, and nil for another kind.
+func (l *List) Blurhashes() []picture.Blurhash { return l.blurhashes }
+
+// Networks returns the entries of a list of Networks, and nil for another kind.
+func (l *List) Networks() *netipx.IPSet { return l.networks }
+
+// Accounts returns the entries of a list of Accounts, and nil for another kind.
+func (l *List) Accounts() *identity.Set { return l.accounts }
 
 // Len returns the number of distinct entries.
 func (l *List) Len() int { return l.entries }
@@ -118,7 +153,11 @@ func Parse(kind Kind, raw []byte, opts Options) (*List, []Warning, error) {
 	if len(raw) > MaxBytes {
 		return nil, nil, fmt.Errorf("the list is larger than %d MiB", MaxBytes>>20)
 	}
-	decoded, err := textfile.Decode(raw)
+	decode := textfile.DecodeLossy // Excel saves CSV in a legacy code page, which may spoil only the comments
+	if kind == Words || kind == Patterns {
+		decode = textfile.Decode
+	}
+	decoded, err := decode(raw)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -126,7 +165,7 @@ func Parse(kind Kind, raw []byte, opts Options) (*List, []Warning, error) {
 	if isMarkup(kind, text) {
 		return nil, nil, errors.New("this is an HTML or XML page, not a list")
 	}
-	r := &report{kind: kind}
+	r := &report{kind: kind, keeps: opts.KeepEntries}
 	var l *List
 	switch kind {
 	case Domains:
@@ -135,15 +174,22 @@ func Parse(kind Kind, raw []byte, opts Options) (*List, []Warning, error) {
 		l, err = parseWords(text, r)
 	case Patterns:
 		l, err = parsePatterns(text, r)
+	case Blurhashes:
+		l, err = parseBlurhashes(text, r)
+	case Networks:
+		l, err = parseNetworks(text, r)
+	case Accounts:
+		l, err = parseAccounts(text, r)
 	default:
 		l, err = parseHashes(text, r)
 	}
-	if err == nil && r.usable == 0 && r.skipped > 0 {
-		err = fmt.Errorf("no row is usable in a list of %s; %s", kind, r.firstSkipped)
+	if err == nil {
+		err = r.checkReadable()
 	}
 	if err != nil {
 		return nil, r.finish(), err
 	}
+	l.kept = r.kept
 	return l, r.finish(), nil
 }
 
@@ -152,7 +198,7 @@ func isMarkup(kind Kind, text string) bool {
 	if text = strings.TrimSpace(text); !strings.HasPrefix(text, "<") {
 		return false
 	}
-	if kind == Domains || kind == Hashes {
+	if kind != Words && kind != Patterns {
 		return true
 	}
 	// A word or a pattern may start with "<" too.
@@ -163,47 +209,4 @@ func isMarkup(kind Kind, text string) bool {
 		}
 	}
 	return strings.HasSuffix(strings.ToLower(text[max(0, len(text)-16):]), "</html>")
-}
-
-// report keeps count of a list's rows, and holds the first few warnings.
-type report struct {
-	kind            Kind
-	usable, skipped int
-	firstSkipped    Warning
-	warnings        []Warning
-	unlisted        int
-}
-
-// use counts a row that was understood.
-func (r *report) use(line int) error {
-	if r.usable++; r.usable > r.kind.limit() {
-		return fmt.Errorf("line %d: a list holds at most %d %s", line, r.kind.limit(), r.kind)
-	}
-	return nil
-}
-
-func (r *report) skip(line int, value, why string) {
-	if r.skipped++; r.skipped == 1 {
-		r.firstSkipped = warning(line, value, why)
-	}
-	r.warn(line, value, why)
-}
-
-func (r *report) warn(line int, value, why string) {
-	if len(r.warnings) == maxWarnings {
-		r.unlisted++
-		return
-	}
-	r.warnings = append(r.warnings, warning(line, value, why))
-}
-
-func warning(line int, value, why string) Warning {
-	return Warning{Line: line, Text: fmt.Sprintf("%.60q %.200s", value, why)}
-}
-
-func (r *report) finish() []Warning {
-	if r.unlisted > 0 {
-		return append(r.warnings, Warning{Text: fmt.Sprintf("and %d more", r.unlisted)})
-	}
-	return r.warnings
 }

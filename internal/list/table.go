@@ -74,7 +74,7 @@ func isBlank(line string) bool {
 
 func isComment(line string) bool {
 	line = strings.TrimLeft(line, " \t\"")
-	return strings.HasPrefix(line, "#") || strings.HasPrefix(line, "//")
+	return strings.HasPrefix(line, "#") || strings.HasPrefix(line, "//") || strings.HasPrefix(line, "! ")
 }
 
 func parseHeader(line string) (layout, bool) {
@@ -170,6 +170,17 @@ func readPlain(text string, r *report, add func(row) error) error {
 		if number++; isBlank(line) || isComment(line) {
 			continue
 		}
+		if blocking, ok := parseBlockingLine(strings.TrimSpace(line)); ok {
+			if blocking.problem != "" {
+				r.skip(number, strings.TrimSpace(line), blocking.problem)
+			}
+			for _, name := range blocking.names {
+				if err := add(row{line: number, name: name}); err != nil {
+					return err
+				}
+			}
+			continue
+		}
 		entry, others := plainRow(line)
 		entry.line = number
 		if err := add(entry); err != nil {
@@ -189,11 +200,6 @@ func readPlain(text string, r *report, add func(row) error) error {
 // cells, of which one may be a severity.
 func plainRow(line string) (r row, others []string) {
 	r.name = withoutComment(strings.TrimSpace(line))
-	for _, sink := range []string{"0.0.0.0", "127.0.0.1"} { // a hosts file
-		if name, ok := strings.CutPrefix(r.name, sink); ok && strings.IndexAny(name, " \t") == 0 {
-			r.name = strings.TrimSpace(name)
-		}
-	}
 	at := strings.IndexAny(r.name, separators)
 	if at < 0 {
 		return r, nil

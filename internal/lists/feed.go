@@ -72,7 +72,9 @@ func newFeed(source Source, opts Options) (*feed, error) {
 	if err := source.check(); err != nil {
 		return nil, err
 	}
-	f.reading = list.Options{Own: opts.Own, SkipOwn: f.Fediseer != nil, Severities: f.Severities, Ignore: f.Ignore}
+	f.reading = list.Options{
+		Own: opts.Own, SkipOwn: f.Fediseer != nil, Severities: f.Severities, Ignore: f.Ignore, KeepEntries: f.KeepEntries,
+	}
 	for _, accepted := range f.Accept {
 		number, isSize := strings.CutSuffix(accepted, " entries")
 		if size, err := strconv.Atoi(number); isSize && err == nil {

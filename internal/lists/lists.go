@@ -36,6 +36,8 @@ type Source struct {
 	Accept []string
 	// Ignore holds domains to leave out.
 	Ignore []string
+	// KeepEntries makes list.List.Entries work.
+	KeepEntries bool
 }
 
 // Options is what all lists share.

@@ -15,6 +15,27 @@ import (
 // Decode returns raw as UTF-8 with no byte-order mark and with "\n" line ends.
 // A legacy code page is an error, because nothing in the file says which it is.
 func Decode(raw []byte) ([]byte, error) {
+	text, err := decodeUnchecked(raw)
+	if err != nil {
+		return nil, err
+	}
+	return checked(text)
+}
+
+// DecodeLossy is like Decode, but takes a legacy code page, for a file of which only the
+// ASCII matters. What is not UTF-8 becomes utf8.RuneError.
+func DecodeLossy(raw []byte) ([]byte, error) {
+	text, err := decodeUnchecked(raw)
+	if err != nil {
+		return nil, err
+	}
+	if !utf8.Valid(text) {
+		text = bytes.ToValidUTF8(text, []byte(string(utf8.RuneError)))
+	}
+	return checked(text)
+}
+
+func decodeUnchecked(raw []byte) ([]byte, error) {
 	text := raw
 	if enc, unit := wideEncoding(raw); enc != nil {
 		if len(raw)%unit != 0 {
@@ -30,6 +51,10 @@ func Decode(raw []byte) ([]byte, error) {
 		text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
 		text = bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
 	}
+	return text, nil
+}
+
+func checked(text []byte) ([]byte, error) {
 	if readable(text) {
 		return text, nil
 	}
@@ -40,7 +65,12 @@ func Decode(raw []byte) ([]byte, error) {
 		}
 		number++
 	}
-	return nil, fmt.Errorf("line %d is not UTF-8 text: save the file as UTF-8", number)
+	return nil, NotUTF8(number)
+}
+
+// NotUTF8 returns the error for a line that cannot be read.
+func NotUTF8(line int) error {
+	return fmt.Errorf("line %d is not UTF-8 text: save the file as UTF-8", line)
 }
 
 func readable(text []byte) bool { return utf8.Valid(text) && bytes.IndexByte(text, 0) < 0 }

@@ -50,7 +50,7 @@ func Import(ctx context.Context, f *importer.File, path string) (err error) {
 	} else if n > 0 {
 		f.Skip(s.name, "the rows with the severity noop (%d), which block nothing", n)
 	}
-	if text, _ := textfile.Decode(s.raw); strings.Contains(string(text), "reject_media") {
+	if text, _ := textfile.DecodeLossy(s.raw); strings.Contains(string(text), "reject_media") {
 		f.Skip(s.name, "reject_media and reject_reports, as the gate judges a delivery whole")
 	}
 	s.add(suspended, "suspend", importer.Rule{Then: []string{"drop"}}, "host")
