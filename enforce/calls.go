@@ -79,6 +79,10 @@ func (e *enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries i
 		return next, err
 	}
 	next.removals, err = server.Items(ctx, entry.Call.Account)
+	if errors.Is(err, backend.ErrBlocked) { // the ban itself is done
+		entry.Note = strings.TrimPrefix(entry.Note+"; no posts were removed, as "+err.Error(), "; ")
+		return next, nil
+	}
 	if isPost(entry.Kind) && !entry.Stopped && !entry.Stored && !slices.ContainsFunc(next.removals, func(i backend.Item) bool { return i.URL == entry.Item }) {
 		next.removals = append(next.removals, backend.Item{URL: entry.Item}) // the server may still be taking it in
 	}

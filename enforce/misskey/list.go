@@ -2,6 +2,7 @@ package misskey
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strings"
 
@@ -19,6 +20,11 @@ func (s *server) List(ctx context.Context, q backend.Query, page string) (backen
 		return backend.Batch{}, backend.ErrUnsupported
 	}
 	notes, next, err := s.before(ctx, endpoint, p, page)
+	if err == nil && q.Author.ID != "" && page == "" && len(notes) == 0 {
+		if err = s.checkNotBlocked(ctx, q.Author.ID); errors.Is(err, backend.ErrBlocked) {
+			return backend.Batch{Gap: err.Error()}, nil
+		}
+	}
 	if err != nil {
 		return backend.Batch{}, err
 	}

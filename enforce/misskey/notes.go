@@ -69,7 +69,7 @@ func (s *server) Item(ctx context.Context, author backend.Account, url string) (
 		return found.ID == ""
 	})
 	if err == nil && found.ID == "" {
-		err = backend.ErrUnknown
+		err = cmp.Or(s.checkNotBlocked(ctx, author.ID), backend.ErrUnknown)
 	}
 	return found, err
 }
@@ -80,7 +80,24 @@ func (s *server) Items(ctx context.Context, author backend.Account) ([]backend.I
 		items = append(items, s.item(n))
 		return len(items) < backend.MaxItems
 	})
+	if err == nil && len(items) == 0 {
+		err = s.checkNotBlocked(ctx, author.ID)
+	}
 	return items, err
+}
+
+// checkNotBlocked returns backend.ErrBlocked if a user blocks the gate's account. The list of
+// that user's notes is then empty, even for an administrator (server/api/endpoints/users/notes.ts).
+func (s *server) checkNotBlocked(ctx context.Context, userID string) error {
+	var relation struct{ IsBlocked bool }
+	err := s.call(ctx, "users/show", params{UserID: userID}, &relation)
+	switch {
+	case absent(err), errors.Is(err, backend.ErrUnknown):
+		return nil
+	case relation.IsBlocked:
+		return backend.ErrBlocked
+	}
+	return err
 }
 
 func (s *server) deleteNote(ctx context.Context, id string) error {

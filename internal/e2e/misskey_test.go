@@ -69,3 +69,12 @@ func TestLiftingABanDoesNotFailOnNotesThatAreGoneForGood(t *testing.T) {
 	b.expectSettled("ban undone, remove done")
 	b.now("the ban is lifted", func() bool { return !account.Banned })
 }
+
+func TestRemoveAllSaysThatTheAuthorBlocksTheGate(t *testing.T) {
+	t.Parallel()
+	b := startBacked(t, "Misskey", noWatching)
+	ann, account := b.member("ann@a.test", doubles.Account{Stored: true, BlocksBot: true})
+	b.item(doubles.Item{URL: ann.Note("").ID(), Author: account, Stored: true})
+	contains(t, b.run("mod", "ban", ann.ID, "--remove-all", "--yes"), "no posts were removed, as that account blocks")
+	b.expectSettled("ban done")
+}

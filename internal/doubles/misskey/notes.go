@@ -100,6 +100,9 @@ func (s *server) children(r request) reply {
 
 func (s *server) userNotes(r request) reply {
 	return s.notes(r, func(i *doubles.Item) bool {
+		if i.Author.BlocksBot && r.me == s.w.Bot {
+			return false
+		}
 		return id(i.Author.ID) == r.UserID && (i.Parent == nil || i.Parent.Author == i.Author || r.WithReplies)
 	})
 }

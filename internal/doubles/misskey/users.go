@@ -75,6 +75,9 @@ func (s *server) packUser(a *doubles.Account, me *doubles.Account) object {
 	if a.URL == home+"/users/"+id(a.ID) {
 		o["uri"] = nil
 	}
+	if a.BlocksBot && me == s.w.Bot {
+		o["isBlocked"] = true
+	}
 	if me.Admin {
 		o["moderationNote"] = a.Note
 	}

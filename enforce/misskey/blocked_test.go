@@ -1,0 +1,27 @@
+package misskey
+
+import (
+	"errors"
+	"testing"
+
+	"fedigate/internal/backend"
+	"fedigate/internal/doubles"
+)
+
+func TestAnAuthorWhoBlocksTheGateIsNotTakenForOneWithoutNotes(t *testing.T) {
+	each(t, func(t *testing.T, r *rig) {
+		_, err := r.Bot.Item(t.Context(), r.author, r.Post+"/other")
+		if !errors.Is(err, backend.ErrUnknown) || errors.Is(err, backend.ErrBlocked) {
+			t.Errorf("a missing note gives %v", err)
+		}
+		r.world(func(*doubles.World) { r.Account.BlocksBot = true })
+		_, err = r.Bot.Item(t.Context(), r.author, r.Post)
+		r.expect(err, backend.ErrBlocked)
+		_, err = r.Bot.Items(t.Context(), r.author)
+		r.expect(err, backend.ErrBlocked)
+		batch, err := r.Bot.List(t.Context(), backend.Query{Author: r.author}, "")
+		if r.expect(err, nil); batch.Gap != backend.ErrBlocked.Error() {
+			t.Errorf("the list's gap is %q", batch.Gap)
+		}
+	})
+}
