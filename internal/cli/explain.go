@@ -149,6 +149,9 @@ func (a *app) recorded(ctx context.Context, id string) (explain.Report, error) {
 	if err == nil {
 		report.Actions, err = ledger.Family(ctx, reader, record.ID)
 	}
+	if err == nil {
+		report.Reports, err = journal.KeptReports(ctx, reader, record.ID)
+	}
 	if item, err := held.Get(ctx, reader, id); err == nil {
 		report.Held = &item
 	}

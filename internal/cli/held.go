@@ -15,6 +15,7 @@ import (
 	"fedigate/internal/daemon"
 	"fedigate/internal/domain"
 	"fedigate/internal/explain"
+	"fedigate/internal/facts"
 	"fedigate/internal/fetch"
 	"fedigate/internal/gate"
 	"fedigate/internal/held"
@@ -80,7 +81,7 @@ func (a *app) addWays(ctx context.Context, s store.Reader, items []held.Item) er
 	if err != nil {
 		return err
 	}
-	server := held.Connect(settings, fetch.Configured(settings.Fetch.Routes, settings.Fetch.Proxy), a.now)
+	server := facts.ConnectUpstream(settings, fetch.Configured(settings.Fetch.Routes, settings.Fetch.Proxy), a.now)
 	defer server.Close()
 	planner, err := held.NewPlanner(ctx, server, settings, a.now)
 	if err != nil && settings.Backend != nil {

@@ -43,6 +43,8 @@ type decision struct {
 	Pardoned bool
 	// Held is its item in the review queue, if that is still on record.
 	Held *held.Item
+	// Reports lists the reports on its item that were kept from the server.
+	Reports []journal.KeptReport
 }
 
 // Dropped reports whether its delivery was thrown away, which no undo can change.
@@ -70,6 +72,9 @@ func (c *Console) follow(ctx context.Context, records []*journal.Record) ([]deci
 			if it, err := held.Get(ctx, c.src.Store, r.ID); err == nil {
 				all[i].Held = &it
 			}
+		}
+		if all[i].Reports, err = journal.KeptReports(ctx, c.src.Store, r.ID); err != nil {
+			return nil, err
 		}
 	}
 	return all, nil

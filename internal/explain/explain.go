@@ -30,6 +30,8 @@ type Report struct {
 	Actions []*ledger.Entry `json:"actions,omitempty"`
 	// Held is what has become of the item, if it went to the review queue.
 	Held *held.Item `json:"held,omitempty"`
+	// Reports lists the reports on the item that were kept from the server.
+	Reports []journal.KeptReport `json:"reports,omitempty"`
 
 	decisive *journal.Record
 }
@@ -84,6 +86,7 @@ func (r Report) Write(w io.Writer) error {
 		p.linef("")
 		p.linef("%s", Outcome(r.Held))
 	}
+	p.reports(r.Reports)
 	_, err := io.WriteString(w, p.String())
 	return err
 }

@@ -77,6 +77,7 @@ func WriteHeld(w io.Writer, d *held.Detail) error {
 		p.fact("item", d.Item.Item)
 		p.fact("text", "(no longer kept)")
 	}
+	p.reports(d.Reports)
 	_, err := io.WriteString(w, p.String())
 	return err
 }

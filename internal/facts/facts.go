@@ -64,6 +64,8 @@ type Sources struct {
 	Configured http.RoundTripper
 	// Backend is nil without a [backend] table.
 	Backend *backends.Connection
+	// Upstream tells what software the server runs. It is the Backend, if there is one.
+	Upstream *backends.Connection
 
 	history   supply.History
 	campaigns supply.Campaigns
@@ -99,6 +101,9 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, 
 			Settings: *settings.Backend, Domain: settings.Server.Domain, Hosts: settings.Server.Hosts, Transport: configured, Store: o.Store, Name: s.userName, Now: o.Now, Log: o.Log,
 		})
 	}
+	if s.Upstream = s.Backend; s.Upstream == nil {
+		s.Upstream = ConnectUpstream(settings, configured, o.Now)
+	}
 	if shared, ok := o.Store.(store.Shared); ok {
 		if err := s.share(ctx, shared); err != nil {
 			s.Close()
@@ -118,9 +123,7 @@ func (s *Sources) userName(ctx context.Context, actorID string) string {
 
 // Close ends the look-ups under way. It leaves the store open.
 func (s *Sources) Close() {
-	if s.Backend != nil {
-		s.Backend.Close()
-	}
+	s.Upstream.Close()
 	s.Fediseer.Close()
 	s.Instances.Close()
 	s.Pictures.Close()

@@ -22,11 +22,11 @@ func (b *bar) String() string {
 
 // barOf returns the ban on an Event's author or carrier, if any.
 func (j *Judge) barOf(ev *inspect.Event) *bar {
-	if !meetsBans(ev) {
+	if !meetsBans(ev) && !ev.Moderation {
 		return nil
 	}
 	for _, actor := range []string{ev.Author, ev.Carrier.ID} {
-		if mark, ok := j.Marks.Banned(actor); ok && !j.first.letThrough(actor) {
+		if mark, ok := j.Marks.Banned(actor); ok && meetsBans(ev) && !j.first.letThrough(actor) {
 			return &bar{journal.ByBan, actor, mark}
 		}
 	}
@@ -39,6 +39,7 @@ func (j *Judge) barOf(ev *inspect.Event) *bar {
 }
 
 // meetsBans is false for what takes something back, which those who are banned may still do.
+// A server that is defederated may not remove what others wrote, or undo its moderation.
 func meetsBans(ev *inspect.Event) bool {
 	return ev.Kind != inspect.KindDelete && ev.Kind != inspect.KindUndo
 }

@@ -121,6 +121,10 @@ func arrival(result *Result, subject *Finding) *held.Arrival {
 		Request: &held.Request{Method: r.Method, Target: r.Target, Host: r.Host, Header: r.Fields(), Body: r.Body},
 	}
 	for _, f := range result.Findings {
+		// A harmless post that is quoted is not the queue's to deliver, or to tell anyone about.
+		if f.Event.Referenced && f.Verdict == policy.Forward && isPost(subject.Event) && f.Event != subject.Event {
+			continue
+		}
 		a.Events, a.Awaits = append(a.Events, *f.Event), append(a.Awaits, f.awaits...)
 		if f.Verdict == policy.Hold {
 			a.Held = append(a.Held, f.Event)

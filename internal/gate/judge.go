@@ -4,26 +4,16 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
-	"sync"
 
 	"fedigate/inspect"
 	"fedigate/internal/config"
-	"fedigate/internal/domain"
 	"fedigate/internal/facts"
 	"fedigate/internal/held"
 	"fedigate/internal/journal"
 	"fedigate/internal/watch"
 	"fedigate/policy"
 	"fedigate/proxy"
-)
-
-const (
-	// maxRemote bounds the objects fetched for one delivery, and maxDepth how
-	// far one may lead to another.
-	maxRemote = 32
-	maxDepth  = 3
 )
 
 // Judge decides on parsed deliveries, for the gate and for `explain` alike. It
@@ -83,7 +73,9 @@ type Finding struct {
 func (f *Finding) Record(cfg *config.Config, quoted bool) journal.Record {
 	r := journal.Describe(f.Event, f.Decision, quoted)
 	if f.pulls != nil && r.Cause == "" {
-		r.Cause, r.Reason = journal.ByDropped, f.pulls.String()
+		if r.Cause, r.Reason = journal.ByDropped, f.pulls.String(); f.Verdict == policy.Hold {
+			r.Cause = journal.ByHeld
+		}
 	}
 	if len(f.awaits) > 0 && (r.Cause == "" || !f.ruled()) {
 		r.Cause, r.Reason, r.Observed = journal.ByHeld, fmt.Sprintf("it would bring in %s, which is held", f.awaits[0]), false
@@ -112,7 +104,7 @@ func (f *Finding) noteworthy() bool {
 // judges what a server would fetch. An error means that d cannot be inspected.
 func (j *Judge) Delivery(ctx context.Context, d *inspect.Delivery) (*Result, error) {
 	result := &Result{Verdict: policy.Forward, activity: d.ID}
-	asked := map[string]bool{}
+	var fetched asked
 	var unread []*inspect.Event
 	for depth, level := 0, []*inspect.Delivery{d}; len(level) > 0; depth++ {
 		var remotes []inspect.Remote
@@ -128,15 +120,15 @@ func (j *Judge) Delivery(ctx context.Context, d *inspect.Delivery) (*Result, err
 					result.add(j.event(ctx, ev))
 				}
 			}
-			remotes = append(remotes, j.wanted(part.Remote, asked)...)
+			remotes = append(remotes, part.Remote...)
 		}
 		if result.Verdict != policy.Forward && result.Verdict != policy.Hold || len(remotes) == 0 {
 			break
 		}
-		if len(asked) > maxRemote || depth == maxDepth {
-			return nil, fmt.Errorf("it points at more than %d objects, or through more than %d steps", maxRemote, maxDepth)
+		remotes, err := j.wanted(ctx, remotes, depth, &fetched, result)
+		if err != nil {
+			return nil, err
 		}
-		var err error
 		if level, err = j.fetch(ctx, remotes, edited, result); err != nil {
 			return nil, err
 		}
@@ -147,6 +139,7 @@ func (j *Judge) Delivery(ctx context.Context, d *inspect.Delivery) (*Result, err
 			result.add(j.event(ctx, ev))
 		}
 	}
+	result.stopQuoting()
 	return result, nil
 }
 
@@ -187,47 +180,6 @@ func (j *Judge) event(ctx context.Context, ev *inspect.Event) Finding {
 		j.review(ctx, &f)
 	}
 	return f
-}
-
-// wanted leaves out what no rule could care about, and the server's own posts.
-func (j *Judge) wanted(remotes []inspect.Remote, asked map[string]bool) []inspect.Remote {
-	if len(remotes) == 0 || j.Offline || !j.Config.Policy.JudgesObjects() {
-		return nil
-	}
-	return slices.DeleteFunc(slices.Clone(remotes), func(r inspect.Remote) bool {
-		if asked[r.URL] || j.Config.Server.Owns(domain.Of(r.URL)) {
-			return true
-		}
-		asked[r.URL] = true
-		return false
-	})
-}
-
-func (j *Judge) fetch(ctx context.Context, remotes []inspect.Remote, edited bool, result *Result) ([]*inspect.Delivery, error) {
-	version := ""
-	if edited { // the copy in the cache is the one from before
-		version = strconv.FormatInt(j.Now().UnixNano(), 10)
-	}
-	docs, errs := make([][]byte, len(remotes)), make([]error, len(remotes))
-	var all sync.WaitGroup
-	for i, r := range remotes {
-		all.Go(func() { docs[i], errs[i] = j.Objects.Get(ctx, r.URL, version) })
-	}
-	all.Wait()
-	var fetched []*inspect.Delivery
-	for i, r := range remotes {
-		if errs[i] != nil {
-			result.Late = result.Late || ctx.Err() != nil
-			result.Unfetched = append(result.Unfetched, errs[i])
-			continue
-		}
-		d, err := r.Parse(docs[i])
-		if err != nil {
-			return nil, fmt.Errorf("the object that it points at: %w", err)
-		}
-		fetched = append(fetched, d)
-	}
-	return fetched, nil
 }
 
 // echoes reports whether a group is handing back one of the server's own posts, which is

@@ -176,6 +176,13 @@ func (g *Gate) stage(ctx context.Context, cfg *config.Config, f *Finding, answer
 	if all.records = append(all.records, record); len(staged) > 0 { // else it is a copy
 		all.changes, all.news = append(all.changes, staged...), append(all.news, record)
 		g.stageAlerts(cfg, f, &record, all)
+		kept, err := g.keepReport(ctx, cfg, f)
+		if err != nil {
+			return err
+		}
+		if len(kept) > 0 {
+			all.changes, all.durability = append(all.changes, kept...), store.Durable
+		}
 	}
 	if f.arrival != nil {
 		all.queue.Keep(f.arrival, &record)

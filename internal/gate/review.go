@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -19,6 +20,8 @@ type review struct {
 	vouched bool
 	// awaits lists the held items that it would bring in.
 	awaits []string
+	// awaited is the id by which it points at the first of them.
+	awaited string
 	// hearsay is set when one of those stands on its carrier's word alone.
 	hearsay bool
 }
@@ -45,13 +48,14 @@ func (j *Judge) review(ctx context.Context, f *Finding) {
 	leaving, err := held.Leaving(ctx, j.Near, ev)
 	j.unreadable(err)
 	f.withdraws = len(leaving) > 0
-	for _, id := range slices.Concat(ev.Parents, ev.Targets) {
+	for _, id := range j.pointedAt(ev) {
 		refs, err := held.At(ctx, j.Near, ev, id)
 		j.unreadable(err)
 		for _, r := range refs {
-			if f.withdraws = f.withdraws || r.WithdrawnBy(ev); !j.bringsIn(ev, &r) {
+			if f.withdraws = f.withdraws || r.WithdrawnBy(ev); !j.bringsIn(ev, &r) || !j.wouldFetch(ctx, ev, id) {
 				continue
 			}
+			f.awaited = cmp.Or(f.awaited, id)
 			// A reply is somebody's words, and waits for its post. A like is not worth the room.
 			if f.stop(&r, policy.Hold); !isPost(ev) {
 				f.Verdict = policy.Drop
@@ -84,13 +88,14 @@ func (f *Finding) stop(awaited *held.Ref, v policy.Verdict) {
 
 // bringsIn is pullOf for an item that is held.
 func (j *Judge) bringsIn(ev *inspect.Event, r *held.Ref) bool {
+	binds := r.Binds(ev.Carrier) || ev.Kind == inspect.KindReport && r.Binds(communityOf(ev))
 	switch {
-	case !r.State.Open() || !r.Post || r.Published || !r.Binds(ev.Carrier):
+	case !r.State.Open() || !r.Post || r.Published || !binds, r.MayHave && outlivesEdit(ev):
 		return false
 	case isPost(ev):
-		return j.Config.Dropped.StopReplies && !r.MayHave
+		return j.Config.Dropped.StopReplies
 	}
-	return ev.Kind != inspect.KindDelete && ev.Kind != inspect.KindReport
+	return ev.Kind != inspect.KindDelete
 }
 
 // spared says why the rules that hold do not apply to a Finding, if that is so.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"log/slog"
 	"net/http"
 	"slices"
 	"strings"
@@ -74,18 +73,6 @@ type Planner struct {
 	now        func() time.Time
 }
 
-// Connect returns the connection for a Planner. It needs no credentials, and no [backend].
-func Connect(s *config.Settings, transport http.RoundTripper, now func() time.Time) *backends.Connection {
-	o := backends.Options{
-		Settings: backends.Settings{URL: s.Server.Upstream}, Domain: s.Server.Domain,
-		Transport: transport, Now: now, Log: slog.New(slog.DiscardHandler),
-	}
-	if b := s.Backend; b != nil && b.URL != "" {
-		o.Settings = backends.Settings{URL: b.URL, Software: b.Software, Version: b.Version}
-	}
-	return backends.Connect(o)
-}
-
 // NewPlanner asks the server what it is. After an error, the Planner is that of an unknown server.
 func NewPlanner(ctx context.Context, c *backends.Connection, s *config.Settings, now func() time.Time) (*Planner, error) {
 	ctx, cancel := context.WithTimeout(ctx, detectPatience)
@@ -107,12 +94,7 @@ func AddWays(ctx context.Context, src *facts.Sources, s *config.Settings, items 
 	if !AnyOpen(items) {
 		return nil
 	}
-	server := src.Backend
-	if server == nil {
-		server = Connect(s, src.Configured, src.Now)
-		defer server.Close()
-	}
-	p, _ := NewPlanner(ctx, server, s, src.Now) // the queue must show while the server is down
+	p, _ := NewPlanner(ctx, src.Upstream, s, src.Now) // the queue must show while the server is down
 	return p.AddWays(ctx, src.Store, items)
 }
 

@@ -7,7 +7,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"fedigate/internal/backends"
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
 	"fedigate/internal/ledger"
@@ -38,8 +37,6 @@ type Queue struct {
 	metrics *metrics.Metrics
 	undo    ledger.Applier
 	outbox  *outbox.Outbox
-	// server tells what the upstream is. Without a [backend] it has no credentials.
-	server *backends.Connection
 
 	// turn is the lock within this process. Of a shared store it is taken first.
 	turn  chan struct{}
@@ -49,11 +46,8 @@ type Queue struct {
 // New returns the Queue in the sources' store. Somebody has to Run or Drain it.
 func New(ctx context.Context, sources *facts.Sources, current func() *config.Config, m *metrics.Metrics, undo ledger.Applier) (*Queue, error) {
 	q := &Queue{
-		src: sources, config: current, metrics: m, undo: undo, server: sources.Backend,
+		src: sources, config: current, metrics: m, undo: undo,
 		outbox: outbox.New(sources.Store, sources.Now, sources.Log), turn: make(chan struct{}, 1),
-	}
-	if q.server == nil {
-		q.server = Connect(current().Settings, sources.Configured, sources.Now)
 	}
 	// One worker, so that a reply never overtakes its post.
 	q.outbox.Handle(lane, 1, q.handle)

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"fedigate/inspect"
+	"fedigate/internal/journal"
 	"fedigate/internal/store"
 )
 
@@ -147,6 +148,8 @@ type Detail struct {
 	// Versions are oldest first, and empty once the content is gone. A moderator must see
 	// them all: Misskey, for one, goes on showing the first after an edit.
 	Versions []Version `json:"versions"`
+	// Reports lists the reports on it that were kept from the server.
+	Reports []journal.KeptReport `json:"reports,omitempty"`
 }
 
 // Version is one post, or one edit of it, as a reader could be shown it.
@@ -179,6 +182,9 @@ func Show(ctx context.Context, s store.Reader, id string) (Detail, error) {
 				d.Versions, shown[ev.ID] = append(d.Versions, version(ev, p.Time)), gist(ev)
 			}
 		}
+	}
+	if err == nil {
+		d.Reports, err = journal.KeptReports(ctx, s, e.ID)
 	}
 	return d, err
 }

@@ -61,7 +61,7 @@ func (q *Queue) release(ctx context.Context, id string) (again bool, err error) 
 	// Not even a shutdown cuts it off, as nobody would then know what arrived.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), longestRelease)
 	defer cancel()
-	a.plan, a.undetected = newPlanner(ctx, q.server, q.config().Settings, q.src.Now)
+	a.plan, a.undetected = newPlanner(ctx, q.src.Upstream, q.config().Settings, q.src.Now)
 	e.Doubt = e.Doubt || cutOff
 	switch {
 	case blocker != nil && blocker.State == Releasing:

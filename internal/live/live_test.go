@@ -70,6 +70,7 @@ func TestLive(t *testing.T) {
 	}{
 		{"passes", scene.everythingPasses},
 		{"drop", scene.drop},
+		{"threads", scene.threads},
 		{"hold", scene.hold},
 		{"stale", scene.releaseStale},
 		{"actions", scene.ruleActions},
