@@ -55,6 +55,7 @@ func Drivers() []backend.Driver {
 			backend.Remove:     {Limited: true, Caveat: "erased 7 days after it was posted; a comment can be restored only where the gate's account is a moderator"},
 			backend.Lock:       {Caveat: "comments only where the gate's account is a moderator"},
 			backend.Reply:      {Caveat: "can be locked only where the gate's account is a moderator"},
+			backend.Fetch:      {OneWay: true, Caveat: "posts only"},
 			backend.ReportItem: {OneWay: true}, backend.Tag: {Caveat: "post flair"},
 			backend.Deny: {Final: true, Caveat: "deletes the account"}, backend.Restorations: {Caveat: "not communities; needs 1.6.10"},
 		})),

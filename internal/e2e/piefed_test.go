@@ -15,6 +15,19 @@ func (b *backed) appointOnPiefed(driver string) {
 	}
 }
 
+func TestTheQueueDoesNotPromiseThatPiefedFetchesAComment(t *testing.T) {
+	t.Parallel()
+	b := startBacked(t, "PieFed", holdRule+oldSignatures)
+	ann, _ := b.member("ann@a.test", doubles.Account{Stored: true})
+	comment := b.remote.Publish(ann.Note("doubtful").With(doc{"inReplyTo": "https://a.test/post/1"}))
+	id := b.hold(signedAgo(ann, 2*time.Hour), ann.Activity("Create", comment))
+	if got := b.ways(id); got != "[]" {
+		t.Errorf("ways: %s", got)
+	}
+	contains(t, b.fails(1, "held", "release", id), "cannot fetch a comment")
+	contains(t, b.run("held", "show", id), "| doubtful")
+}
+
 // On PieFed an admin cannot restore a comment, and an old post is erased soon after its removal.
 func TestPiefedRemovesWithoutAskingOnlyWhatCanComeBack(t *testing.T) {
 	t.Parallel()

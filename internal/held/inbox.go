@@ -30,6 +30,9 @@ type inbox struct {
 	// ignoresAnnouncedPost is set if it answers 200 to an Announce with a bare post in it, and does
 	// nothing. Lemmy sends such a second copy of each post, for Mastodon's sake.
 	ignoresAnnouncedPost bool
+	// fetchesNoComments is set if it cannot store a comment that it is asked to download.
+	// PieFed 1.6.27 fails in PostReply.new, on the activity that it has made up for it.
+	fetchesNoComments bool
 }
 
 func inboxOf(d *backend.Driver) inbox {
@@ -38,7 +41,7 @@ func inboxOf(d *backend.Driver) inbox {
 	case is("lemmy"): // it notifies when it receives a Create, not when it stores a comment
 		return inbox{window: time.Hour, processesFirst: true}
 	case is("piefed"): // shared_inbox in activitypub/routes.py; it has checked the date since 1.6.22
-		return inbox{window: time.Hour, notifiesFor: anyAge, ignoresAnnouncedPost: true}
+		return inbox{window: time.Hour, notifiesFor: anyAge, ignoresAnnouncedPost: true, fetchesNoComments: true}
 	case is("mastodon"): // Status::REAL_TIME_WINDOW
 		return inbox{window: 65 * time.Minute, notifiesFor: 6 * time.Hour}
 	case is("akkoma"):

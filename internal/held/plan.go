@@ -261,6 +261,10 @@ func (p *Planner) fetchable(c parcel) ([]*inspect.Event, error) {
 	if err != nil {
 		return nil, err
 	}
+	isComment := func(ev *inspect.Event) bool { return ev.Kind == inspect.KindComment }
+	if p.inbox.fetchesNoComments && slices.ContainsFunc(posts, isComment) {
+		return nil, refusef("%s cannot fetch a comment", p.server.Name)
+	}
 	return posts, p.can(backend.Fetch, "fetch it")
 }
 

@@ -125,7 +125,13 @@ func (s scene) releaseStale() {
 	}
 	delete(s.notes.Stale, s.place)
 	for _, item := range items {
-		s.step(string(item.Kind), func(s scene) { s.release(item) })
+		s.step(string(item.Kind), func(s scene) {
+			if item.Kind != inspect.KindComment || s.receiver.software != "piefed" {
+				s.release(item)
+			} else if _, err := s.gate.try("held", "release", item.HeldID); err == nil || s.stateOf(item) != held.Held {
+				s.Error("PieFed cannot fetch a comment, so it must stay in the queue")
+			}
+		})
 	}
 }
 

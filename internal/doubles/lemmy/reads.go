@@ -39,6 +39,8 @@ func (s *Server) resolve(c *call) answer {
 	case group != nil:
 	case account != nil:
 		account.Stored = account.Stored || s.fetch(c, link)
+	case item != nil && !item.Stored && item.Parent != nil && s.dialect == piefed:
+		s.fetch(c, link) // it downloads the comment, and then fails to store it
 	case item != nil:
 		item.Stored = item.Stored || s.fetch(c, link)
 	default:
