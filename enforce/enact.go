@@ -1,6 +1,7 @@
 package enforce
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -46,6 +47,10 @@ func (tx *txn) absorb(stands *ledger.Mark, repeat *ledger.Entry) {
 
 // enact puts an action in force at the gate, and queues the rest of it.
 func (tx *txn) enact(entry *ledger.Entry) {
+	if err := tx.checkExtension(entry); err != nil && !tx.gateEnforces(entry) {
+		tx.skip(entry, err.Error())
+		return
+	}
 	entry.Since, entry.State, entry.Note = tx.now.UTC(), ledger.Done, ""
 	tx.keepToGate(entry)
 	if entry.Name == action.Strike {
@@ -83,11 +88,30 @@ func (tx *txn) keepToGate(entry *ledger.Entry) {
 	}
 	var why error
 	if driver := tx.src.Backend.Known(); driver != nil {
-		why = tx.checkTerm(driver, entry)
+		why = cmp.Or(tx.checkTerm(driver, entry), tx.checkExtension(entry))
 	}
 	if entry.GateOnly = entry.GateOnly || why != nil; entry.GateOnly {
 		tx.noteGateOnly(entry, why)
 	}
+}
+
+// checkExtension is checkTerm for a ban together with the one that it would lengthen on the server.
+// Mastodon deletes an account's data after 30 days of suspension, however those came about.
+func (tx *txn) checkExtension(entry *ledger.Entry) error {
+	mark := tx.mark(entry.Place())
+	if mark == nil || mark.Entry == entry.ID || entry.Duration == 0 || entry.GateOnly || tx.src.Backend == nil {
+		return nil
+	}
+	old, driver := tx.get(mark.Entry), tx.src.Backend.Known()
+	if old == nil || !old.Open() || !old.Applied || driver == nil {
+		return nil
+	}
+	together := *entry
+	together.Duration += tx.now.Sub(cmp.Or(old.FirstSince, old.Since)).Truncate(time.Second)
+	if err := tx.checkTerm(driver, &together); err != nil {
+		return fmt.Errorf("counted from the ban before it, %w", err)
+	}
+	return nil
 }
 
 // replace hands what a shorter ban did on the backend over to a longer one. If the longer
@@ -98,6 +122,9 @@ func (tx *txn) replace(old, longer *ledger.Entry) {
 	}
 	if old.Open() {
 		longer.Extends, longer.Applied, longer.Call, longer.Receipt = old.Applied, old.Applied, old.Call, old.Receipt
+		if old.Applied {
+			longer.FirstSince = cmp.Or(old.FirstSince, old.Since)
+		}
 		longer.RemoveAll = longer.RemoveAll || old.RemoveAll
 		old.State, old.Note, old.Applied, old.Replaced = ledger.Expired, "replaced by "+longer.ID, false, true
 	}

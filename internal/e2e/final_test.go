@@ -3,6 +3,7 @@ package e2e
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"fedigate/internal/doubles"
 )
@@ -249,4 +250,23 @@ func TestAReportThatCannotBeWithdrawnIsNotUndone(t *testing.T) {
 	b.expectSettled("report done")
 	b.refuses(1, "nothing was changed", "undo", b.lastDecision().ID)
 	b.expectSettled("report done")
+}
+
+func TestBansInARowDoNotAddUpToDeletionOnMastodon(t *testing.T) {
+	t.Parallel()
+	const justUnder30Days = "2591999s"
+	b := startOptedIn(t, "Mastodon", "")
+	remote, _ := b.member("remote@a.test", doubles.Account{Stored: true})
+	b.user("local", doubles.Account{})
+	b.run("mod", "ban", remote.ID, "--duration", "1d")
+	b.run("mod", "ban", "local", "--duration", "1d")
+	time.Sleep(time.Second) // the part of the first bans that has been served
+	contains(t, b.run("mod", "ban", remote.ID, "--duration", justUnder30Days), "at the gate only", "the ban before it")
+	stdout, stderr, _ := b.try("mod", "ban", "local", "--duration", justUnder30Days)
+	contains(t, stdout+stderr, "skipped", "the ban before it")
+	for _, ban := range b.actions() {
+		if ban.Applied != (ban.Duration == 24*time.Hour) {
+			t.Errorf("the ban of %s for %s is on the server: %t", ban.Author, ban.Duration, ban.Applied)
+		}
+	}
 }

@@ -78,6 +78,8 @@ type Entry struct {
 	Vetted bool `json:"vetted,omitempty"`
 	// Extends is set when it lengthens an earlier ban that the gate made on the backend.
 	Extends bool `json:"extends,omitempty"`
+	// FirstSince is then when the first of those bans came into force.
+	FirstSince time.Time `json:"first_since,omitzero"`
 	// Replaced is set on that earlier ban.
 	Replaced bool `json:"replaced,omitempty"`
 	// Call is written down before it is sent. Applied is set while it may be in
