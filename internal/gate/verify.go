@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -68,8 +69,13 @@ func (g *Gate) verify(ctx context.Context, cfg *config.Config, s *signed, d *ins
 	if !cfg.Server.Owns(domain.Of("http://" + s.host)) {
 		return g.foreignHost(ctx, cfg, s, d)
 	}
+	if !s.signature.CoversHost && !g.takesUnsignedHost(ctx, cfg) {
+		return badSignature(signature.ErrHostUnsigned)
+	}
 	signer, err := g.findSigner(ctx, s, d, s.host)
 	switch {
+	case err == nil && !s.signature.CoversHost: // it may have been meant for another server, so it stays unverified
+		return nil
 	case err == nil:
 		s.from.ID, s.from.Host, s.from.Group, s.from.Verified = signer.ID, signer.Host, signer.Group, true
 		return nil
@@ -90,6 +96,18 @@ func (g *Gate) verify(ctx context.Context, cfg *config.Config, s *signed, d *ins
 		return &refusal{cause: journal.ByKey, status: http.StatusUnauthorized, err: err}
 	}
 	return nil
+}
+
+// takesUnsignedHost reports whether a signature that leaves out the host may pass, unverified.
+// It may where the server behind the gate would take it.
+func (g *Gate) takesUnsignedHost(ctx context.Context, cfg *config.Config) bool {
+	if cfg.Signatures.Unverifiable == config.RejectUnverifiable {
+		return false
+	}
+	server, err := g.Upstream.Server(ctx)
+	return err == nil && slices.ContainsFunc(server.Software, func(name string) bool {
+		return slices.Contains([]string{"mastodon", "lemmy", "piefed", "gotosocial"}, name)
+	})
 }
 
 func (g *Gate) findSigner(ctx context.Context, s *signed, d *inspect.Delivery, host string) (actors.Signer, error) {

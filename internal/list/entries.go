@@ -13,8 +13,35 @@ import (
 	"fedigate/internal/textfile"
 )
 
-// maxEntry bounds a word, a pattern or a hash, in bytes.
-const maxEntry = 4096
+const (
+	// maxEntry bounds a word, a pattern or a hash, in bytes.
+	maxEntry = 4096
+	// maxChecked is how many entries are checked for mistakes. Longer lists are not typed by hand.
+	maxChecked = 2000
+)
+
+// warnOfMistake warns of a word or a pattern that is valid, but does not find what its author meant.
+func warnOfMistake(r *report, line int, entry string) {
+	var c match.Correction
+	isMistake := false
+	switch r.kind {
+	case Words:
+		c, isMistake = match.CorrectWord(entry)
+	case Patterns:
+		c, isMistake = match.CorrectRegex(entry, false)
+	default:
+	}
+	if !isMistake {
+		return
+	}
+	advice := "write: " + strings.Join(c.Meant, ", ")
+	if c.IsRegex {
+		advice = "in a list with regex = true, " + advice
+	} else if len(c.Meant) > 1 {
+		advice = "write one a line"
+	}
+	r.warn(line, entry, "may not find what you mean: "+strings.Join(c.Why, "; ")+"; "+advice)
+}
 
 func parseWords(text string, r *report) (*List, error) {
 	var words []string
@@ -170,6 +197,9 @@ func eachEntry(text string, r *report, entryOf func(line string) string, visit f
 		}
 		seen[entry] = true
 		r.keep(entry)
+		if len(seen) <= maxChecked {
+			warnOfMistake(r, number, entry)
+		}
 		if err := r.use(number); err != nil {
 			return 0, err
 		}

@@ -89,6 +89,15 @@ func TestAddressesAmongDomainsGetOneWarning(t *testing.T) {
 	}
 }
 
+func TestEntriesThatAreValidAndMissGetAWarning(t *testing.T) {
+	for kind, want := range map[Kind]string{Patterns: "; write: casino", Words: "in a list with regex = true"} {
+		l, warnings := mustParse(t, kind, "pills\n/casino/i\n", Options{})
+		if l.Len() != 2 || len(warnings) != 1 || !strings.HasPrefix(warnings[0], "line 2") || !strings.Contains(warnings[0], want) {
+			t.Errorf("%s: %q", kind, warnings)
+		}
+	}
+}
+
 func TestNetworks(t *testing.T) {
 	const text = "; a comment\nIP address,note\n192.0.2.7 # why\n\"198.51.100.9/24\";x\n203.0.113.5 - 203.0.113.9\n2001:db8::/32 ; SBL1\n0.0.0.0/0\n"
 	l, warnings := mustParse(t, Networks, text, Options{})

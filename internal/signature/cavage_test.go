@@ -105,8 +105,15 @@ func TestCavageNeedNotCoverTheTarget(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if !s.Verify(key, host) || s.Verify(key, "other.test") {
+	if !s.CoversHost || !s.Verify(key, host) || s.Verify(key, "other.test") {
 		t.Error("it must verify for its own host, and for no other")
+	}
+}
+
+func TestCavageTellsOfAnUnsignedHost(t *testing.T) {
+	r, _ := cavageCase{lines: []string{targetLine, dateLine, digestLine}}.request()
+	if s, err := Parse(r, now, window); err != nil || s.CoversHost {
+		t.Errorf("got %+v, %v", s, err)
 	}
 }
 
@@ -130,8 +137,7 @@ func TestCavageRefusals(t *testing.T) {
 		"target elsewhere":   {cavageCase{target: "https://other.test/inbox"}, ErrMalformed, "different hosts"},
 		"created not given":  {cavageCase{lines: with("(created): 1", digestLine)}, ErrMalformed, "not a Unix time"},
 		"date is no date":    {cavageCase{lines: with("date: today", digestLine)}, ErrMalformed, `"today" is not a date`},
-		"no list of headers": {cavageCase{params: `keyId="KEY",signature="SIG"`}, ErrUncovered, "the host is not signed"},
-		"host unsigned":      {cavageCase{lines: []string{targetLine, dateLine, digestLine}}, ErrUncovered, "the host is not signed"},
+		"no list of headers": {cavageCase{params: `keyId="KEY",signature="SIG"`}, ErrUncovered, "the date is not signed"},
 		"created unsigned":   {cavageCase{lines: with(digestLine), params: usual + ",created=" + unix}, ErrUncovered, "the date is not signed"},
 		"digest unsigned":    {cavageCase{lines: with(dateLine), edit: func(r *Request) { header(*r).Set("Digest", "SHA-256="+sum256) }}, ErrUncovered, "the digest is not signed"},
 		"other body":         {cavageCase{edit: func(r *Request) { r.Body = []byte("{}") }}, ErrDigest, "SHA-256 does not match"},

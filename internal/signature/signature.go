@@ -3,7 +3,7 @@
 //
 // A signature covers only the headers that its sender lists. Unless they include
 // a digest of the body, a time and the host, anyone who saw it can reuse it,
-// so Parse demands all three. Verify then needs only the sender's key.
+// so Parse demands the first two and tells of the third. Verify then needs only the sender's key.
 package signature
 
 import (
@@ -29,6 +29,9 @@ var (
 	ErrDigest    = errors.New("wrong digest")
 	ErrStale     = errors.New("signature out of date")
 )
+
+// ErrHostUnsigned is the error for a signature whose CoversHost is needed, and is not set.
+var ErrHostUnsigned = unsigned("the host")
 
 const (
 	maxHeader = 8 << 10 // bytes in a header that we parse
@@ -70,6 +73,8 @@ type Window struct{ MaxAge, MaxAhead time.Duration }
 type Signature struct {
 	KeyID  string
 	Scheme Scheme
+	// CoversHost is unset for a signature that any server which got it could pass on as new.
+	CoversHost bool
 
 	method, target string // the target is in origin form
 	fields         []field
@@ -216,9 +221,10 @@ func bodiless(r Request) bool {
 
 // finish makes the last checks of both schemes, the costly one last.
 func (s *Signature) finish(r Request, m moment, hostSigned bool, created, expires time.Time) (*Signature, error) {
-	if !hostSigned {
-		return nil, unsigned("the host")
+	if !hostSigned && s.Scheme == RFC9421 { // no server takes that
+		return nil, ErrHostUnsigned
 	}
+	s.CoversHost = hostSigned
 	if err := s.checkTime(m, created, expires); err != nil {
 		return nil, err
 	}
