@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -98,6 +99,11 @@ func (a *app) settle(name, short string, from ledger.State, verb ledger.Verb) *c
 				return fmt.Errorf("no such action is %s", from)
 			}
 			_, err = a.give(ctx, ledger.Command{Verb: verb, IDs: desk.IDs(entries), Confirmed: yes})
+			// The actions have left their state, as asked, even if a guard then skipped them all.
+			if errors.Is(err, desk.ErrUnchanged) {
+				fmt.Fprintln(a.err, "All of them were skipped.")
+				return nil
+			}
 			return err
 		}),
 	}
