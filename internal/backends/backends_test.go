@@ -62,7 +62,7 @@ func TestReferenceTableIsCurrent(t *testing.T) {
 }
 
 // TestLiveServer runs the conformance suite on the server that the environment names.
-// docs/backends.md lists the variables.
+// docs/live-tests.md lists the variables.
 func TestLiveServer(t *testing.T) {
 	env := func(name string) string { return os.Getenv("FEDIGATE_LIVE_" + name) }
 	if env("URL") == "" {
