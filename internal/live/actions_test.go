@@ -153,6 +153,14 @@ func (s scene) timedBan() {
 	s.post(author, "buy "+word)
 	s.gate.waitForActions(s.T, word, ledger.Expired, 1, 2*patience)
 	s.waitForEffect(effect{op: backend.Ban, inForce: isBanned}, "", author, false)
+	if s.receiver.software == "lemmy" {
+		// It goes on enforcing the ban until its hourly clean-up, unless a moderator lifts it.
+		s.gate.run(s.T, "mod", "unban", "--yes", author.Handle)
+		waitFor(s.T, "the sender to hear of that", func() (bool, error) {
+			_, err := author.Write(s.Context(), s.postDraft("unbanned "+uniqueWord("w")))
+			return true, err
+		})
+	}
 	s.publish(author, "later "+uniqueWord("w"))
 }
 
@@ -186,8 +194,10 @@ func (s scene) driver() {
 	s.waitUntilShown(comment, true)
 	word := s.setRule("drop")
 	start := time.Now()
-	dropped := s.post(author, "dropped "+word)
-	s.waitForDelivery(start, `Create`, word)
+	dropped, toFetch := s.post(author, "dropped "+word), s.post(author, "to fetch "+word)
+	s.waitForDelivery(start, `Create`, dropped)
+	s.waitForDelivery(start, `Create`, toFetch)
+	s.gate.setRules(s.T, "") // or the gate would remove what is fetched
 	if s.Destroy {
 		s.noteIfDestroyed(backend.PurgeAccount, author)
 	}
@@ -197,7 +207,8 @@ func (s scene) driver() {
 	fixture := conformance.Fixture{
 		Driver: bot.Driver, Bot: bot.Backend, Human: s.receiver.moderator.Backend, Destroy: s.Destroy,
 		Author: backend.Who{ID: author.ID, Host: domain.Of(author.ID), Name: author.name},
-		Post:   post, Comment: comment, Community: s.community, Dropped: dropped, Wait: time.Sleep,
+		Post:   post, Comment: comment, Community: s.community, Dropped: dropped, ToFetch: toFetch,
+		Member: s.Receiver.Users[1].Name, LocalCommunity: s.notes.Communities[localCommunity], Wait: time.Sleep,
 	}
 	if s.receiver.software == "piefed" && s.place == remoteCommunity {
 		fixture.Community = "" // PieFed bans only from its own communities
