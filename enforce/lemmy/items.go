@@ -3,6 +3,7 @@ package lemmy
 import (
 	"cmp"
 	"context"
+	"errors"
 	"net/url"
 	"slices"
 	"strings"
@@ -111,15 +112,29 @@ func (v view) asItem() backend.Item {
 	}
 }
 
+// itemBy finds an item that is thought to be by person, without fetching it.
+func (s *server) itemBy(ctx context.Context, person id, link string) (view, error) {
+	isIt := func(v view) bool { return v.item().APID == link }
+	// Lemmy 1.0 counts resolving as a search, of which it allows 60 in ten minutes. And without
+	// a token it resolves nothing in a private community. The author's newest items have neither fault.
+	if s.dialect == v1 {
+		if found, err := s.findItem(ctx, person, 1, isIt); !errors.Is(err, backend.ErrUnknown) {
+			return found, err
+		}
+	}
+	found, err := s.lookUp(ctx, link)
+	if closed(err) {
+		return s.findItem(ctx, person, itemPages, isIt)
+	}
+	return found, err
+}
+
 func (s *server) Item(ctx context.Context, author backend.Account, link string) (backend.Item, error) {
 	person, err := number(author.ID)
 	if err != nil {
 		return backend.Item{}, err
 	}
-	found, err := s.lookUp(ctx, link)
-	if closed(err) {
-		found, err = s.findItem(ctx, person, itemPages, func(v view) bool { return v.item().APID == link })
-	}
+	found, err := s.itemBy(ctx, person, link)
 	if err != nil {
 		return backend.Item{}, err
 	}

@@ -70,7 +70,7 @@ func TestKnownAccountsSpareTheSearchRation(t *testing.T) {
 		s.pace()
 		s.edit(func() { s.server.Left[double.Search] = 0 })
 		s.account(s.Author)
-		_, err := s.Bot.Item(s.Context(), s.author, s.Post)
+		_, err := s.Bot.Item(s.Context(), s.author, s.Unhad.URL)
 		s.expectFailure(err, api.Rationed, "too_many_requests")
 	})
 }
@@ -166,6 +166,17 @@ func TestListingsAreBounded(t *testing.T) {
 		want := map[dialect]int{v019: 400, v1: 200}[s.dialect]
 		if karma, err := s.Bot.Karma(s.Context(), s.author); karma != want || err != nil {
 			s.Errorf("Karma: %d, %v", karma, err)
+		}
+	})
+}
+
+func TestANewItemIsFoundWithoutASearch(t *testing.T) {
+	run(t, every[2:3], func(s *stage) {
+		s.edit(func() { s.server.Left[double.Search] = 0 })
+		for _, link := range []string{s.Post, s.Comment} {
+			if found := s.on(backend.Remove, link).Item; found.URL != link {
+				s.Errorf("found %+v for %s", found, link)
+			}
 		}
 	})
 }

@@ -62,7 +62,7 @@ func hasReplies(s scene, post string, author user) (bool, error) {
 	if entry == nil || err != nil {
 		return false, err
 	}
-	replies, err := s.receiver.moderator.List(s.Context(), backend.Query{Thread: entry.Item}, "")
+	replies, err := s.receiver.observer().List(s.Context(), backend.Query{Thread: entry.Item}, "")
 	return len(replies.Entries) > 0, err
 }
 
@@ -213,5 +213,11 @@ func (s scene) driver() {
 	if s.receiver.software == "piefed" && s.place == remoteCommunity {
 		fixture.Community = "" // PieFed bans only from its own communities
 	}
-	conformance.Run(s.T, func(*testing.T) conformance.Fixture { return fixture })
+	conformance.Run(s.T, func(*testing.T) conformance.Fixture {
+		if s.receiver.countsByAddress() {
+			fixture.Bot = s.receiver.newVisitor(s.backURL, s.GateToken)
+			fixture.Human = s.receiver.newVisitor(s.Receiver.Upstream, s.Receiver.Admin.Token)
+		}
+		return fixture
+	})
 }

@@ -22,6 +22,11 @@ type server struct {
 	// moderator is the admin API as the server's human admin. The suite looks through it
 	// to see what the gate has done.
 	moderator *backends.Server
+	// looks counts the calls of observer, and current is what it returned last.
+	looks   int
+	current backend.Backend
+	// addresses counts those that have been given out.
+	addresses int
 }
 
 // user is an account on a server, logged in.
@@ -67,6 +72,32 @@ func openBackend(t *testing.T, s backends.Settings, domain string, transport htt
 	return opened
 }
 
+// countsByAddress reports whether the server's rate limits go by the visitor's address alone.
+func (s *server) countsByAddress() bool { return s.software == "lemmy" }
+
+// newVisitor returns a driver that comes from a new address, and so has its rate limits whole.
+func (s *server) newVisitor(url, token string) backend.Backend {
+	s.addresses++
+	from := fromAddress(fmt.Sprintf("127.%d.%d.%d", 10+time.Now().Minute(), s.addresses/250%250, s.addresses%250+1))
+	return s.moderator.Open(backend.Options{
+		API: api.OwnServer(url, s.Domain, from, time.Now), Domain: s.Domain, Token: token, Now: time.Now,
+	})
+}
+
+// observer is the moderator, for looking. The suite looks far more often than Lemmy 1.0
+// lets one address search, so there it moves to a new address now and then.
+func (s *server) observer() backend.Backend {
+	const looksFromOneAddress = 15
+	if !s.countsByAddress() {
+		return s.moderator.Backend
+	}
+	if s.looks%looksFromOneAddress == 0 {
+		s.current = s.newVisitor(s.Upstream, s.Admin.Token)
+	}
+	s.looks++
+	return s.current
+}
+
 // user logs in the n-th of the server's users.
 func (s *server) user(t *testing.T, n int) user {
 	t.Helper()
@@ -100,7 +131,7 @@ func (s *server) can(op backend.Op) bool {
 
 // find returns an item as the server has it, or nil. It never makes the server fetch it.
 func (s *server) find(ctx context.Context, id string) (*backend.Entry, error) {
-	entry, err := s.moderator.Find(ctx, id)
+	entry, err := s.observer().Find(ctx, id)
 	if errors.Is(err, backend.ErrUnknown) {
 		return nil, nil
 	}
@@ -115,7 +146,7 @@ func (s *server) shows(ctx context.Context, id string) (bool, error) {
 
 // account returns an account as the server has it. Its ID is empty if the server does not know it.
 func (s *server) account(ctx context.Context, u user) (backend.Account, error) {
-	found, err := s.moderator.Person(ctx, u.Handle)
+	found, err := s.observer().Person(ctx, u.Handle)
 	if errors.Is(err, backend.ErrUnknown) {
 		return backend.Account{}, nil
 	}
@@ -123,7 +154,7 @@ func (s *server) account(ctx context.Context, u user) (backend.Account, error) {
 }
 
 func (s *server) blocks(ctx context.Context, host string) (bool, error) {
-	domains, err := s.moderator.Domains(ctx)
+	domains, err := s.observer().Domains(ctx)
 	return domains.Blocked[host], err
 }
 
@@ -133,7 +164,7 @@ func (s *server) hasReport(ctx context.Context, itemID string, author user) (boo
 	batch := backend.Batch{More: true}
 	for batch.More {
 		var err error
-		if batch, err = s.moderator.Poll(ctx, backend.Reports, batch.Cursor); err != nil {
+		if batch, err = s.observer().Poll(ctx, backend.Reports, batch.Cursor); err != nil {
 			return false, err
 		}
 		for _, report := range batch.Entries {
