@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"slices"
 
+	"fedigate/internal/api"
 	"fedigate/internal/backend"
 	"fedigate/internal/clip"
 )
@@ -94,12 +95,14 @@ func (s *server) writeFlag(ctx context.Context, t target, f flag, v view, on boo
 	}
 	var after itemAnswer
 	err := s.call(ctx, request{path: f.path, form: &f.form, into: &after})
-	switch v := after.view(); {
+	switch now := after.view(); {
 	case t.Item.Comment && hasCode(err, "couldnt_update_comment", "couldnt_update"):
 		return deleted
+	case s.dialect == v1 && t.Op == backend.Lock && v.removed() && gone(err):
+		return whileRemoved(on)
 	case on && t.Op == backend.Remove && hasCode(err, "deleted"): // it went with its community
 		return backend.ErrUnknown
-	case err == nil && s.dialect == piefed && v.id() != 0 && f.isOn(v) != on: // it answers 200 all the same
+	case err == nil && s.dialect == piefed && now.id() != 0 && f.isOn(now) != on: // it answers 200 all the same
 		return refusal("the server ignored %s: the gate's account may need to be a moderator of the community", f.path)
 	}
 	return err
@@ -156,7 +159,21 @@ func (s *server) setTag(ctx context.Context, t target, on bool) error {
 	if s.dialect == piefed {
 		return s.post(ctx, "/post/assign_flair", form{PostID: t.item, Flair: ids})
 	}
-	return s.call(ctx, request{method: http.MethodPut, path: "/post/mod_edit", form: &form{PostID: t.item, Tags: ids}})
+	err = s.call(ctx, request{method: http.MethodPut, path: "/post/mod_edit", form: &form{PostID: t.item, Tags: ids}})
+	if post.removed() && gone(err) {
+		return whileRemoved(on)
+	}
+	return err
+}
+
+// whileRemoved is the failure of a lock or a tag on a removed post, which Lemmy 1.0 says it does
+// not have. Taking one back is tried again, as the same undo may be about to restore the post.
+func whileRemoved(on bool) error {
+	f := &api.Failure{Trouble: api.Flaky, Request: "admin API", Detail: "Lemmy changes no lock or tag of a removed post; restore it first"}
+	if on {
+		f.Trouble = api.Refused
+	}
+	return f
 }
 
 func (s *server) purge(ctx context.Context, t target) error {

@@ -1,6 +1,7 @@
 package lemmy
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -54,8 +55,37 @@ func (s *server) threadPage(ctx context.Context, root backend.Item, page string)
 	} else {
 		l.query.Set("post_id", root.ID)
 	}
+	s.dialect.askForAllTime(l.query)
 	views, next, err := pageOf[view](ctx, s, l, page)
+	if s.dialect == v1 && page == "" && len(views) == 0 && err == nil {
+		err = s.checkThreadIsListed(ctx, root)
+	}
 	return slices.DeleteFunc(views, func(v view) bool { return root.Comment && v.id().String() == root.ID }), next, err
+}
+
+// askForAllTime overrides the time range that a site or an account on Lemmy 1.0 may have as its default.
+func (d dialect) askForAllTime(query url.Values) {
+	if d == v1 {
+		query.Set("time_range_seconds", "0")
+	}
+}
+
+// checkThreadIsListed tells an empty thread from one that Lemmy 1.0 keeps back. It lists the
+// comments of an unlisted community only to its subscribers.
+func (s *server) checkThreadIsListed(ctx context.Context, root backend.Item) error {
+	var a struct {
+		View struct {
+			Community actor `json:"community"`
+			Actions   struct {
+				FollowedAt stamp `json:"followed_at"`
+			} `json:"community_actions"`
+		} `json:"post_view"`
+	}
+	err := s.call(ctx, request{path: "/post", query: url.Values{"id": {cmp.Or(root.Post, root.ID)}}, into: &a})
+	if v := a.View; err == nil && v.Community.Visibility == "unlisted" && v.Actions.FollowedAt == "" {
+		return refusal("the community is unlisted, so the server lists its comments only if the gate's account subscribes to it")
+	}
+	return optional(err)
 }
 
 // authorPage merges a person's posts and comments, which the server pages apart. Its

@@ -48,6 +48,9 @@ func (s *server) newest(feed backend.Op) (l listing, kind string) {
 	kind = map[backend.Op]string{backend.Posts: postKind, backend.Comments: commentKind, backend.Communities: communityKind}[feed]
 	l = listing{path: "/" + kind + "/list", keys: []string{plural(kind)}}
 	l.query = url.Values{"type_": {s.dialect.word("All")}, "sort": {s.dialect.word("New")}}
+	if kind != communityKind {
+		s.dialect.askForAllTime(l.query)
+	}
 	switch {
 	case kind == communityKind:
 		l.query.Set("show_nsfw", "true")

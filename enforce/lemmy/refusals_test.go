@@ -52,3 +52,31 @@ func TestSettingsThatHidePostsAreNamed(t *testing.T) {
 		}
 	})
 }
+
+func TestALockOnARemovedPostIsNotTakenForLifted(t *testing.T) {
+	run(t, every[2:3], func(s *stage) {
+		lock := s.on(backend.Lock, s.Post)
+		receipt := s.do(s.Bot, lock)
+		set(s, &s.PostItem.Removed, true)
+		s.expectFailure(s.undo(lock, receipt), api.Flaky, "restore it first")
+		set(s, &s.PostItem.Removed, false)
+		if s.expect(s.undo(lock, receipt), nil); get(s, &s.PostItem.Locked) {
+			s.Error("it is still locked")
+		}
+	})
+}
+
+func TestAThreadIsListedWholeOrNotAtAll(t *testing.T) {
+	run(t, every[2:3], func(s *stage) {
+		thread := backend.Query{Thread: s.on(backend.Remove, s.Post).Item}
+		old := s.write(doubles.Item{Parent: s.PostItem, Published: time.Now().AddDate(0, 0, -2)})
+		set(s, &s.server.TimeRange, time.Hour)
+		b, err := s.Bot.List(s.Context(), thread, "")
+		if s.expect(err, nil); len(b.Entries) == 0 || b.Entries[0].Item.URL != old.URL {
+			s.Errorf("the oldest comment is missing from %+v", b.Entries)
+		}
+		set(s, &s.server.Visibility, "unlisted")
+		_, err = s.Bot.List(s.Context(), thread, "")
+		s.expectFailure(err, api.Refused, "the community is unlisted")
+	})
+}

@@ -54,6 +54,8 @@ func (s *Server) lock(c *call) answer {
 	switch {
 	case i == nil:
 		return s.noSuch(kind)
+	case s.dialect == v1 && kind == "post" && i.Removed: // it reads the post as any user would
+		return s.noSuch(kind)
 	case s.isFrozen(i):
 		return s.refuse("deleted")
 	case s.dialect == piefed && kind == "comment" && !s.mayChangeComment(c.user, i):
@@ -88,7 +90,7 @@ func (s *Server) feature(c *call) answer {
 
 func (s *Server) setTags(c *call) answer {
 	i, kind := s.itemIn(c)
-	if i == nil {
+	if i == nil || s.dialect == v1 && i.Removed {
 		return s.noSuch(kind)
 	}
 	var tags []string

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"time"
 
 	"fedigate/internal/doubles"
 )
@@ -56,6 +57,8 @@ type Server struct {
 	// HidesNSFW and Languages are the bot's own settings. Without Languages, it is shown all.
 	HidesNSFW bool
 	Languages []int
+	// TimeRange is how far back Lemmy 1.0's lists go by the site's default. Zero is no limit.
+	TimeRange time.Duration
 	// Unverified holds the accounts whose e-mail address is yet to be confirmed.
 	Unverified map[*doubles.Account]bool
 	// MaxPage is the last numbered page of Lemmy 0.19: 100, but 10 in 0.19.14.

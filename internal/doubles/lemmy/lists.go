@@ -27,6 +27,12 @@ func (s *Server) listed(c *call, kind string) []*doubles.Item {
 		return kindOf(i) != kind || !had(i) || s.Unlisted[i] || s.hiddenAsNSFW(c, i) || byOther(c, i) ||
 			c.text("type_") == s.word("Local") && !localURL(s.communityOf(i).URL)
 	})
+	if s.dialect == v1 {
+		items = slices.DeleteFunc(items, func(i *doubles.Item) bool {
+			tooOld := s.TimeRange > 0 && !c.has("time_range_seconds") && s.w.Now().Sub(i.Published) > s.TimeRange
+			return tooOld || s.Visibility == "unlisted" && s.communityOf(i).URL == doubles.CommunityURL
+		})
+	}
 	if c.text("sort") == s.word("Old") {
 		slices.Reverse(items)
 	}

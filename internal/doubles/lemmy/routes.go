@@ -52,8 +52,8 @@ func (s *Server) table() map[string]route {
 	add("GET /federated_instances", anyone, s.pick("", "", "kind"+paged, ""), s.instances)
 	byItem := " post_id? comment_id?"
 	add("GET /modlog", visitor, "type_? other_person_id? community_id?"+s.pick("", byItem, byItem+" show_bulk?", byItem)+paged, s.modlog)
-	add("GET /post/list", visitor, "type_? sort?"+s.pick("", " page_cursor?"+shown, shown, " nsfw? person_id?")+paged, s.posts)
-	add("GET /comment/list", visitor, "type_? sort? post_id? parent_id? max_depth?"+s.pick("", "", "", " person_id?")+paged, s.comments)
+	add("GET /post/list", visitor, "type_? sort?"+s.pick("", " page_cursor?"+shown, shown+" time_range_seconds?", " nsfw? person_id?")+paged, s.posts)
+	add("GET /comment/list", visitor, "type_? sort? post_id? parent_id? max_depth?"+s.pick("", "", " time_range_seconds?", " person_id?")+paged, s.comments)
 	add("GET /community/list", visitor, "type_? sort? show_nsfw?"+paged, s.communities)
 	add("GET /community", visitor, "id? name?", s.readCommunity)
 	add("GET /site", anyone, "", s.site)
