@@ -77,7 +77,7 @@ func checkExample(t *testing.T, text string) error {
 		return err
 	}
 	for _, w := range cfg.Warnings {
-		if strings.HasPrefix(w.Message, "rule ") || strings.HasPrefix(w.Message, "test ") {
+		if strings.HasPrefix(w.Message, "rule ") || strings.HasPrefix(w.Message, "test ") || strings.HasPrefix(w.Message, "the pattern ") {
 			return errors.New(w.String())
 		}
 	}

@@ -74,6 +74,14 @@ func ifMatches(shape string, fix func(string) string) func(string) string {
 
 const bareSlashes = "the slashes around a pattern are searched for as text"
 
+const typography = "a no-break space or a curly apostrophe finds only itself, while the plain one finds both"
+
+// straighten undoes what a word processor or a phone does to typed text.
+var straighten = sync.OnceValue(func() func(string) string {
+	space, apostrophe := replace(`([\pL\d])\x{A0}([\pL\d$\\])`, "$1 $2"), replace(`(\pL)’(\pL)`, "$1'$2")
+	return func(expr string) string { return apostrophe(space(expr)) }
+})
+
 // regexMistakes is in the order in which they are undone: quoting first, then single signs.
 var regexMistakes = sync.OnceValue(func() []mistake {
 	const signs = `\()[]{}|^$+?`
@@ -82,6 +90,7 @@ var regexMistakes = sync.OnceValue(func() []mistake {
 		{`a doubled backslash finds a backslash; in single quotes, one is enough`, halveBackslashes()},
 		{"the delimiters and flags are searched for as text, and case is ignored anyway", stripDelimiters()},
 		{bareSlashes, replace(`^/((?:[^/\\]|\\.){3,})/$`, "$1")},
+		{typography, straighten()},
 		{"a line break in a pattern must be in the text too", ifMatches(`\S\r?\n$`, joinLines)},
 		{`? makes the character before it optional, so this does not find the URL`, ifMatches(`[./][\w/-]*\?[\w%.-]+=`, escapeURL())},
 		{`$ is the end of the text, and ^ its start`, escapeAnchors},
@@ -264,6 +273,9 @@ func CorrectWord(word string) (Correction, bool) {
 	const asWritten = "words are searched for as they are written"
 	if words := series(word); words != nil {
 		return Correction{Why: []string{"this is one phrase, not several words"}, Meant: words}, true
+	}
+	if strings.Contains(word, "’") && straighten()(word) != word { // any white space matches any other
+		return Correction{Why: []string{typography}, Meant: []string{straighten()(word)}}, true
 	}
 	expr := strings.ReplaceAll(word, "\b", `\b`)
 	if inner := strings.TrimSuffix(strings.TrimPrefix(expr, `\b`), `\b`); inner != expr && inner != "" && regexp.QuoteMeta(inner) == inner {

@@ -21,6 +21,8 @@ func TestCorrectedRegexesFindWhatWasMeant(t *testing.T) {
 		{`earn $\d+`, `earn \$\d+`, "Earn $500"},
 		{`$BTC|$[0-9]`, `\$BTC|\$[0-9]`, "$BTC"},
 		{`make $$$`, `make \$\$\$`, "make $$$"},
+		{"Earn\u00A0$500", `Earn \$500`, "Earn $500"},
+		{`don’t miss`, `don't miss`, "don't miss"},
 		{`2^8`, `2\^8`, "2^8"},
 		{`https://spam.example/go.php?id=1&amp;q=a+b`, `https://spam\.example/go\.php\?id=1&q=a\+b`, "https://spam.example/go.php?id=1&q=a+b"},
 		{`https?://spam\.example/?ref=\d+`, `https?://spam\.example/\?ref=\d+`, "http://spam.example/?ref=1"},
@@ -86,6 +88,7 @@ func TestCorrectWord(t *testing.T) {
 	}{
 		{"\bcasino\b", []string{"casino"}, false},
 		{"casino, poker, slots", []string{"casino", "poker", "slots"}, false},
+		{"don’t", []string{"don't"}, false},
 		{"casino*", []string{`\bcasino`}, true},
 		{"*casino*", []string{`casino`}, true},
 		{`spam\.example`, []string{`spam\.example`}, true},
