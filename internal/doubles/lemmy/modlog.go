@@ -198,7 +198,7 @@ func (s *Server) logRow(c *call, e entry) object {
 	if e.action.row == featuring().row {
 		row["is_featured_community"] = e.action == featuring()
 	}
-	if s.dialect == piefed && (e.action.row == featuring().row || e.item != nil && e.action == locking(e.item)) {
+	if e.action.row == featuring().row || e.item != nil && e.action == locking(e.item) {
 		delete(row, "reason")
 	}
 	view[e.action.row] = row

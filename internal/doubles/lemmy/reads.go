@@ -1,6 +1,7 @@
 package lemmy
 
 import (
+	"net/http"
 	"strings"
 
 	"fedigate/internal/doubles"
@@ -99,7 +100,9 @@ func (s *Server) profile(c *call) answer {
 	if c.has("username") {
 		a = s.accountByName(c)
 	}
-	if a == nil {
+	if a == nil && s.dialect == v019 && c.has("username") {
+		return answer{http.StatusNotFound, object{"error": "couldnt_find_person"}}
+	} else if a == nil {
 		return s.noSuch("person")
 	}
 	profile := object{"person_view": s.personView(a), "moderates": s.moderated(a)}
