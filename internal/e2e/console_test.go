@@ -74,7 +74,7 @@ func TestTheLogIsSearchedAndPaged(t *testing.T) {
 	contains(t, mod.read("/log/"+oldest), "spam-site fired: drop", "it found blogspam.example")
 	contains(t, mod.read("/server/other.test"), "ÄPFEL", "wait for review")
 	notInPage(t, mod.read("/server/her.test"), "ÄPFEL")
-	contains(t, mod.press("/actions/undo", "id", oldest, "back", "/log/"+oldest), "may now fetch its post", "Undone")
+	contains(t, mod.press("/actions/undo", "id", oldest, "back", "/log/"+oldest), "may now fetch its post", "none was undone")
 	mod.expectPage(http.StatusNotFound, http.MethodGet, "/log/0000000000000000")
 }
 

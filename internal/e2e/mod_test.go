@@ -62,7 +62,8 @@ func TestModRemoveAndRestore(t *testing.T) {
 	b.run("mod", "remove", theirs.URL)
 	b.run("mod", "restore", theirs.URL)
 	b.now("a remote post is back", theirs.Visible)
-	staffs := b.publish(doubles.Item{Author: b.db.Human, Text: "oops"})
+	// Lemmy lets the gate act only against an admin who was appointed after it.
+	staffs := b.publish(doubles.Item{Author: b.user("junior", doubles.Account{Admin: true}), Text: "oops"})
 	contains(t, b.run("mod", "remove", staffs.URL), "0 active", "Staff and the protected get none")
 	b.refuses(1, "the author is staff", "mod", "ban", doubles.HumanName)
 }
@@ -261,7 +262,7 @@ func TestMop(t *testing.T) {
 	user := b.user("user", doubles.Account{})
 	post := b.publish(doubles.Item{Author: user, Text: "post"})
 	top, beside := b.publish(doubles.Item{Author: user, Parent: post}), b.publish(doubles.Item{Author: user, Parent: post})
-	warning := b.publish(doubles.Item{Author: b.db.Human, Parent: top, Distinguished: true})
+	warning := b.publish(doubles.Item{Author: b.user("junior", doubles.Account{Admin: true}), Parent: top, Distinguished: true})
 	thread := []*doubles.Item{top}
 	for range 60 {
 		thread = append(thread, b.publish(doubles.Item{Author: user, Parent: thread[len(thread)/2]}))
