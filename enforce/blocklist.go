@@ -70,7 +70,11 @@ func (e *enforcer) syncBlocklist(ctx context.Context, cfg *config.Config, lists 
 	if len(lists) == 0 || slices.Contains(lists, nil) {
 		return nil
 	}
-	wanted, err := wantedDomains(cfg, lists)
+	spared, err := e.protectedHosts(ctx, cfg, "")
+	if err != nil {
+		return err
+	}
+	wanted, err := wantedDomains(cfg, lists, spared)
 	if err != nil {
 		return err
 	}
@@ -106,11 +110,11 @@ func (e *enforcer) syncBlocklist(ctx context.Context, cfg *config.Config, lists 
 	return nil
 }
 
-func wantedDomains(cfg *config.Config, lists []*list.List) (map[string]bool, error) {
+func wantedDomains(cfg *config.Config, lists []*list.List, spared []string) (map[string]bool, error) {
 	wanted := map[string]bool{}
 	for _, l := range lists {
 		for name := range l.Domains().All() {
-			if !shelters(cfg, name) {
+			if !shelters(cfg, name) && !anyWithin(spared, name) {
 				wanted[name] = true
 			}
 			if len(wanted) > maxSynced {

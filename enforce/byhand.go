@@ -34,11 +34,10 @@ func (e *enforcer) ban(ctx context.Context, c ledger.Command) ([]string, error) 
 		Request: action.Request{Name: action.Ban, Rule: ledger.ByHand, Text: "Banned by a moderator", Duration: c.Term, GateOnly: c.GateOnly},
 		Subject: ledger.Subject{Decision: record.ID, Kind: record.Kind, Item: record.Item, Author: record.Author, Host: record.Host, Stopped: true},
 	}
-	why := protected(e.config(), entry)
-	if e.config().Server.Owns(entry.Host) {
-		why = "ban this server's own users with `fedigate mod ban`"
-	} else if why == "" && e.isStaff(ctx, entry) {
-		why = authorIsStaff
+	entry.Label = record.Label
+	why := "ban this server's own users with `fedigate mod ban`"
+	if !e.config().Server.Owns(entry.Host) {
+		why = e.refusal(ctx, entry)
 	}
 	if why != "" {
 		return nil, fmt.Errorf("%q is not banned: %s", entry.Author, why)
@@ -100,6 +99,7 @@ func (e *enforcer) ground(ctx context.Context, c ledger.Command) (journal.Record
 	record := journal.Record{
 		Verdict: policy.Forward, Cause: journal.ByModerator, Reason: "banned by " + c.By, Author: actor, Host: domain.Of(actor), Proven: true,
 	}
+	record.Label = e.src.Identities.Label(ctx, actor)
 	changes, err := log.Stage(ctx, &record, e.config().Log.Retention)
 	return record, changes, err
 }

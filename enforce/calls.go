@@ -173,7 +173,7 @@ func (e *enforcer) prepare(ctx context.Context, server *backends.Server, entry *
 		}
 	}
 	var err error
-	call.Account, err = e.src.Backend.Finder(ctx, server, entry.Author, !onItem)()
+	call.Account, err = e.src.Backend.FindAccount(ctx, server, entry.Author, !onItem)
 	if err == nil && call.Account.Staff && entry.Penalty() && entry.Rule != ledger.ByHand {
 		return call, skipped(authorIsStaff)
 	}

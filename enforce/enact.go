@@ -138,6 +138,7 @@ func (tx *txn) follow(parent *ledger.Entry, n int, r action.Request) *ledger.Ent
 
 func (tx *txn) values(entry *ledger.Entry) action.Values {
 	v := action.Values{Rule: entry.Rule, Decision: entry.Decision, Item: entry.Item, Author: entry.Author, Host: entry.Host}
+	v.Handle = entry.ConfirmedHandle()
 	var err error
 	if v.Strikes, v.ExpiredStrikes, err = tx.src.Marks.Strikes(tx.ctx, entry.Author); err != nil {
 		tx.err = err

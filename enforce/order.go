@@ -24,7 +24,11 @@ func (e *enforcer) Order(ctx context.Context, by, reason string, entries []*ledg
 		Verdict: policy.Forward, Cause: journal.ByModerator, Reason: reason + ", by " + by, Proven: true,
 		Kind: about.Kind, Item: about.Item, Author: about.Author, Host: about.Host, Community: about.Community,
 	}
+	record.Label = e.src.Identities.Label(ctx, about.Author)
 	for _, entry := range entries {
+		if entry.Author == about.Author {
+			entry.Label = record.Label
+		}
 		entry.Rule, entry.By, entry.Time, entry.Stored = ledger.ByHand, by, e.src.Now().UTC(), true
 		if err := e.vetOrder(ctx, entry); err != nil {
 			return nil, err
@@ -77,11 +81,8 @@ func (tx *txn) changed() (ids []string) {
 }
 
 func (e *enforcer) vetOrder(ctx context.Context, entry *ledger.Entry) error {
-	why := protected(e.config(), entry)
-	if entry.Vetted = entry.Vetted || entry.Target() == action.Item; why == "" && e.isStaff(ctx, entry) {
-		why = authorIsStaff
-	}
-	if why != "" {
+	entry.Vetted = entry.Vetted || entry.Target() == action.Item
+	if why := e.refusal(ctx, entry); why != "" {
 		return fmt.Errorf("cannot %s %q: %s", entry.Name, entry.Object(), why)
 	}
 	if e.laneOf(entry) != backendLane {

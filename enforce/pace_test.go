@@ -7,7 +7,6 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
-	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -93,10 +92,11 @@ func startSite(t *testing.T, double doubles.Double) *site {
 	settings := must(draft.Settings())
 	s.sources = must(facts.Open(t.Context(), settings, facts.Options{Store: records, Now: time.Now, Log: log}))
 	t.Cleanup(s.sources.Close)
+	s.sources.Identities = s.sources.Identities.Offline() // no server plays the authors' hosts
 	s.sources.Backend.Close()
 	s.sources.Backend = backends.Connect(backends.Options{
 		Settings: *settings.Backend, Domain: doubles.Domain, Hosts: settings.Server.Hosts, Transport: s, Store: records,
-		Name: func(_ context.Context, id string) string { return path.Base(id) }, Now: time.Now, Log: log,
+		Now: time.Now, Log: log,
 	})
 	s.driver = must(s.sources.Backend.Server(t.Context())).Driver
 	s.gate = must(gate.New(t.Context(), must(draft.Compile(t.Context(), s.sources.Env())), s.sources, metrics.New()))

@@ -2,20 +2,30 @@ package enforce
 
 import (
 	"context"
+	"fmt"
 	"slices"
+
+	"golang.org/x/sync/errgroup"
 
 	"fedigate/internal/action"
 	"fedigate/internal/config"
 	"fedigate/internal/domain"
+	"fedigate/internal/identity"
 	"fedigate/internal/ledger"
 )
 
 const (
-	authorIsStaff = "the author is staff"
-	ownUsers      = "the gate cannot stop your own users, whose posts do not pass through it"
+	authorIsStaff     = "the author is staff"
+	authorIsProtected = "the author is in enforce.protect"
+	hitsProtected     = "it would also hit this server, or someone in enforce.protect"
+	ownUsers          = "the gate cannot stop your own users, whose posts do not pass through it"
 )
 
-// protected says why an action may not be taken, or "" if it may.
+// maxFingers bounds the protected handles that are looked up at once.
+const maxFingers = 8
+
+// protected says why an action may not be taken, or "" if it may. It looks nothing up, so
+// the handles in enforce.protect are left to protectedByHandle.
 func protected(cfg *config.Config, entry *ledger.Entry) string {
 	protect := &cfg.Enforce.Protect
 	switch {
@@ -25,21 +35,119 @@ func protected(cfg *config.Config, entry *ledger.Entry) string {
 		return "a delivery is no ground for acting on this server's own users"
 	case cfg.Server.Owns(entry.Host) && entry.Name == action.Ban && entry.GateOnly:
 		return ownUsers
-	case !entry.Penalty(), entry.Rule == ledger.ByHand && entry.Target() == action.Item:
+	case !heedsProtect(entry):
 		return ""
 	case protect.Covers(entry.Author, entry.Host):
-		return "the author is in enforce.protect"
+		return authorIsProtected
 	case entry.Target() == action.Host && shelters(cfg, entry.Host):
-		return "it would also hit this server, or someone in enforce.protect"
+		return hitsProtected
 	}
 	return ""
 }
 
+func heedsProtect(entry *ledger.Entry) bool {
+	return entry.Penalty() && (entry.Rule != ledger.ByHand || entry.Target() != action.Item)
+}
+
+// protectedByHandle says why a handle in enforce.protect forbids an action, or "" if none does.
+// An error means that it is not known, and the action has to wait.
+func (e *enforcer) protectedByHandle(ctx context.Context, entry *ledger.Entry) (why string, err error) {
+	cfg := e.config()
+	if !heedsProtect(entry) || !cfg.Enforce.Protect.Accounts.HasHandles() {
+		return "", nil
+	}
+	found, err := cfg.Enforce.Protect.Accounts.Find(ctx, e.src.Identities, identity.Query{ActorID: entry.Author, Thorough: true})
+	if err != nil {
+		return "", fmt.Errorf("it is unknown whether the author is in enforce.protect: %w", err)
+	} else if found != "" {
+		return authorIsProtected, nil
+	}
+	if entry.Target() != action.Host {
+		return "", nil
+	}
+	hosts, err := e.protectedHosts(ctx, cfg, entry.Host)
+	if anyWithin(hosts, entry.Host) {
+		return hitsProtected, nil
+	}
+	return "", err
+}
+
+// protectedHosts returns the servers that the protected handles are on, which need not be their domains.
+// A domain that does not answer is an error only if it is related to the server that is to be blocked:
+// else one dead entry would prevent all blocks.
+func (e *enforcer) protectedHosts(ctx context.Context, cfg *config.Config, blocked string) (hosts []string, err error) {
+	handles := cfg.Enforce.Protect.Accounts.Handles()
+	found := make([][]string, len(handles))
+	var all errgroup.Group
+	all.SetLimit(maxFingers)
+	for i, h := range handles {
+		all.Go(func() (err error) {
+			found[i], err = e.src.Identities.HostsOf(ctx, h)
+			related := domain.Registrable(h.Domain) == domain.Registrable(blocked)
+			if err != nil && (related || ctx.Err() != nil) {
+				return fmt.Errorf("it is unknown whether it would hit someone in enforce.protect: %w", err)
+			}
+			return nil
+		})
+	}
+	err = all.Wait()
+	return slices.Concat(found...), err
+}
+
+func anyWithin(hosts []string, parent string) bool {
+	return slices.ContainsFunc(hosts, func(host string) bool { return domain.Within(host, parent) })
+}
+
+// refusal says why a moderator's own action may not be taken, or "" if it may.
+func (e *enforcer) refusal(ctx context.Context, entry *ledger.Entry) string {
+	if why := protected(e.config(), entry); why != "" {
+		return why
+	}
+	why, err := e.protectedByHandle(ctx, entry)
+	switch {
+	case err != nil:
+		return err.Error()
+	case why == "" && e.isStaff(ctx, entry):
+		return authorIsStaff
+	}
+	return why
+}
+
+// spareProtected settles what the handles in enforce.protect mean for a new action.
+func (e *enforcer) spareProtected(ctx context.Context, entry *ledger.Entry) {
+	if entry.State == ledger.Skipped || entry.State == ledger.Proving { // prove asks
+		return
+	}
+	if why, err := e.protectedByHandle(ctx, entry); err != nil {
+		entry.State, entry.Note = ledger.Proving, err.Error()
+	} else if why != "" {
+		entry.State, entry.Note = ledger.Skipped, why
+	}
+}
+
+// protectedSince returns why actions that wait at the breaker may no longer be taken, by their ids.
+func (e *enforcer) protectedSince(ctx context.Context, ids []string) (map[string]string, error) {
+	reasons := map[string]string{}
+	for _, id := range ids {
+		family, err := ledger.Family(ctx, e.src.Store, id)
+		if err != nil {
+			return nil, err
+		}
+		for _, entry := range family {
+			if entry.State != ledger.Waiting {
+				continue
+			}
+			if reasons[entry.ID], err = e.protectedByHandle(ctx, entry); err != nil {
+				return nil, fmt.Errorf("action %s cannot be approved yet: %w", entry.ID, err)
+			}
+		}
+	}
+	return reasons, nil
+}
+
 // shelters reports whether blocking a domain would cut off anyone who is protected.
 func shelters(cfg *config.Config, blocked string) bool {
-	return cfg.Enforce.Protect.Covers("", blocked) || slices.ContainsFunc(slices.Concat(cfg.Server.Hosts, cfg.Enforce.Protect.Hosts()), func(host string) bool {
-		return domain.Within(host, blocked)
-	})
+	return cfg.Enforce.Protect.Covers("", blocked) || anyWithin(slices.Concat(cfg.Server.Hosts, cfg.Enforce.Protect.Hosts()), blocked)
 }
 
 func (e *enforcer) unvetted(entry *ledger.Entry) bool {

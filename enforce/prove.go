@@ -50,7 +50,8 @@ func (e *enforcer) prove(ctx context.Context, job outbox.Job) *outbox.Retry {
 			if entry == nil || entry.State != ledger.Proving { // called off meanwhile
 				continue
 			}
-			switch entry.Vetted = looked.Vetted; {
+			entry.Vetted, entry.Label = looked.Vetted, looked.Label
+			switch {
 			case rulings[i].why == "":
 				tx.admit(entry)
 			case rulings[i].final || job.Tries >= len(pauses):
@@ -84,11 +85,26 @@ func (e *enforcer) rulings(ctx context.Context, entries []*ledger.Entry) []rulin
 				rulings[i] = ruling{}
 			}
 		}
-		if rulings[i].why == "" && e.isStaff(ctx, entry) {
-			rulings[i] = ruling{authorIsStaff, true}
+		if rulings[i].why == "" {
+			rulings[i] = e.protection(ctx, entry)
 		}
 	}
 	return rulings
+}
+
+// protection spares staff and the protected. It also brings the handle up to date, which may have been late.
+func (e *enforcer) protection(ctx context.Context, entry *ledger.Entry) ruling {
+	why, err := e.protectedByHandle(ctx, entry)
+	if err != nil {
+		return ruling{why: err.Error()}
+	}
+	if entry.HandleUnconfirmed {
+		entry.Label = e.src.Identities.Label(ctx, entry.Author)
+	}
+	if why == "" && e.isStaff(ctx, entry) {
+		why = authorIsStaff
+	}
+	return ruling{why, why != ""}
 }
 
 // enforcesBan reports whether an entry removes a post that a ban of its author should have

@@ -46,7 +46,7 @@ func (e *enforcer) Commit(ctx context.Context, cases []ledger.Case, d store.Dura
 	var spared []*ledger.Entry
 	unproven := 0
 	for _, entry := range entries {
-		if entry.State == ledger.Proving {
+		if e.spareProtected(ctx, entry); entry.State == ledger.Proving {
 			unproven++
 		} else if entry.State != ledger.Skipped && e.isStaff(ctx, entry) {
 			spared = append(spared, entry)
@@ -116,6 +116,10 @@ func (e *enforcer) plan(ctx context.Context, c ledger.Case) ([]*ledger.Entry, er
 	var entries []*ledger.Entry
 	for i, request := range slices.SortedStableFunc(slices.Values(c.Actions), func(a, b action.Request) int { return turn(a) - turn(b) }) {
 		entry := &ledger.Entry{Time: e.src.Now().UTC(), Request: request, Subject: subjectOf(c, request.Target())}
+		entry.Label = c.Label
+		if entry.Author != ev.Author { // whoever is reported
+			entry.Label = e.src.Identities.Label(ctx, entry.Author)
+		}
 		if !applies(entry) || !decidable(c, request) {
 			continue
 		}

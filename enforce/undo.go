@@ -29,6 +29,10 @@ func (e *enforcer) Apply(ctx context.Context, c ledger.Command) (changed []strin
 	case !c.Confirmed:
 		err = e.askToSettle(ctx, c)
 	}
+	var spared map[string]string
+	if err == nil && c.Verb == ledger.Approve {
+		spared, err = e.protectedSince(ctx, c.IDs)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -41,7 +45,7 @@ func (e *enforcer) Apply(ctx context.Context, c ledger.Command) (changed []strin
 				tx.pardon(id)
 			}
 			for _, entry := range tx.family(id) {
-				tx.apply(c, entry)
+				tx.apply(c, entry, spared[entry.ID])
 			}
 		}
 		changed = tx.changed()
@@ -110,7 +114,8 @@ func (e *enforcer) checkUndoable(ctx context.Context, c ledger.Command) error {
 	return refusal
 }
 
-func (tx *txn) apply(c ledger.Command, entry *ledger.Entry) {
+// apply carries out a command on one action. spared says why a handle in enforce.protect forbids it, if one does.
+func (tx *txn) apply(c ledger.Command, entry *ledger.Entry, spared string) {
 	switch c.Verb {
 	case ledger.Undo:
 		tx.undo(entry, c.By)
@@ -119,7 +124,7 @@ func (tx *txn) apply(c ledger.Command, entry *ledger.Entry) {
 			return
 		}
 		entry.By = c.By
-		if why := protected(tx.cfg, entry); why != "" { // it may have been added since
+		if why := cmp.Or(protected(tx.cfg, entry), spared); why != "" { // it may have been added since
 			tx.skip(entry, why)
 		} else {
 			tx.enact(entry)

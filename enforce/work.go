@@ -11,6 +11,7 @@ import (
 	"fedigate/internal/api"
 	"fedigate/internal/backend"
 	"fedigate/internal/domain"
+	"fedigate/internal/identity"
 	"fedigate/internal/ledger"
 	"fedigate/internal/outbox"
 	"fedigate/internal/span"
@@ -84,7 +85,13 @@ func (e *enforcer) carryOut(ctx context.Context, job outbox.Job, entry *ledger.E
 	}
 	var next sequel
 	staff, err := e.vet(ctx, entry)
-	switch why := protected(e.config(), entry); {
+	why := protected(e.config(), entry)
+	if why == "" && !entry.Applied {
+		var doubt error
+		why, doubt = e.protectedByHandle(ctx, entry)
+		err = cmp.Or(err, doubt)
+	}
+	switch {
 	case why != "" && !entry.Applied:
 		err = skipped(why)
 	case staff:
@@ -179,6 +186,7 @@ func (tx *txn) removeAll(ban *ledger.Entry, items []backend.Item) {
 func (tx *txn) banModerators(removal *ledger.Entry, moderators []backend.Account) {
 	for i, account := range moderators {
 		entry := tx.follow(removal, i+1, action.Request{Name: action.Ban, Text: removal.Text})
+		entry.Label = identity.Label{}
 		entry.Author, entry.Host, entry.Stored, entry.Vetted = account.URL, domain.Of(account.URL), true, true
 		switch entry.Call = (backend.Call{Op: backend.Ban, Account: account}); {
 		case account.Staff:

@@ -125,11 +125,11 @@ func (h *hit) headline() string {
 func (h *hit) who() alert.Line {
 	switch {
 	case h.Kind == string(inspect.KindInstance):
-		return alert.Line{named("", h.Host, h.Flagged)}
+		return alert.Line{namedHost(h.Host, h.Flagged)}
 	case h.Proven:
-		return alert.Line{named(h.Author, h.Host, h.Flagged), plain(" (proven)")}
+		return alert.Line{named(h.Author, h.Label, h.Host, h.Flagged), plain(" (proven)")}
 	}
-	return alert.Line{named(h.Author, h.Host, h.Flagged), plain(" ("), strong("not proven"), plain(")")}
+	return alert.Line{named(h.Author, h.Label, h.Host, h.Flagged), plain(" ("), strong("not proven"), plain(")")}
 }
 
 // ids names each of the hit's decisions, as the actions may belong to either.

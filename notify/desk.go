@@ -208,7 +208,7 @@ func (r *request) unban(ctx context.Context) (answer, error) {
 			who = record.Host
 		}
 	}
-	ids, err := desk.Bans(ctx, r.src.Store, who)
+	ids, err := desk.Bans(ctx, r.src.Store, r.src.Identities.Select(ctx, who))
 	if err != nil {
 		return answer{}, err
 	}

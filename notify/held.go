@@ -40,7 +40,7 @@ func (r *request) held(ctx context.Context) (answer, error) {
 	if err != nil || len(c.IDs) > 0 || c.Trust {
 		return answer{}, cmp.Or(err, errors.New("list by rule NAME, author ACTOR or host DOMAIN"))
 	}
-	items, _, err := held.List(ctx, r.src.Store, held.Query{Filter: *cmp.Or(c.Filter, &held.Filter{})})
+	items, _, err := held.List(ctx, r.src.Store, held.Query{Filter: cmp.Or(c.Filter, &held.Filter{}).Resolve(ctx, r.src.Identities)})
 	a := answer{title: "Held: " + count(len(items), "item")}
 	listed := items[:min(len(items), listedItems)]
 	err = errors.Join(err, held.AddWays(ctx, r.src, r.config().Settings, listed))
@@ -73,7 +73,7 @@ func (r *request) waysOf(it *held.Item) string {
 
 // authorOf defangs the host, as the item's text may advertise it.
 func authorOf(it *held.Item) alert.Line {
-	return (&hit{Hit: alert.Hit{Author: it.Author, Host: it.Host, Proven: it.Proven}, Flagged: true}).who()
+	return (&hit{Hit: alert.Hit{Author: it.Author, Label: it.Label, Host: it.Host, Proven: it.Proven}, Flagged: true}).who()
 }
 
 // quoteOf never quotes what is private, as an Item has no Text of that.

@@ -110,6 +110,7 @@ func newFixture(t *testing.T, text string, inboxes ...*inbox) *fixture {
 	draft := config.Read(path)
 	sources := must(facts.Open(t.Context(), must(draft.Settings()), facts.Options{Store: f.disk, Now: f.clock.Now, Log: slog.New(slog.DiscardHandler)}))
 	t.Cleanup(sources.Close)
+	sources.Identities = sources.Identities.Offline() // no server plays the authors' hosts
 	f.cfg, f.journal = must(draft.Compile(t.Context(), sources.Env())), journal.New(f.disk, f.clock.Now)
 	for i, in := range inboxes {
 		f.cfg.Notify[i].Setup = in

@@ -13,6 +13,7 @@ import (
 	"fedigate/internal/alert"
 	"fedigate/internal/channels"
 	"fedigate/internal/clip"
+	"fedigate/internal/identity"
 	"fedigate/internal/journal"
 	"fedigate/internal/outbox"
 	"fedigate/internal/store"
@@ -76,14 +77,18 @@ func (n *notifier) Stage(r *journal.Record, ev *inspect.Event, d policy.Decision
 // newHit returns the hit of step, which is one of steps.
 func newHit(r *journal.Record, steps []policy.Step, step policy.Step, severity alert.Severity) hit {
 	values := action.Values{Rule: step.Rule, Decision: r.ID, Item: r.Item, Author: r.Author, Host: r.Host}
+	values.Handle = r.ConfirmedHandle()
 	h := hit{
 		Hit: alert.Hit{
 			Decision: r.ID, Time: r.Time, Rule: step.Rule, Verdict: string(r.Verdict), Observed: r.Observed,
-			Kind: string(r.Kind), Item: r.Item, Author: r.Author, Host: r.Host, Proven: r.Proven,
+			Kind: string(r.Kind), Item: r.Item, Author: r.Author, Label: r.Label, Host: r.Host, Proven: r.Proven,
 			Reason: values.Expand(step.Reason),
 		},
 		Severity: severity, Private: r.Private(), Late: r.Late, Stored: r.Stored, Edited: r.Edited, Flagged: flagged(r.Host, steps),
 		Same: digest(step.Rule, string(r.Kind), r.Item, r.Author, r.Host, r.Text, fmt.Sprint(r.Observed)),
+	}
+	if handle, ok := identity.ParseHandle(r.Handle); ok && handle.Domain != r.Host {
+		h.Flagged = h.Flagged || flagged(handle.Domain, steps)
 	}
 	if r.Kind == inspect.KindInstance { // there is no delivery to stop
 		h.Verdict, h.Proven = string(policy.Forward), true

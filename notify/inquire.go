@@ -59,10 +59,11 @@ func explained(line string, r *journal.Record, isFlagged bool) alert.Line {
 	case "Verdict:", "decision":
 		return alert.Line{plain(line)}
 	case "author":
-		return alert.Line{plain("author "), named(r.Author, r.Host, isFlagged), plain(" · "), remote(rest)}
+		return alert.Line{plain("author "), named(r.Author, r.Label, r.Host, isFlagged), plain(" · "), remote(rest)}
 	}
 	for _, s := range r.Steps {
 		values := action.Values{Rule: s.Rule, Decision: r.ID, Item: r.Item, Author: r.Author, Host: r.Host}
+		values.Handle = r.ConfirmedHandle()
 		if first == "reason" && s.Reason != "" && (r.Reason == s.Reason || r.Reason == values.Expand(s.Reason)) {
 			return append(alert.Line{plain("reason ")}, reason(s.Reason, values, isFlagged)...)
 		}

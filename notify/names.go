@@ -9,6 +9,7 @@ import (
 	"fedigate/internal/alert"
 	"fedigate/internal/clip"
 	"fedigate/internal/domain"
+	"fedigate/internal/identity"
 	"fedigate/internal/ledger"
 )
 
@@ -21,28 +22,33 @@ var (
 )
 
 // named shows an author as name@host, or else a host. One whose host is flagged stays defanged.
-func named(author, host string, isFlagged bool) alert.Span {
-	text := host
-	if author != "" {
-		handle := domain.Handle(author)
-		at := strings.LastIndexByte(handle, '@')
-		if at < 0 {
-			return remote(author)
-		}
-		// No user has a "?", so what is left is nobody else's name. A dot could make a link.
-		user := unsafeInName.ReplaceAllString(clip.Start(handle[:at], longestUser), "?")
-		text, host = strings.ReplaceAll(user, ".", "[.]")+handle[at:], handle[at+1:]
-		if isFlagged {
-			text = user + handle[at:]
-		}
+func named(author string, label identity.Label, host string, isFlagged bool) alert.Span {
+	if author == "" {
+		return namedHost(host, isFlagged)
 	}
+	h, ok := label.ShownAs(author)
+	if !ok {
+		return remote(author)
+	}
+	// No user has a "?", so what is left is nobody else's name. A dot could make a link.
+	user := unsafeInName.ReplaceAllString(clip.Start(h.Name, longestUser), "?")
 	switch {
-	case text == "":
+	case label.HandleUnconfirmed: // and so not fit to be copied into a command
+		return remote(label.Beside(author))
+	case isFlagged:
+		return remote(user + "@" + h.Domain)
+	}
+	return alert.Span{Style: alert.Name, Text: strings.ReplaceAll(user, ".", "[.]") + "@" + h.Domain}
+}
+
+func namedHost(host string, isFlagged bool) alert.Span {
+	switch {
+	case host == "":
 		return plain("nobody")
 	case isFlagged || domain.Normal(host) != host:
-		return remote(text)
+		return remote(host)
 	}
-	return alert.Span{Style: alert.Name, Text: text}
+	return alert.Span{Style: alert.Name, Text: host}
 }
 
 // reason fills a rule's reason in. The admin's own words stay as they are.
@@ -52,7 +58,9 @@ func reason(template string, v action.Values, isFlagged bool) (line alert.Line) 
 		case part, v.Rule, v.Decision:
 			line = append(line, plain(text))
 		case v.Host:
-			line = append(line, named("", text, isFlagged))
+			line = append(line, namedHost(text, isFlagged))
+		case v.Handle:
+			line = append(line, named(v.Author, identity.Label{Handle: v.Handle}, v.Host, isFlagged))
 		default:
 			line = append(line, remote(text))
 		}
@@ -65,9 +73,9 @@ func actionLine(e *ledger.Entry, isFlagged bool) alert.Line {
 	object := remote(e.Object())
 	switch e.Object() {
 	case e.Author:
-		object = named(e.Author, e.Host, isFlagged)
+		object = named(e.Author, e.Label, e.Host, isFlagged)
 	case e.Host:
-		object = named("", e.Host, isFlagged)
+		object = namedHost(e.Host, isFlagged)
 	}
 	line := alert.Line{plain(e.ID + " " + string(e.State) + " " + string(e.Name) + " "), object, plain(" (" + e.Rule + ")")}
 	if !e.Until.IsZero() {

@@ -7,6 +7,7 @@ import (
 
 	"fedigate/internal/action"
 	"fedigate/internal/alert"
+	"fedigate/internal/identity"
 )
 
 func shown(line ...alert.Span) string { return text(alert.Message{Lines: []alert.Line{line}})[1:] }
@@ -15,11 +16,12 @@ func TestNames(t *testing.T) {
 	for name, c := range map[string][2]string{
 		"a plain name":      {"https://A.test/u/eve_1", "`eve_1@a.test`"},
 		"a domain as name":  {"https://a.test/u/spam.example", "`spam[.]example@a.test`"},
-		"markup and a ping": {"https://a.test/u/%60x%20@all:y", "`?x??all?y@a.test`"},
+		"markup and a ping": {"https://a.test/u/%60x%20@all:y", "«https://a.test/u/%60x%20@all:y»"},
+		"markup":            {"https://a.test/u/%60x:y", "`?x?y@a.test`"},
 		"no address":        {"@room", "«@room»"},
 		"no author":         {"", "`a.test`"},
 	} {
-		if got := shown(named(c[0], "a.test", false)); got != c[1] {
+		if got := shown(named(c[0], identity.Label{}, "a.test", false)); got != c[1] {
 			t.Errorf("%s: got %s, want %s", name, got, c[1])
 		}
 	}

@@ -6,11 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"path"
+	"slices"
 	"strings"
 
 	"fedigate/internal/backend"
 	"fedigate/internal/domain"
+	"fedigate/internal/identity"
 )
 
 // followerPages, of 80 each, matter only for a local account: the followers that a
@@ -91,22 +92,36 @@ func pick(found []profile, who backend.Who, matches matcher) (profile, error) {
 	return profile{}, backend.ErrUnknown
 }
 
-// lookUp finds an actor by its handle on a host, which never causes WebFinger.
-func (c *client) lookUp(ctx context.Context, who backend.Who, host string, matches matcher) (profile, error) {
-	acct := cmp.Or(who.Name, strings.TrimPrefix(path.Base(who.ID), "@"))
-	if host != c.Domain {
-		acct += "@" + host
+// FilesByHandle implements backend.FiledByHandle.
+func (*client) FilesByHandle() {}
+
+// lookUp finds an actor by its handle, which never causes WebFinger. It tries the domain that is
+// known or claimed, then the actor's own host, and then any others.
+func (c *client) lookUp(ctx context.Context, who backend.Who, matches matcher, others ...string) (profile, error) {
+	guess, _ := identity.Guess(who.ID)
+	hosts := append([]string{who.Domain, who.Host}, others...)
+	for i, host := range hosts {
+		if host == "" || slices.Contains(hosts[:i], host) {
+			continue
+		}
+		acct := cmp.Or(who.Name, guess.Name)
+		if host != c.Domain {
+			acct += "@" + host
+		}
+		p, err := c.byHandle(ctx, acct)
+		if err == nil {
+			p, err = pick([]profile{p}, who, matches)
+		}
+		if !errors.Is(err, backend.ErrUnknown) {
+			return p, err
+		}
 	}
-	p, err := c.byHandle(ctx, acct)
-	if err != nil {
-		return profile{}, err
-	}
-	return pick([]profile{p}, who, matches)
+	return profile{}, backend.ErrUnknown
 }
 
 func whoIs(a backend.Account) backend.Who {
-	name, _, _ := strings.Cut(a.Handle, "@")
-	return backend.Who{ID: a.URL, Host: domain.Of(a.URL), Name: name}
+	name, host, _ := strings.Cut(a.Handle, "@")
+	return identity.Of(a.URL).Named(identity.Handle{Name: name, Domain: domain.Normal(host)}, false)
 }
 
 // current reads an account afresh. Its handle is empty if the server shows nothing of it.

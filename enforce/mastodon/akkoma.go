@@ -39,7 +39,7 @@ func silencing(tags []string) bool {
 
 // stored tries the handle first: a search is slower, and leaves out deactivated accounts.
 func (a *akkoma) stored(ctx context.Context, who backend.Who) (profile, error) {
-	if p, err := a.lookUp(ctx, who, who.Host, a.seems); !errors.Is(err, backend.ErrUnknown) {
+	if p, err := a.lookUp(ctx, who, a.seems); !errors.Is(err, backend.ErrUnknown) {
 		return p, err
 	}
 	found, err := a.search(ctx, who, false)

@@ -27,11 +27,11 @@ func (g goToSocial) stored(ctx context.Context, who backend.Who) (profile, error
 	found, err := g.search(ctx, who, false)
 	switch {
 	case missing(err):
-		return g.lookUp(ctx, who, who.Host, g.seems)
+		return g.lookUp(ctx, who, g.seems)
 	case err != nil:
 		return profile{}, err
 	case len(found) == 0: // a search leaves out blocked domains
-		return g.lookUp(ctx, who, who.Host, g.is)
+		return g.lookUp(ctx, who, g.is)
 	}
 	return pick(found, who, func(p profile, who backend.Who) bool { return g.is(p, who) || len(found) == 1 && g.foundByID(p, who) })
 }

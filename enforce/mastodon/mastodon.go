@@ -2,7 +2,6 @@ package mastodon
 
 import (
 	"context"
-	"errors"
 	"net/http"
 	"net/url"
 	"strings"
@@ -22,11 +21,7 @@ func openMastodon(c *client) {
 // stored goes by handle, as Mastodon looks at a URL only by fetching it. An actor on
 // social.example.org often has its handle at example.org.
 func (m mastodon) stored(ctx context.Context, who backend.Who) (profile, error) {
-	p, err := m.lookUp(ctx, who, who.Host, m.seems)
-	if parent := domain.Registrable(who.Host); errors.Is(err, backend.ErrUnknown) && parent != "" && parent != who.Host {
-		return m.lookUp(ctx, who, parent, m.seems)
-	}
-	return p, err
+	return m.lookUp(ctx, who, m.seems, domain.Registrable(who.Host))
 }
 
 // address names a content type for glitch-soc, where an account may default to Markdown.

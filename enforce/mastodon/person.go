@@ -113,10 +113,8 @@ func (c *client) locate(ctx context.Context, name string) (profile, error) {
 		return p, err
 	}
 	isPage := func(p profile, _ backend.Who) bool { return p.URL == name }
-	for _, at := range slices.Compact([]string{host, cmp.Or(domain.Registrable(host), host)}) {
-		if p, err := c.lookUp(ctx, who, at, isPage); !errors.Is(err, backend.ErrUnknown) {
-			return p, err
-		}
+	if p, err := c.lookUp(ctx, who, isPage, domain.Registrable(host)); !errors.Is(err, backend.ErrUnknown) {
+		return p, err
 	}
 	return c.server.nameless(ctx, who)
 }

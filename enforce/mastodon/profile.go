@@ -11,6 +11,7 @@ import (
 
 	"fedigate/internal/backend"
 	"fedigate/internal/domain"
+	"fedigate/internal/identity"
 )
 
 // profile is the client API's Account.
@@ -67,14 +68,15 @@ func (c *client) handle(p profile) (name, host string) {
 }
 
 // is reports whether p is provably the actor. Where the server does not give the
-// id, p's page must be that id, and since an actor can claim any page, its handle
-// must be on that host or on a domain above it.
+// id, p must have the actor's confirmed handle. Or p's page must be that id, and since an
+// actor can claim any page, its handle must be on that host or on a domain above it.
 func (c *client) is(p profile, who backend.Who) bool {
 	if id := p.actorID(); id != "" || p.ID == "" {
 		return id == who.ID && p.ID != ""
 	}
-	_, host := c.handle(p)
-	return p.URL == who.ID && domain.Within(who.Host, host)
+	name, host := c.handle(p)
+	return who.Confirmed && host == who.Domain && identity.Lower(name) == identity.Lower(who.Name) ||
+		p.URL == who.ID && domain.Within(who.Host, host)
 }
 
 // seems is like is, but where the server does not give the id it also takes the one

@@ -19,13 +19,24 @@ type Values struct {
 	Rule, Decision          string
 	Item, Author, Host      string
 	Strikes, ExpiredStrikes int
+	// Handle is the author's name@host, or empty if that is not confirmed.
+	Handle string
 }
 
 func (v Values) byName() map[string]string {
 	return map[string]string{
 		"rule": v.Rule, "decision": v.Decision, "item": inert(v.Item), "author": inert(v.Author), "host": v.Host,
-		"strikes": strconv.Itoa(v.Strikes), "expired_strikes": strconv.Itoa(v.ExpiredStrikes),
+		"handle": v.inertHandle(), "strikes": strconv.Itoa(v.Strikes), "expired_strikes": strconv.Itoa(v.ExpiredStrikes),
 	}
+}
+
+// inertHandle has no "@" in front, and so mentions nobody. Without a handle it is the author's URL.
+func (v Values) inertHandle() string {
+	name, host, ok := strings.Cut(v.Handle, "@")
+	if !ok {
+		return inert(v.Author)
+	}
+	return inert(name) + "@" + host
 }
 
 // inert escapes a sender's URL, so that in a message it can neither mention

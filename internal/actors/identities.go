@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"fedigate/internal/domain"
 	"fedigate/internal/identity"
@@ -23,6 +24,8 @@ type Identities struct {
 	Hosts []string
 	// LocalName, if not nil, asks that server for a user's name. It returns "" for an unknown one.
 	LocalName func(ctx context.Context, actorID string) (string, error)
+	// LabelWait is how long a record waits for its author's handle. The look-up goes on, for the next.
+	LabelWait time.Duration
 
 	offline bool
 }
@@ -62,7 +65,8 @@ func (s Identities) Claims(ctx context.Context, actorID string) ([]identity.Hand
 // that way, so configurations have it. It stands for the actor while no user has that name.
 func serial(actorID string) (identity.Handle, bool) {
 	h, ok := identity.Guess(actorID)
-	return h, ok && identity.Opaque(h.Name)
+	h.Serial = ok && identity.Opaque(h.Name)
+	return h, h.Serial
 }
 
 func withSerial(claims []identity.Handle, actorID string) []identity.Handle {

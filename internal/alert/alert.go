@@ -7,6 +7,8 @@ import (
 	"context"
 	"slices"
 	"time"
+
+	"fedigate/internal/identity"
 )
 
 // Severity says how much an alert matters.
@@ -99,6 +101,8 @@ type Hit struct {
 	Proven   bool      `json:"proven"`
 	Quote    string    `json:"quote,omitempty"`
 	Actions  []Outcome `json:"actions,omitempty"`
+	// Label is the author's handle.
+	identity.Label
 	// Outcome is what the Verdict has come to on something that the server already had.
 	Outcome string `json:"outcome,omitempty"`
 }

@@ -11,6 +11,7 @@ import (
 
 	"fedigate/internal/api"
 	"fedigate/internal/domain"
+	"fedigate/internal/identity"
 )
 
 // Op is something that an admin API can do. Its text is that of the docs' table.
@@ -187,13 +188,13 @@ var (
 	ErrUnsupported = errors.New("this server's API cannot do that")
 )
 
-// Who names an actor.
-type Who struct {
-	// ID is the actor's ActivityPub id, and Host that id's host.
-	ID, Host string
-	// Name is its user name; empty if its profile could not be had.
-	Name string
-}
+// Who names an actor. Its handle may be missing, or only a claim, so a driver may search by
+// it but must compare ids.
+type Who = identity.Account
+
+// FiledByHandle is a Backend whose server keeps an account under its handle's domain, which
+// may be unrelated to the host of its id.
+type FiledByHandle interface{ FilesByHandle() }
 
 // Account is an actor as the server knows it. Its JSON form is stored.
 type Account struct {

@@ -12,6 +12,7 @@ import (
 	"fedigate/internal/api"
 	"fedigate/internal/backend"
 	"fedigate/internal/clip"
+	"fedigate/internal/identity"
 	"fedigate/internal/lookup"
 	"fedigate/internal/store"
 )
@@ -36,10 +37,10 @@ type Options struct {
 	Hosts     []string
 	Transport http.RoundTripper
 	Store     store.Store
-	// Name finds an actor's user name, or returns "".
-	Name func(ctx context.Context, actorID string) string
-	Now  func() time.Time
-	Log  *slog.Logger
+	// Identities says who remote actors are. Without it, their ids have to do.
+	Identities identity.Source
+	Now        func() time.Time
+	Log        *slog.Logger
 }
 
 // Server is an opened backend, with its driver.
@@ -76,6 +77,9 @@ type Connection struct {
 
 // Connect returns a Connection. Close it before its store.
 func Connect(o Options) *Connection {
+	if o.Identities == nil {
+		o.Identities = identity.Stated{}
+	}
 	return &Connection{
 		opts: o, api: api.OwnServer(o.URL, o.Domain, o.Transport, o.Now),
 		detected: newCache[*Server](o.Now, 1), caches: newCaches(o.Now),

@@ -3,6 +3,7 @@ package backends
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -12,6 +13,8 @@ import (
 	"fedigate/internal/api"
 	"fedigate/internal/backend"
 	"fedigate/internal/domain"
+	"fedigate/internal/fetch"
+	"fedigate/internal/identity"
 	"fedigate/internal/lookup"
 )
 
@@ -59,18 +62,47 @@ func (c *Connection) Forget(actorID string) {
 	c.domains.Forget("")
 }
 
-// Finder returns the way to ask the server for an actor's account. A local one is found
-// without its actor document, which an applicant lacks and the gate may not reach.
-func (c *Connection) Finder(ctx context.Context, s *Server, actorID string, fetch bool) func() (backend.Account, error) {
-	who := backend.Who{ID: actorID, Host: domain.Of(actorID)}
-	if slices.Contains(c.opts.Hosts, who.Host) {
-		return func() (backend.Account, error) {
+// errNoHandle means that the server may have an account under a handle that could not be had.
+var errNoHandle = fmt.Errorf("%w under the name that is known", backend.ErrUnknown)
+
+// FindAccount asks the server for an actor's account. With download, the server fetches one that it has not met.
+func (c *Connection) FindAccount(ctx context.Context, s *Server, actorID string, download bool) (backend.Account, error) {
+	return c.findAccount(ctx, s, actorID, download, func(ask question) (backend.Account, error) { return ask() })
+}
+
+type question = func() (backend.Account, error)
+
+// findAccount puts its questions to the server through run, but not those to the actor's own.
+func (c *Connection) findAccount(ctx context.Context, s *Server, actorID string, download bool,
+	run func(question) (backend.Account, error)) (backend.Account, error) {
+	who := identity.Of(actorID)
+	if slices.Contains(c.opts.Hosts, who.Host) { // an applicant has no actor document, and the gate may not reach one
+		return run(func() (backend.Account, error) {
 			p, err := s.Person(ctx, actorID)
 			return p.Account, err
+		})
+	}
+	ask := func() (backend.Account, error) { return s.Account(ctx, who, download) }
+	claims, _ := c.opts.Identities.Claims(ctx, actorID) // without them, drivers go by the id
+	_, byHandle := s.Backend.(backend.FiledByHandle)
+	for _, h := range claims {
+		if !h.Serial && (who.Name == "" || !byHandle && h.Domain == who.Host) {
+			who = who.Named(h, false)
 		}
 	}
-	who.Name = c.opts.Name(ctx, actorID)
-	return func() (backend.Account, error) { return s.Account(ctx, who, fetch) }
+	a, err := run(ask)
+	if !byHandle || !errors.Is(err, backend.ErrUnknown) {
+		return a, err
+	}
+	known, doubt := c.opts.Identities.Identify(ctx, actorID)
+	if known.Confirmed && known.Domain != who.Domain {
+		who = known
+		return run(ask)
+	}
+	if doubt != nil && who.Name != "" && !fetch.Permanent(doubt) {
+		return a, fmt.Errorf("%w: %w", errNoHandle, doubt)
+	}
+	return a, err
 }
 
 func cached[V any](ctx context.Context, c *Connection, cache *lookup.Cache[V], key string, ttl time.Duration, load func(context.Context, *Server) (V, error)) (V, error) {
@@ -114,8 +146,8 @@ func inTurn[V any](ctx context.Context, c *Connection, ask func() (V, error)) (v
 // account has an empty ID for an actor that the server has not met.
 func (c *Connection) account(ctx context.Context, actorID string) (backend.Account, error) {
 	return cached(ctx, c, c.accounts, actorID, factTTL, func(ctx context.Context, s *Server) (backend.Account, error) {
-		a, err := inTurn(ctx, c, c.Finder(ctx, s, actorID, false))
-		if errors.Is(err, backend.ErrUnknown) {
+		a, err := c.findAccount(ctx, s, actorID, false, func(ask question) (backend.Account, error) { return inTurn(ctx, c, ask) })
+		if errors.Is(err, backend.ErrUnknown) && !errors.Is(err, errNoHandle) {
 			return backend.Account{}, nil
 		}
 		return a, err
@@ -137,6 +169,9 @@ func (c *Connection) LocalName(ctx context.Context, actorID string) (string, err
 // Account implements supply.Backend.
 func (c *Connection) Account(ctx context.Context, actorID string) (staff, banned, silenced bool, err error) {
 	a, err := c.account(ctx, actorID)
+	if errors.Is(err, errNoHandle) { // staff are local there, and a broken WebFinger must not put off a ban
+		err = nil
+	}
 	return a.Staff, a.Banned, a.Silenced, err
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"fedigate/internal/desk"
 	"fedigate/internal/explain"
+	"fedigate/internal/identity"
 	"fedigate/internal/ledger"
 	"fedigate/internal/store"
 	"fedigate/internal/suggest"
@@ -20,6 +21,7 @@ import (
 type selection struct {
 	rule, sinceText, state, who string
 	since                       time.Time
+	author                      identity.Selector
 }
 
 func (s *selection) addFlags(cmd *cobra.Command) {
@@ -28,7 +30,8 @@ func (s *selection) addFlags(cmd *cobra.Command) {
 }
 
 func (s *selection) matches(e *ledger.Entry) bool {
-	return (s.rule == "" || e.Rule == s.rule) && !e.Time.Before(s.since) && (s.state == "" || string(e.State) == s.state) && (s.who == "" || desk.Concerns(e, s.who))
+	return (s.rule == "" || e.Rule == s.rule) && !e.Time.Before(s.since) && (s.state == "" || string(e.State) == s.state) &&
+		(s.who == "" || desk.Concerns(e, s.author))
 }
 
 // selected returns the actions that match, newest first.
@@ -44,7 +47,9 @@ func (a *app) selected(ctx context.Context, s *selection) (entries []*ledger.Ent
 		return nil, err
 	}
 	err = a.readStore(ctx, func(r store.Reader) (err error) {
-		entries, err = desk.Select(ctx, r, s.matches)
+		if s.author, err = a.selectAuthor(ctx, r, s.who); err == nil {
+			entries, err = desk.Select(ctx, r, s.matches)
+		}
 		return err
 	})
 	return entries, err

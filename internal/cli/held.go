@@ -56,6 +56,11 @@ func (a *app) heldList() *cobra.Command {
 			}
 			var items []held.Item
 			err := a.readStore(ctx, func(s store.Reader) (err error) {
+				author, err := a.selectAuthor(ctx, s, q.Author)
+				if err != nil {
+					return err
+				}
+				q.Resolved = &author
 				items, _, err = held.List(ctx, s, q)
 				return errors.Join(err, a.addWays(ctx, s, items))
 			})
@@ -157,7 +162,7 @@ func (a *app) heldTrusted() *cobra.Command {
 				return err
 			}
 			return list(a, trusts, asJSON, "Nobody is trusted.", func(t *held.Trust) string {
-				return clip.Line(fmt.Sprintf("%s  %s  by %s", t.Time.Format(time.RFC3339), t.Author, t.By))
+				return clip.Line(fmt.Sprintf("%s  %s  by %s", t.Time.Format(time.RFC3339), t.Beside(t.Author), t.By))
 			})
 		}),
 	}

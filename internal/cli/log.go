@@ -12,7 +12,7 @@ import (
 	"fedigate/internal/desk"
 	"fedigate/internal/domain"
 	"fedigate/internal/explain"
-	"fedigate/internal/held"
+	"fedigate/internal/identity"
 	"fedigate/internal/journal"
 	"fedigate/internal/span"
 	"fedigate/internal/store"
@@ -80,9 +80,9 @@ func parseSince(text string, now time.Time) (time.Time, error) {
 	return s.Before(now), nil
 }
 
-func (f *logFlags) matches(r *journal.Record) bool {
+func (f *logFlags) matches(r *journal.Record, author identity.Selector) bool {
 	return (f.rule == "" || slices.Contains(r.Rules, f.rule)) &&
-		(f.author == "" || held.GoesBy(r.Author, f.author)) &&
+		(f.author == "" || author.Matches(r.Author, r.Label)) &&
 		(f.verdict == "" || string(r.Verdict) == f.verdict) &&
 		(f.host == "" || domain.Within(r.Host, f.host))
 }
@@ -90,9 +90,13 @@ func (f *logFlags) matches(r *journal.Record) bool {
 func (a *app) printLog(ctx context.Context, f logFlags, since time.Time) error {
 	var lines []string
 	err := a.readStore(ctx, func(s store.Reader) error {
+		author, err := a.selectAuthor(ctx, s, f.author)
+		if err != nil {
+			return err
+		}
 		var records []journal.Record
-		err := journal.New(store.ReadOnly(s), a.now).Each(ctx, since, func(r journal.Record) bool {
-			if f.matches(&r) {
+		err = journal.New(store.ReadOnly(s), a.now).Each(ctx, since, func(r journal.Record) bool {
+			if f.matches(&r, author) {
 				r.Steps = nil // `explain ID --json` has them
 				records = append(records, r)
 			}

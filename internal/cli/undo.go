@@ -96,7 +96,10 @@ func (a *app) unban() *cobra.Command {
 		RunE: run(func(ctx context.Context, args []string) error {
 			var ids []string
 			err := a.readStore(ctx, func(s store.Reader) (err error) {
-				ids, err = desk.Bans(ctx, s, args[0])
+				who, err := a.selectAuthor(ctx, s, args[0])
+				if err == nil {
+					ids, err = desk.Bans(ctx, s, who)
+				}
 				return err
 			})
 			if err == nil {

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"net/url"
 	"slices"
 	"strings"
@@ -9,6 +10,7 @@ import (
 	"fedigate/internal/action"
 	"fedigate/internal/backends"
 	"fedigate/internal/domain"
+	"fedigate/internal/identity"
 	"fedigate/internal/span"
 	"fedigate/internal/tomldoc"
 	"fedigate/internal/version"
@@ -27,19 +29,18 @@ type Enforce struct {
 
 // Protect lists who is never penalised.
 type Protect struct {
-	domains []string
-	// actors holds ids and handles, in lower case.
-	actors     []string
-	actorHosts []string
+	domains, actorHosts []string
+	// Accounts holds the actors' URLs and the handles.
+	Accounts identity.Set
 }
 
-// Covers reports whether an actor, or its host, is protected.
+// Covers reports whether an actor's URL, or its host, is protected. Handles need a look-up.
 func (p *Protect) Covers(actorID, host string) bool {
-	return slices.Contains(p.actors, strings.ToLower(actorID)) || slices.Contains(p.actors, strings.ToLower(domain.Handle(actorID))) ||
-		slices.ContainsFunc(p.domains, func(name string) bool { return domain.Within(host, name) })
+	_, listed := p.Accounts.FindID(actorID)
+	return listed || slices.ContainsFunc(p.domains, func(name string) bool { return domain.Within(host, name) })
 }
 
-// Hosts lists the protected domains, and the hosts of the protected actors.
+// Hosts lists the protected domains, and those in the protected accounts' URLs and handles.
 func (p *Protect) Hosts() []string { return slices.Concat(p.domains, p.actorHosts) }
 
 // Strikes is the [strikes] table.
@@ -114,17 +115,17 @@ func (e *Enforce) read(n *tomldoc.Node) {
 func (p *Protect) read(n *tomldoc.Node) {
 	for _, item := range n.Strings() {
 		text := strings.TrimSpace(item.Value)
-		name, host, _ := strings.Cut(strings.TrimLeft(text, "@!"), "@")
-		switch host = domain.Normal(host); {
-		case domain.Of(text) != "":
-			p.actors, p.actorHosts = append(p.actors, strings.ToLower(text), strings.ToLower(domain.Handle(text))), append(p.actorHosts, domain.Of(text))
-		case name != "" && host != "":
-			p.actors, p.actorHosts = append(p.actors, strings.ToLower(name)+"@"+host), append(p.actorHosts, host)
-		case domain.Normal(strings.TrimLeft(text, "*.")) != "":
-			p.domains = append(p.domains, domain.Normal(strings.TrimLeft(text, "*.")))
-		default:
-			item.Errorf(`%q is not a domain, a "name@host" or an actor's URL`, item.Value)
+		if p.Accounts.Add(text) {
+			h, _ := identity.ParseHandle(text)
+			p.actorHosts = append(p.actorHosts, cmp.Or(h.Domain, domain.Of(text)))
+			continue
 		}
+		name := domain.Normal(strings.TrimLeft(text, "*."))
+		if name == "" {
+			item.Errorf(`%q is not a domain, a "name@host" or an actor's URL`, item.Value)
+			continue
+		}
+		p.domains = append(p.domains, name)
 	}
 }
 

@@ -136,7 +136,7 @@ func (c *Console) unban(ctx context.Context, v *visit) (notice, error) {
 	if v.field("who") == "" {
 		return notice{}, errors.New("the form names nobody")
 	}
-	ids, err := desk.Bans(ctx, c.src.Store, v.field("who"))
+	ids, err := desk.Bans(ctx, c.src.Store, c.src.Identities.Select(ctx, v.field("who")))
 	if err != nil {
 		return notice{}, err
 	}

@@ -14,6 +14,7 @@ import (
 	"fedigate/internal/domain"
 	"fedigate/internal/facts"
 	"fedigate/internal/held"
+	"fedigate/internal/identity"
 	"fedigate/internal/journal"
 	"fedigate/internal/store"
 	"fedigate/internal/tally"
@@ -42,9 +43,9 @@ func FuzzANameEndsInItsTrueHost(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, id string) {
-		name, host, _ := strings.Cut(handle(id), "@")
+		name, host, _ := strings.Cut(handle(id, identity.Label{}), "@")
 		if want := domain.Of(id); host != want && (want != "" || host != "?") || strings.ContainsAny(name, "\u202e\n") {
-			t.Errorf("%q is shown as %q", id, handle(id))
+			t.Errorf("%q is shown as %q", id, handle(id, identity.Label{}))
 		}
 	})
 }

@@ -30,7 +30,7 @@ func (f filter) search(before string, limit int) search[journal.Record] {
 		wanted: func(r *journal.Record) bool {
 			return (f.Verdict == "" || string(r.Verdict) == f.Verdict) && (f.Rule == "" || slices.Contains(r.Rules, f.Rule)) &&
 				(f.Host == "" || domain.Within(r.Host, f.Host)) && (f.Author == "" || r.Author == f.Author) &&
-				mentionsAll(words, append([]string{r.ID, r.Text, r.Author, r.Host, r.Carrier, r.Item, r.Community, r.Reason, r.IP}, r.Rules...)...)
+				mentionsAll(words, append([]string{r.ID, r.Text, r.Author, r.Handle, r.Host, r.Carrier, r.Item, r.Community, r.Reason, r.IP}, r.Rules...)...)
 		},
 	}
 }
@@ -107,7 +107,9 @@ type logPage struct {
 func (c *Console) log(ctx context.Context, v *visit) (err error) {
 	f := filter{Text: strings.TrimSpace(v.query("q")), Verdict: v.query("verdict"), Rule: v.query("rule")}
 	page := logPage{Filter: f, Filtered: f != filter{}, Verdicts: loggedVerdicts()}
-	if domain.Of(f.Text) != "" {
+	if ids := c.src.Identities.Select(ctx, f.Text).IDs; len(ids) == 1 {
+		page.Author = ids[0] // whose page also has the decisions that have no handle on record
+	} else if domain.Of(f.Text) != "" {
 		page.Author = f.Text
 	} else if strings.Contains(f.Text, ".") {
 		page.Server = domain.Normal(f.Text)

@@ -41,9 +41,12 @@ func readFilter(get func(string) string) heldFilter {
 	return heldFilter{held.Filter{Rule: get("rule"), Host: get("host"), Author: get("author")}, strings.TrimSpace(get("q"))}
 }
 
-func (f heldFilter) query() held.Query {
+func (c *Console) query(ctx context.Context, f heldFilter) held.Query {
 	words := searchWords(f.Text)
-	return held.Query{Filter: f.Filter, Wanted: func(it *held.Item) bool { return mentionsAll(words, it.Text, it.Author) }}
+	return held.Query{
+		Filter: f.Resolve(ctx, c.src.Identities),
+		Wanted: func(it *held.Item) bool { return mentionsAll(words, it.Text, it.Author, it.Handle) },
+	}
 }
 
 func (c *Console) queue(ctx context.Context, v *visit) error {
@@ -53,7 +56,7 @@ func (c *Console) queue(ctx context.Context, v *visit) error {
 	}
 	page := queuePage{Filter: readFilter(v.query), Settled: v.query("settled") != "", Seen: now.Serial}
 	page.Filtered = page.Filter != heldFilter{}
-	q, before := page.Filter.query(), v.query("before")
+	q, before := c.query(ctx, page.Filter), v.query("before")
 	if page.Settled { // the queue has a bound and is summed up, but what has left it has none
 		q.Settled, q.Before, q.Limit = true, before, pageSize+1
 	}

@@ -22,7 +22,7 @@ func (c *Console) chosen(ctx context.Context, v *visit) (ids []string, err error
 		}
 		return ids, err
 	}
-	items, _, err := held.List(ctx, c.src.Store, readFilter(v.field).query())
+	items, _, err := held.List(ctx, c.src.Store, c.query(ctx, readFilter(v.field)))
 	for _, it := range items {
 		if it.State == held.Held && it.ID <= v.field("newest") {
 			ids = append(ids, it.ID)
@@ -74,7 +74,7 @@ func (c *Console) release(ctx context.Context, v *visit) (notice, error) {
 			return n, err
 		}
 		if states[it.State]++; it.State == held.Held || it.State == held.Unconfirmed {
-			n.Lines = append(n.Lines, handle(it.Author)+": "+it.Note)
+			n.Lines = append(n.Lines, handle(it.Author, it.Label)+": "+it.Note)
 		}
 	}
 	n.Text, n.Bad = released(states), len(n.Lines) > 0
@@ -100,7 +100,7 @@ func released(states map[held.State]int) string {
 
 func (c *Console) distrust(ctx context.Context, v *visit) (notice, error) {
 	_, err := c.gate.Held().Apply(ctx, held.Command{Verb: held.Distrust, IDs: []string{v.field("who")}, By: v.session.Name})
-	return notice{Text: "Rules can hold the posts of " + handle(v.field("who")) + " again."}, err
+	return notice{Text: "Rules can hold the posts of " + c.handle(v.field("who")) + " again."}, err
 }
 
 // aboutItems asks about ids, and quotes each different text among the first of them.
@@ -109,7 +109,7 @@ func (c *Console) aboutItems(ctx context.Context, verb, text string, ids []strin
 	what, texts := verb+" "+plural(len(ids), "item"), tally.Counts{}
 	for _, id := range ids[:min(len(ids), mostRead)] {
 		if it, err := held.Get(ctx, c.src.Store, id); err == nil {
-			texts[cmp.Or(clip.Start(strings.Join(strings.Fields(it.Text), " "), 100), string(it.Kind)+" by "+handle(it.Author))]++
+			texts[cmp.Or(clip.Start(strings.Join(strings.Fields(it.Text), " "), 100), string(it.Kind)+" by "+handle(it.Author, it.Label))]++
 		}
 	}
 	q, rest := question{Title: what + "?", Text: text, Button: what, Final: final}, len(ids)

@@ -16,6 +16,7 @@ import (
 	"fedigate/internal/domain"
 	"fedigate/internal/fetch"
 	"fedigate/internal/held"
+	"fedigate/internal/identity"
 	"fedigate/internal/ledger"
 	"fedigate/internal/lookup"
 	"fedigate/internal/trouble"
@@ -74,6 +75,7 @@ type dossier struct {
 	history
 	// Author is empty on a server's page.
 	Author, Host string
+	Label        identity.Label
 	Local        bool
 	Facts        sheet
 	// Ban is the gate's own, and HostBan that on an author's whole server.
@@ -121,10 +123,11 @@ func (c *Console) author(ctx context.Context, v *visit) error {
 		func(ctx context.Context, s *sheet) { c.profileFacts(ctx, s, id) },
 		func(ctx context.Context, s *sheet) { c.recordFacts(ctx, s, id) },
 		func(ctx context.Context, s *sheet) { c.accountFacts(ctx, s, id) })
+	d.Label = c.src.Identities.Label(ctx, id)
 	if err := c.complete(ctx, v, &d, filter{Author: id}); err != nil {
 		return err
 	}
-	return c.show(ctx, v, view{name: "author", Title: handle(id), Tab: "/log", Data: d})
+	return c.show(ctx, v, view{name: "author", Title: c.handle(id, d.Label), Tab: "/log", Data: d})
 }
 
 func (c *Console) server(ctx context.Context, v *visit) error {

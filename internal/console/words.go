@@ -2,6 +2,7 @@ package console
 
 import (
 	"cmp"
+	"context"
 	"html/template"
 	"net/url"
 	"path/filepath"
@@ -15,6 +16,7 @@ import (
 	"fedigate/internal/action"
 	"fedigate/internal/clip"
 	"fedigate/internal/domain"
+	"fedigate/internal/identity"
 	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
 	"fedigate/internal/span"
@@ -26,7 +28,7 @@ func (c *Console) words() template.FuncMap {
 	return template.FuncMap{
 		"ago": c.ago, "utc": func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04:05 UTC") },
 		"count": count, "plural": plural, "line": clip.Line, "clip": clip.Start, "join": strings.Join, "sentence": sentence,
-		"handle": handle, "authorLink": authorLink, "hostOf": domain.Of,
+		"handle": c.handle, "authorLink": authorLink, "hostOf": domain.Of,
 		"verdictName": verdictName, "fate": fate, "cause": cause, "outcome": outcome, "fired": fired, "base": filepath.Base,
 		"actionName": actionName, "stateName": stateName, "heldState": heldState, "capital": capital,
 		"label": label, "hint": hint, "objectName": objectName, "objectLink": objectLink,
@@ -96,11 +98,23 @@ func sentence(text string) string {
 	return capital(text) + "."
 }
 
-// handle names an actor. Whatever its id holds, the name ends in its true host.
-func handle(actorID string) string {
-	host := domain.Of(actorID)
-	name := strings.TrimSuffix(domain.Handle(actorID), "@"+host)
-	return clip.Line(clip.Start(strings.ReplaceAll(cmp.Or(name, "?"), "@", "%40"), 40)) + "@" + cmp.Or(host, "?")
+// handle names an actor. Whatever its id holds, the name ends in its true host or its confirmed domain.
+func handle(actorID string, label identity.Label) string {
+	h, _ := label.ShownAs(actorID)
+	text := clip.Line(clip.Start(cmp.Or(h.Name, "?"), 40)) + "@" + cmp.Or(h.Domain, domain.Of(actorID), "?")
+	if label.HandleUnconfirmed {
+		text += " (name not confirmed)"
+	}
+	return text
+}
+
+// handle is for a record that may have no handle. It then goes by what is stored of the actor today.
+func (c *Console) handle(actorID string, recorded ...identity.Label) string {
+	label := cmp.Or(recorded...)
+	if label.Handle == "" {
+		label = c.src.Identities.Offline().Label(context.Background(), actorID)
+	}
+	return handle(actorID, label)
 }
 
 func authorLink(actorID string) string { return "/author?id=" + url.QueryEscape(actorID) }
@@ -160,9 +174,9 @@ func objectName(e *ledger.Entry) string {
 	case action.Host:
 		return e.Host
 	case action.Item:
-		return cmp.Or(string(e.Kind), "item") + " by " + handle(e.Author)
+		return cmp.Or(string(e.Kind), "item") + " by " + handle(e.Author, e.Label)
 	default:
-		return handle(e.Author)
+		return handle(e.Author, e.Label)
 	}
 }
 

@@ -12,20 +12,18 @@ import (
 
 	"fedigate/internal/action"
 	"fedigate/internal/domain"
+	"fedigate/internal/identity"
 	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
 	"fedigate/internal/span"
 	"fedigate/internal/store"
 )
 
-// Concerns reports whether an action's author or server goes by a name.
-func Concerns(e *ledger.Entry, name string) bool {
-	handle := strings.TrimLeft(name, "@!")
-	if strings.Contains(name, "/@") { // a profile's address in a browser
-		handle = domain.Handle(name)
-	}
-	return name == e.Author || e.Host != "" && domain.Normal(name) == e.Host ||
-		handle != "" && (strings.EqualFold(handle, domain.Handle(e.Author)) || strings.EqualFold(handle, e.Call.Account.Handle))
+// Concerns reports whether an action is about the account or the server that a moderator has named.
+func Concerns(e *ledger.Entry, who identity.Selector) bool {
+	onServer := e.Call.Account.Handle // which for a local user has no host
+	return who.Matches(e.Author, e.Label) || e.Host != "" && domain.Normal(who.Text) == e.Host ||
+		onServer != "" && strings.EqualFold(strings.TrimLeft(who.Text, "@!"), onServer)
 }
 
 // IDs returns the ids of entries.
@@ -76,14 +74,14 @@ func Select(ctx context.Context, s store.Reader, wanted func(*ledger.Entry) bool
 }
 
 // Bans returns the ids of the actions to undo so that an actor or a server is unbanned.
-func Bans(ctx context.Context, s store.Reader, who string) ([]string, error) {
+func Bans(ctx context.Context, s store.Reader, who identity.Selector) ([]string, error) {
 	entries, err := Select(ctx, s, func(e *ledger.Entry) bool { return Concerns(e, who) })
 	if err != nil {
 		return nil, err
 	}
-	bans := slices.DeleteFunc(slices.Clone(entries), func(e *ledger.Entry) bool { return !isBan(e, domain.Normal(who) != "") })
+	bans := slices.DeleteFunc(slices.Clone(entries), func(e *ledger.Entry) bool { return !isBan(e, domain.Normal(who.Text) != "") })
 	if !slices.ContainsFunc(bans, (*ledger.Entry).Open) {
-		return nil, fmt.Errorf("the gate has no ban on %q; `fedigate mod unban` lifts one that was given on the server", who)
+		return nil, fmt.Errorf("the gate has no ban on %q; `fedigate mod unban` lifts one that was given on the server", who.Text)
 	}
 	// A ban that a longer one replaced may have removed items too.
 	return IDs(slices.DeleteFunc(entries, func(e *ledger.Entry) bool {

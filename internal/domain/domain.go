@@ -6,7 +6,6 @@ import (
 	"iter"
 	"net/netip"
 	"net/url"
-	"path"
 	"strings"
 
 	"golang.org/x/net/idna"
@@ -79,16 +78,6 @@ func parseHost(link string) string {
 		host = host[:port]
 	}
 	return Normal(unescape(host))
-}
-
-// Handle returns the "name@host" that an actor's id suggests, or "". Most servers
-// end an id with the user name; Misskey and new Mastodon accounts do not.
-func Handle(actorID string) string {
-	u, err := url.Parse(actorID)
-	if err != nil || Of(actorID) == "" {
-		return ""
-	}
-	return strings.TrimPrefix(path.Base(u.Path), "@") + "@" + Of(actorID)
 }
 
 // Parents yields a normal name and then each domain above it.

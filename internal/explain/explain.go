@@ -13,6 +13,7 @@ import (
 	"fedigate/internal/action"
 	"fedigate/internal/clip"
 	"fedigate/internal/held"
+	"fedigate/internal/identity"
 	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
 	"fedigate/policy"
@@ -121,6 +122,7 @@ func (p *page) event(r *journal.Record) {
 		p.fact("decision", r.ID+" at "+r.Time.Format(time.RFC3339))
 	}
 	p.fact("author", qualified(r.Author, r.Proven, "proven"))
+	p.fact("handle", handle(r.Label))
 	p.fact("reported", r.Reported)
 	if r.Carrier != r.Author || !r.Verified {
 		p.fact("carrier", qualified(r.Carrier, r.Verified, "verified"))
@@ -217,12 +219,23 @@ func Line(r *journal.Record) string {
 		why = string(r.Cause) + ": " + clip.Start(r.Reason, 160)
 	}
 	return clip.Line(strings.TrimSpace(fmt.Sprintf("%s  %s  %-12s %-9s %s  %s  %s",
-		r.ID, r.Time.Format(time.RFC3339), verdict, cmp.Or(string(r.Kind), "-"), cmp.Or(r.Author, r.Carrier, r.Host, r.IP, "-"), why, r.Item)))
+		r.ID, r.Time.Format(time.RFC3339), verdict, cmp.Or(string(r.Kind), "-"), cmp.Or(r.Beside(r.Author), r.Carrier, r.Host, r.IP, "-"), why, r.Item)))
+}
+
+func handle(l identity.Label) string {
+	if l.HandleUnconfirmed {
+		return l.Handle + " (not confirmed)"
+	}
+	return l.Handle
 }
 
 // Action sums an action up in one line.
 func Action(e *ledger.Entry) string {
-	line := fmt.Sprintf("%-20s %-8s %-10s %s  (%s)", e.ID, e.State, e.Name, e.Object(), e.Rule)
+	object := e.Object()
+	if object == e.Author {
+		object = e.Beside(object)
+	}
+	line := fmt.Sprintf("%-20s %-8s %-10s %s  (%s)", e.ID, e.State, e.Name, object, e.Rule)
 	if !e.Until.IsZero() {
 		line += " until " + e.Until.Format(time.RFC3339)
 	}

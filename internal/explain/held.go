@@ -45,7 +45,7 @@ func Item(it *held.Item) string {
 		text = "[" + ways(it) + "]  " + text
 	}
 	return clip.Line(strings.TrimSpace(fmt.Sprintf("%s  %s  %-9s %-9s %s  %s  %s",
-		it.ID, it.Time.Format(time.RFC3339), it.State, it.Kind, cmp.Or(it.Author, it.Carrier), heldBy(it), text)))
+		it.ID, it.Time.Format(time.RFC3339), it.State, it.Kind, cmp.Or(it.Beside(it.Author), it.Carrier), heldBy(it), text)))
 }
 
 // WriteHeld prints a held item with each of its versions.
@@ -62,6 +62,7 @@ func WriteHeld(w io.Writer, d *held.Detail) error {
 	p.fact("held by", heldBy(&d.Item))
 	p.fact("reason", d.Reason)
 	p.fact("author", qualified(d.Author, d.Proven, "proven"))
+	p.fact("handle", handle(d.Label))
 	if d.Carrier != d.Author {
 		p.fact("carrier", d.Carrier)
 	}

@@ -3,14 +3,12 @@ package facts
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
 	"net/http"
 	"time"
 
 	"fedigate/internal/actors"
 	"fedigate/internal/backends"
-	"fedigate/internal/buildinfo"
 	"fedigate/internal/campaign"
 	"fedigate/internal/config"
 	"fedigate/internal/fediseer"
@@ -46,20 +44,22 @@ type Options struct {
 type Sources struct {
 	Store store.Store
 	// Near reads what a clean delivery needs without a round trip.
-	Near      store.Reader
-	Now       func() time.Time
-	Log       *slog.Logger
-	Service   *service.Actor
-	Fetch     *fetch.Client
-	Actors    *actors.Directory
-	Objects   *objects.Cache
-	Instances *instances.Directory
-	Pictures  *pictures.Cache
-	Known     *known.Book
-	Marks     *ledger.Marks
-	Fediseer  *fediseer.Client
-	Troubles  *trouble.Board
-	Tally     *tally.Counter
+	Near    store.Reader
+	Now     func() time.Time
+	Log     *slog.Logger
+	Service *service.Actor
+	Fetch   *fetch.Client
+	Actors  *actors.Directory
+	// Identities says who an actor is.
+	Identities actors.Identities
+	Objects    *objects.Cache
+	Instances  *instances.Directory
+	Pictures   *pictures.Cache
+	Known      *known.Book
+	Marks      *ledger.Marks
+	Fediseer   *fediseer.Client
+	Troubles   *trouble.Board
+	Tally      *tally.Counter
 	// Configured reaches the services whose addresses the admin wrote down.
 	Configured http.RoundTripper
 	// Backend is nil without a [backend] table.
@@ -86,9 +86,10 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, 
 	}
 	s.Fetch = fetch.New(fetch.Options{
 		Routes: settings.Fetch.Routes, Proxy: settings.Fetch.Proxy, Sign: s.Service.Sign, Now: o.Now, Observe: o.Fetched,
-		UserAgent: fmt.Sprintf("fedigate/%s (+https://%s/)", buildinfo.Version(), settings.Server.Domain),
+		UserAgent: userAgent(settings),
 	})
 	s.Actors = actors.New(actors.Options{Fetch: s.Fetch, Store: o.Store, Now: o.Now, Log: o.Log})
+	s.Identities = actors.Identities{Directory: s.Actors, Hosts: settings.Server.Hosts, LabelWait: settings.Server.Budget / 5}
 	s.Tally = tally.New(o.Store, o.Now)
 	s.Objects = objects.New(s.Fetch, o.Now)
 	s.Instances = instances.New(instances.Options{Fetch: s.Fetch, Store: o.Store, Now: o.Now, Log: o.Log, Changed: o.InstanceChanged})
@@ -98,8 +99,10 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, 
 	s.Fediseer = fediseer.New(fediseer.Options{URL: settings.Fediseer.URL, APIKey: settings.Fediseer.APIKey, Transport: configured, Now: o.Now})
 	if settings.Backend != nil {
 		s.Backend = backends.Connect(backends.Options{
-			Settings: *settings.Backend, Domain: settings.Server.Domain, Hosts: settings.Server.Hosts, Transport: configured, Store: o.Store, Name: s.userName, Now: o.Now, Log: o.Log,
+			Settings: *settings.Backend, Domain: settings.Server.Domain, Hosts: settings.Server.Hosts, Transport: configured,
+			Store: o.Store, Identities: s.Identities, Now: o.Now, Log: o.Log,
 		})
+		s.Identities.LocalName = s.Backend.LocalName
 	}
 	if s.Upstream = s.Backend; s.Upstream == nil {
 		s.Upstream = ConnectUpstream(settings, configured, o.Now)
@@ -111,14 +114,6 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, 
 		}
 	}
 	return s, nil
-}
-
-func (s *Sources) userName(ctx context.Context, actorID string) string {
-	profile, err := s.Actors.Profile(ctx, actorID)
-	if err != nil {
-		return ""
-	}
-	return profile.Name
 }
 
 // Close ends the look-ups under way. It leaves the store open.
@@ -143,13 +138,16 @@ func (s *Sources) Env() config.Env {
 
 // Local returns the facts that need no request.
 func (s *Sources) Local(cfg *config.Config) policy.Facts {
-	return policy.Facts{Contacts: s.Known, Gate: supply.Facts{Lists: cfg.Lists, History: s.history, Campaigns: s.campaigns, Records: s.Marks}}
+	return policy.Facts{Contacts: s.Known, Gate: supply.Facts{
+		Identities: s.Identities.Offline(), Lists: cfg.Lists, History: s.history, Campaigns: s.campaigns, Records: s.Marks,
+	}}
 }
 
 // All returns every source of facts.
 func (s *Sources) All(cfg *config.Config) policy.Facts {
 	f := s.Local(cfg)
 	f.Authors, f.Origin, f.Instances, f.Gate.Pictures = s.Actors, s.Objects, s.Instances, s.Pictures
+	f.Gate.Identities = s.Identities
 	if f.Gate.Reputation = (reputation{s.Fediseer}); s.Backend != nil {
 		f.Gate.Backend, f.Gate.Debuts = s.Backend, s.Backend
 	}

@@ -10,6 +10,7 @@ import (
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
 	"fedigate/internal/held"
+	"fedigate/internal/identity"
 	"fedigate/internal/journal"
 	"fedigate/internal/watch"
 	"fedigate/policy"
@@ -62,6 +63,8 @@ type Finding struct {
 	// earlier is set when its verdict is that of an earlier decision on the same post.
 	earlier *earlierStop
 	review
+	// label is the author's handle, where that was looked up.
+	label identity.Label
 	// byRules is the verdict before any of those had a say.
 	byRules policy.Verdict
 	// arrival is set when it is kept in the review queue, and overflowed when that was full.
@@ -72,6 +75,7 @@ type Finding struct {
 // Record describes the Finding. Unless quoted is set, it quotes nothing private.
 func (f *Finding) Record(cfg *config.Config, quoted bool) journal.Record {
 	r := journal.Describe(f.Event, f.Decision, quoted)
+	r.Label = f.label
 	if f.pulls != nil && r.Cause == "" {
 		if r.Cause, r.Reason = journal.ByDropped, f.pulls.String(); f.Verdict == policy.Hold {
 			r.Cause = journal.ByHeld
@@ -140,6 +144,7 @@ func (j *Judge) Delivery(ctx context.Context, d *inspect.Delivery) (*Result, err
 		}
 	}
 	result.stopQuoting()
+	j.nameAuthors(ctx, result.Findings)
 	return result, nil
 }
 

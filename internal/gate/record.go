@@ -188,7 +188,9 @@ func (g *Gate) stage(ctx context.Context, cfg *config.Config, f *Finding, answer
 		all.queue.Keep(f.arrival, &record)
 	}
 	if len(actions) > 0 && !cfg.Server.Observe {
-		all.cases = append(all.cases, ledger.Case{Decision: record.ID, Event: f.Event, Actions: actions, Stopped: answered != policy.Forward})
+		all.cases = append(all.cases, ledger.Case{
+			Decision: record.ID, Event: f.Event, Label: f.label, Actions: actions, Stopped: answered != policy.Forward,
+		})
 	}
 	if answered == policy.Forward || len(f.awaits) > 0 { // the server has the item, or the queue keeps it out
 		return nil
@@ -225,7 +227,7 @@ func (g *Gate) logRecord(ctx context.Context, r *journal.Record) {
 	}
 	for _, a := range [][2]string{
 		{"cause", string(r.Cause)}, {"reason", r.Reason}, {"kind", string(r.Kind)}, {"item", r.Item},
-		{"author", r.Author}, {"host", r.Host}, {"carrier", r.Carrier}, {"ip", r.IP},
+		{"author", r.Author}, {"handle", r.ConfirmedHandle()}, {"host", r.Host}, {"carrier", r.Carrier}, {"ip", r.IP},
 	} {
 		if a[1] != "" {
 			attrs = append(attrs, slog.String(a[0], a[1]))

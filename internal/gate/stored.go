@@ -105,6 +105,9 @@ func (g *Gate) judgeStored(ctx context.Context, cfg *config.Config, ev *inspect.
 		judge := Judge{Sources: g.Sources, Config: cfg, Facts: facts}
 		judge.review(budget, &f)
 	}
+	if f.noteworthy() {
+		f.label = g.Identities.Label(budget, ev.Author)
+	}
 	if f.Verdict == policy.Defer { // there is nobody to send it again
 		f.Verdict = policy.Forward
 	}

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"fedigate/internal/identity"
 )
 
 // Verb is what a moderator asks for.
@@ -45,9 +47,17 @@ type Command struct {
 // when another moderator was quicker, the rest are, and the error has a line for each.
 func (q *Queue) Apply(ctx context.Context, c Command) (changed []string, err error) {
 	var refused []error
+	var distrusted []identity.Selector
+	if c.Verb == Distrust { // before the lock, as it may ask other servers
+		for _, name := range c.IDs {
+			distrusted = append(distrusted, q.src.Identities.Select(ctx, name))
+		}
+	} else if c.Filter != nil {
+		c.Filter = new(c.Filter.Resolve(ctx, q.src.Identities))
+	}
 	err = q.update(ctx, func(tx *Txn) {
 		if c.Verb == Distrust {
-			changed, refused = tx.distrust(c.IDs)
+			changed, refused = tx.distrust(distrusted)
 			return
 		}
 		var entries []*entry
@@ -121,7 +131,7 @@ func (tx *Txn) apply(c Command, e *entry) error {
 			return fmt.Errorf("%s has been edited: read each version, and release it by itself", e.ID)
 		}
 		if tx.start(e, c.By, !c.Unasked); c.Trust && e.Author != "" {
-			put(tx, trustPrefix+e.Author, Trust{Author: e.Author, By: c.By, Time: tx.now}, time.Time{})
+			put(tx, trustPrefix+e.Author, Trust{Author: e.Author, Label: e.Label, By: c.By, Time: tx.now}, time.Time{})
 		}
 	default:
 		return fmt.Errorf("unknown command %.40q", c.Verb)
@@ -129,19 +139,19 @@ func (tx *Txn) apply(c Command, e *entry) error {
 	return nil
 }
 
-func (tx *Txn) distrust(names []string) (authors []string, refused []error) {
+func (tx *Txn) distrust(names []identity.Selector) (authors []string, refused []error) {
 	trusts, err := Trusts(tx.ctx, tx.src.Store)
 	tx.fail(err)
 	for _, name := range names {
 		before := len(authors)
 		for _, t := range trusts {
-			if GoesBy(t.Author, name) {
+			if name.Matches(t.Author, t.Label) {
 				authors = append(authors, t.Author)
 				tx.erase(trustPrefix + t.Author)
 			}
 		}
 		if len(authors) == before {
-			refused = append(refused, fmt.Errorf("%.200q is not trusted; `fedigate held trusted` lists those who are", name))
+			refused = append(refused, fmt.Errorf("%.200q is not trusted; `fedigate held trusted` lists those who are", name.Text))
 		}
 	}
 	return authors, refused

@@ -42,14 +42,11 @@ func (a *attempt) serverHas(ctx context.Context, post *inspect.Event) bool {
 }
 
 func (a *attempt) lookUp(ctx context.Context, post *inspect.Event) error {
-	who := backend.Who{ID: post.Author, Host: post.Host}
+	authorID := post.Author
 	if post.ID == a.e.Item.Item { // a delivery can name several authors of one post
-		who = backend.Who{ID: a.e.Author, Host: a.e.Host}
+		authorID = a.e.Author
 	}
-	if profile, err := a.src.Actors.Profile(ctx, who.ID); err == nil {
-		who.Name = profile.Name
-	}
-	author, err := a.plan.server.Account(ctx, who, false)
+	author, err := a.src.Backend.FindAccount(ctx, a.plan.server, authorID, false)
 	if err == nil {
 		_, err = a.plan.server.Item(ctx, author, post.ID)
 	}

@@ -6,13 +6,16 @@
 package held
 
 import (
+	"cmp"
+	"context"
 	"net/http"
 	"slices"
-	"strings"
 	"time"
 
 	"fedigate/inspect"
+	"fedigate/internal/actors"
 	"fedigate/internal/domain"
+	"fedigate/internal/identity"
 )
 
 // State says what has become of an Item.
@@ -66,6 +69,8 @@ type Item struct {
 	Carrier    string             `json:"carrier,omitempty"`
 	Community  string             `json:"community,omitempty"`
 	Visibility inspect.Visibility `json:"visibility,omitempty"`
+	// Label is the author's handle.
+	identity.Label
 	// Edited is set when what is held is itself an edit. Edits counts those that came
 	// since, and the copies that say something else.
 	Edited bool `json:"edited,omitempty"`
@@ -89,17 +94,20 @@ type Filter struct {
 	// Author is an actor's URL or name@host. Host covers its subdomains.
 	Author string `json:"author,omitempty"`
 	Host   string `json:"host,omitempty"`
+	// Resolved, if not nil, is what Author has been found to mean.
+	Resolved *identity.Selector `json:"-"`
+}
+
+// Resolve returns f with its Author looked up, so that it also finds Items that have no handle on record.
+func (f Filter) Resolve(ctx context.Context, identities actors.Identities) Filter {
+	f.Resolved = new(identities.Select(ctx, f.Author))
+	return f
 }
 
 func (f Filter) matches(it *Item) bool {
 	return (f.Rule == "" || slices.Contains(it.Rules, f.Rule)) &&
-		(f.Author == "" || GoesBy(it.Author, f.Author)) &&
+		(f.Author == "" || cmp.Or(f.Resolved, &identity.Selector{Text: f.Author}).Matches(it.Author, it.Label)) &&
 		(f.Host == "" || domain.Within(it.Host, domain.Normal(f.Host)))
-}
-
-// GoesBy reports whether name, a URL or name@host, is an actor's.
-func GoesBy(actorID, name string) bool {
-	return name == actorID || strings.EqualFold(strings.TrimLeft(name, "@!"), domain.Handle(actorID))
 }
 
 // Request is a delivery as it came, but for the fields that belong to one hop.

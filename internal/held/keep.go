@@ -22,7 +22,7 @@ func (tx *Txn) Keep(a *Arrival, r *journal.Record) {
 	}
 	e := &entry{Share: shareOf(a.Subject), Item: Item{
 		ID: r.ID, Time: tx.now, Expires: tx.now.Add(tx.cfg.Hold.MaxAge), State: Held, Reason: r.Reason, Awaits: a.Awaits, Rules: a.Rules,
-		Kind: r.Kind, Item: r.Item, Author: r.Author, Host: r.Host, Proven: r.Proven, Carrier: r.Carrier,
+		Kind: r.Kind, Item: r.Item, Author: r.Author, Label: r.Label, Host: r.Host, Proven: r.Proven, Carrier: r.Carrier,
 		Community: r.Community, Visibility: r.Visibility, Edited: r.Edited, Published: a.Request == nil,
 	}}
 	first := a.parcel(tx)

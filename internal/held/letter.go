@@ -12,6 +12,7 @@ import (
 	"fedigate/inspect"
 	"fedigate/internal/backend"
 	"fedigate/internal/clip"
+	"fedigate/internal/identity"
 )
 
 // letter is what the gate's account sends in place of a held message, or of a notification.
@@ -113,16 +114,16 @@ func (l letter) text(markup backend.Markup) string {
 	return strings.TrimSpace(text.String())
 }
 
-// senderName writes an author as "name@host at id", or as its id if its profile gives no plain name.
-func senderName(post *inspect.Event, name string) string {
+// senderName writes an author as "name@host at id", or as its id if it has no plain and confirmed handle.
+func senderName(post *inspect.Event, account identity.Account) string {
 	id := clip.Line(clip.Start(post.Author, 120))
 	if id == "" {
 		return "an unnamed sender"
 	}
-	if !plainName.MatchString(name) {
+	if !account.Confirmed || !plainName.MatchString(account.Name) {
 		return id
 	}
-	return fmt.Sprintf("%s@%s at %s", name, clip.Start(post.Host, 80), id)
+	return fmt.Sprintf("%s@%s at %s", account.Name, clip.Start(account.Domain, 80), id)
 }
 
 var (

@@ -12,6 +12,7 @@ import (
 	"fedigate/internal/api"
 	"fedigate/internal/backend"
 	"fedigate/internal/domain"
+	"fedigate/internal/identity"
 )
 
 const (
@@ -203,14 +204,11 @@ func (a *attempt) compose(ctx context.Context, all []addressee) (letters []outgo
 // sender names a post's author. The name is stored, so that a later try splits the text in the same places.
 func (a *attempt) sender(ctx context.Context, post *inspect.Event) string {
 	if post.Author != a.e.Author {
-		return senderName(post, "")
+		return senderName(post, identity.Account{})
 	}
 	if a.e.Sender == "" {
-		name := ""
-		if profile, err := a.src.Actors.Profile(ctx, post.Author); err == nil {
-			name = profile.Name
-		}
-		a.e.Sender = senderName(post, name)
+		account, _ := a.src.Identities.Identify(ctx, post.Author) // without a handle, the id has to do
+		a.e.Sender = senderName(post, account)
 	}
 	return a.e.Sender
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"fedigate/inspect"
+	"fedigate/internal/identity"
 	"fedigate/internal/journal"
 	"fedigate/internal/store"
 )
@@ -231,6 +232,7 @@ type Trust struct {
 	Author string    `json:"author"`
 	By     string    `json:"by"`
 	Time   time.Time `json:"time"`
+	identity.Label
 }
 
 // Trusted returns the Trust in an author, or nil.

@@ -58,6 +58,8 @@ type Handle struct {
 	// Group is set if it was written with "!". On Lemmy a community may have the same name
 	// as a user, and a handle without "!" is then the user's alone.
 	Group bool
+	// Serial is set for a claim that has the last part of an Opaque id in place of a name.
+	Serial bool
 }
 
 // NewHandle returns false for a name or a domain that no handle can have.

@@ -9,6 +9,7 @@ import (
 	"fedigate/inspect"
 	"fedigate/internal/action"
 	"fedigate/internal/clip"
+	"fedigate/internal/identity"
 	"fedigate/policy"
 )
 
@@ -80,6 +81,8 @@ type Record struct {
 	Carrier  string       `json:"carrier,omitempty"`
 	Verified bool         `json:"verified"`
 	IP       string       `json:"ip,omitempty"`
+	// Label is the author's handle.
+	identity.Label
 	// Reported is the item or the account that a report is about.
 	Reported   string             `json:"reported,omitempty"`
 	Community  string             `json:"community,omitempty"`

@@ -6,6 +6,7 @@ import (
 
 	"fedigate/inspect"
 	"fedigate/internal/action"
+	"fedigate/internal/identity"
 	"fedigate/internal/store"
 )
 
@@ -14,6 +15,8 @@ type Case struct {
 	Decision string
 	Event    *inspect.Event
 	Actions  []action.Request
+	// Label is the handle of the Event's author.
+	Label identity.Label
 	// Stopped is set when the delivery does not reach the server.
 	Stopped bool
 }

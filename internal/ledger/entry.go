@@ -14,6 +14,7 @@ import (
 	"fedigate/inspect"
 	"fedigate/internal/action"
 	"fedigate/internal/backend"
+	"fedigate/internal/identity"
 	"fedigate/internal/store"
 )
 
@@ -103,6 +104,8 @@ type Subject struct {
 	Community string       `json:"community,omitempty"`
 	Public    bool         `json:"public,omitempty"`
 	Edited    bool         `json:"edited,omitempty"`
+	// Label is the author's handle.
+	identity.Label
 	// Fingerprint stands for the version of the item; see journal.Fingerprint.
 	Fingerprint string `json:"fingerprint,omitempty"`
 	// Stopped is set when the delivery never reached the server.

@@ -13,6 +13,7 @@ import (
 	"fedigate/internal/backends"
 	"fedigate/internal/desk"
 	"fedigate/internal/domain"
+	"fedigate/internal/identity"
 	"fedigate/internal/ledger"
 	"fedigate/internal/suggest"
 	"fedigate/internal/watch"
@@ -98,7 +99,10 @@ func (j *job) remove(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	spared := staff || j.cfg.Enforce.Protect.Covers(about.Author, about.Host)
+	// While the handle cannot be had, the item is removed without a strike.
+	protect := &j.cfg.Enforce.Protect
+	listed, doubt := protect.Accounts.Find(ctx, j.Sources.Identities, identity.Query{ActorID: about.Author, Thorough: true})
+	spared := staff || protect.Covers(about.Author, about.Host) || listed != "" || doubt != nil
 	if !spared && !j.has("no-strike") {
 		entries = append(entries, &ledger.Entry{Request: j.request(action.Strike), Subject: about})
 	}

@@ -11,6 +11,7 @@ import (
 	"fedigate/inspect"
 	"fedigate/internal/backend"
 	"fedigate/internal/domain"
+	"fedigate/internal/identity"
 )
 
 // document is an entry as ActivityPub would have it, so that a rule reads a local
@@ -68,7 +69,8 @@ func postDocument(e *backend.Entry) *document {
 		d.Attachment = append(d.Attachment, document{Type: "PropertyValue", Name: text})
 	}
 	for _, who := range e.Mentions {
-		d.Tag = append(d.Tag, document{Type: "Mention", Href: who, Name: domain.Handle(who)})
+		h, _ := identity.Guess(who) // Mastodon gives a profile's address, which ends in the name
+		d.Tag = append(d.Tag, document{Type: "Mention", Href: who, Name: h.String()})
 	}
 	for _, name := range e.Hashtags {
 		d.Tag = append(d.Tag, document{Type: "Hashtag", Name: name, Href: "https://" + domain.Of(e.Author.URL) + "/tags/" + name})
