@@ -147,7 +147,7 @@ func (s *Sources) Local(cfg *config.Config) policy.Facts {
 func (s *Sources) All(cfg *config.Config) policy.Facts {
 	f := s.Local(cfg)
 	f.Authors, f.Origin, f.Instances, f.Gate.Pictures = s.Actors, s.Objects, s.Instances, s.Pictures
-	f.Gate.Identities = s.Identities
+	f.Gate.Identities, f.Gate.Counts, f.Gate.Writers = s.Identities, s.Actors, writers{s}
 	if f.Gate.Reputation = (reputation{s.Fediseer}); s.Backend != nil {
 		f.Gate.Backend, f.Gate.Debuts = s.Backend, s.Backend
 	}
