@@ -40,7 +40,7 @@ func TestResembles(t *testing.T) {
 		{"a phrase without its space", "mod team", "ModTeam", "ModTeam", false},
 		{"a phrase with its space", "mod_team", "the mod team", "mod team", false},
 		{"a doubled letter", "support", "suppport", "suppport", false},
-		{"a lost letter of two", "support", "suport", "suport", false},
+		{"a lost letter of two", "support", "suport", "suport", false}, //nolint:misspell // on purpose
 		{"a short word keeps its letters", "mod", "mood", "", false},
 		{"other scripts' letters", "admin", "real_аdmіn", "аdmіn", true},
 		{"styled letters", "admin", "⚠️𝐚𝐝𝐦𝐢𝐧", "𝐚𝐝𝐦𝐢𝐧", true},
@@ -66,7 +66,9 @@ func TestResemblesRefusesWhatIsNoWord(t *testing.T) {
 // The figures are in docs/policy.md. Debian has the list in its package wamerican.
 func TestResemblesHitsFewEnglishWords(t *testing.T) {
 	raw, err := os.ReadFile("/usr/share/dict/american-english")
-	if err != nil {
+	if err != nil && os.Getenv("CI") != "" {
+		t.Fatal(err)
+	} else if err != nil {
 		t.Skip("no word list")
 	}
 	words := slices.DeleteFunc(strings.Fields(string(raw)), func(w string) bool { return strings.Contains(w, "'") })
