@@ -124,7 +124,7 @@ func (a *app) heldShow() *cobra.Command {
 
 func (a *app) heldSettle(verb held.Verb, short string) *cobra.Command {
 	var f held.Filter
-	var all bool
+	var all, yes bool
 	c := held.Command{Verb: verb}
 	cmd := &cobra.Command{
 		Use: string(verb) + " [ID...]", Short: short,
@@ -137,6 +137,12 @@ func (a *app) heldSettle(verb held.Verb, short string) *cobra.Command {
 			if c.IDs = ids; len(ids) == 0 {
 				c.Filter = &f
 			}
+			// A script cannot be asked, and whoever names ids has looked at those items.
+			if verb == held.Discard && c.Filter != nil && !yes && isTerminal(a.in) {
+				if err := a.confirm(ctx, "Discarded items cannot be brought back. Really discard all of these?", false); err != nil {
+					return err
+				}
+			}
 			return a.review(ctx, c)
 		}),
 	}
@@ -144,6 +150,8 @@ func (a *app) heldSettle(verb held.Verb, short string) *cobra.Command {
 	cmd.Flags().BoolVar(&all, "all", false, "the whole queue")
 	if verb == held.Release {
 		cmd.Flags().BoolVar(&c.Trust, "trust", false, "hold nothing more of their authors")
+	} else {
+		cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask before discarding by a filter or --all")
 	}
 	return cmd
 }
