@@ -140,7 +140,8 @@ func (e *enforcer) noteGateOnly(entry *ledger.Entry, why error) {
 
 // totalLoss is loss for all that an action would send to the server, the removals after a ban too.
 func (e *enforcer) totalLoss(ctx context.Context, server *backends.Server, entry *ledger.Entry) (string, error) {
-	if entry.Name.Reverses() != "" || entry.GateOnly || e.checkTerm(&server.Driver, entry) != nil {
+	keptFromServer := entry.GateOnly || errors.Is(e.checkTerm(&server.Driver, entry), errCannotLift)
+	if entry.Name.Reverses() != "" || keptFromServer {
 		return "", nil
 	}
 	why, err := e.loss(ctx, server, entry)

@@ -231,12 +231,13 @@ func (e *enforcer) reverse(ctx context.Context, job outbox.Job, entry *ledger.En
 		note, err = e.undoOnBackend(ctx, entry)
 	}
 	var left error
-	if errors.Is(err, backend.ErrSuperseded) || errors.Is(err, errOneWay) {
+	switch {
+	case errors.Is(err, backend.ErrSuperseded), errors.Is(err, errOneWay):
 		left, err = err, nil
-	} else if errors.Is(err, backend.ErrUnsupported) && !lasts(entry.Request) {
+	case errors.Is(err, backend.ErrUnsupported) && !lasts(entry.Request):
 		// This is no failure: nothing is left in force, and no retry could help.
 		left, err = fmt.Errorf("your server has deleted it for good, and %w", errOneWay), nil
-	} else if errors.Is(err, backend.ErrAlready) {
+	case errors.Is(err, backend.ErrAlready):
 		note, err = "it was no longer in force", nil
 	}
 	retry := e.retry(job, entry, err)

@@ -92,17 +92,21 @@ func (g goToSocial) decide(ctx context.Context, call backend.Call, applicant sta
 	if err != nil {
 		return err
 	}
-	// The decision stands whatever comes of looking, so no failure here is the caller's.
+	g.awaitDecision(ctx, call.Account.ID)
+	return nil
+}
+
+// awaitDecision returns no error, because the decision stands whatever comes of looking.
+func (g goToSocial) awaitDecision(ctx context.Context, accountID string) {
 	for pause := 50 * time.Millisecond; pause < 2*time.Second; pause *= 2 {
-		if s, lookErr := g.standing(ctx, call.Account.ID); lookErr != nil || !s.form.pending {
-			break
+		if s, err := g.standing(ctx, accountID); err != nil || !s.form.pending {
+			return
 		}
 		select {
 		case <-ctx.Done():
 		case <-time.After(pause):
 		}
 	}
-	return nil
 }
 
 // suspend deletes the account in the background. Until that ends the account does not

@@ -40,11 +40,12 @@ func TestReferenceTableIsCurrent(t *testing.T) {
 		for _, d := range Drivers() {
 			can, ok := d.Can[op]
 			cell := map[bool]string{true: "yes", false: "-"}[ok]
-			if can.Final {
+			switch {
+			case can.Final:
 				cell = "final"
-			} else if can.Limited {
+			case can.Limited:
 				cell = "limited"
-			} else if can.OneWay {
+			case can.OneWay:
 				cell = "one way"
 			}
 			if can.Caveat != "" {

@@ -241,7 +241,10 @@ func TestNginxKeepsMastodonsUploadsInert(t *testing.T) {
 		t.Fatal(err)
 	}
 	s.putFile("system/upload.html", "<script></script>")
-	resp := must(s.client.Do(s.request(http.MethodGet, "/system/upload.html", nil)))
+	resp, err := s.client.Do(s.request(http.MethodGet, "/system/upload.html", nil))
+	if err != nil {
+		t.Fatal(err)
+	}
 	defer resp.Body.Close()
 	contains(t, resp.Header.Get("X-Content-Type-Options"), "nosniff")
 	contains(t, resp.Header.Get("Content-Security-Policy"), "default-src 'none'")

@@ -31,8 +31,8 @@ func startImporting(t *testing.T, rules string) *importing {
 }
 
 // stop has a group deliver spam that the gate stops, and returns it.
-func (s *importing) stop(group *standin.Actor, more doc) doc {
-	note := s.author.Note(spam).With(more)
+func (s *importing) stop(group *standin.Actor) doc {
+	note := s.author.Note(spam)
 	s.expect(dropped, group, group.Activity("Announce", s.author.Activity("Create", note)))
 	return note
 }
@@ -44,11 +44,11 @@ func (s *importing) download(note doc) *doubles.Item {
 func TestADroppedPostThatTheServerDownloadsIsRemoved(t *testing.T) {
 	t.Parallel()
 	s := startImporting(t, onlyAsDelivered("drop"))
-	note := s.stop(s.group, nil)
+	note := s.stop(s.group)
 	first := s.lastDecision().ID
 	reply := s.author.Note("an honest answer").With(doc{"inReplyTo": note.ID()})
 	s.expect(dropped, s.group, s.group.Activity("Announce", s.author.Activity("Create", reply)))
-	forged := s.stop(s.backed.group("forger@evil.test"), nil)
+	forged := s.stop(s.backed.group("forger@evil.test"))
 
 	innocent := []*doubles.Item{s.download(reply), s.download(forged), s.download(s.author.Note(spam))}
 	returned := s.download(note)
@@ -63,7 +63,7 @@ func TestADroppedPostThatTheServerDownloadsIsRemoved(t *testing.T) {
 func TestADownloadedPostStaysOnceItsRuleIsGone(t *testing.T) {
 	t.Parallel()
 	s := startImporting(t, onlyAsDelivered("drop"))
-	note := s.stop(s.group, nil)
+	note := s.stop(s.group)
 	s.configure(strings.Replace(onlyAsDelivered("drop"), `name = "spam"`, `name = "other"`, 1) + watching + s.table)
 	s.reload()
 	returned := s.download(note)
@@ -74,7 +74,7 @@ func TestADownloadedPostStaysOnceItsRuleIsGone(t *testing.T) {
 func TestADiscardedPostThatTheServerDownloadsIsRemoved(t *testing.T) {
 	t.Parallel()
 	s := startImporting(t, onlyAsDelivered("hold"))
-	note := s.stop(s.group, nil)
+	note := s.stop(s.group)
 	s.run("held", "discard", s.lastDecision().ID)
 	returned := s.download(note)
 	s.until("the removal", func() bool { return returned.Removed })
@@ -83,7 +83,7 @@ func TestADiscardedPostThatTheServerDownloadsIsRemoved(t *testing.T) {
 func TestAHeldPostThatTheServerDownloadsStillWaitsForOneReview(t *testing.T) {
 	t.Parallel()
 	s := startImporting(t, onlyAsDelivered("hold"))
-	note := s.stop(s.group, nil)
+	note := s.stop(s.group)
 	first := s.lastDecision().ID
 	returned := s.download(note)
 	s.until("the removal", func() bool { return returned.Removed })

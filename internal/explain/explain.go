@@ -204,11 +204,12 @@ func Match(r *journal.Record) string {
 // Line sums a decision up in one line.
 func Line(r *journal.Record) string {
 	verdict := string(r.Verdict)
-	if r.Observed {
+	switch {
+	case r.Observed:
 		verdict = "would " + verdict
-	} else if r.Late {
+	case r.Late:
 		verdict = "late " + verdict
-	} else if r.Outcome != "" {
+	case r.Outcome != "":
 		verdict = string(r.Outcome)
 	}
 	why := strings.Join(r.Rules, ",")

@@ -100,11 +100,12 @@ type run struct {
 
 // Next takes a scan one step further.
 func (s Scanner) Next(ctx context.Context, request Request) (Step, error) {
-	if s.Backend == nil {
+	switch {
+	case s.Backend == nil:
 		return Step{}, errors.New("a scan needs a [backend] in the configuration")
-	} else if request.Apply && s.Gate.Config().Server.Observe {
+	case request.Apply && s.Gate.Config().Server.Observe:
 		return Step{}, errors.New(`the gate acts on nothing while server.mode is "observe"; leave out --apply for a preview`)
-	} else if request.Apply && request.Ask && s.Gate.Config().AllowIrreversible {
+	case request.Apply && request.Ask && s.Gate.Config().AllowIrreversible:
 		return Step{Question: "backend.allow_irreversible is on, so your rules may delete what they match for good. Really apply them?"}, nil
 	}
 	sum := sha256.Sum256(fmt.Appendf(nil, "%q %t", []string{request.URL, request.User, request.Since}, request.Apply))
