@@ -45,7 +45,7 @@ func (g *Gate) findEarlierStop(ctx context.Context, cfg *config.Config, ev *insp
 	}
 	// Anyone can send spam under another's id. So only a stop of what the author sent counts,
 	// or of what the post's own community sent.
-	community := inspect.Carrier{ID: ev.Community, Verified: true}
+	community := communityOf(ev)
 	refs, err := held.Of(ctx, g.Store, ev)
 	if err != nil {
 		return nil, err
