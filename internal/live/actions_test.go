@@ -183,6 +183,7 @@ func (s scene) defederate() {
 	stopped := s.post(s.writer, "while blocked "+uniqueWord("w"))
 	s.waitForDelivery(start, `Create`, stopped)
 	s.gate.run(s.T, "undo", done[0].ID)
+	s.gate.waitForActions(s.T, word, ledger.Undone, 1, patience) // it may have to wait for a rate limit
 	s.expectNotShown(stopped)
 }
 

@@ -47,7 +47,15 @@ func (s *Server) ban(c *call) answer {
 		e.action = communityBanning()
 		s.setCommunityBan(e)
 	}
-	return ok(object{"person_view": s.personView(e.person), "banned": e.on})
+	return s.banAnswer(e)
+}
+
+func (s *Server) banAnswer(e entry) answer {
+	body := object{"person_view": s.personView(e.person)}
+	if s.dialect != v1 {
+		body["banned"] = e.on
+	}
+	return ok(body)
 }
 
 func (s *Server) setCommunityBan(e entry) {
@@ -66,7 +74,7 @@ func (s *Server) communityBan(c *call) answer {
 		return s.refuse(code)
 	}
 	s.setCommunityBan(e)
-	return ok(object{"person_view": s.personView(e.person), "banned": e.on})
+	return s.banAnswer(e)
 }
 
 func (s *Server) purgePerson(c *call) answer {
