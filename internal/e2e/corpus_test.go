@@ -133,6 +133,9 @@ func TestCorpusIsDroppedByAWordOfItsText(t *testing.T) {
 	t.Parallel()
 	files := corpusFiles(t)
 	w := startWorld(t, fmt.Sprintf(corpusRule, "'blogspam'"))
+	for _, f := range files {
+		f.signer(w) // the log looks up the author of one file, who may be the signer of a later one
+	}
 	tried := 0
 	for _, f := range files {
 		if word := f.word(); word != "" {
