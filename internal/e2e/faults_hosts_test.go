@@ -118,6 +118,7 @@ func TestHostileRepliesAreBounded(t *testing.T) {
 			w.remote.Handle("*", asked.of(tt.reply))
 			// The log asks for the handle of the spammer that expectHonestServed sends.
 			w.remote.Handle("https://b.test/.well-known/webfinger", http.NotFound)
+			w.remote.Handle("https://b.test/.well-known/host-meta", http.NotFound)
 			alice, n := w.actor("alice@a.test"), heavy(48, 6)
 			var flood sync.WaitGroup
 			flood.Go(func() {
