@@ -16,6 +16,7 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	"fedigate/internal/doubles"
+	"fedigate/internal/held"
 )
 
 func TestBrowserReleasesAHeldPostAndUndoesABan(t *testing.T) {
@@ -23,7 +24,9 @@ func TestBrowserReleasesAHeldPostAndUndoesABan(t *testing.T) {
 	const picture = "https://media.test/a.png"
 	w := startBacked(t, "Mastodon", reviewRule+onSpam("drop ban", ""))
 	w.servePicture(picture)
-	_, body := w.holdForReview(w.actor("alice@remote.test"), "my garden", picture)
+	alice, author := w.member("alice@remote.test", doubles.Account{Stored: true})
+	id, body := w.holdForReview(alice, "my garden", picture)
+	w.stores("mastodon", w.item(doubles.Item{URL: w.lastDecision().Item, Author: author}))
 	bob, account := w.member("bob@remote.test", doubles.Account{})
 	w.expect(dropped, bob, post(bob, spam))
 	w.until("the ban", func() bool { return account.Banned })
@@ -39,14 +42,18 @@ func TestBrowserReleasesAHeldPostAndUndoesABan(t *testing.T) {
 		t.Errorf("the picture is %d pixels wide", width)
 	}
 	b.click("Release")
-	eventually(t, "the post to arrive", func() bool { return w.upstream.Has(body) })
+	eventually(t, "the post to arrive", func() bool { return w.upstream.Has(body) && w.state(id) == held.Released })
 
 	contains(t, b.open("/log"), "Ban: Done")
 	b.click("Undo")
 	w.until("the ban to be lifted", func() bool { return !account.Banned })
 	w.expectSettled("ban undone")
 	contains(t, b.open("/log"), "Ban: Undone by mod", "Released")
-	w.expect(forwarded, bob, post(bob, "hello"))
+	// Mastodon answers 202 to what it takes, as the gate does to what it drops.
+	hello := post(bob, "hello")
+	if w.submit(bob, hello); !w.upstream.Has(hello.Bytes()) {
+		t.Error("the gate still stops the account")
+	}
 }
 
 func TestBrowserWorksByKeyboard(t *testing.T) {
@@ -87,6 +94,7 @@ func TestBrowserShowsHostileTextAsText(t *testing.T) {
 	long := strings.Repeat("W", 300) + "\u202e" + strings.Repeat("\u0301", 50)
 	w := startWorld(t, "[replay]\nsample = 10\n"+reviewRule+onSpam("drop ban note", ""))
 	evil := w.remote.Actor("x'\"><img%20id=evil>", "evil.test", doc{"preferredUsername": hostile, "name": hostile, "summary": html.EscapeString(hostile + long)})
+	w.remote.Handle(must(url.PathUnescape(evil.ID)), activityPage(evil.Doc))
 	plain := w.actor(strings.Repeat("w", 60)+"@"+strings.Repeat("w", 60)+".test", doc{"summary": html.EscapeString(hostile + long)})
 	text := html.EscapeString(hostile) + long + `<a href="https://evil.test/"><img src="https://evil.test/pixel.png"></a>`
 	id, _ := w.holdForReview(plain, text, `https://evil.test/"><img id=evil>`)
