@@ -225,13 +225,7 @@ func (t *likeTest) resembles(s *subject, p *picture.Print) finding {
 	if t.hashes != nil {
 		result = t.nearest(t.hashes, p)
 	}
-	for _, ref := range t.lists {
-		l, f := ref.get(s)
-		if l != nil {
-			f = t.nearest(l.Hashes(), p)
-		}
-		result = result.or(f)
-	}
+	result = result.or(s.findInLists(t.lists, func(l *list.List) finding { return t.nearest(l.Hashes(), p) }))
 	for _, ref := range t.files {
 		if f := t.nearest(ref.hashes, p); f.truth == isTrue && (!t.confirm || p.SamePixels(ref.print)) {
 			result = result.or(f)

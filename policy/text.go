@@ -146,16 +146,7 @@ func (t *textTest) match(s *subject, v *value) finding {
 			return result
 		}
 	}
-	for _, ref := range t.lists {
-		l, f := ref.get(s)
-		if l != nil {
-			f = s.search(l.Pattern(), v, t.unfolded)
-		}
-		if result = result.or(f); result.truth == isTrue {
-			return result
-		}
-	}
-	return result
+	return result.or(s.findInLists(t.lists, func(l *list.List) finding { return s.search(l.Pattern(), v, t.unfolded) }))
 }
 
 // or returns the finding that decides "f or other".
