@@ -22,6 +22,7 @@ func (b *bar) String() string {
 
 // barOf returns the ban on an Event's author or carrier, if any.
 func (j *Judge) barOf(ev *inspect.Event) *bar {
+	// A server that is defederated may not remove what others wrote, or undo its moderation.
 	if !meetsBans(ev) && !ev.Moderation {
 		return nil
 	}
@@ -39,7 +40,6 @@ func (j *Judge) barOf(ev *inspect.Event) *bar {
 }
 
 // meetsBans is false for what takes something back, which those who are banned may still do.
-// A server that is defederated may not remove what others wrote, or undo its moderation.
 func meetsBans(ev *inspect.Event) bool {
 	return ev.Kind != inspect.KindDelete && ev.Kind != inspect.KindUndo
 }

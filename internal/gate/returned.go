@@ -75,9 +75,9 @@ func stillStands(cfg *config.Config, mark dropped.Mark) bool {
 	return slices.ContainsFunc(mark.Rules, cfg.Policy.Enforces) || slices.Contains(mark.Rules, ledger.ByHand)
 }
 
-// repeat gives a Finding the verdict of an earlier stop, unless the rules stop it as firmly
+// enforceEarlier gives a Finding the verdict of an earlier stop, unless the rules stop it as firmly
 // themselves or now allow it.
-func (f *Finding) repeat(stop *earlierStop) {
+func (f *Finding) enforceEarlier(stop *earlierStop) {
 	allows := func(s policy.Step) bool { return !s.Observe && slices.Contains(s.Then, "allow") }
 	if stop == nil || !stop.verdict.Stronger(f.Verdict) || slices.ContainsFunc(f.Steps, allows) {
 		return

@@ -50,7 +50,7 @@ func (g *Gate) Watched(ctx context.Context, ev *inspect.Event, at time.Time) err
 		return err
 	}
 	f := g.judgeStored(ctx, cfg, ev, now, facts)
-	f.repeat(stop)
+	f.enforceEarlier(stop)
 	g.metrics.Watched.WithLabelValues(string(ev.Kind)).Inc()
 	if err := ctx.Err(); err != nil {
 		return err
