@@ -8,13 +8,12 @@ import (
 	"regexp"
 	"testing"
 
-	"fedigate/internal/lists"
 	"fedigate/internal/metrics"
 )
 
 func TestAlertsNameOnlySeriesThatExist(t *testing.T) {
 	m := metrics.New()
-	m.WatchLists(func() []lists.Status { return []lists.Status{{Name: "blocked"}} })
+	m.WatchLists(func() []metrics.ListStatus { return []metrics.ListStatus{{Name: "blocked"}} })
 	page := httptest.NewRecorder()
 	m.Handler().ServeHTTP(page, httptest.NewRequest(http.MethodGet, "/metrics", nil))
 

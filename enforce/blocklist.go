@@ -16,8 +16,8 @@ import (
 	"fedigate/internal/config"
 	"fedigate/internal/ledger"
 	"fedigate/internal/list"
+	"fedigate/internal/panics"
 	"fedigate/internal/store"
-	"fedigate/internal/trouble"
 )
 
 const (
@@ -50,7 +50,7 @@ func (e *enforcer) keepBlocklist(ctx context.Context) {
 			continue
 		}
 		var err error
-		bug := trouble.Contain(e.src.Log, "a sync of the blocklist failed", func() { err = e.syncBlocklist(ctx, cfg, lists) })
+		bug := panics.Contain(e.src.Log, "a sync of the blocklist failed", func() { err = e.syncBlocklist(ctx, cfg, lists) })
 		if err = cmp.Or(bug, err); err == nil {
 			done = lists
 			e.src.Troubles.Clear(syncTrouble)

@@ -12,6 +12,7 @@ import (
 	"fedigate/internal/clip"
 	"fedigate/internal/journal"
 	"fedigate/internal/ledger"
+	"fedigate/internal/panics"
 	"fedigate/internal/store"
 	"fedigate/internal/trouble"
 	"fedigate/policy"
@@ -35,7 +36,7 @@ type told struct {
 func (n *notifier) hear(ctx context.Context) {
 	each := func(reports []trouble.Report, deal func(context.Context, trouble.Report) error) {
 		for _, r := range reports {
-			_ = trouble.Contain(n.src.Log, "a trouble could not be told", func() { // the log is all that is left
+			_ = panics.Contain(n.src.Log, "a trouble could not be told", func() { // the log is all that is left
 				if err := deal(ctx, r); err != nil && r.Key != trouble.Store {
 					n.src.Troubles.StoreFailed(err)
 				}
@@ -132,7 +133,7 @@ func (n *notifier) tell(ctx context.Context, r trouble.Report) error {
 	n.watch.unstored[r.Key] = now.Add(remindAfter)
 	for _, d := range dests {
 		n.watch.sends.Go(func() {
-			_ = trouble.Contain(n.src.Log, "an alert failed", func() { n.sendUnstored(ctx, d, troubleMessage(r, d, now)) }, "channel", d.name)
+			_ = panics.Contain(n.src.Log, "an alert failed", func() { n.sendUnstored(ctx, d, troubleMessage(r, d, now)) }, "channel", d.name)
 		})
 	}
 	return n.enqueue(ctx, r, nil)

@@ -11,7 +11,7 @@ import (
 	"fedigate/internal/clip"
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
-	"fedigate/internal/trouble"
+	"fedigate/internal/panics"
 )
 
 // Try sends text once to each destination, whatever its filters and past the outbox.
@@ -49,7 +49,7 @@ func tryEach(sources *facts.Sources, s *config.Settings, log *slog.Logger, try f
 			check := &alert.Check{Name: d.name, Type: t.Type}
 			checks = append(checks, check)
 			all.Go(func() {
-				if bug := trouble.Contain(log, "a channel failed", func() { try(d, check) }, "channel", d.name); bug != nil {
+				if bug := panics.Contain(log, "a channel failed", func() { try(d, check) }, "channel", d.name); bug != nil {
 					check.Err = bug
 				}
 			})

@@ -24,7 +24,9 @@ func (a *app) site() (backup.Site, error) {
 	}
 	site := backup.Site{DataDir: settings.Server.DataDir, Domain: settings.Server.Domain, Now: a.now}
 	if settings.Store.Shared {
-		site.Shared = func(ctx context.Context) (backup.Source, error) { return stores.Reach(ctx, settings, a.now) }
+		site.Shared = func(ctx context.Context) (backup.Source, error) {
+			return stores.Reach(ctx, settings.StoreLocation(), a.now)
+		}
 	}
 	return site, nil
 }

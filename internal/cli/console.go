@@ -148,7 +148,7 @@ func (a *app) admit(ctx context.Context, order logins.Order) (_ logins.Receipt, 
 	if err != nil {
 		return logins.Receipt{}, err
 	}
-	s, err := stores.ForCommand(ctx, settings, a.now)
+	s, err := stores.ForCommand(ctx, settings.StoreLocation(), a.now)
 	if err != nil {
 		return logins.Receipt{}, err
 	}

@@ -49,13 +49,13 @@ func (a *app) copyStore(ctx context.Context, toRedis, replace bool) (_ stores.Co
 	if err != nil {
 		return nil, "", err
 	}
-	redis, err := stores.Idle(ctx, s, a.now)
+	redis, err := stores.Idle(ctx, s.StoreLocation(), a.now)
 	if err != nil {
 		return nil, "", err
 	}
 	defer redis.Close()
 	if toRedis {
-		counts, err := stores.ToRedis(ctx, s, redis, replace, a.now)
+		counts, err := stores.ToRedis(ctx, s.StoreLocation(), redis, replace, a.now)
 		return counts, "Now start the gates.", err
 	}
 	if there, err := redis.Check(ctx); !there {

@@ -52,7 +52,7 @@ func (a *app) standIn(ctx context.Context, do func(*gate.Gate) error) (err error
 	if err != nil {
 		return err
 	}
-	s, err := stores.ForCommand(ctx, settings, a.now)
+	s, err := stores.ForCommand(ctx, settings.StoreLocation(), a.now)
 	if err != nil {
 		return err
 	}

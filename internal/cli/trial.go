@@ -29,7 +29,7 @@ func (a *app) openTrial(ctx context.Context) (*trial, error) {
 	if err != nil {
 		return nil, err
 	}
-	if t.reader, err = stores.ForReading(ctx, settings, a.now); err != nil {
+	if t.reader, err = stores.ForReading(ctx, settings.StoreLocation(), a.now); err != nil {
 		fmt.Fprintf(a.err, "warning: going on without the gate's records: %v\n", err)
 		if t.reader, err = store.Memory(a.now); err != nil {
 			return nil, err
@@ -81,7 +81,7 @@ func (a *app) openStore(ctx context.Context) (control.Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	return stores.ForReading(ctx, settings, a.now)
+	return stores.ForReading(ctx, settings.StoreLocation(), a.now)
 }
 
 // readStore closes the store before anything is printed: a pager must not keep it locked.

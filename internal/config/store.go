@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"fedigate/internal/replica/address"
+	"fedigate/internal/stores"
 	"fedigate/internal/tomldoc"
 )
 
@@ -16,6 +17,11 @@ type Store struct {
 	Shared bool
 	Redis  address.Address
 	Prefix string
+}
+
+// StoreLocation says where the store is.
+func (s *Settings) StoreLocation() stores.Location {
+	return stores.Location{DataDir: s.Server.DataDir, Shared: s.Store.Shared, Redis: s.Store.Redis, Prefix: s.Store.Prefix}
 }
 
 func (s *Store) read(n *tomldoc.Node) {

@@ -19,7 +19,7 @@ import (
 	"fedigate/internal/identity"
 	"fedigate/internal/ledger"
 	"fedigate/internal/lookup"
-	"fedigate/internal/trouble"
+	"fedigate/internal/panics"
 	"fedigate/nodeinfo"
 )
 
@@ -51,7 +51,7 @@ func (c *Console) gather(ctx context.Context, sources ...func(context.Context, *
 	for i, source := range sources {
 		all.Go(func() {
 			// net/http recovers only its own goroutine.
-			if trouble.Contain(c.src.Log, "a look-up for the console failed", func() { source(ctx, &parts[i]) }) != nil {
+			if panics.Contain(c.src.Log, "a look-up for the console failed", func() { source(ctx, &parts[i]) }) != nil {
 				parts[i].add("More", "Not available, for a fault in the gate")
 			}
 		})

@@ -18,7 +18,6 @@ import (
 	"fedigate/internal/facts"
 	"fedigate/internal/fetch"
 	"fedigate/internal/gate"
-	"fedigate/internal/lists"
 	"fedigate/internal/metrics"
 	"fedigate/internal/probe"
 	"fedigate/internal/replica"
@@ -95,7 +94,7 @@ func (d *Daemon) start(ctx context.Context, draft *config.Draft, settings *confi
 	}
 	d.gate.Store(g)
 	d.onClose(g.Close)
-	d.metrics.WatchLists(func() []lists.Status { return g.Config().Lists.Status() })
+	d.metrics.WatchLists(d.listStatus)
 
 	var stop context.CancelFunc
 	d.ctx, stop = context.WithCancel(context.Background())
@@ -132,7 +131,7 @@ func mode(s *config.Settings) string {
 }
 
 func (d *Daemon) open(ctx context.Context, settings *config.Settings) (err error) {
-	if d.store, err = stores.ForGate(ctx, settings, d.now, d.log); err != nil {
+	if d.store, err = stores.ForGate(ctx, settings.StoreLocation(), d.now, d.log); err != nil {
 		return err
 	}
 	d.closers = append(d.closers, d.store.Close)
@@ -211,4 +210,12 @@ func (d *Daemon) Close() error {
 		d.log.Info("stopped")
 	}
 	return errors.Join(errs...)
+}
+
+// listStatus gives the state of the lists in force, for the metrics.
+func (d *Daemon) listStatus() (all []metrics.ListStatus) {
+	for _, s := range d.gate.Load().Config().Lists.Status() {
+		all = append(all, metrics.ListStatus{Name: s.Name, Kind: s.Kind.String(), Entries: s.Entries, Failed: s.Err != nil})
+	}
+	return all
 }

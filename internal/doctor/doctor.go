@@ -113,7 +113,7 @@ func Examine(ctx context.Context, path string, now func() time.Time) ([]Finding,
 		return named("config", one(brokenConfig(err))), nil
 	}
 	e := &exam{path: path, settings: s}
-	reader, err := stores.ForReading(ctx, s, now)
+	reader, err := stores.ForReading(ctx, s.StoreLocation(), now)
 	if err != nil {
 		if !s.Store.Shared { // which has a check of its own
 			e.storeErr = err

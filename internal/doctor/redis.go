@@ -15,7 +15,7 @@ func (e *exam) redis(ctx context.Context) []Finding {
 	if !e.settings.Store.Shared {
 		return nil
 	}
-	redis, err := stores.Reach(ctx, e.settings, e.Now)
+	redis, err := stores.Reach(ctx, e.settings.StoreLocation(), e.Now)
 	if err != nil {
 		return one(found(Failed, "%v", err).mend("See that Redis runs at %s, and takes the password in store.redis.", e.settings.Store.Redis))
 	}

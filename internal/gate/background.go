@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"fedigate/internal/trouble"
+	"fedigate/internal/panics"
 )
 
 const (
@@ -53,7 +53,7 @@ func (b *background) startKeeping(cost int, work func(context.Context)) {
 		ctx, cancel := context.WithTimeout(b.ctx, longestBackground)
 		defer cancel()
 		defer b.finish(cost)
-		_ = trouble.Contain(b.log, "background work failed", func() { work(ctx) }) // logged there
+		_ = panics.Contain(b.log, "background work failed", func() { work(ctx) }) // logged there
 	})
 }
 

@@ -12,7 +12,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"fedigate/internal/buildinfo"
-	"fedigate/internal/lists"
 )
 
 // Metrics belongs to one running gate.
@@ -93,19 +92,27 @@ func (m *Metrics) Handler() http.Handler {
 	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
 }
 
+// ListStatus is the state of one list.
+type ListStatus struct {
+	Name, Kind string
+	Entries    int
+	// Failed is set if the latest refresh failed or was refused.
+	Failed bool
+}
+
 // WatchLists adds the state of whichever lists are in force.
-func (m *Metrics) WatchLists(status func() []lists.Status) {
+func (m *Metrics) WatchLists(status func() []ListStatus) {
 	labels := []string{"list", "kind"}
 	entries := prometheus.NewDesc("fedigate_list_entries", "Entries in the copy of a list that is in force.", labels, nil)
 	ok := prometheus.NewDesc("fedigate_list_ok", "1 unless the latest refresh of a list failed or was refused.", labels, nil)
 	m.registry.MustRegister(prometheus.CollectorFunc(func(out chan<- prometheus.Metric) {
 		for _, s := range status() {
 			good := 1.0
-			if s.Err != nil {
+			if s.Failed {
 				good = 0
 			}
-			out <- prometheus.MustNewConstMetric(entries, prometheus.GaugeValue, float64(s.Entries), s.Name, s.Kind.String())
-			out <- prometheus.MustNewConstMetric(ok, prometheus.GaugeValue, good, s.Name, s.Kind.String())
+			out <- prometheus.MustNewConstMetric(entries, prometheus.GaugeValue, float64(s.Entries), s.Name, s.Kind)
+			out <- prometheus.MustNewConstMetric(ok, prometheus.GaugeValue, good, s.Name, s.Kind)
 		}
 	}))
 }

@@ -5,14 +5,13 @@ import (
 	"strings"
 	"testing"
 
-	"fedigate/internal/lists"
 	"fedigate/internal/testkit"
 )
 
 func TestReferencePageIsCurrent(t *testing.T) {
 	m := New()
 	// A family shows only once it has a member.
-	m.WatchLists(func() []lists.Status { return []lists.Status{{Name: "x"}} })
+	m.WatchLists(func() []ListStatus { return []ListStatus{{Name: "x"}} })
 	m.RuleHits.WithLabelValues("x")
 	m.Fetches.WithLabelValues("x")
 	m.Actions.WithLabelValues("x", "x")

@@ -14,8 +14,8 @@ import (
 	"sync"
 	"time"
 
+	"fedigate/internal/panics"
 	"fedigate/internal/store"
-	"fedigate/internal/trouble"
 )
 
 const (
@@ -290,7 +290,7 @@ func (l *lane) hold(now time.Time, asked time.Duration) time.Time {
 }
 
 func (o *Outbox) call(ctx context.Context, l *lane, job Job) (retry *Retry) {
-	if trouble.Contain(o.log, "a job failed", func() { retry = l.handle(ctx, job) }, "ref", job.Ref) != nil {
+	if panics.Contain(o.log, "a job failed", func() { retry = l.handle(ctx, job) }, "ref", job.Ref) != nil {
 		return &Retry{After: time.Hour, Counts: true}
 	}
 	return retry

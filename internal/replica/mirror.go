@@ -14,8 +14,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"fedigate/internal/panics"
 	"fedigate/internal/store"
-	"fedigate/internal/trouble"
 )
 
 // retryEvery is how soon a Redis that was away is found to be back.
@@ -96,7 +96,7 @@ func (r *Replica) Follow(ctx context.Context, over store.Range, changed func(...
 // pass hands a change to a follower. Keys are ids that strangers chose, and all gates get the
 // same ones, at each start too.
 func (r *Replica) pass(changed func(...store.Change), c store.Change) {
-	_ = trouble.Contain(r.log, "following a change met a bug", func() { changed(c) }, "bucket", c.Bucket) // logged there
+	_ = panics.Contain(r.log, "following a change met a bug", func() { changed(c) }, "bucket", c.Bucket) // logged there
 }
 
 // OnJob implements store.Shared.

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"fedigate/internal/config"
 	"fedigate/internal/control"
 	"fedigate/internal/replica"
 	"fedigate/internal/replica/roll"
@@ -74,8 +73,8 @@ func Copy(ctx context.Context, from store.Exporter, into target, now time.Time) 
 }
 
 // Idle returns the shared store, unless a gate is using it or this data folder.
-func Idle(ctx context.Context, s *config.Settings, now func() time.Time) (*replica.Redis, error) {
-	if !s.Store.Shared {
+func Idle(ctx context.Context, s Location, now func() time.Time) (*replica.Redis, error) {
+	if !s.Shared {
 		return nil, errors.New("set store.redis first; to leave Redis, take it out only after the copy")
 	}
 	redis, err := Reach(ctx, s, now)
@@ -88,7 +87,7 @@ func Idle(ctx context.Context, s *config.Settings, now func() time.Time) (*repli
 		gates, err = roll.Read(ctx, redis)
 		inUse = slices.ContainsFunc(gates, func(g roll.Gate) bool { return now().Sub(g.Seen) < 2*roll.Every })
 	}
-	if gate := control.Dial(ctx, s.Server.DataDir); gate != nil {
+	if gate := control.Dial(ctx, s.DataDir); gate != nil {
 		inUse, err = true, gate.Close()
 	}
 	if inUse {
@@ -101,10 +100,10 @@ func Idle(ctx context.Context, s *config.Settings, now func() time.Time) (*repli
 }
 
 // ToRedis copies the data folder's store, which stays as it is.
-func ToRedis(ctx context.Context, s *config.Settings, redis *replica.Redis, replace bool, now func() time.Time) (_ Counts, err error) {
-	dir := control.StoreDir(s.Server.DataDir)
+func ToRedis(ctx context.Context, s Location, redis *replica.Redis, replace bool, now func() time.Time) (_ Counts, err error) {
+	dir := control.StoreDir(s.DataDir)
 	if !exists(dir) {
-		return nil, fmt.Errorf("there is no store in %s", s.Server.DataDir)
+		return nil, fmt.Errorf("there is no store in %s", s.DataDir)
 	}
 	from, err := store.OpenReadOnly(dir, now)
 	if err != nil {
@@ -114,7 +113,7 @@ func ToRedis(ctx context.Context, s *config.Settings, redis *replica.Redis, repl
 	if there, err := redis.Check(ctx); err != nil {
 		return nil, err
 	} else if there && !replace {
-		return nil, fmt.Errorf("there is a store under %q in Redis already; --replace deletes it, and `fedigate backup` can save it first", s.Store.Prefix)
+		return nil, fmt.Errorf("there is a store under %q in Redis already; --replace deletes it, and `fedigate backup` can save it first", s.Prefix)
 	}
 	// A copy that broke off has left records, though no mark of a store.
 	if err := redis.Erase(ctx); err != nil {

@@ -12,9 +12,9 @@ import (
 	"syscall"
 	"time"
 
-	"fedigate/internal/config"
 	"fedigate/internal/control"
 	"fedigate/internal/replica"
+	"fedigate/internal/replica/address"
 	"fedigate/internal/store"
 )
 
@@ -29,23 +29,32 @@ type Store interface {
 	Close() error
 }
 
+// Location says where a gate's store is.
+type Location struct {
+	DataDir string
+	// Shared is set if the store is in Redis. Redis is zero if its address is a secret that cannot be read here.
+	Shared bool
+	Redis  address.Address
+	Prefix string
+}
+
 func quiet() *slog.Logger { return slog.New(slog.DiscardHandler) }
 
 // dial returns the shared store of the settings, without contacting it.
-func dial(s *config.Settings, now func() time.Time) (*replica.Redis, error) {
-	if s.Store.Redis.String() == "" {
+func dial(s Location, now func() time.Time) (*replica.Redis, error) {
+	if s.Redis.String() == "" {
 		return nil, errors.New("store.redis cannot be read here, and no gate is running to ask; `fedigate check` says why")
 	}
-	return replica.Dial(s.Store.Redis, s.Store.Prefix, now), nil
+	return replica.Dial(s.Redis, s.Prefix, now), nil
 }
 
 // mirrorDir is where a gate with a shared store keeps its own part.
-func mirrorDir(s *config.Settings) string { return filepath.Join(s.Server.DataDir, "replica") }
+func mirrorDir(s Location) string { return filepath.Join(s.DataDir, "replica") }
 
 // ForGate opens the store for `serve`.
-func ForGate(ctx context.Context, s *config.Settings, now func() time.Time, log *slog.Logger) (Store, error) {
-	dir := control.StoreDir(s.Server.DataDir)
-	if s.Store.Shared {
+func ForGate(ctx context.Context, s Location, now func() time.Time, log *slog.Logger) (Store, error) {
+	dir := control.StoreDir(s.DataDir)
+	if s.Shared {
 		if exists(dir) && !exists(mirrorDir(s)) {
 			log.Warn("this folder's own store is no longer used; unless it was copied, stop all gates and run `fedigate store copy --to redis --replace`", "store", dir)
 		}
@@ -54,13 +63,13 @@ func ForGate(ctx context.Context, s *config.Settings, now func() time.Time, log 
 	local, err := store.WhenUnlocked(ctx, func() (*store.Pebble, error) { return store.Open(dir, now, log) })
 	if err != nil {
 		return nil, fmt.Errorf("server.data_dir: %w", err)
-	} else if !s.Store.Shared {
+	} else if !s.Shared {
 		return local, nil
 	}
 	return join(ctx, s, local, now, log)
 }
 
-func join(ctx context.Context, s *config.Settings, local *store.Pebble, now func() time.Time, log *slog.Logger) (Store, error) {
+func join(ctx context.Context, s Location, local *store.Pebble, now func() time.Time, log *slog.Logger) (Store, error) {
 	redis, err := dial(s, now)
 	if err != nil {
 		return nil, errors.Join(err, local.Close())
@@ -78,8 +87,8 @@ func exists(path string) bool {
 }
 
 // ForCommand opens the store for writing, in place of a gate that is not running here.
-func ForCommand(ctx context.Context, s *config.Settings, now func() time.Time) (Store, error) {
-	if !s.Store.Shared {
+func ForCommand(ctx context.Context, s Location, now func() time.Time) (Store, error) {
+	if !s.Shared {
 		return ownFolder(s, now)
 	}
 	local, err := store.Memory(now)
@@ -93,8 +102,8 @@ func ForCommand(ctx context.Context, s *config.Settings, now func() time.Time) (
 	return shared, err
 }
 
-func ownFolder(s *config.Settings, now func() time.Time) (Store, error) {
-	dir := control.StoreDir(s.Server.DataDir)
+func ownFolder(s Location, now func() time.Time) (Store, error) {
+	dir := control.StoreDir(s.DataDir)
 	info, err := os.Stat(dir)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%s does not exist: start the gate first", dir)
@@ -112,10 +121,10 @@ func ownFolder(s *config.Settings, now func() time.Time) (Store, error) {
 }
 
 // ForReading reaches the store through the running gate, or else opens it.
-func ForReading(ctx context.Context, s *config.Settings, now func() time.Time) (control.Reader, error) {
-	if !s.Store.Shared {
-		return control.Open(ctx, s.Server.DataDir, now)
-	} else if gate := control.Dial(ctx, s.Server.DataDir); gate != nil {
+func ForReading(ctx context.Context, s Location, now func() time.Time) (control.Reader, error) {
+	if !s.Shared {
+		return control.Open(ctx, s.DataDir, now)
+	} else if gate := control.Dial(ctx, s.DataDir); gate != nil {
 		return gate, nil
 	}
 	redis, err := Reach(ctx, s, now)
@@ -126,7 +135,7 @@ func ForReading(ctx context.Context, s *config.Settings, now func() time.Time) (
 }
 
 // Reach is dial for a caller that cannot go on without it.
-func Reach(ctx context.Context, s *config.Settings, now func() time.Time) (*replica.Redis, error) {
+func Reach(ctx context.Context, s Location, now func() time.Time) (*replica.Redis, error) {
 	redis, err := dial(s, now)
 	if err != nil {
 		return nil, err

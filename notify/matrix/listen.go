@@ -15,8 +15,8 @@ import (
 
 	"fedigate/internal/alert"
 	"fedigate/internal/api"
+	"fedigate/internal/panics"
 	"fedigate/internal/store"
-	"fedigate/internal/trouble"
 )
 
 const (
@@ -67,7 +67,7 @@ func (s *setup) Listen(ctx context.Context, desk alert.Desk) {
 	var pause time.Duration
 	for ctx.Err() == nil {
 		var err error
-		bug := trouble.Contain(l.log, "reading from Matrix failed", func() { err = l.turn(ctx) })
+		bug := panics.Contain(l.log, "reading from Matrix failed", func() { err = l.turn(ctx) })
 		if err = cmp.Or(bug, err); err == nil || ctx.Err() != nil {
 			pause = 0
 			continue
@@ -135,7 +135,7 @@ func (l *listener) joinRooms(ctx context.Context, invites map[id.RoomID]struct{}
 			continue
 		}
 		var err error
-		bug := trouble.Contain(l.log, "joining a Matrix room failed", func() { err = r.join(ctx) }, "room", r.name)
+		bug := panics.Contain(l.log, "joining a Matrix room failed", func() { err = r.join(ctx) }, "room", r.name)
 		if err = cmp.Or(bug, err); err != nil && !l.unjoined[r] && ctx.Err() == nil {
 			l.log.Warn("cannot join a Matrix room", "room", r.name, "error", err)
 		}
@@ -195,7 +195,7 @@ func (l *listener) read(ctx context.Context, r *room, timeline []json.RawMessage
 		}
 	}
 	for _, e := range fresh {
-		_ = trouble.Contain(l.log, "a command from Matrix failed", func() { // the next event gets its turn
+		_ = panics.Contain(l.log, "a command from Matrix failed", func() { // the next event gets its turn
 			if cmd, ok := readCommand(e, bot); ok && ctx.Err() == nil {
 				if err := l.obey(ctx, r, e, cmd); err != nil {
 					l.log.Warn("a command from Matrix is not carried out", "room", r.name, "sender", e.Sender, "error", err)

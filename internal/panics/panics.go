@@ -1,4 +1,5 @@
-package trouble
+// Package panics keeps a bug in one piece of work from stopping the gate.
+package panics
 
 import (
 	"fmt"
