@@ -6,7 +6,7 @@ import (
 	"regexp"
 	"strings"
 
-	"fedigate/internal/replica/address"
+	"fedigate/internal/replica"
 	"fedigate/internal/stores"
 	"fedigate/internal/tomldoc"
 )
@@ -15,7 +15,7 @@ import (
 type Store struct {
 	// Shared is set with "redis". Redis is zero if that is a secret which cannot be read here.
 	Shared bool
-	Redis  address.Address
+	Redis  replica.Address
 	Prefix string
 }
 
@@ -31,7 +31,7 @@ func (s *Store) read(n *tomldoc.Node) {
 			if s.Shared = true; !ok {
 				return
 			}
-			redis, err := address.Parse(text)
+			redis, err := replica.ParseAddress(text)
 			if err != nil {
 				v.Errorf("%v", err)
 				return

@@ -10,7 +10,6 @@ import (
 	"fedigate/internal/buildinfo"
 	"fedigate/internal/config"
 	"fedigate/internal/replica"
-	"fedigate/internal/replica/roll"
 	"fedigate/internal/store"
 	"fedigate/internal/trouble"
 )
@@ -21,14 +20,14 @@ func (d *Daemon) join(shared *replica.Replica, s *config.Settings) {
 	name := host + " " + d.addr.String()
 	d.log.Info("sharing the store", "redis", s.Store.Redis.String(), "prefix", s.Store.Prefix, "as", name)
 	d.loops.Go(func() {
-		d.repeat(d.ctx, roll.Every, func() {
-			gate := roll.Gate{Name: name, Version: buildinfo.Version(), Policy: d.gate.Load().Config().Fingerprint, Leads: shared.Leads(), Seen: d.now()}
-			_ = roll.Answer(d.ctx, shared, gate) // watchStore tells of a failure
+		d.repeat(d.ctx, replica.RollInterval, func() {
+			gate := replica.Gate{Name: name, Version: buildinfo.Version(), Policy: d.gate.Load().Config().Fingerprint, Leads: shared.Leads(), Seen: d.now()}
+			_ = replica.JoinRoll(d.ctx, shared, gate) // watchStore tells of a failure
 			if shared.Failure() == nil {
 				d.tellOf(shared, name)
 			}
 		})
-		_ = roll.Leave(context.Background(), shared, name) // or else the others miss it
+		_ = replica.LeaveRoll(context.Background(), shared, name) // or else the others miss it
 	})
 	d.loops.Go(func() { d.repeat(d.ctx, time.Second, d.sources.CatchUp) })
 	d.loops.Go(func() { store.Lead(d.ctx, shared, func(ctx context.Context) { d.callRoll(ctx, shared) }) })
@@ -59,11 +58,11 @@ func (d *Daemon) tellOf(shared *replica.Replica, name string) {
 // callRoll tells of gates that have fallen silent, which cannot do so themselves.
 func (d *Daemon) callRoll(ctx context.Context, shared store.Store) {
 	began := d.now()
-	d.repeat(ctx, roll.Every, func() {
-		gates, _ := roll.Read(ctx, shared) // watchStore tells of a failure
+	d.repeat(ctx, replica.RollInterval, func() {
+		gates, _ := replica.ReadRoll(ctx, shared) // watchStore tells of a failure
 		for _, g := range gates {
 			// After an outage of Redis, all have been silent.
-			if now := d.now(); g.Silent(now) && now.Sub(began) > roll.SilentAfter && roll.Leave(ctx, shared, g.Name) == nil {
+			if now := d.now(); g.Silent(now) && now.Sub(began) > replica.SilentAfter && replica.LeaveRoll(ctx, shared, g.Name) == nil {
 				d.sources.Troubles.Raise(trouble.Report{
 					Key: "gate " + g.Name, Severity: alert.Warning, Title: "A gate has fallen silent", Detail: fmt.Sprintf("%s, since %s", g.Name, g.Seen.UTC().Format(time.RFC3339)),
 					Mend: "It has died, or cannot reach Redis. The others go on.",

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"fedigate/internal/journal"
-	"fedigate/internal/quota"
 	"fedigate/internal/store"
 )
 
@@ -18,7 +17,7 @@ func (d *Daemon) upkeep() {
 		var err error
 		if round%sweepEvery == 0 {
 			_, err = d.store.Sweep(d.ctx)
-			err = errors.Join(err, quota.Enforce(d.ctx, d.store))
+			err = errors.Join(err, enforceQuotas(d.ctx, d.store))
 		}
 		if cfg := d.gate.Load().Config(); store.Leads(d.store) {
 			err = errors.Join(err, journal.New(d.store, d.now).Trim(d.ctx, cfg.Log.MaxEntries, cfg.Log.Retention), d.sources.Instances.Refresh(d.ctx))

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"fedigate/internal/replica/roll"
+	"fedigate/internal/replica"
 	"fedigate/internal/stores"
 	"fedigate/internal/version"
 )
@@ -26,7 +26,7 @@ func (e *exam) redis(ctx context.Context) []Finding {
 	} else {
 		all = append(all, redisSettings(info)...)
 	}
-	gates, err := roll.Read(ctx, redis)
+	gates, err := replica.ReadRoll(ctx, redis)
 	if err != nil {
 		return append(all, found(Failed, "the store cannot be read: %v", err).mend("Allow this user all keys that begin with %s.", e.settings.Store.Prefix))
 	}
@@ -56,7 +56,7 @@ func redisSettings(info map[string]string) (all []Finding) {
 	return all
 }
 
-func (e *exam) replicas(gates []roll.Gate) (all []Finding) {
+func (e *exam) replicas(gates []replica.Gate) (all []Finding) {
 	var names, kinds []string
 	described := map[string][]string{}
 	for _, g := range gates {

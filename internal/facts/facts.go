@@ -9,12 +9,12 @@ import (
 
 	"fedigate/internal/actors"
 	"fedigate/internal/backends"
+	"fedigate/internal/behaviour"
 	"fedigate/internal/campaign"
 	"fedigate/internal/config"
 	"fedigate/internal/fediseer"
 	"fedigate/internal/fetch"
 	"fedigate/internal/history"
-	"fedigate/internal/history/archive"
 	"fedigate/internal/instances"
 	"fedigate/internal/known"
 	"fedigate/internal/ledger"
@@ -73,7 +73,7 @@ type Sources struct {
 
 // Open sets up the sources. It contacts nobody.
 func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, error) {
-	s := &Sources{Store: o.Store, Near: store.Near(o.Store), Now: o.Now, Log: o.Log, history: history.New(archive.Archive{Store: o.Store}), campaigns: campaign.New(o.Now)}
+	s := &Sources{Store: o.Store, Near: store.Near(o.Store), Now: o.Now, Log: o.Log, history: history.New(behaviour.Archive{Store: o.Store}), campaigns: campaign.New(o.Now)}
 	var err error
 	if s.Service, err = service.Load(ctx, o.Store, settings.Server.Domain, o.Now); err != nil {
 		return nil, err

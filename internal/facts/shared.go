@@ -5,17 +5,16 @@ import (
 	"errors"
 	"time"
 
+	"fedigate/internal/behaviour"
 	"fedigate/internal/campaign"
-	"fedigate/internal/campaign/relay"
 	"fedigate/internal/history"
-	"fedigate/internal/history/archive"
 	"fedigate/internal/store"
 )
 
 // share has the sources that count see what all gates see.
 func (s *Sources) share(ctx context.Context, shared store.Shared) (err error) {
-	s.history = history.NewShared(archive.Exchange{Store: shared})
-	if s.campaigns, err = relay.Open(ctx, shared, s.Now); err != nil {
+	s.history = history.NewShared(behaviour.Exchange{Store: shared})
+	if s.campaigns, err = behaviour.SharedCampaigns(ctx, shared, s.Now); err != nil {
 		return err
 	}
 	return shared.Follow(ctx, store.Range{Bucket: store.Profiles}, func(changes ...store.Change) {

@@ -25,7 +25,6 @@ import (
 	"github.com/redis/go-redis/v9/logging"
 	"github.com/redis/go-redis/v9/maintnotifications"
 
-	"fedigate/internal/replica/address"
 	"fedigate/internal/store"
 )
 
@@ -47,7 +46,7 @@ type Redis struct {
 }
 
 // Dial returns the store under a prefix. It contacts nobody.
-func Dial(a address.Address, prefix string, now func() time.Time) *Redis {
+func Dial(a Address, prefix string, now func() time.Time) *Redis {
 	logging.Disable() // the library's own log, on standard error; each failure is also returned
 	var secure *tls.Config
 	if a.TLS {

@@ -9,7 +9,6 @@ import (
 	"testing"
 	"time"
 
-	"fedigate/internal/replica/address"
 	"fedigate/internal/store"
 	"fedigate/internal/testkit"
 )
@@ -23,7 +22,7 @@ func check(t *testing.T, err error) {
 
 // unstarted returns a Replica none of whose loops run, so nothing happens but what the test calls.
 func unstarted(t *testing.T, server *testkit.Redis) *Replica {
-	redis := Dial(address.Address{Socket: server.Socket}, "test", time.Now)
+	redis := Dial(Address{Socket: server.Socket}, "test", time.Now)
 	t.Cleanup(func() { redis.Close() })
 	r := newReplica(redis, testkit.Store(t, time.Now), slog.New(slog.DiscardHandler))
 	check(t, r.connect(t.Context()))

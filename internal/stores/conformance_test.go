@@ -14,7 +14,6 @@ import (
 	"pgregory.net/rapid"
 
 	"fedigate/internal/replica"
-	"fedigate/internal/replica/address"
 	"fedigate/internal/store"
 	"fedigate/internal/testkit"
 )
@@ -33,7 +32,7 @@ func onBoth(t *testing.T, test func(t *testing.T, s Store, clock *testkit.Clock)
 }
 
 func direct(server *testkit.Redis, now func() time.Time) *replica.Redis {
-	return replica.Dial(address.Address{Socket: server.Socket}, "test", now)
+	return replica.Dial(replica.Address{Socket: server.Socket}, "test", now)
 }
 
 func openReplica(t testing.TB, server *testkit.Redis, now func() time.Time) *replica.Replica {

@@ -10,7 +10,6 @@ import (
 
 	"fedigate/internal/control"
 	"fedigate/internal/replica"
-	"fedigate/internal/replica/roll"
 	"fedigate/internal/store"
 )
 
@@ -83,9 +82,9 @@ func Idle(ctx context.Context, s Location, now func() time.Time) (*replica.Redis
 	}
 	inUse, err := redis.InUse(ctx)
 	if err == nil && !inUse { // the lease is free for a moment when its holder stops
-		var gates []roll.Gate
-		gates, err = roll.Read(ctx, redis)
-		inUse = slices.ContainsFunc(gates, func(g roll.Gate) bool { return now().Sub(g.Seen) < 2*roll.Every })
+		var gates []replica.Gate
+		gates, err = replica.ReadRoll(ctx, redis)
+		inUse = slices.ContainsFunc(gates, func(g replica.Gate) bool { return now().Sub(g.Seen) < 2*replica.RollInterval })
 	}
 	if gate := control.Dial(ctx, s.DataDir); gate != nil {
 		inUse, err = true, gate.Close()

@@ -16,10 +16,9 @@ import (
 	"testing"
 	"time"
 
+	"fedigate/internal/behaviour"
 	"fedigate/internal/history"
-	"fedigate/internal/history/archive"
 	"fedigate/internal/replica"
-	"fedigate/internal/replica/address"
 	"fedigate/internal/store"
 	"fedigate/internal/testkit"
 )
@@ -172,7 +171,7 @@ func TestOneGateLeads(t *testing.T) {
 
 func TestHistoryIsShared(t *testing.T) {
 	_, a, b := pair(t)
-	logs := []*history.Shared{history.NewShared(archive.Exchange{Store: a}), history.NewShared(archive.Exchange{Store: b})}
+	logs := []*history.Shared{history.NewShared(behaviour.Exchange{Store: a}), history.NewShared(behaviour.Exchange{Store: b})}
 	alone, start := history.New(nil), time.Now()
 	series := []history.Series{{Key: 1, Add: true, Keep: time.Hour, Depth: 20}, {Key: 2, Keep: time.Hour, Depth: 20}}
 	// New items, second copies and edits, each at either gate, must count as at one.
@@ -220,7 +219,7 @@ func TestSentinelLeadsToTheNewMaster(t *testing.T) {
 	eventually(t, "replication", func() bool { return strings.Contains(master.Do("INFO replication"), "state=online") })
 	sentinel := testkit.StartRedis(t, fmt.Sprint("port ", watching), fmt.Sprintf("sentinel monitor main 127.0.0.1 %d 1", first),
 		"sentinel failover-timeout main 2000", "sentinel down-after-milliseconds main 1000")
-	place := must(address.Parse(fmt.Sprintf("redis+sentinel://127.0.0.1:%d/main", watching)))
+	place := must(replica.ParseAddress(fmt.Sprintf("redis+sentinel://127.0.0.1:%d/main", watching)))
 	r := must(replica.Open(t.Context(), replica.Dial(place, "test", time.Now), must(store.Memory(time.Now)), quiet()))
 	defer r.Close()
 	eventually(t, "the first write", func() bool { return r.Write(t.Context(), store.Durable, ban("before")) == nil })

@@ -14,7 +14,6 @@ import (
 
 	"fedigate/internal/control"
 	"fedigate/internal/replica"
-	"fedigate/internal/replica/address"
 	"fedigate/internal/store"
 )
 
@@ -34,7 +33,7 @@ type Location struct {
 	DataDir string
 	// Shared is set if the store is in Redis. Redis is zero if its address is a secret that cannot be read here.
 	Shared bool
-	Redis  address.Address
+	Redis  replica.Address
 	Prefix string
 }
 

@@ -1,4 +1,4 @@
-package archive
+package behaviour
 
 import (
 	"context"

@@ -1,5 +1,4 @@
-// Package address reads where a Redis is. No error quotes the text, which may hold a password.
-package address
+package replica
 
 import (
 	"errors"
@@ -32,8 +31,8 @@ func (a Address) String() string {
 var errForm = errors.New(`must be such as "redis://127.0.0.1:6379/3", "rediss://:PASSWORD@host", "unix:/run/redis.sock?db=3" or ` +
 	`"redis+sentinel://host1,host2,host3/MASTER/3"; write a password's special characters as %XX`)
 
-// Parse reads a URL.
-func Parse(text string) (a Address, err error) {
+// ParseAddress reads a URL.
+func ParseAddress(text string) (a Address, err error) {
 	text, hosts := cutHosts(text)
 	u, err := url.Parse(text)
 	if err != nil || u.Fragment != "" {

@@ -1,4 +1,4 @@
-package address
+package replica
 
 import (
 	"reflect"
@@ -18,7 +18,7 @@ func TestParse(t *testing.T) {
 			Hosts: []string{"a:26379", "b:26380"}, Master: "main", DB: 4, Password: "x", SentinelPassword: "y",
 		},
 	} {
-		if got, err := Parse(text); err != nil || !reflect.DeepEqual(got, want) {
+		if got, err := ParseAddress(text); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: %#v, %v", text, got, err)
 		}
 	}
@@ -30,18 +30,18 @@ func TestMistakesQuoteNoSecret(t *testing.T) {
 		"redis://:SECRET/x@a": "must be a number", "redis://:SECRET@": "must be such as", "redis://a:SECRET": "must be such as",
 		"redis://a,b": "Cluster is not supported", "redis+sentinel://:SECRET@a": "master's name", "redis://a?SECRET=1": "no other options", "unix:": "must be such as",
 	} {
-		if _, err := Parse(text); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "SECRET") {
+		if _, err := ParseAddress(text); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "SECRET") {
 			t.Errorf("%s: %v", text, err)
 		}
 	}
 }
 
-func FuzzParse(f *testing.F) {
+func FuzzParseAddress(f *testing.F) {
 	for _, seed := range []string{"redis://u:p@a:1/2", "unix:///a?db=1", "rediss+sentinel://a,[::1]:2/m/1?sentinel_password=x"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		if a, err := Parse(text); err == nil && ((a.Socket == "") == (len(a.Hosts) == 0) || a.DB < 0 || strings.Contains(strings.Join(a.Hosts, ""), "@")) {
+		if a, err := ParseAddress(text); err == nil && ((a.Socket == "") == (len(a.Hosts) == 0) || a.DB < 0 || strings.Contains(strings.Join(a.Hosts, ""), "@")) {
 			t.Errorf("%#v", a)
 		}
 	})

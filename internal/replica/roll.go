@@ -1,5 +1,4 @@
-// Package roll lists the gates that share a store.
-package roll
+package replica
 
 import (
 	"context"
@@ -9,11 +8,11 @@ import (
 	"fedigate/internal/store"
 )
 
-// Every is how often a gate answers, and SilentAfter when it is missed.
+// RollInterval is how often a gate answers, and SilentAfter when it is missed.
 const (
-	Every       = 2 * time.Second
-	SilentAfter = 30 * time.Second
-	kept        = time.Hour
+	RollInterval = 2 * time.Second
+	SilentAfter  = 30 * time.Second
+	rollKept     = time.Hour
 )
 
 // Gate is one gate's latest word. Its JSON form is stored.
@@ -30,18 +29,18 @@ type Gate struct {
 // Silent reports whether it has died or lost the store.
 func (g Gate) Silent(now time.Time) bool { return now.Sub(g.Seen) > SilentAfter }
 
-// Answer puts a gate on the roll.
-func Answer(ctx context.Context, s store.Store, g Gate) error {
-	return store.PutJSON(ctx, s, store.Lazy, store.Change{Bucket: store.Gates, Key: g.Name, Expires: g.Seen.Add(kept)}, g)
+// JoinRoll puts a gate on the roll.
+func JoinRoll(ctx context.Context, s store.Store, g Gate) error {
+	return store.PutJSON(ctx, s, store.Lazy, store.Change{Bucket: store.Gates, Key: g.Name, Expires: g.Seen.Add(rollKept)}, g)
 }
 
-// Leave takes it off.
-func Leave(ctx context.Context, s store.Store, name string) error {
+// LeaveRoll takes it off.
+func LeaveRoll(ctx context.Context, s store.Store, name string) error {
 	return s.Write(ctx, store.Lazy, store.Change{Bucket: store.Gates, Key: name})
 }
 
-// Read returns the roll, by name.
-func Read(ctx context.Context, s store.Reader) (gates []Gate, err error) {
+// ReadRoll returns the roll, by name.
+func ReadRoll(ctx context.Context, s store.Reader) (gates []Gate, err error) {
 	err = s.Scan(ctx, store.Range{Bucket: store.Gates}, func(_ string, value []byte) bool {
 		if g := (Gate{}); json.Unmarshal(value, &g) == nil {
 			gates = append(gates, g)

@@ -1,6 +1,4 @@
-// Package quota bounds the buckets in which any sender can add records for free, by
-// making up actors. Expiry alone would let them grow with the sender's patience.
-package quota
+package daemon
 
 import (
 	"context"
@@ -22,8 +20,8 @@ const (
 	batch  = 1000
 )
 
-// Enforce brings each of those buckets within its bound.
-func Enforce(ctx context.Context, s store.Store) error {
+// enforceQuotas brings each of those buckets within its bound.
+func enforceQuotas(ctx context.Context, s store.Store) error {
 	err := trim(ctx, s, store.Actors, actorBytes)
 	if store.Leads(s) { // each gate has its own actors
 		err = errors.Join(err, trim(ctx, s, store.Known, knownBytes))

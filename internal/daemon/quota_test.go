@@ -1,4 +1,4 @@
-package quota
+package daemon
 
 import (
 	"fmt"
@@ -33,7 +33,7 @@ func TestAFloodEvictsItself(t *testing.T) {
 		run          func() error
 		honest, rest int
 	}{
-		{"within the bound nothing goes", func() error { return Enforce(t.Context(), s) }, 100, flood},
+		{"within the bound nothing goes", func() error { return enforceQuotas(t.Context(), s) }, 100, flood},
 		{"at the bound nothing goes", func() error { return trim(t.Context(), s, store.Known, (flood+100)*record) }, 100, flood},
 		{"the largest site pays", func() error { return trim(t.Context(), s, store.Known, limit) }, 100, 400},
 		{"then all alike", func() error { return trim(t.Context(), s, store.Known, limit/5) }, 50, 50},

@@ -1,5 +1,4 @@
-// Package archive keeps the history in the store.
-package archive
+package behaviour
 
 import (
 	"context"

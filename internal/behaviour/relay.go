@@ -1,5 +1,4 @@
-// Package relay passes what the campaign tracker observes between gates, through their store.
-package relay
+package behaviour
 
 import (
 	"context"
@@ -13,8 +12,8 @@ import (
 	"fedigate/internal/store"
 )
 
-// most bounds what one delivery catches up on.
-const most = 256
+// maxCatchUp bounds what one delivery catches up on.
+const maxCatchUp = 256
 
 // relay implements campaign.Relay.
 type relay struct {
@@ -24,8 +23,8 @@ type relay struct {
 	position string
 }
 
-// Open returns the tracker that the gates on a store share.
-func Open(ctx context.Context, s store.Shared, now func() time.Time) (*campaign.Shared, error) {
+// SharedCampaigns returns the tracker that the gates on a store share.
+func SharedCampaigns(ctx context.Context, s store.Shared, now func() time.Time) (*campaign.Shared, error) {
 	seed := make([]byte, 8)
 	_, _ = rand.Read(seed) // never fails
 	seed, err := s.Claim(ctx, store.Change{Bucket: store.Meta, Key: "campaign-seed", Value: seed})
@@ -41,7 +40,7 @@ func Open(ctx context.Context, s store.Shared, now func() time.Time) (*campaign.
 func (r *relay) Swap(item []byte, expires time.Time, hear func([]byte)) error {
 	for {
 		r.mu.Lock()
-		ask := store.Append{After: r.position, Most: most, Value: item, Expires: expires, Depth: campaign.Capacity}
+		ask := store.Append{After: r.position, Most: maxCatchUp, Value: item, Expires: expires, Depth: campaign.Capacity}
 		r.mu.Unlock()
 		tails, err := r.store.Exchange(context.Background(), store.Campaigns, []store.Append{ask})
 		if err != nil {
