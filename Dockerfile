@@ -8,7 +8,7 @@ COPY . .
 ARG TARGETOS TARGETARCH VERSION GOFLAGS
 # Without nodynamic, the AVIF module links the C library even with cgo off.
 RUN CGO_ENABLED=0 GOOS=$TARGETOS GOARCH=$TARGETARCH go build -trimpath -buildvcs=auto -tags nodynamic \
-    -ldflags "-s -w -X fedigate/internal/buildinfo.release=$VERSION" -o ../out/usr/local/bin/fedigate .
+    -ldflags "-s -w -X fedigate/internal/base/buildinfo.release=$VERSION" -o ../out/usr/local/bin/fedigate .
 # The link puts the default data_dir, which is beside the config, on the volume.
 RUN mkdir -p ../out/etc/fedigate ../data \
     && mkdir -m 1777 ../out/tmp \

@@ -6,8 +6,8 @@ import (
 	"os"
 	"runtime"
 
-	"fedigate/internal/cli"
-	"fedigate/internal/headroom"
+	"fedigate/internal/app/cli"
+	"fedigate/internal/app/headroom"
 )
 
 func main() {

@@ -8,7 +8,7 @@ import (
 	"regexp"
 	"testing"
 
-	"fedigate/internal/metrics"
+	"fedigate/internal/record/metrics"
 )
 
 func TestAlertsNameOnlySeriesThatExist(t *testing.T) {

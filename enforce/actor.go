@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"time"
 
-	"fedigate/internal/domain"
-	"fedigate/internal/identity"
-	"fedigate/internal/journal"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/identity"
+	"fedigate/internal/record/journal"
 )
 
 func (e *enforcer) ActorID(ctx context.Context, name string) (string, error) {

@@ -10,14 +10,14 @@ import (
 	"slices"
 	"time"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/backends"
+	"fedigate/internal/backend/drivers"
+	"fedigate/internal/base/panics"
 	"fedigate/internal/config"
-	"fedigate/internal/ledger"
-	"fedigate/internal/list"
-	"fedigate/internal/panics"
+	"fedigate/internal/match/listfile"
+	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
+	"fedigate/internal/web/api"
 )
 
 const (
@@ -37,7 +37,7 @@ type synced struct {
 // keepBlocklist syncs whenever one of the lists has been replaced, and after a failure.
 func (e *enforcer) keepBlocklist(ctx context.Context) {
 	const look = time.Second
-	var done []*list.List
+	var done []*listfile.List
 	for wait := time.Duration(0); ; {
 		select {
 		case <-ctx.Done():
@@ -65,7 +65,7 @@ func (e *enforcer) keepBlocklist(ctx context.Context) {
 
 // syncBlocklist adds what the lists name, and takes out what they no longer do. It
 // takes out only what it added, and does not add again what a moderator took out.
-func (e *enforcer) syncBlocklist(ctx context.Context, cfg *config.Config, lists []*list.List) error {
+func (e *enforcer) syncBlocklist(ctx context.Context, cfg *config.Config, lists []*listfile.List) error {
 	// A list that has not loaded is no empty list, and nor is having none.
 	if len(lists) == 0 || slices.Contains(lists, nil) {
 		return nil
@@ -82,7 +82,7 @@ func (e *enforcer) syncBlocklist(ctx context.Context, cfg *config.Config, lists 
 	if err != nil {
 		return err
 	}
-	if err := backends.Allowed(server.Driver, []backend.Op{backend.BlockHost}, cfg.AllowIrreversible); err != nil {
+	if err := drivers.Allowed(server.Driver, []backend.Op{backend.BlockHost}, cfg.AllowIrreversible); err != nil {
 		return err
 	}
 	ours, err := e.readSynced(ctx)
@@ -110,7 +110,7 @@ func (e *enforcer) syncBlocklist(ctx context.Context, cfg *config.Config, lists 
 	return nil
 }
 
-func wantedDomains(cfg *config.Config, lists []*list.List, spared []string) (map[string]bool, error) {
+func wantedDomains(cfg *config.Config, lists []*listfile.List, spared []string) (map[string]bool, error) {
 	wanted := map[string]bool{}
 	for _, l := range lists {
 		for name := range l.Domains().All() {
@@ -136,7 +136,7 @@ func (e *enforcer) readSynced(ctx context.Context) (map[string]synced, error) {
 	return ours, err
 }
 
-func (e *enforcer) differences(ctx context.Context, server *backends.Server, ours map[string]synced, wanted map[string]bool) (add, remove []string, err error) {
+func (e *enforcer) differences(ctx context.Context, server *drivers.Server, ours map[string]synced, wanted map[string]bool) (add, remove []string, err error) {
 	current, err := server.Domains(ctx)
 	if err != nil {
 		return nil, nil, err
@@ -163,7 +163,7 @@ func syncCall(domains []string) backend.Call {
 	return backend.Call{Op: backend.BlockHost, Domains: domains, Text: "From a blocklist"}
 }
 
-func (e *enforcer) addDomains(ctx context.Context, server *backends.Server, ours map[string]synced, batch []string) error {
+func (e *enforcer) addDomains(ctx context.Context, server *drivers.Server, ours map[string]synced, batch []string) error {
 	note := func(pending bool) error {
 		changes := make([]store.Change, len(batch))
 		for i, name := range batch {
@@ -187,7 +187,7 @@ func (e *enforcer) addDomains(ctx context.Context, server *backends.Server, ours
 	return errors.Join(err, note(err != nil))
 }
 
-func (e *enforcer) removeDomains(ctx context.Context, server *backends.Server, ours map[string]synced, batch []string) error {
+func (e *enforcer) removeDomains(ctx context.Context, server *drivers.Server, ours map[string]synced, batch []string) error {
 	receipt := backend.Receipt{Domains: batch}
 	forgotten := make([]store.Change, len(batch))
 	for i, name := range batch {

@@ -13,7 +13,7 @@ import (
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
 	"fedigate/internal/store"
-	"fedigate/internal/testkit"
+	"fedigate/internal/testing/testkit"
 )
 
 func must[T any](v T, err error) T {

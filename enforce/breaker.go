@@ -7,10 +7,10 @@ import (
 	"maps"
 	"time"
 
-	"fedigate/internal/action"
-	"fedigate/internal/ledger"
+	"fedigate/internal/match/action"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/record/problem"
 	"fedigate/internal/store"
-	"fedigate/internal/trouble"
 )
 
 const breakerKey = "counts"
@@ -90,7 +90,7 @@ func (tx *txn) countWaiting(entry *ledger.Entry) {
 func (e *enforcer) showBreaker(b *breaker) {
 	n := int64(b.waiting())
 	if e.metrics.ActionsWaiting.Set(float64(n)); e.waiting.Swap(n) > 0 && n == 0 {
-		e.src.Troubles.Clear(trouble.Breaker)
+		e.src.Troubles.Clear(problem.Breaker)
 	}
 }
 

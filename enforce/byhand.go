@@ -8,10 +8,10 @@ import (
 	"strings"
 
 	"fedigate/inspect"
-	"fedigate/internal/action"
-	"fedigate/internal/domain"
-	"fedigate/internal/journal"
-	"fedigate/internal/ledger"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/match/action"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
 	"fedigate/policy"
 )

@@ -8,11 +8,11 @@ import (
 	"slices"
 	"strings"
 
-	"fedigate/internal/action"
 	"fedigate/internal/backend"
-	"fedigate/internal/backends"
-	"fedigate/internal/fediseer"
-	"fedigate/internal/ledger"
+	"fedigate/internal/backend/drivers"
+	"fedigate/internal/backend/fediseer"
+	"fedigate/internal/match/action"
+	"fedigate/internal/record/ledger"
 )
 
 var (
@@ -24,11 +24,11 @@ var (
 
 // isHopeless reports whether err is an answer that no retry would change.
 func isHopeless(err error) bool {
-	hopeless := []error{errNoBackend, backend.ErrUnsupported, backends.ErrIrreversible, errCannotLift, errUnconfirmed}
+	hopeless := []error{errNoBackend, backend.ErrUnsupported, drivers.ErrIrreversible, errCannotLift, errUnconfirmed}
 	return slices.ContainsFunc(hopeless, func(other error) bool { return errors.Is(err, other) })
 }
 
-func (e *enforcer) server(ctx context.Context) (*backends.Server, error) {
+func (e *enforcer) server(ctx context.Context) (*drivers.Server, error) {
 	if e.src.Backend == nil {
 		return nil, errNoBackend
 	}
@@ -94,7 +94,7 @@ func (e *enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries i
 	return next, err
 }
 
-func (e *enforcer) makeCall(ctx context.Context, server *backends.Server, entry *ledger.Entry, tries int) error {
+func (e *enforcer) makeCall(ctx context.Context, server *drivers.Server, entry *ledger.Entry, tries int) error {
 	call := &entry.Call
 	call.Text, call.Ours, call.Key, call.Draft.Locked = entry.Text, entry.Extends, entry.ID, entry.Locked
 	if err := setUntil(ctx, server, entry); err != nil {
@@ -130,7 +130,7 @@ func (e *enforcer) makeCall(ctx context.Context, server *backends.Server, entry 
 
 // setUntil gives a call its end. That of a reversal is the end of what it lifts, so that
 // an undo brings back no more than the rest of the term.
-func setUntil(ctx context.Context, server *backends.Server, entry *ledger.Entry) (err error) {
+func setUntil(ctx context.Context, server *drivers.Server, entry *ledger.Entry) (err error) {
 	timed, ok := server.Backend.(backend.Timed)
 	switch call := &entry.Call; {
 	case entry.Name.Reverses() == "":
@@ -143,7 +143,7 @@ func setUntil(ctx context.Context, server *backends.Server, entry *ledger.Entry)
 
 // prepare finds the server's own ids. Only ever the actor is fetched, never the item:
 // that would bring in what was dropped.
-func (e *enforcer) prepare(ctx context.Context, server *backends.Server, entry *ledger.Entry, tries int) (backend.Call, error) {
+func (e *enforcer) prepare(ctx context.Context, server *drivers.Server, entry *ledger.Entry, tries int) (backend.Call, error) {
 	call := backend.Call{Op: entry.Ops()[0]}
 	switch {
 	case entry.Target() == action.Host:

@@ -6,8 +6,8 @@ import (
 	"golang.org/x/time/rate"
 
 	"fedigate/inspect"
-	"fedigate/internal/domain"
-	"fedigate/internal/memo"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/memo"
 )
 
 // claims rations the proof that one carrier can have the gate fetch, so that a

@@ -5,11 +5,11 @@ import (
 	"fmt"
 	"time"
 
-	"fedigate/internal/action"
 	"fedigate/internal/backend"
-	"fedigate/internal/backends"
-	"fedigate/internal/ledger"
-	"fedigate/internal/span"
+	"fedigate/internal/backend/drivers"
+	"fedigate/internal/base/span"
+	"fedigate/internal/match/action"
+	"fedigate/internal/record/ledger"
 )
 
 // admit takes a proven action through the last stages.
@@ -161,7 +161,7 @@ func (e *enforcer) laneOf(entry *ledger.Entry) string {
 	switch {
 	case entry.Name == action.Censure, entry.Name == action.Hesitate:
 		return fediseerLane
-	case len(backend.For(entry.Request)) > 0 && (e.src.Backend != nil || !backends.WorksAlone(entry.Request)):
+	case len(backend.For(entry.Request)) > 0 && (e.src.Backend != nil || !drivers.WorksAlone(entry.Request)):
 		return backendLane
 	}
 	return gateLane

@@ -20,13 +20,13 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"fedigate/internal/api"
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
-	"fedigate/internal/ledger"
-	"fedigate/internal/metrics"
-	"fedigate/internal/outbox"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/record/metrics"
+	"fedigate/internal/record/outbox"
 	"fedigate/internal/store"
+	"fedigate/internal/web/api"
 )
 
 // The lanes of the outbox, and the steps of their jobs. Both are stored.

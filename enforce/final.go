@@ -9,11 +9,11 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/action"
 	"fedigate/internal/backend"
-	"fedigate/internal/backends"
-	"fedigate/internal/ledger"
-	"fedigate/internal/span"
+	"fedigate/internal/backend/drivers"
+	"fedigate/internal/base/span"
+	"fedigate/internal/match/action"
+	"fedigate/internal/record/ledger"
 )
 
 var (
@@ -35,7 +35,7 @@ func ability(d *backend.Driver, entry *ledger.Entry) (op backend.Op, can backend
 
 // loss says why the server could not undo an action's operation, or "" if it could. Whether
 // something is final is decided here alone: for the opt-in, for questions and for undo.
-func (e *enforcer) loss(ctx context.Context, server *backends.Server, entry *ledger.Entry) (why string, err error) {
+func (e *enforcer) loss(ctx context.Context, server *drivers.Server, entry *ledger.Entry) (why string, err error) {
 	op, can, ok := ability(&server.Driver, entry)
 	if can.Limited {
 		return lossOfItem(ctx, server, entry)
@@ -48,7 +48,7 @@ func (e *enforcer) loss(ctx context.Context, server *backends.Server, entry *led
 
 // lossOfItem is loss for a removal that only some items come back from. An item that the
 // server does not have yet is asked about again once it is found.
-func lossOfItem(ctx context.Context, server *backends.Server, entry *ledger.Entry) (string, error) {
+func lossOfItem(ctx context.Context, server *drivers.Server, entry *ledger.Entry) (string, error) {
 	p, err := server.Prospect(ctx, cmp.Or(entry.Call.Item, backend.Item{URL: entry.Item}))
 	if errors.Is(err, backend.ErrUnknown) {
 		return "", nil
@@ -90,8 +90,8 @@ func (e *enforcer) gateEnforces(entry *ledger.Entry) bool {
 }
 
 // allowed returns nil if the server can do an action, and whoever must agree to it has.
-func (e *enforcer) allowed(ctx context.Context, server *backends.Server, entry *ledger.Entry) error {
-	if err := backends.Allowed(server.Driver, entry.Ops(), true); err != nil {
+func (e *enforcer) allowed(ctx context.Context, server *drivers.Server, entry *ledger.Entry) error {
+	if err := drivers.Allowed(server.Driver, entry.Ops(), true); err != nil {
 		return err
 	}
 	if op, can, _ := ability(&server.Driver, entry); entry.Name == action.Restore && can.Final {
@@ -114,13 +114,13 @@ func (e *enforcer) allowed(ctx context.Context, server *backends.Server, entry *
 	case byHand:
 		return fmt.Errorf("%s, so %w", why, errUnconfirmed)
 	}
-	return fmt.Errorf("%s, so %w", why, backends.ErrIrreversible)
+	return fmt.Errorf("%s, so %w", why, drivers.ErrIrreversible)
 }
 
 // staysAtGate reports whether an action goes on without the server, after allowed has returned err.
 func (e *enforcer) staysAtGate(entry *ledger.Entry, err error) bool {
 	if errors.Is(err, backend.ErrUnsupported) {
-		return backends.WorksAlone(entry.Request)
+		return drivers.WorksAlone(entry.Request)
 	}
 	return e.gateEnforces(entry) && (errors.Is(err, errCannotLift) || errors.Is(err, errUnconfirmed))
 }
@@ -139,7 +139,7 @@ func (e *enforcer) noteGateOnly(entry *ledger.Entry, why error) {
 }
 
 // totalLoss is loss for all that an action would send to the server, the removals after a ban too.
-func (e *enforcer) totalLoss(ctx context.Context, server *backends.Server, entry *ledger.Entry) (string, error) {
+func (e *enforcer) totalLoss(ctx context.Context, server *drivers.Server, entry *ledger.Entry) (string, error) {
 	keptFromServer := entry.GateOnly || errors.Is(e.checkTerm(&server.Driver, entry), errCannotLift)
 	if entry.Name.Reverses() != "" || keptFromServer {
 		return "", nil
@@ -159,7 +159,7 @@ func (e *enforcer) totalLoss(ctx context.Context, server *backends.Server, entry
 }
 
 // ask returns a *ledger.Question if one of the entries is final.
-func (e *enforcer) ask(ctx context.Context, server *backends.Server, entries ...*ledger.Entry) error {
+func (e *enforcer) ask(ctx context.Context, server *drivers.Server, entries ...*ledger.Entry) error {
 	var final []*ledger.Entry
 	var reasons []string
 	for _, entry := range entries {

@@ -7,10 +7,10 @@ import (
 	"slices"
 	"time"
 
-	"fedigate/internal/action"
-	"fedigate/internal/api"
-	"fedigate/internal/journal"
-	"fedigate/internal/ledger"
+	"fedigate/internal/match/action"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/web/api"
 	"fedigate/policy"
 )
 

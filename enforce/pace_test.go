@@ -17,21 +17,21 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/action"
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/backends"
+	"fedigate/internal/backend/drivers"
 	"fedigate/internal/config"
-	"fedigate/internal/doubles"
-	"fedigate/internal/doubles/lemmy"
-	"fedigate/internal/doubles/mastodon"
-	"fedigate/internal/doubles/misskey"
 	"fedigate/internal/facts"
 	"fedigate/internal/gate"
-	"fedigate/internal/ledger"
-	"fedigate/internal/metrics"
-	"fedigate/internal/testkit"
-	"fedigate/internal/watch"
+	"fedigate/internal/match/action"
+	"fedigate/internal/moderation/watch"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/record/metrics"
+	"fedigate/internal/testing/doubles"
+	"fedigate/internal/testing/doubles/lemmy"
+	"fedigate/internal/testing/doubles/mastodon"
+	"fedigate/internal/testing/doubles/misskey"
+	"fedigate/internal/testing/testkit"
+	"fedigate/internal/web/api"
 )
 
 // pacedConfig has every feed watched, with the default settings.
@@ -94,7 +94,7 @@ func startSite(t *testing.T, double doubles.Double) *site {
 	t.Cleanup(s.sources.Close)
 	s.sources.Identities = s.sources.Identities.Offline() // no server plays the authors' hosts
 	s.sources.Backend.Close()
-	s.sources.Backend = backends.Connect(backends.Options{
+	s.sources.Backend = drivers.Connect(drivers.Options{
 		Settings: *settings.Backend, Domain: doubles.Domain, Hosts: settings.Server.Hosts, Transport: s, Store: records,
 		Now: time.Now, Log: log,
 	})

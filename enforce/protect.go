@@ -7,11 +7,11 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"fedigate/internal/action"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/identity"
 	"fedigate/internal/config"
-	"fedigate/internal/domain"
-	"fedigate/internal/identity"
-	"fedigate/internal/ledger"
+	"fedigate/internal/match/action"
+	"fedigate/internal/record/ledger"
 )
 
 const (

@@ -7,13 +7,13 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/action"
-	"fedigate/internal/fetch"
-	"fedigate/internal/history"
-	"fedigate/internal/ledger"
-	"fedigate/internal/objects"
-	"fedigate/internal/outbox"
-	"fedigate/internal/supply"
+	"fedigate/internal/facts/objects"
+	"fedigate/internal/match/action"
+	"fedigate/internal/match/gatefacts"
+	"fedigate/internal/match/history"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/record/outbox"
+	"fedigate/internal/web/fetch"
 	"fedigate/policy"
 )
 
@@ -163,7 +163,7 @@ func (e *enforcer) judgeOriginal(ctx context.Context, entry *ledger.Entry) (*pol
 }
 
 type backdated struct {
-	supply.History
+	gatefacts.History
 	at time.Time
 }
 

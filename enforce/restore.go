@@ -5,11 +5,11 @@ import (
 	"errors"
 	"time"
 
-	"fedigate/internal/action"
 	"fedigate/internal/backend"
-	"fedigate/internal/domain"
-	"fedigate/internal/journal"
-	"fedigate/internal/ledger"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/match/action"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
 	"fedigate/policy"
 )

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/action"
-	"fedigate/internal/journal"
-	"fedigate/internal/ledger"
+	"fedigate/internal/match/action"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
 )
 

@@ -8,11 +8,11 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/ledger"
-	"fedigate/internal/outbox"
-	"fedigate/internal/span"
-	"fedigate/internal/trouble"
+	"fedigate/internal/base/span"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/record/outbox"
+	"fedigate/internal/record/problem"
 )
 
 const (
@@ -126,7 +126,7 @@ func (s *stalls) tell(ctx context.Context) {
 			s.src.Log.Warn("actions make no progress", "count", len(stalled), "detail", detail)
 		}
 		s.raised = now
-		s.src.Troubles.Raise(trouble.Report{
+		s.src.Troubles.Raise(problem.Report{
 			Key: stallTrouble, Severity: alert.Warning, Title: "Actions make no progress", Detail: detail,
 			Mend: "The gate keeps trying, and will say when this is over. See fedigate actions --state queued.",
 		})
@@ -135,7 +135,7 @@ func (s *stalls) tell(ctx context.Context) {
 		s.src.Log.Info("actions make progress again")
 		s.src.Troubles.Clear(stallTrouble)
 		// It has the alert's severity, so that it reaches the same channels.
-		s.src.Troubles.Raise(trouble.Report{
+		s.src.Troubles.Raise(problem.Report{
 			Key: stallOverTrouble, Severity: alert.Warning, Title: "Actions make progress again",
 			Detail: fmt.Sprintf("none is stuck any more; still queued: %d", len(s.pending)),
 			Mend:   "Any that was given up is listed by fedigate actions --state failed.",

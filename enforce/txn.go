@@ -6,11 +6,11 @@ import (
 	"log/slog"
 	"time"
 
-	"fedigate/internal/action"
+	"fedigate/internal/base/span"
 	"fedigate/internal/config"
-	"fedigate/internal/ledger"
-	"fedigate/internal/outbox"
-	"fedigate/internal/span"
+	"fedigate/internal/match/action"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/record/outbox"
 	"fedigate/internal/store"
 )
 

@@ -9,12 +9,12 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/action"
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/dropped"
-	"fedigate/internal/ledger"
-	"fedigate/internal/outbox"
+	"fedigate/internal/match/action"
+	"fedigate/internal/record/dropped"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/record/outbox"
+	"fedigate/internal/web/api"
 )
 
 func (e *enforcer) Apply(ctx context.Context, c ledger.Command) (changed []string, err error) {

@@ -7,15 +7,15 @@ import (
 	"slices"
 	"time"
 
-	"fedigate/internal/action"
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/domain"
-	"fedigate/internal/identity"
-	"fedigate/internal/ledger"
-	"fedigate/internal/outbox"
-	"fedigate/internal/span"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/identity"
+	"fedigate/internal/base/span"
+	"fedigate/internal/match/action"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/record/outbox"
 	"fedigate/internal/store"
+	"fedigate/internal/web/api"
 )
 
 const (

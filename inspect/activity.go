@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"fedigate/inspect/internal/jsontree"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 // frame is what the activities around an item say of it.

@@ -6,7 +6,7 @@ import (
 
 	"fedigate/inspect/internal/jsontree"
 	"fedigate/inspect/internal/markup"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 func (b *builder) attachments(v *node) {

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 // address is whom an item is for.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 // stockAvatars are parts of the addresses of the pictures that servers give to an account without one.

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"fedigate/inspect"
-	"fedigate/internal/testkit"
+	"fedigate/internal/testing/testkit"
 )
 
 func BenchmarkParse(b *testing.B) {

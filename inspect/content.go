@@ -7,7 +7,7 @@ import (
 
 	"fedigate/inspect/internal/jsontree"
 	"fedigate/inspect/internal/markup"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 // format says how servers render a field.

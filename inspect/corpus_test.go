@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"fedigate/inspect"
-	"fedigate/internal/domain"
-	"fedigate/internal/testkit"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/testing/testkit"
 )
 
 var update = flag.Bool("update", false, "rewrite the golden files")

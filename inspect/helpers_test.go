@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"fedigate/inspect"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 const (

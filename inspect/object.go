@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"fedigate/inspect/internal/jsontree"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 // object reads a post or an actor, which may be only a URL.

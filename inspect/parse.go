@@ -9,7 +9,7 @@ import (
 	"fedigate/inspect/internal/jsonld"
 	"fedigate/inspect/internal/jsontree"
 	"fedigate/inspect/internal/markup"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 // A document that exceeds a limit is refused, never cut short.

@@ -3,7 +3,7 @@ package inspect
 import (
 	"slices"
 
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 // profile reads an actor, both as a Profile and as the Content of an Event.

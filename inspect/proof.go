@@ -3,7 +3,7 @@ package inspect
 import (
 	"slices"
 
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 // claim is an Event before its signer is known.

@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"fedigate/inspect/internal/jsontree"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 func (b *builder) tags(v *node) {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/valyala/fastjson"
 
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 const (

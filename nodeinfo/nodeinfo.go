@@ -10,7 +10,7 @@ import (
 	"context"
 	"fmt"
 
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 // Flag is a yes-or-no fact that a server may not have given.

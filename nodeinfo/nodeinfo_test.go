@@ -11,7 +11,7 @@ import (
 	"testing"
 	"unicode/utf8"
 
-	"fedigate/internal/testkit"
+	"fedigate/internal/testing/testkit"
 )
 
 const origin = "https://social.peer.test"

@@ -7,10 +7,10 @@ import (
 	"strings"
 
 	"fedigate/inspect"
-	"fedigate/internal/alert"
-	"fedigate/internal/clip"
-	"fedigate/internal/explain"
-	"fedigate/internal/ledger"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/moderation/explain"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/record/ledger"
 	"fedigate/policy"
 )
 

@@ -9,14 +9,14 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/channels"
-	"fedigate/internal/clip"
-	"fedigate/internal/desk"
-	"fedigate/internal/journal"
-	"fedigate/internal/ledger"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/base/suggest"
+	"fedigate/internal/config/channels"
+	"fedigate/internal/moderation/desk"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
-	"fedigate/internal/suggest"
 )
 
 const (

@@ -8,10 +8,10 @@ import (
 	"testing"
 	"time"
 
-	"fedigate/internal/doubles"
-	"fedigate/internal/doubles/mastodon"
-	"fedigate/internal/ledger"
-	"fedigate/internal/testkit"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/testing/doubles"
+	"fedigate/internal/testing/doubles/mastodon"
+	"fedigate/internal/testing/testkit"
 )
 
 func TestARoomIsAskedBeforeWhatIsFinal(t *testing.T) {

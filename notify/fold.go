@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/outbox"
-	"fedigate/internal/span"
+	"fedigate/internal/base/span"
+	"fedigate/internal/record/outbox"
 	"fedigate/internal/store"
 )
 

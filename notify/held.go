@@ -9,12 +9,12 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/channels"
-	"fedigate/internal/clip"
-	"fedigate/internal/held"
-	"fedigate/internal/journal"
-	"fedigate/internal/span"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/base/span"
+	"fedigate/internal/config/channels"
+	"fedigate/internal/moderation/held"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/record/journal"
 )
 
 // listedItems is how many held items one answer lists.

@@ -8,9 +8,9 @@ import (
 
 	"fedigate/inspect"
 	"fedigate/internal/config"
-	"fedigate/internal/held"
-	"fedigate/internal/journal"
-	"fedigate/internal/metrics"
+	"fedigate/internal/moderation/held"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/metrics"
 	"fedigate/internal/store"
 )
 

@@ -14,14 +14,14 @@ import (
 
 	"fedigate/enforce"
 	"fedigate/inspect"
-	"fedigate/internal/alert"
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
-	"fedigate/internal/journal"
-	"fedigate/internal/ledger"
-	"fedigate/internal/metrics"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/record/metrics"
 	"fedigate/internal/store"
-	"fedigate/internal/testkit"
+	"fedigate/internal/testing/testkit"
 )
 
 const (

@@ -7,9 +7,9 @@ import (
 	"strings"
 
 	"fedigate/inspect"
-	"fedigate/internal/action"
-	"fedigate/internal/alert"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/match/action"
+	"fedigate/internal/record/alert"
 	"fedigate/policy"
 )
 

@@ -5,12 +5,12 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/action"
-	"fedigate/internal/alert"
-	"fedigate/internal/clip"
-	"fedigate/internal/domain"
-	"fedigate/internal/identity"
-	"fedigate/internal/ledger"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/identity"
+	"fedigate/internal/match/action"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/record/ledger"
 )
 
 // longestUser bounds a user name, in bytes.

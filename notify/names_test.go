@@ -5,9 +5,9 @@ import (
 	"testing"
 	"time"
 
-	"fedigate/internal/action"
-	"fedigate/internal/alert"
-	"fedigate/internal/identity"
+	"fedigate/internal/base/identity"
+	"fedigate/internal/match/action"
+	"fedigate/internal/record/alert"
 )
 
 func shown(line ...alert.Span) string { return text(alert.Message{Lines: []alert.Line{line}})[1:] }

@@ -20,16 +20,16 @@ import (
 	"sync/atomic"
 	"time"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/channels"
 	"fedigate/internal/config"
+	"fedigate/internal/config/channels"
 	"fedigate/internal/facts"
-	"fedigate/internal/held"
-	"fedigate/internal/ledger"
-	"fedigate/internal/metrics"
-	"fedigate/internal/outbox"
+	"fedigate/internal/moderation/held"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/record/metrics"
+	"fedigate/internal/record/outbox"
+	"fedigate/internal/record/problem"
 	"fedigate/internal/store"
-	"fedigate/internal/trouble"
 )
 
 // The lanes of the outbox, and the prefixes of the keys in store.Alerts. All are stored.
@@ -105,7 +105,7 @@ func New(sources *facts.Sources, current func() *config.Config, m *metrics.Metri
 	n := &notifier{
 		src: sources, config: current, metrics: m, apply: apply, review: review, tables: current().Notify,
 		folding: outbox.New(sources.Store, sources.Now, sources.Log), sending: outbox.New(sources.Store, sources.Now, sources.Log),
-		watch: watcher{unstored: map[string]time.Time{}, lasting: map[string]trouble.Report{}},
+		watch: watcher{unstored: map[string]time.Time{}, lasting: map[string]problem.Report{}},
 	}
 	if n.mu.Name = "alerts"; len(n.tables) == 0 {
 		n.tables = []*channels.Table{channels.Fallback()}

@@ -8,13 +8,13 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
-	"fedigate/internal/ledger"
-	"fedigate/internal/outbox"
-	"fedigate/internal/span"
+	"fedigate/internal/base/span"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/record/outbox"
+	"fedigate/internal/record/problem"
 	"fedigate/internal/store"
-	"fedigate/internal/trouble"
+	"fedigate/internal/web/api"
 )
 
 const (
@@ -192,7 +192,7 @@ func (n *notifier) noteHealth(d *destination, err error) {
 	}
 	failure := cmp.Or(api.AsFailure(err), &api.Failure{Trouble: api.Flaky})
 	if failure.Trouble == api.Refused || failure.Trouble == api.Unauthorized || now.Sub(*d.failing.Load()) >= deadAfter {
-		n.src.Troubles.Raise(trouble.Report{
+		n.src.Troubles.Raise(problem.Report{
 			Key: d.troubleKey(), Severity: alert.Warning, Title: "Alerts do not reach " + d.name, Detail: err.Error(), Flaps: true,
 			Mend: "The gate keeps trying. fedigate notify-test tries each channel.",
 		})

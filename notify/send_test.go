@@ -6,10 +6,10 @@ import (
 	"testing"
 	"time"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
-	"fedigate/internal/ledger"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
+	"fedigate/internal/web/api"
 )
 
 // settle puts a decision's first action in a state, as the enforcer would.

@@ -8,13 +8,13 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/clip"
-	"fedigate/internal/journal"
-	"fedigate/internal/ledger"
-	"fedigate/internal/panics"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/base/panics"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/record/problem"
 	"fedigate/internal/store"
-	"fedigate/internal/trouble"
 	"fedigate/policy"
 )
 
@@ -34,10 +34,10 @@ type told struct {
 
 // hear deals with what has been left on the board, and reminds of what lasts.
 func (n *notifier) hear(ctx context.Context) {
-	each := func(reports []trouble.Report, deal func(context.Context, trouble.Report) error) {
+	each := func(reports []problem.Report, deal func(context.Context, problem.Report) error) {
 		for _, r := range reports {
 			_ = panics.Contain(n.src.Log, "a trouble could not be told", func() { // the log is all that is left
-				if err := deal(ctx, r); err != nil && r.Key != trouble.Store {
+				if err := deal(ctx, r); err != nil && r.Key != problem.Store {
 					n.src.Troubles.StoreFailed(err)
 				}
 			}, "trouble", r.Key)
@@ -47,7 +47,7 @@ func (n *notifier) hear(ctx context.Context) {
 	each(slices.Collect(maps.Values(n.watch.lasting)), n.tell)
 }
 
-func (n *notifier) heed(ctx context.Context, r trouble.Report) error {
+func (n *notifier) heed(ctx context.Context, r problem.Report) error {
 	switch {
 	case r.Over:
 		delete(n.watch.lasting, r.Key)
@@ -67,7 +67,7 @@ func (n *notifier) heed(ctx context.Context, r trouble.Report) error {
 func (n *notifier) recall(ctx context.Context) error {
 	return ledger.Each(ctx, n.src.Store, func(e *ledger.Entry) bool {
 		if e.State == ledger.Waiting {
-			n.src.Troubles.Raise(trouble.BreakerOpen("actions from before the gate's last start still wait"))
+			n.src.Troubles.Raise(problem.BreakerOpen("actions from before the gate's last start still wait"))
 		}
 		return e.State != ledger.Waiting
 	})
@@ -84,7 +84,7 @@ func (n *notifier) clear(ctx context.Context, key string) error {
 }
 
 // report folds like a hit, as a wave may bring thousands.
-func (n *notifier) report(ctx context.Context, r trouble.Report) error {
+func (n *notifier) report(ctx context.Context, r problem.Report) error {
 	decision, err := journal.New(n.src.Store, n.src.Now).Get(ctx, r.Decision)
 	if errors.Is(err, store.ErrNotFound) {
 		return nil
@@ -102,7 +102,7 @@ func (n *notifier) report(ctx context.Context, r trouble.Report) error {
 	return n.src.Store.Write(ctx, store.Durable, n.queue(h)...)
 }
 
-func troubleMessage(r trouble.Report, d *destination, now time.Time) *alert.Message {
+func troubleMessage(r problem.Report, d *destination, now time.Time) *alert.Message {
 	m := &alert.Message{Key: digest(d.id, r.Key, now.String()), Severity: r.Severity, Title: r.Title}
 	lines := strings.Split(r.Detail, "\n")
 	lines = lines[:min(len(lines), detailLines)]
@@ -116,7 +116,7 @@ func troubleMessage(r trouble.Report, d *destination, now time.Time) *alert.Mess
 }
 
 // tell alerts of a trouble, unless it is known.
-func (n *notifier) tell(ctx context.Context, r trouble.Report) error {
+func (n *notifier) tell(ctx context.Context, r problem.Report) error {
 	now := n.src.Now()
 	if _, err := n.src.Store.Get(ctx, store.Alerts, toldPrefix+r.Key); err == nil || now.Before(n.watch.unstored[r.Key]) {
 		return nil
@@ -124,7 +124,7 @@ func (n *notifier) tell(ctx context.Context, r trouble.Report) error {
 	dests := slices.DeleteFunc(slices.Clone(n.dests), func(d *destination) bool {
 		return !d.Trouble || !r.Severity.AtLeast(d.Severity) || d.troubleKey() == r.Key
 	})
-	if r.Key != trouble.Store {
+	if r.Key != problem.Store {
 		// While a shared store is away, word of that is enough: each gate would repeat the rest.
 		if err := n.enqueue(ctx, r, dests); err == nil || errors.Is(err, store.ErrAway) {
 			return err
@@ -158,7 +158,7 @@ func (n *notifier) sendUnstored(ctx context.Context, d *destination, m *alert.Me
 }
 
 // enqueue records that a trouble is told, with a message for each of dests.
-func (n *notifier) enqueue(ctx context.Context, r trouble.Report, dests []*destination) error {
+func (n *notifier) enqueue(ctx context.Context, r problem.Report, dests []*destination) error {
 	ctx, unlock, err := n.mu.Lock(ctx, n.src.Store)
 	if err != nil {
 		return err

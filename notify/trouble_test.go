@@ -10,10 +10,10 @@ import (
 	"testing"
 	"time"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/record/problem"
 	"fedigate/internal/store"
-	"fedigate/internal/trouble"
+	"fedigate/internal/web/api"
 )
 
 func TestATroubleIsToldOnceUntilItClearsOrHoursPass(t *testing.T) {
@@ -29,7 +29,7 @@ func TestATroubleIsToldOnceUntilItClearsOrHoursPass(t *testing.T) {
 	says(t, hook.last(), "A reload failed", "«config.toml:3: unknown key»", "fedigate check")
 	f.start(f.src)
 	fail(1)
-	f.src.Troubles.Clear(trouble.Reload)
+	f.src.Troubles.Clear(problem.Reload)
 	fail(2)
 	f.pass(remindAfter)
 	fail(3)
@@ -146,7 +146,7 @@ func TestReportsThatTheServerCannotFileFoldIntoAWave(t *testing.T) {
 	f := newFixture(t, logTable+rule("spam", "'drop'"), hook)
 	for i := range 50 {
 		id := f.judge(f.post(fmt.Sprintf("u%d@a.test", i)))
-		f.src.Troubles.Raise(trouble.Report{Key: "report " + id, Severity: alert.Warning, Decision: id, Rule: "spam"})
+		f.src.Troubles.Raise(problem.Report{Key: "report " + id, Severity: alert.Warning, Decision: id, Rule: "spam"})
 	}
 	f.pass(time.Minute)
 	got(t, hook, 1)

@@ -7,11 +7,11 @@ import (
 	"log/slog"
 	"sync"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/clip"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/base/panics"
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
-	"fedigate/internal/panics"
+	"fedigate/internal/record/alert"
 )
 
 // Try sends text once to each destination, whatever its filters and past the outbox.

@@ -7,9 +7,9 @@ import (
 	"sync"
 	"time"
 
-	"fedigate/internal/alert"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/record/problem"
 	"fedigate/internal/store"
-	"fedigate/internal/trouble"
 )
 
 const (
@@ -39,7 +39,7 @@ type watcher struct {
 	unstored map[string]time.Time
 	sends    sync.WaitGroup
 	// lasting holds the troubles that nobody raises again.
-	lasting map[string]trouble.Report
+	lasting map[string]problem.Report
 }
 
 type sample struct {
@@ -84,11 +84,11 @@ func (n *notifier) look() {
 		w.samples = w.samples[1:]
 	}
 	old := w.samples[0]
-	n.lookJump(s.signatures-old.signatures, s.all-old.all, jumpSignature, trouble.Report{
+	n.lookJump(s.signatures-old.signatures, s.all-old.all, jumpSignature, problem.Report{
 		Key: "signatures", Title: "Many deliveries fail their signature check",
 		Mend: "If they are not forged, look at this machine's clock, and at what the proxy in front changes. See fedigate log --verdict refuse.",
 	})
-	n.lookJump(s.hosts-old.hosts, s.all-old.all, jumpHost, trouble.Report{
+	n.lookJump(s.hosts-old.hosts, s.all-old.all, jumpHost, problem.Report{
 		Key: "host", Title: "Deliveries arrive with a rewritten Host header",
 		Mend: "Have the proxy in front pass it on; in nginx: proxy_set_header Host $host.",
 	})
@@ -102,7 +102,7 @@ func (n *notifier) look() {
 	}
 	for name, err := range failing {
 		if err == nil {
-			board.Clear(trouble.ListKey(name))
+			board.Clear(problem.ListKey(name))
 		} else {
 			board.ListFailed(name, err)
 		}
@@ -119,14 +119,14 @@ func (n *notifier) lookUpstream(s sample) {
 	case failed > 0 && w.failingSince.IsZero():
 		w.failingSince = s.at
 	case failed >= downCount && s.at.Sub(w.failingSince) >= downAfter:
-		n.src.Troubles.Raise(trouble.Report{
+		n.src.Troubles.Raise(problem.Report{
 			Key: key, Severity: alert.Critical, Title: "The upstream is down", Detail: fmt.Sprintf("the last %d deliveries did not reach it", failed), Flaps: true,
 			Mend: "Their senders try again later. Look at your server, and at server.upstream.",
 		})
 	}
 }
 
-func (n *notifier) lookJump(refused, all, least int64, r trouble.Report) {
+func (n *notifier) lookJump(refused, all, least int64, r problem.Report) {
 	if refused >= least && refused*jumpShare >= all {
 		r.Severity, r.Flaps, r.Detail = alert.Critical, true, fmt.Sprintf("%d of the last %d deliveries", refused, max(all, refused))
 		n.src.Troubles.Raise(r)

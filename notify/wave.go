@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/span"
+	"fedigate/internal/base/span"
+	"fedigate/internal/record/alert"
 )
 
 const (

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
+	"fedigate/internal/record/alert"
 	"fedigate/internal/store"
+	"fedigate/internal/web/api"
 )
 
 func failing(trouble api.Trouble) func(alert.Message) error {

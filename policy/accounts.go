@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"fedigate/internal/identity"
-	"fedigate/internal/list"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/identity"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/match/listfile"
 )
 
 // accounts is the value of an address field that names actors. Their handles are looked up
@@ -31,7 +31,7 @@ func (c *compiler) address(n *tomldoc.Node) matcher {
 	t := &addressTest{}
 	if n.Kind == tomldoc.Table {
 		readSome(n, tomldoc.Keys{
-			"list": func(v *tomldoc.Node) { t.lists = c.listRefs(v, list.Accounts) },
+			"list": func(v *tomldoc.Node) { t.lists = c.listRefs(v, listfile.Accounts) },
 			"regex": func(v *tomldoc.Node) {
 				for _, item := range v.SomeStrings() {
 					t.addRegex(item)
@@ -58,7 +58,7 @@ func (t *addressTest) addRegex(n *tomldoc.Node) {
 
 func (t *addressTest) match(s *subject, v *value) finding {
 	result := s.findAccount(&t.exact, v)
-	result = result.or(s.findInLists(t.lists, func(l *list.List) finding { return s.findAccount(l.Accounts(), v) }))
+	result = result.or(s.findInLists(t.lists, func(l *listfile.List) finding { return s.findAccount(l.Accounts(), v) }))
 	if result.truth == isTrue || len(t.regex.patterns) == 0 {
 		return result
 	}

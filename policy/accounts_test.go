@@ -5,8 +5,8 @@ import (
 	"slices"
 	"testing"
 
-	"fedigate/internal/action"
-	"fedigate/internal/identity"
+	"fedigate/internal/base/identity"
+	"fedigate/internal/match/action"
 )
 
 // register is a Source for one actor, whose claim is true, false or cannot be checked.

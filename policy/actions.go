@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"fedigate/internal/action"
-	"fedigate/internal/suggest"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/suggest"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/match/action"
 )
 
 const defaultRetryAfter = time.Minute

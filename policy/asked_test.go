@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"fedigate/inspect"
-	"fedigate/internal/supply"
+	"fedigate/internal/match/gatefacts"
 )
 
 // parsed returns the Event of an object by Alice, from its further members as JSON.
@@ -120,7 +120,7 @@ func (k knownWriters) Answered(ctx context.Context, id string) (string, error) {
 func TestTarget(t *testing.T) {
 	const bob, eve = "https://home.example/users/bob", "https://home.example/users/eve"
 	const bobs, eves, lost = "https://home.example/post/1", "https://home.example/post/2", "https://home.example/post/3"
-	facts := Facts{Gate: supply.Facts{Writers: knownWriters{bobs: bob, eves: eve, "parent of local": bob}}}
+	facts := Facts{Gate: gatefacts.Facts{Writers: knownWriters{bobs: bob, eves: eve, "parent of local": bob}}}
 	p := dropWhen(t, "when.target = 'bob@home.example'")
 	ids := strings.Fields
 	to := func(list string) inspect.Content { return inspect.Content{Mentions: ids(list)} }

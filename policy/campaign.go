@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"time"
 
-	"fedigate/internal/campaign"
-	"fedigate/internal/span"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/span"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/match/campaign"
 )
 
 // campaignTest counts who else has lately posted what this item says or shows.

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/span"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/span"
+	"fedigate/internal/base/tomldoc"
 )
 
 // relation is the set of orderings that satisfy a bound.

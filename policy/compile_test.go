@@ -4,8 +4,8 @@ import (
 	"strings"
 	"testing"
 
-	"fedigate/internal/supply"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/match/gatefacts"
 )
 
 func TestErrors(t *testing.T) {
@@ -97,7 +97,7 @@ func TestWarnings(t *testing.T) {
 		rules("a | when.any = [{ local = true }, { links = 1 }]"+drop, "b | when.not.local = true; when.links = 2"+drop): ``,
 	} {
 		var report tomldoc.Report
-		Compile(tomldoc.Parse("p.toml", []byte(text), &report), &report, supply.Options{Now: noon()})
+		Compile(tomldoc.Parse("p.toml", []byte(text), &report), &report, gatefacts.Options{Now: noon()})
 		if got := report.Warnings().Error(); report.Err() != nil || !strings.Contains(got, want) || want == "" && got != "" {
 			t.Errorf("%s\ngot %q, %v\nwant %q", text, got, report.Err(), want)
 		}

@@ -6,17 +6,17 @@ import (
 	"slices"
 	"strings"
 
-	"fedigate/internal/action"
-	"fedigate/internal/clip"
-	"fedigate/internal/suggest"
-	"fedigate/internal/supply"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/base/suggest"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/match/action"
+	"fedigate/internal/match/gatefacts"
 )
 
 // compiler turns TOML into rules. It reports problems through the nodes that it
 // reads, and goes on with whatever it has, so that all are found in one run.
 type compiler struct {
-	opts    supply.Options
+	opts    gatefacts.Options
 	fields  *fieldSet
 	actions []action.Spec
 	named   map[string]*namedCondition
@@ -29,7 +29,7 @@ type namedCondition struct {
 	compiling bool
 }
 
-func newCompiler(root *tomldoc.Node, opts supply.Options) *compiler {
+func newCompiler(root *tomldoc.Node, opts gatefacts.Options) *compiler {
 	c := &compiler{opts: opts, fields: newFieldSet(), actions: action.Table(), named: map[string]*namedCondition{}}
 	for _, n := range root.Get("condition").Entries() {
 		c.named[n.Name] = &namedCondition{node: n}

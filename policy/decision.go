@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"fedigate/internal/action"
+	"fedigate/internal/match/action"
 )
 
 // Verdict says what becomes of a delivery.

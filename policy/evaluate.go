@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/action"
+	"fedigate/internal/match/action"
 )
 
 // listedWhole is the most rules that a Decision lists although they did not fire. Of a

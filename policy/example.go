@@ -8,8 +8,8 @@ import (
 	"slices"
 
 	"fedigate/inspect"
-	"fedigate/internal/domain"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/tomldoc"
 )
 
 // example is one delivery of a [[test]].

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/supply"
+	"fedigate/internal/match/gatefacts"
 	"fedigate/nodeinfo"
 )
 
@@ -17,7 +17,7 @@ type Facts struct {
 	Instances Instances
 	Contacts  Contacts
 	// Gate is what only the fedigate binary can supply.
-	Gate supply.Facts
+	Gate gatefacts.Facts
 }
 
 // Authors finds an author's profile.

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"fedigate/inspect"
-	"fedigate/internal/supply"
+	"fedigate/internal/match/gatefacts"
 	"fedigate/nodeinfo"
 )
 
@@ -195,8 +195,8 @@ func authorFields(k kinds) []*field {
 		in("author.bio", k.text, "The bio, the profile's fields and their links", func(p *profile) value { return texts(p.Bio...) }),
 		in("author.bot", k.flag, "The account says that it is automated", func(p *profile) value { return flag(p.Bot) }),
 		in("author.avatar", k.flag, "The account has an avatar, and not its server's stock picture or identicon", avatarOf),
-		{"author.followers", k.number, fetched, ofAuthor, "How many followers its server says it has; unknown if hidden, and on Lemmy", counted(supply.Counts.Followers)},
-		{"author.posts", k.number, fetched, ofAuthor, "How many posts its server says it has made; unknown if hidden, and on Lemmy, PieFed and Akkoma", counted(supply.Counts.Posts)},
+		{"author.followers", k.number, fetched, ofAuthor, "How many followers its server says it has; unknown if hidden, and on Lemmy", counted(gatefacts.Counts.Followers)},
+		{"author.posts", k.number, fetched, ofAuthor, "How many posts its server says it has made; unknown if hidden, and on Lemmy, PieFed and Akkoma", counted(gatefacts.Counts.Posts)},
 		in("author.account_age", k.duration, "Time since the account says it was made; unknown on Misskey", func(p *profile) value { return since(p.Published) }),
 		in("author.age", k.lifetime, "Age by the profile's birthday; unknown without one, or for one in the future", func(p *profile) value { return since(p.Birthday) }),
 		{"author.known_for", k.duration, stored, ofAuthor, "Time since the gate first had proof of this author; of a local one, the account's age", (*subject).authorKnownFor},

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/span"
+	"fedigate/internal/base/span"
 	"fedigate/nodeinfo"
 )
 

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 	"fedigate/nodeinfo"
 )
 

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/history"
-	"fedigate/internal/span"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/span"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/match/history"
 )
 
 const (

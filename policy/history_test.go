@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/history"
-	"fedigate/internal/supply"
+	"fedigate/internal/match/gatefacts"
+	"fedigate/internal/match/history"
 )
 
 // item reads "alice@a.example text", with any of: id=, via= (a carrier), in= (a
@@ -73,7 +73,7 @@ func TestHistory(t *testing.T) {
 		{"a repost of anyone's link", `{ of = "anyone", within = "7d", same = "link", count = ">= 2" }`, "a@a.x https://s.x/1; b@b.x https://s.x/2; c@c.x https://s.x/1", "..X"},
 	} {
 		t.Run(tt.name, func(t *testing.T) {
-			p, facts, now, got := dropWhen(t, "when.history = "+tt.test), Facts{Gate: supply.Facts{History: history.New(nil)}}, noon(), ""
+			p, facts, now, got := dropWhen(t, "when.history = "+tt.test), Facts{Gate: gatefacts.Facts{History: history.New(nil)}}, noon(), ""
 			for i, spec := range strings.Split(tt.items, "; ") {
 				ev := item(t, spec, i, &now)
 				got += map[Verdict]string{Forward: ".", Drop: "X"}[p.Evaluate(t.Context(), ev, now, facts).Verdict]
@@ -87,7 +87,7 @@ func TestHistory(t *testing.T) {
 
 func TestItemsCountEvenWhenTheRuleIsNotReached(t *testing.T) {
 	p := compile(t, rules("a | when.text = 'fine'; then = ['allow']", `b | when.text = 'spam'; when.history = { last = 5, count = ">= 3" }; then = ['drop']`))
-	facts, now := Facts{Gate: supply.Facts{History: history.New(nil)}}, noon()
+	facts, now := Facts{Gate: gatefacts.Facts{History: history.New(nil)}}, noon()
 	var d Decision
 	for i, spec := range []string{"a@a.x fine", "a@a.x other", "a@a.x spam"} {
 		ev := item(t, spec, i, &now)

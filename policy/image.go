@@ -7,9 +7,9 @@ import (
 	"slices"
 
 	"fedigate/inspect"
-	"fedigate/internal/list"
-	"fedigate/internal/picture"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/match/imagehash"
+	"fedigate/internal/match/listfile"
 )
 
 // maxPictures bounds the downloads for one item. Misskey shows 16 attachments.
@@ -18,7 +18,7 @@ const maxPictures = 32
 // printed is the outcome of fetching one image. Its print is nil for what is no picture.
 type printed struct {
 	inspect.Image
-	print *picture.Print
+	print *imagehash.Print
 	err   error
 }
 
@@ -114,7 +114,7 @@ func (s *subject) ownPictures() []uint64 {
 
 // likeTest matches a picture that resembles a hash, a listed hash or a file.
 type likeTest struct {
-	hashes *picture.Set
+	hashes *imagehash.Set
 	lists  []listRef
 	files  []referencePicture
 	// similarity is 0 for the default of each kind of hash.
@@ -124,8 +124,8 @@ type likeTest struct {
 }
 
 type referencePicture struct {
-	print  *picture.Print
-	hashes *picture.Set
+	print  *imagehash.Print
+	hashes *imagehash.Set
 }
 
 func readSimilarity(n *tomldoc.Node) float64 {
@@ -141,15 +141,15 @@ func readSimilarity(n *tomldoc.Node) float64 {
 func (c *compiler) like(n *tomldoc.Node) matcher {
 	t := &likeTest{avatars: true}
 	readHashes := func(v *tomldoc.Node) {
-		var hashes []picture.Hash
+		var hashes []imagehash.Hash
 		for _, item := range v.SomeStrings() {
-			if h, err := picture.ParseHash(item.Value); err != nil {
+			if h, err := imagehash.ParseHash(item.Value); err != nil {
 				item.Errorf("%v", err)
 			} else {
 				hashes = append(hashes, h)
 			}
 		}
-		t.hashes = picture.NewSet(hashes)
+		t.hashes = imagehash.NewSet(hashes)
 	}
 	if n.Kind != tomldoc.Table {
 		readHashes(n)
@@ -157,7 +157,7 @@ func (c *compiler) like(n *tomldoc.Node) matcher {
 	}
 	n.Read(tomldoc.Keys{
 		"hash":       readHashes,
-		"list":       func(v *tomldoc.Node) { t.lists = c.listRefs(v, list.Hashes) },
+		"list":       func(v *tomldoc.Node) { t.lists = c.listRefs(v, listfile.Hashes) },
 		"file":       func(v *tomldoc.Node) { t.files = c.referencePictures(v) },
 		"similarity": func(v *tomldoc.Node) { t.similarity = readSimilarity(v) },
 		"confirm":    func(v *tomldoc.Node) { t.confirm = v.Flag() },
@@ -181,7 +181,7 @@ func (c *compiler) referencePictures(n *tomldoc.Node) []referencePicture {
 		case p.Flat():
 			item.Errorf("%s is a flat picture, which matches nothing", item.Value)
 		default:
-			refs = append(refs, referencePicture{p, picture.NewSet(p.Hashes())})
+			refs = append(refs, referencePicture{p, imagehash.NewSet(p.Hashes())})
 		}
 	}
 	return refs
@@ -220,12 +220,12 @@ func (t *likeTest) among(s *subject, images []inspect.Image) finding {
 	return result
 }
 
-func (t *likeTest) resembles(s *subject, p *picture.Print) finding {
+func (t *likeTest) resembles(s *subject, p *imagehash.Print) finding {
 	var result finding
 	if t.hashes != nil {
 		result = t.nearest(t.hashes, p)
 	}
-	result = result.or(s.findInLists(t.lists, func(l *list.List) finding { return t.nearest(l.Hashes(), p) }))
+	result = result.or(s.findInLists(t.lists, func(l *listfile.List) finding { return t.nearest(l.Hashes(), p) }))
 	for _, ref := range t.files {
 		if f := t.nearest(ref.hashes, p); f.truth == isTrue && (!t.confirm || p.SamePixels(ref.print)) {
 			result = result.or(f)
@@ -234,7 +234,7 @@ func (t *likeTest) resembles(s *subject, p *picture.Print) finding {
 	return result
 }
 
-func (t *likeTest) nearest(set *picture.Set, p *picture.Print) finding {
+func (t *likeTest) nearest(set *imagehash.Set, p *imagehash.Print) finding {
 	h, similarity, ok := set.Nearest(p, t.similarity)
 	if !ok {
 		return finding{}
@@ -244,7 +244,7 @@ func (t *likeTest) nearest(set *picture.Set, p *picture.Print) finding {
 
 // blurhashTest matches a declared blurhash that is near one of its own.
 type blurhashTest struct {
-	hashes     []picture.Blurhash
+	hashes     []imagehash.Blurhash
 	lists      []listRef
 	similarity float64
 }
@@ -253,7 +253,7 @@ func (c *compiler) blurhash(n *tomldoc.Node) matcher {
 	t := &blurhashTest{similarity: 100}
 	readHashes := func(v *tomldoc.Node) {
 		for _, item := range v.SomeStrings() {
-			h, err := picture.ParseBlurhash(item.Value)
+			h, err := imagehash.ParseBlurhash(item.Value)
 			if err != nil {
 				item.Errorf("%v", err)
 			}
@@ -266,7 +266,7 @@ func (c *compiler) blurhash(n *tomldoc.Node) matcher {
 	}
 	n.Read(tomldoc.Keys{
 		"hash":       readHashes,
-		"list":       func(v *tomldoc.Node) { t.lists = c.listRefs(v, list.Blurhashes) },
+		"list":       func(v *tomldoc.Node) { t.lists = c.listRefs(v, listfile.Blurhashes) },
 		"similarity": func(v *tomldoc.Node) { t.similarity = readSimilarity(v) },
 	})
 	if n.Get("hash") == nil && n.Get("list") == nil {
@@ -280,12 +280,12 @@ func (t *blurhashTest) match(s *subject, v *value) finding {
 	if result.truth == isTrue || len(v.texts) == 0 {
 		return result
 	}
-	return s.findInLists(t.lists, func(l *list.List) finding { return t.matchAny(l.Blurhashes(), v) })
+	return s.findInLists(t.lists, func(l *listfile.List) finding { return t.matchAny(l.Blurhashes(), v) })
 }
 
-func (t *blurhashTest) matchAny(hashes []picture.Blurhash, v *value) finding {
+func (t *blurhashTest) matchAny(hashes []imagehash.Blurhash, v *value) finding {
 	for _, text := range v.texts {
-		declared, err := picture.ParseBlurhash(text)
+		declared, err := imagehash.ParseBlurhash(text)
 		if err != nil {
 			continue
 		}

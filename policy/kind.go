@@ -3,9 +3,9 @@ package policy
 import (
 	"time"
 
-	"fedigate/internal/domain"
-	"fedigate/internal/span"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/span"
+	"fedigate/internal/base/tomldoc"
 )
 
 // kind is a type of field: how a rule tests it, and how a [[test]] gives its value.

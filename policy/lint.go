@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/action"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/match/action"
 )
 
 // lint warns of rules that compile but cannot do what their author meant.

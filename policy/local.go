@@ -4,8 +4,8 @@ import (
 	"strings"
 
 	"fedigate/inspect"
-	"fedigate/internal/domain"
-	"fedigate/internal/supply"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/match/gatefacts"
 )
 
 // localFields are those of sign-ups and reports, and of what only the server itself knows.
@@ -29,7 +29,7 @@ func localFields(k kinds) []*field {
 	email := applicant("author.email", "The e-mail address, at sign-up", func(a *inspect.Applicant) value { return stated(a.Email) })
 	return []*field{
 		{"first", k.flag, fetched, ofAuthor, "Your server has no earlier post or comment by the author (backend)", func(s *subject) value {
-			return ask(s, s.facts.Gate.Debuts, s.authorID(), func(d supply.Debuts) (value, error) {
+			return ask(s, s.facts.Gate.Debuts, s.authorID(), func(d gatefacts.Debuts) (value, error) {
 				first, err := d.First(s.ctx, s.authorID(), s.event.ID)
 				return flag(first), err
 			})
@@ -46,13 +46,13 @@ func localFields(k kinds) []*field {
 		reporter("reporter.id", k.address, free, "Who made the report", func(_ *subject, id string) value { return accounts(id) }),
 		reporter("reporter.local", k.flag, free, "The reporter is a user of your server", func(s *subject, _ string) value { return flag(s.event.Local) }),
 		reporter("reporter.label", k.choice(), stored, "Each label that is attached to the reporter", func(s *subject, id string) value {
-			return ask(s, s.facts.Gate.Records, id, func(r supply.Records) (value, error) {
+			return ask(s, s.facts.Gate.Records, id, func(r gatefacts.Records) (value, error) {
 				labels, err := r.Labels(s.ctx, id)
 				return texts(labels...), err
 			})
 		}),
 		reporter("reporter.staff", k.flag, fetched, "The reporter is an admin or moderator on your server (backend)", func(s *subject, id string) value {
-			return ask(s, s.facts.Gate.Backend, id, func(b supply.Backend) (value, error) {
+			return ask(s, s.facts.Gate.Backend, id, func(b gatefacts.Backend) (value, error) {
 				staff, _, _, err := b.Account(s.ctx, id)
 				return flag(staff), err
 			})

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/action"
-	"fedigate/internal/supply"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/match/action"
+	"fedigate/internal/match/gatefacts"
 )
 
 const neighbour = "https://home.example/u/bea"
@@ -73,7 +73,7 @@ func TestLocalFields(t *testing.T) {
 		name, _, _ := strings.Cut(tt.test, " ")
 		tested[name] = true
 		p := dropWhen(t, "on = ['post', 'signup', 'report']\nwhen."+tt.test)
-		if got := outcomes(t, p, tt.ev, Facts{Gate: supply.Facts{Records: staffed{}, Backend: staffed{}, Debuts: staffed{}}}); got != string(tt.want) {
+		if got := outcomes(t, p, tt.ev, Facts{Gate: gatefacts.Facts{Records: staffed{}, Backend: staffed{}, Debuts: staffed{}}}); got != string(tt.want) {
 			t.Errorf("%s of a %s: %s, want %s", tt.test, tt.ev.Kind, got, tt.want)
 		}
 	}
@@ -155,7 +155,7 @@ func TestLintsOfLocalRules(t *testing.T) {
 		onReport + "when.any = [{ reporter.staff = true }, { reporter.label = 'x' }]" + ban: ``,
 	} {
 		var report tomldoc.Report
-		Compile(tomldoc.Parse("p.toml", []byte(rules(text)), &report), &report, supply.Options{Now: noon()})
+		Compile(tomldoc.Parse("p.toml", []byte(rules(text)), &report), &report, gatefacts.Options{Now: noon()})
 		got := report.Warnings().Error()
 		if err := report.Err(); err != nil {
 			got += err.Error()

@@ -4,9 +4,9 @@ import (
 	"slices"
 	"strings"
 
-	"fedigate/internal/clip"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/base/tomldoc"
 	"fedigate/internal/match"
-	"fedigate/internal/tomldoc"
 )
 
 // lintRegex warns of a valid pattern that does not find what its author meant.

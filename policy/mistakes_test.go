@@ -4,8 +4,8 @@ import (
 	"strings"
 	"testing"
 
-	"fedigate/internal/supply"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/match/gatefacts"
 )
 
 const ruleHead = "[[rule]]\nname = 'r'\nthen = ['drop']\n"
@@ -14,7 +14,7 @@ func warningsOf(t *testing.T, text string) string {
 	t.Helper()
 	var report tomldoc.Report
 	if root := tomldoc.Parse("p.toml", []byte(text), &report); root != nil {
-		Compile(root, &report, supply.Options{Now: noon()})
+		Compile(root, &report, gatefacts.Options{Now: noon()})
 	}
 	if err := report.Err(); err != nil {
 		t.Fatal(err)

@@ -5,15 +5,15 @@ import (
 	"slices"
 	"strings"
 
-	"fedigate/internal/domain"
-	"fedigate/internal/list"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/tomldoc"
 	"fedigate/internal/match"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/match/listfile"
 )
 
 // domainTest matches a host or any domain above it.
 type domainTest struct {
-	names *list.DomainSet
+	names *listfile.DomainSet
 	lists []listRef
 	regex textTest
 }
@@ -22,7 +22,7 @@ func (c *compiler) domain(n *tomldoc.Node) matcher {
 	t := &domainTest{}
 	if n.Kind == tomldoc.Table {
 		readSome(n, tomldoc.Keys{
-			"list":  func(v *tomldoc.Node) { t.lists = c.listRefs(v, list.Domains) },
+			"list":  func(v *tomldoc.Node) { t.lists = c.listRefs(v, listfile.Domains) },
 			"regex": t.regex.addRegexes,
 		})
 		return t
@@ -39,7 +39,7 @@ func (c *compiler) domain(n *tomldoc.Node) matcher {
 			item.Errorf("%q is not a domain name; for a pattern write { regex = '..' }", item.Value)
 		}
 	}
-	t.names = list.NewDomainSet(names)
+	t.names = listfile.NewDomainSet(names)
 	return t
 }
 
@@ -59,7 +59,7 @@ func (t *domainTest) matchHost(s *subject, host string) finding {
 		entry, ok := t.names.Match(host)
 		return finding{truth: truthOf(ok), match: entry}
 	}
-	result := s.findInLists(t.lists, func(l *list.List) finding {
+	result := s.findInLists(t.lists, func(l *listfile.List) finding {
 		entry, ok := l.Domains().Match(host)
 		return finding{truth: truthOf(ok), match: entry}
 	})
@@ -119,7 +119,7 @@ type networkTest struct {
 func (c *compiler) network(n *tomldoc.Node) matcher {
 	t := &networkTest{}
 	if n.Kind == tomldoc.Table {
-		readSome(n, tomldoc.Keys{"list": func(v *tomldoc.Node) { t.lists = c.listRefs(v, list.Networks) }})
+		readSome(n, tomldoc.Keys{"list": func(v *tomldoc.Node) { t.lists = c.listRefs(v, listfile.Networks) }})
 		return t
 	}
 	for _, item := range n.SomeStrings() {
@@ -139,7 +139,7 @@ func (t *networkTest) match(s *subject, v *value) finding {
 		if slices.ContainsFunc(t.ranges, func(p netip.Prefix) bool { return p.Contains(ip) }) {
 			return finding{truth: isTrue, seen: text}
 		}
-		result = result.or(s.findInLists(t.lists, func(l *list.List) finding {
+		result = result.or(s.findInLists(t.lists, func(l *listfile.List) finding {
 			return finding{truth: truthOf(l.Networks().Contains(ip)), seen: text}
 		}))
 	}
@@ -147,7 +147,7 @@ func (t *networkTest) match(s *subject, v *value) finding {
 }
 
 // findInLists tries find on each list until it is true. A list that has not loaded is unknown.
-func (s *subject) findInLists(refs []listRef, find func(*list.List) finding) finding {
+func (s *subject) findInLists(refs []listRef, find func(*listfile.List) finding) finding {
 	var result finding
 	for _, ref := range refs {
 		l, f := ref.get(s)

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/supply"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/match/gatefacts"
 )
 
 // Policy is a compiled set of rules. It is immutable and safe for concurrent use.
@@ -35,7 +35,7 @@ func Parse(name string, text []byte, now time.Time) (*Policy, error) {
 	if root := tomldoc.Parse(name, text, &report); root != nil {
 		elsewhere := func(*tomldoc.Node) {}
 		root.Read(tomldoc.Keys{"rule": elsewhere, "condition": elsewhere, "test": elsewhere})
-		p = Compile(root, &report, supply.Options{Now: now})
+		p = Compile(root, &report, gatefacts.Options{Now: now})
 	}
 	if err := report.Err(); err != nil {
 		return nil, err
@@ -45,7 +45,7 @@ func Parse(name string, text []byte, now time.Time) (*Policy, error) {
 
 // Compile reads the "rule", "condition" and "test" keys of root, and runs the
 // tests. The Policy may be used only if report holds no error afterwards.
-func Compile(root *tomldoc.Node, report *tomldoc.Report, opts supply.Options) *Policy {
+func Compile(root *tomldoc.Node, report *tomldoc.Report, opts gatefacts.Options) *Policy {
 	c := newCompiler(root, opts.Complete())
 	p := &Policy{fields: c.fields, rules: c.rules(root.Get("rule").Tables())}
 	c.compileUnusedConditions()

@@ -5,8 +5,8 @@ import (
 	"math/bits"
 	"slices"
 
-	"fedigate/internal/domain"
-	"fedigate/internal/identity"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/identity"
 	"fedigate/internal/match"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"fedigate/inspect"
-	"fedigate/internal/action"
+	"fedigate/internal/match/action"
 )
 
 // reach says how a rule applies to an Event.

@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"fedigate/inspect"
-	"fedigate/internal/supply"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/match/gatefacts"
 )
 
 // moderating returns a ban, a removal, the Undo of a ban and a report, each with a reason that quotes spam.
@@ -79,7 +79,7 @@ func TestAPenaltyForAModeratorsReasonIsWarnedOf(t *testing.T) {
 		"on = ['other']; when.text = 'spam'; when.type = 'Listen'": false,
 	} {
 		var report tomldoc.Report
-		Compile(tomldoc.Parse("p.toml", []byte(rules("a | then = ['ban']; "+lines)), &report), &report, supply.Options{Now: noon()})
+		Compile(tomldoc.Parse("p.toml", []byte(rules("a | then = ['ban']; "+lines)), &report), &report, gatefacts.Options{Now: noon()})
 		if got := report.Warnings().Error(); report.Err() != nil || strings.Contains(got, "would ban another server's moderator") != want {
 			t.Errorf("%s: got %q, %v", lines, got, report.Err())
 		}

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/action"
+	"fedigate/internal/match/action"
 )
 
 // Rejudge is Evaluate for the copy of an item that was fetched from its author's

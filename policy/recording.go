@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/domain"
-	"fedigate/internal/fold"
-	"fedigate/internal/history"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/match/fold"
+	"fedigate/internal/match/history"
 )
 
 // recording says what must be remembered of each item, so that the rules on

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"fedigate/internal/action"
-	"fedigate/internal/testkit"
+	"fedigate/internal/match/action"
+	"fedigate/internal/testing/testkit"
 )
 
 // reference returns the tables of fields and actions as Markdown.

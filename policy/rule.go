@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/action"
-	"fedigate/internal/suggest"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/suggest"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/match/action"
 )
 
 // flow says where evaluation goes after a rule has fired.

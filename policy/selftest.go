@@ -9,12 +9,12 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/campaign"
-	"fedigate/internal/history"
-	"fedigate/internal/list"
-	"fedigate/internal/suggest"
-	"fedigate/internal/supply"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/suggest"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/match/campaign"
+	"fedigate/internal/match/gatefacts"
+	"fedigate/internal/match/history"
+	"fedigate/internal/match/listfile"
 )
 
 // selfTest is a [[test]] entry: an example, and the verdict that it must get.
@@ -59,7 +59,7 @@ func (c *compiler) selfTest(n *tomldoc.Node, index int) *selfTest {
 	return t
 }
 
-func (t *selfTest) run(p *Policy, now time.Time, lists supply.Lists) {
+func (t *selfTest) run(p *Policy, now time.Time, lists gatefacts.Lists) {
 	problem, unsure := t.problem(p, now, lists, false)
 	if problem == "" {
 		return
@@ -76,20 +76,20 @@ func (t *selfTest) run(p *Policy, now time.Time, lists supply.Lists) {
 
 // listWatch notes whether a list was asked for in vain.
 type listWatch struct {
-	lists  supply.Lists
+	lists  gatefacts.Lists
 	missed bool
 }
 
-func (w *listWatch) Get(name string, kind list.Kind) *list.List {
+func (w *listWatch) Get(name string, kind listfile.Kind) *listfile.List {
 	l := w.lists.Get(name, kind)
 	w.missed = w.missed || l == nil
 	return l
 }
 
-func (t *selfTest) problem(p *Policy, now time.Time, lists supply.Lists, timeless bool) (problem string, unsure bool) {
+func (t *selfTest) problem(p *Policy, now time.Time, lists gatefacts.Lists, timeless bool) (problem string, unsure bool) {
 	observed := ""
 	watch := &listWatch{lists: lists}
-	facts := Facts{Gate: supply.Facts{Lists: watch, History: history.New(nil), Campaigns: campaign.New(func() time.Time { return now })}}
+	facts := Facts{Gate: gatefacts.Facts{Lists: watch, History: history.New(nil), Campaigns: campaign.New(func() time.Time { return now })}}
 	var d Decision
 	for _, ex := range t.examples {
 		d = Decision{Verdict: Forward}

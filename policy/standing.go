@@ -1,6 +1,6 @@
 package policy
 
-import "fedigate/internal/supply"
+import "fedigate/internal/match/gatefacts"
 
 // standingFields come from the gate's own records, the backend and Fediseer.
 func standingFields(k kinds) []*field {
@@ -12,25 +12,25 @@ func standingFields(k kinds) []*field {
 	}
 	return []*field{
 		author("author.strikes", k.number, stored, "How many strikes the author has that have not expired", func(s *subject) value {
-			return s.fromRecords(func(r supply.Records) (value, error) {
+			return s.fromRecords(func(r gatefacts.Records) (value, error) {
 				n, _, err := r.Strikes(s.ctx, s.authorID())
 				return count(n), err
 			})
 		}),
 		author("author.label", k.choice(), stored, "Each label that a rule has attached", func(s *subject) value {
-			return s.fromRecords(func(r supply.Records) (value, error) {
+			return s.fromRecords(func(r gatefacts.Records) (value, error) {
 				labels, err := r.Labels(s.ctx, s.authorID())
 				return texts(labels...), err
 			})
 		}),
 		author("author.followed", k.flag, fetched, "A user of your server follows the author (backend)", func(s *subject) value {
-			return s.fromBackend(func(b supply.Backend) (value, error) {
+			return s.fromBackend(func(b gatefacts.Backend) (value, error) {
 				followed, err := b.Followed(s.ctx, s.authorID())
 				return flag(followed), err
 			})
 		}),
 		author("author.karma", k.number, fetched, "The summed scores of the author's items (backend)", func(s *subject) value {
-			return s.fromBackend(func(b supply.Backend) (value, error) {
+			return s.fromBackend(func(b gatefacts.Backend) (value, error) {
 				karma, err := b.Karma(s.ctx, s.authorID())
 				return count(karma), err
 			})
@@ -58,17 +58,17 @@ func ask[S comparable](s *subject, source S, about string, read func(S) (value, 
 	return v
 }
 
-func (s *subject) fromRecords(read func(supply.Records) (value, error)) value {
+func (s *subject) fromRecords(read func(gatefacts.Records) (value, error)) value {
 	return ask(s, s.facts.Gate.Records, s.authorID(), read)
 }
 
-func (s *subject) fromBackend(read func(supply.Backend) (value, error)) value {
+func (s *subject) fromBackend(read func(gatefacts.Backend) (value, error)) value {
 	return ask(s, s.facts.Gate.Backend, s.authorID(), read)
 }
 
 func account(pick func(staff, banned, silenced bool) bool) func(*subject) value {
 	return func(s *subject) value {
-		return s.fromBackend(func(b supply.Backend) (value, error) {
+		return s.fromBackend(func(b gatefacts.Backend) (value, error) {
 			staff, banned, silenced, err := b.Account(s.ctx, s.authorID())
 			return flag(pick(staff, banned, silenced)), err
 		})
@@ -77,7 +77,7 @@ func account(pick func(staff, banned, silenced bool) bool) func(*subject) value 
 
 func listed(pick func(blocked, silenced bool) bool) func(*subject) value {
 	return func(s *subject) value {
-		return ask(s, s.facts.Gate.Backend, s.remoteHost(), func(b supply.Backend) (value, error) {
+		return ask(s, s.facts.Gate.Backend, s.remoteHost(), func(b gatefacts.Backend) (value, error) {
 			blocked, silenced, err := b.Domain(s.ctx, s.event.Host)
 			return flag(pick(blocked, silenced)), err
 		})
@@ -86,7 +86,7 @@ func listed(pick func(blocked, silenced bool) bool) func(*subject) value {
 
 func reputed(pick func(censures int, guaranteed bool) value) func(*subject) value {
 	return func(s *subject) value {
-		return ask(s, s.facts.Gate.Reputation, s.remoteHost(), func(r supply.Reputation) (value, error) {
+		return ask(s, s.facts.Gate.Reputation, s.remoteHost(), func(r gatefacts.Reputation) (value, error) {
 			censures, guaranteed, err := r.Reputation(s.ctx, s.event.Host)
 			return pick(censures, guaranteed), err
 		})

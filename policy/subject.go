@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/campaign"
-	"fedigate/internal/clip"
+	"fedigate/internal/base/clip"
 	"fedigate/internal/match"
+	"fedigate/internal/match/campaign"
 	"fedigate/nodeinfo"
 )
 

@@ -4,8 +4,8 @@ import (
 	"regexp"
 
 	"fedigate/inspect"
-	"fedigate/internal/domain"
-	"fedigate/internal/supply"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/match/gatefacts"
 )
 
 // Each account and each post of these may cost a request.
@@ -44,7 +44,7 @@ func firstAccounts(ids []string) value {
 func (s *subject) answered() value {
 	ev := s.event
 	if ev.Stored {
-		return ask(s, s.facts.Gate.Writers, ev.ID, func(w supply.Writers) (value, error) {
+		return ask(s, s.facts.Gate.Writers, ev.ID, func(w gatefacts.Writers) (value, error) {
 			id, err := w.Answered(s.ctx, ev.ID)
 			return accounts(id), err
 		})
@@ -76,7 +76,7 @@ func (s *subject) writersOf(posts []string) value {
 			all.texts = append(all.texts, m[1])
 			continue
 		}
-		one := ask(s, s.facts.Gate.Writers, post, func(w supply.Writers) (value, error) {
+		one := ask(s, s.facts.Gate.Writers, post, func(w gatefacts.Writers) (value, error) {
 			id, err := w.Writer(s.ctx, post)
 			return texts(id), err
 		})

@@ -3,10 +3,10 @@ package policy
 import (
 	"fmt"
 
-	"fedigate/internal/clip"
-	"fedigate/internal/list"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/base/tomldoc"
 	"fedigate/internal/match"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/match/listfile"
 )
 
 // textTest matches when any pattern is found in any of a field's texts.
@@ -28,10 +28,10 @@ type textPattern struct {
 // listRef names a list, which is looked up at each use because it is refreshed.
 type listRef struct {
 	name string
-	kind list.Kind
+	kind listfile.Kind
 }
 
-func (c *compiler) listRefs(n *tomldoc.Node, use list.Kind) []listRef {
+func (c *compiler) listRefs(n *tomldoc.Node, use listfile.Kind) []listRef {
 	var refs []listRef
 	for _, name := range n.SomeStrings() {
 		kind, err := c.opts.List(name.Value, use)
@@ -44,7 +44,7 @@ func (c *compiler) listRefs(n *tomldoc.Node, use list.Kind) []listRef {
 }
 
 // get returns the list, or nil and the finding that stands if nothing else matches.
-func (r listRef) get(s *subject) (*list.List, finding) {
+func (r listRef) get(s *subject) (*listfile.List, finding) {
 	if s.facts.Gate.Lists != nil {
 		if l := s.facts.Gate.Lists.Get(r.name, r.kind); l != nil {
 			return l, finding{}
@@ -62,7 +62,7 @@ func (c *compiler) text(n *tomldoc.Node) matcher {
 	readSome(n, tomldoc.Keys{
 		"regex": t.addRegexes,
 		"fold":  func(v *tomldoc.Node) { t.unfolded = !v.Flag() },
-		"list":  func(v *tomldoc.Node) { t.lists = c.listRefs(v, list.Words) },
+		"list":  func(v *tomldoc.Node) { t.lists = c.listRefs(v, listfile.Words) },
 		"words": func(v *tomldoc.Node) {
 			if words := stringsOf(v.SomeStrings()); len(words) > 0 {
 				p, err := match.Words(words)
@@ -146,7 +146,7 @@ func (t *textTest) match(s *subject, v *value) finding {
 			return result
 		}
 	}
-	return result.or(s.findInLists(t.lists, func(l *list.List) finding { return s.search(l.Pattern(), v, t.unfolded) }))
+	return result.or(s.findInLists(t.lists, func(l *listfile.List) finding { return s.search(l.Pattern(), v, t.unfolded) }))
 }
 
 // or returns the finding that decides "f or other".

@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 	"fedigate/internal/match"
-	"fedigate/internal/prose"
-	"fedigate/internal/supply"
+	"fedigate/internal/match/gatefacts"
+	"fedigate/internal/match/prose"
 	"fedigate/nodeinfo"
 )
 
@@ -102,9 +102,9 @@ func avatarOf(p *profile) value {
 }
 
 // counted reads one of the author's counts.
-func counted(get func(supply.Counts, context.Context, string) (int, error)) func(*subject) value {
+func counted(get func(gatefacts.Counts, context.Context, string) (int, error)) func(*subject) value {
 	return func(s *subject) value {
-		return ask(s, s.facts.Gate.Counts, s.authorID(), func(c supply.Counts) (value, error) {
+		return ask(s, s.facts.Gate.Counts, s.authorID(), func(c gatefacts.Counts) (value, error) {
 			n, err := get(c, s.ctx, s.authorID())
 			return count(n), err
 		})

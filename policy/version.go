@@ -4,8 +4,8 @@ import (
 	"errors"
 	"strings"
 
-	"fedigate/internal/tomldoc"
-	"fedigate/internal/version"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/base/version"
 )
 
 type versionTest comparison[version.Version]

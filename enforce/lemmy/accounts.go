@@ -10,8 +10,8 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
+	"fedigate/internal/web/api"
 )
 
 // searchPages bounds the search for an account on a private instance.

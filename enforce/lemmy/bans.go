@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
+	"fedigate/internal/web/api"
 )
 
 // piefedTime is the one layout that PieFed reads.

@@ -4,8 +4,8 @@ import (
 	"testing"
 	"time"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
+	"fedigate/internal/web/api"
 )
 
 func TestBanAndUnbanLeaveTheAccountsData(t *testing.T) {

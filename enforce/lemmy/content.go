@@ -7,9 +7,9 @@ import (
 	"net/url"
 	"slices"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/clip"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/web/api"
 )
 
 // flag is a switch on an item, in one position.

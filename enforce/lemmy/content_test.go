@@ -5,9 +5,9 @@ import (
 	"slices"
 	"testing"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/doubles"
+	"fedigate/internal/testing/doubles"
+	"fedigate/internal/web/api"
 )
 
 func TestUndoLeavesWhatAModeratorRedid(t *testing.T) {

@@ -8,10 +8,10 @@ import (
 	"slices"
 	"strings"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/clip"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/web/api"
 )
 
 const (

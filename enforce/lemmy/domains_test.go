@@ -8,9 +8,9 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/doubles"
+	"fedigate/internal/testing/doubles"
+	"fedigate/internal/web/api"
 )
 
 func (s *stage) setBlocks(names ...string) {

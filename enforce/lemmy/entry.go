@@ -13,7 +13,7 @@ import (
 
 	"fedigate/inspect"
 	"fedigate/internal/backend"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 var (

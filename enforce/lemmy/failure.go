@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
+	"fedigate/internal/web/api"
 )
 
 // mend sorts a failure by its code, as these servers answer 400 to nearly everything.

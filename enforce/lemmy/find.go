@@ -7,9 +7,9 @@ import (
 	"strconv"
 	"strings"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/web/api"
 )
 
 // readView reads a post, a comment or a community, even a removed one, or returns ErrUnknown.

@@ -11,9 +11,9 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/doubles"
+	"fedigate/internal/testing/doubles"
+	"fedigate/internal/web/api"
 )
 
 func (s *stage) find(link string) backend.Entry {

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"fedigate/internal/backend"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 const (

@@ -12,11 +12,11 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/backend/conformance"
-	"fedigate/internal/doubles"
-	double "fedigate/internal/doubles/lemmy"
+	"fedigate/internal/testing/conformance"
+	"fedigate/internal/testing/doubles"
+	double "fedigate/internal/testing/doubles/lemmy"
+	"fedigate/internal/web/api"
 )
 
 // allDoubles is shared so that each contract is loaded once.

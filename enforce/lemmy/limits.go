@@ -6,7 +6,7 @@ import (
 	"net/http"
 	"time"
 
-	"fedigate/internal/api"
+	"fedigate/internal/web/api"
 )
 
 // The names of the rate limits.

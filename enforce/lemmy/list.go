@@ -10,7 +10,7 @@ import (
 	"strconv"
 
 	"fedigate/internal/backend"
-	"fedigate/internal/clip"
+	"fedigate/internal/base/clip"
 )
 
 func (s *server) List(ctx context.Context, q backend.Query, page string) (b backend.Batch, err error) {

@@ -6,10 +6,10 @@ import (
 	"testing"
 	"time"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/doubles"
-	double "fedigate/internal/doubles/lemmy"
+	"fedigate/internal/testing/doubles"
+	double "fedigate/internal/testing/doubles/lemmy"
+	"fedigate/internal/web/api"
 )
 
 func (s *stage) expectNoFetch() {

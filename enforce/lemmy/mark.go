@@ -4,7 +4,7 @@ import (
 	"encoding/json"
 	"slices"
 
-	"fedigate/internal/clip"
+	"fedigate/internal/base/clip"
 )
 
 // cursor is how far a feed has been read, by the name of each of its lists. Its JSON

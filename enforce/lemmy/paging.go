@@ -10,8 +10,8 @@ import (
 	"net/url"
 	"strconv"
 
-	"fedigate/internal/api"
-	"fedigate/internal/clip"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/web/api"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
+	"fedigate/internal/web/api"
 )
 
 // piefedKeeps is how long PieFed keeps a removed item, counted from when it was posted

@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/doubles"
+	"fedigate/internal/testing/doubles"
+	"fedigate/internal/web/api"
 )
 
 // reader follows one feed, by a clock that only the test moves.

@@ -8,8 +8,8 @@ import (
 	"net/http"
 	"strings"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
+	"fedigate/internal/web/api"
 )
 
 // ownReply finds the Call's reply among the bot's newest comments, or returns 0.

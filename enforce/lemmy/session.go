@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"fedigate/internal/api"
+	"fedigate/internal/web/api"
 )
 
 const (

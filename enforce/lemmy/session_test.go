@@ -7,11 +7,11 @@ import (
 	"sync"
 	"testing"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/doubles"
-	double "fedigate/internal/doubles/lemmy"
-	"fedigate/internal/testkit"
+	"fedigate/internal/testing/doubles"
+	double "fedigate/internal/testing/doubles/lemmy"
+	"fedigate/internal/testing/testkit"
+	"fedigate/internal/web/api"
 )
 
 type session struct{ token string }

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
+	"fedigate/internal/web/api"
 )
 
 const (

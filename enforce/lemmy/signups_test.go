@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"fedigate/internal/backend"
-	"fedigate/internal/doubles"
-	double "fedigate/internal/doubles/lemmy"
+	"fedigate/internal/testing/doubles"
+	double "fedigate/internal/testing/doubles/lemmy"
 )
 
 func applicantCalled(name string) doubles.Account {

@@ -10,8 +10,8 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
+	"fedigate/internal/web/api"
 )
 
 const (

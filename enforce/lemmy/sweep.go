@@ -5,7 +5,7 @@ import (
 	"errors"
 	"math"
 
-	"fedigate/internal/api"
+	"fedigate/internal/web/api"
 )
 
 const (

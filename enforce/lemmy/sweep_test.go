@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"fedigate/internal/backend"
-	"fedigate/internal/doubles"
+	"fedigate/internal/testing/doubles"
 )
 
 // burn uses up ids, as an import of posts that the server has already does.

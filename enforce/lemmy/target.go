@@ -6,7 +6,7 @@ import (
 	"strconv"
 
 	"fedigate/internal/backend"
-	"fedigate/internal/clip"
+	"fedigate/internal/base/clip"
 )
 
 // id is the server's number for something. No row has 0.

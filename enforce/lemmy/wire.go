@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 // form is the body of every write. It has no member for remove_data, and sends

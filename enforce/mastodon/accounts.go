@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"fedigate/internal/backend"
-	"fedigate/internal/domain"
-	"fedigate/internal/identity"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/identity"
 )
 
 // followerPages, of 80 each, matter only for a local account: the followers that a

@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/doubles"
+	"fedigate/internal/testing/doubles"
+	"fedigate/internal/web/api"
 )
 
 func TestLookUpsFetchNothing(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"net/http"
 
 	"fedigate/internal/backend"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 const domainAllows = "/api/v1/admin/domain_allows"

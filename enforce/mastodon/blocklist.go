@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"fedigate/internal/backend"
-	"fedigate/internal/clip"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/base/domain"
 )
 
 // severity has Mastodon's names. Its third, "noop", only refuses media or reports.

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"testing"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
+	"fedigate/internal/web/api"
 )
 
 func TestLongBlocklistIsReadWhole(t *testing.T) {

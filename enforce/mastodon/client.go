@@ -10,9 +10,9 @@ import (
 	"regexp"
 	"strings"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/memo"
+	"fedigate/internal/base/memo"
+	"fedigate/internal/web/api"
 )
 
 // server is what the three servers do differently.

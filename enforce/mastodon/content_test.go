@@ -9,10 +9,10 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/doubles"
-	double "fedigate/internal/doubles/mastodon"
+	"fedigate/internal/testing/doubles"
+	double "fedigate/internal/testing/doubles/mastodon"
+	"fedigate/internal/web/api"
 )
 
 func (s stage) entry(link string) backend.Entry {

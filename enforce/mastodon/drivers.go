@@ -7,8 +7,8 @@ import (
 	"maps"
 
 	"fedigate/internal/backend"
-	"fedigate/internal/memo"
-	"fedigate/internal/span"
+	"fedigate/internal/base/memo"
+	"fedigate/internal/base/span"
 )
 
 type abilities = map[backend.Op]backend.Ability

@@ -12,7 +12,7 @@ import (
 
 	"fedigate/inspect"
 	"fedigate/internal/backend"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 // moment is zero for a time that cannot be read, which a remote server can cause.

@@ -3,7 +3,7 @@ package mastodon
 import (
 	"time"
 
-	"fedigate/internal/api"
+	"fedigate/internal/web/api"
 )
 
 const (

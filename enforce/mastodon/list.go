@@ -11,9 +11,9 @@ import (
 	"strconv"
 	"strings"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/web/api"
 )
 
 const publicTimeline = "/api/v1/timelines/public"

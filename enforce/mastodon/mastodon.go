@@ -6,9 +6,9 @@ import (
 	"net/url"
 	"strings"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/web/api"
 )
 
 type mastodon struct{ admin }

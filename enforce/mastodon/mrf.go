@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/web/api"
 )
 
 // Akkoma's blocklist is the configuration of its SimplePolicy, which the admin API

@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"fedigate/internal/backend"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 // rememberedActors bounds the actor ids that are kept once they have been worked out.

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"fedigate/internal/backend"
-	"fedigate/internal/doubles"
+	"fedigate/internal/testing/doubles"
 )
 
 func (s stage) content() backend.Content { return s.Bot }

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"fedigate/internal/backend"
-	"fedigate/internal/domain"
-	"fedigate/internal/identity"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/identity"
 )
 
 // profile is the client API's Account.

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"fedigate/internal/backend"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 const (

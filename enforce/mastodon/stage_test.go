@@ -8,11 +8,11 @@ import (
 	"strings"
 	"testing"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/backend/conformance"
-	"fedigate/internal/doubles"
-	double "fedigate/internal/doubles/mastodon"
+	"fedigate/internal/testing/conformance"
+	"fedigate/internal/testing/doubles"
+	double "fedigate/internal/testing/doubles/mastodon"
+	"fedigate/internal/web/api"
 )
 
 func TestConformance(t *testing.T) { conformance.RunDoubles(t, Drivers(), double.Doubles()) }

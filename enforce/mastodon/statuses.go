@@ -12,9 +12,9 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/clip"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/web/api"
 )
 
 const (

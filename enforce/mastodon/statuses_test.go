@@ -7,9 +7,9 @@ import (
 	"testing"
 	"unicode/utf8"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/doubles"
+	"fedigate/internal/testing/doubles"
+	"fedigate/internal/web/api"
 )
 
 func TestItemIsSoughtOverPages(t *testing.T) {

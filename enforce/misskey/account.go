@@ -10,8 +10,8 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
+	"fedigate/internal/web/api"
 )
 
 // followerPages bounds the search for a local follower of a local account.

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"fedigate/internal/backend"
-	"fedigate/internal/doubles"
+	"fedigate/internal/testing/doubles"
 )
 
 func TestAnAuthorWhoBlocksTheGateIsNotTakenForOneWithoutNotes(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
+	"fedigate/internal/web/api"
 )
 
 const (

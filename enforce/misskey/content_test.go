@@ -11,11 +11,11 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/backend/conformance"
-	"fedigate/internal/doubles"
-	double "fedigate/internal/doubles/misskey"
+	"fedigate/internal/testing/conformance"
+	"fedigate/internal/testing/doubles"
+	double "fedigate/internal/testing/doubles/misskey"
+	"fedigate/internal/web/api"
 )
 
 func TestContent(t *testing.T) { conformance.RunContent(t, Drivers(), double.Doubles()) }

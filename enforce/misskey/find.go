@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"fedigate/internal/backend"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 // Find has to search for another server's note, since the one look-up by address,

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/web/api"
 )
 
 const (

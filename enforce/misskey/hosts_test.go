@@ -6,9 +6,9 @@ import (
 	"sync"
 	"testing"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/doubles"
+	"fedigate/internal/testing/doubles"
+	"fedigate/internal/web/api"
 )
 
 func (r *rig) blocks() (all []string) {

@@ -5,7 +5,7 @@ import (
 	"math"
 	"time"
 
-	"fedigate/internal/api"
+	"fedigate/internal/web/api"
 )
 
 // limits declares the default rate limits, each of which is in its endpoint's meta.

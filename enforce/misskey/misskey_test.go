@@ -11,12 +11,12 @@ import (
 	"testing"
 	"time"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/backend/conformance"
-	"fedigate/internal/doubles"
-	double "fedigate/internal/doubles/misskey"
-	"fedigate/internal/testkit"
+	"fedigate/internal/testing/conformance"
+	"fedigate/internal/testing/doubles"
+	double "fedigate/internal/testing/doubles/misskey"
+	"fedigate/internal/testing/testkit"
+	"fedigate/internal/web/api"
 )
 
 func TestConformance(t *testing.T) { conformance.RunDoubles(t, Drivers(), double.Doubles()) }

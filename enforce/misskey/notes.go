@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
+	"fedigate/internal/web/api"
 )
 
 // maxText is MAX_NOTE_TEXT_LENGTH in const.ts.

@@ -5,8 +5,8 @@ import (
 	"net/http"
 	"slices"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
+	"fedigate/internal/web/api"
 )
 
 // target returns a user who may be penalised. The server answers 500 to suspending

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"net/http"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
+	"fedigate/internal/web/api"
 )
 
 const showRole = "admin/roles/show"

@@ -6,10 +6,10 @@ import (
 	"strings"
 	"testing"
 
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/doubles"
-	double "fedigate/internal/doubles/misskey"
+	"fedigate/internal/testing/doubles"
+	double "fedigate/internal/testing/doubles/misskey"
+	"fedigate/internal/web/api"
 )
 
 // checkRole opens the driver anew with a silence_role, and checks that.

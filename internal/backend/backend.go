@@ -9,9 +9,9 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/api"
-	"fedigate/internal/domain"
-	"fedigate/internal/identity"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/identity"
+	"fedigate/internal/web/api"
 )
 
 // Op is something that an admin API can do. Its text is that of the docs' table.

@@ -3,7 +3,7 @@ package backend
 import (
 	"cmp"
 
-	"fedigate/internal/action"
+	"fedigate/internal/match/action"
 )
 
 // For returns the operations that can carry out a request, best first.

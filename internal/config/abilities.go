@@ -5,11 +5,11 @@ import (
 	"slices"
 	"time"
 
-	"fedigate/internal/action"
 	"fedigate/internal/backend"
-	"fedigate/internal/backends"
-	"fedigate/internal/span"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/backend/drivers"
+	"fedigate/internal/base/span"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/match/action"
 )
 
 // abilities checks rules against what the configured services can do.
@@ -22,7 +22,7 @@ type abilities struct {
 // refusal returns nil if any of the drivers may do one of ops.
 func (a abilities) refusal(ops ...backend.Op) (err error) {
 	for _, d := range a.drivers {
-		if err = backends.Allowed(d, ops, a.AllowIrreversible); err == nil {
+		if err = drivers.Allowed(d, ops, a.AllowIrreversible); err == nil {
 			break
 		}
 	}
@@ -41,14 +41,14 @@ func (a abilities) checkAction(r action.Request, at *tomldoc.Node) {
 	case r.GateOnly && r.RemoveAll:
 		at.Warnf("ban.remove_all removes nothing with ban.backend = false")
 	case len(ops) == 0:
-	case a.Backend == nil && !backends.WorksAlone(r):
+	case a.Backend == nil && !drivers.WorksAlone(r):
 		at.Errorf("%q needs a [backend]", r.Name)
 	case a.Backend == nil && r.RemoveAll:
 		at.Warnf("ban.remove_all removes nothing without a [backend]")
 	case a.lacksRole(ops[0]):
 		at.Errorf("cannot %q: %s does that through a role; make one that may not post public notes, "+
 			"and set backend.silence_role to its id", r.Name, a.drivers[0].Name)
-	case a.cannotLift(ops[0], r.Duration) && backends.WorksAlone(r):
+	case a.cannotLift(ops[0], r.Duration) && drivers.WorksAlone(r):
 		at.Warnf("%q will work at the gate only, and not on your own users: %s cannot lift it after %s without loss",
 			r.Name, a.drivers[0].Name, span.Format(r.Duration))
 	default:
@@ -95,9 +95,9 @@ func (a abilities) checkLadder(at *tomldoc.Node) {
 func (a abilities) checkOps(r action.Request, ops []backend.Op, at *tomldoc.Node) {
 	switch err := a.refusal(ops...); {
 	case err == nil, r.Name == action.Note:
-	case !backends.WorksAlone(r):
+	case !drivers.WorksAlone(r):
 		at.Errorf("cannot %q: %v", r.Name, err)
-	case errors.Is(err, backends.ErrIrreversible):
+	case errors.Is(err, drivers.ErrIrreversible):
 		at.Errorf("cannot %q: %v; or set %[1]s.backend = false to keep it to the gate", r.Name, err)
 	default:
 		at.Warnf("%q will work at the gate only: %v", r.Name, err)

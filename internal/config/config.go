@@ -11,12 +11,12 @@ import (
 	"slices"
 
 	"fedigate/internal/backend"
-	"fedigate/internal/backends"
-	"fedigate/internal/list"
-	"fedigate/internal/lists"
-	"fedigate/internal/picture"
-	"fedigate/internal/supply"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/backend/drivers"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/config/listsync"
+	"fedigate/internal/match/gatefacts"
+	"fedigate/internal/match/imagehash"
+	"fedigate/internal/match/listfile"
 	"fedigate/policy"
 )
 
@@ -24,7 +24,7 @@ import (
 type Config struct {
 	*Settings
 	Policy   *policy.Policy
-	Lists    *lists.Set
+	Lists    *listsync.Set
 	Warnings tomldoc.Problems
 	// Cautions are about what a sound configuration cannot do. Only `check` prints them.
 	Cautions tomldoc.Problems
@@ -37,10 +37,10 @@ type Config struct {
 
 // SyncedLists returns the current copies of the lists with sync = true. One that
 // has never loaded is nil.
-func (c *Config) SyncedLists() []*list.List {
-	var all []*list.List
+func (c *Config) SyncedLists() []*listfile.List {
+	var all []*listfile.List
 	for _, name := range c.synced {
-		all = append(all, c.Lists.Get(name, list.Domains))
+		all = append(all, c.Lists.Get(name, listfile.Domains))
 	}
 	return all
 }
@@ -141,7 +141,7 @@ func (d *Draft) Settings() (*Settings, error) {
 
 // Env is what a configuration is compiled against.
 type Env struct {
-	Lists lists.Options
+	Lists listsync.Options
 	// Driver is the backend's, if that has been detected.
 	Driver *backend.Driver
 }
@@ -156,21 +156,21 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 	if c.Backend != nil && env.Driver != nil {
 		can.drivers = []backend.Driver{*env.Driver}
 	} else if c.Backend != nil {
-		can.drivers = backends.For(c.Backend.Software, c.Backend.Version)
+		can.drivers = drivers.For(c.Backend.Software, c.Backend.Version)
 	}
 	can.check(d.root.Get("backend"), d.lists)
 	checkChannels(d.root)
 	can.checkLocal(d.root)
 	opts := env.Lists
 	opts.Own = c.Server.Hosts
-	options := supply.Options{
+	options := gatefacts.Options{
 		List:          d.lists.use,
-		Picture:       func(path string) (*picture.Print, error) { return readPicture(ctx, path) },
+		Picture:       func(path string) (*imagehash.Print, error) { return readPicture(ctx, path) },
 		ReadFile:      readText,
 		CheckAction:   can.checkAction,
 		CheckField:    can.checkField,
 		HoldsMessages: c.holdsMessages,
-		Lists: func() supply.Lists {
+		Lists: func() gatefacts.Lists {
 			c.Lists = d.lists.load(ctx, opts)
 			return c.Lists
 		},

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/domain"
-	"fedigate/internal/span"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/span"
+	"fedigate/internal/base/tomldoc"
 )
 
 const defaultSession = 30 * span.Day

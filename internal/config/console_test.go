@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
 )
 
 func TestConsoleURL(t *testing.T) {

@@ -9,12 +9,12 @@ import (
 	"testing"
 	"time"
 
-	"fedigate/internal/lists"
-	"fedigate/internal/testkit"
+	"fedigate/internal/config/listsync"
+	"fedigate/internal/testing/testkit"
 )
 
 func TestTheShippedConfigIsSafe(t *testing.T) {
-	cfg, err := Read(filepath.Join(testkit.Root(t), "config.toml")).Compile(t.Context(), Env{Lists: lists.Options{Now: time.Now}})
+	cfg, err := Read(filepath.Join(testkit.Root(t), "config.toml")).Compile(t.Context(), Env{Lists: listsync.Options{Now: time.Now}})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -61,7 +61,7 @@ func checkExample(t *testing.T, text string) error {
 		}
 	}
 	dir := t.TempDir()
-	sample, err := os.ReadFile(filepath.Join(testkit.Root(t), "internal", "picture", "testdata", "imagehash", "scene.png"))
+	sample, err := os.ReadFile(filepath.Join(testkit.Root(t), "internal", "match", "imagehash", "testdata", "imagehash", "scene.png"))
 	for _, m := range regexp.MustCompile(`file *= "([\w.-]+\.(\w+))"`).FindAllStringSubmatch(text, -1) {
 		err = errors.Join(err, os.WriteFile(filepath.Join(dir, m[1]), map[string][]byte{"png": sample, "jpg": sample}[m[2]], 0o600))
 	}
@@ -72,7 +72,7 @@ func checkExample(t *testing.T, text string) error {
 	if err := errors.Join(err, os.WriteFile(path, []byte(text), 0o600)); err != nil {
 		return err
 	}
-	cfg, err := Read(path).Compile(t.Context(), Env{Lists: lists.Options{Now: time.Now}})
+	cfg, err := Read(path).Compile(t.Context(), Env{Lists: listsync.Options{Now: time.Now}})
 	if err != nil {
 		return err
 	}

@@ -5,7 +5,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
 )
 
 // PastedName stands for the file in the problems of pasted rules.

@@ -7,13 +7,13 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/action"
-	"fedigate/internal/backends"
-	"fedigate/internal/domain"
-	"fedigate/internal/identity"
-	"fedigate/internal/span"
-	"fedigate/internal/tomldoc"
-	"fedigate/internal/version"
+	"fedigate/internal/backend/drivers"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/identity"
+	"fedigate/internal/base/span"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/base/version"
+	"fedigate/internal/match/action"
 )
 
 // Fediseer is the [fediseer] table.
@@ -67,11 +67,11 @@ func (s *Strikes) Rung(count int) (time.Duration, bool) {
 }
 
 func (s *Settings) readBackend(n *tomldoc.Node) {
-	b := &backends.Settings{}
+	b := &drivers.Settings{}
 	secret := func(into *string) func(*tomldoc.Node) { return func(v *tomldoc.Node) { *into, _ = readSecret(v) } }
 	n.Read(tomldoc.Keys{
 		"url":      func(v *tomldoc.Node) { b.URL = readUpstream(v) },
-		"software": func(v *tomldoc.Node) { b.Software = v.Choice(backends.Software()...) },
+		"software": func(v *tomldoc.Node) { b.Software = v.Choice(drivers.Software()...) },
 		"version": func(v *tomldoc.Node) {
 			if _, err := version.Parse(v.Text()); err != nil {
 				v.Errorf("%v", err)

@@ -8,9 +8,9 @@ import (
 	"path/filepath"
 	"strings"
 
-	"fedigate/internal/picture"
-	"fedigate/internal/textfile"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/textfile"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/match/imagehash"
 )
 
 const maxFileBytes = 32 << 20
@@ -100,12 +100,12 @@ func expand(pattern *tomldoc.Node) []string {
 
 func readText(path string) ([]byte, error) { return textfile.Read(path, maxFileBytes) }
 
-func readPicture(ctx context.Context, path string) (*picture.Print, error) {
-	raw, err := textfile.ReadBytes(path, picture.MaxBytes)
+func readPicture(ctx context.Context, path string) (*imagehash.Print, error) {
+	raw, err := textfile.ReadBytes(path, imagehash.MaxBytes)
 	if err != nil {
 		return nil, err
 	}
-	p, err := picture.NewDecoder().Print(ctx, raw, false)
+	p, err := imagehash.NewDecoder().Print(ctx, raw, false)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}

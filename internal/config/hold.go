@@ -3,8 +3,8 @@ package config
 import (
 	"time"
 
-	"fedigate/internal/span"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/span"
+	"fedigate/internal/base/tomldoc"
 	"fedigate/policy"
 )
 

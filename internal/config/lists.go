@@ -8,21 +8,21 @@ import (
 	"slices"
 	"time"
 
-	"fedigate/internal/domain"
-	"fedigate/internal/fediseer"
-	"fedigate/internal/list"
-	"fedigate/internal/lists"
-	"fedigate/internal/span"
-	"fedigate/internal/suggest"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/backend/fediseer"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/span"
+	"fedigate/internal/base/suggest"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/config/listsync"
+	"fedigate/internal/match/listfile"
 )
 
-// declaredList is a [list.NAME] table. What it holds follows from how rules use it.
+// declaredList is a [listfile.NAME] table. What it holds follows from how rules use it.
 type declaredList struct {
 	node        *tomldoc.Node
-	source      lists.Source
+	source      listsync.Source
 	regex, sync bool
-	uses        []list.Kind
+	uses        []listfile.Kind
 }
 
 type declaredLists map[string]*declaredList
@@ -36,7 +36,7 @@ func readLists(n *tomldoc.Node) declaredLists {
 }
 
 func readList(n *tomldoc.Node) *declaredList {
-	d := &declaredList{node: n, source: lists.Source{Name: n.Name}}
+	d := &declaredList{node: n, source: listsync.Source{Name: n.Name}}
 	n.Read(tomldoc.Keys{
 		"file": func(v *tomldoc.Node) { d.source.File = v.FilePath() },
 		"url": func(v *tomldoc.Node) {
@@ -58,7 +58,7 @@ func readList(n *tomldoc.Node) *declaredList {
 		n.Errorf(`needs one of "file", "url" and "fediseer"`)
 	}
 	if d.sync {
-		d.uses = []list.Kind{list.Domains}
+		d.uses = []listfile.Kind{listfile.Domains}
 	}
 	return d
 }
@@ -71,16 +71,16 @@ func (dl declaredLists) find(name string) (*declaredList, error) {
 }
 
 // use implements supply.Options.List.
-func (dl declaredLists) use(name string, use list.Kind) (list.Kind, error) {
+func (dl declaredLists) use(name string, use listfile.Kind) (listfile.Kind, error) {
 	d, err := dl.find(name)
 	if err != nil {
 		return 0, err
 	}
 	if d.regex {
-		if use != list.Words {
+		if use != listfile.Words {
 			return 0, fmt.Errorf("list %q says regex = true, and only a text field can use patterns", name)
 		}
-		use = list.Patterns
+		use = listfile.Patterns
 	}
 	if !slices.Contains(d.uses, use) {
 		d.uses = append(d.uses, use)
@@ -89,8 +89,8 @@ func (dl declaredLists) use(name string, use list.Kind) (list.Kind, error) {
 }
 
 // load reads the lists that rules use, and reports their troubles at their tables.
-func (dl declaredLists) load(ctx context.Context, opts lists.Options) *lists.Set {
-	var sources []lists.Source
+func (dl declaredLists) load(ctx context.Context, opts listsync.Options) *listsync.Set {
+	var sources []listsync.Source
 	for _, name := range slices.Sorted(maps.Keys(dl)) {
 		d := dl[name]
 		if len(d.uses) == 0 {
@@ -100,7 +100,7 @@ func (dl declaredLists) load(ctx context.Context, opts lists.Options) *lists.Set
 			sources = append(sources, d.source)
 		}
 	}
-	set, err := lists.Load(ctx, sources, opts)
+	set, err := listsync.Load(ctx, sources, opts)
 	if err != nil {
 		dl.reportFailure(err)
 		return nil
@@ -122,7 +122,7 @@ func (dl declaredLists) reportFailure(err error) {
 		for _, one := range joined.Unwrap() {
 			dl.reportFailure(one)
 		}
-	} else if failed, ok := errors.AsType[*lists.Error](err); ok {
+	} else if failed, ok := errors.AsType[*listsync.Error](err); ok {
 		dl[failed.Name].node.Errorf("%v", failed.Err)
 	}
 }

@@ -6,10 +6,10 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/action"
 	"fedigate/internal/backend"
-	"fedigate/internal/span"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/span"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/match/action"
 	"fedigate/policy"
 )
 

@@ -3,11 +3,11 @@ package config
 import (
 	"slices"
 
-	"fedigate/internal/action"
-	"fedigate/internal/alert"
-	"fedigate/internal/channels"
-	"fedigate/internal/suggest"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/suggest"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/config/channels"
+	"fedigate/internal/match/action"
+	"fedigate/internal/record/alert"
 )
 
 func (s *Settings) readNotify(n *tomldoc.Node) { s.Notify = channels.Read(n, readSecret) }

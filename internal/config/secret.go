@@ -4,7 +4,7 @@ import (
 	"os"
 	"strings"
 
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
 )
 
 // readSecret reads a literal, "env:NAME" or "file:PATH". No error quotes the secret.

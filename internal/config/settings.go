@@ -11,12 +11,12 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/backends"
-	"fedigate/internal/channels"
-	"fedigate/internal/domain"
-	"fedigate/internal/fetch"
-	"fedigate/internal/span"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/backend/drivers"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/span"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/config/channels"
+	"fedigate/internal/web/fetch"
 )
 
 // Settings is all of the configuration but its rules and lists.
@@ -36,7 +36,7 @@ type Settings struct {
 	// Reasons holds the grounds that moderators give by their keys.
 	Reasons map[string]Reason
 	// Backend is nil without a [backend] table.
-	Backend           *backends.Settings
+	Backend           *drivers.Settings
 	AllowIrreversible bool
 	Fediseer          Fediseer
 	Enforce           Enforce

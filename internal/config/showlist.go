@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 
-	"fedigate/internal/fediseer"
-	"fedigate/internal/list"
-	"fedigate/internal/lists"
+	"fedigate/internal/backend/fediseer"
+	"fedigate/internal/config/listsync"
+	"fedigate/internal/match/listfile"
 )
 
 // ShownList is a list as `list show` prints it.
@@ -18,7 +18,7 @@ type ShownList struct {
 
 // ShowList loads one list with its entries. It works even if a rule or a test is wrong, since the
 // list may be the cause. Call it in place of Compile.
-func (d *Draft) ShowList(ctx context.Context, name string, opts lists.Options) (ShownList, error) {
+func (d *Draft) ShowList(ctx context.Context, name string, opts listsync.Options) (ShownList, error) {
 	declared, err := d.lists.find(name)
 	if err != nil {
 		return ShownList{}, err
@@ -30,13 +30,13 @@ func (d *Draft) ShowList(ctx context.Context, name string, opts lists.Options) (
 	case len(declared.uses) > 0:
 		source.Kind = declared.uses[0]
 	case declared.regex:
-		source.Kind = list.Patterns
+		source.Kind = listfile.Patterns
 	default:
-		source.Kind = list.Domains
+		source.Kind = listfile.Domains
 		shown.Warnings = []string{"no rule uses this list, so it is read as a list of domains"}
 	}
 	source.KeepEntries, opts.Own = true, d.settings.Server.Hosts
-	set, err := lists.Load(ctx, []lists.Source{source}, opts)
+	set, err := listsync.Load(ctx, []listsync.Source{source}, opts)
 	if err != nil {
 		return ShownList{}, err
 	}

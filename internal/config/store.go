@@ -6,9 +6,9 @@ import (
 	"regexp"
 	"strings"
 
-	"fedigate/internal/replica"
-	"fedigate/internal/stores"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/store/openstore"
+	"fedigate/internal/store/replica"
 )
 
 // Store is the [store] table.
@@ -20,8 +20,8 @@ type Store struct {
 }
 
 // StoreLocation says where the store is.
-func (s *Settings) StoreLocation() stores.Location {
-	return stores.Location{DataDir: s.Server.DataDir, Shared: s.Store.Shared, Redis: s.Store.Redis, Prefix: s.Store.Prefix}
+func (s *Settings) StoreLocation() openstore.Location {
+	return openstore.Location{DataDir: s.Server.DataDir, Shared: s.Store.Shared, Redis: s.Store.Redis, Prefix: s.Store.Prefix}
 }
 
 func (s *Store) read(n *tomldoc.Node) {

@@ -5,12 +5,12 @@ import (
 	"fmt"
 	"time"
 
-	"fedigate/internal/actors"
-	"fedigate/internal/buildinfo"
+	"fedigate/internal/base/buildinfo"
+	"fedigate/internal/base/identity"
 	"fedigate/internal/config"
-	"fedigate/internal/fetch"
-	"fedigate/internal/identity"
+	"fedigate/internal/facts/actors"
 	"fedigate/internal/store"
+	"fedigate/internal/web/fetch"
 )
 
 // SelectAuthor is Identities.Select for a command that only reads the store, and has no Sources.

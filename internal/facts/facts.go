@@ -7,25 +7,25 @@ import (
 	"net/http"
 	"time"
 
-	"fedigate/internal/actors"
-	"fedigate/internal/backends"
-	"fedigate/internal/behaviour"
-	"fedigate/internal/campaign"
+	"fedigate/internal/backend/drivers"
+	"fedigate/internal/backend/fediseer"
 	"fedigate/internal/config"
-	"fedigate/internal/fediseer"
-	"fedigate/internal/fetch"
-	"fedigate/internal/history"
-	"fedigate/internal/instances"
-	"fedigate/internal/known"
-	"fedigate/internal/ledger"
-	"fedigate/internal/lists"
-	"fedigate/internal/objects"
-	"fedigate/internal/pictures"
-	"fedigate/internal/service"
+	"fedigate/internal/config/listsync"
+	"fedigate/internal/facts/actors"
+	"fedigate/internal/facts/behaviour"
+	"fedigate/internal/facts/contacts"
+	"fedigate/internal/facts/gateactor"
+	"fedigate/internal/facts/imagecache"
+	"fedigate/internal/facts/instances"
+	"fedigate/internal/facts/objects"
+	"fedigate/internal/match/campaign"
+	"fedigate/internal/match/gatefacts"
+	"fedigate/internal/match/history"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/record/problem"
+	"fedigate/internal/record/stats"
 	"fedigate/internal/store"
-	"fedigate/internal/supply"
-	"fedigate/internal/tally"
-	"fedigate/internal/trouble"
+	"fedigate/internal/web/fetch"
 	"fedigate/nodeinfo"
 	"fedigate/policy"
 )
@@ -47,38 +47,38 @@ type Sources struct {
 	Near    store.Reader
 	Now     func() time.Time
 	Log     *slog.Logger
-	Service *service.Actor
+	Service *gateactor.Actor
 	Fetch   *fetch.Client
 	Actors  *actors.Directory
 	// Identities says who an actor is.
 	Identities actors.Identities
 	Objects    *objects.Cache
 	Instances  *instances.Directory
-	Pictures   *pictures.Cache
-	Known      *known.Book
+	Pictures   *imagecache.Cache
+	Known      *contacts.Book
 	Marks      *ledger.Marks
 	Fediseer   *fediseer.Client
-	Troubles   *trouble.Board
-	Tally      *tally.Counter
+	Troubles   *problem.Board
+	Tally      *stats.Counter
 	// Configured reaches the services whose addresses the admin wrote down.
 	Configured http.RoundTripper
 	// Backend is nil without a [backend] table.
-	Backend *backends.Connection
+	Backend *drivers.Connection
 	// Upstream tells what software the server runs. It is the Backend, if there is one.
-	Upstream *backends.Connection
+	Upstream *drivers.Connection
 
-	history   supply.History
-	campaigns supply.Campaigns
+	history   gatefacts.History
+	campaigns gatefacts.Campaigns
 }
 
 // Open sets up the sources. It contacts nobody.
 func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, error) {
 	s := &Sources{Store: o.Store, Near: store.Near(o.Store), Now: o.Now, Log: o.Log, history: history.New(behaviour.Archive{Store: o.Store}), campaigns: campaign.New(o.Now)}
 	var err error
-	if s.Service, err = service.Load(ctx, o.Store, settings.Server.Domain, o.Now); err != nil {
+	if s.Service, err = gateactor.Load(ctx, o.Store, settings.Server.Domain, o.Now); err != nil {
 		return nil, err
 	}
-	if s.Known, err = known.Open(ctx, o.Store, o.Now); err != nil {
+	if s.Known, err = contacts.Open(ctx, o.Store, o.Now); err != nil {
 		return nil, err
 	}
 	if s.Marks, err = ledger.LoadMarks(ctx, o.Store, o.Now); err != nil {
@@ -90,15 +90,15 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, 
 	})
 	s.Actors = actors.New(actors.Options{Fetch: s.Fetch, Store: o.Store, Now: o.Now, Log: o.Log})
 	s.Identities = actors.Identities{Directory: s.Actors, Hosts: settings.Server.Hosts, LabelWait: settings.Server.Budget / 5}
-	s.Tally = tally.New(o.Store, o.Now)
+	s.Tally = stats.New(o.Store, o.Now)
 	s.Objects = objects.New(s.Fetch, o.Now)
 	s.Instances = instances.New(instances.Options{Fetch: s.Fetch, Store: o.Store, Now: o.Now, Log: o.Log, Changed: o.InstanceChanged})
-	s.Pictures = pictures.New(pictures.Options{Fetch: s.Fetch, Now: o.Now})
+	s.Pictures = imagecache.New(imagecache.Options{Fetch: s.Fetch, Now: o.Now})
 	configured := fetch.Configured(settings.Fetch.Routes, settings.Fetch.Proxy)
-	s.Configured, s.Troubles = configured, trouble.NewBoard()
+	s.Configured, s.Troubles = configured, problem.NewBoard()
 	s.Fediseer = fediseer.New(fediseer.Options{URL: settings.Fediseer.URL, APIKey: settings.Fediseer.APIKey, Transport: configured, Now: o.Now})
 	if settings.Backend != nil {
-		s.Backend = backends.Connect(backends.Options{
+		s.Backend = drivers.Connect(drivers.Options{
 			Settings: *settings.Backend, Domain: settings.Server.Domain, Hosts: settings.Server.Hosts, Transport: configured,
 			Store: o.Store, Identities: s.Identities, Now: o.Now, Log: o.Log,
 		})
@@ -129,7 +129,7 @@ func (s *Sources) Close() {
 
 // Env returns what a configuration is compiled against.
 func (s *Sources) Env() config.Env {
-	env := config.Env{Lists: lists.Options{Fetch: s.Fetch, Fediseer: s.Fediseer, Store: s.Store, Now: s.Now, Log: s.Log, Trouble: s.Troubles.ListFailed}}
+	env := config.Env{Lists: listsync.Options{Fetch: s.Fetch, Fediseer: s.Fediseer, Store: s.Store, Now: s.Now, Log: s.Log, Trouble: s.Troubles.ListFailed}}
 	if s.Backend != nil {
 		env.Driver = s.Backend.Known()
 	}
@@ -138,7 +138,7 @@ func (s *Sources) Env() config.Env {
 
 // Local returns the facts that need no request.
 func (s *Sources) Local(cfg *config.Config) policy.Facts {
-	return policy.Facts{Contacts: s.Known, Gate: supply.Facts{
+	return policy.Facts{Contacts: s.Known, Gate: gatefacts.Facts{
 		Identities: s.Identities.Offline(), Lists: cfg.Lists, History: s.history, Campaigns: s.campaigns, Records: s.Marks,
 	}}
 }

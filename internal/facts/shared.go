@@ -5,9 +5,9 @@ import (
 	"errors"
 	"time"
 
-	"fedigate/internal/behaviour"
-	"fedigate/internal/campaign"
-	"fedigate/internal/history"
+	"fedigate/internal/facts/behaviour"
+	"fedigate/internal/match/campaign"
+	"fedigate/internal/match/history"
 	"fedigate/internal/store"
 )
 

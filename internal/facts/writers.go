@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
 )
 
 // writers implements supply.Writers. For the server's own posts it prefers the

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"fedigate/inspect"
-	"fedigate/internal/action"
 	"fedigate/internal/config"
+	"fedigate/internal/match/action"
 	"fedigate/internal/store"
 	"fedigate/policy"
 )

@@ -3,11 +3,11 @@ package gate
 import (
 	"net/http"
 
-	"fedigate/internal/alert"
 	"fedigate/internal/config"
-	"fedigate/internal/journal"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/stats"
 	"fedigate/internal/store"
-	"fedigate/internal/tally"
 	"fedigate/policy"
 )
 
@@ -35,7 +35,7 @@ func (g *Gate) countAnswer(status int, forwarded bool, err error) {
 
 func (g *Gate) tallyDelivery(cfg *config.Config, verdict policy.Verdict) {
 	if cfg.Server.Observe && verdict != policy.Forward {
-		verdict = tally.Observed
+		verdict = stats.Observed
 	}
 	g.Tally.Delivery(string(verdict))
 }

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"fedigate/internal/panics"
+	"fedigate/internal/base/panics"
 )
 
 const (

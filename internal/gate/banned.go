@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"fedigate/inspect"
-	"fedigate/internal/journal"
-	"fedigate/internal/ledger"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/ledger"
 )
 
 // bar is one of the gate's own bans, as it meets an Event.

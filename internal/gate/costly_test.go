@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"fedigate/internal/testkit"
+	"fedigate/internal/testing/testkit"
 )
 
 func TestAFloodOfCostlyBodiesLeavesOtherSendersTheirTurns(t *testing.T) {

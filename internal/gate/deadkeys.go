@@ -10,11 +10,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"fedigate/internal/actors"
-	"fedigate/internal/domain"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/lookup"
+	"fedigate/internal/base/memo"
 	"fedigate/internal/facts"
-	"fedigate/internal/lookup"
-	"fedigate/internal/memo"
+	"fedigate/internal/facts/actors"
 )
 
 // One sender may name deadKeysAtOnce keys under one domain that cannot be had, and

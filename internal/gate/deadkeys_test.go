@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"testing"
 
-	"fedigate/internal/testkit"
+	"fedigate/internal/testing/testkit"
 )
 
 func TestDeadKeysAreRationedForEachSenderAndDomain(t *testing.T) {

@@ -1,8 +1,8 @@
 package gate
 
 import (
-	"fedigate/internal/mod"
-	"fedigate/internal/scan"
+	"fedigate/internal/moderation/mod"
+	"fedigate/internal/moderation/scan"
 )
 
 // Moderation returns what carries out moderators' commands.

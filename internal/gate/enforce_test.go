@@ -8,10 +8,10 @@ import (
 	"testing"
 	"time"
 
-	"fedigate/internal/doubles"
-	"fedigate/internal/doubles/mastodon"
-	"fedigate/internal/span"
-	"fedigate/internal/standin"
+	"fedigate/internal/app/standin"
+	"fedigate/internal/base/span"
+	"fedigate/internal/testing/doubles"
+	"fedigate/internal/testing/doubles/mastodon"
 )
 
 const accepted = http.StatusAccepted

@@ -6,7 +6,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
-	"fedigate/internal/memo"
+	"fedigate/internal/base/memo"
 )
 
 const (

@@ -20,15 +20,15 @@ import (
 
 	"fedigate/enforce"
 	"fedigate/inspect"
-	"fedigate/internal/alert"
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
-	"fedigate/internal/held"
-	"fedigate/internal/journal"
-	"fedigate/internal/ledger"
-	"fedigate/internal/metrics"
-	"fedigate/internal/replay"
-	"fedigate/internal/service"
+	"fedigate/internal/facts/gateactor"
+	"fedigate/internal/moderation/held"
+	"fedigate/internal/moderation/replay"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/record/metrics"
 	"fedigate/notify"
 	"fedigate/policy"
 	"fedigate/proxy"
@@ -104,7 +104,7 @@ func (g *Gate) Answered(status int, forwarded bool, err error) {
 
 // Admit implements proxy.Gate.
 func (g *Gate) Admit(ctx context.Context, r *proxy.Request) proxy.Answer {
-	if path, _, _ := strings.Cut(r.Target, "?"); path == service.Inbox {
+	if path, _, _ := strings.Cut(r.Target, "?"); path == gateactor.Inbox {
 		return proxy.Answer{Status: http.StatusAccepted}
 	}
 	started, cfg := g.Now(), g.Config()

@@ -12,18 +12,18 @@ import (
 	"testing"
 	"time"
 
+	"fedigate/internal/app/standin"
+	"fedigate/internal/base/span"
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
-	"fedigate/internal/journal"
-	"fedigate/internal/metrics"
-	"fedigate/internal/span"
-	"fedigate/internal/standin"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/metrics"
 	"fedigate/internal/store"
-	"fedigate/internal/testkit"
+	"fedigate/internal/testing/testkit"
 	"fedigate/proxy"
 )
 
-// These tests need a clock or a broken disk; the rest are in internal/e2e.
+// These tests need a clock or a broken disk; the rest are in internal/testing/e2e.
 
 type fullDisk struct {
 	store.Store

@@ -14,13 +14,13 @@ import (
 	"golang.org/x/time/rate"
 
 	"fedigate/inspect"
-	"fedigate/internal/alert"
-	"fedigate/internal/clip"
-	"fedigate/internal/domain"
-	"fedigate/internal/journal"
-	"fedigate/internal/memo"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/memo"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/problem"
 	"fedigate/internal/store"
-	"fedigate/internal/trouble"
 	"fedigate/proxy"
 )
 
@@ -88,7 +88,7 @@ func (g *guarded) panicked(ctx context.Context, r *proxy.Request, err error) pro
 	if g.traces.AllowN(g.Now(), 1) {
 		g.Log.Error("a delivery failed", "error", err, "stack", string(debug.Stack()))
 	}
-	g.Troubles.Raise(trouble.Report{
+	g.Troubles.Raise(problem.Report{
 		Key: "panic", Severity: alert.Critical, Title: "A delivery met a bug in the gate", Detail: err.Error(),
 		Mend: "The gate goes on. Please report the bug, with the stack that is in the log.",
 	})
@@ -133,7 +133,7 @@ func (g *guarded) giveUp(ctx context.Context, r *proxy.Request, cause error) boo
 		return false
 	}
 	g.logRecord(ctx, &record)
-	g.Troubles.Raise(trouble.Report{
+	g.Troubles.Raise(problem.Report{
 		Key: "given up", Severity: alert.Critical, Title: "A delivery that always fails was refused for good",
 		Detail: fmt.Sprintf("decision %s, on %s", record.ID, record.Item),
 		Mend:   "Its sender can go on. See fedigate log --verdict refuse for this and any others. Search for an item on your server to fetch it.",

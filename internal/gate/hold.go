@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/action"
 	"fedigate/internal/config"
-	"fedigate/internal/held"
+	"fedigate/internal/match/action"
+	"fedigate/internal/moderation/held"
 	"fedigate/internal/store"
 	"fedigate/policy"
 )

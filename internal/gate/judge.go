@@ -7,12 +7,12 @@ import (
 	"strings"
 
 	"fedigate/inspect"
+	"fedigate/internal/base/identity"
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
-	"fedigate/internal/held"
-	"fedigate/internal/identity"
-	"fedigate/internal/journal"
-	"fedigate/internal/watch"
+	"fedigate/internal/moderation/held"
+	"fedigate/internal/moderation/watch"
+	"fedigate/internal/record/journal"
 	"fedigate/policy"
 	"fedigate/proxy"
 )

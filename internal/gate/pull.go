@@ -6,10 +6,10 @@ import (
 	"fmt"
 
 	"fedigate/inspect"
-	"fedigate/internal/clip"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/base/domain"
 	"fedigate/internal/config"
-	"fedigate/internal/domain"
-	"fedigate/internal/dropped"
+	"fedigate/internal/record/dropped"
 	"fedigate/internal/store"
 	"fedigate/policy"
 )

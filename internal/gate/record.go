@@ -10,9 +10,9 @@ import (
 	"golang.org/x/time/rate"
 
 	"fedigate/internal/config"
-	"fedigate/internal/held"
-	"fedigate/internal/journal"
-	"fedigate/internal/ledger"
+	"fedigate/internal/moderation/held"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
 	"fedigate/policy"
 	"fedigate/proxy"

@@ -8,9 +8,9 @@ import (
 	"sync"
 
 	"fedigate/inspect"
-	"fedigate/internal/clip"
-	"fedigate/internal/domain"
-	"fedigate/internal/held"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/moderation/held"
 	"fedigate/policy"
 )
 

@@ -7,10 +7,10 @@ import (
 
 	"fedigate/inspect"
 	"fedigate/internal/config"
-	"fedigate/internal/dropped"
-	"fedigate/internal/held"
-	"fedigate/internal/journal"
-	"fedigate/internal/ledger"
+	"fedigate/internal/moderation/held"
+	"fedigate/internal/record/dropped"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/ledger"
 	"fedigate/policy"
 )
 

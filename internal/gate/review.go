@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"fedigate/inspect"
-	"fedigate/internal/held"
+	"fedigate/internal/moderation/held"
 	"fedigate/policy"
 )
 

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"fedigate/internal/config"
-	"fedigate/internal/replay"
+	"fedigate/internal/moderation/replay"
 	"fedigate/internal/store"
 	"fedigate/policy"
 )

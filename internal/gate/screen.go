@@ -6,9 +6,9 @@ import (
 	"strings"
 
 	"fedigate/inspect"
-	"fedigate/internal/clip"
+	"fedigate/internal/base/clip"
 	"fedigate/internal/config"
-	"fedigate/internal/journal"
+	"fedigate/internal/record/journal"
 	"fedigate/proxy"
 )
 

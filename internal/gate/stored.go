@@ -7,16 +7,16 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/action"
 	"fedigate/internal/backend"
+	"fedigate/internal/base/domain"
 	"fedigate/internal/config"
-	"fedigate/internal/domain"
-	"fedigate/internal/dropped"
-	"fedigate/internal/held"
-	"fedigate/internal/journal"
-	"fedigate/internal/ledger"
+	"fedigate/internal/match/action"
+	"fedigate/internal/moderation/held"
+	"fedigate/internal/moderation/watch"
+	"fedigate/internal/record/dropped"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
-	"fedigate/internal/watch"
 	"fedigate/policy"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"fedigate/internal/config"
-	"fedigate/internal/held"
+	"fedigate/internal/moderation/held"
 	"fedigate/policy"
 )
 

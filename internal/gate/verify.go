@@ -13,14 +13,14 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/actors"
-	"fedigate/internal/clip"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/lookup"
+	"fedigate/internal/base/memo"
 	"fedigate/internal/config"
-	"fedigate/internal/domain"
-	"fedigate/internal/journal"
-	"fedigate/internal/lookup"
-	"fedigate/internal/memo"
-	"fedigate/internal/signature"
+	"fedigate/internal/facts/actors"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/web/signature"
 	"fedigate/proxy"
 )
 

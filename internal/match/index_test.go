@@ -12,7 +12,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"fedigate/internal/fold"
+	"fedigate/internal/match/fold"
 )
 
 func TestRequiredLiterals(t *testing.T) {

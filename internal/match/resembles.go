@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"fedigate/internal/fold"
+	"fedigate/internal/match/fold"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"fedigate/internal/fold"
+	"fedigate/internal/match/fold"
 )
 
 // katakana is one more fold.Class. Japanese has no spaces, but a run of katakana is

@@ -6,7 +6,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"fedigate/internal/fold"
+	"fedigate/internal/match/fold"
 )
 
 // Text is a string made ready for any number of patterns. It is safe for

@@ -4,7 +4,7 @@ import (
 	"regexp/syntax"
 	"unicode/utf8"
 
-	"fedigate/internal/fold"
+	"fedigate/internal/match/fold"
 )
 
 // walker runs a program of package syntax with Unicode word boundaries. In

@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"fedigate/internal/fold"
+	"fedigate/internal/match/fold"
 )
 
 // maxWord is the most bytes in a listed word or phrase.

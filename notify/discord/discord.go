@@ -11,11 +11,11 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
-	"fedigate/internal/buildinfo"
+	"fedigate/internal/base/buildinfo"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/record/alert"
 	"fedigate/internal/store"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/web/api"
 	"fedigate/notify/internal/endpoint"
 	"fedigate/notify/internal/render"
 )

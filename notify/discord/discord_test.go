@@ -11,9 +11,9 @@ import (
 	"time"
 	"unicode/utf16"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
-	"fedigate/notify/internal/channeltest"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/testing/channeltest"
+	"fedigate/internal/web/api"
 )
 
 // double follows Execute Webhook, in Discord's resources/webhook.

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"path"
 
-	"fedigate/internal/api"
+	"fedigate/internal/web/api"
 	"fedigate/notify/internal/endpoint"
 )
 

@@ -9,8 +9,8 @@ import (
 	"net/url"
 	"strings"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/record/alert"
 	"fedigate/notify/internal/endpoint"
 	"fedigate/notify/internal/render"
 )

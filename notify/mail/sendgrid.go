@@ -5,9 +5,9 @@ import (
 	"net/http"
 	"net/url"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/web/api"
 	"fedigate/notify/internal/endpoint"
 )
 

@@ -12,11 +12,11 @@ import (
 	"github.com/getkin/kin-openapi/openapi3"
 	"golang.org/x/net/html"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
-	"fedigate/internal/doubles"
-	"fedigate/internal/testkit"
-	"fedigate/notify/internal/channeltest"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/testing/channeltest"
+	"fedigate/internal/testing/doubles"
+	"fedigate/internal/testing/testkit"
+	"fedigate/internal/web/api"
 )
 
 // checkBodies checks the two forms of a mail that quotes channeltest.Hostile.

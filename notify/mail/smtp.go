@@ -15,10 +15,10 @@ import (
 
 	gomail "github.com/wneessen/go-mail"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
-	"fedigate/internal/domain"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/web/api"
 	"fedigate/notify/internal/endpoint"
 )
 

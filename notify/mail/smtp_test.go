@@ -20,9 +20,9 @@ import (
 	"github.com/emersion/go-sasl"
 	"github.com/emersion/go-smtp"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
-	"fedigate/notify/internal/channeltest"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/testing/channeltest"
+	"fedigate/internal/web/api"
 )
 
 // mailServer is a submission server: it takes mail only after a login.

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"fedigate/internal/alert"
+	"fedigate/internal/record/alert"
 )
 
 func TestVerifyLogsInAndSendsNothing(t *testing.T) {

@@ -14,10 +14,10 @@ import (
 	"maunium.net/go/mautrix"
 	"maunium.net/go/mautrix/id"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
-	"fedigate/internal/buildinfo"
+	"fedigate/internal/base/buildinfo"
+	"fedigate/internal/record/alert"
 	"fedigate/internal/store"
+	"fedigate/internal/web/api"
 )
 
 const (

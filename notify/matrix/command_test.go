@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"fedigate/internal/alert"
+	"fedigate/internal/record/alert"
 )
 
 func text(body string) object { return object{"msgtype": "m.text", "body": body} }

@@ -11,8 +11,8 @@ import (
 	"go.mau.fi/util/retryafter"
 	"maunium.net/go/mautrix"
 
-	"fedigate/internal/api"
-	"fedigate/internal/clip"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/web/api"
 )
 
 const (

@@ -13,10 +13,10 @@ import (
 	"maunium.net/go/mautrix/event"
 	"maunium.net/go/mautrix/id"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
-	"fedigate/internal/panics"
+	"fedigate/internal/base/panics"
+	"fedigate/internal/record/alert"
 	"fedigate/internal/store"
+	"fedigate/internal/web/api"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"fedigate/internal/alert"
+	"fedigate/internal/record/alert"
 )
 
 // listening is a running listener, and its Desk.

@@ -12,8 +12,8 @@ import (
 
 	"maunium.net/go/mautrix/id"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/record/alert"
 )
 
 // Kinds returns the channel of type "matrix".

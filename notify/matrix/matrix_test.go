@@ -10,10 +10,10 @@ import (
 	"testing"
 	"time"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
-	"fedigate/internal/testkit"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/testing/testkit"
+	"fedigate/internal/web/api"
 )
 
 const (

@@ -14,9 +14,9 @@ import (
 	"maunium.net/go/mautrix/event"
 	"maunium.net/go/mautrix/id"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
+	"fedigate/internal/record/alert"
 	"fedigate/internal/store"
+	"fedigate/internal/web/api"
 )
 
 const (

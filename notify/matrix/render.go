@@ -9,8 +9,8 @@ import (
 	"maunium.net/go/mautrix/event"
 	"maunium.net/go/mautrix/id"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/clip"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/record/alert"
 )
 
 const (

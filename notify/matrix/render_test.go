@@ -9,7 +9,7 @@ import (
 
 	"maunium.net/go/mautrix/event"
 
-	"fedigate/internal/alert"
+	"fedigate/internal/record/alert"
 )
 
 func TestBothBodies(t *testing.T) {

@@ -11,8 +11,8 @@ import (
 	"maunium.net/go/mautrix/event"
 	"maunium.net/go/mautrix/id"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/web/api"
 )
 
 const encryptedWarning = "the Matrix room is encrypted and the gate cannot encrypt: " +

@@ -10,7 +10,7 @@ import (
 	"maunium.net/go/mautrix"
 	"maunium.net/go/mautrix/id"
 
-	"fedigate/internal/api"
+	"fedigate/internal/web/api"
 )
 
 // Verify does not join, as the room would show that.

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"fedigate/internal/alert"
-	"fedigate/notify/internal/channeltest"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/testing/channeltest"
 )
 
 func TestVerifyNeitherJoinsNorSends(t *testing.T) {

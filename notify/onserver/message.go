@@ -5,9 +5,9 @@ import (
 	"errors"
 	"strings"
 
-	"fedigate/internal/alert"
 	"fedigate/internal/backend"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/record/alert"
 	"fedigate/notify/internal/endpoint"
 )
 

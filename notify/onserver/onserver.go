@@ -10,11 +10,11 @@ import (
 	"regexp"
 	"strings"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/backends"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/backend/drivers"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/web/api"
 	"fedigate/notify/internal/endpoint"
 	"fedigate/notify/internal/render"
 )
@@ -60,7 +60,7 @@ func mend(err error) error {
 }
 
 // find returns ErrUnknown also for a user who could not read the alert.
-func find(ctx context.Context, s *backends.Server, name string) (backend.Account, error) {
+func find(ctx context.Context, s *drivers.Server, name string) (backend.Account, error) {
 	a, err := s.Local(ctx, name)
 	if err == nil && a.Banned {
 		err = backend.ErrUnknown

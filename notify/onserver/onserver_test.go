@@ -8,16 +8,16 @@ import (
 	"testing"
 	"time"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
 	"fedigate/internal/backend"
-	"fedigate/internal/backends"
-	"fedigate/internal/doubles"
-	"fedigate/internal/doubles/lemmy"
-	"fedigate/internal/doubles/mastodon"
-	"fedigate/internal/doubles/misskey"
-	"fedigate/internal/testkit"
-	"fedigate/notify/internal/channeltest"
+	"fedigate/internal/backend/drivers"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/testing/channeltest"
+	"fedigate/internal/testing/doubles"
+	"fedigate/internal/testing/doubles/lemmy"
+	"fedigate/internal/testing/doubles/mastodon"
+	"fedigate/internal/testing/doubles/misskey"
+	"fedigate/internal/testing/testkit"
+	"fedigate/internal/web/api"
 )
 
 // stage is a server that has the users moderator and helper.
@@ -44,8 +44,8 @@ func (all servers) stage(t *testing.T, driver, visibility, token string) stage {
 	if server, ok := handler.(*lemmy.Server); ok {
 		server.Visibility = visibility
 	}
-	s.env.Backend = backends.Connect(backends.Options{
-		Settings: backends.Settings{URL: channeltest.Serve(t, handler), Token: cmp.Or(token, doubles.BotToken)},
+	s.env.Backend = drivers.Connect(drivers.Options{
+		Settings: drivers.Settings{URL: channeltest.Serve(t, handler), Token: cmp.Or(token, doubles.BotToken)},
 		Domain:   doubles.Domain, Transport: s.env.Transport, Store: s.env.Store, Now: time.Now, Log: s.env.Log,
 	})
 	t.Cleanup(func() {
@@ -86,7 +86,7 @@ func (s stage) checkText(text string) {
 
 func TestEachUserGetsAMessageOnEveryServer(t *testing.T) {
 	all := allServers()
-	for _, driver := range backends.Drivers() {
+	for _, driver := range drivers.Drivers() {
 		t.Run(driver.Name, func(t *testing.T) {
 			s := all.stage(t, driver.Name, "", "")
 			users := s.open("message", `users = ["@Moderator", "helper", "nobody"]`)

@@ -8,11 +8,11 @@ import (
 	"regexp"
 	"strings"
 
-	"fedigate/internal/alert"
 	"fedigate/internal/backend"
-	"fedigate/internal/backends"
-	"fedigate/internal/clip"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/backend/drivers"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/record/alert"
 	"fedigate/notify/internal/endpoint"
 	"fedigate/notify/internal/render"
 )
@@ -120,7 +120,7 @@ func (p *post) Send(ctx context.Context, m alert.Message) (string, error) {
 	return strings.Join(receipt.IDs, "\n"), nil
 }
 
-func (p *post) findAudience(ctx context.Context, server *backends.Server) (found []backend.Account, gone []string, _ error) {
+func (p *post) findAudience(ctx context.Context, server *drivers.Server) (found []backend.Account, gone []string, _ error) {
 	for _, name := range p.audience {
 		switch a, err := find(ctx, server, name); {
 		case errors.Is(err, backend.ErrUnknown):

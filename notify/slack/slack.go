@@ -12,9 +12,9 @@ import (
 	"slices"
 	"strings"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/web/api"
 	"fedigate/notify/internal/endpoint"
 	"fedigate/notify/internal/render"
 )

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
-	"fedigate/notify/internal/channeltest"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/testing/channeltest"
+	"fedigate/internal/web/api"
 )
 
 type leaf struct {

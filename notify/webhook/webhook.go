@@ -13,9 +13,9 @@ import (
 	"strconv"
 	"strings"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/web/api"
 	"fedigate/notify/internal/endpoint"
 )
 

@@ -16,10 +16,10 @@ import (
 
 	standard "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
-	"fedigate/internal/tomldoc"
-	"fedigate/notify/internal/channeltest"
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/testing/channeltest"
+	"fedigate/internal/web/api"
 )
 
 func TestTheReceiverCanVerify(t *testing.T) {

@@ -13,8 +13,8 @@ import (
 	"net/url"
 	"strings"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/api"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/web/api"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"fedigate/internal/tomldoc"
+	"fedigate/internal/base/tomldoc"
 )
 
 // Secret reads a secret, and reports what is wrong with it.

@@ -5,7 +5,7 @@ import (
 	"regexp"
 	"strings"
 
-	"fedigate/internal/alert"
+	"fedigate/internal/record/alert"
 )
 
 // Dialect writes the lines that Body and Heading return in one kind of markup.

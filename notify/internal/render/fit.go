@@ -6,8 +6,8 @@ import (
 	"sort"
 	"strings"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/clip"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/record/alert"
 )
 
 // Fit returns as much of m's Body as fits. It shortens what strangers wrote, then

@@ -9,8 +9,8 @@ import (
 	"unicode"
 	"unicode/utf16"
 
-	"fedigate/internal/alert"
-	"fedigate/internal/clip"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/record/alert"
 )
 
 // Inert returns text on one line, with brackets around each sign that could make a

@@ -11,8 +11,8 @@ import (
 	"github.com/yuin/goldmark"
 	"github.com/yuin/goldmark/extension"
 
-	"fedigate/internal/alert"
-	"fedigate/notify/internal/channeltest"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/testing/channeltest"
 )
 
 func TestInert(t *testing.T) {

@@ -1,0 +1,121 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"fedigate/internal/base/identity"
+	"fedigate/internal/base/suggest"
+	"fedigate/internal/moderation/desk"
+	"fedigate/internal/moderation/explain"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/store"
+)
+
+// selection picks actions by the flags that several commands share.
+type selection struct {
+	rule, sinceText, state, who string
+	since                       time.Time
+	author                      identity.Selector
+}
+
+func (s *selection) addFlags(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&s.rule, "rule", "", "only those of the rule `NAME`")
+	cmd.Flags().StringVar(&s.sinceText, "since", "", "only the last `DURATION`, such as 2h, or since a date")
+}
+
+func (s *selection) matches(e *ledger.Entry) bool {
+	return (s.rule == "" || e.Rule == s.rule) && !e.Time.Before(s.since) && (s.state == "" || string(e.State) == s.state) &&
+		(s.who == "" || desk.Concerns(e, s.author))
+}
+
+// selected returns the actions that match, newest first.
+func (a *app) selected(ctx context.Context, s *selection) (entries []*ledger.Entry, err error) {
+	var states []string
+	for _, state := range ledger.States() {
+		states = append(states, string(state))
+	}
+	if s.state != "" && !slices.Contains(states, s.state) {
+		return nil, misusef("--state: unknown value %q%s", s.state, suggest.Hint(s.state, states))
+	}
+	if s.since, err = parseSince(s.sinceText, a.now()); err != nil {
+		return nil, err
+	}
+	err = a.readStore(ctx, func(r store.Reader) (err error) {
+		if s.author, err = a.selectAuthor(ctx, r, s.who); err == nil {
+			entries, err = desk.Select(ctx, r, s.matches)
+		}
+		return err
+	})
+	return entries, err
+}
+
+func (a *app) actions() *cobra.Command {
+	var s selection
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use: "actions", Short: "List what rules have done, or are waiting to do, newest first", Args: cobra.NoArgs,
+		RunE: run(func(ctx context.Context, _ []string) error {
+			entries, err := a.selected(ctx, &s)
+			if err != nil {
+				return err
+			}
+			return list(a, entries, asJSON, "No actions.", func(e **ledger.Entry) string { return explain.Action(*e) })
+		}),
+	}
+	s.addFlags(cmd)
+	cmd.Flags().StringVar(&s.state, "state", "", "only those in one `STATE`, such as failed or waiting")
+	cmd.Flags().StringVar(&s.who, "author", "", "only those on one `ACTOR` (a URL or name@host) or server")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array")
+	cmd.AddCommand(
+		a.settle("approve", "Let actions past the breaker", ledger.Waiting, ledger.Approve),
+		a.settle("discard", "Call off actions that wait at the breaker", ledger.Waiting, ledger.Undo),
+		a.settle("retry", "Try failed actions again", ledger.Failed, ledger.Retry),
+	)
+	return cmd
+}
+
+// settle returns a command that moves actions on from one state.
+func (a *app) settle(name, short string, from ledger.State, verb ledger.Verb) *cobra.Command {
+	s := selection{state: string(from)}
+	var all, yes bool
+	cmd := &cobra.Command{
+		Use: name + " [ID...]", Short: short,
+		RunE: run(func(ctx context.Context, ids []string) error {
+			if len(ids) == 0 && !all && s.rule == "" && s.sinceText == "" {
+				return misusef("give ids, --rule, --since or --all")
+			}
+			if err := desk.CheckIDs(ids); err != nil {
+				return err
+			}
+			entries, err := a.selected(ctx, &s)
+			if err != nil {
+				return err
+			}
+			entries = slices.DeleteFunc(entries, func(e *ledger.Entry) bool {
+				return len(ids) > 0 && !slices.Contains(ids, e.ID) && !slices.Contains(ids, e.Decision)
+			})
+			if len(entries) == 0 {
+				return fmt.Errorf("no such action is %s", from)
+			}
+			_, err = a.give(ctx, ledger.Command{Verb: verb, IDs: desk.IDs(entries), Confirmed: yes})
+			// The actions have left their state, as asked, even if a guard then skipped them all.
+			if errors.Is(err, desk.ErrUnchanged) {
+				fmt.Fprintln(a.err, "All of them were skipped.")
+				return nil
+			}
+			return err
+		}),
+	}
+	s.addFlags(cmd)
+	cmd.Flags().BoolVar(&all, "all", false, "all of them")
+	if verb != ledger.Undo {
+		cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask before what cannot be undone")
+	}
+	return cmd
+}

@@ -1,0 +1,76 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"fedigate/internal/base/buildinfo"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/textfile"
+	"fedigate/internal/config"
+	"fedigate/internal/match/imagehash"
+	"fedigate/internal/web/fetch"
+)
+
+// hashed is what `hash --json` prints.
+type hashed struct {
+	Hash    string   `json:"hash"`
+	Automod string   `json:"lemmyautomod"`
+	Flat    bool     `json:"flat"`
+	QR      []string `json:"qr,omitempty"`
+}
+
+func (a *app) hash() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{Use: "hash FILE|URL", Short: "Print a picture's perceptual hash, for image.like", Args: cobra.ExactArgs(1)}
+	cmd.RunE = run(func(ctx context.Context, args []string) error {
+		data, err := a.readPicture(ctx, args[0], cmd.Flags().Changed("config"))
+		if err != nil {
+			return err
+		}
+		p, err := imagehash.NewDecoder().Print(ctx, data, true)
+		if err != nil {
+			return fmt.Errorf("%s: %w", args[0], err)
+		}
+		h := hashed{p.Hash().String(), p.Automod().String(), p.Flat(), p.QR()}
+		if h.Flat {
+			fmt.Fprintln(a.err, "warning: the picture is flat, so it matches nothing")
+		}
+		if asJSON {
+			return json.NewEncoder(a.out).Encode(h)
+		}
+		// The hash alone goes to standard output, so that it can be appended to a list.
+		_, err = fmt.Fprintln(a.out, h.Hash)
+		for _, text := range h.QR {
+			fmt.Fprintln(a.err, "QR code:", clip.Line(text))
+		}
+		return err
+	})
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON, with LemmyAutomod's hash and the text of QR codes")
+	return cmd
+}
+
+// readPicture needs no configuration, but takes its [fetch] table if there is one.
+func (a *app) readPicture(ctx context.Context, arg string, configNamed bool) ([]byte, error) {
+	if domain.Of(arg) == "" {
+		return textfile.ReadBytes(arg, imagehash.MaxBytes)
+	}
+	options := fetch.Options{UserAgent: "fedigate/" + buildinfo.Version(), Now: a.now}
+	if _, err := os.Stat(a.configPath); configNamed || !errors.Is(err, os.ErrNotExist) {
+		settings, err := config.Read(a.configPath).Places()
+		if err != nil {
+			return nil, err
+		}
+		options.Routes, options.Proxy = settings.Fetch.Routes, settings.Fetch.Proxy
+	}
+	client := fetch.New(options)
+	defer client.Close()
+	resp, err := client.Do(ctx, fetch.Request{URL: arg, Want: fetch.Any, MaxBytes: imagehash.MaxBytes})
+	return resp.Body, err
+}

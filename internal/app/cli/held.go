@@ -1,0 +1,233 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"fedigate/internal/app/daemon"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/config"
+	"fedigate/internal/facts"
+	"fedigate/internal/gate"
+	"fedigate/internal/moderation/explain"
+	"fedigate/internal/moderation/held"
+	"fedigate/internal/store"
+	"fedigate/internal/web/fetch"
+)
+
+// releaseTime is how long a command waits for one item, which the server may have to fetch.
+const releaseTime = 2 * time.Minute
+
+func (a *app) held() *cobra.Command {
+	return a.group("held", "Review what the hold verdict has stopped", a.heldList(), a.heldShow(), a.heldTrusted(), a.heldDistrust(),
+		a.heldSettle(held.Release, "Deliver held items to your server"), a.heldSettle(held.Discard, "Throw held items away"))
+}
+
+func addFilter(cmd *cobra.Command, f *held.Filter) {
+	cmd.Flags().StringVar(&f.Rule, "rule", "", "those that the rule `NAME` holds")
+	cmd.Flags().StringVar(&f.Author, "author", "", "those of one `ACTOR`, a URL or name@host")
+	cmd.Flags().StringVar(&f.Host, "host", "", "those of authors on `DOMAIN` or below it")
+}
+
+func checkFilter(f held.Filter) error {
+	if f.Host != "" && domain.Normal(f.Host) == "" {
+		return misusef("--host: %q is not a domain name", f.Host)
+	}
+	return nil
+}
+
+func (a *app) heldList() *cobra.Command {
+	var q held.Query
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use: "list", Short: "List the held items, newest first", Args: cobra.NoArgs,
+		RunE: run(func(ctx context.Context, _ []string) error {
+			if q.Limit < 0 {
+				return misusef("--limit cannot be negative")
+			} else if err := checkFilter(q.Filter); err != nil {
+				return err
+			}
+			var items []held.Item
+			err := a.readStore(ctx, func(s store.Reader) (err error) {
+				author, err := a.selectAuthor(ctx, s, q.Author)
+				if err != nil {
+					return err
+				}
+				q.Resolved = &author
+				items, _, err = held.List(ctx, s, q)
+				return errors.Join(err, a.addWays(ctx, s, items))
+			})
+			if err != nil && len(items) == 0 {
+				return err
+			}
+			return errors.Join(err, list(a, items, asJSON, "No held items.", explain.Item))
+		}),
+	}
+	addFilter(cmd, &q.Filter)
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array")
+	cmd.Flags().BoolVar(&q.Settled, "settled", false, "list those that have left the queue instead")
+	cmd.Flags().IntVarP(&q.Limit, "limit", "n", 0, "at most `N` items; 0 for all")
+	return cmd
+}
+
+// addWays says how each item can still be released. It works in a shell that lacks the service's secrets.
+func (a *app) addWays(ctx context.Context, s store.Reader, items []held.Item) error {
+	if !held.AnyOpen(items) {
+		return nil
+	}
+	settings, err := config.Read(a.configPath).Places()
+	if err != nil {
+		return err
+	}
+	server := facts.ConnectUpstream(settings, fetch.Configured(settings.Fetch.Routes, settings.Fetch.Proxy), a.now)
+	defer server.Close()
+	planner, err := held.NewPlanner(ctx, server, settings, a.now)
+	if err != nil && settings.Backend != nil {
+		fmt.Fprintf(a.err, "warning: the ways to release may be wrong, as it is not known what your server is: %v\n", err)
+	}
+	return planner.AddWays(ctx, s, items)
+}
+
+func (a *app) heldShow() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use: "show ID", Short: "Print a held item in full, even a private one", Args: cobra.ExactArgs(1),
+		RunE: run(func(ctx context.Context, args []string) error {
+			var d held.Detail
+			err := a.readStore(ctx, func(s store.Reader) (err error) {
+				if d, err = held.Show(ctx, s, args[0]); err != nil {
+					return err
+				}
+				one := []held.Item{d.Item}
+				err = a.addWays(ctx, s, one)
+				d.Item = one[0]
+				return err
+			})
+			if err != nil {
+				return err
+			} else if asJSON {
+				return json.NewEncoder(a.out).Encode(d)
+			}
+			return explain.WriteHeld(a.out, &d)
+		}),
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	return cmd
+}
+
+func (a *app) heldSettle(verb held.Verb, short string) *cobra.Command {
+	var f held.Filter
+	var all, yes bool
+	c := held.Command{Verb: verb}
+	cmd := &cobra.Command{
+		Use: string(verb) + " [ID...]", Short: short,
+		RunE: run(func(ctx context.Context, ids []string) error {
+			if filtered := f != (held.Filter{}); (filtered || all) == (len(ids) > 0) || filtered && all {
+				return misusef("give either ids, or some of --rule, --author and --host, or --all")
+			} else if err := checkFilter(f); err != nil {
+				return err
+			}
+			if c.IDs = ids; len(ids) == 0 {
+				c.Filter = &f
+			}
+			// A script cannot be asked, and whoever names ids has looked at those items.
+			if verb == held.Discard && c.Filter != nil && !yes && isTerminal(a.in) {
+				if err := a.confirm(ctx, "Discarded items cannot be brought back. Really discard all of these?", false); err != nil {
+					return err
+				}
+			}
+			return a.review(ctx, c)
+		}),
+	}
+	addFilter(cmd, &f)
+	cmd.Flags().BoolVar(&all, "all", false, "the whole queue")
+	if verb == held.Release {
+		cmd.Flags().BoolVar(&c.Trust, "trust", false, "hold nothing more of their authors")
+	} else {
+		cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask before discarding by a filter or --all")
+	}
+	return cmd
+}
+
+func (a *app) heldTrusted() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use: "trusted", Short: "List the authors whom no rule holds", Args: cobra.NoArgs,
+		RunE: run(func(ctx context.Context, _ []string) error {
+			var trusts []held.Trust
+			err := a.readStore(ctx, func(s store.Reader) (err error) {
+				trusts, err = held.Trusts(ctx, s)
+				return err
+			})
+			if err != nil {
+				return err
+			}
+			return list(a, trusts, asJSON, "Nobody is trusted.", func(t *held.Trust) string {
+				return clip.Line(fmt.Sprintf("%s  %s  by %s", t.Time.Format(time.RFC3339), t.Beside(t.Author), t.By))
+			})
+		}),
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array")
+	return cmd
+}
+
+func (a *app) heldDistrust() *cobra.Command {
+	return &cobra.Command{
+		Use: "distrust ACTOR...", Short: "Let the rules hold a trusted author again", Args: cobra.MinimumNArgs(1),
+		RunE: run(func(ctx context.Context, names []string) error {
+			return a.review(ctx, held.Command{Verb: held.Distrust, IDs: names})
+		}),
+	}
+}
+
+// review has a moderator's command about the queue carried out.
+func (a *app) review(ctx context.Context, c held.Command) error {
+	c.By = moderator()
+	own := func(g *gate.Gate) (asker[held.Command, []string], work) {
+		return g.Held().Apply, func(ctx context.Context) {
+			g.Held().Drain(ctx)
+			g.Enforcer().Drain(ctx) // releasing what was published undoes its removal
+		}
+	}
+	return through(ctx, a, daemon.Held, own, func(apply asker[held.Command, []string], s store.Reader, drain work) error {
+		return a.follow(ctx, s, apply, c, drain)
+	})
+}
+
+// follow gives a command, and prints what becomes of each item.
+func (a *app) follow(ctx context.Context, s store.Reader, apply held.Reviewer, c held.Command, drain work) error {
+	changed, refused := apply(ctx, c)
+	if len(changed) == 0 {
+		return cmp.Or(refused, errors.New("nothing like that is held"))
+	}
+	short := 0
+	for i, id := range changed {
+		if c.Verb == held.Distrust {
+			fmt.Fprintln(a.out, clip.Line(id), "is no longer trusted")
+			continue
+		}
+		patience, cancel := context.WithTimeout(ctx, releaseTime)
+		it, err := held.Await(ctx, patience, s, id, drain)
+		if cancel(); err != nil {
+			return err
+		}
+		switch fmt.Fprintln(a.out, explain.Outcome(&it)); it.State {
+		case held.Releasing:
+			return errors.Join(refused, fmt.Errorf("%d still under way: the gate goes on with them while it runs", len(changed)-i))
+		case held.Held, held.Unconfirmed:
+			short++
+		default:
+		}
+	}
+	if short > 0 {
+		refused = errors.Join(refused, fmt.Errorf("%d of %d not known to be delivered", short, len(changed)))
+	}
+	return refused
+}

@@ -1,0 +1,180 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"fedigate/internal/app/daemon"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/gate"
+	"fedigate/internal/moderation/desk"
+	"fedigate/internal/moderation/explain"
+	"fedigate/internal/moderation/scan"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/store"
+)
+
+func (a *app) scan() *cobra.Command {
+	var r scan.Request
+	var asJSON, yes bool
+	cmd := &cobra.Command{
+		Use: "scan [URL]", Short: "Judge a thread, an account or all recent content on your server by today's rules", Args: cobra.MaximumNArgs(1),
+		RunE: run(func(ctx context.Context, args []string) (err error) {
+			r.URL, r.User = strings.Join(args, ""), strings.TrimPrefix(r.User, "@")
+			if all := r.URL + r.User + r.Since; all == "" || all != r.URL && all != r.User && all != r.Since {
+				return misusef("give one of a URL, --user and --since")
+			}
+			if r.From, err = parseSince(r.Since, a.now()); err != nil {
+				return err
+			}
+			own := func(g *gate.Gate) (asker[scan.Request, scan.Step], work) { return g.Scanner().Next, g.Enforcer().Drain }
+			return through(ctx, a, daemon.Scan, own, func(next asker[scan.Request, scan.Step], s store.Reader, drain work) error {
+				started := a.now()
+				r.Ask = !yes && isTerminal(a.in) // a script has the opt-in, and cannot answer
+				matches, err := a.runScan(ctx, r, next, drain, asJSON)
+				if err != nil || !r.Apply || len(matches) == 0 {
+					return err
+				}
+				return a.sumUpActions(ctx, s, matches, started, drain)
+			})
+		}),
+	}
+	cmd.Flags().StringVar(&r.User, "user", "", "all that this account has posted (a `HANDLE` or a URL)")
+	cmd.Flags().StringVar(&r.Since, "since", "", "all since this `TIME`: a duration such as 7d, or a date")
+	cmd.Flags().BoolVar(&r.Apply, "apply", false, "act, and not only preview")
+	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask before what cannot be undone")
+	cmd.Flags().BoolVar(&r.Restart, "restart", false, "begin again, and do not resume an interrupted scan")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the matches as JSON")
+	return cmd
+}
+
+func (a *app) runScan(ctx context.Context, r scan.Request, next asker[scan.Request, scan.Step], drain work,
+	asJSON bool) (matches []journal.Record, err error) {
+	bar, matches := newProgressBar(a.err, a.now), []journal.Record{}
+	if asJSON { // also what an interrupted run has found, as the next will not repeat it
+		defer func() { err = errors.Join(err, json.NewEncoder(a.out).Encode(matches)) }()
+	}
+	for first := true; ; first, r.Restart = false, false {
+		// A step that has begun is finished, so that nothing that it found goes unprinted.
+		step, err := next(context.WithoutCancel(ctx), r)
+		if r.Ask = false; step.Question != "" {
+			if err = a.confirm(ctx, step.Question, false); err == nil {
+				step, err = next(context.WithoutCancel(ctx), r)
+			}
+		}
+		bar.clear()
+		if err != nil && first {
+			return matches, err
+		} else if err != nil {
+			return matches, fmt.Errorf("%w; the same command goes on from here", err)
+		}
+		if first && step.Resumed {
+			fmt.Fprintln(a.err, "Resuming an interrupted scan; --restart begins again.")
+		}
+		if matches = append(matches, step.Matches...); !asJSON {
+			for i := range step.Matches {
+				fmt.Fprintln(a.out, explain.Match(&step.Matches[i]))
+			}
+		}
+		if drain(ctx); step.Done() {
+			a.sumUpScan(&step.Progress, r.Apply)
+			return matches, nil
+		}
+		bar.show(&step)
+		select {
+		case <-ctx.Done():
+			bar.clear()
+			return matches, errors.New("interrupted; the same command goes on from here")
+		case <-time.After(step.Pause):
+		}
+	}
+}
+
+func (a *app) sumUpScan(p *scan.Progress, applied bool) {
+	for _, note := range p.Notes {
+		fmt.Fprintln(a.err, "Note:", clip.Line(note))
+	}
+	fmt.Fprintf(a.err, "Items: %d. Matches: %d.\n", p.Total, p.Matched)
+	if p.Matched > 0 && !applied {
+		fmt.Fprintln(a.err, "This was a preview; --apply acts on them.")
+	}
+}
+
+// sumUpActions waits for the actions that a scan has started, and says what became of them.
+func (a *app) sumUpActions(ctx context.Context, s store.Reader, matches []journal.Record, since time.Time, drain work) error {
+	var ids []string
+	for _, match := range matches {
+		if match.ID == "" {
+			continue
+		}
+		family, err := ledger.Family(ctx, s, match.ID)
+		if err != nil {
+			return err
+		}
+		ids = append(ids, desk.IDs(slices.DeleteFunc(family, func(e *ledger.Entry) bool { return e.Time.Before(since) }))...)
+	}
+	if len(ids) == 0 {
+		fmt.Fprintln(a.err, "No new action: the rules ask for none that has not been taken, tried or undone before. See `fedigate actions`.")
+		return nil
+	}
+	result, err := a.tried(ctx, s, ids, drain)
+	counts := map[string]int{}
+	for _, e := range result {
+		counts[fmt.Sprint(e.Name, " ", e.State)]++
+	}
+	var parts []string
+	for _, what := range slices.Sorted(maps.Keys(counts)) {
+		parts = append(parts, fmt.Sprint(counts[what], " ", what))
+	}
+	fmt.Fprintf(a.err, "Actions: %s. `fedigate actions` shows each.\n", strings.Join(parts, ", "))
+	if errors.Is(err, desk.ErrUnchanged) { // as when only staff matched
+		return nil
+	}
+	return err
+}
+
+// progressBar redraws one line on a terminal. Elsewhere it adds a line now and then.
+type progressBar struct {
+	to       io.Writer
+	terminal bool
+	now      func() time.Time
+	shown    time.Time
+}
+
+func newProgressBar(to io.Writer, now func() time.Time) *progressBar {
+	return &progressBar{to: to, now: now, shown: now(), terminal: isTerminal(to)}
+}
+
+func (b *progressBar) show(s *scan.Step) {
+	const width, every = 30, 2 * time.Second
+	line := fmt.Sprintf("Listing: %d items so far", s.Total)
+	if !s.Listing {
+		done := width * s.Judged / s.Total
+		line = fmt.Sprintf("[%s%s] %d of %d, matches: %d", strings.Repeat("#", done), strings.Repeat(".", width-done), s.Judged, s.Total, s.Matched)
+	}
+	if s.Pause > 0 {
+		line += " (the server asks for a pause)"
+	}
+	if b.terminal {
+		fmt.Fprint(b.to, line)
+	} else if b.now().Sub(b.shown) >= every {
+		b.shown = b.now()
+		fmt.Fprintln(b.to, line)
+	}
+}
+
+func (b *progressBar) clear() {
+	if b.terminal {
+		fmt.Fprint(b.to, "\r\x1b[K")
+	}
+}

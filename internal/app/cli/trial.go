@@ -1,0 +1,94 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"fedigate/internal/backend/drivers"
+	"fedigate/internal/config"
+	"fedigate/internal/facts"
+	"fedigate/internal/store"
+	"fedigate/internal/store/control"
+	"fedigate/internal/store/openstore"
+)
+
+// trial is the gate's state as a command sees it: it can look things up as the
+// gate would, but changes nothing.
+type trial struct {
+	*facts.Sources
+	draft  *config.Draft
+	reader control.Reader
+}
+
+func (a *app) openTrial(ctx context.Context) (*trial, error) {
+	t := &trial{draft: config.Read(a.configPath)}
+	settings, err := t.draft.Settings()
+	if err != nil {
+		return nil, err
+	}
+	if t.reader, err = openstore.ForReading(ctx, settings.StoreLocation(), a.now); err != nil {
+		fmt.Fprintf(a.err, "warning: going on without the gate's records: %v\n", err)
+		if t.reader, err = store.Memory(a.now); err != nil {
+			return nil, err
+		}
+	}
+	t.Sources, err = facts.Open(ctx, settings, facts.Options{Store: store.ReadOnly(t.reader), Now: a.now, Log: slog.New(slog.DiscardHandler)})
+	if err != nil {
+		t.reader.Close()
+		return nil, err
+	}
+	return t, nil
+}
+
+func (t *trial) env(offline bool) config.Env {
+	env := t.Env()
+	if offline {
+		env.Lists.Fetch, env.Lists.Fediseer = nil, nil
+	}
+	return env
+}
+
+func (t *trial) compile(ctx context.Context, offline bool) (*config.Config, error) {
+	return t.draft.Compile(ctx, t.env(offline))
+}
+
+// detect finds the backend's driver, so that actions are checked against it. It returns nil if there is none.
+func (a *app) detect(ctx context.Context, t *trial) *drivers.Server {
+	if t.Backend == nil {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	server, err := t.Backend.Server(ctx)
+	if err != nil {
+		fmt.Fprintf(a.err, "warning: actions may not be checked in full: %v\n", err)
+		return nil
+	}
+	return server
+}
+
+func (t *trial) close() {
+	t.Close()
+	t.reader.Close()
+}
+
+// openStore is for commands that only read records.
+func (a *app) openStore(ctx context.Context) (control.Reader, error) {
+	settings, err := config.Read(a.configPath).Places()
+	if err != nil {
+		return nil, err
+	}
+	return openstore.ForReading(ctx, settings.StoreLocation(), a.now)
+}
+
+// readStore closes the store before anything is printed: a pager must not keep it locked.
+func (a *app) readStore(ctx context.Context, read func(store.Reader) error) error {
+	reader, err := a.openStore(ctx)
+	if err != nil {
+		return err
+	}
+	return errors.Join(read(reader), reader.Close())
+}

@@ -1,0 +1,111 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"fedigate/internal/moderation/desk"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/store"
+)
+
+func (a *app) undo() *cobra.Command {
+	var s selection
+	var yes bool
+	cmd := &cobra.Command{
+		Use: "undo [ID...]", Short: "Reverse what a decision, an action or a whole rule did",
+		RunE: run(func(ctx context.Context, ids []string) error {
+			switch byRule := s.rule != ""; {
+			case byRule == (len(ids) > 0), s.sinceText != "" && !byRule:
+				return misusef("give either ids, or --rule and perhaps --since")
+			case byRule:
+				return a.undoRule(ctx, &s, yes)
+			}
+			return a.undoIDs(ctx, ids)
+		}),
+	}
+	s.addFlags(cmd)
+	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask after the preview of --rule")
+	return cmd
+}
+
+func (a *app) undoIDs(ctx context.Context, ids []string) error {
+	if err := desk.CheckIDs(ids); err != nil {
+		return err
+	}
+	if err := a.readStore(ctx, func(s store.Reader) error { return desk.OnRecord(ctx, s, ids) }); err != nil {
+		return err
+	}
+	n, err := a.give(ctx, ledger.Command{Verb: ledger.Undo, IDs: ids})
+	if n == 0 && err != nil {
+		return err
+	}
+	return errors.Join(err, a.readStore(ctx, func(s store.Reader) error {
+		if text := desk.AfterUndo(ctx, s, ids, n); text != "" {
+			fmt.Fprintln(a.out, text)
+		}
+		return nil
+	}))
+}
+
+func (a *app) undoRule(ctx context.Context, s *selection, yes bool) error {
+	entries, err := a.selected(ctx, s)
+	if err != nil {
+		return err
+	}
+	stopped, err := a.stoppedBy(ctx, s)
+	if err != nil {
+		return err
+	}
+	if entries = slices.DeleteFunc(entries, func(e *ledger.Entry) bool { return !e.Open() }); len(entries)+len(stopped) == 0 {
+		return fmt.Errorf("rule %q has done nothing to undo", s.rule)
+	}
+	fmt.Fprintf(a.out, "Deliveries that it stopped: %d. An undo does not deliver them, but lets your server fetch their posts.\n", len(stopped))
+	fmt.Fprintf(a.out, "What it still holds stays in the queue: see fedigate held list --rule %s.\n", s.rule)
+	if !yes {
+		a.printActions(entries)
+		if fmt.Fprintf(a.out, "Actions to undo: %d.\n", len(entries)); !a.agrees(ctx, "Go ahead?") {
+			return errors.New("nothing was undone; --yes does it without asking")
+		}
+	}
+	_, err = a.give(ctx, ledger.Command{Verb: ledger.Undo, IDs: desk.IDs(entries), Pardons: stopped})
+	return err
+}
+
+// stoppedBy lists the decisions in which a rule had a delivery stopped.
+func (a *app) stoppedBy(ctx context.Context, s *selection) (ids []string, err error) {
+	err = a.readStore(ctx, func(reader store.Reader) error {
+		return journal.New(store.ReadOnly(reader), a.now).Each(ctx, s.since, func(r journal.Record) bool {
+			if slices.Contains(r.Rules, s.rule) && r.Status != 0 && !r.Observed && !r.Late {
+				ids = append(ids, r.ID)
+			}
+			return true
+		})
+	})
+	return ids, err
+}
+
+func (a *app) unban() *cobra.Command {
+	return &cobra.Command{
+		Use: "unban ACTOR|DOMAIN", Short: "Lift the gate's bans on an actor (a URL or name@host) or a server, and restore what they removed", Args: cobra.ExactArgs(1),
+		RunE: run(func(ctx context.Context, args []string) error {
+			var ids []string
+			err := a.readStore(ctx, func(s store.Reader) (err error) {
+				who, err := a.selectAuthor(ctx, s, args[0])
+				if err == nil {
+					ids, err = desk.Bans(ctx, s, who)
+				}
+				return err
+			})
+			if err == nil {
+				_, err = a.give(ctx, ledger.Command{Verb: ledger.Undo, IDs: ids})
+			}
+			return err
+		}),
+	}
+}

@@ -1,0 +1,186 @@
+package console
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"fedigate/internal/moderation/desk"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/record/stats"
+	"fedigate/internal/store"
+)
+
+// settleTime is how long a form waits for the services to follow.
+const settleTime = 3 * time.Second
+
+func (c *Console) entries(ctx context.Context, before string, limit int, word string, wanted func(*ledger.Entry) bool) ([]*ledger.Entry, string, error) {
+	return search[ledger.Entry]{bucket: store.Actions, before: before, limit: limit, exact: []string{word}, wanted: wanted}.run(ctx, c.src.Store)
+}
+
+// stuck is the actions in one state that needs a moderator.
+type stuck struct {
+	// Entries holds the newest, and Rules counts them all.
+	Entries []*ledger.Entry
+	Rules   stats.Counts
+}
+
+func (c *Console) stuck(ctx context.Context) (waiting, failed stuck, err error) {
+	in := func(state ledger.State) (s stuck, err error) {
+		s.Rules = stats.Counts{}
+		s.Entries, _, err = c.entries(ctx, "", pageSize, string(state), func(e *ledger.Entry) bool {
+			if e.State == state {
+				s.Rules[e.Rule]++
+			}
+			return e.State == state && s.Rules.Sum() <= pageSize
+		})
+		return s, err
+	}
+	if waiting, err = in(ledger.Waiting); err == nil {
+		failed, err = in(ledger.Failed)
+	}
+	return waiting, failed, err
+}
+
+type actionsPage struct {
+	Waiting, Failed stuck
+	Recent          []*ledger.Entry
+	Older           string
+}
+
+func (c *Console) actions(ctx context.Context, v *visit) (err error) {
+	var page actionsPage
+	before := v.query("before")
+	if before == "" {
+		if page.Waiting, page.Failed, err = c.stuck(ctx); err != nil {
+			return err
+		}
+	}
+	recent, next, err := c.entries(ctx, before, pageSize, "", func(e *ledger.Entry) bool { return e.State != ledger.Waiting && e.State != ledger.Failed })
+	if err != nil {
+		return err
+	}
+	page.Recent, page.Older = recent, v.older(next)
+	return c.show(ctx, v, view{name: "actions", Title: "Actions", Tab: "/actions", Data: page})
+}
+
+// settle undoes, approves or retries the decision or the action that a form names.
+func (c *Console) settle(ctx context.Context, v *visit) (notice, error) {
+	verb, ids := ledger.Verb(v.r.PathValue("verb")), []string{v.field("id")}
+	if !slices.Contains([]ledger.Verb{ledger.Undo, ledger.Approve, ledger.Retry}, verb) {
+		return notice{}, notFound("There is no such form.")
+	} else if v.field("rule") != "" {
+		return c.settleRule(ctx, v, verb)
+	}
+	if err := desk.CheckIDs(ids); err != nil {
+		return notice{}, err
+	}
+	if err := desk.OnRecord(ctx, c.src.Store, ids); err != nil {
+		return notice{}, err
+	}
+	n, err := c.apply(ctx, ledger.Command{Verb: verb, IDs: ids, By: v.session.Name, Confirmed: v.confirmed()}, dealtWith)
+	if err != nil || verb != ledger.Undo || !journal.IsID(ids[0]) {
+		return n, err
+	}
+	if text := desk.AfterUndo(ctx, c.src.Store, ids, len(n.Lines)); len(n.Lines) == 0 {
+		n.Text = text
+	} else if text != "" {
+		n.Text += " " + text
+	}
+	return n, nil
+}
+
+const dealtWith = "Nothing changed: somebody has dealt with it already."
+
+// settleRule takes in what came since the page was drawn: the breaker closes only once
+// nothing waits, and in a wave something always would.
+func (c *Console) settleRule(ctx context.Context, v *visit, verb ledger.Verb) (notice, error) {
+	rule, state := v.field("rule"), ledger.Waiting
+	if verb == ledger.Retry {
+		state = ledger.Failed
+	}
+	entries, err := desk.Select(ctx, c.src.Store, func(e *ledger.Entry) bool { return e.State == state && e.Rule == rule })
+	if err != nil || len(entries) == 0 {
+		return notice{Text: dealtWith}, err
+	}
+	command := ledger.Command{Verb: verb, IDs: desk.IDs(entries), By: v.session.Name, Confirmed: v.field("warned") != "" && v.confirmed()}
+	if !v.confirmed() {
+		word := map[ledger.Verb]string{ledger.Undo: "Call off", ledger.Approve: "Approve", ledger.Retry: "Retry"}[verb]
+		return notice{}, question{
+			Title: word + " " + plural(len(entries), "action") + "?", Button: word + " all",
+			Text: fmt.Sprintf("This is for all of the rule %s, also for any that come before you answer.", rule),
+		}
+	}
+	// The first question did not say that it is final. If it is, a second one does.
+	v.r.PostForm.Set("warned", "yes")
+	return c.apply(ctx, command, dealtWith)
+}
+
+func (c *Console) ban(ctx context.Context, v *visit) (notice, error) {
+	term, err := desk.Term(cmp.Or(v.field("term"), "permanent"))
+	if err != nil {
+		return notice{}, err
+	}
+	return c.apply(ctx, ledger.Command{
+		Verb: ledger.Ban, IDs: []string{v.field("who")}, Term: term, By: v.session.Name,
+		GateOnly: v.field("gate-only") != "", Confirmed: v.confirmed(),
+	}, "Nothing changed.")
+}
+
+func (c *Console) unban(ctx context.Context, v *visit) (notice, error) {
+	if v.field("who") == "" {
+		return notice{}, errors.New("the form names nobody")
+	}
+	ids, err := desk.Bans(ctx, c.src.Store, c.src.Identities.Select(ctx, v.field("who")))
+	if err != nil {
+		return notice{}, err
+	}
+	return c.apply(ctx, ledger.Command{Verb: ledger.Undo, IDs: ids, By: v.session.Name}, "Nothing changed.")
+}
+
+func (c *Console) apply(ctx context.Context, command ledger.Command, nothing string) (notice, error) {
+	changed, err := c.gate.Enforcer().Apply(ctx, command)
+	if q, ok := errors.AsType[*ledger.Question](err); ok {
+		return notice{}, finalQuestion(capital(string(command.Verb)), q, "gate-only")
+	} else if err != nil || len(changed) == 0 {
+		return notice{Text: nothing}, err
+	}
+	return c.outcome(ctx, changed)
+}
+
+// finalQuestion asks before what cannot be undone. field is the form's switch for "at the gate only".
+func finalQuestion(verb string, q *ledger.Question, field string) question {
+	asked := question{Title: verb + "?", Text: q.Text, Button: verb, Final: true}
+	if q.GateOnly {
+		asked.GateOnly, asked.Button = field, verb+" for good"
+	}
+	return asked
+}
+
+// outcome waits a moment for actions to be tried, and says how far each has come.
+func (c *Console) outcome(ctx context.Context, ids []string) (notice, error) {
+	patience, cancel := context.WithTimeout(ctx, settleTime)
+	defer cancel()
+	result, err := desk.Collect(ids, func(id string) (*ledger.Entry, error) {
+		return desk.Await(ctx, patience, c.src.Store, id, func(context.Context) {})
+	})
+	n := notice{Text: cmp.Or(result.Caveat(), "Done.")}
+	if failure := result.Err(); failure != nil {
+		n.Text, n.Bad = sentence(failure.Error()), true
+	}
+	for _, e := range result {
+		line := fmt.Sprintf("%s, %s: %s", actionName(e.Name), objectName(e), strings.ToLower(stateName(e)))
+		if e.HoldsAtGateOnly() { // its note says so, and why
+			line = fmt.Sprintf("%s, %s: %s", actionName(e.Name), objectName(e), e.Note)
+		} else if e.Note != "" {
+			line += " (" + e.Note + ")"
+		}
+		n.Lines = append(n.Lines, line)
+	}
+	return n, err
+}

@@ -1,0 +1,208 @@
+package console
+
+import (
+	"cmp"
+	"context"
+	"html/template"
+	"net/url"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"fedigate/internal/base/clip"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/identity"
+	"fedigate/internal/base/span"
+	"fedigate/internal/match/action"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/ledger"
+	"fedigate/policy"
+)
+
+// words returns what the templates can call.
+func (c *Console) words() template.FuncMap {
+	return template.FuncMap{
+		"ago": c.ago, "utc": func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04:05 UTC") },
+		"count": count, "plural": plural, "line": clip.Line, "clip": clip.Start, "join": strings.Join, "sentence": sentence,
+		"handle": c.handle, "authorLink": authorLink, "hostOf": domain.Of,
+		"verdictName": verdictName, "fate": fate, "cause": cause, "outcome": outcome, "fired": fired, "base": filepath.Base,
+		"actionName": actionName, "stateName": stateName, "heldState": heldState, "capital": capital,
+		"label": label, "hint": hint, "objectName": objectName, "objectLink": objectLink,
+	}
+}
+
+// ago says how far a time is from now. Without a script, a browser's time zone is unknown.
+func (c *Console) ago(t time.Time) string {
+	d := c.src.Now().Sub(t)
+	var text string
+	switch length := d.Abs(); {
+	case d >= 0 && length < time.Minute:
+		return "just now"
+	case length < time.Hour:
+		text = strconv.Itoa(max(1, int(length/time.Minute))) + " min"
+	case length < 2*span.Day:
+		text = plural(int(length.Round(time.Hour)/time.Hour), "hour")
+	case length < 730*span.Day:
+		text = plural(int(length.Round(span.Day)/span.Day), "day")
+	default:
+		text = plural(int(length/(365*span.Day)), "year")
+	}
+	if d < 0 {
+		return "in " + text
+	}
+	return text + " ago"
+}
+
+// count writes a number with its thousands apart.
+func count(n int) string {
+	text := strconv.Itoa(n)
+	for i := len(text) - 3; i > 0 && text[i-1] != '-'; i -= 3 {
+		text = text[:i] + "," + text[i:]
+	}
+	return text
+}
+
+func plural(n int, noun string) string {
+	if stem, ok := strings.CutSuffix(noun, "ry"); n != 1 && ok {
+		noun = stem + "ries"
+	} else if n != 1 {
+		noun += "s"
+	}
+	return count(n) + " " + noun
+}
+
+func yesNo(is bool) string {
+	if is {
+		return "Yes"
+	}
+	return "No"
+}
+
+func capital(text string) string {
+	r, size := utf8.DecodeRuneInString(text)
+	if r == utf8.RuneError {
+		return text
+	}
+	return string(unicode.ToUpper(r)) + text[size:]
+}
+
+// sentence makes one of an error's text.
+func sentence(text string) string {
+	if text == "" || strings.ContainsAny(text[len(text)-1:], ".?!") {
+		return capital(text)
+	}
+	return capital(text) + "."
+}
+
+// handle names an actor. Whatever its id holds, the name ends in its true host or its confirmed domain.
+func handle(actorID string, label identity.Label) string {
+	h, _ := label.ShownAs(actorID)
+	text := clip.Line(clip.Start(cmp.Or(h.Name, "?"), 40)) + "@" + cmp.Or(h.Domain, domain.Of(actorID), "?")
+	if label.HandleUnconfirmed {
+		text += " (name not confirmed)"
+	}
+	return text
+}
+
+// handle is for a record that may have no handle. It then goes by what is stored of the actor today.
+func (c *Console) handle(actorID string, recorded ...identity.Label) string {
+	label := cmp.Or(recorded...)
+	if label.Handle == "" {
+		label = c.src.Identities.Offline().Label(context.Background(), actorID)
+	}
+	return handle(actorID, label)
+}
+
+func authorLink(actorID string) string { return "/author?id=" + url.QueryEscape(actorID) }
+
+// fate says what became of a decision's item.
+func fate(r *journal.Record) string {
+	switch {
+	case r.Cause == journal.ByModerator:
+		return "By hand"
+	case r.Verdict == policy.Forward:
+		return "Flagged"
+	case r.Observed:
+		return "Would " + string(r.Verdict)
+	case r.Outcome == journal.Reported:
+		return "Reported, not removed"
+	case r.Outcome != "":
+		return capital(string(r.Outcome))
+	case r.Stored:
+		return "Caught on your server"
+	case r.Late:
+		return "Too late to " + string(r.Verdict)
+	}
+	return verdictName(r.Verdict)
+}
+
+// cause says why a decision was made, where that was not a rule.
+func cause(r *journal.Record) string {
+	return map[journal.Cause]string{
+		journal.ByDropped: "It points at something that was dropped", journal.ByBan: "The author is banned",
+		journal.ByHeld:         "It points at something that is held",
+		journal.ByDefederation: "The server is blocked", journal.BySignature: "Its signature is missing or wrong",
+		journal.ByKey: "The sender's key could not be had", journal.ByHost: "A proxy rewrote the Host header",
+		journal.ByMalformed: "It is not a readable activity", journal.ByEncoding: "It is compressed", journal.BySize: "It is too large",
+	}[r.Cause]
+}
+
+func actionName(name action.Name) string { return capital(strings.ReplaceAll(string(name), "_", " ")) }
+
+func stateName(e *ledger.Entry) string {
+	switch {
+	case e.HoldsAtGateOnly():
+		return "At the gate only"
+	case e.Detail == ledger.LeftInPlace:
+		return "Not undone"
+	case e.State == ledger.Failed && e.Reversing:
+		return "Not undone on your server"
+	case e.State == ledger.Failed && e.Applied:
+		return "Not confirmed"
+	}
+	return cmp.Or(map[ledger.State]string{
+		ledger.Proving: "Needs proof", ledger.Waiting: "Needs approval", ledger.Queued: "Under way", ledger.Undoing: "Being undone",
+	}[e.State], capital(string(e.State)))
+}
+
+func objectName(e *ledger.Entry) string {
+	switch e.Target() {
+	case action.Host:
+		return e.Host
+	case action.Item:
+		return cmp.Or(string(e.Kind), "item") + " by " + handle(e.Author, e.Label)
+	default:
+		return handle(e.Author, e.Label)
+	}
+}
+
+func objectLink(e *ledger.Entry) string {
+	if e.Target() == action.Host {
+		return "/server/" + url.PathEscape(e.Host)
+	}
+	return authorLink(e.Author)
+}
+
+// fired returns the steps that fired, or those that did not.
+func fired(did bool, steps []policy.Step) []policy.Step {
+	return slices.DeleteFunc(slices.Clone(steps), func(s policy.Step) bool { return (s.Outcome == policy.Fired) != did })
+}
+
+// outcome completes a sentence that begins with a rule's name.
+func outcome(s policy.Step) string {
+	text := map[policy.Outcome]string{
+		policy.Fired: "fired: " + strings.Join(s.Then, ", "), policy.Missed: "did not match", policy.Unknown: "could not tell",
+		policy.Exempt: "matched, but makes an exception", policy.Skipped: "was skipped",
+	}[s.Outcome]
+	if s.Observe {
+		text += " (it only observes)"
+	}
+	if s.Note != "" {
+		text += " (" + s.Note + ")"
+	}
+	return text
+}

@@ -1,0 +1,70 @@
+package daemon
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"time"
+
+	"fedigate/internal/config"
+	"fedigate/internal/moderation/watch"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/store/control"
+	"fedigate/proxy"
+)
+
+func (d *Daemon) serveControl(s *config.Settings) error {
+	l, err := d.listenControl(s.Server.DataDir)
+	if err == nil {
+		mux := control.Handler(d.store)
+		Actions.Serve(mux, d.gate.Load().Enforcer().Apply)
+		Command.Serve(mux, ledger.Applier(d.gate.Load().Enforcer().Apply).Answer)
+		Logins.Serve(mux, d.Admit)
+		Mod.Serve(mux, d.gate.Load().Moderation().Do)
+		Scan.Serve(mux, d.gate.Load().Scanner().Next)
+		Held.Serve(mux, d.gate.Load().Held().Apply)
+		d.serveBackups(mux, s)
+		d.witness.Serve(mux, d.status)
+		d.serveHTTP(l, mux)
+	}
+	return err
+}
+
+func (d *Daemon) serveAdmin(s *config.Settings) error {
+	if s.Admin.Listen == "" {
+		return nil
+	}
+	l, err := proxy.Listen(s.Admin.Listen)
+	if err != nil && s.Admin.Chosen {
+		return fmt.Errorf("admin.listen: %w", err)
+	} else if err != nil { // such as a second gate on one machine
+		d.log.Warn("running without /healthz, /metrics and the console; set admin.listen to a free address", "error", err)
+		return nil
+	}
+	d.adminAddr = l.Addr()
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", d.metrics.Handler())
+	// The upstream is left out: restarting the gate would not mend it.
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
+	mux.Handle("POST "+watch.WebhookPath, d.watcher)
+	mux.Handle("/", d.console())
+	d.serveHTTP(l, mux)
+	return nil
+}
+
+func (d *Daemon) serveHTTP(l net.Listener, h http.Handler) {
+	server := &http.Server{
+		Handler: d.surviving(h), ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 10 * time.Minute, IdleTimeout: 2 * time.Minute,
+		ErrorLog: slog.NewLogLogger(d.log.Handler(), slog.LevelDebug),
+	}
+	d.serve(func() error {
+		if err := server.Serve(l); !errors.Is(err, http.ErrServerClosed) {
+			return err
+		}
+		return nil
+	})
+	d.closers = append(d.closers, server.Close)
+}

@@ -1,0 +1,46 @@
+package daemon
+
+import (
+	"context"
+	"net"
+	"net/http"
+	"time"
+
+	"fedigate/internal/app/console"
+	"fedigate/internal/app/logins"
+)
+
+// AdminAddr returns the address of the admin listener, or nil if there is none.
+func (d *Daemon) AdminAddr() net.Addr { return d.adminAddr }
+
+// FlushTally writes the counts out now, for a clock that jumps.
+func (d *Daemon) FlushTally(ctx context.Context) error { return d.sources.Tally.Flush(ctx) }
+
+func (d *Daemon) console() http.Handler {
+	c := console.New(d.gate.Load(), d.path)
+	d.onClose(c.Close)
+	return c.Handler()
+}
+
+// Admit grants or revokes a moderator's access to the console.
+func (d *Daemon) Admit(ctx context.Context, o logins.Order) (logins.Receipt, error) {
+	receipt, err := logins.Book{Store: d.store, Now: d.now}.Obey(ctx, o)
+	if err == nil && o.Revoke {
+		d.log.Info("console: access revoked", "moderator", o.Name)
+	} else if err == nil {
+		d.log.Info("console: login link made", "moderator", o.Name)
+	}
+	return receipt, err
+}
+
+// keepTally writes the counts out, and lets old troubles lapse.
+func (d *Daemon) keepTally() {
+	flush := func() {
+		if err := d.FlushTally(context.WithoutCancel(d.ctx)); err != nil {
+			d.metrics.StoreErrors.Inc()
+		}
+		d.sources.Troubles.Standing(d.now())
+	}
+	d.repeat(d.ctx, 5*time.Second, flush)
+	flush()
+}

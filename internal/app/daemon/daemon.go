@@ -1,0 +1,221 @@
+// Package daemon assembles a running gate: store, look-ups, listeners and upkeep.
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"fedigate/internal/base/buildinfo"
+	"fedigate/internal/config"
+	"fedigate/internal/facts"
+	"fedigate/internal/gate"
+	"fedigate/internal/gate/probe"
+	"fedigate/internal/moderation/watch"
+	"fedigate/internal/record/metrics"
+	"fedigate/internal/store"
+	"fedigate/internal/store/backup"
+	"fedigate/internal/store/openstore"
+	"fedigate/internal/store/replica"
+	"fedigate/internal/web/fetch"
+	"fedigate/nodeinfo"
+	"fedigate/proxy"
+)
+
+// shutdownGrace is how long requests under way may take to finish.
+const shutdownGrace = 20 * time.Second
+
+// Daemon is a running gate.
+type Daemon struct {
+	path    string
+	now     func() time.Time
+	log     *slog.Logger
+	level   slog.LevelVar
+	metrics *metrics.Metrics
+
+	store   openstore.Store
+	sources *facts.Sources
+	gate    atomic.Pointer[gate.Gate]
+	watcher *watch.Watcher
+	addr    net.Addr
+
+	witness  *probe.Witness
+	restores chan backup.Staged
+	// adminAddr is nil without an admin listener.
+	adminAddr net.Addr
+
+	// ctx ends the background loops; stopLists ends those of the lists in force.
+	ctx       context.Context
+	loops     sync.WaitGroup
+	reloading sync.Mutex
+	stopLists context.CancelFunc
+
+	failed  chan error
+	closers []func() error
+}
+
+// Start runs the gate that the file at path describes, and returns once it listens.
+func Start(ctx context.Context, path string, logTo io.Writer, now func() time.Time) (*Daemon, error) {
+	draft := config.Read(path)
+	settings, err := draft.Settings()
+	if err != nil {
+		return nil, err
+	}
+	d := &Daemon{path: path, now: now, metrics: metrics.New(), failed: make(chan error, 1)}
+	d.level.Set(settings.Log.Level)
+	options := &slog.HandlerOptions{Level: &d.level}
+	if d.log = slog.New(slog.NewTextHandler(logTo, options)); settings.Log.JSON {
+		d.log = slog.New(slog.NewJSONHandler(logTo, options))
+	}
+	if err := d.start(ctx, draft, settings); err != nil {
+		return nil, errors.Join(err, d.Close())
+	}
+	return d, nil
+}
+
+func (d *Daemon) start(ctx context.Context, draft *config.Draft, settings *config.Settings) error {
+	if err := d.open(ctx, settings); err != nil {
+		return err
+	}
+	d.witness, d.restores = probe.New(d.sources.Store, d.now), make(chan backup.Staged)
+	cfg, err := draft.Compile(ctx, d.sources.Env())
+	if err != nil {
+		return err
+	}
+	g, err := gate.New(ctx, cfg, d.sources, d.metrics)
+	if err != nil {
+		return err
+	}
+	d.gate.Store(g)
+	d.onClose(g.Close)
+	d.metrics.WatchLists(d.listStatus)
+
+	var stop context.CancelFunc
+	d.ctx, stop = context.WithCancel(context.Background())
+	d.onClose(func() { stop(); d.loops.Wait() })
+	d.adopt(cfg)
+	d.loops.Go(d.upkeep)
+	d.loops.Go(d.watchStore)
+	d.loops.Go(d.keepTally) // also without an admin listener, as another gate's console may show it
+	d.loops.Go(func() { g.Enforcer().Run(d.ctx) })
+	d.loops.Go(func() { g.Held().Run(d.ctx) })
+	d.watcher = watch.New(d.sources, g)
+	d.loops.Go(func() { d.watcher.Run(d.ctx) })
+	d.loops.Go(func() { g.Notifier().Run(d.ctx) })
+
+	// The admin listener comes last, so that /healthz means that all is up.
+	for _, listen := range []func(*config.Settings) error{d.serveControl, d.serveProxy, d.serveAdmin} {
+		if err := listen(settings); err != nil {
+			return err
+		}
+	}
+	if shared, ok := d.store.(*replica.Replica); ok {
+		d.join(shared, settings)
+	}
+	d.log.Info("listening", "address", d.addr.String(), "upstream", settings.Server.Upstream, "domain", settings.Server.Domain,
+		"mode", mode(settings), "policy", cfg.Summary(), "version", buildinfo.Version())
+	return nil
+}
+
+func mode(s *config.Settings) string {
+	if s.Server.Observe {
+		return "observe"
+	}
+	return "enforce"
+}
+
+func (d *Daemon) open(ctx context.Context, settings *config.Settings) (err error) {
+	if d.store, err = openstore.ForGate(ctx, settings.StoreLocation(), d.now, d.log); err != nil {
+		return err
+	}
+	d.closers = append(d.closers, d.store.Close)
+	d.sources, err = facts.Open(ctx, settings, facts.Options{
+		Store: d.store, Now: d.now, Log: d.log,
+		Fetched: func(o fetch.Outcome) { d.metrics.Fetches.WithLabelValues(o.String()).Inc() },
+		InstanceChanged: func(host string, _ *nodeinfo.Info) {
+			if g := d.gate.Load(); g != nil {
+				g.InstanceChanged(host)
+			}
+		},
+	})
+	if err == nil {
+		d.onClose(d.sources.Close)
+	} else if errors.Is(err, store.ErrAway) {
+		err = fmt.Errorf("store.redis: a gate's first start needs Redis: %w", err)
+	}
+	return err
+}
+
+func (d *Daemon) serveProxy(s *config.Settings) error {
+	server, err := proxy.New(proxy.Options{
+		Upstream: s.Server.Upstream, Gate: d.witness.Watch(d.gate.Load().Guarded()), TrustedProxies: s.Server.TrustedProxies,
+		MaxBody: s.Server.MaxBody, UpstreamTimeout: s.Server.UpstreamTimeout, Log: d.log,
+	})
+	if err != nil {
+		return fmt.Errorf("server.upstream: %w", err)
+	}
+	l, err := proxy.Listen(s.Server.Listen)
+	if err != nil {
+		return fmt.Errorf("server.listen: %w", err)
+	}
+	d.addr = l.Addr()
+	d.serve(func() error { return server.Serve(l) })
+	d.onClose(func() {
+		ctx, cancel := context.WithTimeout(context.Background(), shutdownGrace)
+		defer cancel()
+		if err := server.Shutdown(ctx); err != nil {
+			d.log.Warn("some requests were cut off", "after", shutdownGrace)
+		}
+	})
+	return nil
+}
+
+func (d *Daemon) serve(run func() error) {
+	go func() {
+		if err := run(); err != nil {
+			select {
+			case d.failed <- err:
+			default:
+			}
+		}
+	}()
+}
+
+func (d *Daemon) onClose(do func()) {
+	d.closers = append(d.closers, func() error { do(); return nil })
+}
+
+// Addr returns the address that deliveries go to.
+func (d *Daemon) Addr() net.Addr { return d.addr }
+
+// Failed yields an error if a listener breaks.
+func (d *Daemon) Failed() <-chan error { return d.failed }
+
+// Restores yields a store that `restore` wants passed to Restore.
+func (d *Daemon) Restores() <-chan backup.Staged { return d.restores }
+
+// Close lets the requests under way finish, and then stops everything.
+func (d *Daemon) Close() error {
+	var errs []error
+	for i := len(d.closers) - 1; i >= 0; i-- {
+		errs = append(errs, d.closers[i]())
+	}
+	if d.closers = nil; d.addr != nil {
+		d.log.Info("stopped")
+	}
+	return errors.Join(errs...)
+}
+
+// listStatus gives the state of the lists in force, for the metrics.
+func (d *Daemon) listStatus() (all []metrics.ListStatus) {
+	for _, s := range d.gate.Load().Config().Lists.Status() {
+		all = append(all, metrics.ListStatus{Name: s.Name, Kind: s.Kind.String(), Entries: s.Entries, Failed: s.Err != nil})
+	}
+	return all
+}

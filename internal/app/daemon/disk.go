@@ -1,0 +1,94 @@
+package daemon
+
+import (
+	"context"
+	"net"
+	"time"
+
+	"fedigate/internal/record/problem"
+	"fedigate/internal/store/control"
+	"fedigate/internal/store/replica"
+)
+
+const diskLook = time.Second
+
+// watchStore tells of a full disk, or a Redis that is away, even while no delivery needs it.
+func (d *Daemon) watchStore() {
+	failing := false
+	d.repeat(d.ctx, diskLook, func() {
+		err := d.store.Failure()
+		switch {
+		case err != nil:
+			if !failing {
+				d.log.Error("running without a writable store: clean traffic passes, and what has to be recorded gets 503", "error", err)
+			}
+			d.metrics.StoreErrors.Inc()
+			if shared, ok := d.store.(*replica.Replica); !ok {
+				d.sources.Troubles.StoreFailed(err)
+			} else if shared.Tells() {
+				d.sources.Troubles.RedisAway(err)
+			}
+		case failing:
+			d.log.Info("the store takes writes again")
+			d.sources.Troubles.Clear(problem.Store)
+		}
+		failing = err != nil
+	})
+}
+
+// diskFailure returns why the data folder takes no writes, or nil.
+func (d *Daemon) diskFailure() error {
+	if shared, ok := d.store.(*replica.Replica); ok {
+		return shared.DiskFailure()
+	}
+	return d.store.Failure()
+}
+
+// listenControl opens the control socket, or does so later if the disk will not take it.
+func (d *Daemon) listenControl(dataDir string) (net.Listener, error) {
+	l, err := control.Listen(dataDir)
+	if err == nil || d.diskFailure() == nil {
+		return l, err
+	}
+	d.log.Warn("commands cannot reach the gate until its disk takes writes", "error", err)
+	ctx, cancel := context.WithCancel(d.ctx)
+	late := &lateListener{cancel: cancel, settled: make(chan struct{})}
+	d.loops.Go(func() {
+		defer close(late.settled)
+		for late.Listener == nil {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(diskLook):
+			}
+			if d.diskFailure() == nil { // only then is the store's lock sure to be ours
+				late.Listener, _ = control.Listen(dataDir)
+			}
+		}
+	})
+	return late, nil
+}
+
+// lateListener has its Listener, or will never have one, once settled is closed.
+type lateListener struct {
+	net.Listener
+	cancel  context.CancelFunc
+	settled chan struct{}
+}
+
+func (l *lateListener) Addr() net.Addr { return &net.UnixAddr{Net: "unix"} }
+
+func (l *lateListener) Accept() (net.Conn, error) {
+	if <-l.settled; l.Listener == nil {
+		return nil, net.ErrClosed
+	}
+	return l.Listener.Accept()
+}
+
+func (l *lateListener) Close() error {
+	l.cancel()
+	if <-l.settled; l.Listener == nil {
+		return nil
+	}
+	return l.Listener.Close()
+}

@@ -1,0 +1,70 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"runtime/debug"
+	"strings"
+
+	"fedigate/internal/base/tomldoc"
+	"fedigate/internal/config"
+	"fedigate/internal/moderation/replay"
+	"fedigate/internal/record/problem"
+)
+
+// Reload reads the configuration again. The new one is built and tested in full
+// before it replaces the old, which stays in force if anything is wrong.
+func (d *Daemon) Reload(ctx context.Context) error {
+	d.reloading.Lock()
+	defer d.reloading.Unlock()
+	g := d.gate.Load()
+	running, env := g.Config(), d.sources.Env()
+	env.Lists.Previous = running.Lists
+	cfg, err := config.Read(d.path).Compile(ctx, env)
+	if err != nil {
+		d.metrics.ReloadOK.Set(0)
+		d.sources.Troubles.ReloadFailed(err)
+		problems, _ := errors.AsType[tomldoc.Problems](err)
+		for _, p := range problems {
+			d.log.Error("config error", "at", p.Pos.String(), "error", p.Message)
+		}
+		d.log.Error("reload failed; the old configuration stays in force")
+		return err
+	}
+	if fixed := cfg.KeepFixed(running.Settings); len(fixed) > 0 {
+		d.log.Warn("these keys need a restart, and keep their old values until then", "keys", strings.Join(fixed, ", "))
+	}
+	g.Swap(cfg)
+	d.adopt(cfg)
+	d.metrics.ReloadOK.Set(1)
+	d.sources.Troubles.Clear(problem.Reload)
+	d.log.Info("reloaded", "mode", mode(cfg.Settings), "policy", cfg.Summary())
+	return nil
+}
+
+// adopt does what goes with a configuration's coming into force.
+func (d *Daemon) adopt(cfg *config.Config) {
+	d.level.Set(cfg.Log.Level)
+	d.loops.Go(debug.FreeOSMemory) // compiling leaves more garbage than it keeps
+	for _, w := range cfg.Warnings {
+		d.log.Warn("config warning", "at", w.Pos.String(), "warning", w.Message)
+	}
+	if d.stopLists != nil {
+		d.stopLists()
+	}
+	ctx, stop := context.WithCancel(d.ctx)
+	d.stopLists = stop
+	d.loops.Go(func() { cfg.Lists.Run(ctx) })
+	if cfg.Hold.ReleaseOnReload {
+		d.loops.Go(func() { d.survive(func() { d.releaseUnmatched(ctx) }) })
+	}
+	if err := replay.Trim(ctx, d.store, cfg.Replay, d.now()); err != nil {
+		d.log.Warn("cannot trim the sample for replay", "error", err)
+	}
+}
+
+func (d *Daemon) releaseUnmatched(ctx context.Context) {
+	if err := d.gate.Load().ReleaseUnmatched(ctx); err != nil && ctx.Err() == nil {
+		d.log.Warn("some held items were not released", "error", err)
+	}
+}

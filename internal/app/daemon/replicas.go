@@ -1,0 +1,73 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"time"
+
+	"fedigate/internal/base/buildinfo"
+	"fedigate/internal/config"
+	"fedigate/internal/record/alert"
+	"fedigate/internal/record/problem"
+	"fedigate/internal/store"
+	"fedigate/internal/store/replica"
+)
+
+// join keeps this gate on the roll of those that share a store, for as long as it runs.
+func (d *Daemon) join(shared *replica.Replica, s *config.Settings) {
+	host, _ := os.Hostname() // the address alone may do
+	name := host + " " + d.addr.String()
+	d.log.Info("sharing the store", "redis", s.Store.Redis.String(), "prefix", s.Store.Prefix, "as", name)
+	d.loops.Go(func() {
+		d.repeat(d.ctx, replica.RollInterval, func() {
+			gate := replica.Gate{Name: name, Version: buildinfo.Version(), Policy: d.gate.Load().Config().Fingerprint, Leads: shared.Leads(), Seen: d.now()}
+			_ = replica.JoinRoll(d.ctx, shared, gate) // watchStore tells of a failure
+			if shared.Failure() == nil {
+				d.tellOf(shared, name)
+			}
+		})
+		_ = replica.LeaveRoll(context.Background(), shared, name) // or else the others miss it
+	})
+	d.loops.Go(func() { d.repeat(d.ctx, time.Second, d.sources.CatchUp) })
+	d.loops.Go(func() { store.Lead(d.ctx, shared, func(ctx context.Context) { d.callRoll(ctx, shared) }) })
+}
+
+// tellOf raises what is wrong with a shared store that can still be used.
+func (d *Daemon) tellOf(shared *replica.Replica, name string) {
+	if shared.Lost() {
+		d.sources.Troubles.Raise(problem.Report{
+			Key: "redis lost", Severity: alert.Critical, Title: "Redis has lost the gates' store", Detail: "seen by " + name,
+			Mend: "Their bans, held items and log are gone; bans on your server stand. See fedigate doctor, and restore a backup if you have one.",
+		})
+	}
+	if shared.Crowded() {
+		d.sources.Troubles.Raise(problem.Report{
+			Key: "redis full", Severity: alert.Critical, Title: "Redis is nearly full", Detail: "it uses over four fifths of its maxmemory",
+			Mend: "History and campaigns are unknown until there is room. Raise maxmemory, or shorten log.retention and the windows of history rules.",
+		})
+	}
+	if err := shared.DiskFailure(); err != nil {
+		d.sources.Troubles.Raise(problem.Report{
+			Key: "disk " + name, Severity: alert.Warning, Title: "A gate cannot write to its disk", Detail: name + ": " + err.Error(),
+			Mend: "It goes on, but asks Redis for each delivery. Look at the disk that holds server.data_dir.",
+		})
+	}
+}
+
+// callRoll tells of gates that have fallen silent, which cannot do so themselves.
+func (d *Daemon) callRoll(ctx context.Context, shared store.Store) {
+	began := d.now()
+	d.repeat(ctx, replica.RollInterval, func() {
+		gates, _ := replica.ReadRoll(ctx, shared) // watchStore tells of a failure
+		for _, g := range gates {
+			// After an outage of Redis, all have been silent.
+			if now := d.now(); g.Silent(now) && now.Sub(began) > replica.SilentAfter && replica.LeaveRoll(ctx, shared, g.Name) == nil {
+				d.sources.Troubles.Raise(problem.Report{
+					Key: "gate " + g.Name, Severity: alert.Warning, Title: "A gate has fallen silent", Detail: fmt.Sprintf("%s, since %s", g.Name, g.Seen.UTC().Format(time.RFC3339)),
+					Mend: "It has died, or cannot reach Redis. The others go on.",
+				})
+			}
+		}
+	})
+}

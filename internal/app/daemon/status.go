@@ -1,0 +1,16 @@
+package daemon
+
+import (
+	"fedigate/internal/base/buildinfo"
+	"fedigate/internal/gate/probe"
+)
+
+// status is for `doctor`.
+func (d *Daemon) status() probe.Status {
+	cfg, totals := d.gate.Load().Config(), d.metrics.Totals()
+	return probe.Status{
+		Version: buildinfo.Version(), Policy: cfg.Summary(), Listen: cfg.Server.Listen, Upstream: cfg.Server.Upstream, Observe: cfg.Server.Observe,
+		Signatures: totals["fedigate_signatures_total"], Refusals: totals["fedigate_refusals_total"],
+		Troubles: d.sources.Troubles.Standing(d.now()),
+	}
+}

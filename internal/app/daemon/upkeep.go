@@ -1,0 +1,31 @@
+package daemon
+
+import (
+	"errors"
+	"time"
+
+	"fedigate/internal/record/journal"
+	"fedigate/internal/store"
+)
+
+// upkeep bounds the store, and keeps what is known of other servers current.
+func (d *Daemon) upkeep() {
+	const every, sweepEvery = 5 * time.Minute, 12
+	round := 0
+	d.repeat(d.ctx, every, func() {
+		defer func() { round++ }()
+		var err error
+		if round%sweepEvery == 0 {
+			_, err = d.store.Sweep(d.ctx)
+			err = errors.Join(err, enforceQuotas(d.ctx, d.store))
+		}
+		if cfg := d.gate.Load().Config(); store.Leads(d.store) {
+			err = errors.Join(err, journal.New(d.store, d.now).Trim(d.ctx, cfg.Log.MaxEntries, cfg.Log.Retention), d.sources.Instances.Refresh(d.ctx))
+		}
+		if err != nil && d.ctx.Err() == nil {
+			d.metrics.StoreErrors.Inc()
+			d.sources.Troubles.StoreFailed(err)
+			d.log.Error("upkeep of the store failed", "error", err)
+		}
+	})
+}

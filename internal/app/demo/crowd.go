@@ -1,0 +1,142 @@
+package demo
+
+import (
+	"bytes"
+	"fmt"
+	"image"
+	"image/color"
+	"image/png"
+	"math/rand/v2"
+	"time"
+
+	"fedigate/internal/app/standin"
+)
+
+// crowd makes up the fediverse's traffic: people, spammers, and newcomers of both sorts.
+type crowd struct {
+	remote *standin.Remote
+	now    func() time.Time
+	random *rand.Rand
+	people []*standin.Actor
+	// serial counts the accounts, and greeted the newcomers among them.
+	serial, greeted int
+}
+
+const pictureURL = "https://media.example/sunset.png"
+
+func newCrowd(remote *standin.Remote, now func() time.Time) (*crowd, error) {
+	c := &crowd{remote: remote, now: now, random: rand.New(rand.NewPCG(1, 2))}
+	for i, name := range []string{"gardener", "baker", "cyclist", "birder", "potter", "knitter", "hiker", "reader"} {
+		c.people = append(c.people, remote.Actor(name, goodHosts()[i%len(goodHosts())], nil))
+	}
+	for _, host := range goodHosts() {
+		c.describe(host, "4.4.8", 2400, false)
+	}
+	for _, host := range openHosts() {
+		c.describe(host, "3.5.3", 91_000, true)
+	}
+	picture, err := sunset()
+	remote.Handle(pictureURL, standin.Page("image/png", picture))
+	return c, err
+}
+
+func goodHosts() []string { return []string{"social.example", "town.example", "friends.example"} }
+
+// openHosts lists the servers whose open sign-ups a spammer uses, each as often as it does.
+func openHosts() []string {
+	return []string{
+		"open.example", "open.example", "open.example", "open.example", "forgotten.example", "forgotten.example", "forgotten.example",
+		"no-captcha.example", "no-captcha.example", "old-test.example", "tiny.example",
+	}
+}
+
+func (c *crowd) describe(host, version string, users int, open bool) {
+	href := "https://" + host + "/nodeinfo/2.0"
+	index := doc{"links": []doc{{"rel": "http://nodeinfo.diaspora.software/ns/schema/2.0", "href": href}}}
+	info := doc{"software": doc{"name": "mastodon", "version": version}, "openRegistrations": open, "usage": doc{"users": doc{"total": users}}}
+	c.remote.Handle("https://"+host+"/.well-known/nodeinfo", standin.Page("application/json", index.Bytes()))
+	c.remote.Handle(href, standin.Page("application/json", info.Bytes()))
+}
+
+func (c *crowd) pick(texts ...string) string { return texts[c.random.IntN(len(texts))] }
+
+func (c *crowd) account(name, host string, age time.Duration) *standin.Actor {
+	c.serial++
+	return c.remote.Actor(fmt.Sprint(name, c.serial), host, doc{"published": c.now().Add(-age).UTC().Format(time.RFC3339)})
+}
+
+func create(a *standin.Actor, note doc) scene {
+	return scene{signer: a, activity: a.Activity("Create", note)}
+}
+
+// minute returns one minute's deliveries, for a wave whose strength is from 0 to 1.
+func (c *crowd) minute(strength float64) []scene {
+	var all []scene
+	add := func(n float64, next func() scene) {
+		for range int(n*(0.7+0.6*c.random.Float64()) + c.random.Float64()) {
+			all = append(all, next())
+		}
+	}
+	add(13, c.ordinary)
+	add(0.08, c.newcomer)
+	add(22*strength, c.lure)
+	add(2*strength, c.shop)
+	add(0.8*strength, c.offer)
+	c.random.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
+	return all
+}
+
+func (c *crowd) ordinary() scene {
+	a := c.people[c.random.IntN(len(c.people))]
+	return create(a, a.Note(c.pick("The tomatoes are ripe.", "Good morning!", "Rain at last.", "Finished the book.", "Sourdough, take three.", "A heron!")))
+}
+
+// newcomer is the innocent post that a cautious rule holds.
+func (c *crowd) newcomer() scene {
+	a := c.account("newcomer", c.pick(goodHosts()...), time.Hour)
+	texts := []string{
+		"Hello! I just moved here. I photograph the coast, mostly at dusk:", "The view from my workshop. My blog is about mending old radios:",
+		"Our choir sang on the pier last night, and has a page now:", "Day one of walking around the island. The diary is here:",
+		"Anybody else up for an evening swim? The club meets on Fridays:", "Painted this for my first post. More pictures:",
+	}
+	text := texts[c.greeted%len(texts)]
+	c.greeted++
+	return create(a, c.remote.Publish(a.Note(fmt.Sprintf("%s https://blog%d.example/", text, c.serial)).With(doc{
+		"attachment": []doc{{"type": "Document", "mediaType": "image/png", "url": pictureURL, "name": "A sunset over the sea"}},
+	})))
+}
+
+func (c *crowd) lure() scene {
+	a := c.account("winner", c.pick(openHosts()...), 72*time.Hour)
+	return create(a, a.Note(fmt.Sprintf("@user%d Claim your free crypto bonus before midnight, limited wallets only https://win%d.example/", c.random.IntN(500), c.serial)))
+}
+
+func (c *crowd) shop() scene {
+	a := c.account("deals", c.pick(openHosts()...), 72*time.Hour)
+	return create(a, a.Note("Designer watches and bags, ninety percent off until stocks run out https://outlet-deals.example/"))
+}
+
+// offer is the spam that no rule names yet, and that is held.
+func (c *crowd) offer() scene {
+	a := c.account("support", c.pick(openHosts()...), time.Minute)
+	return create(a, c.remote.Publish(a.Note("Your account will be suspended today. Confirm your password at https://verify-account.example/")))
+}
+
+func sunset() ([]byte, error) {
+	const width, height, horizon, radius = 480, 300, 190, 46
+	picture := image.NewRGBA(image.Rect(0, 0, width, height))
+	for y := range height {
+		for x := range width {
+			shade := color.RGBA{uint8(120 + y*2/3), uint8(70 + y/2), uint8(140 - y/4), 255}
+			if dx, dy := x-width/2, y-horizon; y >= horizon {
+				shade = color.RGBA{30, uint8(90 - dy/3), uint8(130 - dy/2), 255}
+			} else if dx*dx+dy*dy < radius*radius {
+				shade = color.RGBA{255, 230, 150, 255}
+			}
+			picture.SetRGBA(x, y, shade)
+		}
+	}
+	var out bytes.Buffer
+	err := png.Encode(&out, picture)
+	return out.Bytes(), err
+}

@@ -1,0 +1,183 @@
+// Package doctor examines an installation, with the gate running or not. It changes
+// nothing on any server, and sends no alert.
+package doctor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"fedigate/internal/config"
+	"fedigate/internal/facts"
+	"fedigate/internal/gate/probe"
+	"fedigate/internal/store"
+	"fedigate/internal/store/control"
+	"fedigate/internal/store/openstore"
+	"fedigate/internal/web/api"
+)
+
+// patience bounds each check, and the preparations.
+const patience = 20 * time.Second
+
+// Status is how a check came out.
+type Status string
+
+// Every Status. Only Failed fails the command.
+const (
+	OK      Status = "ok"
+	Warning Status = "warning"
+	Failed  Status = "failed"
+	Skipped Status = "skipped"
+)
+
+// Finding is one result of a check. Its JSON form is kept compatible.
+type Finding struct {
+	Check  string `json:"check"`
+	Status Status `json:"status"`
+	Detail string `json:"detail"`
+	// Mend is set for each Warning and each failure.
+	Mend string `json:"mend,omitempty"`
+}
+
+func found(s Status, format string, args ...any) Finding {
+	return Finding{Status: s, Detail: fmt.Sprintf(format, args...)}
+}
+
+func (f Finding) mend(format string, args ...any) Finding {
+	f.Mend = fmt.Sprintf(format, args...)
+	return f
+}
+
+func one(f Finding) []Finding { return []Finding{f} }
+
+// need is what a check cannot do without.
+type need uint8
+
+const (
+	places   need = iota // the tables that say where things are
+	settings             // all tables but rules and lists, with their secrets
+	policy               // the whole configuration
+	running              // the gate
+)
+
+type check struct {
+	name string
+	need need
+	run  func(*exam, context.Context) []Finding
+}
+
+// checks is in the order in which faults are best mended.
+func checks() []check {
+	return []check{
+		{"config", places, (*exam).config},
+		{"data", places, (*exam).data},
+		{"redis", settings, (*exam).redis},
+		{"upstream", places, (*exam).upstream},
+		{"gate", places, (*exam).gate},
+		{"inbox", running, (*exam).inbox},
+		{"actor", running, (*exam).actor},
+		{"traffic", running, (*exam).traffic},
+		{"clock", places, (*exam).clock},
+		{"backend", settings, (*exam).backend},
+		{"alerts", settings, (*exam).alerts},
+		{"lists", policy, (*exam).lists},
+	}
+}
+
+// exam is what the checks share. They run at once, so they change none of it.
+type exam struct {
+	*facts.Sources
+	path     string
+	settings *config.Settings
+	// settled is set if all of the settings are right.
+	settled bool
+	// compiled is nil if there is a configErr, and status if there is a statusErr.
+	compiled                       *config.Config
+	status                         *probe.Status
+	configErr, statusErr, storeErr error
+
+	// behind reaches the server past the gate; public reaches it as other servers do.
+	behind, public *api.Client
+	server         func() server
+}
+
+// Examine runs every check on the installation whose configuration is at path.
+func Examine(ctx context.Context, path string, now func() time.Time) ([]Finding, error) {
+	draft := config.Read(path)
+	s, err := draft.Places()
+	if err != nil {
+		return named("config", one(brokenConfig(err))), nil
+	}
+	e := &exam{path: path, settings: s}
+	reader, err := openstore.ForReading(ctx, s.StoreLocation(), now)
+	if err != nil {
+		if !s.Store.Shared { // which has a check of its own
+			e.storeErr = err
+		}
+		if reader, err = store.Memory(now); err != nil {
+			return nil, err
+		}
+	}
+	defer reader.Close()
+	if e.Sources, err = facts.Open(ctx, s, facts.Options{Store: store.ReadOnly(reader), Now: now, Log: slog.New(slog.DiscardHandler)}); err != nil {
+		return named("data", one(brokenStore(err))), nil
+	}
+	defer e.Close()
+	e.prepare(ctx, draft)
+
+	results := make([][]Finding, len(checks()))
+	var all sync.WaitGroup
+	for i, c := range checks() {
+		all.Go(func() { results[i] = named(c.name, e.run(ctx, c)) })
+	}
+	all.Wait()
+	return slices.Concat(results...), ctx.Err()
+}
+
+func (e *exam) prepare(ctx context.Context, draft *config.Draft) {
+	s := e.settings.Server
+	e.behind = api.OwnServer(s.Upstream, s.Domain, e.Configured, e.Now)
+	e.public = api.New("https://"+s.Domain, e.Configured, e.Now)
+	e.server = sync.OnceValue(func() server { return e.askServer(ctx) })
+
+	limited, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	e.status, e.statusErr = probe.Ask(limited, s.DataDir)
+	if _, e.configErr = draft.Settings(); e.configErr != nil {
+		return
+	}
+	if e.settled = true; e.Backend != nil {
+		_, _ = e.Backend.Server(limited) // so that rules are checked against it; its own check reports a failure
+	}
+	e.compiled, e.configErr = draft.Compile(ctx, e.Env())
+}
+
+func (e *exam) run(ctx context.Context, c check) (findings []Finding) {
+	defer func() { // a check reads other servers' answers, and the rest still have something to say
+		if cause := recover(); cause != nil {
+			findings = one(found(Failed, "this check met a bug in fedigate: %.200s", fmt.Sprint(cause)).mend("Please report it."))
+		}
+	}()
+	switch {
+	case c.need == settings && !e.settled, c.need == policy && e.compiled == nil:
+		return one(found(Skipped, "the configuration has mistakes"))
+	case c.need == running && errors.Is(e.statusErr, control.ErrNotRunning):
+		return one(found(Skipped, "the gate is not running"))
+	case c.need == running && e.statusErr != nil:
+		return one(found(Skipped, "the gate cannot be asked"))
+	}
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	return c.run(e, ctx)
+}
+
+func named(check string, findings []Finding) []Finding {
+	for i := range findings {
+		findings[i].Check = check
+	}
+	return findings
+}

@@ -1,0 +1,125 @@
+package doctor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"fedigate/internal/app/setup"
+	"fedigate/internal/backend"
+	"fedigate/internal/backend/drivers"
+	"fedigate/internal/base/clip"
+	"fedigate/internal/web/api"
+	"fedigate/notify"
+)
+
+func (e *exam) backend(ctx context.Context) []Finding {
+	if e.Backend == nil {
+		return one(found(Skipped, "there is no [backend] table, so rules act at the gate alone"))
+	}
+	server, err := e.Backend.Server(ctx)
+	if err != nil {
+		return one(found(Failed, "%v", err).mend("Check that your server is up, and backend.url if you have set that."))
+	}
+	software, _ := setup.Find(server.Software[0])
+	needs := fmt.Sprintf("[backend] takes %s. A change there needs a restart.", software.Account)
+	self, err := server.Self(ctx)
+	switch name := clip.Start(self.Handle, 100); {
+	case err != nil && isRefusal(err):
+		return one(found(Failed, "%s does not take the credentials: %v", server.Name, err).mend("%s", needs))
+	case err != nil:
+		return one(found(Failed, "%s does not say whose the credentials are: %v", server.Name, err).mend("Try again, and see your server's log."))
+	case self.Banned:
+		return one(found(Failed, "the account %q is banned", name).mend("Lift the ban, or use another account."))
+	case !self.Staff:
+		return one(found(Failed, "the account %q is not staff on %s", name, server.Name).mend("%s", needs))
+	}
+	return append(rights(ctx, server, self, needs), backendSettings(ctx, server)...)
+}
+
+func backendSettings(ctx context.Context, server *drivers.Server) []Finding {
+	err := server.CheckSettings(ctx)
+	if err == nil {
+		return nil
+	}
+	status := Warning
+	if _, wrong := errors.AsType[backend.SettingError](err); wrong {
+		status = Failed
+	}
+	return one(found(status, "%v", err).mend(`See "Accounts and rights" in docs/backends.md. A change in [backend] needs a restart.`))
+}
+
+func isRefusal(err error) bool {
+	f := api.AsFailure(err)
+	return f == nil || f.Trouble == api.Unauthorized || f.Trouble == api.Refused || f.Status == http.StatusForbidden
+}
+
+// rights tries each kind of read that the driver has. No API lets a write be tried.
+func rights(ctx context.Context, server *drivers.Server, self backend.Account, needs string) (all []Finding) {
+	var readable []string
+	try := func(what string, err error) {
+		switch {
+		case errors.Is(err, backend.ErrUnsupported):
+		case err == nil:
+			readable = append(readable, what)
+		case isRefusal(err):
+			all = append(all, found(Warning, "it may not read %s: %v", what, err).mend("Unless no rule needs them: %s", needs))
+		default:
+			all = append(all, found(Warning, "it could not read %s: %v", what, err).mend("Try again, and see your server's log."))
+		}
+	}
+	if _, ok := server.Can[backend.BlockHost]; ok {
+		_, err := server.Domains(ctx)
+		try("domain blocks", err)
+	}
+	for _, feed := range backend.Feeds() {
+		if _, ok := server.Can[feed]; ok {
+			_, err := server.Poll(ctx, feed, "")
+			try(strings.TrimPrefix(string(feed), "watch "), err)
+		}
+	}
+	summary := found(OK, "%q is staff on %s", clip.Start(self.Handle, 100), server.Name)
+	if len(readable) > 0 {
+		summary.Detail += ", and can read " + strings.Join(readable, ", ")
+	}
+	summary.Detail += "; the right to write shows only at the first action"
+	return append(one(summary), all...)
+}
+
+func (e *exam) alerts(ctx context.Context) (all []Finding) {
+	for _, v := range notify.Verify(ctx, e.Sources, e.settings) {
+		switch {
+		case v.Err != nil:
+			all = append(all, found(Failed, "%s: %v", v.Name, v.Err).mend("Do as that says, and try it with `fedigate notify-test`."))
+		case v.Found != "":
+			all = append(all, found(OK, "%s: %s", v.Name, v.Found))
+		case v.Type != "log":
+			all = append(all, found(Skipped, "%s: only sending can tell, so run `fedigate notify-test`", v.Name))
+		}
+	}
+	if len(all) == 0 {
+		return one(found(Warning, "they go to the log only, so nobody hears of held items or of trouble").mend("Add a [[notify]] table: see docs/alerts.md."))
+	}
+	return all
+}
+
+func (e *exam) lists(ctx context.Context) (all []Finding) {
+	e.compiled.Lists.Refresh(ctx)
+	for _, l := range e.compiled.Lists.Status() {
+		const mend = "Check the source in [list.%s], and that this machine can reach it."
+		switch {
+		case l.LoadedAt.IsZero():
+			all = append(all, found(Failed, "%q has never loaded, so the rules that use it do not fire: %v", l.Name, l.Err).mend(mend, l.Name))
+		case l.Err != nil:
+			all = append(all, found(Warning, "%q stays as it was %s ago: %v", l.Name, e.since(l.LoadedAt), l.Err).mend(mend, l.Name))
+		default:
+			all = append(all, found(OK, "%q has %d entries", l.Name, l.Entries))
+		}
+	}
+	if len(all) == 0 {
+		return one(found(Skipped, "no rule uses a list"))
+	}
+	return all
+}

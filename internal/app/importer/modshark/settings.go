@@ -1,0 +1,191 @@
+package modshark
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/tailscale/hujson"
+
+	"fedigate/internal/base/textfile"
+)
+
+const (
+	maxBytes = 4 << 20
+	// maxDepth is .NET's.
+	maxDepth = 64
+)
+
+// settings holds the layers as .NET's configuration does: flat, by keys such as
+// "modshark:rules:flaggeduser:ageranges:0" in lower case. So a later layer replaces
+// an array's items one by one, and never shortens it.
+type settings struct {
+	values map[string]*setting
+	// mistakes holds the values that ModShark would not start with.
+	mistakes []error
+}
+
+type setting struct {
+	// path is the key as it was written, with dots.
+	path, file, text string
+	read             bool
+}
+
+func (s *settings) readFile(file string) error {
+	text, err := textfile.Read(file, maxBytes)
+	if err != nil {
+		return err
+	}
+	if err := s.lay(file, text); err != nil {
+		return fmt.Errorf("%s: %w", file, err)
+	}
+	return nil
+}
+
+func (s *settings) lay(file string, text []byte) error {
+	if len(bytes.TrimSpace(text)) == 0 {
+		return errors.New("the file is empty")
+	}
+	root, err := hujson.Parse(append(slices.Clip(text), '\n')) // a comment must end in one
+	if err != nil {
+		// The rest of its message may quote a secret.
+		return fmt.Errorf("%sthis is not JSON, even with comments and trailing commas", regexp.MustCompile(`line \d+, column \d+: `).FindString(err.Error()))
+	}
+	if root.Value.Kind() != '{' {
+		return errors.New("this is not a JSON object")
+	}
+	layer := map[string]*setting{}
+	if err := flatten(root, nil, layer); err != nil {
+		return err
+	}
+	for key, value := range layer {
+		value.file, s.values[key] = file, value
+	}
+	return nil
+}
+
+func flatten(v hujson.Value, path []string, into map[string]*setting) error {
+	if len(path) > maxDepth {
+		return fmt.Errorf("it is nested more than %d deep", maxDepth)
+	}
+	switch v := v.Value.(type) {
+	case *hujson.Object:
+		for _, m := range v.Members {
+			name, _ := m.Name.Value.(hujson.Literal)
+			if err := flatten(m.Value, append(path, strings.Split(name.String(), ":")...), into); err != nil {
+				return err
+			}
+		}
+	case *hujson.Array:
+		for i, item := range v.Elements {
+			if err := flatten(item, append(path, strconv.Itoa(i)), into); err != nil {
+				return err
+			}
+		}
+	case hujson.Literal:
+		key, value := strings.ToLower(strings.Join(path, ":")), &setting{path: strings.Join(path, ".")}
+		if into[key] != nil {
+			return fmt.Errorf("%.100q is set twice", value.path)
+		}
+		if into[key] = value; v.Kind() != 'n' {
+			value.text = v.String()
+		}
+	}
+	return nil
+}
+
+// section is the settings below a key.
+type section struct {
+	*settings
+	// name is its key below "ModShark", with dots.
+	name string
+}
+
+func (s section) sub(name string) section {
+	return section{s.settings, strings.TrimPrefix(s.name+"."+name, ".")}
+}
+
+func (s section) key() string {
+	return strings.TrimSuffix("modshark:"+strings.ToLower(strings.ReplaceAll(s.name, ".", ":")), ":")
+}
+
+func (s section) get(name string) *setting {
+	v := s.values[s.sub(name).key()]
+	if v != nil {
+		v.read = true
+	}
+	return v
+}
+
+// text returns a value, or else that of ModShark's own appsettings.json.
+func (s section) text(name, shipped string) string {
+	if v := s.get(name); v != nil {
+		return v.text
+	}
+	return shipped
+}
+
+// choice returns one of words. .NET takes an enum by its name in any case, or by its number.
+func (s section) choice(name, shipped string, words ...string) string {
+	v := s.get(name)
+	if v == nil || v.text == "" {
+		return shipped
+	}
+	word := strings.ToLower(strings.TrimSpace(v.text))
+	if i, err := strconv.Atoi(word); err == nil && i >= 0 && i < len(words) && words[0] != "false" {
+		return words[i]
+	}
+	if !slices.Contains(words, word) {
+		s.mistakes = append(s.mistakes, fmt.Errorf("%s: %s is %.40q; it must be %s", v.file, v.path, v.text, strings.Join(words, " or ")))
+	}
+	return word
+}
+
+func (s section) flag(name string, shipped bool) bool {
+	return s.choice(name, strconv.FormatBool(shipped), "false", "true") == "true"
+}
+
+// items returns the sections of an array, in their order.
+func (s section) items() []section {
+	indexes := map[int]bool{}
+	for key := range s.values {
+		if rest, ok := strings.CutPrefix(key, s.key()+":"); ok {
+			first, _, _ := strings.Cut(rest, ":")
+			if i, err := strconv.Atoi(first); err == nil {
+				indexes[i] = true
+			}
+		}
+	}
+	var items []section
+	for _, i := range slices.Sorted(maps.Keys(indexes)) {
+		items = append(items, s.sub(strconv.Itoa(i)))
+	}
+	return items
+}
+
+func (s section) texts(name string) (all []string) {
+	if v := s.values[s.sub(name).key()]; v != nil && v.text == "" {
+		v.read = true
+	}
+	for _, item := range s.sub(name).items() {
+		if v := s.values[item.key()]; v != nil {
+			all, v.read = append(all, v.text), true
+		}
+	}
+	return all
+}
+
+// unread returns what nothing has asked for in a section, and counts it as read.
+func (s section) unread() (all []*setting) {
+	for _, key := range slices.Sorted(maps.Keys(s.values)) {
+		if v := s.values[key]; !v.read && strings.HasPrefix(key+":", s.key()+":") {
+			all, v.read = append(all, v), true
+		}
+	}
+	return all
+}

@@ -1,0 +1,107 @@
+package fediseer
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"strings"
+	"unicode"
+
+	"fedigate/internal/backend"
+	"fedigate/internal/web/api"
+)
+
+const (
+	changesPerMinute = 20
+	// These count characters.
+	maxReason   = 255
+	maxEvidence = 1000
+)
+
+// Judgement is what one server says against another.
+type Judgement string
+
+// The judgements, from the stronger to the weaker.
+const (
+	Censure    Judgement = "censure"
+	Hesitation Judgement = "hesitation"
+)
+
+// Give publishes a judgement, with reason and evidence cut to fit. If we have given
+// one, it is left as it is, since a moderator may have written it, and the error is
+// backend.ErrAlready.
+func (c *Client) Give(ctx context.Context, j Judgement, domain, reason, evidence string) error {
+	return c.change(ctx, http.MethodPut, j, domain, struct {
+		Reason   string `json:"reason,omitempty"`
+		Evidence string `json:"evidence,omitempty"`
+	}{fit(reason, maxReason), fit(evidence, maxEvidence)})
+}
+
+// Withdraw takes a judgement back. If there is none, the error is backend.ErrAlready.
+func (c *Client) Withdraw(ctx context.Context, j Judgement, domain string) error {
+	err := c.change(ctx, http.MethodDelete, j, domain, nil)
+	if api.HasStatus(err, http.StatusBadRequest) { // Fediseer has never heard of the domain
+		return backend.ErrAlready
+	}
+	return err
+}
+
+func (c *Client) change(ctx context.Context, method string, j Judgement, name string, body any) error {
+	if j != Censure && j != Hesitation {
+		return refused(method, fmt.Errorf("%.40q is neither censure nor hesitation", j))
+	}
+	path := "/" + string(j) + "s/"
+	name, err := normal(name)
+	if err != nil {
+		return refused(method+" "+path, err)
+	}
+	path += name
+	if c.key == "" {
+		return &api.Failure{Trouble: api.Unauthorized, Request: method + " " + path, Detail: "fediseer.api_key is not set"}
+	}
+	if f := c.changes.take(method+" "+path, ""); f != nil {
+		return f
+	}
+	var result struct{ Message string }
+	f := c.do(ctx, api.Request{Method: method, Path: path, Body: body, Into: &result})
+	c.changes.heed(f)
+	switch {
+	case f == nil && result.Message == "OK": // and otherwise "Changed"
+		return backend.ErrAlready
+	case f == nil:
+		c.standings.Forget(name)
+		return nil
+	case f.Status == http.StatusNotFound:
+		f.Trouble, f.Detail = api.Unauthorized, "Fediseer does not know the key in fediseer.api_key"
+	}
+	return f
+}
+
+// fit cuts text to limit characters as Fediseer stores them. It escapes HTML first,
+// and answers 500 if the result overflows the column.
+func fit(text string, limit int) string {
+	text = strings.TrimSpace(strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) && r != '\n' {
+			return ' '
+		}
+		return r
+	}, text))
+	size, cut := 0, 0
+	for i, r := range text {
+		if size < limit { // there is room for an ellipsis here
+			cut = i
+		}
+		switch r {
+		case '&':
+			size += len("&amp;")
+		case '<', '>':
+			size += len("&lt;")
+		default:
+			size++
+		}
+		if size > limit {
+			return text[:cut] + "…"
+		}
+	}
+	return text
+}

@@ -1,0 +1,43 @@
+package listsync
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"fedigate/internal/match/listfile"
+	"fedigate/internal/web/api"
+)
+
+func (s Source) checkFediseer() error {
+	switch {
+	case s.File != "" || s.URL != "":
+		return errors.New("give only one of file, url and fediseer")
+	case s.Kind != listfile.Domains:
+		return fmt.Errorf("a list from Fediseer holds domains, and is used here for %s", s.Kind)
+	case len(s.Severities) > 0:
+		return errors.New("a list from Fediseer has no severities; choose with censures_by and hesitations_by")
+	}
+	return s.Fediseer.Check()
+}
+
+// askFediseer writes the answer as a list, which is then vetted and kept like any other.
+func (f *feed) askFediseer(ctx context.Context, timeout time.Duration) (c *candidate) {
+	defer f.survive(&c)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	names, err := f.opts.Fediseer.Domains(ctx, *f.Fediseer)
+	if failure := api.AsFailure(err); failure != nil && (failure.Trouble == api.Refused || failure.Trouble == api.Unauthorized) {
+		return failed(err) // no outage, so it is news even during one
+	}
+	if err != nil {
+		return failed(fmt.Errorf("%w: %w", errDownload, err))
+	}
+	raw, err := json.MarshalIndent(append([]string{}, names...), "", "")
+	if err != nil {
+		return failed(err)
+	}
+	return f.weigh(f.parse(raw))
+}

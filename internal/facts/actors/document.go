@@ -1,0 +1,136 @@
+package actors
+
+import (
+	"cmp"
+	"crypto"
+	"crypto/x509"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"fedigate/inspect"
+	"fedigate/internal/base/identity"
+	"fedigate/internal/web/signature"
+)
+
+var errNotActor = errors.New("neither an actor nor a key")
+
+// object leaves its values unparsed, and matches names exactly, as a struct would not.
+type object map[string]json.RawMessage
+
+// parseDocument makes a record of the authoritative document that url gave.
+func parseDocument(url string, doc []byte) (*record, error) {
+	top := asObject(doc)
+	r := &record{Actor: top.id("id")}
+	own := documentURL(r.Actor) == url
+	switch types := top.ids("type"); {
+	case !slices.ContainsFunc(types, actorType):
+		// Some servers let users set any property on a post, so a post is never a
+		// signer. A bare key counts only if its owner lists it.
+		r.Pointer = true
+		if k := parseKey(top, url); own && k.SPKI != nil {
+			r.Keys = []key{k}
+		}
+		if r.Actor = top.id("owner"); r.Actor == "" {
+			r.Actor = top.id("controller")
+		}
+	case !own:
+		r.Pointer = true
+	default:
+		r.Group = slices.Contains(types, "Group") || slices.Contains(types, "Feed")
+		r.Keys = listedKeys(top, url)
+		// A profile that cannot be read must not cost the actor its keys.
+		if p, err := inspect.ParseProfile(doc); err == nil {
+			r.Profile = boundProfile(p)
+			r.Profile.Followers, r.Profile.Outbox = top.id("followers"), top.id("outbox")
+			if h, ok := identity.ParseHandle(asString(top["webfinger"])); ok {
+				r.Profile.WebFinger, r.Profile.Name = h.String(), cmp.Or(r.Profile.Name, strings.Clone(h.Name))
+			}
+		}
+	}
+	if r.Actor == "" {
+		return nil, fmt.Errorf("%.100q is %w", strings.SplitN(url, "?", 2)[0], errNotActor)
+	}
+	return r, r.prepare()
+}
+
+func actorType(name string) bool {
+	// Feed is PieFed's.
+	return slices.Contains([]string{"Person", "Group", "Service", "Application", "Organization", "Feed"}, name)
+}
+
+func listedKeys(actor object, url string) []key {
+	var keys []key
+	for _, raw := range slices.Concat(entries(actor["publicKey"]), entries(actor["assertionMethod"])) {
+		entry := asObject(raw)
+		if entry == nil {
+			entry = object{"id": raw}
+		}
+		if k := parseKey(entry, url); len(keys) < maxKeys && (k.ID != "" || k.SPKI != nil) {
+			keys = append(keys, k)
+		}
+	}
+	return keys
+}
+
+// parseKey leaves out the SPKI of a key that it cannot use.
+func parseKey(entry object, url string) key {
+	k := key{ID: entry.id("id")}
+	if strings.HasPrefix(k.ID, "#") {
+		k.ID = url + k.ID
+	}
+	var public crypto.PublicKey
+	var err error
+	if multibase := asString(entry["publicKeyMultibase"]); multibase != "" {
+		public, err = signature.ParseMultikey(multibase)
+	} else {
+		public, err = signature.ParseKey(asString(entry["publicKeyPem"]))
+	}
+	if err == nil {
+		k.SPKI, _ = x509.MarshalPKIXPublicKey(public) // cannot fail for RSA or Ed25519
+	}
+	return k
+}
+
+// ids reads a property that holds strings or objects with an id, one or several.
+func (o object) ids(name string) []string {
+	var ids []string
+	for _, raw := range entries(o[name]) {
+		if inner := asObject(raw); inner != nil {
+			raw = inner["id"]
+		}
+		if id := asString(raw); id != "" && len(id) <= maxURL {
+			ids = append(ids, id)
+		}
+	}
+	return ids
+}
+
+func (o object) id(name string) string {
+	if ids := o.ids(name); len(ids) > 0 {
+		return ids[0]
+	}
+	return ""
+}
+
+// entries returns the first few members of an array, or else the one value.
+func entries(raw json.RawMessage) []json.RawMessage {
+	var first [maxKeys]json.RawMessage // decoding into an array skips the rest
+	if json.Unmarshal(raw, &first) != nil {
+		first[0] = raw
+	}
+	return slices.DeleteFunc(first[:], func(entry json.RawMessage) bool { return entry == nil })
+}
+
+// asObject and asString give the zero value for JSON of another kind.
+func asObject(raw []byte) (o object) {
+	_ = json.Unmarshal(raw, &o)
+	return o
+}
+
+func asString(raw []byte) (s string) {
+	_ = json.Unmarshal(raw, &s)
+	return s
+}

@@ -1,0 +1,236 @@
+package actors
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/identity"
+)
+
+// Identities is the identity.Source that goes by profiles and WebFinger. A handle is an actor's if
+// both sides say so:
+//
+//   - The actor claims it. Its profile has it, or its own host names it as the WebFinger subject.
+//   - The handle's domain points at the actor. On the actor's own host it is enough that WebFinger
+//     names nobody else, since that host served the profile too.
+type Identities struct {
+	Directory *Directory
+	// Hosts are those of the gate's own server, which the gate often cannot reach by name.
+	Hosts []string
+	// LocalName, if not nil, asks that server for a user's name. It returns "" for an unknown one.
+	LocalName func(ctx context.Context, actorID string) (string, error)
+	// LabelWait is how long a record waits for its author's handle. The look-up goes on, for the next.
+	LabelWait time.Duration
+
+	offline bool
+}
+
+// Offline returns a Source that makes no request, and goes by the id where nothing is stored.
+func (s Identities) Offline() Identities {
+	s.offline, s.LocalName = true, nil
+	return s
+}
+
+func (s Identities) local(actorID string) bool { return slices.Contains(s.Hosts, domain.Of(actorID)) }
+
+// ClaimsAtHand implements identity.Source.
+func (s Identities) ClaimsAtHand(actorID string) ([]identity.Handle, bool) {
+	if r, ok := s.Directory.known.Peek(documentURL(actorID)); ok && !r.Changed && !s.Directory.old(r) {
+		return withSerial(r.claims(actorID), actorID), true
+	}
+	if h, ok := identity.AlwaysSpelled(actorID); ok {
+		return []identity.Handle{h}, true
+	}
+	return nil, false
+}
+
+// Claims implements identity.Source.
+func (s Identities) Claims(ctx context.Context, actorID string) ([]identity.Handle, error) {
+	if claims, ok := s.ClaimsAtHand(actorID); ok {
+		return claims, nil
+	}
+	claims, err := s.claims(ctx, actorID)
+	if err != nil {
+		return nil, err
+	}
+	return withSerial(claims, actorID), nil
+}
+
+// serial returns a handle such as 115000000000000001@host. Earlier releases showed accounts in
+// that way, so configurations have it. It stands for the actor while no user has that name.
+func serial(actorID string) (identity.Handle, bool) {
+	h, ok := identity.Guess(actorID)
+	h.Serial = ok && identity.Opaque(h.Name)
+	return h, h.Serial
+}
+
+func withSerial(claims []identity.Handle, actorID string) []identity.Handle {
+	if h, ok := serial(actorID); ok {
+		return append(claims, h)
+	}
+	return claims
+}
+
+// claims returns the handles in an actor's profile, best first.
+func (s Identities) claims(ctx context.Context, actorID string) ([]identity.Handle, error) {
+	spelled, isSpelled := identity.Spelled(actorID)
+	if _, always := identity.AlwaysSpelled(actorID); s.local(actorID) && (always || isSpelled && s.LocalName == nil) {
+		return []identity.Handle{spelled}, nil
+	}
+	r, err := s.profile(ctx, actorID)
+	if err == nil {
+		return r.claims(actorID), nil
+	}
+	if guess, ok := identity.Guess(actorID); ok && s.offline && !identity.Opaque(guess.Name) {
+		return []identity.Handle{guess}, nil
+	}
+	switch gone := errors.Is(err, ErrGone); {
+	case isSpelled && (gone || s.local(actorID)):
+		return []identity.Handle{spelled}, nil
+	case gone, s.offline:
+		return nil, nil
+	}
+	return nil, fmt.Errorf("no profile: %w", err)
+}
+
+// profile does not wait for a known actor to be fetched again: names seldom change.
+func (s Identities) profile(ctx context.Context, actorID string) (*record, error) {
+	d, url := s.Directory, documentURL(actorID)
+	if s.offline {
+		return d.cached(ctx, url)
+	}
+	if s.LocalName != nil && s.local(actorID) {
+		if name, err := s.LocalName(ctx, actorID); err != nil || name != "" {
+			return &record{Actor: actorID, Profile: &storedProfile{Name: name}}, err
+		}
+	}
+	r, err := d.get(ctx, url)
+	if err == nil && (r.Changed || d.old(r)) {
+		d.renewLater(url)
+	}
+	return r, err
+}
+
+func (r *record) claims(actorID string) (claims []identity.Handle) {
+	if r.Profile == nil || r.Actor != actorID {
+		return nil
+	}
+	if h, ok := identity.ParseHandle(r.Profile.WebFinger); ok {
+		claims = append(claims, h)
+	}
+	if h, ok := identity.NewHandle(r.Profile.Name, domain.Of(actorID)); ok && !claimed(claims, h) {
+		claims = append(claims, h)
+	}
+	for i := range claims {
+		claims[i].Group = r.Group
+	}
+	return claims
+}
+
+func claimed(claims []identity.Handle, h identity.Handle) bool {
+	return slices.ContainsFunc(claims, func(claim identity.Handle) bool { return claim.Key() == h.Key() })
+}
+
+func (s Identities) finger(ctx context.Context, h identity.Handle, actorID string) (*answer, error) {
+	if !s.offline {
+		return s.Directory.finger(ctx, h, actorID)
+	}
+	if a, ok := s.Directory.knownAnswer(ctx, h); ok {
+		return a, nil
+	}
+	return &answer{}, nil
+}
+
+// Has implements identity.Source.
+func (s Identities) Has(ctx context.Context, actorID string, h identity.Handle) (bool, error) {
+	claims, noProfile := s.claims(ctx, actorID)
+	number, hasNumber := serial(actorID)
+	bySerial := hasNumber && number.Key() == h.Key()
+	named := slices.ContainsFunc(claims, h.SameName)
+	switch {
+	case noProfile == nil && !named && !bySerial:
+		return false, nil
+	case slices.Contains(s.Hosts, h.Domain) && s.local(actorID):
+		return named && (h.Group || !claims[0].Group) || bySerial && noProfile == nil, noProfile
+	case slices.Contains(s.Hosts, h.Domain):
+		return false, nil
+	}
+	ownHost := h.Domain == domain.Of(actorID)
+	if !ownHost && noProfile == nil {
+		// Its own host may be slow to tell, and the handle's domain may yet settle it.
+		if a, err := s.finger(ctx, h, actorID); err == nil && !slices.Contains(a.meant(h), actorID) {
+			return false, nil
+		}
+		if ok, err := s.claimsAbroad(ctx, actorID, claims, h); !ok {
+			return false, err
+		}
+	}
+	a, err := s.finger(ctx, h, actorID)
+	switch {
+	case err != nil:
+		// A friend keeps its exemption while WebFinger fails, if its id and its profile agree.
+		spelled, ok := identity.Spelled(actorID)
+		if ok && spelled.Key() == h.Key() && claimed(claims, h) && (h.Group || !spelled.Group) {
+			return true, nil
+		}
+		return false, err
+	case len(a.Owners) == 0 && ownHost:
+		if bySerial {
+			return true, nil
+		}
+		return claimed(claims, h), noProfile
+	case !slices.Contains(a.meant(h), actorID):
+		return false, nil
+	case ownHost:
+		return true, nil
+	}
+	return noProfile == nil, noProfile
+}
+
+// claimsAbroad reports whether an actor claims a handle on another domain. Without that, any
+// domain could give a stranger's account a name that is banned.
+func (s Identities) claimsAbroad(ctx context.Context, actorID string, claims []identity.Handle, h identity.Handle) (bool, error) {
+	if claimed(claims, h) {
+		return true, nil
+	}
+	own := identity.Handle{Name: h.Name, Domain: domain.Of(actorID)}
+	a, err := s.finger(ctx, own, actorID)
+	if err != nil {
+		return false, err
+	}
+	subject, ok := identity.ParseHandle(a.Subject)
+	return ok && subject.Key() == h.Key() && a.lists(actorID), nil
+}
+
+// Identify implements identity.Source.
+func (s Identities) Identify(ctx context.Context, actorID string) (identity.Account, error) {
+	account := identity.Of(actorID)
+	claims, err := s.claims(ctx, actorID)
+	for _, claim := range claims {
+		candidates := []identity.Handle{claim}
+		if claim.Domain == account.Host && !s.local(actorID) {
+			a, failure := s.finger(ctx, claim, actorID)
+			if err = cmp.Or(err, failure); failure == nil {
+				if subject, ok := identity.ParseHandle(a.Subject); ok && subject.SameName(claim) && a.lists(actorID) {
+					subject.Group = claim.Group
+					candidates = []identity.Handle{subject, claim}
+				}
+			}
+		}
+		for _, h := range candidates {
+			has, failure := s.Has(ctx, actorID, h)
+			if has {
+				return account.Named(h, true), err
+			}
+			if err = cmp.Or(err, failure); failure != nil && h.Domain == account.Host {
+				account = account.Named(h, false)
+			}
+		}
+	}
+	return account, err
+}

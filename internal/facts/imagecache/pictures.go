@@ -1,0 +1,181 @@
+// Package imagecache fetches the images that posts refer to, and remembers their
+// Prints. The bytes of an image stay in memory, and only until it is decoded.
+package imagecache
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"fedigate/internal/base/lookup"
+	"fedigate/internal/base/memo"
+	"fedigate/internal/match/imagehash"
+	"fedigate/internal/web/fetch"
+)
+
+const (
+	cacheBytes   = 32 << 20
+	maxLoads     = 2048 // far more than can wait for one domain
+	loadTimeout  = time.Minute
+	fetchTimeout = 15 * time.Second
+
+	// How long an outcome is kept. A server can change what is behind a URL.
+	keepPrint     = 6 * time.Hour
+	keepNoPicture = time.Hour
+	keepRefusal   = 10 * time.Minute
+	keepFailure   = 30 * time.Second
+
+	// A download reserves its limit in memory, as its size is not known in advance.
+	// Most are small, so they have many places, of which a slow host can fill only a
+	// few. One that turns out larger is fetched again.
+	smallBytes  = 4 << 20
+	smallPlaces = 24
+	largePlaces = 4
+)
+
+// Options sets up a Cache.
+type Options struct {
+	Fetch *fetch.Client
+	Now   func() time.Time
+}
+
+// Cache is safe for concurrent use.
+type Cache struct {
+	fetch        *fetch.Client
+	decoder      *imagehash.Decoder
+	prints       *lookup.Cache[*imagehash.Print]
+	small, large *semaphore.Weighted
+}
+
+// New returns an empty Cache. Close it to end its downloads.
+func New(opts Options) *Cache {
+	return &Cache{
+		fetch:   opts.Fetch,
+		decoder: imagehash.NewDecoder(),
+		small:   semaphore.NewWeighted(smallPlaces),
+		large:   semaphore.NewWeighted(largePlaces),
+		prints: lookup.New(lookup.Options[*imagehash.Print]{
+			Now: opts.Now, MaxBytes: cacheBytes, MaxLoads: maxLoads, Timeout: loadTimeout,
+			Size: func(p *imagehash.Print) int {
+				if p == nil {
+					return 0
+				}
+				return p.Size()
+			},
+		}),
+	}
+}
+
+// Close cancels the downloads and decodes under way, and waits for them.
+func (c *Cache) Close() { c.prints.Close() }
+
+// Usage returns how full the cache is.
+func (c *Cache) Usage() memo.Usage { return c.prints.Usage() }
+
+// Print returns the Print of the image at an http, https or data URL, or nil and no
+// error if something else is there. An error means that it is not known. If ctx
+// ends first, the work goes on for the next caller.
+//
+// A Print with QR codes serves callers that want none, but not the other way round,
+// so a policy that reads QR codes anywhere should always ask for them.
+func (c *Cache) Print(ctx context.Context, url string, withQR bool) (*imagehash.Print, error) {
+	url, _, _ = strings.Cut(strings.TrimSpace(url), "#")
+	load := c.download
+	switch scheme, _, _ := strings.Cut(url, ":"); strings.ToLower(scheme) {
+	case "http", "https":
+	case "data":
+		load = c.inline
+	default:
+		return nil, nil
+	}
+	digest := sha256.Sum256([]byte(url)) // a data URL is the image itself
+	key, qrKey := string(digest[:]), string(digest[:])+"qr"
+	if p, ok := c.prints.Peek(qrKey); ok {
+		return p, nil
+	}
+	if p, ok := c.prints.Peek(key); ok && p == nil {
+		return nil, nil
+	}
+	if withQR {
+		key = qrKey
+	}
+	return c.prints.Get(ctx, key, func(ctx context.Context) (*imagehash.Print, time.Duration, error) {
+		p, err := load(ctx, url, withQR)
+		if errors.Is(err, imagehash.ErrNotImage) {
+			return nil, keepNoPicture, nil
+		}
+		return p, keepFor(err), err
+	})
+}
+
+func keepFor(err error) time.Duration {
+	switch {
+	case err == nil:
+		return keepPrint
+	case errors.Is(err, fetch.ErrBusy):
+		return 0
+	case fetch.Permanent(err), errors.Is(err, imagehash.ErrTooLarge), errors.Is(err, imagehash.ErrDamaged):
+		return keepRefusal
+	}
+	if status, ok := errors.AsType[*fetch.StatusError](err); ok {
+		return max(keepFailure, min(status.RetryAfter, keepRefusal))
+	}
+	return keepFailure
+}
+
+func (c *Cache) download(ctx context.Context, url string, withQR bool) (*imagehash.Print, error) {
+	p, err := c.downloadUpTo(ctx, url, withQR, smallBytes, c.small)
+	if errors.Is(err, fetch.ErrTooLarge) {
+		p, err = c.downloadUpTo(ctx, url, withQR, imagehash.MaxBytes, c.large)
+	}
+	if errors.Is(err, fetch.ErrTooLarge) {
+		return nil, fmt.Errorf("%w: %w", imagehash.ErrTooLarge, err)
+	}
+	return p, err
+}
+
+// downloadUpTo takes a place only once the first bytes show an image, so that web
+// pages and silent hosts hold none.
+func (c *Cache) downloadUpTo(ctx context.Context, url string, withQR bool, limit int64, places *semaphore.Weighted) (*imagehash.Print, error) {
+	fetching, cancel := context.WithTimeout(ctx, fetchTimeout)
+	defer cancel()
+	var refusal error
+	placed := false
+	defer func() {
+		if placed {
+			places.Release(1)
+		}
+	}()
+	res, err := c.fetch.Do(fetching, fetch.Request{
+		URL: url, Want: fetch.Any, MaxBytes: limit, Timeout: fetchTimeout,
+		Sniff: func(head []byte) bool {
+			if !imagehash.Sniff(head) {
+				refusal = imagehash.ErrNotImage
+			} else if placed = placed || places.Acquire(fetching, 1) == nil; !placed {
+				refusal = fmt.Errorf("download image: %w", fetch.ErrBusy)
+			}
+			return refusal == nil
+		},
+	})
+	if err := cmp.Or(refusal, err); err != nil {
+		return nil, err
+	}
+	return c.decoder.Print(ctx, res.Body, withQR)
+}
+
+func (c *Cache) inline(ctx context.Context, url string, withQR bool) (*imagehash.Print, error) {
+	if len(url) > imagehash.MaxBytes {
+		return nil, fmt.Errorf("%w: a data URL of over %d MiB", imagehash.ErrTooLarge, imagehash.MaxBytes>>20)
+	}
+	data, ok := dataOf(url)
+	if !ok {
+		return nil, imagehash.ErrNotImage // a browser shows nothing either
+	}
+	return c.decoder.Print(ctx, data, withQR)
+}

@@ -1,0 +1,33 @@
+package imagecache
+
+import (
+	"context"
+	"strings"
+
+	"fedigate/internal/match/imagehash"
+	"fedigate/internal/web/fetch"
+)
+
+// Show returns the image at a URL, for a moderator to look at. It must decode within
+// the Decoder's limits, so that a browser is handed nothing else. The caller bounds the
+// calls under way.
+func (c *Cache) Show(ctx context.Context, url string) ([]byte, error) {
+	url, _, _ = strings.Cut(strings.TrimSpace(url), "#")
+	var data []byte
+	if scheme, _, _ := strings.Cut(url, ":"); strings.EqualFold(scheme, "data") {
+		data, _ = dataOf(url) // nothing is no image
+	} else {
+		res, err := c.fetch.Do(ctx, fetch.Request{
+			URL: url, Want: fetch.Any, MaxBytes: imagehash.MaxBytes, Timeout: fetchTimeout,
+			Sniff: imagehash.Sniff,
+		})
+		if err != nil {
+			return nil, err
+		}
+		data = res.Body
+	}
+	if _, err := c.decoder.Print(ctx, data, false); err != nil {
+		return nil, err
+	}
+	return data, nil
+}

@@ -1,0 +1,90 @@
+// Package gatefacts declares what the binary gives a policy beyond what any program can.
+// It stands apart so that none of it is among package policy's public names.
+package gatefacts
+
+import (
+	"context"
+	"time"
+
+	"fedigate/internal/base/identity"
+	"fedigate/internal/match/campaign"
+	"fedigate/internal/match/history"
+	"fedigate/internal/match/imagehash"
+	"fedigate/internal/match/listfile"
+)
+
+// Facts is the part of policy.Facts that comes from the gate's store and backend.
+type Facts struct {
+	Identities identity.Source
+	Pictures   Pictures
+	Lists      Lists
+	History    History
+	Campaigns  Campaigns
+	Records    Records
+	Backend    Backend
+	Debuts     Debuts
+	Reputation Reputation
+	Counts     Counts
+	Writers    Writers
+}
+
+// Counts tells what an author's server says of the account's size. A count that it hides is an error.
+type Counts interface {
+	Followers(ctx context.Context, actorID string) (int, error)
+	Posts(ctx context.Context, actorID string) (int, error)
+}
+
+// Writers finds the actor id of an item's author.
+type Writers interface {
+	Writer(ctx context.Context, itemID string) (string, error)
+	// Answered is Writer for the parent of a reply that the gate's own server has.
+	Answered(ctx context.Context, replyID string) (string, error)
+}
+
+// Pictures fetches and fingerprints images.
+type Pictures interface {
+	// Print returns nil for what is no picture. It starts the work even when ctx
+	// has ended, which is how several are fetched at once.
+	Print(ctx context.Context, url string, withQR bool) (*imagehash.Print, error)
+}
+
+// Lists holds the current copy of each list.
+type Lists interface {
+	// Get returns nil for a list that has never loaded.
+	Get(name string, kind listfile.Kind) *listfile.List
+}
+
+// History records an item, and returns what came before it.
+type History interface {
+	Record(ctx context.Context, e *history.Entry, series []history.Series) ([]history.Window, error)
+}
+
+// Campaigns records an item, and finds those like it.
+type Campaigns interface {
+	// Observe returns nil if it cannot tell.
+	Observe(it campaign.Item, keep time.Duration) *campaign.Sighting
+}
+
+// Records holds what rules have attached to an author.
+type Records interface {
+	Strikes(ctx context.Context, actorID string) (active, expired int, err error)
+	Labels(ctx context.Context, actorID string) ([]string, error)
+}
+
+// Backend tells what the gate's own server knows of an author and of a host.
+type Backend interface {
+	Account(ctx context.Context, actorID string) (staff, banned, silenced bool, err error)
+	Followed(ctx context.Context, actorID string) (bool, error)
+	Karma(ctx context.Context, actorID string) (int, error)
+	Domain(ctx context.Context, host string) (blocked, silenced bool, err error)
+}
+
+// Debuts tells whether the gate's own server has nothing of an author's from before an item.
+type Debuts interface {
+	First(ctx context.Context, actorID, itemID string) (bool, error)
+}
+
+// Reputation tells what other servers say of a host.
+type Reputation interface {
+	Reputation(ctx context.Context, host string) (censures int, guaranteed bool, err error)
+}

@@ -1,0 +1,144 @@
+package imagehash
+
+import (
+	"context"
+	"errors"
+	"image"
+	"image/draw"
+	"slices"
+	"time"
+)
+
+const (
+	// maxShown is how many frames of an animation are looked at.
+	maxShown = 5
+	// A frame is painted over those before it, so all of them have to be decoded.
+	// Frames beyond maxFrames, or maxPlayed pixels together, are out of reach.
+	maxFrames = 1000
+	maxPlayed = 32_000_000
+	// canvasDepth is the bytes for each pixel of the canvas and its saved copy.
+	canvasDepth = 8
+)
+
+// disposal says what becomes of a frame's area before the next frame. The values
+// are those of APNG.
+type disposal uint8
+
+const (
+	keep disposal = iota
+	erase
+	restore
+)
+
+// frame is one step of an animation, not yet decoded.
+type frame struct {
+	area   image.Rectangle
+	delay  time.Duration
+	bytes  int
+	op     draw.Op
+	after  disposal
+	decode decodeFunc
+}
+
+type animation struct {
+	canvas image.Rectangle
+	frames []frame
+}
+
+// newAnimation returns a source that plays frames on a canvas. A still picture is
+// an animation of one frame.
+func newAnimation(size image.Point, depth int, frames []frame) (source, error) {
+	a := animation{canvas: image.Rectangle{Max: size}}
+	var played int64
+	for i, f := range frames {
+		played += int64(f.area.Dx()) * int64(f.area.Dy())
+		oversized := f.area.Dx() > size.X || f.area.Dy() > size.Y // memory is reserved by the canvas
+		// Two frames are always in reach, so that a large blank one hides nothing.
+		if f.area.Empty() || oversized || i > 1 && played > maxPlayed {
+			break
+		}
+		a.frames = frames[:i+1]
+	}
+	if len(a.frames) == 0 {
+		return source{}, errNoPixels
+	}
+	if !a.still() {
+		depth += canvasDepth
+	}
+	return source{size: size, depth: depth, partial: len(a.frames) < len(frames) || len(frames) == maxFrames, play: a.play}, nil
+}
+
+func (a animation) still() bool { return len(a.frames) == 1 && a.frames[0].area == a.canvas }
+
+// chosen returns the indexes of the frames to look at: the first, the last, the one
+// shown longest, the most detailed, and more from between them.
+func (a animation) chosen() []int {
+	n, longest, largest := len(a.frames), 0, 0
+	for i, f := range a.frames {
+		if f.delay > a.frames[longest].delay {
+			longest = i
+		}
+		if f.bytes > a.frames[largest].bytes {
+			largest = i
+		}
+	}
+	var chosen []int
+	for _, i := range []int{0, n - 1, longest, largest, n / 2, n / 4, 3 * n / 4} {
+		if len(chosen) < maxShown && !slices.Contains(chosen, i) {
+			chosen = append(chosen, i)
+		}
+	}
+	return chosen
+}
+
+func (a animation) play(ctx context.Context, show func(image.Image) error) error {
+	if a.still() {
+		return a.frames[0].decode.play(ctx, show)
+	}
+	canvas, chosen := image.NewRGBA(a.canvas), a.chosen()
+	var saved *image.RGBA
+	for i, f := range a.frames {
+		img, err := f.decode(ctx)
+		if err == nil && img.Bounds().Size() != f.area.Size() {
+			err = errors.New("a frame is not of the size that it declares")
+		}
+		if err != nil && i == 0 {
+			return err
+		} else if err != nil {
+			return show(canvas) // where a viewer stops too
+		}
+		if f.after == restore {
+			if saved == nil {
+				saved = image.NewRGBA(a.canvas)
+			}
+			draw.Draw(saved, f.area, canvas, f.area.Min, draw.Src)
+		}
+		paint(canvas, f, img)
+		if i > 0 || f.area != a.canvas { // else the frame itself, whose palette matters to LemmyAutomod's hash
+			img = canvas
+		}
+		if slices.Contains(chosen, i) {
+			if err := show(img); err != nil {
+				return err
+			}
+		}
+		switch f.after {
+		case erase:
+			draw.Draw(canvas, f.area, image.Transparent, image.Point{}, draw.Src)
+		case restore:
+			draw.Draw(canvas, f.area, saved, f.area.Min, draw.Src)
+		case keep:
+		}
+	}
+	return nil
+}
+
+// paint goes row by row, since image/draw is slow on paletted pictures.
+func paint(canvas *image.RGBA, f frame, img image.Image) {
+	read := rowReader(img)
+	line := image.NRGBA{Stride: 4 * f.area.Dx(), Rect: image.Rect(0, 0, f.area.Dx(), 1)}
+	for y := range f.area.Dy() {
+		line.Pix = read(y)
+		draw.Draw(canvas, line.Rect.Add(f.area.Min).Add(image.Pt(0, y)), &line, image.Point{}, f.op)
+	}
+}

@@ -1,0 +1,146 @@
+package imagehash
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"image"
+	"runtime"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+)
+
+// MaxBytes is the size of the largest file that is read, which is also Mastodon's.
+const MaxBytes = 16 << 20
+
+const (
+	maxPixels = 50_000_000
+	maxSide   = 1 << 15
+	// maxMemory bounds the decodes under way together, as estimated from headers.
+	maxMemory  = 384 << 20
+	maxDecodes = 4
+	maxTime    = 15 * time.Second
+)
+
+var (
+	// ErrNotImage is returned for bytes that are in none of the formats.
+	ErrNotImage = errors.New("not a JPEG, PNG, GIF, WebP, AVIF or BMP image")
+	// ErrTooLarge is returned for an image beyond a limit.
+	ErrTooLarge = errors.New("image is too large")
+	// ErrDamaged is returned for an image that cannot be decoded. A more forgiving
+	// viewer may still show it.
+	ErrDamaged = errors.New("image cannot be decoded")
+)
+
+// Decoder makes Prints within one bound on memory and processors. It is safe for
+// concurrent use.
+type Decoder struct {
+	memory *semaphore.Weighted
+	// least is what every decode takes of memory, which bounds their number too.
+	least   int64
+	libavif libavif
+}
+
+// NewDecoder returns a Decoder that runs a decode for every two processors.
+func NewDecoder() *Decoder {
+	decodes := max(2, min(maxDecodes, runtime.GOMAXPROCS(0)/2)) // so that one slow file holds up no other
+	return &Decoder{memory: semaphore.NewWeighted(maxMemory), least: int64(maxMemory / decodes)}
+}
+
+// Print decodes an image, waiting for its turn while ctx lasts. It keeps no
+// reference to data.
+func (d *Decoder) Print(ctx context.Context, data []byte, withQR bool) (*Print, error) {
+	f := formatOf(data)
+	if f == noFormat {
+		return nil, ErrNotImage
+	}
+	if len(data) > MaxBytes {
+		return nil, fmt.Errorf("%w: over %d MiB", ErrTooLarge, MaxBytes>>20)
+	}
+	p, err := d.print(ctx, func() (source, error) { return d.open(ctx, f, data) }, withQR)
+	switch {
+	case err == nil, errors.Is(err, ErrTooLarge):
+		return p, err
+	case ctx.Err() != nil:
+		return nil, ctx.Err()
+	default:
+		return nil, fmt.Errorf("%w: %s: %w", ErrDamaged, f, err)
+	}
+}
+
+func (d *Decoder) print(ctx context.Context, open func() (source, error), withQR bool) (_ *Print, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("the decoder failed: %v", cause)
+		}
+	}()
+	src, err := open()
+	if err != nil {
+		return nil, err
+	}
+	need, err := src.memory(withQR)
+	if err != nil {
+		return nil, err
+	}
+	need = max(need, d.least)
+	if err := d.memory.Acquire(ctx, need); err != nil {
+		return nil, err
+	}
+	defer d.memory.Release(need)
+
+	ctx, cancel := context.WithTimeoutCause(ctx, maxTime, fmt.Errorf("%w: not decoded in %v", ErrTooLarge, maxTime))
+	defer cancel()
+	b := builder{turn: src.turn, withQR: withQR}
+	err = src.play(ctx, func(frame image.Image) error { return b.add(ctx, frame) })
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	p := b.print
+	if src.partial && p.Flat() {
+		return nil, fmt.Errorf("%w: the frames within reach are blank, and there are more", ErrTooLarge)
+	}
+	p.qr = b.qr.texts
+	return &p, nil
+}
+
+// builder gathers the views of an image, frame by frame.
+type builder struct {
+	turn   orientation
+	withQR bool
+
+	frames int
+	print  Print
+	qr     qrScanner
+}
+
+func (b *builder) add(ctx context.Context, frame image.Image) error {
+	pages, automodBits := flatten(frame)
+	if b.frames++; b.frames == 1 {
+		b.print.automod = automodBits
+	}
+	size := frame.Bounds().Size()
+	upright := size
+	if b.turn.transpose {
+		upright = image.Pt(size.Y, size.X)
+	}
+	for _, page := range pages {
+		small := page.resize(min(page.w, hashSide), min(page.h, hashSide))
+		if err := b.print.add(small.turn(b.turn), upright, automodBits); err != nil {
+			return err
+		}
+		// Not every viewer turns a picture, and goimagehash does not.
+		if b.frames == 1 && b.turn != (orientation{}) {
+			if err := b.print.add(small, size, automodBits); err != nil {
+				return err
+			}
+		}
+		if b.withQR {
+			b.qr.scan(ctx, page)
+		}
+	}
+	return ctx.Err()
+}

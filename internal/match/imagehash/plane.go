@@ -1,0 +1,114 @@
+package imagehash
+
+import "image"
+
+// plane is a grey picture, row by row.
+type plane struct {
+	w, h int
+	pix  []uint8
+}
+
+func newPlane(w, h int) plane { return plane{w, h, make([]uint8, w*h)} }
+
+func (p plane) row(y int) []uint8 { return p.pix[y*p.w : (y+1)*p.w] }
+
+func (p plane) gray() *image.Gray {
+	return &image.Gray{Pix: p.pix, Stride: p.w, Rect: image.Rect(0, 0, p.w, p.h)}
+}
+
+// span is the run of pixels that a cell covers when n pixels become m cells. A
+// whole pixel weighs m, so the weights in a cell add up to n.
+type span struct {
+	first, last       int
+	head, tail, whole int
+}
+
+func spans(n, m int) []span {
+	all := make([]span, m)
+	for i := range all {
+		from, to := i*n, (i+1)*n
+		s := span{first: from / m, last: (to - 1) / m, whole: m}
+		s.head = min(to, (s.first+1)*m) - from
+		if s.last > s.first {
+			s.tail = to - s.last*m
+		}
+		all[i] = s
+	}
+	return all
+}
+
+func (s span) weight(pixel int) int {
+	switch pixel {
+	case s.first:
+		return s.head
+	case s.last:
+		return s.tail
+	default:
+		return s.whole
+	}
+}
+
+// resize gives each cell the mean of the area that it covers. At the same size it
+// returns p itself.
+func (p plane) resize(w, h int) plane {
+	if w == p.w && h == p.h {
+		return p
+	}
+	out, cols, area := newPlane(w, h), spans(p.w, w), int64(p.w*p.h)
+	sums := make([]uint32, p.w)
+	for y, rows := range spans(p.h, h) {
+		clear(sums)
+		for from := rows.first; from <= rows.last; from++ {
+			weight := uint32(rows.weight(from))
+			for x, level := range p.row(from) {
+				sums[x] += weight * uint32(level)
+			}
+		}
+		cells := out.row(y)
+		for x, s := range cols {
+			sum := int64(sums[s.first])*int64(s.head) + int64(sums[s.last])*int64(s.tail)
+			for from := s.first + 1; from < s.last; from++ {
+				sum += int64(sums[from]) * int64(s.whole)
+			}
+			cells[x] = uint8((sum + area/2) / area)
+		}
+	}
+	return out
+}
+
+// blur averages each square of four pixels, repeating the last row and column.
+func (p plane) blur() plane {
+	out := newPlane(p.w, p.h)
+	for y := range p.h {
+		upper, lower, cells := p.row(y), p.row(min(y+1, p.h-1)), out.row(y)
+		for x := range cells {
+			next := min(x+1, p.w-1)
+			cells[x] = uint8((int(upper[x]) + int(upper[next]) + int(lower[x]) + int(lower[next]) + 2) / 4)
+		}
+	}
+	return out
+}
+
+// turn returns p as it is meant to be seen.
+func (p plane) turn(o orientation) plane {
+	out := newPlane(p.w, p.h)
+	if o.transpose {
+		out.w, out.h = p.h, p.w
+	}
+	for y := range p.h {
+		for x, level := range p.row(y) {
+			toX, toY := x, y
+			if o.transpose {
+				toX, toY = y, x
+			}
+			if o.flipX {
+				toX = out.w - 1 - toX
+			}
+			if o.flipY {
+				toY = out.h - 1 - toY
+			}
+			out.pix[toY*out.w+toX] = level
+		}
+	}
+	return out
+}

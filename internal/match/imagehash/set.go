@@ -1,0 +1,70 @@
+package imagehash
+
+import (
+	"cmp"
+	"math/bits"
+)
+
+// A perceptual hash sets the bits above the median, so about 32. Far fewer means
+// that most frequencies are absent, as in a striped flag, and all such pictures
+// lie close together whatever they show.
+const minPerceptualBits = 16
+
+// Set is an immutable list of hashes of any kinds.
+type Set struct {
+	byKind [kinds]index
+}
+
+// NewSet returns a Set of the hashes, less those of flat pictures.
+func NewSet(hashes []Hash) *Set {
+	var lists [kinds][]uint64
+	for _, h := range hashes {
+		if !h.flat() {
+			lists[h.kind] = append(lists[h.kind], h.bits)
+		}
+	}
+	var s Set
+	for k, list := range lists {
+		s.byKind[k] = newIndex(list)
+	}
+	return &s
+}
+
+// Nearest returns the hash most like p and its similarity in percent, among those
+// that reach atLeast. With atLeast 0, each kind has to reach its default.
+func (s *Set) Nearest(p *Print, atLeast float64) (h Hash, similarity float64, ok bool) {
+	best := 65
+	try := func(own Hash, penalty int) {
+		limit := min(best-1, own.tolerance(cmp.Or(atLeast, own.defaultSimilarity())))
+		if near, d := s.byKind[own.kind].closest(own.bits, limit-penalty); d >= 0 {
+			h, best, ok = Hash{own.kind, near}, d+penalty, true
+		}
+	}
+	for _, v := range p.views {
+		for k := range kinds {
+			try(Hash{k, v.bits[k]}, 0)
+		}
+	}
+	for _, mended := range p.mended {
+		try(Hash{perceptual, mended}, mendPenalty)
+	}
+	if !ok {
+		return Hash{}, 0, false
+	}
+	return h, percent(best), true
+}
+
+// tolerance returns how many bits may differ from h, or -1 if nothing can match.
+func (h Hash) tolerance(similarity float64) int {
+	if h.flat() {
+		return -1
+	}
+	d := -1
+	for d < 64 && percent(d+1) >= similarity {
+		d++
+	}
+	if h.kind == perceptual && bits.OnesCount64(h.bits) < minPerceptualBits {
+		return min(d, 0)
+	}
+	return d
+}

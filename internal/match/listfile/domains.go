@@ -1,0 +1,278 @@
+package listfile
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/net/publicsuffix"
+	"golang.org/x/text/unicode/norm"
+
+	"fedigate/internal/base/domain"
+	"fedigate/internal/base/textfile"
+)
+
+// row is one entry of a blocklist, as written.
+type row struct {
+	line                   int
+	name, severity, digest string
+}
+
+type severity uint8
+
+const (
+	suspend severity = 1 << iota
+	silence
+	noop
+)
+
+func parseSeverity(word string) (severity, bool) {
+	switch strings.ToLower(strings.TrimRight(strings.TrimSpace(norm.NFKC.String(word)), ".")) {
+	case "suspend", "": // as Mastodon reads a missing severity
+		return suspend, true
+	case "silence", "limit": // Mastodon's admin pages say "limit"
+		return silence, true
+	case "noop", "none":
+		return noop, true
+	}
+	return 0, false
+}
+
+// Check reports an option that is not valid.
+func (o Options) Check() error {
+	_, err := newDomainReader(o, nil)
+	return err
+}
+
+// domainReader gathers the rows that Options select.
+type domainReader struct {
+	report *report
+	wanted severity
+	accept map[string]bool
+	ignore map[string]bool
+	// ours maps our own domains, and those above them, to the one that they cover.
+	ours    map[string]string
+	skipOwn bool
+	skip    func(name, why string)
+	// unmasked maps a digest to its name, for the names in the maps above.
+	unmasked       map[string]string
+	names, digests []string
+	// addresses counts the names that are IP addresses.
+	addresses int
+}
+
+func newDomainReader(opts Options, r *report) (*domainReader, error) {
+	d := &domainReader{
+		report: r, accept: map[string]bool{}, ignore: map[string]bool{},
+		ours: map[string]string{}, unmasked: map[string]string{}, skipOwn: opts.SkipOwn, skip: opts.Skip,
+	}
+	for _, word := range opts.Severities {
+		s, ok := parseSeverity(word)
+		if !ok || word == "" {
+			return nil, fmt.Errorf("severity %.40q is not suspend, silence or noop", word)
+		}
+		d.wanted |= s
+	}
+	if d.wanted == 0 {
+		d.wanted = suspend | silence
+	}
+	for _, own := range opts.Own {
+		own = hostOf(own)
+		for name := range domain.Parents(own) {
+			d.ours[name] = own
+			d.recognise(name)
+		}
+	}
+	if err := d.note("accept", opts.Accept, d.accept); err != nil {
+		return nil, err
+	}
+	return d, d.note("ignore", opts.Ignore, d.ignore)
+}
+
+func (d *domainReader) note(key string, entries []string, set map[string]bool) error {
+	for _, entry := range entries {
+		name := hostOf(entry)
+		if name == "" {
+			return fmt.Errorf("%s: %.60q is not a domain", key, entry)
+		}
+		set[name] = true
+		d.recognise(name)
+	}
+	return nil
+}
+
+func (d *domainReader) recognise(name string) {
+	sum := sha256.Sum256([]byte(name))
+	d.unmasked[string(sum[:])] = name
+}
+
+func parseDomains(text string, opts Options, r *report) (*List, error) {
+	d, err := newDomainReader(opts, r)
+	if err != nil {
+		return nil, err
+	}
+	start, line := firstRow(text)
+	switch {
+	case isJSON(start):
+		err = readJSON(start, line, r, d.add)
+	case isMRF(text):
+		err = readMRF(text, d.add)
+	case isAdblockList(text):
+		err = readAdblock(text, r, d.add)
+	default:
+		d.names = make([]string, 0, min(strings.Count(text, "\n")+1, Domains.limit()))
+		err = readTable(text, r, d.add)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if d.addresses > 0 {
+		r.note("%d of its entries are IP addresses, which match only a link or a server that has no name; "+
+			"to test the sender's address, use the list with the field ip", d.addresses)
+	}
+	set := &DomainSet{names: newKeySet(d.names), digests: newKeySet(d.digests)}
+	if r.keeps {
+		r.kept = slices.Concat(slices.Collect(set.All()), r.kept) // the masked ones are there already
+	}
+	return &List{entries: set.names.count + set.digests.count, domains: set}, nil
+}
+
+func (d *domainReader) add(r row) error {
+	s, ok := parseSeverity(r.severity)
+	if !ok {
+		d.report.skip(r.line, r.severity, "is not a severity (suspend, silence or noop)")
+		return nil
+	}
+	if strings.ContainsRune(r.name, utf8.RuneError) && namesSite(strings.ReplaceAll(r.name, string(utf8.RuneError), "x")) {
+		return textfile.NotUTF8(r.line)
+	}
+	name, digest, problem := d.identify(r)
+	if problem != "" {
+		if problem == maskedProblem && namesSite(strings.ReplaceAll(r.name, "*", "x")) {
+			d.report.masked++
+		}
+		d.report.skip(r.line, r.name, problem)
+		return nil
+	}
+	if err := d.report.use(r.line); err != nil || s&d.wanted == 0 || d.ignore[name] {
+		return err
+	}
+	if name == "" {
+		d.digests = append(d.digests, digest)
+		d.report.keep(strings.TrimSpace(r.name))
+		return nil
+	}
+	if own := d.ours[name]; own != "" && d.skipOwn && !d.accept[name] {
+		d.report.warn(0, name, "is left out, as it covers this server's own domain, "+own)
+		return nil
+	}
+	d.names = append(d.names, name)
+	if endsLikeAddress(name) {
+		d.addresses++
+	}
+	return d.vet(r.line, name)
+}
+
+const maskedProblem = "is masked and has no digest; * is not a wildcard"
+
+// identify returns the name in a row, or else its digest, or else what is wrong.
+func (d *domainReader) identify(r row) (name, digest, problem string) {
+	// Mastodon never masks the first letter, so a leading "*." is no mask.
+	if strings.Contains(strings.TrimPrefix(strings.TrimSpace(r.name), "*."), "*") && !strings.Contains(r.name, "://*.") {
+		sum, err := hex.DecodeString(strings.TrimSpace(r.digest))
+		if err != nil || len(sum) != sha256.Size {
+			return "", "", maskedProblem
+		}
+		return d.unmasked[string(sum)], string(sum), ""
+	}
+	if name = hostOf(r.name); name == "" || (!isDomain(name) && !d.accept[name]) {
+		if _, err := netip.ParsePrefix(r.name); err == nil {
+			return "", "", "is a range of IP addresses; use the list with the field ip"
+		}
+		if domain.Of(r.name) != "" && name == "" {
+			return "", "", "is one page or account; write the bare domain to list its whole server"
+		}
+		return "", "", "is not a domain"
+	}
+	return name, "", ""
+}
+
+// vet refuses an entry that covers far more than its author can have meant.
+func (d *domainReader) vet(line int, name string) error {
+	if d.accept[name] {
+		return nil
+	}
+	var why string
+	suffix, icann := publicsuffix.PublicSuffix(name)
+	switch own := d.ours[name]; {
+	case suffix == name && icann:
+		why = "is a public suffix, which covers every site under it"
+	case own == name:
+		why = "is this server's own domain"
+	case own != "":
+		why = "covers this server's own domain, " + own
+	case suffix == name && !isAddress(name):
+		// Real blocklists do name dynamic-DNS and tunnel providers.
+		d.report.warn(line, name, "is shared by unrelated sites, and covers them all")
+		return nil
+	default:
+		return nil
+	}
+	if d.skip != nil {
+		d.names = d.names[:len(d.names)-1]
+		d.skip(name, why)
+		return nil
+	}
+	return fmt.Errorf("%w: line %d: %q %s; set ignore = [%[3]q] on the list to leave it out, or accept = [%[3]q] if it is meant",
+		ErrRefused, line, name, why)
+}
+
+// hostOf returns the normal name in an entry, or "". The address of a page is not
+// taken for its host: one spammer's profile would list a whole server.
+func hostOf(entry string) string {
+	entry = strings.Trim(strings.TrimSpace(entry), `"'`)
+	if strings.ContainsAny(entry, "/:") && !isAddress(strings.Trim(entry, "[]")) {
+		scheme, rest, found := strings.Cut(entry, "://")
+		if !found {
+			scheme, rest = "https", entry
+		}
+		authority, path, _ := strings.Cut(rest, "/")
+		host, port, _ := strings.Cut(authority, ":")
+		web := strings.EqualFold(scheme, "https") || strings.EqualFold(scheme, "http")
+		if !web || strings.Trim(port, "0123456789") != "" || !slices.Contains([]string{"", "*", "about"}, strings.TrimRight(path, "/")) {
+			return ""
+		}
+		entry = host
+	}
+	for _, prefix := range []string{"@", "*.", "."} {
+		entry = strings.TrimPrefix(entry, prefix)
+	}
+	return domain.Normal(entry)
+}
+
+// isDomain tells a normal name from the words and numbers of a title or a total.
+// A top-level domain counts, so that it is refused rather than passed over.
+func isDomain(name string) bool {
+	if endsLikeAddress(name) {
+		return isAddress(name)
+	}
+	if !strings.Contains(name, ".") {
+		_, icann := publicsuffix.PublicSuffix(name)
+		return icann
+	}
+	return true
+}
+
+// endsLikeAddress reports whether a normal name has a colon, or a last label that starts with a digit.
+func endsLikeAddress(name string) bool {
+	return name[strings.LastIndexByte(name, '.')+1] <= '9' || strings.Contains(name, ":")
+}
+
+func isAddress(name string) bool {
+	_, err := netip.ParseAddr(name)
+	return err == nil
+}

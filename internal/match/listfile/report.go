@@ -1,0 +1,94 @@
+package listfile
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"fedigate/internal/base/clip"
+)
+
+// report keeps count of a list's rows, and holds the first few warnings.
+type report struct {
+	kind            Kind
+	usable, skipped int
+	firstSkipped    Warning
+	notes, warnings []Warning
+	unlisted        int
+	// masked counts the skipped rows that were read, but hide their names.
+	masked int
+	// samples holds the first few skipped rows.
+	samples []string
+	// kept holds the entries, if keeps is set.
+	keeps bool
+	kept  []string
+}
+
+// checkReadable refuses a file in which most rows cannot be read. The few that can are then
+// accidents, such as an honest site's name within a rule of another program.
+func (r *report) checkReadable() error {
+	unreadable := r.skipped - r.masked
+	hasFormat := r.kind != Words && r.kind != Patterns // any line can be one of those
+	var problem string
+	switch {
+	case r.usable == 0 && r.skipped > 0:
+		problem = fmt.Sprintf("no row is usable in a list of %s; %s", r.kind, r.firstSkipped)
+	case hasFormat && unreadable > r.usable+r.masked && unreadable > fewStrayRows:
+		problem = fmt.Sprintf("%d of %d rows are not usable in a list of %s; %s", unreadable, r.usable+r.skipped, r.kind, r.firstSkipped)
+	default:
+		return nil
+	}
+	if format := guessFormat(r.samples); hasFormat && format != "" {
+		problem += "; the file looks like " + format
+	}
+	return errors.New(problem)
+}
+
+func (r *report) keep(entry string) {
+	if r.keeps {
+		r.kept = append(r.kept, entry)
+	}
+}
+
+// note adds a warning about the list as a whole, ahead of those about rows.
+func (r *report) note(format string, args ...any) {
+	r.notes = append(r.notes, Warning{Text: fmt.Sprintf(format, args...)})
+}
+
+// use counts a row that was understood.
+func (r *report) use(line int) error {
+	if r.usable++; r.usable > r.kind.limit() {
+		return fmt.Errorf("line %d: a list holds at most %d %s", line, r.kind.limit(), r.kind)
+	}
+	return nil
+}
+
+func (r *report) skip(line int, value, why string) {
+	if r.skipped++; r.skipped == 1 {
+		r.firstSkipped = warning(line, value, why)
+	}
+	if len(r.samples) < maxWarnings {
+		r.samples = append(r.samples, clip.Start(value, 200))
+	}
+	r.warn(line, value, why)
+}
+
+func (r *report) warn(line int, value, why string) {
+	if len(r.warnings) == maxWarnings {
+		r.unlisted++
+		return
+	}
+	r.warnings = append(r.warnings, warning(line, value, why))
+}
+
+func warning(line int, value, why string) Warning {
+	return Warning{Line: line, Text: fmt.Sprintf("%.60q %.200s", value, why)}
+}
+
+func (r *report) finish() []Warning {
+	all := slices.Concat(r.notes, r.warnings)
+	if r.unlisted > 0 {
+		all = append(all, Warning{Text: fmt.Sprintf("and %d more", r.unlisted)})
+	}
+	return all
+}

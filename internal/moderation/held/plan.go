@@ -1,0 +1,294 @@
+package held
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/backend"
+	"fedigate/internal/backend/drivers"
+	"fedigate/internal/base/span"
+	"fedigate/internal/config"
+	"fedigate/internal/facts"
+	"fedigate/internal/match/action"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/store"
+)
+
+const (
+	// maxFetched bounds the posts of one batch that the server is asked for.
+	maxFetched = 32
+	// detectPatience is how long a listing waits for the server to say what it is.
+	detectPatience = 3 * time.Second
+)
+
+// Method names a way to release an Item.
+type Method string
+
+// The methods, in the order in which a release tries them.
+const (
+	ByReplay  Method = "replay"
+	ByFetch   Method = "fetch"
+	ByForward Method = "forward"
+	// ByMessage has the gate's account send a private message's text to its recipients.
+	ByMessage Method = "message"
+	// ByRestore is the only one for what is Published.
+	ByRestore Method = "restore"
+)
+
+// Way is a Method that can still release an Item.
+type Way struct {
+	Method Method `json:"way"`
+	// Until is zero if it works for as long as the Item is held.
+	Until time.Time `json:"until,omitzero"`
+}
+
+// DescribeWays lists ways in words, with each time as when writes it.
+func DescribeWays(ways []Way, when func(time.Time) string) string {
+	if len(ways) == 0 {
+		return "no way left"
+	}
+	words := make([]string, len(ways))
+	for i, w := range ways {
+		if words[i] = string(w.Method); !w.Until.IsZero() {
+			words[i] += " " + when(w.Until)
+		}
+	}
+	return strings.Join(words, ", then ")
+}
+
+// Planner says which ways can work on the gate's own server. A listing and a release both
+// ask it, so that they agree.
+type Planner struct {
+	// server is nil if the gate does not know what its upstream is.
+	server     *drivers.Server
+	inbox      inbox
+	hasBackend bool
+	hosts      []string
+	now        func() time.Time
+}
+
+// NewPlanner asks the server what it is. After an error, the Planner is that of an unknown server.
+func NewPlanner(ctx context.Context, c *drivers.Connection, s *config.Settings, now func() time.Time) (*Planner, error) {
+	ctx, cancel := context.WithTimeout(ctx, detectPatience)
+	defer cancel()
+	return newPlanner(ctx, c, s, now)
+}
+
+func newPlanner(ctx context.Context, c *drivers.Connection, s *config.Settings, now func() time.Time) (*Planner, error) {
+	p := &Planner{hasBackend: s.Backend != nil, hosts: s.Server.Hosts, now: now}
+	server, err := c.Server(ctx)
+	if err == nil {
+		p.server, p.inbox = server, inboxOf(&server.Driver)
+	}
+	return p, err
+}
+
+// AddWays is Planner.AddWays for the running gate.
+func AddWays(ctx context.Context, src *facts.Sources, s *config.Settings, items []Item) error {
+	if !AnyOpen(items) {
+		return nil
+	}
+	p, _ := NewPlanner(ctx, src.Upstream, s, src.Now) // the queue must show while the server is down
+	return p.AddWays(ctx, src.Store, items)
+}
+
+// AnyOpen reports whether any of the Items is in the queue.
+func AnyOpen(items []Item) bool {
+	return slices.ContainsFunc(items, func(it Item) bool { return it.State.Open() })
+}
+
+// AddWays sets the Ways of those Items that are in the queue.
+func (p *Planner) AddWays(ctx context.Context, s store.Reader, items []Item) error {
+	for i := range items {
+		it := &items[i]
+		if !it.State.Open() {
+			continue
+		}
+		// A damaged Item has no way left, and must not hide the others.
+		parcels, err := loadParcels(ctx, s, it.ID)
+		if err != nil && !errors.Is(err, errDamaged) {
+			return err
+		}
+		if it.Ways = p.ways(it, parcels); it.Published {
+			if it.Ways, err = p.restoreWays(ctx, s, it); err != nil {
+				return err
+			}
+		}
+		if it.Note == "" { // no release has stopped half way
+			continue
+		}
+		if e, err := load(ctx, s, it.ID); err == nil && e.writing() {
+			it.Ways = []Way{{Method: ByMessage}}
+		}
+	}
+	return nil
+}
+
+// restoreWays ends the way back for a removed Item when the server erases it, as PieFed does.
+func (p *Planner) restoreWays(ctx context.Context, s store.Reader, it *Item) ([]Way, error) {
+	family, err := ledger.Family(ctx, s, it.ID)
+	way := Way{Method: ByRestore}
+	for _, removal := range family {
+		if removal.Name == action.Remove && removal.Item == it.Item {
+			way.Until = removal.Receipt.Prospect.Until
+		}
+	}
+	if !way.Until.IsZero() && p.now().After(way.Until) {
+		return []Way{}, err
+	}
+	return []Way{way}, err
+}
+
+func (p *Planner) ways(it *Item, parcels []parcel) []Way {
+	if it.Published {
+		return []Way{{Method: ByRestore}}
+	}
+	ways := []Way{}
+	copies, _ := deliveries(it, parcels)
+	if len(copies) == 0 {
+		return ways
+	}
+	var deadlines []time.Time
+	for _, c := range copies {
+		if p.canReplay(c) == nil {
+			deadlines = append(deadlines, p.replayUntil(c))
+		}
+	}
+	if len(deadlines) > 0 {
+		ways = append(ways, Way{Method: ByReplay, Until: slices.MaxFunc(deadlines, time.Time.Compare)})
+	}
+	if _, err := p.fetchable(copies[0]); err == nil {
+		ways = append(ways, Way{Method: ByFetch})
+	}
+	if p.canForward(copies[0]) == nil {
+		ways = append(ways, Way{Method: ByForward})
+	}
+	if _, err := p.recipients(parcels); err == nil {
+		ways = append(ways, Way{Method: ByMessage})
+	}
+	return ways
+}
+
+// deliveries sorts an Item's requests into the copies of the Item itself, and its later edits.
+func deliveries(it *Item, parcels []parcel) (copies, edits []parcel) {
+	for _, p := range parcels {
+		switch {
+		case p.Request == nil:
+		case p.Edit && !it.Edited:
+			edits = append(edits, p)
+		default:
+			copies = append(copies, p)
+		}
+	}
+	return copies, edits
+}
+
+func (p *parcel) signed() time.Time {
+	if date, err := http.ParseTime(p.Request.Header.Get("Date")); err == nil {
+		return date
+	}
+	return p.Time
+}
+
+// announcesPost reports whether p is an Announce that holds a post in place of an activity.
+func (p *parcel) announcesPost() bool {
+	var activity struct {
+		Type   string
+		Object struct{ Type string }
+	}
+	return json.Unmarshal(p.Request.Body, &activity) == nil && activity.Type == "Announce" &&
+		(activity.Object.Type == "Page" || activity.Object.Type == "Note")
+}
+
+// replayUntil is zero if the server takes a signature of any age.
+func (p *Planner) replayUntil(c parcel) time.Time {
+	if p.inbox.window == 0 {
+		return time.Time{}
+	}
+	return c.signed().Add(p.inbox.window - margin).UTC().Truncate(time.Second)
+}
+
+// canReplay returns a refusal if there is no use in sending a parcel as it came.
+func (p *Planner) canReplay(c parcel) error {
+	if until := p.replayUntil(c); !until.IsZero() && p.now().After(until) {
+		age := p.now().Sub(c.signed()).Truncate(time.Second)
+		return refusef("its signature is %s old, and %s takes none older than %s",
+			span.Format(age), p.server.Name, span.Format(p.inbox.window))
+	}
+	if p.inbox.ignoresAnnouncedPost && c.announcesPost() {
+		return refusef("%s ignores a post that is announced without its activity", p.server.Name)
+	}
+	return nil
+}
+
+// canForward returns a refusal if the server would not take a parcel under the gate's key.
+func (p *Planner) canForward(c parcel) error {
+	if !p.inbox.takesForwarded {
+		return refusef("this server takes nothing that the gate forwards")
+	}
+	var members map[string]json.RawMessage
+	var proof struct{ Type string }
+	if json.Unmarshal(c.Request.Body, &members) != nil || json.Unmarshal(members["signature"], &proof) != nil ||
+		proof.Type != "RsaSignature2017" {
+		return refusef("it has no LD signature, which %s needs of what is forwarded", p.server.Name)
+	}
+	return nil
+}
+
+// can returns a refusal if the server cannot be asked for op. What names op for a moderator.
+func (p *Planner) can(op backend.Op, what string) error {
+	if !p.hasBackend {
+		return refusef("without a [backend] the server cannot be asked to %s", what)
+	}
+	if p.server == nil { // it may be able to once it answers
+		return nil
+	}
+	if _, can := p.server.Can[op]; !can {
+		return refusef("%s cannot be asked to %s", p.server.Name, what)
+	}
+	return nil
+}
+
+// fetchable returns the posts of a parcel, or a refusal if the server cannot download them.
+func (p *Planner) fetchable(c parcel) ([]*inspect.Event, error) {
+	posts, err := publicPosts(c)
+	if err != nil {
+		return nil, err
+	}
+	isComment := func(ev *inspect.Event) bool { return ev.Kind == inspect.KindComment }
+	if p.inbox.fetchesNoComments && slices.ContainsFunc(posts, isComment) {
+		return nil, refusef("%s cannot fetch a comment", p.server.Name)
+	}
+	return posts, p.can(backend.Fetch, "fetch it")
+}
+
+// publicPosts returns the posts of a parcel, or a refusal unless all are new and open to anyone.
+func publicPosts(c parcel) (posts []*inspect.Event, err error) {
+	for i := range c.Events {
+		ev := &c.Events[i]
+		listed := slices.ContainsFunc(posts, func(other *inspect.Event) bool { return other.ID == ev.ID })
+		switch {
+		case !isPost(ev.Kind), listed:
+		case ev.Edited:
+			return nil, refusef("a server does not fetch an edit")
+		case isPrivate(ev):
+			return nil, refusef("a server cannot fetch what is private")
+		default:
+			posts = append(posts, ev)
+		}
+	}
+	if len(posts) == 0 || len(posts) > maxFetched {
+		return nil, refusef("a server fetches only posts, up to %d", maxFetched)
+	}
+	return posts, nil
+}
+
+func isPrivate(ev *inspect.Event) bool {
+	return ev.Content.Visibility == inspect.Private || ev.Content.Visibility == inspect.Direct
+}

@@ -1,0 +1,58 @@
+package held
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/http/httptrace"
+	"strings"
+	"sync/atomic"
+
+	"fedigate/internal/web/api"
+)
+
+// post hands a request to the upstream, once sign, if not nil, has signed it. It returns
+// a refusal for an answer that would be the same the next time.
+func (a *attempt) post(ctx context.Context, r *Request, sign func(*http.Request, []byte) error) (status int, err error) {
+	s := a.config().Server
+	ctx, cancel := context.WithTimeout(ctx, s.UpstreamTimeout)
+	defer cancel()
+	var written atomic.Bool
+	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{WroteHeaders: func() { written.Store(true) }})
+
+	upstream := api.OwnServer(s.Upstream, s.Domain, &http.Transport{DisableCompression: true}, a.src.Now)
+	req, err := http.NewRequestWithContext(ctx, r.Method, upstream.Base, bytes.NewReader(r.Body))
+	if err != nil {
+		return 0, err
+	}
+	// The target is signed as it was written. Without a pooled connection, net/http repeats nothing.
+	req.Host, req.Close = r.Host, true
+	if req.URL.Opaque, req.URL.RawQuery, req.URL.ForceQuery = strings.Cut(r.Target, "?"); strings.HasPrefix(r.Target, "//") {
+		req.URL.Path, req.URL.Opaque = req.URL.Opaque, ""
+	}
+	maps.Copy(req.Header, upstream.Header)
+	if maps.Copy(req.Header, r.Header); sign != nil {
+		if err := sign(req, r.Body); err != nil {
+			return 0, err
+		}
+	}
+	resp, err := upstream.Transport.RoundTrip(req)
+	if err != nil && written.Load() {
+		a.e.Doubt = true
+		return 0, fmt.Errorf("the server did not answer (%w), so it may have arrived: look there, and release it again if it is not", err)
+	} else if err != nil {
+		return 0, fmt.Errorf("the server cannot be reached: %w", err)
+	}
+	defer resp.Body.Close()
+	switch status = resp.StatusCode; {
+	case status/100 == 2:
+		return status, nil
+	case status/100 == 5, status == http.StatusRequestTimeout, status == http.StatusTooManyRequests:
+		a.e.Doubt = a.e.Doubt || status == http.StatusGatewayTimeout
+		return status, fmt.Errorf("the server answered %d: try again later", status)
+	}
+	a.rejected = a.rejected || status != http.StatusUnauthorized // which is about the signature
+	return status, refusef("the server refused it with %d", status)
+}

@@ -1,0 +1,101 @@
+package scan
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/backend"
+	"fedigate/internal/store"
+	"fedigate/internal/web/api"
+)
+
+// pageTime is less than a command waits for the running gate.
+const pageTime = 55 * time.Second
+
+// begin works out what has to be listed.
+func (r *run) begin(ctx context.Context) error {
+	server, err := r.Backend.Server(ctx)
+	if err != nil {
+		return err
+	}
+	r.Progress = Progress{From: r.request.From}
+	switch {
+	case r.request.URL != "":
+		entry, err := server.Find(ctx, r.request.URL)
+		if errors.Is(err, backend.ErrUnknown) {
+			return fmt.Errorf("your server has no post, comment or community at %q; for an account use --user, and `fedigate explain` fetches from other servers", r.request.URL)
+		} else if err != nil {
+			return err
+		}
+		if entry.Kind != inspect.KindCommunity {
+			r.Queries = []backend.Query{{Thread: entry.Item}}
+		}
+		if err := r.add(&entry); err != nil {
+			return err
+		}
+	case r.request.User != "":
+		person, err := server.Person(ctx, r.request.User)
+		if errors.Is(err, backend.ErrUnknown) {
+			return fmt.Errorf("your server knows no account %q", r.request.User)
+		} else if err != nil {
+			return err
+		}
+		r.Queries = []backend.Query{{Author: person.Account}}
+	default:
+		for _, feed := range []backend.Op{backend.Posts, backend.Comments, backend.Communities} {
+			if _, ok := server.Can[feed]; ok {
+				r.Queries = append(r.Queries, backend.Query{Feed: feed})
+			}
+		}
+	}
+	r.Listing = len(r.Queries) > 0
+	return nil
+}
+
+func (r *run) add(e *backend.Entry) error {
+	value, err := json.Marshal(e)
+	r.changes = append(r.changes, store.Change{Bucket: store.Cursors, Key: r.entryKey(r.Total), Value: value, Expires: r.Now().Add(kept)})
+	r.Total++
+	return err
+}
+
+// list takes one page.
+func (r *run) list(ctx context.Context) error {
+	server, err := r.Backend.Server(ctx)
+	if err != nil {
+		return err
+	}
+	// The pacer gives up before the command does, and the page is tried again after a pause.
+	paced, cancel := context.WithTimeout(api.WithPriority(ctx, api.Background), pageTime)
+	defer cancel()
+	batch, err := server.List(paced, r.Queries[0], r.Page)
+	if f := api.AsFailure(err); f != nil && f.Trouble == api.Refused && r.Page != "" {
+		batch.Gap = err.Error()
+	} else if err != nil {
+		return err
+	}
+	if batch.Gap != "" {
+		r.note("the server lists no further: %s", batch.Gap)
+	}
+	recent := len(batch.Entries) == 0
+	for i := range batch.Entries {
+		if e := &batch.Entries[i]; !e.Published.Before(r.From) {
+			if recent, err = true, r.add(e); err != nil {
+				return err
+			}
+		}
+	}
+	if r.Page = batch.Cursor; !batch.More || !recent {
+		r.Queries, r.Page = r.Queries[1:], ""
+	}
+	if r.Total >= maxItems {
+		r.note("a scan takes only the newest %d items", maxItems)
+		r.Queries = nil
+	}
+	r.Listing = len(r.Queries) > 0
+	return nil
+}

@@ -1,0 +1,148 @@
+// Package stats counts deliveries over time, for the console. Counting touches only
+// memory. Each gate writes its counts under keys of its own, and reading adds them up.
+package stats
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"fmt"
+	"sync"
+	"time"
+
+	"fedigate/internal/store"
+)
+
+// maxNames bounds the rules, and the hosts, that are kept for one period.
+const maxNames = 100
+
+// Step is the length of the periods that are kept.
+type Step time.Duration
+
+// The steps. Minutes are kept for two hours, and hours for eight days.
+const (
+	Minute = Step(time.Minute)
+	Hour   = Step(time.Hour)
+)
+
+func (s Step) kept() time.Duration {
+	if s == Minute {
+		return 2 * time.Hour
+	}
+	return 8 * 24 * time.Hour
+}
+
+func (s Step) key(start time.Time) string {
+	return fmt.Sprintf("%d/%012d/", time.Duration(s)/time.Minute, start.Unix())
+}
+
+// Observed stands for the verdict on a delivery that observe mode let through.
+const Observed = "observed"
+
+// Period holds the counts of one minute or hour. Its JSON form is stored.
+type Period struct {
+	Start time.Time `json:"start"`
+	// Verdicts counts deliveries. Rules and Hosts count decisions.
+	Verdicts Counts `json:"verdicts,omitempty"`
+	Rules    Counts `json:"rules,omitempty"`
+	Hosts    Counts `json:"hosts,omitempty"`
+}
+
+// NewPeriod returns a Period in which nothing has been counted.
+func NewPeriod(start time.Time) *Period { return &Period{start, Counts{}, Counts{}, Counts{}} }
+
+// Add adds the counts of another period.
+func (p *Period) Add(other *Period) {
+	p.Verdicts.merge(other.Verdicts)
+	p.Rules.merge(other.Rules)
+	p.Hosts.merge(other.Hosts)
+}
+
+// Counter is safe for concurrent use.
+type Counter struct {
+	store store.Store
+	now   func() time.Time
+	gate  string
+
+	mu sync.Mutex
+	// fresh holds what was counted since the last Flush.
+	fresh *Period
+
+	flushing sync.Mutex
+	open     map[Step]*Period
+}
+
+// New returns a Counter. Somebody has to call Flush every few seconds.
+func New(s store.Store, now func() time.Time) *Counter {
+	return &Counter{store: s, now: now, gate: rand.Text()[:8], fresh: NewPeriod(now()), open: map[Step]*Period{}}
+}
+
+// Delivery counts a delivery by what was done with it.
+func (c *Counter) Delivery(verdict string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.fresh.Verdicts[verdict]++
+}
+
+// Decision counts an item that was stopped or marked. The host may be empty.
+func (c *Counter) Decision(rules []string, host string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, rule := range rules {
+		c.fresh.Rules.count(rule)
+	}
+	if host != "" {
+		c.fresh.Hosts.count(host)
+	}
+}
+
+// Flush writes what has been counted. It goes into the period of the Flush before.
+func (c *Counter) Flush(ctx context.Context) error {
+	c.flushing.Lock()
+	defer c.flushing.Unlock()
+	c.mu.Lock()
+	fresh := c.fresh
+	c.fresh = NewPeriod(c.now())
+	c.mu.Unlock()
+	if len(fresh.Verdicts)+len(fresh.Rules)+len(fresh.Hosts) == 0 {
+		return nil
+	}
+	var changes []store.Change
+	for _, step := range []Step{Minute, Hour} {
+		start, p := fresh.Start.Truncate(time.Duration(step)).UTC(), c.open[step]
+		if p == nil || start.After(p.Start) {
+			p = NewPeriod(start)
+			c.open[step] = p
+		}
+		p.Add(fresh)
+		p.Rules.trim(maxNames)
+		p.Hosts.trim(maxNames)
+		value, err := json.Marshal(p)
+		if err != nil {
+			return err
+		}
+		changes = append(changes, store.Change{Bucket: store.Tallies, Key: step.key(p.Start) + c.gate, Value: value, Expires: p.Start.Add(step.kept())})
+	}
+	return c.store.Write(ctx, store.Lazy, changes...)
+}
+
+// Read returns the last n periods, oldest first, with a length of step times each. The last is under way.
+func (c *Counter) Read(ctx context.Context, step Step, each, n int) ([]*Period, error) {
+	_ = c.Flush(ctx) // a full disk can still be read
+	length := time.Duration(step) * time.Duration(each)
+	first := c.now().Truncate(length).Add(-time.Duration(n-1) * length).UTC()
+	periods := make([]*Period, n)
+	for i := range periods {
+		periods[i] = NewPeriod(first.Add(time.Duration(i) * length))
+	}
+	wanted := store.Range{Bucket: store.Tallies, From: step.key(first), To: step.key(first.Add(time.Duration(n) * length))}
+	return periods, c.store.Scan(ctx, wanted, func(_ string, value []byte) bool {
+		var p Period
+		if json.Unmarshal(value, &p) == nil {
+			if i := int(p.Start.Sub(first) / length); i >= 0 && i < n {
+				periods[i].Add(&p)
+			}
+		}
+		return true
+	})
+}

@@ -1,0 +1,146 @@
+// Package openstore opens the store that the settings name, and copies between the two kinds.
+package openstore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"syscall"
+	"time"
+
+	"fedigate/internal/store"
+	"fedigate/internal/store/control"
+	"fedigate/internal/store/replica"
+)
+
+// Store is a whole store, of either kind.
+type Store interface {
+	store.Store
+	store.Exporter
+	// Failure returns why it takes no writes at present, or nil.
+	Failure() error
+	// Sweep deletes what has expired.
+	Sweep(ctx context.Context) (int, error)
+	Close() error
+}
+
+// Location says where a gate's store is.
+type Location struct {
+	DataDir string
+	// Shared is set if the store is in Redis. Redis is zero if its address is a secret that cannot be read here.
+	Shared bool
+	Redis  replica.Address
+	Prefix string
+}
+
+func quiet() *slog.Logger { return slog.New(slog.DiscardHandler) }
+
+// dial returns the shared store of the settings, without contacting it.
+func dial(s Location, now func() time.Time) (*replica.Redis, error) {
+	if s.Redis.String() == "" {
+		return nil, errors.New("store.redis cannot be read here, and no gate is running to ask; `fedigate check` says why")
+	}
+	return replica.Dial(s.Redis, s.Prefix, now), nil
+}
+
+// mirrorDir is where a gate with a shared store keeps its own part.
+func mirrorDir(s Location) string { return filepath.Join(s.DataDir, "replica") }
+
+// ForGate opens the store for `serve`.
+func ForGate(ctx context.Context, s Location, now func() time.Time, log *slog.Logger) (Store, error) {
+	dir := control.StoreDir(s.DataDir)
+	if s.Shared {
+		if exists(dir) && !exists(mirrorDir(s)) {
+			log.Warn("this folder's own store is no longer used; unless it was copied, stop all gates and run `fedigate store copy --to redis --replace`", "store", dir)
+		}
+		dir = mirrorDir(s)
+	}
+	local, err := store.WhenUnlocked(ctx, func() (*store.Pebble, error) { return store.Open(dir, now, log) })
+	if err != nil {
+		return nil, fmt.Errorf("server.data_dir: %w", err)
+	} else if !s.Shared {
+		return local, nil
+	}
+	return join(ctx, s, local, now, log)
+}
+
+func join(ctx context.Context, s Location, local *store.Pebble, now func() time.Time, log *slog.Logger) (Store, error) {
+	redis, err := dial(s, now)
+	if err != nil {
+		return nil, errors.Join(err, local.Close())
+	}
+	shared, err := replica.Open(ctx, redis, local, log)
+	if err != nil {
+		return nil, fmt.Errorf("store.redis: %w", err)
+	}
+	return shared, nil
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+// ForCommand opens the store for writing, in place of a gate that is not running here.
+func ForCommand(ctx context.Context, s Location, now func() time.Time) (Store, error) {
+	if !s.Shared {
+		return ownFolder(s, now)
+	}
+	local, err := store.Memory(now)
+	if err != nil {
+		return nil, err
+	}
+	shared, err := join(ctx, s, local, now, quiet())
+	if err == nil && shared.Failure() != nil {
+		return nil, errors.Join(shared.Failure(), shared.Close())
+	}
+	return shared, err
+}
+
+func ownFolder(s Location, now func() time.Time) (Store, error) {
+	dir := control.StoreDir(s.DataDir)
+	info, err := os.Stat(dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%s does not exist: start the gate first", dir)
+	} else if err != nil {
+		return nil, err
+	}
+	if stat, ok := info.Sys().(*syscall.Stat_t); ok && int(stat.Uid) != os.Geteuid() {
+		return nil, fmt.Errorf("%s belongs to another user, who could not use the files that this would write: start the gate first, or run this as that user", dir)
+	}
+	local, err := store.Open(dir, now, quiet())
+	if err != nil {
+		return nil, err
+	}
+	return local, nil
+}
+
+// ForReading reaches the store through the running gate, or else opens it.
+func ForReading(ctx context.Context, s Location, now func() time.Time) (control.Reader, error) {
+	if !s.Shared {
+		return control.Open(ctx, s.DataDir, now)
+	} else if gate := control.Dial(ctx, s.DataDir); gate != nil {
+		return gate, nil
+	}
+	redis, err := Reach(ctx, s, now)
+	if err != nil {
+		return nil, err
+	}
+	return redis, nil
+}
+
+// Reach is dial for a caller that cannot go on without it.
+func Reach(ctx context.Context, s Location, now func() time.Time) (*replica.Redis, error) {
+	redis, err := dial(s, now)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := redis.Check(ctx); err != nil {
+		return nil, errors.Join(fmt.Errorf("store.redis: %w", err), redis.Close())
+	}
+	return redis, nil
+}

@@ -1,0 +1,42 @@
+package conformance
+
+import (
+	"net/http"
+	"time"
+
+	"fedigate/internal/backend"
+	"fedigate/internal/web/api"
+)
+
+// longestWait bounds the wait for one step. Lemmy counts posts over ten minutes.
+const longestWait = 11 * time.Minute
+
+// patiently repeats a step that a rate limit has refused, or that met work still under way,
+// as the gate's outbox would.
+func (s suite) patiently(step func() error) error {
+	for waited := time.Duration(0); ; {
+		err := step()
+		f := api.AsFailure(err)
+		if f == nil || f.Trouble != api.Throttled && f.Trouble != api.Rationed && f.Status != http.StatusConflict {
+			return err
+		}
+		pause := max(f.RetryAfter, 2*time.Second, waited/4)
+		if waited += pause; waited > longestWait {
+			return err
+		}
+		s.Logf("waiting %s: %v", pause, err)
+		s.Wait(pause)
+	}
+}
+
+func (s suite) do(by backend.Backend, c backend.Call) (r backend.Receipt, err error) {
+	err = s.patiently(func() error {
+		r, err = by.Do(s.Context(), c)
+		return err
+	})
+	return r, err
+}
+
+func (s suite) undo(by backend.Backend, c backend.Call, r backend.Receipt) error {
+	return s.patiently(func() error { return by.Undo(s.Context(), c, r) })
+}

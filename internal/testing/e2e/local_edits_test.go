@@ -1,0 +1,35 @@
+package e2e
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"fedigate/internal/testing/doubles"
+)
+
+func TestAnEditBeyondTheListsReachIsFoundAfterARestart(t *testing.T) {
+	t.Parallel()
+	for _, driver := range []string{lemmy19, "Lemmy 1.0", "PieFed"} {
+		t.Run(driver, func(t *testing.T) {
+			t.Parallel()
+			b := newBacked(t, driver, onSpam("drop", "")+watching+"remote = false\n")
+			b.start()
+			b.following("posts")
+			user, written := b.user("user", doubles.Account{}), time.Now().Add(-20*time.Hour)
+			post := b.publish(doubles.Item{Author: user, Text: "draft", Published: written})
+			eventually(t, "the post to be judged", func() bool { return strings.Contains(b.watched(), "} 1") })
+			b.polled()
+			b.stop()
+
+			// More has come from other servers since than a pass through the list reads.
+			_, remote := b.member("remote@a.test", doubles.Account{Stored: true})
+			for range 5001 {
+				b.publish(doubles.Item{Author: remote, Text: "news"})
+			}
+			b.with(func() { post.Text, post.Edited = spam, time.Now() })
+			b.start()
+			b.until("the edited post to be removed", func() bool { return post.Removed })
+		})
+	}
+}

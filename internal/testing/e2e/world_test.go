@@ -1,0 +1,185 @@
+package e2e
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"fedigate/internal/app/standin"
+	"fedigate/internal/record/journal"
+)
+
+type (
+	doc   = standin.Doc
+	actor = standin.Actor
+)
+
+const (
+	ownDomain = "home.test"
+	// forwarded is the stand-in upstream's answer, which the gate never gives.
+	forwarded = http.StatusOK
+	dropped   = http.StatusAccepted
+
+	spamRule = `
+[[rule]]
+name      = "spam-site"
+when.text = 'blogspam\.example'
+then      = ["drop"]
+reason    = "Spam"
+`
+	spam = "see https://blogspam.example/offer"
+)
+
+// world is a gate with a stand-in upstream, and every remote host routed to loopback.
+type world struct {
+	*gate
+	remote   *standin.Remote
+	upstream *standin.Upstream
+	client   *http.Client
+	// admin is the path of the admin listener's socket.
+	admin string
+}
+
+// newWorld writes a config without starting the gate.
+func newWorld(t testing.TB, config string) *world {
+	w := &world{remote: must(standin.NewRemote(time.Now)), upstream: must(standin.NewUpstream())}
+	t.Cleanup(w.remote.Close)
+	t.Cleanup(w.upstream.Close)
+	sockets := must(os.MkdirTemp("", "fg")) // t.TempDir can be too long for a socket
+	t.Cleanup(func() { os.RemoveAll(sockets) })
+	w.gate, w.admin = newGate(t), filepath.Join(sockets, "admin.sock")
+	w.client = &http.Client{Timeout: patience, Transport: &http.Transport{DisableCompression: true}}
+	t.Cleanup(w.client.CloseIdleConnections)
+	w.configure(config)
+	return w
+}
+
+// startWorld starts a gate. Keys before config's first table belong to [server].
+func startWorld(t testing.TB, config string) *world {
+	w := newWorld(t, config)
+	w.start()
+	return w
+}
+
+func (w *world) configure(config string) {
+	// Only a test of the budget itself should depend on the machine's speed.
+	if !strings.Contains(config, "budget") {
+		config = "budget = \"30s\"\n" + config
+	}
+	w.write("config.toml", fmt.Sprintf("admin.listen = \"unix:%s\"\nfetch.connect_to = { \"*\" = %q }\n[server]\nlisten = \"127.0.0.1:0\"\nupstream = %q\ndomain = %q\n%s",
+		w.admin, w.remote.URL, w.upstream.URL, ownDomain, config))
+}
+
+// actor publishes an account that is given as "name@host".
+func (w *world) actor(handle string, more ...doc) *standin.Actor {
+	name, host, _ := strings.Cut(handle, "@")
+	all := doc{}
+	for _, d := range more {
+		all = all.With(d)
+	}
+	return w.remote.Actor(name, host, all)
+}
+
+func (w *world) group(handle string) *standin.Actor { return w.actor(handle, doc{"type": "Group"}) }
+
+func post(a *standin.Actor, html string) doc { return a.Activity("Create", a.Note(html)) }
+
+func (w *world) request(signer *standin.Actor, target string, body []byte) *http.Request {
+	return must(signer.Request(context.Background(), w.url+target, ownDomain, body))
+}
+
+// answer is a response that has been read.
+type answer struct {
+	status int
+	header http.Header
+	body   string
+}
+
+func (w *world) do(req *http.Request) answer {
+	w.t.Helper()
+	resp, err := w.client.Do(req)
+	if err != nil {
+		w.t.Fatal(err)
+	}
+	defer resp.Body.Close()
+	return answer{resp.StatusCode, resp.Header, string(must(io.ReadAll(resp.Body)))}
+}
+
+// expect delivers an activity, and checks its status and whether it arrived.
+func (w *world) expect(status int, signer *standin.Actor, activity doc) answer {
+	w.t.Helper()
+	body := activity.Bytes()
+	return w.expectRequest(status, w.request(signer, "/inbox", body), body)
+}
+
+func (w *world) expectRequest(status int, req *http.Request, body []byte) answer {
+	w.t.Helper()
+	before := len(w.upstream.Arrivals())
+	got := w.do(req)
+	arrivals := w.upstream.Arrivals()[before:]
+	arrived := len(arrivals) == 1 && string(arrivals[0].Body) == string(body)
+	if got.status != status || arrived != (status == forwarded) || !arrived && len(arrivals) > 0 {
+		w.t.Errorf("got %d with %d arrivals, want %d, for %.400s", got.status, len(arrivals), status, body)
+	}
+	return got
+}
+
+// decisions returns the log, newest first.
+func (w *world) decisions(flags ...string) []journal.Record {
+	w.t.Helper()
+	var records []journal.Record
+	if err := json.Unmarshal([]byte(w.run(append([]string{"log", "--json"}, flags...)...)), &records); err != nil {
+		w.t.Fatal(err)
+	}
+	return records
+}
+
+func (w *world) lastDecision() journal.Record {
+	w.t.Helper()
+	records := w.decisions("-n", "1")
+	if len(records) == 0 {
+		w.t.Fatal("the log is empty")
+	}
+	return records[0]
+}
+
+func (w *world) adminClient() *http.Client { return &http.Client{Transport: w.adminTransport()} }
+
+func (w *world) metrics() string {
+	w.t.Helper()
+	resp, err := w.adminClient().Get("http://fedigate/metrics")
+	if err != nil {
+		w.t.Fatal(err)
+	}
+	defer resp.Body.Close()
+	return string(must(io.ReadAll(resp.Body)))
+}
+
+// stall makes a URL hang until the function that it returns is called, and then answer with h.
+func (w *world) stall(url string, h http.HandlerFunc) (release func()) {
+	ctx, release := context.WithCancel(w.t.Context())
+	w.remote.Handle(url, func(rw http.ResponseWriter, r *http.Request) {
+		<-ctx.Done()
+		h(rw, r)
+	})
+	return release
+}
+
+func failing(status int) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(status) }
+}
+
+func redirecting(url string) http.HandlerFunc {
+	return http.RedirectHandler(url, http.StatusFound).ServeHTTP
+}
+
+func activityPage(d doc) http.HandlerFunc {
+	return standin.Page("application/activity+json", d.With(doc{"@context": "https://www.w3.org/ns/activitystreams"}).Bytes())
+}

@@ -1,0 +1,224 @@
+package live
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"fedigate/internal/backend"
+	"fedigate/internal/backend/drivers"
+	"fedigate/internal/base/domain"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/testing/conformance"
+)
+
+// effect is an action, and how it shows on the receiver.
+type effect struct {
+	op backend.Op
+	// then and options go into a rule.
+	then, options string
+	// inForce tells whether it holds for a post and its author.
+	inForce func(s scene, post string, author user) (bool, error)
+	// final is set for what no undo reverses, whatever the server.
+	final bool
+}
+
+func isBanned(s scene, _ string, author user) (bool, error) {
+	account, err := s.receiver.account(s.Context(), author)
+	return account.Banned, err
+}
+
+func isSilenced(s scene, _ string, author user) (bool, error) {
+	account, err := s.receiver.account(s.Context(), author)
+	return account.Silenced, err
+}
+
+func isHidden(s scene, post string, _ user) (bool, error) {
+	shown, err := s.receiver.shows(s.Context(), post)
+	return !shown, err
+}
+
+func isLocked(s scene, post string, _ user) (bool, error) {
+	entry, err := s.receiver.find(s.Context(), post)
+	return entry != nil && entry.Locked, err
+}
+
+func isPinned(s scene, post string, _ user) (bool, error) {
+	entry, err := s.receiver.find(s.Context(), post)
+	return entry != nil && entry.Pinned, err
+}
+
+func isReported(s scene, post string, author user) (bool, error) {
+	return s.receiver.hasReport(s.Context(), post, author)
+}
+
+const staffReply = "Please read the rules."
+
+func hasReplies(s scene, post string, author user) (bool, error) {
+	if s.place == timeline { // GoToSocial would fetch a remote thread to list it, so the driver does not
+		return s.inboxHas(author, staffReply)
+	}
+	entry, err := s.receiver.find(s.Context(), post)
+	if entry == nil || err != nil {
+		return false, err
+	}
+	replies, err := s.receiver.observer().List(s.Context(), backend.Query{Thread: entry.Item}, "")
+	return len(replies.Entries) > 0, err
+}
+
+// gotMessage looks on the sender, so the message must have federated.
+func gotMessage(s scene, post string, author user) (bool, error) { return s.inboxHas(author, post) }
+
+// effects leaves out what shows only to the driver, which scene.driver tests.
+func effects() []effect {
+	return []effect{
+		{op: backend.Remove, then: "remove", inForce: isHidden},
+		{op: backend.Lock, then: "lock", inForce: isLocked},
+		{op: backend.Pin, then: "pin", inForce: isPinned},
+		{op: backend.ReportItem, then: "report", inForce: isReported},
+		{op: backend.Reply, then: "reply", options: fmt.Sprintf("reply.text = %q", staffReply), inForce: hasReplies},
+		{op: backend.Message, then: "message", options: `message.text = "About {item}"`, inForce: gotMessage},
+		{op: backend.Silence, then: "silence", inForce: isSilenced},
+		{op: backend.Ban, then: "ban", inForce: isBanned},
+		{op: backend.PurgeItem, then: "purge", inForce: isHidden, final: true},
+	}
+}
+
+func (s scene) waitForEffect(e effect, post string, author user, want bool) {
+	s.Helper()
+	waitFor(s.T, fmt.Sprintf("%q to be in force: %t", e.op, want), func() (bool, error) {
+		inForce, err := e.inForce(s, post, author)
+		return inForce == want, err
+	})
+}
+
+// noteIfDestroyed keeps later tests away from an account that op deletes for good.
+func (s scene) noteIfDestroyed(op backend.Op, author user) {
+	if op == backend.PurgeAccount || op == backend.Ban && s.isFinal(op) {
+		s.notes.Destroyed = append(s.notes.Destroyed, author.name)
+	}
+}
+
+func (s scene) canUndo(e effect) bool {
+	return !e.final && !s.isFinal(e.op) && !s.receiver.moderator.Can[e.op].OneWay
+}
+
+// ruleActions has a rule take each action on a real delivery, and then undoes it.
+func (s scene) ruleActions() {
+	for _, e := range effects() {
+		s.step(e.then, func(s scene) {
+			s.need(e.op)
+			word := s.setRule(e.then, e.options)
+			author := s.freshAuthor()
+			s.noteIfDestroyed(e.op, author)
+			post := s.post(author, "acted on "+word)
+			done := s.gate.waitForActions(s.T, word, ledger.Done, 1, patience)
+			if e.op == backend.ReportItem && !s.receiver.can(backend.Reports) {
+				return // the API does not show reports
+			}
+			s.waitForEffect(e, post, author, true)
+			if s.canUndo(e) {
+				s.gate.run(s.T, "undo", done[0].ID)
+				s.waitForEffect(e, post, author, false)
+			}
+		})
+	}
+	s.step("ban with remove_all", scene.banAndRemoveAll)
+	s.step("timed ban", scene.timedBan)
+}
+
+func (s scene) banAndRemoveAll() {
+	s.need(backend.Ban)
+	if !s.receiver.moderator.Can[backend.Ban].Hides {
+		s.need(backend.Remove)
+	}
+	author := s.freshAuthor()
+	s.noteIfDestroyed(backend.Ban, author)
+	earlier := s.publish(author, "earlier "+uniqueWord("w"))
+	word := s.setRule("drop ban", "ban.remove_all = true")
+	s.post(author, "buy "+word)
+	s.gate.waitForActions(s.T, word, ledger.Done, 1, patience)
+	s.waitUntilShown(earlier, false)
+	if !s.isFinal(backend.Ban) && !s.isFinal(backend.Remove) {
+		s.gate.run(s.T, "unban", author.ID)
+		s.waitUntilShown(earlier, true)
+	}
+}
+
+// timedBan checks that a ban with an end does end, on every server.
+func (s scene) timedBan() {
+	author := s.freshAuthor()
+	s.publish(author, "earlier "+uniqueWord("w"))
+	word := s.setRule("drop ban", `ban.duration = "20s"`)
+	s.post(author, "buy "+word)
+	s.gate.waitForActions(s.T, word, ledger.Expired, 1, 2*patience)
+	s.waitForEffect(effect{op: backend.Ban, inForce: isBanned}, "", author, false)
+	if s.receiver.software == "lemmy" {
+		// It goes on enforcing the ban until its hourly clean-up, unless a moderator lifts it.
+		s.gate.run(s.T, "mod", "unban", "--yes", author.Handle)
+		waitFor(s.T, "the sender to hear of that", func() (bool, error) {
+			_, err := author.Write(s.Context(), s.postDraft("unbanned "+uniqueWord("w")))
+			return true, err
+		})
+	}
+	s.publish(author, "later "+uniqueWord("w"))
+}
+
+// defederate blocks the sender, and lifts the block.
+func (s scene) defederate() {
+	s.need(backend.BlockHost)
+	options := ""
+	if s.isFinal(backend.BlockHost) {
+		// A real block would delete every account that the next run needs.
+		options = "defederate.backend = false"
+	}
+	word := s.setRule("drop defederate", options)
+	s.post(s.freshAuthor(), "buy "+word)
+	done := s.gate.waitForActions(s.T, word, ledger.Done, 1, patience)
+	blocked, err := s.receiver.blocks(s.Context(), s.Sender.Domain)
+	if s.ok(err); blocked != (options == "") {
+		s.Errorf("the receiver blocks the sender: %t", blocked)
+	}
+	start := time.Now()
+	stopped := s.post(s.writer, "while blocked "+uniqueWord("w"))
+	s.waitForDelivery(start, `Create`, stopped)
+	s.gate.run(s.T, "undo", done[0].ID)
+	s.gate.waitForActions(s.T, word, ledger.Undone, 1, patience) // it may have to wait for a rate limit
+	s.expectNotShown(stopped)
+}
+
+// driver runs the drivers' conformance suite on the receiver, which tries every operation.
+func (s scene) driver() {
+	author := s.freshAuthor()
+	post := s.publish(author, "conformance "+uniqueWord("w"))
+	comment := s.write(author, s.replyDraft(post, "conformance "+uniqueWord("w")))
+	s.waitUntilShown(comment, true)
+	word := s.setRule("drop")
+	start := time.Now()
+	dropped, toFetch := s.post(author, "dropped "+word), s.post(author, "to fetch "+word)
+	s.waitForDelivery(start, `Create`, dropped)
+	s.waitForDelivery(start, `Create`, toFetch)
+	s.gate.setRules(s.T, "") // or the gate would remove what is fetched
+	if s.Destroy {
+		s.noteIfDestroyed(backend.PurgeAccount, author)
+	}
+	// Through the tap, so that the answers are recorded.
+	throughTap := drivers.Settings{URL: s.backURL, Token: s.GateToken, SilenceRole: s.SilenceRole}
+	bot := openBackend(s.T, throughTap, s.Receiver.Domain, fromAddress("127.1.0.3"))
+	fixture := conformance.Fixture{
+		Driver: bot.Driver, Bot: bot.Backend, Human: s.receiver.moderator.Backend, Destroy: s.Destroy,
+		Author: backend.Who{ID: author.ID, Host: domain.Of(author.ID), Name: author.name},
+		Post:   post, Comment: comment, Community: s.community, Dropped: dropped, ToFetch: toFetch,
+		Member: s.Receiver.Users[1].Name, LocalCommunity: s.notes.Communities[localCommunity], Wait: time.Sleep,
+	}
+	if s.receiver.software == "piefed" && s.place == remoteCommunity {
+		fixture.Community = "" // PieFed bans only from its own communities
+	}
+	conformance.Run(s.T, func(*testing.T) conformance.Fixture {
+		if s.receiver.countsByAddress() {
+			fixture.Bot = s.receiver.newVisitor(s.backURL, s.GateToken)
+			fixture.Human = s.receiver.newVisitor(s.Receiver.Upstream, s.Receiver.Admin.Token)
+		}
+		return fixture
+	})
+}

@@ -1,0 +1,93 @@
+package api
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	"fedigate/internal/base/clip"
+)
+
+// Trouble says what a failure means for trying again.
+type Trouble uint8
+
+const (
+	// Refused means that this request will never succeed.
+	Refused Trouble = iota
+	// Flaky means that this request failed, and may be tried a few more times.
+	Flaky
+	// Down means that the service cannot be reached: every request has to wait.
+	Down
+	// Throttled means that the service asks every request to wait.
+	Throttled
+	// Rationed means that requests of this kind have to wait, and others may go on.
+	Rationed
+	// Unauthorized means that the credentials do not work.
+	Unauthorized
+)
+
+// Failure is a request that did not succeed. It never holds a secret.
+type Failure struct {
+	Trouble Trouble
+	// Request is the method and the path, without the query.
+	Request string
+	// Status is 0 if there was no answer.
+	Status int
+	// Code is the service's own word for the error, if it has one.
+	Code string
+	// Detail is the service's message, cut short, or the cause of having no answer.
+	Detail string
+	// RetryAfter is the pause that the service asked for, or 0.
+	RetryAfter time.Duration
+	// Limit is the Name of the rate limit that is in the way, if it is a known one.
+	Limit string
+
+	// unsent is set when no connection could be made.
+	unsent bool
+}
+
+// MayHaveWorked reports whether the service may have done what was asked all the same.
+func (f *Failure) MayHaveWorked() bool {
+	if f.Status == 0 {
+		return f.Trouble == Down && !f.unsent
+	}
+	return f.Status/100 == 2 || f.Status == http.StatusInternalServerError || f.Status == http.StatusGatewayTimeout
+}
+
+func (f *Failure) Error() string {
+	text := f.Request + ":"
+	if f.Status != 0 {
+		text += fmt.Sprint(" ", f.Status)
+	}
+	if f.Code != "" && f.Code != f.Detail {
+		text += " " + f.Code
+	}
+	if f.Detail != "" {
+		text += " " + f.Detail
+	}
+	return text
+}
+
+// Redact makes a service's own words fit for a Failure: one short line, without secrets.
+func Redact(text string, secrets ...string) string {
+	for _, secret := range secrets {
+		if secret != "" {
+			text = strings.ReplaceAll(text, secret, "[secret]")
+		}
+	}
+	return clip.Line(clip.Start(strings.TrimSpace(text), 300))
+}
+
+// AsFailure returns the Failure in err, or nil.
+func AsFailure(err error) *Failure {
+	f, _ := errors.AsType[*Failure](err)
+	return f
+}
+
+// HasStatus reports whether err is an answer with that status.
+func HasStatus(err error, status int) bool {
+	f := AsFailure(err)
+	return f != nil && f.Status == status
+}
