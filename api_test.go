@@ -48,7 +48,8 @@ func publicNames(t *testing.T) (lines []string) {
 		t.Fatal(err)
 	}
 	for path := range strings.FieldsSeq(string(out)) {
-		if path = strings.TrimPrefix(path, "fedigate/"); strings.Contains(path, "internal/") || path == "main.go" {
+		path = strings.TrimPrefix(path, "fedigate/")
+		if strings.Contains(path, "internal/") || path == "main.go" {
 			continue
 		}
 		file, err := parser.ParseFile(token.NewFileSet(), path, nil, parser.SkipObjectResolution)

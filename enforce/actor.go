@@ -23,7 +23,8 @@ func (e *enforcer) ActorID(ctx context.Context, name string) (string, error) {
 		}
 		if found {
 			return name, nil
-		} else if !isHandle { // as a profile's address in a browser would be
+		}
+		if !isHandle { // as a profile's address in a browser would be
 			return "", fmt.Errorf("%q is not known to be an actor: %w", name, err)
 		}
 	}
@@ -37,7 +38,8 @@ func (e *enforcer) ActorID(ctx context.Context, name string) (string, error) {
 	if len(ids) > 1 {
 		return "", fmt.Errorf("several accounts say that they are %q, so give one's URL: %.500q", h, ids)
 	}
-	if spelled, _ := identity.Spelled(ids[0]); spelled.Group && !h.Group {
+	spelled, _ := identity.Spelled(ids[0])
+	if spelled.Group && !h.Group {
 		return "", fmt.Errorf("%s knows no user %q; for the community write !%s", h.Domain, h.Name, h)
 	}
 	return ids[0], nil

@@ -46,7 +46,8 @@ func (e *enforcer) keepBlocklist(ctx context.Context) {
 		}
 		cfg := e.config()
 		lists := cfg.SyncedLists()
-		if wait = look; cfg.Server.Observe || slices.Equal(lists, done) {
+		wait = look
+		if cfg.Server.Observe || slices.Equal(lists, done) {
 			continue
 		}
 		var err error
@@ -56,7 +57,8 @@ func (e *enforcer) keepBlocklist(ctx context.Context) {
 			e.src.Troubles.Clear(syncTrouble)
 		} else if ctx.Err() == nil {
 			e.syncFailed(err)
-			if wait = time.Minute; api.AsFailure(err) != nil {
+			wait = time.Minute
+			if api.AsFailure(err) != nil {
 				wait = max(wait, api.AsFailure(err).RetryAfter)
 			}
 		}
@@ -143,16 +145,19 @@ func (e *enforcer) differences(ctx context.Context, server *drivers.Server, ours
 	}
 	for _, name := range slices.Sorted(maps.Keys(wanted)) {
 		if s, known := ours[name]; s.Pending || !known && !current.Blocked[name] {
-			if allowed, err := e.src.Marks.At(ctx, ledger.Allowed(name)); err != nil {
+			allowed, err := e.src.Marks.At(ctx, ledger.Allowed(name))
+			if err != nil {
 				return nil, nil, err
-			} else if allowed == nil {
+			}
+			if allowed == nil {
 				add = append(add, name)
 			}
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(ours)) {
 		// A rule that has defederated it since counts on the entry.
-		if _, byRule := e.src.Marks.Banned(name); !wanted[name] && !byRule {
+		_, byRule := e.src.Marks.Banned(name)
+		if !wanted[name] && !byRule {
 			remove = append(remove, name)
 		}
 	}
@@ -191,11 +196,13 @@ func (e *enforcer) removeDomains(ctx context.Context, server *drivers.Server, ou
 	receipt := backend.Receipt{Domains: batch}
 	forgotten := make([]store.Change, len(batch))
 	for i, name := range batch {
-		if forgotten[i] = (store.Change{Bucket: store.Synced, Key: name}); ours[name].ID != "" {
+		forgotten[i] = (store.Change{Bucket: store.Synced, Key: name})
+		if ours[name].ID != "" {
 			receipt.IDs = append(receipt.IDs, ours[name].ID)
 		}
 	}
-	if err := server.Undo(ctx, syncCall(batch), receipt); err != nil && !errors.Is(err, backend.ErrAlready) && !errors.Is(err, backend.ErrSuperseded) {
+	err := server.Undo(ctx, syncCall(batch), receipt)
+	if err != nil && !errors.Is(err, backend.ErrAlready) && !errors.Is(err, backend.ErrSuperseded) {
 		return err
 	}
 	return e.src.Store.Write(ctx, store.Durable, forgotten...)

@@ -50,7 +50,8 @@ list.blocked = { file = "blocked.txt", sync = true }
 	<-src.Troubles.News()
 	cancel()
 	running.Wait()
-	if got := src.Troubles.Take(); len(got) != 1 || got[0].Key != syncTrouble || !strings.Contains(got[0].Detail, "a planted bug") {
+	got := src.Troubles.Take()
+	if len(got) != 1 || got[0].Key != syncTrouble || !strings.Contains(got[0].Detail, "a planted bug") {
 		t.Errorf("got %+v", got)
 	}
 }

@@ -59,7 +59,8 @@ func grave(r *ledger.Entry) bool {
 func (tx *txn) breaker() *breaker {
 	if tx.counts == nil {
 		b, err := store.GetJSON[breaker](tx.ctx, tx.src.Store, store.Breaker, breakerKey)
-		if tx.counts = &b; !errors.Is(err, store.ErrNotFound) {
+		tx.counts = &b
+		if !errors.Is(err, store.ErrNotFound) {
 			tx.err = errors.Join(tx.err, err)
 		}
 	}
@@ -89,7 +90,8 @@ func (tx *txn) countWaiting(entry *ledger.Entry) {
 
 func (e *enforcer) showBreaker(b *breaker) {
 	n := int64(b.waiting())
-	if e.metrics.ActionsWaiting.Set(float64(n)); e.waiting.Swap(n) > 0 && n == 0 {
+	e.metrics.ActionsWaiting.Set(float64(n))
+	if e.waiting.Swap(n) > 0 && n == 0 {
 		e.src.Troubles.Clear(problem.Breaker)
 	}
 }
@@ -111,7 +113,8 @@ func (tx *txn) trips(entry *ledger.Entry) bool {
 	counted := ledger.Counted(entry.Object(), fmt.Sprint(target, " ", f.Round))
 	if tx.mark(counted) != nil {
 		return false
-	} else if f.Waiting > 0 {
+	}
+	if f.Waiting > 0 {
 		return true
 	}
 	maps.DeleteFunc(f.Recent, func(minute int64, _ int) bool { return tx.now.Sub(time.Unix(minute, 0)) >= time.Hour })

@@ -53,7 +53,8 @@ func (e *enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries i
 	if e.staysAtGate(entry, err) {
 		e.noteGateOnly(entry, err)
 		return next, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return next, err
 	}
 	if entry.Call.Op == "" {
@@ -62,7 +63,8 @@ func (e *enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries i
 			e.reportInstead(entry)
 			entry.Note = "the moderators were alerted instead: " + err.Error()
 			return next, nil
-		} else if err != nil {
+		}
+		if err != nil {
 			return next, err
 		}
 		entry.Call = call
@@ -71,7 +73,8 @@ func (e *enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries i
 		}
 	}
 	if entry.BanModerators && entry.OnCommunity() {
-		if next.bans, err = server.Moderators(ctx, entry.Call.Item); err != nil {
+		next.bans, err = server.Moderators(ctx, entry.Call.Item)
+		if err != nil {
 			return next, err
 		}
 	}
@@ -107,7 +110,8 @@ func (e *enforcer) makeCall(ctx context.Context, server *drivers.Server, entry *
 		return nil
 	}
 	err := e.send(ctx, entry, func() (backend.Receipt, error) {
-		if call.Anyones = entry.Name.Reverses() != ""; call.Anyones {
+		call.Anyones = entry.Name.Reverses() != ""
+		if call.Anyones {
 			return backend.Receipt{}, server.Undo(ctx, *call, backend.Receipt{})
 		}
 		receipt, err := server.Do(ctx, *call)
@@ -132,7 +136,8 @@ func (e *enforcer) makeCall(ctx context.Context, server *drivers.Server, entry *
 // an undo brings back no more than the rest of the term.
 func setUntil(ctx context.Context, server *drivers.Server, entry *ledger.Entry) (err error) {
 	timed, ok := server.Backend.(backend.Timed)
-	switch call := &entry.Call; {
+	call := &entry.Call
+	switch {
 	case entry.Name.Reverses() == "":
 		call.Until = entry.Until
 	case ok && server.Can[call.Op].Expires && !entry.Applied: // after a try that may have worked, it is gone
@@ -151,13 +156,15 @@ func (e *enforcer) prepare(ctx context.Context, server *drivers.Server, entry *l
 		return call, nil
 	case entry.OnCommunity():
 		found, err := server.Find(ctx, entry.Item)
-		if call.Item = found.Item; errors.Is(err, backend.ErrUnknown) {
+		call.Item = found.Item
+		if errors.Is(err, backend.ErrUnknown) {
 			err = errItemMissing
 		}
 		return call, err
 	case entry.Name == action.Approve, entry.Name == action.Deny:
 		p, err := server.Person(ctx, entry.Author)
-		if call.Account, call.Item.ID = p.Account, p.Application; errors.Is(err, backend.ErrUnknown) || err == nil && !p.Pending {
+		call.Account, call.Item.ID = p.Account, p.Application
+		if errors.Is(err, backend.ErrUnknown) || err == nil && !p.Pending {
 			err = skipped("the application has been decided already")
 		}
 		return call, err
@@ -168,7 +175,8 @@ func (e *enforcer) prepare(ctx context.Context, server *drivers.Server, entry *l
 	_, reportsItems := server.Can[backend.ReportItem]
 	onItem := entry.Target() == action.Item && entry.Item != "" || entry.Name == action.Report && reportsItems && isPost(entry.Kind) && !entry.Stopped
 	if entry.Name == action.Report && !onItem {
-		if call.Op = backend.Report; !reportsAccounts {
+		call.Op = backend.Report
+		if !reportsAccounts {
 			return call, errNoPost
 		}
 	}
@@ -215,7 +223,8 @@ func (e *enforcer) undoOnBackend(ctx context.Context, entry *ledger.Entry) (note
 		}
 		return "", err
 	}
-	if err = server.Undo(ctx, entry.Call, entry.Receipt); errors.Is(err, backend.ErrUnsupported) && !can.Final {
+	err = server.Undo(ctx, entry.Call, entry.Receipt)
+	if errors.Is(err, backend.ErrUnsupported) && !can.Final {
 		return "", fmt.Errorf("%s %w", server.Name, errOneWay)
 	}
 	return "", err

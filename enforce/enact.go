@@ -15,7 +15,8 @@ import (
 // admit takes a proven action through the last stages.
 func (tx *txn) admit(entry *ledger.Entry) {
 	mark := tx.mark(entry.Place())
-	switch why := protected(tx.cfg, entry); {
+	why := protected(tx.cfg, entry)
+	switch {
 	case why != "":
 		tx.skip(entry, why)
 	case entry.Target() == action.Host && tx.mark(ledger.Allowed(entry.Host)) != nil:
@@ -47,7 +48,8 @@ func (tx *txn) absorb(stands *ledger.Mark, repeat *ledger.Entry) {
 
 // enact puts an action in force at the gate, and queues the rest of it.
 func (tx *txn) enact(entry *ledger.Entry) {
-	if err := tx.checkExtension(entry); err != nil && !tx.gateEnforces(entry) {
+	err := tx.checkExtension(entry)
+	if err != nil && !tx.gateEnforces(entry) {
 		tx.skip(entry, err.Error())
 		return
 	}
@@ -59,7 +61,8 @@ func (tx *txn) enact(entry *ledger.Entry) {
 	}
 	values := tx.values(entry)
 	entry.Text, entry.Evidence = values.Expand(entry.Text), values.Expand(entry.Evidence)
-	if old := tx.mark(entry.Place()); old != nil && old.Entry != entry.ID {
+	old := tx.mark(entry.Place())
+	if old != nil && old.Entry != entry.ID {
 		tx.replace(tx.get(old.Entry), entry)
 	}
 	lane := tx.laneOf(entry)
@@ -75,7 +78,8 @@ func (tx *txn) enact(entry *ledger.Entry) {
 	if entry.Lift {
 		tx.queue(gateLane, recheckStep, entry.ID, tx.now.Add(recheckEvery))
 	}
-	if term, ok := tx.cfg.Strikes.Rung(values.Strikes); ok && entry.Name == action.Strike {
+	term, ok := tx.cfg.Strikes.Rung(values.Strikes)
+	if ok && entry.Name == action.Strike {
 		tx.admit(tx.follow(entry, 1, action.Request{Name: action.Ban, Duration: term, GateOnly: entry.GateOnly, Text: "{strikes} strikes"}))
 	}
 }
@@ -90,7 +94,8 @@ func (tx *txn) keepToGate(entry *ledger.Entry) {
 	if driver := tx.src.Backend.Known(); driver != nil {
 		why = cmp.Or(tx.checkTerm(driver, entry), tx.checkExtension(entry))
 	}
-	if entry.GateOnly = entry.GateOnly || why != nil; entry.GateOnly {
+	entry.GateOnly = entry.GateOnly || why != nil
+	if entry.GateOnly {
 		tx.noteGateOnly(entry, why)
 	}
 }
@@ -140,7 +145,8 @@ func (tx *txn) values(entry *ledger.Entry) action.Values {
 	v := action.Values{Rule: entry.Rule, Decision: entry.Decision, Item: entry.Item, Author: entry.Author, Host: entry.Host}
 	v.Handle = entry.ConfirmedHandle()
 	var err error
-	if v.Strikes, v.ExpiredStrikes, err = tx.src.Marks.Strikes(tx.ctx, entry.Author); err != nil {
+	v.Strikes, v.ExpiredStrikes, err = tx.src.Marks.Strikes(tx.ctx, entry.Author)
+	if err != nil {
 		tx.err = err
 	}
 	v.Strikes += tx.newStrikes[entry.Author]

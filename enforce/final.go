@@ -52,7 +52,8 @@ func lossOfItem(ctx context.Context, server *drivers.Server, entry *ledger.Entry
 	p, err := server.Prospect(ctx, cmp.Or(entry.Call.Item, backend.Item{URL: entry.Item}))
 	if errors.Is(err, backend.ErrUnknown) {
 		return "", nil
-	} else if err != nil || p.Loss == "" {
+	}
+	if err != nil || p.Loss == "" {
 		return "", err
 	}
 	return fmt.Sprintf("this removal is final on %s (%s)", server.Name, p.Loss), nil
@@ -62,7 +63,8 @@ func lossOfItem(ctx context.Context, server *drivers.Server, entry *ledger.Entry
 func prospectNote(p backend.Prospect) string {
 	if p.Loss != "" {
 		return "it may not come back: " + p.Loss
-	} else if !p.Until.IsZero() {
+	}
+	if !p.Until.IsZero() {
 		return "can be undone until " + p.Until.UTC().Format(time.RFC3339)
 	}
 	return ""
@@ -94,7 +96,8 @@ func (e *enforcer) allowed(ctx context.Context, server *drivers.Server, entry *l
 	if err := drivers.Allowed(server.Driver, entry.Ops(), true); err != nil {
 		return err
 	}
-	if op, can, _ := ability(&server.Driver, entry); entry.Name == action.Restore && can.Final {
+	op, can, _ := ability(&server.Driver, entry)
+	if entry.Name == action.Restore && can.Final {
 		return fmt.Errorf("%s cannot take %q back: %w", server.Name, op, backend.ErrUnsupported)
 	}
 	if err := e.checkTerm(&server.Driver, entry); err != nil && entry.Name == action.Ban && !e.gateEnforces(entry) {
@@ -127,7 +130,8 @@ func (e *enforcer) staysAtGate(entry *ledger.Entry, err error) bool {
 
 // noteGateOnly records that an action is kept from the server, and why if that is not its own wish.
 func (e *enforcer) noteGateOnly(entry *ledger.Entry, why error) {
-	if entry.Note = "at the gate only"; why != nil {
+	entry.Note = "at the gate only"
+	if why != nil {
 		entry.Note += ": " + why.Error()
 	}
 	if entry.RemoveAll {
@@ -166,7 +170,8 @@ func (e *enforcer) ask(ctx context.Context, server *drivers.Server, entries ...*
 		why, err := e.totalLoss(ctx, server, entry)
 		if err != nil {
 			return err
-		} else if why != "" {
+		}
+		if why != "" {
 			final, reasons = append(final, entry), append(reasons, why)
 		}
 	}

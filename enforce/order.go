@@ -144,11 +144,13 @@ func (tx *txn) standing(entry *ledger.Entry) *ledger.Mark {
 	old := tx.get(mark.Entry)
 	if old == nil || old.State != ledger.Failed && !old.HoldsAtGateOnly() {
 		return mark
-	} else if !tx.gateEnforces(entry) { // so the old one has no effect at all
+	}
+	if !tx.gateEnforces(entry) { // so the old one has no effect at all
 		return nil
 	}
 	tx.keepToGate(entry)
-	if shorter := entry.Duration != 0 && (mark.Term == 0 || entry.Duration < mark.Term); shorter || entry.GateOnly {
+	shorter := entry.Duration != 0 && (mark.Term == 0 || entry.Duration < mark.Term)
+	if shorter || entry.GateOnly {
 		return mark
 	}
 	return nil

@@ -241,12 +241,14 @@ func TestLookUpsLeaveTheReserveAndKeepTheirDeadline(t *testing.T) {
 				_, _, _, _ = s.sources.Backend.Account(ctx, fmt.Sprint("https://b.test/users/wave", i))
 			})
 		}
-		if deliveries.Wait(); time.Since(start) > budget {
+		deliveries.Wait()
+		if time.Since(start) > budget {
 			s.t.Errorf("the look-ups took %v", time.Since(start))
 		}
 		s.expectDone(0, s.order(action.Ban, 10))
 		// An action's check for staff does not get the refusal that a delivery got.
-		if _, _, _, err := s.sources.Backend.Account(api.WithPriority(s.t.Context(), api.Urgent), "https://b.test/users/wave399"); err != nil {
+		_, _, _, err := s.sources.Backend.Account(api.WithPriority(s.t.Context(), api.Urgent), "https://b.test/users/wave399")
+		if err != nil {
 			s.t.Error(err)
 		}
 		s.expectNoRefusals()
@@ -306,7 +308,8 @@ func TestActionsThatMakeNoProgressAreToldOnceAndSoIsTheirRecovery(t *testing.T) 
 			}
 			s.order(action.Ban, 1) // the progress of others hides nothing
 			time.Sleep(3 * time.Minute)
-			if raised := s.troubles(); len(raised) != 1 || !strings.Contains(raised[0], "no progress") || !strings.Contains(raised[0], cause) {
+			raised := s.troubles()
+			if len(raised) != 1 || !strings.Contains(raised[0], "no progress") || !strings.Contains(raised[0], cause) {
 				s.t.Errorf("for %s: %q", cause, raised)
 			}
 			s.broken.Store(nil)

@@ -59,7 +59,8 @@ func (e *enforcer) protectedByHandle(ctx context.Context, entry *ledger.Entry) (
 	found, err := cfg.Enforce.Protect.Accounts.Find(ctx, e.src.Identities, identity.Query{ActorID: entry.Author, Thorough: true})
 	if err != nil {
 		return "", fmt.Errorf("it is unknown whether the author is in enforce.protect: %w", err)
-	} else if found != "" {
+	}
+	if found != "" {
 		return authorIsProtected, nil
 	}
 	if entry.Target() != action.Host {
@@ -137,7 +138,8 @@ func (e *enforcer) protectedSince(ctx context.Context, ids []string) (map[string
 			if entry.State != ledger.Waiting {
 				continue
 			}
-			if reasons[entry.ID], err = e.protectedByHandle(ctx, entry); err != nil {
+			reasons[entry.ID], err = e.protectedByHandle(ctx, entry)
+			if err != nil {
 				return nil, fmt.Errorf("action %s cannot be approved yet: %w", entry.ID, err)
 			}
 		}

@@ -80,7 +80,8 @@ func (e *enforcer) NoticeUnban(ctx context.Context, actorID string, at time.Time
 	ban, err := ledger.Get(ctx, e.src.Store, mark.Entry)
 	if errors.Is(err, store.ErrNotFound) {
 		return nil
-	} else if err != nil || ban.State != ledger.Done || ban.Call.Op == "" || at.Before(ban.Since.Add(-clockSlack)) {
+	}
+	if err != nil || ban.State != ledger.Done || ban.Call.Op == "" || at.Before(ban.Since.Add(-clockSlack)) {
 		return err
 	}
 	server, err := e.server(ctx)
@@ -94,7 +95,8 @@ func (e *enforcer) NoticeUnban(ctx context.Context, actorID string, at time.Time
 	}
 	e.src.Backend.Forget(actorID)
 	return e.update(ctx, func(tx *txn) {
-		if ban := tx.get(mark.Entry); ban != nil && ban.State == ledger.Done {
+		ban := tx.get(mark.Entry)
+		if ban != nil && ban.State == ledger.Done {
 			ban.Applied, ban.Detail = false, ""
 			tx.undo(ban, "a moderator, on the server")
 		}

@@ -40,13 +40,15 @@ func (e *enforcer) Commit(ctx context.Context, cases []ledger.Case, d store.Dura
 	}
 	if len(entries)+len(changes) == 0 {
 		return nil
-	} else if len(entries) == 0 {
+	}
+	if len(entries) == 0 {
 		return e.src.Store.Write(context.WithoutCancel(ctx), d, changes...)
 	}
 	var spared []*ledger.Entry
 	unproven := 0
 	for _, entry := range entries {
-		if e.spareProtected(ctx, entry); entry.State == ledger.Proving {
+		e.spareProtected(ctx, entry)
+		if entry.State == ledger.Proving {
 			unproven++
 		} else if entry.State != ledger.Skipped && e.isStaff(ctx, entry) {
 			spared = append(spared, entry)
@@ -93,7 +95,8 @@ func (tx *txn) stage(entry *ledger.Entry, staff, crowded bool) {
 		return
 	}
 	tx.hold(entry)
-	switch tx.was[entry.ID] = ""; {
+	tx.was[entry.ID] = ""
+	switch {
 	case entry.State == ledger.Skipped:
 	case staff:
 		tx.skip(entry, authorIsStaff)
@@ -126,7 +129,8 @@ func (e *enforcer) plan(ctx context.Context, c ledger.Case) ([]*ledger.Entry, er
 		earlier, err := e.number(context.WithoutCancel(ctx), entry, i+1, len(c.Actions))
 		if err != nil {
 			return nil, err
-		} else if earlier != nil && !triesAgain(c, earlier) {
+		}
+		if earlier != nil && !triesAgain(c, earlier) {
 			continue
 		}
 		if news, err := e.isNews(context.WithoutCancel(ctx), entry); err != nil {
@@ -201,7 +205,8 @@ func (e *enforcer) isNews(ctx context.Context, entry *ledger.Entry) (bool, error
 		return false, err
 	}
 	if entry.Name != action.Resolve { // each report calls for its own
-		if precedent, err := e.src.Marks.At(ctx, entry.Precedent()); err != nil || precedent != nil && !editedSince(entry, precedent) {
+		precedent, err := e.src.Marks.At(ctx, entry.Precedent())
+		if err != nil || precedent != nil && !editedSince(entry, precedent) {
 			return false, err
 		}
 	}
@@ -227,7 +232,8 @@ func (e *enforcer) number(ctx context.Context, entry *ledger.Entry, n, count int
 		earlier, err := ledger.Get(ctx, e.src.Store, entry.ID)
 		if errors.Is(err, store.ErrNotFound) {
 			return nil, nil
-		} else if err != nil || earlier.Name == entry.Name && earlier.Rule == entry.Rule {
+		}
+		if err != nil || earlier.Name == entry.Name && earlier.Rule == entry.Rule {
 			return earlier, err
 		}
 	}

@@ -133,7 +133,8 @@ func (tx *txn) setMark(at ledger.Place, entry *ledger.Entry, until time.Time) {
 
 // clearMark leaves alone a mark that another action has since taken over.
 func (tx *txn) clearMark(at ledger.Place, entry *ledger.Entry) {
-	if m := tx.mark(at); m != nil && m.Entry == entry.ID {
+	m := tx.mark(at)
+	if m != nil && m.Entry == entry.ID {
 		tx.marks[at] = nil
 		tx.add(at.Change(nil, entry.Name))
 	}

@@ -132,7 +132,8 @@ func (tx *txn) apply(c ledger.Command, entry *ledger.Entry, spared string) {
 	case ledger.Retry:
 		if entry.State == ledger.Failed {
 			step := doStep
-			if entry.By, entry.Note, entry.Detail, entry.State = c.By, "", "", ledger.Queued; entry.Reversing {
+			entry.By, entry.Note, entry.Detail, entry.State = c.By, "", "", ledger.Queued
+			if entry.Reversing {
 				step, entry.State = undoStep, ledger.Undoing
 			}
 			tx.queue(tx.laneOf(entry), step, entry.ID, tx.now)
@@ -161,7 +162,8 @@ func (tx *txn) undo(entry *ledger.Entry, by string) {
 	case action.Restore:
 		tx.clearMark(ledger.Restored(entry.Item), entry)
 	case action.Remove:
-		if tx.setMark(ledger.Restored(entry.Item), entry, time.Time{}); entry.State != ledger.Undoing {
+		tx.setMark(ledger.Restored(entry.Item), entry, time.Time{})
+		if entry.State != ledger.Undoing {
 			tx.forgive(entry)
 		}
 	default:
@@ -182,7 +184,8 @@ func (tx *txn) forgive(removal *ledger.Entry) {
 // end lifts an action whose time is up. What a ban removed stays removed.
 func (tx *txn) end(entry *ledger.Entry) {
 	if entry != nil && entry.Open() && !entry.Reversing {
-		if entry.By = ""; entry.Name != action.Strike { // which goes on counting as expired
+		entry.By = ""
+		if entry.Name != action.Strike { // which goes on counting as expired
 			tx.clearMark(entry.Place(), entry)
 		}
 		tx.takeBack(entry)
@@ -191,7 +194,8 @@ func (tx *txn) end(entry *ledger.Entry) {
 
 func (tx *txn) takeBack(entry *ledger.Entry) {
 	othersDoing := entry.Detail == ledger.AlreadySo
-	if entry.Reversing, entry.Note, entry.Detail, entry.Caused = true, "", "", nil; entry.Applied {
+	entry.Reversing, entry.Note, entry.Detail, entry.Caused = true, "", "", nil
+	if entry.Applied {
 		entry.State = ledger.Undoing
 		tx.setMark(entry.Reversal(), entry, tx.now.Add(longestOutage))
 		tx.queue(tx.laneOf(entry), undoStep, entry.ID, tx.now)
@@ -248,13 +252,15 @@ func (e *enforcer) reverse(ctx context.Context, job outbox.Job, entry *ledger.En
 		if retry == nil {
 			tx.clearMark(entry.Reversal(), entry)
 		}
-		switch current := tx.get(entry.ID); {
+		current := tx.get(entry.ID)
+		switch {
 		case current == nil:
 		case retry != nil:
 			current.Note = retryNote + err.Error()
 		case err != nil:
 			current.State, current.Note = ledger.Failed, "could not be undone: "+err.Error()
-			if tx.clearMark(ledger.Restored(current.Item), current); tx.gateEnforces(current) {
+			tx.clearMark(ledger.Restored(current.Item), current)
+			if tx.gateEnforces(current) {
 				current.Note = "lifted at the gate, but on your server it " + current.Note
 			}
 		default:

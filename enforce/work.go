@@ -53,7 +53,8 @@ func (e *enforcer) handle(ctx context.Context, job outbox.Job) *outbox.Retry {
 	case job.Step == endStep:
 		return storeRetry(e.update(ctx, func(tx *txn) { tx.end(tx.get(job.Ref)) }))
 	case job.Step == recheckStep:
-		if open, err := e.reconsider(ctx, entry); open || err != nil {
+		open, err := e.reconsider(ctx, entry)
+		if open || err != nil {
 			return &outbox.Retry{After: recheckEvery}
 		}
 	}
@@ -188,7 +189,8 @@ func (tx *txn) banModerators(removal *ledger.Entry, moderators []backend.Account
 		entry := tx.follow(removal, i+1, action.Request{Name: action.Ban, Text: removal.Text})
 		entry.Label = identity.Label{}
 		entry.Author, entry.Host, entry.Stored, entry.Vetted = account.URL, domain.Of(account.URL), true, true
-		switch entry.Call = (backend.Call{Op: backend.Ban, Account: account}); {
+		entry.Call = (backend.Call{Op: backend.Ban, Account: account})
+		switch {
 		case account.Staff:
 			tx.skip(entry, authorIsStaff)
 		case entry.Host != domain.Of(removal.Item):
@@ -201,7 +203,8 @@ func (tx *txn) banModerators(removal *ledger.Entry, moderators []backend.Account
 
 // retry says when to try again after err, or nil if not at all.
 func (e *enforcer) retry(job outbox.Job, entry *ledger.Entry, err error) *outbox.Retry {
-	if _, skip := errors.AsType[skipped](err); err == nil || skip || isHopeless(err) {
+	_, skip := errors.AsType[skipped](err)
+	if err == nil || skip || isHopeless(err) {
 		return nil
 	}
 	failure := cmp.Or(api.AsFailure(err), &api.Failure{Trouble: api.Flaky})
@@ -237,7 +240,8 @@ func (e *enforcer) retry(job outbox.Job, entry *ledger.Entry, err error) *outbox
 func (e *enforcer) send(ctx context.Context, entry *ledger.Entry, call func() (backend.Receipt, error)) error {
 	resumed, wanted := entry.Applied, false
 	if err := e.update(ctx, func(tx *txn) {
-		if current := tx.get(entry.ID); current != nil && current.State == ledger.Queued {
+		current := tx.get(entry.ID)
+		if current != nil && current.State == ledger.Queued {
 			current.Call, current.Applied, wanted = entry.Call, true, true
 		}
 	}); err != nil || !wanted {
@@ -248,7 +252,8 @@ func (e *enforcer) send(ctx context.Context, entry *ledger.Entry, call func() (b
 	entry.Receipt.IDs = append(entry.Receipt.IDs, receipt.IDs...)
 	entry.Receipt.Domains = append(entry.Receipt.Domains, receipt.Domains...)
 	entry.Applied = resumed || len(receipt.IDs)+len(receipt.Domains) > 0
-	switch failure := api.AsFailure(err); {
+	failure := api.AsFailure(err)
+	switch {
 	case err == nil:
 		entry.Applied, entry.Note = true, ""
 	case errors.Is(err, backend.ErrAlready) && entry.Applied:

@@ -30,7 +30,8 @@ type frame struct {
 // item reads what stands where an activity is expected. Servers pick different
 // entries of a type array, so each entry is followed.
 func (r *reader) item(v *node, f frame) {
-	if f.depth++; f.depth > maxNesting {
+	f.depth++
+	if f.depth > maxNesting {
 		r.fail("activities are nested more than %d deep", maxNesting)
 	}
 	if r.err != nil {
@@ -69,7 +70,8 @@ func (r *reader) enter(v *node, types []string, f frame) frame {
 }
 
 func (r *reader) authors(ids []string) []string {
-	if ids = distinct(ids); len(ids) > maxAuthors {
+	ids = distinct(ids)
+	if len(ids) > maxAuthors {
 		r.fail("an item names more than %d authors", maxAuthors)
 		return nil
 	}
@@ -140,14 +142,16 @@ func (r *reader) write(objects *node, f frame) (found bool) {
 }
 
 func (r *reader) announce(v *node, f frame) {
-	if f.announces++; f.announces == 1 && len(f.actors) == 1 {
+	f.announces++
+	if f.announces == 1 && len(f.actors) == 1 {
 		f.announcer = f.actors[0]
 	}
 	var items []*node
 	for object := range v.Get("object").All() {
 		// PieFed sends a batch as an array or as an OrderedCollection.
 		batch := members(object)
-		if types := r.typesOf(object); len(batch) == 0 || len(types) != 1 || roleOf(types[0]) != roleCollection {
+		types := r.typesOf(object)
+		if len(batch) == 0 || len(types) != 1 || roleOf(types[0]) != roleCollection {
 			batch = []*node{object}
 		}
 		items = append(items, batch...)
@@ -175,7 +179,8 @@ func (r *reader) carried(v *node, f frame) {
 	types := r.typesOf(v)
 	f.edited = f.edited || f.announces > 0 && isEditedPage(v, types)
 	if isPointer(v, types) {
-		if r.fetch(v, f, always); !showsSomething(v) {
+		r.fetch(v, f, always)
+		if !showsSomething(v) {
 			return
 		}
 	}

@@ -77,11 +77,13 @@ func (b *builder) ownURL(v *node, types []string) {
 		return
 	}
 	for link := range v.Get("url").All() {
-		if mediaType := link.Get("mediaType").First(); link.Kind == jsontree.Object && mediaType != "" && mediaType != "text/html" {
+		mediaType := link.Get("mediaType").First()
+		if link.Kind == jsontree.Object && mediaType != "" && mediaType != "text/html" {
 			continue
 		}
 		for _, url := range appendURLs(nil, link) {
-			if host := domain.Of(url); host != "" && !sameSite(host, b.host) {
+			host := domain.Of(url)
+			if host != "" && !sameSite(host, b.host) {
 				b.links = append(b.links, markup.Link{URL: url})
 				b.image(url, RoleLink, "")
 			}

@@ -45,7 +45,8 @@ func addressOf(item, activity *node, authors []string) address {
 	}
 	owners := append(slices.Clip(authors), a.community)
 	a.visibility = visibilityOf(to, cc, owners)
-	if a.widest = a.visibility; a.visibility == Direct {
+	a.widest = a.visibility
+	if a.visibility == Direct {
 		a.widest = visibilityOf(outerTo, outerCC, owners)
 	}
 	a.recipients = slices.DeleteFunc(distinct(all), func(id string) bool { return isPublic(id) || isFollowers(id) })
@@ -95,8 +96,10 @@ func pathOf(id string) string {
 // (FEP-1b12), but microblogs only address it, and Lemmy goes by that.
 func communityOf(audience, addressed, authors []string) string {
 	named := ""
-	if i := slices.IndexFunc(audience, func(id string) bool { return !isPublic(id) && !isFollowers(id) }); i >= 0 {
-		if named = audience[i]; slices.Contains(addressed, named) && !slices.Contains(authors, named) {
+	i := slices.IndexFunc(audience, func(id string) bool { return !isPublic(id) && !isFollowers(id) })
+	if i >= 0 {
+		named = audience[i]
+		if slices.Contains(addressed, named) && !slices.Contains(authors, named) {
 			return named
 		}
 	}
@@ -142,7 +145,8 @@ func (a address) showings(v *node, types []string, e *Event, announced bool) []s
 		return []showing{message}
 	}
 	// A group shows it to its members; Discourse addresses nobody at all.
-	if open.visibility = Private; a.blank {
+	open.visibility = Private
+	if a.blank {
 		open.visibility = Public
 	}
 	// A direct message may mention what only looks like a group, so a forum's post

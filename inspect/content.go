@@ -53,7 +53,8 @@ func (r *reader) render(s source) markup.Text {
 }
 
 func (r *reader) renderMarkdown(s source) markup.Text {
-	switch r.markdown += len(s.text); {
+	r.markdown += len(s.text)
+	switch {
 	case r.markdown > exactMarkdown:
 		return markup.Rough(s.text)
 	case s.format == asTitle:
@@ -115,7 +116,8 @@ func (b *builder) translated(list *[]string, v *node, key, mapKey string, f form
 func (b *builder) body(list *[]string, v *node) {
 	b.translated(list, v, "content", "contentMap", asHTML)
 	for mediaType := range v.Get("mediaType").All() {
-		if f := formatOf(mediaType.Text); f == asMarkdown || f == asPlain {
+		f := formatOf(mediaType.Text)
+		if f == asMarkdown || f == asPlain {
 			b.translated(list, v, "content", "contentMap", f)
 			break
 		}
@@ -155,7 +157,8 @@ func (b *builder) post(v *node, types []string, inForum bool) {
 	b.tags(v)
 	b.words(v, types, &c.Title, &c.Body, &c.CW)
 	b.attachments(v)
-	if urls := appendURLs(nil, v.Get("attachment")); inForum && len(urls) > 0 && !slices.Contains(b.links, markup.Link{URL: urls[0]}) {
+	urls := appendURLs(nil, v.Get("attachment"))
+	if inForum && len(urls) > 0 && !slices.Contains(b.links, markup.Link{URL: urls[0]}) {
 		c.Other = append(c.Other, urls[0])
 	}
 	b.pictures(v, RoleMedia)

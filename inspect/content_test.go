@@ -48,14 +48,16 @@ func TestPost(t *testing.T) {
 	wantList(t, "mentions", e.Content.Mentions, bob, "https://c.test/cy", al)
 	wantList(t, "images", images(e.Content), "media https://x.test/1", "media https://x.test/2")
 	wantList(t, "targets", e.Targets, "https://q.test/1")
-	if c := e.Content; !c.Locked || !c.Pinned || !c.Published.Equal(time.Date(2026, 1, 2, 3, 0, 0, 0, time.UTC)) || e.Proof != inspect.Unproven {
+	c := e.Content
+	if !c.Locked || !c.Pinned || !c.Published.Equal(time.Date(2026, 1, 2, 3, 0, 0, 0, time.UTC)) || e.Proof != inspect.Unproven {
 		t.Errorf("got %+v", e)
 	}
 }
 
 func TestParseProfile(t *testing.T) {
 	p, err := inspect.ParseProfile(samples(t, "testdata")["misskey/update-person.json"])
-	if wantError(t, err, `not an actor: its type is "Update"`); p != nil {
+	wantError(t, err, `not an actor: its type is "Update"`)
+	if p != nil {
 		t.Errorf("got %+v", p)
 	}
 	_, err = inspect.ParseProfile([]byte(`{"type":"Person"}`))

@@ -25,7 +25,8 @@ func samples(t testing.TB, dir string) map[string][]byte {
 	}
 	docs := map[string][]byte{}
 	for _, path := range paths {
-		if docs[filepath.Base(filepath.Dir(path))+"/"+filepath.Base(path)], err = os.ReadFile(path); err != nil {
+		docs[filepath.Base(filepath.Dir(path))+"/"+filepath.Base(path)], err = os.ReadFile(path)
+		if err != nil {
 			t.Fatal(err)
 		}
 	}

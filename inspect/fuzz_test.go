@@ -26,7 +26,8 @@ func FuzzParse(f *testing.F) {
 			t.Error("invalid JSON was accepted")
 		}
 		for _, c := range []inspect.Carrier{signer(ann), signer(group), {ID: ann, Host: "a.test"}} {
-			if d.SignedBy(c); len(d.Events) == 0 {
+			d.SignedBy(c)
+			if len(d.Events) == 0 {
 				t.Errorf("no Event when signed by %s", c.ID)
 			}
 			for _, e := range d.Events {

@@ -33,7 +33,8 @@ func (r *reader) actor(v *node, types []string, f frame) {
 	c := f.claim(KindProfile, id)
 	c.event.Types = f.typesWith(types)
 	profile, content := r.profile(v, types)
-	if c.event.Content = content; !isPointer(v, types) {
+	c.event.Content = content
+	if !isPointer(v, types) {
 		c.event.Profile = profile
 	}
 	c.event.Unread = c.event.Profile == nil && content.blank()

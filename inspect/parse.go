@@ -146,7 +146,8 @@ func read(data []byte, outer frame) (*Delivery, error) {
 	}
 	d.fetches = r.fetches
 	if doubtful {
-		if d.doubt(r, written, outer); r.err != nil {
+		d.doubt(r, written, outer)
+		if r.err != nil {
 			return nil, r.err
 		}
 	}
@@ -199,7 +200,8 @@ func (r *reader) fail(format string, limit int) {
 
 // charge accounts for going over v once, and reports whether reading may go on.
 func (r *reader) charge(v *node) bool {
-	if v.Spend(&r.budget); r.budget < 0 {
+	v.Spend(&r.budget)
+	if r.budget < 0 {
 		r.fail("the activity would have to be read more than %d times over", maxPasses)
 	}
 	return r.err == nil

@@ -36,7 +36,8 @@ func (r *reader) profile(v *node, types []string) (*Profile, Content) {
 
 	p.DisplayName, p.Images, p.Published = content.Title, content.Images, content.Published
 	p.Bio = distinct(slices.Concat(content.Body, content.Other, content.Links))
-	if p.Birthday = timeOf(v.Get("vcard:bday")); p.Birthday.IsZero() {
+	p.Birthday = timeOf(v.Get("vcard:bday"))
+	if p.Birthday.IsZero() {
 		p.Birthday = timeOf(v.Get("birthday"))
 	}
 	var names []string

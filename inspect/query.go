@@ -33,7 +33,8 @@ func addsToActivity(name string) bool {
 		return true
 	}
 	// Types start with a capital, and are never keys.
-	if term := jsonld.Fold(strings.ToLower(name)); term != "" && !unicode.IsUpper(rune(term[0])) {
+	term := jsonld.Fold(strings.ToLower(name))
+	if term != "" && !unicode.IsUpper(rune(term[0])) {
 		return true
 	}
 	switch strings.ToLower(name) {

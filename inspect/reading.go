@@ -90,7 +90,8 @@ func (d *Delivery) doubt(r *reader, root *node, outer frame) {
 	s := sweeper{text: builder{reader: r}, actors: builder{reader: r}}
 	for i := range root.Children {
 		// An activity's own text is no post, whatever its key is made to mean.
-		if member := &root.Children[i]; member.Key != "signature" && (!isShownKey(member.Key) || len(member.Children) > 0) {
+		member := &root.Children[i]
+		if member.Key != "signature" && (!isShownKey(member.Key) || len(member.Children) > 0) {
 			s.sweep(&s.text, member, member.Key)
 		}
 	}

@@ -52,7 +52,8 @@ func (r *reader) added(objects *node, f frame) {
 // Rules pass over the activity's own text, so it must not be able to carry a post past them.
 func (r *reader) embedded(objects *node, f frame) {
 	for v := range objects.All() {
-		if types := r.typesOf(v); hasRole(types, rolePost, roleChat) && !isPointer(v, types) {
+		types := r.typesOf(v)
+		if hasRole(types, rolePost, roleChat) && !isPointer(v, types) {
 			r.object(v, f.referring())
 		}
 	}
@@ -63,9 +64,11 @@ func (r *reader) embedded(objects *node, f frame) {
 func (r *reader) reference(items *node, f frame, when condition) {
 	f = f.referring()
 	for v := range items.All() {
-		switch types := r.typesOf(v); {
+		types := r.typesOf(v)
+		switch {
 		case isPointer(v, types):
-			if r.fetch(v, f, always); v.Kind == jsontree.Object && hasRole(types, rolePost, roleChat, roleFeatured) && showsSomething(v) {
+			r.fetch(v, f, always)
+			if v.Kind == jsontree.Object && hasRole(types, rolePost, roleChat, roleFeatured) && showsSomething(v) {
 				r.item(v, f) // An href does not make a post a mere link.
 			}
 		case hasRole(types, roleTombstone) && len(types) == 1: // It is said to be deleted.

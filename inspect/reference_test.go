@@ -73,10 +73,12 @@ func TestAFetchedQuoteStandsAlone(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if e := d.Events[0]; outline(d) != "public post b.test/bob author; fetch b.test/3" || e.Edited || e.Community != "" || !e.Referenced {
+	e := d.Events[0]
+	if outline(d) != "public post b.test/bob author; fetch b.test/3" || e.Edited || e.Community != "" || !e.Referenced {
 		t.Errorf("got %s: %+v", outline(d), e)
 	}
-	if d, err = remote.Parse(expand(`{"id":$BOB,"type":"Person","name":"Bob"}`)); err != nil || len(d.Events) != 0 {
+	d, err = remote.Parse(expand(`{"id":$BOB,"type":"Person","name":"Bob"}`))
+	if err != nil || len(d.Events) != 0 {
 		t.Errorf("a profile gives %+v, %v", d, err)
 	}
 }
@@ -161,7 +163,8 @@ func TestAnInlineActorIsNoPost(t *testing.T) {
 		activity("Undo", actor, activity("Follow", actor, "$BOB")), activity("Accept", "$ANN", activity("Follow", actor, "$ANN")),
 	} {
 		d := deliver(t, with(doc, `"@context":"https://a.test/ns",$SIGNED`), signer(ann))
-		if got := outline(d); !strings.HasSuffix(got, " a.test/ann author; other a.test/ann unproven") || len(d.Events) != 2 {
+		got := outline(d)
+		if !strings.HasSuffix(got, " a.test/ann author; other a.test/ann unproven") || len(d.Events) != 2 {
 			t.Errorf("got %s for %s", got, doc)
 		}
 	}

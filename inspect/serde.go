@@ -14,7 +14,8 @@ func checkShapes(v *node) error {
 	for i := range v.Children {
 		child := &v.Children[i]
 		if v.Kind == jsontree.Object {
-			switch key := child.Key; {
+			key := child.Key
+			switch {
 			case key == "@context":
 				continue
 			case (key == "type" || key == "mediaType") && isVariant(child):
@@ -42,7 +43,8 @@ func hidesObject(key string, array *node) bool {
 		return false
 	}
 	for i := range array.Children {
-		if inner := &array.Children[i]; inner.Kind == jsontree.Array && (namesType(inner) || hasString(inner) && key == "tag") {
+		inner := &array.Children[i]
+		if inner.Kind == jsontree.Array && (namesType(inner) || hasString(inner) && key == "tag") {
 			return true
 		}
 	}

@@ -105,7 +105,8 @@ func TestCompatibilityCopyEqualsCreate(t *testing.T) {
 	if len(first) != 1 || len(second) != 1 || first[0].Community != group {
 		t.Fatalf("got %+v and %+v", first, second)
 	}
-	if second[0].Types = first[0].Types; !reflect.DeepEqual(first, second) {
+	second[0].Types = first[0].Types
+	if !reflect.DeepEqual(first, second) {
 		t.Errorf("got\n%+v\n%+v", first, second)
 	}
 }

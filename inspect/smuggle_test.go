@@ -147,7 +147,8 @@ func TestRefusals(t *testing.T) {
 	} {
 		t.Run(tt.name, func(t *testing.T) {
 			_, err := inspect.Parse(expand(tt.doc))
-			if wantError(t, err, tt.want); err != nil && len(err.Error()) > 200 {
+			wantError(t, err, tt.want)
+			if err != nil && len(err.Error()) > 200 {
 				t.Errorf("the error has %d bytes", len(err.Error()))
 			}
 		})

@@ -65,7 +65,8 @@ func (b *builder) hashtag(names *node, href string) {
 	}
 	b.accountFor(href, names.First())
 	// A hashtag that leads away from the author's site is no link, but is seen.
-	if host := domain.Of(href); host != "" && !sameSite(host, b.host) {
+	host := domain.Of(href)
+	if host != "" && !sameSite(host, b.host) {
 		b.content.Other = append(b.content.Other, href)
 	}
 }
@@ -83,7 +84,8 @@ func (b *builder) emoji(tag *node) {
 }
 
 func (b *builder) shortcode(name string) {
-	if name = strings.Trim(name, ":"); name != "" {
+	name = strings.Trim(name, ":")
+	if name != "" {
 		b.content.Emoji = append(b.content.Emoji, name)
 		if b.host != "" {
 			b.content.Emoji = append(b.content.Emoji, name+"@"+b.host)

@@ -220,7 +220,8 @@ func distinct(list []string) []string {
 		if s == "" || seen[s] || seen == nil && slices.Contains(kept, s) {
 			continue
 		}
-		if kept = append(kept, s); seen != nil {
+		kept = append(kept, s)
+		if seen != nil {
 			seen[s] = true
 		}
 	}

@@ -52,7 +52,8 @@ func (s server) document(ctx context.Context) (*fastjson.Value, error) {
 	links, err := s.links(index)
 	for _, link := range links {
 		var doc *fastjson.Value
-		if doc, err = s.object(ctx, link, nil); err != nil {
+		doc, err = s.object(ctx, link, nil)
+		if err != nil {
 			continue
 		}
 		if text(doc, maxWord, "software.name") != "" {

@@ -43,7 +43,8 @@ func parseObject(raw []byte) (*fastjson.Value, error) {
 
 // scalar returns the string, number or boolean at a dotted path, as text.
 func scalar(v *fastjson.Value, path string) string {
-	if v = v.Get(strings.Split(path, ".")...); v == nil {
+	v = v.Get(strings.Split(path, ".")...)
+	if v == nil {
 		return ""
 	}
 	switch v.Type() {
@@ -60,7 +61,8 @@ func scalar(v *fastjson.Value, path string) string {
 func text(v *fastjson.Value, limit int, paths ...string) string {
 	for _, path := range paths {
 		// PHP servers give false for a setting that was never made.
-		if s := scalar(v, path); s != "" && s != "false" {
+		s := scalar(v, path)
+		if s != "" && s != "false" {
 			return strings.Clone(strings.ToValidUTF8(s[:min(len(s), limit)], ""))
 		}
 	}

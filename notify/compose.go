@@ -43,7 +43,8 @@ func compose(d *destination, w *wave, hits []hit, lapsed []*ledger.Entry) (alert
 		m.Data.Hits = append(m.Data.Hits, h.Hit)
 	}
 	first, about := &hits[0], topic{Count: w.Count, Authors: len(w.Authors)}
-	switch news := w.Count - w.Told; {
+	news := w.Count - w.Told
+	switch {
 	case d.Digest > 0:
 		m.Title, m.Data.Type = "Digest: "+count(w.Count, "hit"), "digest"
 		m.Lines = []alert.Line{totals(w)}

@@ -93,13 +93,15 @@ func (d roomDesk) do(ctx context.Context, by string, words []string, about strin
 	r := &request{roomDesk: d, by: by, args: slices.Clone(words[1:])}
 	if about != "" {
 		var err error
-		if r.about, err = store.GetJSON[topic](ctx, d.src.Store, store.Alerts, receiptPrefix+digest(about)); err != nil && !errors.Is(err, store.ErrNotFound) {
+		r.about, err = store.GetJSON[topic](ctx, d.src.Store, store.Alerts, receiptPrefix+digest(about))
+		if err != nil && !errors.Is(err, store.ErrNotFound) {
 			return answer{}, err
 		}
 	}
 	var names []string
 	for _, c := range commands() {
-		if names = append(names, c.name); strings.EqualFold(c.name, words[0]) {
+		names = append(names, c.name)
+		if strings.EqualFold(c.name, words[0]) {
 			d.src.Log.Info("command", "by", by, "command", clip.Start(strings.Join(words, " "), 200))
 			return c.run(r, ctx)
 		}
@@ -204,7 +206,8 @@ func (r *request) unban(ctx context.Context) (answer, error) {
 		if err != nil {
 			return answer{}, err
 		}
-		if who = record.Author; who == "" {
+		who = record.Author
+		if who == "" {
 			who = record.Host
 		}
 	}
@@ -218,14 +221,16 @@ func (r *request) unban(ctx context.Context) (answer, error) {
 func (r *request) ban(ctx context.Context) (answer, error) {
 	c := ledger.Command{Verb: ledger.Ban, GateOnly: r.takeWord(wordGateOnly), Confirmed: r.takeWord(wordConfirm)}
 	var err error
-	switch n := len(r.args); {
+	n := len(r.args)
+	switch {
 	case n > 2:
 		err = errors.New("give one id or actor, and perhaps a duration")
 	case n == 2, n == 1 && !journal.IsID(r.args[0]) && !strings.ContainsAny(r.args[0], "@/"):
 		c.Term, err = desk.Term(r.args[n-1])
 		r.args = r.args[:n-1]
 	}
-	if c.IDs = r.args; err == nil && len(c.IDs) == 0 {
+	c.IDs = r.args
+	if err == nil && len(c.IDs) == 0 {
 		c.IDs, err = r.provenDecision(ctx)
 	}
 	if err != nil {
@@ -296,7 +301,8 @@ func (r *request) give(ctx context.Context, title string, c ledger.Command) (ans
 	changed, err := r.apply(ctx, c)
 	if q, ok := errors.AsType[*ledger.Question](err); ok {
 		return r.question(q, c), nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return answer{}, err
 	}
 	patience, cancel := context.WithTimeout(ctx, answerWait)

@@ -77,7 +77,8 @@ func (b *batch) add(ctx context.Context, h hit) error {
 	if !again {
 		var err error
 		proven, err = store.GetJSON[bool](ctx, b.src.Store, store.Alerts, seenPrefix+h.Same)
-		if again = err == nil; err != nil && !errors.Is(err, store.ErrNotFound) {
+		again = err == nil
+		if err != nil && !errors.Is(err, store.ErrNotFound) {
 			return err
 		}
 	}
@@ -138,7 +139,8 @@ func (n *notifier) prune(ctx context.Context) error {
 	var changes []store.Change
 	err := n.src.Store.Scan(ctx, store.Under(store.Outbox, lanePrefix), func(key string, value []byte) bool {
 		var job outbox.Job
-		if lane, _, _ := strings.Cut(key, "/"); !lanes[lane] && json.Unmarshal(value, &job) == nil {
+		lane, _, _ := strings.Cut(key, "/")
+		if !lanes[lane] && json.Unmarshal(value, &job) == nil {
 			changes = append(changes, store.Change{Bucket: store.Outbox, Key: key}, erase(job.Ref))
 		}
 		return true

@@ -126,7 +126,8 @@ func readSelection(words []string) (c held.Command, err error) {
 	var f held.Filter
 	for len(words) > 0 {
 		word := strings.ToLower(strings.TrimLeft(words[0], "-—"))
-		switch into := map[string]*string{"rule": &f.Rule, "author": &f.Author, "host": &f.Host}[word]; {
+		into := map[string]*string{"rule": &f.Rule, "author": &f.Author, "host": &f.Host}[word]
+		switch {
 		case into != nil && len(words) > 1:
 			*into, c.Filter, words = words[1], &f, words[1:]
 		case word == "trust":
@@ -171,7 +172,8 @@ func (r *request) settle(ctx context.Context, verb held.Verb, title string) (ans
 	defer cancel()
 	var lines, failures []alert.Line
 	for _, id := range changed {
-		switch it, err := held.Await(ctx, patience, r.src.Store, id, nil); {
+		it, err := held.Await(ctx, patience, r.src.Store, id, nil)
+		switch {
 		case err != nil:
 			return answer{}, err
 		case it.State == held.Released, it.State == held.Discarded:

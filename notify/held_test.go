@@ -60,7 +60,8 @@ func TestReviewingFromARoom(t *testing.T) {
 	says(t, f.say("status", ""), "Review queue: 2 items")
 	for _, command := range []string{"held list --host b.test", "held " + second} {
 		m := f.say(command, "")
-		if says(t, m, second, "replay"); strings.Contains(text(m), "blogspam") || strings.Contains(text(m), "cy") {
+		says(t, m, second, "replay")
+		if strings.Contains(text(m), "blogspam") || strings.Contains(text(m), "cy") {
 			t.Errorf("%s:\n%s", command, text(m))
 		}
 	}

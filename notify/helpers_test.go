@@ -55,7 +55,8 @@ func (i *inbox) Open(alert.Env) ([]alert.Destination, error) {
 }
 
 func (i *inbox) Send(_ context.Context, m alert.Message) (string, error) {
-	if i.tried = append(i.tried, m); i.fail != nil {
+	i.tried = append(i.tried, m)
+	if i.fail != nil {
 		if err := i.fail(m); err != nil {
 			return "", err
 		}

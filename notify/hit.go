@@ -87,7 +87,8 @@ func newHit(r *journal.Record, steps []policy.Step, step policy.Step, severity a
 		Severity: severity, Private: r.Private(), Late: r.Late, Stored: r.Stored, Edited: r.Edited, Flagged: flagged(r.Host, steps),
 		Same: digest(step.Rule, string(r.Kind), r.Item, r.Author, r.Host, r.Text, fmt.Sprint(r.Observed)),
 	}
-	if handle, ok := identity.ParseHandle(r.Handle); ok && handle.Domain != r.Host {
+	handle, ok := identity.ParseHandle(r.Handle)
+	if ok && handle.Domain != r.Host {
 		h.Flagged = h.Flagged || flagged(handle.Domain, steps)
 	}
 	if r.Kind == inspect.KindInstance { // there is no delivery to stop

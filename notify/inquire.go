@@ -41,7 +41,8 @@ func (r *request) explain(ctx context.Context) (answer, error) {
 	err = explain.New([]journal.Record{record}, nil).Write(&page)
 	a := answer{title: "Decision " + record.ID}
 	for line := range strings.Lines(page.String()) {
-		if line = strings.Join(strings.Fields(line), " "); line != "" {
+		line = strings.Join(strings.Fields(line), " ")
+		if line != "" {
 			a.lines = append(a.lines, explained(line, &record, isFlagged))
 		}
 	}
@@ -68,9 +69,11 @@ func explained(line string, r *journal.Record, isFlagged bool) alert.Line {
 			return append(alert.Line{plain("reason ")}, reason(s.Reason, values, isFlagged)...)
 		}
 		rule := s.Rule + " (" + s.Source + ")"
-		if detail, ok := strings.CutPrefix(rest, rule); ok && s.Outcome == policy.Fired && first == "FIRED" {
+		detail, ok := strings.CutPrefix(rest, rule)
+		if ok && s.Outcome == policy.Fired && first == "FIRED" {
 			return alert.Line{plain(first + " " + rule + detail)}
-		} else if ok && first == string(s.Outcome) {
+		}
+		if ok && first == string(s.Outcome) {
 			return alert.Line{plain(first + " " + rule), remote(detail)}
 		}
 	}
@@ -79,13 +82,15 @@ func explained(line string, r *journal.Record, isFlagged bool) alert.Line {
 
 // unquote takes out what a room may not see, and the rules that had no part.
 func unquote(r *journal.Record, q channels.Quote) {
-	if r.IP = ""; q != channels.Full {
+	r.IP = ""
+	if q != channels.Full {
 		r.Text = ""
 	}
 	r.Steps = slices.DeleteFunc(r.Steps, func(s policy.Step) bool { return s.Outcome == policy.Missed || s.Outcome == policy.Skipped })
 	for _, step := range r.Steps {
 		for i := range step.Checks {
-			switch c := &step.Checks[i]; q {
+			c := &step.Checks[i]
+			switch q {
 			case channels.None:
 				c.Value, c.Match = "", ""
 			case channels.Minimal:
@@ -103,7 +108,8 @@ func (r *request) status(ctx context.Context) (answer, error) {
 	queue, err := held.Count(ctx, r.src.Store)
 	err = errors.Join(err,
 		journal.New(r.src.Store, r.src.Now).Each(ctx, now.Add(-span.Day), func(d journal.Record) bool {
-			if decisions++; !d.Observed && !d.Late && !d.Stored {
+			decisions++
+			if !d.Observed && !d.Late && !d.Stored {
 				verdicts[d.Verdict]++
 			}
 			return true

@@ -33,7 +33,8 @@ func (h *hit) links(d *destination) alert.Line {
 			line = append(line, plain(" · "), alert.Span{Style: alert.Link, Text: text, URL: target})
 		}
 	}
-	if kind := inspect.Kind(h.Kind); (kind == inspect.KindPost || kind == inspect.KindComment) && !h.Private {
+	kind := inspect.Kind(h.Kind)
+	if (kind == inspect.KindPost || kind == inspect.KindComment) && !h.Private {
 		add(h.Kind, h.Item)
 	}
 	add("author", h.Author)

@@ -54,7 +54,8 @@ func namedHost(host string, isFlagged bool) alert.Span {
 // reason fills a rule's reason in. The admin's own words stay as they are.
 func reason(template string, v action.Values, isFlagged bool) (line alert.Line) {
 	for _, part := range reasonPart.FindAllString(strings.Join(strings.Fields(template), " "), -1) {
-		switch text := v.Expand(part); text {
+		text := v.Expand(part)
+		switch text {
 		case part, v.Rule, v.Decision:
 			line = append(line, plain(text))
 		case v.Host:

@@ -49,12 +49,14 @@ func TestLinksNeedProofAndAHostThatIsNotFlagged(t *testing.T) {
 			hook := &inbox{}
 			f := newFixture(t, logTable+c.rule, hook)
 			ev := f.post(c.author)
-			if ev.Content.Links = []string{"https://bad.test/offer"}; c.forged {
+			ev.Content.Links = []string{"https://bad.test/offer"}
+			if c.forged {
 				ev = relayed(ev)
 			}
 			f.judge(ev)
 			f.pass(time.Second)
-			if says(t, hook.last(), "From: "+c.from); strings.Contains(text(hook.last()), "<") != c.linked {
+			says(t, hook.last(), "From: "+c.from)
+			if strings.Contains(text(hook.last()), "<") != c.linked {
 				t.Error(text(hook.last()))
 			}
 		})

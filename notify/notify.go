@@ -107,7 +107,8 @@ func New(sources *facts.Sources, current func() *config.Config, m *metrics.Metri
 		folding: outbox.New(sources.Store, sources.Now, sources.Log), sending: outbox.New(sources.Store, sources.Now, sources.Log),
 		watch: watcher{unstored: map[string]time.Time{}, lasting: map[string]problem.Report{}},
 	}
-	if n.mu.Name = "alerts"; len(n.tables) == 0 {
+	n.mu.Name = "alerts"
+	if len(n.tables) == 0 {
 		n.tables = []*channels.Table{channels.Fallback()}
 	}
 	n.folding.Handle(foldLane, 1, n.fold)
@@ -146,7 +147,8 @@ func (o opener) open(t *channels.Table) ([]*destination, error) {
 		if t.Name != "" && len(opened) > 1 {
 			name += ": " + d.Name
 		}
-		if o.names[name]++; o.names[name] > 1 {
+		o.names[name]++
+		if o.names[name] > 1 {
 			name += fmt.Sprintf(" (%d)", o.names[name])
 		}
 		id := digest(t.Name, d.Name, d.Address, fmt.Sprint(t.Quoting(false), " ", t.Quoting(true)))
@@ -166,7 +168,8 @@ func (n *notifier) Run(ctx context.Context) {
 }
 
 func (n *notifier) lead(ctx context.Context) {
-	if err := errors.Join(n.prune(ctx), n.recall(ctx)); err != nil && ctx.Err() == nil {
+	err := errors.Join(n.prune(ctx), n.recall(ctx))
+	if err != nil && ctx.Err() == nil {
 		n.src.Troubles.StoreFailed(err)
 	}
 	var all sync.WaitGroup

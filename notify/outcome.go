@@ -71,7 +71,8 @@ func isPending(e *ledger.Entry) bool {
 // those that have failed or been skipped.
 func (n *notifier) follow(ctx context.Context, ids []string) (pending []string, lapsed []*ledger.Entry, _ error) {
 	for _, id := range ids {
-		switch e, err := ledger.Get(ctx, n.src.Store, id); {
+		e, err := ledger.Get(ctx, n.src.Store, id)
+		switch {
 		case errors.Is(err, store.ErrNotFound):
 		case err != nil:
 			return nil, nil, err

@@ -158,7 +158,8 @@ func (n *notifier) conclude(ctx context.Context, d *destination, key, receipt st
 	switch {
 	case err == nil:
 		// With no Sends, the message was the last of the wave before.
-		if changes = answerable(receipt, w.Topic, now); d.edits() && w.Sends > 0 {
+		changes = answerable(receipt, w.Topic, now)
+		if d.edits() && w.Sends > 0 {
 			w.Receipt = cmp.Or(w.Receipt, receipt)
 		}
 		w.Sending, w.Refusals, w.Doubts, w.SentAt = nil, 0, 0, now

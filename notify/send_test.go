@@ -43,7 +43,8 @@ func TestAPendingActionThatComesToNothingIsFollowedUpOnce(t *testing.T) {
 			f.pass(20 * time.Second)
 			got(t, hook, 1)
 			f.pass(time.Hour)
-			if got(t, hook, want); want == 2 {
+			got(t, hook, want)
+			if want == 2 {
 				says(t, hook.last(), "spam: 1 action not carried out", string(state)+" ban `eve@a.test`", "no such post")
 			}
 		})
@@ -114,7 +115,8 @@ func TestNoChannelInheritsWhatAnotherIsOwed(t *testing.T) {
 
 	before := f.dests[0].id
 	tables[0].QuotePrivate = true
-	if f.start(f.src); f.dests[0].id == before {
+	f.start(f.src)
+	if f.dests[0].id == before {
 		t.Error("the id does not depend on what may be quoted")
 	}
 }

@@ -37,7 +37,8 @@ func (n *notifier) hear(ctx context.Context) {
 	each := func(reports []problem.Report, deal func(context.Context, problem.Report) error) {
 		for _, r := range reports {
 			_ = panics.Contain(n.src.Log, "a trouble could not be told", func() { // the log is all that is left
-				if err := deal(ctx, r); err != nil && r.Key != problem.Store {
+				err := deal(ctx, r)
+				if err != nil && r.Key != problem.Store {
 					n.src.Troubles.StoreFailed(err)
 				}
 			}, "trouble", r.Key)
@@ -77,7 +78,8 @@ func (n *notifier) clear(ctx context.Context, key string) error {
 	t, err := store.GetJSON[told](ctx, n.src.Store, store.Alerts, toldPrefix+key)
 	if errors.Is(err, store.ErrNotFound) {
 		return nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	return n.src.Store.Write(ctx, store.Lazy, record(toldPrefix+key, t, t.Earliest))
@@ -88,7 +90,8 @@ func (n *notifier) report(ctx context.Context, r problem.Report) error {
 	decision, err := journal.New(n.src.Store, n.src.Now).Get(ctx, r.Decision)
 	if errors.Is(err, store.ErrNotFound) {
 		return nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	step := policy.Step{Rule: r.Rule}
@@ -118,7 +121,8 @@ func troubleMessage(r problem.Report, d *destination, now time.Time) *alert.Mess
 // tell alerts of a trouble, unless it is known.
 func (n *notifier) tell(ctx context.Context, r problem.Report) error {
 	now := n.src.Now()
-	if _, err := n.src.Store.Get(ctx, store.Alerts, toldPrefix+r.Key); err == nil || now.Before(n.watch.unstored[r.Key]) {
+	_, err := n.src.Store.Get(ctx, store.Alerts, toldPrefix+r.Key)
+	if err == nil || now.Before(n.watch.unstored[r.Key]) {
 		return nil
 	}
 	dests := slices.DeleteFunc(slices.Clone(n.dests), func(d *destination) bool {
@@ -126,7 +130,8 @@ func (n *notifier) tell(ctx context.Context, r problem.Report) error {
 	})
 	if r.Key != problem.Store {
 		// While a shared store is away, word of that is enough: each gate would repeat the rest.
-		if err := n.enqueue(ctx, r, dests); err == nil || errors.Is(err, store.ErrAway) {
+		err := n.enqueue(ctx, r, dests)
+		if err == nil || errors.Is(err, store.ErrAway) {
 			return err
 		}
 	}
@@ -146,7 +151,8 @@ func (n *notifier) sendUnstored(ctx context.Context, d *destination, m *alert.Me
 		if err == nil {
 			return
 		}
-		if n.src.Log.Warn("cannot send an alert", "channel", d.name, "title", m.Title, "error", err); pause > flapPause {
+		n.src.Log.Warn("cannot send an alert", "channel", d.name, "title", m.Title, "error", err)
+		if pause > flapPause {
 			return
 		}
 		select {
@@ -178,7 +184,8 @@ func (n *notifier) enqueue(ctx context.Context, r problem.Report, dests []*desti
 		if err != nil {
 			return err
 		}
-		if w.Last = b.now; w.Sending == nil { // else it has yet to hear of the last time
+		w.Last = b.now
+		if w.Sending == nil { // else it has yet to hear of the last time
 			w.Sending = troubleMessage(r, d, b.now)
 		}
 	}

@@ -112,7 +112,8 @@ func (n *notifier) look() {
 func (n *notifier) lookUpstream(s sample) {
 	const key = "upstream"
 	w := &n.watch
-	switch failed := s.unreached - w.good.unreached; {
+	failed := s.unreached - w.good.unreached
+	switch {
 	case s.forwarded > w.good.forwarded:
 		w.good, w.failingSince = s, time.Time{}
 		n.src.Troubles.Clear(key)

@@ -75,7 +75,8 @@ type tally []uint64
 func (t *tally) add(name string) {
 	sum := fnv.New64a()
 	sum.Write([]byte(name))
-	if i, found := slices.BinarySearch(*t, sum.Sum64()); !found && name != "" && len(*t) < maxCounted {
+	i, found := slices.BinarySearch(*t, sum.Sum64())
+	if !found && name != "" && len(*t) < maxCounted {
 		*t = slices.Insert(*t, i, sum.Sum64())
 	}
 }
@@ -107,7 +108,8 @@ func (w *wave) add(d *destination, h hit, now time.Time) {
 	if d.Digest > 0 {
 		kept = digestKept
 	}
-	if w.Hits = append(w.Hits, h); len(w.Hits) > 1+kept {
+	w.Hits = append(w.Hits, h)
+	if len(w.Hits) > 1+kept {
 		w.Hits = slices.Delete(w.Hits, 1, 2)
 	}
 }

@@ -32,7 +32,8 @@ Reason: Spam
 Quote: «blogspam.example»
 Actions: ban done («for 2d»)
 Decision: ` + id + ` · post<https://a.test/post/1> · author<https://a.test/u/eve>`
-	if m := hook.last(); text(m) != want || m.Severity != alert.Warning || !regexp.MustCompile(`^[a-z0-9-]{1,32}$`).MatchString(m.Key) {
+	m := hook.last()
+	if text(m) != want || m.Severity != alert.Warning || !regexp.MustCompile(`^[a-z0-9-]{1,32}$`).MatchString(m.Key) {
 		t.Errorf("%s, key %q:\n%s", m.Severity, m.Key, text(m))
 	}
 }
@@ -49,7 +50,8 @@ func TestTenThousandHitsMakeAHandfulOfMessages(t *testing.T) {
 	hook, room, dead := &inbox{}, &inbox{editor: true}, &inbox{fail: failing(api.Down)}
 	f := newFixture(t, strings.Repeat(logTable+"trouble = false\n", 3)+rule("spam", "'drop', 'notify'"), hook, room, dead)
 	for i := range 10_000 {
-		if f.judge(f.post(fmt.Sprintf("u%d@h%d.test", i%700, i%7))); i%167 == 0 {
+		f.judge(f.post(fmt.Sprintf("u%d@h%d.test", i%700, i%7)))
+		if i%167 == 0 {
 			f.pass(time.Second)
 		}
 	}
@@ -212,7 +214,8 @@ func TestQuoting(t *testing.T) {
 			all := fmt.Sprint(f.stored(store.Alerts, ""))
 			f.pass(time.Second)
 			all += fmt.Sprint(f.stored(store.Alerts, ""), hook.sent)
-			if quote := hook.last().Data.Hits[0].Quote; quote != c.want ||
+			quote := hook.last().Data.Hits[0].Quote
+			if quote != c.want ||
 				strings.Contains(all, "blogspam") != (c.want != "") || strings.Contains(all, "today") != (c.want == spam) {
 				t.Errorf("quoted %q, stored and sent %s", quote, all)
 			}
@@ -247,7 +250,8 @@ func TestAFlaggedLinkThatPosesAsTheIDIsNoLink(t *testing.T) {
 	ev.Content.Links = []string{ev.ID}
 	f.judge(ev)
 	f.pass(time.Second)
-	if got(t, hook, 1); strings.Contains(text(hook.last()), "<") {
+	got(t, hook, 1)
+	if strings.Contains(text(hook.last()), "<") {
 		t.Error(text(hook.last()))
 	}
 }

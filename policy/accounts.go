@@ -75,7 +75,8 @@ func (t *addressTest) matchHandle(s *subject, v *value, id string) finding {
 	if h, ok := givenHandle(id); ok {
 		return t.regex.matchUnfolded(s, h.String())
 	}
-	if h, ok := identity.AlwaysSpelled(id); ok && t.regex.matchUnfolded(s, h.String()).truth == isFalse {
+	h, ok := identity.AlwaysSpelled(id)
+	if ok && t.regex.matchUnfolded(s, h.String()).truth == isFalse {
 		return finding{}
 	}
 	source, asks := s.identities(v, id)
@@ -91,7 +92,8 @@ func (t *addressTest) matchHandle(s *subject, v *value, id string) finding {
 		names = append(names, guess.String())
 	}
 	// An account whose handle is on another domain also goes by its name on its own host.
-	if own := (identity.Handle{Name: account.Name, Domain: account.Host}); account.Confirmed && own.Domain != account.Domain {
+	own := (identity.Handle{Name: account.Name, Domain: account.Host})
+	if account.Confirmed && own.Domain != account.Domain {
 		if has, _ := source.Has(s.ctx, id, own); has {
 			names = append(names, own.String())
 		}
@@ -107,7 +109,8 @@ func (t *addressTest) matchHandle(s *subject, v *value, id string) finding {
 func (s *subject) findAccount(set *identity.Set, v *value) finding {
 	var result finding
 	for _, id := range v.texts {
-		if result = result.or(s.findActor(set, v, id)); result.truth == isTrue {
+		result = result.or(s.findActor(set, v, id))
+		if result.truth == isTrue {
 			break
 		}
 	}
@@ -115,7 +118,8 @@ func (s *subject) findAccount(set *identity.Set, v *value) finding {
 }
 
 func (s *subject) findActor(set *identity.Set, v *value, id string) finding {
-	if _, ok := set.FindID(id); ok || !set.HasHandles() || !v.actors || id == "" {
+	_, ok := set.FindID(id)
+	if ok || !set.HasHandles() || !v.actors || id == "" {
 		return finding{truth: truthOf(ok), seen: seenIf(ok, id)}
 	}
 	if h, ok := givenHandle(id); ok {
@@ -131,7 +135,8 @@ func (s *subject) findActor(set *identity.Set, v *value, id string) finding {
 	}
 	entry, err := set.Find(s.ctx, source, identity.Query{ActorID: id, Group: v.groups, Thorough: s.at.sparing})
 	f := finding{truth: truthOf(entry != ""), seen: entry}
-	if s.noteFailure(err); err != nil {
+	s.noteFailure(err)
+	if err != nil {
 		return s.unconfirmed(f, err)
 	}
 	return f
@@ -174,7 +179,8 @@ func (s *subject) unconfirmed(claimed finding, cause error) finding {
 // identities returns what tells who an actor of v is, and whether that may make a request.
 func (s *subject) identities(v *value, id string) (source identity.Source, asks bool) {
 	source = s.facts.Gate.Identities
-	if _, spelled := identity.AlwaysSpelled(id); v.groups && spelled {
+	_, spelled := identity.AlwaysSpelled(id)
+	if v.groups && spelled {
 		return identity.Stated{}, false
 	}
 	if p := s.event.Profile; p != nil && p.ID == id && (s.event.Local || source == nil) {

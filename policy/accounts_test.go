@@ -30,7 +30,8 @@ func (r *register) Has(_ context.Context, _ string, h identity.Handle) (bool, er
 }
 
 func (r *register) Identify(_ context.Context, id string) (identity.Account, error) {
-	if r.asked++; !r.genuine && r.err == nil {
+	r.asked++
+	if !r.genuine && r.err == nil {
 		return identity.Of(id), nil
 	}
 	return identity.Of(id).Named(r.claim, r.genuine), r.err
@@ -82,7 +83,8 @@ func TestHandlesAreLookedUpOnlyWhenNeeded(t *testing.T) {
 		facts.Gate.Identities = source
 		ev := signed(numbered, "hello")
 		ev.Community = "https://l.example/c/news"
-		if dropWhen(t, lines).Evaluate(t.Context(), ev, noon(), facts); (source.asked == 0) != slices.Contains(needless, lines) {
+		dropWhen(t, lines).Evaluate(t.Context(), ev, noon(), facts)
+		if (source.asked == 0) != slices.Contains(needless, lines) {
 			t.Errorf("%s: %d look-ups", lines, source.asked)
 		}
 	}

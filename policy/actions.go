@@ -41,7 +41,8 @@ func (c *compiler) actionNames() []string {
 func (c *compiler) deeds(r *rule, then *tomldoc.Node) []*deed {
 	var deeds []*deed
 	for _, word := range then.Strings() {
-		switch spec := c.action(word.Value); {
+		spec := c.action(word.Value)
+		switch {
 		case spec == nil && action.Lookup(action.Name(word.Value)).Name != "":
 			word.Errorf("only a moderator can %q, with `fedigate mod`; no rule can", word.Value)
 		case spec == nil:
@@ -68,7 +69,8 @@ func (c *compiler) deed(r *rule, spec *action.Spec, word *tomldoc.Node) *deed {
 	options.Read(keys)
 	switch {
 	case spec.Name == action.Notify:
-		if d.acts, d.Severity = false, cmp.Or(d.Severity, "warning"); r.enabled {
+		d.acts, d.Severity = false, cmp.Or(d.Severity, "warning")
+		if r.enabled {
 			c.opts.CheckAction(d.Request, word)
 		}
 	case d.acts:

@@ -49,7 +49,8 @@ func (s *subject) observeCampaign(withPictures bool, keep time.Duration) {
 	if withPictures {
 		item.Images = s.ownPictures()
 	}
-	if s.sighting = s.facts.Gate.Campaigns.Observe(item, keep); s.sighting == nil {
+	s.sighting = s.facts.Gate.Campaigns.Observe(item, keep)
+	if s.sighting == nil {
 		s.facts.Gate.Campaigns = nil
 	}
 }

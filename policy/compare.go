@@ -90,7 +90,8 @@ func (sc scale[T]) parseRange(lowText, highText string) (comparison[T], error) {
 	if err != nil {
 		return nil, err
 	}
-	if order := sc.compare(low, high); order > 0 || order == 0 && sc.top&equal == 0 {
+	order := sc.compare(low, high)
+	if order > 0 || order == 0 && sc.top&equal == 0 {
 		return nil, errors.New("the range is empty: write the lower end first")
 	}
 	return comparison[T]{{above | equal, low}, {sc.top, high}}, nil

@@ -98,7 +98,8 @@ func TestWarnings(t *testing.T) {
 	} {
 		var report tomldoc.Report
 		Compile(tomldoc.Parse("p.toml", []byte(text), &report), &report, gatefacts.Options{Now: noon()})
-		if got := report.Warnings().Error(); report.Err() != nil || !strings.Contains(got, want) || want == "" && got != "" {
+		got := report.Warnings().Error()
+		if report.Err() != nil || !strings.Contains(got, want) || want == "" && got != "" {
 			t.Errorf("%s\ngot %q, %v\nwant %q", text, got, report.Err(), want)
 		}
 	}

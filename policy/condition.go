@@ -91,7 +91,8 @@ func (c *compiler) atLeast(n *tomldoc.Node) *cond {
 		"n":  func(*tomldoc.Node) {},
 		"of": func(v *tomldoc.Node) { result.of = c.conditions(v) },
 	})
-	if need := n.Get("n"); need == nil || n.Get("of") == nil {
+	need := n.Get("n")
+	if need == nil || n.Get("of") == nil {
 		n.Errorf(`needs "n" and "of", as in { n = 2, of = [{ .. }, { .. }, { .. }] }`)
 	} else if len(result.of) > 0 {
 		result.need = need.Int(1, len(result.of))
@@ -132,7 +133,8 @@ func (c *compiler) compileUnusedConditions() {
 // "author". Other keys allowed beside them are offered as suggestions.
 func (c *compiler) eachField(n *tomldoc.Node, prefix string, others []string, visit func(*field, *tomldoc.Node)) {
 	name := prefix + n.Name
-	switch f := c.fields.byName[name]; {
+	f := c.fields.byName[name]
+	switch {
 	case f != nil:
 		visit(f, n)
 	case c.fields.groups[name] && (n.Kind != tomldoc.Table || len(n.Children) == 0):

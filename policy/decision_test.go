@@ -25,7 +25,8 @@ test = [{ text = "slow doubt", expect = "hold" }, { text = "doubt spam", expect 
 		held := p.Evaluate(t.Context(), signed(alice, text), noon(), Facts{})
 		before := fmt.Sprint(held)
 		d := held.Spare("trusted")
-		if got := fmt.Sprintf("%s %s %v %d", d.Verdict, d.Observed, d.Fired, len(d.Actions)); got != want || held.Verdict != Hold {
+		got := fmt.Sprintf("%s %s %v %d", d.Verdict, d.Observed, d.Fired, len(d.Actions))
+		if got != want || held.Verdict != Hold {
 			t.Errorf("%s: %s, and spared: %s, want %s", text, held.Verdict, got, want)
 		}
 		if fmt.Sprint(held) != before {

@@ -42,7 +42,8 @@ func (p *Policy) decide(s *subject, explain bool) Decision {
 	p.recording.record(s)
 	candidates := p.prefilter.candidates(s)
 	d := p.run(s, candidates, false)
-	if s.confirming = len(d.Fired) > 0 || s.wantsProof; s.confirming || explain {
+	s.confirming = len(d.Fired) > 0 || s.wantsProof
+	if s.confirming || explain {
 		s.tracing = true
 		d = p.run(s, candidates, explain || len(p.rules) <= listedWhole)
 	}
@@ -213,7 +214,8 @@ func (w *run) try(r *rule) Outcome {
 			return Exempt
 		}
 		if !w.pending || when == isTrue && unless != isUnknown {
-			if w.doubt = unless == isUnknown; (w.doubt || when == isUnknown) && w.mooted {
+			w.doubt = unless == isUnknown
+			if (w.doubt || when == isUnknown) && w.mooted {
 				return Unknown
 			}
 			return Fired
@@ -288,7 +290,8 @@ func (s *subject) settle(c *cond, at position) truth {
 	kept := len(s.checks)
 	for s.ceiling = free; ; s.ceiling++ {
 		s.pending, s.checks = false, s.checks[:kept]
-		if t := c.eval(s, at); t != isUnknown || !s.pending {
+		t := c.eval(s, at)
+		if t != isUnknown || !s.pending {
 			return t
 		}
 	}

@@ -133,7 +133,8 @@ func (d *draft) event(serial, account int) (inspect.Event, error) {
 		ev.Kind = inspect.KindMessage
 	}
 	ev.Local = d.flag("local", d.kind == inspect.KindSignup)
-	if ev.Stored = ev.Local; d.kind == inspect.KindReport {
+	ev.Stored = ev.Local
+	if d.kind == inspect.KindReport {
 		ev.Reported = &inspect.Reported{Kind: inspect.KindPost, ID: ev.ID, Author: author, Host: host}
 	}
 	if d.flag("author.proven", ev.Carrier.Verified && ev.Carrier.Host == host) {

@@ -108,7 +108,8 @@ func TestAgeTurnsOnTheBirthday(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if got := outcomes(t, p, signed(alice, "x"), (&lookups{profile: &inspect.Profile{Birthday: born}}).facts()); got != want {
+		got := outcomes(t, p, signed(alice, "x"), (&lookups{profile: &inspect.Profile{Birthday: born}}).facts())
+		if got != want {
 			t.Errorf("born %s: %s, want %s", birthday, got, want)
 		}
 	}
@@ -135,7 +136,8 @@ func TestExplanationShowsTheSpan(t *testing.T) {
 	if got := d.Steps[0]; got.Source != "p.toml:1" || fmt.Sprint(got.Checks) != fmt.Sprint(want) {
 		t.Errorf("got %+v", got)
 	}
-	if got := d.Unquoted()[0].Checks; got[0].Value+got[0].Match != "" || got[1].Value != "3" || d.Steps[0].Checks[0].Match == "" {
+	got := d.Unquoted()[0].Checks
+	if got[0].Value+got[0].Match != "" || got[1].Value != "3" || d.Steps[0].Checks[0].Match == "" {
 		t.Errorf("unquoted: %+v", got)
 	}
 }

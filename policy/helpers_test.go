@@ -62,14 +62,16 @@ var errDown = errors.New("the server is down")
 func (l *lookups) facts() Facts { return Facts{Authors: l, Instances: l, Contacts: l} }
 
 func (l *lookups) Profile(context.Context, string) (*inspect.Profile, error) {
-	if l.asked = append(l.asked, "profile"); l.profile == nil {
+	l.asked = append(l.asked, "profile")
+	if l.profile == nil {
 		return nil, errDown
 	}
 	return l.profile, nil
 }
 
 func (l *lookups) Info(context.Context, string) (*nodeinfo.Info, error) {
-	if l.asked = append(l.asked, "nodeinfo"); l.info == nil {
+	l.asked = append(l.asked, "nodeinfo")
+	if l.info == nil {
 		return nil, errDown
 	}
 	return l.info, nil
@@ -82,7 +84,8 @@ func (l *lookups) First(context.Context, string) (time.Time, error) { return l.f
 func outcomes(t testing.TB, p *Policy, ev *inspect.Event, facts Facts) string {
 	t.Helper()
 	d := p.Explain(t.Context(), ev, noon(), facts)
-	if plain := p.Evaluate(t.Context(), ev, noon(), facts); plain.Verdict != d.Verdict || fmt.Sprint(plain.Fired) != fmt.Sprint(d.Fired) {
+	plain := p.Evaluate(t.Context(), ev, noon(), facts)
+	if plain.Verdict != d.Verdict || fmt.Sprint(plain.Fired) != fmt.Sprint(d.Fired) {
 		t.Errorf("Evaluate gives %s %v, and Explain %s %v", plain.Verdict, plain.Fired, d.Verdict, d.Fired)
 	}
 	var words []string

@@ -176,7 +176,8 @@ func (t *historyTest) match(s *subject, _ *value) finding {
 	}
 	f := finding{truth: truthOf(t.count.holds(float64(n)) && t.share.holds(share))}
 	if s.tracing {
-		if f.seen = fmt.Sprint(n); t.share != nil {
+		f.seen = fmt.Sprint(n)
+		if t.share != nil {
 			f.seen += fmt.Sprintf(" (%.0f%% of %d)", share, total)
 		}
 	}
@@ -220,7 +221,8 @@ func (t *historyTest) selected(window []*history.Entry, current *history.Entry) 
 	}
 	var most []*history.Entry
 	for _, v := range t.same.values(&current.Marks) {
-		if alike := keep(window, func(e *history.Entry) bool { return t.same.shared(&e.Marks, v) }); len(alike) > len(most) {
+		alike := keep(window, func(e *history.Entry) bool { return t.same.shared(&e.Marks, v) })
+		if len(alike) > len(most) {
 			most = alike
 		}
 	}

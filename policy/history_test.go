@@ -19,7 +19,8 @@ func item(t *testing.T, spec string, serial int, now *time.Time) *inspect.Event 
 	ev := signed("https://"+host+"/u/"+name, "")
 	ev.ID, *now = fmt.Sprint(serial), now.Add(time.Second)
 	for _, word := range words[1:] {
-		switch key, value, _ := strings.Cut(word, "="); key {
+		key, value, _ := strings.Cut(word, "=")
+		switch key {
 		case "id":
 			ev.ID = value
 		case "via":
@@ -37,7 +38,8 @@ func item(t *testing.T, spec string, serial int, now *time.Time) *inspect.Event 
 			}
 			*now = now.Add(pause)
 		default:
-			if ev.Content.Body[0] += word + " "; strings.HasPrefix(word, "https:") {
+			ev.Content.Body[0] += word + " "
+			if strings.HasPrefix(word, "https:") {
 				ev.Content.Links = append(ev.Content.Links, word)
 			}
 		}

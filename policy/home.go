@@ -13,7 +13,8 @@ func (f *field) ofServer() bool {
 func (s *subject) abroad(r *rule) bool {
 	if !s.event.Local || r.sparing || s.event.Kind == inspect.KindSignup {
 		return false
-	} else if r.when == nil && r.unless == nil {
+	}
+	if r.when == nil && r.unless == nil {
 		return r.strongest() != Forward
 	}
 	only := true

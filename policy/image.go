@@ -163,7 +163,8 @@ func (c *compiler) like(n *tomldoc.Node) matcher {
 		"confirm":    func(v *tomldoc.Node) { t.confirm = v.Flag() },
 		"avatars":    func(v *tomldoc.Node) { t.avatars = v.Flag() },
 	})
-	switch hashed := n.Get("hash") != nil || n.Get("list") != nil; {
+	hashed := n.Get("hash") != nil || n.Get("list") != nil
+	switch {
 	case !hashed && n.Get("file") == nil:
 		n.Errorf(`needs "hash", "list" or "file"`)
 	case hashed && t.confirm:
@@ -175,7 +176,8 @@ func (c *compiler) like(n *tomldoc.Node) matcher {
 func (c *compiler) referencePictures(n *tomldoc.Node) []referencePicture {
 	var refs []referencePicture
 	for _, item := range n.SomeStrings() {
-		switch p, err := c.opts.Picture(item.FilePath()); {
+		p, err := c.opts.Picture(item.FilePath())
+		switch {
 		case err != nil:
 			item.Errorf("%v", err)
 		case p.Flat():
@@ -209,7 +211,8 @@ func (t *likeTest) match(s *subject, _ *value) finding {
 func (t *likeTest) among(s *subject, images []inspect.Image) finding {
 	var result finding
 	partial := s.eachPrint(images, func(p printed) bool {
-		if result = result.or(t.resembles(s, p.print)); result.truth == isTrue {
+		result = result.or(t.resembles(s, p.print))
+		if result.truth == isTrue {
 			result.seen = p.URL
 		}
 		return result.truth != isTrue
@@ -227,7 +230,8 @@ func (t *likeTest) resembles(s *subject, p *imagehash.Print) finding {
 	}
 	result = result.or(s.findInLists(t.lists, func(l *listfile.List) finding { return t.nearest(l.Hashes(), p) }))
 	for _, ref := range t.files {
-		if f := t.nearest(ref.hashes, p); f.truth == isTrue && (!t.confirm || p.SamePixels(ref.print)) {
+		f := t.nearest(ref.hashes, p)
+		if f.truth == isTrue && (!t.confirm || p.SamePixels(ref.print)) {
 			result = result.or(f)
 		}
 	}

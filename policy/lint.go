@@ -32,10 +32,12 @@ func (c *compiler) lint(rules []*rule) {
 }
 
 func (r *rule) lint() {
-	if why := r.when.impossible(r); why != "" && !r.orUnknown {
+	why := r.when.impossible(r)
+	if why != "" && !r.orUnknown {
 		r.node.Warnf("rule %q can never fire: %s", r.name, why)
 	}
-	if unless := conjuncts(r.node.Get("unless")); len(unless) > 0 && subset(unless, conjuncts(r.node.Get("when"))) {
+	unless := conjuncts(r.node.Get("unless"))
+	if len(unless) > 0 && subset(unless, conjuncts(r.node.Get("when"))) {
 		r.node.Warnf(`rule %q can never fire: its "unless" is true whenever its "when" is`, r.name)
 	}
 	r.lintDeeds()
@@ -68,7 +70,8 @@ func (r *rule) lintDeeds() {
 	loose := onReports && !r.when.demands(byReporter)
 	stops = stops && !r.when.demands(func(t *test) bool { return t.field.name == "local" && t.matcher == matcher(flagTest(true)) })
 	for _, d := range r.deeds {
-		switch target := d.Target(); {
+		target := d.Target()
+		switch {
 		case trusting && d.Penalty() && target != action.Host:
 			r.node.Errorf("rule %q would let anyone %s anyone by reporting them: test who reports, as with when.reporter.id", r.name, d.Name)
 		case loose && d.Penalty() && target != action.Host && !d.only.demands(byReporter):
@@ -95,7 +98,8 @@ func (r *rule) tests(is func(*field) bool) (found bool) {
 func (c *cond) demands(is func(*test) bool) bool {
 	if c == nil || c.op == opNot || c.op == opOnly {
 		return false
-	} else if c.op == opTest {
+	}
+	if c.op == opTest {
 		return is(c.test)
 	}
 	others := len(slices.DeleteFunc(slices.Clone(c.of), func(part *cond) bool { return part.demands(is) }))
@@ -136,7 +140,8 @@ func (t *test) impossible(r *rule) string {
 	if t.field.ofApplicant() && !slices.Contains(r.on, inspect.KindSignup) {
 		return name + ` needs on = "signup"`
 	}
-	if numbers, ok := t.matcher.(numberTest); ok && len(numbers) == 1 && numbers[0].relation == below && numbers[0].limit <= 0 {
+	numbers, ok := t.matcher.(numberTest)
+	if ok && len(numbers) == 1 && numbers[0].relation == below && numbers[0].limit <= 0 {
 		return name + " is never below zero"
 	}
 	return ""

@@ -73,7 +73,8 @@ func TestLocalFields(t *testing.T) {
 		name, _, _ := strings.Cut(tt.test, " ")
 		tested[name] = true
 		p := dropWhen(t, "on = ['post', 'signup', 'report']\nwhen."+tt.test)
-		if got := outcomes(t, p, tt.ev, Facts{Gate: gatefacts.Facts{Records: staffed{}, Backend: staffed{}, Debuts: staffed{}}}); got != string(tt.want) {
+		got := outcomes(t, p, tt.ev, Facts{Gate: gatefacts.Facts{Records: staffed{}, Backend: staffed{}, Debuts: staffed{}}})
+		if got != string(tt.want) {
 			t.Errorf("%s of a %s: %s, want %s", tt.test, tt.ev.Kind, got, tt.want)
 		}
 	}
@@ -104,7 +105,8 @@ func TestRulesOnOtherServersLeaveLocalUsersAlone(t *testing.T) {
 		if got := p.Evaluate(t.Context(), localPost(), noon(), Facts{}).Verdict; got != tt.want {
 			t.Errorf("%s: %s, want %s", name, got, tt.want)
 		}
-		if got := p.Evaluate(t.Context(), signed(alice, "spam"), noon(), Facts{}).Verdict; got != Drop && name != "asked for" {
+		got := p.Evaluate(t.Context(), signed(alice, "spam"), noon(), Facts{}).Verdict
+		if got != Drop && name != "asked for" {
 			t.Errorf("%s: %s of a remote post", name, got)
 		}
 	}

@@ -91,7 +91,8 @@ func (c *cond) eval(s *subject, at position) truth {
 func (c *cond) all(s *subject, at position) truth {
 	result := isSkipped
 	for _, part := range c.of {
-		switch t := part.eval(s, at); {
+		t := part.eval(s, at)
+		switch {
 		case t == isFalse:
 			return isFalse
 		case t == isUnknown, result == isSkipped:

@@ -155,7 +155,8 @@ func TestClaimsStopButNeverSpare(t *testing.T) {
 				}
 			}
 		}
-		if got := outcomes(t, dropWhen(t, "when."+test), carriedBy("evil.example", signed(alice, "x")), facts); got != "fired" {
+		got := outcomes(t, dropWhen(t, "when."+test), carriedBy("evil.example", signed(alice, "x")), facts)
+		if got != "fired" {
 			t.Errorf("when.%s on a claim: %s", test, got)
 		}
 	}

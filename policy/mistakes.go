@@ -53,14 +53,16 @@ func correctSign(name, pattern string) (match.Correction, bool) {
 	if sign == "" || len(rest) < 2 || !strings.HasPrefix(rest, sign) || strings.ContainsAny(rest[1:2], "?*{") {
 		return match.Correction{}, false
 	}
-	if rest = strings.ReplaceAll(rest[1:], "|"+sign, "|"); sign == ":" {
+	rest = strings.ReplaceAll(rest[1:], "|"+sign, "|")
+	if sign == ":" {
 		rest = strings.ReplaceAll(rest, sign, "")
 	}
 	if anchored {
 		rest = "^" + rest
 	}
 	why := name + " has no " + sign + " in it"
-	if user, _, isHandle := strings.Cut(rest, "@"); isHandle && sign == "@" {
+	user, _, isHandle := strings.Cut(rest, "@")
+	if isHandle && sign == "@" {
 		why, rest = why+", and no host (author.id takes name@host)", user
 	}
 	return match.Correction{Why: []string{why}, Meant: []string{rest}}, rest != ""

@@ -48,7 +48,8 @@ func TestPatternsThatMissGetACorrectedLine(t *testing.T) {
 }
 
 func TestAWildcardInWordsIsSentToRegex(t *testing.T) {
-	if got := warningsOf(t, ruleHead+`when.text.words = ["casino*"]`); !strings.Contains(got, `Write: regex = '\bcasino'`) {
+	got := warningsOf(t, ruleHead+`when.text.words = ["casino*"]`)
+	if !strings.Contains(got, `Write: regex = '\bcasino'`) {
 		t.Errorf("got %s", got)
 	}
 }

@@ -30,7 +30,8 @@ func (c *compiler) domain(n *tomldoc.Node) matcher {
 	var names []string
 	for _, item := range n.SomeStrings() {
 		name := domain.Normal(strings.TrimLeft(strings.TrimSpace(item.Value), "*."))
-		switch host := domain.Of(item.Value); {
+		host := domain.Of(item.Value)
+		switch {
 		case name != "":
 			names = append(names, name)
 		case host != "":
@@ -46,7 +47,8 @@ func (c *compiler) domain(n *tomldoc.Node) matcher {
 func (t *domainTest) match(s *subject, v *value) finding {
 	var result finding
 	for _, host := range v.texts {
-		if result = result.or(t.matchHost(s, host)); result.truth == isTrue {
+		result = result.or(t.matchHost(s, host))
+		if result.truth == isTrue {
 			result.seen = host
 			break
 		}
@@ -154,7 +156,8 @@ func (s *subject) findInLists(refs []listRef, find func(*listfile.List) finding)
 		if l != nil {
 			f = find(l)
 		}
-		if result = result.or(f); result.truth == isTrue {
+		result = result.or(f)
+		if result.truth == isTrue {
 			break
 		}
 	}

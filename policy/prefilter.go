@@ -193,7 +193,8 @@ func (pf *prefilter) candidates(s *subject) ruleSet {
 	for _, fi := range pf.fields {
 		v := s.value(fi.field)
 		doubtful = doubtful || v.unknown != "" || v.partial != ""
-		if fi.wake(v, set); v.actors && len(fi.withHandles) > 0 {
+		fi.wake(v, set)
+		if v.actors && len(fi.withHandles) > 0 {
 			fi.wakeByHandle(s, v, set)
 		}
 	}

@@ -71,7 +71,8 @@ func TestThePrefilterNeverChangesADecision(t *testing.T) {
 				judge = (*Policy).Rejudge
 			}
 			got, want := judge(p, t.Context(), ev, noon(), Facts{}), judge(plain, t.Context(), ev, noon(), Facts{})
-			if fired += len(want.Fired); got.Verdict != want.Verdict || !slices.Equal(got.Fired, want.Fired) || !reflect.DeepEqual(got.Actions, want.Actions) {
+			fired += len(want.Fired)
+			if got.Verdict != want.Verdict || !slices.Equal(got.Fired, want.Fired) || !reflect.DeepEqual(got.Actions, want.Actions) {
 				t.Fatalf("%s\n%+v: fired %v, want %v", text, ev.Content, got.Fired, want.Fired)
 			}
 		}

@@ -80,7 +80,8 @@ func TestAPenaltyForAModeratorsReasonIsWarnedOf(t *testing.T) {
 	} {
 		var report tomldoc.Report
 		Compile(tomldoc.Parse("p.toml", []byte(rules("a | then = ['ban']; "+lines)), &report), &report, gatefacts.Options{Now: noon()})
-		if got := report.Warnings().Error(); report.Err() != nil || strings.Contains(got, "would ban another server's moderator") != want {
+		got := report.Warnings().Error()
+		if report.Err() != nil || strings.Contains(got, "would ban another server's moderator") != want {
 			t.Errorf("%s: got %q, %v", lines, got, report.Err())
 		}
 	}

@@ -232,7 +232,8 @@ func digests(all []string, most int) []history.Digest {
 	var ds []history.Digest
 	for _, text := range all {
 		if d := digest(text); !slices.Contains(ds, d) {
-			if ds = append(ds, d); len(ds) == most {
+			ds = append(ds, d)
+			if len(ds) == most {
 				break
 			}
 		}

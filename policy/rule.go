@@ -142,7 +142,8 @@ func (r *rule) readNext(n *tomldoc.Node) {
 }
 
 func (r *rule) check() {
-	if name := r.node.Get("name"); name == nil || name.Kind == tomldoc.String && r.name == "" {
+	name := r.node.Get("name")
+	if name == nil || name.Kind == tomldoc.String && r.name == "" {
 		r.node.Errorf(`needs a "name"`)
 	}
 	then := r.node.Get("then")

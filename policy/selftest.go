@@ -44,7 +44,8 @@ func (c *compiler) selfTest(n *tomldoc.Node, index int) *selfTest {
 		"fires":   func(v *tomldoc.Node) { t.fires = v; v.Strings() },
 		"earlier": func(v *tomldoc.Node) { earlier = v.Tables() },
 		"expect": func(v *tomldoc.Node) {
-			if t.expect = Verdict(v.Choice("forward", "allow", "drop", "reject", "hold", "defer")); t.expect == "allow" {
+			t.expect = Verdict(v.Choice("forward", "allow", "drop", "reject", "hold", "defer"))
+			if t.expect == "allow" {
 				t.expect = Forward
 			}
 		},
@@ -53,7 +54,8 @@ func (c *compiler) selfTest(n *tomldoc.Node, index int) *selfTest {
 	for _, e := range earlier {
 		t.examples = append(t.examples, c.examples(e, tomldoc.Keys{})...)
 	}
-	if t.examples = append(t.examples, last...); n.Get("expect") == nil {
+	t.examples = append(t.examples, last...)
+	if n.Get("expect") == nil {
 		n.Errorf(`needs "expect", such as "drop" or "forward"`)
 	}
 	return t
@@ -100,7 +102,8 @@ func (t *selfTest) problem(p *Policy, now time.Time, lists gatefacts.Lists, time
 				s.keep(f, v)
 			}
 			one := p.decide(s, false)
-			if d.Fired = append(d.Fired, one.Fired...); one.Verdict.Stronger(d.Verdict) {
+			d.Fired = append(d.Fired, one.Fired...)
+			if one.Verdict.Stronger(d.Verdict) {
 				d.Verdict = one.Verdict
 			}
 			if one.Observed == t.expect && one.Verdict != t.expect {
@@ -118,7 +121,8 @@ func (t *selfTest) problem(p *Policy, now time.Time, lists gatefacts.Lists, time
 	if t.fires == nil {
 		return "", false
 	}
-	if want := stringsOf(t.fires.Strings()); !subset(want, d.Fired) || !subset(d.Fired, want) {
+	want := stringsOf(t.fires.Strings())
+	if !subset(want, d.Fired) || !subset(d.Fired, want) {
 		return fmt.Sprintf("expected %s to fire (%s)%s", t.fires, fired, unknownRule(p, want)), watch.missed
 	}
 	return "", false

@@ -52,7 +52,8 @@ func ask[S comparable](s *subject, source S, about string, read func(S) (value, 
 		return unknown(errNoSource.Error())
 	}
 	v, err := read(source)
-	if s.noteFailure(err); err != nil {
+	s.noteFailure(err)
+	if err != nil {
 		return unknown(err.Error())
 	}
 	return v

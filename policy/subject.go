@@ -80,7 +80,8 @@ type once[T any] struct {
 
 func (o *once[T]) get(s *subject, possible bool, lookUp func() (T, error)) (T, error) {
 	if !o.done {
-		if o.done, o.err = true, errNoSource; possible {
+		o.done, o.err = true, errNoSource
+		if possible {
 			o.value, o.err = lookUp()
 			s.noteFailure(o.err)
 		}
@@ -110,7 +111,8 @@ func (s *subject) keep(f *field, v value) *value {
 // try runs one test.
 func (s *subject) try(t *test, at position) truth {
 	if s.serverOnly && !t.field.readsNoContent() {
-		if s.mooted = true; s.tracing {
+		s.mooted = true
+		if s.tracing {
 			s.trace(t, at, finding{truth: isUnknown, note: `without "on", a rule judges moderation and reports only by server`}, nil)
 		}
 		return isUnknown
@@ -217,7 +219,8 @@ func (s *subject) prove(needed inspect.Proof) error {
 
 // authorID returns whom the "author." fields speak of: in a report, whoever is reported.
 func (s *subject) authorID() string {
-	switch ev := s.event; {
+	ev := s.event
+	switch {
 	case ev.Kind != inspect.KindReport:
 		return ev.Author
 	case ev.Reported != nil:

@@ -16,7 +16,8 @@ const (
 
 // target returns the accounts that an Event follows, answers, votes on or is sent to.
 func (s *subject) target() value {
-	switch ev := s.event; ev.Kind {
+	ev := s.event
+	switch ev.Kind {
 	case inspect.KindFollow:
 		return firstAccounts(ev.Targets)
 	case inspect.KindMessage:
@@ -56,7 +57,8 @@ func (s *subject) answered() value {
 	// The post cannot be had; it may be private. A reply mentions whom it answers, who is on that post's server.
 	var there []string
 	for _, id := range ev.Content.Mentions {
-		if host := domain.Of(id); host != "" && host == domain.Of(ev.Parents[0]) {
+		host := domain.Of(id)
+		if host != "" && host == domain.Of(ev.Parents[0]) {
 			there = append(there, id)
 		}
 	}
@@ -80,7 +82,8 @@ func (s *subject) writersOf(posts []string) value {
 			id, err := w.Writer(s.ctx, post)
 			return texts(id), err
 		})
-		if all.texts = append(all.texts, one.texts...); one.unknown != "" {
+		all.texts = append(all.texts, one.texts...)
+		if one.unknown != "" {
 			all.partial = "the post's author is not known: " + one.unknown
 		}
 	}

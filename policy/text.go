@@ -86,7 +86,8 @@ func (c *compiler) text(n *tomldoc.Node) matcher {
 
 // readSome reads a table that must not be empty.
 func readSome(n *tomldoc.Node, keys tomldoc.Keys) {
-	if n.Read(keys); n.Kind == tomldoc.Table && len(n.Children) == 0 {
+	n.Read(keys)
+	if n.Kind == tomldoc.Table && len(n.Children) == 0 {
 		n.Errorf("is empty")
 	}
 }
@@ -99,7 +100,8 @@ func (t *textTest) addRegexes(n *tomldoc.Node) {
 
 func (t *textTest) addRegex(n *tomldoc.Node) {
 	p, err := match.Regex(n.Value)
-	if t.add(n, p, err); err == nil && p.MatchesAll() {
+	t.add(n, p, err)
+	if err == nil && p.MatchesAll() {
 		n.Warnf("the pattern %s matches everything", n)
 	} else if err == nil {
 		lintRegex(n)
@@ -123,7 +125,8 @@ func (v *value) prepare(index *match.Index) {
 	if len(all) == 0 && v.partial == "" {
 		all = []string{""} // so that '^$' finds a post without text
 	}
-	if v.prepared = match.NewTexts(all); index != nil {
+	v.prepared = match.NewTexts(all)
+	if index != nil {
 		index.Candidates(v.addCandidate, v.prepared...)
 	}
 }
@@ -142,7 +145,8 @@ func (t *textTest) match(s *subject, v *value) finding {
 		if t.index != nil && t.index.Filtered(p.slot) && !v.candidates[p.slot] {
 			continue
 		}
-		if result = result.or(s.search(p.Pattern, v, t.unfolded)); result.truth == isTrue {
+		result = result.or(s.search(p.Pattern, v, t.unfolded))
+		if result.truth == isTrue {
 			return result
 		}
 	}
@@ -173,7 +177,8 @@ func (s *subject) search(p *match.Pattern, v *value, unfolded bool) finding {
 		if unfolded {
 			text = text.Unfolded()
 		}
-		switch m, ok, err := p.FindWithin(text, &s.allowance); {
+		m, ok, err := p.FindWithin(text, &s.allowance)
+		switch {
 		case err != nil: // a later text may yet match
 			result = finding{truth: isUnknown, note: err.Error()}
 		case ok:

@@ -34,7 +34,8 @@ func (a *answerHead) parse(head, method string) error {
 	if err := a.header.parse(head[len(line):]); err != nil {
 		return err
 	}
-	if a.length, err = a.bodyLength(); err != nil {
+	a.length, err = a.bodyLength()
+	if err != nil {
 		return err
 	}
 	if method == http.MethodHead || status < 200 || status == http.StatusNoContent || status == http.StatusNotModified {
@@ -48,7 +49,8 @@ func (a *answerHead) parse(head, method string) error {
 func appendLine(b []byte, in *bufio.Reader) ([]byte, error) {
 	for {
 		part, err := in.ReadSlice('\n')
-		if b = append(b, part...); len(b) > maxHead {
+		b = append(b, part...)
+		if len(b) > maxHead {
 			return b, fmt.Errorf("the answer's header exceeds %d bytes", maxHead)
 		}
 		if !errors.Is(err, bufio.ErrBufferFull) {
@@ -62,10 +64,12 @@ func appendBlock(b []byte, in *bufio.Reader) ([]byte, error) {
 	for {
 		start := len(b)
 		var err error
-		if b, err = appendLine(b, in); err != nil {
+		b, err = appendLine(b, in)
+		if err != nil {
 			return b, err
 		}
-		if line := string(b[start:]); line == "\r\n" || line == "\n" {
+		line := string(b[start:])
+		if line == "\r\n" || line == "\n" {
 			return b, nil
 		}
 	}
@@ -83,7 +87,8 @@ func (x *exchange) relayAnswer(up *upstreamConn) error {
 	a := &x.answer
 	for range maxInterim + 1 {
 		var err error
-		if x.scratch, err = appendBlock(x.scratch[:0], up.in); err != nil {
+		x.scratch, err = appendBlock(x.scratch[:0], up.in)
+		if err != nil {
 			return err
 		}
 		if err := a.parse(string(x.scratch), x.method); err != nil {

@@ -47,7 +47,8 @@ func copyChunked(out *bufio.Writer, in *bufio.Reader, framed bool) error {
 	var line []byte
 	for {
 		var err error
-		if line, err = appendLine(line[:0], in); err != nil {
+		line, err = appendLine(line[:0], in)
+		if err != nil {
 			return err
 		}
 		size, err := chunkSize(line)
@@ -61,7 +62,8 @@ func copyChunked(out *bufio.Writer, in *bufio.Reader, framed bool) error {
 		if err := copyCounted(out, in, size); err != nil {
 			return err
 		}
-		if line, err = appendLine(line[:0], in); err != nil {
+		line, err = appendLine(line[:0], in)
+		if err != nil {
 			return err
 		}
 		if string(line) != "\r\n" {

@@ -121,7 +121,8 @@ func (x *exchange) travel(up *upstreamConn, t trip) error {
 		_ = up.Close() // also frees a pump that is blocked in writing
 	}
 	if p != nil {
-		if failure := p.stop(); failure != nil && err != nil {
+		failure := p.stop()
+		if failure != nil && err != nil {
 			err = failure
 		}
 	}

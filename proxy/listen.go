@@ -23,7 +23,8 @@ func Listen(address string) (net.Listener, error) {
 	if path, ok := strings.CutPrefix(address, "unix:"); ok {
 		return listenUnix(path)
 	}
-	if _, port, err := net.SplitHostPort(address); err != nil || port == "" || strings.Contains(address, "/") {
+	_, port, err := net.SplitHostPort(address)
+	if err != nil || port == "" || strings.Contains(address, "/") {
 		return nil, fmt.Errorf(`listen address %q is neither "host:port" nor "unix:/path"`, address)
 	}
 	// Keep-alive probes cost four system calls a connection, and nginx opens

@@ -65,7 +65,8 @@ func (p *pump) sendBody(held []byte) error {
 	body := io.MultiReader(bytes.NewReader(held), &x.body)
 	for last := false; !last; {
 		n, err := body.Read(buf[:])
-		if last = errors.Is(err, io.EOF); err != nil && !last {
+		last = errors.Is(err, io.EOF)
+		if err != nil && !last {
 			return senderError{err}
 		}
 		piece := buf[:n]

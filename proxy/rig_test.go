@@ -167,7 +167,8 @@ func newRig(t testing.TB, network string, changes ...func(*setup)) *rig {
 	s.Gate = r.gate
 
 	var err error
-	if r.server, err = New(s.Options); err != nil {
+	r.server, err = New(s.Options)
+	if err != nil {
 		t.Fatal(err)
 	}
 	r.server.setLimits(s.limits)
@@ -191,7 +192,8 @@ func (r *rig) stop(served <-chan error) {
 	go func() { r.server.running.Wait(); close(idle) }()
 	receive(r.t, idle)
 	s := r.server
-	if conns, memory := s.conns.free.Load(), s.bodyMemory.free.Load(); conns != s.limits.conns || memory != s.limits.bodyMemory {
+	conns, memory := s.conns.free.Load(), s.bodyMemory.free.Load()
+	if conns != s.limits.conns || memory != s.limits.bodyMemory {
 		r.t.Errorf("%d connections and %d bytes are still held", s.limits.conns-conns, s.limits.bodyMemory-memory)
 	}
 }

@@ -60,7 +60,8 @@ func (s *socket) Read(p []byte) (int, error) {
 		}
 		return s.Read(p)
 	}
-	if s.question = nil; n == 0 && err == nil {
+	s.question = nil
+	if n == 0 && err == nil {
 		return 0, io.EOF
 	}
 	return n, err
@@ -101,7 +102,8 @@ func (s *socket) quiet() bool {
 }
 
 func (t *transfer) end(op string, err error) (int, error) {
-	if t.bytes = nil; err == nil && t.errno != 0 {
+	t.bytes = nil
+	if err == nil && t.errno != 0 {
 		err = os.NewSyscallError(op, t.errno)
 	}
 	return t.n, err
@@ -109,7 +111,8 @@ func (t *transfer) end(op string, err error) (int, error) {
 
 func (t *transfer) read(fd uintptr) (ended bool) {
 	for {
-		if t.n, t.errno = recv(fd, t.bytes); t.errno != syscall.EINTR {
+		t.n, t.errno = recv(fd, t.bytes)
+		if t.errno != syscall.EINTR {
 			return t.errno != syscall.EAGAIN
 		}
 	}
@@ -118,7 +121,8 @@ func (t *transfer) read(fd uintptr) (ended bool) {
 func (t *transfer) write(fd uintptr) (ended bool) {
 	for t.n < len(t.bytes) {
 		n, errno := send(fd, t.bytes[t.n:])
-		if t.n, t.errno = t.n+n, errno; errno != 0 && errno != syscall.EINTR {
+		t.n, t.errno = t.n+n, errno
+		if errno != 0 && errno != syscall.EINTR {
 			return errno != syscall.EAGAIN
 		}
 	}

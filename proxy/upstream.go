@@ -58,7 +58,8 @@ func parseUpstream(address string) (*upstream, error) {
 
 // dial opens a connection that closes when life ends. deadline may be zero.
 func (u *upstream) dial(life context.Context, deadline time.Time) (*upstreamConn, error) {
-	if limit := time.Now().Add(dialTimeout); deadline.IsZero() || deadline.After(limit) {
+	limit := time.Now().Add(dialTimeout)
+	if deadline.IsZero() || deadline.After(limit) {
 		deadline = limit
 	}
 	ctx, cancel := context.WithDeadline(life, deadline)

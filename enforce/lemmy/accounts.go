@@ -184,7 +184,8 @@ func (s *server) findPerson(ctx context.Context, who backend.Who) (view, error) 
 		err := s.anonymous(ctx, request{path: s.dialect.personPath(), query: url.Values{"username": {handle}}, into: &p})
 		if err == nil && p.PersonView.Person.url() == who.ID {
 			return p.PersonView, nil
-		} else if err != nil && !hasTrouble(err, api.Refused) && !closed(err) {
+		}
+		if err != nil && !hasTrouble(err, api.Refused) && !closed(err) {
 			return view{}, err
 		}
 	}

@@ -63,7 +63,8 @@ func (s *server) currentTerm(ctx context.Context, t target) (term, error) {
 	community, err := s.community(ctx, t)
 	if errors.Is(err, backend.ErrUnknown) {
 		return term{}, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return term{}, err
 	}
 	last, err := s.lastCommunityBan(ctx, t.person, community)
@@ -93,7 +94,8 @@ func (s *server) ban(ctx context.Context, t target) error {
 		if !t.Ours || !p.ban().endsBefore(wanted.until) {
 			return backend.ErrAlready
 		}
-		if last, err := s.lastBan(ctx, t.person); err != nil || last.moderators() {
+		last, err := s.lastBan(ctx, t.person)
+		if err != nil || last.moderators() {
 			return cmp.Or(err, backend.ErrAlready)
 		}
 	}
@@ -126,7 +128,8 @@ func (s *server) unban(ctx context.Context, t target) error {
 	err = s.setBan(ctx, t.person, term{}, undoing(t.Text))
 	if p.PersonView.Person.ID == 0 && hasCode(err, "couldnt_update_user", "couldnt_update") { // purged
 		return backend.ErrAlready
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	return s.keepCommunityBans(ctx, t.person)
@@ -159,7 +162,8 @@ func (s *server) keepCommunityBans(ctx context.Context, person id) error {
 		return true
 	})
 	if len(lost) > 0 && err == nil {
-		if lost, err = s.withoutCopies(ctx, person, lost); err != nil {
+		lost, err = s.withoutCopies(ctx, person, lost)
+		if err != nil {
 			return err
 		}
 	}
@@ -196,7 +200,8 @@ func (s *server) setCommunityBan(ctx context.Context, person, community id, t te
 		return s.call(ctx, request{method: http.MethodPut, path: "/community/moderate/unban", form: &f})
 	}
 	// Given neither, PieFed bans for a year.
-	if f.Reason, f.Permanent = s.dialect.reason(reason), t.until.IsZero(); !f.Permanent {
+	f.Reason, f.Permanent = s.dialect.reason(reason), t.until.IsZero()
+	if !f.Permanent {
 		f.ExpiresAt = t.until.UTC().Format(piefedTime)
 	}
 	return s.post(ctx, "/community/moderate/ban", f)
@@ -270,9 +275,11 @@ func (s *server) communityBan(ctx context.Context, t target) (r backend.Receipt,
 func (s *server) communityUnban(ctx context.Context, t target, communities []id) (err error) {
 	community := cmp.Or(communities...)
 	if community == 0 {
-		if community, err = s.community(ctx, t); errors.Is(err, backend.ErrUnknown) {
+		community, err = s.community(ctx, t)
+		if errors.Is(err, backend.ErrUnknown) {
 			return backend.ErrAlready
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 	}

@@ -15,7 +15,8 @@ func TestBanAndUnbanLeaveTheAccountsData(t *testing.T) {
 			r := s.do(s.Bot, c)
 			during := get(s, s.PostItem)
 			s.expect(s.undo(c, r), nil)
-			if after, a := get(s, s.PostItem), get(s, s.Account); !during.Visible() || !after.Visible() || a.Purged || a.Banned || len(a.CommunityBans) > 0 {
+			after, a := get(s, s.PostItem), get(s, s.Account)
+			if !during.Visible() || !after.Visible() || a.Purged || a.Banned || len(a.CommunityBans) > 0 {
 				s.Errorf("%s left %+v and %+v", op, after, a)
 			}
 		}
@@ -85,7 +86,8 @@ func TestAPurgedAccountStaysPurged(t *testing.T) {
 		if s.dialect == piefed || s.dialect == v019 {
 			want = backend.ErrSuperseded
 		}
-		if s.expect(s.undo(c, r), want); !get(s, &s.Account.Purged) {
+		s.expect(s.undo(c, r), want)
+		if !get(s, &s.Account.Purged) {
 			s.Error("the account is back")
 		}
 	})

@@ -32,7 +32,8 @@ func (s *server) flag(t target, on bool) (flag, error) {
 	case t.Op == backend.Lock && (!t.Item.Comment || !s.dialect.v3()):
 		f.path, f.form.Locked, f.form.Reason = "/lock", &on, s.dialect.pick("", s.dialect.reason(reason), "")
 		f.isOn = func(v view) bool { return v.item().Locked }
-		if f.log = (logKind{"ModLockPost", "mod_lock_post", "locked_posts"}); t.Item.Comment {
+		f.log = (logKind{"ModLockPost", "mod_lock_post", "locked_posts"})
+		if t.Item.Comment {
 			f.log = logKind{v4: "mod_lock_comment"}
 		}
 	case t.Op == backend.Pin && !t.Item.Comment:
@@ -70,7 +71,8 @@ func (s *server) setFlag(ctx context.Context, t target, on bool) (r backend.Rece
 			return r, err
 		}
 	}
-	if err = s.writeFlag(ctx, t, f, state.view(), on); err == nil && t.Op == backend.Remove {
+	err = s.writeFlag(ctx, t, f, state.view(), on)
+	if err == nil && t.Op == backend.Remove {
 		r.Prospect = s.prospect(state.view())
 	}
 	return r, err
@@ -89,13 +91,15 @@ func (s *server) writeFlag(ctx context.Context, t target, f flag, v view, on boo
 	case v.deleted() && (on || t.Item.Comment):
 		return deleted
 	case !on && !t.Anyones:
-		if last, err := s.lastChange(ctx, t, f.log, cmp.Or(v.author(), t.person)); err != nil || last.moderators() {
+		last, err := s.lastChange(ctx, t, f.log, cmp.Or(v.author(), t.person))
+		if err != nil || last.moderators() {
 			return cmp.Or(err, backend.ErrSuperseded)
 		}
 	}
 	var after itemAnswer
 	err := s.call(ctx, request{path: f.path, form: &f.form, into: &after})
-	switch now := after.view(); {
+	now := after.view()
+	switch {
 	case t.Item.Comment && hasCode(err, "couldnt_update_comment", "couldnt_update"):
 		return deleted
 	case s.dialect == v1 && t.Op == backend.Lock && v.removed() && gone(err):

@@ -53,7 +53,8 @@ func TestUndoLeavesWhatTheAuthorDeleted(t *testing.T) {
 			if item == s.PostItem && s.dialect != piefed {
 				want = nil
 			}
-			if s.expect(s.undo(c, r), want); !get(s, &item.Deleted) {
+			s.expect(s.undo(c, r), want)
+			if !get(s, &item.Deleted) {
 				s.Errorf("%s is back", item.URL)
 			}
 		}
@@ -104,7 +105,8 @@ func TestTagKeepsTheOtherTags(t *testing.T) {
 		r := s.do(s.Bot, c)
 		during := get(s, &s.PostItem.Tags)
 		s.expect(s.undo(c, r), nil)
-		if after := get(s, &s.PostItem.Tags); !slices.Equal(during, []string{"meta", "rumor"}) || !slices.Equal(after, []string{"meta"}) {
+		after := get(s, &s.PostItem.Tags)
+		if !slices.Equal(during, []string{"meta", "rumor"}) || !slices.Equal(after, []string{"meta"}) {
 			s.Errorf("the tags were %q, then %q", during, after)
 		}
 	})

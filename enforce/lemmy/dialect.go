@@ -61,7 +61,8 @@ func cut(text string, n int) string {
 		if units < n {
 			fits = i
 		}
-		if units += utf16.RuneLen(r); units > n {
+		units += utf16.RuneLen(r)
+		if units > n {
 			return text[:fits] + "…"
 		}
 	}

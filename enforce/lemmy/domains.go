@@ -56,7 +56,8 @@ func (s *server) hosts(ctx context.Context, which hostList) ([]string, error) {
 		})
 		if short(err) {
 			return nil, refusal("the %s: %v", which, err)
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, err
 		}
 	} else {
@@ -66,7 +67,8 @@ func (s *server) hosts(ctx context.Context, which hostList) ([]string, error) {
 		if err := s.call(ctx, request{path: "/federated_instances", into: &answer}); err != nil {
 			return nil, err
 		}
-		if all = answer.Lists[which]; all == nil {
+		all = answer.Lists[which]
+		if all == nil {
 			return nil, refusal("the server shows no %s; is federation turned off?", which)
 		}
 	}
@@ -161,9 +163,11 @@ func (s *server) setListed(ctx context.Context, which hostList, hosts []string, 
 		return nil, err
 	}
 	// With an empty allowlist, the server federates with everyone.
-	if hosts = pending(list, hosts, listed); len(hosts) == 0 || which == allowlist && len(list) == 0 {
+	hosts = pending(list, hosts, listed)
+	if len(hosts) == 0 || which == allowlist && len(list) == 0 {
 		return nil, backend.ErrAlready
-	} else if which == allowlist && len(edited(list, hosts, listed)) == 0 {
+	}
+	if which == allowlist && len(edited(list, hosts, listed)) == 0 {
 		return nil, refusal("that would empty the allowlist, and so federate with everyone")
 	}
 	if s.dialect != v1 {

@@ -28,7 +28,8 @@ func (s *stage) expectBlocks(want ...string) {
 	for _, b := range get(s, &s.World.Blocks) {
 		got = append(got, b.Domain)
 	}
-	if slices.Sort(got); !slices.Equal(got, want) {
+	slices.Sort(got)
+	if !slices.Equal(got, want) {
 		s.Errorf("the blocklist is %q, want %q", got, want)
 	}
 }
@@ -52,7 +53,8 @@ func TestDomainsReadsTheWholeListAndCoversNoSubdomains(t *testing.T) {
 			names = append(names, fmt.Sprint("H", i, ".example"))
 		}
 		s.setBlocks(names...)
-		if d, err := s.Bot.Domains(s.Context()); err != nil || len(d.Blocked) != 120 || !d.Blocked["h119.example"] || d.Subdomains {
+		d, err := s.Bot.Domains(s.Context())
+		if err != nil || len(d.Blocked) != 120 || !d.Blocked["h119.example"] || d.Subdomains {
 			s.Errorf("Domains: %+v, %v", d, err)
 		}
 	})
@@ -61,7 +63,8 @@ func TestDomainsReadsTheWholeListAndCoversNoSubdomains(t *testing.T) {
 func TestAMissingBlocklistIsNotAnEmptyOne(t *testing.T) {
 	run(t, lemmies, func(s *stage) {
 		s.setBlocks("old.example")
-		if set(s, &s.server.NoFederation, true); s.dialect == v1 {
+		set(s, &s.server.NoFederation, true)
+		if s.dialect == v1 {
 			s.intercept("GET /federated_instances", answering(http.StatusOK, "{}"))
 		}
 		s.expectFailure(s.try(s.call(backend.BlockHost)), api.Refused, "blocklist")
@@ -73,7 +76,8 @@ func TestAnOverwrittenBlockIsWrittenAgain(t *testing.T) {
 	run(t, before1, func(s *stage) {
 		var overwrites atomic.Int32
 		s.intercept("PUT /site", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
-			if next.ServeHTTP(w, r); overwrites.Add(-1) >= 0 {
+			next.ServeHTTP(w, r)
+			if overwrites.Add(-1) >= 0 {
 				s.setBlocks("theirs.example")
 			}
 		})

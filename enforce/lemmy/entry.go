@@ -29,7 +29,8 @@ var (
 // It does that to a post's link only some moments after the post is made.
 func (s *server) unproxied(text string) string {
 	return proxyPattern().ReplaceAllStringFunc(text, func(link string) string {
-		if u, err := url.Parse(link); err == nil && s.local(link) {
+		u, err := url.Parse(link)
+		if err == nil && s.local(link) {
 			return cmp.Or(u.Query().Get("url"), link)
 		}
 		return link
@@ -69,7 +70,8 @@ func (s *server) entries(ctx context.Context, views []view) (entries []backend.E
 			continue
 		}
 		e := s.entry(v)
-		if e.Language, err = s.language(ctx, v.item().LanguageID); err != nil {
+		e.Language, err = s.language(ctx, v.item().LanguageID)
+		if err != nil {
 			return nil, err
 		}
 		entries = append(entries, e)
@@ -96,7 +98,8 @@ func (s *server) entry(v view) backend.Entry {
 		e.Item.URL = "https://" + s.opts.Domain + "/" + kindOf(e.Item) + "/" + e.Item.ID
 	}
 	if e.Item.Comment {
-		if e.Kind = inspect.KindComment; c.Path == "0."+e.Item.ID {
+		e.Kind = inspect.KindComment
+		if c.Path == "0."+e.Item.ID {
 			e.Parent = v.Post.APID
 		}
 		return e
@@ -122,7 +125,8 @@ func (s *server) communityEntry(c actor) backend.Entry {
 		Published: c.published(), Community: c.url(), Sensitive: c.NSFW, Removed: c.Removed,
 		Title: s.plain(c.Title), Body: s.unproxied(cmp.Or(c.Description, c.Sidebar)), Markup: backend.Markdown,
 	}
-	if e.Visibility, _ = reach(c); c.Summary != "" {
+	e.Visibility, _ = reach(c)
+	if c.Summary != "" {
 		e.Other = []string{c.Summary}
 	}
 	return e

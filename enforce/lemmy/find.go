@@ -18,7 +18,8 @@ func (s *server) readView(ctx context.Context, kind string, n id, ask func(conte
 	if err := ask(ctx, request{path: "/" + kind, query: url.Values{"id": {n.String()}}, into: &a}); err != nil {
 		return view{}, unknown(err)
 	}
-	if v := a.view(); v.id() == n && v.kind() == kind {
+	v := a.view()
+	if v.id() == n && v.kind() == kind {
 		return v, nil
 	}
 	return view{}, backend.ErrUnknown
@@ -46,7 +47,8 @@ func placeOf(link string) place {
 	}
 	parts := strings.Split(strings.Trim(u.Path, "/"), "/")
 	anchor, anchored := strings.CutPrefix(u.Fragment, "comment_")
-	switch n := len(parts); {
+	n := len(parts)
+	switch {
 	case n < 2 || parts[1] == "":
 	case anchored:
 		return numbered(commentKind, anchor)
@@ -78,7 +80,8 @@ func (s *server) Find(ctx context.Context, link string) (backend.Entry, error) {
 	entries, err := s.entries(ctx, []view{v})
 	if err != nil {
 		return backend.Entry{}, err
-	} else if len(entries) == 0 {
+	}
+	if len(entries) == 0 {
 		return backend.Entry{}, backend.ErrUnknown
 	}
 	return entries[0], nil
@@ -100,7 +103,8 @@ func (s *server) locate(ctx context.Context, link string) (place, error) {
 	case s.local(link), domain.Of(link) == "":
 		return at, backend.ErrUnknown
 	default:
-		if found, err = s.lookUp(ctx, link); errors.Is(err, backend.ErrUnknown) || closed(err) {
+		found, err = s.lookUp(ctx, link)
+		if errors.Is(err, backend.ErrUnknown) || closed(err) {
 			found, err = s.findRemoved(ctx, s.removableKinds(), func(v view) bool { return v.asItem().URL == link })
 		}
 	}
@@ -156,7 +160,8 @@ func (s *server) Person(ctx context.Context, name string) (backend.Person, error
 	found, err := s.personByName(ctx, name)
 	if err != nil {
 		return backend.Person{}, err
-	} else if found.Person.ID == 0 || found.Person.Deleted {
+	}
+	if found.Person.ID == 0 || found.Person.Deleted {
 		return backend.Person{}, backend.ErrUnknown
 	}
 	full, err := s.fullProfile(ctx, found)
@@ -164,7 +169,8 @@ func (s *server) Person(ctx context.Context, name string) (backend.Person, error
 		return backend.Person{}, err
 	}
 	p := s.person(full.PersonView.Person)
-	if p.Account = s.account(full); !p.Local {
+	p.Account = s.account(full)
+	if !p.Local {
 		return p, nil
 	}
 	a, err := s.findApplication(ctx, found.Person.ID)
@@ -179,7 +185,8 @@ func (s *server) personByName(ctx context.Context, name string) (view, error) {
 		p, err := s.profile(ctx, id(n))
 		return p.PersonView, err
 	}
-	if at := placeOf(name); s.local(name) && at.kind == personKind {
+	at := placeOf(name)
+	if s.local(name) && at.kind == personKind {
 		name = at.name
 	} else if host := domain.Of(name); host != "" {
 		return s.findPerson(ctx, backend.Who{ID: name, Host: host})

@@ -97,7 +97,8 @@ func FuzzPlaceOf(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, path string) {
 		got := placeOf("https://home.test" + path)
-		if want, known := places[path]; known && got != want || got.id < 0 || (got.kind != "") != (got.id != 0 || got.name != "") {
+		want, known := places[path]
+		if known && got != want || got.id < 0 || (got.kind != "") != (got.id != 0 || got.name != "") {
 			t.Errorf("%s: %+v", path, got)
 		}
 	})
@@ -112,7 +113,8 @@ func TestAPersonIsFoundOnAPrivateInstanceWithoutFetching(t *testing.T) {
 			}
 		}
 		_, err := s.content().Person(s.Context(), "stranger@b.test")
-		if s.expect(err, backend.ErrUnknown); len(get(s, &s.World.Fetched)) > 0 {
+		s.expect(err, backend.ErrUnknown)
+		if len(get(s, &s.World.Fetched)) > 0 {
 			s.Error("it was fetched")
 		}
 	})
@@ -154,7 +156,8 @@ func TestEveryStepReachesTheServersOwnUsers(t *testing.T) {
 		post := s.write(doubles.Item{Author: ann, Score: 2})
 		s.author = s.account(backend.Who{ID: ann.URL, Host: ann.Host, Name: ann.Name})
 		items, err := s.Bot.Items(s.Context(), s.author)
-		if karma, failed := s.Bot.Karma(s.Context(), s.author); err != nil || failed != nil || len(items) != 1 || karma != 2 || s.author.Handle != "ann" {
+		karma, failed := s.Bot.Karma(s.Context(), s.author)
+		if err != nil || failed != nil || len(items) != 1 || karma != 2 || s.author.Handle != "ann" {
 			s.Errorf("%+v has %+v and karma %d: %v, %v", s.author, items, karma, err, failed)
 		}
 		for _, op := range []backend.Op{backend.Message, backend.Reply, backend.Lock, backend.Pin, backend.Remove, backend.CommunityBan, backend.Ban} {
@@ -173,7 +176,8 @@ func TestARemovedCommunityMakesNobodyStaffAndStaysAModeratorsDoing(t *testing.T)
 		pills := s.found(doubles.Community{URL: "https://home.test/c/pills", Name: "pills", Moderators: []*doubles.Account{ann}})
 		who, c := backend.Who{ID: ann.URL, Host: ann.Host}, backend.Call{Op: backend.RemoveCommunity, Item: s.find(pills.URL).Item, Text: "Spam"}
 		before := s.account(who)
-		if s.do(s.Human, c); !before.Staff || s.account(who).Staff {
+		s.do(s.Human, c)
+		if !before.Staff || s.account(who).Staff {
 			s.Errorf("%+v, then %+v", before, s.account(who))
 		}
 		if mods, err := s.content().Moderators(s.Context(), c.Item); err != nil || len(mods) != 1 {
@@ -184,7 +188,8 @@ func TestARemovedCommunityMakesNobodyStaffAndStaysAModeratorsDoing(t *testing.T)
 		c.Op = backend.Remove // a post may have the same number
 		s.expectFailure(s.try(c), api.Refused, "remove needs a post or a comment")
 		c.Op = backend.PurgeItem
-		if s.do(s.Bot, c); !get(s, &pills.Purged) {
+		s.do(s.Bot, c)
+		if !get(s, &pills.Purged) {
 			s.Error("it is not purged")
 		}
 	})
@@ -197,7 +202,8 @@ func TestAReplyIsLockedWhereCommentsCanBe(t *testing.T) {
 		c.Draft = backend.Draft{Locked: true}
 		s.do(s.Bot, c)
 		s.do(s.Bot, c)
-		if made := s.byBot(); len(made) != 1 || !made[0].Distinguished || made[0].Locked == s.dialect.v3() || get(s, &s.PostItem.Locked) {
+		made := s.byBot()
+		if len(made) != 1 || !made[0].Distinguished || made[0].Locked == s.dialect.v3() || get(s, &s.PostItem.Locked) {
 			s.Errorf("%+v", made)
 		}
 	})
@@ -220,7 +226,8 @@ func TestAReportedMessageIsNoItemAndIsResolvedByItsAuthor(t *testing.T) {
 		if !get(s, &onMessage.Resolved) || get(s, &onPost.Resolved) {
 			s.Error("it resolved the wrong report")
 		}
-		if s.expect(s.undo(c, receipt), nil); get(s, &onMessage.Resolved) {
+		s.expect(s.undo(c, receipt), nil)
+		if get(s, &onMessage.Resolved) {
 			s.Error("it is not open again")
 		}
 	})
@@ -246,7 +253,8 @@ func TestTheWebhookDefinitionsImport(t *testing.T) {
 			Headers     map[string]string
 		}
 	}
-	if err := yaml.Unmarshal([]byte(text), &file); err != nil || len(file.Webhooks) == 0 || strings.Contains(steps, secret) {
+	err := yaml.Unmarshal([]byte(text), &file)
+	if err != nil || len(file.Webhooks) == 0 || strings.Contains(steps, secret) {
 		t.Fatalf("%v:\n%s", err, text)
 	}
 	names := map[string]bool{}
@@ -268,11 +276,13 @@ func TestAWebhookAboutWhatDoesNotShowYetIsUnknown(t *testing.T) {
 			_, err := s.content().Notified(s.Context(), fmt.Appendf(nil, `{"table":%q,"id":999}`, table))
 			s.expect(err, backend.ErrUnknown)
 		}
-		if entries, err := s.content().Notified(s.Context(), []byte(`{"table":"instance","id":1}`)); entries != nil || err != nil {
+		entries, err := s.content().Notified(s.Context(), []byte(`{"table":"instance","id":1}`))
+		if entries != nil || err != nil {
 			s.Errorf("of no interest: %+v, %v", entries, err)
 		}
 		for _, body := range []string{``, `[]`, `{"table":"post"}`, `{"table":"post","id":"1"}`} {
-			if _, err := s.content().Notified(s.Context(), []byte(body)); err == nil || !strings.Contains(err.Error(), "names no table and id") {
+			_, err := s.content().Notified(s.Context(), []byte(body))
+			if err == nil || !strings.Contains(err.Error(), "names no table and id") {
 				s.Errorf("%s: %v", body, err)
 			}
 		}

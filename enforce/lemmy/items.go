@@ -157,7 +157,8 @@ func (s *server) Items(ctx context.Context, author backend.Account) ([]backend.I
 	var views []view
 	seen := map[backend.Item]bool{} // numbered pages overlap when the author posts meanwhile
 	err = s.eachItem(ctx, person, itemPages, func(v view) bool {
-		if item := v.asItem(); v.visible() && !seen[item] && cmp.Or(v.author(), person) == person {
+		item := v.asItem()
+		if v.visible() && !seen[item] && cmp.Or(v.author(), person) == person {
 			seen[item], views = true, append(views, v)
 		}
 		return true

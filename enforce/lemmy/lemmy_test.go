@@ -258,7 +258,8 @@ func TestRateLimits(t *testing.T) {
 		s.edit(func() { s.server.Left[double.Comments] = 0 })
 		s.pace()
 		err := s.try(reply)
-		if s.expectFailure(err, api.Rationed, code); s.dialect == v1 && api.AsFailure(err).RetryAfter.Round(10*time.Second) != 40*time.Second {
+		s.expectFailure(err, api.Rationed, code)
+		if s.dialect == v1 && api.AsFailure(err).RetryAfter.Round(10*time.Second) != 40*time.Second {
 			s.Errorf("RetryAfter is %v", api.AsFailure(err).RetryAfter)
 		}
 		s.edit(func() { s.server.Left[double.General] = 0 })

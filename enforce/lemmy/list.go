@@ -19,7 +19,8 @@ func (s *server) List(ctx context.Context, q backend.Query, page string) (b back
 		return b, err
 	}
 	var views []view
-	switch author, root := ids[0], ids[1]; {
+	author, root := ids[0], ids[1]
+	switch {
 	case author != 0 && s.dialect == v1:
 		views, b.Cursor, err = pageOf[view](ctx, s, s.itemList(author), page)
 	case author != 0:
@@ -37,7 +38,8 @@ func (s *server) List(ctx context.Context, q backend.Query, page string) (b back
 	}
 	if errors.Is(err, errLong) {
 		return backend.Batch{Gap: "the server lists no further pages"}, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return backend.Batch{}, unknown(err)
 	}
 	b.More = b.Cursor != ""
@@ -100,7 +102,8 @@ func (s *server) authorPage(ctx context.Context, author id, page string) (merged
 	var both []view
 	for i, comments := range []bool{false, true} {
 		if i == 0 || given[0]/pageSize != given[1]/pageSize {
-			if both, _, err = pageOf[view](ctx, s, s.itemList(author), strconv.Itoa(given[i]/pageSize+1)); err != nil {
+			both, _, err = pageOf[view](ctx, s, s.itemList(author), strconv.Itoa(given[i]/pageSize+1))
+			if err != nil {
 				return nil, "", err
 			}
 		}

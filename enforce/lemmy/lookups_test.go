@@ -24,7 +24,8 @@ func (s *stage) lookUpsFetchNothing() {
 	if a := s.account(s.Author); a != s.author {
 		s.Errorf("the author: %+v", a)
 	}
-	if a := s.account(backend.Who{ID: s.World.Human.URL, Host: doubles.Domain}); !a.Staff || a.Handle != doubles.HumanName {
+	a := s.account(backend.Who{ID: s.World.Human.URL, Host: doubles.Domain})
+	if !a.Staff || a.Handle != doubles.HumanName {
 		s.Errorf("an admin: %+v", a)
 	}
 	_, err := s.Bot.Account(ctx, s.Stranger, false)
@@ -138,7 +139,8 @@ func TestItemsAreVisibleAndNewestFirst(t *testing.T) {
 			s.World.Items[len(s.World.Items)-1].Deleted = true
 		})
 		items, err := s.Bot.Items(s.Context(), s.author)
-		if s.expect(err, nil); len(items) != 120 {
+		s.expect(err, nil)
+		if len(items) != 120 {
 			s.Fatalf("%d items", len(items))
 		}
 		if items[0].URL != "https://a.test/p/59" || items[1].URL != "https://a.test/c/58" || items[119].URL != s.Post {

@@ -118,7 +118,8 @@ func (m *mark) due(settled int64) (n id, last bool) {
 		old := h.Since <= settled
 		if !h.Long && (old || !h.Tried) {
 			return h.To, old
-		} else if h.Long && old && n == 0 {
+		}
+		if h.Long && old && n == 0 {
 			n = h.To
 		}
 	}
@@ -137,7 +138,8 @@ func (m *mark) trimSome(holes int, ids id, chosen func(hole) bool) (lost id) {
 			continue
 		}
 		kept := min(h.size(), ids)
-		if holes--; holes < 0 {
+		holes--
+		if holes < 0 {
 			kept = 0
 		}
 		ids, lost = ids-kept, lost+h.size()-kept

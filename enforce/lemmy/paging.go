@@ -50,7 +50,8 @@ func pageOf[T any](ctx context.Context, s *server, l listing, page string) (rows
 	}
 	n := 0
 	if !l.byCursor {
-		if n, err = strconv.Atoi(cmp.Or(page, "1")); err != nil {
+		n, err = strconv.Atoi(cmp.Or(page, "1"))
+		if err != nil {
 			return nil, "", refusal("%q is not a page of this server", clip.Start(page, 40))
 		}
 		query.Set("page", strconv.Itoa(n))
@@ -61,7 +62,8 @@ func pageOf[T any](ctx context.Context, s *server, l listing, page string) (rows
 	err = s.call(ctx, request{path: l.path, query: query, into: &answer})
 	if n > surePages && s.dialect == v019 && hasTrouble(err, api.Refused) {
 		return nil, "", errLong
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, "", err
 	}
 	rows, full, err := rowsOf[T](answer, l)
@@ -92,7 +94,8 @@ func each[T any](ctx context.Context, s *server, l listing, visit func(T) bool) 
 				return nil
 			}
 		}
-		if page = next; page == "" {
+		page = next
+		if page == "" {
 			return nil
 		}
 	}

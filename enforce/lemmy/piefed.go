@@ -72,12 +72,14 @@ func isPiefedMissingPost(f *api.Failure) bool {
 // refreshBan corrects a person's flags, which PieFed serves from a cache for ten minutes even
 // after a ban or an unban.
 func (s *server) refreshBan(ctx context.Context, person *actor) (err error) {
-	if person.Banned, err = s.isBannedNow(ctx, *person); err != nil || !person.Banned {
+	person.Banned, err = s.isBannedNow(ctx, *person)
+	if err != nil || !person.Banned {
 		return err
 	}
 	// A look-up by name goes to the database, and fails only for a deleted account.
 	err = s.anonymous(ctx, request{path: "/user", query: url.Values{"username": {person.handle()}}})
-	if person.Deleted = gone(err); hasTrouble(err, api.Refused) {
+	person.Deleted = gone(err)
+	if hasTrouble(err, api.Refused) {
 		return nil
 	}
 	return err

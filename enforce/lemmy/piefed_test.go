@@ -49,7 +49,8 @@ func TestPiefedsCacheDoesNotHideALocalBan(t *testing.T) {
 		local := s.signUp(doubles.Account{Name: "seller"})
 		ban := s.call(backend.Ban)
 		ban.Account = s.account(backend.Who{ID: local.URL, Host: local.Host, Name: local.Name})
-		if s.expect(s.undo(ban, s.do(s.Bot, ban)), nil); get(s, &local.Banned) {
+		s.expect(s.undo(ban, s.do(s.Bot, ban)), nil)
+		if get(s, &local.Banned) {
 			s.Error("the ban is still there")
 		}
 	})
@@ -131,7 +132,8 @@ func TestAnAuthorsItemsIncludeNSFWPosts(t *testing.T) {
 	onPiefed(t, func(s *stage) {
 		s.edit(func() { s.server.NSFW[s.PostItem] = true })
 		items, err := s.Bot.Items(s.Context(), s.author)
-		if s.expect(err, nil); len(items) != 2 {
+		s.expect(err, nil)
+		if len(items) != 2 {
 			s.Errorf("got %v, want the post and the comment", items)
 		}
 	})

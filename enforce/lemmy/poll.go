@@ -90,7 +90,8 @@ func (p *poll) published(ctx context.Context, feed backend.Op) error {
 		if err == nil {
 			err = c.peek(ctx)
 		}
-		if views = append(views, c.found...); len(views) == 0 && err != nil { // else the holes keep until next time
+		views = append(views, c.found...)
+		if len(views) == 0 && err != nil { // else the holes keep until next time
 			return err
 		}
 		if kind == communityKind {
@@ -111,7 +112,8 @@ func (p *poll) reports(ctx context.Context) error {
 		first := p.cursor[st.name] == nil
 		rows, err := st.follow(ctx, p)
 		if first && err == nil {
-			if rows, err = all[reportView](ctx, p.server, p.reportList(kind, true)); short(err) {
+			rows, err = all[reportView](ctx, p.server, p.reportList(kind, true))
+			if short(err) {
 				p.batch.Gap, err = "more open "+st.name+" than the server lists", nil
 			}
 		}
@@ -137,7 +139,8 @@ func (p *poll) restorations(ctx context.Context) error {
 		}
 		for _, r := range slices.Backward(rows) {
 			// What has been removed again since is not restored.
-			if v, line := r.subject(), r.entry(0); !line.banned && v.id() != 0 && v.visible() {
+			v, line := r.subject(), r.entry(0)
+			if !line.banned && v.id() != 0 && v.visible() {
 				e := p.entry(v)
 				p.batch.Entries = append(p.batch.Entries, backend.Entry{
 					Kind: e.Kind, Item: e.Item, Published: line.when, Restorer: p.person(r.Moderator).Account,

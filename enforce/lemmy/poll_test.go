@@ -51,7 +51,8 @@ func (r *reader) poll() (entries []backend.Entry) {
 	r.requests.Store(0)
 	for more := true; more; {
 		b, err := r.content().Poll(r.Context(), r.feed, r.cursor)
-		if r.expect(err, nil); b.Gap != "" {
+		r.expect(err, nil)
+		if b.Gap != "" {
 			r.gaps = append(r.gaps, b.Gap)
 		}
 		entries, r.cursor, more = append(entries, b.Entries...), b.Cursor, b.More
@@ -62,7 +63,8 @@ func (r *reader) poll() (entries []backend.Entry) {
 // finds polls, and wants exactly these items, in order.
 func (r *reader) finds(items ...*doubles.Item) {
 	r.Helper()
-	if r.expectItems(r.poll(), items...); len(r.gaps) > 0 {
+	r.expectItems(r.poll(), items...)
+	if len(r.gaps) > 0 {
 		r.Fatalf("gaps: %q", r.gaps)
 	}
 }
@@ -84,7 +86,8 @@ func (s *stage) expectItems(entries []backend.Entry, items ...*doubles.Item) {
 // write adds an item, by the remote author unless it names another.
 func (s *stage) write(i doubles.Item) (added *doubles.Item) {
 	s.edit(func() {
-		if i.Stored = true; i.Author == nil {
+		i.Stored = true
+		if i.Author == nil {
 			i.Author = s.Account
 		}
 		added = s.World.AddItem(i)
@@ -117,7 +120,8 @@ func TestAnIdlePollMakesOneRequestAList(t *testing.T) {
 		for feed, want := range map[backend.Op]int64{backend.Posts: 1, backend.Comments: 1, backend.Communities: 1, backend.Signups: 2, backend.Reports: 3, backend.Restorations: 3} {
 			r := s.follow(feed)
 			before := r.cursor
-			if r.finds(); r.requests.Load() != want || r.cursor != before {
+			r.finds()
+			if r.requests.Load() != want || r.cursor != before {
 				s.Errorf("%s: %d requests, from %s to %s", feed, r.requests.Load(), before, r.cursor)
 			}
 		}
@@ -135,7 +139,8 @@ func TestAPostFetchedLateIsFoundWhereItIsBuried(t *testing.T) {
 		r.wait(peekAfter)
 		r.finds(last)
 		r.finds()
-		if r.finds(); r.requests.Load() != 1 {
+		r.finds()
+		if r.requests.Load() != 1 {
 			s.Errorf("%d requests once it is idle again", r.requests.Load())
 		}
 	})
@@ -169,7 +174,8 @@ func TestALocalAuthorInARemoteCommunityIsSeen(t *testing.T) {
 		post := s.write(doubles.Item{Author: s.signUp(doubles.Account{Name: "ann"}), Community: far})
 		r.finds(post)
 		b, err := s.content().List(s.Context(), backend.Query{Feed: backend.Posts, Local: true}, "")
-		if s.expect(err, nil); b.Entries[0].Item.URL != post.URL || b.Entries[0].Community != far.URL {
+		s.expect(err, nil)
+		if b.Entries[0].Item.URL != post.URL || b.Entries[0].Community != far.URL {
 			s.Errorf("listed first: %+v", b.Entries[0])
 		}
 	})
@@ -182,11 +188,13 @@ func TestAnIDThatCommitsLateIsTriedAgainAndThenForgotten(t *testing.T) {
 		s.edit(func() { listed.Stored, hidden.Stored, never.Stored = false, false, false })
 		r.finds(s.write(doubles.Item{}))
 		s.edit(func() { listed.Stored, hidden.Stored = true, true })
-		if r.finds(listed); r.requests.Load() != 1 {
+		r.finds(listed)
+		if r.requests.Load() != 1 {
 			s.Errorf("%d requests while the holes settle", r.requests.Load())
 		}
 		r.wait(settling)
-		if r.finds(hidden); strings.Contains(r.cursor, "holes") {
+		r.finds(hidden)
+		if strings.Contains(r.cursor, "holes") {
 			s.Errorf("the cursor is still %s", r.cursor)
 		}
 	})
@@ -198,7 +206,8 @@ func TestWhatItsAuthorDeletedIsLeftOutAndWhatIsRemovedIsMarked(t *testing.T) {
 		s.write(doubles.Item{Deleted: true})
 		removed, kept := s.write(doubles.Item{Removed: true}), s.write(doubles.Item{})
 		entries := r.poll()
-		if s.expectItems(entries, removed, kept); !entries[0].Removed || entries[1].Removed {
+		s.expectItems(entries, removed, kept)
+		if !entries[0].Removed || entries[1].Removed {
 			s.Errorf("%+v", entries)
 		}
 	})
@@ -227,7 +236,8 @@ func TestTooManyUnlistedIDsAreAGap(t *testing.T) {
 		r := s.follow(backend.Comments)
 		s.burn(2 * maxOwed)
 		comment := s.write(doubles.Item{Parent: s.PostItem})
-		if s.expectItems(r.poll(), comment); len(r.gaps) != 1 || !strings.HasSuffix(r.gaps[0], "comments that the server does not list") {
+		s.expectItems(r.poll(), comment)
+		if len(r.gaps) != 1 || !strings.HasSuffix(r.gaps[0], "comments that the server does not list") {
 			s.Errorf("gaps: %q", r.gaps)
 		}
 	})
@@ -248,7 +258,8 @@ func TestAFailedLookUpLosesNothingInSilence(t *testing.T) {
 		s.intercept("GET /post", answering(http.StatusInternalServerError, ""))
 		r.finds(s.write(doubles.Item{}))
 		r.wait(settling)
-		if r.poll(); !strings.Contains(strings.Join(r.gaps, "\n"), "the server fails to show post") {
+		r.poll()
+		if !strings.Contains(strings.Join(r.gaps, "\n"), "the server fails to show post") {
 			s.Errorf("gaps for %d: %q", broken.ID, r.gaps)
 		}
 	})
@@ -268,7 +279,8 @@ func TestReportsThatAreDealtWithAreLeftOut(t *testing.T) {
 		r := s.follow(backend.Reports)
 		report("new", true)
 		report("new and open", false)
-		if fresh := r.poll(); len(r.initial) != 1 || r.initial[0].Body != "old and open" || len(fresh) != 1 || fresh[0].Body != "new and open" {
+		fresh := r.poll()
+		if len(r.initial) != 1 || r.initial[0].Body != "old and open" || len(fresh) != 1 || fresh[0].Body != "new and open" {
 			s.Errorf("at the start %+v, then %+v", r.initial, fresh)
 		}
 	})
@@ -282,7 +294,8 @@ func TestARestorationCountsOnlyWhileItStands(t *testing.T) {
 			s.PostItem.Removed = true
 			s.World.Restorations = append(s.World.Restorations, &doubles.Restoration{By: s.World.Bot, Community: news})
 		})
-		if e := r.poll(); len(e) != 1 || !e[0].Item.Group || e[0].Item.URL != news.URL || e[0].Restorer.Handle != doubles.BotName {
+		e := r.poll()
+		if len(e) != 1 || !e[0].Item.Group || e[0].Item.URL != news.URL || e[0].Restorer.Handle != doubles.BotName {
 			s.Errorf("%+v", e)
 		}
 	})

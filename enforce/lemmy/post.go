@@ -20,7 +20,8 @@ func (s *server) Local(ctx context.Context, name string) (backend.Account, error
 		return backend.Account{}, backend.ErrUnknown
 	}
 	var p profile
-	if err := s.read(ctx, request{path: s.dialect.personPath(), query: url.Values{"username": {name}}, into: &p}); err != nil {
+	err := s.read(ctx, request{path: s.dialect.personPath(), query: url.Values{"username": {name}}, into: &p})
+	if err != nil {
 		return backend.Account{}, unknown(err)
 	}
 	if person := p.PersonView.Person; !person.Local || person.Deleted {
@@ -59,7 +60,8 @@ func (s *server) staffCommunity(ctx context.Context, c backend.Call) (id, error)
 		return 0, backend.ErrUnknown
 	}
 	order := []backend.Visibility{backend.Direct, backend.Followers, backend.Unlisted, backend.Public}
-	switch visibility, localOnly := reach(found.Community); {
+	visibility, localOnly := reach(found.Community)
+	switch {
 	case slices.Index(order, visibility) > slices.Index(order, c.Draft.Visibility):
 		return 0, refusal(`not posted, as the community is %s; accept that with visibility = %[1]q, or use type = "message"`, visibility)
 	case c.Draft.LocalOnly && !localOnly:

@@ -36,7 +36,8 @@ func TestABanCanBeLiftedUntilTheServerHasClearedIt(t *testing.T) {
 		set(s, &s.World.Now, later)
 		s.Options.Now = later
 		s.Bot = s.Driver.Open(s.Options)
-		if s.expect(s.undo(ban, receipt), nil); get(s, &s.Account.Banned) {
+		s.expect(s.undo(ban, receipt), nil)
+		if get(s, &s.Account.Banned) {
 			s.Error("the server still enforces it")
 		}
 	})
@@ -47,7 +48,8 @@ func TestSettingsThatHidePostsAreNamed(t *testing.T) {
 		checker := s.Bot.(backend.SettingsChecker)
 		s.expect(checker.CheckSettings(s.Context()), nil)
 		s.edit(func() { s.server.HidesNSFW, s.server.Languages = true, []int{37} })
-		if err := checker.CheckSettings(s.Context()); err == nil || !strings.HasSuffix(err.Error(), "show NSFW content, select all languages") {
+		err := checker.CheckSettings(s.Context())
+		if err == nil || !strings.HasSuffix(err.Error(), "show NSFW content, select all languages") {
 			s.Errorf("got %v", err)
 		}
 	})
@@ -60,7 +62,8 @@ func TestALockOnARemovedPostIsNotTakenForLifted(t *testing.T) {
 		set(s, &s.PostItem.Removed, true)
 		s.expectFailure(s.undo(lock, receipt), api.Flaky, "restore it first")
 		set(s, &s.PostItem.Removed, false)
-		if s.expect(s.undo(lock, receipt), nil); get(s, &s.PostItem.Locked) {
+		s.expect(s.undo(lock, receipt), nil)
+		if get(s, &s.PostItem.Locked) {
 			s.Error("it is still locked")
 		}
 	})
@@ -72,7 +75,8 @@ func TestAThreadIsListedWholeOrNotAtAll(t *testing.T) {
 		old := s.write(doubles.Item{Parent: s.PostItem, Published: time.Now().AddDate(0, 0, -2)})
 		set(s, &s.server.TimeRange, time.Hour)
 		b, err := s.Bot.List(s.Context(), thread, "")
-		if s.expect(err, nil); len(b.Entries) == 0 || b.Entries[0].Item.URL != old.URL {
+		s.expect(err, nil)
+		if len(b.Entries) == 0 || b.Entries[0].Item.URL != old.URL {
 			s.Errorf("the oldest comment is missing from %+v", b.Entries)
 		}
 		set(s, &s.server.Visibility, "unlisted")

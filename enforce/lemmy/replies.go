@@ -68,7 +68,8 @@ func (s *server) reply(ctx context.Context, t target) (backend.Receipt, error) {
 	if made != 0 && t.Draft.Locked && !s.dialect.v3() {
 		lock := target{Call: backend.Call{Op: backend.Lock, Item: backend.Item{Comment: true}, Text: "Staff reply"}, item: made}
 		// A further try finds the reply, and makes no second one.
-		if _, err := s.setFlag(ctx, lock, true); api.AsFailure(err) != nil && !hasTrouble(err, api.Refused) {
+		_, err := s.setFlag(ctx, lock, true)
+		if api.AsFailure(err) != nil && !hasTrouble(err, api.Refused) {
 			return receiptOf(made), err
 		}
 	}
@@ -87,7 +88,8 @@ func (s *server) delete(ctx context.Context, path string, f form) error {
 func (s *server) deleteReply(ctx context.Context, t target, made []id) (err error) {
 	reply := cmp.Or(made...)
 	if reply == 0 {
-		if reply, err = s.ownReply(ctx, t); reply == 0 {
+		reply, err = s.ownReply(ctx, t)
+		if reply == 0 {
 			return cmp.Or(err, backend.ErrAlready)
 		}
 	}

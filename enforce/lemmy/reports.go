@@ -58,7 +58,8 @@ func (t target) reportKind() string {
 // reportList has the newest first. With open, it has only those, and from 0.19 on, the oldest first.
 func (s *server) reportList(kind string, open bool) listing {
 	l := listing{path: "/" + kind + "/report/list", keys: []string{kind + "_reports"}, pages: itemPages}
-	if l.query = (url.Values{"unresolved_only": {strconv.FormatBool(open)}}); s.dialect == v1 {
+	l.query = (url.Values{"unresolved_only": {strconv.FormatBool(open)}})
+	if s.dialect == v1 {
 		l.path = "/report/list"
 		l.query.Set("type_", plural(kind))
 		l.query.Set("show_community_rule_violations", "true")
@@ -142,7 +143,8 @@ func (s *server) reopenReports(ctx context.Context, t target, resolved []id) err
 		if slices.ContainsFunc(open, func(r report) bool { return r.ID == one }) {
 			continue
 		}
-		if outcome = s.setResolved(ctx, t, one, false); outcome != nil {
+		outcome = s.setResolved(ctx, t, one, false)
+		if outcome != nil {
 			break
 		}
 	}
@@ -156,7 +158,8 @@ func (s *server) withdrawReport(ctx context.Context, t target, made []id) error 
 		return err
 	}
 	open, err := s.openReports(ctx, t)
-	if i := slices.IndexFunc(open, func(r report) bool { return slices.Contains(made, r.ID) || me != 0 && r.CreatorID == me }); i >= 0 {
+	i := slices.IndexFunc(open, func(r report) bool { return slices.Contains(made, r.ID) || me != 0 && r.CreatorID == me })
+	if i >= 0 {
 		return s.setResolved(ctx, t, open[i].ID, true)
 	}
 	switch {

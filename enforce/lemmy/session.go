@@ -64,10 +64,12 @@ func (s *server) call(ctx context.Context, r request) error {
 	if err != nil {
 		return err
 	}
-	if err = s.send(ctx, r, token); !hasTrouble(err, api.Unauthorized) || s.opts.Token != "" {
+	err = s.send(ctx, r, token)
+	if !hasTrouble(err, api.Unauthorized) || s.opts.Token != "" {
 		return err
 	}
-	if token, err = s.token(ctx, token); err != nil {
+	token, err = s.token(ctx, token)
+	if err != nil {
 		return err
 	}
 	if err = s.send(ctx, r, token); hasTrouble(err, api.Unauthorized) {
@@ -93,7 +95,8 @@ func (s *server) read(ctx context.Context, r request) error {
 	if err := s.checkToken(ctx); err != nil {
 		return err
 	}
-	if current, failed := s.token(ctx, ""); failed != nil || current == used {
+	current, failed := s.token(ctx, "")
+	if failed != nil || current == used {
 		return cmp.Or(failed, err)
 	}
 	return s.call(ctx, r)
@@ -140,7 +143,8 @@ func (s *server) token(ctx context.Context, dead string) (string, error) {
 		}
 		return "", err
 	}
-	if l.token = token; s.opts.Session != nil {
+	l.token = token
+	if s.opts.Session != nil {
 		s.opts.Session.Save(ctx, token)
 	}
 	return token, nil
@@ -159,7 +163,8 @@ func (s *server) logIn(ctx context.Context) (string, error) {
 		JWT string `json:"jwt"`
 	}
 	err := s.send(ctx, request{path: s.dialect.pick("/user/login", "/account/auth/login", "/user/login"), form: &f, into: &answer}, "")
-	if failure := api.AsFailure(err); failure != nil && failure.Trouble == api.Refused && (failure.Code != "" || failure.Status == http.StatusBadRequest) {
+	failure := api.AsFailure(err)
+	if failure != nil && failure.Trouble == api.Refused && (failure.Code != "" || failure.Status == http.StatusBadRequest) {
 		failure.Trouble = api.Unauthorized // no such user, a second factor, an unverified address
 	}
 	if err == nil && answer.JWT == "" {
@@ -187,7 +192,8 @@ func (l *login) pause(now time.Time, cause error) {
 
 // paused returns the failure that holds logins back, if one does.
 func (l *login) paused(now time.Time) error {
-	if r := l.refused.Load(); r != nil && now.Before(r.until) {
+	r := l.refused.Load()
+	if r != nil && now.Before(r.until) {
 		return new(r.cause)
 	}
 	return nil

@@ -101,7 +101,8 @@ func (s *server) findApplication(ctx context.Context, person id) (application, e
 		}
 		return found.id() == 0
 	}
-	if err = each(ctx, s, s.applications(true), visit); errors.Is(err, errLong) && s.dialect == v019 {
+	err = each(ctx, s, s.applications(true), visit)
+	if errors.Is(err, errLong) && s.dialect == v019 {
 		err = each(ctx, s, s.applications(false), visit)
 	}
 	return found, optional(err)
@@ -137,12 +138,14 @@ func (p *poll) signups(ctx context.Context) error {
 	}
 	applied := map[id]application{}
 	for _, a := range applications {
-		if applied[a.person()] = a; !a.pending() {
+		applied[a.person()] = a
+		if !a.pending() {
 			continue
 		}
 		if a.Creator.ID == 0 { // PieFed names the applicant only by a display name
 			full, err := p.profile(ctx, a.UserID)
-			if a.Creator = full.PersonView.Person; err != nil {
+			a.Creator = full.PersonView.Person
+			if err != nil {
 				return err
 			}
 		}
@@ -158,7 +161,8 @@ func (p *poll) signups(ctx context.Context) error {
 		// it now makes this entry the same as that later one.
 		if !known && asked < pollLookUps {
 			asked++
-			if a, err = p.readApplication(ctx, v.Person.ID); err != nil && !errors.Is(err, backend.ErrUnsupported) {
+			a, err = p.readApplication(ctx, v.Person.ID)
+			if err != nil && !errors.Is(err, backend.ErrUnsupported) {
 				return err
 			}
 		}
@@ -211,9 +215,11 @@ func (p *poll) newPeople(ctx context.Context) ([]view, error) {
 		st.listing = listing{path: "/search", query: query, keys: []string{"users"}}
 	}
 	var before *mark
-	if m := p.cursor[st.name]; m != nil && (p.now.Unix() < m.Wait || p.dialect != v1 && m.Page == "" && !p.hasRoom(ctx, st.path)) {
+	m := p.cursor[st.name]
+	if m != nil && (p.now.Unix() < m.Wait || p.dialect != v1 && m.Page == "" && !p.hasRoom(ctx, st.path)) {
 		return nil, nil
-	} else if m != nil {
+	}
+	if m != nil {
 		before = &mark{High: m.High, Holes: slices.Clone(m.Holes), Page: m.Page, Floor: m.Floor, Wait: p.now.Add(searchPause).Unix()}
 	}
 	people, err := st.follow(ctx, p)

@@ -125,7 +125,8 @@ func TestApplicationsGoOnWithoutTheSearch(t *testing.T) {
 
 		s.intercept("GET /search", answering(http.StatusNotFound, ""))
 		s.signUp(applicantCalled("bob"))
-		if r.meets("bob"); len(r.gaps) != 1 || !strings.Contains(r.gaps[0], "the server refuses /search") {
+		r.meets("bob")
+		if len(r.gaps) != 1 || !strings.Contains(r.gaps[0], "the server refuses /search") {
 			s.Errorf("gaps: %q", r.gaps)
 		}
 	})

@@ -23,7 +23,8 @@ func (s *server) Moderators(ctx context.Context, community backend.Item) ([]back
 	n, err := number(community.ID)
 	if err != nil {
 		return nil, err
-	} else if !community.Group {
+	}
+	if !community.Group {
 		return nil, backend.ErrUnknown
 	}
 	mods, err := s.moderators(ctx, n)

@@ -77,19 +77,24 @@ func (st stream[T]) follow(ctx context.Context, p *poll) (fresh []T, err error) 
 			return nil, err
 		}
 		fresh = append(fresh, st.unseen(p, m, rows)...)
-		if m.Page = ""; len(rows) > 0 && len(m.Holes) < 10*maxHoles {
-			if last := rows[len(rows)-1]; st.id(last) > m.Floor || pages < pollPages && st.afloat != nil && st.afloat(last) {
+		m.Page = ""
+		if len(rows) > 0 && len(m.Holes) < 10*maxHoles {
+			last := rows[len(rows)-1]
+			if st.id(last) > m.Floor || pages < pollPages && st.afloat != nil && st.afloat(last) {
 				m.Page = next
 			}
 		}
 		if m.Page == "" {
 			break
-		} else if allowed := p.rations.pages.AllowN(p.now, 1); !allowed || pages == pollPages {
+		}
+		allowed := p.rations.pages.AllowN(p.now, 1)
+		if !allowed || pages == pollPages {
 			p.batch.More = p.batch.More || allowed
 			return fresh, nil
 		}
 	}
-	if m.Floor = 0; !st.chased {
+	m.Floor = 0
+	if !st.chased {
 		m.trim(fewHoles, math.MaxInt64)
 	}
 	return fresh, nil
@@ -126,7 +131,8 @@ type chase struct {
 
 // ask takes the row if the server has it.
 func (c *chase) ask(ctx context.Context, n id) error {
-	if c.asked++; c.asked == 1 { // with a dead token, it would deny much that it has
+	c.asked++
+	if c.asked == 1 { // with a dead token, it would deny much that it has
 		if err := c.checkToken(ctx); err != nil {
 			return err
 		}
@@ -149,9 +155,11 @@ func (c *chase) holes(ctx context.Context) error {
 			return nil
 		}
 		err := c.ask(ctx, n)
-		if flaky := hasTrouble(err, api.Flaky); err != nil && !flaky {
+		flaky := hasTrouble(err, api.Flaky)
+		if err != nil && !flaky {
 			return err
-		} else if flaky && last { // one bad row must not hold up the rest for ever
+		}
+		if flaky && last { // one bad row must not hold up the rest for ever
 			c.batch.Gap = fmt.Sprintf("the server fails to show %s %d", c.kind, n)
 		}
 		c.mark.split(n, !last)
@@ -165,7 +173,8 @@ func (c *chase) peek(ctx context.Context) error {
 	}
 	from := c.mark.High
 	for n := range id(peekIDs) {
-		if err := c.ask(ctx, from+n+1); err != nil && !hasTrouble(err, api.Flaky) {
+		err := c.ask(ctx, from+n+1)
+		if err != nil && !hasTrouble(err, api.Flaky) {
 			return err
 		}
 	}

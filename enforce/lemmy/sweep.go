@@ -52,7 +52,8 @@ func (c *chase) sweep(ctx context.Context, st stream[view]) error {
 	if sw.Page != "" && hasTrouble(err, api.Refused) { // a cursor dies with a purged post
 		*sw = sweep{Done: sw.Done}
 		return nil
-	} else if err != nil && !errors.Is(err, errLong) {
+	}
+	if err != nil && !errors.Is(err, errLong) {
 		return err
 	}
 	if sw.Page == "" {
@@ -63,7 +64,8 @@ func (c *chase) sweep(ctx context.Context, st stream[view]) error {
 			c.found = append(c.found, v)
 		}
 	}
-	if sw.Page, sw.Pages = next, sw.Pages+1; next == "" || sw.Pages >= sweepPages {
+	sw.Page, sw.Pages = next, sw.Pages+1
+	if next == "" || sw.Pages >= sweepPages {
 		*sw = sweep{Done: sw.Covers}
 	}
 	return nil

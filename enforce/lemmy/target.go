@@ -27,7 +27,8 @@ func numbers(texts []string) ([]id, error) {
 	ids := make([]id, len(texts))
 	for i, text := range texts {
 		var err error
-		if ids[i], err = number(text); err != nil {
+		ids[i], err = number(text)
+		if err != nil {
 			return nil, err
 		}
 	}

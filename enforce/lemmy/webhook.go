@@ -102,7 +102,8 @@ func (s *server) notifiedReport(ctx context.Context, kind string, n id) ([]backe
 	})
 	if optional(err) != nil {
 		return nil, err
-	} else if found == nil {
+	}
+	if found == nil {
 		return nil, backend.ErrUnknown
 	}
 	return s.reportEntries(ctx, kind, found)

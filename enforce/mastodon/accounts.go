@@ -47,7 +47,8 @@ func (c *client) Account(ctx context.Context, who backend.Who, fetch bool) (back
 	}
 	s := p.standing()
 	if p.local() || c.hidesStanding { // a role can be kept off the profile
-		switch full, err := c.server.standing(ctx, p.ID); {
+		full, err := c.server.standing(ctx, p.ID)
+		switch {
 		case err == nil:
 			s = full
 			s.handle = p.Acct

@@ -133,7 +133,8 @@ func (a admin) domains(ctx context.Context, path string, usual severity) (blockl
 		query.Set("limit", "200")
 	}
 	err := walk(ctx, a.client, path, query, blockPages, func(b block) bool {
-		if b.Domain, b.Severity = domain.Normal(b.Domain), cmp.Or(b.Severity, usual); b.Domain != "" {
+		b.Domain, b.Severity = domain.Normal(b.Domain), cmp.Or(b.Severity, usual)
+		if b.Domain != "" {
 			list[b.Domain] = b
 		}
 		return true
@@ -159,9 +160,11 @@ func (a admin) blockDomains(ctx context.Context, call backend.Call) (r backend.R
 		id := list[host].ID
 		if rule := list.ruleFor(host); !rule.satisfies(severityOf(call.Op)) {
 			id, err = a.blockDomain(ctx, call, host, rule)
-			if f := conflict(err); f != nil && unlisted {
+			f := conflict(err)
+			if f != nil && unlisted {
 				continue
-			} else if f != nil {
+			}
+			if f != nil {
 				f.Trouble = api.Flaky // the next try sees the entry that has just been made
 			}
 			if err != nil {
@@ -178,7 +181,8 @@ func (a admin) blockDomains(ctx context.Context, call backend.Call) (r backend.R
 
 // conflict returns the failure if it is Mastodon's for a domain that an entry covers.
 func conflict(err error) *api.Failure {
-	if f := api.AsFailure(err); f != nil && f.Status == http.StatusUnprocessableEntity && strings.Contains(f.Code, "already") {
+	f := api.AsFailure(err)
+	if f != nil && f.Status == http.StatusUnprocessableEntity && strings.Contains(f.Code, "already") {
 		return f
 	}
 	return nil
@@ -197,7 +201,8 @@ func (a admin) blockDomain(ctx context.Context, call backend.Call, host string, 
 	err := a.write(ctx, http.MethodPost, domainBlocks, b, &made)
 	if !a.graded && api.HasStatus(err, http.StatusConflict) {
 		// GoToSocial is still lifting an earlier block, but has stored this one, which is so in force.
-		if list, listErr := a.blocks(ctx); listErr == nil && list[host].madeBy(call) {
+		list, listErr := a.blocks(ctx)
+		if listErr == nil && list[host].madeBy(call) {
 			return list[host].ID, nil
 		}
 	}

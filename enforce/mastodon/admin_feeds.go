@@ -29,7 +29,8 @@ const (
 // after reads the page that follows a key, or the newest without one. It takes min_id:
 // since_id would give the newest page, however many lie between.
 func after[T any](ctx context.Context, c *client, path string, query url.Values, limit int, key string, of func(T) lead) (haul, error) {
-	if query.Set("limit", strconv.Itoa(limit)); key != "" {
+	query.Set("limit", strconv.Itoa(limit))
+	if key != "" {
 		query.Set("min_id", key)
 	}
 	var page []T
@@ -157,8 +158,10 @@ func (g goToSocial) pollTimeline(ctx context.Context, from *position) (haul, err
 	if len(h.leads) > 0 {
 		last = slices.MaxFunc(h.leads, byKey).key
 	}
-	if h, err = g.timelineAfter(ctx, last); len(h.leads) == 0 {
-		if h.leads = newest.leads; newest.full {
+	h, err = g.timelineAfter(ctx, last)
+	if len(h.leads) == 0 {
+		h.leads = newest.leads
+		if newest.full {
 			h.gap = "GoToSocial cannot page past a long run of posts that it does not list"
 		}
 	}

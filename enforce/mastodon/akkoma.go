@@ -91,7 +91,8 @@ func (a *akkoma) decide(ctx context.Context, call backend.Call, applicant standi
 
 // appoint grants the admin role with POST, and takes it away with DELETE.
 func (a *akkoma) appoint(ctx context.Context, method string, account backend.Account) error {
-	switch s, err := a.standing(ctx, account.ID); {
+	s, err := a.standing(ctx, account.ID)
+	switch {
 	case err != nil:
 		return ifMissing(err, backend.ErrUnknown)
 	case s.admin == (method == http.MethodPost):
@@ -146,7 +147,8 @@ func (a *akkoma) writeUser(ctx context.Context, method, path, nickname string, t
 // restrict reads the nickname afresh, since Akkoma gives it to the last actor to
 // claim it (maybe_handle_clashing_nickname).
 func (a *akkoma) restrict(ctx context.Context, call backend.Call) error {
-	switch s, err := a.named(ctx, call.Account); {
+	s, err := a.named(ctx, call.Account)
+	switch {
 	case err != nil:
 		return err
 	case call.Op == backend.PurgeAccount:
@@ -161,7 +163,8 @@ func (a *akkoma) restrict(ctx context.Context, call backend.Call) error {
 }
 
 func (a *akkoma) lift(ctx context.Context, call backend.Call) error {
-	switch s, err := a.named(ctx, call.Account); {
+	s, err := a.named(ctx, call.Account)
+	switch {
 	case errors.Is(err, backend.ErrUnknown), err == nil && s.sure && !s.has(call.Op):
 		return backend.ErrAlready
 	case err != nil:
@@ -207,7 +210,8 @@ func (r akkomaReport) plain() report {
 func (a *akkoma) openReports(ctx context.Context, _ string) (all []report, err error) {
 	for number := 1; number <= reportPages*reportPage/akkomaPage; number++ {
 		page, err := a.reportPage(ctx, number)
-		if all = append(all, page...); err != nil || len(page) < akkomaPage {
+		all = append(all, page...)
+		if err != nil || len(page) < akkomaPage {
 			return all, err
 		}
 	}

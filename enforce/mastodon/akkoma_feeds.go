@@ -112,7 +112,8 @@ func (a *akkoma) users(ctx context.Context, filters string, number int) ([]lead,
 	return leads(list.Users, func(u akkomaUser) lead {
 		return lead{key: u.ID, read: func(ctx context.Context) ([]backend.Entry, error) {
 			p := profile{ID: u.ID, Acct: u.Nickname, URL: u.URL} // the list has no bio
-			if err := a.get(ctx, at("/api/v1/accounts/%s", u.ID), nil, &p); err != nil && !missing(err) {
+			err := a.get(ctx, at("/api/v1/accounts/%s", u.ID), nil, &p)
+			if err != nil && !missing(err) {
 				return nil, err
 			}
 			return a.signupEntries(ctx, member{p, u.standing()})
@@ -123,7 +124,8 @@ func (a *akkoma) users(ctx context.Context, filters string, number int) ([]lead,
 func (a *akkoma) applications(ctx context.Context) (h haul, err error) {
 	for number := 1; number <= accountPages; number++ {
 		page, err := a.users(ctx, "local,need_approval", number)
-		if h.leads = append(h.leads, page...); err != nil || len(page) < akkomaPage {
+		h.leads = append(h.leads, page...)
+		if err != nil || len(page) < akkomaPage {
 			return h, err
 		}
 	}

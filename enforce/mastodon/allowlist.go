@@ -51,7 +51,8 @@ func (a admin) disallowDomains(ctx context.Context, call backend.Call, r backend
 		return err
 	}
 	return undoEach(list.toLift(call, r), func(name string) error {
-		switch entry, listed := list[domain.Normal(name)]; {
+		entry, listed := list[domain.Normal(name)]
+		switch {
 		case !listed:
 			return backend.ErrAlready
 		case entry.reworded() && !call.Anyones:
@@ -68,7 +69,8 @@ func (m mastodon) allow(ctx context.Context, call backend.Call) (backend.Receipt
 			Limited *bool `json:"limited_federation"` // from 4.4 on
 		}
 	}
-	if err := m.get(ctx, "/api/v2/instance", nil, &instance); err != nil && !missing(err) {
+	err := m.get(ctx, "/api/v2/instance", nil, &instance)
+	if err != nil && !missing(err) {
 		return backend.Receipt{}, err
 	}
 	return m.allowDomains(ctx, call, instance.Configuration.Limited)
@@ -86,7 +88,8 @@ func (g goToSocial) allow(ctx context.Context, call backend.Call) (backend.Recei
 	}
 	for _, name := range call.Domains {
 		for blocked := range blocks {
-			if host := domain.Normal(name); domain.Within(host, blocked) || domain.Within(blocked, host) {
+			host := domain.Normal(name)
+			if domain.Within(host, blocked) || domain.Within(blocked, host) {
 				return backend.Receipt{}, refused(string(call.Op), fmt.Sprintf("%s is blocked; lift that block first", blocked))
 			}
 		}

@@ -115,7 +115,8 @@ func TestConcurrentBlocksAreAllKept(t *testing.T) {
 		var group sync.WaitGroup
 		for i := range 8 {
 			group.Go(func() {
-				if err := s.try(backend.Call{Op: backend.BlockHost, Domains: []string{fmt.Sprintf("d%d.test", i)}, Text: "Spam"}); err != nil {
+				err := s.try(backend.Call{Op: backend.BlockHost, Domains: []string{fmt.Sprintf("d%d.test", i)}, Text: "Spam"})
+				if err != nil {
 					s.Error(err)
 				}
 			})

@@ -223,7 +223,8 @@ func nextCursor(link string) string {
 func undoEach[T any](parts []T, undo func(T) error) error {
 	outcome := backend.ErrAlready
 	for _, part := range parts {
-		switch err := undo(part); {
+		err := undo(part)
+		switch {
 		case err == nil:
 			outcome = nil
 		case errors.Is(err, backend.ErrSuperseded):

@@ -281,7 +281,8 @@ func TestWebhookBodies(t *testing.T) {
 			`<html>`:                                                     "not Mastodon's JSON",
 		} {
 			entries, err := s.content().Notified(s.Context(), []byte(body))
-			if s.equal(body, len(entries), 0); fault == "" {
+			s.equal(body, len(entries), 0)
+			if fault == "" {
 				s.expect(err, nil)
 			} else {
 				s.fails(err, api.Refused, fault)
@@ -300,7 +301,8 @@ func TestWebhookSignature(t *testing.T) {
 	if header, body := double.Doubles()[0].Hook(doubles.NewWorld(time.Now), &doubles.Account{Host: doubles.Domain}, ""); hook.Authentic(header, body, "") {
 		t.Error("an empty secret is taken")
 	}
-	if _, steps := hook.Setup("http://127.0.0.1:8481/hook", "secret"); !strings.Contains(steps, "http://127.0.0.1:8481/hook") {
+	_, steps := hook.Setup("http://127.0.0.1:8481/hook", "secret")
+	if !strings.Contains(steps, "http://127.0.0.1:8481/hook") {
 		t.Errorf("the steps lack the address: %s", steps)
 	}
 }

@@ -196,7 +196,8 @@ func (c *client) reportEntries(ctx context.Context, r report) (all []backend.Ent
 		Kind: inspect.KindReport, Item: backend.Item{ID: r.id}, Published: r.filed,
 		Body: strings.ReplaceAll(html.EscapeString(r.comment), "\n", "<br>"), Markup: backend.HTML,
 	}
-	if e.Author, err = c.person(ctx, r.by); err != nil {
+	e.Author, err = c.person(ctx, r.by)
+	if err != nil {
 		return nil, err
 	}
 	cited, err := c.entries(ctx, r.statuses...)

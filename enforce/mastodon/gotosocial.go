@@ -68,7 +68,8 @@ func (g goToSocial) undo(ctx context.Context, call backend.Call, r backend.Recei
 	case backend.Ban:
 		// A moderator's unban may meet an account that only the gate had banned.
 		if call.Anyones {
-			if s, err := g.current(ctx, call.Account); err != nil || !s.banned {
+			s, err := g.current(ctx, call.Account)
+			if err != nil || !s.banned {
 				return cmp.Or(err, backend.ErrAlready)
 			}
 		}
@@ -86,7 +87,8 @@ func (g goToSocial) undo(ctx context.Context, call backend.Call, r backend.Recei
 // and until then would take the opposite one too: it approves an applicant whom it is deleting.
 func (g goToSocial) decide(ctx context.Context, call backend.Call, applicant standing) error {
 	err := g.admin.decide(ctx, call, applicant)
-	if f := api.AsFailure(err); f != nil && f.Status == http.StatusUnprocessableEntity && strings.Contains(f.Code, "already") {
+	f := api.AsFailure(err)
+	if f != nil && f.Status == http.StatusUnprocessableEntity && strings.Contains(f.Code, "already") {
 		return backend.ErrAlready
 	}
 	if err != nil {
@@ -99,7 +101,8 @@ func (g goToSocial) decide(ctx context.Context, call backend.Call, applicant sta
 // awaitDecision returns no error, because the decision stands whatever comes of looking.
 func (g goToSocial) awaitDecision(ctx context.Context, accountID string) {
 	for pause := 50 * time.Millisecond; pause < 2*time.Second; pause *= 2 {
-		if s, err := g.standing(ctx, accountID); err != nil || !s.form.pending {
+		s, err := g.standing(ctx, accountID)
+		if err != nil || !s.form.pending {
 			return
 		}
 		select {

@@ -67,7 +67,8 @@ func (a admin) statuses(ctx context.Context, q backend.Query, page string) (foun
 		r.Query.Set("max_id", page)
 	}
 	header, err := a.send(ctx, r)
-	if next = nextPage(header); next == page {
+	next = nextPage(header)
+	if next == page {
 		next = ""
 	}
 	return found, next, err
@@ -93,7 +94,8 @@ func (c *client) Find(ctx context.Context, link string) (backend.Entry, error) {
 		s, err := way(ctx, u, link)
 		if errors.Is(ifNoSuch(err), backend.ErrUnknown) {
 			continue
-		} else if err != nil {
+		}
+		if err != nil {
 			return backend.Entry{}, err
 		}
 		entries, err := c.entries(ctx, s)

@@ -225,7 +225,8 @@ func (a *akkoma) unblockDomains(ctx context.Context, call backend.Call, r backen
 	list, lifted := p.list(s), map[string]bool{}
 	var changed []string
 	err = undoEach(list.toLift(call, r), func(name string) error {
-		switch b, listed := list[domain.Normal(name)]; {
+		b, listed := list[domain.Normal(name)]
+		switch {
 		case !listed:
 			return backend.ErrAlready
 		case b.reworded() && !call.Anyones:

@@ -21,7 +21,8 @@ func (c *client) ParentOf(ctx context.Context, reply backend.Item) (backend.Entr
 	entries, err := c.entries(ctx, s)
 	if err != nil {
 		return backend.Entry{}, err
-	} else if len(entries) == 0 {
+	}
+	if len(entries) == 0 {
 		return backend.Entry{}, backend.ErrUnknown
 	}
 	return entries[0], nil

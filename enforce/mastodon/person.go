@@ -69,7 +69,8 @@ func (c *client) seekActorID(ctx context.Context, p profile, sawStatus bool) (st
 	if slices.ContainsFunc(found, func(other profile) bool { return other.ID == p.ID }) {
 		return usual, nil
 	}
-	if err = ifMissing(err, nil); err != nil || sawStatus {
+	err = ifMissing(err, nil)
+	if err != nil || sawStatus {
 		return page, err
 	}
 	statuses, _, err := c.server.statuses(ctx, backend.Query{Author: backend.Account{ID: p.ID}}, "")
@@ -143,7 +144,8 @@ func (c *client) byHandle(ctx context.Context, handle string) (p profile, err er
 	if acct == "" {
 		return p, backend.ErrUnknown
 	}
-	if err = c.get(ctx, "/api/v1/accounts/lookup", url.Values{"acct": {acct}}, &p); err == nil && p.ID == "" {
+	err = c.get(ctx, "/api/v1/accounts/lookup", url.Values{"acct": {acct}}, &p)
+	if err == nil && p.ID == "" {
 		err = backend.ErrUnknown
 	}
 	return p, ifNoSuch(err)

@@ -60,7 +60,8 @@ func (p *position) isNew(l lead) bool {
 // advance moves past a run of records, and returns those that are new, oldest first.
 func (p *position) advance(h haul) (fresh []lead) {
 	run := slices.DeleteFunc(slices.SortedFunc(slices.Values(h.leads), byKey), func(l lead) bool { return compareIDs(l.key, p.After) <= 0 })
-	if run = slices.CompactFunc(run, func(a, b lead) bool { return a.key == b.key }); len(run) == 0 {
+	run = slices.CompactFunc(run, func(a, b lead) bool { return a.key == b.key })
+	if len(run) == 0 {
 		return nil
 	}
 	fresh = slices.DeleteFunc(slices.Clone(run), func(l lead) bool { return !p.isNew(l) })
@@ -132,7 +133,8 @@ func (c *client) pull(ctx context.Context, feed backend.Op, from *position) (hau
 		h.more = h.more || h.full && from.After != before
 		return h, nil
 	}
-	if from.start(h.leads); feed != backend.Signups {
+	from.start(h.leads)
+	if feed != backend.Signups {
 		return haul{}, nil
 	}
 	h, err = c.server.applications(ctx)

@@ -50,7 +50,8 @@ func (f *follower) next() (all []backend.Entry) {
 	for range 500 {
 		b, err := f.content().Poll(f.Context(), f.feed, f.cursor)
 		f.expect(err, nil)
-		if all, f.cursor, f.gaps = append(all, b.Entries...), b.Cursor, f.gaps+b.Gap; !b.More {
+		all, f.cursor, f.gaps = append(all, b.Entries...), b.Cursor, f.gaps+b.Gap
+		if !b.More {
 			return all
 		}
 	}
@@ -256,7 +257,8 @@ func FuzzAdvance(f *testing.F) {
 	f.Add("", "a B 0", true)
 	f.Fuzz(func(t *testing.T, after, keys string, final bool) {
 		p, h := position{After: after}, haul{final: final, leads: leads(strings.Fields(keys), func(key string) lead { return lead{key: key} })}
-		if fresh := p.advance(h); !slices.IsSortedFunc(fresh, byKey) || len(p.advance(h)) > 0 || len(p.Seen) > overlap || compareIDs(p.After, after) < 0 {
+		fresh := p.advance(h)
+		if !slices.IsSortedFunc(fresh, byKey) || len(p.advance(h)) > 0 || len(p.Seen) > overlap || compareIDs(p.After, after) < 0 {
 			t.Errorf("after %q, %q leads to %+v", after, keys, p)
 		}
 	})

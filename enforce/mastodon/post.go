@@ -63,7 +63,8 @@ func (c *client) composePost(call backend.Call) (newStatus, error) {
 		s.To, s.AllowedMentions, handles = append(s.To, one.To...), append(s.AllowedMentions, one.AllowedMentions...), append(handles, a.Handle)
 	}
 	room := c.statusLength - utf8.RuneCountInString(d.Warning)
-	if s.Status = cut(defuse(call.Text), room); len(handles) > 0 {
+	s.Status = cut(defuse(call.Text), room)
+	if len(handles) > 0 {
 		mentions := strings.Join(handles, " @")
 		if utf8.RuneCountInString(mentions)+len("@ …") >= room {
 			return refuse("its audience leaves no room for the text")

@@ -71,7 +71,8 @@ func (c *client) handle(p profile) (name, host string) {
 // id, p must have the actor's confirmed handle. Or p's page must be that id, and since an
 // actor can claim any page, its handle must be on that host or on a domain above it.
 func (c *client) is(p profile, who backend.Who) bool {
-	if id := p.actorID(); id != "" || p.ID == "" {
+	id := p.actorID()
+	if id != "" || p.ID == "" {
 		return id == who.ID && p.ID != ""
 	}
 	name, host := c.handle(p)

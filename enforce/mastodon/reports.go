@@ -111,7 +111,8 @@ func (c *client) withdrawReport(ctx context.Context, call backend.Call, receipt 
 		}
 	}
 	return undoEach(ids, func(id string) error {
-		switch r, err := c.server.report(ctx, id); {
+		r, err := c.server.report(ctx, id)
+		switch {
 		case err != nil && !missing(err):
 			return err
 		case r.resolved:
@@ -131,7 +132,8 @@ func (c *client) reopenReports(ctx context.Context, ids []string) error {
 		return err
 	}
 	return undoEach(ids, func(id string) error {
-		switch r, err := c.server.report(ctx, id); {
+		r, err := c.server.report(ctx, id)
+		switch {
 		case err != nil && !missing(err):
 			return err
 		case err == nil && !r.resolved:

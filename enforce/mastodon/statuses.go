@@ -39,7 +39,8 @@ func (c *client) ownStatuses(ctx context.Context, author backend.Account, pages 
 func (c *client) Item(ctx context.Context, author backend.Account, url string) (found backend.Item, err error) {
 	listed := false
 	err = c.ownStatuses(ctx, author, itemPages, func(i backend.Item) bool {
-		if listed = true; i.URL == url {
+		listed = true
+		if i.URL == url {
 			found = i
 		}
 		return found.ID == ""
@@ -135,11 +136,13 @@ func (c *client) compose(ctx context.Context, call backend.Call) (newStatus, err
 	c.server.address(&s, to.account(call.Account.ID, call.Account.URL))
 	if call.Op == backend.Reply {
 		var parent status
-		if err := c.get(ctx, at("/api/v1/statuses/%s", call.Item.ID), nil, &parent); err != nil && !missing(err) {
+		err := c.get(ctx, at("/api/v1/statuses/%s", call.Item.ID), nil, &parent)
+		if err != nil && !missing(err) {
 			return newStatus{}, err
 		}
 		// A reply does not show the world what was said to a few.
-		if s.Parent = call.Item.ID; parent.Visibility == "public" || parent.Visibility == "unlisted" {
+		s.Parent = call.Item.ID
+		if parent.Visibility == "public" || parent.Visibility == "unlisted" {
 			s.Visibility = "unlisted"
 		}
 	}

@@ -133,7 +133,8 @@ func FuzzNextCursor(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, before string) {
 		nextCursor(before)
-		if got := nextCursor(before + `<https://a.test/?limit=2&max_id=7>; rel="next"`); got != "7" && !strings.Contains(before, "next") {
+		got := nextCursor(before + `<https://a.test/?limit=2&max_id=7>; rel="next"`)
+		if got != "7" && !strings.Contains(before, "next") {
 			t.Errorf("after %q the cursor is %q", before, got)
 		}
 	})

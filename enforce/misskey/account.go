@@ -105,7 +105,8 @@ func (s *server) show(ctx context.Context, p params, who backend.Who) (u user, e
 	if p.UserID == "" && p.Username == "" {
 		return u, backend.ErrUnknown
 	}
-	if err = s.call(ctx, "users/show", p, &u); absent(err) || (err == nil && !s.is(u, who)) {
+	err = s.call(ctx, "users/show", p, &u)
+	if absent(err) || (err == nil && !s.is(u, who)) {
 		return u, backend.ErrUnknown
 	}
 	return u, err
@@ -131,7 +132,8 @@ func (s *server) localID(folder, address string) (string, bool) {
 
 // hostOf returns the host under which Misskey files an actor: that of its id, with any port.
 func hostOf(who backend.Who) string {
-	if u, err := url.Parse(who.ID); err == nil && u.Port() != "" && u.Port() != "443" {
+	u, err := url.Parse(who.ID)
+	if err == nil && u.Port() != "" && u.Port() != "443" {
 		return who.Host + ":" + u.Port()
 	}
 	return who.Host
@@ -141,7 +143,8 @@ func hostOf(who backend.Who) string {
 func (s *server) stored(ctx context.Context, who backend.Who) (user, error) {
 	var found []user
 	err := s.call(ctx, listUsers, params{Origin: "remote", Username: who.Name, Hostname: hostOf(who), Limit: pageSize}, &found)
-	if i := slices.IndexFunc(found, func(u user) bool { return s.is(u, who) }); i >= 0 && err == nil {
+	i := slices.IndexFunc(found, func(u user) bool { return s.is(u, who) })
+	if i >= 0 && err == nil {
 		return found[i], nil
 	}
 	switch {
@@ -177,7 +180,8 @@ func (s *server) fetched(ctx context.Context, who backend.Who) (user, error) {
 		Type   string
 		Object user
 	}
-	switch lastErr := s.call(ctx, "ap/show", params{URI: who.ID}, &answer); {
+	lastErr := s.call(ctx, "ap/show", params{URI: who.ID}, &answer)
+	switch {
 	case absent(lastErr):
 		return u, err
 	case lastErr != nil:
@@ -209,7 +213,8 @@ func (s *server) current(ctx context.Context, id string) (u user, err error) {
 
 func (s *server) addPrivate(ctx context.Context, u *user) error {
 	var private user
-	switch err := s.call(ctx, "admin/show-user", params{UserID: u.ID}, &private); {
+	err := s.call(ctx, "admin/show-user", params{UserID: u.ID}, &private)
+	switch {
 	case absent(err):
 		return nil
 	case u.Host == "" && api.HasStatus(err, http.StatusInternalServerError):

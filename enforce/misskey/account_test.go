@@ -51,7 +51,8 @@ func TestAWaveOfStrangersSparesTheRationOfAPShow(t *testing.T) {
 func TestANamesakeIsNeverTakenForTheVictim(t *testing.T) {
 	r := newRig(t, 0)
 	impostor := r.add(r.Account.Name, r.Account.Host, false)
-	if a, err := r.Bot.Account(t.Context(), who(impostor), true); err != nil || a.ID == r.author.ID || a.URL != impostor.URL {
+	a, err := r.Bot.Account(t.Context(), who(impostor), true)
+	if err != nil || a.ID == r.author.ID || a.URL != impostor.URL {
 		t.Errorf("got %+v, %v", a, err)
 	}
 	for _, claim := range []backend.Who{

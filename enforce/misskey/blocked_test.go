@@ -20,7 +20,8 @@ func TestAnAuthorWhoBlocksTheGateIsNotTakenForOneWithoutNotes(t *testing.T) {
 		_, err = r.Bot.Items(t.Context(), r.author)
 		r.expect(err, backend.ErrBlocked)
 		batch, err := r.Bot.List(t.Context(), backend.Query{Author: r.author}, "")
-		if r.expect(err, nil); batch.Gap != backend.ErrBlocked.Error() {
+		r.expect(err, nil)
+		if batch.Gap != backend.ErrBlocked.Error() {
 			t.Errorf("the list's gap is %q", batch.Gap)
 		}
 	})

@@ -135,7 +135,8 @@ func walk[T interface{ cursor() string }](ctx context.Context, s *server, endpoi
 	p.Limit = pageSize
 	for range pages {
 		var page []T
-		if err := s.call(ctx, endpoint, p, &page); err != nil || len(page) == 0 {
+		err := s.call(ctx, endpoint, p, &page)
+		if err != nil || len(page) == 0 {
 			return false, err
 		}
 		last := page[len(page)-1].cursor()
@@ -147,7 +148,8 @@ func walk[T interface{ cursor() string }](ctx context.Context, s *server, endpoi
 				return false, nil
 			}
 		}
-		if p.UntilID = last; len(page) < pageSize {
+		p.UntilID = last
+		if len(page) < pageSize {
 			return false, nil
 		}
 	}

@@ -25,7 +25,8 @@ func (r *rig) write(draft doubles.Item) (i *doubles.Item) {
 	r.clock.Advance(time.Second)
 	r.world(func(w *doubles.World) {
 		draft.Stored = true
-		if i = w.AddItem(draft); i.URL == "" {
+		i = w.AddItem(draft)
+		if i.URL == "" {
 			i.URL = fmt.Sprintf("https://%s/notes/%010d", doubles.Domain, i.ID)
 		}
 	})
@@ -37,7 +38,8 @@ func (r *rig) poll(feed backend.Op, cursor *string, between ...func(backend.Batc
 	r.t.Helper()
 	for more := true; more; {
 		batch, err := r.Bot.Poll(r.t.Context(), feed, *cursor)
-		if r.expect(err, nil); batch.Gap != "" {
+		r.expect(err, nil)
+		if batch.Gap != "" {
 			r.t.Errorf("a gap: %s", batch.Gap)
 		}
 		for _, do := range between {
@@ -90,7 +92,8 @@ func TestNotesThatThePublicListLacksAreFoundThroughTheirAuthors(t *testing.T) {
 	r.write(doubles.Item{Author: authors[0], Text: "private", Posted: doubles.Posted{Visibility: "followers"}})
 	got := bodies(append(r.poll(backend.Posts, &cursor), r.poll(backend.Posts, &cursor)...))
 	slices.Sort(got)
-	if slices.Sort(want); !slices.Equal(got, want) {
+	slices.Sort(want)
+	if !slices.Equal(got, want) {
 		t.Errorf("got %d notes, want %d: %q", len(got), len(want), got)
 	}
 }
@@ -126,7 +129,8 @@ func TestALimitOnLookUpsDoesNotStallAFeed(t *testing.T) {
 	}, "users/notes", "notes/show")
 	refill := func(backend.Batch) { calls.Store(0) }
 	r.poll(backend.Posts, &notes) // the turn of the public list
-	if n, m := len(r.poll(backend.Posts, &notes, refill)), len(r.poll(backend.Reports, &reports, refill)); n != 5 || m != 5 {
+	n, m := len(r.poll(backend.Posts, &notes, refill)), len(r.poll(backend.Reports, &reports, refill))
+	if n != 5 || m != 5 {
 		t.Errorf("%d notes and %d reports", n, m)
 	}
 }
@@ -189,7 +193,8 @@ func TestFindSearchesAndNeverFetches(t *testing.T) {
 	r := newRig(t, 0)
 	unlisted := r.write(doubles.Item{Author: r.Account, URL: "https://a.test/users/spammer/statuses/1", Posted: doubles.Posted{Visibility: "home"}})
 	for _, address := range []string{unlisted.URL, noteHere(unlisted)} {
-		if e, err := r.Bot.Find(t.Context(), address); err != nil || e.Item.URL != unlisted.URL || e.Visibility != backend.Unlisted {
+		e, err := r.Bot.Find(t.Context(), address)
+		if err != nil || e.Item.URL != unlisted.URL || e.Visibility != backend.Unlisted {
 			t.Errorf("%s: %+v, %v", address, e, err)
 		}
 	}
@@ -232,11 +237,13 @@ func TestApplicantsAreNotLostWhileTheListShifts(t *testing.T) {
 	got, cursor, steps := map[string]bool{}, "", 0
 	r.poll(backend.Signups, &cursor, func(batch backend.Batch) {
 		for _, e := range batch.Entries {
-			if got[e.Author.Name] = true; e.Author.Pending {
+			got[e.Author.Name] = true
+			if e.Author.Pending {
 				r.expect(r.do(backend.Call{Op: []backend.Op{backend.Approve, backend.Deny}[len(got)%2], Account: e.Author.Account}), nil)
 			}
 		}
-		if steps++; steps < 6 {
+		steps++
+		if steps < 6 {
 			apply()
 			r.add(fmt.Sprint("relay.actor", steps), doubles.Domain, true)
 		}
@@ -275,7 +282,8 @@ func TestWhatAReportIsAbout(t *testing.T) {
 		r.world(func(w *doubles.World) { w.AddReport(doubles.Report{By: w.Human, About: r.Account, Text: row.comment}) })
 		var about []string
 		for _, e := range r.poll(backend.Reports, &cursor) {
-			if about = append(about, e.Reported.Item.URL); e.Body != row.reason || e.Reported.Author.URL != r.Account.URL {
+			about = append(about, e.Reported.Item.URL)
+			if e.Body != row.reason || e.Reported.Author.URL != r.Account.URL {
 				t.Errorf("%s: %+v on %+v", row.name, e, e.Reported)
 			}
 		}

@@ -21,13 +21,15 @@ func (s *server) Find(ctx context.Context, address string) (backend.Entry, error
 	if err != nil || u.Host == "" {
 		return backend.Entry{}, backend.ErrUnknown
 	}
-	if id, ok := strings.CutPrefix(u.Path, "/notes/"); ok && domain.Normal(u.Hostname()) == s.opts.Domain {
+	id, ok := strings.CutPrefix(u.Path, "/notes/")
+	if ok && domain.Normal(u.Hostname()) == s.opts.Domain {
 		id, _, _ = strings.Cut(id, "/")
 		address = s.localURL("notes", id)
 	}
 	endpoint, p := "notes", params{}
 	if name := authorIn(u.Path); name != "" {
-		switch author, err := s.named(ctx, name, u.Host); {
+		author, err := s.named(ctx, name, u.Host)
+		switch {
 		case err == nil:
 			endpoint, p = "users/notes", notesBy(author.ID)
 		case !errors.Is(err, backend.ErrUnknown):
@@ -113,7 +115,8 @@ func (s *server) named(ctx context.Context, name, host string) (user, error) {
 func (s *server) userAt(ctx context.Context, address *url.URL) (user, error) {
 	who := backend.Who{ID: address.String(), Host: domain.Normal(address.Hostname()), Name: path.Base(address.Path)}
 	id, byID := s.localID("users", who.ID)
-	switch profile := strings.HasPrefix(address.Path, "/@"); {
+	profile := strings.HasPrefix(address.Path, "/@")
+	switch {
 	case byID: // this address also leads to a remote user
 		var u user
 		err := s.call(ctx, "users/show", params{UserID: id}, &u)

@@ -71,7 +71,8 @@ func TestAWriteThatAModeratorOverwroteIsMadeAgain(t *testing.T) {
 func TestAnAcceptedWriteKeepsItsReceiptWhenTheCheckFails(t *testing.T) {
 	r := newRig(t, 0)
 	r.before("admin/update-meta", func(*doubles.World) { r.replace(answer(502, ""), "admin/meta") })
-	if receipt, err := r.Bot.Do(t.Context(), r.call(backend.BlockHost, "ours.test")); err != nil || len(receipt.Domains) != 1 {
+	receipt, err := r.Bot.Do(t.Context(), r.call(backend.BlockHost, "ours.test"))
+	if err != nil || len(receipt.Domains) != 1 {
 		t.Errorf("got %+v, %v", receipt, err)
 	}
 }

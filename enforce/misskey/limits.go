@@ -28,13 +28,15 @@ func (s *server) readLimits(ctx context.Context) (map[string]api.Quota, error) {
 	var me struct {
 		Policies struct{ RateLimitFactor *float64 }
 	}
-	if err := s.call(ctx, "i", params{}, &me); err != nil || me.Policies.RateLimitFactor == nil {
+	err := s.call(ctx, "i", params{}, &me)
+	if err != nil || me.Policies.RateLimitFactor == nil {
 		return nil, err
 	}
 	const largest = 100 // far beyond the 3 that the server's form offers
 	factor, quotas := min(*me.Policies.RateLimitFactor, largest), map[string]api.Quota{}
 	for _, l := range s.limits().Defaults {
-		if quotas[l.Name] = (api.Quota{}); factor > 0 {
+		quotas[l.Name] = (api.Quota{})
+		if factor > 0 {
 			most := min(max(float64(l.Max)/factor, 1), math.MaxInt32)
 			quotas[l.Name] = api.Quota{Max: int(most), Per: l.Per, Gap: time.Duration(float64(l.Gap) * factor)}
 		}

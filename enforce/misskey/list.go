@@ -35,7 +35,8 @@ func (s *server) List(ctx context.Context, q backend.Query, page string) (backen
 // before returns the page of notes before an id, and the id for the next page, if there is one.
 func (s *server) before(ctx context.Context, endpoint string, p params, id string) (page []note, next string, err error) {
 	p.UntilID, p.Limit = id, pageSize
-	if err = s.call(ctx, endpoint, p, &page); err == nil && len(page) >= pageSize && page[len(page)-1].ID != id {
+	err = s.call(ctx, endpoint, p, &page)
+	if err == nil && len(page) >= pageSize && page[len(page)-1].ID != id {
 		next = page[len(page)-1].ID
 	}
 	return page, next, err
@@ -53,7 +54,8 @@ func (s *server) thread(ctx context.Context, root, cursor string) (backend.Batch
 	if err != nil {
 		return backend.Batch{}, err
 	}
-	if open[0] = parent + "<" + next; next == "" {
+	open[0] = parent + "<" + next
+	if next == "" {
 		open = open[1:]
 	}
 	notes = slices.DeleteFunc(notes, func(n note) bool { return n.ReplyID != parent }) // quotes

@@ -142,7 +142,8 @@ func TestPenaltiesThatWouldGive500AreNotSent(t *testing.T) {
 			c := r.call(op)
 			c.Account = r.find(r.World.Human)
 			r.expectFailure(r.do(c), api.Refused, "the account is a moderator's")
-			if c.Account.ID = "nobody"; op != backend.PurgeAccount {
+			c.Account.ID = "nobody"
+			if op != backend.PurgeAccount {
 				r.expect(r.do(c), backend.ErrUnknown)
 				r.expect(r.undo(c), backend.ErrAlready)
 			}

@@ -54,7 +54,8 @@ func notesBy(userID string) params {
 func (s *server) Item(ctx context.Context, author backend.Account, url string) (backend.Item, error) {
 	if id, ok := s.localID("notes", url); ok {
 		var n note
-		switch err := s.call(ctx, "notes/show", params{NoteID: id}, &n); {
+		err := s.call(ctx, "notes/show", params{NoteID: id}, &n)
+		switch {
 		case err == nil && n.ID == id && n.UserID == author.ID:
 			return s.item(n), nil
 		case err != nil && !absent(err):
@@ -103,7 +104,8 @@ func (s *server) checkNotBlocked(ctx context.Context, userID string) error {
 func (s *server) deleteNote(ctx context.Context, id string) error {
 	err := s.call(ctx, "notes/delete", params{NoteID: id}, nil)
 	// The limit of one a second comes first, even for a note that is gone.
-	if f := api.AsFailure(err); f != nil && f.Trouble == api.Rationed {
+	f := api.AsFailure(err)
+	if f != nil && f.Trouble == api.Rationed {
 		if errors.Is(s.call(ctx, "notes/show", params{NoteID: id}, nil), backend.ErrUnknown) {
 			return backend.ErrAlready
 		}
@@ -116,7 +118,8 @@ func (s *server) fetch(ctx context.Context, url string) error {
 	var answer struct{ Type string }
 	err := s.call(ctx, "ap/show", params{URI: url}, &answer)
 	failed := []string{"REQUEST_FAILED", "RESPONSE_INVALID", "URI_INVALID", "FEDERATION_NOT_ALLOWED", "INTERNAL_ERROR"}
-	if f := api.AsFailure(err); f != nil && slices.Contains(failed, f.Code) || err == nil && answer.Type != "Note" {
+	f := api.AsFailure(err)
+	if f != nil && slices.Contains(failed, f.Code) || err == nil && answer.Type != "Note" {
 		return backend.ErrUnknown
 	}
 	return err
@@ -136,7 +139,8 @@ func draft(c backend.Call) params {
 
 func (s *server) create(ctx context.Context, p params) (backend.Receipt, error) {
 	var answer struct{ CreatedNote record }
-	if err := s.call(ctx, "notes/create", p, &answer); err != nil || answer.CreatedNote.ID == "" {
+	err := s.call(ctx, "notes/create", p, &answer)
+	if err != nil || answer.CreatedNote.ID == "" {
 		return backend.Receipt{}, err
 	}
 	return backend.Receipt{IDs: []string{answer.CreatedNote.ID}}, nil

@@ -86,10 +86,12 @@ func (s *server) startNotes(ctx context.Context, at *position) error {
 		return err
 	}
 	var authors []user
-	if err := s.call(ctx, listUsers, params{Origin: "local", Sort: "+updatedAt", Limit: 1}, &authors); err != nil {
+	err := s.call(ctx, listUsers, params{Origin: "local", Sort: "+updatedAt", Limit: 1}, &authors)
+	if err != nil {
 		return err
 	}
-	if at.After = beforeAll; len(notes) > 0 {
+	at.After = beforeAll
+	if len(notes) > 0 {
 		at.After = notes[0].ID
 	}
 	if len(authors) > 0 {
@@ -105,7 +107,8 @@ func since[T interface{ cursor() string }](ctx context.Context, s *server, endpo
 		return nil, err
 	}
 	page = slices.DeleteFunc(page, func(e T) bool { return e.cursor() <= at.After })
-	if slices.SortFunc(page, func(a, b T) int { return strings.Compare(a.cursor(), b.cursor()) }); len(page) > 0 {
+	slices.SortFunc(page, func(a, b T) int { return strings.Compare(a.cursor(), b.cursor()) })
+	if len(page) > 0 {
 		at.After = page[len(page)-1].cursor()
 	}
 	return page, nil
@@ -129,16 +132,19 @@ func (s *server) pollAuthors(ctx context.Context, at *position) (batch backend.B
 		fresh, err := s.notesSince(ctx, author.ID, at.Since)
 		if err != nil && canPause {
 			break // keep what was read, or a limit below glance would stall the feed
-		} else if err != nil {
+		}
+		if err != nil {
 			return batch, err
 		}
-		if notes, at.Active = append(notes, fresh...), author.UpdatedAt; len(fresh) >= backend.MaxItems {
+		notes, at.Active = append(notes, fresh...), author.UpdatedAt
+		if len(fresh) >= backend.MaxItems {
 			batch.Gap = fmt.Sprintf("the unlisted and local-only notes of %s before the last %d", author.Username, len(fresh))
 		}
 	}
 	// Until all are read, the next author's first new note may be as old as Since.
 	at.AuthorsNext = at.Active.Before(authors[len(authors)-1].UpdatedAt)
-	if from := at.Active.Add(-lag); !at.AuthorsNext && from.After(at.Since) {
+	from := at.Active.Add(-lag)
+	if !at.AuthorsNext && from.After(at.Since) {
 		at.Since = from
 	}
 	slices.SortFunc(notes, func(a, b note) int { return strings.Compare(a.ID, b.ID) })
@@ -170,7 +176,8 @@ func (s *server) activeSince(ctx context.Context, t time.Time) (authors []user, 
 			return nil, false, err
 		}
 		page = slices.DeleteFunc(page, func(u user) bool { return !u.UpdatedAt.After(t) })
-		if authors = append(authors, page...); len(page) < p.Limit {
+		authors = append(authors, page...)
+		if len(page) < p.Limit {
 			return authors, false, nil
 		}
 		p.Offset, p.Limit = len(authors), pageSize

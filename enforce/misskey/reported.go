@@ -28,7 +28,8 @@ func (s *server) pollReports(ctx context.Context, at *position) (backend.Batch, 
 		if err != nil && i > 0 { // keep what was read, or a limit below glance would stall the feed
 			at.After, batch.More = page[i-1].ID, true
 			break
-		} else if err != nil {
+		}
+		if err != nil {
 			return backend.Batch{}, err
 		}
 		if len(about) == 0 {

@@ -27,7 +27,8 @@ type roleDetails struct {
 
 // flaw says why the role cannot silence, or returns "".
 func (r roleDetails) flaw() string {
-	switch public := r.Policies.CanPublicNote; {
+	public := r.Policies.CanPublicNote
+	switch {
 	case r.IsModerator || r.IsAdministrator:
 		return "a role that would make the account a moderator or an administrator"
 	case r.Target != "manual":
@@ -42,7 +43,8 @@ func (r roleDetails) flaw() string {
 func (s *server) silenceRole(ctx context.Context) (r roleDetails, err error) {
 	err = s.call(ctx, showRole, params{RoleID: s.opts.SilenceRole}, &r)
 	flaw := r.flaw()
-	if f := api.AsFailure(err); f != nil && (f.Code == "NO_SUCH_ROLE" || f.Code == "INVALID_PARAM") {
+	f := api.AsFailure(err)
+	if f != nil && (f.Code == "NO_SUCH_ROLE" || f.Code == "INVALID_PARAM") {
 		flaw = "not the id of a role (the id ends the address of the role's page in the control panel)"
 	} else if err != nil || flaw == "" {
 		return r, err

@@ -29,7 +29,8 @@ func TestARoleThatCannotSilenceIsNamedAndNeverAssigned(t *testing.T) {
 	} {
 		t.Run(role, func(t *testing.T) {
 			r := newRig(t, 0)
-			if err, wrong := errors.AsType[backend.SettingError](r.checkRole(role)); !wrong || !strings.Contains(string(err), want) {
+			err, wrong := errors.AsType[backend.SettingError](r.checkRole(role))
+			if !wrong || !strings.Contains(string(err), want) {
 				t.Errorf("the check says %q, want %q", err, want)
 			}
 			r.expectFailure(r.do(r.call(backend.Silence)), api.Refused, want)

@@ -28,12 +28,14 @@ func (s *server) pollSignups(ctx context.Context, at *position) (batch backend.B
 	// The list runs from the newest and has no sinceId: go down it to the last account
 	// that was returned, and from there up again.
 	page = slices.DeleteFunc(page, func(u user) bool { return u.ID <= *after })
-	if batch.More = true; len(page) == glance {
+	batch.More = true
+	if len(page) == glance {
 		at.Offset += stride
 		return batch, nil
 	}
 	for _, u := range slices.Backward(page) {
-		if *after = u.ID; strings.Contains(u.Username, ".") { // the server's own, such as instance.actor
+		*after = u.ID
+		if strings.Contains(u.Username, ".") { // the server's own, such as instance.actor
 			continue
 		}
 		who, err := s.member(ctx, u)
@@ -54,7 +56,8 @@ func (s *server) pollSignups(ctx context.Context, at *position) (batch backend.B
 func (s *server) startSignups(ctx context.Context, at *position) (backend.Batch, error) {
 	var newest []user
 	err := s.call(ctx, listUsers, params{Origin: "local", Sort: "+createdAt", Limit: 1}, &newest)
-	if at.After = beforeAll; len(newest) > 0 {
+	at.After = beforeAll
+	if len(newest) > 0 {
 		at.After = newest[0].ID
 	}
 	if s.sharkey {

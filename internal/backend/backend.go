@@ -233,7 +233,8 @@ type Domains struct {
 func Enforced(entries []string) map[string]bool {
 	hosts := make(map[string]bool, len(entries))
 	for _, entry := range entries {
-		if host := domain.Normal(entry); host != "" && host == strings.ToLower(entry) {
+		host := domain.Normal(entry)
+		if host != "" && host == strings.ToLower(entry) {
 			hosts[host] = true
 		}
 	}

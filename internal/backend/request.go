@@ -8,7 +8,8 @@ import (
 
 // For returns the operations that can carry out a request, best first.
 func For(r action.Request) []Op {
-	switch r.Name = cmp.Or(r.Name.Reverses(), r.Name); {
+	r.Name = cmp.Or(r.Name.Reverses(), r.Name)
+	switch {
 	case r.GateOnly:
 		return nil
 	case r.Name == action.Report:

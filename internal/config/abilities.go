@@ -55,7 +55,8 @@ func (a abilities) checkAction(r action.Request, at *tomldoc.Node) {
 		a.checkOps(r, ops, at)
 		a.checkLimited(r, at)
 		hides := slices.ContainsFunc(a.drivers, func(d backend.Driver) bool { return d.Can[backend.Ban].Hides })
-		if err := a.refusal(backend.Remove); r.RemoveAll && !hides && err != nil {
+		err := a.refusal(backend.Remove)
+		if r.RemoveAll && !hides && err != nil {
 			at.Errorf("cannot ban with remove_all: %v", err)
 		}
 	}
@@ -84,7 +85,8 @@ func (a abilities) checkLimited(r action.Request, at *tomldoc.Node) {
 }
 
 func (a abilities) checkLadder(at *tomldoc.Node) {
-	if err := a.refusal(backend.Ban); err != nil && len(a.Strikes.Ladder) > 0 {
+	err := a.refusal(backend.Ban)
+	if err != nil && len(a.Strikes.Ladder) > 0 {
 		at.Warnf("the ladder of strikes will ban at the gate only: %v", err)
 	} else if i := slices.IndexFunc(a.Strikes.Ladder, func(r Rung) bool { return a.cannotLift(backend.Ban, r.Ban) }); i >= 0 {
 		at.Warnf("the ladder's ban of %s will work at the gate only, and not on your own users: %s cannot lift it without loss",
@@ -93,7 +95,8 @@ func (a abilities) checkLadder(at *tomldoc.Node) {
 }
 
 func (a abilities) checkOps(r action.Request, ops []backend.Op, at *tomldoc.Node) {
-	switch err := a.refusal(ops...); {
+	err := a.refusal(ops...)
+	switch {
 	case err == nil, r.Name == action.Note:
 	case !drivers.WorksAlone(r):
 		at.Errorf("cannot %q: %v", r.Name, err)
@@ -120,11 +123,13 @@ func (a abilities) checkField(name string, at *tomldoc.Node) {
 // check reports what is wrong with the [backend] table, and with lists that need it.
 func (a abilities) check(table *tomldoc.Node, lists declaredLists) {
 	canLogIn := slices.ContainsFunc(a.drivers, func(d backend.Driver) bool { return d.Password })
-	if password := table.Get("password"); password != nil && len(a.drivers) > 0 && !canLogIn {
+	password := table.Get("password")
+	if password != nil && len(a.drivers) > 0 && !canLogIn {
 		password.Errorf(`%s takes no password through its API: give a "token"`, a.drivers[0].Name)
 	}
 	for _, d := range lists {
-		if err := a.refusal(backend.BlockHost); d.sync && a.Backend == nil {
+		err := a.refusal(backend.BlockHost)
+		if d.sync && a.Backend == nil {
 			d.node.Get("sync").Errorf("needs a [backend]")
 		} else if d.sync && err != nil {
 			d.node.Get("sync").Errorf("%v", err)

@@ -37,7 +37,8 @@ func TestEveryExampleInTheDocs(t *testing.T) {
 		}
 		_, backed, _ := strings.Cut(string(raw), "These need a `[backend]`")
 		for _, m := range regexp.MustCompile("(?s)```toml\n(.*?)```").FindAllStringSubmatch(string(raw), -1) {
-			if found++; strings.Contains(backed, m[0]) {
+			found++
+			if strings.Contains(backed, m[0]) {
 				m[1] += "\n[backend]\nsoftware = 'lemmy'\ntoken = 'token'\n"
 			}
 			if err := checkExample(t, m[1]); err != nil {

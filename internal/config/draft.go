@@ -26,7 +26,8 @@ func ReadDraft(path, draft string) (d *Draft, included bool) {
 		return d.read(root, in.broken), included
 	}
 	in.seen = map[string]bool{}
-	switch changes := in.read(draft); {
+	changes := in.read(draft)
+	switch {
 	case changes.Get("server") != nil:
 		root = changes
 	case changes != nil:
@@ -52,7 +53,8 @@ func ReadPasted(path string, text []byte) *Draft {
 	}
 	later := func(*tomldoc.Node) {}
 	changes.Read(tomldoc.Keys{"rule": later, "condition": later, "test": later})
-	if refuseFiles(changes); d.report.Len() > 0 {
+	refuseFiles(changes)
+	if d.report.Len() > 0 {
 		return d
 	}
 	amend(root, changes)
@@ -69,7 +71,8 @@ func refuseFiles(n *tomldoc.Node) {
 }
 
 func amend(root, changes *tomldoc.Node) {
-	if rules, drafted := root.Get("rule"), changes.Get("rule"); rules != nil && drafted != nil {
+	rules, drafted := root.Get("rule"), changes.Get("rule")
+	if rules != nil && drafted != nil {
 		replaced := map[int]bool{}
 		drafted.Children = slices.DeleteFunc(drafted.Children, func(rule *tomldoc.Node) bool {
 			i := slices.IndexFunc(rules.Children, func(old *tomldoc.Node) bool {
@@ -83,7 +86,8 @@ func amend(root, changes *tomldoc.Node) {
 		})
 	}
 	for _, table := range []string{"condition", "list"} {
-		if old, drafted := root.Get(table), changes.Get(table); old != nil && drafted != nil {
+		old, drafted := root.Get(table), changes.Get(table)
+		if old != nil && drafted != nil {
 			for _, entry := range drafted.Children {
 				old.Take(entry.Name)
 			}

@@ -93,7 +93,8 @@ func (f *Fediseer) read(n *tomldoc.Node) {
 	n.Read(tomldoc.Keys{
 		"api_key": func(v *tomldoc.Node) { f.APIKey, _ = readSecret(v) },
 		"url": func(v *tomldoc.Node) {
-			if u, err := url.Parse(v.Text()); err != nil || domain.Of(v.Value) == "" || u.User != nil || u.RawQuery != "" {
+			u, err := url.Parse(v.Text())
+			if err != nil || domain.Of(v.Value) == "" || u.User != nil || u.RawQuery != "" {
 				v.Errorf(`must be a URL such as "https://fediseer.example"`)
 			}
 			f.URL = v.Value

@@ -41,7 +41,8 @@ func readList(n *tomldoc.Node) *declaredList {
 		"file": func(v *tomldoc.Node) { d.source.File = v.FilePath() },
 		"url": func(v *tomldoc.Node) {
 			var ok bool
-			if d.source.URL, ok = readSecret(v); ok && domain.Of(d.source.URL) == "" {
+			d.source.URL, ok = readSecret(v)
+			if ok && domain.Of(d.source.URL) == "" {
 				v.Errorf("must be an http or https URL")
 			}
 		},
@@ -141,7 +142,8 @@ func readQuery(n *tomldoc.Node) *fediseer.Query {
 		"censures_by": into(&q.CensuresBy), "hesitations_by": into(&q.HesitationsBy), "endorsed_by": into(&q.EndorsedBy),
 		"reasons": into(&q.Reasons), "min": func(v *tomldoc.Node) { q.Min = v.Int(1, 1000) },
 	})
-	if err := q.Check(); err != nil && n.Kind == tomldoc.Table {
+	err := q.Check()
+	if err != nil && n.Kind == tomldoc.Table {
 		n.Errorf("%v", err)
 	}
 	return q

@@ -45,7 +45,8 @@ func (w *Watch) read(n *tomldoc.Node) {
 		"edits":   func(v *tomldoc.Node) { w.Edits = v.Duration(0, 30*span.Day) },
 		"webhook_secret": func(v *tomldoc.Node) {
 			var ok bool
-			if w.WebhookSecret, ok = readSecret(v); ok && len(w.WebhookSecret) < shortestSecret {
+			w.WebhookSecret, ok = readSecret(v)
+			if ok && len(w.WebhookSecret) < shortestSecret {
 				v.Errorf("must have at least %d characters", shortestSecret)
 			}
 		},
@@ -85,11 +86,13 @@ func readWords(n *tomldoc.Node) string {
 // checkLocal reports the tables that could do nothing with this backend.
 func (a abilities) checkLocal(root *tomldoc.Node) {
 	for _, name := range []string{"watch", "restored", "reason"} {
-		if table := root.Get(name); table != nil && a.Backend == nil {
+		table := root.Get(name)
+		if table != nil && a.Backend == nil {
 			table.Errorf("needs a [backend]")
 		}
 	}
-	if table := root.Get("restored"); table != nil && a.Backend != nil {
+	table := root.Get("restored")
+	if table != nil && a.Backend != nil {
 		if err := a.follows(backend.Restorations); err != nil {
 			table.Errorf("nobody would be told: %v", err)
 		}
@@ -117,7 +120,8 @@ func (a abilities) follows(feed backend.Op) error {
 
 // checkFeeds warns of rules on what the gate would never see.
 func (a abilities) checkFeeds(p *policy.Policy, root *tomldoc.Node) {
-	if err := a.follows(backend.Signups); err != nil && p.Judges(inspect.KindSignup) {
+	err := a.follows(backend.Signups)
+	if err != nil && p.Judges(inspect.KindSignup) {
 		root.Get("rule").Warnf(`the rules on "signup" can never fire: %v`, err)
 	}
 }

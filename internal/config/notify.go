@@ -15,7 +15,8 @@ func (s *Settings) readNotify(n *tomldoc.Node) { s.Notify = channels.Read(n, rea
 // keepNotify is like keep. An open channel has state, so only what was written counts.
 func (s *Settings) keepNotify(running *Settings) string {
 	same := slices.EqualFunc(s.Notify, running.Notify, (*channels.Table).Same)
-	if s.Notify = running.Notify; same {
+	s.Notify = running.Notify
+	if same {
 		return ""
 	}
 	return "notify"

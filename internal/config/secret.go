@@ -23,7 +23,8 @@ func readSecret(n *tomldoc.Node) (secret string, ok bool) {
 		}
 		secret, source = string(text), "the file "+path
 	}
-	if secret = strings.TrimSpace(secret); secret == "" {
+	secret = strings.TrimSpace(secret)
+	if secret == "" {
 		n.Errorf("%s is empty or not set", source)
 	}
 	return secret, secret != ""

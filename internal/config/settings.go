@@ -142,7 +142,8 @@ func (s *Server) read(n *tomldoc.Node) {
 			}
 		},
 		"data_dir": func(v *tomldoc.Node) {
-			if s.DataDir = v.FilePath(); v.Kind == tomldoc.String && s.DataDir == "" {
+			s.DataDir = v.FilePath()
+			if v.Kind == tomldoc.String && s.DataDir == "" {
 				v.Errorf("is empty")
 			}
 		},
@@ -167,7 +168,8 @@ func (s *Server) read(n *tomldoc.Node) {
 
 func (a *Admin) read(n *tomldoc.Node) {
 	n.Read(tomldoc.Keys{"listen": func(v *tomldoc.Node) {
-		if a.Listen, a.Chosen = v.Text(), true; a.Listen != "" {
+		a.Listen, a.Chosen = v.Text(), true
+		if a.Listen != "" {
 			a.Listen = readListen(v)
 		}
 	}})
@@ -239,7 +241,8 @@ func readListen(n *tomldoc.Node) string {
 		return socket
 	}
 	_, port, err := net.SplitHostPort(n.Value)
-	if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
+	_, portErr := strconv.ParseUint(port, 10, 16)
+	if err != nil || portErr != nil {
 		n.Errorf(`%q is not an address; write "127.0.0.1:8480" or "unix:/run/fedigate.sock"`, n.Value)
 	}
 	return n.Value
@@ -266,10 +269,12 @@ func readHost(n *tomldoc.Node) (host, port string) {
 		return "", ""
 	}
 	name := strings.TrimSpace(n.Value)
-	if h, p, err := net.SplitHostPort(name); err == nil && p != "" && strings.Trim(p, "0123456789") == "" {
+	h, p, err := net.SplitHostPort(name)
+	if err == nil && p != "" && strings.Trim(p, "0123456789") == "" {
 		name, port = h, ":"+p
 	}
-	if host = domain.Normal(name); host == "" {
+	host = domain.Normal(name)
+	if host == "" {
 		example := "social.example"
 		if inURL := domain.Of(n.Value); inURL != "" {
 			example = inURL

@@ -28,7 +28,8 @@ func (s *Store) read(n *tomldoc.Node) {
 	n.Read(tomldoc.Keys{
 		"redis": func(v *tomldoc.Node) {
 			text, ok := readSecret(v)
-			if s.Shared = true; !ok {
+			s.Shared = true
+			if !ok {
 				return
 			}
 			redis, err := replica.ParseAddress(text)
@@ -36,12 +37,14 @@ func (s *Store) read(n *tomldoc.Node) {
 				v.Errorf("%v", err)
 				return
 			}
-			if s.Redis = redis; redis.Socket != "" {
+			s.Redis = redis
+			if redis.Socket != "" {
 				s.Redis.Socket = v.Resolve(redis.Socket)
 			}
 		},
 		"prefix": func(v *tomldoc.Node) {
-			if s.Prefix = strings.TrimRight(v.Text(), ":"); v.Kind == tomldoc.String && !regexp.MustCompile(`^[\w.:-]+$`).MatchString(s.Prefix) {
+			s.Prefix = strings.TrimRight(v.Text(), ":")
+			if v.Kind == tomldoc.String && !regexp.MustCompile(`^[\w.:-]+$`).MatchString(s.Prefix) {
 				v.Errorf(`must be made of letters, digits and ".:-_"`)
 			}
 		},
@@ -60,7 +63,8 @@ func fingerprint(root *tomldoc.Node) string {
 		nodes = append(nodes, root.Get(name))
 	}
 	for _, n := range nodes {
-		if fmt.Fprintln(sum); n != nil {
+		fmt.Fprintln(sum)
+		if n != nil {
 			fmt.Fprint(sum, n.String())
 		}
 	}

@@ -75,13 +75,16 @@ type Sources struct {
 func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, error) {
 	s := &Sources{Store: o.Store, Near: store.Near(o.Store), Now: o.Now, Log: o.Log, history: history.New(behaviour.Archive{Store: o.Store}), campaigns: campaign.New(o.Now)}
 	var err error
-	if s.Service, err = gateactor.Load(ctx, o.Store, settings.Server.Domain, o.Now); err != nil {
+	s.Service, err = gateactor.Load(ctx, o.Store, settings.Server.Domain, o.Now)
+	if err != nil {
 		return nil, err
 	}
-	if s.Known, err = contacts.Open(ctx, o.Store, o.Now); err != nil {
+	s.Known, err = contacts.Open(ctx, o.Store, o.Now)
+	if err != nil {
 		return nil, err
 	}
-	if s.Marks, err = ledger.LoadMarks(ctx, o.Store, o.Now); err != nil {
+	s.Marks, err = ledger.LoadMarks(ctx, o.Store, o.Now)
+	if err != nil {
 		return nil, err
 	}
 	s.Fetch = fetch.New(fetch.Options{
@@ -104,7 +107,8 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, 
 		})
 		s.Identities.LocalName = s.Backend.LocalName
 	}
-	if s.Upstream = s.Backend; s.Upstream == nil {
+	s.Upstream = s.Backend
+	if s.Upstream == nil {
 		s.Upstream = ConnectUpstream(settings, configured, o.Now)
 	}
 	if shared, ok := o.Store.(store.Shared); ok {
@@ -148,7 +152,8 @@ func (s *Sources) All(cfg *config.Config) policy.Facts {
 	f := s.Local(cfg)
 	f.Authors, f.Origin, f.Instances, f.Gate.Pictures = s.Actors, s.Objects, s.Instances, s.Pictures
 	f.Gate.Identities, f.Gate.Counts, f.Gate.Writers = s.Identities, s.Actors, writers{s}
-	if f.Gate.Reputation = (reputation{s.Fediseer}); s.Backend != nil {
+	f.Gate.Reputation = (reputation{s.Fediseer})
+	if s.Backend != nil {
 		f.Gate.Backend, f.Gate.Debuts = s.Backend, s.Backend
 	}
 	return f

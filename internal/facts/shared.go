@@ -14,7 +14,8 @@ import (
 // share has the sources that count see what all gates see.
 func (s *Sources) share(ctx context.Context, shared store.Shared) (err error) {
 	s.history = history.NewShared(behaviour.Exchange{Store: shared})
-	if s.campaigns, err = behaviour.SharedCampaigns(ctx, shared, s.Now); err != nil {
+	s.campaigns, err = behaviour.SharedCampaigns(ctx, shared, s.Now)
+	if err != nil {
 		return err
 	}
 	return shared.Follow(ctx, store.Range{Bucket: store.Profiles}, func(changes ...store.Change) {
@@ -39,7 +40,8 @@ func (s *Sources) ProfileChanged(ctx context.Context, actorID string) {
 // CatchUp hears of the campaigns that other gates have seen, so that no delivery has to.
 func (s *Sources) CatchUp() {
 	if shared, ok := s.campaigns.(*campaign.Shared); ok {
-		if err := shared.CatchUp(); err != nil && !errors.Is(err, store.ErrAway) && !errors.Is(err, store.ErrCrowded) { // others tell of those
+		err := shared.CatchUp()
+		if err != nil && !errors.Is(err, store.ErrAway) && !errors.Is(err, store.ErrCrowded) { // others tell of those
 			s.Log.Error("cannot hear of other gates' campaigns", "error", err)
 		}
 	}

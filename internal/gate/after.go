@@ -40,7 +40,8 @@ func (g *Gate) learn(ctx context.Context, cfg *config.Config, from inspect.Carri
 	}
 	g.meet(ctx, cfg, from.ID, from.Host)
 	for _, f := range result.Findings {
-		switch ev := f.Event; {
+		ev := f.Event
+		switch {
 		case ev.Profile != nil && ev.Profile.ID == ev.Author && ev.Proof >= inspect.ProvenHost:
 			g.ProfileChanged(ctx, ev.Author)
 		case ev.Author == from.ID || cfg.Server.Owns(ev.Host):
@@ -66,7 +67,8 @@ func (g *Gate) introduce(ctx context.Context, cfg *config.Config, ev *inspect.Ev
 		return
 	}
 	g.aside(ctx, "author "+ev.Author, func(ctx context.Context) {
-		if first, err := g.Known.First(ctx, ev.Author); err != nil || !first.IsZero() {
+		first, err := g.Known.First(ctx, ev.Author)
+		if err != nil || !first.IsZero() {
 			return
 		}
 		g.background.start(func(ctx context.Context) {

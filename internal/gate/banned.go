@@ -27,12 +27,14 @@ func (j *Judge) barOf(ev *inspect.Event) *bar {
 		return nil
 	}
 	for _, actor := range []string{ev.Author, ev.Carrier.ID} {
-		if mark, ok := j.Marks.Banned(actor); ok && meetsBans(ev) && !j.first.letThrough(actor) {
+		mark, ok := j.Marks.Banned(actor)
+		if ok && meetsBans(ev) && !j.first.letThrough(actor) {
 			return &bar{journal.ByBan, actor, mark}
 		}
 	}
 	for _, host := range []string{ev.Host, ev.Carrier.Host} {
-		if mark, ok := j.Marks.Defederated(host); ok && !j.first.letThrough(host) {
+		mark, ok := j.Marks.Defederated(host)
+		if ok && !j.first.letThrough(host) {
 			return &bar{journal.ByDefederation, host, mark}
 		}
 	}

@@ -26,7 +26,8 @@ func (b *budget) context() context.Context {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.timed == nil {
-		if b.timed, b.cancel = context.WithDeadline(b.parent, b.deadline); b.ended {
+		b.timed, b.cancel = context.WithDeadline(b.parent, b.deadline)
+		if b.ended {
 			b.cancel()
 		}
 	}
@@ -36,7 +37,8 @@ func (b *budget) context() context.Context {
 func (b *budget) end() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.ended = true; b.cancel != nil {
+	b.ended = true
+	if b.cancel != nil {
 		b.cancel()
 	}
 }

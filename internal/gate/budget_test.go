@@ -22,7 +22,8 @@ func TestABudgetEndsLikeAnyContext(t *testing.T) {
 	}
 	child, cancel := context.WithCancel(newBudget(t.Context(), time.Millisecond))
 	defer cancel()
-	if <-child.Done(); !errors.Is(child.Err(), context.DeadlineExceeded) {
+	<-child.Done()
+	if !errors.Is(child.Err(), context.DeadlineExceeded) {
 		t.Errorf("got %v after the deadline", child.Err())
 	}
 }

@@ -26,7 +26,8 @@ func TestAFloodOfCostlyBodiesLeavesOtherSendersTheirTurns(t *testing.T) {
 	if admitted != costlyShares-1 {
 		t.Errorf("%d others were admitted", admitted)
 	}
-	if end(); !turns.all.TryAcquire(costlyShare) {
+	end()
+	if !turns.all.TryAcquire(costlyShare) {
 		t.Error("a turn that ended is still counted")
 	}
 }

@@ -47,7 +47,8 @@ func (d *deadKeys) verify(ctx context.Context, src *facts.Sources, sender netip.
 		signer, err := src.Actors.VerifyCached(ctx, keyID, check)
 		if errors.Is(err, actors.ErrUnavailable) {
 			return signer, errDeadKeys
-		} else if err == nil {
+		}
+		if err == nil {
 			return signer, nil
 		} // else the key may have been replaced, and that fetch has a throttle of its own
 	}
@@ -62,7 +63,8 @@ func (d *deadKeys) verify(ctx context.Context, src *facts.Sources, sender netip.
 // keyId leads nowhere.
 func rations(sender netip.Addr, keyID, actor string) []string {
 	ration := func(url string) string { return networkOf(sender).String() + " " + domain.Registrable(domain.Of(url)) }
-	if byKey, byActor := ration(keyID), ration(actor); byKey != byActor {
+	byKey, byActor := ration(keyID), ration(actor)
+	if byKey != byActor {
 		return []string{byKey, byActor}
 	}
 	return []string{ration(keyID)}
@@ -76,7 +78,8 @@ func (d *deadKeys) spent(now time.Time, sender netip.Addr, keyID, actor string) 
 		return false
 	}
 	for _, ration := range rations(sender, keyID, actor) {
-		if whole, ok := d.whole.Get(ration); ok && now.Before(refilledAt(whole)) {
+		whole, ok := d.whole.Get(ration)
+		if ok && now.Before(refilledAt(whole)) {
 			return true
 		}
 	}

@@ -27,7 +27,8 @@ func newErrands() errands {
 // start runs work in the background, unless that was done lately under the same name.
 // What it has no room for is left to a later delivery.
 func (e errands) start(b *background, name string, now time.Time, work func(context.Context)) {
-	if at, ok := e.latest.Get(name); ok && now.Sub(at) < errandEvery {
+	at, ok := e.latest.Get(name)
+	if ok && now.Sub(at) < errandEvery {
 		return
 	}
 	b.start(func(ctx context.Context) {

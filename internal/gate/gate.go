@@ -61,13 +61,16 @@ func New(ctx context.Context, cfg *config.Config, sources *facts.Sources, m *met
 	}
 	g.config.Store(cfg)
 	var err error
-	if g.enforcer, err = enforce.New(ctx, sources, g.Config, m); err != nil {
+	g.enforcer, err = enforce.New(ctx, sources, g.Config, m)
+	if err != nil {
 		return nil, err
 	}
-	if g.held, err = held.New(ctx, sources, g.Config, m, g.enforcer.Apply); err != nil {
+	g.held, err = held.New(ctx, sources, g.Config, m, g.enforcer.Apply)
+	if err != nil {
 		return nil, err
 	}
-	if g.notifier, err = notify.New(sources, g.Config, m, g.enforcer.Apply, g.held.Apply); err != nil {
+	g.notifier, err = notify.New(sources, g.Config, m, g.enforcer.Apply, g.held.Apply)
+	if err != nil {
 		return nil, err
 	}
 	return g, nil

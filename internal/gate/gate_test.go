@@ -72,7 +72,8 @@ func (f *fixture) expect(status int, signer *standin.Actor, activity standin.Doc
 	body := activity.Bytes()
 	req := must(signer.Request(f.t.Context(), "http://gate/inbox", "home.test", body))
 	req.Header.Set("Host", req.Host)
-	if got := f.Admit(f.t.Context(), &proxy.Request{Method: req.Method, Target: "/inbox", Host: req.Host, Header: req.Header, Body: body}); got.Status != status {
+	got := f.Admit(f.t.Context(), &proxy.Request{Method: req.Method, Target: "/inbox", Host: req.Host, Header: req.Header, Body: body})
+	if got.Status != status {
 		f.t.Errorf("got %d, want %d", got.Status, status)
 	}
 	f.wait(0)

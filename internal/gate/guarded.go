@@ -121,7 +121,8 @@ func (g *guarded) giveUp(ctx context.Context, r *proxy.Request, cause error) boo
 	}
 	_ = json.Unmarshal(r.Body, &claimed)
 	record := journal.Refusal(byFault, http.StatusUnprocessableEntity, cause, inspect.Carrier{IP: r.Client})
-	if record.Item = claimed.Object.ID; record.Item == "" {
+	record.Item = claimed.Object.ID
+	if record.Item == "" {
 		record.Item = claimed.ID
 	}
 	record.Item, record.Author, record.Host = clip.Start(record.Item, 500), clip.Start(claimed.Actor, 500), domain.Of(claimed.Actor)
@@ -129,7 +130,8 @@ func (g *guarded) giveUp(ctx context.Context, r *proxy.Request, cause error) boo
 	if err == nil {
 		err = g.Store.Write(ctx, store.Durable, changes...)
 	}
-	if g.fault(err); err != nil {
+	g.fault(err)
+	if err != nil {
 		return false
 	}
 	g.logRecord(ctx, &record)

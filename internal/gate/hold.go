@@ -44,7 +44,8 @@ func (g *Gate) hold(ctx context.Context, cfg *config.Config, result *Result) (po
 		g.queueFault(err)
 		return policy.Hold, nil, err
 	}
-	if err = g.write(ctx, cfg, findings, verdict, &entries{queue: tx}); err == nil && len(findings) > 0 && findings[0].arrival != nil {
+	err = g.write(ctx, cfg, findings, verdict, &entries{queue: tx})
+	if err == nil && len(findings) > 0 && findings[0].arrival != nil {
 		result.item = findings[0].arrival.Item()
 	}
 	return verdict, findings, err
@@ -66,7 +67,8 @@ func offer(tx *held.Txn, cfg *config.Config, result *Result) (policy.Verdict, []
 		return result.Verdict, findings, nil
 	}
 	a := arrival(result, subject)
-	switch fate, err := tx.Receive(a); {
+	fate, err := tx.Receive(a)
+	switch {
 	case err != nil, fate == held.Copy:
 		return policy.Hold, nil, err
 	case fate == held.Passed:
@@ -98,7 +100,8 @@ func subjectOf(findings []Finding) (subject *Finding) {
 	for i := range findings {
 		f, rank := &findings[i], 0
 		for _, holds := range []bool{f.Verdict == policy.Hold, f.known, isPost(f.Event), f.ruled(), f.Event.Proof == inspect.ProvenAuthor} {
-			if rank *= 2; holds {
+			rank *= 2
+			if holds {
 				rank++
 			}
 		}
@@ -185,7 +188,8 @@ func (g *Gate) holdPublished(ctx context.Context, cfg *config.Config, f *Finding
 		return actions, nil
 	}
 	if all.queue == nil {
-		if all.queue, err = g.held.Begin(ctx, cfg.Server.Budget+4*queuePatience); err != nil {
+		all.queue, err = g.held.Begin(ctx, cfg.Server.Budget+4*queuePatience)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -194,7 +198,8 @@ func (g *Gate) holdPublished(ctx context.Context, cfg *config.Config, f *Finding
 		Rules: f.Fired, Vouched: true, Circumstantial: f.Circumstantial(),
 	}
 	fate, err := all.queue.Receive(a)
-	if f.overflowed = fate == held.Full || fate == held.Crowded; fate == held.Kept {
+	f.overflowed = fate == held.Full || fate == held.Crowded
+	if fate == held.Kept {
 		f.arrival = a
 	}
 	if f.overflowed && policy.Hold.Stronger(fallback(cfg, fate)) {

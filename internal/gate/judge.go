@@ -77,7 +77,8 @@ func (f *Finding) Record(cfg *config.Config, quoted bool) journal.Record {
 	r := journal.Describe(f.Event, f.Decision, quoted)
 	r.Label = f.label
 	if f.pulls != nil && r.Cause == "" {
-		if r.Cause, r.Reason = journal.ByDropped, f.pulls.String(); f.Verdict == policy.Hold {
+		r.Cause, r.Reason = journal.ByDropped, f.pulls.String()
+		if f.Verdict == policy.Hold {
 			r.Cause = journal.ByHeld
 		}
 	}
@@ -116,7 +117,8 @@ func (j *Judge) Delivery(ctx context.Context, d *inspect.Delivery) (*Result, err
 		for _, part := range level {
 			for i := range part.Events {
 				ev := &part.Events[i]
-				if edited = edited || ev.Edited; ev.Unread {
+				edited = edited || ev.Edited
+				if ev.Unread {
 					unread = append(unread, ev)
 				} else if result.overdue(ctx) {
 					return nil, errOvertime
@@ -133,7 +135,8 @@ func (j *Judge) Delivery(ctx context.Context, d *inspect.Delivery) (*Result, err
 		if err != nil {
 			return nil, err
 		}
-		if level, err = j.fetch(ctx, remotes, edited, result); err != nil {
+		level, err = j.fetch(ctx, remotes, edited, result)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -177,7 +180,8 @@ func (j *Judge) event(ctx context.Context, ev *inspect.Event) Finding {
 	f.byRules = f.Verdict
 	// Even an allowed friend's like would bring the item in.
 	if policy.Drop.Stronger(f.Verdict) {
-		if f.pulls = j.pullOf(ctx, ev); f.pulls != nil {
+		f.pulls = j.pullOf(ctx, ev)
+		if f.pulls != nil {
 			f.Verdict = policy.Drop
 		}
 	}
@@ -201,7 +205,8 @@ func (j *Judge) findReported(ctx context.Context, ev *inspect.Event) {
 		return
 	}
 	for _, target := range ev.Targets[:min(most, len(ev.Targets))] {
-		switch entry, err := j.Backend.Lookup(ctx, target); {
+		entry, err := j.Backend.Lookup(ctx, target)
+		switch {
 		case err != nil || entry == nil:
 		case entry.Item.URL != "":
 			ev.Reported = watch.Reported(entry)

@@ -24,7 +24,8 @@ func (g *Gate) finishLate(cfg *config.Config, s *signed, first *Result, answered
 			return slices.ContainsFunc(first.Findings, f.repeats)
 		})
 		// A held reply that only waited for its post now needs a release of its own.
-		if rules := stoppingRules(news); first.item != "" && len(rules) > 0 {
+		rules := stoppingRules(news)
+		if first.item != "" && len(rules) > 0 {
 			g.queueFault(g.held.Flag(ctx, first.item, rules))
 		}
 		// What is in the queue is a moderator's to discard, and what was deferred is judged when it

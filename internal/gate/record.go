@@ -126,7 +126,8 @@ func (g *Gate) record(ctx context.Context, cfg *config.Config, findings []Findin
 
 func (g *Gate) write(ctx context.Context, cfg *config.Config, findings []Finding, answered policy.Verdict, all *entries) (err error) {
 	defer func() {
-		if g.queueFault(err); all.queue != nil {
+		g.queueFault(err)
+		if all.queue != nil {
 			all.queue.End()
 		}
 	}()
@@ -161,19 +162,22 @@ func (g *Gate) stage(ctx context.Context, cfg *config.Config, f *Finding, answer
 	late, actions := answered == policy.Forward && f.Verdict != policy.Forward, f.Actions
 	if late {
 		var err error
-		if actions, err = g.holdPublished(ctx, cfg, f, append(slices.Clip(actions), g.lateRemoval(ctx, cfg, f)...), all); err != nil {
+		actions, err = g.holdPublished(ctx, cfg, f, append(slices.Clip(actions), g.lateRemoval(ctx, cfg, f)...), all)
+		if err != nil {
 			return err
 		}
 	}
 	record := f.Record(cfg, cfg.Log.KeepPrivate)
-	if record.Late = late && !f.Event.Stored; f.Verdict == policy.Hold && answered.Stronger(policy.Hold) { // it shares its delivery's fate
+	record.Late = late && !f.Event.Stored
+	if f.Verdict == policy.Hold && answered.Stronger(policy.Hold) { // it shares its delivery's fate
 		record.Verdict, record.Status = answered, status(answered)
 	}
 	staged, err := g.journal.Stage(ctx, &record, cfg.Log.Retention)
 	if err != nil {
 		return err
 	}
-	if all.records = append(all.records, record); len(staged) > 0 { // else it is a copy
+	all.records = append(all.records, record)
+	if len(staged) > 0 { // else it is a copy
 		all.changes, all.news = append(all.changes, staged...), append(all.news, record)
 		g.stageAlerts(cfg, f, &record, all)
 		kept, err := g.keepReport(ctx, cfg, f)

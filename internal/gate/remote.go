@@ -88,7 +88,8 @@ func (j *Judge) fetch(ctx context.Context, remotes []inspect.Remote, edited bool
 			result.Unfetched = append(result.Unfetched, errs[i])
 			continue
 		}
-		switch d, err := r.Parse(docs[i]); {
+		d, err := r.Parse(docs[i])
+		switch {
 		case err == nil:
 			fetched = append(fetched, d)
 		case r.Referenced: // It is not the sender's fault.

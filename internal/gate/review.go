@@ -32,7 +32,8 @@ func (j *Judge) review(ctx context.Context, f *Finding) {
 	ev := f.Event
 	own, err := held.Of(ctx, j.Near, ev)
 	j.unreadable(err)
-	if f.known = len(own) > 0; f.Verdict == policy.Hold {
+	f.known = len(own) > 0
+	if f.Verdict == policy.Hold {
 		if why := j.spared(ctx, f, own); why != "" {
 			f.Decision = f.Spare(why)
 		}
@@ -52,12 +53,14 @@ func (j *Judge) review(ctx context.Context, f *Finding) {
 		refs, err := held.At(ctx, j.Near, ev, id)
 		j.unreadable(err)
 		for _, r := range refs {
-			if f.withdraws = f.withdraws || r.WithdrawnBy(ev); !j.bringsIn(ev, &r) || !j.wouldFetch(ctx, ev, id) {
+			f.withdraws = f.withdraws || r.WithdrawnBy(ev)
+			if !j.bringsIn(ev, &r) || !j.wouldFetch(ctx, ev, id) {
 				continue
 			}
 			f.awaited = cmp.Or(f.awaited, id)
 			// A reply is somebody's words, and waits for its post. A like is not worth the room.
-			if f.stop(&r, policy.Hold); !isPost(ev) {
+			f.stop(&r, policy.Hold)
+			if !isPost(ev) {
 				f.Verdict = policy.Drop
 			}
 		}
@@ -78,7 +81,8 @@ func (j *Judge) reviewOwn(ctx context.Context, f *Finding, r *held.Ref) {
 }
 
 func (f *Finding) stop(awaited *held.Ref, v policy.Verdict) {
-	if f.hearsay = f.hearsay || !awaited.Everyone; !slices.Contains(f.awaits, awaited.ID) {
+	f.hearsay = f.hearsay || !awaited.Everyone
+	if !slices.Contains(f.awaits, awaited.ID) {
 		f.awaits = append(f.awaits, awaited.ID)
 	}
 	if v.Stronger(f.Verdict) {
@@ -106,7 +110,8 @@ func (j *Judge) spared(ctx context.Context, f *Finding, own []held.Ref) string {
 		}
 	}
 	trust, err := held.Trusted(ctx, j.Near, f.Event.Author)
-	if j.unreadable(err); trust != nil && j.proven(ctx, f) {
+	j.unreadable(err)
+	if trust != nil && j.proven(ctx, f) {
 		return trust.By + " has trusted its author"
 	}
 	return ""

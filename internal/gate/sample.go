@@ -16,12 +16,14 @@ func (g *Gate) sample(ctx context.Context, cfg *config.Config, findings []Findin
 		if f.bar != nil || !replay.Public(f.Event) { // no rule would see it, or nobody may
 			return
 		}
-		if d.Events, d.Rules = append(d.Events, *f.Event), append(d.Rules, f.Fired...); f.byRules.Stronger(d.Verdict) {
+		d.Events, d.Rules = append(d.Events, *f.Event), append(d.Rules, f.Fired...)
+		if f.byRules.Stronger(d.Verdict) {
 			d.Verdict = f.byRules
 		}
 	}
 	due, err := g.sampler.Add(ctx, g.Store, cfg.Replay, d)
-	if g.fault(err); due && store.Leads(g.Store) {
+	g.fault(err)
+	if due && store.Leads(g.Store) {
 		g.background.start(func(ctx context.Context) {
 			if err := replay.Trim(ctx, g.Store, cfg.Replay, g.Now()); ctx.Err() == nil {
 				g.fault(err)

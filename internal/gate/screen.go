@@ -49,7 +49,8 @@ func screen(r *proxy.Request, cfg *config.Config) *refusal {
 func checkEncoding(h proxy.Header) error {
 	// Lemmy inflates a body before it checks the digest.
 	for _, coding := range h.Values("Content-Encoding") {
-		if c := strings.ToLower(strings.TrimSpace(coding)); c != "" && c != "identity" {
+		c := strings.ToLower(strings.TrimSpace(coding))
+		if c != "" && c != "identity" {
 			return fmt.Errorf("the body is compressed (%q)", clip.Start(coding, 40))
 		}
 	}
@@ -61,7 +62,8 @@ func checkEncoding(h proxy.Header) error {
 		}
 		// JSON is UTF-8 (RFC 8259 §8.1); a parser that heeds the label would read other text.
 		for _, wide := range []string{"utf-7", "utf7", "utf-16", "utf16", "utf-32", "utf32", "ucs"} {
-			if _, charset, ok := strings.Cut(value, "charset"); ok && strings.HasPrefix(strings.TrimLeft(charset, `= "`), wide) {
+			_, charset, ok := strings.Cut(value, "charset")
+			if ok && strings.HasPrefix(strings.TrimLeft(charset, `= "`), wide) {
 				return fmt.Errorf("the body is not declared as UTF-8 (%q)", clip.Start(value, 80))
 			}
 		}

@@ -41,7 +41,8 @@ func (g *Gate) Watched(ctx context.Context, ev *inspect.Event, at time.Time) err
 	if lag := now.Sub(at); lag > historyLag {
 		facts.Gate.History, facts.Gate.Campaigns = nil, nil
 	} else if lag > 0 {
-		if now = at; lag > campaignLag {
+		now = at
+		if lag > campaignLag {
 			facts.Gate.Campaigns = nil
 		}
 	}
@@ -80,7 +81,8 @@ func (g *Gate) Scanned(ctx context.Context, ev *inspect.Event, apply bool) (*jou
 	facts.Gate.History, facts.Gate.Campaigns = nil, nil
 	f := g.judgeStored(ctx, cfg, ev, g.Now(), facts)
 	restored, err := g.Marks.At(ctx, ledger.Restored(ev.ID))
-	if err = errors.Join(err, ctx.Err()); err != nil || restored != nil || !f.noteworthy() {
+	err = errors.Join(err, ctx.Err())
+	if err != nil || restored != nil || !f.noteworthy() {
 		return nil, err
 	}
 	record := f.Record(cfg, cfg.Log.KeepPrivate)
@@ -134,7 +136,8 @@ func (g *Gate) instead(ctx context.Context, cfg *config.Config, f *Finding) (nam
 	asks := func(name action.Name) bool {
 		return slices.ContainsFunc(f.Actions, func(r action.Request) bool { return r.Name == name })
 	}
-	switch ev := f.Event; {
+	ev := f.Event
+	switch {
 	case ev.Kind == inspect.KindCommunity:
 		ways = []way{{action.Remove, []backend.Op{backend.RemoveCommunity}}}
 	case ev.Kind == inspect.KindSignup && f.Verdict != policy.Hold:

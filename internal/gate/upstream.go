@@ -27,7 +27,8 @@ func fetchesLinked(d *backend.Driver) bool {
 // for wouldFetch to say, which is asked only about a stopped post.
 func (j *Judge) pointedAt(ev *inspect.Event) []string {
 	links := ev.Content.Links
-	if known := j.Upstream.Known(); !isPost(ev) || known != nil && !fetchesLinked(known) {
+	known := j.Upstream.Known()
+	if !isPost(ev) || known != nil && !fetchesLinked(known) {
 		links = nil
 	}
 	if len(ev.Parents)+len(links) == 0 {

@@ -86,7 +86,8 @@ func (g *Gate) verify(ctx context.Context, cfg *config.Config, s *signed, d *ins
 	}
 	s.late = errors.Is(err, lookup.ErrLate)
 	g.Log.Debug("key cannot be had", "key", clip.Start(s.signature.KeyID, 200), "error", err)
-	switch mode := cfg.Signatures.Unverifiable; {
+	mode := cfg.Signatures.Unverifiable
+	switch {
 	case mode == config.RejectUnverifiable && !s.late && !errors.Is(err, lookup.ErrBusy):
 		return &refusal{cause: journal.ByKey, status: http.StatusUnauthorized, err: err}
 	// A key that our own budget or bounds cut short must not cost the delivery.

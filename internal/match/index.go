@@ -25,7 +25,8 @@ func NewIndex(patterns []*Pattern) *Index {
 	x := &Index{filtered: make([]bool, len(patterns))}
 	var literals, words []entry
 	for i, p := range patterns {
-		if x.filtered[i] = filterable(p); !x.filtered[i] {
+		x.filtered[i] = filterable(p)
+		if !x.filtered[i] {
 			continue
 		}
 		for _, m := range p.members() {

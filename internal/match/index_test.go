@@ -159,7 +159,8 @@ func TestTextsTogetherHaveTheCandidatesOfEachAlone(t *testing.T) {
 		var got []int
 		x.Candidates(func(i int) { got = append(got, i) }, NewText(first), NewText(second))
 		slices.Sort(got)
-		if total += len(got); len(got) != len(patterns) || !slices.Equal(got, candidates(x, second)) {
+		total += len(got)
+		if len(got) != len(patterns) || !slices.Equal(got, candidates(x, second)) {
 			t.Fatalf("after %q, only %v of %d parts of %q are found", first, got, len(patterns), second)
 		}
 	}

@@ -218,7 +218,8 @@ func (set literals) shortened() literals {
 	for i, s := range set {
 		if len(s) > maxLiteral {
 			head, tail := s[:maxLiteral], s[len(s)-maxLiteral:]
-			if s = tail; rarity(head) > rarity(tail) {
+			s = tail
+			if rarity(head) > rarity(tail) {
 				s = head
 			}
 		}

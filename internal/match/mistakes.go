@@ -144,7 +144,8 @@ func stripDelimiters() func(string) string {
 func joinLines(expr string) string {
 	var lines []string
 	for line := range strings.Lines(expr) {
-		if line = strings.TrimSpace(line); line != "" {
+		line = strings.TrimSpace(line)
+		if line != "" {
 			lines = append(lines, strings.TrimSuffix(strings.TrimPrefix(line, "|"), "|"))
 		}
 	}
@@ -278,10 +279,12 @@ func CorrectWord(word string) (Correction, bool) {
 		return Correction{Why: []string{typography}, Meant: []string{straighten()(word)}}, true
 	}
 	expr := strings.ReplaceAll(word, "\b", `\b`)
-	if inner := strings.TrimSuffix(strings.TrimPrefix(expr, `\b`), `\b`); inner != expr && inner != "" && regexp.QuoteMeta(inner) == inner {
+	inner := strings.TrimSuffix(strings.TrimPrefix(expr, `\b`), `\b`)
+	if inner != expr && inner != "" && regexp.QuoteMeta(inner) == inner {
 		return Correction{Why: []string{asWritten + ", and are whole already"}, Meant: []string{inner}}, true
 	}
-	if m := starredWord().FindStringSubmatch(word); m != nil && m[1]+m[3] != "" {
+	m := starredWord().FindStringSubmatch(word)
+	if m != nil && m[1]+m[3] != "" {
 		edge := map[string]string{"": `\b`}
 		return Correction{Why: []string{asWritten + ", so * is no wildcard"}, Meant: []string{edge[m[1]] + m[2] + edge[m[3]]}, IsRegex: true}, true
 	}

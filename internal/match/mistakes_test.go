@@ -96,7 +96,8 @@ func TestCorrectWord(t *testing.T) {
 		{"c++", nil, false}, {"$btc", nil, false}, {"f*ck", nil, false}, {"sh*", nil, false}, {"[removed]", nil, false},
 		{"spam.example", nil, false}, {"hello, world", nil, false}, {"18+", nil, false},
 	} {
-		if c, ok := CorrectWord(tc.word); ok != (tc.meant != nil) || !slices.Equal(c.Meant, tc.meant) || c.IsRegex != tc.regex {
+		c, ok := CorrectWord(tc.word)
+		if ok != (tc.meant != nil) || !slices.Equal(c.Meant, tc.meant) || c.IsRegex != tc.regex {
 			t.Errorf("%q: got %+v", tc.word, c)
 		}
 	}

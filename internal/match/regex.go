@@ -67,11 +67,13 @@ func (re *regex) prepareLinear(src source) error {
 	re.matchesAll = matchesAll(tree)
 	re.ascii = sync.OnceValues(func() (finder, error) { return compile(plain, false) })
 	re.unicode = re.ascii
-	if boundaries := src.has(`\b`, `\B`); boundaries || src.has(`\w`, `\W`) {
+	boundaries := src.has(`\b`, `\B`)
+	if boundaries || src.has(`\w`, `\W`) {
 		wide := src.wide()
 		re.unicode = sync.OnceValues(func() (finder, error) { return compile(wide, boundaries) })
 		if src.narrowsWords() {
-			if tree, err = syntax.Parse(wide, flags); err != nil {
+			tree, err = syntax.Parse(wide, flags)
+			if err != nil {
 				return explain(err)
 			}
 		}
@@ -93,7 +95,8 @@ func compile(expr string, boundaries bool) (finder, error) {
 
 func (re *regex) prepareBacktracking(src source) error {
 	var err error
-	if re.backtracker, err = regexp2.Compile(src.backtracking(), regexp2.IgnoreCase|regexp2.RE2); err != nil {
+	re.backtracker, err = regexp2.Compile(src.backtracking(), regexp2.IgnoreCase|regexp2.RE2)
+	if err != nil {
 		// Its message ends with the rewritten pattern, which the user never saw.
 		cause, _, _ := strings.Cut(strings.TrimPrefix(err.Error(), "error parsing regexp: "), " in `")
 		return errors.New(cause)

@@ -131,7 +131,8 @@ func (w *lookalike) at(s string, start int) (end int, ok bool) {
 				}
 				next = appendLetterEnds(next, s, from, run.letter)
 			}
-			if step, next = next, step; n >= run.least {
+			step, next = next, step
+			if n >= run.least {
 				ends = appendNew(ends, step...)
 			}
 		}
@@ -161,7 +162,8 @@ func skipGap(s string, at int, spaces bool) int {
 
 // appendLetterEnds adds the end of each spelling of a letter that starts at an offset.
 func appendLetterEnds(ends []int, s string, at int, letter rune) []int {
-	if r, size := utf8.DecodeRuneInString(s[at:]); size > 0 && caseless(r) == letter {
+	r, size := utf8.DecodeRuneInString(s[at:])
+	if size > 0 && caseless(r) == letter {
 		ends = appendNew(ends, at+size)
 	}
 	for _, spelling := range standIns[letter] {

@@ -32,7 +32,8 @@ func newSieve(keys []string) sieve {
 	s := sieve{words: make([]uint64, 1<<size/64), shift: uint(64 - size)}
 	maskOf := func(key string) *uint64 { return &s.masks[min(len(key), windowSize)/4] }
 	for _, key := range keys {
-		if own, mask := uint64(1)<<(8*min(len(key), windowSize))-1, maskOf(key); *mask == 0 || own < *mask {
+		own, mask := uint64(1)<<(8*min(len(key), windowSize))-1, maskOf(key)
+		if *mask == 0 || own < *mask {
 			*mask = own
 		}
 	}

@@ -220,7 +220,8 @@ func (s source) certain() string {
 func (s source) withoutBacktracking(reference, against string, demand func(inner string) string, wide bool) string {
 	var b strings.Builder
 	for i := 0; i < len(s); i++ {
-		switch t := s[i]; {
+		t := s[i]
+		switch {
 		case t.refers():
 			b.WriteString(reference)
 		case t.looksAgainst():
@@ -248,7 +249,8 @@ func (s source) closer(open int) int {
 		case t.text[0] == '(':
 			depth++
 		case t.text == ")":
-			if depth--; depth == 0 {
+			depth--
+			if depth == 0 {
 				return open + i
 			}
 		}

@@ -39,7 +39,8 @@ func NewTexts(all []string) []*Text {
 }
 
 func (t *Text) read(s string) *Text {
-	if t.written.s, t.written.ascii = s, fold.IsASCII(s); t.written.ascii {
+	t.written.s, t.written.ascii = s, fold.IsASCII(s)
+	if t.written.ascii {
 		return t
 	}
 	accented, bare := fold.Views(s)

@@ -91,7 +91,8 @@ func (w *walker) advance(previous, next rune, boundary bool) {
 func (w *walker) follow(queue []thread, t thread) []thread {
 	for w.added[t.pc] != w.step {
 		w.added[t.pc] = w.step
-		switch inst := &w.prog.Inst[t.pc]; inst.Op {
+		inst := &w.prog.Inst[t.pc]
+		switch inst.Op {
 		case syntax.InstFail:
 		case syntax.InstAlt, syntax.InstAltMatch:
 			queue = w.follow(queue, thread{inst.Out, t.start})

@@ -174,7 +174,8 @@ func delimit(s string) string {
 	d := delimiter{out: make([]byte, 0, len(s)+len(s)/2+2)}
 	for _, r := range s {
 		// The three commonest cases of add, without the call.
-		switch small := r >= 'a' && r <= 'z'; {
+		small := r >= 'a' && r <= 'z'
+		switch {
 		case small && d.last == fold.Letter:
 			d.out = append(d.out, byte(r))
 		case small && d.last != katakana:
@@ -195,7 +196,8 @@ func delimit(s string) string {
 func undelimit(s string, offset int) int {
 	var d delimiter
 	for i, r := range s {
-		if d.add(r); len(d.out) > offset {
+		d.add(r)
+		if len(d.out) > offset {
 			return i
 		}
 	}

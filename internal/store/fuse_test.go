@@ -103,7 +103,8 @@ func failAndMend(t *testing.T, disk *failingDisk, size int) {
 	expectKeys(t, "after a power cut", openTestStore(t, disk.memory.CrashClone(vfs.CrashCloneCfg{})), taken)
 
 	disk.left.Store(plenty)
-	if err := errors.Join(p.probe(), p.mend(), p.Failure(), p.Write(t.Context(), Durable, Change{Bucket: Decisions, Key: "new", Value: []byte{}})); err != nil {
+	err := errors.Join(p.probe(), p.mend(), p.Failure(), p.Write(t.Context(), Durable, Change{Bucket: Decisions, Key: "new", Value: []byte{}}))
+	if err != nil {
 		t.Fatal(err)
 	}
 	expectKeys(t, "once mended", p, append(taken, "new"))
@@ -131,7 +132,8 @@ func TestARefusedWriteCannotBeRead(t *testing.T) {
 	disk := newFailingDisk(plenty, "")
 	p := openTestStore(t, disk)
 	disk.left.Store(0)
-	if err := p.Write(t.Context(), Durable, Change{Bucket: Recorded, Key: "k", Value: []byte("v")}); !errors.Is(err, syscall.ENOSPC) {
+	err := p.Write(t.Context(), Durable, Change{Bucket: Recorded, Key: "k", Value: []byte("v")})
+	if !errors.Is(err, syscall.ENOSPC) {
 		t.Errorf("the write gives %v", err)
 	}
 	if _, err := p.Get(t.Context(), Recorded, "k"); !errors.Is(err, ErrNotFound) {
@@ -164,7 +166,8 @@ func TestADiskThatCannotBeReadGivesErrors(t *testing.T) {
 	p.stopMending()
 	disk.dead.Store(true)
 	writeErr := p.Write(t.Context(), Durable, Change{Bucket: Known, Key: "k", Value: []byte("v")})
-	if _, err := p.Get(t.Context(), Meta, FormatKey); !errors.Is(writeErr, syscall.EIO) || err == nil || !strings.Contains(err.Error(), "nor read") {
+	_, err := p.Get(t.Context(), Meta, FormatKey)
+	if !errors.Is(writeErr, syscall.EIO) || err == nil || !strings.Contains(err.Error(), "nor read") {
 		t.Errorf("the write gives %v, and the read %v", writeErr, err)
 	}
 	disk.dead.Store(false)
@@ -178,7 +181,8 @@ func TestTheGatesIdentityOutlastsAFirstStartOnAFullDisk(t *testing.T) {
 	p := openTestStore(t, disk)
 	p.stopMending()
 	for _, offered := range []string{"first", "second"} {
-		if value, err := p.Claim(t.Context(), Change{Bucket: Meta, Key: "key", Value: []byte(offered)}); err != nil || string(value) != "first" {
+		value, err := p.Claim(t.Context(), Change{Bucket: Meta, Key: "key", Value: []byte(offered)})
+		if err != nil || string(value) != "first" {
 			t.Errorf("%q, %v", value, err)
 		}
 	}
@@ -186,7 +190,8 @@ func TestTheGatesIdentityOutlastsAFirstStartOnAFullDisk(t *testing.T) {
 	if err := errors.Join(p.mend(), p.Close()); err != nil {
 		t.Fatal(err)
 	}
-	if value, err := openTestStore(t, disk).Get(t.Context(), Meta, "key"); err != nil || !bytes.Equal(value, []byte("first")) {
+	value, err := openTestStore(t, disk).Get(t.Context(), Meta, "key")
+	if err != nil || !bytes.Equal(value, []byte("first")) {
 		t.Errorf("%q, %v", value, err)
 	}
 }

@@ -78,7 +78,8 @@ func (p *Pebble) openWritable() (*session, error) {
 func (p *Pebble) openRefusing(refusal error) (*session, error) {
 	s, err := openSession(p.disk, p.dir, refusal, p.now, p.log)
 	if err != nil && p.current.Load() == nil && !p.exists() {
-		if s, err = openSession(vfs.NewMem(), "", nil, p.now, p.log); err == nil {
+		s, err = openSession(vfs.NewMem(), "", nil, p.now, p.log)
+		if err == nil {
 			s.refusal = refusal
 		}
 	}

@@ -130,7 +130,8 @@ func (p *Pebble) use(op func(*session) error) error {
 
 func (p *Pebble) enter() *session {
 	for {
-		switch s := p.current.Load(); {
+		s := p.current.Load()
+		switch {
 		case s == nil:
 			return nil
 		case s.refusal == nil && s.fuse.failure() != nil:
@@ -170,7 +171,8 @@ func (p *Pebble) Claim(_ context.Context, c Change) (value []byte, err error) {
 	defer p.exclusive.Unlock()
 	err = p.use(func(s *session) error {
 		value, err = s.claim(c)
-		if _, failed := errors.AsType[unwritable](err); failed && c.Bucket == Meta {
+		_, failed := errors.AsType[unwritable](err)
+		if failed && c.Bucket == Meta {
 			value, err = p.owe(c), nil
 		}
 		return err
@@ -226,7 +228,8 @@ func (p *Pebble) Sweep(ctx context.Context) (int, error) {
 		if err == nil {
 			err = p.deleteExpired(expired)
 		}
-		if total += len(expired); err != nil || len(expired) < chunk {
+		total += len(expired)
+		if err != nil || len(expired) < chunk {
 			return total, err
 		}
 		from = expired[chunk-1]

@@ -55,7 +55,8 @@ func openSession(disk vfs.FS, dir string, refusal error, now func() time.Time, l
 	// Most reads ask for an id that was never dropped.
 	opts.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	var err error
-	if s.db, err = pebble.Open(dir, opts); err != nil {
+	s.db, err = pebble.Open(dir, opts)
+	if err != nil {
 		err = fmt.Errorf("open the store in %s: %w", dir, err)
 	} else {
 		err = s.checkFormat(dir)
@@ -109,7 +110,8 @@ func (s *session) live(stored []byte) ([]byte, bool) {
 	if len(stored) < expirySize {
 		return nil, false
 	}
-	if at := int64(binary.BigEndian.Uint64(stored)); at != 0 && at <= s.now().UnixMilli() {
+	at := int64(binary.BigEndian.Uint64(stored))
+	if at != 0 && at <= s.now().UnixMilli() {
 		return nil, false
 	}
 	return stored[expirySize:], true

@@ -72,7 +72,8 @@ func (h *hook) Send(ctx context.Context, m alert.Message) (string, error) {
 		if err != nil {
 			return "", err
 		}
-		if sent = append(sent, id); len(sent) < len(parts) {
+		sent = append(sent, id)
+		if len(sent) < len(parts) {
 			progress := store.Change{Bucket: store.Channels, Key: key, Expires: h.env.Now().Add(remembered)}
 			if err := store.PutJSON(context.WithoutCancel(ctx), h.env.Store, store.Durable, progress, sent); err != nil {
 				h.env.Log.Warn("cannot note which parts of an alert Discord has", "error", err)

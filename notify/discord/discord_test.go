@@ -34,7 +34,8 @@ func (d *double) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		Mentions struct{ Parse []string } `json:"allowed_mentions"`
 	}
 	err := json.NewDecoder(r.Body).Decode(&m)
-	switch query := r.URL.Query(); {
+	query := r.URL.Query()
+	switch {
 	case !regexp.MustCompile(`^DiscordBot \(https://\S+, .+\)`).MatchString(r.UserAgent()):
 		http.Error(w, "error code: 1010", http.StatusForbidden) // Cloudflare's answer
 	case r.URL.Path == "/api/webhooks/2/s3cret" && !query.Has("thread_id"):
@@ -82,7 +83,8 @@ func TestHostileTextIsInert(t *testing.T) {
 func TestARetryAfterARestartResumesAtThePartThatFailed(t *testing.T) {
 	d, env := &double{t: t, left: 2}, channeltest.Env(t)
 	address, m := channeltest.Serve(t, d)+"/api/webhooks/1/s3cret", channeltest.Message(strings.Repeat("😀", 2500))
-	if f := channeltest.Fails(t, open(t, env, address), m, api.Throttled, "rate limited"); f.RetryAfter != 250*time.Millisecond {
+	f := channeltest.Fails(t, open(t, env, address), m, api.Throttled, "rate limited")
+	if f.RetryAfter != 250*time.Millisecond {
 		t.Errorf("the pause is %v", f.RetryAfter)
 	}
 	d.allow()
@@ -111,7 +113,8 @@ func TestFailures(t *testing.T) {
 
 func TestHooksDifferByAddressButNotByLogin(t *testing.T) {
 	address := func(url string) string { return open(t, channeltest.Env(t), url).Address }
-	if one := address("https://a.test/1"); one == address("https://a.test/2") || one != address("https://u:p@a.test/1") {
+	one := address("https://a.test/1")
+	if one == address("https://a.test/2") || one != address("https://u:p@a.test/1") {
 		t.Errorf("the address is %q", one)
 	}
 }

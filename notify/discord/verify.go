@@ -17,10 +17,12 @@ func (h *hook) Verify(ctx context.Context) (string, error) {
 	f := api.AsFailure(err)
 	if f == nil && webhook.ID != "" {
 		return "the webhook exists", nil
-	} else if f == nil {
+	}
+	if f == nil {
 		f = &api.Failure{Detail: "the answer is not a webhook"}
 	}
-	if f.Request = "GET " + h.url.Host; f.Trouble == api.Refused || f.Trouble == api.Unauthorized {
+	f.Request = "GET " + h.url.Host
+	if f.Trouble == api.Refused || f.Trouble == api.Unauthorized {
 		return "", endpoint.Mend(f, "copy url again from the channel's settings")
 	}
 	return "", endpoint.Mend(f, "")

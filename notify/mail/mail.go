@@ -50,7 +50,8 @@ func parse(text string) mail.Address {
 func (p *parties) keys() tomldoc.Keys {
 	return tomldoc.Keys{
 		"from": func(n *tomldoc.Node) {
-			if p.from = parse(n.Value); n.Is(tomldoc.String) && p.from.Address == "" {
+			p.from = parse(n.Value)
+			if n.Is(tomldoc.String) && p.from.Address == "" {
 				n.Errorf("%.80q is not %s", n.Value, wantedAddress)
 			}
 		},

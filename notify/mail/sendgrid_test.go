@@ -67,7 +67,8 @@ func openSendGrid(t *testing.T, key, from string) ([]alert.Destination, chan sen
 			http.Error(w, fmt.Sprintf(`{"errors": [{"message": %q, "field": null}]}`, why), status)
 		}
 		var m sentMail
-		switch err := json.NewDecoder(r.Body).Decode(&m); {
+		err := json.NewDecoder(r.Body).Decode(&m)
+		switch {
 		case r.Header.Get("Authorization") != "Bearer SG.s3cret":
 			refuse(http.StatusUnauthorized, "The provided authorization grant is invalid, expired, or revoked")
 		case err != nil || m.Content[0].Type != "text/plain":

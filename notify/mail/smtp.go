@@ -108,9 +108,11 @@ func (r smtpRecipient) Send(ctx context.Context, m alert.Message) (string, error
 	msg.SetGenHeader(automaticHeader, automatic)
 	msg.SetBodyString(gomail.TypeTextPlain, l.text)
 	msg.AddAlternativeString(gomail.TypeTextHTML, l.html)
-	if offered, err := r.deliver(ctx, msg); err != nil && offered {
+	offered, err := r.deliver(ctx, msg)
+	if err != nil && offered {
 		return "", r.diagnose(err)
-	} else if err != nil {
+	}
+	if err != nil {
 		return "", alert.Repeatable{Err: r.diagnose(err)}
 	}
 	return m.Key, nil

@@ -72,7 +72,8 @@ func (*session) AuthMechanisms() []string { return []string{sasl.Plain} }
 func (s *session) Auth(string) (sasl.Server, error) {
 	return sasl.NewPlainServer(func(_, user, password string) error {
 		s.logins.Add(1)
-		if s.known = user == "gate" && password == "s3cret"; !s.known {
+		s.known = user == "gate" && password == "s3cret"
+		if !s.known {
 			return &smtp.SMTPError{Code: 535, Message: "wrong password " + password}
 		}
 		return nil
@@ -87,7 +88,8 @@ func (s *session) Mail(string, *smtp.MailOptions) error {
 }
 
 func (s *session) Rcpt(to string, _ *smtp.RcptOptions) error {
-	switch s.to = to; to {
+	s.to = to
+	switch to {
 	case "grey@home.test":
 		return &smtp.SMTPError{Code: 451, Message: "greylisted"}
 	case "gone@home.test":

@@ -57,7 +57,8 @@ func (a *account) do(ctx context.Context, call func(*mautrix.Client) error) erro
 	}
 	err = a.failure(c, call(c))
 	if a.token == "" && api.HasStatus(err, http.StatusUnauthorized) {
-		if c, err = a.connect(ctx, c); err != nil {
+		c, err = a.connect(ctx, c)
+		if err != nil {
 			return err
 		}
 		err = a.failure(c, call(c))
@@ -135,7 +136,8 @@ func (a *account) resume(ctx context.Context, c, dead *mautrix.Client) (session,
 	if err == nil && (dead == nil || s.Token != dead.AccessToken) {
 		return s, nil
 	}
-	if s, err = a.login(ctx, c); err != nil {
+	s, err = a.login(ctx, c)
+	if err != nil {
 		return s, err
 	}
 	if err := store.PutJSON(ctx, a.env.Store, store.Durable, store.Change{Bucket: store.Channels, Key: key}, s); err != nil {
@@ -166,7 +168,8 @@ func (a *account) login(ctx context.Context, c *mautrix.Client) (session, error)
 }
 
 func (a *account) loginFailed(err error) error {
-	switch f := api.AsFailure(err); f.Trouble {
+	f := api.AsFailure(err)
+	switch f.Trouble {
 	case api.Throttled:
 		a.refusal, a.nextLogin = err, a.env.Now().Add(cmp.Or(f.RetryAfter, time.Minute))
 	case api.Refused, api.Unauthorized:

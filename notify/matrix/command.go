@@ -56,7 +56,8 @@ type command struct {
 }
 
 func readCommand(e roomEvent, bot id.UserID) (command, bool) {
-	switch c := e.content(); {
+	c := e.content()
+	switch {
 	case e.Sender == bot || e.StateKey != nil:
 	case e.Type == event.EventReaction.Type && c.RelatesTo.Type == event.RelAnnotation:
 		word := reactionWord(c.RelatesTo.Key)
@@ -107,7 +108,8 @@ func readMessage(c content, bot id.UserID) (command, bool) {
 		return command{}, false
 	} else if cmd.words = words; line[0] != '!' {
 		// Only the word alone: "ban seems harsh" is an opinion.
-		if cmd.needsAlert = true; !isCommandWord(text) {
+		cmd.needsAlert = true
+		if !isCommandWord(text) {
 			return command{}, false
 		}
 	}
@@ -152,7 +154,8 @@ func pillNames(formatted string, bot id.UserID) []string {
 	if m == nil {
 		return nil
 	}
-	if user, err := url.PathUnescape(m[2]); err != nil || user != string(bot) {
+	user, err := url.PathUnescape(m[2])
+	if err != nil || user != string(bot) {
 		return nil
 	}
 	name := html.UnescapeString(m[3])

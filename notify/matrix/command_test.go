@@ -77,12 +77,14 @@ func TestWhatIsACommand(t *testing.T) {
 		"an endless line":           {text("!undo " + strings.Repeat("1", maxCommand)), ""},
 	} {
 		e := roomEvent{Type: "m.reaction", Sender: mod}
-		if e.Content, _ = json.Marshal(c.content); c.content["msgtype"] != nil {
+		e.Content, _ = json.Marshal(c.content)
+		if c.content["msgtype"] != nil {
 			e.Type = "m.room.message"
 		}
 		got := ""
 		if cmd, ok := readCommand(e, bot); ok {
-			if got = strings.TrimSpace(strings.Join(cmd.words, " ") + " " + string(cmd.target)); cmd.needsAlert {
+			got = strings.TrimSpace(strings.Join(cmd.words, " ") + " " + string(cmd.target))
+			if cmd.needsAlert {
 				got += " ?"
 			}
 		}
@@ -96,7 +98,8 @@ func FuzzReadCommand(f *testing.F) {
 		f.Add(raw)
 	}
 	f.Fuzz(func(t *testing.T, raw []byte) {
-		if cmd, ok := readCommand(roomEvent{Type: "m.room.message", Sender: mod, Content: raw}, bot); ok && len(cmd.words) == 0 {
+		cmd, ok := readCommand(roomEvent{Type: "m.room.message", Sender: mod, Content: raw}, bot)
+		if ok && len(cmd.words) == 0 {
 			t.Errorf("%s is a command without a word", raw)
 		}
 		if _, ok := readCommand(roomEvent{Type: "m.room.message", Sender: bot, Content: raw}, bot); ok {

@@ -37,7 +37,8 @@ func (a *account) failure(c *mautrix.Client, err error) error {
 	if e.Response == nil {
 		return fmt.Errorf("cannot reach %s: %w", a.homeserver, f)
 	}
-	if f.Status = e.Response.StatusCode; e.RespError != nil {
+	f.Status = e.Response.StatusCode
+	if e.RespError != nil {
 		f.Code, f.Detail = a.redact(c, e.RespError.ErrCode), a.redact(c, e.RespError.Err)
 	} else if e.WrappedError == nil {
 		f.Detail = http.StatusText(f.Status)

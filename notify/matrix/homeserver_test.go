@@ -101,7 +101,8 @@ func (h *homeserver) handler(endpoint string, serve func(*http.Request, []byte) 
 		h.mu.Lock()
 		defer h.mu.Unlock()
 		h.requests[endpoint]++
-		switch faults, room := h.faults[endpoint], r.PathValue("room"); {
+		faults, room := h.faults[endpoint], r.PathValue("room")
+		switch {
 		case len(faults) > 0:
 			h.faults[endpoint] = faults[1:]
 			faults[0](w, r)
@@ -171,7 +172,8 @@ func (h *homeserver) whoami(*http.Request, []byte) (int, any) {
 
 func (h *homeserver) join(r *http.Request, _ []byte) (int, any) {
 	room := strings.Replace(r.PathValue("room"), modsAlias, modsRoom, 1)
-	switch membership := h.membership(room); {
+	membership := h.membership(room)
+	switch {
 	case room[0] == '#':
 		return http.StatusNotFound, matrixError("M_NOT_FOUND", "Room alias not found")
 	case membership == "invite":

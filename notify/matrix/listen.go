@@ -68,7 +68,8 @@ func (s *setup) Listen(ctx context.Context, desk alert.Desk) {
 	for ctx.Err() == nil {
 		var err error
 		bug := panics.Contain(l.log, "reading from Matrix failed", func() { err = l.turn(ctx) })
-		if err = cmp.Or(bug, err); err == nil || ctx.Err() != nil {
+		err = cmp.Or(bug, err)
+		if err == nil || ctx.Err() != nil {
 			pause = 0
 			continue
 		}
@@ -136,7 +137,8 @@ func (l *listener) joinRooms(ctx context.Context, invites map[id.RoomID]struct{}
 		}
 		var err error
 		bug := panics.Contain(l.log, "joining a Matrix room failed", func() { err = r.join(ctx) }, "room", r.name)
-		if err = cmp.Or(bug, err); err != nil && !l.unjoined[r] && ctx.Err() == nil {
+		err = cmp.Or(bug, err)
+		if err != nil && !l.unjoined[r] && ctx.Err() == nil {
 			l.log.Warn("cannot join a Matrix room", "room", r.name, "error", err)
 		}
 		l.unjoined[r] = err != nil
@@ -196,7 +198,8 @@ func (l *listener) read(ctx context.Context, r *room, timeline []json.RawMessage
 	}
 	for _, e := range fresh {
 		_ = panics.Contain(l.log, "a command from Matrix failed", func() { // the next event gets its turn
-			if cmd, ok := readCommand(e, bot); ok && ctx.Err() == nil {
+			cmd, ok := readCommand(e, bot)
+			if ok && ctx.Err() == nil {
 				if err := l.obey(ctx, r, e, cmd); err != nil {
 					l.log.Warn("a command from Matrix is not carried out", "room", r.name, "sender", e.Sender, "error", err)
 				}

@@ -235,7 +235,8 @@ func TestPowerLevels(t *testing.T) {
 			s.setState("m.room.create", c.create)
 			s.setState("m.room.power_levels", c.levels)
 			l := s.listen(byToken + inMods + "power_level = 50")
-			if l.say(c.sender, text("!status")); c.obeyed {
+			l.say(c.sender, text("!status"))
+			if c.obeyed {
 				l.expectDone(c.sender + " status")
 			} else {
 				l.expectDone()

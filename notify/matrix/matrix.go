@@ -59,14 +59,16 @@ func (s *setup) readHomeserver(n *tomldoc.Node) {
 }
 
 func (s *setup) readUsername(n *tomldoc.Node) {
-	if s.username = n.Text(); n.Kind == tomldoc.String && s.username == "" {
+	s.username = n.Text()
+	if n.Kind == tomldoc.String && s.username == "" {
 		n.Errorf("is empty")
 	}
 }
 
 func (s *setup) readRooms(n *tomldoc.Node) {
 	for _, item := range n.SomeStrings() {
-		switch name := item.Value; {
+		name := item.Value
+		switch {
 		case !isRoom(name):
 			item.Errorf(`%q is neither a room's id ("!abc:example.org") nor an alias ("#mods:example.org")`, name)
 		case slices.Contains(s.names, name):
@@ -86,7 +88,8 @@ func isRoom(name string) bool {
 func (s *setup) readModerators(n *tomldoc.Node) {
 	for _, item := range n.Strings() {
 		user := id.UserID(item.Value)
-		if local, _, err := user.ParseAndValidateRelaxed(); err != nil || local == "" {
+		local, _, err := user.ParseAndValidateRelaxed()
+		if err != nil || local == "" {
 			item.Errorf(`%q is not a Matrix user id such as "@name:example.org"`, item.Value)
 		}
 		s.moderators = append(s.moderators, user)

@@ -48,7 +48,8 @@ func (l *listener) obey(ctx context.Context, r *room, e roomEvent, cmd command) 
 
 // mayCommand asks for the power levels each time, so that a demotion counts at once.
 func (l *listener) mayCommand(ctx context.Context, r *room, user id.UserID) (bool, error) {
-	if listed := slices.Contains(l.moderators, user); listed || l.powerLevel == 0 {
+	listed := slices.Contains(l.moderators, user)
+	if listed || l.powerLevel == 0 {
 		return listed, nil
 	}
 	// A json.Number takes the quoted levels of rooms before version 10 too.
@@ -105,7 +106,8 @@ func (r *room) alertAt(ctx context.Context, target id.EventID) id.EventID {
 		_, err := c.MakeRequest(ctx, http.MethodGet, c.BuildClientURL("v3", "rooms", r.roomID(), "event", target), nil, &e)
 		return err
 	})
-	switch c := e.content(); {
+	c := e.content()
+	switch {
 	case err != nil:
 		return target
 	case e.Sender != r.account.user() || c.MsgType == "" || c.RelatesTo.InReplyTo != nil: // another's, redacted, or an answer
@@ -131,7 +133,8 @@ func (l *listener) claim(ctx context.Context, e id.EventID) (bool, error) {
 func (l *listener) answer(ctx context.Context, r *room, e roomEvent, m alert.Message) error {
 	content := render(m)
 	content.MsgType, content.RelatesTo = event.MsgNotice, &event.RelatesTo{InReplyTo: &event.InReplyTo{EventID: e.ID}}
-	switch asked := e.content().RelatesTo; asked.Type {
+	asked := e.content().RelatesTo
+	switch asked.Type {
 	case event.RelThread:
 		content.RelatesTo.Type, content.RelatesTo.EventID = event.RelThread, asked.EventID
 	case event.RelAnnotation: // a reaction cannot be shown as a parent

@@ -60,7 +60,8 @@ func render(m alert.Message) *event.MessageEventContent {
 func fitted(lines []alert.Line) (pieces []piece) {
 	left := maxBodies
 	add := func(p piece) bool {
-		if left -= p.size(); left < 0 {
+		left -= p.size()
+		if left < 0 {
 			p = piece{"… (cut short)", "… (cut short)"}
 		}
 		pieces = append(pieces, p)

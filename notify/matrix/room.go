@@ -46,7 +46,8 @@ func (r *room) Send(ctx context.Context, m alert.Message) (string, error) {
 		content = asEdit(content, m.Title, id.EventID(m.Replaces))
 	}
 	sent, err := r.deliver(ctx, m.Key, content)
-	switch f := api.AsFailure(err); {
+	f := api.AsFailure(err)
+	switch {
 	case f != nil && f.Status == 0: // if it did arrive, the homeserver knows its transaction id
 		return "", alert.Repeatable{Err: err}
 	case err != nil:
@@ -98,7 +99,8 @@ func (r *room) join(ctx context.Context) error {
 		answer, err = c.JoinRoom(ctx, r.name, nil)
 		return err
 	})
-	switch f := api.AsFailure(err); {
+	f := api.AsFailure(err)
+	switch {
 	case err == nil:
 	case f.Code == "" || !strings.HasPrefix(f.Request, "POST /join"): // the room is not the cause
 		return err

@@ -148,7 +148,8 @@ func TestAPostIsNeverMorePublicThanAsked(t *testing.T) {
 			s, m := all.stage(t, c.driver, c.community, ""), long()
 			d := s.open("post", "cw = 'Moderation'\n"+c.keys)[0]
 			if c.refusal != "" {
-				if channeltest.Fails(t, d, channeltest.Message(""), api.Refused, c.refusal); len(s.items()) > 0 {
+				channeltest.Fails(t, d, channeltest.Message(""), api.Refused, c.refusal)
+				if len(s.items()) > 0 {
 					t.Error("it was posted all the same")
 				}
 				return
@@ -161,7 +162,8 @@ func TestAPostIsNeverMorePublicThanAsked(t *testing.T) {
 				names = append(names, a.Name)
 			}
 			inCommunity := p.Title == m.Title && strings.HasPrefix(item.Text, "::: spoiler Moderation\n") && strings.HasSuffix(item.Text, "\n:::")
-			if got := fmt.Sprint(p.Visibility, " ", p.LocalOnly, " ", names); c.posted == "" && !inCommunity || c.posted != "" && (got != c.posted || p.Warning != "Moderation") {
+			got := fmt.Sprint(p.Visibility, " ", p.LocalOnly, " ", names)
+			if c.posted == "" && !inCommunity || c.posted != "" && (got != c.posted || p.Warning != "Moderation") {
 				t.Errorf("posted as %s: %+v", got, p)
 			}
 		})

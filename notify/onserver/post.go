@@ -42,12 +42,14 @@ func (p *post) Keys(endpoint.Secret) tomldoc.Keys {
 		"audience":   func(n *tomldoc.Node) { p.audience = userNames(n) },
 		"local_only": func(n *tomldoc.Node) { p.localOnly = n.Flag() },
 		"community": func(n *tomldoc.Node) {
-			if p.community = localName.FindString(strings.TrimPrefix(n.Value, "!")); n.Is(tomldoc.String) && p.community == "" {
+			p.community = localName.FindString(strings.TrimPrefix(n.Value, "!"))
+			if n.Is(tomldoc.String) && p.community == "" {
 				n.Errorf(`%.80q is not the name of a community on this server, such as "moderation", without a host`, n.Value)
 			}
 		},
 		"cw": func(n *tomldoc.Node) {
-			if p.warning = strings.TrimSpace(n.Text()); render.Length(p.warning) > maxWarning || strings.ContainsAny(p.warning, "\r\n") {
+			p.warning = strings.TrimSpace(n.Text())
+			if render.Length(p.warning) > maxWarning || strings.ContainsAny(p.warning, "\r\n") {
 				n.Errorf("must be one line of at most %d characters", maxWarning)
 			}
 		},
@@ -56,7 +58,8 @@ func (p *post) Keys(endpoint.Secret) tomldoc.Keys {
 }
 
 func (p *post) readTemplate(n *tomldoc.Node) {
-	if p.template = n.Text(); n.Kind == tomldoc.String && (strings.Count(p.template, bodyMark) != 1 || render.Length(p.template) > maxTemplate) {
+	p.template = n.Text()
+	if n.Kind == tomldoc.String && (strings.Count(p.template, bodyMark) != 1 || render.Length(p.template) > maxTemplate) {
 		n.Errorf("must have %s once, and at most %d characters", bodyMark, maxTemplate)
 	}
 	for _, mark := range placeholder.FindAllString(p.template, -1) {
@@ -69,13 +72,15 @@ func (p *post) readTemplate(n *tomldoc.Node) {
 func (p *post) Check(table *tomldoc.Node) {
 	if table.Get("community") == nil {
 		p.template = cmp.Or(p.template, titleMark+"\n\n"+bodyMark)
-		if p.visibility = cmp.Or(p.visibility, backend.Direct); p.visibility == backend.Direct {
+		p.visibility = cmp.Or(p.visibility, backend.Direct)
+		if p.visibility == backend.Direct {
 			endpoint.Require(table, "audience", "a direct post needs the users who may read it; on Lemmy and PieFed, set community")
 		}
 		return
 	}
 	p.template = cmp.Or(p.template, bodyMark) // a post there has a title of its own
-	if p.visibility = cmp.Or(p.visibility, backend.Followers); p.visibility == backend.Direct {
+	p.visibility = cmp.Or(p.visibility, backend.Followers)
+	if p.visibility == backend.Direct {
 		table.Get("visibility").Errorf(`a post in a community cannot be direct; use type = "message"`)
 	}
 	if n := table.Get("audience"); n != nil {
@@ -122,7 +127,8 @@ func (p *post) Send(ctx context.Context, m alert.Message) (string, error) {
 
 func (p *post) findAudience(ctx context.Context, server *drivers.Server) (found []backend.Account, gone []string, _ error) {
 	for _, name := range p.audience {
-		switch a, err := find(ctx, server, name); {
+		a, err := find(ctx, server, name)
+		switch {
 		case errors.Is(err, backend.ErrUnknown):
 			gone = append(gone, name)
 		case err != nil:

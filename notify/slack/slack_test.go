@@ -34,7 +34,8 @@ func open(t *testing.T, token, channels string) ([]alert.Destination, chan poste
 	mux.HandleFunc("POST /api/chat.postMessage", func(w http.ResponseWriter, r *http.Request) {
 		m := posted{Mrkdwn: true, Links: true, Media: true}
 		refuse := func(code string) { fmt.Fprintf(w, `{"ok": false, "error": %q}`, code) }
-		switch err := json.NewDecoder(r.Body).Decode(&m); {
+		err := json.NewDecoder(r.Body).Decode(&m)
+		switch {
 		case r.Header.Get("Authorization") != "Bearer xoxb-s3cret":
 			refuse("invalid_auth")
 		case err != nil, slices.ContainsFunc(m.Blocks[0].Elements[0].Elements, func(l leaf) bool { return l.Text == "" }):
@@ -59,7 +60,8 @@ func open(t *testing.T, token, channels string) ([]alert.Destination, chan poste
 func TestHostileTextIsInert(t *testing.T) {
 	all, got := open(t, "xoxb-s3cret", `["#other", "#mods"]`)
 	for _, quote := range []string{channeltest.Hostile, strings.Repeat(channeltest.Hostile, 100)} {
-		if receipt := channeltest.Send(t, all[1], channeltest.Message(quote)); receipt != "C1 1.2" || all[1].Name != "slack #mods" {
+		receipt := channeltest.Send(t, all[1], channeltest.Message(quote))
+		if receipt != "C1 1.2" || all[1].Name != "slack #mods" {
 			t.Errorf("%s gave %q", all[1].Name, receipt)
 		}
 		m := <-got

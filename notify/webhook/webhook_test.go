@@ -46,7 +46,8 @@ func TestTheReceiverCanVerify(t *testing.T) {
 		}))
 		host := address[len("http://"):]
 		d := channeltest.Open(t, channeltest.Env(t), Kinds(), "webhook", "url = 'http://me:s3cret@"+host+"/a%2Fb/?k=v'\n"+setting)[0]
-		if channeltest.Send(t, d, m); d.Name != "webhook "+host {
+		channeltest.Send(t, d, m)
+		if d.Name != "webhook "+host {
 			t.Errorf("the name is %q", d.Name)
 		}
 	}

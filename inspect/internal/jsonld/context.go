@@ -75,7 +75,8 @@ func (w *rewriter) define(s *scope, context *jsontree.Value) {
 	}
 	s.terms = make([]definition, 0, len(context.Children))
 	for i := range context.Children {
-		switch term := &context.Children[i]; term.Key {
+		term := &context.Children[i]
+		switch term.Key {
 		case "@base":
 			s.base = w.resolve(s.base, term.Text)
 		case "@import", "@propagate", "@context":
@@ -93,7 +94,8 @@ func (w *rewriter) define(s *scope, context *jsontree.Value) {
 		}
 	}
 	if vocab := s.own("@vocab"); vocab != nil {
-		if s.vocab = w.expand(s.parent, vocab.source.Text, 0); !strings.Contains(s.vocab, ":") {
+		s.vocab = w.expand(s.parent, vocab.source.Text, 0)
+		if !strings.Contains(s.vocab, ":") {
 			s.vocab = ""
 			w.unresolved = true
 		}
@@ -117,7 +119,8 @@ func (s *scope) own(name string) *definition {
 func (s *scope) find(name string) (*definition, *scope) {
 	overridden, bit := false, jsontree.Bit(name)
 	for ; s != nil; s = s.parent {
-		if overridden = overridden || s.standard; s.initials&bit == 0 {
+		overridden = overridden || s.standard
+		if s.initials&bit == 0 {
 			continue
 		}
 		if d := s.own(name); d != nil {

@@ -62,7 +62,8 @@ type rewriter struct {
 }
 
 func (w *rewriter) spend(n int) bool {
-	if w.budget -= n; w.budget < 0 && w.err == nil {
+	w.budget -= n
+	if w.budget < 0 && w.err == nil {
 		w.err = errors.New("JSON-LD contexts expand to more than 4 MiB")
 	}
 	return w.err == nil
@@ -123,7 +124,8 @@ func (w *rewriter) name(s *scope, key string) (string, *definition) {
 		return key, nil
 	}
 	name := termOf(w.expand(s, key, 0))
-	switch folded := Fold(key); {
+	folded := Fold(key)
+	switch {
 	case name == key:
 	case name != "":
 		w.ambiguous = w.ambiguous || folded != ""
@@ -195,12 +197,14 @@ func (w *rewriter) typeScope(outer *scope, v *jsontree.Value) *scope {
 	for i := range v.Children {
 		m := &v.Children[i]
 		if m.Key != "type" && m.Key != "@type" {
-			if d, owner := outer.find(m.Key); d == nil || w.iri(owner, d, 0) != "@type" {
+			d, owner := outer.find(m.Key)
+			if d == nil || w.iri(owner, d, 0) != "@type" {
 				continue
 			}
 		}
 		for t := range m.All() {
-			if d, _ := outer.find(t.Text); d != nil && member(d.source, "@context") != nil {
+			d, _ := outer.find(t.Text)
+			if d != nil && member(d.source, "@context") != nil {
 				types = append(types, t.Text)
 			}
 		}
@@ -226,7 +230,8 @@ func (w *rewriter) property(s *scope, m *jsontree.Value, name string, d *definit
 	if d == nil || d.source.Kind != jsontree.Object {
 		return w.value(s, m, name)
 	}
-	if d.source.Spend(&w.budget); !w.spend(0) {
+	d.source.Spend(&w.budget)
+	if !w.spend(0) {
 		return m
 	}
 	s = w.extend(s, member(d.source, "@context"))

@@ -108,7 +108,8 @@ func termOf(iri string) string {
 		return iri
 	}
 	for _, namespace := range namespaces {
-		if name, ok := strings.CutPrefix(iri, namespace); ok && IsTerm(name) {
+		name, ok := strings.CutPrefix(iri, namespace)
+		if ok && IsTerm(name) {
 			return name
 		}
 	}

@@ -56,13 +56,15 @@ func (t *Tree) Parse(data []byte) (*Value, error) {
 	}
 	p := parsers.Get().(*parser)
 	t.parser, p.src = p, string(data)
-	switch err := p.value("", 1); {
+	err := p.value("", 1)
+	switch {
 	case errors.Is(err, errSyntax):
 		return nil, describe(data)
 	case err != nil:
 		return nil, err
 	}
-	if p.peek(); p.at < len(p.src) {
+	p.peek()
+	if p.at < len(p.src) {
 		return nil, errors.New("data follows the JSON object")
 	}
 	return &p.stack[0], nil
@@ -113,17 +115,20 @@ func (p *parser) take(c byte) bool {
 
 // value reads a value onto the stack.
 func (p *parser) value(key string, depth int) (err error) {
-	if p.values++; p.values > maxValues {
+	p.values++
+	if p.values > maxValues {
 		return fmt.Errorf("JSON has more than %d values", maxValues)
 	}
 	v := Value{Key: key}
-	switch c := p.peek(); c {
+	c := p.peek()
+	switch c {
 	case '"':
 		v.Kind = String
 		v.Text, err = p.text()
 	case '{':
 		v.Kind = Object
-		if v.Children, err = p.children('}', depth); err == nil {
+		v.Children, err = p.children('}', depth)
+		if err == nil {
 			v.absent, err = absentKeys(v.Children)
 		}
 	case '[':
@@ -147,7 +152,8 @@ func (p *parser) children(end byte, depth int) ([]Value, error) {
 	if depth > maxDepth {
 		return nil, fmt.Errorf("JSON is nested more than %d deep", maxDepth)
 	}
-	if p.at++; p.take(end) {
+	p.at++
+	if p.take(end) {
 		return nil, nil
 	}
 	start := len(p.stack)
@@ -155,7 +161,8 @@ func (p *parser) children(end byte, depth int) ([]Value, error) {
 		var key string
 		if end == '}' {
 			var err error
-			if key, err = p.text(); err != nil || !p.take(':') {
+			key, err = p.text()
+			if err != nil || !p.take(':') {
 				return nil, errSyntax
 			}
 		}
@@ -181,7 +188,8 @@ func absentKeys(members []Value) (uint64, error) {
 	if len(members) > maxCompared {
 		keys := make(map[string]struct{}, len(members))
 		for i := range members {
-			if keys[members[i].Key] = struct{}{}; len(keys) == i {
+			keys[members[i].Key] = struct{}{}
+			if len(keys) == i {
 				return 0, errSyntax
 			}
 		}

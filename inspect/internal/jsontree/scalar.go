@@ -16,7 +16,8 @@ func (p *parser) text() (string, error) {
 	out := p.unescaped[:0]
 	for {
 		start := p.at
-		switch p.at = endOfRun(p.src, start); {
+		p.at = endOfRun(p.src, start)
+		switch {
 		case p.at == len(p.src) || p.src[p.at] < ' ':
 			return "", errSyntax
 		case p.src[p.at] == '\\':
@@ -49,7 +50,8 @@ func endOfRun(s string, i int) int {
 		word := uint64(b[0]) | uint64(b[1])<<8 | uint64(b[2])<<16 | uint64(b[3])<<24 |
 			uint64(b[4])<<32 | uint64(b[5])<<40 | uint64(b[6])<<48 | uint64(b[7])<<56
 		// The first such byte is the first ASCII one at which a subtraction borrows.
-		if found := ((word ^ ones*'"' - ones) | (word ^ ones*'\\' - ones) | (word - ones*' ')) &^ word & tops; found != 0 {
+		found := ((word ^ ones*'"' - ones) | (word ^ ones*'\\' - ones) | (word - ones*' ')) &^ word & tops
+		if found != 0 {
 			return i + bits.TrailingZeros64(found)/8
 		}
 	}

@@ -20,7 +20,8 @@ func HTML(source string) Text {
 		return t
 	}
 	r := htmlReaders.Get().(*htmlReader)
-	if r.read(r.tame.reset(source)); r.tame.gaveUp {
+	r.read(r.tame.reset(source))
+	if r.tame.gaveUp {
 		r.reset()
 		r.read(html.NewTokenizer(strings.NewReader(source)))
 	}
@@ -75,7 +76,8 @@ type element struct {
 func (r *htmlReader) read(tokens tokenizer) {
 	for r.tokens = tokens; ; {
 		r.tokens.AllowCDATA(r.foreign())
-		switch kind := r.tokens.Next(); kind {
+		kind := r.tokens.Next()
+		switch kind {
 		case html.ErrorToken:
 			return
 		case html.TextToken:
@@ -114,7 +116,8 @@ func (r *htmlReader) traits() trait {
 
 func (r *htmlReader) element() (e element, hasAttributes bool) {
 	name, hasAttributes := r.tokens.TagName()
-	if e.tag = atom.Lookup(name); e.tag != 0 {
+	e.tag = atom.Lookup(name)
+	if e.tag != 0 {
 		e.name = e.tag.String()
 	} else {
 		e.name = string(name)
@@ -168,7 +171,8 @@ func (r *htmlReader) start(selfClosing bool) {
 		e.traits |= r.attributes(e.tag)
 	}
 	if !isVoid(e.tag) && (!selfClosing || e.traits&inForeign == 0) {
-		if r.open = append(r.open, e); len(r.open) > shallow {
+		r.open = append(r.open, e)
+		if len(r.open) > shallow {
 			r.deep[e.name]++
 		}
 	}
@@ -194,7 +198,8 @@ func (r *htmlReader) close(name string) bool {
 
 func (r *htmlReader) pop() string {
 	e := r.open[len(r.open)-1]
-	if r.open = r.open[:len(r.open)-1]; len(r.open) >= shallow {
+	r.open = r.open[:len(r.open)-1]
+	if len(r.open) >= shallow {
 		r.deep[e.name]--
 	}
 	if breakTrait, breaks := lineBreak(e.tag); breaks {

@@ -15,20 +15,23 @@ func Target(href string) string {
 	if len(href) > 2 && strings.Trim(href[:2], `/\`) == "" {
 		return "https://" + href[2:]
 	}
-	if i := strings.IndexAny(href, ":/?#"); i <= 0 || href[i] != ':' {
+	i := strings.IndexAny(href, ":/?#")
+	if i <= 0 || href[i] != ':' {
 		return ""
 	}
 	return href
 }
 
 func (t *Text) link(href string, tag bool) {
-	if href = Target(href); href != "" {
+	href = Target(href)
+	if href != "" {
 		t.Links = append(t.Links, Link{href, tag})
 	}
 }
 
 func (t *Text) image(src string) {
-	if src = Target(src); src != "" {
+	src = Target(src)
+	if src != "" {
 		t.Images = append(t.Images, src)
 	}
 }
@@ -70,7 +73,8 @@ func urlLength(text string) int {
 		case '(', '[':
 			open++
 		case ')', ']':
-			if open--; open < 0 {
+			open--
+			if open < 0 {
 				return i
 			}
 		case '<', '>', '"', '`', '、', '，', '）', '」', '”', '…':

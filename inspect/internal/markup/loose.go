@@ -25,7 +25,8 @@ func (t *Text) strip(text string, isTarget func(string) bool) {
 	scanned := 0
 	for i := 0; i < len(text); {
 		rest, skip := text[i:], 1
-		switch c := rest[0]; {
+		c := rest[0]
+		switch {
 		case c == '*', c == '~', c == '`', c == '^':
 		case c == '_' && !withinWord(text, i):
 		case c == '\\' && len(rest) > 1 && strings.IndexByte("()[]", rest[1]) >= 0:
@@ -41,7 +42,8 @@ func (t *Text) strip(text string, isTarget func(string) bool) {
 		case c == ']' && len(brackets) > 0:
 			if i >= scanned && strings.HasPrefix(rest, "](") {
 				target, length, closed := destination(rest)
-				if scanned = i + length; closed && isTarget(target) {
+				scanned = i + length
+				if closed && isTarget(target) {
 					t.target(target, brackets[len(brackets)-1])
 					skip = length
 				}

@@ -140,7 +140,8 @@ func (t *Text) addRoughly(source string) {
 	text = referenceLabel.ReplaceAllString(text, "](#)")
 	text = html.UnescapeString(linkTitle.ReplaceAllString(text, ")"))
 	var rough Text
-	if rough.findLinks(text); strings.Contains(source, "![") {
+	rough.findLinks(text)
+	if strings.Contains(source, "![") {
 		for _, link := range rough.Links {
 			rough.image(link.URL)
 		}
@@ -173,7 +174,8 @@ func affordable(source string) bool {
 			return false
 		}
 		size += len(line)
-		if defines = defines || strings.Contains(line, "]:"); defines {
+		defines = defines || strings.Contains(line, "]:")
+		if defines {
 			longest = max(longest, size)
 		}
 	}

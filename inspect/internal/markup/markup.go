@@ -51,7 +51,8 @@ func Either(source string) Text {
 }
 
 func (t *Text) show(rendition string) {
-	if rendition = strings.TrimSpace(rendition); rendition != "" && !slices.Contains(t.Renditions, rendition) {
+	rendition = strings.TrimSpace(rendition)
+	if rendition != "" && !slices.Contains(t.Renditions, rendition) {
 		t.Renditions = append(t.Renditions, rendition)
 	}
 }

@@ -26,7 +26,8 @@ type piece struct {
 
 func (p *page) push(next piece) {
 	p.present |= next.traits
-	if n := len(p.pieces) - 1; n >= 0 && p.pieces[n].traits == next.traits && p.pieces[n].lineBreak == next.lineBreak {
+	n := len(p.pieces) - 1
+	if n >= 0 && p.pieces[n].traits == next.traits && p.pieces[n].lineBreak == next.lineBreak {
 		p.pieces[n].end = next.end
 		return
 	}
@@ -46,10 +47,12 @@ var views = [...]trait{
 func (t *Text) showPage(p *page) {
 	done, misskey := make([]trait, 0, len(views)), ""
 	for _, view := range views {
-		if view &= p.present; !slices.Contains(done, view) {
+		view &= p.present
+		if !slices.Contains(done, view) {
 			done = append(done, view)
 			rendition := p.render(view)
-			if t.show(rendition); view == tableBreak&p.present {
+			t.show(rendition)
+			if view == tableBreak&p.present {
 				misskey = rendition
 			}
 		}
@@ -109,7 +112,8 @@ func (p *page) render(hidden trait) string {
 func writeWords(out *strings.Builder, text []byte, gap byte) byte {
 	for len(text) > 0 {
 		if isSpace(text[0]) {
-			if text = text[1:]; gap == 0 {
+			text = text[1:]
+			if gap == 0 {
 				gap = ' '
 			}
 			continue

@@ -43,11 +43,13 @@ func (a *app) selected(ctx context.Context, s *selection) (entries []*ledger.Ent
 	if s.state != "" && !slices.Contains(states, s.state) {
 		return nil, misusef("--state: unknown value %q%s", s.state, suggest.Hint(s.state, states))
 	}
-	if s.since, err = parseSince(s.sinceText, a.now()); err != nil {
+	s.since, err = parseSince(s.sinceText, a.now())
+	if err != nil {
 		return nil, err
 	}
 	err = a.readStore(ctx, func(r store.Reader) (err error) {
-		if s.author, err = a.selectAuthor(ctx, r, s.who); err == nil {
+		s.author, err = a.selectAuthor(ctx, r, s.who)
+		if err == nil {
 			entries, err = desk.Select(ctx, r, s.matches)
 		}
 		return err

@@ -14,8 +14,10 @@ func (a *app) ban() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "ban ID|ACTOR [DURATION]", Short: "Ban a decision's author, or an actor (a URL or name@host), for ever or for a time such as 7d", Args: cobra.RangeArgs(1, 2),
 		RunE: run(func(ctx context.Context, args []string) (err error) {
-			if c.IDs = args[:1]; len(args) > 1 {
-				if c.Term, err = desk.Term(args[1]); err != nil {
+			c.IDs = args[:1]
+			if len(args) > 1 {
+				c.Term, err = desk.Term(args[1])
+				if err != nil {
 					return misuse{err}
 				}
 			}

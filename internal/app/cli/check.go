@@ -62,7 +62,8 @@ func (a *app) checkBackendSettings(ctx context.Context, server *drivers.Server) 
 	err := server.CheckSettings(ctx)
 	if _, wrong := errors.AsType[backend.SettingError](err); wrong {
 		return fmt.Errorf("%s: %w", a.configPath, err)
-	} else if err != nil {
+	}
+	if err != nil {
 		fmt.Fprintln(a.err, "warning:", err)
 	}
 	return nil

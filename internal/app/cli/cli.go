@@ -116,7 +116,8 @@ func (a *app) group(name, short string, members ...*cobra.Command) *cobra.Comman
 func run(body func(ctx context.Context, args []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
 		err := body(cmd.Context(), args)
-		if _, misused := errors.AsType[misuse](err); err == nil || misused {
+		_, misused := errors.AsType[misuse](err)
+		if err == nil || misused {
 			return err
 		}
 		return failure{err}

@@ -46,7 +46,8 @@ func (a *app) give(ctx context.Context, c ledger.Command) (n int, err error) {
 			}
 			answer, err = apply(ctx, c)
 		}
-		if n = len(answer.Changed); err != nil {
+		n = len(answer.Changed)
+		if err != nil {
 			return err
 		}
 		entries, err := a.tried(ctx, s, answer.Changed, drain)
@@ -77,7 +78,8 @@ func moderator() string {
 	if name := os.Getenv("SUDO_USER"); name != "" {
 		return name
 	}
-	if u, err := user.Current(); err == nil && u.Username != "" {
+	u, err := user.Current()
+	if err == nil && u.Username != "" {
 		return u.Username
 	}
 	return fmt.Sprint("uid ", os.Getuid())
@@ -90,7 +92,8 @@ func (a *app) tried(ctx context.Context, s store.Reader, ids []string, drain wor
 		patience, cancel := context.WithDeadline(ctx, deadline)
 		defer cancel()
 		entry, err := desk.Await(ctx, patience, s, id, drain)
-		if stalled = stalled || err != nil || entry.Busy(); !stalled {
+		stalled = stalled || err != nil || entry.Busy()
+		if !stalled {
 			deadline = a.now().Add(settleTime)
 		}
 		return entry, err

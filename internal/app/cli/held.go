@@ -51,7 +51,8 @@ func (a *app) heldList() *cobra.Command {
 		RunE: run(func(ctx context.Context, _ []string) error {
 			if q.Limit < 0 {
 				return misusef("--limit cannot be negative")
-			} else if err := checkFilter(q.Filter); err != nil {
+			}
+			if err := checkFilter(q.Filter); err != nil {
 				return err
 			}
 			var items []held.Item
@@ -102,7 +103,8 @@ func (a *app) heldShow() *cobra.Command {
 		RunE: run(func(ctx context.Context, args []string) error {
 			var d held.Detail
 			err := a.readStore(ctx, func(s store.Reader) (err error) {
-				if d, err = held.Show(ctx, s, args[0]); err != nil {
+				d, err = held.Show(ctx, s, args[0])
+				if err != nil {
 					return err
 				}
 				one := []held.Item{d.Item}
@@ -112,7 +114,8 @@ func (a *app) heldShow() *cobra.Command {
 			})
 			if err != nil {
 				return err
-			} else if asJSON {
+			}
+			if asJSON {
 				return json.NewEncoder(a.out).Encode(d)
 			}
 			return explain.WriteHeld(a.out, &d)
@@ -131,15 +134,18 @@ func (a *app) heldSettle(verb held.Verb, short string) *cobra.Command {
 		RunE: run(func(ctx context.Context, ids []string) error {
 			if filtered := f != (held.Filter{}); (filtered || all) == (len(ids) > 0) || filtered && all {
 				return misusef("give either ids, or some of --rule, --author and --host, or --all")
-			} else if err := checkFilter(f); err != nil {
+			}
+			if err := checkFilter(f); err != nil {
 				return err
 			}
-			if c.IDs = ids; len(ids) == 0 {
+			c.IDs = ids
+			if len(ids) == 0 {
 				c.Filter = &f
 			}
 			// A script cannot be asked, and whoever names ids has looked at those items.
 			if verb == held.Discard && c.Filter != nil && !yes && isTerminal(a.in) {
-				if err := a.confirm(ctx, "Discarded items cannot be brought back. Really discard all of these?", false); err != nil {
+				err := a.confirm(ctx, "Discarded items cannot be brought back. Really discard all of these?", false)
+				if err != nil {
 					return err
 				}
 			}
@@ -215,10 +221,12 @@ func (a *app) follow(ctx context.Context, s store.Reader, apply held.Reviewer, c
 		}
 		patience, cancel := context.WithTimeout(ctx, releaseTime)
 		it, err := held.Await(ctx, patience, s, id, drain)
-		if cancel(); err != nil {
+		cancel()
+		if err != nil {
 			return err
 		}
-		switch fmt.Fprintln(a.out, explain.Outcome(&it)); it.State {
+		fmt.Fprintln(a.out, explain.Outcome(&it))
+		switch it.State {
 		case held.Releasing:
 			return errors.Join(refused, fmt.Errorf("%d still under way: the gate goes on with them while it runs", len(changed)-i))
 		case held.Held, held.Unconfirmed:

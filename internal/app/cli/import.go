@@ -61,7 +61,8 @@ func (a *app) importer(cmd *cobra.Command, tool string, fill func(ctx context.Co
 		// An empty file is the one that the shell has just made for the output.
 		info, err := os.Stat(a.configPath)
 		missing := errors.Is(err, fs.ErrNotExist) && !cmd.Flags().Changed("config") || err == nil && info.Size() == 0
-		if opts.Env.Lists.Now = a.now; !alone && !missing {
+		opts.Env.Lists.Now = a.now
+		if !alone && !missing {
 			t, err := a.openTrial(ctx)
 			if err != nil {
 				return err

@@ -55,23 +55,28 @@ func (a *app) initialize() *cobra.Command {
 // site returns what the flags say.
 func (f initFlags) site() (s setup.Site, err error) {
 	listen := "127.0.0.1:8480"
-	if s.Container = f.container; s.Container {
+	s.Container = f.container
+	if s.Container {
 		listen = "0.0.0.0:8480"
 	}
-	if s.Listen, err = setup.ParseListen(cmp.Or(f.listen, listen)); err != nil {
+	s.Listen, err = setup.ParseListen(cmp.Or(f.listen, listen))
+	if err != nil {
 		return s, fmt.Errorf("--listen: %w", err)
 	}
-	if s.Domain, err = setup.ParseDomain(f.domain); err != nil && f.domain != "" {
+	s.Domain, err = setup.ParseDomain(f.domain)
+	if err != nil && f.domain != "" {
 		return s, fmt.Errorf("--domain: %w", err)
 	}
-	if s.Upstream, err = setup.ParseUpstream(f.upstream, s.Domain); err != nil && f.upstream != "" {
+	s.Upstream, err = setup.ParseUpstream(f.upstream, s.Domain)
+	if err != nil && f.upstream != "" {
 		return s, fmt.Errorf("--upstream: %w", err)
 	}
 	if f.software == "" {
 		return s, nil
 	}
 	var known bool
-	if s.Software, known = setup.Find(strings.ToLower(f.software)); !known {
+	s.Software, known = setup.Find(strings.ToLower(f.software))
+	if !known {
 		return s, fmt.Errorf("--software: %.40q is not known%s", f.software, suggest.Hint(f.software, setup.Names()))
 	}
 	return s, nil
@@ -85,15 +90,17 @@ type interview struct {
 
 func (i *interview) complete(ctx context.Context, s *setup.Site) error {
 	if s.Domain == "" {
-		if err := i.ask(ctx, "Your server's domain, as in the address of its web pages", "--domain", func(answer string) (err error) {
+		err := i.ask(ctx, "Your server's domain, as in the address of its web pages", "--domain", func(answer string) (err error) {
 			s.Domain, err = setup.ParseDomain(answer)
 			return err
-		}); err != nil {
+		})
+		if err != nil {
 			return err
 		}
 	}
 	reach := func(answer string) (err error) {
-		if s.Upstream, err = setup.ParseUpstream(answer, s.Domain); err != nil {
+		s.Upstream, err = setup.ParseUpstream(answer, s.Domain)
+		if err != nil {
 			return err
 		}
 		return i.detect(ctx, s)
@@ -118,7 +125,8 @@ func (i *interview) detect(ctx context.Context, s *setup.Site) error {
 	}
 	found := clip.Line(clip.Start(id.Software+" "+id.Release, 80))
 	var known bool
-	switch s.Software, known = setup.Find(id.Software); {
+	s.Software, known = setup.Find(id.Software)
+	switch {
 	case err != nil:
 		fmt.Fprintf(i.err, "warning: %s does not say what it runs (%v), so check the domain and the address. The rules are general ones.\n\n", s.Upstream, err)
 	case !known:

@@ -34,7 +34,8 @@ func (a *app) notifyTest() *cobra.Command {
 			tried, failed := 0, 0
 			notify.Try(ctx, t.Sources, settings, slog.New(slog.NewTextHandler(a.err, nil)), text, func(name string, err error) {
 				line := "ok      " + name
-				if tried++; err != nil {
+				tried++
+				if err != nil {
 					failed++
 					line = fmt.Sprintf("FAILED  %s: %v", name, err)
 				}

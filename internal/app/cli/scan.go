@@ -34,7 +34,8 @@ func (a *app) scan() *cobra.Command {
 			if all := r.URL + r.User + r.Since; all == "" || all != r.URL && all != r.User && all != r.Since {
 				return misusef("give one of a URL, --user and --since")
 			}
-			if r.From, err = parseSince(r.Since, a.now()); err != nil {
+			r.From, err = parseSince(r.Since, a.now())
+			if err != nil {
 				return err
 			}
 			own := func(g *gate.Gate) (asker[scan.Request, scan.Step], work) { return g.Scanner().Next, g.Enforcer().Drain }
@@ -67,7 +68,8 @@ func (a *app) runScan(ctx context.Context, r scan.Request, next asker[scan.Reque
 	for first := true; ; first, r.Restart = false, false {
 		// A step that has begun is finished, so that nothing that it found goes unprinted.
 		step, err := next(context.WithoutCancel(ctx), r)
-		if r.Ask = false; step.Question != "" {
+		r.Ask = false
+		if step.Question != "" {
 			if err = a.confirm(ctx, step.Question, false); err == nil {
 				step, err = next(context.WithoutCancel(ctx), r)
 			}
@@ -75,18 +77,21 @@ func (a *app) runScan(ctx context.Context, r scan.Request, next asker[scan.Reque
 		bar.clear()
 		if err != nil && first {
 			return matches, err
-		} else if err != nil {
+		}
+		if err != nil {
 			return matches, fmt.Errorf("%w; the same command goes on from here", err)
 		}
 		if first && step.Resumed {
 			fmt.Fprintln(a.err, "Resuming an interrupted scan; --restart begins again.")
 		}
-		if matches = append(matches, step.Matches...); !asJSON {
+		matches = append(matches, step.Matches...)
+		if !asJSON {
 			for i := range step.Matches {
 				fmt.Fprintln(a.out, explain.Match(&step.Matches[i]))
 			}
 		}
-		if drain(ctx); step.Done() {
+		drain(ctx)
+		if step.Done() {
 			a.sumUpScan(&step.Progress, r.Apply)
 			return matches, nil
 		}

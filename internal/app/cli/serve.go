@@ -37,7 +37,8 @@ func (a *app) serve() *cobra.Command {
 				case <-reload:
 					_ = d.Reload(ctx) // it logs its errors, and the old configuration stays
 				case staged := <-d.Restores():
-					if d, err = d.Restore(ctx, staged, a.err); err != nil {
+					d, err = d.Restore(ctx, staged, a.err)
+					if err != nil {
 						return err
 					}
 				case err := <-d.Failed():

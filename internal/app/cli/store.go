@@ -28,7 +28,8 @@ func (a *app) store() *cobra.Command {
 			counts, next, err := a.copyStore(ctx, to == "redis", replace)
 			if err != nil {
 				return err
-			} else if asJSON {
+			}
+			if asJSON {
 				return json.NewEncoder(a.out).Encode(counts)
 			}
 			for _, bucket := range slices.Sorted(maps.Keys(counts)) {
@@ -67,7 +68,8 @@ func (a *app) copyStore(ctx context.Context, toRedis, replace bool) (_ openstore
 		counts, err = openstore.Copy(ctx, redis, into, a.now())
 		return err
 	})
-	if next = "Now take store.redis out, and start one gate."; done.Kept != "" {
+	next = "Now take store.redis out, and start one gate."
+	if done.Kept != "" {
 		next += " The folder's former store is in " + done.Kept + "."
 	}
 	return counts, next, err

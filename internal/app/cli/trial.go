@@ -29,9 +29,11 @@ func (a *app) openTrial(ctx context.Context) (*trial, error) {
 	if err != nil {
 		return nil, err
 	}
-	if t.reader, err = openstore.ForReading(ctx, settings.StoreLocation(), a.now); err != nil {
+	t.reader, err = openstore.ForReading(ctx, settings.StoreLocation(), a.now)
+	if err != nil {
 		fmt.Fprintf(a.err, "warning: going on without the gate's records: %v\n", err)
-		if t.reader, err = store.Memory(a.now); err != nil {
+		t.reader, err = store.Memory(a.now)
+		if err != nil {
 			return nil, err
 		}
 	}

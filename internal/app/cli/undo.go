@@ -20,7 +20,8 @@ func (a *app) undo() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "undo [ID...]", Short: "Reverse what a decision, an action or a whole rule did",
 		RunE: run(func(ctx context.Context, ids []string) error {
-			switch byRule := s.rule != ""; {
+			byRule := s.rule != ""
+			switch {
 			case byRule == (len(ids) > 0), s.sinceText != "" && !byRule:
 				return misusef("give either ids, or --rule and perhaps --since")
 			case byRule:
@@ -62,14 +63,16 @@ func (a *app) undoRule(ctx context.Context, s *selection, yes bool) error {
 	if err != nil {
 		return err
 	}
-	if entries = slices.DeleteFunc(entries, func(e *ledger.Entry) bool { return !e.Open() }); len(entries)+len(stopped) == 0 {
+	entries = slices.DeleteFunc(entries, func(e *ledger.Entry) bool { return !e.Open() })
+	if len(entries)+len(stopped) == 0 {
 		return fmt.Errorf("rule %q has done nothing to undo", s.rule)
 	}
 	fmt.Fprintf(a.out, "Deliveries that it stopped: %d. An undo does not deliver them, but lets your server fetch their posts.\n", len(stopped))
 	fmt.Fprintf(a.out, "What it still holds stays in the queue: see fedigate held list --rule %s.\n", s.rule)
 	if !yes {
 		a.printActions(entries)
-		if fmt.Fprintf(a.out, "Actions to undo: %d.\n", len(entries)); !a.agrees(ctx, "Go ahead?") {
+		fmt.Fprintf(a.out, "Actions to undo: %d.\n", len(entries))
+		if !a.agrees(ctx, "Go ahead?") {
 			return errors.New("nothing was undone; --yes does it without asking")
 		}
 	}

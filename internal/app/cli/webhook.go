@@ -27,12 +27,14 @@ func (a *app) webhook() *cobra.Command {
 			s, err := config.Read(a.configPath).Settings()
 			if err != nil {
 				return err
-			} else if s.Backend == nil || s.Watch.WebhookSecret == "" {
+			}
+			if s.Backend == nil || s.Watch.WebhookSecret == "" {
 				return errors.New("set up a [backend] and watch.webhook_secret first; `openssl rand -hex 20` makes a secret")
 			}
 			if url == "" && (s.Admin.Listen == "" || strings.HasPrefix(s.Admin.Listen, "unix:")) {
 				return misusef("give --url: the address at which your server reaches admin.listen")
-			} else if url == "" {
+			}
+			if url == "" {
 				url = "http://" + s.Admin.Listen
 			}
 			connection := drivers.Connect(drivers.Options{
@@ -42,7 +44,8 @@ func (a *app) webhook() *cobra.Command {
 			server, err := connection.Server(ctx)
 			if err != nil {
 				return err
-			} else if server.Webhook == nil {
+			}
+			if server.Webhook == nil {
 				return fmt.Errorf("%s has no webhook that the gate can read; it is polled every %s", server.Name, s.Watch.Every)
 			}
 			definitions, steps := server.Webhook.Setup(strings.TrimSuffix(strings.TrimRight(url, "/"), watch.WebhookPath)+watch.WebhookPath, s.Watch.WebhookSecret)

@@ -62,14 +62,16 @@ func (c *Console) act(do deed) handler {
 		n, err := do(ctx, v)
 		if q, ok := errors.AsType[question](err); ok {
 			return c.ask(ctx, v, q)
-		} else if err != nil {
+		}
+		if err != nil {
 			n.Text, n.Bad = sentence(clip.Start(err.Error(), 1000)), true
 		}
 		c.src.Log.Info("console", "moderator", v.session.Name, "did", v.r.URL.Path,
 			"to", clip.Start(cmp.Or(strings.Join(v.r.PostForm["id"], " "), v.field("who"), v.field("target"), v.field("rule")), 200), "result", n.Text)
 		if p, ok := errors.AsType[errorPage](err); ok {
 			return p
-		} else if m, ok := errors.AsType[mendable](err); ok {
+		}
+		if m, ok := errors.AsType[mendable](err); ok {
 			m.form.Notice, m.form.status = &n, http.StatusUnprocessableEntity
 			return c.show(ctx, v, m.form)
 		}

@@ -41,7 +41,8 @@ func (c *Console) stuck(ctx context.Context) (waiting, failed stuck, err error) 
 		})
 		return s, err
 	}
-	if waiting, err = in(ledger.Waiting); err == nil {
+	waiting, err = in(ledger.Waiting)
+	if err == nil {
 		failed, err = in(ledger.Failed)
 	}
 	return waiting, failed, err
@@ -57,7 +58,8 @@ func (c *Console) actions(ctx context.Context, v *visit) (err error) {
 	var page actionsPage
 	before := v.query("before")
 	if before == "" {
-		if page.Waiting, page.Failed, err = c.stuck(ctx); err != nil {
+		page.Waiting, page.Failed, err = c.stuck(ctx)
+		if err != nil {
 			return err
 		}
 	}
@@ -74,7 +76,8 @@ func (c *Console) settle(ctx context.Context, v *visit) (notice, error) {
 	verb, ids := ledger.Verb(v.r.PathValue("verb")), []string{v.field("id")}
 	if !slices.Contains([]ledger.Verb{ledger.Undo, ledger.Approve, ledger.Retry}, verb) {
 		return notice{}, notFound("There is no such form.")
-	} else if v.field("rule") != "" {
+	}
+	if v.field("rule") != "" {
 		return c.settleRule(ctx, v, verb)
 	}
 	if err := desk.CheckIDs(ids); err != nil {
@@ -147,7 +150,8 @@ func (c *Console) apply(ctx context.Context, command ledger.Command, nothing str
 	changed, err := c.gate.Enforcer().Apply(ctx, command)
 	if q, ok := errors.AsType[*ledger.Question](err); ok {
 		return notice{}, finalQuestion(capital(string(command.Verb)), q, "gate-only")
-	} else if err != nil || len(changed) == 0 {
+	}
+	if err != nil || len(changed) == 0 {
 		return notice{Text: nothing}, err
 	}
 	return c.outcome(ctx, changed)

@@ -93,7 +93,8 @@ func newChart(periods []*stats.Period, when func(*stats.Period) string) chart {
 				c.Legend[j].Total += n
 			}
 		}
-		if b.Title = when(p) + ": " + strings.Join(parts, ", "); len(parts) > 0 {
+		b.Title = when(p) + ": " + strings.Join(parts, ", ")
+		if len(parts) > 0 {
 			c.Bars = append(c.Bars, b)
 		}
 	}

@@ -66,7 +66,8 @@ func (c *Console) commandView(v *visit, order mod.Order) (view, error) {
 	command, ok := mod.Lookup(order.Command)
 	if !ok {
 		return view{}, notFound("There is no such command.")
-	} else if !v.may(command) {
+	}
+	if !v.may(command) {
 		return view{}, errorPage{http.StatusForbidden, "Only for admins", "This needs a login link that was made with --admin."}
 	}
 	page := commandPage{Command: command, Order: order, Reasons: slices.Sorted(maps.Keys(c.gate.Config().Reasons))}

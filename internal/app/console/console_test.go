@@ -74,7 +74,8 @@ func TestTheChartKeepsItsBarsInTheBoxAndSmallCountsInSight(t *testing.T) {
 	if c.Top != 60_000 || len(c.Bars) != 2 || c.Bars[0].Title != "Then: 1 dropped, 59,999 let through" {
 		t.Fatalf("%+v", c)
 	}
-	if drop, rest, half := c.Bars[0].Pieces[0], c.Bars[0].Pieces[1], c.Bars[1].Pieces[0]; drop.Height < 0.5 || rest.Y < 0 || half.Height != 50 || half.X+half.Width > 100 {
+	drop, rest, half := c.Bars[0].Pieces[0], c.Bars[0].Pieces[1], c.Bars[1].Pieces[0]
+	if drop.Height < 0.5 || rest.Y < 0 || half.Height != 50 || half.X+half.Width > 100 {
 		t.Errorf("%+v", c.Bars)
 	}
 	if want := []series{{"drop", "Dropped", 1}, {"forward", "Let through", 89_999}}; !slices.Equal(c.Legend, want) {
@@ -88,12 +89,14 @@ func BenchmarkSearchInVain(b *testing.B) {
 	step := policy.Step{Rule: "spam", Checks: []policy.Check{{Field: "text", Value: strings.Repeat("Some text. ", 10)}}}
 	value, _ := json.Marshal(journal.Record{Text: strings.Repeat("Some text. ", 20), Steps: []policy.Step{step, step, step}})
 	for i := range 200_000 {
-		if err := s.Write(b.Context(), store.Lazy, store.Change{Bucket: store.Decisions, Key: fmt.Sprintf("%016d", i), Value: value}); err != nil {
+		err := s.Write(b.Context(), store.Lazy, store.Change{Bucket: store.Decisions, Key: fmt.Sprintf("%016d", i), Value: value})
+		if err != nil {
 			b.Fatal(err)
 		}
 	}
 	for b.Loop() {
-		if found, _, err := (filter{Text: "absent"}).search("", pageSize).run(b.Context(), s); len(found) > 0 || err != nil {
+		found, _, err := (filter{Text: "absent"}).search("", pageSize).run(b.Context(), s)
+		if len(found) > 0 || err != nil {
 			b.Fatal(found, err)
 		}
 	}

@@ -84,7 +84,8 @@ func (c *Console) readForm(v *visit) error {
 		return nil
 	}
 	// A proxy may have rewritten Host, which is all that an old browser can be checked by.
-	if own := c.gate.Config().Console.URL; (own == "" || v.r.Header.Get("Origin") != own) && c.origins.Check(v.r) != nil {
+	own := c.gate.Config().Console.URL
+	if (own == "" || v.r.Header.Get("Origin") != own) && c.origins.Check(v.r) != nil {
 		return errorPage{http.StatusForbidden, "Refused", "This form was sent from another site, so nothing was done."}
 	}
 	deadline := http.NewResponseController(v.w)
@@ -100,9 +101,11 @@ func (c *Console) readForm(v *visit) error {
 // private lets only moderators through.
 func (c *Console) private(h handler) handler {
 	return func(ctx context.Context, v *visit) (err error) {
-		if v.session, err = c.sessionOf(ctx, v.r); errors.Is(err, logins.ErrInvalid) {
+		v.session, err = c.sessionOf(ctx, v.r)
+		if errors.Is(err, logins.ErrInvalid) {
 			return c.show(ctx, v, view{name: "login", status: http.StatusUnauthorized, Title: "Log in", Data: loginPage{}})
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		if v.r.Method == http.MethodPost && subtle.ConstantTimeCompare([]byte(v.field("csrf")), []byte(v.session.CSRF())) != 1 {

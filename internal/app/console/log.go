@@ -68,12 +68,14 @@ func (c *Console) follow(ctx context.Context, records []*journal.Record) ([]deci
 		desk.SetOutcome(ctx, c.src.Store, r)
 		pardon := dropped.Pardon(r.ID, time.Time{})
 		_, err = c.src.Store.Get(ctx, pardon.Bucket, pardon.Key)
-		if all[i] = (decision{Record: r, Entries: entries, Pardoned: err == nil}); r.Verdict == policy.Hold {
+		all[i] = (decision{Record: r, Entries: entries, Pardoned: err == nil})
+		if r.Verdict == policy.Hold {
 			if it, err := held.Get(ctx, c.src.Store, r.ID); err == nil {
 				all[i].Held = &it
 			}
 		}
-		if all[i].Reports, err = journal.KeptReports(ctx, c.src.Store, r.ID); err != nil {
+		all[i].Reports, err = journal.KeptReports(ctx, c.src.Store, r.ID)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -114,7 +116,8 @@ func (c *Console) log(ctx context.Context, v *visit) (err error) {
 	} else if strings.Contains(f.Text, ".") {
 		page.Server = domain.Normal(f.Text)
 	}
-	if page.history, err = c.history(ctx, v, f); err != nil {
+	page.history, err = c.history(ctx, v, f)
+	if err != nil {
 		return err
 	}
 	return c.show(ctx, v, view{name: "log", Title: "Decision log", Tab: "/log", Data: page})
@@ -124,7 +127,8 @@ func (c *Console) decision(ctx context.Context, v *visit) error {
 	record, err := journal.New(c.src.Store, c.src.Now).Get(ctx, v.r.PathValue("id"))
 	if errors.Is(err, store.ErrNotFound) {
 		return notFound("No decision has this id. It may be older than the log goes back.")
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	all, err := c.follow(ctx, []*journal.Record{&record})

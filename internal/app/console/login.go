@@ -34,7 +34,8 @@ func (c *Console) offerLogin(ctx context.Context, v *visit) error {
 	})
 	if errors.Is(err, logins.ErrInvalid) {
 		return c.noLogin(ctx, v, loginPage{Dead: true})
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	return c.show(ctx, v, view{name: "login", Title: "Log in", Data: page})
@@ -48,7 +49,8 @@ func (c *Console) login(ctx context.Context, v *visit) error {
 	})
 	if errors.Is(err, logins.ErrInvalid) {
 		return c.noLogin(ctx, v, loginPage{Dead: true})
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	c.src.Log.Info("console: logged in", "moderator", session.Name, "ip", c.client(v.r))

@@ -75,10 +75,12 @@ func (c *Console) overview(ctx context.Context, v *visit) error {
 	page.Deliveries, page.Rules, page.Hosts = sum.Verdicts.Sum(), ranks(sum.Rules), ranks(sum.Hosts)
 	page.Stopped = page.Deliveries - sum.Verdicts[string(policy.Forward)] - sum.Verdicts[stats.Observed]
 
-	if page.Waves, err = c.waves(ctx); err != nil {
+	page.Waves, err = c.waves(ctx)
+	if err != nil {
 		return err
 	}
-	if page.Waiting, page.Failed, err = c.stuck(ctx); err != nil {
+	page.Waiting, page.Failed, err = c.stuck(ctx)
+	if err != nil {
 		return err
 	}
 	troubles := c.src.Troubles.Standing(c.src.Now())

@@ -64,10 +64,12 @@ func (c *Console) queue(ctx context.Context, v *visit) error {
 	if err != nil {
 		return err
 	}
-	if page.sumUp(items); before != "" {
+	page.sumUp(items)
+	if before != "" {
 		items = slices.DeleteFunc(items, func(it held.Item) bool { return it.ID >= before })
 	}
-	if page.Items = items; len(items) > pageSize {
+	page.Items = items
+	if len(items) > pageSize {
 		page.Items, page.Older = items[:pageSize], v.older(items[pageSize-1].ID)
 	}
 	if err := held.AddWays(ctx, c.src, c.gate.Config().Settings, page.Items); err != nil {

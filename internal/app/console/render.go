@@ -41,7 +41,8 @@ func (c *Console) show(ctx context.Context, v *visit, p view) error {
 		return err
 	}
 	cfg := c.gate.Config()
-	if p.Domain, p.Back, p.Style = cfg.Server.Domain, cmp.Or(p.Back, v.back()), c.style(); v.session.Name != "" {
+	p.Domain, p.Back, p.Style = cfg.Server.Domain, cmp.Or(p.Back, v.back()), c.style()
+	if v.session.Name != "" {
 		p.Moderator, p.CSRF, p.Observe = v.session.Name, v.session.CSRF(), cfg.Server.Observe
 		queue, _ := held.Count(ctx, c.src.Store) // a page that says that the store fails must still show
 		p.Held, p.Notice = queue.Items, cmp.Or(p.Notice, c.takeNotice(ctx, v))

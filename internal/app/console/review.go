@@ -17,7 +17,8 @@ import (
 // nobody has seen those that came since.
 func (c *Console) chosen(ctx context.Context, v *visit) (ids []string, err error) {
 	if v.field("scope") != "all" {
-		if ids = v.r.PostForm["id"]; len(ids) == 0 {
+		ids = v.r.PostForm["id"]
+		if len(ids) == 0 {
 			err = errors.New("nothing was ticked")
 		}
 		return ids, err
@@ -73,7 +74,8 @@ func (c *Console) release(ctx context.Context, v *visit) (notice, error) {
 		if err != nil {
 			return n, err
 		}
-		if states[it.State]++; it.State == held.Held || it.State == held.Unconfirmed {
+		states[it.State]++
+		if it.State == held.Held || it.State == held.Unconfirmed {
 			n.Lines = append(n.Lines, handle(it.Author, it.Label)+": "+it.Note)
 		}
 	}

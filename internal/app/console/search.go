@@ -36,11 +36,13 @@ func (s search[T]) run(ctx context.Context, r store.Reader) (found []*T, next st
 		var record *T
 		hit := holdsAll(value, exact) && (len(words) == 0 || holdsAll(bytes.ToLower(value), words)) &&
 			json.Unmarshal(value, &record) == nil && record != nil && s.wanted(record)
-		if scanned++; scanned > maxScanned || hit && len(found) == s.limit {
+		scanned++
+		if scanned > maxScanned || hit && len(found) == s.limit {
 			next = last
 			return false
 		}
-		if last = key; hit {
+		last = key
+		if hit {
 			found = append(found, record)
 		}
 		return true

@@ -71,11 +71,13 @@ func (c *Console) try(ctx context.Context, page *testerPage) error {
 	running := c.gate.Config()
 	draft, err := replay.Check(ctx, c.src, running, c.configPath, []byte(page.Draft))
 	if problems, ok := errors.AsType[tomldoc.Problems](err); ok {
-		if page.Errors = remarks(problems, page.Draft); len(page.Errors) == 0 {
+		page.Errors = remarks(problems, page.Draft)
+		if len(page.Errors) == 0 {
 			page.Trouble = "The gate's own configuration has a mistake, or this does not fit with it. Your admin can see which with fedigate check."
 		}
 		return nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	page.Passed, page.Warnings = true, remarks(draft.Warnings, page.Draft)

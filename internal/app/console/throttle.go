@@ -47,7 +47,8 @@ func (c *Console) attempt(v *visit, try func() error) error {
 	err := try()
 	if errors.Is(err, logins.ErrInvalid) {
 		limiter.AllowN(now, 1)
-		if t.clients.Set(client, limiter, 1); limiter.TokensAt(now) < 1 {
+		t.clients.Set(client, limiter, 1)
+		if limiter.TokensAt(now) < 1 {
 			c.src.Log.Warn("console: too many wrong login links", "ip", client)
 		}
 	}

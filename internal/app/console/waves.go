@@ -48,11 +48,13 @@ func (c *Console) waves(ctx context.Context) ([]wave, error) {
 		for _, i := range group {
 			r := records[i]
 			authors[r.Author]++
-			if hosts[r.Host]++; r.Verdict == policy.Forward || r.Observed || r.Late || r.Stored {
+			hosts[r.Host]++
+			if r.Verdict == policy.Forward || r.Observed || r.Late || r.Stored {
 				w.Passed++
 			}
 		}
-		if w.Authors, w.Hosts = len(authors), len(hosts); w.Authors >= waveAuthors {
+		w.Authors, w.Hosts = len(authors), len(hosts)
+		if w.Authors >= waveAuthors {
 			waves = append(waves, w)
 		}
 	}

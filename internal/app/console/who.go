@@ -152,11 +152,13 @@ func (c *Console) server(ctx context.Context, v *visit) error {
 // complete adds what the gate has decided and done.
 func (c *Console) complete(ctx context.Context, v *visit, d *dossier, f filter) (err error) {
 	d.Local = c.gate.Config().Server.Owns(d.Host)
-	if d.history, err = c.history(ctx, v, f); err != nil {
+	d.history, err = c.history(ctx, v, f)
+	if err != nil {
 		return err
 	}
 	queued, _, err := held.List(ctx, c.src.Store, held.Query{Filter: held.Filter{Author: f.Author, Host: f.Host}, Limit: 1})
-	if d.Queued = len(queued) > 0; err == nil && d.Author != "" {
+	d.Queued = len(queued) > 0
+	if err == nil && d.Author != "" {
 		d.Trust, err = held.Trusted(ctx, c.src.Store, d.Author)
 	}
 	if err != nil {
@@ -253,7 +255,8 @@ func standing(err error, flags map[string]bool) string {
 			set = append(set, name)
 		}
 	}
-	if slices.Sort(set); len(set) == 0 {
+	slices.Sort(set)
+	if len(set) == 0 {
 		return "Not restricted"
 	}
 	return strings.Join(set, ", ")
@@ -285,7 +288,8 @@ func (c *Console) nodeFacts(ctx context.Context, s *sheet, host string) {
 }
 
 func (c *Console) domainFacts(ctx context.Context, s *sheet, host string) {
-	if c.firstSeen(ctx, s, host); c.src.Backend != nil {
+	c.firstSeen(ctx, s, host)
+	if c.src.Backend != nil {
 		blocked, silenced, err := c.src.Backend.Domain(ctx, host)
 		s.add("On your server", standing(err, map[string]bool{"Blocked": blocked, "Silenced": silenced}))
 	}

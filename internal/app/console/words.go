@@ -39,7 +39,8 @@ func (c *Console) words() template.FuncMap {
 func (c *Console) ago(t time.Time) string {
 	d := c.src.Now().Sub(t)
 	var text string
-	switch length := d.Abs(); {
+	length := d.Abs()
+	switch {
 	case d >= 0 && length < time.Minute:
 		return "just now"
 	case length < time.Hour:
@@ -67,7 +68,8 @@ func count(n int) string {
 }
 
 func plural(n int, noun string) string {
-	if stem, ok := strings.CutSuffix(noun, "ry"); n != 1 && ok {
+	stem, ok := strings.CutSuffix(noun, "ry")
+	if n != 1 && ok {
 		noun = stem + "ries"
 	} else if n != 1 {
 		noun += "s"

@@ -40,7 +40,8 @@ func (d *Daemon) serveAdmin(s *config.Settings) error {
 	l, err := proxy.Listen(s.Admin.Listen)
 	if err != nil && s.Admin.Chosen {
 		return fmt.Errorf("admin.listen: %w", err)
-	} else if err != nil { // such as a second gate on one machine
+	}
+	if err != nil { // such as a second gate on one machine
 		d.log.Warn("running without /healthz, /metrics and the console; set admin.listen to a free address", "error", err)
 		return nil
 	}

@@ -70,7 +70,8 @@ func Start(ctx context.Context, path string, logTo io.Writer, now func() time.Ti
 	d := &Daemon{path: path, now: now, metrics: metrics.New(), failed: make(chan error, 1)}
 	d.level.Set(settings.Log.Level)
 	options := &slog.HandlerOptions{Level: &d.level}
-	if d.log = slog.New(slog.NewTextHandler(logTo, options)); settings.Log.JSON {
+	d.log = slog.New(slog.NewTextHandler(logTo, options))
+	if settings.Log.JSON {
 		d.log = slog.New(slog.NewJSONHandler(logTo, options))
 	}
 	if err := d.start(ctx, draft, settings); err != nil {
@@ -131,7 +132,8 @@ func mode(s *config.Settings) string {
 }
 
 func (d *Daemon) open(ctx context.Context, settings *config.Settings) (err error) {
-	if d.store, err = openstore.ForGate(ctx, settings.StoreLocation(), d.now, d.log); err != nil {
+	d.store, err = openstore.ForGate(ctx, settings.StoreLocation(), d.now, d.log)
+	if err != nil {
 		return err
 	}
 	d.closers = append(d.closers, d.store.Close)
@@ -206,7 +208,8 @@ func (d *Daemon) Close() error {
 	for i := len(d.closers) - 1; i >= 0; i-- {
 		errs = append(errs, d.closers[i]())
 	}
-	if d.closers = nil; d.addr != nil {
+	d.closers = nil
+	if d.addr != nil {
 		d.log.Info("stopped")
 	}
 	return errors.Join(errs...)

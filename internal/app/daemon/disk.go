@@ -79,7 +79,8 @@ type lateListener struct {
 func (l *lateListener) Addr() net.Addr { return &net.UnixAddr{Net: "unix"} }
 
 func (l *lateListener) Accept() (net.Conn, error) {
-	if <-l.settled; l.Listener == nil {
+	<-l.settled
+	if l.Listener == nil {
 		return nil, net.ErrClosed
 	}
 	return l.Listener.Accept()
@@ -87,7 +88,8 @@ func (l *lateListener) Accept() (net.Conn, error) {
 
 func (l *lateListener) Close() error {
 	l.cancel()
-	if <-l.settled; l.Listener == nil {
+	<-l.settled
+	if l.Listener == nil {
 		return nil
 	}
 	return l.Listener.Close()

@@ -30,7 +30,8 @@ func started(t *testing.T) *Daemon {
 
 func expectTold(t *testing.T, d *Daemon) {
 	t.Helper()
-	if all := d.status().Troubles; !slices.ContainsFunc(all, func(r problem.Report) bool { return r.Detail == "a planted bug" }) {
+	all := d.status().Troubles
+	if !slices.ContainsFunc(all, func(r problem.Report) bool { return r.Detail == "a planted bug" }) {
 		t.Errorf("the troubles are %+v", all)
 	}
 }
@@ -40,12 +41,14 @@ func TestAPanicCostsALoopOneRound(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
 	d.repeat(ctx, 0, func() {
-		if rounds++; rounds == 1 {
+		rounds++
+		if rounds == 1 {
 			panic("a planted bug")
 		}
 		stop()
 	})
-	if expectTold(t, d); rounds != 2 {
+	expectTold(t, d)
+	if rounds != 2 {
 		t.Errorf("it ran %d rounds", rounds)
 	}
 }

@@ -59,7 +59,8 @@ func trim(ctx context.Context, s store.Store, bucket store.Bucket, limit int64) 
 			}
 			return len(surplus) < batch
 		})
-		if more = len(surplus) == batch; err == nil && len(surplus) > 0 {
+		more = len(surplus) == batch
+		if err == nil && len(surplus) > 0 {
 			err = s.Write(ctx, store.Lazy, surplus...)
 		}
 	}
@@ -69,7 +70,8 @@ func trim(ctx context.Context, s store.Store, bucket store.Bucket, limit int64) 
 // fairShare returns the most that each may keep if all are to fit.
 func fairShare(held []int64, limit int64) (share int64) {
 	for i, bytes := range slices.Sorted(slices.Values(held)) {
-		if share = limit / int64(len(held)-i); bytes > share {
+		share = limit / int64(len(held)-i)
+		if bytes > share {
 			break
 		}
 		limit -= bytes

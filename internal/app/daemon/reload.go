@@ -64,7 +64,8 @@ func (d *Daemon) adopt(cfg *config.Config) {
 }
 
 func (d *Daemon) releaseUnmatched(ctx context.Context) {
-	if err := d.gate.Load().ReleaseUnmatched(ctx); err != nil && ctx.Err() == nil {
+	err := d.gate.Load().ReleaseUnmatched(ctx)
+	if err != nil && ctx.Err() == nil {
 		d.log.Warn("some held items were not released", "error", err)
 	}
 }

@@ -62,7 +62,8 @@ func (d *Daemon) callRoll(ctx context.Context, shared store.Store) {
 		gates, _ := replica.ReadRoll(ctx, shared) // watchStore tells of a failure
 		for _, g := range gates {
 			// After an outage of Redis, all have been silent.
-			if now := d.now(); g.Silent(now) && now.Sub(began) > replica.SilentAfter && replica.LeaveRoll(ctx, shared, g.Name) == nil {
+			now := d.now()
+			if g.Silent(now) && now.Sub(began) > replica.SilentAfter && replica.LeaveRoll(ctx, shared, g.Name) == nil {
 				d.sources.Troubles.Raise(problem.Report{
 					Key: "gate " + g.Name, Severity: alert.Warning, Title: "A gate has fallen silent", Detail: fmt.Sprintf("%s, since %s", g.Name, g.Seen.UTC().Format(time.RFC3339)),
 					Mend: "It has died, or cannot reach Redis. The others go on.",

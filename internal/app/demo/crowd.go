@@ -128,7 +128,8 @@ func sunset() ([]byte, error) {
 	for y := range height {
 		for x := range width {
 			shade := color.RGBA{uint8(120 + y*2/3), uint8(70 + y/2), uint8(140 - y/4), 255}
-			if dx, dy := x-width/2, y-horizon; y >= horizon {
+			dx, dy := x-width/2, y-horizon
+			if y >= horizon {
 				shade = color.RGBA{30, uint8(90 - dy/3), uint8(130 - dy/2), 255}
 			} else if dx*dx+dy*dy < radius*radius {
 				shade = color.RGBA{255, 230, 150, 255}

@@ -63,15 +63,18 @@ func Run(ctx context.Context, out io.Writer, realTime func() time.Time, stay tim
 		s.clock.behind.Store(int64(past))
 	}
 	now := s.clock.now
-	if s.dir, err = os.MkdirTemp("", "fedigate-demo"); err != nil {
+	s.dir, err = os.MkdirTemp("", "fedigate-demo")
+	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(s.dir)
-	if s.remote, err = standin.NewRemote(now); err != nil {
+	s.remote, err = standin.NewRemote(now)
+	if err != nil {
 		return err
 	}
 	defer s.remote.Close()
-	if s.upstream, err = standin.NewUpstream(); err != nil {
+	s.upstream, err = standin.NewUpstream()
+	if err != nil {
 		return err
 	}
 	defer s.upstream.Close()
@@ -79,7 +82,8 @@ func Run(ctx context.Context, out io.Writer, realTime func() time.Time, stay tim
 	if err := s.configure(rules); err != nil {
 		return err
 	}
-	if s.gate, err = daemon.Start(ctx, s.configPath(), io.Discard, now); err != nil {
+	s.gate, err = daemon.Start(ctx, s.configPath(), io.Discard, now)
+	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, s.gate.Close()) }()
@@ -129,7 +133,8 @@ func (s *stage) play(ctx context.Context, all []scene) error {
 		if latest.ID != previous.ID {
 			decision = strings.TrimSpace(fmt.Sprintf("%s: %s %s", latest.Verdict, latest.Cause, strings.Join(latest.Rules, ", ")))
 		}
-		if previous = latest; sc.explained {
+		previous = latest
+		if sc.explained {
 			shown = latest
 		}
 		fmt.Fprintf(s.out, row+"\n", sc.title, status, arrived, decision)

@@ -80,7 +80,8 @@ func (s *stage) catchUp(ctx context.Context, people *crowd) error {
 		now := s.clock.now()
 		behind := max(0, time.Duration(s.clock.behind.Load())-now.Truncate(time.Minute).Add(time.Minute).Sub(now))
 		s.clock.behind.Store(int64(behind))
-		if err := s.gate.FlushTally(ctx); err != nil || behind == 0 {
+		err := s.gate.FlushTally(ctx)
+		if err != nil || behind == 0 {
 			return err
 		}
 		for _, sc := range people.minute(min(1, max(0, float64(waveAge-behind)/float64(waveRise)))) {

@@ -118,12 +118,14 @@ func Examine(ctx context.Context, path string, now func() time.Time) ([]Finding,
 		if !s.Store.Shared { // which has a check of its own
 			e.storeErr = err
 		}
-		if reader, err = store.Memory(now); err != nil {
+		reader, err = store.Memory(now)
+		if err != nil {
 			return nil, err
 		}
 	}
 	defer reader.Close()
-	if e.Sources, err = facts.Open(ctx, s, facts.Options{Store: store.ReadOnly(reader), Now: now, Log: slog.New(slog.DiscardHandler)}); err != nil {
+	e.Sources, err = facts.Open(ctx, s, facts.Options{Store: store.ReadOnly(reader), Now: now, Log: slog.New(slog.DiscardHandler)})
+	if err != nil {
 		return named("data", one(brokenStore(err))), nil
 	}
 	defer e.Close()
@@ -147,10 +149,12 @@ func (e *exam) prepare(ctx context.Context, draft *config.Draft) {
 	limited, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	e.status, e.statusErr = probe.Ask(limited, s.DataDir)
-	if _, e.configErr = draft.Settings(); e.configErr != nil {
+	_, e.configErr = draft.Settings()
+	if e.configErr != nil {
 		return
 	}
-	if e.settled = true; e.Backend != nil {
+	e.settled = true
+	if e.Backend != nil {
 		_, _ = e.Backend.Server(limited) // so that rules are checked against it; its own check reports a failure
 	}
 	e.compiled, e.configErr = draft.Compile(ctx, e.Env())

@@ -80,7 +80,8 @@ func room(dir string, free uint64) Finding {
 	if free >= enoughRoom {
 		return f
 	}
-	if f.Status = Warning; free < leastRoom {
+	f.Status = Warning
+	if free < leastRoom {
 		f.Status = Failed
 	}
 	return f.mend("Make room, or lower log.max_entries. On a full disk, what has to be recorded is answered with 503.")
@@ -101,7 +102,8 @@ func ownership(dir string) (all []Finding) {
 		return all
 	}
 	_ = filepath.WalkDir(control.StoreDir(dir), func(path string, _ fs.DirEntry, _ error) error { // files come and go
-		if info, err := os.Lstat(path); err == nil && owner(info) != owner(folder) {
+		info, err := os.Lstat(path)
+		if err == nil && owner(info) != owner(folder) {
 			all = append(all, found(Failed, "%s does not belong to the owner of %s", path, dir).mend("chown -R %d %s", owner(folder), dir))
 			return fs.SkipAll
 		}

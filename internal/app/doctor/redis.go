@@ -35,7 +35,8 @@ func (e *exam) redis(ctx context.Context) []Finding {
 
 func redisSettings(info map[string]string) (all []Finding) {
 	least, _ := version.Parse("6.2.0") // a constant
-	if have, err := version.Parse(info["redis_version"]); err == nil && have.Compare(least) < 0 {
+	have, err := version.Parse(info["redis_version"])
+	if err == nil && have.Compare(least) < 0 {
 		all = append(all, found(Failed, "it is Redis %s", info["redis_version"]).mend("Use Redis 6.2 or later, or Valkey."))
 	}
 	if policy := info["maxmemory_policy"]; policy != "noeviction" && policy != "" && info["maxmemory"] != "0" {
@@ -65,10 +66,12 @@ func (e *exam) replicas(gates []replica.Gate) (all []Finding) {
 			continue
 		}
 		kind := fmt.Sprintf("policy %s and fedigate %s", g.Policy, g.Version)
-		if described[kind] = append(described[kind], g.Name); !slices.Contains(kinds, kind) {
+		described[kind] = append(described[kind], g.Name)
+		if !slices.Contains(kinds, kind) {
 			kinds = append(kinds, kind)
 		}
-		if names = append(names, g.Name); g.Leads {
+		names = append(names, g.Name)
+		if g.Leads {
 			names[len(names)-1] += " (leads)"
 		}
 	}

@@ -35,7 +35,8 @@ func (e *exam) askServer(ctx context.Context) (s server) {
 	ctx, cancel := context.WithTimeout(ctx, patience/2)
 	defer cancel()
 	// The gate answers this itself, while any other request would go round and round.
-	if s.loops = e.status != nil && e.fetchOwn(ctx, e.behind, actorPath, nil) == nil; !s.loops {
+	s.loops = e.status != nil && e.fetchOwn(ctx, e.behind, actorPath, nil) == nil
+	if !s.loops {
 		s.Identity, s.err = drivers.Identify(ctx, e.behind)
 	}
 	return s
@@ -45,7 +46,8 @@ func (e *exam) askServer(ctx context.Context) (s server) {
 func (e *exam) fetchOwn(ctx context.Context, from *api.Client, path string, query url.Values) error {
 	kind, want, _ := e.Service.Answer(http.MethodGet, path+"?"+query.Encode())
 	var got json.RawMessage
-	if _, err := from.Do(ctx, api.Request{Method: http.MethodGet, Path: path, Query: query, Header: http.Header{"Accept": {kind}}, Into: &got}); err != nil {
+	_, err := from.Do(ctx, api.Request{Method: http.MethodGet, Path: path, Query: query, Header: http.Header{"Accept": {kind}}, Into: &got})
+	if err != nil {
 		return err
 	}
 	if !bytes.Equal(got, want) {
@@ -56,7 +58,8 @@ func (e *exam) fetchOwn(ctx context.Context, from *api.Client, path string, quer
 
 func (e *exam) upstream(context.Context) []Finding {
 	s, address := e.server(), e.settings.Server.Upstream
-	switch f := api.AsFailure(s.err); {
+	f := api.AsFailure(s.err)
+	switch {
 	case s.loops:
 		return one(found(Failed, "%s leads back to the gate, so requests go round in a circle", address).mend("Set server.upstream to your server's own port, not to the nginx before the gate, and restart."))
 	case s.FederationOff:
@@ -82,7 +85,8 @@ func (e *exam) inbox(ctx context.Context) (all []Finding) {
 		// nginx decodes a target that it rewrites, and the escape shows that.
 		target := strings.Replace(path, "fedigate_", "fedigate%5F", 1)
 		arrival, err := e.send(ctx, target)
-		if f := api.AsFailure(err); f != nil && f.Status == 0 {
+		f := api.AsFailure(err)
+		if f != nil && f.Status == 0 {
 			return one(e.unreachable(f))
 		}
 		switch {
@@ -101,7 +105,8 @@ func (e *exam) inbox(ctx context.Context) (all []Finding) {
 	if len(all) == 0 {
 		all = one(found(OK, "test deliveries to %s reach the gate with Host intact", e.public.Base))
 	}
-	if client := last.Client.String(); len(last.ForwardedFor) > 0 && !strings.Contains(strings.Join(last.ForwardedFor, ","), client) && last.Client.IsValid() {
+	client := last.Client.String()
+	if len(last.ForwardedFor) > 0 && !strings.Contains(strings.Join(last.ForwardedFor, ","), client) && last.Client.IsValid() {
 		all = append(all, found(Warning, "the gate does not trust the proxy at %s, so it and your server take that for every client", client).
 			mend("Add that address, or its network, to server.trusted_proxies, and restart."))
 	}
@@ -154,7 +159,8 @@ func (e *exam) actor(ctx context.Context) []Finding {
 		_ = json.Unmarshal(doc, &actor) // it is our own
 		err = e.fetchOwn(ctx, e.public, "/.well-known/webfinger", url.Values{"resource": {"acct:" + actor.PreferredUsername + "@" + e.settings.Server.Domain}})
 	}
-	switch f := api.AsFailure(err); {
+	f := api.AsFailure(err)
+	switch {
 	case err == nil:
 		return one(found(OK, "%s and its WebFinger entry are public", id))
 	case f != nil && f.Status == 0:
@@ -176,7 +182,8 @@ func (e *exam) traffic(context.Context) []Finding {
 	verified, unverifiable, invalid := s.Signatures["verified"], s.Signatures["unverifiable"], s.Signatures["invalid"]
 	all := one(found(OK, "%d deliveries since the start, the latest %s ago; %d signatures verified, %d without a key to be had, %d wrong",
 		s.Deliveries, e.since(s.Latest), verified, unverifiable, invalid))
-	switch rewritten := s.Refusals["host"]; {
+	rewritten := s.Refusals["host"]
+	switch {
 	case rewritten > 0 && verified == 0:
 		all = append(all, found(Failed, "%d came with Host rewritten, and none has been verified", rewritten).mend(keepHost))
 	case rewritten > 0:

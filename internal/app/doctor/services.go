@@ -26,7 +26,8 @@ func (e *exam) backend(ctx context.Context) []Finding {
 	software, _ := setup.Find(server.Software[0])
 	needs := fmt.Sprintf("[backend] takes %s. A change there needs a restart.", software.Account)
 	self, err := server.Self(ctx)
-	switch name := clip.Start(self.Handle, 100); {
+	name := clip.Start(self.Handle, 100)
+	switch {
 	case err != nil && isRefusal(err):
 		return one(found(Failed, "%s does not take the credentials: %v", server.Name, err).mend("%s", needs))
 	case err != nil:

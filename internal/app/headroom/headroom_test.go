@@ -12,7 +12,8 @@ func awaitPercent(t *testing.T, want uint64) {
 	setting := []metrics.Sample{{Name: "/gc/gogc:percent"}}
 	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
 		runtime.GC()
-		if metrics.Read(setting); setting[0].Value.Uint64() == want {
+		metrics.Read(setting)
+		if setting[0].Value.Uint64() == want {
 			return
 		}
 	}

@@ -89,7 +89,8 @@ func (b *block) write(out *page, trial bool) {
 	for i, line := range keys.lines() {
 		action, _, _ := strings.Cut(keys[i].Key, ".")
 		start, _, _ := strings.Cut(line, "=")
-		switch isThen := b.kind == rule && keys[i].Key == "then"; {
+		isThen := b.kind == rule && keys[i].Key == "then"
+		switch {
 		case isThen && trial:
 			out.line("then = [", here)
 			for _, a := range left {

@@ -38,7 +38,8 @@ func (f *File) Finish(ctx context.Context) (Output, error) {
 	slices.SortStableFunc(f.blocks, func(a, b *block) int { return cmp.Compare(a.kind, b.kind) })
 	for passed := false; !passed; {
 		var err error
-		if passed, err = f.try(ctx, server); err != nil {
+		passed, err = f.try(ctx, server)
+		if err != nil {
 			return Output{}, err
 		}
 	}
@@ -104,7 +105,8 @@ func (f *File) try(ctx context.Context, server *block) (passed bool, err error) 
 		return true, nil
 	}
 	problems, _ := errors.AsType[tomldoc.Problems](err)
-	if ours := slices.DeleteFunc(slices.Clone(problems), func(p tomldoc.Problem) bool { return out.at(p).block == nil }); len(ours) > 0 {
+	ours := slices.DeleteFunc(slices.Clone(problems), func(p tomldoc.Problem) bool { return out.at(p).block == nil })
+	if len(ours) > 0 {
 		if out.at(ours[0]).block == server && f.opts.Domain+f.opts.Upstream != "" {
 			return false, errors.New(ours[0].Message)
 		}

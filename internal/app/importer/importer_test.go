@@ -39,7 +39,8 @@ func finish(t *testing.T, f *File, wants ...string) {
 	}
 	flat := strings.Join(strings.Fields(out.TOML+out.Notes), " ")
 	for _, want := range wants {
-		if not, ok := strings.CutPrefix(want, "!"); ok && strings.Contains(flat, not) || !ok && !strings.Contains(flat, want) {
+		not, ok := strings.CutPrefix(want, "!")
+		if ok && strings.Contains(flat, not) || !ok && !strings.Contains(flat, want) {
 			t.Errorf("want %q in:\n%s", want, out.TOML)
 		}
 	}
@@ -117,7 +118,8 @@ func TestSecretsAreNeverPrinted(t *testing.T) {
 		t.Errorf("got %v, %v", info, err)
 	}
 	write(t, path, "another")
-	if _, err := hook(Options{SecretsDir: dir}).Finish(t.Context()); err == nil || !strings.Contains(err.Error(), "holds something else") {
+	_, err := hook(Options{SecretsDir: dir}).Finish(t.Context())
+	if err == nil || !strings.Contains(err.Error(), "holds something else") {
 		t.Errorf("got %v", err)
 	}
 	t.Setenv("IMPORT_HOOK", secret)
@@ -133,7 +135,8 @@ func TestStandingAlone(t *testing.T) {
 	f.Server("not a host", "http://127.0.0.1:1")
 	f.Rule(spam("spam", "drop"))
 	out, err := f.Finish(t.Context())
-	if _, included := config.ReadWith(beside(t, "").opts.Beside, "out.toml", []byte(out.TOML)).Compile(t.Context(), config.Env{}); err != nil || included != nil || !strings.Contains(out.Notes, "--domain and --upstream") {
+	_, included := config.ReadWith(beside(t, "").opts.Beside, "out.toml", []byte(out.TOML)).Compile(t.Context(), config.Env{})
+	if err != nil || included != nil || !strings.Contains(out.Notes, "--domain and --upstream") {
 		t.Errorf("got %v, %v:\n%s", err, included, out.TOML)
 	}
 	if _, err := New("a tool", Options{Domain: "a b", Upstream: "http://127.0.0.1:1"}).Finish(t.Context()); err == nil || !strings.Contains(err.Error(), "is not a host name") {
@@ -154,7 +157,8 @@ func FuzzTextStaysText(f *testing.F) {
 		if root == nil || len(root.Children) != 3 || strings.ContainsFunc(text, func(r rune) bool { return hidden(r) && r != '\n' }) {
 			t.Fatalf("%v:\n%s", report.Err(), text)
 		}
-		if deep := root.Get("any").Children[0].Get("a").Get("b").Children[1]; utf8.ValidString(s) && (root.Get("text").Value != s || deep.Value != s) {
+		deep := root.Get("any").Children[0].Get("a").Get("b").Children[1]
+		if utf8.ValidString(s) && (root.Get("text").Value != s || deep.Value != s) {
 			t.Errorf("%q became:\n%s", s, text)
 		}
 	})

@@ -57,7 +57,8 @@ func (f *File) writeSecrets() error {
 				continue
 			}
 			return fmt.Errorf("%s exists and holds something else; remove it, or name another folder", path)
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		_, err = file.WriteString(secret + "\n")

@@ -201,7 +201,8 @@ func wrap(text, first, hang string) string {
 	var b strings.Builder
 	line := first
 	for i, word := range strings.Fields(text) {
-		if word = visible(word); i > 0 && utf8.RuneCountInString(line+word) >= width {
+		word = visible(word)
+		if i > 0 && utf8.RuneCountInString(line+word) >= width {
 			b.WriteString(line + "\n")
 			line = hang
 		} else if i > 0 {

@@ -71,7 +71,8 @@ func TestALinkWorksOnceHoweverManyTry(t *testing.T) {
 			}
 		})
 	}
-	if all.Wait(); wins.Load() != 1 {
+	all.Wait()
+	if wins.Load() != 1 {
 		t.Errorf("%d sessions", wins.Load())
 	}
 	r.expectDead(token)
@@ -105,7 +106,8 @@ func TestRevokingEndsOneModeratorsLinksAndSessions(t *testing.T) {
 	r.expect(false, gone.Cookie)
 	r.expectDead(token)
 	r.expect(true, stays.Cookie)
-	if _, err := r.Obey(t.Context(), Order{Name: "first", Revoke: true}); err == nil || !strings.Contains(err.Error(), "has no link and no session") {
+	_, err := r.Obey(t.Context(), Order{Name: "first", Revoke: true})
+	if err == nil || !strings.Contains(err.Error(), "has no link and no session") {
 		t.Errorf("a second time: %v", err)
 	}
 }
@@ -134,7 +136,8 @@ func TestNames(t *testing.T) {
 		"mod": true, "@mod:matrix.example": true, "night shift": true, "モデレーター": true,
 		"": false, " mod": false, "a\nb": false, "a\u202eb": false, "\xff": false, strings.Repeat("a", 65): false,
 	} {
-		if err := CheckName(name); (err == nil) != good || err != nil && !strings.Contains(err.Error(), "is not a moderator's name") {
+		err := CheckName(name)
+		if (err == nil) != good || err != nil && !strings.Contains(err.Error(), "is not a moderator's name") {
 			t.Errorf("%q: %v", name, err)
 		}
 	}

@@ -65,7 +65,8 @@ var (
 // ParseUpstream takes an address as nginx's files have it, or a port on this machine.
 func ParseUpstream(text, ownDomain string) (string, error) {
 	address := strings.TrimPrefix(strings.Trim(text, " \t\"';"), "proxy_pass ")
-	if socket := strings.TrimRight(strings.TrimPrefix(address, "http://"), ":/"); socketAddress.MatchString(socket) {
+	socket := strings.TrimRight(strings.TrimPrefix(address, "http://"), ":/")
+	if socketAddress.MatchString(socket) {
 		return socket, nil
 	}
 	if isPort(strings.TrimPrefix(address, ":"), 1) {
@@ -106,7 +107,8 @@ func (s Site) Detect(ctx context.Context, now func() time.Time) (drivers.Identit
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
 	id, err := drivers.Identify(ctx, api.OwnServer(s.Upstream, s.Domain, fetch.Configured(nil, nil), now))
-	if f := api.AsFailure(err); f != nil && f.Trouble == api.Down {
+	f := api.AsFailure(err)
+	if f != nil && f.Trouble == api.Down {
 		err = fmt.Errorf("%w at %s (%w)", ErrUnreachable, s.Upstream, err)
 	}
 	return id, err

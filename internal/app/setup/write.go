@@ -47,11 +47,13 @@ func (s Site) view(path string) view {
 	if s.Container {
 		v.Run, v.Inside = "docker compose exec fedigate fedigate", s.Software.Name == "lemmy"
 		// Elsewhere nginx is on the host, where the stock Compose files publish the same port.
-		if _, port, err := net.SplitHostPort(v.Server); err == nil && !v.Inside {
+		_, port, err := net.SplitHostPort(v.Server)
+		if err == nil && !v.Inside {
 			v.Server = "127.0.0.1:" + port
 		}
 	}
-	if host, port, err := net.SplitHostPort(s.Listen); err == nil && v.Inside {
+	host, port, err := net.SplitHostPort(s.Listen)
+	if err == nil && v.Inside {
 		v.Gate = "fedigate:" + port
 	} else if err == nil && net.ParseIP(host).IsUnspecified() {
 		v.Gate = "127.0.0.1:" + port
@@ -93,9 +95,11 @@ func (v view) render(name string) ([]byte, error) {
 
 // Vacant returns an error unless Write could put a configuration at path.
 func Vacant(path string) error {
-	if _, err := os.Lstat(path); err == nil {
+	_, err := os.Lstat(path)
+	if err == nil {
 		return fmt.Errorf("%s exists, and init overwrites nothing: move it away, or name another file with -c", path)
-	} else if !errors.Is(err, fs.ErrNotExist) {
+	}
+	if !errors.Is(err, fs.ErrNotExist) {
 		return withSudo(err)
 	}
 	return nil

@@ -50,7 +50,8 @@ func (in *inbox) receive(a Arrival) (status int) {
 		}
 		if barePost || in.repeats(activity.ID) {
 			return http.StatusOK
-		} else if age > time.Hour {
+		}
+		if age > time.Hour {
 			return http.StatusBadRequest
 		}
 		go in.process(a)

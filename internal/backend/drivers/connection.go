@@ -138,7 +138,8 @@ func (c *Connection) detect(ctx context.Context) (backend.Driver, error) {
 	if c.opts.Software != "" {
 		software = c.opts.Software
 	}
-	if f := api.AsFailure(err); software == "lemmy" && release == "" && (f == nil || f.Trouble == api.Refused) {
+	f := api.AsFailure(err)
+	if software == "lemmy" && release == "" && (f == nil || f.Trouble == api.Refused) {
 		var site struct{ Version string } // for a Lemmy whose NodeInfo is not routed here
 		_, err = c.api.Do(ctx, api.Request{Method: http.MethodGet, Path: "/api/v3/site", Into: &site})
 		release = site.Version

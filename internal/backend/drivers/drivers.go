@@ -65,9 +65,11 @@ var ErrIrreversible = errors.New("it needs backend.allow_irreversible = true")
 // backend.ErrUnsupported or ErrIrreversible.
 func Allowed(d backend.Driver, ops []backend.Op, irreversible bool) error {
 	for _, op := range ops {
-		if can, ok := d.Can[op]; ok && can.Final && !irreversible {
+		can, ok := d.Can[op]
+		if ok && can.Final && !irreversible {
 			return fmt.Errorf("%s cannot undo %q, so %w", d.Name, op, ErrIrreversible)
-		} else if ok {
+		}
+		if ok {
 			return nil
 		}
 	}

@@ -233,7 +233,8 @@ type debut struct {
 func (c *Connection) Domain(ctx context.Context, host string) (blocked, silenced bool, err error) {
 	d, err := cached(ctx, c, c.domains, "", slowTTL, func(ctx context.Context, s *Server) (backend.Domains, error) { return s.Domains(ctx) })
 	for name := range domain.Parents(host) {
-		if blocked, silenced = blocked || d.Blocked[name], silenced || d.Silenced[name]; !d.Subdomains {
+		blocked, silenced = blocked || d.Blocked[name], silenced || d.Silenced[name]
+		if !d.Subdomains {
 			break
 		}
 	}
@@ -248,7 +249,8 @@ func (c *Connection) Lookup(ctx context.Context, id string) (*backend.Entry, err
 		return nil, err
 	}
 	entry, err := inTurn(ctx, c, func() (e backend.Entry, err error) {
-		if e, err = server.Find(ctx, id); errors.Is(err, backend.ErrUnknown) {
+		e, err = server.Find(ctx, id)
+		if errors.Is(err, backend.ErrUnknown) {
 			e = backend.Entry{}
 			e.Author, err = server.Person(ctx, id)
 		}

@@ -23,7 +23,8 @@ func Identify(ctx context.Context, server *api.Client) (Identity, error) {
 	_, err := server.Do(ctx, api.Request{Method: http.MethodGet, Path: "/.well-known/nodeinfo", Into: &index})
 	if api.HasStatus(err, http.StatusForbidden) {
 		// With federation off, as after its installation, Misskey refuses the index but serves the document.
-		if id, err := readNodeInfo(ctx, server, "/nodeinfo/2.1"); err == nil && id.Software != "" {
+		id, err := readNodeInfo(ctx, server, "/nodeinfo/2.1")
+		if err == nil && id.Software != "" {
 			id.FederationOff = misskeyFederationOff(ctx, server)
 			return id, nil
 		}

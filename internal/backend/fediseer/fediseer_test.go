@@ -84,7 +84,8 @@ func TestGiveAndWithdraw(t *testing.T) {
 		r.expect(r.client.Withdraw(ctx, j, "unheard-of.test"), backend.ErrAlready)
 		r.expect(r.client.Give(ctx, j, "Bücher.test.", "spam", "https://a.test/1"), nil)
 		r.expect(r.client.Give(ctx, j, "bücher.test", "other words", ""), backend.ErrAlready)
-		if got := r.Given(double.Kind(j), double.Home); len(got) != 1 || got["xn--bcher-kva.test"] != (double.Entry{Reason: "spam", Evidence: "https://a.test/1"}) {
+		got := r.Given(double.Kind(j), double.Home)
+		if len(got) != 1 || got["xn--bcher-kva.test"] != (double.Entry{Reason: "spam", Evidence: "https://a.test/1"}) {
 			t.Errorf("%s: Fediseer holds %v", j, got)
 		}
 		r.expect(r.client.Withdraw(ctx, j, "bücher.test"), nil)

@@ -82,7 +82,8 @@ func TestOurKeyOpensOurPrivateList(t *testing.T) {
 	r := newRig(t)
 	r.seed(double.Censure, double.Home, 3, "")
 	r.SetPrivate(double.Home, true)
-	if got, err := r.client.Domains(t.Context(), Query{CensuresBy: []string{double.Home}}); len(got) != 3 || err != nil {
+	got, err := r.client.Domains(t.Context(), Query{CensuresBy: []string{double.Home}})
+	if len(got) != 3 || err != nil {
 		t.Errorf("got %q, %v", got, err)
 	}
 }

@@ -23,9 +23,11 @@ func Version() string {
 
 func version(release string, info *debug.BuildInfo) string {
 	name := strings.TrimPrefix(release, "v")
-	if recorded, ok := strings.CutPrefix(info.Main.Version, "v"); name == "" && ok {
+	recorded, ok := strings.CutPrefix(info.Main.Version, "v")
+	if name == "" && ok {
 		return recorded
-	} else if name == "" {
+	}
+	if name == "" {
 		return "devel"
 	}
 	if slices.Contains(info.Settings, debug.BuildSetting{Key: "vcs.modified", Value: "true"}) {

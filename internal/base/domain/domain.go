@@ -17,7 +17,8 @@ const maxLength = 253 // RFC 1035 §2.3.4
 // Normal returns name in lower-case ASCII without a final dot, or "" if it is
 // neither a host name nor an IP address.
 func Normal(name string) string {
-	if name = strings.TrimSuffix(name, "."); plain(name) {
+	name = strings.TrimSuffix(name, ".")
+	if plain(name) {
 		return name
 	}
 	if ip, err := netip.ParseAddr(strings.Trim(name, "[]")); err == nil {
@@ -28,7 +29,8 @@ func Normal(name string) string {
 	}
 	// The mapping of browsers (WHATWG URL §3.3), which allow "_" and "ab--c".
 	ascii, err := idna.New(idna.MapForLookup(), idna.StrictDomainName(false), idna.CheckHyphens(false)).ToASCII(name)
-	if ascii = strings.TrimSuffix(ascii, "."); err != nil || !plain(ascii) {
+	ascii = strings.TrimSuffix(ascii, ".")
+	if err != nil || !plain(ascii) {
 		return ""
 	}
 	return ascii

@@ -67,7 +67,8 @@ func NewHandle(name, host string) (Handle, bool) {
 	unfit := func(r rune) bool {
 		return r == utf8.RuneError || r == ' ' || !unicode.IsPrint(r) || strings.ContainsRune(`@/\`, r)
 	}
-	if host = domain.Normal(host); host == "" || name == "" || len(name) > longestName || strings.ContainsFunc(name, unfit) {
+	host = domain.Normal(host)
+	if host == "" || name == "" || len(name) > longestName || strings.ContainsFunc(name, unfit) {
 		return Handle{}, false
 	}
 	return Handle{Name: name, Domain: host}, true
@@ -103,7 +104,8 @@ func (h Handle) SameName(other Handle) bool { return Lower(h.Name) == Lower(othe
 // of the Kelvin sign, with which one name could pass for another.
 func Lower(name string) string {
 	return strings.Map(func(r rune) rune {
-		if small := unicode.ToLower(r); r < utf8.RuneSelf || small >= utf8.RuneSelf {
+		small := unicode.ToLower(r)
+		if r < utf8.RuneSelf || small >= utf8.RuneSelf {
 			return small
 		}
 		return r

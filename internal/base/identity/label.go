@@ -62,7 +62,8 @@ func (s Selector) Matches(actorID string, l Label) bool {
 		return actorID != ""
 	}
 	h, ok := ParseHandle(s.Text)
-	if spelled, _ := Spelled(actorID); !ok || len(s.IDs) > 0 && spelled.Group != h.Group {
+	spelled, _ := Spelled(actorID)
+	if !ok || len(s.IDs) > 0 && spelled.Group != h.Group {
 		return false
 	}
 	if recorded, ok := ParseHandle(l.Handle); ok && recorded.Key() == h.Key() {

@@ -34,7 +34,8 @@ func (s *Set) Add(text string) bool {
 	if isURL {
 		s.ids[IDKey(text)] = text
 	}
-	if name := Lower(h.Name); isHandle && !slices.Contains(s.byName[name], h) {
+	name := Lower(h.Name)
+	if isHandle && !slices.Contains(s.byName[name], h) {
 		s.byName[name] = append(s.byName[name], h)
 		s.handles++
 	}
@@ -98,7 +99,8 @@ func (s *Set) Find(ctx context.Context, src Source, q Query) (entry string, err 
 		if guess, ok := Guess(q.ActorID); ok {
 			claims = []Handle{guess}
 		}
-		if candidates = s.Named(claims); q.Thorough && s.handles <= mostAsked {
+		candidates = s.Named(claims)
+		if q.Thorough && s.handles <= mostAsked {
 			candidates, err = append(candidates, s.Handles()...), nil
 		}
 	}

@@ -161,7 +161,8 @@ func (c *Cache[V]) run(key string, f *flight[V], load Loader[V]) {
 		close(f.done)
 	}()
 	var ttl time.Duration
-	if f.value, ttl, f.err = load(ctx); ttl > 0 {
+	f.value, ttl, f.err = load(ctx)
+	if ttl > 0 {
 		f.until = c.opts.Now().Add(ttl)
 		c.keep(key, f.outcome)
 	}

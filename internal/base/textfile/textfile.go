@@ -42,7 +42,8 @@ func decodeUnchecked(raw []byte) ([]byte, error) {
 			return nil, errors.New("the file is cut off in the middle of a character")
 		}
 		var err error
-		if text, err = enc.NewDecoder().Bytes(raw); err != nil {
+		text, err = enc.NewDecoder().Bytes(raw)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -97,7 +97,8 @@ func (n *Node) Merge(other *Node) {
 func (n *Node) String() string {
 	parts := make([]string, len(n.Children))
 	for i, c := range n.Children {
-		if parts[i] = c.String(); n.Kind == Table {
+		parts[i] = c.String()
+		if n.Kind == Table {
 			parts[i] = c.Name + " = " + parts[i]
 		}
 	}

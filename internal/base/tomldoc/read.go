@@ -153,7 +153,8 @@ func (n *Node) Int(least, most int) int {
 // Duration reads a duration from least to most.
 func (n *Node) Duration(least, most time.Duration) time.Duration {
 	s, err := span.Parse(n.Value)
-	switch d := s.Duration(); {
+	d := s.Duration()
+	switch {
 	case err != nil:
 		n.Errorf("%v", err)
 	case d < least || d > most:

@@ -27,7 +27,8 @@ func TestSyntaxErrorsShowTheCorrectedLine(t *testing.T) {
 		`url = https://hooks.example/hunter2`:        `; put the value in quotes`,
 	} {
 		var report Report
-		if Parse("c.toml", []byte(line+"\n"), &report); report.Err() == nil || !strings.HasSuffix(report.Err().Error(), want) {
+		Parse("c.toml", []byte(line+"\n"), &report)
+		if report.Err() == nil || !strings.HasSuffix(report.Err().Error(), want) {
 			t.Errorf("%s\ngot  %v\nwant %s", line, report.Err(), want)
 		}
 	}

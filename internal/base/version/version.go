@@ -61,7 +61,8 @@ func Parse(s string) (Version, error) {
 	// go-version ignores the pre-release when it compares 1.0.0.0 with 1.0.0-rc1.
 	numbers = finalZeros.ReplaceAllString(numbers, "")
 	var err error
-	if v.tag, err = goversion.NewVersion(numbers + pre); err != nil {
+	v.tag, err = goversion.NewVersion(numbers + pre)
+	if err != nil {
 		return Version{}, notAVersion(s)
 	}
 	return v, nil

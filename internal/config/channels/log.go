@@ -25,7 +25,8 @@ func (c logChannel) Send(ctx context.Context, m alert.Message) (string, error) {
 	lines := make([]string, len(m.Lines))
 	for i, line := range m.Lines {
 		for _, s := range line {
-			if lines[i] += s.Text; s.Style == alert.Link {
+			lines[i] += s.Text
+			if s.Style == alert.Link {
 				lines[i] += " <" + s.URL + ">"
 			}
 		}

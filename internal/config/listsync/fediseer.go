@@ -29,7 +29,8 @@ func (f *feed) askFediseer(ctx context.Context, timeout time.Duration) (c *candi
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	names, err := f.opts.Fediseer.Domains(ctx, *f.Fediseer)
-	if failure := api.AsFailure(err); failure != nil && (failure.Trouble == api.Refused || failure.Trouble == api.Unauthorized) {
+	failure := api.AsFailure(err)
+	if failure != nil && (failure.Trouble == api.Refused || failure.Trouble == api.Unauthorized) {
 		return failed(err) // no outage, so it is news even during one
 	}
 	if err != nil {

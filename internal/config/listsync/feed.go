@@ -77,7 +77,8 @@ func newFeed(source Source, opts Options) (*feed, error) {
 	}
 	for _, accepted := range f.Accept {
 		number, isSize := strings.CutSuffix(accepted, " entries")
-		if size, err := strconv.Atoi(number); isSize && err == nil {
+		size, err := strconv.Atoi(number)
+		if isSize && err == nil {
 			f.sizes = append(f.sizes, size)
 		} else {
 			f.reading.Accept = append(f.reading.Accept, accepted)
@@ -93,7 +94,8 @@ func (s Source) check() error {
 	if (s.File == "") == (s.URL == "") {
 		return errors.New("give either a file or a url")
 	}
-	if u, err := url.Parse(s.URL); s.URL != "" && (err != nil || u.Host == "" || (u.Scheme != "https" && u.Scheme != "http")) {
+	u, err := url.Parse(s.URL)
+	if s.URL != "" && (err != nil || u.Host == "" || (u.Scheme != "https" && u.Scheme != "http")) {
 		return errors.New("the url is not an http or https address") // unquoted, as it may hold a token
 	}
 	return nil
@@ -144,7 +146,8 @@ func (f *feed) refresh(ctx context.Context) {
 // parse spares the work when raw is the copy in force.
 func (f *feed) parse(raw []byte) *candidate {
 	c := &candidate{raw: raw, state: state{sum: fmt.Sprintf("%x", sha256.Sum256(raw)), loadedAt: f.opts.Now()}}
-	if old := f.state.Load(); old.list != nil && old.sum == c.sum {
+	old := f.state.Load()
+	if old.list != nil && old.sum == c.sum {
 		c.list, c.warnings = old.list, old.warnings
 	} else {
 		c.list, c.warnings, c.err = listfile.Parse(f.Kind, raw, f.reading)

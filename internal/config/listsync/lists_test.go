@@ -116,7 +116,8 @@ func (r *rig) load(previous *Set) *rig {
 	opts := r.opts
 	opts.Previous = previous
 	var err error
-	if r.set, err = Load(r.t.Context(), []Source{r.source}, opts); err != nil {
+	r.set, err = Load(r.t.Context(), []Source{r.source}, opts)
+	if err != nil {
 		r.t.Fatal(err)
 	}
 	return r
@@ -371,7 +372,8 @@ func TestATokenIsNeverLoggedOrStored(t *testing.T) {
 	r.after(time.Hour)
 	r.expect(3, "too many redirects")
 	stored, err := r.opts.Store.Get(t.Context(), store.Lists, "domains/blocked")
-	if all := fmt.Sprint(r.log.String(), r.troubles, r.set.Status(), string(stored)); err != nil || strings.Contains(all, "hunter2") {
+	all := fmt.Sprint(r.log.String(), r.troubles, r.set.Status(), string(stored))
+	if err != nil || strings.Contains(all, "hunter2") {
 		t.Errorf("%v: %s", err, all)
 	}
 }
@@ -379,7 +381,8 @@ func TestATokenIsNeverLoggedOrStored(t *testing.T) {
 func TestADamagedStoredCopyIsFetchedAgain(t *testing.T) {
 	r := newRig(t, "url", domains(3)).load(nil)
 	damaged := saved{Origin: r.set.feeds[0].origin(), ETag: `"x"`, Gzip: []byte("junk")}
-	if err := store.PutJSON(t.Context(), r.opts.Store, store.Lazy, store.Change{Bucket: store.Lists, Key: "domains/blocked"}, damaged); err != nil {
+	err := store.PutJSON(t.Context(), r.opts.Store, store.Lazy, store.Change{Bucket: store.Lists, Key: "domains/blocked"}, damaged)
+	if err != nil {
 		t.Fatal(err)
 	}
 	r.load(nil).expect(3, "")

@@ -35,11 +35,13 @@ func (f *feed) adopt(ctx context.Context) {
 	if old.sum != latest.Sum {
 		c = f.stored(ctx)
 	}
-	if f.adopted = latest; c.list == nil || c.sum != latest.Sum { // such as that of a gate with another URL
+	f.adopted = latest
+	if c.list == nil || c.sum != latest.Sum { // such as that of a gate with another URL
 		return
 	}
 	c.loadedAt, c.err = time.UnixMilli(latest.Checked), nil
-	if f.state.Store(new(c.state)); c.list != old.list {
+	f.state.Store(new(c.state))
+	if c.list != old.list {
 		f.opts.Log.Info("list loaded", "list", f.Name, "entries", c.list.Len())
 	}
 }

@@ -99,7 +99,8 @@ func (d *Directory) Verify(ctx context.Context, keyID, actorID string, check fun
 	}
 	// Lemmy and PieFed ignore keyId, so a sender with a wrong one never learns of it.
 	signer, actorErr := d.verifyAt(ctx, actorID, keyID, check)
-	switch absent := errors.Is(err, ErrGone) || errors.Is(err, errAccount); {
+	absent := errors.Is(err, ErrGone) || errors.Is(err, errAccount)
+	switch {
 	case actorErr == nil:
 		return signer, nil
 	case errors.Is(actorErr, ErrWrongKey) && absent && ownHost:
@@ -149,7 +150,8 @@ func (d *Directory) current(ctx context.Context, actorID string) (*record, error
 // keys work meanwhile.
 func (d *Directory) Changed(ctx context.Context, actorID string) {
 	url := documentURL(actorID)
-	if r, err := d.cached(ctx, url); err == nil && !r.Changed {
+	r, err := d.cached(ctx, url)
+	if err == nil && !r.Changed {
 		marked := *r
 		marked.Changed = true
 		d.known.Put(url, &marked, d.life(r))
@@ -175,7 +177,8 @@ func (d *Directory) verifyAt(ctx context.Context, link, keyID string, check func
 		return signer, err
 	}
 	return verify(link, keyID, check, func(url string) (*record, error) {
-		if r, ok := d.known.Peek(url); ok && r.serial > before {
+		r, ok := d.known.Peek(url)
+		if ok && r.serial > before {
 			return r, nil // fetched after the signature arrived
 		}
 		return d.renew(ctx, url)
@@ -190,7 +193,8 @@ func verify(link, keyID string, check func(crypto.PublicKey) bool, get func(url 
 	}
 	actor := first
 	if first.Pointer {
-		if actor, err = get(documentURL(first.Actor)); err != nil {
+		actor, err = get(documentURL(first.Actor))
+		if err != nil {
 			return Signer{}, err
 		}
 		if actor.Pointer {

@@ -259,7 +259,8 @@ func TestStoreFaultsFailNothing(t *testing.T) {
 
 func (w *world) put(value string) {
 	w.t.Helper()
-	if err := w.store.Write(w.t.Context(), store.Lazy, store.Change{Bucket: store.Actors, Key: alice, Value: []byte(value)}); err != nil {
+	err := w.store.Write(w.t.Context(), store.Lazy, store.Change{Bucket: store.Actors, Key: alice, Value: []byte(value)})
+	if err != nil {
 		w.t.Fatal(err)
 	}
 	w.restart()

@@ -99,7 +99,8 @@ func (d *Directory) fetch(ctx context.Context, url string) (*record, error) {
 	url = strings.Clone(url) // an error that is kept must not hold on to the delivery around it
 	serial := d.fetches.Add(1)
 	doc, err := d.opts.Fetch.Object(ctx, url)
-	if code := fetch.Status(err); code == http.StatusNotFound || code == http.StatusGone {
+	code := fetch.Status(err)
+	if code == http.StatusNotFound || code == http.StatusGone {
 		return nil, fmt.Errorf("%w: %w", ErrGone, err)
 	}
 	if err != nil {

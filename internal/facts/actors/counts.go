@@ -67,7 +67,8 @@ func (d *Directory) count(ctx context.Context, actorID, url string, witnesses ..
 	}
 	return d.counts.Get(ctx, url, func(ctx context.Context) (int, time.Duration, error) {
 		res, err := d.opts.Fetch.Do(ctx, fetch.Request{URL: url, Want: fetch.Activity, MaxBytes: maxCollection})
-		if code := fetch.Status(err); code == http.StatusForbidden || code == http.StatusNotFound { // Misskey hides with 403
+		code := fetch.Status(err)
+		if code == http.StatusForbidden || code == http.StatusNotFound { // Misskey hides with 403
 			return 0, countFor, fmt.Errorf("%w: %w", errNoCount, err)
 		}
 		if err != nil {

@@ -25,15 +25,18 @@ func parseDocument(url string, doc []byte) (*record, error) {
 	top := asObject(doc)
 	r := &record{Actor: top.id("id")}
 	own := documentURL(r.Actor) == url
-	switch types := top.ids("type"); {
+	types := top.ids("type")
+	switch {
 	case !slices.ContainsFunc(types, actorType):
 		// Some servers let users set any property on a post, so a post is never a
 		// signer. A bare key counts only if its owner lists it.
 		r.Pointer = true
-		if k := parseKey(top, url); own && k.SPKI != nil {
+		k := parseKey(top, url)
+		if own && k.SPKI != nil {
 			r.Keys = []key{k}
 		}
-		if r.Actor = top.id("owner"); r.Actor == "" {
+		r.Actor = top.id("owner")
+		if r.Actor == "" {
 			r.Actor = top.id("controller")
 		}
 	case !own:
@@ -68,7 +71,8 @@ func listedKeys(actor object, url string) []key {
 		if entry == nil {
 			entry = object{"id": raw}
 		}
-		if k := parseKey(entry, url); len(keys) < maxKeys && (k.ID != "" || k.SPKI != nil) {
+		k := parseKey(entry, url)
+		if len(keys) < maxKeys && (k.ID != "" || k.SPKI != nil) {
 			keys = append(keys, k)
 		}
 	}
@@ -101,7 +105,8 @@ func (o object) ids(name string) []string {
 		if inner := asObject(raw); inner != nil {
 			raw = inner["id"]
 		}
-		if id := asString(raw); id != "" && len(id) <= maxURL {
+		id := asString(raw)
+		if id != "" && len(id) <= maxURL {
 			ids = append(ids, id)
 		}
 	}

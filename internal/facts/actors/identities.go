@@ -40,7 +40,8 @@ func (s Identities) local(actorID string) bool { return slices.Contains(s.Hosts,
 
 // ClaimsAtHand implements identity.Source.
 func (s Identities) ClaimsAtHand(actorID string) ([]identity.Handle, bool) {
-	if r, ok := s.Directory.known.Peek(documentURL(actorID)); ok && !r.Changed && !s.Directory.old(r) {
+	r, ok := s.Directory.known.Peek(documentURL(actorID))
+	if ok && !r.Changed && !s.Directory.old(r) {
 		return withSerial(r.claims(actorID), actorID), true
 	}
 	if h, ok := identity.AlwaysSpelled(actorID); ok {
@@ -79,17 +80,20 @@ func withSerial(claims []identity.Handle, actorID string) []identity.Handle {
 // claims returns the handles in an actor's profile, best first.
 func (s Identities) claims(ctx context.Context, actorID string) ([]identity.Handle, error) {
 	spelled, isSpelled := identity.Spelled(actorID)
-	if _, always := identity.AlwaysSpelled(actorID); s.local(actorID) && (always || isSpelled && s.LocalName == nil) {
+	_, always := identity.AlwaysSpelled(actorID)
+	if s.local(actorID) && (always || isSpelled && s.LocalName == nil) {
 		return []identity.Handle{spelled}, nil
 	}
 	r, err := s.profile(ctx, actorID)
 	if err == nil {
 		return r.claims(actorID), nil
 	}
-	if guess, ok := identity.Guess(actorID); ok && s.offline && !identity.Opaque(guess.Name) {
+	guess, ok := identity.Guess(actorID)
+	if ok && s.offline && !identity.Opaque(guess.Name) {
 		return []identity.Handle{guess}, nil
 	}
-	switch gone := errors.Is(err, ErrGone); {
+	gone := errors.Is(err, ErrGone)
+	switch {
 	case isSpelled && (gone || s.local(actorID)):
 		return []identity.Handle{spelled}, nil
 	case gone, s.offline:
@@ -105,7 +109,8 @@ func (s Identities) profile(ctx context.Context, actorID string) (*record, error
 		return d.cached(ctx, url)
 	}
 	if s.LocalName != nil && s.local(actorID) {
-		if name, err := s.LocalName(ctx, actorID); err != nil || name != "" {
+		name, err := s.LocalName(ctx, actorID)
+		if err != nil || name != "" {
 			return &record{Actor: actorID, Profile: &storedProfile{Name: name}}, err
 		}
 	}
@@ -123,7 +128,8 @@ func (r *record) claims(actorID string) (claims []identity.Handle) {
 	if h, ok := identity.ParseHandle(r.Profile.WebFinger); ok {
 		claims = append(claims, h)
 	}
-	if h, ok := identity.NewHandle(r.Profile.Name, domain.Of(actorID)); ok && !claimed(claims, h) {
+	h, ok := identity.NewHandle(r.Profile.Name, domain.Of(actorID))
+	if ok && !claimed(claims, h) {
 		claims = append(claims, h)
 	}
 	for i := range claims {
@@ -163,7 +169,8 @@ func (s Identities) Has(ctx context.Context, actorID string, h identity.Handle) 
 	ownHost := h.Domain == domain.Of(actorID)
 	if !ownHost && noProfile == nil {
 		// Its own host may be slow to tell, and the handle's domain may yet settle it.
-		if a, err := s.finger(ctx, h, actorID); err == nil && !slices.Contains(a.meant(h), actorID) {
+		a, err := s.finger(ctx, h, actorID)
+		if err == nil && !slices.Contains(a.meant(h), actorID) {
 			return false, nil
 		}
 		if ok, err := s.claimsAbroad(ctx, actorID, claims, h); !ok {
@@ -216,7 +223,8 @@ func (s Identities) Identify(ctx context.Context, actorID string) (identity.Acco
 		if claim.Domain == account.Host && !s.local(actorID) {
 			a, failure := s.finger(ctx, claim, actorID)
 			if err = cmp.Or(err, failure); failure == nil {
-				if subject, ok := identity.ParseHandle(a.Subject); ok && subject.SameName(claim) && a.lists(actorID) {
+				subject, ok := identity.ParseHandle(a.Subject)
+				if ok && subject.SameName(claim) && a.lists(actorID) {
 					subject.Group = claim.Group
 					candidates = []identity.Handle{subject, claim}
 				}
@@ -227,7 +235,8 @@ func (s Identities) Identify(ctx context.Context, actorID string) (identity.Acco
 			if has {
 				return account.Named(h, true), err
 			}
-			if err = cmp.Or(err, failure); failure != nil && h.Domain == account.Host {
+			err = cmp.Or(err, failure)
+			if failure != nil && h.Domain == account.Host {
 				account = account.Named(h, false)
 			}
 		}

@@ -60,7 +60,8 @@ func TestWhoHasAHandle(t *testing.T) {
 		"no profile, and the name is its": {numbered, "alice@a.test", docs{numbered: "503", own: pointsAt(numbered)}, "yes"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			if got := has(t.Context(), Identities{Directory: newWorld(t, tt.docs).Directory}, tt.id, tt.handle); got != tt.want {
+			got := has(t.Context(), Identities{Directory: newWorld(t, tt.docs).Directory}, tt.id, tt.handle)
+			if got != tt.want {
 				t.Errorf("got %s, want %s", got, tt.want)
 			}
 		})

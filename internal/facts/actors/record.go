@@ -167,7 +167,8 @@ func cutAll(texts []string, room int) []string {
 	room -= len(texts) * entryOverhead
 	share := room
 	for i, length := range lengths {
-		if share = room / (len(lengths) - i); length > share {
+		share = room / (len(lengths) - i)
+		if length > share {
 			break
 		}
 		room -= length
@@ -186,7 +187,8 @@ func cut(text string, limit int) string {
 
 // storable drops a time that JSON cannot hold.
 func storable(t time.Time) time.Time {
-	if t = t.UTC(); t.Year() < 1 || t.Year() > 9999 {
+	t = t.UTC()
+	if t.Year() < 1 || t.Year() > 9999 {
 		return time.Time{}
 	}
 	return t

@@ -29,7 +29,8 @@ func (s Identities) Label(ctx context.Context, actorID string) identity.Label {
 	ctx, cancel := context.WithTimeout(ctx, s.LabelWait)
 	defer cancel()
 	account, _ := s.Identify(ctx, actorID) // what is not confirmed is marked
-	if r, ok := s.Directory.known.Peek(documentURL(actorID)); ok && account.Name == "" {
+	r, ok := s.Directory.known.Peek(documentURL(actorID))
+	if ok && account.Name == "" {
 		// Else it would be shown by its id, which may look like the name that it does not own.
 		for _, claim := range r.claims(actorID) {
 			account = account.Named(identity.Handle{Name: claim.Name, Domain: account.Host}, false)

@@ -88,7 +88,8 @@ func (d *Directory) finger(ctx context.Context, h identity.Handle, actorID strin
 	if err != nil {
 		return nil, fmt.Errorf("%s did not say who %s is: %w", h.Domain, h, err)
 	}
-	switch age := d.opts.Now().Sub(a.Fetched); {
+	age := d.opts.Now().Sub(a.Fetched)
+	switch {
 	case !a.lists(actorID) && age > recheckAfter:
 		if renewed, err := d.askAgain(ctx, h); err == nil {
 			a = renewed
@@ -139,13 +140,15 @@ func (d *Directory) ask(ctx context.Context, h identity.Handle) (*answer, error)
 		meta, metaErr := d.opts.Fetch.Do(ctx, fetch.Request{
 			URL: "https://" + h.Domain + "/.well-known/host-meta", Want: fetch.Any, MaxBytes: maxAnswerBytes,
 		})
-		if other := strings.Replace(parseHostMeta(meta.Body), "{uri}", resource, 1); metaErr == nil && other != "" && other != usual {
+		other := strings.Replace(parseHostMeta(meta.Body), "{uri}", resource, 1)
+		if metaErr == nil && other != "" && other != usual {
 			res, err = d.opts.Fetch.Do(ctx, fetch.Request{URL: other, Want: fetch.JSON, MaxBytes: maxAnswerBytes})
 		}
 	}
 	a := &answer{}
 	if code := fetch.Status(err); err == nil {
-		if a, err = parseAnswer(res.Body); err != nil {
+		a, err = parseAnswer(res.Body)
+		if err != nil {
 			return nil, err
 		}
 	} else if code != http.StatusNotFound && code != http.StatusGone {

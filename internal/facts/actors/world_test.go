@@ -67,7 +67,8 @@ func (w *world) ServeHTTP(out http.ResponseWriter, r *http.Request) {
 	if gate != nil {
 		<-gate
 	}
-	switch code, err := strconv.Atoi(doc); {
+	code, err := strconv.Atoi(doc)
+	switch {
 	case doc == "":
 		http.NotFound(out, r)
 	case err == nil:

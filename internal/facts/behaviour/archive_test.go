@@ -26,7 +26,8 @@ func TestSeriesAreBoundedAndSurviveARestart(t *testing.T) {
 		record(log, 100-item)
 	}
 	stored := 0
-	if err := s.Scan(t.Context(), store.Range{Bucket: store.History}, func(string, []byte) bool { stored++; return true }); err != nil || stored != 5 {
+	err := s.Scan(t.Context(), store.Range{Bucket: store.History}, func(string, []byte) bool { stored++; return true })
+	if err != nil || stored != 5 {
 		t.Errorf("%d entries stored, %v", stored, err)
 	}
 	log = history.New(Archive{s})

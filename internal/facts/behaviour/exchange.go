@@ -21,7 +21,8 @@ func (x Exchange) Swap(ctx context.Context, e *history.Entry, series []history.S
 	for i, s := range series {
 		// Edits, and copies that reach another gate, take up room too; and Redis trims roughly.
 		depth := s.Depth + s.Depth/4
-		if asks[i] = (store.Append{Series: prefix(s.Key), After: positions[i], Most: 2 * depth}); s.Add {
+		asks[i] = (store.Append{Series: prefix(s.Key), After: positions[i], Most: 2 * depth})
+		if s.Add {
 			asks[i].Key, asks[i].Value, asks[i].Expires, asks[i].Depth = prefix(e.Item), value, e.At.Add(s.Keep), depth
 		}
 	}

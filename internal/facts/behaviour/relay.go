@@ -30,7 +30,8 @@ func SharedCampaigns(ctx context.Context, s store.Shared, now func() time.Time) 
 	seed, err := s.Claim(ctx, store.Change{Bucket: store.Meta, Key: "campaign-seed", Value: seed})
 	if err != nil {
 		return nil, err
-	} else if len(seed) != 8 {
+	}
+	if len(seed) != 8 {
 		return nil, errors.New("the stored seed for campaigns is damaged")
 	}
 	return campaign.NewShared(now, binary.BigEndian.Uint64(seed), &relay{store: s}), nil

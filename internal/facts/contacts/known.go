@@ -48,7 +48,8 @@ func Open(ctx context.Context, s store.Store, now func() time.Time) (*Book, erro
 	if err != nil {
 		return nil, err
 	}
-	if stamp, err = s.Claim(ctx, store.Change{Bucket: store.Meta, Key: startKey, Value: stamp}); err != nil {
+	stamp, err = s.Claim(ctx, store.Change{Bucket: store.Meta, Key: startKey, Value: stamp})
+	if err != nil {
 		return nil, err
 	}
 	return b, b.started.UnmarshalText(stamp)
@@ -82,7 +83,9 @@ func (b *Book) get(ctx context.Context, name string) (contact, error) {
 func (b *Book) Meet(ctx context.Context, name string) error {
 	if b.aside == nil {
 		return b.meet(ctx, name)
-	} else if c, ok := b.cache.Get(name); ok && b.now().Sub(c.Last) < renewAfter {
+	}
+	c, ok := b.cache.Get(name)
+	if ok && b.now().Sub(c.Last) < renewAfter {
 		return nil
 	}
 	select {
@@ -103,7 +106,8 @@ func (b *Book) meet(ctx context.Context, name string) error {
 	if err != nil || now.Sub(c.Last) < renewAfter {
 		return err
 	}
-	if c.Last = now; c.First.IsZero() {
+	c.Last = now
+	if c.First.IsZero() {
 		c.First = now
 	}
 	b.cache.Set(name, c, 1)

@@ -125,7 +125,8 @@ func (a *Actor) Answer(method, target string) (contentType string, body []byte, 
 		return "", nil, false
 	}
 	path, query, _ := strings.Cut(target, "?")
-	if _, rest, absolute := strings.Cut(path, "://"); absolute && path[0] != '/' {
+	_, rest, absolute := strings.Cut(path, "://")
+	if absolute && path[0] != '/' {
 		path = rest[max(strings.IndexByte(rest, '/'), 0):]
 	}
 	switch {

@@ -63,7 +63,8 @@ func TestPeerCanVerifyUs(t *testing.T) {
 			t.Errorf("%s is %v", name, actor[name])
 		}
 	}
-	if outbox := get(t, a, actor["outbox"].(string), "application/activity+json"); outbox["id"] != actor["outbox"] || outbox["totalItems"] != 0.0 {
+	outbox := get(t, a, actor["outbox"].(string), "application/activity+json")
+	if outbox["id"] != actor["outbox"] || outbox["totalItems"] != 0.0 {
 		t.Errorf("outbox is %v", outbox)
 	}
 	name := actor["preferredUsername"].(string)
@@ -136,7 +137,8 @@ func TestReplicasAndRestartsShareOneKey(t *testing.T) {
 		t.Errorf("actors differ: %s", docs)
 	}
 
-	if err := s.Write(t.Context(), store.Lazy, store.Change{Bucket: store.Meta, Key: keyName, Value: []byte(`{"key":"AAAA"}`)}); err != nil {
+	err := s.Write(t.Context(), store.Lazy, store.Change{Bucket: store.Meta, Key: keyName, Value: []byte(`{"key":"AAAA"}`)})
+	if err != nil {
 		t.Fatal(err)
 	}
 	if _, err := Load(t.Context(), s, "gate.test", clock.Now); err == nil || err.Error() != `the gate's own key: record "service-key" in meta is damaged` {

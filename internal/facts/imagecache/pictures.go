@@ -87,7 +87,8 @@ func (c *Cache) Usage() memo.Usage { return c.prints.Usage() }
 func (c *Cache) Print(ctx context.Context, url string, withQR bool) (*imagehash.Print, error) {
 	url, _, _ = strings.Cut(strings.TrimSpace(url), "#")
 	load := c.download
-	switch scheme, _, _ := strings.Cut(url, ":"); strings.ToLower(scheme) {
+	scheme, _, _ := strings.Cut(url, ":")
+	switch strings.ToLower(scheme) {
 	case "http", "https":
 	case "data":
 		load = c.inline
@@ -99,7 +100,8 @@ func (c *Cache) Print(ctx context.Context, url string, withQR bool) (*imagehash.
 	if p, ok := c.prints.Peek(qrKey); ok {
 		return p, nil
 	}
-	if p, ok := c.prints.Peek(key); ok && p == nil {
+	p, ok := c.prints.Peek(key)
+	if ok && p == nil {
 		return nil, nil
 	}
 	if withQR {

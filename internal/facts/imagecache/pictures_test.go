@@ -225,7 +225,8 @@ func TestURLsThatNeedNoRequest(t *testing.T) {
 			}
 		})
 	}
-	if _, err := r.Print(t.Context(), "data:,"+strings.Repeat("x", imagehash.MaxBytes), false); !errors.Is(err, imagehash.ErrTooLarge) {
+	_, err := r.Print(t.Context(), "data:,"+strings.Repeat("x", imagehash.MaxBytes), false)
+	if !errors.Is(err, imagehash.ErrTooLarge) {
 		t.Errorf("a huge data URL: %v", err)
 	}
 }

@@ -57,7 +57,8 @@ func (d *Directory) checker(host string, asked bool) lookup.Loader[entry] {
 // latest looks in the store too, where another replica may have put newer facts.
 func (d *Directory) latest(ctx context.Context, host string) (entry, bool) {
 	held, inMemory := d.known.Peek(host)
-	if e, ok := d.stored(ctx, host); ok && !e.Due.Before(held.Due) {
+	e, ok := d.stored(ctx, host)
+	if ok && !e.Due.Before(held.Due) {
 		return e, true
 	}
 	return held, inMemory
@@ -108,7 +109,8 @@ func (d *Directory) learn(ctx context.Context, host string, e entry, info *nodei
 		e.fail(now)
 	}
 	news := d.opts.Changed != nil && (old == nil || e.Untold || !same(old, info))
-	if e.Untold = news && !d.reserve(); e.Untold {
+	e.Untold = news && !d.reserve()
+	if e.Untold {
 		e.Due = now.Add(firstRetry)
 	}
 	d.save(ctx, host, e)

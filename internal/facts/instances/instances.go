@@ -100,7 +100,8 @@ func (d *Directory) Info(ctx context.Context, host string) (*nodeinfo.Info, erro
 	}
 	e, ok := d.known.Peek(name)
 	if !ok {
-		if e, ok = d.stored(ctx, name); ok {
+		e, ok = d.stored(ctx, name)
+		if ok {
 			d.remember(name, e)
 		}
 	}
@@ -108,7 +109,8 @@ func (d *Directory) Info(ctx context.Context, host string) (*nodeinfo.Info, erro
 		e, err := d.checks.Get(ctx, name, d.checker(name, true))
 		return e.info, err
 	}
-	if now := d.opts.Now(); !now.Before(e.Due) || now.Sub(e.Asked) >= span.Day {
+	now := d.opts.Now()
+	if !now.Before(e.Due) || now.Sub(e.Asked) >= span.Day {
 		ended, cancel := context.WithCancel(ctx)
 		cancel()
 		_, _ = d.checks.Get(ended, name, d.checker(name, true)) // starts the check, and does not wait

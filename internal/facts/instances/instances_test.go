@@ -187,7 +187,8 @@ func TestWhatARecheckChanges(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			w := newWorld(t)
 			w.expect(facts(), 1, 1)
-			if w.answers.Store(c.path, c.answer); c.answer == "" {
+			w.answers.Store(c.path, c.answer)
+			if c.answer == "" {
 				w.answers.Delete(c.path)
 			}
 			if c.path == api {
@@ -277,7 +278,8 @@ func TestRefreshFollowsOnlyServersStillAskedAbout(t *testing.T) {
 
 func (w *world) records() (n int) {
 	w.t.Helper()
-	if err := w.opts.Store.Scan(w.t.Context(), store.Range{Bucket: store.Instances}, func(string, []byte) bool { n++; return true }); err != nil {
+	err := w.opts.Store.Scan(w.t.Context(), store.Range{Bucket: store.Instances}, func(string, []byte) bool { n++; return true })
+	if err != nil {
 		w.t.Fatal(err)
 	}
 	return n
@@ -360,7 +362,8 @@ func TestTheStoredForm(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := newWorld(t)
-			if err := w.opts.Store.Write(t.Context(), store.Lazy, store.Change{Bucket: store.Instances, Key: host, Value: []byte(c.record)}); err != nil {
+			err := w.opts.Store.Write(t.Context(), store.Lazy, store.Change{Bucket: store.Instances, Key: host, Value: []byte(c.record)})
+			if err != nil {
 				t.Fatal(err)
 			}
 			w.expect(facts(), c.checks, c.checks)

@@ -49,7 +49,8 @@ func (r *ration) take(host string) bool {
 	if !ok {
 		whole = now
 	}
-	if whole = whole.Add(newEvery); whole.Sub(now) > newBurst*newEvery {
+	whole = whole.Add(newEvery)
+	if whole.Sub(now) > newBurst*newEvery {
 		return false
 	}
 	r.spent.Put(site, whole, whole.Sub(now))

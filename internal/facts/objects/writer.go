@@ -33,7 +33,8 @@ func (c *Cache) Writer(ctx context.Context, itemID string) (string, error) {
 		doc, err := c.fetch.Object(ctx, itemID)
 		if fetch.Permanent(err) {
 			return "", 5 * time.Minute, err
-		} else if err != nil {
+		}
+		if err != nil {
 			return "", 5 * time.Second, err
 		}
 		if d, err := inspect.ParseObject(doc); err == nil {

@@ -224,13 +224,15 @@ func Table() []Spec {
 }
 
 func readText(r *Request, n *tomldoc.Node) {
-	if r.Text = ReadTemplate(n); n.Kind == tomldoc.String && strings.TrimSpace(r.Text) == "" {
+	r.Text = ReadTemplate(n)
+	if n.Kind == tomldoc.String && strings.TrimSpace(r.Text) == "" {
 		n.Errorf("is empty")
 	}
 }
 
 func readName(r *Request, n *tomldoc.Node) {
-	if r.Text = strings.TrimSpace(n.Text()); n.Kind == tomldoc.String && (r.Text == "" || strings.ContainsAny(r.Text, "{}\x00")) {
+	r.Text = strings.TrimSpace(n.Text())
+	if n.Kind == tomldoc.String && (r.Text == "" || strings.ContainsAny(r.Text, "{}\x00")) {
 		n.Errorf("must be a plain name")
 	}
 }

@@ -196,7 +196,8 @@ func TestEverythingIsBoundedUnderConcurrentUse(t *testing.T) {
 	for _, r := range tr.memory.byID {
 		want += len(r.postings)
 	}
-	if m := tr.memory; len(m.byID) != capacity || m.all.size != capacity || len(m.carriers) != capacity || filed != want {
+	m := tr.memory
+	if len(m.byID) != capacity || m.all.size != capacity || len(m.carriers) != capacity || filed != want {
 		t.Errorf("%d ids, %d queued, %d carriers, %d postings of %d", len(m.byID), m.all.size, len(m.carriers), filed, want)
 	}
 }

@@ -16,7 +16,8 @@ func Groups(texts []string) [][]int {
 		g, ok := equal[text]
 		if !ok {
 			r := t.describe(Item{Text: text})
-			if g = slices.IndexFunc(leaders, func(l *record) bool { return len(r.words) > 0 && len(l.words) > 0 && textsAlike(r, l) > 0 }); g < 0 {
+			g = slices.IndexFunc(leaders, func(l *record) bool { return len(r.words) > 0 && len(l.words) > 0 && textsAlike(r, l) > 0 })
+			if g < 0 {
 				g, groups, leaders = len(groups), append(groups, nil), append(leaders, r)
 			}
 			equal[text] = g

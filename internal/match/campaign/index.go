@@ -122,7 +122,8 @@ func (x *index) walk(peers []peer, r *record, q probe, now int64) []peer {
 // textKeys picks the pairs of near words that have the smallest hashes (a bottom-k
 // sketch), so that texts with most words in common are very likely to share one.
 func textKeys(words []word) []posting {
-	if plain := slices.DeleteFunc(slices.Clone(words), word.isOdd); len(plain) > len(words)/3 && len(plain) > 2 {
+	plain := slices.DeleteFunc(slices.Clone(words), word.isOdd)
+	if len(plain) > len(words)/3 && len(plain) > 2 {
 		words = plain
 	}
 	keys := make([]uint64, 0, 2*maxWords)
@@ -156,7 +157,8 @@ func appendImageKeys(postings []posting, images []uint64) []posting {
 func pictures(hashes []uint64) []uint64 {
 	var kept []uint64
 	for _, h := range hashes {
-		if ones := bits.OnesCount64(h); len(kept) < maxImages && ones > maxDistance && ones < 64-maxDistance {
+		ones := bits.OnesCount64(h)
+		if len(kept) < maxImages && ones > maxDistance && ones < 64-maxDistance {
 			kept = appendNew(kept, h)
 		}
 	}

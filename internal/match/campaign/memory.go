@@ -41,7 +41,8 @@ func (m *memory) remove(r *record) {
 	delete(m.byID, r.id)
 	m.all.remove(r, allQueue)
 	c := m.carriers[r.carrier]
-	if c.remove(r, carrierQueue); c.size > 0 {
+	c.remove(r, carrierQueue)
+	if c.size > 0 {
 		heap.Fix(&m.largest, c.place)
 		return
 	}

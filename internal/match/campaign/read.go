@@ -40,7 +40,8 @@ func read(text string, hash hasher) reading {
 // next reads the token at the start of s and returns its length.
 func (r *reading) next(s string) int {
 	c, size := utf8.DecodeRuneInString(s)
-	switch class := fold.ClassOf(c); {
+	class := fold.ClassOf(c)
+	switch {
 	case class == fold.Letter:
 		n := spaced(s, "'")
 		if link := linkLength(s, n); link > 0 {
@@ -74,7 +75,8 @@ func (r *reading) next(s string) int {
 func spaced(s, joiners string) int {
 	end := 0
 	for i, c := range s {
-		if class := fold.ClassOf(c); class == fold.Letter || class == fold.Attached {
+		class := fold.ClassOf(c)
+		if class == fold.Letter || class == fold.Attached {
 			end = i + utf8.RuneLen(c)
 		} else if i != end || i == 0 || !strings.ContainsRune(joiners, c) {
 			break
@@ -84,7 +86,8 @@ func spaced(s, joiners string) int {
 }
 
 func tagLength(s string) int {
-	if end := strings.IndexFunc(s, func(c rune) bool { return fold.ClassOf(c) == fold.Other || fold.ClassOf(c) == fold.Space }); end >= 0 {
+	end := strings.IndexFunc(s, func(c rune) bool { return fold.ClassOf(c) == fold.Other || fold.ClassOf(c) == fold.Space })
+	if end >= 0 {
 		return end
 	}
 	return len(s)
@@ -136,7 +139,8 @@ func (r *reading) addUnspaced(s string) int {
 	var previous rune
 	for i := 0; i < len(s); {
 		c, size := utf8.DecodeRuneInString(s[i:])
-		if class := fold.ClassOf(c); class != fold.Unspaced && class != fold.Attached {
+		class := fold.ClassOf(c)
+		if class != fold.Unspaced && class != fold.Attached {
 			return i
 		}
 		if phrase := r.stock.phraseAt(c, s[i:]); phrase != "" {
@@ -144,7 +148,8 @@ func (r *reading) addUnspaced(s string) int {
 			previous, i = 0, i+len(phrase)
 			continue
 		}
-		switch k := unspacedKind(c); {
+		k := unspacedKind(c)
+		switch {
 		case k == ideograph:
 			r.add(mix(uint64(r.hash.add(c))), k)
 		case previous != 0 && (k == grammarPair || unspacedKind(previous) == k):
@@ -182,7 +187,8 @@ func gibberish(w string) bool {
 			}
 			continue
 		}
-		if run++; run > 1 && !clusters(w[i-1], c) {
+		run++
+		if run > 1 && !clusters(w[i-1], c) {
 			awkward++
 		}
 		if run == 4 {

@@ -46,7 +46,8 @@ func sharesLink(crowd []peer) bool {
 	for _, p := range crowd {
 		linked += min(1, len(p.links))
 		for _, link := range p.links {
-			if uses[link]++; most(uses[link], crowd) {
+			uses[link]++
+			if most(uses[link], crowd) {
 				return true
 			}
 		}

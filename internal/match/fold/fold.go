@@ -41,11 +41,13 @@ func read(s string, v View) (folded string, viewMatters bool) {
 	const maxPooled = 16 << 10
 	f := folders.Get().(*folder)
 	*f = folder{chars: chars(), src: s, view: v, out: f.out[:0], units: f.units, cluster: f.cluster, composed: f.composed}
-	if f.run(); f.changed {
+	f.run()
+	if f.changed {
 		f.out = append(f.out, s[f.copied:]...)
 		s = string(f.out)
 	}
-	if viewMatters = f.viewMatters; len(f.src) <= maxPooled {
+	viewMatters = f.viewMatters
+	if len(f.src) <= maxPooled {
 		folders.Put(f)
 	}
 	return s, viewMatters
@@ -136,7 +138,8 @@ func (f *folder) in(v View) bool {
 
 func (f *folder) run() {
 	for i := 0; ; {
-		if i += ASCIIPrefix(f.src[i:]); i == len(f.src) {
+		i += ASCIIPrefix(f.src[i:])
+		if i == len(f.src) {
 			return
 		}
 		for i > 0 && f.src[i-1] > ' ' {

@@ -187,7 +187,8 @@ func keepsASCII(s, folded string) bool {
 	for _, r := range s {
 		if isDigit(r) || r == ' ' {
 			var found bool
-			if _, folded, found = strings.Cut(folded, string(r)); !found {
+			_, folded, found = strings.Cut(folded, string(r))
+			if !found {
 				return false
 			}
 		}

@@ -38,7 +38,8 @@ func (f *folder) resolveWords() {
 				break
 			}
 		}
-		switch letters := f.units[start:i]; {
+		letters := f.units[start:i]
+		switch {
 		case word.mixed():
 			f.respell(letters, f.scriptOfMixed(letters))
 		case word.suspect() && f.passesForLatin(letters, f.units[i:]):

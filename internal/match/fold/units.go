@@ -27,7 +27,8 @@ func (f *folder) decompose(start, end int) {
 	f.units = slices.Grow(f.units[:0], max(32, (end-start)/3))
 	for i := start; i < end; {
 		r, size := utf8.DecodeRuneInString(f.src[i:end])
-		switch t := f.chars.of(r); {
+		t := f.chars.of(r)
+		switch {
 		case t&changes == 0 || t&twin != 0: // NFKD would turn the lunate sigma into a plain one
 			f.units = append(f.units, unit{r, t, i, i + size})
 		case r >= firstRegional && r <= lastRegional:

@@ -117,7 +117,8 @@ func (l *Log) Record(ctx context.Context, e *Entry, series []Series) ([]Window, 
 	windows := make([]Window, len(series))
 	for i, s := range series {
 		var err error
-		if windows[i], err = l.record(ctx, e, s); err != nil {
+		windows[i], err = l.record(ctx, e, s)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -182,7 +183,8 @@ func (sh *shard) get(ctx context.Context, key Digest, archive Archive) (*held, e
 	h := &held{key: key}
 	if archive != nil {
 		var err error
-		if h.entries, err = archive.Load(ctx, key); err != nil {
+		h.entries, err = archive.Load(ctx, key)
+		if err != nil {
 			return nil, err
 		}
 		slices.SortStableFunc(h.entries, func(a, b *Entry) int { return a.At.Compare(b.At) })

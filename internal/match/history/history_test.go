@@ -17,7 +17,8 @@ func TestMemoryIsBoundedAndKeepsWhatIsInUse(t *testing.T) {
 		return len(windows[0].Entries)
 	}
 	for i := range Digest(2 * shardSize) {
-		if add(i+1, i); i%(shardSize/10) == 0 {
+		add(i+1, i)
+		if i%(shardSize/10) == 0 {
 			add(0, i)
 		}
 	}

@@ -90,7 +90,8 @@ func (h *held) merge(news News) {
 			h.replace(at, e)
 		}
 	}
-	if h.position = max(h.position, news.Positions[len(news.Entries)]); first { // a copied store has them in any order
+	h.position = max(h.position, news.Positions[len(news.Entries)])
+	if first { // a copied store has them in any order
 		h.entries = slices.Clone(h.entries)
 		slices.SortStableFunc(h.entries, func(a, b *Entry) int { return a.At.Compare(b.At) })
 	}

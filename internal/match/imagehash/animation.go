@@ -104,7 +104,8 @@ func (a animation) play(ctx context.Context, show func(image.Image) error) error
 		}
 		if err != nil && i == 0 {
 			return err
-		} else if err != nil {
+		}
+		if err != nil {
 			return show(canvas) // where a viewer stops too
 		}
 		if f.after == restore {

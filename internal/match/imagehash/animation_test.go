@@ -108,7 +108,8 @@ func TestLongAnimations(t *testing.T) {
 	wantError(t, err, "the frames within reach are blank, and there are more")
 
 	size := image.Pt(4000, 3000)
-	if src := must(newAnimation(size, 1, slices.Repeat([]frame{{area: image.Rectangle{Max: size}, op: draw.Src}}, 3))); !src.partial {
+	src := must(newAnimation(size, 1, slices.Repeat([]frame{{area: image.Rectangle{Max: size}, op: draw.Src}}, 3)))
+	if !src.partial {
 		t.Error("three frames of 12 megapixels are all played")
 	}
 }

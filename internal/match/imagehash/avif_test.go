@@ -10,7 +10,8 @@ import (
 func TestAVIF(t *testing.T) {
 	t.Parallel()
 	d, img := NewDecoder(), goldenScene()
-	if must(d.Print(t.Context(), asPNG(img), true)); d.libavif.runtime != nil {
+	must(d.Print(t.Context(), asPNG(img), true))
+	if d.libavif.runtime != nil {
 		t.Error("libavif was loaded before any AVIF came")
 	}
 	still := file("formats/scene.avif")
@@ -29,7 +30,8 @@ func TestAVIF(t *testing.T) {
 		})
 	}
 	t.Run("transparent", func(t *testing.T) {
-		if p := must(d.Print(t.Context(), file("formats/alpha-disc.avif"), false)); len(p.views) != 2 || !p.SamePixels(printOf(t, file("imagehash/alpha-disc.png"))) {
+		p := must(d.Print(t.Context(), file("formats/alpha-disc.avif"), false))
+		if len(p.views) != 2 || !p.SamePixels(printOf(t, file("imagehash/alpha-disc.png"))) {
 			t.Errorf("got %v", p.Hashes())
 		}
 	})

@@ -18,7 +18,8 @@ const example = "LEHV6nWB2yk8pyo0adR*.7kCMdnj"
 func blurhashOf(img *image.RGBA, cols, rows int) string {
 	var linear [256]float64
 	for i := range linear {
-		if linear[i] = float64(i) / 255 / 12.92; i > 10 {
+		linear[i] = float64(i) / 255 / 12.92
+		if i > 10 {
 			linear[i] = math.Pow((float64(i)/255+0.055)/1.055, 2.4)
 		}
 	}

@@ -119,7 +119,8 @@ type builder struct {
 
 func (b *builder) add(ctx context.Context, frame image.Image) error {
 	pages, automodBits := flatten(frame)
-	if b.frames++; b.frames == 1 {
+	b.frames++
+	if b.frames == 1 {
 		b.print.automod = automodBits
 	}
 	size := frame.Bounds().Size()

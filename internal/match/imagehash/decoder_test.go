@@ -68,7 +68,8 @@ func TestFormats(t *testing.T) {
 		})
 	}
 	t.Run("lossy WebP with alpha", func(t *testing.T) {
-		if p := printOf(t, file("formats/alpha-disc.webp")); len(p.views) != 2 || !p.SamePixels(printOf(t, file("imagehash/alpha-disc.png"))) {
+		p := printOf(t, file("formats/alpha-disc.webp"))
+		if len(p.views) != 2 || !p.SamePixels(printOf(t, file("imagehash/alpha-disc.png"))) {
 			t.Errorf("got %v", p.Hashes())
 		}
 	})
@@ -161,7 +162,8 @@ func TestRefusals(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			p, err := NewDecoder().Print(t.Context(), c.data, true)
-			if wantError(t, err, c.text); p != nil || !errors.Is(err, c.is) {
+			wantError(t, err, c.text)
+			if p != nil || !errors.Is(err, c.is) {
 				t.Errorf("got %v, %v; want %v", p, err, c.is)
 			}
 		})
@@ -177,7 +179,8 @@ func playing(size image.Point, play func(ctx context.Context) error) func() (sou
 func TestPanicIsAnErrorAndFreesItsMemory(t *testing.T) {
 	d := NewDecoder()
 	_, err := d.print(t.Context(), playing(image.Pt(1, 1), func(context.Context) error { panic("index out of range") }), false)
-	if wantError(t, err, "the decoder failed: index out of range"); !d.memory.TryAcquire(maxMemory) {
+	wantError(t, err, "the decoder failed: index out of range")
+	if !d.memory.TryAcquire(maxMemory) {
 		t.Error("memory is still reserved")
 	}
 }
@@ -201,7 +204,8 @@ func TestDecodesWaitTheirTurnAndEndInTime(t *testing.T) {
 						results <- err
 					}()
 				}
-				if synctest.Wait(); started.Load() != c.want {
+				synctest.Wait()
+				if started.Load() != c.want {
 					t.Errorf("%d decodes at once, want %d", started.Load(), c.want)
 				}
 				for range 2 * maxDecodes {
@@ -228,7 +232,8 @@ func TestCancelling(t *testing.T) {
 // recover, and every frame to the size for which memory was reserved.
 func FuzzPrint(f *testing.F) {
 	for _, name := range must(filepath.Glob("testdata/*/*.*")) {
-		if data := file(strings.TrimPrefix(name, "testdata/")); Sniff(data) && len(data) < 7000 && formatOf(data) != formatAVIF {
+		data := file(strings.TrimPrefix(name, "testdata/"))
+		if Sniff(data) && len(data) < 7000 && formatOf(data) != formatAVIF {
 			f.Add(data)
 		}
 	}

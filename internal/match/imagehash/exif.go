@@ -25,7 +25,8 @@ func exifOrientation(tiff []byte) orientation {
 	directory := tiff[order.Uint32(tiff[4:]):]
 	entries := directory[2:]
 	for n := order.Uint16(directory); n > 0 && len(entries) >= entrySize; n, entries = n-1, entries[entrySize:] {
-		if value := order.Uint16(entries[8:]); order.Uint16(entries) == tag && value <= 8 {
+		value := order.Uint16(entries[8:])
+		if order.Uint16(entries) == tag && value <= 8 {
 			return [...]orientation{
 				2: {flipX: true},
 				3: {flipX: true, flipY: true},

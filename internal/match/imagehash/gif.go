@@ -35,7 +35,8 @@ func openGIF(data []byte) (source, error) {
 	for rest := data[end:]; len(rest) > gifDescriptorSize && rest[0] != gifTrailer && len(frames) < maxFrames; rest = rest[end:] {
 		switch rest[0] {
 		case gifExtension:
-			if end = gifBlocksEnd(rest, 2); rest[1] == gifControl && end == gifControlSize {
+			end = gifBlocksEnd(rest, 2)
+			if rest[1] == gifControl && end == gifControlSize {
 				control = rest[:end]
 			}
 		case gifImage:

@@ -81,7 +81,8 @@ type sandbox struct {
 const avifFields = 4 * 4
 
 func (l *libavif) start(ctx context.Context, data []byte, memory int64) (*sandbox, error) {
-	if l.once.Do(func() { l.err = l.compile() }); l.err != nil {
+	l.once.Do(func() { l.err = l.compile() })
+	if l.err != nil {
 		return nil, fmt.Errorf("load libavif: %w", l.err)
 	}
 	ctx = experimental.WithMemoryAllocator(ctx, make(fixedMemory, 0, memory))
@@ -91,7 +92,8 @@ func (l *libavif) start(ctx context.Context, data []byte, memory int64) (*sandbo
 	}
 	s := &sandbox{module: module, fileSize: uint64(len(data))}
 	var space []byte
-	if s.fields, space, err = s.alloc(ctx, avifFields+len(data)); err != nil {
+	s.fields, space, err = s.alloc(ctx, avifFields+len(data))
+	if err != nil {
 		s.close(ctx)
 		return nil, err
 	}

@@ -78,7 +78,8 @@ func newSample(t *testing.T, n int) sample {
 type tally struct{ yes, of int }
 
 func (c *tally) add(yes bool) {
-	if c.of++; yes {
+	c.of++
+	if yes {
 		c.yes++
 	}
 }

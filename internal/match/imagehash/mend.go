@@ -38,7 +38,8 @@ func mendedHashes(small plane, whole uint64) ([]uint64, error) {
 		if err != nil {
 			return nil, err
 		}
-		if bits := h.GetHash(); bits != whole && !slices.Contains(hashes, bits) {
+		bits := h.GetHash()
+		if bits != whole && !slices.Contains(hashes, bits) {
 			hashes = append(hashes, bits)
 		}
 	}
@@ -50,7 +51,8 @@ func (p plane) around(at image.Point) uint8 {
 	border := make([]uint8, 0, 4*spotSide)
 	for i := range spotSide {
 		for _, step := range [...]image.Point{{i, -1}, {i, spotSide}, {-1, i}, {spotSide, i}} {
-			if q := at.Add(step); q.X >= 0 && q.Y >= 0 && q.X < p.w && q.Y < p.h {
+			q := at.Add(step)
+			if q.X >= 0 && q.Y >= 0 && q.X < p.w && q.Y < p.h {
 				border = append(border, p.pix[q.Y*p.w+q.X])
 			}
 		}

@@ -37,7 +37,8 @@ func rowReader(img image.Image) func(y int) []uint8 {
 
 func unmultiply(row []uint8) {
 	for ; len(row) >= 4; row = row[4:] {
-		if a := int(row[3]); a != 255 && a != 0 {
+		a := int(row[3])
+		if a != 255 && a != 0 {
 			for c := range 3 {
 				row[c] = uint8(min(255, (int(row[c])*255+a/2)/a))
 			}

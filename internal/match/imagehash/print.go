@@ -102,7 +102,8 @@ func (p *Print) add(small plane, size image.Point, automodBits uint64) (err erro
 	if (Hash{perceptual, v.bits[perceptual]}).flat() {
 		return nil
 	}
-	if p.views = append(p.views, v); len(p.views) == 1 {
+	p.views = append(p.views, v)
+	if len(p.views) == 1 {
 		p.mended, err = mendedHashes(small, v.bits[perceptual])
 	}
 	return err

@@ -33,7 +33,8 @@ type qrScanner struct {
 // reads better with its grain or dots averaged away.
 func (s *qrScanner) scan(ctx context.Context, page plane) {
 	for ctx.Err() == nil {
-		if n := len(page.pix); n <= maxQRPixels && s.scanned+n <= maxQRScanned {
+		n := len(page.pix)
+		if n <= maxQRPixels && s.scanned+n <= maxQRScanned {
 			s.scanned += n
 			s.scanScale(ctx, page)
 		}
@@ -68,7 +69,8 @@ func finderPatterns(ctx context.Context, matrix *gozxing.BitMatrix) []*detector.
 			start := row.GetNextSet(x)
 			end := row.GetNextUnset(start)
 			runs = [5]int{runs[2], runs[3], runs[4], start - x, end - start}
-			if x = end; detector.FinderPatternFinder_foundPatternCross(runs[:]) {
+			x = end
+			if detector.FinderPatternFinder_foundPatternCross(runs[:]) {
 				finder.HandlePossibleCenter(runs[:], y, end)
 			}
 		}
@@ -117,7 +119,8 @@ func (s *qrScanner) decode(ctx context.Context, matrix *gozxing.BitMatrix, found
 		if used[three.at[0]] || used[three.at[1]] || used[three.at[2]] {
 			continue
 		}
-		if tries++; tries > maxQRTries || len(s.texts) == maxQRCodes || ctx.Err() != nil {
+		tries++
+		if tries > maxQRTries || len(s.texts) == maxQRCodes || ctx.Err() != nil {
 			return
 		}
 		if text, ok := three.read(matrix); ok {

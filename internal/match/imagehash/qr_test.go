@@ -23,7 +23,8 @@ const qrText = "https://spam.example/join"
 func code(module int, ink, paper color.Color) *image.RGBA {
 	img := must(png.Decode(bytes.NewReader(file("formats/qr.png")))).(*image.Paletted)
 	for i, c := range img.Palette {
-		if img.Palette[i] = paper; color.GrayModel.Convert(c).(color.Gray).Y == 0 {
+		img.Palette[i] = paper
+		if color.GrayModel.Convert(c).(color.Gray).Y == 0 {
 			img.Palette[i] = ink
 		}
 	}
@@ -78,7 +79,8 @@ func TestQR(t *testing.T) {
 		{"thousands of corners", asPNG(finderGrid(900)), nil},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			if got := must(NewDecoder().Print(t.Context(), c.data, true)).QR(); !slices.Equal(slices.Sorted(slices.Values(got)), c.want) {
+			got := must(NewDecoder().Print(t.Context(), c.data, true)).QR()
+			if !slices.Equal(slices.Sorted(slices.Values(got)), c.want) {
 				t.Errorf("got %q, want %q", got, c.want)
 			}
 		})

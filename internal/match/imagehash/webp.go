@@ -37,7 +37,8 @@ func openWebP(data []byte) (source, error) {
 	}
 	if frames == nil {
 		var decode decodeFunc
-		if size, decode = webpStill(data[12:]); decode == nil {
+		size, decode = webpStill(data[12:])
+		if decode == nil {
 			return source{}, errNoPixels
 		}
 		frames = []frame{{area: image.Rectangle{Max: size}, decode: decode}}

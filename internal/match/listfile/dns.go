@@ -17,12 +17,14 @@ type blockingLine struct {
 // Adblock rule. It returns false for any other line.
 func parseBlockingLine(line string) (blockingLine, bool) {
 	if isAdblockRule(line) {
-		if rule, ok := wholeDomainRule(line); ok && !rule.allows {
+		rule, ok := wholeDomainRule(line)
+		if ok && !rule.allows {
 			return blockingLine{names: []string{rule.name}}, true
 		}
 		return blockingLine{problem: "is an Adblock rule that does not block a whole domain"}, true
 	}
-	if option, value, ok := strings.Cut(line, "=/"); ok && slices.Contains([]string{"address", "server", "local"}, option) {
+	option, value, ok := strings.Cut(line, "=/")
+	if ok && slices.Contains([]string{"address", "server", "local"}, option) {
 		return parseDnsmasq(option, value), true
 	}
 	if !strings.ContainsAny(line, " \t") {

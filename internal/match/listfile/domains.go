@@ -158,7 +158,8 @@ func (d *domainReader) add(r row) error {
 		d.report.skip(r.line, r.name, problem)
 		return nil
 	}
-	if err := d.report.use(r.line); err != nil || s&d.wanted == 0 || d.ignore[name] {
+	err := d.report.use(r.line)
+	if err != nil || s&d.wanted == 0 || d.ignore[name] {
 		return err
 	}
 	if name == "" {
@@ -189,7 +190,8 @@ func (d *domainReader) identify(r row) (name, digest, problem string) {
 		}
 		return d.unmasked[string(sum)], string(sum), ""
 	}
-	if name = hostOf(r.name); name == "" || (!isDomain(name) && !d.accept[name]) {
+	name = hostOf(r.name)
+	if name == "" || (!isDomain(name) && !d.accept[name]) {
 		if _, err := netip.ParsePrefix(r.name); err == nil {
 			return "", "", "is a range of IP addresses; use the list with the field ip"
 		}
@@ -208,7 +210,8 @@ func (d *domainReader) vet(line int, name string) error {
 	}
 	var why string
 	suffix, icann := publicsuffix.PublicSuffix(name)
-	switch own := d.ours[name]; {
+	own := d.ours[name]
+	switch {
 	case suffix == name && icann:
 		why = "is a public suffix, which covers every site under it"
 	case own == name:

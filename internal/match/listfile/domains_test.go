@@ -223,7 +223,8 @@ func TestEntriesThatAreNotRefused(t *testing.T) {
 	const text = "domain,severity\nours.example,noop\nold.ours.example,suspend\nduckdns.org,suspend\n"
 	l, warnings := mustParse(t, Domains, text, Options{Own: []string{"ours.example"}})
 	holds(t, l, "old.ours.example", "duckdns.org")
-	if want := []string{`line 4: "duckdns.org" is shared by unrelated sites, and covers them all`}; !slices.Equal(warnings, want) {
+	want := []string{`line 4: "duckdns.org" is shared by unrelated sites, and covers them all`}
+	if !slices.Equal(warnings, want) {
 		t.Errorf("warnings: %q", warnings)
 	}
 }

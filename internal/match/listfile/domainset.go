@@ -113,7 +113,8 @@ func (s *keySet) find(key string) (slot uint64, tag uint8) {
 	slot, _ = bits.Mul64(hash, size)
 	tag = max(uint8(hash), 1)
 	for s.tags[slot] != 0 && (s.tags[slot] != tag || string(s.key(slot)) != key) {
-		if slot++; slot == size {
+		slot++
+		if slot == size {
 			slot = 0
 		}
 	}

@@ -74,7 +74,8 @@ func BenchmarkParseAMillion(b *testing.B) {
 			var l *List
 			for b.Loop() {
 				var err error
-				if l, _, err = Parse(Domains, raw, Options{}); err != nil {
+				l, _, err = Parse(Domains, raw, Options{})
+				if err != nil {
 					b.Fatal(err)
 				}
 			}
@@ -97,7 +98,8 @@ func TestAllYieldsEachNameOnceAndNoDigest(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if got := slices.Collect(l.Domains().All()); l.Len() != 3 || !slices.Equal(got, []string{"b.example", "a.example"}) {
+	got := slices.Collect(l.Domains().All())
+	if l.Len() != 3 || !slices.Equal(got, []string{"b.example", "a.example"}) {
 		t.Errorf("got %q of %d entries", got, l.Len())
 	}
 	if !slices.ContainsFunc(slices.Collect(NewDomainSet([]string{strings.Repeat("a", 253)}).All()), func(n string) bool { return len(n) == 253 }) {

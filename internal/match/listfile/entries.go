@@ -61,7 +61,8 @@ func parseWords(text string, r *report) (*List, error) {
 
 // wordOf keeps "#tag", which is a hashtag. A comment has a space after its "#".
 func wordOf(line string) string {
-	if rest := strings.TrimLeft(line, "#"); rest != line && (rest == "" || rest[0] == ' ' || rest[0] == '\t') {
+	rest := strings.TrimLeft(line, "#")
+	if rest != line && (rest == "" || rest[0] == ' ' || rest[0] == '\t') {
 		return ""
 	}
 	line, _, _ = strings.Cut(line, " # ")
@@ -173,7 +174,8 @@ func hashOf(line string) string {
 // the number that visit took. An error from visit costs only that entry.
 func eachEntry(text string, r *report, entryOf func(line string) string, visit func(entry string) error) (int, error) {
 	// An API's error object would otherwise be taken for one long word.
-	if start := strings.TrimSpace(text); strings.Contains(start, `"`) && strings.ContainsAny(start[:1], "[{") && json.Valid([]byte(start)) {
+	start := strings.TrimSpace(text)
+	if strings.Contains(start, `"`) && strings.ContainsAny(start[:1], "[{") && json.Valid([]byte(start)) {
 		return 0, fmt.Errorf("this is JSON, and a list of %s has one entry a line", r.kind)
 	}
 	seen := map[string]bool{}

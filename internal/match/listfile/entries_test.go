@@ -98,7 +98,8 @@ func TestHashes(t *testing.T) {
 	if got, _, ok := l.Hashes().Nearest(seen, 100); !ok || got != seen.Hash() || l.Len() != 2 {
 		t.Errorf("%d entries; nearest is %v, %v", l.Len(), got, ok)
 	}
-	if want := []string{`line 5: "p:0000000000000000" is the hash of a flat picture, which matches nothing`}; !slices.Equal(warnings, want) {
+	want := []string{`line 5: "p:0000000000000000" is the hash of a flat picture, which matches nothing`}
+	if !slices.Equal(warnings, want) {
 		t.Errorf("warnings: %q", warnings)
 	}
 }

@@ -32,7 +32,8 @@ banner.png
 			t.Errorf("warnings: %q", warnings)
 		}
 	}
-	if _, _, err := Parse(Domains, []byte(narrower), Options{}); err == nil || !strings.Contains(err.Error(), "this is an Adblock list") {
+	_, _, err := Parse(Domains, []byte(narrower), Options{})
+	if err == nil || !strings.Contains(err.Error(), "this is an Adblock list") {
 		t.Errorf("with no such rule: %v", err)
 	}
 }
@@ -76,7 +77,8 @@ func TestALegacyCodePageMaySpoilComments(t *testing.T) {
 	l, _ := mustParse(t, Domains, "Gesperrt f\xfcr uns;;\r\n#domain;#severity;#public_comment\r\nbad.example;suspend;Bel\xe4stigung\r\n", Options{})
 	holds(t, l, "bad.example")
 	for kind, text := range map[Kind]string{Words: "caf\xe9", Accounts: "ren\xe9@a.example"} {
-		if _, _, err := Parse(kind, []byte(text), Options{}); err == nil || !strings.Contains(err.Error(), "line 1 is not UTF-8") {
+		_, _, err := Parse(kind, []byte(text), Options{})
+		if err == nil || !strings.Contains(err.Error(), "line 1 is not UTF-8") {
 			t.Errorf("%s: %v", kind, err)
 		}
 	}
@@ -111,7 +113,8 @@ func TestNetworks(t *testing.T) {
 	if want := []string{`line 7: "0.0.0.0/0" would match every address`}; !slices.Equal(warnings, want) {
 		t.Errorf("warnings: %q", warnings)
 	}
-	if _, warnings = mustParse(t, Networks, "127.0.0.0/8\n", Options{}); len(warnings) != 1 || !strings.Contains(warnings[0], "trusted_proxies") {
+	_, warnings = mustParse(t, Networks, "127.0.0.0/8\n", Options{})
+	if len(warnings) != 1 || !strings.Contains(warnings[0], "trusted_proxies") {
 		t.Errorf("warnings: %q", warnings)
 	}
 }

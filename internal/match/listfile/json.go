@@ -99,7 +99,8 @@ func readJSON(text string, line int, r *report, add func(row) error) error {
 	if err == nil && strings.TrimSpace(text[j.InputOffset():]) != "" {
 		return fmt.Errorf("line %d: text follows the end of the JSON", j.line())
 	}
-	if _, syntax := errors.AsType[*json.SyntaxError](err); syntax || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+	_, syntax := errors.AsType[*json.SyntaxError](err)
+	if syntax || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return fmt.Errorf("line %d: the JSON is broken or cut off: %w", j.line(), err)
 	}
 	return err

@@ -195,7 +195,8 @@ func Parse(kind Kind, raw []byte, opts Options) (*List, []Warning, error) {
 
 // isMarkup recognises the error and log-in pages that servers send with status 200.
 func isMarkup(kind Kind, text string) bool {
-	if text = strings.TrimSpace(text); !strings.HasPrefix(text, "<") {
+	text = strings.TrimSpace(text)
+	if !strings.HasPrefix(text, "<") {
 		return false
 	}
 	if kind != Words && kind != Patterns {

@@ -38,7 +38,8 @@ func (r *report) checkReadable() error {
 	default:
 		return nil
 	}
-	if format := guessFormat(r.samples); hasFormat && format != "" {
+	format := guessFormat(r.samples)
+	if hasFormat && format != "" {
 		problem += "; the file looks like " + format
 	}
 	return errors.New(problem)
@@ -57,14 +58,16 @@ func (r *report) note(format string, args ...any) {
 
 // use counts a row that was understood.
 func (r *report) use(line int) error {
-	if r.usable++; r.usable > r.kind.limit() {
+	r.usable++
+	if r.usable > r.kind.limit() {
 		return fmt.Errorf("line %d: a list holds at most %d %s", line, r.kind.limit(), r.kind)
 	}
 	return nil
 }
 
 func (r *report) skip(line int, value, why string) {
-	if r.skipped++; r.skipped == 1 {
+	r.skipped++
+	if r.skipped == 1 {
 		r.firstSkipped = warning(line, value, why)
 	}
 	if len(r.samples) < maxWarnings {

@@ -17,7 +17,8 @@ func parseNetworks(text string, r *report) (*List, error) {
 		if !ok {
 			return errors.New("is not an IP address, or a range such as 192.0.2.0/24")
 		}
-		if whole, isPrefix := addresses.Prefix(); isPrefix && whole.Bits() == 0 {
+		whole, isPrefix := addresses.Prefix()
+		if isPrefix && whole.Bits() == 0 {
 			return errors.New("would match every address")
 		}
 		networks.AddRange(addresses)

@@ -38,7 +38,8 @@ func readTable(text string, r *report, add func(row) error) error {
 		var current string
 		current, rest, _ = strings.Cut(rest, "\n")
 		// Below a domain, a lone "host" or "site" is no header: it is a top-level domain.
-		if l, ok := parseHeader(current); ok && (titles == nil || strings.ContainsAny(current, separators)) {
+		l, ok := parseHeader(current)
+		if ok && (titles == nil || strings.ContainsAny(current, separators)) {
 			for _, title := range titles {
 				r.warn(title.line, title.name, "is above the header, and is taken for a title")
 			}
@@ -57,7 +58,8 @@ func readTable(text string, r *report, add func(row) error) error {
 func checkRowLength(text string) error {
 	number := 0
 	for line := range strings.Lines(text) {
-		if number++; len(line) > maxRow {
+		number++
+		if len(line) > maxRow {
 			return fmt.Errorf("line %d is longer than %d KiB: write one entry a line", number, maxRow>>10)
 		}
 	}
@@ -96,7 +98,8 @@ func layoutOf(cells []string, separator rune) (layout, bool) {
 	}
 	l := layout{separator: separator, severity: slices.Index(titles, "severity"), digest: slices.Index(titles, "digest")}
 	for _, title := range []string{"domain", "domains", "domain name", "host", "hosts", "hostname", "instance", "instances", "server", "servers", "url", "site", "name"} {
-		if l.name = slices.Index(titles, title); l.name < 0 {
+		l.name = slices.Index(titles, title)
+		if l.name < 0 {
 			continue
 		}
 		// Mastodon's header starts with "#", and so does a comment that has such a word in it.
@@ -143,7 +146,8 @@ func (l layout) read(text string, line int, add func(row) error) error {
 		if isBlank(record) || isComment(cell(l.name)) || (isComment(record) && !strings.Contains(cell(l.name), ".")) {
 			continue
 		}
-		if err := add(row{line: first, name: withoutComment(cell(l.name)), severity: withoutComment(cell(l.severity)), digest: cell(l.digest)}); err != nil {
+		err := add(row{line: first, name: withoutComment(cell(l.name)), severity: withoutComment(cell(l.severity)), digest: cell(l.digest)})
+		if err != nil {
 			return err
 		}
 	}
@@ -167,7 +171,8 @@ func (l layout) next(text string, buffer *bufio.Reader) (cells []string, record 
 func readPlain(text string, r *report, add func(row) error) error {
 	number := 0
 	for line := range strings.Lines(text) {
-		if number++; isBlank(line) || isComment(line) {
+		number++
+		if isBlank(line) || isComment(line) {
 			continue
 		}
 		if blocking, ok := parseBlockingLine(strings.TrimSpace(line)); ok {
@@ -207,7 +212,8 @@ func plainRow(line string) (r row, others []string) {
 	cells := splitLine(strings.TrimLeft(r.name, separators), rune(r.name[at]))
 	r.name, others = strings.TrimSpace(cells[0]), cells[1:]
 	for _, cell := range others {
-		if _, ok := parseSeverity(cell); ok && strings.TrimSpace(r.severity) == "" {
+		_, ok := parseSeverity(cell)
+		if ok && strings.TrimSpace(r.severity) == "" {
 			r.severity = cell
 		}
 	}

@@ -31,7 +31,8 @@ func Of(texts, links []string) []string {
 	seen := make(map[string]bool, len(texts))
 	for _, text := range texts {
 		s := scanner{text: text, known: known}
-		if words := s.words(); words != "" && !seen[words] {
+		words := s.words()
+		if words != "" && !seen[words] {
 			all, seen[words] = append(all, words), true
 		}
 	}
@@ -49,7 +50,8 @@ func labelsOf(links []string) (all labels) {
 		}
 		rest = strings.TrimPrefix(lower(rest), "www.")
 		all = append(all, rest)
-		if decoded, err := url.PathUnescape(rest); err == nil && decoded != rest {
+		decoded, err := url.PathUnescape(rest)
+		if err == nil && decoded != rest {
 			all = append(all, lower(decoded))
 		}
 		if host, _, _ := strings.Cut(rest, "/"); strings.Contains(host, "xn--") {
@@ -105,7 +107,8 @@ func (s *scanner) words() string {
 			continue
 		}
 		// One space stands for it, so that the words around it neither join nor drift apart.
-		if out = append(out, s.text[copied:i]...); len(out) > 0 && out[len(out)-1] > ' ' {
+		out = append(out, s.text[copied:i]...)
+		if len(out) > 0 && out[len(out)-1] > ' ' {
 			out = append(out, ' ')
 		}
 		i = len(s.text) - len(strings.TrimLeft(s.text[end:], " "))
@@ -215,7 +218,8 @@ func urlLength(text string) int {
 		case '(', '[':
 			open++
 		case ')', ']':
-			if open--; open < 0 {
+			open--
+			if open < 0 {
 				return i
 			}
 		case '<', '>', '"', '`', '、', '。', '，', '）', '」', '”', '…':
@@ -233,7 +237,8 @@ func urlLength(text string) int {
 func mentionLength(s string) int {
 	inName := func(r rune) bool { return inHost(r) && fold.ClassOf(r) != fold.Unspaced }
 	name := span(s[1:], inName)
-	if rest, ok := strings.CutPrefix(s[1+name:], "@"); ok && name > 0 {
+	rest, ok := strings.CutPrefix(s[1+name:], "@")
+	if ok && name > 0 {
 		if host := strings.TrimRight(rest[:span(rest, inName)], ".-"); strings.Contains(host, ".") {
 			return 1 + name + 1 + len(host)
 		}

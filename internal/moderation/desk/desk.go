@@ -55,7 +55,8 @@ func OnRecord(ctx context.Context, s store.Reader, ids []string) error {
 		}
 		if errors.Is(err, store.ErrNotFound) {
 			return fmt.Errorf("no decision or action has the id %s; it may be older than enforce.undo_for", id)
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 	}

@@ -49,7 +49,8 @@ func (a *Arrival) name() string { return cmp.Or(nameOf(a.Subject), a.key()) }
 func (a *Arrival) key() string {
 	if a.digest != "" {
 		return a.digest
-	} else if a.Request == nil {
+	}
+	if a.Request == nil {
 		return gist(a.Subject)
 	}
 	what := a.Activity

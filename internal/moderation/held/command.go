@@ -84,7 +84,8 @@ func (tx *Txn) named(c Command) (entries []*entry, refused []error) {
 		ids = append(slices.Clip(ids), tx.selected(*c.Filter)...)
 	}
 	for i, id := range ids {
-		switch e, named := tx.get(id), i < len(c.IDs); {
+		e, named := tx.get(id), i < len(c.IDs)
+		switch {
 		case e == nil:
 			refused = append(refused, unknownError(id))
 		case e.State == Held && (!c.Unasked || !e.Doubt):
@@ -130,7 +131,8 @@ func (tx *Txn) apply(c Command, e *entry) error {
 		if e.Edits > 0 && (c.Skimmed || c.Filter != nil) {
 			return fmt.Errorf("%s has been edited: read each version, and release it by itself", e.ID)
 		}
-		if tx.start(e, c.By, !c.Unasked); c.Trust && e.Author != "" {
+		tx.start(e, c.By, !c.Unasked)
+		if c.Trust && e.Author != "" {
 			put(tx, trustPrefix+e.Author, Trust{Author: e.Author, Label: e.Label, By: c.By, Time: tx.now}, time.Time{})
 		}
 	default:

@@ -15,7 +15,8 @@ func (tx *Txn) Keep(a *Arrival, r *journal.Record) {
 		return
 	}
 	// The log takes two private posts under one id for the same decision.
-	if other := tx.get(r.ID); other != nil && other.ID == r.ID && other.State.Open() {
+	other := tx.get(r.ID)
+	if other != nil && other.ID == r.ID && other.State.Open() {
 		tx.join(a, other)
 		a.joined = other
 		return
@@ -63,7 +64,8 @@ func (tx *Txn) index(a *Arrival, e *entry, first parcel, name string, ev *inspec
 	}
 	r.note(name, first)
 	refs := slices.DeleteFunc(tx.peek(name), func(old Ref) bool { return old.ID == e.ID })
-	if i := slices.IndexFunc(refs, func(old Ref) bool { return !old.State.Open() }); i >= 0 && len(refs) >= maxRefs {
+	i := slices.IndexFunc(refs, func(old Ref) bool { return !old.State.Open() })
+	if i >= 0 && len(refs) >= maxRefs {
 		refs = slices.Delete(refs, i, i+1)
 	}
 	tx.refs[name], e.Names = append(refs, r), append(e.Names, name)
@@ -79,7 +81,8 @@ func (tx *Txn) supersede(a *Arrival, e *entry) {
 		return
 	}
 	for _, r := range openRefs(tx.peek(a.name())) {
-		if old := tx.get(r.ID); old != nil && old.State == Held && r.Author == ev.Author && !r.MayHave && len(old.Names) == 1 {
+		old := tx.get(r.ID)
+		if old != nil && old.State == Held && r.Author == ev.Author && !r.MayHave && len(old.Names) == 1 {
 			e.Followers, old.Followers = append(e.Followers, old.Followers...), nil
 			tx.settle(old, Replaced, why)
 			tx.erase(settledPrefix + old.ID)

@@ -75,7 +75,8 @@ func (l letter) text(markup backend.Markup) string {
 	c := &l.post.Content
 	var text strings.Builder
 	add := func(label, s string) {
-		if s = strings.TrimSpace(s); s != "" {
+		s = strings.TrimSpace(s)
+		if s != "" {
 			text.WriteString(label + s + "\n")
 		}
 	}
@@ -152,10 +153,12 @@ func inert(markup backend.Markup, text string) string {
 		// PieFed rewrites a spoiler, ">! like this !<", even there.
 		lines := strings.Split(strings.NewReplacer("`", "ˋ", ">!", ">\u2060!").Replace(text), "\n")
 		for i, line := range lines {
-			if line = strings.TrimSpace(line); strings.HasSuffix(line, `\`) {
+			line = strings.TrimSpace(line)
+			if strings.HasSuffix(line, `\`) {
 				line += " "
 			}
-			if lines[i] = ""; line != "" {
+			lines[i] = ""
+			if line != "" {
 				lines[i] = "`" + line + "`"
 			}
 		}

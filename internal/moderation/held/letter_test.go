@@ -84,7 +84,8 @@ func TestWhereAFetchNotifies(t *testing.T) {
 		"lemmy": {}, "misskey": {}, "sharkey": {}, "gotosocial": {}, "mastodon": {true, false}, "piefed": {true, true}, "akkoma": {true, true},
 	} {
 		in := inboxOf(&backend.Driver{Software: []string{software}})
-		if got := [2]bool{in.fetchNotifies(now.Add(-time.Hour), now), in.fetchNotifies(now.Add(-24*time.Hour), now)}; got != want {
+		got := [2]bool{in.fetchNotifies(now.Add(-time.Hour), now), in.fetchNotifies(now.Add(-24*time.Hour), now)}
+		if got != want {
 			t.Errorf("%s: %v, want %v", software, got, want)
 		}
 	}

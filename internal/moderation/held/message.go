@@ -141,7 +141,8 @@ func (a *attempt) tellMentioned(ctx context.Context) error {
 		a.unconfirmed = true
 		a.note("%v", err)
 		return nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return fmt.Errorf("the server has the post, but not everyone whom it mentions has been told: %w", err)
 	}
 	return nil
@@ -185,7 +186,8 @@ func (a *attempt) compose(ctx context.Context, all []addressee) (letters []outgo
 		if errors.Is(err, backend.ErrUnknown) || err == nil && (!person.Local || person.Banned) {
 			a.note("%.100s is no active account here", to.name)
 			continue
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, a.pause(fmt.Errorf("cannot look up %.100s: %w", to.name, err))
 		}
 		if slices.ContainsFunc(letters, func(l outgoing) bool { return l.to.ID == person.ID && l.post == to.post.ID }) {

@@ -55,7 +55,8 @@ func DescribeWays(ways []Way, when func(time.Time) string) string {
 	}
 	words := make([]string, len(ways))
 	for i, w := range ways {
-		if words[i] = string(w.Method); !w.Until.IsZero() {
+		words[i] = string(w.Method)
+		if !w.Until.IsZero() {
 			words[i] += " " + when(w.Until)
 		}
 	}
@@ -115,8 +116,10 @@ func (p *Planner) AddWays(ctx context.Context, s store.Reader, items []Item) err
 		if err != nil && !errors.Is(err, errDamaged) {
 			return err
 		}
-		if it.Ways = p.ways(it, parcels); it.Published {
-			if it.Ways, err = p.restoreWays(ctx, s, it); err != nil {
+		it.Ways = p.ways(it, parcels)
+		if it.Published {
+			it.Ways, err = p.restoreWays(ctx, s, it)
+			if err != nil {
 				return err
 			}
 		}
@@ -216,7 +219,8 @@ func (p *Planner) replayUntil(c parcel) time.Time {
 
 // canReplay returns a refusal if there is no use in sending a parcel as it came.
 func (p *Planner) canReplay(c parcel) error {
-	if until := p.replayUntil(c); !until.IsZero() && p.now().After(until) {
+	until := p.replayUntil(c)
+	if !until.IsZero() && p.now().After(until) {
 		age := p.now().Sub(c.signed()).Truncate(time.Second)
 		return refusef("its signature is %s old, and %s takes none older than %s",
 			span.Format(age), p.server.Name, span.Format(p.inbox.window))

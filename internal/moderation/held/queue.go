@@ -73,7 +73,8 @@ func (q *Queue) Run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
-			if err := q.look(ctx); err != nil && ctx.Err() == nil {
+			err := q.look(ctx)
+			if err != nil && ctx.Err() == nil {
 				q.src.Troubles.StoreFailed(err)
 			}
 		}

@@ -53,7 +53,8 @@ func load(ctx context.Context, s store.Reader, id string) (*entry, error) {
 		other, err := s.Get(ctx, store.Held, aliasPrefix+name)
 		if errors.Is(err, store.ErrNotFound) {
 			break
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, err
 		}
 		name = string(other)
@@ -68,7 +69,8 @@ func loadParcels(ctx context.Context, s store.Reader, id string) (parcels []parc
 	raw, err := s.Get(ctx, store.Held, parcelsPrefix+id)
 	if errors.Is(err, store.ErrNotFound) {
 		return nil, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
 	if err := gob.NewDecoder(bytes.NewReader(raw)).Decode(&parcels); err != nil {
@@ -106,7 +108,8 @@ func List(ctx context.Context, s store.Reader, q Query) (items []Item, more bool
 	if q.Settled {
 		r = under(settledPrefix)
 	}
-	if r.Reverse = true; q.Before != "" {
+	r.Reverse = true
+	if q.Before != "" {
 		r.To = r.From + q.Before
 	}
 	var broken error
@@ -115,7 +118,8 @@ func List(ctx context.Context, s store.Reader, q Query) (items []Item, more bool
 		if err := json.Unmarshal(value, &it); err != nil {
 			broken = fmt.Errorf("held item %s: %w", key, err)
 		} else if q.matches(&it) && (q.Wanted == nil || q.Wanted(&it)) {
-			if more = q.Limit > 0 && len(items) == q.Limit; !more {
+			more = q.Limit > 0 && len(items) == q.Limit
+			if !more {
 				items = append(items, it)
 			}
 		}

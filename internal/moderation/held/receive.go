@@ -54,7 +54,8 @@ func (tx *Txn) Receive(a *Arrival) (Fate, error) {
 		if !r.State.Open() || !r.Covers(ev) || !a.single() || r.Published != (a.Request == nil) {
 			continue
 		}
-		switch e, obeys := tx.get(r.ID), r.Obeys(ev, a.Vouched) || r.Published; {
+		e, obeys := tx.get(r.ID), r.Obeys(ev, a.Vouched) || r.Published
+		switch {
 		case e == nil, r.MayHave && !r.Published && (!obeys || !ev.Edited):
 		case !obeys, !ev.Edited && !r.carriedBy(ev.Carrier) && ev.Carrier.ID != ev.Author:
 			return Copy, tx.err
@@ -112,7 +113,8 @@ func (tx *Txn) changesNothing(e *entry, update *inspect.Event) bool {
 
 func (tx *Txn) admit(a *Arrival) (Fate, error) {
 	for _, id := range a.Awaits {
-		if parent := tx.get(id); parent == nil || !parent.State.Open() { // since it was judged
+		parent := tx.get(id)
+		if parent == nil || !parent.State.Open() { // since it was judged
 			return Passed, cmp.Or(tx.err, ErrBusy)
 		}
 	}
@@ -139,7 +141,8 @@ func (tx *Txn) join(a *Arrival, e *entry) Fate {
 // Flag adds rules that have fired late to an Item, which then needs a release of its own.
 func (q *Queue) Flag(ctx context.Context, id string, rules []string) error {
 	return q.update(ctx, func(tx *Txn) {
-		if e := tx.get(id); e != nil && e.State.Open() {
+		e := tx.get(id)
+		if e != nil && e.State.Open() {
 			tx.addRules(e, rules)
 			tx.save(e)
 		}
@@ -182,7 +185,8 @@ func (tx *Txn) addParcel(e *entry, p parcel, subject *inspect.Event) bool {
 	}
 	tx.putParcels(e, packed)
 	tx.eachRef(e, func(name string, r *Ref) { r.note(name, p) })
-	if e.Pictures = countPictures(parcels); p.Edit || news {
+	e.Pictures = countPictures(parcels)
+	if p.Edit || news {
 		e.Edits++
 		e.describe(subject)
 		tx.touch(e)
@@ -244,7 +248,8 @@ func (r *Ref) note(name string, p parcel) {
 
 func (e *entry) describe(ev *inspect.Event) {
 	r := journal.Describe(ev, policy.Decision{}, false)
-	if e.Private, e.Text = e.Private || r.Withheld, clip.Start(r.Text, longestText); e.Private {
+	e.Private, e.Text = e.Private || r.Withheld, clip.Start(r.Text, longestText)
+	if e.Private {
 		e.Text = ""
 	}
 }
@@ -263,7 +268,8 @@ func (tx *Txn) Withdraw(ev *inspect.Event) error {
 		ids = append(ids, tx.authored(ev.Author)...)
 	}
 	for _, id := range ids {
-		switch e := tx.get(id); {
+		e := tx.get(id)
+		switch {
 		case e == nil:
 		case e.State == Releasing: // it must not overtake what it deletes
 			return ErrBusy

@@ -19,7 +19,8 @@ func TestABoostIsSparedOnlyIfTheServerIsKnownToHaveThePost(t *testing.T) {
 		"only an edit of it":       {Ref{State: Released, Everyone: true, MayHave: true}, false},
 		"unconfirmed but the same": {Ref{State: Unconfirmed, Gists: []string{gist(boosted)}}, true},
 	} {
-		if c.ref.Author, c.ref.Exact = author, digest(id); c.ref.Approves(boosted) != c.want {
+		c.ref.Author, c.ref.Exact = author, digest(id)
+		if c.ref.Approves(boosted) != c.want {
 			t.Errorf("%s: want %t", name, c.want)
 		}
 	}

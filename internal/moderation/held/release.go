@@ -40,7 +40,8 @@ func (q *Queue) release(ctx context.Context, id string) (again bool, err error) 
 	e, err := load(ctx, q.src.Store, id)
 	if errors.Is(err, store.ErrNotFound) || err == nil && e.State != Releasing {
 		return false, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return false, err
 	}
 	if e.Published {
@@ -50,7 +51,8 @@ func (q *Queue) release(ctx context.Context, id string) (again bool, err error) 
 		return true, nil
 	}
 	a := &attempt{Queue: q, e: e}
-	if a.parcels, err = loadParcels(ctx, q.src.Store, id); err != nil {
+	a.parcels, err = loadParcels(ctx, q.src.Store, id)
+	if err != nil {
 		return false, q.finish(ctx, a, err)
 	}
 	cutOff := e.Sending
@@ -76,7 +78,8 @@ func (q *Queue) release(ctx context.Context, id string) (again bool, err error) 
 
 // resume goes on from where earlier tries have stopped, if there were any. CutOff is set after a crash.
 func (a *attempt) resume(ctx context.Context, cutOff bool) error {
-	if f := api.AsFailure(a.undetected); a.plan.hasBackend && f != nil && f.Trouble != api.Refused && f.Trouble != api.Unauthorized {
+	f := api.AsFailure(a.undetected)
+	if a.plan.hasBackend && f != nil && f.Trouble != api.Refused && f.Trouble != api.Unauthorized {
 		return fmt.Errorf("the backend does not say what your server is, so try again later: %w", f)
 	}
 	switch {
@@ -87,7 +90,8 @@ func (a *attempt) resume(ctx context.Context, cutOff bool) error {
 		return errors.New("the gate stopped while its account was sending messages, so one more may have arrived: " +
 			"release it again to send that one and the rest")
 	case !a.e.writing() && a.e.Doubt && a.arrived(ctx):
-		if a.e.Fetched = a.e.Fetching; !a.e.Fetched {
+		a.e.Fetched = a.e.Fetching
+		if !a.e.Fetched {
 			return nil
 		}
 		if err := a.checkpoint(ctx); err != nil {
@@ -103,7 +107,8 @@ func (a *attempt) resume(ctx context.Context, cutOff bool) error {
 // checkpoint writes down how far a try has got, so that a crash does not have that done again.
 func (a *attempt) checkpoint(ctx context.Context) error {
 	return a.update(ctx, func(tx *Txn) {
-		if e := tx.get(a.e.ID); e != nil && e.State.Open() {
+		e := tx.get(a.e.ID)
+		if e != nil && e.State.Open() {
 			e.progress = a.e.progress
 			tx.save(e)
 		}
@@ -117,7 +122,8 @@ func (tx *Txn) setOut(id string) *entry {
 		return nil
 	}
 	for _, awaited := range e.Awaits {
-		if parent := tx.get(awaited); parent != nil && !parent.State.approved() {
+		parent := tx.get(awaited)
+		if parent != nil && !parent.State.approved() {
 			return parent
 		}
 	}
@@ -159,7 +165,8 @@ func (q *Queue) finish(ctx context.Context, a *attempt, failure error) error {
 			return
 		}
 		a.note("%v", failure)
-		if e.State, e.Note = Held, a.summary(); a.changed != nil {
+		e.State, e.Note = Held, a.summary()
+		if a.changed != nil {
 			tx.addParcel(e, *a.changed, &a.changed.Events[0])
 		}
 		tx.save(e)
@@ -201,7 +208,8 @@ func (a *attempt) deliverFirst(ctx context.Context, copies []parcel) (latest boo
 	if a.e.Fetched {
 		a.note("the server has fetched it from its origin")
 		return false, nil
-	} else if a.e.writing() {
+	}
+	if a.e.writing() {
 		return true, a.message(ctx)
 	}
 	unreplayed := a.replayAny(ctx, copies)
@@ -253,7 +261,8 @@ func (a *attempt) replayAny(ctx context.Context, copies []parcel) (refused error
 			taken = true
 			continue
 		}
-		switch err := a.replay(ctx, p); {
+		err := a.replay(ctx, p)
+		switch {
 		case err == nil:
 			a.e.Sent, taken = append(a.e.Sent, p.Key), true
 		case !isRefusal(err):

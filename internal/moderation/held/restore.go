@@ -15,7 +15,8 @@ import (
 func (q *Queue) restore(ctx context.Context, e *entry) (again bool, err error) {
 	a := &attempt{Queue: q, e: e}
 	if !e.Sending {
-		if e.Sent, err = q.removals(ctx, e); err != nil {
+		e.Sent, err = q.removals(ctx, e)
+		if err != nil {
 			return false, err
 		}
 		if len(e.Sent) == 0 {
@@ -32,7 +33,8 @@ func (q *Queue) restore(ctx context.Context, e *entry) (again bool, err error) {
 		})
 	}
 	for _, id := range e.Sent {
-		switch removal, err := ledger.Get(ctx, q.src.Store, id); {
+		removal, err := ledger.Get(ctx, q.src.Store, id)
+		switch {
 		case err != nil:
 			return false, q.finish(ctx, a, err)
 		case removal.Busy():

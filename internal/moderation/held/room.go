@@ -47,7 +47,8 @@ func (tx *Txn) used(share string) Tally {
 	t, ok := tx.shares[share]
 	if !ok {
 		var err error
-		if t, err = store.GetJSON[Tally](tx.ctx, tx.src.Store, store.Held, sharePrefix+share); !errors.Is(err, store.ErrNotFound) {
+		t, err = store.GetJSON[Tally](tx.ctx, tx.src.Store, store.Held, sharePrefix+share)
+		if !errors.Is(err, store.ErrNotFound) {
 			tx.fail(err)
 		}
 	}
@@ -86,7 +87,8 @@ func (tx *Txn) room(a *Arrival) Fate {
 		return Full
 	}
 	if share := shareOf(a.Subject); share != "" {
-		if used, most := tx.used(share), tx.allowance(share); used.Items >= most.Items || used.Bytes+len(a.packed) > most.Bytes {
+		used, most := tx.used(share), tx.allowance(share)
+		if used.Items >= most.Items || used.Bytes+len(a.packed) > most.Bytes {
 			return tx.crowded(a, fmt.Sprintf("its share is used up, with %d items and %d KB", used.Items, used.Bytes>>10))
 		}
 	}

@@ -40,7 +40,8 @@ func (tx *Txn) settle(e *entry, state State, note string) {
 		tx.bury(e)
 	}
 	for _, id := range e.Followers {
-		switch f := tx.get(id); {
+		f := tx.get(id)
+		switch {
 		case f == nil || f.State != Held:
 		case !state.approved():
 			f.By = e.By
@@ -78,7 +79,8 @@ func (tx *Txn) bury(e *entry) {
 // blocker returns an Item that e would bring in, and that nobody has released.
 func (tx *Txn) blocker(e *entry) *entry {
 	for _, id := range e.Awaits {
-		if parent := tx.get(id); parent != nil && !parent.State.approved() && parent.State != Releasing {
+		parent := tx.get(id)
+		if parent != nil && !parent.State.approved() && parent.State != Releasing {
 			return parent
 		}
 	}
@@ -98,7 +100,8 @@ func (tx *Txn) report() {
 		tx.metrics.Settled.WithLabelValues(string(e.State)).Inc()
 		tx.src.Log.Info("held item "+string(e.State), "id", e.ID, "item", e.Item.Item, "by", e.By, "note", e.Note)
 	}
-	if limits := tx.cfg.Hold; len(tx.settled) > 0 && tx.tally.Items < limits.MaxItems && tx.tally.Bytes < limits.MaxSize {
+	limits := tx.cfg.Hold
+	if len(tx.settled) > 0 && tx.tally.Items < limits.MaxItems && tx.tally.Bytes < limits.MaxSize {
 		tx.src.Troubles.Clear(fullKey)
 	}
 	if i := slices.IndexFunc(tx.settled, func(e *entry) bool { return e.State == Expired }); i >= 0 {
@@ -120,7 +123,8 @@ func (q *Queue) expire(ctx context.Context, id string) (again bool, err error) {
 		if e == nil || e.Expires.After(tx.now.Add(lookEvery)) {
 			return
 		}
-		if again = e.State == Releasing; e.State == Held {
+		again = e.State == Releasing
+		if e.State == Held {
 			e.By = ""
 			tx.settle(e, Expired, "nobody released it within hold.max_age")
 		}

@@ -58,7 +58,8 @@ func (q *Queue) Begin(ctx context.Context, patience time.Duration) (*Txn, error)
 	}
 	if shared, ok := q.src.Store.(store.Shared); ok {
 		var err error
-		if tx.locked, tx.unlock, err = shared.Lock(ctx, lane); err != nil {
+		tx.locked, tx.unlock, err = shared.Lock(ctx, lane)
+		if err != nil {
 			<-q.turn
 			return nil, err
 		}
@@ -80,7 +81,8 @@ func (tx *Txn) Commit(write func(context.Context, []store.Change) error) error {
 	for share, t := range tx.shares {
 		putOrErase(tx, sharePrefix+share, t, t.Items)
 	}
-	if put(tx, tallyKey, tx.tally, time.Time{}); tx.err != nil {
+	put(tx, tallyKey, tx.tally, time.Time{})
+	if tx.err != nil {
 		return tx.err
 	}
 	tx.inUse.Store(true) // before anyone can be answered
@@ -159,7 +161,8 @@ func (tx *Txn) get(id string) *entry {
 
 // save writes e, and brings its Refs into step.
 func (tx *Txn) save(e *entry) {
-	if tx.entries[e.ID] = e; e.State.Open() {
+	tx.entries[e.ID] = e
+	if e.State.Open() {
 		put(tx, openPrefix+e.ID, e, time.Time{})
 		tx.erase(settledPrefix + e.ID)
 	} else {

@@ -29,11 +29,13 @@ func (a *attempt) post(ctx context.Context, r *Request, sign func(*http.Request,
 	}
 	// The target is signed as it was written. Without a pooled connection, net/http repeats nothing.
 	req.Host, req.Close = r.Host, true
-	if req.URL.Opaque, req.URL.RawQuery, req.URL.ForceQuery = strings.Cut(r.Target, "?"); strings.HasPrefix(r.Target, "//") {
+	req.URL.Opaque, req.URL.RawQuery, req.URL.ForceQuery = strings.Cut(r.Target, "?")
+	if strings.HasPrefix(r.Target, "//") {
 		req.URL.Path, req.URL.Opaque = req.URL.Opaque, ""
 	}
 	maps.Copy(req.Header, upstream.Header)
-	if maps.Copy(req.Header, r.Header); sign != nil {
+	maps.Copy(req.Header, r.Header)
+	if sign != nil {
 		if err := sign(req, r.Body); err != nil {
 			return 0, err
 		}
@@ -42,11 +44,13 @@ func (a *attempt) post(ctx context.Context, r *Request, sign func(*http.Request,
 	if err != nil && written.Load() {
 		a.e.Doubt = true
 		return 0, fmt.Errorf("the server did not answer (%w), so it may have arrived: look there, and release it again if it is not", err)
-	} else if err != nil {
+	}
+	if err != nil {
 		return 0, fmt.Errorf("the server cannot be reached: %w", err)
 	}
 	defer resp.Body.Close()
-	switch status = resp.StatusCode; {
+	status = resp.StatusCode
+	switch {
 	case status/100 == 2:
 		return status, nil
 	case status/100 == 5, status == http.StatusRequestTimeout, status == http.StatusTooManyRequests:

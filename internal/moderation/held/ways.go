@@ -51,7 +51,8 @@ func (a *attempt) forward(ctx context.Context, p parcel) error {
 	if err != nil {
 		return err
 	}
-	if posts := a.checkable(p); len(posts) > 0 && a.soonHas(ctx, posts) {
+	posts := a.checkable(p)
+	if len(posts) > 0 && a.soonHas(ctx, posts) {
 		a.note("forwarded under the gate's key, and the server has it")
 		return nil
 	}
@@ -81,7 +82,8 @@ func (a *attempt) fetch(ctx context.Context, p parcel) error {
 	for _, ev := range posts {
 		_, err := a.plan.server.Do(ctx, backend.Call{Op: backend.Fetch, Item: backend.Item{URL: ev.ID, Comment: ev.Kind == inspect.KindComment}, Text: "Released"})
 		if err != nil && !errors.Is(err, backend.ErrAlready) {
-			if f := api.AsFailure(err); f != nil && f.MayHaveWorked() {
+			f := api.AsFailure(err)
+			if f != nil && f.MayHaveWorked() {
 				a.e.Doubt = true
 			}
 			return refusef("the server could not fetch it: %v", err)

@@ -29,7 +29,8 @@ func (j *job) account(ctx context.Context) (backend.Account, error) {
 		}
 	}
 	_, host, remote := strings.Cut(name, "@")
-	if host = cmp.Or(domain.Of(name), domain.Normal(host)); j.cfg.Server.Owns(host) || host == "" && !remote {
+	host = cmp.Or(domain.Of(name), domain.Normal(host))
+	if j.cfg.Server.Owns(host) || host == "" && !remote {
 		if _, err := j.server(ctx); err != nil {
 			return backend.Account{}, err
 		}
@@ -52,7 +53,8 @@ func (j *job) community(ctx context.Context) (string, error) {
 	e, err := j.find(ctx, given)
 	if err != nil {
 		return "", err
-	} else if !e.Item.Group {
+	}
+	if !e.Item.Group {
 		return "", fmt.Errorf("%q is no community", given)
 	}
 	return e.Item.URL, nil
@@ -65,19 +67,23 @@ func (j *job) onUser(ctx context.Context, name action.Name) error {
 	}
 	if account.ID == "" && name == action.Purge { // it would have to fetch it first
 		return fmt.Errorf("your server has no post, comment, community or account at %q", j.Target)
-	} else if name == action.Ban {
+	}
+	if name == action.Ban {
 		if err := j.Enforcer.NoticeUnban(ctx, account.URL, j.Sources.Now()); err != nil {
 			return err
 		}
 	}
 	entry := &ledger.Entry{Request: j.request(name), Subject: aboutAccount(account)}
-	if entry.Wide = name == action.Purge; j.has(optCommunity) {
-		if entry.Community, err = j.community(ctx); err != nil {
+	entry.Wide = name == action.Purge
+	if j.has(optCommunity) {
+		entry.Community, err = j.community(ctx)
+		if err != nil {
 			return err
 		}
 	}
 	if name == action.Unban && !account.Banned { // so only the gate can have a ban to lift
-		if _, err := j.takeBack(ctx, action.Ban, entry); err != nil || len(j.Actions) > 0 {
+		_, err := j.takeBack(ctx, action.Ban, entry)
+		if err != nil || len(j.Actions) > 0 {
 			return err
 		}
 	}
@@ -90,9 +96,11 @@ func (j *job) onHost(ctx context.Context, name action.Name) error {
 		return fmt.Errorf("%q is not the name of a server", j.Target)
 	}
 	if name == action.DisallowHost && j.Sources.Backend != nil && !j.Confirmed {
-		if server, err := j.server(ctx); err != nil {
+		server, err := j.server(ctx)
+		if err != nil {
 			return err
-		} else if server.Can[backend.AllowHost].UndoFinal {
+		}
+		if server.Can[backend.AllowHost].UndoFinal {
 			j.Question = fmt.Sprintf("If %q leaves its allowlist, %s deletes that server's accounts for good. Really disallow it?", host, server.Name)
 			return nil
 		}
@@ -133,7 +141,8 @@ func (j *job) records(ctx context.Context, name action.Name) error {
 	}
 	if err == nil && name == action.Strike {
 		return j.sumStrikes(ctx, account)
-	} else if len(j.Records)+len(j.Actions) == 0 {
+	}
+	if len(j.Records)+len(j.Actions) == 0 {
 		j.Summary = "There are no notes on " + cmp.Or(account.Handle, account.URL) + "."
 	}
 	return err

@@ -26,7 +26,8 @@ func (j *job) find(ctx context.Context, url string) (*backend.Entry, error) {
 	server, err := j.server(ctx)
 	if err != nil {
 		return nil, err
-	} else if domain.Of(url) == "" {
+	}
+	if domain.Of(url) == "" {
 		return nil, fmt.Errorf("%q is not a URL: %w", url, backend.ErrUnknown)
 	}
 	entry, err := server.Find(ctx, url)
@@ -68,7 +69,8 @@ func (j *job) restoreUnseen(ctx context.Context, unseen error) error {
 	removals, err := desk.Select(ctx, j.Sources.Store, func(e *ledger.Entry) bool { return e.Name == action.Remove && e.Item == j.Target && e.Open() })
 	if err != nil {
 		return err
-	} else if len(removals) == 0 {
+	}
+	if len(removals) == 0 {
 		return unseen
 	}
 	return j.undo(ctx, desk.IDs(removals)...)
@@ -112,7 +114,8 @@ func (j *job) remove(ctx context.Context) error {
 	if err := j.order(ctx, entries...); err != nil || j.Question != "" {
 		return err
 	}
-	if err = j.sumStrikes(ctx, e.Author.Account); spared && !j.has("no-strike") {
+	err = j.sumStrikes(ctx, e.Author.Account)
+	if spared && !j.has("no-strike") {
 		j.Summary += " Staff and the protected get none."
 	}
 	return err
@@ -122,7 +125,8 @@ func (j *job) purge(ctx context.Context) error {
 	e, err := j.find(ctx, j.Target)
 	if errors.Is(err, backend.ErrUnknown) {
 		return j.onUser(ctx, action.Purge)
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	return j.order(ctx, j.itemAction(action.Purge, e))
@@ -132,12 +136,14 @@ func (j *job) mop(ctx context.Context) error {
 	root, err := j.find(ctx, j.Target)
 	if err != nil {
 		return err
-	} else if root.Item.Group {
+	}
+	if root.Item.Group {
 		return errors.New("cannot mop a community: name a post or a comment")
 	}
 	name := action.Remove
 	if j.has("lock") {
-		if name = action.Lock; root.Kind == inspect.KindPost { // which locks all of its comments
+		name = action.Lock
+		if root.Kind == inspect.KindPost { // which locks all of its comments
 			return j.order(ctx, j.itemAction(name, root))
 		}
 	}
@@ -151,11 +157,13 @@ func (j *job) mop(ctx context.Context) error {
 	}
 	var entries []*ledger.Entry
 	for i := range thread {
-		if e := &thread[i]; !e.Removed && (name != action.Lock || !e.Locked) && (!e.Distinguished || !j.has("skip-distinguished")) {
+		e := &thread[i]
+		if !e.Removed && (name != action.Lock || !e.Locked) && (!e.Distinguished || !j.has("skip-distinguished")) {
 			entries = append(entries, j.itemAction(name, e))
 		}
 	}
-	if j.Summary = fmt.Sprintf("%d of %d comments.", min(len(entries), maxMop), len(thread)); !whole || len(entries) > maxMop {
+	j.Summary = fmt.Sprintf("%d of %d comments.", min(len(entries), maxMop), len(thread))
+	if !whole || len(entries) > maxMop {
 		j.Summary += " There are more: run it again."
 	}
 	if len(entries) == 0 {
@@ -173,7 +181,8 @@ func threadOf(ctx context.Context, server *drivers.Server, root *backend.Entry) 
 	}
 	batch := backend.Batch{More: true}
 	for page := 0; batch.More && batch.Gap == "" && page < maxPages; page++ {
-		if batch, err = server.List(ctx, backend.Query{Thread: root.Item}, batch.Cursor); err != nil {
+		batch, err = server.List(ctx, backend.Query{Thread: root.Item}, batch.Cursor)
+		if err != nil {
 			return nil, false, err
 		}
 		for _, e := range batch.Entries {

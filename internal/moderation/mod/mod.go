@@ -42,13 +42,16 @@ func (o *Order) Check() error {
 	c, ok := Lookup(o.Command)
 	if !ok {
 		return fmt.Errorf("there is no command %q", o.Command)
-	} else if strings.TrimSpace(o.Target) == "" {
+	}
+	if strings.TrimSpace(o.Target) == "" {
 		return fmt.Errorf("%s needs a %s", c.Name, c.Target)
 	}
 	for _, name := range slices.Sorted(maps.Keys(o.Options)) {
-		if value := o.Options[name]; value != "" && !slices.ContainsFunc(c.Options, func(opt Option) bool { return opt.Name == name }) {
+		value := o.Options[name]
+		if value != "" && !slices.ContainsFunc(c.Options, func(opt Option) bool { return opt.Name == name }) {
 			return fmt.Errorf("%s has no option %q", c.Name, name)
-		} else if len(value) > maxText {
+		}
+		if len(value) > maxText {
 			return fmt.Errorf("--%s is longer than %d bytes", name, maxText)
 		}
 	}
@@ -100,7 +103,8 @@ func (j *job) reason(option string) string {
 // request returns an action with the Order's options.
 func (j *job) request(name action.Name) action.Request {
 	r := action.Request{Name: name, Text: j.reason(optReason), RemoveAll: j.has("remove-all"), Site: j.has(optSite) || j.has("admin")}
-	if r.GateOnly = j.has(optGateOnly); j.has(optDuration) {
+	r.GateOnly = j.has(optGateOnly)
+	if j.has(optDuration) {
 		r.Duration, _ = desk.Term(j.Options[optDuration]) // Check has read it
 	}
 	return r
@@ -147,10 +151,13 @@ func (j *job) takeBack(ctx context.Context, name action.Name, like *ledger.Entry
 // give orders one action. A reversal is an undo where the gate itself did the thing, so
 // that all that followed from it goes too.
 func (j *job) give(ctx context.Context, entry *ledger.Entry) error {
-	if of := entry.Name.Reverses(); of != "" && entry.Name != action.Restore {
-		if settled, err := j.takeBack(ctx, of, entry); settled || err != nil {
+	of := entry.Name.Reverses()
+	if of != "" && entry.Name != action.Restore {
+		settled, err := j.takeBack(ctx, of, entry)
+		if settled || err != nil {
 			return err
-		} else if j.Sources.Backend == nil {
+		}
+		if j.Sources.Backend == nil {
 			return fmt.Errorf("the gate has no %s on %q, and no [backend] to ask", of, entry.Object())
 		}
 	}

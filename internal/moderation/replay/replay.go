@@ -87,7 +87,8 @@ func Run(ctx context.Context, src *facts.Sources, running, draft *config.Config,
 			before = old.decide(ctx, d)
 		}
 		after := tried.decide(ctx, d)
-		if report.Partial = ctx.Err() != nil; !report.Partial {
+		report.Partial = ctx.Err() != nil
+		if !report.Partial {
 			report.add(d, before, after, o.Examples)
 		}
 		return !report.Partial
@@ -134,11 +135,13 @@ func (j *judge) decide(ctx context.Context, d *Delivery) outcome {
 	j.now = d.Time
 	for i := range d.Events {
 		decision := j.cfg.Policy.Explain(ctx, &d.Events[i], d.Time, j.facts)
-		if o.fired = append(o.fired, decision.Fired...); decision.Verdict.Stronger(o.verdict) {
+		o.fired = append(o.fired, decision.Fired...)
+		if decision.Verdict.Stronger(o.verdict) {
 			o.verdict = decision.Verdict
 		}
 		for _, s := range decision.Steps {
-			if o.unknown = o.unknown || s.Outcome == policy.Unknown; s.Outcome == policy.Fired {
+			o.unknown = o.unknown || s.Outcome == policy.Unknown
+			if s.Outcome == policy.Fired {
 				o.steps, o.events = append(o.steps, s), append(o.events, &d.Events[i])
 			}
 		}
@@ -161,14 +164,16 @@ func cause(before, after outcome) string {
 	if after.verdict.Stronger(before.verdict) {
 		return giver(after)
 	}
-	if i := slices.IndexFunc(after.steps, func(s policy.Step) bool { return !s.Observe && slices.Contains(s.Then, "allow") }); i >= 0 {
+	i := slices.IndexFunc(after.steps, func(s policy.Step) bool { return !s.Observe && slices.Contains(s.Then, "allow") })
+	if i >= 0 {
 		return after.steps[i].Rule
 	}
 	return giver(before)
 }
 
 func (r *Report) add(d *Delivery, before, after outcome, examples int) {
-	if r.Deliveries, r.Until = r.Deliveries+1, d.Time; r.Since.IsZero() {
+	r.Deliveries, r.Until = r.Deliveries+1, d.Time
+	if r.Since.IsZero() {
 		r.Since = d.Time
 	}
 	if after.unknown {

@@ -71,7 +71,8 @@ func start(ctx context.Context, s store.Reader, limits config.Replay, now time.T
 	}
 	oldest, seen := fmt.Sprintf("%016x", now.Add(-limits.MaxAge).UnixNano()), 0
 	err := s.Scan(ctx, store.Range{Bucket: store.Sample, From: oldest, Reverse: true}, func(key string, _ []byte) bool {
-		if seen++; seen == limits.Sample {
+		seen++
+		if seen == limits.Sample {
 			oldest = key
 		}
 		return seen < limits.Sample

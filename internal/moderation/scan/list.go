@@ -28,7 +28,8 @@ func (r *run) begin(ctx context.Context) error {
 		entry, err := server.Find(ctx, r.request.URL)
 		if errors.Is(err, backend.ErrUnknown) {
 			return fmt.Errorf("your server has no post, comment or community at %q; for an account use --user, and `fedigate explain` fetches from other servers", r.request.URL)
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		if entry.Kind != inspect.KindCommunity {
@@ -41,7 +42,8 @@ func (r *run) begin(ctx context.Context) error {
 		person, err := server.Person(ctx, r.request.User)
 		if errors.Is(err, backend.ErrUnknown) {
 			return fmt.Errorf("your server knows no account %q", r.request.User)
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		r.Queries = []backend.Query{{Author: person.Account}}
@@ -73,7 +75,8 @@ func (r *run) list(ctx context.Context) error {
 	paced, cancel := context.WithTimeout(api.WithPriority(ctx, api.Background), pageTime)
 	defer cancel()
 	batch, err := server.List(paced, r.Queries[0], r.Page)
-	if f := api.AsFailure(err); f != nil && f.Trouble == api.Refused && r.Page != "" {
+	f := api.AsFailure(err)
+	if f != nil && f.Trouble == api.Refused && r.Page != "" {
 		batch.Gap = err.Error()
 	} else if err != nil {
 		return err
@@ -84,12 +87,14 @@ func (r *run) list(ctx context.Context) error {
 	recent := len(batch.Entries) == 0
 	for i := range batch.Entries {
 		if e := &batch.Entries[i]; !e.Published.Before(r.From) {
-			if recent, err = true, r.add(e); err != nil {
+			recent, err = true, r.add(e)
+			if err != nil {
 				return err
 			}
 		}
 	}
-	if r.Page = batch.Cursor; !batch.More || !recent {
+	r.Page = batch.Cursor
+	if !batch.More || !recent {
 		r.Queries, r.Page = r.Queries[1:], ""
 	}
 	if r.Total >= maxItems {

@@ -112,7 +112,8 @@ func (s Scanner) Next(ctx context.Context, request Request) (Step, error) {
 	r := &run{Scanner: s, request: request, key: fmt.Sprintf("scan %x", sum[:8])}
 	var err error
 	r.Progress, err = store.GetJSON[Progress](ctx, s.Store, store.Cursors, r.key)
-	switch r.Resumed = err == nil && !request.Restart; {
+	r.Resumed = err == nil && !request.Restart
+	switch {
 	case err != nil && !errors.Is(err, store.ErrNotFound):
 	case !r.Resumed:
 		err = r.begin(ctx)
@@ -121,7 +122,8 @@ func (s Scanner) Next(ctx context.Context, request Request) (Step, error) {
 	default:
 		err = r.judge(ctx)
 	}
-	if f := api.AsFailure(err); f != nil && (f.Trouble == api.Throttled || f.Trouble == api.Rationed) && r.Resumed {
+	f := api.AsFailure(err)
+	if f != nil && (f.Trouble == api.Throttled || f.Trouble == api.Rationed) && r.Resumed {
 		r.Pause, err = min(max(f.RetryAfter, 10*time.Second), 5*time.Minute), nil
 	}
 	if err != nil {
@@ -134,7 +136,8 @@ func (r *run) save(ctx context.Context) error {
 	state := store.Change{Bucket: store.Cursors, Key: r.key, Expires: r.Now().Add(kept)}
 	if !r.Done() {
 		var err error
-		if state.Value, err = json.Marshal(r.Progress); err != nil {
+		state.Value, err = json.Marshal(r.Progress)
+		if err != nil {
 			return err
 		}
 	}
@@ -157,7 +160,8 @@ func (r *run) judge(ctx context.Context) error {
 		entry, err := store.GetJSON[backend.Entry](ctx, r.Store, store.Cursors, key)
 		if errors.Is(err, store.ErrNotFound) {
 			return errors.New("the interrupted scan is too old to go on with; begin again with --restart")
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		var match *journal.Record
@@ -175,7 +179,8 @@ func (r *run) judge(ctx context.Context) error {
 		if err = errors.Join(err, ctx.Err()); err != nil {
 			return err
 		}
-		if r.changes = append(r.changes, store.Change{Bucket: store.Cursors, Key: key}); match != nil {
+		r.changes = append(r.changes, store.Change{Bucket: store.Cursors, Key: key})
+		if match != nil {
 			if match.ID != "" {
 				desk.SetOutcome(ctx, r.Store, match)
 			}

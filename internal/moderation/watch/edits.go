@@ -110,9 +110,11 @@ func (w *Watcher) rereadPage(
 	}
 	s.page = "" // a page that fails may be one too deep
 	batch, err := server.List(ctx, backend.Query{Feed: feed, Local: true}, page)
-	if f := api.AsFailure(err); page != "" && f != nil && f.Trouble == api.Refused {
+	f := api.AsFailure(err)
+	if page != "" && f != nil && f.Trouble == api.Refused {
 		return nil // the pass ends here, and the rest is read one by one
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	horizon, recent := w.src.Now().Add(-cfg.Watch.Edits), len(batch.Entries) == 0
@@ -126,7 +128,8 @@ func (w *Watcher) rereadPage(
 			}
 		}
 	}
-	if s.pages++; batch.More && recent && s.pages < maxPages {
+	s.pages++
+	if batch.More && recent && s.pages < maxPages {
 		s.page = batch.Cursor
 	}
 	return nil

@@ -51,7 +51,8 @@ func (d *document) read() (*inspect.Event, error) {
 	delivery, err := inspect.ParseObject(raw)
 	if err != nil {
 		return nil, err
-	} else if len(delivery.Events) == 0 {
+	}
+	if len(delivery.Events) == 0 {
 		return nil, errors.New("it holds nothing")
 	}
 	return &delivery.Events[0], nil
@@ -111,7 +112,8 @@ func eventOf(e *backend.Entry, own func(host string) bool) (*inspect.Event, erro
 		if err != nil {
 			return nil, fmt.Errorf("its author's profile: %w", err)
 		}
-		if ev.Profile, ev.Content, ev.Types = actor.Profile, actor.Content, actor.Types; ev.Profile != nil {
+		ev.Profile, ev.Content, ev.Types = actor.Profile, actor.Content, actor.Types
+		if ev.Profile != nil {
 			ev.Profile.Published = e.Author.Created
 		}
 	}

@@ -94,7 +94,8 @@ func standingOf(ctx context.Context, s store.Reader, ev *inspect.Event, e *backe
 		}
 	}
 	for _, k := range keys {
-		switch was, err := s.Get(ctx, store.Judged, k); {
+		was, err := s.Get(ctx, store.Judged, k)
+		switch {
 		case errors.Is(err, store.ErrNotFound):
 		case err != nil:
 			return unseen, err

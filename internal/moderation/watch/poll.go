@@ -61,9 +61,11 @@ func (w *Watcher) poll(ctx context.Context, cfg *config.Config, server *drivers.
 		}
 		if first := at.Cursor == ""; batch.Cursor != at.Cursor {
 			at.Cursor = batch.Cursor
-			if err := store.PutJSON(ctx, w.src.Store, store.Durable, store.Change{Bucket: store.Cursors, Key: string(feed)}, at); err != nil {
+			err := store.PutJSON(ctx, w.src.Store, store.Durable, store.Change{Bucket: store.Cursors, Key: string(feed)}, at)
+			if err != nil {
 				return since, err
-			} else if first {
+			}
+			if first {
 				w.src.Log.Info("following a feed from now on", "feed", string(feed))
 			}
 		}

@@ -18,14 +18,16 @@ func (w *Watcher) restored(ctx context.Context, server *drivers.Server, e *backe
 	by, counts, err := w.restorer(ctx, e.Restorer)
 	if err != nil {
 		return err
-	} else if !counts {
+	}
+	if !counts {
 		w.src.Log.Info("a restoration takes no strike back, as it is not by your staff", "item", clip.Start(e.Item.URL, 200), "by", clip.Start(by, 200))
 		return nil
 	}
 	item, err := server.Find(ctx, e.Item.URL)
 	if errors.Is(err, backend.ErrUnknown) || err == nil && item.Removed { // and removed again since
 		return nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	if err := w.gate.Restored(ctx, About(&item), by, e.Published); err != nil {

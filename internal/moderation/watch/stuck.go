@@ -37,13 +37,15 @@ func (w *Watcher) outlast(p *progress, e *backend.Entry, err error) error {
 	if errors.Is(err, ErrUnreadable) {
 		w.passOver(e, err)
 		return nil
-	} else if f == nil || f.Trouble != api.Refused && f.Trouble != api.Flaky {
+	}
+	if f == nil || f.Trouble != api.Refused && f.Trouble != api.Flaky {
 		return err
 	}
 	if p.tries == nil {
 		p.tries = map[string]int{}
 	}
-	if p.tries[nameOf(e)]++; p.tries[nameOf(e)] < maxTries {
+	p.tries[nameOf(e)]++
+	if p.tries[nameOf(e)] < maxTries {
 		return err
 	}
 	w.passOver(e, err)

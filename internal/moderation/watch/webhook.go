@@ -41,7 +41,8 @@ func (w *Watcher) ServeHTTP(rw http.ResponseWriter, r *http.Request) {
 	}
 	var entries []backend.Entry
 	if err == nil {
-		if entries, err = notified(ctx, server, body); err != nil && api.AsFailure(err) == nil && ctx.Err() == nil {
+		entries, err = notified(ctx, server, body)
+		if err != nil && api.AsFailure(err) == nil && ctx.Err() == nil {
 			w.src.Log.Warn("a webhook cannot be read", "error", err)
 			http.Error(rw, "it cannot be read; `fedigate webhook` says how to set it up", http.StatusBadRequest)
 			return

@@ -71,7 +71,8 @@ func Find(ctx context.Context, s store.Reader, id string, by inspect.Carrier) (M
 		m, err := store.GetJSON[Mark](ctx, s, store.Dropped, key(id, by, everyone))
 		if errors.Is(err, store.ErrNotFound) {
 			continue
-		} else if err != nil {
+		}
+		if err != nil {
 			return m, false, err
 		}
 		if _, err := s.Get(ctx, store.Dropped, pardonKey(m.Decision)); errors.Is(err, store.ErrNotFound) {

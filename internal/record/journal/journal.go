@@ -59,7 +59,8 @@ func formatID(milli int64, serial uint32) string {
 func (j *Journal) newID(now time.Time) string {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if j.serial++; now.UnixMilli() > j.milli {
+	j.serial++
+	if now.UnixMilli() > j.milli {
 		var random [4]byte
 		_, _ = rand.Read(random[:]) // never fails
 		j.milli, j.serial = now.UnixMilli(), binary.BigEndian.Uint32(random[:])>>1
@@ -79,7 +80,8 @@ func (j *Journal) Stage(ctx context.Context, r *Record, retention time.Duration)
 	r.ID = j.newID(r.Time)
 	if r.Item != "" && r.Cause != ByModerator { // who does not repeat itself by accident
 		key := r.sameness()
-		switch id, err := j.store.Get(ctx, store.Recorded, key); {
+		id, err := j.store.Get(ctx, store.Recorded, key)
+		switch {
 		case err == nil:
 			r.ID = string(id)
 			return nil, nil
@@ -125,7 +127,8 @@ func (j *Journal) Trim(ctx context.Context, newest int, retention time.Duration)
 	const chunk = 1000
 	before, seen := formatID(j.now().Add(-retention).UnixMilli(), 0), 0
 	err := j.store.Scan(ctx, store.Range{Bucket: store.Decisions, From: before, Reverse: true}, func(id string, _ []byte) bool {
-		if seen++; seen == newest {
+		seen++
+		if seen == newest {
 			before = id
 		}
 		return seen < newest

@@ -116,7 +116,8 @@ func Describe(ev *inspect.Event, d policy.Decision, keepPrivate bool) Record {
 		Author: clip.Start(ev.Author, longestName), Host: ev.Host, Proven: ev.Proof == inspect.ProvenAuthor,
 		Community: clip.Start(ev.Community, longestName), Visibility: ev.Content.Visibility,
 	}
-	if r.Stored = ev.Stored; !r.Stored {
+	r.Stored = ev.Stored
+	if !r.Stored {
 		r.setCarrier(ev.Carrier)
 	}
 	if about := ev.Reported; about != nil {
@@ -142,7 +143,8 @@ func Describe(ev *inspect.Event, d policy.Decision, keepPrivate bool) Record {
 		}
 	}
 	r.Reason = strings.Join(reasons, "; ")
-	if r.Withheld = r.Private() && !keepPrivate; r.Withheld {
+	r.Withheld = r.Private() && !keepPrivate
+	if r.Withheld {
 		r.Steps = d.Unquoted()
 	} else {
 		r.Text = excerpt(&ev.Content)

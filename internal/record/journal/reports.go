@@ -56,7 +56,8 @@ func KeptReports(ctx context.Context, s store.Reader, decision string) ([]KeptRe
 	var broken error
 	err := s.Scan(ctx, store.Under(store.Recorded, reportsPrefix(decision)), func(_ string, value []byte) bool {
 		var r KeptReport
-		if broken = json.Unmarshal(value, &r); broken == nil {
+		broken = json.Unmarshal(value, &r)
+		if broken == nil {
 			all = append(all, r)
 		}
 		return broken == nil

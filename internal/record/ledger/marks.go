@@ -110,7 +110,8 @@ func (p Place) Change(m *Mark, name action.Name) (store.Change, error) {
 	if m == nil {
 		return c, nil
 	}
-	if c.Expires = m.Until; name == action.Strike {
+	c.Expires = m.Until
+	if name == action.Strike {
 		c.Expires = m.Until.Add(expiredStrikesKept)
 	}
 	var err error

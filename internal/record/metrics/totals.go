@@ -8,7 +8,8 @@ func (m *Metrics) Totals() map[string]map[string]int {
 	for _, family := range families {
 		counts := map[string]int{}
 		for _, series := range family.GetMetric() {
-			if labels := series.GetLabel(); len(labels) == 1 && series.GetCounter() != nil {
+			labels := series.GetLabel()
+			if len(labels) == 1 && series.GetCounter() != nil {
 				counts[labels[0].GetValue()] = int(series.GetCounter().GetValue())
 			}
 		}

@@ -20,7 +20,8 @@ func TestJobsBehindARateLimitWaitTogetherAndInOrder(t *testing.T) {
 		var free time.Time
 		runs := 0
 		o.Handle("a", 1, func(_ context.Context, j Job) *Retry {
-			if runs++; j.Tries > 0 {
+			runs++
+			if j.Tries > 0 {
 				t.Errorf("%s has used a try", j.Ref)
 			}
 			if j.Ref != "other" {

@@ -269,7 +269,8 @@ func (o *Outbox) do(ctx context.Context, l *lane, job Job) {
 	default:
 		job.Limit = retry.Limit
 		// It goes to the back, lest a job that always fails keep the others waiting.
-		if job.Due = o.now().Add(max(retry.After, time.Millisecond)); retry.Lane {
+		job.Due = o.now().Add(max(retry.After, time.Millisecond))
+		if retry.Lane {
 			job.Due = l.hold(o.now(), retry.After)
 		}
 		if retry.Counts {

@@ -29,7 +29,8 @@ func TestRetries(t *testing.T) {
 		var ran []string
 		for _, lane := range []string{"a", "a2"} {
 			o.Handle(lane, 1, func(_ context.Context, j Job) *Retry {
-				if ran = append(ran, j.Ref); j.Ref == "bad" {
+				ran = append(ran, j.Ref)
+				if j.Ref == "bad" {
 					return tt.retry()
 				}
 				return nil
@@ -74,7 +75,8 @@ func TestNoJobStartsWhileItsEndCannotBeRecorded(t *testing.T) {
 	}
 	for want, err := range []error{errors.New("no space left on device"), nil} {
 		disk.err = err
-		if o.Drain(t.Context()); runs != want {
+		o.Drain(t.Context())
+		if runs != want {
 			t.Errorf("with the store giving %v, it ran %d times", err, runs)
 		}
 	}

@@ -45,7 +45,8 @@ func (m *memory) Standing(now time.Time) []Report {
 	var all []Report
 	for _, key := range slices.Sorted(maps.Keys(m.standing)) {
 		s := m.standing[key]
-		if s.seen = cmp.Or(s.seen, now); !s.Lasts && now.Sub(s.seen) >= standsFor {
+		s.seen = cmp.Or(s.seen, now)
+		if !s.Lasts && now.Sub(s.seen) >= standsFor {
 			delete(m.standing, key)
 			continue
 		}

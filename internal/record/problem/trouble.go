@@ -64,7 +64,8 @@ func (b *Board) Raise(r Report) {
 	for _, earlier := range slices.Backward(b.pending) {
 		if earlier.Key == r.Key && earlier.Over == r.Over {
 			return
-		} else if earlier.Key == r.Key {
+		}
+		if earlier.Key == r.Key {
 			break
 		}
 	}

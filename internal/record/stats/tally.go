@@ -139,7 +139,8 @@ func (c *Counter) Read(ctx context.Context, step Step, each, n int) ([]*Period, 
 	return periods, c.store.Scan(ctx, wanted, func(_ string, value []byte) bool {
 		var p Period
 		if json.Unmarshal(value, &p) == nil {
-			if i := int(p.Start.Sub(first) / length); i >= 0 && i < n {
+			i := int(p.Start.Sub(first) / length)
+			if i >= 0 && i < n {
 				periods[i].Add(&p)
 			}
 		}

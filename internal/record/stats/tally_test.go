@@ -62,7 +62,8 @@ func TestAFloodOfHostsIsBoundedAndHidesNoLargeOne(t *testing.T) {
 	clock := testkit.NewClock()
 	c := New(testkit.Store(t, clock.Now), clock.Now)
 	for i := range 20_000 {
-		if c.Decision(nil, fmt.Sprint(i, ".example")); i%20 == 0 {
+		c.Decision(nil, fmt.Sprint(i, ".example"))
+		if i%20 == 0 {
 			c.Decision(nil, "zz.example")
 		}
 	}

@@ -151,7 +151,8 @@ func FuzzRead(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		visited := 0
 		summary, err := read(bytes.NewReader(zip(text)), func(c store.Change) error {
-			if visited++; c.Value == nil || c.Bucket == "" {
+			visited++
+			if c.Value == nil || c.Bucket == "" {
 				t.Errorf("%+v sets nothing", c)
 			}
 			return nil
@@ -188,13 +189,15 @@ func TestRestoreDestroysNothing(t *testing.T) {
 	refused(t, "cut", err, "cut short")
 	_, err = restore(Site{DataDir: site.DataDir, Domain: "else.test", Now: site.Now}, second, true)
 	refused(t, "another server's", err, `the backup is of "home.test", and this gate guards "else.test"`)
-	if entries, _ := os.ReadDir(site.DataDir); len(entries) != 1 || markIn(t, control.StoreDir(site.DataDir)) != "first" {
+	entries, _ := os.ReadDir(site.DataDir)
+	if len(entries) != 1 || markIn(t, control.StoreDir(site.DataDir)) != "first" {
 		t.Errorf("the refusals left %v", entries)
 	}
 
 	done, err := restore(site, second, true)
 	check(t, err)
-	if now, kept := markIn(t, control.StoreDir(site.DataDir)), markIn(t, done.Kept); now != "second" || kept != "first" || done.Restarted {
+	now, kept := markIn(t, control.StoreDir(site.DataDir)), markIn(t, done.Kept)
+	if now != "second" || kept != "first" || done.Restarted {
 		t.Errorf("the store has %q, and the one kept %q", now, kept)
 	}
 }
@@ -210,7 +213,8 @@ func TestRestoreReplacesAStoreThatWillNotOpen(t *testing.T) {
 		t.Fatal("a damaged store was saved")
 	}
 	_, err = site.Restore(t.Context(), bytes.NewReader(backupOf(t, marked("good"))), true)
-	if check(t, err); markIn(t, dir) != "good" {
+	check(t, err)
+	if markIn(t, dir) != "good" {
 		t.Error("it was not restored")
 	}
 }
@@ -246,7 +250,8 @@ func TestAFailedBackupSaysWhyAndLeavesTheLastOne(t *testing.T) {
 	if entries, _ := os.ReadDir(filepath.Dir(path)); len(entries) != 1 || string(left) != "the last" {
 		t.Errorf("it left %v, and %q", entries, left)
 	}
-	if _, err = site.Take(t.Context(), fullDisk{}); !errors.Is(err, syscall.ENOSPC) || strings.Contains(err.Error(), "damaged") {
+	_, err = site.Take(t.Context(), fullDisk{})
+	if !errors.Is(err, syscall.ENOSPC) || strings.Contains(err.Error(), "damaged") {
 		t.Errorf("a full disk gave %v", err)
 	}
 }

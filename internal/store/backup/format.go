@@ -70,7 +70,8 @@ func Write(ctx context.Context, w io.Writer, from store.Exporter, domain string,
 	zipped, _ := gzip.NewWriterLevel(buffered, gzip.BestSpeed) // the level is valid
 	sum, counts := sha256.New(), map[store.Bucket]int{}
 	out := json.NewEncoder(io.MultiWriter(zipped, sum))
-	if err := out.Encode(header{formatVersion, store.FormatVersion, buildinfo.Version(), domain, now.UTC().Truncate(time.Second)}); err != nil {
+	err := out.Encode(header{formatVersion, store.FormatVersion, buildinfo.Version(), domain, now.UTC().Truncate(time.Second)})
+	if err != nil {
 		return err
 	}
 	if err := from.Export(ctx, func(c store.Change) error {
@@ -78,7 +79,8 @@ func Write(ctx context.Context, w io.Writer, from store.Exporter, domain string,
 			return nil
 		}
 		record := line{Bucket: c.Bucket, Key: []byte(c.Key), Value: c.Value}
-		if counts[c.Bucket]++; !c.Expires.IsZero() {
+		counts[c.Bucket]++
+		if !c.Expires.IsZero() {
 			record.Expires = c.Expires.UnixMilli()
 		}
 		return out.Encode(record)
@@ -95,7 +97,8 @@ func read(r io.Reader, visit func(store.Change) error) (Summary, error) {
 	unzipped, err := gzip.NewReader(r)
 	if errors.Is(err, gzip.ErrHeader) || errors.Is(err, io.EOF) {
 		return s, errNotBackup
-	} else if err != nil {
+	}
+	if err != nil {
 		return s, damaged(err)
 	}
 	lines, sum := bufio.NewScanner(unzipped), sha256.New()
@@ -123,7 +126,8 @@ func read(r io.Reader, visit func(store.Change) error) (Summary, error) {
 }
 
 func (h *header) parse(raw []byte) error {
-	switch err := json.Unmarshal(raw, h); {
+	err := json.Unmarshal(raw, h)
+	switch {
 	case h.Format > formatVersion, h.StoreFormat > store.FormatVersion:
 		return fmt.Errorf("the backup is from fedigate %.60q, whose format is newer than this one reads: upgrade fedigate", h.Version)
 	case err != nil, h.Format < 1:

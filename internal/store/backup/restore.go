@@ -38,7 +38,8 @@ type Restored struct {
 func (s Site) Restore(ctx context.Context, r io.Reader, replace bool) (Restored, error) {
 	var summary Summary
 	done, err := s.Replace(ctx, replace, "--force", func(into *store.Pebble) (err error) {
-		if summary, err = load(ctx, r, into); err == nil && summary.Domain != s.Domain {
+		summary, err = load(ctx, r, into)
+		if err == nil && summary.Domain != s.Domain {
 			err = fmt.Errorf("the backup is of %.100q, and this gate guards %q: its queued actions would be carried out on the wrong server", summary.Domain, s.Domain)
 		}
 		return err
@@ -138,9 +139,11 @@ func (s Staged) swap() error {
 		return errors.Join(os.Rename(s.dir(), inUse), syncDir(s.site.DataDir))
 	}
 	// Only its lock is wanted: a store too damaged to open is a reason to restore.
-	if old, err := store.OpenReadOnly(inUse, s.site.Now); errors.Is(err, store.ErrLocked) {
+	old, err := store.OpenReadOnly(inUse, s.site.Now)
+	if errors.Is(err, store.ErrLocked) {
 		return err
-	} else if err == nil {
+	}
+	if err == nil {
 		defer old.Close()
 	}
 	return s.rotate(s.kept(), s.dir())

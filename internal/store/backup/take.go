@@ -57,7 +57,8 @@ func (s Site) Take(ctx context.Context, w io.Writer) (Summary, error) {
 	summary, err := Verify(io.TeeReader(stream, out))
 	if out.err != nil {
 		return summary, out.err
-	} else if err != nil {
+	}
+	if err != nil {
 		return summary, fmt.Errorf("the store could not be read to its end (if the gate is running, its log says why): %w", err)
 	}
 	return summary, nil
@@ -70,7 +71,8 @@ type watchedWriter struct {
 }
 
 func (w *watchedWriter) Write(p []byte) (n int, err error) {
-	if n, err = w.Writer.Write(p); err != nil {
+	n, err = w.Writer.Write(p)
+	if err != nil {
 		w.err = err
 	}
 	return n, err

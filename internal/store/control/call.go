@@ -52,7 +52,8 @@ func (call Call[In, Out]) Via(r Reader) func(context.Context, In) (Out, error) {
 			return out, errors.New("the running gate is older than this command: restart it")
 		}
 		var a answer[Out]
-		if err = json.NewDecoder(resp.Body).Decode(&a); err == nil && a.Error != "" {
+		err = json.NewDecoder(resp.Body).Decode(&a)
+		if err == nil && a.Error != "" {
 			err = errors.New(a.Error)
 		}
 		return a.Result, err

@@ -101,7 +101,8 @@ func (c client) Scan(ctx context.Context, r store.Range, visit func(key string, 
 	defer resp.Body.Close()
 	for rows := json.NewDecoder(resp.Body); ; {
 		var next row
-		switch err := rows.Decode(&next); {
+		err := rows.Decode(&next)
+		switch {
 		case err != nil:
 			return fmt.Errorf("read from the running gate (%s): %w", resp.Status, err)
 		case next.Error != "":

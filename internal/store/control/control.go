@@ -81,9 +81,10 @@ func Handler(s store.Reader) *http.ServeMux {
 		q, out := r.URL.Query(), json.NewEncoder(w)
 		wanted := store.Range{Bucket: store.Bucket(r.PathValue("bucket")), From: q.Get("from"), To: q.Get("to"), Reverse: q.Has("reverse")}
 		last := row{End: true}
-		if err := s.Scan(r.Context(), wanted, func(key string, value []byte) bool {
+		err := s.Scan(r.Context(), wanted, func(key string, value []byte) bool {
 			return out.Encode(row{Key: []byte(key), Value: value}) == nil
-		}); err != nil {
+		})
+		if err != nil {
 			last.Error = err.Error()
 		}
 		_ = out.Encode(last) // the client notices its absence

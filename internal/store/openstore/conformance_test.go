@@ -131,7 +131,8 @@ func TestExpiry(t *testing.T) {
 		}
 		swept := 0
 		eventually(t, "the sweep", func() bool { swept += must(s.Sweep(t.Context())); return swept >= 2499 })
-		if left := append(keys(s, store.Range{Bucket: store.Known}), keys(s, store.Range{Bucket: store.Marks})...); swept != 2499 || !slices.Equal(left, []string{"7", "later"}) {
+		left := append(keys(s, store.Range{Bucket: store.Known}), keys(s, store.Range{Bucket: store.Marks})...)
+		if swept != 2499 || !slices.Equal(left, []string{"7", "later"}) {
 			t.Errorf("swept %d, and left %q", swept, left)
 		}
 	})
@@ -147,7 +148,8 @@ func TestOneClaimWins(t *testing.T) {
 					results[i] = string(must(s.Claim(t.Context(), store.Change{Bucket: store.Meta, Key: "k", Value: fmt.Append(nil, round, i), Expires: clock.Now().Add(time.Hour)})))
 				})
 			}
-			if all.Wait(); len(slices.Compact(slices.Clone(results))) != 1 || !strings.HasPrefix(results[0], round) {
+			all.Wait()
+			if len(slices.Compact(slices.Clone(results))) != 1 || !strings.HasPrefix(results[0], round) {
 				t.Fatalf("results differ: %v", results)
 			}
 			clock.Advance(time.Hour)
@@ -162,7 +164,8 @@ func TestASpentBudgetCutsNoWriteShort(t *testing.T) {
 		must(0, s.Write(spent, store.Durable, store.Change{Bucket: store.Marks, Key: "k", Value: []byte("v")}))
 		must(0, s.Write(spent, store.Eventual, store.Change{Bucket: store.Marks, Key: "later", Value: []byte("v")}))
 		must(s.Get(spent, store.Marks, "k"))
-		if err := s.Scan(spent, store.Range{Bucket: store.Marks}, func(string, []byte) bool { return true }); !errors.Is(err, context.Canceled) || s.Failure() != nil {
+		err := s.Scan(spent, store.Range{Bucket: store.Marks}, func(string, []byte) bool { return true })
+		if !errors.Is(err, context.Canceled) || s.Failure() != nil {
 			t.Errorf("a scan that was called off: %v, %v", err, s.Failure())
 		}
 		eventually(t, "the write that can wait", func() bool { return len(keys(s, store.Range{Bucket: store.Marks})) == 2 })
@@ -193,11 +196,13 @@ func TestACopyHasEveryRecord(t *testing.T) {
 		if !slices.Equal(dump(from), dump(back)) {
 			t.Error("the records have changed")
 		}
-		if series := keys(s, store.Range{Bucket: store.History, From: strings.Repeat("0", 16), To: strings.Repeat("0", 16) + "~"}); len(series) != 10 {
+		series := keys(s, store.Range{Bucket: store.History, From: strings.Repeat("0", 16), To: strings.Repeat("0", 16) + "~"})
+		if len(series) != 10 {
 			t.Errorf("a series has %q", series)
 		}
 		write(t, back, store.Change{Bucket: store.Bans, Key: "stray", Value: []byte{}})
-		if _, err := Copy(t.Context(), s, back, clock.Now()); err == nil || !strings.Contains(err.Error(), "does not add up") {
+		_, err := Copy(t.Context(), s, back, clock.Now())
+		if err == nil || !strings.Contains(err.Error(), "does not add up") {
 			t.Errorf("a copy into a store with other records: %v", err)
 		}
 	})

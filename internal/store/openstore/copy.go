@@ -56,7 +56,8 @@ func Copy(ctx context.Context, from store.Exporter, into target, now time.Time) 
 			sent[c.Bucket]++
 		}
 		c.Value = append([]byte{}, c.Value...)
-		if batch, size = append(batch, c), size+len(c.Value); size >= batchBytes || len(batch) >= batchLength {
+		batch, size = append(batch, c), size+len(c.Value)
+		if size >= batchBytes || len(batch) >= batchLength {
 			return flush()
 		}
 		return nil

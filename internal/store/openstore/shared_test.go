@@ -65,10 +65,12 @@ func TestTheMirrorFollowsAndOutlastsRedis(t *testing.T) {
 	})
 
 	server.Kill()
-	if err := b.Write(t.Context(), store.Durable, ban("refused")); !errors.Is(err, store.ErrAway) || !nearHas(b, "late") || nearHas(b, "refused") {
+	err := b.Write(t.Context(), store.Durable, ban("refused"))
+	if !errors.Is(err, store.ErrAway) || !nearHas(b, "late") || nearHas(b, "refused") {
 		t.Errorf("while Redis is away: %v", err)
 	}
-	if stands := must(b.Claim(t.Context(), store.Change{Bucket: store.Meta, Key: "key", Value: []byte("new")})); string(stands) != string(key) {
+	stands := must(b.Claim(t.Context(), store.Change{Bucket: store.Meta, Key: "key", Value: []byte("new")}))
+	if string(stands) != string(key) {
 		t.Errorf("the key is now %q", stands)
 	}
 	server.Start()
@@ -130,7 +132,8 @@ func TestAMutexHoldsAcrossGates(t *testing.T) {
 			})
 		}
 	}
-	if all.Wait(); must(store.GetJSON[int](t.Context(), a, store.Marks, "n")) != 100 {
+	all.Wait()
+	if must(store.GetJSON[int](t.Context(), a, store.Marks, "n")) != 100 {
 		t.Error("a change was lost")
 	}
 	locked, unlock, err := a.Lock(t.Context(), "count")
@@ -151,7 +154,8 @@ func TestOneGateLeads(t *testing.T) {
 	var working [2]atomic.Bool
 	for i, s := range []*replica.Replica{a, b} {
 		go s.Lead(t.Context(), func(ctx context.Context) {
-			if working[i].Store(true); working[1-i].Load() {
+			working[i].Store(true)
+			if working[1-i].Load() {
 				t.Error("both lead")
 			}
 			<-ctx.Done()
@@ -191,7 +195,8 @@ func TestANewerFormatInRedisIsRefused(t *testing.T) {
 	t.Parallel()
 	server := testkit.StartRedis(t)
 	server.Do(fmt.Sprint("SET test:format ", store.FormatVersion+1))
-	if _, err := replica.Open(t.Context(), direct(server, time.Now), must(store.Memory(time.Now)), quiet()); err == nil || !strings.Contains(err.Error(), "upgrade fedigate") {
+	_, err := replica.Open(t.Context(), direct(server, time.Now), must(store.Memory(time.Now)), quiet())
+	if err == nil || !strings.Contains(err.Error(), "upgrade fedigate") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -62,7 +62,8 @@ func ForGate(ctx context.Context, s Location, now func() time.Time, log *slog.Lo
 	local, err := store.WhenUnlocked(ctx, func() (*store.Pebble, error) { return store.Open(dir, now, log) })
 	if err != nil {
 		return nil, fmt.Errorf("server.data_dir: %w", err)
-	} else if !s.Shared {
+	}
+	if !s.Shared {
 		return local, nil
 	}
 	return join(ctx, s, local, now, log)
@@ -106,7 +107,8 @@ func ownFolder(s Location, now func() time.Time) (Store, error) {
 	info, err := os.Stat(dir)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%s does not exist: start the gate first", dir)
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
 	if stat, ok := info.Sys().(*syscall.Stat_t); ok && int(stat.Uid) != os.Geteuid() {
@@ -123,7 +125,8 @@ func ownFolder(s Location, now func() time.Time) (Store, error) {
 func ForReading(ctx context.Context, s Location, now func() time.Time) (control.Reader, error) {
 	if !s.Shared {
 		return control.Open(ctx, s.DataDir, now)
-	} else if gate := control.Dial(ctx, s.DataDir); gate != nil {
+	}
+	if gate := control.Dial(ctx, s.DataDir); gate != nil {
 		return gate, nil
 	}
 	redis, err := Reach(ctx, s, now)

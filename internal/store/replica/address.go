@@ -48,23 +48,28 @@ func ParseAddress(text string) (a Address, err error) {
 		a.Password = password
 	}
 	db, port := strings.Trim(u.Path, "/"), "6379"
-	switch a.TLS = strings.HasPrefix(u.Scheme, "rediss"); u.Scheme {
+	a.TLS = strings.HasPrefix(u.Scheme, "rediss")
+	switch u.Scheme {
 	case "redis", "rediss":
 	case "redis+sentinel", "rediss+sentinel":
 		a.Master, db, _ = strings.Cut(db, "/")
-		if port, a.SentinelPassword = "26379", take("sentinel_password"); a.Master == "" {
+		port, a.SentinelPassword = "26379", take("sentinel_password")
+		if a.Master == "" {
 			return a, errors.New(`needs the master's name, as in "redis+sentinel://host1,host2,host3/mymaster"`)
 		}
 	case "unix":
-		if a.Socket, db = u.Path+u.Opaque, ""; a.Socket == "" || hosts != "" {
+		a.Socket, db = u.Path+u.Opaque, ""
+		if a.Socket == "" || hosts != "" {
 			return a, errForm
 		}
 	default:
 		return a, errForm
 	}
-	if db += take("db"); db != "" {
+	db += take("db")
+	if db != "" {
 		n, err := strconv.ParseUint(db, 10, 16)
-		if a.DB = int(n); err != nil {
+		a.DB = int(n)
+		if err != nil {
 			return a, errors.New("the database must be a number, as in /3")
 		}
 	}

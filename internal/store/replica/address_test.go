@@ -30,7 +30,8 @@ func TestMistakesQuoteNoSecret(t *testing.T) {
 		"redis://:SECRET/x@a": "must be a number", "redis://:SECRET@": "must be such as", "redis://a:SECRET": "must be such as",
 		"redis://a,b": "Cluster is not supported", "redis+sentinel://:SECRET@a": "master's name", "redis://a?SECRET=1": "no other options", "unix:": "must be such as",
 	} {
-		if _, err := ParseAddress(text); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "SECRET") {
+		_, err := ParseAddress(text)
+		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "SECRET") {
 			t.Errorf("%s: %v", text, err)
 		}
 	}
@@ -41,7 +42,8 @@ func FuzzParseAddress(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		if a, err := ParseAddress(text); err == nil && ((a.Socket == "") == (len(a.Hosts) == 0) || a.DB < 0 || strings.Contains(strings.Join(a.Hosts, ""), "@")) {
+		a, err := ParseAddress(text)
+		if err == nil && ((a.Socket == "") == (len(a.Hosts) == 0) || a.DB < 0 || strings.Contains(strings.Join(a.Hosts, ""), "@")) {
 			t.Errorf("%#v", a)
 		}
 	})

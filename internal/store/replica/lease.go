@@ -53,7 +53,8 @@ func (r *Replica) beat(ctx context.Context) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	left, leading := leaseLife-beatEvery-time.Since(asked), l.term != nil && l.term.Err() == nil
-	switch r.setTells(held > 0); {
+	r.setTells(held > 0)
+	switch {
 	case held > 0 && leading && l.lapse.Stop():
 		l.lapse.Reset(left)
 	case held > 0 && ctx.Err() == nil:
@@ -150,7 +151,8 @@ func (r *Replica) Lock(ctx context.Context, name string) (context.Context, func(
 	l.outer, _ = ctx.Value(lockKey{}).(*lock)
 	err := r.use(lasting, func() error {
 		for deadline, pause := time.Now().Add(2*lockLife), 200*time.Microsecond; time.Now().Before(deadline); pause = min(2*pause, 5*time.Millisecond) {
-			if taken, err := r.redis.client.SetNX(lasting, l.key, l.token, lockLife).Result(); taken || err != nil {
+			taken, err := r.redis.client.SetNX(lasting, l.key, l.token, lockLife).Result()
+			if taken || err != nil {
 				return err
 			}
 			time.Sleep(pause)

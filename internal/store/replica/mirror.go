@@ -133,7 +133,8 @@ func (r *Replica) reflect(ctx context.Context, notice int64, changes []store.Cha
 	if slices.ContainsFunc(changes, func(c store.Change) bool { return c.Bucket == store.Meta }) { // for a start without Redis
 		durability = store.Durable
 	}
-	if err := r.local.Write(ctx, durability, changes...); err != nil && !r.mirror.unwritten.Swap(true) {
+	err := r.local.Write(ctx, durability, changes...)
+	if err != nil && !r.mirror.unwritten.Swap(true) {
 		r.log.Warn("cannot keep a copy of the shared store on the disk, so each delivery asks Redis", "error", err)
 	}
 	for _, f := range r.mirror.followers {
@@ -176,7 +177,8 @@ func (r *Replica) connect(ctx context.Context) error {
 		return err
 	}
 	latest, err := r.redis.client.XRevRangeN(ctx, r.redis.base+"changes", "+", "-", 1).Result()
-	if r.mirror.position, r.mirror.serial = "0", 0; len(latest) > 0 {
+	r.mirror.position, r.mirror.serial = "0", 0
+	if len(latest) > 0 {
 		r.mirror.position, r.mirror.serial = latest[0].ID, serialOf(latest[0])
 	}
 	r.mirror.heard.Store(0) // its count may have begun anew
@@ -231,7 +233,8 @@ func (r *Replica) compare(ctx context.Context, over store.Range, all bool) error
 	for more := true; more; {
 		part := over
 		page, err := r.redis.page(ctx, &over, most)
-		if more = len(page) == most; more {
+		more = len(page) == most
+		if more {
 			part.To = over.From
 		}
 		have := map[string][]byte{}
@@ -268,7 +271,8 @@ func (r *Replica) hear(ctx context.Context) error {
 	streams, err := r.redis.client.XRead(ctx, &redis.XReadArgs{Streams: []string{r.redis.base + "changes", r.mirror.position}, Count: most, Block: retryEvery}).Result()
 	if errors.Is(err, redis.Nil) {
 		return nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	var names []name
@@ -282,7 +286,8 @@ func (r *Replica) hear(ctx context.Context) error {
 		names, r.mirror.position, r.mirror.serial = append(names, some...), m.ID, r.mirror.serial+1
 	}
 	all := len(names)
-	if names = slices.DeleteFunc(names, func(n name) bool { return n.Bucket == store.Outbox }); len(names) < all {
+	names = slices.DeleteFunc(names, func(n name) bool { return n.Bucket == store.Outbox })
+	if len(names) < all {
 		defer r.wake()
 	}
 	changes, err := r.redis.fetch(ctx, names)

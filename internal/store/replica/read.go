@@ -14,7 +14,8 @@ func (r *Redis) Get(ctx context.Context, bucket store.Bucket, key string) ([]byt
 	found, err := r.fetch(context.WithoutCancel(ctx), []name{{bucket, []byte(key)}})
 	if err != nil {
 		return nil, err
-	} else if found[0].Value == nil {
+	}
+	if found[0].Value == nil {
 		return nil, store.ErrNotFound
 	}
 	return found[0].Value, nil
@@ -57,7 +58,8 @@ func (r *Redis) keys(ctx context.Context, rest *store.Range, n int) ([]string, e
 	if len(keys) == 0 {
 		return nil, err
 	}
-	switch last := keys[len(keys)-1]; {
+	last := keys[len(keys)-1]
+	switch {
 	case !rest.Reverse:
 		rest.From = last + "\x00"
 	case last == "": // which as a bound would be open

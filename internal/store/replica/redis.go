@@ -84,7 +84,8 @@ func (r *Redis) Check(ctx context.Context) (exists bool, err error) {
 	text, err := r.client.Get(ctx, r.root+"format").Result()
 	if errors.Is(err, redis.Nil) {
 		return false, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return false, err
 	}
 	if version, err := strconv.Atoi(text); err != nil || version > store.FormatVersion {
@@ -120,7 +121,8 @@ func (r *Redis) unpack(bucket store.Bucket, key, stored string) store.Change {
 	}
 	raw := []byte(stored)
 	if at := int64(binary.BigEndian.Uint64(raw)); at != 0 {
-		if c.Expires = time.UnixMilli(at); !c.Expires.After(r.now()) {
+		c.Expires = time.UnixMilli(at)
+		if !c.Expires.After(r.now()) {
 			return store.Change{Bucket: bucket, Key: key}
 		}
 	}

@@ -34,11 +34,12 @@ func ban(key string) store.Change {
 }
 
 func TestAskingWhatIsMirroredAllocatesNothing(t *testing.T) {
-	if n := testing.AllocsPerRun(10, func() {
+	n := testing.AllocsPerRun(10, func() {
 		if !mirrored(store.Held, store.HeldTally) || mirrored(store.Held, "item/1") {
 			t.Error("the wrong part of the queue is mirrored")
 		}
-	}); n > 0 {
+	})
+	if n > 0 {
 		t.Errorf("%v allocations", n)
 	}
 }

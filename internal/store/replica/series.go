@@ -56,7 +56,8 @@ func (r *Redis) Exchange(ctx context.Context, bucket store.Bucket, asks []store.
 		tail := &tails[i]
 		tail.Position = ask.After
 		for _, m := range read[i].Val() {
-			if tail.Position = position(m.ID); added[i] != nil && added[i].Val() == m.ID {
+			tail.Position = position(m.ID)
+			if added[i] != nil && added[i].Val() == m.ID {
 				continue
 			}
 			if c := r.entry(bucket, ask.Series, m); c.Value != nil {

@@ -29,7 +29,8 @@ func (r *Redis) Export(ctx context.Context, visit func(store.Change) error) erro
 		for _, c := range page {
 			if c.Value == nil {
 				continue
-			} else if err := visit(c); err != nil {
+			}
+			if err := visit(c); err != nil {
 				return err
 			}
 		}
@@ -39,7 +40,8 @@ func (r *Redis) Export(ctx context.Context, visit func(store.Change) error) erro
 		if bucket == store.Gates { // which says only who runs now
 			continue
 		}
-		if err := r.pages(ctx, store.Range{Bucket: bucket}, func(page []store.Change) (bool, error) { return true, all(page) }); err != nil {
+		err := r.pages(ctx, store.Range{Bucket: bucket}, func(page []store.Change) (bool, error) { return true, all(page) })
+		if err != nil {
 			return err
 		}
 	}
@@ -58,7 +60,8 @@ func (r *Redis) Sweep(ctx context.Context) (total int, err error) {
 	for _, bucket := range store.Buckets() {
 		for rest, more := (store.Range{Bucket: bucket}), true; more; {
 			keys, err := r.keys(ctx, &rest, batch)
-			if more = len(keys) == batch; err != nil {
+			more = len(keys) == batch
+			if err != nil {
 				return total, err
 			}
 			args := []any{r.recordKey(bucket, "")}
@@ -66,7 +69,8 @@ func (r *Redis) Sweep(ctx context.Context) (total int, err error) {
 				args = append(args, key)
 			}
 			n, err := r.scripts.unindex.Run(ctx, r.client, []string{r.indexKey(bucket)}, args...).Int()
-			if total += n; err != nil {
+			total += n
+			if err != nil {
 				return total, err
 			}
 		}

@@ -62,7 +62,8 @@ func (r *Redis) write(ctx context.Context, unlessSet bool, changes []store.Chang
 		default:
 			steps = append(steps, "set", string(c.Bucket), c.Key, pack(c.Value, c.Expires), r.life(c.Expires))
 		}
-		if jobs = jobs || c.Bucket == store.Outbox && c.Value != nil; mirrored(c.Bucket, c.Key) {
+		jobs = jobs || c.Bucket == store.Outbox && c.Value != nil
+		if mirrored(c.Bucket, c.Key) {
 			news = append(news, name{c.Bucket, []byte(c.Key)})
 		}
 	}

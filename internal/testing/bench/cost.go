@@ -93,7 +93,8 @@ func (r *rig) cost() ([]row, error) {
 	var check time.Duration
 	for round := range rounds {
 		each, err := r.rsaCheck()
-		if check += each; err != nil {
+		check += each
+		if err != nil {
 			return nil, err
 		}
 		for _, t := range trials {
@@ -113,24 +114,28 @@ func (r *rig) begin(s scenario) (t *trial, err error) {
 	if s.policy != nil {
 		config, table := s.policy(), ""
 		if s.shared {
-			if t.redis, table, err = r.startRedis(); err != nil {
+			t.redis, table, err = r.startRedis()
+			if err != nil {
 				return nil, err
 			}
 		}
 		config.rules += table
 		s.start = func() (*process, error) { return r.startGate(config, oneCore) }
 	}
-	if t.sent, err = s.traffic(); err != nil {
+	t.sent, err = s.traffic()
+	if err != nil {
 		return nil, err
 	}
-	if t.process, err = s.start(); err != nil {
+	t.process, err = s.start()
+	if err != nil {
 		return nil, err
 	}
 	if err := r.send(t.process, t.sent.warmUp, forwarded); err != nil {
 		return nil, err
 	}
 	if t.redis != nil {
-		if t.redisBefore, err = t.redis.use(); err != nil {
+		t.redisBefore, err = t.redis.use()
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -160,12 +165,14 @@ func (r *rig) turn(t *trial, round int) error {
 		return nil
 	}
 	after, err := t.cpu()
-	if t.spent += after; err != nil || t.policy == nil {
+	t.spent += after
+	if err != nil || t.policy == nil {
 		return err
 	}
 	if t.redis != nil {
 		share, err := t.redisRow()
-		if t.redisShare = []row{share}; err != nil {
+		t.redisShare = []row{share}
+		if err != nil {
 			return err
 		}
 	}

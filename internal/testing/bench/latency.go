@@ -80,7 +80,8 @@ func (r *rig) reload() ([]row, error) {
 		return nil, err
 	}
 	metrics, err := gate.metrics()
-	if got := metrics[`fedigate_list_entries{kind="domains",list="blocked"}`]; err == nil && int(got) != r.domains+1 {
+	got := metrics[`fedigate_list_entries{kind="domains",list="blocked"}`]
+	if err == nil && int(got) != r.domains+1 {
 		err = fmt.Errorf("the list has %.0f entries after the reload, not %d", got, r.domains+1)
 	}
 	return []row{{

@@ -26,7 +26,8 @@ func (r *rig) startNginx() (*process, error) {
 	if err != nil {
 		return nil, err
 	}
-	if p.addr, err = freeAddress(); err != nil {
+	p.addr, err = freeAddress()
+	if err != nil {
 		return nil, err
 	}
 	err = p.write("nginx.conf", fmt.Sprintf(`daemon off; master_process off; pid nginx.pid; events {}

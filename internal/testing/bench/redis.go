@@ -20,7 +20,8 @@ func (r *rig) startRedis() (_ *process, table string, err error) {
 	if err != nil {
 		return nil, "", err
 	}
-	if p.addr, err = freeAddress(); err != nil {
+	p.addr, err = freeAddress()
+	if err != nil {
 		return nil, "", err
 	}
 	if err := r.start(p, nil, "redis-server", "--bind", "127.0.0.1", "--port", p.addr[strings.LastIndexByte(p.addr, ':')+1:], "--appendonly", "yes", "--save", ""); err != nil {
@@ -40,7 +41,8 @@ type redisUse struct {
 
 func (p *process) use() (u redisUse, err error) {
 	m, err := p.memory()
-	if u.bytes = m.own; err == nil {
+	u.bytes = m.own
+	if err == nil {
 		u.cpu, err = p.cpu()
 	}
 	return u, err

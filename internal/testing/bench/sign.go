@@ -109,7 +109,8 @@ func (r *rig) usual() (traffic, error) {
 	warm := max(regulars, r.deliveries/20)
 	if r.signed == nil {
 		var err error
-		if r.signed, err = r.signAll(warm+r.deliveries, r.keys.signRSA, usualItem); err != nil {
+		r.signed, err = r.signAll(warm+r.deliveries, r.keys.signRSA, usualItem)
+		if err != nil {
 			return traffic{}, err
 		}
 	}

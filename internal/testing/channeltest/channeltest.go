@@ -31,7 +31,8 @@ var live = regexp.MustCompile(`evil[.。]test|[@#:](?:everyone|moderator|victim|
 // Inert fails the test if text lacks Hostile, or has a part of it that a client would act on.
 func Inert(t *testing.T, text string) {
 	t.Helper()
-	if found := live.FindString(text); found != "" || !strings.Contains(text, "everyone") {
+	found := live.FindString(text)
+	if found != "" || !strings.Contains(text, "everyone") {
 		t.Errorf("%q is live, or the quote is missing, in %q", found, text)
 	}
 }
@@ -112,7 +113,8 @@ func Fails(t *testing.T, c alert.Channel, m alert.Message, trouble api.Trouble, 
 func Rejects(t *testing.T, kinds []alert.Kind, kind string, tables map[string]string) {
 	t.Helper()
 	for keys, want := range tables {
-		if _, err := Read(kinds, kind, keys); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "s3cret") {
+		_, err := Read(kinds, kind, keys)
+		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "s3cret") {
 			t.Errorf("%s: got %v, want %q", keys, err, want)
 		}
 	}

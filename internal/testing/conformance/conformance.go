@@ -111,7 +111,8 @@ func (s suite) lookUps() {
 	_, err := s.Bot.Account(ctx, namesake, false)
 	s.expect("another actor that claims the author's name", err, backend.ErrUnknown)
 	for _, url := range []string{s.Post, s.Comment} {
-		if item, err := s.Bot.Item(ctx, s.author, url); url != "" && (err != nil || item.ID == "" || item.URL != url) {
+		item, err := s.Bot.Item(ctx, s.author, url)
+		if url != "" && (err != nil || item.ID == "" || item.URL != url) {
 			s.Errorf("Item(%s): %+v, %v", url, item, err)
 		}
 	}
@@ -256,7 +257,8 @@ func (s suite) doAndUndo(c backend.Call) {
 		_, err = s.do(s.Bot, c)
 		s.expect("Do again", err, backend.ErrAlready)
 	}
-	if err = s.undo(s.Bot, c, receipt); errors.Is(err, backend.ErrUnsupported) && (can.Final || can.OneWay) {
+	err = s.undo(s.Bot, c, receipt)
+	if errors.Is(err, backend.ErrUnsupported) && (can.Final || can.OneWay) {
 		return
 	}
 	s.expect("Undo", err, nil)
@@ -271,7 +273,8 @@ func (s suite) doAndUndo(c backend.Call) {
 // expectInForce looks several times, as GoToSocial suspends an account in the background.
 func (s suite) expectInForce(c backend.Call) {
 	for range 10 {
-		if inForce, visible := s.shows(c); inForce || !visible {
+		inForce, visible := s.shows(c)
+		if inForce || !visible {
 			return
 		}
 		s.Wait(time.Second)
@@ -284,14 +287,16 @@ func (s suite) endsAsAsked(c backend.Call) {
 	if !ok {
 		s.Fatal("it expires, but the backend is not Timed")
 	}
-	if until, err := timed.Until(s.Context(), c); err != nil || until.Unix() != c.Until.Unix() {
+	until, err := timed.Until(s.Context(), c)
+	if err != nil || until.Unix() != c.Until.Unix() {
 		s.Errorf("Until: got %v, %v, want %v", until, err, c.Until)
 	}
 }
 
 // fileReport gives Resolve something to resolve.
 func (s suite) fileReport(c backend.Call) {
-	if c.Op = backend.ReportItem; s.declared(c.Op) != nil {
+	c.Op = backend.ReportItem
+	if s.declared(c.Op) != nil {
 		c.Op = backend.Report
 	}
 	reporter := s.Human
@@ -332,13 +337,15 @@ func (s suite) moderatorsBlocks() {
 	first, err := s.do(s.Human, earlier)
 	s.expect("the moderator's first block", err, nil)
 	receipt, err := s.do(s.Bot, ours)
-	if s.expect("Do", err, nil); !slices.Equal(receipt.Domains, ours.Domains[1:]) {
+	s.expect("Do", err, nil)
+	if !slices.Equal(receipt.Domains, ours.Domains[1:]) {
 		s.Errorf("the receipt claims %v", receipt.Domains)
 	}
 	second, err := s.do(s.Human, later)
 	s.expect("the moderator's second block", err, nil)
 	s.expect("Undo", s.undo(s.Bot, ours, receipt), nil)
-	if list := s.list(backend.BlockHost); !list[ours.Domains[0]] || list[ours.Domains[1]] || !list[later.Domains[0]] {
+	list := s.list(backend.BlockHost)
+	if !list[ours.Domains[0]] || list[ours.Domains[1]] || !list[later.Domains[0]] {
 		s.Errorf("the blocklist is now %v", list)
 	}
 	s.expect("clean up", errors.Join(s.undo(s.Human, earlier, first), s.undo(s.Human, later, second)), nil)

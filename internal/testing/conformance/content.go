@@ -81,10 +81,12 @@ func (s staged) drain(cursor string, next func(cursor string) (backend.Batch, er
 	var all []backend.Entry
 	for range 500 {
 		batch, err := next(cursor)
-		if s.expect("read", err, nil); batch.Gap != "" {
+		s.expect("read", err, nil)
+		if batch.Gap != "" {
 			s.Errorf("a gap: %s", batch.Gap)
 		}
-		if all, cursor = append(all, batch.Entries...), batch.Cursor; !batch.More {
+		all, cursor = append(all, batch.Entries...), batch.Cursor
+		if !batch.More {
 			return all, cursor
 		}
 	}
@@ -118,7 +120,8 @@ func (s staged) holds(what string, entries []backend.Entry, items ...*doubles.It
 		want = append(want, item.URL)
 	}
 	slices.Sort(got)
-	if slices.Sort(want); !slices.Equal(slices.Compact(got), want) {
+	slices.Sort(want)
+	if !slices.Equal(slices.Compact(got), want) {
 		s.Errorf("%s: got %d items, want %d:\n%.600s\n%.600s", what, len(got), len(want), strings.Join(got, " "), strings.Join(want, " "))
 	}
 }

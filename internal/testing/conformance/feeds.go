@@ -61,14 +61,16 @@ func (s staged) listings() {
 	s.need(backend.Posts)
 	s.change(func(w *doubles.World) { post.Text, post.Edited = "changed", w.Now().Add(time.Second) })
 	entries := s.list(backend.Query{Feed: backend.Posts, Local: true})
-	if i := slices.IndexFunc(entries, func(e backend.Entry) bool { return e.Item.URL == post.URL }); i < 0 || !strings.Contains(entries[i].Body, "changed") {
+	i := slices.IndexFunc(entries, func(e backend.Entry) bool { return e.Item.URL == post.URL })
+	if i < 0 || !strings.Contains(entries[i].Body, "changed") {
 		s.Errorf("the edit is not among %d entries", len(entries))
 	}
 }
 
 func (s staged) find() {
 	post := s.write("hello", nil)
-	if e := s.entry(post.URL); e.Kind != inspect.KindPost || e.Item.ID == "" || e.Author.URL != s.user.URL || !strings.Contains(e.Body, "hello") {
+	e := s.entry(post.URL)
+	if e.Kind != inspect.KindPost || e.Item.ID == "" || e.Author.URL != s.user.URL || !strings.Contains(e.Body, "hello") {
 		s.Errorf("a local post: %+v", e)
 	}
 	if e := s.entry(s.CommentItem.URL); e.Kind != inspect.KindComment || e.Author.URL != s.Account.URL {
@@ -77,7 +79,8 @@ func (s staged) find() {
 	_, err := s.content.Find(s.Context(), s.Unhad.URL)
 	s.expect("a dropped post", err, backend.ErrUnknown)
 	for name, want := range map[string]*doubles.Account{"local": s.user, "local@" + doubles.Domain: s.user, s.user.URL: s.user, "spammer@a.test": s.Account} {
-		if p := s.person(name); p.URL != want.URL || p.ID == "" || p.Local != (want == s.user) || p.Staff {
+		p := s.person(name)
+		if p.URL != want.URL || p.ID == "" || p.Local != (want == s.user) || p.Staff {
 			s.Errorf("Person(%s): %+v", name, p)
 		}
 	}
@@ -85,7 +88,8 @@ func (s staged) find() {
 		s.Error("an admin is not staff")
 	}
 	_, err = s.content.Person(s.Context(), "stranger@b.test")
-	if s.expect("a stranger", err, backend.ErrUnknown); len(s.World.Fetched) > 0 {
+	s.expect("a stranger", err, backend.ErrUnknown)
+	if len(s.World.Fetched) > 0 {
 		s.Errorf("it made the server fetch %q", s.World.Fetched)
 	}
 	// Rules reach a local author as they do any other.
@@ -111,7 +115,8 @@ func (s staged) signups() {
 	met := map[string]backend.Person{}
 	for _, e := range entries {
 		p := e.Author
-		if met[p.Name] = p; e.Kind != inspect.KindSignup || p.URL != accounts[p.Name].URL || p.Email != p.Name+"@mail.test" || p.Pending != applies || applies && p.Answer != "I am "+p.Name {
+		met[p.Name] = p
+		if e.Kind != inspect.KindSignup || p.URL != accounts[p.Name].URL || p.Email != p.Name+"@mail.test" || p.Pending != applies || applies && p.Answer != "I am "+p.Name {
 			s.Fatalf("a sign-up: %+v", e)
 		}
 	}
@@ -123,17 +128,20 @@ func (s staged) signups() {
 			continue
 		}
 		p := met[name]
-		if again := s.person(name); !again.Pending || again.ID != p.ID || again.Application != p.Application {
+		again := s.person(name)
+		if !again.Pending || again.ID != p.ID || again.Application != p.Application {
 			s.Errorf("an applicant by name: %+v", again)
 		}
 		c := backend.Call{Op: op, Account: p.Account, Item: backend.Item{ID: p.Application}, Text: "Thank you", Key: name}
 		_, err := s.suite.Bot.Do(s.Context(), c)
-		if s.expect(string(op), err, nil); accounts[name].Pending || accounts[name].Denied != (op == backend.Deny) {
+		s.expect(string(op), err, nil)
+		if accounts[name].Pending || accounts[name].Denied != (op == backend.Deny) {
 			s.Errorf("after %s: %+v", op, accounts[name])
 		}
 		// What a moderator has decided stands.
 		c.Op, c.Key = map[backend.Op]backend.Op{backend.Approve: backend.Deny, backend.Deny: backend.Approve}[op], name+"again"
-		if _, err = s.suite.Bot.Do(s.Context(), c); s.declared(c.Op) == nil && !errors.Is(err, backend.ErrAlready) && !errors.Is(err, backend.ErrUnknown) {
+		_, err = s.suite.Bot.Do(s.Context(), c)
+		if s.declared(c.Op) == nil && !errors.Is(err, backend.ErrAlready) && !errors.Is(err, backend.ErrUnknown) {
 			s.Errorf("%s after %s: %v", c.Op, op, err)
 		}
 	}
@@ -151,7 +159,8 @@ func (s staged) reports() {
 	entries, _ := s.poll(backend.Reports, cursor)
 	ids := map[string]bool{}
 	for _, e := range entries {
-		if ids[e.Item.ID] = true; e.Kind != inspect.KindReport || e.Author.URL != s.user.URL || !strings.Contains(e.Body, "reason ") ||
+		ids[e.Item.ID] = true
+		if e.Kind != inspect.KindReport || e.Author.URL != s.user.URL || !strings.Contains(e.Body, "reason ") ||
 			e.Reported == nil || e.Reported.Author.URL != s.Account.URL || e.Reported.Item.URL != s.PostItem.URL && e.Reported.Item.URL != s.CommentItem.URL {
 			s.Fatalf("a report: %+v on %+v", e, e.Reported)
 		}
@@ -173,7 +182,8 @@ func (s staged) restorations() {
 	s.holds("after removals", entries)
 	s.change(func(w *doubles.World) { w.Restore(s.PostItem, w.Human); w.Restore(s.CommentItem, w.Human) })
 	entries, _ = s.poll(backend.Restorations, cursor)
-	if s.holds("after restorations", entries, s.PostItem, s.CommentItem); len(entries) > 0 && entries[0].Restorer.Handle != doubles.HumanName {
+	s.holds("after restorations", entries, s.PostItem, s.CommentItem)
+	if len(entries) > 0 && entries[0].Restorer.Handle != doubles.HumanName {
 		s.Errorf("restored by %+v", entries[0].Restorer)
 	}
 }

@@ -21,7 +21,8 @@ func (s suite) patiently(step func() error) error {
 			return err
 		}
 		pause := max(f.RetryAfter, 2*time.Second, waited/4)
-		if waited += pause; waited > longestWait {
+		waited += pause
+		if waited > longestWait {
 			return err
 		}
 		s.Logf("waiting %s: %v", pause, err)

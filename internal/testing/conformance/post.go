@@ -14,7 +14,8 @@ func (s suite) self() backend.Account {
 
 func (s suite) localAccounts() {
 	self := s.self()
-	if a, err := s.Bot.Local(s.Context(), self.Handle); err != nil || a.ID != self.ID || a.Handle != self.Handle {
+	a, err := s.Bot.Local(s.Context(), self.Handle)
+	if err != nil || a.ID != self.ID || a.Handle != self.Handle {
 		s.Errorf("the bot by its name: %+v, %v", a, err)
 	}
 	for _, name := range []string{"", "conformance_nobody", s.author.Handle, s.Author.Name} {
@@ -31,7 +32,8 @@ func (s suite) staffPost(c backend.Call) {
 	community := c.Community
 	c.Community, c.Draft = "", backend.Draft{Title: "Conformance test", Warning: "A test", Audience: []backend.Account{s.self()}}
 	_, err := s.do(s.Bot, c)
-	if f := api.AsFailure(err); f == nil || f.Trouble != api.Refused {
+	f := api.AsFailure(err)
+	if f == nil || f.Trouble != api.Refused {
 		s.Fatalf("a post without a visibility: got %v, want a refusal", err)
 	}
 	c.Draft.Visibility = backend.Direct
@@ -43,7 +45,8 @@ func (s suite) staffPost(c backend.Call) {
 		c.Draft.Visibility = backend.Public
 	}
 	receipt, err := s.do(s.Bot, c)
-	if s.expect("Do", err, nil); len(receipt.IDs) != 1 {
+	s.expect("Do", err, nil)
+	if len(receipt.IDs) != 1 {
 		s.Errorf("the receipt is %+v", receipt)
 	}
 	s.expect("Undo", s.undo(s.Bot, c, receipt), backend.ErrUnsupported)

@@ -14,14 +14,17 @@ func (s staged) toggle(c backend.Call, inForce func() bool) {
 	s.Helper()
 	c.Text, c.Key = "Conformance test", string(c.Op)
 	receipt, err := s.suite.Bot.Do(s.Context(), c)
-	if s.expect(string(c.Op), err, s.declared(c.Op)); err != nil {
+	s.expect(string(c.Op), err, s.declared(c.Op))
+	if err != nil {
 		return
-	} else if !inForce() {
+	}
+	if !inForce() {
 		s.Errorf("%q is not in force", c.Op)
 	}
 	_, err = s.suite.Bot.Do(s.Context(), c)
 	s.expect("again", err, backend.ErrAlready)
-	if s.expect("Undo", s.suite.Bot.Undo(s.Context(), c, receipt), nil); inForce() {
+	s.expect("Undo", s.suite.Bot.Undo(s.Context(), c, receipt), nil)
+	if inForce() {
 		s.Errorf("%q is still in force", c.Op)
 	}
 }
@@ -41,7 +44,8 @@ func (s staged) communities() {
 	if e.Kind != inspect.KindCommunity || !e.Item.Group || e.Item.URL != c.URL || e.Author.URL != c.URL || e.Author.Name != "pills" || e.Title != "Pills" || !strings.Contains(e.Body, "cheap") || s.entry(c.URL).Item != e.Item {
 		s.Errorf("a community: %+v", e)
 	}
-	if mods, err := s.content.Moderators(s.Context(), e.Item); err != nil || len(mods) != 1 || mods[0].URL != s.user.URL {
+	mods, err := s.content.Moderators(s.Context(), e.Item)
+	if err != nil || len(mods) != 1 || mods[0].URL != s.user.URL {
 		s.Errorf("its moderators: %+v, %v", mods, err)
 	}
 	s.toggle(backend.Call{Op: backend.RemoveCommunity, Item: e.Item}, func() bool { return c.Removed })
@@ -58,11 +62,13 @@ func (s staged) allowlist() {
 	s.need(backend.AllowHost)
 	c := backend.Call{Op: backend.AllowHost, Domains: []string{"new.test"}, Text: "Friends", Key: "first"}
 	_, err := s.suite.Bot.Do(s.Context(), c)
-	if s.expect("without an allowlist", err, backend.ErrAlready); len(s.World.Allowed) > 0 {
+	s.expect("without an allowlist", err, backend.ErrAlready)
+	if len(s.World.Allowed) > 0 {
 		s.Fatal("it started an allowlist")
 	}
 	s.change(func(w *doubles.World) { w.Allowed = []string{"a.test"} })
-	if s.toggle(c, func() bool { return slices.Contains(s.World.Allowed, "new.test") }); !slices.Equal(s.World.Allowed, []string{"a.test"}) {
+	s.toggle(c, func() bool { return slices.Contains(s.World.Allowed, "new.test") })
+	if !slices.Equal(s.World.Allowed, []string{"a.test"}) {
 		s.Errorf("the allowlist is now %q", s.World.Allowed)
 	}
 }
@@ -74,7 +80,8 @@ func (s staged) fetch() {
 		item = w.AddItem(doubles.Item{URL: "https://a.test/post/held", Author: s.Account})
 	})
 	_, err := s.suite.Bot.Do(s.Context(), backend.Call{Op: backend.Fetch, Item: backend.Item{URL: item.URL}})
-	if s.expect("Fetch", err, nil); !item.Stored {
+	s.expect("Fetch", err, nil)
+	if !item.Stored {
 		s.Error("the server does not have it")
 	}
 	_, err = s.suite.Bot.Do(s.Context(), backend.Call{Op: backend.Fetch, Item: backend.Item{URL: "https://a.test/post/gone"}})
@@ -95,7 +102,8 @@ func (s staged) anyones() {
 		_, err := s.suite.Human.Do(s.Context(), c)
 		s.expect(string(op), err, nil)
 		c.Anyones, c.Key = true, c.Key+"back"
-		if s.expect("Undo "+string(op), s.suite.Bot.Undo(s.Context(), c, backend.Receipt{}), nil); inForce() {
+		s.expect("Undo "+string(op), s.suite.Bot.Undo(s.Context(), c, backend.Receipt{}), nil)
+		if inForce() {
 			s.Errorf("%q is still in force", op)
 		}
 	}
@@ -114,18 +122,21 @@ func (s staged) webhook() {
 			s.Error("it does not tell who knows the secret")
 		}
 		entries, err := s.content.Notified(s.Context(), body)
-		if s.expect("Notified", err, nil); len(entries) != 1 {
+		s.expect("Notified", err, nil)
+		if len(entries) != 1 {
 			s.Fatalf("%d entries for %+v", len(entries), about)
 		}
 		return entries[0]
 	}
 	post := s.write("hello", nil)
 	for _, item := range []*doubles.Item{post, s.write("reply", post)} {
-		if got, want := notify(item), s.entry(item.URL); got.Item != want.Item || got.Kind != want.Kind || got.Body != want.Body || got.Author.URL != s.user.URL {
+		got, want := notify(item), s.entry(item.URL)
+		if got.Item != want.Item || got.Kind != want.Kind || got.Body != want.Body || got.Author.URL != s.user.URL {
 			s.Errorf("told of %+v, but the API has %+v", got, want)
 		}
 	}
-	if e := notify(s.addAccount(doubles.Account{Name: "fresh", Email: "fresh@mail.test"})); e.Kind != inspect.KindSignup || e.Author.Email != "fresh@mail.test" || e.Author.URL != s.person("fresh").URL {
+	e := notify(s.addAccount(doubles.Account{Name: "fresh", Email: "fresh@mail.test"}))
+	if e.Kind != inspect.KindSignup || e.Author.Email != "fresh@mail.test" || e.Author.URL != s.person("fresh").URL {
 		s.Errorf("a sign-up: %+v", e)
 	}
 	var report *doubles.Report

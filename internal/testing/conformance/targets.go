@@ -101,7 +101,8 @@ func (s suite) application(c backend.Call) {
 	if denied && errors.Is(err, backend.ErrUnknown) { // most servers delete the account
 		return
 	}
-	if s.expect("find the applicant again", err, nil); after.Pending || !denied && after.Banned {
+	s.expect("find the applicant again", err, nil)
+	if after.Pending || !denied && after.Banned {
 		s.Errorf("afterwards: %+v", after)
 	}
 }

@@ -17,7 +17,8 @@ type Window struct {
 // Take counts a request, and returns how many more are allowed: less than 0 if this one is not.
 func (w *Window) Take(now time.Time) (left int) {
 	if !now.Before(w.End) {
-		if w.count, w.End = 0, now.Add(w.Per); w.Aligned {
+		w.count, w.End = 0, now.Add(w.Per)
+		if w.Aligned {
 			w.End = w.End.Truncate(w.Per)
 		}
 	}

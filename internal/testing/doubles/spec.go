@@ -52,7 +52,8 @@ func (s Spec) route(r *http.Request) (best *routers.Route, params map[string]str
 	segments := strings.Split(strings.TrimPrefix(r.URL.Path, s.Prefix), "/")
 	for path, item := range s.Doc.Paths.Map() {
 		found, ok := matchPath(strings.Split(path, "/"), segments)
-		if op := item.GetOperation(r.Method); ok && op != nil && (best == nil || len(found) < len(params)) {
+		op := item.GetOperation(r.Method)
+		if ok && op != nil && (best == nil || len(found) < len(params)) {
 			best, params = &routers.Route{Spec: s.Doc, Path: path, PathItem: item, Method: r.Method, Operation: op}, found
 		}
 	}

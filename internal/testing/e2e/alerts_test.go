@@ -38,7 +38,8 @@ func newReceiver(t testing.TB, name string) *receiver {
 		}
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if r.tried = append(r.tried, req.Header.Get("Webhook-Id")); r.status.Load() != 0 {
+		r.tried = append(r.tried, req.Header.Get("Webhook-Id"))
+		if r.status.Load() != 0 {
 			w.WriteHeader(int(r.status.Load()))
 		} else {
 			r.taken = append(r.taken, data)
@@ -80,7 +81,8 @@ func TestAnAlertTellsOfTheDecisionAndItsActions(t *testing.T) {
 
 	got := hook.await("spam: dropped a post")
 	want := []alert.Outcome{{Action: "label", State: "done"}}
-	if h := got.Hits[0]; got.Count != 1 || got.Severity != alert.Critical || h.Decision != w.lastDecision().ID ||
+	h := got.Hits[0]
+	if got.Count != 1 || got.Severity != alert.Critical || h.Decision != w.lastDecision().ID ||
 		h.Author != spammer.ID || !h.Proven || h.Quote != "blogspam" || !slices.Equal(h.Actions, want) {
 		t.Errorf("%+v", got)
 	}

@@ -54,7 +54,8 @@ func TestEverySpellingOfAnInboxIsJudged(t *testing.T) {
 		req := w.request(alice, target, good)
 		w.expectRequest(forwarded, req, good)
 		all := w.upstream.Arrivals()
-		if got := all[len(all)-1]; got.Target != target || got.Host != ownDomain || got.Header.Get("Signature") != req.Header.Get("Signature") {
+		got := all[len(all)-1]
+		if got.Target != target || got.Host != ownDomain || got.Header.Get("Signature") != req.Header.Get("Signature") {
 			t.Errorf("%s arrived as %s on %s", target, got.Target, got.Host)
 		}
 	}
@@ -133,7 +134,8 @@ func TestRefusals(t *testing.T) {
 	for _, r := range refusals() {
 		req, body := r.build(w)
 		w.expectRequest(r.status, req, body)
-		if got := w.lastDecision(); got.Cause != r.cause || got.Status != r.status || !strings.Contains(got.Reason, r.reason) {
+		got := w.lastDecision()
+		if got.Cause != r.cause || got.Status != r.status || !strings.Contains(got.Reason, r.reason) {
 			t.Errorf("%s: logged as %+v", r.name, got)
 		}
 	}
@@ -196,7 +198,8 @@ func TestServiceActor(t *testing.T) {
 	contains(t, get("/.well-known/webfinger?resource=acct:"+self.PreferredUsername+"@"+ownDomain).body, self.ID)
 	inbox := strings.Replace(self.Inbox, "https://"+ownDomain, w.url, 1)
 	w.expectRequest(http.StatusAccepted, must(http.NewRequest(http.MethodPost, inbox, strings.NewReader("{}"))), nil)
-	if get("/.well-known/webfinger?resource=acct:bob@" + ownDomain); len(w.upstream.Arrivals()) != 1 {
+	get("/.well-known/webfinger?resource=acct:bob@" + ownDomain)
+	if len(w.upstream.Arrivals()) != 1 {
 		t.Error("only WebFinger for a user should reach the upstream")
 	}
 

@@ -40,14 +40,16 @@ func newBacked(t testing.TB, driver, config string) *backed {
 	all := allDoubles()
 	api := must(all[slices.IndexFunc(all, func(d doubles.Double) bool { return d.Driver == driver })].Serve(b.db, testkit.CorpusIfAny(t, "api")))
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if b.calls.Add(1); b.down.Load() {
+		b.calls.Add(1)
+		if b.down.Load() {
 			w.WriteHeader(http.StatusBadGateway)
 			return
 		}
 		api.ServeHTTP(w, r)
 	}))
 	t.Cleanup(func() {
-		if server.Close(); len(b.db.Faults) > 0 {
+		server.Close()
+		if len(b.db.Faults) > 0 {
 			t.Errorf("requests broke the API's contract: %q", b.db.Faults)
 		}
 	})

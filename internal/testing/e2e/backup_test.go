@@ -47,7 +47,8 @@ func TestARunningGateGoesBackToItsBackup(t *testing.T) {
 	refused := func(says string, args ...string) {
 		t.Helper()
 		_, stderr, code := w.try(args...)
-		if contains(t, stderr, says); code != 1 {
+		contains(t, stderr, says)
+		if code != 1 {
 			t.Errorf("%q: exit %d", args, code)
 		}
 		w.expect(dropped, late, post(late, "still banned"))
@@ -78,7 +79,8 @@ func TestAGateKeepsItsStoreIfItCannotStartWithTheRestoredOne(t *testing.T) {
 	w.write("spoilt", file.String())
 	_, stderr, _ := w.try("restore", "--force", "spoilt")
 	contains(t, stderr, "has gone back to its own")
-	if w.followRestart(); w.ownActor() != key {
+	w.followRestart()
+	if w.ownActor() != key {
 		t.Error("the gate has another key")
 	}
 }
@@ -96,7 +98,8 @@ func TestAStoppedGateMovesToAnotherMachine(t *testing.T) {
 		t.Error("a dry run made the data folder")
 	}
 	moved.run("restore", "saved")
-	if moved.start(); moved.ownActor() != key || moved.lastDecision().ID != decision.ID {
+	moved.start()
+	if moved.ownActor() != key || moved.lastDecision().ID != decision.ID {
 		t.Error("the key or the log did not move")
 	}
 }

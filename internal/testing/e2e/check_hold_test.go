@@ -14,7 +14,8 @@ func TestCheckWarnsOfHoldingMessagesWithoutABackend(t *testing.T) {
 		holdRule + "on = ['post']\n": 0, holdRule + "enabled = false\n": 0, holdRule + table: 0,
 	} {
 		w.configure(config)
-		if out := w.fails(0, "check", "--offline"); strings.Count(out, `warning: rule "doubtful" can hold private messages`) != want {
+		out := w.fails(0, "check", "--offline")
+		if strings.Count(out, `warning: rule "doubtful" can hold private messages`) != want {
 			t.Errorf("%s\ngives %s", config, out)
 		}
 	}

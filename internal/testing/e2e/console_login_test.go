@@ -69,7 +69,8 @@ func TestAnAdminGrantsAndEndsAccessWithOrWithoutARunningGate(t *testing.T) {
 	w := newWorld(t, "")
 	refuses := func(want int, message string, args ...string) {
 		t.Helper()
-		if _, stderr, code := w.try(append([]string{"console"}, args...)...); code != want || !strings.Contains(stderr, message) {
+		_, stderr, code := w.try(append([]string{"console"}, args...)...)
+		if code != want || !strings.Contains(stderr, message) {
 			t.Errorf("%q: exit %d: %s", args, code, stderr)
 		}
 	}

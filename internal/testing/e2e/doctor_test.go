@@ -96,7 +96,8 @@ func TestDoctorFollowsTheWayToTheInbox(t *testing.T) {
 	w.start()
 	toGate := func(spoil func(*http.Request)) http.Handler { return proxyTo(func() string { return w.url }, spoil) }
 	with(toGate(nil), "gate ok", "gate warning: observe mode", "inbox ok", "actor ok", "traffic warning: no delivery", "alerts warning: log only")
-	if i := slices.IndexFunc(w.upstream.Arrivals(), func(a standin.Arrival) bool { return a.Method == http.MethodPost }); i >= 0 || len(w.decisions()) > 0 {
+	i := slices.IndexFunc(w.upstream.Arrivals(), func(a standin.Arrival) bool { return a.Method == http.MethodPost })
+	if i >= 0 || len(w.decisions()) > 0 {
 		t.Error("a test delivery was forwarded or logged")
 	}
 	except := func(path string) http.Handler {

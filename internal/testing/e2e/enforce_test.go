@@ -35,7 +35,8 @@ func TestEveryBackendBansAndUndoes(t *testing.T) {
 			b.now("only the actor was fetched", func() bool { return account.Banned && !slices.Contains(b.db.Fetched, note.ID()) })
 
 			out, _, code := b.try("undo", id)
-			if final := d.Driver == "GoToSocial"; final != (code == 1) || final != strings.Contains(out, "could not be undone") {
+			final := d.Driver == "GoToSocial"
+			if final != (code == 1) || final != strings.Contains(out, "could not be undone") {
 				t.Errorf("undo: exit %d: %s", code, out)
 			} else if !final {
 				b.now("the ban is lifted", func() bool { return !account.Banned })
@@ -254,7 +255,8 @@ func TestObserveModeMakesNoAdminCall(t *testing.T) {
 		spammer := b.actor("spammer@a.test")
 		b.expect(forwarded, spammer, post(spammer, spam))
 		contains(t, b.run("log"), "would drop", "spam (ban)")
-		if b.stop(); b.calls.Load() > 0 || len(b.actions()) > 0 {
+		b.stop()
+		if b.calls.Load() > 0 || len(b.actions()) > 0 {
 			t.Errorf("%d admin calls, actions: %v", b.calls.Load(), b.actions())
 		}
 	}
@@ -265,7 +267,8 @@ func TestTheBreakerAndUndoingARule(t *testing.T) {
 	w := startWorld(t, onSpam("drop ban", "[enforce]\nbans_per_hour = 2"))
 	var all []*actor
 	for i := range 5 {
-		if all = append(all, w.actor(fmt.Sprintf("user%d@a.test", i))); i == 4 {
+		all = append(all, w.actor(fmt.Sprintf("user%d@a.test", i)))
+		if i == 4 {
 			w.stop()
 			w.start()
 		}
@@ -325,11 +328,13 @@ func TestCheckNamesWhatTheBackendCannotDo(t *testing.T) {
 		{"PieFed", "censure", "", 1, "needs fediseer.api_key"},
 		{"PieFed", "message", "message.text = 'Hi {user}'", 1, "unknown placeholder {user}"},
 	} {
-		if _, stderr, code := newBacked(t, tt.driver, onSpam(tt.then, tt.lines)).try("check"); code != tt.code || !strings.Contains(stderr, tt.want) {
+		_, stderr, code := newBacked(t, tt.driver, onSpam(tt.then, tt.lines)).try("check")
+		if code != tt.code || !strings.Contains(stderr, tt.want) {
 			t.Errorf("%s on %s: exit %d: %s", tt.then, tt.driver, code, stderr)
 		}
 	}
-	if _, stderr, code := newWorld(t, onSpam("remove", "")).try("check"); code != 1 || !strings.Contains(stderr, `"remove" needs a [backend]`) {
+	_, stderr, code := newWorld(t, onSpam("remove", "")).try("check")
+	if code != 1 || !strings.Contains(stderr, `"remove" needs a [backend]`) {
 		t.Errorf("without a backend: exit %d: %s", code, stderr)
 	}
 }
@@ -371,7 +376,8 @@ func TestFediseerBothWays(t *testing.T) {
 	if got := seer.Given(fediseer.Censure, fediseer.Home)["a.test"]; got.Reason != "Spam" || got.Evidence != note.ID() {
 		t.Errorf("the censure is %+v", got)
 	}
-	if b.run("undo", b.lastDecision().ID); len(seer.Given(fediseer.Censure, fediseer.Home)) > 0 {
+	b.run("undo", b.lastDecision().ID)
+	if len(seer.Given(fediseer.Censure, fediseer.Home)) > 0 {
 		t.Error("the censure was not withdrawn")
 	}
 }

@@ -140,7 +140,8 @@ func TestInstanceFacts(t *testing.T) {
 		t.Errorf("NodeInfo was fetched %d times", n)
 	}
 	eventually(t, "the instance event", func() bool { return len(w.decisions("--rule", "new-server")) > 0 })
-	if got := w.decisions("--rule", "new-server"); len(got) != 1 || got[0].Host != "shark.test" || got[0].Kind != "instance" {
+	got := w.decisions("--rule", "new-server")
+	if len(got) != 1 || got[0].Host != "shark.test" || got[0].Kind != "instance" {
 		t.Errorf("logged as %+v", got)
 	}
 }

@@ -51,7 +51,8 @@ func (g *gate) onSmallDisk() *smallDisk {
 func (d *smallDisk) mount(options string) error {
 	fmt.Fprintf(d.in, "echo $(mount %s '%s' 2>&1)\n", options, d.mountPoint)
 	said, err := d.out.ReadString('\n')
-	if said = strings.TrimSpace(said); said != "" {
+	said = strings.TrimSpace(said)
+	if said != "" {
 		return errors.New(said)
 	}
 	return err
@@ -202,7 +203,8 @@ func TestAStartOnABadDisk(t *testing.T) {
 			}
 			mend()
 			o.expectRecovery()
-			if o.start(); ownActor() != identity {
+			o.start()
+			if ownActor() != identity {
 				t.Error("the gate's key has changed")
 			}
 		})

@@ -59,7 +59,8 @@ func (k *killing) next() *parcel {
 func (k *killing) sendUntilCutOff() {
 	for {
 		p := k.next()
-		if p.status = k.statusOf(k.request(p.sender, "/inbox", p.body)); p.status == noAnswer {
+		p.status = k.statusOf(k.request(p.sender, "/inbox", p.body))
+		if p.status == noAnswer {
 			k.cutOff.Add(1)
 			k.mu.Lock()
 			defer k.mu.Unlock()

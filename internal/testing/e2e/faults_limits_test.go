@@ -71,7 +71,8 @@ func TestEachLimitIsWhereTheTableSays(t *testing.T) {
 		at, over := []byte(tt.body(n)), []byte(tt.body(n+1))
 		w.expectRequest(forwarded, w.request(alice, "/inbox", at), at)
 		w.expectRequest(tt.status, w.request(alice, "/inbox", over), over)
-		if got := w.lastDecision(); !strings.Contains(got.Reason, tt.reason) || !strings.Contains(got.Reason, strconv.Itoa(n)) {
+		got := w.lastDecision()
+		if !strings.Contains(got.Reason, tt.reason) || !strings.Contains(got.Reason, strconv.Itoa(n)) {
 			t.Errorf("%s: the reason given is %q", tt.row, got.Reason)
 		}
 	}
@@ -137,7 +138,8 @@ func TestManyCostlyBodiesAtOnceStayUnderTheCap(t *testing.T) {
 					sent.Done()
 					return append(statusesUntilClose(conn), noAnswer)[0]
 				})
-				if counts.expectOnly(t, n, tt.status, http.StatusServiceUnavailable); counts[tt.status] == 0 {
+				counts.expectOnly(t, n, tt.status, http.StatusServiceUnavailable)
+				if counts[tt.status] == 0 {
 					t.Errorf("none was judged: %v", counts)
 				}
 				t.Log(counts)

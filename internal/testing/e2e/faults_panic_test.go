@@ -151,7 +151,8 @@ func TestPanics(t *testing.T) {
 		eventually(t, "the job to fail", func() bool { return strings.Contains(b.log.String(), `msg="a job failed"`) })
 		b.expect(dropped, other, post(other, spam))
 		b.until("the other ban", func() bool { return account.Banned })
-		if left := b.actions("--state", "queued"); !slices.ContainsFunc(left, func(e ledger.Entry) bool { return e.Author == jinxed.ID }) {
+		left := b.actions("--state", "queued")
+		if !slices.ContainsFunc(left, func(e ledger.Entry) bool { return e.Author == jinxed.ID }) {
 			t.Errorf("queued: %+v", left)
 		}
 	})

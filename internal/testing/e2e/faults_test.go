@@ -117,7 +117,8 @@ func (g *gate) capMemory(mebibytes int) {
 			return
 		}
 		held, mapped := must(strconv.Atoi(m[1]))>>10, must(strconv.Atoi(m[2]))>>10
-		if g.t.Logf("%s: the gate held %d MiB at most, and mapped %d", g.t.Name(), held, mapped); held > mebibytes {
+		g.t.Logf("%s: the gate held %d MiB at most, and mapped %d", g.t.Name(), held, mapped)
+		if held > mebibytes {
 			g.t.Errorf("that is over its cap of %d", mebibytes)
 		}
 	})

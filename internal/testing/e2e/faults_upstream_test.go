@@ -81,7 +81,8 @@ func TestAnUpstreamThatRestarts(t *testing.T) {
 		// The connections that the gate kept are dead, and no sender may notice.
 		u.deliver(w, 16, func(int) {}).expectOnly(t, 16, forwarded)
 	}
-	if all.expectOnly(t, 5*60, forwarded, http.StatusBadGateway); all[http.StatusBadGateway] == 0 {
+	all.expectOnly(t, 5*60, forwarded, http.StatusBadGateway)
+	if all[http.StatusBadGateway] == 0 {
 		t.Errorf("the outages were not felt: %v", all)
 	}
 }

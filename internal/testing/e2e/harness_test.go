@@ -34,7 +34,8 @@ func TestMain(m *testing.M) {
 }
 
 func buildAndRun(m *testing.M) error {
-	if binary = os.Getenv("FEDIGATE_TEST_BINARY"); binary != "" { // see .ci/install
+	binary = os.Getenv("FEDIGATE_TEST_BINARY")
+	if binary != "" { // see .ci/install
 		m.Run()
 		return nil
 	}
@@ -60,7 +61,8 @@ func build(to string, flags ...string) error {
 	if racing() {
 		flags = append(flags, "-race")
 	}
-	if out, err := exec.Command("go", slices.Concat([]string{"build", "-o", to}, flags, []string{"fedigate"})...).CombinedOutput(); err != nil {
+	out, err := exec.Command("go", slices.Concat([]string{"build", "-o", to}, flags, []string{"fedigate"})...).CombinedOutput()
+	if err != nil {
 		return fmt.Errorf("build: %w\n%s", err, out)
 	}
 	return nil
@@ -140,7 +142,8 @@ func (g *gate) write(name, content string) {
 	g.t.Helper()
 	path := filepath.Join(g.dir, name)
 	// By renaming, so that a reload never reads half a file.
-	if err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path+"~", []byte(content), 0o600), os.Rename(path+"~", path)); err != nil {
+	err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path+"~", []byte(content), 0o600), os.Rename(path+"~", path))
+	if err != nil {
 		g.t.Fatal(err)
 	}
 }

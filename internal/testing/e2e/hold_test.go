@@ -138,7 +138,8 @@ func TestRetriesAndModeratorsAtOnceDeliverOnce(t *testing.T) {
 		all.Go(func() { w.do(w.request(ann, "/inbox", activity.Bytes())) })
 	}
 	all.Wait()
-	if slices.Sort(codes); !slices.Equal(codes, []int{0, 1, 1, 1}) {
+	slices.Sort(codes)
+	if !slices.Equal(codes, []int{0, 1, 1, 1}) {
 		t.Errorf("the moderators' exit codes are %v", codes)
 	}
 	w.expectPosted(activity)
@@ -225,7 +226,8 @@ func TestEditsAndDeletesApplyToAHeldItem(t *testing.T) {
 		note := ann.Note("doubtful, and a secret")
 		id := w.hold(ann, ann.Activity("Create", note))
 		w.expect(forwarded, ann, withdrawal(note))
-		if shown := w.run("held", "show", id); !strings.Contains(shown, "deleted: its author") || strings.Contains(shown, "secret") {
+		shown := w.run("held", "show", id)
+		if !strings.Contains(shown, "deleted: its author") || strings.Contains(shown, "secret") {
 			t.Errorf("after a Delete %s:\n%s", name, shown)
 		}
 		w.expect(dropped, ann, ann.Activity("Undo", ann.Activity("Delete", note.ID())))
@@ -439,7 +441,8 @@ func TestAPrivateMessageIsShownOnlyWhenAskedFor(t *testing.T) {
 	message := ann.Activity("Create", ann.Note("a doubtful confidence").With(doc{"to": []string{fmt.Sprintf("https://%s/users/bob", ownDomain)}}))
 	id := w.hold(ann, message)
 	eventually(t, "the alert", func() bool { return strings.Contains(w.log.String(), "held a message") })
-	if all := w.log.String() + w.run("held", "list") + w.run("held", "list", "--json") + w.run("explain", id, "--json"); strings.Contains(all, "confidence") {
+	all := w.log.String() + w.run("held", "list") + w.run("held", "list", "--json") + w.run("explain", id, "--json")
+	if strings.Contains(all, "confidence") {
 		t.Errorf("it is quoted in:\n%s", all)
 	}
 	contains(t, w.run("held", "show", id), "| a doubtful confidence")

@@ -149,7 +149,8 @@ func TestImportContextModStandsAloneOrSaysWhyNot(t *testing.T) {
 	g.run("check", "--offline")
 	g.write("large.yaml", strings.Repeat("# padding\n", 110_000))
 	for want, args := range map[string][]string{"name@host": {"config.yaml", "--community", "news"}, "large.yaml": {"large.yaml"}, "config.toml:": {"config.toml"}} {
-		if toml, stderr, code := g.try(append([]string{"import", "contextmod"}, args...)...); code != 1 || toml != "" || !strings.Contains(stderr, want) {
+		toml, stderr, code := g.try(append([]string{"import", "contextmod"}, args...)...)
+		if code != 1 || toml != "" || !strings.Contains(stderr, want) {
 			t.Errorf("%q: exit %d, %q, %q", args, code, toml, stderr)
 		}
 	}

@@ -172,7 +172,8 @@ func TestLemmyAutomodRulesOnServers(t *testing.T) {
 		{"new.test", "akkoma", "3.10.0"}, {"trusted.test", "pixelfed", "0.12.3"}, {"down.test", "mastodon", "4.3.0"},
 		{"old.test", "akkoma", "3.9.0"}, {"fork.test", "akkoma", "3.9.1+fork"}, {"open.test", "mastodon", "4.3.0"},
 	} {
-		if b.nodeInfo(s[0], s[1], s[2]); s[0] != "down.test" {
+		b.nodeInfo(s[0], s[1], s[2])
+		if s[0] != "down.test" {
 			b.remote.Handle("https://"+s[0]+"/api/v1/instance", standin.Page("application/json", doc{"title": "T", "approval_required": false}.Bytes()))
 		}
 		a := b.actor("a@" + s[0])
@@ -182,7 +183,8 @@ func TestLemmyAutomodRulesOnServers(t *testing.T) {
 	b.until("three blocks", func() bool { return len(b.db.Blocks) >= 3 })
 	b.settled()
 	given := seer.Given(fediseer.Censure, fediseer.Home)
-	if _, open := given["open.test"]; !open || len(given) != 3 || given["old.test"] != (fediseer.Entry{Reason: "Outdated", Evidence: "Its NodeInfo"}) || given["fork.test"].Reason == "" {
+	_, open := given["open.test"]
+	if !open || len(given) != 3 || given["old.test"] != (fediseer.Entry{Reason: "Outdated", Evidence: "Its NodeInfo"}) || given["fork.test"].Reason == "" {
 		t.Errorf("censured %v", given)
 	}
 	b.now("no more are blocked", func() bool { return len(b.db.Blocks) == 3 })
@@ -200,7 +202,8 @@ func TestLemmyAutomodImportSaysWhatIsWrong(t *testing.T) {
 		"other.db":               "is not LemmyAutomod's data.db",
 		"data.db --env dump.sql": "dump.sql: line 1 is not NAME=VALUE",
 	} {
-		if stdout, stderr, code := g.try(strings.Fields("import lemmyautomod " + args)...); code != 1 || stdout != "" || !strings.Contains(stderr, want) {
+		stdout, stderr, code := g.try(strings.Fields("import lemmyautomod " + args)...)
+		if code != 1 || stdout != "" || !strings.Contains(stderr, want) {
 			t.Errorf("%s: exit %d: %s", args, code, stderr)
 		}
 	}

@@ -114,7 +114,8 @@ func TestImportModSharkFlagsWhatModSharkWould(t *testing.T) {
 		got = append(got, strings.Join(d.Rules, " ")+" "+d.Author)
 	}
 	slices.Sort(got)
-	if slices.Sort(want); !slices.Equal(got, want) {
+	slices.Sort(want)
+	if !slices.Equal(got, want) {
 		t.Errorf("flagged:\n%s\nwant:\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))
 	}
 	b.now("the report has its comment", func() bool {

@@ -37,7 +37,8 @@ func TestACrowdOfFriendsKeepsItsExemption(t *testing.T) {
 	}
 	eventually(t, "every key to be fetched", func() bool { return strings.Contains(b.metrics(), `fedigate_fetches_total{outcome="ok"} 30`) })
 	b.db.Unlock()
-	if senders.Wait(); len(b.upstream.Arrivals()) != len(requests) {
+	senders.Wait()
+	if len(b.upstream.Arrivals()) != len(requests) {
 		t.Errorf("%d arrived", len(b.upstream.Arrivals()))
 	}
 }

@@ -34,11 +34,13 @@ func TestBrowserReleasesAHeldPostAndUndoesABan(t *testing.T) {
 	b := w.browse(t, httptest.NewTLSServer)
 	b.screen(390, 800, "light")
 	contains(t, b.click("1 to review"), "my garden")
-	if b.click("Open (1 picture"); w.remote.Asked(picture) != 0 || w.upstream.Has(body) {
+	b.click("Open (1 picture")
+	if w.remote.Asked(picture) != 0 || w.upstream.Has(body) {
 		t.Error("looking at the item fetched its picture, or delivered it")
 	}
 	b.click("Show 1 picture")
-	if width := inBrowser(b, chromedp.Evaluate[int](`document.querySelector("#pictures img").naturalWidth`)); width != 40 {
+	width := inBrowser(b, chromedp.Evaluate[int](`document.querySelector("#pictures img").naturalWidth`))
+	if width != 40 {
 		t.Errorf("the picture is %d pixels wide", width)
 	}
 	b.click("Release")
@@ -51,7 +53,8 @@ func TestBrowserReleasesAHeldPostAndUndoesABan(t *testing.T) {
 	contains(t, b.open("/log"), "Ban: Undone by mod", "Released")
 	// Mastodon answers 202 to what it takes, as the gate does to what it drops.
 	hello := post(bob, "hello")
-	if w.submit(bob, hello); !w.upstream.Has(hello.Bytes()) {
+	w.submit(bob, hello)
+	if !w.upstream.Has(hello.Bytes()) {
 		t.Error("the gate still stops the account")
 	}
 }
@@ -79,7 +82,8 @@ func TestBrowserWorksByKeyboard(t *testing.T) {
 	inBrowser(b, chromedp.KeyEvent(" "))
 	tabTo("#bulk .primary")
 	b.load(chromedp.KeyEvent(kb.Enter))
-	if eventually(t, "the ticked post to arrive", func() bool { return w.upstream.Has(ticked) }); w.upstream.Has(left) {
+	eventually(t, "the ticked post to arrive", func() bool { return w.upstream.Has(ticked) })
+	if w.upstream.Has(left) {
 		t.Error("the other post arrived too")
 	}
 	tabTo(`[formaction="/held/discard"]`)
@@ -137,7 +141,8 @@ func (b *browser) fits(page string) {
 func (b *browser) inspect(name string) {
 	b.t.Helper()
 	b.screen(320, 640, "light")
-	if b.fits(name); os.Getenv("SCREENSHOTS") == "" {
+	b.fits(name)
+	if os.Getenv("SCREENSHOTS") == "" {
 		return
 	}
 	for _, width := range []int64{390, 1100} {

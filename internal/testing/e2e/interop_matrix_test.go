@@ -140,7 +140,8 @@ func (u *matrixUser) call(method, path string, body doc, into any) {
 		u.t.Fatal(err)
 	}
 	defer resp.Body.Close()
-	if raw := must(io.ReadAll(resp.Body)); resp.StatusCode != http.StatusOK || into != nil && json.Unmarshal(raw, into) != nil {
+	raw := must(io.ReadAll(resp.Body))
+	if resp.StatusCode != http.StatusOK || into != nil && json.Unmarshal(raw, into) != nil {
 		u.t.Fatalf("%s %s: %d %s", method, path, resp.StatusCode, raw)
 	}
 }
@@ -267,7 +268,8 @@ func TestMatrixWithDendrite(t *testing.T) {
 	r.world = newWorld(t, matrixRules+matrixTable(server, byPassword+"power_level = 50"))
 
 	out, _, code := r.try("notify-test")
-	if contains(t, out, "invite @gate:matrix.test to the room #mods:matrix.test"); code == 0 {
+	contains(t, out, "invite @gate:matrix.test to the room #mods:matrix.test")
+	if code == 0 {
 		t.Error("notify-test passes before the invitation")
 	}
 	r.startListening()

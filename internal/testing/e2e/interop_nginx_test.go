@@ -165,7 +165,8 @@ func TestNginxServesTheServiceActor(t *testing.T) {
 		}
 		s.start()
 		renewed := get("/.fedigate/actor", "application/activity+json")
-		if contains(t, renewed, "publicKeyPem"); renewed == old {
+		contains(t, renewed, "publicKeyPem")
+		if renewed == old {
 			t.Error("nginx still serves the key of a store that is gone")
 		}
 	})

@@ -148,7 +148,8 @@ then                = ["reject"]
 	c.until("the ban", func() bool { return account.Banned })
 	c.alerts.await("spam")
 	c.bannedEverywhere(spammer, dropped)
-	if c.expectSettled("ban done"); c.bans() != 1 || len(c.alerts.titled("spam")) != 1 {
+	c.expectSettled("ban done")
+	if c.bans() != 1 || len(c.alerts.titled("spam")) != 1 {
 		t.Errorf("%d bans, and the alerts %q", c.bans(), c.alerts.keys())
 	}
 	c.gates[2].run("unban", spammer.ID)
@@ -193,7 +194,8 @@ func TestACleanDeliveryWaitsForNoRedis(t *testing.T) {
 	alice := c.actor("alice@a.test")
 	c.gates[1].hold(alice, post(alice, "doubtful"))
 	calls := func(command string) (n int) {
-		if m := regexp.MustCompile(`cmdstat_` + command + `:calls=(\d+)`).FindStringSubmatch(c.redis.Do("INFO commandstats")); m != nil {
+		m := regexp.MustCompile(`cmdstat_` + command + `:calls=(\d+)`).FindStringSubmatch(c.redis.Do("INFO commandstats"))
+		if m != nil {
 			must(fmt.Sscan(m[1], &n))
 		}
 		return n
@@ -210,7 +212,8 @@ func TestACleanDeliveryWaitsForNoRedis(t *testing.T) {
 		c.gates[1].expect(forwarded, alice, activity)
 	}
 	c.redis.Signal(syscall.SIGCONT)
-	if metrics := c.gates[1].metrics(); !strings.Contains(metrics, fmt.Sprintf(`fedigate_judge_duration_seconds_bucket{le="1"} %d`, n+2)) {
+	metrics := c.gates[1].metrics()
+	if !strings.Contains(metrics, fmt.Sprintf(`fedigate_judge_duration_seconds_bucket{le="1"} %d`, n+2)) {
 		t.Errorf("a clean delivery has waited:\n%s", regexp.MustCompile(`fedigate_judge_duration.*\n`).FindAllString(metrics, -1))
 	}
 	eventually(t, "recovery", func() bool { return c.gates[1].submit(alice, post(alice, spam)) == dropped })
@@ -218,7 +221,8 @@ func TestACleanDeliveryWaitsForNoRedis(t *testing.T) {
 	for range 20 {
 		c.gates[1].expect(forwarded, alice, alice.Activity("Flag", "https://home.test/post/1"))
 	}
-	if added = calls("xadd") - added; added < 20 || added > 30 {
+	added = calls("xadd") - added
+	if added < 20 || added > 30 {
 		t.Errorf("20 items were counted with %d additions", added)
 	}
 }
@@ -310,14 +314,16 @@ func TestKillingAGateOrRedisUnderLoadLosesNothing(t *testing.T) {
 		switch {
 		case strings.Contains(s.body, "blogspam"):
 			c.until("each ban", func() bool { return s.account.Banned })
-			if bans++; !slices.Contains(known, "drop "+s.item) || slices.Contains(arrived, s.body) {
+			bans++
+			if !slices.Contains(known, "drop "+s.item) || slices.Contains(arrived, s.body) {
 				t.Errorf("%s was not dropped on record", s.item)
 			}
 		case strings.Contains(s.body, "doubtful") != slices.Contains(known, "held "+s.item), strings.Contains(s.body, "hello") != slices.Contains(arrived, s.body):
 			t.Errorf("%s is lost, or in the wrong place", s.item)
 		}
 	}
-	if c.settled(); c.bans() != bans {
+	c.settled()
+	if c.bans() != bans {
 		t.Errorf("%d bans for %d spammers", c.bans(), bans)
 	}
 	t.Logf("%d deliveries, %d bans", len(all), bans)
@@ -330,7 +336,8 @@ func TestOneGateDownloadsAList(t *testing.T) {
 	var unchanged, downloads atomic.Int64
 	serve := func(hosts string) {
 		c.remote.Handle(url, func(w http.ResponseWriter, r *http.Request) {
-			if w.Header().Set("ETag", `"`+hosts+`"`); r.Header.Get("If-None-Match") == `"`+hosts+`"` {
+			w.Header().Set("ETag", `"`+hosts+`"`)
+			if r.Header.Get("If-None-Match") == `"`+hosts+`"` {
 				unchanged.Add(1)
 				w.WriteHeader(http.StatusNotModified)
 				return
@@ -343,7 +350,8 @@ func TestOneGateDownloadsAList(t *testing.T) {
 	for _, g := range c.gates {
 		text := must(os.ReadFile(filepath.Join(g.dir, "config.toml")))
 		g.write("config.toml", string(text)+"[list.blocked]\nurl = '"+url+"'\nrefresh = '1s'\n[[rule]]\nname = 'blocked'\nwhen.host = { list = 'blocked' }\nthen = ['drop']\n")
-		if g.reload(); g == c.gates[0] {
+		g.reload()
+		if g == c.gates[0] {
 			eventually(t, "doctor to see the difference", func() bool {
 				stdout, _, _ := c.try("doctor")
 				return strings.Contains(stdout, "the gates run different policies")
@@ -409,7 +417,8 @@ func TestTheStoreMovesToRedisAndBack(t *testing.T) {
 	w.configure(policy)
 	w.start()
 	w.expect(http.StatusForbidden, flooder, post(flooder, "flood"))
-	if w.run("held", "release", id); w.ownActor() != key || strings.Contains(w.log.String(), password) {
+	w.run("held", "release", id)
+	if w.ownActor() != key || strings.Contains(w.log.String(), password) {
 		t.Error("the gate's key has changed, or the password is in its log")
 	}
 }

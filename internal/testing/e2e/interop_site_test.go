@@ -233,7 +233,8 @@ http {
 func nginxProgram(t testing.TB) string {
 	program, err := exec.LookPath("nginx")
 	if err != nil {
-		if program, err = exec.LookPath("/usr/sbin/nginx"); err != nil {
+		program, err = exec.LookPath("/usr/sbin/nginx")
+		if err != nil {
 			t.Fatal("nginx is not installed")
 		}
 	}

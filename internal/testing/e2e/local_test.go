@@ -112,7 +112,8 @@ func TestApplicationsAreDecided(t *testing.T) {
 			b.until("the decisions", func() bool { return !early.Pending && seller.Denied && both.Denied && byMail.Banned && byName.Banned })
 			b.expectSettled("approve done, ban done, ban done, deny done, deny done")
 			b.now("the rest wait", func() bool { return !early.Denied && other.Pending && !other.Banned })
-			if log := b.log.String() + b.run("log", "--json"); strings.Contains(log, "@mail.test") || strings.Contains(log, "e@tempmail") {
+			log := b.log.String() + b.run("log", "--json")
+			if strings.Contains(log, "@mail.test") || strings.Contains(log, "e@tempmail") {
 				t.Errorf("an address is on record: %s", log)
 			}
 		})
@@ -142,7 +143,8 @@ func TestNewAndWatchedUsersAreAnnounced(t *testing.T) {
 	for _, d := range b.decisions() {
 		got = append(got, fmt.Sprint(d.Rules, d.Item))
 	}
-	if slices.Sort(got); !slices.Equal(got, []string{"[first-post]" + first.URL, "[new-user]" + fresh.URL, "[watched]" + watched.URL}) {
+	slices.Sort(got)
+	if !slices.Equal(got, []string{"[first-post]" + first.URL, "[new-user]" + fresh.URL, "[watched]" + watched.URL}) {
 		t.Errorf("decided on %q", got)
 	}
 }
@@ -298,7 +300,8 @@ func TestNothingIsMissedOrJudgedTwice(t *testing.T) {
 			b.item(doubles.Item{URL: note.ID(), Author: account, Text: spam, Stored: true})
 			want := []string{note.ID(), b.item(doubles.Item{URL: "https://a.test/fetched", Author: account, Text: spam, Stored: true}).URL}
 			for i := range 130 {
-				if want = append(want, b.publish(doubles.Item{Author: user, Text: fmt.Sprint("blogspam ", i)}).URL); i == 10 {
+				want = append(want, b.publish(doubles.Item{Author: user, Text: fmt.Sprint("blogspam ", i)}).URL)
+				if i == 10 {
 					eventually(t, "the first decisions", func() bool { return len(b.decisions()) > 3 })
 					b.signal(syscall.SIGKILL)
 				}
@@ -311,13 +314,15 @@ func TestNothingIsMissedOrJudgedTwice(t *testing.T) {
 				got = append(got, d.Item)
 			}
 			slices.Sort(want)
-			if slices.Sort(got); !slices.Equal(got, want) {
+			slices.Sort(got)
+			if !slices.Equal(got, want) {
 				t.Errorf("judged %d items, want %d:\n%s", len(got), len(want), b.run("log"))
 			}
 			// The log takes a second judgement for a copy, so only the count shows one.
 			b.stop()
 			b.start()
-			if b.polled(); b.watched() != "" {
+			b.polled()
+			if b.watched() != "" {
 				t.Errorf("judged again after a restart: %s", b.watched())
 			}
 		})
@@ -428,7 +433,8 @@ func TestWebhooks(t *testing.T) {
 			b.stop()
 			b.start() // which polls
 			b.expectSettled("ban done, strike done")
-			if b.now("the ban", func() bool { return spammer.Banned }); len(b.decisions()) != 2 || strings.Contains(b.log.String(), secret) {
+			b.now("the ban", func() bool { return spammer.Banned })
+			if len(b.decisions()) != 2 || strings.Contains(b.log.String(), secret) {
 				t.Errorf("%s\n%s", b.run("log"), b.log)
 			}
 		})

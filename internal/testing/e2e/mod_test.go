@@ -308,7 +308,8 @@ func TestScan(t *testing.T) {
 	b.refuses(1, "knows no account", "scan", "--user", "nobody")
 	contains(t, b.run("scan", fine[0].URL), "would drop", spams[60].URL, "spam-site")
 	var matches []journal.Record
-	if must(0, json.Unmarshal([]byte(b.run("scan", "--user", "user", "--json")), &matches)); len(matches) != 60 || len(b.decisions()) > 0 {
+	must(0, json.Unmarshal([]byte(b.run("scan", "--user", "user", "--json")), &matches))
+	if len(matches) != 60 || len(b.decisions()) > 0 {
 		t.Errorf("a preview found %d, and logged %d", len(matches), len(b.decisions()))
 	}
 	b.now("a preview changes nothing", func() bool { return len(b.db.Writes) == 0 })
@@ -318,12 +319,14 @@ func TestScan(t *testing.T) {
 	must(0, cmd.Start())
 	<-asked
 	b.signal(syscall.SIGKILL)
-	if close(release); cmd.Wait() == nil {
+	close(release)
+	if cmd.Wait() == nil {
 		t.Fatal("the scan did not notice")
 	}
 	b.start()
 	_, stderr, code := b.try("scan", "--since", "1d", "--apply")
-	if contains(t, stderr, "Resuming", "Matches: 62."); code != 0 {
+	contains(t, stderr, "Resuming", "Matches: 62.")
+	if code != 0 {
 		t.Errorf("exit %d", code)
 	}
 	b.settled()

@@ -39,7 +39,8 @@ func TestAScanActsOnWhatWasJudgedBefore(t *testing.T) {
 	scan := func(b *backed, wants ...string) {
 		b.t.Helper()
 		stdout, stderr, code := b.try("scan", "--user", "user", "--apply")
-		if contains(b.t, stdout+stderr, wants...); code != 0 || strings.Contains(stdout, "would") {
+		contains(b.t, stdout+stderr, wants...)
+		if code != 0 || strings.Contains(stdout, "would") {
 			b.t.Errorf("exit %d: %s%s", code, stdout, stderr)
 		}
 	}

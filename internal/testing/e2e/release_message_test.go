@@ -48,7 +48,8 @@ func (b *backed) mail(to *doubles.Account) (texts []string) {
 			if i.Author != b.db.Bot || i.To != to {
 				continue
 			}
-			if texts = append(texts, i.Text); slices.ContainsFunc(i.Posted.Notified, func(a *doubles.Account) bool { return a != to }) {
+			texts = append(texts, i.Text)
+			if slices.ContainsFunc(i.Posted.Notified, func(a *doubles.Account) bool { return a != to }) {
 				b.t.Errorf("others are notified of %q", i.Text)
 			}
 		}
@@ -137,7 +138,8 @@ func TestAMessageThatTheServerRefusesNeedsASecondRelease(t *testing.T) {
 	id := b.hold(ann, whisper(ann, "doubtful", bob))
 	contains(t, b.fails(1, "held", "release", id), "may have blocked the sender")
 	before := len(b.mail(bob))
-	if b.run("held", "release", id); before != 0 || len(b.mail(bob)) != 1 {
+	b.run("held", "release", id)
+	if before != 0 || len(b.mail(bob)) != 1 {
 		t.Errorf("bob got %d messages, and then %q", before, b.mail(bob))
 	}
 }

@@ -114,7 +114,8 @@ func TestEachServerIsReleasedToInTheWayThatItTakes(t *testing.T) {
 				age = 20 * time.Hour
 			}
 			contains(t, b.run("held", "release", b.hold(signedAgo(ann, age), fresh)), "replayed as it came")
-			if b.expectPosted(fresh); window == 0 {
+			b.expectPosted(fresh)
+			if window == 0 {
 				return
 			}
 

@@ -16,7 +16,8 @@ func (w *world) ways(id string) string {
 	w.t.Helper()
 	var shown struct{ Ways json.RawMessage }
 	must(0, json.Unmarshal([]byte(w.run("held", "show", id, "--json")), &shown))
-	if listed := must(json.Marshal(w.heldItem(id).Ways)); w.heldItem(id).State.Open() && string(listed) != string(shown.Ways) {
+	listed := must(json.Marshal(w.heldItem(id).Ways))
+	if w.heldItem(id).State.Open() && string(listed) != string(shown.Ways) {
 		w.t.Errorf("the list has %s, and the item %s", listed, shown.Ways)
 	}
 	return string(shown.Ways)

@@ -55,7 +55,8 @@ func TestReplayShowsWhatADraftWouldChangeAndDoesNothing(t *testing.T) {
 			t.Errorf("%s: %d deliveries, and %q", name, report.Deliveries, changesOf(report))
 		}
 	}
-	if report := w.replay("[[rule]]\nname = 'bots'\nwhen.instance.software = 'x'\nthen = ['drop']\n", "--offline"); report.Unknown == 0 || report.Changed > 0 {
+	report := w.replay("[[rule]]\nname = 'bots'\nwhen.instance.software = 'x'\nthen = ['drop']\n", "--offline")
+	if report.Unknown == 0 || report.Changed > 0 {
 		t.Errorf("with a fact that cannot be had: %+v", report)
 	}
 	w.stop()
@@ -82,7 +83,8 @@ func TestTheSampleIsOptionalAndBounded(t *testing.T) {
 	const draft = "[[rule]]\nname = 'all'\nwhen.text = 'number'\nthen = ['drop']\n"
 	w.configure(sampling)
 	eventually(t, "the trim", func() bool { return w.replay(draft).Deliveries <= 3 })
-	if r := w.replay(draft, "--examples", "2"); r.Deliveries != 3 || len(r.Changes[0].Examples) != 2 || r.Changes[0].Examples[0].Text != "number 7" {
+	r := w.replay(draft, "--examples", "2")
+	if r.Deliveries != 3 || len(r.Changes[0].Examples) != 2 || r.Changes[0].Examples[0].Text != "number 7" {
 		t.Errorf("the report is %+v", r)
 	}
 	w.configure("")

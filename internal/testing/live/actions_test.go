@@ -176,7 +176,8 @@ func (s scene) defederate() {
 	s.post(s.freshAuthor(), "buy "+word)
 	done := s.gate.waitForActions(s.T, word, ledger.Done, 1, patience)
 	blocked, err := s.receiver.blocks(s.Context(), s.Sender.Domain)
-	if s.ok(err); blocked != (options == "") {
+	s.ok(err)
+	if blocked != (options == "") {
 		s.Errorf("the receiver blocks the sender: %t", blocked)
 	}
 	start := time.Now()

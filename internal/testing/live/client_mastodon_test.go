@@ -38,7 +38,8 @@ type mastodonFound struct {
 // resolve looks up an ActivityPub id among the "accounts" or the "statuses".
 func (c mastodonClient) resolve(ctx context.Context, kind, id string) (mastodonFound, error) {
 	var results map[string][]mastodonFound
-	if err := c.get(ctx, "/api/v2/search", url.Values{"q": {id}, "type": {kind}, "resolve": {"true"}}, &results); err != nil {
+	err := c.get(ctx, "/api/v2/search", url.Values{"q": {id}, "type": {kind}, "resolve": {"true"}}, &results)
+	if err != nil {
 		return mastodonFound{}, err
 	}
 	if len(results[kind]) == 0 {

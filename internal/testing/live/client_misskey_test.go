@@ -67,7 +67,8 @@ func (c *misskeyClient) resolve(ctx context.Context, address string) (string, er
 }
 
 func (c *misskeyClient) onNote(ctx context.Context, endpoint, address string, p misskeyParams, into any) (err error) {
-	if p.NoteID, err = c.resolve(ctx, address); err != nil {
+	p.NoteID, err = c.resolve(ctx, address)
+	if err != nil {
 		return err
 	}
 	return c.call(ctx, endpoint, p, into)
@@ -131,7 +132,8 @@ func (c *misskeyClient) create(ctx context.Context, d draft, poll *misskeyPoll) 
 		p.Text = "@" + d.To.Handle + " " + d.Text
 	}
 	if d.ReplyTo != "" {
-		if p.ReplyID, err = c.resolve(ctx, d.ReplyTo); err != nil {
+		p.ReplyID, err = c.resolve(ctx, d.ReplyTo)
+		if err != nil {
 			return "", err
 		}
 	}

@@ -149,7 +149,8 @@ func (c piefedClient) Edit(ctx context.Context, id string, d draft) error {
 		return err
 	}
 	path, f := v.item()
-	if f["body"] = d.Text; v.Comment.ID == 0 {
+	f["body"] = d.Text
+	if v.Comment.ID == 0 {
 		f["title"] = d.Text
 	}
 	_, err = c.send(ctx, http.MethodPut, path, f)

@@ -207,7 +207,8 @@ func (s scene) accountActivitiesPass() {
 func (s scene) moderationPasses() {
 	author := s.freshAuthor()
 	entry, err := s.sender.find(s.Context(), s.publish(author, "moderated "+uniqueWord("w")))
-	if s.ok(err); entry == nil {
+	s.ok(err)
+	if entry == nil {
 		s.Fatal("the sender does not find its own post")
 	}
 	steps := []struct {

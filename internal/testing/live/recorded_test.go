@@ -145,7 +145,8 @@ func readUnrecorded(t *testing.T, folder string) (entries []string) {
 	defer file.Close()
 	for lines := bufio.NewScanner(file); lines.Scan(); {
 		entry, reason, _ := strings.Cut(lines.Text(), " # ")
-		if entry = strings.TrimSpace(entry); entry == "" || reason == "" {
+		entry = strings.TrimSpace(entry)
+		if entry == "" || reason == "" {
 			t.Fatalf("%s: %q needs an entry and a reason", file.Name(), lines.Text())
 		}
 		entries = append(entries, entry)

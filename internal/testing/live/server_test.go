@@ -164,7 +164,8 @@ func (s *server) hasReport(ctx context.Context, itemID string, author user) (boo
 	batch := backend.Batch{More: true}
 	for batch.More {
 		var err error
-		if batch, err = s.observer().Poll(ctx, backend.Reports, batch.Cursor); err != nil {
+		batch, err = s.observer().Poll(ctx, backend.Reports, batch.Cursor)
+		if err != nil {
 			return false, err
 		}
 		for _, report := range batch.Entries {

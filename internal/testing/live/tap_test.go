@@ -69,7 +69,8 @@ func (t *tap) RoundTrip(r *http.Request) (*http.Response, error) {
 	e := exchange{Time: time.Now(), Method: r.Method, Target: r.URL.RequestURI(), Host: r.Host, Header: r.Header.Clone()}
 	var err error
 	if r.Body != nil {
-		if e.Body, err = io.ReadAll(r.Body); err != nil {
+		e.Body, err = io.ReadAll(r.Body)
+		if err != nil {
 			return nil, err
 		}
 		r = r.Clone(r.Context())
@@ -80,7 +81,8 @@ func (t *tap) RoundTrip(r *http.Request) (*http.Response, error) {
 		return nil, err
 	}
 	defer answer.Body.Close()
-	if e.Answer, err = io.ReadAll(answer.Body); err != nil {
+	e.Answer, err = io.ReadAll(answer.Body)
+	if err != nil {
 		return nil, err
 	}
 	e.Status, e.AnswerHeader = answer.StatusCode, answer.Header.Clone()

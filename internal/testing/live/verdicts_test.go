@@ -62,7 +62,8 @@ func (s scene) holdEachKind() []staleItem {
 	}
 	s.expectNotShown(items[0].ID, items[1].ID)
 	arrived, err := s.inboxHas(s.reader, word)
-	if s.ok(err); arrived {
+	s.ok(err)
+	if arrived {
 		s.Error("the reader got something that is held")
 	}
 	return items

@@ -40,7 +40,8 @@ func StartRedis(t testing.TB, args ...string) *Redis {
 	t.Cleanup(func() { r.Kill(); os.RemoveAll(dir) })
 	config := filepath.Join(dir, "redis.conf")
 	lines := append([]string{"port 0", "bind 127.0.0.1", "unixsocket " + r.Socket, "dir " + dir}, args...)
-	if r.args = []string{config}; len(args) > 0 && strings.HasPrefix(args[len(args)-1], "sentinel ") {
+	r.args = []string{config}
+	if len(args) > 0 && strings.HasPrefix(args[len(args)-1], "sentinel ") {
 		r.args = append(r.args, "--sentinel")
 	} else {
 		lines = append([]string{`save ""`, "appendonly yes"}, lines...)
@@ -60,9 +61,11 @@ func (r *Redis) Start() {
 		r.t.Fatal(err)
 	}
 	for deadline := time.Now().Add(time.Minute); ; time.Sleep(5 * time.Millisecond) {
-		if answer := r.Do("PING"); answer == "+PONG" || strings.HasPrefix(answer, "-NOAUTH") {
+		answer := r.Do("PING")
+		if answer == "+PONG" || strings.HasPrefix(answer, "-NOAUTH") {
 			return
-		} else if time.Now().After(deadline) {
+		}
+		if time.Now().After(deadline) {
 			r.t.Fatalf("redis-server does not start: %s", answer)
 		}
 	}

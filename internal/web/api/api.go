@@ -95,7 +95,8 @@ func (c *Client) send(ctx context.Context, r Request) (http.Header, error) {
 	}
 	defer resp.Body.Close()
 	body, err := io.ReadAll(io.LimitReader(resp.Body, maxAnswer+1))
-	switch failure.Status = resp.StatusCode; {
+	failure.Status = resp.StatusCode
+	switch {
 	case err != nil:
 		return nil, failure.of(Down, err)
 	case len(body) > maxAnswer:
@@ -179,8 +180,10 @@ func readWait(value string, now time.Time) (wait time.Duration, ok bool) {
 	if err != nil {
 		until, err = time.Parse(time.RFC3339, value)
 	}
-	if seconds, numErr := strconv.ParseFloat(value, 64); numErr == nil && seconds >= 0 && seconds < 1e10 {
-		if until, err = time.UnixMilli(int64(seconds*1000)), nil; seconds < 1e9 {
+	seconds, numErr := strconv.ParseFloat(value, 64)
+	if numErr == nil && seconds >= 0 && seconds < 1e10 {
+		until, err = time.UnixMilli(int64(seconds*1000)), nil
+		if seconds < 1e9 {
 			until = now.Add(time.Duration(seconds * float64(time.Second)))
 		}
 	}
@@ -208,7 +211,8 @@ func readError(body []byte, secrets []string) (code, detail string) {
 	}
 	var nested struct{ Code, Message string }
 	err := json.Unmarshal(body, &answer)
-	switch _, wrongType := errors.AsType[*json.UnmarshalTypeError](err); {
+	_, wrongType := errors.AsType[*json.UnmarshalTypeError](err)
+	switch {
 	case err != nil && !wrongType && !bytes.HasPrefix(bytes.TrimSpace(body), []byte("<")):
 		detail = string(body)
 	case json.Unmarshal(answer.Error, &nested) == nil:

@@ -46,7 +46,8 @@ func TestFailures(t *testing.T) {
 		}
 		server.Close()
 		_, err = c.Do(t.Context(), r)
-		if f := AsFailure(err); f == nil || f.Trouble != Down || f.MayHaveWorked() || strings.Contains(f.Error(), "hunter2") {
+		f := AsFailure(err)
+		if f == nil || f.Trouble != Down || f.MayHaveWorked() || strings.Contains(f.Error(), "hunter2") {
 			t.Errorf("with the service gone: %#v", f)
 		}
 	}
@@ -55,7 +56,8 @@ func TestFailures(t *testing.T) {
 func FuzzReadError(f *testing.F) {
 	f.Add([]byte(`{"error":{"code":"a","message":"hunter2"}}`))
 	f.Fuzz(func(t *testing.T, body []byte) {
-		if code, detail := readError(body, []string{"hunter2"}); strings.Contains(code+" "+detail, "hunter2") || strings.Contains(code+detail, "\n") {
+		code, detail := readError(body, []string{"hunter2"})
+		if strings.Contains(code+" "+detail, "hunter2") || strings.Contains(code+detail, "\n") {
 			t.Errorf("got %q, %q", code, detail)
 		}
 	})

@@ -102,7 +102,8 @@ func (m *meter) count(now time.Time, p Priority) {
 }
 
 func (m *meter) pause(now time.Time, d time.Duration) {
-	if until := now.Add(d); d > 0 && until.After(m.resume) {
+	until := now.Add(d)
+	if d > 0 && until.After(m.resume) {
 		m.resume = until
 	}
 }

@@ -69,7 +69,8 @@ func TestAThirdIsKeptForWhatIsUrgent(t *testing.T) {
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			c := pacedBy(tt.limits, tt.answer)
-			if normal, urgent := passes(t.Context(), c, Normal), passes(t.Context(), c, Urgent); normal != tt.normal || urgent != tt.urgent {
+			normal, urgent := passes(t.Context(), c, Normal), passes(t.Context(), c, Urgent)
+			if normal != tt.normal || urgent != tt.urgent {
 				t.Errorf("%s: %d normal and then %d urgent requests passed", name, normal, urgent)
 			}
 		})

@@ -72,7 +72,8 @@ func readBody(answer *http.Response, r Request) ([]byte, error) {
 		return nil, fmt.Errorf("%w %.80q", errContentType, contentType)
 	}
 	// The transport has undone gzip, which is all that it asked for.
-	if coding := answer.Header.Get("Content-Encoding"); strings.EqualFold(coding, "br") || strings.EqualFold(coding, "zstd") {
+	coding := answer.Header.Get("Content-Encoding")
+	if strings.EqualFold(coding, "br") || strings.EqualFold(coding, "zstd") {
 		return nil, fmt.Errorf("%w: compressed with %s", errContentType, coding)
 	}
 	var body io.Reader = answer.Body

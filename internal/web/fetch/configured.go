@@ -29,7 +29,8 @@ type configured struct {
 
 func (c configured) RoundTrip(req *http.Request) (*http.Response, error) {
 	host := domain.Normal(req.URL.Hostname())
-	if _, err := netip.ParseAddr(host); err == nil || !strings.Contains(host, ".") {
+	_, err := netip.ParseAddr(host)
+	if err == nil || !strings.Contains(host, ".") {
 		return c.direct.RoundTrip(req)
 	}
 	r, ok := c.named.route(host)

@@ -44,7 +44,8 @@ func Status(err error) int {
 
 // Permanent reports whether asking again soon would fail in the same way.
 func Permanent(err error) bool {
-	switch code := Status(err); code {
+	code := Status(err)
+	switch code {
 	case 0:
 		return refused(err) || errors.Is(err, errPrivate)
 	case http.StatusRequestTimeout, http.StatusTooEarly, http.StatusTooManyRequests:

@@ -130,7 +130,8 @@ func (c *Client) hop(ctx context.Context, u *url.URL, r Request) (Response, *url
 	defer answer.Body.Close()
 
 	res := Response{URL: u.String(), ContentType: answer.Header.Get("Content-Type"), ETag: answer.Header.Get("ETag")}
-	switch code, location := answer.StatusCode, answer.Header.Get("Location"); {
+	code, location := answer.StatusCode, answer.Header.Get("Location")
+	switch {
 	case code == http.StatusNotModified && r.ETag != "":
 		res.NotModified, res.ETag = true, cmp.Or(res.ETag, r.ETag)
 		return res, nil, nil

@@ -201,11 +201,13 @@ func TestETagPostAndSniff(t *testing.T) {
 	if err != nil || strings.TrimSpace(string(res.Body)) != "POSTapplication/json{}" {
 		t.Errorf("post: %q, %v", res.Body, err)
 	}
-	if res, err = c.Do(t.Context(), Request{URL: "https://a.test", Want: Any, ETag: res.ETag}); err != nil || !res.NotModified {
+	res, err = c.Do(t.Context(), Request{URL: "https://a.test", Want: Any, ETag: res.ETag})
+	if err != nil || !res.NotModified {
 		t.Errorf("conditional: %+v, %v", res, err)
 	}
 	r := Request{URL: "https://a.test", Want: Any, Sniff: func(head []byte) bool { return len(head) == 512 }}
-	if res, err = c.Do(t.Context(), r); err != nil || len(res.Body) != 603 {
+	res, err = c.Do(t.Context(), r)
+	if err != nil || len(res.Body) != 603 {
 		t.Errorf("sniffed: %d bytes, %v", len(res.Body), err)
 	}
 	r.Sniff, r.MaxBytes = func([]byte) bool { return false }, 10
@@ -231,7 +233,8 @@ func TestMostSpecificRouteWins(t *testing.T) {
 	}
 	c := client(t, opts, answer("a/b", "*"))
 	for host, want := range map[string]string{"x.a.test.:8443": "X.A.test", "y.x.a.test": "*.a.test", "a.test": "*.test", "a.invalid": "*"} {
-		if res, err := c.Do(t.Context(), Request{URL: "https://" + host, Want: Any}); err != nil || string(res.Body) != want {
+		res, err := c.Do(t.Context(), Request{URL: "https://" + host, Want: Any})
+		if err != nil || string(res.Body) != want {
 			t.Errorf("%s went to %q, %v", host, res.Body, err)
 		}
 	}
@@ -285,7 +288,8 @@ func TestObject(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			doc, err := client(t, Options{}, func(w http.ResponseWriter, r *http.Request) {
-				switch doc := tt.docs[r.Host+r.URL.Path]; {
+				doc := tt.docs[r.Host+r.URL.Path]
+				switch {
 				case doc == "":
 					http.NotFound(w, r)
 				case doc[0] != '{':

@@ -54,7 +54,8 @@ func public(ip netip.Addr) bool {
 // checkDial sees the very address that is about to be connected to, so a name
 // that resolves differently a second time gains nothing.
 func checkDial(_, address string, _ syscall.RawConn) error {
-	if to, err := netip.ParseAddrPort(address); err != nil || !public(to.Addr()) {
+	to, err := netip.ParseAddrPort(address)
+	if err != nil || !public(to.Addr()) {
 		return errPrivate
 	}
 	return nil
@@ -67,7 +68,8 @@ func (n *network) checkProxied(ctx context.Context, host string) error {
 		return allPublic(ip)
 	}
 	dot := strings.LastIndexByte(host, '.')
-	switch top := host[dot+1:]; {
+	top := host[dot+1:]
+	switch {
 	case top == "onion", top == "i2p":
 		return nil // must not leak into the DNS (RFC 7686 §2)
 	case dot < 0, slices.Contains([]string{"localhost", "localdomain", "local", "internal", "arpa"}, top):

@@ -51,7 +51,8 @@ func TestOwnListenerIsRefusedUnlessRouted(t *testing.T) {
 		"after a redirect": "https://a.test/",
 		"a route's target": outer.URL,
 	} {
-		if _, err := c.Do(t.Context(), Request{URL: link, Want: Any}); !errors.Is(err, errPrivate) || outcomeOf(err) != Private {
+		_, err := c.Do(t.Context(), Request{URL: link, Want: Any})
+		if !errors.Is(err, errPrivate) || outcomeOf(err) != Private {
 			t.Errorf("%s: %v", name, err)
 		}
 	}

@@ -124,7 +124,8 @@ func (l *limiter) dequeue(goes func(*waiter) bool) {
 }
 
 func decrement(counts map[string]int, site string) {
-	if counts[site]--; counts[site] == 0 {
+	counts[site]--
+	if counts[site] == 0 {
 		delete(counts, site)
 	}
 }

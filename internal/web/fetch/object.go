@@ -49,7 +49,8 @@ func (c *Client) identified(ctx context.Context, url string) (Response, string, 
 // which duplicate wins, over JSON-LD's "@id" and, in Go, over case.
 func documentID(doc []byte) (string, error) {
 	dec := json.NewDecoder(bytes.NewReader(doc))
-	if open, _ := dec.Token(); open != json.Delim('{') || !json.Valid(doc) {
+	open, _ := dec.Token()
+	if open != json.Delim('{') || !json.Valid(doc) {
 		return "", errors.New("not one JSON object")
 	}
 	var id string

@@ -25,7 +25,8 @@ func ParseRoute(pattern, target string) (Route, error) {
 	r := Route{pattern: pattern}
 	if pattern != "*" {
 		name, wild := strings.CutPrefix(pattern, "*.")
-		if r.pattern = domain.Normal(name); r.pattern == "" {
+		r.pattern = domain.Normal(name)
+		if r.pattern == "" {
 			return Route{}, fmt.Errorf(`pattern %.80q is not a host name, "*.domain" or "*"`, pattern)
 		}
 		if wild {
@@ -35,7 +36,8 @@ func ParseRoute(pattern, target string) (Route, error) {
 	if !strings.Contains(target, "://") {
 		target = "//" + target
 	}
-	if u, err := url.Parse(target); err == nil && onlyAddress(u) {
+	u, err := url.Parse(target)
+	if err == nil && onlyAddress(u) {
 		port := u.Port()
 		if port == "" {
 			port = defaultPort(u.Scheme)

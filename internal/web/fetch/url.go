@@ -30,7 +30,8 @@ func parseURL(base *url.URL, raw string) (*url.URL, error) {
 	if host == "" || port != "" && !validPort(port) {
 		return nil, fmt.Errorf("%w: bad host or port", errURL)
 	}
-	if u.Host = host; strings.Contains(host, ":") {
+	u.Host = host
+	if strings.Contains(host, ":") {
 		u.Host = "[" + host + "]"
 	}
 	if port != "" && port != usual {

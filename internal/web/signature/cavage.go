@@ -25,7 +25,8 @@ const (
 func cutScheme(value string) (string, bool) {
 	value = strings.TrimSpace(value)
 	scheme, params, _ := strings.Cut(value, " ")
-	if params = strings.TrimSpace(params); strings.EqualFold(scheme, "Signature") && !strings.HasPrefix(params, "=") {
+	params = strings.TrimSpace(params)
+	if strings.EqualFold(scheme, "Signature") && !strings.HasPrefix(params, "=") {
 		return params, true
 	}
 	return value, false
@@ -60,7 +61,8 @@ func parseParams(header string) (cavageParams, error) {
 // cutParam reads name=token or name="text". Like Mastodon, it undoes no escapes.
 func cutParam(s string) (name, value, rest string, ok bool) {
 	name, rest, ok = strings.Cut(s, "=")
-	if name = strings.TrimSpace(name); !ok || !isToken(name) {
+	name = strings.TrimSpace(name)
+	if !ok || !isToken(name) {
 		return "", "", "", false
 	}
 	quoted, ok := strings.CutPrefix(strings.TrimSpace(rest), `"`)
@@ -100,7 +102,8 @@ func parseCavage(r Request, header string, m moment) (*Signature, error) {
 		if err != nil {
 			return nil, err
 		}
-		if s.fields = append(s.fields, f); len(s.fields) > maxFields {
+		s.fields = append(s.fields, f)
+		if len(s.fields) > maxFields {
 			return nil, fmt.Errorf("%w: over %d signed headers", ErrMalformed, maxFields)
 		}
 	}
@@ -140,7 +143,8 @@ func targetForms(target string) []string {
 		forms = append(forms, path) // Misskey, PieFed, Mastodon before 4.3
 	}
 	// httpsig, and so GoToSocial, signs the decoded path.
-	if decoded, err := url.PathUnescape(path); err == nil && decoded != path && !strings.ContainsFunc(decoded, unicode.IsControl) {
+	decoded, err := url.PathUnescape(path)
+	if err == nil && decoded != path && !strings.ContainsFunc(decoded, unicode.IsControl) {
 		forms = append(forms, decoded+target[len(path):])
 	}
 	return forms
@@ -160,7 +164,8 @@ func (s *Signature) verifyAs(key crypto.PublicKey, a algorithm, host, target str
 	header := make(http.Header, len(s.fields)+1)
 	names := make([]string, len(s.fields))
 	for i, f := range s.fields {
-		if names[i] = f.name; f.name != requestTarget && f.name != "host" {
+		names[i] = f.name
+		if f.name != requestTarget && f.name != "host" {
 			header.Set(f.name, f.value)
 		}
 	}

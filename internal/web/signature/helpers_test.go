@@ -72,7 +72,8 @@ func received(target string, lines []string) (r Request, names []string) {
 	for _, line := range lines {
 		name, value, _ := strings.Cut(line, ": ")
 		names = append(names, name)
-		if name = strings.Trim(name, `"`); name != "host" && isToken(name) {
+		name = strings.Trim(name, `"`)
+		if name != "host" && isToken(name) {
 			h.Add(name, value)
 		}
 	}

@@ -36,7 +36,8 @@ func ParseKey(pem string) (crypto.PublicKey, error) {
 func ParseDER(der []byte) (crypto.PublicKey, error) {
 	key, err := x509.ParsePKIXPublicKey(der)
 	if err != nil {
-		if key, err = x509.ParsePKCS1PublicKey(der); err != nil {
+		key, err = x509.ParsePKCS1PublicKey(der)
+		if err != nil {
 			return nil, errors.New("key is neither SPKI nor PKCS #1")
 		}
 	}
@@ -53,7 +54,8 @@ func ParseMultikey(multibase string) (crypto.PublicKey, error) {
 	}
 	raw := decodeMultibase(multibase)
 	// The prefixes are the multicodecs ed25519-pub and rsa-pub, as varints.
-	if key, ok := bytes.CutPrefix(raw, []byte{0xed, 0x01}); ok && len(key) == ed25519.PublicKeySize {
+	key, ok := bytes.CutPrefix(raw, []byte{0xed, 0x01})
+	if ok && len(key) == ed25519.PublicKeySize {
 		return ed25519.PublicKey(key), nil
 	}
 	if der, ok := bytes.CutPrefix(raw, []byte{0x85, 0x24}); ok {
@@ -96,7 +98,8 @@ func checkKey(key crypto.PublicKey) error {
 			return nil
 		}
 	case *rsa.PublicKey:
-		if bits := key.N.BitLen(); bits < minRSABits || bits > maxRSABits {
+		bits := key.N.BitLen()
+		if bits < minRSABits || bits > maxRSABits {
 			return fmt.Errorf("RSA key has %d bits, not %d to %d", bits, minRSABits, maxRSABits)
 		}
 		return nil

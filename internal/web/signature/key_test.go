@@ -37,7 +37,8 @@ func TestKeyForms(t *testing.T) {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
-	if got, err := ParseMultikey("u" + base64.RawURLEncoding.EncodeToString(append([]byte{0x85, 0x24}, pkcs1...))); err != nil || !want.Equal(got) {
+	got, err := ParseMultikey("u" + base64.RawURLEncoding.EncodeToString(append([]byte{0x85, 0x24}, pkcs1...)))
+	if err != nil || !want.Equal(got) {
 		t.Errorf("RSA Multikey: %v", err)
 	}
 	// That example is the key of the all-zero seed.

@@ -56,7 +56,8 @@ func parseLabel(r Request, list httpsfv.InnerList, value []byte, m moment) (*Sig
 	s.KeyID, _ = param[string](list, "keyid")
 	s.algorithm, _ = param[string](list, "alg")
 	var err error
-	if s.params, err = httpsfv.Marshal(list); err != nil {
+	s.params, err = httpsfv.Marshal(list)
+	if err != nil {
 		return nil, fmt.Errorf("%w: Signature-Input has no canonical form", ErrMalformed)
 	}
 	if err := s.addComponents(r, list.Items); err != nil {
@@ -103,7 +104,8 @@ func (s *Signature) addComponents(r Request, items []httpsfv.Item) error {
 		f := field{name: name}
 		if _, derived := s.derive(name, "", ""); !derived {
 			var err error
-			if f.value, err = headerValue(r, name); err != nil {
+			f.value, err = headerValue(r, name)
+			if err != nil {
 				return err
 			}
 		}

@@ -58,7 +58,8 @@ func TestAPreparedKeyAgreesWithTheStandardLibrary(t *testing.T) {
 		}
 		for i := 1; i < len(block) && key != rsaKey(); i++ {
 			bad := slices.Clone(block)
-			if bad[i] ^= 1; agreed(t, &key.PublicKey, []byte(body), signBlock(key, bad)) {
+			bad[i] ^= 1
+			if agreed(t, &key.PublicKey, []byte(body), signBlock(key, bad)) {
 				t.Errorf("verified with byte %d of the block changed", i)
 			}
 		}

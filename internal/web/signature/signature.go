@@ -98,7 +98,8 @@ func Parse(r Request, now time.Time, w Window) (*Signature, error) {
 			continue
 		}
 		// Sharkey reads Authorization first, and would check another signature than we do.
-		if bare, _ := cutScheme(header); header != "" && bare != params {
+		bare, _ := cutScheme(header)
+		if header != "" && bare != params {
 			return nil, fmt.Errorf("%w: Signature and Authorization differ", ErrMalformed)
 		}
 		header, authorization = params, value
@@ -155,7 +156,8 @@ func joined(h Header, name string) string {
 		if i > 0 {
 			all += ", "
 		}
-		if all += strings.Trim(value, " \t"); len(all) > maxSigned {
+		all += strings.Trim(value, " \t")
+		if len(all) > maxSigned {
 			break
 		}
 	}
@@ -170,7 +172,8 @@ func headerValue(r Request, name string) (string, error) {
 	if !isToken(name) {
 		return "", fmt.Errorf("%w: cannot sign %.40q", ErrMalformed, name)
 	}
-	if value := joined(r.Header, name); value != "" || len(r.Header.Values(name)) > 0 {
+	value := joined(r.Header, name)
+	if value != "" || len(r.Header.Values(name)) > 0 {
 		return value, nil
 	}
 	if name == "content-length" { // Akkoma signs it, and a front proxy may send chunks

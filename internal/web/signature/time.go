@@ -21,7 +21,8 @@ func (s *Signature) checkTime(m moment, created, expires time.Time) error {
 		if !ok {
 			return unsigned("the date")
 		}
-		if created, ok = parseDate(date); !ok {
+		created, ok = parseDate(date)
+		if !ok {
 			return fmt.Errorf("%w: Date %.40q is not a date", ErrMalformed, date)
 		}
 	}

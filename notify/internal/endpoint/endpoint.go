@@ -57,7 +57,8 @@ func Post(ctx context.Context, env alert.Env, u *url.URL, r Request) *api.Failur
 	if f == nil {
 		return nil
 	}
-	if f.Request = "POST " + u.Host; f.Status != http.StatusTooManyRequests && f.Status != http.StatusServiceUnavailable {
+	f.Request = "POST " + u.Host
+	if f.Status != http.StatusTooManyRequests && f.Status != http.StatusServiceUnavailable {
 		f.RetryAfter = 0 // Discord and SendGrid send X-RateLimit-Reset with every answer
 	}
 	return f

@@ -28,7 +28,8 @@ func URL(n *tomldoc.Node, secret Secret) *url.URL {
 		n.Errorf("has a malformed query; write ; as %%3B and %% as %%25")
 		return nil
 	}
-	if ip, _ := netip.ParseAddr(u.Hostname()); u.Scheme == "http" && !ip.IsLoopback() && u.Hostname() != "localhost" {
+	ip, _ := netip.ParseAddr(u.Hostname())
+	if u.Scheme == "http" && !ip.IsLoopback() && u.Hostname() != "localhost" {
 		n.Warnf("alerts and credentials go to %s unencrypted; use https:// unless that network is yours", u.Hostname())
 	}
 	return u
@@ -54,7 +55,8 @@ func Require(table *tomldoc.Node, key, what string) {
 // if it is not what is wanted.
 func List(n *tomldoc.Node, wanted string, normal func(string) string) (items []string) {
 	for _, c := range n.SomeStrings() {
-		switch item := normal(strings.TrimSpace(c.Value)); {
+		item := normal(strings.TrimSpace(c.Value))
+		switch {
 		case item == "":
 			c.Errorf("%.80q is not %s", c.Value, wanted)
 		case slices.ContainsFunc(items, func(other string) bool { return strings.EqualFold(other, item) }):

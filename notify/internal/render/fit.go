@@ -32,7 +32,8 @@ func Fit(m alert.Message, fits func([]alert.Line) bool) ([]alert.Line, bool) {
 	}
 	var withID, others []int
 	for i := range lines {
-		if lines[i] = unlinked(lines[i]); namesDecision(m, lines[i]) {
+		lines[i] = unlinked(lines[i])
+		if namesDecision(m, lines[i]) {
 			withID = append(withID, i)
 		} else {
 			others = append(others, i)

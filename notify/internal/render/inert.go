@@ -70,7 +70,8 @@ func merged(line alert.Line) (out alert.Line) {
 		if s.Style == alert.Link && (len(s.URL) > maxURL || !plainURL.MatchString(s.URL)) {
 			s = alert.Span{Text: s.Text}
 		}
-		switch last := len(out) - 1; {
+		last := len(out) - 1
+		switch {
 		case s.Text == "":
 		case last >= 0 && isCode(out[last]) && isCode(s):
 			out[last] = alert.Span{Style: alert.Remote, Text: out[last].Text + s.Text}

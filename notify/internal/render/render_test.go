@@ -109,7 +109,8 @@ func FuzzRemoteText(f *testing.F) {
 				}
 			}
 		}
-		if line := Body(m)[0]; quote != "" && (strings.Count(MFM().Line(line), "<") != 4 || strings.Count(HTML().Line(line), "<") != 4) {
+		line := Body(m)[0]
+		if quote != "" && (strings.Count(MFM().Line(line), "<") != 4 || strings.Count(HTML().Line(line), "<") != 4) {
 			t.Fatalf("a tag got in: %q, %q", MFM().Line(line), HTML().Line(line))
 		}
 		lines, ok := Fit(m, func(lines []alert.Line) bool { return Length(Text().Lines(lines)) <= limit })

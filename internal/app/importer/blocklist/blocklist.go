@@ -29,25 +29,30 @@ type source struct {
 // Import adds the list at path to f, and previews its effect on the servers that the gate knows.
 func Import(ctx context.Context, f *importer.File, path string) (err error) {
 	s := source{f: f, name: filepath.Base(path)}
-	if s.raw, err = textfile.ReadBytes(path, listfile.MaxBytes); err != nil {
+	s.raw, err = textfile.ReadBytes(path, listfile.MaxBytes)
+	if err != nil {
 		return err
 	}
 	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
 		return fmt.Errorf("%s is not a file that the gate can read again; save the list first", path)
 	}
-	if s.path, err = filepath.Abs(path); err != nil {
+	s.path, err = filepath.Abs(path)
+	if err != nil {
 		return err
 	}
 	rows := map[string]*listfile.List{}
 	for _, severity := range []string{"suspend", "silence", "noop"} {
-		if rows[severity], err = s.read(severity); err != nil {
+		rows[severity], err = s.read(severity)
+		if err != nil {
 			return fmt.Errorf("%s: %w", path, err)
 		}
 	}
 	suspended, silenced := rows["suspend"], rows["silence"]
-	if n := rows["noop"].Len(); suspended.Len()+silenced.Len() == 0 {
+	n := rows["noop"].Len()
+	if suspended.Len()+silenced.Len() == 0 {
 		return fmt.Errorf("%s has no server to suspend or silence (with the severity noop: %d)", path, n)
-	} else if n > 0 {
+	}
+	if n > 0 {
 		f.Skip(s.name, "the rows with the severity noop (%d), which block nothing", n)
 	}
 	if text, _ := textfile.DecodeLossy(s.raw); strings.Contains(string(text), "reject_media") {
@@ -92,7 +97,8 @@ func (s *source) add(rows *listfile.List, severity string, r importer.Rule, fiel
 func (s *source) overruled(suspended *listfile.List, milder ...*listfile.List) {
 	for _, rows := range milder {
 		for host := range rows.Domains().All() {
-			if above, ok := suspended.Domains().Match(host); ok && above != host {
+			above, ok := suspended.Domains().Match(host)
+			if ok && above != host {
 				s.f.Warn(host, "its own row is milder, but it is cut off with %s; to spare it, name it in that rule's unless.host", above)
 			}
 		}
@@ -108,7 +114,8 @@ func preview(ctx context.Context, f *importer.File, suspended, silenced *listfil
 	if err != nil {
 		f.Tell("No preview, as the gate's records cannot be read: " + err.Error())
 		return
-	} else if len(servers) == 0 {
+	}
+	if len(servers) == 0 {
 		f.Tell("No preview, as the gate has not heard from any server yet.")
 		return
 	}

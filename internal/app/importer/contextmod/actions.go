@@ -40,7 +40,8 @@ func (c *conversion) readActions(s *step) {
 	actions := s.node.take("actions").items()
 	s.hadActions = len(actions) > 0
 	for _, n := range actions {
-		if n = c.resolve("actions", n); n != nil {
+		n = c.resolve("actions", n)
+		if n != nil {
 			c.readAction(s, n)
 		}
 	}
@@ -69,7 +70,8 @@ func (c *conversion) readAction(s *step, n *node) {
 		return
 	}
 	for _, d := range deeds {
-		if d.only = only; slices.ContainsFunc(s.deeds, func(other deed) bool { return other.name == d.name }) {
+		d.only = only
+		if slices.ContainsFunc(s.deeds, func(other deed) bool { return other.name == d.name }) {
 			c.lose(n, fmt.Sprintf("a rule takes %q once, and an earlier action of its check has that", d.name))
 		} else {
 			s.deeds = append(s.deeds, d)
@@ -156,7 +158,8 @@ const inPublic = "on Reddit only moderators saw it; your server may show it in i
 func (c *conversion) remove(n *node, s *step) []deed {
 	c.skip(n, "a removal has a reason in words, and nothing else", "spam", "reasonId")
 	d := deed{name: action.Remove, reason: c.template(n, "note", s)}
-	if c.warn(n.get("note"), inPublic); !c.canRemove {
+	c.warn(n.get("note"), inPublic)
+	if !c.canRemove {
 		d.name = action.Drop
 		c.warn(n, "with no [backend] that can remove an item, it is dropped before it arrives, which cannot be undone")
 	}
@@ -183,7 +186,8 @@ func (c *conversion) ban(n *node, s *step) []deed {
 
 func (c *conversion) message(n *node, s *step) []deed {
 	c.skip(n, "a message comes from the gate's own account", "asSubreddit")
-	switch to := strings.TrimLeft(strings.ReplaceAll(n.text("to"), " ", ""), "/"); {
+	to := strings.TrimLeft(strings.ReplaceAll(n.text("to"), " ", ""), "/")
+	switch {
 	case to == "" || strings.TrimPrefix(to, "u/") == "{{item.author}}":
 		if text := c.letter(n, "content", s); text != "" {
 			return c.needing(n, action.Message, "text", paragraphs("\n\n", c.template(n, "title", s), text))

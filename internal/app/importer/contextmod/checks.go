@@ -61,7 +61,8 @@ func (c *conversion) readRuns(nodes []*node) error {
 	var runs []*run
 	checks := 0
 	for i, n := range nodes {
-		if checks += max(1, len(n.get("checks").items())); checks > maxChecks {
+		checks += max(1, len(n.get("checks").items()))
+		if checks > maxChecks {
 			return fmt.Errorf("it has more than %d checks", maxChecks)
 		}
 		r := &run{node: n, name: cmp.Or(n.text("name"), "Run"+strconv.Itoa(i+1)), start: len(c.steps)}
@@ -105,7 +106,8 @@ func (c *conversion) readRun(r *run) {
 		}
 		c.differences = shared
 		s := &step{node: check, run: r, off: off, dry: dry}
-		if s.kind = map[string]kind{"submission": post, "comment": comment}[check.choice("kind", "", "submission", "comment")]; s.kind == "" {
+		s.kind = map[string]kind{"submission": post, "comment": comment}[check.choice("kind", "", "submission", "comment")]
+		if s.kind == "" {
 			c.unreadable(r, check)
 		} else {
 			c.readCheck(s, defaults)
@@ -137,7 +139,8 @@ func (c *conversion) readCheck(s *step, defaults *node) {
 	c.readActions(s)
 	own := all(c.polled(s.kind), c.filtersOver(n, defaults, s.kind), c.ruleSet(n, s.kind))
 	s.when, s.differences = all(s.run.filter[s.kind], c.understood(n, own)), c.differences
-	if c.steps = append(c.steps, s); !strings.EqualFold(failure.behavior, "next") {
+	c.steps = append(c.steps, s)
+	if !strings.EqualFold(failure.behavior, "next") {
 		failure.name = s.name + " failed"
 		c.steps = append(c.steps, &failure)
 	}
@@ -184,7 +187,8 @@ func (c *conversion) polled(k kind) cond {
 		source := strings.ToLower(cmp.Or(n.text("pollOn"), n.value))
 		seen = seen || k == post && (source == "newsub" || source == "unmoderated") || k == comment && source == "newcomm"
 		c.skip(n, "the gate judges an item as it arrives", "interval", "limit", "delayUntil")
-		if c.rest(n); !slices.Contains([]string{"newsub", "unmoderated", "newcomm"}, source) {
+		c.rest(n)
+		if !slices.Contains([]string{"newsub", "unmoderated", "newcomm"}, source) {
 			c.lose(n, "an item is not judged again when it is reported")
 		}
 	}

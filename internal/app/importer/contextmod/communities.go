@@ -30,7 +30,8 @@ func (c *conversion) communities(n *node) cond {
 	var parts []cond
 	for _, item := range n.items() {
 		if item.shape == table {
-			if name := item.get("name"); name != nil && len(item.entries()) == 1 {
+			name := item.get("name")
+			if name != nil && len(item.entries()) == 1 {
 				item = name
 			}
 		}

@@ -74,7 +74,8 @@ func Import(ctx context.Context, f *importer.File, path, community string) error
 
 func asHandle(s string) (string, bool) {
 	name, host, _ := strings.Cut(strings.TrimLeft(strings.TrimSpace(s), "!@"), "@")
-	if host = domain.Normal(host); host == "" || !regexp.MustCompile(`^[\pL\pN_.-]+$`).MatchString(name) {
+	host = domain.Normal(host)
+	if host == "" || !regexp.MustCompile(`^[\pL\pN_.-]+$`).MatchString(name) {
 		return "", false
 	}
 	return name + "@" + host, true
@@ -125,7 +126,8 @@ func whole(root *node) *node {
 		first = items[0]
 	}
 	key := "runs"
-	switch k := first.get("kind"); {
+	k := first.get("kind")
+	switch {
 	case k != nil && (k.value == "submission" || k.value == "comment"):
 		key = "checks"
 	case k != nil:
@@ -237,7 +239,8 @@ func (c *conversion) lose(n *node, why string) cond {
 // skip notes those of n's keys that are set, and whose loss widens nothing.
 func (c *conversion) skip(n *node, why string, keys ...string) {
 	for _, key := range keys {
-		if v := n.take(key); v != nil && (v.shape != flag || v.isTrue()) {
+		v := n.take(key)
+		if v != nil && (v.shape != flag || v.isTrue()) {
 			c.lose(v, why)
 		}
 	}
@@ -286,12 +289,14 @@ func (c *conversion) notifications(n *node) {
 		for _, name := range event.take("providers").items() {
 			hearing[name.value] = hearing[name.value] || actioned
 		}
-		if c.rest(event); !actioned || len(types) > 1 {
+		c.rest(event)
+		if !actioned || len(types) > 1 {
 			c.lose(event, "of its events only eventActioned has an equivalent")
 		}
 	}
 	for i, p := range n.take("providers").items() {
-		if name := p.text("name"); p.text("type") != "discord" || !hearing[name] || len(c.alerting) == 0 {
+		name := p.text("name")
+		if p.text("type") != "discord" || !hearing[name] || len(c.alerting) == 0 {
 			c.lose(p, "no imported rule would alert it")
 			continue
 		}
@@ -299,7 +304,8 @@ func (c *conversion) notifications(n *node) {
 		c.f.Notify(p.String(), importer.Set("type", importer.Text("discord")).Set("url", url).Set("rules", importer.Texts(c.alerting)))
 		c.rest(p)
 	}
-	if c.rest(n); n.shape != table {
+	c.rest(n)
+	if n.shape != table {
 		c.lose(n, "it is not a table")
 	}
 }

@@ -223,7 +223,8 @@ func TestJSON5(t *testing.T) {
 	}
 	var got []string
 	root.walk(func(n *node) { got = append(got, fmt.Sprint(n.line, n.key, "=", n.value)) })
-	if want := []string{"2=", "2a=it's \"A😀d\t", "4b=", "4b=+1", "4b=true", "4b=", "4b=//", "4$c="}; !slices.Equal(got, want) {
+	want := []string{"2=", "2a=it's \"A😀d\t", "4b=", "4b=+1", "4b=true", "4b=", "4b=//", "4$c="}
+	if !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }

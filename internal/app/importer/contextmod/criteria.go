@@ -57,7 +57,8 @@ func (c *conversion) item(v *node, k kind) (cond, bool) {
 		c.warn(v, "it says nothing of a "+string(k)+", and is passed over there, as in ContextMod")
 		return cond{}, false
 	}
-	if field := map[string]string{"locked": "locked", "pinned": "pinned", "stickied": "pinned", "over_18": "sensitive", "removed": "removed"}[v.key]; field != "" {
+	field := map[string]string{"locked": "locked", "pinned": "pinned", "stickied": "pinned", "over_18": "sensitive", "removed": "removed"}[v.key]
+	if field != "" {
 		return c.whether(v, test(field, importer.Flag(true))), true
 	}
 	switch v.key {
@@ -144,7 +145,8 @@ func (c *conversion) userName(v *node) cond {
 	}
 	c.warn(v, "a plain name is held only against your own user of that very name, but spares any name that contains it; write name@host for one account")
 	exact, err := literal(v.value)
-	if exact.expr = "^" + exact.expr + "$"; err != nil {
+	exact.expr = "^" + exact.expr + "$"
+	if err != nil {
 		return unknown()
 	}
 	return between(all(test("local", importer.Flag(true)), exact.in("author.name")), anywhere)
@@ -169,7 +171,8 @@ func label(flair string) string {
 }
 
 func (c *conversion) source(v *node) cond {
-	switch source := strings.ToLower(v.value); {
+	source := strings.ToLower(v.value)
+	switch {
 	case slices.Contains([]string{"poll", "poll:newsub", "poll:newcomm", "poll:unmoderated"}, source):
 		return always()
 	case strings.HasPrefix(source, "dispatch"), strings.HasPrefix(source, "user"), source == "poll:modqueue":

@@ -76,14 +76,16 @@ func (e *expansion) expand(y *yaml.Node, key string, depth int) (*node, error) {
 		y = y.Alias
 	}
 	before := e.size
-	if e.size += nodeSize + len(key) + len(y.Value); e.size > maxExpanded {
+	e.size += nodeSize + len(key) + len(y.Value)
+	if e.size > maxExpanded {
 		return nil, fmt.Errorf("line %d: it holds too much, with its aliases spelt out", y.Line)
 	}
 	if depth > maxDepth {
 		return nil, fmt.Errorf("line %d: it is nested more than %d deep, or an alias refers to itself", y.Line, maxDepth)
 	}
 	n := &node{key: key, line: y.Line, value: y.Value}
-	switch tag := y.ShortTag(); {
+	tag := y.ShortTag()
+	switch {
 	case y.Kind == yaml.MappingNode:
 		if err := e.expandTable(n, y, depth); err != nil {
 			return nil, err
@@ -122,7 +124,8 @@ func (e *expansion) expandTable(n *node, y *yaml.Node, depth int) error {
 		if seen[kid.key] {
 			return fmt.Errorf("line %d: the key %s is there twice", pair[0].Line, quote(kid.key))
 		}
-		if seen[kid.key], kid.line = true, pair[0].Line; kid.key != "<<" {
+		seen[kid.key], kid.line = true, pair[0].Line
+		if kid.key != "<<" {
 			n.kids = append(n.kids, kid)
 			continue
 		}
@@ -207,7 +210,8 @@ func (n *node) items() []*node {
 // The readers below leave a value of the wrong kind unread.
 
 func (n *node) text(key string) string {
-	if kid := n.get(key); kid.is(text) || kid.is(number) {
+	kid := n.get(key)
+	if kid.is(text) || kid.is(number) {
 		return n.take(key).value
 	}
 	return ""
@@ -225,7 +229,8 @@ func (n *node) flag(key string, otherwise bool) bool {
 // whole reads a number from 0 to a million.
 func (n *node) whole(key string, otherwise int) int {
 	if kid := n.get(key); kid.is(number) {
-		if i, err := strconv.Atoi(kid.value); err == nil && i >= 0 && i <= 1e6 {
+		i, err := strconv.Atoi(kid.value)
+		if err == nil && i >= 0 && i <= 1e6 {
 			kid.read = true
 			return i
 		}
@@ -235,7 +240,8 @@ func (n *node) whole(key string, otherwise int) int {
 
 // choice returns one of words, and the first if the value is none of them.
 func (n *node) choice(key string, words ...string) string {
-	if kid := n.get(key); kid.is(text) && slices.Contains(words, kid.value) {
+	kid := n.get(key)
+	if kid.is(text) && slices.Contains(words, kid.value) {
 		return n.take(key).value
 	}
 	return words[0]

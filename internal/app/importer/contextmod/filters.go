@@ -119,7 +119,8 @@ func (c *conversion) passes(section string, f filter, k kind) cond {
 				c.warn(n, "any one of its keys excludes an item, as in ContextMod's code; by its manual it takes all of them")
 			}
 		}
-		if result = all(each...); f.join != nil && f.join.value == "OR" && len(each) > 1 {
+		result = all(each...)
+		if f.join != nil && f.join.value == "OR" && len(each) > 1 {
 			result = anyOf(each...)
 			c.warn(f.join, "with OR, as in ContextMod, only what meets every one of the criteria is excluded")
 		}

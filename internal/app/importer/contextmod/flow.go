@@ -9,9 +9,11 @@ import (
 func (c *conversion) link(i int, runs []*run) {
 	s := c.steps[i]
 	path, jumps := strings.CutPrefix(s.behavior, "goto:")
-	switch word := strings.ToLower(s.behavior); {
+	word := strings.ToLower(s.behavior)
+	switch {
 	case word == "next":
-		if s.to = i + 1; s.to < len(c.steps) && c.steps[s.to].failure {
+		s.to = i + 1
+		if s.to < len(c.steps) && c.steps[s.to].failure {
 			s.to++
 		}
 	case word == "nextrun":
@@ -72,7 +74,8 @@ func (c *conversion) guard() {
 			continue
 		}
 		exposed := c.exposed(i)
-		if s.shields = len(exposed) > 0; s.when.exact(atOnce) && s.when.exact(inTime) {
+		s.shields = len(exposed) > 0
+		if s.when.exact(atOnce) && s.when.exact(inTime) {
 			continue
 		}
 		missed := not(s.when.named(s.name)).orMore()
@@ -96,7 +99,8 @@ func (c *conversion) exposed(i int) (steps []*step) {
 			continue
 		}
 		a, b := c.exits(j)
-		if reached[a], reached[b] = true, true; c.steps[j].ceiling() > c.steps[i].floor {
+		reached[a], reached[b] = true, true
+		if c.steps[j].ceiling() > c.steps[i].floor {
 			steps = append(steps, c.steps[j])
 		}
 	}

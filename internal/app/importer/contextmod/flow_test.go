@@ -73,7 +73,8 @@ func contextMod(runs []modelRun, kind, item string) (triggered []modelCheck) {
 		if from != "" {
 			i = at(from)
 		}
-		if r, from = r+1, ""; i < 0 {
+		r, from = r+1, ""
+		if i < 0 {
 			return triggered
 		}
 		if (needs == "a" || needs == "X") && !strings.Contains(item, needs) {
@@ -86,7 +87,8 @@ func contextMod(runs []modelRun, kind, item string) (triggered []modelCheck) {
 				triggered, behavior = append(triggered, c), c.onTrigger
 			}
 			run, check, _ := strings.Cut(strings.TrimPrefix(behavior, "goto:"), ".")
-			switch target := slices.IndexFunc(runs, func(r modelRun) bool { return r.name == run }); {
+			target := slices.IndexFunc(runs, func(r modelRun) bool { return r.name == run })
+			switch {
 			case behavior == "next":
 				i++
 			case behavior == "nextRun":

@@ -129,7 +129,8 @@ func (c *conversion) historyRule(n *node, _ kind) cond {
 		for i, key := range []string{"submission", "comment", "total"} {
 			if v := n.take(key); v != nil {
 				t, valid := c.threshold(v, "")
-				if ok = ok && valid && w.node != nil; ok {
+				ok = ok && valid && w.node != nil
+				if ok {
 					parts = append(parts, c.count(w, []cond{isKind(post), isKind(comment), always()}[i], t, nil))
 				}
 			}
@@ -139,7 +140,8 @@ func (c *conversion) historyRule(n *node, _ kind) cond {
 		}
 		if !ok {
 			return unknown()
-		} else if len(parts) == 1 {
+		}
+		if len(parts) == 1 {
 			return c.lose(n, "it counts nothing, so it would hit everyone who has written enough")
 		}
 		return all(parts...)

@@ -21,7 +21,8 @@ func fromJSON5(source string) (string, error) {
 	line, afterValue := 1, false
 	for rest := source; rest != ""; {
 		token := tokens.FindString(rest)
-		switch blank := strings.TrimSpace(strings.ReplaceAll(token, "\ufeff", "")) == ""; {
+		blank := strings.TrimSpace(strings.ReplaceAll(token, "\ufeff", "")) == ""
+		switch {
 		case token == "" && !commented:
 			return source, nil // YAML in its flow style
 		case token == "":
@@ -50,7 +51,8 @@ func unquote(s string) string {
 		r := runes[0]
 		if r == '\\' {
 			runes = runes[1:]
-			if r = runes[0]; r == '\n' {
+			r = runes[0]
+			if r == '\n' {
 				continue
 			}
 			if code, ok := hexadecimal(runes[1:], map[rune]int{'x': 2, 'u': 4}[r]); ok {

@@ -90,7 +90,8 @@ func (p pattern) times(n int) (pattern, error) {
 	if !p.global {
 		return p, errors.New("its regex has flags but not g, so ContextMod counts only the first match in a text")
 	}
-	if tree, err := syntax.Parse(p.expr, syntax.Perl); err != nil || mayBeEmpty(tree) {
+	tree, err := syntax.Parse(p.expr, syntax.Perl)
+	if err != nil || mayBeEmpty(tree) {
 		return p, errors.New("matches cannot be counted of a regex that looks around, refers back or can match nothing")
 	}
 	return pattern{expr: fmt.Sprintf(`\A(?:(?=((?s:.*?)(?:%s)))\1){%d}`, p.expr, n)}.checked()

@@ -10,12 +10,14 @@ func (c *conversion) ruleSet(n *node, k kind) cond {
 	op, rules := joining(n, "condition", opAll), n.take("rules").items()
 	if len(rules) == 0 && n.key == "checks" {
 		return always()
-	} else if len(rules) == 0 {
+	}
+	if len(rules) == 0 {
 		return never()
 	}
 	var parts []cond
 	for _, r := range rules {
-		if r = c.resolve("rules", r); r == nil {
+		r = c.resolve("rules", r)
+		if r == nil {
 			parts = append(parts, unknown())
 			continue
 		}
@@ -76,7 +78,8 @@ func (c *conversion) joinEach(rule *node, key string, op operator, one func(*nod
 			continue
 		}
 		name := n.text("name")
-		if part := c.understood(n, one(n)); rule.get("name") == nil || len(rule.get(key).items()) > 1 {
+		part := c.understood(n, one(n))
+		if rule.get("name") == nil || len(rule.get(key).items()) > 1 {
 			parts = append(parts, part.named(name))
 		} else {
 			parts = append(parts, part)
@@ -100,7 +103,8 @@ type search struct {
 
 func (c *conversion) readSearch(n *node) (s search, ok bool) {
 	regex, testOn := n.take("regex"), n.take("testOn")
-	if s.fields = []string{"title", "body"}; testOn != nil {
+	s.fields = []string{"title", "body"}
+	if testOn != nil {
 		s.fields = nil
 	}
 	for _, part := range testOn.items() {
@@ -115,7 +119,8 @@ func (c *conversion) readSearch(n *node) (s search, ok bool) {
 	case remote(regex):
 		c.resolve("", regex)
 	default:
-		if s.pattern, err = readPattern(regex.value, "g"); err == nil {
+		s.pattern, err = readPattern(regex.value, "g")
+		if err == nil {
 			return s, true
 		}
 		c.lose(regex, err.Error())
@@ -165,7 +170,8 @@ func (c *conversion) regex(n *node, k kind) cond {
 	total, totalOK := c.threshold(n.take("totalMatchThreshold"), "> 0")
 	w, windowOK := c.window(n, 0, "lookAt")
 	// Null turns a threshold off, and one of the two has to stay.
-	if n.allowNull("totalMatchThreshold"); total.node != nil {
+	n.allowNull("totalMatchThreshold")
+	if total.node != nil {
 		n.allowNull("activityMatchThreshold")
 	}
 	mustMatch := n.flag("mustMatchCurrent", false)

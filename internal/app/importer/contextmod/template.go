@@ -30,7 +30,8 @@ func (c *conversion) template(parent *node, key string, s *step) string {
 		if tag == "item.author" { // it becomes a URL, which Reddit's prefix would spoil
 			before = strings.TrimSuffix(strings.TrimSuffix(before, "/u/"), "u/")
 		}
-		if rest = after; depth == 0 {
+		rest = after
+		if depth == 0 {
 			out.WriteString(before)
 		}
 		switch {

@@ -120,7 +120,8 @@ func (w window) perKind(of func(kind) cond) cond {
 
 // count compares the items of w that are matching, or their share of all, with t. More holds further keys.
 func (c *conversion) count(w window, matching cond, t threshold, more importer.Table) cond {
-	if c.spent += w.filter.sure[inTime].size; !c.afford() { // each count repeats the filter
+	c.spent += w.filter.sure[inTime].size
+	if !c.afford() { // each count repeats the filter
 		return unknown()
 	}
 	matching = all(w.filter, matching)

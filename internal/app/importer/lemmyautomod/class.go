@@ -64,7 +64,8 @@ func (p *parser) shorthand() (c *byteClass) {
 		return nil
 	}
 	letter, property := m[1]+m[2], m[3]+m[4]
-	switch lower := strings.ToLower(letter); lower {
+	lower := strings.ToLower(letter)
+	switch lower {
 	case "h":
 		c = classOf(func(r rune) bool { return strings.ContainsRune(" \t\u00a0", r) })
 	case "v":
@@ -177,7 +178,8 @@ func (p *parser) byte() byte {
 	c, p.rest = p.rest[1], p.rest[2:]
 	if i := strings.IndexByte("aefnrt", c); i >= 0 {
 		return "\a\x1b\f\n\r\t"[i]
-	} else if strings.IndexByte("FIJLMOTUYijlmquy", c) >= 0 {
+	}
+	if strings.IndexByte("FIJLMOTUYijlmquy", c) >= 0 {
 		p.broken(`it has no \` + string(c))
 	} else if isWord(c) && c != '_' {
 		p.unsupported(`this use of \` + string(c))
@@ -211,7 +213,8 @@ func (c *byteClass) members(caseless bool) string {
 
 // spell writes a character, where those in special have a meaning.
 func spell(r rune, special string) string {
-	switch i := strings.IndexRune("\t\n\r", r); {
+	i := strings.IndexRune("\t\n\r", r)
+	switch {
 	case i >= 0:
 		return `\` + "tnr"[i:i+1]
 	case strings.ContainsRune(special, r):

@@ -45,14 +45,16 @@ func parseEnvironment(text string) (environment, error) {
 	quoted := regexp.MustCompile(`^\s*(?:'([^']*)'|"((?:[^"\\]|\\.)*)")\s*(?:#.*)?$`)
 	comment := regexp.MustCompile(`\s#.*`)
 	for line := range strings.Lines(text) {
-		if number, line = number+1, strings.TrimSpace(line); line == "" || line[0] == '#' {
+		number, line = number+1, strings.TrimSpace(line)
+		if line == "" || line[0] == '#' {
 			continue
 		}
 		m := assignment.FindStringSubmatch(line)
 		if m == nil {
 			return nil, fmt.Errorf("line %d is not NAME=VALUE", number)
 		}
-		switch q := quoted.FindStringSubmatch(m[2]); {
+		q := quoted.FindStringSubmatch(m[2])
+		switch {
 		case verbatim:
 			env[m[1]] = variable{value: m[2]}
 		case q != nil && q[1] != "":
@@ -82,7 +84,8 @@ func (env environment) expand(value string, compose bool) (v variable) {
 			return "$"
 		}
 		earlier, found := env[strings.Trim(reference, "${}")]
-		if room -= len(earlier.value); !found || earlier.elsewhere || room < 0 {
+		room -= len(earlier.value)
+		if !found || earlier.elsewhere || room < 0 {
 			v.elsewhere = true
 			return ""
 		}
@@ -115,7 +118,8 @@ func parseCompose(text string) (environment, error) {
 		}
 		env = environment{}
 		set := func(name string, value *string) {
-			if env[name] = (variable{elsewhere: true}); value != nil {
+			env[name] = (variable{elsewhere: true})
+			if value != nil {
 				env[name] = environment{}.expand(*value, true)
 			}
 		}

@@ -34,7 +34,8 @@ type conversion struct {
 // Import reads the database, and the variables in envFile if that is not "", into f.
 func Import(ctx context.Context, f *importer.File, database, envFile string) (err error) {
 	c := conversion{f: f, names: map[string]string{}}
-	if c.tables, err = sqlite.Read(database); err != nil {
+	c.tables, err = sqlite.Read(database)
+	if err != nil {
 		return err
 	}
 	if !slices.ContainsFunc(c.tables, func(t sqlite.Table) bool { return strings.EqualFold(t.Name, "instance_ban_regexes") }) {
@@ -146,7 +147,8 @@ func (c *conversion) rest() {
 			r.text("type"), r.enabled(), r.text("run_configuration"), r.text("rule"), r.text("actions"))
 	}
 	for _, t := range c.tables {
-		switch source := fmt.Sprintf("%.60s (rows: %d)", t.Name, len(t.Rows)); {
+		source := fmt.Sprintf("%.60s (rows: %d)", t.Name, len(t.Rows))
+		switch {
 		case t.Unread != "":
 			c.f.Skip(fmt.Sprintf("%.60s", t.Name), "not read, since %s", t.Unread)
 		case t.Name == "removal_logs":

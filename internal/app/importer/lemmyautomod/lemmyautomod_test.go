@@ -208,7 +208,8 @@ func TestEveryRuleOnSignUpsAgainstEveryServer(t *testing.T) {
 		items[item] = "forward"
 		for id, rule := range rules {
 			has := func(i int) string { return strings.Replace(server[i], "NULL", rule[4], 1) }
-			if exempt := slices.ContainsFunc([]int{1, 2, 3}, func(i int) bool { return rule[i] == "1" && has(i) == "1" }); rule[0] == "0" && has(0) != "0" && !exempt {
+			exempt := slices.ContainsFunc([]int{1, 2, 3}, func(i int) bool { return rule[i] == "1" && has(i) == "1" })
+			if rule[0] == "0" && has(0) != "0" && !exempt {
 				items[item] += fmt.Sprint(" instance-defederation-rules-", id+1)
 			}
 		}

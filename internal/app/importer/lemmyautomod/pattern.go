@@ -51,9 +51,11 @@ func translate(stored string, caseless bool) (pattern string, losses []string, e
 		return "", nil, err
 	}
 	t := translation{caseless: caseless, refers: refers}
-	if pattern = t.branches(branches, setting{first: true, last: true}); t.err != nil {
+	pattern = t.branches(branches, setting{first: true, last: true})
+	if t.err != nil {
 		return "", nil, t.err
-	} else if pattern == "" {
+	}
+	if pattern == "" {
 		return "", nil, errEverything
 	}
 	if t.atomic { // a lookahead picks the engine that has atomic groups
@@ -65,7 +67,8 @@ func translate(stored string, caseless bool) (pattern string, losses []string, e
 	compiled, err := match.Regex(pattern)
 	if err != nil {
 		return "", nil, err
-	} else if compiled.MatchesAll() {
+	}
+	if compiled.MatchesAll() {
 		return "", nil, errEverything
 	}
 	// To the gate a missing field is an empty text. LemmyAutomod passed over it.
@@ -86,7 +89,8 @@ func (t *translation) refuse(why string) { t.err = cmp.Or(t.err, errors.New(why)
 
 // narrow notes that a node matches less than it did.
 func (t *translation) narrow(at setting, what string) {
-	if t.lose(what); at.negated || at.exact {
+	t.lose(what)
+	if at.negated || at.exact {
 		t.refuse("PCRE read it byte by byte, and read by characters it could match more; rewrite it by hand")
 	}
 }
@@ -206,7 +210,8 @@ func (t *translation) class(n *node, at setting) (text string, other bool) {
 	}
 	members := c.members(caseless)
 	if some {
-		if t.narrow(at, lostPart); loose && len(c.chars) > 0 {
+		t.narrow(at, lostPart)
+		if loose && len(c.chars) > 0 {
 			members, other = c.members(false), t.caseless
 			for _, r := range c.chars {
 				members += spell(r, "")
@@ -233,7 +238,8 @@ func (t *translation) wide(n *node, at setting, loose, caseless bool) string {
 	case loose && n.least <= 1, n.most == 0:
 		return whole + count(n.least, n.most, n.lazy)
 	case at.negated && !at.exact:
-		if t.lose(lostSpan); loose {
+		t.lose(lostSpan)
+		if loose {
 			return whole + count((n.least+utf8.UTFMax-1)/utf8.UTFMax, n.most, n.lazy)
 		}
 		return whole + count(0, n.most, n.lazy)
@@ -267,7 +273,8 @@ func (t *translation) boundary(n *node, at setting, besideWord bool) string {
 	if n.text == `\b` && besideWord && !at.negated && !at.exact {
 		return n.text
 	}
-	if t.lose(lostEdge); n.text == `\B` {
+	t.lose(lostEdge)
+	if n.text == `\B` {
 		return `(?!` + edge + `)`
 	}
 	return `(?:` + edge + `)`

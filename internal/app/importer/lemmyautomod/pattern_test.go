@@ -99,7 +99,8 @@ func pcre(t *testing.T, pattern string, texts []string) (hits []int, compiles bo
 func randomPattern(r *rand.Rand, depth int) (pattern string) {
 	pick := func(words string) string { all := strings.Split(words, " "); return all[r.IntN(len(all))] }
 	for range 1 + r.IntN(3) {
-		switch n := r.IntN(12); {
+		n := r.IntN(12)
+		switch {
 		case n < 2 && depth > 0:
 			pattern += pick("( ( (?: (?> (?= (?! (?! (?<= (?<! (?-i: (?i:") + randomPattern(r, depth-1) + pick(") ) ) |a) |)") + pick("     ? + {2}")
 		case n < 4:
@@ -145,7 +146,8 @@ func TestNoTranslationMatchesMoreThanPCRE(t *testing.T) {
 			}
 		}
 	}
-	if t.Log(carried, "carried"); carried < patterns/3 {
+	t.Log(carried, "carried")
+	if carried < patterns/3 {
 		t.Error("too few to tell")
 	}
 }

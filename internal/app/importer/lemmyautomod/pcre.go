@@ -88,12 +88,14 @@ func (p *parser) takeMatch(expr string) []string {
 // with a backslash before each "@" of its own.
 func parsePCRE(stored string, caseless bool) (branches [][]*node, refers bool, err error) {
 	p := &parser{rest: strings.ReplaceAll(stored, "@", `\@`), modes: modes{caseless: caseless}}
-	if unescaped := regexp.MustCompile(`(?s)\\.`).ReplaceAllString(p.rest, ""); strings.HasSuffix(unescaped, `\`) {
+	unescaped := regexp.MustCompile(`(?s)\\.`).ReplaceAllString(p.rest, "")
+	if strings.HasSuffix(unescaped, `\`) {
 		p.broken(`it ends in \`)
 	} else if strings.Contains(unescaped, "@") {
 		p.broken(`LemmyAutomod puts its own \ before each @, so write @ without one`)
 	}
-	if branches = p.branches(); p.rest != "" {
+	branches = p.branches()
+	if p.rest != "" {
 		p.broken("a ) has no (")
 	} else if p.refers > len(p.names) {
 		p.broken("it refers to a group that is not there")
@@ -150,7 +152,8 @@ func (p *parser) quantifier() (least, most int, found bool) {
 			break
 		}
 		least, _ = strconv.Atoi(m[1]) // the regex has checked the digits
-		if most, _ = strconv.Atoi(m[3]); m[2] == "" {
+		most, _ = strconv.Atoi(m[3])
+		if m[2] == "" {
 			most = least
 		} else if m[3] == "" {
 			most = unbounded
@@ -165,13 +168,15 @@ func (p *parser) quantifier() (least, most int, found bool) {
 func (p *parser) count(n *node) *node {
 	p.skip()
 	var found bool
-	if n.least, n.most, found = p.quantifier(); !found {
+	n.least, n.most, found = p.quantifier()
+	if !found {
 		return n
 	}
 	if n.kind == anchor || n.kind == boundary || n.looks() {
 		p.unsupported("a count on what takes no room")
 	}
-	if p.skip(); !p.quoting && p.take("+") {
+	p.skip()
+	if !p.quoting && p.take("+") {
 		return &node{kind: group, text: "(?>", branches: [][]*node{{n}}, least: 1, most: 1}
 	}
 	n.lazy = !p.quoting && p.take("?")
@@ -262,7 +267,8 @@ func (p *parser) group() *node {
 		for letter, mode := range map[string]*bool{"i": &p.caseless, "m": &p.multiline, "s": &p.dotAll, "x": &p.extended} {
 			*mode = (*mode || strings.Contains(m[1], letter)) && !strings.Contains(m[2], letter)
 		}
-		if n.text = "(?:"; strings.Count(m[1], "x") > 1 {
+		n.text = "(?:"
+		if strings.Count(m[1], "x") > 1 {
 			p.unsupported("(?xx)")
 		} else if m[3] == ")" {
 			return nil
@@ -279,10 +285,12 @@ func (p *parser) group() *node {
 	} else {
 		p.names = append(p.names, "")
 	}
-	if p.depth++; p.depth > deepest {
+	p.depth++
+	if p.depth > deepest {
 		p.broken("its groups are nested too deeply")
 	}
-	if n.branches = p.branches(); !p.take(")") {
+	n.branches = p.branches()
+	if !p.take(")") {
 		p.broken("a ( has no )")
 	}
 	p.modes, p.depth = outer, p.depth-1

@@ -18,9 +18,11 @@ import (
 func (c *conversion) byNumber(ctx context.Context, number string, ask func(context.Context, backend.Content) error) error {
 	if n, err := strconv.ParseInt(number, 10, 32); err != nil || n < 1 {
 		return errors.New("that is no number of Lemmy's")
-	} else if c.f.Backend() == nil || len(c.f.Own()) == 0 {
+	}
+	if c.f.Backend() == nil || len(c.f.Own()) == 0 {
 		return errors.New("only Lemmy knows what that number stands for; import again beside a configuration with a [backend]")
-	} else if c.instance != "" && !slices.Contains(c.f.Own(), c.instance) {
+	}
+	if c.instance != "" && !slices.Contains(c.f.Own(), c.instance) {
 		return fmt.Errorf("that is a number on %s, which is not the gate's server", c.instance)
 	}
 	if c.unreachable != nil {
@@ -55,10 +57,11 @@ func (c *conversion) users(ctx context.Context, table string) (found importer.Te
 		case number == "":
 			lost = append(lost, fmt.Sprintf("%s: %s is not a user name and a host", r.source, who))
 		default:
-			if err := c.byNumber(ctx, number, func(ctx context.Context, server backend.Content) (err error) {
+			err := c.byNumber(ctx, number, func(ctx context.Context, server backend.Content) (err error) {
 				person, err = server.Person(ctx, "#"+number)
 				return err
-			}); err != nil {
+			})
+			if err != nil {
 				lost = append(lost, fmt.Sprintf("%s: %s: %v", r.source, who, err))
 			} else {
 				found = append(found, person.URL)
@@ -76,10 +79,11 @@ func (c *conversion) ignore(ctx context.Context) {
 		for _, r := range c.rows("ignored_"+kind+"s", kind+"_id") {
 			number := r.text(kind + "_id")
 			var item backend.Entry
-			if err := c.byNumber(ctx, number, func(ctx context.Context, server backend.Content) (err error) {
+			err := c.byNumber(ctx, number, func(ctx context.Context, server backend.Content) (err error) {
 				item, err = server.Find(ctx, "https://"+c.f.Own()[0]+"/"+kind+"/"+number)
 				return err
-			}); err != nil {
+			})
+			if err != nil {
 				lost = append(lost, fmt.Sprintf("%s: %s_id %.20s: %v", r.source, kind, number, err))
 			} else {
 				tests = append(tests, importer.Set("id", importer.Text(item.Item.URL)).Set("author.id", importer.Text(item.Author.URL)))
@@ -100,7 +104,8 @@ func (c *conversion) people(ctx context.Context) {
 		for _, note := range lost {
 			c.f.Skip(table, "%s", note[len(table+", "):])
 		}
-		if rule.Source, rule.When = table, importer.Set(field, users); len(users) > 0 {
+		rule.Source, rule.When = table, importer.Set(field, users)
+		if len(users) > 0 {
 			c.add(rule)
 		}
 	}

@@ -23,7 +23,8 @@ func (r row) pattern(column string, caseless bool) (importer.Text, bool) {
 	if errors.Is(err, errEverything) && r.table == "auto_approval_regexes" && strings.Trim(stored, "^$") == ".*" {
 		r.c.f.Warn(r.source, "%#.200q approves every application", stored)
 		return "^", true
-	} else if err != nil {
+	}
+	if err != nil {
 		r.c.f.Skip(r.source, "%#.200q: %v", stored, err)
 	}
 	for _, loss := range losses {
@@ -59,7 +60,8 @@ func asWritten(field string, pattern importer.Text) importer.Table {
 // ban starts the rule of a row that bans.
 func (r row) ban(removeAll bool, verdict ...string) importer.Rule {
 	rule := r.rule(r.text("reason"))
-	if rule.Then = slices.Concat(verdict, []string{"ban", "notify"}); removeAll {
+	rule.Then = slices.Concat(verdict, []string{"ban", "notify"})
+	if removeAll {
 		rule.More = importer.Set("ban.remove_all", importer.Flag(true))
 	}
 	r.c.f.Warn("Bans", "the gate spares the moderators of your communities as well as admins, and asks for approval past enforce.bans_per_hour")
@@ -175,7 +177,8 @@ func (r row) likeness() importer.Table {
 	const loosest = 70 // that the policy takes
 	hash, written := r.text("image_hash"), r.text("similarity_percent")
 	percent, err := strconv.ParseFloat(written, 64)
-	switch _, unfit := imagehash.ParseHash(hash); {
+	_, unfit := imagehash.ParseHash(hash)
+	switch {
 	case !regexp.MustCompile(`^[01]{64}$`).MatchString(hash):
 		r.c.f.Skip(r.source, "%.70q is not a hash of 64 digits, each 0 or 1", hash)
 		return nil
@@ -250,7 +253,8 @@ func (c *conversion) communities() {
 func (c *conversion) externalLists() {
 	for _, r := range c.rows("external_regex_lists", "name", "url", "delimiter", "prepend", "append") {
 		source := fmt.Sprintf("%s (%.60s)", r.source, r.text("name"))
-		switch u, err := url.Parse(r.text("url")); {
+		u, err := url.Parse(r.text("url"))
+		switch {
 		case err != nil || u.Host == "":
 			c.f.Skip(source, "its url is not one")
 		case u.User != nil || u.RawQuery != "":

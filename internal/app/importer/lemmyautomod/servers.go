@@ -31,7 +31,8 @@ func (c *conversion) defederations() {
 		rule.On, rule.Then = []string{"instance"}, []string{"defederate", "notify"}
 		rule.When = importer.All(importer.Table{}.Set("instance.software", importer.Text(software.Text)), fails)
 		// NodeInfo's names are in lower case. PieFed's once was not, and the manual has it so.
-		if r.warnIfOff(); software.Text != strings.ToLower(software.Text) && software.Text != "PieFed" {
+		r.warnIfOff()
+		if software.Text != strings.ToLower(software.Text) && software.Text != "PieFed" {
 			rule.Disabled = true
 			c.f.Warn(r.source, "it is off: LemmyAutomod heeded the case of %.40q, so the rule will not have applied, and here it would", software.Text)
 		}
@@ -41,7 +42,8 @@ func (c *conversion) defederations() {
 			rule.Comment = "Evidence: " + evidence
 			c.f.Skip(r.source, "its evidence is only a comment: without FEDISEER_API_KEY nobody is censured")
 		}
-		if c.add(rule); !rule.Disabled && !told {
+		c.add(rule)
+		if !rule.Disabled && !told {
 			told = true
 			c.f.Tell(`Try the defederation rules with mode = "observe" first. They reach more servers than they did:`,
 				"LemmyAutomod judged a server once, when Lemmy first met it. The gate judges each that it hears from, your old peers too, and again when its facts change.",

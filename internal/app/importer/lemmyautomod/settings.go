@@ -17,9 +17,11 @@ import (
 // file leaves to the outside is "".
 func (c *conversion) variable(name, shipped string) string {
 	v, set := c.env[name]
-	if delete(c.env, name); !set {
+	delete(c.env, name)
+	if !set {
 		return shipped
-	} else if v.elsewhere {
+	}
+	if v.elsewhere {
 		c.f.Skip(name, "its value is not in the file; for --env, use the output of: docker compose exec automod env")
 		return ""
 	}
@@ -35,7 +37,8 @@ func (c *conversion) on(name, shipped string) bool {
 
 func (c *conversion) items(name string) (items importer.Texts) {
 	for item := range strings.SplitSeq(c.variable(name, ""), ",") {
-		if item = strings.Trim(item, "\" \t"); item != "" {
+		item = strings.Trim(item, "\" \t")
+		if item != "" {
 			items = append(items, item)
 		}
 	}
@@ -45,7 +48,8 @@ func (c *conversion) items(name string) (items importer.Texts) {
 // secret takes a variable, and reports whether LemmyAutomod had it.
 func (c *conversion) secret(name string) (s importer.Secret, set bool) {
 	v := c.env[name]
-	if delete(c.env, name); v.elsewhere {
+	delete(c.env, name)
+	if v.elsewhere {
 		return importer.Secret{Env: name}, true
 	}
 	return importer.Secret{Env: name, Value: v.value}, v.value != ""
@@ -55,11 +59,13 @@ func (c *conversion) settings() {
 	instance := c.variable("LEMMY_INSTANCE", "")
 	c.instance = cmp.Or(domain.Of(instance), domain.Normal(instance))
 	c.f.Server(c.instance, "")
-	if own := c.f.Own(); instance != "" && (c.instance == "" || len(own) > 0 && !slices.Contains(own, c.instance)) {
+	own := c.f.Own()
+	if instance != "" && (c.instance == "" || len(own) > 0 && !slices.Contains(own, c.instance)) {
 		c.f.Skip("LEMMY_INSTANCE", "%.60q is not the gate's server.domain", instance)
 	}
 	user := c.variable("LEMMY_USER", "")
-	switch password, set := c.secret("LEMMY_PASSWORD"); {
+	password, set := c.secret("LEMMY_PASSWORD")
+	switch {
 	case user == "" && !set:
 	case c.f.Has("backend"):
 		c.f.Skip("LEMMY_USER, LEMMY_PASSWORD", "your configuration has its own [backend]")
@@ -81,7 +87,8 @@ func (c *conversion) fediseer() {
 	if address != shipped {
 		keys = keys.Set("url", importer.Text(address+"/v1"))
 	}
-	switch c.censures = set; {
+	c.censures = set
+	switch {
 	case set && c.f.Has("fediseer"):
 		c.f.Skip("FEDISEER_API_KEY, FEDISEER_API_URL", "your configuration has its own [fediseer]")
 	case set:
@@ -169,13 +176,15 @@ func (c *conversion) messages() {
 	var users importer.Texts
 	for _, user := range c.items(source) {
 		name, host, remote := strings.Cut(strings.TrimPrefix(user, "@"), "@")
-		if host = domain.Normal(host); !remote || host != "" && (host == c.instance || slices.Contains(c.f.Own(), host)) {
+		host = domain.Normal(host)
+		if !remote || host != "" && (host == c.instance || slices.Contains(c.f.Own(), host)) {
 			users = append(users, name)
 		} else {
 			c.f.Skip(source, "%.80q: the gate sends messages only to your own server's users", user)
 		}
 	}
-	if keys := c.channel("message", source, "USE_LEMMYVERSE_LINK_LEMMY", len(users) > 0, len(users) > 0); keys != nil {
+	keys := c.channel("message", source, "USE_LEMMYVERSE_LINK_LEMMY", len(users) > 0, len(users) > 0)
+	if keys != nil {
 		c.f.Notify(source, keys.Set("users", users))
 	}
 }
@@ -190,7 +199,8 @@ func (c *conversion) rateLimits() {
 	}
 	for _, kind := range postsAndComments() {
 		name := "RATE_LIMIT_" + strings.ToUpper(kind) + "S"
-		switch limit, err := strconv.Atoi(cmp.Or(c.variable(name, ""), "-1")); {
+		limit, err := strconv.Atoi(cmp.Or(c.variable(name, ""), "-1"))
+		switch {
 		case err != nil:
 			c.f.Skip(name, "it is not a whole number")
 		case limit <= 0:
@@ -223,10 +233,12 @@ func (c *conversion) announcements() {
 		}},
 	} {
 		_, set := c.env[a.rule.Source]
-		switch wanted := c.on(a.rule.Source, a.shipped); {
+		wanted := c.on(a.rule.Source, a.shipped)
+		switch {
 		case wanted && c.alerts:
 			a.rule.Then = []string{"notify"}
-			if c.add(a.rule); a.rule.When != nil {
+			c.add(a.rule)
+			if a.rule.When != nil {
 				c.f.Warn(a.rule.Source, "there is one alert a user, not one for the first post and one for the first comment")
 			}
 		case wanted && set:

@@ -67,7 +67,8 @@ func (c *conversion) server(s section) {
 		c.domain = cmp.Or(u.Host, strings.TrimRight(public, "/"))
 	}
 	upstream := ""
-	if u, err := url.Parse(strings.TrimSpace(s.text("ApiEndpoint", "http://127.0.0.1:3000"))); err == nil && u.Host != "" {
+	u, err := url.Parse(strings.TrimSpace(s.text("ApiEndpoint", "http://127.0.0.1:3000")))
+	if err == nil && u.Host != "" {
 		upstream = u.Scheme + "://" + u.Host
 		if u.Host == c.domain {
 			c.f.Warn(s.name+".ApiEndpoint", "this is the public address, which will lead back to the gate; server.upstream must be the one at which Sharkey itself listens")
@@ -93,7 +94,8 @@ func (c *conversion) rest() {
 		}
 	}
 	for _, key := range slices.Sorted(maps.Keys(c.root.values)) {
-		if top, _, _ := strings.Cut(c.root.values[key].path, "."); !slices.Contains([]string{"modshark", "logging"}, strings.ToLower(top)) {
+		top, _, _ := strings.Cut(c.root.values[key].path, ".")
+		if !slices.Contains([]string{"modshark", "logging"}, strings.ToLower(top)) {
 			c.f.Skip(fmt.Sprintf("%.100s", top), `it stands outside the "ModShark" section`)
 		}
 	}

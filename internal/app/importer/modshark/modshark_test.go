@@ -150,7 +150,8 @@ func TestBadInputIsNamedWithoutItsSecrets(t *testing.T) {
 		rule("Note", `"IncludeCW": "yes"`):    `layer0: ModShark.Rules.FlaggedNote.IncludeCW is "yes"; it must be false or true`,
 		`{"a":` + deep("[") + deep("]") + `}`: "nested more than 64 deep",
 	} {
-		if _, err := imported(t, layer); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
+		_, err := imported(t, layer)
+		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}

@@ -50,7 +50,8 @@ func respell(pattern string) string {
 		return token
 	})
 	// An empty lookahead hands a pattern to the engine that has .NET's syntax.
-	if _, err := match.Regex(spelt); (err != nil || subtracts) && spelt != "" {
+	_, err := match.Regex(spelt)
+	if (err != nil || subtracts) && spelt != "" {
 		if _, err := match.Regex("(?=)" + spelt); err == nil {
 			return "(?=)" + spelt
 		}
@@ -77,7 +78,8 @@ func text(field string, patterns importer.Texts) importer.Table {
 func (c *conversion) emoji(s section) importer.Texts {
 	patterns, source := c.patterns(s, "EmojiPatterns"), s.name+".EmojiPatterns"
 	for i, p := range patterns {
-		if rest, ok := strings.CutPrefix(strings.TrimPrefix(p, "^"), "@"); ok && (p[0] == '^' || strings.Contains(rest, "@")) && !strings.Contains(rest, "|") {
+		rest, ok := strings.CutPrefix(strings.TrimPrefix(p, "^"), "@")
+		if ok && (p[0] == '^' || strings.Contains(rest, "@")) && !strings.Contains(rest, "|") {
 			patterns[i] = "^" + rest
 			c.f.Warn(source, "%#q became %#q: ModShark's manual writes an emoji as @name@host, but its code and the gate write name@host", p, patterns[i])
 		} else if strings.HasSuffix(p, "$") && !strings.Contains(p, "@") {
@@ -110,7 +112,8 @@ func (c *conversion) ages(s section) (tests []importer.Table) {
 			test = ">= " + from
 			c.f.Warn(source, "%.40q became %q; the manual suggests such a range, but ModShark's code cannot count past the year 9999", written, test)
 		}
-		if _, err := policy.Parse("", []byte("condition.age.author.age = "+strconv.Quote(test)), time.Time{}); err != nil {
+		_, err := policy.Parse("", []byte("condition.age.author.age = "+strconv.Quote(test)), time.Time{})
+		if err != nil {
 			c.f.Skip(source, "%.40q is empty, or out of range", written)
 			continue
 		}

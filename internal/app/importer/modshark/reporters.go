@@ -40,7 +40,8 @@ func (s section) quote(shipped string) importer.Text {
 
 func (c *conversion) sendGrid(s section) {
 	from := s.text("FromAddress", "")
-	if name := s.text("FromName", "ModShark"); name != "" && from != "" {
+	name := s.text("FromName", "ModShark")
+	if name != "" && from != "" {
 		from = (&mail.Address{Name: name, Address: from}).String()
 	}
 	c.notify(s, importer.Set("type", importer.Text("sendgrid")).

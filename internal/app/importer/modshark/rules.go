@@ -40,7 +40,8 @@ type filter struct {
 // unless returns the tests for what a rule leaves out.
 func (c *conversion) unless(s section, used bool, filters ...filter) (tests []importer.Table) {
 	for _, f := range filters {
-		switch include := s.flag(f.name, f.shipped); {
+		include := s.flag(f.name, f.shipped)
+		switch {
 		case !used, f.field == "" && !include, f.field != "" && include:
 		case f.field == "":
 			c.f.Skip(s.name+"."+f.name, "a deleted account writes nothing for the gate to judge")
@@ -71,7 +72,8 @@ func (c *conversion) origin(s section, used bool) (test importer.Table, local, n
 // add writes a rule, turned off if ModShark would not have run it. Match is nil if it has no patterns.
 func (c *conversion) add(s section, r importer.Rule, match importer.Table, off bool) {
 	enabled := s.flag("Enabled", false)
-	if limit, err := strconv.Atoi(s.text("BatchLimit", "1")); err == nil && limit < 1 {
+	limit, err := strconv.Atoi(s.text("BatchLimit", "1"))
+	if err == nil && limit < 1 {
 		off = true
 	}
 	if match == nil {
@@ -80,7 +82,8 @@ func (c *conversion) add(s section, r importer.Rule, match importer.Table, off b
 		}
 		return
 	}
-	if r.Disabled = !enabled || off; r.Disabled {
+	r.Disabled = !enabled || off
+	if r.Disabled {
 		c.f.Warn(s.name, "ModShark did not run it, so it has enabled = false")
 	}
 	r.Source, r.When = s.name, importer.All(match, r.When)
@@ -132,7 +135,8 @@ func (c *conversion) instances(s section, native nativeReporter) {
 		text("instance.contact", c.patterns(s, "ContactPatterns")),
 		text("instance.release", c.patterns(s, "SoftwarePatterns")),
 	)
-	if suspended := s.flag("IncludeSuspended", false); !suspended && match != nil {
+	suspended := s.flag("IncludeSuspended", false)
+	if !suspended && match != nil {
 		c.f.Skip(s.name+".IncludeSuspended", "the gate does not know to which servers Sharkey has stopped delivering, so it flags those too")
 	}
 	if native.enabled && match != nil {

@@ -92,7 +92,8 @@ func flatten(v hujson.Value, path []string, into map[string]*setting) error {
 		if into[key] != nil {
 			return fmt.Errorf("%.100q is set twice", value.path)
 		}
-		if into[key] = value; v.Kind() != 'n' {
+		into[key] = value
+		if v.Kind() != 'n' {
 			value.text = v.String()
 		}
 	}
@@ -137,7 +138,8 @@ func (s section) choice(name, shipped string, words ...string) string {
 		return shipped
 	}
 	word := strings.ToLower(strings.TrimSpace(v.text))
-	if i, err := strconv.Atoi(word); err == nil && i >= 0 && i < len(words) && words[0] != "false" {
+	i, err := strconv.Atoi(word)
+	if err == nil && i >= 0 && i < len(words) && words[0] != "false" {
 		return words[i]
 	}
 	if !slices.Contains(words, word) {

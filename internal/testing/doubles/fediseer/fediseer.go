@@ -126,7 +126,8 @@ func (d *Double) Forget(server string) {
 	defer d.mu.Unlock()
 	delete(d.known, server)
 	for key, list := range d.lists {
-		if delete(list, server); key.by == server {
+		delete(list, server)
+		if key.by == server {
 			delete(d.lists, key)
 		}
 	}

@@ -21,7 +21,8 @@ func (d *Double) write(kind Kind, name string, r *http.Request) reply {
 	}
 	escape := strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;").Replace
 	e = Entry{strings.TrimSpace(escape(e.Reason)), strings.TrimSpace(escape(e.Evidence))}
-	switch key := r.Header.Get("Apikey"); {
+	key := r.Header.Get("Apikey")
+	switch {
 	case key == "":
 		return refuse(http.StatusBadRequest, "Input payload validation failed")
 	case key != APIKey:
@@ -71,7 +72,8 @@ func (d *Double) edit(kind Kind, name string, e Entry) reply {
 	if !ok {
 		return refuse(http.StatusBadRequest, "No "+string(kind)+" found for "+name)
 	}
-	if e = (Entry{cmp.Or(e.Reason, old.Reason), cmp.Or(e.Evidence, old.Evidence)}); e == old {
+	e = (Entry{cmp.Or(e.Reason, old.Reason), cmp.Or(e.Evidence, old.Evidence)})
+	if e == old {
 		return unchanged()
 	}
 	return d.store(kind, name, e)

@@ -59,7 +59,8 @@ func (s *Server) banAnswer(e entry) answer {
 }
 
 func (s *Server) setCommunityBan(e entry) {
-	if e.person.CommunityBans = without(e.person.CommunityBans, doubles.CommunityURL); e.on {
+	e.person.CommunityBans = without(e.person.CommunityBans, doubles.CommunityURL)
+	if e.on {
 		e.person.CommunityBans = append(e.person.CommunityBans, doubles.CommunityURL)
 	}
 	s.record(e)
@@ -103,7 +104,8 @@ func (s *Server) piefedBan(c *call) answer {
 	case a == nil:
 		return s.refuse("'NoneType' object has no attribute 'banned'")
 	}
-	if a.Banned = c.has("reason"); !a.Banned {
+	a.Banned = c.has("reason")
+	if !a.Banned {
 		a.Purged = false
 	}
 	if c.flag("purge_content") {
@@ -128,9 +130,11 @@ func (s *Server) piefedCommunityBan(c *call) answer {
 	case !c.has("expires_at"):
 		e.until = s.w.Now().AddDate(1, 0, 0)
 	default:
-		if e.until, err = time.Parse("2006-01-02T15:04:05.000000Z", c.text("expires_at")); err != nil {
+		e.until, err = time.Parse("2006-01-02T15:04:05.000000Z", c.text("expires_at"))
+		if err != nil {
 			return s.malformed(err.Error())
-		} else if e.until.Before(s.w.Now()) {
+		}
+		if e.until.Before(s.w.Now()) {
 			return s.refuse("expires_at must be a time in the future.")
 		}
 	}

@@ -16,7 +16,8 @@ func hook(_ *doubles.World, about doubles.Record, secret string) (http.Header, [
 	case *doubles.Report:
 		notice = object{"table": kindOf(r.Item) + "_report", "id": r.ID}
 	case *doubles.Account:
-		if notice = (object{"table": "local_user", "id": r.ID, "email": nil}); r.Email != "" {
+		notice = (object{"table": "local_user", "id": r.ID, "email": nil})
+		if r.Email != "" {
 			notice["email"] = r.Email
 		}
 	}

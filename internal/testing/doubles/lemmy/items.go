@@ -39,7 +39,8 @@ func (s *Server) remove(c *call) answer {
 	case s.dialect == piefed && !on && !s.mayChangeComment(c.user, i):
 		return s.refuse("Does not have permission")
 	}
-	if i.Removed = on; s.dialect == piefed { // a restore revives what the author deleted
+	i.Removed = on
+	if s.dialect == piefed { // a restore revives what the author deleted
 		i.Deleted = false
 	}
 	for _, r := range s.w.Reports {
@@ -81,7 +82,8 @@ func (s *Server) feature(c *call) answer {
 		i.Pinned = c.flag("featured")
 		s.record(entry{subject: about(featuring(), i), by: c.user, on: i.Pinned})
 	default:
-		if i.PinnedOnSite = c.flag("featured"); s.dialect != piefed {
+		i.PinnedOnSite = c.flag("featured")
+		if s.dialect != piefed {
 			s.record(entry{subject: about(featuringOnSite(), i), by: c.user, on: i.PinnedOnSite})
 		}
 	}
@@ -194,7 +196,8 @@ func (s *Server) deleteOwn(c *call) answer {
 	case kind == "comment" && i.Deleted == c.flag("deleted"):
 		return s.cannotUpdate()
 	}
-	if i.Deleted = c.flag("deleted"); i.To != nil {
+	i.Deleted = c.flag("deleted")
+	if i.To != nil {
 		return messageAnswer(i)
 	}
 	return s.itemAnswer(i)
@@ -220,7 +223,8 @@ func (s *Server) report(c *call) answer {
 	case i == nil:
 		return s.noSuch(kind)
 	case s.dialect == piefed:
-		if forwarded := !c.has("report_remote") || c.flag("report_remote"); forwarded && i.Author.Host != doubles.Domain {
+		forwarded := !c.has("report_remote") || c.flag("report_remote")
+		if forwarded && i.Author.Host != doubles.Domain {
 			s.w.Faults = append(s.w.Faults, "a report was forwarded to "+i.Author.Host)
 		}
 	case c.text("reason") == "":

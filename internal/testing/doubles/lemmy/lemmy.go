@@ -241,7 +241,8 @@ func (s *Server) authorize(c *call, r *http.Request, route route) (refusal answe
 	if s.dialect == v018 {
 		token = c.text("auth")
 	}
-	switch c.user = s.Sessions[token]; token {
+	c.user = s.Sessions[token]
+	switch token {
 	case doubles.BotToken:
 		c.user = s.w.Bot
 	case doubles.HumanToken:

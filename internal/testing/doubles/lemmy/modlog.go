@@ -134,7 +134,8 @@ func (s *Server) modlog(c *call) answer {
 	post := &doubles.Item{}
 	lists := object{}
 	for _, a := range []action{banning(), communityBanning(), removingCommunity(), featuring(), locking(post), removing(post), removing(&doubles.Item{Parent: post})} {
-		if lists[a.list] = []object{}; a.v3 == c.text("type_") {
+		lists[a.list] = []object{}
+		if a.v3 == c.text("type_") {
 			lists[a.list], _ = pageOf(c, s.logRows(c))
 		}
 	}

@@ -20,7 +20,8 @@ type cachedAccount struct {
 // cached returns what PieFed says of an account. A ban or an unban does not clear its cache.
 func (s *Server) cached(a *doubles.Account) cachedAccount {
 	c, known := s.cache[a]
-	if now := s.w.Now(); !known || now.Sub(c.at) >= piefedCache {
+	now := s.w.Now()
+	if !known || now.Sub(c.at) >= piefedCache {
 		c = cachedAccount{banned: a.Banned, deleted: a.Purged, at: now}
 		s.cache[a] = c
 	}

@@ -102,7 +102,8 @@ func (s *Server) profile(c *call) answer {
 	}
 	if a == nil && s.dialect == v019 && c.has("username") {
 		return answer{http.StatusNotFound, object{"error": "couldnt_find_person"}}
-	} else if a == nil {
+	}
+	if a == nil {
 		return s.noSuch("person")
 	}
 	profile := object{"person_view": s.personView(a), "moderates": s.moderated(a)}

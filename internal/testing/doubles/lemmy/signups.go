@@ -61,7 +61,8 @@ func (s *Server) applications(c *call) answer {
 
 // readApplication shows one whose e-mail address is not verified too.
 func (s *Server) readApplication(c *call) answer {
-	switch a := s.accountByID(c.number("person_id")); {
+	a := s.accountByID(c.number("person_id"))
+	switch {
 	case s.Early:
 		return noRoute()
 	case a == nil || !a.Applied && !a.Pending:

@@ -83,7 +83,8 @@ func (s *Server) timeKey(name string) string { return name + s.pick("", "", "_at
 func (s *Server) person(a *doubles.Account) object {
 	p := object{"id": a.ID, s.pick("name", "name", "name", "user_name"): a.Name, s.actorKey(): a.URL, "local": local(a), "deleted": a.Purged}
 	p[s.pick("display_name", "display_name", "display_name", "title")], p[s.pick("bio", "bio", "bio", "about")] = a.DisplayName, a.Bio
-	if p[s.timeKey("published")] = s.stamp(a.Created); s.dialect != v1 {
+	p[s.timeKey("published")] = s.stamp(a.Created)
+	if s.dialect != v1 {
 		p["banned"] = a.Banned
 	}
 	if s.dialect == piefed {
@@ -162,7 +163,8 @@ func (s *Server) addPost(c object, i *doubles.Item) {
 	c[s.pick("name", "name", "name", "title")], c["community_id"] = cmp.Or(i.Posted.Title, "Untitled"), s.communityOf(i).ID
 	c[s.pick("featured_community", "featured_community", "featured_community", "sticky")] = i.Pinned
 	c[s.pick("featured_local", "featured_local", "featured_local", "instance_sticky")] = i.PinnedOnSite
-	if c["body"] = i.Text; s.dialect == piefed {
+	c["body"] = i.Text
+	if s.dialect == piefed {
 		c["edited_at"] = c["updated"]
 		delete(c, "updated")
 	}

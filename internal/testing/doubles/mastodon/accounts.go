@@ -59,7 +59,8 @@ func (s *server) byHandle(acct string, fetch bool) *doubles.Account {
 	a := doubles.Find(s.Accounts, func(a *doubles.Account) bool { return a.Stored && has(a) })
 	if a == nil && fetch && strings.Contains(acct, "@") {
 		s.Fetched = append(s.Fetched, "acct:"+acct)
-		if a = doubles.Find(s.Accounts, has); a != nil {
+		a = doubles.Find(s.Accounts, has)
+		if a != nil {
 			a.Stored = true
 		}
 	}
@@ -124,7 +125,8 @@ func (s *server) credentials(r *request) answer {
 }
 
 func (s *server) lookUp(r *request) answer {
-	if a := s.byHandle(r.URL.Query().Get("acct"), false); a != nil && !a.Purged {
+	a := s.byHandle(r.URL.Query().Get("acct"), false)
+	if a != nil && !a.Purged {
 		return ok(s.profile(a))
 	}
 	return notFound()
@@ -153,7 +155,8 @@ func (s *server) search(r *request) answer {
 			}
 		}
 		if i != nil {
-			if i.Stored = i.Stored || resolve; shownTo(i, r.user) && kind != "accounts" {
+			i.Stored = i.Stored || resolve
+			if shownTo(i, r.user) && kind != "accounts" {
 				statuses = append(statuses, s.status(i))
 			}
 		}

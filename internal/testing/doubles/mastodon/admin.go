@@ -85,7 +85,8 @@ func (s *server) adminReports(r *request) answer {
 
 func (s *server) withBlock(handle func(*request, *doubles.Block) answer) func(*request) answer {
 	return func(r *request) answer {
-		if b := doubles.Find(s.Blocks, func(b *doubles.Block) bool { return strconv.Itoa(b.ID) == r.PathValue("id") }); b != nil {
+		b := doubles.Find(s.Blocks, func(b *doubles.Block) bool { return strconv.Itoa(b.ID) == r.PathValue("id") })
+		if b != nil {
 			return handle(r, b)
 		}
 		return notFound()
@@ -95,7 +96,8 @@ func (s *server) withBlock(handle func(*request, *doubles.Block) answer) func(*r
 func (s *server) block(b *doubles.Block) object {
 	block := object{"id": strconv.Itoa(b.ID), "domain": b.Domain, "private_comment": b.Text, "obfuscate": false}
 	if s.software == mastodon {
-		if block["severity"] = "suspend"; b.Silence {
+		block["severity"] = "suspend"
+		if b.Silence {
 			block["severity"] = "silence"
 		}
 	}

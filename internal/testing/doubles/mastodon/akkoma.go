@@ -19,7 +19,8 @@ const (
 func (s *server) routeAkkoma() {
 	s.route("GET "+akkomaAdmin+"/users/{id}", func(r *request) answer {
 		a := s.account(r.PathValue("id"))
-		if a = cmp.Or(a, s.byHandle(r.PathValue("id"), true)); a == nil {
+		a = cmp.Or(a, s.byHandle(r.PathValue("id"), true))
+		if a == nil {
 			return notFound()
 		}
 		return ok(s.akkomaUser(a))

@@ -52,7 +52,8 @@ func (s *server) updateConfig(r *request) answer {
 			continue
 		}
 		for _, option := range config.Value {
-			switch name, _ := option.Tuple[0].(string); name {
+			name, _ := option.Tuple[0].(string)
+			switch name {
 			case acceptOption:
 				s.Allowed = nil
 				for _, entry := range pairs(option.Tuple[1]) {

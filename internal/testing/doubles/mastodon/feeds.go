@@ -20,7 +20,8 @@ func (s *server) listed(i *doubles.Item) bool {
 	for above := i.Parent; above != nil && s.software != akkoma; above = above.Parent {
 		if above.Author != i.Author {
 			return false
-		} else if s.software == mastodon {
+		}
+		if s.software == mastodon {
 			break
 		}
 	}
@@ -93,7 +94,8 @@ func mastodonHook(w *doubles.World, about doubles.Record, secret string) (http.H
 		if !local(about.Author) {
 			return nil, nil
 		}
-		if event["event"], event["object"] = "status.created", s.status(about); !about.Edited.IsZero() {
+		event["event"], event["object"] = "status.created", s.status(about)
+		if !about.Edited.IsZero() {
 			event["event"] = "status.updated"
 		}
 	case *doubles.Account:

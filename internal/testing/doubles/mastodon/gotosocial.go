@@ -67,7 +67,8 @@ func convert(path string) (*doubles.Spec, error) {
 	if err := yaml.Unmarshal(raw, &tree); err != nil {
 		return nil, err
 	}
-	if raw, err = json.Marshal(tree); err != nil {
+	raw, err = json.Marshal(tree)
+	if err != nil {
 		return nil, err
 	}
 	var swagger openapi2.T

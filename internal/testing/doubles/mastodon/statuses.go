@@ -55,7 +55,8 @@ func (s *server) item(id string) *doubles.Item {
 
 func (s *server) withItem(handle func(*request, *doubles.Item) answer) func(*request) answer {
 	return func(r *request) answer {
-		if i := s.item(r.PathValue("id")); i != nil && shownTo(i, r.user) {
+		i := s.item(r.PathValue("id"))
+		if i != nil && shownTo(i, r.user) {
 			return handle(r, i)
 		}
 		return notFound()
@@ -69,7 +70,8 @@ func (s *server) status(i *doubles.Item) object {
 		"in_reply_to_id": nil, "reblog": nil, "card": nil, "poll": nil, "language": nil, "media_attachments": []object{},
 	}
 	if i.Parent != nil {
-		if status["in_reply_to_id"] = strconv.Itoa(i.Parent.ID); s.software == akkoma {
+		status["in_reply_to_id"] = strconv.Itoa(i.Parent.ID)
+		if s.software == akkoma {
 			status["akkoma"] = object{"in_reply_to_apid": i.Parent.URL}
 		}
 	}
@@ -119,7 +121,8 @@ var (
 // mentioned returns the accounts that a text names, and fetches those that are new.
 func (s *server) mentioned(text string) (all []*doubles.Account) {
 	for _, match := range mentions.FindAllStringSubmatch(text, -1) {
-		if a := s.byHandle(match[1], true); a != nil && !a.Banned {
+		a := s.byHandle(match[1], true)
+		if a != nil && !a.Banned {
 			all = append(all, a)
 		}
 	}

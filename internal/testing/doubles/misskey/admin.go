@@ -103,7 +103,8 @@ func (s *server) assign(on bool) func(request) reply {
 // deleteAccount does not spare moderators. It keeps the profile of a remote account, in which
 // nothing shows that it was deleted (core/DeleteAccountService.ts).
 func (s *server) deleteAccount(_ request, a *doubles.Account) reply {
-	if a.Purged = true; a.Host != doubles.Domain {
+	a.Purged = true
+	if a.Host != doubles.Domain {
 		s.emptied = append(s.emptied, a)
 	}
 	for _, i := range s.w.Items {

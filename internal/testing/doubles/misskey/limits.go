@@ -31,7 +31,8 @@ func (s *server) ration(c caller, e endpoint) time.Duration {
 func (s *server) count(c caller, most int, period time.Duration) time.Duration {
 	now := s.w.Now()
 	calls := append(slices.DeleteFunc(s.calls[c], func(t time.Time) bool { return now.Sub(t) >= period }), now)
-	if s.calls[c] = calls; len(calls) <= most {
+	s.calls[c] = calls
+	if len(calls) <= most {
 		return 0
 	}
 	return calls[len(calls)-most].Add(period).Sub(now)

@@ -226,7 +226,8 @@ func page(r request, all []object) reply {
 	}
 	out := []object{}
 	for _, o := range all {
-		if at := fmt.Sprint(o["id"]); len(out) < r.Limit && at > r.SinceID && (r.UntilID == "" || at < r.UntilID) {
+		at := fmt.Sprint(o["id"])
+		if len(out) < r.Limit && at > r.SinceID && (r.UntilID == "" || at < r.UntilID) {
 			out = append(out, o)
 		}
 	}

@@ -101,7 +101,8 @@ func (s *server) showUser(r request) reply {
 	if r.UserIDs != nil {
 		found := []object{}
 		for _, userID := range r.UserIDs {
-			if a := s.user(userID); a != nil && (!a.Banned || r.me.Admin) {
+			a := s.user(userID)
+			if a != nil && (!a.Banned || r.me.Admin) {
 				found = append(found, s.packUser(a, r.me))
 			}
 		}
@@ -120,11 +121,13 @@ func (s *server) showUser(r request) reply {
 }
 
 func (s *server) apShow(r request) reply {
-	if a := doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { return a.URL == r.URI && !s.gone(a) }); a != nil && !s.blocked(a.Host) {
+	a := doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { return a.URL == r.URI && !s.gone(a) })
+	if a != nil && !s.blocked(a.Host) {
 		s.download(a.URL, &a.Stored)
 		return ok(object{"type": "User", "object": s.packUser(a, r.me)})
 	}
-	if i := doubles.Find(s.w.Items, func(i *doubles.Item) bool { return i.URL == r.URI }); i != nil && !s.blocked(i.Author.Host) {
+	i := doubles.Find(s.w.Items, func(i *doubles.Item) bool { return i.URL == r.URI })
+	if i != nil && !s.blocked(i.Author.Host) {
 		s.download(i.URL, &i.Stored)
 		return ok(object{"type": "Note", "object": s.packNote(i)})
 	}

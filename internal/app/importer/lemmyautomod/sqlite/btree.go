@@ -60,7 +60,8 @@ func (db *database) node(n uint32) (cells [][]byte, children []uint32, err error
 		return nil, nil, fmt.Errorf("page %d is no part of a table", n)
 	}
 	for i := range count {
-		switch at := be16(pointers[2*i:]); {
+		at := be16(pointers[2*i:])
+		switch {
 		case at < len(page)-len(pointers)+2*count || at+4 > len(page):
 			return nil, nil, fmt.Errorf("page %d: %w", n, errCell)
 		case interior:
@@ -85,8 +86,10 @@ func (db *database) row(cell []byte) (Row, error) {
 	size := int(length)
 	db.budget -= size
 	local, link := size, 0
-	if most, least := db.usable-35, (db.usable-12)*32/255-23; size > most {
-		if local, link = least+(size-least)%(db.usable-4), 4; local > most {
+	most, least := db.usable-35, (db.usable-12)*32/255-23
+	if size > most {
+		local, link = least+(size-least)%(db.usable-4), 4
+		if local > most {
 			local = least
 		}
 	}
@@ -96,7 +99,8 @@ func (db *database) row(cell []byte) (Row, error) {
 	payload := cell[:local:local]
 	for next := cell[local:]; len(payload) < size; {
 		var err error
-		if next, err = db.page(be32(next)); err != nil {
+		next, err = db.page(be32(next))
+		if err != nil {
 			return Row{}, err
 		}
 		payload = append(payload, next[4:min(len(next), 4+size-len(payload))]...)
@@ -111,7 +115,8 @@ func varint(b []byte) (n uint64, rest []byte) {
 		if i == 8 {
 			return n<<8 | uint64(c), b[9:]
 		}
-		if n = n<<7 | uint64(c&0x7f); c < 0x80 {
+		n = n<<7 | uint64(c&0x7f)
+		if c < 0x80 {
 			return n, b[i+1:]
 		}
 	}
@@ -159,7 +164,8 @@ func (db *database) value(serial uint64, b []byte) Value {
 	}
 	units := make([]uint16, len(b)/2)
 	for i := range units {
-		if units[i] = binary.BigEndian.Uint16(b[2*i:]); db.encoding == utf16LittleEndian {
+		units[i] = binary.BigEndian.Uint16(b[2*i:])
+		if db.encoding == utf16LittleEndian {
 			units[i] = binary.LittleEndian.Uint16(b[2*i:])
 		}
 	}

@@ -30,14 +30,16 @@ func be32(b []byte) uint32 { return binary.BigEndian.Uint32(b) }
 func open(main, log []byte) (*database, error) {
 	if len(main) == 0 {
 		return nil, errors.New("the file is empty")
-	} else if len(main) < headerSize || !bytes.HasPrefix(main, []byte("SQLite format 3\x00")) {
+	}
+	if len(main) < headerSize || !bytes.HasPrefix(main, []byte("SQLite format 3\x00")) {
 		return nil, errors.New("this is not an SQLite database")
 	}
 	db := &database{main: main, pageSize: be16(main[16:]), seen: map[uint32]bool{}, budget: len(main) + len(log)}
 	if db.pageSize == 1 {
 		db.pageSize = 1 << 16
 	}
-	if db.usable = db.pageSize - int(main[20]); db.usable < 480 || db.pageSize&(db.pageSize-1) != 0 {
+	db.usable = db.pageSize - int(main[20])
+	if db.usable < 480 || db.pageSize&(db.pageSize-1) != 0 {
 		return nil, errors.New("the database is damaged: its page size is impossible")
 	}
 	db.logged = committed(log, db.pageSize)
@@ -45,7 +47,8 @@ func open(main, log []byte) (*database, error) {
 	if newer := db.logged[1]; newer != nil {
 		header = newer
 	}
-	if db.encoding = be32(header[56:]); header[19] > 2 || db.encoding > utf16BigEndian {
+	db.encoding = be32(header[56:])
+	if header[19] > 2 || db.encoding > utf16BigEndian {
 		return nil, errors.New("the database is damaged, or of a later format")
 	}
 	return db, nil
@@ -69,7 +72,8 @@ func committed(log []byte, pageSize int) map[uint32][]byte {
 			s1 += order.Uint32(b[4:]) + s0
 		}
 	}
-	if add(log[:24]); s0 != be32(log[24:]) || s1 != be32(log[28:]) {
+	add(log[:24])
+	if s0 != be32(log[24:]) || s1 != be32(log[28:]) {
 		return nil
 	}
 	pages := map[uint32][]byte{}
@@ -80,7 +84,8 @@ func committed(log []byte, pageSize int) map[uint32][]byte {
 		if !bytes.Equal(rest[8:16], log[16:24]) || s0 != be32(rest[16:]) || s1 != be32(rest[20:]) {
 			break
 		}
-		if pending = append(pending, rest[:size]); be32(rest[4:]) != 0 {
+		pending = append(pending, rest[:size])
+		if be32(rest[4:]) != 0 {
 			for _, frame := range pending {
 				pages[be32(frame)] = frame[frameHeader:]
 			}

@@ -14,7 +14,8 @@ type clause []string
 func (c clause) find(keyword string) int {
 	depth := 0
 	for i, token := range c {
-		if depth += nesting(token); depth == 0 && strings.EqualFold(token, keyword) {
+		depth += nesting(token)
+		if depth == 0 && strings.EqualFold(token, keyword) {
 			return i
 		}
 	}
@@ -44,7 +45,8 @@ func clauses(sql string) (inner []clause, outer clause) {
 		`[-+]?[\d.]+[eE][-+]\d+|[-+]?[\w.$[:^ascii:]]+|\S`)
 	depth := 0
 	for _, token := range tokens.FindAllString(sql, -1) {
-		switch depth += nesting(token); {
+		depth += nesting(token)
+		switch {
 		case strings.HasPrefix(token, "--"), strings.HasPrefix(token, "/*"):
 		case depth == 1 && (token == "(" || token == ","):
 			inner = append(inner, nil)
@@ -102,7 +104,8 @@ func literal(c clause) Value {
 	}
 	if n, err := strconv.ParseInt(c[0], 10, 64); err == nil {
 		return integer(n)
-	} else if f, err := strconv.ParseFloat(c[0], 64); err == nil {
+	}
+	if f, err := strconv.ParseFloat(c[0], 64); err == nil {
 		return float(f)
 	}
 	return Value{unquote(c[0]), true}

@@ -54,7 +54,8 @@ type Row struct {
 
 // Get returns the value in a column, and whether the table has that column.
 func (r Row) Get(column string) (Value, bool) {
-	switch i := slices.IndexFunc(r.columns, func(c Column) bool { return c.Name == column }); {
+	i := slices.IndexFunc(r.columns, func(c Column) bool { return c.Name == column })
+	switch {
 	case i < 0:
 		return Value{}, false
 	case r.columns[i].isID:
@@ -81,7 +82,8 @@ func Read(path string) ([]Table, error) {
 
 // snapshot reads the database before and after its log, to notice a writer.
 func snapshot(path string) (main, log []byte, err error) {
-	if main, err = textfile.ReadBytes(path, maxSize); err != nil {
+	main, err = textfile.ReadBytes(path, maxSize)
+	if err != nil {
 		return nil, nil, err
 	}
 	target, err := filepath.EvalSymlinks(path)
@@ -121,7 +123,8 @@ func parse(main, log []byte) ([]Table, error) {
 	for _, entry := range schema {
 		text := func(column string) string { v, _ := entry.Get(column); return v.Text }
 		t := Table{Name: text("name")}
-		switch kind := text("type"); {
+		kind := text("type")
+		switch {
 		case kind == "view":
 			t.Unread = "it is a view"
 		case kind != "table" || strings.HasPrefix(t.Name, "sqlite_"):

@@ -124,7 +124,8 @@ func TestWhatIsNotReadIsNamed(t *testing.T) {
 	for _, table := range tables {
 		got = append(got, table.Unread)
 	}
-	if want := []string{"it is a virtual table, or one without row ids", "it has a generated column", "it is a view", ""}; err != nil || !slices.Equal(got, want) {
+	want := []string{"it is a virtual table, or one without row ids", "it has a generated column", "it is a view", ""}
+	if err != nil || !slices.Equal(got, want) {
 		t.Errorf("got %q, %v", got, err)
 	}
 }
