@@ -1,4 +1,4 @@
-// Package buildinfo tells which fedigate this is.
+// Package buildinfo gives the version of the running binary.
 package buildinfo
 
 import (
@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// release is for sources without their repository, and is set at link time:
+// release is the version of a build from sources without their git repository. It is set at link time:
 // -ldflags "-X fedigate/internal/base/buildinfo.release=1.2.0".
 var release string
 

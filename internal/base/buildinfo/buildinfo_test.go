@@ -15,7 +15,8 @@ func TestVersion(t *testing.T) {
 		"a release without a repository":  {"v1.2.0", "(devel)", "", "1.2.0"},
 		"a release does not hide changes": {"1.3.0", "v1.2.0+dirty", "true", "1.3.0+dirty"},
 	} {
-		info := &debug.BuildInfo{Main: debug.Module{Version: c.recorded}, Settings: []debug.BuildSetting{{Key: "vcs.modified", Value: c.modified}}}
+		info := &debug.BuildInfo{Main: debug.Module{Version: c.recorded},
+			Settings: []debug.BuildSetting{{Key: "vcs.modified", Value: c.modified}}}
 		if got := version(c.release, info); got != c.want {
 			t.Errorf("%s: got %q, want %q", name, got, c.want)
 		}

@@ -18,7 +18,7 @@ const maxLength = 253 // RFC 1035 §2.3.4
 // neither a host name nor an IP address.
 func Normal(name string) string {
 	name = strings.TrimSuffix(name, ".")
-	if plain(name) {
+	if isNormalName(name) {
 		return name
 	}
 	if ip, err := netip.ParseAddr(strings.Trim(name, "[]")); err == nil {
@@ -30,13 +30,14 @@ func Normal(name string) string {
 	// The mapping of browsers (WHATWG URL §3.3), which allow "_" and "ab--c".
 	ascii, err := idna.New(idna.MapForLookup(), idna.StrictDomainName(false), idna.CheckHyphens(false)).ToASCII(name)
 	ascii = strings.TrimSuffix(ascii, ".")
-	if err != nil || !plain(ascii) {
+	if err != nil || !isNormalName(ascii) {
 		return ""
 	}
 	return ascii
 }
 
-func plain(name string) bool {
+// isNormalName reports whether name is a host name in lower-case ASCII, with no empty label.
+func isNormalName(name string) bool {
 	last := byte('.')
 	for i := range len(name) {
 		c := name[i]
@@ -55,13 +56,14 @@ func plain(name string) bool {
 func Of(link string) string {
 	// Nearly every link is in its normal form already.
 	if rest, ok := strings.CutPrefix(link, "https://"); ok {
-		if host, _, _ := strings.Cut(rest, "/"); plain(host) {
+		if host, _, _ := strings.Cut(rest, "/"); isNormalName(host) {
 			return host
 		}
 	}
 	return parseHost(link)
 }
 
+// parseHost finds the host as a browser would. net/url is stricter, and would miss links that work.
 func parseHost(link string) string {
 	if strings.ContainsAny(link, "\t\n\r") { // browsers skip them (WHATWG URL §4.4)
 		link = strings.NewReplacer("\t", "", "\n", "", "\r", "").Replace(link)

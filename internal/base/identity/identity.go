@@ -4,7 +4,7 @@
 // An id need not hold the user name. Mastodon's ids from 4.5 on, Misskey's, Bridgy Fed's
 // and WordPress's do not. The name is in the profile, as preferredUsername and sometimes
 // as a whole handle in webfinger (FEP-2c59). Both are only claims: the handle's domain,
-// which may be unrelated to the id's host, has the last word through WebFinger (RFC 7033).
+// which may be unrelated to the id's host, confirms or denies them through WebFinger (RFC 7033).
 //
 // This package does no I/O. Package actors has the Source that asks servers.
 package identity
@@ -22,10 +22,10 @@ import (
 	"fedigate/internal/base/domain"
 )
 
-// longestName is in bytes. Bridgy Fed's user names are domain names.
-const longestName = 256
+// maxNameBytes is in bytes. Bridgy Fed's user names are domain names.
+const maxNameBytes = 256
 
-// Account is what is known of who an actor is.
+// Account holds an actor's id and, if it is known, its handle.
 type Account struct {
 	// ID is the actor's ActivityPub id, and Host that id's host.
 	ID, Host string
@@ -38,7 +38,7 @@ type Account struct {
 // Of returns an account of which only the id is known.
 func Of(actorID string) Account { return Account{ID: actorID, Host: domain.Of(actorID)} }
 
-// Named returns a with a handle.
+// Named returns a copy of the account with the given handle.
 func (a Account) Named(h Handle, confirmed bool) Account {
 	a.Name, a.Domain, a.Confirmed = h.Name, h.Domain, confirmed
 	return a
@@ -52,23 +52,23 @@ func (a Account) Handle() string {
 	return a.Name + "@" + a.Domain
 }
 
-// Handle is a user name on a normal domain.
+// Handle is a user name and a domain. The domain is in the form that domain.Normal gives.
 type Handle struct {
 	Name, Domain string
 	// Group is set if it was written with "!". On Lemmy a community may have the same name
 	// as a user, and a handle without "!" is then the user's alone.
 	Group bool
-	// Serial is set for a claim that has the last part of an Opaque id in place of a name.
+	// Serial is set if Name is no user name, but the last part of an id that a machine made. See Opaque.
 	Serial bool
 }
 
 // NewHandle returns false for a name or a domain that no handle can have.
 func NewHandle(name, host string) (Handle, bool) {
-	unfit := func(r rune) bool {
+	isForbidden := func(r rune) bool {
 		return r == utf8.RuneError || r == ' ' || !unicode.IsPrint(r) || strings.ContainsRune(`@/\`, r)
 	}
 	host = domain.Normal(host)
-	if host == "" || name == "" || len(name) > longestName || strings.ContainsFunc(name, unfit) {
+	if host == "" || name == "" || len(name) > maxNameBytes || strings.ContainsFunc(name, isForbidden) {
 		return Handle{}, false
 	}
 	return Handle{Name: name, Domain: host}, true
@@ -83,8 +83,8 @@ func ParseHandle(text string) (Handle, bool) {
 		if err != nil || !strings.HasPrefix(u.Path, "/@") {
 			return Handle{}, false
 		}
-		name, elsewhere, _ := strings.Cut(strings.TrimSuffix(u.Path[2:], "/"), "@")
-		return NewHandle(name, cmp.Or(elsewhere, host))
+		name, handleDomain, _ := strings.Cut(strings.TrimSuffix(u.Path[2:], "/"), "@")
+		return NewHandle(name, cmp.Or(handleDomain, host))
 	}
 	name, host, _ := strings.Cut(strings.TrimLeft(strings.TrimPrefix(text, "acct:"), "@!"), "@")
 	h, ok := NewHandle(name, host)
@@ -100,8 +100,9 @@ func (h Handle) Key() string { return Lower(h.Name) + "@" + h.Domain }
 // SameName reports whether two handles have the same user name, on whatever domains.
 func (h Handle) SameName(other Handle) bool { return Lower(h.Name) == Lower(other.Name) }
 
-// Lower returns a name or an id in small letters. Unlike strings.ToLower it makes no "k"
-// of the Kelvin sign, with which one name could pass for another.
+// Lower returns a name or an id in lower case. Unlike strings.ToLower, it never turns a
+// non-ASCII letter into an ASCII one (the Kelvin sign into "k"), because one account
+// could then pose as another.
 func Lower(name string) string {
 	return strings.Map(func(r rune) rune {
 		small := unicode.ToLower(r)
@@ -122,22 +123,23 @@ func Guess(actorID string) (Handle, bool) {
 	return NewHandle(strings.TrimPrefix(path.Base(u.Path), "@"), domain.Of(actorID))
 }
 
-// Spelled returns the handle of an id that has the form in which servers put a user name,
-// such as https://host/users/name. No user can choose such an id for another name.
+// Spelled returns the handle that an id contains, if the id has a form in which servers
+// put the user name, such as https://host/users/name. The result can be trusted, because
+// a user cannot get such an id with somebody else's name in it.
 func Spelled(actorID string) (Handle, bool) {
-	h, folder := inFolder(actorID)
+	h, folder := splitFolderID(actorID)
 	return h, h.Group || folder == "u" || folder == "users" && !Opaque(h.Name)
 }
 
 // AlwaysSpelled is Spelled for the ids of Lemmy, PieFed and Mbin, which always hold the name.
 // Their communities bring many authors, whose profiles therefore need not be fetched.
 func AlwaysSpelled(actorID string) (Handle, bool) {
-	h, folder := inFolder(actorID)
+	h, folder := splitFolderID(actorID)
 	return h, (h.Group || folder == "u") && !isNumber(h.Name)
 }
 
-// inFolder splits an id of the form https://host/folder/name.
-func inFolder(actorID string) (h Handle, folder string) {
+// splitFolderID splits an id of the form https://host/folder/name.
+func splitFolderID(actorID string) (h Handle, folder string) {
 	rest, _ := strings.CutPrefix(actorID, "https://")
 	host, rest, _ := strings.Cut(rest, "/")
 	folder, name, _ := strings.Cut(rest, "/")
@@ -153,8 +155,9 @@ func inFolder(actorID string) (h Handle, folder string) {
 // of Misskey's ids, which have the lengths below.
 func Opaque(last string) bool {
 	const digits, letters = "0123456789", "abcdefghijklmnopqrstuvwxyz"
-	return isNumber(last) || slices.Contains([]int{10, 16, 24, 26}, len(last)) &&
-		strings.ContainsAny(last, digits) && strings.Trim(Lower(last), digits+letters) == ""
+	hasMisskeyLength := slices.Contains([]int{10, 16, 24, 26}, len(last))
+	isAlphanumeric := strings.Trim(Lower(last), digits+letters) == ""
+	return isNumber(last) || hasMisskeyLength && isAlphanumeric && strings.ContainsAny(last, digits)
 }
 
 func isNumber(text string) bool { return text != "" && strings.Trim(text, "0123456789") == "" }
@@ -172,10 +175,10 @@ type Source interface {
 	Identify(ctx context.Context, actorID string) (Account, error)
 }
 
-// Stated is a Source that takes a user name as true on the actor's own host. It is for where
-// the gate's own server or a [[test]] gives the name, and for where nothing can be looked up.
+// Stated is a Source that believes a given user name, on the actor's own host. It is used
+// when the backend or a [[test]] gives the name, and when nothing can be looked up.
 type Stated struct {
-	// Name is empty to go by the id.
+	// Name is the user name. If it is empty, the name is guessed from the id.
 	Name string
 	// Others, if not nil, is asked about the same name on other domains.
 	Others Source

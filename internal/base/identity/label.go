@@ -12,7 +12,7 @@ type Label struct {
 	HandleUnconfirmed bool `json:"handle_unconfirmed,omitempty"`
 }
 
-// Label returns what records keep of a's handle.
+// Label returns the account's handle in the form that records store.
 func (a Account) Label() Label {
 	if a.Name == "" {
 		return Label{}
@@ -66,9 +66,11 @@ func (s Selector) Matches(actorID string, l Label) bool {
 	if !ok || len(s.IDs) > 0 && spelled.Group != h.Group {
 		return false
 	}
-	if recorded, ok := ParseHandle(l.Handle); ok && recorded.Key() == h.Key() {
+	recorded, hasHandle := ParseHandle(l.Handle)
+	if hasHandle && recorded.Key() == h.Key() {
 		return !l.HandleUnconfirmed || len(s.IDs) == 0
 	}
+	// Last, compare with the name in the id, for a record that has no better handle.
 	guess, ok := Guess(actorID)
 	return ok && len(s.IDs) == 0 && guess.Key() == h.Key() && (l.Handle == "" || Opaque(guess.Name))
 }

@@ -10,8 +10,8 @@ import (
 	"fedigate/internal/base/domain"
 )
 
-// mostAsked bounds the handles whose domains are asked about an actor that has no profile at hand.
-const mostAsked = 32
+// maxHandlesAsked limits the WebFinger requests for one actor whose profile cannot be fetched.
+const maxHandlesAsked = 32
 
 // Set holds accounts, each given by its URL or its handle. The zero Set is empty. Once it is
 // filled, it is safe for concurrent use.
@@ -80,17 +80,19 @@ type Query struct {
 	ActorID string
 	// Group is set if only a group can be meant, so that its handle needs no "!".
 	Group bool
-	// Thorough has each handle's domain asked if the actor's profile cannot be had. Otherwise
-	// an account could put off a penalty by hiding its profile.
+	// Thorough makes Find ask the domain of every handle if the actor's profile cannot be
+	// fetched. Otherwise an account could delay a penalty by hiding its profile.
 	Thorough bool
 }
 
 // Find returns the entry that is the actor's, or "". It asks WebFinger only about handles with
 // a user name that the actor claims.
 //
-// An error means that it is not known. The entry is then one that the actor claims to be, if any.
+// An error means that the answer is not known. The entry is then a handle that the actor
+// claims without confirmation, or "".
 func (s *Set) Find(ctx context.Context, src Source, q Query) (entry string, err error) {
-	if entry, ok := s.FindID(q.ActorID); ok || s.handles == 0 || q.ActorID == "" {
+	entry, found := s.FindID(q.ActorID)
+	if found || s.handles == 0 || q.ActorID == "" {
 		return entry, nil
 	}
 	claims, err := src.Claims(ctx, q.ActorID)
@@ -100,7 +102,7 @@ func (s *Set) Find(ctx context.Context, src Source, q Query) (entry string, err 
 			claims = []Handle{guess}
 		}
 		candidates = s.Named(claims)
-		if q.Thorough && s.handles <= mostAsked {
+		if q.Thorough && s.handles <= maxHandlesAsked {
 			candidates, err = append(candidates, s.Handles()...), nil
 		}
 	}

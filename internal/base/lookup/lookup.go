@@ -37,49 +37,51 @@ type Options[V any] struct {
 // an error. An outcome with no time to live is not kept.
 type Loader[V any] func(ctx context.Context) (V, time.Duration, error)
 
+// outcome is the result of a load.
 type outcome[V any] struct {
-	value V
-	err   error
-	until time.Time
+	value   V
+	err     error
+	expires time.Time
 }
 
-type flight[V any] struct {
+// pendingLoad is a load under way. Its outcome may be read once done is closed.
+type pendingLoad[V any] struct {
 	done chan struct{}
 	outcome[V]
 }
 
 // Cache is safe for concurrent use. Values are shared, so nobody may change them.
 type Cache[V any] struct {
-	opts Options[V]
-	kept memo.Map[outcome[V]]
+	opts     Options[V]
+	outcomes memo.Map[outcome[V]]
 
 	ctx    context.Context
 	cancel context.CancelFunc
 	loads  sync.WaitGroup
 
 	mu      sync.Mutex
-	flights map[string]*flight[V]
+	pending map[string]*pendingLoad[V]
 }
 
 // New returns an empty Cache. Close it to end its background loads.
 func New[V any](opts Options[V]) *Cache[V] {
-	c := &Cache[V]{opts: opts, kept: memo.New[outcome[V]](opts.MaxBytes), flights: map[string]*flight[V]{}}
+	c := &Cache[V]{opts: opts, outcomes: memo.New[outcome[V]](opts.MaxBytes), pending: map[string]*pendingLoad[V]{}}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	return c
 }
 
-func (c *Cache[V]) keep(key string, o outcome[V]) {
+func (c *Cache[V]) remember(key string, o outcome[V]) {
 	const overhead = 256
 	size := overhead + len(key)
 	if o.err == nil {
 		size += c.opts.Size(o.value)
 	}
-	c.kept.Set(key, o, size)
+	c.outcomes.Set(key, o, size)
 }
 
 func (c *Cache[V]) fresh(key string) (outcome[V], bool) {
-	o, ok := c.kept.Get(key)
-	return o, ok && c.opts.Now().Before(o.until)
+	o, ok := c.outcomes.Get(key)
+	return o, ok && c.opts.Now().Before(o.expires)
 }
 
 // Get returns the kept outcome for key, or loads it. The load starts even when
@@ -88,11 +90,12 @@ func (c *Cache[V]) Get(ctx context.Context, key string, load Loader[V]) (V, erro
 	if o, ok := c.fresh(key); ok {
 		return o.value, o.err
 	}
-	f := c.join(key, load)
+	f := c.startOrJoin(key, load)
 	select {
 	case <-f.done:
 	case <-ctx.Done():
 	}
+	// If both are ready, the answer wins.
 	select {
 	case <-f.done:
 		return f.value, f.err
@@ -110,14 +113,14 @@ func (c *Cache[V]) Peek(key string) (V, bool) {
 
 // Put keeps a value that was learned some other way.
 func (c *Cache[V]) Put(key string, value V, ttl time.Duration) {
-	c.keep(key, outcome[V]{value: value, until: c.opts.Now().Add(ttl)})
+	c.remember(key, outcome[V]{value: value, expires: c.opts.Now().Add(ttl)})
 }
 
 // Forget drops what is kept for key.
-func (c *Cache[V]) Forget(key string) { c.kept.Delete(key) }
+func (c *Cache[V]) Forget(key string) { c.outcomes.Delete(key) }
 
 // Usage returns how full the Cache is, in bytes.
-func (c *Cache[V]) Usage() memo.Usage { return c.kept.Usage() }
+func (c *Cache[V]) Usage() memo.Usage { return c.outcomes.Usage() }
 
 // Close cancels the loads under way and waits for them.
 func (c *Cache[V]) Close() {
@@ -127,19 +130,20 @@ func (c *Cache[V]) Close() {
 	c.loads.Wait()
 }
 
-func (c *Cache[V]) join(key string, load Loader[V]) *flight[V] {
+// startOrJoin returns the load of key that is under way, and starts one if there is none.
+func (c *Cache[V]) startOrJoin(key string, load Loader[V]) *pendingLoad[V] {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if f := c.flights[key]; f != nil {
+	if f := c.pending[key]; f != nil {
 		return f
 	}
-	f := &flight[V]{done: make(chan struct{})}
+	f := &pendingLoad[V]{done: make(chan struct{})}
 	if o, ok := c.fresh(key); ok { // a load ended since the caller looked
 		f.outcome = o
-	} else if len(c.flights) >= c.opts.MaxLoads || c.ctx.Err() != nil {
+	} else if len(c.pending) >= c.opts.MaxLoads || c.ctx.Err() != nil {
 		f.err = ErrBusy
 	} else {
-		c.flights[key] = f
+		c.pending[key] = f
 		c.loads.Go(func() { c.run(key, f, load) })
 		return f
 	}
@@ -147,7 +151,7 @@ func (c *Cache[V]) join(key string, load Loader[V]) *flight[V] {
 	return f
 }
 
-func (c *Cache[V]) run(key string, f *flight[V], load Loader[V]) {
+func (c *Cache[V]) run(key string, f *pendingLoad[V], load Loader[V]) {
 	ctx, cancel := context.WithTimeout(c.ctx, c.opts.Timeout)
 	defer cancel()
 	defer func() {
@@ -156,14 +160,14 @@ func (c *Cache[V]) run(key string, f *flight[V], load Loader[V]) {
 			f.err = fmt.Errorf("look-up failed: %v", p)
 		}
 		c.mu.Lock()
-		delete(c.flights, key)
+		delete(c.pending, key)
 		c.mu.Unlock()
 		close(f.done)
 	}()
 	var ttl time.Duration
 	f.value, ttl, f.err = load(ctx)
 	if ttl > 0 {
-		f.until = c.opts.Now().Add(ttl)
-		c.keep(key, f.outcome)
+		f.expires = c.opts.Now().Add(ttl)
+		c.remember(key, f.outcome)
 	}
 }

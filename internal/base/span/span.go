@@ -33,12 +33,13 @@ func Parse(text string) (Span, error) {
 	}
 	for first := true; first || rest != ""; first = false {
 		var digits, unit string
-		digits, rest = take(rest, "0123456789.")
-		unit, rest = take(rest, "abcdefghijklmnopqrstuvwxyz")
+		digits, rest = cutLeading(rest, "0123456789.")
+		unit, rest = cutLeading(rest, "abcdefghijklmnopqrstuvwxyz")
 		n, err := strconv.ParseFloat(digits, 64)
 		size := unitSize(unit)
 		if err != nil || size == 0 {
-			return Span{}, fmt.Errorf(`%q is not a duration: write a number and a unit (ms, s, m, h, d, w, mo, y), such as "10m" or "7d"`, text)
+			const advice = `write a number and a unit (ms, s, m, h, d, w, mo, y), such as "10m" or "7d"`
+			return Span{}, fmt.Errorf("%q is not a duration: %s", text, advice)
 		}
 		if n*float64(size)+float64(s.Duration()) > float64(maxYears*year) {
 			return Span{}, fmt.Errorf("%q is longer than %d years", text, maxYears)
@@ -48,7 +49,7 @@ func Parse(text string) (Span, error) {
 	return s, nil
 }
 
-func take(s, chars string) (taken, rest string) {
+func cutLeading(s, chars string) (taken, rest string) {
 	rest = strings.TrimLeft(s, chars)
 	return s[:len(s)-len(rest)], strings.TrimSpace(rest)
 }

@@ -8,13 +8,15 @@ import (
 
 func TestParse(t *testing.T) {
 	for text, want := range map[string]time.Duration{
-		"0": 0, "250ms": 250 * time.Millisecond, "1h30m": 90 * time.Minute, "1.5h": 90 * time.Minute, "2 days": 2 * Day, "1w": 7 * Day, "1y1mo": 395 * Day,
+		"0": 0, "250ms": 250 * time.Millisecond, "1h30m": 90 * time.Minute, "1.5h": 90 * time.Minute,
+		"2 days": 2 * Day, "1w": 7 * Day, "1y1mo": 395 * Day,
 	} {
 		if s, err := Parse(text); err != nil || s.Duration() != want {
 			t.Errorf("%q: %v, %v", text, s.Duration(), err)
 		}
 	}
-	for text, want := range map[string]string{"": "not a duration", "7": "not a duration", "-1d": "not a duration", "1M": "not a duration", "1,5h": "not a duration", "9999y": "longer than"} {
+	for text, want := range map[string]string{"": "not a duration", "7": "not a duration", "-1d": "not a duration",
+		"1M": "not a duration", "1,5h": "not a duration", "9999y": "longer than"} {
 		if _, err := Parse(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: %v", text, err)
 		}
@@ -22,7 +24,8 @@ func TestParse(t *testing.T) {
 }
 
 func TestFormat(t *testing.T) {
-	for d, want := range map[time.Duration]string{0: "0s", 1500 * time.Millisecond: "1s", 90 * time.Minute: "1h30m", 7*Day + time.Minute: "7d", -time.Hour: "-1h", 400 * Day: "1y35d"} {
+	for d, want := range map[time.Duration]string{0: "0s", 1500 * time.Millisecond: "1s", 90 * time.Minute: "1h30m",
+		7*Day + time.Minute: "7d", -time.Hour: "-1h", 400 * Day: "1y35d"} {
 		if got := Format(d); got != want {
 			t.Errorf("%v: %q, want %q", d, got, want)
 		}

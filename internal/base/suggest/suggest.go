@@ -6,17 +6,18 @@ import (
 	"strings"
 )
 
-// Hint returns a clause to append to an error about word: the known words that
-// mean the same, or the nearest if one is near, or else all of them if they are few.
+// Hint returns a clause to append to an error about an unknown word. It suggests the known
+// words that mean the same, or else one that is spelt nearly the same. If there is none
+// and the known words are few, it lists them all.
 func Hint(word string, known []string) string {
-	const few = 16
+	const maxListed = 16
 	if same := synonyms(word, known); len(same) > 0 {
-		return "; did you mean " + either(same) + "?"
+		return "; did you mean " + joinWithOr(same) + "?"
 	}
 	if near := nearest(word, known); near != "" {
 		return fmt.Sprintf("; did you mean %q?", near)
 	}
-	if len(known) == 0 || len(known) > few {
+	if len(known) == 0 || len(known) > maxListed {
 		return ""
 	}
 	return "; choose from " + strings.Join(known, ", ")
@@ -28,7 +29,7 @@ func nearest(word string, known []string) string {
 	limit := max(1, (len(word)+1)/3)
 	best, bestDistance := "", limit+1
 	for _, k := range known {
-		d := distance(word, strings.ToLower(k))
+		d := editDistance(word, strings.ToLower(k))
 		// "software" for "instance.software".
 		if strings.HasSuffix(k, "."+word) {
 			d = min(d, 1)
@@ -40,9 +41,12 @@ func nearest(word string, known []string) string {
 	return best
 }
 
-// distance counts insertions, deletions, changes and swaps of neighbours.
-func distance(a, b string) int {
-	before, last, row := make([]int, len(b)+1), make([]int, len(b)+1), make([]int, len(b)+1)
+// editDistance counts insertions, deletions, changes and swaps of neighbours.
+func editDistance(a, b string) int {
+	// These are the latest three rows of the usual table (optimal string alignment).
+	before := make([]int, len(b)+1)
+	last := make([]int, len(b)+1)
+	row := make([]int, len(b)+1)
 	for j := range last {
 		last[j] = j
 	}

@@ -6,9 +6,9 @@ import (
 	"strings"
 )
 
-// otherWords has, on each line, the words that other tools use, and then ours for the same
-// thing. Spelling alone would lead from "block" to "lock".
-const otherWords = `
+// synonymTable has, on each line, the words that other tools use, a colon, and our words
+// for the same thing. Without it, "block" would be taken as a misspelling of "lock".
+const synonymTable = `
 block filter discard ignore: drop ban defederate
 delete hide: drop remove
 refuse bounce: reject
@@ -64,7 +64,7 @@ dry_run dryrun test monitor: observe mode
 func synonyms(word string, known []string) (found []string) {
 	word = strings.ToLower(word)
 	group := word[:strings.LastIndexByte(word, '.')+1]
-	for line := range strings.Lines(otherWords) {
+	for line := range strings.Lines(synonymTable) {
 		theirs, ours, _ := strings.Cut(line, ":")
 		if !slices.Contains(strings.Fields(theirs), word[len(group):]) {
 			continue
@@ -78,8 +78,8 @@ func synonyms(word string, known []string) (found []string) {
 	return found
 }
 
-// either writes words as `"a", "b" or "c"`.
-func either(words []string) string {
+// joinWithOr writes words as `"a", "b" or "c"`.
+func joinWithOr(words []string) string {
 	quoted := make([]string, len(words))
 	for i, word := range words {
 		quoted[i] = strconv.Quote(word)

@@ -19,11 +19,11 @@ func Decode(raw []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return checked(text)
+	return requireText(text)
 }
 
-// DecodeLossy is like Decode, but takes a legacy code page, for a file of which only the
-// ASCII matters. What is not UTF-8 becomes utf8.RuneError.
+// DecodeLossy is like Decode, but accepts a legacy code page. It is for files in which only
+// the ASCII matters. Bytes that are not UTF-8 become utf8.RuneError.
 func DecodeLossy(raw []byte) ([]byte, error) {
 	text, err := decodeUnchecked(raw)
 	if err != nil {
@@ -32,7 +32,7 @@ func DecodeLossy(raw []byte) ([]byte, error) {
 	if !utf8.Valid(text) {
 		text = bytes.ToValidUTF8(text, []byte(string(utf8.RuneError)))
 	}
-	return checked(text)
+	return requireText(text)
 }
 
 func decodeUnchecked(raw []byte) ([]byte, error) {
@@ -55,13 +55,14 @@ func decodeUnchecked(raw []byte) ([]byte, error) {
 	return text, nil
 }
 
-func checked(text []byte) ([]byte, error) {
-	if readable(text) {
+// requireText returns text, or an error that names its first line that is not UTF-8 text.
+func requireText(text []byte) ([]byte, error) {
+	if isText(text) {
 		return text, nil
 	}
 	number := 1
 	for line := range bytes.Lines(text) {
-		if !readable(line) {
+		if !isText(line) {
 			break
 		}
 		number++
@@ -74,7 +75,7 @@ func NotUTF8(line int) error {
 	return fmt.Errorf("line %d is not UTF-8 text: save the file as UTF-8", line)
 }
 
-func readable(text []byte) bool { return utf8.Valid(text) && bytes.IndexByte(text, 0) < 0 }
+func isText(text []byte) bool { return utf8.Valid(text) && bytes.IndexByte(text, 0) < 0 }
 
 // wideEncoding recognises UTF-16 and UTF-32 by their mark, and unmarked UTF-16
 // by the zero byte beside an ASCII first character.

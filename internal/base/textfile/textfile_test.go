@@ -9,8 +9,9 @@ import (
 func TestDecode(t *testing.T) {
 	for name, raw := range map[string]string{
 		"UTF-8": "a\né", "a mark": "\ufeffa\né", "CRLF": "a\r\né", "CR": "a\ré",
-		"UTF-16LE": "\xff\xfea\x00\r\x00\n\x00\xe9\x00", "UTF-16BE": "\xfe\xff\x00a\x00\n\x00\xe9", "unmarked UTF-16": "a\x00\n\x00\xe9\x00",
-		"UTF-32": "\xff\xfe\x00\x00a\x00\x00\x00\n\x00\x00\x00\xe9\x00\x00\x00",
+		"UTF-16LE": "\xff\xfea\x00\r\x00\n\x00\xe9\x00", "UTF-16BE": "\xfe\xff\x00a\x00\n\x00\xe9",
+		"unmarked UTF-16": "a\x00\n\x00\xe9\x00",
+		"UTF-32":          "\xff\xfe\x00\x00a\x00\x00\x00\n\x00\x00\x00\xe9\x00\x00\x00",
 	} {
 		if got, err := Decode([]byte(raw)); string(got) != "a\né" || err != nil {
 			t.Errorf("%s: %q, %v", name, got, err)

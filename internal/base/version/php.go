@@ -11,8 +11,8 @@ var phpPart = regexp.MustCompile(`[0-9]+|[A-Za-z]+`)
 // ComparePHP orders any two texts as PHP's version_compare does, on which LemmyAutomod's
 // rules rely. It puts "0.19" below "0.19.0", and "4.2.1+glitch" below "4.2.1".
 func ComparePHP(a, b string) int {
-	const most = 64
-	as, bs := phpPart.FindAllString(a, most), phpPart.FindAllString(b, most)
+	const maxParts = 64
+	as, bs := phpPart.FindAllString(a, maxParts), phpPart.FindAllString(b, maxParts)
 	if len(as) == 0 || len(bs) == 0 {
 		return cmp.Compare(len(as), len(bs))
 	}
@@ -35,9 +35,11 @@ func ComparePHP(a, b string) int {
 	return 0
 }
 
+// phpNumber is the rank of a part that is a number.
 const phpNumber = 4
 
-// phpRank knows a word by its start, and puts any other below them all.
+// phpRank orders the parts of a version: dev, alpha, beta, RC, numbers, and "p" for patch.
+// It recognises a word by its first letters. Any other word ranks lowest.
 func phpRank(part string) int {
 	if part[0] <= '9' {
 		return phpNumber

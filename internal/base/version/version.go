@@ -19,12 +19,12 @@ const maxLength = 256
 
 var (
 	// Mastodon's API as others serve it: "2.7.2 (compatible; Pleroma 2.6.2)".
-	compatible = regexp.MustCompile(`\(compatible; [^\s)]+ (v?\d[^)]*)\)`)
-	release    = regexp.MustCompile(`^v?(\d+(?:\.\d+)*)([^+]*)`)
-	described  = regexp.MustCompile(`-(\d{1,9})-g[0-9a-f]+\b`)
-	preRelease = regexp.MustCompile(`^[-._~ ]?([a-z]+)((?:[-._]?\d{1,18})*)(?:$|[^a-z0-9])`)
-	finalZeros = regexp.MustCompile(`(?:\.0+)+$`)
-	number     = regexp.MustCompile(`0*(\d+)`)
+	compatible  = regexp.MustCompile(`\(compatible; [^\s)]+ (v?\d[^)]*)\)`)
+	release     = regexp.MustCompile(`^v?(\d+(?:\.\d+)*)([^+]*)`)
+	gitDescribe = regexp.MustCompile(`-(\d{1,9})-g[0-9a-f]+\b`)
+	preRelease  = regexp.MustCompile(`^[-._~ ]?([a-z]+)((?:[-._]?\d{1,18})*)(?:$|[^a-z0-9])`)
+	finalZeros  = regexp.MustCompile(`(?:\.0+)+$`)
+	number      = regexp.MustCompile(`0*(\d+)`)
 )
 
 // Version is a parsed version. The zero Version is older than any other.
@@ -50,7 +50,7 @@ func Parse(s string) (Version, error) {
 		return Version{}, notAVersion(s)
 	}
 	numbers, suffix := m[1], m[2]
-	if at := described.FindStringSubmatchIndex(suffix); at != nil {
+	if at := gitDescribe.FindStringSubmatchIndex(suffix); at != nil {
 		v.commits, _ = strconv.Atoi(suffix[at[2]:at[3]]) // nine digits always fit
 		suffix = suffix[:at[0]]                          // Pleroma adds its branch after the commit
 	}
@@ -79,7 +79,7 @@ func normalPreRelease(suffix string) string {
 	if m == nil {
 		return ""
 	}
-	parts := []string{stage(m[1])}
+	parts := []string{stageRank(m[1])}
 	if parts[0] == "" {
 		return ""
 	}
@@ -89,7 +89,7 @@ func normalPreRelease(suffix string) string {
 	return "-" + strings.Join(parts, ".")
 }
 
-func stage(word string) string {
+func stageRank(word string) string {
 	switch word {
 	case "dev", "devel", "develop", "development", "snapshot", "canary":
 		return "1"

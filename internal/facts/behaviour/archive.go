@@ -12,14 +12,16 @@ import (
 // Archive implements history.Archive, with one record for each entry of a series.
 type Archive struct{ Store store.Store }
 
-func prefix(series history.Digest) string { return fmt.Sprintf("%016x", uint64(series)) }
+func hexDigest(series history.Digest) string { return fmt.Sprintf("%016x", uint64(series)) }
 
-func key(series history.Digest, e *history.Entry) string { return prefix(series) + prefix(e.Item) }
+func entryKey(series history.Digest, e *history.Entry) string {
+	return hexDigest(series) + hexDigest(e.Item)
+}
 
 // Load implements history.Archive.
 func (a Archive) Load(ctx context.Context, series history.Digest) ([]*history.Entry, error) {
 	var entries []*history.Entry
-	from := prefix(series)
+	from := hexDigest(series)
 	// The store is local, so a spent look-up budget must not cut the scan short.
 	err := a.Store.Scan(context.WithoutCancel(ctx), store.Range{Bucket: store.History, From: from, To: from + "~"},
 		func(_ string, value []byte) bool {
@@ -40,10 +42,11 @@ func (a Archive) Save(ctx context.Context, s history.Series, added *history.Entr
 		if err != nil {
 			return err
 		}
-		changes = append(changes, store.Change{Bucket: store.History, Key: key(s.Key, added), Value: value, Expires: added.At.Add(s.Keep)})
+		changes = append(changes, store.Change{Bucket: store.History, Key: entryKey(s.Key, added), Value: value,
+			Expires: added.At.Add(s.Keep)})
 	}
 	for _, e := range removed {
-		changes = append(changes, store.Change{Bucket: store.History, Key: key(s.Key, e)})
+		changes = append(changes, store.Change{Bucket: store.History, Key: entryKey(s.Key, e)})
 	}
 	// A flood is counted in memory while the store fails, which others report.
 	_ = a.Store.Write(context.WithoutCancel(ctx), store.Lazy, changes...)

@@ -15,7 +15,8 @@ func TestSeriesAreBoundedAndSurviveARestart(t *testing.T) {
 	record := func(log *history.Log, item history.Digest) []*history.Entry {
 		t.Helper()
 		clock.Advance(time.Minute)
-		windows, err := log.Record(t.Context(), &history.Entry{Item: item, At: clock.Now()}, []history.Series{{Key: 1, Add: true, Keep: time.Hour, Depth: 5}})
+		windows, err := log.Record(t.Context(), &history.Entry{Item: item, At: clock.Now()},
+			[]history.Series{{Key: 1, Add: true, Keep: time.Hour, Depth: 5}})
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -47,14 +47,14 @@ func (r *relay) Swap(item []byte, expires time.Time, hear func([]byte)) error {
 		if err != nil {
 			return err
 		}
-		r.pass(tails[0], hear)
+		r.deliverNew(tails[0], hear)
 		if item != nil || tails[0].Position == ask.After {
 			return nil
 		}
 	}
 }
 
-func (r *relay) pass(tail store.Tail, hear func([]byte)) {
+func (r *relay) deliverNew(tail store.Tail, hear func([]byte)) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, v := range tail.Values {

@@ -113,18 +113,23 @@ func TestWavesAreCaught(t *testing.T) {
 	}{
 		{"mentions and one link", spamTexts, 94, func(g generator, s string) string { return g.mentions(fixedLink(s)) }},
 		{"swapped links", spamTexts, 94, generator.link},
-		{"links from a pool of ten", spamTexts, 94, func(g generator, s string) string { return fmt.Sprint(s, " https://a.example/", g.IntN(10)) }},
+		{"links from a pool of ten", spamTexts, 94,
+			func(g generator, s string) string { return fmt.Sprint(s, " https://a.example/", g.IntN(10)) }},
 		{"noise and swapped links", spamTexts, 94, func(g generator, s string) string { return g.noise(g.link(s)) }},
 		{"look-alikes and swapped links", spamTexts, 94, func(g generator, s string) string { return g.link(g.lookAlikes(s)) }},
 		{"a changed word and swapped links", spamTexts[2:], 94, func(g generator, s string) string { return g.link(g.changeWord(s)) }},
-		{"a changed word, mentions and one link", spamTexts, 94, func(g generator, s string) string { return g.mentions(fixedLink(g.changeWord(s))) }},
-		{"mentions, noise, links and look-alikes", spamTexts, 94, func(g generator, s string) string { return g.mentions(g.noise(g.link(g.lookAlikes(s)))) }},
+		{"a changed word, mentions and one link", spamTexts, 94,
+			func(g generator, s string) string { return g.mentions(fixedLink(g.changeWord(s))) }},
+		{"mentions, noise, links and look-alikes", spamTexts, 94,
+			func(g generator, s string) string { return g.mentions(g.noise(g.link(g.lookAlikes(s)))) }},
 		// Two such copies may share three words, as strangers' remarks on one event do.
-		{"one of five words changed, no mentions", spamTexts[:2], 80, func(g generator, s string) string { return g.link(g.changeWord(s)) }},
+		{"one of five words changed, no mentions", spamTexts[:2], 80,
+			func(g generator, s string) string { return g.link(g.changeWord(s)) }},
 		{"everything at once", spamTexts, 90, func(g generator, s string) string {
 			return g.mentions(g.noise(g.link(g.lookAlikes(g.changeWord(s)))))
 		}},
-		{"long text and one link", []string{longSpam}, 94, func(g generator, s string) string { return g.noise(fixedLink(g.changeWord(s))) }},
+		{"long text and one link", []string{longSpam}, 94,
+			func(g generator, s string) string { return g.noise(fixedLink(g.changeWord(s))) }},
 		{"no link", []string{longSpam, bait, spamTexts[5]}, 94, func(g generator, s string) string { return g.noise(g.changeWord(s)) }},
 	} {
 		t.Run(tc.name, func(t *testing.T) {

@@ -35,7 +35,8 @@ func page(link string) string {
 func tracks(param string) bool {
 	name, _, _ := strings.Cut(strings.ToLower(param), "=")
 	switch name {
-	case "si", "is", "s", "t", "feature", "ref", "ref_src", "source", "src", "from", "via", "share", "smid", "cmp", "ocid", "xtor", "igsh", "igshid", "mc_cid", "mc_eid":
+	case "si", "is", "s", "t", "feature", "ref", "ref_src", "source", "src", "from", "via", "share", "smid", "cmp",
+		"ocid", "xtor", "igsh", "igshid", "mc_cid", "mc_eid":
 		return true
 	}
 	return strings.HasPrefix(name, "utm_") || strings.HasPrefix(name, "at_") || strings.HasSuffix(name, "clid")

@@ -33,7 +33,7 @@ type Entry struct {
 	Marks
 }
 
-// Marks is what can be compared of an item. An edit may change it.
+// Marks holds the parts of an item that rules can compare. An edit may change them.
 type Marks struct {
 	Author      Digest   `json:"author"`
 	Host        Digest   `json:"host"`
@@ -82,7 +82,7 @@ type Archive interface {
 }
 
 const (
-	shards = 16
+	shardCount = 16
 	// shardSize bounds what a shard holds in memory, in entries and series.
 	shardSize = 5000
 )
@@ -90,7 +90,7 @@ const (
 // Log holds the series in use in memory. It is safe for concurrent use.
 type Log struct {
 	archive Archive
-	shards  [shards]shard
+	shards  [shardCount]shard
 }
 
 type shard struct {
@@ -100,7 +100,8 @@ type shard struct {
 	size   int
 }
 
-type held struct {
+// cachedSeries is one series in memory.
+type cachedSeries struct {
 	key Digest
 	// entries is appended to or replaced, never changed, so readers need no lock.
 	entries []*Entry
@@ -126,7 +127,7 @@ func (l *Log) Record(ctx context.Context, e *Entry, series []Series) ([]Window, 
 }
 
 func (l *Log) record(ctx context.Context, e *Entry, s Series) (Window, error) {
-	sh := &l.shards[s.Key%shards]
+	sh := &l.shards[s.Key%shardCount]
 	sh.mu.Lock()
 	defer sh.mu.Unlock()
 	h, err := sh.get(ctx, s.Key, l.archive)
@@ -143,7 +144,7 @@ func (l *Log) record(ctx context.Context, e *Entry, s Series) (Window, error) {
 	return w, err
 }
 
-func (h *held) record(e *Entry, s Series) (w Window, added *Entry, removed []*Entry) {
+func (h *cachedSeries) record(e *Entry, s Series) (w Window, added *Entry, removed []*Entry) {
 	at := slices.IndexFunc(h.entries, func(old *Entry) bool { return old.Item == e.Item })
 	switch {
 	case at >= 0 && h.entries[at].Equal(&e.Marks):
@@ -160,13 +161,13 @@ func (h *held) record(e *Entry, s Series) (w Window, added *Entry, removed []*En
 	return w, added, removed
 }
 
-func (h *held) replace(at int, edit *Entry) *Entry {
+func (h *cachedSeries) replace(at int, edit *Entry) *Entry {
 	h.entries = slices.Clone(h.entries)
 	h.entries[at] = &Entry{Item: edit.Item, At: h.entries[at].At, Kind: edit.Kind, Marks: edit.Marks}
 	return h.entries[at]
 }
 
-func (h *held) trim(oldest time.Time, depth int) (removed []*Entry) {
+func (h *cachedSeries) trim(oldest time.Time, depth int) (removed []*Entry) {
 	n := max(0, len(h.entries)-depth)
 	for n < len(h.entries) && h.entries[n].At.Before(oldest) {
 		n++
@@ -175,12 +176,12 @@ func (h *held) trim(oldest time.Time, depth int) (removed []*Entry) {
 	return removed
 }
 
-func (sh *shard) get(ctx context.Context, key Digest, archive Archive) (*held, error) {
+func (sh *shard) get(ctx context.Context, key Digest, archive Archive) (*cachedSeries, error) {
 	if el := sh.series[key]; el != nil {
 		sh.byUse.MoveToFront(el)
-		return el.Value.(*held), nil
+		return el.Value.(*cachedSeries), nil
 	}
-	h := &held{key: key}
+	h := &cachedSeries{key: key}
 	if archive != nil {
 		var err error
 		h.entries, err = archive.Load(ctx, key)
@@ -199,7 +200,7 @@ func (sh *shard) get(ctx context.Context, key Digest, archive Archive) (*held, e
 
 func (sh *shard) evict() {
 	for sh.size > shardSize && sh.byUse.Len() > 1 {
-		h := sh.byUse.Remove(sh.byUse.Back()).(*held)
+		h := sh.byUse.Remove(sh.byUse.Back()).(*cachedSeries)
 		delete(sh.series, h.key)
 		sh.size -= 1 + len(h.entries)
 	}

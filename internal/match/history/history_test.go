@@ -10,7 +10,8 @@ import (
 func TestMemoryIsBoundedAndKeepsWhatIsInUse(t *testing.T) {
 	log, at := New(nil), time.Unix(0, 0)
 	add := func(series, item Digest) int {
-		windows, err := log.Record(t.Context(), &Entry{Item: item, At: at}, []Series{{Key: series * shards, Add: true, Keep: time.Hour, Depth: 100}})
+		windows, err := log.Record(t.Context(), &Entry{Item: item, At: at},
+			[]Series{{Key: series * shardCount, Add: true, Keep: time.Hour, Depth: 100}})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -36,7 +37,7 @@ func (away) Swap(context.Context, *Entry, []Series, []string) ([]News, error) {
 func TestMemoryIsBoundedWhileTheExchangeFails(t *testing.T) {
 	s := NewShared(away{})
 	for i := range Digest(2 * shardSize) {
-		if _, err := s.Record(t.Context(), &Entry{Item: i}, []Series{{Key: i * shards, Add: true}}); err == nil {
+		if _, err := s.Record(t.Context(), &Entry{Item: i}, []Series{{Key: i * shardCount, Add: true}}); err == nil {
 			t.Fatal("no error")
 		}
 	}

@@ -12,14 +12,15 @@ type Exchange interface {
 	Swap(ctx context.Context, e *Entry, series []Series, positions []string) ([]News, error)
 }
 
-// News is the end of a series.
+// News holds the entries of a series that come after a position.
 type News struct {
 	Entries []*Entry
 	// Positions has that of each entry, and then that of the end. They sort as strings.
 	Positions []string
 }
 
-// Shared is a Log whose series other gates add to. Its memory only spares it reading them whole each time.
+// Shared is a Log whose series other gates add to. It caches them,
+// so that it needs to read only their new entries.
 type Shared struct {
 	log      Log
 	exchange Exchange
@@ -30,13 +31,18 @@ func NewShared(exchange Exchange) *Shared { return &Shared{exchange: exchange} }
 
 // Record is like that of Log.
 func (s *Shared) Record(ctx context.Context, e *Entry, series []Series) ([]Window, error) {
-	asked, positions, all := slices.Clone(series), make([]string, len(series)), make([]*held, len(series))
+	asked := slices.Clone(series)
+	positions := make([]string, len(series))
+	all := make([]*cachedSeries, len(series))
+	isCopy := func(old *Entry) bool { return old.Item == e.Item && old.Equal(&e.Marks) }
 	for i := range series {
-		sh := &s.log.shards[series[i].Key%shards]
+		sh := &s.log.shards[series[i].Key%shardCount]
 		sh.mu.Lock()
 		all[i], _ = sh.get(ctx, series[i].Key, nil) // without an archive it cannot fail
 		positions[i] = all[i].position
-		asked[i].Add = asked[i].Add && !slices.ContainsFunc(all[i].entries, func(old *Entry) bool { return old.Item == e.Item && old.Equal(&e.Marks) })
+		if slices.ContainsFunc(all[i].entries, isCopy) {
+			asked[i].Add = false
+		}
 		sh.evict() // now, as the exchange may fail
 		sh.mu.Unlock()
 	}
@@ -46,7 +52,7 @@ func (s *Shared) Record(ctx context.Context, e *Entry, series []Series) ([]Windo
 	}
 	windows := make([]Window, len(series))
 	for i, h := range all {
-		sh := &s.log.shards[h.key%shards]
+		sh := &s.log.shards[h.key%shardCount]
 		sh.mu.Lock()
 		before := len(h.entries)
 		h.merge(news[i])
@@ -63,8 +69,8 @@ func (s *Shared) Record(ctx context.Context, e *Entry, series []Series) ([]Windo
 	return windows, nil
 }
 
-// merge takes in what it has not seen. As in Record, an item keeps its first place and time.
-func (h *held) merge(news News) {
+// merge adds the entries that this gate has not seen. As in Record, an item keeps its first place and time.
+func (h *cachedSeries) merge(news News) {
 	first := h.position == ""
 	var places map[Digest]int
 	for i, e := range news.Entries {

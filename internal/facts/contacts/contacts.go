@@ -1,4 +1,4 @@
-// Package contacts remembers when the gate first had proof of an author or a server.
+// Package contacts remembers when the gate first got a verified delivery from an author or a server.
 package contacts
 
 import (
@@ -16,10 +16,10 @@ const (
 	// forgetAfter is how long a silent author or server stays known.
 	forgetAfter = 730 * span.Day
 	// renewAfter spaces out the writes that keep a record alive.
-	renewAfter = 30 * span.Day
-	inMemory   = 10_000
-	mostAside  = 32
-	startKey   = "watching-since"
+	renewAfter          = 30 * span.Day
+	cacheSize           = 10_000
+	maxBackgroundWrites = 32
+	startKey            = "watching-since"
 )
 
 // contact is the stored record.
@@ -34,15 +34,15 @@ type Book struct {
 	now     func() time.Time
 	started time.Time
 	cache   memo.Map[contact]
-	// aside bounds the meetings that are under way in the background. It is nil unless the store is shared.
-	aside chan struct{}
+	// backgroundSlots limits the writes that run in the background. It is nil unless the store is shared.
+	backgroundSlots chan struct{}
 }
 
 // Open returns the Book in s, and starts its clock if this is its first use.
 func Open(ctx context.Context, s store.Store, now func() time.Time) (*Book, error) {
-	b := &Book{store: s, now: now, cache: memo.New[contact](inMemory)}
+	b := &Book{store: s, now: now, cache: memo.New[contact](cacheSize)}
 	if _, shared := s.(store.Shared); shared {
-		b.aside = make(chan struct{}, mostAside)
+		b.backgroundSlots = make(chan struct{}, maxBackgroundWrites)
 	}
 	stamp, err := now().MarshalText()
 	if err != nil {
@@ -78,29 +78,29 @@ func (b *Book) get(ctx context.Context, name string) (contact, error) {
 	return c, err
 }
 
-// Meet notes proven contact with name. It does not wait for a shared store, and leaves
-// a contact that it has no time for to the next.
+// Meet records a verified delivery from name. It does not wait for a shared store. If too
+// many writes are under way it records nothing, and the next delivery from name does.
 func (b *Book) Meet(ctx context.Context, name string) error {
-	if b.aside == nil {
-		return b.meet(ctx, name)
+	if b.backgroundSlots == nil {
+		return b.recordContact(ctx, name)
 	}
 	c, ok := b.cache.Get(name)
 	if ok && b.now().Sub(c.Last) < renewAfter {
 		return nil
 	}
 	select {
-	case b.aside <- struct{}{}:
+	case b.backgroundSlots <- struct{}{}:
 		name := strings.Clone(name)
 		go func() {
-			defer func() { <-b.aside }()
-			_ = b.meet(context.Background(), name) // others tell of a store that is away
+			defer func() { <-b.backgroundSlots }()
+			_ = b.recordContact(context.Background(), name) // the daemon reports a store that cannot be reached
 		}()
 	default:
 	}
 	return nil
 }
 
-func (b *Book) meet(ctx context.Context, name string) error {
+func (b *Book) recordContact(ctx context.Context, name string) error {
 	c, err := b.get(ctx, name)
 	now := b.now()
 	if err != nil || now.Sub(c.Last) < renewAfter {
