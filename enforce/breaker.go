@@ -1,7 +1,6 @@
 package enforce
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -61,7 +60,7 @@ func (tx *txn) breaker() *breaker {
 		b, err := store.GetJSON[breaker](tx.ctx, tx.src.Store, store.Breaker, breakerKey)
 		tx.counts = &b
 		if !errors.Is(err, store.ErrNotFound) {
-			tx.err = errors.Join(tx.err, err)
+			tx.Fail(err)
 		}
 	}
 	return tx.counts
@@ -69,8 +68,7 @@ func (tx *txn) breaker() *breaker {
 
 func (tx *txn) saveBreaker() {
 	if tx.counts != nil {
-		value, err := json.Marshal(tx.counts)
-		tx.add(store.Change{Bucket: store.Breaker, Key: breakerKey, Value: value}, err)
+		tx.AddJSON(store.Change{Bucket: store.Breaker, Key: breakerKey}, tx.counts)
 	}
 }
 

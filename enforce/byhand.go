@@ -51,10 +51,10 @@ func (e *enforcer) ban(ctx context.Context, c ledger.Command) ([]string, error) 
 			entry.ID = fmt.Sprint(record.ID, "-m", n)
 		}
 		if mark := tx.standing(entry); mark != nil {
-			tx.err = fmt.Errorf("%q is banned already, by action %s", entry.Author, mark.Entry)
+			tx.Fail(fmt.Errorf("%q is banned already, by action %s", entry.Author, mark.Entry))
 			return
 		}
-		tx.changes = changes
+		tx.Add(changes...)
 		tx.enact(tx.hold(entry))
 	})
 	if err != nil {

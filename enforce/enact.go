@@ -147,7 +147,7 @@ func (tx *txn) values(entry *ledger.Entry) action.Values {
 	var err error
 	v.Strikes, v.ExpiredStrikes, err = tx.src.Marks.Strikes(tx.ctx, entry.Author)
 	if err != nil {
-		tx.err = err
+		tx.Fail(err)
 	}
 	v.Strikes += tx.newStrikes[entry.Author]
 	return v

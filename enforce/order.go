@@ -46,7 +46,7 @@ func (e *enforcer) Order(ctx context.Context, by, reason string, entries []*ledg
 	}
 	slices.SortStableFunc(entries, func(a, b *ledger.Entry) int { return turn(a.Request) - turn(b.Request) })
 	err = e.update(ctx, func(tx *txn) {
-		tx.changes = changes
+		tx.Add(changes...)
 		for i, entry := range entries {
 			entry.ID, entry.Decision = fmt.Sprint(record.ID, "-", i+1), record.ID
 			tx.obey(entry)
@@ -126,7 +126,7 @@ func (tx *txn) obey(entry *ledger.Entry) {
 	if mark := tx.standing(entry); mark == nil {
 		tx.enact(tx.hold(entry))
 	} else if entry.Name != action.Strike { // one an item
-		tx.err = fmt.Errorf("cannot %s %q: action %s has done it already", entry.Name, entry.Object(), mark.Entry)
+		tx.Fail(fmt.Errorf("cannot %s %q: action %s has done it already", entry.Name, entry.Object(), mark.Entry))
 	}
 	// Rules must leave the item alone from the moment it is back. Its strike goes once that has worked.
 	if entry.Name == action.Restore && tx.mark(ledger.Restored(entry.Item)) == nil {

@@ -37,7 +37,7 @@ func (e *enforcer) Restored(ctx context.Context, item ledger.Subject, by string,
 			Request: action.Request{Name: action.Message, Rule: ledger.ByHand, Text: cfg.Restored.Message},
 		}
 		if by != "" {
-			tx.changes = changes
+			tx.Add(changes...)
 			tx.overrule(item, by, at)
 			tx.setMark(ledger.Restored(item.Item), told, time.Time{})
 		}
@@ -45,7 +45,7 @@ func (e *enforcer) Restored(ctx context.Context, item ledger.Subject, by string,
 			return
 		}
 		if by == "" {
-			tx.changes = append(tx.changes, changes...)
+			tx.Add(changes...)
 		}
 		tx.enact(tx.hold(told))
 		tx.setMark(ledger.Told(item.Author), told, tx.now.Add(cfg.Restored.OnceIn))

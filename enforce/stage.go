@@ -25,7 +25,7 @@ const (
 	lastTurn = 7
 )
 
-func (e *enforcer) Commit(ctx context.Context, cases []ledger.Case, d store.Durability, changes []store.Change) error {
+func (e *enforcer) Commit(ctx context.Context, cases []ledger.Case, with *store.Tx) error {
 	var entries []*ledger.Entry
 	crowded := false
 	for _, c := range cases {
@@ -38,11 +38,8 @@ func (e *enforcer) Commit(ctx context.Context, cases []ledger.Case, d store.Dura
 		}
 		entries = append(entries, planned...)
 	}
-	if len(entries)+len(changes) == 0 {
-		return nil
-	}
 	if len(entries) == 0 {
-		return e.src.Store.Write(context.WithoutCancel(ctx), d, changes...)
+		return with.Commit(ctx, e.src.Store)
 	}
 	var spared []*ledger.Entry
 	unproven := 0
@@ -59,7 +56,7 @@ func (e *enforcer) Commit(ctx context.Context, cases []ledger.Case, d store.Dura
 		crowded = n >= maxProving
 	}
 	return e.update(ctx, func(tx *txn) {
-		tx.changes = changes
+		tx.Include(with)
 		// Removals go first, as what tells of one must know its fate.
 		for _, removals := range []bool{true, false} {
 			for _, entry := range entries {

@@ -20,20 +20,20 @@ const skippedKept = 7 * span.Day
 // txn gathers one atomic change of the ledger. Reads through it see its own writes.
 type txn struct {
 	*enforcer
+	store.Tx
 	ctx context.Context
 	cfg *config.Config
 	now time.Time
 
-	changes []store.Change
 	entries []*ledger.Entry
 	// was holds the states that the entries had before.
-	was   map[string]ledger.State
-	marks map[ledger.Place]*ledger.Mark
+	was         map[string]ledger.State
+	marks       map[ledger.Place]*ledger.Mark
+	markChanges []store.Change
 	// newStrikes counts, by author, the strikes that the store does not have yet.
 	newStrikes map[string]int
 	// counts is nil until the breaker is needed.
 	counts *breaker
-	err    error
 }
 
 // update runs change under the lock, and writes its result durably.
@@ -47,34 +47,44 @@ func (e *enforcer) update(ctx context.Context, change func(*txn)) error {
 		enforcer: e, ctx: context.WithoutCancel(ctx), cfg: e.config(), now: e.src.Now(),
 		was: map[string]ledger.State{}, marks: map[ledger.Place]*ledger.Mark{}, newStrikes: map[string]int{},
 	}
+	tx.MakeDurable()
+	tx.AfterCommit(tx.announce)
 	change(tx)
 	for _, entry := range tx.entries {
 		tx.add(entry.Change(tx.keepUntil(entry)))
 		tx.countWaiting(entry)
 	}
 	tx.saveBreaker()
-	if tx.err != nil || len(tx.changes) == 0 {
-		return tx.err
-	}
-	if err := e.src.Store.Write(tx.ctx, store.Durable, tx.changes...); err != nil {
-		return err
-	}
-	e.src.Marks.Written(tx.changes...)
+	return tx.Tx.Commit(ctx, e.src.Store)
+}
+
+// announce logs and counts what the transaction has changed, and wakes the workers.
+func (tx *txn) announce() {
+	tx.src.Marks.Written(tx.markChanges...)
 	for _, entry := range tx.entries {
 		if entry.State != tx.was[entry.ID] {
-			e.logState(entry)
-			e.noteTrouble(entry)
+			tx.logState(entry)
+			tx.noteTrouble(entry)
 		}
 	}
 	if tx.counts != nil {
-		e.showBreaker(tx.counts)
+		tx.showBreaker(tx.counts)
 	}
-	e.outbox.Wake()
-	return nil
+	tx.outbox.Wake()
 }
 
+// add adds a change that may have failed to encode.
 func (tx *txn) add(c store.Change, err error) {
-	tx.changes, tx.err = append(tx.changes, c), errors.Join(tx.err, err)
+	tx.Add(c)
+	tx.Fail(err)
+}
+
+// writeMark sets the mark at a place, or clears it if m is nil.
+func (tx *txn) writeMark(at ledger.Place, m *ledger.Mark, name action.Name) {
+	change, err := at.Change(m, name)
+	tx.add(change, err)
+	tx.marks[at] = m
+	tx.markChanges = append(tx.markChanges, change)
 }
 
 // hold makes an entry part of the change, and returns the copy to work on.
@@ -96,7 +106,7 @@ func (tx *txn) get(id string) *ledger.Entry {
 	entry, err := ledger.Get(tx.ctx, tx.src.Store, id)
 	if err != nil {
 		if !errors.Is(err, store.ErrNotFound) {
-			tx.err = errors.Join(tx.err, err)
+			tx.Fail(err)
 		}
 		return nil
 	}
@@ -105,7 +115,7 @@ func (tx *txn) get(id string) *ledger.Entry {
 
 func (tx *txn) family(id string) []*ledger.Entry {
 	family, err := ledger.Family(tx.ctx, tx.src.Store, id)
-	tx.err = errors.Join(tx.err, err)
+	tx.Fail(err)
 	for i, entry := range family {
 		family[i] = tx.hold(entry)
 	}
@@ -117,7 +127,7 @@ func (tx *txn) mark(at ledger.Place) *ledger.Mark {
 	if !changed {
 		var err error
 		m, err = tx.src.Marks.At(tx.ctx, at)
-		tx.err = errors.Join(tx.err, err)
+		tx.Fail(err)
 	}
 	return m
 }
@@ -127,21 +137,19 @@ func (tx *txn) setMark(at ledger.Place, entry *ledger.Entry, until time.Time) {
 	if at == entry.Precedent() {
 		m.Fingerprint = entry.Fingerprint
 	}
-	tx.marks[at] = m
-	tx.add(at.Change(m, entry.Name))
+	tx.writeMark(at, m, entry.Name)
 }
 
 // clearMark leaves alone a mark that another action has since taken over.
 func (tx *txn) clearMark(at ledger.Place, entry *ledger.Entry) {
 	m := tx.mark(at)
 	if m != nil && m.Entry == entry.ID {
-		tx.marks[at] = nil
-		tx.add(at.Change(nil, entry.Name))
+		tx.writeMark(at, nil, entry.Name)
 	}
 }
 
 func (tx *txn) queue(lane, step, ref string, due time.Time) {
-	tx.add(outbox.Job{Lane: lane, Step: step, Ref: ref, Due: due}.Change(), nil)
+	tx.Add(outbox.Job{Lane: lane, Step: step, Ref: ref, Due: due}.Change())
 }
 
 // skip ends an action that has had no effect beyond the gate, and takes that back.

@@ -139,13 +139,13 @@ func (tx *txn) apply(c ledger.Command, entry *ledger.Entry, spared string) {
 			tx.queue(tx.laneOf(entry), step, entry.ID, tx.now)
 		}
 	default:
-		tx.err = fmt.Errorf("unknown command %q", c.Verb)
+		tx.Fail(fmt.Errorf("unknown command %q", c.Verb))
 	}
 }
 
 // pardon lets the items that a decision kept out be fetched again.
 func (tx *txn) pardon(decision string) {
-	tx.add(dropped.Pardon(decision, tx.now.Add(tx.cfg.Dropped.Remember)), nil)
+	tx.Add(dropped.Pardon(decision, tx.now.Add(tx.cfg.Dropped.Remember)))
 }
 
 // undo reverses one action. A removal takes its strike with it, once the item is back.

@@ -21,9 +21,9 @@ const (
 // batch is one atomic change of the waves. It is made under the notifier's lock.
 type batch struct {
 	*notifier
-	now     time.Time
-	changes []store.Change
-	waves   map[string]*wave
+	store.Tx
+	now   time.Time
+	waves map[string]*wave
 	// seen says of each item that is folded whether a proven copy was.
 	seen map[string]bool
 }
@@ -42,10 +42,10 @@ func (n *notifier) fold(ctx context.Context, job outbox.Job) *outbox.Retry {
 	b := n.newBatch()
 	var hits []hit
 	err = n.src.Store.Scan(ctx, store.Under(store.Alerts, hitPrefix), func(key string, value []byte) bool {
-		b.changes = append(b.changes, erase(key))
+		b.Add(erase(key))
 		if h := (hit{}); json.Unmarshal(value, &h) == nil {
 			hits = append(hits, h)
-			b.changes = append(b.changes, store.Change{Bucket: store.Outbox, Key: h.job().Change().Key})
+			b.Add(store.Change{Bucket: store.Outbox, Key: h.job().Change().Key})
 		}
 		return len(hits) < foldBatch
 	})
@@ -53,7 +53,7 @@ func (n *notifier) fold(ctx context.Context, job outbox.Job) *outbox.Retry {
 		err = b.add(ctx, hits[i])
 	}
 	if err == nil { // if a crash loses this write, the hits are still there
-		err = b.write(ctx, store.Lazy)
+		err = b.commit(ctx)
 	}
 	if err != nil {
 		return n.storeFailed(ctx, err)
@@ -86,7 +86,7 @@ func (b *batch) add(ctx context.Context, h hit) error {
 		return nil
 	}
 	b.seen[h.Same] = h.Proven
-	b.changes = append(b.changes, record(seenPrefix+h.Same, h.Proven, b.now.Add(copiesWithin)))
+	b.Add(record(seenPrefix+h.Same, h.Proven, b.now.Add(copiesWithin)))
 	for _, d := range b.dests {
 		if !d.takes(&h) {
 			continue
@@ -116,18 +116,18 @@ func (b *batch) wave(ctx context.Context, d *destination, key string) (*wave, er
 	if errors.Is(err, store.ErrNotFound) {
 		w, err = &wave{}, nil
 		// The step keeps it apart from the job of a wave that has only just ended.
-		b.changes = append(b.changes, outbox.Job{Lane: d.lane(), Step: b.now.UTC().Format(time.RFC3339Nano), Ref: key, Due: b.now}.Change())
+		b.Add(outbox.Job{Lane: d.lane(), Step: b.now.UTC().Format(time.RFC3339Nano), Ref: key, Due: b.now}.Change())
 	}
 	b.waves[key] = w
 	return w, err
 }
 
-func (b *batch) write(ctx context.Context, d store.Durability) error {
+func (b *batch) commit(ctx context.Context) error {
 	for key, w := range b.waves {
-		b.changes = append(b.changes, record(key, w, time.Time{}))
+		b.Add(record(key, w, time.Time{}))
 	}
-	defer b.sending.Wake()
-	return b.src.Store.Write(context.WithoutCancel(ctx), d, b.changes...)
+	b.AfterCommit(b.sending.Wake)
+	return b.Commit(ctx, b.src.Store)
 }
 
 // prune drops what was owed to destinations that are no longer configured.

@@ -30,8 +30,8 @@ func (f *fixture) openQueue() (hold func(*inspect.Event) string) {
 		defer tx.End()
 		must(tx.Receive(a))
 		tx.Keep(a, &r)
-		must(0, tx.Commit(func(ctx context.Context, changes []store.Change) error {
-			return f.src.Store.Write(ctx, store.Lazy, changes...)
+		must(0, tx.Commit(func(ctx context.Context, changes *store.Tx) error {
+			return changes.Commit(ctx, f.src.Store)
 		}))
 		return r.ID
 	}

@@ -149,8 +149,10 @@ func (f *fixture) judge(ev *inspect.Event) string {
 	ctx := f.t.Context()
 	d := f.cfg.Policy.Evaluate(ctx, ev, f.clock.Now(), f.src.Local(f.cfg))
 	r := journal.Describe(ev, d, f.cfg.Log.KeepPrivate)
-	changes := append(must(f.journal.Stage(ctx, &r, f.cfg.Log.Retention)), f.Stage(&r, ev, d, f.cfg.Server.Observe)...)
-	must(0, f.enforcer.Commit(ctx, []ledger.Case{{Decision: r.ID, Event: ev, Actions: d.Actions, Stopped: true}}, store.Lazy, changes))
+	var tx store.Tx
+	tx.Add(must(f.journal.Stage(ctx, &r, f.cfg.Log.Retention))...)
+	tx.Add(f.Stage(&r, ev, d, f.cfg.Server.Observe)...)
+	must(0, f.enforcer.Commit(ctx, []ledger.Case{{Decision: r.ID, Event: ev, Actions: d.Actions, Stopped: true}}, &tx))
 	return r.ID
 }
 

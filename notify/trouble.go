@@ -178,7 +178,7 @@ func (n *notifier) enqueue(ctx context.Context, r problem.Report, dests []*desti
 	if r.Flaps {
 		t.Earliest = b.now.Add(flapPause)
 	}
-	b.changes = append(b.changes, record(toldPrefix+r.Key, t, b.now.Add(remindAfter)))
+	b.Add(record(toldPrefix+r.Key, t, b.now.Add(remindAfter)))
 	for _, d := range dests {
 		w, err := b.wave(ctx, d, d.waveKey("trouble/"+r.Key))
 		if err != nil {
@@ -189,5 +189,6 @@ func (n *notifier) enqueue(ctx context.Context, r problem.Report, dests []*desti
 			w.Sending = troubleMessage(r, d, b.now)
 		}
 	}
-	return b.write(ctx, store.Durable)
+	b.MakeDurable()
+	return b.commit(ctx)
 }

@@ -7,7 +7,6 @@ import (
 	"fedigate/internal/record/alert"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/stats"
-	"fedigate/internal/store"
 	"fedigate/policy"
 )
 
@@ -17,7 +16,9 @@ func (g *Gate) Notifier() alert.Notifier { return g.notifier }
 // stageAlerts adds a new decision's alerts to the write that records it.
 func (g *Gate) stageAlerts(cfg *config.Config, f *Finding, record *journal.Record, all *entries) {
 	if changes := g.notifier.Stage(record, f.Event, f.Decision, cfg.Server.Observe); len(changes) > 0 {
-		all.changes, all.durability, all.alerts = append(all.changes, changes...), store.Durable, true
+		all.tx.Add(changes...)
+		all.tx.MakeDurable()
+		all.tx.AfterCommit(g.notifier.Wake)
 	}
 }
 

@@ -211,9 +211,10 @@ func (g *Gate) holdPublished(ctx context.Context, cfg *config.Config, f *Finding
 // commit writes a delivery's entries, with what it changes in the review queue.
 func (g *Gate) commit(ctx context.Context, all *entries) error {
 	if all.queue == nil {
-		return g.enforcer.Commit(ctx, all.cases, all.durability, all.changes)
+		return g.enforcer.Commit(ctx, all.cases, &all.tx)
 	}
-	return all.queue.Commit(func(locked context.Context, changes []store.Change) error {
-		return g.enforcer.Commit(locked, all.cases, store.Durable, append(all.changes, changes...))
+	return all.queue.Commit(func(locked context.Context, queued *store.Tx) error {
+		all.tx.Include(queued)
+		return g.enforcer.Commit(locked, all.cases, &all.tx)
 	})
 }

@@ -108,12 +108,10 @@ func (g *Gate) conclude(ctx context.Context, cfg *config.Config, result *Result)
 
 // entries is what one delivery adds to the store.
 type entries struct {
-	changes    []store.Change
-	durability store.Durability
-	// records holds each decision, and news those that are no copy of one on record.
-	records, news []journal.Record
-	cases         []ledger.Case
-	alerts        bool
+	tx store.Tx
+	// records holds each decision, including copies of one that is on record.
+	records []journal.Record
+	cases   []ledger.Case
 	// queue is nil unless the review queue is locked for it.
 	queue *held.Txn
 }
@@ -139,23 +137,16 @@ func (g *Gate) write(ctx context.Context, cfg *config.Config, findings []Finding
 			}
 		}
 	}
-	if len(all.changes)+len(all.cases) == 0 && all.queue == nil {
-		return nil
+	return g.commit(ctx, all)
+}
+
+// announce counts and logs a new decision, once it is written.
+func (g *Gate) announce(ctx context.Context, r *journal.Record) {
+	for _, rule := range r.Rules {
+		g.metrics.RuleHits.WithLabelValues(rule).Inc()
 	}
-	if err := g.commit(ctx, all); err != nil {
-		return err
-	}
-	if all.alerts {
-		g.notifier.Wake()
-	}
-	for i := range all.news {
-		for _, rule := range all.news[i].Rules {
-			g.metrics.RuleHits.WithLabelValues(rule).Inc()
-		}
-		g.tallyDecision(&all.news[i])
-		g.logRecord(ctx, &all.news[i])
-	}
-	return nil
+	g.tallyDecision(r)
+	g.logRecord(ctx, r)
 }
 
 func (g *Gate) stage(ctx context.Context, cfg *config.Config, f *Finding, answered policy.Verdict, all *entries) error {
@@ -178,14 +169,16 @@ func (g *Gate) stage(ctx context.Context, cfg *config.Config, f *Finding, answer
 	}
 	all.records = append(all.records, record)
 	if len(staged) > 0 { // else it is a copy
-		all.changes, all.news = append(all.changes, staged...), append(all.news, record)
+		all.tx.Add(staged...)
+		all.tx.AfterCommit(func() { g.announce(ctx, &record) })
 		g.stageAlerts(cfg, f, &record, all)
 		kept, err := g.keepReport(ctx, cfg, f)
 		if err != nil {
 			return err
 		}
 		if len(kept) > 0 {
-			all.changes, all.durability = append(all.changes, kept...), store.Durable
+			all.tx.Add(kept...)
+			all.tx.MakeDurable()
 		}
 	}
 	if f.arrival != nil {
@@ -200,7 +193,8 @@ func (g *Gate) stage(ctx context.Context, cfg *config.Config, f *Finding, answer
 		return nil
 	}
 	marks, err := g.remember(ctx, cfg, f, record.ID)
-	all.changes, all.durability = append(all.changes, marks...), store.Durable
+	all.tx.Add(marks...)
+	all.tx.MakeDurable()
 	return err
 }
 

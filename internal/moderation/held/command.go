@@ -107,7 +107,7 @@ func byWhom(name string) string {
 
 func (tx *Txn) selected(f Filter) (ids []string) {
 	items, _, err := List(tx.ctx, tx.src.Store, Query{Filter: f})
-	tx.fail(err)
+	tx.Fail(err)
 	for _, it := range items {
 		ids = append(ids, it.ID)
 	}
@@ -143,7 +143,7 @@ func (tx *Txn) apply(c Command, e *entry) error {
 
 func (tx *Txn) distrust(names []identity.Selector) (authors []string, refused []error) {
 	trusts, err := Trusts(tx.ctx, tx.src.Store)
-	tx.fail(err)
+	tx.Fail(err)
 	for _, name := range names {
 		before := len(authors)
 		for _, t := range trusts {

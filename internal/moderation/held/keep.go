@@ -33,7 +33,7 @@ func (tx *Txn) Keep(a *Arrival, r *journal.Record) {
 	tx.touch(e)
 	tx.count(e, 1, 0)
 	tx.putParcels(e, a.packed)
-	tx.changes = append(tx.changes, e.expiry().Change())
+	tx.Add(e.expiry().Change())
 	tx.supersede(a, e)
 	tx.index(a, e, first, a.name(), a.Subject)
 	for _, ev := range a.Held {

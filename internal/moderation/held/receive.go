@@ -45,10 +45,10 @@ const (
 func (tx *Txn) Receive(a *Arrival) (Fate, error) {
 	ev, refs := a.Subject, tx.peek(a.name())
 	if slices.ContainsFunc(refs, func(r Ref) bool { return tx.repeats(a, &r) }) {
-		return Copy, tx.err
+		return Copy, tx.Err()
 	}
 	if (a.ruled() || len(a.Awaits) > 0) && a.bloated() {
-		return tx.crowded(a, "it holds too much text"), tx.err
+		return tx.crowded(a, "it holds too much text"), tx.Err()
 	}
 	for _, r := range refs {
 		if !r.State.Open() || !r.Covers(ev) || !a.single() || r.Published != (a.Request == nil) {
@@ -58,19 +58,19 @@ func (tx *Txn) Receive(a *Arrival) (Fate, error) {
 		switch {
 		case e == nil, r.MayHave && !r.Published && (!obeys || !ev.Edited):
 		case !obeys, !ev.Edited && !r.carriedBy(ev.Carrier) && ev.Carrier.ID != ev.Author:
-			return Copy, tx.err
+			return Copy, tx.Err()
 		case ev.Edited && tx.changesNothing(e, ev):
-			return Copy, tx.err
+			return Copy, tx.Err()
 		case e.State == Releasing:
 			return Passed, ErrBusy
 		case r.MayHave && !r.Published:
 			tx.settle(e, Replaced, "a later edit took its place")
 		default:
-			return tx.join(a, e), tx.err
+			return tx.join(a, e), tx.Err()
 		}
 	}
 	if !a.ruled() && len(a.Awaits) == 0 {
-		return Passed, tx.err
+		return Passed, tx.Err()
 	}
 	return tx.admit(a)
 }
@@ -99,7 +99,7 @@ func (tx *Txn) changesNothing(e *entry, update *inspect.Event) bool {
 		return false
 	}
 	parcels, err := loadParcels(tx.ctx, tx.src.Store, e.ID)
-	tx.fail(err)
+	tx.Fail(err)
 	var latest *inspect.Event
 	for _, p := range parcels {
 		i := slices.IndexFunc(p.Events, func(ev inspect.Event) bool { return ev.ID == update.ID && ev.Kind == update.Kind })
@@ -115,12 +115,12 @@ func (tx *Txn) admit(a *Arrival) (Fate, error) {
 	for _, id := range a.Awaits {
 		parent := tx.get(id)
 		if parent == nil || !parent.State.Open() { // since it was judged
-			return Passed, cmp.Or(tx.err, ErrBusy)
+			return Passed, cmp.Or(tx.Err(), ErrBusy)
 		}
 	}
 	a.packed = tx.pack([]parcel{a.parcel(tx)})
 	fate := tx.room(a)
-	return fate, tx.err
+	return fate, tx.Err()
 }
 
 func openRefs(refs []Ref) []Ref {
@@ -164,7 +164,7 @@ func (tx *Txn) addParcel(e *entry, p parcel, subject *inspect.Event) bool {
 		return tx.leaveOut(e)
 	}
 	parcels, err := loadParcels(tx.ctx, tx.src.Store, e.ID)
-	tx.fail(err)
+	tx.Fail(err)
 	news := p.news(parcels, subject)
 	like := func(other parcel) bool { return other.Edit == p.Edit }
 	if len(slices.DeleteFunc(slices.Clone(parcels), func(other parcel) bool { return !like(other) })) >= maxParcels {
@@ -278,5 +278,5 @@ func (tx *Txn) Withdraw(ev *inspect.Event) error {
 			tx.settle(e, Deleted, "its author took it back")
 		}
 	}
-	return tx.err
+	return tx.Err()
 }

@@ -129,7 +129,7 @@ func (tx *Txn) setOut(id string) *entry {
 	}
 	e.Sending = true
 	// The watcher must not judge it anew when the server lists it.
-	tx.changes = append(tx.changes, watch.Delivered(tx.config(), &inspect.Event{Kind: e.Kind, ID: e.Item.Item, Author: e.Author, Host: e.Host}, tx.now)...)
+	tx.Add(watch.Delivered(tx.config(), &inspect.Event{Kind: e.Kind, ID: e.Item.Item, Author: e.Author, Host: e.Host}, tx.now)...)
 	tx.save(e)
 	return nil
 }

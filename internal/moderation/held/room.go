@@ -49,7 +49,7 @@ func (tx *Txn) used(share string) Tally {
 		var err error
 		t, err = store.GetJSON[Tally](tx.ctx, tx.src.Store, store.Held, sharePrefix+share)
 		if !errors.Is(err, store.ErrNotFound) {
-			tx.fail(err)
+			tx.Fail(err)
 		}
 	}
 	return t

@@ -30,11 +30,12 @@ func (tx *Txn) settle(e *entry, state State, note string) {
 		var err error
 		content.Expires = e.Expires
 		content.Value, err = tx.src.Store.Get(tx.ctx, store.Held, content.Key)
-		tx.fail(err)
+		tx.Fail(err)
 	} else {
 		e.Pictures = 0
 	}
-	tx.changes, tx.settled = append(tx.changes, expiry, content), append(tx.settled, e)
+	tx.Add(expiry, content)
+	tx.settled = append(tx.settled, e)
 	tx.save(e)
 	if state != Replaced && !state.approved() && !e.Published {
 		tx.bury(e)
@@ -70,8 +71,8 @@ func (tx *Txn) bury(e *entry) {
 		if r.Post && tx.cfg.Dropped.Remember > 0 {
 			mark := dropped.Mark{Decision: e.ID, Rules: rules, Everyone: r.Everyone, MayHave: r.MayHave, AtFault: len(e.Rules) > 0}
 			change, err := dropped.Remember(name, inspect.Carrier{ID: r.Carrier, Verified: r.Verified}, mark, tx.now.Add(tx.cfg.Dropped.Remember))
-			tx.changes = append(tx.changes, change)
-			tx.fail(err)
+			tx.Add(change)
+			tx.Fail(err)
 		}
 	})
 }
@@ -90,7 +91,7 @@ func (tx *Txn) blocker(e *entry) *entry {
 func (tx *Txn) start(e *entry, by string, asked bool) {
 	e.State, e.By, e.Asked, e.Note = Releasing, by, asked, ""
 	e.Waits, e.NotBefore = 0, time.Time{}
-	tx.changes = append(tx.changes, outbox.Job{Lane: lane, Step: releaseStep, Ref: e.ID, Due: tx.now}.Change())
+	tx.Add(outbox.Job{Lane: lane, Step: releaseStep, Ref: e.ID, Due: tx.now}.Change())
 	tx.save(e)
 }
 

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"encoding/gob"
-	"encoding/json"
 	"errors"
 	"time"
 
@@ -27,6 +26,7 @@ var ErrBusy = errors.New("the review queue is busy")
 // and the first failure among them is returned by Commit.
 type Txn struct {
 	*Queue
+	store.Tx
 	// locked is the caller's context with the lock in it, and ctx is that without its end.
 	locked, ctx context.Context
 	unlock      func()
@@ -34,13 +34,11 @@ type Txn struct {
 	now         time.Time
 
 	tally   Tally
-	changes []store.Change
 	entries map[string]*entry
 	refs    map[string][]Ref
 	authors map[string][]string
 	shares  map[string]Tally
 	settled []*entry
-	err     error
 	ended   bool
 }
 
@@ -65,13 +63,16 @@ func (q *Queue) Begin(ctx context.Context, patience time.Duration) (*Txn, error)
 		}
 	}
 	tx.ctx, tx.now = context.WithoutCancel(tx.locked), q.src.Now().UTC()
-	tx.tally, tx.err = Count(tx.ctx, q.src.Store)
+	tally, err := Count(tx.ctx, q.src.Store)
+	tx.tally = tally
+	tx.Fail(err)
+	tx.MakeDurable()
 	return tx, nil
 }
 
-// Commit has write store the changes, durably and along with any of its own. It must do
+// Commit has write commit the changes, along with any of its own. It must do
 // so with the context that it is given: that of Begin, which now fails a Write if the lock has lapsed.
-func (tx *Txn) Commit(write func(context.Context, []store.Change) error) error {
+func (tx *Txn) Commit(write func(context.Context, *store.Tx) error) error {
 	for name, refs := range tx.refs {
 		tx.putRefs(name, refs)
 	}
@@ -82,17 +83,16 @@ func (tx *Txn) Commit(write func(context.Context, []store.Change) error) error {
 		putOrErase(tx, sharePrefix+share, t, t.Items)
 	}
 	put(tx, tallyKey, tx.tally, time.Time{})
-	if tx.err != nil {
-		return tx.err
+	if tx.Err() != nil {
+		return tx.Err()
 	}
 	tx.inUse.Store(true) // before anyone can be answered
-	if err := write(tx.locked, tx.changes); err != nil {
-		return err
-	}
-	tx.show(tx.tally)
-	tx.report()
-	tx.outbox.Wake()
-	return nil
+	tx.AfterCommit(func() {
+		tx.show(tx.tally)
+		tx.report()
+		tx.outbox.Wake()
+	})
+	return write(tx.locked, &tx.Tx)
 }
 
 // End gives the lock up. It may be called again.
@@ -112,21 +112,13 @@ func (q *Queue) update(ctx context.Context, change func(*Txn)) error {
 	}
 	defer tx.End()
 	change(tx)
-	return tx.Commit(func(ctx context.Context, changes []store.Change) error {
-		return q.src.Store.Write(ctx, store.Durable, changes...)
+	return tx.Commit(func(ctx context.Context, changes *store.Tx) error {
+		return changes.Commit(ctx, q.src.Store)
 	})
 }
 
-func (tx *Txn) fail(err error) {
-	if tx.err == nil {
-		tx.err = err
-	}
-}
-
 func put[T Tally | Trust | *entry | []Ref | []string](tx *Txn, key string, v T, expires time.Time) {
-	value, err := json.Marshal(v)
-	tx.fail(err)
-	tx.changes = append(tx.changes, store.Change{Bucket: store.Held, Key: key, Value: value, Expires: expires})
+	tx.AddJSON(store.Change{Bucket: store.Held, Key: key, Expires: expires}, v)
 }
 
 func putOrErase[T Tally | []string](tx *Txn, key string, v T, items int) {
@@ -138,7 +130,7 @@ func putOrErase[T Tally | []string](tx *Txn, key string, v T, items int) {
 }
 
 func (tx *Txn) erase(key string) {
-	tx.changes = append(tx.changes, store.Change{Bucket: store.Held, Key: key})
+	tx.Add(store.Change{Bucket: store.Held, Key: key})
 }
 
 // get returns nil for an Item that is not on record.
@@ -149,7 +141,7 @@ func (tx *Txn) get(id string) *entry {
 	e, err := load(tx.ctx, tx.src.Store, id)
 	if err != nil {
 		if !errors.Is(err, store.ErrNotFound) {
-			tx.fail(err)
+			tx.Fail(err)
 		}
 		return nil
 	}
@@ -174,7 +166,7 @@ func (tx *Txn) save(e *entry) {
 
 func (tx *Txn) alias(decision string, e *entry) {
 	if decision != e.ID {
-		tx.changes = append(tx.changes, store.Change{Bucket: store.Held, Key: aliasPrefix + decision, Value: []byte(e.ID), Expires: e.Expires.Add(settledKept)})
+		tx.Add(store.Change{Bucket: store.Held, Key: aliasPrefix + decision, Value: []byte(e.ID), Expires: e.Expires.Add(settledKept)})
 	}
 }
 
@@ -184,7 +176,7 @@ func (tx *Txn) peek(name string) []Ref {
 	if !ok {
 		var err error
 		refs, err = loadRefs(tx.ctx, tx.src.Store, name)
-		tx.fail(err)
+		tx.Fail(err)
 	}
 	return refs
 }
@@ -195,7 +187,7 @@ func (tx *Txn) authored(author string) []string {
 	if !ok {
 		var err error
 		ids, err = loadAuthored(tx.ctx, tx.src.Store, author)
-		tx.fail(err)
+		tx.Fail(err)
 	}
 	return ids
 }
@@ -229,12 +221,12 @@ func (tx *Txn) putRefs(name string, refs []Ref) {
 
 func (tx *Txn) pack(parcels []parcel) []byte {
 	var packed bytes.Buffer
-	tx.fail(gob.NewEncoder(&packed).Encode(parcels))
+	tx.Fail(gob.NewEncoder(&packed).Encode(parcels))
 	return packed.Bytes()
 }
 
 func (tx *Txn) putParcels(e *entry, packed []byte) {
 	tx.count(e, 0, len(packed)-e.Size)
 	e.Size = len(packed)
-	tx.changes = append(tx.changes, store.Change{Bucket: store.Held, Key: parcelsPrefix + e.ID, Value: packed})
+	tx.Add(store.Change{Bucket: store.Held, Key: parcelsPrefix + e.ID, Value: packed})
 }

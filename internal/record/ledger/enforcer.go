@@ -28,9 +28,9 @@ type Enforcer interface {
 	// Drain does the work that is due now, for when nothing calls Run.
 	Drain(ctx context.Context)
 
-	// Commit writes the cases' actions along with the caller's own changes, all or none.
+	// Commit writes the cases' actions along with the caller's transaction, all or none.
 	// Look-ups that have not ended when ctx does are made again later.
-	Commit(ctx context.Context, cases []Case, d store.Durability, changes []store.Change) error
+	Commit(ctx context.Context, cases []Case, with *store.Tx) error
 	// HostChanged takes note that a server's facts have changed.
 	HostChanged(ctx context.Context, host string) error
 	// Restored takes note that an item was put back on the server at some time, by a moderator
