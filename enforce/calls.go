@@ -161,7 +161,7 @@ func (e *enforcer) prepare(ctx context.Context, server *drivers.Server, entry *l
 			err = errItemMissing
 		}
 		return call, err
-	case entry.Name == action.Approve, entry.Name == action.Deny:
+	case entry.Spec().DecidesApplication:
 		p, err := server.Person(ctx, entry.Author)
 		call.Account, call.Item.ID = p.Account, p.Application
 		if errors.Is(err, backend.ErrUnknown) || err == nil && !p.Pending {

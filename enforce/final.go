@@ -88,7 +88,7 @@ func (e *enforcer) checkTerm(d *backend.Driver, entry *ledger.Entry) error {
 
 // gateEnforces reports whether an action stops deliveries. The server's own users send none.
 func (e *enforcer) gateEnforces(entry *ledger.Entry) bool {
-	return (entry.Name == action.Ban || entry.Name == action.Defederate) && !e.config().Server.Owns(entry.Host)
+	return entry.Spec().BlocksDeliveries && !e.config().Server.Owns(entry.Host)
 }
 
 // allowed returns nil if the server can do an action, and whoever must agree to it has.
@@ -123,7 +123,7 @@ func (e *enforcer) allowed(ctx context.Context, server *drivers.Server, entry *l
 // staysAtGate reports whether an action goes on without the server, after allowed has returned err.
 func (e *enforcer) staysAtGate(entry *ledger.Entry, err error) bool {
 	if errors.Is(err, backend.ErrUnsupported) {
-		return drivers.WorksAlone(entry.Request)
+		return entry.Spec().WorksWithoutBackend
 	}
 	return e.gateEnforces(entry) && (errors.Is(err, errCannotLift) || errors.Is(err, errUnconfirmed))
 }

@@ -76,11 +76,11 @@ func (r *rule) lintDeeds() {
 			r.node.Errorf("rule %q would let anyone %s anyone by reporting them: test who reports, as with when.reporter.id", r.name, d.Name)
 		case loose && d.Penalty() && target != action.Host && !d.only.demands(byReporter):
 			r.node.Warnf(`rule %q may let anyone %s anyone by reporting them: its "when" can hold whoever reports`, r.name, d.Name)
-		case (d.Name == action.Approve || d.Name == action.Deny) && !slices.Contains(r.on, inspect.KindSignup):
+		case d.Spec().DecidesApplication && !slices.Contains(r.on, inspect.KindSignup):
 			r.node.Errorf(`rule %q cannot %s without on = "signup"`, r.name, d.Name)
 		case d.acts && target != action.Host && slices.Equal(r.on, []inspect.Kind{inspect.KindInstance}):
 			r.node.Warnf("rule %q cannot %s: an instance event has no author and no item", r.name, d.Name)
-		case target == action.Item && stops && d.Name != action.Remove && d.Name != action.Purge:
+		case target == action.Item && stops && !d.Spec().RemovesItem:
 			r.node.Warnf("rule %q stops the item, so the server has nothing to %s", r.name, d.Name)
 		case d.Penalty() && r.when == nil && r.unless == nil:
 			r.node.Warnf(`rule %q has no "when", so it would %s everyone`, r.name, d.Name)

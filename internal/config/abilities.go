@@ -34,21 +34,21 @@ func (a abilities) checkAction(r action.Request, at *tomldoc.Node) {
 	switch {
 	case r.Name == action.Notify:
 		a.checkNotify(r, at)
-	case (r.Name == action.Censure || r.Name == action.Hesitate) && a.Fediseer.APIKey == "":
+	case r.Spec().OnFediseer && a.Fediseer.APIKey == "":
 		at.Errorf("%q needs fediseer.api_key", r.Name)
 	case r.Name == action.Strike && !r.GateOnly:
 		a.checkLadder(at)
 	case r.GateOnly && r.RemoveAll:
 		at.Warnf("ban.remove_all removes nothing with ban.backend = false")
 	case len(ops) == 0:
-	case a.Backend == nil && !drivers.WorksAlone(r):
+	case a.Backend == nil && !r.Spec().WorksWithoutBackend:
 		at.Errorf("%q needs a [backend]", r.Name)
 	case a.Backend == nil && r.RemoveAll:
 		at.Warnf("ban.remove_all removes nothing without a [backend]")
 	case a.lacksRole(ops[0]):
 		at.Errorf("cannot %q: %s does that through a role; make one that may not post public notes, "+
 			"and set backend.silence_role to its id", r.Name, a.drivers[0].Name)
-	case a.cannotLift(ops[0], r.Duration) && drivers.WorksAlone(r):
+	case a.cannotLift(ops[0], r.Duration) && r.Spec().WorksWithoutBackend:
 		at.Warnf("%q will work at the gate only, and not on your own users: %s cannot lift it after %s without loss",
 			r.Name, a.drivers[0].Name, span.Format(r.Duration))
 	default:
@@ -98,7 +98,7 @@ func (a abilities) checkOps(r action.Request, ops []backend.Op, at *tomldoc.Node
 	err := a.refusal(ops...)
 	switch {
 	case err == nil, r.Name == action.Note:
-	case !drivers.WorksAlone(r):
+	case !r.Spec().WorksWithoutBackend:
 		at.Errorf("cannot %q: %v", r.Name, err)
 	case errors.Is(err, drivers.ErrIrreversible):
 		at.Errorf("cannot %q: %v; or set %[1]s.backend = false to keep it to the gate", r.Name, err)

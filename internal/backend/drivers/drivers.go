@@ -55,7 +55,7 @@ func For(software, release string) []backend.Driver {
 
 // WorksAlone reports whether a request has an effect at the gate, backend or not.
 func WorksAlone(r action.Request) bool {
-	return r.Name == action.Ban || r.Name == action.Defederate || r.Name == action.Note || r.Name == action.AllowHost
+	return r.Spec().WorksWithoutBackend
 }
 
 // ErrIrreversible marks an operation that needs the admin's opt-in.

@@ -97,7 +97,7 @@ func isBan(e *ledger.Entry, ofServer bool) bool {
 	if ofServer {
 		return e.Target() == action.Host && e.Penalty()
 	}
-	return e.Name == action.Ban || e.Name == action.CommunityBan || e.Name == action.Silence && e.Target() == action.Author
+	return e.Spec().RestrictsAccount && e.Target() == action.Author
 }
 
 // Term reads how long a ban lasts. "permanent" is zero.

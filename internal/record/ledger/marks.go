@@ -52,30 +52,43 @@ func markKey(subject string, name action.Name, detail string) string {
 
 // Place returns where e's Mark belongs.
 func (e *Entry) Place() Place {
-	switch {
-	case e.Name == action.Ban, e.Name == action.Defederate:
+	if e.Spec().BlocksDeliveries {
 		return Place{store.Bans, e.Object()}
-	case e.Name == action.Resolve, e.Name == action.Appoint, e.Name.Reverses() != "",
-		e.Rule == ByHand && (e.Name == action.Note || e.Name == action.Message): // never repeats
-		return Place{store.Marks, markKey(e.Object(), e.Name, e.ID)}
-	case e.Name == action.Pin && e.Site:
-		return Place{store.Marks, markKey(e.Author, e.Name, e.Item+"\x00site")}
-	case e.Name == action.CommunityBan:
-		return Place{store.Marks, markKey(e.Author, e.Name, e.Community)}
-	case e.Name == action.Label:
-		return Place{store.Marks, markKey(e.Author, e.Name, strings.ToLower(e.Text))}
-	case e.Name == action.Note:
-		return Place{store.Marks, markKey(e.Author, e.Name, e.Rule)}
-	case e.Name == action.Strike:
-		return Place{store.Marks, markKey(e.Author, e.Name, cmp.Or(e.Item, e.ID))}
-	case e.Target() == action.Item, e.Name == action.Message:
-		detail := e.Item
-		if e.Name == action.Tag || e.Name == action.Reply || e.Name == action.Message {
-			detail += "\x00" + e.Rule
-		}
-		return Place{store.Marks, markKey(e.Author, e.Name, detail)}
 	}
-	return Place{store.Marks, markKey(e.Object(), e.Name, "")}
+	subject, detail := e.markKeyParts()
+	return Place{store.Marks, markKey(subject, e.Name, detail)}
+}
+
+// markKeyParts returns the values that two entries share if one repeats the other.
+// They are part of stored keys.
+func (e *Entry) markKeyParts() (subject, detail string) {
+	once := e.Spec().Once
+	if e.Rule == ByHand && (e.Name == action.Note || e.Name == action.Message) {
+		once = action.NoLimit // a moderator may write as often as they like
+	}
+	switch once {
+	case action.NoLimit:
+		return e.Object(), e.ID
+	case action.PerItem:
+		return e.Author, cmp.Or(e.Item, e.ID)
+	case action.PerItemAndRule:
+		return e.Author, e.Item + "\x00" + e.Rule
+	case action.PerCommunity:
+		return e.Author, e.Community
+	case action.PerRule:
+		return e.Author, e.Rule
+	case action.PerText:
+		return e.Author, strings.ToLower(e.Text)
+	case action.PerTarget:
+	}
+	switch {
+	case e.Target() != action.Item:
+		return e.Object(), ""
+	case e.Name == action.Pin && e.Site:
+		return e.Author, e.Item + "\x00site"
+	default:
+		return e.Author, e.Item
+	}
 }
 
 // Precedent returns the place that says that e's rule has acted on e's item. It
