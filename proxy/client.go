@@ -15,7 +15,6 @@ import (
 // answers go out through send.
 type clientConn struct {
 	net.Conn
-	socket  *socket
 	server  *Server
 	peer    netip.Addr
 	trusted bool
@@ -35,7 +34,7 @@ type clientConn struct {
 }
 
 func (s *Server) newClientConn(conn net.Conn) *clientConn {
-	c := &clientConn{Conn: conn, socket: newSocket(conn), server: s}
+	c := &clientConn{Conn: conn, server: s}
 	switch addr := conn.RemoteAddr().(type) {
 	case *net.TCPAddr:
 		c.peer = addr.AddrPort().Addr().Unmap().WithZone("")
@@ -67,11 +66,11 @@ func (c *clientConn) Read(p []byte) (int, error) {
 // client counts, so a slow upstream is not held against it.
 func (c *clientConn) readSocket(p []byte) (int, error) {
 	if !c.paced {
-		return c.socket.Read(p)
+		return c.Conn.Read(p)
 	}
 	start := time.Now()
 	c.readUntil(start.Add(c.patience))
-	n, err := c.socket.Read(p)
+	n, err := c.Conn.Read(p)
 	c.patience = min(c.patience-time.Since(start)+time.Duration(n)*uploadCredit, c.server.limits.stall)
 	return n, err
 }
@@ -85,7 +84,7 @@ type sender clientConn
 
 func (c *sender) Write(p []byte) (int, error) {
 	_ = c.SetWriteDeadline(time.Now().Add(c.server.limits.stall))
-	n, err := c.socket.Write(p)
+	n, err := c.Conn.Write(p)
 	if err != nil {
 		return n, errClientGone
 	}
@@ -121,7 +120,7 @@ func (c *clientConn) watch() (left bool) {
 	c.readUntil(time.Time{})
 	buf := make([]byte, 128)
 	for len(c.ahead) < maxReadAhead {
-		n, err := c.socket.Read(buf)
+		n, err := c.Conn.Read(buf)
 		c.ahead = append(c.ahead, buf[:n]...)
 		if err != nil {
 			return !errors.Is(err, os.ErrDeadlineExceeded)
@@ -162,9 +161,6 @@ func (c *clientConn) Close() error {
 }
 
 func closeWrite(c net.Conn) {
-	if s, ok := c.(*socket); ok {
-		c = s.Conn
-	}
 	if half, ok := c.(interface{ CloseWrite() error }); ok {
 		_ = half.CloseWrite()
 	}

@@ -101,15 +101,12 @@ type trip struct {
 // hands to a tunnel.
 func (x *exchange) travel(up *upstreamConn, t trip) error {
 	_ = up.SetDeadline(t.deadline)
-	pumped := t.streamed || !x.delivery
-	if pumped || x.server.upstream.tls != nil || !up.socket.writeWithRead(x.toUpstream) {
-		if _, err := up.Write(x.toUpstream); err != nil {
-			_ = up.Close()
-			return err
-		}
+	if _, err := up.Write(x.toUpstream); err != nil {
+		_ = up.Close()
+		return err
 	}
 	var p *pump
-	if pumped {
+	if t.streamed || !x.delivery {
 		p = x.startPump(up, t)
 	}
 

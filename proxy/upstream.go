@@ -64,11 +64,10 @@ func (u *upstream) dial(life context.Context, deadline time.Time) (*upstreamConn
 	}
 	ctx, cancel := context.WithDeadline(life, deadline)
 	defer cancel()
-	conn, err := new(net.Dialer).DialContext(ctx, u.network, u.address)
+	socket, err := new(net.Dialer).DialContext(ctx, u.network, u.address)
 	if err != nil {
 		return nil, err
 	}
-	socket := newSocket(conn)
 	c := &upstreamConn{Conn: socket, socket: socket}
 	if u.tls != nil {
 		secure := tls.Client(socket, u.tls)
@@ -89,7 +88,7 @@ func (u *upstream) dial(life context.Context, deadline time.Time) (*upstreamConn
 func (u *upstream) take() *upstreamConn {
 	for {
 		c := u.pop()
-		if c == nil || c.socket.quiet() {
+		if c == nil || isStillIdle(c.socket) {
 			return c
 		}
 		_ = c.Close()
@@ -123,7 +122,7 @@ func (u *upstream) keep(c *upstreamConn) {
 
 type upstreamConn struct {
 	net.Conn
-	socket *socket // beneath any TLS
+	socket net.Conn // beneath any TLS
 	in     *bufio.Reader
 	unhook func() bool
 
