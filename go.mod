@@ -3,7 +3,6 @@ module fedigate
 go 1.26.0
 
 require (
-	filippo.io/bigmod v0.1.0
 	github.com/chromedp/cdproto v0.161.4
 	github.com/chromedp/chromedp v0.24.8
 	github.com/cockroachdb/pebble/v2 v2.1.7

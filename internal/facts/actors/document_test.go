@@ -40,7 +40,7 @@ func TestCorpusActors(t *testing.T) {
 			continue
 		}
 		published, _ := signature.ParseKey(actor.PublicKey.PublicKeyPem)
-		isPublished := func(key crypto.PublicKey) bool { return reflect.DeepEqual(key, signature.Prepare(published)) }
+		isPublished := func(key crypto.PublicKey) bool { return reflect.DeepEqual(key, published) }
 		signer, err := verify(actor.ID, actor.PublicKey.ID, isPublished, func(string) (*record, error) { return r, nil })
 		if err != nil || signer.ID != actor.ID {
 			t.Errorf("%s: signer is %q, %v", name, signer.ID, err)

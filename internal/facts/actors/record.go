@@ -83,7 +83,7 @@ func (r *record) prepare() error {
 			if err != nil {
 				return err
 			}
-			r.Keys[i].public = signature.Prepare(public)
+			r.Keys[i].public = public
 		}
 	}
 	p := r.Profile

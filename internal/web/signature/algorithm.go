@@ -38,11 +38,6 @@ func (a algorithm) verify(key crypto.PublicKey, message, signature []byte) bool 
 	switch key := key.(type) {
 	case ed25519.PublicKey:
 		return ed25519.Verify(key, message, signature)
-	case *preparedRSA:
-		if a == rsaSHA256 {
-			return key.verifySHA256(message, signature)
-		}
-		return a.verify(key.plain(), message, signature)
 	case *rsa.PublicKey:
 		if a == rsaSHA256 {
 			sum := sha256.Sum256(message)

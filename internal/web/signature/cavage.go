@@ -2,6 +2,7 @@ package signature
 
 import (
 	"crypto"
+	"encoding/base64"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -150,17 +151,31 @@ func targetForms(target string) []string {
 	return forms
 }
 
+// verifyAs checks the signature for one algorithm and one spelling of the target.
 func (s *Signature) verifyAs(key crypto.PublicKey, a algorithm, host, target string) bool {
-	// httpsig cannot use a prepared key, and so takes twice as long over the usual
-	// signature. And it holds these two fields to the wall clock, with ten seconds' leeway.
-	prepared, isPrepared := key.(*preparedRSA)
-	if isPrepared && a == rsaSHA256 || s.covers(createdField, expiresField) {
+	// httpsig compares these two fields with the wall clock, and allows only ten seconds of difference.
+	hasTimes := s.covers(createdField, expiresField)
+	if hasTimes || (a == rsaSHA256 && s.confusesHTTPSig(host)) {
 		return a.verify(key, signingString(s.fields, s.method, target, host), s.value)
 	}
-	if isPrepared {
-		key = prepared.plain()
-	}
-	// It is given a plain form of the header, and the target where it leaves it as it is.
+	return s.verifyWithHTTPSig(key, a, host, target)
+}
+
+// confusesHTTPSig reports whether httpsig would refuse a right signature, or would check other
+// bytes than those that were sent. Few servers that sign with RSA and SHA-256 use httpsig, so
+// they cannot be expected to share its quirks.
+func (s *Signature) confusesHTTPSig(host string) bool {
+	// httpsig trims every kind of white space from a value. HTTP trims only spaces and tabs.
+	isTrimmed := func(f field) bool { return strings.TrimSpace(f.value) != f.value }
+	// httpsig looks for its own parameters in these two headers.
+	coversOwnHeader := s.covers("authorization", "signature")
+	hasExtraPadding := len(s.encoded) > base64.StdEncoding.EncodedLen(len(s.value))
+	return host == "" || coversOwnHeader || hasExtraPadding || slices.ContainsFunc(s.fields, isTrimmed)
+}
+
+// verifyWithHTTPSig gives httpsig a request with the Signature header in its plainest form.
+// The whole target goes into URL.Path, which httpsig uses unchanged.
+func (s *Signature) verifyWithHTTPSig(key crypto.PublicKey, a algorithm, host, target string) bool {
 	header := make(http.Header, len(s.fields)+1)
 	names := make([]string, len(s.fields))
 	for i, f := range s.fields {

@@ -92,14 +92,11 @@ func wantVerified(t *testing.T, r Request, key crypto.PublicKey, scheme Scheme) 
 	if s.KeyID != keyID || s.Scheme != scheme || !s.Verify(key, host) {
 		t.Errorf("%s signature by %q is not verified", s.Scheme, s.KeyID)
 	}
-	if !s.Verify(Prepare(key), host) {
-		t.Error("not verified once the key is prepared")
-	}
-	if s.Verify(key, "other.test") || s.Verify(Prepare(key), "other.test") {
+	if s.Verify(key, "other.test") {
 		t.Error("verified for another host")
 	}
 	for _, other := range []crypto.PublicKey{must(ParseKey(rfcRSAKey)), must(ParseKey(rfcEdKey)), ed25519.PublicKey{1}, []byte("hmac"), nil} {
-		if s.Verify(other, host) || s.Verify(Prepare(other), host) {
+		if s.Verify(other, host) {
 			t.Errorf("verified with another key, a %T", other)
 		}
 	}

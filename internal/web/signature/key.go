@@ -91,8 +91,6 @@ func decodeMultibase(s string) []byte {
 
 func checkKey(key crypto.PublicKey) error {
 	switch key := key.(type) {
-	case *preparedRSA:
-		return nil
 	case ed25519.PublicKey:
 		if len(key) == ed25519.PublicKeySize {
 			return nil
