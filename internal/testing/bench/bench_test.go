@@ -26,7 +26,8 @@ func TestEveryPartRunsAndPassesItsOwnChecks(t *testing.T) {
 	parts := "latency,reload,idle,soak"
 	wants := []string{"p99", "Reload of 100 rules", "Memory when idle", "Disk after 200 deliveries from 100 actors"}
 	if _, err := findNginx(); err == nil {
-		parts, wants = parts+",cost", append(wants, "Floor for 100 deliveries", "Baseline", "× 10 mixed rules | ≤ 1.3×", "Cold keys", "JPEG")
+		parts, wants = parts+",cost", append(wants, "Floor for 100 deliveries", "Baseline", "≤ 2.5×", "`init`",
+			"× 10 mixed rules | ≤ 1.3×", "Cold keys", "JPEG")
 	}
 	var out strings.Builder
 	if err := run(t.Context(), tiny(parts), &out, io.Discard); err != nil {

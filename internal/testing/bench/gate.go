@@ -7,10 +7,14 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"os"
+	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/pelletier/go-toml/v2"
 )
 
 const adminSocket = "admin.sock"
@@ -42,7 +46,39 @@ server = { listen = "127.0.0.1:0", upstream = "http://%s", domain = %q, budget =
 	if s.domains != "" {
 		config += fmt.Sprintf("list.blocked.file = %q\n", domainsFile)
 	}
+	if s.fromInit {
+		starter, err := r.starterRules(p)
+		if err != nil {
+			return err
+		}
+		config += starter
+	}
 	return errors.Join(p.write("config.toml", config+s.rules), p.write(domainsFile, s.domains))
+}
+
+// starterRules runs "fedigate init" in the gate's folder. It returns the configuration
+// that init wrote, without the tables that the benchmark sets itself.
+func (r *rig) starterRules(p *process) (string, error) {
+	cmd := exec.CommandContext(r.ctx, r.binary, "init",
+		"--software", "mastodon", "--domain", ownDomain, "--upstream", "http://"+r.upstream.Addr().String())
+	cmd.Dir = p.dir
+	if out, err := cmd.CombinedOutput(); err != nil {
+		return "", fmt.Errorf("init: %w\n%s", err, out)
+	}
+	written, err := os.ReadFile(filepath.Join(p.dir, "config.toml"))
+	if err != nil {
+		return "", err
+	}
+
+	var tables map[string]any
+	if err := toml.Unmarshal(written, &tables); err != nil {
+		return "", err
+	}
+	for _, name := range []string{"server", "admin", "fetch"} {
+		delete(tables, name)
+	}
+	rest, err := toml.Marshal(tables)
+	return string(rest), err
 }
 
 // rests reports whether the work that follows a start, such as saving the lists, is over.

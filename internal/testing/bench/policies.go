@@ -7,7 +7,11 @@ import (
 )
 
 // setup is a policy, and the domains of its list "blocked".
-type setup struct{ rules, domains string }
+type setup struct {
+	rules, domains string
+	// fromInit adds the rules that "fedigate init" writes.
+	fromInit bool
+}
 
 // regexTest returns a pattern of one of the shapes that admins write.
 func (v *vocabulary) regexTest(rng *rand.Rand, n int) string {
@@ -50,6 +54,8 @@ func rules(n int, test func(*rand.Rand, int) string) string {
 func dropRule(name, test string) string {
 	return fmt.Sprintf("\n[[rule]]\nname = %q\n%s\nthen = [\"drop\"]\n", name, test)
 }
+
+func (r *rig) initPolicy() setup { return setup{fromInit: true} }
 
 func (r *rig) smallPolicy() setup { return setup{rules: rules(10, r.words.mixedTest)} }
 

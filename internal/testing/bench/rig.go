@@ -60,6 +60,8 @@ func newRig(ctx context.Context, o options) (*rig, error) {
 	return r, nil
 }
 
+// findBinary builds fedigate, unless one was named. The build has the caller's own
+// settings, so it can use the packages that "go build" and "go test" have compiled.
 func (r *rig) findBinary() (err error) {
 	if r.binary != "" {
 		r.binary, err = filepath.Abs(r.binary)
@@ -67,7 +69,6 @@ func (r *rig) findBinary() (err error) {
 	}
 	r.binary = filepath.Join(r.dir, "fedigate")
 	build := exec.CommandContext(r.ctx, "go", "build", "-o", r.binary, "fedigate")
-	build.Env = append(os.Environ(), "CGO_ENABLED=0") // as it is shipped
 	if out, err := build.CombinedOutput(); err != nil {
 		return fmt.Errorf("build: %w\n%s", err, out)
 	}
