@@ -44,17 +44,6 @@ func (b *breaker) of(target action.Target) *fuse {
 
 func (b *breaker) waiting() int { return b.Items.Waiting + b.Accounts.Waiting + b.Servers.Waiting }
 
-func grave(r *ledger.Entry) bool {
-	switch r.Name {
-	case action.Remove:
-		return r.Stored
-	case action.Ban, action.Deny, action.CommunityBan, action.Silence, action.Defederate, action.Censure, action.Hesitate:
-		return true
-	default:
-		return r.Name == action.Purge && (r.Wide || r.Stored)
-	}
-}
-
 func (tx *txn) breaker() *breaker {
 	if tx.counts == nil {
 		b, err := store.GetJSON[breaker](tx.ctx, tx.src.Store, store.Breaker, breakerKey)
@@ -96,7 +85,7 @@ func (e *enforcer) showBreaker(b *breaker) {
 
 // trips reports whether an action has to wait, and counts it if not.
 func (tx *txn) trips(entry *ledger.Entry) bool {
-	if !grave(entry) {
+	if !entry.CountsTowardBreaker(entry.Stored) {
 		return false
 	}
 	target := entry.Target()

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"fedigate/internal/backend"
-	"fedigate/internal/backend/drivers"
 	"fedigate/internal/base/span"
 	"fedigate/internal/match/action"
 	"fedigate/internal/record/ledger"
@@ -73,7 +72,7 @@ func (tx *txn) enact(entry *ledger.Entry) {
 	tx.setMark(entry.Place(), entry, tx.noRepeatUntil(entry))
 	if lane != gateLane || tx.unvetted(entry) {
 		entry.State = ledger.Queued
-		tx.queue(lane, doStep, entry.ID, tx.now.Add(time.Duration(turn(entry.Request)-lastTurn)*time.Millisecond))
+		tx.queue(lane, doStep, entry.ID, tx.now.Add(time.Duration(entry.Spec().Order-action.LastOrder)*time.Millisecond))
 	}
 	if entry.Lift {
 		tx.queue(gateLane, recheckStep, entry.ID, tx.now.Add(recheckEvery))
@@ -155,9 +154,9 @@ func (tx *txn) values(entry *ledger.Entry) action.Values {
 
 func (tx *txn) noRepeatUntil(entry *ledger.Entry) time.Time {
 	switch {
-	case lasts(entry.Request):
+	case entry.Spec().Lasts:
 		return entry.Until
-	case entry.Name == action.Report, entry.Name == action.Note:
+	case entry.Spec().RepeatsDaily:
 		return tx.now.Add(span.Day)
 	}
 	return tx.now.Add(tx.cfg.Enforce.UndoFor)
@@ -165,9 +164,9 @@ func (tx *txn) noRepeatUntil(entry *ledger.Entry) time.Time {
 
 func (e *enforcer) laneOf(entry *ledger.Entry) string {
 	switch {
-	case entry.Name == action.Censure, entry.Name == action.Hesitate:
+	case entry.Spec().OnFediseer:
 		return fediseerLane
-	case len(backend.For(entry.Request)) > 0 && (e.src.Backend != nil || !drivers.WorksAlone(entry.Request)):
+	case len(backend.For(entry.Request)) > 0 && (e.src.Backend != nil || !entry.Spec().WorksWithoutBackend):
 		return backendLane
 	}
 	return gateLane

@@ -44,7 +44,7 @@ func (e *enforcer) Order(ctx context.Context, by, reason string, entries []*ledg
 	if err != nil {
 		return nil, err
 	}
-	slices.SortStableFunc(entries, func(a, b *ledger.Entry) int { return turn(a.Request) - turn(b.Request) })
+	slices.SortStableFunc(entries, func(a, b *ledger.Entry) int { return a.Spec().Order - b.Spec().Order })
 	err = e.update(ctx, func(tx *txn) {
 		tx.Add(changes...)
 		for i, entry := range entries {
@@ -138,7 +138,7 @@ func (tx *txn) obey(entry *ledger.Entry) {
 // One that never reached the server does not stand in the way of one that would.
 func (tx *txn) standing(entry *ledger.Entry) *ledger.Mark {
 	mark := tx.mark(entry.Place())
-	if mark == nil || !mark.InForce(tx.now) || !lasts(entry.Request) || !repeats(entry, mark, tx.now) {
+	if mark == nil || !mark.InForce(tx.now) || !entry.Spec().Lasts || !repeats(entry, mark, tx.now) {
 		return nil
 	}
 	old := tx.get(mark.Entry)

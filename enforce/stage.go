@@ -21,8 +21,6 @@ const (
 	maxWaiting = 10_000
 	// maxID bounds the ids that are acted on. Mastodon takes none longer.
 	maxID = 2048
-	// lastTurn is the highest that turn returns.
-	lastTurn = 7
 )
 
 func (e *enforcer) Commit(ctx context.Context, cases []ledger.Case, with *store.Tx) error {
@@ -71,17 +69,12 @@ func (e *enforcer) Commit(ctx context.Context, cases []ledger.Case, with *store.
 
 func removesStored(entry *ledger.Entry) bool { return entry.Name == action.Remove && entry.Stored }
 
-// tellsOfRemoval reports whether an action, beside a removal, takes that for done.
-func tellsOfRemoval(name action.Name) bool {
-	return name == action.Message || name == action.Strike || name == action.Resolve
-}
-
 // withhold keeps an author from being told of a removal that did not happen, and its report open.
 func withhold(entry *ledger.Entry, all []*ledger.Entry) {
 	i := slices.IndexFunc(all, func(r *ledger.Entry) bool {
 		return removesStored(r) && r.Decision == entry.Decision && r.Rule == entry.Rule
 	})
-	if i >= 0 && tellsOfRemoval(entry.Name) && entry.State != ledger.Skipped && (all[i].State == ledger.Skipped || all[i].State == ledger.Waiting) {
+	if i >= 0 && entry.Spec().FollowsRemoval && entry.State != ledger.Skipped && (all[i].State == ledger.Skipped || all[i].State == ledger.Waiting) {
 		entry.State, entry.Note = ledger.Skipped, "the item was not removed: "+all[i].Note
 	}
 }
@@ -114,7 +107,7 @@ func (e *enforcer) plan(ctx context.Context, c ledger.Case) ([]*ledger.Entry, er
 		return nil, nil
 	}
 	var entries []*ledger.Entry
-	for i, request := range slices.SortedStableFunc(slices.Values(c.Actions), func(a, b action.Request) int { return turn(a) - turn(b) }) {
+	for i, request := range slices.SortedStableFunc(slices.Values(c.Actions), func(a, b action.Request) int { return a.Spec().Order - b.Spec().Order }) {
 		entry := &ledger.Entry{Time: e.src.Now().UTC(), Request: request, Subject: subjectOf(c, request.Target())}
 		entry.Label = c.Label
 		if entry.Author != ev.Author { // whoever is reported
@@ -145,7 +138,7 @@ func (e *enforcer) plan(ctx context.Context, c ledger.Case) ([]*ledger.Entry, er
 			entry.State, entry.Note = ledger.Skipped, "the report was not signed by the reporter"
 		case !proven(entry):
 			entry.State, entry.Note = ledger.Proving, "the author's server has yet to confirm it"
-		case request.Waits && (request.Penalty() || request.Name == action.Approve || tellsOfRemoval(request.Name) && removes(c, request.Rule)):
+		case request.Waits && (request.Penalty() || request.Name == action.Approve || request.Spec().FollowsRemoval && removes(c, request.Rule)):
 			entry.State, entry.Note = ledger.Proving, maybeExempt
 		}
 		entries = append(entries, entry)
@@ -187,13 +180,11 @@ func subjectOf(c ledger.Case, target action.Target) ledger.Subject {
 
 // decidable reports whether an application is there to be decided, and not approved and refused at once.
 func decidable(c ledger.Case, r action.Request) bool {
-	if r.Name != action.Approve && r.Name != action.Deny {
+	if !r.Spec().DecidesApplication {
 		return true
 	}
-	refused := slices.ContainsFunc(c.Actions, func(r action.Request) bool {
-		return r.Name == action.Deny || r.Name == action.Ban || r.Name == action.Purge
-	})
-	return c.Event.Applicant != nil && c.Event.Applicant.Pending && (r.Name == action.Deny || !refused)
+	refused := slices.ContainsFunc(c.Actions, func(r action.Request) bool { return r.Spec().RefusesApplicant })
+	return c.Event.Applicant != nil && c.Event.Applicant.Pending && (r.Spec().RefusesApplicant || !refused)
 }
 
 func (e *enforcer) isNews(ctx context.Context, entry *ledger.Entry) (bool, error) {
@@ -207,7 +198,7 @@ func (e *enforcer) isNews(ctx context.Context, entry *ledger.Entry) (bool, error
 			return false, err
 		}
 	}
-	if restored, err := e.src.Marks.At(ctx, ledger.Restored(entry.Item)); err != nil || restored != nil && (entry.Penalty() || entry.Name == action.Message || entry.Name == action.Reply) {
+	if restored, err := e.src.Marks.At(ctx, ledger.Restored(entry.Item)); err != nil || restored != nil && (entry.Penalty() || entry.Spec().WritesToAuthor) {
 		return false, err
 	}
 	return true, nil
@@ -242,17 +233,6 @@ func triesAgain(c ledger.Case, earlier *ledger.Entry) bool {
 	return earlier.State == ledger.Skipped && (earlier.Detail == ledger.ItemMissing || c.Event.Stored)
 }
 
-// turn orders the actions of one decision. A strike comes first, so that messages
-// show the new count. What hides an item or an account comes last, since a server
-// takes no report on it, and no message for it, afterwards.
-func turn(r action.Request) int {
-	order := []action.Name{action.Lock, action.Remove, action.CommunityBan, action.Silence, action.Ban, action.Purge, action.Defederate}
-	if r.Name == action.Strike {
-		return -1
-	}
-	return 1 + slices.Index(order, r.Name)
-}
-
 // deliveredProof counts only what the author or its server chose to send us. A post
 // that a third party pointed at is real, but the rule may have fired on that party.
 func deliveredProof(ev *inspect.Event) inspect.Proof {
@@ -277,11 +257,11 @@ func isPost(kind inspect.Kind) bool { return kind == inspect.KindPost || kind ==
 
 func applies(entry *ledger.Entry) bool {
 	switch {
-	case entry.Object() == "", entry.Name == action.CommunityBan && entry.Community == "":
+	case entry.Object() == "", entry.Spec().Once == action.PerCommunity && entry.Community == "":
 		return false
 	case entry.Name == action.Resolve && entry.Stored:
 		return true
-	case entry.Kind == inspect.KindCommunity && (entry.Name == action.Remove || entry.Name == action.Purge && !entry.Wide):
+	case entry.Kind == inspect.KindCommunity && entry.Spec().RemovesItem && !entry.Wide:
 		return !entry.Stopped || entry.Edited
 	case entry.Target() == action.Item:
 		// Of a stopped edit, the server may have the original.

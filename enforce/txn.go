@@ -159,23 +159,13 @@ func (tx *txn) skip(entry *ledger.Entry, why string) {
 	tx.clearMark(entry.Precedent(), entry)
 }
 
-// lasts reports whether an action is a state that stays until it ends or is undone.
-func lasts(r action.Request) bool {
-	switch r.Name {
-	case action.Ban, action.CommunityBan, action.Silence, action.Label, action.Strike, action.Defederate, action.Censure, action.Hesitate, action.AllowHost, action.Appoint:
-		return true
-	default:
-		return false
-	}
-}
-
 // keepUntil never lets the record of what is pending or in force expire.
 func (tx *txn) keepUntil(entry *ledger.Entry) time.Time {
 	switch {
 	case entry.State == ledger.Skipped:
 		return tx.now.Add(skippedKept)
 	case entry.State == ledger.Undone, entry.State == ledger.Expired,
-		(entry.State == ledger.Done || entry.State == ledger.Failed) && !lasts(entry.Request):
+		(entry.State == ledger.Done || entry.State == ledger.Failed) && !entry.Spec().Lasts:
 		return tx.now.Add(tx.cfg.Enforce.UndoFor)
 	}
 	return time.Time{}

@@ -100,7 +100,7 @@ func (e *enforcer) checkUndoable(ctx context.Context, c ledger.Command) error {
 			return err
 		}
 		for _, entry := range slices.DeleteFunc(family, func(entry *ledger.Entry) bool { return !entry.Open() }) {
-			if entry.State != ledger.Done || !entry.Applied || lasts(entry.Request) || entry.Name.Reverses() != "" {
+			if entry.State != ledger.Done || !entry.Applied || entry.Spec().Lasts || entry.Name.Reverses() != "" {
 				return nil
 			}
 			server, err := e.server(ctx)
@@ -156,9 +156,10 @@ func (tx *txn) undo(entry *ledger.Entry, by string) {
 	entry.By = by
 	tx.clearMark(entry.Place(), entry)
 	tx.takeBack(entry)
-	switch entry.Name {
-	case action.Ban, action.Defederate:
+	if entry.Spec().BlocksDeliveries {
 		tx.pardon(entry.Decision)
+	}
+	switch entry.Name {
 	case action.Restore:
 		tx.clearMark(ledger.Restored(entry.Item), entry)
 	case action.Remove:
@@ -238,7 +239,7 @@ func (e *enforcer) reverse(ctx context.Context, job outbox.Job, entry *ledger.En
 	switch {
 	case errors.Is(err, backend.ErrSuperseded), errors.Is(err, errOneWay):
 		left, err = err, nil
-	case errors.Is(err, backend.ErrUnsupported) && !lasts(entry.Request):
+	case errors.Is(err, backend.ErrUnsupported) && !entry.Spec().Lasts:
 		// This is no failure: nothing is left in force, and no retry could help.
 		left, err = fmt.Errorf("your server has deleted it for good, and %w", errOneWay), nil
 	case errors.Is(err, backend.ErrAlready):
@@ -271,7 +272,7 @@ func (e *enforcer) reverse(ctx context.Context, job outbox.Job, entry *ledger.En
 
 // reversed records the end of an undo. left says why the service kept the action, if it did.
 func (tx *txn) reversed(entry *ledger.Entry, note string, left error) {
-	if errors.Is(left, errOneWay) && !lasts(entry.Request) {
+	if errors.Is(left, errOneWay) && !entry.Spec().Lasts {
 		entry.State, entry.Reversing = ledger.Done, false
 	} else {
 		entry.State, entry.Note, entry.Applied = ended(entry), note, false

@@ -14,7 +14,6 @@ import (
 	"fedigate/enforce/misskey"
 	"fedigate/internal/backend"
 	"fedigate/internal/base/version"
-	"fedigate/internal/match/action"
 )
 
 // Drivers lists every driver.
@@ -51,11 +50,6 @@ func For(software, release string) []backend.Driver {
 		i = len(all) - 1
 	}
 	return all[i : i+1]
-}
-
-// WorksAlone reports whether a request has an effect at the gate, backend or not.
-func WorksAlone(r action.Request) bool {
-	return r.Spec().WorksWithoutBackend
 }
 
 // ErrIrreversible marks an operation that needs the admin's opt-in.

@@ -62,6 +62,9 @@ type Spec struct {
 	RefusesApplicant bool
 }
 
+// LastOrder is the highest Order in the table.
+const LastOrder = 7
+
 // Target is what an action is done to.
 type Target uint8
 

@@ -11,6 +11,9 @@ func TestTableIsConsistent(t *testing.T) {
 		if spec.Reverses != "" && Lookup(spec.Reverses).Target != spec.Target {
 			t.Errorf("%s has another target than %s, which it reverses", spec.Name, spec.Reverses)
 		}
+		if spec.Order > LastOrder {
+			t.Errorf("the order of %s is above LastOrder", spec.Name)
+		}
 		if spec.Breaker != NeverCounted && !spec.Penalty {
 			t.Errorf("the breaker counts %s, which is not a penalty", spec.Name)
 		}
