@@ -12,6 +12,8 @@ import (
 
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
+	"fedigate/internal/facts/deps"
+	"fedigate/internal/record/problem"
 	"fedigate/internal/store"
 	"fedigate/internal/testing/testkit"
 )
@@ -38,11 +40,12 @@ backend = { software = "misskey", token = "token" }
 list.blocked = { file = "blocked.txt", sync = true }
 `), 0o600))
 	draft := config.Read(filepath.Join(dir, "config.toml"))
-	src := must(facts.Open(t.Context(), must(draft.Settings()), facts.Options{Store: testkit.Store(t, time.Now), Now: time.Now, Log: slog.New(slog.DiscardHandler)}))
-	defer src.Close()
-	cfg := must(draft.Compile(t.Context(), src.Env()))
+	records, log := testkit.Store(t, time.Now), slog.New(slog.DiscardHandler)
+	sources := must(facts.Open(t.Context(), must(draft.Settings()), facts.Options{Store: records, Now: time.Now, Log: log}))
+	defer sources.Close()
+	cfg := must(draft.Compile(t.Context(), sources.Env()))
 	cfg.Lists.Refresh(t.Context())
-	src.Store = jinxed{src.Store}
+	src := deps.Enforcer{Store: jinxed{records}, Now: time.Now, Log: log, Troubles: problem.NewBoard(), Backend: sources.Backend}
 
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup

@@ -21,7 +21,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"fedigate/internal/config"
-	"fedigate/internal/facts"
+	"fedigate/internal/facts/deps"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/record/metrics"
 	"fedigate/internal/record/outbox"
@@ -44,7 +44,7 @@ const (
 
 // enforcer implements ledger.Enforcer.
 type enforcer struct {
-	src     *facts.Sources
+	src     deps.Enforcer
 	config  func() *config.Config
 	metrics *metrics.Metrics
 	outbox  *outbox.Outbox
@@ -59,7 +59,7 @@ type enforcer struct {
 }
 
 // New returns an enforcer that follows whatever configuration is in force.
-func New(ctx context.Context, sources *facts.Sources, current func() *config.Config, m *metrics.Metrics) (ledger.Enforcer, error) {
+func New(ctx context.Context, sources deps.Enforcer, current func() *config.Config, m *metrics.Metrics) (ledger.Enforcer, error) {
 	e := &enforcer{src: sources, config: current, metrics: m, claims: newClaims(), outbox: outbox.New(sources.Store, sources.Now, sources.Log)}
 	e.mu.Name, e.troubled.Interval = "ledger", time.Hour
 	const provers = 16 // they wait on other people's servers

@@ -17,15 +17,12 @@ import (
 	"time"
 
 	"fedigate/inspect"
+	"fedigate/internal/app/wire"
 	"fedigate/internal/backend"
 	"fedigate/internal/backend/drivers"
 	"fedigate/internal/config"
-	"fedigate/internal/facts"
-	"fedigate/internal/gate"
 	"fedigate/internal/match/action"
-	"fedigate/internal/moderation/watch"
 	"fedigate/internal/record/ledger"
-	"fedigate/internal/record/metrics"
 	"fedigate/internal/testing/doubles"
 	"fedigate/internal/testing/doubles/lemmy"
 	"fedigate/internal/testing/doubles/mastodon"
@@ -54,12 +51,11 @@ then      = ["strike"]
 
 // site is a gate that acts on and watches a double, on a fake clock and with no network.
 type site struct {
-	t       *testing.T
-	db      *doubles.World
-	api     http.Handler
-	sources *facts.Sources
-	gate    *gate.Gate
-	driver  backend.Driver
+	t      *testing.T
+	db     *doubles.World
+	api    http.Handler
+	parts  *wire.Parts
+	driver backend.Driver
 	// broken, if set, may answer in the double's place. It reports whether it did.
 	broken atomic.Pointer[func(http.ResponseWriter, *http.Request) bool]
 }
@@ -90,20 +86,20 @@ func startSite(t *testing.T, double doubles.Double) *site {
 	must(0, os.WriteFile(file, []byte(pacedConfig), 0o600))
 	draft, log, records := config.Read(file), slog.New(slog.DiscardHandler), testkit.Store(t, time.Now)
 	settings := must(draft.Settings())
-	s.sources = must(facts.Open(t.Context(), settings, facts.Options{Store: records, Now: time.Now, Log: log}))
-	t.Cleanup(s.sources.Close)
-	s.sources.Identities = s.sources.Identities.Offline() // no server plays the authors' hosts
-	s.sources.Backend.Close()
-	s.sources.Backend = drivers.Connect(drivers.Options{
+	base := must(wire.Open(t.Context(), settings, wire.Options{Store: records, Now: time.Now, Log: log}))
+	t.Cleanup(base.Close)
+	base.Facts.Identities = base.Facts.Identities.Offline() // no server plays the authors' hosts
+	base.Facts.Backend.Close()
+	base.Facts.Backend = drivers.Connect(drivers.Options{
 		Settings: *settings.Backend, Domain: doubles.Domain, Hosts: settings.Server.Hosts, Transport: s, Store: records,
 		Now: time.Now, Log: log,
 	})
-	s.driver = must(s.sources.Backend.Server(t.Context())).Driver
-	s.gate = must(gate.New(t.Context(), must(draft.Compile(t.Context(), s.sources.Env())), s.sources, metrics.New()))
-	t.Cleanup(s.gate.Close)
+	s.driver = must(base.Facts.Backend.Server(t.Context())).Driver
+	s.parts = must(base.Build(t.Context(), must(draft.Compile(t.Context(), base.Facts.Env()))))
+	t.Cleanup(s.parts.Close)
 	var loops sync.WaitGroup
-	loops.Go(func() { s.gate.Enforcer().Run(t.Context()) })
-	loops.Go(func() { watch.New(s.sources, s.gate).Run(t.Context()) })
+	loops.Go(func() { s.parts.Enforcer.Run(t.Context()) })
+	loops.Go(func() { s.parts.Watcher.Run(t.Context()) })
 	t.Cleanup(loops.Wait)
 	return s
 }
@@ -134,7 +130,7 @@ func (s *site) order(name action.Name, n int) (ids []string) {
 			subject = ledger.Subject{Kind: inspect.KindPost, Author: author.URL, Host: author.Host, Item: item.URL}
 		})
 		entry := &ledger.Entry{Request: action.Request{Name: name, Text: "Spam"}, Subject: subject, Confirmed: true, Vetted: true}
-		ids = append(ids, must(s.gate.Enforcer().Order(s.t.Context(), "ann", "Spam", []*ledger.Entry{entry}))...)
+		ids = append(ids, must(s.parts.Enforcer.Order(s.t.Context(), "ann", "Spam", []*ledger.Entry{entry}))...)
 	}
 	return ids
 }
@@ -146,7 +142,7 @@ func (s *site) expectDone(within time.Duration, ids []string) {
 	for _, id := range ids {
 		for {
 			synctest.Wait()
-			entry := must(ledger.Get(s.t.Context(), s.sources.Store, id))
+			entry := must(ledger.Get(s.t.Context(), s.parts.Store, id))
 			if entry.State == ledger.Done && entry.Applied {
 				break
 			}
@@ -173,7 +169,7 @@ func (s *site) expectNoRefusals() {
 
 // troubles returns the alerts that were raised since the last call.
 func (s *site) troubles() (raised []string) {
-	for _, r := range s.sources.Troubles.Take() {
+	for _, r := range s.parts.Troubles.Take() {
 		if !r.Over {
 			raised = append(raised, r.Title+": "+r.Detail)
 		}
@@ -214,7 +210,7 @@ func TestAnHourOfWatchingStaysInsideTheLimitsAndDelaysNoBan(t *testing.T) {
 		}
 		s.expectNoRefusals()
 		strikes := 0
-		must(0, ledger.Each(s.t.Context(), s.sources.Store, func(e *ledger.Entry) bool {
+		must(0, ledger.Each(s.t.Context(), s.parts.Store, func(e *ledger.Entry) bool {
 			if e.Name == action.Strike {
 				strikes++
 			}
@@ -238,7 +234,7 @@ func TestLookUpsLeaveTheReserveAndKeepTheirDeadline(t *testing.T) {
 			deliveries.Go(func() {
 				ctx, cancel := context.WithTimeout(s.t.Context(), budget)
 				defer cancel()
-				_, _, _, _ = s.sources.Backend.Account(ctx, fmt.Sprint("https://b.test/users/wave", i))
+				_, _, _, _ = s.parts.Facts.Backend.Account(ctx, fmt.Sprint("https://b.test/users/wave", i))
 			})
 		}
 		deliveries.Wait()
@@ -247,7 +243,7 @@ func TestLookUpsLeaveTheReserveAndKeepTheirDeadline(t *testing.T) {
 		}
 		s.expectDone(0, s.order(action.Ban, 10))
 		// An action's check for staff does not get the refusal that a delivery got.
-		_, _, _, err := s.sources.Backend.Account(api.WithPriority(s.t.Context(), api.Urgent), "https://b.test/users/wave399")
+		_, _, _, err := s.parts.Facts.Backend.Account(api.WithPriority(s.t.Context(), api.Urgent), "https://b.test/users/wave399")
 		if err != nil {
 			s.t.Error(err)
 		}
@@ -262,7 +258,7 @@ func TestARationedKindHoldsUpNoOtherAndUsesNoTries(t *testing.T) {
 			time.Sleep(time.Second)
 			s.expectDone(0, s.order(action.Ban, 1))
 			if !slices.ContainsFunc(rationed, func(id string) bool {
-				return must(ledger.Get(s.t.Context(), s.sources.Store, id)).State == ledger.Queued
+				return must(ledger.Get(s.t.Context(), s.parts.Store, id)).State == ledger.Queued
 			}) {
 				s.t.Errorf("no %s was still waiting", kind)
 			}

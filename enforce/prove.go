@@ -128,7 +128,7 @@ func standing(entry *ledger.Entry) inspect.Event {
 func (e *enforcer) recheck(ctx context.Context, r action.Request, ev inspect.Event) action.Standing {
 	cfg := e.config()
 	ev.Local = ev.Stored && cfg.Server.Owns(ev.Host)
-	return cfg.Policy.Recheck(ctx, r, ev, e.src.Now(), e.src.All(cfg))
+	return cfg.Policy.Recheck(ctx, r, ev, e.src.Now(), e.src.Facts(cfg))
 }
 
 func (e *enforcer) exemption(ctx context.Context, entry *ledger.Entry) ruling {
@@ -150,7 +150,7 @@ func (e *enforcer) judgeOriginal(ctx context.Context, entry *ledger.Entry) (*pol
 		return nil, err
 	}
 	cfg, now := e.config(), e.src.Now()
-	facts := e.src.All(cfg)
+	facts := e.src.Facts(cfg)
 	// Anyone can send us a burst of an author's real posts. They count as a flood or a
 	// campaign only by when their own server says that they were written.
 	if written := ev.Content.Published; now.Sub(written) > time.Hour {

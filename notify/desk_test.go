@@ -12,7 +12,7 @@ const eve = "https://a.test/u/eve"
 
 func (f *fixture) banned(actor string, want bool) {
 	f.t.Helper()
-	if _, is := f.src.Marks.Banned(actor); is != want {
+	if _, is := f.sources.Marks.Banned(actor); is != want {
 		f.t.Errorf("%s: banned is %t", actor, is)
 	}
 }

@@ -43,7 +43,7 @@ func (r *request) held(ctx context.Context) (answer, error) {
 	items, _, err := held.List(ctx, r.src.Store, held.Query{Filter: cmp.Or(c.Filter, &held.Filter{}).Resolve(ctx, r.src.Identities)})
 	a := answer{title: "Held: " + count(len(items), "item")}
 	listed := items[:min(len(items), listedItems)]
-	err = errors.Join(err, held.AddWays(ctx, r.src, r.config().Settings, listed))
+	err = errors.Join(err, held.AddWays(ctx, r.src.Store, r.src.Upstream, r.src.Now, r.config().Settings, listed))
 	for _, it := range listed {
 		line := append(alert.Line{plain(it.ID + " · " + string(it.Kind) + " · " + heldBy(&it) + " · ")}, authorOf(&it)...)
 		line = append(line, plain(" · "+r.waysOf(&it)))
@@ -104,7 +104,7 @@ func (r *request) showHeld(ctx context.Context) (answer, error) {
 	}
 	if it.State.Open() {
 		one := []held.Item{it}
-		if err := held.AddWays(ctx, r.src, r.config().Settings, one); err != nil {
+		if err := held.AddWays(ctx, r.src.Store, r.src.Upstream, r.src.Now, r.config().Settings, one); err != nil {
 			return answer{}, err
 		}
 		a.lines = append(a.lines, labelled("Release", plain(r.waysOf(&one[0]))))

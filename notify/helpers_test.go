@@ -16,10 +16,12 @@ import (
 	"fedigate/inspect"
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
+	"fedigate/internal/facts/deps"
 	"fedigate/internal/record/alert"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/record/metrics"
+	"fedigate/internal/record/problem"
 	"fedigate/internal/store"
 	"fedigate/internal/testing/testkit"
 )
@@ -90,6 +92,7 @@ type fixture struct {
 	clock    *testkit.Clock
 	disk     *disk
 	cfg      *config.Config
+	sources  *facts.Sources
 	enforcer ledger.Enforcer
 	journal  *journal.Journal
 	serial   int
@@ -109,22 +112,34 @@ func newFixture(t *testing.T, text string, inboxes ...*inbox) *fixture {
 	path := filepath.Join(t.TempDir(), "config.toml")
 	must(0, os.WriteFile(path, []byte("[server]\nupstream = 'http://127.0.0.1:1'\ndomain = 'home.test'\n"+text), 0o600))
 	draft := config.Read(path)
-	sources := must(facts.Open(t.Context(), must(draft.Settings()), facts.Options{Store: f.disk, Now: f.clock.Now, Log: slog.New(slog.DiscardHandler)}))
+	log := slog.New(slog.DiscardHandler)
+	sources := must(facts.Open(t.Context(), must(draft.Settings()), facts.Options{Store: f.disk, Now: f.clock.Now, Log: log}))
 	t.Cleanup(sources.Close)
 	sources.Identities = sources.Identities.Offline() // no server plays the authors' hosts
 	f.cfg, f.journal = must(draft.Compile(t.Context(), sources.Env())), journal.New(f.disk, f.clock.Now)
 	for i, in := range inboxes {
 		f.cfg.Notify[i].Setup = in
 	}
-	f.start(sources)
+	f.sources = sources
+	f.start(deps.Notifier{
+		Store: f.disk, Now: f.clock.Now, Log: log, Troubles: problem.NewBoard(),
+		Identities: sources.Identities, Upstream: sources.Upstream,
+		Channels: alert.Env{
+			Transport: sources.Configured, Now: f.clock.Now, Log: log, Domain: "home.test", Store: f.disk, Backend: sources.Backend,
+		},
+	})
 	return f
 }
 
 // start keeps nothing but the store.
-func (f *fixture) start(sources *facts.Sources) {
+func (f *fixture) start(src deps.Notifier) {
 	current, m := func() *config.Config { return f.cfg }, metrics.New()
-	f.enforcer = must(enforce.New(f.t.Context(), sources, current, m))
-	f.notifier = must(New(sources, current, m, f.enforcer.Apply, nil)).(*notifier)
+	f.enforcer = must(enforce.New(f.t.Context(), deps.Enforcer{
+		Store: src.Store, Now: src.Now, Log: src.Log, Troubles: src.Troubles, Marks: f.sources.Marks,
+		Backend: f.sources.Backend, Fediseer: f.sources.Fediseer,
+		Actors: f.sources.Actors, Identities: src.Identities, Objects: f.sources.Objects, Facts: f.sources.All,
+	}, current, m))
+	f.notifier = must(New(src, current, m, f.enforcer.Apply, nil)).(*notifier)
 }
 
 // post returns a new spam post that "name@host" signed.
@@ -147,7 +162,7 @@ func relayed(ev *inspect.Event) *inspect.Event {
 // judge records a decision as the gate does, and returns its id.
 func (f *fixture) judge(ev *inspect.Event) string {
 	ctx := f.t.Context()
-	d := f.cfg.Policy.Evaluate(ctx, ev, f.clock.Now(), f.src.Local(f.cfg))
+	d := f.cfg.Policy.Evaluate(ctx, ev, f.clock.Now(), f.sources.Local(f.cfg))
 	r := journal.Describe(ev, d, f.cfg.Log.KeepPrivate)
 	var tx store.Tx
 	tx.Add(must(f.journal.Stage(ctx, &r, f.cfg.Log.Retention))...)

@@ -15,14 +15,13 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"fedigate/internal/config"
 	"fedigate/internal/config/channels"
-	"fedigate/internal/facts"
+	"fedigate/internal/facts/deps"
 	"fedigate/internal/moderation/held"
 	"fedigate/internal/record/alert"
 	"fedigate/internal/record/ledger"
@@ -49,7 +48,7 @@ const sendTimeout = time.Minute
 
 // notifier implements alert.Notifier.
 type notifier struct {
-	src     *facts.Sources
+	src     deps.Notifier
 	config  func() *config.Config
 	metrics *metrics.Metrics
 	apply   ledger.Applier
@@ -101,7 +100,7 @@ func digest(parts ...string) string {
 
 // New opens the channels of the configuration in force, and contacts nobody. apply and
 // review carry out the commands that moderators give in a room.
-func New(sources *facts.Sources, current func() *config.Config, m *metrics.Metrics, apply ledger.Applier, review held.Reviewer) (alert.Notifier, error) {
+func New(sources deps.Notifier, current func() *config.Config, m *metrics.Metrics, apply ledger.Applier, review held.Reviewer) (alert.Notifier, error) {
 	n := &notifier{
 		src: sources, config: current, metrics: m, apply: apply, review: review, tables: current().Notify,
 		folding: outbox.New(sources.Store, sources.Now, sources.Log), sending: outbox.New(sources.Store, sources.Now, sources.Log),
@@ -112,7 +111,7 @@ func New(sources *facts.Sources, current func() *config.Config, m *metrics.Metri
 		n.tables = []*channels.Table{channels.Fallback()}
 	}
 	n.folding.Handle(foldLane, 1, n.fold)
-	o := newOpener(sources, current().Settings, sources.Log)
+	o := newOpener(sources.Channels)
 	for _, t := range n.tables {
 		dests, err := o.open(t)
 		if err != nil {
@@ -132,11 +131,8 @@ type opener struct {
 	names, ids map[string]int
 }
 
-func newOpener(src *facts.Sources, s *config.Settings, log *slog.Logger) opener {
-	return opener{
-		env:   alert.Env{Transport: src.Configured, Now: src.Now, Log: log, Domain: s.Server.Domain, Store: src.Store, Backend: src.Backend},
-		names: map[string]int{}, ids: map[string]int{},
-	}
+func newOpener(env alert.Env) opener {
+	return opener{env: env, names: map[string]int{}, ids: map[string]int{}}
 }
 
 func (o opener) open(t *channels.Table) ([]*destination, error) {

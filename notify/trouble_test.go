@@ -99,7 +99,7 @@ func TestAChannelThatPanicsCostsNoOther(t *testing.T) {
 	got(t, other, 1)
 
 	var results []error
-	Try(t.Context(), f.src, f.cfg.Settings, f.src.Log, "hello", func(_ string, err error) { results = append(results, err) })
+	Try(t.Context(), f.src.Channels, f.cfg.Settings, "hello", func(_ string, err error) { results = append(results, err) })
 	if got := fmt.Sprint(results); got != "[a bug in the gate: a planted bug <nil>]" {
 		t.Errorf("Try: %s", got)
 	}

@@ -22,8 +22,6 @@ import (
 	"fedigate/internal/match/gatefacts"
 	"fedigate/internal/match/history"
 	"fedigate/internal/record/ledger"
-	"fedigate/internal/record/problem"
-	"fedigate/internal/record/stats"
 	"fedigate/internal/store"
 	"fedigate/internal/web/fetch"
 	"fedigate/nodeinfo"
@@ -35,18 +33,14 @@ type Options struct {
 	Store store.Store
 	Now   func() time.Time
 	Log   *slog.Logger
-	// Fetched and InstanceChanged may be nil.
+	// Fetched, ListFailed and InstanceChanged may be nil.
 	Fetched         func(fetch.Outcome)
+	ListFailed      func(name string, err error)
 	InstanceChanged func(host string, info *nodeinfo.Info)
 }
 
 // Sources outlives reloads, and so do its caches and counts.
 type Sources struct {
-	Store store.Store
-	// Near reads what a clean delivery needs without a round trip.
-	Near    store.Reader
-	Now     func() time.Time
-	Log     *slog.Logger
 	Service *gateactor.Actor
 	Fetch   *fetch.Client
 	Actors  *actors.Directory
@@ -58,8 +52,6 @@ type Sources struct {
 	Known      *contacts.Book
 	Marks      *ledger.Marks
 	Fediseer   *fediseer.Client
-	Troubles   *problem.Board
-	Tally      *stats.Counter
 	// Configured reaches the services whose addresses the admin wrote down.
 	Configured http.RoundTripper
 	// Backend is nil without a [backend] table.
@@ -67,13 +59,14 @@ type Sources struct {
 	// Upstream tells what software the server runs. It is the Backend, if there is one.
 	Upstream *drivers.Connection
 
+	opts      Options
 	history   gatefacts.History
 	campaigns gatefacts.Campaigns
 }
 
 // Open sets up the sources. It contacts nobody.
 func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, error) {
-	s := &Sources{Store: o.Store, Near: store.Near(o.Store), Now: o.Now, Log: o.Log, history: history.New(behaviour.Archive{Store: o.Store}), campaigns: campaign.New(o.Now)}
+	s := &Sources{opts: o, history: history.New(behaviour.Archive{Store: o.Store}), campaigns: campaign.New(o.Now)}
 	var err error
 	s.Service, err = gateactor.Load(ctx, o.Store, settings.Server.Domain, o.Now)
 	if err != nil {
@@ -93,12 +86,11 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, 
 	})
 	s.Actors = actors.New(actors.Options{Fetch: s.Fetch, Store: o.Store, Now: o.Now, Log: o.Log})
 	s.Identities = actors.Identities{Directory: s.Actors, Hosts: settings.Server.Hosts, LabelWait: settings.Server.Budget / 5}
-	s.Tally = stats.New(o.Store, o.Now)
 	s.Objects = objects.New(s.Fetch, o.Now)
 	s.Instances = instances.New(instances.Options{Fetch: s.Fetch, Store: o.Store, Now: o.Now, Log: o.Log, Changed: o.InstanceChanged})
 	s.Pictures = imagecache.New(imagecache.Options{Fetch: s.Fetch, Now: o.Now})
 	configured := fetch.Configured(settings.Fetch.Routes, settings.Fetch.Proxy)
-	s.Configured, s.Troubles = configured, problem.NewBoard()
+	s.Configured = configured
 	s.Fediseer = fediseer.New(fediseer.Options{URL: settings.Fediseer.URL, APIKey: settings.Fediseer.APIKey, Transport: configured, Now: o.Now})
 	if settings.Backend != nil {
 		s.Backend = drivers.Connect(drivers.Options{
@@ -133,7 +125,7 @@ func (s *Sources) Close() {
 
 // Env returns what a configuration is compiled against.
 func (s *Sources) Env() config.Env {
-	env := config.Env{Lists: listsync.Options{Fetch: s.Fetch, Fediseer: s.Fediseer, Store: s.Store, Now: s.Now, Log: s.Log, Trouble: s.Troubles.ListFailed}}
+	env := config.Env{Lists: listsync.Options{Fetch: s.Fetch, Fediseer: s.Fediseer, Store: s.opts.Store, Now: s.opts.Now, Log: s.opts.Log, Trouble: s.opts.ListFailed}}
 	if s.Backend != nil {
 		env.Driver = s.Backend.Known()
 	}

@@ -14,7 +14,7 @@ import (
 // share has the sources that count see what all gates see.
 func (s *Sources) share(ctx context.Context, shared store.Shared) (err error) {
 	s.history = history.NewShared(behaviour.Exchange{Store: shared})
-	s.campaigns, err = behaviour.SharedCampaigns(ctx, shared, s.Now)
+	s.campaigns, err = behaviour.SharedCampaigns(ctx, shared, s.opts.Now)
 	if err != nil {
 		return err
 	}
@@ -31,9 +31,9 @@ func (s *Sources) share(ctx context.Context, shared store.Shared) (err error) {
 func (s *Sources) ProfileChanged(ctx context.Context, actorID string) {
 	const longestID = 2048
 	s.Actors.Changed(ctx, actorID)
-	if _, shared := s.Store.(store.Shared); shared && len(actorID) <= longestID {
-		word := store.Change{Bucket: store.Profiles, Key: actorID, Value: []byte{}, Expires: s.Now().Add(time.Minute)}
-		_ = s.Store.Write(ctx, store.Eventual, word) // which cannot fail
+	if _, shared := s.opts.Store.(store.Shared); shared && len(actorID) <= longestID {
+		word := store.Change{Bucket: store.Profiles, Key: actorID, Value: []byte{}, Expires: s.opts.Now().Add(time.Minute)}
+		_ = s.opts.Store.Write(ctx, store.Eventual, word) // which cannot fail
 	}
 }
 
@@ -42,7 +42,7 @@ func (s *Sources) CatchUp() {
 	if shared, ok := s.campaigns.(*campaign.Shared); ok {
 		err := shared.CatchUp()
 		if err != nil && !errors.Is(err, store.ErrAway) && !errors.Is(err, store.ErrCrowded) { // others tell of those
-			s.Log.Error("cannot hear of other gates' campaigns", "error", err)
+			s.opts.Log.Error("cannot hear of other gates' campaigns", "error", err)
 		}
 	}
 }

@@ -43,7 +43,7 @@ func (g *Gate) learn(ctx context.Context, cfg *config.Config, from inspect.Carri
 		ev := f.Event
 		switch {
 		case ev.Profile != nil && ev.Profile.ID == ev.Author && ev.Proof >= inspect.ProvenHost:
-			g.ProfileChanged(ctx, ev.Author)
+			g.Facts.ProfileChanged(ctx, ev.Author)
 		case ev.Author == from.ID || cfg.Server.Owns(ev.Host):
 		case ev.Proof == inspect.ProvenAuthor:
 			g.meet(ctx, cfg, ev.Author, ev.Host)
@@ -104,7 +104,7 @@ func (g *Gate) watchInstance(ctx context.Context, cfg *config.Config, host strin
 func (g *Gate) InstanceChanged(host string) {
 	cfg := g.Config()
 	if _, ok := g.Marks.Banned(host); ok {
-		g.background.start(func(ctx context.Context) { g.fault(g.enforcer.HostChanged(ctx, host)) })
+		g.background.start(func(ctx context.Context) { g.fault(g.Enforcer.HostChanged(ctx, host)) })
 	}
 	if !cfg.Policy.Judges(inspect.KindInstance) || cfg.Server.Owns(host) {
 		return
@@ -112,7 +112,7 @@ func (g *Gate) InstanceChanged(host string) {
 	g.background.start(func(ctx context.Context) {
 		// The facts came from the server itself, whoever named it to us.
 		ev := &inspect.Event{Kind: inspect.KindInstance, Host: host, Proof: inspect.ProvenHost}
-		f := Finding{Event: ev, Decision: cfg.Policy.Evaluate(ctx, ev, g.Now(), g.All(cfg))}
+		f := Finding{Event: ev, Decision: cfg.Policy.Evaluate(ctx, ev, g.Now(), g.Facts.All(cfg))}
 		f.Verdict = policy.Forward                           // there is no delivery to stop
 		_ = g.record(ctx, cfg, []Finding{f}, policy.Forward) // reported there
 	})

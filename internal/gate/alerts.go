@@ -4,21 +4,17 @@ import (
 	"net/http"
 
 	"fedigate/internal/config"
-	"fedigate/internal/record/alert"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/stats"
 	"fedigate/policy"
 )
 
-// Notifier returns what alerts the moderators. Somebody has to Run it.
-func (g *Gate) Notifier() alert.Notifier { return g.notifier }
-
 // stageAlerts adds a new decision's alerts to the write that records it.
 func (g *Gate) stageAlerts(cfg *config.Config, f *Finding, record *journal.Record, all *entries) {
-	if changes := g.notifier.Stage(record, f.Event, f.Decision, cfg.Server.Observe); len(changes) > 0 {
+	if changes := g.Notifier.Stage(record, f.Event, f.Decision, cfg.Server.Observe); len(changes) > 0 {
 		all.tx.Add(changes...)
 		all.tx.MakeDurable()
-		all.tx.AfterCommit(g.notifier.Wake)
+		all.tx.AfterCommit(g.Notifier.Wake)
 	}
 }
 

@@ -46,3 +46,10 @@ func TestRealActivitiesAreSeldomCostly(t *testing.T) {
 	}
 	t.Logf("%d of %d; the largest has %d bytes", costly, all, largest)
 }
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}

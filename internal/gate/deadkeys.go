@@ -13,7 +13,6 @@ import (
 	"fedigate/internal/base/domain"
 	"fedigate/internal/base/lookup"
 	"fedigate/internal/base/memo"
-	"fedigate/internal/facts"
 	"fedigate/internal/facts/actors"
 )
 
@@ -42,7 +41,7 @@ func newDeadKeys() *deadKeys {
 }
 
 // verify is Actors.Verify within the sender's ration.
-func (d *deadKeys) verify(ctx context.Context, src *facts.Sources, sender netip.Addr, keyID, actor string, check func(crypto.PublicKey) bool) (actors.Signer, error) {
+func (d *deadKeys) verify(ctx context.Context, src *Deps, sender netip.Addr, keyID, actor string, check func(crypto.PublicKey) bool) (actors.Signer, error) {
 	if d.spent(src.Now(), sender, keyID, actor) {
 		signer, err := src.Actors.VerifyCached(ctx, keyID, check)
 		if errors.Is(err, actors.ErrUnavailable) {

@@ -1,4 +1,4 @@
-package gate
+package gate_test
 
 import (
 	"fmt"
@@ -168,7 +168,7 @@ func TestTheLadderOfStrikes(t *testing.T) {
 		for range n {
 			rude := post(alice, "rude")
 			f.expect(0, alice, rude)
-			if _, banned := f.Marks.Banned(alice.ID); !banned {
+			if _, banned := f.Facts.Marks.Banned(alice.ID); !banned {
 				f.expect(0, alice, rude) // a retry is no second strike
 			}
 		}
@@ -185,7 +185,7 @@ func TestTheLadderOfStrikes(t *testing.T) {
 	bannedFor(7 * span.Day)
 	strikes(6)
 	bannedFor(28 * span.Day)
-	if active, expired, err := f.Marks.Strikes(t.Context(), alice.ID); active != 12 || expired != 5 || err != nil {
+	if active, expired, err := f.Facts.Marks.Strikes(t.Context(), alice.ID); active != 12 || expired != 5 || err != nil {
 		t.Errorf("%d active, %d expired, %v", active, expired, err)
 	}
 	strikes(14)
@@ -208,7 +208,7 @@ func TestADefederationLiftsItself(t *testing.T) {
 	}{{"0.18.6", accepted}, {"unreadable", accepted}, {"0.19.1", 0}} {
 		serve(tt.version)
 		f.clock.Advance(span.Day)
-		must(0, f.Instances.Refresh(t.Context()))
+		must(0, f.Facts.Instances.Refresh(t.Context()))
 		f.wait(0)
 		f.expect(tt.status, alice, post(alice, "hello"))
 	}

@@ -16,34 +16,21 @@ import (
 	"errors"
 	"net/http"
 	"strings"
-	"sync/atomic"
 
-	"fedigate/enforce"
 	"fedigate/inspect"
 	"fedigate/internal/config"
-	"fedigate/internal/facts"
 	"fedigate/internal/facts/gateactor"
-	"fedigate/internal/moderation/held"
 	"fedigate/internal/moderation/replay"
-	"fedigate/internal/record/alert"
 	"fedigate/internal/record/journal"
-	"fedigate/internal/record/ledger"
-	"fedigate/internal/record/metrics"
-	"fedigate/notify"
 	"fedigate/policy"
 	"fedigate/proxy"
 )
 
 // Gate implements proxy.Gate.
 type Gate struct {
-	*facts.Sources
-	config   atomic.Pointer[config.Config]
-	journal  *journal.Journal
-	enforcer ledger.Enforcer
-	notifier alert.Notifier
-	held     *held.Queue
-	sampler  replay.Sampler
-	metrics  *metrics.Metrics
+	Deps
+	journal *journal.Journal
+	sampler replay.Sampler
 
 	retries    *retries
 	deadKeys   *deadKeys
@@ -52,41 +39,21 @@ type Gate struct {
 	errands    errands
 }
 
-// New returns a Gate that judges by cfg.
-func New(ctx context.Context, cfg *config.Config, sources *facts.Sources, m *metrics.Metrics) (*Gate, error) {
-	g := &Gate{
-		Sources: sources, journal: journal.New(sources.Store, sources.Now), metrics: m,
-		retries: newRetries(sources.Now), deadKeys: newDeadKeys(), throttles: newThrottles(), background: newBackground(sources.Log),
-		errands: newErrands(),
+// New returns a Gate. Close it when no more deliveries come.
+func New(deps Deps) *Gate {
+	return &Gate{
+		Deps:       deps,
+		journal:    journal.New(deps.Store, deps.Now),
+		retries:    newRetries(deps.Now),
+		deadKeys:   newDeadKeys(),
+		throttles:  newThrottles(),
+		background: newBackground(deps.Log),
+		errands:    newErrands(),
 	}
-	g.config.Store(cfg)
-	var err error
-	g.enforcer, err = enforce.New(ctx, sources, g.Config, m)
-	if err != nil {
-		return nil, err
-	}
-	g.held, err = held.New(ctx, sources, g.Config, m, g.enforcer.Apply)
-	if err != nil {
-		return nil, err
-	}
-	g.notifier, err = notify.New(sources, g.Config, m, g.enforcer.Apply, g.held.Apply)
-	if err != nil {
-		return nil, err
-	}
-	return g, nil
 }
 
-// Enforcer returns what carries out the rules' actions. Somebody has to Run it.
-func (g *Gate) Enforcer() ledger.Enforcer { return g.enforcer }
-
-// Held returns the review queue. Somebody has to Run it.
-func (g *Gate) Held() *held.Queue { return g.held }
-
 // Config returns the configuration in force.
-func (g *Gate) Config() *config.Config { return g.config.Load() }
-
-// Swap puts cfg in force. A delivery under way finishes by the old one.
-func (g *Gate) Swap(cfg *config.Config) { g.config.Store(cfg) }
+func (g *Gate) Config() *config.Config { return g.CurrentConfig() }
 
 // Close ends the work that goes on after deliveries were answered.
 func (g *Gate) Close() { g.background.close() }
@@ -98,10 +65,10 @@ func (g *Gate) Document(method, target string) (string, []byte, bool) {
 
 // Answered implements proxy.Gate.
 func (g *Gate) Answered(status int, forwarded bool, err error) {
-	g.metrics.Answered(status)
+	g.Metrics.Answered(status)
 	g.countAnswer(status, forwarded, err)
 	if forwarded && err != nil {
-		g.metrics.UpstreamErrors.Inc()
+		g.Metrics.UpstreamErrors.Inc()
 	}
 }
 
@@ -128,11 +95,11 @@ func (g *Gate) Admit(ctx context.Context, r *proxy.Request) proxy.Answer {
 	}
 	g.tallyDelivery(cfg, verdict)
 	if cfg.Server.Observe && verdict != policy.Forward {
-		g.metrics.Observed.WithLabelValues(string(verdict)).Inc()
+		g.Metrics.Observed.WithLabelValues(string(verdict)).Inc()
 		verdict, answer = policy.Forward, proxy.Answer{}
 	}
-	g.metrics.Deliveries.WithLabelValues(string(verdict)).Inc()
-	g.metrics.JudgeSeconds.Observe(g.Now().Sub(started).Seconds())
+	g.Metrics.Deliveries.WithLabelValues(string(verdict)).Inc()
+	g.Metrics.JudgeSeconds.Observe(g.Now().Sub(started).Seconds())
 	return answer
 }
 
@@ -163,7 +130,7 @@ func (g *Gate) verifyAndJudge(ctx context.Context, cfg *config.Config, s *signed
 		return nil, refused.from(s.from)
 	}
 	delivery.SignedBy(s.from)
-	judge := Judge{Sources: g.Sources, Config: cfg, Facts: g.All(cfg), first: s.first, Holding: s.first == nil && g.held.InUse()}
+	judge := Judge{JudgeDeps: g.JudgeDeps, Config: cfg, Facts: g.Facts.All(cfg), first: s.first, Holding: s.first == nil && g.Held.InUse()}
 	result, err := judge.Delivery(ctx, delivery)
 	if errors.Is(err, errOvertime) { // our own fault, so the sender must try again
 		return nil, &refusal{cause: byBusy, status: http.StatusServiceUnavailable, err: err, carrier: s.from}

@@ -1,10 +1,9 @@
-package gate
+package gate_test
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -13,11 +12,10 @@ import (
 	"time"
 
 	"fedigate/internal/app/standin"
+	"fedigate/internal/app/wire"
 	"fedigate/internal/base/span"
 	"fedigate/internal/config"
-	"fedigate/internal/facts"
 	"fedigate/internal/record/journal"
-	"fedigate/internal/record/metrics"
 	"fedigate/internal/store"
 	"fedigate/internal/testing/testkit"
 	"fedigate/proxy"
@@ -38,7 +36,7 @@ func (d *fullDisk) Write(ctx context.Context, how store.Durability, changes ...s
 }
 
 type fixture struct {
-	*Gate
+	*wire.Parts
 	t      *testing.T
 	clock  *testkit.Clock
 	disk   *fullDisk
@@ -60,9 +58,9 @@ func newFixture(t *testing.T, rule string) *fixture {
 	must(0, os.WriteFile(path, fmt.Appendf(nil, "server = { upstream = 'http://127.0.0.1:1', domain = 'home.test', budget = '1m' }\n"+
 		"fetch.connect_to = { '*' = %q }\n[[rule]]\nname = 'r'\n%s", f.remote.URL, rule), 0o600))
 	draft := config.Read(path)
-	sources := must(facts.Open(t.Context(), must(draft.Settings()), facts.Options{Store: f.disk, Now: f.clock.Now, Log: slog.New(slog.DiscardHandler)}))
-	t.Cleanup(sources.Close)
-	f.Gate = must(New(t.Context(), must(draft.Compile(t.Context(), sources.Env())), sources, metrics.New()))
+	base := must(wire.Open(t.Context(), must(draft.Settings()), wire.Options{Store: f.disk, Now: f.clock.Now}))
+	t.Cleanup(base.Close)
+	f.Parts = must(base.Build(t.Context(), must(draft.Compile(t.Context(), base.Facts.Env()))))
 	t.Cleanup(f.Close)
 	return f
 }
@@ -72,7 +70,7 @@ func (f *fixture) expect(status int, signer *standin.Actor, activity standin.Doc
 	body := activity.Bytes()
 	req := must(signer.Request(f.t.Context(), "http://gate/inbox", "home.test", body))
 	req.Header.Set("Host", req.Host)
-	got := f.Admit(f.t.Context(), &proxy.Request{Method: req.Method, Target: "/inbox", Host: req.Host, Header: req.Header, Body: body})
+	got := f.Gate.Admit(f.t.Context(), &proxy.Request{Method: req.Method, Target: "/inbox", Host: req.Host, Header: req.Header, Body: body})
 	if got.Status != status {
 		f.t.Errorf("got %d, want %d", got.Status, status)
 	}
@@ -82,8 +80,8 @@ func (f *fixture) expect(status int, signer *standin.Actor, activity standin.Doc
 // wait lets time pass, and does the work that falls due.
 func (f *fixture) wait(d time.Duration) {
 	f.clock.Advance(d)
-	f.background.running.Wait()
-	f.Enforcer().Drain(f.t.Context())
+	f.Gate.WaitForBackground()
+	f.Enforcer.Drain(f.t.Context())
 }
 
 func post(a *standin.Actor, text string) standin.Doc { return a.Activity("Create", a.Note(text)) }
@@ -101,10 +99,10 @@ func TestWhatCannotBeRecordedIsNotDropped(t *testing.T) {
 func TestAFloodOfRefusalsIsNotAllRecorded(t *testing.T) {
 	f := newFixture(t, "then = ['drop']\nwhen.text = 'spam'")
 	for range 1000 {
-		f.Admit(t.Context(), &proxy.Request{Method: http.MethodPost, Target: "/inbox", Header: http.Header{}})
+		f.Gate.Admit(t.Context(), &proxy.Request{Method: http.MethodPost, Target: "/inbox", Header: http.Header{}})
 	}
 	n := 0
-	must(0, f.journal.Each(t.Context(), time.Time{}, func(journal.Record) bool { n++; return true }))
+	must(0, journal.New(f.Store, f.Now).Each(t.Context(), time.Time{}, func(journal.Record) bool { n++; return true }))
 	if n != 600 {
 		t.Errorf("%d refusals recorded", n)
 	}

@@ -80,7 +80,7 @@ func (g *guarded) busy(ctx context.Context, r *proxy.Request) proxy.Answer {
 	if cfg.Server.Observe {
 		return proxy.Answer{}
 	}
-	g.metrics.Deliveries.WithLabelValues(string(journal.Refuse)).Inc()
+	g.Metrics.Deliveries.WithLabelValues(string(journal.Refuse)).Inc()
 	return answer
 }
 
@@ -95,8 +95,8 @@ func (g *guarded) panicked(ctx context.Context, r *proxy.Request, err error) pro
 	if g.Config().Server.Observe {
 		return proxy.Answer{}
 	}
-	g.metrics.Refusals.WithLabelValues(string(byFault)).Inc()
-	g.metrics.Deliveries.WithLabelValues(string(journal.Refuse)).Inc()
+	g.Metrics.Refusals.WithLabelValues(string(byFault)).Inc()
+	g.Metrics.Deliveries.WithLabelValues(string(journal.Refuse)).Inc()
 	if g.count(r.Body) > maxPanics && g.givenUp.AllowN(g.Now(), 1) && g.giveUp(context.WithoutCancel(ctx), r, err) {
 		return bland(http.StatusUnprocessableEntity)
 	}

@@ -33,7 +33,7 @@ func (r *Result) concernsQueue(cfg *config.Config) bool {
 // hold is record for a delivery that concerns the review queue. It returns the verdict
 // that the sender gets, and the findings as they were recorded.
 func (g *Gate) hold(ctx context.Context, cfg *config.Config, result *Result) (policy.Verdict, []Finding, error) {
-	tx, err := g.held.Begin(ctx, queuePatience)
+	tx, err := g.Held.Begin(ctx, queuePatience)
 	if err != nil {
 		g.queueFault(err)
 		return policy.Hold, nil, err
@@ -188,7 +188,7 @@ func (g *Gate) holdPublished(ctx context.Context, cfg *config.Config, f *Finding
 		return actions, nil
 	}
 	if all.queue == nil {
-		all.queue, err = g.held.Begin(ctx, cfg.Server.Budget+4*queuePatience)
+		all.queue, err = g.Held.Begin(ctx, cfg.Server.Budget+4*queuePatience)
 		if err != nil {
 			return nil, err
 		}
@@ -211,10 +211,10 @@ func (g *Gate) holdPublished(ctx context.Context, cfg *config.Config, f *Finding
 // commit writes a delivery's entries, with what it changes in the review queue.
 func (g *Gate) commit(ctx context.Context, all *entries) error {
 	if all.queue == nil {
-		return g.enforcer.Commit(ctx, all.cases, &all.tx)
+		return g.Enforcer.Commit(ctx, all.cases, &all.tx)
 	}
 	return all.queue.Commit(func(locked context.Context, queued *store.Tx) error {
 		all.tx.Include(queued)
-		return g.enforcer.Commit(locked, all.cases, &all.tx)
+		return g.Enforcer.Commit(locked, all.cases, &all.tx)
 	})
 }

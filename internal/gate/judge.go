@@ -9,7 +9,6 @@ import (
 	"fedigate/inspect"
 	"fedigate/internal/base/identity"
 	"fedigate/internal/config"
-	"fedigate/internal/facts"
 	"fedigate/internal/moderation/held"
 	"fedigate/internal/moderation/watch"
 	"fedigate/internal/record/journal"
@@ -20,7 +19,7 @@ import (
 // Judge decides on parsed deliveries, for the gate and for `explain` alike. It
 // answers nobody and writes no decision.
 type Judge struct {
-	*facts.Sources
+	JudgeDeps
 	Config *config.Config
 	Facts  policy.Facts
 	// Explain asks for the steps of every rule.

@@ -13,7 +13,7 @@ import (
 // recorded and their actions run. answered is what the sender was told, which a full review
 // queue can make differ from the rules' verdict.
 func (g *Gate) finishLate(cfg *config.Config, s *signed, first *Result, answered policy.Verdict) {
-	g.metrics.Late.Inc()
+	g.Metrics.Late.Inc()
 	s.body, s.first = bytes.Clone(s.body), first
 	g.background.startKeeping(costOf(s.body), func(ctx context.Context) {
 		second, refused := g.verifyAndJudge(ctx, cfg, s)
@@ -26,7 +26,7 @@ func (g *Gate) finishLate(cfg *config.Config, s *signed, first *Result, answered
 		// A held reply that only waited for its post now needs a release of its own.
 		rules := stoppingRules(news)
 		if first.item != "" && len(rules) > 0 {
-			g.queueFault(g.held.Flag(ctx, first.item, rules))
+			g.queueFault(g.Held.Flag(ctx, first.item, rules))
 		}
 		// What is in the queue is a moderator's to discard, and what was deferred is judged when it
 		// comes again. So the log says what became of it, not what the rules now ask for.

@@ -56,7 +56,7 @@ func bland(status int) proxy.Answer {
 }
 
 func (g *Gate) refuse(ctx context.Context, cfg *config.Config, r *refusal) proxy.Answer {
-	g.metrics.Refusals.WithLabelValues(string(r.cause)).Inc()
+	g.Metrics.Refusals.WithLabelValues(string(r.cause)).Inc()
 	g.countRefusal(r.cause)
 	if g.throttles.refusals.AllowN(g.Now(), 1) {
 		record := journal.Refusal(r.cause, r.status, r.err, r.carrier)
@@ -143,7 +143,7 @@ func (g *Gate) write(ctx context.Context, cfg *config.Config, findings []Finding
 // announce counts and logs a new decision, once it is written.
 func (g *Gate) announce(ctx context.Context, r *journal.Record) {
 	for _, rule := range r.Rules {
-		g.metrics.RuleHits.WithLabelValues(rule).Inc()
+		g.Metrics.RuleHits.WithLabelValues(rule).Inc()
 	}
 	g.tallyDecision(r)
 	g.logRecord(ctx, r)
@@ -239,7 +239,7 @@ func (g *Gate) fault(err error) {
 	if err == nil {
 		return
 	}
-	g.metrics.StoreErrors.Inc()
+	g.Metrics.StoreErrors.Inc()
 	g.Troubles.StoreFailed(err)
 	if g.throttles.faults.AllowN(g.Now(), 1) {
 		g.Log.Error("the store failed; what has to be recorded is answered with 503", "error", err)

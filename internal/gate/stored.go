@@ -33,11 +33,11 @@ func (g *Gate) Watched(ctx context.Context, ev *inspect.Event, at time.Time) err
 	if admitted, err := g.admitted(ctx, ev); admitted || err != nil {
 		return err
 	}
-	if err := g.enforcer.NoticeUnban(ctx, ev.Author, at); err != nil {
+	if err := g.Enforcer.NoticeUnban(ctx, ev.Author, at); err != nil {
 		return err
 	}
 	cfg, now := g.Config(), g.Now()
-	facts := g.All(cfg)
+	facts := g.Facts.All(cfg)
 	if lag := now.Sub(at); lag > historyLag {
 		facts.Gate.History, facts.Gate.Campaigns = nil, nil
 	} else if lag > 0 {
@@ -52,7 +52,7 @@ func (g *Gate) Watched(ctx context.Context, ev *inspect.Event, at time.Time) err
 	}
 	f := g.judgeStored(ctx, cfg, ev, now, facts)
 	f.enforceEarlier(stop)
-	g.metrics.Watched.WithLabelValues(string(ev.Kind)).Inc()
+	g.Metrics.Watched.WithLabelValues(string(ev.Kind)).Inc()
 	if err := ctx.Err(); err != nil {
 		return err
 	}
@@ -77,7 +77,7 @@ func (g *Gate) admitted(ctx context.Context, ev *inspect.Event) (bool, error) {
 // Scanned implements scan.Gate. What was written long ago adds to no history.
 func (g *Gate) Scanned(ctx context.Context, ev *inspect.Event, apply bool) (*journal.Record, error) {
 	cfg := g.Config()
-	facts := g.All(cfg)
+	facts := g.Facts.All(cfg)
 	facts.Gate.History, facts.Gate.Campaigns = nil, nil
 	f := g.judgeStored(ctx, cfg, ev, g.Now(), facts)
 	restored, err := g.Marks.At(ctx, ledger.Restored(ev.ID))
@@ -104,7 +104,7 @@ func (g *Gate) judgeStored(ctx context.Context, cfg *config.Config, ev *inspect.
 	defer cancel()
 	f := Finding{Event: ev, Decision: cfg.Policy.Evaluate(budget, ev, now, facts)}
 	if f.Verdict == policy.Hold {
-		judge := Judge{Sources: g.Sources, Config: cfg, Facts: facts}
+		judge := Judge{JudgeDeps: g.JudgeDeps, Config: cfg, Facts: facts}
 		judge.review(budget, &f)
 	}
 	if f.noteworthy() {
@@ -121,7 +121,7 @@ func (g *Gate) judgeStored(ctx context.Context, cfg *config.Config, ev *inspect.
 
 // Restored implements watch.Gate.
 func (g *Gate) Restored(ctx context.Context, item ledger.Subject, by string, at time.Time) error {
-	return g.enforcer.Restored(ctx, item, by, at)
+	return g.Enforcer.Restored(ctx, item, by, at)
 }
 
 // instead returns what a verdict comes to on something that the server already has: its

@@ -27,7 +27,7 @@ func (g *Gate) ReleaseUnmatched(ctx context.Context) error {
 	if len(c.IDs) == 0 || ctx.Err() != nil {
 		return err
 	}
-	released, refused := g.held.Apply(ctx, c)
+	released, refused := g.Held.Apply(ctx, c)
 	g.Log.Info("releasing what the rules no longer hold", "items", len(released))
 	return errors.Join(err, refused)
 }
@@ -37,7 +37,7 @@ func (g *Gate) ReleaseUnmatched(ctx context.Context) error {
 func (g *Gate) passes(ctx context.Context, cfg *config.Config, it *held.Item) bool {
 	ctx, cancel := context.WithTimeout(ctx, longestBackground)
 	defer cancel()
-	judge := Judge{Sources: g.Sources, Config: cfg, Facts: g.All(cfg)}
+	judge := Judge{JudgeDeps: g.JudgeDeps, Config: cfg, Facts: g.Facts.All(cfg)}
 	judge.Facts.Gate.History, judge.Facts.Gate.Campaigns = nil, nil
 	events, err := held.Events(ctx, g.Store, it.ID)
 	for i := range events {

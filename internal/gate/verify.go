@@ -48,7 +48,7 @@ func (g *Gate) readSignature(cfg *config.Config, r *proxy.Request) (*signature.S
 		signature.Request{Method: r.Method, Target: r.Target, Host: r.Host, Header: r.Header, Body: r.Body},
 		g.Now(), signature.Window{MaxAge: cfg.Signatures.MaxAge, MaxAhead: maxAhead})
 	if err != nil {
-		g.metrics.Signatures.WithLabelValues("invalid").Inc()
+		g.Metrics.Signatures.WithLabelValues("invalid").Inc()
 		return nil, badSignature(err)
 	}
 	return sig, nil
@@ -119,7 +119,7 @@ func (g *Gate) findSigner(ctx context.Context, s *signed, d *inspect.Delivery, h
 			return signer, err
 		}
 	}
-	return g.deadKeys.verify(ctx, g.Sources, s.from.IP, s.signature.KeyID, d.Actor, check)
+	return g.deadKeys.verify(ctx, &g.Deps, s.from.IP, s.signature.KeyID, d.Actor, check)
 }
 
 // foreignHost tells a delivery meant for someone else, which is refused, from one
@@ -152,7 +152,7 @@ func (g *Gate) countSignature(s *signed, refused *refusal) {
 	case refused != nil && refused.cause != journal.ByKey && refused.cause != byBusy:
 		result = "invalid"
 	}
-	g.metrics.Signatures.WithLabelValues(result).Inc()
+	g.Metrics.Signatures.WithLabelValues(result).Inc()
 }
 
 // retries bounds the 503s for one key: Lemmy repeats a delivery for ever, and

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"fedigate/internal/app/daemon"
+	"fedigate/internal/app/wire"
 	"fedigate/internal/base/clip"
-	"fedigate/internal/gate"
 	"fedigate/internal/moderation/desk"
 	"fedigate/internal/moderation/explain"
 	"fedigate/internal/record/ledger"
@@ -26,8 +26,8 @@ const settleTime = 20 * time.Second
 // terminal nothing is read: a ban stays at the gate, and what a rule had the opt-in for goes ahead.
 func (a *app) give(ctx context.Context, c ledger.Command) (n int, err error) {
 	c.By = moderator()
-	own := func(g *gate.Gate) (asker[ledger.Command, ledger.Answer], work) {
-		return ledger.Applier(g.Enforcer().Apply).Answer, g.Enforcer().Drain
+	own := func(g *wire.Parts) (asker[ledger.Command, ledger.Answer], work) {
+		return ledger.Applier(g.Enforcer.Apply).Answer, g.Enforcer.Drain
 	}
 	err = through(ctx, a, daemon.Command, own, func(apply asker[ledger.Command, ledger.Answer], s store.Reader, drain work) error {
 		answer, err := apply(ctx, c)

@@ -83,9 +83,9 @@ func (a *app) explanation(ctx context.Context, arg string, f explainFlags) (expl
 	if err != nil {
 		return explain.Report{}, err
 	}
-	judge := gate.Judge{Sources: t.Sources, Config: cfg, Facts: t.All(cfg), Explain: true, Holding: true, Offline: f.offline}
+	judge := gate.Judge{JudgeDeps: t.JudgeDeps(), Config: cfg, Facts: t.Facts.All(cfg), Explain: true, Holding: true, Offline: f.offline}
 	if f.offline {
-		judge.Facts = t.Local(cfg)
+		judge.Facts = t.Facts.Local(cfg)
 	}
 	result, err := judge.Delivery(ctx, delivery)
 	if err != nil {
@@ -131,7 +131,7 @@ func (a *app) readActivity(ctx context.Context, t *trial, arg string, offline bo
 	case offline:
 		return nil, misusef("a URL cannot be read with --offline")
 	}
-	return t.Fetch.Object(ctx, arg)
+	return t.Facts.Fetch.Object(ctx, arg)
 }
 
 func (a *app) recorded(ctx context.Context, id string) (explain.Report, error) {

@@ -11,11 +11,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"fedigate/internal/app/daemon"
+	"fedigate/internal/app/wire"
 	"fedigate/internal/base/clip"
 	"fedigate/internal/base/domain"
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
-	"fedigate/internal/gate"
 	"fedigate/internal/moderation/explain"
 	"fedigate/internal/moderation/held"
 	"fedigate/internal/store"
@@ -196,10 +196,10 @@ func (a *app) heldDistrust() *cobra.Command {
 // review has a moderator's command about the queue carried out.
 func (a *app) review(ctx context.Context, c held.Command) error {
 	c.By = moderator()
-	own := func(g *gate.Gate) (asker[held.Command, []string], work) {
-		return g.Held().Apply, func(ctx context.Context) {
-			g.Held().Drain(ctx)
-			g.Enforcer().Drain(ctx) // releasing what was published undoes its removal
+	own := func(g *wire.Parts) (asker[held.Command, []string], work) {
+		return g.Held.Apply, func(ctx context.Context) {
+			g.Held.Drain(ctx)
+			g.Enforcer.Drain(ctx) // releasing what was published undoes its removal
 		}
 	}
 	return through(ctx, a, daemon.Held, own, func(apply asker[held.Command, []string], s store.Reader, drain work) error {

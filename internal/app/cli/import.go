@@ -91,6 +91,6 @@ func (a *app) importBeside(ctx context.Context, t *trial, opts *importer.Options
 	if server := a.detect(ctx, t); server != nil {
 		opts.Backend = server.Backend
 	}
-	opts.Beside, opts.Env, opts.Records = a.configPath, t.Env(), t.reader
+	opts.Beside, opts.Env, opts.Records = a.configPath, t.Facts.Env(), t.reader
 	opts.Env.Lists.Fetch, opts.Env.Lists.Fediseer = nil, nil
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"fedigate/internal/app/daemon"
+	"fedigate/internal/app/wire"
 	"fedigate/internal/base/clip"
-	"fedigate/internal/gate"
 	"fedigate/internal/moderation/mod"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
@@ -46,7 +46,7 @@ func (a *app) modCommand(c mod.Command) *cobra.Command {
 		if err := order.Check(); err != nil {
 			return misuse{err}
 		}
-		own := func(g *gate.Gate) (asker[mod.Order, mod.Outcome], work) { return g.Moderation().Do, g.Enforcer().Drain }
+		own := func(g *wire.Parts) (asker[mod.Order, mod.Outcome], work) { return g.Moderation.Do, g.Enforcer.Drain }
 		return through(ctx, a, daemon.Mod, own, func(ask asker[mod.Order, mod.Outcome], s store.Reader, drain work) error {
 			outcome, err := ask(ctx, order)
 			if err == nil && outcome.Question != "" {

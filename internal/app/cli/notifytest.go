@@ -32,7 +32,9 @@ func (a *app) notifyTest() *cobra.Command {
 			}
 			text := cmp.Or(strings.Join(args, " "), "Alerts from this gate arrive here.")
 			tried, failed := 0, 0
-			notify.Try(ctx, t.Sources, settings, slog.New(slog.NewTextHandler(a.err, nil)), text, func(name string, err error) {
+			env := t.ChannelEnv()
+			env.Log = slog.New(slog.NewTextHandler(a.err, nil))
+			notify.Try(ctx, env, settings, text, func(name string, err error) {
 				line := "ok      " + name
 				tried++
 				if err != nil {

@@ -60,5 +60,5 @@ func (a *app) replayDraft(ctx context.Context, path string, o replay.Options) (r
 	if o.AsDecided {
 		fmt.Fprintf(a.err, "%s is part of the configuration, so it is compared with what was decided at the time.\n", path)
 	}
-	return replay.Run(ctx, t.Sources, running, draft, o)
+	return replay.Run(ctx, t.ReplayDeps(), running, draft, o)
 }

@@ -14,8 +14,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"fedigate/internal/app/daemon"
+	"fedigate/internal/app/wire"
 	"fedigate/internal/base/clip"
-	"fedigate/internal/gate"
 	"fedigate/internal/moderation/desk"
 	"fedigate/internal/moderation/explain"
 	"fedigate/internal/moderation/scan"
@@ -38,7 +38,7 @@ func (a *app) scan() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			own := func(g *gate.Gate) (asker[scan.Request, scan.Step], work) { return g.Scanner().Next, g.Enforcer().Drain }
+			own := func(g *wire.Parts) (asker[scan.Request, scan.Step], work) { return g.Scanner.Next, g.Enforcer.Drain }
 			return through(ctx, a, daemon.Scan, own, func(next asker[scan.Request, scan.Step], s store.Reader, drain work) error {
 				started := a.now()
 				r.Ask = !yes && isTerminal(a.in) // a script has the opt-in, and cannot answer

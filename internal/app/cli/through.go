@@ -5,14 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"slices"
 	"strings"
 
+	"fedigate/internal/app/wire"
 	"fedigate/internal/config"
-	"fedigate/internal/facts"
-	"fedigate/internal/gate"
-	"fedigate/internal/record/metrics"
 	"fedigate/internal/store"
 	"fedigate/internal/store/control"
 	"fedigate/internal/store/openstore"
@@ -26,7 +23,7 @@ type work = func(context.Context)
 
 // through runs use against the running gate, or else against one of its own that listens
 // nowhere. own returns what answers the call there, and the work that follows from it.
-func through[In, Out any](ctx context.Context, a *app, call control.Call[In, Out], own func(*gate.Gate) (asker[In, Out], work),
+func through[In, Out any](ctx context.Context, a *app, call control.Call[In, Out], own func(*wire.Parts) (asker[In, Out], work),
 	use func(asker[In, Out], store.Reader, work) error) error {
 	reader, err := a.openStore(ctx)
 	if err != nil {
@@ -39,14 +36,14 @@ func through[In, Out any](ctx context.Context, a *app, call control.Call[In, Out
 	if err := reader.Close(); err != nil {
 		return err
 	}
-	return a.standIn(ctx, func(g *gate.Gate) error {
+	return a.standIn(ctx, func(g *wire.Parts) error {
 		ask, drain := own(g)
 		return use(ask, g.Store, drain)
 	})
 }
 
 // standIn opens the store in the running gate's place, for as long as do runs.
-func (a *app) standIn(ctx context.Context, do func(*gate.Gate) error) (err error) {
+func (a *app) standIn(ctx context.Context, do func(*wire.Parts) error) (err error) {
 	draft := config.Read(a.configPath)
 	settings, err := draft.Settings()
 	if err != nil {
@@ -57,16 +54,16 @@ func (a *app) standIn(ctx context.Context, do func(*gate.Gate) error) (err error
 		return err
 	}
 	defer func() { err = errors.Join(err, s.Close()) }()
-	sources, err := facts.Open(ctx, settings, facts.Options{Store: s, Now: a.now, Log: slog.New(slog.DiscardHandler)})
+	base, err := wire.Open(ctx, settings, wire.Options{Store: s, Now: a.now})
 	if err != nil {
 		return err
 	}
-	defer sources.Close()
-	cfg, err := draft.Compile(ctx, sources.Env())
+	defer base.Close()
+	cfg, err := draft.Compile(ctx, base.Facts.Env())
 	if err != nil {
 		return err
 	}
-	g, err := gate.New(ctx, cfg, sources, metrics.New())
+	g, err := base.Build(ctx, cfg)
 	if err != nil {
 		return err
 	}

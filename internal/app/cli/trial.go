@@ -4,12 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"time"
 
+	"fedigate/internal/app/wire"
 	"fedigate/internal/backend/drivers"
 	"fedigate/internal/config"
-	"fedigate/internal/facts"
 	"fedigate/internal/store"
 	"fedigate/internal/store/control"
 	"fedigate/internal/store/openstore"
@@ -18,7 +17,7 @@ import (
 // trial is the gate's state as a command sees it: it can look things up as the
 // gate would, but changes nothing.
 type trial struct {
-	*facts.Sources
+	*wire.Base
 	draft  *config.Draft
 	reader control.Reader
 }
@@ -37,7 +36,7 @@ func (a *app) openTrial(ctx context.Context) (*trial, error) {
 			return nil, err
 		}
 	}
-	t.Sources, err = facts.Open(ctx, settings, facts.Options{Store: store.ReadOnly(t.reader), Now: a.now, Log: slog.New(slog.DiscardHandler)})
+	t.Base, err = wire.OpenReadOnly(ctx, settings, t.reader, a.now)
 	if err != nil {
 		t.reader.Close()
 		return nil, err
@@ -46,7 +45,7 @@ func (a *app) openTrial(ctx context.Context) (*trial, error) {
 }
 
 func (t *trial) env(offline bool) config.Env {
-	env := t.Env()
+	env := t.Facts.Env()
 	if offline {
 		env.Lists.Fetch, env.Lists.Fediseer = nil, nil
 	}
@@ -59,12 +58,12 @@ func (t *trial) compile(ctx context.Context, offline bool) (*config.Config, erro
 
 // detect finds the backend's driver, so that actions are checked against it. It returns nil if there is none.
 func (a *app) detect(ctx context.Context, t *trial) *drivers.Server {
-	if t.Backend == nil {
+	if t.Facts.Backend == nil {
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
-	server, err := t.Backend.Server(ctx)
+	server, err := t.Facts.Backend.Server(ctx)
 	if err != nil {
 		fmt.Fprintf(a.err, "warning: actions may not be checked in full: %v\n", err)
 		return nil

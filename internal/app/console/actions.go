@@ -147,7 +147,7 @@ func (c *Console) unban(ctx context.Context, v *visit) (notice, error) {
 }
 
 func (c *Console) apply(ctx context.Context, command ledger.Command, nothing string) (notice, error) {
-	changed, err := c.gate.Enforcer().Apply(ctx, command)
+	changed, err := c.src.Apply(ctx, command)
 	if q, ok := errors.AsType[*ledger.Question](err); ok {
 		return notice{}, finalQuestion(capital(string(command.Verb)), q, "gate-only")
 	}

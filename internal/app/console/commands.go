@@ -70,7 +70,7 @@ func (c *Console) commandView(v *visit, order mod.Order) (view, error) {
 	if !v.may(command) {
 		return view{}, errorPage{http.StatusForbidden, "Only for admins", "This needs a login link that was made with --admin."}
 	}
-	page := commandPage{Command: command, Order: order, Reasons: slices.Sorted(maps.Keys(c.gate.Config().Reasons))}
+	page := commandPage{Command: command, Order: order, Reasons: slices.Sorted(maps.Keys(c.src.Config().Reasons))}
 	for _, box := range toolboxes() {
 		switch {
 		case !takes(command, box.Kind):
@@ -103,7 +103,7 @@ func (c *Console) order(ctx context.Context, v *visit) (notice, error) {
 	if err != nil {
 		return notice{}, err
 	}
-	outcome, err := c.gate.Moderation().Do(ctx, order)
+	outcome, err := c.src.Moderate(ctx, order)
 	switch {
 	case err != nil && len(outcome.Actions) == 0:
 		return notice{}, mendable{err, form}

@@ -13,24 +13,69 @@ import (
 	"context"
 	"embed"
 	"html/template"
+	"log/slog"
 	"net/http"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/semaphore"
 
 	"fedigate/internal/app/logins"
+	"fedigate/internal/backend/drivers"
 	"fedigate/internal/base/lookup"
-	"fedigate/internal/facts"
-	"fedigate/internal/gate"
+	"fedigate/internal/config"
+	"fedigate/internal/facts/actors"
+	"fedigate/internal/facts/contacts"
+	"fedigate/internal/facts/imagecache"
+	"fedigate/internal/facts/instances"
+	"fedigate/internal/facts/objects"
+	"fedigate/internal/moderation/held"
+	"fedigate/internal/moderation/mod"
+	"fedigate/internal/moderation/replay"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/record/problem"
+	"fedigate/internal/record/stats"
+	"fedigate/internal/store"
 )
 
 //go:embed pages assets
 var files embed.FS
 
+// Deps is what the console shows, and what it gives moderators' commands to.
+type Deps struct {
+	Store store.Store
+	Now   func() time.Time
+	Log   *slog.Logger
+	// Config returns the configuration in force.
+	Config   func() *config.Config
+	Troubles *problem.Board
+	Tally    *stats.Counter
+	Marks    *ledger.Marks
+
+	// Backend is nil without a [backend] table.
+	Backend *drivers.Connection
+	// Upstream tells what software the server runs.
+	Upstream *drivers.Connection
+
+	Actors     *actors.Directory
+	Identities actors.Identities
+	Instances  *instances.Directory
+	Objects    *objects.Cache
+	Pictures   *imagecache.Cache
+	Known      *contacts.Book
+	Replay     replay.Deps
+
+	// Apply, Review and Moderate carry out commands on actions, on held items, and on the server.
+	Apply    ledger.Applier
+	Review   held.Reviewer
+	Moderate func(context.Context, mod.Order) (mod.Outcome, error)
+	// FailingChannels returns, for each alert channel, since when its sends fail.
+	FailingChannels func() map[string]time.Time
+}
+
 // Console is safe for concurrent use.
 type Console struct {
-	gate       *gate.Gate
-	src        *facts.Sources
+	src        Deps
 	configPath string
 	logins     logins.Book
 	throttle   *throttle
@@ -45,11 +90,11 @@ type Console struct {
 }
 
 // New returns the Console of a gate. Close it before the gate's sources.
-func New(g *gate.Gate, configPath string) *Console {
+func New(src Deps, configPath string) *Console {
 	c := &Console{
-		gate: g, src: g.Sources, configPath: configPath, logins: logins.Book{Store: g.Store, Now: g.Now},
+		src: src, configPath: configPath, logins: logins.Book{Store: src.Store, Now: src.Now},
 		showing: semaphore.NewWeighted(maxShowing), trying: semaphore.NewWeighted(1),
-		throttle: newThrottle(), origins: http.NewCrossOriginProtection(), backend: newBackendCheck(g.Now), style: sync.OnceValue(styleLink),
+		throttle: newThrottle(), origins: http.NewCrossOriginProtection(), backend: newBackendCheck(src.Now), style: sync.OnceValue(styleLink),
 	}
 	c.pages = sync.OnceValues(func() (*template.Template, error) {
 		return template.New("").Funcs(c.words()).ParseFS(files, "pages/*.html")

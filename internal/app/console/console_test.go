@@ -13,7 +13,6 @@ import (
 
 	"fedigate/internal/base/domain"
 	"fedigate/internal/base/identity"
-	"fedigate/internal/facts"
 	"fedigate/internal/moderation/held"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/stats"
@@ -52,7 +51,7 @@ func FuzzANameEndsInItsTrueHost(f *testing.F) {
 
 func TestWords(t *testing.T) {
 	clock := testkit.NewClock()
-	c := &Console{src: &facts.Sources{Now: clock.Now}}
+	c := &Console{src: Deps{Now: clock.Now}}
 	ago := func(d time.Duration) string { return c.ago(clock.Now().Add(-d)) }
 	for _, pair := range [][2]string{
 		{ago(59 * time.Second), "just now"}, {ago(-time.Second), "in 1 min"}, {ago(61 * time.Minute), "1 hour ago"},
@@ -104,7 +103,7 @@ func BenchmarkSearchInVain(b *testing.B) {
 
 func TestAPanicCostsAPageOnlyThatSourcesFacts(t *testing.T) {
 	var log strings.Builder
-	c := &Console{src: &facts.Sources{Log: slog.New(slog.NewTextHandler(&log, nil))}}
+	c := &Console{src: Deps{Log: slog.New(slog.NewTextHandler(&log, nil))}}
 	got := c.gather(t.Context(), func(context.Context, *sheet) { panic("a planted bug") }, func(_ context.Context, s *sheet) { s.add("Name", "ann") })
 	if len(got) != 2 || !strings.Contains(got[0].Value, "a fault") || got[1].Value != "ann" || !strings.Contains(log.String(), "a planted bug") {
 		t.Errorf("got %v, and the log has %q", got, &log)

@@ -84,7 +84,7 @@ func (c *Console) readForm(v *visit) error {
 		return nil
 	}
 	// A proxy may have rewritten Host, which is all that an old browser can be checked by.
-	own := c.gate.Config().Console.URL
+	own := c.src.Config().Console.URL
 	if (own == "" || v.r.Header.Get("Origin") != own) && c.origins.Check(v.r) != nil {
 		return errorPage{http.StatusForbidden, "Refused", "This form was sent from another site, so nothing was done."}
 	}
@@ -126,7 +126,7 @@ func (c *Console) sessionOf(ctx context.Context, r *http.Request) (logins.Sessio
 
 // cookieName differs between gates: cookies ignore ports, and tunnels all end on localhost.
 func (c *Console) cookieName(secure bool) string {
-	sum := sha256.Sum256([]byte(c.gate.Config().Server.Domain))
+	sum := sha256.Sum256([]byte(c.src.Config().Server.Domain))
 	name := fmt.Sprintf("fedigate-%x", sum[:4])
 	if secure {
 		return "__Host-" + name

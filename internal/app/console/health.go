@@ -32,11 +32,11 @@ const (
 
 func (c *Console) health(ctx context.Context, troubles []problem.Report) []check {
 	checks := []check{c.upstream(troubles), c.backendCheck(ctx)}
-	cfg := c.gate.Config()
+	cfg := c.src.Config()
 	if len(cfg.Notify) == 0 {
 		checks = append(checks, check{"Alerts", "No channel is set up", unknown})
 	} else {
-		since := c.gate.Notifier().Failing()
+		since := c.src.FailingChannels()
 		for _, name := range slices.Sorted(maps.Keys(since)) {
 			one := check{"Alerts: " + name, "No failure", fine}
 			if !since[name].IsZero() {

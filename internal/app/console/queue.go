@@ -72,7 +72,7 @@ func (c *Console) queue(ctx context.Context, v *visit) error {
 	if len(items) > pageSize {
 		page.Items, page.Older = items[:pageSize], v.older(items[pageSize-1].ID)
 	}
-	if err := held.AddWays(ctx, c.src, c.gate.Config().Settings, page.Items); err != nil {
+	if err := held.AddWays(ctx, c.src.Store, c.src.Upstream, c.src.Now, c.src.Config().Settings, page.Items); err != nil {
 		return err
 	}
 	return c.show(ctx, v, view{name: "queue", Title: "Review", Tab: "/held", Data: page})
@@ -136,7 +136,7 @@ func (c *Console) item(ctx context.Context, v *visit) error {
 		return err
 	}
 	one := []held.Item{d.Item}
-	if err := held.AddWays(ctx, c.src, c.gate.Config().Settings, one); err != nil {
+	if err := held.AddWays(ctx, c.src.Store, c.src.Upstream, c.src.Now, c.src.Config().Settings, one); err != nil {
 		return err
 	}
 	d.Item = one[0]

@@ -40,7 +40,7 @@ func (c *Console) show(ctx context.Context, v *visit, p view) error {
 	if err != nil {
 		return err
 	}
-	cfg := c.gate.Config()
+	cfg := c.src.Config()
 	p.Domain, p.Back, p.Style = cfg.Server.Domain, cmp.Or(p.Back, v.back()), c.style()
 	if v.session.Name != "" {
 		p.Moderator, p.CSRF, p.Observe = v.session.Name, v.session.CSRF(), cfg.Server.Observe

@@ -43,7 +43,7 @@ func (c *Console) discard(ctx context.Context, v *visit) (notice, error) {
 	if !v.confirmed() {
 		return notice{}, c.aboutItems(ctx, "Discard", "What is discarded never reaches your server. This cannot be undone.", ids, true)
 	}
-	changed, err := c.gate.Held().Apply(ctx, held.Command{Verb: held.Discard, IDs: ids, By: v.session.Name})
+	changed, err := c.src.Review(ctx, held.Command{Verb: held.Discard, IDs: ids, By: v.session.Name})
 	if len(changed) == 0 {
 		return notice{}, err
 	}
@@ -59,7 +59,7 @@ func (c *Console) release(ctx context.Context, v *visit) (notice, error) {
 		return notice{}, c.aboutItems(ctx, "Release", "What is released goes to your server, as if it had never been held.", ids, false)
 	}
 	seen, _ := strconv.Atoi(v.query("seen")) // without it, everything is newer
-	changed, err := c.gate.Held().Apply(ctx, held.Command{
+	changed, err := c.src.Review(ctx, held.Command{
 		Verb: held.Release, IDs: ids, Trust: v.query("trust") != "", By: v.session.Name, Seen: &seen, Skimmed: v.query("opened") == "",
 	})
 	if len(changed) == 0 {
@@ -101,7 +101,7 @@ func released(states map[held.State]int) string {
 }
 
 func (c *Console) distrust(ctx context.Context, v *visit) (notice, error) {
-	_, err := c.gate.Held().Apply(ctx, held.Command{Verb: held.Distrust, IDs: []string{v.field("who")}, By: v.session.Name})
+	_, err := c.src.Review(ctx, held.Command{Verb: held.Distrust, IDs: []string{v.field("who")}, By: v.session.Name})
 	return notice{Text: "Rules can hold the posts of " + c.handle(v.field("who")) + " again."}, err
 }
 

@@ -68,8 +68,8 @@ func (c *Console) try(ctx context.Context, page *testerPage) error {
 	ctx, cancel := context.WithTimeout(ctx, replayTime)
 	defer cancel()
 
-	running := c.gate.Config()
-	draft, err := replay.Check(ctx, c.src, running, c.configPath, []byte(page.Draft))
+	running := c.src.Config()
+	draft, err := replay.Check(ctx, c.src.Replay, running, c.configPath, []byte(page.Draft))
 	if problems, ok := errors.AsType[tomldoc.Problems](err); ok {
 		page.Errors = remarks(problems, page.Draft)
 		if len(page.Errors) == 0 {
@@ -81,7 +81,7 @@ func (c *Console) try(ctx context.Context, page *testerPage) error {
 		return err
 	}
 	page.Passed, page.Warnings = true, remarks(draft.Warnings, page.Draft)
-	report, err := replay.Run(ctx, c.src, running, draft, replay.Options{Examples: examples})
+	report, err := replay.Run(ctx, c.src.Replay, running, draft, replay.Options{Examples: examples})
 	if errors.Is(err, replay.ErrOff) {
 		page.Trouble = "It was not replayed, as the gate keeps no recent deliveries. Your admin can turn that on with replay.sample."
 		return nil

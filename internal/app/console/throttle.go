@@ -60,7 +60,7 @@ func (c *Console) attempt(v *visit, try func() error) error {
 func (c *Console) client(r *http.Request) string {
 	peer, _ := netip.ParseAddrPort(r.RemoteAddr)
 	addr := peer.Addr().Unmap()
-	if !addr.IsValid() || slices.ContainsFunc(c.gate.Config().Server.TrustedProxies, func(p netip.Prefix) bool { return p.Contains(addr) }) {
+	if !addr.IsValid() || slices.ContainsFunc(c.src.Config().Server.TrustedProxies, func(p netip.Prefix) bool { return p.Contains(addr) }) {
 		hops := strings.Join(r.Header.Values("X-Forwarded-For"), ",")
 		if last, err := netip.ParseAddr(strings.TrimSpace(hops[strings.LastIndexByte(hops, ',')+1:])); err == nil {
 			addr = last.Unmap()

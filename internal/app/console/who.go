@@ -151,7 +151,7 @@ func (c *Console) server(ctx context.Context, v *visit) error {
 
 // complete adds what the gate has decided and done.
 func (c *Console) complete(ctx context.Context, v *visit, d *dossier, f filter) (err error) {
-	d.Local = c.gate.Config().Server.Owns(d.Host)
+	d.Local = c.src.Config().Server.Owns(d.Host)
 	d.history, err = c.history(ctx, v, f)
 	if err != nil {
 		return err

@@ -20,12 +20,12 @@ func (d *Daemon) serveControl(s *config.Settings) error {
 	l, err := d.listenControl(s.Server.DataDir)
 	if err == nil {
 		mux := control.Handler(d.store)
-		Actions.Serve(mux, d.gate.Load().Enforcer().Apply)
-		Command.Serve(mux, ledger.Applier(d.gate.Load().Enforcer().Apply).Answer)
+		Actions.Serve(mux, d.parts.Enforcer.Apply)
+		Command.Serve(mux, ledger.Applier(d.parts.Enforcer.Apply).Answer)
 		Logins.Serve(mux, d.Admit)
-		Mod.Serve(mux, d.gate.Load().Moderation().Do)
-		Scan.Serve(mux, d.gate.Load().Scanner().Next)
-		Held.Serve(mux, d.gate.Load().Held().Apply)
+		Mod.Serve(mux, d.parts.Moderation.Do)
+		Scan.Serve(mux, d.parts.Scanner.Next)
+		Held.Serve(mux, d.parts.Held.Apply)
 		d.serveBackups(mux, s)
 		d.witness.Serve(mux, d.status)
 		d.serveHTTP(l, mux)
@@ -47,10 +47,10 @@ func (d *Daemon) serveAdmin(s *config.Settings) error {
 	}
 	d.adminAddr = l.Addr()
 	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", d.metrics.Handler())
+	mux.Handle("GET /metrics", d.base.Metrics.Handler())
 	// The upstream is left out: restarting the gate would not mend it.
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
-	mux.Handle("POST "+watch.WebhookPath, d.watcher)
+	mux.Handle("POST "+watch.WebhookPath, d.parts.Watcher)
 	mux.Handle("/", d.console())
 	d.serveHTTP(l, mux)
 	return nil

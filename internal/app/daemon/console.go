@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"time"
 
-	"fedigate/internal/app/console"
 	"fedigate/internal/app/logins"
 )
 
@@ -14,10 +13,10 @@ import (
 func (d *Daemon) AdminAddr() net.Addr { return d.adminAddr }
 
 // FlushTally writes the counts out now, for a clock that jumps.
-func (d *Daemon) FlushTally(ctx context.Context) error { return d.sources.Tally.Flush(ctx) }
+func (d *Daemon) FlushTally(ctx context.Context) error { return d.base.Tally.Flush(ctx) }
 
 func (d *Daemon) console() http.Handler {
-	c := console.New(d.gate.Load(), d.path)
+	c := d.parts.NewConsole(d.path)
 	d.onClose(c.Close)
 	return c.Handler()
 }
@@ -37,9 +36,9 @@ func (d *Daemon) Admit(ctx context.Context, o logins.Order) (logins.Receipt, err
 func (d *Daemon) keepTally() {
 	flush := func() {
 		if err := d.FlushTally(context.WithoutCancel(d.ctx)); err != nil {
-			d.metrics.StoreErrors.Inc()
+			d.base.Metrics.StoreErrors.Inc()
 		}
-		d.sources.Troubles.Standing(d.now())
+		d.base.Troubles.Standing(d.now())
 	}
 	d.repeat(d.ctx, 5*time.Second, flush)
 	flush()

@@ -12,18 +12,16 @@ import (
 	"sync/atomic"
 	"time"
 
+	"fedigate/internal/app/wire"
 	"fedigate/internal/base/buildinfo"
 	"fedigate/internal/config"
-	"fedigate/internal/facts"
 	"fedigate/internal/gate"
 	"fedigate/internal/gate/probe"
-	"fedigate/internal/moderation/watch"
 	"fedigate/internal/record/metrics"
 	"fedigate/internal/store"
 	"fedigate/internal/store/backup"
 	"fedigate/internal/store/openstore"
 	"fedigate/internal/store/replica"
-	"fedigate/internal/web/fetch"
 	"fedigate/nodeinfo"
 	"fedigate/proxy"
 )
@@ -33,17 +31,17 @@ const shutdownGrace = 20 * time.Second
 
 // Daemon is a running gate.
 type Daemon struct {
-	path    string
-	now     func() time.Time
-	log     *slog.Logger
-	level   slog.LevelVar
-	metrics *metrics.Metrics
+	path  string
+	now   func() time.Time
+	log   *slog.Logger
+	level slog.LevelVar
 
-	store   openstore.Store
-	sources *facts.Sources
-	gate    atomic.Pointer[gate.Gate]
-	watcher *watch.Watcher
-	addr    net.Addr
+	store openstore.Store
+	base  *wire.Base
+	parts *wire.Parts
+	// gate is parts.Gate, for look-ups that end while the parts are still being built.
+	gate atomic.Pointer[gate.Gate]
+	addr net.Addr
 
 	witness  *probe.Witness
 	restores chan backup.Staged
@@ -67,7 +65,7 @@ func Start(ctx context.Context, path string, logTo io.Writer, now func() time.Ti
 	if err != nil {
 		return nil, err
 	}
-	d := &Daemon{path: path, now: now, metrics: metrics.New(), failed: make(chan error, 1)}
+	d := &Daemon{path: path, now: now, failed: make(chan error, 1)}
 	d.level.Set(settings.Log.Level)
 	options := &slog.HandlerOptions{Level: &d.level}
 	d.log = slog.New(slog.NewTextHandler(logTo, options))
@@ -84,18 +82,18 @@ func (d *Daemon) start(ctx context.Context, draft *config.Draft, settings *confi
 	if err := d.open(ctx, settings); err != nil {
 		return err
 	}
-	d.witness, d.restores = probe.New(d.sources.Store, d.now), make(chan backup.Staged)
-	cfg, err := draft.Compile(ctx, d.sources.Env())
+	d.witness, d.restores = probe.New(d.base.Store, d.now), make(chan backup.Staged)
+	cfg, err := draft.Compile(ctx, d.base.Facts.Env())
 	if err != nil {
 		return err
 	}
-	g, err := gate.New(ctx, cfg, d.sources, d.metrics)
+	d.parts, err = d.base.Build(ctx, cfg)
 	if err != nil {
 		return err
 	}
-	d.gate.Store(g)
-	d.onClose(g.Close)
-	d.metrics.WatchLists(d.listStatus)
+	d.gate.Store(d.parts.Gate)
+	d.onClose(d.parts.Close)
+	d.base.Metrics.WatchLists(d.listStatus)
 
 	var stop context.CancelFunc
 	d.ctx, stop = context.WithCancel(context.Background())
@@ -104,11 +102,10 @@ func (d *Daemon) start(ctx context.Context, draft *config.Draft, settings *confi
 	d.loops.Go(d.upkeep)
 	d.loops.Go(d.watchStore)
 	d.loops.Go(d.keepTally) // also without an admin listener, as another gate's console may show it
-	d.loops.Go(func() { g.Enforcer().Run(d.ctx) })
-	d.loops.Go(func() { g.Held().Run(d.ctx) })
-	d.watcher = watch.New(d.sources, g)
-	d.loops.Go(func() { d.watcher.Run(d.ctx) })
-	d.loops.Go(func() { g.Notifier().Run(d.ctx) })
+	d.loops.Go(func() { d.parts.Enforcer.Run(d.ctx) })
+	d.loops.Go(func() { d.parts.Held.Run(d.ctx) })
+	d.loops.Go(func() { d.parts.Watcher.Run(d.ctx) })
+	d.loops.Go(func() { d.parts.Notifier.Run(d.ctx) })
 
 	// The admin listener comes last, so that /healthz means that all is up.
 	for _, listen := range []func(*config.Settings) error{d.serveControl, d.serveProxy, d.serveAdmin} {
@@ -137,9 +134,8 @@ func (d *Daemon) open(ctx context.Context, settings *config.Settings) (err error
 		return err
 	}
 	d.closers = append(d.closers, d.store.Close)
-	d.sources, err = facts.Open(ctx, settings, facts.Options{
+	d.base, err = wire.Open(ctx, settings, wire.Options{
 		Store: d.store, Now: d.now, Log: d.log,
-		Fetched: func(o fetch.Outcome) { d.metrics.Fetches.WithLabelValues(o.String()).Inc() },
 		InstanceChanged: func(host string, _ *nodeinfo.Info) {
 			if g := d.gate.Load(); g != nil {
 				g.InstanceChanged(host)
@@ -147,7 +143,7 @@ func (d *Daemon) open(ctx context.Context, settings *config.Settings) (err error
 		},
 	})
 	if err == nil {
-		d.onClose(d.sources.Close)
+		d.onClose(d.base.Close)
 	} else if errors.Is(err, store.ErrAway) {
 		err = fmt.Errorf("store.redis: a gate's first start needs Redis: %w", err)
 	}
@@ -156,7 +152,7 @@ func (d *Daemon) open(ctx context.Context, settings *config.Settings) (err error
 
 func (d *Daemon) serveProxy(s *config.Settings) error {
 	server, err := proxy.New(proxy.Options{
-		Upstream: s.Server.Upstream, Gate: d.witness.Watch(d.gate.Load().Guarded()), TrustedProxies: s.Server.TrustedProxies,
+		Upstream: s.Server.Upstream, Gate: d.witness.Watch(d.parts.Gate.Guarded()), TrustedProxies: s.Server.TrustedProxies,
 		MaxBody: s.Server.MaxBody, UpstreamTimeout: s.Server.UpstreamTimeout, Log: d.log,
 	})
 	if err != nil {
@@ -217,7 +213,7 @@ func (d *Daemon) Close() error {
 
 // listStatus gives the state of the lists in force, for the metrics.
 func (d *Daemon) listStatus() (all []metrics.ListStatus) {
-	for _, s := range d.gate.Load().Config().Lists.Status() {
+	for _, s := range d.parts.Config().Lists.Status() {
 		all = append(all, metrics.ListStatus{Name: s.Name, Kind: s.Kind.String(), Entries: s.Entries, Failed: s.Err != nil})
 	}
 	return all

@@ -22,15 +22,15 @@ func (d *Daemon) watchStore() {
 			if !failing {
 				d.log.Error("running without a writable store: clean traffic passes, and what has to be recorded gets 503", "error", err)
 			}
-			d.metrics.StoreErrors.Inc()
+			d.base.Metrics.StoreErrors.Inc()
 			if shared, ok := d.store.(*replica.Replica); !ok {
-				d.sources.Troubles.StoreFailed(err)
+				d.base.Troubles.StoreFailed(err)
 			} else if shared.Tells() {
-				d.sources.Troubles.RedisAway(err)
+				d.base.Troubles.RedisAway(err)
 			}
 		case failing:
 			d.log.Info("the store takes writes again")
-			d.sources.Troubles.Clear(problem.Store)
+			d.base.Troubles.Clear(problem.Store)
 		}
 		failing = err != nil
 	})

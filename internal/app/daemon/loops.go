@@ -29,7 +29,7 @@ func (d *Daemon) survive(do func()) (finished bool) {
 		if cause := recover(); cause != nil {
 			detail := fmt.Sprintf("%.200s", fmt.Sprint(cause))
 			d.log.Error("some work failed", "panic", detail, "stack", string(debug.Stack()))
-			d.sources.Troubles.Raise(problem.Report{
+			d.base.Troubles.Raise(problem.Report{
 				Key: "panic", Severity: alert.Critical, Title: "Some work met a bug in the gate", Detail: detail,
 				Mend: "The gate goes on. Please report the bug, with the stack that is in the log.",
 			})

@@ -17,13 +17,12 @@ import (
 func (d *Daemon) Reload(ctx context.Context) error {
 	d.reloading.Lock()
 	defer d.reloading.Unlock()
-	g := d.gate.Load()
-	running, env := g.Config(), d.sources.Env()
+	running, env := d.parts.Config(), d.base.Facts.Env()
 	env.Lists.Previous = running.Lists
 	cfg, err := config.Read(d.path).Compile(ctx, env)
 	if err != nil {
-		d.metrics.ReloadOK.Set(0)
-		d.sources.Troubles.ReloadFailed(err)
+		d.base.Metrics.ReloadOK.Set(0)
+		d.base.Troubles.ReloadFailed(err)
 		problems, _ := errors.AsType[tomldoc.Problems](err)
 		for _, p := range problems {
 			d.log.Error("config error", "at", p.Pos.String(), "error", p.Message)
@@ -34,10 +33,10 @@ func (d *Daemon) Reload(ctx context.Context) error {
 	if fixed := cfg.KeepFixed(running.Settings); len(fixed) > 0 {
 		d.log.Warn("these keys need a restart, and keep their old values until then", "keys", strings.Join(fixed, ", "))
 	}
-	g.Swap(cfg)
+	d.parts.SetConfig(cfg)
 	d.adopt(cfg)
-	d.metrics.ReloadOK.Set(1)
-	d.sources.Troubles.Clear(problem.Reload)
+	d.base.Metrics.ReloadOK.Set(1)
+	d.base.Troubles.Clear(problem.Reload)
 	d.log.Info("reloaded", "mode", mode(cfg.Settings), "policy", cfg.Summary())
 	return nil
 }
@@ -64,7 +63,7 @@ func (d *Daemon) adopt(cfg *config.Config) {
 }
 
 func (d *Daemon) releaseUnmatched(ctx context.Context) {
-	err := d.gate.Load().ReleaseUnmatched(ctx)
+	err := d.parts.Gate.ReleaseUnmatched(ctx)
 	if err != nil && ctx.Err() == nil {
 		d.log.Warn("some held items were not released", "error", err)
 	}

@@ -21,7 +21,7 @@ func (d *Daemon) join(shared *replica.Replica, s *config.Settings) {
 	d.log.Info("sharing the store", "redis", s.Store.Redis.String(), "prefix", s.Store.Prefix, "as", name)
 	d.loops.Go(func() {
 		d.repeat(d.ctx, replica.RollInterval, func() {
-			gate := replica.Gate{Name: name, Version: buildinfo.Version(), Policy: d.gate.Load().Config().Fingerprint, Leads: shared.Leads(), Seen: d.now()}
+			gate := replica.Gate{Name: name, Version: buildinfo.Version(), Policy: d.parts.Config().Fingerprint, Leads: shared.Leads(), Seen: d.now()}
 			_ = replica.JoinRoll(d.ctx, shared, gate) // watchStore tells of a failure
 			if shared.Failure() == nil {
 				d.tellOf(shared, name)
@@ -29,26 +29,26 @@ func (d *Daemon) join(shared *replica.Replica, s *config.Settings) {
 		})
 		_ = replica.LeaveRoll(context.Background(), shared, name) // or else the others miss it
 	})
-	d.loops.Go(func() { d.repeat(d.ctx, time.Second, d.sources.CatchUp) })
+	d.loops.Go(func() { d.repeat(d.ctx, time.Second, d.base.Facts.CatchUp) })
 	d.loops.Go(func() { store.Lead(d.ctx, shared, func(ctx context.Context) { d.callRoll(ctx, shared) }) })
 }
 
 // tellOf raises what is wrong with a shared store that can still be used.
 func (d *Daemon) tellOf(shared *replica.Replica, name string) {
 	if shared.Lost() {
-		d.sources.Troubles.Raise(problem.Report{
+		d.base.Troubles.Raise(problem.Report{
 			Key: "redis lost", Severity: alert.Critical, Title: "Redis has lost the gates' store", Detail: "seen by " + name,
 			Mend: "Their bans, held items and log are gone; bans on your server stand. See fedigate doctor, and restore a backup if you have one.",
 		})
 	}
 	if shared.Crowded() {
-		d.sources.Troubles.Raise(problem.Report{
+		d.base.Troubles.Raise(problem.Report{
 			Key: "redis full", Severity: alert.Critical, Title: "Redis is nearly full", Detail: "it uses over four fifths of its maxmemory",
 			Mend: "History and campaigns are unknown until there is room. Raise maxmemory, or shorten log.retention and the windows of history rules.",
 		})
 	}
 	if err := shared.DiskFailure(); err != nil {
-		d.sources.Troubles.Raise(problem.Report{
+		d.base.Troubles.Raise(problem.Report{
 			Key: "disk " + name, Severity: alert.Warning, Title: "A gate cannot write to its disk", Detail: name + ": " + err.Error(),
 			Mend: "It goes on, but asks Redis for each delivery. Look at the disk that holds server.data_dir.",
 		})
@@ -64,7 +64,7 @@ func (d *Daemon) callRoll(ctx context.Context, shared store.Store) {
 			// After an outage of Redis, all have been silent.
 			now := d.now()
 			if g.Silent(now) && now.Sub(began) > replica.SilentAfter && replica.LeaveRoll(ctx, shared, g.Name) == nil {
-				d.sources.Troubles.Raise(problem.Report{
+				d.base.Troubles.Raise(problem.Report{
 					Key: "gate " + g.Name, Severity: alert.Warning, Title: "A gate has fallen silent", Detail: fmt.Sprintf("%s, since %s", g.Name, g.Seen.UTC().Format(time.RFC3339)),
 					Mend: "It has died, or cannot reach Redis. The others go on.",
 				})

@@ -15,7 +15,7 @@ func (d *Daemon) serveBackups(mux *http.ServeMux, s *config.Settings) {
 	site := backup.Site{DataDir: s.Server.DataDir, Domain: s.Server.Domain, Now: d.now}
 	site.ServeBackups(mux, d.store, d.log)
 	site.ServeRestores(mux, d.restores, func(ctx context.Context) error {
-		_, err := config.Read(d.path).Compile(ctx, d.sources.Env())
+		_, err := config.Read(d.path).Compile(ctx, d.base.Facts.Env())
 		return err
 	})
 }

@@ -7,10 +7,10 @@ import (
 
 // status is for `doctor`.
 func (d *Daemon) status() probe.Status {
-	cfg, totals := d.gate.Load().Config(), d.metrics.Totals()
+	cfg, totals := d.parts.Config(), d.base.Metrics.Totals()
 	return probe.Status{
 		Version: buildinfo.Version(), Policy: cfg.Summary(), Listen: cfg.Server.Listen, Upstream: cfg.Server.Upstream, Observe: cfg.Server.Observe,
 		Signatures: totals["fedigate_signatures_total"], Refusals: totals["fedigate_refusals_total"],
-		Troubles: d.sources.Troubles.Standing(d.now()),
+		Troubles: d.base.Troubles.Standing(d.now()),
 	}
 }

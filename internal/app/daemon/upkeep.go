@@ -19,12 +19,12 @@ func (d *Daemon) upkeep() {
 			_, err = d.store.Sweep(d.ctx)
 			err = errors.Join(err, enforceQuotas(d.ctx, d.store))
 		}
-		if cfg := d.gate.Load().Config(); store.Leads(d.store) {
-			err = errors.Join(err, journal.New(d.store, d.now).Trim(d.ctx, cfg.Log.MaxEntries, cfg.Log.Retention), d.sources.Instances.Refresh(d.ctx))
+		if cfg := d.parts.Config(); store.Leads(d.store) {
+			err = errors.Join(err, journal.New(d.store, d.now).Trim(d.ctx, cfg.Log.MaxEntries, cfg.Log.Retention), d.base.Facts.Instances.Refresh(d.ctx))
 		}
 		if err != nil && d.ctx.Err() == nil {
-			d.metrics.StoreErrors.Inc()
-			d.sources.Troubles.StoreFailed(err)
+			d.base.Metrics.StoreErrors.Inc()
+			d.base.Troubles.StoreFailed(err)
 			d.log.Error("upkeep of the store failed", "error", err)
 		}
 	})

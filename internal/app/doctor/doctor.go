@@ -6,14 +6,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"slices"
 	"sync"
 	"time"
 
+	"fedigate/internal/app/wire"
+	"fedigate/internal/backend/drivers"
 	"fedigate/internal/config"
-	"fedigate/internal/facts"
+	"fedigate/internal/facts/gateactor"
 	"fedigate/internal/gate/probe"
+	"fedigate/internal/record/alert"
 	"fedigate/internal/store"
 	"fedigate/internal/store/control"
 	"fedigate/internal/store/openstore"
@@ -90,7 +92,14 @@ func checks() []check {
 
 // exam is what the checks share. They run at once, so they change none of it.
 type exam struct {
-	*facts.Sources
+	Now func() time.Time
+	// Backend is nil without a [backend] table.
+	Backend *drivers.Connection
+	// Service is the gate's own actor.
+	Service *gateactor.Actor
+	// channels is what the alert channels are opened with.
+	channels alert.Env
+
 	path     string
 	settings *config.Settings
 	// settled is set if all of the settings are right.
@@ -124,12 +133,12 @@ func Examine(ctx context.Context, path string, now func() time.Time) ([]Finding,
 		}
 	}
 	defer reader.Close()
-	e.Sources, err = facts.Open(ctx, s, facts.Options{Store: store.ReadOnly(reader), Now: now, Log: slog.New(slog.DiscardHandler)})
+	base, err := wire.OpenReadOnly(ctx, s, reader, now)
 	if err != nil {
 		return named("data", one(brokenStore(err))), nil
 	}
-	defer e.Close()
-	e.prepare(ctx, draft)
+	defer base.Close()
+	e.prepare(ctx, draft, base)
 
 	results := make([][]Finding, len(checks()))
 	var all sync.WaitGroup
@@ -140,10 +149,15 @@ func Examine(ctx context.Context, path string, now func() time.Time) ([]Finding,
 	return slices.Concat(results...), ctx.Err()
 }
 
-func (e *exam) prepare(ctx context.Context, draft *config.Draft) {
+func (e *exam) prepare(ctx context.Context, draft *config.Draft, base *wire.Base) {
+	e.Now = base.Now
+	e.Backend = base.Facts.Backend
+	e.Service = base.Facts.Service
+	e.channels = base.ChannelEnv()
+
 	s := e.settings.Server
-	e.behind = api.OwnServer(s.Upstream, s.Domain, e.Configured, e.Now)
-	e.public = api.New("https://"+s.Domain, e.Configured, e.Now)
+	e.behind = api.OwnServer(s.Upstream, s.Domain, base.Facts.Configured, e.Now)
+	e.public = api.New("https://"+s.Domain, base.Facts.Configured, e.Now)
 	e.server = sync.OnceValue(func() server { return e.askServer(ctx) })
 
 	limited, cancel := context.WithTimeout(ctx, patience)
@@ -157,7 +171,7 @@ func (e *exam) prepare(ctx context.Context, draft *config.Draft) {
 	if e.Backend != nil {
 		_, _ = e.Backend.Server(limited) // so that rules are checked against it; its own check reports a failure
 	}
-	e.compiled, e.configErr = draft.Compile(ctx, e.Env())
+	e.compiled, e.configErr = draft.Compile(ctx, base.Facts.Env())
 }
 
 func (e *exam) run(ctx context.Context, c check) (findings []Finding) {

@@ -10,7 +10,6 @@ import (
 
 	"fedigate/internal/base/buildinfo"
 	"fedigate/internal/config"
-	"fedigate/internal/facts"
 	"fedigate/internal/gate/probe"
 	"fedigate/internal/record/alert"
 	"fedigate/internal/record/problem"
@@ -55,7 +54,7 @@ func TestWhatTheRunningGateReports(t *testing.T) {
 		"a grave trouble":        {"gate", probe.Status{Version: version, Troubles: []problem.Report{{Severity: alert.Critical, Title: "Ill"}}}, Failed, "Ill"},
 	} {
 		c.gate.Started = now().Add(-time.Hour)
-		e := &exam{Sources: &facts.Sources{Now: now}, settings: &config.Settings{}, status: &c.gate}
+		e := &exam{Now: now, settings: &config.Settings{}, status: &c.gate}
 		for _, check := range checks() {
 			if check.name == c.check {
 				expect(t, name, e.run(t.Context(), check), c.status, c.says)

@@ -90,7 +90,7 @@ func rights(ctx context.Context, server *drivers.Server, self backend.Account, n
 }
 
 func (e *exam) alerts(ctx context.Context) (all []Finding) {
-	for _, v := range notify.Verify(ctx, e.Sources, e.settings) {
+	for _, v := range notify.Verify(ctx, e.channels, e.settings) {
 		switch {
 		case v.Err != nil:
 			all = append(all, found(Failed, "%s: %v", v.Name, v.Err).mend("Do as that says, and try it with `fedigate notify-test`."))

@@ -14,7 +14,6 @@ import (
 	"fedigate/internal/backend/drivers"
 	"fedigate/internal/base/span"
 	"fedigate/internal/config"
-	"fedigate/internal/facts"
 	"fedigate/internal/match/action"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
@@ -91,12 +90,14 @@ func newPlanner(ctx context.Context, c *drivers.Connection, s *config.Settings, 
 }
 
 // AddWays is Planner.AddWays for the running gate.
-func AddWays(ctx context.Context, src *facts.Sources, s *config.Settings, items []Item) error {
+func AddWays(
+	ctx context.Context, records store.Reader, upstream *drivers.Connection, now func() time.Time, s *config.Settings, items []Item,
+) error {
 	if !AnyOpen(items) {
 		return nil
 	}
-	p, _ := NewPlanner(ctx, src.Upstream, s, src.Now) // the queue must show while the server is down
-	return p.AddWays(ctx, src.Store, items)
+	p, _ := NewPlanner(ctx, upstream, s, now) // the queue must show while the server is down
+	return p.AddWays(ctx, records, items)
 }
 
 // AnyOpen reports whether any of the Items is in the queue.

@@ -3,15 +3,20 @@ package held
 import (
 	"context"
 	"encoding/json"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"fedigate/internal/backend/drivers"
 	"fedigate/internal/config"
-	"fedigate/internal/facts"
+	"fedigate/internal/facts/actors"
+	"fedigate/internal/facts/gateactor"
+	"fedigate/internal/facts/objects"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/record/metrics"
 	"fedigate/internal/record/outbox"
+	"fedigate/internal/record/problem"
 	"fedigate/internal/store"
 )
 
@@ -30,9 +35,28 @@ const (
 	lookEvery = time.Minute
 )
 
+// Deps is what a Queue needs from the rest of the gate.
+type Deps struct {
+	Store    store.Store
+	Now      func() time.Time
+	Log      *slog.Logger
+	Troubles *problem.Board
+	Marks    *ledger.Marks
+
+	// Backend is nil without a [backend] table.
+	Backend *drivers.Connection
+	// Upstream tells what software the server runs.
+	Upstream *drivers.Connection
+
+	// Service is the gate's own actor, which signs what the gate delivers in its own name.
+	Service    *gateactor.Actor
+	Identities actors.Identities
+	Objects    *objects.Cache
+}
+
 // Queue is safe for concurrent use.
 type Queue struct {
-	src     *facts.Sources
+	src     Deps
 	config  func() *config.Config
 	metrics *metrics.Metrics
 	undo    ledger.Applier
@@ -44,7 +68,7 @@ type Queue struct {
 }
 
 // New returns the Queue in the sources' store. Somebody has to Run or Drain it.
-func New(ctx context.Context, sources *facts.Sources, current func() *config.Config, m *metrics.Metrics, undo ledger.Applier) (*Queue, error) {
+func New(ctx context.Context, sources Deps, current func() *config.Config, m *metrics.Metrics, undo ledger.Applier) (*Queue, error) {
 	q := &Queue{
 		src: sources, config: current, metrics: m, undo: undo,
 		outbox: outbox.New(sources.Store, sources.Now, sources.Log), turn: make(chan struct{}, 1),

@@ -8,23 +8,35 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"fedigate/internal/backend"
 	"fedigate/internal/backend/drivers"
 	"fedigate/internal/config"
-	"fedigate/internal/facts"
+	"fedigate/internal/facts/actors"
 	"fedigate/internal/match/action"
 	"fedigate/internal/moderation/desk"
 	"fedigate/internal/record/ledger"
+	"fedigate/internal/store"
 	"fedigate/internal/web/api"
 )
 
 // maxText bounds what a moderator types. Lemmy takes no longer a reason.
 const maxText = 10_000
 
+// Deps is what the commands read and ask.
+type Deps struct {
+	Store store.Reader
+	Now   func() time.Time
+	Marks *ledger.Marks
+	// Backend is nil without a [backend] table.
+	Backend    *drivers.Connection
+	Identities actors.Identities
+}
+
 // Moderation carries out Orders. It is safe for concurrent use.
 type Moderation struct {
-	Sources  *facts.Sources
+	Sources  Deps
 	Enforcer ledger.Enforcer
 	Config   func() *config.Config
 }

@@ -4,14 +4,13 @@ import (
 	"context"
 
 	"fedigate/internal/config"
-	"fedigate/internal/facts"
 	"fedigate/internal/store"
 )
 
 // Check compiles the configuration at path with pasted rules added, for Run. An error in
 // them is a tomldoc.Problems, at lines of the file config.PastedName.
-func Check(ctx context.Context, src *facts.Sources, running *config.Config, path string, pasted []byte) (*config.Config, error) {
-	env := src.Env()
+func Check(ctx context.Context, src Deps, running *config.Config, path string, pasted []byte) (*config.Config, error) {
+	env := src.Facts.Env()
 	env.Lists.Previous, env.Lists.Store, env.Lists.Trouble = running.Lists, store.ReadOnly(src.Store), nil
 	env.Lists.Fetch, env.Lists.Fediseer = nil, nil // whoever pastes must not make the gate download a list
 	return config.ReadPasted(path, pasted).Compile(ctx, env)

@@ -27,9 +27,10 @@ func TestPastedRules(t *testing.T) {
 	must(0, os.WriteFile(path, []byte("server = { upstream = 'http://127.0.0.1:1', domain = 'home.test' }\nreplay.sample = 500\ncondition.loud.text = '!'\n"), 0o600))
 	s, draft := must(store.Memory(time.Now)), config.Read(path)
 	defer s.Close()
-	src := must(facts.Open(ctx, must(draft.Settings()), facts.Options{Store: s, Now: time.Now, Log: slog.New(slog.DiscardHandler)}))
-	defer src.Close()
-	running := must(draft.Compile(ctx, src.Env()))
+	sources := must(facts.Open(ctx, must(draft.Settings()), facts.Options{Store: s, Now: time.Now, Log: slog.New(slog.DiscardHandler)}))
+	defer sources.Close()
+	src := Deps{Store: s, Now: time.Now, Facts: sources}
+	running := must(draft.Compile(ctx, sources.Env()))
 	var sampler Sampler
 	for i := range 2*chunk + 1 {
 		ev := inspect.Event{Kind: inspect.KindPost, Content: inspect.Content{Body: []string{"hi" + strings.Repeat("!", i%2)}, Visibility: inspect.Public}}

@@ -10,7 +10,6 @@ import (
 	"fedigate/inspect"
 	"fedigate/internal/base/clip"
 	"fedigate/internal/config"
-	"fedigate/internal/facts"
 	"fedigate/internal/match/campaign"
 	"fedigate/internal/match/history"
 	"fedigate/internal/record/journal"
@@ -72,10 +71,27 @@ type Example struct {
 	Match string `json:"match,omitempty"`
 }
 
+// Deps is what Run and Check need from the rest of the gate.
+type Deps struct {
+	Store store.Reader
+	Now   func() time.Time
+	Facts Facts
+}
+
+// Facts gives the policy its facts. *facts.Sources implements it.
+type Facts interface {
+	// All returns every source of facts.
+	All(*config.Config) policy.Facts
+	// Local returns the facts that need no request.
+	Local(*config.Config) policy.Facts
+	// Env returns what a configuration is compiled against.
+	Env() config.Env
+}
+
 // Run judges the sample by the rules in force and by a draft, each delivery as of its
 // own time. It writes no decision and takes no action; history and campaigns are counted
 // afresh, within the sample. If ctx ends, the Report covers what was done by then.
-func Run(ctx context.Context, src *facts.Sources, running, draft *config.Config, o Options) (Report, error) {
+func Run(ctx context.Context, src Deps, running, draft *config.Config, o Options) (Report, error) {
 	report := Report{Changes: []Change{}}
 	if running.Replay.Sample == 0 {
 		return report, ErrOff
@@ -109,10 +125,10 @@ type judge struct {
 	now   time.Time
 }
 
-func newJudge(src *facts.Sources, cfg *config.Config, offline bool) *judge {
-	j := &judge{cfg: cfg, facts: src.All(cfg)}
+func newJudge(src Deps, cfg *config.Config, offline bool) *judge {
+	j := &judge{cfg: cfg, facts: src.Facts.All(cfg)}
 	if offline {
-		j.facts = src.Local(cfg)
+		j.facts = src.Facts.Local(cfg)
 	}
 	j.facts.Gate.History, j.facts.Gate.Campaigns = history.New(nil), campaign.New(func() time.Time { return j.now })
 	return j

@@ -13,9 +13,9 @@ import (
 
 	"fedigate/inspect"
 	"fedigate/internal/backend"
+	"fedigate/internal/backend/drivers"
 	"fedigate/internal/base/span"
 	"fedigate/internal/config"
-	"fedigate/internal/facts"
 	"fedigate/internal/moderation/desk"
 	"fedigate/internal/moderation/watch"
 	"fedigate/internal/record/journal"
@@ -85,8 +85,11 @@ type Gate interface {
 
 // Scanner runs scans.
 type Scanner struct {
-	*facts.Sources
-	Gate Gate
+	Store store.Store
+	Now   func() time.Time
+	// Backend is nil without a [backend] table.
+	Backend *drivers.Connection
+	Gate    Gate
 }
 
 // run is one step of one scan.

@@ -10,6 +10,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"sync"
 	"time"
 
@@ -17,7 +18,6 @@ import (
 	"fedigate/internal/backend"
 	"fedigate/internal/backend/drivers"
 	"fedigate/internal/config"
-	"fedigate/internal/facts"
 	"fedigate/internal/record/alert"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/record/problem"
@@ -42,9 +42,19 @@ type Gate interface {
 	Restored(ctx context.Context, item ledger.Subject, by string, at time.Time) error
 }
 
+// Deps is what a Watcher needs beside the Gate.
+type Deps struct {
+	Store    store.Store
+	Now      func() time.Time
+	Log      *slog.Logger
+	Troubles *problem.Board
+	// Backend is nil without a [backend] table, and then nothing is watched.
+	Backend *drivers.Connection
+}
+
 // Watcher is safe for concurrent use.
 type Watcher struct {
-	src  *facts.Sources
+	src  Deps
 	gate Gate
 	// feeds belongs to Run.
 	feeds map[backend.Op]*progress
@@ -64,7 +74,7 @@ type progress struct {
 }
 
 // New returns a Watcher that follows whatever configuration is in force.
-func New(sources *facts.Sources, gate Gate) *Watcher {
+func New(sources Deps, gate Gate) *Watcher {
 	w := &Watcher{src: sources, gate: gate, feeds: map[backend.Op]*progress{}}
 	for _, feed := range backend.Feeds() {
 		w.feeds[feed] = &progress{}

@@ -1,0 +1,83 @@
+package gate
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"fedigate/inspect"
+	"fedigate/internal/backend/drivers"
+	"fedigate/internal/config"
+	"fedigate/internal/facts/actors"
+	"fedigate/internal/facts/contacts"
+	"fedigate/internal/facts/gateactor"
+	"fedigate/internal/facts/instances"
+	"fedigate/internal/facts/objects"
+	"fedigate/internal/moderation/held"
+	"fedigate/internal/record/journal"
+	"fedigate/internal/record/ledger"
+	"fedigate/internal/record/metrics"
+	"fedigate/internal/record/problem"
+	"fedigate/internal/record/stats"
+	"fedigate/internal/store"
+	"fedigate/policy"
+)
+
+// JudgeDeps is what a Judge needs beside the policy's facts. A Judge only reads.
+type JudgeDeps struct {
+	// Near reads what a clean delivery needs, without a round trip to a shared store.
+	Near store.Reader
+	Now  func() time.Time
+	Log  *slog.Logger
+	// Marks holds the gate's own bans and defederations.
+	Marks      *ledger.Marks
+	Objects    *objects.Cache
+	Identities actors.Identities
+	// Backend is nil without a [backend] table.
+	Backend *drivers.Connection
+	// Upstream tells what software the server runs.
+	Upstream *drivers.Connection
+}
+
+// Deps is what a Gate needs. Package wire fills it in.
+type Deps struct {
+	JudgeDeps
+	Store store.Store
+	// CurrentConfig returns the configuration in force.
+	CurrentConfig func() *config.Config
+
+	Metrics  *metrics.Metrics
+	Troubles *problem.Board
+	Tally    *stats.Counter
+
+	// Service is the gate's own actor.
+	Service   *gateactor.Actor
+	Actors    *actors.Directory
+	Instances *instances.Directory
+	Known     *contacts.Book
+	Facts     Facts
+
+	Enforcer Enforcer
+	Held     *held.Queue
+	Notifier Notifier
+}
+
+// Facts is the part of *facts.Sources that the gate uses.
+type Facts interface {
+	All(*config.Config) policy.Facts
+	ProfileChanged(ctx context.Context, actorID string)
+}
+
+// Enforcer is the part of ledger.Enforcer that the gate uses.
+type Enforcer interface {
+	Commit(ctx context.Context, cases []ledger.Case, tx *store.Tx) error
+	HostChanged(ctx context.Context, host string) error
+	Restored(ctx context.Context, item ledger.Subject, by string, at time.Time) error
+	NoticeUnban(ctx context.Context, actorID string, at time.Time) error
+}
+
+// Notifier is the part of alert.Notifier that the gate uses.
+type Notifier interface {
+	Stage(r *journal.Record, ev *inspect.Event, d policy.Decision, observe bool) []store.Change
+	Wake()
+}
