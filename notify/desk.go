@@ -12,7 +12,7 @@ import (
 	"fedigate/internal/base/clip"
 	"fedigate/internal/base/suggest"
 	"fedigate/internal/config/channels"
-	"fedigate/internal/moderation/desk"
+	"fedigate/internal/moderation/mod"
 	"fedigate/internal/record/alert"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/ledger"
@@ -132,10 +132,10 @@ func (r *request) answered() ([]string, error) {
 // ids returns those that were given, or else all that the alert stands for.
 func (r *request) ids(ctx context.Context) ([]string, error) {
 	if len(r.args) > 0 {
-		if err := desk.CheckIDs(r.args); err != nil {
+		if err := mod.CheckIDs(r.args); err != nil {
 			return nil, err
 		}
-		return r.args, desk.OnRecord(ctx, r.src.Store, r.args)
+		return r.args, mod.OnRecord(ctx, r.src.Store, r.args)
 	}
 	ids, err := r.answered()
 	if err == nil && len(ids) < r.about.Count {
@@ -162,7 +162,7 @@ func (r *request) undo(ctx context.Context) (answer, error) {
 		return answer{}, err
 	}
 	a, err := r.give(ctx, "Undo", ledger.Command{Verb: ledger.Undo, IDs: ids})
-	if text := desk.AfterUndo(ctx, r.src.Store, ids, len(a.lines)); text != "" {
+	if text := mod.AfterUndo(ctx, r.src.Store, ids, len(a.lines)); text != "" {
 		a.lines = append(a.lines, alert.Line{plain(text)})
 	}
 	return a, err
@@ -174,8 +174,8 @@ func (r *request) approve(ctx context.Context) (answer, error) {
 	confirmed := r.takeWord(wordConfirm)
 	if slices.Equal(r.args, []string{"all"}) {
 		var waiting []*ledger.Entry
-		waiting, err = desk.Select(ctx, r.src.Store, func(e *ledger.Entry) bool { return e.State == ledger.Waiting })
-		ids = desk.IDs(waiting)
+		waiting, err = mod.Select(ctx, r.src.Store, func(e *ledger.Entry) bool { return e.State == ledger.Waiting })
+		ids = mod.IDs(waiting)
 	} else {
 		ids, err = r.ids(ctx)
 	}
@@ -211,7 +211,7 @@ func (r *request) unban(ctx context.Context) (answer, error) {
 			who = record.Host
 		}
 	}
-	ids, err := desk.Bans(ctx, r.src.Store, r.src.Identities.Select(ctx, who))
+	ids, err := mod.Bans(ctx, r.src.Store, r.src.Identities.Select(ctx, who))
 	if err != nil {
 		return answer{}, err
 	}
@@ -226,7 +226,7 @@ func (r *request) ban(ctx context.Context) (answer, error) {
 	case n > 2:
 		err = errors.New("give one id or actor, and perhaps a duration")
 	case n == 2, n == 1 && !journal.IsID(r.args[0]) && !strings.ContainsAny(r.args[0], "@/"):
-		c.Term, err = desk.Term(r.args[n-1])
+		c.Term, err = mod.Term(r.args[n-1])
 		r.args = r.args[:n-1]
 	}
 	c.IDs = r.args
@@ -243,7 +243,7 @@ func (r *request) defederate(ctx context.Context) (answer, error) {
 	c := ledger.Command{Verb: ledger.Defederate, GateOnly: r.takeWord(wordGateOnly), Confirmed: r.takeWord(wordConfirm)}
 	var err error
 	if n := len(r.args); n == 2 {
-		c.Term, err = desk.Term(r.args[1])
+		c.Term, err = mod.Term(r.args[1])
 	} else if n != 1 {
 		err = errors.New("give one domain, and perhaps a duration")
 	}
@@ -307,8 +307,8 @@ func (r *request) give(ctx context.Context, title string, c ledger.Command) (ans
 	}
 	patience, cancel := context.WithTimeout(ctx, answerWait)
 	defer cancel()
-	result, err := desk.Collect(changed, func(id string) (*ledger.Entry, error) {
-		return desk.Await(ctx, patience, r.src.Store, id, func(context.Context) {})
+	result, err := mod.Collect(changed, func(id string) (*ledger.Entry, error) {
+		return mod.Await(ctx, patience, r.src.Store, id, func(context.Context) {})
 	})
 	a := answer{title: title + ": " + count(len(result), "action")}
 	if failure := result.Err(); failure != nil {

@@ -12,7 +12,6 @@ import (
 	"fedigate/internal/base/span"
 	"fedigate/internal/config/channels"
 	"fedigate/internal/match/action"
-	"fedigate/internal/moderation/desk"
 	"fedigate/internal/moderation/explain"
 	"fedigate/internal/moderation/held"
 	"fedigate/internal/record/alert"
@@ -34,7 +33,7 @@ func (r *request) explain(ctx context.Context) (answer, error) {
 	if err != nil {
 		return answer{}, err
 	}
-	desk.SetOutcome(ctx, r.src.Store, &record)
+	explain.SetOutcome(ctx, r.src.Store, &record)
 	isFlagged := flagged(record.Host, record.Steps)
 	unquote(&record, r.table.Quoting(record.Private()))
 	var page strings.Builder

@@ -10,7 +10,7 @@ import (
 	"fedigate/internal/base/clip"
 	"fedigate/internal/base/span"
 	"fedigate/internal/match/action"
-	"fedigate/internal/moderation/desk"
+	"fedigate/internal/moderation/explain"
 	"fedigate/internal/record/alert"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/ledger"
@@ -39,7 +39,7 @@ func (n *notifier) withOutcomes(ctx context.Context, hits []hit) (_ []hit, settl
 			ID: h.Decision, Verdict: policy.Verdict(h.Verdict), Stored: h.Stored, Observed: h.Observed,
 			Kind: inspect.Kind(h.Kind), Item: h.Item, Author: h.Author,
 		}
-		desk.SetOutcome(ctx, n.src.Store, &record)
+		explain.SetOutcome(ctx, n.src.Store, &record)
 		h.Outcome = string(record.Outcome)
 		h.Proven = h.Proven || confirmed(family)
 		for _, e := range family {

@@ -11,8 +11,8 @@ import (
 
 	"fedigate/internal/base/identity"
 	"fedigate/internal/base/suggest"
-	"fedigate/internal/moderation/desk"
 	"fedigate/internal/moderation/explain"
+	"fedigate/internal/moderation/mod"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
 )
@@ -31,7 +31,7 @@ func (s *selection) addFlags(cmd *cobra.Command) {
 
 func (s *selection) matches(e *ledger.Entry) bool {
 	return (s.rule == "" || e.Rule == s.rule) && !e.Time.Before(s.since) && (s.state == "" || string(e.State) == s.state) &&
-		(s.who == "" || desk.Concerns(e, s.author))
+		(s.who == "" || mod.Concerns(e, s.author))
 }
 
 // selected returns the actions that match, newest first.
@@ -50,7 +50,7 @@ func (a *app) selected(ctx context.Context, s *selection) (entries []*ledger.Ent
 	err = a.readStore(ctx, func(r store.Reader) (err error) {
 		s.author, err = a.selectAuthor(ctx, r, s.who)
 		if err == nil {
-			entries, err = desk.Select(ctx, r, s.matches)
+			entries, err = mod.Select(ctx, r, s.matches)
 		}
 		return err
 	})
@@ -92,7 +92,7 @@ func (a *app) settle(name, short string, from ledger.State, verb ledger.Verb) *c
 			if len(ids) == 0 && !all && s.rule == "" && s.sinceText == "" {
 				return misusef("give ids, --rule, --since or --all")
 			}
-			if err := desk.CheckIDs(ids); err != nil {
+			if err := mod.CheckIDs(ids); err != nil {
 				return err
 			}
 			entries, err := a.selected(ctx, &s)
@@ -105,9 +105,9 @@ func (a *app) settle(name, short string, from ledger.State, verb ledger.Verb) *c
 			if len(entries) == 0 {
 				return fmt.Errorf("no such action is %s", from)
 			}
-			_, err = a.give(ctx, ledger.Command{Verb: verb, IDs: desk.IDs(entries), Confirmed: yes})
+			_, err = a.give(ctx, ledger.Command{Verb: verb, IDs: mod.IDs(entries), Confirmed: yes})
 			// The actions have left their state, as asked, even if a guard then skipped them all.
-			if errors.Is(err, desk.ErrUnchanged) {
+			if errors.Is(err, mod.ErrUnchanged) {
 				fmt.Fprintln(a.err, "All of them were skipped.")
 				return nil
 			}

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"fedigate/internal/moderation/desk"
+	"fedigate/internal/moderation/mod"
 	"fedigate/internal/record/ledger"
 )
 
@@ -16,7 +16,7 @@ func (a *app) ban() *cobra.Command {
 		RunE: run(func(ctx context.Context, args []string) (err error) {
 			c.IDs = args[:1]
 			if len(args) > 1 {
-				c.Term, err = desk.Term(args[1])
+				c.Term, err = mod.Term(args[1])
 				if err != nil {
 					return misuse{err}
 				}

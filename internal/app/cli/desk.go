@@ -12,8 +12,8 @@ import (
 	"fedigate/internal/app/daemon"
 	"fedigate/internal/app/wire"
 	"fedigate/internal/base/clip"
-	"fedigate/internal/moderation/desk"
 	"fedigate/internal/moderation/explain"
+	"fedigate/internal/moderation/mod"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
 )
@@ -86,12 +86,12 @@ func moderator() string {
 }
 
 // tried returns the actions once each has been tried. Its patience runs from the last to end.
-func (a *app) tried(ctx context.Context, s store.Reader, ids []string, drain work) (desk.Result, error) {
+func (a *app) tried(ctx context.Context, s store.Reader, ids []string, drain work) (mod.Result, error) {
 	stalled, deadline := false, a.now().Add(settleTime)
-	result, err := desk.Collect(ids, func(id string) (*ledger.Entry, error) {
+	result, err := mod.Collect(ids, func(id string) (*ledger.Entry, error) {
 		patience, cancel := context.WithDeadline(ctx, deadline)
 		defer cancel()
-		entry, err := desk.Await(ctx, patience, s, id, drain)
+		entry, err := mod.Await(ctx, patience, s, id, drain)
 		stalled = stalled || err != nil || entry.Busy()
 		if !stalled {
 			deadline = a.now().Add(settleTime)

@@ -16,7 +16,6 @@ import (
 	"fedigate/internal/base/domain"
 	"fedigate/internal/base/textfile"
 	"fedigate/internal/gate"
-	"fedigate/internal/moderation/desk"
 	"fedigate/internal/moderation/explain"
 	"fedigate/internal/moderation/held"
 	"fedigate/internal/record/journal"
@@ -144,7 +143,7 @@ func (a *app) recorded(ctx context.Context, id string) (explain.Report, error) {
 	if errors.Is(err, store.ErrNotFound) {
 		err = fmt.Errorf("no decision has the id %s; it may be older than log.retention", id)
 	}
-	desk.SetOutcome(ctx, reader, &record)
+	explain.SetOutcome(ctx, reader, &record)
 	report := explain.New([]journal.Record{record}, nil)
 	if err == nil {
 		report.Actions, err = ledger.Family(ctx, reader, record.ID)

@@ -13,7 +13,6 @@ import (
 	"fedigate/internal/base/identity"
 	"fedigate/internal/base/span"
 	"fedigate/internal/base/suggest"
-	"fedigate/internal/moderation/desk"
 	"fedigate/internal/moderation/explain"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/store"
@@ -103,7 +102,7 @@ func (a *app) printLog(ctx context.Context, f logFlags, since time.Time) error {
 			return f.limit == 0 || len(records) < f.limit
 		})
 		for i := range records {
-			desk.SetOutcome(ctx, s, &records[i])
+			explain.SetOutcome(ctx, s, &records[i])
 			lines = append(lines, f.line(&records[i]))
 		}
 		return err

@@ -16,8 +16,8 @@ import (
 	"fedigate/internal/app/daemon"
 	"fedigate/internal/app/wire"
 	"fedigate/internal/base/clip"
-	"fedigate/internal/moderation/desk"
 	"fedigate/internal/moderation/explain"
+	"fedigate/internal/moderation/mod"
 	"fedigate/internal/moderation/scan"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/ledger"
@@ -126,7 +126,7 @@ func (a *app) sumUpActions(ctx context.Context, s store.Reader, matches []journa
 		if err != nil {
 			return err
 		}
-		ids = append(ids, desk.IDs(slices.DeleteFunc(family, func(e *ledger.Entry) bool { return e.Time.Before(since) }))...)
+		ids = append(ids, mod.IDs(slices.DeleteFunc(family, func(e *ledger.Entry) bool { return e.Time.Before(since) }))...)
 	}
 	if len(ids) == 0 {
 		fmt.Fprintln(a.err, "No new action: the rules ask for none that has not been taken, tried or undone before. See `fedigate actions`.")
@@ -142,7 +142,7 @@ func (a *app) sumUpActions(ctx context.Context, s store.Reader, matches []journa
 		parts = append(parts, fmt.Sprint(counts[what], " ", what))
 	}
 	fmt.Fprintf(a.err, "Actions: %s. `fedigate actions` shows each.\n", strings.Join(parts, ", "))
-	if errors.Is(err, desk.ErrUnchanged) { // as when only staff matched
+	if errors.Is(err, mod.ErrUnchanged) { // as when only staff matched
 		return nil
 	}
 	return err

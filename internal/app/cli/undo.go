@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"fedigate/internal/moderation/desk"
+	"fedigate/internal/moderation/mod"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
@@ -36,10 +36,10 @@ func (a *app) undo() *cobra.Command {
 }
 
 func (a *app) undoIDs(ctx context.Context, ids []string) error {
-	if err := desk.CheckIDs(ids); err != nil {
+	if err := mod.CheckIDs(ids); err != nil {
 		return err
 	}
-	if err := a.readStore(ctx, func(s store.Reader) error { return desk.OnRecord(ctx, s, ids) }); err != nil {
+	if err := a.readStore(ctx, func(s store.Reader) error { return mod.OnRecord(ctx, s, ids) }); err != nil {
 		return err
 	}
 	n, err := a.give(ctx, ledger.Command{Verb: ledger.Undo, IDs: ids})
@@ -47,7 +47,7 @@ func (a *app) undoIDs(ctx context.Context, ids []string) error {
 		return err
 	}
 	return errors.Join(err, a.readStore(ctx, func(s store.Reader) error {
-		if text := desk.AfterUndo(ctx, s, ids, n); text != "" {
+		if text := mod.AfterUndo(ctx, s, ids, n); text != "" {
 			fmt.Fprintln(a.out, text)
 		}
 		return nil
@@ -76,7 +76,7 @@ func (a *app) undoRule(ctx context.Context, s *selection, yes bool) error {
 			return errors.New("nothing was undone; --yes does it without asking")
 		}
 	}
-	_, err = a.give(ctx, ledger.Command{Verb: ledger.Undo, IDs: desk.IDs(entries), Pardons: stopped})
+	_, err = a.give(ctx, ledger.Command{Verb: ledger.Undo, IDs: mod.IDs(entries), Pardons: stopped})
 	return err
 }
 
@@ -101,7 +101,7 @@ func (a *app) unban() *cobra.Command {
 			err := a.readStore(ctx, func(s store.Reader) (err error) {
 				who, err := a.selectAuthor(ctx, s, args[0])
 				if err == nil {
-					ids, err = desk.Bans(ctx, s, who)
+					ids, err = mod.Bans(ctx, s, who)
 				}
 				return err
 			})

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"fedigate/internal/moderation/desk"
+	"fedigate/internal/moderation/mod"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/record/stats"
@@ -80,17 +80,17 @@ func (c *Console) settle(ctx context.Context, v *visit) (notice, error) {
 	if v.field("rule") != "" {
 		return c.settleRule(ctx, v, verb)
 	}
-	if err := desk.CheckIDs(ids); err != nil {
+	if err := mod.CheckIDs(ids); err != nil {
 		return notice{}, err
 	}
-	if err := desk.OnRecord(ctx, c.src.Store, ids); err != nil {
+	if err := mod.OnRecord(ctx, c.src.Store, ids); err != nil {
 		return notice{}, err
 	}
 	n, err := c.apply(ctx, ledger.Command{Verb: verb, IDs: ids, By: v.session.Name, Confirmed: v.confirmed()}, dealtWith)
 	if err != nil || verb != ledger.Undo || !journal.IsID(ids[0]) {
 		return n, err
 	}
-	if text := desk.AfterUndo(ctx, c.src.Store, ids, len(n.Lines)); len(n.Lines) == 0 {
+	if text := mod.AfterUndo(ctx, c.src.Store, ids, len(n.Lines)); len(n.Lines) == 0 {
 		n.Text = text
 	} else if text != "" {
 		n.Text += " " + text
@@ -107,11 +107,11 @@ func (c *Console) settleRule(ctx context.Context, v *visit, verb ledger.Verb) (n
 	if verb == ledger.Retry {
 		state = ledger.Failed
 	}
-	entries, err := desk.Select(ctx, c.src.Store, func(e *ledger.Entry) bool { return e.State == state && e.Rule == rule })
+	entries, err := mod.Select(ctx, c.src.Store, func(e *ledger.Entry) bool { return e.State == state && e.Rule == rule })
 	if err != nil || len(entries) == 0 {
 		return notice{Text: dealtWith}, err
 	}
-	command := ledger.Command{Verb: verb, IDs: desk.IDs(entries), By: v.session.Name, Confirmed: v.field("warned") != "" && v.confirmed()}
+	command := ledger.Command{Verb: verb, IDs: mod.IDs(entries), By: v.session.Name, Confirmed: v.field("warned") != "" && v.confirmed()}
 	if !v.confirmed() {
 		word := map[ledger.Verb]string{ledger.Undo: "Call off", ledger.Approve: "Approve", ledger.Retry: "Retry"}[verb]
 		return notice{}, question{
@@ -125,7 +125,7 @@ func (c *Console) settleRule(ctx context.Context, v *visit, verb ledger.Verb) (n
 }
 
 func (c *Console) ban(ctx context.Context, v *visit) (notice, error) {
-	term, err := desk.Term(cmp.Or(v.field("term"), "permanent"))
+	term, err := mod.Term(cmp.Or(v.field("term"), "permanent"))
 	if err != nil {
 		return notice{}, err
 	}
@@ -139,7 +139,7 @@ func (c *Console) unban(ctx context.Context, v *visit) (notice, error) {
 	if v.field("who") == "" {
 		return notice{}, errors.New("the form names nobody")
 	}
-	ids, err := desk.Bans(ctx, c.src.Store, c.src.Identities.Select(ctx, v.field("who")))
+	ids, err := mod.Bans(ctx, c.src.Store, c.src.Identities.Select(ctx, v.field("who")))
 	if err != nil {
 		return notice{}, err
 	}
@@ -170,8 +170,8 @@ func finalQuestion(verb string, q *ledger.Question, field string) question {
 func (c *Console) outcome(ctx context.Context, ids []string) (notice, error) {
 	patience, cancel := context.WithTimeout(ctx, settleTime)
 	defer cancel()
-	result, err := desk.Collect(ids, func(id string) (*ledger.Entry, error) {
-		return desk.Await(ctx, patience, c.src.Store, id, func(context.Context) {})
+	result, err := mod.Collect(ids, func(id string) (*ledger.Entry, error) {
+		return mod.Await(ctx, patience, c.src.Store, id, func(context.Context) {})
 	})
 	n := notice{Text: cmp.Or(result.Caveat(), "Done.")}
 	if failure := result.Err(); failure != nil {

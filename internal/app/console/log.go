@@ -8,8 +8,9 @@ import (
 	"time"
 
 	"fedigate/internal/base/domain"
-	"fedigate/internal/moderation/desk"
+	"fedigate/internal/moderation/explain"
 	"fedigate/internal/moderation/held"
+	"fedigate/internal/moderation/mod"
 	"fedigate/internal/record/dropped"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/ledger"
@@ -48,7 +49,7 @@ type decision struct {
 }
 
 // Dropped reports whether its delivery was thrown away, which no undo can change.
-func (d decision) Dropped() bool { return desk.Dropped(d.Record) }
+func (d decision) Dropped() bool { return mod.Dropped(d.Record) }
 
 // HasOpenAction reports whether one of its actions can be undone or called off.
 func (d decision) HasOpenAction() bool { return slices.ContainsFunc(d.Entries, (*ledger.Entry).Open) }
@@ -65,7 +66,7 @@ func (c *Console) follow(ctx context.Context, records []*journal.Record) ([]deci
 		if err != nil {
 			return nil, err
 		}
-		desk.SetOutcome(ctx, c.src.Store, r)
+		explain.SetOutcome(ctx, c.src.Store, r)
 		pardon := dropped.Pardon(r.ID, time.Time{})
 		_, err = c.src.Store.Get(ctx, pardon.Bucket, pardon.Key)
 		all[i] = (decision{Record: r, Entries: entries, Pardoned: err == nil})

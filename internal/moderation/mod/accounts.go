@@ -12,7 +12,6 @@ import (
 	"fedigate/internal/backend"
 	"fedigate/internal/base/domain"
 	"fedigate/internal/match/action"
-	"fedigate/internal/moderation/desk"
 	"fedigate/internal/record/ledger"
 )
 
@@ -124,7 +123,7 @@ func (j *job) records(ctx context.Context, name action.Name) error {
 	if err != nil {
 		return err
 	}
-	entries, err := desk.Select(ctx, j.Sources.Store, func(e *ledger.Entry) bool {
+	entries, err := Select(ctx, j.Sources.Store, func(e *ledger.Entry) bool {
 		return e.Name == name && e.Author == account.URL && (e.Open() || e.State == ledger.Expired && !j.has(optClear))
 	})
 	switch {
@@ -134,9 +133,9 @@ func (j *job) records(ctx context.Context, name action.Name) error {
 	case j.has("add"):
 		err = j.order(ctx, &ledger.Entry{Request: action.Request{Name: name, Text: j.reason("add")}, Subject: aboutAccount(account)})
 	case j.has(optClear):
-		err = j.undo(ctx, desk.IDs(entries)...)
+		err = j.undo(ctx, IDs(entries)...)
 	default:
-		j.Records = desk.IDs(entries)
+		j.Records = IDs(entries)
 		slices.Reverse(j.Records)
 	}
 	if err == nil && name == action.Strike {

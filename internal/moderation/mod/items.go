@@ -14,7 +14,6 @@ import (
 	"fedigate/internal/base/identity"
 	"fedigate/internal/base/suggest"
 	"fedigate/internal/match/action"
-	"fedigate/internal/moderation/desk"
 	"fedigate/internal/moderation/watch"
 	"fedigate/internal/record/ledger"
 )
@@ -66,14 +65,14 @@ func (j *job) onItem(ctx context.Context, name action.Name) error {
 
 // restoreUnseen falls back on the gate's own record, as Lemmy does not resolve what is removed.
 func (j *job) restoreUnseen(ctx context.Context, unseen error) error {
-	removals, err := desk.Select(ctx, j.Sources.Store, func(e *ledger.Entry) bool { return e.Name == action.Remove && e.Item == j.Target && e.Open() })
+	removals, err := Select(ctx, j.Sources.Store, func(e *ledger.Entry) bool { return e.Name == action.Remove && e.Item == j.Target && e.Open() })
 	if err != nil {
 		return err
 	}
 	if len(removals) == 0 {
 		return unseen
 	}
-	return j.undo(ctx, desk.IDs(removals)...)
+	return j.undo(ctx, IDs(removals)...)
 }
 
 func (j *job) remove(ctx context.Context) error {

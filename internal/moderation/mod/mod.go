@@ -15,7 +15,6 @@ import (
 	"fedigate/internal/config"
 	"fedigate/internal/facts/actors"
 	"fedigate/internal/match/action"
-	"fedigate/internal/moderation/desk"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
 	"fedigate/internal/web/api"
@@ -78,7 +77,7 @@ func (o *Order) Check() error {
 	case o.has("add") && o.has(optClear):
 		return errors.New("give either --add or --clear")
 	case o.has(optDuration):
-		_, err := desk.Term(o.Options[optDuration])
+		_, err := Term(o.Options[optDuration])
 		return err
 	}
 	return nil
@@ -117,7 +116,7 @@ func (j *job) request(name action.Name) action.Request {
 	r := action.Request{Name: name, Text: j.reason(optReason), RemoveAll: j.has("remove-all"), Site: j.has(optSite) || j.has("admin")}
 	r.GateOnly = j.has(optGateOnly)
 	if j.has(optDuration) {
-		r.Duration, _ = desk.Term(j.Options[optDuration]) // Check has read it
+		r.Duration, _ = Term(j.Options[optDuration]) // Check has read it
 	}
 	return r
 }

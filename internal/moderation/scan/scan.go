@@ -16,7 +16,7 @@ import (
 	"fedigate/internal/backend/drivers"
 	"fedigate/internal/base/span"
 	"fedigate/internal/config"
-	"fedigate/internal/moderation/desk"
+	"fedigate/internal/moderation/explain"
 	"fedigate/internal/moderation/watch"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/store"
@@ -185,7 +185,7 @@ func (r *run) judge(ctx context.Context) error {
 		r.changes = append(r.changes, store.Change{Bucket: store.Cursors, Key: key})
 		if match != nil {
 			if match.ID != "" {
-				desk.SetOutcome(ctx, r.Store, match)
+				explain.SetOutcome(ctx, r.Store, match)
 			}
 			r.Matches, r.Matched = append(r.Matches, *match), r.Matched+1
 		}

@@ -1,4 +1,4 @@
-package desk
+package mod
 
 import (
 	"context"

@@ -1,6 +1,4 @@
-// Package desk works out what a moderator's command applies to, for the command line
-// and for chat rooms alike.
-package desk
+package mod
 
 import (
 	"context"
