@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"runtime/debug"
 	"sync"
 	"time"
 
@@ -17,6 +16,7 @@ import (
 	"fedigate/internal/base/clip"
 	"fedigate/internal/base/domain"
 	"fedigate/internal/base/memo"
+	"fedigate/internal/base/panics"
 	"fedigate/internal/record/alert"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/problem"
@@ -56,11 +56,13 @@ func (g *Gate) Guarded() proxy.Gate {
 }
 
 func (g *guarded) Admit(ctx context.Context, r *proxy.Request) (answer proxy.Answer) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			answer = g.panicked(ctx, r, fmt.Errorf("the gate failed while judging it: %.200s", fmt.Sprint(cause)))
-		}
-	}()
+	if bug := panics.Catch(func() { answer = g.admitInTurn(ctx, r) }); bug != nil {
+		return g.panicked(ctx, r, bug)
+	}
+	return answer
+}
+
+func (g *guarded) admitInTurn(ctx context.Context, r *proxy.Request) proxy.Answer {
 	if cost := costOf(r.Body); cost > 0 {
 		end := g.turns.take(ctx, g.Config().Server.Budget, r.Client, cost)
 		if end == nil {
@@ -84,9 +86,10 @@ func (g *guarded) busy(ctx context.Context, r *proxy.Request) proxy.Answer {
 	return answer
 }
 
-func (g *guarded) panicked(ctx context.Context, r *proxy.Request, err error) proxy.Answer {
+func (g *guarded) panicked(ctx context.Context, r *proxy.Request, bug *panics.Bug) proxy.Answer {
+	err := fmt.Errorf("the gate failed while judging it: %s", bug.Value)
 	if g.traces.AllowN(g.Now(), 1) {
-		g.Log.Error("a delivery failed", "error", err, "stack", string(debug.Stack()))
+		g.Log.Error("a delivery failed", "error", err, "stack", bug.Stack)
 	}
 	g.Troubles.Raise(problem.Report{
 		Key: "panic", Severity: alert.Critical, Title: "A delivery met a bug in the gate", Detail: err.Error(),

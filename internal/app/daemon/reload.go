@@ -55,7 +55,7 @@ func (d *Daemon) adopt(cfg *config.Config) {
 	d.stopLists = stop
 	d.loops.Go(func() { cfg.Lists.Run(ctx) })
 	if cfg.Hold.ReleaseOnReload {
-		d.loops.Go(func() { d.survive(func() { d.releaseUnmatched(ctx) }) })
+		d.loops.Go(func() { d.contain(func() { d.releaseUnmatched(ctx) }) })
 	}
 	if err := replay.Trim(ctx, d.store, cfg.Replay, d.now()); err != nil {
 		d.log.Warn("cannot trim the sample for replay", "error", err)

@@ -12,6 +12,7 @@ import (
 
 	"fedigate/internal/app/wire"
 	"fedigate/internal/backend/drivers"
+	"fedigate/internal/base/panics"
 	"fedigate/internal/config"
 	"fedigate/internal/facts/gateactor"
 	"fedigate/internal/gate/probe"
@@ -175,11 +176,6 @@ func (e *exam) prepare(ctx context.Context, draft *config.Draft, base *wire.Base
 }
 
 func (e *exam) run(ctx context.Context, c check) (findings []Finding) {
-	defer func() { // a check reads other servers' answers, and the rest still have something to say
-		if cause := recover(); cause != nil {
-			findings = one(found(Failed, "this check met a bug in fedigate: %.200s", fmt.Sprint(cause)).mend("Please report it."))
-		}
-	}()
 	switch {
 	case c.need == settings && !e.settled, c.need == policy && e.compiled == nil:
 		return one(found(Skipped, "the configuration has mistakes"))
@@ -190,7 +186,11 @@ func (e *exam) run(ctx context.Context, c check) (findings []Finding) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	return c.run(e, ctx)
+	// A check reads other servers' answers. If it panics, the other checks still have something to say.
+	if bug := panics.Catch(func() { findings = c.run(e, ctx) }); bug != nil {
+		return one(found(Failed, "this check met a bug in fedigate: %s", bug.Value).mend("Please report it."))
+	}
+	return findings
 }
 
 func named(check string, findings []Finding) []Finding {

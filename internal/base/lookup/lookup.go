@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"fedigate/internal/base/memo"
+	"fedigate/internal/base/panics"
 )
 
 var (
@@ -155,17 +156,16 @@ func (c *Cache[V]) run(key string, f *pendingLoad[V], load Loader[V]) {
 	ctx, cancel := context.WithTimeout(c.ctx, c.opts.Timeout)
 	defer cancel()
 	defer func() {
-		// Loads parse remote input outside any request's own recovery.
-		if p := recover(); p != nil {
-			f.err = fmt.Errorf("look-up failed: %v", p)
-		}
 		c.mu.Lock()
 		delete(c.pending, key)
 		c.mu.Unlock()
 		close(f.done)
 	}()
 	var ttl time.Duration
-	f.value, ttl, f.err = load(ctx)
+	// A load parses remote input in a goroutine of its own, where nothing else would catch a panic.
+	if bug := panics.Catch(func() { f.value, ttl, f.err = load(ctx) }); bug != nil {
+		f.err = fmt.Errorf("look-up failed: %s", bug.Value)
+	}
 	if ttl > 0 {
 		f.expires = c.opts.Now().Add(ttl)
 		c.remember(key, f.outcome)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"fedigate/internal/base/lookup"
+	"fedigate/internal/base/panics"
 	"fedigate/internal/base/span"
 	"fedigate/internal/web/fetch"
 	"fedigate/nodeinfo"
@@ -131,12 +132,7 @@ func (d *Directory) reserve() bool {
 }
 
 func (d *Directory) tell(host string, info *nodeinfo.Info) {
-	defer func() {
-		<-d.tellingSlot
-		// Rules run here on remote input, outside any request's own recovery.
-		if p := recover(); p != nil {
-			d.opts.Log.Error("judging a server failed", "host", host, "panic", p)
-		}
-	}()
-	d.opts.Changed(host, info)
+	defer func() { <-d.tellingSlot }()
+	// Rules run here on remote input, in a goroutine of their own.
+	_ = panics.Contain(d.opts.Log, "judging a server failed", func() { d.opts.Changed(host, info) }, "host", host)
 }

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"fedigate/internal/base/panics"
 )
 
 // Relay carries items between gates, as hashes.
@@ -60,12 +62,10 @@ func (s *Shared) Observe(it Item, keep time.Duration) *Sighting {
 // CatchUp hears what has come while this gate saw nothing.
 func (s *Shared) CatchUp() (err error) {
 	// It runs outside any delivery's recovery, and on every gate.
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("hearing another gate's item met a bug: %v", cause)
-		}
-	}()
-	return s.relay.Swap(nil, time.Time{}, s.hear)
+	if bug := panics.Catch(func() { err = s.relay.Swap(nil, time.Time{}, s.hear) }); bug != nil {
+		return fmt.Errorf("hearing another gate's item met a bug: %s", bug.Value)
+	}
+	return err
 }
 
 func (s *Shared) hear(item []byte) {

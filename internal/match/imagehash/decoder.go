@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"golang.org/x/sync/semaphore"
+
+	"fedigate/internal/base/panics"
 )
 
 // MaxBytes is the size of the largest file that is read, which is also Mastodon's.
@@ -69,12 +71,15 @@ func (d *Decoder) Print(ctx context.Context, data []byte, withQR bool) (*Print, 
 	}
 }
 
-func (d *Decoder) print(ctx context.Context, open func() (source, error), withQR bool) (_ *Print, err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("the decoder failed: %v", cause)
-		}
-	}()
+// print calls decodePrint, and turns a panic in an image library into an error.
+func (d *Decoder) print(ctx context.Context, open func() (source, error), withQR bool) (p *Print, err error) {
+	if bug := panics.Catch(func() { p, err = d.decodePrint(ctx, open, withQR) }); bug != nil {
+		return nil, fmt.Errorf("the decoder failed: %s", bug.Value)
+	}
+	return p, err
+}
+
+func (d *Decoder) decodePrint(ctx context.Context, open func() (source, error), withQR bool) (*Print, error) {
 	src, err := open()
 	if err != nil {
 		return nil, err

@@ -9,6 +9,8 @@ import (
 	"github.com/makiuchi-d/gozxing"
 	"github.com/makiuchi-d/gozxing/qrcode/decoder"
 	"github.com/makiuchi-d/gozxing/qrcode/detector"
+
+	"fedigate/internal/base/panics"
 )
 
 // The search is bounded by counts, so a picture gives the same answer on a busy
@@ -134,11 +136,11 @@ func (s *qrScanner) decode(ctx context.Context, matrix *gozxing.BitMatrix, found
 
 func (c corners) read(matrix *gozxing.BitMatrix) (text string, ok bool) {
 	// A code that trips the reader must not cost the picture its hashes.
-	defer func() {
-		if recover() != nil {
-			text, ok = "", false
-		}
-	}()
+	bug := panics.Catch(func() { text, ok = c.decode(matrix) })
+	return text, ok && bug == nil
+}
+
+func (c corners) decode(matrix *gozxing.BitMatrix) (text string, ok bool) {
 	grid, err := detector.NewDetector(matrix).ProcessFinderPatternInfo(detector.NewFinderPatternInfo(c.at[0], c.at[1], c.at[2]))
 	if err != nil {
 		return "", false

@@ -7,6 +7,7 @@ import (
 
 	"fedigate/internal/backend"
 	"fedigate/internal/base/clip"
+	"fedigate/internal/base/panics"
 	"fedigate/internal/record/alert"
 	"fedigate/internal/record/problem"
 	"fedigate/internal/web/api"
@@ -20,12 +21,10 @@ var ErrUnreadable = errors.New("it cannot be inspected")
 
 // Guard turns a panic over one entry into ErrUnreadable, so that the next gets its turn.
 func Guard(judge func() error) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("%w, for a fault in the gate: %.200s", ErrUnreadable, fmt.Sprint(cause))
-		}
-	}()
-	return judge()
+	if bug := panics.Catch(func() { err = judge() }); bug != nil {
+		return fmt.Errorf("%w, for a fault in the gate: %s", ErrUnreadable, bug.Value)
+	}
+	return err
 }
 
 func nameOf(e *backend.Entry) string { return cmp.Or(e.Item.URL, e.Author.URL) }

@@ -7,9 +7,9 @@
 package watch
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"sync"
 	"time"
@@ -17,6 +17,7 @@ import (
 	"fedigate/inspect"
 	"fedigate/internal/backend"
 	"fedigate/internal/backend/drivers"
+	"fedigate/internal/base/panics"
 	"fedigate/internal/config"
 	"fedigate/internal/record/alert"
 	"fedigate/internal/record/ledger"
@@ -110,8 +111,10 @@ func (w *Watcher) Round(ctx context.Context) {
 			continue
 		}
 		p.dropped = false
-		if err := w.read(ctx, cfg, feed, p); ctx.Err() == nil {
-			w.note(feed, p, err)
+		var err error
+		bug := panics.Contain(w.src.Log, "reading a feed failed", func() { err = w.read(ctx, cfg, feed, p) }, "feed", feed)
+		if ctx.Err() == nil {
+			w.note(feed, p, cmp.Or(bug, err))
 		}
 	}
 }
@@ -130,12 +133,7 @@ func wanted(cfg *config.Config, feed backend.Op) bool {
 	return cfg.Watches() && feed == backend.Restorations
 }
 
-func (w *Watcher) read(ctx context.Context, cfg *config.Config, feed backend.Op, p *progress) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("a fault in the gate: %v", cause)
-		}
-	}()
+func (w *Watcher) read(ctx context.Context, cfg *config.Config, feed backend.Op, p *progress) error {
 	server, err := w.src.Backend.Server(ctx)
 	if err != nil || drivers.Allowed(server.Driver, []backend.Op{feed}, true) != nil {
 		return err
