@@ -47,7 +47,7 @@ func (e *enforcer) keepBlocklist(ctx context.Context) {
 		cfg := e.config()
 		lists := cfg.SyncedLists()
 		wait = look
-		if cfg.Server.Observe || slices.Equal(lists, done) {
+		if !e.mayAct() || slices.Equal(lists, done) {
 			continue
 		}
 		var err error

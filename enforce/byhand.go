@@ -22,7 +22,7 @@ func (e *enforcer) ban(ctx context.Context, c ledger.Command) ([]string, error) 
 	if len(c.IDs) != 1 {
 		return nil, errors.New("name one decision or actor to ban")
 	}
-	if e.config().Server.Observe {
+	if !e.mayAct() {
 		return nil, errors.New(`the gate bans nobody while server.mode is "observe"`)
 	}
 	record, changes, err := e.ground(ctx, c)

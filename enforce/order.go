@@ -17,7 +17,7 @@ import (
 func (e *enforcer) Order(ctx context.Context, by, reason string, entries []*ledger.Entry) (ids []string, err error) {
 	ctx = api.WithPriority(ctx, api.Urgent)
 	cfg, about := e.config(), entries[0].Subject
-	if cfg.Server.Observe {
+	if !e.mayAct() {
 		return nil, errors.New(`the gate acts on nothing while server.mode is "observe"`)
 	}
 	record := journal.Record{

@@ -41,7 +41,7 @@ func (e *enforcer) Restored(ctx context.Context, item ledger.Subject, by string,
 			tx.overrule(item, by, at)
 			tx.setMark(ledger.Restored(item.Item), told, time.Time{})
 		}
-		if told.Text == "" || cfg.Server.Observe || !isPost(item.Kind) || tx.mark(ledger.Told(item.Author)) != nil {
+		if told.Text == "" || !e.mayAct() || !isPost(item.Kind) || tx.mark(ledger.Told(item.Author)) != nil {
 			return
 		}
 		if by == "" {

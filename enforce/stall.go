@@ -72,12 +72,12 @@ func (e *enforcer) watchStalls(ctx context.Context) {
 // look brings pending up to date. A job that only waits its turn makes progress whenever
 // another one is finished: any of its lane, or else one behind the same rate limit.
 func (s *stalls) look(ctx context.Context) error {
-	now, observing := s.src.Now(), s.config().Server.Observe
+	now := s.src.Now()
 	current := map[jobID]pendingJob{}
 	for _, lane := range []string{gateLane, backendLane, fediseerLane} {
 		read := 0
 		err := s.outbox.Each(ctx, lane, func(j outbox.Job) bool {
-			if j.Step == undoStep || j.Step == doStep && !observing {
+			if (j.Step == undoStep || j.Step == doStep) && !s.isPaused(j.Step) {
 				id := jobID{lane, j.Step, j.Ref}
 				was, known := s.pending[id]
 				failing := known && j.Limit == "" && (was.failing || !j.Due.Equal(was.Due))

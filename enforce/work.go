@@ -34,8 +34,8 @@ func storeRetry(err error) *outbox.Retry {
 
 func (e *enforcer) handle(ctx context.Context, job outbox.Job) *outbox.Retry {
 	ctx = api.WithPriority(ctx, api.Urgent)
-	if e.config().Server.Observe && (job.Step == proveStep || job.Step == doStep) {
-		return &outbox.Retry{After: time.Minute} // queued before the switch; only undoing goes on
+	if e.isPaused(job.Step) {
+		return &outbox.Retry{After: time.Minute}
 	}
 	if job.Step == proveStep {
 		return e.prove(ctx, job)
