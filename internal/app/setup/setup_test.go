@@ -22,22 +22,25 @@ func TestAnswersAsPeopleTypeThem(t *testing.T) {
 		parse      func(string) (string, error)
 		text, want string
 	}{
-		"a pasted address":        {ParseDomain, " https://Social.Example/@admin ", "social.example"},
-		"a handle":                {ParseDomain, "@admin@social.example", "social.example"},
-		"Unicode":                 {ParseDomain, "bücher.example", "xn--bcher-kva.example"},
-		"a port":                  {ParseDomain, "social.example:8443", "social.example:8443"},
-		"the usual port":          {ParseDomain, "https://social.example:443", "social.example"},
-		"no dot":                  {ParseDomain, "mastodon", `"mastodon" is not a domain`},
-		"a space":                 {ParseDomain, "my server.example", "is not a domain"},
-		"a bare port":             {upstream, "3000", "http://127.0.0.1:3000"},
-		"a port with its colon":   {upstream, ":4000", "http://127.0.0.1:4000"},
-		"a line of nginx":         {upstream, "proxy_pass http://localhost:3000/;", "http://localhost:3000"},
-		"a container":             {upstream, "lemmy_backend:8536", "http://lemmy_backend:8536"},
-		"IPv6":                    {upstream, "[::1]:3000", "http://[::1]:3000"},
-		"a socket as nginx has":   {upstream, "http://unix:/run/puma.sock:", "unix:/run/puma.sock"},
-		"the domain on a port":    {upstream, "social.example:3000", "http://social.example:3000"},
-		"the public address":      {upstream, "https://social.example", "social.example is the public address"},
-		"that with its own port":  {func(text string) (string, error) { return ParseUpstream(text, "a.example:8443") }, "https://a.example:8443", "is the public address"},
+		"a pasted address":      {ParseDomain, " https://Social.Example/@admin ", "social.example"},
+		"a handle":              {ParseDomain, "@admin@social.example", "social.example"},
+		"Unicode":               {ParseDomain, "bücher.example", "xn--bcher-kva.example"},
+		"a port":                {ParseDomain, "social.example:8443", "social.example:8443"},
+		"the usual port":        {ParseDomain, "https://social.example:443", "social.example"},
+		"no dot":                {ParseDomain, "mastodon", `"mastodon" is not a domain`},
+		"a space":               {ParseDomain, "my server.example", "is not a domain"},
+		"a bare port":           {upstream, "3000", "http://127.0.0.1:3000"},
+		"a port with its colon": {upstream, ":4000", "http://127.0.0.1:4000"},
+		"a line of nginx":       {upstream, "proxy_pass http://localhost:3000/;", "http://localhost:3000"},
+		"a container":           {upstream, "lemmy_backend:8536", "http://lemmy_backend:8536"},
+		"IPv6":                  {upstream, "[::1]:3000", "http://[::1]:3000"},
+		"a socket as nginx has": {upstream, "http://unix:/run/puma.sock:", "unix:/run/puma.sock"},
+		"the domain on a port":  {upstream, "social.example:3000", "http://social.example:3000"},
+		"the public address":    {upstream, "https://social.example", "social.example is the public address"},
+		"that with its own port": {func(text string) (string,
+			error) {
+			return ParseUpstream(text, "a.example:8443")
+		}, "https://a.example:8443", "is the public address"},
 		"a path":                  {upstream, "localhost:3000/api", "is not an address"},
 		"a password":              {upstream, "http://me:s3cret@localhost", "that is not an address"},
 		"a port that cannot be":   {upstream, "localhost:70000", "is not an address"},
@@ -51,7 +54,7 @@ func TestAnswersAsPeopleTypeThem(t *testing.T) {
 	}
 }
 
-// FuzzAnswers holds that whatever is accepted comes back from the file unchanged.
+// FuzzAnswers checks that every accepted answer is read back unchanged from the written file.
 func FuzzAnswers(f *testing.F) {
 	f.Add("https://Social.Example/", "3000", "127.0.0.1:8480")
 	f.Add("a.example:8443", "unix:/run/a.sock", "[::]:80")
@@ -92,7 +95,7 @@ func compile(t *testing.T, path string) *config.Config {
 }
 
 func TestEachStarterPassesItsTests(t *testing.T) {
-	for _, software := range known() {
+	for _, software := range knownSoftware() {
 		t.Run(software.Name, func(t *testing.T) {
 			dir := t.TempDir()
 			path := filepath.Join(dir, "config.toml")
@@ -112,12 +115,17 @@ func TestEachStarterPassesItsTests(t *testing.T) {
 			}
 			// The tables that are offered in comments work as they stand.
 			text = regexp.MustCompile(`(?m)^# (\[|\w+ += )`).ReplaceAll(text, []byte("$1"))
-			for name, content := range map[string][]byte{"config.toml": text, "matrix.token": {'x'}, "backend.token": {'x'}, "backend.password": {'x'}} {
+			for name, content := range map[string][]byte{
+				"config.toml":      text,
+				"matrix.token":     {'x'},
+				"backend.token":    {'x'},
+				"backend.password": {'x'},
+			} {
 				if err := os.WriteFile(filepath.Join(dir, name), content, 0o600); err != nil {
 					t.Fatal(err)
 				}
 			}
-			if cfg := compile(t, path); len(cfg.Notify) != 2 || (cfg.Backend == nil) != (software.Name == other) {
+			if cfg := compile(t, path); len(cfg.Notify) != 2 || (cfg.Backend == nil) != (software.Name == otherSoftware) {
 				t.Errorf("%d channels, backend: %v", len(cfg.Notify), cfg.Backend)
 			}
 		})
@@ -148,7 +156,7 @@ func TestEachRecipePastesOntoEachStarter(t *testing.T) {
 	} {
 		software, _ := Find(name)
 		path := filepath.Join(t.TempDir(), "config.toml")
-		starter, err := Site{"home.example", "http://web:3000", "127.0.0.1:8480", software, false}.view(path).render("config.toml")
+		starter, err := Site{"home.example", "http://web:3000", "127.0.0.1:8480", software, false}.newView(path).render("config.toml")
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -187,7 +195,7 @@ func TestNginxGetsTheAddressesAsItSeesThem(t *testing.T) {
 		"TLS cannot be a plain backup": {"misskey", "https://inner.example:8443", false, "fedigate 127.0.0.1:8480"},
 	} {
 		software, _ := Find(c.software)
-		text, err := Site{"social.example", c.upstream, "0.0.0.0:8480", software, c.container}.view("config.toml").render("nginx.conf")
+		text, err := Site{"social.example", c.upstream, "0.0.0.0:8480", software, c.container}.newView("config.toml").render("nginx.conf")
 		var got []string
 		for _, m := range regexp.MustCompile(`(?m)^ *(?:upstream|server) (\S+)`).FindAllSubmatch(text, -1) {
 			got = append(got, string(m[1]))

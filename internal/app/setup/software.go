@@ -6,56 +6,91 @@ import (
 	"fedigate/internal/backend/drivers"
 )
 
-// Software is what sets one family of servers apart, when the gate is put before it.
+// Software holds the parts of the setup that depend on the server's software. Forks share
+// the entry of the software that they come from.
 type Software struct {
-	// Name is NodeInfo's.
-	Name, Title string
-	// Forum is set where posts come through communities, and not as mentions.
+	// Name is the software's name in NodeInfo.
+	Name string
+	// Title is the name that people read.
+	Title string
+	// Forum is true if posts arrive through communities, and not as mentions.
 	Forum bool
-	// Inboxes has one path of each kind that it takes deliveries at.
+	// Inboxes has one example path for each kind of inbox that the software has.
 	Inboxes []string
-	// Upstream names the upstream block in its stock nginx file, if that has one.
+	// Upstream is the name of the upstream block in the software's stock nginx file, if there is one.
 	Upstream string
-	// Account says what the gate's account and its token need. It is empty without a driver.
+	// Account describes the account and token that the gate needs. It is empty if there is no driver.
 	Account string
-	// Password is set if a login serves better than a token.
+	// Password is true if the gate should log in with a password rather than use a token.
 	Password bool
 }
 
-// other stands for any software that is not known.
-const other = "other"
+// otherSoftware is the name of the entry for unknown software.
+const otherSoftware = "other"
 
-func known() []Software {
-	const user = "/users/fedigate_gate/inbox"
-	microblog, forum := []string{"/inbox", user}, []string{"/inbox", "/u/fedigate_gate/inbox", "/c/fedigate_gate/inbox"}
-	const scopes = "the scopes read, write, admin:read and admin:write"
-	const misskey = "an administrator's token, with the permissions that docs/backends.md lists"
+func knownSoftware() []Software {
+	const (
+		user    = "/users/fedigate_gate/inbox"
+		scopes  = "the scopes read, write, admin:read and admin:write"
+		misskey = "an administrator's token, with the permissions that docs/backends.md lists"
+	)
+	microblog := []string{"/inbox", user}
+	forum := []string{"/inbox", "/u/fedigate_gate/inbox", "/c/fedigate_gate/inbox"}
+
 	return []Software{
-		{Name: "lemmy", Title: "Lemmy", Forum: true, Inboxes: forum, Password: true, Account: "an admin account without two-factor login"},
-		{Name: "piefed", Title: "PieFed", Forum: true, Inboxes: append(forum, "/site_inbox"), Password: true, Account: "an Admin account, and ENABLE_ALPHA_API=true"},
-		{Name: "mastodon", Title: "Mastodon", Inboxes: microblog, Upstream: "backend", Account: "an admin's token, with " + scopes},
+		{
+			Name:     "lemmy",
+			Title:    "Lemmy",
+			Forum:    true,
+			Inboxes:  forum,
+			Password: true,
+			Account:  "an admin account without two-factor login",
+		},
+		{
+			Name:     "piefed",
+			Title:    "PieFed",
+			Forum:    true,
+			Inboxes:  append(forum, "/site_inbox"),
+			Password: true,
+			Account:  "an Admin account, and ENABLE_ALPHA_API=true",
+		},
+		{
+			Name:     "mastodon",
+			Title:    "Mastodon",
+			Inboxes:  microblog,
+			Upstream: "backend",
+			Account:  "an admin's token, with " + scopes,
+		},
 		{Name: "gotosocial", Title: "GoToSocial", Inboxes: []string{user}, Account: "an admin's token, with " + scopes},
-		{Name: "akkoma", Title: "Akkoma", Inboxes: microblog, Upstream: "phoenix", Account: "an admin's token, with " + scopes},
+		{
+			Name:     "akkoma",
+			Title:    "Akkoma",
+			Inboxes:  microblog,
+			Upstream: "phoenix",
+			Account:  "an admin's token, with " + scopes,
+		},
 		{Name: "misskey", Title: "Misskey", Inboxes: microblog, Account: misskey},
 		{Name: "sharkey", Title: "Sharkey", Inboxes: microblog, Account: misskey},
-		{Name: other, Title: "any server", Inboxes: microblog},
+		{Name: otherSoftware, Title: "any server", Inboxes: microblog},
 	}
 }
 
-// Names lists the families.
+// Names lists the values that `init --software` accepts.
 func Names() (names []string) {
-	for _, s := range known() {
+	for _, s := range knownSoftware() {
 		names = append(names, s.Name)
 	}
 	return names
 }
 
-// Find returns the family of a NodeInfo name, which may be a fork's. If there is none,
-// it returns other.
+// Find returns the entry for a NodeInfo name, which may be the name of a fork. For an
+// unknown name it returns the entry for any server, and false.
 func Find(name string) (_ Software, ok bool) {
-	all, drivers := known(), drivers.For(name, "")
+	all := knownSoftware()
+	candidates := drivers.For(name, "")
 	for _, s := range all {
-		if s.Name == name || len(drivers) > 0 && slices.Contains(drivers[0].Software, s.Name) {
+		sharesDriver := len(candidates) > 0 && slices.Contains(candidates[0].Software, s.Name)
+		if s.Name == name || sharesDriver {
 			return s, true
 		}
 	}

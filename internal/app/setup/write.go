@@ -17,56 +17,84 @@ import (
 //go:embed templates
 var templates embed.FS
 
-// nginxFile is written beside the configuration.
+// nginxFile is the name of the nginx snippet, which is written beside the configuration.
 const nginxFile = "nginx-fedigate.conf"
 
-// view is what the templates see.
+// view is the data that the templates render.
 type view struct {
 	Site
-	// System is set for the configuration of the packaged service or of the image.
+	// System is true for the configuration of the packaged service or of the container image.
 	System  bool
 	DataDir string
-	// Run begins each command that the admin is told to run, and Flag ends it.
-	Run, Flag string
-	// Gate and Server are the two addresses as nginx reaches them. Server is empty
-	// if it cannot be the gate's backup.
+	// Command begins each command that the admin is told to run, and ConfigFlag ends it.
+	Command, ConfigFlag string
+	// Gate and Server are the addresses at which nginx reaches the gate and the upstream.
+	// Server is empty if nginx cannot use the upstream as the gate's backup.
 	Gate, Server string
-	// Inside is set if nginx is a container beside the gate's.
-	Inside            bool
+	// NginxInContainer is true if nginx runs in a container beside the gate's, as in Lemmy's Compose file.
+	NginxInContainer bool
+	// Config and NginxFile are the paths of the written files.
 	Config, NginxFile string
 }
 
-func (s Site) view(path string) view {
-	v := view{Site: s, DataDir: "data", Run: "fedigate", Config: path, NginxFile: filepath.Join(filepath.Dir(path), nginxFile)}
-	if abs, _ := filepath.Abs(path); abs == filepath.Join(SystemDir, "config.toml") {
-		v.System, v.DataDir, v.Run = true, systemData, "sudo fedigate"
+// newView returns the templates' data for a configuration at path.
+func (s Site) newView(path string) view {
+	v := view{
+		Site:             s,
+		DataDir:          "data",
+		Command:          "fedigate",
+		NginxInContainer: s.Container && s.Software.Name == "lemmy",
+		Config:           path,
+		NginxFile:        filepath.Join(filepath.Dir(path), nginxFile),
+	}
+	v.Gate = v.gateAddress()
+	v.Server = v.backupAddress()
+
+	absolute, _ := filepath.Abs(path)
+	if absolute == filepath.Join(SystemDir, "config.toml") {
+		v.System = true
+		v.DataDir = systemDataDir
+		v.Command = "sudo fedigate"
 	} else if path != "config.toml" {
-		v.Flag = " -c '" + strings.ReplaceAll(path, "'", `'\''`) + "'"
+		v.ConfigFlag = " -c '" + strings.ReplaceAll(path, "'", `'\''`) + "'"
 	}
-	v.Gate, v.Server = s.Listen, strings.TrimPrefix(s.Upstream, "http://")
+
 	if s.Container {
-		v.Run, v.Inside = "docker compose exec fedigate fedigate", s.Software.Name == "lemmy"
-		// Elsewhere nginx is on the host, where the stock Compose files publish the same port.
-		_, port, err := net.SplitHostPort(v.Server)
-		if err == nil && !v.Inside {
-			v.Server = "127.0.0.1:" + port
-		}
-	}
-	host, port, err := net.SplitHostPort(s.Listen)
-	if err == nil && v.Inside {
-		v.Gate = "fedigate:" + port
-	} else if err == nil && net.ParseIP(host).IsUnspecified() {
-		v.Gate = "127.0.0.1:" + port
-	}
-	if strings.HasPrefix(s.Upstream, "https:") { // one upstream block has one scheme
-		v.Server = ""
+		v.Command = "docker compose exec fedigate fedigate"
 	}
 	return v
 }
 
-// Block names the upstream block in nginx.
+// gateAddress returns the address at which nginx reaches the gate.
+func (v view) gateAddress() string {
+	host, port, err := net.SplitHostPort(v.Listen)
+	if err == nil && v.NginxInContainer {
+		return "fedigate:" + port
+	}
+	if err == nil && net.ParseIP(host).IsUnspecified() {
+		return "127.0.0.1:" + port
+	}
+	return v.Listen
+}
+
+// backupAddress returns the address at which nginx reaches the upstream while the gate is down.
+// It returns "" for an HTTPS upstream, because all servers of an upstream block share one scheme.
+func (v view) backupAddress() string {
+	if strings.HasPrefix(v.Upstream, "https:") {
+		return ""
+	}
+	address := strings.TrimPrefix(v.Upstream, "http://")
+	_, port, err := net.SplitHostPort(address)
+	if err == nil && v.Container && !v.NginxInContainer {
+		// nginx runs on the host, where the stock Compose files publish the container's port.
+		return "127.0.0.1:" + port
+	}
+	return address
+}
+
+// Block returns the name of the upstream block in nginx's configuration.
 func (v view) Block() string {
-	if v.Inside {
+	if v.NginxInContainer {
 		return "lemmy"
 	}
 	return cmp.Or(v.Software.Upstream, "fedigate")
@@ -93,39 +121,43 @@ func (v view) render(name string) ([]byte, error) {
 	return text.Bytes(), err
 }
 
-// Vacant returns an error unless Write could put a configuration at path.
+// Vacant returns an error if a file exists at path, or if path cannot be examined.
 func Vacant(path string) error {
 	_, err := os.Lstat(path)
 	if err == nil {
 		return fmt.Errorf("%s exists, and init overwrites nothing: move it away, or name another file with -c", path)
 	}
 	if !errors.Is(err, fs.ErrNotExist) {
-		return withSudo(err)
+		return withSudoHint(err)
 	}
 	return nil
 }
 
-func withSudo(err error) error {
+// withSudoHint adds advice to an error about permissions.
+func withSudoHint(err error) error {
 	if errors.Is(err, fs.ErrPermission) {
 		return fmt.Errorf("%w; run this with sudo (in a container, --user root), or name another file with -c", err)
 	}
 	return err
 }
 
-// Write creates the configuration at path, and nginxFile unless that exists. It
-// returns what the admin has to do next.
+// Write creates the configuration at path, and the nginx snippet beside it unless that
+// file exists. It returns the next steps for the admin.
 func (s Site) Write(path string) (steps string, err error) {
 	if strings.TrimPrefix(s.Upstream, "http://") == s.Listen {
-		return "", fmt.Errorf("%s is where the gate would listen: name your server's address, or another one for the gate with --listen", s.Listen)
+		return "", fmt.Errorf("%s is where the gate would listen: "+
+			"name your server's address, or another one for the gate with --listen", s.Listen)
 	}
-	v := s.view(path)
+	v := s.newView(path)
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
-		return "", withSudo(err)
+		return "", withSudoHint(err)
 	}
 	if err := v.create(path, "config.toml"); err != nil {
-		return "", withSudo(err)
+		return "", withSudoHint(err)
 	}
-	if err := v.create(v.NginxFile, "nginx.conf"); errors.Is(err, fs.ErrExist) {
+
+	err = v.create(v.NginxFile, "nginx.conf")
+	if errors.Is(err, fs.ErrExist) {
 		v.NginxFile = ""
 	} else if err != nil {
 		return "", errors.Join(err, os.Remove(path))
@@ -134,18 +166,21 @@ func (s Site) Write(path string) (steps string, err error) {
 	return string(text), err
 }
 
+// create renders the named template to a new file. It leaves no partly written file behind.
 func (v view) create(path, name string) error {
 	text, err := v.render(name)
 	if err != nil {
 		return err
 	}
+
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
 	if err != nil {
 		return err
 	}
-	if v.System { // the service has to read it, whatever root's umask
+	if v.System { // the service must be able to read the file, whatever root's umask is
 		err = file.Chmod(0o644)
 	}
+
 	_, writeErr := file.Write(text)
 	if err = errors.Join(err, writeErr, file.Close()); err != nil {
 		return errors.Join(err, os.Remove(path))

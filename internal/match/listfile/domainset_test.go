@@ -70,7 +70,7 @@ func BenchmarkParseAMillion(b *testing.B) {
 	} {
 		raw := []byte(text)
 		b.Run(name, func(b *testing.B) {
-			before := heap()
+			before := heapBytes()
 			var l *List
 			for b.Loop() {
 				var err error
@@ -79,13 +79,13 @@ func BenchmarkParseAMillion(b *testing.B) {
 					b.Fatal(err)
 				}
 			}
-			b.ReportMetric((heap()-before)/1e6, "MB-held")
+			b.ReportMetric((heapBytes()-before)/1e6, "MB-held")
 			runtime.KeepAlive(l)
 		})
 	}
 }
 
-func heap() float64 {
+func heapBytes() float64 {
 	runtime.GC()
 	var m runtime.MemStats
 	runtime.ReadMemStats(&m)
@@ -102,7 +102,8 @@ func TestAllYieldsEachNameOnceAndNoDigest(t *testing.T) {
 	if l.Len() != 3 || !slices.Equal(got, []string{"b.example", "a.example"}) {
 		t.Errorf("got %q of %d entries", got, l.Len())
 	}
-	if !slices.ContainsFunc(slices.Collect(NewDomainSet([]string{strings.Repeat("a", 253)}).All()), func(n string) bool { return len(n) == 253 }) {
+	if !slices.ContainsFunc(slices.Collect(NewDomainSet([]string{strings.Repeat("a", 253)}).All()),
+		func(n string) bool { return len(n) == 253 }) {
 		t.Error("the longest name is lost")
 	}
 }

@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	// maxEntry bounds a word, a pattern or a hash, in bytes.
-	maxEntry = 4096
+	// maxEntryBytes bounds a word, a pattern or a hash, in bytes.
+	maxEntryBytes = 4096
 	// maxChecked is how many entries are checked for mistakes. Longer lists are not typed by hand.
 	maxChecked = 2000
 )
@@ -31,6 +31,7 @@ func warnOfMistake(r *report, line int, entry string) {
 		c, isMistake = match.CorrectRegex(entry, false)
 	default:
 	}
+
 	if !isMistake {
 		return
 	}
@@ -59,7 +60,8 @@ func parseWords(text string, r *report) (*List, error) {
 	return &List{entries: n, pattern: pattern}, err
 }
 
-// wordOf keeps "#tag", which is a hashtag. A comment has a space after its "#".
+// wordOf returns the word or phrase on a line, or "" for a comment. A comment has a space
+// after its "#", so "#tag" is kept as a hashtag.
 func wordOf(line string) string {
 	rest := strings.TrimLeft(line, "#")
 	if rest != line && (rest == "" || rest[0] == ' ' || rest[0] == '\t') {
@@ -75,11 +77,13 @@ func wordOf(line string) string {
 }
 
 func parsePatterns(text string, r *report) (*List, error) {
-	// MatchesAll is not true of "." or "\w+", which an empty text escapes.
+	// MatchesAll is false for "." and "\w+", because they do not match an empty text. So a
+	// pattern is also refused if it matches all of these ordinary texts.
 	ordinary := []*match.Text{
 		match.NewText("Thanks"), match.NewText("lovely"),
 		match.NewText("We walked up the hill after lunch, and it rained all the way back."),
 	}
+
 	var patterns []*match.Pattern
 	n, err := eachEntry(text, r, patternOf, func(expr string) error {
 		p, err := match.Regex(expr)
@@ -102,7 +106,8 @@ func parsePatterns(text string, r *report) (*List, error) {
 	return &List{entries: n, pattern: match.Any(patterns)}, nil
 }
 
-// patternOf takes any leading "#" for a comment, since "#old|new" would match "new".
+// patternOf returns the pattern on a line. Every line that starts with "#" is a comment,
+// since a comment such as "#old|new" would match "new".
 func patternOf(line string) string {
 	if strings.HasPrefix(line, "#") {
 		return ""
@@ -161,7 +166,7 @@ func blurhashOf(line string) string {
 	return line
 }
 
-// hashOf returns the first field. The rest of the line is free for a note.
+// hashOf returns the first field of a line. The rest of the line may hold a note.
 func hashOf(line string) string {
 	line = strings.TrimLeft(line, `"`)
 	if end := strings.IndexAny(line, separators+` "#`); end >= 0 {
@@ -170,14 +175,15 @@ func hashOf(line string) string {
 	return strings.ToLower(line)
 }
 
-// eachEntry visits the distinct entries of a list that has one a line, and returns
-// the number that visit took. An error from visit costs only that entry.
+// eachEntry reads a list that has one entry on each line. It calls visit for each distinct
+// entry, and returns how many visit accepted. An error from visit skips only that entry.
 func eachEntry(text string, r *report, entryOf func(line string) string, visit func(entry string) error) (int, error) {
 	// An API's error object would otherwise be taken for one long word.
 	start := strings.TrimSpace(text)
 	if strings.Contains(start, `"`) && strings.ContainsAny(start[:1], "[{") && json.Valid([]byte(start)) {
 		return 0, fmt.Errorf("this is JSON, and a list of %s has one entry a line", r.kind)
 	}
+
 	seen := map[string]bool{}
 	number := 0
 	for line := range strings.Lines(text) {
@@ -190,8 +196,8 @@ func eachEntry(text string, r *report, entryOf func(line string) string, visit f
 			return 0, textfile.NotUTF8(number)
 		}
 		err := errors.New("is longer than 4 KiB")
-		if len(entry) <= maxEntry {
-			err = visit(strings.Clone(entry)) // or the list would keep the whole text alive
+		if len(entry) <= maxEntryBytes {
+			err = visit(strings.Clone(entry)) // a substring would keep the whole file in memory
 		}
 		if err != nil {
 			r.skip(number, entry, err.Error())
@@ -202,7 +208,7 @@ func eachEntry(text string, r *report, entryOf func(line string) string, visit f
 		if len(seen) <= maxChecked {
 			warnOfMistake(r, number, entry)
 		}
-		if err := r.use(number); err != nil {
+		if err := r.countUsable(number); err != nil {
 			return 0, err
 		}
 	}

@@ -27,7 +27,7 @@ banner.png
 `
 	for _, header := range []string{"", "[Adblock Plus 2.0]\n"} {
 		l, warnings := mustParse(t, Domains, header+"||bad.example^\n"+narrower, Options{})
-		holds(t, l, "bad.example")
+		assertEntries(t, l, "bad.example")
 		if len(warnings) != 1 || !strings.Contains(warnings[0], "15 of its rules cover less than a whole domain") {
 			t.Errorf("warnings: %q", warnings)
 		}
@@ -45,7 +45,7 @@ func TestServersOwnListsKeepTheirSeverities(t *testing.T) {
 	} {
 		for severity, name := range map[string]string{"suspend": "a.example", "silence": "b.example", "noop": "c.example"} {
 			l, _ := mustParse(t, Domains, text, Options{Severities: []string{severity}})
-			holds(t, l, name)
+			assertEntries(t, l, name)
 		}
 	}
 }
@@ -64,18 +64,20 @@ func TestAFileOfMostlyUnreadableRowsIsRefusedAndItsFormatNamed(t *testing.T) {
 			text += fmt.Sprintf(row+"\n", i)
 		}
 		_, _, err := Parse(Domains, []byte(text), Options{})
-		if err == nil || !strings.HasPrefix(err.Error(), "3 of 4 rows are not usable") || !strings.Contains(err.Error(), "looks like "+format) {
+		if err == nil || !strings.HasPrefix(err.Error(), "3 of 4 rows are not usable") ||
+			!strings.Contains(err.Error(), "looks like "+format) {
 			t.Errorf("%s: %v", row, err)
 		}
 	}
 	// Mastodon masks names in a public list, and those rows are no sign of another format.
 	l, _ := mustParse(t, Domains, "bad.example\n"+strings.Repeat("ot**r.exa**le\n", 5), Options{})
-	holds(t, l, "bad.example")
+	assertEntries(t, l, "bad.example")
 }
 
 func TestALegacyCodePageMaySpoilComments(t *testing.T) {
-	l, _ := mustParse(t, Domains, "Gesperrt f\xfcr uns;;\r\n#domain;#severity;#public_comment\r\nbad.example;suspend;Bel\xe4stigung\r\n", Options{})
-	holds(t, l, "bad.example")
+	l, _ := mustParse(t, Domains,
+		"Gesperrt f\xfcr uns;;\r\n#domain;#severity;#public_comment\r\nbad.example;suspend;Bel\xe4stigung\r\n", Options{})
+	assertEntries(t, l, "bad.example")
 	for kind, text := range map[Kind]string{Words: "caf\xe9", Accounts: "ren\xe9@a.example"} {
 		_, _, err := Parse(kind, []byte(text), Options{})
 		if err == nil || !strings.Contains(err.Error(), "line 1 is not UTF-8") {
@@ -101,7 +103,8 @@ func TestEntriesThatAreValidAndMissGetAWarning(t *testing.T) {
 }
 
 func TestNetworks(t *testing.T) {
-	const text = "; a comment\nIP address,note\n192.0.2.7 # why\n\"198.51.100.9/24\";x\n203.0.113.5 - 203.0.113.9\n2001:db8::/32 ; SBL1\n0.0.0.0/0\n"
+	const text = "; a comment\nIP address,note\n192.0.2.7 # why\n\"198.51.100.9/24\";x\n" +
+		"203.0.113.5 - 203.0.113.9\n2001:db8::/32 ; SBL1\n0.0.0.0/0\n"
 	l, warnings := mustParse(t, Networks, text, Options{})
 	for address, want := range map[string]bool{
 		"192.0.2.7": true, "192.0.2.8": false, "198.51.100.200": true, "203.0.113.9": true, "203.0.113.10": false, "2001:db8::5": true,
@@ -125,9 +128,10 @@ func TestEntriesAreKeptOnRequest(t *testing.T) {
 		text string
 		want []string
 	}{
-		Domains:    {"[" + masked("sp*m.test", "spam.test") + `,"*.Bad.example","bad.example"]`, []string{"bad.example", "sp*m.test"}},
-		Words:      {"# note\ncheap pills\n", []string{"cheap pills"}},
-		Accounts:   {"Account address,Hide notifications\n@bot@a.example,true\nhttps://b.example/users/1 # why\n", []string{"@bot@a.example", "https://b.example/users/1"}},
+		Domains: {"[" + masked("sp*m.test", "spam.test") + `,"*.Bad.example","bad.example"]`, []string{"bad.example", "sp*m.test"}},
+		Words:   {"# note\ncheap pills\n", []string{"cheap pills"}},
+		Accounts: {"Account address,Hide notifications\n@bot@a.example,true\nhttps://b.example/users/1 # why\n",
+			[]string{"@bot@a.example", "https://b.example/users/1"}},
 		Blurhashes: {"# note\n" + blurhash + " a wave\n\"" + blurhash + "\",again\n", []string{blurhash}},
 	} {
 		l, warnings := mustParse(t, kind, c.text, Options{KeepEntries: true})

@@ -17,7 +17,8 @@ var foreignFormats = []format{
 	{"a DNS zone file", regexp.MustCompile(`\s(CNAME|SOA|IN)\s`)},
 	{"a BIND configuration", regexp.MustCompile(`^zone\s+"`)},
 	{"an Adblock list", regexp.MustCompile(`^(\|\||@@|! )|##`)},
-	{"a list of accounts, which author.id can use", regexp.MustCompile(`^@?[\w.-]+@[\w.-]+$|^https?://[^/]+/(@|u/|users/)[^/]+$`)},
+	{"a list of accounts, which author.id can use",
+		regexp.MustCompile(`^@?[\w.-]+@[\w.-]+$|^https?://[^/]+/(@|u/|users/)[^/]+$`)},
 	{"a list of single pages", regexp.MustCompile(`^https?://[^/]+/.`)},
 	{"a list of IP addresses, which ip can use", regexp.MustCompile(`^(\d+\.){3}\d+\b|^[\da-fA-F]*:[\da-fA-F]*:`)},
 	{"a list of domains", regexp.MustCompile(`^[a-z\d-]+(\.[a-z\d-]+)+$`)},
@@ -27,17 +28,18 @@ var foreignFormats = []format{
 	{"ordinary text", regexp.MustCompile(`^\pL+[ ,].* \pL`)},
 }
 
-// guessFormat names the format that most of some unreadable rows have, or returns "".
+// guessFormat returns the name of the format that more than half of the rows have, or "".
 func guessFormat(rows []string) string {
 	counts := make([]int, len(foreignFormats))
 	for _, row := range rows {
-		if i := slices.IndexFunc(foreignFormats, func(f format) bool { return f.row.MatchString(row) }); i >= 0 {
+		i := slices.IndexFunc(foreignFormats, func(f format) bool { return f.row.MatchString(row) })
+		if i >= 0 {
 			counts[i]++
 		}
 	}
-	most := slices.Max(counts)
-	if 2*most <= len(rows) {
+	highest := slices.Max(counts)
+	if 2*highest <= len(rows) {
 		return ""
 	}
-	return foreignFormats[slices.Index(counts, most)].name
+	return foreignFormats[slices.Index(counts, highest)].name
 }

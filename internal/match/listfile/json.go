@@ -26,12 +26,13 @@ type jsonEntry struct {
 	Blocked json.RawMessage `json:"blocked"`
 }
 
-// row returns the entry as a row. severity is that of the array in which it stands.
+// row converts the entry to a row. The severity of the enclosing array is the default.
 func (e *jsonEntry) row(line int, severity string) row {
 	r := row{line: line, name: cmp.Or(e.Domain, e.Host), severity: cmp.Or(e.Severity, severity), digest: e.Digest}
 	isBlocked := e.IsBlocked == nil || *e.IsBlocked
 	if e.Instance != nil {
-		r.name, isBlocked = e.Instance.Domain, len(e.Blocked) > 0 && e.Blocked[0] == '{'
+		r.name = e.Instance.Domain
+		isBlocked = len(e.Blocked) > 0 && e.Blocked[0] == '{'
 	}
 	if !isBlocked && e.IsSilenced {
 		r.severity = "silence"
@@ -42,7 +43,7 @@ func (e *jsonEntry) row(line int, severity string) row {
 }
 
 // severityOfKey returns the severity of the entries under a key, or "" if the key holds no list.
-// Lemmy's "linked" is none: it holds every server that Lemmy knows.
+// Lemmy's "linked" is not a blocklist: it holds every server that Lemmy knows.
 func severityOfKey(key string) string {
 	switch key {
 	case "blocks", "domains", "instances", "items", "blocked", "blocked_instances", "blockedHosts":
@@ -55,7 +56,7 @@ func severityOfKey(key string) string {
 	return ""
 }
 
-// jsonReader reads an entry at a time, to bound memory and to know its line.
+// jsonReader reads one entry at a time, to bound memory and to know each entry's line.
 type jsonReader struct {
 	*json.Decoder
 	text   string
@@ -63,11 +64,12 @@ type jsonReader struct {
 	add    func(row) error
 	// lines counts the line ends before offset.
 	lines, offset int
-	// found is set once an array of entries has been read.
-	found bool
+	// foundList is set once an array of entries has been read.
+	foundList bool
 }
 
-// firstRow returns text from its first row on, and the number of that line.
+// firstRow skips the blank lines and comments at the start of text. It returns the rest, and
+// the number of the line on which the rest starts.
 func firstRow(text string) (rest string, line int) {
 	for line = 1; text != ""; line++ {
 		current, below, _ := strings.Cut(text, "\n")
@@ -79,11 +81,12 @@ func firstRow(text string) (rest string, line int) {
 	return strings.TrimSpace(text), line
 }
 
-// isJSON tells the start of an array from a title or an IPv6 address in brackets.
+// isJSON reports whether text starts like JSON. A title or an IPv6 address in brackets does not.
 func isJSON(text string) bool {
-	inner, bracket := strings.CutPrefix(text, "[")
+	inner, hasBracket := strings.CutPrefix(text, "[")
 	inner = strings.TrimSpace(inner)
-	return strings.HasPrefix(text, "{") || (bracket && (inner == "" || strings.ContainsAny(inner[:1], `{"]`)))
+	isArray := hasBracket && (inner == "" || strings.ContainsAny(inner[:1], `{"]`))
+	return isArray || strings.HasPrefix(text, "{")
 }
 
 // readJSON reads an array of entries or of names, bare or under a key that
@@ -92,15 +95,20 @@ func readJSON(text string, line int, r *report, add func(row) error) error {
 	j := &jsonReader{Decoder: json.NewDecoder(strings.NewReader(text)), text: text, report: r, add: add, lines: line - 1}
 	var err error
 	if strings.HasPrefix(text, "[") {
-		err = j.entries("suspend")
-	} else if err = j.wrapper(0); err == nil && !j.found {
-		err = errors.New(`this JSON is not a list: it has no "blocks", "domains", "instances", "federated_instances" or "blockedHosts"`)
+		err = j.readEntries("suspend")
+	} else {
+		err = j.readObject(0)
+		if err == nil && !j.foundList {
+			err = errors.New(`this JSON is not a list: it has no "blocks", "domains", ` +
+				`"instances", "federated_instances" or "blockedHosts"`)
+		}
 	}
+
 	if err == nil && strings.TrimSpace(text[j.InputOffset():]) != "" {
 		return fmt.Errorf("line %d: text follows the end of the JSON", j.line())
 	}
-	_, syntax := errors.AsType[*json.SyntaxError](err)
-	if syntax || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+	_, isSyntaxError := errors.AsType[*json.SyntaxError](err)
+	if isSyntaxError || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return fmt.Errorf("line %d: the JSON is broken or cut off: %w", j.line(), err)
 	}
 	return err
@@ -114,8 +122,8 @@ func (j *jsonReader) line() int {
 	return j.lines + 1
 }
 
-// wrapper reads an object with lists under some of its keys, at a depth in the document.
-func (j *jsonReader) wrapper(depth int) error {
+// readObject reads an object that has lists under some of its keys. The outermost object has depth 0.
+func (j *jsonReader) readObject(depth int) error {
 	if _, err := j.Token(); err != nil {
 		return err
 	}
@@ -128,12 +136,12 @@ func (j *jsonReader) wrapper(depth int) error {
 		next := strings.TrimLeft(j.text[j.InputOffset():], " \t\n:")
 		switch {
 		case key == "federated_instances" && depth == 0 && strings.HasPrefix(next, "{"):
-			err = j.wrapper(depth + 1)
+			err = j.readObject(depth + 1)
 		case key == "next_page" && strings.HasPrefix(next, `"`):
 			j.report.note("it is only the first page of a longer list")
 			err = j.Decode(new(json.RawMessage))
 		case severityOfKey(key) != "" && (depth == 0 || !strings.HasPrefix(next, "null")): // Lemmy 0.17 gives null for none
-			err = j.entries(severityOfKey(key))
+			err = j.readEntries(severityOfKey(key))
 		default:
 			err = j.Decode(new(json.RawMessage))
 		}
@@ -145,9 +153,9 @@ func (j *jsonReader) wrapper(depth int) error {
 	return err
 }
 
-// entries reads an array of entries, or an object of them by name.
-func (j *jsonReader) entries(severity string) error {
-	j.found = true
+// readEntries reads an array of entries, or an object whose keys are the entries' domains.
+func (j *jsonReader) readEntries(severity string) error {
+	j.foundList = true
 	open, err := j.Token()
 	if err != nil {
 		return err
@@ -155,8 +163,9 @@ func (j *jsonReader) entries(severity string) error {
 	if open != json.Delim('[') && open != json.Delim('{') {
 		return fmt.Errorf("line %d: this JSON is not a list", j.line())
 	}
+
 	for j.More() {
-		if err := j.entry(open == json.Delim('{'), severity); err != nil {
+		if err := j.readEntry(open == json.Delim('{'), severity); err != nil {
 			return err
 		}
 	}
@@ -164,30 +173,34 @@ func (j *jsonReader) entries(severity string) error {
 	return err
 }
 
-func (j *jsonReader) entry(named bool, severity string) error {
+// readEntry reads one entry. If isKeyed is true, the entry follows a key that is its domain.
+func (j *jsonReader) readEntry(isKeyed bool, severity string) error {
 	line := j.line()
 	var e jsonEntry
-	if named {
+	if isKeyed {
 		key, err := j.Token()
 		if err != nil {
 			return err
 		}
 		e.Domain, _ = key.(string) // a key is always a string
 	}
+
 	var raw json.RawMessage
 	if err := j.Decode(&raw); err != nil {
 		return err
 	}
+
 	var err error
-	if raw[0] == '"' && !named {
+	if raw[0] == '"' && !isKeyed {
 		err = json.Unmarshal(raw, &e.Domain)
 	} else {
 		err = json.Unmarshal(raw, &e)
 	}
+
 	r := e.row(line, severity)
 	if err != nil || r.name == "" {
 		j.report.skip(line, string(raw), "is not an entry with a domain")
-		return nil //nolint:nilerr // a bad row costs only itself
+		return nil //nolint:nilerr // a bad row is reported and skipped
 	}
 	return j.add(r)
 }

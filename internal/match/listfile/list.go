@@ -1,8 +1,11 @@
 // Package listfile parses lists of domains, addresses, accounts, words, patterns and image
 // hashes, as servers export them and as people save them. It does no I/O.
 //
-// A bad row costs only itself. A list is an error as a whole when most of its rows
+// A bad row is skipped with a warning. The whole list is rejected when most of its rows
 // cannot be read, or when one entry would cover far more than a server.
+//
+// Start at Parse. Lists of domains come in many formats, which parseDomains tells apart.
+// All other kinds have one entry on each line, and go through eachEntry.
 package listfile
 
 import (
@@ -23,8 +26,8 @@ const MaxBytes = 64 << 20
 
 const (
 	maxWarnings = 20
-	// fewStrayRows may be unreadable even in a tiny list, such as a title and a total.
-	fewStrayRows = 2
+	// maxStrayRows is how many rows may be unreadable even in a tiny list, such as a title and a total.
+	maxStrayRows = 2
 )
 
 // ErrRefused marks a list that could be read, but is not safe to use.
@@ -63,8 +66,9 @@ func (k Kind) String() string {
 	}
 }
 
-// limit bounds the entries of a list, by what each costs to hold and to try.
-func (k Kind) limit() int {
+// maxEntries returns the limit on a list's entries. It is lower for kinds that cost more
+// memory, or more time to match.
+func (k Kind) maxEntries() int {
 	switch k {
 	case Domains:
 		return 3_000_000
@@ -83,10 +87,10 @@ type Options struct {
 	KeepEntries bool
 	// Own holds our own domains, which a list may not cover.
 	Own []string
-	// SkipOwn leaves out an entry that covers one of Own, with a warning, where it
-	// would get the list refused.
+	// SkipOwn leaves out an entry that covers one of Own, with a warning. Without SkipOwn,
+	// such an entry gets the list refused.
 	SkipOwn bool
-	// Skip, if set, is told of each entry that would get the list refused, which is then left out.
+	// Skip, if set, is called for each entry that would get the list refused. The entry is then left out.
 	Skip func(name, why string)
 	// Severities selects rows. The default is suspend and silence.
 	Severities []string
@@ -96,7 +100,7 @@ type Options struct {
 	Ignore []string
 }
 
-// Warning tells of a row that was skipped or deserves a look.
+// Warning describes a row that was skipped, or that the admin should check.
 type Warning struct {
 	// Line counts from 1. It is 0 for the list as a whole.
 	Line int
@@ -141,7 +145,7 @@ func (l *List) Len() int { return l.entries }
 // Domains returns the entries of a list of Domains, and nil for another kind.
 func (l *List) Domains() *DomainSet { return l.domains }
 
-// Pattern returns what matches any entry of a list of Words or Patterns, and nil
+// Pattern returns one pattern that matches any entry of a list of Words or Patterns, and nil
 // for another kind.
 func (l *List) Pattern() *match.Pattern { return l.pattern }
 
@@ -153,19 +157,23 @@ func Parse(kind Kind, raw []byte, opts Options) (*List, []Warning, error) {
 	if len(raw) > MaxBytes {
 		return nil, nil, fmt.Errorf("the list is larger than %d MiB", MaxBytes>>20)
 	}
-	decode := textfile.DecodeLossy // Excel saves CSV in a legacy code page, which may spoil only the comments
+	// Excel saves CSV in a legacy code page. That is harmless where it only damages comments.
+	decode := textfile.DecodeLossy
 	if kind == Words || kind == Patterns {
 		decode = textfile.Decode
 	}
+
 	decoded, err := decode(raw)
 	if err != nil {
 		return nil, nil, err
 	}
+
 	text := strings.TrimRight(string(decoded), "\x1a") // the end-of-file mark of DOS
 	if isMarkup(kind, text) {
 		return nil, nil, errors.New("this is an HTML or XML page, not a list")
 	}
-	r := &report{kind: kind, keeps: opts.KeepEntries}
+
+	r := &report{kind: kind, keepsEntries: opts.KeepEntries}
 	var l *List
 	switch kind {
 	case Domains:
@@ -183,14 +191,15 @@ func Parse(kind Kind, raw []byte, opts Options) (*List, []Warning, error) {
 	default:
 		l, err = parseHashes(text, r)
 	}
+
 	if err == nil {
 		err = r.checkReadable()
 	}
 	if err != nil {
-		return nil, r.finish(), err
+		return nil, r.allWarnings(), err
 	}
 	l.kept = r.kept
-	return l, r.finish(), nil
+	return l, r.allWarnings(), nil
 }
 
 // isMarkup recognises the error and log-in pages that servers send with status 200.
@@ -202,6 +211,7 @@ func isMarkup(kind Kind, text string) bool {
 	if kind != Words && kind != Patterns {
 		return true
 	}
+
 	// A word or a pattern may start with "<" too.
 	head := strings.ToLower(text[1:min(len(text), 16)])
 	for _, start := range []string{"!doctype", "html", "?xml", "head", "body", "title", "h1", "!--", "center", "meta"} {

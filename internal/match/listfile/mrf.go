@@ -10,11 +10,12 @@ var (
 	// mrfStart matches where the settings of Pleroma's and Akkoma's SimplePolicy begin.
 	mrfStart = regexp.MustCompile(`(?m)^[ \t]*config[ \t(]+:pleroma,\s*:mrf_simple\s*,`)
 	// elixirToken matches a comment, a string, a list of words, a key, a bracket, or the next setting.
-	elixirToken = regexp.MustCompile(`#.*|"(?:[^"\\]|\\.)*"|~w(?:\([^)]*\)|\[[^\]]*\])|\w+:\s|[\[\]{}]|\b(?:import_)?config\b`)
+	elixirToken = regexp.MustCompile(`#.*|"(?:[^"\\]|\\.)*"|~w(?:\([^)]*\)|` +
+		`\[[^\]]*\])|\w+:\s|[\[\]{}]|\b(?:import_)?config\b`)
 )
 
-// mrfSeverity returns the severity that comes closest to one of SimplePolicy's lists.
-// The others only take pictures, reports or deletions away, or are the allowlist.
+// mrfSeverity returns the severity that is closest to one of SimplePolicy's lists. The lists
+// not named here only remove images, reports or deletions, or are the allowlist.
 func mrfSeverity(key string) string {
 	switch key {
 	case "reject":
@@ -32,18 +33,18 @@ func isMRF(text string) bool {
 // readMRF reads SimplePolicy's lists from a configuration file. It looks at nothing else in
 // the file, which may hold secrets.
 func readMRF(text string, add func(row) error) error {
-	line, read := 1, 0
+	line, offset := 1, 0
 	for _, start := range mrfStart.FindAllStringIndex(text, -1) {
-		if start[1] < read {
-			continue // it stands within a string
+		if start[1] < offset {
+			continue // this match is inside a string of the previous setting
 		}
-		line += strings.Count(text[read:start[1]], "\n")
+		line += strings.Count(text[offset:start[1]], "\n")
 		setting := mrfReader{add: add, line: line, severity: "noop"}
 		length, err := setting.read(text[start[1]:])
 		if err != nil {
 			return err
 		}
-		line, read = setting.line, start[1]+length
+		line, offset = setting.line, start[1]+length
 	}
 	return nil
 }
@@ -53,12 +54,13 @@ type mrfReader struct {
 	add      func(row) error
 	line     int
 	severity string
-	// depth counts the open brackets. inReason is set after the first string of a pair.
-	depth            int
+	// depth counts the open brackets.
+	depth int
+	// inPair is true inside {"domain", "reason"}, and inReason once the domain has been read.
 	inPair, inReason bool
 }
 
-// read returns the length of the setting at the start of text.
+// read reads the setting at the start of text, and returns its length in bytes.
 func (m *mrfReader) read(text string) (length int, err error) {
 	for {
 		at := elixirToken.FindStringIndex(text[length:])
@@ -67,24 +69,25 @@ func (m *mrfReader) read(text string) (length int, err error) {
 		}
 		token := text[length+at[0] : length+at[1]]
 		if strings.HasSuffix(token, "config") && token[0] != '#' {
-			break
+			break // the next setting starts here
 		}
 		m.line += strings.Count(text[length:length+at[0]], "\n")
-		if err := m.take(token); err != nil {
+		if err := m.handleToken(token); err != nil {
 			return 0, err
 		}
 		m.line += strings.Count(token, "\n")
 		length += at[1]
 	}
+
 	if m.depth != 0 {
 		return 0, errors.New("this is Pleroma's :mrf_simple setting, and it is cut off or lacks a bracket")
 	}
 	return length, nil
 }
 
-func (m *mrfReader) take(token string) error {
+func (m *mrfReader) handleToken(token string) error {
 	switch token[0] {
-	case '#':
+	case '#': // a comment
 	case '[', '{':
 		m.depth++
 		m.inPair, m.inReason = token == "{", false
@@ -103,7 +106,7 @@ func (m *mrfReader) take(token string) error {
 		}
 		m.inReason = m.inPair
 		return m.add(row{line: m.line, name: token[1 : len(token)-1], severity: m.severity})
-	default:
+	default: // a key, such as "reject: "
 		m.severity = mrfSeverity(strings.TrimRight(token, ": \t\n"))
 	}
 	return nil

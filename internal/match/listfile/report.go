@@ -8,36 +8,40 @@ import (
 	"fedigate/internal/base/clip"
 )
 
-// report keeps count of a list's rows, and holds the first few warnings.
+// report counts the rows of a list while it is parsed, and holds the first few warnings.
 type report struct {
 	kind            Kind
 	usable, skipped int
 	firstSkipped    Warning
+	// notes are about the whole list, and warnings about single rows.
 	notes, warnings []Warning
-	unlisted        int
+	// omittedWarnings counts the warnings beyond maxWarnings.
+	omittedWarnings int
 	// masked counts the skipped rows that were read, but hide their names.
 	masked int
 	// samples holds the first few skipped rows.
 	samples []string
-	// kept holds the entries, if keeps is set.
-	keeps bool
-	kept  []string
+	// kept holds the entries as text, if keepsEntries is true.
+	keepsEntries bool
+	kept         []string
 }
 
-// checkReadable refuses a file in which most rows cannot be read. The few that can are then
-// accidents, such as an honest site's name within a rule of another program.
+// checkReadable rejects a file in which most rows cannot be read. The few readable rows are
+// then accidents, such as an honest site's name inside a rule for another program.
 func (r *report) checkReadable() error {
 	unreadable := r.skipped - r.masked
-	hasFormat := r.kind != Words && r.kind != Patterns // any line can be one of those
+	hasFormat := r.kind != Words && r.kind != Patterns // any line can be a word or a pattern
 	var problem string
 	switch {
 	case r.usable == 0 && r.skipped > 0:
 		problem = fmt.Sprintf("no row is usable in a list of %s; %s", r.kind, r.firstSkipped)
-	case hasFormat && unreadable > r.usable+r.masked && unreadable > fewStrayRows:
-		problem = fmt.Sprintf("%d of %d rows are not usable in a list of %s; %s", unreadable, r.usable+r.skipped, r.kind, r.firstSkipped)
+	case hasFormat && unreadable > r.usable+r.masked && unreadable > maxStrayRows:
+		problem = fmt.Sprintf("%d of %d rows are not usable in a list of %s; %s",
+			unreadable, r.usable+r.skipped, r.kind, r.firstSkipped)
 	default:
 		return nil
 	}
+
 	format := guessFormat(r.samples)
 	if hasFormat && format != "" {
 		problem += "; the file looks like " + format
@@ -46,7 +50,7 @@ func (r *report) checkReadable() error {
 }
 
 func (r *report) keep(entry string) {
-	if r.keeps {
+	if r.keepsEntries {
 		r.kept = append(r.kept, entry)
 	}
 }
@@ -56,19 +60,20 @@ func (r *report) note(format string, args ...any) {
 	r.notes = append(r.notes, Warning{Text: fmt.Sprintf(format, args...)})
 }
 
-// use counts a row that was understood.
-func (r *report) use(line int) error {
+// countUsable counts a row that was understood. It fails once the list has too many entries.
+func (r *report) countUsable(line int) error {
 	r.usable++
-	if r.usable > r.kind.limit() {
-		return fmt.Errorf("line %d: a list holds at most %d %s", line, r.kind.limit(), r.kind)
+	if r.usable > r.kind.maxEntries() {
+		return fmt.Errorf("line %d: a list holds at most %d %s", line, r.kind.maxEntries(), r.kind)
 	}
 	return nil
 }
 
+// skip counts a row that cannot be used, and warns about it.
 func (r *report) skip(line int, value, why string) {
 	r.skipped++
 	if r.skipped == 1 {
-		r.firstSkipped = warning(line, value, why)
+		r.firstSkipped = newWarning(line, value, why)
 	}
 	if len(r.samples) < maxWarnings {
 		r.samples = append(r.samples, clip.Start(value, 200))
@@ -78,20 +83,20 @@ func (r *report) skip(line int, value, why string) {
 
 func (r *report) warn(line int, value, why string) {
 	if len(r.warnings) == maxWarnings {
-		r.unlisted++
+		r.omittedWarnings++
 		return
 	}
-	r.warnings = append(r.warnings, warning(line, value, why))
+	r.warnings = append(r.warnings, newWarning(line, value, why))
 }
 
-func warning(line int, value, why string) Warning {
+func newWarning(line int, value, why string) Warning {
 	return Warning{Line: line, Text: fmt.Sprintf("%.60q %.200s", value, why)}
 }
 
-func (r *report) finish() []Warning {
+func (r *report) allWarnings() []Warning {
 	all := slices.Concat(r.notes, r.warnings)
-	if r.unlisted > 0 {
-		all = append(all, Warning{Text: fmt.Sprintf("and %d more", r.unlisted)})
+	if r.omittedWarnings > 0 {
+		all = append(all, Warning{Text: fmt.Sprintf("and %d more", r.omittedWarnings)})
 	}
 	return all
 }

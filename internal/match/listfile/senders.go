@@ -27,13 +27,16 @@ func parseNetworks(text string, r *report) (*List, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	set, err := networks.IPSet()
 	if err != nil {
 		return nil, err
 	}
-	// Lists for firewalls include these, as no sender on the internet has them.
+
+	// Lists for firewalls include private addresses, because no sender on the internet has one.
 	if set.Contains(netip.MustParseAddr("127.0.0.1")) || set.Contains(netip.MustParseAddr("172.17.0.1")) {
-		r.note("it covers private addresses, so it matches every sender if your front proxy is missing from server.trusted_proxies")
+		r.note("it covers private addresses, " +
+			"so it matches every sender if your front proxy is missing from server.trusted_proxies")
 	}
 	return &List{entries: n, networks: set}, nil
 }
@@ -46,8 +49,8 @@ func networkOf(line string) string {
 	return firstCell(strings.ReplaceAll(line, " - ", "-"), "ip", "ip address", "address", "network")
 }
 
-// firstCell returns what a line has before any separator, space or comment. It returns ""
-// for a header, which starts with one of some titles.
+// firstCell returns the part of a line before any separator, space or comment. It returns ""
+// if that part is one of the titles, because the line is then a header.
 func firstCell(line string, titles ...string) string {
 	line = strings.TrimLeft(line, `"'`+separators)
 	if end := strings.IndexAny(line, separators+`"'`); end >= 0 {
@@ -91,7 +94,7 @@ func parseAccounts(text string, r *report) (*List, error) {
 	return &List{entries: n, accounts: accounts}, nil
 }
 
-// accountOf returns the first cell of a line. "Account address" heads Mastodon's exports.
+// accountOf returns the first cell of a line. Mastodon's exports have the header "Account address".
 func accountOf(line string) string {
 	if isComment(line) {
 		return ""

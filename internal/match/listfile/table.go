@@ -12,23 +12,23 @@ import (
 
 const (
 	separators = ",;\t|"
-	// The search for a header ends after maxPreamble lines, or when more than
-	// maxTitles of them look like entries.
+	// The search for a header ends after maxPreamble lines, or when more than maxTitles
+	// of those lines look like entries.
 	maxPreamble = 200
 	maxTitles   = 2
-	// maxRow bounds one line, since each of its cells costs memory.
-	maxRow = 64 << 10
-	// csvBuffer is the size at which encoding/csv uses our buffer, not a new one.
+	// maxRowBytes bounds one line, since each of its cells costs memory.
+	maxRowBytes = 64 << 10
+	// csvBuffer is large enough that encoding/csv reuses our buffer and does not allocate its own.
 	csvBuffer = 4096
 )
 
-// layout says where a table keeps what. A column that is absent is -1.
+// layout holds a table's separator and the indexes of its columns. An absent column is -1.
 type layout struct {
 	separator              rune
 	name, severity, digest int
 }
 
-// readTable reads CSV under a header, or else one domain a line.
+// readTable reads CSV if it finds a header, and otherwise one domain on each line.
 func readTable(text string, r *report, add func(row) error) error {
 	if err := checkRowLength(text); err != nil {
 		return err
@@ -43,9 +43,9 @@ func readTable(text string, r *report, add func(row) error) error {
 			for _, title := range titles {
 				r.warn(title.line, title.name, "is above the header, and is taken for a title")
 			}
-			return l.read(rest, line, add)
+			return l.readRows(rest, line, add)
 		}
-		if first, _ := plainRow(current); namesSite(first.name) {
+		if first, _ := parsePlainRow(current); isSiteName(first.name) {
 			titles = append(titles, row{line: line, name: first.name})
 		}
 		if len(titles) > maxTitles {
@@ -59,14 +59,14 @@ func checkRowLength(text string) error {
 	number := 0
 	for line := range strings.Lines(text) {
 		number++
-		if len(line) > maxRow {
-			return fmt.Errorf("line %d is longer than %d KiB: write one entry a line", number, maxRow>>10)
+		if len(line) > maxRowBytes {
+			return fmt.Errorf("line %d is longer than %d KiB: write one entry a line", number, maxRowBytes>>10)
 		}
 	}
 	return nil
 }
 
-// isBlank is also true of a spreadsheet's empty row, and of Excel's "sep=;".
+// isBlank reports whether a line is empty, a spreadsheet's empty row, or Excel's "sep=;".
 func isBlank(line string) bool {
 	line = strings.TrimFunc(line, func(c rune) bool {
 		return unicode.IsSpace(c) || c == '"' || strings.ContainsRune(separators, c)
@@ -91,25 +91,32 @@ func parseHeader(line string) (layout, bool) {
 	return layoutOf([]string{line}, ',')
 }
 
+// layoutOf returns the layout that the cells of a header describe, or false if they are not a header.
 func layoutOf(cells []string, separator rune) (layout, bool) {
 	titles := make([]string, len(cells))
 	for i, cell := range cells {
 		titles[i] = strings.ToLower(strings.Trim(strings.TrimSpace(cell), `#"' `))
 	}
+
 	l := layout{separator: separator, severity: slices.Index(titles, "severity"), digest: slices.Index(titles, "digest")}
-	for _, title := range []string{"domain", "domains", "domain name", "host", "hosts", "hostname", "instance", "instances", "server", "servers", "url", "site", "name"} {
+	nameTitles := []string{
+		"domain", "domains", "domain name", "host", "hosts", "hostname",
+		"instance", "instances", "server", "servers", "url", "site", "name",
+	}
+
+	for _, title := range nameTitles {
 		l.name = slices.Index(titles, title)
 		if l.name < 0 {
 			continue
 		}
-		// Mastodon's header starts with "#", and so does a comment that has such a word in it.
+		// Mastodon's header starts with "#", but so does a comment that happens to contain a title.
 		comment := isComment(cells[0]) && l.severity < 0 && (len(cells) == 1 || !isComment(cells[l.name]))
 		return l, !comment
 	}
 	return layout{}, false
 }
 
-// splitLine splits one line, making the best of stray quotes.
+// splitLine splits one line into cells, and tolerates stray quotes.
 func splitLine(line string, separator rune) []string {
 	if strings.Contains(line, `"`) {
 		r := newCSV(strings.NewReader(line), separator)
@@ -128,11 +135,11 @@ func newCSV(text io.Reader, separator rune) *csv.Reader {
 	return r
 }
 
-// read reads the rows in text, which starts below the given line.
-func (l layout) read(text string, line int, add func(row) error) error {
+// readRows reads the rows in text, which starts below the given line.
+func (l layout) readRows(text string, line int, add func(row) error) error {
 	buffer := bufio.NewReaderSize(nil, csvBuffer)
 	for text != "" {
-		cells, record := l.next(text, buffer)
+		cells, record := l.nextRecord(text, buffer)
 		text = text[len(record):]
 		first := line + 1
 		line += strings.Count(record, "\n")
@@ -142,11 +149,18 @@ func (l layout) read(text string, line int, add func(row) error) error {
 			}
 			return strings.TrimSpace(cells[i])
 		}
-		// Another column may start with "#", as a comment about a hashtag does.
-		if isBlank(record) || isComment(cell(l.name)) || (isComment(record) && !strings.Contains(cell(l.name), ".")) {
+		// Another column may start with "#", as a comment about a hashtag does. So a row that
+		// starts with "#" is a comment only if it has no domain.
+		isCommentRow := isComment(cell(l.name)) || (isComment(record) && !strings.Contains(cell(l.name), "."))
+		if isBlank(record) || isCommentRow {
 			continue
 		}
-		err := add(row{line: first, name: withoutComment(cell(l.name)), severity: withoutComment(cell(l.severity)), digest: cell(l.digest)})
+		err := add(row{
+			line:     first,
+			name:     withoutComment(cell(l.name)),
+			severity: withoutComment(cell(l.severity)),
+			digest:   cell(l.digest),
+		})
 		if err != nil {
 			return err
 		}
@@ -154,12 +168,12 @@ func (l layout) read(text string, line int, add func(row) error) error {
 	return nil
 }
 
-// next returns the first record in text, as cells and as written. A quoted comment
+// nextRecord returns the first record in text, as cells and as written. A quoted comment
 // may span lines, but a quote left open must not swallow the rows below it.
-func (l layout) next(text string, buffer *bufio.Reader) (cells []string, record string) {
+func (l layout) nextRecord(text string, buffer *bufio.Reader) (cells []string, record string) {
 	line, rest, _ := strings.Cut(text, "\n")
 	if strings.Contains(line, `"`) {
-		buffer.Reset(strings.NewReader(text[:min(len(text), maxRow)]))
+		buffer.Reset(strings.NewReader(text[:min(len(text), maxRowBytes)]))
 		r := newCSV(buffer, l.separator)
 		if cells, err := r.Read(); err == nil {
 			return cells, text[:r.InputOffset()]
@@ -168,6 +182,7 @@ func (l layout) next(text string, buffer *bufio.Reader) (cells []string, record 
 	return splitLine(line, l.separator), text[:len(text)-len(rest)]
 }
 
+// readPlain reads a file without a header: a domain, or a line of a hosts file, on each line.
 func readPlain(text string, r *report, add func(row) error) error {
 	number := 0
 	for line := range strings.Lines(text) {
@@ -186,13 +201,13 @@ func readPlain(text string, r *report, add func(row) error) error {
 			}
 			continue
 		}
-		entry, others := plainRow(line)
+		entry, others := parsePlainRow(line)
 		entry.line = number
 		if err := add(entry); err != nil {
 			return err
 		}
 		for _, other := range others {
-			if namesSite(other) {
+			if isSiteName(other) {
 				r.warn(number, strings.TrimSpace(other), "is not read: write one domain a line")
 				break
 			}
@@ -201,9 +216,9 @@ func readPlain(text string, r *report, add func(row) error) error {
 	return nil
 }
 
-// plainRow reads a line that has no header above it: a domain, then perhaps other
+// parsePlainRow reads a line that has no header above it: a domain, then perhaps other
 // cells, of which one may be a severity.
-func plainRow(line string) (r row, others []string) {
+func parsePlainRow(line string) (r row, others []string) {
 	r.name = withoutComment(strings.TrimSpace(line))
 	at := strings.IndexAny(r.name, separators)
 	if at < 0 {
@@ -227,7 +242,8 @@ func withoutComment(cell string) string {
 	return cell
 }
 
-func namesSite(cell string) bool {
+// isSiteName reports whether cell holds a domain with at least one dot.
+func isSiteName(cell string) bool {
 	name := hostOf(cell)
 	return strings.Contains(name, ".") && isDomain(name)
 }
