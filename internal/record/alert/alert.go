@@ -1,6 +1,8 @@
-// Package alert is the contract between what has something to tell the moderators
-// and the channels that reach them. A Message has no markup: it says which of its
-// parts came from strangers, and each channel makes those inert in its own way.
+// Package alert defines the types that the notifier and the channels share. Start with Message and
+// Channel. kind.go has what a new type of channel must implement.
+//
+// A Message has no markup. It only says which of its parts came from a remote sender, and each channel
+// makes those parts harmless in its own way.
 package alert
 
 import (
@@ -31,16 +33,18 @@ func (s Severity) AtLeast(other Severity) bool {
 type Style uint8
 
 const (
-	// Plain is the gate's own words. A channel still escapes its markup.
+	// Plain is text that the gate wrote. A channel must still escape any markup in it.
 	Plain Style = iota
 	// Strong is Plain, and stands out.
 	Strong
-	// Remote is a stranger's text, on one line. It must not ping, format, link or unfurl.
+	// Remote is text from a remote sender, on one line. A channel must show it so that it mentions
+	// nobody, and makes no formatting, link or link preview.
 	Remote
-	// Link shows Text, which is the gate's own, and leads to URL, which must not unfurl.
+	// Link shows Text, which the gate wrote, and leads to URL. The link must get no preview.
 	Link
-	// Name is a valid host, or a harmless user name and "@" before one. It is shown
-	// as code, and in one piece wherever that makes no link and no mention.
+	// Name is a valid host name, or user@host with a harmless user name. It is shown as code. A
+	// channel leaves it unchanged, so that it can be copied, unless that would make a link or a
+	// mention.
 	Name
 )
 
@@ -48,26 +52,28 @@ const (
 type Span struct {
 	Style Style
 	Text  string
-	// URL is an https URL in which all but letters, digits and ":/.-_?=%" is escaped.
+	// URL is set for a Link. It is an https URL in which every character is escaped, except letters,
+	// digits and ":/.-_?=%".
 	URL string
 }
 
 // Line is one line of a Message.
 type Line []Span
 
-// Message is one alert, or the latest state of a wave of them.
+// Message is one alert, or the current summary of a wave: the alerts of one rule that come close
+// together.
 type Message struct {
-	// Key is the same on each try of one send, and unique across restarts. It has
-	// at most 32 letters, digits and dashes.
+	// Key identifies the message, so that a service can drop a duplicate. It stays the same when a
+	// send is retried, and is unique across restarts. It has at most 32 letters, digits and dashes.
 	Key      string
 	Severity Severity
-	// Title is the gate's own words, fit for a subject line.
+	// Title has no remote text, so it is safe in a subject line.
 	Title string
 	Lines []Line
-	// Replaces is the receipt of the message that this one brings up to date. It is
-	// set only for an Editor.
+	// Replaces is the receipt of an earlier message, which the channel should edit instead of sending
+	// a new one. It is set only for an Editor.
 	Replaces string
-	// Data is the same for programs, with no more quoted than Lines has.
+	// Data is the alert in a form for programs. It quotes no more of the item than Lines does.
 	Data Data
 }
 
@@ -84,10 +90,11 @@ type Data struct {
 	Hits  []Hit `json:"hits,omitempty"`
 }
 
-// Hit is one decision.
+// Hit is one rule's match in one decision.
 type Hit struct {
 	Decision string `json:"decision"`
-	// Earlier is the decision on an unproven copy that came first. Actions has its too.
+	// Earlier is the id of the decision on an unproven copy of the item, if that copy came first.
+	// Actions then includes the actions of that decision.
 	Earlier  string    `json:"earlier,omitempty"`
 	Time     time.Time `json:"time"`
 	Rule     string    `json:"rule"`
@@ -103,7 +110,7 @@ type Hit struct {
 	Actions  []Outcome `json:"actions,omitempty"`
 	// Label is the author's handle.
 	identity.Label
-	// Outcome is what the Verdict has come to on something that the server already had.
+	// Outcome says what happened to an item that the server already had, such as "removed".
 	Outcome string `json:"outcome,omitempty"`
 }
 
@@ -116,16 +123,18 @@ type Outcome struct {
 
 // Channel is one destination: one room, one Slack channel, one webhook.
 type Channel interface {
-	// Send delivers m, in several parts if it must, and returns a receipt that is
-	// stored. An error wraps an *api.Failure, whose Trouble says whether to try again.
-	// Its text names the cause and the mend, and no secret.
+	// Send delivers m, in several parts if it is too long. The receipt identifies the sent message to
+	// the service, and is stored.
+	//
+	// An error wraps an *api.Failure, whose kind says whether to try again. The error's text names the
+	// cause and the fix, and never a secret.
 	Send(ctx context.Context, m Message) (receipt string, err error)
 }
 
 // Editor is a Channel that can change a message that it has sent.
 type Editor interface {
 	Channel
-	// Edits marks the type.
+	// Edits does nothing. It only tells an Editor from other channels.
 	Edits()
 }
 
@@ -138,14 +147,14 @@ type Verifier interface {
 // Destination is a Channel with a name that is no secret and survives a restart.
 type Destination struct {
 	Name string
-	// Address says where it leads, if Name does not. It may be secret, so only a
-	// digest of it is kept.
+	// Address says where the channel sends to, if Name does not. It may be secret, so only its hash is
+	// stored.
 	Address string
 	Channel
 }
 
-// Repeatable wraps an error of Send after which another try cannot show the message
-// twice, whatever its Failure says.
+// Repeatable wraps an error of Send to say that a retry is safe: it cannot show the message twice,
+// even if the Failure says that the first try may have worked.
 type Repeatable struct{ Err error }
 
 func (r Repeatable) Error() string { return r.Err.Error() }

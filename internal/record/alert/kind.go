@@ -18,24 +18,28 @@ type Kind struct {
 	New func() Setup
 }
 
-// Setup is the channel's own half of one [[notify]] table. The keys type, name, rules,
-// severity, trouble, digest, quote, quote_private and lemmyverse are read elsewhere.
+// Setup reads the keys of one [[notify]] table that belong to its type of channel, and opens the
+// channel. The common keys (type, name, rules, severity, trouble, digest, quote, quote_private and
+// lemmyverse) are read by the package channels.
 type Setup interface {
-	// Keys returns what reads the channel's keys into the Setup. secret reads a
-	// literal, "env:NAME" or "file:PATH", and reports what is wrong with it.
+	// Keys returns a reader for each of the channel's keys. The function secret resolves a literal,
+	// "env:NAME" or "file:PATH", and reports any mistake in it.
 	Keys(secret func(*tomldoc.Node) (string, bool)) tomldoc.Keys
-	// Check reports, once the keys are read, those that are missing or at odds.
+	// Check runs after the keys are read. It reports keys that are missing or that conflict.
 	Check(table *tomldoc.Node)
-	// Open contacts nobody, and is called at most once. A Destination's Name tells
-	// it from the others of its table, such as "matrix !room:example.org".
+	// Open returns the table's destinations. It makes no request, and is called at most once. Each
+	// destination needs a different Name, such as "matrix !room:example.org".
 	Open(Env) ([]Destination, error)
 }
 
 // Listener is a Setup that joins rooms, and takes commands from moderators.
 type Listener interface {
-	// Listen is called after Open, by a running gate only. It outlasts failures, and
-	// returns when ctx is done, or once it has joined if no commands are configured. The
-	// Desk knows a receipt that Send returned, or one of its lines, and ignores any other.
+	// Listen joins the rooms and passes commands to desk. Only a running gate calls it, after Open. It
+	// keeps trying after failures, and returns when ctx is done. If no commands are configured, it
+	// returns as soon as it has joined.
+	//
+	// The Desk recognises a receipt that Send returned, or one line of such a receipt, and ignores any
+	// other.
 	Listen(ctx context.Context, desk Desk)
 }
 

@@ -10,59 +10,64 @@ import (
 	"fedigate/internal/store"
 )
 
-// longestTurn bounds the wait for another copy. A second record is better than a late answer.
-const longestTurn = time.Second
+// maxLockWait bounds the wait for another copy of the same item. A duplicate record is better than a
+// late answer to the sender.
+const maxLockWait = time.Second
 
-// turns lets one caller at a time work on an item.
-type turns struct {
+// itemLocks has one lock for each item that is being recorded.
+type itemLocks struct {
 	mu sync.Mutex
-	// busy has a channel for each item in work, which is closed when that ends.
-	busy map[string]chan struct{}
+	// locked has a channel for each locked item. Unlocking closes the channel.
+	locked map[string]chan struct{}
 }
 
-// take returns the way to end the turn, or nil if it did not come in time.
-func (t *turns) take(item string) (end func()) {
-	var giveUp <-chan time.Time
+// lock waits for an item's lock. It returns nil if that takes longer than maxLockWait.
+func (l *itemLocks) lock(item string) (unlock func()) {
+	var timeout <-chan time.Time
 	for {
-		t.mu.Lock()
-		ended, isBusy := t.busy[item]
-		if !isBusy {
-			ended = make(chan struct{})
-			t.busy[item] = ended
+		l.mu.Lock()
+		unlocked, isLocked := l.locked[item]
+		if !isLocked {
+			unlocked = make(chan struct{})
+			l.locked[item] = unlocked
 		}
-		t.mu.Unlock()
-		if !isBusy {
+		l.mu.Unlock()
+
+		if !isLocked {
 			return func() {
-				t.mu.Lock()
-				defer t.mu.Unlock()
-				delete(t.busy, item)
-				close(ended)
+				l.mu.Lock()
+				defer l.mu.Unlock()
+				delete(l.locked, item)
+				close(unlocked)
 			}
 		}
-		if giveUp == nil {
-			giveUp = time.After(longestTurn)
+
+		if timeout == nil {
+			timeout = time.After(maxLockWait)
 		}
 		select {
-		case <-ended:
-		case <-giveUp:
+		case <-unlocked:
+		case <-timeout:
 			return nil
 		}
 	}
 }
 
-// OneCopyAtATime runs record, which stages and writes a decision on an item, while no other
-// caller does so for that item, on this gate or another. Stage finds only a copy that has been
-// written, so two copies that arrive together would else make two decisions.
+// OneCopyAtATime calls record while it holds a lock on the item, across all gates. record should stage
+// and write a decision on the item. Stage finds a duplicate only after it is written, so without the
+// lock two copies that arrive together would make two decisions.
 func (j *Journal) OneCopyAtATime(ctx context.Context, item string, record func()) {
-	end := j.turns.take(item)
-	if end == nil {
+	unlockHere := j.items.lock(item)
+	if unlockHere == nil {
 		record()
 		return
 	}
-	defer end()
+	defer unlockHere()
+
+	// Other gates may be recording the item too.
 	if shared, ok := j.store.(store.Shared); ok {
 		sum := sha256.Sum256([]byte(item))
-		// If the store is away, record finds that out too, and reports it.
+		// If the store is unavailable, record fails too and reports the error.
 		if _, unlock, err := shared.Lock(ctx, "item "+hex.EncodeToString(sum[:12])); err == nil {
 			defer unlock()
 		}

@@ -8,9 +8,9 @@ import (
 	"fedigate/inspect"
 )
 
-// Fingerprint is equal for two versions of an item that show a reader the same. It tells an edit from
-// an Update that only brings new counts: Misskey and Mastodon send one when somebody votes in a poll.
-// It is empty for an item that could not be read.
+// Fingerprint returns a hash of everything that an item shows to a reader. It tells a real edit from
+// an Update that only brings new counts, which Misskey and Mastodon send when somebody votes in a
+// poll. It is empty for an item that could not be read.
 func Fingerprint(ev *inspect.Event) string {
 	if ev.Unread {
 		return ""

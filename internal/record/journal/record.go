@@ -35,10 +35,10 @@ const (
 	BySize         Cause = "size"
 )
 
-// Outcome is what a verdict has come to on something that the server already had.
+// Outcome says what a verdict did to an item or a sign-up that the server already had.
 type Outcome string
 
-// The outcomes. What is only reported is still on the server.
+// The outcomes. An item that is only reported is still on the server.
 const (
 	Removed      Outcome = "removed"
 	Reported     Outcome = "reported"
@@ -62,14 +62,14 @@ type Record struct {
 	Late bool `json:"late,omitempty"`
 	// Stored is set for what was read from the server itself, where it is already.
 	Stored bool `json:"stored,omitempty"`
-	// Outcome goes with Stored. It is not stored, but worked out when the Record is shown.
+	// Outcome is set only with Stored. It is worked out when the Record is shown, and never saved.
 	Outcome Outcome `json:"outcome,omitempty"`
-	// Status is the answer that goes with the verdict.
+	// Status is the HTTP status that goes with the verdict.
 	Status int      `json:"status,omitempty"`
 	Cause  Cause    `json:"cause,omitempty"`
 	Rules  []string `json:"rules,omitempty"`
 	Reason string   `json:"reason,omitempty"`
-	// Actions names what the rules asked for beside their verdicts, observed ones too.
+	// Actions names the actions that the rules asked for, including those of rules in observe mode.
 	Actions []string `json:"actions,omitempty"`
 
 	Kind     inspect.Kind `json:"kind,omitempty"`
@@ -95,42 +95,44 @@ type Record struct {
 }
 
 const (
-	longestName = 500
-	longestText = 1000
+	maxName = 500
+	maxText = 1000
 )
 
 // Refusal describes a request that failed a check.
 func Refusal(cause Cause, status int, reason error, from inspect.Carrier) Record {
-	r := Record{Verdict: Refuse, Cause: cause, Status: status, Reason: clip.Start(reason.Error(), longestText)}
+	r := Record{Verdict: Refuse, Cause: cause, Status: status, Reason: clip.Start(reason.Error(), maxText)}
 	r.setCarrier(from)
 	r.Host = from.Host
 	return r
 }
 
-// Describe records what was decided of ev. Nothing of a private item is quoted
-// unless keepPrivate is set.
+// Describe returns the Record of a decision on ev. It quotes nothing of a private item unless
+// keepPrivate is set.
 func Describe(ev *inspect.Event, d policy.Decision, keepPrivate bool) Record {
 	r := Record{
 		Verdict: d.Verdict, Rules: d.Fired, Steps: d.Steps,
-		Kind: ev.Kind, Item: clip.Start(ev.ID, longestName), Edited: ev.Edited,
-		Author: clip.Start(ev.Author, longestName), Host: ev.Host, Proven: ev.Proof == inspect.ProvenAuthor,
-		Community: clip.Start(ev.Community, longestName), Visibility: ev.Content.Visibility,
+		Kind: ev.Kind, Item: clip.Start(ev.ID, maxName), Edited: ev.Edited,
+		Author: clip.Start(ev.Author, maxName), Host: ev.Host, Proven: ev.Proof == inspect.ProvenAuthor,
+		Community: clip.Start(ev.Community, maxName), Visibility: ev.Content.Visibility,
 	}
 	r.Stored = ev.Stored
 	if !r.Stored {
 		r.setCarrier(ev.Carrier)
 	}
 	if about := ev.Reported; about != nil {
-		r.Reported = clip.Start(cmp.Or(about.ID, about.Author), longestName)
+		r.Reported = clip.Start(cmp.Or(about.ID, about.Author), maxName)
 	}
 	if d.Verdict == policy.Forward && d.Observed != policy.Forward {
 		r.Verdict, r.Observed = d.Observed, true
 	}
 	if len(d.Fired) > 0 {
 		alerts := slices.ContainsFunc(d.Steps, func(s policy.Step) bool { return s.Alert != "" && !s.Observe })
-		r.Observed = r.Observed || d.Verdict == policy.Forward && len(d.Actions) == 0 && !alerts
+		hadNoEffect := d.Verdict == policy.Forward && len(d.Actions) == 0 && !alerts
+		r.Observed = r.Observed || hadNoEffect
 		r.Cause = ByRule
 	}
+
 	var reasons []string
 	for _, step := range d.Steps {
 		for _, name := range step.Then {
@@ -143,6 +145,7 @@ func Describe(ev *inspect.Event, d policy.Decision, keepPrivate bool) Record {
 		}
 	}
 	r.Reason = strings.Join(reasons, "; ")
+
 	r.Withheld = r.Private() && !keepPrivate
 	if r.Withheld {
 		r.Steps = d.Unquoted()
@@ -153,7 +156,7 @@ func Describe(ev *inspect.Event, d policy.Decision, keepPrivate bool) Record {
 }
 
 func (r *Record) setCarrier(c inspect.Carrier) {
-	r.Carrier, r.Verified = clip.Start(c.ID, longestName), c.Verified
+	r.Carrier, r.Verified = clip.Start(c.ID, maxName), c.Verified
 	if c.IP.IsValid() {
 		r.IP = c.IP.String()
 	}
@@ -166,12 +169,13 @@ func (r *Record) Private() bool {
 		r.Kind == inspect.KindMessage || r.Kind == inspect.KindReport || r.Kind == inspect.KindSignup
 }
 
+// excerpt returns the start of an item's title, content warning and body.
 func excerpt(c *inspect.Content) string {
 	var parts []string
 	for _, renditions := range [][]string{c.Title, c.CW, c.Body} {
 		if len(renditions) > 0 {
-			parts = append(parts, clip.Start(renditions[0], longestText))
+			parts = append(parts, clip.Start(renditions[0], maxText))
 		}
 	}
-	return clip.Start(strings.Join(parts, "\n"), longestText)
+	return clip.Start(strings.Join(parts, "\n"), maxText)
 }

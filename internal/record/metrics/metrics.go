@@ -48,35 +48,52 @@ func New() *Metrics {
 	counter := func(name, help string) prometheus.Counter {
 		return auto.NewCounter(prometheus.CounterOpts{Name: name, Help: help})
 	}
+	gauge := func(name, help string) prometheus.Gauge {
+		return auto.NewGauge(prometheus.GaugeOpts{Name: name, Help: help})
+	}
 	labelled := func(name, help, label string, known ...string) *prometheus.CounterVec {
 		vec := auto.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, []string{label})
-		for _, value := range known { // so that rate() sees the first increase
+		for _, value := range known { // A series must start at zero, or rate() misses its first increase.
 			vec.WithLabelValues(value)
 		}
 		return vec
 	}
-	m.Deliveries = labelled("fedigate_deliveries_total", "Deliveries, by what was done with them.", "verdict", "forward", "drop", "reject", "hold", "defer", "refuse")
-	m.Observed = labelled("fedigate_observed_total", "Deliveries forwarded in observe mode, by what would have been done.", "verdict", "drop", "reject", "hold", "defer", "refuse")
-	m.Refusals = labelled("fedigate_refusals_total", "Requests that failed a check, also in observe mode.", "cause", "signature", "key", "host", "malformed", "encoding", "size", "busy", "fault")
-	m.Signatures = labelled("fedigate_signatures_total", "Signature checks, by result.", "result", "verified", "unverifiable", "invalid")
+
+	m.Deliveries = labelled("fedigate_deliveries_total", "Deliveries, by what was done with them.",
+		"verdict", "forward", "drop", "reject", "hold", "defer", "refuse")
+	m.Observed = labelled("fedigate_observed_total", "Deliveries forwarded in observe mode, by what would have been done.",
+		"verdict", "drop", "reject", "hold", "defer", "refuse")
+	m.Refusals = labelled("fedigate_refusals_total", "Requests that failed a check, also in observe mode.",
+		"cause", "signature", "key", "host", "malformed", "encoding", "size", "busy", "fault")
+	m.Signatures = labelled("fedigate_signatures_total", "Signature checks, by result.",
+		"result", "verified", "unverifiable", "invalid")
 	m.RuleHits = labelled("fedigate_rule_hits_total", "Items that a rule stopped or marked; copies count once.", "rule")
 	m.Fetches = labelled("fedigate_fetches_total", "Requests to other servers, by outcome.", "outcome")
 	m.answers = labelled("fedigate_answers_total", "Answers to deliveries, by HTTP status.", "code")
-	m.Actions = auto.NewCounterVec(prometheus.CounterOpts{Name: "fedigate_actions_total", Help: "Actions that entered a state."}, []string{"action", "state"})
-	m.Alerts = auto.NewCounterVec(prometheus.CounterOpts{Name: "fedigate_alerts_total", Help: "Tries to send an alert, by whether it was sent or failed."}, []string{"channel", "result"})
-	m.ActionsWaiting = auto.NewGauge(prometheus.GaugeOpts{Name: "fedigate_actions_waiting", Help: "Actions that wait at the breaker for a moderator."})
-	m.Settled = labelled("fedigate_held_settled_total", "Items that left the review queue, by how.", "state", "released", "unconfirmed", "discarded", "deleted", "replaced", "expired")
+	m.Actions = auto.NewCounterVec(
+		prometheus.CounterOpts{Name: "fedigate_actions_total", Help: "Actions that entered a state."},
+		[]string{"action", "state"},
+	)
+	m.Alerts = auto.NewCounterVec(
+		prometheus.CounterOpts{Name: "fedigate_alerts_total", Help: "Tries to send an alert, by whether it was sent or failed."},
+		[]string{"channel", "result"},
+	)
+	m.ActionsWaiting = gauge("fedigate_actions_waiting", "Actions that wait at the breaker for a moderator.")
+	m.Settled = labelled("fedigate_held_settled_total", "Items that left the review queue, by how.",
+		"state", "released", "unconfirmed", "discarded", "deleted", "replaced", "expired")
 	m.Watched = labelled("fedigate_watched_total", "Items on your own server that were judged, by kind.", "kind")
-	m.HeldItems = auto.NewGauge(prometheus.GaugeOpts{Name: "fedigate_held_items", Help: "Items in the review queue."})
-	m.HeldBytes = auto.NewGauge(prometheus.GaugeOpts{Name: "fedigate_held_bytes", Help: "Size of the items in the review queue."})
+	m.HeldItems = gauge("fedigate_held_items", "Items in the review queue.")
+	m.HeldBytes = gauge("fedigate_held_bytes", "Size of the items in the review queue.")
 	m.Late = counter("fedigate_late_total", "Deliveries forwarded while a fact was still being looked up.")
-	m.UpstreamErrors = counter("fedigate_upstream_errors_total", "Deliveries that the upstream could not be reached for, or did not answer.")
+	m.UpstreamErrors = counter(
+		"fedigate_upstream_errors_total", "Deliveries that the upstream could not be reached for, or did not answer.",
+	)
 	m.StoreErrors = counter("fedigate_store_errors_total", "Failed reads and writes of the store.")
 	m.JudgeSeconds = auto.NewHistogram(prometheus.HistogramOpts{
 		Name: "fedigate_judge_duration_seconds", Help: "Time to verify and judge a delivery, with its look-ups.",
 		Buckets: []float64{.0001, .00025, .001, .005, .025, .1, .5, 1, 2.5, 5},
 	})
-	m.ReloadOK = auto.NewGauge(prometheus.GaugeOpts{Name: "fedigate_config_reload_ok", Help: "1 unless the latest reload failed."})
+	m.ReloadOK = gauge("fedigate_config_reload_ok", "1 unless the latest reload failed.")
 	m.ReloadOK.Set(1)
 	auto.NewGauge(prometheus.GaugeOpts{
 		Name: "fedigate_build_info", Help: "Always 1.", ConstLabels: prometheus.Labels{"version": buildinfo.Version()},
@@ -100,7 +117,8 @@ type ListStatus struct {
 	Failed bool
 }
 
-// WatchLists adds the state of whichever lists are in force.
+// WatchLists adds metrics for the lists. status is called at each scrape, so the metrics follow a
+// reload.
 func (m *Metrics) WatchLists(status func() []ListStatus) {
 	labels := []string{"list", "kind"}
 	entries := prometheus.NewDesc("fedigate_list_entries", "Entries in the copy of a list that is in force.", labels, nil)

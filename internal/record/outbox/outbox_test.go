@@ -18,10 +18,12 @@ func TestRetries(t *testing.T) {
 		// want lists what runs at once, and then in each of the next two seconds.
 		want string
 	}{
-		"a job's own wait holds up nothing":   {func() *Retry { return &Retry{After: 2 * time.Second} }, "bad other next | | bad"},
-		"a lane waits, and other lanes go on": {func() *Retry { return &Retry{After: 2 * time.Second, Lane: true} }, "bad other | | next bad"},
-		"a job that always fails goes last":   {func() *Retry { return &Retry{Lane: true} }, "bad other | next bad | bad"},
-		"a panic costs only its job":          {func() *Retry { panic("boom") }, "bad other next | |"},
+		"a job's own wait holds up nothing": {func() *Retry { return &Retry{After: 2 * time.Second} }, "bad other next | | bad"},
+		"a lane waits, and other lanes go on": {
+			func() *Retry { return &Retry{After: 2 * time.Second, Lane: true} }, "bad other | | next bad",
+		},
+		"a job that always fails goes last": {func() *Retry { return &Retry{Lane: true} }, "bad other | next bad | bad"},
+		"a panic costs only its job":        {func() *Retry { panic("boom") }, "bad other next | |"},
 	} {
 		clock := testkit.NewClock()
 		s := testkit.Store(t, clock.Now)

@@ -8,49 +8,52 @@ import (
 	"time"
 )
 
-// standsFor is how long a trouble that nobody clears or raises again is still shown.
-const standsFor = time.Hour
+// shownFor is how long a problem stays active if nobody clears it or raises it again.
+const shownFor = time.Hour
 
-// standing is a trouble that has not been cleared.
-type standing struct {
+// activeProblem is a problem that has not been cleared.
+type activeProblem struct {
 	Report
-	// seen is when it was first read after it was last raised; a Board has no clock.
+	// seen is when the problem was first read after it was last raised. That stands in for the time of
+	// raising, because a Board has no clock.
 	seen time.Time
 }
 
-// memory keeps the troubles that have not been cleared, for the console.
-type memory struct {
-	mu       sync.Mutex
-	standing map[string]standing
+// activeSet keeps the problems that have not been cleared, for the console.
+type activeSet struct {
+	mu    sync.Mutex
+	byKey map[string]activeProblem
 }
 
-func (m *memory) remember(r Report) {
+func (m *activeSet) update(r Report) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.standing == nil {
-		m.standing = map[string]standing{}
+	if m.byKey == nil {
+		m.byKey = map[string]activeProblem{}
 	}
 	switch {
 	case r.Over:
-		delete(m.standing, r.Key)
-	case r.Title != "" && len(m.standing) < maxPending:
-		m.standing[r.Key] = standing{Report: r}
+		delete(m.byKey, r.Key)
+	case r.Title != "" && len(m.byKey) < maxPending:
+		m.byKey[r.Key] = activeProblem{Report: r}
 	}
 }
 
-// Standing returns the troubles that hold now, the gravest first. Call it regularly.
-func (m *memory) Standing(now time.Time) []Report {
+// Standing returns the active problems, the most severe first. Call it regularly, as it also drops old
+// ones.
+func (m *activeSet) Standing(now time.Time) []Report {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	var all []Report
-	for _, key := range slices.Sorted(maps.Keys(m.standing)) {
-		s := m.standing[key]
+	for _, key := range slices.Sorted(maps.Keys(m.byKey)) {
+		s := m.byKey[key]
 		s.seen = cmp.Or(s.seen, now)
-		if !s.Lasts && now.Sub(s.seen) >= standsFor {
-			delete(m.standing, key)
+		if !s.Lasts && now.Sub(s.seen) >= shownFor {
+			delete(m.byKey, key)
 			continue
 		}
-		m.standing[key], all = s, append(all, s.Report)
+		m.byKey[key] = s
+		all = append(all, s.Report)
 	}
 	slices.SortStableFunc(all, func(a, b Report) int {
 		switch {

@@ -9,7 +9,7 @@ import (
 )
 
 func TestWhatStands(t *testing.T) {
-	var m memory
+	var m activeSet
 	start := time.Unix(1e9, 0)
 	expect := func(after time.Duration, want ...string) {
 		t.Helper()
@@ -22,14 +22,14 @@ func TestWhatStands(t *testing.T) {
 		}
 	}
 	again := Report{Key: "again", Title: "t", Severity: alert.Warning}
-	m.remember(again)
-	m.remember(Report{Key: "once", Title: "t", Severity: alert.Critical})
-	m.remember(Report{Key: "lasts", Title: "t", Severity: alert.Warning, Lasts: true})
-	m.remember(Report{Key: "a rule's report", Decision: "id"})
+	m.update(again)
+	m.update(Report{Key: "once", Title: "t", Severity: alert.Critical})
+	m.update(Report{Key: "lasts", Title: "t", Severity: alert.Warning, Lasts: true})
+	m.update(Report{Key: "a rule's report", Decision: "id"})
 	expect(0, "once", "again", "lasts")
-	m.remember(again)
-	expect(standsFor, "again", "lasts")
-	expect(2*standsFor, "lasts")
-	m.remember(Report{Key: "lasts", Over: true})
-	expect(2 * standsFor)
+	m.update(again)
+	expect(shownFor, "again", "lasts")
+	expect(2*shownFor, "lasts")
+	m.update(Report{Key: "lasts", Over: true})
+	expect(2 * shownFor)
 }

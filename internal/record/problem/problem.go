@@ -1,5 +1,7 @@
-// Package problem is where the gate's parts leave word of what needs a person. Leaving
-// word never waits and never touches the store, which may be the trouble.
+// Package problem collects problems that need a person, such as a full disk or an expired token. Any
+// part of the gate raises them on the Board, and the notifier turns them into alerts.
+//
+// Raising a problem never blocks and never uses the store, because the store may be the problem.
 package problem
 
 import (
@@ -10,7 +12,7 @@ import (
 	"fedigate/internal/record/alert"
 )
 
-// maxPending bounds a Board that nobody reads, as in a command.
+// maxPending bounds the reports on a Board that nobody reads, as in a one-off command.
 const maxPending = 1000
 
 // The keys that more than one package knows.
@@ -20,32 +22,33 @@ const (
 	Store   = "store"
 )
 
-// Report is one trouble.
+// Report describes one problem.
 type Report struct {
-	// Key is the same for as long as it is the same trouble.
+	// Key identifies the problem. Reports with the same Key lead to one alert.
 	Key      string
 	Severity alert.Severity
-	// Title and Mend are the gate's own words. Detail may quote a stranger.
+	// Title and Fix are written by the gate. Detail may quote a remote sender.
 	Title, Detail, Mend string
-	// Flaps is set for what may come and go by itself.
+	// Flaps is set for a problem that may come and go by itself. It is alerted less often.
 	Flaps bool
-	// Lasts is set for what is raised only once, and holds until it is cleared.
+	// Lasts is set for a problem that is raised only once, and stays until it is cleared.
 	Lasts bool
 	// Decision and Rule are set, in place of the texts, when a rule's report on an
 	// account cannot be filed with the server.
 	Decision, Rule string
-	// Over is set when the trouble has cleared.
+	// Over is set when the problem has been cleared.
 	Over bool
 }
 
-// Board is safe for concurrent use.
+// Board passes problems to the notifier, and counts deliveries so that the notifier can find further
+// ones. It is safe for concurrent use.
 type Board struct {
 	// Each delivery adds to exactly one of these three.
 	Forwarded, Unreached, Stopped atomic.Int64
 	// BadSignatures and RewrittenHosts count refusals.
 	BadSignatures, RewrittenHosts atomic.Int64
 
-	memory
+	activeSet
 	mu      sync.Mutex
 	pending []Report
 	news    chan struct{}
@@ -54,11 +57,12 @@ type Board struct {
 // NewBoard returns an empty Board.
 func NewBoard() *Board { return &Board{news: make(chan struct{}, 1)} }
 
-// Raise leaves word of a trouble. It may be called each time that the trouble shows.
+// Raise reports a problem. It is fine to call it each time that the problem occurs.
 func (b *Board) Raise(r Report) {
-	b.remember(r)
+	b.update(r)
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	// Skip the report if the latest pending one with its key says the same.
 	for _, earlier := range slices.Backward(b.pending) {
 		if earlier.Key == r.Key && earlier.Over == r.Over {
 			return
@@ -76,13 +80,13 @@ func (b *Board) Raise(r Report) {
 	}
 }
 
-// Clear leaves word that a trouble, if there was one, is over.
+// Clear reports that a problem is over. It is fine to call it if there was none.
 func (b *Board) Clear(key string) { b.Raise(Report{Key: key, Over: true}) }
 
-// News yields when there may be something to Take.
+// News returns a channel that receives when there may be something to Take.
 func (b *Board) News() <-chan struct{} { return b.news }
 
-// Take returns and removes what was left, oldest first.
+// Take returns and removes the pending reports, oldest first.
 func (b *Board) Take() []Report {
 	b.mu.Lock()
 	defer b.mu.Unlock()

@@ -9,12 +9,13 @@ import (
 
 // StoreFailed raises a failure of the store.
 func (b *Board) StoreFailed(err error) {
-	if errors.Is(err, store.ErrAway) { // which one gate tells for all, with RedisAway
+	if errors.Is(err, store.ErrAway) { // One gate reports that for all, with RedisAway.
 		return
 	}
 	b.Raise(Report{
 		Key: Store, Severity: alert.Critical, Title: "The gate's store is failing", Detail: err.Error(),
-		Mend: "What has to be recorded is answered with 503, so senders try again. Look at the disk that holds server.data_dir. The gate needs no restart.",
+		Mend: "What has to be recorded is answered with 503, so senders try again. " +
+			"Look at the disk that holds server.data_dir. The gate needs no restart.",
 	})
 }
 
@@ -22,11 +23,12 @@ func (b *Board) StoreFailed(err error) {
 func (b *Board) RedisAway(err error) {
 	b.Raise(Report{
 		Key: Store, Severity: alert.Critical, Title: "The gates cannot use Redis", Detail: err.Error(),
-		Mend: "Clean traffic passes, history and campaigns are unknown, and what has to be recorded is answered with 503. The gates recover once Redis does.",
+		Mend: "Clean traffic passes, history and campaigns are unknown, and what has to be recorded is answered with 503. " +
+			"The gates recover once Redis does.",
 	})
 }
 
-// ListKey returns the Key of a list's trouble.
+// ListKey returns the Key for a problem with a list.
 func ListKey(name string) string { return "list " + name }
 
 // ListFailed raises a list that could not be brought up to date.

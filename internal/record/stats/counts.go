@@ -15,9 +15,9 @@ type Entry struct {
 	Count int
 }
 
-// count adds one to a name that a sender may have chosen. When there are too many, the
-// rarest go: a count may then be too low, but is never too high.
-func (c Counts) count(name string) {
+// increment adds one to the count of a name. Senders choose the names, so the rarest are dropped when
+// there are too many. A count may then be too low, but is never too high.
+func (c Counts) increment(name string) {
 	if _, ok := c[name]; ok {
 		c[name]++
 		return
@@ -25,7 +25,7 @@ func (c Counts) count(name string) {
 	if len(c) >= 4*maxNames {
 		c.trim(maxNames)
 	}
-	c[strings.Clone(name)] = 1 // it may be part of a whole delivery
+	c[strings.Clone(name)] = 1 // The name may be a slice of a delivery, and would keep all of it in memory.
 }
 
 func (c Counts) merge(other Counts) {
@@ -34,9 +34,10 @@ func (c Counts) merge(other Counts) {
 	}
 }
 
-func (c Counts) trim(most int) {
-	if len(c) > most {
-		for _, e := range c.Top(len(c))[most:] {
+// trim keeps only the limit largest counts.
+func (c Counts) trim(limit int) {
+	if len(c) > limit {
+		for _, e := range c.Top(len(c))[limit:] {
 			delete(c, e.Name)
 		}
 	}

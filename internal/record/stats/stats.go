@@ -25,14 +25,14 @@ const (
 	Hour   = Step(time.Hour)
 )
 
-func (s Step) kept() time.Duration {
+func (s Step) retention() time.Duration {
 	if s == Minute {
 		return 2 * time.Hour
 	}
 	return 8 * 24 * time.Hour
 }
 
-func (s Step) key(start time.Time) string {
+func (s Step) keyPrefix(start time.Time) string {
 	return fmt.Sprintf("%d/%012d/", time.Duration(s)/time.Minute, start.Unix())
 }
 
@@ -49,7 +49,9 @@ type Period struct {
 }
 
 // NewPeriod returns a Period in which nothing has been counted.
-func NewPeriod(start time.Time) *Period { return &Period{start, Counts{}, Counts{}, Counts{}} }
+func NewPeriod(start time.Time) *Period {
+	return &Period{Start: start, Verdicts: Counts{}, Rules: Counts{}, Hosts: Counts{}}
+}
 
 // Add adds the counts of another period.
 func (p *Period) Add(other *Period) {
@@ -58,30 +60,30 @@ func (p *Period) Add(other *Period) {
 	p.Hosts.merge(other.Hosts)
 }
 
-// Counter is safe for concurrent use.
+// Counter counts in memory, and writes the counts at each Flush. It is safe for concurrent use.
 type Counter struct {
-	store store.Store
-	now   func() time.Time
-	gate  string
+	store  store.Store
+	now    func() time.Time
+	gateID string
 
 	mu sync.Mutex
-	// fresh holds what was counted since the last Flush.
-	fresh *Period
+	// unflushed holds what was counted since the last Flush.
+	unflushed *Period
 
 	flushing sync.Mutex
-	open     map[Step]*Period
+	current  map[Step]*Period
 }
 
 // New returns a Counter. Somebody has to call Flush every few seconds.
 func New(s store.Store, now func() time.Time) *Counter {
-	return &Counter{store: s, now: now, gate: rand.Text()[:8], fresh: NewPeriod(now()), open: map[Step]*Period{}}
+	return &Counter{store: s, now: now, gateID: rand.Text()[:8], unflushed: NewPeriod(now()), current: map[Step]*Period{}}
 }
 
 // Delivery counts a delivery by what was done with it.
 func (c *Counter) Delivery(verdict string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.fresh.Verdicts[verdict]++
+	c.unflushed.Verdicts[verdict]++
 }
 
 // Decision counts an item that was stopped or marked. The host may be empty.
@@ -89,53 +91,55 @@ func (c *Counter) Decision(rules []string, host string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, rule := range rules {
-		c.fresh.Rules.count(rule)
+		c.unflushed.Rules.increment(rule)
 	}
 	if host != "" {
-		c.fresh.Hosts.count(host)
+		c.unflushed.Hosts.increment(host)
 	}
 }
 
-// Flush writes what has been counted. It goes into the period of the Flush before.
+// Flush writes the new counts. They are added to the period in which the previous Flush happened.
 func (c *Counter) Flush(ctx context.Context) error {
 	c.flushing.Lock()
 	defer c.flushing.Unlock()
 	c.mu.Lock()
-	fresh := c.fresh
-	c.fresh = NewPeriod(c.now())
+	fresh := c.unflushed
+	c.unflushed = NewPeriod(c.now())
 	c.mu.Unlock()
 	if len(fresh.Verdicts)+len(fresh.Rules)+len(fresh.Hosts) == 0 {
 		return nil
 	}
-	var changes []store.Change
+
+	var tx store.Tx
 	for _, step := range []Step{Minute, Hour} {
-		start, p := fresh.Start.Truncate(time.Duration(step)).UTC(), c.open[step]
+		start := fresh.Start.Truncate(time.Duration(step)).UTC()
+		p := c.current[step]
 		if p == nil || start.After(p.Start) {
 			p = NewPeriod(start)
-			c.open[step] = p
+			c.current[step] = p
 		}
 		p.Add(fresh)
 		p.Rules.trim(maxNames)
 		p.Hosts.trim(maxNames)
-		value, err := json.Marshal(p)
-		if err != nil {
-			return err
-		}
-		changes = append(changes, store.Change{Bucket: store.Tallies, Key: step.key(p.Start) + c.gate, Value: value, Expires: p.Start.Add(step.kept())})
+		key := step.keyPrefix(p.Start) + c.gateID
+		tx.AddJSON(store.Change{Bucket: store.Tallies, Key: key, Expires: p.Start.Add(step.retention())}, p)
 	}
-	return c.store.Write(ctx, store.Lazy, changes...)
+	return tx.Commit(ctx, c.store)
 }
 
-// Read returns the last n periods, oldest first, with a length of step times each. The last is under way.
-func (c *Counter) Read(ctx context.Context, step Step, each, n int) ([]*Period, error) {
-	_ = c.Flush(ctx) // a full disk can still be read
-	length := time.Duration(step) * time.Duration(each)
+// Read returns the last n periods, oldest first. Each is stepsPerPeriod steps long, and the last one
+// has not ended yet.
+func (c *Counter) Read(ctx context.Context, step Step, stepsPerPeriod, n int) ([]*Period, error) {
+	_ = c.Flush(ctx) // If the disk is full, the older counts can still be read.
+	length := time.Duration(step) * time.Duration(stepsPerPeriod)
 	first := c.now().Truncate(length).Add(-time.Duration(n-1) * length).UTC()
 	periods := make([]*Period, n)
 	for i := range periods {
 		periods[i] = NewPeriod(first.Add(time.Duration(i) * length))
 	}
-	wanted := store.Range{Bucket: store.Tallies, From: step.key(first), To: step.key(first.Add(time.Duration(n) * length))}
+	wanted := store.Range{
+		Bucket: store.Tallies, From: step.keyPrefix(first), To: step.keyPrefix(first.Add(time.Duration(n) * length)),
+	}
 	return periods, c.store.Scan(ctx, wanted, func(_ string, value []byte) bool {
 		var p Period
 		if json.Unmarshal(value, &p) == nil {

@@ -67,7 +67,7 @@ func TestAFloodOfHostsIsBoundedAndHidesNoLargeOne(t *testing.T) {
 			c.Decision(nil, "zz.example")
 		}
 	}
-	if n := len(c.fresh.Hosts); n > 4*maxNames {
+	if n := len(c.unflushed.Hosts); n > 4*maxNames {
 		t.Errorf("%d hosts in memory", n)
 	}
 	periods, _ := read(t, c, Minute, 1, 1)
