@@ -2,9 +2,9 @@ package matrix
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
-	"strings"
 	"sync/atomic"
 
 	"maunium.net/go/mautrix"
@@ -95,14 +95,18 @@ func (r *room) post(ctx context.Context, txn string, content *event.MessageEvent
 // join also accepts an invitation, and changes nothing for a member.
 func (r *room) join(ctx context.Context) error {
 	var answer *mautrix.RespJoinRoom
+	joinStatus := 0
 	err := r.account.do(ctx, func(c *mautrix.Client) (err error) {
 		answer, err = c.JoinRoom(ctx, r.name, nil)
+		if refused, ok := errors.AsType[mautrix.HTTPError](err); ok && refused.Response != nil {
+			joinStatus = refused.Response.StatusCode
+		}
 		return err
 	})
 	f := api.AsFailure(err)
 	switch {
 	case err == nil:
-	case f.Code == "" || !strings.HasPrefix(f.Request, "POST /join"): // the room is not the cause
+	case f.Code == "" || f.Status != joinStatus: // The address or the login is at fault, not the room.
 		return err
 	case f.Status == http.StatusForbidden:
 		return fmt.Errorf("invite %s to the room %s: %w", r.account.user(), r.name, err)

@@ -195,7 +195,7 @@ func (f *feed) apply(ctx context.Context, c *candidate) {
 		kept := *old
 		kept.err = c.err
 		f.state.Store(&kept)
-		if isNews(old.err, c.err) {
+		if f.isNewFailure(old.err, c.err) {
 			f.opts.Log.Warn("list not updated", "list", f.Name, "have_copy", old.list != nil, "error", c.err)
 			if f.opts.Trouble != nil {
 				f.opts.Trouble(f.Name, c.err)
@@ -223,13 +223,33 @@ func (f *feed) apply(ctx context.Context, c *candidate) {
 	f.announce(ctx, c)
 }
 
-// isNews keeps one outage, whose errors differ in ports and timing, to one alert.
-func isNews(before, now error) bool {
-	if before == nil {
-		return true
+// isNewFailure reports whether a failure is worth a log line and an alert. One outage gives
+// errors that differ in ports and timing, so only the kind of failure is compared.
+func (f *feed) isNewFailure(before, now error) bool {
+	// A readable file is read again only when the admin has changed it, or has reloaded.
+	fileWasRead := f.read != nil
+	return before == nil || fileWasRead || kindOf(before) != kindOf(now)
+}
+
+// failureKind is the step at which getting a new copy of a list failed.
+type failureKind uint8
+
+const (
+	cannotDownload failureKind = iota
+	cannotReadFile
+	refusedAsUnsafe
+	cannotParse
+)
+
+func kindOf(err error) failureKind {
+	_, isFileError := errors.AsType[*fs.PathError](err)
+	switch {
+	case errors.Is(err, errDownload):
+		return cannotDownload
+	case isFileError:
+		return cannotReadFile
+	case errors.Is(err, listfile.ErrRefused):
+		return refusedAsUnsafe
 	}
-	if errors.Is(before, errDownload) && errors.Is(now, errDownload) {
-		return false
-	}
-	return before.Error() != now.Error()
+	return cannotParse
 }
