@@ -21,12 +21,15 @@ import (
 )
 
 const (
-	// maxContent is Discord's limit on a message, and maxAlert ours on all parts of one alert.
-	maxContent, maxAlert = 2000, 10000
-	suppressEmbeds       = 1 << 2
-	// remembered is how long a retry can pick up where a partial send stopped.
-	remembered   = 7 * 24 * time.Hour
-	longestPause = 24 * time.Hour
+	// maxContent is Discord's limit on the length of a message.
+	maxContent = 2000
+	// maxAlert is our limit on all parts of one alert together.
+	maxAlert = 10000
+	// suppressEmbeds is the message flag that turns link previews off.
+	suppressEmbeds = 1 << 2
+	// progressKept is how long a retry can continue where a partial send stopped.
+	progressKept  = 7 * 24 * time.Hour
+	maxRetryAfter = 24 * time.Hour
 )
 
 // Kinds returns the type "discord".
@@ -34,6 +37,7 @@ func Kinds() []alert.Kind {
 	return []alert.Kind{{Type: "discord", New: func() alert.Setup { return &hook{} }}}
 }
 
+// hook is both the settings of one table and its only channel.
 type hook struct {
 	url *url.URL
 	env alert.Env
@@ -59,14 +63,16 @@ func (h *hook) Open(env alert.Env) ([]alert.Destination, error) {
 	return []alert.Destination{{Name: "discord", Address: endpoint.Address(h.url), Channel: h}}, nil
 }
 
-// Send notes which parts have gone when one fails, as a webhook takes no idempotency
-// key. Its receipt has the id of each part on a line.
+// Send posts a long alert in several parts. A Discord webhook takes no idempotency key, so Send stores
+// which parts were sent, and a retry continues after them. The receipt has the id of each part on a
+// line.
 func (h *hook) Send(ctx context.Context, m alert.Message) (string, error) {
 	dialect := render.Discord()
 	lines, _ := render.Fit(m, func(lines []alert.Line) bool { return render.Length(dialect.Lines(lines)) <= maxAlert })
 	parts := dialect.Split(slices.Insert(lines, 0, render.Heading(m)), maxContent)
+
 	key := fmt.Sprintf("discord %x", sha256.Sum256(fmt.Appendf(nil, "%s %s %q", h.url, m.Key, parts)))
-	sent, _ := store.GetJSON[[]string](ctx, h.env.Store, store.Channels, key) // without it, parts are only repeated
+	sent, _ := store.GetJSON[[]string](ctx, h.env.Store, store.Channels, key) // At worst, parts are sent twice.
 	for len(sent) < len(parts) {
 		id, err := h.post(ctx, parts[len(sent)])
 		if err != nil {
@@ -74,8 +80,9 @@ func (h *hook) Send(ctx context.Context, m alert.Message) (string, error) {
 		}
 		sent = append(sent, id)
 		if len(sent) < len(parts) {
-			progress := store.Change{Bucket: store.Channels, Key: key, Expires: h.env.Now().Add(remembered)}
-			if err := store.PutJSON(context.WithoutCancel(ctx), h.env.Store, store.Durable, progress, sent); err != nil {
+			progress := store.Change{Bucket: store.Channels, Key: key, Expires: h.env.Now().Add(progressKept)}
+			err := store.PutJSON(context.WithoutCancel(ctx), h.env.Store, store.Durable, progress, sent)
+			if err != nil {
 				h.env.Log.Warn("cannot note which parts of an alert Discord has", "error", err)
 			}
 		}
@@ -91,7 +98,7 @@ type message struct {
 	} `json:"allowed_mentions"`
 }
 
-// The codes in topics/opcodes-and-status-codes that an admin can act on.
+// These are the error codes that an admin can act on (Discord's docs, "Opcodes and Status Codes").
 const (
 	unknownChannel   = 10003
 	forumNeedsThread = 220001
@@ -99,7 +106,7 @@ const (
 
 func (h *hook) post(ctx context.Context, content string) (id string, err error) {
 	var made struct{ ID string }
-	var refusal struct {
+	var errorBody struct {
 		Code       int
 		RetryAfter float64 `json:"retry_after"`
 	}
@@ -108,18 +115,18 @@ func (h *hook) post(ctx context.Context, content string) (id string, err error) 
 	f := endpoint.Post(ctx, h.env, h.url, endpoint.Request{
 		Header: http.Header{"User-Agent": {userAgent}},
 		Body:   message{Content: content, Flags: suppressEmbeds},
-		Into:   &made, Refusal: &refusal,
+		Into:   &made, ErrorInto: &errorBody,
 	})
 	switch {
 	case f == nil:
 		return made.ID, nil
-	case refusal.Code == forumNeedsThread, refusal.Code == unknownChannel:
-		return "", endpoint.Mend(f, "for a forum or a thread, end url with ?thread_id= and the id of a thread that exists")
+	case errorBody.Code == forumNeedsThread, errorBody.Code == unknownChannel:
+		return "", endpoint.WithFix(f, "for a forum or a thread, end url with ?thread_id= and the id of a thread that exists")
 	case f.Status == http.StatusUnauthorized, f.Status == http.StatusNotFound:
-		f.Trouble = api.Unauthorized // Discord blocks those who keep calling a dead webhook
-		return "", endpoint.Mend(f, "the webhook is deleted or url is incomplete; copy it again from the channel's settings")
-	case f.Trouble == api.Throttled && refusal.RetryAfter > 0:
-		f.RetryAfter = time.Duration(min(refusal.RetryAfter, longestPause.Seconds()) * float64(time.Second))
+		f.Trouble = api.Unauthorized // Discord blocks clients that keep calling a deleted webhook.
+		return "", endpoint.WithFix(f, "the webhook is deleted or url is incomplete; copy it again from the channel's settings")
+	case f.Trouble == api.Throttled && errorBody.RetryAfter > 0:
+		f.RetryAfter = time.Duration(min(errorBody.RetryAfter, maxRetryAfter.Seconds()) * float64(time.Second))
 	}
-	return "", endpoint.Mend(f, "")
+	return "", endpoint.WithFix(f, "")
 }

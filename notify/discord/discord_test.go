@@ -39,7 +39,11 @@ func (d *double) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case !regexp.MustCompile(`^DiscordBot \(https://\S+, .+\)`).MatchString(r.UserAgent()):
 		http.Error(w, "error code: 1010", http.StatusForbidden) // Cloudflare's answer
 	case r.URL.Path == "/api/webhooks/2/s3cret" && !query.Has("thread_id"):
-		http.Error(w, `{"message": "Webhooks posted to forum channels must have a thread_name or thread_id", "code": 220001}`, http.StatusBadRequest)
+		http.Error(
+			w,
+			`{"message": "Webhooks posted to forum channels must have a thread_name or thread_id", "code": 220001}`,
+			http.StatusBadRequest,
+		)
 	case r.URL.Path == "/api/webhooks/3/s3cret":
 		http.Error(w, `{"message": "Unknown Webhook", "code": 10015}`, http.StatusNotFound)
 	case !strings.HasSuffix(r.URL.Path, "/s3cret"):
@@ -75,7 +79,8 @@ func TestHostileTextIsInert(t *testing.T) {
 	channeltest.Send(t, to, channeltest.Message(channeltest.Hostile))
 	got := d.allow()[0]
 	channeltest.Inert(t, got)
-	if strings.Count(got, "`") != 2 || strings.Count(got, "\n") != 2 || !strings.HasSuffix(got, "[post](<"+channeltest.Link+">)") || to.Name != "discord" {
+	if strings.Count(got, "`") != 2 || strings.Count(got, "\n") != 2 ||
+		!strings.HasSuffix(got, "[post](<"+channeltest.Link+">)") || to.Name != "discord" {
 		t.Errorf("%s got %q", to.Name, got)
 	}
 }
@@ -90,7 +95,8 @@ func TestARetryAfterARestartResumesAtThePartThatFailed(t *testing.T) {
 	d.allow()
 	receipt := channeltest.Send(t, open(t, env, address), m)
 	all := strings.Join(d.allow(), "")
-	if receipt != "1\n2\n3\n4" || strings.Count(all, "😀") != 2500 || strings.Count(all, m.Title) != 1 || !strings.Contains(all, channeltest.Decision) {
+	if receipt != "1\n2\n3\n4" || strings.Count(all, "😀") != 2500 || strings.Count(all, m.Title) != 1 ||
+		!strings.Contains(all, channeltest.Decision) {
 		t.Errorf("the receipt is %q, for %q", receipt, all)
 	}
 	for _, part := range d.allow() {

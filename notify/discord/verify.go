@@ -9,7 +9,7 @@ import (
 	"fedigate/notify/internal/endpoint"
 )
 
-// Verify calls Get Webhook with Token.
+// Verify checks that the webhook exists, with Discord's call "Get Webhook with Token".
 func (h *hook) Verify(ctx context.Context) (string, error) {
 	var webhook struct{ ID string }
 	client := api.New(h.url.Scheme+"://"+h.url.Host+h.url.EscapedPath(), h.env.Transport, h.env.Now)
@@ -23,7 +23,7 @@ func (h *hook) Verify(ctx context.Context) (string, error) {
 	}
 	f.Request = "GET " + h.url.Host
 	if f.Trouble == api.Refused || f.Trouble == api.Unauthorized {
-		return "", endpoint.Mend(f, "copy url again from the channel's settings")
+		return "", endpoint.WithFix(f, "copy url again from the channel's settings")
 	}
-	return "", endpoint.Mend(f, "")
+	return "", endpoint.WithFix(f, "")
 }

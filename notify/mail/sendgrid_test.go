@@ -89,7 +89,8 @@ func TestSendGridSendsInertMailWithoutTracking(t *testing.T) {
 	channeltest.Send(t, all[1], channeltest.Message(channeltest.Hostile))
 	m := <-got
 	checkBodies(t, m.Content[0].Value, m.Content[1].Value)
-	if fmt.Sprint(m.Personalizations) != "[{[{b@home.test}]}]" || m.From.Name != "The gate" || m.Subject != "[home.test] spam: dropped a post" {
+	if fmt.Sprint(m.Personalizations) != "[{[{b@home.test}]}]" || m.From.Name != "The gate" ||
+		m.Subject != "[home.test] spam: dropped a post" {
 		t.Errorf("got %+v", m)
 	}
 	for _, name := range []string{"click_tracking", "open_tracking"} {

@@ -24,109 +24,123 @@ import (
 
 const (
 	sessionTimeout = time.Minute
-	// deferral is the pause after a 4xx, which may be greylisting.
-	deferral = time.Minute
+	// temporaryFailurePause is the pause after a 4xx, which may be greylisting.
+	temporaryFailurePause = time.Minute
 )
 
 // security is the value of the key tls.
 type security string
 
 const (
-	startTLS security = "starttls"
-	implicit security = "implicit"
-	noTLS    security = "none"
+	startTLS    security = "starttls"
+	implicitTLS security = "implicit"
+	noTLS       security = "none"
 )
 
-type relay struct {
-	parties
+// smtpSetup holds the settings of one table of type "smtp".
+type smtpSetup struct {
+	addresses
 	host               string
 	port               int
 	username, password string
 	security           security
-	// roots is nil for the system's.
+	// roots holds the trusted certificate authorities. Nil means those of the system.
 	roots *x509.CertPool
 }
 
-func (r *relay) Keys(secret endpoint.Secret) tomldoc.Keys {
+func (r *smtpSetup) Keys(secret endpoint.Secret) tomldoc.Keys {
 	keys := r.keys()
-	keys["host"] = func(n *tomldoc.Node) {
-		if ip, err := netip.ParseAddr(n.Text()); err == nil {
-			r.host = ip.String()
-		} else if r.host = domain.Normal(n.Value); n.Kind == tomldoc.String && (r.host == "" || strings.ContainsAny(n.Value, ":/")) {
-			n.Errorf(`must be a name such as "smtp.example.org" or an IP address; the port has a key of its own`)
-		}
-	}
+	keys["host"] = r.readHost
 	keys["port"] = func(n *tomldoc.Node) { r.port = n.Int(1, 65535) }
 	keys["username"] = func(n *tomldoc.Node) { r.username, _ = secret(n) }
 	keys["password"] = func(n *tomldoc.Node) { r.password, _ = secret(n) }
 	keys["tls"] = func(n *tomldoc.Node) {
-		r.security = security(n.Choice(string(startTLS), string(implicit), string(noTLS)))
+		r.security = security(n.Choice(string(startTLS), string(implicitTLS), string(noTLS)))
 	}
 	return keys
 }
 
-func (r *relay) Check(table *tomldoc.Node) {
+func (r *smtpSetup) readHost(n *tomldoc.Node) {
+	if ip, err := netip.ParseAddr(n.Text()); err == nil {
+		r.host = ip.String()
+		return
+	}
+	r.host = domain.Normal(n.Value)
+	if n.Kind == tomldoc.String && (r.host == "" || strings.ContainsAny(n.Value, ":/")) {
+		n.Errorf(`must be a name such as "smtp.example.org" or an IP address; the port has a key of its own`)
+	}
+}
+
+func (r *smtpSetup) Check(table *tomldoc.Node) {
 	endpoint.Require(table, "host", "the mail server's name")
 	r.check(table)
 	if table.Get("username") != nil || table.Get("password") != nil {
 		endpoint.Require(table, "username", "it goes with password")
 		endpoint.Require(table, "password", "it goes with username")
 	}
-	if r.security == noTLS && r.password != "" && r.host != "localhost" && r.host != "127.0.0.1" && r.host != "::1" {
-		table.Get("tls").Errorf(`"none" would send the password in the clear; use "starttls" or "implicit", or the host "localhost"`)
+	isLoopback := r.host == "localhost" || r.host == "127.0.0.1" || r.host == "::1"
+	if r.security == noTLS && r.password != "" && !isLoopback {
+		table.Get("tls").Errorf(
+			`"none" would send the password in the clear; use "starttls" or "implicit", or the host "localhost"`,
+		)
 	}
 	if r.port == 465 && table.Get("tls") == nil { // RFC 8314 §3.3
-		r.security = implicit
+		r.security = implicitTLS
 	}
-	r.port = cmp.Or(r.port, map[security]int{startTLS: 587, implicit: 465, noTLS: 25}[r.security])
+	r.port = cmp.Or(r.port, map[security]int{startTLS: 587, implicitTLS: 465, noTLS: 25}[r.security])
 }
 
-func (r *relay) Open(env alert.Env) (all []alert.Destination, _ error) {
+func (r *smtpSetup) Open(env alert.Env) (all []alert.Destination, _ error) {
 	for _, to := range r.to {
 		all = append(all, alert.Destination{Name: "smtp " + to, Channel: smtpRecipient{r, env, to}})
 	}
 	return all, nil
 }
 
-func (r *relay) server() string { return net.JoinHostPort(r.host, strconv.Itoa(r.port)) }
+func (r *smtpSetup) server() string { return net.JoinHostPort(r.host, strconv.Itoa(r.port)) }
 
 type smtpRecipient struct {
-	*relay
+	*smtpSetup
 	env     alert.Env
 	address string
 }
 
-// Send gives each try the same Message-ID, by which many mailboxes drop a repeat.
+// Send uses the same Message-ID for each try, because many mailboxes then drop a duplicate.
 func (r smtpRecipient) Send(ctx context.Context, m alert.Message) (string, error) {
-	l, msg := write(m, r.env.Domain), gomail.NewMsg(gomail.WithNoDefaultUserAgent())
+	l := composeEmail(m, r.env.Domain)
+	msg := gomail.NewMsg(gomail.WithNoDefaultUserAgent())
 	if err := errors.Join(msg.From(r.from.String()), msg.To(r.address)); err != nil {
-		return "", endpoint.Mend(&api.Failure{Trouble: api.Refused, Request: "address the mail", Detail: err.Error()}, "check from and to")
+		return "", endpoint.WithFix(
+			&api.Failure{Trouble: api.Refused, Request: "address the mail", Detail: err.Error()}, "check from and to",
+		)
 	}
 	msg.Subject(l.subject)
 	msg.SetMessageIDWithValue(m.Key + "@" + r.env.Domain)
 	msg.SetDateWithValue(r.env.Now())
-	msg.SetGenHeader(automaticHeader, automatic)
+	msg.SetGenHeader(autoSubmittedHeader, autoGenerated)
 	msg.SetBodyString(gomail.TypeTextPlain, l.text)
 	msg.AddAlternativeString(gomail.TypeTextHTML, l.html)
+
 	offered, err := r.deliver(ctx, msg)
 	if err != nil && offered {
-		return "", r.diagnose(err)
+		return "", r.classify(err)
 	}
 	if err != nil {
-		return "", alert.Repeatable{Err: r.diagnose(err)}
+		return "", alert.Repeatable{Err: r.classify(err)}
 	}
 	return m.Key, nil
 }
 
-// Verify logs in, and offers no mail.
+// Verify connects and logs in, but sends no mail.
 func (r smtpRecipient) Verify(ctx context.Context) (string, error) {
 	if _, err := r.deliver(ctx, nil); err != nil {
-		return "", r.diagnose(err)
+		return "", r.classify(err)
 	}
 	return "the mail server takes the connection and any login", nil
 }
 
-// deliver also reports whether it got as far as to offer the mail, which may be nil.
+// deliver connects, logs in and sends msg, unless that is nil. offered reports whether it began to
+// send: from then on, the mail may have arrived in spite of an error.
 func (r smtpRecipient) deliver(ctx context.Context, msg *gomail.Msg) (offered bool, _ error) {
 	ctx, cancel := context.WithTimeout(ctx, sessionTimeout)
 	defer cancel()
@@ -134,7 +148,7 @@ func (r smtpRecipient) deliver(ctx context.Context, msg *gomail.Msg) (offered bo
 	if err != nil {
 		return false, err
 	}
-	// go-mail heeds no context once it has dialled, and leaves a failed session open.
+	// go-mail ignores the context once it has connected, and leaves a failed session open.
 	context.AfterFunc(ctx, func() { conn.Close() })
 	client, err := gomail.NewClient(r.host, r.options(conn)...)
 	if err != nil {
@@ -160,7 +174,7 @@ func (r smtpRecipient) options(conn net.Conn) []gomail.Option {
 	if r.security == startTLS {
 		policy = gomail.TLSMandatory
 	}
-	if r.security == implicit {
+	if r.security == implicitTLS {
 		conn = tls.Client(conn, secure)
 	}
 	options := []gomail.Option{
@@ -168,15 +182,16 @@ func (r smtpRecipient) options(conn net.Conn) []gomail.Option {
 		gomail.WithTLSPolicy(policy), gomail.WithTLSConfig(secure), gomail.WithHELO(r.env.Domain),
 		gomail.WithTimeout(sessionTimeout), gomail.WithoutNoop(), gomail.WithoutRset(),
 	}
-	if r.password != "" { // these two also refuse to go in the clear, but to loopback
+	if r.password != "" { // Both methods refuse to send a password unencrypted, except to loopback.
 		options = append(options, gomail.WithOpportunisticSMTPAuth(gomail.SMTPAuthPlain, gomail.SMTPAuthLogin),
 			gomail.WithUsername(r.username), gomail.WithPassword(r.password))
 	}
 	return options
 }
 
-// diagnose sorts a failure by its reply code (RFC 5321 §4.2.1, RFC 4954 §6).
-func (r smtpRecipient) diagnose(err error) error {
+// classify finds the kind of a failure, and its fix, from the reply code (RFC 5321 §4.2.1, RFC 4954
+// §6).
+func (r smtpRecipient) classify(err error) error {
 	f := &api.Failure{Trouble: api.Down, Request: "SMTP " + r.server(), Detail: api.Redact(err.Error(), r.password)}
 	code, step := 0, gomail.ErrAmbiguous
 	if reply, ok := errors.AsType[*textproto.Error](err); ok {
@@ -185,23 +200,35 @@ func (r smtpRecipient) diagnose(err error) error {
 	if sending, ok := errors.AsType[*gomail.SendError](err); ok {
 		code, step = sending.ErrorCode(), sending.Reason
 	}
-	_, distrusted := errors.AsType[*tls.CertificateVerificationError](err)
-	remedy := `check host, port and tls: port 587 goes with "starttls", and 465 with "implicit"`
+	_, isBadCertificate := errors.AsType[*tls.CertificateVerificationError](err)
+	fix := `check host, port and tls: port 587 goes with "starttls", and 465 with "implicit"`
 	switch {
 	case code/100 == 4:
-		f.Trouble, f.RetryAfter, remedy = api.Throttled, deferral, "the mail server has put it off; if this lasts, see that server's log"
+		f.Trouble, f.RetryAfter = api.Throttled, temporaryFailurePause
+		fix = "the mail server has put it off; if this lasts, see that server's log"
 	case code == 530, code == 534, code == 535, code == 538:
-		f.Trouble, remedy = api.Unauthorized, "check username, password and tls; some providers want an app password"
+		f.Trouble = api.Unauthorized
+		fix = "check username, password and tls; some providers want an app password"
 	case code/100 == 5 && step == gomail.ErrSMTPMailFrom:
-		f.Trouble, remedy = api.Refused, "set from to an address that this account may send as"
+		f.Trouble = api.Refused
+		fix = "set from to an address that this account may send as"
 	case code/100 == 5 && step == gomail.ErrSMTPRcptTo:
-		f.Trouble, remedy = api.Refused, "check the address in to, and that the server relays for this account"
+		f.Trouble = api.Refused
+		fix = "check the address in to, and that the server relays for this account"
 	case code/100 == 5:
-		f.Trouble, remedy = api.Refused, "see the mail server's log; if it takes quoted spam for spam, lower quote"
-	case distrusted:
-		remedy = "set host to the name in the server's certificate, and add a private authority to the system's store"
-	case strings.Contains(f.Detail, "support SMTP AUTH"), errors.Is(err, gomail.ErrNoSupportedAuthDiscovered):
-		f.Trouble, remedy = api.Unauthorized, "the server takes no password here; check port and tls, or leave username and password out"
+		f.Trouble = api.Refused
+		fix = "see the mail server's log; if it takes quoted spam for spam, lower quote"
+	case isBadCertificate:
+		fix = "set host to the name in the server's certificate, and add a private authority to the system's store"
+	case isAuthUnsupported(err):
+		f.Trouble = api.Unauthorized
+		fix = "the server takes no password here; check port and tls, or leave username and password out"
 	}
-	return endpoint.Mend(f, remedy)
+	return endpoint.WithFix(f, fix)
+}
+
+// isAuthUnsupported reports whether the server offers no way to log in that we can use. For a
+// server without the AUTH extension go-mail v0.8 has no error value, so only the text can tell.
+func isAuthUnsupported(err error) bool {
+	return errors.Is(err, gomail.ErrNoSupportedAuthDiscovered) || strings.Contains(err.Error(), "support SMTP AUTH")
 }

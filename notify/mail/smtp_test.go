@@ -50,7 +50,7 @@ func serveSMTP(t *testing.T, mode security) *mailServer {
 	s.roots.AddCert(lender.Certificate())
 	server := smtp.NewServer(smtp.BackendFunc(func(*smtp.Conn) (smtp.Session, error) { return &session{mailServer: s}, nil }))
 	server.ErrorLog, server.AllowInsecureAuth = log.New(io.Discard, "", 0), mode == noTLS
-	if secure := (&tls.Config{Certificates: lender.TLS.Certificates}); mode == implicit {
+	if secure := (&tls.Config{Certificates: lender.TLS.Certificates}); mode == implicitTLS {
 		l = tls.NewListener(l, secure)
 	} else if mode == startTLS {
 		server.TLSConfig = secure
@@ -110,14 +110,17 @@ func (s *session) Data(r io.Reader) error {
 const login = "username = 'gate'\npassword = 's3cret'"
 
 func (s *mailServer) open(t *testing.T, mode security, to, more string) alert.Destination {
-	keys := fmt.Sprintf("host = '127.0.0.1'\nport = %d\ntls = %q\nfrom = 'Gäte <gate@home.test>'\nto = '%s@home.test'\n%s", s.port, mode, to, more)
+	keys := fmt.Sprintf(
+		"host = '127.0.0.1'\nport = %d\ntls = %q\nfrom = 'Gäte <gate@home.test>'\nto = '%s@home.test'\n%s", s.port,
+		mode, to, more,
+	)
 	d := channeltest.Open(t, channeltest.Env(t), Kinds(), "smtp", keys)[0]
 	d.Channel.(smtpRecipient).roots = s.roots
 	return d
 }
 
 func TestSMTPDelivers(t *testing.T) {
-	for _, mode := range []security{startTLS, implicit, noTLS} {
+	for _, mode := range []security{startTLS, implicitTLS, noTLS} {
 		t.Run(string(mode), func(t *testing.T) {
 			s, m := serveSMTP(t, mode), channeltest.Message(channeltest.Hostile)
 			m.Title = "é\r\nBcc: x"
@@ -174,9 +177,9 @@ func TestThePasswordGoesOnlyToAProvenServer(t *testing.T) {
 		says           string
 	}{
 		"no STARTTLS on offer":       {noTLS, startTLS, "does not support STARTTLS"},
-		"no TLS at all":              {noTLS, implicit, "check host, port and tls"},
+		"no TLS at all":              {noTLS, implicitTLS, "check host, port and tls"},
 		"a strange certificate":      {startTLS, startTLS, "the name in the server's certificate"},
-		"the same with implicit TLS": {implicit, implicit, "the name in the server's certificate"},
+		"the same with implicit TLS": {implicitTLS, implicitTLS, "the name in the server's certificate"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := serveSMTP(t, c.server)
@@ -208,9 +211,12 @@ func TestCancellingEndsASilentSession(t *testing.T) {
 }
 
 func TestPortAndTLSImplyEachOther(t *testing.T) {
-	for keys, want := range map[string]string{"": "587 starttls", "port = 465": "465 implicit", "tls = 'implicit'": "465 implicit", "tls = 'none'": "25 none"} {
+	for keys, want := range map[string]string{
+		"": "587 starttls", "port = 465": "465 implicit", "tls = 'implicit'": "465 implicit",
+		"tls = 'none'": "25 none",
+	} {
 		setup, err := channeltest.Read(Kinds(), "smtp", "host = 'localhost'\nfrom = 'a@a.test'\nto = 'a@a.test'\n"+keys)
-		if r := setup.(*relay); err != nil || fmt.Sprint(r.port, " ", r.security) != want {
+		if r := setup.(*smtpSetup); err != nil || fmt.Sprint(r.port, " ", r.security) != want {
 			t.Errorf("%s: got %+v, %v", keys, r, err)
 		}
 	}

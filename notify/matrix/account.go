@@ -24,8 +24,8 @@ const (
 	// timeout leaves room for a long poll, and for a join over federation.
 	timeout   = time.Minute
 	maxAnswer = 16 << 20
-	// loginRest follows a refused password, since servers ration failed logins.
-	loginRest = 10 * time.Minute
+	// loginRetryPause is the wait after a refused password, because servers limit failed logins.
+	loginRetryPause = 10 * time.Minute
 )
 
 type credentials struct{ homeserver, token, username, password string }
@@ -42,31 +42,32 @@ type account struct {
 	env alert.Env
 
 	mu sync.Mutex
-	// client is replaced, never changed, when the session dies.
+	// client is never modified. It is replaced when the session expires.
 	client *mautrix.Client
-	// refusal is the answer to any login before nextLogin.
-	refusal   error
+	// loginErr is returned, without a request, for any login before nextLogin.
+	loginErr  error
 	nextLogin time.Time
 }
 
-// do makes a call, and once more in a new session if the old one has died.
+// do makes a call. If the session has expired, it logs in and makes the call once more.
 func (a *account) do(ctx context.Context, call func(*mautrix.Client) error) error {
 	c, err := a.connect(ctx, nil)
 	if err != nil {
 		return err
 	}
-	err = a.failure(c, call(c))
+	err = a.wrapError(c, call(c))
 	if a.token == "" && api.HasStatus(err, http.StatusUnauthorized) {
 		c, err = a.connect(ctx, c)
 		if err != nil {
 			return err
 		}
-		err = a.failure(c, call(c))
+		err = a.wrapError(c, call(c))
 	}
-	return a.mendSession(err)
+	return a.explainUnauthorized(err)
 }
 
-func (a *account) mendSession(err error) error {
+// explainUnauthorized adds advice for the admin to an error with the status 401.
+func (a *account) explainUnauthorized(err error) error {
 	switch {
 	case !api.HasStatus(err, http.StatusUnauthorized):
 		return err
@@ -76,7 +77,7 @@ func (a *account) mendSession(err error) error {
 	return fmt.Errorf("the homeserver ends each session of %s; check that the account is not locked: %w", a.username, err)
 }
 
-// user is the bot's id, once a call has been made.
+// user returns the bot's id. It is empty until the first call.
 func (a *account) user() id.UserID {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -86,16 +87,17 @@ func (a *account) user() id.UserID {
 	return a.client.UserID
 }
 
-// connect returns a client other than dead, which may be nil.
-func (a *account) connect(ctx context.Context, dead *mautrix.Client) (*mautrix.Client, error) {
+// connect returns a client with a session. If the current client is the one passed as expired, it
+// makes a new one.
+func (a *account) connect(ctx context.Context, expired *mautrix.Client) (*mautrix.Client, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.client != dead {
+	if a.client != expired {
 		return a.client, nil
 	}
 	c, err := mautrix.NewClient(a.homeserver, "", a.token) // it neither logs nor retries
 	if err != nil {
-		return nil, a.failure(nil, err)
+		return nil, a.wrapError(nil, err)
 	}
 	c.UserAgent, c.ResponseSizeLimit = "fedigate/"+buildinfo.Version(), maxAnswer
 	c.Client = &http.Client{
@@ -107,7 +109,7 @@ func (a *account) connect(ctx context.Context, dead *mautrix.Client) (*mautrix.C
 	if a.token != "" {
 		s, err = a.identify(ctx, c)
 	} else {
-		s, err = a.resume(ctx, c, dead)
+		s, err = a.resumeOrLogin(ctx, c, expired)
 	}
 	if err != nil {
 		return nil, err
@@ -120,27 +122,28 @@ func (a *account) connect(ctx context.Context, dead *mautrix.Client) (*mautrix.C
 func (a *account) identify(ctx context.Context, c *mautrix.Client) (session, error) {
 	who, err := c.Whoami(ctx)
 	if err != nil {
-		return session{}, a.mendSession(a.failure(c, err))
+		return session{}, a.explainUnauthorized(a.wrapError(c, err))
 	}
 	if who == nil || who.UserID == "" {
-		return session{}, lacks("GET /account/whoami", "user_id")
+		return session{}, missingField("GET /account/whoami", "user_id")
 	}
 	return session{who.UserID, a.token}, nil
 }
 
-// resume prefers the stored session, which another table may have renewed: a login
-// ends the device's earlier session.
-func (a *account) resume(ctx context.Context, c, dead *mautrix.Client) (session, error) {
+// resumeOrLogin uses the stored session if it can, and logs in otherwise. Another table with the same
+// account may have renewed the session, and a new login would end that one.
+func (a *account) resumeOrLogin(ctx context.Context, c, expired *mautrix.Client) (session, error) {
 	key := "matrix/session/" + digest(a.homeserver, a.username)
 	s, err := store.GetJSON[session](ctx, a.env.Store, store.Channels, key)
-	if err == nil && (dead == nil || s.Token != dead.AccessToken) {
+	if err == nil && (expired == nil || s.Token != expired.AccessToken) {
 		return s, nil
 	}
 	s, err = a.login(ctx, c)
 	if err != nil {
 		return s, err
 	}
-	if err := store.PutJSON(ctx, a.env.Store, store.Durable, store.Change{Bucket: store.Channels, Key: key}, s); err != nil {
+	err = store.PutJSON(ctx, a.env.Store, store.Durable, store.Change{Bucket: store.Channels, Key: key}, s)
+	if err != nil {
 		a.env.Log.Warn("cannot keep the Matrix session", "error", err)
 	}
 	return s, nil
@@ -148,34 +151,36 @@ func (a *account) resume(ctx context.Context, c, dead *mautrix.Client) (session,
 
 func (a *account) login(ctx context.Context, c *mautrix.Client) (session, error) {
 	if a.env.Now().Before(a.nextLogin) {
-		return session{}, a.refusal
+		return session{}, a.loginErr
 	}
 	answer, err := c.Login(ctx, &mautrix.ReqLogin{
 		Type:       mautrix.AuthTypePassword,
 		Identifier: mautrix.UserIdentifier{Type: mautrix.IdentifierTypeUser, User: a.username},
 		Password:   a.password,
-		// Transaction ids count per device. Gates that share an account each get their own.
+		// Transaction ids are unique for each device. So gates for different servers that share an
+		// account each get their own device.
 		DeviceID:                 id.DeviceID("FEDIGATE" + strings.ToUpper(digest(a.env.Domain)[:8])),
 		InitialDeviceDisplayName: "fedigate at " + a.env.Domain,
 	})
 	if err != nil {
-		return session{}, a.loginFailed(a.failure(c, err))
+		return session{}, a.loginFailed(a.wrapError(c, err))
 	}
 	if answer == nil || answer.AccessToken == "" || answer.UserID == "" {
-		return session{}, lacks("POST /login", "access_token")
+		return session{}, missingField("POST /login", "access_token")
 	}
 	return session{answer.UserID, answer.AccessToken}, nil
 }
 
+// loginFailed sets the time of the next login, and returns the error to report.
 func (a *account) loginFailed(err error) error {
 	f := api.AsFailure(err)
 	switch f.Trouble {
 	case api.Throttled:
-		a.refusal, a.nextLogin = err, a.env.Now().Add(cmp.Or(f.RetryAfter, time.Minute))
+		a.loginErr, a.nextLogin = err, a.env.Now().Add(cmp.Or(f.RetryAfter, time.Minute))
 	case api.Refused, api.Unauthorized:
 		f.Trouble = api.Unauthorized
 		err = fmt.Errorf("%s cannot log in; check username and password, or use a token: %w", a.username, err)
-		a.refusal, a.nextLogin = err, a.env.Now().Add(loginRest)
+		a.loginErr, a.nextLogin = err, a.env.Now().Add(loginRetryPause)
 	default:
 	}
 	return err

@@ -16,12 +16,12 @@ import (
 )
 
 const (
-	longestWait = time.Hour
-	notMatrix   = "check that homeserver is the address of the client API, as a Matrix client's settings show it"
+	maxRetryAfter = time.Hour
+	notMatrix     = "check that homeserver is the address of the client API, as a Matrix client's settings show it"
 )
 
-// failure turns the library's error into one that wraps an *api.Failure.
-func (a *account) failure(c *mautrix.Client, err error) error {
+// wrapError turns the library's error into one that wraps an *api.Failure.
+func (a *account) wrapError(c *mautrix.Client, err error) error {
 	if err == nil {
 		return nil
 	}
@@ -45,7 +45,7 @@ func (a *account) failure(c *mautrix.Client, err error) error {
 	}
 	switch {
 	case f.Status == http.StatusTooManyRequests:
-		f.Trouble, f.RetryAfter = api.Throttled, waitOf(e)
+		f.Trouble, f.RetryAfter = api.Throttled, retryAfter(e)
 	case f.Status == http.StatusRequestEntityTooLarge:
 		f.Trouble = api.Refused
 	case f.Status == http.StatusInternalServerError:
@@ -61,17 +61,18 @@ func (a *account) failure(c *mautrix.Client, err error) error {
 	return f
 }
 
-// waitOf prefers Retry-After to retry_after_ms, which is all that servers before v1.10 give.
-func waitOf(e mautrix.HTTPError) time.Duration {
+// retryAfter returns how long the server asks us to wait. It prefers the header Retry-After, but
+// servers before v1.10 give only retry_after_ms.
+func retryAfter(e mautrix.HTTPError) time.Duration {
 	var inBody time.Duration
 	if e.RespError != nil {
 		ms, _ := e.RespError.ExtraData["retry_after_ms"].(float64)
-		inBody = time.Duration(min(ms, float64(longestWait.Milliseconds()))) * time.Millisecond
+		inBody = time.Duration(min(ms, float64(maxRetryAfter.Milliseconds()))) * time.Millisecond
 	}
-	return min(max(retryafter.Parse(e.Response.Header.Get("Retry-After"), inBody), 0), longestWait)
+	return min(max(retryafter.Parse(e.Response.Header.Get("Retry-After"), inBody), 0), maxRetryAfter)
 }
 
-// redact makes the server's words fit for a log.
+// redact removes secrets from the server's text, so that it can be logged.
 func (a *account) redact(c *mautrix.Client, text string) string {
 	secrets := []string{a.token, a.password}
 	if c != nil {
@@ -80,7 +81,7 @@ func (a *account) redact(c *mautrix.Client, text string) string {
 	return api.Redact(text, secrets...)
 }
 
-// lacks is the failure of an answer that claims success and lacks its one field.
-func lacks(request, field string) error {
+// missingField returns the error for a successful answer that lacks the field that we need.
+func missingField(request, field string) error {
 	return &api.Failure{Trouble: api.Down, Request: request, Detail: "the answer has no " + field}
 }

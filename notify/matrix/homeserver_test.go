@@ -186,16 +186,16 @@ func (h *homeserver) join(r *http.Request, _ []byte) (int, any) {
 
 func (h *homeserver) send(r *http.Request, body []byte) (int, any) {
 	const envelope = 2000
-	txn := h.device(r) + r.URL.Path
+	transactionID := h.device(r) + r.URL.Path
 	switch {
 	case h.readOnly:
 		return http.StatusForbidden, matrixError("M_FORBIDDEN", "user_level (0) < send_level (50)")
 	case len(body) > 65536-envelope:
 		return http.StatusRequestEntityTooLarge, matrixError("M_TOO_LARGE", "Event too large")
-	case h.txns[txn] == "":
-		h.txns[txn] = h.add(storedEvent{Room: r.PathValue("room"), Type: r.PathValue("type"), Sender: bot}, json.RawMessage(body))
+	case h.txns[transactionID] == "":
+		h.txns[transactionID] = h.add(storedEvent{Room: r.PathValue("room"), Type: r.PathValue("type"), Sender: bot}, json.RawMessage(body))
 	}
-	return http.StatusOK, object{"event_id": h.txns[txn]}
+	return http.StatusOK, object{"event_id": h.txns[transactionID]}
 }
 
 func (h *homeserver) state(r *http.Request, _ []byte) (int, any) {

@@ -23,9 +23,9 @@ const (
 	// longPoll stays under the 30 seconds at which some proxies give up.
 	longPoll = 25 * time.Second
 	// idlePause keeps a server that answers at once from being asked without end.
-	idlePause    = 200 * time.Millisecond
-	longestPause = time.Minute
-	joinEvery    = time.Minute
+	idlePause = 200 * time.Millisecond
+	maxPause  = time.Minute
+	joinEvery = time.Minute
 	// maxEvents is how many of a room's latest events one sync brings.
 	maxEvents = 100
 )
@@ -46,28 +46,30 @@ type listener struct {
 	desk alert.Desk
 	log  *slog.Logger
 
-	// since is empty until a sync has shown where the present is.
+	// since is the position in the event stream. It is empty before the first sync, whose events are
+	// history and are not obeyed.
 	since    string
 	nextJoin time.Time
-	// unjoined holds the rooms whose failure to join is in the log.
-	unjoined map[*room]bool
+	// joinFailed holds the rooms whose failure to join has been logged already.
+	joinFailed map[*room]bool
 }
 
 // Listen implements alert.Listener.
 func (s *setup) Listen(ctx context.Context, desk alert.Desk) {
-	l := &listener{setup: s, desk: desk, log: s.account.env.Log, unjoined: map[*room]bool{}}
+	l := &listener{setup: s, desk: desk, log: s.account.env.Log, joinFailed: map[*room]bool{}}
 	if !s.takesCommands() {
 		l.joinAll(ctx)
 		return
 	}
-	if _, shared := s.account.env.Store.(store.Shared); shared { // what was typed while the lease changed hands counts
+	// A new leader goes on where the old one stopped, so that no command is missed.
+	if _, shared := s.account.env.Store.(store.Shared); shared {
 		since, _ := s.account.env.Store.Get(ctx, store.Channels, l.sinceKey())
 		l.since = string(since)
 	}
 	var pause time.Duration
 	for ctx.Err() == nil {
 		var err error
-		bug := panics.Contain(l.log, "reading from Matrix failed", func() { err = l.turn(ctx) })
+		bug := panics.Contain(l.log, "reading from Matrix failed", func() { err = l.syncOnce(ctx) })
 		err = cmp.Or(bug, err)
 		if err == nil || ctx.Err() != nil {
 			pause = 0
@@ -76,17 +78,19 @@ func (s *setup) Listen(ctx context.Context, desk alert.Desk) {
 		if pause == 0 {
 			l.log.Warn("cannot read commands from Matrix; the gate keeps trying", "error", err)
 		}
-		// A position may be from before a restore, and an answer that met a bug would come again.
+		// Start again from the present if the server refuses the position, as after it was restored
+		// from a backup. Do the same after a panic, or the same answer would cause it again.
 		failure := cmp.Or(api.AsFailure(err), &api.Failure{Trouble: api.Refused})
 		if failure.Trouble == api.Refused {
 			l.since = ""
 		}
-		pause = min(max(2*pause, time.Second), longestPause)
+		pause = min(max(2*pause, time.Second), maxPause)
 		s.pause(ctx, max(pause, failure.RetryAfter))
 	}
 }
 
-// joinAll tries until the bot is in each room. It reads nothing, so it sees no invitation.
+// joinAll keeps trying until the bot is in every room. It does not sync, so it cannot react to an
+// invitation.
 func (l *listener) joinAll(ctx context.Context) {
 	for ctx.Err() == nil {
 		l.joinRooms(ctx, nil)
@@ -97,8 +101,10 @@ func (l *listener) joinAll(ctx context.Context) {
 	}
 }
 
-func (l *listener) turn(ctx context.Context) error {
-	if now := l.account.env.Now(); !now.Before(l.nextJoin) {
+// syncOnce waits for new events, obeys the commands among them, and stores the new position.
+func (l *listener) syncOnce(ctx context.Context) error {
+	now := l.account.env.Now()
+	if !now.Before(l.nextJoin) {
 		l.nextJoin = now.Add(joinEvery)
 		l.joinRooms(ctx, nil)
 	}
@@ -113,7 +119,7 @@ func (l *listener) turn(ctx context.Context) error {
 		l.log.Info("taking commands from Matrix", "user", l.account.user())
 	} else {
 		for _, r := range l.rooms {
-			l.read(ctx, r, answer.Rooms.Join[r.roomID()].Timeline.Events)
+			l.readTimeline(ctx, r, answer.Rooms.Join[r.roomID()].Timeline.Events)
 		}
 	}
 	if l.since == answer.NextBatch {
@@ -121,27 +127,32 @@ func (l *listener) turn(ctx context.Context) error {
 	}
 	l.since = answer.NextBatch
 	if _, shared := l.account.env.Store.(store.Shared); shared {
-		place := store.Change{Bucket: store.Channels, Key: l.sinceKey(), Value: []byte(l.since), Expires: l.account.env.Now().Add(maxAge)}
-		_ = l.account.env.Store.Write(ctx, store.Eventual, place) // which cannot fail
+		place := store.Change{
+			Bucket: store.Channels, Key: l.sinceKey(), Value: []byte(l.since),
+			Expires: l.account.env.Now().Add(maxAge),
+		}
+		_ = l.account.env.Store.Write(ctx, store.Eventual, place) // An Eventual write cannot fail.
 	}
 	return nil
 }
 
 func (l *listener) sinceKey() string { return "matrix/since/" + digest(l.rooms[0].name) }
 
-// joinRooms joins by the configured names alone, so an invitation leads nowhere else.
+// joinRooms joins the rooms that the bot is not in, or is invited to again. It uses only the
+// configured names, so an invitation cannot lead the bot into another room.
 func (l *listener) joinRooms(ctx context.Context, invites map[id.RoomID]struct{}) {
 	for _, r := range l.rooms {
-		if _, invited := invites[r.roomID()]; r.roomID() != "" && !invited {
+		_, invited := invites[r.roomID()]
+		if r.roomID() != "" && !invited {
 			continue
 		}
 		var err error
 		bug := panics.Contain(l.log, "joining a Matrix room failed", func() { err = r.join(ctx) }, "room", r.name)
 		err = cmp.Or(bug, err)
-		if err != nil && !l.unjoined[r] && ctx.Err() == nil {
+		if err != nil && !l.joinFailed[r] && ctx.Err() == nil {
 			l.log.Warn("cannot join a Matrix room", "room", r.name, "error", err)
 		}
-		l.unjoined[r] = err != nil
+		l.joinFailed[r] = err != nil
 	}
 }
 
@@ -151,16 +162,20 @@ func (l *listener) sync(ctx context.Context) (answer syncAnswer, err error) {
 		req.Timeout = int(longPoll.Milliseconds())
 	}
 	err = l.account.do(ctx, func(c *mautrix.Client) error {
-		_, err := c.MakeRequest(ctx, http.MethodGet, c.BuildURLWithQuery(mautrix.ClientURLPath{"v3", "sync"}, req.BuildQuery()), nil, &answer)
+		_, err := c.MakeRequest(
+			ctx, http.MethodGet, c.BuildURLWithQuery(mautrix.ClientURLPath{"v3", "sync"}, req.BuildQuery()), nil,
+			&answer,
+		)
 		return err
 	})
 	if err == nil && answer.NextBatch == "" {
-		err = lacks("GET /sync", "next_batch")
+		err = missingField("GET /sync", "next_batch")
 	}
 	return answer, err
 }
 
-// filter saves traffic. Nothing relies on it, as servers honour it only in part.
+// filter returns the filter for a sync. It only saves traffic: servers apply it only in part, so
+// nothing may rely on it.
 func (l *listener) filter() string {
 	nothing := &mautrix.FilterPart{NotTypes: []event.Type{{Type: "*"}}}
 	rooms := &mautrix.RoomFilter{AccountData: nothing, Ephemeral: nothing, State: nothing, Timeline: &mautrix.FilterPart{
@@ -180,8 +195,9 @@ func (l *listener) filter() string {
 	return string(raw)
 }
 
-// read obeys the commands in a timeline. After a join, that starts with history.
-func (l *listener) read(ctx context.Context, r *room, timeline []json.RawMessage) {
+// readTimeline obeys the commands in a room's new events. It skips those from before the bot joined,
+// which the first timeline after a join includes.
+func (l *listener) readTimeline(ctx context.Context, r *room, timeline []json.RawMessage) {
 	bot := l.account.user()
 	var fresh []roomEvent
 	for _, raw := range timeline {

@@ -217,17 +217,23 @@ func TestPowerLevels(t *testing.T) {
 		sender         string
 		obeyed         bool
 	}{
-		"the level itself":                 {levels: object{"users": object{user: 50}}, sender: user, obeyed: true},
-		"one below":                        {levels: object{"users": object{user: 49}}, sender: user},
-		"a quoted level":                   {levels: object{"users": object{user: "50"}}, sender: user, obeyed: true},
-		"the default":                      {levels: object{"users_default": 50}, sender: user, obeyed: true},
-		"zero despite the default":         {levels: object{"users": object{user: 0}, "users_default": 50}, sender: user},
-		"malformed levels":                 {levels: object{"users": object{user: 100, mod: true}}, sender: user},
-		"a creator in version 12":          {levels: object{}, create: object{"room_version": "12"}, sender: mod, obeyed: true},
-		"another creator in version 12":    {levels: object{}, create: object{"room_version": "12", "additional_creators": []string{user}}, sender: user, obeyed: true},
-		"a member in version 12":           {levels: object{}, create: object{"room_version": "12"}, sender: user},
-		"a demoted creator in version 11":  {levels: object{}, create: object{"room_version": "11"}, sender: mod},
-		"another creator in version 11":    {levels: object{}, create: object{"room_version": "11", "additional_creators": []string{user}}, sender: user},
+		"the level itself":         {levels: object{"users": object{user: 50}}, sender: user, obeyed: true},
+		"one below":                {levels: object{"users": object{user: 49}}, sender: user},
+		"a quoted level":           {levels: object{"users": object{user: "50"}}, sender: user, obeyed: true},
+		"the default":              {levels: object{"users_default": 50}, sender: user, obeyed: true},
+		"zero despite the default": {levels: object{"users": object{user: 0}, "users_default": 50}, sender: user},
+		"malformed levels":         {levels: object{"users": object{user: 100, mod: true}}, sender: user},
+		"a creator in version 12":  {levels: object{}, create: object{"room_version": "12"}, sender: mod, obeyed: true},
+		"another creator in version 12": {
+			levels: object{}, create: object{"room_version": "12", "additional_creators": []string{user}},
+			sender: user, obeyed: true,
+		},
+		"a member in version 12":          {levels: object{}, create: object{"room_version": "12"}, sender: user},
+		"a demoted creator in version 11": {levels: object{}, create: object{"room_version": "11"}, sender: mod},
+		"another creator in version 11": {
+			levels: object{}, create: object{"room_version": "11", "additional_creators": []string{user}},
+			sender: user,
+		},
 		"a creator in an unstable version": {levels: object{}, create: object{"room_version": "org.matrix.msc3757.10"}, sender: mod},
 	} {
 		t.Run(name, func(t *testing.T) {

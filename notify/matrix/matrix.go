@@ -1,5 +1,7 @@
-// Package matrix sends alerts to Matrix rooms, and takes moderators' commands from
-// them. It speaks the client-server API, without end-to-end encryption.
+// Package matrix sends alerts to Matrix rooms, and takes moderators' commands from them. It uses the
+// client-server API, without end-to-end encryption.
+//
+// Start with room.Send in room.go for alerts, and with Listen in listen.go for commands.
 package matrix
 
 import (
@@ -26,7 +28,8 @@ type setup struct {
 	credentials
 	names      []string
 	moderators []id.UserID
-	// powerLevel is 0 if no level gives the right to command.
+	// powerLevel is the level in a room from which a user may give commands. Zero means that only
+	// those in moderators may.
 	powerLevel int
 	pause      func(context.Context, time.Duration)
 
@@ -52,7 +55,8 @@ func (s *setup) readHomeserver(n *tomldoc.Node) {
 		return
 	}
 	u, err := url.Parse(n.Value)
-	if err != nil || u.Scheme != "https" && u.Scheme != "http" || u.Host == "" || u.User != nil || strings.ContainsAny(n.Value, "?#") {
+	isWebAddress := err == nil && (u.Scheme == "https" || u.Scheme == "http") && u.Host != ""
+	if !isWebAddress || u.User != nil || strings.ContainsAny(n.Value, "?#") {
 		n.Errorf(`must be an address such as "https://matrix.example.org", with no password or query`)
 	}
 	s.homeserver = strings.TrimRight(n.Value, "/")
@@ -79,7 +83,7 @@ func (s *setup) readRooms(n *tomldoc.Node) {
 	}
 }
 
-// isRoom lets an id lack a server's name, as it does from room version 12.
+// isRoom reports whether name is a room's id or alias. From room version 12, an id has no server name.
 func isRoom(name string) bool {
 	sigil, local, server := id.ParseCommonIdentifier(name)
 	return local != "" && !strings.ContainsFunc(name, unicode.IsSpace) && (sigil == '!' || sigil == '#' && server != "")

@@ -201,7 +201,7 @@ func TestTheSessionIsKeptAndRenewed(t *testing.T) {
 func TestAWrongPasswordIsRarelyTried(t *testing.T) {
 	s := newStage(t)
 	_, c := s.open("username = 'gate'\npassword = 'wrong horse'\n" + inMods)
-	for _, wait := range []time.Duration{0, loginRest - time.Second, time.Second} {
+	for _, wait := range []time.Duration{0, loginRetryPause - time.Second, time.Second} {
 		s.clock.Advance(wait)
 		s.expectFailure(c, message("a"), api.Unauthorized, "gate cannot log in; check username and password")
 	}
@@ -224,20 +224,47 @@ func TestFailuresNameTheCause(t *testing.T) {
 		text           string
 		wait           time.Duration
 	}{
-		"a dead token":         {keys: "token = 'syt_dead'\n" + inMods, trouble: api.Unauthorized, text: "does not take the token; set a new one"},
-		"no invitation":        {keys: byToken + "rooms = '" + otherRoom + "'", trouble: api.Unauthorized, text: "invite " + bot + " to the room " + otherRoom},
-		"an unknown alias":     {keys: byToken + "rooms = '#mdos:home.test'", trouble: api.Down, text: "cannot find #mdos:home.test; check its spelling"},
-		"a web site":           {endpoint: "login", fault: http.NotFound, trouble: api.Down, text: "check that homeserver is"},
-		"a page for all paths": {endpoint: "login", fault: respond(http.StatusOK, "<html>"), trouble: api.Down, text: "check that homeserver is"},
-		"a redirect":           {endpoint: "login", fault: redirect, trouble: api.Down, text: "POST /login: 307"},
-		"an empty login":       {endpoint: "login", fault: respond(http.StatusOK, nil), trouble: api.Down, text: "has no access_token"},
-		"a slow join":          {endpoint: "join", fault: refuse(http.StatusAccepted, "M_UNKNOWN", "In the background"), trouble: api.Down, text: "has no room_id"},
-		"a wait in the body":   {endpoint: "send", fault: respond(http.StatusTooManyRequests, slow), trouble: api.Throttled, text: "429", wait: 1500 * time.Millisecond},
+		"a dead token": {
+			keys: "token = 'syt_dead'\n" + inMods, trouble: api.Unauthorized,
+			text: "does not take the token; set a new one",
+		},
+		"no invitation": {
+			keys: byToken + "rooms = '" + otherRoom + "'", trouble: api.Unauthorized,
+			text: "invite " + bot + " to the room " + otherRoom,
+		},
+		"an unknown alias": {
+			keys: byToken + "rooms = '#mdos:home.test'", trouble: api.Down,
+			text: "cannot find #mdos:home.test; check its spelling",
+		},
+		"a web site": {endpoint: "login", fault: http.NotFound, trouble: api.Down, text: "check that homeserver is"},
+		"a page for all paths": {
+			endpoint: "login", fault: respond(http.StatusOK, "<html>"), trouble: api.Down,
+			text: "check that homeserver is",
+		},
+		"a redirect":     {endpoint: "login", fault: redirect, trouble: api.Down, text: "POST /login: 307"},
+		"an empty login": {endpoint: "login", fault: respond(http.StatusOK, nil), trouble: api.Down, text: "has no access_token"},
+		"a slow join": {
+			endpoint: "join", fault: refuse(http.StatusAccepted, "M_UNKNOWN", "In the background"),
+			trouble: api.Down, text: "has no room_id",
+		},
+		"a wait in the body": {
+			endpoint: "send", fault: respond(http.StatusTooManyRequests, slow), trouble: api.Throttled, text: "429",
+			wait: 1500 * time.Millisecond,
+		},
 		"a wait in the header": {endpoint: "send", fault: slowByHeader, trouble: api.Throttled, text: "429", wait: 7 * time.Second},
 		"a rationed login":     {endpoint: "login", fault: slowByHeader, trouble: api.Throttled, text: "429", wait: 7 * time.Second},
-		"a bad gateway":        {endpoint: "send", fault: respond(http.StatusBadGateway, "<html>"), trouble: api.Down, text: "502 Bad Gateway"},
-		"a server's error":     {endpoint: "send", fault: refuse(http.StatusInternalServerError, "M_UNKNOWN", "a\nb"), trouble: api.Flaky, text: `a\nb`},
-		"a refused event":      {endpoint: "send", fault: refuse(http.StatusBadRequest, "M_UNKNOWN", "Unknown event"), trouble: api.Refused, text: "Unknown event"},
+		"a bad gateway": {
+			endpoint: "send", fault: respond(http.StatusBadGateway, "<html>"), trouble: api.Down,
+			text: "502 Bad Gateway",
+		},
+		"a server's error": {
+			endpoint: "send", fault: refuse(http.StatusInternalServerError, "M_UNKNOWN", "a\nb"), trouble: api.Flaky,
+			text: `a\nb`,
+		},
+		"a refused event": {
+			endpoint: "send", fault: refuse(http.StatusBadRequest, "M_UNKNOWN", "Unknown event"),
+			trouble: api.Refused, text: "Unknown event",
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newStage(t)

@@ -144,7 +144,7 @@ func (l *listener) answer(ctx context.Context, r *room, e roomEvent, m alert.Mes
 	for try := 1; ; try++ {
 		_, err := r.post(ctx, digest("answer", string(e.ID)), content)
 		f := api.AsFailure(err)
-		if f == nil || try == answerTries || f.Trouble == api.Refused || f.Trouble == api.Unauthorized || f.RetryAfter > longestPause {
+		if f == nil || try == answerTries || f.Trouble == api.Refused || f.Trouble == api.Unauthorized || f.RetryAfter > maxPause {
 			return err
 		}
 		l.pause(ctx, max(f.RetryAfter, time.Second))

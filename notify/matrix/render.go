@@ -14,14 +14,14 @@ import (
 )
 
 const (
-	// maxBodies bounds both bodies as JSON. An event may have 65,536 bytes, with its
-	// envelope and signatures.
+	// maxBodies bounds the plain and the HTML body together, as JSON. An event may have 65,536 bytes,
+	// including its envelope and signatures.
 	maxBodies = 48 << 10
 	maxSpan   = 2000
 	maxTitle  = 300
 )
 
-// piece is the same text for both bodies.
+// piece is a part of a message, for the plain body and for the HTML body.
 type piece struct{ plain, html string }
 
 func (p piece) size() int {
@@ -29,6 +29,7 @@ func (p piece) size() int {
 	return len(raw)
 }
 
+// render returns the event that shows m.
 func render(m alert.Message) *event.MessageEventContent {
 	var plain, rich strings.Builder
 	if m.Title != "" {
@@ -39,7 +40,7 @@ func render(m alert.Message) *event.MessageEventContent {
 	if len(m.Lines) > 0 {
 		// Element previews no link inside a quotation.
 		rich.WriteString("<blockquote>")
-		for _, p := range fitted(m.Lines) {
+		for _, p := range renderWhatFits(m.Lines) {
 			plain.WriteString(p.plain)
 			rich.WriteString(p.html)
 		}
@@ -56,8 +57,8 @@ func render(m alert.Message) *event.MessageEventContent {
 	return content
 }
 
-// fitted renders as much of lines as an event has room for.
-func fitted(lines []alert.Line) (pieces []piece) {
+// renderWhatFits renders as much of lines as an event has room for.
+func renderWhatFits(lines []alert.Line) (pieces []piece) {
 	left := maxBodies
 	add := func(p piece) bool {
 		left -= p.size()
@@ -94,20 +95,26 @@ func renderSpan(s alert.Span) piece {
 	case s.Style == alert.Strong:
 		return piece{text, "<strong>" + html.EscapeString(text) + "</strong>"}
 	case s.Style == alert.Link && strings.HasPrefix(s.URL, "https://") && len(s.URL) <= maxSpan:
-		// Some clients preview any address in the plain body, and a stranger chose this one.
-		return piece{text + " (" + defang(s.URL) + ")", `<a href="` + html.EscapeString(s.URL) + `">` + html.EscapeString(text) + "</a>"}
+		// Some clients show a preview of any address in the plain body, and a remote sender chose this
+		// one.
+		return piece{
+			text + " (" + defang(s.URL) + ")",
+			`<a href="` + html.EscapeString(s.URL) + `">` + html.EscapeString(text) + "</a>",
+		}
 	}
 	return piece{text, html.EscapeString(text)}
 }
 
-// defang brackets what makes a client see an address, a Matrix id or @room.
+// defang puts brackets around each sign that would make a client see an address, a Matrix id or @room.
 func defang(text string) string {
 	var b strings.Builder
 	runes := []rune(text)
 	for i, r := range runes {
 		next := runes[i+1 : min(i+5, len(runes))]
 		joined := len(next) > 0 && !unicode.IsSpace(next[0])
-		if r == ':' && joined || r == '.' && joined && !unicode.IsPunct(next[0]) || r == '@' && strings.EqualFold(string(next), "room") {
+		isInAddress := joined && (r == ':' || r == '.' && !unicode.IsPunct(next[0]))
+		isRoomMention := r == '@' && strings.EqualFold(string(next), "room")
+		if isInAddress || isRoomMention {
 			b.WriteString("[" + string(r) + "]")
 		} else {
 			b.WriteRune(r)
@@ -121,7 +128,8 @@ func refang(text string) string {
 	return strings.NewReplacer("[.]", ".", "[:]", ":", "[@]", "@").Replace(text)
 }
 
-// asEdit wraps content in a notice, which wakes nobody even where edits are not muted.
+// asEdit turns content into an edit of the original event. The edit is a notice, so that it notifies
+// nobody, even in clients that do not mute edits.
 func asEdit(content *event.MessageEventContent, title string, original id.EventID) *event.MessageEventContent {
 	return &event.MessageEventContent{
 		MsgType: event.MsgNotice, Body: "* " + clip.Start(clip.Line(title), maxTitle), Mentions: &event.Mentions{},

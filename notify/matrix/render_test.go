@@ -15,7 +15,10 @@ import (
 func TestBothBodies(t *testing.T) {
 	c := render(alert.Message{Severity: alert.Critical, Title: "a <rule>", Lines: []alert.Line{
 		{{Text: "From & "}, {Style: alert.Remote, Text: "<b>@Room</b> https://x.test/\n@a:b.test. Hi: you"}},
-		{{Style: alert.Strong, Text: "failed "}, {Style: alert.Link, Text: "post", URL: "https://x.test/1"}, {Style: alert.Link, Text: "!", URL: "javascript:x"}},
+		{
+			{Style: alert.Strong, Text: "failed "}, {Style: alert.Link, Text: "post", URL: "https://x.test/1"},
+			{Style: alert.Link, Text: "!", URL: "javascript:x"},
+		},
 	}})
 	expect(t, "HTML", c.FormattedBody, "<strong>a &lt;rule&gt;</strong><blockquote>From &amp; "+
 		`<code>&lt;b&gt;[@]Room&lt;/b&gt; https[:]//x[.]test/\n@a[:]b[.]test. Hi: you</code><br>`+
@@ -46,7 +49,10 @@ func TestTheLongestMessagesFitAnEvent(t *testing.T) {
 }
 
 func FuzzRemoteTextIsInert(f *testing.F) {
-	for _, seed := range []string{"@room", "@@ROOM", "alice and Bob", "www.x.test", "10.0.0.1", "#a:b", "mailto:a@b", "</code><img src=x>", "a\u202e\r\nb", "\xff"} {
+	for _, seed := range []string{
+		"@room", "@@ROOM", "alice and Bob", "www.x.test", "10.0.0.1", "#a:b", "mailto:a@b", "</code><img src=x>",
+		"a\u202e\r\nb", "\xff",
+	} {
 		f.Add(seed)
 	}
 	livePlain := regexp.MustCompile(`(?i)@room|[.:][\pL\pN]|://|\n`)

@@ -39,7 +39,8 @@ func (r *room) roomID() id.RoomID {
 
 func (*room) Edits() {}
 
-// Send returns the id of the alert's first event, which every edit has to name.
+// Send posts or edits an alert. The receipt is the id of the alert's first event, because every edit
+// has to name that event.
 func (r *room) Send(ctx context.Context, m alert.Message) (string, error) {
 	content := render(m)
 	if m.Replaces != "" {
@@ -48,7 +49,7 @@ func (r *room) Send(ctx context.Context, m alert.Message) (string, error) {
 	sent, err := r.deliver(ctx, m.Key, content)
 	f := api.AsFailure(err)
 	switch {
-	case f != nil && f.Status == 0: // if it did arrive, the homeserver knows its transaction id
+	case f != nil && f.Status == 0: // No answer. If the event did arrive, its transaction id prevents a duplicate.
 		return "", alert.Repeatable{Err: err}
 	case err != nil:
 		return "", err
@@ -60,45 +61,53 @@ func (r *room) Send(ctx context.Context, m alert.Message) (string, error) {
 	return string(sent), nil
 }
 
-// deliver joins if it has not yet, or if the bot may have been kicked since.
-func (r *room) deliver(ctx context.Context, txn string, content *event.MessageEventContent) (id.EventID, error) {
+// deliver posts an event. It first joins the room if the bot has not joined yet, or may have been
+// kicked.
+func (r *room) deliver(ctx context.Context, transactionID string, content *event.MessageEventContent) (id.EventID, error) {
 	if r.roomID() != "" {
-		if sent, err := r.post(ctx, txn, content); !api.HasStatus(err, http.StatusForbidden) {
+		if sent, err := r.post(ctx, transactionID, content); !api.HasStatus(err, http.StatusForbidden) {
 			return sent, err
 		}
 	}
 	if err := r.join(ctx); err != nil {
 		return "", err
 	}
-	sent, err := r.post(ctx, txn, content)
+	sent, err := r.post(ctx, transactionID, content)
 	if api.HasStatus(err, http.StatusForbidden) {
-		err = fmt.Errorf("%s may not post in %s; raise its power level, or name the new room if this one was upgraded: %w", r.account.user(), r.name, err)
+		err = fmt.Errorf(
+			"%s may not post in %s; raise its power level, or name the new room if this one was upgraded: %w",
+			r.account.user(), r.name, err,
+		)
 	}
 	return sent, err
 }
 
-func (r *room) post(ctx context.Context, txn string, content *event.MessageEventContent) (id.EventID, error) {
+func (r *room) post(ctx context.Context, transactionID string, content *event.MessageEventContent) (id.EventID, error) {
 	var answer *mautrix.RespSendEvent
 	err := r.account.do(ctx, func(c *mautrix.Client) (err error) {
-		answer, err = c.SendMessageEvent(ctx, r.roomID(), event.EventMessage, content, mautrix.ReqSendEvent{TransactionID: txn})
+		answer, err = c.SendMessageEvent(ctx, r.roomID(), event.EventMessage, content, mautrix.ReqSendEvent{
+			TransactionID: transactionID,
+		})
 		return err
 	})
 	if err != nil {
 		return "", err
 	}
 	if answer == nil || answer.EventID == "" {
-		return "", lacks("PUT /send", "event_id")
+		return "", missingField("PUT /send", "event_id")
 	}
 	return answer.EventID, nil
 }
 
-// join also accepts an invitation, and changes nothing for a member.
+// join joins the room, which also accepts an invitation. It is harmless if the bot is a member
+// already.
 func (r *room) join(ctx context.Context) error {
 	var answer *mautrix.RespJoinRoom
 	joinStatus := 0
 	err := r.account.do(ctx, func(c *mautrix.Client) (err error) {
 		answer, err = c.JoinRoom(ctx, r.name, nil)
-		if refused, ok := errors.AsType[mautrix.HTTPError](err); ok && refused.Response != nil {
+		refused, ok := errors.AsType[mautrix.HTTPError](err)
+		if ok && refused.Response != nil {
 			joinStatus = refused.Response.StatusCode
 		}
 		return err
@@ -111,20 +120,24 @@ func (r *room) join(ctx context.Context) error {
 	case f.Status == http.StatusForbidden:
 		return fmt.Errorf("invite %s to the room %s: %w", r.account.user(), r.name, err)
 	case f.Trouble == api.Refused:
-		f.Trouble = api.Down // no fault of the alert, which can wait
-		return fmt.Errorf("the homeserver cannot find %s; check its spelling, and invite %s to the room: %w", r.name, r.account.user(), err)
+		f.Trouble = api.Down // The alert is not at fault, so it should wait and not be given up.
+		return fmt.Errorf(
+			"the homeserver cannot find %s; check its spelling, and invite %s to the room: %w", r.name,
+			r.account.user(), err,
+		)
 	default:
 		return err
 	}
 	if answer == nil || answer.RoomID == "" { // Dendrite answers 202 to a slow join
-		return lacks("POST /join", "room_id")
+		return missingField("POST /join", "room_id")
 	}
 	r.joined.Store(&answer.RoomID)
 	r.checkEncryption(ctx)
 	return nil
 }
 
-// checkEncryption only warns, so it lets a failure pass. A plain room answers 404.
+// checkEncryption logs a warning if the room is encrypted. It ignores errors; a room without
+// encryption answers 404.
 func (r *room) checkEncryption(ctx context.Context) {
 	var content struct{ Algorithm string }
 	err := r.account.do(ctx, func(c *mautrix.Client) error {

@@ -13,7 +13,7 @@ import (
 	"fedigate/internal/web/api"
 )
 
-// Verify does not join, as the room would show that.
+// Verify checks that the bot is in the room. It does not join, because the members would see that.
 func (r *room) Verify(ctx context.Context) (string, error) {
 	member := false
 	err := r.account.do(ctx, func(c *mautrix.Client) error {

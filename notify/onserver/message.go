@@ -11,6 +11,7 @@ import (
 	"fedigate/notify/internal/endpoint"
 )
 
+// messages holds the settings of one table of type "message".
 type messages struct{ users []string }
 
 func (s *messages) Keys(endpoint.Secret) tomldoc.Keys {
@@ -39,28 +40,28 @@ type recipient struct {
 func (r recipient) Send(ctx context.Context, m alert.Message) (string, error) {
 	receipt, err := r.send(ctx, m)
 	if err != nil {
-		return "", r.mend(err)
+		return "", r.withFix(err)
 	}
 	return strings.Join(receipt.IDs, "\n"), nil
 }
 
-// Verify looks the user up.
+// Verify checks that the user exists.
 func (r recipient) Verify(ctx context.Context) (string, error) {
 	server, err := r.env.Backend.Server(ctx)
 	if err == nil {
-		_, err = find(ctx, server, r.name)
+		_, err = findActiveUser(ctx, server, r.name)
 	}
 	if err != nil {
-		return "", r.mend(err)
+		return "", r.withFix(err)
 	}
 	return "the user exists", nil
 }
 
-func (r recipient) mend(err error) error {
+func (r recipient) withFix(err error) error {
 	if errors.Is(err, backend.ErrUnknown) {
 		return refusal("the server has no active user %q; check users", r.name)
 	}
-	return mend(err)
+	return withFix(err)
 }
 
 func (r recipient) send(ctx context.Context, m alert.Message) (none backend.Receipt, _ error) {
@@ -68,11 +69,11 @@ func (r recipient) send(ctx context.Context, m alert.Message) (none backend.Rece
 	if err != nil {
 		return none, err
 	}
-	to, err := find(ctx, server, r.name)
+	to, err := findActiveUser(ctx, server, r.name)
 	if err != nil {
 		return none, err
 	}
-	text, err := compose(m, server.Driver, r.env.Domain, titleMark+"\n\n"+bodyMark, "@"+to.Handle+" ")
+	text, err := compose(m, server.Driver, r.env.Domain, titlePlaceholder+"\n\n"+bodyPlaceholder, "@"+to.Handle+" ")
 	if err != nil {
 		return none, err
 	}

@@ -1,5 +1,5 @@
-// Package onserver tells moderators on their own server, through the account that
-// [backend] acts as: by private message, or in a post.
+// Package onserver alerts moderators on their own server, using the account in [backend]. It sends
+// private messages (message.go) or makes a post (post.go).
 package onserver
 
 import (
@@ -37,12 +37,14 @@ func userNames(n *tomldoc.Node) []string {
 
 var errNoBackend = errors.New("it writes as the account in [backend], so add that table")
 
+// refusal returns a failure that a retry cannot fix.
 func refusal(format string, args ...any) *api.Failure {
 	return &api.Failure{Trouble: api.Refused, Request: "write on the server", Detail: fmt.Sprintf(format, args...)}
 }
 
-// mend gives any error of the backend's a Trouble and a remedy.
-func mend(err error) error {
+// withFix adds advice for the admin to an error of the backend. The result always wraps an
+// *api.Failure.
+func withFix(err error) error {
 	f := api.AsFailure(err)
 	switch {
 	case f == nil:
@@ -59,8 +61,9 @@ func mend(err error) error {
 	return fmt.Errorf("%w; check backend.url, and that the server is up", err)
 }
 
-// find returns ErrUnknown also for a user who could not read the alert.
-func find(ctx context.Context, s *drivers.Server, name string) (backend.Account, error) {
+// findActiveUser looks up a local user. It also returns ErrUnknown for a banned user, who could not
+// read the alert.
+func findActiveUser(ctx context.Context, s *drivers.Server, name string) (backend.Account, error) {
 	a, err := s.Local(ctx, name)
 	if err == nil && a.Banned {
 		err = backend.ErrUnknown
@@ -68,16 +71,18 @@ func find(ctx context.Context, s *drivers.Server, name string) (backend.Account,
 	return a, err
 }
 
-// callKey differs between destinations, or Mastodon would take the second for a repeat.
+// callKey returns the idempotency key of a call. It differs between destinations, because Mastodon
+// would otherwise drop the second message as a duplicate.
 func callKey(m alert.Message, destination string) string {
 	sum := sha256.Sum256([]byte(m.Key + " " + destination))
 	return fmt.Sprintf("%x", sum[:16])
 }
 
-const titleMark, bodyMark = "{title}", "{body}"
+const titlePlaceholder, bodyPlaceholder = "{title}", "{body}"
 
-// compose fills a template in, so that it fits the server's limit along with beside.
-func compose(m alert.Message, d backend.Driver, home, template, beside string) (string, error) {
+// compose puts the alert into a template. It shortens the alert until it fits the server's limit
+// together with otherText, such as mentions and a content warning.
+func compose(m alert.Message, d backend.Driver, home, template, otherText string) (string, error) {
 	dialect := render.Status(home)
 	switch d.Markup {
 	case backend.Markdown:
@@ -87,16 +92,21 @@ func compose(m alert.Message, d backend.Driver, home, template, beside string) (
 	case backend.PlainText, backend.HTML: // no server takes a post in HTML
 	}
 	fill := func(lines []alert.Line) string {
-		return strings.NewReplacer(titleMark, dialect.Line(render.Heading(m)), bodyMark, dialect.Lines(lines)).Replace(template)
+		return strings.NewReplacer(
+			titlePlaceholder, dialect.Line(render.Heading(m)), bodyPlaceholder, dialect.Lines(lines),
+		).Replace(template)
 	}
 	lines, ok := render.Fit(m, func(lines []alert.Line) bool {
 		// Mastodon counts a short link as longer than it is, and a driver defuses each @.
 		const linkSurcharge = 12
 		text := fill(lines)
-		return render.Length(beside+text)+linkSurcharge*strings.Count(text, "://")+strings.Count(text, "@") <= d.MaxText
+		return render.Length(otherText+text)+linkSurcharge*strings.Count(text, "://")+strings.Count(text, "@") <= d.MaxText
 	})
 	if !ok {
-		return "", refusal("no room is left for the alert in the %d characters that %s takes; shorten template, cw or audience", d.MaxText, d.Name)
+		return "", refusal(
+			"no room is left for the alert in the %d characters that %s takes; shorten template, cw or audience",
+			d.MaxText, d.Name,
+		)
 	}
 	return fill(lines), nil
 }

@@ -37,7 +37,9 @@ func allServers() servers {
 func (all servers) stage(t *testing.T, driver, visibility, token string) stage {
 	s := stage{t, doubles.NewWorld(time.Now), channeltest.Env(t)}
 	s.world.AddAccount(doubles.Account{URL: "https://home.test/u/helper", Name: "helper", Host: doubles.Domain, Stored: true})
-	handler, err := all[slices.IndexFunc(all, func(d doubles.Double) bool { return d.Driver == driver })].Serve(s.world, testkit.CorpusIfAny(t, "api"))
+	handler, err := all[slices.IndexFunc(all, func(d doubles.Double) bool {
+		return d.Driver == driver
+	})].Serve(s.world, testkit.CorpusIfAny(t, "api"))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -126,16 +128,28 @@ func TestAPostIsNeverMorePublicThanAsked(t *testing.T) {
 		{name: "direct by default", driver: "Misskey", keys: direct, posted: "specified false [moderator helper]"},
 		{name: "followers", driver: "Mastodon", keys: followers, posted: "private false []"},
 		{name: "local followers", driver: "GoToSocial", keys: followers + local, posted: "private true []"},
-		{name: "local followers, and an audience", driver: "Sharkey", keys: followers + local + direct, posted: "followers true [moderator helper]"},
+		{
+			name: "local followers, and an audience", driver: "Sharkey", keys: followers + local + direct,
+			posted: "followers true [moderator helper]",
+		},
 		{name: "local and public", driver: "Akkoma", keys: public + local, posted: "local true []"},
-		{name: "no local followers", driver: "Akkoma", keys: followers + local, refusal: `cannot keep a post with visibility = "followers" local`},
+		{
+			name: "no local followers", driver: "Akkoma", keys: followers + local,
+			refusal: `cannot keep a post with visibility = "followers" local`,
+		},
 		{name: "nothing local", driver: "Mastodon", keys: public + local, refusal: "leave local_only out"},
 		{name: "no communities", driver: "Mastodon", keys: news, refusal: "has no communities"},
 		{name: "no communities", driver: "Misskey", keys: news, refusal: "has no communities"},
 		{name: "nobody left", driver: "Misskey", keys: "audience = 'nobody'", refusal: "check audience"},
-		{name: "no room", driver: "Mastodon", keys: direct + "template = '" + strings.Repeat("x", 480) + "{body}'", refusal: "shorten template"},
+		{
+			name: "no room", driver: "Mastodon",
+			keys: direct + "template = '" + strings.Repeat("x", 480) + "{body}'", refusal: "shorten template",
+		},
 		{name: "no audience", driver: "Lemmy 0.19", keys: direct, refusal: "set community in place of audience"},
-		{name: "a public community by default", driver: "Lemmy 0.19", community: "Public", keys: news, refusal: `accept that with visibility = "public"`},
+		{
+			name: "a public community by default", driver: "Lemmy 0.19", community: "Public", keys: news,
+			refusal: `accept that with visibility = "public"`,
+		},
 		{name: "a community that does not say", driver: "PieFed", keys: news, refusal: "the community is public"},
 		{name: "a federated community", driver: "Lemmy 1.0", community: "private", keys: news + local, refusal: "leave local_only out"},
 		{name: "an unknown community", driver: "Lemmy 0.19", keys: "community = 'other'", refusal: `no community "other"`},
@@ -161,7 +175,8 @@ func TestAPostIsNeverMorePublicThanAsked(t *testing.T) {
 			for _, a := range p.Notified {
 				names = append(names, a.Name)
 			}
-			inCommunity := p.Title == m.Title && strings.HasPrefix(item.Text, "::: spoiler Moderation\n") && strings.HasSuffix(item.Text, "\n:::")
+			inCommunity := p.Title == m.Title && strings.HasPrefix(item.Text, "::: spoiler Moderation\n") &&
+				strings.HasSuffix(item.Text, "\n:::")
 			got := fmt.Sprint(p.Visibility, " ", p.LocalOnly, " ", names)
 			if c.posted == "" && !inCommunity || c.posted != "" && (got != c.posted || p.Warning != "Moderation") {
 				t.Errorf("posted as %s: %+v", got, p)
@@ -177,7 +192,8 @@ func TestOneKeyMakesOneStatusForEachDestination(t *testing.T) {
 		channeltest.Send(t, d, m)
 	}
 	items := s.items()
-	if len(items) != 3 || !strings.HasPrefix(items[2].Text, "@helper Quote: {title}\n") || !strings.HasSuffix(items[2].Text, " / "+m.Title) {
+	if len(items) != 3 || !strings.HasPrefix(items[2].Text, "@helper Quote: {title}\n") ||
+		!strings.HasSuffix(items[2].Text, " / "+m.Title) {
 		t.Errorf("the server has %d, the last %+v", len(items), items[len(items)-1])
 	}
 }

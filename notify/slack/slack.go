@@ -1,8 +1,8 @@
 // Package slack posts alerts to Slack channels with a bot's token.
 //
-// An alert is a rich_text block, whose text Slack shows as it is: mrkdwn has no escape
-// for its own signs. It is never edited, because chat.update has no documented way
-// to keep a link to a flagged post from unfurling.
+// An alert is sent as a rich_text block, whose text Slack shows unchanged. Slack's other format,
+// mrkdwn, has no way to escape its own signs. An alert is never edited, because chat.update has no
+// documented way to stop the preview of a link to a flagged post.
 package slack
 
 import (
@@ -53,11 +53,14 @@ func (s *setup) Check(table *tomldoc.Node) {
 }
 
 func (s *setup) Open(env alert.Env) (all []alert.Destination, _ error) {
-	// The number after "xoxb-" tells workspaces apart, and outlasts a new token.
+	// The number after "xoxb-" identifies the workspace, and stays the same when the token is
+	// replaced.
 	_, rest, _ := strings.Cut(s.token, "-")
 	workspace, _, _ := strings.Cut(rest, "-")
 	for _, name := range s.channels {
-		all = append(all, alert.Destination{Name: "slack " + name, Address: endpoint.Address(s.url) + " " + workspace, Channel: channel{s, env, name}})
+		all = append(all, alert.Destination{
+			Name: "slack " + name, Address: endpoint.Address(s.url) + " " + workspace, Channel: channel{s, env, name},
+		})
 	}
 	return all, nil
 }
@@ -94,17 +97,20 @@ type answer struct {
 func (c channel) call(ctx context.Context, method string, request endpoint.Request) (a answer, _ error) {
 	request.Into = &a
 	if f := endpoint.Post(ctx, c.env, c.url.JoinPath(method), request); f != nil {
-		return a, endpoint.Mend(f, "")
+		return a, endpoint.WithFix(f, "")
 	}
 	if a.OK {
 		return a, nil
 	}
-	trouble, remedy := diagnose(a.Error)
-	return a, endpoint.Mend(&api.Failure{Trouble: trouble, Request: "POST " + c.url.Host, Code: api.Redact(a.Error, c.token)}, remedy)
+	kind, fix := classify(a.Error)
+	return a, endpoint.WithFix(
+		&api.Failure{Trouble: kind, Request: "POST " + c.url.Host, Code: api.Redact(a.Error, c.token)}, fix,
+	)
 }
 
-// diagnose sorts Slack's errors, which come with the status 200.
-func diagnose(code string) (_ api.Trouble, remedy string) {
+// classify returns the kind of failure, and its fix, for one of Slack's error codes. Slack sends them
+// with the status 200.
+func classify(code string) (_ api.Trouble, fix string) {
 	switch code {
 	case "not_authed", "invalid_auth", "token_revoked", "token_expired", "account_inactive", "not_allowed_token_type":
 		return api.Unauthorized, "set token to the app's current Bot User OAuth Token, which starts with xoxb-"
@@ -128,7 +134,8 @@ func diagnose(code string) (_ api.Trouble, remedy string) {
 	return api.Refused, "look the code up in Slack's documentation of chat.postMessage"
 }
 
-// message sends each of its switches, as they are on unless it says otherwise.
+// message is the body of chat.postMessage. The booleans are sent even when false, because Slack turns
+// them on by default.
 type message struct {
 	Channel string `json:"channel"`
 	// Text is for notifications and screen readers.
@@ -155,18 +162,20 @@ type style struct {
 
 func compose(channel string, m alert.Message) message {
 	escape := strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;").Replace
-	headed := func(lines []alert.Line) []alert.Line { return slices.Concat([]alert.Line{render.Heading(m)}, lines) }
+	withHeading := func(lines []alert.Line) []alert.Line { return slices.Concat([]alert.Line{render.Heading(m)}, lines) }
 	lines, _ := render.Fit(m, func(lines []alert.Line) bool {
-		return render.Length(escape(render.Text().Lines(headed(lines)))) <= maxText
+		return render.Length(escape(render.Text().Lines(withHeading(lines)))) <= maxText
 	})
-	lines = headed(lines)
+	lines = withHeading(lines)
+
 	section := element{Type: "rich_text_section"}
 	for i, line := range lines {
 		if i > 0 {
 			section.Elements = append(section.Elements, element{Type: "text", Text: "\n"})
 		}
 		for _, s := range line {
-			e := element{Type: "text", Text: s.Text, Style: style{Bold: s.Style == alert.Strong, Code: s.Style == alert.Remote || s.Style == alert.Name}}
+			isCode := s.Style == alert.Remote || s.Style == alert.Name
+			e := element{Type: "text", Text: s.Text, Style: style{Bold: s.Style == alert.Strong, Code: isCode}}
 			if s.Style == alert.Link {
 				e.Type, e.URL = "link", s.URL
 			}
@@ -174,7 +183,7 @@ func compose(channel string, m alert.Message) message {
 		}
 	}
 	return message{
-		Channel: channel, Text: escape(render.Words().Lines(lines)), Parse: "none",
+		Channel: channel, Text: escape(render.TextWithoutURLs().Lines(lines)), Parse: "none",
 		Blocks: []element{{Type: "rich_text", Elements: []element{section}}},
 	}
 }

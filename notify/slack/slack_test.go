@@ -66,7 +66,8 @@ func TestHostileTextIsInert(t *testing.T) {
 		}
 		m := <-got
 		channeltest.Inert(t, m.Text)
-		if m.Mrkdwn || m.Links || m.Media || m.Parse != "none" || strings.ContainsAny(m.Text, "<>") || !strings.Contains(m.Text, channeltest.Decision) {
+		if m.Mrkdwn || m.Links || m.Media || m.Parse != "none" || strings.ContainsAny(m.Text, "<>") ||
+			!strings.Contains(m.Text, channeltest.Decision) {
 			t.Errorf("it could ping, format or unfurl: %+v", m)
 		}
 		leaves := m.Blocks[0].Elements[0].Elements

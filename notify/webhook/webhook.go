@@ -24,6 +24,7 @@ func Kinds() []alert.Kind {
 	return []alert.Kind{{Type: "webhook", New: func() alert.Setup { return &hook{} }}}
 }
 
+// hook is both the settings of one table and its only channel.
 type hook struct {
 	url *url.URL
 	// Each key gives one signature. There is none if requests are not signed.
@@ -38,9 +39,9 @@ func (h *hook) Keys(secret endpoint.Secret) tomldoc.Keys {
 	}
 }
 
-// readKeys returns the keys that a secret stands for. The standard's libraries decode a secret
-// as base64, with or without "whsec_". Other receivers take a secret without that prefix as
-// the key itself, so it gives both keys.
+// readKeys returns the signing keys for a secret. The standard's libraries decode a secret as base64,
+// with or without "whsec_". Other receivers use a secret without that prefix as the key itself. So
+// such a secret gives two keys, and each request has two signatures.
 func readKeys(n *tomldoc.Node, secret endpoint.Secret) [][]byte {
 	text, _ := secret(n)
 	if text == "" {
@@ -77,7 +78,7 @@ func (h *hook) Send(ctx context.Context, m alert.Message) (string, error) {
 	if err != nil {
 		return "", &api.Failure{Trouble: api.Refused, Request: "encode the alert", Detail: err.Error()}
 	}
-	// The time is that of this try, as receivers refuse an old one.
+	// The timestamp is the time of this try, not of the alert, because receivers refuse an old one.
 	now := strconv.FormatInt(h.env.Now().Unix(), 10)
 	header := http.Header{"Webhook-Id": {m.Key}, "Webhook-Timestamp": {now}}
 	var signatures []string
@@ -90,6 +91,7 @@ func (h *hook) Send(ctx context.Context, m alert.Message) (string, error) {
 	if len(signatures) > 0 {
 		header.Set("Webhook-Signature", strings.Join(signatures, " "))
 	}
+
 	f := endpoint.Post(ctx, h.env, h.url, endpoint.Request{Header: header, Body: json.RawMessage(body)})
 	if f == nil {
 		return m.Key, nil
@@ -97,11 +99,13 @@ func (h *hook) Send(ctx context.Context, m alert.Message) (string, error) {
 	switch f.Status {
 	case http.StatusUnauthorized, http.StatusForbidden:
 		f.Trouble = api.Unauthorized
-		return "", endpoint.Mend(f, "check that secret is the receiver's, and that both clocks are right")
+		return "", endpoint.WithFix(f, "check that secret is the receiver's, and that both clocks are right")
 	case http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusGone:
-		return "", endpoint.Mend(f, "check url: nothing there takes a POST")
+		return "", endpoint.WithFix(f, "check url: nothing there takes a POST")
 	case http.StatusBadRequest, http.StatusUnprocessableEntity:
-		return "", endpoint.Mend(f, `check secret, and that the receiver takes this JSON; Slack and Discord have types of their own`)
+		return "", endpoint.WithFix(
+			f, `check secret, and that the receiver takes this JSON; Slack and Discord have types of their own`,
+		)
 	}
-	return "", endpoint.Mend(f, "")
+	return "", endpoint.WithFix(f, "")
 }

@@ -23,7 +23,10 @@ import (
 )
 
 func TestTheReceiverCanVerify(t *testing.T) {
-	for setting, key := range map[string]string{`secret = "whsec_YSBrZXk="`: "a key", `secret = "whsec_YSBrZXk"`: "a key", `secret = "a key!"`: "a key!", "": ""} {
+	for setting, key := range map[string]string{
+		`secret = "whsec_YSBrZXk="`: "a key", `secret = "whsec_YSBrZXk"`: "a key", `secret = "a key!"`: "a key!",
+		"": "",
+	} {
 		m := channeltest.Message(channeltest.Hostile)
 		address := channeltest.Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			body, _ := io.ReadAll(r.Body)

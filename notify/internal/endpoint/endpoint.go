@@ -1,5 +1,6 @@
-// Package endpoint posts JSON to an address that the admin has configured, and whose
-// path and query may be secret. It also holds what the channels' settings share.
+// Package endpoint has what the channels share. Post sends JSON to an address that the admin has
+// configured, and keeps its path and query, which may be secret, out of errors. settings.go reads the
+// keys that several channels have.
 package endpoint
 
 import (
@@ -18,27 +19,28 @@ import (
 )
 
 const (
-	// maxRefusal bounds what is read of an answer that is an error.
-	maxRefusal = 64 << 10
-	// leastSecret tells a token in an address from a word such as "webhooks".
-	leastSecret = 9
+	// maxErrorBody bounds what is read of an answer that is an error.
+	maxErrorBody = 64 << 10
+	// minSecretLength tells a token in a URL's path from an ordinary word such as "webhooks".
+	minSecretLength = 9
 )
 
 // Request is one POST.
 type Request struct {
 	Header http.Header
 	Body   any
-	// Into receives the JSON of a success, and Refusal that of any other answer.
-	Into, Refusal any
+	// Into receives the JSON body of a successful answer, and ErrorInto that of any other.
+	Into, ErrorInto any
 }
 
-// Post sends r to u. A Failure names u's host, and nothing else of it.
+// Post sends r to u. A Failure names the host of u, but not its path, query or login.
 func Post(ctx context.Context, env alert.Env, u *url.URL, r Request) *api.Failure {
-	client := api.New("", refusalReader{env.Transport, r.Refusal}, env.Now)
+	client := api.New("", errorBodyReader{env.Transport, r.ErrorInto}, env.Now)
 	client.Base = u.Scheme + "://" + u.Host + "/" + strings.TrimPrefix(u.EscapedPath(), "/") // keeps a final slash
+
 	secrets := []string{u.EscapedPath()}
 	for _, part := range strings.FieldsFunc(u.Path, func(r rune) bool { return r == '/' }) {
-		if len(part) >= leastSecret {
+		if len(part) >= minSecretLength {
 			secrets = append(secrets, part)
 		}
 	}
@@ -47,12 +49,16 @@ func Post(ctx context.Context, env alert.Env, u *url.URL, r Request) *api.Failur
 			secrets = append(secrets, v, url.QueryEscape(v))
 		}
 	}
-	if password, _ := u.User.Password(); u.User != nil {
+	if u.User != nil {
+		password, _ := u.User.Password()
 		pair := base64.StdEncoding.EncodeToString([]byte(u.User.Username() + ":" + password))
 		client.Header.Set("Authorization", "Basic "+pair)
 		secrets = append(secrets, pair, password)
 	}
-	_, err := client.Do(ctx, api.Request{Method: http.MethodPost, Query: u.Query(), Header: r.Header, Body: r.Body, Into: r.Into, Secrets: secrets})
+
+	_, err := client.Do(ctx, api.Request{
+		Method: http.MethodPost, Query: u.Query(), Header: r.Header, Body: r.Body, Into: r.Into, Secrets: secrets,
+	})
 	f := api.AsFailure(err)
 	if f == nil {
 		return nil
@@ -64,40 +70,41 @@ func Post(ctx context.Context, env alert.Env, u *url.URL, r Request) *api.Failur
 	return f
 }
 
-// refusalReader decodes an error's body, of which api keeps only the common shapes.
-type refusalReader struct {
+// errorBodyReader decodes the body of an error answer. The package api only understands the common
+// shapes of such bodies.
+type errorBodyReader struct {
 	http.RoundTripper
 	into any
 }
 
-func (t refusalReader) RoundTrip(r *http.Request) (*http.Response, error) {
+func (t errorBodyReader) RoundTrip(r *http.Request) (*http.Response, error) {
 	resp, err := t.RoundTripper.RoundTrip(r)
 	if err != nil || t.into == nil || resp.StatusCode/100 == 2 {
 		return resp, err
 	}
 	defer resp.Body.Close()
-	body, _ := io.ReadAll(io.LimitReader(resp.Body, maxRefusal)) // the status says enough
-	_ = json.Unmarshal(body, t.into)                             // a proxy may have answered in HTML
+	body, _ := io.ReadAll(io.LimitReader(resp.Body, maxErrorBody)) // the status says enough
+	_ = json.Unmarshal(body, t.into)                               // a proxy may have answered in HTML
 	read := *resp
 	read.Body = io.NopCloser(bytes.NewReader(body))
 	return &read, nil
 }
 
-// Mend returns f with the admin's remedy. With none given, it offers the one that
-// goes with f's Trouble.
-func Mend(f *api.Failure, remedy string) error {
+// WithFix returns f together with what the admin can do about it. If fix is empty, it uses general
+// advice for that kind of failure.
+func WithFix(f *api.Failure, fix string) error {
 	switch {
-	case remedy != "":
+	case fix != "":
 	case f.Status/100 == 3:
-		remedy = "redirects are not followed, so set url to the final address"
+		fix = "redirects are not followed, so set url to the final address"
 	case f.Trouble == api.Throttled || f.Trouble == api.Rationed:
-		remedy = "if this lasts, send fewer alerts here, or set digest"
+		fix = "if this lasts, send fewer alerts here, or set digest"
 	case f.Trouble == api.Down:
-		remedy = "check the address, and that this machine can reach it"
+		fix = "check the address, and that this machine can reach it"
 	case f.Trouble == api.Flaky:
-		remedy = "if this lasts, check the address and the service's health"
+		fix = "if this lasts, check the address and the service's health"
 	default:
-		remedy = "check this channel's settings"
+		fix = "check this channel's settings"
 	}
-	return fmt.Errorf("%w; %s", f, remedy)
+	return fmt.Errorf("%w; %s", f, fix)
 }

@@ -12,8 +12,8 @@ import (
 // Secret reads a secret, and reports what is wrong with it.
 type Secret = func(*tomldoc.Node) (string, bool)
 
-// URL reads an address that may be a secret, so no error quotes it. It returns nil
-// if the address will not do.
+// URL reads an address, and returns nil if it is not valid. No error quotes the address, because it
+// may be a secret.
 func URL(n *tomldoc.Node, secret Secret) *url.URL {
 	text, ok := secret(n)
 	if !ok {
@@ -51,8 +51,8 @@ func Require(table *tomldoc.Node, key, what string) {
 	}
 }
 
-// List reads one string or several. normal returns an item's normal form, or ""
-// if it is not what is wanted.
+// List reads one string or an array of them. normal returns an item's normal form, or "" for an
+// invalid item. wanted describes a valid item, for the error.
 func List(n *tomldoc.Node, wanted string, normal func(string) string) (items []string) {
 	for _, c := range n.SomeStrings() {
 		item := normal(strings.TrimSpace(c.Value))
@@ -68,8 +68,8 @@ func List(n *tomldoc.Node, wanted string, normal func(string) string) (items []s
 	return items
 }
 
-// Address returns u without its login. That does not change where it leads, and a
-// weak password could be guessed from a digest.
+// Address returns u without its user name and password, for Destination.Address. The login does not
+// change where u leads, and a weak password could be guessed from the stored hash.
 func Address(u *url.URL) string {
 	bare := *u
 	bare.User = nil

@@ -35,7 +35,7 @@ func (d Dialect) Line(line alert.Line) string {
 	return b.String()
 }
 
-// Lines writes several.
+// Lines writes several lines, with the dialect's line break between them.
 func (d Dialect) Lines(lines []alert.Line) string {
 	written := make([]string, len(lines))
 	for i, line := range lines {
@@ -44,77 +44,93 @@ func (d Dialect) Lines(lines []alert.Line) string {
 	return strings.Join(written, d.newline)
 }
 
-func same(text string) string { return text }
+func unchanged(text string) string { return text }
 
-// Text is plain text.
+// Text is plain text, with the address after each link.
 func Text() Dialect {
-	return Dialect{same, same, same, same, func(text, url string) string { return text + " <" + url + ">" }, "\n"}
+	return Dialect{
+		plain: unchanged, strong: unchanged, remote: unchanged, name: unchanged,
+		link:    func(text, url string) string { return text + " <" + url + ">" },
+		newline: "\n",
+	}
 }
 
-// Words is plain text without the addresses of links.
-func Words() Dialect {
-	return Dialect{same, same, same, same, func(text, _ string) string { return text }, "\n"}
+// TextWithoutURLs is plain text without the addresses of links.
+func TextWithoutURLs() Dialect {
+	d := Text()
+	d.link = func(text, _ string) string { return text }
+	return d
 }
 
-// Status is the plain text of Mastodon and its kin. They cannot be told not to
-// preview a link, so one that leads away from home is defanged too.
+// Status is the plain text of a post on Mastodon and similar servers. They have no way to turn off a
+// link's preview, so a link to any host but home is defanged too.
 func Status(home string) Dialect {
 	name := func(text string) string {
 		if strings.Contains(text, "@") {
 			return text
 		}
-		return Inert(text) // Akkoma makes a link of a bare host
+		return Defang(text) // Akkoma makes a link of a bare host
 	}
-	return Dialect{quiet, quiet, same, name, func(text, url string) string {
+	link := func(text, url string) string {
 		if !strings.HasPrefix(url, "https://"+home+"/") {
-			url = Inert(url)
+			url = Defang(url)
 		}
-		return quiet(text) + " (" + url + ")"
-	}, "\n"}
+		return breakMentions(text) + " (" + url + ")"
+	}
+	return Dialect{plain: breakMentions, strong: breakMentions, remote: unchanged, name: name, link: link, newline: "\n"}
 }
 
-// quiet puts a word joiner after the gate's own @ and #, as a stranger's word may follow.
-func quiet(text string) string {
+// breakMentions puts an invisible word joiner after each @ and # in the gate's own text. Remote text
+// may follow, and would otherwise complete a mention or a hashtag.
+func breakMentions(text string) string {
 	return strings.ReplaceAll(strings.ReplaceAll(text, "@", "@\u2060"), "#", "#\u2060")
 }
 
-// HTML is the content of an element.
+// HTML writes text that can go inside an HTML element.
 func HTML() Dialect {
 	within := func(start, end string) func(string) string {
 		return func(text string) string { return start + html.EscapeString(text) + end }
 	}
 	link := func(text, url string) string { return within(`<a href="`+url+`" rel="noreferrer">`, "</a>")(text) }
 	isolated := within("<bdi><code>", "</code></bdi>")
-	return Dialect{html.EscapeString, within("<strong>", "</strong>"), isolated, isolated, link, "<br>\n"}
+	return Dialect{
+		plain: html.EscapeString, strong: within("<strong>", "</strong>"), remote: isolated, name: isolated,
+		link: link, newline: "<br>\n",
+	}
 }
 
 // Markdown is CommonMark, with the additions of Lemmy and PieFed.
 func Markdown() Dialect {
-	return Dialect{escaped, bold, code, code, func(text, url string) string { return "[" + escaped(text) + "](" + url + ")" }, "  \n"}
+	link := func(text, url string) string { return "[" + escapeMarkdown(text) + "](" + url + ")" }
+	return Dialect{plain: escapeMarkdown, strong: bold, remote: code, name: code, link: link, newline: "  \n"}
 }
 
 // Discord is Discord's Markdown, in which angle brackets stop a link's preview.
 func Discord() Dialect {
-	return Dialect{escaped, bold, code, code, func(text, url string) string { return "[" + escaped(text) + "](<" + url + ">)" }, "\n"}
+	link := func(text, url string) string { return "[" + escapeMarkdown(text) + "](<" + url + ">)" }
+	return Dialect{plain: escapeMarkdown, strong: bold, remote: code, name: code, link: link, newline: "\n"}
 }
 
 var markdownSigns = regexp.MustCompile("[\\\\`*_~^|<>\\[\\]#&!]|^[-+=]")
 
-func escaped(text string) string { return markdownSigns.ReplaceAllString(quiet(text), `\$0`) }
+func escapeMarkdown(text string) string {
+	return markdownSigns.ReplaceAllString(breakMentions(text), `\$0`)
+}
 
-// bold leaves spaces outside, where Markdown wants them.
+// bold makes text bold. Spaces at its ends stay outside the stars, as Markdown requires.
 func bold(text string) string {
 	core := strings.TrimSpace(text)
 	if core == "" {
 		return text
 	}
 	before, after, _ := strings.Cut(text, core)
-	return before + "**" + escaped(core) + "**" + after
+	return before + "**" + escapeMarkdown(core) + "**" + after
 }
 
-// code returns a code span. Only a backtick could end it, so a look-alike stands in.
+// code returns a code span. Only a backtick could end the span early, so each one is replaced with a
+// character that looks like it.
 func code(text string) string {
-	if strings.HasSuffix(text, `\`) { // lest a lax parser take it for an escape
+	if strings.HasSuffix(text, `\`) { // A careless parser would think that it escapes the closing backtick.
 		text += " "
 	}
 	return "`" + strings.ReplaceAll(text, "`", "ˋ") + "`"
@@ -130,5 +146,6 @@ func MFM() Dialect {
 		return text
 	}
 	strong := func(text string) string { return "<b>" + plain(text) + "</b>" }
-	return Dialect{plain, strong, verbatim, verbatim, func(text, url string) string { return "?[" + plain(text) + "](" + url + ")" }, "\n"}
+	link := func(text, url string) string { return "?[" + plain(text) + "](" + url + ")" }
+	return Dialect{plain: plain, strong: strong, remote: verbatim, name: verbatim, link: link, newline: "\n"}
 }

@@ -10,19 +10,23 @@ import (
 	"fedigate/internal/record/alert"
 )
 
-// Fit returns as much of m's Body as fits. It shortens what strangers wrote, then
-// leaves out links, then lines from the end, those with a decision's id last of all.
-// If nothing fits, it returns false and the least that it would say.
+// Fit returns as much of m's Body as the function fits accepts. It tries these steps in order:
+//
+//  1. Shorten the remote text, more and more.
+//  2. Leave out the links.
+//  3. Leave out lines from the end. Lines with a decision's id go last.
+//
+// If nothing fits, it returns the shortest possible text and false.
 func Fit(m alert.Message, fits func([]alert.Line) bool) ([]alert.Line, bool) {
 	lines := Body(m)
-	for _, most := range []int{1000, 400, 200, 120, 80, 60} {
+	for _, limit := range []int{1000, 400, 200, 120, 80, 60} {
 		if fits(lines) {
 			return lines, true
 		}
 		for _, line := range lines {
 			for i, s := range line {
 				if s.Style == alert.Remote {
-					line[i].Text = Inert(clip.Start(s.Text, most)) // the cut may have opened a bracket
+					line[i].Text = Defang(clip.Start(s.Text, limit)) // the cut may have opened a bracket
 				}
 			}
 		}
@@ -32,7 +36,7 @@ func Fit(m alert.Message, fits func([]alert.Line) bool) ([]alert.Line, bool) {
 	}
 	var withID, others []int
 	for i := range lines {
-		lines[i] = unlinked(lines[i])
+		lines[i] = withoutLinks(lines[i])
 		if namesDecision(m, lines[i]) {
 			withID = append(withID, i)
 		} else {
@@ -41,27 +45,28 @@ func Fit(m alert.Message, fits func([]alert.Line) bool) ([]alert.Line, bool) {
 	}
 	order := slices.Concat(withID, others)
 	for keep := len(order); keep > 0; keep-- {
-		if kept := only(lines, order[:keep]); fits(kept) {
+		if kept := keepLines(lines, order[:keep]); fits(kept) {
 			return kept, true
 		}
 	}
-	least := []alert.Line{{{Text: "…"}}}
+	shortest := []alert.Line{{{Text: "…"}}}
 	if len(m.Data.Hits) > 0 {
-		least[0][0].Text = "Decision " + clip.Line(m.Data.Hits[0].Decision)
+		shortest[0][0].Text = "Decision " + clip.Line(m.Data.Hits[0].Decision)
 	}
-	return least, fits(least)
+	return shortest, fits(shortest)
 }
 
-// unlinked leaves out each link, with the separator before it.
-func unlinked(line alert.Line) (rest alert.Line) {
+// withoutLinks leaves out each link, with the separator before it.
+func withoutLinks(line alert.Line) (rest alert.Line) {
 	for _, s := range line {
-		if last := len(rest) - 1; s.Style != alert.Link {
+		last := len(rest) - 1
+		if s.Style != alert.Link {
 			rest = append(rest, s)
 		} else if last >= 0 && rest[last].Style == alert.Plain {
 			rest[last].Text = strings.TrimRight(rest[last].Text, " ·")
 		}
 	}
-	return merged(rest)
+	return mergeSpans(rest)
 }
 
 func namesDecision(m alert.Message, line alert.Line) bool {
@@ -70,7 +75,8 @@ func namesDecision(m alert.Message, line alert.Line) bool {
 	})
 }
 
-func only(lines []alert.Line, chosen []int) (kept []alert.Line) {
+// keepLines returns the chosen lines in their original order, and a note on how many were left out.
+func keepLines(lines []alert.Line, chosen []int) (kept []alert.Line) {
 	for _, i := range slices.Sorted(slices.Values(chosen)) {
 		kept = append(kept, lines[i])
 	}
@@ -80,12 +86,13 @@ func only(lines []alert.Line, chosen []int) (kept []alert.Line) {
 	return kept
 }
 
-// Split writes lines in parts of at most limit, which must leave room for a link.
-// It breaks between lines where it can, and each part's markup is whole.
+// Split writes lines as parts whose Length is at most limit. The limit must have room for the longest
+// link. Split breaks between lines where it can, and never inside markup.
 func (d Dialect) Split(lines []alert.Line, limit int) (parts []string) {
 	for _, line := range lines {
 		for _, piece := range d.wrap(line, limit) {
-			if last := len(parts) - 1; last >= 0 && Length(parts[last]+d.newline+piece) <= limit {
+			last := len(parts) - 1
+			if last >= 0 && Length(parts[last]+d.newline+piece) <= limit {
 				parts[last] += d.newline + piece
 			} else if strings.TrimSpace(piece) != "" {
 				parts = append(parts, piece)
@@ -101,9 +108,12 @@ func (d Dialect) wrap(line alert.Line, limit int) []string {
 	for _, s := range line {
 		for rest := []rune(s.Text); len(rest) > 0; {
 			write := func(n int) string { return d.Line(alert.Line{{Style: s.Style, Text: string(rest[:n]), URL: s.URL}}) }
+			// n is how many of the remaining runes fit into one piece.
 			n := max(1, sort.Search(min(len(rest), limit), func(i int) bool { return Length(write(i+1)) > limit }))
-			whole := string(rest) == s.Text && n == len(rest)
-			if last := len(pieces) - 1; pieces[last] == "" || whole && Length(pieces[last]+write(n)) <= limit {
+			last := len(pieces) - 1
+			isWholeSpan := string(rest) == s.Text && n == len(rest)
+			fitsInLast := isWholeSpan && Length(pieces[last]+write(n)) <= limit
+			if pieces[last] == "" || fitsInLast {
 				pieces[last] += write(n)
 			} else {
 				pieces = append(pieces, write(n))

@@ -27,7 +27,7 @@ func TestInert(t *testing.T) {
 		"a line break":            {"a\nb", `a\nb`},
 		"defanged text stays put": {"[@]a[.]b[:]c", "[@]a[.]b[:]c"},
 	} {
-		if got := Inert(c[0]); got != c[1] {
+		if got := Defang(c[0]); got != c[1] {
 			t.Errorf("%s: got %q, want %q", name, got, c[1])
 		}
 	}
@@ -42,7 +42,7 @@ func TestDialects(t *testing.T) {
 	}}})
 	for want, d := range map[string]Dialect{
 		"a_b `<x[.]y !go <https://a.test/1> bad":                                        Text(),
-		"a_b `<x[.]y !go bad":                                                           Words(),
+		"a_b `<x[.]y !go bad":                                                           TextWithoutURLs(),
 		"a_b `<x[.]y !go (https://a.test/1) bad":                                        Status("a.test"),
 		"a_b `<x[.]y !go (https[:]//a[.]test/1) bad":                                    Status("a.tes"),
 		"**a\\_b** `ˋ<x[.]y` \\![go](https://a.test/1) bad":                             Markdown(),
@@ -57,7 +57,9 @@ func TestDialects(t *testing.T) {
 }
 
 func TestANameStaysInOnePiece(t *testing.T) {
-	lines := Body(alert.Message{Lines: []alert.Line{{{Style: alert.Name, Text: "eve@a.test"}, {Text: " on "}, {Style: alert.Name, Text: "a.test"}}}})
+	lines := Body(alert.Message{
+		Lines: []alert.Line{{{Style: alert.Name, Text: "eve@a.test"}, {Text: " on "}, {Style: alert.Name, Text: "a.test"}}},
+	})
 	for want, d := range map[string]Dialect{
 		"eve@a.test on a.test":     Text(),
 		"eve@a.test on a[.]test":   Status("home.test"),
@@ -72,7 +74,10 @@ func TestANameStaysInOnePiece(t *testing.T) {
 func TestFitGivesUpTheLeastUsefulFirst(t *testing.T) {
 	m := channeltest.Message(strings.Repeat("x", 500))
 	id, quote := "Decision: "+channeltest.Decision, "Quote: "+strings.Repeat("x", 60)+"…\n"
-	for _, want := range []string{quote + id + " · post <" + channeltest.Link + ">", quote + id, id + "\n(1 of 2 lines left out)", "Decision " + channeltest.Decision} {
+	for _, want := range []string{
+		quote + id + " · post <" + channeltest.Link + ">", quote + id, id + "\n(1 of 2 lines left out)",
+		"Decision " + channeltest.Decision,
+	} {
 		lines, ok := Fit(m, func(lines []alert.Line) bool { return len(Text().Lines(lines)) <= len(want) })
 		if got := Text().Lines(lines); !ok || got != want {
 			t.Errorf("got %q, %v, want %q", got, ok, want)
@@ -85,7 +90,10 @@ func TestFitGivesUpTheLeastUsefulFirst(t *testing.T) {
 
 // FuzzRemoteText reads the Markdown back with a real parser that links bare addresses.
 func FuzzRemoteText(f *testing.F) {
-	for _, seed := range []string{channeltest.Hostile, strings.Repeat(channeltest.Hostile, 9), "", " ", "`", `\`, "[@]a [.", "\xff.com", "www.a.com", strings.Repeat("😀", 300)} {
+	for _, seed := range []string{
+		channeltest.Hostile, strings.Repeat(channeltest.Hostile, 9), "", " ", "`", `\`, "[@]a [.", "\xff.com",
+		"www.a.com", strings.Repeat("😀", 300),
+	} {
 		f.Add(seed)
 	}
 	parser := goldmark.New(goldmark.WithExtensions(extension.GFM))
@@ -93,7 +101,7 @@ func FuzzRemoteText(f *testing.F) {
 	tags := regexp.MustCompile(`<(?:[a-z!][^>]*)>`)
 	expected := []string{"<p>", "<br>", "<code>", `<a href="` + channeltest.Link + `">`}
 	f.Fuzz(func(t *testing.T, quote string) {
-		if inert := Inert(quote); live.MatchString(inert) || !utf8.ValidString(inert) || Inert(inert) != inert {
+		if inert := Defang(quote); live.MatchString(inert) || !utf8.ValidString(inert) || Defang(inert) != inert {
 			t.Fatalf("not inert: %q", inert)
 		}
 		m := channeltest.Message(quote)
