@@ -57,7 +57,7 @@ type command struct {
 }
 
 func commands() []command {
-	return []command{
+	all := []command{
 		{"explain", "[ID]", "how a decision came about", (*request).explain},
 		{"undo", "[ID...]", "reverse what a decision or an action did", (*request).undo},
 		{"ban", "[ID|ACTOR] [DURATION] [gate-only|confirm]", "ban an author, for ever or for a time such as 7d", (*request).ban},
@@ -68,8 +68,19 @@ func commands() []command {
 		{"release", "[ID...|rule NAME|author ACTOR|host DOMAIN] [trust]", "deliver what is held, and perhaps trust its author", (*request).release},
 		{"discard", "[ID...|rule NAME|author ACTOR|host DOMAIN]", "throw away what is held", (*request).discard},
 		{"status", "", "how the gate is doing", (*request).status},
-		{"help", "", "this list", (*request).help},
 	}
+	for _, c := range mod.GeneratedFor(mod.Room) {
+		all = append(all, generatedCommand(c))
+	}
+	return append(all, command{"help", "", "this list", (*request).help})
+}
+
+// IsCommand implements alert.Desk.
+func (roomDesk) IsCommand(word string) bool {
+	return slices.ContainsFunc(commands(), func(c command) bool {
+		first, _, _ := strings.Cut(c.name, " ")
+		return strings.EqualFold(first, word)
+	})
 }
 
 // Do implements alert.Desk.
@@ -90,7 +101,7 @@ func (d roomDesk) do(ctx context.Context, by string, words []string, about strin
 	if len(words) == 0 {
 		words = []string{"help"}
 	}
-	r := &request{roomDesk: d, by: by, args: slices.Clone(words[1:])}
+	r := &request{roomDesk: d, by: by}
 	if about != "" {
 		var err error
 		r.about, err = store.GetJSON[topic](ctx, d.src.Store, store.Alerts, receiptPrefix+digest(about))
@@ -101,7 +112,9 @@ func (d roomDesk) do(ctx context.Context, by string, words []string, about strin
 	var names []string
 	for _, c := range commands() {
 		names = append(names, c.name)
-		if strings.EqualFold(c.name, words[0]) {
+		length := min(len(strings.Fields(c.name)), len(words))
+		if strings.EqualFold(c.name, strings.Join(words[:length], " ")) {
+			r.args = slices.Clone(words[length:])
 			d.src.Log.Info("command", "by", by, "command", clip.Start(strings.Join(words, " "), 200))
 			return c.run(r, ctx)
 		}
@@ -132,10 +145,7 @@ func (r *request) answered() ([]string, error) {
 // ids returns those that were given, or else all that the alert stands for.
 func (r *request) ids(ctx context.Context) ([]string, error) {
 	if len(r.args) > 0 {
-		if err := mod.CheckIDs(r.args); err != nil {
-			return nil, err
-		}
-		return r.args, mod.OnRecord(ctx, r.src.Store, r.args)
+		return r.args, mod.CheckOnRecord(ctx, r.src.Store, r.args)
 	}
 	ids, err := r.answered()
 	if err == nil && len(ids) < r.about.Count {
@@ -161,7 +171,7 @@ func (r *request) undo(ctx context.Context) (answer, error) {
 	if err != nil {
 		return answer{}, err
 	}
-	a, err := r.give(ctx, "Undo", ledger.Command{Verb: ledger.Undo, IDs: ids})
+	a, err := r.give(ctx, "Undo", mod.Order{Command: mod.Undo, IDs: ids})
 	if text := mod.AfterUndo(ctx, r.src.Store, ids, len(a.lines)); text != "" {
 		a.lines = append(a.lines, alert.Line{plain(text)})
 	}
@@ -182,7 +192,7 @@ func (r *request) approve(ctx context.Context) (answer, error) {
 	if err != nil {
 		return answer{}, err
 	}
-	a, err := r.give(ctx, "Approve", ledger.Command{Verb: ledger.Approve, IDs: ids, Confirmed: confirmed})
+	a, err := r.give(ctx, "Approve", mod.Order{Command: mod.Approve, IDs: ids, Confirmed: confirmed})
 	if err == nil && len(a.lines) == 0 {
 		err = errors.New("no such action is waiting")
 	}
@@ -200,58 +210,51 @@ func (r *request) unban(ctx context.Context) (answer, error) {
 		}
 		r.args = ids
 	}
-	who := r.args[0]
-	if journal.IsID(who) {
-		record, _, err := r.decision(ctx, who)
-		if err != nil {
-			return answer{}, err
-		}
-		who = record.Author
-		if who == "" {
-			who = record.Host
-		}
-	}
-	ids, err := mod.Bans(ctx, r.src.Store, r.src.Identities.Select(ctx, who))
-	if err != nil {
-		return answer{}, err
-	}
-	return r.give(ctx, "Unban", ledger.Command{Verb: ledger.Undo, IDs: ids})
+	return r.give(ctx, "Unban", mod.Order{Command: mod.LiftBans, Target: r.args[0]})
 }
 
 func (r *request) ban(ctx context.Context) (answer, error) {
-	c := ledger.Command{Verb: ledger.Ban, GateOnly: r.takeWord(wordGateOnly), Confirmed: r.takeWord(wordConfirm)}
-	var err error
-	n := len(r.args)
-	switch {
-	case n > 2:
-		err = errors.New("give one id or actor, and perhaps a duration")
-	case n == 2, n == 1 && !journal.IsID(r.args[0]) && !strings.ContainsAny(r.args[0], "@/"):
-		c.Term, err = mod.Term(r.args[n-1])
-		r.args = r.args[:n-1]
+	order := r.banOrder(mod.BanAuthor)
+	if len(r.args) > 2 {
+		return answer{}, errors.New("give one id or actor, and perhaps a duration")
 	}
-	c.IDs = r.args
-	if err == nil && len(c.IDs) == 0 {
-		c.IDs, err = r.provenDecision(ctx)
+	isOnlyDuration := len(r.args) == 1 && !journal.IsID(r.args[0]) && !strings.ContainsAny(r.args[0], "@/")
+	if len(r.args) == 2 || isOnlyDuration {
+		last := len(r.args) - 1
+		if _, err := mod.ParseDuration(r.args[last]); err != nil {
+			return answer{}, err
+		}
+		order.Set(mod.OptDuration, r.args[last])
+		r.args = r.args[:last]
 	}
-	if err != nil {
-		return answer{}, err
+	if len(r.args) == 0 {
+		var err error
+		r.args, err = r.provenDecision(ctx)
+		if err != nil {
+			return answer{}, err
+		}
 	}
-	return r.give(ctx, "Ban", c)
+	order.Target = r.args[0]
+	return r.give(ctx, "Ban", order)
 }
 
 func (r *request) defederate(ctx context.Context) (answer, error) {
-	c := ledger.Command{Verb: ledger.Defederate, GateOnly: r.takeWord(wordGateOnly), Confirmed: r.takeWord(wordConfirm)}
-	var err error
-	if n := len(r.args); n == 2 {
-		c.Term, err = mod.Term(r.args[1])
-	} else if n != 1 {
-		err = errors.New("give one domain, and perhaps a duration")
+	order := r.banOrder(mod.BanServer)
+	if len(r.args) != 1 && len(r.args) != 2 {
+		return answer{}, errors.New("give one domain, and perhaps a duration")
 	}
-	if err != nil {
-		return answer{}, err
+	order.Target = r.args[0]
+	if len(r.args) == 2 {
+		order.Set(mod.OptDuration, r.args[1])
 	}
-	c.IDs = r.args[:1]
-	return r.give(ctx, "Defederate", c)
+	return r.give(ctx, "Defederate", order)
+}
+
+// banOrder takes the words "gate-only" and "confirm" out of the arguments, and puts them in a new Order.
+func (r *request) banOrder(name mod.Name) mod.Order {
+	order := mod.Order{Command: name, Confirmed: r.takeWord(wordConfirm)}
+	order.Switch(mod.OptGateOnly, r.takeWord(wordGateOnly))
+	return order
 }
 
 // takeWord removes a word from the arguments, and reports whether it was there.
@@ -262,15 +265,18 @@ func (r *request) takeWord(word string) bool {
 }
 
 // question spells out the commands that answer it, as a reply to the gate's answer is about no alert.
-func (r *request) question(q *ledger.Question, c ledger.Command) answer {
-	about := c.IDs
-	if c.Verb == ledger.Approve && len(r.args) > 0 { // such as "all"
+func (r *request) question(word string, q mod.Outcome, order mod.Order) answer {
+	about := order.IDs
+	if order.Target != "" {
+		about = []string{order.Target}
+	}
+	if order.Command == mod.Approve && len(r.args) > 0 { // such as "all"
 		about = r.args
 	}
-	say := func(label, word string) alert.Line {
-		return labelled(label, plain("!"+string(c.Verb)+" "), remote(strings.Join(about, " ")), plain(" "+word))
+	say := func(label, last string) alert.Line {
+		return labelled(label, plain("!"+word+" "), remote(strings.Join(about, " ")), plain(" "+last))
 	}
-	a := answer{"Not done yet", []alert.Line{{remote(clip.Start(q.Text, 1000))}, say("To go ahead, say", wordConfirm)}}
+	a := answer{"Not done yet", []alert.Line{{remote(clip.Start(q.Question, 1000))}, say("To go ahead, say", wordConfirm)}}
 	if q.GateOnly {
 		a.lines = append(a.lines, say("To keep it to the gate, say", wordGateOnly))
 	}
@@ -296,20 +302,21 @@ func (r *request) provenDecision(ctx context.Context) ([]string, error) {
 }
 
 // give has a command carried out, and lists what became of each action.
-func (r *request) give(ctx context.Context, title string, c ledger.Command) (answer, error) {
-	c.By = r.by
-	changed, err := r.apply(ctx, c)
-	if q, ok := errors.AsType[*ledger.Question](err); ok {
-		return r.question(q, c), nil
-	}
+func (r *request) give(ctx context.Context, title string, order mod.Order) (answer, error) {
+	order.By = r.by
+	outcome, err := r.runOrder(ctx, order)
 	if err != nil {
 		return answer{}, err
 	}
-	patience, cancel := context.WithTimeout(ctx, answerWait)
-	defer cancel()
-	result, err := mod.Collect(changed, func(id string) (*ledger.Entry, error) {
-		return mod.Await(ctx, patience, r.src.Store, id, func(context.Context) {})
-	})
+	if outcome.Question != "" {
+		return r.question(strings.ToLower(title), outcome, order), nil
+	}
+	return r.awaitActions(ctx, title, outcome.Actions)
+}
+
+// awaitActions waits a moment for actions to be tried, and lists what became of each.
+func (r *request) awaitActions(ctx context.Context, title string, ids []string) (answer, error) {
+	result, err := mod.Await(ctx, r.src.Store, ids, answerWait)
 	a := answer{title: title + ": " + count(len(result), "action")}
 	if failure := result.Err(); failure != nil {
 		a.title = title + ": " + failure.Error()

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"fedigate/internal/moderation/mod"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/testing/doubles"
 	"fedigate/internal/testing/doubles/mastodon"
@@ -34,10 +35,9 @@ func TestARoomIsAskedBeforeWhatIsFinal(t *testing.T) {
 	f.banned("b.test", true)
 
 	// With the question answered, the action is queued for the server. No worker runs here to wait for.
-	apply := f.apply
-	f.apply = func(ctx context.Context, c ledger.Command) ([]string, error) {
-		_, err := apply(ctx, c)
-		return nil, err
+	f.runOrder = func(ctx context.Context, order mod.Order) (mod.Outcome, error) {
+		_, err := f.commands.Do(ctx, order)
+		return mod.Outcome{}, err
 	}
 	f.say("ban "+id+" confirm", "")
 	if ban := must(ledger.Get(t.Context(), f.disk, id+"-m2")); !ban.Confirmed || ban.GateOnly {

@@ -13,6 +13,7 @@ import (
 	"fedigate/internal/base/span"
 	"fedigate/internal/config/channels"
 	"fedigate/internal/moderation/held"
+	"fedigate/internal/moderation/mod"
 	"fedigate/internal/record/alert"
 	"fedigate/internal/record/journal"
 )
@@ -146,15 +147,15 @@ func readSelection(words []string) (c held.Command, err error) {
 }
 
 func (r *request) release(ctx context.Context) (answer, error) {
-	return r.settle(ctx, held.Release, "Release")
+	return r.settle(ctx, mod.Release, "Release")
 }
 func (r *request) discard(ctx context.Context) (answer, error) {
-	return r.settle(ctx, held.Discard, "Discard")
+	return r.settle(ctx, mod.Discard, "Discard")
 }
 
-func (r *request) settle(ctx context.Context, verb held.Verb, title string) (answer, error) {
+func (r *request) settle(ctx context.Context, verb mod.Name, title string) (answer, error) {
 	c, err := readSelection(r.args)
-	if err == nil && c.Trust && verb != held.Release {
+	if err == nil && c.Trust && verb != mod.Release {
 		err = errors.New("trust goes with release")
 	} else if err == nil && c.Filter == nil && len(c.IDs) == 0 {
 		r.args = nil
@@ -163,8 +164,10 @@ func (r *request) settle(ctx context.Context, verb held.Verb, title string) (ans
 	if err != nil {
 		return answer{}, err
 	}
-	c.Verb, c.By = verb, r.by
-	changed, refused := r.review(ctx, c)
+	order := mod.Order{Command: verb, IDs: c.IDs, Filter: c.Filter, By: r.by}
+	order.Switch(mod.OptTrust, c.Trust)
+	outcome, refused := r.runOrder(ctx, order)
+	changed := outcome.Items
 	if len(changed) == 0 {
 		return answer{}, cmp.Or(refused, errors.New("nothing like that is held"))
 	}

@@ -24,10 +24,11 @@ func (f *fixture) openQueue() (hold func(*inspect.Event) string) {
 		Service: f.sources.Service, Identities: f.sources.Identities, Objects: f.sources.Objects,
 	}
 	q := must(held.New(ctx, src, func() *config.Config { return f.cfg }, metrics.New(), f.enforcer.Apply))
-	f.review = func(ctx context.Context, c held.Command) ([]string, error) {
+	f.commands.Review = func(ctx context.Context, c held.Command) ([]string, error) {
 		defer q.Drain(ctx)
 		return q.Apply(ctx, c)
 	}
+	f.runOrder = f.commands.Do
 	return func(ev *inspect.Event) string {
 		r := must(journal.New(f.src.Store, f.src.Now).Get(ctx, f.judge(ev)))
 		a := &held.Arrival{Subject: ev, Events: []inspect.Event{*ev}, Rules: r.Rules, Request: &held.Request{Method: "POST", Target: "/inbox"}}

@@ -17,6 +17,7 @@ import (
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
 	"fedigate/internal/facts/deps"
+	"fedigate/internal/moderation/mod"
 	"fedigate/internal/record/alert"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/ledger"
@@ -94,6 +95,7 @@ type fixture struct {
 	cfg      *config.Config
 	sources  *facts.Sources
 	enforcer ledger.Enforcer
+	commands mod.Dispatcher
 	journal  *journal.Journal
 	serial   int
 }
@@ -139,7 +141,11 @@ func (f *fixture) start(src deps.Notifier) {
 		Backend: f.sources.Backend, Fediseer: f.sources.Fediseer,
 		Actors: f.sources.Actors, Identities: src.Identities, Objects: f.sources.Objects, Facts: f.sources.All,
 	}, current, m))
-	f.notifier = must(New(src, current, m, f.enforcer.Apply, nil)).(*notifier)
+	f.commands = mod.Dispatcher{
+		Sources:  mod.Deps{Store: f.disk, Now: f.clock.Now, Marks: f.sources.Marks, Backend: f.sources.Backend, Identities: f.sources.Identities},
+		Enforcer: f.enforcer, Config: current,
+	}
+	f.notifier = must(New(src, current, m, f.commands.Do)).(*notifier)
 }
 
 // post returns a new spam post that "name@host" signed.

@@ -22,9 +22,8 @@ import (
 	"fedigate/internal/config"
 	"fedigate/internal/config/channels"
 	"fedigate/internal/facts/deps"
-	"fedigate/internal/moderation/held"
+	"fedigate/internal/moderation/mod"
 	"fedigate/internal/record/alert"
-	"fedigate/internal/record/ledger"
 	"fedigate/internal/record/metrics"
 	"fedigate/internal/record/outbox"
 	"fedigate/internal/record/problem"
@@ -48,13 +47,12 @@ const sendTimeout = time.Minute
 
 // notifier implements alert.Notifier.
 type notifier struct {
-	src     deps.Notifier
-	config  func() *config.Config
-	metrics *metrics.Metrics
-	apply   ledger.Applier
-	review  held.Reviewer
-	tables  []*channels.Table
-	dests   []*destination
+	src      deps.Notifier
+	config   func() *config.Config
+	metrics  *metrics.Metrics
+	runOrder mod.Runner
+	tables   []*channels.Table
+	dests    []*destination
 	// They are apart so that each hit wakes one lane only.
 	folding, sending *outbox.Outbox
 
@@ -98,11 +96,11 @@ func digest(parts ...string) string {
 	return hex.EncodeToString(sum[:12])
 }
 
-// New opens the channels of the configuration in force, and contacts nobody. apply and
-// review carry out the commands that moderators give in a room.
-func New(sources deps.Notifier, current func() *config.Config, m *metrics.Metrics, apply ledger.Applier, review held.Reviewer) (alert.Notifier, error) {
+// New opens the channels of the configuration in force, and contacts nobody. runOrder
+// carries out the commands that moderators give in a room.
+func New(sources deps.Notifier, current func() *config.Config, m *metrics.Metrics, runOrder mod.Runner) (alert.Notifier, error) {
 	n := &notifier{
-		src: sources, config: current, metrics: m, apply: apply, review: review, tables: current().Notify,
+		src: sources, config: current, metrics: m, runOrder: runOrder, tables: current().Notify,
 		folding: outbox.New(sources.Store, sources.Now, sources.Log), sending: outbox.New(sources.Store, sources.Now, sources.Log),
 		watch: watcher{unstored: map[string]time.Time{}, lasting: map[string]problem.Report{}},
 	}

@@ -5,7 +5,6 @@ import (
 	"html"
 	"net/url"
 	"regexp"
-	"slices"
 	"strings"
 
 	"maunium.net/go/mautrix/event"
@@ -55,7 +54,7 @@ type command struct {
 	needsAlert bool
 }
 
-func readCommand(e roomEvent, bot id.UserID) (command, bool) {
+func readCommand(e roomEvent, bot id.UserID, isCommandWord func(string) bool) (command, bool) {
 	c := e.content()
 	switch {
 	case e.Sender == bot || e.StateKey != nil:
@@ -63,7 +62,7 @@ func readCommand(e roomEvent, bot id.UserID) (command, bool) {
 		word := reactionWord(c.RelatesTo.Key)
 		return command{words: []string{word}, target: c.RelatesTo.EventID, needsAlert: true}, word != ""
 	case e.Type == event.EventMessage.Type && c.MsgType == event.MsgText && c.RelatesTo.Type != event.RelReplace:
-		return readMessage(c, bot)
+		return readMessage(c, bot, isCommandWord)
 	}
 	return command{}, false
 }
@@ -84,11 +83,7 @@ func reactionWord(key string) string {
 	return ""
 }
 
-func isCommandWord(word string) bool {
-	return slices.Contains([]string{"explain", "undo", "ban", "unban", "defederate", "approve", "held", "release", "discard", "status", "help"}, strings.ToLower(word))
-}
-
-func readMessage(c content, bot id.UserID) (command, bool) {
+func readMessage(c content, bot id.UserID, isCommandWord func(string) bool) (command, bool) {
 	cmd := command{target: c.RelatesTo.GetReplyTo()}
 	text := c.Body
 	if cmd.target != "" {
@@ -102,7 +97,7 @@ func readMessage(c content, bot id.UserID) (command, bool) {
 	if len(line) > maxCommand {
 		return command{}, false
 	}
-	if rest, ok := cutAddress(line, c.HTML, bot); ok {
+	if rest, ok := cutAddress(line, c.HTML, bot, isCommandWord); ok {
 		cmd.words = split(rest)
 	} else if words := split(strings.TrimPrefix(line, "!")); len(words) == 0 || !isCommandWord(words[0]) {
 		return command{}, false
@@ -130,7 +125,7 @@ func withoutQuote(body string) string {
 
 // cutAddress returns the rest of a line that is addressed to the bot. Without a "!"
 // or a colon, a name may be the start of a sentence about it.
-func cutAddress(line, formatted string, bot id.UserID) (string, bool) {
+func cutAddress(line, formatted string, bot id.UserID, isCommandWord func(string) bool) (string, bool) {
 	if first, rest, _ := strings.Cut(line, " "); strings.EqualFold(first, "!"+botName) {
 		return rest, true
 	}

@@ -82,7 +82,7 @@ func TestWhatIsACommand(t *testing.T) {
 			e.Type = "m.room.message"
 		}
 		got := ""
-		if cmd, ok := readCommand(e, bot); ok {
+		if cmd, ok := readCommand(e, bot, isCommand); ok {
 			got = strings.TrimSpace(strings.Join(cmd.words, " ") + " " + string(cmd.target))
 			if cmd.needsAlert {
 				got += " ?"
@@ -98,11 +98,11 @@ func FuzzReadCommand(f *testing.F) {
 		f.Add(raw)
 	}
 	f.Fuzz(func(t *testing.T, raw []byte) {
-		cmd, ok := readCommand(roomEvent{Type: "m.room.message", Sender: mod, Content: raw}, bot)
+		cmd, ok := readCommand(roomEvent{Type: "m.room.message", Sender: mod, Content: raw}, bot, isCommand)
 		if ok && len(cmd.words) == 0 {
 			t.Errorf("%s is a command without a word", raw)
 		}
-		if _, ok := readCommand(roomEvent{Type: "m.room.message", Sender: bot, Content: raw}, bot); ok {
+		if _, ok := readCommand(roomEvent{Type: "m.room.message", Sender: bot, Content: raw}, bot, isCommand); ok {
 			t.Errorf("the bot obeys its own %s", raw)
 		}
 	})

@@ -24,6 +24,13 @@ type listening struct {
 	pauses []time.Duration
 }
 
+func isCommand(word string) bool {
+	words := strings.Fields("explain undo ban unban defederate approve held release discard status help")
+	return slices.Contains(words, strings.ToLower(word))
+}
+
+func (l *listening) IsCommand(word string) bool { return isCommand(word) }
+
 func (l *listening) Do(_ context.Context, by string, words []string, about string) alert.Message {
 	if slices.Contains(words, "poison") {
 		panic("a planted bug")

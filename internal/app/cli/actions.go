@@ -75,15 +75,15 @@ func (a *app) actions() *cobra.Command {
 	cmd.Flags().StringVar(&s.who, "author", "", "only those on one `ACTOR` (a URL or name@host) or server")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array")
 	cmd.AddCommand(
-		a.settle("approve", "Let actions past the breaker", ledger.Waiting, ledger.Approve),
-		a.settle("discard", "Call off actions that wait at the breaker", ledger.Waiting, ledger.Undo),
-		a.settle("retry", "Try failed actions again", ledger.Failed, ledger.Retry),
+		a.settle("approve", "Let actions past the breaker", ledger.Waiting, mod.Approve),
+		a.settle("discard", "Call off actions that wait at the breaker", ledger.Waiting, mod.Undo),
+		a.settle("retry", "Try failed actions again", ledger.Failed, mod.Retry),
 	)
 	return cmd
 }
 
 // settle returns a command that moves actions on from one state.
-func (a *app) settle(name, short string, from ledger.State, verb ledger.Verb) *cobra.Command {
+func (a *app) settle(name, short string, from ledger.State, verb mod.Name) *cobra.Command {
 	s := selection{state: string(from)}
 	var all, yes bool
 	cmd := &cobra.Command{
@@ -105,7 +105,7 @@ func (a *app) settle(name, short string, from ledger.State, verb ledger.Verb) *c
 			if len(entries) == 0 {
 				return fmt.Errorf("no such action is %s", from)
 			}
-			_, err = a.give(ctx, ledger.Command{Verb: verb, IDs: mod.IDs(entries), Confirmed: yes})
+			_, err = a.runActionOrder(ctx, mod.Order{Command: verb, IDs: mod.IDs(entries), Confirmed: yes})
 			// The actions have left their state, as asked, even if a guard then skipped them all.
 			if errors.Is(err, mod.ErrUnchanged) {
 				fmt.Fprintln(a.err, "All of them were skipped.")
@@ -116,7 +116,7 @@ func (a *app) settle(name, short string, from ledger.State, verb ledger.Verb) *c
 	}
 	s.addFlags(cmd)
 	cmd.Flags().BoolVar(&all, "all", false, "all of them")
-	if verb != ledger.Undo {
+	if verb != mod.Undo {
 		cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask before what cannot be undone")
 	}
 	return cmd

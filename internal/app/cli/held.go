@@ -10,14 +10,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"fedigate/internal/app/daemon"
-	"fedigate/internal/app/wire"
 	"fedigate/internal/base/clip"
 	"fedigate/internal/base/domain"
 	"fedigate/internal/config"
 	"fedigate/internal/facts"
 	"fedigate/internal/moderation/explain"
 	"fedigate/internal/moderation/held"
+	"fedigate/internal/moderation/mod"
 	"fedigate/internal/store"
 	"fedigate/internal/web/fetch"
 )
@@ -27,7 +26,7 @@ const releaseTime = 2 * time.Minute
 
 func (a *app) held() *cobra.Command {
 	return a.group("held", "Review what the hold verdict has stopped", a.heldList(), a.heldShow(), a.heldTrusted(), a.heldDistrust(),
-		a.heldSettle(held.Release, "Deliver held items to your server"), a.heldSettle(held.Discard, "Throw held items away"))
+		a.heldSettle(mod.Release, "Deliver held items to your server"), a.heldSettle(mod.Discard, "Throw held items away"))
 }
 
 func addFilter(cmd *cobra.Command, f *held.Filter) {
@@ -125,10 +124,10 @@ func (a *app) heldShow() *cobra.Command {
 	return cmd
 }
 
-func (a *app) heldSettle(verb held.Verb, short string) *cobra.Command {
+func (a *app) heldSettle(verb mod.Name, short string) *cobra.Command {
 	var f held.Filter
-	var all, yes bool
-	c := held.Command{Verb: verb}
+	var all, yes, trust bool
+	c := mod.Order{Command: verb}
 	cmd := &cobra.Command{
 		Use: string(verb) + " [ID...]", Short: short,
 		RunE: run(func(ctx context.Context, ids []string) error {
@@ -139,11 +138,12 @@ func (a *app) heldSettle(verb held.Verb, short string) *cobra.Command {
 				return err
 			}
 			c.IDs = ids
+			c.Switch(mod.OptTrust, trust)
 			if len(ids) == 0 {
 				c.Filter = &f
 			}
 			// A script cannot be asked, and whoever names ids has looked at those items.
-			if verb == held.Discard && c.Filter != nil && !yes && isTerminal(a.in) {
+			if verb == mod.Discard && c.Filter != nil && !yes && isTerminal(a.in) {
 				err := a.confirm(ctx, "Discarded items cannot be brought back. Really discard all of these?", false)
 				if err != nil {
 					return err
@@ -154,8 +154,8 @@ func (a *app) heldSettle(verb held.Verb, short string) *cobra.Command {
 	}
 	addFilter(cmd, &f)
 	cmd.Flags().BoolVar(&all, "all", false, "the whole queue")
-	if verb == held.Release {
-		cmd.Flags().BoolVar(&c.Trust, "trust", false, "hold nothing more of their authors")
+	if verb == mod.Release {
+		cmd.Flags().BoolVar(&trust, "trust", false, "hold nothing more of their authors")
 	} else {
 		cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask before discarding by a filter or --all")
 	}
@@ -188,54 +188,48 @@ func (a *app) heldDistrust() *cobra.Command {
 	return &cobra.Command{
 		Use: "distrust ACTOR...", Short: "Let the rules hold a trusted author again", Args: cobra.MinimumNArgs(1),
 		RunE: run(func(ctx context.Context, names []string) error {
-			return a.review(ctx, held.Command{Verb: held.Distrust, IDs: names})
+			return a.review(ctx, mod.Order{Command: mod.Distrust, IDs: names})
 		}),
 	}
 }
 
-// review has a moderator's command about the queue carried out.
-func (a *app) review(ctx context.Context, c held.Command) error {
-	c.By = moderator()
-	own := func(g *wire.Parts) (asker[held.Command, []string], work) {
-		return g.Held.Apply, func(ctx context.Context) {
-			g.Held.Drain(ctx)
-			g.Enforcer.Drain(ctx) // releasing what was published undoes its removal
+// review carries out an Order about the review queue, and prints what becomes of each item.
+func (a *app) review(ctx context.Context, order mod.Order) error {
+	return a.withGate(ctx, func(g gateAccess) error {
+		outcome, refused := g.send(ctx, order, a.answerFromTerminal)
+		if len(outcome.Items) == 0 {
+			return cmp.Or(refused, errors.New("nothing like that is held"))
 		}
-	}
-	return through(ctx, a, daemon.Held, own, func(apply asker[held.Command, []string], s store.Reader, drain work) error {
-		return a.follow(ctx, s, apply, c, drain)
+		if order.Command != mod.Distrust {
+			return errors.Join(refused, a.awaitItems(ctx, g, outcome.Items))
+		}
+		for _, author := range outcome.Items {
+			fmt.Fprintln(a.out, clip.Line(author), "is no longer trusted")
+		}
+		return refused
 	})
 }
 
-// follow gives a command, and prints what becomes of each item.
-func (a *app) follow(ctx context.Context, s store.Reader, apply held.Reviewer, c held.Command, drain work) error {
-	changed, refused := apply(ctx, c)
-	if len(changed) == 0 {
-		return cmp.Or(refused, errors.New("nothing like that is held"))
-	}
-	short := 0
-	for i, id := range changed {
-		if c.Verb == held.Distrust {
-			fmt.Fprintln(a.out, clip.Line(id), "is no longer trusted")
-			continue
-		}
-		patience, cancel := context.WithTimeout(ctx, releaseTime)
-		it, err := held.Await(ctx, patience, s, id, drain)
+// awaitItems prints each held item once its release has been tried. It returns an error if any may not have arrived.
+func (a *app) awaitItems(ctx context.Context, g gateAccess, ids []string) error {
+	undelivered := 0
+	for i, id := range ids {
+		waiting, cancel := context.WithTimeout(ctx, releaseTime)
+		item, err := held.Await(ctx, waiting, g.store, id, g.drainQueue)
 		cancel()
 		if err != nil {
 			return err
 		}
-		fmt.Fprintln(a.out, explain.Outcome(&it))
-		switch it.State {
-		case held.Releasing:
-			return errors.Join(refused, fmt.Errorf("%d still under way: the gate goes on with them while it runs", len(changed)-i))
-		case held.Held, held.Unconfirmed:
-			short++
-		default:
+		fmt.Fprintln(a.out, explain.Outcome(&item))
+		if item.State == held.Releasing {
+			return fmt.Errorf("%d still under way: the gate goes on with them while it runs", len(ids)-i)
+		}
+		if item.State == held.Held || item.State == held.Unconfirmed {
+			undelivered++
 		}
 	}
-	if short > 0 {
-		refused = errors.Join(refused, fmt.Errorf("%d of %d not known to be delivered", short, len(changed)))
+	if undelivered > 0 {
+		return fmt.Errorf("%d of %d not known to be delivered", undelivered, len(ids))
 	}
-	return refused
+	return nil
 }

@@ -13,15 +13,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"fedigate/internal/app/daemon"
-	"fedigate/internal/app/wire"
 	"fedigate/internal/base/clip"
 	"fedigate/internal/moderation/explain"
 	"fedigate/internal/moderation/mod"
 	"fedigate/internal/moderation/scan"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/ledger"
-	"fedigate/internal/store"
 )
 
 func (a *app) scan() *cobra.Command {
@@ -38,15 +35,14 @@ func (a *app) scan() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			own := func(g *wire.Parts) (asker[scan.Request, scan.Step], work) { return g.Scanner.Next, g.Enforcer.Drain }
-			return through(ctx, a, daemon.Scan, own, func(next asker[scan.Request, scan.Step], s store.Reader, drain work) error {
+			return a.withGate(ctx, func(g gateAccess) error {
 				started := a.now()
 				r.Ask = !yes && isTerminal(a.in) // a script has the opt-in, and cannot answer
-				matches, err := a.runScan(ctx, r, next, drain, asJSON)
+				matches, err := a.runScan(ctx, g, r, asJSON)
 				if err != nil || !r.Apply || len(matches) == 0 {
 					return err
 				}
-				return a.sumUpActions(ctx, s, matches, started, drain)
+				return a.sumUpActions(ctx, g, matches, started)
 			})
 		}),
 	}
@@ -59,19 +55,18 @@ func (a *app) scan() *cobra.Command {
 	return cmd
 }
 
-func (a *app) runScan(ctx context.Context, r scan.Request, next asker[scan.Request, scan.Step], drain work,
-	asJSON bool) (matches []journal.Record, err error) {
+func (a *app) runScan(ctx context.Context, g gateAccess, r scan.Request, asJSON bool) (matches []journal.Record, err error) {
 	bar, matches := newProgressBar(a.err, a.now), []journal.Record{}
 	if asJSON { // also what an interrupted run has found, as the next will not repeat it
 		defer func() { err = errors.Join(err, json.NewEncoder(a.out).Encode(matches)) }()
 	}
 	for first := true; ; first, r.Restart = false, false {
 		// A step that has begun is finished, so that nothing that it found goes unprinted.
-		step, err := next(context.WithoutCancel(ctx), r)
+		step, err := g.scanStep(context.WithoutCancel(ctx), r)
 		r.Ask = false
 		if step.Question != "" {
 			if err = a.confirm(ctx, step.Question, false); err == nil {
-				step, err = next(context.WithoutCancel(ctx), r)
+				step, err = g.scanStep(context.WithoutCancel(ctx), r)
 			}
 		}
 		bar.clear()
@@ -90,7 +85,7 @@ func (a *app) runScan(ctx context.Context, r scan.Request, next asker[scan.Reque
 				fmt.Fprintln(a.out, explain.Match(&step.Matches[i]))
 			}
 		}
-		drain(ctx)
+		g.drainActions(ctx)
 		if step.Done() {
 			a.sumUpScan(&step.Progress, r.Apply)
 			return matches, nil
@@ -116,13 +111,13 @@ func (a *app) sumUpScan(p *scan.Progress, applied bool) {
 }
 
 // sumUpActions waits for the actions that a scan has started, and says what became of them.
-func (a *app) sumUpActions(ctx context.Context, s store.Reader, matches []journal.Record, since time.Time, drain work) error {
+func (a *app) sumUpActions(ctx context.Context, g gateAccess, matches []journal.Record, since time.Time) error {
 	var ids []string
 	for _, match := range matches {
 		if match.ID == "" {
 			continue
 		}
-		family, err := ledger.Family(ctx, s, match.ID)
+		family, err := ledger.Family(ctx, g.store, match.ID)
 		if err != nil {
 			return err
 		}
@@ -132,7 +127,7 @@ func (a *app) sumUpActions(ctx context.Context, s store.Reader, matches []journa
 		fmt.Fprintln(a.err, "No new action: the rules ask for none that has not been taken, tried or undone before. See `fedigate actions`.")
 		return nil
 	}
-	result, err := a.tried(ctx, s, ids, drain)
+	result, err := a.awaitActions(ctx, g, ids)
 	counts := map[string]int{}
 	for _, e := range result {
 		counts[fmt.Sprint(e.Name, " ", e.State)]++

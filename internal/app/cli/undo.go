@@ -39,10 +39,10 @@ func (a *app) undoIDs(ctx context.Context, ids []string) error {
 	if err := mod.CheckIDs(ids); err != nil {
 		return err
 	}
-	if err := a.readStore(ctx, func(s store.Reader) error { return mod.OnRecord(ctx, s, ids) }); err != nil {
+	if err := a.readStore(ctx, func(s store.Reader) error { return mod.CheckOnRecord(ctx, s, ids) }); err != nil {
 		return err
 	}
-	n, err := a.give(ctx, ledger.Command{Verb: ledger.Undo, IDs: ids})
+	n, err := a.runActionOrder(ctx, mod.Order{Command: mod.Undo, IDs: ids})
 	if n == 0 && err != nil {
 		return err
 	}
@@ -72,11 +72,11 @@ func (a *app) undoRule(ctx context.Context, s *selection, yes bool) error {
 	if !yes {
 		a.printActions(entries)
 		fmt.Fprintf(a.out, "Actions to undo: %d.\n", len(entries))
-		if !a.agrees(ctx, "Go ahead?") {
+		if !a.askYesNo(ctx, "Go ahead?") {
 			return errors.New("nothing was undone; --yes does it without asking")
 		}
 	}
-	_, err = a.give(ctx, ledger.Command{Verb: ledger.Undo, IDs: mod.IDs(entries), Pardons: stopped})
+	_, err = a.runActionOrder(ctx, mod.Order{Command: mod.Undo, IDs: mod.IDs(entries), Pardons: stopped})
 	return err
 }
 
@@ -91,24 +91,4 @@ func (a *app) stoppedBy(ctx context.Context, s *selection) (ids []string, err er
 		})
 	})
 	return ids, err
-}
-
-func (a *app) unban() *cobra.Command {
-	return &cobra.Command{
-		Use: "unban ACTOR|DOMAIN", Short: "Lift the gate's bans on an actor (a URL or name@host) or a server, and restore what they removed", Args: cobra.ExactArgs(1),
-		RunE: run(func(ctx context.Context, args []string) error {
-			var ids []string
-			err := a.readStore(ctx, func(s store.Reader) (err error) {
-				who, err := a.selectAuthor(ctx, s, args[0])
-				if err == nil {
-					ids, err = mod.Bans(ctx, s, who)
-				}
-				return err
-			})
-			if err == nil {
-				_, err = a.give(ctx, ledger.Command{Verb: ledger.Undo, IDs: ids})
-			}
-			return err
-		}),
-	}
 }

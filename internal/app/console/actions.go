@@ -73,21 +73,18 @@ func (c *Console) actions(ctx context.Context, v *visit) (err error) {
 
 // settle undoes, approves or retries the decision or the action that a form names.
 func (c *Console) settle(ctx context.Context, v *visit) (notice, error) {
-	verb, ids := ledger.Verb(v.r.PathValue("verb")), []string{v.field("id")}
-	if !slices.Contains([]ledger.Verb{ledger.Undo, ledger.Approve, ledger.Retry}, verb) {
+	verb, ids := mod.Name(v.r.PathValue("verb")), []string{v.field("id")}
+	if !slices.Contains([]mod.Name{mod.Undo, mod.Approve, mod.Retry}, verb) {
 		return notice{}, notFound("There is no such form.")
 	}
 	if v.field("rule") != "" {
 		return c.settleRule(ctx, v, verb)
 	}
-	if err := mod.CheckIDs(ids); err != nil {
+	if err := mod.CheckOnRecord(ctx, c.src.Store, ids); err != nil {
 		return notice{}, err
 	}
-	if err := mod.OnRecord(ctx, c.src.Store, ids); err != nil {
-		return notice{}, err
-	}
-	n, err := c.apply(ctx, ledger.Command{Verb: verb, IDs: ids, By: v.session.Name, Confirmed: v.confirmed()}, dealtWith)
-	if err != nil || verb != ledger.Undo || !journal.IsID(ids[0]) {
+	n, err := c.apply(ctx, capital(string(verb)), mod.Order{Command: verb, IDs: ids, By: v.session.Name, Confirmed: v.confirmed()}, dealtWith)
+	if err != nil || verb != mod.Undo || !journal.IsID(ids[0]) {
 		return n, err
 	}
 	if text := mod.AfterUndo(ctx, c.src.Store, ids, len(n.Lines)); len(n.Lines) == 0 {
@@ -102,18 +99,18 @@ const dealtWith = "Nothing changed: somebody has dealt with it already."
 
 // settleRule takes in what came since the page was drawn: the breaker closes only once
 // nothing waits, and in a wave something always would.
-func (c *Console) settleRule(ctx context.Context, v *visit, verb ledger.Verb) (notice, error) {
+func (c *Console) settleRule(ctx context.Context, v *visit, verb mod.Name) (notice, error) {
 	rule, state := v.field("rule"), ledger.Waiting
-	if verb == ledger.Retry {
+	if verb == mod.Retry {
 		state = ledger.Failed
 	}
 	entries, err := mod.Select(ctx, c.src.Store, func(e *ledger.Entry) bool { return e.State == state && e.Rule == rule })
 	if err != nil || len(entries) == 0 {
 		return notice{Text: dealtWith}, err
 	}
-	command := ledger.Command{Verb: verb, IDs: mod.IDs(entries), By: v.session.Name, Confirmed: v.field("warned") != "" && v.confirmed()}
+	command := mod.Order{Command: verb, IDs: mod.IDs(entries), By: v.session.Name, Confirmed: v.field("warned") != "" && v.confirmed()}
 	if !v.confirmed() {
-		word := map[ledger.Verb]string{ledger.Undo: "Call off", ledger.Approve: "Approve", ledger.Retry: "Retry"}[verb]
+		word := map[mod.Name]string{mod.Undo: "Call off", mod.Approve: "Approve", mod.Retry: "Retry"}[verb]
 		return notice{}, question{
 			Title: word + " " + plural(len(entries), "action") + "?", Button: word + " all",
 			Text: fmt.Sprintf("This is for all of the rule %s, also for any that come before you answer.", rule),
@@ -121,45 +118,38 @@ func (c *Console) settleRule(ctx context.Context, v *visit, verb ledger.Verb) (n
 	}
 	// The first question did not say that it is final. If it is, a second one does.
 	v.r.PostForm.Set("warned", "yes")
-	return c.apply(ctx, command, dealtWith)
+	return c.apply(ctx, capital(string(verb)), command, dealtWith)
 }
 
 func (c *Console) ban(ctx context.Context, v *visit) (notice, error) {
-	term, err := mod.Term(cmp.Or(v.field("term"), "permanent"))
-	if err != nil {
-		return notice{}, err
-	}
-	return c.apply(ctx, ledger.Command{
-		Verb: ledger.Ban, IDs: []string{v.field("who")}, Term: term, By: v.session.Name,
-		GateOnly: v.field("gate-only") != "", Confirmed: v.confirmed(),
-	}, "Nothing changed.")
+	order := mod.Order{Command: mod.BanAuthor, Target: v.field("who"), By: v.session.Name, Confirmed: v.confirmed()}
+	order.Set(mod.OptDuration, v.field("term"))
+	order.Set(mod.OptGateOnly, v.field("gate-only"))
+	return c.apply(ctx, "Ban", order, "Nothing changed.")
 }
 
 func (c *Console) unban(ctx context.Context, v *visit) (notice, error) {
 	if v.field("who") == "" {
 		return notice{}, errors.New("the form names nobody")
 	}
-	ids, err := mod.Bans(ctx, c.src.Store, c.src.Identities.Select(ctx, v.field("who")))
-	if err != nil {
-		return notice{}, err
-	}
-	return c.apply(ctx, ledger.Command{Verb: ledger.Undo, IDs: ids, By: v.session.Name}, "Nothing changed.")
+	return c.apply(ctx, "Unban", mod.Order{Command: mod.LiftBans, Target: v.field("who"), By: v.session.Name}, "Nothing changed.")
 }
 
-func (c *Console) apply(ctx context.Context, command ledger.Command, nothing string) (notice, error) {
-	changed, err := c.src.Apply(ctx, command)
-	if q, ok := errors.AsType[*ledger.Question](err); ok {
-		return notice{}, finalQuestion(capital(string(command.Verb)), q, "gate-only")
+// apply carries out an Order about actions. title names it in a question, and nothing is the notice if no action changes.
+func (c *Console) apply(ctx context.Context, title string, order mod.Order, nothing string) (notice, error) {
+	outcome, err := c.src.RunOrder(ctx, order)
+	if outcome.Question != "" {
+		return notice{}, finalQuestion(title, outcome, "gate-only")
 	}
-	if err != nil || len(changed) == 0 {
+	if err != nil || len(outcome.Actions) == 0 {
 		return notice{Text: nothing}, err
 	}
-	return c.outcome(ctx, changed)
+	return c.outcome(ctx, outcome.Actions)
 }
 
 // finalQuestion asks before what cannot be undone. field is the form's switch for "at the gate only".
-func finalQuestion(verb string, q *ledger.Question, field string) question {
-	asked := question{Title: verb + "?", Text: q.Text, Button: verb, Final: true}
+func finalQuestion(verb string, q mod.Outcome, field string) question {
+	asked := question{Title: verb + "?", Text: q.Question, Button: verb, Final: true}
 	if q.GateOnly {
 		asked.GateOnly, asked.Button = field, verb+" for good"
 	}
@@ -168,11 +158,7 @@ func finalQuestion(verb string, q *ledger.Question, field string) question {
 
 // outcome waits a moment for actions to be tried, and says how far each has come.
 func (c *Console) outcome(ctx context.Context, ids []string) (notice, error) {
-	patience, cancel := context.WithTimeout(ctx, settleTime)
-	defer cancel()
-	result, err := mod.Collect(ids, func(id string) (*ledger.Entry, error) {
-		return mod.Await(ctx, patience, c.src.Store, id, func(context.Context) {})
-	})
+	result, err := mod.Await(ctx, c.src.Store, ids, settleTime)
 	n := notice{Text: cmp.Or(result.Caveat(), "Done.")}
 	if failure := result.Err(); failure != nil {
 		n.Text, n.Bad = sentence(failure.Error()), true

@@ -14,26 +14,23 @@ import (
 
 // toolbox is the commands that take one kind of target.
 type toolbox struct {
-	// Kind is a mod.Command's Target. Label and Hint go with the field for it.
-	Kind, Title, Label, Hint string
-	Commands                 []mod.Command
+	Kind mod.Target
+	// Label and Hint go with the field for the target.
+	Title, Label, Hint string
+	Commands           []mod.Command
 }
 
 func toolboxes() []toolbox {
 	return []toolbox{
-		{Kind: "URL", Title: "Posts and comments", Label: "The address of a post", Hint: "https://"},
-		{Kind: "USER", Title: "Accounts", Label: "The account", Hint: "name@server.example"},
-		{Kind: "HOST", Title: "Servers", Label: "The server", Hint: "server.example"},
+		{Kind: mod.TargetURL, Title: "Posts and comments", Label: "The address of a post", Hint: "https://"},
+		{Kind: mod.TargetUser, Title: "Accounts", Label: "The account", Hint: "name@server.example"},
+		{Kind: mod.TargetHost, Title: "Servers", Label: "The server", Hint: "server.example"},
 	}
-}
-
-func takes(command mod.Command, kind string) bool {
-	return slices.Contains(strings.Split(command.Target, "|"), kind)
 }
 
 // may keeps a moderator from becoming an admin through the gate's account.
 func (v *visit) may(command mod.Command) bool {
-	return v.session.Admin || command.Name != "appoint" && command.Name != "dismiss"
+	return v.session.Admin || !command.AdminOnly
 }
 
 type toolsPage struct {
@@ -44,10 +41,10 @@ type toolsPage struct {
 func (c *Console) tools(ctx context.Context, v *visit) error {
 	page := toolsPage{Target: v.query("target")}
 	for _, box := range toolboxes() {
-		box.Commands = slices.DeleteFunc(mod.Commands(), func(command mod.Command) bool { return !takes(command, box.Kind) || !v.may(command) })
+		box.Commands = slices.DeleteFunc(mod.GeneratedFor(mod.Console), func(command mod.Command) bool { return !command.Target.Includes(box.Kind) || !v.may(command) })
 		// What takes several kinds is purge, which should not be the first thing under a thumb.
 		slices.SortStableFunc(box.Commands, func(a, b mod.Command) int { return len(a.Target) - len(b.Target) })
-		if cmp.Or(v.query("kind"), box.Kind) == box.Kind {
+		if cmp.Or(mod.Target(v.query("kind")), box.Kind) == box.Kind {
 			page.Boxes = append(page.Boxes, box)
 		}
 	}
@@ -64,7 +61,7 @@ type commandPage struct {
 
 func (c *Console) commandView(v *visit, order mod.Order) (view, error) {
 	command, ok := mod.Lookup(order.Command)
-	if !ok {
+	if !ok || command.Generated&mod.Console == 0 {
 		return view{}, notFound("There is no such command.")
 	}
 	if !v.may(command) {
@@ -73,19 +70,19 @@ func (c *Console) commandView(v *visit, order mod.Order) (view, error) {
 	page := commandPage{Command: command, Order: order, Reasons: slices.Sorted(maps.Keys(c.src.Config().Reasons))}
 	for _, box := range toolboxes() {
 		switch {
-		case !takes(command, box.Kind):
+		case !command.Target.Includes(box.Kind):
 		case page.Label == "":
 			page.Label, page.Hint = box.Label, box.Hint
 		default:
 			page.Label += ", or " + strings.ToLower(box.Label)
 		}
 	}
-	return view{name: "command", Title: label(command.Name), Tab: "/commands", Data: page}, nil
+	return view{name: "command", Title: label(string(command.Name)), Tab: "/commands", Data: page}, nil
 }
 
 // command shows an empty form. A link can fill in the target, but no option.
 func (c *Console) command(ctx context.Context, v *visit) error {
-	form, err := c.commandView(v, mod.Order{Command: v.r.PathValue("name"), Target: v.query("target")})
+	form, err := c.commandView(v, mod.Order{Command: mod.Name(v.r.PathValue("name")), Target: v.query("target")})
 	if err != nil {
 		return err
 	}
@@ -93,7 +90,7 @@ func (c *Console) command(ctx context.Context, v *visit) error {
 }
 
 func (c *Console) order(ctx context.Context, v *visit) (notice, error) {
-	order := mod.Order{Command: v.r.PathValue("name"), Target: v.field("target"), Options: map[string]string{}, By: v.session.Name, Confirmed: v.confirmed()}
+	order := mod.Order{Command: mod.Name(v.r.PathValue("name")), Target: v.field("target"), Options: map[string]string{}, By: v.session.Name, Confirmed: v.confirmed()}
 	for field := range v.r.PostForm {
 		if option, ok := strings.CutPrefix(field, "--"); ok {
 			order.Options[option] = strings.TrimSpace(v.field(field))
@@ -103,12 +100,12 @@ func (c *Console) order(ctx context.Context, v *visit) (notice, error) {
 	if err != nil {
 		return notice{}, err
 	}
-	outcome, err := c.src.Moderate(ctx, order)
+	outcome, err := c.src.RunOrder(ctx, order)
 	switch {
 	case err != nil && len(outcome.Actions) == 0:
 		return notice{}, mendable{err, form}
 	case outcome.Question != "":
-		return notice{}, finalQuestion(form.Title, &ledger.Question{Text: outcome.Question, GateOnly: outcome.GateOnly}, "--gate-only")
+		return notice{}, finalQuestion(form.Title, outcome, "--gate-only")
 	}
 	n, failure := c.outcome(ctx, outcome.Actions)
 	if len(outcome.Actions) == 0 {

@@ -29,7 +29,6 @@ import (
 	"fedigate/internal/facts/imagecache"
 	"fedigate/internal/facts/instances"
 	"fedigate/internal/facts/objects"
-	"fedigate/internal/moderation/held"
 	"fedigate/internal/moderation/mod"
 	"fedigate/internal/moderation/replay"
 	"fedigate/internal/record/ledger"
@@ -65,10 +64,8 @@ type Deps struct {
 	Known      *contacts.Book
 	Replay     replay.Deps
 
-	// Apply, Review and Moderate carry out commands on actions, on held items, and on the server.
-	Apply    ledger.Applier
-	Review   held.Reviewer
-	Moderate func(context.Context, mod.Order) (mod.Outcome, error)
+	// RunOrder carries out a moderator's command.
+	RunOrder mod.Runner
 	// FailingChannels returns, for each alert channel, since when its sends fail.
 	FailingChannels func() map[string]time.Time
 }

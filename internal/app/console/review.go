@@ -10,6 +10,7 @@ import (
 
 	"fedigate/internal/base/clip"
 	"fedigate/internal/moderation/held"
+	"fedigate/internal/moderation/mod"
 	"fedigate/internal/record/stats"
 )
 
@@ -43,7 +44,8 @@ func (c *Console) discard(ctx context.Context, v *visit) (notice, error) {
 	if !v.confirmed() {
 		return notice{}, c.aboutItems(ctx, "Discard", "What is discarded never reaches your server. This cannot be undone.", ids, true)
 	}
-	changed, err := c.src.Review(ctx, held.Command{Verb: held.Discard, IDs: ids, By: v.session.Name})
+	outcome, err := c.src.RunOrder(ctx, mod.Order{Command: mod.Discard, IDs: ids, By: v.session.Name})
+	changed := outcome.Items
 	if len(changed) == 0 {
 		return notice{}, err
 	}
@@ -59,9 +61,10 @@ func (c *Console) release(ctx context.Context, v *visit) (notice, error) {
 		return notice{}, c.aboutItems(ctx, "Release", "What is released goes to your server, as if it had never been held.", ids, false)
 	}
 	seen, _ := strconv.Atoi(v.query("seen")) // without it, everything is newer
-	changed, err := c.src.Review(ctx, held.Command{
-		Verb: held.Release, IDs: ids, Trust: v.query("trust") != "", By: v.session.Name, Seen: &seen, Skimmed: v.query("opened") == "",
-	})
+	order := mod.Order{Command: mod.Release, IDs: ids, By: v.session.Name, Seen: &seen, Skimmed: v.query("opened") == ""}
+	order.Set(mod.OptTrust, v.query("trust"))
+	outcome, err := c.src.RunOrder(ctx, order)
+	changed := outcome.Items
 	if len(changed) == 0 {
 		return notice{}, err
 	}
@@ -101,7 +104,7 @@ func released(states map[held.State]int) string {
 }
 
 func (c *Console) distrust(ctx context.Context, v *visit) (notice, error) {
-	_, err := c.src.Review(ctx, held.Command{Verb: held.Distrust, IDs: []string{v.field("who")}, By: v.session.Name})
+	_, err := c.src.RunOrder(ctx, mod.Order{Command: mod.Distrust, IDs: []string{v.field("who")}, By: v.session.Name})
 	return notice{Text: "Rules can hold the posts of " + c.handle(v.field("who")) + " again."}, err
 }
 

@@ -11,7 +11,6 @@ import (
 
 	"fedigate/internal/config"
 	"fedigate/internal/moderation/watch"
-	"fedigate/internal/record/ledger"
 	"fedigate/internal/store/control"
 	"fedigate/proxy"
 )
@@ -20,12 +19,9 @@ func (d *Daemon) serveControl(s *config.Settings) error {
 	l, err := d.listenControl(s.Server.DataDir)
 	if err == nil {
 		mux := control.Handler(d.store)
-		Actions.Serve(mux, d.parts.Enforcer.Apply)
-		Command.Serve(mux, ledger.Applier(d.parts.Enforcer.Apply).Answer)
+		serveOrders(mux, d.parts.Commands.Do)
 		Logins.Serve(mux, d.Admit)
-		Mod.Serve(mux, d.parts.Moderation.Do)
 		Scan.Serve(mux, d.parts.Scanner.Next)
-		Held.Serve(mux, d.parts.Held.Apply)
 		d.serveBackups(mux, s)
 		d.witness.Serve(mux, d.status)
 		d.serveHTTP(l, mux)

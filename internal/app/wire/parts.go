@@ -22,13 +22,13 @@ import (
 // the Enforcer, the review queue, the Notifier and the Watcher, and a command calls Drain instead.
 type Parts struct {
 	*Base
-	Enforcer   ledger.Enforcer
-	Held       *held.Queue
-	Notifier   alert.Notifier
-	Gate       *gate.Gate
-	Watcher    *watch.Watcher
-	Scanner    scan.Scanner
-	Moderation mod.Moderation
+	Enforcer ledger.Enforcer
+	Held     *held.Queue
+	Notifier alert.Notifier
+	Gate     *gate.Gate
+	Watcher  *watch.Watcher
+	Scanner  scan.Scanner
+	Commands mod.Dispatcher
 
 	config atomic.Pointer[config.Config]
 }
@@ -47,7 +47,8 @@ func (b *Base) Build(ctx context.Context, cfg *config.Config) (*Parts, error) {
 	if err != nil {
 		return nil, err
 	}
-	p.Notifier, err = notify.New(b.notifierDeps(), p.Config, b.Metrics, p.Enforcer.Apply, p.Held.Apply)
+	p.Commands = mod.Dispatcher{Sources: b.modDeps(), Enforcer: p.Enforcer, Review: p.Held.Apply, Config: p.Config}
+	p.Notifier, err = notify.New(b.notifierDeps(), p.Config, b.Metrics, p.Commands.Do)
 	if err != nil {
 		return nil, err
 	}
@@ -55,7 +56,6 @@ func (b *Base) Build(ctx context.Context, cfg *config.Config) (*Parts, error) {
 	p.Gate = gate.New(p.gateDeps())
 	p.Watcher = watch.New(b.watchDeps(), p.Gate)
 	p.Scanner = scan.Scanner{Store: b.Store, Now: b.Now, Backend: b.Facts.Backend, Gate: p.Gate}
-	p.Moderation = mod.Moderation{Sources: b.modDeps(), Enforcer: p.Enforcer, Config: p.Config}
 	return p, nil
 }
 
@@ -87,9 +87,7 @@ func (p *Parts) NewConsole(configPath string) *console.Console {
 		Pictures:        p.Facts.Pictures,
 		Known:           p.Facts.Known,
 		Replay:          p.ReplayDeps(),
-		Apply:           p.Enforcer.Apply,
-		Review:          p.Held.Apply,
-		Moderate:        p.Moderation.Do,
+		RunOrder:        p.Commands.Do,
 		FailingChannels: p.Notifier.Failing,
 	}, configPath)
 }

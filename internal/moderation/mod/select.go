@@ -6,11 +6,9 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"fedigate/internal/base/domain"
 	"fedigate/internal/base/identity"
-	"fedigate/internal/base/span"
 	"fedigate/internal/match/action"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/ledger"
@@ -19,9 +17,15 @@ import (
 
 // Concerns reports whether an action is about the account or the server that a moderator has named.
 func Concerns(e *ledger.Entry, who identity.Selector) bool {
-	onServer := e.Call.Account.Handle // which for a local user has no host
-	return who.Matches(e.Author, e.Label) || e.Host != "" && domain.Normal(who.Text) == e.Host ||
-		onServer != "" && strings.EqualFold(strings.TrimLeft(who.Text, "@!"), onServer)
+	if who.Matches(e.Author, e.Label) {
+		return true
+	}
+	if e.Host != "" && domain.Normal(who.Text) == e.Host {
+		return true
+	}
+	// The backend's handle of a local user has no host.
+	handle := e.Call.Account.Handle
+	return handle != "" && strings.EqualFold(strings.TrimLeft(who.Text, "@!"), handle)
 }
 
 // IDs returns the ids of entries.
@@ -33,10 +37,11 @@ func IDs(entries []*ledger.Entry) []string {
 	return ids
 }
 
-// CheckIDs checks the form of ids, and puts them in lower case.
+// CheckIDs checks the form of ids that a person has typed, and puts them in lower case.
 func CheckIDs(ids []string) error {
 	for i, id := range ids {
-		if decision, _, _ := strings.Cut(id, "-"); !journal.IsID(decision) {
+		decision, _, _ := strings.Cut(id, "-")
+		if !journal.IsID(decision) {
 			return fmt.Errorf("no decision or action has the id %q; `fedigate log` and `fedigate actions` list them", id)
 		}
 		ids[i] = strings.ToLower(id)
@@ -44,8 +49,11 @@ func CheckIDs(ids []string) error {
 	return nil
 }
 
-// OnRecord returns an error unless each id is a decision's or an action's.
-func OnRecord(ctx context.Context, s store.Reader, ids []string) error {
+// CheckOnRecord is CheckIDs, and also returns an error unless each id is a decision's or an action's.
+func CheckOnRecord(ctx context.Context, s store.Reader, ids []string) error {
+	if err := CheckIDs(ids); err != nil {
+		return err
+	}
 	for _, id := range ids {
 		family, err := ledger.Family(ctx, s, id)
 		if err == nil && len(family) == 0 {
@@ -62,9 +70,9 @@ func OnRecord(ctx context.Context, s store.Reader, ids []string) error {
 }
 
 // Select returns the actions that are wanted, newest first.
-func Select(ctx context.Context, s store.Reader, wanted func(*ledger.Entry) bool) (entries []*ledger.Entry, err error) {
+func Select(ctx context.Context, s store.Reader, isWanted func(*ledger.Entry) bool) (entries []*ledger.Entry, err error) {
 	err = ledger.Each(ctx, s, func(e *ledger.Entry) bool {
-		if wanted(e) {
+		if isWanted(e) {
 			entries = append(entries, e)
 		}
 		return true
@@ -72,51 +80,43 @@ func Select(ctx context.Context, s store.Reader, wanted func(*ledger.Entry) bool
 	return entries, err
 }
 
-// Bans returns the ids of the actions to undo so that an actor or a server is unbanned.
-func Bans(ctx context.Context, s store.Reader, who identity.Selector) ([]string, error) {
+// bansToLift returns the ids of the actions to undo so that an actor or a server is unbanned:
+// the bans, and the removals of the same decisions.
+func bansToLift(ctx context.Context, s store.Reader, who identity.Selector) ([]string, error) {
 	entries, err := Select(ctx, s, func(e *ledger.Entry) bool { return Concerns(e, who) })
 	if err != nil {
 		return nil, err
 	}
-	bans := slices.DeleteFunc(slices.Clone(entries), func(e *ledger.Entry) bool { return !isBan(e, domain.Normal(who.Text) != "") })
+
+	isBan := isAccountBan
+	if domain.Normal(who.Text) != "" {
+		isBan = isServerBan
+	}
+	var bans []*ledger.Entry
+	decisions := map[string]bool{}
+	for _, e := range entries {
+		// A ban that a longer one replaced may have removed items too.
+		if isBan(e) && (e.Open() || e.Replaced) {
+			bans = append(bans, e)
+			decisions[e.Decision] = true
+		}
+	}
 	if !slices.ContainsFunc(bans, (*ledger.Entry).Open) {
 		return nil, fmt.Errorf("the gate has no ban on %q; `fedigate mod unban` lifts one that was given on the server", who.Text)
 	}
-	// A ban that a longer one replaced may have removed items too.
-	return IDs(slices.DeleteFunc(entries, func(e *ledger.Entry) bool {
-		return !slices.ContainsFunc(bans, func(ban *ledger.Entry) bool {
-			inForce := ban.Open() || ban.Replaced
-			return inForce && (e == ban || e.Name == action.Remove && e.Decision == ban.Decision)
-		})
-	})), nil
+
+	var ids []string
+	for _, e := range entries {
+		if slices.Contains(bans, e) || e.Name == action.Remove && decisions[e.Decision] {
+			ids = append(ids, e.ID)
+		}
+	}
+	return ids, nil
 }
 
-func isBan(e *ledger.Entry, ofServer bool) bool {
-	if ofServer {
-		return e.Target() == action.Host && e.Penalty()
-	}
-	return e.Spec().RestrictsAccount && e.Target() == action.Author
-}
+func isServerBan(e *ledger.Entry) bool { return e.Target() == action.Host && e.Penalty() }
 
-// Term reads how long a ban lasts. "permanent" is zero.
-func Term(text string) (time.Duration, error) {
-	if text == "permanent" {
-		return 0, nil
-	}
-	s, err := span.Parse(text)
-	if err != nil || s.Duration() < time.Second || s.Duration() > action.LongestTerm {
-		return 0, fmt.Errorf(`%q is not a duration from 1s to 10y, such as 7d, or "permanent"`, text)
-	}
-	return s.Duration(), nil
-}
-
-// Await returns an action once it has been tried or patience has ended, and calls
-// work meanwhile.
-func Await(ctx, patience context.Context, s store.Reader, id string, work func(context.Context)) (*ledger.Entry, error) {
-	entry, err := ledger.Get(ctx, s, id)
-	for ; err == nil && entry.Busy() && entry.Note == "" && patience.Err() == nil; entry, err = ledger.Get(ctx, s, id) {
-		work(patience)
-		time.Sleep(20 * time.Millisecond)
-	}
-	return entry, err
+func isAccountBan(e *ledger.Entry) bool {
+	silencesAuthor := e.Name == action.Silence && e.Target() == action.Author
+	return e.Name == action.Ban || e.Name == action.CommunityBan || silencesAuthor
 }

@@ -167,4 +167,6 @@ type Desk interface {
 	// answer, which is also the place for mistakes in the command. If the command
 	// was a reply or a reaction to an alert, about is that alert's receipt.
 	Do(ctx context.Context, by string, words []string, about string) Message
+	// IsCommand reports whether a command starts with word, in any letter case.
+	IsCommand(word string) bool
 }

@@ -7,6 +7,9 @@ import (
 	"net/http"
 )
 
+// ErrOlderGate means that the running gate does not have the route of a Call.
+var ErrOlderGate = errors.New("the running gate is older than this command: restart it")
+
 // Call is a request that the running gate answers, by the path that it is served at.
 type Call[In, Out any] string
 
@@ -49,7 +52,7 @@ func (call Call[In, Out]) Via(r Reader) func(context.Context, In) (Out, error) {
 		}
 		defer resp.Body.Close()
 		if resp.StatusCode == http.StatusNotFound {
-			return out, errors.New("the running gate is older than this command: restart it")
+			return out, ErrOlderGate
 		}
 		var a answer[Out]
 		err = json.NewDecoder(resp.Body).Decode(&a)
