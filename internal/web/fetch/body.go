@@ -66,7 +66,7 @@ func hasProfile(params string) bool {
 	return false
 }
 
-func readBody(answer *http.Response, r Request) ([]byte, error) {
+func readBody(answer *http.Response, r Request, memory *reservation) ([]byte, error) {
 	contentType := answer.Header.Get("Content-Type")
 	if !r.Want.allows(contentType) {
 		return nil, fmt.Errorf("%w %.80q", errContentType, contentType)
@@ -89,6 +89,9 @@ func readBody(answer *http.Response, r Request) ([]byte, error) {
 		body = buffered
 	}
 	limit := cmp.Or(r.MaxBytes, defaultMaxBytes)
+	if limit <= maxDocumentBytes {
+		body = &reservingReader{body: body, memory: memory}
+	}
 	if answer.ContentLength <= limit {
 		data, err := io.ReadAll(io.LimitReader(body, limit+1))
 		if err != nil {

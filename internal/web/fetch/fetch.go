@@ -12,6 +12,8 @@ import (
 	"net/url"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"fedigate/internal/base/domain"
 )
 
@@ -40,7 +42,8 @@ type Request struct {
 	// URL may hold a user name and password, unless an Activity is wanted.
 	URL  string
 	Want Want
-	// MaxBytes bounds the body after decompression. Zero means 1 MiB.
+	// MaxBytes bounds the body after decompression. Zero means 1 MiB. A caller
+	// that allows over 2 MiB must limit how many such downloads run at once.
 	MaxBytes int64
 	// Timeout bounds the whole call, with its redirects. Zero means 10 s.
 	Timeout time.Duration
@@ -66,6 +69,8 @@ type Client struct {
 	opts    Options
 	network *network
 	slots   *limiter
+	// memory is what large documents share while they are read.
+	memory *semaphore.Weighted
 }
 
 // New returns a Client. It reads no proxy variables from the environment.
@@ -75,7 +80,12 @@ func New(opts Options) *Client {
 	if opts.Now == nil {
 		opts.Now = time.Now
 	}
-	return &Client{opts: opts, network: newNetwork(opts.Routes, opts.Proxy), slots: newLimiter()}
+	return &Client{
+		opts:    opts,
+		network: newNetwork(opts.Routes, opts.Proxy),
+		slots:   newLimiter(),
+		memory:  semaphore.NewWeighted(sharedDocumentBytes),
+	}
 }
 
 // Close drops idle connections. Requests under way run to their end.
@@ -84,14 +94,21 @@ func (c *Client) Close() { c.network.closeIdle() }
 // Do fetches a URL. An answer that is not a success gives a *StatusError. No
 // error holds the URL's userinfo or query.
 func (c *Client) Do(ctx context.Context, r Request) (Response, error) {
-	res, err := c.follow(ctx, r)
+	memory := &reservation{shared: c.memory}
+	defer memory.release()
+	return c.doWithin(ctx, r, memory)
+}
+
+// doWithin is Do for a caller that keeps the body's memory reserved for longer.
+func (c *Client) doWithin(ctx context.Context, r Request, memory *reservation) (Response, error) {
+	res, err := c.follow(ctx, r, memory)
 	if c.opts.Observe != nil {
 		c.opts.Observe(outcomeOf(err))
 	}
 	return res, err
 }
 
-func (c *Client) follow(ctx context.Context, r Request) (Response, error) {
+func (c *Client) follow(ctx context.Context, r Request, memory *reservation) (Response, error) {
 	ctx, cancel := context.WithTimeout(ctx, cmp.Or(r.Timeout, defaultTimeout))
 	defer cancel()
 	first, err := parseURL(&url.URL{}, r.URL)
@@ -99,7 +116,7 @@ func (c *Client) follow(ctx context.Context, r Request) (Response, error) {
 		return Response{}, fmt.Errorf("fetch: %w", err)
 	}
 	for u, hops := first, 0; hops <= maxRedirects; hops++ {
-		res, next, err := c.hop(ctx, u, r)
+		res, next, err := c.hop(ctx, u, r, memory)
 		if err != nil {
 			return Response{}, fmt.Errorf("fetch %s: %w", shown(u, r.Want), err)
 		}
@@ -112,7 +129,7 @@ func (c *Client) follow(ctx context.Context, r Request) (Response, error) {
 }
 
 // hop makes one request, and returns its answer or the URL that it redirects to.
-func (c *Client) hop(ctx context.Context, u *url.URL, r Request) (Response, *url.URL, error) {
+func (c *Client) hop(ctx context.Context, u *url.URL, r Request, memory *reservation) (Response, *url.URL, error) {
 	site := domain.Registrable(u.Hostname())
 	if err := c.slots.acquire(ctx, site); err != nil {
 		return Response{}, nil, err
@@ -144,7 +161,7 @@ func (c *Client) hop(ctx context.Context, u *url.URL, r Request) (Response, *url
 	case code/100 != 2 || code == http.StatusPartialContent:
 		return Response{}, nil, &StatusError{Code: code, RetryAfter: retryAfter(answer.Header, c.opts.Now())}
 	}
-	res.Body, err = readBody(answer, r)
+	res.Body, err = readBody(answer, r, memory)
 	return res, nil, err
 }
 

@@ -34,7 +34,10 @@ func (c *Client) Object(ctx context.Context, url string) ([]byte, error) {
 }
 
 func (c *Client) identified(ctx context.Context, url string) (Response, string, error) {
-	res, err := c.Do(ctx, Request{URL: url, Want: Activity})
+	// The memory stays reserved during the check, or on a busy machine bodies would queue for it.
+	memory := &reservation{shared: c.memory}
+	defer memory.release()
+	res, err := c.doWithin(ctx, Request{URL: url, Want: Activity}, memory)
 	if err != nil {
 		return Response{}, "", err
 	}
