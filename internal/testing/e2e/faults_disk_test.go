@@ -18,6 +18,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"fedigate/internal/testing/doubles"
+	"fedigate/internal/testing/testkit"
 )
 
 // smallDisk is a tmpfs in a mount namespace of its own, which a shell keeps alive.
@@ -39,10 +40,9 @@ func (g *gate) onSmallDisk() *smallDisk {
 		g.t.Cleanup(func() { g.stop(); in.Close(); _ = shell.Wait() })
 		err = d.mount("-t tmpfs -o size=48m tmpfs")
 	}
-	if err != nil && os.Getenv("CI") == "" {
-		g.t.Skipf("no mount namespace: %v", err)
+	if err != nil {
+		testkit.Missing(g.t, "a mount namespace: "+err.Error())
 	}
-	must(0, err)
 	d.path = fmt.Sprintf("/proc/%d/root%s", shell.Process.Pid, d.mountPoint)
 	must(0, os.Symlink(d.path, filepath.Join(g.dir, "data")))
 	return d

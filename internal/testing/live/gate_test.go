@@ -16,6 +16,7 @@ import (
 	"fedigate/internal/moderation/held"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/ledger"
+	"fedigate/internal/testing/testkit"
 )
 
 // gate is the real binary, serving from the suite's folder.
@@ -30,8 +31,8 @@ func startGate(t *testing.T, s settings, listen, upstream string) *gate {
 	t.Helper()
 	g := &gate{folder: s.folder, binary: filepath.Join(s.folder, "fedigate"), token: s.GateToken}
 	g.config = s.gateConfig(listen, upstream)
-	if out, err := exec.Command("go", "build", "-o", g.binary, "fedigate").CombinedOutput(); err != nil {
-		t.Fatalf("build: %v\n%s", err, out)
+	if err := testkit.Build(g.binary); err != nil {
+		t.Fatal(err)
 	}
 	g.write(t, "config.toml", g.config)
 	log, err := os.Create(filepath.Join(g.folder, "gate.log"))

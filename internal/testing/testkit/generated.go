@@ -8,7 +8,7 @@ import (
 )
 
 // Generated checks that a page holds want between the marks <!-- name --> and
-// <!-- /name -->. With UPDATE_DOCS set, it writes it there.
+// <!-- /name -->. With UPDATE_DOCS set, it writes want into the page instead.
 func Generated(t testing.TB, page, name, want string) {
 	t.Helper()
 	path := filepath.Join(Root(t), page)
@@ -19,15 +19,17 @@ func Generated(t testing.TB, page, name, want string) {
 	start, end := "<!-- "+name+" -->\n", "<!-- /"+name+" -->"
 	before, rest, _ := strings.Cut(string(raw), start)
 	got, after, ok := strings.Cut(rest, end)
-	switch {
-	case !ok:
+	if !ok {
 		t.Fatalf("%s has no %s", page, end)
-	case got == want:
-	case os.Getenv("UPDATE_DOCS") == "":
+	}
+	if got == want {
+		return
+	}
+	if os.Getenv("UPDATE_DOCS") == "" {
 		t.Errorf("%s is out of date: run this test with UPDATE_DOCS=1", page)
-	default:
-		if err := os.WriteFile(path, []byte(before+start+want+end+after), 0o600); err != nil {
-			t.Fatal(err)
-		}
+		return
+	}
+	if err := os.WriteFile(path, []byte(before+start+want+end+after), 0o600); err != nil {
+		t.Fatal(err)
 	}
 }

@@ -18,34 +18,37 @@ import (
 // Redis is a real redis-server on a Unix socket, which keeps an append-only file.
 type Redis struct {
 	t testing.TB
-	// Socket outlasts a restart.
+	// Socket is the path of the server's socket. It stays the same after a restart.
 	Socket string
 	args   []string
 	cmd    *exec.Cmd
 }
 
-// StartRedis runs one until the test ends. Without the program the test is skipped, or fails in CI.
-func StartRedis(t testing.TB, args ...string) *Redis {
+// StartRedis runs a server until the test ends, with more lines for its redis.conf. If the
+// last line starts with "sentinel", the server is a Sentinel. Without redis-server the test
+// ends: see Missing.
+func StartRedis(t testing.TB, configLines ...string) *Redis {
 	t.Helper()
-	if _, err := exec.LookPath("redis-server"); err != nil && os.Getenv("CI") != "" {
-		t.Fatal(err)
-	} else if err != nil {
-		t.Skip("no redis-server")
-	}
+	needProgram(t, "redis-server")
 	dir, err := os.MkdirTemp("", "redis") // t.TempDir can be too long for a socket
 	if err != nil {
 		t.Fatal(err)
 	}
-	r := &Redis{t: t, Socket: filepath.Join(dir, "sock")}
-	t.Cleanup(func() { r.Kill(); os.RemoveAll(dir) })
 	config := filepath.Join(dir, "redis.conf")
-	lines := append([]string{"port 0", "bind 127.0.0.1", "unixsocket " + r.Socket, "dir " + dir}, args...)
-	r.args = []string{config}
-	if len(args) > 0 && strings.HasPrefix(args[len(args)-1], "sentinel ") {
+	r := &Redis{t: t, Socket: filepath.Join(dir, "sock"), args: []string{config}}
+	t.Cleanup(func() {
+		r.Kill()
+		os.RemoveAll(dir)
+	})
+
+	lines := []string{"port 0", "bind 127.0.0.1", "unixsocket " + r.Socket, "dir " + dir}
+	isSentinel := len(configLines) > 0 && strings.HasPrefix(configLines[len(configLines)-1], "sentinel ")
+	if isSentinel {
 		r.args = append(r.args, "--sentinel")
 	} else {
-		lines = append([]string{`save ""`, "appendonly yes"}, lines...)
+		lines = append(lines, `save ""`, "appendonly yes")
 	}
+	lines = append(lines, configLines...)
 	if err := os.WriteFile(config, []byte(strings.Join(lines, "\n")+"\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
@@ -53,7 +56,7 @@ func StartRedis(t testing.TB, args ...string) *Redis {
 	return r
 }
 
-// Start runs it again after Kill, and returns once it has loaded its data.
+// Start runs the server again after Kill, and returns once the server has loaded its data.
 func (r *Redis) Start() {
 	r.t.Helper()
 	r.cmd = exec.Command("redis-server", r.args...)
@@ -71,16 +74,16 @@ func (r *Redis) Start() {
 	}
 }
 
-// Kill ends it as a crash would.
+// Kill ends the server as a crash would.
 func (r *Redis) Kill() {
 	if r.cmd != nil {
 		r.Signal(syscall.SIGKILL)
-		_ = r.cmd.Wait() // which reports the signal
+		_ = r.cmd.Wait() // the error only names the signal
 		r.cmd = nil
 	}
 }
 
-// Signal sends it a signal, as to freeze it.
+// Signal sends the server a signal, such as SIGSTOP to freeze it.
 func (r *Redis) Signal(sig syscall.Signal) { _ = r.cmd.Process.Signal(sig) }
 
 // Do sends one inline command, and returns the lines of the answer.
@@ -94,7 +97,8 @@ func (r *Redis) Do(command string) string {
 	return readReply(bufio.NewReader(conn))
 }
 
-// readReply returns a status or a number with its mark, and strings bare, one to a line.
+// readReply reads one reply in the Redis protocol. A status, an error or a number keeps its
+// first character, as in "+OK" and ":1". A string has none, and an array has one line an element.
 func readReply(in *bufio.Reader) string {
 	line, _ := in.ReadString('\n') // an answer that breaks off fails the test that reads it
 	line = strings.TrimSpace(line)

@@ -3,7 +3,6 @@ package lemmyautomod
 import (
 	"errors"
 	"math/rand/v2"
-	"os"
 	"os/exec"
 	"slices"
 	"strconv"
@@ -11,6 +10,7 @@ import (
 	"testing"
 
 	"fedigate/internal/match"
+	"fedigate/internal/testing/testkit"
 )
 
 func finder(t testing.TB, pattern string) func(text string) bool {
@@ -114,8 +114,8 @@ func randomPattern(r *rand.Rand, depth int) (pattern string) {
 
 func TestNoTranslationMatchesMoreThanPCRE(t *testing.T) {
 	t.Parallel()
-	if hits, _ := pcre(t, `(?<=a)\xC3`, []string{"aé"}); hits == nil && os.Getenv("CI") == "" {
-		t.Skip("no grep -P")
+	if hits, _ := pcre(t, `(?<=a)\xC3`, []string{"aé"}); hits == nil {
+		testkit.Missing(t, "grep -P")
 	}
 	r, alphabet := rand.New(rand.NewPCG(1, 2)), []rune("aaAbB1 -.éÉ草荒😂")
 	texts := make([]string, 150)
