@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [interop]
+  build-tags: [interop, soak]
 linters:
   default: standard
   enable:
@@ -11,6 +11,7 @@ linters:
     - gochecknoinits
     - gocognit
     - gocritic
+    - lll
     - misspell
     - nilerr
     - nolintlint
@@ -23,6 +24,9 @@ linters:
       default-signifies-exhaustive: true
     gocognit:
       min-complexity: 35
+    lll:
+      line-length: 140
+      tab-width: 4
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -80,9 +80,13 @@ type Remote struct {
 	serial int
 }
 
+// actorKey is the key of every stand-in actor. It is made once, as that takes a tenth of a
+// second and the tests start hundreds of Remotes.
+var actorKey = sync.OnceValues(func() (*rsa.PrivateKey, error) { return rsa.GenerateKey(rand.Reader, 2048) })
+
 // NewRemote starts a Remote that has no documents yet.
 func NewRemote(now func() time.Time) (*Remote, error) {
-	key, err := rsa.GenerateKey(rand.Reader, 2048)
+	key, err := actorKey()
 	if err != nil {
 		return nil, err
 	}

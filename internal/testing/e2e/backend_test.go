@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -106,7 +105,7 @@ func (b *backed) item(i doubles.Item) (item *doubles.Item) {
 func (w *world) actions(flags ...string) []ledger.Entry {
 	w.t.Helper()
 	var entries []ledger.Entry
-	must(0, json.Unmarshal([]byte(w.run(append([]string{"actions", "--json"}, flags...)...)), &entries))
+	w.query(&entries, append([]string{"actions", "--json"}, flags...)...)
 	return entries
 }
 

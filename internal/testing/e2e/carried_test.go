@@ -79,8 +79,10 @@ then = ["drop"]
 
 func TestALateFactIsUnknownAndThenLogged(t *testing.T) {
 	t.Parallel()
-	w := startWorld(t, `budget = "100ms"`+spamRule)
+	w := startWorld(t, spamRule)
 	alice := w.actor("alice@a.test")
+	w.cacheKey(alice)
+	w.shortenBudget()
 	note := alice.Note(spam)
 	release := w.stall(note.ID(), activityPage(note))
 	w.expect(forwarded, alice, alice.Activity("Announce", note.ID()))

@@ -234,8 +234,10 @@ then = ["drop"]`))
 
 func TestWhatWasStoppedTooLateIsRemoved(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Lemmy 0.19", `budget = "100ms"`+onSpam("drop strike", ""))
+	b := startBacked(t, "Lemmy 0.19", onSpam("drop strike", ""))
 	author, account := b.member("author@a.test", doubles.Account{Stored: true})
+	b.cacheKey(author)
+	b.shortenBudget()
 	note := author.Note(spam)
 	item := b.item(doubles.Item{URL: note.ID(), Author: account, Stored: true})
 	release := b.stall(note.ID(), activityPage(note))

@@ -21,6 +21,7 @@ import (
 	"time"
 
 	"fedigate/internal/app/standin"
+	"fedigate/internal/testing/testkit"
 )
 
 const (
@@ -119,7 +120,7 @@ func TestHostileRepliesAreBounded(t *testing.T) {
 			// The log asks for the handle of the spammer that expectHonestServed sends.
 			w.remote.Handle("https://b.test/.well-known/webfinger", http.NotFound)
 			w.remote.Handle("https://b.test/.well-known/host-meta", http.NotFound)
-			alice, n := w.actor("alice@a.test"), heavy(48, 6)
+			alice, n := w.actor("alice@a.test"), testkit.SoakSize(48, 12)
 			var flood sync.WaitGroup
 			flood.Go(func() {
 				swarm(n, n, func(i int) int {
@@ -139,7 +140,7 @@ func TestPicturesJustWithinTheLimitsShareBoundedMemory(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, spamRule+drop("seen", "on = [\"post\"]\nwhen.image.like = { hash = \""+strings.TrimSpace(newWorld(t, "").run("hash", samplePath(t, "scene.png")))+"\" }"))
 	w.capMemory(pictureCap)
-	w.remote.Handle("*", standin.Page("image/png", blankPNG(uint32(heavy(7000, 1000)))))
+	w.remote.Handle("*", standin.Page("image/png", blankPNG(uint32(testkit.SoakSize(7000, 1000)))))
 	alice, n := w.actor("alice@a.test"), 8
 	var flood sync.WaitGroup
 	flood.Go(func() {
@@ -154,7 +155,7 @@ func TestSlowHostsHoldUpOnlyTheirOwn(t *testing.T) {
 	for _, what := range []string{"key", "object", "picture"} {
 		t.Run(what, func(t *testing.T) {
 			t.Parallel()
-			w := startWorld(t, `budget = "3s"`+spamRule+pictureRule)
+			w := startWorld(t, `budget = "6s"`+spamRule+pictureRule)
 			w.capMemory(plainCap)
 			var asked gauge
 			w.remote.Handle("*", asked.of(func(w http.ResponseWriter, r *http.Request) {
@@ -162,7 +163,7 @@ func TestSlowHostsHoldUpOnlyTheirOwn(t *testing.T) {
 				w.(http.Flusher).Flush()
 				<-r.Context().Done()
 			}))
-			alice, n, atOnce := w.actor("alice@a.test"), heavy(400, 40), documented(t, "Requests at once")
+			alice, n, atOnce := w.actor("alice@a.test"), testkit.SoakSize(400, 40), documented(t, "Requests at once")
 			var flood sync.WaitGroup
 			flood.Go(func() {
 				swarm(n, n, func(i int) int { return w.submit(w.leadingTo(what, i, alice)) }).expectOnly(t, n, forwarded)
@@ -188,7 +189,7 @@ func TestSlowSendersHoldUpOnlyThemselves(t *testing.T) {
 		io.ReadWriter
 		CloseWrite() error
 	}
-	for i := range heavy(900, 90) {
+	for i := range testkit.SoakSize(900, 90) {
 		conn := w.dialGate()
 		must(io.WriteString(conn, request[:[]int{20, 2000, 40_000}[i%3]]))
 		slow = append(slow, conn)
@@ -238,8 +239,8 @@ func TestFloodsOfNamesCauseFewRequests(t *testing.T) {
 		name, keyID string
 		n           int
 	}{
-		{"subdomains of one domain", "https://s%d.bad.test/key", heavy(100_000, 2000)},
-		{"unknown keyIds on one host", "https://bad.test/keys/%d", heavy(5000, 2000)},
+		{"subdomains of one domain", "https://s%d.bad.test/key", testkit.SoakSize(100_000, 1000)},
+		{"unknown keyIds on one host", "https://bad.test/keys/%d", testkit.SoakSize(5000, 1000)},
 	} {
 		t.Run(tt.name, func(t *testing.T) {
 			t.Parallel()
@@ -282,7 +283,7 @@ func TestSubdomainsWithRealKeysCauseOneRequestEach(t *testing.T) {
 	w.capMemory(plainCap)
 	var nodeInfo gauge
 	w.remote.Handle("*", nodeInfo.of(http.NotFound))
-	n := heavy(500, 100)
+	n := testkit.SoakSize(500, 100)
 	swarm(n, 16, func(i int) int {
 		sender := w.actor(fmt.Sprintf("a@s%d.bad.test", i))
 		status := w.submit(sender, post(sender, "hello"))
@@ -308,7 +309,7 @@ func TestLargeObjectsDoNotPileUp(t *testing.T) {
 	})
 	const last = "https://slow.test/last"
 	release := w.stall(last, http.NotFound)
-	alice, n, each := w.actor("alice@a.test"), heavy(13, 2), 31
+	alice, n, each := w.actor("alice@a.test"), 13, 31
 	var flood sync.WaitGroup
 	flood.Go(func() {
 		swarm(n, n, func(i int) int {

@@ -15,6 +15,7 @@ import (
 
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/testing/doubles"
+	"fedigate/internal/testing/testkit"
 )
 
 // parcel is a delivery that its sender repeats until it is answered.
@@ -97,7 +98,7 @@ func TestKillsUnderLoadLoseNothing(t *testing.T) {
 	t.Parallel()
 	k := &killing{backed: newBacked(t, "Lemmy 0.19", "[enforce]\nbans_per_hour = 100000\n"+onSpam("drop ban", ""))}
 	k.friend = k.actor("friend@b.test")
-	random, kills := rand.New(rand.NewPCG(6, 9)), heavy(50, 5)
+	random, kills := rand.New(rand.NewPCG(6, 9)), testkit.SoakSize(50, 5)
 	for round := range kills {
 		k.down.Store(round%5 == 3) // so that actions pile up too
 		k.killUnderLoad(random)

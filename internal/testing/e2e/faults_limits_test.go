@@ -124,7 +124,7 @@ func TestManyCostlyBodiesAtOnceStayUnderTheCap(t *testing.T) {
 			t.Parallel()
 			w := startWorld(t, spamRule)
 			w.capMemory(plainCap)
-			alice, n := w.actor("alice@a.test"), heavy(tt.n, 4)
+			alice, n := w.actor("alice@a.test"), testkit.SoakSize(tt.n, max(2, tt.n/10))
 			// Each waits for the key until all have been sent.
 			release := w.stall(alice.ID, activityPage(alice.Doc))
 			request := []byte(strings.Replace(onTheWire(w.request(alice, "/inbox", []byte(tt.body(alice)))), "\r\n", "\r\nConnection: close\r\n", 1))

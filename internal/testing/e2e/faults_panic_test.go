@@ -37,14 +37,12 @@ func buildWithBugs(t *testing.T) string {
 	}
 	overlay, program := filepath.Join(dir, "overlay.json"), filepath.Join(dir, "fedigate")
 	must(0, os.WriteFile(overlay, doc{"Replace": replace}.Bytes(), 0o600))
-	must(0, build(program, "-overlay", overlay))
+	must(0, testkit.Build(program, "-overlay", overlay))
 	return program
 }
 
 func TestPanics(t *testing.T) {
-	if testing.Short() || racing() {
-		t.Skip("it builds a second binary")
-	}
+	testkit.SoakOnly(t, "it compiles a second binary")
 	t.Parallel()
 	program := buildWithBugs(t)
 	start := func(t *testing.T, config string) (*world, *receiver, *actor) {

@@ -14,18 +14,12 @@ import (
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"fedigate/internal/testing/testkit"
 )
 
 // noAnswer is the status of a request whose connection broke.
 const noAnswer = 0
-
-// heavy returns the size of a heavy test, which -short and -race cut down.
-func heavy(full, short int) int {
-	if testing.Short() || racing() {
-		return short
-	}
-	return full
-}
 
 // statusOf sends a request from any goroutine.
 func (w *world) statusOf(req *http.Request) int {
@@ -104,8 +98,8 @@ func (g *gate) limit(resource int, to uint64) {
 // capMemory fails the test if the gate holds more memory than that. Soon after, the
 // kernel refuses it more, which ends it.
 func (g *gate) capMemory(mebibytes int) {
-	const untouched = 256 // MiB that the heap and the threads' stacks map, and never use
-	if racing() {         // the detector maps many times as much
+	const untouched = 256          // MiB that the heap and the threads' stacks map, and never use
+	if testkit.HasRaceDetector() { // the detector maps many times as much
 		return
 	}
 	g.limit(unix.RLIMIT_DATA, uint64(mebibytes+untouched)<<20)

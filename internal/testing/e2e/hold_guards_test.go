@@ -45,7 +45,7 @@ func TestAHeldBoostLeavesItsPostAlone(t *testing.T) {
 
 func TestWhatARuleHoldsIsNotReleasedWithThePostThatItAnswers(t *testing.T) {
 	t.Parallel()
-	w := startWorld(t, "budget = '1s'\n"+holdRule+"[[rule]]\nname = 'old'\nwhen.text = 'late'\nwhen.instance.software = 'oldware'\nthen = ['drop']\n")
+	w := startWorld(t, holdRule+"[[rule]]\nname = 'old'\nwhen.text = 'late'\nwhen.instance.software = 'oldware'\nthen = ['drop']\n")
 	ann, bob, eve := w.actor("ann@a.test"), w.actor("bob@b.test"), w.actor("eve@e.test")
 	note := ann.Note("doubtful")
 	create := ann.Activity("Create", note)
@@ -59,7 +59,8 @@ func TestWhatARuleHoldsIsNotReleasedWithThePostThatItAnswers(t *testing.T) {
 
 	const schema = "http://nodeinfo.diaspora.software/ns/schema/2.0"
 	w.remote.Handle("https://e.test/nodeinfo", jsonPage(doc{"version": "2.0", "software": doc{"name": "oldware", "version": "1.0.0"}}))
-	w.expect(forwarded, eve, eve.Activity("Like", "https://x.test/1")) // so that its key is at hand
+	w.cacheKey(eve)
+	w.shortenBudget()
 	answer := w.stall("https://e.test/.well-known/nodeinfo", jsonPage(doc{"links": []doc{{"rel": schema, "href": "https://e.test/nodeinfo"}}}))
 	late := w.hold(eve, eve.Activity("Create", reply(eve, "late")))
 	answer()

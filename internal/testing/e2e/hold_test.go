@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"slices"
@@ -27,7 +26,7 @@ then      = ["hold"]
 
 func (w *world) queue(flags ...string) (items []held.Item) {
 	w.t.Helper()
-	must(0, json.Unmarshal([]byte(w.run(append([]string{"held", "list", "--json"}, flags...)...)), &items))
+	w.query(&items, append([]string{"held", "list", "--json"}, flags...)...)
 	return items
 }
 

@@ -13,11 +13,11 @@ import (
 	"fedigate/policy"
 )
 
-const shortBudget = "budget = \"300ms\"\n"
-
 // boostSlowly delivers a boost of a post whose server answers only after the gate has.
 func (w *world) boostSlowly(status int, booster *standin.Actor, note doc) {
 	w.t.Helper()
+	w.cacheKey(booster)
+	w.shortenBudget()
 	answer := w.stall(note.ID(), activityPage(note))
 	defer answer()
 	w.expect(status, booster, booster.Activity("Announce", note.ID()))
@@ -39,7 +39,7 @@ func (w *world) decisionOn(item string) (found journal.Record) {
 
 func TestALateLookUpMeetsTheBans(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, lemmy19, shortBudget+spamRule+"[watch]\nenabled = false\n")
+	b := startBacked(t, lemmy19, spamRule+"[watch]\nenabled = false\n")
 	author, account := b.member("author@slow.test", doubles.Account{Stored: true})
 	b.run("ban", author.ID)
 	note := author.Note("harmless words")
@@ -64,7 +64,7 @@ on = ["post"]
 when.text = "harmless"
 then = ["note"]
 `
-	w := startWorld(t, shortBudget+rules)
+	w := startWorld(t, rules)
 	note := w.actor("author@slow.test").Note("harmless words")
 	w.boostSlowly(forwarded, w.actor("booster@b.test"), note)
 	if d := w.decisionOn(note.ID()); d.Verdict != policy.Forward || d.Cause != journal.ByRule {
@@ -90,7 +90,7 @@ when_full = %q
 	for verdict, status := range map[policy.Verdict]int{policy.Drop: dropped, policy.Defer: http.StatusTooManyRequests} {
 		t.Run(string(verdict), func(t *testing.T) {
 			t.Parallel()
-			w := startWorld(t, shortBudget+fmt.Sprintf(rules, verdict))
+			w := startWorld(t, fmt.Sprintf(rules, verdict))
 			for _, filler := range []*standin.Actor{w.actor("one@one.test"), w.actor("two@two.test")} {
 				w.expect(dropped, filler, post(filler, "fills the queue"))
 			}

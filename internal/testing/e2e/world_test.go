@@ -2,9 +2,10 @@ package e2e
 
 import (
 	"context"
-	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -14,6 +15,7 @@ import (
 
 	"fedigate/internal/app/standin"
 	"fedigate/internal/record/journal"
+	"fedigate/internal/store/control"
 )
 
 type (
@@ -45,6 +47,8 @@ type world struct {
 	client   *http.Client
 	// admin is the path of the admin listener's socket.
 	admin string
+	// config is what configure was last given.
+	config string
 }
 
 // newWorld writes a config without starting the gate.
@@ -68,13 +72,55 @@ func startWorld(t testing.TB, config string) *world {
 	return w
 }
 
-func (w *world) configure(config string) {
-	// Only a test of the budget itself should depend on the machine's speed.
-	if !strings.Contains(config, "budget") {
-		config = "budget = \"30s\"\n" + config
+// start starts the gate. If it has no data yet, it gets the key that all tests share.
+func (w *world) start() {
+	w.t.Helper()
+	data := filepath.Join(w.dir, "data")
+	_, err := os.Lstat(data)
+	usesDefaultStore := !strings.Contains(w.config, "data_dir") && !strings.Contains(w.config, "redis")
+	if errors.Is(err, fs.ErrNotExist) && usesDefaultStore && dataWithKey != "" {
+		copyPrivately(dataWithKey, data)
 	}
-	w.write("config.toml", fmt.Sprintf("admin.listen = \"unix:%s\"\nfetch.connect_to = { \"*\" = %q }\n[server]\nlisten = \"127.0.0.1:0\"\nupstream = %q\ndomain = %q\n%s",
-		w.admin, w.remote.URL, w.upstream.URL, ownDomain, config))
+	w.gate.start()
+}
+
+// copyPrivately copies a folder so that, as with the gate's own, only its owner can enter it.
+func copyPrivately(from, to string) {
+	must(0, os.MkdirAll(control.StoreDir(to), 0o700))
+	must(0, os.CopyFS(to, os.DirFS(from)))
+}
+
+// longBudget is server.budget unless a test sets its own. No look-up is late by chance with it.
+const longBudget = "budget = \"30s\"\n"
+
+// configure writes config.toml. Keys before config's first table belong to [server].
+func (w *world) configure(config string) {
+	const start = `admin.listen = "unix:%s"
+fetch.connect_to = { "*" = %q }
+[server]
+listen = "127.0.0.1:0"
+upstream = %q
+domain = %q
+`
+	w.config = config
+	if !strings.Contains(config, "budget") {
+		config = longBudget + config
+	}
+	w.write("config.toml", fmt.Sprintf(start, w.admin, w.remote.URL, w.upstream.URL, ownDomain)+config)
+}
+
+// shortenBudget reloads the gate with a budget that a stalled look-up soon uses up. On a busy
+// machine any other look-up could use it up too, so first do what must not be late: see cacheKey.
+func (w *world) shortenBudget() {
+	w.t.Helper()
+	w.configure("budget = \"100ms\"\n" + w.config)
+	contains(w.t, w.reload(), "msg=reloaded")
+}
+
+// cacheKey has the gate fetch an actor's key, by delivering a harmless vote.
+func (w *world) cacheKey(a *standin.Actor) {
+	w.t.Helper()
+	w.expect(forwarded, a, a.Activity("Like", "https://x.test/1"))
 }
 
 // actor publishes an account that is given as "name@host".
@@ -135,9 +181,7 @@ func (w *world) expectRequest(status int, req *http.Request, body []byte) answer
 func (w *world) decisions(flags ...string) []journal.Record {
 	w.t.Helper()
 	var records []journal.Record
-	if err := json.Unmarshal([]byte(w.run(append([]string{"log", "--json"}, flags...)...)), &records); err != nil {
-		w.t.Fatal(err)
-	}
+	w.query(&records, append([]string{"log", "--json"}, flags...)...)
 	return records
 }
 
