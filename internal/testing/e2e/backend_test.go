@@ -6,6 +6,7 @@ import (
 	"net/http/httptest"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -19,9 +20,10 @@ import (
 	"fedigate/internal/testing/testkit"
 )
 
-func allDoubles() []doubles.Double {
+// allDoubles is made once, so that all tests share the OpenAPI documents that the doubles load.
+var allDoubles = sync.OnceValue(func() []doubles.Double {
 	return slices.Concat(lemmydouble.Doubles(), mastodondouble.Doubles(), misskeydouble.Doubles())
-}
+})
 
 // backed is a world whose gate has an admin API to act through.
 type backed struct {

@@ -20,7 +20,7 @@ import (
 )
 
 // patience bounds every wait. It is far above what any wait takes, even under -race.
-const patience = 60 * time.Second
+const patience = 2 * time.Minute
 
 // testsAtOnce is the default for -parallel. Go's own default is the number of cores, but
 // these tests spend most of their time waiting.

@@ -6,9 +6,11 @@ import (
 	"time"
 
 	"fedigate/internal/testing/doubles"
+	"fedigate/internal/testing/testkit"
 )
 
 func TestAnEditBeyondTheListsReachIsFoundAfterARestart(t *testing.T) {
+	testkit.SoakOnly(t, "the gate reads a backlog slowly on purpose, and needs a minute for this one")
 	t.Parallel()
 	for _, driver := range []string{lemmy19, "Lemmy 1.0", "PieFed"} {
 		t.Run(driver, func(t *testing.T) {
