@@ -47,11 +47,16 @@ func misusef(format string, args ...any) error { return misuse{fmt.Errorf(format
 
 // Main runs a command line, and returns its exit code.
 func Main(args []string, in io.Reader, out, errOut io.Writer) int {
+	return MainWithClock(args, in, out, errOut, time.Now)
+}
+
+// MainWithClock is Main with another clock, for tests on data that was written long ago.
+func MainWithClock(args []string, in io.Reader, out, errOut io.Writer, now func() time.Time) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 
-	a := &app{in: in, out: out, err: errOut, now: time.Now}
+	a := &app{in: in, out: out, err: errOut, now: now}
 	root := a.root()
 	root.SetArgs(append([]string{}, args...))
 	cmd, err := root.ExecuteContextC(ctx)
