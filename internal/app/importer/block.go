@@ -5,26 +5,31 @@ import (
 	"strings"
 )
 
-// kind orders the parts of the output.
-type kind uint8
+// blockKind says what a block configures. Blocks are printed in this order.
+type blockKind uint8
 
 const (
-	settings kind = iota
-	channel
-	listing
-	condition
-	rule
+	settingsBlock blockKind = iota
+	channelBlock
+	listBlock
+	conditionBlock
+	ruleBlock
 )
 
-// block is one table of the output.
+// block is one TOML table of the output.
 type block struct {
-	kind                    kind
-	source, comment, header string
-	keys                    Table
-	// off comments it out, and dropped leaves it out.
-	off, dropped bool
-	// withheld lists the actions of a rule that this setup cannot do.
-	withheld []string
+	kind blockKind
+	// source names the block in notes, in the words of the old tool.
+	source string
+	// comment is printed above the header.
+	comment string
+	// header is the table's first line, such as "[[rule]]".
+	header string
+	keys   Table
+	// isCommentedOut prints the block as a comment, and isOmitted does not print it at all.
+	isCommentedOut, isOmitted bool
+	// unsupportedActions lists the actions of a rule that the user's configuration cannot run.
+	unsupportedActions []string
 }
 
 func (f *File) add(b *block) {
@@ -33,82 +38,93 @@ func (f *File) add(b *block) {
 	f.blocks = append(f.blocks, b)
 }
 
-// place is what stands on a line of the output.
-type place struct {
+// lineOwner says which part of the import produced a line, so that a compile error can be traced to it.
+type lineOwner struct {
 	block *block
-	// action is set on the line of one word of "then".
+	// action is set if the line holds one action of a rule's "then".
 	action string
 }
 
-// page is the output's text, and the place of each of its lines.
-type page struct {
+// outputText is the text of the output, with the owner of each line.
+type outputText struct {
 	strings.Builder
-	places []place
+	owners []lineOwner
 }
 
-func (p *page) line(text string, at place) {
+func (p *outputText) addLine(text string, at lineOwner) {
 	p.WriteString(text + "\n")
 	for range strings.Count(text, "\n") + 1 {
-		p.places = append(p.places, at)
+		p.owners = append(p.owners, at)
 	}
 }
 
-func (b *block) then() Texts {
+// actions returns the "then" of a rule, and nil for any other block.
+func (b *block) actions() Texts {
 	for _, p := range b.keys {
-		if actions, ok := p.Value.(Texts); ok && b.kind == rule && p.Key == "then" {
+		if actions, ok := p.Value.(Texts); ok && b.kind == ruleBlock && p.Key == "then" {
 			return actions
 		}
 	}
 	return nil
 }
 
-// grouped reports whether b is a rule of a group.
-func (b *block) grouped() bool {
-	return b.kind == rule && slices.ContainsFunc(b.keys, func(p Pair) bool { return p.Key == "group" })
+// isInGroup reports whether b is a rule that belongs to a group.
+func (b *block) isInGroup() bool {
+	return b.kind == ruleBlock && slices.ContainsFunc(b.keys, func(p Pair) bool { return p.Key == "group" })
 }
 
-// shields reports whether b, even with no action, keeps items from later rules.
-func (b *block) shields() bool {
-	return b.grouped() && !slices.ContainsFunc(b.keys, func(p Pair) bool { return p.Key == "next" && p.Value.inline() == `"rule"` })
+// endsGroup reports whether b keeps the items that it matches from the later rules of its
+// group. Such a rule matters even when it has no action.
+func (b *block) endsGroup() bool {
+	continuesGroup := slices.ContainsFunc(b.keys, func(p Pair) bool {
+		return p.Key == "next" && p.Value.inline() == `"rule"`
+	})
+	return b.isInGroup() && !continuesGroup
 }
 
-// write adds b to a page. For a trial each action has its own line, so that an
-// error's line tells which one is meant.
-func (b *block) write(out *page, trial bool) {
-	if b.dropped {
+// write adds b to the output. For a trial compilation each action gets its own line, so that
+// the line of an error shows which action failed.
+func (b *block) write(out *outputText, isTrial bool) {
+	if b.isOmitted {
 		return
 	}
-	here := place{block: b}
-	out.line("\n"+comment(b.comment)+b.marked(b.header), here)
-	keys, left := b.keys, slices.DeleteFunc(slices.Clone(b.then()), func(a string) bool { return slices.Contains(b.withheld, a) })
-	withheld := b.withheld
-	if len(left) == 0 && len(withheld) > 0 && !b.shields() {
+	here := lineOwner{block: b}
+	out.addLine("\n"+formatComment(b.comment)+b.commentOutIfNeeded(b.header), here)
+
+	keys := b.keys
+	unsupported := b.unsupportedActions
+	actions := slices.DeleteFunc(slices.Clone(b.actions()), func(a string) bool { return slices.Contains(unsupported, a) })
+	if len(actions) == 0 && len(unsupported) > 0 && !b.endsGroup() {
+		// No action can run, so print the rule whole and disabled.
 		keys = slices.DeleteFunc(slices.Clone(keys), func(p Pair) bool { return p.Key == "enabled" })
-		keys, left, withheld = keys.Set("enabled", Flag(false)), b.then(), nil
+		keys = keys.Set("enabled", Flag(false))
+		actions = b.actions()
+		unsupported = nil
 	}
+
 	for i, line := range keys.lines() {
-		action, _, _ := strings.Cut(keys[i].Key, ".")
-		start, _, _ := strings.Cut(line, "=")
-		isThen := b.kind == rule && keys[i].Key == "then"
+		keyPrefix, _, _ := strings.Cut(keys[i].Key, ".")
+		paddedKey, _, _ := strings.Cut(line, "=")
+		isThen := b.kind == ruleBlock && keys[i].Key == "then"
 		switch {
-		case isThen && trial:
-			out.line("then = [", here)
-			for _, a := range left {
-				out.line(Text(a).inline()+",", place{b, a})
+		case isThen && isTrial:
+			out.addLine("then = [", here)
+			for _, a := range actions {
+				out.addLine(Text(a).inline()+",", lineOwner{block: b, action: a})
 			}
-			out.line("]", here)
-		case isThen && len(withheld) > 0:
-			out.line(start+"= "+left.inline()+" # to add: "+strings.Trim(Texts(withheld).inline(), "[]"), here)
-		case slices.Contains(withheld, action):
-			out.line(commentOut(line), here)
+			out.addLine("]", here)
+		case isThen && len(unsupported) > 0:
+			out.addLine(paddedKey+"= "+actions.inline()+" # to add: "+strings.Trim(Texts(unsupported).inline(), "[]"), here)
+		case slices.Contains(unsupported, keyPrefix): // an option of an unsupported action
+			out.addLine(commentOut(line), here)
 		default:
-			out.line(b.marked(line), here)
+			out.addLine(b.commentOutIfNeeded(line), here)
 		}
 	}
 }
 
-func (b *block) marked(toml string) string {
-	if b.off {
+func (b *block) commentOutIfNeeded(toml string) string {
+	if b.isCommentedOut {
 		return commentOut(toml)
 	}
 	return toml

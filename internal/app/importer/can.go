@@ -8,9 +8,9 @@ import (
 	"fedigate/internal/match/action"
 )
 
-// Can reports whether the user's own configuration allows an action that needs no option,
-// for an importer that has a second choice.
-func (f *File) Can(ctx context.Context, name action.Name) bool {
+// SupportsAction reports whether the user's configuration can run an action that needs no
+// options. An importer uses it to choose between two actions.
+func (f *File) SupportsAction(ctx context.Context, name action.Name) bool {
 	if f.opts.Beside == "" {
 		return false
 	}

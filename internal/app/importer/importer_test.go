@@ -22,13 +22,14 @@ func write(t *testing.T, path, text string) string {
 	return path
 }
 
-// beside returns a File for a configuration with this text.
-func beside(t *testing.T, text string) *File {
+// fileBeside returns a File whose output will be included in a configuration with this text.
+func fileBeside(t *testing.T, text string) *File {
 	return New("a tool", Options{Beside: write(t, filepath.Join(t.TempDir(), "config.toml"), server+text)})
 }
 
-// finish fails the test unless the output passes, and holds each of wants, whatever its spacing.
-func finish(t *testing.T, f *File, wants ...string) {
+// assertOutput checks that the output compiles and contains each of wants, ignoring spacing.
+// A want that starts with "!" must be absent.
+func assertOutput(t *testing.T, f *File, wants ...string) {
 	t.Helper()
 	out, err := f.Finish(t.Context())
 	if err != nil {
@@ -51,50 +52,60 @@ func spam(name string, then ...string) Rule {
 }
 
 func TestNamesArePlainAndUnique(t *testing.T) {
-	f := beside(t, "[[rule]]\nname = 'spam'\nwhen.is = 'new'\nthen = ['drop']\n[condition.new]\nedited = true")
-	later := f.Name("Spam!")
+	f := fileBeside(t, "[[rule]]\nname = 'spam'\nwhen.is = 'new'\nthen = ['drop']\n[condition.new]\nedited = true")
+	later := f.ReserveName("Spam!")
 	first := spam("spam", "drop")
-	first.More = Set("next", Text("goto:"+later))
-	got := []string{f.Rule(first), f.Rule(spam(later, "drop")), f.Rule(spam("Ünï \"code\"\n", "drop")), f.Rule(spam("", "drop")), f.Condition("", "new", Set("edited", Flag(true)))}
+	first.Extra = Set("next", Text("goto:"+later))
+	got := []string{f.AddRule(first), f.AddRule(spam(later, "drop")), f.AddRule(spam("Ünï \"code\"\n", "drop")),
+		f.AddRule(spam("", "drop")), f.AddCondition("", "new", Set("edited", Flag(true)))}
 	if want := "[spam-3 spam-2 ünï-code rule new-2]"; fmt.Sprint(got) != want {
 		t.Errorf("got %v, want %s", got, want)
 	}
-	finish(t, f, "Rules imported: 4.", "![server]")
+	assertOutput(t, f, "Rules imported: 4.", "![server]")
 }
 
 func TestWhatFailsIsReportedAndNotPrinted(t *testing.T) {
-	f := beside(t, "")
-	broken := f.Condition("filter 1", "broken", Set("colour", Text("red")))
-	f.Rule(Rule{Source: "row 1", Name: "leans", When: Set("is", Text(broken)), Then: []string{"drop"}})
-	f.Rule(Rule{Source: "row 2", Name: "good", When: Set("text", f.Patterns("row 2", "spam", "(")), Then: []string{"drop"}, Reason: Plain("No {{ads}}")})
-	f.Rule(spam("unknown", "explode"))
-	finish(t, f, `- filter 1: unknown key "colour"`, `- row 1: when.is:`, "- row 2: pattern `(`: missing closing )", `unknown action "explode"`,
+	f := fileBeside(t, "")
+	broken := f.AddCondition("filter 1", "broken", Set("colour", Text("red")))
+	f.AddRule(Rule{Source: "row 1", Name: "leans", When: Set("is", Text(broken)), Then: []string{"drop"}})
+	f.AddRule(Rule{
+		Source: "row 2",
+		Name:   "good",
+		When:   Set("text", f.ValidPatterns("row 2", "spam", "(")),
+		Then:   []string{"drop"},
+		Reason: EscapeTemplate("No {{ads}}"),
+	})
+	f.AddRule(spam("unknown", "explode"))
+	assertOutput(t, f, `- filter 1: unknown key "colour"`, `- row 1: when.is:`,
+		"- row 2: pattern `(`: missing closing )", `unknown action "explode"`,
 		`reason = "No {(ads)}"`, "!Off until", `!name = "leans"`, "Rules imported: 1.")
 }
 
 func TestActionsWaitForWhatTheyNeed(t *testing.T) {
 	rules := func(f *File) *File {
 		both := spam("both", "drop", "remove")
-		both.More = Set("remove.reason", Text("Spam"))
-		f.Rule(both)
-		f.Rule(spam("only", "remove"))
+		both.Extra = Set("remove.reason", Text("Spam"))
+		f.AddRule(both)
+		f.AddRule(spam("only", "remove"))
 		return f
 	}
-	finish(t, rules(beside(t, "")), `then = ["drop"] # to add: "remove" # remove.reason = "Spam"`, `then = ["remove"] enabled = false`,
+	assertOutput(t, rules(fileBeside(t, "")), `then = ["drop"] # to add: "remove" # remove.reason = "Spam"`,
+		`then = ["remove"] enabled = false`,
 		`- row both; row only: "remove" needs a [backend]: a table with the token`)
 	const misskey = "[backend]\nsoftware = 'misskey'\ntoken = 'x'\n"
-	finish(t, rules(beside(t, misskey)), "# to add", "allow_irreversible")
-	finish(t, rules(beside(t, misskey+"allow_irreversible = true")), `then = ["drop", "remove"]`, "!enabled", "!Off until")
+	assertOutput(t, rules(fileBeside(t, misskey)), "# to add", "allow_irreversible")
+	assertOutput(t, rules(fileBeside(t, misskey+"allow_irreversible = true")), `then = ["drop", "remove"]`, "!enabled", "!Off until")
 }
 
 func TestTheUsersSettingsStand(t *testing.T) {
-	f := beside(t, "[backend]\ntoken = 'x'\n[strikes]\nexpire = '9d'\n[[test]]\nname = 'mine'\ntext = 'spam'\nexpect = 'forward'")
-	f.Table("backend", "", Set("username", Text("bot")).Set("password", Secret{Env: "NOT_SET"}))
-	f.Table("strikes", "", Set("expire", Text("1d")).Set("ladder", Tables{Set("count", Int(3)).Set("ban", Text("1d"))}))
-	finish(t, f, "!password", `- [strikes]: expire = "1d", as expire is already set at`, `[strikes] ladder = [{ count = 3, ban = "1d" }]`)
+	f := fileBeside(t, "[backend]\ntoken = 'x'\n[strikes]\nexpire = '9d'\n[[test]]\nname = 'mine'\ntext = 'spam'\nexpect = 'forward'")
+	f.AddTable("backend", "", Set("username", Text("bot")).Set("password", Secret{Env: "NOT_SET"}))
+	f.AddTable("strikes", "", Set("expire", Text("1d")).Set("ladder", Tables{Set("count", Int(3)).Set("ban", Text("1d"))}))
+	assertOutput(t, f, "!password", `- [strikes]: expire = "1d", as expire is already set at`,
+		`[strikes] ladder = [{ count = 3, ban = "1d" }]`)
 
 	f = New("a tool", f.opts)
-	f.Rule(spam("spam", "drop"))
+	f.AddRule(spam("spam", "drop"))
 	if out, err := f.Finish(t.Context()); err != nil || !strings.Contains(out.Notes, `"mine" failed`) {
 		t.Errorf("got %+v, %v", out, err)
 	}
@@ -105,14 +116,14 @@ func TestSecretsAreNeverPrinted(t *testing.T) {
 	hook := func(opts Options) *File {
 		opts.Domain, opts.Upstream = "home.test", "http://127.0.0.1:1"
 		f := New("a tool", opts)
-		f.Notify("the hook", Set("type", Text("discord")).Set("url", Secret{Env: "IMPORT_HOOK", Value: secret}))
+		f.AddChannel("the hook", Set("type", Text("discord")).Set("url", Secret{Env: "IMPORT_HOOK", Value: secret}))
 		return f
 	}
-	finish(t, hook(Options{}), "!hunter2", `# [[notify]] # type = "discord" # url = "env:IMPORT_HOOK"`, "--secrets DIR")
+	assertOutput(t, hook(Options{}), "!hunter2", `# [[notify]] # type = "discord" # url = "env:IMPORT_HOOK"`, "--secrets DIR")
 	dir := filepath.Join(t.TempDir(), "secrets")
 	path := filepath.Join(dir, "import_hook")
 	for range 2 {
-		finish(t, hook(Options{SecretsDir: dir}), "!hunter2", `"discord" url = "file:`+path)
+		assertOutput(t, hook(Options{SecretsDir: dir}), "!hunter2", `"discord" url = "file:`+path)
 	}
 	if info, err := os.Stat(path); err != nil || info.Mode().Perm() != 0o600 {
 		t.Errorf("got %v, %v", info, err)
@@ -123,38 +134,43 @@ func TestSecretsAreNeverPrinted(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 	t.Setenv("IMPORT_HOOK", secret)
-	finish(t, hook(Options{}), "!hunter2", `"discord" url = "env:IMPORT_HOOK"`)
+	assertOutput(t, hook(Options{}), "!hunter2", `"discord" url = "env:IMPORT_HOOK"`)
 }
 
 func TestStandingAlone(t *testing.T) {
 	f := New("a tool", Options{Domain: "flag.test"})
-	f.Server("source.test", "http://127.0.0.1:1")
-	finish(t, f, `[server] domain = "flag.test" upstream = "http://127.0.0.1:1"`, "is a whole configuration")
+	f.SetServer("source.test", "http://127.0.0.1:1")
+	assertOutput(t, f, `[server] domain = "flag.test" upstream = "http://127.0.0.1:1"`, "is a whole configuration")
 
 	f = New("a tool", Options{})
-	f.Server("not a host", "http://127.0.0.1:1")
-	f.Rule(spam("spam", "drop"))
+	f.SetServer("not a host", "http://127.0.0.1:1")
+	f.AddRule(spam("spam", "drop"))
 	out, err := f.Finish(t.Context())
-	_, included := config.ReadWith(beside(t, "").opts.Beside, "out.toml", []byte(out.TOML)).Compile(t.Context(), config.Env{})
+	_, included := config.ReadWith(fileBeside(t, "").opts.Beside, "out.toml", []byte(out.TOML)).Compile(t.Context(), config.Env{})
 	if err != nil || included != nil || !strings.Contains(out.Notes, "--domain and --upstream") {
 		t.Errorf("got %v, %v:\n%s", err, included, out.TOML)
 	}
-	if _, err := New("a tool", Options{Domain: "a b", Upstream: "http://127.0.0.1:1"}).Finish(t.Context()); err == nil || !strings.Contains(err.Error(), "is not a host name") {
+	if _, err := New("a tool",
+		Options{Domain: "a b", Upstream: "http://127.0.0.1:1"}).Finish(t.Context()); err == nil ||
+		!strings.Contains(err.Error(), "is not a host name") {
 		t.Errorf("got %v", err)
 	}
 }
 
 func FuzzTextStaysText(f *testing.F) {
-	for _, seed := range []string{`\d+'"`, `\w"`, "a\n[[rule]]\r\x00\x1b[2J\x7f", "'''", "\u202e\u00a0\U000E0001", "\xff", strings.Repeat("long ", 40), "K.x"} {
+	for _, seed := range []string{`\d+'"`, `\w"`, "a\n[[rule]]\r\x00\x1b[2J\x7f", "'''",
+		"\u202e\u00a0\U000E0001", "\xff", strings.Repeat("long ", 40), "K.x"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, s string) {
 		nested := Set("any", Tables{Set("a", Set("b", Texts{s, s}))})
 		lines := strings.Join(All(Set("text", Text(s)), nested, Set("k."+s, Int(1))).lines(), "\n")
 		var report tomldoc.Report
-		text := comment(s) + commentOut(lines) + "\n" + lines
+		text := formatComment(s) + commentOut(lines) + "\n" + lines
 		root := tomldoc.Parse("out", []byte(text), &report)
-		if root == nil || len(root.Children) != 3 || strings.ContainsFunc(text, func(r rune) bool { return hidden(r) && r != '\n' }) {
+		if root == nil || len(root.Children) != 3 || strings.ContainsFunc(text, func(r rune) bool {
+			return isUnprintable(r) && r != '\n'
+		}) {
 			t.Fatalf("%v:\n%s", report.Err(), text)
 		}
 		deep := root.Get("any").Children[0].Get("a").Get("b").Children[1]

@@ -6,13 +6,13 @@ import (
 	"strings"
 )
 
-// heading sorts notes by what the reader has to do about them.
+// heading groups notes by what the reader has to do about them.
 type heading string
 
 const (
-	waiting heading = "Off until you add something:"
-	skipped heading = "Not carried over:"
-	differs heading = "Carried over, with a difference:"
+	headingNeedsSetup heading = "Off until you add something:"
+	headingSkipped    heading = "Not carried over:"
+	headingDiffers    heading = "Carried over, with a difference:"
 )
 
 type note struct {
@@ -20,20 +20,25 @@ type note struct {
 	source, text string
 }
 
-// Skip notes what is not carried over, and why. Source names it in the old tool's words.
-// Notes with the same text are listed as one. Neither may hold a secret.
+// Skip notes that something is not imported, and why. The source names it in the old tool's words.
+// Notes with the same text are listed as one. Neither the source nor the text may hold a secret.
 func (f *File) Skip(source, format string, args ...any) {
-	f.notes = append(f.notes, note{skipped, source, fmt.Sprintf(format, args...)})
+	f.notes = append(f.notes, note{headingSkipped, source, fmt.Sprintf(format, args...)})
 }
 
-// Warn is like Skip, for what is carried over but does not act quite the same.
+// Warn notes that something is imported, but does not behave quite as it did. See Skip.
 func (f *File) Warn(source, format string, args ...any) {
-	f.notes = append(f.notes, note{differs, source, fmt.Sprintf(format, args...)})
+	f.notes = append(f.notes, note{headingDiffers, source, fmt.Sprintf(format, args...)})
 }
 
-// Tell adds a paragraph of its own, such as a preview, with an item a line.
-func (f *File) Tell(title string, items ...string) {
-	f.told = append(f.told, paragraph(title, items))
+// needsSetup notes that something is imported, but disabled until the user adds what it needs.
+func (f *File) needsSetup(source, text string) {
+	f.notes = append(f.notes, note{headingNeedsSetup, source, text})
+}
+
+// AddParagraph adds a paragraph to the notes, such as a preview. Each item gets its own line.
+func (f *File) AddParagraph(title string, items ...string) {
+	f.extraParagraphs = append(f.extraParagraphs, paragraph(title, items))
 }
 
 func paragraph(title string, items []string) string {
@@ -45,10 +50,10 @@ func paragraph(title string, items []string) string {
 	return b.String()
 }
 
-// paragraphs returns all that the user is told.
+// paragraphs returns all notes as text, grouped by heading.
 func (f *File) paragraphs() []string {
-	all := slices.Clone(f.told)
-	for _, h := range []heading{skipped, differs, waiting} {
+	all := slices.Clone(f.extraParagraphs)
+	for _, h := range []heading{headingSkipped, headingDiffers, headingNeedsSetup} {
 		var texts []string
 		sources, seen := map[string][]string{}, map[note]bool{}
 		for _, n := range f.notes {
@@ -58,7 +63,8 @@ func (f *File) paragraphs() []string {
 			if sources[n.text] == nil {
 				texts = append(texts, n.text)
 			}
-			sources[n.text], seen[n] = append(sources[n.text], n.source), true
+			sources[n.text] = append(sources[n.text], n.source)
+			seen[n] = true
 		}
 		for i, text := range texts {
 			texts[i] = strings.Join(sources[text], "; ") + ": " + text

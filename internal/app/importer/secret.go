@@ -9,9 +9,9 @@ import (
 	"strings"
 )
 
-// Secret is a token, a password or a webhook's address. The output only ever refers to
-// it, and its table is commented out while it cannot be had. It stands directly in the
-// keys of File.Table, File.Notify or File.List.
+// Secret is a token, a password or a webhook's URL. The output never holds its value, only a
+// reference to a file or a variable, and its table is commented out if neither is available.
+// A Secret may only be a top-level value in the keys of AddTable, AddChannel or AddList.
 type Secret struct {
 	// Env names the environment variable that can supply it: the old tool's, if it had one.
 	Env string
@@ -24,28 +24,36 @@ func (s Secret) inline() string { return Text("env:" + s.Env).inline() }
 // String keeps the value out of a note.
 func (s Secret) String() string { return "[secret]" }
 
-// placeSecrets gives each of a block's secrets its place, or turns the block off.
+// placeSecrets decides from where the gate will read each of a block's secrets. It comments
+// the block out if a secret is not available.
 func (f *File) placeSecrets(b *block) {
 	for i, p := range b.keys {
 		s, ok := p.Value.(Secret)
+		if !ok {
+			continue
+		}
 		switch {
-		case !ok:
 		case s.Value != "" && f.opts.SecretsDir != "":
-			path, _ := filepath.Abs(filepath.Join(f.opts.SecretsDir, f.unique("secret", s.Env))) // on failure, writing it fails
-			f.secrets[path], b.keys[i].Value = s.Value, Text("file:"+path)
+			// If Abs fails, writeSecrets fails too and reports the error.
+			path, _ := filepath.Abs(filepath.Join(f.opts.SecretsDir, f.uniqueName("secret", s.Env)))
+			f.secrets[path] = s.Value
+			b.keys[i].Value = Text("file:" + path)
 		case strings.TrimSpace(os.Getenv(s.Env)) != "":
 			f.Warn(b.source, "it reads %s from the environment, so set that for the service too", s.Env)
 		case s.Value != "":
-			b.off = true
-			f.notes = append(f.notes, note{waiting, b.source, "commented out, since secrets are never printed; import again with --secrets DIR to have them written to files"})
+			b.isCommentedOut = true
+			f.needsSetup(b.source, "commented out, since secrets are never printed; "+
+				"import again with --secrets DIR to have them written to files")
 		default:
-			b.off = true
-			f.notes = append(f.notes, note{waiting, b.source, fmt.Sprintf("commented out until it has its %s; put that in the environment variable %s, and import again", p.Key, s.Env)})
+			b.isCommentedOut = true
+			f.needsSetup(b.source,
+				fmt.Sprintf("commented out until it has its %s; "+
+					"put that in the environment variable %s, and import again", p.Key, s.Env))
 		}
 	}
 }
 
-// writeSecrets overwrites nothing, and leaves files that only their owner can read.
+// writeSecrets writes each secret to a file that only its owner can read. It overwrites nothing.
 func (f *File) writeSecrets() error {
 	for path, secret := range f.secrets {
 		if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
@@ -53,7 +61,8 @@ func (f *File) writeSecrets() error {
 		}
 		file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 		if errors.Is(err, fs.ErrExist) {
-			if old, _ := os.ReadFile(path); strings.TrimSpace(string(old)) == strings.TrimSpace(secret) {
+			old, _ := os.ReadFile(path)
+			if strings.TrimSpace(string(old)) == strings.TrimSpace(secret) {
 				continue
 			}
 			return fmt.Errorf("%s exists and holds something else; remove it, or name another folder", path)
@@ -66,8 +75,10 @@ func (f *File) writeSecrets() error {
 			return err
 		}
 	}
+
 	if len(f.secrets) > 0 {
-		f.Tell("The secrets are in " + f.opts.SecretsDir + ", and only you can read them. Give them to the user that the gate runs as.")
+		f.AddParagraph("The secrets are in " + f.opts.SecretsDir +
+			", and only you can read them. Give them to the user that the gate runs as.")
 	}
 	return nil
 }

@@ -9,8 +9,8 @@ import (
 	"unicode/utf8"
 )
 
-// width is where lines are broken, if they can be.
-const width = 110
+// lineWidth is the column at which long lines are broken, where TOML allows it.
+const lineWidth = 110
 
 // Value is a TOML value: Text, Texts, Flag, Int, Table, Tables or Secret.
 type Value interface{ inline() string }
@@ -60,7 +60,8 @@ func Any(tests ...Table) Table {
 	return Table(nil).Set("any", Tables(tests))
 }
 
-// All returns the test that is true when all of tests are, or nil if there are none.
+// All returns the test that is true when all of tests are, or nil if there are none. It merges
+// the tests into one table, unless two of them have the same key.
 func All(tests ...Table) Table {
 	tests = slices.DeleteFunc(slices.Clone(tests), func(t Table) bool { return len(t) == 0 })
 	all, seen := slices.Concat(tests...), map[string]bool{}
@@ -77,23 +78,23 @@ func (f Flag) inline() string { return strconv.FormatBool(bool(f)) }
 
 func (n Int) inline() string { return strconv.Itoa(int(n)) }
 
-// inline prefers single quotes for a pattern, in which its backslashes stay as they are.
+// inline uses single quotes for a text such as a pattern, so that its backslashes need no escaping.
 func (t Text) inline() string {
 	s := strings.ToValidUTF8(string(t), "\ufffd")
-	if strings.ContainsAny(s, `\"`) && !strings.Contains(s, "'") && !strings.ContainsFunc(s, hidden) {
+	if strings.ContainsAny(s, `\"`) && !strings.Contains(s, "'") && !strings.ContainsFunc(s, isUnprintable) {
 		return "'" + s + "'"
 	}
-	return `"` + visible(strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", `\n`, "\t", `\t`).Replace(s)) + `"`
+	return `"` + escapeUnprintable(strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", `\n`, "\t", `\t`).Replace(s)) + `"`
 }
 
-func hidden(r rune) bool { return !unicode.IsPrint(r) }
+func isUnprintable(r rune) bool { return !unicode.IsPrint(r) }
 
-// visible spells out what a reader would not see, or a terminal would obey.
-func visible(s string) string {
+// escapeUnprintable escapes the characters that a reader would not see, or that a terminal would obey.
+func escapeUnprintable(s string) string {
 	var b strings.Builder
 	for _, r := range s {
 		switch {
-		case !hidden(r):
+		case !isUnprintable(r):
 			b.WriteRune(r)
 		case r > 0xFFFF:
 			fmt.Fprintf(&b, `\U%08X`, r)
@@ -120,11 +121,11 @@ func (t Tables) items() []Value {
 	return items
 }
 
-func (t Texts) inline() string { return array(t.items()) }
+func (t Texts) inline() string { return formatArray(t.items()) }
 
-func (t Tables) inline() string { return array(t.items()) }
+func (t Tables) inline() string { return formatArray(t.items()) }
 
-func array(items []Value) string {
+func formatArray(items []Value) string {
 	parts := make([]string, len(items))
 	for i, item := range items {
 		parts[i] = item.inline()
@@ -132,79 +133,81 @@ func array(items []Value) string {
 	return "[" + strings.Join(parts, ", ") + "]"
 }
 
-func (t Table) inline() string { return t.braced(Value.inline) }
+func (t Table) inline() string { return t.formatInline(Value.inline) }
 
-func (t Table) braced(value func(Value) string) string {
+func (t Table) formatInline(value func(Value) string) string {
 	if len(t) == 0 {
 		return "{}"
 	}
 	parts := make([]string, len(t))
 	for i, p := range t {
-		parts[i] = key(p.Key) + " = " + value(p.Value)
+		parts[i] = formatKey(p.Key) + " = " + value(p.Value)
 	}
 	return "{ " + strings.Join(parts, ", ") + " }"
 }
 
-// spread writes a value that starts at a column, with an item a line if it is too long.
-// An inline table may be broken only inside its arrays.
-func spread(v Value, column int, indent string) string {
+// formatValue formats a value that starts at the given column. If the value is too long, each
+// item of an array gets its own line. TOML lets an inline table break only inside its arrays.
+func formatValue(v Value, column int, indent string) string {
 	text := v.inline()
-	if column+utf8.RuneCountInString(text) <= width {
+	if column+utf8.RuneCountInString(text) <= lineWidth {
 		return text
 	}
 	switch v := v.(type) {
 	case Table:
-		return v.braced(func(inner Value) string { return spread(inner, width/2, indent) })
+		return v.formatInline(func(inner Value) string { return formatValue(inner, lineWidth/2, indent) })
 	case interface{ items() []Value }:
 		var b strings.Builder
 		for _, item := range v.items() {
-			b.WriteString(indent + "  " + spread(item, len(indent)+2, indent+"  ") + ",\n")
+			b.WriteString(indent + "  " + formatValue(item, len(indent)+2, indent+"  ") + ",\n")
 		}
 		return "[\n" + b.String() + indent + "]"
 	}
 	return text
 }
 
-// lines writes each pair on its own, with the equals signs in a column.
+// lines formats each pair as one "key = value", with the equals signs aligned.
 func (t Table) lines() []string {
 	longest := 0
 	for _, p := range t {
-		longest = max(longest, len(key(p.Key)))
+		longest = max(longest, len(formatKey(p.Key)))
 	}
 	lines := make([]string, len(t))
 	for i, p := range t {
-		lines[i] = fmt.Sprintf("%-*s = %s", longest, key(p.Key), spread(p.Value, longest+3, ""))
+		lines[i] = fmt.Sprintf("%-*s = %s", longest, formatKey(p.Key), formatValue(p.Value, longest+3, ""))
 	}
 	return lines
 }
 
-// under returns t's pairs with a prefix to their keys.
-func (t Table) under(prefix string) (prefixed Table) {
+// withPrefix returns t's pairs with "prefix." before each key.
+func (t Table) withPrefix(prefix string) (prefixed Table) {
 	for _, p := range t {
 		prefixed = append(prefixed, Pair{prefix + "." + p.Key, p.Value})
 	}
 	return prefixed
 }
 
-func key(dotted string) string {
+// formatKey quotes each part of a dotted key that is not a bare key in TOML.
+func formatKey(dotted string) string {
+	const bareKeyChars = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_-"
 	parts := strings.Split(dotted, ".")
 	for i, part := range parts {
-		if part == "" || strings.Trim(strings.ToLower(part), "abcdefghijklmnopqrstuvwxyz0123456789_-") != "" || strings.ContainsFunc(part, func(r rune) bool { return r > unicode.MaxASCII }) {
+		if part == "" || strings.Trim(part, bareKeyChars) != "" {
 			parts[i] = Text(part).inline()
 		}
 	}
 	return strings.Join(parts, ".")
 }
 
-// wrap breaks a text into lines, each but the first after hang.
-func wrap(text, first, hang string) string {
+// wrap breaks a text into lines. The first line starts with firstPrefix, and the others with nextPrefix.
+func wrap(text, firstPrefix, nextPrefix string) string {
 	var b strings.Builder
-	line := first
+	line := firstPrefix
 	for i, word := range strings.Fields(text) {
-		word = visible(word)
-		if i > 0 && utf8.RuneCountInString(line+word) >= width {
+		word = escapeUnprintable(word)
+		if i > 0 && utf8.RuneCountInString(line+word) >= lineWidth {
 			b.WriteString(line + "\n")
-			line = hang
+			line = nextPrefix
 		} else if i > 0 {
 			line += " "
 		}
@@ -213,7 +216,7 @@ func wrap(text, first, hang string) string {
 	return b.String() + strings.TrimRight(line, " ") + "\n"
 }
 
-func comment(text string) string {
+func formatComment(text string) string {
 	var b strings.Builder
 	for line := range strings.Lines(text) {
 		b.WriteString(wrap(line, "# ", "# "))

@@ -133,8 +133,8 @@ func (s Site) Detect(ctx context.Context, now func() time.Time) (drivers.Identit
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
 	id, err := drivers.Identify(ctx, api.OwnServer(s.Upstream, s.Domain, fetch.Configured(nil, nil), now))
-	f := api.AsFailure(err)
-	if f != nil && f.Trouble == api.Down {
+	failure := api.AsFailure(err)
+	if failure != nil && failure.Trouble == api.Down {
 		err = fmt.Errorf("%w at %s (%w)", ErrUnreachable, s.Upstream, err)
 	}
 	return id, err

@@ -9,31 +9,40 @@ import (
 	"fedigate/internal/match/action"
 )
 
-// harm ranks what an action does to an author.
+// harm ranks actions by what they do to an author.
 type harm uint8
 
 const (
-	harmless harm = iota
-	bothers
-	removes
-	bans
+	harmNone harm = iota
+	harmMinor
+	harmRemoval
+	harmBan
 )
 
-// deed is one of a rule's actions.
-type deed struct {
+// ruleAction is one action of an imported rule.
+type ruleAction struct {
 	name    action.Name
 	options importer.Table
-	only    cond
-	// reason, if set, is that of the whole rule.
+	// only is the action's own condition, from its authorIs and itemIs.
+	only cond
+	// reason, if set, becomes the reason of the whole rule.
 	reason string
 }
 
-// ceiling returns the most harm that s can do.
-func (s *step) ceiling() (most harm) {
-	for _, d := range s.deeds {
-		most = max(most, bothers, map[action.Name]harm{action.Drop: removes, action.Remove: removes, action.CommunityBan: bans}[d.name])
+// maxHarm returns the greatest harm that the actions of s can do.
+func (s *step) maxHarm() harm {
+	greatest := harmNone
+	for _, d := range s.actions {
+		switch d.name {
+		case action.CommunityBan:
+			greatest = max(greatest, harmBan)
+		case action.Drop, action.Remove:
+			greatest = max(greatest, harmRemoval)
+		default:
+			greatest = max(greatest, harmMinor)
+		}
 	}
-	return most
+	return greatest
 }
 
 func (c *conversion) readActions(s *step) {
@@ -45,175 +54,186 @@ func (c *conversion) readActions(s *step) {
 			c.readAction(s, n)
 		}
 	}
-	if s.node.flag("notifyOnTrigger", false) && !slices.ContainsFunc(s.deeds, func(d deed) bool { return d.name == action.Notify }) {
-		s.deeds = append(s.deeds, deed{name: action.Notify, only: always()})
+	hasNotify := slices.ContainsFunc(s.actions, func(d ruleAction) bool { return d.name == action.Notify })
+	if s.node.flag("notifyOnTrigger", false) && !hasNotify {
+		s.actions = append(s.actions, ruleAction{name: action.Notify, only: always()})
 	}
 }
 
 func (c *conversion) readAction(s *step, n *node) {
 	what := n.text("kind")
-	n.text("name")
-	if !n.flag("enable", true) || n.flag("dryRun", false) && !s.dry {
-		c.lose(n, "it is turned off, or a dry run")
+	n.text("name") // only marks the name as read
+	if !n.flag("enable", true) || n.flag("dryRun", false) && !s.isDryRun {
+		c.notImported(n, "it is turned off, or a dry run")
 		return
 	}
-	deeds := c.deeds(what, n, s)
-	if len(deeds) == 0 {
+
+	actions := c.convertAction(what, n, s)
+	if len(actions) == 0 {
 		return
 	}
-	only := c.understood(n, c.filters(n, s.kind))
-	if only.sure[atOnce].always() && !s.dry {
-		s.floor = max(s.floor, map[string]harm{"report": bothers, "remove": removes, "ban": bans}[what])
+
+	only := c.ifFullyRead(n, c.filters(n, s.kind))
+	if only.sure[firstDay].isAlways() && !s.isDryRun {
+		s.minHarm = max(s.minHarm, map[string]harm{"report": harmMinor, "remove": harmRemoval, "ban": harmBan}[what])
 	}
-	if only.sure[inTime].never() {
-		c.lose(n, "left out, since it ran only on conditions that are not carried over")
+	if only.sure[fullRecords].isNever() {
+		c.notImported(n, "left out, since it ran only on conditions that are not carried over")
 		return
 	}
-	for _, d := range deeds {
+
+	for _, d := range actions {
 		d.only = only
-		if slices.ContainsFunc(s.deeds, func(other deed) bool { return other.name == d.name }) {
-			c.lose(n, fmt.Sprintf("a rule takes %q once, and an earlier action of its check has that", d.name))
+		if slices.ContainsFunc(s.actions, func(other ruleAction) bool { return other.name == d.name }) {
+			c.notImported(n, fmt.Sprintf("a rule takes %q once, and an earlier action of its check has that", d.name))
 		} else {
-			s.deeds = append(s.deeds, d)
+			s.actions = append(s.actions, d)
 		}
 	}
 }
 
-// deeds returns what takes the place of an action, or nil with a note.
-func (c *conversion) deeds(what string, n *node, s *step) []deed {
+// convertAction returns the actions that replace one of ContextMod's, or nil with a note.
+func (c *conversion) convertAction(what string, n *node, s *step) []ruleAction {
 	switch what {
 	case "remove":
-		return c.remove(n, s)
+		return c.convertRemove(n, s)
 	case "ban":
-		return c.ban(n, s)
+		return c.convertBan(n, s)
 	case "report":
-		return []deed{{name: action.Report, options: importer.Table{}.Set("reason", importer.Text(c.template(n, "content", s)))}}
+		return []ruleAction{{
+			name:    action.Report,
+			options: importer.Table{}.Set("reason", importer.Text(c.template(n, "content", s))),
+		}}
 	case "lock":
-		return []deed{{name: action.Lock}}
+		return []ruleAction{{name: action.Lock}}
 	case "approve":
 		c.warn(n, "nothing here waits for approval, so it resolves the item's reports")
-		return c.onItself(n, []deed{{name: action.Resolve}})
+		return c.ifTargetsSelf(n, []ruleAction{{name: action.Resolve}})
 	case "comment":
-		c.skip(n, "a reply is marked as staff's, and locked, wherever the backend can", "distinguish", "sticky", "lock")
-		return c.onItself(n, c.needing(n, action.Reply, "text", c.letter(n, "content", s)))
+		c.skipKeys(n, "a reply is marked as staff's, and locked, wherever the backend can", "distinguish", "sticky", "lock")
+		return c.ifTargetsSelf(n, c.actionWithText(n, action.Reply, "text", c.textWithFooter(n, "content", s)))
 	case "message":
-		return c.message(n, s)
+		return c.convertMessage(n, s)
 	case "usernote", "modnote":
-		c.skip(n, "a note is added whatever notes the author has", "allowDuplicate", "existingNoteCheck", "referenceActivity")
-		return c.needing(n, action.Note, "text", paragraphs(": ", importer.Plain(n.text("type")), c.template(n, "content", s)))
+		c.skipKeys(n, "a note is added whatever notes the author has", "allowDuplicate",
+			"existingNoteCheck", "referenceActivity")
+		return c.actionWithText(n, action.Note, "text",
+			joinNonEmpty(": ", importer.EscapeTemplate(n.text("type")), c.template(n, "content", s)))
 	case "flair":
-		c.skip(n, "a tag is named by its text", "css", "flair_template_id")
+		c.skipKeys(n, "a tag is named by its text", "css", "flair_template_id")
 		if s.kind == post {
-			return c.needing(n, action.Tag, "name", n.text("text"))
+			return c.actionWithText(n, action.Tag, "name", n.text("text"))
 		}
-		c.lose(n, "a comment has no tags")
+		c.notImported(n, "a comment has no tags")
 	case "userflair":
-		c.skip(n, "a label is named by its text", "css", "flair_template_id")
+		c.skipKeys(n, "a label is named by its text", "css", "flair_template_id")
 		c.warn(n, "a user's flair becomes a label, which only rules and moderators see, and which replaces no other")
-		return c.needing(n, action.Label, "name", label(n.text("text")))
+		return c.actionWithText(n, action.Label, "name", flairToLabel(n.text("text")))
 	case "contributor":
 		if n.text("action") == "add" {
-			c.warn(n, "it attaches the label "+quote(contributor)+", which grants nothing by itself")
-			return c.needing(n, action.Label, "name", contributor)
+			c.warn(n, "it attaches the label "+quote(contributorLabel)+", which grants nothing by itself")
+			return c.actionWithText(n, action.Label, "name", contributorLabel)
 		}
-		c.lose(n, "a rule cannot take a label away")
+		c.notImported(n, "a rule cannot take a label away")
 	case "dispatch", "cancelDispatch":
-		c.lose(n, "the gate judges an item when it arrives or is edited, and not again after a delay")
+		c.notImported(n, "the gate judges an item when it arrives or is edited, and not again after a delay")
 	case "submission":
-		c.lose(n, "a rule cannot make a post")
+		c.notImported(n, "a rule cannot make a post")
 	default:
-		c.lose(n, "the import does not know this kind of action")
+		c.notImported(n, "the import does not know this kind of action")
 	}
 	return nil
 }
 
-// needing returns an action whose one option must not be empty.
-func (c *conversion) needing(n *node, name action.Name, option, value string) []deed {
+// actionWithText returns an action with one option, or nil with a note if the option is empty.
+func (c *conversion) actionWithText(n *node, name action.Name, option, value string) []ruleAction {
 	if strings.TrimSpace(value) == "" {
-		c.lose(n, "it has no text that can be carried over")
+		c.notImported(n, "it has no text that can be carried over")
 		return nil
 	}
-	return []deed{{name: name, options: importer.Set(option, importer.Text(value))}}
+	return []ruleAction{{name: name, options: importer.Set(option, importer.Text(value))}}
 }
 
-// onItself returns deeds if the item itself is among the action's targets.
-func (c *conversion) onItself(n *node, deeds []deed) []deed {
+// ifTargetsSelf returns actions if the judged item is among the targets of n, and otherwise nil.
+func (c *conversion) ifTargetsSelf(n *node, actions []ruleAction) []ruleAction {
 	targets := n.take("targets").items()
 	itself := len(targets) == 0
 	for _, target := range targets {
 		if target.value == "self" {
 			itself = true
 		} else {
-			c.lose(target, "a rule acts only on the item that it judges")
+			c.notImported(target, "a rule acts only on the item that it judges")
 		}
 	}
 	if !itself {
 		return nil
 	}
-	return deeds
+	return actions
 }
 
-const inPublic = "on Reddit only moderators saw it; your server may show it in its public moderation log"
+const publicLogWarning = "on Reddit only moderators saw it; your server may show it in its public moderation log"
 
-func (c *conversion) remove(n *node, s *step) []deed {
-	c.skip(n, "a removal has a reason in words, and nothing else", "spam", "reasonId")
-	d := deed{name: action.Remove, reason: c.template(n, "note", s)}
-	c.warn(n.get("note"), inPublic)
+func (c *conversion) convertRemove(n *node, s *step) []ruleAction {
+	c.skipKeys(n, "a removal has a reason in words, and nothing else", "spam", "reasonId")
+	d := ruleAction{name: action.Remove, reason: c.template(n, "note", s)}
+	c.warn(n.get("note"), publicLogWarning)
 	if !c.canRemove {
 		d.name = action.Drop
 		c.warn(n, "with no [backend] that can remove an item, it is dropped before it arrives, which cannot be undone")
 	}
-	return []deed{d}
+	return []ruleAction{d}
 }
 
-func (c *conversion) ban(n *node, s *step) []deed {
+func (c *conversion) convertBan(n *node, s *step) []ruleAction {
 	c.warn(n, `it bans from the item's community, as it did from the subreddit; "ban" would be for the whole server`)
-	c.warn(n.get("reason"), inPublic)
-	c.skip(n, "ContextMod ignores it too, though its cookbook writes it; a ban takes reason, message and note", "content")
+	c.warn(n.get("reason"), publicLogWarning)
+	c.skipKeys(n, "ContextMod ignores it too, though its cookbook writes it; a ban takes reason, message and note", "content")
 	options := importer.Table{}.Set("reason", importer.Text(c.template(n, "reason", s)))
-	if days := n.whole("duration", 0); days > 0 {
+	if days := n.integer("duration", 0); days > 0 {
 		options = options.Set("duration", importer.Text(fmt.Sprint(min(days, 999), "d"))) // Reddit's longest
 	}
-	deeds := []deed{{name: action.CommunityBan, options: options}}
-	if text := c.letter(n, "message", s); text != "" {
-		deeds = append(deeds, c.needing(n, action.Message, "text", text)...)
+
+	actions := []ruleAction{{name: action.CommunityBan, options: options}}
+	if text := c.textWithFooter(n, "message", s); text != "" {
+		actions = append(actions, c.actionWithText(n, action.Message, "text", text)...)
 	}
 	if text := c.template(n, "note", s); text != "" {
-		deeds = append(deeds, c.needing(n, action.Note, "text", text)...)
+		actions = append(actions, c.actionWithText(n, action.Note, "text", text)...)
 	}
-	return deeds
+	return actions
 }
 
-func (c *conversion) message(n *node, s *step) []deed {
-	c.skip(n, "a message comes from the gate's own account", "asSubreddit")
+func (c *conversion) convertMessage(n *node, s *step) []ruleAction {
+	c.skipKeys(n, "a message comes from the gate's own account", "asSubreddit")
 	to := strings.TrimLeft(strings.ReplaceAll(n.text("to"), " ", ""), "/")
 	switch {
 	case to == "" || strings.TrimPrefix(to, "u/") == "{{item.author}}":
-		if text := c.letter(n, "content", s); text != "" {
-			return c.needing(n, action.Message, "text", paragraphs("\n\n", c.template(n, "title", s), text))
+		if text := c.textWithFooter(n, "content", s); text != "" {
+			return c.actionWithText(n, action.Message, "text", joinNonEmpty("\n\n", c.template(n, "title", s), text))
 		}
-		return c.needing(n, action.Message, "text", "")
+		return c.actionWithText(n, action.Message, "text", "")
 	case strings.HasPrefix(to, "r/"):
-		c.skip(n, "mail to moderators becomes an alert, which has its own wording", "title", "content", "footer")
-		return []deed{{name: action.Notify}}
+		c.skipKeys(n, "mail to moderators becomes an alert, which has its own wording", "title", "content", "footer")
+		return []ruleAction{{name: action.Notify}}
 	}
-	c.lose(n, "a rule writes only to the item's author, or alerts the moderators")
+	c.notImported(n, "a rule writes only to the item's author, or alerts the moderators")
 	return nil
 }
 
-// letter returns a text for the author, with its footer.
-func (c *conversion) letter(n *node, key string, s *step) string {
-	text, footed := c.template(n, key, s), c.root
+// textWithFooter returns a text for the author, with the action's footer or else the subreddit's.
+func (c *conversion) textWithFooter(n *node, key string, s *step) string {
+	text, footerParent := c.template(n, key, s), c.root
 	if n.get("footer") != nil {
-		footed = n
+		footerParent = n
 	}
-	footed.flag("footer", false)
-	if footer := c.template(footed, "footer", s); text != "" {
-		return paragraphs("\n\n", text, footer)
+	footerParent.flag("footer", false) // marks "footer: false" as read
+	footer := c.template(footerParent, "footer", s)
+	if text != "" {
+		return joinNonEmpty("\n\n", text, footer)
 	}
 	return ""
 }
 
-func paragraphs(between string, texts ...string) string {
-	return strings.Join(slices.DeleteFunc(texts, func(s string) bool { return s == "" }), between)
+func joinNonEmpty(separator string, texts ...string) string {
+	return strings.Join(slices.DeleteFunc(texts, func(s string) bool { return s == "" }), separator)
 }

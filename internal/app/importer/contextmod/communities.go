@@ -8,28 +8,29 @@ import (
 	"fedigate/internal/app/importer"
 )
 
-// includeOrExclude reads n's two lists of subreddits.
+// includeOrExclude returns the condition for n's lists of included and excluded subreddits.
 func (c *conversion) includeOrExclude(n *node) cond {
 	include, exclude := n.take("include"), n.take("exclude")
 	if len(exclude.items()) == 0 {
-		return c.communities(include)
+		return c.inCommunities(include)
 	}
 	if len(include.items()) > 0 {
-		c.lose(exclude, "ContextMod ignores it too, beside an include")
-		return c.communities(include)
+		c.notImported(exclude, "ContextMod ignores it too, beside an include")
+		return c.inCommunities(include)
 	}
-	return not(c.communities(exclude))
+	return not(c.inCommunities(exclude))
 }
 
-// communities is true in any of a list of subreddits, and everywhere if there are none.
-func (c *conversion) communities(n *node) cond {
+// inCommunities returns a condition that is true in any of the listed subreddits, and
+// everywhere if the list is empty.
+func (c *conversion) inCommunities(n *node) cond {
 	if len(n.items()) == 0 {
 		return always()
 	}
 	var names []string
 	var parts []cond
 	for _, item := range n.items() {
-		if item.shape == table {
+		if item.valueType == tableValue {
 			name := item.get("name")
 			if name != nil && len(item.entries()) == 1 {
 				item = name
@@ -37,15 +38,16 @@ func (c *conversion) communities(n *node) cond {
 		}
 		name := strings.TrimPrefix(strings.TrimPrefix(strings.TrimSpace(item.value), "/"), "r/")
 		if handle, ok := asHandle(item.value); ok {
-			parts = append(parts, test("community", importer.Text(handle)))
+			parts = append(parts, fieldTest("community", importer.Text(handle)))
 		} else if isRegex(item.value) {
-			parts = append(parts, c.communityLike(item))
+			parts = append(parts, c.communityNameMatches(item))
 		} else if _, ok := asHandle(name + "@host.example"); ok {
 			names = append(names, regexp.QuoteMeta(name))
 		} else {
-			parts = append(parts, c.lose(item, "of a community the gate knows only the name"))
+			parts = append(parts, c.notImported(item, "of a community the gate knows only the name"))
 		}
 	}
+
 	for some := range slices.Chunk(names, 100) {
 		c.warn(n, "a subreddit stands for the communities of that name on any server; write name@host for one")
 		parts = append(parts, c.communityMatching(n, "^("+strings.Join(some, "|")+")@"))
@@ -53,18 +55,18 @@ func (c *conversion) communities(n *node) cond {
 	return anyOf(parts...)
 }
 
-// communityLike keeps a regex to the name in "name@host".
-func (c *conversion) communityLike(n *node) cond {
-	p, err := respelt(n.value, "i", "(?=@)")
+// communityNameMatches applies a regex to the name in "name@host", and never to the host.
+func (c *conversion) communityNameMatches(n *node) cond {
+	p, err := readPatternWithEnd(n.value, "i", "(?=@)")
 	if err != nil {
-		return c.lose(n, err.Error())
+		return c.notImported(n, err.Error())
 	}
 	return c.communityMatching(n, `^[^@/]*?(?:`+p.expr+`)(?<=^[^@/]*)[^@/]*@`)
 }
 
 func (c *conversion) communityMatching(n *node, expr string) cond {
 	if _, err := (pattern{expr: expr}).checked(); err != nil {
-		return c.lose(n, err.Error())
+		return c.notImported(n, err.Error())
 	}
-	return test("community", importer.Set("regex", importer.Text(expr)))
+	return fieldTest("community", importer.Set("regex", importer.Text(expr)))
 }

@@ -48,74 +48,128 @@ func TestOutcomes(t *testing.T) {
 		note            string
 	}{
 		{"a regex minds case, and sees through nothing", regexes("{regex: /spam/}"),
-			[]string{`title = "spam"`, `body = "spam"`}, []string{`body = "SPAM"`, `body = "spám"`, `cw = "spam"`, `on = "comment"; body = "spam"`, `body = "spam"; author.staff = true`}, "1 carried over"},
-		{"testOn picks the fields", regexes("{regex: /spam/i, testOn: [title]}"), []string{`title = "SPAM"`}, []string{`body = "spam"`}, ""},
-		{"matches are counted whole", regexes("{regex: '/a+/', matchThreshold: '> 2', testOn: [body]}"), []string{`body = "a b\na aa"`}, []string{`body = "aaa a"`}, ""},
-		{"without g there is one match", regexes("{regex: /a/i, matchThreshold: '> 2'}"), nil, []string{`body = "a a a a"`}, "counts only the first match"},
-		{"a text must be absent", regexes(`{regex: '/\[\w+\]/', matchThreshold: '< 1'}`), []string{`title = "hi"`}, []string{`title = "[news] hi"`}, ""},
+			[]string{`title = "spam"`, `body = "spam"`}, []string{`body = "SPAM"`, `body = "spám"`,
+				`cw = "spam"`, `on = "comment"; body = "spam"`, `body = "spam"; author.staff = true`}, "1 carried over"},
+		{"testOn picks the fields", regexes("{regex: /spam/i, testOn: [title]}"),
+			[]string{`title = "SPAM"`}, []string{`body = "spam"`}, ""},
+		{"matches are counted whole", regexes("{regex: '/a+/', matchThreshold: '> 2', testOn: [body]}"),
+			[]string{`body = "a b\na aa"`}, []string{`body = "aaa a"`}, ""},
+		{"without g there is one match", regexes("{regex: /a/i, matchThreshold: '> 2'}"), nil,
+			[]string{`body = "a a a a"`}, "counts only the first match"},
+		{"a text must be absent", regexes(`{regex: '/\[\w+\]/', matchThreshold: '< 1'}`),
+			[]string{`title = "hi"`}, []string{`title = "[news] hi"`}, ""},
 		{"a window convicts a clean item", regexes("{regex: /spam/, window: 3}"),
-			[]string{`body = "hi"` + earlier(`on = "comment", body = "spam"`)}, []string{`body = "hi"` + earlier(`body = "spam"`, `body = "a"`, `body = "b"`)}, ""},
+			[]string{`body = "hi"` + earlier(`on = "comment", body = "spam"`)},
+			[]string{`body = "hi"` + earlier(`body = "spam"`, `body = "a"`, `body = "b"`)}, ""},
 		{"mustMatchCurrent does not", regexes("{regex: /spam/, window: 7 days, activityMatchThreshold: '>= 2', mustMatchCurrent: true}"),
 			[]string{`body = "spam"; repeat = 2`}, []string{`body = "spam"`, `body = "hi"` + earlier(`body = "spam", repeat = 2`)}, ""},
 		{"a total must be met", regexes("{regex: /spam/, window: {count: 9, duration: P1W}, totalMatchThreshold: '> 2'}"),
 			[]string{`body = "spam"; repeat = 3`}, []string{`body = "spam"; repeat = 2`}, "in its code a single match is enough"},
 		{"include takes any criteria, and all its keys", removing("authorIs: [{age: < 2 days, description: crypto}, {name: /^bot/}]"),
 			[]string{`author.account_age = "1d"; author.bio = "I love CRYPTO"`, `author.name = "Bot7"`},
-			[]string{`author.account_age = "3d"; author.bio = "crypto"`, `author.bio = "crypto"`, `author.name = "bot"; author.staff = true`}, ""},
+			[]string{`author.account_age = "3d"; author.bio = "crypto"`, `author.bio = "crypto"`,
+				`author.name = "bot"; author.staff = true`}, ""},
 		{"a plain name convicts only that user", removing("authorIs: {name: [bob, eve@a.example]}"),
-			[]string{`author.name = "Bob"; local = true`, `author.id = "https://a.example/u/eve"`}, []string{`author.name = "bob"`, `author.name = "bobby"; local = true`}, "write name@host"},
+			[]string{`author.name = "Bob"; local = true`, `author.id = "https://a.example/u/eve"`},
+			[]string{`author.name = "bob"`, `author.name = "bobby"; local = true`}, "write name@host"},
 		{"each exclusion spares", removing("authorIs: {exclude: [{name: bob}, {age: '> 1 year'}]}"),
-			[]string{`author.name = "al"; author.account_age = "1d"`}, []string{`author.name = "bobby"; author.account_age = "1d"`, `author.name = "al"; author.account_age = "2y"`, `author.name = "al"`}, ""},
-		{"with OR it takes them all", removing("itemIs: {excludeCondition: OR, exclude: [{title: a}, {title: b}]}"), []string{`title = "a"`}, []string{`title = "ab"`}, "every one of the criteria"},
-		{"defaults replace the exemption of moderators", "filterCriteriaDefaults: {itemIs: {exclude: [{name: safe, criteria: {over_18: false}}]}}\n" + removing("rules: ["+spam+"]"),
+			[]string{`author.name = "al"; author.account_age = "1d"`},
+			[]string{`author.name = "bobby"; author.account_age = "1d"`,
+				`author.name = "al"; author.account_age = "2y"`, `author.name = "al"`}, ""},
+		{"with OR it takes them all", removing("itemIs: {excludeCondition: OR, exclude: [{title: a}, {title: b}]}"),
+			[]string{`title = "a"`}, []string{`title = "ab"`}, "every one of the criteria"},
+		{"defaults replace the exemption of moderators", "filterCriteriaDefaults: {itemIs: {exclude: " +
+			"[{name: safe, criteria: {over_18: false}}]}}\n" + removing("rules: ["+spam+"]"),
 			[]string{`body = "spam"; sensitive = true; author.staff = true`}, []string{`body = "spam"`}, ""},
-		{"moderators never enter a run", removing("authorIs: [{isMod: true}]"), nil, []string{`author.staff = true`}, "keeps moderators out"},
-		{"a filtered rule is false", removing("rules: [" + spam + ", {kind: author, include: [{age: < 1 day}], itemIs: [{over_18: true}]}]"),
-			[]string{`body = "spam"; sensitive = true; author.account_age = "1h"`}, []string{`body = "spam"; author.account_age = "1h"`}, "to have it skipped"},
-		{"a lost condition takes its check along", removing("itemIs: [{score: '< 0'}], rules: [" + spam + "]"), nil, []string{`body = "spam"`}, "score (line 2): the gate judges an item as it arrives"},
-		{"so does a lost exemption", removing("authorIs: {exclude: [{verified: true}]}, rules: [" + spam + "]"), nil, []string{`body = "spam"`}, "left out whole"},
-		{"and a misspelt key", removing("authoris: [{name: bob}], rules: [" + spam + "]"), nil, []string{`body = "spam"`}, "authoris (line 2): the import does not know"},
-		{"and a value that YAML takes for a comment", "checks:\n- name: it\n  kind: submission\n  actions: [{kind: remove}]\n  itemIs:\n  - title: #spam\n", nil, []string{`title = "a"`}, "title (line 6)"},
+		{"moderators never enter a run", removing("authorIs: [{isMod: true}]"), nil,
+			[]string{`author.staff = true`}, "keeps moderators out"},
+		{"a filtered rule is false",
+			removing("rules: [" + spam + ", {kind: author, include: [{age: < 1 day}], itemIs: [{over_18: true}]}]"),
+			[]string{`body = "spam"; sensitive = true; author.account_age = "1h"`},
+			[]string{`body = "spam"; author.account_age = "1h"`}, "to have it skipped"},
+		{"a lost condition takes its check along", removing("itemIs: [{score: '< 0'}], rules: [" + spam + "]"),
+			nil, []string{`body = "spam"`}, "score (line 2): the gate judges an item as it arrives"},
+		{"so does a lost exemption", removing("authorIs: {exclude: [{verified: true}]}, rules: [" + spam + "]"),
+			nil, []string{`body = "spam"`}, "left out whole"},
+		{"and a misspelt key", removing("authoris: [{name: bob}], rules: [" + spam + "]"), nil,
+			[]string{`body = "spam"`}, "authoris (line 2): the import does not know"},
+		{"and a value that YAML takes for a comment", "checks:\n- name: it\n  kind: submission\n" +
+			"  actions: [{kind: remove}]\n  itemIs:\n  - title: #spam\n", nil, []string{`title = "a"`}, "title (line 6)"},
 		{"and a filter with no value", removing("authorIs: null"), nil, []string{`body = "a"`}, "authorIs (line 2)"},
 		{"and an empty include", removing("authorIs: {include: null}"), nil, []string{`body = "a"`}, "include (line 2)"},
 		{"and an empty item", removing("rules: [null]"), nil, []string{`body = "a"`}, "left out whole"},
-		{"and a history that counts nothing", removing("rules: [{kind: history, criteria: [{window: 20}]}]"), nil, []string{`body = "a"; repeat = 9`}, "it counts nothing"},
+		{"and a history that counts nothing", removing("rules: [{kind: history, criteria: [{window: 20}]}]"),
+			nil, []string{`body = "a"; repeat = 9`}, "it counts nothing"},
 		{"an empty description narrows nothing", removing("description: null"), []string{`body = "a"`}, nil, "1 carried over"},
-		{"null turns one threshold off", regexes("{regex: /spam/, activityMatchThreshold: null, totalMatchThreshold: '> 0'}"), []string{`body = "spam"`}, []string{`body = "a"`}, "1 carried over"},
-		{"url is the post's own, and not a link in its text", regexes("{regex: /shop/, testOn: [url]}"), []string{`url = "https://shop.example"`}, []string{`body = "not https://shop.example"; link = "https://shop.example"`}, ""},
+		{"null turns one threshold off",
+			regexes("{regex: /spam/, activityMatchThreshold: null, totalMatchThreshold: '> 0'}"),
+			[]string{`body = "spam"`}, []string{`body = "a"`}, "1 carried over"},
+		{"url is the post's own, and not a link in its text", regexes("{regex: /shop/, testOn: [url]}"),
+			[]string{`url = "https://shop.example"`},
+			[]string{`body = "not https://shop.example"; link = "https://shop.example"`}, ""},
 		{"and a flag that is none", removing("enable: no, rules: [" + spam + "]"), nil, []string{`body = "spam"`}, "enable (line 2)"},
-		{"and a rule kept elsewhere", removing("rules: ['wiki:rules/new', " + spam + "]"), nil, []string{`body = "spam"`}, "paste its text"},
-		{"and watching only the mod queue", "polling: [modqueue]\n" + removing("rules: ["+spam+"]"), nil, []string{`body = "spam"`}, "add newSub"},
-		{"a lost alternative only narrows", removing("condition: OR, rules: [{kind: sentiment, sentiment: is negative}, " + spam + "]"), []string{`body = "spam"`}, []string{`body = "ugh"`}, "1 in part"},
-		{"an action's lost filter takes the action", "checks: [{name: it, kind: submission, actions: [{kind: remove, itemIs: {reports: '> 1'}}]}]", nil, []string{`body = "a"`}, "it ran only on conditions"},
-		{"an action keeps its filter", "checks: [{name: it, kind: submission, actions: [{kind: remove, itemIs: {over_18: true}}]}]", []string{`sensitive = true`}, []string{`body = "a"`}, ""},
+		{"and a rule kept elsewhere", removing("rules: ['wiki:rules/new', " + spam + "]"),
+			nil, []string{`body = "spam"`}, "paste its text"},
+		{"and watching only the mod queue", "polling: [modqueue]\n" + removing("rules: ["+spam+"]"),
+			nil, []string{`body = "spam"`}, "add newSub"},
+		{"a lost alternative only narrows", removing("condition: OR, rules: [{kind: sentiment, sentiment: " +
+			"is negative}, " + spam + "]"), []string{`body = "spam"`}, []string{`body = "ugh"`}, "1 in part"},
+		{"an action's lost filter takes the action", "checks: [{name: it, kind: submission, actions: " +
+			"[{kind: remove, itemIs: {reports: '> 1'}}]}]", nil, []string{`body = "a"`}, "it ran only on conditions"},
+		{"an action keeps its filter", "checks: [{name: it, kind: submission, actions: [{kind: remove, itemIs: " +
+			"{over_18: true}}]}]", []string{`sensitive = true`}, []string{`body = "a"`}, ""},
 		{"a dry run only logs", "dryRun: true\n" + removing("rules: ["+spam+"]"), nil, []string{`body = "spam"`}, "it was a dry run"},
-		{"a check kept elsewhere may spare anyone", "checks: ['url:https://a.example/x', {name: it, kind: submission, actions: [{kind: remove}]}]", nil, []string{`body = "a"`}, "may have kept from it"},
-		{"a goto cannot loop", "checks: [{name: a, kind: submission, itemIs: {title: x}, postTrigger: 'goto:.a'}, {name: it, kind: submission, actions: [{kind: remove}]}]",
+		{"a check kept elsewhere may spare anyone", "checks: ['url:https://a.example/x', {name: it, kind: " +
+			"submission, actions: [{kind: remove}]}]", nil, []string{`body = "a"`}, "may have kept from it"},
+		{"a goto cannot loop", "checks: [{name: a, kind: submission, itemIs: {title: x}, postTrigger: " +
+			"'goto:.a'}, {name: it, kind: submission, actions: [{kind: remove}]}]",
 			[]string{`title = "y"`}, []string{`title = "x"`}, "only goes forward"},
-		{"an exemption in doubt spares", "checks: [{name: old, kind: submission, authorIs: {age: '> 1 year'}}, {name: it, kind: submission, actions: [{kind: remove}]}]",
+		{"an exemption in doubt spares", "checks: [{name: old, kind: submission, authorIs: {age: " +
+			"'> 1 year'}}, {name: it, kind: submission, actions: [{kind: remove}]}]",
 			[]string{`author.account_age = "1d"`}, []string{`author.account_age = "2y"`, `body = "no age"`}, ""},
-		{"and takes neither way of a fork", "runs: [{checks: [{name: old, kind: submission, authorIs: {age: '> 1 year'}, postTrigger: 'goto:mild', postFail: 'goto:harsh'}]}, " +
-			"{name: harsh, checks: [{name: a, kind: submission, postTrigger: stop, actions: [{kind: remove}]}]}, {name: mild, checks: [{name: b, kind: submission, itemIs: {title: x}, actions: [{kind: remove}]}]}]",
-			[]string{`author.account_age = "1d"`, `author.account_age = "2y"; title = "x"`}, []string{`author.account_age = "2y"`, `body = "no age"`}, ""},
-		{"a rule cannot name itself", removing("rules: [{name: loop, rules: [loop]}]"), nil, []string{`body = "a"`}, `nothing under rules is named "loop"`},
-		{"anchors and merges", "base: &b {kind: regex, criteria: [{regex: /a/}]}\n" + removing("rules: [*b, {<<: *b, criteria: [{regex: /b/}]}]"), []string{`body = "ab"`}, []string{`body = "a"`}, "base \"regex\" (line 1)"},
-		{"activity in listed communities", removing("rules: [{kind: recentActivity, useSubmissionAsReference: false, lookAt: comments, thresholds: [{threshold: '> 1', subreddits: [r/Karma, /^free.*s$/]}]}]"),
-			[]string{`body = "a"` + earlier(`on = "comment", community = "https://l.example/c/karma"`, `on = "comment", community = "https://l.example/c/freevotes"`)},
-			[]string{`body = "a"` + earlier(`community = "https://l.example/c/karma", repeat = 2`), `body = "a"` + earlier(`on = "comment", community = "https://karma.example/c/freevote", repeat = 2`)}, ""},
+		{"and takes neither way of a fork", "runs: [{checks: [{name: old, kind: submission, authorIs: " +
+			"{age: '> 1 year'}, postTrigger: 'goto:mild', postFail: 'goto:harsh'}]}, " +
+			"{name: harsh, checks: [{name: a, kind: submission, postTrigger: stop, actions: [{kind: remove}]}]}, " +
+			"{name: mild, checks: [{name: b, kind: submission, itemIs: {title: x}, actions: [{kind: remove}]}]}]",
+			[]string{`author.account_age = "1d"`, `author.account_age = "2y"; title = "x"`},
+			[]string{`author.account_age = "2y"`, `body = "no age"`}, ""},
+		{"a rule cannot name itself", removing("rules: [{name: loop, rules: [loop]}]"), nil,
+			[]string{`body = "a"`}, `nothing under rules is named "loop"`},
+		{"anchors and merges",
+			"base: &b {kind: regex, criteria: [{regex: /a/}]}\n" +
+				removing("rules: [*b, {<<: *b, criteria: [{regex: /b/}]}]"), []string{`body = "ab"`},
+			[]string{`body = "a"`}, "base \"regex\" (line 1)"},
+		{"activity in listed communities",
+			removing("rules: [{kind: recentActivity, useSubmissionAsReference: false, lookAt: " +
+				"comments, thresholds: [{threshold: '> 1', subreddits: [r/Karma, /^free.*s$/]}]}]"),
+			[]string{`body = "a"` + earlier(`on = "comment", community = "https://l.example/c/karma"`,
+				`on = "comment", community = "https://l.example/c/freevotes"`)},
+			[]string{`body = "a"` + earlier(`community = "https://l.example/c/karma", repeat = 2`), `body = "a"` +
+				earlier(`on = "comment", community = "https://karma.example/c/freevote", repeat = 2`)}, ""},
 		{"a submission counts other posts of its link", removing("rules: [{kind: recentActivity, thresholds: [{subreddits: [karma]}]}]"),
 			[]string{link + earlier(`community = "https://l.example/c/karma", link = "https://a.example/1"`)},
-			[]string{link + `; community = "https://l.example/c/karma"`, link + earlier(`community = "https://l.example/c/karma", link = "https://a.example/2"`)}, ""},
-		{"too little history is only observed", removing("rules: [{kind: recentActivity, useSubmissionAsReference: false, thresholds: [{threshold: '< 5', subreddits: [ours]}]}]"), nil, []string{`body = "a"`}, "1 only to be observed"},
-		{"and so is too little karma", removing("authorIs: {totalKarma: '< 100'}"), nil, []string{`author.karma = 3`}, "1 only to be observed"},
+			[]string{link + `; community = "https://l.example/c/karma"`,
+				link + earlier(`community = "https://l.example/c/karma", link = "https://a.example/2"`)}, ""},
+		{"too little history is only observed",
+			removing("rules: [{kind: recentActivity, useSubmissionAsReference: false, thresholds: [{threshold: " +
+				"'< 5', subreddits: [ours]}]}]"), nil, []string{`body = "a"`}, "1 only to be observed"},
+		{"and so is too little karma", removing("authorIs: {totalKarma: '< 100'}"), nil,
+			[]string{`author.karma = 3`}, "1 only to be observed"},
 		{"repeats must be a run", removing("rules: [{kind: repeatActivity, threshold: '>= 3', gapAllowance: 1}]"),
-			[]string{`body = "x"` + earlier(`body = "x"`, `body = "y"`, `body = "x"`), link + earlier(`title = "b", link = "https://a.example/1"`, `title = "c", link = "https://a.example/1"`)},
+			[]string{`body = "x"` + earlier(`body = "x"`, `body = "y"`, `body = "x"`),
+				link + earlier(`title = "b", link = "https://a.example/1"`, `title = "c", link = "https://a.example/1"`)},
 			[]string{`body = "x"` + earlier(`body = "x"`, `body = "y"`, `body = "z"`, `body = "x"`)}, ""},
-		{"history needs its least activity", removing("rules: [{kind: history, criteria: [{window: 20, submission: '>= 2', minActivityCount: 3}]}]"),
-			[]string{`body = "a"` + earlier(`body = "b"`, `on = "comment"`)}, []string{`body = "a"; repeat = 2`, `body = "a"` + earlier(`on = "comment", repeat = 4`)}, ""},
-		{"self-promotion is a share of everything", removing("rules: [{kind: attribution, criteria: [{window: 10, threshold: '> 20%', minActivityCount: 2, domains: ['AGG:SELF']}]}]"),
-			[]string{link + "; repeat = 3"}, []string{link + earlier(`link = "https://a.example/2"`, `on = "comment", repeat = 8`), `link = "https://youtube.com/watch"; repeat = 5`}, ""},
-		{"a repost of anyone's link", removing("rules: [{kind: repost, criteria: [{searchOn: [url]}]}]"), []string{link + others}, []string{link, link + `; body = "as this says"` + others}, ""},
+		{"history needs its least activity",
+			removing("rules: [{kind: history, criteria: [{window: 20, submission: '>= 2', minActivityCount: 3}]}]"),
+			[]string{`body = "a"` + earlier(`body = "b"`, `on = "comment"`)},
+			[]string{`body = "a"; repeat = 2`, `body = "a"` + earlier(`on = "comment", repeat = 4`)}, ""},
+		{"self-promotion is a share of everything",
+			removing("rules: [{kind: attribution, criteria: [{window: 10, threshold: " +
+				"'> 20%', minActivityCount: 2, domains: ['AGG:SELF']}]}]"),
+			[]string{link + "; repeat = 3"}, []string{link + earlier(`link = "https://a.example/2"`,
+				`on = "comment", repeat = 8`), `link = "https://youtube.com/watch"; repeat = 5`}, ""},
+		{"a repost of anyone's link", removing("rules: [{kind: repost, criteria: [{searchOn: [url]}]}]"),
+			[]string{link + others}, []string{link, link + `; body = "as this says"` + others}, ""},
 	} {
 		t.Run(row.name, func(t *testing.T) {
 			out, err := imported(t, row.source)
@@ -178,7 +232,7 @@ func TestTemplates(t *testing.T) {
 		"wiki:replies/spam":       "",
 	} {
 		c := &conversion{f: importer.New("", importer.Options{}), community: "news@a.example"}
-		n := &node{shape: table, kids: []*node{{key: "content", shape: text, value: source}}}
+		n := &node{valueType: tableValue, children: []*node{{key: "content", valueType: textValue, value: source}}}
 		if got := c.template(n, "content", &step{kind: comment}); got != want {
 			t.Errorf("%q became %q, want %q", source, got, want)
 		}
@@ -205,8 +259,10 @@ func TestBadFiles(t *testing.T) {
 		{"an alias of itself", "checks: &a [*a]", "refers to itself"},
 		{"depth", strings.Repeat("[", 50) + strings.Repeat("]", 50), "more than 40 deep"},
 		{"names that multiply", removing("rules: [" + large + strings.Repeat(", big", 50) + "]"), "with its names and defaults"},
-		{"defaults that multiply", "polling: [" + strings.Repeat("a, ", 5000) + "]\nchecks: [" + strings.Repeat("{kind: comment}, ", 50) + "]", "with its names and defaults"},
-		{"filters that multiply", removing("rules: [{kind: history, include: [" + strings.Repeat("a", 50_000) + "], criteria: [" + strings.Repeat("{window: 5}, ", 100) + "]}]"), "with its names and defaults"},
+		{"defaults that multiply", "polling: [" + strings.Repeat("a, ", 5000) + "]\nchecks: [" +
+			strings.Repeat("{kind: comment}, ", 50) + "]", "with its names and defaults"},
+		{"filters that multiply", removing("rules: [{kind: history, include: [" + strings.Repeat("a",
+			50_000) + "], criteria: [" + strings.Repeat("{window: 5}, ", 100) + "]}]"), "with its names and defaults"},
 		{"too many checks", "checks: [" + strings.Repeat("a, ", 301) + "]", "more than 300 checks"},
 	} {
 		if _, err := imported(t, row.source); err == nil || !strings.Contains(err.Error(), row.want) {
@@ -230,8 +286,10 @@ func TestJSON5(t *testing.T) {
 }
 
 func FuzzImport(f *testing.F) {
-	for _, seed := range []string{everything, regexes(`{regex: '/[\w-.]\u00e9/gi', matchThreshold: '> 1'}`), "// a\n[{kind: 'regex', criteria: [{regex: '/\\x41/'}]},]",
-		"runs:\n- checks:\n  - &a {name: a, kind: comment, postFail: 'goto:b.b'}\n- {name: b, checks: [{<<: *a, name: b, actions: [{kind: ban, message: '{{check}}'}]}]}"} {
+	for _, seed := range []string{everything, regexes(`{regex: '/[\w-.]\u00e9/gi', matchThreshold: '> 1'}`),
+		"// a\n[{kind: 'regex', criteria: [{regex: '/\\x41/'}]},]",
+		"runs:\n- checks:\n  - &a {name: a, kind: comment, postFail: 'goto:b.b'}\n- {name: b, checks: " +
+			"[{<<: *a, name: b, actions: [{kind: ban, message: '{{check}}'}]}]}"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, source string) {
@@ -243,7 +301,8 @@ func FuzzImport(f *testing.F) {
 
 func TestEachWebhookHasItsOwnVariable(t *testing.T) {
 	t.Parallel()
-	out, err := imported(t, "notifications: {providers: [{name: a, type: discord}, {name: b, type: discord}], events: [{types: [eventActioned], providers: [a, b]}]}\n"+
+	out, err := imported(t, "notifications: {providers: [{name: a, type: discord}, {name: b, type: "+
+		"discord}], events: [{types: [eventActioned], providers: [a, b]}]}\n"+
 		removing("notifyOnTrigger: true"))
 	if err != nil || !strings.Contains(out.TOML, "env:DISCORD_WEBHOOK_1") || !strings.Contains(out.TOML, "env:DISCORD_WEBHOOK_2") {
 		t.Errorf("%v\n%s", err, out.TOML)

@@ -15,38 +15,39 @@ import (
 )
 
 const (
-	// maxFile is twice what a wiki page on Reddit holds.
-	maxFile  = 1 << 20
-	maxDepth = 40
-	// maxExpanded bounds a file's size with its aliases spelt out, and again with its
-	// names and defaults spelt out. A value counts as its text and nodeSize.
+	// maxFileBytes is twice the size of the largest wiki page on Reddit.
+	maxFileBytes = 1 << 20
+	maxDepth     = 40
+	// maxExpanded bounds a file's size with its aliases expanded, and again with its names and
+	// defaults expanded. Each value counts as the length of its text plus nodeSize.
 	maxExpanded = 4 << 20
 	nodeSize    = 32
 )
 
-type shape uint8
+// valueType is the YAML type of a node.
+type valueType uint8
 
 const (
-	null shape = iota
-	text
-	number
-	flag
-	list
-	table
+	nullValue valueType = iota
+	textValue
+	numberValue
+	boolValue
+	listValue
+	tableValue
 )
 
-// node is a value of the source. Its methods take a nil node for one that is absent.
+// node is a value in the source file. Most of its methods accept a nil node, which is an absent value.
 type node struct {
-	// key is that of its list, for an item of one.
+	// key is the value's key in its table. An item of a list has the key of the list.
 	key        string
 	line, size int
-	shape      shape
+	valueType  valueType
 	value      string
-	kids       []*node
-	// read is set once the value is understood, so that all others can be listed.
-	read bool
-	// merged is set on a table that has a "<<".
-	merged bool
+	children   []*node
+	// isRead is set once the import has understood the value, so that it can list all others.
+	isRead bool
+	// hasMergeKey is true for a table that uses "<<".
+	hasMergeKey bool
 }
 
 // parse reads YAML or JSON5.
@@ -55,20 +56,26 @@ func parse(source string) (*node, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	var doc, second yaml.Node
 	decoder := yaml.NewDecoder(strings.NewReader(source))
-	if err := decoder.Decode(&doc); errors.Is(err, io.EOF) || err == nil && len(doc.Content) == 0 {
+	err = decoder.Decode(&doc)
+	if errors.Is(err, io.EOF) || (err == nil && len(doc.Content) == 0) {
 		return nil, errors.New("it is empty")
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, errors.New(clip.Start(clip.Line(err.Error()), 300))
 	}
-	if err := decoder.Decode(&second); !errors.Is(err, io.EOF) && (err != nil || second.Content[0].ShortTag() != "!!null") {
+
+	err = decoder.Decode(&second)
+	isAtEnd := errors.Is(err, io.EOF) || (err == nil && second.Content[0].ShortTag() == "!!null")
+	if !isAtEnd {
 		return nil, errors.New("it goes on after the end of its first document")
 	}
 	return new(expansion).expand(doc.Content[0], "", 0)
 }
 
-// expansion copies a YAML tree with its aliases spelt out.
+// expansion copies a YAML tree into nodes, and replaces each alias with a copy of its anchor.
 type expansion struct{ size int }
 
 func (e *expansion) expand(y *yaml.Node, key string, depth int) (*node, error) {
@@ -80,6 +87,7 @@ func (e *expansion) expand(y *yaml.Node, key string, depth int) (*node, error) {
 	if e.size > maxExpanded {
 		return nil, fmt.Errorf("line %d: it holds too much, with its aliases spelt out", y.Line)
 	}
+
 	if depth > maxDepth {
 		return nil, fmt.Errorf("line %d: it is nested more than %d deep, or an alias refers to itself", y.Line, maxDepth)
 	}
@@ -91,54 +99,58 @@ func (e *expansion) expand(y *yaml.Node, key string, depth int) (*node, error) {
 			return nil, err
 		}
 	case y.Kind == yaml.SequenceNode:
-		n.shape = list
+		n.valueType = listValue
 		for _, item := range y.Content {
-			kid, err := e.expand(item, key, depth+1)
+			child, err := e.expand(item, key, depth+1)
 			if err != nil {
 				return nil, err
 			}
-			n.kids = append(n.kids, kid)
+			n.children = append(n.children, child)
 		}
 	case tag == "!!bool":
-		n.shape = flag
+		n.valueType = boolValue
 	case tag == "!!int", tag == "!!float":
-		n.shape = number
+		n.valueType = numberValue
 	case tag == "!!null":
 		n.value = ""
 	default:
-		n.shape = text
+		n.valueType = textValue
 	}
 	n.size = e.size - before
 	return n, nil
 }
 
 func (e *expansion) expandTable(n *node, y *yaml.Node, depth int) error {
-	n.shape = table
+	n.valueType = tableValue
 	var inherited []*node
 	seen := map[string]bool{}
 	for pair := range slices.Chunk(y.Content, 2) {
-		kid, err := e.expand(pair[1], pair[0].Value, depth+1)
+		child, err := e.expand(pair[1], pair[0].Value, depth+1)
 		if err != nil {
 			return err
 		}
-		if seen[kid.key] {
-			return fmt.Errorf("line %d: the key %s is there twice", pair[0].Line, quote(kid.key))
+		if seen[child.key] {
+			return fmt.Errorf("line %d: the key %s is there twice", pair[0].Line, quote(child.key))
 		}
-		seen[kid.key], kid.line = true, pair[0].Line
-		if kid.key != "<<" {
-			n.kids = append(n.kids, kid)
+		seen[child.key] = true
+		child.line = pair[0].Line
+		if child.key != "<<" {
+			n.children = append(n.children, child)
 			continue
 		}
-		for _, base := range kid.items() {
-			if base.shape != table {
-				return fmt.Errorf("line %d: << merges only tables", kid.line)
+		for _, base := range child.items() {
+			if base.valueType != tableValue {
+				return fmt.Errorf("line %d: << merges only tables", child.line)
 			}
-			inherited, n.merged = append(inherited, base.kids...), true
+			inherited = append(inherited, base.children...)
+			n.hasMergeKey = true
 		}
 	}
-	for _, kid := range inherited {
-		if !seen[kid.key] {
-			n.kids, seen[kid.key] = append(n.kids, kid), true
+
+	for _, child := range inherited {
+		if !seen[child.key] {
+			n.children = append(n.children, child)
+			seen[child.key] = true
 		}
 	}
 	return nil
@@ -149,50 +161,52 @@ func quote(s string) string { return strconv.Quote(clip.Start(s, 60)) }
 // String names n in a note. It shows no value but a name, since a value may be a secret.
 func (n *node) String() string {
 	what := cmp.Or(clip.Start(n.key, 60), "the item")
-	if slices.Contains([]string{"runs", "checks", "rules", "actions"}, what) && n.shape != list {
+	if slices.Contains([]string{"runs", "checks", "rules", "actions"}, what) && n.valueType != listValue {
 		what = strings.TrimSuffix(what, "s")
 	}
-	if name := cmp.Or(n.get("name"), n.get("kind")); name.is(text) {
+	if name := cmp.Or(n.get("name"), n.get("kind")); name.is(textValue) {
 		what += " " + quote(name.value)
 	}
 	return fmt.Sprintf("%s (line %d)", what, n.line)
 }
 
-func (n *node) is(s shape) bool { return n != nil && n.shape == s }
+func (n *node) is(s valueType) bool { return n != nil && n.valueType == s }
 
-// entries returns a table's values, also the null ones: in YAML, "name: #1" has no value.
+// entries returns a table's values. It includes null ones, which are easy to write by mistake:
+// in YAML, "name: #1" has no value.
 func (n *node) entries() []*node {
-	if !n.is(table) {
+	if !n.is(tableValue) {
 		return nil
 	}
-	return slices.Clip(n.kids)
+	return slices.Clip(n.children)
 }
 
-// get returns a table's value without marking it as read. It returns nil for null, which so stays unread.
+// get returns a table's value without marking it as read. It returns nil for null, so a null
+// value is never marked as read by take.
 func (n *node) get(key string) *node {
-	if n.is(table) {
-		for _, kid := range n.kids {
-			if kid.key == key && kid.shape != null {
-				return kid
+	if n.is(tableValue) {
+		for _, child := range n.children {
+			if child.key == key && child.valueType != nullValue {
+				return child
 			}
 		}
 	}
 	return nil
 }
 
-// take returns a value for which the caller answers from now on.
+// take returns a table's value and marks it as read. The caller must then import it or note why not.
 func (n *node) take(key string) *node {
-	kid := n.get(key)
-	if kid != nil {
-		kid.read = true
+	child := n.get(key)
+	if child != nil {
+		child.isRead = true
 	}
-	return kid
+	return child
 }
 
 // allowNull marks a value as read if it is null.
 func (n *node) allowNull(key string) {
-	for _, kid := range n.entries() {
-		kid.read = kid.read || kid.key == key && kid.shape == null
+	for _, child := range n.entries() {
+		child.isRead = child.isRead || child.key == key && child.valueType == nullValue
 	}
 }
 
@@ -201,47 +215,47 @@ func (n *node) items() []*node {
 	switch {
 	case n == nil:
 		return nil
-	case n.shape == list:
-		return slices.Clip(n.kids)
+	case n.valueType == listValue:
+		return slices.Clip(n.children)
 	}
 	return []*node{n}
 }
 
-// The readers below leave a value of the wrong kind unread.
+// The methods below mark a value as read only if it has the right type.
 
 func (n *node) text(key string) string {
-	kid := n.get(key)
-	if kid.is(text) || kid.is(number) {
+	child := n.get(key)
+	if child.is(textValue) || child.is(numberValue) {
 		return n.take(key).value
 	}
 	return ""
 }
 
-func (n *node) isTrue() bool { return n.is(flag) && strings.EqualFold(n.value, "true") }
+func (n *node) isTrue() bool { return n.is(boolValue) && strings.EqualFold(n.value, "true") }
 
-func (n *node) flag(key string, otherwise bool) bool {
-	if n.get(key).is(flag) {
+func (n *node) flag(key string, fallback bool) bool {
+	if n.get(key).is(boolValue) {
 		return n.take(key).isTrue()
 	}
-	return otherwise
+	return fallback
 }
 
-// whole reads a number from 0 to a million.
-func (n *node) whole(key string, otherwise int) int {
-	if kid := n.get(key); kid.is(number) {
-		i, err := strconv.Atoi(kid.value)
+// integer reads a whole number from 0 to a million.
+func (n *node) integer(key string, fallback int) int {
+	if child := n.get(key); child.is(numberValue) {
+		i, err := strconv.Atoi(child.value)
 		if err == nil && i >= 0 && i <= 1e6 {
-			kid.read = true
+			child.isRead = true
 			return i
 		}
 	}
-	return otherwise
+	return fallback
 }
 
-// choice returns one of words, and the first if the value is none of them.
+// choice returns the value if it is one of words, and otherwise the first of words.
 func (n *node) choice(key string, words ...string) string {
-	kid := n.get(key)
-	if kid.is(text) && slices.Contains(words, kid.value) {
+	child := n.get(key)
+	if child.is(textValue) && slices.Contains(words, child.value) {
 		return n.take(key).value
 	}
 	return words[0]
@@ -249,7 +263,7 @@ func (n *node) choice(key string, words ...string) string {
 
 func (n *node) walk(visit func(*node)) {
 	visit(n)
-	for _, kid := range n.kids {
-		kid.walk(visit)
+	for _, child := range n.children {
+		child.walk(visit)
 	}
 }

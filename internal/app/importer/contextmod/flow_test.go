@@ -31,11 +31,13 @@ func randomRuns(random *rand.Rand, letters string) []modelRun {
 		runs[r] = modelRun{name: fmt.Sprint("r", r), needs: pick("", "", letter())}
 		for i := range 3 {
 			flow := func(usual string) string {
-				return pick(usual, usual, usual, "next", "nextRun", "stop", fmt.Sprint("goto:r", r+2), fmt.Sprintf("goto:.c%d%d", r, i+2), fmt.Sprintf("goto:r%d.c%[1]d1", r+1))
+				return pick(usual, usual, usual, "next", "nextRun", "stop", fmt.Sprint("goto:r", r+2),
+					fmt.Sprintf("goto:.c%d%d", r, i+2), fmt.Sprintf("goto:r%d.c%[1]d1", r+1))
 			}
 			runs[r].checks = append(runs[r].checks, modelCheck{
 				fmt.Sprintf("c%d%d", r, i), pick("submission", "submission", "comment"), letter() + pick("", letter()), pick("AND", "OR"),
-				pick("", "{kind: remove}", "{kind: modnote, content: a}", "{kind: lock}"), flow("nextRun"), flow("next"), random.IntN(10) == 0,
+				pick("", "{kind: remove}", "{kind: modnote, content: a}", "{kind: lock}"),
+				flow("nextRun"), flow("next"), random.IntN(10) == 0,
 			})
 		}
 	}
@@ -45,7 +47,8 @@ func randomRuns(random *rand.Rand, letters string) []modelRun {
 func modelSource(runs []modelRun) string {
 	source := "runs:\n"
 	for _, r := range runs {
-		source += fmt.Sprintf("- name: %s\n  itemIs: [%s]\n  checks:\n", r.name, map[string]string{"a": "{locked: true}", "X": "{score: '> 1'}"}[r.needs])
+		source += fmt.Sprintf("- name: %s\n  itemIs: [%s]\n  checks:\n", r.name,
+			map[string]string{"a": "{locked: true}", "X": "{score: '> 1'}"}[r.needs])
 		for _, c := range r.checks {
 			var rules []string
 			for _, l := range c.letters {
@@ -55,7 +58,8 @@ func modelSource(runs []modelRun) string {
 					rules = append(rules, fmt.Sprintf("{kind: regex, criteria: [{regex: /%c/}]}", l))
 				}
 			}
-			source += fmt.Sprintf("  - {name: %s, kind: %s, enable: %v, condition: %s, rules: [%s], actions: [%s], postTrigger: '%s', postFail: '%s'}\n",
+			source += fmt.Sprintf("  - {name: %s, kind: %s, enable: %v, condition: %s, rules: "+
+				"[%s], actions: [%s], postTrigger: '%s', postFail: '%s'}\n",
 				c.name, c.kind, !c.off, c.join, strings.Join(rules, ", "), c.action, c.onTrigger, c.onFail)
 		}
 	}
@@ -139,7 +143,10 @@ func TestFlowIsExactOrNarrower(t *testing.T) {
 			}
 			var notes []string
 			want, noted, removed := effects(contextMod(runs, kind, item))
-			ev := &inspect.Event{Kind: []inspect.Kind{inspect.KindPost, inspect.KindComment}[bits>>5], Content: inspect.Content{Body: []string{item}, Locked: bits&1 == 1}}
+			ev := &inspect.Event{
+				Kind:    []inspect.Kind{inspect.KindPost, inspect.KindComment}[bits>>5],
+				Content: inspect.Content{Body: []string{item}, Locked: bits&1 == 1},
+			}
 			d := p.Evaluate(t.Context(), ev, time.Now(), policy.Facts{})
 			for _, a := range d.Actions {
 				notes = append(notes, a.Rule)

@@ -10,198 +10,220 @@ import (
 	"fedigate/internal/base/domain"
 )
 
-const onlyMore = "only a number of items that must be reached or passed can be carried over here"
+const needsMinimumCount = "only a number of items that must be reached or passed can be carried over here"
 
-func same(what string) importer.Table { return importer.Set("same", importer.Text(what)) }
+func sameKey(what string) importer.Table { return importer.Set("same", importer.Text(what)) }
 
-func (c *conversion) recentRule(n *node, k kind) cond {
-	w, ok := c.window(n, 15, "lookAt")
-	var alike []string
+// recentRule converts a rule of the kind recentActivity.
+func (c *conversion) recentRule(n *node, k itemKind) cond {
+	w, ok := c.readWindow(n, 15, "lookAt")
+	var sameFields []string
 	if n.flag("useSubmissionAsReference", k == post) {
-		alike = append(alike, "link")
-		c.warn(n, "as in ContextMod, it counts only other posts of this post's link, unless useSubmissionAsReference is false")
+		sameFields = append(sameFields, "link")
+		c.warn(n, "as in ContextMod, it counts only other posts of this post's link, "+
+			"unless useSubmissionAsReference is false")
 	}
-	if images := n.get("imageDetection"); images.is(table) {
-		c.skip(n.take("imageDetection"), "the gate compares pictures in its own way", "threshold", "fetchBehavior", "hash", "pixel")
-		if images.flag("enable", false) && alike != nil {
-			alike = append(alike, "image")
+	if images := n.get("imageDetection"); images.is(tableValue) {
+		c.skipKeys(n.take("imageDetection"), "the gate compares pictures in its own way",
+			"threshold", "fetchBehavior", "hash", "pixel")
+		if images.flag("enable", false) && sameFields != nil {
+			sameFields = append(sameFields, "image")
 		}
-		ok = c.rest(images).exact(inTime) && ok
+		ok = !c.hasUnreadKeys(images) && ok
 	}
-	result := c.joinEach(n, "thresholds", opAny, func(n *node) cond { return c.recent(n, w, alike, k) })
+
+	result := c.joinEach(n, "thresholds", opAny, func(n *node) cond { return c.recentThreshold(n, w, sameFields, k) })
 	if !ok {
 		return unknown()
 	}
 	return result
 }
 
-// recent reads one of the thresholds of recentActivity. Alike lists what an item may share with this one to count.
-func (c *conversion) recent(n *node, w window, alike []string, k kind) cond {
-	where, further := all(c.communities(n.take("subreddits")), c.states(n)), always()
-	t, ok := c.threshold(n.take("threshold"), ">= 1")
+// recentThreshold converts one threshold of recentActivity. If sameFields is not nil, an earlier
+// item counts only if it shares one of those fields with the judged item.
+func (c *conversion) recentThreshold(n *node, w window, sameFields []string, k itemKind) cond {
+	where := allOf(c.inCommunities(n.take("subreddits")), c.noteStateFilters(n))
+	extraTests := always()
+	t, ok := c.readThreshold(n.take("threshold"), ">= 1")
 	if karma := n.take("karma"); karma != nil {
-		further = c.lose(karma, "the gate does not follow the scores of earlier items")
+		extraTests = c.notImported(karma, "the gate does not follow the scores of earlier items")
 	}
 	if v := n.take("subredditThreshold"); v != nil {
-		distinct, valid := c.threshold(v, "")
+		distinct, valid := c.readThreshold(v, "")
 		switch {
 		case !valid:
 			ok = false
-		case distinct.percent || alike != nil:
-			further = c.lose(v, "it can be carried over only as a number, and with useSubmissionAsReference: false")
+		case distinct.percent || sameFields != nil:
+			extraTests = c.notImported(v, "it can be carried over only as a number, and with useSubmissionAsReference: false")
 		default:
-			further = all(further, c.count(w, where, distinct, importer.Set("distinct", importer.Text("community"))))
+			extraTests = allOf(extraTests,
+				c.historyTest(w, where, distinct, importer.Set("distinct", importer.Text("community"))))
 		}
 	}
+
 	switch {
 	case !ok:
 		return unknown()
-	case alike == nil && t.percent && !w.filter.sure[inTime].always():
-		return c.lose(t.node, "the gate cannot take a share of a window that is filtered")
-	case alike == nil:
-		return all(c.count(w, where, t, nil), further)
-	case k == comment || t.percent || !t.rising():
-		return c.lose(n, "with useSubmissionAsReference, "+onlyMore+", and only for a submission")
+	case sameFields == nil && t.percent && !w.filter.sure[fullRecords].isAlways():
+		return c.notImported(t.node, "the gate cannot take a share of a window that is filtered")
+	case sameFields == nil:
+		return allOf(c.historyTest(w, where, t, nil), extraTests)
+	case k == comment || t.percent || !t.isMinimum():
+		return c.notImported(n, "with useSubmissionAsReference, "+needsMinimumCount+", and only for a submission")
 	}
+
 	// The gate counts the post itself, if it matches, and ContextMod does not.
-	var ways []cond
-	for _, what := range alike {
-		linking := bareLink()
+	var alternatives []cond
+	for _, what := range sameFields {
+		linking := isLinkPost()
 		if what == "image" {
 			linking = isKind(post)
 		}
 		others := func(itself int) cond {
-			return c.count(w, all(where, linking), atLeast(t.least()+itself, t.node), same(what))
+			return c.historyTest(w, allOf(where, linking), atLeast(t.minCount()+itself, t.node), sameKey(what))
 		}
-		ways = append(ways, all(linking, anyOf(others(1), all(not(all(where, w.filter)), others(0)))))
+		alternatives = append(alternatives, allOf(linking, anyOf(others(1), allOf(not(allOf(where, w.filter)), others(0)))))
 	}
-	return all(anyOf(ways...), further)
+	return allOf(anyOf(alternatives...), extraTests)
 }
 
-// repeatRule carries over a run of alike items. If n of the last n+gap items are the same, no gap
-// between them is longer than allowed.
-func (c *conversion) repeatRule(n *node, k kind) cond {
-	w, windowOK := c.window(n, 100, "lookAt")
-	t, ok := c.threshold(n.take("threshold"), "> 5")
-	w.filter = all(w.filter, c.includeOrExclude(n))
-	gap, long := n.whole("gapAllowance", 0), c.comparable(n, 1)
-	n.flag("keepRemoved", false) // count warns that removed items count
+// repeatRule converts a rule of the kind repeatActivity, which looks for a series of equal items.
+// If n of the last n+gap items are the same, no gap between them can be longer than allowed.
+func (c *conversion) repeatRule(n *node, k itemKind) cond {
+	w, windowOK := c.readWindow(n, 100, "lookAt")
+	t, ok := c.readThreshold(n.take("threshold"), "> 5")
+	w.filter = allOf(w.filter, c.includeOrExclude(n))
+	gap := n.integer("gapAllowance", 0)
+	isLongEnough := c.hasEnoughWords(n, 1)
+	n.flag("keepRemoved", false) // historyTest warns that removed items always count
 	if !n.flag("useSubmissionAsReference", true) {
 		c.warn(n.get("useSubmissionAsReference"), "only repeats of the item that is being judged count")
 	}
+
 	switch {
 	case !ok || !windowOK:
 		return unknown()
-	case t.percent || !t.rising() || t.least() < 1:
-		return c.lose(t.node, onlyMore)
+	case t.percent || !t.isMinimum() || t.minCount() < 1:
+		return c.notImported(t.node, needsMinimumCount)
 	}
-	c.warn(n, "items repeat only if they have the same text (case, accents and mentions aside) or are bare posts of one link, and gapAllowance bounds all gaps together")
-	w.last = min(t.least()+gap, cmp.Or(w.last, deepestWindow))
-	repeats := all(long, c.count(w, always(), t, same("text")))
+
+	c.warn(n, "items repeat only if they have the same text (case, "+
+		"accents and mentions aside) or are bare posts of one link, and gapAllowance bounds all gaps together")
+	w.last = min(t.minCount()+gap, cmp.Or(w.last, maxWindowItems))
+	repeats := allOf(isLongEnough, c.historyTest(w, always(), t, sameKey("text")))
 	if k == post {
-		repeats = anyOf(repeats, all(bareLink(), c.count(w, bareLink(), t, same("link"))))
+		repeats = anyOf(repeats, allOf(isLinkPost(), c.historyTest(w, isLinkPost(), t, sameKey("link"))))
 	}
 	return repeats.orMore()
 }
 
-// comparable reads how texts are compared, and is true of an item that is long enough.
-func (c *conversion) comparable(n *node, words int) cond {
-	c.skip(n, "only texts that are the same are alike", "matchScore", "transformations", "transformationsActivity")
-	words = n.whole("minWordCount", words)
+// hasEnoughWords reads the options for comparing texts, and is true of an item that is long
+// enough to be compared.
+func (c *conversion) hasEnoughWords(n *node, words int) cond {
+	c.skipKeys(n, "only texts that are the same are alike", "matchScore", "transformations", "transformationsActivity")
+	words = n.integer("minWordCount", words)
 	switch {
 	case n.flag("caseSensitive", false):
-		return c.lose(n.get("caseSensitive"), "the gate compares texts in any case")
+		return c.notImported(n.get("caseSensitive"), "the gate compares texts in any case")
 	case words > 1000:
-		return c.lose(n.get("minWordCount"), "the gate counts up to 1,000 words")
+		return c.notImported(n.get("minWordCount"), "the gate counts up to 1,000 words")
 	case words < 2:
 		return always()
 	}
 	return search{pattern{expr: fmt.Sprintf(`(?:\S+\s+){%d}\S`, words-1)}, []string{"title", "body"}}.found(post)
 }
 
-func (c *conversion) historyRule(n *node, _ kind) cond {
+func (c *conversion) historyRule(n *node, _ itemKind) cond {
 	// ContextMod's own examples write criteriaJoin here, which its code ignores.
-	op, communities := joining(n, "condition", joining(n, "criteriaJoin", opAny)), c.includeOrExclude(n)
+	op := readOperator(n, "condition", readOperator(n, "criteriaJoin", opAny))
+	communities := c.includeOrExclude(n)
 	return c.joinEach(n, "criteria", op, func(n *node) cond {
-		w, ok := c.window(n, 0, "")
-		w.filter = all(w.filter, communities)
-		parts := []cond{c.enough(n, w, 5)}
+		w, ok := c.readWindow(n, 0, "")
+		w.filter = allOf(w.filter, communities)
+		parts := []cond{c.hasEnoughItems(n, w, 5)}
 		for i, key := range []string{"submission", "comment", "total"} {
 			if v := n.take(key); v != nil {
-				t, valid := c.threshold(v, "")
+				t, valid := c.readThreshold(v, "")
 				ok = ok && valid && w.node != nil
 				if ok {
-					parts = append(parts, c.count(w, []cond{isKind(post), isKind(comment), always()}[i], t, nil))
+					parts = append(parts, c.historyTest(w, []cond{isKind(post), isKind(comment), always()}[i], t, nil))
 				}
 			}
 		}
 		if ratio := n.take("ratio"); ratio != nil {
-			parts = append(parts, c.lose(ratio, "the gate cannot compare two windows"))
+			parts = append(parts, c.notImported(ratio, "the gate cannot compare two windows"))
 		}
 		if !ok {
 			return unknown()
 		}
 		if len(parts) == 1 {
-			return c.lose(n, "it counts nothing, so it would hit everyone who has written enough")
+			return c.notImported(n, "it counts nothing, so it would hit everyone who has written enough")
 		}
-		return all(parts...)
+		return allOf(parts...)
 	})
 }
 
-// enough is true once w holds minActivityCount items.
-func (c *conversion) enough(n *node, w window, otherwise int) cond {
-	least := n.whole("minActivityCount", otherwise)
+// hasEnoughItems is true once w holds minActivityCount items.
+func (c *conversion) hasEnoughItems(n *node, w window, fallback int) cond {
+	minItems := n.integer("minActivityCount", fallback)
 	if w.node == nil {
-		return c.lose(n, "it needs a window")
+		return c.notImported(n, "it needs a window")
 	}
-	return c.count(w, always(), atLeast(least, n.get("minActivityCount")), nil)
+	return c.historyTest(w, always(), atLeast(minItems, n.get("minActivityCount")), nil)
 }
 
-func (c *conversion) attributionRule(n *node, k kind) cond {
+func (c *conversion) attributionRule(n *node, k itemKind) cond {
 	if n.get("criteria") == nil {
-		return c.lose(n, "write out its criteria, with a window")
+		return c.notImported(n, "write out its criteria, with a window")
 	}
-	return c.joinEach(n, "criteria", joining(n, "criteriaJoin", opAny), func(n *node) cond { return c.attribution(n, k) })
+	return c.joinEach(n, "criteria", readOperator(n, "criteriaJoin", opAny),
+		func(n *node) cond { return c.attribution(n, k) })
 }
 
-func (c *conversion) attribution(n *node, k kind) cond {
-	w, windowOK := c.window(n, 0, "thresholdOn")
-	t, ok := c.threshold(n.take("threshold"), "> 10%")
-	w.filter = all(w.filter, c.includeOrExclude(n), c.states(n))
-	// Its code asks for 10 items, and its schema for 5.
-	enough, linking, combined := c.enough(n, w, 10), c.aggregated(n), n.flag("domainsCombined", false)
+func (c *conversion) attribution(n *node, k itemKind) cond {
+	w, windowOK := c.readWindow(n, 0, "thresholdOn")
+	t, ok := c.readThreshold(n.take("threshold"), "> 10%")
+	w.filter = allOf(w.filter, c.includeOrExclude(n), c.noteStateFilters(n))
+	// The default is 10 items in ContextMod's code, and 5 in its schema.
+	enough := c.hasEnoughItems(n, w, 10)
+	linking := c.countsForAttribution(n)
+	combined := n.flag("domainsCombined", false)
 	domains := n.take("domains").items()
 	switch {
 	case !ok || !windowOK || w.node == nil:
 		return unknown()
-	case !t.rising() || t.percent && !w.filter.sure[inTime].always():
-		return c.lose(n, "its threshold must be one to reach or pass, and a share must be of a window that is not filtered")
+	case !t.isMinimum() || t.percent && !w.filter.sure[fullRecords].isAlways():
+		return c.notImported(n,
+			"its threshold must be one to reach or pass, and a share must be of a window that is not filtered")
 	}
-	var ways, listed []cond
+
+	var alternatives, listed []cond
 	for _, d := range domains {
 		if name := domain.Normal(d.value); strings.Contains(name, ".") {
-			listed = append(listed, test("link_domain", importer.Text(name)))
+			listed = append(listed, fieldTest("link_domain", importer.Text(name)))
 		} else if d.value == "AGG:SELF" && k == post {
-			ways = append(ways, c.ownDomain(n, w, t, linking))
+			alternatives = append(alternatives, c.sameDomainCount(n, w, t, linking))
 		} else {
-			ways = append(ways, c.lose(d, "the gate knows the domain of a link, and not its channel"))
+			alternatives = append(alternatives, c.notImported(d, "the gate knows the domain of a link, and not its channel"))
 		}
 	}
+
 	if len(domains) == 0 {
 		c.warn(n, "only the domain that the item itself links to is counted")
-		ways = append(ways, c.ownDomain(n, w, t, linking))
+		alternatives = append(alternatives, c.sameDomainCount(n, w, t, linking))
 	}
 	if combined && len(listed) > 0 {
 		listed = []cond{anyOf(listed...)}
 	}
+
 	for _, to := range listed {
-		ways = append(ways, c.count(w, all(linking, to), t, nil))
+		alternatives = append(alternatives, c.historyTest(w, allOf(linking, to), t, nil))
 	}
-	return all(enough, anyOf(ways...))
+	return allOf(enough, anyOf(alternatives...))
 }
 
-// aggregated is true of the posts whose links attribution counts.
-func (c *conversion) aggregated(n *node) cond {
+// countsForAttribution is true of the posts whose links an attribution rule counts.
+func (c *conversion) countsForAttribution(n *node) cond {
 	on := n.take("aggregateOn")
 	has := func(word string) bool {
 		return len(on.items()) == 0 || slices.ContainsFunc(on.items(), func(v *node) bool { return v.value == word })
@@ -209,85 +231,95 @@ func (c *conversion) aggregated(n *node) cond {
 	whole := n.flag("consolidateMediaDomains", false) && has("media")
 	switch {
 	case !has("link"):
-		return c.lose(on, "the gate cannot tell media from other links")
+		return c.notImported(on, "the gate cannot tell media from other links")
 	case whole:
-		return bareLink().orMore()
+		return isLinkPost().orMore()
 	}
-	c.warn(n, "only bare link posts count, and none to the large sites for video and music, whose channels the gate cannot tell apart")
-	media := importer.Texts{"youtube.com", "youtu.be", "vimeo.com", "twitch.tv", "tiktok.com", "soundcloud.com", "spotify.com", "bandcamp.com"}
-	return all(bareLink(), not(test("link_domain", media))).orMore()
+	c.warn(n, "only bare link posts count, and none to the large sites for video and music, "+
+		"whose channels the gate cannot tell apart")
+	media := importer.Texts{"youtube.com", "youtu.be", "vimeo.com", "twitch.tv", "tiktok.com",
+		"soundcloud.com", "spotify.com", "bandcamp.com"}
+	return allOf(isLinkPost(), not(fieldTest("link_domain", media))).orMore()
 }
 
-// ownDomain counts the posts that link where this one does. The gate's own share would be of the
-// links alone, so a share becomes the number that makes it in a full window.
-func (c *conversion) ownDomain(n *node, w window, t threshold, linking cond) cond {
+// sameDomainCount counts the posts that link to the same domain as the judged post. The gate would
+// take a share among link posts only, so a share is turned into a count for a full window.
+func (c *conversion) sameDomainCount(n *node, w window, t threshold, linking cond) cond {
 	if t.percent && w.last == 0 {
-		return c.lose(n, "a share of the item's own domain needs a window with a count")
+		return c.notImported(n, "a share of the item's own domain needs a window with a count")
 	}
 	if t.percent {
 		c.warn(cmp.Or(t.node, n), "the share is taken of the window's full count, also while it holds fewer items")
-		t.value, t.percent = t.value*float64(w.last)/100, false
+		t.value = t.value * float64(w.last) / 100
+		t.percent = false
 	}
-	return all(linking, c.count(w, linking, t, same("link_domain"))).orMore()
+	return allOf(linking, c.historyTest(w, linking, t, sameKey("link_domain"))).orMore()
 }
 
-func (c *conversion) repostRule(n *node, k kind) cond {
-	op := joining(n, "condition", opAny)
+func (c *conversion) repostRule(n *node, k itemKind) cond {
+	op := readOperator(n, "condition", opAny)
 	if k == comment {
 		n.take("criteria")
-		return c.lose(n, "the gate does not read the comments of other threads or sites")
+		return c.notImported(n, "the gate does not read the comments of other threads or sites")
 	}
 	if n.get("criteria") == nil {
-		return c.repost(&node{key: n.key, line: n.line, shape: table})
+		return c.repost(&node{key: n.key, line: n.line, valueType: tableValue})
 	}
 	return c.joinEach(n, "criteria", op, c.repost)
 }
 
 func (c *conversion) repost(n *node) cond {
-	further := always()
+	extraTests := always()
 	for _, key := range []string{"occurrences", "occurredAt"} {
 		if v := n.take(key); v != nil {
-			further = c.lose(v, "the import carries over only whether there is any earlier post")
+			extraTests = c.notImported(v, "the import carries over only whether there is any earlier post")
 		}
 	}
-	c.skip(n, "the gate searches its own history", "maxRedditItems", "maxExternalItems")
+
+	c.skipKeys(n, "the gate searches its own history", "maxRedditItems", "maxExternalItems")
 	facets := n.take("searchOn").items()
 	if len(facets) == 0 {
 		facets = []*node{{value: "title"}, {value: "url"}}
 	}
-	long := c.comparable(n, 2)
-	w, ok := c.window(n, deepestWindow, "")
-	var ways []cond
+
+	isLongEnough := c.hasEnoughWords(n, 2)
+	w, ok := c.readWindow(n, maxWindowItems, "")
+	var alternatives []cond
 	for _, facet := range facets {
-		ways = append(ways, c.facet(facet, w, long))
+		alternatives = append(alternatives, c.repostFacet(facet, w, isLongEnough))
 	}
 	if !ok {
 		return unknown()
 	}
 	c.warn(n, "a repost is a bare post of the same link, or a post with the same title and text, by anyone")
-	return all(anyOf(ways...).orMore(), further)
+	return allOf(anyOf(alternatives...).orMore(), extraTests)
 }
 
-// facet is true of a post that repeats anyone's in one respect.
-func (c *conversion) facet(n *node, w window, long cond) cond {
+// repostFacet is true of a post that repeats any author's post in the way that n names, such as its title.
+func (c *conversion) repostFacet(n *node, w window, isLongEnough cond) cond {
 	what, valid := cmp.Or(n.text("kind"), n.value), true
-	if n.shape == table {
-		long = all(long, c.comparable(n, 2))
+	if n.valueType == tableValue {
+		isLongEnough = allOf(isLongEnough, c.hasEnoughWords(n, 2))
 		if n.get("window") != nil {
-			w, valid = c.window(n, 0, "")
+			w, valid = c.readWindow(n, 0, "")
 		}
-		valid = c.rest(n).exact(inTime) && valid
+		valid = !c.hasUnreadKeys(n) && valid
 	}
-	// A window's count is one of search results, of which the first is enough.
-	w.last, w.within, w.kinds = 0, cmp.Or(w.within, longestWindow), []kind{post}
+
+	// Here a window's count limits search results. One result is enough, so the count is dropped.
+	w.last = 0
+	w.within = cmp.Or(w.within, maxWindowDuration)
+	w.kinds = []itemKind{post}
 	anyone := importer.Set("of", importer.Text("anyone"))
 	switch {
 	case !valid:
 		return unknown()
 	case what == "title":
-		return all(long, w.filter, c.count(w, always(), atLeast(2, n), slices.Concat(anyone, same("text"))))
+		return allOf(isLongEnough, w.filter,
+			c.historyTest(w, always(), atLeast(2, n), slices.Concat(anyone, sameKey("text"))))
 	case what == "url" || what == "duplicates" || what == "crossposts":
-		return all(bareLink(), w.filter, c.count(w, bareLink(), atLeast(2, n), slices.Concat(anyone, same("link"))))
+		return allOf(isLinkPost(), w.filter,
+			c.historyTest(w, isLinkPost(), atLeast(2, n), slices.Concat(anyone, sameKey("link"))))
 	}
-	return c.lose(n, "the gate searches no other site")
+	return c.notImported(n, "the gate searches no other site")
 }

@@ -8,15 +8,21 @@ import (
 	"unicode/utf16"
 )
 
-// fromJSON5 respells JSON5 as YAML with the same line numbers, and returns any other text as
-// it is. The libraries for JSON5 keep neither lines nor the order of keys, which notes need.
+// fromJSON5 rewrites JSON5 as YAML with the same line numbers, and returns any other text unchanged.
+// The libraries for JSON5 keep neither line numbers nor the order of keys, and the notes need both.
 func fromJSON5(source string) (string, error) {
 	start := strings.TrimSpace(source)
 	commented := strings.HasPrefix(start, "//") || strings.HasPrefix(start, "/*")
 	if !commented && !strings.HasPrefix(start, "{") && !strings.HasPrefix(start, "[") {
 		return source, nil
 	}
-	tokens := regexp.MustCompile(`\A(?s:[\s\v\p{Z}\x{FEFF}]+|//[^\n]*|/\*.*?\*/|"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|[\pL\pN_$+.-]+|[{}\[\]:,])`)
+
+	tokens := regexp.MustCompile(`\A(?s:` +
+		`[\s\v\p{Z}\x{FEFF}]+` + // white space
+		`|//[^\n]*|/\*.*?\*/` + // a comment
+		`|"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'` + // a string
+		`|[\pL\pN_$+.-]+` + // a bare key, a number or a keyword
+		`|[{}\[\]:,])`)
 	var out strings.Builder
 	line, afterValue := 1, false
 	for rest := source; rest != ""; {
@@ -27,7 +33,7 @@ func fromJSON5(source string) (string, error) {
 			return source, nil // YAML in its flow style
 		case token == "":
 			return "", fmt.Errorf("line %d: a string or a comment has no end, or %q is out of place", line, []rune(rest)[0])
-		case blank, token[0] == '/':
+		case blank, token[0] == '/': // white space and comments are dropped
 		case afterValue && !strings.ContainsAny(token[:1], "}]:,"):
 			return "", fmt.Errorf("line %d: a comma or a pair of quotes is missing", line)
 		case token[0] == '"', token[0] == '\'':
@@ -39,7 +45,8 @@ func fromJSON5(source string) (string, error) {
 		}
 		breaks := strings.Count(token, "\n")
 		out.WriteString(strings.Repeat("\n ", breaks))
-		rest, line = rest[len(token):], line+breaks
+		rest = rest[len(token):]
+		line += breaks
 	}
 	return out.String(), nil
 }
@@ -55,8 +62,10 @@ func unquote(s string) string {
 			if r == '\n' {
 				continue
 			}
-			if code, ok := hexadecimal(runes[1:], map[rune]int{'x': 2, 'u': 4}[r]); ok {
-				units, runes = append(units, code), runes[map[rune]int{'x': 2, 'u': 4}[r]:]
+			digits := map[rune]int{'x': 2, 'u': 4}[r]
+			if code, ok := parseHex(runes[1:], digits); ok {
+				units = append(units, code)
+				runes = runes[digits:]
 				continue
 			}
 			if i := strings.IndexRune("bfnrtv0", r); i >= 0 {
@@ -68,8 +77,8 @@ func unquote(s string) string {
 	return string(utf16.Decode(units))
 }
 
-// hexadecimal reads so many digits from the start of runes.
-func hexadecimal(runes []rune, digits int) (uint16, bool) {
+// parseHex reads the given number of hexadecimal digits from the start of runes.
+func parseHex(runes []rune, digits int) (uint16, bool) {
 	code, err := strconv.ParseUint(string(runes[:min(digits, len(runes))]), 16, 16)
 	return uint16(code), err == nil && len(runes) >= digits
 }

@@ -20,134 +20,147 @@ const (
 
 // expr is a tree of the policy's tests. An empty "all" is true, and an empty "any" false.
 type expr struct {
-	op   operator
-	of   []*expr
-	test importer.Table
-	name string
-	// size is about that of its text.
+	op       operator
+	operands []*expr
+	test     importer.Table
+	name     string
+	// size is roughly the length of the expression's text.
 	size int
 	// id is the same for equal trees, whatever their names.
 	id [sha256.Size]byte
 }
 
-func branch(op operator, of ...*expr) *expr {
-	ids, size := []byte{byte(op)}, 0
+func newExpr(op operator, of ...*expr) *expr {
+	ids := []byte{byte(op)}
+	size := 0
 	for _, part := range of {
-		ids, size = append(ids, part.id[:]...), size+part.size
+		ids = append(ids, part.id[:]...)
+		size += part.size
 	}
-	return &expr{op: op, of: of, size: size, id: sha256.Sum256(ids)}
+	return &expr{op: op, operands: of, size: size, id: sha256.Sum256(ids)}
 }
 
-func (e *expr) always() bool { return e.op == opAll && len(e.of) == 0 }
+func (e *expr) isAlways() bool { return e.op == opAll && len(e.operands) == 0 }
 
-func (e *expr) never() bool { return e.op == opAny && len(e.of) == 0 }
+func (e *expr) isNever() bool { return e.op == opAny && len(e.operands) == 0 }
 
-// conjuncts returns what must all be true for e to be.
+// conjuncts returns the expressions that must all be true for e to be true.
 func (e *expr) conjuncts() []*expr {
 	if e.op == opAll {
-		return e.of
+		return e.operands
 	}
 	return []*expr{e}
 }
 
-// fetches reports whether e tests a fact that the author's server or the backend may not supply.
-func (e *expr) fetches() bool {
+// needsLookup reports whether e tests a fact that the author's server or the backend may fail to supply.
+func (e *expr) needsLookup() bool {
 	fetched := []string{"author.name", "author.bio", "author.account_age", "author.karma"}
-	return e.op == opTest && slices.Contains(fetched, e.test[0].Key) || slices.ContainsFunc(e.of, (*expr).fetches)
+	return e.op == opTest && slices.Contains(fetched, e.test[0].Key) || slices.ContainsFunc(e.operands, (*expr).needsLookup)
 }
 
 func (e *expr) not() *expr {
 	switch {
-	case e.always():
-		return branch(opAny)
-	case e.never():
-		return branch(opAll)
+	case e.isAlways():
+		return newExpr(opAny)
+	case e.isNever():
+		return newExpr(opAll)
 	case e.op == opNot:
-		return e.of[0]
+		return e.operands[0]
 	}
-	return branch(opNot, e)
+	return newExpr(opNot, e)
 }
 
-// joined returns "all" or "any" of parts, without what cannot change the outcome.
-func joined(op operator, parts []*expr) *expr {
-	settled := branch(op).not()
+// joinExprs returns "all" or "any" of parts. It leaves out the parts that cannot change the result.
+func joinExprs(op operator, parts []*expr) *expr {
+	settled := newExpr(op).not() // one such part decides the result: false for "all", true for "any"
 	var kept []*expr
 	seen := map[[sha256.Size]byte]bool{}
 	for _, part := range parts {
 		members := []*expr{part}
 		if part.op == op {
-			members = part.of
+			members = part.operands
 		}
 		for _, m := range members {
 			if m.id == settled.id || seen[m.not().id] {
 				return settled
 			}
 			if !seen[m.id] {
-				kept, seen[m.id] = append(kept, m), true
+				kept = append(kept, m)
+				seen[m.id] = true
 			}
 		}
 	}
+
 	if len(kept) == 1 {
 		return kept[0]
 	}
-	return branch(op, kept...)
+	return newExpr(op, kept...)
 }
 
-// stage says how much the gate is taken to know.
+// stage says how complete the gate's records are assumed to be.
 type stage uint8
 
 const (
-	// atOnce holds from the first day. The gate has no history then, and nobody has a label.
-	atOnce stage = iota
-	// inTime takes the gate's records for the whole truth.
-	inTime
+	// firstDay is the stage at which the gate has no history, and nobody has a label.
+	firstDay stage = iota
+	// fullRecords is the stage at which the gate's records are assumed to be complete.
+	fullRecords
 )
 
-// cond is a condition of ContextMod's, which the policy may be unable to say exactly. So it
-// lies between two that the policy can say: where sure is true so is it, and where it is
-// true so is maybe. Rules fire only on sure, which is why no import widens one.
-type cond struct{ sure, maybe [inTime + 1]*expr }
+// cond is a condition of ContextMod, which the policy may be unable to express exactly. So it is
+// kept as two bounds that the policy can express, for each stage. Rules fire only on the lower
+// bound, which is why an import never makes a rule match more.
+type cond struct {
+	// sure is the lower bound: where it is true, the condition is true.
+	sure [fullRecords + 1]*expr
+	// maybe is the upper bound: where it is false, the condition is false.
+	maybe [fullRecords + 1]*expr
+}
 
-func exactly(e *expr) cond { return cond{[...]*expr{e, e}, [...]*expr{e, e}} }
+func exactly(e *expr) cond { return cond{sure: [...]*expr{e, e}, maybe: [...]*expr{e, e}} }
 
-func always() cond { return exactly(branch(opAll)) }
+func always() cond { return exactly(newExpr(opAll)) }
 
-func never() cond { return exactly(branch(opAny)) }
+func never() cond { return exactly(newExpr(opAny)) }
 
-func between(sure, maybe cond) cond { return cond{sure.sure, maybe.maybe} }
+// between returns a condition with the lower bound of one and the upper bound of another.
+func between(lower, upper cond) cond { return cond{sure: lower.sure, maybe: upper.maybe} }
 
 func unknown() cond { return between(never(), always()) }
 
 // orMore is a condition that is true where c is, and perhaps elsewhere.
 func (c cond) orMore() cond { return between(c, always()) }
 
-// growing is c, which for want of records may at first be false where it should be true.
-func (c cond) growing() cond {
-	c.maybe[atOnce] = branch(opAll)
+// mayMissAtFirst marks c as one that can be wrongly false until the gate has enough records.
+func (c cond) mayMissAtFirst() cond {
+	c.maybe[firstDay] = newExpr(opAll)
 	return c
 }
 
-// unripe is c, which for want of records may at first be wrong either way.
-func (c cond) unripe() cond {
-	c.sure[atOnce] = branch(opAny)
-	return c.growing()
+// unreliableAtFirst marks c as one that can be wrong either way until the gate has enough records.
+func (c cond) unreliableAtFirst() cond {
+	c.sure[firstDay] = newExpr(opAny)
+	return c.mayMissAtFirst()
 }
 
-func (c cond) exact(at stage) bool { return c.sure[at].id == c.maybe[at].id }
+func (c cond) isExact(at stage) bool { return c.sure[at].id == c.maybe[at].id }
 
-func test(field string, v importer.Value) cond {
+// fieldTest returns the exact condition "field = v".
+func fieldTest(field string, v importer.Value) cond {
 	written := fmt.Appendf(nil, "%s %#v", field, v)
 	return exactly(&expr{test: importer.Set(field, v), size: len(written), id: sha256.Sum256(written)})
 }
 
+// not returns the opposite of c, which swaps its bounds.
 func not(c cond) (opposite cond) {
 	for at := range c.sure {
-		opposite.sure[at], opposite.maybe[at] = c.maybe[at].not(), c.sure[at].not()
+		opposite.sure[at] = c.maybe[at].not()
+		opposite.maybe[at] = c.sure[at].not()
 	}
 	return opposite
 }
 
-func all(parts ...cond) cond { return join(opAll, parts) }
+func allOf(parts ...cond) cond { return join(opAll, parts) }
 
 func anyOf(parts ...cond) cond { return join(opAny, parts) }
 
@@ -155,52 +168,55 @@ func join(op operator, parts []cond) (c cond) {
 	for at := range c.sure {
 		var sure, maybe []*expr
 		for _, part := range parts {
-			sure, maybe = append(sure, part.sure[at]), append(maybe, part.maybe[at])
+			sure = append(sure, part.sure[at])
+			maybe = append(maybe, part.maybe[at])
 		}
-		c.sure[at], c.maybe[at] = joined(op, sure), joined(op, maybe)
+		c.sure[at] = joinExprs(op, sure)
+		c.maybe[at] = joinExprs(op, maybe)
 	}
 	return c
 }
 
-// named has c written as a [condition.NAME], if it has a name.
+// named makes the output write c as a [condition.NAME], unless name is "".
 func (c cond) named(name string) cond {
 	wrap := func(e *expr, name string) *expr {
-		if e.always() || e.never() || e.op == opName {
+		if e.isAlways() || e.isNever() || e.op == opName {
 			return e
 		}
-		return &expr{op: opName, of: []*expr{e}, name: name, id: e.id}
+		return &expr{op: opName, operands: []*expr{e}, name: name, id: e.id}
 	}
 	for at := 0; name != "" && at < len(c.sure); at++ {
-		loose := name
-		if !c.exact(stage(at)) {
-			loose += " perhaps"
+		upperName := name
+		if !c.isExact(stage(at)) {
+			upperName += " perhaps"
 		}
-		c.sure[at], c.maybe[at] = wrap(c.sure[at], name), wrap(c.maybe[at], loose)
+		c.sure[at], c.maybe[at] = wrap(c.sure[at], name), wrap(c.maybe[at], upperName)
 	}
 	return c
 }
 
-// table writes e, which is neither never nor, unless it is to be left out, always.
-func (c *conversion) table(e *expr) importer.Table {
+// toTable returns e as TOML. It must not be called for "never". For "always" it returns an empty table.
+func (c *conversion) toTable(e *expr) importer.Table {
 	switch e.op {
 	case opTest:
 		return e.test
 	case opName:
 		return importer.Set("is", importer.Text(c.declare(e)))
 	case opNot:
-		return importer.Set("not", c.table(e.of[0]))
+		return importer.Set("not", c.toTable(e.operands[0]))
 	case opAny:
 		var each []importer.Table
-		for _, part := range e.of {
-			each = append(each, c.table(part))
+		for _, part := range e.operands {
+			each = append(each, c.toTable(part))
 		}
 		return importer.Any(each...)
 	default:
-		return c.conjunction(e.of)
+		return c.conjunction(e.operands)
 	}
 }
 
-// conjunction gathers the names under one "is" and the negations under one "not".
+// conjunction returns the TOML for all of parts. It puts the names under one "is", and the
+// negations under one "not".
 func (c *conversion) conjunction(parts []*expr) importer.Table {
 	var tests, negated []importer.Table
 	var names importer.Texts
@@ -209,9 +225,9 @@ func (c *conversion) conjunction(parts []*expr) importer.Table {
 		case opName:
 			names = append(names, c.declare(part))
 		case opNot:
-			negated = append(negated, c.table(part.of[0]))
+			negated = append(negated, c.toTable(part.operands[0]))
 		default:
-			tests = append(tests, c.table(part))
+			tests = append(tests, c.toTable(part))
 		}
 	}
 	return importer.All(append(tests, importer.Table{}.Set("is", oneOrMore(names)).Set("not", importer.Any(negated...)))...)
@@ -228,7 +244,7 @@ func oneOrMore(texts []string) importer.Value {
 func (c *conversion) declare(e *expr) string {
 	key := e.name + string(e.id[:])
 	if c.declared[key] == "" {
-		name := c.f.Condition(quote(e.name), e.name, c.table(e.of[0]))
+		name := c.f.AddCondition(quote(e.name), e.name, c.toTable(e.operands[0]))
 		c.declared[key] = name
 	}
 	return c.declared[key]

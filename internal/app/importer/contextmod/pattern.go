@@ -15,7 +15,7 @@ import (
 	"fedigate/internal/match"
 )
 
-// pattern is a JavaScript regex, respelt for the policy.
+// pattern is a JavaScript regex, translated for the policy.
 type pattern struct {
 	expr string
 	// global is set if ContextMod counts every match, and not just the first.
@@ -36,29 +36,31 @@ func isRegex(s string) bool {
 	return ok
 }
 
-// literal finds a text anywhere, in any case.
-func literal(s string) (pattern, error) {
+// literalPattern returns a pattern that finds s anywhere, ignoring case.
+func literalPattern(s string) (pattern, error) {
 	return pattern{expr: regexp.QuoteMeta(strings.TrimSpace(s))}.checked()
 }
 
-// readPattern reads "/regex/flags". The default flags hold only if it has none.
-func readPattern(s, defaults string) (pattern, error) { return respelt(s, defaults, "$") }
+// readPattern reads "/regex/flags". The default flags apply only if it has no flags.
+func readPattern(s, defaults string) (pattern, error) { return readPatternWithEnd(s, defaults, "$") }
 
-// respelt is like readPattern, with what stands for "$".
-func respelt(s, defaults, end string) (pattern, error) {
+// readPatternWithEnd is like readPattern, but replaces each "$" with end.
+func readPatternWithEnd(s, defaults, end string) (pattern, error) {
 	body, flags, ok := cutRegex(s)
 	if !ok {
 		return pattern{}, errors.New("it is not a regex between slashes, such as /spam/i")
 	}
+
 	flags = cmp.Or(flags, defaults)
-	sp := speller{rest: []rune(body), unicode: strings.Contains(flags, "u"), end: end}
-	expr, err := sp.spell()
+	sp := regexTranslator{rest: []rune(body), unicode: strings.Contains(flags, "u"), end: end}
+	expr, err := sp.translate()
 	if err != nil {
 		return pattern{}, err
 	}
 	if strings.Contains(flags, "y") {
 		expr = `\A(?:` + expr + `)`
 	}
+
 	mode := ""
 	for _, f := range []string{"m", "s"} {
 		if strings.Contains(flags, f) {
@@ -66,8 +68,9 @@ func respelt(s, defaults, end string) (pattern, error) {
 		}
 	}
 	if !strings.Contains(flags, "i") {
-		mode += "-i" // the policy ignores case unless told
+		mode += "-i" // the policy ignores case by default
 	}
+
 	if mode != "" {
 		expr = "(?" + mode + ")" + expr
 	}
@@ -79,14 +82,14 @@ func (p pattern) checked() (pattern, error) {
 	return p, err
 }
 
-// in tests a field as it is written, since ContextMod sees through no disguise.
-func (p pattern) in(field string) cond {
-	return test(field, importer.Set("regex", importer.Text(p.expr)).Set("fold", importer.Flag(false)))
+// matchesField tests a field without folding, because ContextMod does not fold text.
+func (p pattern) matchesField(field string) cond {
+	return fieldTest(field, importer.Set("regex", importer.Text(p.expr)).Set("fold", importer.Flag(false)))
 }
 
-// times returns a pattern for a text in which p is found n times. A lookahead gives nothing back, so
-// each match is as long as a search for all of them would make it, and "a+" is in "aaa" once.
-func (p pattern) times(n int) (pattern, error) {
+// repeated returns a pattern for a text in which p is found n times. It uses a lookahead, which
+// never backtracks, so each match is as long as in a global search: "a+" is found in "aaa" once.
+func (p pattern) repeated(n int) (pattern, error) {
 	if !p.global {
 		return p, errors.New("its regex has flags but not g, so ContextMod counts only the first match in a text")
 	}
@@ -112,17 +115,19 @@ func mayBeEmpty(re *syntax.Regexp) bool {
 	}
 }
 
-// speller rewrites what JavaScript reads otherwise than the policy (ECMA-262 §22.2, §B.1.2).
-type speller struct {
+// regexTranslator rewrites the parts of a regex that JavaScript and the policy read differently
+// (ECMA-262 §22.2, §B.1.2).
+type regexTranslator struct {
 	rest    []rune
 	unicode bool
+	// end is the replacement for "$".
 	end     string
 	inClass bool
 	// afterSet is true just after an escape such as \w, where a dash makes no range.
 	afterSet bool
 }
 
-func (s *speller) cut(prefix string) bool {
+func (s *regexTranslator) cut(prefix string) bool {
 	ok := len(s.rest) >= len(prefix) && string(s.rest[:len(prefix)]) == prefix
 	if ok {
 		s.rest = s.rest[len(prefix):]
@@ -130,15 +135,15 @@ func (s *speller) cut(prefix string) bool {
 	return ok
 }
 
-func (s *speller) atSet() bool {
+func (s *regexTranslator) atSet() bool {
 	return len(s.rest) > 1 && s.rest[0] == '\\' && strings.ContainsRune("dDsSwW", s.rest[1])
 }
 
-func (s *speller) spell() (string, error) {
+func (s *regexTranslator) translate() (string, error) {
 	var out strings.Builder
 	for len(s.rest) > 0 {
 		isSet := s.atSet()
-		piece, err := s.piece()
+		piece, err := s.nextPiece()
 		if err != nil {
 			return "", err
 		}
@@ -148,7 +153,7 @@ func (s *speller) spell() (string, error) {
 	return out.String(), nil
 }
 
-func (s *speller) piece() (string, error) {
+func (s *regexTranslator) nextPiece() (string, error) {
 	switch {
 	case !s.inClass && s.cut("[^]"):
 		return `(?s:.)`, nil
@@ -159,6 +164,7 @@ func (s *speller) piece() (string, error) {
 	case len(s.rest) > 1 && s.cut(`\`):
 		return s.escape()
 	}
+
 	r := s.rest[0]
 	s.rest = s.rest[1:]
 	if s.inClass && (r == '[' || r == '-' && (s.afterSet || s.atSet())) {
@@ -168,7 +174,7 @@ func (s *speller) piece() (string, error) {
 	return string(r), nil
 }
 
-func (s *speller) escape() (string, error) {
+func (s *regexTranslator) escape() (string, error) {
 	r := s.rest[0]
 	s.rest = s.rest[1:]
 	// JavaScript's \w is ASCII and its \s is not; in the policy it is the other way round.
@@ -180,7 +186,7 @@ func (s *speller) escape() (string, error) {
 		return "[" + sets[r] + "]", nil
 	case (r == 'S' || r == 'W') && !s.inClass:
 		return "[^" + sets[unicode.ToLower(r)] + "]", nil
-	case r == 'W': // without the four signs whose other case is an ASCII letter
+	case r == 'W': // leaves out the four characters whose other case is an ASCII letter
 		return `\x00-/:-@\[-\^\x60{-\x{12F}\x{132}-\x{17E}\x{180}-\x{2129}\x{212B}-\x{10FFFF}`, nil
 	case r == 'b' && s.inClass:
 		return `\x08`, nil
@@ -188,25 +194,26 @@ func (s *speller) escape() (string, error) {
 		return s.codePoint()
 	case r == 'c' || r == 'k':
 		return "", fmt.Errorf(`its regex has \%c, which the import cannot respell`, r)
-	case strings.ContainsRune("bBdDSfnrtvx0123456789", r), s.unicode && (r == 'p' || r == 'P'):
-	case r == '/' || r == '_' || r > unicode.MaxASCII || unicode.IsLetter(r): // so \A is just an A
+	case strings.ContainsRune("bBdDSfnrtvx0123456789", r), s.unicode && (r == 'p' || r == 'P'): // these stay as they are
+	case r == '/' || r == '_' || r > unicode.MaxASCII || unicode.IsLetter(r): // in JavaScript, \A is just an A
 		return string(r), nil
 	}
 	return `\` + string(r), nil
 }
 
-func (s *speller) codePoint() (string, error) {
+func (s *regexTranslator) codePoint() (string, error) {
 	if s.unicode && s.cut("{") {
 		return `\x{`, nil
 	}
 	unit := func() rune {
-		code, ok := hexadecimal(s.rest, 4)
+		code, ok := parseHex(s.rest, 4)
 		if !ok {
 			return unicode.ReplacementChar
 		}
 		s.rest = s.rest[4:]
 		return rune(code)
 	}
+
 	r := unit()
 	if utf16.IsSurrogate(r) && s.cut(`\u`) {
 		r = utf16.DecodeRune(r, unit())

@@ -6,14 +6,15 @@ import (
 )
 
 // ruleSet joins the rules of a check or of a rule set.
-func (c *conversion) ruleSet(n *node, k kind) cond {
-	op, rules := joining(n, "condition", opAll), n.take("rules").items()
+func (c *conversion) ruleSet(n *node, k itemKind) cond {
+	op, rules := readOperator(n, "condition", opAll), n.take("rules").items()
 	if len(rules) == 0 && n.key == "checks" {
 		return always()
 	}
 	if len(rules) == 0 {
 		return never()
 	}
+
 	var parts []cond
 	for _, r := range rules {
 		r = c.resolve("rules", r)
@@ -22,80 +23,84 @@ func (c *conversion) ruleSet(n *node, k kind) cond {
 			continue
 		}
 		if op == opAll && len(rules) > 1 && (r.get("authorIs") != nil || r.get("itemIs") != nil) {
-			c.warn(r, `when its filter fails it is false, as in ContextMod's code; to have it skipped, as the manual says, move the filter to "only"`)
+			c.warn(r, `when its filter fails it is false, as in ContextMod's code; `+
+				`to have it skipped, as the manual says, move the filter to "only"`)
 		}
-		parts = append(parts, c.rule(r, k))
+		parts = append(parts, c.convertRule(r, k))
 	}
 	return join(op, parts)
 }
 
-func joining(n *node, key string, otherwise operator) operator {
-	return map[string]operator{"": otherwise, "AND": opAll, "OR": opAny}[n.choice(key, "", "AND", "OR")]
+// readOperator reads a key whose value is AND or OR.
+func readOperator(n *node, key string, fallback operator) operator {
+	return map[string]operator{"": fallback, "AND": opAll, "OR": opAny}[n.choice(key, "", "AND", "OR")]
 }
 
-func (c *conversion) rule(n *node, k kind) cond {
+func (c *conversion) convertRule(n *node, k itemKind) cond {
 	name, what := n.text("name"), n.text("kind")
-	c.skip(n, "a condition has no place for it", "description")
+	c.skipKeys(n, "a condition has no place for it", "description")
 	if n.get("enable").isTrue() {
 		n.take("enable")
 	}
 	if what == "" && n.get("rules") != nil {
-		return c.understood(n, c.ruleSet(n, k)).named(name)
+		return c.ifFullyRead(n, c.ruleSet(n, k)).named(name)
 	}
-	read := map[string]func(*node, kind) cond{
+
+	read := map[string]func(*node, itemKind) cond{
 		"author": c.authorRule, "regex": c.regexRule, "recentActivity": c.recentRule, "repeatActivity": c.repeatRule,
 		"history": c.historyRule, "attribution": c.attributionRule, "repost": c.repostRule,
 	}[what]
 	filters := c.filters(n, k)
 	switch {
 	case what == "sentiment" || what == "mhs":
-		return all(filters, c.lose(n, "the gate does not score the tone of a text")).named(name)
+		return allOf(filters, c.notImported(n, "the gate does not score the tone of a text")).named(name)
 	case read == nil:
-		return c.lose(n, "the import does not know this kind of rule")
+		return c.notImported(n, "the import does not know this kind of rule")
 	}
-	return c.understood(n, all(filters, read(n, k))).named(name)
+	return c.ifFullyRead(n, allOf(filters, read(n, k))).named(name)
 }
 
-func (c *conversion) authorRule(n *node, k kind) cond {
-	lists := &node{shape: table}
+func (c *conversion) authorRule(n *node, k itemKind) cond {
+	lists := &node{valueType: tableValue}
 	for _, key := range []string{"include", "exclude"} {
 		if v := n.take(key); len(v.items()) > 0 {
-			lists.kids = append(lists.kids, v)
+			lists.children = append(lists.children, v)
 		}
 	}
-	if len(lists.kids) == 0 {
-		return c.lose(n, "it has neither include nor exclude")
+	if len(lists.children) == 0 {
+		return c.notImported(n, "it has neither include nor exclude")
 	}
 	return c.passes("authorIs", c.readFilter("authorIs", lists), k)
 }
 
-// joinEach joins the tables in a rule's list.
+// joinEach converts each table in the rule's list under key with one, and joins the results with op.
 func (c *conversion) joinEach(rule *node, key string, op operator, one func(*node) cond) cond {
 	var parts []cond
 	for _, n := range rule.take(key).items() {
-		if n.shape != table {
-			parts = append(parts, c.lose(n, "it is not a table"))
+		if n.valueType != tableValue {
+			parts = append(parts, c.notImported(n, "it is not a table"))
 			continue
 		}
 		name := n.text("name")
-		part := c.understood(n, one(n))
+		part := c.ifFullyRead(n, one(n))
 		if rule.get("name") == nil || len(rule.get(key).items()) > 1 {
 			parts = append(parts, part.named(name))
 		} else {
 			parts = append(parts, part)
 		}
 	}
+
 	if len(parts) == 0 {
-		return c.lose(rule, "it has no "+key)
+		return c.notImported(rule, "it has no "+key)
 	}
 	return join(op, parts)
 }
 
-func (c *conversion) regexRule(n *node, k kind) cond {
-	return c.joinEach(n, "criteria", joining(n, "condition", opAny), func(n *node) cond { return c.regex(n, k) })
+func (c *conversion) regexRule(n *node, k itemKind) cond {
+	return c.joinEach(n, "criteria", readOperator(n, "condition", opAny), func(n *node) cond { return c.regexCriteria(n, k) })
 }
 
-// search is a regex, and the fields of a submission in which it is sought.
+// search is a regex, with the fields of a submission in which to look for it.
 type search struct {
 	pattern
 	fields []string
@@ -107,109 +112,119 @@ func (c *conversion) readSearch(n *node) (s search, ok bool) {
 	if testOn != nil {
 		s.fields = nil
 	}
+
 	for _, part := range testOn.items() {
 		s.fields = append(s.fields, strings.ToLower(part.value))
 	}
 	var err error
 	switch {
-	case slices.ContainsFunc(s.fields, func(field string) bool { return field != "title" && field != "body" && field != "url" }):
-		c.lose(testOn, "it takes title, body and url")
+	case slices.ContainsFunc(s.fields, func(field string) bool {
+		return field != "title" && field != "body" && field != "url"
+	}):
+		c.notImported(testOn, "it takes title, body and url")
 	case regex == nil:
-		c.lose(n, "it has no regex")
-	case remote(regex):
+		c.notImported(n, "it has no regex")
+	case isRemote(regex):
 		c.resolve("", regex)
 	default:
 		s.pattern, err = readPattern(regex.value, "g")
 		if err == nil {
 			return s, true
 		}
-		c.lose(regex, err.Error())
+		c.notImported(regex, err.Error())
 	}
 	return s, false
 }
 
-// found is true of an item of kind k in which the regex is found. Of a comment it is always the body that counts.
-func (s search) found(k kind) cond {
+// found is true of an item of kind k in which the regex is found. In a comment, only the body is searched.
+func (s search) found(k itemKind) cond {
 	if k == comment {
-		return s.in("body")
+		return s.matchesField("body")
 	}
 	var parts []cond
 	for _, field := range s.fields {
-		parts = append(parts, s.in(field))
+		parts = append(parts, s.matchesField(field))
 	}
 	return anyOf(parts...)
 }
 
-// hits is true of an item whose number of matches meets t.
-func (c *conversion) hits(s search, t threshold, k kind) cond {
+// matchCountTest is true of an item whose number of matches meets t.
+func (c *conversion) matchCountTest(s search, t threshold, k itemKind) cond {
 	switch {
 	case t.percent:
-		return c.lose(t.node, "it cannot be a share")
-	case !t.rising():
-		return not(c.hits(s, t.opposite(), k))
-	case t.least() <= 0:
+		return c.notImported(t.node, "it cannot be a share")
+	case !t.isMinimum():
+		return not(c.matchCountTest(s, t.opposite(), k))
+	case t.minCount() <= 0:
 		return always()
-	case t.least() == 1:
+	case t.minCount() == 1:
 		return s.found(k)
 	}
-	often, err := s.times(t.least())
+
+	repeatedPattern, err := s.repeated(t.minCount())
 	if err != nil {
-		return all(s.found(k), c.lose(t.node, err.Error()))
+		return allOf(s.found(k), c.notImported(t.node, err.Error()))
 	}
 	if k == comment || len(s.fields) == 1 {
-		return search{often, s.fields}.found(k)
+		return search{repeatedPattern, s.fields}.found(k)
 	}
 	c.warn(t.node, "matches are counted in each part of a post, and not added up")
-	return between(search{often, s.fields}.found(k), s.found(k))
+	return between(search{repeatedPattern, s.fields}.found(k), s.found(k))
 }
 
-func (c *conversion) regex(n *node, k kind) cond {
+func (c *conversion) regexCriteria(n *node, k itemKind) cond {
 	s, searchOK := c.readSearch(n)
-	each, eachOK := c.threshold(n.take("matchThreshold"), "> 0")
-	items, itemsOK := c.threshold(n.take("activityMatchThreshold"), "> 0")
-	total, totalOK := c.threshold(n.take("totalMatchThreshold"), "> 0")
-	w, windowOK := c.window(n, 0, "lookAt")
-	// Null turns a threshold off, and one of the two has to stay.
+	each, eachOK := c.readThreshold(n.take("matchThreshold"), "> 0")
+	items, itemsOK := c.readThreshold(n.take("activityMatchThreshold"), "> 0")
+	total, totalOK := c.readThreshold(n.take("totalMatchThreshold"), "> 0")
+	w, windowOK := c.readWindow(n, 0, "lookAt")
+
+	// Null disables a threshold, but one of the two must stay enabled.
 	n.allowNull("totalMatchThreshold")
 	if total.node != nil {
 		n.allowNull("activityMatchThreshold")
 	}
+
 	mustMatch := n.flag("mustMatchCurrent", false)
 	if !searchOK || !eachOK || !itemsOK || !totalOK || !windowOK {
 		return unknown()
 	}
-	current := c.hits(s, each, k)
-	var ways []cond
+
+	current := c.matchCountTest(s, each, k)
+	var alternatives []cond
 	if total.node != nil {
-		ways = append(ways, c.totalHits(s, total, w, k))
+		alternatives = append(alternatives, c.totalMatchTest(s, total, w, k))
 	}
 	switch {
 	case items.node == nil && total.node != nil:
-		c.warn(total.node, "it must be met, as ContextMod's manual says; in its code a single match is enough unless activityMatchThreshold is null")
+		c.warn(total.node, "it must be met, as ContextMod's manual says; "+
+			"in its code a single match is enough unless activityMatchThreshold is null")
 	case w.node != nil:
-		ways = append(ways, c.count(w, w.perKind(func(k kind) cond { return c.hits(s, each, k) }), items, nil))
-		if items.rising() && !items.percent && items.least() == 1 {
-			ways = append(ways, current)
+		alternatives = append(alternatives,
+			c.historyTest(w, w.perKind(func(k itemKind) cond { return c.matchCountTest(s, each, k) }), items, nil))
+		if items.isMinimum() && !items.percent && items.minCount() == 1 {
+			alternatives = append(alternatives, current)
 		}
-	case items.rising() && !items.percent && items.least() == 1:
-		ways = append(ways, current)
+	case items.isMinimum() && !items.percent && items.minCount() == 1:
+		alternatives = append(alternatives, current)
 	default:
-		ways = append(ways, c.lose(items.node, "it needs a window"))
+		alternatives = append(alternatives, c.notImported(items.node, "it needs a window"))
 	}
+
 	if mustMatch {
-		return all(current, anyOf(ways...))
+		return allOf(current, anyOf(alternatives...))
 	}
-	return anyOf(ways...)
+	return anyOf(alternatives...)
 }
 
-// totalHits is true if the matches in all of a window's items meet t.
-func (c *conversion) totalHits(s search, t threshold, w window, k kind) cond {
+// totalMatchTest is true if the total number of matches in a window's items meets t.
+func (c *conversion) totalMatchTest(s search, t threshold, w window, k itemKind) cond {
 	switch {
 	case w.node == nil:
-		return c.hits(s, t, k)
-	case !t.rising() || t.percent:
-		return c.lose(t.node, "the gate counts the items that match, which sets no upper limit to their matches")
+		return c.matchCountTest(s, t, k)
+	case !t.isMinimum() || t.percent:
+		return c.notImported(t.node, "the gate counts the items that match, which sets no upper limit to their matches")
 	}
 	c.warn(t.node, "each item counts as one match, however many it has")
-	return c.count(w, w.perKind(s.found), t, nil).orMore()
+	return c.historyTest(w, w.perKind(s.found), t, nil).orMore()
 }

@@ -7,27 +7,29 @@ import (
 	"fedigate/internal/app/importer"
 )
 
-// template respells the Mustache text under a key.
+// template converts the Mustache template under a key into one for the policy.
 func (c *conversion) template(parent *node, key string, s *step) string {
 	rest, n := parent.text(key), parent.get(key)
-	if rest == "" || !c.afford(n) {
+	if rest == "" || !c.chargeSize(n) {
 		return ""
 	}
-	if remote(n) {
+	if isRemote(n) {
 		c.resolve("", n)
 		return ""
 	}
-	// A NUL marks a placeholder until the text's own braces are dealt with.
+
+	// A NUL stands for the "{" of a placeholder until the text's own braces have been escaped.
 	community, _, _ := strings.Cut(c.community, "@")
 	known := map[string]string{
 		"item.author": "\x00author}", "item.permalink": "\x00item}", "check": "\x00rule}",
 		"item.kind": string(s.kind), "manager": community, "item.subreddit": community,
 	}
+
 	var out strings.Builder
 	depth := 0
 	for rest = strings.ReplaceAll(rest, "\x00", ""); rest != ""; {
 		before, tag, after := cutTag(rest)
-		if tag == "item.author" { // it becomes a URL, which Reddit's prefix would spoil
+		if tag == "item.author" { // this becomes a URL, so Reddit's "u/" before it must go
 			before = strings.TrimSuffix(strings.TrimSuffix(before, "/u/"), "u/")
 		}
 		rest = after
@@ -35,7 +37,7 @@ func (c *conversion) template(parent *node, key string, s *step) string {
 			out.WriteString(before)
 		}
 		switch {
-		case tag == "" || tag[0] == '!':
+		case tag == "" || tag[0] == '!': // no tag, or a comment
 		case tag[0] == '#' || tag[0] == '^':
 			depth++
 			c.warn(n, "its sections are left out, since a text here has no conditions")
@@ -49,7 +51,7 @@ func (c *conversion) template(parent *node, key string, s *step) string {
 			out.WriteString(value)
 		}
 	}
-	return strings.TrimSpace(strings.ReplaceAll(importer.Plain(out.String()), "\x00", "{"))
+	return strings.TrimSpace(strings.ReplaceAll(importer.EscapeTemplate(out.String()), "\x00", "{"))
 }
 
 // cutTag cuts a text around its first {{tag}} or {{{tag}}}.

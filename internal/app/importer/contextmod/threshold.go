@@ -22,22 +22,22 @@ type threshold struct {
 	percent  bool
 }
 
-// threshold reads v, or a default if v is absent.
-func (c *conversion) threshold(v *node, otherwise string) (threshold, bool) {
+// readThreshold reads v, or a default if v is absent.
+func (c *conversion) readThreshold(v *node, fallback string) (threshold, bool) {
 	if v != nil {
-		otherwise = v.value
+		fallback = v.value
 	}
-	rest := strings.TrimLeft(otherwise, "<>= ")
-	t := threshold{node: v, operator: strings.TrimSpace(strings.TrimSuffix(otherwise, rest))}
+	rest := strings.TrimLeft(fallback, "<>= ")
+	t := threshold{node: v, operator: strings.TrimSpace(strings.TrimSuffix(fallback, rest))}
 	rest, t.percent = strings.CutSuffix(strings.TrimSpace(rest), "%")
 	var err error
 	t.value, err = strconv.ParseFloat(strings.TrimSpace(rest), 64)
 	inRange := math.Abs(t.value) < 1e9 && (!t.percent || t.value >= 0 && t.value <= 100)
 	switch {
 	case strings.HasSuffix(strings.ToLower(rest), "op"):
-		c.lose(v, "the gate does not know whose post a comment is under")
+		c.notImported(v, "the gate does not know whose post a comment is under")
 	case err != nil || !inRange || !slices.Contains([]string{"<", "<=", ">", ">="}, t.operator):
-		c.lose(v, `it is not a comparison such as ">= 5" or "< 20%"`)
+		c.notImported(v, `it is not a comparison such as ">= 5" or "< 20%"`)
 	default:
 		return t, true
 	}
@@ -49,14 +49,18 @@ func atLeast(n int, from *node) threshold {
 }
 
 func (t threshold) String() string {
-	return t.operator + " " + strconv.FormatFloat(t.value, 'f', -1, 64) + map[bool]string{true: "%"}[t.percent]
+	text := t.operator + " " + strconv.FormatFloat(t.value, 'f', -1, 64)
+	if t.percent {
+		return text + "%"
+	}
+	return text
 }
 
-// rising reports whether more is what meets it.
-func (t threshold) rising() bool { return t.operator[0] == '>' }
+// isMinimum reports whether t is a lower limit, such as ">= 5".
+func (t threshold) isMinimum() bool { return t.operator[0] == '>' }
 
-// least returns the smallest whole number that meets a rising threshold.
-func (t threshold) least() int {
+// minCount returns the smallest whole number that meets a lower limit.
+func (t threshold) minCount() int {
 	if t.operator == ">" {
 		return int(math.Floor(t.value)) + 1
 	}
@@ -68,8 +72,8 @@ func (t threshold) opposite() threshold {
 	return t
 }
 
-// duration adds up amounts of units, with Day.js's months and years.
-func duration(amounts map[string]string) (time.Duration, bool) {
+// sumDuration adds up the amounts of each unit. Months and years are as long as in Day.js.
+func sumDuration(amounts map[string]string) (time.Duration, bool) {
 	var sum float64
 	for unit, amount := range amounts {
 		length, known := map[string]time.Duration{
@@ -88,27 +92,29 @@ func duration(amounts map[string]string) (time.Duration, bool) {
 // parseDuration reads "6 months" or ISO 8601's "P6M".
 func parseDuration(s string) (time.Duration, bool) {
 	s = strings.TrimSpace(s)
-	iso := regexp.MustCompile(`^P(?:(\d+)Y)?(?:(\d+)M)?(?:(\d+)W)?(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?)?$`).FindStringSubmatch(s)
+	isoForm := regexp.MustCompile(`^P(?:(\d+)Y)?(?:(\d+)M)?(?:(\d+)W)?(?:(\d+)D)?` +
+		`(?:T(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?)?$`)
+	iso := isoForm.FindStringSubmatch(s)
 	if iso == nil {
 		unit := strings.TrimLeft(s, "0123456789")
-		return duration(map[string]string{strings.TrimSpace(unit): strings.TrimSuffix(s, unit)})
+		return sumDuration(map[string]string{strings.TrimSpace(unit): strings.TrimSuffix(s, unit)})
 	}
 	amounts := map[string]string{}
 	for i, unit := range []string{"year", "month", "week", "day", "hour", "minute", "second"} {
 		amounts[unit] = cmp.Or(iso[i+1], "0")
 	}
-	return duration(amounts)
+	return sumDuration(amounts)
 }
 
 func readDuration(v *node) (time.Duration, bool) {
-	if v.shape != table {
+	if v.valueType != tableValue {
 		return parseDuration(v.value)
 	}
 	amounts := map[string]string{}
 	for _, part := range v.entries() {
 		amounts[part.key] = part.value
 	}
-	return duration(amounts)
+	return sumDuration(amounts)
 }
 
 func formatDuration(d time.Duration) string {

@@ -13,11 +13,12 @@ import (
 // byteClass is a set of bytes.
 type byteClass struct {
 	has [256]bool
-	// chars holds the characters beyond ASCII whose bytes were listed.
+	// chars holds the non-ASCII characters that were written in the class. PCRE saw only their bytes.
 	chars []rune
 }
 
-func isWord(c byte) bool {
+// isWordByte reports whether PCRE's \w matches c.
+func isWordByte(c byte) bool {
 	return c == '_' || c < utf8.RuneSelf && (unicode.IsLetter(rune(c)) || unicode.IsDigit(rune(c)))
 }
 
@@ -29,7 +30,8 @@ func classOf(member func(r rune) bool) *byteClass {
 	return c
 }
 
-func dot(withNewline bool) *byteClass {
+// dotClass returns the class of ".".
+func dotClass(withNewline bool) *byteClass {
 	return classOf(func(r rune) bool { return withNewline || r != '\n' })
 }
 
@@ -42,14 +44,14 @@ func (c *byteClass) withBothCases() *byteClass {
 	return both
 }
 
-// beyondASCII reports whether c has some, and all, of the bytes of longer characters.
-func (c *byteClass) beyondASCII() (some, all bool) {
+// hasHighBytes reports whether c has some, and whether it has all, of the bytes above ASCII.
+func (c *byteClass) hasHighBytes() (some, all bool) {
 	high := c.has[utf8.RuneSelf:]
 	return slices.Contains(high, true), !slices.Contains(high, false)
 }
 
-// posix returns the class of a name such as "alpha", or nil.
-func posix(name string) *byteClass {
+// posixClass returns the class with a name such as "alpha", or nil.
+func posixClass(name string) *byteClass {
 	re, err := regexp.Compile("[[:" + name + ":]]")
 	if err != nil {
 		return nil
@@ -57,12 +59,14 @@ func posix(name string) *byteClass {
 	return classOf(func(r rune) bool { return re.MatchString(string(r)) })
 }
 
-// shorthand reads a class such as \d, or returns nil. \h, \v and \p take a byte for Latin-1.
-func (p *parser) shorthand() (c *byteClass) {
+// parseShorthand reads a class such as \d, or returns nil. For \h, \v and \p, PCRE reads each
+// byte as a Latin-1 character.
+func (p *parser) parseShorthand() (c *byteClass) {
 	m := p.takeMatch(`\\(?:([dDwWsShHvV])|([pP])(?:\{(\w+)\}|([A-Z])))`)
 	if m == nil {
 		return nil
 	}
+
 	letter, property := m[1]+m[2], m[3]+m[4]
 	lower := strings.ToLower(letter)
 	switch lower {
@@ -76,71 +80,85 @@ func (p *parser) shorthand() (c *byteClass) {
 			table = unicode.Scripts[property]
 		}
 		if table == nil || p.caseless && slices.Contains([]string{"Lu", "Ll", "Lt"}, property) {
-			p.unsupported(m[0] + " on bytes")
+			p.failUnsupported(m[0] + " on bytes")
 			return &byteClass{}
 		}
 		c = classOf(func(r rune) bool { return unicode.Is(table, r) })
 	default:
-		c = posix(map[string]string{"d": "digit", "w": "word", "s": "space"}[lower])
+		c = posixClass(map[string]string{"d": "digit", "w": "word", "s": "space"}[lower])
 	}
-	if letter[0] < 'a' {
+
+	if letter[0] < 'a' { // a capital letter, as in \D, means the opposite
 		return c.inverse()
 	}
 	return c
 }
 
-// named reads a class that stands within another, or returns nil.
-func (p *parser) named() *byteClass {
+// parseNamedClass reads a class inside another, such as [:alpha:] or \d, or returns nil.
+func (p *parser) parseNamedClass() *byteClass {
 	if p.rest == "" || p.rest[0] != '[' && p.rest[0] != '\\' {
 		return nil
 	}
 	m := p.takeMatch(`\[([:.=])(\^?)([^\]]*)[:.=]\]`)
 	if m == nil {
-		return p.shorthand()
+		return p.parseShorthand()
 	}
-	c := posix(m[3])
+
+	c := posixClass(m[3])
 	switch {
 	case c == nil || m[1] != ":":
-		p.unsupported(strconv.Quote(m[0]))
+		p.failUnsupported(strconv.Quote(m[0]))
 		return &byteClass{}
 	case p.caseless:
 		c = c.withBothCases()
 	}
+
 	if m[2] != "" {
 		return c.inverse()
 	}
 	return c
 }
 
-// class reads what follows a "[".
-func (p *parser) class() *byteClass {
+// parseClass reads a class in brackets, after its "[".
+func (p *parser) parseClass() *byteClass {
 	if p.takeMatch(`:[^\]]*:\]|\.[^\]]*\.\]|=[^\]]*=\]`) != nil {
-		p.broken("a name such as [:alpha:] needs another pair of brackets")
+		p.failInvalid("a name such as [:alpha:] needs another pair of brackets")
 	}
-	c, negated := &byteClass{}, p.take("^")
-	var listed []byte
+	negated := p.take("^")
+	c := &byteClass{}
+	var listed []byte // the single bytes, from which c.chars is decoded
+
+	// A "]" that comes first is a member, and does not close the class.
 	for first := true; first || !p.take("]"); first = false {
 		if p.rest == "" {
-			p.broken("a [ has no ]")
+			p.failInvalid("a [ has no ]")
 			break
 		}
-		inner := p.named()
+		inner := p.parseNamedClass()
 		var low, high byte
 		if inner == nil {
-			low = p.byte()
-			high, listed = low, append(listed, low)
+			low = p.parseByte()
+			high = low
+			listed = append(listed, low)
 		}
 		if !strings.HasPrefix(p.rest, "-]") && p.take("-") {
-			if inner != nil || p.named() != nil {
-				p.broken("a class is one end of a range")
-			} else if high, listed[len(listed)-1] = p.byte(), 0; high < low {
-				p.broken("a range goes from high to low")
+			if inner != nil || p.parseNamedClass() != nil {
+				p.failInvalid("a class is one end of a range")
+			} else {
+				high = p.parseByte()
+				listed[len(listed)-1] = 0 // the start of a range is not a single byte
+				if high < low {
+					p.failInvalid("a range goes from high to low")
+				}
 			}
 		}
 		for b := range c.has {
-			c.has[b] = c.has[b] || inner != nil && inner.has[b] || inner == nil && b >= int(low) && b <= int(high)
+			inRange := inner == nil && b >= int(low) && b <= int(high)
+			inNamedClass := inner != nil && inner.has[b]
+			c.has[b] = c.has[b] || inRange || inNamedClass
 		}
 	}
+
 	c.chars = slices.DeleteFunc([]rune(string(listed)), func(r rune) bool { return r < utf8.RuneSelf || r == utf8.RuneError })
 	if p.caseless {
 		c = c.withBothCases()
@@ -151,8 +169,8 @@ func (p *parser) class() *byteClass {
 	return c
 }
 
-// byte reads one, as it stands or as an escape.
-func (p *parser) byte() byte {
+// parseByte reads one byte, written as itself or as an escape.
+func (p *parser) parseByte() byte {
 	if p.rest == "" {
 		return 0
 	}
@@ -161,34 +179,37 @@ func (p *parser) byte() byte {
 		p.rest = p.rest[1:]
 		return c
 	}
+
 	if m := p.takeMatch(`\\x(?:\{([[:xdigit:]]+)\}|([[:xdigit:]]{1,2}))|\\(0[0-7]{0,2})`); m != nil {
 		n, err := strconv.ParseUint(m[1]+m[2], 16, 8)
 		if m[3] != "" {
 			n, err = strconv.ParseUint(m[3], 8, 8)
 		}
 		if err != nil {
-			p.broken(m[0] + " is more than a byte")
+			p.failInvalid(m[0] + " is more than a byte")
 		}
 		return byte(n)
 	}
+
 	if len(p.rest) == 1 {
-		p.broken(`it ends in \`)
+		p.failInvalid(`it ends in \`)
 		return 0
 	}
+
 	c, p.rest = p.rest[1], p.rest[2:]
 	if i := strings.IndexByte("aefnrt", c); i >= 0 {
 		return "\a\x1b\f\n\r\t"[i]
 	}
 	if strings.IndexByte("FIJLMOTUYijlmquy", c) >= 0 {
-		p.broken(`it has no \` + string(c))
-	} else if isWord(c) && c != '_' {
-		p.unsupported(`this use of \` + string(c))
+		p.failInvalid(`it has no \` + string(c))
+	} else if isWordByte(c) && c != '_' {
+		p.failUnsupported(`this use of \` + string(c))
 	}
 	return c
 }
 
-// members spells the ASCII of a class for use between brackets. Where case is ignored,
-// capitals go without saying.
+// members returns the ASCII members of a class, as text for use between brackets. If case is
+// ignored, it leaves the capital letters out.
 func (c *byteClass) members(caseless bool) string {
 	var b strings.Builder
 	for low := 0; low < utf8.RuneSelf; low++ {
@@ -202,17 +223,17 @@ func (c *byteClass) members(caseless bool) string {
 		switch {
 		case caseless && low >= 'A' && high <= 'Z':
 		case high == low:
-			b.WriteString(spell(rune(low), `\[]^-`))
+			b.WriteString(escapeRune(rune(low), `\[]^-`))
 		default:
-			b.WriteString(spell(rune(low), `\[]^-`) + "-" + spell(rune(high), `\[]^-`))
+			b.WriteString(escapeRune(rune(low), `\[]^-`) + "-" + escapeRune(rune(high), `\[]^-`))
 		}
 		low = high
 	}
 	return b.String()
 }
 
-// spell writes a character, where those in special have a meaning.
-func spell(r rune, special string) string {
+// escapeRune returns a character as regex text. The characters in special get a backslash.
+func escapeRune(r rune, special string) string {
 	i := strings.IndexRune("\t\n\r", r)
 	switch {
 	case i >= 0:

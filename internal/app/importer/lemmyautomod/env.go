@@ -11,13 +11,13 @@ import (
 	"fedigate/internal/base/textfile"
 )
 
-// environment holds the variables that are not yet accounted for.
+// environment holds the variables that the import has not read yet.
 type environment map[string]variable
 
 type variable struct {
 	value string
-	// elsewhere is set if it takes its value from outside the file.
-	elsewhere bool
+	// isExternal is true if the value comes from outside the file, and so is not known.
+	isExternal bool
 }
 
 func readEnvironment(path string) (environment, error) {
@@ -32,20 +32,24 @@ func readEnvironment(path string) (environment, error) {
 	return env, nil
 }
 
-// parseEnvironment never quotes the text in an error, since that holds secrets.
+// parseEnvironment reads a .env file, a Compose file, or the output of `env`. Its errors never
+// quote the text, which holds secrets.
 func parseEnvironment(text string) (environment, error) {
 	if regexp.MustCompile(`(?m)^services:`).MatchString(text) {
 		return parseCompose(text)
 	}
 	env, number := environment{}, 0
-	// Docker sets both in every container. What env prints has no quotes and no comments.
+
+	// Docker sets PATH and HOSTNAME in every container, so they mark the output of `env`, in
+	// which quotes and "#" are part of the value.
 	verbatim := regexp.MustCompile(`(?m)^PATH=/`).MatchString(text) && regexp.MustCompile(`(?m)^HOSTNAME=`).MatchString(text)
 	// A line of a .env file, of the output of env, or cut from a Compose file's list.
 	assignment := regexp.MustCompile(`^(?:export\s+|-\s+)?([A-Za-z_][\w.]*)\s*=(.*)$`)
 	quoted := regexp.MustCompile(`^\s*(?:'([^']*)'|"((?:[^"\\]|\\.)*)")\s*(?:#.*)?$`)
 	comment := regexp.MustCompile(`\s#.*`)
 	for line := range strings.Lines(text) {
-		number, line = number+1, strings.TrimSpace(line)
+		number++
+		line = strings.TrimSpace(line)
 		if line == "" || line[0] == '#' {
 			continue
 		}
@@ -70,23 +74,24 @@ func parseEnvironment(text string) (environment, error) {
 	return env, nil
 }
 
-// expand fills in ${NAME} from earlier lines. Outside a Compose file any other "$" stands
-// for itself.
-func (env environment) expand(value string, compose bool) (v variable) {
-	const longest = 64 << 10
+// expand replaces ${NAME} with the value from an earlier line. Only a Compose file also has
+// $NAME and $$.
+func (env environment) expand(value string, isCompose bool) (v variable) {
+	const maxBytes = 64 << 10
 	references := `\$\{[^}]*\}`
-	if compose {
+	if isCompose {
 		references += `|\$\$|\$\w+`
 	}
-	room := longest
+
+	bytesLeft := maxBytes
 	v.value = regexp.MustCompile(references).ReplaceAllStringFunc(value, func(reference string) string {
 		if reference == "$$" {
 			return "$"
 		}
 		earlier, found := env[strings.Trim(reference, "${}")]
-		room -= len(earlier.value)
-		if !found || earlier.elsewhere || room < 0 {
-			v.elsewhere = true
+		bytesLeft -= len(earlier.value)
+		if !found || earlier.isExternal || bytesLeft < 0 {
+			v.isExternal = true
 			return ""
 		}
 		return earlier.value
@@ -106,6 +111,7 @@ func parseCompose(text string) (environment, error) {
 	if yaml.Unmarshal([]byte(text), &file) != nil {
 		return nil, errors.New(`this is not a valid Compose file; "docker compose config" says why`)
 	}
+
 	var env environment
 	for _, service := range file.Services {
 		if !strings.Contains(service.Image, "lemmy-automod") || strings.Contains(service.Image, "manager") {
@@ -113,24 +119,30 @@ func parseCompose(text string) (environment, error) {
 		}
 		var list []string
 		var byName map[string]*string
-		if env != nil || !service.EnvFile.IsZero() || service.Environment.Decode(&list) != nil && service.Environment.Decode(&byName) != nil {
-			return nil, errors.New(`LemmyAutomod's variables are not all in one "environment"; give the output of: docker compose exec automod env`)
+		isReadable := service.Environment.Decode(&list) == nil || service.Environment.Decode(&byName) == nil
+		isSecondService := env != nil
+		if isSecondService || !isReadable || !service.EnvFile.IsZero() {
+			return nil, errors.New(`LemmyAutomod's variables are not all in one "environment"; ` +
+				`give the output of: docker compose exec automod env`)
 		}
+
+		// Compose takes a variable that has no value from the shell.
 		env = environment{}
-		set := func(name string, value *string) {
-			env[name] = (variable{elsewhere: true})
+		for name, value := range byName {
+			env[name] = variable{isExternal: true}
 			if value != nil {
 				env[name] = environment{}.expand(*value, true)
 			}
 		}
-		for name, value := range byName {
-			set(name, value)
-		}
 		for _, item := range list {
-			name, value, valued := strings.Cut(item, "=")
-			set(name, map[bool]*string{true: &value}[valued])
+			name, value, hasValue := strings.Cut(item, "=")
+			env[name] = variable{isExternal: true}
+			if hasValue {
+				env[name] = environment{}.expand(value, true)
+			}
 		}
 	}
+
 	if env == nil {
 		return nil, errors.New("no service has the image lemmy-automod")
 	}

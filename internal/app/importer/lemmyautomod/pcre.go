@@ -14,27 +14,27 @@ import (
 type nodeKind uint8
 
 const (
-	literal nodeKind = iota
-	class
-	group
-	anchor
-	boundary
-	reference
+	literalNode nodeKind = iota
+	classNode
+	groupNode
+	anchorNode
+	boundaryNode
+	referenceNode
 )
 
 const unbounded = -1
 
-// node is a part of a PCRE pattern, with its count.
+// node is a part of a PCRE pattern, with its quantifier.
 type node struct {
 	kind nodeKind
-	// text is a literal's character, a group's opening, or the gate's spelling.
+	// text is a literal's character, a group's opening such as "(?:", or the translation of any other node.
 	text     string
 	caseless bool
 	class    *byteClass
 	branches [][]*node
 
-	least, most int
-	lazy        bool
+	minCount, maxCount int
+	lazy               bool
 }
 
 // modes are PCRE's inline flags.
@@ -47,12 +47,12 @@ type parser struct {
 	modes
 	// quoting is set between \Q and \E.
 	quoting bool
-	// names has an entry for each capturing group.
-	names []string
-	// refers is the highest group that a backreference names.
-	refers int
-	depth  int
-	err    error
+	// groupNames has an entry for each capturing group.
+	groupNames []string
+	// highestReference is the highest group number that a backreference uses.
+	highestReference int
+	depth            int
+	err              error
 }
 
 var errBroken = errors.New("PCRE cannot compile it, so it never matched")
@@ -64,9 +64,11 @@ func (p *parser) fail(err error) {
 	p.rest, p.quoting = "", false
 }
 
-func (p *parser) broken(why string) { p.fail(fmt.Errorf("%w: %s", errBroken, why)) }
+// failInvalid stops at something that PCRE itself rejects.
+func (p *parser) failInvalid(why string) { p.fail(fmt.Errorf("%w: %s", errBroken, why)) }
 
-func (p *parser) unsupported(what string) {
+// failUnsupported stops at something that PCRE accepts, but that cannot be translated.
+func (p *parser) failUnsupported(what string) {
 	p.fail(fmt.Errorf("the gate has no sure equivalent of %s; rewrite it by hand", what))
 }
 
@@ -75,7 +77,7 @@ func (p *parser) take(prefix string) (found bool) {
 	return found
 }
 
-// takeMatch returns the submatches of a regex at the start of what is left, or nil.
+// takeMatch consumes a match of expr at the start of the input, and returns its submatches or nil.
 func (p *parser) takeMatch(expr string) []string {
 	m := regexp.MustCompile(`^(?:` + expr + `)`).FindStringSubmatch(p.rest)
 	if m != nil {
@@ -86,37 +88,37 @@ func (p *parser) takeMatch(expr string) []string {
 
 // parsePCRE reads a stored pattern as LemmyAutomod hands it to PHP: between "@" signs,
 // with a backslash before each "@" of its own.
-func parsePCRE(stored string, caseless bool) (branches [][]*node, refers bool, err error) {
+func parsePCRE(stored string, caseless bool) (branches [][]*node, hasBackreference bool, err error) {
 	p := &parser{rest: strings.ReplaceAll(stored, "@", `\@`), modes: modes{caseless: caseless}}
 	unescaped := regexp.MustCompile(`(?s)\\.`).ReplaceAllString(p.rest, "")
 	if strings.HasSuffix(unescaped, `\`) {
-		p.broken(`it ends in \`)
+		p.failInvalid(`it ends in \`)
 	} else if strings.Contains(unescaped, "@") {
-		p.broken(`LemmyAutomod puts its own \ before each @, so write @ without one`)
+		p.failInvalid(`LemmyAutomod puts its own \ before each @, so write @ without one`)
 	}
-	branches = p.branches()
+	branches = p.parseBranches()
 	if p.rest != "" {
-		p.broken("a ) has no (")
-	} else if p.refers > len(p.names) {
-		p.broken("it refers to a group that is not there")
+		p.failInvalid("a ) has no (")
+	} else if p.highestReference > len(p.groupNames) {
+		p.failInvalid("it refers to a group that is not there")
 	}
-	return branches, p.refers > 0, p.err
+	return branches, p.highestReference > 0, p.err
 }
 
-func (p *parser) branches() [][]*node {
+func (p *parser) parseBranches() [][]*node {
 	all := [][]*node{nil}
-	for p.skip(); p.rest != "" && (p.quoting || p.rest[0] != ')'); p.skip() {
+	for p.skipIgnored(); p.rest != "" && (p.quoting || p.rest[0] != ')'); p.skipIgnored() {
 		if !p.quoting && p.take("|") {
 			all = append(all, nil)
-		} else if n := p.atom(); n != nil {
-			all[len(all)-1] = append(all[len(all)-1], p.count(n))
+		} else if n := p.parseAtom(); n != nil {
+			all[len(all)-1] = append(all[len(all)-1], p.applyQuantifier(n))
 		}
 	}
 	return all
 }
 
-// skip passes over what stands for nothing.
-func (p *parser) skip() {
+// skipIgnored consumes the parts that match nothing: \Q, \E, comments, and spaces in extended mode.
+func (p *parser) skipIgnored() {
 	for p.rest != "" {
 		switch {
 		case p.take(`\E`):
@@ -125,16 +127,16 @@ func (p *parser) skip() {
 			return
 		case p.take(`\Q`):
 			p.quoting = true
-		case strings.HasPrefix(p.rest, "(?#") && p.takeMatch(`[^)]*\)`) != nil:
-		case p.extended && p.takeMatch(`[\s\v]+|#.*`) != nil:
+		case strings.HasPrefix(p.rest, "(?#") && p.takeMatch(`[^)]*\)`) != nil: // a comment was consumed
+		case p.extended && p.takeMatch(`[\s\v]+|#.*`) != nil: // spaces or a comment were consumed
 		default:
 			return
 		}
 	}
 }
 
-// quantifier reads a count, if one is next.
-func (p *parser) quantifier() (least, most int, found bool) {
+// parseQuantifier reads a quantifier such as "*" or "{2,5}", if one is next.
+func (p *parser) parseQuantifier() (minCount, maxCount int, found bool) {
 	switch {
 	case p.quoting:
 	case p.take("*"):
@@ -147,152 +149,181 @@ func (p *parser) quantifier() (least, most int, found bool) {
 		m := p.takeMatch(`\{(\d{1,5})(,(\d{0,5}))?\}`)
 		if m == nil {
 			if p.takeMatch(`\{[, \t]*\d[\d, \t]*\}`) != nil {
-				p.unsupported("a count that PCRE's versions read differently")
+				p.failUnsupported("a count that PCRE's versions read differently")
 			}
 			break
 		}
-		least, _ = strconv.Atoi(m[1]) // the regex has checked the digits
-		most, _ = strconv.Atoi(m[3])
+		minCount, _ = strconv.Atoi(m[1]) // the regex has checked the digits
+		maxCount, _ = strconv.Atoi(m[3])
 		if m[2] == "" {
-			most = least
+			maxCount = minCount
 		} else if m[3] == "" {
-			most = unbounded
-		} else if most < least {
-			p.broken("a count goes from high to low")
+			maxCount = unbounded
+		} else if maxCount < minCount {
+			p.failInvalid("a count goes from high to low")
 		}
-		return least, most, true
+		return minCount, maxCount, true
 	}
 	return 1, 1, false
 }
 
-func (p *parser) count(n *node) *node {
-	p.skip()
+// applyQuantifier reads the quantifier after n. A possessive one, such as "++", becomes an atomic group.
+func (p *parser) applyQuantifier(n *node) *node {
+	p.skipIgnored()
 	var found bool
-	n.least, n.most, found = p.quantifier()
+	n.minCount, n.maxCount, found = p.parseQuantifier()
 	if !found {
 		return n
 	}
-	if n.kind == anchor || n.kind == boundary || n.looks() {
-		p.unsupported("a count on what takes no room")
+	if n.kind == anchorNode || n.kind == boundaryNode || n.isLookaround() {
+		p.failUnsupported("a count on what takes no room")
 	}
-	p.skip()
+
+	p.skipIgnored()
 	if !p.quoting && p.take("+") {
-		return &node{kind: group, text: "(?>", branches: [][]*node{{n}}, least: 1, most: 1}
+		return &node{kind: groupNode, text: "(?>", branches: [][]*node{{n}}, minCount: 1, maxCount: 1}
 	}
 	n.lazy = !p.quoting && p.take("?")
 	return n
 }
 
-func (n *node) looks() bool {
-	return n.kind == group && slices.Contains([]string{"(?=", "(?!", "(?<=", "(?<!"}, n.text)
+func (n *node) isLookaround() bool {
+	return n.kind == groupNode && slices.Contains([]string{"(?=", "(?!", "(?<=", "(?<!"}, n.text)
 }
 
-// atom returns nil for what only sets flags.
-func (p *parser) atom() *node {
-	if _, _, found := p.quantifier(); found {
-		p.broken("a count follows nothing")
+// parseAtom reads one node without its quantifier. It returns nil for a group that only sets flags.
+func (p *parser) parseAtom() *node {
+	if _, _, found := p.parseQuantifier(); found {
+		p.failInvalid("a count follows nothing")
 	}
 	switch {
 	case p.rest == "":
 		return nil
 	case p.quoting:
 	case p.take("("):
-		return p.group()
+		return p.parseGroup()
 	case p.take("["):
-		return &node{kind: class, class: p.class(), caseless: p.caseless}
+		return &node{kind: classNode, class: p.parseClass(), caseless: p.caseless}
 	case p.take("."):
-		return &node{kind: class, class: dot(p.dotAll)}
+		return &node{kind: classNode, class: dotClass(p.dotAll)}
 	case p.multiline && (p.rest[0] == '^' || p.rest[0] == '$'):
-		return &node{kind: anchor, text: "(?m:" + p.takeMatch(`.`)[0] + ")"}
+		return &node{kind: anchorNode, text: "(?m:" + p.takeMatch(`.`)[0] + ")"}
 	case p.take("^"), p.take(`\A`):
-		return &node{kind: anchor, text: "^"}
+		return &node{kind: anchorNode, text: "^"}
 	case p.take("$"), p.take(`\Z`):
-		return &node{kind: anchor, text: `\n?$`}
+		return &node{kind: anchorNode, text: `\n?$`}
 	case p.take(`\z`):
-		return &node{kind: anchor, text: "$"}
+		return &node{kind: anchorNode, text: "$"}
 	case p.rest[0] == '\\':
-		if n := p.escape(); n != nil {
+		if n := p.parseEscape(); n != nil {
 			return n
 		}
 	}
-	return p.literal()
+	return p.parseLiteral()
 }
 
-// escape returns nil for one that stands for a byte.
-func (p *parser) escape() *node {
+// parseEscape reads a boundary, a backreference or a class. It returns nil for an escaped byte.
+func (p *parser) parseEscape() *node {
 	if m := p.takeMatch(`\\[bB]`); m != nil {
-		return &node{kind: boundary, text: m[0]}
+		return &node{kind: boundaryNode, text: m[0]}
 	}
 	if m := p.takeMatch(`\\(?:([1-9])\b|g\{([1-9])\}|k[<{'](\w+)[>}'])|\\([1-9])[A-Za-z_]`); m != nil {
 		if m[4] != "" {
-			p.rest = m[0][2:] + p.rest
+			p.rest = m[0][2:] + p.rest // give back the letter after the digit
 		}
-		return p.reference(m[1]+m[2]+m[4], m[3])
+		return p.newReference(m[1]+m[2]+m[4], m[3])
 	}
-	if c := p.shorthand(); c != nil {
-		return &node{kind: class, class: c}
+	if c := p.parseShorthand(); c != nil {
+		return &node{kind: classNode, class: c}
 	}
 	return nil
 }
 
-func (p *parser) reference(digit, name string) *node {
-	number := slices.Index(p.names, name) + 1
+func (p *parser) newReference(digit, name string) *node {
+	number := slices.Index(p.groupNames, name) + 1
 	if digit != "" {
 		number = int(digit[0] - '0')
 	} else if number < 1 || number > 9 {
-		p.unsupported("a reference to a later group")
+		p.failUnsupported("a reference to a later group")
 	}
-	p.refers = max(p.refers, number)
-	return &node{kind: reference, text: fmt.Sprintf(`(?:\%d)`, number), caseless: p.caseless}
+	p.highestReference = max(p.highestReference, number)
+	return &node{kind: referenceNode, text: fmt.Sprintf(`(?:\%d)`, number), caseless: p.caseless}
 }
 
-// literal reads a character, whose bytes may be written as escapes.
-func (p *parser) literal() *node {
-	char := []byte{p.byte()}
+// parseLiteral reads one character, whose bytes may be written as escapes.
+func (p *parser) parseLiteral() *node {
+	char := []byte{p.parseByte()}
 	for !utf8.FullRune(char) && p.rest != "" {
-		char = append(char, p.byte())
+		char = append(char, p.parseByte())
 	}
 	if !utf8.Valid(char) {
-		p.unsupported("a byte that is part of a character")
+		p.failUnsupported("a byte that is part of a character")
 	}
-	return &node{kind: literal, text: string(char), caseless: p.caseless}
+	return &node{kind: literalNode, text: string(char), caseless: p.caseless}
 }
 
-func (p *parser) group() *node {
-	const deepest = 250 // as in PCRE2
-	n, outer := &node{kind: group, text: "("}, p.modes
-	if m := p.takeMatch(`\?(?:[=!>]|<[=!])`); m != nil {
-		n.text += m[0]
-	} else if m = p.takeMatch(`\?([imsx]*)(?:-([imsx]*))?([:)])`); m != nil {
-		for letter, mode := range map[string]*bool{"i": &p.caseless, "m": &p.multiline, "s": &p.dotAll, "x": &p.extended} {
-			*mode = (*mode || strings.Contains(m[1], letter)) && !strings.Contains(m[2], letter)
-		}
-		n.text = "(?:"
-		if strings.Count(m[1], "x") > 1 {
-			p.unsupported("(?xx)")
-		} else if m[3] == ")" {
-			return nil
-		}
-	} else if m = p.takeMatch(`\?P=(\w+)\)`); m != nil {
-		return p.reference("", m[1])
-	} else if m = p.takeMatch(`\?(?:P?<([A-Za-z_]\w*)>|'([A-Za-z_]\w*)')`); m != nil {
-		if slices.Contains(p.names, m[1]+m[2]) {
-			p.broken("two groups have one name")
-		}
-		p.names = append(p.names, m[1]+m[2])
-	} else if m = p.takeMatch(`[?*].?`); m != nil {
-		p.unsupported(strconv.Quote("(" + m[0]))
-	} else {
-		p.names = append(p.names, "")
+// parseGroup reads a group, after its "(". It returns nil for a group that only sets flags, such as (?i).
+func (p *parser) parseGroup() *node {
+	const maxDepth = 250 // as in PCRE2
+	if m := p.takeMatch(`\?P=(\w+)\)`); m != nil {
+		return p.newReference("", m[1])
 	}
+
+	outerModes := p.modes
+	opening, hasBody := p.parseGroupOpening()
+	if !hasBody {
+		return nil
+	}
+
 	p.depth++
-	if p.depth > deepest {
-		p.broken("its groups are nested too deeply")
+	if p.depth > maxDepth {
+		p.failInvalid("its groups are nested too deeply")
 	}
-	n.branches = p.branches()
+
+	n := &node{kind: groupNode, text: opening, branches: p.parseBranches()}
 	if !p.take(")") {
-		p.broken("a ( has no )")
+		p.failInvalid("a ( has no )")
 	}
-	p.modes, p.depth = outer, p.depth-1
+
+	p.depth--
+	p.modes = outerModes
 	return n
+}
+
+// parseGroupOpening reads the characters that say what kind of group follows, and returns the
+// opening to use in the translation.
+func (p *parser) parseGroupOpening() (opening string, hasBody bool) {
+	// A lookaround or an atomic group.
+	if m := p.takeMatch(`\?(?:[=!>]|<[=!])`); m != nil {
+		return "(" + m[0], true
+	}
+
+	// Flags, for the group's body or for the rest of the enclosing group.
+	if m := p.takeMatch(`\?([imsx]*)(?:-([imsx]*))?([:)])`); m != nil {
+		enabled, disabled := m[1], m[2]
+		for letter, mode := range map[string]*bool{"i": &p.caseless, "m": &p.multiline, "s": &p.dotAll, "x": &p.extended} {
+			*mode = (*mode || strings.Contains(enabled, letter)) && !strings.Contains(disabled, letter)
+		}
+		if strings.Count(enabled, "x") > 1 {
+			p.failUnsupported("(?xx)")
+		}
+		return "(?:", m[3] == ":"
+	}
+
+	// A named capturing group.
+	if m := p.takeMatch(`\?(?:P?<([A-Za-z_]\w*)>|'([A-Za-z_]\w*)')`); m != nil {
+		name := m[1] + m[2]
+		if slices.Contains(p.groupNames, name) {
+			p.failInvalid("two groups have one name")
+		}
+		p.groupNames = append(p.groupNames, name)
+		return "(", true
+	}
+
+	if m := p.takeMatch(`[?*].?`); m != nil {
+		p.failUnsupported(strconv.Quote("(" + m[0]))
+		return "", false
+	}
+	p.groupNames = append(p.groupNames, "")
+	return "(", true
 }

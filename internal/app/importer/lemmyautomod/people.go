@@ -14,23 +14,28 @@ import (
 	"fedigate/internal/base/domain"
 )
 
-// byNumber has the server say who or what has one of its own numbers.
-func (c *conversion) byNumber(ctx context.Context, number string, ask func(context.Context, backend.Content) error) error {
-	if n, err := strconv.ParseInt(number, 10, 32); err != nil || n < 1 {
+// lookUpLocalID calls ask, which asks the backend what one of Lemmy's numeric ids stands for.
+// It first checks that the id can be one of the gate's own server.
+func (c *conversion) lookUpLocalID(ctx context.Context, number string,
+	ask func(context.Context, backend.Content) error) error {
+	n, err := strconv.ParseInt(number, 10, 32)
+	if err != nil || n < 1 {
 		return errors.New("that is no number of Lemmy's")
 	}
-	if c.f.Backend() == nil || len(c.f.Own()) == 0 {
-		return errors.New("only Lemmy knows what that number stands for; import again beside a configuration with a [backend]")
+	if c.f.Backend() == nil || len(c.f.OwnHosts()) == 0 {
+		return errors.New("only Lemmy knows what that number stands for; " +
+			"import again beside a configuration with a [backend]")
 	}
-	if c.instance != "" && !slices.Contains(c.f.Own(), c.instance) {
+	if c.instance != "" && !slices.Contains(c.f.OwnHosts(), c.instance) {
 		return fmt.Errorf("that is a number on %s, which is not the gate's server", c.instance)
 	}
+
 	if c.unreachable != nil {
 		return c.unreachable
 	}
 	ctx, cancel := context.WithTimeout(ctx, 15*time.Second)
 	defer cancel()
-	err := ask(ctx, c.f.Backend())
+	err = ask(ctx, c.f.Backend())
 	if ctx.Err() != nil {
 		c.unreachable = errors.New("the server did not answer in time; import again")
 		return c.unreachable
@@ -38,11 +43,13 @@ func (c *conversion) byNumber(ctx context.Context, number string, ask func(conte
 	return err
 }
 
-// users returns the addresses in a table of users, and a note on each row that has none.
-func (c *conversion) users(ctx context.Context, table string) (found importer.Texts, lost []string) {
-	for _, r := range c.rows(table, "username", "instance", "user_id", "enabled") {
-		name, host, number := r.text("username"), domain.Normal(r.text("instance")), r.text("user_id")
-		// Any other sign would make a regex of an address.
+// readUsers returns the handle or URL of each user in a table, and a note for each row that it cannot resolve.
+func (c *conversion) readUsers(ctx context.Context, table string) (found importer.Texts, unresolved []string) {
+	for _, r := range c.takeRows(table, "username", "instance", "user_id", "enabled") {
+		name := r.text("username")
+		host := domain.Normal(r.text("instance"))
+		number := r.text("user_id")
+		// With any other character, the policy would read the handle as a regex.
 		named := host != "" && regexp.MustCompile(`^[\pL\pN_.-]+$`).MatchString(name)
 		who := fmt.Sprintf("%.60q on %.60q", name, r.text("instance"))
 		if !named && number != "" {
@@ -55,66 +62,75 @@ func (c *conversion) users(ctx context.Context, table string) (found importer.Te
 		case named:
 			found = append(found, name+"@"+host)
 		case number == "":
-			lost = append(lost, fmt.Sprintf("%s: %s is not a user name and a host", r.source, who))
+			unresolved = append(unresolved, fmt.Sprintf("%s: %s is not a user name and a host", r.source, who))
 		default:
-			err := c.byNumber(ctx, number, func(ctx context.Context, server backend.Content) (err error) {
+			err := c.lookUpLocalID(ctx, number, func(ctx context.Context, server backend.Content) (err error) {
 				person, err = server.Person(ctx, "#"+number)
 				return err
 			})
 			if err != nil {
-				lost = append(lost, fmt.Sprintf("%s: %s: %v", r.source, who, err))
+				unresolved = append(unresolved, fmt.Sprintf("%s: %s: %v", r.source, who, err))
 			} else {
 				found = append(found, person.URL)
 			}
 		}
 	}
-	return found, lost
+	return found, unresolved
 }
 
-// ignore is a condition and no rule that allows, which would also switch off the user's own rules.
-func (c *conversion) ignore(ctx context.Context) {
-	users, lost := c.users(ctx, "ignored_users")
+// importIgnored turns the ignored users and items into a condition for "unless". A rule with
+// "allow" would also exempt them from the user's own rules.
+func (c *conversion) importIgnored(ctx context.Context) {
+	users, unresolved := c.readUsers(ctx, "ignored_users")
 	tests := []importer.Table{importer.Table{}.Set("author.id", users)}
 	for _, kind := range postsAndComments() {
-		for _, r := range c.rows("ignored_"+kind+"s", kind+"_id") {
+		for _, r := range c.takeRows("ignored_"+kind+"s", kind+"_id") {
 			number := r.text(kind + "_id")
 			var item backend.Entry
-			err := c.byNumber(ctx, number, func(ctx context.Context, server backend.Content) (err error) {
-				item, err = server.Find(ctx, "https://"+c.f.Own()[0]+"/"+kind+"/"+number)
+			err := c.lookUpLocalID(ctx, number, func(ctx context.Context, server backend.Content) (err error) {
+				item, err = server.Find(ctx, "https://"+c.f.OwnHosts()[0]+"/"+kind+"/"+number)
 				return err
 			})
 			if err != nil {
-				lost = append(lost, fmt.Sprintf("%s: %s_id %.20s: %v", r.source, kind, number, err))
+				unresolved = append(unresolved, fmt.Sprintf("%s: %s_id %.20s: %v", r.source, kind, number, err))
 			} else {
-				tests = append(tests, importer.Set("id", importer.Text(item.Item.URL)).Set("author.id", importer.Text(item.Author.URL)))
+				tests = append(tests,
+					importer.Set("id", importer.Text(item.Item.URL)).Set("author.id", importer.Text(item.Author.URL)))
 			}
 		}
 	}
+
 	if test := importer.Any(tests...); test != nil {
-		c.ignored = importer.Set("is", importer.Text(c.f.Condition("ignored_users, ignored_posts, ignored_comments", "ignored", test)))
+		c.ignored = importer.Set("is",
+			importer.Text(c.f.AddCondition("ignored_users, ignored_posts, ignored_comments", "ignored", test)))
 	}
-	if len(lost) > 0 {
-		c.f.Tell("These were ignored, and now are NOT, so the rules can ban for them. Mend that before you enforce:", lost...)
+	if len(unresolved) > 0 {
+		c.f.AddParagraph("These were ignored, and now are NOT, so the rules can ban for them. "+
+			"Mend that before you enforce:", unresolved...)
 	}
 }
 
-func (c *conversion) people(ctx context.Context) {
+func (c *conversion) importUserLists(ctx context.Context) {
 	add := func(table, field string, rule importer.Rule) {
-		users, lost := c.users(ctx, table)
-		for _, note := range lost {
+		users, unresolved := c.readUsers(ctx, table)
+		for _, note := range unresolved {
 			c.f.Skip(table, "%s", note[len(table+", "):])
 		}
-		rule.Source, rule.When = table, importer.Set(field, users)
+		rule.Source = table
+		rule.When = importer.Set(field, users)
 		if len(users) > 0 {
 			c.add(rule)
 		}
 	}
+
 	add("trusted_users", "reporter.id", importer.Rule{
-		Name: "trusted-users", On: []string{"report"}, Then: []string{"remove", "resolve", "notify"}, Reason: "Reported by a trusted user",
+		Name: "trusted-users", On: []string{"report"}, Then: []string{"remove", "resolve", "notify"},
+		Reason: "Reported by a trusted user",
 	})
-	for _, table := range []string{"watched_users", "watched_user"} { // its name in older databases
+	for _, table := range []string{"watched_users", "watched_user"} { // older databases use the second name
 		add(table, "author.id", importer.Rule{
-			Name: "watched-users", On: append(postsAndComments(), "report"), Then: []string{"notify"}, Reason: "A watched user",
+			Name: "watched-users", On: append(postsAndComments(), "report"),
+			Then: []string{"notify"}, Reason: "A watched user",
 		})
 	}
 }

@@ -17,23 +17,23 @@ import (
 
 const (
 	maxBytes = 4 << 20
-	// maxDepth is .NET's.
+	// maxDepth is the limit of .NET's JSON reader.
 	maxDepth = 64
 )
 
-// settings holds the layers as .NET's configuration does: flat, by keys such as
-// "modshark:rules:flaggeduser:ageranges:0" in lower case. So a later layer replaces
-// an array's items one by one, and never shortens it.
+// settings holds the merged files as .NET's configuration does: flat, under lower-case keys
+// such as "modshark:rules:flaggeduser:ageranges:0". So a later file replaces the items of an
+// array one by one, and never shortens it.
 type settings struct {
 	values map[string]*setting
-	// mistakes holds the values that ModShark would not start with.
-	mistakes []error
+	// errors describes the values with which ModShark would refuse to start.
+	errors []error
 }
 
 type setting struct {
 	// path is the key as it was written, with dots.
 	path, file, text string
-	read             bool
+	isRead           bool
 }
 
 func (s *settings) readFile(file string) error {
@@ -41,21 +41,24 @@ func (s *settings) readFile(file string) error {
 	if err != nil {
 		return err
 	}
-	if err := s.lay(file, text); err != nil {
+	if err := s.merge(file, text); err != nil {
 		return fmt.Errorf("%s: %w", file, err)
 	}
 	return nil
 }
 
-func (s *settings) lay(file string, text []byte) error {
+// merge adds the settings in text, which override those of earlier files.
+func (s *settings) merge(file string, text []byte) error {
 	if len(bytes.TrimSpace(text)) == 0 {
 		return errors.New("the file is empty")
 	}
-	root, err := hujson.Parse(append(slices.Clip(text), '\n')) // a comment must end in one
+	root, err := hujson.Parse(append(slices.Clip(text), '\n')) // a comment on the last line needs a newline
 	if err != nil {
-		// The rest of its message may quote a secret.
-		return fmt.Errorf("%sthis is not JSON, even with comments and trailing commas", regexp.MustCompile(`line \d+, column \d+: `).FindString(err.Error()))
+		// Keep only the position, because the rest of the message may quote a secret.
+		position := regexp.MustCompile(`line \d+, column \d+: `).FindString(err.Error())
+		return fmt.Errorf("%sthis is not JSON, even with comments and trailing commas", position)
 	}
+
 	if root.Value.Kind() != '{' {
 		return errors.New("this is not a JSON object")
 	}
@@ -63,8 +66,10 @@ func (s *settings) lay(file string, text []byte) error {
 	if err := flatten(root, nil, layer); err != nil {
 		return err
 	}
+
 	for key, value := range layer {
-		value.file, s.values[key] = file, value
+		value.file = file
+		s.values[key] = value
 	}
 	return nil
 }
@@ -88,12 +93,13 @@ func flatten(v hujson.Value, path []string, into map[string]*setting) error {
 			}
 		}
 	case hujson.Literal:
-		key, value := strings.ToLower(strings.Join(path, ":")), &setting{path: strings.Join(path, ".")}
+		key := strings.ToLower(strings.Join(path, ":"))
+		value := &setting{path: strings.Join(path, ".")}
 		if into[key] != nil {
 			return fmt.Errorf("%.100q is set twice", value.path)
 		}
 		into[key] = value
-		if v.Kind() != 'n' {
+		if v.Kind() != 'n' { // not null
 			value.text = v.String()
 		}
 	}
@@ -118,24 +124,25 @@ func (s section) key() string {
 func (s section) get(name string) *setting {
 	v := s.values[s.sub(name).key()]
 	if v != nil {
-		v.read = true
+		v.isRead = true
 	}
 	return v
 }
 
-// text returns a value, or else that of ModShark's own appsettings.json.
-func (s section) text(name, shipped string) string {
+// text returns a setting's value. The fallback is the default in ModShark's own appsettings.json.
+func (s section) text(name, fallback string) string {
 	if v := s.get(name); v != nil {
 		return v.text
 	}
-	return shipped
+	return fallback
 }
 
-// choice returns one of words. .NET takes an enum by its name in any case, or by its number.
-func (s section) choice(name, shipped string, words ...string) string {
+// choice returns one of words. .NET accepts an enum's name in any case, or its number, but no
+// number for a boolean.
+func (s section) choice(name, fallback string, words ...string) string {
 	v := s.get(name)
 	if v == nil || v.text == "" {
-		return shipped
+		return fallback
 	}
 	word := strings.ToLower(strings.TrimSpace(v.text))
 	i, err := strconv.Atoi(word)
@@ -143,13 +150,14 @@ func (s section) choice(name, shipped string, words ...string) string {
 		return words[i]
 	}
 	if !slices.Contains(words, word) {
-		s.mistakes = append(s.mistakes, fmt.Errorf("%s: %s is %.40q; it must be %s", v.file, v.path, v.text, strings.Join(words, " or ")))
+		s.errors = append(s.errors,
+			fmt.Errorf("%s: %s is %.40q; it must be %s", v.file, v.path, v.text, strings.Join(words, " or ")))
 	}
 	return word
 }
 
-func (s section) flag(name string, shipped bool) bool {
-	return s.choice(name, strconv.FormatBool(shipped), "false", "true") == "true"
+func (s section) flag(name string, fallback bool) bool {
+	return s.choice(name, strconv.FormatBool(fallback), "false", "true") == "true"
 }
 
 // items returns the sections of an array, in their order.
@@ -172,21 +180,24 @@ func (s section) items() []section {
 
 func (s section) texts(name string) (all []string) {
 	if v := s.values[s.sub(name).key()]; v != nil && v.text == "" {
-		v.read = true
+		v.isRead = true
 	}
 	for _, item := range s.sub(name).items() {
 		if v := s.values[item.key()]; v != nil {
-			all, v.read = append(all, v.text), true
+			v.isRead = true
+			all = append(all, v.text)
 		}
 	}
 	return all
 }
 
-// unread returns what nothing has asked for in a section, and counts it as read.
-func (s section) unread() (all []*setting) {
+// takeUnread returns the settings in a section that nothing has read, and marks them as read.
+func (s section) takeUnread() (all []*setting) {
 	for _, key := range slices.Sorted(maps.Keys(s.values)) {
-		if v := s.values[key]; !v.read && strings.HasPrefix(key+":", s.key()+":") {
-			all, v.read = append(all, v), true
+		v := s.values[key]
+		if !v.isRead && strings.HasPrefix(key+":", s.key()+":") {
+			v.isRead = true
+			all = append(all, v)
 		}
 	}
 	return all
