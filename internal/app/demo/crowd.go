@@ -12,14 +12,14 @@ import (
 	"fedigate/internal/app/standin"
 )
 
-// crowd makes up the fediverse's traffic: people, spammers, and newcomers of both sorts.
+// crowd generates the demo's traffic: ordinary people, honest newcomers and spammers.
 type crowd struct {
 	remote *standin.Remote
 	now    func() time.Time
 	random *rand.Rand
 	people []*standin.Actor
-	// serial counts the accounts, and greeted the newcomers among them.
-	serial, greeted int
+	// serial counts the generated accounts, and newcomers the honest newcomers among them.
+	serial, newcomers int
 }
 
 const pictureURL = "https://media.example/sunset.png"
@@ -30,99 +30,120 @@ func newCrowd(remote *standin.Remote, now func() time.Time) (*crowd, error) {
 		c.people = append(c.people, remote.Actor(name, goodHosts()[i%len(goodHosts())], nil))
 	}
 	for _, host := range goodHosts() {
-		c.describe(host, "4.4.8", 2400, false)
+		c.publishNodeInfo(host, "4.4.8", 2400, false)
 	}
 	for _, host := range openHosts() {
-		c.describe(host, "3.5.3", 91_000, true)
+		c.publishNodeInfo(host, "3.5.3", 91_000, true)
 	}
-	picture, err := sunset()
+	picture, err := drawSunset()
 	remote.Handle(pictureURL, standin.Page("image/png", picture))
 	return c, err
 }
 
 func goodHosts() []string { return []string{"social.example", "town.example", "friends.example"} }
 
-// openHosts lists the servers whose open sign-ups a spammer uses, each as often as it does.
+// openHosts lists the servers with open sign-ups that the spammers use. A host is repeated to
+// make it more likely.
 func openHosts() []string {
 	return []string{
-		"open.example", "open.example", "open.example", "open.example", "forgotten.example", "forgotten.example", "forgotten.example",
+		"open.example", "open.example", "open.example", "open.example", "forgotten.example",
+		"forgotten.example", "forgotten.example",
 		"no-captcha.example", "no-captcha.example", "old-test.example", "tiny.example",
 	}
 }
 
-func (c *crowd) describe(host, version string, users int, open bool) {
+// publishNodeInfo makes host look like a Mastodon server.
+func (c *crowd) publishNodeInfo(host, version string, users int, open bool) {
 	href := "https://" + host + "/nodeinfo/2.0"
 	index := doc{"links": []doc{{"rel": "http://nodeinfo.diaspora.software/ns/schema/2.0", "href": href}}}
-	info := doc{"software": doc{"name": "mastodon", "version": version}, "openRegistrations": open, "usage": doc{"users": doc{"total": users}}}
+	info := doc{
+		"software":          doc{"name": "mastodon", "version": version},
+		"openRegistrations": open,
+		"usage":             doc{"users": doc{"total": users}},
+	}
 	c.remote.Handle("https://"+host+"/.well-known/nodeinfo", standin.Page("application/json", index.Bytes()))
 	c.remote.Handle(href, standin.Page("application/json", info.Bytes()))
 }
 
 func (c *crowd) pick(texts ...string) string { return texts[c.random.IntN(len(texts))] }
 
-func (c *crowd) account(name, host string, age time.Duration) *standin.Actor {
+func (c *crowd) newAccount(name, host string, age time.Duration) *standin.Actor {
 	c.serial++
 	return c.remote.Actor(fmt.Sprint(name, c.serial), host, doc{"published": c.now().Add(-age).UTC().Format(time.RFC3339)})
 }
 
-func create(a *standin.Actor, note doc) scene {
-	return scene{signer: a, activity: a.Activity("Create", note)}
+func createDelivery(a *standin.Actor, note doc) delivery {
+	return delivery{signer: a, activity: a.Activity("Create", note)}
 }
 
-// minute returns one minute's deliveries, for a wave whose strength is from 0 to 1.
-func (c *crowd) minute(strength float64) []scene {
-	var all []scene
-	add := func(n float64, next func() scene) {
+// nextMinute returns one minute's deliveries. The strength of the spam wave is from 0 to 1.
+func (c *crowd) nextMinute(strength float64) []delivery {
+	var all []delivery
+	add := func(n float64, next func() delivery) {
 		for range int(n*(0.7+0.6*c.random.Float64()) + c.random.Float64()) {
 			all = append(all, next())
 		}
 	}
-	add(13, c.ordinary)
-	add(0.08, c.newcomer)
-	add(22*strength, c.lure)
-	add(2*strength, c.shop)
-	add(0.8*strength, c.offer)
+	add(13, c.ordinaryPost)
+	add(0.08, c.newcomerPost)
+	add(22*strength, c.cryptoSpam)
+	add(2*strength, c.shopSpam)
+	add(0.8*strength, c.phishingPost)
 	c.random.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
 	return all
 }
 
-func (c *crowd) ordinary() scene {
+func (c *crowd) ordinaryPost() delivery {
 	a := c.people[c.random.IntN(len(c.people))]
-	return create(a, a.Note(c.pick("The tomatoes are ripe.", "Good morning!", "Rain at last.", "Finished the book.", "Sourdough, take three.", "A heron!")))
+	return createDelivery(a, a.Note(c.pick("The tomatoes are ripe.", "Good morning!", "Rain at last.",
+		"Finished the book.", "Sourdough, take three.", "A heron!")))
 }
 
-// newcomer is the innocent post that a cautious rule holds.
-func (c *crowd) newcomer() scene {
-	a := c.account("newcomer", c.pick(goodHosts()...), time.Hour)
+// newcomerPost is an innocent post that a cautious rule holds for review.
+func (c *crowd) newcomerPost() delivery {
+	a := c.newAccount("newcomer", c.pick(goodHosts()...), time.Hour)
 	texts := []string{
-		"Hello! I just moved here. I photograph the coast, mostly at dusk:", "The view from my workshop. My blog is about mending old radios:",
-		"Our choir sang on the pier last night, and has a page now:", "Day one of walking around the island. The diary is here:",
+		"Hello! I just moved here. I photograph the coast, mostly at dusk:",
+		"The view from my workshop. My blog is about mending old radios:",
+		"Our choir sang on the pier last night, and has a page now:",
+		"Day one of walking around the island. The diary is here:",
 		"Anybody else up for an evening swim? The club meets on Fridays:", "Painted this for my first post. More pictures:",
 	}
-	text := texts[c.greeted%len(texts)]
-	c.greeted++
-	return create(a, c.remote.Publish(a.Note(fmt.Sprintf("%s https://blog%d.example/", text, c.serial)).With(doc{
-		"attachment": []doc{{"type": "Document", "mediaType": "image/png", "url": pictureURL, "name": "A sunset over the sea"}},
+	text := texts[c.newcomers%len(texts)]
+	c.newcomers++
+	return createDelivery(a, c.remote.Publish(a.Note(fmt.Sprintf("%s https://blog%d.example/", text, c.serial)).With(doc{
+		"attachment": []doc{{
+			"type":      "Document",
+			"mediaType": "image/png",
+			"url":       pictureURL,
+			"name":      "A sunset over the sea",
+		}},
 	})))
 }
 
-func (c *crowd) lure() scene {
-	a := c.account("winner", c.pick(openHosts()...), 72*time.Hour)
-	return create(a, a.Note(fmt.Sprintf("@user%d Claim your free crypto bonus before midnight, limited wallets only https://win%d.example/", c.random.IntN(500), c.serial)))
+func (c *crowd) cryptoSpam() delivery {
+	a := c.newAccount("winner", c.pick(openHosts()...), 72*time.Hour)
+	return createDelivery(a,
+		a.Note(fmt.Sprintf("@user%d Claim your free crypto bonus before midnight, "+
+			"limited wallets only https://win%d.example/", c.random.IntN(500), c.serial)))
 }
 
-func (c *crowd) shop() scene {
-	a := c.account("deals", c.pick(openHosts()...), 72*time.Hour)
-	return create(a, a.Note("Designer watches and bags, ninety percent off until stocks run out https://outlet-deals.example/"))
+func (c *crowd) shopSpam() delivery {
+	a := c.newAccount("deals", c.pick(openHosts()...), 72*time.Hour)
+	return createDelivery(a,
+		a.Note("Designer watches and bags, ninety percent off until stocks run out https://outlet-deals.example/"))
 }
 
-// offer is the spam that no rule names yet, and that is held.
-func (c *crowd) offer() scene {
-	a := c.account("support", c.pick(openHosts()...), time.Minute)
-	return create(a, c.remote.Publish(a.Note("Your account will be suspended today. Confirm your password at https://verify-account.example/")))
+// phishingPost is spam that no rule names yet, and that is held for review.
+func (c *crowd) phishingPost() delivery {
+	a := c.newAccount("support", c.pick(openHosts()...), time.Minute)
+	return createDelivery(a,
+		c.remote.Publish(a.Note("Your account will be suspended today. "+
+			"Confirm your password at https://verify-account.example/")))
 }
 
-func sunset() ([]byte, error) {
+// drawSunset returns the PNG that newcomers attach.
+func drawSunset() ([]byte, error) {
 	const width, height, horizon, radius = 480, 300, 190, 46
 	picture := image.NewRGBA(image.Rect(0, 0, width, height))
 	for y := range height {
@@ -137,6 +158,7 @@ func sunset() ([]byte, error) {
 			picture.SetRGBA(x, y, shade)
 		}
 	}
+
 	var out bytes.Buffer
 	err := png.Encode(&out, picture)
 	return out.Bytes(), err

@@ -1,4 +1,5 @@
-// Package demo runs the real gate between stand-ins, all on loopback.
+// Package demo does the work of `fedigate demo`: it runs the real gate between stand-in servers,
+// all on loopback. Start at Run.
 package demo
 
 import (
@@ -25,8 +26,8 @@ import (
 var rules string
 
 const (
-	ownDomain = "home.example"
-	settings  = `
+	ownDomain        = "home.example"
+	settingsTemplate = `
 [server]
 listen   = "127.0.0.1:0"
 upstream = %q
@@ -40,8 +41,8 @@ connect_to = { "*" = %q }
 `
 )
 
-// stage is a gate with stand-ins on both sides.
-type stage struct {
+// session is a running demo: a gate with stand-in servers on both sides.
+type session struct {
 	out      io.Writer
 	dir      string
 	inbox    string
@@ -55,13 +56,14 @@ type stage struct {
 // UntilStopped keeps the console open until the context ends.
 const UntilStopped time.Duration = -1
 
-// Run sends some deliveries through a gate, and prints what became of each. Unless
-// stay is zero, it then keeps a console open for that long, with a wave in progress.
+// Run sends some deliveries through a gate, and prints what happened to each. Unless stay is
+// zero, it then keeps a console open for that long, with a spam wave in progress.
 func Run(ctx context.Context, out io.Writer, realTime func() time.Time, stay time.Duration) (err error) {
-	s := stage{out: out, clock: &clock{real: realTime}}
+	s := session{out: out, clock: &clock{real: realTime}}
 	if stay != 0 {
-		s.clock.behind.Store(int64(past))
+		s.clock.behind.Store(int64(historyLength))
 	}
+
 	now := s.clock.now
 	s.dir, err = os.MkdirTemp("", "fedigate-demo")
 	if err != nil {
@@ -79,7 +81,7 @@ func Run(ctx context.Context, out io.Writer, realTime func() time.Time, stay tim
 	}
 	defer s.upstream.Close()
 
-	if err := s.configure(rules); err != nil {
+	if err := s.writeConfig(rules); err != nil {
 		return err
 	}
 	s.gate, err = daemon.Start(ctx, s.configPath(), io.Discard, now)
@@ -92,38 +94,49 @@ func Run(ctx context.Context, out io.Writer, realTime func() time.Time, stay tim
 		return err
 	}
 	defer reader.Close()
-	s.inbox, s.journal = "http://"+s.gate.Addr().String()+"/inbox", journal.New(store.ReadOnly(reader), now)
-	if err := s.play(ctx, scenes(s.remote, now())); err != nil {
+	s.inbox = "http://" + s.gate.Addr().String() + "/inbox"
+	s.journal = journal.New(store.ReadOnly(reader), now)
+
+	if err := s.showExamples(ctx, exampleDeliveries(s.remote, now())); err != nil {
 		return err
 	}
 	if stay == 0 {
-		_, err = fmt.Fprintln(out, "\nOn a terminal, or with --for 10m, the demo goes on to a console with a spam wave in progress.")
+		_, err = fmt.Fprintln(out,
+			"\nOn a terminal, or with --for 10m, the demo goes on to a console with a spam wave in progress.")
 		return err
 	}
-	if err = s.wave(ctx, stay); ctx.Err() != nil { // Ctrl-C is the way to end it
+
+	err = s.runWave(ctx, stay)
+	if ctx.Err() != nil { // Ctrl-C is the normal way to end the demo
 		err = nil
 	}
 	return err
 }
 
-func (s *stage) configPath() string { return filepath.Join(s.dir, "config.toml") }
+func (s *session) configPath() string { return filepath.Join(s.dir, "config.toml") }
 
-func (s *stage) configure(policy string) error {
-	return os.WriteFile(s.configPath(), fmt.Appendf([]byte(policy), settings, s.upstream.URL, ownDomain, s.remote.URL), 0o600)
+func (s *session) writeConfig(policy string) error {
+	return os.WriteFile(s.configPath(),
+		fmt.Appendf([]byte(policy), settingsTemplate, s.upstream.URL, ownDomain, s.remote.URL), 0o600)
 }
 
-func (s *stage) play(ctx context.Context, all []scene) error {
+// showExamples sends each delivery and prints a row of the table for it. It then explains one decision.
+func (s *session) showExamples(ctx context.Context, all []delivery) error {
 	fmt.Fprintf(s.out, "A real gate, between stand-in servers on loopback. Its policy:\n\n%s\n", rules)
 	const row = "%-47s %-7v %-9s %s"
 	fmt.Fprintf(s.out, row+"\n", "DELIVERY", "ANSWER", "UPSTREAM", "DECISION")
 	var previous, shown journal.Record
-	for _, sc := range all {
-		status, body, err := s.deliver(ctx, sc)
+	for _, d := range all {
+		status, body, err := s.deliver(ctx, d)
 		if err != nil {
-			return fmt.Errorf("%s: %w", sc.title, err)
+			return fmt.Errorf("%s: %w", d.title, err)
 		}
 		latest := previous
-		if err := s.journal.Each(ctx, time.Time{}, func(r journal.Record) bool { latest = r; return false }); err != nil {
+		err = s.journal.Each(ctx, time.Time{}, func(r journal.Record) bool {
+			latest = r
+			return false // only the newest record is needed
+		})
+		if err != nil {
 			return err
 		}
 		arrived, decision := "-", "forward"
@@ -131,14 +144,16 @@ func (s *stage) play(ctx context.Context, all []scene) error {
 			arrived = "arrived"
 		}
 		if latest.ID != previous.ID {
-			decision = strings.TrimSpace(fmt.Sprintf("%s: %s %s", latest.Verdict, latest.Cause, strings.Join(latest.Rules, ", ")))
+			decision = strings.TrimSpace(fmt.Sprintf("%s: %s %s", latest.Verdict,
+				latest.Cause, strings.Join(latest.Rules, ", ")))
 		}
 		previous = latest
-		if sc.explained {
+		if d.explained {
 			shown = latest
 		}
-		fmt.Fprintf(s.out, row+"\n", sc.title, status, arrived, decision)
+		fmt.Fprintf(s.out, row+"\n", d.title, status, arrived, decision)
 	}
+
 	fmt.Fprintf(s.out, "\n$ fedigate explain %s\n", shown.ID)
 	for i := range shown.Steps {
 		shown.Steps[i].Source = filepath.Base(shown.Steps[i].Source)
@@ -146,17 +161,18 @@ func (s *stage) play(ctx context.Context, all []scene) error {
 	return explain.New([]journal.Record{shown}, nil).Write(s.out)
 }
 
-func (s *stage) deliver(ctx context.Context, sc scene) (status int, body []byte, err error) {
-	body = sc.activity.Bytes()
-	req, err := sc.signer.Request(ctx, s.inbox, ownDomain, body)
+func (s *session) deliver(ctx context.Context, d delivery) (status int, body []byte, err error) {
+	body = d.activity.Bytes()
+	req, err := d.signer.Request(ctx, s.inbox, ownDomain, body)
 	if err != nil {
 		return 0, nil, err
 	}
-	if sc.tampered {
+	if d.tampered {
 		body = []byte(strings.Replace(string(body), "tomatoes", "potatoes", 1))
 		req.Body = io.NopCloser(strings.NewReader(string(body)))
 	}
-	// No proxy from the environment, and no idle connection left behind.
+
+	// A new transport uses no proxy from the environment, and leaves no idle connection behind.
 	resp, err := (&http.Transport{DisableKeepAlives: true}).RoundTrip(req)
 	if err != nil {
 		return 0, nil, err

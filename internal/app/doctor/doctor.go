@@ -1,5 +1,7 @@
-// Package doctor examines an installation, with the gate running or not. It changes
-// nothing on any server, and sends no alert.
+// Package doctor does the work of `fedigate doctor`: it checks an installation, whether or not the
+// gate is running. It changes nothing on any server, and sends no alert.
+//
+// Start at Examine. The function checks lists the checks, each of which is a method of checker.
 package doctor
 
 import (
@@ -23,13 +25,13 @@ import (
 	"fedigate/internal/web/api"
 )
 
-// patience bounds each check, and the preparations.
-const patience = 20 * time.Second
+// checkTimeout bounds each check, and also checker.prepare.
+const checkTimeout = 20 * time.Second
 
-// Status is how a check came out.
+// Status is the result of a check.
 type Status string
 
-// Every Status. Only Failed fails the command.
+// The values of Status. Only Failed makes the command fail.
 const (
 	OK      Status = "ok"
 	Warning Status = "warning"
@@ -42,77 +44,77 @@ type Finding struct {
 	Check  string `json:"check"`
 	Status Status `json:"status"`
 	Detail string `json:"detail"`
-	// Mend is set for each Warning and each failure.
+	// Fix tells the admin what to do. It is set for Warning and Failed.
 	Mend string `json:"mend,omitempty"`
 }
 
-func found(s Status, format string, args ...any) Finding {
+func newFinding(s Status, format string, args ...any) Finding {
 	return Finding{Status: s, Detail: fmt.Sprintf(format, args...)}
 }
 
-func (f Finding) mend(format string, args ...any) Finding {
+func (f Finding) withFix(format string, args ...any) Finding {
 	f.Mend = fmt.Sprintf(format, args...)
 	return f
 }
 
 func one(f Finding) []Finding { return []Finding{f} }
 
-// need is what a check cannot do without.
-type need uint8
+// requirement is what must be available for a check to run. Without it the check is skipped.
+type requirement uint8
 
 const (
-	places   need = iota // the tables that say where things are
-	settings             // all tables but rules and lists, with their secrets
-	policy               // the whole configuration
-	running              // the gate
+	needsAddresses   requirement = iota // the settings that hold addresses and paths
+	needsSettings                       // all settings except rules and lists, with their secrets
+	needsPolicy                         // the whole configuration
+	needsRunningGate                    // a running gate
 )
 
 type check struct {
-	name string
-	need need
-	run  func(*exam, context.Context) []Finding
+	name     string
+	requires requirement
+	run      func(*checker, context.Context) []Finding
 }
 
-// checks is in the order in which faults are best mended.
+// checks returns all checks, in the order in which their problems should be fixed.
 func checks() []check {
 	return []check{
-		{"config", places, (*exam).config},
-		{"data", places, (*exam).data},
-		{"redis", settings, (*exam).redis},
-		{"upstream", places, (*exam).upstream},
-		{"gate", places, (*exam).gate},
-		{"inbox", running, (*exam).inbox},
-		{"actor", running, (*exam).actor},
-		{"traffic", running, (*exam).traffic},
-		{"clock", places, (*exam).clock},
-		{"backend", settings, (*exam).backend},
-		{"alerts", settings, (*exam).alerts},
-		{"lists", policy, (*exam).lists},
+		{"config", needsAddresses, (*checker).checkConfig},
+		{"data", needsAddresses, (*checker).checkData},
+		{"redis", needsSettings, (*checker).checkRedis},
+		{"upstream", needsAddresses, (*checker).checkUpstream},
+		{"gate", needsAddresses, (*checker).checkGate},
+		{"inbox", needsRunningGate, (*checker).checkInbox},
+		{"actor", needsRunningGate, (*checker).checkActor},
+		{"traffic", needsRunningGate, (*checker).checkTraffic},
+		{"clock", needsAddresses, (*checker).checkClock},
+		{"backend", needsSettings, (*checker).checkBackend},
+		{"alerts", needsSettings, (*checker).checkAlerts},
+		{"lists", needsPolicy, (*checker).checkLists},
 	}
 }
 
-// exam is what the checks share. They run at once, so they change none of it.
-type exam struct {
-	Now func() time.Time
+// checker holds what the checks share. They run concurrently, so they only read it.
+type checker struct {
+	now func() time.Time
 	// Backend is nil without a [backend] table.
 	Backend *drivers.Connection
 	// Service is the gate's own actor.
 	Service *gateactor.Actor
-	// channels is what the alert channels are opened with.
+	// channels holds what is needed to open the alert channels.
 	channels alert.Env
 
 	path     string
 	settings *config.Settings
-	// settled is set if all of the settings are right.
-	settled bool
+	// hasValidSettings is true if all settings are valid, even if a rule is not.
+	hasValidSettings bool
 	// compiled is nil if there is a configErr, and status if there is a statusErr.
 	compiled                       *config.Config
 	status                         *probe.Status
 	configErr, statusErr, storeErr error
 
-	// behind reaches the server past the gate; public reaches it as other servers do.
-	behind, public *api.Client
-	server         func() server
+	// direct reaches the upstream without the gate. public reaches it as other servers do.
+	direct, public *api.Client
+	upstreamInfo   func() upstreamInfo
 }
 
 // Examine runs every check on the installation whose configuration is at path.
@@ -120,12 +122,13 @@ func Examine(ctx context.Context, path string, now func() time.Time) ([]Finding,
 	draft := config.Read(path)
 	s, err := draft.Places()
 	if err != nil {
-		return named("config", one(brokenConfig(err))), nil
+		return withCheckName("config", one(configFailure(err))), nil
 	}
-	e := &exam{path: path, settings: s}
+
+	e := &checker{path: path, settings: s}
 	reader, err := openstore.ForReading(ctx, s.StoreLocation(), now)
 	if err != nil {
-		if !s.Store.Shared { // which has a check of its own
+		if !s.Store.Shared { // checkRedis reports on a shared store
 			e.storeErr = err
 		}
 		reader, err = store.Memory(now)
@@ -136,7 +139,7 @@ func Examine(ctx context.Context, path string, now func() time.Time) ([]Finding,
 	defer reader.Close()
 	base, err := wire.OpenReadOnly(ctx, s, reader, now)
 	if err != nil {
-		return named("data", one(brokenStore(err))), nil
+		return withCheckName("data", one(storeFailure(err))), nil
 	}
 	defer base.Close()
 	e.prepare(ctx, draft, base)
@@ -144,56 +147,58 @@ func Examine(ctx context.Context, path string, now func() time.Time) ([]Finding,
 	results := make([][]Finding, len(checks()))
 	var all sync.WaitGroup
 	for i, c := range checks() {
-		all.Go(func() { results[i] = named(c.name, e.run(ctx, c)) })
+		all.Go(func() { results[i] = withCheckName(c.name, e.run(ctx, c)) })
 	}
 	all.Wait()
 	return slices.Concat(results...), ctx.Err()
 }
 
-func (e *exam) prepare(ctx context.Context, draft *config.Draft, base *wire.Base) {
-	e.Now = base.Now
+func (e *checker) prepare(ctx context.Context, draft *config.Draft, base *wire.Base) {
+	e.now = base.Now
 	e.Backend = base.Facts.Backend
 	e.Service = base.Facts.Service
 	e.channels = base.ChannelEnv()
 
 	s := e.settings.Server
-	e.behind = api.OwnServer(s.Upstream, s.Domain, base.Facts.Configured, e.Now)
-	e.public = api.New("https://"+s.Domain, base.Facts.Configured, e.Now)
-	e.server = sync.OnceValue(func() server { return e.askServer(ctx) })
+	e.direct = api.OwnServer(s.Upstream, s.Domain, base.Facts.Configured, e.now)
+	e.public = api.New("https://"+s.Domain, base.Facts.Configured, e.now)
+	e.upstreamInfo = sync.OnceValue(func() upstreamInfo { return e.identifyUpstream(ctx) })
 
-	limited, cancel := context.WithTimeout(ctx, patience)
+	limited, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
 	e.status, e.statusErr = probe.Ask(limited, s.DataDir)
 	_, e.configErr = draft.Settings()
 	if e.configErr != nil {
 		return
 	}
-	e.settled = true
+
+	e.hasValidSettings = true
 	if e.Backend != nil {
-		_, _ = e.Backend.Server(limited) // so that rules are checked against it; its own check reports a failure
+		_, _ = e.Backend.Server(limited) // lets Compile check the rules against the backend; checkBackend reports a failure
 	}
 	e.compiled, e.configErr = draft.Compile(ctx, base.Facts.Env())
 }
 
-func (e *exam) run(ctx context.Context, c check) (findings []Finding) {
+func (e *checker) run(ctx context.Context, c check) (findings []Finding) {
 	switch {
-	case c.need == settings && !e.settled, c.need == policy && e.compiled == nil:
-		return one(found(Skipped, "the configuration has mistakes"))
-	case c.need == running && errors.Is(e.statusErr, control.ErrNotRunning):
-		return one(found(Skipped, "the gate is not running"))
-	case c.need == running && e.statusErr != nil:
-		return one(found(Skipped, "the gate cannot be asked"))
+	case c.requires == needsSettings && !e.hasValidSettings, c.requires == needsPolicy && e.compiled == nil:
+		return one(newFinding(Skipped, "the configuration has mistakes"))
+	case c.requires == needsRunningGate && errors.Is(e.statusErr, control.ErrNotRunning):
+		return one(newFinding(Skipped, "the gate is not running"))
+	case c.requires == needsRunningGate && e.statusErr != nil:
+		return one(newFinding(Skipped, "the gate cannot be asked"))
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+
+	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
 	// A check reads other servers' answers. If it panics, the other checks still have something to say.
 	if bug := panics.Catch(func() { findings = c.run(e, ctx) }); bug != nil {
-		return one(found(Failed, "this check met a bug in fedigate: %s", bug.Value).mend("Please report it."))
+		return one(newFinding(Failed, "this check met a bug in fedigate: %s", bug.Value).withFix("Please report it."))
 	}
 	return findings
 }
 
-func named(check string, findings []Finding) []Finding {
+func withCheckName(check string, findings []Finding) []Finding {
 	for i := range findings {
 		findings[i].Check = check
 	}

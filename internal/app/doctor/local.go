@@ -17,39 +17,47 @@ import (
 )
 
 const (
-	reload = "`systemctl reload fedigate`, or SIGHUP"
-	asRoot = "Run doctor with sudo, or as the gate's user."
+	howToReload  = "`systemctl reload fedigate`, or SIGHUP"
+	fixRunAsRoot = "Run doctor with sudo, or as the gate's user."
 
-	// With less than leastRoom free, the store soon stops taking writes.
-	leastRoom, enoughRoom = 16 << 20, 512 << 20
+	// With less than minFreeBytes, the store soon stops accepting writes.
+	minFreeBytes = 16 << 20
+	// With less than enoughFreeBytes, the check warns.
+	enoughFreeBytes = 512 << 20
 )
 
-func brokenConfig(err error) Finding {
-	return found(Failed, "%v", err).mend("Correct it; `fedigate check` lists the mistakes, and `fedigate init` writes a first file. -c names another file, and the service's needs sudo.")
+func configFailure(err error) Finding {
+	return newFinding(Failed, "%v", err).
+		withFix("Correct it; `fedigate check` lists the mistakes, and `fedigate init` writes a first file. " +
+			"-c names another file, and the service's needs sudo.")
 }
 
-func (e *exam) config(context.Context) []Finding {
+func (e *checker) checkConfig(context.Context) []Finding {
 	if e.configErr != nil {
-		return one(brokenConfig(e.configErr))
+		return one(configFailure(e.configErr))
 	}
-	all := one(found(OK, "%s: %s", e.path, e.compiled.Summary()))
+	all := one(newFinding(OK, "%s: %s", e.path, e.compiled.Summary()))
 	for _, w := range e.compiled.Warnings {
-		all = append(all, found(Warning, "%s", w.Message).mend("See %s.", w.Pos))
+		all = append(all, newFinding(Warning, "%s", w.Message).withFix("See %s.", w.Pos))
 	}
 	return all
 }
 
-func brokenStore(err error) Finding {
+func storeFailure(err error) Finding {
 	switch {
 	case errors.Is(err, fs.ErrPermission):
-		return found(Failed, "%v", err).mend(asRoot)
+		return newFinding(Failed, "%v", err).withFix(fixRunAsRoot)
 	case errors.Is(err, store.ErrLocked):
-		return found(Failed, "%v", err).mend("Let the other command finish. If it is a gate whose control.sock was deleted, restart it.")
+		return newFinding(Failed, "%v", err).
+			withFix("Let the other command finish. If it is a gate whose control.sock was deleted, restart it.")
 	}
-	return found(Failed, "%v", err).mend("Unless that names a remedy, put a backup in the store's place with `fedigate restore --force FILE`.")
+	return newFinding(Failed, "%v", err).
+		withFix("Unless that names a remedy, put a backup in the store's place with `fedigate restore --force FILE`.")
 }
 
-func (e *exam) data(context.Context) []Finding {
+// checkData checks that the data folder can be used. If the folder does not exist yet, it checks
+// the nearest parent that does.
+func (e *checker) checkData(context.Context) []Finding {
 	dir := e.settings.Server.DataDir
 	existing := dir
 	info, err := os.Stat(existing)
@@ -57,54 +65,63 @@ func (e *exam) data(context.Context) []Finding {
 		existing = filepath.Dir(existing)
 		info, err = os.Stat(existing)
 	}
-	const writeAndEnter = 3
+
+	const writeAndEnter = 3 // W_OK | X_OK
 	var disk syscall.Statfs_t
 	switch {
 	case errors.Is(err, fs.ErrPermission):
-		return one(brokenStore(err))
+		return one(storeFailure(err))
 	case err != nil || !info.IsDir():
-		return one(found(Failed, "%s is not a folder", dir).mend("Set server.data_dir to one."))
+		return one(newFinding(Failed, "%s is not a folder", dir).withFix("Set server.data_dir to one."))
 	case e.storeErr != nil:
-		return one(brokenStore(e.storeErr))
+		return one(storeFailure(e.storeErr))
 	case e.status == nil && syscall.Access(existing, writeAndEnter) != nil:
-		return one(found(Failed, "%s cannot be written", existing).mend("Give it to the gate's user, or set server.data_dir to a folder of that user's."))
+		return one(newFinding(Failed, "%s cannot be written", existing).
+			withFix("Give it to the gate's user, or set server.data_dir to a folder of that user's."))
 	}
+
 	if err := syscall.Statfs(existing, &disk); err != nil {
-		return one(brokenStore(err))
+		return one(storeFailure(err))
 	}
-	return append(one(room(dir, disk.Bavail*uint64(disk.Bsize))), ownership(dir)...)
+	return append(one(checkFreeSpace(dir, disk.Bavail*uint64(disk.Bsize))), checkOwnership(dir)...)
 }
 
-func room(dir string, free uint64) Finding {
-	f := found(OK, "%s has %d MB free", dir, free>>20)
-	if free >= enoughRoom {
+func checkFreeSpace(dir string, free uint64) Finding {
+	f := newFinding(OK, "%s has %d MB free", dir, free>>20)
+	if free >= enoughFreeBytes {
 		return f
 	}
 	f.Status = Warning
-	if free < leastRoom {
+	if free < minFreeBytes {
 		f.Status = Failed
 	}
-	return f.mend("Make room, or lower log.max_entries. On a full disk, what has to be recorded is answered with 503.")
+	return f.withFix("Make room, or lower log.max_entries. On a full disk, what has to be recorded is answered with 503.")
 }
 
-// ownership finds what a `serve` or a copy by root leaves behind.
-func ownership(dir string) (all []Finding) {
+// checkOwnership finds the wrong owners and modes that are left when root runs `serve` or copies the store.
+func checkOwnership(dir string) (all []Finding) {
 	folder, err := os.Stat(dir)
 	records, storeErr := os.Stat(control.StoreDir(dir))
 	if err != nil || storeErr != nil {
 		return nil
 	}
 	if records.Mode()&0o077 != 0 && folder.Mode()&0o011 != 0 {
-		all = append(all, found(Warning, "other users can enter the store, which holds the gate's key and sessions").mend("chmod 700 %s", control.StoreDir(dir)))
+		all = append(all,
+			newFinding(Warning, "other users can enter the store, which holds the gate's key and sessions").
+				withFix("chmod 700 %s", control.StoreDir(dir)))
 	}
+
 	owner := func(info fs.FileInfo) uint32 { return info.Sys().(*syscall.Stat_t).Uid }
 	if owner(folder) == 0 {
 		return all
 	}
-	_ = filepath.WalkDir(control.StoreDir(dir), func(path string, _ fs.DirEntry, _ error) error { // files come and go
+
+	// Errors are ignored, because the store adds and deletes files during the walk.
+	_ = filepath.WalkDir(control.StoreDir(dir), func(path string, _ fs.DirEntry, _ error) error {
 		info, err := os.Lstat(path)
 		if err == nil && owner(info) != owner(folder) {
-			all = append(all, found(Failed, "%s does not belong to the owner of %s", path, dir).mend("chown -R %d %s", owner(folder), dir))
+			all = append(all, newFinding(Failed, "%s does not belong to the owner of %s", path, dir).
+				withFix("chown -R %d %s", owner(folder), dir))
 			return fs.SkipAll
 		}
 		return nil
@@ -112,31 +129,44 @@ func ownership(dir string) (all []Finding) {
 	return all
 }
 
-func (e *exam) gate(context.Context) []Finding {
+func (e *checker) checkGate(context.Context) []Finding {
 	switch {
 	case errors.Is(e.statusErr, control.ErrNotRunning):
-		return one(found(Failed, "it is not running, so nothing is inspected").mend("Start it: `systemctl enable --now fedigate`, or `fedigate serve`. If it stops again, `journalctl -u fedigate` says why."))
+		return one(newFinding(Failed, "it is not running, so nothing is inspected").
+			withFix("Start it: `systemctl enable --now fedigate`, or `fedigate serve`. " +
+				"If it stops again, `journalctl -u fedigate` says why."))
 	case errors.Is(e.statusErr, fs.ErrPermission):
-		return one(found(Failed, "%v", e.statusErr).mend(asRoot))
+		return one(newFinding(Failed, "%v", e.statusErr).withFix(fixRunAsRoot))
 	case e.statusErr != nil:
-		return one(found(Failed, "it does not give its status: %v", e.statusErr).mend("Restart it."))
+		return one(newFinding(Failed, "it does not give its status: %v", e.statusErr).withFix("Restart it."))
 	}
+
 	s, wanted := e.status, e.settings.Server
-	all := one(found(OK, "fedigate %s has run for %s", s.Version, e.since(s.Started)))
+	all := one(newFinding(OK, "fedigate %s has run for %s", s.Version, e.since(s.Started)))
 	if s.Observe {
-		all = append(all, found(Warning, "it is in observe mode, so nothing is stopped").mend(`Once you agree with `+"`fedigate log`"+`, set mode = "enforce" and reload (%s).`, reload))
+		all = append(all, newFinding(Warning, "it is in observe mode, so nothing is stopped").
+			withFix(`Once you agree with `+"`fedigate log`"+`, set mode = "enforce" and reload (%s).`, howToReload))
 	}
+
+	// Only the last parts are compared, because a socket's folder is written relative to where
+	// each process was started.
+	addressesDiffer := filepath.Base(s.Upstream) != filepath.Base(wanted.Upstream) ||
+		filepath.Base(s.Listen) != filepath.Base(wanted.Listen)
+	policyDiffers := e.compiled != nil && s.Policy != e.compiled.Summary()
 	switch {
 	case s.Version != buildinfo.Version():
-		all = append(all, found(Warning, "this command is fedigate %s", buildinfo.Version()).mend("Restart the gate, so that it runs the same."))
-	// A socket's folder is written as seen from where each process was started.
-	case filepath.Base(s.Upstream) != filepath.Base(wanted.Upstream), filepath.Base(s.Listen) != filepath.Base(wanted.Listen):
-		all = append(all, found(Warning, "it runs between %s and %s, which is not what the file says", s.Listen, s.Upstream).mend("Restart it; a reload keeps those addresses."))
-	case s.Observe != wanted.Observe, e.compiled != nil && s.Policy != e.compiled.Summary():
-		all = append(all, found(Warning, "the file has changed since the gate read it").mend("Reload it (%s).", reload))
+		all = append(all, newFinding(Warning, "this command is fedigate %s", buildinfo.Version()).
+			withFix("Restart the gate, so that it runs the same."))
+	case addressesDiffer:
+		all = append(all, newFinding(Warning, "it runs between %s and %s, which is not what the file says",
+			s.Listen, s.Upstream).withFix("Restart it; a reload keeps those addresses."))
+	case policyDiffers || s.Observe != wanted.Observe:
+		all = append(all, newFinding(Warning, "the file has changed since the gate read it").
+			withFix("Reload it (%s).", howToReload))
 	}
+
 	for _, t := range s.Troubles {
-		f := found(Warning, "%s: %s", t.Title, t.Detail).mend("%s", t.Mend)
+		f := newFinding(Warning, "%s: %s", t.Title, t.Detail).withFix("%s", t.Mend)
 		if t.Severity == alert.Critical {
 			f.Status = Failed
 		}
@@ -148,6 +178,6 @@ func (e *exam) gate(context.Context) []Finding {
 	return all
 }
 
-func (e *exam) since(t time.Time) string {
-	return span.Format(max(e.Now().Sub(t), time.Second).Truncate(time.Second))
+func (e *checker) since(t time.Time) string {
+	return span.Format(max(e.now().Sub(t), time.Second).Truncate(time.Second))
 }

@@ -15,32 +15,35 @@ import (
 	"fedigate/notify"
 )
 
-func (e *exam) backend(ctx context.Context) []Finding {
+func (e *checker) checkBackend(ctx context.Context) []Finding {
 	if e.Backend == nil {
-		return one(found(Skipped, "there is no [backend] table, so rules act at the gate alone"))
+		return one(newFinding(Skipped, "there is no [backend] table, so rules act at the gate alone"))
 	}
 	server, err := e.Backend.Server(ctx)
 	if err != nil {
-		return one(found(Failed, "%v", err).mend("Check that your server is up, and backend.url if you have set that."))
+		return one(newFinding(Failed, "%v", err).
+			withFix("Check that your server is up, and backend.url if you have set that."))
 	}
+
 	software, _ := setup.Find(server.Software[0])
 	needs := fmt.Sprintf("[backend] takes %s. A change there needs a restart.", software.Account)
 	self, err := server.Self(ctx)
 	name := clip.Start(self.Handle, 100)
 	switch {
 	case err != nil && isRefusal(err):
-		return one(found(Failed, "%s does not take the credentials: %v", server.Name, err).mend("%s", needs))
+		return one(newFinding(Failed, "%s does not take the credentials: %v", server.Name, err).withFix("%s", needs))
 	case err != nil:
-		return one(found(Failed, "%s does not say whose the credentials are: %v", server.Name, err).mend("Try again, and see your server's log."))
+		return one(newFinding(Failed, "%s does not say whose the credentials are: %v", server.Name, err).
+			withFix("Try again, and see your server's log."))
 	case self.Banned:
-		return one(found(Failed, "the account %q is banned", name).mend("Lift the ban, or use another account."))
+		return one(newFinding(Failed, "the account %q is banned", name).withFix("Lift the ban, or use another account."))
 	case !self.Staff:
-		return one(found(Failed, "the account %q is not staff on %s", name, server.Name).mend("%s", needs))
+		return one(newFinding(Failed, "the account %q is not staff on %s", name, server.Name).withFix("%s", needs))
 	}
-	return append(rights(ctx, server, self, needs), backendSettings(ctx, server)...)
+	return append(checkRights(ctx, server, self, needs), checkBackendSettings(ctx, server)...)
 }
 
-func backendSettings(ctx context.Context, server *drivers.Server) []Finding {
+func checkBackendSettings(ctx context.Context, server *drivers.Server) []Finding {
 	err := server.CheckSettings(ctx)
 	if err == nil {
 		return nil
@@ -49,7 +52,8 @@ func backendSettings(ctx context.Context, server *drivers.Server) []Finding {
 	if _, wrong := errors.AsType[backend.SettingError](err); wrong {
 		status = Failed
 	}
-	return one(found(status, "%v", err).mend(`See "Accounts and rights" in docs/backends.md. A change in [backend] needs a restart.`))
+	return one(newFinding(status, "%v", err).
+		withFix(`See "Accounts and rights" in docs/backends.md. A change in [backend] needs a restart.`))
 }
 
 func isRefusal(err error) bool {
@@ -57,8 +61,8 @@ func isRefusal(err error) bool {
 	return f == nil || f.Trouble == api.Unauthorized || f.Trouble == api.Refused || f.Status == http.StatusForbidden
 }
 
-// rights tries each kind of read that the driver has. No API lets a write be tried.
-func rights(ctx context.Context, server *drivers.Server, self backend.Account, needs string) (all []Finding) {
+// checkRights tries each kind of read that the driver supports. No API offers a way to try a write.
+func checkRights(ctx context.Context, server *drivers.Server, self backend.Account, needs string) (all []Finding) {
 	var readable []string
 	try := func(what string, err error) {
 		switch {
@@ -66,22 +70,27 @@ func rights(ctx context.Context, server *drivers.Server, self backend.Account, n
 		case err == nil:
 			readable = append(readable, what)
 		case isRefusal(err):
-			all = append(all, found(Warning, "it may not read %s: %v", what, err).mend("Unless no rule needs them: %s", needs))
+			all = append(all, newFinding(Warning, "it may not read %s: %v", what, err).
+				withFix("Unless no rule needs them: %s", needs))
 		default:
-			all = append(all, found(Warning, "it could not read %s: %v", what, err).mend("Try again, and see your server's log."))
+			all = append(all, newFinding(Warning, "it could not read %s: %v", what, err).
+				withFix("Try again, and see your server's log."))
 		}
 	}
+
 	if _, ok := server.Can[backend.BlockHost]; ok {
 		_, err := server.Domains(ctx)
 		try("domain blocks", err)
 	}
+
 	for _, feed := range backend.Feeds() {
 		if _, ok := server.Can[feed]; ok {
 			_, err := server.Poll(ctx, feed, "")
 			try(strings.TrimPrefix(string(feed), "watch "), err)
 		}
 	}
-	summary := found(OK, "%q is staff on %s", clip.Start(self.Handle, 100), server.Name)
+
+	summary := newFinding(OK, "%q is staff on %s", clip.Start(self.Handle, 100), server.Name)
 	if len(readable) > 0 {
 		summary.Detail += ", and can read " + strings.Join(readable, ", ")
 	}
@@ -89,38 +98,43 @@ func rights(ctx context.Context, server *drivers.Server, self backend.Account, n
 	return append(one(summary), all...)
 }
 
-func (e *exam) alerts(ctx context.Context) (all []Finding) {
+func (e *checker) checkAlerts(ctx context.Context) (all []Finding) {
 	for _, v := range notify.Verify(ctx, e.channels, e.settings) {
 		switch {
 		case v.Err != nil:
-			all = append(all, found(Failed, "%s: %v", v.Name, v.Err).mend("Do as that says, and try it with `fedigate notify-test`."))
+			all = append(all, newFinding(Failed, "%s: %v", v.Name, v.Err).
+				withFix("Do as that says, and try it with `fedigate notify-test`."))
 		case v.Found != "":
-			all = append(all, found(OK, "%s: %s", v.Name, v.Found))
+			all = append(all, newFinding(OK, "%s: %s", v.Name, v.Found))
 		case v.Type != "log":
-			all = append(all, found(Skipped, "%s: only sending can tell, so run `fedigate notify-test`", v.Name))
+			all = append(all, newFinding(Skipped, "%s: only sending can tell, so run `fedigate notify-test`", v.Name))
 		}
 	}
 	if len(all) == 0 {
-		return one(found(Warning, "they go to the log only, so nobody hears of held items or of trouble").mend("Add a [[notify]] table: see docs/alerts.md."))
+		return one(newFinding(Warning, "they go to the log only, so nobody hears of held items or of trouble").
+			withFix("Add a [[notify]] table: see docs/alerts.md."))
 	}
 	return all
 }
 
-func (e *exam) lists(ctx context.Context) (all []Finding) {
+func (e *checker) checkLists(ctx context.Context) (all []Finding) {
 	e.compiled.Lists.Refresh(ctx)
 	for _, l := range e.compiled.Lists.Status() {
-		const mend = "Check the source in [list.%s], and that this machine can reach it."
+		const fix = "Check the source in [list.%s], and that this machine can reach it."
 		switch {
 		case l.LoadedAt.IsZero():
-			all = append(all, found(Failed, "%q has never loaded, so the rules that use it do not fire: %v", l.Name, l.Err).mend(mend, l.Name))
+			all = append(all, newFinding(Failed, "%q has never loaded, so the rules that use it do not fire: %v",
+				l.Name, l.Err).withFix(fix, l.Name))
 		case l.Err != nil:
-			all = append(all, found(Warning, "%q stays as it was %s ago: %v", l.Name, e.since(l.LoadedAt), l.Err).mend(mend, l.Name))
+			all = append(all, newFinding(Warning, "%q stays as it was %s ago: %v",
+				l.Name, e.since(l.LoadedAt), l.Err).withFix(fix, l.Name))
 		default:
-			all = append(all, found(OK, "%q has %d entries", l.Name, l.Entries))
+			all = append(all, newFinding(OK, "%q has %d entries", l.Name, l.Entries))
 		}
 	}
+
 	if len(all) == 0 {
-		return one(found(Skipped, "no rule uses a list"))
+		return one(newFinding(Skipped, "no rule uses a list"))
 	}
 	return all
 }

@@ -16,9 +16,9 @@ import (
 	"fedigate/internal/store"
 )
 
-const longestName = 64
+const maxNameLength = 64
 
-// Order is what an admin asks for: a link for a moderator, or the end of their access.
+// Order is an admin's request: to make a login link for a moderator, or to revoke their access.
 type Order struct {
 	Name   string `json:"name"`
 	Revoke bool   `json:"revoke,omitempty"`
@@ -35,16 +35,18 @@ type Receipt struct {
 	Revoked int    `json:"revoked,omitempty"`
 }
 
-// CheckName returns an error unless name can stand in a line of the log.
+// CheckName returns an error unless name is safe to print in a line of the log.
 func CheckName(name string) error {
-	odd := func(r rune) bool { return !unicode.IsPrint(r) || r == utf8.RuneError }
-	if name == "" || name != strings.TrimSpace(name) || utf8.RuneCountInString(name) > longestName || strings.ContainsFunc(name, odd) {
-		return fmt.Errorf("%.80q is not a moderator's name: use 1 to %d printable characters, with no space at either end", name, longestName)
+	isUnprintable := func(r rune) bool { return !unicode.IsPrint(r) || r == utf8.RuneError }
+	isValidLength := name != "" && utf8.RuneCountInString(name) <= maxNameLength
+	if !isValidLength || name != strings.TrimSpace(name) || strings.ContainsFunc(name, isUnprintable) {
+		return fmt.Errorf("%.80q is not a moderator's name: "+
+			"use 1 to %d printable characters, with no space at either end", name, maxNameLength)
 	}
 	return nil
 }
 
-// Obey carries out an Order.
+// Obey makes a login link or revokes a moderator's access, as o says.
 func (b Book) Obey(ctx context.Context, o Order) (Receipt, error) {
 	if err := CheckName(o.Name); err != nil {
 		return Receipt{}, err
@@ -87,11 +89,14 @@ type Access struct {
 	id string
 }
 
-// List returns all that would let somebody in, by name.
+// List returns the unused links and the sessions that are still valid, sorted by name.
 func (b Book) List(ctx context.Context) ([]Access, error) {
 	grants := map[string]grant{}
-	err := b.Store.Scan(ctx, store.Range{Bucket: store.Logins, From: grantPrefix, To: grantPrefix + "g"}, func(key string, value []byte) bool {
-		if g := (grant{}); json.Unmarshal(value, &g) == nil {
+	// Each key ends in hexadecimal digits, which all sort before "g".
+	grantKeys := store.Range{Bucket: store.Logins, From: grantPrefix, To: grantPrefix + "g"}
+	err := b.Store.Scan(ctx, grantKeys, func(key string, value []byte) bool {
+		var g grant
+		if json.Unmarshal(value, &g) == nil {
 			grants[strings.TrimPrefix(key, grantPrefix)] = g
 		}
 		return true
@@ -99,11 +104,15 @@ func (b Book) List(ctx context.Context) ([]Access, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	var all []Access
 	for id, g := range grants {
-		a := Access{g.Name, g.Admin, "link", g.Made, g.Until, id}
-		if u, err := get[use](ctx, b, sessionPrefix+id); err == nil {
-			a.Kind, a.Since, a.Until = "session", u.At, u.At.Add(g.Session)
+		a := Access{Name: g.Name, Admin: g.Admin, Kind: "link", Since: g.Made, Until: g.Until, id: id}
+		u, err := getRecord[redemption](ctx, b, sessionPrefix+id)
+		if err == nil {
+			a.Kind = "session"
+			a.Since = u.At
+			a.Until = u.At.Add(g.Session)
 		} else if !errors.Is(err, ErrInvalid) {
 			return nil, err
 		}

@@ -1,6 +1,8 @@
-// Package logins decides who may use the console. An admin grants a named moderator a
-// link that works once; using it starts a session, which stands or falls with its
-// grant. The store holds only digests of the secrets.
+// Package logins decides who may use the console. An admin gives a named moderator a link that
+// works once. Using the link starts a session, which ends if the link's grant is deleted. The
+// store holds only digests of the secrets.
+//
+// Links are made and revoked in admin.go. This file has the browser's side: start at Redeem.
 package logins
 
 import (
@@ -17,7 +19,7 @@ import (
 	"fedigate/internal/store"
 )
 
-// The prefixes of the keys in store.Logins, which end in the digest of a link's token.
+// The prefixes of the keys in store.Logins. Each key ends in the digest of a link's token.
 const (
 	grantPrefix   = "grant/"
 	sessionPrefix = "session/"
@@ -36,25 +38,28 @@ type grant struct {
 	Session time.Duration `json:"session_ns"`
 }
 
-// use is the stored record that a link was used.
-type use struct {
+// redemption is the stored record that a link was used, and so of its session.
+type redemption struct {
+	// Digest is the digest of the secret in the session's cookie.
 	Digest string    `json:"digest"`
 	At     time.Time `json:"at"`
 }
 
 // Session is a moderator's login in one browser.
 type Session struct {
-	// ID is no secret. Cookie is.
-	ID, Cookie string
-	Name       string
-	Admin      bool
-	Until      time.Time
+	// ID identifies the session, and is not secret.
+	ID string
+	// Cookie is the secret that the browser sends.
+	Cookie string
+	Name   string
+	Admin  bool
+	Until  time.Time
 }
 
-// CSRF returns what the session's forms carry. Only its browser can know it.
+// CSRF returns the token that the session's forms must carry. Only its browser can know it.
 func (s Session) CSRF() string { return digest("csrf " + s.Cookie) }
 
-// Book is safe for concurrent use, also by several gates.
+// Manager makes and checks logins. It is safe for concurrent use, also by several gates.
 type Book struct {
 	Store store.Store
 	Now   func() time.Time
@@ -65,7 +70,8 @@ func digest(secret string) string {
 	return hex.EncodeToString(sum[:])
 }
 
-func get[T any](ctx context.Context, b Book, key string) (T, error) {
+// getRecord reads a record, and returns ErrInvalid if there is none.
+func getRecord[T any](ctx context.Context, b Book, key string) (T, error) {
 	v, err := store.GetJSON[T](ctx, b.Store, store.Logins, key)
 	if errors.Is(err, store.ErrNotFound) {
 		err = ErrInvalid
@@ -75,16 +81,18 @@ func get[T any](ctx context.Context, b Book, key string) (T, error) {
 
 // Peek returns the name that a link is for, without using it up.
 func (b Book) Peek(ctx context.Context, token string) (string, error) {
-	g, err := b.unused(ctx, digest(token))
+	g, err := b.unusedGrant(ctx, digest(token))
 	return g.Name, err
 }
 
-func (b Book) unused(ctx context.Context, id string) (grant, error) {
-	g, err := get[grant](ctx, b, grantPrefix+id)
+// unusedGrant returns the grant of a link that is neither used nor expired.
+func (b Book) unusedGrant(ctx context.Context, id string) (grant, error) {
+	g, err := getRecord[grant](ctx, b, grantPrefix+id)
 	if err != nil {
 		return grant{}, err
 	}
-	switch _, err := get[use](ctx, b, sessionPrefix+id); {
+	_, err = getRecord[redemption](ctx, b, sessionPrefix+id)
+	switch {
 	case err == nil, !b.Now().Before(g.Until):
 		return grant{}, ErrInvalid
 	case !errors.Is(err, ErrInvalid):
@@ -96,18 +104,22 @@ func (b Book) unused(ctx context.Context, id string) (grant, error) {
 // Redeem uses a link up, and returns its session.
 func (b Book) Redeem(ctx context.Context, token string) (Session, error) {
 	id, secret := digest(token), rand.Text()
-	g, err := b.unused(ctx, id)
+	g, err := b.unusedGrant(ctx, id)
 	if err != nil {
 		return Session{}, err
 	}
-	value, err := json.Marshal(use{digest(secret), b.Now().UTC()})
+
+	value, err := json.Marshal(redemption{Digest: digest(secret), At: b.Now().UTC()})
 	if err != nil {
 		return Session{}, err
 	}
-	if _, err := b.Store.Claim(ctx, store.Change{Bucket: store.Logins, Key: sessionPrefix + id, Value: value, Expires: g.Until.Add(g.Session)}); err != nil {
+
+	change := store.Change{Bucket: store.Logins, Key: sessionPrefix + id, Value: value, Expires: g.Until.Add(g.Session)}
+	if _, err := b.Store.Claim(ctx, change); err != nil {
 		return Session{}, err
 	}
-	return b.Session(ctx, id+"."+secret) // which fails if another's claim stands
+	// If another request claimed the link first, the stored digest is not ours and this fails.
+	return b.Session(ctx, id+"."+secret)
 }
 
 // Session returns the session that a cookie belongs to.
@@ -116,14 +128,17 @@ func (b Book) Session(ctx context.Context, cookie string) (Session, error) {
 	if len(id) != 2*sha256.Size {
 		return Session{}, ErrInvalid
 	}
-	u, err := get[use](ctx, b, sessionPrefix+id)
+
+	u, err := getRecord[redemption](ctx, b, sessionPrefix+id)
 	if err != nil {
 		return Session{}, err
 	}
-	g, err := get[grant](ctx, b, grantPrefix+id)
+
+	g, err := getRecord[grant](ctx, b, grantPrefix+id)
 	if err != nil {
 		return Session{}, err
 	}
+
 	until := u.At.Add(g.Session)
 	if subtle.ConstantTimeCompare([]byte(u.Digest), []byte(digest(secret))) != 1 || !b.Now().Before(until) {
 		return Session{}, ErrInvalid

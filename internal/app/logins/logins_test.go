@@ -12,18 +12,18 @@ import (
 	"fedigate/internal/testing/testkit"
 )
 
-type rig struct {
+type fixture struct {
 	Book
 	t     *testing.T
 	clock *testkit.Clock
 }
 
-func newRig(t *testing.T) rig {
+func newFixture(t *testing.T) fixture {
 	clock := testkit.NewClock()
-	return rig{Book{testkit.Store(t, clock.Now), clock.Now}, t, clock}
+	return fixture{Book{testkit.Store(t, clock.Now), clock.Now}, t, clock}
 }
 
-func (r rig) link(name string) string {
+func (r fixture) link(name string) string {
 	r.t.Helper()
 	receipt, err := r.Obey(r.t.Context(), Order{Name: name, Link: time.Hour, Session: 10 * time.Minute})
 	if err != nil {
@@ -32,7 +32,7 @@ func (r rig) link(name string) string {
 	return receipt.Token
 }
 
-func (r rig) login(token string) Session {
+func (r fixture) login(token string) Session {
 	r.t.Helper()
 	s, err := r.Redeem(r.t.Context(), token)
 	if err != nil {
@@ -41,14 +41,14 @@ func (r rig) login(token string) Session {
 	return s
 }
 
-func (r rig) expect(valid bool, cookie string) {
+func (r fixture) expect(valid bool, cookie string) {
 	r.t.Helper()
 	if _, err := r.Session(r.t.Context(), cookie); valid && err != nil || !valid && !errors.Is(err, ErrInvalid) {
 		r.t.Errorf("session %q: %v, want valid = %t", cookie, err, valid)
 	}
 }
 
-func (r rig) expectDead(token string) {
+func (r fixture) expectInvalidLink(token string) {
 	r.t.Helper()
 	_, peeked := r.Peek(r.t.Context(), token)
 	if _, err := r.Redeem(r.t.Context(), token); !errors.Is(err, ErrInvalid) || !errors.Is(peeked, ErrInvalid) {
@@ -57,7 +57,7 @@ func (r rig) expectDead(token string) {
 }
 
 func TestALinkWorksOnceHoweverManyTry(t *testing.T) {
-	r := newRig(t)
+	r := newFixture(t)
 	token := r.link("mod")
 	if name, err := r.Peek(t.Context(), token); name != "mod" {
 		t.Fatalf("Peek = %q, %v", name, err)
@@ -75,11 +75,11 @@ func TestALinkWorksOnceHoweverManyTry(t *testing.T) {
 	if wins.Load() != 1 {
 		t.Errorf("%d sessions", wins.Load())
 	}
-	r.expectDead(token)
+	r.expectInvalidLink(token)
 }
 
 func TestLinksAndSessionsEnd(t *testing.T) {
-	r := newRig(t)
+	r := newFixture(t)
 	used, unused := r.link("mod"), r.link("mod")
 	s, out := r.login(used), r.login(r.link("mod"))
 	if err := r.End(t.Context(), out); err != nil {
@@ -89,22 +89,22 @@ func TestLinksAndSessionsEnd(t *testing.T) {
 	r.expect(true, s.Cookie)
 	r.clock.Advance(10 * time.Minute)
 	r.expect(false, s.Cookie)
-	r.expectDead(used)
+	r.expectInvalidLink(used)
 	r.clock.Advance(50 * time.Minute)
-	r.expectDead(unused)
+	r.expectInvalidLink(unused)
 	if all, err := r.List(t.Context()); len(all) != 0 || err != nil {
 		t.Errorf("List = %v, %v", all, err)
 	}
 }
 
 func TestRevokingEndsOneModeratorsLinksAndSessions(t *testing.T) {
-	r := newRig(t)
+	r := newFixture(t)
 	gone, stays, token := r.login(r.link("first")), r.login(r.link("second")), r.link("First")
 	if receipt, err := r.Obey(t.Context(), Order{Name: "first", Revoke: true}); receipt.Revoked != 2 {
 		t.Errorf("Obey = %+v, %v", receipt, err)
 	}
 	r.expect(false, gone.Cookie)
-	r.expectDead(token)
+	r.expectInvalidLink(token)
 	r.expect(true, stays.Cookie)
 	_, err := r.Obey(t.Context(), Order{Name: "first", Revoke: true})
 	if err == nil || !strings.Contains(err.Error(), "has no link and no session") {
@@ -113,7 +113,7 @@ func TestRevokingEndsOneModeratorsLinksAndSessions(t *testing.T) {
 }
 
 func TestNeitherTheStoreNorAUsedLinkGivesASession(t *testing.T) {
-	r := newRig(t)
+	r := newFixture(t)
 	token := r.link("mod")
 	s := r.login(token)
 	_, secret, _ := strings.Cut(s.Cookie, ".")

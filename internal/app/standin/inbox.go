@@ -8,7 +8,7 @@ import (
 	"time"
 )
 
-// inbox answers deliveries as one kind of server does. It checks no signature, only its date.
+// inbox answers deliveries as one kind of server does. It checks the Date header, but not the signature.
 type inbox struct {
 	software string
 	process  func(Arrival) bool
@@ -18,9 +18,9 @@ type inbox struct {
 	seen map[string]time.Time
 }
 
-// Behave has the Upstream answer deliveries as a server with that NodeInfo name does. It calls
-// process for each that the server would go on to process, which reports whether that worked.
-// Only Lemmy's answer depends on it: the others answer first.
+// Behave makes the Upstream answer deliveries as the software with that NodeInfo name does. It
+// calls process for each delivery that the server would process, and process reports whether that
+// worked. Only Lemmy's answer depends on the result, because the others answer first.
 func (u *Upstream) Behave(software string, process func(Arrival) bool) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
@@ -32,10 +32,11 @@ func (in *inbox) receive(a Arrival) (status int) {
 		ID, Type string
 		Object   struct{ ID, Type string }
 	}
+
 	_ = json.Unmarshal(a.Body, &activity) // an object that is only a URL leaves Object empty
 	announced := activity.Type == "Announce"
 	barePost := announced && (activity.Object.Type == "Page" || activity.Object.Type == "Note")
-	date, _ := http.ParseTime(a.Header.Get("Date")) // none is as bad as a very old one
+	date, _ := http.ParseTime(a.Header.Get("Date")) // a missing date counts as a very old one
 	age := time.Since(date)
 
 	switch in.software {
@@ -48,7 +49,7 @@ func (in *inbox) receive(a Arrival) (status int) {
 		if announced {
 			activity.ID = cmp.Or(activity.Object.ID, activity.ID)
 		}
-		if barePost || in.repeats(activity.ID) {
+		if barePost || in.isRepeat(activity.ID) {
 			return http.StatusOK
 		}
 		if age > time.Hour {
@@ -57,12 +58,13 @@ func (in *inbox) receive(a Arrival) (status int) {
 		go in.process(a)
 		return http.StatusOK
 	}
-	windows := map[string]time.Duration{
+
+	maxAges := map[string]time.Duration{
 		"mastodon": 65 * time.Minute, "misskey": 5 * time.Minute, "sharkey": 5 * time.Minute, "akkoma": 2 * time.Hour,
 	}
-	window, checks := windows[in.software]
+	maxAge, checksDate := maxAges[in.software]
 	switch {
-	case checks && age > window:
+	case checksDate && age > maxAge:
 		return http.StatusUnauthorized
 	case in.software == "akkoma":
 		status = http.StatusOK
@@ -73,8 +75,8 @@ func (in *inbox) receive(a Arrival) (status int) {
 	return status
 }
 
-// repeats reports whether PieFed has seen an id in the last 90 seconds, even in a request that it refused.
-func (in *inbox) repeats(id string) bool {
+// isRepeat reports whether PieFed has seen an id in the last 90 seconds, even in a request that it refused.
+func (in *inbox) isRepeat(id string) bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	if time.Since(in.seen[id]) < 90*time.Second {

@@ -1,5 +1,6 @@
-// Package standin plays the rest of the fediverse on loopback, for the demo and
-// for tests: remote servers whose actors sign deliveries, and an upstream.
+// Package standin simulates the servers around the gate on loopback, for the demo and for tests.
+// Remote stands in for other servers, whose actors sign deliveries. Upstream stands in for the
+// server behind the gate.
 package standin
 
 import (
@@ -38,7 +39,7 @@ func (d Doc) With(more Doc) Doc {
 // ID returns the document's id.
 func (d Doc) ID() string { return fmt.Sprint(d["id"]) }
 
-// Bytes returns the document as JSON. A Doc is written in code, so it cannot fail.
+// Bytes returns the document as JSON. It panics if that fails, which is a mistake in the calling code.
 func (d Doc) Bytes() []byte {
 	raw, err := json.Marshal(d)
 	if err != nil {
@@ -49,7 +50,7 @@ func (d Doc) Bytes() []byte {
 
 // server is an HTTP server on a free loopback port.
 type server struct {
-	// URL is its address, as "http://127.0.0.1:port".
+	// URL is the server's address, as "http://127.0.0.1:port".
 	URL  string
 	http *http.Server
 }
@@ -59,7 +60,7 @@ func serve(h http.Handler) (server, error) {
 	if err != nil {
 		return server{}, err
 	}
-	s := server{"http://" + l.Addr().String(), &http.Server{Handler: h, ReadHeaderTimeout: time.Minute}}
+	s := server{URL: "http://" + l.Addr().String(), http: &http.Server{Handler: h, ReadHeaderTimeout: time.Minute}}
 	go func() { _ = s.http.Serve(l) }() // until Close
 	return s, nil
 }
@@ -74,10 +75,10 @@ type Remote struct {
 	now func() time.Time
 	key *rsa.PrivateKey
 
-	mu     sync.Mutex
-	pages  map[string]http.HandlerFunc
-	asked  map[string]int
-	serial int
+	mu            sync.Mutex
+	pages         map[string]http.HandlerFunc
+	requestCounts map[string]int
+	serial        int
 }
 
 // actorKey is the key of every stand-in actor. It is made once, as that takes a tenth of a
@@ -90,7 +91,8 @@ func NewRemote(now func() time.Time) (*Remote, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Remote{now: now, key: key, pages: map[string]http.HandlerFunc{}, asked: map[string]int{}}
+
+	r := &Remote{now: now, key: key, pages: map[string]http.HandlerFunc{}, requestCounts: map[string]int{}}
 	r.server, err = serve(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		url := "https://" + req.Host + req.URL.Path
 		r.mu.Lock()
@@ -98,7 +100,7 @@ func NewRemote(now func() time.Time) (*Remote, error) {
 		if page == nil {
 			page = r.pages["*"]
 		}
-		r.asked[url]++
+		r.requestCounts[url]++
 		r.mu.Unlock()
 		if page == nil {
 			page = http.NotFound
@@ -108,7 +110,7 @@ func NewRemote(now func() time.Time) (*Remote, error) {
 	return r, err
 }
 
-// Handle has h answer for a URL, or with a nil h, nobody. The URL "*" stands for all others.
+// Handle sets the handler of a URL, or removes it if h is nil. The URL "*" matches all other URLs.
 func (r *Remote) Handle(url string, h http.HandlerFunc) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -133,7 +135,7 @@ func (r *Remote) Publish(d Doc) Doc {
 func (r *Remote) Asked(url string) int {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.asked[url]
+	return r.requestCounts[url]
 }
 
 func (r *Remote) newID(host, kind string) string {
@@ -146,17 +148,18 @@ func (r *Remote) newID(host, kind string) string {
 // Actor is an account on a Remote.
 type Actor struct {
 	ID, Host string
-	// Doc is its actor document, and Signer how it signs.
+	// Doc is the actor's document, and Signer signs its requests.
 	Doc    Doc
 	Signer signature.Signer
 
 	remote *Remote
 }
 
-// Actor publishes an account. All of a Remote's share one key, as keys are slow to make.
+// Actor publishes an account. All accounts share one key, because keys are slow to generate.
 func (r *Remote) Actor(name, host string, more Doc) *Actor {
 	id := "https://" + host + "/users/" + name
-	a := &Actor{ID: id, Host: host, remote: r, Doc: Doc{"id": id, "type": "Person", "preferredUsername": name, "inbox": id + "/inbox"}.With(more)}
+	doc := Doc{"id": id, "type": "Person", "preferredUsername": name, "inbox": id + "/inbox"}
+	a := &Actor{ID: id, Host: host, Doc: doc.With(more), remote: r}
 	a.UseKey(r.key)
 	return a
 }
@@ -165,16 +168,24 @@ func (r *Remote) Actor(name, host string, more Doc) *Actor {
 func (a *Actor) UseKey(key *rsa.PrivateKey) {
 	der, _ := x509.MarshalPKIXPublicKey(&key.PublicKey) // cannot fail for RSA
 	a.Signer = signature.Signer{KeyID: a.ID + "#main-key", Key: key, Now: a.remote.now}
-	a.Doc = a.remote.Publish(a.Doc.With(Doc{"publicKey": Doc{
-		"id": a.Signer.KeyID, "owner": a.ID, "publicKeyPem": string(pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: der})),
-	}}))
+	publicKey := Doc{
+		"id":           a.Signer.KeyID,
+		"owner":        a.ID,
+		"publicKeyPem": string(pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: der})),
+	}
+	a.Doc = a.remote.Publish(a.Doc.With(Doc{"publicKey": publicKey}))
 }
 
 // Note returns a public post by the actor. It is not published.
 func (a *Actor) Note(html string) Doc {
 	return Doc{
-		"id": a.remote.newID(a.Host, "notes"), "type": "Note", "attributedTo": a.ID, "content": html,
-		"to": []string{Public}, "published": a.remote.now().UTC().Format(time.RFC3339),
+		"id": a.remote.newID(a.Host,
+			"notes"),
+		"type":         "Note",
+		"attributedTo": a.ID,
+		"content":      html,
+		"to":           []string{Public},
+		"published":    a.remote.now().UTC().Format(time.RFC3339),
 	}
 }
 
@@ -182,7 +193,10 @@ func (a *Actor) Note(html string) Doc {
 func (a *Actor) Activity(kind string, object any) Doc {
 	return Doc{
 		"@context": "https://www.w3.org/ns/activitystreams",
-		"id":       a.remote.newID(a.Host, "activities"), "type": kind, "actor": a.ID, "object": object,
+		"id":       a.remote.newID(a.Host, "activities"),
+		"type":     kind,
+		"actor":    a.ID,
+		"object":   object,
 	}
 }
 

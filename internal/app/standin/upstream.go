@@ -9,15 +9,15 @@ import (
 	"sync"
 )
 
-// Upstream takes every request, answers 200, and keeps what it got. The gate never
-// answers 200 itself, so that status shows who answered.
+// Upstream records every request and answers 200, unless Behave is called. The gate never
+// answers 200 itself, so that status shows that the request got through.
 type Upstream struct {
 	server
 	mu       sync.Mutex
 	arrivals []Arrival
-	// software and version are empty while it has no NodeInfo.
+	// software and version are empty until Pose is called.
 	software, version string
-	// inbox is nil while it answers 200 to everything.
+	// inbox is nil until Behave is called.
 	inbox *inbox
 }
 
@@ -33,7 +33,7 @@ func NewUpstream() (*Upstream, error) {
 	u := &Upstream{}
 	var err error
 	u.server, err = serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if u.describe(w, r) {
+		if u.serveNodeInfo(w, r) {
 			return
 		}
 		body, err := io.ReadAll(r.Body)
@@ -41,7 +41,7 @@ func NewUpstream() (*Upstream, error) {
 			http.Error(w, err.Error(), http.StatusBadRequest)
 			return
 		}
-		arrival := Arrival{r.Method, r.RequestURI, r.Host, r.Header, body}
+		arrival := Arrival{Method: r.Method, Target: r.RequestURI, Host: r.Host, Header: r.Header, Body: body}
 		u.mu.Lock()
 		u.arrivals = append(u.arrivals, arrival)
 		inbox := u.inbox
@@ -53,19 +53,22 @@ func NewUpstream() (*Upstream, error) {
 	return u, err
 }
 
-// Pose gives the Upstream a NodeInfo.
+// Pose makes the Upstream serve NodeInfo with this software and version.
 func (u *Upstream) Pose(software, version string) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	u.software, u.version = software, version
 }
 
-// describe answers a request for NodeInfo, which is no Arrival. It reports whether r was one.
-func (u *Upstream) describe(w http.ResponseWriter, r *http.Request) bool {
+// serveNodeInfo answers r if it asks for NodeInfo, and reports whether it did. Such a request
+// is not recorded as an Arrival.
+func (u *Upstream) serveNodeInfo(w http.ResponseWriter, r *http.Request) bool {
 	const index, document = "/.well-known/nodeinfo", "/nodeinfo/standin"
-	if r.Method != http.MethodGet || r.URL.Path != index && r.URL.Path != document {
+	isNodeInfo := r.URL.Path == index || r.URL.Path == document
+	if r.Method != http.MethodGet || !isNodeInfo {
 		return false
 	}
+
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	w.Header().Set("Content-Type", "application/json")

@@ -23,22 +23,23 @@ func (s Source) checkFediseer() error {
 	return s.Fediseer.Check()
 }
 
-// askFediseer writes the answer as a list, which is then vetted and kept like any other.
-func (f *feed) askFediseer(ctx context.Context, timeout time.Duration) (c *candidate) {
-	defer f.survive(&c)
+// askFediseer gets the domains from Fediseer, and formats them as a JSON list so that they are
+// checked and stored like any other list.
+func (f *feed) askFediseer(ctx context.Context, timeout time.Duration) *candidate {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	names, err := f.opts.Fediseer.Domains(ctx, *f.Fediseer)
 	failure := api.AsFailure(err)
 	if failure != nil && (failure.Trouble == api.Refused || failure.Trouble == api.Unauthorized) {
-		return failed(err) // no outage, so it is news even during one
+		return failedCandidate(err) // this is not an outage, so it gets its own alert even during one
 	}
 	if err != nil {
-		return failed(fmt.Errorf("%w: %w", errDownload, err))
+		return failedCandidate(fmt.Errorf("%w: %w", errDownload, err))
 	}
+
 	raw, err := json.MarshalIndent(append([]string{}, names...), "", "")
 	if err != nil {
-		return failed(err)
+		return failedCandidate(err)
 	}
-	return f.weigh(f.parse(raw))
+	return f.checkSize(f.parse(raw))
 }

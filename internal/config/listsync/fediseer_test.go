@@ -12,9 +12,9 @@ import (
 	double "fedigate/internal/testing/doubles/fediseer"
 )
 
-// newFediseerRig has two sources, which censure 30 domains and 2 others.
-func newFediseerRig(t *testing.T) (*rig, *double.Double) {
-	r := newRig(t, "url", "")
+// newFediseerFixture has two sources, which censure 30 domains and 2 others.
+func newFediseerFixture(t *testing.T) (*fixture, *double.Double) {
+	r := newFixture(t, "url", "")
 	d := double.New(r.clock.Now)
 	for i := range 32 {
 		d.Add(double.Censure, []string{"a.test", "b.test"}[i/30], fmt.Sprintf("s%d.example", i), double.Entry{})
@@ -28,28 +28,28 @@ func newFediseerRig(t *testing.T) (*rig, *double.Double) {
 }
 
 func TestALostFediseerSourceIsNoWithdrawal(t *testing.T) {
-	r, d := newFediseerRig(t)
+	r, d := newFediseerFixture(t)
 	r.load(nil).expect(32, "")
 	d.Remove(double.Censure, "a.test", "s0.example")
-	r.after(time.Minute)
+	r.refreshAfter(time.Minute)
 	r.expect(32, "")
-	r.after(time.Hour)
+	r.refreshAfter(time.Hour)
 	r.expect(31, "")
 
 	d.SetPrivate("b.test", true)
-	r.after(time.Hour)
-	r.after(time.Hour)
+	r.refreshAfter(time.Hour)
+	r.refreshAfter(time.Hour)
 	r.expect(31, "access to see these censures")
-	if len(r.troubles) != 1 || !strings.Contains(r.troubles[0], "the censures of b.test are private") {
-		t.Errorf("alerts: %q", r.troubles)
+	if len(r.problems) != 1 || !strings.Contains(r.problems[0], "the censures of b.test are private") {
+		t.Errorf("alerts: %q", r.problems)
 	}
 	d.SetPrivate("b.test", false)
-	r.after(lastRetry)
+	r.refreshAfter(maxRetryDelay)
 	r.expect(31, "")
 }
 
 func TestAFediseerCopyOutlivesARestartButNotANewQuery(t *testing.T) {
-	r, _ := newFediseerRig(t)
+	r, _ := newFediseerFixture(t)
 	r.load(nil)
 	r.opts.Fediseer = nil
 	r.load(nil).expect(32, "")
@@ -58,7 +58,7 @@ func TestAFediseerCopyOutlivesARestartButNotANewQuery(t *testing.T) {
 }
 
 func TestAFediseerListIsVetted(t *testing.T) {
-	r, d := newFediseerRig(t)
+	r, d := newFediseerFixture(t)
 	d.Add(double.Censure, "b.test", "ours.example", double.Entry{})
 	r.load(nil).expect(32, "")
 	if w := r.set.Status()[0].Warnings; len(w) != 1 || !strings.HasPrefix(w[0].String(), `"ours.example" is left out`) {
@@ -67,10 +67,10 @@ func TestAFediseerListIsVetted(t *testing.T) {
 	for name := range d.Given(double.Censure, "a.test") {
 		d.Remove(double.Censure, "a.test", name)
 	}
-	r.after(time.Hour)
+	r.refreshAfter(time.Hour)
 	r.expect(32, `set accept = ["2 entries"] on the list and reload`)
 	d.Add(double.Censure, "a.test", "*.tk", double.Entry{})
-	r.after(time.Hour)
+	r.refreshAfter(time.Hour)
 	r.expect(32, `accept = ["tk"] if it is meant`)
 }
 

@@ -8,55 +8,59 @@ import (
 	"io/fs"
 	"net/url"
 	"reflect"
-	"runtime/debug"
 	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"fedigate/internal/base/panics"
 	"fedigate/internal/match/listfile"
 	"fedigate/internal/store"
 )
 
-// A new copy is refused if it has over growthFactor times the entries of the last
-// and growthSlack more, or if it keeps under one in shrinkFactor of them.
+// A new copy is refused if it has more than growthFactor times the entries of the last copy plus
+// growthSlack, or fewer than the last copy's entries divided by shrinkFactor.
 const (
 	growthFactor = 5
 	growthSlack  = 200
 	shrinkFactor = 10
 )
 
-// state is the copy of a list that is in force, if any. It is replaced, never changed.
+// state is the copy of a list that is in use, if any. A state is never changed, only replaced.
 type state struct {
 	list     *listfile.List
 	warnings []listfile.Warning
+	// sum is the SHA-256 of the copy's bytes, in hexadecimal.
 	sum      string
 	etag     string
 	loadedAt time.Time
-	// unsaved is set if the store refused it. Other gates, and a restart, then have an older one.
+	// unsaved is true if the store refused the copy. Other gates, and a restart, then get an older one.
 	unsaved bool
-	err     error
+	// err says why the latest attempt to update the list failed.
+	err error
 }
 
 // feed keeps one list current.
 type feed struct {
 	Source
-	opts    Options
-	reading listfile.Options
-	// sizes are those that the admin has accepted.
-	sizes []int
-	state atomic.Pointer[state]
+	opts         Options
+	parseOptions listfile.Options
+	// acceptedSizes holds the sizes that the admin has accepted, as in accept = ["52000 entries"].
+	acceptedSizes []int
+	state         atomic.Pointer[state]
 
-	// mu is held through a refresh, and guards what follows.
+	// mu is held during a refresh, and guards the fields below.
 	mu sync.Mutex
-	// read and seen are the file as last read, and as settled last saw it.
-	read, seen fs.FileInfo
-	// opened is what open read from the file, until start puts it in force.
+	// lastRead describes the file when it was last read, and lastSeen when isStable last looked at it.
+	lastRead, lastSeen fs.FileInfo
+	// opened is the copy that open read from the file, until start puts it in use.
 	opened *candidate
-	due    time.Time
-	// adopted is the stamp of the copy that was last taken from another gate.
-	adopted  stamp
+	// nextDownload is when the list will be downloaded again.
+	nextDownload time.Time
+	// adopted is the announcement of the copy that was last taken from another gate.
+	adopted announcement
+	// failures counts the downloads that have failed in a row.
 	failures int
 }
 
@@ -72,19 +76,20 @@ func newFeed(source Source, opts Options) (*feed, error) {
 	if err := source.check(); err != nil {
 		return nil, err
 	}
-	f.reading = listfile.Options{
+
+	f.parseOptions = listfile.Options{
 		Own: opts.Own, SkipOwn: f.Fediseer != nil, Severities: f.Severities, Ignore: f.Ignore, KeepEntries: f.KeepEntries,
 	}
 	for _, accepted := range f.Accept {
 		number, isSize := strings.CutSuffix(accepted, " entries")
 		size, err := strconv.Atoi(number)
 		if isSize && err == nil {
-			f.sizes = append(f.sizes, size)
+			f.acceptedSizes = append(f.acceptedSizes, size)
 		} else {
-			f.reading.Accept = append(f.reading.Accept, accepted)
+			f.parseOptions.Accept = append(f.parseOptions.Accept, accepted)
 		}
 	}
-	return f, f.reading.Check()
+	return f, f.parseOptions.Check()
 }
 
 func (s Source) check() error {
@@ -96,29 +101,29 @@ func (s Source) check() error {
 	}
 	u, err := url.Parse(s.URL)
 	if s.URL != "" && (err != nil || u.Host == "" || (u.Scheme != "https" && u.Scheme != "http")) {
-		return errors.New("the url is not an http or https address") // unquoted, as it may hold a token
+		return errors.New("the url is not an http or https address") // the URL is not quoted, as it may hold a token
 	}
 	return nil
 }
 
-// open finds a first copy without side effects, since the Load may yet fail.
+// open finds a first copy of the list. It has no side effects, because Load may still fail.
 func (f *feed) open(ctx context.Context, previous *feed) error {
-	if previous != nil && previous.origin() == f.origin() && reflect.DeepEqual(previous.reading, f.reading) {
+	if previous != nil && previous.origin() == f.origin() && reflect.DeepEqual(previous.parseOptions, f.parseOptions) {
 		f.state.Store(previous.state.Load())
 	}
 	if f.File == "" {
 		f.restore(ctx)
 		return nil
 	}
-	// An admin who starts or reloads the gate means the file as it is, at any size.
-	f.opened = f.readFile()
+	// An admin who starts or reloads the gate wants the file as it is, so its size is not checked.
+	f.opened = f.containPanic(f.readFile)
 	if errors.Is(f.opened.err, listfile.ErrRefused) && f.restore(ctx) {
 		return nil
 	}
 	return f.opened.err
 }
 
-// start finishes what open began, once the whole configuration is known to be good.
+// start puts the copy from open in use, or downloads one. Load calls it once every list has opened.
 func (f *feed) start(ctx context.Context) {
 	if f.opened != nil {
 		f.apply(ctx, f.opened)
@@ -128,67 +133,75 @@ func (f *feed) start(ctx context.Context) {
 	}
 }
 
+// refresh updates the list if its file has changed or a download is due. Of several gates that
+// share a store, only the leader downloads.
 func (f *feed) refresh(ctx context.Context) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	switch {
 	case f.File != "":
-		if f.changed() {
-			f.apply(ctx, f.weigh(f.readFile()))
+		if f.hasChanged() {
+			f.apply(ctx, f.checkSize(f.containPanic(f.readFile)))
 		}
 	case !store.Leads(f.opts.Store):
 		f.adopt(ctx)
-	case !f.opts.Now().Before(f.due):
+	case !f.opts.Now().Before(f.nextDownload):
 		f.download(ctx, downloadTimeout)
 	}
 }
 
-// parse spares the work when raw is the copy in force.
+// parse parses raw. If raw is the same as the copy in use, it reuses that copy's list.
 func (f *feed) parse(raw []byte) *candidate {
 	c := &candidate{raw: raw, state: state{sum: fmt.Sprintf("%x", sha256.Sum256(raw)), loadedAt: f.opts.Now()}}
 	old := f.state.Load()
 	if old.list != nil && old.sum == c.sum {
 		c.list, c.warnings = old.list, old.warnings
 	} else {
-		c.list, c.warnings, c.err = listfile.Parse(f.Kind, raw, f.reading)
+		c.list, c.warnings, c.err = listfile.Parse(f.Kind, raw, f.parseOptions)
 	}
 	return c
 }
 
-func failed(err error) *candidate { return &candidate{state: state{err: err}} }
+func failedCandidate(err error) *candidate { return &candidate{state: state{err: err}} }
 
-// survive is deferred by each reader of a copy, since they run outside any delivery's recovery.
-func (f *feed) survive(c **candidate) {
-	if cause := recover(); cause != nil {
-		f.opts.Log.Error("reading a list met a bug", "list", f.Name, "panic", cause, "stack", string(debug.Stack()))
-		*c = failed(fmt.Errorf("reading it met a bug in fedigate: %.200s", fmt.Sprint(cause)))
+// containPanic returns the copy that read gets, or a failure if read panics. Lists are read on
+// goroutines of their own, where a panic would stop the gate.
+func (f *feed) containPanic(read func() *candidate) (c *candidate) {
+	bug := panics.Catch(func() { c = read() })
+	if bug != nil {
+		f.opts.Log.Error("reading a list met a bug", "list", f.Name, "panic", bug.Value, "stack", bug.Stack)
+		return failedCandidate(fmt.Errorf("reading it met a bug in fedigate: %s", bug.Value))
 	}
+	return c
 }
 
-// weigh refuses a copy whose size tells of an accident, or of a source taken over.
-func (f *feed) weigh(c *candidate) *candidate {
+// checkSize refuses a copy that has grown or shrunk so much that its source may be broken or hacked.
+func (f *feed) checkSize(c *candidate) *candidate {
 	old := f.state.Load().list
-	if c.err != nil || old == nil || plausible(old.Len(), c.list.Len()) {
+	if c.err != nil || old == nil || isPlausibleSize(old.Len(), c.list.Len()) {
 		return c
 	}
+
 	size := c.list.Len()
-	for _, accepted := range f.sizes {
-		if plausible(accepted, size) {
+	for _, accepted := range f.acceptedSizes {
+		if isPlausibleSize(accepted, size) {
 			return c
 		}
 	}
+
 	how := fmt.Sprintf("set accept = [\"%d entries\"] on the list and reload", size)
 	if f.File != "" {
 		how = "reload fedigate"
 	}
-	return failed(fmt.Errorf("%w: it went from %d to %d entries; if that is meant, %s", listfile.ErrRefused, old.Len(), size, how))
+	return failedCandidate(fmt.Errorf("%w: it went from %d to %d entries; if that is meant, %s",
+		listfile.ErrRefused, old.Len(), size, how))
 }
 
-func plausible(before, after int) bool {
+func isPlausibleSize(before, after int) bool {
 	return after*shrinkFactor >= before && after <= before*growthFactor+growthSlack
 }
 
-// apply puts a good copy in force. For a bad one it keeps the last, and says why.
+// apply puts a good copy in use. For a bad copy it keeps the last good one, and reports why.
 func (f *feed) apply(ctx context.Context, c *candidate) {
 	old := f.state.Load()
 	if c.err != nil {
@@ -203,6 +216,7 @@ func (f *feed) apply(ctx context.Context, c *candidate) {
 		}
 		return
 	}
+
 	f.state.Store(new(c.state))
 	if c.list != old.list || old.err != nil {
 		f.opts.Log.Info("list loaded", "list", f.Name, "entries", c.list.Len())
@@ -212,10 +226,12 @@ func (f *feed) apply(ctx context.Context, c *candidate) {
 			f.opts.Log.Warn("list has a doubtful row", "list", f.Name, "detail", w.String())
 		}
 	}
+
 	if c.list != old.list || c.etag != old.etag || old.unsaved {
 		if err := f.save(ctx, c); err != nil {
 			f.opts.Log.Warn("cannot store a list's last good copy", "list", f.Name, "error", err)
-			c.etag, c.unsaved = "", true // so that the next download brings its bytes again
+			c.etag = "" // without an ETag, the next download gets the bytes again and saves them
+			c.unsaved = true
 			f.state.Store(new(c.state))
 			return
 		}
@@ -227,7 +243,7 @@ func (f *feed) apply(ctx context.Context, c *candidate) {
 // errors that differ in ports and timing, so only the kind of failure is compared.
 func (f *feed) isNewFailure(before, now error) bool {
 	// A readable file is read again only when the admin has changed it, or has reloaded.
-	fileWasRead := f.read != nil
+	fileWasRead := f.lastRead != nil
 	return before == nil || fileWasRead || kindOf(before) != kindOf(now)
 }
 

@@ -1,7 +1,9 @@
 // Package listsync keeps the configured lists current, from files, URLs and Fediseer.
 //
-// A list is replaced whole, and only by a copy that parses and looks sane. Until
-// then the last good copy stays in force, across reloads and restarts.
+// A list is always replaced whole, and only by a copy that parses and has a plausible size.
+// Until then the last good copy stays in use, also across reloads and restarts.
+//
+// Start at Load, which returns a Set with one feed for each list. feed.refresh updates a list.
 package listsync
 
 import (
@@ -19,8 +21,8 @@ import (
 	"fedigate/internal/web/fetch"
 )
 
-// tick is how often Run looks for a changed file or a download that is due.
-const tick = time.Second
+// checkInterval is how often Run looks for a changed file or a download that is due.
+const checkInterval = time.Second
 
 // Source says where a list comes from. It has one of File, URL and Fediseer.
 type Source struct {
@@ -32,7 +34,7 @@ type Source struct {
 	Refresh time.Duration
 	// Severities selects rows. The default is suspend and silence.
 	Severities []string
-	// Accept lifts refusals. It holds domains, and sizes such as "52000 entries".
+	// Accept holds what would otherwise get the list refused: domains, and sizes such as "52000 entries".
 	Accept []string
 	// Ignore holds domains to leave out.
 	Ignore []string
@@ -40,7 +42,7 @@ type Source struct {
 	KeepEntries bool
 }
 
-// Options is what all lists share.
+// Options holds the settings that all lists share.
 type Options struct {
 	// Fetch is nil to stay offline.
 	Fetch *fetch.Client
@@ -54,7 +56,7 @@ type Options struct {
 	Log *slog.Logger
 	// Previous is the Set that a reload replaces.
 	Previous *Set
-	// Trouble, if set, is told once of each new reason why a list is not current.
+	// OnProblem, if set, is called once for each new reason why a list cannot be updated.
 	// It may be called from several goroutines.
 	Trouble func(name string, err error)
 }
@@ -64,16 +66,16 @@ type Status struct {
 	Name    string
 	Kind    listfile.Kind
 	Entries int
-	// LoadedAt is when the copy in force was read or last found current. It is zero
+	// LoadedAt is when the copy in use was read or last found current. It is zero
 	// when there is no copy.
 	LoadedAt time.Time
-	// Err says why the latest attempt changed nothing.
+	// Err says why the latest attempt to update the list failed.
 	Err error
-	// Warnings are about the copy in force.
+	// Warnings are about the copy in use.
 	Warnings []listfile.Warning
 }
 
-type key struct {
+type listKey struct {
 	name string
 	kind listfile.Kind
 }
@@ -81,10 +83,10 @@ type key struct {
 // Set is the lists of one configuration. It is safe for concurrent use.
 type Set struct {
 	feeds []*feed
-	byKey map[key]*feed
+	byKey map[listKey]*feed
 }
 
-// Error is why one list could not be loaded. Load joins them.
+// Error says why one list could not be loaded. Load joins the errors of all lists.
 type Error struct {
 	Name string
 	Err  error
@@ -94,19 +96,20 @@ func (e *Error) Error() string { return fmt.Sprintf("list %q: %v", e.Name, e.Err
 
 func (e *Error) Unwrap() error { return e.Err }
 
-// Load reads every file, and finds a copy of every other list if it can within a few
-// seconds. Only a bad Source or a bad file is an error.
+// Load reads every list that is a file. For any other list it uses the stored copy, or waits a few
+// seconds for a download. Only a bad Source or a bad file is an error.
 func Load(ctx context.Context, sources []Source, opts Options) (*Set, error) {
 	previous := cmp.Or(opts.Previous, &Set{})
-	opts.Previous = nil // or each reload would keep all earlier ones alive
+	opts.Previous = nil // otherwise each Set would keep all earlier ones in memory
 	opts.Log = cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
 	if opts.Now == nil {
 		opts.Now = time.Now
 	}
-	s := &Set{byKey: map[key]*feed{}}
+
+	s := &Set{byKey: map[listKey]*feed{}}
 	var errs []error
 	for _, source := range sources {
-		k := key{source.Name, source.Kind}
+		k := listKey{source.Name, source.Kind}
 		if s.byKey[k] != nil {
 			continue // several rules use the list
 		}
@@ -115,18 +118,21 @@ func Load(ctx context.Context, sources []Source, opts Options) (*Set, error) {
 			err = f.open(ctx, previous.byKey[k])
 		}
 		if err != nil {
-			errs = append(errs, &Error{source.Name, err})
+			errs = append(errs, &Error{Name: source.Name, Err: err})
 		}
-		s.feeds, s.byKey[k] = append(s.feeds, f), f
+		s.feeds = append(s.feeds, f)
+		s.byKey[k] = f
 	}
+
 	if len(errs) > 0 {
 		return nil, errors.Join(errs...)
 	}
-	s.each(func(f *feed) { f.start(ctx) })
+	s.eachInParallel(func(f *feed) { f.start(ctx) })
 	return s, nil
 }
 
-func (s *Set) each(do func(*feed)) {
+// eachInParallel calls do for every feed at once, and waits for all calls.
+func (s *Set) eachInParallel(do func(*feed)) {
 	var all sync.WaitGroup
 	for _, f := range s.feeds {
 		all.Go(func() { do(f) })
@@ -134,9 +140,9 @@ func (s *Set) each(do func(*feed)) {
 	all.Wait()
 }
 
-// Get returns the copy in force, or nil if there is none. It takes no lock.
+// Get returns the copy in use, or nil if there is none. It takes no lock.
 func (s *Set) Get(name string, kind listfile.Kind) *listfile.List {
-	if f := s.byKey[key{name, kind}]; f != nil {
+	if f := s.byKey[listKey{name, kind}]; f != nil {
 		return f.state.Load().list
 	}
 	return nil
@@ -144,16 +150,16 @@ func (s *Set) Get(name string, kind listfile.Kind) *listfile.List {
 
 // Refresh reads the files that have changed and the other lists that are due, once.
 func (s *Set) Refresh(ctx context.Context) {
-	s.each(func(f *feed) { f.refresh(ctx) })
+	s.eachInParallel(func(f *feed) { f.refresh(ctx) })
 }
 
-// Run keeps the lists current until ctx ends. A slow list holds up no other.
+// Run keeps the lists current until ctx ends. A slow list does not delay the others.
 func (s *Set) Run(ctx context.Context) {
-	s.each(func(f *feed) {
-		ticker := time.NewTicker(tick)
+	s.eachInParallel(func(f *feed) {
+		ticker := time.NewTicker(checkInterval)
 		defer ticker.Stop()
 		for ctx.Err() == nil {
-			if f.settled() {
+			if f.isStable() {
 				f.refresh(ctx)
 			}
 			select {
@@ -162,7 +168,7 @@ func (s *Set) Run(ctx context.Context) {
 			}
 		}
 	})
-	<-ctx.Done() // even with no lists
+	<-ctx.Done() // Run blocks even if there are no lists
 }
 
 // Status describes each list, in the order of the sources.

@@ -27,8 +27,8 @@ import (
 
 const secretURL = "https://me:hunter2@lists.test/blocks.csv?token=hunter2"
 
-// rig is one list of domains, in a file or on a server.
-type rig struct {
+// fixture is one list of domains, in a file or on a server.
+type fixture struct {
 	t      *testing.T
 	clock  *testkit.Clock
 	source Source
@@ -40,11 +40,11 @@ type rig struct {
 	body     string
 	fault    http.HandlerFunc
 	answers  []int
-	troubles []string
+	problems []string
 }
 
-func newRig(t *testing.T, from, body string) *rig {
-	r := &rig{t: t, clock: testkit.NewClock(), source: Source{Name: "blocked", URL: secretURL}}
+func newFixture(t *testing.T, from, body string) *fixture {
+	r := &fixture{t: t, clock: testkit.NewClock(), source: Source{Name: "blocked", URL: secretURL}}
 	if from == "file" {
 		r.source = Source{Name: "blocked", File: filepath.Join(t.TempDir(), "blocks.csv")}
 	}
@@ -57,13 +57,13 @@ func newRig(t *testing.T, from, body string) *rig {
 	r.opts = Options{
 		Fetch: fetch.New(fetch.Options{Routes: []fetch.Route{route}}), Store: testkit.Store(t, r.clock.Now),
 		Own: []string{"ours.example"}, Now: r.clock.Now, Log: slog.New(slog.NewTextHandler(&r.log, nil)),
-		Trouble: func(name string, err error) { r.troubles = append(r.troubles, name+": "+err.Error()) },
+		Trouble: func(name string, err error) { r.problems = append(r.problems, name+": "+err.Error()) },
 	}
 	r.publish(body)
 	return r
 }
 
-func (r *rig) ServeHTTP(w http.ResponseWriter, req *http.Request) {
+func (r *fixture) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	etag := fmt.Sprintf(`"%x"`, sha256.Sum256([]byte(r.body)))
@@ -81,7 +81,7 @@ func (r *rig) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	}
 }
 
-func (r *rig) publish(body string) {
+func (r *fixture) publish(body string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.body, r.fault = body, nil
@@ -100,7 +100,7 @@ func write(t *testing.T, path, body string) {
 	}
 }
 
-func (r *rig) fail(fault http.HandlerFunc) {
+func (r *fixture) fail(fault http.HandlerFunc) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.fault = fault
@@ -111,7 +111,7 @@ func unavailable(w http.ResponseWriter, _ *http.Request) {
 }
 
 // load is a start when previous is nil, and otherwise a reload.
-func (r *rig) load(previous *Set) *rig {
+func (r *fixture) load(previous *Set) *fixture {
 	r.t.Helper()
 	opts := r.opts
 	opts.Previous = previous
@@ -123,13 +123,13 @@ func (r *rig) load(previous *Set) *rig {
 	return r
 }
 
-func (r *rig) after(d time.Duration) {
+func (r *fixture) refreshAfter(d time.Duration) {
 	r.clock.Advance(d)
 	r.set.Refresh(r.t.Context())
 }
 
-// expect asserts the size of the copy in force, -1 for none, and the end of its error.
-func (r *rig) expect(entries int, problem string) {
+// expect asserts the size of the copy in use, -1 for none, and the end of its error.
+func (r *fixture) expect(entries int, problem string) {
 	r.t.Helper()
 	got, status := -1, r.set.Status()[0]
 	if l := r.set.Get("blocked", listfile.Domains); l != nil {
@@ -143,7 +143,7 @@ func (r *rig) expect(entries int, problem string) {
 	}
 }
 
-func (r *rig) expectAnswers(want ...int) {
+func (r *fixture) expectAnswers(want ...int) {
 	r.t.Helper()
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -168,9 +168,9 @@ func fromBoth(t *testing.T, test func(t *testing.T, from string)) {
 
 func TestAnEntryThatLeavesStopsMatching(t *testing.T) {
 	fromBoth(t, func(t *testing.T, from string) {
-		r := newRig(t, from, "a.example\n").load(nil)
+		r := newFixture(t, from, "a.example\n").load(nil)
 		r.publish("b.example\n")
-		r.after(time.Hour)
+		r.refreshAfter(time.Hour)
 		set := r.set.Get("blocked", listfile.Domains).Domains()
 		_, left := set.Match("a.example")
 		if _, came := set.Match("b.example"); left || !came {
@@ -190,16 +190,16 @@ func TestABadCopyIsRefusedOnceAndTheLastGoodOneStays(t *testing.T) {
 			{"an error page", "<html>", "this is an HTML or XML page, not a list"},
 		} {
 			t.Run(c.name, func(t *testing.T) {
-				r := newRig(t, from, domains(100)).load(nil)
+				r := newFixture(t, from, domains(100)).load(nil)
 				r.publish(c.body)
-				r.after(time.Hour)
-				r.after(time.Hour)
-				if len(r.troubles) != 1 || !strings.Contains(r.troubles[0], c.want) {
-					t.Fatalf("troubles: %q", r.troubles)
+				r.refreshAfter(time.Hour)
+				r.refreshAfter(time.Hour)
+				if len(r.problems) != 1 || !strings.Contains(r.problems[0], c.want) {
+					t.Fatalf("troubles: %q", r.problems)
 				}
-				r.expect(100, strings.TrimPrefix(r.troubles[0], "blocked: "))
+				r.expect(100, strings.TrimPrefix(r.problems[0], "blocked: "))
 				r.publish(domains(700))
-				r.after(time.Hour)
+				r.refreshAfter(time.Hour)
 				r.expect(700, "")
 			})
 		}
@@ -207,9 +207,9 @@ func TestABadCopyIsRefusedOnceAndTheLastGoodOneStays(t *testing.T) {
 }
 
 func TestAReloadAcceptsAFileOfAnySize(t *testing.T) {
-	r := newRig(t, "file", domains(3)).load(nil)
+	r := newFixture(t, "file", domains(3)).load(nil)
 	r.publish("")
-	r.after(0)
+	r.refreshAfter(0)
 	r.expect(3, "if that is meant, reload fedigate")
 	r.load(r.set).expect(0, "")
 	r.publish(domains(5000))
@@ -218,57 +218,57 @@ func TestAReloadAcceptsAFileOfAnySize(t *testing.T) {
 
 func TestAURLsNewSizeNeedsAccepting(t *testing.T) {
 	for _, size := range []int{0, 5000} {
-		r := newRig(t, "url", domains(3)).load(nil)
+		r := newFixture(t, "url", domains(3)).load(nil)
 		r.publish(domains(size))
 		advice := fmt.Sprintf(`set accept = ["%d entries"] on the list and reload`, size)
-		r.load(r.set).after(0)
+		r.load(r.set).refreshAfter(0)
 		r.expect(3, advice)
-		r.load(nil).after(0)
+		r.load(nil).refreshAfter(0)
 		r.expect(3, advice)
 		r.source.Accept = []string{fmt.Sprintf("%d entries", size)}
-		r.load(r.set).after(0)
+		r.load(r.set).refreshAfter(0)
 		r.expect(size, "")
 	}
 }
 
 func TestARefusedEntryKeepsTheLastGoodCopyThroughReloadAndRestart(t *testing.T) {
 	fromBoth(t, func(t *testing.T, from string) {
-		r := newRig(t, from, domains(3)).load(nil)
+		r := newFixture(t, from, domains(3)).load(nil)
 		r.publish(domains(5) + "tk\n")
 		for _, previous := range []*Set{r.set, nil} {
-			r.load(previous).after(0)
+			r.load(previous).refreshAfter(0)
 			r.expect(3, `accept = ["tk"] if it is meant`)
 		}
 		r.source.Ignore = []string{"tk"}
-		r.load(r.set).after(0)
+		r.load(r.set).refreshAfter(0)
 		r.expect(5, "")
 		r.source.Ignore, r.source.Accept = nil, []string{"tk"}
-		r.load(r.set).after(0)
+		r.load(r.set).refreshAfter(0)
 		r.expect(6, "")
 	})
 }
 
 func TestAURLIsAskedWithItsETagWhenDue(t *testing.T) {
-	r := newRig(t, "url", domains(3))
+	r := newFixture(t, "url", domains(3))
 	r.source.Refresh = 10 * time.Minute
-	r.load(nil).after(9 * time.Minute)
+	r.load(nil).refreshAfter(9 * time.Minute)
 	r.expectAnswers(200)
-	r.after(time.Minute)
+	r.refreshAfter(time.Minute)
 	if got := r.set.Status()[0].LoadedAt; !got.Equal(r.clock.Now()) {
 		t.Errorf("loaded at %v", got)
 	}
-	r.load(nil).after(0)
+	r.load(nil).refreshAfter(0)
 	r.expectAnswers(200, 304, 304)
 	r.expect(3, "")
 }
 
-// refusing is a store that takes no writes while full is set.
-type refusing struct {
+// fullStore is a store that refuses writes while full is true.
+type fullStore struct {
 	store.Store
 	full bool
 }
 
-func (s *refusing) Write(ctx context.Context, d store.Durability, changes ...store.Change) error {
+func (s *fullStore) Write(ctx context.Context, d store.Durability, changes ...store.Change) error {
 	if s.full {
 		return io.ErrShortWrite
 	}
@@ -276,111 +276,111 @@ func (s *refusing) Write(ctx context.Context, d store.Durability, changes ...sto
 }
 
 func TestACopyThatTheStoreRefusedIsSavedAtTheNextRefresh(t *testing.T) {
-	r := newRig(t, "url", domains(10))
-	s := &refusing{Store: r.opts.Store}
+	r := newFixture(t, "url", domains(10))
+	s := &fullStore{Store: r.opts.Store}
 	r.opts.Store = s
 	r.load(nil)
 	r.publish(domains(20))
 	s.full = true
-	r.after(time.Hour)
+	r.refreshAfter(time.Hour)
 	r.expect(20, "")
 	s.full = false
-	r.after(time.Hour)
-	r.after(time.Hour)
+	r.refreshAfter(time.Hour)
+	r.refreshAfter(time.Hour)
 	r.load(nil).expect(20, "")
 	r.expectAnswers(200, 200, 200, 304)
 }
 
 func TestTheLastGoodCopyIsTiedToItsURL(t *testing.T) {
-	r := newRig(t, "url", domains(3)).load(nil)
+	r := newFixture(t, "url", domains(3)).load(nil)
 	r.fail(unavailable)
-	r.load(nil).after(0)
+	r.load(nil).refreshAfter(0)
 	r.expect(3, "status 503 Service Unavailable")
 	r.source.URL += "&page=2"
 	r.load(r.set).expect(-1, "status 503 Service Unavailable")
 }
 
 func TestNewSettingsApplyToTheLastGoodCopy(t *testing.T) {
-	r := newRig(t, "url", "domain,severity\na.example,suspend\nb.example,silence\n").load(nil)
+	r := newFixture(t, "url", "domain,severity\na.example,suspend\nb.example,silence\n").load(nil)
 	r.source.Severities, r.opts.Fetch = []string{"suspend"}, nil
 	r.load(r.set).expect(1, "")
 }
 
 func TestAReloadNeedsNoStore(t *testing.T) {
-	r := newRig(t, "url", domains(3))
+	r := newFixture(t, "url", domains(3))
 	r.opts.Store = nil
 	r.load(nil).fail(unavailable)
 	r.load(r.set).expect(3, "")
 }
 
 func TestAURLThatIsDownIsUnknownAndRetried(t *testing.T) {
-	r := newRig(t, "url", "")
+	r := newFixture(t, "url", "")
 	r.fail(unavailable)
 	r.load(nil).expect(-1, "cannot download: fetch https://lists.test: status 503 Service Unavailable")
 	for range 7 { // retries come after 5, 15 and 35 seconds
-		r.after(5 * time.Second)
+		r.refreshAfter(5 * time.Second)
 	}
 	r.publish(domains(900))
-	r.after(40 * time.Second)
+	r.refreshAfter(40 * time.Second)
 	r.expect(900, "")
 	r.expectAnswers(0, 0, 0, 0, 200)
-	if len(r.troubles) != 1 {
-		t.Errorf("troubles: %q", r.troubles)
+	if len(r.problems) != 1 {
+		t.Errorf("troubles: %q", r.problems)
 	}
 }
 
 func TestRetryAfterIsObeyed(t *testing.T) {
-	r := newRig(t, "url", "")
+	r := newFixture(t, "url", "")
 	r.fail(func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Retry-After", "600")
 		w.WriteHeader(http.StatusTooManyRequests)
 	})
 	r.load(nil).publish(domains(1))
-	r.after(9 * time.Minute)
+	r.refreshAfter(9 * time.Minute)
 	r.expectAnswers(0)
-	r.after(time.Minute)
+	r.refreshAfter(time.Minute)
 	r.expect(1, "")
 }
 
 func TestADownloadCutShortIsNoCopy(t *testing.T) {
-	r := newRig(t, "url", domains(3)).load(nil)
+	r := newFixture(t, "url", domains(3)).load(nil)
 	r.fail(func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Length", "999")
 		_, _ = io.WriteString(w, domains(2))
 	})
-	r.after(time.Hour)
+	r.refreshAfter(time.Hour)
 	r.expect(3, "unexpected EOF")
 }
 
 func TestASilentServerDoesNotStopAStart(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, "url", "")
+	r := newFixture(t, "url", "")
 	r.fail(func(_ http.ResponseWriter, req *http.Request) { <-req.Context().Done() })
 	r.load(nil).expect(-1, "deadline exceeded")
 }
 
 func TestOfflineAURLIsNotAsked(t *testing.T) {
-	r := newRig(t, "url", domains(3))
+	r := newFixture(t, "url", domains(3))
 	r.opts.Fetch = nil
-	r.load(nil).after(time.Hour)
+	r.load(nil).refreshAfter(time.Hour)
 	r.expect(-1, "")
 }
 
 func TestATokenIsNeverLoggedOrStored(t *testing.T) {
-	r := newRig(t, "url", domains(3)).load(nil)
+	r := newFixture(t, "url", domains(3)).load(nil)
 	r.fail(func(w http.ResponseWriter, req *http.Request) { http.Redirect(w, req, secretURL, http.StatusFound) })
-	r.after(time.Hour)
+	r.refreshAfter(time.Hour)
 	r.expect(3, "too many redirects")
 	stored, err := r.opts.Store.Get(t.Context(), store.Lists, "domains/blocked")
-	all := fmt.Sprint(r.log.String(), r.troubles, r.set.Status(), string(stored))
+	all := fmt.Sprint(r.log.String(), r.problems, r.set.Status(), string(stored))
 	if err != nil || strings.Contains(all, "hunter2") {
 		t.Errorf("%v: %s", err, all)
 	}
 }
 
 func TestADamagedStoredCopyIsFetchedAgain(t *testing.T) {
-	r := newRig(t, "url", domains(3)).load(nil)
-	damaged := saved{Origin: r.set.feeds[0].origin(), ETag: `"x"`, Gzip: []byte("junk")}
+	r := newFixture(t, "url", domains(3)).load(nil)
+	damaged := savedCopy{Origin: r.set.feeds[0].origin(), ETag: `"x"`, Gzip: []byte("junk")}
 	err := store.PutJSON(t.Context(), r.opts.Store, store.Lazy, store.Change{Bucket: store.Lists, Key: "domains/blocked"}, damaged)
 	if err != nil {
 		t.Fatal(err)
@@ -390,14 +390,14 @@ func TestADamagedStoredCopyIsFetchedAgain(t *testing.T) {
 }
 
 func TestAFileThatGoesKeepsItsCopy(t *testing.T) {
-	r := newRig(t, "file", domains(3)).load(nil)
+	r := newFixture(t, "file", domains(3)).load(nil)
 	if err := os.Remove(r.source.File); err != nil {
 		t.Fatal(err)
 	}
-	r.after(0)
+	r.refreshAfter(0)
 	r.expect(3, "no such file or directory")
 	r.publish(domains(3))
-	r.after(0)
+	r.refreshAfter(0)
 	r.expect(3, "")
 }
 
@@ -462,7 +462,7 @@ func TestRunWaitsUntilAFileIsWhole(t *testing.T) {
 			if written > 0 {
 				write(t, path, domains(written))
 			}
-			<-time.After(tick)
+			<-time.After(checkInterval)
 			synctest.Wait()
 			sizes = append(sizes, s.Get("blocked", listfile.Domains).Len())
 		}

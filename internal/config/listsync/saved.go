@@ -15,10 +15,10 @@ import (
 	"fedigate/internal/store"
 )
 
-// saved is the stored form of a last good copy. It holds the bytes as they came,
-// so that new settings or a newer parser apply to them.
-type saved struct {
-	// Origin is a digest, since a URL may hold a token.
+// savedCopy is the stored form of a list's last good copy. It holds the original bytes, so that
+// new settings or a newer parser apply to them.
+type savedCopy struct {
+	// Origin identifies the list's source. It is a digest, because a URL may hold a token.
 	Origin   string    `json:"origin"`
 	ETag     string    `json:"etag,omitempty"`
 	LoadedAt time.Time `json:"loaded_at"`
@@ -27,6 +27,7 @@ type saved struct {
 
 func (f *feed) storeKey() string { return f.Kind.String() + "/" + f.Name }
 
+// origin returns a digest of the list's source, so that a copy from another source is never used.
 func (f *feed) origin() string {
 	origin := f.File + "\x00" + f.URL
 	if q := f.Fediseer; q != nil {
@@ -40,21 +41,23 @@ func (f *feed) save(ctx context.Context, c *candidate) error {
 	if f.opts.Store == nil {
 		return nil
 	}
-	packed, err := pack(c.raw)
+	packed, err := compress(c.raw)
 	if err != nil {
 		return err
 	}
-	// The copy is in force already, so a reload that ends ctx must not lose it.
+	// The copy is already in use, so a reload that cancels ctx must not stop it from being saved.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 30*time.Second)
 	defer cancel()
 	return store.PutJSON(ctx, f.opts.Store, store.Durable, store.Change{Bucket: store.Lists, Key: f.storeKey()},
-		saved{Origin: f.origin(), ETag: c.etag, LoadedAt: c.loadedAt, Gzip: packed})
+		savedCopy{Origin: f.origin(), ETag: c.etag, LoadedAt: c.loadedAt, Gzip: packed})
 }
 
-// restore puts the stored copy in force unless one is, and reports whether one now is.
+// restore puts the stored copy in use if the list has no copy yet. It reports whether the list
+// now has a copy.
 func (f *feed) restore(ctx context.Context) bool {
 	if f.state.Load().list == nil && f.opts.Store != nil {
-		if c := f.stored(ctx); c.err == nil {
+		c := f.containPanic(func() *candidate { return f.loadSaved(ctx) })
+		if c.err == nil {
 			f.state.Store(new(c.state))
 		} else if !errors.Is(c.err, store.ErrNotFound) {
 			f.opts.Log.Warn("cannot use a list's last good copy", "list", f.Name, "error", c.err)
@@ -63,25 +66,26 @@ func (f *feed) restore(ctx context.Context) bool {
 	return f.state.Load().list != nil
 }
 
-func (f *feed) stored(ctx context.Context) (c *candidate) {
-	defer f.survive(&c)
-	s, err := store.GetJSON[saved](ctx, f.opts.Store, store.Lists, f.storeKey())
+func (f *feed) loadSaved(ctx context.Context) *candidate {
+	s, err := store.GetJSON[savedCopy](ctx, f.opts.Store, store.Lists, f.storeKey())
 	if err != nil {
-		return failed(err)
+		return failedCandidate(err)
 	}
 	if s.Origin != f.origin() {
-		return failed(store.ErrNotFound)
+		return failedCandidate(store.ErrNotFound)
 	}
-	raw, err := unpack(s.Gzip)
+
+	raw, err := decompress(s.Gzip)
 	if err != nil {
-		return failed(err)
+		return failedCandidate(err)
 	}
-	c = f.parse(raw)
+
+	c := f.parse(raw)
 	c.etag, c.loadedAt = s.ETag, s.LoadedAt
 	return c
 }
 
-func pack(raw []byte) ([]byte, error) {
+func compress(raw []byte) ([]byte, error) {
 	var packed bytes.Buffer
 	w, err := gzip.NewWriterLevel(&packed, gzip.BestSpeed)
 	if err != nil {
@@ -94,7 +98,7 @@ func pack(raw []byte) ([]byte, error) {
 	return packed.Bytes(), err
 }
 
-func unpack(packed []byte) ([]byte, error) {
+func decompress(packed []byte) ([]byte, error) {
 	r, err := gzip.NewReader(bytes.NewReader(packed))
 	if err != nil {
 		return nil, err

@@ -17,31 +17,30 @@ import (
 
 const (
 	defaultRefresh = time.Hour
-	// startTimeout is all that a download may add to a start or a reload.
+	// startTimeout is the longest that a download may delay a start or a reload.
 	startTimeout    = 3 * time.Second
 	downloadTimeout = 2 * time.Minute
-	firstRetry      = 5 * time.Second
-	lastRetry       = 15 * time.Minute
+	firstRetryDelay = 5 * time.Second
+	maxRetryDelay   = 15 * time.Minute
 )
 
 var errDownload = errors.New("cannot download")
 
-func (f *feed) readFile() (c *candidate) {
-	defer f.survive(&c)
-	raw, err := f.contents()
+func (f *feed) readFile() *candidate {
+	raw, err := f.readBytes()
 	if err != nil {
-		return failed(err)
+		return failedCandidate(err)
 	}
-	c = f.parse(raw)
+	c := f.parse(raw)
 	if c.err != nil {
 		c.err = fmt.Errorf("%s: %w", f.File, c.err)
 	}
 	return c
 }
 
-func (f *feed) contents() ([]byte, error) {
-	f.read = nil // a file that cannot be read is tried again
-	// Taken before reading, so that a write during the read counts as a change.
+func (f *feed) readBytes() ([]byte, error) {
+	f.lastRead = nil // a file that cannot be read is tried again
+	// Stat comes before the read, so that a write during the read counts as a change.
 	info, err := os.Stat(f.File)
 	if err != nil {
 		return nil, err
@@ -49,6 +48,7 @@ func (f *feed) contents() ([]byte, error) {
 	if !info.Mode().IsRegular() { // opening a pipe would wait for ever
 		return nil, fmt.Errorf("%s is not a regular file", f.File)
 	}
+
 	file, err := os.Open(f.File)
 	if err != nil {
 		return nil, err
@@ -56,7 +56,7 @@ func (f *feed) contents() ([]byte, error) {
 	defer file.Close()
 	raw, err := io.ReadAll(io.LimitReader(file, listfile.MaxBytes+1))
 	if err == nil {
-		f.read = info
+		f.lastRead = info
 	}
 	return raw, err
 }
@@ -68,19 +68,19 @@ func (f *feed) stat() fs.FileInfo {
 	return nil
 }
 
-func (f *feed) changed() bool { return f.read == nil || !sameFile(f.read, f.stat()) }
+func (f *feed) hasChanged() bool { return f.lastRead == nil || !sameFile(f.lastRead, f.stat()) }
 
-// settled reports whether a file is as it was at the last call, so that Run does
-// not read one that is still being written.
-func (f *feed) settled() bool {
+// isStable reports whether the list's file is unchanged since the last call, so that Run does
+// not read a file that is still being written.
+func (f *feed) isStable() bool {
 	if f.File == "" {
 		return true
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	before := f.seen
-	f.seen = f.stat()
-	return sameFile(before, f.seen)
+	before := f.lastSeen
+	f.lastSeen = f.stat()
+	return sameFile(before, f.lastSeen)
 }
 
 func sameFile(a, b fs.FileInfo) bool {
@@ -95,50 +95,60 @@ func (f *feed) download(ctx context.Context, timeout time.Duration) {
 	var c *candidate
 	switch {
 	case f.Fediseer != nil && f.opts.Fediseer != nil:
-		c = f.askFediseer(ctx, timeout)
+		c = f.containPanic(func() *candidate { return f.askFediseer(ctx, timeout) })
 	case f.URL != "" && f.opts.Fetch != nil:
-		c = f.askURL(ctx, timeout)
+		c = f.containPanic(func() *candidate { return f.askURL(ctx, timeout) })
 	default:
 		return
 	}
 	if errors.Is(c.err, errDownload) && ctx.Err() != nil {
-		return // we are stopping, which is no fault of the list
+		return // the gate is stopping, so the list did not fail
 	}
 	f.apply(ctx, c)
-	f.due = f.opts.Now().Add(f.pause(c.err))
+	f.nextDownload = f.opts.Now().Add(f.nextDelay(c.err))
 }
 
-func (f *feed) askURL(ctx context.Context, timeout time.Duration) (c *candidate) {
-	defer f.survive(&c)
+func (f *feed) askURL(ctx context.Context, timeout time.Duration) *candidate {
 	old := f.state.Load()
-	res, err := f.opts.Fetch.Do(ctx, fetch.Request{URL: f.URL, Want: fetch.Any, MaxBytes: listfile.MaxBytes, ETag: old.etag, Timeout: timeout})
+	res, err := f.opts.Fetch.Do(ctx, fetch.Request{
+		URL:      f.URL,
+		Want:     fetch.Any,
+		MaxBytes: listfile.MaxBytes,
+		ETag:     old.etag,
+		Timeout:  timeout,
+	})
 	if err != nil {
-		return failed(fmt.Errorf("%w: %w", errDownload, err))
+		return failedCandidate(fmt.Errorf("%w: %w", errDownload, err))
 	}
 	if res.NotModified {
-		c = &candidate{state: *old}
-		c.loadedAt, c.err = f.opts.Now(), nil
+		c := &candidate{state: *old}
+		c.loadedAt = f.opts.Now()
+		c.err = nil
 		return c
 	}
-	c = f.weigh(f.parse(res.Body))
+
+	c := f.checkSize(f.parse(res.Body))
 	c.etag = res.ETag
 	return c
 }
 
-func (f *feed) pause(err error) time.Duration {
+// nextDelay returns how long to wait after a download that ended with err. After a failure the
+// delay doubles each time, and respects Retry-After.
+func (f *feed) nextDelay(err error) time.Duration {
 	interval := cmp.Or(f.Refresh, defaultRefresh)
 	if err == nil || errors.Is(err, listfile.ErrRefused) {
 		f.failures = 0
 		return interval
 	}
-	const doublings = 8 // past lastRetry
-	pause := min(firstRetry<<min(f.failures, doublings), lastRetry, interval)
+
+	const doublings = 8 // enough to pass maxRetryDelay
+	delay := min(firstRetryDelay<<min(f.failures, doublings), maxRetryDelay, interval)
 	f.failures++
 	if status, ok := errors.AsType[*fetch.StatusError](err); ok {
-		pause = max(pause, min(status.RetryAfter, interval))
+		delay = max(delay, min(status.RetryAfter, interval))
 	}
 	if failure := api.AsFailure(err); failure != nil {
-		pause = max(pause, min(failure.RetryAfter, interval))
+		delay = max(delay, min(failure.RetryAfter, interval))
 	}
-	return pause
+	return delay
 }

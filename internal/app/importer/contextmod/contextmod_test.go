@@ -194,7 +194,8 @@ func TestOutcomes(t *testing.T) {
 // everything has each table that the import carries over.
 const everything = `{
 polling: [{pollOn: newSub}, newComm], postCheckBehaviorDefaults: {postFail: {behavior: next}},
-notifications: {providers: [{name: d, type: discord, url: 'https://discord.example/hunter2'}], events: [{types: [eventActioned], providers: [d]}]},
+notifications: {providers: [{name: d, type: discord, url: 'https://discord.example/hunter2'}],
+  events: [{types: [eventActioned], providers: [d]}]},
 runs: [{name: r, filterCriteriaDefaults: {authorIs: {exclude: [{name: vip, criteria: {name: al}}]}}, checks: [{
   name: c, kind: submission, notifyOnTrigger: true, itemIs: [{title: a}], authorIs: {include: [vip]},
   rules: [{condition: OR, rules: [
@@ -203,7 +204,8 @@ runs: [{name: r, filterCriteriaDefaults: {authorIs: {exclude: [{name: vip, crite
     {kind: recentActivity, imageDetection: {enable: true}, thresholds: [{subreddits: [a]}]},
     {kind: repeatActivity}, {kind: history, criteria: [{window: 9, total: '> 5'}]},
     {kind: attribution, criteria: [{window: 9, domains: [a.example]}]}, {kind: repost, criteria: [{searchOn: [{kind: title}]}]}]}],
-  actions: [{kind: remove}, {kind: ban}, {kind: report}, {kind: lock}, {kind: approve}, {kind: comment, content: a}, {kind: message, content: a},
+  actions: [{kind: remove}, {kind: ban}, {kind: report}, {kind: lock}, {kind: approve},
+    {kind: comment, content: a}, {kind: message, content: a},
     {kind: modnote, content: a}, {kind: flair, text: a}, {kind: userflair, text: a}]}]}]}`
 
 func TestNoKeyIsDroppedSilently(t *testing.T) {

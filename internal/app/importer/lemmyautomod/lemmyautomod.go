@@ -88,7 +88,7 @@ type row struct {
 // takeRows returns a table's rows and marks the table as read. It notes each column that is
 // neither the id nor one of known.
 func (c *conversion) takeRows(table string, known ...string) (rows []row) {
-	i := slices.IndexFunc(c.tables, func(t sqlite.Table) bool { return strings.EqualFold(t.Name, table) && t.Unread == "" })
+	i := slices.IndexFunc(c.tables, func(t sqlite.Table) bool { return strings.EqualFold(t.Name, table) && t.SkipReason == "" })
 	if i < 0 {
 		return nil
 	}
@@ -175,8 +175,8 @@ func (c *conversion) noteUnused() {
 	for _, t := range c.tables {
 		source := fmt.Sprintf("%.60s (rows: %d)", t.Name, len(t.Rows))
 		switch {
-		case t.Unread != "":
-			c.f.Skip(fmt.Sprintf("%.60s", t.Name), "not read, since %s", t.Unread)
+		case t.SkipReason != "":
+			c.f.Skip(fmt.Sprintf("%.60s", t.Name), "not read, since %s", t.SkipReason)
 		case t.Name == "removal_logs":
 			c.f.Skip(source,
 				"the gate undoes only its own actions, so let LemmyAutomod restore what it should before you stop it")

@@ -11,24 +11,29 @@ import (
 )
 
 const (
-	interiorPage, leafPage            = 5, 13
-	utf16LittleEndian, utf16BigEndian = 2, 3
+	// The types of page in a table's b-tree (§1.6).
+	interiorPage = 5
+	leafPage     = 13
+
+	// The text encodings other than UTF-8 (§1.3.13).
+	utf16LittleEndian = 2
+	utf16BigEndian    = 3
 )
 
 var errCell = errors.New("a row does not fit its place")
 
-// rows walks a table's b-tree from left to right (§1.6).
-func (db *database) rows(root uint32, columns []Column) (rows []Row, err error) {
+// readRows walks a table's b-tree from left to right (§1.6).
+func (db *database) readRows(root uint32, columns []Column) (rows []Row, err error) {
 	for stack := []uint32{root}; len(stack) > 0; {
 		n := stack[len(stack)-1]
-		cells, children, err := db.node(n)
+		cells, children, err := db.readNode(n)
 		if err != nil {
 			return nil, err
 		}
 		slices.Reverse(children)
 		stack = append(stack[:len(stack)-1], children...)
 		for _, cell := range cells {
-			row, err := db.row(cell)
+			row, err := db.readRow(cell)
 			if err == nil && len(rows) > 0 && row.ID <= rows[len(rows)-1].ID {
 				err = errors.New("its rows are out of order")
 			}
@@ -42,23 +47,29 @@ func (db *database) rows(root uint32, columns []Column) (rows []Row, err error) 
 	return rows, nil
 }
 
-// node returns a leaf's cells, each up to the page's end, or another page's children.
-func (db *database) node(n uint32) (cells [][]byte, children []uint32, err error) {
+// readNode reads a b-tree page. For a leaf it returns the cells, each as a slice that runs to the
+// page's end. For an interior page it returns the numbers of the child pages.
+func (db *database) readNode(n uint32) (cells [][]byte, children []uint32, err error) {
 	page, err := db.page(n)
 	if err != nil {
 		return nil, nil, err
 	}
+
 	header := page
 	if n == 1 {
 		header = page[headerSize:]
 	}
-	interior, pointers, count := header[0] == interiorPage, header[8:], be16(header[3:])
+
+	interior := header[0] == interiorPage
+	count := be16(header[3:])
+	pointers := header[8:]
 	if interior {
 		pointers = header[12:]
 	}
 	if !interior && header[0] != leafPage || 2*count > len(pointers) {
 		return nil, nil, fmt.Errorf("page %d is no part of a table", n)
 	}
+
 	for i := range count {
 		at := be16(pointers[2*i:])
 		switch {
@@ -70,30 +81,37 @@ func (db *database) node(n uint32) (cells [][]byte, children []uint32, err error
 			cells = append(cells, page[at:])
 		}
 	}
+
 	if interior {
 		children = append(children, be32(header[8:]))
 	}
 	return cells, children, nil
 }
 
-// row reads a leaf's cell, with its overflow pages (§1.6, §1.7).
-func (db *database) row(cell []byte) (Row, error) {
+// readRow reads a leaf's cell, with its overflow pages (§1.6, §1.7).
+func (db *database) readRow(cell []byte) (Row, error) {
 	length, cell := varint(cell)
 	id, cell := varint(cell)
-	if cell == nil || length > uint64(db.budget) {
+	if cell == nil || length > uint64(db.bytesLeft) {
 		return Row{}, errCell
 	}
 	size := int(length)
-	db.budget -= size
-	local, link := size, 0
-	most, least := db.usable-35, (db.usable-12)*32/255-23
-	if size > most {
-		local, link = least+(size-least)%(db.usable-4), 4
-		if local > most {
-			local = least
+	db.bytesLeft -= size
+
+	// A large row keeps only its start in the cell, followed by the number of its first overflow
+	// page. The formulas are from §1.6.
+	local, linkSize := size, 0
+	maxLocal := db.usable - 35
+	minLocal := (db.usable-12)*32/255 - 23
+	if size > maxLocal {
+		local = minLocal + (size-minLocal)%(db.usable-4)
+		linkSize = 4
+		if local > maxLocal {
+			local = minLocal
 		}
 	}
-	if local+link > len(cell) {
+
+	if local+linkSize > len(cell) {
 		return Row{}, errCell
 	}
 	payload := cell[:local:local]
@@ -105,11 +123,11 @@ func (db *database) row(cell []byte) (Row, error) {
 		}
 		payload = append(payload, next[4:min(len(next), 4+size-len(payload))]...)
 	}
-	values, err := db.record(payload)
+	values, err := db.readRecord(payload)
 	return Row{ID: int64(id), values: values}, err
 }
 
-// varint returns a number and what follows it, which is nil if b ends too soon.
+// varint reads a variable-length integer, and returns the bytes after it. They are nil if b is too short.
 func varint(b []byte) (n uint64, rest []byte) {
 	for i, c := range b {
 		if i == 8 {
@@ -123,33 +141,36 @@ func varint(b []byte) (n uint64, rest []byte) {
 	return 0, nil
 }
 
-// record reads a row's values (§2.1).
-func (db *database) record(payload []byte) (values []Value, err error) {
+// readRecord reads a row's values (§2.1).
+func (db *database) readRecord(payload []byte) (values []Value, err error) {
 	end, rest := varint(payload)
 	start := len(payload) - len(rest)
 	if rest == nil || end < uint64(start) || end > uint64(len(payload)) {
 		return nil, errCell
 	}
+
 	for types, body := payload[start:end], payload[end:]; len(types) > 0; {
 		var serial uint64
 		serial, types = varint(types)
-		size := (serial - 12) / 2 // for the reserved 10 and 11, too large
+		size := (serial - 12) / 2 // the reserved types 10 and 11 wrap around, and fail the check below
 		if serial < 10 {
 			size = [...]uint64{0, 1, 2, 3, 4, 6, 8, 8, 0, 0}[serial]
 		}
 		if types == nil || size > uint64(len(body)) {
 			return nil, errCell
 		}
-		values, body = append(values, db.value(serial, body[:size])), body[size:]
+		values = append(values, db.decodeValue(serial, body[:size]))
+		body = body[size:]
 	}
 	return values, nil
 }
 
-func (db *database) value(serial uint64, b []byte) Value {
+// decodeValue decodes one value by its serial type (§2.1).
+func (db *database) decodeValue(serial uint64, b []byte) Value {
 	switch {
-	case serial == 0:
+	case serial == 0: // NULL
 		return Value{}
-	case serial < 7:
+	case serial < 7: // a signed integer
 		n := int64(int8(b[0]))
 		for _, c := range b[1:] {
 			n = n<<8 | int64(c)
@@ -157,11 +178,12 @@ func (db *database) value(serial uint64, b []byte) Value {
 		return integer(n)
 	case serial == 7:
 		return float(math.Float64frombits(binary.BigEndian.Uint64(b)))
-	case serial < 10:
+	case serial < 10: // the constants 0 and 1
 		return integer(int64(serial - 8))
-	case serial%2 == 0 || db.encoding < utf16LittleEndian:
+	case serial%2 == 0 || db.encoding < utf16LittleEndian: // a blob, or UTF-8 text
 		return Value{string(b), true}
 	}
+
 	units := make([]uint16, len(b)/2)
 	for i := range units {
 		units[i] = binary.BigEndian.Uint16(b[2*i:])

@@ -10,11 +10,11 @@ import (
 // clause holds the tokens of a column or a constraint.
 type clause []string
 
-// find returns the place of a keyword outside any parentheses, or -1.
+// find returns the index of a keyword that is outside any parentheses, or -1.
 func (c clause) find(keyword string) int {
 	depth := 0
 	for i, token := range c {
-		depth += nesting(token)
+		depth += depthChange(token)
 		if depth == 0 && strings.EqualFold(token, keyword) {
 			return i
 		}
@@ -22,7 +22,7 @@ func (c clause) find(keyword string) int {
 	return -1
 }
 
-func nesting(token string) int {
+func depthChange(token string) int {
 	switch token {
 	case "(":
 		return 1
@@ -39,13 +39,13 @@ func (c clause) word(i int) string {
 	return strings.ToLower(c[i])
 }
 
-// clauses cuts CREATE TABLE into what is between its commas, and the words around those.
-func clauses(sql string) (inner []clause, outer clause) {
+// splitClauses splits a CREATE TABLE into the clauses between its parentheses, and the words outside them.
+func splitClauses(sql string) (inner []clause, outer clause) {
 	tokens := regexp.MustCompile(`(?s)--[^\n]*|/\*.*?(?:\*/|$)|(?:'[^']*')+|(?:"[^"]*")+|(?:\x60[^\x60]*\x60)+|\[[^\]]*\]|` +
 		`[-+]?[\d.]+[eE][-+]\d+|[-+]?[\w.$[:^ascii:]]+|\S`)
 	depth := 0
 	for _, token := range tokens.FindAllString(sql, -1) {
-		depth += nesting(token)
+		depth += depthChange(token)
 		switch {
 		case strings.HasPrefix(token, "--"), strings.HasPrefix(token, "/*"):
 		case depth == 1 && (token == "(" || token == ","):
@@ -59,17 +59,20 @@ func clauses(sql string) (inner []clause, outer clause) {
 	return inner, outer
 }
 
-// columns reads a CREATE TABLE, or says why the table cannot be read.
-func columns(sql string) (all []Column, unread string) {
-	inner, outer := clauses(sql)
+// parseColumns reads a CREATE TABLE, or says why the table cannot be read.
+func parseColumns(sql string) (all []Column, skipReason string) {
+	inner, outer := splitClauses(sql)
 	if outer.word(1) == "virtual" || outer.find("without") >= 0 {
 		return nil, "it is a virtual table, or one without row ids"
 	}
+
 	integers := map[string]int{}
 	for _, c := range inner {
 		key := c.find("primary")
 		if slices.Contains([]string{"constraint", "primary", "unique", "check", "foreign", ""}, c.word(0)) {
-			if i, ok := integers[unquote(c.word(key+3))]; ok && key >= 0 && c.word(key+4) != "," {
+			// PRIMARY KEY (name) on one INTEGER column makes that column the row's id.
+			i, isInteger := integers[unquote(c.word(key+3))]
+			if isInteger && key >= 0 && c.word(key+4) != "," {
 				all[i].isID = true
 			}
 			continue
@@ -79,18 +82,20 @@ func columns(sql string) (all []Column, unread string) {
 		}
 		column := Column{Name: unquote(c.word(0))}
 		if c.word(1) == "integer" { // §2.3
-			integers[column.Name], column.isID = len(all), key > 0 && c.word(key+2) != "desc"
+			integers[column.Name] = len(all)
+			column.isID = key > 0 && c.word(key+2) != "desc"
 		}
 		if i := c.find("default"); i > 0 {
-			column.initial = literal(c[i+1:])
+			column.defaultValue = parseDefault(c[i+1:])
 		}
 		all = append(all, column)
 	}
 	return all, ""
 }
 
-// literal reads a default. ALTER TABLE takes only constants, and no other is ever needed.
-func literal(c clause) Value {
+// parseDefault reads a column's default. Only a column added by ALTER TABLE needs its default,
+// and that must be a constant.
+func parseDefault(c clause) Value {
 	for c.word(0) == "(" {
 		c = c[1:]
 	}
@@ -102,6 +107,7 @@ func literal(c clause) Value {
 	case "false":
 		return integer(0)
 	}
+
 	if n, err := strconv.ParseInt(c[0], 10, 64); err == nil {
 		return integer(n)
 	}

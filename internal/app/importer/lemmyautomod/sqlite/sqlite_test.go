@@ -19,7 +19,8 @@ const sample = `
 CREATE TABLE "odd ""name""" (id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, [a, b] VARCHAR(180) DEFAULT NULL --(a, comment)
   , /* (, */ n DECIMAL(10, 2) CHECK (n IN (n, 1)), 'é' BLOB, UNIQUE (id, n));
 WITH RECURSIVE s(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM s WHERE i < 1100)
-INSERT INTO "odd ""name""" SELECT i * i * i - 500, substr(hex(randomblob(600)), 1, i) || 'é😀', (1 - i % 2 * 2) * (1 << (i % 63)) - i % 3, NULL FROM s;
+INSERT INTO "odd ""name""" SELECT i * i * i - 500, substr(hex(randomblob(600)), 1, i) || 'é😀',
+  (1 - i % 2 * 2) * (1 << (i % 63)) - i % 3, NULL FROM s;
 INSERT INTO "odd ""name""" VALUES (9223372036854775807, hex(randomblob(70000)), 95.25, ''), (-9, '', 0, NULL);
 DELETE FROM "odd ""name""" WHERE id % 7 = 0 AND id < 1e9;
 CREATE INDEX i ON "odd ""name""" (n);
@@ -36,7 +37,7 @@ INSERT INTO pair VALUES (7, 8);
 CREATE TABLE vacant (a);
 `
 
-func build(t testing.TB, script string) string {
+func buildDatabase(t testing.TB, script string) string {
 	path := filepath.Join(t.TempDir(), "data.db")
 	testkit.SQLite(t, path, script)
 	return path
@@ -50,8 +51,8 @@ func contents(t testing.TB, path string) []byte {
 	return data
 }
 
-// agree compares every cell with what sqlite3 says of it.
-func agree(t *testing.T, path string, wantTables int) {
+// assertSameAsSQLite compares every cell with what sqlite3 says of it.
+func assertSameAsSQLite(t *testing.T, path string, wantTables int) {
 	t.Helper()
 	before := contents(t, path)
 	tables, err := Read(path)
@@ -85,7 +86,7 @@ func TestItReadsWhatSQLiteReads(t *testing.T) {
 	} {
 		t.Run(setup, func(t *testing.T) {
 			t.Parallel()
-			agree(t, build(t, setup+sample), 4)
+			assertSameAsSQLite(t, buildDatabase(t, setup+sample), 4)
 		})
 	}
 }
@@ -105,24 +106,25 @@ func TestTheLogCountsUpToItsLastWholeTransaction(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			path := build(t, keepLog+sample+tt.script)
+			path := buildDatabase(t, keepLog+sample+tt.script)
 			link := filepath.Join(t.TempDir(), "link.db")
-			for _, err := range []error{os.WriteFile(path+"-wal", tt.spoil(contents(t, path+"-wal")), 0o600), os.Remove(path + "-shm"), os.Symlink(path, link)} {
+			for _, err := range []error{os.WriteFile(path+"-wal", tt.spoil(contents(t, path+"-wal")), 0o600),
+				os.Remove(path + "-shm"), os.Symlink(path, link)} {
 				if err != nil {
 					t.Fatal(err)
 				}
 			}
-			agree(t, link, 4)
+			assertSameAsSQLite(t, link, 4)
 		})
 	}
 }
 
 func TestWhatIsNotReadIsNamed(t *testing.T) {
-	tables, err := Read(build(t, `CREATE TABLE a (k PRIMARY KEY) WITHOUT ROWID; CREATE TABLE b (x, y AS (x + 1), z);
+	tables, err := Read(buildDatabase(t, `CREATE TABLE a (k PRIMARY KEY) WITHOUT ROWID; CREATE TABLE b (x, y AS (x + 1), z);
 		CREATE VIEW c AS SELECT 1; CREATE TABLE d (x CHECK (CAST(x AS INT)));`))
 	var got []string
 	for _, table := range tables {
-		got = append(got, table.Unread)
+		got = append(got, table.SkipReason)
 	}
 	want := []string{"it is a virtual table, or one without row ids", "it has a generated column", "it is a view", ""}
 	if err != nil || !slices.Equal(got, want) {
@@ -135,7 +137,7 @@ const small = `PRAGMA page_size = 512; CREATE TABLE t (id INTEGER PRIMARY KEY, v
 INSERT INTO t (v) VALUES (zeroblob(300)), (zeroblob(300)), (1.5), (zeroblob(300));`
 
 func TestDamageIsAnError(t *testing.T) {
-	sound := contents(t, build(t, small))
+	sound := contents(t, buildDatabase(t, small))
 	put := func(at int, n uint32) []byte {
 		b := slices.Clone(sound)
 		binary.BigEndian.PutUint32(b[at:], n)
@@ -167,7 +169,7 @@ func TestDamageIsAnError(t *testing.T) {
 }
 
 func TestAWriteThatWasCutOffIsRefused(t *testing.T) {
-	path := build(t, small)
+	path := buildDatabase(t, small)
 	if err := os.WriteFile(path+"-journal", []byte("\xd9\xd5\x05\xf9\x20\xa1\x63\xd7\x00"), 0o600); err != nil {
 		t.Fatal(err)
 	}
@@ -177,9 +179,9 @@ func TestAWriteThatWasCutOffIsRefused(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	logged := build(f, keepLog+small)
+	logged := buildDatabase(f, keepLog+small)
 	f.Add(contents(f, logged), contents(f, logged+"-wal"))
-	f.Add(contents(f, build(f, small+"ALTER TABLE t ADD [w] DEFAULT (-1); CREATE TABLE u (a integer, PRIMARY KEY (a));")), []byte{})
+	f.Add(contents(f, buildDatabase(f, small+"ALTER TABLE t ADD [w] DEFAULT (-1); CREATE TABLE u (a integer, PRIMARY KEY (a));")), []byte{})
 	f.Fuzz(func(t *testing.T, main, log []byte) {
 		tables, _ := parse(main, log)
 		size := 0
