@@ -26,7 +26,8 @@ func TestBanAndUnbanLeaveTheAccountsData(t *testing.T) {
 func TestOnlyOurOwnBanIsLengthenedAndNoneIsShortened(t *testing.T) {
 	test := func(op backend.Op) func(*stage) {
 		return func(s *stage) {
-			day, week, month := until(s.call(op), 24*time.Hour), until(s.call(op), 7*24*time.Hour), until(s.call(op), 30*24*time.Hour)
+			day, week, month := withExpiry(s.call(op), 24*time.Hour), withExpiry(s.call(op), 7*24*time.Hour), withExpiry(s.call(op),
+				30*24*time.Hour)
 			r := s.do(s.Bot, day)
 			s.expect(s.try(week), backend.ErrAlready)
 			day.Ours, week.Ours, month.Ours = true, true, true
@@ -47,8 +48,8 @@ func TestOnlyOurOwnBanIsLengthenedAndNoneIsShortened(t *testing.T) {
 
 func TestABanThatRanOutWhileWaitingIsNotSent(t *testing.T) {
 	run(t, lemmies, func(s *stage) {
-		s.expect(s.try(until(s.call(backend.Ban), -time.Minute)), backend.ErrAlready)
-		s.expect(s.try(until(s.call(backend.CommunityBan), -time.Minute)), backend.ErrAlready)
+		s.expect(s.try(withExpiry(s.call(backend.Ban), -time.Minute)), backend.ErrAlready)
+		s.expect(s.try(withExpiry(s.call(backend.CommunityBan), -time.Minute)), backend.ErrAlready)
 	})
 }
 
@@ -63,7 +64,7 @@ func TestAHigherAdminCannotBeBanned(t *testing.T) {
 func TestAModeratorsCommunityBanOutlivesOurSiteBan(t *testing.T) {
 	run(t, every[1:2], func(s *stage) {
 		s.do(s.Human, s.call(backend.CommunityBan))
-		ban := until(s.call(backend.Ban), time.Hour)
+		ban := withExpiry(s.call(backend.Ban), time.Hour)
 		s.do(s.Bot, ban)
 		set(s, &s.World.Now, func() time.Time { return time.Now().Add(3 * time.Hour) })
 		if s.account(s.Author).Banned || len(get(s, &s.Account.CommunityBans)) != 1 {

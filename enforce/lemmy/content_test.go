@@ -13,9 +13,12 @@ import (
 func TestUndoLeavesWhatAModeratorRedid(t *testing.T) {
 	run(t, every, func(s *stage) {
 		s.appointBot()
-		calls := []backend.Call{s.on(backend.Lock, s.Post), s.on(backend.Pin, s.Post), s.on(backend.Remove, s.Comment), s.on(backend.Remove, s.Post), s.call(backend.Ban)}
+		calls := []backend.Call{
+			s.callOn(backend.Lock, s.Post), s.callOn(backend.Pin, s.Post), s.callOn(backend.Remove, s.Comment),
+			s.callOn(backend.Remove, s.Post), s.call(backend.Ban),
+		}
 		if s.dialect == v1 {
-			calls = append([]backend.Call{s.on(backend.Lock, s.Comment), s.call(backend.BlockHost)}, calls...)
+			calls = append([]backend.Call{s.callOn(backend.Lock, s.Comment), s.call(backend.BlockHost)}, calls...)
 		}
 		for _, c := range calls {
 			r := s.do(s.Bot, c)
@@ -29,7 +32,7 @@ func TestUndoLeavesWhatAModeratorRedid(t *testing.T) {
 
 func TestAModeratorsRemovalOfAnotherItemIsNoObstacle(t *testing.T) {
 	run(t, every, func(s *stage) {
-		c := s.on(backend.Remove, s.Post)
+		c := s.callOn(backend.Remove, s.Post)
 		r := s.do(s.Bot, c)
 		s.addItems(60)
 		s.edit(func() {
@@ -44,7 +47,7 @@ func TestAModeratorsRemovalOfAnotherItemIsNoObstacle(t *testing.T) {
 func TestUndoLeavesWhatTheAuthorDeleted(t *testing.T) {
 	run(t, every, func(s *stage) {
 		for _, item := range []*doubles.Item{s.CommentItem, s.PostItem} {
-			c := s.on(backend.Remove, item.URL)
+			c := s.callOn(backend.Remove, item.URL)
 			r := s.do(s.Bot, c)
 			_, err := s.Bot.Item(s.Context(), s.author, item.URL)
 			s.expect(err, backend.ErrUnknown)
@@ -63,7 +66,7 @@ func TestUndoLeavesWhatTheAuthorDeleted(t *testing.T) {
 
 func TestAPurgedItemIsUnknownAndItsUndoIsMoot(t *testing.T) {
 	run(t, lemmies, func(s *stage) {
-		c := s.on(backend.Remove, s.Post)
+		c := s.callOn(backend.Remove, s.Post)
 		set(s, &s.PostItem.Purged, true)
 		s.expect(s.try(c), backend.ErrUnknown)
 		s.expect(s.undo(c, backend.Receipt{}), backend.ErrAlready)
@@ -73,16 +76,16 @@ func TestAPurgedItemIsUnknownAndItsUndoIsMoot(t *testing.T) {
 func TestWhatCommentsAllow(t *testing.T) {
 	run(t, every, func(s *stage) {
 		s.appointBot()
-		s.expect(s.try(s.on(backend.Pin, s.Comment)), backend.ErrUnsupported)
-		s.expect(s.try(s.on(backend.Tag, s.Comment)), backend.ErrUnsupported)
-		err := s.try(s.on(backend.Lock, s.Comment))
-		if s.dialect.v3() {
+		s.expect(s.try(s.callOn(backend.Pin, s.Comment)), backend.ErrUnsupported)
+		s.expect(s.try(s.callOn(backend.Tag, s.Comment)), backend.ErrUnsupported)
+		err := s.try(s.callOn(backend.Lock, s.Comment))
+		if s.dialect.isV3() {
 			s.expect(err, backend.ErrUnsupported)
 		} else if s.expect(err, nil); !get(s, &s.CommentItem.Locked) {
 			s.Error("the comment is not locked")
 		}
 		if s.dialect != piefed {
-			c := s.on(backend.PurgeItem, s.Comment)
+			c := s.callOn(backend.PurgeItem, s.Comment)
 			s.do(s.Bot, c)
 			s.expect(s.try(c), backend.ErrAlready)
 		}
@@ -92,14 +95,14 @@ func TestWhatCommentsAllow(t *testing.T) {
 func TestALockThatPiefedIgnoresIsRefused(t *testing.T) {
 	run(t, every[3:], func(s *stage) {
 		set(s, &s.World.Bot.Admin, false)
-		s.expectFailure(s.try(s.on(backend.Lock, s.Post)), api.Refused, "ignored /post/lock")
+		s.expectFailure(s.try(s.callOn(backend.Lock, s.Post)), api.Refused, "ignored /post/lock")
 	})
 }
 
 func TestTagKeepsTheOtherTags(t *testing.T) {
 	run(t, tagging, func(s *stage) {
 		set(s, &s.PostItem.Tags, []string{"meta"})
-		c := s.on(backend.Tag, s.Post)
+		c := s.callOn(backend.Tag, s.Post)
 		s.expectFailure(s.try(c), api.Refused, `the community has no tag "Spam & <eggs>"`)
 		c.Text = "Rumor"
 		r := s.do(s.Bot, c)
@@ -115,18 +118,18 @@ func TestTagKeepsTheOtherTags(t *testing.T) {
 func TestReplyIsDistinguishedAndMadeOnce(t *testing.T) {
 	run(t, every, func(s *stage) {
 		for n, parent := range []*doubles.Item{s.CommentItem, s.PostItem} {
-			c := s.on(backend.Reply, parent.URL)
-			s.intercept("POST /comment", timingOut)
+			c := s.callOn(backend.Reply, parent.URL)
+			s.intercept("POST /comment", loseAnswer)
 			s.expectFailure(s.try(c), api.Down, "504")
 			s.do(s.Bot, c)
-			if all := s.byBot(); len(all) != n+1 || all[n].Parent != parent || !all[n].Distinguished || all[n].Text != c.Text {
+			if all := s.itemsByBot(); len(all) != n+1 || all[n].Parent != parent || !all[n].Distinguished || all[n].Text != c.Text {
 				s.Fatalf("the replies: %+v", all)
 			}
 		}
-		c := s.on(backend.Reply, s.Post)
+		c := s.callOn(backend.Reply, s.Post)
 		s.expect(s.undo(c, backend.Receipt{}), nil)
 		s.expect(s.undo(c, backend.Receipt{}), backend.ErrAlready)
-		if all := s.byBot(); all[0].Deleted || !all[1].Deleted {
+		if all := s.itemsByBot(); all[0].Deleted || !all[1].Deleted {
 			s.Errorf("after the undo: %+v", all)
 		}
 	})
@@ -134,10 +137,11 @@ func TestReplyIsDistinguishedAndMadeOnce(t *testing.T) {
 
 func TestReplyStandsIfItCannotBeDistinguished(t *testing.T) {
 	run(t, every, func(s *stage) {
-		s.intercept(s.dialect.pick("POST /comment/distinguish", "POST /comment/distinguish", "PUT /comment"), answering(http.StatusBadGateway, ""))
-		c := s.on(backend.Reply, s.Post)
+		s.intercept(s.dialect.pick("POST /comment/distinguish", "POST /comment/distinguish", "PUT /comment"),
+			answerWith(http.StatusBadGateway, ""))
+		c := s.callOn(backend.Reply, s.Post)
 		r := s.do(s.Bot, c)
-		if all := s.byBot(); len(all) != 1 || all[0].Distinguished {
+		if all := s.itemsByBot(); len(all) != 1 || all[0].Distinguished {
 			s.Errorf("the replies: %+v", all)
 		}
 		s.expect(s.undo(c, r), nil)
@@ -151,7 +155,7 @@ func TestMessageIsDeletedByItsReceipt(t *testing.T) {
 		r := s.do(s.Bot, c)
 		s.expectFailure(s.undo(c, backend.Receipt{}), api.Refused, "no record of which message")
 		s.expect(s.undo(c, r), nil)
-		if all := s.byBot(); len(all) != 1 || all[0].To != s.Account || !all[0].Deleted {
+		if all := s.itemsByBot(); len(all) != 1 || all[0].To != s.Account || !all[0].Deleted {
 			s.Errorf("the messages: %+v", all)
 		}
 	})
@@ -168,7 +172,7 @@ func (s *stage) resolved() (flags []bool) {
 
 func TestAnItemIsReportedOnceAndOnlyOurReportWithdrawn(t *testing.T) {
 	run(t, lemmies, func(s *stage) {
-		c := s.on(backend.ReportItem, s.Comment)
+		c := s.callOn(backend.ReportItem, s.Comment)
 		s.do(s.Human, c)
 		r := s.do(s.Bot, c)
 		s.expect(s.try(c), backend.ErrAlready)
@@ -185,10 +189,10 @@ func TestResolveFindsTheItemsReportsOnAnyPage(t *testing.T) {
 		s.addItems(60)
 		s.edit(func() {
 			for _, i := range slices.Backward(s.World.Items) {
-				s.World.Reports = append(s.World.Reports, &doubles.Report{ID: s.World.NextID(), By: s.Unmet, Item: i})
+				s.World.Reports = append(s.World.Reports, &doubles.Report{ID: s.World.NextID(), By: s.StrangerAccount, Item: i})
 			}
 		})
-		s.do(s.Bot, s.on(backend.Resolve, s.Comment))
+		s.do(s.Bot, s.callOn(backend.Resolve, s.Comment))
 		want := make([]bool, 123)
 		want[121] = true
 		if got := s.resolved(); !slices.Equal(got, want) {

@@ -23,8 +23,8 @@ const (
 	maxPiefedBan    = 50
 )
 
-// pick returns the one of its arguments that goes with d: that of Lemmy 0.18 and
-// 0.19, of Lemmy 1.0, or of PieFed.
+// pick returns the argument that belongs to d: v3 for Lemmy 0.18 and 0.19, v4 for Lemmy 1.0, and alpha
+// for PieFed. These are the version names in their API paths.
 func (d dialect) pick(v3, v4, alpha string) string {
 	switch d {
 	case v1:
@@ -40,22 +40,22 @@ func (d dialect) prefix() string { return d.pick("/api/v3", "/api/v4", "/api/alp
 
 func (d dialect) personPath() string { return d.pick("/user", "/person", "/user") }
 
-// word spells a one-word value of an enumeration, which Lemmy 1.0 has in lower case.
-func (d dialect) word(value string) string { return d.pick(value, strings.ToLower(value), value) }
+// enumValue spells a one-word value of an enumeration. Lemmy 1.0 has those in lower case.
+func (d dialect) enumValue(value string) string { return d.pick(value, strings.ToLower(value), value) }
 
-// v3 reports whether d is Lemmy before 1.0.
-func (d dialect) v3() bool { return d == v018 || d == v019 }
+// isV3 reports whether d is Lemmy before 1.0.
+func (d dialect) isV3() bool { return d == v018 || d == v019 }
 
-// reason cuts text to what the mod log and reports take.
+// reason shortens text to the length that the mod log and reports accept.
 func (d dialect) reason(text string) string {
 	if d == piefed {
-		return cut(text, maxPiefedReason)
+		return truncate(text, maxPiefedReason)
 	}
-	return cut(text, maxReason)
+	return truncate(text, maxReason)
 }
 
-// cut shortens text to n UTF-16 units, as Lemmy counts them.
-func cut(text string, n int) string {
+// truncate shortens text to n UTF-16 units, which is how Lemmy counts.
+func truncate(text string, n int) string {
 	units, fits := 0, 0
 	for i, r := range text {
 		if units < n {

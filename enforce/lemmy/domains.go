@@ -15,16 +15,17 @@ import (
 )
 
 const (
-	blockPages = 200
-	// blockWrites bounds the tries at a list that someone else keeps overwriting.
-	blockWrites = 3
+	// maxHostPages limits the pages that are read of a blocklist or an allowlist.
+	maxHostPages = 200
+	// maxListWrites limits the tries at writing a list that someone else keeps overwriting.
+	maxListWrites = 3
 )
 
 type instance struct {
 	Domain string `json:"domain"`
 }
 
-// hostList is the blocklist or the allowlist, by the API's word for it.
+// hostList names the blocklist or the allowlist, as the API does.
 type hostList string
 
 const (
@@ -43,18 +44,18 @@ func (t target) hostList() hostList {
 	return blocklist
 }
 
-// hosts returns a list as the server spells it. A list that is absent or cut
-// short is an error: writing it back would wipe the rest.
+// hosts returns the entries of a list as the server spells them. A list that is absent or incomplete
+// is an error, because writing it back would erase the rest.
 func (s *server) hosts(ctx context.Context, which hostList) ([]string, error) {
 	var all []instance
 	if s.dialect == v1 {
 		type row struct{ Instance instance }
-		l := listing{path: "/federated_instances", query: url.Values{"kind": {string(which)}}, pages: blockPages}
-		err := each(ctx, s, l, func(r row) bool {
+		l := listing{path: "/federated_instances", query: url.Values{"kind": {string(which)}}, pages: maxHostPages}
+		err := eachRow(ctx, s, l, func(r row) bool {
 			all = append(all, r.Instance)
 			return true
 		})
-		if short(err) {
+		if isIncomplete(err) {
 			return nil, refusal("the %s: %v", which, err)
 		}
 		if err != nil {
@@ -72,6 +73,7 @@ func (s *server) hosts(ctx context.Context, which hostList) ([]string, error) {
 			return nil, refusal("the server shows no %s; is federation turned off?", which)
 		}
 	}
+
 	names := make([]string, len(all))
 	for i, one := range all {
 		names[i] = one.Domain
@@ -79,8 +81,9 @@ func (s *server) hosts(ctx context.Context, which hostList) ([]string, error) {
 	return names, nil
 }
 
-// normal leaves an entry that is no host name distinct from the others.
-func normal(name string) string { return cmp.Or(domain.Normal(name), name) }
+// normalHost normalises a host name. An entry that is not a host name is returned as it is, so that it
+// stays distinct from the others.
+func normalHost(name string) string { return cmp.Or(domain.Normal(name), name) }
 
 func (s *server) Domains(ctx context.Context) (backend.Domains, error) {
 	names, err := s.hosts(ctx, blocklist)
@@ -90,7 +93,8 @@ func (s *server) Domains(ctx context.Context) (backend.Domains, error) {
 	return backend.Domains{Blocked: backend.Enforced(names)}, nil
 }
 
-func (s *server) listHosts(ctx context.Context, t target) (backend.Receipt, error) {
+// addHosts adds t's domains to the blocklist or the allowlist.
+func (s *server) addHosts(ctx context.Context, t target) (backend.Receipt, error) {
 	for _, name := range t.Domains {
 		if domain.Normal(name) == "" {
 			return backend.Receipt{}, refusal("%q is not a host name", clip.Start(name, 100))
@@ -100,24 +104,30 @@ func (s *server) listHosts(ctx context.Context, t target) (backend.Receipt, erro
 	return backend.Receipt{Domains: added}, err
 }
 
-func (s *server) unlistHosts(ctx context.Context, t target, added []string) error {
+// removeHosts undoes addHosts. added comes from the receipt, and may be empty after a crash. Then only
+// the hosts that the mod log shows as added by the gate are removed.
+func (s *server) removeHosts(ctx context.Context, t target, added []string) error {
 	which := t.hostList()
 	if t.Anyones {
-		_, err := s.setListed(ctx, which, t.Domains, false, undoing(t.Text))
+		_, err := s.setListed(ctx, which, t.Domains, false, undoReason(t.Text))
 		return err
 	}
-	last := map[string]*entry{}
+
+	// Find the newest mod log entry for each host. Only Lemmy 1.0 logs changes to these lists.
+	last := map[string]*logEntry{}
 	hosts := slices.Clone(added)
 	if len(added) == 0 {
 		hosts = slices.Clone(t.Domains)
 	}
+
 	for _, host := range hosts {
-		last[normal(host)] = nil
+		last[normalHost(host)] = nil
 	}
 	unseen := len(last)
-	err := s.eachEntry(ctx, logKind{v4: "admin_" + which.verb() + "_instance"}, nil, func(e entry) bool { // only Lemmy 1.0 logs these
-		if seen, wanted := last[normal(e.domain)]; wanted && seen == nil {
-			last[normal(e.domain)] = &e
+	err := s.eachLogEntry(ctx, logKind{v4: "admin_" + which.verb() + "_instance"}, nil, func(e logEntry) bool {
+		seen, wanted := last[normalHost(e.domain)]
+		if wanted && seen == nil {
+			last[normalHost(e.domain)] = &e
 			unseen--
 		}
 		return unseen > 0
@@ -125,59 +135,70 @@ func (s *server) unlistHosts(ctx context.Context, t target, added []string) erro
 	if err != nil {
 		return err
 	}
+
 	hosts = slices.DeleteFunc(hosts, func(host string) bool {
-		e := last[normal(host)]
-		return e.moderators() || len(added) == 0 && (e == nil || !e.ours)
+		e := last[normalHost(host)]
+		knownToBeOurs := len(added) > 0 || e != nil && e.ours
+		return e.isByModerator() || !knownToBeOurs
 	})
+
 	switch {
 	case len(hosts) > 0:
-		_, err = s.setListed(ctx, which, hosts, false, undoing(t.Text))
+		_, err = s.setListed(ctx, which, hosts, false, undoReason(t.Text))
 		return err
 	case len(added) > 0:
 		return backend.ErrSuperseded
 	}
+
 	names, err := s.hosts(ctx, which)
-	if err != nil || len(pending(names, t.Domains, false)) == 0 {
+	if err != nil || len(hostsToChange(names, t.Domains, false)) == 0 {
 		return cmp.Or(err, backend.ErrAlready)
 	}
 	return refusal("there is no record of which domains the gate %s, so all stay %[1]s", string(which))
 }
 
-// pending returns those of hosts that the blocklist does not yet have as wanted.
-func pending(list, hosts []string, block bool) (left []string) {
+// hostsToChange returns the hosts that must still be added to list, or removed from it if block is
+// false.
+func hostsToChange(list, hosts []string, block bool) (left []string) {
 	blocked := backend.Enforced(list)
 	for _, host := range hosts {
-		if blocked[normal(host)] != block {
-			blocked[normal(host)], left = block, append(left, host)
+		if blocked[normalHost(host)] != block {
+			blocked[normalHost(host)] = block
+			left = append(left, host)
 		}
 	}
 	return left
 }
 
-// setListed returns the hosts that it changed, even beside a failure.
-func (s *server) setListed(ctx context.Context, which hostList, hosts []string, listed bool, reason string) (changed []string, err error) {
-	s.blocklist.Lock()
-	defer s.blocklist.Unlock()
+// setListed adds hosts to a list or removes them. It returns the hosts that it changed, even together
+// with an error.
+func (s *server) setListed(
+	ctx context.Context, which hostList, hosts []string, listed bool, reason string,
+) (changed []string, err error) {
+	s.hostListMu.Lock()
+	defer s.hostListMu.Unlock()
 	list, err := s.hosts(ctx, which)
 	if err != nil {
 		return nil, err
 	}
+
 	// With an empty allowlist, the server federates with everyone.
-	hosts = pending(list, hosts, listed)
+	hosts = hostsToChange(list, hosts, listed)
 	if len(hosts) == 0 || which == allowlist && len(list) == 0 {
 		return nil, backend.ErrAlready
 	}
-	if which == allowlist && len(edited(list, hosts, listed)) == 0 {
+	if which == allowlist && len(editedList(list, hosts, listed)) == 0 {
 		return nil, refusal("that would empty the allowlist, and so federate with everyone")
 	}
 	if s.dialect != v1 {
-		if err := s.rewrite(ctx, which, list, hosts, listed); err != nil {
+		if err := s.rewriteList(ctx, which, list, hosts, listed); err != nil {
 			return nil, err
 		}
 		return hosts, nil
 	}
+
 	for _, host := range hosts {
-		f := form{Instance: normal(host), Block: &listed, Reason: s.dialect.reason(reason)}
+		f := form{Instance: normalHost(host), Block: &listed, Reason: s.dialect.reason(reason)}
 		if which == allowlist {
 			f.Allow, f.Block = f.Block, nil
 		}
@@ -189,45 +210,56 @@ func (s *server) setListed(ctx context.Context, which hostList, hosts []string, 
 	return changed, nil
 }
 
-// rewrite writes the whole list, which has no version to check, and reads it back in
-// case an admin's settings page has overwritten it.
-func (s *server) rewrite(ctx context.Context, which hostList, list, hosts []string, listed bool) error {
-	for range blockWrites {
-		f := form{BlockedInstances: edited(list, hosts, listed)}
+// rewriteList writes the whole list, as Lemmy before 1.0 requires. The server cannot detect a
+// conflicting write, so the list is read back in case an admin's settings page has overwritten it.
+func (s *server) rewriteList(ctx context.Context, which hostList, list, hosts []string, listed bool) error {
+	for range maxListWrites {
+		f := form{BlockedInstances: editedList(list, hosts, listed)}
 		if which == allowlist {
 			f = form{AllowedInstances: f.BlockedInstances}
 		}
 		failed := s.call(ctx, request{method: http.MethodPut, path: "/site", form: &f})
-		if failed != nil && !hasTrouble(failed, api.Down) && !hasTrouble(failed, api.Flaky) {
+		if failed != nil && !hasKind(failed, api.Down) && !hasKind(failed, api.Flaky) {
 			return failed
 		}
-		// A long list can outlast a proxy's patience, and be written all the same.
-		after, unread := s.hosts(ctx, which)
-		if unread == nil && len(pending(after, hosts, listed)) == 0 {
+		// A proxy may time out on a long list although the server writes it.
+		after, readErr := s.hosts(ctx, which)
+		if readErr == nil && len(hostsToChange(after, hosts, listed)) == 0 {
 			return nil
 		}
-		if failed != nil || unread != nil {
-			return failed // a write that was accepted counts, lest the gate disown it
+		if failed != nil || readErr != nil {
+			// If the write was accepted, report success, so that the gate records the block as its
+			// own.
+			return failed
 		}
 		list = after
 	}
-	return &api.Failure{Trouble: api.Flaky, Request: "PUT " + s.dialect.prefix() + "/site", Detail: "the " + which.String() + " does not keep the change"}
+
+	return &api.Failure{
+		Trouble: api.Flaky,
+		Request: "PUT " + s.dialect.prefix() + "/site",
+		Detail:  "the " + which.String() + " does not keep the change",
+	}
 }
 
-// edited returns a list that is never nil and has no host twice, which Lemmy refuses.
-func edited(list, hosts []string, block bool) []string {
+// editedList returns list with hosts added or removed. The result is never nil, and has no duplicates,
+// which Lemmy refuses.
+func editedList(list, hosts []string, block bool) []string {
 	skip, all := map[string]bool{}, slices.Clone(list)
 	for _, host := range hosts {
 		if block {
-			all = append(all, normal(host))
+			all = append(all, normalHost(host))
 		} else {
-			skip[normal(host)] = true
+			skip[normalHost(host)] = true
 		}
 	}
+
 	out := []string{}
 	for _, name := range all {
-		if key := strings.ToLower(name); !skip[key] {
-			skip[key], out = true, append(out, name)
+		key := strings.ToLower(name)
+		if !skip[key] {
+			skip[key] = true
+			out = append(out, name)
 		}
 	}
 	return out

@@ -65,7 +65,7 @@ func TestAMissingBlocklistIsNotAnEmptyOne(t *testing.T) {
 		s.setBlocks("old.example")
 		set(s, &s.server.NoFederation, true)
 		if s.dialect == v1 {
-			s.intercept("GET /federated_instances", answering(http.StatusOK, "{}"))
+			s.intercept("GET /federated_instances", answerWith(http.StatusOK, "{}"))
 		}
 		s.expectFailure(s.try(s.call(backend.BlockHost)), api.Refused, "blocklist")
 		s.expectBlocks("old.example")
@@ -81,7 +81,7 @@ func TestAnOverwrittenBlockIsWrittenAgain(t *testing.T) {
 				s.setBlocks("theirs.example")
 			}
 		})
-		overwrites.Store(blockWrites)
+		overwrites.Store(maxListWrites)
 		s.expectFailure(s.try(s.call(backend.BlockHost)), api.Flaky, "does not keep the change")
 		overwrites.Store(1)
 		s.do(s.Bot, s.call(backend.BlockHost))
@@ -91,7 +91,7 @@ func TestAnOverwrittenBlockIsWrittenAgain(t *testing.T) {
 
 func TestAWrittenListCountsThoughItsAnswerIsLost(t *testing.T) {
 	run(t, before1, func(s *stage) {
-		s.intercept("PUT /site", timingOut)
+		s.intercept("PUT /site", loseAnswer)
 		c := s.call(backend.BlockHost)
 		s.expect(s.undo(c, s.do(s.Bot, c)), nil)
 		s.expectBlocks()

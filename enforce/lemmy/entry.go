@@ -25,20 +25,20 @@ var (
 	})
 )
 
-// unproxied puts back the addresses that the server has replaced with its image proxy's.
-// It does that to a post's link only some moments after the post is made.
+// unproxied restores the addresses that the server has replaced with those of its image proxy. The
+// server replaces a post's link a moment after the post is made, which would look like an edit.
 func (s *server) unproxied(text string) string {
 	return proxyPattern().ReplaceAllStringFunc(text, func(link string) string {
 		u, err := url.Parse(link)
-		if err == nil && s.local(link) {
+		if err == nil && s.isLocal(link) {
 			return cmp.Or(u.Query().Get("url"), link)
 		}
 		return link
 	})
 }
 
-// plain reads a text that is not Markdown. Lemmy 0.18 stores it with its HTML escaped.
-func (s *server) plain(text string) string {
+// plainText decodes a text that is not Markdown. Lemmy 0.18 stores such texts with HTML escaped.
+func (s *server) plainText(text string) string {
 	if s.dialect == v018 {
 		return html.UnescapeString(text)
 	}
@@ -50,21 +50,26 @@ func (s *server) person(a actor) backend.Person {
 		return backend.Person{}
 	}
 	return backend.Person{
-		Account: backend.Account{ID: a.ID.String(), Handle: a.handle(), URL: a.url()},
-		Local:   a.Local, Name: cmp.Or(a.Name, a.UserName), DisplayName: s.plain(cmp.Or(a.DisplayName, a.Title)),
-		Bio:    withFields(s.unproxied(cmp.Or(a.Bio, a.About)), a.Fields),
-		Avatar: s.unproxied(cmp.Or(a.Avatar, a.Icon)), Banner: s.unproxied(a.Banner),
-		Bot: a.Bot || a.BotAccount, Created: a.published(),
+		Account:     backend.Account{ID: a.ID.String(), Handle: a.handle(), URL: a.url()},
+		Local:       a.Local,
+		Name:        cmp.Or(a.Name, a.UserName),
+		DisplayName: s.plainText(cmp.Or(a.DisplayName, a.Title)),
+		Bio:         withFields(s.unproxied(cmp.Or(a.Bio, a.About)), a.Fields),
+		Avatar:      s.unproxied(cmp.Or(a.Avatar, a.Icon)),
+		Banner:      s.unproxied(a.Banner),
+		Bot:         a.Bot || a.BotAccount,
+		Created:     a.published(),
 	}
 }
 
-// entries leaves out what its author has deleted.
+// entries converts views to entries. It leaves out items that their authors have deleted.
 func (s *server) entries(ctx context.Context, views []view) (entries []backend.Entry, err error) {
 	if s.dialect == piefed {
 		if err := s.addProfiles(ctx, views); err != nil {
 			return nil, err
 		}
 	}
+
 	for _, v := range views {
 		if v.id() == 0 || v.deleted() {
 			continue
@@ -79,22 +84,36 @@ func (s *server) entries(ctx context.Context, views []view) (entries []backend.E
 	return entries, nil
 }
 
-// entry takes nothing that the server adds later, such as a thumbnail or a link's
-// type, since that would pass for an edit.
+// entry converts one view. It ignores what the server adds later, such as a thumbnail or a link's
+// type, because that would look like an edit.
 func (s *server) entry(v view) backend.Entry {
 	c := v.item()
 	if c.ID == 0 {
 		return s.communityEntry(v.Community)
 	}
+
 	e := backend.Entry{
-		Kind: inspect.KindPost, Item: v.asItem(), Author: s.person(v.Creator), Community: v.Community.url(),
-		Published: v.published(), Edited: cmp.Or(c.Updated, c.UpdatedAt, c.EditedAt).time(),
-		Title: s.plain(cmp.Or(c.Name, c.Title)), Body: s.unproxied(cmp.Or(c.Content, c.Body)), Markup: backend.Markdown, Link: s.unproxied(c.URL),
-		Sensitive: c.NSFW, Locked: c.Locked, Pinned: c.pinned() || c.pinnedOnSite(), Removed: c.Removed, Distinguished: c.Distinguished,
+		Kind:          inspect.KindPost,
+		Item:          v.asItem(),
+		Author:        s.person(v.Creator),
+		Community:     v.Community.url(),
+		Published:     v.published(),
+		Edited:        cmp.Or(c.Updated, c.UpdatedAt, c.EditedAt).time(),
+		Title:         s.plainText(cmp.Or(c.Name, c.Title)),
+		Body:          s.unproxied(cmp.Or(c.Content, c.Body)),
+		Markup:        backend.Markdown,
+		Link:          s.unproxied(c.URL),
+		Sensitive:     c.NSFW,
+		Locked:        c.Locked,
+		Pinned:        c.pinned() || c.pinnedOnSite(),
+		Removed:       c.Removed,
+		Distinguished: c.Distinguished,
 	}
-	e.Visibility, _ = reach(v.Community)
+
+	e.Visibility, _ = communityVisibility(v.Community)
 	e.Mentions = mentions(e.Body)
-	if c.Local && strings.Contains(c.APID, "://changeme") { // older releases set it a moment later
+	// Older releases store a placeholder, and set the real id a moment later.
+	if c.Local && strings.Contains(c.APID, "://changeme") {
 		e.Item.URL = "https://" + s.opts.Domain + "/" + kindOf(e.Item) + "/" + e.Item.ID
 	}
 	if e.Item.Comment {
@@ -104,40 +123,52 @@ func (s *server) entry(v view) backend.Entry {
 		}
 		return e
 	}
+
 	for _, t := range slices.Concat(v.Tags, v.Flair) {
 		e.Tags = append(e.Tags, cmp.Or(t.DisplayName, t.Name, t.FlairTitle))
 	}
 	e.Hashtags = strings.FieldsFunc(c.Hashtags, func(r rune) bool { return r == ',' || r == ' ' })
-	if e.Link != "" && (c.PostType == "Image" || picture(e.Link)) {
+	if e.Link != "" && (c.PostType == "Image" || isImageLink(e.Link)) {
 		e.Media = []backend.Media{{URL: e.Link, Alt: c.Alt}}
-	} else if c.Alt != "" && s.dialect != piefed { // there, it comes with the thumbnail
+	} else if c.Alt != "" && s.dialect != piefed { // PieFed adds the alt text later, with the thumbnail
 		e.Other = []string{c.Alt}
 	}
-	e.Other = append(e.Other, c.shown()...)
+
+	e.Other = append(e.Other, c.visibleTexts()...)
 	return e
 }
 
 func (s *server) communityEntry(c actor) backend.Entry {
 	author := s.person(c)
-	author.ID = "" // it would be taken for a person's
+	author.ID = "" // a community's id would be mistaken for a person's
 	e := backend.Entry{
-		Kind: inspect.KindCommunity, Item: view{Community: c}.asItem(), Author: author,
-		Published: c.published(), Community: c.url(), Sensitive: c.NSFW, Removed: c.Removed,
-		Title: s.plain(c.Title), Body: s.unproxied(cmp.Or(c.Description, c.Sidebar)), Markup: backend.Markdown,
+		Kind:      inspect.KindCommunity,
+		Item:      view{Community: c}.asItem(),
+		Author:    author,
+		Published: c.published(),
+		Community: c.url(),
+		Sensitive: c.NSFW,
+		Removed:   c.Removed,
+		Title:     s.plainText(c.Title),
+		Body:      s.unproxied(cmp.Or(c.Description, c.Sidebar)),
+		Markup:    backend.Markdown,
 	}
-	e.Visibility, _ = reach(c)
+
+	e.Visibility, _ = communityVisibility(c)
 	if c.Summary != "" {
 		e.Other = []string{c.Summary}
 	}
 	return e
 }
 
-func picture(link string) bool {
+func isImageLink(link string) bool {
 	u, err := url.Parse(link)
-	return err == nil && slices.Contains([]string{".avif", ".bmp", ".gif", ".jpeg", ".jpg", ".jxl", ".png", ".webp"}, strings.ToLower(path.Ext(u.Path)))
+	extensions := []string{".avif", ".bmp", ".gif", ".jpeg", ".jpg", ".jxl", ".png", ".webp"}
+	return err == nil && slices.Contains(extensions, strings.ToLower(path.Ext(u.Path)))
 }
 
-// mentions finds handles as the server does, whose API does not list them.
+// mentions finds the handles in a text in the same way as the server, because the API does not list
+// them.
 func mentions(text string) (profiles []string) {
 	for _, m := range mentionPattern().FindAllStringSubmatch(text, -1) {
 		if host := domain.Normal(m[2]); host != "" {
@@ -148,7 +179,7 @@ func mentions(text string) (profiles []string) {
 	return slices.Compact(profiles)
 }
 
-// language returns the code of one of the server's languages, which it reads once.
+// language returns the code of the language with id n. The server's list of languages is read once.
 func (s *server) language(ctx context.Context, n id) (string, error) {
 	if n == 0 {
 		return "", nil
@@ -164,7 +195,8 @@ func (s *server) language(ctx context.Context, n id) (string, error) {
 			languages
 			OnPiefed languages `json:"site"`
 		}
-		if err := s.call(ctx, request{path: "/site", into: &site}); optional(err) != nil {
+		err := s.call(ctx, request{path: "/site", into: &site})
+		if ignoreMissing(err) != nil {
 			return "", err
 		}
 		codes := map[id]string{}
@@ -178,25 +210,39 @@ func (s *server) language(ctx context.Context, n id) (string, error) {
 	return (*s.languages.Load())[n], nil
 }
 
-// reportEntries leaves out what a moderator has dealt with, or its author has deleted.
+// reportEntries converts reports to entries. It leaves out resolved reports, and reports on deleted
+// items.
 func (s *server) reportEntries(ctx context.Context, kind string, rows []reportView) (entries []backend.Entry, err error) {
 	for _, row := range rows {
 		r, v := row.report(), row.view
 		v.Creator = cmp.Or(row.PostCreator, row.CommentCreator)
 		var about []backend.Entry
 		if m := row.Message; kind == messageKind && !m.Deleted {
-			// It has no Item.ID, which every step would take for a post's.
+			// A message gets no Item.ID, because every step would mistake that for a post's id.
 			about = []backend.Entry{{
-				Kind: inspect.KindMessage, Item: backend.Item{URL: m.APID}, Author: s.person(row.MessageCreator),
-				Published: cmp.Or(m.Published, m.PublishedAt).time(), Body: s.unproxied(m.Content), Markup: backend.Markdown, Visibility: backend.Direct,
+				Kind:       inspect.KindMessage,
+				Item:       backend.Item{URL: m.APID},
+				Author:     s.person(row.MessageCreator),
+				Published:  cmp.Or(m.Published, m.PublishedAt).time(),
+				Body:       s.unproxied(m.Content),
+				Markup:     backend.Markdown,
+				Visibility: backend.Direct,
 			}}
-		} else if about, err = s.entries(ctx, []view{v}); err != nil {
-			return nil, err
+		} else {
+			about, err = s.entries(ctx, []view{v})
+			if err != nil {
+				return nil, err
+			}
 		}
 		if !r.Resolved && len(about) > 0 {
 			entries = append(entries, backend.Entry{
-				Kind: inspect.KindReport, Item: backend.Item{ID: kind + "-" + r.ID.String()}, Author: s.person(row.Creator),
-				Published: cmp.Or(r.Published, r.PublishedAt).time(), Body: s.plain(r.Reason), Community: about[0].Community, Reported: &about[0],
+				Kind:      inspect.KindReport,
+				Item:      backend.Item{ID: kind + "-" + r.ID.String()},
+				Author:    s.person(row.Creator),
+				Published: cmp.Or(r.Published, r.PublishedAt).time(),
+				Body:      s.plainText(r.Reason),
+				Community: about[0].Community,
+				Reported:  &about[0],
 			})
 		}
 	}

@@ -34,7 +34,7 @@ func (s *stage) list(q backend.Query) (entries []backend.Entry, gap string) {
 	return entries, gap
 }
 
-func (s *stage) found(c doubles.Community) (added *doubles.Community) {
+func (s *stage) addCommunity(c doubles.Community) (added *doubles.Community) {
 	s.edit(func() { added = s.World.AddCommunity(c) })
 	return added
 }
@@ -42,10 +42,16 @@ func (s *stage) found(c doubles.Community) (added *doubles.Community) {
 func TestAnEntryIsTheSameByEveryRouteAndOnceItsPictureIsProxied(t *testing.T) {
 	run(t, every, func(s *stage) {
 		r, image := s.follow(backend.Posts), "https://img.test/a.png?size=1&b=2"
-		post := s.write(doubles.Item{Text: "Ask @bob@B.test, not bob@mail.test", Image: image, Tags: []string{doubles.TagName}, Posted: doubles.Posted{Title: "Look"}})
+		post := s.write(doubles.Item{
+			Text:   "Ask @bob@B.test, not bob@mail.test",
+			Image:  image,
+			Tags:   []string{doubles.TagName},
+			Posted: doubles.Posted{Title: "Look"},
+		})
 		polled := r.poll()[0]
 		if polled.Title != "Look" || polled.Language != "en" || !slices.Equal(polled.Media, []backend.Media{{URL: image}}) ||
-			!slices.Equal(polled.Mentions, []string{"https://b.test/u/bob"}) || slices.Contains(polled.Tags, doubles.TagName) == s.dialect.v3() {
+			!slices.Equal(polled.Mentions, []string{"https://b.test/u/bob"}) ||
+			slices.Contains(polled.Tags, doubles.TagName) == s.dialect.isV3() {
 			s.Errorf("%+v", polled)
 		}
 		set(s, &s.server.ProxyImages, true)
@@ -63,7 +69,7 @@ func TestAnEntryIsTheSameByEveryRouteAndOnceItsPictureIsProxied(t *testing.T) {
 
 func TestWhatIsRemovedIsStillFoundAndNothingIsFetched(t *testing.T) {
 	run(t, every, func(s *stage) {
-		far := s.found(doubles.Community{URL: "https://a.test/c/far", Name: "far", Removed: s.dialect != piefed})
+		far := s.addCommunity(doubles.Community{URL: "https://a.test/c/far", Name: "far", Removed: s.dialect != piefed})
 		s.edit(func() { s.PostItem.Removed, s.CommentItem.Removed = true, true })
 		for link, want := range map[string]string{
 			s.Post: s.Post, s.Comment: s.Comment, far.URL: far.URL, "https://home.test/c/far@a.test": far.URL,
@@ -75,7 +81,10 @@ func TestWhatIsRemovedIsStillFoundAndNothingIsFetched(t *testing.T) {
 			}
 		}
 		deleted := s.write(doubles.Item{Deleted: true})
-		for _, link := range []string{fmt.Sprint("https://home.test/post/", deleted.ID), "https://home.test/c/unmet@b.test", "https://home.test/modlog", s.Account.URL, "!far@b.test", ""} {
+		for _, link := range []string{
+			fmt.Sprint("https://home.test/post/", deleted.ID), "https://home.test/c/unmet@b.test",
+			"https://home.test/modlog", s.Account.URL, "!far@b.test", "",
+		} {
 			_, err := s.content().Find(s.Context(), link)
 			s.expect(err, backend.ErrUnknown)
 		}
@@ -86,9 +95,11 @@ func TestWhatIsRemovedIsStillFoundAndNothingIsFetched(t *testing.T) {
 }
 
 func FuzzPlaceOf(f *testing.F) {
-	places := map[string]place{
-		"/post/7": {postKind, 7, ""}, "/post/7/?scrollToComments=true": {postKind, 7, ""}, "/c/news@a.test/p/7/a-title": {postKind, 7, ""},
-		"/comment/8": {commentKind, 8, ""}, "/post/7/8": {commentKind, 8, ""}, "/post/7/comment/8": {commentKind, 8, ""}, "/post/7#comment_8": {commentKind, 8, ""},
+	places := map[string]pageRef{
+		"/post/7": {postKind, 7, ""}, "/post/7/?scrollToComments=true": {postKind, 7, ""},
+		"/c/news@a.test/p/7/a-title": {postKind, 7, ""},
+		"/comment/8":                 {commentKind, 8, ""}, "/post/7/8": {commentKind, 8, ""},
+		"/post/7/comment/8": {commentKind, 8, ""}, "/post/7#comment_8": {commentKind, 8, ""},
 		"/c/news": {communityKind, 0, "news"}, "/u/ann%40a.test": {personKind, 0, "ann@a.test"},
 		"/": {}, "/post/x": {}, "/post/-1": {}, "/post/7/edit": {}, "/c//": {}, "/%zz": {},
 	}
@@ -96,7 +107,7 @@ func FuzzPlaceOf(f *testing.F) {
 		f.Add(path)
 	}
 	f.Fuzz(func(t *testing.T, path string) {
-		got := placeOf("https://home.test" + path)
+		got := parsePageURL("https://home.test" + path)
 		want, known := places[path]
 		if known && got != want || got.id < 0 || (got.kind != "") != (got.id != 0 || got.name != "") {
 			t.Errorf("%s: %+v", path, got)
@@ -138,13 +149,13 @@ func TestAnAuthorsPostsAndCommentsAreMergedNewestFirst(t *testing.T) {
 
 func TestAThreadGoesBeyond300AndSaysWhereThePagesEnd(t *testing.T) {
 	run(t, every[1:2], func(s *stage) {
-		s.writeMany(surePages*pageSize, doubles.Item{Parent: s.CommentItem})
+		s.writeMany(maxSafePages*pageSize, doubles.Item{Parent: s.CommentItem})
 		q := backend.Query{Thread: s.find(s.Post).Item}
-		if entries, gap := s.list(q); len(entries) != surePages*pageSize+1 || gap != "" {
+		if entries, gap := s.list(q); len(entries) != maxSafePages*pageSize+1 || gap != "" {
 			s.Errorf("%d comments; %q", len(entries), gap)
 		}
-		set(s, &s.server.MaxPage, surePages)
-		if entries, gap := s.list(q); len(entries) != surePages*pageSize || gap != "the server lists no further pages" {
+		set(s, &s.server.MaxPage, maxSafePages)
+		if entries, gap := s.list(q); len(entries) != maxSafePages*pageSize || gap != "the server lists no further pages" {
 			s.Errorf("%d comments; %q", len(entries), gap)
 		}
 	})
@@ -160,11 +171,14 @@ func TestEveryStepReachesTheServersOwnUsers(t *testing.T) {
 		if err != nil || failed != nil || len(items) != 1 || karma != 2 || s.author.Handle != "ann" {
 			s.Errorf("%+v has %+v and karma %d: %v, %v", s.author, items, karma, err, failed)
 		}
-		for _, op := range []backend.Op{backend.Message, backend.Reply, backend.Lock, backend.Pin, backend.Remove, backend.CommunityBan, backend.Ban} {
-			c := s.on(op, post.URL)
+		for _, op := range []backend.Op{
+			backend.Message, backend.Reply, backend.Lock, backend.Pin, backend.Remove, backend.CommunityBan,
+			backend.Ban,
+		} {
+			c := s.callOn(op, post.URL)
 			s.expect(s.undo(c, s.do(s.Bot, c)), nil)
 		}
-		if made := s.byBot(); len(made) != 2 || made[0].To != ann || made[1].Parent != post {
+		if made := s.itemsByBot(); len(made) != 2 || made[0].To != ann || made[1].Parent != post {
 			s.Errorf("it wrote %+v", made)
 		}
 	})
@@ -172,9 +186,17 @@ func TestEveryStepReachesTheServersOwnUsers(t *testing.T) {
 
 func TestARemovedCommunityMakesNobodyStaffAndStaysAModeratorsDoing(t *testing.T) {
 	run(t, lemmies, func(s *stage) {
-		ann := s.signUp(doubles.Account{Name: "ann", Created: time.Now().Add(-2 * probation)})
-		pills := s.found(doubles.Community{URL: "https://home.test/c/pills", Name: "pills", Moderators: []*doubles.Account{ann}})
-		who, c := backend.Who{ID: ann.URL, Host: ann.Host}, backend.Call{Op: backend.RemoveCommunity, Item: s.find(pills.URL).Item, Text: "Spam"}
+		ann := s.signUp(doubles.Account{Name: "ann", Created: time.Now().Add(-2 * minModeratorAge)})
+		pills := s.addCommunity(doubles.Community{
+			URL:        "https://home.test/c/pills",
+			Name:       "pills",
+			Moderators: []*doubles.Account{ann},
+		})
+		who, c := backend.Who{ID: ann.URL, Host: ann.Host}, backend.Call{
+			Op:   backend.RemoveCommunity,
+			Item: s.find(pills.URL).Item,
+			Text: "Spam",
+		}
 		before := s.account(who)
 		s.do(s.Human, c)
 		if !before.Staff || s.account(who).Staff {
@@ -198,12 +220,12 @@ func TestARemovedCommunityMakesNobodyStaffAndStaysAModeratorsDoing(t *testing.T)
 func TestAReplyIsLockedWhereCommentsCanBe(t *testing.T) {
 	run(t, every, func(s *stage) {
 		s.appointBot()
-		c := s.on(backend.Reply, s.Post)
+		c := s.callOn(backend.Reply, s.Post)
 		c.Draft = backend.Draft{Locked: true}
 		s.do(s.Bot, c)
 		s.do(s.Bot, c)
-		made := s.byBot()
-		if len(made) != 1 || !made[0].Distinguished || made[0].Locked == s.dialect.v3() || get(s, &s.PostItem.Locked) {
+		made := s.itemsByBot()
+		if len(made) != 1 || !made[0].Distinguished || made[0].Locked == s.dialect.isV3() || get(s, &s.PostItem.Locked) {
 			s.Errorf("%+v", made)
 		}
 	})
@@ -215,7 +237,12 @@ func TestAReportedMessageIsNoItemAndIsResolvedByItsAuthor(t *testing.T) {
 		var onMessage, onPost *doubles.Report
 		s.edit(func() {
 			onMessage = s.World.AddReport(doubles.Report{By: s.World.Human, About: s.Account, Item: message})
-			onPost = s.World.AddReport(doubles.Report{By: s.World.Human, About: s.Account, Item: s.PostItem, Time: time.Now().Add(time.Second)})
+			onPost = s.World.AddReport(doubles.Report{
+				By:    s.World.Human,
+				About: s.Account,
+				Item:  s.PostItem,
+				Time:  time.Now().Add(time.Second),
+			})
 		})
 		about := r.poll()[0].Reported
 		if about.Body != "psst" || about.Item.ID != "" {
@@ -260,19 +287,22 @@ func TestTheWebhookDefinitionsImport(t *testing.T) {
 	names := map[string]bool{}
 	for _, h := range file.Webhooks {
 		user := h.Table == "local_user" || h.Table == "registration_application"
-		if names[h.Name] || h.URL != link || h.Method != http.MethodPost || h.Headers[secretHeader] != secret || strings.Contains(h.Body, "email") != user {
+		if names[h.Name] || h.URL != link || h.Method != http.MethodPost || h.Headers[secretHeader] != secret ||
+			strings.Contains(h.Body, "email") != user {
 			t.Errorf("%+v", h)
 		}
 		names[h.Name] = true
 	}
-	if authentic(nil, nil, "") {
+	if hasSecret(nil, nil, "") {
 		t.Error("no secret at all is taken for the right one")
 	}
 }
 
 func TestAWebhookAboutWhatDoesNotShowYetIsUnknown(t *testing.T) {
 	run(t, every[1:2], func(s *stage) {
-		for _, table := range []string{"post", "comment", "community", "local_user", "post_report", "comment_report", "private_message_report"} {
+		for _, table := range []string{
+			"post", "comment", "community", "local_user", "post_report", "comment_report", "private_message_report",
+		} {
 			_, err := s.content().Notified(s.Context(), fmt.Appendf(nil, `{"table":%q,"id":999}`, table))
 			s.expect(err, backend.ErrUnknown)
 		}

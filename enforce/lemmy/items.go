@@ -13,18 +13,20 @@ import (
 )
 
 const (
-	itemPages = backend.MaxItems / pageSize
-	// recentPages bounds the listings that a delivery may wait for.
-	recentPages = 4
+	maxItemPages = backend.MaxItems / pageSize
+	// maxRecentPages bounds the listings that a delivery may wait for.
+	maxRecentPages = 4
 )
 
-func (s *server) anonymous(ctx context.Context, r request) error { return s.send(ctx, r, "") }
+// callAnonymously makes a request without a token. The server then fetches nothing from other servers.
+func (s *server) callAnonymously(ctx context.Context, r request) error { return s.send(ctx, r, "") }
 
-func (s *server) local(link string) bool {
+func (s *server) isLocal(link string) bool {
 	return strings.HasPrefix(link, "https://"+s.opts.Domain+"/")
 }
 
-// resolve asks for whatever has an ActivityPub id. With a token, the server fetches it.
+// resolve asks for the object with an ActivityPub id. If ask sends a token, the server fetches an
+// object that it does not have.
 func (s *server) resolve(ctx context.Context, link string, ask func(context.Context, request) error) (view, error) {
 	if domain.Of(link) == "" { // it would be taken for a handle
 		return view{}, backend.ErrUnknown
@@ -41,32 +43,37 @@ func (s *server) resolve(ctx context.Context, link string, ask func(context.Cont
 	return *cmp.Or(one.Comment, one.Post, one.Person, one.Community, &view{}), err
 }
 
-// lookUp resolves from the server's database alone.
-func (s *server) lookUp(ctx context.Context, link string) (view, error) {
-	found, err := s.resolve(ctx, link, s.anonymous)
-	// Lemmy never fetches from itself, and only a token shows a local-only community.
-	// PieFed would fetch the remote community in a local URL such as /c/name@host.
-	if (missing(err) || closed(err)) && s.local(link) && s.dialect != piefed {
+// resolveStored resolves an id from the server's database, and never makes the server fetch it.
+func (s *server) resolveStored(ctx context.Context, link string) (view, error) {
+	found, err := s.resolve(ctx, link, s.callAnonymously)
+	// A local id is safe to try again with a token, because Lemmy never fetches from itself, and only
+	// a token shows a local-only community. It is not safe on PieFed, which would fetch the remote
+	// community in a local URL such as /c/name@host.
+	if (isMissing(err) || needsToken(err)) && s.isLocal(link) && s.dialect != piefed {
 		found, err = s.resolve(ctx, link, s.read)
 	}
-	return found, unknown(err)
+	return found, unknownIfMissing(err)
 }
 
-// fetch has the server download an item, which resolving with a token does.
+// fetch makes the server download an item, by resolving it with a token.
 func (s *server) fetch(ctx context.Context, link string) error {
 	found, err := s.resolve(ctx, link, s.read)
 	if err == nil && found.item().ID == 0 {
 		return backend.ErrUnknown
 	}
-	return unknown(err)
+	return unknownIfMissing(err)
 }
 
-// itemList lists a person's posts and comments, with those that are removed.
+// itemList lists a person's posts and comments, including removed ones.
 func (s *server) itemList(person id) listing {
 	if s.dialect == piefed {
 		return piefedItemList(person)
 	}
-	l := listing{path: "/person/content", query: url.Values{"person_id": {person.String()}}, keys: []string{"posts", "comments"}}
+	l := listing{
+		path:  "/person/content",
+		query: url.Values{"person_id": {person.String()}},
+		keys:  []string{"posts", "comments"},
+	}
 	if s.dialect != v1 {
 		l.path = "/user"
 		l.query.Set("sort", "New")
@@ -74,10 +81,11 @@ func (s *server) itemList(person id) listing {
 	return l
 }
 
+// eachItem visits a person's items on at most that many pages. A longer list is not an error.
 func (s *server) eachItem(ctx context.Context, person id, pages int, visit func(view) bool) error {
 	l := s.itemList(person)
 	l.pages = pages
-	if err := each(ctx, s, l, visit); !short(err) {
+	if err := eachRow(ctx, s, l, visit); !isIncomplete(err) {
 		return err
 	}
 	return nil
@@ -96,7 +104,7 @@ func (s *server) findItem(ctx context.Context, person id, pages int, matches fun
 		return found == nil
 	})
 	if found == nil {
-		return view{}, cmp.Or(unknown(err), backend.ErrUnknown)
+		return view{}, cmp.Or(unknownIfMissing(err), backend.ErrUnknown)
 	}
 	return *found, nil
 }
@@ -115,22 +123,22 @@ func (v view) asItem() backend.Item {
 // itemBy finds an item that is thought to be by person, without fetching it.
 func (s *server) itemBy(ctx context.Context, person id, link string) (view, error) {
 	isIt := func(v view) bool { return v.item().APID == link }
-	// Lemmy 1.0 counts resolving as a search, of which it allows 60 in ten minutes. And without
-	// a token it resolves nothing in a private community. The author's newest items have neither fault.
+	// On Lemmy 1.0, try the author's newest items first. It counts resolving as a search, of which it
+	// allows 60 in ten minutes, and without a token it resolves nothing in a private community.
 	if s.dialect == v1 {
 		if found, err := s.findItem(ctx, person, 1, isIt); !errors.Is(err, backend.ErrUnknown) {
 			return found, err
 		}
 	}
-	found, err := s.lookUp(ctx, link)
-	if closed(err) {
-		return s.findItem(ctx, person, itemPages, isIt)
+	found, err := s.resolveStored(ctx, link)
+	if needsToken(err) {
+		return s.findItem(ctx, person, maxItemPages, isIt)
 	}
 	return found, err
 }
 
 func (s *server) Item(ctx context.Context, author backend.Account, link string) (backend.Item, error) {
-	person, err := number(author.ID)
+	person, err := parseID(author.ID)
 	if err != nil {
 		return backend.Item{}, err
 	}
@@ -139,34 +147,39 @@ func (s *server) Item(ctx context.Context, author backend.Account, link string) 
 		return backend.Item{}, err
 	}
 	// Anyone can give their activity the id of somebody else's post.
-	others := person != 0 && found.author() != 0 && found.author() != person
-	if found.item().ID == 0 || found.item().APID != link || !found.visible() || others {
+	byAnother := person != 0 && found.author() != 0 && found.author() != person
+	if found.item().ID == 0 || found.item().APID != link || !found.visible() || byAnother {
 		return backend.Item{}, backend.ErrUnknown
 	}
 	return found.asItem(), nil
 }
 
 func (s *server) Items(ctx context.Context, author backend.Account) ([]backend.Item, error) {
-	person, err := number(author.ID)
+	person, err := parseID(author.ID)
 	if err != nil {
 		return nil, err
 	}
-	if err := s.checkToken(ctx); err != nil { // a dead one would get a shorter list
+
+	// With an expired token, the server would silently return a shorter list.
+	if err := s.checkToken(ctx); err != nil {
 		return nil, err
 	}
+
 	var views []view
 	seen := map[backend.Item]bool{} // numbered pages overlap when the author posts meanwhile
-	err = s.eachItem(ctx, person, itemPages, func(v view) bool {
+	err = s.eachItem(ctx, person, maxItemPages, func(v view) bool {
 		item := v.asItem()
 		if v.visible() && !seen[item] && cmp.Or(v.author(), person) == person {
-			seen[item], views = true, append(views, v)
+			seen[item] = true
+			views = append(views, v)
 		}
 		return true
 	})
 	if err != nil {
-		return nil, unknown(err)
+		return nil, unknownIfMissing(err)
 	}
-	// Posts and comments come apart, and pinned posts first.
+
+	// The server lists posts and comments separately, and pinned posts first.
 	slices.SortStableFunc(views, func(a, b view) int { return b.published().Compare(a.published()) })
 	items := make([]backend.Item, min(len(views), backend.MaxItems))
 	for i := range items {
@@ -176,7 +189,7 @@ func (s *server) Items(ctx context.Context, author backend.Account) ([]backend.I
 }
 
 func (s *server) Karma(ctx context.Context, a backend.Account) (int, error) {
-	person, err := number(a.ID)
+	person, err := parseID(a.ID)
 	if err != nil {
 		return 0, err
 	}
@@ -187,10 +200,11 @@ func (s *server) Karma(ctx context.Context, a backend.Account) (int, error) {
 		}
 		return p.PersonView.Counts.PostScore + p.PersonView.Counts.CommentScore, err
 	}
+
 	sum := 0
-	err = s.eachItem(ctx, person, recentPages, func(v view) bool {
+	err = s.eachItem(ctx, person, maxRecentPages, func(v view) bool {
 		sum += cmp.Or(v.Counts.Score, v.item().Score)
 		return true
 	})
-	return sum, unknown(err)
+	return sum, unknownIfMissing(err)
 }

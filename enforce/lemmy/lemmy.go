@@ -1,13 +1,14 @@
-// Package lemmy drives the admin APIs of Lemmy 0.18, 0.19 and 1.0, and that of
-// PieFed, which is modelled on 0.19's.
+// Package lemmy drives the admin APIs of Lemmy 0.18, 0.19 and 1.0, and that of PieFed, which is
+// modelled on Lemmy 0.19. Start with Drivers and server.Do. A dialect holds the differences between
+// the four.
 //
-// These servers repeat whatever they are told, overwriting a moderator's ban or
-// federating a removal twice. So each step reads the state first, and each reversal
-// reads the mod log. A ban never asks the server to remove the account's data: that
-// wipes its profile and removes its communities for good.
+// These servers carry out every request, even if it overwrites a moderator's ban or federates a
+// removal twice. So each step reads the current state first, and each undo reads the mod log. A ban
+// never asks the server to remove the account's data, because that erases its profile and removes its
+// communities forever.
 //
-// No list here can be asked for what is newer than an id, and each hides or misplaces
-// some rows. So Poll accounts for every id: see mark and chase.
+// No list here can be asked for the rows after an id, and every list hides or misplaces some rows. So
+// Poll keeps track of every id: see position and holeSearch.
 package lemmy
 
 import (
@@ -25,41 +26,76 @@ type abilities = map[backend.Op]backend.Ability
 // Drivers returns the drivers for Lemmy 0.18, 0.19 and 1.0, and for PieFed.
 func Drivers() []backend.Driver {
 	common := abilities{
-		backend.Ban: {Expires: true}, backend.CommunityBan: {Expires: true},
-		backend.Remove: {}, backend.Lock: {}, backend.Pin: {Caveat: "posts only"},
-		backend.ReportItem: {}, backend.Reply: {}, backend.Message: {},
-		backend.Post:    {OneWay: true, Caveat: "in a community"},
-		backend.Karma:   {Caveat: "of the newest 200 posts and 200 comments"},
-		backend.PinSite: {Caveat: "posts only"}, backend.Moderator: {}, backend.Fetch: {OneWay: true},
-		backend.Approve: {OneWay: true}, backend.Deny: {OneWay: true},
-		backend.Posts: {}, backend.Comments: {}, backend.Restorations: {},
-		backend.Communities: {Caveat: "not all old remote ones"},
-		backend.Signups:     {Caveat: "e-mail addresses of applicants only"},
+		backend.Ban:          {Expires: true},
+		backend.CommunityBan: {Expires: true},
+		backend.Remove:       {},
+		backend.Lock:         {},
+		backend.Pin:          {Caveat: "posts only"},
+		backend.PinSite:      {Caveat: "posts only"},
+		backend.ReportItem:   {},
+		backend.Reply:        {},
+		backend.Message:      {},
+		backend.Post:         {OneWay: true, Caveat: "in a community"},
+		backend.Karma:        {Caveat: "of the newest 200 posts and 200 comments"},
+		backend.Moderator:    {},
+		backend.Fetch:        {OneWay: true},
+		backend.Approve:      {OneWay: true},
+		backend.Deny:         {OneWay: true},
+		backend.Posts:        {},
+		backend.Comments:     {},
+		backend.Restorations: {},
+		backend.Communities:  {Caveat: "not all old remote ones"},
+		backend.Signups:      {Caveat: "e-mail addresses of applicants only"},
 	}
+
 	lemmy := with(common, abilities{
-		backend.PurgeAccount: {Final: true}, backend.PurgeItem: {Final: true},
-		backend.Resolve: {}, backend.BlockHost: {Caveat: "not subdomains"}, backend.AllowHost: {},
-		backend.RemoveCommunity: {}, backend.Admin: {}, backend.Reports: {},
+		backend.PurgeAccount:    {Final: true},
+		backend.PurgeItem:       {Final: true},
+		backend.Resolve:         {},
+		backend.BlockHost:       {Caveat: "not subdomains"},
+		backend.AllowHost:       {},
+		backend.RemoveCommunity: {},
+		backend.Admin:           {},
+		backend.Reports:         {},
 	})
-	postsOnly, unlocked := backend.Ability{Caveat: "posts only"}, backend.Ability{Caveat: "cannot be locked"}
+
+	postsOnly := backend.Ability{Caveat: "posts only"}
+	unlocked := backend.Ability{Caveat: "cannot be locked"}
+
+	// The drivers are in the order of the dialects.
 	drivers := []backend.Driver{
-		driver("Lemmy 0.18", "lemmy", "0.18.0", v018, with(lemmy, abilities{backend.Lock: postsOnly, backend.Reply: unlocked, backend.Karma: {}})),
+		driver("Lemmy 0.18", "lemmy", "0.18.0", v018, with(lemmy, abilities{
+			backend.Lock:  postsOnly,
+			backend.Reply: unlocked,
+			backend.Karma: {},
+		})),
 		driver("Lemmy 0.19", "lemmy", "0.19.0", v019, with(lemmy, abilities{
-			backend.Lock: postsOnly, backend.Reply: unlocked, backend.Signups: {Caveat: "e-mail addresses of applicants, or by webhook"},
+			backend.Lock:    postsOnly,
+			backend.Reply:   unlocked,
+			backend.Signups: {Caveat: "e-mail addresses of applicants, or by webhook"},
 		})),
 		driver("Lemmy 1.0", "lemmy", "1.0.0", v1, with(lemmy, abilities{
-			backend.Tag: postsOnly, backend.Karma: {Caveat: "of the newest 200 items"}, backend.Signups: {},
+			backend.Tag:     postsOnly,
+			backend.Karma:   {Caveat: "of the newest 200 items"},
+			backend.Signups: {},
 		})),
 		driver("PieFed", "piefed", "", piefed, with(common, abilities{
-			backend.Ban: {}, backend.CommunityBan: {Expires: true, Caveat: "local communities only; other servers are not told of an undo"},
-			backend.Remove:     {Limited: true, Caveat: "erased 7 days after it was posted; a comment can be restored only where the gate's account is a moderator"},
-			backend.Lock:       {Caveat: "comments only where the gate's account is a moderator"},
-			backend.Reply:      {Caveat: "can be locked only where the gate's account is a moderator"},
-			backend.Fetch:      {OneWay: true, Caveat: "posts only"},
-			backend.ReportItem: {OneWay: true}, backend.Tag: {Caveat: "post flair"},
-			backend.Deny: {Final: true, Caveat: "deletes the account"}, backend.Restorations: {Caveat: "not communities; needs 1.6.10"},
+			backend.Ban:          {},
+			backend.CommunityBan: {Expires: true, Caveat: "local communities only; other servers are not told of an undo"},
+			backend.Remove: {
+				Limited: true,
+				Caveat:  "erased 7 days after it was posted; a comment can be restored only where the gate's account is a moderator",
+			},
+			backend.Lock:         {Caveat: "comments only where the gate's account is a moderator"},
+			backend.Reply:        {Caveat: "can be locked only where the gate's account is a moderator"},
+			backend.Fetch:        {OneWay: true, Caveat: "posts only"},
+			backend.ReportItem:   {OneWay: true},
+			backend.Tag:          {Caveat: "post flair"},
+			backend.Deny:         {Final: true, Caveat: "deletes the account"},
+			backend.Restorations: {Caveat: "not communities; needs 1.6.10"},
 		})),
 	}
+
 	drivers[v019].Webhook = webhook()
 	return drivers
 }
@@ -72,28 +108,40 @@ func with(base, more abilities) abilities {
 
 func driver(name, software, since string, d dialect, can abilities) backend.Driver {
 	return backend.Driver{
-		Name: name, Software: []string{software}, Since: since, Can: can, Password: true,
-		Markup: backend.Markdown, MaxText: maxBody - len(spoilerStart+spoilerEnd) - 1,
+		Name:     name,
+		Software: []string{software},
+		Since:    since,
+		Can:      can,
+		Password: true,
+		Markup:   backend.Markdown,
+		MaxText:  maxBody - len(spoilerStart+spoilerEnd) - 1,
 		Open: func(o backend.Options) backend.Backend {
-			s := &server{opts: o, dialect: d, can: can, rations: newRations(), login: login{turn: make(chan struct{}, 1)}}
+			s := &server{
+				opts:     o,
+				dialect:  d,
+				can:      can,
+				limiters: newPollLimiters(),
+				login:    login{turn: make(chan struct{}, 1)},
+			}
 			s.opts.API = o.API.Paced(s.limits())
 			return s
 		},
 	}
 }
 
+// server implements backend.Backend for one server.
 type server struct {
 	opts    backend.Options
 	dialect dialect
 	can     abilities
 	login   login
-	// selfID is the bot's person id, once it is known.
-	selfID  atomic.Int64
-	rations rations
-	// languages holds their codes, once they are known.
+	// selfID is the person id of the gate's account, once it is known.
+	selfID   atomic.Int64
+	limiters pollLimiters
+	// languages holds the language codes by id, once they are known.
 	languages atomic.Pointer[map[id]string]
-	// blocklist is held from reading the blocklist or the allowlist to writing it.
-	blocklist sync.Mutex
+	// hostListMu is held from reading the blocklist or the allowlist until writing it.
+	hostListMu sync.Mutex
 }
 
 // Followed is unsupported: people follow communities here, not other people.
@@ -108,10 +156,12 @@ func (s *server) Do(ctx context.Context, c backend.Call) (r backend.Receipt, err
 	if c.Op == backend.Post {
 		return s.staffPost(ctx, c)
 	}
+
 	t, err := targetOf(c)
 	if err != nil {
 		return r, err
 	}
+
 	switch c.Op {
 	case backend.Ban:
 		err = s.ban(ctx, t)
@@ -122,7 +172,7 @@ func (s *server) Do(ctx context.Context, c backend.Call) (r backend.Receipt, err
 	case backend.Remove, backend.Lock, backend.Pin, backend.PinSite, backend.RemoveCommunity:
 		r, err = s.setFlag(ctx, t, true)
 	case backend.Approve, backend.Deny:
-		err = s.decide(ctx, t)
+		err = s.decideApplication(ctx, t)
 	case backend.Moderator:
 		err = s.setModerator(ctx, t, true)
 	case backend.Admin:
@@ -140,28 +190,33 @@ func (s *server) Do(ctx context.Context, c backend.Call) (r backend.Receipt, err
 	case backend.Message:
 		r, err = s.message(ctx, t)
 	case backend.BlockHost, backend.AllowHost:
-		r, err = s.listHosts(ctx, t)
+		r, err = s.addHosts(ctx, t)
 	default:
 		err = backend.ErrUnsupported
 	}
-	if gone(err) {
+
+	if isNotFound(err) {
 		err = backend.ErrUnknown
 	}
 	return r, err
 }
 
 func (s *server) Undo(ctx context.Context, c backend.Call, r backend.Receipt) error {
-	if can, ok := s.can[c.Op]; !ok || can.Final || can.OneWay {
+	can, ok := s.can[c.Op]
+	if !ok || can.Final || can.OneWay {
 		return backend.ErrUnsupported
 	}
+
 	t, err := targetOf(c)
 	if err != nil {
 		return err
 	}
-	made, err := numbers(r.IDs)
+
+	made, err := parseIDs(r.IDs)
 	if err != nil {
 		return err
 	}
+
 	switch c.Op {
 	case backend.Ban:
 		err = s.unban(ctx, t)
@@ -170,7 +225,8 @@ func (s *server) Undo(ctx context.Context, c backend.Call, r backend.Receipt) er
 	case backend.Remove, backend.Lock, backend.Pin, backend.PinSite, backend.RemoveCommunity:
 		_, err = s.setFlag(ctx, t, false)
 	case backend.Moderator:
-		if err = s.setModerator(ctx, t, false); errors.Is(err, backend.ErrUnknown) {
+		err = s.setModerator(ctx, t, false)
+		if errors.Is(err, backend.ErrUnknown) {
 			err = backend.ErrAlready
 		}
 	case backend.Admin:
@@ -186,11 +242,12 @@ func (s *server) Undo(ctx context.Context, c backend.Call, r backend.Receipt) er
 	case backend.Message:
 		err = s.deleteMessage(ctx, made)
 	case backend.BlockHost, backend.AllowHost:
-		err = s.unlistHosts(ctx, t, r.Domains)
+		err = s.removeHosts(ctx, t, r.Domains)
 	default:
 		err = backend.ErrUnsupported
 	}
-	if gone(err) {
+
+	if isNotFound(err) {
 		return backend.ErrAlready
 	}
 	return err

@@ -26,8 +26,8 @@ func TestConformance(t *testing.T) { conformance.RunDoubles(t, Drivers(), allDou
 
 func TestContentConformance(t *testing.T) { conformance.RunContent(t, Drivers(), allDoubles()) }
 
-// A front stands before the double, as a proxy would.
-type front func(w http.ResponseWriter, r *http.Request, next http.Handler)
+// A interceptor stands before the double, as a proxy would.
+type interceptor func(w http.ResponseWriter, r *http.Request, next http.Handler)
 
 type stage struct {
 	*testing.T
@@ -35,7 +35,7 @@ type stage struct {
 	server  *double.Server
 	dialect dialect
 	author  backend.Account
-	front   front
+	front   interceptor
 }
 
 var (
@@ -68,7 +68,8 @@ func run(t *testing.T, dialects []dialect, test func(*stage)) {
 	for _, d := range dialects {
 		t.Run(Drivers()[d].Name, func(t *testing.T) {
 			s := &stage{T: t, dialect: d}
-			s.Stage = conformance.NewStage(t, unpaced(Drivers()[d]), doubles.Double{Serve: func(w *doubles.World, specs string) (http.Handler, error) {
+			s.Stage = conformance.NewStage(t, unpaced(Drivers()[d]), doubles.Double{Serve: func(w *doubles.World,
+				specs string) (http.Handler, error) {
 				h, err := allDoubles()[d].Serve(w, specs)
 				s.server, _ = h.(*double.Server)
 				return http.HandlerFunc(s.serve), err
@@ -101,7 +102,7 @@ func get[T any](s *stage, field *T) (value T) {
 func set[T any](s *stage, field *T, value T) { s.edit(func() { *field = value }) }
 
 // intercept hands the requests for one route, such as "PUT /site", to f.
-func (s *stage) intercept(route string, f front) {
+func (s *stage) intercept(route string, f interceptor) {
 	set(s, &s.front, func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 		if r.Method+" "+strings.TrimPrefix(r.URL.Path, s.dialect.prefix()) == route {
 			f(w, r, next)
@@ -111,15 +112,15 @@ func (s *stage) intercept(route string, f front) {
 	})
 }
 
-func answering(status int, body string) front {
+func answerWith(status int, body string) interceptor {
 	return func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
 		w.WriteHeader(status)
 		_, _ = io.WriteString(w, body)
 	}
 }
 
-// timingOut lets the request through, and loses its answer.
-func timingOut(w http.ResponseWriter, r *http.Request, next http.Handler) {
+// loseAnswer lets the request through, and loses its answer.
+func loseAnswer(w http.ResponseWriter, r *http.Request, next http.Handler) {
 	next.ServeHTTP(httptest.NewRecorder(), r)
 	w.WriteHeader(http.StatusGatewayTimeout)
 }
@@ -131,10 +132,10 @@ func (s *stage) expect(got, want error) {
 	}
 }
 
-func (s *stage) expectFailure(err error, trouble api.Trouble, text string) {
+func (s *stage) expectFailure(err error, kind api.Trouble, text string) {
 	s.Helper()
-	if !hasTrouble(err, trouble) || !strings.Contains(err.Error(), text) {
-		s.Fatalf("got %v (%+v), want trouble %d with %q", err, api.AsFailure(err), trouble, text)
+	if !hasKind(err, kind) || !strings.Contains(err.Error(), text) {
+		s.Fatalf("got %v (%+v), want trouble %d with %q", err, api.AsFailure(err), kind, text)
 	}
 }
 
@@ -146,10 +147,17 @@ func (s *stage) account(who backend.Who) backend.Account {
 }
 
 func (s *stage) call(op backend.Op) backend.Call {
-	return backend.Call{Op: op, Account: s.author, Text: "Spam & <eggs>", Community: s.Community, Domains: []string{"spam.example"}, Key: "key"}
+	return backend.Call{
+		Op:        op,
+		Account:   s.author,
+		Text:      "Spam & <eggs>",
+		Community: s.Community,
+		Domains:   []string{"spam.example"},
+		Key:       "key",
+	}
 }
 
-func (s *stage) on(op backend.Op, link string) backend.Call {
+func (s *stage) callOn(op backend.Op, link string) backend.Call {
 	s.Helper()
 	c := s.call(op)
 	var err error
@@ -172,7 +180,7 @@ func (s *stage) try(c backend.Call) error {
 
 func (s *stage) undo(c backend.Call, r backend.Receipt) error { return s.Bot.Undo(s.Context(), c, r) }
 
-func (s *stage) byBot() (items []doubles.Item) {
+func (s *stage) itemsByBot() (items []doubles.Item) {
 	s.edit(func() {
 		for _, i := range s.World.Items {
 			if i.Author == s.World.Bot {
@@ -183,7 +191,7 @@ func (s *stage) byBot() (items []doubles.Item) {
 	return items
 }
 
-func until(c backend.Call, d time.Duration) backend.Call {
+func withExpiry(c backend.Call, d time.Duration) backend.Call {
 	c.Until = time.Now().Add(d)
 	return c
 }
@@ -191,9 +199,12 @@ func until(c backend.Call, d time.Duration) backend.Call {
 func TestAServerWithoutTheHelperRoutes(t *testing.T) {
 	run(t, every, func(s *stage) {
 		s.appointBot()
-		calls := []backend.Call{s.call(backend.CommunityBan), s.call(backend.Ban), s.on(backend.Reply, s.Post), s.on(backend.Remove, s.Comment), s.on(backend.Lock, s.Post)}
+		calls := []backend.Call{
+			s.call(backend.CommunityBan), s.call(backend.Ban), s.callOn(backend.Reply, s.Post),
+			s.callOn(backend.Remove, s.Comment), s.callOn(backend.Lock, s.Post),
+		}
 		if s.dialect != piefed {
-			calls = append(calls, s.on(backend.ReportItem, s.Post))
+			calls = append(calls, s.callOn(backend.ReportItem, s.Post))
 		}
 		set(s, &s.front, func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 			if r.Method == http.MethodGet && !strings.HasSuffix(r.URL.Path, "/resolve_object") {
@@ -218,9 +229,9 @@ func TestAServerWithoutTheHelperRoutes(t *testing.T) {
 
 func TestAMissingWriteRouteIsNotTakenForDone(t *testing.T) {
 	run(t, every, func(s *stage) {
-		c := s.on(backend.Remove, s.Post)
+		c := s.callOn(backend.Remove, s.Post)
 		r := s.do(s.Bot, c)
-		s.intercept("POST /post/remove", answering(http.StatusNotFound, ""))
+		s.intercept("POST /post/remove", answerWith(http.StatusNotFound, ""))
 		s.expectFailure(s.undo(c, r), api.Refused, "/post/remove: 404")
 	})
 }
@@ -244,7 +255,7 @@ func TestBadCallsAreRefusedUnsent(t *testing.T) {
 func TestLongTextsAreCutToFit(t *testing.T) {
 	run(t, every, func(s *stage) {
 		for _, op := range []backend.Op{backend.CommunityBan, backend.Ban, backend.ReportItem, backend.Reply, backend.Message} {
-			c := s.on(op, s.Post)
+			c := s.callOn(op, s.Post)
 			c.Text = strings.Repeat("😀", 6000)
 			s.do(s.Bot, c)
 		}
@@ -253,7 +264,7 @@ func TestLongTextsAreCutToFit(t *testing.T) {
 
 func TestRateLimits(t *testing.T) {
 	run(t, every, func(s *stage) {
-		reply := s.on(backend.Reply, s.Post)
+		reply := s.callOn(backend.Reply, s.Post)
 		code := s.dialect.pick("400 rate_limit_error", "429", "429")
 		s.edit(func() { s.server.Left[double.Comments] = 0 })
 		s.pace()
@@ -275,7 +286,8 @@ func TestRateLimits(t *testing.T) {
 
 func TestABusyDatabaseIsWorthAnotherTry(t *testing.T) {
 	run(t, every[1:2], func(s *stage) {
-		s.intercept("POST /user/ban", answering(http.StatusBadRequest, `{"error":"unknown","message":"Timeout occurred while waiting for a slot"}`))
+		s.intercept("POST /user/ban",
+			answerWith(http.StatusBadRequest, `{"error":"unknown","message":"Timeout occurred while waiting for a slot"}`))
 		s.expectFailure(s.try(s.call(backend.Ban)), api.Flaky, "Timeout occurred")
 	})
 }
@@ -286,7 +298,7 @@ func FuzzCut(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, text string, size uint8) {
 		n, units := int(size)+1, func(s string) int { return len(utf16.Encode([]rune(s))) }
-		got := cut(text, n)
+		got := truncate(text, n)
 		whole := units(text) <= n
 		if units(got) > n || whole != (got == text) || utf8.ValidString(text) && !utf8.ValidString(got) ||
 			!whole && (units(got) < n-1 || !strings.HasPrefix(text, strings.TrimSuffix(got, "…"))) {
@@ -305,7 +317,8 @@ func FuzzAnswers(f *testing.F) {
 		``, `null`, `[]`, `{"items":[{},null],"next_page":"x"}`, `{"posts":[null],"comments":7}`,
 		`{"person":{"person":{"id":1,"actor_id":"https://a.test/u/b"}}}`,
 		`{"person":{"person":{"id":1,"actor_id":"https://a.test/u/a"}},"person_view":{"person":{"id":1,"actor_id":"https://a.test/u/b"}}}`,
-		`{"table":"post_report","id":1,"post_reports":[{"post_report":{"id":1},"post":{"id":2,"language_id":3}}],"registrations":[{"user_id":4}]}`,
+		`{"table":"post_report","id":1,` +
+			`"post_reports":[{"post_report":{"id":1},"post":{"id":2,"language_id":3}}],"registrations":[{"user_id":4}]}`,
 		`{"my_user":null,"banned":[{"mod_ban":null}],"federated_instances":{"blocked":[{}]}}`,
 	} {
 		f.Add(seed)
@@ -330,7 +343,13 @@ func FuzzAnswers(f *testing.F) {
 				_, _ = content.Poll(t.Context(), feed, first.Cursor)
 			}
 			for _, op := range backend.Ops() {
-				c := backend.Call{Op: op, Account: backend.Account{ID: "1"}, Item: backend.Item{ID: "2"}, Text: "x", Domains: []string{"b.test"}}
+				c := backend.Call{
+					Op:      op,
+					Account: backend.Account{ID: "1"},
+					Item:    backend.Item{ID: "2"},
+					Text:    "x",
+					Domains: []string{"b.test"},
+				}
 				r, _ := b.Do(t.Context(), c)
 				_ = b.Undo(t.Context(), c, r)
 			}

@@ -17,8 +17,8 @@ const (
 	searches    = "searches"
 )
 
-// limits declares the server's default rate limits. They bind admins too. Logins
-// have one of their own, which loginPause keeps to.
+// limits declares the server's default rate limits, which apply to admins too. Logins have a limit of
+// their own: see loginPause.
 func (s *server) limits() api.Limits {
 	get, post := http.MethodGet+" "+s.dialect.prefix(), http.MethodPost+" "+s.dialect.prefix()
 	if s.dialect == piefed { // app/api/alpha/routes.py; no setting changes them
@@ -30,12 +30,14 @@ func (s *server) limits() api.Limits {
 			{Name: "private messages", Quota: few, Routes: []string{post + "/private_message"}},
 		}}
 	}
+
 	searching := []string{get + "/search"}
 	if s.dialect == v1 {
 		searching = append(searching, get+"/resolve_object")
 	}
-	// The defaults of the table local_site_rate_limit. Lemmy 1.0's headers tell of the
-	// general limit on every route, as that one wraps the others.
+
+	// These are the defaults of the table local_site_rate_limit. Lemmy 1.0's headers report the
+	// general limit on every route, because that limit wraps the others.
 	return api.Limits{RefusalCode: "rate_limit_error", Read: s.readLimits, Defaults: []api.Limit{
 		{Name: allRequests, Quota: api.Quota{Max: 180, Per: time.Minute}, InHeaders: s.dialect == v1},
 		{Name: newPosts, Quota: api.Quota{Max: 6, Per: 10 * time.Minute}, Routes: []string{post + "/post"}},
@@ -44,8 +46,8 @@ func (s *server) limits() api.Limits {
 	}}
 }
 
-// readLimits needs no token, not even on a private instance. So it cannot wait for a
-// login that is itself waiting for the pacer.
+// readLimits reads the limits that the admin has set. It sends no token, and needs none even on a
+// private instance. So it never waits for a login that is itself waiting for the pacer.
 func (s *server) readLimits(ctx context.Context) (map[string]api.Quota, error) {
 	var site struct {
 		View struct {
@@ -53,16 +55,18 @@ func (s *server) readLimits(ctx context.Context) (map[string]api.Quota, error) {
 			Limits map[string]any `json:"local_site_rate_limit"`
 		} `json:"site_view"`
 	}
-	if err := s.anonymous(ctx, request{path: "/site", into: &site}); err != nil {
+
+	if err := s.callAnonymously(ctx, request{path: "/site", into: &site}); err != nil {
 		return nil, err
 	}
 	quotas := map[string]api.Quota{}
-	for name, column := range map[string]string{allRequests: "message", newPosts: "post", newComments: "comment", searches: "search"} {
-		most, _ := site.View.Limits[column+s.dialect.pick("", "_max_requests", "")].(float64)
+	columns := map[string]string{allRequests: "message", newPosts: "post", newComments: "comment", searches: "search"}
+	for name, column := range columns {
+		count, _ := site.View.Limits[column+s.dialect.pick("", "_max_requests", "")].(float64)
 		// Despite its name, "_per_second" is the length of the period.
 		seconds, _ := site.View.Limits[column+s.dialect.pick("_per_second", "_interval_seconds", "")].(float64)
-		if min(most, seconds) >= 1 && max(most, seconds) <= math.MaxInt32 {
-			quotas[name] = api.Quota{Max: int(most), Per: time.Duration(seconds) * time.Second}
+		if min(count, seconds) >= 1 && max(count, seconds) <= math.MaxInt32 {
+			quotas[name] = api.Quota{Max: int(count), Per: time.Duration(seconds) * time.Second}
 		}
 	}
 	return quotas, nil

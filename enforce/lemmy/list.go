@@ -14,51 +14,55 @@ import (
 )
 
 func (s *server) List(ctx context.Context, q backend.Query, page string) (b backend.Batch, err error) {
-	ids, err := numbers([]string{q.Author.ID, q.Thread.ID})
+	ids, err := parseIDs([]string{q.Author.ID, q.Thread.ID})
 	if err != nil {
 		return b, err
 	}
+
 	var views []view
 	author, root := ids[0], ids[1]
 	switch {
 	case author != 0 && s.dialect == v1:
-		views, b.Cursor, err = pageOf[view](ctx, s, s.itemList(author), page)
+		views, b.Cursor, err = readPage[view](ctx, s, s.itemList(author), page)
 	case author != 0:
 		views, b.Cursor, err = s.authorPage(ctx, author, page)
 	case root != 0 && !q.Thread.Group:
 		views, b.Cursor, err = s.threadPage(ctx, q.Thread, page)
 	case slices.Contains([]backend.Op{backend.Posts, backend.Comments, backend.Communities}, q.Feed):
-		l, _ := s.newest(q.Feed)
+		l, _ := s.feedListing(q.Feed)
 		if q.Local && q.Feed == backend.Communities {
-			l.query.Set("type_", s.dialect.word("Local"))
+			l.query.Set("type_", s.dialect.enumValue("Local"))
 		}
-		views, b.Cursor, err = pageOf[view](ctx, s, l, page)
+		views, b.Cursor, err = readPage[view](ctx, s, l, page)
 	default:
 		return b, backend.ErrUnsupported
 	}
-	if errors.Is(err, errLong) {
+
+	if errors.Is(err, errListTooLong) {
 		return backend.Batch{Gap: "the server lists no further pages"}, nil
 	}
 	if err != nil {
-		return backend.Batch{}, unknown(err)
+		return backend.Batch{}, unknownIfMissing(err)
 	}
+
 	b.More = b.Cursor != ""
 	b.Entries, err = s.entries(ctx, views)
 	return b, err
 }
 
-// threadPage sets no max_depth, with which the server ignores paging and stops at 300.
-// The oldest come first, so that new replies do not shift the pages.
+// threadPage returns one page of the comments below root. It sets no max_depth, because with that the
+// server ignores paging and stops at 300. The oldest come first, so that new replies do not shift the
+// pages.
 func (s *server) threadPage(ctx context.Context, root backend.Item, page string) ([]view, string, error) {
 	l := listing{path: "/comment/list", keys: []string{"comments"}}
-	l.query = url.Values{"type_": {s.dialect.word("All")}, "sort": {s.dialect.word("Old")}}
+	l.query = url.Values{"type_": {s.dialect.enumValue("All")}, "sort": {s.dialect.enumValue("Old")}}
 	if root.Comment {
 		l.query.Set("parent_id", root.ID)
 	} else {
 		l.query.Set("post_id", root.ID)
 	}
 	s.dialect.askForAllTime(l.query)
-	views, next, err := pageOf[view](ctx, s, l, page)
+	views, next, err := readPage[view](ctx, s, l, page)
 	if s.dialect == v1 && page == "" && len(views) == 0 && err == nil {
 		err = s.checkThreadIsListed(ctx, root)
 	}
@@ -72,44 +76,53 @@ func (d dialect) askForAllTime(query url.Values) {
 	}
 }
 
-// checkThreadIsListed tells an empty thread from one that Lemmy 1.0 keeps back. It lists the
-// comments of an unlisted community only to its subscribers.
+// checkThreadIsListed returns an error if a thread only seems empty. Lemmy 1.0 lists the comments of
+// an unlisted community only to its subscribers.
 func (s *server) checkThreadIsListed(ctx context.Context, root backend.Item) error {
 	var a struct {
 		View struct {
 			Community actor `json:"community"`
 			Actions   struct {
-				FollowedAt stamp `json:"followed_at"`
+				FollowedAt timestamp `json:"followed_at"`
 			} `json:"community_actions"`
 		} `json:"post_view"`
 	}
+
 	err := s.call(ctx, request{path: "/post", query: url.Values{"id": {cmp.Or(root.Post, root.ID)}}, into: &a})
 	if v := a.View; err == nil && v.Community.Visibility == "unlisted" && v.Actions.FollowedAt == "" {
-		return refusal("the community is unlisted, so the server lists its comments only if the gate's account subscribes to it")
+		return refusal(
+			"the community is unlisted, so the server lists its comments only if the gate's account subscribes to it",
+		)
 	}
-	return optional(err)
+	return ignoreMissing(err)
 }
 
-// authorPage merges a person's posts and comments, which the server pages apart. Its
-// cursor counts how many of each have been given.
+// authorPage merges a person's posts and comments, which the server pages separately. The cursor has
+// the form "3+5", and counts the posts and the comments that were already returned.
 func (s *server) authorPage(ctx context.Context, author id, page string) (merged []view, next string, err error) {
+	// In each of these pairs, index 0 is for posts and index 1 for comments.
 	var given [2]int
-	if _, err := fmt.Sscanf(page, "%d+%d", &given[0], &given[1]); page != "" && err != nil || min(given[0], given[1]) < 0 {
+	_, scanErr := fmt.Sscanf(page, "%d+%d", &given[0], &given[1])
+	if page != "" && scanErr != nil || min(given[0], given[1]) < 0 {
 		return nil, "", refusal("%q is not a page of this server", clip.Start(page, 40))
 	}
+
 	var lists [2][]view
 	var full [2]bool
 	var both []view
 	for i, comments := range []bool{false, true} {
 		if i == 0 || given[0]/pageSize != given[1]/pageSize {
-			both, _, err = pageOf[view](ctx, s, s.itemList(author), strconv.Itoa(given[i]/pageSize+1))
+			both, _, err = readPage[view](ctx, s, s.itemList(author), strconv.Itoa(given[i]/pageSize+1))
 			if err != nil {
 				return nil, "", err
 			}
 		}
 		rows := slices.DeleteFunc(slices.Clone(both), func(v view) bool { return (v.Comment.ID != 0) != comments })
-		lists[i], full[i] = rows[min(given[i]%pageSize, len(rows)):], len(rows) >= pageSize
+		lists[i] = rows[min(given[i]%pageSize, len(rows)):]
+		full[i] = len(rows) >= pageSize
 	}
+
+	// Take the newer of the two first rows, until a list runs out that has a further page.
 	for {
 		posts, comments := lists[0], lists[1]
 		i := 1
@@ -118,10 +131,13 @@ func (s *server) authorPage(ctx context.Context, author id, page string) (merged
 			return merged, fmt.Sprintf("%d+%d", given[0], given[1]), nil
 		case len(posts)+len(comments) == 0:
 			return merged, "", nil
-		case len(comments) == 0, len(posts) > 0 && (posts[0].Post.pinnedOnSite() || posts[0].published().After(comments[0].published())):
+		case len(comments) == 0:
+			i = 0
+		case len(posts) > 0 && (posts[0].Post.pinnedOnSite() || posts[0].published().After(comments[0].published())):
 			i = 0
 		}
-		merged, lists[i] = append(merged, lists[i][0]), lists[i][1:]
+		merged = append(merged, lists[i][0])
+		lists[i] = lists[i][1:]
 		given[i]++
 	}
 }

@@ -32,7 +32,7 @@ func (s *stage) lookUpsFetchNothing() {
 	s.expect(err, backend.ErrUnknown)
 	_, err = s.Bot.Item(ctx, s.author, s.Dropped)
 	s.expect(err, backend.ErrUnknown)
-	if item := s.on(backend.Remove, s.Comment).Item; !item.Comment || item.Post != fmt.Sprint(s.PostItem.ID) {
+	if item := s.callOn(backend.Remove, s.Comment).Item; !item.Comment || item.Post != fmt.Sprint(s.PostItem.ID) {
 		s.Errorf("the comment: %+v", item)
 	}
 	c := s.call(backend.CommunityBan)
@@ -71,7 +71,7 @@ func TestKnownAccountsSpareTheSearchRation(t *testing.T) {
 		s.pace()
 		s.edit(func() { s.server.Left[double.Search] = 0 })
 		s.account(s.Author)
-		_, err := s.Bot.Item(s.Context(), s.author, s.Unhad.URL)
+		_, err := s.Bot.Item(s.Context(), s.author, s.DroppedItem.URL)
 		s.expectFailure(err, api.Rationed, "too_many_requests")
 	})
 }
@@ -92,18 +92,24 @@ func TestWhoIsStaff(t *testing.T) {
 				s.Errorf("a remote moderator of %s: Staff is %v", community, got)
 			}
 		}
-		for age, want := range map[time.Duration]bool{time.Hour: false, 2 * probation: true} {
+		for age, want := range map[time.Duration]bool{time.Hour: false, 2 * minModeratorAge: true} {
 			var founder *doubles.Account
 			s.edit(func() {
 				name := "founder" + age.String()
-				founder = s.World.AddAccount(doubles.Account{URL: "https://home.test/u/" + name, Name: name, Host: doubles.Domain, Stored: true, Created: time.Now().Add(-age)})
+				founder = s.World.AddAccount(doubles.Account{
+					URL:     "https://home.test/u/" + name,
+					Name:    name,
+					Host:    doubles.Domain,
+					Stored:  true,
+					Created: time.Now().Add(-age),
+				})
 				s.server.Moderates[founder] = doubles.CommunityURL
 			})
 			if p, err := s.Bot.Person(s.Context(), founder.URL); err != nil || p.Staff != want {
 				s.Errorf("a local moderator of %v: Staff is %v, %v", age, p.Staff, err)
 			}
 		}
-		s.intercept("GET "+s.dialect.personPath(), answering(http.StatusBadGateway, ""))
+		s.intercept("GET "+s.dialect.personPath(), answerWith(http.StatusBadGateway, ""))
 		_, err := s.Bot.Account(s.Context(), s.Author, false)
 		s.expectFailure(err, api.Down, "502")
 	})
@@ -125,8 +131,21 @@ func (s *stage) addItems(n int) {
 	s.edit(func() {
 		for i := range n {
 			at := s.CommentItem.Published.Add(time.Duration(i+1) * 2 * time.Microsecond)
-			post := s.World.AddItem(doubles.Item{URL: fmt.Sprint("https://a.test/p/", i), Author: s.Account, Stored: true, Score: 1, Published: at})
-			s.World.AddItem(doubles.Item{URL: fmt.Sprint("https://a.test/c/", i), Author: s.Account, Parent: post, Stored: true, Score: 1, Published: at.Add(time.Microsecond)})
+			post := s.World.AddItem(doubles.Item{
+				URL:       fmt.Sprint("https://a.test/p/", i),
+				Author:    s.Account,
+				Stored:    true,
+				Score:     1,
+				Published: at,
+			})
+			s.World.AddItem(doubles.Item{
+				URL:       fmt.Sprint("https://a.test/c/", i),
+				Author:    s.Account,
+				Parent:    post,
+				Stored:    true,
+				Score:     1,
+				Published: at.Add(time.Microsecond),
+			})
 		}
 	})
 }
@@ -176,7 +195,7 @@ func TestANewItemIsFoundWithoutASearch(t *testing.T) {
 	run(t, every[2:3], func(s *stage) {
 		s.edit(func() { s.server.Left[double.Search] = 0 })
 		for _, link := range []string{s.Post, s.Comment} {
-			if found := s.on(backend.Remove, link).Item; found.URL != link {
+			if found := s.callOn(backend.Remove, link).Item; found.URL != link {
 				s.Errorf("found %+v for %s", found, link)
 			}
 		}

@@ -7,39 +7,39 @@ import (
 	"fedigate/internal/base/clip"
 )
 
-// cursor is how far a feed has been read, by the name of each of its lists. Its JSON
-// form is stored.
-type cursor map[string]*mark
+// cursor records how far a feed has been read. It has a position for each of the feed's lists, by
+// name. Its JSON form is stored.
+type cursor map[string]*position
 
-// mark stands for the ids that have been seen: all up to High, but for the Holes.
-// The server gives out rising ids, but shows them in another order and skips some.
-type mark struct {
+// position records which ids of a list have been seen: all up to High, except those in Holes. The
+// server gives out rising ids, but lists them in another order and skips some.
+type position struct {
 	High id `json:"high"`
-	// Holes are apart, and in rising order.
+	// Holes do not overlap, and are in rising order.
 	Holes []hole `json:"holes,omitempty"`
-	// Page is where a backlog goes on, and Floor is what High was when that began.
+	// Page is the next page of a backlog that is being read. Floor is what High was when that began.
 	Page  string `json:"page,omitempty"`
 	Floor id     `json:"floor,omitempty"`
-	// Sweep is the search through the listing for what is in the long holes.
+	// Sweep is the state of the search for the posts in long holes.
 	Sweep sweep `json:"sweep,omitzero"`
 	// Wait is the Unix time before which the list's extra requests are not made.
 	Wait int64 `json:"wait,omitempty"`
 }
 
-// hole is a range of ids that was passed over at the Unix time Since.
+// hole is a range of ids that the listing skipped. Since is when that was noticed, in Unix time.
 type hole struct {
 	From  id    `json:"from"`
 	To    id    `json:"to"`
 	Since int64 `json:"since"`
-	// Tried is set once they have been asked for, in vain.
+	// Tried is set once the ids have been looked up without success.
 	Tried bool `json:"tried,omitempty"`
-	// Long is set on what may be left by an import, and so is likely to be empty: see sweep.
+	// Long is set on a hole that an import may have left, and that is probably empty: see sweep.
 	Long bool `json:"long,omitempty"`
 }
 
 func (h hole) size() id { return h.To - h.From + 1 }
 
-// part returns the ids from and to of h.
+// part returns a copy of h with a smaller range.
 func (h hole) part(from, to id) hole {
 	h.From, h.To = from, to
 	return h
@@ -50,11 +50,11 @@ func parseCursor(text string) (cursor, error) {
 	if text == "" {
 		return c, nil
 	}
-	sound := json.Unmarshal([]byte(text), &c) == nil && c != nil
+	valid := json.Unmarshal([]byte(text), &c) == nil && c != nil
 	for _, m := range c {
-		sound = sound && m != nil && m.sound()
+		valid = valid && m != nil && m.isValid()
 	}
-	if !sound {
+	if !valid {
 		return nil, refusal("%q is not a cursor of this server", clip.Start(text, 40))
 	}
 	return c, nil
@@ -65,7 +65,8 @@ func (c cursor) String() string {
 	return string(text)
 }
 
-func (m *mark) sound() bool {
+// isValid checks the rules for Holes, which a damaged cursor may break.
+func (m *position) isValid() bool {
 	var last id
 	for _, h := range m.Holes {
 		if h.From <= last || h.To < h.From {
@@ -76,10 +77,10 @@ func (m *mark) sound() bool {
 	return last <= m.High
 }
 
-// take notes n as seen, and reports whether it is new.
-func (m *mark) take(n id, now int64) bool {
+// markSeen records n as seen, and reports whether it is new.
+func (m *position) markSeen(n id, now int64) bool {
 	if n <= m.High {
-		return m.split(n, false)
+		return m.splitHole(n, false)
 	}
 	if n > m.High+1 {
 		m.Holes = append(m.Holes, hole{From: m.High + 1, To: n - 1, Since: now})
@@ -88,13 +89,14 @@ func (m *mark) take(n id, now int64) bool {
 	return true
 }
 
-// split cuts n out of its hole, or with again, leaves it there for a second try. It
-// reports whether n was in one.
-func (m *mark) split(n id, again bool) bool {
+// splitHole takes n out of its hole. If again is true, n stays as a hole of its own, for a second try.
+// It reports whether n was in a hole.
+func (m *position) splitHole(n id, again bool) bool {
 	i := slices.IndexFunc(m.Holes, func(h hole) bool { return h.From <= n && n <= h.To })
 	if i < 0 {
 		return false
 	}
+
 	h := m.Holes[i]
 	var parts []hole
 	if h.From < n {
@@ -106,14 +108,16 @@ func (m *mark) split(n id, again bool) bool {
 	if n < h.To {
 		parts = append(parts, h.part(n+1, h.To))
 	}
+
 	m.Holes = slices.Replace(m.Holes, i, i+1, parts...)
 	return true
 }
 
-// due returns the highest id to ask for, or 0, and whether that try is its last. An id
-// may belong to a transaction that is still open, unless its hole dates from settled or before.
-// The ids of long holes come after all others, and have one try.
-func (m *mark) due(settled int64) (n id, last bool) {
+// nextDue returns the highest id to look up, or 0, and whether this is the last try for it.
+//
+// An id may belong to a transaction that is still open, so the last try is made only once its hole
+// dates from settled or earlier. The ids of long holes come after all others, and get one try.
+func (m *position) nextDue(settled int64) (n id, last bool) {
 	for _, h := range slices.Backward(m.Holes) {
 		old := h.Since <= settled
 		if !h.Long && (old || !h.Tried) {
@@ -126,13 +130,14 @@ func (m *mark) due(settled int64) (n id, last bool) {
 	return n, n != 0
 }
 
-// trim bounds the holes that are not long, and counts the ids that it gives up.
-func (m *mark) trim(holes int, ids id) (lost id) {
+// trim limits the holes that are not long. It returns how many ids it gave up.
+func (m *position) trim(holes int, ids id) (lost id) {
 	return m.trimSome(holes, ids, func(h hole) bool { return !h.Long })
 }
 
-// trimSome keeps the highest ids of the chosen holes, in a bounded number of holes.
-func (m *mark) trimSome(holes int, ids id, chosen func(hole) bool) (lost id) {
+// trimSome limits the chosen holes to a number of holes and of ids, and keeps the highest ids. It
+// returns how many ids it gave up.
+func (m *position) trimSome(holes int, ids id, chosen func(hole) bool) (lost id) {
 	for i, h := range slices.Backward(m.Holes) {
 		if !chosen(h) {
 			continue
@@ -142,9 +147,11 @@ func (m *mark) trimSome(holes int, ids id, chosen func(hole) bool) (lost id) {
 		if holes < 0 {
 			kept = 0
 		}
-		ids, lost = ids-kept, lost+h.size()-kept
+		ids -= kept
+		lost += h.size() - kept
 		m.Holes[i].From = h.To - kept + 1
 	}
+
 	m.Holes = slices.DeleteFunc(m.Holes, func(h hole) bool { return h.size() == 0 })
 	return lost
 }

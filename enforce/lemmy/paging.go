@@ -15,16 +15,16 @@ import (
 )
 
 const (
-	// pageSize is the most that Lemmy allows.
+	// pageSize is the largest that Lemmy allows.
 	pageSize = 50
-	// surePages is how many numbered pages every release serves; 0.19.14 refuses more.
-	surePages = 10
+	// maxSafePages is how many numbered pages every release serves. Lemmy 0.19.14 refuses more.
+	maxSafePages = 10
 )
 
-// The ways in which a listing can fall short. Most callers make do with what they got.
+// These errors mean that a listing is incomplete. Most callers continue with the rows that they got.
 var (
-	errLong   = errors.New("the list is too long to read")
-	errNoList = errors.New("the answer has no list")
+	errListTooLong = errors.New("the list is too long to read")
+	errNoList      = errors.New("the answer has no list")
 )
 
 // listing is a paged route.
@@ -34,20 +34,21 @@ type listing struct {
 	// keys name the lists in an answer. Lemmy 1.0 calls them all "items".
 	keys  []string
 	pages int
-	// byCursor is set if it has next_page before Lemmy 1.0, where all do.
+	// byCursor is set if the route is paged by next_page even before Lemmy 1.0. In 1.0 all routes are.
 	byCursor bool
-	// beside, if set, is a second list, whose pages are added to those of this one.
-	beside *listing
+	// second, if set, is another listing, whose pages are appended to those of this one.
+	second *listing
 }
 
-// pageOf returns one page of a listing, and the name of the next if there may be one.
-// The first is "".
-func pageOf[T any](ctx context.Context, s *server, l listing, page string) (rows []T, next string, err error) {
+// readPage returns one page of a listing, and the name of the next page if there may be one. The first
+// page's name is "".
+func readPage[T any](ctx context.Context, s *server, l listing, page string) (rows []T, next string, err error) {
 	query := url.Values{"limit": {strconv.Itoa(pageSize)}}
 	maps.Copy(query, l.query)
 	if s.dialect == v1 {
 		l.keys, l.byCursor = []string{"items"}, true
 	}
+
 	n := 0
 	if !l.byCursor {
 		n, err = strconv.Atoi(cmp.Or(page, "1"))
@@ -58,14 +59,16 @@ func pageOf[T any](ctx context.Context, s *server, l listing, page string) (rows
 	} else if page != "" {
 		query.Set("page_cursor", page)
 	}
+
 	var answer map[string]json.RawMessage
 	err = s.call(ctx, request{path: l.path, query: query, into: &answer})
-	if n > surePages && s.dialect == v019 && hasTrouble(err, api.Refused) {
-		return nil, "", errLong
+	if n > maxSafePages && s.dialect == v019 && hasKind(err, api.Refused) {
+		return nil, "", errListTooLong
 	}
 	if err != nil {
 		return nil, "", err
 	}
+
 	rows, full, err := rowsOf[T](answer, l)
 	switch {
 	case err != nil, !full && s.dialect != v1:
@@ -74,18 +77,18 @@ func pageOf[T any](ctx context.Context, s *server, l listing, page string) (rows
 	default:
 		next = strconv.Itoa(n + 1)
 	}
-	if err == nil && l.beside != nil {
-		more, after, err := pageOf[T](ctx, s, *l.beside, page)
+	if err == nil && l.second != nil {
+		more, after, err := readPage[T](ctx, s, *l.second, page)
 		return append(rows, more...), cmp.Or(next, after), err
 	}
 	return rows, next, err
 }
 
-// each visits the rows of a listing until visit returns false.
-func each[T any](ctx context.Context, s *server, l listing, visit func(T) bool) error {
+// eachRow visits the rows of a listing until visit returns false.
+func eachRow[T any](ctx context.Context, s *server, l listing, visit func(T) bool) error {
 	page := ""
 	for range l.pages {
-		rows, next, err := pageOf[T](ctx, s, l, page)
+		rows, next, err := readPage[T](ctx, s, l, page)
 		if err != nil {
 			return err
 		}
@@ -99,12 +102,12 @@ func each[T any](ctx context.Context, s *server, l listing, visit func(T) bool) 
 			return nil
 		}
 	}
-	return errLong
+	return errListTooLong
 }
 
-// all returns what it read even if the listing fell short.
-func all[T any](ctx context.Context, s *server, l listing) (rows []T, err error) {
-	err = each(ctx, s, l, func(row T) bool {
+// allRows returns the rows of a listing. With an error, it still returns those that it has read.
+func allRows[T any](ctx context.Context, s *server, l listing) (rows []T, err error) {
+	err = eachRow(ctx, s, l, func(row T) bool {
 		rows = append(rows, row)
 		return true
 	})
@@ -118,22 +121,29 @@ func rowsOf[T any](answer map[string]json.RawMessage, l listing) (all []T, full 
 		var rows []T
 		if raw := answer[key]; raw != nil {
 			if err := json.Unmarshal(raw, &rows); err != nil {
-				return nil, false, &api.Failure{Trouble: api.Flaky, Request: "GET " + l.path, Detail: fmt.Sprint("the answer is not the JSON expected: ", err)}
+				return nil, false, &api.Failure{
+					Trouble: api.Flaky,
+					Request: "GET " + l.path,
+					Detail:  fmt.Sprint("the answer is not the JSON expected: ", err),
+				}
 			}
 		}
 		if rows != nil {
-			all, full, err = append(all, rows...), full || len(rows) >= pageSize, nil
+			all = append(all, rows...)
+			full = full || len(rows) >= pageSize
+			err = nil
 		}
 	}
 	return all, full, err
 }
 
-// short reports whether a listing ended without a failure, but before its end.
-func short(err error) bool { return errors.Is(err, errLong) || errors.Is(err, errNoList) }
+// isIncomplete reports whether a listing ended early although no request failed.
+func isIncomplete(err error) bool { return errors.Is(err, errListTooLong) || errors.Is(err, errNoList) }
 
-// optional drops the error of a listing that only refines a step.
-func optional(err error) error {
-	if short(err) || missing(err) {
+// ignoreMissing returns nil if err only says that a list is incomplete or missing. It is for reads
+// that a step can do without.
+func ignoreMissing(err error) error {
+	if isIncomplete(err) || isMissing(err) {
 		return nil
 	}
 	return err

@@ -9,7 +9,7 @@ import (
 
 // ParentOf implements backend.Threaded. A comment's path lists the comments above it, as in "0.12.34".
 func (s *server) ParentOf(ctx context.Context, reply backend.Item) (backend.Entry, error) {
-	n, err := number(reply.ID)
+	n, err := parseID(reply.ID)
 	if err != nil || !reply.Comment {
 		return backend.Entry{}, backend.ErrUnknown
 	}

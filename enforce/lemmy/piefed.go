@@ -13,17 +13,17 @@ import (
 	"fedigate/internal/web/api"
 )
 
-// piefedKeeps is how long PieFed keeps a removed item, counted from when it was posted
+// piefedRetention is how long PieFed keeps a removed item, counted from when it was posted
 // (delete_old_soft_deleted_content, in its daily maintenance).
-const piefedKeeps = 7 * 24 * time.Hour
+const piefedRetention = 7 * 24 * time.Hour
 
-// leastUndoTime is the shortest time left for an undo in which a removal still counts as reversible.
-const leastUndoTime = 24 * time.Hour
+// minUndoTime is how much time must be left for an undo, for a removal to count as reversible.
+const minUndoTime = 24 * time.Hour
 
-// Prospect implements backend.Limited.
+// Reversibility implements backend.LimitedUndo.
 func (s *server) Prospect(ctx context.Context, item backend.Item) (backend.Prospect, error) {
-	n, err := number(item.ID)
-	at := place{kind: kindOf(item), id: n}
+	n, err := parseID(item.ID)
+	at := pageRef{kind: kindOf(item), id: n}
 	if n == 0 && err == nil {
 		at, err = s.locate(ctx, item.URL)
 	}
@@ -34,17 +34,17 @@ func (s *server) Prospect(ctx context.Context, item backend.Item) (backend.Prosp
 	if err != nil {
 		return backend.Prospect{}, err
 	}
-	return s.prospect(v), nil
+	return s.reversibilityOf(v), nil
 }
 
-func (s *server) prospect(v view) backend.Prospect {
-	erased := v.published().Add(piefedKeeps)
+func (s *server) reversibilityOf(v view) backend.Prospect {
+	erased := v.published().Add(piefedRetention)
 	switch {
 	case s.dialect != piefed, !v.visible(), v.item().ID == 0:
 		return backend.Prospect{}
 	case v.Comment.ID != 0 && !v.MayModerate:
 		return backend.Prospect{Loss: "the gate's account can restore a comment only in a community that it moderates"}
-	case erased.Sub(s.opts.Now()) < leastUndoTime:
+	case erased.Sub(s.opts.Now()) < minUndoTime:
 		return backend.Prospect{Loss: "the server erases a removed item once it is 7 days old"}
 	}
 	return backend.Prospect{Until: erased}
@@ -53,7 +53,7 @@ func (s *server) prospect(v view) backend.Prospect {
 // checkRestorable explains why PieFed will not restore an item. read is the error of reading it.
 func checkRestorable(t target, v view, read error) error {
 	switch {
-	case gone(read):
+	case isNotFound(read):
 		return refusal("the server no longer has it: PieFed erases a removed item 7 days after it was posted")
 	case t.Item.Comment && v.removed() && !v.MayModerate:
 		return refusal("PieFed lets only a moderator of %s restore a comment there, and the gate's account is not one",
@@ -77,16 +77,16 @@ func (s *server) refreshBan(ctx context.Context, person *actor) (err error) {
 		return err
 	}
 	// A look-up by name goes to the database, and fails only for a deleted account.
-	err = s.anonymous(ctx, request{path: "/user", query: url.Values{"username": {person.handle()}}})
-	person.Deleted = gone(err)
-	if hasTrouble(err, api.Refused) {
+	err = s.callAnonymously(ctx, request{path: "/user", query: url.Values{"username": {person.handle()}}})
+	person.Deleted = isNotFound(err)
+	if hasKind(err, api.Refused) {
 		return nil
 	}
 	return err
 }
 
-// isBannedNow uses the fact that a banned actor does not resolve. That says nothing of an
-// applicant, who has no actor yet, so for local accounts it reads the mod log.
+// isBannedNow asks PieFed in a way that avoids its cache: a banned actor does not resolve. An
+// applicant does not resolve either, so for local accounts it reads the mod log.
 func (s *server) isBannedNow(ctx context.Context, person actor) (bool, error) {
 	if person.Local {
 		last, err := s.lastBan(ctx, person.ID)
@@ -95,11 +95,11 @@ func (s *server) isBannedNow(ctx context.Context, person actor) (bool, error) {
 		}
 		return last.banned, err
 	}
-	_, err := s.resolve(ctx, person.url(), s.anonymous)
-	if gone(err) {
+	_, err := s.resolve(ctx, person.url(), s.callAnonymously)
+	if isNotFound(err) {
 		return true, nil
 	}
-	return err != nil && person.Banned, optional(err)
+	return err != nil && person.Banned, ignoreMissing(err)
 }
 
 // addProfiles fills in the bios and banners of local authors, which PieFed leaves out of posts
@@ -133,12 +133,13 @@ func piefedItemList(person id) listing {
 	}
 	posts := listing{path: "/post/list", query: query(), keys: []string{"posts"}}
 	posts.query.Set("nsfw", "Include")
-	posts.beside = &listing{path: "/comment/list", query: query(), keys: []string{"comments"}}
+	posts.second = &listing{path: "/comment/list", query: query(), keys: []string{"comments"}}
 	return posts
 }
 
-// withoutModlog turns the failure of PieFed before 1.6.10, which has no mod log, into ErrUnsupported.
-func withoutModlog(err error) error {
+// unsupportedWithoutModlog returns ErrUnsupported for the failure of PieFed before 1.6.10, which has
+// no mod log.
+func unsupportedWithoutModlog(err error) error {
 	if hasCode(err, notImplemented) {
 		return errors.Join(backend.ErrUnsupported, err)
 	}
@@ -162,8 +163,8 @@ func withFields(bio string, fields *[]profileField) string {
 	return bio
 }
 
-// extras is what only a poll or an event has.
-type extras struct {
+// postExtras holds the fields that only a poll or an event has.
+type postExtras struct {
 	Poll *struct {
 		Choices []struct {
 			Text string `json:"choice_text"`
@@ -178,8 +179,8 @@ type extras struct {
 	} `json:"event"`
 }
 
-// shown returns a poll's choices and an event's links and place.
-func (x extras) shown() (texts []string) {
+// visibleTexts returns a poll's choices and an event's links and place.
+func (x postExtras) visibleTexts() (texts []string) {
 	if x.Poll != nil {
 		for _, choice := range x.Poll.Choices {
 			texts = append(texts, choice.Text)

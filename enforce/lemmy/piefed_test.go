@@ -20,7 +20,7 @@ func (s *stage) appointBot() {
 	}
 }
 
-func (s *stage) prospect(link string) backend.Prospect {
+func (s *stage) reversibilityOf(link string) backend.Prospect {
 	s.Helper()
 	p, err := s.Bot.(backend.Limited).Prospect(s.Context(), backend.Item{URL: link})
 	s.expect(err, nil)
@@ -67,20 +67,20 @@ func TestAnUnbanDoesNotReviveAnAccountThatWasJustDeleted(t *testing.T) {
 
 func TestOnlyAModeratorRestoresOrLocksAComment(t *testing.T) {
 	onPiefed(t, func(s *stage) {
-		if p := s.prospect(s.Comment); !strings.Contains(p.Loss, "moderates") {
+		if p := s.reversibilityOf(s.Comment); !strings.Contains(p.Loss, "moderates") {
 			s.Errorf("the removal is not called final: %+v", p)
 		}
-		s.expectFailure(s.try(s.on(backend.Lock, s.Comment)), api.Refused, "a moderator of the community")
-		removal := s.on(backend.Remove, s.Comment)
+		s.expectFailure(s.try(s.callOn(backend.Lock, s.Comment)), api.Refused, "a moderator of the community")
+		removal := s.callOn(backend.Remove, s.Comment)
 		receipt := s.do(s.Bot, removal)
 		s.expectFailure(s.undo(removal, receipt), api.Refused, "only a moderator of news")
 
 		s.appointBot()
 		s.expect(s.undo(removal, receipt), nil)
-		if p := s.prospect(s.Comment); p.Loss != "" {
+		if p := s.reversibilityOf(s.Comment); p.Loss != "" {
 			s.Errorf("a moderator's removal is called final: %+v", p)
 		}
-		s.do(s.Bot, s.on(backend.Lock, s.Comment))
+		s.do(s.Bot, s.callOn(backend.Lock, s.Comment))
 	})
 }
 
@@ -88,7 +88,7 @@ func TestARemovedPostIsErasedAWeekAfterItWasPosted(t *testing.T) {
 	onPiefed(t, func(s *stage) {
 		const day = 24 * time.Hour
 		s.Wait(5 * day)
-		removal := s.on(backend.Remove, s.Post)
+		removal := s.callOn(backend.Remove, s.Post)
 		receipt := s.do(s.Bot, removal)
 		if want := get(s, &s.PostItem.Published).Add(7 * day); receipt.Prospect.Until.Sub(want).Abs() > time.Second {
 			s.Errorf("it can be undone until %s, want %s", receipt.Prospect.Until, want)
@@ -96,7 +96,7 @@ func TestARemovedPostIsErasedAWeekAfterItWasPosted(t *testing.T) {
 		s.expect(s.undo(removal, receipt), nil)
 
 		s.Wait(day + time.Hour)
-		if p := s.prospect(s.Post); !strings.Contains(p.Loss, "7 days") {
+		if p := s.reversibilityOf(s.Post); !strings.Contains(p.Loss, "7 days") {
 			s.Errorf("with less than a day left, the removal is not called final: %+v", p)
 		}
 		receipt = s.do(s.Bot, removal)
@@ -108,7 +108,7 @@ func TestARemovedPostIsErasedAWeekAfterItWasPosted(t *testing.T) {
 func TestAPostThatPiefedLacksIsUnknown(t *testing.T) {
 	onPiefed(t, func(s *stage) {
 		for _, message := range []string{"", "()"} {
-			s.intercept("GET /post", answering(400, `{"code":400,"message":"`+message+`","status":"Not found"}`))
+			s.intercept("GET /post", answerWith(400, `{"code":400,"message":"`+message+`","status":"Not found"}`))
 			_, err := s.Bot.Find(s.Context(), "https://"+doubles.Domain+"/post/999")
 			s.expect(err, backend.ErrUnknown)
 		}
@@ -142,7 +142,7 @@ func TestAnAuthorsItemsIncludeNSFWPosts(t *testing.T) {
 func TestPiefedWithoutAModlogStillUndoes(t *testing.T) {
 	onPiefed(t, func(s *stage) {
 		set(s, &s.server.NoModlog, true)
-		for _, c := range []backend.Call{s.on(backend.Remove, s.Post), s.call(backend.Ban)} {
+		for _, c := range []backend.Call{s.callOn(backend.Remove, s.Post), s.call(backend.Ban)} {
 			s.expect(s.undo(c, s.do(s.Bot, c)), nil)
 		}
 		_, err := s.Bot.Find(s.Context(), s.Dropped)

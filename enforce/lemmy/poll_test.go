@@ -16,8 +16,8 @@ import (
 	"fedigate/internal/web/api"
 )
 
-// reader follows one feed, by a clock that only the test moves.
-type reader struct {
+// feedReader follows one feed, by a clock that only the test moves.
+type feedReader struct {
 	*stage
 	feed     backend.Op
 	cursor   string
@@ -29,8 +29,8 @@ type reader struct {
 	initial []backend.Entry
 }
 
-func (s *stage) follow(feed backend.Op) *reader {
-	r := &reader{stage: s, feed: feed, start: time.Now().Add(time.Hour)}
+func (s *stage) follow(feed backend.Op) *feedReader {
+	r := &feedReader{stage: s, feed: feed, start: time.Now().Add(time.Hour)}
 	s.Options.Now = func() time.Time { return r.start.Add(time.Duration(r.ahead.Load())) }
 	s.Bot = s.Driver.Open(s.Options)
 	set(s, &s.front, func(w http.ResponseWriter, req *http.Request, next http.Handler) {
@@ -43,10 +43,10 @@ func (s *stage) follow(feed backend.Op) *reader {
 
 func (s *stage) content() backend.Content { return s.Bot }
 
-func (r *reader) wait(d time.Duration) { r.ahead.Add(int64(d)) }
+func (r *feedReader) wait(d time.Duration) { r.ahead.Add(int64(d)) }
 
 // poll reads until there is no More, and counts the requests for that alone.
-func (r *reader) poll() (entries []backend.Entry) {
+func (r *feedReader) poll() (entries []backend.Entry) {
 	r.Helper()
 	r.requests.Store(0)
 	for more := true; more; {
@@ -60,8 +60,8 @@ func (r *reader) poll() (entries []backend.Entry) {
 	return entries
 }
 
-// finds polls, and wants exactly these items, in order.
-func (r *reader) finds(items ...*doubles.Item) {
+// expectNew polls, and wants exactly these items, in order.
+func (r *feedReader) expectNew(items ...*doubles.Item) {
 	r.Helper()
 	r.expectItems(r.poll(), items...)
 	if len(r.gaps) > 0 {
@@ -117,10 +117,17 @@ func (s *stage) unlist(i *doubles.Item) *doubles.Item {
 func TestAnIdlePollMakesOneRequestAList(t *testing.T) {
 	run(t, every[1:2], func(s *stage) {
 		s.writeMany(60, doubles.Item{})
-		for feed, want := range map[backend.Op]int64{backend.Posts: 1, backend.Comments: 1, backend.Communities: 1, backend.Signups: 2, backend.Reports: 3, backend.Restorations: 3} {
+		for feed, want := range map[backend.Op]int64{
+			backend.Posts:        1,
+			backend.Comments:     1,
+			backend.Communities:  1,
+			backend.Signups:      2,
+			backend.Reports:      3,
+			backend.Restorations: 3,
+		} {
 			r := s.follow(feed)
 			before := r.cursor
-			r.finds()
+			r.expectNew()
 			if r.requests.Load() != want || r.cursor != before {
 				s.Errorf("%s: %d requests, from %s to %s", feed, r.requests.Load(), before, r.cursor)
 			}
@@ -132,14 +139,14 @@ func TestAPostFetchedLateIsFoundWhereItIsBuried(t *testing.T) {
 	run(t, every, func(s *stage) {
 		s.writeMany(pageSize, doubles.Item{})
 		r, old := s.follow(backend.Posts), doubles.Item{Published: time.Now().AddDate(-1, 0, 0)}
-		r.finds(s.write(old), s.write(doubles.Item{}))
+		r.expectNew(s.write(old), s.write(doubles.Item{}))
 
 		last := s.write(old) // nothing follows it, so it leaves no hole
-		r.finds()
+		r.expectNew()
 		r.wait(peekAfter)
-		r.finds(last)
-		r.finds()
-		r.finds()
+		r.expectNew(last)
+		r.expectNew()
+		r.expectNew()
 		if r.requests.Load() != 1 {
 			s.Errorf("%d requests once it is idle again", r.requests.Load())
 		}
@@ -147,11 +154,14 @@ func TestAPostFetchedLateIsFoundWhereItIsBuried(t *testing.T) {
 }
 
 func TestAFullPageOfPinnedOrFuturePostsHidesNothing(t *testing.T) {
-	for name, afloat := range map[string]doubles.Item{"pinned": {PinnedOnSite: true}, "future": {Published: time.Now().AddDate(1, 0, 0)}} {
+	for name, afloat := range map[string]doubles.Item{
+		"pinned": {PinnedOnSite: true},
+		"future": {Published: time.Now().AddDate(1, 0, 0)},
+	} {
 		t.Run(name, func(t *testing.T) {
 			run(t, every, func(s *stage) {
 				s.writeMany(pageSize+1, afloat)
-				s.follow(backend.Posts).finds(s.write(doubles.Item{}))
+				s.follow(backend.Posts).expectNew(s.write(doubles.Item{}))
 			})
 		})
 	}
@@ -161,7 +171,7 @@ func TestWhatTheAccountsSettingsHideIsLookedUp(t *testing.T) {
 	run(t, every, func(s *stage) {
 		for feed, item := range map[backend.Op]doubles.Item{backend.Posts: {}, backend.Comments: {Parent: s.PostItem}} {
 			r := s.follow(feed)
-			r.finds(s.unlist(s.write(item)), s.write(item))
+			r.expectNew(s.unlist(s.write(item)), s.write(item))
 		}
 	})
 }
@@ -172,7 +182,7 @@ func TestALocalAuthorInARemoteCommunityIsSeen(t *testing.T) {
 		s.edit(func() { far = s.World.AddCommunity(doubles.Community{URL: "https://a.test/c/far", Name: "far"}) })
 		r := s.follow(backend.Posts)
 		post := s.write(doubles.Item{Author: s.signUp(doubles.Account{Name: "ann"}), Community: far})
-		r.finds(post)
+		r.expectNew(post)
 		b, err := s.content().List(s.Context(), backend.Query{Feed: backend.Posts, Local: true}, "")
 		s.expect(err, nil)
 		if b.Entries[0].Item.URL != post.URL || b.Entries[0].Community != far.URL {
@@ -186,14 +196,14 @@ func TestAnIDThatCommitsLateIsTriedAgainAndThenForgotten(t *testing.T) {
 		r := s.follow(backend.Posts)
 		listed, hidden, never := s.write(doubles.Item{}), s.unlist(s.write(doubles.Item{})), s.write(doubles.Item{})
 		s.edit(func() { listed.Stored, hidden.Stored, never.Stored = false, false, false })
-		r.finds(s.write(doubles.Item{}))
+		r.expectNew(s.write(doubles.Item{}))
 		s.edit(func() { listed.Stored, hidden.Stored = true, true })
-		r.finds(listed)
+		r.expectNew(listed)
 		if r.requests.Load() != 1 {
 			s.Errorf("%d requests while the holes settle", r.requests.Load())
 		}
-		r.wait(settling)
-		r.finds(hidden)
+		r.wait(settleTime)
+		r.expectNew(hidden)
 		if strings.Contains(r.cursor, "holes") {
 			s.Errorf("the cursor is still %s", r.cursor)
 		}
@@ -215,11 +225,11 @@ func TestWhatItsAuthorDeletedIsLeftOutAndWhatIsRemovedIsMarked(t *testing.T) {
 
 func TestABacklogBeyondTheLastPageIsLookedUpWithinTheRation(t *testing.T) {
 	run(t, every[1:2], func(s *stage) {
-		set(s, &s.server.MaxPage, surePages)
+		set(s, &s.server.MaxPage, maxSafePages)
 		r := s.follow(backend.Comments)
-		written := s.writeMany(surePages*pageSize+45, doubles.Item{Parent: s.PostItem})
+		written := s.writeMany(maxSafePages*pageSize+45, doubles.Item{Parent: s.PostItem})
 		entries := r.poll()
-		if r.requests.Load() > 50 || len(entries) != surePages*pageSize+30 {
+		if r.requests.Load() > 50 || len(entries) != maxSafePages*pageSize+30 {
 			s.Errorf("%d requests at once, for %d entries", r.requests.Load(), len(entries))
 		}
 		s.Bot = s.Driver.Open(s.Options) // a restart, which keeps only the cursor
@@ -227,14 +237,14 @@ func TestABacklogBeyondTheLastPageIsLookedUpWithinTheRation(t *testing.T) {
 		slices.SortFunc(entries, func(a, b backend.Entry) int { return strings.Compare(a.Item.URL, b.Item.URL) })
 		slices.SortFunc(written, func(a, b *doubles.Item) int { return strings.Compare(a.URL, b.URL) })
 		s.expectItems(entries, written...)
-		r.finds()
+		r.expectNew()
 	})
 }
 
 func TestTooManyUnlistedIDsAreAGap(t *testing.T) {
 	run(t, every[1:2], func(s *stage) {
 		r := s.follow(backend.Comments)
-		s.burn(2 * maxOwed)
+		s.skipIDs(2 * maxSkippedIDs)
 		comment := s.write(doubles.Item{Parent: s.PostItem})
 		s.expectItems(r.poll(), comment)
 		if len(r.gaps) != 1 || !strings.HasSuffix(r.gaps[0], "comments that the server does not list") {
@@ -247,17 +257,17 @@ func TestAFailedLookUpLosesNothingInSilence(t *testing.T) {
 	run(t, every[1:2], func(s *stage) {
 		r := s.follow(backend.Posts)
 		hidden, shown := s.unlist(s.write(doubles.Item{})), s.write(doubles.Item{})
-		s.intercept("GET /post", answering(http.StatusBadRequest, `{"error":"rate_limit_error"}`))
-		r.finds(shown)
+		s.intercept("GET /post", answerWith(http.StatusBadRequest, `{"error":"rate_limit_error"}`))
+		r.expectNew(shown)
 		_, err := s.content().Poll(s.Context(), backend.Posts, r.cursor)
 		s.expectFailure(err, api.Throttled, "rate_limit_error")
 		set(s, &s.front, nil)
-		r.finds(hidden)
+		r.expectNew(hidden)
 
 		broken := s.unlist(s.write(doubles.Item{}))
-		s.intercept("GET /post", answering(http.StatusInternalServerError, ""))
-		r.finds(s.write(doubles.Item{}))
-		r.wait(settling)
+		s.intercept("GET /post", answerWith(http.StatusInternalServerError, ""))
+		r.expectNew(s.write(doubles.Item{}))
+		r.wait(settleTime)
 		r.poll()
 		if !strings.Contains(strings.Join(r.gaps, "\n"), "the server fails to show post") {
 			s.Errorf("gaps for %d: %q", broken.ID, r.gaps)
@@ -269,7 +279,13 @@ func TestReportsThatAreDealtWithAreLeftOut(t *testing.T) {
 	run(t, lemmies, func(s *stage) {
 		report := func(text string, resolved bool) {
 			s.edit(func() {
-				s.World.AddReport(doubles.Report{By: s.World.Human, About: s.Account, Item: s.PostItem, Text: text, Resolved: resolved})
+				s.World.AddReport(doubles.Report{
+					By:       s.World.Human,
+					About:    s.Account,
+					Item:     s.PostItem,
+					Text:     text,
+					Resolved: resolved,
+				})
 			})
 		}
 		report("old and open", false)
@@ -304,21 +320,21 @@ func TestARestorationCountsOnlyWhileItStands(t *testing.T) {
 func TestAMarkTakesEachIDOnceInAnyOrder(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2)) //nolint:gosec // seeded on purpose
 	for range 200 {
-		m, seen := &mark{}, map[id]bool{}
+		m, seen := &position{}, map[id]bool{}
 		for range 60 {
 			n := id(1 + random.IntN(50))
-			if m.take(n, 0) == seen[n] || !m.sound() {
+			if m.markSeen(n, 0) == seen[n] || !m.isValid() {
 				t.Fatalf("%d after %v: %+v", n, slices.Sorted(maps.Keys(seen)), m)
 			}
 			seen[n] = true
 		}
-		owed, kept := m.High-id(len(seen)), id(0)
+		skipped, kept := m.High-id(len(seen)), id(0)
 		lost := m.trim(3, 4)
 		for _, h := range m.Holes {
 			kept += h.To - h.From + 1
 		}
-		if kept+lost != owed || kept > 4 || len(m.Holes) > 3 || !m.sound() {
-			t.Fatalf("of %d ids it lost %d and kept %+v", owed, lost, m.Holes)
+		if kept+lost != skipped || kept > 4 || len(m.Holes) > 3 || !m.isValid() {
+			t.Fatalf("of %d ids it lost %d and kept %+v", skipped, lost, m.Holes)
 		}
 	}
 }
@@ -339,8 +355,8 @@ func FuzzCursor(f *testing.F) {
 			return
 		}
 		for _, m := range c {
-			m.take(id(n), 0)
-			m.trim(maxHoles, maxOwed)
+			m.markSeen(id(n), 0)
+			m.trim(maxHoles, maxSkippedIDs)
 		}
 		if _, err := parseCursor(c.String()); err != nil {
 			t.Errorf("%s became %s: %v", text, c, err)

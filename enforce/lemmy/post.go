@@ -22,7 +22,7 @@ func (s *server) Local(ctx context.Context, name string) (backend.Account, error
 	var p profile
 	err := s.read(ctx, request{path: s.dialect.personPath(), query: url.Values{"username": {name}}, into: &p})
 	if err != nil {
-		return backend.Account{}, unknown(err)
+		return backend.Account{}, unknownIfMissing(err)
 	}
 	if person := p.PersonView.Person; !person.Local || person.Deleted {
 		return backend.Account{}, backend.ErrUnknown
@@ -30,9 +30,9 @@ func (s *server) Local(ctx context.Context, name string) (backend.Account, error
 	return s.account(p), nil
 }
 
-// reach reads CommunityVisibility, which came with Lemmy 0.19.4 and grew in 1.0. A
-// community that does not say is taken for public.
-func reach(community actor) (_ backend.Visibility, localOnly bool) {
+// communityVisibility reads CommunityVisibility, which came with Lemmy 0.19.4 and has more values in
+// 1.0. A community without it counts as public.
+func communityVisibility(community actor) (_ backend.Visibility, localOnly bool) {
 	if community.Hidden && community.Domain != "" {
 		return backend.Followers, true
 	}
@@ -47,25 +47,33 @@ func reach(community actor) (_ backend.Visibility, localOnly bool) {
 	return backend.Public, false
 }
 
-// staffCommunity looks each time, as a post has the visibility that its community has then.
+// staffCommunity finds the community for a staff post, and checks that it is private enough. The
+// result is not cached, because a post gets the visibility that its community has at that moment.
 func (s *server) staffCommunity(ctx context.Context, c backend.Call) (id, error) {
 	if c.Community == "" || len(c.Draft.Audience) > 0 {
 		return 0, refusal(`a post here goes to a community; set community in place of audience, or use type = "message"`)
 	}
-	found, err := s.lookUp(ctx, c.Community)
+
+	found, err := s.resolveStored(ctx, c.Community)
 	if err != nil {
 		return 0, err
 	}
 	if found.Community.ID == 0 || found.Community.url() != c.Community {
 		return 0, backend.ErrUnknown
 	}
+
 	order := []backend.Visibility{backend.Direct, backend.Followers, backend.Unlisted, backend.Public}
-	visibility, localOnly := reach(found.Community)
+	visibility, localOnly := communityVisibility(found.Community)
 	switch {
 	case slices.Index(order, visibility) > slices.Index(order, c.Draft.Visibility):
-		return 0, refusal(`not posted, as the community is %s; accept that with visibility = %[1]q, or use type = "message"`, visibility)
+		return 0, refusal(
+			`not posted, as the community is %s; accept that with visibility = %[1]q, or use type = "message"`,
+			visibility,
+		)
 	case c.Draft.LocalOnly && !localOnly:
-		return 0, refusal("not posted, as the server does not say that the community is local only; make it so, or leave local_only out")
+		return 0, refusal(
+			"not posted, as the server does not say that the community is local only; make it so, or leave local_only out",
+		)
 	}
 	return found.Community.ID, nil
 }
@@ -75,7 +83,8 @@ func (s *server) staffPost(ctx context.Context, c backend.Call) (backend.Receipt
 	if err != nil {
 		return backend.Receipt{}, err
 	}
-	f := form{CommunityID: community, Name: cut(c.Draft.Title, maxTitle), Body: cut(c.Text, maxBody)}
+
+	f := form{CommunityID: community, Name: truncate(c.Draft.Title, maxTitle), Body: truncate(c.Text, maxBody)}
 	if len([]rune(f.Name)) < minTitle {
 		f.Name = strings.TrimSpace("Notice " + f.Name)
 	}
@@ -85,6 +94,7 @@ func (s *server) staffPost(ctx context.Context, c backend.Call) (backend.Receipt
 	if s.dialect == piefed {
 		f.Title, f.Name = f.Name, ""
 	}
+
 	var answer itemAnswer
 	err = s.call(ctx, request{path: "/post", form: &f, into: &answer})
 	return receiptOf(answer.PostView.Post.ID), err

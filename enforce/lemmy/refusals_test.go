@@ -12,7 +12,7 @@ import (
 
 func TestNothingIsModeratedInARemovedCommunity(t *testing.T) {
 	run(t, lemmies, func(s *stage) {
-		post, comment := s.on(backend.Remove, s.Post), s.on(backend.Remove, s.Comment)
+		post, comment := s.callOn(backend.Remove, s.Post), s.callOn(backend.Remove, s.Comment)
 		receipt := s.do(s.Bot, post)
 		set(s, &s.World.Communities[0].Removed, true)
 		s.expect(s.try(comment), backend.ErrUnknown)
@@ -24,14 +24,15 @@ func TestAnEarlierAdminsPostCannotBeRemoved(t *testing.T) {
 	run(t, every[1:3], func(s *stage) {
 		entry, err := s.Bot.Find(s.Context(), s.write(doubles.Item{Author: s.World.Human}).URL)
 		s.expect(err, nil)
-		s.expectFailure(s.try(backend.Call{Op: backend.Remove, Item: entry.Item, Text: "Spam"}), api.Refused, "made an admin earlier")
+		s.expectFailure(s.try(backend.Call{Op: backend.Remove, Item: entry.Item, Text: "Spam"}), api.Refused,
+			"made an admin earlier")
 	})
 }
 
 func TestABanCanBeLiftedUntilTheServerHasClearedIt(t *testing.T) {
 	run(t, lemmies, func(s *stage) {
 		later := func() time.Time { return time.Now().Add(10 * time.Minute) }
-		ban := until(s.call(backend.Ban), time.Minute)
+		ban := withExpiry(s.call(backend.Ban), time.Minute)
 		receipt := s.do(s.Bot, ban)
 		set(s, &s.World.Now, later)
 		s.Options.Now = later
@@ -57,7 +58,7 @@ func TestSettingsThatHidePostsAreNamed(t *testing.T) {
 
 func TestALockOnARemovedPostIsNotTakenForLifted(t *testing.T) {
 	run(t, every[2:3], func(s *stage) {
-		lock := s.on(backend.Lock, s.Post)
+		lock := s.callOn(backend.Lock, s.Post)
 		receipt := s.do(s.Bot, lock)
 		set(s, &s.PostItem.Removed, true)
 		s.expectFailure(s.undo(lock, receipt), api.Flaky, "restore it first")
@@ -71,7 +72,7 @@ func TestALockOnARemovedPostIsNotTakenForLifted(t *testing.T) {
 
 func TestAThreadIsListedWholeOrNotAtAll(t *testing.T) {
 	run(t, every[2:3], func(s *stage) {
-		thread := backend.Query{Thread: s.on(backend.Remove, s.Post).Item}
+		thread := backend.Query{Thread: s.callOn(backend.Remove, s.Post).Item}
 		old := s.write(doubles.Item{Parent: s.PostItem, Published: time.Now().AddDate(0, 0, -2)})
 		set(s, &s.server.TimeRange, time.Hour)
 		b, err := s.Bot.List(s.Context(), thread, "")

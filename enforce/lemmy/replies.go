@@ -12,20 +12,21 @@ import (
 	"fedigate/internal/web/api"
 )
 
-// ownReply finds the Call's reply among the bot's newest comments, or returns 0.
-// Lemmy 1.0's Idempotency-Key is no use for this: it refuses a repeat even of a
-// request that failed.
+// ownReply finds the Call's reply among the newest comments of the gate's account, or returns 0. Lemmy
+// 1.0's Idempotency-Key cannot do this job, because it refuses to repeat even a request that failed.
 func (s *server) ownReply(ctx context.Context, t target) (id, error) {
-	me, err := s.me(ctx)
+	me, err := s.ownID(ctx)
 	if err != nil {
 		return 0, err
 	}
+
 	parent := "0"
 	if t.Item.Comment {
 		parent = t.item.String()
 	}
+
 	plain := func(text string) string { return strings.TrimSpace(html.UnescapeString(text)) } // 0.18 escapes it
-	text := plain(cut(t.Text, maxBody))
+	text := plain(truncate(t.Text, maxBody))
 	found, err := s.findItem(ctx, me, 1, func(v view) bool {
 		c := v.Comment
 		below := strings.HasSuffix("."+c.Path, "."+parent+"."+c.ID.String())
@@ -37,13 +38,14 @@ func (s *server) ownReply(ctx context.Context, t target) (id, error) {
 	return found.Comment.ID, err
 }
 
-// reply is always distinguished, which is as near as a comment comes to being pinned.
+// reply posts a staff reply. It is always distinguished, because a comment cannot be pinned.
 func (s *server) reply(ctx context.Context, t target) (backend.Receipt, error) {
 	made, err := s.ownReply(ctx, t) // the answer to an earlier try may have been lost
 	if err != nil {
 		return backend.Receipt{}, err
 	}
-	text := cut(t.Text, maxBody)
+
+	text := truncate(t.Text, maxBody)
 	if made == 0 {
 		f := form{PostID: t.post, Content: text}
 		if t.Item.Comment {
@@ -58,25 +60,31 @@ func (s *server) reply(ctx context.Context, t target) (backend.Receipt, error) {
 		}
 		made = answer.CommentView.Comment.ID
 	}
+
 	if made != 0 {
 		r := request{path: "/comment/distinguish", form: &form{CommentID: made, Distinguished: true}}
 		if s.dialect == piefed {
-			r.method, r.path, r.form.Body = http.MethodPut, "/comment", text
+			r.method = http.MethodPut
+			r.path = "/comment"
+			r.form.Body = text
 		}
 		_ = s.call(ctx, r) // the reply stands without its badge
 	}
-	if made != 0 && t.Draft.Locked && !s.dialect.v3() {
-		lock := target{Call: backend.Call{Op: backend.Lock, Item: backend.Item{Comment: true}, Text: "Staff reply"}, item: made}
-		// A further try finds the reply, and makes no second one.
+	if made != 0 && t.Draft.Locked && !s.dialect.isV3() {
+		lock := target{
+			Call: backend.Call{Op: backend.Lock, Item: backend.Item{Comment: true}, Text: "Staff reply"},
+			item: made,
+		}
+		// If locking fails and the Call is tried again, ownReply prevents a second reply.
 		_, err := s.setFlag(ctx, lock, true)
-		if api.AsFailure(err) != nil && !hasTrouble(err, api.Refused) {
+		if api.AsFailure(err) != nil && !hasKind(err, api.Refused) {
 			return receiptOf(made), err
 		}
 	}
 	return receiptOf(made), nil
 }
 
-// delete deletes the bot's own comment or message.
+// delete deletes a comment or a message of the gate's account.
 func (s *server) delete(ctx context.Context, path string, f form) error {
 	f.Deleted = true
 	if s.dialect == v1 {
@@ -106,7 +114,7 @@ func (s *server) message(ctx context.Context, t target) (backend.Receipt, error)
 			Message content `json:"private_message"`
 		} `json:"private_message_view"`
 	}
-	f := form{RecipientID: t.person, Content: cut(t.Text, maxBody)}
+	f := form{RecipientID: t.person, Content: truncate(t.Text, maxBody)}
 	err := s.call(ctx, request{path: "/private_message", form: &f, into: &answer})
 	return receiptOf(answer.View.Message.ID), err
 }

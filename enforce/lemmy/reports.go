@@ -13,15 +13,15 @@ import (
 )
 
 type report struct {
-	ID          id     `json:"id"`
-	CreatorID   id     `json:"creator_id"`
-	PostID      id     `json:"post_id"`
-	CommentID   id     `json:"comment_id"`
-	CommunityID id     `json:"community_id"`
-	Resolved    bool   `json:"resolved"`
-	Reason      string `json:"reason"`
-	Published   stamp  `json:"published"`
-	PublishedAt stamp  `json:"published_at"`
+	ID          id        `json:"id"`
+	CreatorID   id        `json:"creator_id"`
+	PostID      id        `json:"post_id"`
+	CommentID   id        `json:"comment_id"`
+	CommunityID id        `json:"community_id"`
+	Resolved    bool      `json:"resolved"`
+	Reason      string    `json:"reason"`
+	Published   timestamp `json:"published"`
+	PublishedAt timestamp `json:"published_at"`
 }
 
 // reportView has the reporter as its Creator.
@@ -46,8 +46,8 @@ func (s *server) reportKinds() []string {
 	return []string{postKind, commentKind, messageKind}
 }
 
-// reportKind is the kind of the reports on a target. The only ones that are about an
-// account, not an item, are those on its private messages.
+// reportKind returns the kind of the reports on a target. The only reports about an account, rather
+// than an item, are those on its private messages.
 func (t target) reportKind() string {
 	if t.item == 0 {
 		return messageKind
@@ -55,10 +55,11 @@ func (t target) reportKind() string {
 	return t.kind()
 }
 
-// reportList has the newest first. With open, it has only those, and from 0.19 on, the oldest first.
+// reportList lists reports, newest first. If open is true, it lists only unresolved ones, and from
+// Lemmy 0.19 on, oldest first.
 func (s *server) reportList(kind string, open bool) listing {
-	l := listing{path: "/" + kind + "/report/list", keys: []string{kind + "_reports"}, pages: itemPages}
-	l.query = (url.Values{"unresolved_only": {strconv.FormatBool(open)}})
+	l := listing{path: "/" + kind + "/report/list", keys: []string{kind + "_reports"}, pages: maxItemPages}
+	l.query = url.Values{"unresolved_only": {strconv.FormatBool(open)}}
 	if s.dialect == v1 {
 		l.path = "/report/list"
 		l.query.Set("type_", plural(kind))
@@ -69,15 +70,18 @@ func (s *server) reportList(kind string, open bool) listing {
 
 func (s *server) report(ctx context.Context, t target) (backend.Receipt, error) {
 	f := t.itemForm()
-	// Lemmy 1.0 keeps other reports from admins for three days.
-	f.Reason, f.ForAdmins = s.dialect.reason(t.Text), s.dialect == v1
-	if s.dialect == piefed { // by default it would show the author's server the rule that caught it
+	f.Reason = s.dialect.reason(t.Text)
+	f.ForAdmins = s.dialect == v1 // without this, Lemmy 1.0 hides the report from admins for three days
+	// By default PieFed forwards the report, which would show the rule to the author's server.
+	if s.dialect == piefed {
 		f.ReportRemote = new(false)
 	}
+
 	var answer struct {
 		Post    reportView `json:"post_report_view"`
 		Comment reportView `json:"comment_report_view"`
 	}
+
 	err := s.call(ctx, request{path: "/" + t.kind() + "/report", form: &f, into: &answer})
 	if hasCode(err, "couldnt_create_report", "couldnt_create") { // an account can report an item once
 		err = backend.ErrAlready
@@ -85,17 +89,21 @@ func (s *server) report(ctx context.Context, t target) (backend.Receipt, error) 
 	return receiptOf(cmp.Or(answer.Post.OnPost.ID, answer.Comment.OnComment.ID)), err
 }
 
-// openReports returns what it found even if the listing fell short.
+// openReports returns the unresolved reports on a target. With an error, it still returns those that
+// it found.
 func (s *server) openReports(ctx context.Context, t target) (open []report, err error) {
 	kind := t.reportKind()
 	if !slices.Contains(s.reportKinds(), kind) {
 		return nil, nil
 	}
+
 	l := s.reportList(kind, true)
-	if kind == postKind && s.dialect != v018 || kind == commentKind && s.dialect == v019 {
+	canFilter := kind == postKind && s.dialect != v018 || kind == commentKind && s.dialect == v019
+	if canFilter {
 		maps.Copy(l.query, t.itemQuery())
 	}
-	err = each(ctx, s, l, func(v reportView) bool {
+
+	err = eachRow(ctx, s, l, func(v reportView) bool {
 		r := v.report()
 		about := cmp.Or(r.CommentID, r.PostID, r.CommunityID, v.MessageCreator.ID)
 		if about == cmp.Or(t.item, t.person) && !r.Resolved {
@@ -107,20 +115,26 @@ func (s *server) openReports(ctx context.Context, t target) (open []report, err 
 }
 
 func (s *server) setResolved(ctx context.Context, t target, report id, resolved bool) error {
-	return s.call(ctx, request{method: http.MethodPut, path: "/" + t.reportKind() + "/report/resolve", form: &form{ReportID: report, Resolved: &resolved}})
+	return s.call(ctx, request{
+		method: http.MethodPut,
+		path:   "/" + t.reportKind() + "/report/resolve",
+		form:   &form{ReportID: report, Resolved: &resolved},
+	})
 }
 
-// resolveReports returns, beside a failure, those that it had resolved by then.
+// resolveReports resolves the open reports on a target. After a failure, the receipt lists those
+// resolved so far.
 func (s *server) resolveReports(ctx context.Context, t target) (r backend.Receipt, err error) {
 	open, err := s.openReports(ctx, t)
 	switch {
-	case err != nil && !short(err):
+	case err != nil && !isIncomplete(err):
 		return r, err
 	case len(open) == 0 && err != nil:
 		return r, refusal("the open reports: %v", err)
 	case len(open) == 0:
 		return r, backend.ErrAlready
 	}
+
 	for _, report := range open {
 		if err := s.setResolved(ctx, t, report.ID, true); err != nil {
 			return r, err
@@ -134,10 +148,12 @@ func (s *server) reopenReports(ctx context.Context, t target, resolved []id) err
 	if len(resolved) == 0 {
 		return refusal("there is no record of which reports were resolved")
 	}
+
 	open, err := s.openReports(ctx, t)
-	if optional(err) != nil {
+	if ignoreMissing(err) != nil {
 		return err
 	}
+
 	outcome := backend.ErrAlready
 	for _, one := range resolved {
 		if slices.ContainsFunc(open, func(r report) bool { return r.ID == one }) {
@@ -151,21 +167,23 @@ func (s *server) reopenReports(ctx context.Context, t target, resolved []id) err
 	return outcome
 }
 
-// withdrawReport resolves the bot's report, as none can be deleted.
+// withdrawReport resolves the gate's own report, because reports cannot be deleted.
 func (s *server) withdrawReport(ctx context.Context, t target, made []id) error {
-	me, err := s.me(ctx)
+	me, err := s.ownID(ctx)
 	if err != nil {
 		return err
 	}
+
 	open, err := s.openReports(ctx, t)
 	i := slices.IndexFunc(open, func(r report) bool { return slices.Contains(made, r.ID) || me != 0 && r.CreatorID == me })
 	if i >= 0 {
 		return s.setResolved(ctx, t, open[i].ID, true)
 	}
+
 	switch {
 	case err == nil:
 		return backend.ErrAlready
-	case optional(err) != nil:
+	case ignoreMissing(err) != nil:
 		return err
 	case len(made) == 0:
 		return refusal("there is no record of the report, and it is not listed")

@@ -63,7 +63,7 @@ func TestOneLoginServesAllCallersAndRestarts(t *testing.T) {
 func TestADeadTokenIsNotTakenForAMissingObject(t *testing.T) {
 	run(t, every, func(s *stage) {
 		s.withPassword(doubles.BotName, doubles.BotPassword)
-		c := s.on(backend.Remove, s.Post)
+		c := s.callOn(backend.Remove, s.Post)
 		s.do(s.Human, c)
 		s.expect(s.self(), nil)
 		s.endSessions()
@@ -134,7 +134,7 @@ func TestABadTokenIsUnauthorized(t *testing.T) {
 
 func TestErrorsHoldNoSecret(t *testing.T) {
 	run(t, every, func(s *stage) {
-		set(s, &s.front, answering(http.StatusBadRequest, "cannot read "+doubles.BotToken+" or "+doubles.BotPassword))
+		set(s, &s.front, answerWith(http.StatusBadRequest, "cannot read "+doubles.BotToken+" or "+doubles.BotPassword))
 		if err := s.self(); err == nil || strings.Contains(err.Error(), doubles.BotToken) {
 			s.Errorf("with a token: %v", err)
 		}

@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// accountSettings are those of the gate's account that keep items out of the server's lists.
+// accountSettings are the settings of the gate's account that hide items from the server's lists.
 type accountSettings struct {
 	View struct {
 		User struct {
@@ -38,25 +38,29 @@ func (a accountSettings) changesNeeded() (changes []string) {
 	if len(a.Languages) > 0 {
 		changes = append(changes, "select all languages")
 	}
-	if len(a.People)+len(a.Communities)+len(a.Servers)+len(a.ServersPeople)+len(a.ServersCommunities)+len(a.Keywords) > 0 {
+	serverBlocks := len(a.Servers) + len(a.ServersPeople) + len(a.ServersCommunities)
+	if len(a.People)+len(a.Communities)+len(a.Keywords)+serverBlocks > 0 {
 		changes = append(changes, "remove its blocks")
 	}
 	return changes
 }
 
-// CheckSettings implements backend.SettingsChecker. A new account hides NSFW posts, and then
-// a ban leaves those of a spammer up without a word.
+// CheckSettings implements backend.SettingsChecker. A new account hides NSFW posts, so a ban with
+// remove_all would silently leave a spammer's NSFW posts up.
 func (s *server) CheckSettings(ctx context.Context) error {
-	if s.opts.Token == "" && s.selfID.Load() == 0 { // logins are rationed, so this is not worth one
+	// The server allows few logins, and this check is not worth one.
+	if s.opts.Token == "" && s.selfID.Load() == 0 {
 		return nil
 	}
+
 	var a accountSettings
 	r := request{path: s.dialect.pick("/site", "/account", "/user/me"), into: &a}
-	if s.dialect.v3() {
+	if s.dialect.isV3() {
 		r.into = &struct {
 			MyUser *accountSettings `json:"my_user"`
 		}{&a}
 	}
+
 	if err := s.call(ctx, r); err != nil {
 		return fmt.Errorf("the account's settings could not be read: %w", err)
 	}

@@ -17,9 +17,9 @@ import (
 
 const (
 	applicationPath = "/admin/registration_application"
-	// sweepEvery is how often all the pending applications are read.
-	sweepEvery = 10 * time.Minute
-	// searchPause lets the server's ration of searches, 60 in ten minutes, recover.
+	// rereadPendingEvery is how often all pending applications are read.
+	rereadPendingEvery = 10 * time.Minute
+	// searchPause lets the server's limit on searches, 60 in ten minutes, recover.
 	searchPause = 5 * time.Minute
 )
 
@@ -32,7 +32,8 @@ type application struct {
 	User    localUser `json:"creator_local_user"`
 	Creator actor     `json:"creator"`
 
-	// PieFed's has no id of its own, and is listed only while it is pending.
+	// These are PieFed's fields. Its applications have no id of their own, and are listed only while
+	// pending.
 	UserID id     `json:"user_id"`
 	Answer string `json:"answer"`
 	Email  string `json:"email"`
@@ -44,9 +45,11 @@ func (a application) person() id { return cmp.Or(a.Creator.ID, a.UserID) }
 
 func (a application) pending() bool { return a.id() != 0 && a.Row.AdminID == 0 && !a.User.Accepted }
 
-// applicant adds to p what its application says, if it has one.
-func (s *server) applicant(p backend.Person, a application) backend.Person {
-	p.Email, p.Answer, p.Pending = cmp.Or(a.User.Email, a.Email, p.Email), s.plain(cmp.Or(a.Row.Answer, a.Answer)), a.pending()
+// withApplication returns p with the details of its application, which may be the zero value.
+func (s *server) withApplication(p backend.Person, a application) backend.Person {
+	p.Email = cmp.Or(a.User.Email, a.Email, p.Email)
+	p.Answer = s.plainText(cmp.Or(a.Row.Answer, a.Answer))
+	p.Pending = a.pending()
 	p.IP, _ = netip.ParseAddr(a.IP) // only PieFed has it
 	if a.Row.ID != 0 {
 		p.Application = a.Row.ID.String()
@@ -57,16 +60,21 @@ func (s *server) applicant(p backend.Person, a application) backend.Person {
 func (s *server) signup(who actor, email string, a application) backend.Entry {
 	p := s.person(who)
 	p.Email = email
-	return backend.Entry{Kind: inspect.KindSignup, Author: s.applicant(p, a), Published: p.Created, Markup: backend.Markdown}
+	return backend.Entry{
+		Kind:      inspect.KindSignup,
+		Author:    s.withApplication(p, a),
+		Published: p.Created,
+		Markup:    backend.Markdown,
+	}
 }
 
-// applications lists the newest first. With pending, it may leave out the others and
-// turn the order round; Lemmy 1.0 would then fail to page.
+// applications lists applications, newest first. If pending is true, the server may leave out the
+// decided ones and reverse the order. Lemmy 1.0 is not asked to, because its paging then fails.
 func (s *server) applications(pending bool) listing {
-	l := listing{path: applicationPath + "/list", keys: []string{"registration_applications"}, pages: surePages}
+	l := listing{path: applicationPath + "/list", keys: []string{"registration_applications"}, pages: maxSafePages}
 	if s.dialect == piefed {
 		l.keys, l.query = []string{"registrations"}, url.Values{"pending_only": {"true"}}
-	} else if pending && s.dialect.v3() {
+	} else if pending && s.dialect.isV3() {
 		l.query = url.Values{"unread_only": {"true"}}
 	}
 	return l
@@ -81,35 +89,39 @@ func (s *server) readApplication(ctx context.Context, person id) (application, e
 		View application `json:"registration_application"`
 	}
 	err := s.call(ctx, request{path: applicationPath, query: url.Values{"person_id": {person.String()}}, into: &answer})
-	if gone(err) {
+	if isNotFound(err) {
 		err = nil
-	} else if missing(err) {
+	} else if isMissing(err) {
 		err = backend.ErrUnsupported
 	}
 	return answer.View, err
 }
 
-// findApplication returns a zero application if there is none. It may also for one that is decided.
+// findApplication returns a person's application, or the zero value if there is none. It may also
+// return the zero value for one that is already decided.
 func (s *server) findApplication(ctx context.Context, person id) (application, error) {
 	found, err := s.readApplication(ctx, person)
 	if !errors.Is(err, backend.ErrUnsupported) {
 		return found, err
 	}
+
 	visit := func(a application) bool {
 		if a.person() == person {
 			found = a
 		}
 		return found.id() == 0
 	}
-	err = each(ctx, s, s.applications(true), visit)
-	if errors.Is(err, errLong) && s.dialect == v019 {
-		err = each(ctx, s, s.applications(false), visit)
+
+	err = eachRow(ctx, s, s.applications(true), visit)
+	if errors.Is(err, errListTooLong) && s.dialect == v019 {
+		err = eachRow(ctx, s, s.applications(false), visit)
 	}
-	return found, optional(err)
+	return found, ignoreMissing(err)
 }
 
-// decide reads first, as Lemmy would overrule a moderator and send a second e-mail.
-func (s *server) decide(ctx context.Context, t target) error {
+// decideApplication approves or denies an application. It reads the state first, because Lemmy would
+// overrule a moderator and send a second e-mail.
+func (s *server) decideApplication(ctx context.Context, t target) error {
 	a, err := s.findApplication(ctx, t.person)
 	switch {
 	case err != nil:
@@ -126,16 +138,18 @@ func (s *server) decide(ctx context.Context, t target) error {
 	return s.call(ctx, request{method: http.MethodPut, path: applicationPath + "/approve", form: &f})
 }
 
-// signups follows two lists: with open sign-up, nobody has an application.
+// signups polls both applications and users, because with open sign-up nobody has an application.
 func (p *poll) signups(ctx context.Context) error {
 	applications, err := p.newApplications(ctx)
 	if err != nil {
 		return err
 	}
+
 	people, err := p.newPeople(ctx)
 	if err != nil {
 		return err
 	}
+
 	applied := map[id]application{}
 	for _, a := range applications {
 		applied[a.person()] = a
@@ -151,6 +165,7 @@ func (p *poll) signups(ctx context.Context) error {
 		}
 		p.addSignup(a.Creator, "", a)
 	}
+
 	asked := 0
 	for _, v := range people {
 		a, known := applied[v.Person.ID]
@@ -159,7 +174,7 @@ func (p *poll) signups(ctx context.Context) error {
 		}
 		// An application is listed only once its e-mail address is verified. Reading
 		// it now makes this entry the same as that later one.
-		if !known && asked < pollLookUps {
+		if !known && asked < maxPollLookUps {
 			asked++
 			a, err = p.readApplication(ctx, v.Person.ID)
 			if err != nil && !errors.Is(err, backend.ErrUnsupported) {
@@ -168,6 +183,7 @@ func (p *poll) signups(ctx context.Context) error {
 		}
 		p.addSignup(v.Person, v.LocalUser.Email, a)
 	}
+
 	slices.SortFunc(p.batch.Entries, func(a, b backend.Entry) int { // by id, for those of the same instant
 		return cmp.Or(len(a.Author.ID)-len(b.Author.ID), cmp.Compare(a.Author.ID, b.Author.ID))
 	})
@@ -180,15 +196,17 @@ func (p *poll) addSignup(who actor, email string, a application) {
 	}
 }
 
-// newApplications also sweeps up those that turn up far down the list, as each stands
-// where it was made, however late its e-mail address is verified.
+// newApplications returns the applications that have not been seen. From time to time it reads all
+// pending ones: an application is listed only once its e-mail address is verified, but at the position
+// of its creation, which may be far down the list.
 func (p *poll) newApplications(ctx context.Context) ([]application, error) {
 	st := stream[application]{listing: p.applications(false), name: "applications", id: application.id}
 	first := p.cursor[st.name] == nil
-	fresh, err := st.follow(ctx, p)
+	fresh, err := st.readNew(ctx, p)
 	if err != nil {
 		return nil, err
 	}
+
 	m := p.cursor[st.name]
 	if first && m.High > 0 {
 		m.Holes = []hole{{From: 1, To: m.High, Since: p.now.Unix()}}
@@ -196,17 +214,20 @@ func (p *poll) newApplications(ctx context.Context) ([]application, error) {
 	if p.now.Unix() < m.Wait {
 		return fresh, nil
 	}
-	m.Wait = p.now.Add(sweepEvery).Unix()
-	rows, err := all[application](ctx, p.server, p.applications(true))
-	if first && errors.Is(err, errLong) && p.dialect != v1 {
+
+	m.Wait = p.now.Add(rereadPendingEvery).Unix()
+	rows, err := allRows[application](ctx, p.server, p.applications(true))
+	if first && errors.Is(err, errListTooLong) && p.dialect != v1 {
 		p.batch.Gap = "more pending applications than the server lists"
 	}
+
 	rows = slices.DeleteFunc(rows, func(a application) bool { return !a.pending() })
-	return append(fresh, st.unseen(p, m, rows)...), optional(err)
+	return append(fresh, st.unseen(p, m, rows)...), ignoreMissing(err)
 }
 
-// newPeople searches for everyone, where no route lists users. Before 0.19.4 that
-// takes in other servers' users, who stand where their own age puts them.
+// newPeople returns the users that have not been seen. Before Lemmy 1.0 no route lists users, so it
+// searches for the empty text. Before 0.19.4 the results include remote users, sorted by their own
+// age.
 func (p *poll) newPeople(ctx context.Context) ([]view, error) {
 	st := stream[view]{name: "users", id: func(v view) id { return v.Person.ID }}
 	st.listing = listing{path: "/admin/users", query: url.Values{"sort": {"new"}}}
@@ -214,21 +235,35 @@ func (p *poll) newPeople(ctx context.Context) ([]view, error) {
 		query := url.Values{"q": {""}, "type_": {"Users"}, "listing_type": {"Local"}, "sort": {"New"}}
 		st.listing = listing{path: "/search", query: query, keys: []string{"users"}}
 	}
-	var before *mark
+
+	var before *position
 	m := p.cursor[st.name]
-	if m != nil && (p.now.Unix() < m.Wait || p.dialect != v1 && m.Page == "" && !p.hasRoom(ctx, st.path)) {
-		return nil, nil
-	}
 	if m != nil {
-		before = &mark{High: m.High, Holes: slices.Clone(m.Holes), Page: m.Page, Floor: m.Floor, Wait: p.now.Add(searchPause).Unix()}
+		if p.now.Unix() < m.Wait {
+			return nil, nil
+		}
+		startsSearch := p.dialect != v1 && m.Page == ""
+		if startsSearch && !p.hasRoom(ctx, st.path) {
+			return nil, nil
+		}
+		before = &position{
+			High:  m.High,
+			Holes: slices.Clone(m.Holes),
+			Page:  m.Page,
+			Floor: m.Floor,
+			Wait:  p.now.Add(searchPause).Unix(),
+		}
 	}
-	people, err := st.follow(ctx, p)
-	if hasTrouble(err, api.Refused) {
+
+	people, err := st.readNew(ctx, p)
+	if hasKind(err, api.Refused) {
 		p.batch.Gap = "users without an application, as the server refuses " + st.path
-	} else if !hasTrouble(err, api.Rationed) {
+	} else if !hasKind(err, api.Rationed) {
 		return people, err
 	}
-	if before != nil { // the applications need not wait for it
+
+	// Go back to the earlier position and report no error, so that the applications are not delayed.
+	if before != nil {
 		p.cursor[st.name] = before
 	}
 	return nil, nil

@@ -14,11 +14,11 @@ import (
 	double "fedigate/internal/testing/doubles/lemmy"
 )
 
-func applicantCalled(name string) doubles.Account {
+func newApplicant(name string) doubles.Account {
 	return doubles.Account{Name: name, Email: name + "@mail.test", Answer: "Hello", Applied: true, Pending: true}
 }
 
-func (r *reader) meets(names ...string) []backend.Entry {
+func (r *feedReader) expectSignups(names ...string) []backend.Entry {
 	r.Helper()
 	var got []string
 	entries := r.poll()
@@ -38,10 +38,10 @@ func TestOpenSignUpsAreFoundWithoutAnApplication(t *testing.T) {
 		s.edit(func() {
 			s.World.AddAccount(doubles.Account{URL: "https://a.test/u/far", Name: "far", Host: "a.test", Stored: true})
 		})
-		if p := r.meets("ann")[0].Author; p.Pending || (p.Email != "") != (s.dialect == v1) {
+		if p := r.expectSignups("ann")[0].Author; p.Pending || (p.Email != "") != (s.dialect == v1) {
 			s.Errorf("%+v", p)
 		}
-		r.meets()
+		r.expectSignups()
 	})
 }
 
@@ -51,13 +51,13 @@ func TestSignUpsOfOneInstantComeInTheOrderOfTheirIDs(t *testing.T) {
 		s.signUp(doubles.Account{Name: "ann", Created: now})
 		s.signUp(doubles.Account{Name: "bob", Created: now, Pending: true})
 		s.signUp(doubles.Account{Name: "cem", Created: now})
-		r.meets("ann", "bob", "cem")
+		r.expectSignups("ann", "bob", "cem")
 	})
 }
 
 func TestOnlyPendingApplicationsComeAtTheStart(t *testing.T) {
 	run(t, every, func(s *stage) {
-		s.signUp(applicantCalled("waiting"))
+		s.signUp(newApplicant("waiting"))
 		for i := range pageSize {
 			s.signUp(doubles.Account{Name: fmt.Sprint("member", i), Applied: true})
 		}
@@ -65,22 +65,22 @@ func TestOnlyPendingApplicationsComeAtTheStart(t *testing.T) {
 		if len(r.initial) != 1 || r.initial[0].Author.Name != "waiting" {
 			s.Errorf("%+v", r.initial)
 		}
-		r.wait(sweepEvery)
-		r.meets()
+		r.wait(rereadPendingEvery)
+		r.expectSignups()
 	})
 }
 
 func TestAnApplicationVerifiedLateIsFoundFarDownTheList(t *testing.T) {
 	run(t, every, func(s *stage) {
-		late := s.signUp(applicantCalled("late"))
+		late := s.signUp(newApplicant("late"))
 		s.edit(func() { s.server.Unverified[late] = true })
 		for i := range pageSize {
-			s.signUp(applicantCalled(fmt.Sprint("prompt", i)))
+			s.signUp(newApplicant(fmt.Sprint("prompt", i)))
 		}
 		r := s.follow(backend.Signups)
 		s.edit(func() { clear(s.server.Unverified) })
-		r.wait(sweepEvery)
-		if p := r.meets("late")[0].Author; !p.Pending || p.Answer != "Hello" {
+		r.wait(rereadPendingEvery)
+		if p := r.expectSignups("late")[0].Author; !p.Pending || p.Answer != "Hello" {
 			s.Errorf("%+v", p)
 		}
 	})
@@ -88,11 +88,11 @@ func TestAnApplicationVerifiedLateIsFoundFarDownTheList(t *testing.T) {
 
 func TestAnApplicantIsTheSameBeforeAndAfterVerifying(t *testing.T) {
 	run(t, every[1:3], func(s *stage) {
-		r, a := s.follow(backend.Signups), s.signUp(applicantCalled("ann"))
+		r, a := s.follow(backend.Signups), s.signUp(newApplicant("ann"))
 		s.edit(func() { s.server.Unverified[a] = true })
-		before := r.meets("ann")
+		before := r.expectSignups("ann")
 		s.edit(func() { clear(s.server.Unverified) })
-		if after := r.meets("ann"); !reflect.DeepEqual(before, after) {
+		if after := r.expectSignups("ann"); !reflect.DeepEqual(before, after) {
 			s.Errorf("%+v, then %+v", before, after)
 		}
 	})
@@ -101,9 +101,9 @@ func TestAnApplicantIsTheSameBeforeAndAfterVerifying(t *testing.T) {
 func TestAnEarlyReleaseOf019FindsApplicationsInTheList(t *testing.T) {
 	run(t, every[1:2], func(s *stage) {
 		set(s, &s.server.Early, true)
-		r, a := s.follow(backend.Signups), s.signUp(applicantCalled("ann"))
+		r, a := s.follow(backend.Signups), s.signUp(newApplicant("ann"))
 		s.signUp(doubles.Account{Name: "bob"})
-		s.do(s.Bot, backend.Call{Op: backend.Approve, Account: r.meets("ann", "bob")[0].Author.Account, Text: "Welcome"})
+		s.do(s.Bot, backend.Call{Op: backend.Approve, Account: r.expectSignups("ann", "bob")[0].Author.Account, Text: "Welcome"})
 		if get(s, &a.Pending) {
 			s.Error("it is still pending")
 		}
@@ -116,16 +116,16 @@ func TestApplicationsGoOnWithoutTheSearch(t *testing.T) {
 		r := s.follow(backend.Signups)
 		s.edit(func() { s.server.Left[double.Search] = 0 })
 		s.signUp(doubles.Account{Name: "open"})
-		s.signUp(applicantCalled("ann"))
-		r.meets("ann")
+		s.signUp(newApplicant("ann"))
+		r.expectSignups("ann")
 		s.edit(func() { clear(s.server.Left) })
-		r.meets()
+		r.expectSignups()
 		r.wait(searchPause)
-		r.meets("open", "ann")
+		r.expectSignups("open", "ann")
 
-		s.intercept("GET /search", answering(http.StatusNotFound, ""))
-		s.signUp(applicantCalled("bob"))
-		r.meets("bob")
+		s.intercept("GET /search", answerWith(http.StatusNotFound, ""))
+		s.signUp(newApplicant("bob"))
+		r.expectSignups("bob")
 		if len(r.gaps) != 1 || !strings.Contains(r.gaps[0], "the server refuses /search") {
 			s.Errorf("gaps: %q", r.gaps)
 		}
@@ -141,7 +141,7 @@ func TestPollingLeavesAThirdOfTheSearchesToActions(t *testing.T) {
 		s.edit(func() { s.server.Left[double.Search] = ration })
 		for range 10 * time.Minute / every {
 			r.wait(every)
-			r.meets()
+			r.expectSignups()
 		}
 		s.edit(func() {
 			if left := s.server.Left[double.Search]; left < ration/3 {
@@ -150,6 +150,6 @@ func TestPollingLeavesAThirdOfTheSearchesToActions(t *testing.T) {
 		})
 		s.signUp(doubles.Account{Name: "ann"})
 		r.wait(time.Minute)
-		r.meets("ann")
+		r.expectSignups("ann")
 	})
 }

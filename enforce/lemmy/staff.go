@@ -16,31 +16,34 @@ func (s *server) moderators(ctx context.Context, community id) (mods []backend.A
 	for _, m := range answer.Moderators {
 		mods = append(mods, s.person(m.Moderator).Account)
 	}
-	return mods, unknown(err)
+	return mods, unknownIfMissing(err)
 }
 
 func (s *server) Moderators(ctx context.Context, community backend.Item) ([]backend.Account, error) {
-	n, err := number(community.ID)
+	n, err := parseID(community.ID)
 	if err != nil {
 		return nil, err
 	}
 	if !community.Group {
 		return nil, backend.ErrUnknown
 	}
+
 	mods, err := s.moderators(ctx, n)
 	if err != nil {
 		return nil, err
 	}
-	const most = 20
-	mods = mods[:min(most, len(mods))]
+
+	const maxModerators = 20
+	mods = mods[:min(maxModerators, len(mods))]
 	for i, mod := range mods {
-		person, _ := number(mod.ID) // it was made from a number
+		person, _ := parseID(mod.ID) // it was made from a number
 		p, err := s.profile(ctx, person)
 		if err != nil {
 			return nil, err
 		}
 		p.Moderates = slices.DeleteFunc(p.Moderates, func(m view) bool { return m.Community.ID == n })
-		mods[i].Staff, mods[i].Banned = p.staff(s.opts.Now()), s.account(p).Banned
+		mods[i].Staff = p.isStaff(s.opts.Now())
+		mods[i].Banned = s.account(p).Banned
 	}
 	return mods, nil
 }
@@ -54,7 +57,8 @@ func (s *server) setModerator(ctx context.Context, t target, on bool) error {
 	if err != nil {
 		return err
 	}
-	if slices.ContainsFunc(mods, func(a backend.Account) bool { return a.ID == t.person.String() }) == on {
+	isModerator := slices.ContainsFunc(mods, func(a backend.Account) bool { return a.ID == t.person.String() })
+	if isModerator == on {
 		return backend.ErrAlready
 	}
 	return s.post(ctx, "/community/mod", form{CommunityID: community, PersonID: t.person, Added: &on})
@@ -68,7 +72,7 @@ func (s *server) setAdmin(ctx context.Context, t target, on bool) error {
 	case p.PersonView.Person.ID == 0:
 	case !p.PersonView.Person.Local:
 		return refusal("only one of the server's own users can be an admin")
-	case p.admin() == on:
+	case p.isAdmin() == on:
 		return backend.ErrAlready
 	}
 	return s.post(ctx, "/admin/add", form{PersonID: t.person, Added: &on})

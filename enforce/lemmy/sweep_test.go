@@ -8,8 +8,8 @@ import (
 	"fedigate/internal/testing/doubles"
 )
 
-// burn uses up ids, as an import of posts that the server has already does.
-func (s *stage) burn(ids int) {
+// skipIDs uses up ids, as an import of posts that the server has already does.
+func (s *stage) skipIDs(ids int) {
 	s.edit(func() {
 		for range ids {
 			s.World.NextID()
@@ -26,11 +26,11 @@ func TestImportsHideNoPostAndRaiseNoAlert(t *testing.T) {
 		var requests int64
 		for round := range rounds {
 			if round < rounds-20 {
-				s.burn(20)
+				s.skipIDs(20)
 				if round%10 == 0 { // one that the import brings back, and that stands pages deep
 					wanted[s.write(doubles.Item{Published: time.Now().AddDate(0, 0, -1)}).URL] = true
 				}
-				s.burn(30)
+				s.skipIDs(30)
 				wanted[s.write(doubles.Item{}).URL] = true
 				if round%10 == 5 {
 					wanted[s.unlist(s.write(doubles.Item{})).URL] = true
@@ -61,14 +61,14 @@ func TestALongRunOfHiddenPostsIsStillLookedUp(t *testing.T) {
 		for _, post := range hidden {
 			s.unlist(post)
 		}
-		r.finds(s.write(doubles.Item{}))
-		r.wait(settling)
-		r.finds(hidden...)
+		r.expectNew(s.write(doubles.Item{}))
+		r.wait(settleTime)
+		r.expectNew(hidden...)
 	})
 }
 
 func TestOnlyLongHolesThatWereNeverSweptCountAsLost(t *testing.T) {
-	m := &mark{}
+	m := &position{}
 	for n := range id(2*maxHoles + 3) {
 		m.Holes = append(m.Holes, hole{From: 100*n + 1, To: 100*n + 50, Long: true})
 	}
@@ -76,7 +76,7 @@ func TestOnlyLongHolesThatWereNeverSweptCountAsLost(t *testing.T) {
 		t.Errorf("before a sweep, %d ids are lost", lost)
 	}
 	m.Sweep.Done = m.Holes[len(m.Holes)-1].To
-	if lost := m.trimLong(); lost != 0 || len(m.Holes) != maxOwed/50 {
+	if lost := m.trimLong(); lost != 0 || len(m.Holes) != maxSkippedIDs/50 {
 		t.Errorf("after a sweep, %d ids are lost and %d holes kept", lost, len(m.Holes))
 	}
 }

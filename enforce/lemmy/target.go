@@ -14,8 +14,8 @@ type id int64
 
 func (i id) String() string { return strconv.FormatInt(int64(i), 10) }
 
-// number reads a stored id; "" is 0.
-func number(text string) (id, error) {
+// parseID reads a stored id. The empty string is 0.
+func parseID(text string) (id, error) {
 	n, err := strconv.ParseInt(cmp.Or(text, "0"), 10, 64)
 	if err != nil || n < 0 {
 		return 0, refusal("%q is not an id of this server", clip.Start(text, 40))
@@ -23,11 +23,11 @@ func number(text string) (id, error) {
 	return id(n), nil
 }
 
-func numbers(texts []string) ([]id, error) {
+func parseIDs(texts []string) ([]id, error) {
 	ids := make([]id, len(texts))
 	for i, text := range texts {
 		var err error
-		ids[i], err = number(text)
+		ids[i], err = parseID(text)
 		if err != nil {
 			return nil, err
 		}
@@ -35,7 +35,7 @@ func numbers(texts []string) ([]id, error) {
 	return ids, nil
 }
 
-// receiptOf leaves out an id that the answer lacked.
+// receiptOf returns a receipt with the id of what was made, or an empty one if the answer had no id.
 func receiptOf(made id) backend.Receipt {
 	if made == 0 {
 		return backend.Receipt{}
@@ -43,28 +43,32 @@ func receiptOf(made id) backend.Receipt {
 	return backend.Receipt{IDs: []string{made.String()}}
 }
 
-// target is a Call with its ids read.
+// target is a Call with its ids parsed.
 type target struct {
 	backend.Call
 	person, item, post id
 }
 
+// targetOf parses a Call's ids, and checks that it has those that its operation needs.
 func targetOf(c backend.Call) (target, error) {
-	ids, err := numbers([]string{c.Account.ID, c.Item.ID, c.Item.Post})
+	ids, err := parseIDs([]string{c.Account.ID, c.Item.ID, c.Item.Post})
 	if err != nil {
 		return target{}, err
 	}
+
 	t := target{Call: c, person: ids[0], item: ids[1], post: ids[2]}
 	if !c.Item.Comment {
 		t.post = t.item
 	}
+
 	switch c.Op {
 	case backend.BlockHost, backend.AllowHost, backend.Fetch:
 	case backend.Resolve:
 		if t.item == 0 && t.person == 0 {
 			return t, refusal("%s needs an item or an account", c.Op)
 		}
-	case backend.Ban, backend.CommunityBan, backend.PurgeAccount, backend.Message, backend.Approve, backend.Deny, backend.Moderator, backend.Admin:
+	case backend.Ban, backend.CommunityBan, backend.PurgeAccount, backend.Message, backend.Approve, backend.Deny,
+		backend.Moderator, backend.Admin:
 		if t.person == 0 {
 			return t, refusal("%s needs an account", c.Op)
 		}
@@ -80,7 +84,7 @@ func targetOf(c backend.Call) (target, error) {
 	return t, nil
 }
 
-// The words for the kinds of thing, as in paths and parameters.
+// The kinds of object, spelled as in the API's paths and parameters.
 const (
 	postKind      = "post"
 	commentKind   = "comment"

@@ -17,24 +17,26 @@ const secretHeader = "X-Fedigate-Secret" //nolint:gosec // a header's name
 
 // webhook is for RikudouSage/LemmyWebhook, which puts triggers in Lemmy's database.
 // They name columns that only Lemmy 0.19 has.
-func webhook() *backend.Webhook { return &backend.Webhook{Authentic: authentic, Setup: hookSetup} }
+func webhook() *backend.Webhook { return &backend.Webhook{Authentic: hasSecret, Setup: webhookSetup} }
 
-// authentic compares digests, so that not even the secret's length shows.
-func authentic(h http.Header, _ []byte, secret string) bool {
+// hasSecret checks a webhook request's secret. It compares digests, so that timing does not reveal
+// even the secret's length.
+func hasSecret(h http.Header, _ []byte, secret string) bool {
 	got, want := sha256.Sum256([]byte(h.Get(secretHeader))), sha256.Sum256([]byte(secret))
 	return secret != "" && subtle.ConstantTimeCompare(got[:], want[:]) == 1
 }
 
-// hookSetup writes what LemmyWebhook's WebhookImporter reads. The expressions are
-// Symfony's. Other servers' posts and comments are left to the inbox and to Poll, as
-// each notice costs a request.
-func hookSetup(url, secret string) (definitions, steps string) {
+// webhookSetup writes the definitions that LemmyWebhook's WebhookImporter reads. The expressions are
+// in Symfony's language. Remote posts and comments are left to the inbox and to Poll, because each
+// webhook call costs an API request.
+func webhookSetup(url, secret string) (definitions, steps string) {
 	changed := func(fields ...string) string {
 		for i, f := range fields {
 			fields[i] = fmt.Sprintf("data.data.%s !== data.previous.%[1]s", f)
 		}
 		return "(" + strings.Join(fields, " or ") + ")"
 	}
+
 	user := func(row string) string {
 		return fmt.Sprintf("{table: 'local_user', id: %s.personId, email: %[1]s.email}", row)
 	}
@@ -54,17 +56,21 @@ func hookSetup(url, secret string) (definitions, steps string) {
 		{"comment_report", "INSERT", row, ""},
 		{"private_message_report", "INSERT", row, ""},
 	} {
-		fmt.Fprintf(&b, "  - uniqueMachineName: fedigate.%s.%s\n    objectType: %[1]s\n    operation: %[3]s\n", h.table, strings.ToLower(h.operation), h.operation)
-		fmt.Fprintf(&b, "    url: %q\n    method: POST\n    headers:\n      %s: %q\n    bodyExpression: %q\n", url, secretHeader, secret, h.body)
+		fmt.Fprintf(&b, "  - uniqueMachineName: fedigate.%s.%s\n    objectType: %[1]s\n    operation: %[3]s\n",
+			h.table, strings.ToLower(h.operation), h.operation)
+		fmt.Fprintf(&b, "    url: %q\n    method: POST\n    headers:\n      %s: %q\n    bodyExpression: %q\n",
+			url, secretHeader, secret, h.body)
 		if h.filter != "" {
 			fmt.Fprintf(&b, "    filterExpression: %q\n", h.filter)
 		}
 	}
+
 	return b.String(), "Run LemmyWebhook (https://github.com/RikudouSage/LemmyWebhook) beside Lemmy, and import these definitions " +
-		"as one of its admins: in its web interface, or with POST /api/webhooks/import. It must be able to reach " + url + "."
+		"as one of its admins: in its web interface, or with POST /api/webhooks/import. It must be able to reach " +
+		url + "."
 }
 
-// Notified returns ErrUnknown while the API does not yet show the row.
+// ReadWebhook returns ErrUnknown while the API does not yet show the row.
 func (s *server) Notified(ctx context.Context, body []byte) ([]backend.Entry, error) {
 	var notice struct {
 		Table string `json:"table"`
@@ -75,6 +81,7 @@ func (s *server) Notified(ctx context.Context, body []byte) ([]backend.Entry, er
 	if json.Unmarshal(body, &notice) != nil || notice.Table == "" || notice.ID <= 0 {
 		return nil, errors.New("the webhook's body names no table and id; import the gate's definitions again")
 	}
+
 	switch notice.Table {
 	case postKind, commentKind, communityKind:
 		v, err := s.readView(ctx, notice.Table, notice.ID, s.read)
@@ -83,33 +90,34 @@ func (s *server) Notified(ctx context.Context, body []byte) ([]backend.Entry, er
 		}
 		return s.entries(ctx, []view{v})
 	case "post_report", "comment_report", "private_message_report":
-		return s.notifiedReport(ctx, strings.TrimSuffix(notice.Table, "_report"), notice.ID)
+		return s.webhookReport(ctx, strings.TrimSuffix(notice.Table, "_report"), notice.ID)
 	case "local_user":
-		return s.notifiedSignup(ctx, notice.ID, notice.Email)
+		return s.webhookSignup(ctx, notice.ID, notice.Email)
 	}
 	return nil, nil
 }
 
-func (s *server) notifiedReport(ctx context.Context, kind string, n id) ([]backend.Entry, error) {
+func (s *server) webhookReport(ctx context.Context, kind string, n id) ([]backend.Entry, error) {
 	var found []reportView
 	l := s.reportList(kind, false)
-	l.pages = recentPages
-	err := each(ctx, s, l, func(v reportView) bool {
+	l.pages = maxRecentPages
+	err := eachRow(ctx, s, l, func(v reportView) bool {
 		if v.report().ID == n {
 			found = append(found, v)
 		}
 		return found == nil && v.report().ID > n-pageSize
 	})
-	if optional(err) != nil {
+	if ignoreMissing(err) != nil {
 		return nil, err
 	}
+
 	if found == nil {
 		return nil, backend.ErrUnknown
 	}
 	return s.reportEntries(ctx, kind, found)
 }
 
-func (s *server) notifiedSignup(ctx context.Context, person id, email string) ([]backend.Entry, error) {
+func (s *server) webhookSignup(ctx context.Context, person id, email string) ([]backend.Entry, error) {
 	p, err := s.profile(ctx, person)
 	who := p.PersonView.Person
 	switch {
@@ -120,6 +128,7 @@ func (s *server) notifiedSignup(ctx context.Context, person id, email string) ([
 	case !who.Local || who.Deleted:
 		return nil, nil
 	}
+
 	a, err := s.findApplication(ctx, person)
 	if err != nil {
 		return nil, err

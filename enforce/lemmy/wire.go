@@ -66,11 +66,11 @@ type form struct {
 	AllowedInstances []string `json:"allowed_instances,omitzero"`
 }
 
-// stamp is a time in an answer.
-type stamp string
+// timestamp is a time in an answer.
+type timestamp string
 
 // time returns zero for what is absent or unreadable. Lemmy 0.18 leaves the zone out.
-func (s stamp) time() time.Time {
+func (s timestamp) time() time.Time {
 	t, err := time.Parse(time.RFC3339, string(s))
 	if err != nil {
 		t, _ = time.Parse(time.RFC3339, string(s)+"Z")
@@ -80,27 +80,27 @@ func (s stamp) time() time.Time {
 
 // actor is a person or a community.
 type actor struct {
-	ID       id     `json:"id"`
-	ActorID  string `json:"actor_id"`
-	APID     string `json:"ap_id"`
-	Name     string `json:"name"`
-	UserName string `json:"user_name"`
-	Local    bool   `json:"local"`
-	Deleted  bool   `json:"deleted"`
-	Admin    bool   `json:"admin"`
-	Banned   bool   `json:"banned"`
-	Expires  stamp  `json:"ban_expires"`
+	ID       id        `json:"id"`
+	ActorID  string    `json:"actor_id"`
+	APID     string    `json:"ap_id"`
+	Name     string    `json:"name"`
+	UserName string    `json:"user_name"`
+	Local    bool      `json:"local"`
+	Deleted  bool      `json:"deleted"`
+	Admin    bool      `json:"admin"`
+	Banned   bool      `json:"banned"`
+	Expires  timestamp `json:"ban_expires"`
 
-	DisplayName string `json:"display_name"`
-	Title       string `json:"title"`
-	Bio         string `json:"bio"`
-	About       string `json:"about"`
-	Avatar      string `json:"avatar"`
-	Banner      string `json:"banner"`
-	Bot         bool   `json:"bot"`
-	BotAccount  bool   `json:"bot_account"`
-	Published   stamp  `json:"published"`
-	PublishedAt stamp  `json:"published_at"`
+	DisplayName string    `json:"display_name"`
+	Title       string    `json:"title"`
+	Bio         string    `json:"bio"`
+	About       string    `json:"about"`
+	Avatar      string    `json:"avatar"`
+	Banner      string    `json:"banner"`
+	Bot         bool      `json:"bot"`
+	BotAccount  bool      `json:"bot_account"`
+	Published   timestamp `json:"published"`
+	PublishedAt timestamp `json:"published_at"`
 	// Fields is a pointer so that actors can be compared.
 	Fields *[]profileField `json:"extra_fields"`
 
@@ -117,7 +117,7 @@ type actor struct {
 	Hidden bool   `json:"hidden"`
 }
 
-// handle has no host for one of the server's own.
+// handle returns "name@host", or only the name for a local actor.
 func (a actor) handle() string {
 	if a.Local {
 		return cmp.Or(a.Name, a.UserName)
@@ -131,40 +131,40 @@ func (a actor) url() string { return cmp.Or(a.ActorID, a.APID) }
 
 // content is a post or a comment.
 type content struct {
-	ID          id     `json:"id"`
-	APID        string `json:"ap_id"`
-	CreatorID   id     `json:"creator_id"`
-	UserID      id     `json:"user_id"`
-	PostID      id     `json:"post_id"`
-	CommunityID id     `json:"community_id"`
-	Path        string `json:"path"`
-	Content     string `json:"content"`
-	Body        string `json:"body"`
-	Score       int    `json:"score"`
-	Published   stamp  `json:"published"`
-	PublishedAt stamp  `json:"published_at"`
-	Removed     bool   `json:"removed"`
-	Deleted     bool   `json:"deleted"`
-	Locked      bool   `json:"locked"`
-	Featured    bool   `json:"featured_community"`
-	Sticky      bool   `json:"sticky"`
+	ID          id        `json:"id"`
+	APID        string    `json:"ap_id"`
+	CreatorID   id        `json:"creator_id"`
+	UserID      id        `json:"user_id"`
+	PostID      id        `json:"post_id"`
+	CommunityID id        `json:"community_id"`
+	Path        string    `json:"path"`
+	Content     string    `json:"content"`
+	Body        string    `json:"body"`
+	Score       int       `json:"score"`
+	Published   timestamp `json:"published"`
+	PublishedAt timestamp `json:"published_at"`
+	Removed     bool      `json:"removed"`
+	Deleted     bool      `json:"deleted"`
+	Locked      bool      `json:"locked"`
+	Featured    bool      `json:"featured_community"`
+	Sticky      bool      `json:"sticky"`
 
-	Local          bool   `json:"local"`
-	Name           string `json:"name"`
-	Title          string `json:"title"`
-	URL            string `json:"url"`
-	Alt            string `json:"alt_text"`
-	PostType       string `json:"post_type"`
-	Hashtags       string `json:"tags"`
-	LanguageID     id     `json:"language_id"`
-	Updated        stamp  `json:"updated"`
-	UpdatedAt      stamp  `json:"updated_at"`
-	EditedAt       stamp  `json:"edited_at"`
-	NSFW           bool   `json:"nsfw"`
-	Distinguished  bool   `json:"distinguished"`
-	FeaturedOnSite bool   `json:"featured_local"`
-	StickyOnSite   bool   `json:"instance_sticky"`
-	extras
+	Local          bool      `json:"local"`
+	Name           string    `json:"name"`
+	Title          string    `json:"title"`
+	URL            string    `json:"url"`
+	Alt            string    `json:"alt_text"`
+	PostType       string    `json:"post_type"`
+	Hashtags       string    `json:"tags"`
+	LanguageID     id        `json:"language_id"`
+	Updated        timestamp `json:"updated"`
+	UpdatedAt      timestamp `json:"updated_at"`
+	EditedAt       timestamp `json:"edited_at"`
+	NSFW           bool      `json:"nsfw"`
+	Distinguished  bool      `json:"distinguished"`
+	FeaturedOnSite bool      `json:"featured_local"`
+	StickyOnSite   bool      `json:"instance_sticky"`
+	postExtras
 }
 
 func (c content) pinned() bool { return c.Featured || c.Sticky }
@@ -186,7 +186,7 @@ type tag struct {
 	Deleted     bool   `json:"deleted"`
 }
 
-func (t tag) called(name string) bool {
+func (t tag) hasName(name string) bool {
 	return strings.EqualFold(name, cmp.Or(t.Name, t.FlairTitle)) || strings.EqualFold(name, t.DisplayName)
 }
 
@@ -205,10 +205,10 @@ type view struct {
 	LocalUser localUser `json:"local_user"`
 	IsAdmin   bool      `json:"is_admin"`
 	Banned    bool      `json:"banned"`
-	Expires   stamp     `json:"ban_expires_at"`
+	Expires   timestamp `json:"ban_expires_at"`
 	Tags      []tag     `json:"tags"`
 	Flair     []tag     `json:"flair_list"`
-	// MayModerate is set on PieFed if the bot is a moderator of the item's community.
+	// MayModerate is set on PieFed if the gate's account moderates the item's community.
 	MayModerate bool `json:"can_auth_user_moderate"`
 }
 

@@ -14,9 +14,9 @@ import (
 	"fedigate/internal/base/identity"
 )
 
-// followerPages, of 80 each, matter only for a local account: the followers that a
-// server knows of a remote one are all its own users.
-const followerPages = 5
+// maxFollowerPages limits the search for a local follower, at 80 followers a page. It matters only for
+// a local account, because all followers that a server knows of a remote account are local.
+const maxFollowerPages = 5
 
 func (c *client) ownProfile(ctx context.Context) (p profile, err error) {
 	err = c.get(ctx, "/api/v1/accounts/verify_credentials", nil, &p)
@@ -28,50 +28,56 @@ func (c *client) Self(ctx context.Context) (backend.Account, error) {
 	if err != nil {
 		return backend.Account{}, err
 	}
-	s := p.standing()
-	if !s.staff { // Mastodon 3 shows roles only in its admin API, which refuses all but staff
-		if full, err := c.server.standing(ctx, p.ID); err == nil {
+	s := p.accountState()
+	// Mastodon 3 shows roles only in its admin API, which only staff may call.
+	if !s.staff {
+		full, err := c.server.accountState(ctx, p.ID)
+		if err == nil {
 			s.staff = full.staff
 		}
 	}
-	return s.account(p.ID, p.ownID()), nil
+	return s.account(p.ID, p.localActorID()), nil
 }
 
 func (c *client) Account(ctx context.Context, who backend.Who, fetch bool) (backend.Account, error) {
-	p, err := c.server.stored(ctx, who)
+	p, err := c.server.findStored(ctx, who)
 	if fetch && errors.Is(err, backend.ErrUnknown) {
 		p, err = c.fetch(ctx, who)
 	}
 	if err != nil {
 		return backend.Account{}, err
 	}
-	s := p.standing()
-	if p.local() || c.hidesStanding { // a role can be kept off the profile
-		full, err := c.server.standing(ctx, p.ID)
+
+	s := p.accountState()
+	// Ask the admin API too, because a local account can hide its role from its profile.
+	if p.isLocal() || c.profileHidesBan {
+		full, err := c.server.accountState(ctx, p.ID)
 		switch {
 		case err == nil:
 			s = full
 			s.handle = p.Acct
-		case !missing(err):
+		case !isMissing(err):
 			return backend.Account{}, err
 		}
 	}
 	return s.account(p.ID, who.ID), nil
 }
 
-// fetch has the server download an actor. The result is not taken on trust, as the
-// actor's address may redirect to someone else's.
+// fetch makes the server download an actor. The result is checked, because the actor's address may
+// redirect to another actor.
 func (c *client) fetch(ctx context.Context, who backend.Who) (profile, error) {
 	found, err := c.search(ctx, who, true)
 	if err != nil {
 		return profile{}, ifMissing(err, backend.ErrUnknown)
 	}
-	if p, err := pick(found, who, c.seems); err == nil || len(found) == 0 {
+	p, err := firstMatch(found, who, c.isLikelyActor)
+	if err == nil || len(found) == 0 {
 		return p, err
 	}
-	return c.server.stored(ctx, who)
+	return c.server.findStored(ctx, who)
 }
 
+// search looks for accounts by actor id. If resolve is true, the server may fetch the actor.
 func (c *client) search(ctx context.Context, who backend.Who, resolve bool) ([]profile, error) {
 	query := url.Values{"q": {who.ID}, "type": {"accounts"}}
 	if resolve {
@@ -82,9 +88,11 @@ func (c *client) search(ctx context.Context, who backend.Who, resolve bool) ([]p
 	return found.Accounts, err
 }
 
+// matcher reports whether a profile belongs to an actor.
 type matcher func(profile, backend.Who) bool
 
-func pick(found []profile, who backend.Who, matches matcher) (profile, error) {
+// firstMatch returns the first profile that belongs to who, or ErrUnknown.
+func firstMatch(found []profile, who backend.Who, matches matcher) (profile, error) {
 	for _, p := range found {
 		if matches(p, who) {
 			return p, nil
@@ -96,9 +104,9 @@ func pick(found []profile, who backend.Who, matches matcher) (profile, error) {
 // FilesByHandle implements backend.FiledByHandle.
 func (*client) FilesByHandle() {}
 
-// lookUp finds an actor by its handle, which never causes WebFinger. It tries the domain that is
-// known or claimed, then the actor's own host, and then any others.
-func (c *client) lookUp(ctx context.Context, who backend.Who, matches matcher, others ...string) (profile, error) {
+// findByHandles finds an actor by its possible handles, which never causes a WebFinger request. It
+// tries the known or claimed domain, then the actor's own host, and then the others.
+func (c *client) findByHandles(ctx context.Context, who backend.Who, matches matcher, others ...string) (profile, error) {
 	guess, _ := identity.Guess(who.ID)
 	hosts := append([]string{who.Domain, who.Host}, others...)
 	for i, host := range hosts {
@@ -111,7 +119,7 @@ func (c *client) lookUp(ctx context.Context, who backend.Who, matches matcher, o
 		}
 		p, err := c.byHandle(ctx, acct)
 		if err == nil {
-			p, err = pick([]profile{p}, who, matches)
+			p, err = firstMatch([]profile{p}, who, matches)
 		}
 		if !errors.Is(err, backend.ErrUnknown) {
 			return p, err
@@ -125,48 +133,50 @@ func whoIs(a backend.Account) backend.Who {
 	return identity.Of(a.URL).Named(identity.Handle{Name: name, Domain: domain.Normal(host)}, false)
 }
 
-// current reads an account afresh. Its handle is empty if the server shows nothing of it.
-func (c *client) current(ctx context.Context, a backend.Account) (standing, error) {
-	s, err := c.server.standing(ctx, a.ID)
-	if !missing(err) {
+// currentState reads an account's state again. The handle is empty if the server does not show the
+// account.
+func (c *client) currentState(ctx context.Context, a backend.Account) (accountState, error) {
+	s, err := c.server.accountState(ctx, a.ID)
+	if !isMissing(err) {
 		return s, err
 	}
-	p, err := c.server.stored(ctx, whoIs(a))
+	p, err := c.server.findStored(ctx, whoIs(a))
 	if errors.Is(err, backend.ErrUnknown) {
-		return standing{}, nil
+		return accountState{}, nil
 	}
-	return p.standing(), err
+	return p.accountState(), err
 }
 
-// named is like current, for a request that goes by handle. The stored one will not
-// do, since it may have passed to another actor.
-func (c *client) named(ctx context.Context, a backend.Account) (standing, error) {
-	s, err := c.current(ctx, a)
+// stateWithHandle is like currentState, but fetches the actor if that is needed to get its handle. The
+// handle in a stored Call is not safe to use, because it may belong to another actor by now.
+func (c *client) stateWithHandle(ctx context.Context, a backend.Account) (accountState, error) {
+	s, err := c.currentState(ctx, a)
 	if err != nil || s.handle != "" {
 		return s, err
 	}
 	p, err := c.fetch(ctx, whoIs(a))
-	return p.standing(), err
+	return p.accountState(), err
 }
 
-// inForce is the outcome of a penalty that the account already has. None of these
-// servers keeps an expiry, so the gate lengthens its own without their help.
-func inForce(call backend.Call) error {
+// alreadyInForce returns the outcome of a penalty that the account already has. None of these servers
+// stores an expiry, so extending the gate's own penalty needs no request.
+func alreadyInForce(call backend.Call) error {
 	if call.Ours {
 		return nil
 	}
 	return backend.ErrAlready
 }
 
-// answerApplication looks first: Mastodon refuses a second answer as it does a want of
-// permission, and Akkoma's denial would delete a member.
+// answerApplication approves or denies an application. It reads the state first: Mastodon refuses a
+// second answer with the same error as a missing permission, and on Akkoma a denial would delete an
+// approved member.
 func (c *client) answerApplication(ctx context.Context, call backend.Call) error {
-	s, err := c.server.standing(ctx, call.Account.ID)
-	if err == nil && !s.form.pending {
+	s, err := c.server.accountState(ctx, call.Account.ID)
+	if err == nil && !s.signup.pending {
 		return backend.ErrAlready
 	}
 	if err == nil {
-		err = c.server.decide(ctx, call, s)
+		err = c.server.decideApplication(ctx, call, s)
 	}
 	if call.Op == backend.Deny { // a denied account is gone
 		return ifMissing(err, backend.ErrAlready)
@@ -174,28 +184,33 @@ func (c *client) answerApplication(ctx context.Context, call backend.Call) error
 	return ifMissing(err, backend.ErrUnknown)
 }
 
-// errHidden keeps the fact unknown: a "no" would make a stranger of someone's friend.
-var errHidden = fmt.Errorf("the account's followers are hidden: %w", backend.ErrUnsupported)
+// errFollowersHidden leaves the fact unknown. Answering "not followed" would treat someone's friend as
+// a stranger.
+var errFollowersHidden = fmt.Errorf("the account's followers are hidden: %w", backend.ErrUnsupported)
 
 func (c *client) Followed(ctx context.Context, a backend.Account) (bool, error) {
 	var followed, listed bool
-	err := walk(ctx, c, at("/api/v1/accounts/%s/followers", a.ID), url.Values{"limit": {"80"}}, followerPages, func(p profile) bool {
-		followed, listed = p.local(), true
+	path := pathWithID("/api/v1/accounts/%s/followers", a.ID)
+	err := walk(ctx, c, path, url.Values{"limit": {"80"}}, maxFollowerPages, func(p profile) bool {
+		followed, listed = p.isLocal(), true
 		return !followed
 	})
+
 	switch {
-	case missing(err) && a.Banned: // GoToSocial has deleted its follows
+	case isMissing(err) && a.Banned: // GoToSocial has deleted its follows
 		return false, nil
 	case err != nil || listed:
-		return followed, ifMissing(err, errHidden)
+		return followed, ifMissing(err, errFollowersHidden)
 	}
-	// Mastodon and Akkoma honour a remote account's wish to hide them, even from admins.
+
+	// The list is empty, but Mastodon and Akkoma let a remote account hide its followers, even from
+	// admins.
 	var p profile
-	if err := c.get(ctx, at("/api/v1/accounts/%s", a.ID), nil, &p); err != nil {
+	if err := c.get(ctx, pathWithID("/api/v1/accounts/%s", a.ID), nil, &p); err != nil {
 		return false, ifMissing(err, nil)
 	}
 	if p.HideCollections || p.Pleroma.HideFollowers {
-		return false, errHidden
+		return false, errFollowersHidden
 	}
 	return false, nil
 }

@@ -17,91 +17,107 @@ import (
 
 const (
 	adminAccounts = "/api/v2/admin/accounts"
-	// accountPages, of accountPage each, bound a list of accounts that is read whole.
-	accountPages, accountPage = 25, 200
-	// namelessPages bound the search through a server's accounts for one id.
-	namelessPages = 5
-	// Mastodon's limits on the replies below a status, with a token and without.
-	mostReplies, mostPublicReplies = 4096, 60
-	probeEvery                     = 5 * time.Minute
+	// A list of accounts is read whole up to maxAccountPages pages of accountPageSize.
+	maxAccountPages = 25
+	accountPageSize = 200
+	// maxIDSearchPages limits the search through a server's accounts for one actor id.
+	maxIDSearchPages = 5
+	// These are Mastodon's limits on the replies below a status, with a token and without.
+	maxReplies       = 4096
+	maxPublicReplies = 60
+	// probeEvery is how often an idle timeline of GoToSocial is checked for being stuck.
+	probeEvery = 5 * time.Minute
 )
 
-// after reads the page that follows a key, or the newest without one. It takes min_id:
-// since_id would give the newest page, however many lie between.
-func after[T any](ctx context.Context, c *client, path string, query url.Values, limit int, key string, of func(T) lead) (haul, error) {
+// pageAfter reads the page that follows a key, or the newest page if key is empty. It uses min_id,
+// because since_id would return the newest page and skip everything in between.
+func pageAfter[T any](
+	ctx context.Context, c *client, path string, query url.Values, limit int, key string, toRow func(T) feedRow,
+) (feedPage, error) {
 	query.Set("limit", strconv.Itoa(limit))
 	if key != "" {
 		query.Set("min_id", key)
 	}
 	var page []T
 	err := c.get(ctx, path, query, &page)
-	return haul{leads: leads(page, of), full: len(page) >= limit}, err
+	return feedPage{rows: toRows(page, toRow), full: len(page) >= limit}, err
 }
 
-func (a admin) reportsAfter(ctx context.Context, key string, open url.Values) (haul, error) {
-	return after(ctx, a.client, adminReports, open, reportPage, key, func(r adminReport) lead { return a.reportLead(r.plain()) })
+func (a admin) reportsAfter(ctx context.Context, key string, open url.Values) (feedPage, error) {
+	return pageAfter(ctx, a.client, adminReports, open, reportPageSize, key, func(r adminReport) feedRow {
+		return a.reportRow(r.toReport())
+	})
 }
 
-func (a admin) signupLead(account adminAccount) lead {
-	return lead{key: account.ID, read: func(ctx context.Context) ([]backend.Entry, error) { return a.signupEntries(ctx, account.member()) }}
+func (a admin) signupRow(account adminAccount) feedRow {
+	return feedRow{
+		key:  account.ID,
+		read: func(ctx context.Context) ([]backend.Entry, error) { return a.signupEntries(ctx, account.member()) },
+	}
 }
 
-// accounts reads a list of accounts whole.
-func (a admin) accounts(ctx context.Context, query url.Values, of func(adminAccount) lead) (h haul, err error) {
-	query.Set("limit", strconv.Itoa(accountPage))
-	for range accountPages {
+// accounts reads a whole list of accounts.
+func (a admin) accounts(
+	ctx context.Context, query url.Values, toRow func(adminAccount) feedRow,
+) (batch feedPage, err error) {
+	query.Set("limit", strconv.Itoa(accountPageSize))
+	for range maxAccountPages {
 		var page []adminAccount
 		header, err := a.send(ctx, api.Request{Method: http.MethodGet, Path: adminAccounts, Query: query, Into: &page})
-		h.leads = append(h.leads, leads(page, of)...)
+		batch.rows = append(batch.rows, toRows(page, toRow)...)
 		next := nextPage(header)
-		if err != nil || next == "" || len(page) < accountPage { // GoToSocial links to an empty last page
-			return h, err
+		if err != nil || next == "" || len(page) < accountPageSize { // GoToSocial links to an empty last page
+			return batch, err
 		}
 		query.Set("max_id", next)
 	}
-	h.gap = fmt.Sprintf("the list has more than %d accounts", accountPages*accountPage)
-	return h, nil
+
+	batch.gap = fmt.Sprintf("the list has more than %d accounts", maxAccountPages*accountPageSize)
+	return batch, nil
 }
 
-func (a admin) applications(ctx context.Context) (haul, error) {
-	return a.accounts(ctx, url.Values{"origin": {"local"}, "status": {"pending"}}, a.signupLead)
+func (a admin) applications(ctx context.Context) (feedPage, error) {
+	return a.accounts(ctx, url.Values{"origin": {"local"}, "status": {"pending"}}, a.signupRow)
 }
 
-func (m mastodon) poll(ctx context.Context, feed backend.Op, from *position) (haul, error) {
+func (m mastodon) poll(ctx context.Context, feed backend.Op, from *position) (feedPage, error) {
 	switch feed {
 	case backend.Signups:
-		return after(ctx, m.client, adminAccounts, url.Values{"origin": {"local"}}, accountPage, from.After, m.signupLead)
+		return pageAfter(ctx, m.client, adminAccounts, url.Values{"origin": {"local"}}, accountPageSize, from.After,
+			m.signupRow)
 	case backend.Reports:
 		return m.reportsAfter(ctx, from.After, url.Values{})
 	default:
-		return after(ctx, m.client, publicTimeline, url.Values{}, statusPage, from.After, m.statusLead)
+		return pageAfter(ctx, m.client, publicTimeline, url.Values{}, statusPageSize, from.After, m.statusRow)
 	}
 }
 
-// thread asks without the token below another server's status. With it, Mastodon 4.5
-// would fetch all the replies that it lacks, the dropped ones too (ContextsController).
+// thread lists the replies below a status. For a remote status it sends no token, because with one
+// Mastodon 4.5 would fetch all missing replies, including dropped ones (ContextsController).
 func (m mastodon) thread(ctx context.Context, root backend.Item) (_ []status, gap string, err error) {
 	var all conversation
-	r, most := contextOf(root, &all), mostReplies
+	r, limit := contextOf(root, &all), maxReplies
 	if domain.Of(root.URL) == m.Domain {
 		_, err = m.send(ctx, r)
 	} else {
-		most = mostPublicReplies
-		if _, err = m.API.Do(ctx, r); api.HasStatus(err, http.StatusUnauthorized) {
+		limit = maxPublicReplies
+		_, err = m.API.Do(ctx, r)
+		if api.HasStatus(err, http.StatusUnauthorized) {
 			return nil, "this server shows replies only to its users, and would then fetch more of them", nil
 		}
 	}
-	if len(all.Descendants) >= most {
-		gap = fmt.Sprintf("Mastodon lists only the first %d replies", most)
+
+	if len(all.Descendants) >= limit {
+		gap = fmt.Sprintf("Mastodon lists only the first %d replies", limit)
 	}
 	return all.Descendants, gap, err
 }
 
-// nameless looks through the newest accounts of the actor's server.
-func (m mastodon) nameless(ctx context.Context, who backend.Who) (found profile, err error) {
-	query := url.Values{"by_domain": {who.Host}, "limit": {strconv.Itoa(accountPage)}}
-	err = walk(ctx, m.client, adminAccounts, query, namelessPages, func(a adminAccount) bool {
-		if m.is(a.Account, who) {
+// findByID looks through the newest accounts of the actor's server.
+func (m mastodon) findByID(ctx context.Context, who backend.Who) (found profile, err error) {
+	query := url.Values{"by_domain": {who.Host}, "limit": {strconv.Itoa(accountPageSize)}}
+	err = walk(ctx, m.client, adminAccounts, query, maxIDSearchPages, func(a adminAccount) bool {
+		if m.isActor(a.Account, who) {
 			found = a.Account
 		}
 		return found.ID == ""
@@ -109,16 +125,17 @@ func (m mastodon) nameless(ctx context.Context, who backend.Who) (found profile,
 	if err == nil && found.ID == "" || errors.Is(err, errTooLong) {
 		err = backend.ErrUnknown
 	}
-	return found, ifNoSuch(err)
+	return found, unknownIfInvalid(err)
 }
 
-func (g goToSocial) poll(ctx context.Context, feed backend.Op, from *position) (haul, error) {
+func (g goToSocial) poll(ctx context.Context, feed backend.Op, from *position) (feedPage, error) {
 	switch feed {
-	case backend.Signups: // the list is in the order of names, and their ids are random
-		return g.accounts(ctx, url.Values{"origin": {"local"}}, func(a adminAccount) lead {
-			l := g.signupLead(a)
-			l.key = fmt.Sprintf("%015d-%026s", a.Created.UnixMilli(), a.ID)
-			return l
+	// The list is sorted by name and the ids are random, so the key starts with the time of creation.
+	case backend.Signups:
+		return g.accounts(ctx, url.Values{"origin": {"local"}}, func(a adminAccount) feedRow {
+			row := g.signupRow(a)
+			row.key = fmt.Sprintf("%015d-%026s", a.Created.UnixMilli(), a.ID)
+			return row
 		})
 	case backend.Reports:
 		return g.reportsAfter(ctx, from.After, url.Values{"resolved": {"false"}})
@@ -127,46 +144,52 @@ func (g goToSocial) poll(ctx context.Context, feed backend.Op, from *position) (
 	}
 }
 
-// timelineAfter marks the statuses that are dated ahead, as their ids follow their dates.
-func (g goToSocial) timelineAfter(ctx context.Context, key string) (haul, error) {
-	return after(ctx, g.client, publicTimeline, url.Values{}, statusPage, key, func(s status) lead {
-		l := g.statusLead(s)
-		l.early = s.Created.After(g.Now())
-		return l
+// timelineAfter reads a page of the timeline. It marks statuses with a future date, because GoToSocial
+// makes a status's id from its date.
+func (g goToSocial) timelineAfter(ctx context.Context, key string) (feedPage, error) {
+	return pageAfter(ctx, g.client, publicTimeline, url.Values{}, statusPageSize, key, func(s status) feedRow {
+		row := g.statusRow(s)
+		row.isFuture = s.Created.After(g.Now())
+		return row
 	})
 }
 
-// pollTimeline now and then checks that an idle timeline is no stuck one. GoToSocial gives
-// up on a page after some 250 statuses that it does not show, such as replies, and then
-// answers as it does at the end (loadStatusTimeline).
-func (g goToSocial) pollTimeline(ctx context.Context, from *position) (haul, error) {
-	h, err := g.timelineAfter(ctx, from.After)
+// pollTimeline reads the timeline, and from time to time checks that an idle one is not stuck.
+// GoToSocial gives up on a page after about 250 statuses that it does not show, such as replies. It
+// then answers as if the timeline had ended (loadStatusTimeline).
+func (g goToSocial) pollTimeline(ctx context.Context, from *position) (feedPage, error) {
+	batch, err := g.timelineAfter(ctx, from.After)
 	now := g.Now()
-	if err != nil || h.full || slices.ContainsFunc(h.leads, from.isNew) || from.After == "" {
+	if err != nil || batch.full || slices.ContainsFunc(batch.rows, from.isNew) || from.After == "" {
 		from.Probed = now.Unix()
-		return h, err
+		return batch, err
 	}
 	if now.Sub(time.Unix(from.Probed, 0)) < probeEvery {
-		return h, nil
+		return batch, nil
 	}
+
 	from.Probed = now.Unix()
 	newest, err := g.timelineAfter(ctx, "")
-	if err != nil || !slices.ContainsFunc(newest.leads, from.isNew) {
-		return h, err
+	if err != nil || !slices.ContainsFunc(newest.rows, from.isNew) {
+		return batch, err
 	}
+
 	last := from.After
-	if len(h.leads) > 0 {
-		last = slices.MaxFunc(h.leads, byKey).key
+	if len(batch.rows) > 0 {
+		last = slices.MaxFunc(batch.rows, byKey).key
 	}
-	h, err = g.timelineAfter(ctx, last)
-	if len(h.leads) == 0 {
-		h.leads = newest.leads
+
+	batch, err = g.timelineAfter(ctx, last)
+	if len(batch.rows) == 0 {
+		batch.rows = newest.rows
 		if newest.full {
-			h.gap = "GoToSocial cannot page past a long run of posts that it does not list"
+			batch.gap = "GoToSocial cannot page past a long run of posts that it does not list"
 		}
 	}
-	h.final = true // an overlap would put the next poll before the same run
-	return h, err
+
+	// With an overlap, the next poll would get stuck at the same place.
+	batch.noOverlap = true
+	return batch, err
 }
 
 func (g goToSocial) thread(ctx context.Context, root backend.Item) ([]status, string, error) {
@@ -178,7 +201,7 @@ func (g goToSocial) thread(ctx context.Context, root backend.Item) ([]status, st
 	return all.Descendants, "", err
 }
 
-// nameless has nothing to add on a server whose search finds an actor by its id.
-func (*client) nameless(context.Context, backend.Who) (profile, error) {
+// findByID is not needed on a server whose search finds an actor by its id.
+func (*client) findByID(context.Context, backend.Who) (profile, error) {
 	return profile{}, backend.ErrUnknown
 }

@@ -16,10 +16,12 @@ import (
 
 const (
 	akkomaAdmin = "/api/v1/pleroma/admin"
-	// The tags by which TagPolicy keeps posts off the public timelines. The gate sets the milder.
+	// With these tags, TagPolicy keeps an account's posts off the public timelines. The gate sets the
+	// first, which is milder.
 	unlistedTag, sandboxTag = "mrf_tag:force-unlisted", "mrf_tag:sandbox"
 )
 
+// akkoma implements server for Akkoma and Pleroma.
 type akkoma struct {
 	*client
 	// editing keeps the gate's own changes to the blocklist from overwriting each other.
@@ -27,26 +29,33 @@ type akkoma struct {
 }
 
 func openAkkoma(c *client) {
-	c.server, c.quirks = &akkoma{client: c}, quirks{
-		statusLength: 5000, hidesStanding: true, linksReports: true, listsPrivate: true, confinement: byVisibility, reach: findsOwn,
+	c.server = &akkoma{client: c}
+	c.quirks = quirks{
+		maxStatusLength:        5000,
+		profileHidesBan:        true,
+		resolvesReportMentions: true,
+		listsPrivate:           true,
+		localOnly:              byVisibility,
+		urlSearch:              findsOwn,
 	}
 	c.pace(akkomaLimits())
 }
 
-func silencing(tags []string) bool {
+func hasSilenceTag(tags []string) bool {
 	return slices.Contains(tags, unlistedTag) || slices.Contains(tags, sandboxTag)
 }
 
-// stored tries the handle first: a search is slower, and leaves out deactivated accounts.
-func (a *akkoma) stored(ctx context.Context, who backend.Who) (profile, error) {
-	if p, err := a.lookUp(ctx, who, a.seems); !errors.Is(err, backend.ErrUnknown) {
+// findStored tries the handle first, because a search is slower and leaves out deactivated accounts.
+func (a *akkoma) findStored(ctx context.Context, who backend.Who) (profile, error) {
+	p, err := a.findByHandles(ctx, who, a.isLikelyActor)
+	if !errors.Is(err, backend.ErrUnknown) {
 		return p, err
 	}
 	found, err := a.search(ctx, who, false)
 	if err != nil {
 		return profile{}, ifMissing(err, backend.ErrUnknown)
 	}
-	return pick(found, who, a.seems)
+	return firstMatch(found, who, a.isLikelyActor)
 }
 
 // akkomaUser is the admin API's account.
@@ -55,43 +64,51 @@ type akkomaUser struct {
 	// URL is the actor id of a local account.
 	URL      string
 	Local    bool
-	Active   *bool  `json:"is_active"`
-	Approved *bool  `json:"is_approved"`
-	Answer   string `json:"registration_reason"`
-	Created  moment `json:"created_at"`
+	Active   *bool       `json:"is_active"`
+	Approved *bool       `json:"is_approved"`
+	Answer   string      `json:"registration_reason"`
+	Created  lenientTime `json:"created_at"`
 	Roles    struct{ Admin, Moderator bool }
 	Tags     []string
 }
 
-func (u akkomaUser) standing() standing {
+func (u akkomaUser) accountState() accountState {
 	banned := u.Active != nil && !*u.Active
-	return standing{
-		handle: u.Nickname, staff: u.Roles.Admin || u.Roles.Moderator, admin: u.Roles.Admin,
-		banned: banned, silenced: silencing(u.Tags), tags: u.Tags, sure: true,
-		form: form{
-			email: u.Email, answer: u.Answer, sent: u.Created.Time, erased: banned && u.Email == "",
+	return accountState{
+		handle:       u.Nickname,
+		staff:        u.Roles.Admin || u.Roles.Moderator,
+		admin:        u.Roles.Admin,
+		banned:       banned,
+		silenced:     hasSilenceTag(u.Tags),
+		tags:         u.Tags,
+		fromAdminAPI: true,
+		signup: signup{
+			email:   u.Email,
+			answer:  u.Answer,
+			sent:    u.Created.Time,
+			erased:  banned && u.Email == "",
 			pending: u.Local && !banned && u.Approved != nil && !*u.Approved,
 		},
 	}
 }
 
-// standing goes by id, as Akkoma fetches a nickname that it does not know.
-func (a *akkoma) standing(ctx context.Context, id string) (standing, error) {
+// accountState asks by id, because Akkoma would fetch a nickname that it does not know.
+func (a *akkoma) accountState(ctx context.Context, id string) (accountState, error) {
 	var user akkomaUser
-	err := a.get(ctx, at(akkomaAdmin+"/users/%s", id), nil, &user)
-	return user.standing(), err
+	err := a.get(ctx, pathWithID(akkomaAdmin+"/users/%s", id), nil, &user)
+	return user.accountState(), err
 }
 
-func (a *akkoma) decide(ctx context.Context, call backend.Call, applicant standing) error {
+func (a *akkoma) decideApplication(ctx context.Context, call backend.Call, applicant accountState) error {
 	if call.Op == backend.Approve {
 		return a.writeUser(ctx, http.MethodPatch, "/users/approve", applicant.handle)
 	}
 	return a.writeUser(ctx, http.MethodDelete, "/users", applicant.handle)
 }
 
-// appoint grants the admin role with POST, and takes it away with DELETE.
-func (a *akkoma) appoint(ctx context.Context, method string, account backend.Account) error {
-	s, err := a.standing(ctx, account.ID)
+// setAdmin grants the admin role if method is POST, and removes it if method is DELETE.
+func (a *akkoma) setAdmin(ctx context.Context, method string, account backend.Account) error {
+	s, err := a.accountState(ctx, account.ID)
 	switch {
 	case err != nil:
 		return ifMissing(err, backend.ErrUnknown)
@@ -104,7 +121,7 @@ func (a *akkoma) appoint(ctx context.Context, method string, account backend.Acc
 	}
 }
 
-func (*akkoma) address(s *newStatus, recipient backend.Account) {
+func (*akkoma) addressTo(s *newStatus, recipient backend.Account) {
 	s.To, s.ContentType = []string{recipient.Handle}, "text/plain"
 }
 
@@ -113,10 +130,10 @@ func (a *akkoma) do(ctx context.Context, call backend.Call) (backend.Receipt, er
 	case backend.Ban, backend.Silence, backend.PurgeAccount:
 		return backend.Receipt{}, a.restrict(ctx, call)
 	case backend.Remove, backend.PurgeItem:
-		err := a.write(ctx, http.MethodDelete, at(akkomaAdmin+"/statuses/%s", call.Item.ID), nil, nil)
+		err := a.write(ctx, http.MethodDelete, pathWithID(akkomaAdmin+"/statuses/%s", call.Item.ID), nil, nil)
 		return backend.Receipt{}, ifMissing(err, backend.ErrAlready)
 	case backend.Admin:
-		return backend.Receipt{}, a.appoint(ctx, http.MethodPost, call.Account)
+		return backend.Receipt{}, a.setAdmin(ctx, http.MethodPost, call.Account)
 	case backend.BlockHost, backend.SilenceHost, backend.AllowHost:
 		return a.blockDomains(ctx, call)
 	default:
@@ -129,7 +146,7 @@ func (a *akkoma) undo(ctx context.Context, call backend.Call, r backend.Receipt)
 	case backend.Ban, backend.Silence:
 		return a.lift(ctx, call)
 	case backend.Admin:
-		return a.appoint(ctx, http.MethodDelete, call.Account)
+		return a.setAdmin(ctx, http.MethodDelete, call.Account)
 	case backend.BlockHost, backend.SilenceHost, backend.AllowHost:
 		return a.unblockDomains(ctx, call, r)
 	default:
@@ -137,6 +154,7 @@ func (a *akkoma) undo(ctx context.Context, call backend.Call, r backend.Receipt)
 	}
 }
 
+// writeUser sends an admin request that names one account by its nickname.
 func (a *akkoma) writeUser(ctx context.Context, method, path, nickname string, tags ...string) error {
 	return a.write(ctx, method, akkomaAdmin+path, struct {
 		Nicknames []string `json:"nicknames"`
@@ -144,17 +162,17 @@ func (a *akkoma) writeUser(ctx context.Context, method, path, nickname string, t
 	}{[]string{nickname}, tags}, nil)
 }
 
-// restrict reads the nickname afresh, since Akkoma gives it to the last actor to
-// claim it (maybe_handle_clashing_nickname).
+// restrict bans, silences or deletes an account. It reads the nickname again, because Akkoma gives a
+// nickname to the last actor that claims it (maybe_handle_clashing_nickname).
 func (a *akkoma) restrict(ctx context.Context, call backend.Call) error {
-	s, err := a.named(ctx, call.Account)
+	s, err := a.stateWithHandle(ctx, call.Account)
 	switch {
 	case err != nil:
 		return err
 	case call.Op == backend.PurgeAccount:
 		return a.writeUser(ctx, http.MethodDelete, "/users", s.handle)
 	case s.has(call.Op):
-		return inForce(call)
+		return alreadyInForce(call)
 	case call.Op == backend.Silence:
 		return a.writeUser(ctx, http.MethodPut, "/users/tag", s.handle, unlistedTag)
 	default:
@@ -162,10 +180,11 @@ func (a *akkoma) restrict(ctx context.Context, call backend.Call) error {
 	}
 }
 
+// lift ends a ban or a silence.
 func (a *akkoma) lift(ctx context.Context, call backend.Call) error {
-	s, err := a.named(ctx, call.Account)
+	s, err := a.stateWithHandle(ctx, call.Account)
 	switch {
-	case errors.Is(err, backend.ErrUnknown), err == nil && s.sure && !s.has(call.Op):
+	case errors.Is(err, backend.ErrUnknown), err == nil && s.fromAdminAPI && !s.has(call.Op):
 		return backend.ErrAlready
 	case err != nil:
 		return err
@@ -180,10 +199,11 @@ func (a *akkoma) lift(ctx context.Context, call backend.Call) error {
 	}
 }
 
-// akkomaReport names its subject "account", where Mastodon's so names its author.
+// akkomaReport is a report in Akkoma's admin API. Its Account is the reported account, while in
+// Mastodon that is the reporter.
 type akkomaReport struct {
 	ID, Content, State string
-	Created            moment `json:"created_at"`
+	Created            lenientTime `json:"created_at"`
 	Actor, Account     akkomaMember
 	Statuses           []status
 }
@@ -194,24 +214,30 @@ type akkomaMember member
 func (m *akkomaMember) UnmarshalJSON(raw []byte) error {
 	var user akkomaUser
 	err := errors.Join(json.Unmarshal(raw, &m.profile), json.Unmarshal(raw, &user))
-	m.state = user.standing()
+	m.state = user.accountState()
 	return err
 }
 
-func (r akkomaReport) plain() report {
+func (r akkomaReport) toReport() report {
 	comment := html.UnescapeString(strings.NewReplacer("<br>", "\n", "<br/>", "\n").Replace(r.Content))
 	return report{
-		id: r.ID, by: member(r.Actor), about: member(r.Account), comment: comment, filed: r.Created.Time,
-		statuses: r.Statuses, resolved: r.State != "open",
+		id:       r.ID,
+		by:       member(r.Actor),
+		about:    member(r.Account),
+		comment:  comment,
+		filed:    r.Created.Time,
+		statuses: r.Statuses,
+		resolved: r.State != "open",
 	}
 }
 
-// openReports returns those on every account, as the list has no filter for one.
+// openReports returns the open reports on all accounts, because the list cannot be filtered by
+// account.
 func (a *akkoma) openReports(ctx context.Context, _ string) (all []report, err error) {
-	for number := 1; number <= reportPages*reportPage/akkomaPage; number++ {
+	for number := 1; number <= maxReportPages*reportPageSize/akkomaPageSize; number++ {
 		page, err := a.reportPage(ctx, number)
 		all = append(all, page...)
-		if err != nil || len(page) < akkomaPage {
+		if err != nil || len(page) < akkomaPageSize {
 			return all, err
 		}
 	}
@@ -220,19 +246,19 @@ func (a *akkoma) openReports(ctx context.Context, _ string) (all []report, err e
 
 func (a *akkoma) reportPage(ctx context.Context, number int) (page []report, err error) {
 	var list struct{ Reports []akkomaReport }
-	err = a.get(ctx, akkomaAdmin+"/reports", numbered(number, url.Values{"state": {"open"}}), &list)
+	err = a.get(ctx, akkomaAdmin+"/reports", withPage(number, url.Values{"state": {"open"}}), &list)
 	for _, r := range list.Reports {
-		page = append(page, r.plain())
+		page = append(page, r.toReport())
 	}
 	return page, err
 }
 
 func (a *akkoma) report(ctx context.Context, id string) (report, error) {
 	var r akkomaReport
-	if err := a.get(ctx, at(akkomaAdmin+"/reports/%s", id), nil, &r); err != nil {
+	if err := a.get(ctx, pathWithID(akkomaAdmin+"/reports/%s", id), nil, &r); err != nil {
 		return report{}, err
 	}
-	return r.plain(), nil
+	return r.toReport(), nil
 }
 
 func (a *akkoma) setResolved(ctx context.Context, id string, resolved bool) error {

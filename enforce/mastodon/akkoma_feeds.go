@@ -11,46 +11,49 @@ import (
 )
 
 const (
-	// akkomaPage is the most that Akkoma returns. Asked for more, it still counts its
-	// offsets by the size asked for, and so skips the rest (Pleroma.Pagination).
-	akkomaPage = 40
-	// pollPages are read in one poll, and backlogPages bound how far back it goes.
-	pollPages, backlogPages = 5, 500
+	// akkomaPageSize is the largest page that Akkoma returns. If asked for more, it still computes its
+	// offsets from the requested size, and so skips rows (Pleroma.Pagination).
+	akkomaPageSize = 40
+	// pollPages is how many pages one poll reads.
+	pollPages = 5
+	// maxBacklogPages limits how far back a backlog is followed.
+	maxBacklogPages = 500
 )
 
-// numbered asks for a page, counted from 1, of one of the admin API's lists.
-func numbered(number int, query url.Values) url.Values {
+// withPage adds a page number, counted from 1, to the query for one of the admin API's lists.
+func withPage(number int, query url.Values) url.Values {
 	query.Set("page", strconv.Itoa(number))
-	query.Set("page_size", strconv.Itoa(akkomaPage))
+	query.Set("page_size", strconv.Itoa(akkomaPageSize))
 	return query
 }
 
-// statuses reads the admin API's lists, which have every visibility.
+// statuses reads the admin API's lists, which include statuses of every visibility.
 func (a *akkoma) statuses(ctx context.Context, q backend.Query, page string) (found []status, next string, err error) {
 	number, _ := strconv.Atoi(page)
 	number = max(number, 1)
-	query := numbered(number, url.Values{"godmode": {"true"}})
+	query := withPage(number, url.Values{"godmode": {"true"}})
 	if q.Author.ID != "" {
 		var list struct{ Activities []status }
-		err = a.get(ctx, at(akkomaAdmin+"/users/%s/statuses", q.Author.ID), query, &list)
+		err = a.get(ctx, pathWithID(akkomaAdmin+"/users/%s/statuses", q.Author.ID), query, &list)
 		found = list.Activities
 	} else {
 		query.Set("local_only", strconv.FormatBool(q.Local))
 		err = a.get(ctx, akkomaAdmin+"/statuses", query, &found)
 	}
-	if len(found) >= akkomaPage {
+
+	if len(found) >= akkomaPageSize {
 		next = strconv.Itoa(number + 1)
 	}
 	return found, next, err
 }
 
 func (a *akkoma) status(ctx context.Context, id string) (s status, err error) {
-	err = a.get(ctx, at(akkomaAdmin+"/statuses/%s", id), nil, &s)
+	err = a.get(ctx, pathWithID(akkomaAdmin+"/statuses/%s", id), nil, &s)
 	return s, err
 }
 
-// thread picks out what stands below the root. Akkoma returns the whole conversation,
-// and calls all that it stored after the root its descendants.
+// thread returns the replies below root. Akkoma returns the whole conversation, and calls everything
+// that it stored after the root a descendant, so the tree is rebuilt here.
 func (a *akkoma) thread(ctx context.Context, root backend.Item) (below []status, _ string, err error) {
 	var all conversation
 	_, err = a.send(ctx, contextOf(root, &all))
@@ -60,7 +63,8 @@ func (a *akkoma) thread(ctx context.Context, root backend.Item) (below []status,
 	}
 	for next := []string{root.ID}; len(next) > 0; next = next[1:] {
 		for _, s := range replies[next[0]] {
-			below, next = append(below, s), append(next, s.ID)
+			below = append(below, s)
+			next = append(next, s.ID)
 		}
 		delete(replies, next[0])
 	}
@@ -68,67 +72,71 @@ func (a *akkoma) thread(ctx context.Context, root backend.Item) (below []status,
 }
 
 // page returns one page of a feed, newest first.
-func (a *akkoma) page(ctx context.Context, feed backend.Op, number int) ([]lead, error) {
+func (a *akkoma) page(ctx context.Context, feed backend.Op, number int) ([]feedRow, error) {
 	switch feed {
 	case backend.Signups:
 		return a.users(ctx, "local", number)
 	case backend.Reports:
 		reports, err := a.reportPage(ctx, number)
-		return leads(reports, a.reportLead), err
+		return toRows(reports, a.reportRow), err
 	default:
 		statuses, _, err := a.statuses(ctx, backend.Query{}, strconv.Itoa(number))
-		return leads(statuses, a.statusLead), err
+		return toRows(statuses, a.statusRow), err
 	}
 }
 
-// poll reads downwards, as these lists have only page numbers: what arrives meanwhile
-// then repeats an entry, and hides none. A long backlog is first followed to its start,
+// poll reads from the newest page downwards. These lists have only page numbers, and in this direction
+// a new row can repeat an entry but cannot hide one. A long backlog is first followed to its start,
 // and then returned from there upwards.
-func (a *akkoma) poll(ctx context.Context, feed backend.Op, from *position) (h haul, err error) {
-	reached := func(l lead) bool { return l.key != "" && compareIDs(l.key, from.After) <= 0 }
+func (a *akkoma) poll(ctx context.Context, feed backend.Op, from *position) (batch feedPage, err error) {
+	reached := func(row feedRow) bool { return row.key != "" && compareIDs(row.key, from.After) <= 0 }
 	for i := range pollPages {
 		number := from.Skip + i + 1
 		page, err := a.page(ctx, feed, number)
 		if err != nil {
-			return haul{}, err
+			return feedPage{}, err
 		}
-		h.leads = append(h.leads, slices.DeleteFunc(slices.Clone(page), func(l lead) bool { return l.key == "" })...)
-		if from.After != "" && len(page) >= akkomaPage && !slices.ContainsFunc(page, reached) {
-			if number < backlogPages {
+		batch.rows = append(batch.rows,
+			slices.DeleteFunc(slices.Clone(page), func(row feedRow) bool { return row.key == "" })...)
+		if from.After != "" && len(page) >= akkomaPageSize && !slices.ContainsFunc(page, reached) {
+			if number < maxBacklogPages {
 				continue
 			}
-			h.gap, h.final = fmt.Sprintf("more than %d entries came since the last look", backlogPages*akkomaPage), true
+			batch.gap = fmt.Sprintf("more than %d entries came since the last look", maxBacklogPages*akkomaPageSize)
+			batch.noOverlap = true
 		}
-		h.more, from.Skip = from.Skip > 0, max(from.Skip-(pollPages-1), 0)
-		return h, nil
+		batch.more = from.Skip > 0
+		from.Skip = max(from.Skip-(pollPages-1), 0)
+		return batch, nil
 	}
+
 	from.Skip += pollPages
-	return haul{more: true}, nil
+	return feedPage{more: true}, nil
 }
 
-func (a *akkoma) users(ctx context.Context, filters string, number int) ([]lead, error) {
+func (a *akkoma) users(ctx context.Context, filters string, number int) ([]feedRow, error) {
 	var list struct{ Users []akkomaUser }
-	err := a.get(ctx, akkomaAdmin+"/users", numbered(number, url.Values{"filters": {filters}}), &list)
-	return leads(list.Users, func(u akkomaUser) lead {
-		return lead{key: u.ID, read: func(ctx context.Context) ([]backend.Entry, error) {
+	err := a.get(ctx, akkomaAdmin+"/users", withPage(number, url.Values{"filters": {filters}}), &list)
+	return toRows(list.Users, func(u akkomaUser) feedRow {
+		return feedRow{key: u.ID, read: func(ctx context.Context) ([]backend.Entry, error) {
 			p := profile{ID: u.ID, Acct: u.Nickname, URL: u.URL} // the list has no bio
-			err := a.get(ctx, at("/api/v1/accounts/%s", u.ID), nil, &p)
-			if err != nil && !missing(err) {
+			err := a.get(ctx, pathWithID("/api/v1/accounts/%s", u.ID), nil, &p)
+			if err != nil && !isMissing(err) {
 				return nil, err
 			}
-			return a.signupEntries(ctx, member{p, u.standing()})
+			return a.signupEntries(ctx, member{p, u.accountState()})
 		}}
 	}), err
 }
 
-func (a *akkoma) applications(ctx context.Context) (h haul, err error) {
-	for number := 1; number <= accountPages; number++ {
+func (a *akkoma) applications(ctx context.Context) (batch feedPage, err error) {
+	for number := 1; number <= maxAccountPages; number++ {
 		page, err := a.users(ctx, "local,need_approval", number)
-		h.leads = append(h.leads, page...)
-		if err != nil || len(page) < akkomaPage {
-			return h, err
+		batch.rows = append(batch.rows, page...)
+		if err != nil || len(page) < akkomaPageSize {
+			return batch, err
 		}
 	}
-	h.gap = fmt.Sprintf("more than %d applications are waiting", accountPages*akkomaPage)
-	return h, nil
+	batch.gap = fmt.Sprintf("more than %d applications are waiting", maxAccountPages*akkomaPageSize)
+	return batch, nil
 }

@@ -12,26 +12,30 @@ import (
 
 const domainAllows = "/api/v1/admin/domain_allows"
 
-// allowDomains adds to the allowlist. Stated is whether the server federates by one, if it
-// says so. Otherwise a list with entries is taken to be in use.
-func (a admin) allowDomains(ctx context.Context, call backend.Call, stated *bool) (r backend.Receipt, err error) {
+// allowDomains adds domains to the allowlist. inUse says whether the server federates by allowlist,
+// and is nil if the server does not say. Then a list with entries is assumed to be in use.
+func (a admin) allowDomains(ctx context.Context, call backend.Call, inUse *bool) (r backend.Receipt, err error) {
 	if err := checkDomains(call); err != nil {
 		return r, err
 	}
-	if stated != nil && !*stated {
+	if inUse != nil && !*inUse {
 		return r, backend.ErrAlready
 	}
-	list, err := a.domains(ctx, domainAllows, accept)
+
+	list, err := a.readDomainList(ctx, domainAllows, accept)
 	if err != nil {
 		return r, err
 	}
+
 	outcome := backend.ErrAlready
-	if stated == nil && len(list) == 0 {
+	if inUse == nil && len(list) == 0 {
 		return r, outcome
 	}
+
 	for _, name := range call.Domains {
 		host := domain.Normal(name)
-		if entry, listed := list[host]; !listed {
+		entry, listed := list[host]
+		if !listed {
 			entry = block{Domain: host, Comment: blockComment(call)} // Mastodon drops the comment
 			if err := a.write(ctx, http.MethodPost, domainAllows, entry, nil); err != nil {
 				return r, err
@@ -46,19 +50,21 @@ func (a admin) allowDomains(ctx context.Context, call backend.Call, stated *bool
 }
 
 func (a admin) disallowDomains(ctx context.Context, call backend.Call, r backend.Receipt) error {
-	list, err := a.domains(ctx, domainAllows, accept)
+	list, err := a.readDomainList(ctx, domainAllows, accept)
 	if err != nil {
 		return err
 	}
+
 	return undoEach(list.toLift(call, r), func(name string) error {
 		entry, listed := list[domain.Normal(name)]
 		switch {
 		case !listed:
 			return backend.ErrAlready
-		case entry.reworded() && !call.Anyones:
+		case entry.hasModeratorComment() && !call.Anyones:
 			return backend.ErrSuperseded
 		default:
-			return ifMissing(a.write(ctx, http.MethodDelete, at(domainAllows+"/%s", entry.ID), nil, nil), backend.ErrAlready)
+			return ifMissing(a.write(ctx, http.MethodDelete, pathWithID(domainAllows+"/%s", entry.ID), nil, nil),
+				backend.ErrAlready)
 		}
 	})
 }
@@ -70,27 +76,31 @@ func (m mastodon) allow(ctx context.Context, call backend.Call) (backend.Receipt
 		}
 	}
 	err := m.get(ctx, "/api/v2/instance", nil, &instance)
-	if err != nil && !missing(err) {
+	if err != nil && !isMissing(err) {
 		return backend.Receipt{}, err
 	}
 	return m.allowDomains(ctx, call, instance.Configuration.Limited)
 }
 
-// allow leaves a blocked domain alone. GoToSocial does not tell its federation mode,
-// and in that of a blocklist an allow would lift the block.
+// allow adds domains to the allowlist, but refuses blocked ones. GoToSocial does not say which
+// federation mode it is in, and in blocklist mode an allow would override the block.
 func (g goToSocial) allow(ctx context.Context, call backend.Call) (backend.Receipt, error) {
-	if list, err := g.domains(ctx, domainAllows, accept); err != nil || len(list) == 0 {
+	list, err := g.readDomainList(ctx, domainAllows, accept)
+	if err != nil || len(list) == 0 {
 		return backend.Receipt{}, cmp.Or(err, backend.ErrAlready)
 	}
+
 	blocks, err := g.blocks(ctx)
 	if err != nil {
 		return backend.Receipt{}, err
 	}
+
 	for _, name := range call.Domains {
 		for blocked := range blocks {
 			host := domain.Normal(name)
 			if domain.Within(host, blocked) || domain.Within(blocked, host) {
-				return backend.Receipt{}, refused(string(call.Op), fmt.Sprintf("%s is blocked; lift that block first", blocked))
+				return backend.Receipt{}, refused(string(call.Op),
+					fmt.Sprintf("%s is blocked; lift that block first", blocked))
 			}
 		}
 	}

@@ -11,7 +11,8 @@ import (
 	"fedigate/internal/base/domain"
 )
 
-// severity has Mastodon's names. Its third, "noop", only refuses media or reports.
+// severity is how strict a domain block is, by Mastodon's names. Mastodon also has "noop", which only
+// rejects media or reports.
 type severity string
 
 const (
@@ -42,6 +43,7 @@ type block struct {
 	RejectReports bool     `json:"reject_reports,omitempty"`
 }
 
+// satisfies reports whether the entry is at least as strict as s.
 func (b block) satisfies(s severity) bool { return b.Severity == suspend || b.Severity == s }
 
 // blocklist is keyed by normal host name.
@@ -57,22 +59,27 @@ func (l blocklist) ruleFor(host string) block {
 	return block{}
 }
 
-// signature starts the comment on each of the gate's entries.
-const signature = "[fedigate"
+// commentPrefix starts the comment on each of the gate's entries.
+const commentPrefix = "[fedigate"
 
-// mark tells the entries of one Call from all others, when a try was cut short.
-func mark(call backend.Call) string { return strings.TrimSpace(signature+" "+call.Key) + "]" }
+// callTag identifies the entries that one Call made, so that they can be found after an interrupted
+// try.
+func callTag(call backend.Call) string { return strings.TrimSpace(commentPrefix+" "+call.Key) + "]" }
 
-func blockComment(call backend.Call) string { return cut(mark(call)+" "+call.Text, commentLength) }
-
-func (b block) madeBy(call backend.Call) bool {
-	return b.Severity == severityOf(call.Op) && strings.HasPrefix(b.Comment, mark(call))
+func blockComment(call backend.Call) string {
+	return truncate(callTag(call)+" "+call.Text, maxCommentLength)
 }
 
-// reworded reports whether a moderator has put their own comment on the entry.
-func (b block) reworded() bool { return b.Comment != "" && !strings.HasPrefix(b.Comment, signature) }
+func (b block) madeBy(call backend.Call) bool {
+	return b.Severity == severityOf(call.Op) && strings.HasPrefix(b.Comment, callTag(call))
+}
 
-// checkDomains refuses what is no host name before anything is written.
+// hasModeratorComment reports whether a moderator has put their own comment on the entry.
+func (b block) hasModeratorComment() bool {
+	return b.Comment != "" && !strings.HasPrefix(b.Comment, commentPrefix)
+}
+
+// checkDomains refuses a Call with an invalid host name, before anything is written.
 func checkDomains(call backend.Call) error {
 	for _, name := range call.Domains {
 		if domain.Normal(name) == "" || strings.Contains(name, ":") {
@@ -82,7 +89,8 @@ func checkDomains(call backend.Call) error {
 	return nil
 }
 
-// toLift returns the domains of a receipt or, if that was lost, those that bear the Call's mark.
+// toLift returns the domains that an undo should remove: those in the receipt or, if that was lost,
+// those whose comment has the Call's tag.
 func (l blocklist) toLift(call backend.Call, r backend.Receipt) []string {
 	if call.Anyones {
 		return call.Domains
@@ -90,7 +98,9 @@ func (l blocklist) toLift(call backend.Call, r backend.Receipt) []string {
 	if len(r.Domains) > 0 {
 		return r.Domains
 	}
-	return slices.DeleteFunc(slices.Clone(call.Domains), func(name string) bool { return !l[domain.Normal(name)].madeBy(call) })
+	return slices.DeleteFunc(slices.Clone(call.Domains), func(name string) bool {
+		return !l[domain.Normal(name)].madeBy(call)
+	})
 }
 
 func (c *client) Domains(ctx context.Context) (backend.Domains, error) {
@@ -98,6 +108,7 @@ func (c *client) Domains(ctx context.Context) (backend.Domains, error) {
 	if err != nil {
 		return backend.Domains{}, err
 	}
+
 	d := backend.Domains{Blocked: map[string]bool{}, Silenced: map[string]bool{}, Subdomains: true}
 	for name, b := range list {
 		switch b.Severity {

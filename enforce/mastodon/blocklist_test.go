@@ -14,104 +14,104 @@ import (
 )
 
 func TestLongBlocklistIsReadWhole(t *testing.T) {
-	on(t, all, func(s stage) {
+	onServers(t, all, func(s stage) {
 		for i := range 450 {
 			s.addBlock(fmt.Sprintf("d%d.test", i), false)
 		}
 		d, err := s.Bot.Domains(s.Context())
 		s.expect(err, nil)
-		s.equal("blocked", len(d.Blocked), 450)
+		s.expectEqual("blocked", len(d.Blocked), 450)
 	})
 }
 
 func TestCoveredDomainIsNotBlockedAgain(t *testing.T) {
-	on(t, all, func(s stage) {
+	onServers(t, all, func(s stage) {
 		s.addBlock("b.test", false)
 		s.expect(s.try(s.call(backend.BlockHost, "b.test", "Sub.B.test")), backend.ErrAlready)
 		if _, ok := s.Driver.Can[backend.SilenceHost]; ok {
 			s.expect(s.try(s.call(backend.SilenceHost, "b.test", "sub.b.test")), backend.ErrAlready)
 		}
-		s.equal("writes", s.World.Writes, "[]")
+		s.expectEqual("writes", s.World.Writes, "[]")
 	})
 }
 
 func TestUndoRestoresModeratorsSilence(t *testing.T) {
-	on(t, "Mastodon Akkoma", func(s stage) {
+	onServers(t, "Mastodon Akkoma", func(s stage) {
 		theirs := *s.addBlock("b.test", true)
 		c := s.call(backend.BlockHost, "b.test")
 		r := s.do(c)
 		d, err := s.Bot.Domains(s.Context())
 		s.expect(err, nil)
-		s.equal("blocked", d.Blocked, map[string]bool{"b.test": true})
+		s.expectEqual("blocked", d.Blocked, map[string]bool{"b.test": true})
 		s.expect(s.undo(c, r), nil)
-		s.equal("entries", len(s.World.Blocks), 1)
-		s.equal("the entry", *s.World.Blocks[0], theirs)
+		s.expectEqual("entries", len(s.World.Blocks), 1)
+		s.expectEqual("the entry", *s.World.Blocks[0], theirs)
 		s.expect(s.undo(c, r), backend.ErrAlready)
 	})
 }
 
 func TestAdoptedBlockStands(t *testing.T) {
-	on(t, all, func(s stage) {
+	onServers(t, all, func(s stage) {
 		c := s.call(backend.BlockHost, "b.test")
 		r := s.do(c)
 		s.World.Blocks[0].Text = "Agreed, keep this"
 		s.expect(s.undo(c, r), backend.ErrSuperseded)
-		s.equal("entries", len(s.World.Blocks), 1)
+		s.expectEqual("entries", len(s.World.Blocks), 1)
 	})
 }
 
 func TestRetryClaimsWhatTheFirstTryBlocked(t *testing.T) {
-	on(t, all, func(s stage) {
+	onServers(t, all, func(s stage) {
 		s.addBlock("d.test", false)
 		s.do(s.call(backend.BlockHost, "b.test"))
 		c := s.call(backend.BlockHost, "b.test", "c.test", "d.test")
-		s.equal("claimed", s.do(c).Domains, "[b.test c.test]")
+		s.expectEqual("claimed", s.do(c).Domains, "[b.test c.test]")
 		s.expect(s.undo(c, backend.Receipt{}), nil)
-		s.equal("entries", len(s.World.Blocks), 1)
-		s.equal("left", s.World.Blocks[0].Domain, "d.test")
+		s.expectEqual("entries", len(s.World.Blocks), 1)
+		s.expectEqual("left", s.World.Blocks[0].Domain, "d.test")
 	})
 }
 
 func TestBlockWithoutList(t *testing.T) {
-	on(t, "Mastodon", func(s stage) {
+	onServers(t, "Mastodon", func(s stage) {
 		s.addBlock("b.test", false)
-		s.instead["GET "+domainBlocks] = says(404, "")
+		s.overrides["GET "+domainBlocks] = answerWith(404, "")
 		c := s.call(backend.BlockHost, "b.test", "c.test")
 		r := s.do(c)
-		s.equal("claimed", r.Domains, "[c.test]")
+		s.expectEqual("claimed", r.Domains, "[c.test]")
 		s.expect(s.undo(c, r), nil)
-		s.equal("entries", len(s.World.Blocks), 1)
+		s.expectEqual("entries", len(s.World.Blocks), 1)
 	})
 }
 
 func TestBlockThatLosesARaceIsTriedAgain(t *testing.T) {
-	on(t, "Mastodon", func(s stage) {
+	onServers(t, "Mastodon", func(s stage) {
 		s.addBlock("b.test", true)
-		s.instead["GET "+domainBlocks] = says(200, "[]")
-		s.fails(s.try(s.call(backend.BlockHost, "b.test")), api.Flaky, "already imposed")
+		s.overrides["GET "+domainBlocks] = answerWith(200, "[]")
+		s.expectFailure(s.try(s.call(backend.BlockHost, "b.test")), api.Flaky, "already imposed")
 	})
 }
 
 func TestBadDomainIsRefused(t *testing.T) {
-	on(t, all, func(s stage) {
+	onServers(t, all, func(s stage) {
 		for _, name := range []string{"", "::1", "a b/c"} {
-			s.fails(s.try(s.call(backend.BlockHost, "b.test", name)), api.Refused, "is not a domain")
+			s.expectFailure(s.try(s.call(backend.BlockHost, "b.test", name)), api.Refused, "is not a domain")
 		}
-		s.equal("writes", s.World.Writes, "[]")
+		s.expectEqual("writes", s.World.Writes, "[]")
 	})
 }
 
 func TestReasonStaysText(t *testing.T) {
-	on(t, "Akkoma", func(s stage) {
+	onServers(t, "Akkoma", func(s stage) {
 		c := s.call(backend.BlockHost, "b.test")
 		c.Text = "~r/spam/"
 		s.do(c)
-		s.equal("reason", s.World.Blocks[0].Text, "[fedigate key] ~r/spam/")
+		s.expectEqual("reason", s.World.Blocks[0].Text, "[fedigate key] ~r/spam/")
 	})
 }
 
 func TestConcurrentBlocksAreAllKept(t *testing.T) {
-	on(t, "Akkoma", func(s stage) {
+	onServers(t, "Akkoma", func(s stage) {
 		var group sync.WaitGroup
 		for i := range 8 {
 			group.Go(func() {
@@ -122,7 +122,7 @@ func TestConcurrentBlocksAreAllKept(t *testing.T) {
 			})
 		}
 		group.Wait()
-		s.equal("entries", len(s.World.Blocks), 8)
+		s.expectEqual("entries", len(s.World.Blocks), 8)
 	})
 }
 
@@ -137,12 +137,14 @@ func TestSimplePolicyIsWrittenWholeAndVerified(t *testing.T) {
 		"bare domains": {`"c.test"`, `"b.test"`},
 	} {
 		t.Run(name, func(t *testing.T) {
-			on(t, "Akkoma", func(s stage) {
+			onServers(t, "Akkoma", func(s stage) {
 				var written []byte
-				s.instead["GET "+akkomaConfig] = says(200, simpleConfig(others+`{"tuple":[":reject",[`+row.before+`]]}`))
-				s.instead["POST "+akkomaConfig] = func(_ http.ResponseWriter, r *http.Request) { written, _ = io.ReadAll(r.Body) }
-				s.fails(s.try(s.call(backend.BlockHost, "b.test", "c.test")), api.Flaky, "the change to b.test was not kept")
-				s.equal("written", string(written), simpleConfig(others+`{"tuple":[":reject",[`+row.before+","+row.added+`]]}`))
+				s.overrides["GET "+akkomaConfig] = answerWith(200, simpleConfig(others+`{"tuple":[":reject",[`+row.before+`]]}`))
+				s.overrides["POST "+akkomaConfig] = func(_ http.ResponseWriter, r *http.Request) { written, _ = io.ReadAll(r.Body) }
+				s.expectFailure(s.try(s.call(backend.BlockHost, "b.test", "c.test")), api.Flaky,
+					"the change to b.test was not kept")
+				s.expectEqual("written", string(written),
+					simpleConfig(others+`{"tuple":[":reject",[`+row.before+","+row.added+`]]}`))
 			})
 		})
 	}
@@ -155,17 +157,20 @@ func TestUnusableConfigurationIsNotWritten(t *testing.T) {
 		"SimplePolicy is not among": `{"configs":[{"group":":pleroma","key":":mrf","value":[{"tuple":[":policies",[]]}]}]}`,
 	} {
 		t.Run(message, func(t *testing.T) {
-			on(t, "Akkoma", func(s stage) {
-				s.instead["GET "+akkomaConfig] = says(200, config)
-				s.fails(s.try(s.call(backend.BlockHost, "b.test")), api.Refused, message)
-				s.equal("writes", s.World.Writes, "[]")
+			onServers(t, "Akkoma", func(s stage) {
+				s.overrides["GET "+akkomaConfig] = answerWith(200, config)
+				s.expectFailure(s.try(s.call(backend.BlockHost, "b.test")), api.Refused, message)
+				s.expectEqual("writes", s.World.Writes, "[]")
 			})
 		})
 	}
 }
 
 func FuzzSimplePolicy(f *testing.F) {
-	for _, seed := range []string{``, `7`, `{"tuple":[":reject",null]}`, `{"tuple":[":reject",["B.test",{"tuple":["*.c.test",1]},{"tuple":[]}]]}`} {
+	for _, seed := range []string{
+		``, `7`, `{"tuple":[":reject",null]}`,
+		`{"tuple":[":reject",["B.test",{"tuple":["*.c.test",1]},{"tuple":[]}]]}`,
+	} {
 		f.Add(simpleConfig(seed))
 	}
 	f.Fuzz(func(t *testing.T, raw string) {
@@ -184,30 +189,30 @@ func FuzzSimplePolicy(f *testing.F) {
 }
 
 func TestAnUnblockThatGoToSocialBreaksOffIsTriedAgain(t *testing.T) {
-	on(t, "GoToSocial", func(s stage) {
+	onServers(t, "GoToSocial", func(s stage) {
 		const unblock = "DELETE /api/v1/admin/domain_blocks/{id}"
 		call := s.call(backend.BlockHost, "c.test")
 		receipt := s.do(call)
-		s.instead[unblock] = func(w http.ResponseWriter, r *http.Request) {
+		s.overrides[unblock] = func(w http.ResponseWriter, r *http.Request) {
 			s.World.Blocks = nil
-			says(http.StatusConflict, `{"error":"Conflict: an action is currently running"}`)(w, r)
+			answerWith(http.StatusConflict, `{"error":"Conflict: an action is currently running"}`)(w, r)
 		}
-		s.fails(s.undo(call, receipt), api.Flaky, "409")
-		s.equal("entries after the conflict", len(s.World.Blocks), 1)
-		delete(s.instead, unblock)
+		s.expectFailure(s.undo(call, receipt), api.Flaky, "409")
+		s.expectEqual("entries after the conflict", len(s.World.Blocks), 1)
+		delete(s.overrides, unblock)
 		s.expect(s.undo(call, receipt), nil)
-		s.equal("entries in the end", len(s.World.Blocks), 0)
+		s.expectEqual("entries in the end", len(s.World.Blocks), 0)
 	})
 }
 
 func TestABlockThatGoToSocialStoresDespiteAConflictCanBeUndone(t *testing.T) {
-	on(t, "GoToSocial", func(s stage) {
+	onServers(t, "GoToSocial", func(s stage) {
 		call := s.call(backend.BlockHost, "c.test")
-		s.instead["POST /api/v1/admin/domain_blocks"] = func(w http.ResponseWriter, r *http.Request) {
+		s.overrides["POST /api/v1/admin/domain_blocks"] = func(w http.ResponseWriter, r *http.Request) {
 			s.addBlock("c.test", false).Text = blockComment(call)
-			says(http.StatusConflict, `{"error":"Conflict: an action is currently running"}`)(w, r)
+			answerWith(http.StatusConflict, `{"error":"Conflict: an action is currently running"}`)(w, r)
 		}
 		s.expect(s.undo(call, s.do(call)), nil)
-		s.equal("entries", len(s.World.Blocks), 0)
+		s.expectEqual("entries", len(s.World.Blocks), 0)
 	})
 }

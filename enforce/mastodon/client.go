@@ -15,58 +15,61 @@ import (
 	"fedigate/internal/web/api"
 )
 
-// server is what the three servers do differently.
+// server holds the methods that differ between Mastodon, GoToSocial and Akkoma.
 type server interface {
-	// stored finds an actor without contacting another server.
-	stored(ctx context.Context, who backend.Who) (profile, error)
-	// nameless is a last try for an actor whose id does not hold its name.
-	nameless(ctx context.Context, who backend.Who) (profile, error)
-	// standing asks the admin API about an account.
-	standing(ctx context.Context, id string) (standing, error)
-	// address fits a status to the server, so that it reaches the recipient alone.
-	address(s *newStatus, recipient backend.Account)
+	// findStored finds an actor without contacting another server.
+	findStored(ctx context.Context, who backend.Who) (profile, error)
+	// findByID is a last try for an actor whose id does not contain its name.
+	findByID(ctx context.Context, who backend.Who) (profile, error)
+	// accountState asks the admin API about an account.
+	accountState(ctx context.Context, id string) (accountState, error)
+	// addressTo sets the server's own fields of a new status, so that it reaches only the recipient.
+	addressTo(s *newStatus, recipient backend.Account)
 
 	openReports(ctx context.Context, accountID string) ([]report, error)
 	report(ctx context.Context, id string) (report, error)
 	setResolved(ctx context.Context, id string, resolved bool) error
 	blocks(ctx context.Context) (blocklist, error)
 
-	// statuses returns a page of an author's or else of everyone's, and the next page's name.
+	// statuses returns a page of q.Author's statuses, or else of everyone's, and the name of the next
+	// page.
 	statuses(ctx context.Context, q backend.Query, page string) (found []status, next string, err error)
 	status(ctx context.Context, id string) (status, error)
 	thread(ctx context.Context, root backend.Item) (below []status, gap string, err error)
 	// poll returns a feed's records from a position on, or the newest if that is empty.
-	poll(ctx context.Context, feed backend.Op, from *position) (haul, error)
-	applications(ctx context.Context) (haul, error)
-	// decide approves or denies an application that is pending.
-	decide(ctx context.Context, call backend.Call, applicant standing) error
+	poll(ctx context.Context, feed backend.Op, from *position) (feedPage, error)
+	applications(ctx context.Context) (feedPage, error)
+	// decideApplication approves or denies a pending application.
+	decideApplication(ctx context.Context, call backend.Call, applicant accountState) error
 
-	// do and undo get the declared operations that the client API has no part in.
+	// do and undo handle the operations that use only the admin API.
 	do(ctx context.Context, call backend.Call) (backend.Receipt, error)
 	undo(ctx context.Context, call backend.Call, r backend.Receipt) error
 }
 
 // quirks are the differences that need no code of their own.
 type quirks struct {
-	// statusLength is the default limit on a status, in characters.
-	statusLength int
-	// hidesStanding is set if a profile does not show that its account is banned.
-	hidesStanding bool
-	// linksReports is set if the server looks up the accounts that a report mentions.
-	linksReports bool
+	// maxStatusLength is the server's default limit on a status, in characters.
+	maxStatusLength int
+	// profileHidesBan is set if a profile does not show that its account is banned.
+	profileHidesBan bool
+	// resolvesReportMentions is set if the server looks up the accounts that a report's comment
+	// mentions.
+	resolvesReportMentions bool
 	// listsPrivate is set if the admin API lists statuses that the gate's account may not read.
 	listsPrivate bool
-	confinement  confinement
-	reach        reach
+	localOnly    localOnlyMethod
+	urlSearch    urlSearch
 }
 
-// client is a backend.Backend.
+// client implements backend.Backend. It holds what the three servers share, and leaves the rest to
+// server.
 type client struct {
 	backend.Options
 	quirks
 	server server
 	can    abilities
-	// actors holds the ids that actorID has had to ask for, by the server's own.
+	// actors caches the actor ids that cost a request to find, by the server's account id.
 	actors memo.Map[string]
 }
 
@@ -74,6 +77,7 @@ func (c *client) Do(ctx context.Context, call backend.Call) (backend.Receipt, er
 	if _, ok := c.can[call.Op]; !ok {
 		return backend.Receipt{}, backend.ErrUnsupported
 	}
+
 	switch call.Op {
 	case backend.Report, backend.ReportItem:
 		return c.fileReport(ctx, call)
@@ -100,7 +104,7 @@ func (c *client) Undo(ctx context.Context, call backend.Call, r backend.Receipt)
 	case backend.Resolve:
 		return c.reopenReports(ctx, r.IDs)
 	case backend.Reply, backend.Message:
-		return c.retract(ctx, r)
+		return c.deleteOwnStatus(ctx, r)
 	default:
 		return c.server.undo(ctx, call, r)
 	}
@@ -116,20 +120,22 @@ func (c *client) send(ctx context.Context, r api.Request) (http.Header, error) {
 	r.Header = header
 	answer, err := c.API.Do(ctx, r)
 	if f := api.AsFailure(err); f != nil {
-		f.Trouble = c.trouble(r, f)
+		f.Trouble = c.classify(r, f)
 	}
 	return answer, err
 }
 
-func (c *client) trouble(r api.Request, f *api.Failure) api.Trouble {
-	says := func(start string) bool { return strings.HasPrefix(f.Code, start) }
+// classify returns the kind of a failure, corrected for statuses that these servers use in unusual
+// ways.
+func (c *client) classify(r api.Request, f *api.Failure) api.Trouble {
+	isAnswer := func(status int, start string) bool { return f.Status == status && strings.HasPrefix(f.Code, start) }
 	switch {
-	case f.Status == http.StatusForbidden && says("Invalid credentials"), // Akkoma: a bad token
-		f.Status == http.StatusForbidden && says("Your login is"),                               // Mastodon: a disabled account
-		f.Status == http.StatusUnprocessableEntity && says("This method requires an authentic"): // Mastodon: an app's token
+	case isAnswer(http.StatusForbidden, "Invalid credentials"), // Akkoma: a bad token
+		isAnswer(http.StatusForbidden, "Your login is"),                               // Mastodon: a disabled account
+		isAnswer(http.StatusUnprocessableEntity, "This method requires an authentic"): // Mastodon: an app's token
 		return api.Unauthorized
 	case f.Status == http.StatusServiceUnavailable && r.Query.Has("resolve"):
-		return api.Flaky // Mastodon: it is the actor's server that is down
+		return api.Flaky // Mastodon: the actor's server is down, not ours
 	}
 	return f.Trouble
 }
@@ -144,25 +150,27 @@ func (c *client) write(ctx context.Context, method, path string, body, into any)
 	return err
 }
 
-// at puts an id into a path, in place of its %s.
-func at(pattern, id string) string { return fmt.Sprintf(pattern, url.PathEscape(id)) }
+// pathWithID puts an escaped id into a path, in place of its %s.
+func pathWithID(pattern, id string) string { return fmt.Sprintf(pattern, url.PathEscape(id)) }
 
-// missing reports whether the server lacks the record, or the whole route.
-func missing(err error) bool {
+// isMissing reports whether the server lacks the record, or the whole route.
+func isMissing(err error) bool {
 	return api.HasStatus(err, http.StatusNotFound) || api.HasStatus(err, http.StatusGone)
 }
 
-// ifMissing replaces the error for a missing record with an outcome.
+// ifMissing returns outcome if err is for a missing record, and otherwise err.
 func ifMissing(err, outcome error) error {
-	if missing(err) {
+	if isMissing(err) {
 		return outcome
 	}
 	return err
 }
 
-// ifNoSuch also takes a refusal of a name or an id that no record can have for ErrUnknown.
-func ifNoSuch(err error) error {
-	if missing(err) || api.HasStatus(err, http.StatusBadRequest) || api.HasStatus(err, http.StatusUnprocessableEntity) && api.AsFailure(err).Trouble == api.Refused {
+// unknownIfInvalid returns ErrUnknown for a missing record, and also for a name or an id that the
+// server refuses as invalid.
+func unknownIfInvalid(err error) error {
+	unprocessable := api.HasStatus(err, http.StatusUnprocessableEntity) && api.AsFailure(err).Trouble == api.Refused
+	if isMissing(err) || api.HasStatus(err, http.StatusBadRequest) || unprocessable {
 		return backend.ErrUnknown
 	}
 	return err
@@ -174,9 +182,9 @@ func refused(what, why string) error {
 
 var errTooLong = errors.New("the list is too long to read")
 
-// walk passes the entries of a paged list to more until that returns false. It
-// returns errTooLong if the list goes on after so many pages.
-func walk[T any](ctx context.Context, c *client, path string, query url.Values, pages int, more func(T) bool) error {
+// walk calls visit for each entry of a paged list until it returns false. It returns errTooLong if the
+// list has more than the given number of pages.
+func walk[T any](ctx context.Context, c *client, path string, query url.Values, pages int, visit func(T) bool) error {
 	for range pages {
 		var page []T
 		header, err := c.send(ctx, api.Request{Method: http.MethodGet, Path: path, Query: query, Into: &page})
@@ -184,7 +192,7 @@ func walk[T any](ctx context.Context, c *client, path string, query url.Values, 
 			return err
 		}
 		for _, entry := range page {
-			if !more(entry) {
+			if !visit(entry) {
 				return nil
 			}
 		}
@@ -203,10 +211,10 @@ func tooLong(path string) error {
 
 var nextLink = regexp.MustCompile(`<([^<>]*)>\s*;\s*rel="?next\b`)
 
-func nextPage(h http.Header) string { return nextCursor(strings.Join(h.Values("Link"), ",")) }
+func nextPage(header http.Header) string { return nextCursor(strings.Join(header.Values("Link"), ",")) }
 
-// nextCursor takes max_id from a Link header (RFC 8288). The link itself is not
-// followed: it names the public host, and the token is to go nowhere else.
+// nextCursor takes max_id from a Link header (RFC 8288). The link itself is not followed, because it
+// names the public host, and the token must go only to the configured address.
 func nextCursor(link string) string {
 	match := nextLink.FindStringSubmatch(link)
 	if match == nil {
@@ -219,7 +227,8 @@ func nextCursor(link string) string {
 	return u.Query().Get("max_id")
 }
 
-// undoEach reverses the parts of one Call, and sums up their outcomes.
+// undoEach undoes the parts of one Call. It stops at a failure. Otherwise it returns nil if any part
+// was undone, ErrSuperseded if any was superseded, and else ErrAlready.
 func undoEach[T any](parts []T, undo func(T) error) error {
 	outcome := backend.ErrAlready
 	for _, part := range parts {

@@ -1,6 +1,8 @@
-// Package mastodon drives the servers that speak the Mastodon client API: Mastodon
-// and its forks, GoToSocial, and Akkoma with Pleroma. They share look-ups, posting
-// and reporting, and each has an admin API of its own. All need an OAuth token.
+// Package mastodon drives the servers that speak the Mastodon client API: Mastodon and its forks,
+// GoToSocial, and Akkoma with Pleroma. All need an OAuth token.
+//
+// They share look-ups, posting and reporting, which client implements. Each has an admin API of its
+// own, behind the interface server. Start with Drivers and client.Do.
 package mastodon
 
 import (
@@ -15,9 +17,14 @@ type abilities = map[backend.Op]backend.Ability
 
 // Drivers returns a driver for each of the three servers.
 func Drivers() []backend.Driver {
+	mastodonAndForks := []string{"mastodon", "hometown", "glitchsoc", "glitch-soc", "chuckya", "kmyblue", "fedibird"}
 	drivers := []backend.Driver{
-		driver("Mastodon", []string{"mastodon", "hometown", "glitchsoc", "glitch-soc", "chuckya", "kmyblue", "fedibird"}, openMastodon, abilities{
-			backend.Ban:          {Hides: true, ErasesAfter: 30 * span.Day, Caveat: "cuts a remote account's follows; its data goes after 30 days"},
+		driver("Mastodon", mastodonAndForks, openMastodon, abilities{
+			backend.Ban: {
+				Hides:       true,
+				ErasesAfter: 30 * span.Day,
+				Caveat:      "cuts a remote account's follows; its data goes after 30 days",
+			},
 			backend.Silence:      {Caveat: "resolves the account's open reports"},
 			backend.PurgeAccount: {Final: true},
 			backend.BlockHost:    {Final: true, Caveat: "can be lifted, but follows and posts stay lost"},
@@ -32,8 +39,11 @@ func Drivers() []backend.Driver {
 			backend.Resolve:      {OneWay: true},
 			backend.BlockHost:    {Final: true, Caveat: "can be lifted, but follows and posts stay lost"},
 			backend.Followed:     {},
-			backend.AllowHost:    {UndoFinal: true, Caveat: "only once the list has an entry; taking it back deletes that server's accounts"},
-			backend.Posts:        {Caveat: "public posts, without replies to others"},
+			backend.AllowHost: {
+				UndoFinal: true,
+				Caveat:    "only once the list has an entry; taking it back deletes that server's accounts",
+			},
+			backend.Posts: {Caveat: "public posts, without replies to others"},
 		}),
 		driver("Akkoma", []string{"akkoma", "pleroma"}, openAkkoma, abilities{
 			backend.Ban:          {Hides: true, Caveat: "cuts its follows of local users"},
@@ -49,23 +59,39 @@ func Drivers() []backend.Driver {
 			backend.Followed:     {Caveat: "unknown if the account hides its followers"},
 		}),
 	}
+
 	drivers[0].Webhook = mastodonWebhook()
 	return drivers
 }
 
-// driver adds what all three can do to what one can.
+// driver returns a Driver with the abilities that all three servers have, plus its own.
 func driver(name string, software []string, open func(*client), own abilities) backend.Driver {
 	can := abilities{
-		backend.ReportItem: {}, backend.Report: {}, backend.Resolve: {}, backend.Reply: {}, backend.Message: {}, backend.Post: {OneWay: true},
-		backend.Approve: {OneWay: true}, backend.Deny: {Final: true, Caveat: "deletes the account, and sends no reason"},
-		backend.Fetch: {OneWay: true, Caveat: "public and unlisted posts"}, backend.Signups: {}, backend.Reports: {},
+		backend.ReportItem: {},
+		backend.Report:     {},
+		backend.Resolve:    {},
+		backend.Reply:      {},
+		backend.Message:    {},
+		backend.Post:       {OneWay: true},
+		backend.Approve:    {OneWay: true},
+		backend.Deny:       {Final: true, Caveat: "deletes the account, and sends no reason"},
+		backend.Fetch:      {OneWay: true, Caveat: "public and unlisted posts"},
+		backend.Signups:    {},
+		backend.Reports:    {},
 	}
+
 	maps.Copy(can, own)
 	var blank client
-	open(&blank) // for its quirks
-	return backend.Driver{Name: name, Software: software, Can: can, MaxText: blank.statusLength, Open: func(o backend.Options) backend.Backend {
-		c := &client{Options: o, can: can, actors: memo.New[string](rememberedActors)}
-		open(c)
-		return c
-	}}
+	open(&blank) // only to read its quirks
+	return backend.Driver{
+		Name:     name,
+		Software: software,
+		Can:      can,
+		MaxText:  blank.maxStatusLength,
+		Open: func(o backend.Options) backend.Backend {
+			c := &client{Options: o, can: can, actors: memo.New[string](maxCachedActors)}
+			open(c)
+			return c
+		},
+	}
 }

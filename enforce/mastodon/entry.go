@@ -15,25 +15,26 @@ import (
 	"fedigate/internal/base/domain"
 )
 
-// moment is zero for a time that cannot be read, which a remote server can cause.
-type moment struct{ time.Time }
+// lenientTime is a time that decodes as zero if it is malformed, which a remote server can cause.
+type lenientTime struct{ time.Time }
 
-func (m *moment) UnmarshalJSON(raw []byte) error {
+func (m *lenientTime) UnmarshalJSON(raw []byte) error {
 	if m.Time.UnmarshalJSON(raw) != nil {
 		m.Time = time.Time{}
 	}
 	return nil
 }
 
-// status leaves out the link card, which comes later and is not the author's.
+// status is the client API's Status. It omits the link card, which the server adds later and the
+// author did not write.
 type status struct {
 	ID, URI, URL, Visibility string
 	Content, Language        string
 	Sensitive, Pinned        bool
-	Warning                  string `json:"spoiler_text"`
-	Parent                   string `json:"in_reply_to_id"`
-	Created                  moment `json:"created_at"`
-	Edited                   moment `json:"edited_at"`
+	Warning                  string      `json:"spoiler_text"`
+	Parent                   string      `json:"in_reply_to_id"`
+	Created                  lenientTime `json:"created_at"`
+	Edited                   lenientTime `json:"edited_at"`
 	Reblog                   *struct{}
 	Account                  profile
 	Media                    []struct {
@@ -60,12 +61,13 @@ func (s *status) UnmarshalJSON(raw []byte) error {
 	return err
 }
 
-// written is false for a boost, and for the null that Akkoma lists in place of what is gone.
-func (s status) written() bool { return s.ID != "" && s.Reblog == nil }
+// isOriginal is false for a boost, and for the null that Akkoma lists in place of a deleted status.
+func (s status) isOriginal() bool { return s.ID != "" && s.Reblog == nil }
 
-// isAt reports whether link is the status's id or its page. It can claim any page.
+// isAt reports whether link is the status's id or its page. A status can claim any page, so the page
+// counts only on the host of the id.
 func (s status) isAt(link string) bool {
-	return s.written() && (s.URI == link || s.URL == link && domain.Of(s.URI) == domain.Of(link))
+	return s.isOriginal() && (s.URI == link || s.URL == link && domain.Of(s.URI) == domain.Of(link))
 }
 
 func (s status) item() backend.Item {
@@ -96,26 +98,39 @@ func (s status) kind() inspect.Kind {
 
 func (s status) entry(author backend.Person) backend.Entry {
 	e := backend.Entry{
-		Kind: s.kind(), Item: s.item(), Author: author, Published: s.Created.Time, Edited: s.Edited.Time,
-		Body: s.Content, Markup: backend.HTML, CW: s.Warning, Language: s.Language,
-		Visibility: s.visibility(), Parent: s.Akkoma.Parent, Sensitive: s.Sensitive, Pinned: s.Pinned,
+		Kind:       s.kind(),
+		Item:       s.item(),
+		Author:     author,
+		Published:  s.Created.Time,
+		Edited:     s.Edited.Time,
+		Body:       s.Content,
+		Markup:     backend.HTML,
+		CW:         s.Warning,
+		Language:   s.Language,
+		Visibility: s.visibility(),
+		Parent:     s.Akkoma.Parent,
+		Sensitive:  s.Sensitive,
+		Pinned:     s.Pinned,
 	}
+
 	for _, m := range s.Media {
 		e.Media = append(e.Media, backend.Media{URL: cmp.Or(m.Original, m.URL), Alt: m.Description, Blurhash: m.Blurhash})
 	}
 	for _, option := range s.Poll.Options {
 		e.Other = append(e.Other, option.Title)
 	}
+
 	for _, m := range s.Mentions {
 		e.Mentions = append(e.Mentions, m.URL)
 	}
 	for _, tag := range s.Tags {
 		e.Hashtags = append(e.Hashtags, tag.Name)
 	}
+
 	for _, emoji := range s.Emojis {
 		e.Emoji = append(e.Emoji, emoji.Shortcode)
 	}
-	// These come in whatever order the database has them.
+	// The server returns these in any order, and a change of order must not look like an edit.
 	slices.Sort(e.Mentions)
 	slices.Sort(e.Hashtags)
 	slices.Sort(e.Emoji)
@@ -124,34 +139,43 @@ func (s status) entry(author backend.Person) backend.Entry {
 
 func (c *client) entries(ctx context.Context, statuses ...status) (all []backend.Entry, err error) {
 	for _, s := range statuses {
-		if !s.written() {
+		if !s.isOriginal() {
 			continue
 		}
 		id, err := c.actorID(ctx, s.Account, s.URI)
 		if err != nil {
 			return nil, err
 		}
-		all = append(all, s.entry(s.Account.person(id, s.Account.standing())))
+		all = append(all, s.entry(s.Account.person(id, s.Account.accountState())))
 	}
 	return all, nil
 }
 
-func (p profile) person(actorID string, s standing) backend.Person {
+func (p profile) person(actorID string, s accountState) backend.Person {
 	var bio strings.Builder
 	bio.WriteString(p.Note)
 	for _, field := range p.Fields {
 		bio.WriteString("<p>" + html.EscapeString(field.Name) + " " + field.Value + "</p>")
 	}
+
 	name, _, _ := strings.Cut(p.Acct, "@")
 	s.handle = p.Acct
 	return backend.Person{
-		Account: s.account(p.ID, actorID), Local: p.local(), Name: name, DisplayName: p.DisplayName, Bio: bio.String(),
-		Avatar: chosen(p.Avatar), Banner: chosen(p.Header), Bot: p.Bot, Created: p.Created.Time,
+		Account:     s.account(p.ID, actorID),
+		Local:       p.isLocal(),
+		Name:        name,
+		DisplayName: p.DisplayName,
+		Bio:         bio.String(),
+		Avatar:      unlessDefaultImage(p.Avatar),
+		Banner:      unlessDefaultImage(p.Header),
+		Bot:         p.Bot,
+		Created:     p.Created.Time,
 	}
 }
 
-// chosen returns "" for a server's stock picture. GoToSocial's changes with each restart.
-func chosen(picture string) string {
+// unlessDefaultImage returns "" for a server's default avatar or banner. GoToSocial's changes with
+// each restart.
+func unlessDefaultImage(picture string) string {
 	for _, stock := range []string{"/original/missing.png", "/assets/default_", "/images/avi.png", "/images/banner.png"} {
 		if strings.Contains(picture, stock) {
 			return ""
@@ -163,7 +187,7 @@ func chosen(picture string) string {
 // member is an account as the admin API shows it.
 type member struct {
 	profile
-	state standing
+	state accountState
 }
 
 func (c *client) person(ctx context.Context, m member) (backend.Person, error) {
@@ -171,40 +195,50 @@ func (c *client) person(ctx context.Context, m member) (backend.Person, error) {
 	return m.person(id, m.state), err
 }
 
-// applicant adds what a local account said when it signed up.
+// applicant is like person, but adds what a local account entered when it signed up.
 func (c *client) applicant(ctx context.Context, m member) (backend.Person, error) {
 	p, err := c.person(ctx, m)
-	if form := m.state.form; p.Local {
-		p.Email, p.Answer, p.IP, p.Pending, p.Created = form.email, form.answer, form.ip, form.pending, cmp.Or(form.sent, p.Created)
+	if signup := m.state.signup; p.Local {
+		p.Email = signup.email
+		p.Answer = signup.answer
+		p.IP = signup.ip
+		p.Pending = signup.pending
+		p.Created = cmp.Or(signup.sent, p.Created)
 	}
 	return p, err
 }
 
 func (c *client) signupEntries(ctx context.Context, m member) ([]backend.Entry, error) {
-	if m.ID == "" || m.state.form.erased {
+	if m.ID == "" || m.state.signup.erased {
 		return nil, nil
 	}
 	p, err := c.applicant(ctx, m)
 	return []backend.Entry{{Kind: inspect.KindSignup, Author: p, Published: p.Created, Markup: backend.HTML}}, err
 }
 
+// reportEntries returns one entry for each status that an open report cites, or one for the account if
+// it cites none.
 func (c *client) reportEntries(ctx context.Context, r report) (all []backend.Entry, err error) {
 	if r.resolved || r.by.ID == "" || r.about.ID == "" {
 		return nil, nil
 	}
+
 	e := backend.Entry{
 		Kind: inspect.KindReport, Item: backend.Item{ID: r.id}, Published: r.filed,
 		Body: strings.ReplaceAll(html.EscapeString(r.comment), "\n", "<br>"), Markup: backend.HTML,
 	}
+
 	e.Author, err = c.person(ctx, r.by)
 	if err != nil {
 		return nil, err
 	}
+
 	cited, err := c.entries(ctx, r.statuses...)
 	if err == nil && len(cited) == 0 {
 		cited = []backend.Entry{{Markup: backend.HTML}}
 		cited[0].Author, err = c.person(ctx, r.about)
 	}
+
 	for i := range cited {
 		e.Reported = &cited[i]
 		all = append(all, e)

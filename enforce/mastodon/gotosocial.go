@@ -14,37 +14,41 @@ import (
 	"fedigate/internal/web/api"
 )
 
+// goToSocial implements server for GoToSocial.
 type goToSocial struct{ admin }
 
 func openGoToSocial(c *client) {
-	c.server, c.quirks = goToSocial{admin{client: c}}, quirks{statusLength: 5000, confinement: byFlag, reach: findsAll}
+	c.server = goToSocial{admin{client: c}}
+	c.quirks = quirks{maxStatusLength: 5000, localOnly: byFlag, urlSearch: findsAll}
 	c.pace(goToSocialLimits())
 }
 
-// stored searches without resolving, which reads the database alone. As profiles
-// lack the actor's id, that is the one way to tell namesakes apart.
-func (g goToSocial) stored(ctx context.Context, who backend.Who) (profile, error) {
+// findStored searches without resolving, which reads only the database. GoToSocial's profiles lack the
+// actor's id, so this is the only way to tell accounts with the same name apart.
+func (g goToSocial) findStored(ctx context.Context, who backend.Who) (profile, error) {
 	found, err := g.search(ctx, who, false)
 	switch {
-	case missing(err):
-		return g.lookUp(ctx, who, g.seems)
+	case isMissing(err):
+		return g.findByHandles(ctx, who, g.isLikelyActor)
 	case err != nil:
 		return profile{}, err
 	case len(found) == 0: // a search leaves out blocked domains
-		return g.lookUp(ctx, who, g.is)
+		return g.findByHandles(ctx, who, g.isActor)
 	}
-	return pick(found, who, func(p profile, who backend.Who) bool { return g.is(p, who) || len(found) == 1 && g.foundByID(p, who) })
+	return firstMatch(found, who, func(p profile, who backend.Who) bool {
+		return g.isActor(p, who) || len(found) == 1 && g.foundByID(p, who)
+	})
 }
 
-// foundByID reports whether a search matched p's id. Failing that it matches pages
-// (accountsByURI), and any actor can claim any page.
+// foundByID reports whether the search found p by its actor id. If no id matches, GoToSocial matches
+// profile pages instead (accountsByURI), and any actor can claim any page.
 func (g goToSocial) foundByID(p profile, who backend.Who) bool {
 	_, host := g.handle(p)
 	return p.actorID() == "" && p.URL != who.ID && (domain.Within(who.Host, host) || domain.Of(p.URL) == who.Host)
 }
 
-// address overrides an account's setting of Markdown, which would turn text into markup.
-func (goToSocial) address(s *newStatus, _ backend.Account) { s.ContentType = "text/plain" }
+// addressTo overrides an account's default of Markdown, which would turn quoted text into markup.
+func (goToSocial) addressTo(s *newStatus, _ backend.Account) { s.ContentType = "text/plain" }
 
 func (g goToSocial) openReports(ctx context.Context, accountID string) ([]report, error) {
 	return g.listReports(ctx, url.Values{"target_account_id": {accountID}, "resolved": {"false"}})
@@ -66,9 +70,9 @@ func (g goToSocial) do(ctx context.Context, call backend.Call) (backend.Receipt,
 func (g goToSocial) undo(ctx context.Context, call backend.Call, r backend.Receipt) error {
 	switch call.Op {
 	case backend.Ban:
-		// A moderator's unban may meet an account that only the gate had banned.
+		// A moderator may unban an account that was banned only at the gate, and not on the server.
 		if call.Anyones {
-			s, err := g.current(ctx, call.Account)
+			s, err := g.currentState(ctx, call.Account)
 			if err != nil || !s.banned {
 				return cmp.Or(err, backend.ErrAlready)
 			}
@@ -83,10 +87,11 @@ func (g goToSocial) undo(ctx context.Context, call backend.Call, r backend.Recei
 	}
 }
 
-// decide waits a few seconds for the decision to show. GoToSocial carries it out in the background,
-// and until then would take the opposite one too: it approves an applicant whom it is deleting.
-func (g goToSocial) decide(ctx context.Context, call backend.Call, applicant standing) error {
-	err := g.admin.decide(ctx, call, applicant)
+// decideApplication waits a few seconds for the decision to take effect. GoToSocial carries it out in
+// the background, and until then it also accepts the opposite decision: it would approve an applicant
+// whom it is deleting.
+func (g goToSocial) decideApplication(ctx context.Context, call backend.Call, applicant accountState) error {
+	err := g.admin.decideApplication(ctx, call, applicant)
 	f := api.AsFailure(err)
 	if f != nil && f.Status == http.StatusUnprocessableEntity && strings.Contains(f.Code, "already") {
 		return backend.ErrAlready
@@ -98,11 +103,12 @@ func (g goToSocial) decide(ctx context.Context, call backend.Call, applicant sta
 	return nil
 }
 
-// awaitDecision returns no error, because the decision stands whatever comes of looking.
+// awaitDecision waits until the account is no longer pending. It returns no error, because the
+// decision is made whatever it sees.
 func (g goToSocial) awaitDecision(ctx context.Context, accountID string) {
 	for pause := 50 * time.Millisecond; pause < 2*time.Second; pause *= 2 {
-		s, err := g.standing(ctx, accountID)
-		if err != nil || !s.form.pending {
+		s, err := g.accountState(ctx, accountID)
+		if err != nil || !s.signup.pending {
 			return
 		}
 		select {
@@ -112,18 +118,20 @@ func (g goToSocial) awaitDecision(ctx context.Context, accountID string) {
 	}
 }
 
-// suspend deletes the account in the background. Until that ends the account does not
-// show as suspended, and a repeat gets 409.
+// suspend bans an account, which GoToSocial then deletes in the background. Until that ends, the
+// account does not show as suspended, and a repeat gets 409.
 func (g goToSocial) suspend(ctx context.Context, call backend.Call) error {
-	s, err := g.current(ctx, call.Account)
+	s, err := g.currentState(ctx, call.Account)
 	if err != nil {
 		return err
 	}
 	if s.banned {
-		return inForce(call)
+		return alreadyInForce(call)
 	}
-	if err = g.act(ctx, call, suspend); api.HasStatus(err, http.StatusConflict) {
-		return inForce(call)
+	err = g.accountAction(ctx, call, suspend)
+	if api.HasStatus(err, http.StatusConflict) {
+
+		return alreadyInForce(call)
 	}
 	return err
 }

@@ -18,14 +18,15 @@ import (
 
 const publicTimeline = "/api/v1/timelines/public"
 
-// reach is which statuses a search by URL finds without fetching anything.
-type reach uint8
+// urlSearch says which statuses a search by URL finds without fetching anything.
+type urlSearch uint8
 
 const (
-	// findsNone is Mastodon, which takes a URL for words unless it may fetch it.
-	findsNone reach = iota
-	// findsOwn is Akkoma, which fetches any other whatever resolve says (maybe_fetch).
+	// findsNone is Mastodon, which treats a URL as plain words unless it may fetch it.
+	findsNone urlSearch = iota
+	// findsOwn is Akkoma, which fetches any remote URL whatever "resolve" says (maybe_fetch).
 	findsOwn
+	// findsAll is GoToSocial.
 	findsAll
 )
 
@@ -41,10 +42,12 @@ func (c *client) List(ctx context.Context, q backend.Query, page string) (b back
 		err = backend.ErrUnsupported
 	}
 	if err == nil && q.Author.ID != "" && page == "" && len(statuses) == 0 {
-		if err = c.checkNotBlocked(ctx, q.Author.ID); errors.Is(err, backend.ErrBlocked) {
+		err = c.checkNotBlocked(ctx, q.Author.ID)
+		if errors.Is(err, backend.ErrBlocked) {
 			return backend.Batch{Gap: err.Error()}, nil
 		}
 	}
+
 	if err != nil {
 		return backend.Batch{}, ifMissing(err, backend.ErrUnknown)
 	}
@@ -53,16 +56,22 @@ func (c *client) List(ctx context.Context, q backend.Query, page string) (b back
 	return b, err
 }
 
-// statuses goes by the Link header, since GoToSocial's pages can be short, or even
-// empty, before the end.
+// statuses pages by the Link header, because GoToSocial's pages can be short, or even empty, before
+// the end.
 func (a admin) statuses(ctx context.Context, q backend.Query, page string) (found []status, next string, err error) {
-	r := api.Request{Method: http.MethodGet, Path: publicTimeline, Query: url.Values{"limit": {strconv.Itoa(statusPage)}}, Into: &found}
+	r := api.Request{
+		Method: http.MethodGet,
+		Path:   publicTimeline,
+		Query:  url.Values{"limit": {strconv.Itoa(statusPageSize)}},
+		Into:   &found,
+	}
 	if q.Author.ID != "" {
-		r.Path = at("/api/v1/accounts/%s/statuses", q.Author.ID)
+		r.Path = pathWithID("/api/v1/accounts/%s/statuses", q.Author.ID)
 		r.Query.Set("exclude_reblogs", "true")
 	} else if q.Local {
 		r.Query.Set("local", "true")
 	}
+
 	if page != "" {
 		r.Query.Set("max_id", page)
 	}
@@ -75,14 +84,14 @@ func (a admin) statuses(ctx context.Context, q backend.Query, page string) (foun
 }
 
 func (a admin) status(ctx context.Context, id string) (s status, err error) {
-	err = a.get(ctx, at("/api/v1/statuses/%s", id), nil, &s)
+	err = a.get(ctx, pathWithID("/api/v1/statuses/%s", id), nil, &s)
 	return s, err
 }
 
 type conversation struct{ Ancestors, Descendants []status }
 
 func contextOf(root backend.Item, into *conversation) api.Request {
-	return api.Request{Method: http.MethodGet, Path: at("/api/v1/statuses/%s/context", root.ID), Into: into}
+	return api.Request{Method: http.MethodGet, Path: pathWithID("/api/v1/statuses/%s/context", root.ID), Into: into}
 }
 
 func (c *client) Find(ctx context.Context, link string) (backend.Entry, error) {
@@ -90,9 +99,11 @@ func (c *client) Find(ctx context.Context, link string) (backend.Entry, error) {
 	if err != nil || domain.Of(link) == "" {
 		return backend.Entry{}, backend.ErrUnknown
 	}
-	for _, way := range []func(context.Context, *url.URL, string) (status, error){c.byAddress, c.bySearch, c.byAuthor, c.byFeed} {
-		s, err := way(ctx, u, link)
-		if errors.Is(ifNoSuch(err), backend.ErrUnknown) {
+
+	type finder func(context.Context, *url.URL, string) (status, error)
+	for _, find := range []finder{c.findByAddress, c.findBySearch, c.findByAuthor, c.findInFeed} {
+		s, err := find(ctx, u, link)
+		if errors.Is(unknownIfInvalid(err), backend.ErrUnknown) {
 			continue
 		}
 		if err != nil {
@@ -113,22 +124,23 @@ var (
 	statusFolder = regexp.MustCompile(`/(@[^/]+|statuses|notice|posts)/$`)
 )
 
-// byAddress reads the id out of an address on this server. GoToSocial has pages only for
-// its own statuses, and asked for another by id, would fetch it and its thread again.
-func (c *client) byAddress(ctx context.Context, u *url.URL, link string) (status, error) {
+// findByAddress reads the status id from an address on this server. It skips GoToSocial, which has
+// pages only for its own statuses, and would fetch a remote one and its thread again if asked by id.
+func (c *client) findByAddress(ctx context.Context, u *url.URL, link string) (status, error) {
 	folder, id := path.Split(strings.TrimSuffix(u.Path, "/"))
-	if c.reach == findsAll || domain.Of(link) != c.Domain || !plainID.MatchString(id) {
+	if c.urlSearch == findsAll || domain.Of(link) != c.Domain || !plainID.MatchString(id) {
 		return status{}, backend.ErrUnknown
 	}
 	s, err := c.server.status(ctx, id)
-	if err == nil && !s.isAt(link) && (!s.written() || !statusFolder.MatchString(folder)) {
+	if err == nil && !s.isAt(link) && (!s.isOriginal() || !statusFolder.MatchString(folder)) {
 		err = backend.ErrUnknown
 	}
 	return s, err
 }
 
-func (c *client) bySearch(ctx context.Context, _ *url.URL, link string) (status, error) {
-	if c.reach == findsNone || c.reach == findsOwn && domain.Of(link) != c.Domain {
+// findBySearch searches for the URL, where that fetches nothing.
+func (c *client) findBySearch(ctx context.Context, _ *url.URL, link string) (status, error) {
+	if c.urlSearch == findsNone || c.urlSearch == findsOwn && domain.Of(link) != c.Domain {
 		return status{}, backend.ErrUnknown
 	}
 	return c.searchStatus(ctx, link, url.Values{})
@@ -141,47 +153,49 @@ func (c *client) searchStatus(ctx context.Context, link string, query url.Values
 	if err := c.get(ctx, "/api/v2/search", query, &found); err != nil {
 		return status{}, err
 	}
-	return among(found.Statuses, link)
+	return statusAt(found.Statuses, link)
 }
 
-func among(statuses []status, link string) (status, error) {
+func statusAt(statuses []status, link string) (status, error) {
 	if i := slices.IndexFunc(statuses, func(s status) bool { return s.isAt(link) }); i >= 0 {
 		return statuses[i], nil
 	}
 	return status{}, backend.ErrUnknown
 }
 
-var belowAuthor = regexp.MustCompile(`^(https?://[^/]+/(?:@|users/|ap/users/)[^/]+)/.`)
+var authorURLPattern = regexp.MustCompile(`^(https?://[^/]+/(?:@|users/|ap/users/)[^/]+)/.`)
 
-// byAuthor looks through the newest statuses of the account that the address names.
-func (c *client) byAuthor(ctx context.Context, _ *url.URL, link string) (status, error) {
-	match := belowAuthor.FindStringSubmatch(link)
-	if match == nil || c.reach == findsAll || domain.Of(link) == c.Domain {
+// findByAuthor looks through the newest statuses of the account that the address names.
+func (c *client) findByAuthor(ctx context.Context, _ *url.URL, link string) (status, error) {
+	match := authorURLPattern.FindStringSubmatch(link)
+	if match == nil || c.urlSearch == findsAll || domain.Of(link) == c.Domain {
 		return status{}, backend.ErrUnknown
 	}
 	author, err := c.locate(ctx, match[1])
 	if err != nil {
 		return status{}, err
 	}
-	return c.scan(ctx, backend.Query{Author: backend.Account{ID: author.ID}}, link)
+	return c.findInList(ctx, backend.Query{Author: backend.Account{ID: author.ID}}, link)
 }
 
-// byFeed is for an address that names no author, as Lemmy's and Misskey's do not.
-func (c *client) byFeed(ctx context.Context, _ *url.URL, link string) (status, error) {
-	if c.reach == findsAll {
+// findInFeed is for an address that does not name its author, as on Lemmy and Misskey.
+func (c *client) findInFeed(ctx context.Context, _ *url.URL, link string) (status, error) {
+	if c.urlSearch == findsAll {
 		return status{}, backend.ErrUnknown
 	}
-	return c.scan(ctx, backend.Query{Feed: backend.Posts, Local: domain.Of(link) == c.Domain}, link)
+	return c.findInList(ctx, backend.Query{Feed: backend.Posts, Local: domain.Of(link) == c.Domain}, link)
 }
 
-func (c *client) scan(ctx context.Context, q backend.Query, link string) (status, error) {
+// findInList looks for a status on the first pages of what q selects.
+func (c *client) findInList(ctx context.Context, q backend.Query, link string) (status, error) {
 	page := ""
-	for range itemPages {
+	for range maxItemPages {
 		statuses, next, err := c.server.statuses(ctx, q, page)
 		if err != nil {
 			return status{}, err
 		}
-		if s, err := among(statuses, link); err == nil || next == "" {
+		s, err := statusAt(statuses, link)
+		if err == nil || next == "" {
 			return s, err
 		}
 		page = next
@@ -189,11 +203,12 @@ func (c *client) scan(ctx context.Context, q backend.Query, link string) (status
 	return status{}, backend.ErrUnknown
 }
 
-// fetchItem sees only what the gate's account may read: nothing that is for followers.
+// fetchItem makes the server download a status. That works only for statuses that the gate's account
+// may read, so not for followers-only ones.
 func (c *client) fetchItem(ctx context.Context, link string) error {
 	if domain.Of(link) == "" {
 		return backend.ErrUnknown
 	}
 	_, err := c.searchStatus(ctx, link, url.Values{"resolve": {"true"}})
-	return ifNoSuch(err)
+	return unknownIfInvalid(err)
 }

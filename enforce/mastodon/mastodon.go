@@ -11,21 +11,23 @@ import (
 	"fedigate/internal/web/api"
 )
 
+// mastodon implements server for Mastodon and its forks.
 type mastodon struct{ admin }
 
 func openMastodon(c *client) {
-	c.server, c.quirks = mastodon{admin{client: c, graded: true}}, quirks{statusLength: 500}
+	c.server = mastodon{admin{client: c, hasSeverities: true}}
+	c.quirks = quirks{maxStatusLength: 500}
 	c.pace(mastodonLimits())
 }
 
-// stored goes by handle, as Mastodon looks at a URL only by fetching it. An actor on
-// social.example.org often has its handle at example.org.
-func (m mastodon) stored(ctx context.Context, who backend.Who) (profile, error) {
-	return m.lookUp(ctx, who, m.seems, domain.Registrable(who.Host))
+// findStored looks up by handle, because Mastodon can find a URL only by fetching it. It also tries
+// the parent domain: an actor on social.example.org often has its handle at example.org.
+func (m mastodon) findStored(ctx context.Context, who backend.Who) (profile, error) {
+	return m.findByHandles(ctx, who, m.isLikelyActor, domain.Registrable(who.Host))
 }
 
-// address names a content type for glitch-soc, where an account may default to Markdown.
-func (mastodon) address(s *newStatus, recipient backend.Account) {
+// addressTo sets a content type for glitch-soc, where an account may default to Markdown.
+func (mastodon) addressTo(s *newStatus, recipient backend.Account) {
 	s.AllowedMentions, s.ContentType = []string{recipient.ID}, "text/plain"
 }
 
@@ -66,78 +68,93 @@ func (m mastodon) undo(ctx context.Context, call backend.Call, r backend.Receipt
 	}
 }
 
-// restrict looks first, since each repeat adds a strike. The action resolves every
-// open report on the account (Admin::AccountAction), so the receipt lists those.
+// restrict suspends or silences an account. It reads the state first, because each repeat adds a
+// strike. Mastodon resolves every open report on the account (Admin::AccountAction), so the receipt
+// lists those for the undo.
 func (m mastodon) restrict(ctx context.Context, call backend.Call, kind severity) (backend.Receipt, error) {
-	s, err := m.current(ctx, call.Account)
+	s, err := m.currentState(ctx, call.Account)
 	if err != nil {
 		return backend.Receipt{}, err
 	}
 	if s.has(call.Op) {
-		return backend.Receipt{}, inForce(call)
+		return backend.Receipt{}, alreadyInForce(call)
 	}
+
 	open, err := m.client.openReports(ctx, call.Account.ID, func(report) bool { return true })
-	if passing(err) {
+	if isTransient(err) {
 		return backend.Receipt{}, err
 	}
-	if err := m.act(ctx, call, kind); err != nil {
+
+	if err := m.accountAction(ctx, call, kind); err != nil {
 		return backend.Receipt{}, err
 	}
 	return backend.Receipt{IDs: open}, nil
 }
 
-// passing reports whether err is worth waiting out, in a step that can be done without.
-func passing(err error) bool {
+// isTransient reports whether err is worth waiting for even in an optional step: the server is down,
+// throttles, or does not accept the token.
+func isTransient(err error) bool {
 	f := api.AsFailure(err)
 	return f != nil && f.Trouble != api.Refused && f.Trouble != api.Flaky
 }
 
+// lift ends a suspension or a silence by a POST to path.
 func (m mastodon) lift(ctx context.Context, call backend.Call, r backend.Receipt, path string) error {
-	s, err := m.current(ctx, call.Account)
+	s, err := m.currentState(ctx, call.Account)
 	if err != nil {
 		return err
 	}
-	if s.sure && !s.has(call.Op) {
+	if s.fromAdminAPI && !s.has(call.Op) {
 		return backend.ErrAlready
 	}
-	// A penalty that ran its term has dealt with the reports; one taken back has not.
-	if served := !call.Until.IsZero() && !m.Now().Before(call.Until); !served && len(r.IDs) > 0 {
-		if err := m.reopenReports(ctx, r.IDs); passing(err) {
+
+	// Reopen the reports only if the penalty is undone early. One that ran its full term has dealt
+	// with them.
+	expired := !call.Until.IsZero() && !m.Now().Before(call.Until)
+	if !expired && len(r.IDs) > 0 {
+		err := m.reopenReports(ctx, r.IDs)
+		if isTransient(err) {
 			return err
 		}
 	}
-	err = m.write(ctx, http.MethodPost, at(path, call.Account.ID), nil, nil)
-	if missing(err) || notAllowed(err) && !s.has(call.Op) {
+
+	err = m.write(ctx, http.MethodPost, pathWithID(path, call.Account.ID), nil, nil)
+	if isMissing(err) || isNotAllowed(err) && !s.has(call.Op) {
 		return backend.ErrAlready
 	}
 	return err
 }
 
-// notAllowed reports whether a policy refused, which it does both for want of a
-// permission and for an account in the wrong state. A want of scope reads otherwise.
-func notAllowed(err error) bool {
+// isNotAllowed reports whether one of Mastodon's policies refused. That happens both for a missing
+// permission and for an account in the wrong state. A missing OAuth scope has another message.
+func isNotAllowed(err error) bool {
 	return api.HasStatus(err, http.StatusForbidden) && strings.Contains(api.AsFailure(err).Code, "not allowed")
 }
 
-// purge suspends first, as only a suspended account can be deleted.
+// purge deletes an account. It suspends the account first, because only a suspended one can be
+// deleted.
 func (m mastodon) purge(ctx context.Context, call backend.Call) error {
 	self, err := m.ownProfile(ctx)
 	if err != nil {
 		return err
 	}
+
 	permitted := self.Role.permissions&(mayAdminister|mayDeleteUserData) != 0
-	if !permitted && self.Role.permissions != 0 { // stop short of a suspension that nobody asked for
+	// Stop here, or the account would be left with a suspension that nobody asked for.
+	if !permitted && self.Role.permissions != 0 {
 		return refused(string(call.Op), "the gate's role lacks the permission Delete User Data")
 	}
-	s, err := m.current(ctx, call.Account)
+
+	s, err := m.currentState(ctx, call.Account)
 	if err == nil && !s.banned {
-		err = m.act(ctx, call, suspend)
+		err = m.accountAction(ctx, call, suspend)
 	}
 	if err != nil {
 		return err
 	}
-	err = m.write(ctx, http.MethodDelete, at("/api/v1/admin/accounts/%s", call.Account.ID), nil, nil)
-	if notAllowed(err) && permitted && s.banned {
+
+	err = m.write(ctx, http.MethodDelete, pathWithID("/api/v1/admin/accounts/%s", call.Account.ID), nil, nil)
+	if isNotAllowed(err) && permitted && s.banned {
 		return backend.ErrAlready
 	}
 	return err

@@ -50,19 +50,22 @@ func pair[T string | []json.RawMessage](name string, value T) json.RawMessage {
 	return term
 }
 
-// simplePolicy keeps every term as it came, to be written back unchanged.
+// simplePolicy is the configuration of SimplePolicy. It keeps every term as it came, to write it back
+// unchanged.
 type simplePolicy struct {
 	options []json.RawMessage
 	entries map[severity][]json.RawMessage
-	// off is set if the server's list of policies lacks it.
+	// off is set if SimplePolicy is not in the server's list of policies.
 	off bool
 }
 
 func parseSimplePolicy(all settings) (simplePolicy, error) {
 	p := simplePolicy{entries: map[severity][]json.RawMessage{}}
-	if all.Configs == nil { // not to be taken for an empty blocklist
+	// A missing list must not be mistaken for an empty blocklist.
+	if all.Configs == nil {
 		return p, refused("GET "+akkomaConfig, "the answer has no configs")
 	}
+
 	for _, s := range all.Configs {
 		if s.Group != configGroup || s.Key != simpleKey && s.Key != ":mrf" {
 			continue
@@ -77,10 +80,12 @@ func parseSimplePolicy(all settings) (simplePolicy, error) {
 			p.off = !bytes.Contains(options[i], []byte(`.SimplePolicy"`))
 		}
 	}
+
 	for _, s := range []severity{silence, suspend, accept} {
 		if i := indexOf(p.options, optionFor(s)); i >= 0 {
 			var entries []json.RawMessage
-			if _, value := splitPair(p.options[i]); json.Unmarshal(value, &entries) != nil {
+			_, value := splitPair(p.options[i])
+			if json.Unmarshal(value, &entries) != nil {
 				return p, refused("GET "+akkomaConfig, optionFor(s)+" is not a list")
 			}
 			p.entries[s] = entries
@@ -96,7 +101,8 @@ func indexOf(options []json.RawMessage, name string) int {
 	})
 }
 
-// parseEntry also takes the bare domain of older Pleroma. "*.a.test" means "a.test".
+// parseEntry reads a {domain, reason} tuple, or the bare domain of older Pleroma. "*.a.test" means
+// "a.test".
 func parseEntry(term json.RawMessage, s severity) block {
 	b := block{Severity: s}
 	name, reason := splitPair(term)
@@ -107,7 +113,8 @@ func parseEntry(term json.RawMessage, s severity) block {
 	return b
 }
 
-// list returns the entries of some severities; of two for one domain, the later's.
+// list returns the entries that have one of the severities. If a domain has two, the later argument
+// wins.
 func (p simplePolicy) list(severities ...severity) blocklist {
 	list := blocklist{}
 	for _, s := range severities {
@@ -128,31 +135,40 @@ func (a *akkoma) readPolicy(ctx context.Context) (simplePolicy, error) {
 	return parseSimplePolicy(all)
 }
 
-// writePolicy replaces one list, and reads it back: there is no version check, and
-// a key outside database_config_whitelist is ignored without a word.
-func (a *akkoma) writePolicy(ctx context.Context, p simplePolicy, s severity, entries []json.RawMessage, changed []string) error {
-	option, options := pair(optionFor(s), append([]json.RawMessage{}, entries...)), slices.Clone(p.options)
+// writePolicy replaces one list, and reads it back. The server cannot detect a conflicting write, and
+// silently ignores a key that is not in database_config_whitelist.
+func (a *akkoma) writePolicy(
+	ctx context.Context, p simplePolicy, s severity, entries []json.RawMessage, changed []string,
+) error {
+	option := pair(optionFor(s), append([]json.RawMessage{}, entries...))
+	options := slices.Clone(p.options)
 	if i := indexOf(options, optionFor(s)); i >= 0 {
 		options[i] = option
 	} else {
 		options = append(options, option)
 	}
+
 	value, err := json.Marshal(options)
 	if err != nil {
 		return err
 	}
-	if err := a.write(ctx, http.MethodPost, akkomaConfig, settings{[]setting{{configGroup, simpleKey, value}}}, nil); err != nil {
+
+	body := settings{Configs: []setting{{Group: configGroup, Key: simpleKey, Value: value}}}
+	if err := a.write(ctx, http.MethodPost, akkomaConfig, body, nil); err != nil {
 		return err
 	}
+
 	after, err := a.readPolicy(ctx)
 	if err != nil {
 		return err
 	}
-	want, got := simplePolicy{entries: map[severity][]json.RawMessage{s: entries}}.list(s), after.list(s)
+
+	want := simplePolicy{entries: map[severity][]json.RawMessage{s: entries}}.list(s)
+	got := after.list(s)
 	for _, host := range changed {
 		if want[host].Domain != got[host].Domain {
-			return &api.Failure{Trouble: api.Flaky, Request: "POST " + akkomaConfig, Detail: fmt.Sprintf(
-				"the change to %s was not kept; database_config_whitelist must allow %s", host, simpleKey)}
+			detail := fmt.Sprintf("the change to %s was not kept; database_config_whitelist must allow %s", host, simpleKey)
+			return &api.Failure{Trouble: api.Flaky, Request: "POST " + akkomaConfig, Detail: detail}
 		}
 	}
 	return nil
@@ -170,12 +186,14 @@ func (a *akkoma) blockDomains(ctx context.Context, call backend.Call) (r backend
 	if err := checkDomains(call); err != nil {
 		return r, err
 	}
+
 	a.editing.Lock()
 	defer a.editing.Unlock()
 	p, err := a.readPolicy(ctx)
 	if err != nil {
 		return r, err
 	}
+
 	s := severityOf(call.Op)
 	if s == accept && (p.off || len(p.entries[s]) == 0) {
 		return r, backend.ErrAlready
@@ -183,29 +201,34 @@ func (a *akkoma) blockDomains(ctx context.Context, call backend.Call) (r backend
 	if p.off {
 		return r, refused(string(call.Op), "SimplePolicy is not among the server's MRF policies")
 	}
+
 	entries, list := p.entries[s], p.list(s, suspend)
 	if s == accept {
 		list = p.list(s)
 	}
+
 	var added []string
 	for _, name := range call.Domains {
-		if host := domain.Normal(name); !list.ruleFor(host).satisfies(s) {
-			entries, added = append(entries, newEntry(host, call, p.entries[s])), append(added, host)
+		host := domain.Normal(name)
+		if !list.ruleFor(host).satisfies(s) {
+			entries = append(entries, newEntry(host, call, p.entries[s]))
+			added = append(added, host)
 			list[host] = block{Severity: s}
 		} else if !list[host].madeBy(call) {
 			continue
 		}
 		r.Domains = append(r.Domains, name)
 	}
+
 	if len(added) == 0 {
 		return r, backend.ErrAlready
 	}
 	return r, a.writePolicy(ctx, p, s, entries, added)
 }
 
-// newEntry has the form of the others. Its reason never starts with the Call's text:
-// Akkoma evaluates a string that starts with "~r" as code, and makes an atom of one
-// that starts with ":" (ConfigDB.string_to_elixir_types).
+// newEntry returns an entry in the same form as the existing ones. Its reason never starts with the
+// Call's text, because Akkoma evaluates a string that starts with "~r" as code, and turns one that
+// starts with ":" into an atom (ConfigDB.string_to_elixir_types).
 func newEntry(host string, call backend.Call, others []json.RawMessage) json.RawMessage {
 	if len(others) > 0 && bytes.HasPrefix(others[0], []byte(`"`)) {
 		bare, _ := json.Marshal(host) // a string always encodes
@@ -221,6 +244,7 @@ func (a *akkoma) unblockDomains(ctx context.Context, call backend.Call, r backen
 	if err != nil {
 		return err
 	}
+
 	s := severityOf(call.Op)
 	list, lifted := p.list(s), map[string]bool{}
 	var changed []string
@@ -229,19 +253,21 @@ func (a *akkoma) unblockDomains(ctx context.Context, call backend.Call, r backen
 		switch {
 		case !listed:
 			return backend.ErrAlready
-		case b.reworded() && !call.Anyones:
+		case b.hasModeratorComment() && !call.Anyones:
 			return backend.ErrSuperseded
 		default:
-			lifted[b.Domain], changed = true, append(changed, b.Domain)
+			lifted[b.Domain] = true
+			changed = append(changed, b.Domain)
 			return nil
 		}
 	})
 	if err != nil {
 		return err
 	}
+
 	kept := slices.DeleteFunc(p.entries[s], func(term json.RawMessage) bool {
 		b := parseEntry(term, s)
-		return lifted[b.Domain] && (call.Anyones || !b.reworded())
+		return lifted[b.Domain] && (call.Anyones || !b.hasModeratorComment())
 	})
 	if s == accept && len(kept) == 0 {
 		return refused(string(call.Op), "without its last entry, the allowlist would let every server in")

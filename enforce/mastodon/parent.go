@@ -16,8 +16,9 @@ func (c *client) ParentOf(ctx context.Context, reply backend.Item) (backend.Entr
 		s, err = c.server.status(ctx, s.Parent)
 	}
 	if err != nil {
-		return backend.Entry{}, ifNoSuch(err)
+		return backend.Entry{}, unknownIfInvalid(err)
 	}
+
 	entries, err := c.entries(ctx, s)
 	if err != nil {
 		return backend.Entry{}, err

@@ -14,68 +14,79 @@ import (
 	"fedigate/internal/base/domain"
 )
 
-// rememberedActors bounds the actor ids that are kept once they have been worked out.
-const rememberedActors = 5000
+// maxCachedActors limits the cache of actor ids.
+const maxCachedActors = 5000
 
-// ownID is the actor id of one of the server's own accounts.
-func (p profile) ownID() string {
+// localActorID returns the actor id of one of the server's own accounts.
+func (p profile) localActorID() string {
 	return cmp.Or(p.actorID(), strings.Replace(p.URL, "/@", "/users/", 1))
 }
 
-// actorID works out an account's id where the server does not state it, from the id
-// of one of its statuses if there is one at hand. Where nothing tells it, as for
-// Misskey's accounts on GoToSocial, it returns the account's page, which
-// Backend.Account takes as well. It never names another server's actor.
+// actorID returns an account's actor id, even where the server does not state it. statusID, if not
+// empty, is the ActivityPub id of one of the account's statuses, and may contain the actor id.
+//
+// If the id cannot be found, as for Misskey accounts on GoToSocial, actorID returns the profile's
+// page, which Backend.Account accepts too. The result is never an actor of another server.
 func (c *client) actorID(ctx context.Context, p profile, statusID string) (string, error) {
-	if p.local() || p.actorID() != "" {
-		return p.ownID(), nil
+	if p.isLocal() || p.actorID() != "" {
+		return p.localActorID(), nil
 	}
-	if id := c.authorIn(p, statusID); id != "" {
+	if id := c.authorFromStatusID(p, statusID); id != "" {
 		return id, nil
 	}
 	if id, ok := c.actors.Get(p.ID); ok {
 		return id, nil
 	}
-	id, err := c.seekActorID(ctx, p, statusID != "")
+	id, err := c.searchActorID(ctx, p, statusID != "")
 	if err == nil {
 		c.actors.Set(p.ID, id, 1)
 	}
 	return id, err
 }
 
-var belowActor = regexp.MustCompile(`^(https?://[^/]+/(?:users/([^/]+)|ap/users/\d+))/statuses/[^/]+$`)
+var statusIDPattern = regexp.MustCompile(`^(https?://[^/]+/(?:users/([^/]+)|ap/users/\d+))/statuses/[^/]+$`)
 
-// authorIn reads an actor id out of a status id as Mastodon and GoToSocial make them.
-func (c *client) authorIn(p profile, statusID string) string {
+// authorFromStatusID reads the actor id from a status id in the form that Mastodon and GoToSocial use.
+// It returns "" if that does not fit p's handle.
+func (c *client) authorFromStatusID(p profile, statusID string) string {
 	name, host := c.handle(p)
-	match := belowActor.FindStringSubmatch(statusID)
-	if match == nil || match[2] != "" && !strings.EqualFold(match[2], name) || !domain.Within(domain.Of(statusID), host) {
+	match := statusIDPattern.FindStringSubmatch(statusID)
+	if match == nil || !domain.Within(domain.Of(statusID), host) {
+		return ""
+	}
+	if match[2] != "" && !strings.EqualFold(match[2], name) {
 		return ""
 	}
 	return match[1]
 }
 
-func (c *client) seekActorID(ctx context.Context, p profile, sawStatus bool) (string, error) {
+// searchActorID tries the usual form of an actor id, and then one of the account's statuses, unless
+// the caller has already seen one.
+func (c *client) searchActorID(ctx context.Context, p profile, sawStatus bool) (string, error) {
 	name, host := c.handle(p)
 	page := p.URL
 	if !domain.Within(domain.Of(page), host) {
 		page = "https://" + host + "/@" + name
 	}
-	usual := "https://" + domain.Of(page) + "/users/" + name
-	if page == usual {
-		return usual, nil
+
+	defaultSeverity := "https://" + domain.Of(page) + "/users/" + name
+	if page == defaultSeverity {
+		return defaultSeverity, nil
 	}
-	found, err := c.search(ctx, backend.Who{ID: usual}, false)
+
+	found, err := c.search(ctx, backend.Who{ID: defaultSeverity}, false)
 	if slices.ContainsFunc(found, func(other profile) bool { return other.ID == p.ID }) {
-		return usual, nil
+		return defaultSeverity, nil
 	}
+
 	err = ifMissing(err, nil)
 	if err != nil || sawStatus {
 		return page, err
 	}
+
 	statuses, _, err := c.server.statuses(ctx, backend.Query{Author: backend.Account{ID: p.ID}}, "")
-	if i := slices.IndexFunc(statuses, status.written); i >= 0 {
-		return cmp.Or(c.authorIn(p, statuses[i].URI), page), nil
+	if i := slices.IndexFunc(statuses, status.isOriginal); i >= 0 {
+		return cmp.Or(c.authorFromStatusID(p, statuses[i].URI), page), nil
 	}
 	return page, ifMissing(err, nil)
 }
@@ -85,9 +96,9 @@ func (c *client) Person(ctx context.Context, name string) (backend.Person, error
 	if err != nil {
 		return backend.Person{}, err
 	}
-	s, err := c.server.standing(ctx, p.ID)
-	if missing(err) {
-		s, err = p.standing(), nil
+	s, err := c.server.accountState(ctx, p.ID)
+	if isMissing(err) {
+		s, err = p.accountState(), nil
 	}
 	if err != nil {
 		return backend.Person{}, err
@@ -100,45 +111,51 @@ func (c *client) locate(ctx context.Context, name string) (profile, error) {
 	if !strings.Contains(name, "://") {
 		return c.byHandle(ctx, name)
 	}
+
 	u, err := url.Parse(name)
 	host := domain.Of(name)
 	if err != nil || host == "" {
 		return profile{}, backend.ErrUnknown
 	}
+
 	folder, last := path.Split(strings.TrimSuffix(u.Path, "/"))
 	if host == c.Domain {
-		return c.locateHere(ctx, name, path.Base(folder), last)
+		return c.locateLocal(ctx, name, path.Base(folder), last)
 	}
+
 	who := backend.Who{ID: name, Host: host}
-	if p, err := c.server.stored(ctx, who); !errors.Is(err, backend.ErrUnknown) {
+	p, err := c.server.findStored(ctx, who)
+	if !errors.Is(err, backend.ErrUnknown) {
 		return p, err
 	}
+
 	isPage := func(p profile, _ backend.Who) bool { return p.URL == name }
-	if p, err := c.lookUp(ctx, who, isPage, domain.Registrable(host)); !errors.Is(err, backend.ErrUnknown) {
+	p, err = c.findByHandles(ctx, who, isPage, domain.Registrable(host))
+	if !errors.Is(err, backend.ErrUnknown) {
 		return p, err
 	}
-	return c.server.nameless(ctx, who)
+	return c.server.findByID(ctx, who)
 }
 
-// locateHere takes an address on this server, by the last two parts of its path.
-func (c *client) locateHere(ctx context.Context, link, folder, last string) (profile, error) {
+// locateLocal finds a profile by an address on this server, given the last two parts of its path.
+func (c *client) locateLocal(ctx context.Context, link, folder, last string) (profile, error) {
 	p, err := c.byHandle(ctx, last)
 	switch {
-	case err == nil && (strings.HasPrefix(last, "@") || folder == "users" || p.ownID() == link):
+	case err == nil && (strings.HasPrefix(last, "@") || folder == "users" || p.localActorID() == link):
 		return p, nil
 	case err != nil && !errors.Is(err, backend.ErrUnknown):
 		return profile{}, err
 	case folder != "users" && folder != "accounts", !plainID.MatchString(last):
 		return profile{}, backend.ErrUnknown
 	}
-	s, err := c.server.standing(ctx, last)
+	s, err := c.server.accountState(ctx, last)
 	if err != nil {
-		return profile{}, ifNoSuch(err)
+		return profile{}, unknownIfInvalid(err)
 	}
 	return c.byHandle(ctx, s.handle)
 }
 
-// byHandle never causes WebFinger.
+// byHandle finds a profile by its handle. It never causes a WebFinger request.
 func (c *client) byHandle(ctx context.Context, handle string) (p profile, err error) {
 	acct := strings.TrimSuffix(strings.TrimPrefix(handle, "@"), "@"+c.Domain)
 	if acct == "" {
@@ -148,7 +165,7 @@ func (c *client) byHandle(ctx context.Context, handle string) (p profile, err er
 	if err == nil && p.ID == "" {
 		err = backend.ErrUnknown
 	}
-	return p, ifNoSuch(err)
+	return p, unknownIfInvalid(err)
 }
 
 func (*client) Moderators(context.Context, backend.Item) ([]backend.Account, error) {

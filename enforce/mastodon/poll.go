@@ -11,14 +11,14 @@ import (
 )
 
 const (
-	// overlap is how many of a feed's last entries each poll reads again. An id is
-	// made before its record is committed, so a lower one can appear later.
+	// overlap is how many of a feed's last entries each poll reads again. An id is assigned before its
+	// record is committed, so a lower id can appear later.
 	overlap = 15
 	// beforeAll is below every id of the three servers.
 	beforeAll = "0"
 )
 
-// position is a feed's cursor.
+// position is a feed's cursor. Its JSON form is stored.
 type position struct {
 	// After is the key up to which all has been read. It is empty before the first poll.
 	After string `json:"after"`
@@ -26,77 +26,84 @@ type position struct {
 	Seen []string `json:"seen,omitempty"`
 	// Skip counts the pages of Akkoma's list that are still above the backlog's start.
 	Skip int `json:"skip,omitempty"`
-	// Probed is the Unix time at which GoToSocial's timeline was last known to be passable.
+	// Probed is the Unix time at which GoToSocial's timeline was last known not to be stuck.
 	Probed int64 `json:"probed,omitempty"`
 }
 
-// lead is a record of a feed. Reading it can cost a request.
-type lead struct {
+// feedRow is one record of a feed. Its entries are read only if it is new, because that can cost a
+// request.
+type feedRow struct {
 	key string
-	// early is set if keys below this one are still to be given out.
-	early bool
-	read  func(context.Context) ([]backend.Entry, error)
+	// isFuture is set if the key is ahead of time, so that lower keys may still appear.
+	isFuture bool
+	read     func(context.Context) ([]backend.Entry, error)
 }
 
-// haul is an unbroken run of a feed's records, in any order.
-type haul struct {
-	leads []lead
-	// full is set if the page's limit cut it short, and more if the next call has work in any case.
+// feedPage is a run of a feed's records without gaps, in any order.
+type feedPage struct {
+	rows []feedRow
+	// full is set if the page size limited the run. more is set if the next call has work in any case.
 	full, more bool
-	// final is set if none of it is to be read again.
-	final bool
-	gap   string
+	// noOverlap is set if none of these records should be read again.
+	noOverlap bool
+	gap       string
 }
 
-// compareIDs orders snowflakes, ULIDs and flake ids, which all sort as numerals do.
+// compareIDs orders snowflakes, ULIDs and flake ids, which all sort like numbers.
 func compareIDs(a, b string) int { return cmp.Or(cmp.Compare(len(a), len(b)), strings.Compare(a, b)) }
 
-func byKey(a, b lead) int { return compareIDs(a.key, b.key) }
+func byKey(a, b feedRow) int { return compareIDs(a.key, b.key) }
 
-func (p *position) isNew(l lead) bool {
-	return compareIDs(l.key, p.After) > 0 && !slices.Contains(p.Seen, l.key)
+func (p *position) isNew(row feedRow) bool {
+	return compareIDs(row.key, p.After) > 0 && !slices.Contains(p.Seen, row.key)
 }
 
 // advance moves past a run of records, and returns those that are new, oldest first.
-func (p *position) advance(h haul) (fresh []lead) {
-	run := slices.DeleteFunc(slices.SortedFunc(slices.Values(h.leads), byKey), func(l lead) bool { return compareIDs(l.key, p.After) <= 0 })
-	run = slices.CompactFunc(run, func(a, b lead) bool { return a.key == b.key })
+func (p *position) advance(batch feedPage) (fresh []feedRow) {
+	run := slices.SortedFunc(slices.Values(batch.rows), byKey)
+	run = slices.DeleteFunc(run, func(row feedRow) bool { return compareIDs(row.key, p.After) <= 0 })
+	run = slices.CompactFunc(run, func(a, b feedRow) bool { return a.key == b.key })
 	if len(run) == 0 {
 		return nil
 	}
-	fresh = slices.DeleteFunc(slices.Clone(run), func(l lead) bool { return !p.isNew(l) })
-	settled := slices.IndexFunc(run, func(l lead) bool { return l.early })
+
+	fresh = slices.DeleteFunc(slices.Clone(run), func(row feedRow) bool { return !p.isNew(row) })
+	// After moves past the settled records. The rest are remembered in Seen, and read again next time.
+	settled := slices.IndexFunc(run, func(row feedRow) bool { return row.isFuture })
 	if settled < 0 {
 		settled = len(run)
 	}
-	if !h.final {
+	if !batch.noOverlap {
 		settled -= overlap
 	}
 	if settled > 0 {
 		p.After, run = run[settled-1].key, run[settled:]
 	}
+
 	p.Seen = nil
-	for _, l := range run {
-		p.Seen = append(p.Seen, l.key)
+	for _, row := range run {
+		p.Seen = append(p.Seen, row.key)
 	}
 	return fresh
 }
 
-// start stands at the end of a feed, given its newest records.
-func (p *position) start(newest []lead) {
+// start moves to the end of a feed, given its newest records.
+func (p *position) start(newest []feedRow) {
 	p.After = beforeAll
 	if len(newest) > 0 {
-		if oldest := slices.MinFunc(newest, byKey); !oldest.early {
+		oldest := slices.MinFunc(newest, byKey)
+		if !oldest.isFuture {
 			p.After = oldest.key
 		}
 	}
-	p.advance(haul{leads: newest})
+	p.advance(feedPage{rows: newest})
 }
 
 func (c *client) Poll(ctx context.Context, feed backend.Op, cursor string) (backend.Batch, error) {
 	if _, ok := c.can[feed]; !ok || !slices.Contains(backend.Feeds(), feed) {
 		return backend.Batch{}, backend.ErrUnsupported
 	}
+
 	var from position
 	var b backend.Batch
 	if cursor != "" && (json.Unmarshal([]byte(cursor), &from) != nil || from.After == "" || from.Skip < 0) {
@@ -105,54 +112,61 @@ func (c *client) Poll(ctx context.Context, feed backend.Op, cursor string) (back
 	if from.After == "" && feed == backend.Reports { // the feed holds only the open ones
 		from.After = beforeAll
 	}
-	h, err := c.pull(ctx, feed, &from)
+
+	batch, err := c.readNew(ctx, feed, &from)
 	if err != nil {
 		return backend.Batch{}, err
 	}
-	for _, l := range h.leads {
-		entries, err := l.read(ctx)
+
+	for _, row := range batch.rows {
+		entries, err := row.read(ctx)
 		if err != nil {
 			return backend.Batch{}, err
 		}
 		b.Entries = append(b.Entries, entries...)
 	}
+
 	next, err := json.Marshal(from)
-	b.Cursor, b.More, b.Gap = string(next), h.more, cmp.Or(b.Gap, h.gap)
+	b.Cursor = string(next)
+	b.More = batch.more
+	b.Gap = cmp.Or(b.Gap, batch.gap)
 	return b, err
 }
 
-// pull returns a feed's new records, oldest first, and moves past them.
-func (c *client) pull(ctx context.Context, feed backend.Op, from *position) (haul, error) {
+// readNew returns a feed's new records, oldest first, and moves the position past them.
+func (c *client) readNew(ctx context.Context, feed backend.Op, from *position) (feedPage, error) {
 	before := from.After
-	h, err := c.server.poll(ctx, feed, from)
+	batch, err := c.server.poll(ctx, feed, from)
 	switch {
 	case err != nil:
-		return haul{}, err
+		return feedPage{}, err
 	case before != "":
-		h.leads = from.advance(h)
-		h.more = h.more || h.full && from.After != before
-		return h, nil
+		batch.rows = from.advance(batch)
+		batch.more = batch.more || batch.full && from.After != before
+		return batch, nil
 	}
-	from.start(h.leads)
+
+	from.start(batch.rows)
 	if feed != backend.Signups {
-		return haul{}, nil
+		return feedPage{}, nil
 	}
-	h, err = c.server.applications(ctx)
-	slices.SortFunc(h.leads, byKey)
-	return h, err
+
+	batch, err = c.server.applications(ctx)
+	slices.SortFunc(batch.rows, byKey)
+	return batch, err
 }
 
-func leads[T any](records []T, of func(T) lead) (all []lead) {
+func toRows[T any](records []T, toRow func(T) feedRow) (all []feedRow) {
 	for _, record := range records {
-		all = append(all, of(record))
+		all = append(all, toRow(record))
 	}
 	return all
 }
 
-func (c *client) statusLead(s status) lead {
-	return lead{key: s.ID, read: func(ctx context.Context) ([]backend.Entry, error) { return c.entries(ctx, s) }}
+func (c *client) statusRow(s status) feedRow {
+	return feedRow{key: s.ID, read: func(ctx context.Context) ([]backend.Entry, error) { return c.entries(ctx, s) }}
 }
 
-func (c *client) reportLead(r report) lead {
-	return lead{key: r.id, read: func(ctx context.Context) ([]backend.Entry, error) { return c.reportEntries(ctx, r) }}
+func (c *client) reportRow(r report) feedRow {
+	return feedRow{key: r.id, read: func(ctx context.Context) ([]backend.Entry, error) { return c.reportEntries(ctx, r) }}
 }

@@ -14,7 +14,7 @@ import (
 
 func (s stage) content() backend.Content { return s.Bot }
 
-func (s stage) member(a doubles.Account) *doubles.Account {
+func (s stage) addLocalAccount(a doubles.Account) *doubles.Account {
 	a.URL, a.Host, a.Stored = "https://home.test/users/"+a.Name, doubles.Domain, true
 	return s.World.AddAccount(a)
 }
@@ -32,20 +32,20 @@ func (s stage) writeMany(n int, author *doubles.Account, parent *doubles.Item) (
 	return texts
 }
 
-// follower follows a feed from its present end.
-type follower struct {
+// feedReader follows a feed from its present end.
+type feedReader struct {
 	stage
 	feed         backend.Op
 	cursor, gaps string
 }
 
-func (s stage) follow(feed backend.Op) *follower {
-	f := &follower{stage: s, feed: feed}
+func (s stage) follow(feed backend.Op) *feedReader {
+	f := &feedReader{stage: s, feed: feed}
 	f.next()
 	return f
 }
 
-func (f *follower) next() (all []backend.Entry) {
+func (f *feedReader) next() (all []backend.Entry) {
 	f.Helper()
 	for range 500 {
 		b, err := f.content().Poll(f.Context(), f.feed, f.cursor)
@@ -73,18 +73,18 @@ func texts(entries []backend.Entry) (all []string) {
 func TestBacklogComesWholeInOrderAndOnce(t *testing.T) {
 	for _, n := range []int{39, 40, 199, 200, 201, 450} {
 		t.Run(fmt.Sprint(n), func(t *testing.T) {
-			on(t, all, func(s stage) {
+			onServers(t, all, func(s stage) {
 				f := s.follow(backend.Posts)
 				want := s.writeMany(n, s.Account, nil)
-				s.equal("entries", texts(f.next()), want)
-				s.equal("gaps", f.gaps, "")
+				s.expectEqual("entries", texts(f.next()), want)
+				s.expectEqual("gaps", f.gaps, "")
 			})
 		})
 	}
 }
 
 func TestPostsThatArriveDuringABacklogHideNone(t *testing.T) {
-	on(t, all, func(s stage) {
+	onServers(t, all, func(s stage) {
 		f := s.follow(backend.Posts)
 		want := s.writeMany(450, s.Account, nil)
 		var got []backend.Entry
@@ -93,27 +93,28 @@ func TestPostsThatArriveDuringABacklogHideNone(t *testing.T) {
 			s.expect(err, nil)
 			got, f.cursor, want = append(got, b.Entries...), b.Cursor, append(want, s.writeMany(55, s.Account, nil)...)
 		}
-		s.equal("entries", texts(append(got, f.next()...)), want)
+		s.expectEqual("entries", texts(append(got, f.next()...)), want)
 	})
 }
 
 func TestIdlePollIsOneRequest(t *testing.T) {
-	on(t, all, func(s stage) {
+	onServers(t, all, func(s stage) {
 		for _, feed := range []backend.Op{backend.Posts, backend.Signups, backend.Reports} {
 			f := s.follow(feed)
 			for i := range 50 {
-				s.addReport(s.Account, s.write(s.member(doubles.Account{Name: fmt.Sprint("u", len(feed), i)}), "hello", nil))
+				s.addReport(s.Account,
+					s.write(s.addLocalAccount(doubles.Account{Name: fmt.Sprint("u", len(feed), i)}), "hello", nil))
 			}
 			f.next()
-			*s.asked = nil
-			s.equal("entries", len(f.next()), 0)
-			s.equal(fmt.Sprint(*s.asked), len(*s.asked), 1)
+			*s.requests = nil
+			s.expectEqual("entries", len(f.next()), 0)
+			s.expectEqual(fmt.Sprint(*s.requests), len(*s.requests), 1)
 		}
 	})
 }
 
 func TestIDThatIsCommittedLate(t *testing.T) {
-	on(t, all, func(s stage) {
+	onServers(t, all, func(s stage) {
 		f := s.follow(backend.Posts)
 		s.writeMany(30, s.Account, nil)
 		late := s.write(s.Account, "late", nil)
@@ -121,20 +122,20 @@ func TestIDThatIsCommittedLate(t *testing.T) {
 		s.writeMany(overlap, s.Account, nil)
 		f.next()
 		late.Stored = true
-		s.equal("entries", texts(f.next()), "[late]")
+		s.expectEqual("entries", texts(f.next()), "[late]")
 	})
 }
 
 func TestPostsDatedAheadDoNotBlindTheFeed(t *testing.T) {
-	on(t, "GoToSocial", func(s stage) {
+	onServers(t, "GoToSocial", func(s stage) {
 		f := s.follow(backend.Posts)
-		for i := range statusPage + 5 {
+		for i := range statusPageSize + 5 {
 			ahead := s.write(s.Account, "ahead", nil)
 			ahead.ID, ahead.Published = 90000+i, time.Now().Add(23*time.Hour)
 		}
 		f.next()
 		s.write(s.Account, "now", nil)
-		s.equal("entries", texts(f.next()), "[now]")
+		s.expectEqual("entries", texts(f.next()), "[now]")
 	})
 }
 
@@ -145,10 +146,10 @@ func TestLongRunOfHiddenRepliesIsPassed(t *testing.T) {
 	}{
 		"only the overlap is in the way": {245, 3, 3, false},
 		"the newest page has the rest":   {300, 3, 3, false},
-		"more came than one page holds":  {300, 50, statusPage, true},
+		"more came than one page holds":  {300, 50, statusPageSize, true},
 	} {
 		t.Run(name, func(t *testing.T) {
-			on(t, "GoToSocial", func(s stage) {
+			onServers(t, "GoToSocial", func(s stage) {
 				now := time.Now()
 				s.World.Now = func() time.Time { return now }
 				s.Options.Now = s.World.Now
@@ -158,97 +159,98 @@ func TestLongRunOfHiddenRepliesIsPassed(t *testing.T) {
 				f.next()
 				s.writeMany(row.replies, s.World.Human, s.PostItem)
 				s.writeMany(row.after, s.Account, nil)
-				s.equal("while it is stuck", len(f.next()), 0)
+				s.expectEqual("while it is stuck", len(f.next()), 0)
 				now = now.Add(probeEvery)
-				s.equal("entries", len(f.next()), row.want)
-				s.equal("a gap", f.gaps != "", row.gap)
+				s.expectEqual("entries", len(f.next()), row.want)
+				s.expectEqual("a gap", f.gaps != "", row.gap)
 				s.write(s.Account, "next", nil)
-				s.equal("afterwards", texts(f.next()), "[next]")
+				s.expectEqual("afterwards", texts(f.next()), "[next]")
 			})
 		})
 	}
 }
 
 func TestWhatEachFeedOfPostsHas(t *testing.T) {
-	on(t, all, func(s stage) {
-		f, kim := s.follow(backend.Posts), s.member(doubles.Account{Name: "kim"})
+	onServers(t, all, func(s stage) {
+		f, kim := s.follow(backend.Posts), s.addLocalAccount(doubles.Account{Name: "kim"})
 		s.write(kim, "continued", s.write(kim, "reply", s.PostItem))
 		s.write(kim, "unlisted", nil).Posted.Visibility = "unlisted"
 		s.write(kim, "private", nil).Posted.Visibility = "private"
 		s.write(kim, "direct", nil).To = s.Account
 		s.write(kim, "deleted", nil).Deleted = true
 		s.write(kim, "public", nil)
-		s.equal("entries", texts(f.next()), map[string]string{
-			"Mastodon": "[continued public]", "GoToSocial": "[public]", "Akkoma": "[reply continued unlisted private direct public]",
+		s.expectEqual("entries", texts(f.next()), map[string]string{
+			"Mastodon": "[continued public]", "GoToSocial": "[public]",
+			"Akkoma": "[reply continued unlisted private direct public]",
 		}[s.Driver.Name])
 	})
 }
 
 func TestOddStatusesDoNotStopTheFeed(t *testing.T) {
-	on(t, all, func(s stage) {
+	onServers(t, all, func(s stage) {
 		f := s.follow(backend.Posts)
 		const by = `"account":{"id":"1","acct":"automod"}`
-		list := says(http.StatusOK, `[null, {"id":"902","reblog":{"id":"5"},`+by+`},
+		list := answerWith(http.StatusOK, `[null, {"id":"902","reblog":{"id":"5"},`+by+`},
 			{"id":"901","created_at":"+12345-01-01","sensitive":"yes","url":[],"language":{},"content":"odd",`+by+`}]`)
-		s.instead["GET "+publicTimeline], s.instead["GET "+akkomaAdmin+"/statuses"] = list, list
-		s.equal("entries", texts(f.next()), "[odd]")
+		s.overrides["GET "+publicTimeline], s.overrides["GET "+akkomaAdmin+"/statuses"] = list, list
+		s.expectEqual("entries", texts(f.next()), "[odd]")
 	})
 }
 
 func TestFirstPollHasOnlyWhatWaits(t *testing.T) {
-	on(t, all, func(s stage) {
+	onServers(t, all, func(s stage) {
 		var waiting []string
-		for i := range accountPage + 10 {
-			waiting = append(waiting, s.member(doubles.Account{Name: fmt.Sprint("waits", i), Pending: true}).Name)
+		for i := range accountPageSize + 10 {
+			waiting = append(waiting, s.addLocalAccount(doubles.Account{Name: fmt.Sprint("waits", i), Pending: true}).Name)
 		}
-		s.member(doubles.Account{Name: "member"})
+		s.addLocalAccount(doubles.Account{Name: "member"})
 		s.addReport(s.Account, nil).Text = "open"
 		s.addReport(s.Account, nil).Resolved = true
 		for feed, want := range map[backend.Op][]string{backend.Posts: nil, backend.Signups: waiting, backend.Reports: {"open"}} {
-			f := &follower{stage: s, feed: feed}
-			s.equal(string(feed), texts(f.next()), want)
-			s.equal("the next poll", len(f.next()), 0)
+			f := &feedReader{stage: s, feed: feed}
+			s.expectEqual(string(feed), texts(f.next()), want)
+			s.expectEqual("the next poll", len(f.next()), 0)
 		}
 	})
 }
 
 func TestSignupWhoseNameSortsFirst(t *testing.T) {
-	on(t, all, func(s stage) {
+	onServers(t, all, func(s stage) {
 		f := s.follow(backend.Signups)
-		for i := range accountPage + 10 {
-			s.member(doubles.Account{Name: fmt.Sprint("m", i)})
+		for i := range accountPageSize + 10 {
+			s.addLocalAccount(doubles.Account{Name: fmt.Sprint("m", i)})
 		}
-		s.equal("entries", len(f.next()), accountPage+10)
-		s.member(doubles.Account{Name: "zoe"})
-		s.member(doubles.Account{Name: "abe", Bio: "pills"})
+		s.expectEqual("entries", len(f.next()), accountPageSize+10)
+		s.addLocalAccount(doubles.Account{Name: "zoe"})
+		s.addLocalAccount(doubles.Account{Name: "abe", Bio: "pills"})
 		entries := f.next()
-		s.equal("entries", texts(entries), "[zoe abe]")
-		s.equal("bio", entries[1].Author.Bio, "<p>pills</p>")
+		s.expectEqual("entries", texts(entries), "[zoe abe]")
+		s.expectEqual("bio", entries[1].Author.Bio, "<p>pills</p>")
 	})
 }
 
 func TestReportOnAnAccountAndOnSeveralItems(t *testing.T) {
-	on(t, "Mastodon GoToSocial", func(s stage) {
+	onServers(t, "Mastodon GoToSocial", func(s stage) {
 		f := s.follow(backend.Reports)
 		const kim = `{"id":"7","email":"kim@mail.test","account":{"id":"7","acct":"kim"}}`
-		s.instead["GET "+adminReports] = says(http.StatusOK, `[
+		s.overrides["GET "+adminReports] = answerWith(http.StatusOK, `[
 			{"id":"91","account":`+kim+`,"target_account":`+kim+`,"statuses":[{"id":"1"},{"id":"2"}]},
 			{"id":"90","account":`+kim+`,"target_account":`+kim+`,"comment":"a < b"}]`)
 		var got []string
 		for _, e := range f.next() {
 			got = append(got, e.Item.ID+":"+e.Reported.Item.ID+":"+e.Reported.Author.ID+":"+e.Body+e.Author.Email)
 		}
-		s.equal("entries", got, "[90::7:a &lt; b 91:1:: 91:2::]")
+		s.expectEqual("entries", got, "[90::7:a &lt; b 91:1:: 91:2::]")
 	})
 }
 
 func TestUnreadableCursorStartsAfreshAndSaysSo(t *testing.T) {
-	on(t, all, func(s stage) {
-		f := &follower{stage: s, feed: backend.Posts, cursor: "17"}
-		s.equal("entries", len(f.next()), 0)
-		s.equal("gap", f.gaps, "the place in the feed could not be read")
+	onServers(t, all, func(s stage) {
+		f := &feedReader{stage: s, feed: backend.Posts, cursor: "17"}
+		s.expectEqual("entries", len(f.next()), 0)
+		s.expectEqual("gap", f.gaps, "the place in the feed could not be read")
 		s.write(s.Account, "new", nil)
-		s.equal("entries", texts(f.next()), "[new]")
+		s.expectEqual("entries", texts(f.next()), "[new]")
 	})
 }
 
@@ -256,9 +258,13 @@ func FuzzAdvance(f *testing.F) {
 	f.Add("5", "9 10 10 4 11", false)
 	f.Add("", "a B 0", true)
 	f.Fuzz(func(t *testing.T, after, keys string, final bool) {
-		p, h := position{After: after}, haul{final: final, leads: leads(strings.Fields(keys), func(key string) lead { return lead{key: key} })}
-		fresh := p.advance(h)
-		if !slices.IsSortedFunc(fresh, byKey) || len(p.advance(h)) > 0 || len(p.Seen) > overlap || compareIDs(p.After, after) < 0 {
+		p, batch := position{After: after}, feedPage{
+			noOverlap: final,
+			rows:      toRows(strings.Fields(keys), func(key string) feedRow { return feedRow{key: key} }),
+		}
+		fresh := p.advance(batch)
+		if !slices.IsSortedFunc(fresh, byKey) || len(p.advance(batch)) > 0 || len(p.Seen) > overlap ||
+			compareIDs(p.After, after) < 0 {
 			t.Errorf("after %q, %q leads to %+v", after, keys, p)
 		}
 	})

@@ -9,12 +9,13 @@ import (
 	"fedigate/internal/backend"
 )
 
-// confinement is how a server keeps a status from other servers.
-type confinement uint8
+// localOnlyMethod is how a server keeps a status from federating.
+type localOnlyMethod uint8
 
 const (
-	// unconfined is Mastodon, which ignores the local_only that some of its forks have.
-	unconfined confinement = iota
+	// noLocalOnly is Mastodon, which ignores the local_only that some of its forks have.
+	noLocalOnly localOnlyMethod = iota
+	// byFlag is GoToSocial's local_only.
 	byFlag
 	// byVisibility is Akkoma's "local", which every local user can read.
 	byVisibility
@@ -31,39 +32,53 @@ func (c *client) Local(ctx context.Context, name string) (backend.Account, error
 	if !strings.EqualFold(p.Acct, name) {
 		return backend.Account{}, backend.ErrUnknown
 	}
-	return p.standing().account(p.ID, p.ownID()), nil
+	return p.accountState().account(p.ID, p.localActorID()), nil
 }
 
+// composePost builds the status for a staff post, or refuses options that the server cannot honour.
 func (c *client) composePost(call backend.Call) (newStatus, error) {
 	d := call.Draft
 	refuse := func(why string) (newStatus, error) {
 		return newStatus{}, refused(string(call.Op), "not posted, as "+why)
 	}
-	s := newStatus{Warning: d.Warning, ContentType: "text/plain", Visibility: map[backend.Visibility]string{
-		backend.Direct: "direct", backend.Followers: "private", backend.Unlisted: "unlisted", backend.Public: "public",
-	}[d.Visibility]}
+
+	visibilities := map[backend.Visibility]string{
+		backend.Direct:    "direct",
+		backend.Followers: "private",
+		backend.Unlisted:  "unlisted",
+		backend.Public:    "public",
+	}
+
+	s := newStatus{Warning: d.Warning, ContentType: "text/plain", Visibility: visibilities[d.Visibility]}
 	switch {
 	case call.Community != "":
 		return refuse("this server has no communities; set audience in place of community")
 	case s.Visibility == "": // the account's default would apply
 		return refuse("it has no visibility")
 	case !d.LocalOnly:
-	case c.confinement == byFlag:
+	case c.localOnly == byFlag:
 		s.LocalOnly = true
 	case d.Visibility == backend.Direct: // its audience is local
-	case c.confinement == byVisibility && d.Visibility == backend.Public:
+	case c.localOnly == byVisibility && d.Visibility == backend.Public:
 		s.Visibility = "local"
 	default:
-		return refuse(fmt.Sprintf(`this server cannot keep a post with visibility = %q local; make it "direct", or leave local_only out`, d.Visibility))
+		return refuse(fmt.Sprintf(
+			`this server cannot keep a post with visibility = %q local; make it "direct", or leave local_only out`,
+			d.Visibility,
+		))
 	}
+
 	var handles []string
 	for _, a := range d.Audience {
 		var one newStatus
-		c.server.address(&one, a)
-		s.To, s.AllowedMentions, handles = append(s.To, one.To...), append(s.AllowedMentions, one.AllowedMentions...), append(handles, a.Handle)
+		c.server.addressTo(&one, a)
+		s.To = append(s.To, one.To...)
+		s.AllowedMentions = append(s.AllowedMentions, one.AllowedMentions...)
+		handles = append(handles, a.Handle)
 	}
-	room := c.statusLength - utf8.RuneCountInString(d.Warning)
-	s.Status = cut(defuse(call.Text), room)
+
+	room := c.maxStatusLength - utf8.RuneCountInString(d.Warning)
+	s.Status = truncate(disableMentions(call.Text), room)
 	if len(handles) > 0 {
 		mentions := strings.Join(handles, " @")
 		if utf8.RuneCountInString(mentions)+len("@ …") >= room {

@@ -22,11 +22,11 @@ type profile struct {
 	Suspended, Limited   bool
 	HideCollections      bool `json:"hide_collections"`
 	Role                 role
-	Roles                badges
+	Roles                hasRoles
 	Note, Avatar, Header string
 	DisplayName          string `json:"display_name"`
 	Bot                  bool
-	Created              moment `json:"created_at"`
+	Created              lenientTime `json:"created_at"`
 	Fields               []struct{ Name, Value string }
 	Pleroma              struct {
 		ActorID       string `json:"ap_id"`
@@ -38,26 +38,28 @@ type profile struct {
 	}
 }
 
-// badges is set if a profile shows a role.
-type badges bool
+// hasRoles is true if a profile shows any role.
+type hasRoles bool
 
-// UnmarshalJSON ignores the object that Akkoma's admin API has by this name.
-func (b *badges) UnmarshalJSON(raw []byte) error {
+// UnmarshalJSON ignores the object that Akkoma's admin API has under the same name.
+func (b *hasRoles) UnmarshalJSON(raw []byte) error {
 	var roles []json.RawMessage
 	*b = json.Unmarshal(raw, &roles) == nil && len(roles) > 0
 	return nil
 }
 
-// actorID is empty on GoToSocial, which never gives it.
+// actorID returns the id that the profile states. It is empty on GoToSocial, which never states one.
 func (p profile) actorID() string { return cmp.Or(p.URI, p.Pleroma.ActorID) }
 
-func (p profile) local() bool { return !strings.Contains(p.Acct, "@") }
+func (p profile) isLocal() bool { return !strings.Contains(p.Acct, "@") }
 
-func (p profile) standing() standing {
-	return standing{
-		handle: p.Acct,
-		staff:  p.local() && (p.Role.staff() || bool(p.Roles) || p.Pleroma.Admin || p.Pleroma.Moderator),
-		banned: p.Suspended || p.Pleroma.Deactivated, silenced: p.Limited || silencing(p.Pleroma.Tags), tags: p.Pleroma.Tags,
+func (p profile) accountState() accountState {
+	return accountState{
+		handle:   p.Acct,
+		staff:    p.isLocal() && (p.Role.isStaff() || bool(p.Roles) || p.Pleroma.Admin || p.Pleroma.Moderator),
+		banned:   p.Suspended || p.Pleroma.Deactivated,
+		silenced: p.Limited || hasSilenceTag(p.Pleroma.Tags),
+		tags:     p.Pleroma.Tags,
 	}
 }
 
@@ -67,40 +69,42 @@ func (c *client) handle(p profile) (name, host string) {
 	return name, domain.Of("https://" + cmp.Or(host, c.Domain))
 }
 
-// is reports whether p is provably the actor. Where the server does not give the
-// id, p must have the actor's confirmed handle. Or p's page must be that id, and since an
-// actor can claim any page, its handle must be on that host or on a domain above it.
-func (c *client) is(p profile, who backend.Who) bool {
+// isActor reports whether p is certainly the actor. Where the server does not state the id, one of two
+// things must be true. Either p has the actor's confirmed handle. Or p's page is the actor's id, and
+// p's handle is on that host or a parent domain, because an actor can claim any page.
+func (c *client) isActor(p profile, who backend.Who) bool {
 	id := p.actorID()
 	if id != "" || p.ID == "" {
 		return id == who.ID && p.ID != ""
 	}
 	name, host := c.handle(p)
-	return who.Confirmed && host == who.Domain && identity.Lower(name) == identity.Lower(who.Name) ||
-		p.URL == who.ID && domain.Within(who.Host, host)
+	hasHandle := who.Confirmed && host == who.Domain && identity.Lower(name) == identity.Lower(who.Name)
+	hasPage := p.URL == who.ID && domain.Within(who.Host, host)
+	return hasHandle || hasPage
 }
 
-// seems is like is, but where the server does not give the id it also takes the one
-// that Mastodon, GoToSocial and Akkoma would have made for p's handle.
-func (c *client) seems(p profile, who backend.Who) bool {
+// isLikelyActor is like isActor. Where the server does not state the id, it also accepts the id that
+// Mastodon, GoToSocial and Akkoma would make from p's handle.
+func (c *client) isLikelyActor(p profile, who backend.Who) bool {
 	name, host := c.handle(p)
-	return c.is(p, who) || p.ID != "" && p.actorID() == "" && who.ID == "https://"+host+"/users/"+name
+	return c.isActor(p, who) || p.ID != "" && p.actorID() == "" && who.ID == "https://"+host+"/users/"+name
 }
 
-// standing is what moderation has made of an account.
-type standing struct {
+// accountState is an account's role and penalties.
+type accountState struct {
 	handle                  string
 	staff, banned, silenced bool
 	tags                    []string
-	// sure is set if the admin API said so. Otherwise a false may be ignorance.
-	sure bool
+	// fromAdminAPI is set if the admin API gave this state. Otherwise a false flag may only mean "not
+	// shown".
+	fromAdminAPI bool
 	// admin is known only on Akkoma.
-	admin bool
-	form  form
+	admin  bool
+	signup signup
 }
 
-// form is what the admin API has of a local account's sign-up.
-type form struct {
+// signup is what the admin API knows about a local account's sign-up.
+type signup struct {
 	email, answer string
 	ip            netip.Addr
 	sent          time.Time
@@ -108,12 +112,12 @@ type form struct {
 	pending, erased bool
 }
 
-func (s standing) account(id, actorID string) backend.Account {
+func (s accountState) account(id, actorID string) backend.Account {
 	return backend.Account{ID: id, Handle: s.handle, URL: actorID, Staff: s.staff, Banned: s.banned, Silenced: s.silenced}
 }
 
 // has reports whether a Ban or a Silence is in force.
-func (s standing) has(op backend.Op) bool {
+func (s accountState) has(op backend.Op) bool {
 	if op == backend.Silence {
 		return s.silenced
 	}
@@ -124,8 +128,9 @@ func (s standing) has(op backend.Op) bool {
 const (
 	mayAdminister     = 1 << 0
 	mayDeleteUserData = 1 << 19
-	// mayAsMember is inviting, seeing the live feeds, and offering mail subscriptions.
-	mayAsMember = 1<<16 | 1<<20 | 1<<21 | 1<<22
+	// memberPermissions are those that do not make someone staff: inviting, seeing the live feeds, and
+	// offering mail subscriptions.
+	memberPermissions = 1<<16 | 1<<20 | 1<<21 | 1<<22
 )
 
 type role struct {
@@ -149,6 +154,7 @@ func (r *role) UnmarshalJSON(raw []byte) error {
 	return err
 }
 
-func (r role) staff() bool {
-	return r.permissions&^mayAsMember != 0 || slices.Contains([]string{"owner", "admin", "moderator"}, strings.ToLower(r.name))
+func (r role) isStaff() bool {
+	return r.permissions&^memberPermissions != 0 ||
+		slices.Contains([]string{"owner", "admin", "moderator"}, strings.ToLower(r.name))
 }

@@ -13,14 +13,15 @@ import (
 )
 
 const (
-	commentLength = 1000
-	// reportPages, of reportPage each, bound a search of the open reports.
-	reportPages, reportPage = 10, 100
+	maxCommentLength = 1000
+	// maxReportPages, of reportPage each, bound a search of the open reports.
+	maxReportPages, reportPageSize = 10, 100
 )
 
-// record is anything of which only the id matters.
+// record is an answer of which only the id matters.
 type record struct{ ID string }
 
+// report is a report in a form that is the same for the three servers.
 type report struct {
 	id, comment string
 	by, about   member
@@ -31,19 +32,20 @@ type report struct {
 	resolvedBy string
 }
 
-// concerns reports whether r cites the item or, without one, the account alone.
+// concerns reports whether r cites the item. For an empty item, it reports whether r is about the
+// account alone.
 func (r report) concerns(item backend.Item) bool {
 	if item.ID == "" {
-		return !slices.ContainsFunc(r.statuses, status.written)
+		return !slices.ContainsFunc(r.statuses, status.isOriginal)
 	}
 	return slices.ContainsFunc(r.statuses, func(s status) bool { return s.ID == item.ID })
 }
 
-func (c *client) comment(call backend.Call) string {
-	if c.linksReports {
-		call.Text = defuse(call.Text)
+func (c *client) reportComment(call backend.Call) string {
+	if c.resolvesReportMentions {
+		call.Text = disableMentions(call.Text)
 	}
-	return cut(call.Text, commentLength)
+	return truncate(call.Text, maxCommentLength)
 }
 
 func (c *client) fileReport(ctx context.Context, call backend.Call) (backend.Receipt, error) {
@@ -53,15 +55,17 @@ func (c *client) fileReport(ctx context.Context, call backend.Call) (backend.Rec
 		Comment  string   `json:"comment"`
 		// Forward is always false: it would show a spammer's server the rule that caught it.
 		Forward bool `json:"forward"`
-	}{Account: call.Account.ID, Comment: c.comment(call)}
+	}{Account: call.Account.ID, Comment: c.reportComment(call)}
 	if call.Op == backend.ReportItem {
 		body.Statuses = []string{call.Item.ID}
 	}
+
 	var made record
 	err := c.write(ctx, http.MethodPost, "/api/v1/reports", body, &made)
-	if missing(err) && domain.Of(call.Item.URL) == c.Domain && body.Statuses != nil {
-		// A webhook tells of statuses that the gate's account may not read, nor so cite.
-		body.Statuses, body.Comment = nil, cut(call.Item.URL+"\n"+body.Comment, commentLength)
+	if isMissing(err) && domain.Of(call.Item.URL) == c.Domain && body.Statuses != nil {
+		// A webhook also reports statuses that the gate's account may not read, and so cannot cite.
+		// Put the link in the comment instead.
+		body.Statuses, body.Comment = nil, truncate(call.Item.URL+"\n"+body.Comment, maxCommentLength)
 		err = c.write(ctx, http.MethodPost, "/api/v1/reports", body, &made)
 	}
 	if err != nil {
@@ -98,6 +102,7 @@ func (c *client) resolveReports(ctx context.Context, call backend.Call) (done ba
 	return done, nil
 }
 
+// withdrawReport resolves the gate's own report. Without a receipt, it finds the report by its text.
 func (c *client) withdrawReport(ctx context.Context, call backend.Call, receipt backend.Receipt) error {
 	ids := receipt.IDs
 	if len(ids) == 0 {
@@ -105,15 +110,18 @@ func (c *client) withdrawReport(ctx context.Context, call backend.Call, receipt 
 		if err != nil {
 			return err
 		}
-		ids, err = c.openReports(ctx, call.Account.ID, func(r report) bool { return r.by.ID == self.ID && strings.HasSuffix(r.comment, c.comment(call)) })
+		ids, err = c.openReports(ctx, call.Account.ID, func(r report) bool {
+			return r.by.ID == self.ID && strings.HasSuffix(r.comment, c.reportComment(call))
+		})
 		if err != nil {
 			return err
 		}
 	}
+
 	return undoEach(ids, func(id string) error {
 		r, err := c.server.report(ctx, id)
 		switch {
-		case err != nil && !missing(err):
+		case err != nil && !isMissing(err):
 			return err
 		case r.resolved:
 			return backend.ErrAlready
@@ -122,19 +130,21 @@ func (c *client) withdrawReport(ctx context.Context, call backend.Call, receipt 
 	})
 }
 
-// reopenReports leaves those that a moderator has resolved again in the meantime.
+// reopenReports reopens reports, except those that a moderator has resolved again since.
 func (c *client) reopenReports(ctx context.Context, ids []string) error {
 	if len(ids) == 0 {
 		return refused("reopen reports", "their ids were not recorded")
 	}
+
 	self, err := c.ownProfile(ctx)
 	if err != nil {
 		return err
 	}
+
 	return undoEach(ids, func(id string) error {
 		r, err := c.server.report(ctx, id)
 		switch {
-		case err != nil && !missing(err):
+		case err != nil && !isMissing(err):
 			return err
 		case err == nil && !r.resolved:
 			return backend.ErrAlready

@@ -31,7 +31,7 @@ func TestContent(t *testing.T) {
 // routes are answered in place of the double's own.
 type routes map[string]http.HandlerFunc
 
-func says(status int, body string) http.HandlerFunc {
+func answerWith(status int, body string) http.HandlerFunc {
 	return func(w http.ResponseWriter, _ *http.Request) {
 		w.WriteHeader(status)
 		_, _ = io.WriteString(w, body)
@@ -42,16 +42,16 @@ func says(status int, body string) http.HandlerFunc {
 type stage struct {
 	*testing.T
 	*conformance.Stage
-	// instead may be changed between calls.
-	instead routes
-	// asked lists the requests so far.
-	asked *[]string
+	// overrides may be changed between calls.
+	overrides routes
+	// requests lists the requests so far.
+	requests *[]string
 }
 
 const all = "Mastodon GoToSocial Akkoma"
 
-// on runs a test against each of the named servers.
-func on(t *testing.T, names string, test func(stage)) {
+// onServers runs a test against each of the named servers.
+func onServers(t *testing.T, names string, test func(stage)) {
 	for i, driver := range Drivers() {
 		if !strings.Contains(names, driver.Name) {
 			continue
@@ -83,14 +83,14 @@ func (s stage) expect(got, want error) {
 	}
 }
 
-func (s stage) fails(err error, trouble api.Trouble, message string) {
+func (s stage) expectFailure(err error, kind api.Trouble, message string) {
 	s.Helper()
-	if f := api.AsFailure(err); f == nil || f.Trouble != trouble || !strings.Contains(err.Error(), message) {
-		s.Fatalf("got %v (%#v), want trouble %d and %q", err, f, trouble, message)
+	if f := api.AsFailure(err); f == nil || f.Trouble != kind || !strings.Contains(err.Error(), message) {
+		s.Fatalf("got %v (%#v), want trouble %d and %q", err, f, kind, message)
 	}
 }
 
-func (s stage) equal(what string, got, want any) {
+func (s stage) expectEqual(what string, got, want any) {
 	s.Helper()
 	if fmt.Sprint(got) != fmt.Sprint(want) {
 		s.Fatalf("%s: got %v, want %v", what, got, want)

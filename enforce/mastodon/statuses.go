@@ -18,16 +18,16 @@ import (
 )
 
 const (
-	statusPage = 40
-	// itemPages bounds the search for one status, which is nearly always a new one.
-	itemPages = 5
+	statusPageSize = 40
+	// maxItemPages limits the search for one status, which is nearly always a new one.
+	maxItemPages = 5
 )
 
-// ownStatuses passes on an account's own statuses, newest first.
-func (c *client) ownStatuses(ctx context.Context, author backend.Account, pages int, more func(backend.Item) bool) error {
-	query := url.Values{"limit": {strconv.Itoa(statusPage)}, "exclude_reblogs": {"true"}}
-	err := walk(ctx, c, at("/api/v1/accounts/%s/statuses", author.ID), query, pages, func(s status) bool {
-		return s.Reblog != nil || more(s.item())
+// eachStatusBy visits an account's own statuses, newest first, without its boosts.
+func (c *client) eachStatusBy(ctx context.Context, author backend.Account, pages int, visit func(backend.Item) bool) error {
+	query := url.Values{"limit": {strconv.Itoa(statusPageSize)}, "exclude_reblogs": {"true"}}
+	err := walk(ctx, c, pathWithID("/api/v1/accounts/%s/statuses", author.ID), query, pages, func(s status) bool {
+		return s.Reblog != nil || visit(s.item())
 	})
 	if errors.Is(err, errTooLong) {
 		return nil
@@ -35,10 +35,11 @@ func (c *client) ownStatuses(ctx context.Context, author backend.Account, pages 
 	return ifMissing(err, backend.ErrUnknown)
 }
 
-// Item does not search: a search by URL downloads the status that the gate dropped.
+// Item looks through the author's statuses. It does not search by URL, because that would download a
+// status that the gate dropped.
 func (c *client) Item(ctx context.Context, author backend.Account, url string) (found backend.Item, err error) {
 	listed := false
-	err = c.ownStatuses(ctx, author, itemPages, func(i backend.Item) bool {
+	err = c.eachStatusBy(ctx, author, maxItemPages, func(i backend.Item) bool {
 		listed = true
 		if i.URL == url {
 			found = i
@@ -48,9 +49,10 @@ func (c *client) Item(ctx context.Context, author backend.Account, url string) (
 	if err != nil || found.ID != "" {
 		return found, err
 	}
+
 	switch {
 	case c.listsPrivate:
-		s, err := c.scan(ctx, backend.Query{Author: author}, url)
+		s, err := c.findInList(ctx, backend.Query{Author: author}, url)
 		return s.item(), ifMissing(err, backend.ErrUnknown)
 	case listed:
 		return found, backend.ErrUnknown
@@ -58,15 +60,16 @@ func (c *client) Item(ctx context.Context, author backend.Account, url string) (
 	return found, cmp.Or(c.checkNotBlocked(ctx, author.ID), backend.ErrUnknown)
 }
 
-// checkNotBlocked returns backend.ErrBlocked if an account blocks the gate's. Mastodon and GoToSocial
-// then list none of its statuses, and take a message to it that never arrives. Akkoma does not tell.
+// checkNotBlocked returns backend.ErrBlocked if an account blocks the gate's account. Mastodon and
+// GoToSocial then list none of its statuses, and accept a message to it that never arrives. Akkoma
+// does not show such blocks.
 func (c *client) checkNotBlocked(ctx context.Context, accountID string) error {
 	var relationships []struct {
 		Blocked bool `json:"blocked_by"`
 	}
-	// Without an answer the caller goes on as it would without a block: older tokens lack the scope.
+	// If the request is refused, assume that there is no block, because older tokens lack the scope.
 	err := c.get(ctx, "/api/v1/accounts/relationships", url.Values{"id[]": {accountID}}, &relationships)
-	if passing(err) {
+	if isTransient(err) {
 		return err
 	}
 	if len(relationships) > 0 && relationships[0].Blocked {
@@ -76,13 +79,14 @@ func (c *client) checkNotBlocked(ctx context.Context, accountID string) error {
 }
 
 func (c *client) Items(ctx context.Context, author backend.Account) (items []backend.Item, err error) {
-	err = c.ownStatuses(ctx, author, backend.MaxItems/statusPage, func(i backend.Item) bool {
+	err = c.eachStatusBy(ctx, author, backend.MaxItems/statusPageSize, func(i backend.Item) bool {
 		items = append(items, i)
 		return len(items) < backend.MaxItems
 	})
 	return items, err
 }
 
+// newStatus is the body of POST /api/v1/statuses.
 type newStatus struct {
 	Status          string   `json:"status"`
 	Visibility      string   `json:"visibility"`
@@ -111,16 +115,19 @@ func (c *client) publish(ctx context.Context, call backend.Call) (backend.Receip
 	return backend.Receipt{IDs: []string{made.ID}}, nil
 }
 
-// A count on a Unicode class would be spelt out, into megabytes.
+// mentionable matches a handle. The length is checked separately, because a repeat count on a Unicode
+// class compiles into megabytes.
 var mentionable = regexp.MustCompile(`^[\pL\pM\pN_.-]+(@[\pL\pM\pN.:-]+)?$`)
 
 const maxHandle = 360
 
+// compose builds the status for a Reply, a Message or a Post.
 func (c *client) compose(ctx context.Context, call backend.Call) (newStatus, error) {
 	if call.Op == backend.Post {
 		return c.composePost(call)
 	}
-	to, err := c.named(ctx, call.Account)
+
+	to, err := c.stateWithHandle(ctx, call.Account)
 	switch {
 	case err != nil:
 		return newStatus{}, err
@@ -129,18 +136,20 @@ func (c *client) compose(ctx context.Context, call backend.Call) (newStatus, err
 	case len(to.handle) > maxHandle || !mentionable.MatchString(to.handle):
 		return newStatus{}, refused(string(call.Op), fmt.Sprintf("%q cannot be mentioned", clip.Start(to.handle, 100)))
 	}
+
 	if err := c.checkNotBlocked(ctx, call.Account.ID); err != nil {
 		return newStatus{}, err
 	}
-	s := newStatus{Status: statusText(to.handle, call.Text, c.statusLength), Visibility: "direct"}
-	c.server.address(&s, to.account(call.Account.ID, call.Account.URL))
+	s := newStatus{Status: statusText(to.handle, call.Text, c.maxStatusLength), Visibility: "direct"}
+	c.server.addressTo(&s, to.account(call.Account.ID, call.Account.URL))
 	if call.Op == backend.Reply {
 		var parent status
-		err := c.get(ctx, at("/api/v1/statuses/%s", call.Item.ID), nil, &parent)
-		if err != nil && !missing(err) {
+		err := c.get(ctx, pathWithID("/api/v1/statuses/%s", call.Item.ID), nil, &parent)
+		if err != nil && !isMissing(err) {
 			return newStatus{}, err
 		}
-		// A reply does not show the world what was said to a few.
+		// The reply stays direct unless its parent is public or unlisted, so that it reveals nothing
+		// private.
 		s.Parent = call.Item.ID
 		if parent.Visibility == "public" || parent.Visibility == "unlisted" {
 			s.Visibility = "unlisted"
@@ -149,28 +158,29 @@ func (c *client) compose(ctx context.Context, call backend.Call) (newStatus, err
 	return s, nil
 }
 
-func (c *client) retract(ctx context.Context, r backend.Receipt) error {
+func (c *client) deleteOwnStatus(ctx context.Context, r backend.Receipt) error {
 	if len(r.IDs) == 0 {
 		return refused("delete a status", "its id was not recorded")
 	}
-	return ifMissing(c.write(ctx, http.MethodDelete, at("/api/v1/statuses/%s", r.IDs[0]), nil, nil), backend.ErrAlready)
+	return ifMissing(c.write(ctx, http.MethodDelete, pathWithID("/api/v1/statuses/%s", r.IDs[0]), nil, nil),
+		backend.ErrAlready)
 }
 
-// statusText mentions the handle and nobody else, in at most limit characters.
+// statusText returns a text of at most limit characters that mentions the handle and nobody else.
 func statusText(handle, text string, limit int) string {
 	// Mastodon counts every link as 23 characters, and one can be as short as 11.
-	const linkSurcharge, leastRoom = 12, 100
+	const extraPerLink, minRoom = 12, 100
 	mention := "@" + handle + " "
 	room := limit - utf8.RuneCountInString(mention)
-	text = cut(defuse(text), room)
-	return mention + cut(text, max(room-linkSurcharge*strings.Count(text, "://"), leastRoom))
+	text = truncate(disableMentions(text), room)
+	return mention + truncate(text, max(room-extraPerLink*strings.Count(text, "://"), minRoom))
 }
 
 var atSigns = regexp.MustCompile(`(?:^|\s)https?://[\w.:-]+/@|@`)
 
-// defuse puts an invisible word joiner after each @, so that quoted spam notifies
-// nobody. It spares links to profiles and posts, which no server takes for mentions.
-func defuse(text string) string {
+// disableMentions puts an invisible word joiner after each @, so that quoted spam notifies nobody. It
+// leaves links to profiles and posts alone, because no server reads those as mentions.
+func disableMentions(text string) string {
 	return atSigns.ReplaceAllStringFunc(text, func(match string) string {
 		if match == "@" {
 			return "@\u2060"
@@ -179,8 +189,8 @@ func defuse(text string) string {
 	})
 }
 
-// cut returns at most n characters of text, the last an ellipsis if some are lost.
-func cut(text string, n int) string {
+// truncate returns at most n characters of text. If it removes any, the last is an ellipsis.
+func truncate(text string, n int) string {
 	if utf8.RuneCountInString(text) <= n {
 		return text
 	}

@@ -13,71 +13,71 @@ import (
 )
 
 func TestItemIsSoughtOverPages(t *testing.T) {
-	on(t, all, func(s stage) {
-		for i := range itemPages*statusPage - 1 {
+	onServers(t, all, func(s stage) {
+		for i := range maxItemPages*statusPageSize - 1 {
 			s.World.AddItem(doubles.Item{URL: fmt.Sprint("https://a.test/more/", i), Author: s.Account, Stored: true})
 		}
 		a := s.find(s.Account)
 		item, err := s.Bot.Item(s.Context(), a, s.Comment)
 		s.expect(err, nil)
-		s.equal("the last within reach", item, backend.Item{ID: fmt.Sprint(s.CommentItem.ID), URL: s.Comment, Comment: true})
+		s.expectEqual("the last within reach", item, backend.Item{ID: fmt.Sprint(s.CommentItem.ID), URL: s.Comment, Comment: true})
 		_, err = s.Bot.Item(s.Context(), a, s.Post)
 		s.expect(err, backend.ErrUnknown)
 		items, err := s.Bot.Items(s.Context(), a)
 		s.expect(err, nil)
-		s.equal("items", len(items), itemPages*statusPage+1)
+		s.expectEqual("items", len(items), maxItemPages*statusPageSize+1)
 	})
 }
 
 func TestTextMentionsOnlyTheRecipient(t *testing.T) {
-	on(t, all, func(s stage) {
+	onServers(t, all, func(s stage) {
 		c := s.call(backend.Message)
 		c.Text = "@moderator (@stranger@b.test) https://a.test/@spammer/1 " + strings.Repeat("é http://a.bc ", 1000)
 		s.do(c)
-		s.equal("recipient", s.lastItem().To.Name, "spammer")
-		s.equal("the link is whole", strings.Contains(s.lastItem().Text, "https://a.test/@spammer/1"), true)
+		s.expectEqual("recipient", s.lastItem().To.Name, "spammer")
+		s.expectEqual("the link is whole", strings.Contains(s.lastItem().Text, "https://a.test/@spammer/1"), true)
 		c.Op = backend.Report
 		s.do(c)
-		s.equal("fetched", s.World.Fetched, "[]")
+		s.expectEqual("fetched", s.World.Fetched, "[]")
 	})
 }
 
 func TestHandleCannotCarryAMention(t *testing.T) {
-	on(t, all, func(s stage) {
+	onServers(t, all, func(s stage) {
 		c := s.call(backend.Message)
 		s.Account.Name = "x @moderator y"
-		s.fails(s.try(c), api.Refused, "cannot be mentioned")
+		s.expectFailure(s.try(c), api.Refused, "cannot be mentioned")
 	})
 }
 
 func TestSuspendedAccountGetsNoMessage(t *testing.T) {
-	on(t, all, func(s stage) {
+	onServers(t, all, func(s stage) {
 		s.Account.Banned = true
 		s.expect(s.try(s.call(backend.Message)), backend.ErrUnknown)
-		s.equal("writes", s.World.Writes, "[]")
+		s.expectEqual("writes", s.World.Writes, "[]")
 	})
 }
 
 func TestReplyIsNoMorePublicThanItsParent(t *testing.T) {
-	on(t, all, func(s stage) {
+	onServers(t, all, func(s stage) {
 		c := s.call(backend.Reply)
 		s.do(c)
-		s.equal("an open reply", s.lastItem().Parent == s.PostItem && s.lastItem().To == nil, true)
+		s.expectEqual("an open reply", s.lastItem().Parent == s.PostItem && s.lastItem().To == nil, true)
 		s.PostItem.To, c.Key = s.World.Bot, "other"
 		s.do(c)
-		s.equal("a direct reply", s.lastItem().To == s.Account, true)
+		s.expectEqual("a direct reply", s.lastItem().To == s.Account, true)
 	})
 }
 
 func TestRetriedReplyIsPostedOnce(t *testing.T) {
-	on(t, "Mastodon Akkoma", func(s stage) {
+	onServers(t, "Mastodon Akkoma", func(s stage) {
 		c := s.call(backend.Reply)
-		s.equal("the second receipt", s.do(c), s.do(c))
+		s.expectEqual("the second receipt", s.do(c), s.do(c))
 	})
 }
 
 func TestResolveLeavesOtherReports(t *testing.T) {
-	on(t, all, func(s stage) {
+	onServers(t, all, func(s stage) {
 		wanted := s.addReport(s.Account, s.PostItem)
 		for range 60 {
 			s.addReport(s.Account, s.CommentItem)
@@ -86,13 +86,13 @@ func TestResolveLeavesOtherReports(t *testing.T) {
 		}
 		s.do(s.call(backend.Resolve))
 		for _, r := range s.World.Reports {
-			s.equal("resolved", r.Resolved, r == wanted)
+			s.expectEqual("resolved", r.Resolved, r == wanted)
 		}
 	})
 }
 
 func TestModeratorsResolutionStands(t *testing.T) {
-	on(t, "Mastodon", func(s stage) {
+	onServers(t, "Mastodon", func(s stage) {
 		report, c := s.addReport(s.Account, s.PostItem), s.call(backend.Resolve)
 		r := s.do(c)
 		report.Resolved = false
@@ -103,13 +103,13 @@ func TestModeratorsResolutionStands(t *testing.T) {
 }
 
 func TestReportIsWithdrawnWithoutReceipt(t *testing.T) {
-	on(t, all, func(s stage) {
+	onServers(t, all, func(s stage) {
 		theirs, c := s.addReport(s.Account, s.PostItem), s.call(backend.ReportItem)
 		c.Text = "<Spam> & eggs"
 		theirs.Text = c.Text
 		s.do(c)
 		s.expect(s.undo(c, backend.Receipt{}), nil)
-		s.equal("resolved", []bool{theirs.Resolved, s.World.Reports[1].Resolved}, []bool{false, true})
+		s.expectEqual("resolved", []bool{theirs.Resolved, s.World.Reports[1].Resolved}, []bool{false, true})
 	})
 }
 

@@ -13,13 +13,14 @@ import (
 	"fedigate/internal/backend"
 )
 
-// mastodonWebhook is the one under Administration, Webhooks.
+// mastodonWebhook describes the webhook under Administration, Webhooks.
 func mastodonWebhook() *backend.Webhook {
 	return &backend.Webhook{
-		Authentic: func(h http.Header, body []byte, secret string) bool {
+		Authentic: func(header http.Header, body []byte, secret string) bool {
 			mac := hmac.New(sha256.New, []byte(secret))
 			mac.Write(body)
-			return secret != "" && hmac.Equal([]byte(h.Get("X-Hub-Signature")), []byte("sha256="+hex.EncodeToString(mac.Sum(nil))))
+			want := "sha256=" + hex.EncodeToString(mac.Sum(nil))
+			return secret != "" && hmac.Equal([]byte(header.Get("X-Hub-Signature")), []byte(want))
 		},
 		Setup: func(url, _ string) (definitions, steps string) {
 			return "", `1. As the server's owner, open Preferences, Administration, Webhooks, and choose "Add endpoint".
@@ -36,39 +37,41 @@ func (c *client) Notified(ctx context.Context, body []byte) ([]backend.Entry, er
 	if !ok {
 		return nil, backend.ErrUnsupported
 	}
+
 	var hook struct {
 		Event  string
 		Object json.RawMessage
 	}
+
 	if err := json.Unmarshal(body, &hook); err != nil {
-		return nil, unreadable(err)
+		return nil, badWebhook(err)
 	}
 	switch hook.Event {
 	case "":
-		return nil, unreadable(errors.New("it names no event; leave the payload template empty"))
+		return nil, badWebhook(errors.New("it names no event; leave the payload template empty"))
 	case "status.created", "status.updated":
-		return told(ctx, hook.Object, m.statusLead)
+		return webhookEntries(ctx, hook.Object, m.statusRow)
 	case "account.created":
-		return told(ctx, hook.Object, m.signupLead)
+		return webhookEntries(ctx, hook.Object, m.signupRow)
 	case "report.created":
-		return told(ctx, hook.Object, func(r adminReport) lead { return m.reportLead(r.plain()) })
+		return webhookEntries(ctx, hook.Object, func(r adminReport) feedRow { return m.reportRow(r.toReport()) })
 	}
 	return nil, nil
 }
 
-// told reads a webhook's object as Poll reads the same record.
-func told[T any](ctx context.Context, object json.RawMessage, of func(T) lead) ([]backend.Entry, error) {
+// webhookEntries reads a webhook's object in the same way as Poll reads that record.
+func webhookEntries[T any](ctx context.Context, object json.RawMessage, toRow func(T) feedRow) ([]backend.Entry, error) {
 	var record T
 	if err := json.Unmarshal(object, &record); err != nil {
-		return nil, unreadable(err)
+		return nil, badWebhook(err)
 	}
-	l := of(record)
-	if l.key == "" {
-		return nil, unreadable(errors.New("its object has no id"))
+	row := toRow(record)
+	if row.key == "" {
+		return nil, badWebhook(errors.New("its object has no id"))
 	}
-	return l.read(ctx)
+	return row.read(ctx)
 }
 
-func unreadable(err error) error {
+func badWebhook(err error) error {
 	return refused("read a webhook", fmt.Sprintf("it is not Mastodon's JSON: %v", err))
 }

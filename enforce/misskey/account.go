@@ -14,16 +14,16 @@ import (
 	"fedigate/internal/web/api"
 )
 
-// followerPages bounds the search for a local follower of a local account.
-const followerPages = 3
+// maxFollowerPages limits the search for a local follower of a local account.
+const maxFollowerPages = 3
 
-// user is what users/show tells, with what admin/show-user adds to it.
+// user is the answer of users/show, plus the fields that admin/show-user adds.
 type user struct {
 	ID, Username string
 	// Host and URI are null for a local user.
 	Host, URI               string
 	IsSuspended, IsSilenced bool
-	// These two are only in the answers of i and of admin/show-user.
+	// These two are only in the answers of the endpoints "i" and "admin/show-user".
 	IsAdmin, IsModerator bool
 	Roles                []role
 	RoleAssigns          []assignment
@@ -35,7 +35,7 @@ type user struct {
 	PinnedNoteIDs                           []string
 	IsBot                                   bool
 	CreatedAt, UpdatedAt                    time.Time
-	// Approved is Sharkey's.
+	// Approved exists only on Sharkey.
 	Approved *bool
 }
 
@@ -43,12 +43,21 @@ type role struct{ IsModerator, IsAdministrator bool }
 
 type assignment struct{ RoleID string }
 
-func (u user) staff() bool {
-	return u.IsAdmin || u.IsModerator || slices.ContainsFunc(u.Roles, func(r role) bool { return r.IsModerator || r.IsAdministrator })
+func (u user) isStaff() bool {
+	return u.IsAdmin || u.IsModerator || slices.ContainsFunc(u.Roles, func(r role) bool {
+		return r.IsModerator || r.IsAdministrator
+	})
 }
 
 func (s *server) account(u user) backend.Account {
-	a := backend.Account{ID: u.ID, Handle: u.Username, URL: u.URI, Staff: u.staff(), Banned: u.IsSuspended, Silenced: u.IsSilenced}
+	a := backend.Account{
+		ID:       u.ID,
+		Handle:   u.Username,
+		URL:      u.URI,
+		Staff:    u.isStaff(),
+		Banned:   u.IsSuspended,
+		Silenced: u.IsSilenced,
+	}
 	if u.Host == "" {
 		a.URL = cmp.Or(u.URI, s.localURL("users", u.ID))
 	} else {
@@ -57,8 +66,9 @@ func (s *server) account(u user) backend.Account {
 	return a
 }
 
-// is goes by the name only if who has no id, as when a moderator types a handle.
-func (s *server) is(u user, who backend.Who) bool {
+// isActor reports whether u is the actor. It compares names only if who has no id, as when a moderator
+// types a handle.
+func (s *server) isActor(u user, who backend.Who) bool {
 	if who.ID == "" {
 		return u.ID != "" && strings.EqualFold(u.Username, who.Name) && cmp.Or(u.Host, s.opts.Domain) == who.Host
 	}
@@ -86,12 +96,12 @@ func (s *server) selfID(ctx context.Context) (string, error) {
 }
 
 func (s *server) Account(ctx context.Context, who backend.Who, fetch bool) (backend.Account, error) {
-	find := s.stored
+	find := s.findStored
 	switch {
 	case who.Host == s.opts.Domain:
-		find = s.local
+		find = s.findLocal
 	case fetch:
-		find = s.fetched
+		find = s.findOrFetch
 	}
 	u, err := find(ctx, who)
 	if err != nil {
@@ -100,24 +110,24 @@ func (s *server) Account(ctx context.Context, who backend.Who, fetch bool) (back
 	return s.account(u), nil
 }
 
-// show returns the user that p names, if that is who.
-func (s *server) show(ctx context.Context, p params, who backend.Who) (u user, err error) {
+// showUser returns the user that p names, or ErrUnknown if that is not who.
+func (s *server) showUser(ctx context.Context, p params, who backend.Who) (u user, err error) {
 	if p.UserID == "" && p.Username == "" {
 		return u, backend.ErrUnknown
 	}
 	err = s.call(ctx, "users/show", p, &u)
-	if absent(err) || (err == nil && !s.is(u, who)) {
+	if isMissingEndpoint(err) || (err == nil && !s.isActor(u, who)) {
 		return u, backend.ErrUnknown
 	}
 	return u, err
 }
 
-func (s *server) local(ctx context.Context, who backend.Who) (user, error) {
+func (s *server) findLocal(ctx context.Context, who backend.Who) (user, error) {
 	p := params{Username: who.Name}
 	if id, ok := s.localID("users", who.ID); ok {
 		p = params{UserID: id}
 	}
-	u, err := s.show(ctx, p, who)
+	u, err := s.showUser(ctx, p, who)
 	if err == nil {
 		err = s.addPrivate(ctx, &u) // a profile shows only public roles
 	}
@@ -139,70 +149,79 @@ func hostOf(who backend.Who) string {
 	return who.Host
 }
 
-// stored avoids users/show, which downloads a user that the server has not met.
-func (s *server) stored(ctx context.Context, who backend.Who) (user, error) {
+// findStored finds a remote user in the server's database. It avoids users/show, which downloads an
+// unknown user.
+func (s *server) findStored(ctx context.Context, who backend.Who) (user, error) {
 	var found []user
-	err := s.call(ctx, listUsers, params{Origin: "remote", Username: who.Name, Hostname: hostOf(who), Limit: pageSize}, &found)
-	i := slices.IndexFunc(found, func(u user) bool { return s.is(u, who) })
+	err := s.call(ctx, listUsers, params{Origin: "remote", Username: who.Name, Hostname: hostOf(who), Limit: pageSize},
+		&found)
+	i := slices.IndexFunc(found, func(u user) bool { return s.isActor(u, who) })
 	if i >= 0 && err == nil {
 		return found[i], nil
 	}
+
 	switch {
-	case err != nil && !absent(err):
+	case err != nil && !isMissingEndpoint(err):
 		return user{}, err
 	case err == nil && len(found) < pageSize:
 		return user{}, backend.ErrUnknown
 	case who.Name == "":
 		return user{}, refuse(listUsers, "the account cannot be found without its user name")
 	}
-	// That search is by prefix, so a short name is lost among longer ones. This one is
-	// exact, and also local. For a user that it has, users/show at most renews the profile.
+
+	// That search matches prefixes, so a short name can be lost among longer ones. users/followers
+	// matches exactly and fetches nothing, so it shows whether the server has the user. For a stored
+	// user, users/show at most refreshes the profile.
 	byName := params{Username: who.Name, Host: hostOf(who)}
 	probe := byName
 	probe.Limit = 1
-	if err := s.call(ctx, "users/followers", probe, nil); err != nil && !absent(err) {
+	err = s.call(ctx, "users/followers", probe, nil)
+	if err != nil && !isMissingEndpoint(err) {
 		return user{}, err
 	}
-	return s.show(ctx, byName, who)
+	return s.showUser(ctx, byName, who)
 }
 
-// fetched tries the ways to find a user from the cheapest on. The last, ap/show, may
-// be called 30 times an hour.
-func (s *server) fetched(ctx context.Context, who backend.Who) (user, error) {
-	u, err := s.stored(ctx, who)
-	if missed(err) {
-		u, err = s.show(ctx, params{Username: who.Name, Host: hostOf(who)}, who)
+// findOrFetch tries three ways to find a user, the cheapest first. The last, ap/show, may be called
+// only 30 times an hour.
+func (s *server) findOrFetch(ctx context.Context, who backend.Who) (user, error) {
+	u, err := s.findStored(ctx, who)
+	if isWorthAnotherLookup(err) {
+		u, err = s.showUser(ctx, params{Username: who.Name, Host: hostOf(who)}, who)
 	}
-	if !missed(err) {
+	if !isWorthAnotherLookup(err) {
 		return u, err
 	}
+
 	var answer struct {
 		Type   string
 		Object user
 	}
+
 	lastErr := s.call(ctx, "ap/show", params{URI: who.ID}, &answer)
 	switch {
-	case absent(lastErr):
+	case isMissingEndpoint(lastErr):
 		return u, err
 	case lastErr != nil:
 		return u, lastErr
-	case answer.Type != "User" || !s.is(answer.Object, who):
+	case answer.Type != "User" || !s.isActor(answer.Object, who):
 		return u, backend.ErrUnknown
 	}
 	return answer.Object, nil
 }
 
-// missed reports whether another way to find a user may succeed where one gave err.
-func missed(err error) bool {
+// isWorthAnotherLookup reports whether another way to find a user may succeed after err.
+func isWorthAnotherLookup(err error) bool {
 	f := api.AsFailure(err)
-	return errors.Is(err, backend.ErrUnknown) || (f != nil && (f.Trouble == api.Refused || f.Code == "FAILED_TO_RESOLVE_REMOTE_USER"))
+	return errors.Is(err, backend.ErrUnknown) ||
+		(f != nil && (f.Trouble == api.Refused || f.Code == "FAILED_TO_RESOLVE_REMOTE_USER"))
 }
 
-// current returns the state of a user. Its ID is empty if this server will not tell.
-func (s *server) current(ctx context.Context, id string) (u user, err error) {
-	// First, because the admin endpoints answer 500 for a user that is gone.
+// readUser returns the current state of a user. Its ID is empty if the server lacks the endpoint.
+func (s *server) readUser(ctx context.Context, id string) (u user, err error) {
+	// Call users/show first, because the admin endpoints answer 500 for a deleted user.
 	if err := s.call(ctx, "users/show", params{UserID: id}, &u); err != nil {
-		if absent(err) {
+		if isMissingEndpoint(err) {
 			return user{}, nil
 		}
 		return user{}, err
@@ -211,19 +230,23 @@ func (s *server) current(ctx context.Context, id string) (u user, err error) {
 	return u, err
 }
 
+// addPrivate adds the fields that only moderators can see.
 func (s *server) addPrivate(ctx context.Context, u *user) error {
 	var private user
 	err := s.call(ctx, "admin/show-user", params{UserID: u.ID}, &private)
 	switch {
-	case absent(err):
+	case isMissingEndpoint(err):
 		return nil
 	case u.Host == "" && api.HasStatus(err, http.StatusInternalServerError):
-		u.IsAdmin = true // that is its answer when a moderator asks about an administrator
+		// The server answers 500 when a moderator asks about an administrator.
+		u.IsAdmin = true
 		return nil
 	case err != nil:
 		return err
 	}
-	u.IsModerator, u.RoleAssigns = u.IsModerator || private.staff(), private.RoleAssigns
+
+	u.IsModerator = u.IsModerator || private.isStaff()
+	u.RoleAssigns = private.RoleAssigns
 	u.Email, u.SignupReason = private.Email, private.SignupReason
 	u.ModerationNote = cmp.Or(private.ModerationNote, u.ModerationNote, new(""))
 	return nil
@@ -240,12 +263,13 @@ func (s *server) Followed(ctx context.Context, a backend.Account) (bool, error) 
 		err := s.call(ctx, "users/followers", params{UserID: a.ID, Limit: 1}, &first)
 		return len(first) > 0 && first[0].Follower.Host == "", err
 	}
+
 	followed := false
-	short, err := walk(ctx, s, "users/followers", params{UserID: a.ID}, followerPages, func(f following) bool {
+	incomplete, err := walk(ctx, s, "users/followers", params{UserID: a.ID}, maxFollowerPages, func(f following) bool {
 		followed = f.Follower.Host == ""
 		return !followed
 	})
-	if short {
+	if incomplete {
 		return false, refuse("users/followers", "the account has too many remote followers to tell")
 	}
 	return followed, err

@@ -14,19 +14,19 @@ import (
 func TestLookUpsWithoutFetchDownloadNothing(t *testing.T) {
 	r := newRig(t, 0)
 	for i := range 120 {
-		r.add(fmt.Sprint("al", i), "big.test", true)
+		r.addAccount(fmt.Sprint("al", i), "big.test", true)
 	}
-	short := r.add("al", "big.test", true)
-	if a := r.find(short); a.URL != short.URL || a.Handle != "al@big.test" {
+	incomplete := r.addAccount("al", "big.test", true)
+	if a := r.find(incomplete); a.URL != incomplete.URL || a.Handle != "al@big.test" {
 		t.Errorf("a name that starts many others: %+v", a)
 	}
-	for _, unmet := range []*doubles.Account{r.Unmet, r.add("a", "big.test", false)} {
+	for _, unmet := range []*doubles.Account{r.StrangerAccount, r.addAccount("a", "big.test", false)} {
 		_, err := r.Bot.Account(t.Context(), who(unmet), false)
 		r.expect(err, backend.ErrUnknown)
 	}
-	_, err := r.Bot.Account(t.Context(), backend.Who{ID: short.URL, Host: short.Host}, false)
+	_, err := r.Bot.Account(t.Context(), backend.Who{ID: incomplete.URL, Host: incomplete.Host}, false)
 	r.expectFailure(err, api.Refused, "without its user name")
-	if len(r.World.Fetched)+r.called("ap/show") > 0 {
+	if len(r.World.Fetched)+r.callCount("ap/show") > 0 {
 		t.Errorf("fetched %q through %q", r.World.Fetched, r.calls)
 	}
 }
@@ -34,11 +34,11 @@ func TestLookUpsWithoutFetchDownloadNothing(t *testing.T) {
 func TestAWaveOfStrangersSparesTheRationOfAPShow(t *testing.T) {
 	r := newRig(t, 0)
 	for i := range 40 {
-		_, err := r.Bot.Account(t.Context(), who(r.add(fmt.Sprint("bot", i), "wave.test", false)), true)
+		_, err := r.Bot.Account(t.Context(), who(r.addAccount(fmt.Sprint("bot", i), "wave.test", false)), true)
 		r.expect(err, nil)
 	}
 	for i := range 31 {
-		a := r.add(fmt.Sprint("nameless", i), "wave.test", false)
+		a := r.addAccount(fmt.Sprint("nameless", i), "wave.test", false)
 		_, err := r.Bot.Account(api.WithPriority(t.Context(), api.Urgent), backend.Who{ID: a.URL, Host: a.Host}, true)
 		if i < 30 {
 			r.expect(err, nil)
@@ -50,7 +50,7 @@ func TestAWaveOfStrangersSparesTheRationOfAPShow(t *testing.T) {
 
 func TestANamesakeIsNeverTakenForTheVictim(t *testing.T) {
 	r := newRig(t, 0)
-	impostor := r.add(r.Account.Name, r.Account.Host, false)
+	impostor := r.addAccount(r.Account.Name, r.Account.Host, false)
 	a, err := r.Bot.Account(t.Context(), who(impostor), true)
 	if err != nil || a.ID == r.author.ID || a.URL != impostor.URL {
 		t.Errorf("got %+v, %v", a, err)
@@ -67,14 +67,14 @@ func TestANamesakeIsNeverTakenForTheVictim(t *testing.T) {
 
 func TestLocalAccounts(t *testing.T) {
 	r := newRig(t, 0)
-	member := r.add("member", doubles.Domain, true)
+	member := r.addAccount("member", doubles.Domain, true)
 	if a := r.find(member); a.Staff || a.Handle != "member" || a.URL != member.URL {
 		t.Errorf("a member: %+v", a)
 	}
 	if !r.find(r.World.Human).Staff {
 		t.Error("a moderator whose role is not public is not staff")
 	}
-	r.replace(answer(500, `{"error":{"code":"INTERNAL_ERROR"}}`), "admin/show-user")
+	r.replace(answerWith(500, `{"error":{"code":"INTERNAL_ERROR"}}`), "admin/show-user")
 	if !r.find(member).Staff {
 		t.Error("an account that a moderator may not see is not staff")
 	}
@@ -82,7 +82,7 @@ func TestLocalAccounts(t *testing.T) {
 
 func TestOnlyLocalFollowersCount(t *testing.T) {
 	r := newRig(t, 0)
-	for _, a := range []*doubles.Account{r.Account, r.add("member", doubles.Domain, true)} {
+	for _, a := range []*doubles.Account{r.Account, r.addAccount("member", doubles.Domain, true)} {
 		for _, want := range []bool{false, true} {
 			r.world(func(*doubles.World) { a.Followed = want })
 			if got, err := r.Bot.Followed(t.Context(), r.find(a)); got != want || err != nil {
@@ -96,14 +96,22 @@ func TestItemsArePagedAndBounded(t *testing.T) {
 	r := newRig(t, 0)
 	var urls []string
 	r.world(func(w *doubles.World) {
-		other := w.AddItem(doubles.Item{URL: "https://b.test/1", Author: r.Unmet, Stored: true})
+		other := w.AddItem(doubles.Item{URL: "https://b.test/1", Author: r.StrangerAccount, Stored: true})
 		for i := range backend.MaxItems + 50 {
-			urls = append(urls, w.AddItem(doubles.Item{URL: fmt.Sprint("https://a.test/n/", i), Author: r.Account, Parent: other, Stored: true}).URL)
+			urls = append(urls,
+				w.AddItem(doubles.Item{
+					URL:    fmt.Sprint("https://a.test/n/", i),
+					Author: r.Account,
+					Parent: other,
+					Stored: true,
+				}).URL)
 		}
 	})
 	slices.Reverse(urls)
 	items, err := r.Bot.Items(t.Context(), r.author)
-	if err != nil || !slices.EqualFunc(items, urls[:backend.MaxItems], func(i backend.Item, url string) bool { return i.URL == url && i.Comment }) {
+	if err != nil || !slices.EqualFunc(items, urls[:backend.MaxItems], func(i backend.Item, url string) bool {
+		return i.URL == url && i.Comment
+	}) {
 		t.Errorf("%d items, %v", len(items), err)
 	}
 	if item, err := r.Bot.Item(t.Context(), r.author, urls[250]); err != nil || item != items[250] {

@@ -9,7 +9,7 @@ import (
 )
 
 func TestAnAuthorWhoBlocksTheGateIsNotTakenForOneWithoutNotes(t *testing.T) {
-	each(t, func(t *testing.T, r *rig) {
+	onEachDriver(t, func(t *testing.T, r *rig) {
 		_, err := r.Bot.Item(t.Context(), r.author, r.Post+"/other")
 		if !errors.Is(err, backend.ErrUnknown) || errors.Is(err, backend.ErrBlocked) {
 			t.Errorf("a missing note gives %v", err)

@@ -56,7 +56,8 @@ type params struct {
 	hostLists
 }
 
-// call mends the Trouble of a failure, and turns "no such" into backend.ErrUnknown.
+// call sends one request. It corrects the kind of a failure, and turns the "no such" errors into
+// backend.ErrUnknown.
 func (s *server) call(ctx context.Context, endpoint string, p params, into any) error {
 	_, err := s.opts.API.Do(ctx, api.Request{
 		Method: http.MethodPost, Path: "/api/" + endpoint, Header: api.Bearer(s.opts.Token), Body: p, Into: into,
@@ -65,6 +66,7 @@ func (s *server) call(ctx context.Context, endpoint string, p params, into any) 
 	if f == nil {
 		return err
 	}
+
 	switch f.Code {
 	case "NO_SUCH_USER", "NO_SUCH_NOTE", "NO_SUCH_REPLY_TARGET", "NO_SUCH_ABUSE_REPORT", "NO_SUCH_OBJECT":
 		return backend.ErrUnknown
@@ -75,14 +77,15 @@ func (s *server) call(ctx context.Context, endpoint string, p params, into any) 
 	case "REQUEST_FAILED": // ap/show could not reach the other server
 		f.Trouble = api.Flaky
 	case "PERMISSION_DENIED":
-		f.Detail = "the token lacks the scope " + scope(endpoint)
+		f.Detail = "the token lacks the scope " + scopeFor(endpoint)
 	case "NO_SUCH_ROLE":
 		f.Detail = fmt.Sprintf("backend.silence_role is %.40q, which is not the id of a role", p.RoleID)
 	}
 	return f
 }
 
-func scope(endpoint string) string {
+// scopeFor returns the permission that a token needs for an endpoint.
+func scopeFor(endpoint string) string {
 	switch endpoint {
 	case "notes/create", "notes/delete":
 		return "write:notes"
@@ -103,17 +106,19 @@ func scope(endpoint string) string {
 	case "admin/roles/assign", "admin/roles/unassign":
 		return "write:admin:roles"
 	}
+
 	if action, ok := strings.CutPrefix(endpoint, "admin/"); ok {
 		return "write:admin:" + action
 	}
 	return "read:account"
 }
 
-// absent reports whether err says that this server has no such endpoint.
-func absent(err error) bool { return api.HasStatus(err, http.StatusNotFound) }
+// isMissingEndpoint reports whether err says that this server has no such endpoint.
+func isMissingEndpoint(err error) bool { return api.HasStatus(err, http.StatusNotFound) }
 
-// gone is for a reversal, whose work is done if its target no longer exists.
-func gone(err error) error {
+// alreadyIfUnknown turns ErrUnknown into ErrAlready, for a step whose work is done if its target no
+// longer exists.
+func alreadyIfUnknown(err error) error {
 	if errors.Is(err, backend.ErrUnknown) {
 		return backend.ErrAlready
 	}
@@ -124,14 +129,16 @@ func refuse(endpoint, why string) error {
 	return &api.Failure{Trouble: api.Refused, Request: "POST /api/" + endpoint, Detail: why}
 }
 
-// record is the part that everything in a paged list has.
+// record is the id that every entry of a paged list has.
 type record struct{ ID string }
 
 func (r record) cursor() string { return r.ID }
 
-// walk visits a list from its newest entry until visit returns false. It reports
-// whether it stopped short, with up to so many pages read and more to come.
-func walk[T interface{ cursor() string }](ctx context.Context, s *server, endpoint string, p params, pages int, visit func(T) bool) (short bool, err error) {
+// walk visits a list from its newest entry until visit returns false. incomplete is true if the list
+// has more than the given number of pages.
+func walk[T interface{ cursor() string }](
+	ctx context.Context, s *server, endpoint string, p params, pages int, visit func(T) bool,
+) (incomplete bool, err error) {
 	p.Limit = pageSize
 	for range pages {
 		var page []T
@@ -156,8 +163,8 @@ func walk[T interface{ cursor() string }](ctx context.Context, s *server, endpoi
 	return true, nil
 }
 
-// cut returns at most limit characters of text, without the NUL that PostgreSQL refuses.
-func cut(text string, limit int) string {
+// truncate returns at most limit characters of text, without the NUL that PostgreSQL refuses.
+func truncate(text string, limit int) string {
 	runes := []rune(strings.TrimSpace(strings.ReplaceAll(text, "\x00", "")))
 	if len(runes) > limit {
 		runes = append(runes[:limit-1], '…')

@@ -58,7 +58,7 @@ func bodies(entries []backend.Entry) (all []string) {
 }
 
 func TestAnIdlePollIsOneRequest(t *testing.T) {
-	each(t, func(t *testing.T, r *rig) {
+	onEachDriver(t, func(t *testing.T, r *rig) {
 		for _, feed := range []backend.Op{backend.Posts, backend.Signups, backend.Reports} {
 			var cursor string
 			r.poll(feed, &cursor)
@@ -76,8 +76,8 @@ func TestAnIdlePollIsOneRequest(t *testing.T) {
 func TestNotesThatThePublicListLacksAreFoundThroughTheirAuthors(t *testing.T) {
 	r := newRig(t, 0)
 	var authors []*doubles.Account
-	for i := range 2*glance + 10 {
-		authors = append(authors, r.add(fmt.Sprint("member", i), doubles.Domain, true))
+	for i := range 2*smallPageSize + 10 {
+		authors = append(authors, r.addAccount(fmt.Sprint("member", i), doubles.Domain, true))
 	}
 	r.write(doubles.Item{Author: authors[0], Text: "before the start", Posted: doubles.Posted{Visibility: "home"}})
 	var cursor string
@@ -85,7 +85,7 @@ func TestNotesThatThePublicListLacksAreFoundThroughTheirAuthors(t *testing.T) {
 	var want []string
 	for _, posted := range []doubles.Posted{{Visibility: "home"}, {LocalOnly: true}} {
 		for _, a := range authors {
-			r.clock.Advance(lag)
+			r.clock.Advance(updateLag)
 			want = append(want, r.write(doubles.Item{Author: a, Text: fmt.Sprint(a.Name, posted), Posted: posted}).Text)
 		}
 	}
@@ -104,7 +104,8 @@ func TestABacklogOfNotesComesOldestFirst(t *testing.T) {
 	r.poll(backend.Posts, &cursor)
 	var want []string
 	for i := range 2*pageSize + 1 {
-		want = append(want, r.write(doubles.Item{Author: r.Account, URL: fmt.Sprint("https://a.test/n/", i), Text: fmt.Sprint(i)}).Text)
+		want = append(want,
+			r.write(doubles.Item{Author: r.Account, URL: fmt.Sprint("https://a.test/n/", i), Text: fmt.Sprint(i)}).Text)
 	}
 	if got := bodies(r.poll(backend.Posts, &cursor)); !slices.Equal(got, want) {
 		t.Errorf("got %q", got)
@@ -116,13 +117,16 @@ func TestALimitOnLookUpsDoesNotStallAFeed(t *testing.T) {
 	var notes, reports string
 	r.poll(backend.Posts, &notes)
 	for i := range 5 {
-		i := r.write(doubles.Item{Author: r.add(fmt.Sprint("member", i), doubles.Domain, true), Posted: doubles.Posted{LocalOnly: true}})
+		i := r.write(doubles.Item{
+			Author: r.addAccount(fmt.Sprint("member", i), doubles.Domain, true),
+			Posted: doubles.Posted{LocalOnly: true},
+		})
 		r.world(func(w *doubles.World) { w.AddReport(doubles.Report{By: w.Human, About: i.Author, Item: i}) })
 	}
 	var calls atomic.Int32
 	r.replace(func(w http.ResponseWriter, req *http.Request) {
 		if calls.Add(1) > 2 {
-			answer(429, `{"error":{"code":"RATE_LIMIT_EXCEEDED"}}`)(w, req)
+			answerWith(429, `{"error":{"code":"RATE_LIMIT_EXCEEDED"}}`)(w, req)
 			return
 		}
 		r.real.ServeHTTP(w, req)
@@ -144,8 +148,8 @@ func TestAnotherServersCursorIsAGap(t *testing.T) {
 }
 
 func TestANoteIsTheSameEntryEverywhere(t *testing.T) {
-	each(t, func(t *testing.T, r *rig) {
-		member := r.add("member", doubles.Domain, true)
+	onEachDriver(t, func(t *testing.T, r *rig) {
+		member := r.addAccount("member", doubles.Domain, true)
 		var cursor string
 		r.poll(backend.Posts, &cursor)
 		item := r.write(doubles.Item{
@@ -154,12 +158,15 @@ func TestANoteIsTheSameEntryEverywhere(t *testing.T) {
 		})
 		want, err := r.Bot.Find(t.Context(), item.URL+"/activity?from=app")
 		r.expect(err, nil)
-		if want.Kind != inspect.KindComment || want.Parent != r.Post || want.CW != "food" || !want.Sensitive || !want.Pinned || want.Author.Avatar != "" ||
+		if want.Kind != inspect.KindComment || want.Parent != r.Post || want.CW != "food" || !want.Sensitive ||
+			!want.Pinned || want.Author.Avatar != "" ||
 			fmt.Sprint(want.Mentions, want.Emoji, want.Media) != "["+r.Account.URL+"] [blob] [{"+item.Image+"  }]" {
 			t.Errorf("found %+v", want)
 		}
 		all := r.poll(backend.Posts, &cursor)
-		for _, q := range []backend.Query{{Feed: backend.Posts, Local: true}, {Author: want.Author.Account}, {Thread: r.call(backend.Remove).Item}} {
+		for _, q := range []backend.Query{
+			{Feed: backend.Posts, Local: true}, {Author: want.Author.Account}, {Thread: r.call(backend.Remove).Item},
+		} {
 			batch, err := r.Bot.List(t.Context(), q, "")
 			r.expect(err, nil)
 			all = append(all, batch.Entries[0])
@@ -177,13 +184,14 @@ func TestBoostsAndQuotesAreNoReplies(t *testing.T) {
 	note := func(id, fields string) string {
 		return fmt.Sprintf(`{"id":%q,"userId":%q,"visibility":"public",%s}`, id, r.author.ID, fields)
 	}
-	r.replace(answer(200, "["+strings.Join([]string{
+	r.replace(answerWith(200, "["+strings.Join([]string{
 		note("d", `"renoteId":"x","text":null`), note("c", `"renoteId":"x","text":"quote"`),
 		note("b", `"replyId":"x","text":"reply","poll":{"choices":[{"text":"yes"}]}`), note("a", `"replyId":"x","isHidden":true`),
 	}, ",")+"]"), "notes", "notes/children")
 	for want, q := range map[string]backend.Query{"quote reply": {Feed: backend.Posts}, "reply": {Thread: backend.Item{ID: "x"}}} {
 		batch, err := r.Bot.List(t.Context(), q, "")
-		if err != nil || strings.Join(bodies(batch.Entries), " ") != want || !slices.Equal(batch.Entries[len(batch.Entries)-1].Other, []string{"yes"}) {
+		if err != nil || strings.Join(bodies(batch.Entries), " ") != want ||
+			!slices.Equal(batch.Entries[len(batch.Entries)-1].Other, []string{"yes"}) {
 			t.Errorf("got %+v, %v; want %s", batch, err, want)
 		}
 	}
@@ -191,8 +199,12 @@ func TestBoostsAndQuotesAreNoReplies(t *testing.T) {
 
 func TestFindSearchesAndNeverFetches(t *testing.T) {
 	r := newRig(t, 0)
-	unlisted := r.write(doubles.Item{Author: r.Account, URL: "https://a.test/users/spammer/statuses/1", Posted: doubles.Posted{Visibility: "home"}})
-	for _, address := range []string{unlisted.URL, noteHere(unlisted)} {
+	unlisted := r.write(doubles.Item{
+		Author: r.Account,
+		URL:    "https://a.test/users/spammer/statuses/1",
+		Posted: doubles.Posted{Visibility: "home"},
+	})
+	for _, address := range []string{unlisted.URL, localNoteURL(unlisted)} {
 		e, err := r.Bot.Find(t.Context(), address)
 		if err != nil || e.Item.URL != unlisted.URL || e.Visibility != backend.Unlisted {
 			t.Errorf("%s: %+v, %v", address, e, err)
@@ -203,49 +215,55 @@ func TestFindSearchesAndNeverFetches(t *testing.T) {
 		r.expect(err, backend.ErrUnknown)
 	}
 	for i := range pageSize {
-		r.add(fmt.Sprint("other", i), "big.test", true)
+		r.addAccount(fmt.Sprint("other", i), "big.test", true)
 	}
-	a := r.add("Late", "big.test", true)
-	for _, name := range []string{a.URL, "@late@BIG.test", "https://home.test/@late@big.test", "https://big.test/@late", fmt.Sprintf("https://home.test/users/%010d", a.ID)} {
+	a := r.addAccount("Late", "big.test", true)
+	for _, name := range []string{
+		a.URL, "@late@BIG.test", "https://home.test/@late@big.test", "https://big.test/@late",
+		fmt.Sprintf("https://home.test/users/%010d", a.ID),
+	} {
 		if p, err := r.Bot.Person(t.Context(), name); err != nil || p.URL != a.URL || p.Local || !p.Created.IsZero() {
 			t.Errorf("%s: %+v, %v", name, p, err)
 		}
 	}
-	for _, name := range []string{r.Unmet.URL, "https://home.test/@stranger@b.test", "lat@big.test", "late", "@", ""} {
+	for _, name := range []string{r.StrangerAccount.URL, "https://home.test/@stranger@b.test", "lat@big.test", "late", "@", ""} {
 		_, err := r.Bot.Person(t.Context(), name)
 		r.expect(err, backend.ErrUnknown)
 	}
-	if len(r.World.Fetched)+r.called("ap/show") > 0 {
+	if len(r.World.Fetched)+r.callCount("ap/show") > 0 {
 		t.Errorf("fetched %q", r.World.Fetched)
 	}
 }
 
-func noteHere(i *doubles.Item) string { return fmt.Sprintf("https://home.test/notes/%010d", i.ID) }
+func localNoteURL(i *doubles.Item) string { return fmt.Sprintf("https://home.test/notes/%010d", i.ID) }
 
 func TestApplicantsAreNotLostWhileTheListShifts(t *testing.T) {
 	r := newRig(t, 1)
 	want := map[string]bool{}
 	apply := func() {
-		a := r.add(fmt.Sprint("applicant", len(want)), doubles.Domain, true)
+		a := r.addAccount(fmt.Sprint("applicant", len(want)), doubles.Domain, true)
 		r.world(func(*doubles.World) { a.Applied, a.Pending = true, true })
 		want[a.Name] = true
 	}
-	for range 3 * glance {
+	for range 3 * smallPageSize {
 		apply()
 	}
-	r.add("member", doubles.Domain, true)
+	r.addAccount("member", doubles.Domain, true)
 	got, cursor, steps := map[string]bool{}, "", 0
 	r.poll(backend.Signups, &cursor, func(batch backend.Batch) {
 		for _, e := range batch.Entries {
 			got[e.Author.Name] = true
 			if e.Author.Pending {
-				r.expect(r.do(backend.Call{Op: []backend.Op{backend.Approve, backend.Deny}[len(got)%2], Account: e.Author.Account}), nil)
+				r.expect(
+					r.do(backend.Call{Op: []backend.Op{backend.Approve, backend.Deny}[len(got)%2], Account: e.Author.Account}),
+					nil,
+				)
 			}
 		}
 		steps++
 		if steps < 6 {
 			apply()
-			r.add(fmt.Sprint("relay.actor", steps), doubles.Domain, true)
+			r.addAccount(fmt.Sprint("relay.actor", steps), doubles.Domain, true)
 		}
 	})
 	if !reflect.DeepEqual(got, want) {
@@ -255,7 +273,7 @@ func TestApplicantsAreNotLostWhileTheListShifts(t *testing.T) {
 
 func TestNobodyIsPendingWhileNoApprovalIsNeeded(t *testing.T) {
 	r := newRig(t, 1)
-	old := r.add("old", doubles.Domain, true)
+	old := r.addAccount("old", doubles.Domain, true)
 	r.world(func(*doubles.World) { old.Pending = true })
 	if entries := r.poll(backend.Signups, new("")); len(entries) > 0 {
 		t.Errorf("got %+v", entries)
@@ -266,7 +284,7 @@ func TestNobodyIsPendingWhileNoApprovalIsNeeded(t *testing.T) {
 func TestWhatAReportIsAbout(t *testing.T) {
 	r := newRig(t, 0)
 	others := r.write(doubles.Item{Author: r.World.Human})
-	post, comment := noteHere(r.PostItem), noteHere(r.CommentItem)
+	post, comment := localNoteURL(r.PostItem), localNoteURL(r.CommentItem)
 	var cursor string
 	for _, row := range []struct {
 		name, comment, reason string
@@ -274,7 +292,11 @@ func TestWhatAReportIsAbout(t *testing.T) {
 	}{
 		{"the web client's heading", "Note: " + r.Post + "\nLocal Note: " + post + "\n-----\nRude", "Rude", []string{r.Post}},
 		{"an older client gives only the origin", "Note: " + r.Comment + "\n-----\n", "", []string{r.Comment}},
-		{"a Flag on two notes", "Rude\n[\n  \"https://home.test/users/9\",\n  \"" + post + "\",\n  \"" + comment + "\"\n]", "Rude", []string{r.Post, r.Comment}},
+		{
+			"a Flag on two notes",
+			"Rude\n[\n  \"https://home.test/users/9\",\n  \"" + post + "\",\n  \"" + comment + "\"\n]", "Rude",
+			[]string{r.Post, r.Comment},
+		},
 		{"another user's note", "Local Note: " + others.URL + "\n-----\nRude", "Rude", []string{""}},
 		{"a note that is gone", "Note: " + r.Dropped + "\n-----\nRude", "Rude", []string{""}},
 		{"a link in the reason", "Unlike\nNote: " + post, "Unlike\nNote: " + post, []string{""}},
@@ -304,7 +326,7 @@ func FuzzReadComment(f *testing.F) {
 	f.Add("Note: https://a.test/1\nLocal Note: https://home.test/notes/1\n-----\nRude")
 	f.Add("Rude\n[\n  \"https://home.test/notes/1\"\n]")
 	f.Fuzz(func(t *testing.T, comment string) {
-		if reason, _ := readComment(comment); !strings.Contains(comment, reason) {
+		if reason, _ := splitComment(comment); !strings.Contains(comment, reason) {
 			t.Errorf("the reason is %q", reason)
 		}
 	})
@@ -312,25 +334,25 @@ func FuzzReadComment(f *testing.F) {
 
 func TestTheAllowlistIsNotSavedOverTheBlocklist(t *testing.T) {
 	r := newRig(t, 1)
-	r.replace(answer(200, `{"version":"2024.9.1","federation":"specified","federationHosts":["a.test"]}`), "admin/meta")
+	r.replace(answerWith(200, `{"version":"2024.9.1","federation":"specified","federationHosts":["a.test"]}`), "admin/meta")
 	r.expectFailure(r.do(r.call(backend.AllowHost, "b.test")), api.Refused, "over the blocklist")
 }
 
 func TestEachWayThatAFetchFails(t *testing.T) {
 	r := newRig(t, 0)
 	for code, status := range map[string]int{"REQUEST_FAILED": 400, "FEDERATION_NOT_ALLOWED": 400, "INTERNAL_ERROR": 500} {
-		r.replace(answer(status, `{"error":{"code":"`+code+`"}}`), "ap/show")
+		r.replace(answerWith(status, `{"error":{"code":"`+code+`"}}`), "ap/show")
 		r.expect(r.do(r.call(backend.Fetch)), backend.ErrUnknown)
 	}
-	r.replace(answer(502, ""), "ap/show")
+	r.replace(answerWith(502, ""), "ap/show")
 	if api.AsFailure(r.do(r.call(backend.Fetch))) == nil {
 		t.Error("a server that is down is taken to have tried")
 	}
 }
 
 func TestEveryStepReachesTheServersOwnUsers(t *testing.T) {
-	each(t, func(t *testing.T, r *rig) {
-		member := r.add("member", doubles.Domain, true)
+	onEachDriver(t, func(t *testing.T, r *rig) {
+		member := r.addAccount("member", doubles.Domain, true)
 		note, account := r.write(doubles.Item{Author: member}), r.find(member)
 		item, err := r.Bot.Item(t.Context(), account, note.URL)
 		r.expect(err, nil)
@@ -340,7 +362,8 @@ func TestEveryStepReachesTheServersOwnUsers(t *testing.T) {
 		} {
 			r.expect(r.do(backend.Call{Op: op, Account: account, Item: item, Text: "Spam"}), nil)
 		}
-		if !member.Banned || !member.Silenced || !member.Purged || member.Note != "Spam" || !note.Deleted || !r.World.Reports[0].Resolved {
+		if !member.Banned || !member.Silenced || !member.Purged || member.Note != "Spam" || !note.Deleted ||
+			!r.World.Reports[0].Resolved {
 			t.Errorf("%+v wrote %+v", member, note)
 		}
 	})

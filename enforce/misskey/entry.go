@@ -20,25 +20,29 @@ func (s *server) person(u user) backend.Person {
 		Account: s.account(u), Local: u.Host == "", Name: u.Username, DisplayName: u.Name,
 		Bio: u.Description, Banner: u.BannerURL, Bot: u.IsBot,
 	}
+
 	for _, field := range u.Fields {
 		p.Bio = strings.TrimSpace(p.Bio + "\n" + field.Name + ": " + field.Value)
 	}
 	if !strings.HasPrefix(u.AvatarURL, s.localURL("identicon", "")) { // drawn by the server
 		p.Avatar = u.AvatarURL
 	}
-	if p.Local { // of a remote account, it is when this server met it
+
+	// For a remote account, createdAt is only when this server first saw it.
+	if p.Local {
 		p.Created = u.CreatedAt
 	}
 	return p
 }
 
-// users returns, by id, the authors of notes and whom they mention. A note holds only
-// a summary of its author, without the ActivityPub id.
-func (s *server) users(ctx context.Context, notes []note) (map[string]user, error) {
+// usersOf returns the authors of notes and the users that they mention, by id. A note contains only a
+// summary of its author, without the ActivityPub id.
+func (s *server) usersOf(ctx context.Context, notes []note) (map[string]user, error) {
 	var ids []string
 	for _, n := range notes {
 		ids = append(append(ids, n.UserID), n.Mentions...)
 	}
+
 	slices.Sort(ids)
 	byID := map[string]user{}
 	for some := range slices.Chunk(slices.Compact(ids), pageSize) {
@@ -53,20 +57,20 @@ func (s *server) users(ctx context.Context, notes []note) (map[string]user, erro
 	return byID, nil
 }
 
-// readable reports whether a note has content of its own that we may see.
-func (n note) readable() bool {
+// isReadable reports whether a note has content of its own that the gate's account may see.
+func (n note) isReadable() bool {
 	boost := n.RenoteID != "" && n.Text == "" && n.CW == "" && n.ReplyID == "" && len(n.Files) == 0 && n.Poll == nil
 	return !boost && !n.IsHidden && n.DeletedAt == ""
 }
 
-// listed returns the entries of a page of notes, in its order.
-func (s *server) listed(ctx context.Context, page []note) ([]backend.Entry, error) {
-	return s.entries(ctx, slices.DeleteFunc(slices.Clone(page), func(n note) bool { return !n.readable() }))
+// readableEntries returns the entries of the readable notes in a page, in the same order.
+func (s *server) readableEntries(ctx context.Context, page []note) ([]backend.Entry, error) {
+	return s.entries(ctx, slices.DeleteFunc(slices.Clone(page), func(n note) bool { return !n.isReadable() }))
 }
 
-// entries leaves out a note whose author has just been deleted.
+// entries converts notes to entries. It leaves out a note whose author has just been deleted.
 func (s *server) entries(ctx context.Context, notes []note) ([]backend.Entry, error) {
-	users, err := s.users(ctx, notes)
+	users, err := s.usersOf(ctx, notes)
 	var entries []backend.Entry
 	for _, n := range notes {
 		if _, ok := users[n.UserID]; ok {
@@ -78,14 +82,27 @@ func (s *server) entries(ctx context.Context, notes []note) ([]backend.Entry, er
 
 func (s *server) entry(n note, users map[string]user) backend.Entry {
 	author := users[n.UserID]
-	e := backend.Entry{
-		Kind: n.kind(), Item: s.item(n), Author: s.person(author), Published: n.CreatedAt, Edited: n.UpdatedAt,
-		Body: n.Text, Markup: backend.MFM, CW: n.CW, Hashtags: n.Tags, Sensitive: n.CW != "",
-		Pinned: slices.Contains(author.PinnedNoteIDs, n.ID),
-		Visibility: cmp.Or(map[string]backend.Visibility{
-			"public": backend.Public, "home": backend.Unlisted, "followers": backend.Followers,
-		}[n.Visibility], backend.Direct),
+	visibilities := map[string]backend.Visibility{
+		"public":    backend.Public,
+		"home":      backend.Unlisted,
+		"followers": backend.Followers,
 	}
+
+	e := backend.Entry{
+		Kind:       n.kind(),
+		Item:       s.item(n),
+		Author:     s.person(author),
+		Published:  n.CreatedAt,
+		Edited:     n.UpdatedAt,
+		Body:       n.Text,
+		Markup:     backend.MFM,
+		CW:         n.CW,
+		Hashtags:   n.Tags,
+		Sensitive:  n.CW != "",
+		Pinned:     slices.Contains(author.PinnedNoteIDs, n.ID),
+		Visibility: cmp.Or(visibilities[n.Visibility], backend.Direct),
+	}
+
 	if n.Reply != nil {
 		e.Parent = s.item(*n.Reply).URL
 	}
@@ -98,11 +115,13 @@ func (s *server) entry(n note, users map[string]user) backend.Entry {
 			e.Other = append(e.Other, choice.Text)
 		}
 	}
+
 	for _, id := range n.Mentions {
 		if u, ok := users[id]; ok {
 			e.Mentions = append(e.Mentions, s.account(u).URL)
 		}
 	}
+
 	for _, found := range shortcode().FindAllStringSubmatch(n.CW+"\n"+n.Text, -1) {
 		if !slices.Contains(e.Emoji, found[1]) {
 			e.Emoji = append(e.Emoji, found[1])

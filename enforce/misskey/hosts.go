@@ -13,7 +13,7 @@ import (
 
 const (
 	updateMeta = "admin/update-meta"
-	// maxWrites bounds the writes that one change makes against another writer.
+	// maxWrites limits the tries at writing a list that someone else keeps overwriting.
 	maxWrites = 3
 )
 
@@ -24,14 +24,15 @@ type hostLists struct {
 	Allowed  []string `json:"federationHosts,omitzero"`
 }
 
-// settings is what admin/meta tells.
+// settings is the answer of admin/meta.
 type settings struct {
 	hostLists
 	Version, Federation       string
 	ApprovalRequiredForSignup bool
 }
 
-func (l *hostLists) of(op backend.Op) *[]string {
+// listFor returns the list that an operation changes.
+func (l *hostLists) listFor(op backend.Op) *[]string {
 	switch op {
 	case backend.SilenceHost:
 		return &l.Silenced
@@ -42,6 +43,7 @@ func (l *hostLists) of(op backend.Op) *[]string {
 	}
 }
 
+// covers reports whether set contains host or one of its parent domains.
 func covers(set map[string]bool, host string) bool {
 	return slices.ContainsFunc(slices.Collect(domain.Parents(host)), func(name string) bool { return set[name] })
 }
@@ -51,9 +53,14 @@ func (s *server) Domains(ctx context.Context) (backend.Domains, error) {
 	if err := s.call(ctx, "admin/meta", params{}, &lists); err != nil {
 		return backend.Domains{}, err
 	}
-	return backend.Domains{Blocked: backend.Enforced(lists.Blocked), Silenced: backend.Enforced(lists.Silenced), Subdomains: true}, nil
+	return backend.Domains{
+		Blocked:    backend.Enforced(lists.Blocked),
+		Silenced:   backend.Enforced(lists.Silenced),
+		Subdomains: true,
+	}, nil
 }
 
+// hosts reads the list that op changes. It returns an error if that list must not be written.
 func (s *server) hosts(ctx context.Context, op backend.Op) ([]string, error) {
 	var meta settings
 	err := s.call(ctx, "admin/meta", params{}, &meta)
@@ -63,16 +70,18 @@ func (s *server) hosts(ctx context.Context, op backend.Op) ([]string, error) {
 		err = backend.ErrAlready
 	case op == backend.AllowHost && strings.HasPrefix(meta.Version, "2024.9."):
 		err = refuse(updateMeta, "not sent, as release 2024.9 saves the allowlist over the blocklist")
-	case *meta.of(op) == nil:
+	case *meta.listFor(op) == nil:
 		err = refuse("admin/meta", "the answer lacks the list of hosts, so writing one could wipe it")
 	}
-	return *meta.of(op), err
+	return *meta.listFor(op), err
 }
 
-// rewrite applies edit to the current list until reading it back shows nothing left
-// to do. The API replaces a list whole and has no version check, so a moderator's
-// save may undo ours. It returns the names that edit says it changed.
-func (s *server) rewrite(ctx context.Context, op backend.Op, edit func(entries []string) (next, changed []string)) (done []string, err error) {
+// rewriteList applies edit to the current list, until reading the list back shows nothing left to do.
+// The API replaces a whole list and cannot detect a conflicting write, so a moderator's save may undo
+// ours. It returns the names that edit changed.
+func (s *server) rewriteList(
+	ctx context.Context, op backend.Op, edit func(entries []string) (next, changed []string),
+) (done []string, err error) {
 	s.rewriting.Lock()
 	defer s.rewriting.Unlock()
 	for writes := 0; ; writes++ {
@@ -81,22 +90,29 @@ func (s *server) rewrite(ctx context.Context, op backend.Op, edit func(entries [
 			return nil, err
 		}
 		if err != nil {
-			break // the write was accepted, and a retry would not know its entries for ours
+			// The write was accepted. After an error, the next try would not know that the entries are
+			// ours.
+			break
 		}
 		next, changed := edit(entries)
 		if len(changed) == 0 {
 			break
 		}
 		if writes == maxWrites {
-			return done, &api.Failure{Trouble: api.Flaky, Request: "POST /api/" + updateMeta, Detail: "the server accepts the list of hosts, but does not keep it"}
+			return done, &api.Failure{
+				Trouble: api.Flaky,
+				Request: "POST /api/" + updateMeta,
+				Detail:  "the server accepts the list of hosts, but does not keep it",
+			}
 		}
 		var p params
-		*p.of(op) = next
+		*p.listFor(op) = next
 		if err := s.call(ctx, updateMeta, p, nil); err != nil {
 			return done, err
 		}
 		done = slices.Compact(slices.Sorted(slices.Values(append(done, changed...))))
 	}
+
 	if len(done) == 0 {
 		return nil, backend.ErrAlready
 	}
@@ -112,9 +128,10 @@ func (s *server) addHosts(ctx context.Context, c backend.Call) (backend.Receipt,
 		}
 		names = append(names, normal)
 	}
+
 	slices.Sort(names)
 	names = slices.Compact(names)
-	added, err := s.rewrite(ctx, c.Op, func(entries []string) (next, changed []string) {
+	added, err := s.rewriteList(ctx, c.Op, func(entries []string) (next, changed []string) {
 		listed := backend.Enforced(entries)
 		changed = slices.DeleteFunc(slices.Clone(names), func(name string) bool { return covers(listed, name) })
 		return append(entries, changed...), changed
@@ -124,18 +141,21 @@ func (s *server) addHosts(ctx context.Context, c backend.Call) (backend.Receipt,
 
 func (s *server) removeHosts(ctx context.Context, c backend.Call, r backend.Receipt) error {
 	if len(r.Domains) == 0 && !c.Anyones {
-		return s.withoutReceipt(ctx, c)
+		return s.removeWithoutReceipt(ctx, c)
 	}
+
 	ours := backend.Enforced(r.Domains)
 	if c.Anyones {
 		for _, name := range c.Domains {
 			ours[domain.Normal(name)] = true
 		}
 	}
-	_, err := s.rewrite(ctx, c.Op, func(entries []string) (next, changed []string) {
+
+	_, err := s.rewriteList(ctx, c.Op, func(entries []string) (next, changed []string) {
 		next = []string{}
 		for _, entry := range entries {
-			if ours[entry] || c.Anyones && ours[strings.ToLower(entry)] { // any other spelling is a moderator's
+			// An entry with another spelling was made by a moderator.
+			if ours[entry] || c.Anyones && ours[strings.ToLower(entry)] {
 				changed = append(changed, entry)
 			} else {
 				next = append(next, entry)
@@ -146,8 +166,9 @@ func (s *server) removeHosts(ctx context.Context, c backend.Call, r backend.Rece
 	return err
 }
 
-// withoutReceipt removes nothing, as an entry does not say who made it.
-func (s *server) withoutReceipt(ctx context.Context, c backend.Call) error {
+// removeWithoutReceipt removes nothing, because an entry does not say who made it. It only reports
+// whether any domain is still listed.
+func (s *server) removeWithoutReceipt(ctx context.Context, c backend.Call) error {
 	entries, err := s.hosts(ctx, c.Op)
 	if err != nil {
 		return err
@@ -155,7 +176,8 @@ func (s *server) withoutReceipt(ctx context.Context, c backend.Call) error {
 	listed := backend.Enforced(entries)
 	for _, name := range c.Domains {
 		if listed[domain.Normal(name)] {
-			return refuse(updateMeta, fmt.Sprintf("there is no record of who listed %.60q; remove it by hand if it should go", name))
+			return refuse(updateMeta,
+				fmt.Sprintf("there is no record of who listed %.60q; remove it by hand if it should go", name))
 		}
 	}
 	return backend.ErrAlready

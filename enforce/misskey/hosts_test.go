@@ -31,7 +31,10 @@ func (r *rig) expectBlocks(want ...string) {
 func TestOthersEntriesSurviveAsWritten(t *testing.T) {
 	r := newRig(t, 0)
 	r.world(func(w *doubles.World) {
-		w.Blocks = []*doubles.Block{{Domain: "# ask first"}, {Domain: "bad.test"}, {Domain: "bücher.test"}, {Domain: "new.test", Silence: true}}
+		w.Blocks = []*doubles.Block{
+			{Domain: "# ask first"}, {Domain: "bad.test"}, {Domain: "bücher.test"},
+			{Domain: "new.test", Silence: true},
+		}
 	})
 	before := r.blocks()
 	r.expect(r.do(r.call(backend.BlockHost, "sub.bad.test")), backend.ErrAlready)
@@ -47,7 +50,7 @@ func TestOthersEntriesSurviveAsWritten(t *testing.T) {
 
 func TestAListThatCannotBeReadIsNotWritten(t *testing.T) {
 	r := newRig(t, 0)
-	r.replace(answer(200, `{"silencedHosts":[]}`), "admin/meta")
+	r.replace(answerWith(200, `{"silencedHosts":[]}`), "admin/meta")
 	r.expectFailure(r.do(r.call(backend.BlockHost, "new.test")), api.Refused, "could wipe it")
 	r.expectBlocks()
 }
@@ -55,7 +58,7 @@ func TestAListThatCannotBeReadIsNotWritten(t *testing.T) {
 func TestAWriteThatAModeratorOverwroteIsMadeAgain(t *testing.T) {
 	r := newRig(t, 0)
 	var once sync.Once
-	r.before("admin/update-meta", func(w *doubles.World) {
+	r.changeAfterServing("admin/update-meta", func(w *doubles.World) {
 		once.Do(func() { w.Blocks = []*doubles.Block{{Domain: "theirs.test"}} })
 	})
 	receipt, err := r.Bot.Do(t.Context(), r.call(backend.BlockHost, "ours.test"))
@@ -64,13 +67,13 @@ func TestAWriteThatAModeratorOverwroteIsMadeAgain(t *testing.T) {
 	}
 	r.expectBlocks("ours.test", "theirs.test")
 
-	r.replace(answer(204, ""), "admin/update-meta")
+	r.replace(answerWith(204, ""), "admin/update-meta")
 	r.expectFailure(r.do(r.call(backend.SilenceHost, "lost.test")), api.Flaky, "does not keep it")
 }
 
 func TestAnAcceptedWriteKeepsItsReceiptWhenTheCheckFails(t *testing.T) {
 	r := newRig(t, 0)
-	r.before("admin/update-meta", func(*doubles.World) { r.replace(answer(502, ""), "admin/meta") })
+	r.changeAfterServing("admin/update-meta", func(*doubles.World) { r.replace(answerWith(502, ""), "admin/meta") })
 	receipt, err := r.Bot.Do(t.Context(), r.call(backend.BlockHost, "ours.test"))
 	if err != nil || len(receipt.Domains) != 1 {
 		t.Errorf("got %+v, %v", receipt, err)

@@ -1,5 +1,5 @@
-// Package misskey drives the admin API of Misskey, of Sharkey, and of the forks
-// that keep it. Every call is a POST of JSON to /api/NAME, with an access token.
+// Package misskey drives the admin API of Misskey, of Sharkey, and of the forks that keep that API.
+// Every call is a POST of JSON to /api/NAME, with an access token. Start with Drivers and server.Do.
 //
 // Paths in comments are below packages/backend/src in Misskey's source.
 package misskey
@@ -43,12 +43,14 @@ func driver(name string, sharkey bool, software ...string) backend.Driver {
 		backend.Signups:      {},
 		backend.Reports:      {},
 	}
+
 	if sharkey {
 		can[backend.Silence] = backend.Ability{}
 		can[backend.Fetch] = backend.Ability{OneWay: true}
 		can[backend.Approve] = backend.Ability{OneWay: true}
 		can[backend.Deny] = backend.Ability{Final: true, Caveat: "deletes the account, and sends no reason"}
 	}
+
 	return backend.Driver{
 		Name: name, Software: software, Can: can, Markup: backend.MFM, MaxText: maxText,
 		Open: func(opts backend.Options) backend.Backend {
@@ -59,12 +61,13 @@ func driver(name string, sharkey bool, software ...string) backend.Driver {
 	}
 }
 
+// server implements backend.Backend for one server.
 type server struct {
 	opts    backend.Options
 	sharkey bool
 	// self is the id of the token's account, once known.
 	self atomic.Pointer[string]
-	// rewriting is held from reading to writing what the API only replaces whole.
+	// rewriting is held from reading to writing a value that the API can only replace whole.
 	rewriting sync.Mutex
 }
 
@@ -84,11 +87,11 @@ func (s *server) Do(ctx context.Context, c backend.Call) (backend.Receipt, error
 	case backend.Remove, backend.PurgeItem:
 		err = s.deleteNote(ctx, c.Item.ID)
 	case backend.Report, backend.ReportItem:
-		err = s.call(ctx, "users/report-abuse", params{UserID: c.Account.ID, Comment: s.comment(c)}, nil)
+		err = s.call(ctx, "users/report-abuse", params{UserID: c.Account.ID, Comment: s.reportComment(c)}, nil)
 	case backend.Resolve:
 		return s.resolveOpen(ctx, c)
 	case backend.Reply, backend.Message:
-		return s.create(ctx, draft(c))
+		return s.createNote(ctx, noteParams(c))
 	case backend.Post:
 		return s.staffPost(ctx, c)
 	case backend.Note:
@@ -96,7 +99,7 @@ func (s *server) Do(ctx context.Context, c backend.Call) (backend.Receipt, error
 	case backend.BlockHost, backend.SilenceHost, backend.AllowHost:
 		return s.addHosts(ctx, c)
 	case backend.Approve, backend.Deny:
-		err = s.decide(ctx, c)
+		err = s.decideApplication(ctx, c)
 	case backend.Fetch:
 		err = s.fetch(ctx, c.Item.URL)
 	default:
@@ -114,7 +117,7 @@ func (s *server) Undo(ctx context.Context, c backend.Call, r backend.Receipt) er
 	case backend.Report, backend.ReportItem:
 		return s.withdrawReport(ctx, c)
 	case backend.Reply, backend.Message:
-		return s.unpost(ctx, c, r)
+		return s.deleteOwnNote(ctx, c, r)
 	case backend.Note:
 		return s.removeLine(ctx, c)
 	case backend.BlockHost, backend.SilenceHost, backend.AllowHost:

@@ -34,7 +34,7 @@ type rig struct {
 	calls    []string
 }
 
-func each(t *testing.T, test func(*testing.T, *rig)) {
+func onEachDriver(t *testing.T, test func(*testing.T, *rig)) {
 	for i, d := range Drivers() {
 		t.Run(d.Name, func(t *testing.T) { test(t, newRig(t, i)) })
 	}
@@ -42,7 +42,8 @@ func each(t *testing.T, test func(*testing.T, *rig)) {
 
 func newRig(t *testing.T, driver int) *rig {
 	r := &rig{t: t, clock: testkit.NewClock(), replaced: map[string]http.HandlerFunc{}}
-	r.Stage = conformance.NewStage(t, Drivers()[driver], doubles.Double{Serve: func(w *doubles.World, specs string) (_ http.Handler, err error) {
+	r.Stage = conformance.NewStage(t, Drivers()[driver], doubles.Double{Serve: func(w *doubles.World,
+		specs string) (_ http.Handler, err error) {
 		w.Now, w.DefaultLimits = r.clock.Now, true
 		r.real, err = double.Doubles()[driver].Serve(w, specs)
 		return r, err
@@ -71,13 +72,13 @@ func (r *rig) replace(serve http.HandlerFunc, endpoints ...string) {
 	}
 }
 
-func (r *rig) called(endpoint string) int {
+func (r *rig) callCount(endpoint string) int {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return len(slices.DeleteFunc(slices.Clone(r.calls), func(name string) bool { return name != endpoint }))
 }
 
-func answer(status int, body string) http.HandlerFunc {
+func answerWith(status int, body string) http.HandlerFunc {
 	return func(w http.ResponseWriter, _ *http.Request) {
 		w.WriteHeader(status)
 		_, _ = w.Write([]byte(body))
@@ -91,7 +92,7 @@ func (r *rig) world(use func(w *doubles.World)) {
 	use(r.World)
 }
 
-func (r *rig) add(name, host string, stored bool) (a *doubles.Account) {
+func (r *rig) addAccount(name, host string, stored bool) (a *doubles.Account) {
 	r.world(func(w *doubles.World) {
 		a = w.AddAccount(doubles.Account{Name: name, Host: host, Stored: stored})
 		a.URL = fmt.Sprintf("https://%s/users/%010d", host, a.ID)
@@ -109,7 +110,13 @@ func (r *rig) find(a *doubles.Account) backend.Account {
 }
 
 func (r *rig) call(op backend.Op, domains ...string) backend.Call {
-	return backend.Call{Op: op, Account: r.author, Text: "Spam", Domains: domains, Item: backend.Item{ID: fmt.Sprintf("%010d", r.PostItem.ID), URL: r.Post}}
+	return backend.Call{
+		Op:      op,
+		Account: r.author,
+		Text:    "Spam",
+		Domains: domains,
+		Item:    backend.Item{ID: fmt.Sprintf("%010d", r.PostItem.ID), URL: r.Post},
+	}
 }
 
 func (r *rig) do(c backend.Call) error {
@@ -127,17 +134,17 @@ func (r *rig) expect(got, want error) {
 }
 
 // expectFailure returns the pause that err asks for.
-func (r *rig) expectFailure(err error, trouble api.Trouble, text string) time.Duration {
+func (r *rig) expectFailure(err error, kind api.Trouble, text string) time.Duration {
 	r.t.Helper()
 	f := api.AsFailure(err)
-	if f == nil || f.Trouble != trouble || !strings.Contains(f.Error(), text) {
-		r.t.Fatalf("got %#v, want trouble %d and %q", err, trouble, text)
+	if f == nil || f.Trouble != kind || !strings.Contains(f.Error(), text) {
+		r.t.Fatalf("got %#v, want trouble %d and %q", err, kind, text)
 	}
 	return f.RetryAfter
 }
 
 func TestPenaltiesThatWouldGive500AreNotSent(t *testing.T) {
-	each(t, func(_ *testing.T, r *rig) {
+	onEachDriver(t, func(_ *testing.T, r *rig) {
 		for _, op := range []backend.Op{backend.Ban, backend.Silence, backend.PurgeAccount} {
 			c := r.call(op)
 			c.Account = r.find(r.World.Human)
@@ -148,7 +155,7 @@ func TestPenaltiesThatWouldGive500AreNotSent(t *testing.T) {
 				r.expect(r.undo(c), backend.ErrAlready)
 			}
 		}
-		if r.called("admin/suspend-user")+r.called("admin/delete-account")+len(r.World.Writes) > 0 {
+		if r.callCount("admin/suspend-user")+r.callCount("admin/delete-account")+len(r.World.Writes) > 0 {
 			r.t.Errorf("called %q", r.calls)
 		}
 	})
@@ -171,7 +178,7 @@ func TestFailuresAreSorted(t *testing.T) {
 	} {
 		t.Run(row.name, func(t *testing.T) {
 			r := newRig(t, 0)
-			r.replace(answer(row.status, `{"error":{"code":"`+row.code+`"}}`), "admin/suspend-user")
+			r.replace(answerWith(row.status, `{"error":{"code":"`+row.code+`"}}`), "admin/suspend-user")
 			r.expectFailure(r.do(r.call(backend.Ban)), row.trouble, row.text)
 		})
 	}
@@ -186,7 +193,7 @@ func TestWrongToken(t *testing.T) {
 
 func TestSilenceNeedsARoleOnlyOnMisskey(t *testing.T) {
 	for _, role := range []string{"", "Silenced"} {
-		each(t, func(_ *testing.T, r *rig) {
+		onEachDriver(t, func(_ *testing.T, r *rig) {
 			r.Options.SilenceRole = role
 			r.Bot = r.Driver.Open(r.Options)
 			if err := r.do(r.call(backend.Silence)); r.Driver.Name == "Sharkey" {
@@ -208,13 +215,14 @@ func TestUnbanLeavesAModeratorsLaterBan(t *testing.T) {
 	_, err := r.Human.Do(t.Context(), ban)
 	r.expect(err, nil)
 	r.expect(r.undo(ban), backend.ErrSuperseded)
-	r.replace(answer(403, `{"error":{"code":"PERMISSION_DENIED"}}`), "admin/show-moderation-logs")
+	r.replace(answerWith(403, `{"error":{"code":"PERMISSION_DENIED"}}`), "admin/show-moderation-logs")
 	r.expect(r.undo(ban), nil)
 }
 
 func TestRefinementsDegradeOnASimplerServer(t *testing.T) {
-	each(t, func(t *testing.T, r *rig) {
-		r.replace(http.NotFound, "admin/show-users", "admin/show-user", "admin/show-moderation-logs", "users/followers", "notes/show", "ap/show")
+	onEachDriver(t, func(t *testing.T, r *rig) {
+		r.replace(http.NotFound, "admin/show-users", "admin/show-user", "admin/show-moderation-logs", "users/followers",
+			"notes/show", "ap/show")
 		for _, op := range []backend.Op{backend.Ban, backend.Silence, backend.Note} {
 			c := r.call(op)
 			c.Account = r.find(r.Account)
@@ -268,7 +276,7 @@ func TestOnlyTheReportsMeantAreResolved(t *testing.T) {
 			w.Reports = append(w.Reports, &doubles.Report{ID: w.NextID(), By: w.Human, About: r.Account, Text: text})
 		}
 		for range 150 {
-			w.Reports = append(w.Reports, &doubles.Report{ID: w.NextID(), By: w.Human, About: r.Unmet, Text: texts[2]})
+			w.Reports = append(w.Reports, &doubles.Report{ID: w.NextID(), By: w.Human, About: r.StrangerAccount, Text: texts[2]})
 		}
 	})
 	r.expect(r.undo(r.call(backend.Report)), backend.ErrAlready)
@@ -280,12 +288,12 @@ func TestOnlyTheReportsMeantAreResolved(t *testing.T) {
 	}
 }
 
-// before serves an endpoint for real, and calls change before the client hears back.
-func (r *rig) before(endpoint string, change func(w *doubles.World)) {
+// changeAfterServing serves an endpoint for real, and calls change before the client hears back.
+func (r *rig) changeAfterServing(endpoint string, change func(w *doubles.World)) {
 	r.replace(func(w http.ResponseWriter, req *http.Request) {
 		recorded := httptest.NewRecorder()
 		r.real.ServeHTTP(recorded, req)
 		r.world(change)
-		answer(recorded.Code, recorded.Body.String())(w, req)
+		answerWith(recorded.Code, recorded.Body.String())(w, req)
 	}, endpoint)
 }

@@ -25,7 +25,7 @@ type note struct {
 	CreatedAt, UpdatedAt                     time.Time
 	Mentions, Tags                           []string
 	RepliesCount                             int
-	// IsHidden is set, and the content left out, if we may not read it.
+	// IsHidden is set, and the content left out, if the gate's account may not read the note.
 	IsHidden bool
 	Reply    *note
 	Poll     *struct{ Choices []struct{ Text string } }
@@ -39,10 +39,12 @@ func (s *server) item(n note) backend.Item {
 	return backend.Item{ID: n.ID, URL: cmp.Or(n.URI, s.localURL("notes", n.ID)), Comment: n.ReplyID != ""}
 }
 
-// notes visits a user's notes, but for plain boosts. It sees only what the token's
-// account may see: a moderator has no more right than others to followers-only notes.
-func (s *server) notes(ctx context.Context, userID string, visit func(note) bool) error {
-	_, err := walk(ctx, s, "users/notes", notesBy(userID), maxPages, func(n note) bool { return cmp.Or(n.UserID, userID) != userID || visit(n) })
+// eachNote visits a user's notes, except plain boosts. It sees only what the gate's account may see:
+// even a moderator cannot read followers-only notes.
+func (s *server) eachNote(ctx context.Context, userID string, visit func(note) bool) error {
+	_, err := walk(ctx, s, "users/notes", notesBy(userID), maxPages, func(n note) bool {
+		return cmp.Or(n.UserID, userID) != userID || visit(n)
+	})
 	return err
 }
 
@@ -58,12 +60,13 @@ func (s *server) Item(ctx context.Context, author backend.Account, url string) (
 		switch {
 		case err == nil && n.ID == id && n.UserID == author.ID:
 			return s.item(n), nil
-		case err != nil && !absent(err):
+		case err != nil && !isMissingEndpoint(err):
 			return backend.Item{}, err
 		}
 	}
+
 	var found backend.Item
-	err := s.notes(ctx, author.ID, func(n note) bool {
+	err := s.eachNote(ctx, author.ID, func(n note) bool {
 		if item := s.item(n); item.URL == url {
 			found = item
 		}
@@ -77,7 +80,7 @@ func (s *server) Item(ctx context.Context, author backend.Account, url string) (
 
 func (s *server) Items(ctx context.Context, author backend.Account) ([]backend.Item, error) {
 	var items []backend.Item
-	err := s.notes(ctx, author.ID, func(n note) bool {
+	err := s.eachNote(ctx, author.ID, func(n note) bool {
 		items = append(items, s.item(n))
 		return len(items) < backend.MaxItems
 	})
@@ -93,7 +96,7 @@ func (s *server) checkNotBlocked(ctx context.Context, userID string) error {
 	var relation struct{ IsBlocked bool }
 	err := s.call(ctx, "users/show", params{UserID: userID}, &relation)
 	switch {
-	case absent(err), errors.Is(err, backend.ErrUnknown):
+	case isMissingEndpoint(err), errors.Is(err, backend.ErrUnknown):
 		return nil
 	case relation.IsBlocked:
 		return backend.ErrBlocked
@@ -103,14 +106,14 @@ func (s *server) checkNotBlocked(ctx context.Context, userID string) error {
 
 func (s *server) deleteNote(ctx context.Context, id string) error {
 	err := s.call(ctx, "notes/delete", params{NoteID: id}, nil)
-	// The limit of one a second comes first, even for a note that is gone.
+	// The server checks its limit of one deletion a second first, even for a note that is gone.
 	f := api.AsFailure(err)
 	if f != nil && f.Trouble == api.Rationed {
 		if errors.Is(s.call(ctx, "notes/show", params{NoteID: id}, nil), backend.ErrUnknown) {
 			return backend.ErrAlready
 		}
 	}
-	return gone(err)
+	return alreadyIfUnknown(err)
 }
 
 // fetch has the server download a note. Sharkey answers 500 if it cannot get it.
@@ -125,10 +128,10 @@ func (s *server) fetch(ctx context.Context, url string) error {
 	return err
 }
 
-// draft returns the note for a Reply or a Message. Its text may quote spam, whose
-// mentions and hashtags must reach nobody.
-func draft(c backend.Call) params {
-	p := params{Text: new(cut(c.Text, maxText)), NoExtractMentions: true, NoExtractHashtags: true}
+// noteParams returns the note for a Reply or a Message. Its text may quote spam, so mentions and
+// hashtags are disabled.
+func noteParams(c backend.Call) params {
+	p := params{Text: new(truncate(c.Text, maxText)), NoExtractMentions: true, NoExtractHashtags: true}
 	if c.Op == backend.Reply {
 		p.Visibility, p.ReplyID = "home", c.Item.ID
 	} else {
@@ -137,7 +140,7 @@ func draft(c backend.Call) params {
 	return p
 }
 
-func (s *server) create(ctx context.Context, p params) (backend.Receipt, error) {
+func (s *server) createNote(ctx context.Context, p params) (backend.Receipt, error) {
 	var answer struct{ CreatedNote record }
 	err := s.call(ctx, "notes/create", p, &answer)
 	if err != nil || answer.CreatedNote.ID == "" {
@@ -146,16 +149,19 @@ func (s *server) create(ctx context.Context, p params) (backend.Receipt, error) 
 	return backend.Receipt{IDs: []string{answer.CreatedNote.ID}}, nil
 }
 
-func (s *server) unpost(ctx context.Context, c backend.Call, r backend.Receipt) error {
+// deleteOwnNote undoes a Reply or a Message. Without a receipt, it finds the note by its text.
+func (s *server) deleteOwnNote(ctx context.Context, c backend.Call, r backend.Receipt) error {
 	if len(r.IDs) > 0 {
 		return s.deleteNote(ctx, r.IDs[0])
 	}
+
 	self, err := s.selfID(ctx)
 	if err != nil {
 		return err
 	}
-	id, sent := "", draft(c)
-	err = s.notes(ctx, self, func(n note) bool {
+
+	id, sent := "", noteParams(c)
+	err = s.eachNote(ctx, self, func(n note) bool {
 		if n.Text == *sent.Text && n.ReplyID == sent.ReplyID && slices.Equal(n.VisibleUserIDs, sent.VisibleUserIDs) {
 			id = n.ID
 		}

@@ -16,10 +16,11 @@ const (
 	listUsers = "admin/show-users"
 	// beforeAll sorts before every id.
 	beforeAll = "0"
-	// glance is the size of a page whose entries each cost a further request.
-	glance = 25
-	// lag is how long after a note its author's updatedAt may be set. Sharkey 2025 gathers such writes.
-	lag = 5 * time.Minute
+	// smallPageSize is the size of a page whose entries each cost a further request.
+	smallPageSize = 25
+	// updateLag is how long after a note its author's updatedAt may be set. Sharkey 2025 batches such
+	// writes.
+	updateLag = 5 * time.Minute
 )
 
 // position is the cursor of a feed. Its JSON form is stored.
@@ -27,14 +28,15 @@ type position struct {
 	// After is the id of the last note, account or report that was returned.
 	After string `json:"after"`
 
-	// AuthorsNext says which of the two lists of notes is read next.
+	// AuthorsNext is set if the next poll reads the notes author by author, instead of the list of all
+	// notes.
 	AuthorsNext bool `json:"authors_next,omitempty"`
-	// Active is the updatedAt of the last author whose notes were read, and Since the
-	// time after which the next one's notes are new.
+	// Active is the updatedAt of the last author whose notes were read. Since is the time after which
+	// the next author's notes are new.
 	Active time.Time `json:"active,omitzero"`
 	Since  time.Time `json:"since,omitzero"`
 
-	// Applicant stands in for After while the applications from before the start are read.
+	// Applicant is used instead of After while reading the applications from before the first poll.
 	Applicant string `json:"applicant,omitempty"`
 	// Offset is where in the list of accounts to look for the next ones.
 	Offset int `json:"offset,omitempty"`
@@ -47,22 +49,25 @@ func (s *server) Poll(ctx context.Context, feed backend.Op, cursor string) (back
 	if poll == nil {
 		return backend.Batch{}, backend.ErrUnsupported
 	}
+
 	var at position
 	var gap string
 	if cursor != "" && (json.Unmarshal([]byte(cursor), &at) != nil || at.After == "") {
 		at, gap = position{}, "the stored position is not one of this server's, so watching starts anew"
 	}
+
 	batch, err := poll(ctx, &at)
 	if err != nil {
 		return backend.Batch{}, err
 	}
+
 	next, err := json.Marshal(at)
 	batch.Cursor, batch.Gap = string(next), cmp.Or(gap, batch.Gap)
 	return batch, err
 }
 
-// pollNotes reads two lists in turn. That of all notes lacks the unlisted and the
-// local-only, which can be had only author by author.
+// pollNotes reads two sources in turn. The list of all notes lacks unlisted and local-only notes,
+// which can be read only author by author.
 func (s *server) pollNotes(ctx context.Context, at *position) (backend.Batch, error) {
 	if at.After == "" {
 		return backend.Batch{}, s.startNotes(ctx, at)
@@ -71,11 +76,11 @@ func (s *server) pollNotes(ctx context.Context, at *position) (backend.Batch, er
 		at.AuthorsNext = false
 		return s.pollAuthors(ctx, at)
 	}
-	page, err := since[note](ctx, s, "notes", params{Limit: pageSize}, at)
+	page, err := pageSince[note](ctx, s, "notes", params{Limit: pageSize}, at)
 	if err != nil {
 		return backend.Batch{}, err
 	}
-	entries, err := s.listed(ctx, page)
+	entries, err := s.readableEntries(ctx, page)
 	at.AuthorsNext = len(page) < pageSize
 	return backend.Batch{Entries: entries, More: len(page) > 0}, err
 }
@@ -85,11 +90,13 @@ func (s *server) startNotes(ctx context.Context, at *position) error {
 	if err := s.call(ctx, "notes", params{Limit: 1}, &notes); err != nil {
 		return err
 	}
+
 	var authors []user
 	err := s.call(ctx, listUsers, params{Origin: "local", Sort: "+updatedAt", Limit: 1}, &authors)
 	if err != nil {
 		return err
 	}
+
 	at.After = beforeAll
 	if len(notes) > 0 {
 		at.After = notes[0].ID
@@ -100,8 +107,10 @@ func (s *server) startNotes(ctx context.Context, at *position) error {
 	return nil
 }
 
-// since returns the page that follows a position, oldest first, and moves the position on.
-func since[T interface{ cursor() string }](ctx context.Context, s *server, endpoint string, p params, at *position) (page []T, err error) {
+// pageSince returns the page that follows a position, oldest first, and moves the position past it.
+func pageSince[T interface{ cursor() string }](
+	ctx context.Context, s *server, endpoint string, p params, at *position,
+) (page []T, err error) {
 	p.SinceID = at.After
 	if err := s.call(ctx, endpoint, p, &page); err != nil {
 		return nil, err
@@ -114,47 +123,53 @@ func since[T interface{ cursor() string }](ctx context.Context, s *server, endpo
 	return page, nil
 }
 
-// pollAuthors reads the new notes of the local accounts that have written since the last time.
+// pollAuthors reads the new notes of the local accounts that have posted since the last poll.
 func (s *server) pollAuthors(ctx context.Context, at *position) (batch backend.Batch, err error) {
-	authors, short, err := s.activeSince(ctx, at.Active)
+	authors, incomplete, err := s.activeSince(ctx, at.Active)
 	if err != nil || len(authors) == 0 {
 		return batch, err
 	}
-	if short {
+	if incomplete {
 		batch.Gap = fmt.Sprintf("the unlisted and local-only notes of all but the last %d accounts to write", len(authors))
 	}
+
 	var notes []note
 	for i, author := range authors {
 		canPause := i > 0 && author.UpdatedAt.After(at.Active)
-		if i >= glance && canPause {
+		if i >= smallPageSize && canPause {
 			break
 		}
 		fresh, err := s.notesSince(ctx, author.ID, at.Since)
 		if err != nil && canPause {
-			break // keep what was read, or a limit below glance would stall the feed
+			// Keep what was read, or a rate limit below smallPageSize would stall the feed.
+			break
 		}
 		if err != nil {
 			return batch, err
 		}
-		notes, at.Active = append(notes, fresh...), author.UpdatedAt
+		notes = append(notes, fresh...)
+		at.Active = author.UpdatedAt
 		if len(fresh) >= backend.MaxItems {
-			batch.Gap = fmt.Sprintf("the unlisted and local-only notes of %s before the last %d", author.Username, len(fresh))
+			batch.Gap = fmt.Sprintf("the unlisted and local-only notes of %s before the last %d",
+				author.Username, len(fresh))
 		}
 	}
+
 	// Until all are read, the next author's first new note may be as old as Since.
 	at.AuthorsNext = at.Active.Before(authors[len(authors)-1].UpdatedAt)
-	from := at.Active.Add(-lag)
+	from := at.Active.Add(-updateLag)
 	if !at.AuthorsNext && from.After(at.Since) {
 		at.Since = from
 	}
+
 	slices.SortFunc(notes, func(a, b note) int { return strings.Compare(a.ID, b.ID) })
 	batch.More = true
-	batch.Entries, err = s.listed(ctx, notes)
+	batch.Entries, err = s.readableEntries(ctx, notes)
 	return batch, err
 }
 
 func (s *server) notesSince(ctx context.Context, userID string, t time.Time) (fresh []note, err error) {
-	err = s.notes(ctx, userID, func(n note) bool {
+	err = s.eachNote(ctx, userID, func(n note) bool {
 		if n.CreatedAt.After(t) {
 			fresh = append(fresh, n)
 		}
@@ -165,11 +180,12 @@ func (s *server) notesSince(ctx context.Context, userID string, t time.Time) (fr
 
 // activeSince lists the local accounts that have written since a time, the latest last.
 // Writing a note sets its author's updatedAt (core/NoteCreateService.ts).
-func (s *server) activeSince(ctx context.Context, t time.Time) (authors []user, short bool, err error) {
+func (s *server) activeSince(ctx context.Context, t time.Time) (authors []user, incomplete bool, err error) {
 	defer func() {
 		slices.SortStableFunc(authors, func(a, b user) int { return a.UpdatedAt.Compare(b.UpdatedAt) })
 	}()
-	p := params{Origin: "local", Sort: "+updatedAt", Limit: 5} // mostly nobody has, and profiles are costly
+	// Start with a small page: usually nobody has posted, and profiles are expensive.
+	p := params{Origin: "local", Sort: "+updatedAt", Limit: 5}
 	for range maxPages {
 		var page []user
 		if err := s.call(ctx, listUsers, p, &page); err != nil {
@@ -185,7 +201,7 @@ func (s *server) activeSince(ctx context.Context, t time.Time) (authors []user, 
 	return authors, true, nil
 }
 
-// Notified has nothing to read: Misskey's webhooks tell of no notes, so the driver has none.
+// ReadWebhook is unsupported, because Misskey's webhooks do not report notes.
 func (s *server) Notified(context.Context, []byte) ([]backend.Entry, error) {
 	return nil, backend.ErrUnsupported
 }

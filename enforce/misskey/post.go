@@ -23,25 +23,35 @@ func (s *server) Local(ctx context.Context, name string) (backend.Account, error
 
 func (s *server) staffPost(ctx context.Context, c backend.Call) (backend.Receipt, error) {
 	d, text := c.Draft, c.Text
-	p := params{CW: d.Warning, NoExtractMentions: true, NoExtractHashtags: true, Visibility: map[backend.Visibility]string{
-		backend.Direct: "specified", backend.Followers: "followers", backend.Unlisted: "home", backend.Public: "public",
-	}[d.Visibility]}
+	visibilities := map[backend.Visibility]string{
+		backend.Direct:    "specified",
+		backend.Followers: "followers",
+		backend.Unlisted:  "home",
+		backend.Public:    "public",
+	}
+
+	p := params{CW: d.Warning, NoExtractMentions: true, NoExtractHashtags: true, Visibility: visibilities[d.Visibility]}
 	switch {
 	case c.Community != "":
-		return backend.Receipt{}, refuse("notes/create", "not posted, as this server has no communities; set audience in place of community")
+		return backend.Receipt{}, refuse("notes/create",
+			"not posted, as this server has no communities; set audience in place of community")
 	case p.Visibility == "": // it would be public
 		return backend.Receipt{}, refuse("notes/create", "not posted, as it has no visibility")
 	case d.Visibility == backend.Direct:
 		for _, a := range d.Audience {
 			p.VisibleUserIDs = append(p.VisibleUserIDs, a.ID)
 		}
-	case len(d.Audience) > 0: // only mentions reach them, so a word joiner defuses all others
+	case len(d.Audience) > 0:
+		// Only mentions reach the audience, so they are enabled. A word joiner disables those in the text.
 		mentions := ""
 		for _, a := range d.Audience {
 			mentions += "@" + a.Handle + " "
 		}
-		text, p.NoExtractMentions = mentions+strings.ReplaceAll(text, "@", "@\u2060"), false
+		text = mentions + strings.ReplaceAll(text, "@", "@\u2060")
+		p.NoExtractMentions = false
 	}
-	p.Text, p.LocalOnly = new(cut(text, maxText)), d.LocalOnly
-	return s.create(ctx, p)
+
+	p.Text = new(truncate(text, maxText))
+	p.LocalOnly = d.LocalOnly
+	return s.createNote(ctx, p)
 }

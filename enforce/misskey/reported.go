@@ -17,15 +17,17 @@ const maxReported = 20
 
 func (s *server) pollReports(ctx context.Context, at *position) (backend.Batch, error) {
 	at.After = cmp.Or(at.After, beforeAll)
-	page, err := since[report](ctx, s, listReports, params{State: "unresolved", Limit: glance}, at)
+	page, err := pageSince[report](ctx, s, listReports, params{State: "unresolved", Limit: smallPageSize}, at)
 	if err != nil {
 		return backend.Batch{}, err
 	}
-	batch := backend.Batch{More: len(page) == glance}
+
+	batch := backend.Batch{More: len(page) == smallPageSize}
 	for i, r := range page {
-		reason, addresses := readComment(r.Comment)
-		about, err := s.reported(ctx, r.TargetUserID, addresses)
-		if err != nil && i > 0 { // keep what was read, or a limit below glance would stall the feed
+		reason, addresses := splitComment(r.Comment)
+		about, err := s.reportedNotes(ctx, r.TargetUserID, addresses)
+		// Keep what was read, or a rate limit below smallPageSize would stall the feed.
+		if err != nil && i > 0 {
 			at.After, batch.More = page[i-1].ID, true
 			break
 		}
@@ -45,23 +47,25 @@ func (s *server) pollReports(ctx context.Context, at *position) (backend.Batch, 
 	return batch, nil
 }
 
-// readComment parts a report's reason from the addresses of what is reported. The web
-// client writes those in a heading, and the inbox appends a Flag's as a JSON array.
-// A link in the reason itself may be no more than an example.
-func readComment(comment string) (reason string, addresses []string) {
+// splitComment separates a report's reason from the addresses of the reported notes. The web client
+// writes those above the reason, and the inbox appends a Flag's addresses as a JSON array. A link
+// inside the reason is ignored, because it may be only an example.
+func splitComment(comment string) (reason string, addresses []string) {
 	if i := strings.LastIndex(comment, "\n["); i >= 0 {
 		var flagged []string
 		if json.Unmarshal([]byte(comment[i:]), &flagged) == nil {
 			return comment[:i], flagged
 		}
 	}
+
 	for reason = comment; ; {
 		line, rest, _ := strings.Cut(reason, "\n")
 		address, ok := strings.CutPrefix(strings.TrimPrefix(line, "Local "), "Note: ")
 		if !ok {
 			break
 		}
-		reason, addresses = rest, append(addresses, strings.TrimSpace(address))
+		reason = rest
+		addresses = append(addresses, strings.TrimSpace(address))
 	}
 	if len(addresses) > 0 {
 		reason = strings.TrimPrefix(strings.TrimPrefix(reason, "-----"), "\n")
@@ -69,13 +73,19 @@ func readComment(comment string) (reason string, addresses []string) {
 	return reason, addresses
 }
 
-// reported returns the notes at the addresses that are by the reported user: the
-// reporter can write any address.
-func (s *server) reported(ctx context.Context, userID string, addresses []string) ([]backend.Entry, error) {
-	addresses = slices.DeleteFunc(addresses, func(a string) bool { _, profile := s.localID("users", a); return profile })
-	if slices.ContainsFunc(addresses, s.isLocalNote) { // any other is the same note's address at its origin
+// reportedNotes returns the notes at the addresses. It keeps only those by the reported user, because
+// the reporter can write any address.
+func (s *server) reportedNotes(ctx context.Context, userID string, addresses []string) ([]backend.Entry, error) {
+	addresses = slices.DeleteFunc(addresses, func(a string) bool {
+		_, isProfile := s.localID("users", a)
+		return isProfile
+	})
+
+	// Beside a local address, a remote one is the same note at its origin.
+	if slices.ContainsFunc(addresses, s.isLocalNote) {
 		addresses = slices.DeleteFunc(addresses, func(a string) bool { return !s.isLocalNote(a) })
 	}
+
 	var notes []note
 	for _, address := range addresses[:min(len(addresses), maxReported)] {
 		n, err := s.noteAt(ctx, address, "users/notes", notesBy(userID))

@@ -16,7 +16,7 @@ const (
 	maxComment  = 2048
 )
 
-// report is always about a user. Its comment is the only place for a note.
+// report is always about a user. A note can be named only in its comment.
 type report struct {
 	record
 	ReporterID, TargetUserID, Comment string
@@ -25,12 +25,13 @@ type report struct {
 	Reporter, TargetUser              user
 }
 
-// comment links to a reported note in the way of Misskey's own client.
-func (s *server) comment(c backend.Call) string {
+// reportComment returns a report's text. It links to a reported note in the same way as Misskey's own
+// client.
+func (s *server) reportComment(c backend.Call) string {
 	if c.Op == backend.ReportItem {
-		return cut("Note: "+s.localURL("notes", c.Item.ID)+"\n-----\n"+c.Text, maxComment)
+		return truncate("Note: "+s.localURL("notes", c.Item.ID)+"\n-----\n"+c.Text, maxComment)
 	}
-	return cut(c.Text, maxComment)
+	return truncate(c.Text, maxComment)
 }
 
 func (s *server) resolveOpen(ctx context.Context, c backend.Call) (backend.Receipt, error) {
@@ -48,16 +49,18 @@ func (s *server) resolveOpen(ctx context.Context, c backend.Call) (backend.Recei
 func (s *server) withdrawReport(ctx context.Context, c backend.Call) error {
 	self, err := s.selfID(ctx)
 	if err == nil {
-		comment := s.comment(c)
+		comment := s.reportComment(c)
 		_, err = s.resolve(ctx, c.Account.ID, func(r report) bool { return r.ReporterID == self && r.Comment == comment })
 	}
 	return err
 }
 
-// resolve closes the chosen open reports about a user, and forwards none.
-func (s *server) resolve(ctx context.Context, userID string, chosen func(report) bool) (receipt backend.Receipt, err error) {
+// resolve closes the chosen open reports about a user, without forwarding them.
+func (s *server) resolve(
+	ctx context.Context, userID string, chosen func(report) bool,
+) (receipt backend.Receipt, err error) {
 	var ids []string
-	short, err := walk(ctx, s, listReports, params{State: "unresolved"}, maxPages, func(r report) bool {
+	incomplete, err := walk(ctx, s, listReports, params{State: "unresolved"}, maxPages, func(r report) bool {
 		if r.TargetUserID == userID && !r.Resolved && chosen(r) {
 			ids = append(ids, r.ID)
 		}
@@ -66,17 +69,20 @@ func (s *server) resolve(ctx context.Context, userID string, chosen func(report)
 	if err != nil {
 		return receipt, err
 	}
+
 	for _, id := range ids {
-		if err := s.call(ctx, "admin/resolve-abuse-user-report", params{ReportID: id}, nil); err == nil {
+		err := s.call(ctx, "admin/resolve-abuse-user-report", params{ReportID: id}, nil)
+		if err == nil {
 			receipt.IDs = append(receipt.IDs, id)
 		} else if !errors.Is(err, backend.ErrUnknown) {
 			return receipt, err
 		}
 	}
+
 	switch {
 	case len(receipt.IDs) > 0:
 		return receipt, nil
-	case short:
+	case incomplete:
 		return receipt, refuse(listReports, fmt.Sprintf("it is not among the newest %d open reports", maxPages*pageSize))
 	}
 	return receipt, backend.ErrAlready

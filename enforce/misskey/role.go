@@ -12,7 +12,7 @@ import (
 
 const showRole = "admin/roles/show"
 
-// roleDetails is what admin/roles/show tells.
+// roleDetails is the answer of admin/roles/show.
 type roleDetails struct {
 	role
 	// Target is "manual", or "conditional" for a role whose members a formula picks.
@@ -25,8 +25,8 @@ type roleDetails struct {
 	}
 }
 
-// flaw says why the role cannot silence, or returns "".
-func (r roleDetails) flaw() string {
+// problem says why the role cannot silence, or returns "".
+func (r roleDetails) problem() string {
 	public := r.Policies.CanPublicNote
 	switch {
 	case r.IsModerator || r.IsAdministrator:
@@ -42,14 +42,14 @@ func (r roleDetails) flaw() string {
 // silenceRole returns the configured role. The error is a backend.SettingError if that cannot silence.
 func (s *server) silenceRole(ctx context.Context) (r roleDetails, err error) {
 	err = s.call(ctx, showRole, params{RoleID: s.opts.SilenceRole}, &r)
-	flaw := r.flaw()
+	problem := r.problem()
 	f := api.AsFailure(err)
 	if f != nil && (f.Code == "NO_SUCH_ROLE" || f.Code == "INVALID_PARAM") {
-		flaw = "not the id of a role (the id ends the address of the role's page in the control panel)"
-	} else if err != nil || flaw == "" {
+		problem = "not the id of a role (the id ends the address of the role's page in the control panel)"
+	} else if err != nil || problem == "" {
 		return r, err
 	}
-	return r, backend.SettingError(fmt.Sprintf("backend.silence_role is %.40q, which is %s", s.opts.SilenceRole, flaw))
+	return r, backend.SettingError(fmt.Sprintf("backend.silence_role is %.40q, which is %s", s.opts.SilenceRole, problem))
 }
 
 // CheckSettings implements backend.SettingsChecker.
@@ -60,6 +60,7 @@ func (s *server) CheckSettings(ctx context.Context) error {
 	case s.sharkey:
 		return errors.New("backend.silence_role is not used, as Sharkey silences without a role")
 	}
+
 	r, err := s.silenceRole(ctx)
 	switch {
 	case api.AsFailure(err) != nil:
@@ -72,8 +73,9 @@ func (s *server) CheckSettings(ctx context.Context) error {
 	return err
 }
 
-// vetRole keeps a wrong role from being assigned. A token that may not read roles can still silence.
-func (s *server) vetRole(ctx context.Context, endpoint string) error {
+// checkRole refuses to assign a role that cannot silence. It allows silencing with a token that may
+// not read roles.
+func (s *server) checkRole(ctx context.Context, endpoint string) error {
 	if s.sharkey {
 		return nil
 	}
@@ -81,7 +83,7 @@ func (s *server) vetRole(ctx context.Context, endpoint string) error {
 	if wrong, ok := errors.AsType[backend.SettingError](err); ok {
 		return refuse(endpoint, "not sent, as "+wrong.Error())
 	}
-	if absent(err) || api.HasStatus(err, http.StatusForbidden) {
+	if isMissingEndpoint(err) || api.HasStatus(err, http.StatusForbidden) {
 		return nil
 	}
 	return err

@@ -34,7 +34,7 @@ func TestARoleThatCannotSilenceIsNamedAndNeverAssigned(t *testing.T) {
 				t.Errorf("the check says %q, want %q", err, want)
 			}
 			r.expectFailure(r.do(r.call(backend.Silence)), api.Refused, want)
-			if r.called("admin/roles/assign") > 0 {
+			if r.callCount("admin/roles/assign") > 0 {
 				t.Error("the role was assigned")
 			}
 		})
@@ -55,7 +55,7 @@ func TestWhatIsOnlyDoubtfulInARoleIsAWarning(t *testing.T) {
 	r.expect(r.checkRole(doubles.SilenceRole), nil)
 	warns(r.checkRole(double.WeakRole), "any other role")
 
-	r.replace(answer(403, `{"error":{"code":"PERMISSION_DENIED"}}`), showRole)
+	r.replace(answerWith(403, `{"error":{"code":"PERMISSION_DENIED"}}`), showRole)
 	warns(r.checkRole(doubles.SilenceRole), "lacks the scope read:admin:roles")
 	r.expect(r.do(r.call(backend.Silence)), nil)
 }

@@ -9,47 +9,60 @@ import (
 	"fedigate/internal/backend"
 )
 
-// stride is how far the search for new accounts moves. It is less than a page, so
-// that pages overlap when accounts are deleted meanwhile.
-const stride = glance - 5
+// signupStep is how far the search for new accounts moves at a time. It is less than a page, so that
+// pages still overlap if accounts are deleted meanwhile.
+const signupStep = smallPageSize - 5
 
 func (s *server) pollSignups(ctx context.Context, at *position) (batch backend.Batch, err error) {
 	if at.After == "" {
 		return s.startSignups(ctx, at)
 	}
-	p, after := params{Origin: "local", Sort: "+createdAt", Offset: at.Offset, Limit: glance}, &at.After
+
+	p := params{Origin: "local", Sort: "+createdAt", Offset: at.Offset, Limit: smallPageSize}
+	after := &at.After
 	if at.Applicant != "" {
 		p.State, after = "approved", &at.Applicant // despite its name, it lists the unapproved
 	}
+
 	var page []user
 	if err := s.call(ctx, listUsers, p, &page); err != nil {
 		return batch, err
 	}
-	// The list runs from the newest and has no sinceId: go down it to the last account
-	// that was returned, and from there up again.
+
+	// The list starts at the newest account and has no sinceId. So page down to the last account that
+	// was returned, and from there back up.
 	page = slices.DeleteFunc(page, func(u user) bool { return u.ID <= *after })
 	batch.More = true
-	if len(page) == glance {
-		at.Offset += stride
+	if len(page) == smallPageSize {
+		at.Offset += signupStep
 		return batch, nil
 	}
+
 	for _, u := range slices.Backward(page) {
 		*after = u.ID
 		if strings.Contains(u.Username, ".") { // the server's own, such as instance.actor
 			continue
 		}
-		who, err := s.member(ctx, u)
+		who, err := s.localPerson(ctx, u)
 		if err != nil {
 			return batch, err
 		}
 		if who.Pending || at.Applicant == "" {
-			batch.Entries = append(batch.Entries, backend.Entry{Kind: inspect.KindSignup, Author: who, Published: who.Created, Markup: backend.MFM})
+			batch.Entries = append(batch.Entries, backend.Entry{
+				Kind:      inspect.KindSignup,
+				Author:    who,
+				Published: who.Created,
+				Markup:    backend.MFM,
+			})
 		}
 	}
+
 	if at.Offset == 0 {
-		batch.More, at.Applicant = at.Applicant != "", ""
+		batch.More = at.Applicant != ""
+		at.Applicant = ""
 	}
-	at.Offset = max(at.Offset-stride, 0)
+
+	at.Offset = max(at.Offset-signupStep, 0)
 	return batch, nil
 }
 
@@ -66,22 +79,22 @@ func (s *server) startSignups(ctx context.Context, at *position) (backend.Batch,
 	return backend.Batch{More: s.sharkey}, err
 }
 
-// member returns a local user with all that only moderators see.
-func (s *server) member(ctx context.Context, u user) (backend.Person, error) {
+// localPerson returns a local user, with the fields that only moderators can see.
+func (s *server) localPerson(ctx context.Context, u user) (backend.Person, error) {
 	if err := s.addPrivate(ctx, &u); err != nil {
 		return backend.Person{}, err
 	}
 	p := s.person(u)
 	p.Email, p.Answer = u.Email, u.SignupReason
 	var err error
-	p.Pending, err = s.pending(ctx, u)
+	p.Pending, err = s.isPending(ctx, u)
 	return p, err
 }
 
-// pending asks whether approval is needed at all: while it is not, an account that
-// was never approved can sign in like any other (server/api/SigninApiService.ts).
-func (s *server) pending(ctx context.Context, u user) (bool, error) {
-	if !s.sharkey || u.Host != "" || u.Approved == nil || *u.Approved || u.staff() {
+// isPending reports whether a user waits for approval. It also asks whether the server requires
+// approval: if not, an unapproved account can sign in like any other (server/api/SigninApiService.ts).
+func (s *server) isPending(ctx context.Context, u user) (bool, error) {
+	if !s.sharkey || u.Host != "" || u.Approved == nil || *u.Approved || u.isStaff() {
 		return false, nil
 	}
 	var meta settings
@@ -89,16 +102,20 @@ func (s *server) pending(ctx context.Context, u user) (bool, error) {
 	return meta.ApprovalRequiredForSignup, err
 }
 
-// decide looks first, as approving again sends another e-mail, and declining a member gives 500.
-func (s *server) decide(ctx context.Context, c backend.Call) error {
+// decideApplication approves or denies an application. It reads the state first, because approving
+// again sends another e-mail, and declining a member gives 500.
+func (s *server) decideApplication(ctx context.Context, c backend.Call) error {
 	if !s.sharkey {
 		return backend.ErrUnsupported
 	}
-	u, err := s.current(ctx, c.Account.ID)
+
+	u, err := s.readUser(ctx, c.Account.ID)
 	if err != nil {
 		return err
 	}
-	switch pending, err := s.pending(ctx, u); {
+
+	pending, err := s.isPending(ctx, u)
+	switch {
 	case err != nil:
 		return err
 	case !pending:

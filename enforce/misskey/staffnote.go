@@ -16,37 +16,43 @@ const (
 	maxLine      = 1000
 )
 
-func line(c backend.Call) string { return cut(strings.Join(strings.Fields(c.Text), " "), maxLine) }
+// staffNoteLine returns the Call's text as one line.
+func staffNoteLine(c backend.Call) string {
+	return truncate(strings.Join(strings.Fields(c.Text), " "), maxLine)
+}
 
 func (s *server) addLine(ctx context.Context, c backend.Call) error {
 	return s.editStaffNote(ctx, c.Account.ID, func(lines []string) []string {
-		if slices.Contains(lines, line(c)) {
+		if slices.Contains(lines, staffNoteLine(c)) {
 			return lines
 		}
-		return append(lines, line(c))
+		return append(lines, staffNoteLine(c))
 	})
 }
 
 func (s *server) removeLine(ctx context.Context, c backend.Call) error {
-	return gone(s.editStaffNote(ctx, c.Account.ID, func(lines []string) []string {
-		return slices.DeleteFunc(lines, func(l string) bool { return l == line(c) })
+	return alreadyIfUnknown(s.editStaffNote(ctx, c.Account.ID, func(lines []string) []string {
+		return slices.DeleteFunc(lines, func(l string) bool { return l == staffNoteLine(c) })
 	}))
 }
 
+// editStaffNote applies edit to the lines of an account's moderation note.
 func (s *server) editStaffNote(ctx context.Context, id string, edit func(lines []string) []string) error {
 	s.rewriting.Lock()
 	defer s.rewriting.Unlock()
-	u, err := s.current(ctx, id)
+	u, err := s.readUser(ctx, id)
 	if err != nil {
 		return err
 	}
 	if u.ModerationNote == nil {
 		return refuse(updateStaffNote, "not sent, as the present note cannot be read and would be lost")
 	}
+
 	var lines []string
 	if *u.ModerationNote != "" {
 		lines = strings.Split(*u.ModerationNote, "\n")
 	}
+
 	text := strings.Join(edit(lines), "\n")
 	switch {
 	case text == *u.ModerationNote:

@@ -1,5 +1,11 @@
-// Package backend is the contract between enforcement and a server's admin API.
-// A driver translates single steps; retries, proof and undo records are not its job.
+// Package backend is the contract between fedigate and a server's admin API. Each family of servers
+// has a Driver that implements it: see enforce/lemmy, enforce/mastodon and enforce/misskey.
+//
+// A driver only translates single steps into API requests. Retries, verification of authors and the
+// records for undo are the job of package enforce.
+//
+// Start with Driver, which declares what a server can do, and Backend, which does it. Content is the
+// half of Backend that reads posts, sign-ups and reports.
 package backend
 
 import (
@@ -14,10 +20,11 @@ import (
 	"fedigate/internal/web/api"
 )
 
-// Op is something that an admin API can do. Its text is that of the docs' table.
+// Op is an operation of an admin API. Its text is the name of its row in the docs' table, and is
+// stored.
 type Op string
 
-// The operations of Backend.Do. The fields of Call that each reads follow it.
+// The operations of Backend.Do. The comment after each one lists the fields of Call that it reads.
 const (
 	Ban          Op = "ban"             // Account, Text, Until
 	CommunityBan Op = "community ban"   // Account, Community, Text, Until
@@ -69,49 +76,52 @@ func Steps() []Op {
 // Ops lists every Op, in the order of the docs' table.
 func Ops() []Op { return slices.Concat(Steps(), []Op{Followed, Karma}, Feeds()) }
 
-// Ability says how a backend does an Op.
+// Ability describes how one backend carries out an Op, and how far that can be undone.
 type Ability struct {
-	// Final is set when it destroys something for good, and so needs an opt-in.
+	// Final is set if the operation destroys something forever. The admin must then opt in.
 	Final bool
-	// FinalHere is set when that is so only for the server's own accounts.
+	// FinalForLocal is like Final, but applies only to the server's own accounts.
 	FinalHere bool
-	// ErasesAfter is how long it can be in force before the server erases data; zero if it never does.
+	// ErasesAfter is how long the operation can be in force before the server erases data. It is zero
+	// if the server never does.
 	ErasesAfter time.Duration
-	// Limited is set on a Remove that can be undone only for some items, or for a time. The backend then is Limited.
+	// Limited is set on a Remove that can be undone only for some items, or only for some time. The
+	// Backend must then implement LimitedUndo.
 	Limited bool
-	// UndoFinal is set when it is taking it back that destroys something.
+	// UndoFinal is set if undoing the operation destroys something.
 	UndoFinal bool
-	// OneWay is set when it is harmless but cannot be taken back.
+	// OneWay is set if the operation is harmless but cannot be undone.
 	OneWay bool
-	// Expires is set when the backend itself honours Call.Until. It then is Timed.
+	// Expires is set if the server itself ends the operation at Call.Until. The Backend must then
+	// implement Timed.
 	Expires bool
-	// Hides is set on a ban that by itself takes the account's content from view.
+	// Hides is set on a ban that also hides the account's content.
 	Hides bool
-	// NeedsRole is set when it works only with Options.SilenceRole.
+	// NeedsRole is set if the operation works only with Options.SilenceRole.
 	NeedsRole bool
 	// Caveat is a few words for the docs' table.
 	Caveat string
 }
 
-// Driver is one family of servers.
+// Driver describes one family of servers, and opens a Backend for it.
 type Driver struct {
 	// Name heads a column of the docs' table, such as "Lemmy 0.19".
 	Name string
-	// Software lists its NodeInfo names. Of several drivers for one name, the one
-	// with the highest Since that the server's release has reached is used.
+	// Software lists the names that the servers have in NodeInfo. If several drivers have the same
+	// name, the one with the highest Since that the server's version has reached is used.
 	Software []string
 	Since    string
-	// Can declares all that it does.
+	// Can lists every operation, fact and feed that the driver supports.
 	Can map[Op]Ability
 	// Markup and MaxText, in characters, describe the Text of a Message or a Post.
 	// MaxText covers mentions and a content warning too.
 	Markup  Markup
 	MaxText int
-	// Password is set if it can log in with a user name and a password.
+	// Password is set if the driver can log in with a user name and a password.
 	Password bool
 	// Webhook is nil if the server has none.
 	Webhook *Webhook
-	// Open contacts nobody.
+	// Open returns a Backend. It makes no request.
 	Open func(Options) Backend
 }
 
@@ -120,34 +130,35 @@ type Options struct {
 	API *api.Client
 	// Domain is the server's own host.
 	Domain string
-	// Token, or else Username and Password.
+	// The credentials are Token, or else Username and Password.
 	Token, Username, Password string
-	// Session keeps a login's token across restarts, as logins are rationed. May be nil.
+	// Session keeps the token of a login across restarts, because servers allow few logins. It may be
+	// nil.
 	Session Session
 	// SilenceRole is the id of the role that silences on Misskey.
 	SilenceRole string
 	Now         func() time.Time
 }
 
-// Session stores one secret.
+// Session stores the token of a login.
 type Session interface {
-	// Load returns "" if there is none.
+	// Load returns "" if no token is stored.
 	Load(ctx context.Context) string
 	Save(ctx context.Context, token string)
 }
 
-// Backend is safe for concurrent use. Beside the errors below, its methods return
-// an *api.Failure, which says whether to try again.
+// Backend is the admin API of one server. It is safe for concurrent use. Its methods return either one
+// of this package's errors, or an *api.Failure, which says whether to try again.
 type Backend interface {
 	Content
-	// Self returns the account that it acts as, and so checks the credentials.
+	// Self returns the account that the gate acts as. This also checks the credentials.
 	Self(ctx context.Context) (Account, error)
-	// Account returns the current state of exactly the actor who.ID, never of one
-	// with a like name. Without fetch it contacts no other server, and returns
-	// ErrUnknown for an actor that the server has not met.
+	// Account returns the current state of exactly the actor who.ID, never of an actor with a similar
+	// name. If fetch is false, the server contacts no other server, and the error is ErrUnknown for an
+	// actor that it does not have.
 	Account(ctx context.Context, who Who, fetch bool) (Account, error)
-	// Local finds one of the server's own accounts by its user name, or returns
-	// ErrUnknown. It is for writing to someone: Staff may be unset for staff.
+	// Local finds one of the server's own accounts by its user name, or returns ErrUnknown. It is
+	// meant for addressing messages, so Staff may be false even for staff.
 	Local(ctx context.Context, name string) (Account, error)
 	// Item finds a visible post or comment by its ActivityPub id, or returns
 	// ErrUnknown. It must never make the server fetch it.
@@ -161,12 +172,12 @@ type Backend interface {
 	Karma(ctx context.Context, a Account) (int, error)
 	// Domains returns the blocked and silenced domains.
 	Domains(ctx context.Context) (Domains, error)
-	// Do carries out one Call. It returns ErrAlready rather than repeat or
-	// overwrite what is in force, whoever did it, unless the Call is Ours.
+	// Do carries out one Call. If the operation is already in force, Do returns ErrAlready and changes
+	// nothing, whoever did it. The only exception is a Call with ExtendOwn.
 	Do(ctx context.Context, c Call) (Receipt, error)
-	// Undo reverses what Do did with the same Call. It returns ErrAlready if that
-	// is no longer in force or its target is gone, and ErrSuperseded if it can tell
-	// that someone else has since made it their own.
+	// Undo reverses what Do did with the same Call. It returns ErrAlready if the operation is no
+	// longer in force or its target is gone. It returns ErrSuperseded if it can see that a moderator
+	// has repeated the operation since.
 	Undo(ctx context.Context, c Call, r Receipt) error
 }
 
@@ -180,7 +191,7 @@ type Timed interface {
 // MaxItems bounds Backend.Items.
 const MaxItems = 1000
 
-// The outcomes that are no failure of the API.
+// These errors are normal outcomes, not failures of the API.
 var (
 	ErrUnknown     = errors.New("the server does not have it")
 	ErrAlready     = errors.New("it is so already")
@@ -188,8 +199,8 @@ var (
 	ErrUnsupported = errors.New("this server's API cannot do that")
 )
 
-// Who names an actor. Its handle may be missing, or only a claim, so a driver may search by
-// it but must compare ids.
+// Who names an actor. The handle may be missing or unverified, so a driver may search by the handle
+// but must then compare ids.
 type Who = identity.Account
 
 // FiledByHandle is a Backend whose server keeps an account under its handle's domain, which
@@ -216,7 +227,8 @@ type Item struct {
 	Comment bool   `json:"comment,omitempty"`
 	// Group is set for a community, which RemoveCommunity and PurgeItem take.
 	Group bool `json:"group,omitempty"`
-	// Post and Community are the server's ids of what holds it, where it has them.
+	// Post and Community are the server's ids of the post and the community that contain the item, if
+	// the server has such things.
 	Post      string `json:"post,omitempty"`
 	Community string `json:"community,omitempty"`
 }
@@ -228,8 +240,9 @@ type Domains struct {
 	Subdomains bool
 }
 
-// Enforced returns the hosts that a list keeps out on a server that compares its entries as
-// text, as Lemmy and Misskey do. A remark, a name in Unicode or a final dot matches none.
+// EffectiveHosts returns the hosts that a blocklist really blocks on a server that compares the
+// entries as text, as Lemmy and Misskey do. An entry with a remark, a name in Unicode or a final dot
+// blocks nothing there.
 func Enforced(entries []string) map[string]bool {
 	hosts := make(map[string]bool, len(entries))
 	for _, entry := range entries {
@@ -241,23 +254,25 @@ func Enforced(entries []string) map[string]bool {
 	return hosts
 }
 
-// Call is one step. Its JSON form is stored, for Undo.
+// Call is one operation with its arguments. Its JSON form is stored, for Undo.
 type Call struct {
 	Op      Op      `json:"op"`
 	Account Account `json:"account,omitzero"`
 	Item    Item    `json:"item,omitzero"`
-	// Community is an ActivityPub id. It is never fetched: that would pull its posts in.
+	// Community is an ActivityPub id. A driver never has the server fetch it, because that would
+	// import the community's posts.
 	Community string   `json:"community,omitempty"`
 	Domains   []string `json:"domains,omitempty"`
 	// Text is never empty. The driver cuts it to the API's limit.
 	Text string `json:"text,omitempty"`
 	// Draft is the rest of a Post.
 	Draft Draft `json:"draft,omitzero"`
-	// Until is zero for ever. A driver without Ability.Expires ignores it.
+	// Until is when the operation ends, or zero for never. A driver without Ability.Expires ignores
+	// it.
 	Until time.Time `json:"until,omitzero"`
-	// Ours is set when a ban that is in force is the gate's own, to be lengthened.
+	// ExtendOwn is set if the ban that is in force is the gate's own, and should be made longer.
 	Ours bool `json:"ours,omitempty"`
-	// Anyones has Undo reverse what is in force whoever did it, with an empty Receipt.
+	// ByAnyone makes Undo reverse the operation whoever did it. The Receipt is then empty.
 	Anyones bool `json:"anyones,omitempty"`
 	// Key is the same on each try of one Call, for an API that takes an idempotency
 	// key. It has at most 32 characters.
@@ -269,8 +284,8 @@ type Call struct {
 type Receipt struct {
 	// IDs are the server's ids of what was made or changed: reports, a reply.
 	IDs []string `json:"ids,omitempty"`
-	// Domains lists those of the Call's that this Call added. Undo leaves all others.
+	// Domains lists those domains of the Call that were really added. Undo leaves the others alone.
 	Domains []string `json:"domains,omitempty"`
-	// Prospect is set by a removal that is Limited.
+	// Reversibility is set by a removal that has Ability.Limited.
 	Prospect Prospect `json:"prospect,omitzero"`
 }

@@ -1,7 +1,7 @@
 package backend
 
-// ErrBlocked means that an account blocks the one that the Backend acts as. The server then hides
-// that account's items, even from an admin, so it is unknown whether it has one. It wraps ErrUnknown.
+// ErrBlocked means that an account blocks the gate's account. The server then hides that account's
+// items, even from an admin, so nobody can tell whether an item exists. It wraps ErrUnknown.
 var ErrBlocked error = blockedError{}
 
 type blockedError struct{}

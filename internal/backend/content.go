@@ -9,7 +9,7 @@ import (
 	"fedigate/inspect"
 )
 
-// The feeds: lists that Content.Poll can follow. A Driver declares those that it has.
+// The feeds are the lists that Content.Poll can follow. A Driver declares its feeds in Can.
 const (
 	Posts        Op = "watch posts" // on a microblog, replies too
 	Comments     Op = "watch comments"
@@ -22,17 +22,19 @@ const (
 // Feeds lists every feed.
 func Feeds() []Op { return []Op{Posts, Comments, Communities, Signups, Reports, Restorations} }
 
-// Content reads what is on the server. None of its methods makes the server fetch
-// anything, and none returns what its author has deleted.
+// Content reads what is on the server. Its methods never make the server fetch anything, and never
+// return an item that its author has deleted.
 type Content interface {
-	// Poll returns what has come into a feed since cursor, oldest first. With an
-	// empty cursor it returns no entries but applications that are still pending and
-	// reports that are still open, and a cursor that stands at the feed's end. It makes
-	// few requests: a long backlog takes several calls, each with More set. It may
-	// return an entry twice, but misses none unless it says so in Gap.
+	// Poll returns the entries that were added to a feed since cursor, oldest first.
+	//
+	// With an empty cursor, it returns only pending applications and open reports, and a cursor that
+	// points to the end of the feed.
+	//
+	// One call makes few requests, so a long backlog takes several calls, each with More set. Poll may
+	// return an entry twice. If it misses any, it says so in Gap.
 	Poll(ctx context.Context, feed Op, cursor string) (Batch, error)
-	// List returns one page of what a Query selects, by the Cursor of the page before.
-	// But for threads, the newest come first, and what is pinned stands in its own place
+	// List returns one page of what a Query selects. page is the Cursor of the previous page. Except
+	// in threads, the newest entries come first. A pinned item is either at the position of its date,
 	// or is marked Pinned.
 	List(ctx context.Context, q Query, page string) (Batch, error)
 	// Find returns the post, comment or community with an ActivityPub id, or at an
@@ -44,11 +46,12 @@ type Content interface {
 	// Silenced are set. It also finds an applicant, with Pending and Application.
 	// Lemmy and PieFed also take "#12", for their own number of an account.
 	Person(ctx context.Context, name string) (Person, error)
-	// Moderators lists a community's moderators. Staff is set for those who would be staff without it.
+	// Moderators lists a community's moderators. Staff is set only for those who would be staff even
+	// without this community.
 	Moderators(ctx context.Context, community Item) ([]Account, error)
-	// Notified returns what an authenticated webhook tells of: nothing, for an event
-	// that is of no interest. The entries are those that Poll would return, with
-	// whatever more the webhook says, such as an e-mail address.
+	// ReadWebhook returns the entries that an authenticated webhook request is about, or none for an
+	// event of no interest. They are the entries that Poll would return, plus any details that only
+	// the webhook has, such as an e-mail address.
 	Notified(ctx context.Context, body []byte) ([]Entry, error)
 }
 
@@ -59,7 +62,7 @@ type Batch struct {
 	Cursor string
 	// More is set if a call with Cursor would return more at once.
 	More bool
-	// Gap says in a few words what Poll could not reach.
+	// Gap describes in a few words the entries that Poll could not read.
 	Gap string
 }
 
@@ -108,8 +111,8 @@ type Entry struct {
 	// Reported is what a report is about: an item, or for an account, an Entry with
 	// only its Author. A report on several items is one Entry for each.
 	Reported *Entry
-	// Restorer is set in Restorations: who put the entry back, if the server says. Published
-	// is then the time of that, and only Kind and Item need be set beside it.
+	// Restorer is set in the feed Restorations. It is who restored the item, if the server says.
+	// Published is then the time of the restoration, and only Kind and Item need to be set as well.
 	Restorer Account
 }
 
@@ -124,22 +127,22 @@ type Person struct {
 	Account
 	Local             bool
 	Name, DisplayName string
-	// Bio is in the Markup of the Entry, and takes in the profile's fields.
+	// Bio is in the Markup of the Entry, and includes the profile's fields.
 	Bio            string
 	Avatar, Banner string
 	Bot            bool
 	Created        time.Time
 
-	// The rest is known only of a sign-up, and only where the server tells.
+	// The remaining fields are set only for a sign-up, and only if the server provides them.
 	Email, Answer string
 	IP            netip.Addr
-	// Pending is set while it waits for approval. Application is the id that Approve
-	// and Deny take as Call.Item.ID, if that is not the account's.
+	// Pending is set while the account waits for approval. Application is the id that Approve and Deny
+	// take as Call.Item.ID, if it differs from the account's id.
 	Pending     bool
 	Application string
 }
 
-// Webhook is a server's way to tell of events at once.
+// Webhook describes how a server reports events as soon as they happen.
 type Webhook struct {
 	// Authentic reports whether a request was made by someone who knows the secret.
 	Authentic func(h http.Header, body []byte, secret string) bool

@@ -23,8 +23,8 @@ const (
 	Public    Visibility = "public"
 )
 
-// Draft is what a Post or a Reply has beside its text. A driver may post more privately than
-// it asks, and otherwise refuses what it cannot honour.
+// Draft holds the options of a Post or a Reply. A driver may post more privately than the Draft asks.
+// If it cannot honour any other option, it refuses the Call.
 type Draft struct {
 	// Title is used only in a community.
 	Title      string     `json:"title,omitempty"`
@@ -34,6 +34,6 @@ type Draft struct {
 	// Warning is a content warning, on one line.
 	Warning   string `json:"warning,omitempty"`
 	LocalOnly bool   `json:"local_only,omitempty"`
-	// Locked is all that a Reply reads, and it heeds it only where it can.
+	// Locked is the only option of a Reply. It is ignored where replies cannot be locked.
 	Locked bool `json:"locked,omitempty"`
 }

@@ -5,16 +5,17 @@ import (
 	"time"
 )
 
-// Limited is a Backend whose Remove has Ability.Limited.
+// LimitedUndo is a Backend whose Remove has Ability.Limited.
 type Limited interface {
-	// Prospect says what would come of removing a post or a comment now. The item needs its
-	// ID or its URL. It returns ErrUnknown if the server does not have the item.
+	// Reversibility says whether removing a post or a comment now could be undone. The item needs its
+	// ID or its URL. The error is ErrUnknown if the server does not have the item.
 	Prospect(ctx context.Context, item Item) (Prospect, error)
 }
 
-// Prospect says whether one removal could be undone. The zero value means that it could, at any time.
+// Reversibility says whether one removal could be undone. The zero value means that it could, at any
+// time.
 type Prospect struct {
-	// Loss says why the removal would be final.
+	// WhyFinal says why the removal could not be undone. It is empty if it could.
 	Loss string `json:"loss,omitempty"`
 	// Until is when the server erases the removed item.
 	Until time.Time `json:"until,omitzero"`

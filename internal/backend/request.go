@@ -23,6 +23,7 @@ func For(r action.Request) []Op {
 	case r.Name == action.Appoint && r.Site:
 		return []Op{Admin}
 	}
+
 	op, ok := map[action.Name]Op{
 		action.Ban: Ban, action.CommunityBan: CommunityBan, action.Silence: Silence,
 		action.Remove: Remove, action.Resolve: Resolve, action.Lock: Lock, action.Pin: Pin,

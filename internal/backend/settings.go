@@ -4,8 +4,8 @@ import "context"
 
 // SettingsChecker is a Backend with Options that name something on the server.
 type SettingsChecker interface {
-	// CheckSettings compares those with the server, and changes nothing. It returns a
-	// SettingError for one that cannot work. Any other error is only worth a warning.
+	// CheckSettings compares the Options with the server, and changes nothing. It returns a
+	// SettingError for a setting that cannot work. Any other error is only worth a warning.
 	CheckSettings(ctx context.Context) error
 }
 

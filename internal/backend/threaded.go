@@ -2,8 +2,8 @@ package backend
 
 import "context"
 
-// Threaded is a driver that may leave Entry.Parent empty, since it would cost a request.
+// Threaded is a Backend that may leave Entry.Parent empty, because filling it would cost a request.
 type Threaded interface {
-	// ParentOf returns what a reply answers, or ErrUnknown.
+	// ParentOf returns the item that a reply answers, or ErrUnknown.
 	ParentOf(ctx context.Context, reply Item) (Entry, error)
 }

@@ -17,7 +17,8 @@ import (
 
 func TestTheDriverFollowsTheVersion(t *testing.T) {
 	for release, want := range map[string]string{
-		"0.17.4": "Lemmy 0.18", "0.18.5": "Lemmy 0.18", "0.19.0-rc.3": "Lemmy 0.19", "0.19.11-19-g2895f45e8": "Lemmy 0.19", "1.0.0-beta.1": "Lemmy 1.0", "1.2.0": "Lemmy 1.0",
+		"0.17.4": "Lemmy 0.18", "0.18.5": "Lemmy 0.18", "0.19.0-rc.3": "Lemmy 0.19",
+		"0.19.11-19-g2895f45e8": "Lemmy 0.19", "1.0.0-beta.1": "Lemmy 1.0", "1.2.0": "Lemmy 1.0",
 	} {
 		if got := For("lemmy", release); len(got) != 1 || got[0].Name != want {
 			t.Errorf("%s: got %+v", release, got)
@@ -72,7 +73,9 @@ func TestLiveServer(t *testing.T) {
 	open := func(token string) *Server {
 		c := Connect(Options{
 			Settings: Settings{URL: env("URL"), Token: token, SilenceRole: env("SILENCE_ROLE")}, Domain: env("DOMAIN"),
-			Transport: fetch.Configured(nil, nil), Store: testkit.Store(t, time.Now), Now: time.Now, Log: slog.New(slog.DiscardHandler),
+			Transport: fetch.Configured(nil, nil), Store: testkit.Store(t, time.Now), Now: time.Now, Log: slog.New(
+				slog.DiscardHandler,
+			),
 		})
 		t.Cleanup(c.Close)
 		server, err := c.Server(t.Context())

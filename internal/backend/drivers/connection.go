@@ -43,13 +43,14 @@ type Options struct {
 	Log        *slog.Logger
 }
 
-// Server is an opened backend, with its driver.
+// Server is an opened Backend, together with the Driver that describes it.
 type Server struct {
 	backend.Driver
 	backend.Backend
 }
 
-// Prospect is that of backend.Limited, for any driver.
+// Reversibility says whether removing an item could be undone. Unlike backend.LimitedUndo, it works
+// with every driver.
 func (s *Server) Prospect(ctx context.Context, item backend.Item) (backend.Prospect, error) {
 	if limited, ok := s.Backend.(backend.Limited); ok && s.Can[backend.Remove].Limited {
 		return limited.Prospect(ctx, item)
@@ -57,7 +58,7 @@ func (s *Server) Prospect(ctx context.Context, item backend.Item) (backend.Prosp
 	return backend.Prospect{}, nil
 }
 
-// CheckSettings is that of backend.SettingsChecker, for any driver.
+// CheckSettings calls the driver's backend.SettingsChecker, if it has one.
 func (s *Server) CheckSettings(ctx context.Context) error {
 	if checker, ok := s.Backend.(backend.SettingsChecker); ok {
 		return checker.CheckSettings(ctx)
@@ -65,8 +66,8 @@ func (s *Server) CheckSettings(ctx context.Context) error {
 	return nil
 }
 
-// Connection is the way to the gate's own server. It contacts it only when asked
-// for something, and is safe for concurrent use.
+// Connection gives access to the backend, and caches its answers. It makes a request only when it is
+// asked for something. It is safe for concurrent use.
 type Connection struct {
 	opts     Options
 	api      *api.Client
@@ -81,8 +82,10 @@ func Connect(o Options) *Connection {
 		o.Identities = identity.Stated{}
 	}
 	return &Connection{
-		opts: o, api: api.OwnServer(o.URL, o.Domain, o.Transport, o.Now),
-		detected: newCache[*Server](o.Now, 1), caches: newCaches(o.Now),
+		opts:     o,
+		api:      api.OwnServer(o.URL, o.Domain, o.Transport, o.Now),
+		detected: newCache[*Server](o.Now, 1),
+		caches:   newCaches(o.Now),
 	}
 }
 
@@ -108,50 +111,64 @@ func (c *Connection) Server(ctx context.Context) (*Server, error) {
 		if err != nil && old == nil {
 			return nil, 0, err
 		}
-		// A server that does not answer just now is still what it was.
-		if changed := err == nil && (old == nil || old.Name != driver.Name); !changed {
+		// If the server does not answer just now, keep the driver that was detected before.
+		if err != nil || old != nil && old.Name == driver.Name {
 			return old, redetectAfter, nil
 		}
 		c.opts.Log.Info("backend", "driver", driver.Name)
 		s := &Server{Driver: driver, Backend: driver.Open(backend.Options{
-			API: c.api, Domain: c.opts.Domain, Token: c.opts.Token, Username: c.opts.Username, Password: c.opts.Password,
-			Session: session{c.opts.Store, "session " + c.opts.Username}, SilenceRole: c.opts.SilenceRole, Now: c.opts.Now,
+			API:         c.api,
+			Domain:      c.opts.Domain,
+			Token:       c.opts.Token,
+			Username:    c.opts.Username,
+			Password:    c.opts.Password,
+			Session:     session{store: c.opts.Store, key: "session " + c.opts.Username},
+			SilenceRole: c.opts.SilenceRole,
+			Now:         c.opts.Now,
 		})}
 		c.current.Store(s)
 		return s, redetectAfter, nil
 	})
 }
 
-// May reports whether one of ops is allowed. While the backend is away, all are, to be
-// tried when it is back.
+// Allows reports whether one of ops is allowed. While the backend is unreachable, all are allowed, so
+// that they are queued and tried when it is back.
 func (c *Connection) May(ctx context.Context, ops []backend.Op, irreversible bool) bool {
 	server, err := c.Server(ctx)
 	return err != nil || Allowed(server.Driver, ops, irreversible) == nil
 }
 
+// detect chooses the driver from the settings, or else from the server's NodeInfo.
 func (c *Connection) detect(ctx context.Context) (backend.Driver, error) {
 	if drivers := For(c.opts.Software, c.opts.Version); len(drivers) == 1 {
 		return drivers[0], nil
 	}
+
 	id, err := Identify(ctx, c.api)
 	software, release := id.Software, id.Release
 	if c.opts.Software != "" {
 		software = c.opts.Software
 	}
+
 	f := api.AsFailure(err)
 	if software == "lemmy" && release == "" && (f == nil || f.Trouble == api.Refused) {
 		var site struct{ Version string } // for a Lemmy whose NodeInfo is not routed here
 		_, err = c.api.Do(ctx, api.Request{Method: http.MethodGet, Path: "/api/v3/site", Into: &site})
 		release = site.Version
 	}
+
 	drivers := For(software, release)
 	switch {
 	case err != nil:
 		return backend.Driver{}, fmt.Errorf("detect the backend (or set backend.software and backend.version): %w", err)
 	case len(drivers) == 0:
-		return backend.Driver{}, fmt.Errorf("the server says that it is %q; if it is a fork, set backend.software to one of %s", clip.Start(software, 40), strings.Join(Software(), ", "))
+		return backend.Driver{}, fmt.Errorf(
+			"the server says that it is %q; if it is a fork, set backend.software to one of %s",
+			clip.Start(software, 40), strings.Join(Software(), ", "),
+		)
 	case len(drivers) > 1:
-		return backend.Driver{}, fmt.Errorf("cannot read the server's version, %q: set backend.version", clip.Start(release, 40))
+		return backend.Driver{}, fmt.Errorf("cannot read the server's version, %q: set backend.version",
+			clip.Start(release, 40))
 	}
 	return drivers[0], nil
 }

@@ -1,5 +1,7 @@
-// Package drivers picks the driver for the gate's own server, says what that can
-// do, and caches what it knows.
+// Package drivers holds the table of all drivers, and connects to the backend. It detects which driver
+// fits the server, says which operations are allowed, and caches the facts that rules ask for.
+//
+// Start with Drivers, then read Connection.
 package drivers
 
 import (
@@ -31,7 +33,7 @@ func Software() []string {
 	return slices.Compact(names)
 }
 
-// For returns the drivers that may serve a software: one, if the release is known.
+// For returns the drivers that may fit a software. If the release is known, it returns at most one.
 func For(software, release string) []backend.Driver {
 	all := slices.DeleteFunc(Drivers(), func(d backend.Driver) bool { return !slices.Contains(d.Software, software) })
 	// A release candidate has the API of its release.
@@ -40,10 +42,12 @@ func For(software, release string) []backend.Driver {
 	if err != nil || len(all) < 2 {
 		return all
 	}
+
 	since := func(d backend.Driver) version.Version {
 		v, _ := version.Parse(cmp.Or(d.Since, "0.0.0")) // the oldest driver may name none
 		return v
 	}
+
 	slices.SortFunc(all, func(a, b backend.Driver) int { return since(b).Compare(since(a)) })
 	i := slices.IndexFunc(all[:len(all)-1], func(d backend.Driver) bool { return have.Compare(since(d)) >= 0 })
 	if i < 0 {

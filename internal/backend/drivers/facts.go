@@ -20,38 +20,56 @@ import (
 
 const (
 	factTTL    = time.Minute
-	slowTTL    = 5 * time.Minute // for what costs the server several queries
+	slowTTL    = 5 * time.Minute // for facts that cost the server several queries
 	failureTTL = 5 * time.Second
-	// maxAsking keeps a wave of new authors from becoming a wave of API calls. The
-	// rest wait their turn, since "unknown" would cost a friend its exemption.
-	maxAsking = 8
-	maxLoads  = 4096
+	// maxConcurrentLookups keeps a wave of new authors from causing a wave of API calls. Further
+	// look-ups wait instead of failing, because an unknown fact could cost an honest author an
+	// exemption.
+	maxConcurrentLookups = 8
+	// maxLoads limits the look-ups of one cache that are running or waiting.
+	maxLoads = 4096
+	// manyItems is how many items a page must have before First stops looking for the oldest.
 	manyItems = 20
 )
 
+// caches holds the backend's recent answers.
 type caches struct {
-	accounts *lookup.Cache[backend.Account]
-	followed *lookup.Cache[bool]
-	karma    *lookup.Cache[int]
-	firsts   *lookup.Cache[debut]
-	domains  *lookup.Cache[backend.Domains]
-	writers  *lookup.Cache[string]
-	asking   *semaphore.Weighted
+	accounts   *lookup.Cache[backend.Account]
+	followed   *lookup.Cache[bool]
+	karma      *lookup.Cache[int]
+	firstItems *lookup.Cache[firstItem]
+	domains    *lookup.Cache[backend.Domains]
+	authors    *lookup.Cache[string]
+	slots      *semaphore.Weighted
 }
 
 func newCache[V any](now func() time.Time, loads int) *lookup.Cache[V] {
-	return lookup.New(lookup.Options[V]{Now: now, MaxBytes: 4 << 20, Size: func(V) int { return 200 }, MaxLoads: loads, Timeout: time.Minute})
+	return lookup.New(lookup.Options[V]{
+		Now:      now,
+		MaxBytes: 4 << 20,
+		Size:     func(V) int { return 200 },
+		MaxLoads: loads,
+		Timeout:  time.Minute,
+	})
 }
 
 func newCaches(now func() time.Time) caches {
-	return caches{newCache[backend.Account](now, maxLoads), newCache[bool](now, maxLoads), newCache[int](now, maxLoads), newCache[debut](now, maxLoads), newCache[backend.Domains](now, 1), newCache[string](now, maxLoads), semaphore.NewWeighted(maxAsking)}
+	return caches{
+		accounts:   newCache[backend.Account](now, maxLoads),
+		followed:   newCache[bool](now, maxLoads),
+		karma:      newCache[int](now, maxLoads),
+		firstItems: newCache[firstItem](now, maxLoads),
+		domains:    newCache[backend.Domains](now, 1),
+		authors:    newCache[string](now, maxLoads),
+		slots:      semaphore.NewWeighted(maxConcurrentLookups),
+	}
 }
 
 func (c caches) closeCaches() {
 	c.followed.Close()
 	c.karma.Close()
-	c.firsts.Close()
-	c.writers.Close()
+	c.firstItems.Close()
+	c.authors.Close()
 	c.accounts.Close()
 	c.domains.Close()
 }
@@ -62,50 +80,64 @@ func (c *Connection) Forget(actorID string) {
 	c.domains.Forget("")
 }
 
-// errNoHandle means that the server may have an account under a handle that could not be had.
+// errNoHandle means that the actor's handle could not be confirmed, so the server may have the account
+// under another one.
 var errNoHandle = fmt.Errorf("%w under the name that is known", backend.ErrUnknown)
 
-// FindAccount asks the server for an actor's account. With download, the server fetches one that it has not met.
+// FindAccount asks the server for an actor's account. If download is true, the server fetches an actor
+// that it does not have.
 func (c *Connection) FindAccount(ctx context.Context, s *Server, actorID string, download bool) (backend.Account, error) {
-	return c.findAccount(ctx, s, actorID, download, func(ask question) (backend.Account, error) { return ask() })
+	return c.findAccount(ctx, s, actorID, download, func(ask accountQuery) (backend.Account, error) { return ask() })
 }
 
-type question = func() (backend.Account, error)
+// accountQuery is one request to the backend for an account.
+type accountQuery = func() (backend.Account, error)
 
-// findAccount puts its questions to the server through run, but not those to the actor's own.
+// findAccount tries the actor's possible handles. Requests to the backend go through run, which may
+// make them wait. Requests to the actor's own server do not.
 func (c *Connection) findAccount(ctx context.Context, s *Server, actorID string, download bool,
-	run func(question) (backend.Account, error)) (backend.Account, error) {
+	run func(accountQuery) (backend.Account, error)) (backend.Account, error) {
 	who := identity.Of(actorID)
-	if slices.Contains(c.opts.Hosts, who.Host) { // an applicant has no actor document, and the gate may not reach one
+	// A local applicant has no actor document, and the gate may be unable to fetch local ones.
+	if slices.Contains(c.opts.Hosts, who.Host) {
 		return run(func() (backend.Account, error) {
 			p, err := s.Person(ctx, actorID)
 			return p.Account, err
 		})
 	}
+
 	ask := func() (backend.Account, error) { return s.Account(ctx, who, download) }
 	claims, _ := c.opts.Identities.Claims(ctx, actorID) // without them, drivers go by the id
 	_, byHandle := s.Backend.(backend.FiledByHandle)
 	for _, h := range claims {
-		if !h.Serial && (who.Name == "" || !byHandle && h.Domain == who.Host) {
+		isBetter := who.Name == "" || !byHandle && h.Domain == who.Host
+		if !h.Serial && isBetter {
 			who = who.Named(h, false)
 		}
 	}
+
 	a, err := run(ask)
 	if !byHandle || !errors.Is(err, backend.ErrUnknown) {
 		return a, err
 	}
-	known, doubt := c.opts.Identities.Identify(ctx, actorID)
+
+	// The server may have filed the account under a handle on another domain.
+	known, identifyErr := c.opts.Identities.Identify(ctx, actorID)
 	if known.Confirmed && known.Domain != who.Domain {
 		who = known
 		return run(ask)
 	}
-	if doubt != nil && who.Name != "" && !fetch.Permanent(doubt) {
-		return a, fmt.Errorf("%w: %w", errNoHandle, doubt)
+	if identifyErr != nil && who.Name != "" && !fetch.Permanent(identifyErr) {
+		return a, fmt.Errorf("%w: %w", errNoHandle, identifyErr)
 	}
 	return a, err
 }
 
-func cached[V any](ctx context.Context, c *Connection, cache *lookup.Cache[V], key string, ttl time.Duration, load func(context.Context, *Server) (V, error)) (V, error) {
+// cached returns the value for key from cache, and calls load if it is missing.
+func cached[V any](
+	ctx context.Context, c *Connection, cache *lookup.Cache[V], key string, ttl time.Duration,
+	load func(context.Context, *Server) (V, error),
+) (V, error) {
 	priority := api.PriorityOf(ctx)
 	fill := func(ctx context.Context) (v V, _ time.Duration, err error) {
 		ctx = api.WithPriority(ctx, priority) // the cache gives a load a context of its own
@@ -118,6 +150,7 @@ func cached[V any](ctx context.Context, c *Connection, cache *lookup.Cache[V], k
 		}
 		return v, ttl, nil
 	}
+
 	if priority != api.Urgent {
 		return cache.Get(ctx, key, fill)
 	}
@@ -125,6 +158,7 @@ func cached[V any](ctx context.Context, c *Connection, cache *lookup.Cache[V], k
 	if v, ok := cache.Peek(key); ok {
 		return v, nil
 	}
+
 	v, _, err := fill(ctx)
 	if err == nil {
 		cache.Put(key, v, ttl)
@@ -132,21 +166,25 @@ func cached[V any](ctx context.Context, c *Connection, cache *lookup.Cache[V], k
 	return v, err
 }
 
-func inTurn[V any](ctx context.Context, c *Connection, ask func() (V, error)) (v V, err error) {
-	if api.PriorityOf(ctx) == api.Urgent { // those in line may be waiting for the pacer
+// withSlot runs ask once fewer than maxConcurrentLookups others are running.
+func withSlot[V any](ctx context.Context, c *Connection, ask func() (V, error)) (v V, err error) {
+	// Urgent requests skip the queue, because those in it may be waiting for the pacer.
+	if api.PriorityOf(ctx) == api.Urgent {
 		return ask()
 	}
-	if err := c.asking.Acquire(ctx, 1); err != nil {
+	if err := c.slots.Acquire(ctx, 1); err != nil {
 		return v, err
 	}
-	defer c.asking.Release(1)
+	defer c.slots.Release(1)
 	return ask()
 }
 
-// account has an empty ID for an actor that the server has not met.
+// account returns an actor's cached account. The ID is empty if the server does not have the actor.
 func (c *Connection) account(ctx context.Context, actorID string) (backend.Account, error) {
 	return cached(ctx, c, c.accounts, actorID, factTTL, func(ctx context.Context, s *Server) (backend.Account, error) {
-		a, err := c.findAccount(ctx, s, actorID, false, func(ask question) (backend.Account, error) { return inTurn(ctx, c, ask) })
+		a, err := c.findAccount(ctx, s, actorID, false, func(ask accountQuery) (backend.Account, error) {
+			return withSlot(ctx, c, ask)
+		})
 		if errors.Is(err, backend.ErrUnknown) && !errors.Is(err, errNoHandle) {
 			return backend.Account{}, nil
 		}
@@ -156,7 +194,8 @@ func (c *Connection) account(ctx context.Context, actorID string) (backend.Accou
 
 // Self returns the account that the gate acts as.
 func (c *Connection) Self(ctx context.Context) (backend.Account, error) {
-	return cached(ctx, c, c.accounts, "self", time.Hour, func(ctx context.Context, s *Server) (backend.Account, error) { return s.Self(ctx) })
+	return cached(ctx, c, c.accounts, "self", time.Hour,
+		func(ctx context.Context, s *Server) (backend.Account, error) { return s.Self(ctx) })
 }
 
 // LocalName returns the user name of one of the server's own accounts, or "" if it has no such account.
@@ -166,17 +205,19 @@ func (c *Connection) LocalName(ctx context.Context, actorID string) (string, err
 	return name, err
 }
 
-// Account implements supply.Backend.
+// Account implements gatefacts.Backend.
 func (c *Connection) Account(ctx context.Context, actorID string) (staff, banned, silenced bool, err error) {
 	a, err := c.account(ctx, actorID)
-	if errors.Is(err, errNoHandle) { // staff are local there, and a broken WebFinger must not put off a ban
+	// On such servers all staff are local, and a broken WebFinger must not delay a ban.
+	if errors.Is(err, errNoHandle) {
 		err = nil
 	}
 	return a.Staff, a.Banned, a.Silenced, err
 }
 
-// aboutAccount is the zero value for an actor that the server has not met.
-func aboutAccount[V any](ctx context.Context, c *Connection, cache *lookup.Cache[V], op backend.Op, actorID string, ttl time.Duration,
+// accountFact returns a cached fact about an account, or the zero value if the server does not have
+// the actor.
+func accountFact[V any](ctx context.Context, c *Connection, cache *lookup.Cache[V], op backend.Op, actorID string, ttl time.Duration,
 	ask func(backend.Backend, context.Context, backend.Account) (V, error)) (V, error) {
 	return cached(ctx, c, cache, actorID, ttl, func(ctx context.Context, s *Server) (v V, err error) {
 		if err := Allowed(s.Driver, []backend.Op{op}, true); err != nil {
@@ -186,54 +227,59 @@ func aboutAccount[V any](ctx context.Context, c *Connection, cache *lookup.Cache
 		if err != nil || a.ID == "" {
 			return v, err
 		}
-		return inTurn(ctx, c, func() (V, error) { return ask(s.Backend, ctx, a) })
+		return withSlot(ctx, c, func() (V, error) { return ask(s.Backend, ctx, a) })
 	})
 }
 
-// Followed implements supply.Backend.
+// Followed implements gatefacts.Backend.
 func (c *Connection) Followed(ctx context.Context, actorID string) (bool, error) {
-	return aboutAccount(ctx, c, c.followed, backend.Followed, actorID, factTTL, backend.Backend.Followed)
+	return accountFact(ctx, c, c.followed, backend.Followed, actorID, factTTL, backend.Backend.Followed)
 }
 
-// Karma implements supply.Backend.
+// Karma implements gatefacts.Backend.
 func (c *Connection) Karma(ctx context.Context, actorID string) (int, error) {
-	return aboutAccount(ctx, c, c.karma, backend.Karma, actorID, slowTTL, backend.Backend.Karma)
+	return accountFact(ctx, c, c.karma, backend.Karma, actorID, slowTTL, backend.Backend.Karma)
 }
 
-// First implements supply.Debuts.
+// First reports whether an item is its author's first on this server.
 func (c *Connection) First(ctx context.Context, actorID, itemID string) (bool, error) {
-	first, err := cached(ctx, c, c.firsts, actorID, factTTL, func(ctx context.Context, s *Server) (debut, error) {
+	first, err := cached(ctx, c, c.firstItems, actorID, factTTL, func(ctx context.Context, s *Server) (firstItem, error) {
 		c.accounts.Forget(actorID) // it may have signed up or come into view just now
 		a, err := c.account(ctx, actorID)
 		if err != nil || a.ID == "" {
-			return debut{}, err
+			return firstItem{}, err
 		}
-		// A burst from a new account is longer than a page only if it is a flood.
-		page, err := inTurn(ctx, c, func() (backend.Batch, error) { return s.List(ctx, backend.Query{Author: a}, "") })
+		// One page is enough: only a flood gives a new account more items than that.
+		page, err := withSlot(ctx, c, func() (backend.Batch, error) { return s.List(ctx, backend.Query{Author: a}, "") })
 		if len(page.Entries) == 0 || page.More && len(page.Entries) >= manyItems {
-			return debut{long: page.More}, err
+			return firstItem{hasMany: page.More}, err
 		}
 		slices.Reverse(page.Entries)
-		return debut{item: slices.MinFunc(page.Entries, func(a, b backend.Entry) int { return a.Published.Compare(b.Published) }).Item.URL}, err
+		oldest := slices.MinFunc(page.Entries, func(a, b backend.Entry) int { return a.Published.Compare(b.Published) })
+		return firstItem{url: oldest.Item.URL}, err
 	})
-	if first == (debut{}) {
-		c.firsts.Forget(actorID) // true of this item alone
+
+	if first == (firstItem{}) {
+		c.firstItems.Forget(actorID) // the author has no items yet, which will not be true for the next one
 		return err == nil, err
 	}
-	return first.item == itemID, err
+	return first.url == itemID, err
 }
 
-// debut names an author's oldest item, unless it has none or a long list of them.
-type debut struct {
-	item string
-	long bool
+// firstItem is an author's oldest item. url is empty if the author has no items, or too many to
+// list.
+type firstItem struct {
+	url     string
+	hasMany bool
 }
 
-// Domain implements supply.Backend.
+// Domain implements gatefacts.Backend.
 func (c *Connection) Domain(ctx context.Context, host string) (blocked, silenced bool, err error) {
-	d, err := cached(ctx, c, c.domains, "", slowTTL, func(ctx context.Context, s *Server) (backend.Domains, error) { return s.Domains(ctx) })
+	d, err := cached(ctx, c, c.domains, "", slowTTL,
+		func(ctx context.Context, s *Server) (backend.Domains, error) { return s.Domains(ctx) })
 	for name := range domain.Parents(host) {
-		blocked, silenced = blocked || d.Blocked[name], silenced || d.Silenced[name]
+		blocked = blocked || d.Blocked[name]
+		silenced = silenced || d.Silenced[name]
 		if !d.Subdomains {
 			break
 		}
@@ -248,7 +294,8 @@ func (c *Connection) Lookup(ctx context.Context, id string) (*backend.Entry, err
 	if err != nil {
 		return nil, err
 	}
-	entry, err := inTurn(ctx, c, func() (e backend.Entry, err error) {
+
+	entry, err := withSlot(ctx, c, func() (e backend.Entry, err error) {
 		e, err = server.Find(ctx, id)
 		if errors.Is(err, backend.ErrUnknown) {
 			e = backend.Entry{}

@@ -10,10 +10,10 @@ import (
 	"fedigate/internal/web/api"
 )
 
-// Identity is what a server says of itself, whether or not a driver serves it.
+// Identity is what a server says about itself, whether or not there is a driver for it.
 type Identity struct {
 	Software, Release string
-	// FederationOff is set if it is known to take no deliveries.
+	// FederationOff is set if the server is known to accept no deliveries.
 	FederationOff bool
 }
 
@@ -32,6 +32,7 @@ func Identify(ctx context.Context, server *api.Client) (Identity, error) {
 	if err != nil {
 		return Identity{}, err
 	}
+
 	for _, link := range index.Links {
 		// Only the path is used: the public address would lead back through nginx.
 		u, err := url.Parse(link.Href)

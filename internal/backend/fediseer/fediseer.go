@@ -1,6 +1,6 @@
-// Package fediseer calls Fediseer, where servers publish what they think of each
-// other. It gives and withdraws our judgements, tells a server's standing, and
-// reads other servers' judgements as lists.
+// Package fediseer is a client for Fediseer, where servers publish what they think of each other. It
+// gives and withdraws our judgements (judgement.go), looks up a server's standing (standing.go), and
+// reads other servers' judgements as lists (query.go).
 //
 // The quirks named here are those of Fediseer 0.25.1 (fediseer/apis/v1).
 package fediseer
@@ -23,7 +23,7 @@ import (
 // defaultURL is the public Fediseer.
 const defaultURL = "https://fediseer.com/api/v1"
 
-const prefix = "/api/v1"
+const apiPrefix = "/api/v1"
 
 // Options configures a Client.
 type Options struct {
@@ -36,30 +36,32 @@ type Options struct {
 	Now       func() time.Time
 }
 
-// Client is safe for concurrent use. What it cannot get from Fediseer is reported
-// as an *api.Failure.
+// Client calls Fediseer. It is safe for concurrent use. A failed request is reported as an
+// *api.Failure.
 type Client struct {
 	api              *api.Client
 	key              string
-	changes, lookups *ration
+	changes, lookups *limiter
 	standings        *lookup.Cache[Standing]
 }
 
-// New contacts nobody. Close the Client to end its background look-ups.
+// New returns a Client, and makes no request. Close the Client to end its background look-ups.
 func New(opts Options) *Client {
 	if opts.Now == nil {
 		opts.Now = time.Now
 	}
-	base := strings.TrimSuffix(strings.TrimRight(cmp.Or(opts.URL, defaultURL), "/"), prefix) + prefix
+
+	base := strings.TrimSuffix(strings.TrimRight(cmp.Or(opts.URL, defaultURL), "/"), apiPrefix) + apiPrefix
 	c := &Client{
 		api: api.New(base, opts.Transport, opts.Now), key: opts.APIKey,
-		changes: &ration{now: opts.Now, what: "changes", limit: changesPerMinute, share: changesPerMinute},
-		lookups: &ration{now: opts.Now, what: "look-ups", limit: lookupsPerMinute, share: lookupsPerSite},
+		changes: &limiter{now: opts.Now, what: "changes", limit: changesPerMinute, perKey: changesPerMinute},
+		lookups: &limiter{now: opts.Now, what: "look-ups", limit: lookupsPerMinute, perKey: lookupsPerSite},
 		standings: lookup.New(lookup.Options[Standing]{
 			Now: opts.Now, MaxBytes: standingBytes, Size: func(Standing) int { return 16 },
 			MaxLoads: 2 * lookupsPerMinute, Timeout: standingTimeout,
 		}),
 	}
+
 	c.api.Header.Set("Client-Agent", "fedigate:"+buildinfo.Version()+":unknown")
 	return c
 }
@@ -67,18 +69,23 @@ func New(opts Options) *Client {
 // Close ends the look-ups under way.
 func (c *Client) Close() { c.standings.Close() }
 
-// do sends r with our key. After it, status 404 is always Fediseer's own word that
-// it does not know a domain or a key.
+// do sends r with our API key. If the failure has status 404, that always comes from Fediseer itself,
+// and means that it does not know a domain or a key.
 func (c *Client) do(ctx context.Context, r api.Request) *api.Failure {
 	if c.key != "" {
 		r.Header = http.Header{"Apikey": {c.key}}
 	}
+
 	header, err := c.api.Do(ctx, r)
 	f := api.AsFailure(err)
 	switch {
 	case f == nil:
 	case f.Status == http.StatusNotFound && strings.HasPrefix(header.Get("Content-Type"), "text/html"):
-		return &api.Failure{Trouble: api.Down, Request: f.Request, Detail: "the answer is a 404 page, not Fediseer's API; check fediseer.url"}
+		return &api.Failure{
+			Trouble: api.Down,
+			Request: f.Request,
+			Detail:  "the answer is a 404 page, not Fediseer's API; check fediseer.url",
+		}
 	case f.Trouble == api.Throttled:
 		f.RetryAfter = cmp.Or(f.RetryAfter, window)
 	default:
@@ -87,8 +94,8 @@ func (c *Client) do(ctx context.Context, r api.Request) *api.Failure {
 	return f
 }
 
-// answer is a list of servers, in either of its forms.
-type answer struct {
+// serverList is an answer of Fediseer. It has either Domains or Instances.
+type serverList struct {
 	Domains   []string
 	Instances []entry
 	Total     int
@@ -102,8 +109,8 @@ type entry struct {
 }
 
 // read gets a list of servers, and leaves it in Instances whichever form it had.
-func (c *Client) read(ctx context.Context, path string, query url.Values) (answer, *api.Failure) {
-	var a answer
+func (c *Client) read(ctx context.Context, path string, query url.Values) (serverList, *api.Failure) {
+	var a serverList
 	if f := c.do(ctx, api.Request{Method: http.MethodGet, Path: path, Query: query, Into: &a}); f != nil {
 		return a, f
 	}
@@ -118,8 +125,9 @@ func (c *Client) read(ctx context.Context, path string, query url.Values) (answe
 	return a, nil
 }
 
-// normal returns a name that is safe in a path, where a comma would make it two.
-func normal(name string) (string, error) {
+// normalDomain checks that a name is a domain, and so safe in a path. Fediseer would read a name with
+// a comma as two names.
+func normalDomain(name string) (string, error) {
 	if n := domain.Normal(name); n != "" {
 		return n, nil
 	}

@@ -23,15 +23,15 @@ type rig struct {
 	clock  *testkit.Clock
 	server *httptest.Server
 	client *Client
-	// instead, if set, answers in the double's place.
-	instead atomic.Pointer[http.HandlerFunc]
+	// override, if set, answers in the double's place.
+	override atomic.Pointer[http.HandlerFunc]
 }
 
 func newRig(t *testing.T) *rig {
 	r := &rig{t: t, clock: testkit.NewClock()}
 	r.Double = double.New(r.clock.Now)
 	r.server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
-		if serve := r.instead.Load(); serve != nil {
+		if serve := r.override.Load(); serve != nil {
 			(*serve)(w, req)
 		} else {
 			r.ServeHTTP(w, req)
@@ -48,7 +48,7 @@ func (r *rig) open(path, key string) *Client {
 	return c
 }
 
-func (r *rig) replace(serve http.HandlerFunc) { r.instead.Store(&serve) }
+func (r *rig) replace(serve http.HandlerFunc) { r.override.Store(&serve) }
 
 func (r *rig) answer(status int, body string) {
 	r.replace(func(w http.ResponseWriter, _ *http.Request) {
@@ -69,11 +69,11 @@ func (r *rig) expect(got, want error) {
 }
 
 // expectFailure returns the pause that err asks for.
-func (r *rig) expectFailure(err error, trouble api.Trouble, text string) time.Duration {
+func (r *rig) expectFailure(err error, kind api.Trouble, text string) time.Duration {
 	r.t.Helper()
 	f := api.AsFailure(err)
-	if f == nil || f.Trouble != trouble || !strings.Contains(err.Error(), text) {
-		r.t.Fatalf("got %v (%#v), want trouble %d and %q", err, f, trouble, text)
+	if f == nil || f.Trouble != kind || !strings.Contains(err.Error(), text) {
+		r.t.Fatalf("got %v (%#v), want trouble %d and %q", err, f, kind, text)
 	}
 	return f.RetryAfter
 }
@@ -114,11 +114,13 @@ func TestLongTextFitsOnceEscaped(t *testing.T) {
 }
 
 func FuzzFit(f *testing.F) {
-	for _, seed := range []string{"", strings.Repeat("a", 255), strings.Repeat("a", 253) + "&", strings.Repeat("<", 300), "\xff\x00"} {
+	for _, seed := range []string{
+		"", strings.Repeat("a", 255), strings.Repeat("a", 253) + "&", strings.Repeat("<", 300), "\xff\x00",
+	} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		got := fit(text, maxReason)
+		got := truncate(text, maxReason)
 		stored := strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;").Replace(got)
 		if utf8.RuneCountInString(stored) > maxReason || !utf8.ValidString(got) || strings.Contains(got, "\x00") {
 			t.Errorf("%q does not fit", got)
@@ -210,7 +212,7 @@ func TestAFailureIsNoStanding(t *testing.T) {
 	r.answer(503, "")
 	_, err = r.client.Standing(t.Context(), double.Home)
 	r.expectFailure(err, api.Down, "503")
-	r.instead.Store(nil)
+	r.override.Store(nil)
 	r.clock.Advance(failureTTL)
 	if got, err := r.client.Standing(t.Context(), double.Home); !got.Guaranteed || err != nil {
 		t.Errorf("after the outage: %+v, %v", got, err)

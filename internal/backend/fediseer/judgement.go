@@ -13,7 +13,7 @@ import (
 
 const (
 	changesPerMinute = 20
-	// These count characters.
+	// Fediseer's limits on texts, in characters.
 	maxReason   = 255
 	maxEvidence = 1000
 )
@@ -27,14 +27,14 @@ const (
 	Hesitation Judgement = "hesitation"
 )
 
-// Give publishes a judgement, with reason and evidence cut to fit. If we have given
-// one, it is left as it is, since a moderator may have written it, and the error is
+// Give publishes a judgement, with reason and evidence shortened to fit. If our server has already
+// given one, Give leaves it alone, because a moderator may have written it, and returns
 // backend.ErrAlready.
 func (c *Client) Give(ctx context.Context, j Judgement, domain, reason, evidence string) error {
 	return c.change(ctx, http.MethodPut, j, domain, struct {
 		Reason   string `json:"reason,omitempty"`
 		Evidence string `json:"evidence,omitempty"`
-	}{fit(reason, maxReason), fit(evidence, maxEvidence)})
+	}{truncate(reason, maxReason), truncate(evidence, maxEvidence)})
 }
 
 // Withdraw takes a judgement back. If there is none, the error is backend.ErrAlready.
@@ -46,27 +46,32 @@ func (c *Client) Withdraw(ctx context.Context, j Judgement, domain string) error
 	return err
 }
 
+// change gives or withdraws a judgement.
 func (c *Client) change(ctx context.Context, method string, j Judgement, name string, body any) error {
 	if j != Censure && j != Hesitation {
 		return refused(method, fmt.Errorf("%.40q is neither censure nor hesitation", j))
 	}
+
 	path := "/" + string(j) + "s/"
-	name, err := normal(name)
+	name, err := normalDomain(name)
 	if err != nil {
 		return refused(method+" "+path, err)
 	}
+
 	path += name
 	if c.key == "" {
 		return &api.Failure{Trouble: api.Unauthorized, Request: method + " " + path, Detail: "fediseer.api_key is not set"}
 	}
+
 	if f := c.changes.take(method+" "+path, ""); f != nil {
 		return f
 	}
 	var result struct{ Message string }
 	f := c.do(ctx, api.Request{Method: method, Path: path, Body: body, Into: &result})
-	c.changes.heed(f)
+	c.changes.pauseIfThrottled(f)
 	switch {
-	case f == nil && result.Message == "OK": // and otherwise "Changed"
+	// Fediseer answers "Changed" if it did something, and "OK" if there was nothing to do.
+	case f == nil && result.Message == "OK":
 		return backend.ErrAlready
 	case f == nil:
 		c.standings.Forget(name)
@@ -77,9 +82,9 @@ func (c *Client) change(ctx context.Context, method string, j Judgement, name st
 	return f
 }
 
-// fit cuts text to limit characters as Fediseer stores them. It escapes HTML first,
-// and answers 500 if the result overflows the column.
-func fit(text string, limit int) string {
+// truncate shortens text to limit characters, counted as Fediseer stores them. Fediseer escapes HTML
+// first, and answers 500 if the result is too long for its column.
+func truncate(text string, limit int) string {
 	text = strings.TrimSpace(strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) && r != '\n' {
 			return ' '

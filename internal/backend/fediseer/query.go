@@ -17,17 +17,18 @@ import (
 )
 
 const (
-	// maxSources keeps one query, at two pages a source, within 45 requests a minute.
+	// maxSources keeps one query within Fediseer's 45 requests a minute, at two pages for each source.
 	maxSources = 20
 	pageSize   = 1000
 	// maxPages is generous: a server may give 2,000 judgements unless it asks for more.
 	maxPages = 20
 )
 
-// Query selects domains by what chosen servers, its sources, say of them.
+// Query selects domains by what some chosen servers, the sources, say about them.
 type Query struct {
 	CensuresBy, HesitationsBy, EndorsedBy []string
-	// Reasons, if any, keeps the judgements whose reason holds one of them, in any case.
+	// Reasons, if not empty, keeps only the judgements whose reason contains one of them. Case is
+	// ignored.
 	Reasons []string
 	// Min is how many servers have to list a domain. Zero means one.
 	Min int
@@ -42,6 +43,7 @@ func (q Query) Check() error {
 	return err
 }
 
+// sources checks q, and returns the lists to read, without duplicates.
 func (q Query) sources() ([]source, error) {
 	var all []source
 	servers := map[string]bool{}
@@ -54,15 +56,18 @@ func (q Query) sources() ([]source, error) {
 		{"endorsed_by", "endorsements", "/approvals/", q.EndorsedBy},
 	} {
 		for _, name := range kind.names {
-			server, err := normal(name)
+			server, err := normalDomain(name)
 			if err != nil {
 				return nil, fmt.Errorf("%s: %w", kind.key, err)
 			}
-			if s := (source{server, kind.what, kind.route}); !slices.Contains(all, s) {
-				all, servers[server] = append(all, s), true
+			s := source{server: server, what: kind.what, route: kind.route}
+			if !slices.Contains(all, s) {
+				all = append(all, s)
+				servers[server] = true
 			}
 		}
 	}
+
 	switch {
 	case len(all) == 0:
 		return nil, errors.New("name a server in censures_by, hesitations_by or endorsed_by")
@@ -111,30 +116,36 @@ func (c *Client) Listings(ctx context.Context, q Query) (map[string][]Listing, e
 	return c.listings(ctx, q, true)
 }
 
-// listings returns what the sources say of each name that q selects.
+// listings returns what the sources say about each name that q selects.
 //
-// Each source is asked alone and unfiltered. Asked together, Fediseer skips those
-// that are gone or private without a word. Given a filter, it stops paging censures
-// and hesitations, but filters endorsements page by page.
+// Each source is requested alone and without a filter, because of two quirks. If several are requested
+// together, Fediseer silently skips those that are gone or private. With a filter, it stops paging
+// censures and hesitations, but filters endorsements page by page.
 func (c *Client) listings(ctx context.Context, q Query, withReasons bool) (map[string][]Listing, error) {
 	sources, err := q.sources()
 	if err != nil {
 		return nil, refused("list", err)
 	}
+
 	all := map[string][]Listing{}
 	for _, s := range sources {
-		entries, f := c.given(ctx, s, withReasons)
+		entries, f := c.readSource(ctx, s, withReasons)
 		if f != nil {
-			return nil, fmt.Errorf("the %s of %s%s: %w", s.what, s.server, diagnosis(f), f)
+			return nil, fmt.Errorf("the %s of %s%s: %w", s.what, s.server, explainStatus(f), f)
 		}
 		for _, e := range entries {
 			// Fediseer takes any text for a domain. "*.name" covers what "name" does in a list.
 			name := domain.Normal(strings.TrimPrefix(e.Domain, "*."))
-			if name != "" && e.cites(q.Reasons) {
-				all[name] = append(all[name], Listing{Server: s.server, Kind: strings.TrimSuffix(s.what, "s"), Reasons: e.reasons()})
+			if name != "" && e.matchesReasons(q.Reasons) {
+				all[name] = append(all[name], Listing{
+					Server:  s.server,
+					Kind:    strings.TrimSuffix(s.what, "s"),
+					Reasons: e.reasons(),
+				})
 			}
 		}
 	}
+
 	maps.DeleteFunc(all, func(_ string, listings []Listing) bool {
 		servers := map[string]bool{}
 		for _, l := range listings {
@@ -145,7 +156,8 @@ func (c *Client) listings(ctx context.Context, q Query, withReasons bool) (map[s
 	return all, nil
 }
 
-func diagnosis(f *api.Failure) string {
+// explainStatus returns the words that a failure adds to "the censures of SERVER".
+func explainStatus(f *api.Failure) string {
 	switch f.Status {
 	case http.StatusNotFound:
 		return " are missing, as Fediseer does not know that server"
@@ -155,13 +167,14 @@ func diagnosis(f *api.Failure) string {
 	return ""
 }
 
-// given reads every page of a source.
-func (c *Client) given(ctx context.Context, s source, withReasons bool) (map[string]entry, *api.Failure) {
+// readSource reads every page of a source, and returns the entries by domain.
+func (c *Client) readSource(ctx context.Context, s source, withReasons bool) (map[string]entry, *api.Failure) {
 	path := s.route + s.server
 	query := url.Values{"limit": {strconv.Itoa(pageSize)}}
 	if !withReasons { // "domains=false" counts as true
 		query.Set("domains", "true")
 	}
+
 	entries, total := map[string]entry{}, 0
 	for page := 1; page <= maxPages && len(entries) <= maxPages*pageSize; page++ {
 		query.Set("page", strconv.Itoa(page))
@@ -170,7 +183,11 @@ func (c *Client) given(ctx context.Context, s source, withReasons bool) (map[str
 			return nil, f
 		}
 		if page > 1 && a.Total != total { // an entry may have slipped between two pages
-			return nil, &api.Failure{Trouble: api.Flaky, Request: "GET " + path, Detail: "the list changed while it was read"}
+			return nil, &api.Failure{
+				Trouble: api.Flaky,
+				Request: "GET " + path,
+				Detail:  "the list changed while it was read",
+			}
 		}
 		before := len(entries)
 		for _, e := range a.Instances {
@@ -178,7 +195,8 @@ func (c *Client) given(ctx context.Context, s source, withReasons bool) (map[str
 		}
 		// Total counts judgements, which for one source is the number of domains.
 		total = a.Total
-		if len(entries) == before || len(entries) == total || (len(entries) > total && len(a.Instances) < pageSize) {
+		pastTotal := len(entries) > total && len(a.Instances) < pageSize
+		if len(entries) == before || len(entries) == total || pastTotal {
 			return entries, nil
 		}
 	}
@@ -193,10 +211,14 @@ func (e entry) reasons() []string {
 	return all
 }
 
-func (e entry) cites(wanted []string) bool {
+// matchesReasons reports whether one of the entry's reasons contains a wanted text. If nothing is
+// wanted, every entry matches.
+func (e entry) matchesReasons(wanted []string) bool {
 	for _, reason := range e.reasons() {
 		reason = strings.ToLower(reason)
-		if slices.ContainsFunc(wanted, func(w string) bool { return strings.Contains(reason, strings.ToLower(strings.TrimSpace(w))) }) {
+		if slices.ContainsFunc(wanted, func(w string) bool {
+			return strings.Contains(reason, strings.ToLower(strings.TrimSpace(w)))
+		}) {
 			return true
 		}
 	}

@@ -40,7 +40,10 @@ func TestDomainsSelects(t *testing.T) {
 		{"reasons are parts of text in any case", Query{CensuresBy: ab, Reasons: []string{"Spam"}}, "both.test twice.test"},
 		{"reasons are read unescaped", Query{CensuresBy: ab, Reasons: []string{"q&a"}}, "twice.test"},
 		{"only matching reasons count to the minimum", Query{CensuresBy: ab, Reasons: []string{"spam"}, Min: 2}, ""},
-		{"servers may agree for different reasons", Query{CensuresBy: ab, Reasons: []string{"spam", "racism"}, Min: 2}, "both.test"},
+		{
+			"servers may agree for different reasons",
+			Query{CensuresBy: ab, Reasons: []string{"spam", "racism"}, Min: 2}, "both.test",
+		},
 		{"endorsements", Query{EndorsedBy: ab, Reasons: []string{"kind"}}, "friend.test"},
 	} {
 		if got, err := r.client.Domains(t.Context(), row.q); err != nil || strings.Join(got, " ") != row.want {
@@ -51,7 +54,11 @@ func TestDomainsSelects(t *testing.T) {
 
 func TestDomainsReadsEachPageOnce(t *testing.T) {
 	a := []string{"a.test"}
-	for kind, q := range map[double.Kind]Query{double.Censure: {CensuresBy: a}, double.Hesitation: {HesitationsBy: a}, double.Endorsement: {EndorsedBy: a}} {
+	for kind, q := range map[double.Kind]Query{
+		double.Censure:     {CensuresBy: a},
+		double.Hesitation:  {HesitationsBy: a},
+		double.Endorsement: {EndorsedBy: a},
+	} {
 		r := newRig(t)
 		r.seed(kind, "a.test", 1999, "other")
 		r.Add(kind, "a.test", "z.test", double.Entry{Reason: "wanted"})

@@ -13,7 +13,7 @@ import (
 const (
 	// A look-up takes two requests, of the 90 a minute that an address may make.
 	lookupsPerMinute = 30
-	// lookupsPerSite keeps a flood of subdomains, which cost nothing, from using all.
+	// lookupsPerSite keeps a flood of subdomains, which are free to create, from using every look-up.
 	lookupsPerSite = 10
 
 	standingTTL     = time.Hour
@@ -22,9 +22,9 @@ const (
 	standingBytes   = 8 << 20
 )
 
-// Standing is what other servers say of one.
+// Standing is what other servers say about a server.
 type Standing struct {
-	// Censures counts the servers that censure it, and let us see that.
+	// Censures counts the servers that censure it, where we may see their censures.
 	Censures   int
 	Guaranteed bool
 }
@@ -32,16 +32,17 @@ type Standing struct {
 // Standing returns the standing of exactly that host, which is zero if Fediseer does
 // not know it. Beside an *api.Failure, the error may be lookup.ErrLate or ErrBusy.
 func (c *Client) Standing(ctx context.Context, host string) (Standing, error) {
-	host, err := normal(host)
+	host, err := normalDomain(host)
 	if err != nil {
 		return Standing{}, refused("GET /censures/", err)
 	}
+
 	return c.standings.Get(ctx, host, func(ctx context.Context) (Standing, time.Duration, error) {
 		if f := c.lookups.take("GET /censures/"+host, domain.Registrable(host)); f != nil {
 			return Standing{}, 0, f
 		}
 		s, f := c.askStanding(ctx, host)
-		c.lookups.heed(f)
+		c.lookups.pauseIfThrottled(f)
 		if f != nil {
 			return Standing{}, failureTTL, f
 		}

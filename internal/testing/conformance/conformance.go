@@ -1,5 +1,6 @@
-// Package conformance is the one suite that every backend driver must pass,
-// against its double or a live server. It sees the server only through its API.
+// Package conformance is the suite that every backend driver must pass. Run sees the server only
+// through its API, so it works against a double (RunDoubles) and against a live server. RunContent
+// needs a double, because it sets the server's state.
 package conformance
 
 import (
@@ -16,21 +17,21 @@ import (
 type Fixture struct {
 	Driver backend.Driver
 	Bot    backend.Backend
-	// Human is another admin; nil skips what needs one.
+	// Human is another admin. If it is nil, the tests that need one are skipped.
 	Human backend.Backend
 
-	// Author is a remote account that the server has, with a Post and a Comment in
-	// Community, which offers Tag. Each is an ActivityPub id; "" skips what needs it.
+	// Author is a remote account that the server has. It has a Post and a Comment in Community, which
+	// offers Tag. Those three are ActivityPub ids. A test that needs an empty one is skipped.
 	Author                        backend.Who
 	Post, Comment, Community, Tag string
 	// Stranger and Dropped are an actor, and a post of Author's, that the server
 	// does not have but could fetch.
 	Stranger backend.Who
 	Dropped  string
-	// Destroy allows what cannot be undone.
+	// Destroy allows operations that cannot be undone.
 	Destroy bool
-	// Spares are more remote accounts, as "name@host". A final ban or a purge uses up
-	// one of them, and Author when none is left.
+	// Spares are more remote accounts, as "name@host". Each final ban or purge uses up one of them,
+	// and uses Author when none is left.
 	Spares []string
 
 	// Member is the name of a local user who is not staff, and LocalCommunity the id of a
@@ -47,18 +48,20 @@ type Fixture struct {
 	Wait func(time.Duration)
 }
 
-// Run runs the suite. Each part takes a fixture, and puts back what it can. The parts that
-// destroy come last, items before their author, as a live server has one fixture for all.
+// Run runs the suite. Each part gets a fixture, and undoes what it can. A live server has one fixture
+// for all parts, so the destructive ones come last, and items come before their author.
 func Run(t *testing.T, fixture func(*testing.T) Fixture) {
 	part := func(name string, test func(suite)) {
 		t.Run(name, func(t *testing.T) { test(suite{T: t, Fixture: fixture(t)}) })
 	}
+
 	onAuthor := func(name string, test func(suite)) {
 		part(name, func(s suite) {
 			s.author = s.account()
 			test(s)
 		})
 	}
+
 	onAuthor("look-ups", suite.lookUps)
 	onAuthor("local accounts", suite.localAccounts)
 	onAuthor("facts", suite.facts)
@@ -69,13 +72,17 @@ func Run(t *testing.T, fixture func(*testing.T) Fixture) {
 			onAuthor(string(op), func(s suite) { s.operation(op) })
 		}
 	}
+
 	onAuthor("a moderator's blocks stand", suite.moderatorsBlocks)
 	for _, op := range onItem {
 		onAuthor(string(op), func(s suite) { s.withItemLeft().operation(op) })
 	}
+
 	part(string(backend.Ban), func(s suite) { s.withAccountLeft(backend.Ban).operation(backend.Ban) })
 	part("a moderator's ban stands", func(s suite) { s.withAccountLeft(backend.Ban).moderatorsBan() })
-	part(string(backend.PurgeAccount), func(s suite) { s.withAccountLeft(backend.PurgeAccount).operation(backend.PurgeAccount) })
+	part(string(backend.PurgeAccount), func(s suite) {
+		s.withAccountLeft(backend.PurgeAccount).operation(backend.PurgeAccount)
+	})
 }
 
 type suite struct {
@@ -100,15 +107,17 @@ func (s suite) account() backend.Account {
 
 func (s suite) lookUps() {
 	ctx := s.Context()
-	if self, err := s.Bot.Self(ctx); err != nil || !self.Staff || self.ID == "" {
+	self, err := s.Bot.Self(ctx)
+	if err != nil || !self.Staff || self.ID == "" {
 		s.Errorf("Self: %+v, %v", self, err)
 	}
+
 	if a := s.author; a.ID == "" || a.URL != s.Author.ID || a.Staff || a.Banned || a.Silenced {
 		s.Errorf("the author: %+v", a)
 	}
 	namesake := s.Author
 	namesake.ID += "-namesake"
-	_, err := s.Bot.Account(ctx, namesake, false)
+	_, err = s.Bot.Account(ctx, namesake, false)
 	s.expect("another actor that claims the author's name", err, backend.ErrUnknown)
 	for _, url := range []string{s.Post, s.Comment} {
 		item, err := s.Bot.Item(ctx, s.author, url)
@@ -116,6 +125,7 @@ func (s suite) lookUps() {
 			s.Errorf("Item(%s): %+v, %v", url, item, err)
 		}
 	}
+
 	if s.Dropped != "" {
 		_, err := s.Bot.Item(ctx, s.author, s.Dropped)
 		s.expect("a dropped post", err, backend.ErrUnknown)
@@ -123,10 +133,12 @@ func (s suite) lookUps() {
 	if s.Stranger.ID != "" {
 		_, err := s.Bot.Account(ctx, s.Stranger, false)
 		s.expect("a stranger", err, backend.ErrUnknown)
-		if a, err := s.Bot.Account(ctx, s.Stranger, true); err != nil || a.URL != s.Stranger.ID {
+		a, err := s.Bot.Account(ctx, s.Stranger, true)
+		if err != nil || a.URL != s.Stranger.ID {
 			s.Errorf("a fetched stranger: %+v, %v", a, err)
 		}
 	}
+
 	if !s.Driver.Can[backend.Ban].Hides && s.Post != "" {
 		items, err := s.Bot.Items(ctx, s.author)
 		if err != nil || !slices.ContainsFunc(items, func(i backend.Item) bool { return i.URL == s.Post }) {
@@ -135,7 +147,8 @@ func (s suite) lookUps() {
 	}
 }
 
-func (s suite) declared(op backend.Op) error {
+// errIfUndeclared returns ErrUnsupported if the driver does not declare op.
+func (s suite) errIfUndeclared(op backend.Op) error {
 	if _, ok := s.Driver.Can[op]; !ok {
 		return backend.ErrUnsupported
 	}
@@ -144,11 +157,12 @@ func (s suite) declared(op backend.Op) error {
 
 func (s suite) facts() {
 	_, err := s.Bot.Followed(s.Context(), s.author)
-	s.expect("Followed", err, s.declared(backend.Followed))
+	s.expect("Followed", err, s.errIfUndeclared(backend.Followed))
 	_, err = s.Bot.Karma(s.Context(), s.author)
-	s.expect("Karma", err, s.declared(backend.Karma))
+	s.expect("Karma", err, s.errIfUndeclared(backend.Karma))
 }
 
+// call returns a Call of op on the fixture's author and post, or skips the test if it cannot.
 func (s suite) call(op backend.Op) backend.Call {
 	c := backend.Call{
 		Op: op, Account: s.author, Text: "Conformance test <b>&\"é\"", Key: fmt.Sprint(time.Now().UnixNano()),
@@ -163,6 +177,7 @@ func (s suite) call(op backend.Op) backend.Call {
 	if op == backend.Tag {
 		c.Text = s.Tag
 	}
+
 	onItem := []backend.Op{
 		backend.Remove, backend.Lock, backend.Pin, backend.PinSite, backend.PurgeItem, backend.ReportItem, backend.Resolve,
 		backend.Reply, backend.Tag,
@@ -177,8 +192,8 @@ func (s suite) call(op backend.Op) backend.Call {
 	return c
 }
 
-// shows reports whether op is in force, if the API has a way to see that.
-func (s suite) shows(c backend.Call) (inForce, visible bool) {
+// isInForce reports whether a Call is in force. visible is false if the API has no way to see that.
+func (s suite) isInForce(c backend.Call) (inForce, visible bool) {
 	switch c.Op {
 	case backend.Ban, backend.PurgeAccount:
 		a, err := s.Bot.Account(s.Context(), s.Author, false)
@@ -214,9 +229,10 @@ func (s suite) list(op backend.Op) map[string]bool {
 	return d.Blocked
 }
 
+// operation tests one operation, or that it is refused if the driver does not declare it.
 func (s suite) operation(op backend.Op) {
 	c, can := s.call(op), s.Driver.Can[op]
-	if s.declared(op) != nil {
+	if s.errIfUndeclared(op) != nil {
 		_, err := s.do(s.Bot, c)
 		s.expect("an operation that is not declared", err, backend.ErrUnsupported)
 		return
@@ -224,6 +240,7 @@ func (s suite) operation(op backend.Op) {
 	if can.Final && !s.Destroy {
 		s.Skip("it cannot be undone")
 	}
+
 	switch op {
 	case backend.Post:
 		s.staffPost(c)
@@ -234,7 +251,7 @@ func (s suite) operation(op backend.Op) {
 	case backend.AllowHost:
 		s.allowHost(c)
 	case backend.RemoveCommunity, backend.Moderator, backend.Admin:
-		s.doAndUndo(s.aimedHome(c))
+		s.doAndUndo(s.withLocalTarget(c))
 	case backend.Resolve:
 		s.fileReport(c)
 		s.doAndUndo(c)
@@ -251,18 +268,25 @@ func (s suite) doAndUndo(c backend.Call) {
 	if can.Expires {
 		s.endsAsAsked(c)
 	}
-	// The rest make something new each time, or leave nothing to ask about.
-	lasting := !slices.Contains([]backend.Op{backend.Report, backend.ReportItem, backend.Reply, backend.Message, backend.PurgeItem, backend.PurgeAccount}, op)
+
+	// These create something new each time, or leave nothing to ask about.
+	repeatable := []backend.Op{
+		backend.Report, backend.ReportItem, backend.Reply, backend.Message, backend.PurgeItem, backend.PurgeAccount,
+	}
+
+	lasting := !slices.Contains(repeatable, op)
 	if lasting {
 		_, err = s.do(s.Bot, c)
 		s.expect("Do again", err, backend.ErrAlready)
 	}
+
 	err = s.undo(s.Bot, c, receipt)
 	if errors.Is(err, backend.ErrUnsupported) && (can.Final || can.OneWay) {
 		return
 	}
+
 	s.expect("Undo", err, nil)
-	if inForce, _ := s.shows(c); inForce {
+	if inForce, _ := s.isInForce(c); inForce {
 		s.Error("it is still in force")
 	}
 	if lasting {
@@ -273,7 +297,7 @@ func (s suite) doAndUndo(c backend.Call) {
 // expectInForce looks several times, as GoToSocial suspends an account in the background.
 func (s suite) expectInForce(c backend.Call) {
 	for range 10 {
-		inForce, visible := s.shows(c)
+		inForce, visible := s.isInForce(c)
 		if inForce || !visible {
 			return
 		}
@@ -296,7 +320,7 @@ func (s suite) endsAsAsked(c backend.Call) {
 // fileReport gives Resolve something to resolve.
 func (s suite) fileReport(c backend.Call) {
 	c.Op = backend.ReportItem
-	if s.declared(c.Op) != nil {
+	if s.errIfUndeclared(c.Op) != nil {
 		c.Op = backend.Report
 	}
 	reporter := s.Human
@@ -308,14 +332,14 @@ func (s suite) fileReport(c backend.Call) {
 	s.expect("report", err, nil)
 }
 
-func (s suite) needHuman(op backend.Op) {
-	if s.Human == nil || s.declared(op) != nil || s.Driver.Can[op].Final && !s.Destroy {
+func (s suite) skipUnlessHuman(op backend.Op) {
+	if s.Human == nil || s.errIfUndeclared(op) != nil || s.Driver.Can[op].Final && !s.Destroy {
 		s.Skip("it needs a second admin, and an operation that is allowed")
 	}
 }
 
 func (s suite) moderatorsBan() {
-	s.needHuman(backend.Ban)
+	s.skipUnlessHuman(backend.Ban)
 	theirs, ours := s.call(backend.Ban), s.call(backend.Ban)
 	theirs.Until = time.Time{}
 	receipt, err := s.do(s.Human, theirs)
@@ -328,7 +352,7 @@ func (s suite) moderatorsBan() {
 }
 
 func (s suite) moderatorsBlocks() {
-	s.needHuman(backend.BlockHost)
+	s.skipUnlessHuman(backend.BlockHost)
 	ours := s.call(backend.BlockHost)
 	earlier, later := ours, ours
 	earlier.Domains, earlier.Key = ours.Domains[:1], ours.Key+"e"
@@ -341,6 +365,7 @@ func (s suite) moderatorsBlocks() {
 	if !slices.Equal(receipt.Domains, ours.Domains[1:]) {
 		s.Errorf("the receipt claims %v", receipt.Domains)
 	}
+
 	second, err := s.do(s.Human, later)
 	s.expect("the moderator's second block", err, nil)
 	s.expect("Undo", s.undo(s.Bot, ours, receipt), nil)

@@ -12,11 +12,14 @@ import (
 	"fedigate/internal/testing/doubles"
 )
 
-func (s staged) burst() {
-	s.need(backend.Posts)
+func (s contentSuite) burst() {
+	s.skipUnless(backend.Posts)
 	old := s.write("old", nil)
 	s.change(func(*doubles.World) { old.Pinned, old.PinnedOnSite = true, true })
-	feeds := slices.DeleteFunc([]backend.Op{backend.Posts, backend.Comments}, func(op backend.Op) bool { return s.declared(op) != nil })
+	feeds := slices.DeleteFunc([]backend.Op{backend.Posts, backend.Comments}, func(op backend.Op) bool {
+		return s.errIfUndeclared(op) != nil
+	})
+
 	cursors := map[backend.Op]string{}
 	pollAll := func() (all []backend.Entry) {
 		for _, feed := range feeds {
@@ -26,39 +29,56 @@ func (s staged) burst() {
 		}
 		return all
 	}
-	s.holds("at the start", pollAll())
+
+	s.expectItems("at the start", pollAll())
 	var written []*doubles.Item
 	for i := range 130 {
 		written = append(written, s.write(fmt.Sprint("post ", i), nil), s.write(fmt.Sprint("comment ", i), old))
 	}
+
 	s.change(func(w *doubles.World) {
-		written = append(written, w.AddItem(doubles.Item{URL: "https://a.test/post/fetched", Author: s.Account, Text: "post from afar", Stored: true}))
+		written = append(written,
+			w.AddItem(doubles.Item{
+				URL:    "https://a.test/post/fetched",
+				Author: s.Account,
+				Text:   "post from afar",
+				Stored: true,
+			}))
 	})
+
 	entries := pollAll()
-	s.holds("after the burst", entries, written...)
+	s.expectItems("after the burst", entries, written...)
 	for _, e := range entries {
 		remote := e.Item.URL == "https://a.test/post/fetched"
-		author := map[bool]*doubles.Account{true: s.Account, false: s.user}[remote]
-		if !strings.Contains(e.Title+e.Body, string(e.Kind)+" ") || e.Author.URL != author.URL || e.Author.Local == remote || e.Author.ID == "" || e.Published.IsZero() {
+		author := s.user
+		if remote {
+			author = s.Account
+		}
+		rightText := strings.Contains(e.Title+e.Body, string(e.Kind)+" ")
+		rightAuthor := e.Author.URL == author.URL && e.Author.Local != remote && e.Author.ID != ""
+		if !rightText || !rightAuthor || e.Published.IsZero() {
 			s.Fatalf("an entry: %+v", e)
 		}
 	}
+
 	pollAll() // a driver may repeat its last entries once
-	s.holds("with nothing new", pollAll())
+	s.expectItems("with nothing new", pollAll())
 }
 
-func (s staged) listings() {
+func (s contentSuite) listings() {
 	post := s.write("first", nil)
 	top, beside := s.write("top", post), s.write("beside", post)
 	below := []*doubles.Item{s.write("below", top)}
 	for range 110 {
 		below = append(below, s.write("deeper", below[min(len(below)-1, 5)]))
 	}
-	s.holds("below a comment", s.list(backend.Query{Thread: s.entry(top.URL).Item}), below...)
-	s.holds("below a post", s.list(backend.Query{Thread: s.entry(post.URL).Item}), append(below, top, beside)...)
-	s.holds("by an author", s.list(backend.Query{Author: s.person("local").Account}), append(below, top, beside, post)...)
 
-	s.need(backend.Posts)
+	s.expectItems("below a comment", s.list(backend.Query{Thread: s.entry(top.URL).Item}), below...)
+	s.expectItems("below a post", s.list(backend.Query{Thread: s.entry(post.URL).Item}), append(below, top, beside)...)
+	s.expectItems("by an author", s.list(backend.Query{Author: s.person("local").Account}),
+		append(below, top, beside, post)...)
+
+	s.skipUnless(backend.Posts)
 	s.change(func(w *doubles.World) { post.Text, post.Edited = "changed", w.Now().Add(time.Second) })
 	entries := s.list(backend.Query{Feed: backend.Posts, Local: true})
 	i := slices.IndexFunc(entries, func(e backend.Entry) bool { return e.Item.URL == post.URL })
@@ -67,18 +87,28 @@ func (s staged) listings() {
 	}
 }
 
-func (s staged) find() {
+func (s contentSuite) find() {
 	post := s.write("hello", nil)
 	e := s.entry(post.URL)
 	if e.Kind != inspect.KindPost || e.Item.ID == "" || e.Author.URL != s.user.URL || !strings.Contains(e.Body, "hello") {
 		s.Errorf("a local post: %+v", e)
 	}
-	if e := s.entry(s.CommentItem.URL); e.Kind != inspect.KindComment || e.Author.URL != s.Account.URL {
+
+	e = s.entry(s.CommentItem.URL)
+	if e.Kind != inspect.KindComment || e.Author.URL != s.Account.URL {
 		s.Errorf("a remote comment: %+v", e)
 	}
-	_, err := s.content.Find(s.Context(), s.Unhad.URL)
+
+	_, err := s.content.Find(s.Context(), s.DroppedItem.URL)
 	s.expect("a dropped post", err, backend.ErrUnknown)
-	for name, want := range map[string]*doubles.Account{"local": s.user, "local@" + doubles.Domain: s.user, s.user.URL: s.user, "spammer@a.test": s.Account} {
+	names := map[string]*doubles.Account{
+		"local":                   s.user,
+		"local@" + doubles.Domain: s.user,
+		s.user.URL:                s.user,
+		"spammer@a.test":          s.Account,
+	}
+
+	for name, want := range names {
 		p := s.person(name)
 		if p.URL != want.URL || p.ID == "" || p.Local != (want == s.user) || p.Staff {
 			s.Errorf("Person(%s): %+v", name, p)
@@ -87,44 +117,58 @@ func (s staged) find() {
 	if !s.person(doubles.HumanName).Staff {
 		s.Error("an admin is not staff")
 	}
+
 	_, err = s.content.Person(s.Context(), "stranger@b.test")
 	s.expect("a stranger", err, backend.ErrUnknown)
 	if len(s.World.Fetched) > 0 {
 		s.Errorf("it made the server fetch %q", s.World.Fetched)
 	}
+
 	// Rules reach a local author as they do any other.
 	a, err := s.suite.Bot.Account(s.Context(), backend.Who{ID: s.user.URL, Host: doubles.Domain, Name: "local"}, false)
 	if err != nil || a.ID != s.person("local").ID {
 		s.Errorf("a local account: %+v, %v", a, err)
 	}
-	if item, err := s.suite.Bot.Item(s.Context(), a, post.URL); err != nil || item.ID != s.entry(post.URL).Item.ID {
+
+	item, err := s.suite.Bot.Item(s.Context(), a, post.URL)
+	if err != nil || item.ID != s.entry(post.URL).Item.ID {
 		s.Errorf("a local item: %+v, %v", item, err)
 	}
 }
 
-func (s staged) signups() {
-	s.need(backend.Signups)
-	applies := s.declared(backend.Approve) == nil
+func (s contentSuite) signups() {
+	s.skipUnless(backend.Signups)
+	applies := s.errIfUndeclared(backend.Approve) == nil
 	_, cursor := s.poll(backend.Signups, "")
 	accounts := map[string]*doubles.Account{}
 	for i := range 120 {
 		name := fmt.Sprint("new", i)
-		accounts[name] = s.addAccount(doubles.Account{Name: name, Email: name + "@mail.test", Answer: "I am " + name, Applied: applies, Pending: applies})
+		accounts[name] = s.addAccount(doubles.Account{
+			Name:    name,
+			Email:   name + "@mail.test",
+			Answer:  "I am " + name,
+			Applied: applies,
+			Pending: applies,
+		})
 	}
+
 	entries, _ := s.poll(backend.Signups, cursor)
 	met := map[string]backend.Person{}
 	for _, e := range entries {
 		p := e.Author
 		met[p.Name] = p
-		if e.Kind != inspect.KindSignup || p.URL != accounts[p.Name].URL || p.Email != p.Name+"@mail.test" || p.Pending != applies || applies && p.Answer != "I am "+p.Name {
+		rightAccount := p.URL == accounts[p.Name].URL && p.Email == p.Name+"@mail.test"
+		rightApplication := p.Pending == applies && (!applies || p.Answer == "I am "+p.Name)
+		if e.Kind != inspect.KindSignup || !rightAccount || !rightApplication {
 			s.Fatalf("a sign-up: %+v", e)
 		}
 	}
 	if len(met) != len(accounts) {
 		s.Fatalf("%d of %d sign-ups", len(met), len(accounts))
 	}
+
 	for name, op := range map[string]backend.Op{"new1": backend.Approve, "new2": backend.Deny} {
-		if s.declared(op) != nil {
+		if s.errIfUndeclared(op) != nil {
 			continue
 		}
 		p := met[name]
@@ -139,16 +183,17 @@ func (s staged) signups() {
 			s.Errorf("after %s: %+v", op, accounts[name])
 		}
 		// What a moderator has decided stands.
-		c.Op, c.Key = map[backend.Op]backend.Op{backend.Approve: backend.Deny, backend.Deny: backend.Approve}[op], name+"again"
+		opposite := map[backend.Op]backend.Op{backend.Approve: backend.Deny, backend.Deny: backend.Approve}
+		c.Op, c.Key = opposite[op], name+"again"
 		_, err = s.suite.Bot.Do(s.Context(), c)
-		if s.declared(c.Op) == nil && !errors.Is(err, backend.ErrAlready) && !errors.Is(err, backend.ErrUnknown) {
+		if s.errIfUndeclared(c.Op) == nil && !errors.Is(err, backend.ErrAlready) && !errors.Is(err, backend.ErrUnknown) {
 			s.Errorf("%s after %s: %v", c.Op, op, err)
 		}
 	}
 }
 
-func (s staged) reports() {
-	s.need(backend.Reports)
+func (s contentSuite) reports() {
+	s.skipUnless(backend.Reports)
 	_, cursor := s.poll(backend.Reports, "")
 	s.change(func(w *doubles.World) {
 		for i := range 120 {
@@ -156,12 +201,15 @@ func (s staged) reports() {
 			w.AddReport(doubles.Report{By: s.user, About: s.Account, Item: item, Text: fmt.Sprint("reason ", i)})
 		}
 	})
+
 	entries, _ := s.poll(backend.Reports, cursor)
 	ids := map[string]bool{}
 	for _, e := range entries {
 		ids[e.Item.ID] = true
-		if e.Kind != inspect.KindReport || e.Author.URL != s.user.URL || !strings.Contains(e.Body, "reason ") ||
-			e.Reported == nil || e.Reported.Author.URL != s.Account.URL || e.Reported.Item.URL != s.PostItem.URL && e.Reported.Item.URL != s.CommentItem.URL {
+		rightReport := e.Kind == inspect.KindReport && e.Author.URL == s.user.URL && strings.Contains(e.Body, "reason ")
+		rightTarget := e.Reported != nil && e.Reported.Author.URL == s.Account.URL &&
+			slices.Contains([]string{s.PostItem.URL, s.CommentItem.URL}, e.Reported.Item.URL)
+		if !rightReport || !rightTarget {
 			s.Fatalf("a report: %+v on %+v", e, e.Reported)
 		}
 	}
@@ -170,19 +218,30 @@ func (s staged) reports() {
 	}
 }
 
-func (s staged) restorations() {
-	s.need(backend.Restorations)
+func (s contentSuite) restorations() {
+	s.skipUnless(backend.Restorations)
 	_, cursor := s.poll(backend.Restorations, "")
 	for _, item := range []*doubles.Item{s.PostItem, s.CommentItem} {
 		e := s.entry(item.URL)
-		_, err := s.suite.Bot.Do(s.Context(), backend.Call{Op: backend.Remove, Account: e.Author.Account, Item: e.Item, Text: "Spam", Key: e.Item.ID})
+		_, err := s.suite.Bot.Do(s.Context(), backend.Call{
+			Op:      backend.Remove,
+			Account: e.Author.Account,
+			Item:    e.Item,
+			Text:    "Spam",
+			Key:     e.Item.ID,
+		})
 		s.expect("remove", err, nil)
 	}
+
 	entries, cursor := s.poll(backend.Restorations, cursor)
-	s.holds("after removals", entries)
-	s.change(func(w *doubles.World) { w.Restore(s.PostItem, w.Human); w.Restore(s.CommentItem, w.Human) })
+	s.expectItems("after removals", entries)
+	s.change(func(w *doubles.World) {
+		w.Restore(s.PostItem, w.Human)
+		w.Restore(s.CommentItem, w.Human)
+	})
+
 	entries, _ = s.poll(backend.Restorations, cursor)
-	s.holds("after restorations", entries, s.PostItem, s.CommentItem)
+	s.expectItems("after restorations", entries, s.PostItem, s.CommentItem)
 	if len(entries) > 0 && entries[0].Restorer.Handle != doubles.HumanName {
 		s.Errorf("restored by %+v", entries[0].Restorer)
 	}

@@ -8,12 +8,12 @@ import (
 	"fedigate/internal/web/api"
 )
 
-// longestWait bounds the wait for one step. Lemmy counts posts over ten minutes.
-const longestWait = 11 * time.Minute
+// maxWait limits the wait for one step. Lemmy counts posts over ten minutes.
+const maxWait = 11 * time.Minute
 
-// patiently repeats a step that a rate limit has refused, or that met work still under way,
-// as the gate's outbox would.
-func (s suite) patiently(step func() error) error {
+// withRetries repeats a step that hit a rate limit or a conflict with unfinished work, as the gate's
+// outbox would.
+func (s suite) withRetries(step func() error) error {
 	for waited := time.Duration(0); ; {
 		err := step()
 		f := api.AsFailure(err)
@@ -22,7 +22,7 @@ func (s suite) patiently(step func() error) error {
 		}
 		pause := max(f.RetryAfter, 2*time.Second, waited/4)
 		waited += pause
-		if waited > longestWait {
+		if waited > maxWait {
 			return err
 		}
 		s.Logf("waiting %s: %v", pause, err)
@@ -31,7 +31,7 @@ func (s suite) patiently(step func() error) error {
 }
 
 func (s suite) do(by backend.Backend, c backend.Call) (r backend.Receipt, err error) {
-	err = s.patiently(func() error {
+	err = s.withRetries(func() error {
 		r, err = by.Do(s.Context(), c)
 		return err
 	})
@@ -39,5 +39,5 @@ func (s suite) do(by backend.Backend, c backend.Call) (r backend.Receipt, err er
 }
 
 func (s suite) undo(by backend.Backend, c backend.Call, r backend.Receipt) error {
-	return s.patiently(func() error { return by.Undo(s.Context(), c, r) })
+	return s.withRetries(func() error { return by.Undo(s.Context(), c, r) })
 }

@@ -29,13 +29,20 @@ func (s suite) staffPost(c backend.Call) {
 	if !s.Destroy {
 		s.Skip("it cannot be taken back")
 	}
+
 	community := c.Community
-	c.Community, c.Draft = "", backend.Draft{Title: "Conformance test", Warning: "A test", Audience: []backend.Account{s.self()}}
+	c.Community, c.Draft = "", backend.Draft{
+		Title:    "Conformance test",
+		Warning:  "A test",
+		Audience: []backend.Account{s.self()},
+	}
+
 	_, err := s.do(s.Bot, c)
 	f := api.AsFailure(err)
 	if f == nil || f.Trouble != api.Refused {
 		s.Fatalf("a post without a visibility: got %v, want a refusal", err)
 	}
+
 	c.Draft.Visibility = backend.Direct
 	if s.Driver.Markup == backend.Markdown {
 		c.Community, c.Draft.Audience = community, nil
@@ -44,6 +51,7 @@ func (s suite) staffPost(c backend.Call) {
 		}
 		c.Draft.Visibility = backend.Public
 	}
+
 	receipt, err := s.do(s.Bot, c)
 	s.expect("Do", err, nil)
 	if len(receipt.IDs) != 1 {

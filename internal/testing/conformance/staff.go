@@ -10,17 +10,18 @@ import (
 )
 
 // toggle does a Call and undoes it, and checks each against the World.
-func (s staged) toggle(c backend.Call, inForce func() bool) {
+func (s contentSuite) toggle(c backend.Call, inForce func() bool) {
 	s.Helper()
 	c.Text, c.Key = "Conformance test", string(c.Op)
 	receipt, err := s.suite.Bot.Do(s.Context(), c)
-	s.expect(string(c.Op), err, s.declared(c.Op))
+	s.expect(string(c.Op), err, s.errIfUndeclared(c.Op))
 	if err != nil {
 		return
 	}
 	if !inForce() {
 		s.Errorf("%q is not in force", c.Op)
 	}
+
 	_, err = s.suite.Bot.Do(s.Context(), c)
 	s.expect("again", err, backend.ErrAlready)
 	s.expect("Undo", s.suite.Bot.Undo(s.Context(), c, receipt), nil)
@@ -29,21 +30,33 @@ func (s staged) toggle(c backend.Call, inForce func() bool) {
 	}
 }
 
-func (s staged) communities() {
-	s.need(backend.Communities)
+func (s contentSuite) communities() {
+	s.skipUnless(backend.Communities)
 	_, cursor := s.poll(backend.Communities, "")
 	var c *doubles.Community
 	s.change(func(w *doubles.World) {
-		c = w.AddCommunity(doubles.Community{URL: "https://home.test/c/pills", Name: "pills", Title: "Pills", Description: "cheap", Moderators: []*doubles.Account{s.user}})
+		c = w.AddCommunity(doubles.Community{
+			URL:         "https://home.test/c/pills",
+			Name:        "pills",
+			Title:       "Pills",
+			Description: "cheap",
+			Moderators:  []*doubles.Account{s.user},
+		})
 	})
+
 	entries, _ := s.poll(backend.Communities, cursor)
 	if len(entries) != 1 {
 		s.Fatalf("%d new communities", len(entries))
 	}
+
 	e := entries[0]
-	if e.Kind != inspect.KindCommunity || !e.Item.Group || e.Item.URL != c.URL || e.Author.URL != c.URL || e.Author.Name != "pills" || e.Title != "Pills" || !strings.Contains(e.Body, "cheap") || s.entry(c.URL).Item != e.Item {
+	rightItem := e.Kind == inspect.KindCommunity && e.Item.Group && e.Item.URL == c.URL
+	rightAuthor := e.Author.URL == c.URL && e.Author.Name == "pills"
+	rightText := e.Title == "Pills" && strings.Contains(e.Body, "cheap")
+	if !rightItem || !rightAuthor || !rightText || s.entry(c.URL).Item != e.Item {
 		s.Errorf("a community: %+v", e)
 	}
+
 	mods, err := s.content.Moderators(s.Context(), e.Item)
 	if err != nil || len(mods) != 1 || mods[0].URL != s.user.URL {
 		s.Errorf("its moderators: %+v, %v", mods, err)
@@ -51,15 +64,19 @@ func (s staged) communities() {
 	s.toggle(backend.Call{Op: backend.RemoveCommunity, Item: e.Item}, func() bool { return c.Removed })
 }
 
-func (s staged) appointments() {
+func (s contentSuite) appointments() {
 	user, post := s.person("local").Account, s.entry(s.PostItem.URL)
-	s.toggle(backend.Call{Op: backend.PinSite, Account: post.Author.Account, Item: post.Item}, func() bool { return s.PostItem.PinnedOnSite })
-	s.toggle(backend.Call{Op: backend.Moderator, Account: user, Community: doubles.CommunityURL}, func() bool { return slices.Contains(s.World.Communities[0].Moderators, s.user) })
+	s.toggle(backend.Call{Op: backend.PinSite, Account: post.Author.Account, Item: post.Item}, func() bool {
+		return s.PostItem.PinnedOnSite
+	})
+	s.toggle(backend.Call{Op: backend.Moderator, Account: user, Community: doubles.CommunityURL}, func() bool {
+		return slices.Contains(s.World.Communities[0].Moderators, s.user)
+	})
 	s.toggle(backend.Call{Op: backend.Admin, Account: user}, func() bool { return s.user.Admin })
 }
 
-func (s staged) allowlist() {
-	s.need(backend.AllowHost)
+func (s contentSuite) allowlist() {
+	s.skipUnless(backend.AllowHost)
 	c := backend.Call{Op: backend.AllowHost, Domains: []string{"new.test"}, Text: "Friends", Key: "first"}
 	_, err := s.suite.Bot.Do(s.Context(), c)
 	s.expect("without an allowlist", err, backend.ErrAlready)
@@ -73,8 +90,8 @@ func (s staged) allowlist() {
 	}
 }
 
-func (s staged) fetch() {
-	s.need(backend.Fetch)
+func (s contentSuite) fetch() {
+	s.skipUnless(backend.Fetch)
 	var item *doubles.Item
 	s.change(func(w *doubles.World) {
 		item = w.AddItem(doubles.Item{URL: "https://a.test/post/held", Author: s.Account})
@@ -84,21 +101,37 @@ func (s staged) fetch() {
 	if !item.Stored {
 		s.Error("the server does not have it")
 	}
-	_, err = s.suite.Bot.Do(s.Context(), backend.Call{Op: backend.Fetch, Item: backend.Item{URL: "https://a.test/post/gone"}})
+
+	_, err = s.suite.Bot.Do(s.Context(), backend.Call{
+		Op:   backend.Fetch,
+		Item: backend.Item{URL: "https://a.test/post/gone"},
+	})
 	s.expect("Fetch of what is gone", err, backend.ErrUnknown)
 }
 
-func (s staged) anyones() {
+// undoByAnyone checks that the gate can undo what another admin did, if the Call asks for that.
+func (s contentSuite) undoByAnyone() {
 	post := s.entry(s.PostItem.URL)
 	for op, inForce := range map[backend.Op]func() bool{
-		backend.Ban: func() bool { return s.Account.Banned }, backend.Remove: func() bool { return s.PostItem.Removed },
-		backend.Lock: func() bool { return s.PostItem.Locked }, backend.Pin: func() bool { return s.PostItem.Pinned },
-		backend.CommunityBan: func() bool { return len(s.Account.CommunityBans) > 0 }, backend.BlockHost: func() bool { return len(s.World.Blocks) > 0 },
+		backend.Ban:          func() bool { return s.Account.Banned },
+		backend.Remove:       func() bool { return s.PostItem.Removed },
+		backend.Lock:         func() bool { return s.PostItem.Locked },
+		backend.Pin:          func() bool { return s.PostItem.Pinned },
+		backend.CommunityBan: func() bool { return len(s.Account.CommunityBans) > 0 },
+		backend.BlockHost:    func() bool { return len(s.World.Blocks) > 0 },
 	} {
-		if can := s.suite.Driver.Can[op]; s.declared(op) != nil || can.Final || can.OneWay {
+		if can := s.suite.Driver.Can[op]; s.errIfUndeclared(op) != nil || can.Final || can.OneWay {
 			continue
 		}
-		c := backend.Call{Op: op, Account: post.Author.Account, Item: post.Item, Community: doubles.CommunityURL, Domains: []string{"c.test"}, Text: "Theirs", Key: string(op)}
+		c := backend.Call{
+			Op:        op,
+			Account:   post.Author.Account,
+			Item:      post.Item,
+			Community: doubles.CommunityURL,
+			Domains:   []string{"c.test"},
+			Text:      "Theirs",
+			Key:       string(op),
+		}
 		_, err := s.suite.Human.Do(s.Context(), c)
 		s.expect(string(op), err, nil)
 		c.Anyones, c.Key = true, c.Key+"back"
@@ -109,16 +142,18 @@ func (s staged) anyones() {
 	}
 }
 
-func (s staged) webhook() {
+func (s contentSuite) webhook() {
 	hook := s.suite.Driver.Webhook
 	if hook == nil {
 		s.Skip("it has no webhook")
 	}
+
 	notify := func(about doubles.Record) backend.Entry {
 		s.World.Lock()
 		header, body := s.double.Hook(s.World, about, "secret")
 		s.World.Unlock()
-		if !hook.Authentic(header, body, "secret") || hook.Authentic(header, body, "another") || hook.Authentic(nil, body, "secret") {
+		if !hook.Authentic(header, body, "secret") || hook.Authentic(header, body, "another") ||
+			hook.Authentic(nil, body, "secret") {
 			s.Error("it does not tell who knows the secret")
 		}
 		entries, err := s.content.Notified(s.Context(), body)
@@ -128,6 +163,7 @@ func (s staged) webhook() {
 		}
 		return entries[0]
 	}
+
 	post := s.write("hello", nil)
 	for _, item := range []*doubles.Item{post, s.write("reply", post)} {
 		got, want := notify(item), s.entry(item.URL)
@@ -135,15 +171,20 @@ func (s staged) webhook() {
 			s.Errorf("told of %+v, but the API has %+v", got, want)
 		}
 	}
+
 	e := notify(s.addAccount(doubles.Account{Name: "fresh", Email: "fresh@mail.test"}))
 	if e.Kind != inspect.KindSignup || e.Author.Email != "fresh@mail.test" || e.Author.URL != s.person("fresh").URL {
 		s.Errorf("a sign-up: %+v", e)
 	}
+
 	var report *doubles.Report
 	s.change(func(w *doubles.World) {
 		report = w.AddReport(doubles.Report{By: s.user, About: s.Account, Item: s.PostItem, Text: "spam"})
 	})
-	if e := notify(report); e.Kind != inspect.KindReport || e.Author.URL != s.user.URL || e.Reported.Item.URL != s.PostItem.URL {
+
+	e = notify(report)
+	if e.Kind != inspect.KindReport || e.Author.URL != s.user.URL ||
+		e.Reported.Item.URL != s.PostItem.URL {
 		s.Errorf("a report: %+v", e)
 	}
 }

@@ -21,9 +21,9 @@ type Spec struct {
 	Prefix string
 }
 
-// Check returns what is wrong with r, and leaves its body to be read again. Beyond
-// OpenAPI's rules, a parameter or member that the document does not name is wrong:
-// servers ignore those, so a misspelt one would do nothing.
+// Check returns what is wrong with r, and leaves its body to be read again. It is stricter than
+// OpenAPI: a parameter or member that the document does not name is an error, because servers ignore
+// those, and a misspelled one would silently do nothing.
 func (s Spec) Check(r *http.Request) error {
 	body, err := io.ReadAll(r.Body)
 	if err != nil {
@@ -35,12 +35,16 @@ func (s Spec) Check(r *http.Request) error {
 	if route == nil {
 		return fmt.Errorf("%s %s is not in the contract", r.Method, r.URL.Path)
 	}
+
 	err = openapi3filter.ValidateRequest(context.Background(), &openapi3filter.RequestValidationInput{
 		Request: r, PathParams: params, Route: route,
-		Options: &openapi3filter.Options{AuthenticationFunc: openapi3filter.NoopAuthenticationFunc, SkipSettingDefaults: true},
+		Options: &openapi3filter.Options{
+			AuthenticationFunc:  openapi3filter.NoopAuthenticationFunc,
+			SkipSettingDefaults: true,
+		},
 	})
 	if err == nil {
-		err = unnamed(route.Operation, r, body)
+		err = checkUnknownNames(route.Operation, r, body)
 	}
 	if err != nil {
 		return fmt.Errorf("%s %s: %w", r.Method, r.URL.Path, err)
@@ -75,7 +79,8 @@ func matchPath(pattern, segments []string) (map[string]string, bool) {
 	return params, true
 }
 
-func unnamed(op *openapi3.Operation, r *http.Request, body []byte) error {
+// checkUnknownNames returns an error for a parameter or member that the operation does not name.
+func checkUnknownNames(op *openapi3.Operation, r *http.Request, body []byte) error {
 	inQuery := map[string]bool{}
 	for _, p := range op.Parameters {
 		inQuery[p.Value.Name] = true
@@ -85,18 +90,22 @@ func unnamed(op *openapi3.Operation, r *http.Request, body []byte) error {
 			}
 		}
 	}
+
 	for name := range r.URL.Query() {
 		if !inQuery[name] {
 			return fmt.Errorf("the contract has no parameter %q", name)
 		}
 	}
+
 	var members map[string]json.RawMessage
-	if _ = json.Unmarshal(body, &members); len(members) == 0 { // no body, or no object
+	_ = json.Unmarshal(body, &members) // there may be no body, or no object
+	if len(members) == 0 {
 		return nil
 	}
 	if op.RequestBody == nil || op.RequestBody.Value.GetMediaType("application/json") == nil {
 		return fmt.Errorf("the contract has no JSON body, but got %d members", len(members))
 	}
+
 	named := op.RequestBody.Value.GetMediaType("application/json").Schema.Value.Properties
 	for name := range members {
 		if named[name] == nil {

@@ -1,5 +1,5 @@
-// Package doubles holds the state behind the test doubles of admin APIs. Each
-// subpackage serves a World in one server's dialect, with that server's traps.
+// Package doubles holds the state behind the test doubles of admin APIs: see World. Each subpackage
+// serves a World in one server's dialect, including that server's quirks.
 package doubles
 
 import (
@@ -27,7 +27,7 @@ const (
 type Account struct {
 	ID              int
 	URL, Name, Host string
-	// Stored is unset for an actor that the server has not met, but could fetch.
+	// Stored is false for an actor that the server does not have, but could fetch.
 	Stored bool
 
 	Admin, Followed          bool
@@ -41,8 +41,8 @@ type Account struct {
 
 	DisplayName, Bio string
 	Created          time.Time
-	// Email and Answer are a local account's. One that Applied waits for approval while
-	// it is Pending.
+	// Email and Answer belong to a local account. Applied is set if it has an application, and Pending
+	// while that waits for approval.
 	Email, Answer            string
 	Applied, Pending, Denied bool
 }
@@ -56,7 +56,7 @@ type Community struct {
 	Removed, Purged               bool
 }
 
-// Restoration is a moderator's putting back of an Item or a Community.
+// Restoration records that a moderator restored an Item or a Community.
 type Restoration struct {
 	ID        int
 	By        *Account
@@ -78,7 +78,7 @@ type Item struct {
 	// Stored is unset for an item that the server does not have, but could fetch.
 	Stored bool
 
-	// Deleted is the author's doing, or a deletion for good; Removed can be restored.
+	// Deleted means deleted by the author, or forever. Removed can be restored.
 	Deleted, Removed, Purged      bool
 	Locked, Pinned, Distinguished bool
 	PinnedOnSite                  bool
@@ -92,7 +92,7 @@ type Item struct {
 	Posted Posted
 }
 
-// Posted is what a server keeps of how an item was posted through its API.
+// Posted holds the options with which an item was posted through the API.
 type Posted struct {
 	Title, Warning string
 	// Visibility is in the server's own words.
@@ -127,8 +127,8 @@ type Block struct {
 type World struct {
 	sync.Mutex
 	Now func() time.Time
-	// DefaultLimits turns on the rate limits of a new install. Without it the server is
-	// one whose admin has lifted them, so that tests on the real clock stay quick.
+	// DefaultLimits turns on the rate limits of a new install. Without it the limits are disabled, so
+	// that tests on the real clock stay quick.
 	DefaultLimits bool
 
 	Bot, Human *Account
@@ -143,7 +143,7 @@ type World struct {
 
 	// Fetched lists the URLs that API calls made the server download.
 	Fetched []string
-	// Writes lists "METHOD path" for each request that changed something, logins apart.
+	// Writes lists "METHOD path" for each request that changed something, except logins.
 	Writes []string
 	// Faults lists the requests that broke the API's published contract.
 	Faults []string
@@ -156,8 +156,22 @@ type World struct {
 // NewWorld returns a server with its two admins.
 func NewWorld(now func() time.Time) *World {
 	w := &World{Now: now}
-	w.Bot = w.AddAccount(Account{URL: "https://" + Domain + "/u/" + BotName, Name: BotName, Host: Domain, Stored: true, Admin: true})
-	w.Human = w.AddAccount(Account{URL: "https://" + Domain + "/u/" + HumanName, Name: HumanName, Host: Domain, Stored: true, Admin: true})
+	w.Bot = w.AddAccount(Account{
+		URL:    "https://" + Domain + "/u/" + BotName,
+		Name:   BotName,
+		Host:   Domain,
+		Stored: true,
+		Admin:  true,
+	})
+
+	w.Human = w.AddAccount(Account{
+		URL:    "https://" + Domain + "/u/" + HumanName,
+		Name:   HumanName,
+		Host:   Domain,
+		Stored: true,
+		Admin:  true,
+	})
+
 	w.AddCommunity(Community{URL: CommunityURL, Name: "news", Title: "News", Moderators: []*Account{w.Human}})
 	return w
 }
@@ -225,7 +239,7 @@ func (*Item) record()    {}
 func (*Account) record() {}
 func (*Report) record()  {}
 
-// Double is one dialect.
+// Double is the stand-in for one server software.
 type Double struct {
 	// Driver is the Name of the backend.Driver that must serve it.
 	Driver string

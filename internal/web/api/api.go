@@ -1,6 +1,8 @@
-// Package api calls the JSON APIs of services that the admin has configured: the
-// server's own, and Fediseer. It bounds each call, keeps to the server's rate limits,
-// and sorts failures by whether they are worth repeating.
+// Package api calls the JSON APIs of services that the admin has configured: the backend, and
+// Fediseer. It limits the time and size of each call, keeps to the server's rate limits, and
+// classifies failures by whether another try can help.
+//
+// Start with Client.Do and Failure. The rate limits are declared in limit.go and enforced in pacer.go.
 package api
 
 import (
@@ -23,11 +25,11 @@ import (
 )
 
 const (
-	// maxAnswer leaves room for Lemmy's list of every server that it knows.
-	maxAnswer = 32 << 20
+	// maxAnswerBytes leaves room for Lemmy's list of every server that it knows.
+	maxAnswerBytes = 32 << 20
 	// timeout leaves room for a server that has to fetch an actor.
-	timeout      = time.Minute
-	longestPause = 24 * time.Hour
+	timeout  = time.Minute
+	maxPause = 24 * time.Hour
 )
 
 // Client calls one service. It is safe for concurrent use.
@@ -54,16 +56,16 @@ type Request struct {
 	Body any
 	// Into, if not nil, receives the JSON of a successful answer that has a body.
 	Into any
-	// Secrets are struck from the service's error messages, as are header values.
+	// Secrets are removed from the service's error messages, and so are the values of Header.
 	Secrets []string
 }
 
 // Bearer returns the header that presents a token.
 func Bearer(token string) http.Header { return http.Header{"Authorization": {"Bearer " + token}} }
 
-// Do sends r, and returns the answer's header. Any error is a *Failure, sorted by
-// HTTP's conventions; a driver mends its Trouble where its service differs.
-// Redirects are not followed, lest a token go elsewhere.
+// Do sends r, and returns the answer's header. Any error is a *Failure, classified by HTTP's
+// conventions. A driver corrects the Kind where its service differs. Redirects are not followed, so
+// that a token cannot be sent to another host.
 func (c *Client) Do(ctx context.Context, r Request) (http.Header, error) {
 	if c.pacer == nil {
 		return c.send(ctx, r)
@@ -74,7 +76,7 @@ func (c *Client) Do(ctx context.Context, r Request) (http.Header, error) {
 	}
 	header, err := c.send(ctx, r)
 	if header != nil {
-		c.pacer.learn(r, header, AsFailure(err))
+		c.pacer.recordAnswer(r, header, AsFailure(err))
 	}
 	return header, err
 }
@@ -87,34 +89,37 @@ func (c *Client) send(ctx context.Context, r Request) (http.Header, error) {
 	failure := &Failure{Request: r.name()}
 	req, err := c.request(ctx, r)
 	if err != nil {
-		return nil, failure.of(Refused, err)
+		return nil, failure.withCause(Refused, err)
 	}
+
 	resp, err := c.Transport.RoundTrip(req)
 	if err != nil {
-		return nil, failure.of(Down, err)
+		return nil, failure.withCause(Down, err)
 	}
 	defer resp.Body.Close()
-	body, err := io.ReadAll(io.LimitReader(resp.Body, maxAnswer+1))
+	body, err := io.ReadAll(io.LimitReader(resp.Body, maxAnswerBytes+1))
 	failure.Status = resp.StatusCode
 	switch {
 	case err != nil:
-		return nil, failure.of(Down, err)
-	case len(body) > maxAnswer:
-		return nil, failure.of(Refused, fmt.Errorf("the answer is larger than %d bytes", maxAnswer))
+		return nil, failure.withCause(Down, err)
+	case len(body) > maxAnswerBytes:
+		return nil, failure.withCause(Refused, fmt.Errorf("the answer is larger than %d bytes", maxAnswerBytes))
 	case resp.StatusCode/100 != 2:
-		failure.Trouble, failure.RetryAfter = troubleOf(resp.StatusCode), c.retryAfter(resp)
-		failure.Code, failure.Detail = readError(body, secrets(r))
+		failure.Trouble, failure.RetryAfter = kindOfStatus(resp.StatusCode), c.retryAfter(resp)
+		failure.Code, failure.Detail = readError(body, secretsOf(r))
 		return resp.Header, failure
 	case r.Into != nil && len(body) > 0:
 		if err := json.Unmarshal(body, r.Into); err != nil {
-			return resp.Header, failure.of(Flaky, fmt.Errorf("the answer is not the JSON expected: %w", err))
+			return resp.Header, failure.withCause(Flaky, fmt.Errorf("the answer is not the JSON expected: %w", err))
 		}
 	}
 	return resp.Header, nil
 }
 
-func (f *Failure) of(t Trouble, err error) *Failure {
-	if withURL, ok := errors.AsType[*url.Error](err); ok { // Lemmy 0.18 has its token in the query
+// withCause completes f with its kind and the text of err.
+func (f *Failure) withCause(t Trouble, err error) *Failure {
+	// Drop the URL from the error, because Lemmy 0.18 has its token in the query.
+	if withURL, ok := errors.AsType[*url.Error](err); ok {
 		err = withURL.Err
 	}
 	if op, ok := errors.AsType[*net.OpError](err); ok {
@@ -133,15 +138,18 @@ func (c *Client) request(ctx context.Context, r Request) (*http.Request, error) 
 		}
 		body = bytes.NewReader(raw)
 	}
+
 	req, err := http.NewRequestWithContext(ctx, r.Method, c.Base+r.Path, body)
 	if err != nil {
 		return nil, err
 	}
+
 	req.URL.RawQuery = r.Query.Encode()
 	req.Header.Set("Accept", "application/json")
 	if body != nil {
 		req.Header.Set("Content-Type", "application/json")
 	}
+
 	maps.Copy(req.Header, c.Header)
 	maps.Copy(req.Header, r.Header)
 	if c.Host != "" {
@@ -150,7 +158,8 @@ func (c *Client) request(ctx context.Context, r Request) (*http.Request, error) 
 	return req, nil
 }
 
-func troubleOf(status int) Trouble {
+// kindOfStatus classifies an HTTP status that is not a success.
+func kindOfStatus(status int) Trouble {
 	switch {
 	case status == http.StatusUnauthorized:
 		return Unauthorized
@@ -180,9 +189,12 @@ func readWait(value string, now time.Time) (wait time.Duration, ok bool) {
 	if err != nil {
 		until, err = time.Parse(time.RFC3339, value)
 	}
+
+	// A number below 1e9 is too small to be a current Unix time, so it is a count of seconds.
 	seconds, numErr := strconv.ParseFloat(value, 64)
 	if numErr == nil && seconds >= 0 && seconds < 1e10 {
-		until, err = time.UnixMilli(int64(seconds*1000)), nil
+		err = nil
+		until = time.UnixMilli(int64(seconds * 1000))
 		if seconds < 1e9 {
 			until = now.Add(time.Duration(seconds * float64(time.Second)))
 		}
@@ -190,10 +202,11 @@ func readWait(value string, now time.Time) (wait time.Duration, ok bool) {
 	if err != nil {
 		return 0, false
 	}
-	return min(max(until.Sub(now), 0), longestPause), true
+	return min(max(until.Sub(now), 0), maxPause), true
 }
 
-func secrets(r Request) []string {
+// secretsOf lists the texts that must not appear in an error about r.
+func secretsOf(r Request) []string {
 	all := append([]string{}, r.Secrets...)
 	for _, values := range r.Header {
 		for _, v := range values {
@@ -209,6 +222,7 @@ func readError(body []byte, secrets []string) (code, detail string) {
 		Error   json.RawMessage
 		Message string
 	}
+
 	var nested struct{ Code, Message string }
 	err := json.Unmarshal(body, &answer)
 	_, wrongType := errors.AsType[*json.UnmarshalTypeError](err)
@@ -221,7 +235,8 @@ func readError(body []byte, secrets []string) (code, detail string) {
 		_ = json.Unmarshal(answer.Error, &code) // it may be absent
 		detail = answer.Message
 	}
-	const leastSecret = 4 // a header's value may be as plain as "1"
-	secrets = slices.DeleteFunc(secrets, func(s string) bool { return len(s) < leastSecret })
+
+	const minSecretLength = 4 // a header's value may be as ordinary as "1"
+	secrets = slices.DeleteFunc(secrets, func(s string) bool { return len(s) < minSecretLength })
 	return Redact(code, secrets...), Redact(detail, secrets...)
 }

@@ -10,7 +10,7 @@ import (
 	"fedigate/internal/base/clip"
 )
 
-// Trouble says what a failure means for trying again.
+// FailureKind says what a failure means for trying again.
 type Trouble uint8
 
 const (
@@ -22,7 +22,7 @@ const (
 	Down
 	// Throttled means that the service asks every request to wait.
 	Throttled
-	// Rationed means that requests of this kind have to wait, and others may go on.
+	// RouteThrottled means that requests of this kind have to wait, and others may go on.
 	Rationed
 	// Unauthorized means that the credentials do not work.
 	Unauthorized
@@ -35,20 +35,20 @@ type Failure struct {
 	Request string
 	// Status is 0 if there was no answer.
 	Status int
-	// Code is the service's own word for the error, if it has one.
+	// Code is the service's own code for the error, if it has one.
 	Code string
 	// Detail is the service's message, cut short, or the cause of having no answer.
 	Detail string
 	// RetryAfter is the pause that the service asked for, or 0.
 	RetryAfter time.Duration
-	// Limit is the Name of the rate limit that is in the way, if it is a known one.
+	// Limit is the Name of the rate limit that stopped the request, if that is known.
 	Limit string
 
 	// unsent is set when no connection could be made.
 	unsent bool
 }
 
-// MayHaveWorked reports whether the service may have done what was asked all the same.
+// MayHaveWorked reports whether the service may have carried out the request despite the failure.
 func (f *Failure) MayHaveWorked() bool {
 	if f.Status == 0 {
 		return f.Trouble == Down && !f.unsent
@@ -70,7 +70,7 @@ func (f *Failure) Error() string {
 	return text
 }
 
-// Redact makes a service's own words fit for a Failure: one short line, without secrets.
+// Redact prepares a service's message for a Failure: one short line, without secrets.
 func Redact(text string, secrets ...string) string {
 	for _, secret := range secrets {
 		if secret != "" {

@@ -14,22 +14,23 @@ type Limits struct {
 	Defaults []Limit
 	// RefusalCode is the error code of a server that refuses with another status than 429.
 	RefusalCode string
-	// Read, if set, asks the server what its admin has set. It returns the quotas by
-	// their limits' names. It is called only once a limit gets in the way.
+	// Read, if set, asks the server which limits its admin has set. It returns the quotas by the names
+	// of their limits. It is called only when a limit would delay a request.
 	Read func(context.Context) (map[string]Quota, error)
 }
 
 // Limit is one rate limit. Without Routes and Params it is the general one, which
 // counts every request.
 type Limit struct {
-	// Name says what it counts, such as "new comments". Alerts show it.
+	// Name says what the limit counts, such as "new comments". Alerts show it.
 	Name string
 	Quota
-	// Routes lists what it counts, as "METHOD /path". A final "*" stands for any rest.
+	// Routes lists the requests that count, as "METHOD /path". A final "*" matches any rest of the
+	// path.
 	Routes []string
 	// Params makes it count the requests that have one of these query parameters.
 	Params []string
-	// InHeaders is set if the server reports it in X-RateLimit headers while it is on.
+	// InHeaders is set if the server reports this limit in X-RateLimit headers whenever it is enabled.
 	InHeaders bool
 }
 
@@ -40,13 +41,17 @@ type Quota struct {
 	Per, Gap time.Duration
 }
 
-func (l *Limit) general() bool { return l.Routes == nil && l.Params == nil }
+func (l *Limit) isGeneral() bool { return l.Routes == nil && l.Params == nil }
 
+// counts reports whether r counts against the limit.
 func (l *Limit) counts(r Request) bool {
+	if l.isGeneral() || slices.ContainsFunc(l.Params, r.Query.Has) {
+		return true
+	}
 	route := r.Method + " " + r.Path
-	return l.general() || slices.ContainsFunc(l.Params, r.Query.Has) || slices.ContainsFunc(l.Routes, func(pattern string) bool {
-		prefix, open := strings.CutSuffix(pattern, "*")
-		return route == pattern || open && strings.HasPrefix(route, prefix)
+	return slices.ContainsFunc(l.Routes, func(pattern string) bool {
+		prefix, hasWildcard := strings.CutSuffix(pattern, "*")
+		return route == pattern || hasWildcard && strings.HasPrefix(route, prefix)
 	})
 }
 

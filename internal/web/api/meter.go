@@ -13,14 +13,15 @@ type meter struct {
 	Limit
 	// sent holds the requests of the last period, oldest first.
 	sent []time.Time
-	// left is what the server last said remains until reset, less what was sent since.
-	// While it holds it replaces sent, as it also covers other users of the limit.
+	// left is how many requests the server last said remain until reset, minus those sent since. Until
+	// reset it is used instead of sent, because it also covers other users of the limit.
 	left  int
 	reset time.Time
-	// off is set while the server omits the headers that it would send for this limit.
-	// A server that has ever refused is not believed: a proxy may strip the headers.
+	// off is set while the server omits the headers for this limit, which means that it is disabled.
+	// That is not trusted if the server has ever refused a request, because a proxy may strip the
+	// headers.
 	off, everRefused bool
-	// Nothing is sent before resume, and only what is Urgent before resumeAll.
+	// Nothing is sent before resume. Only Urgent requests are sent before resumeAll.
 	resume, resumeAll time.Time
 	// backoff grows with each refusal in a row.
 	backoff time.Duration
@@ -43,12 +44,14 @@ func (m *meter) setQuota(q Quota) {
 		return
 	}
 	m.Quota, m.spread = q, nil
-	if q.Max > 0 { // a half and a sixth make the two thirds that leave the reserve alone
+	// Background requests get half of the rate and a burst of a sixth. Together that is two thirds, so
+	// the last third stays reserved for Urgent requests.
+	if q.Max > 0 {
 		m.spread = rate.NewLimiter(rate.Limit(float64(q.Max)/2/q.Per.Seconds()), max(q.Max/6, 1))
 	}
 }
 
-// window is a little longer than the period, as the server counts a request after we do.
+// window is a little longer than the period, because the server counts a request later than we do.
 func (m *meter) window() time.Duration { return m.Per + m.Per/100 }
 
 // wait returns how long it is until there is room for n requests.
@@ -60,16 +63,25 @@ func (m *meter) wait(now time.Time, p Priority, n int) time.Duration {
 	if m.off || m.Max == 0 {
 		return wait
 	}
+
 	m.expire(now)
 	if now.Before(m.reset) {
+		// The server has said how many requests are left.
 		if m.left-n < reserve {
 			wait = max(wait, m.reset.Sub(now))
 		}
-	} else if over := min(len(m.sent)+n+reserve-m.Max, len(m.sent)); over > 0 {
-		wait = max(wait, m.sent[over-1].Add(m.window()).Sub(now))
+	} else {
+		// Wait until enough of our own requests have left the window.
+		excess := min(len(m.sent)+n+reserve-m.Max, len(m.sent))
+		if excess > 0 {
+			wait = max(wait, m.sent[excess-1].Add(m.window()).Sub(now))
+		}
 	}
-	if lack := float64(n) - m.spread.TokensAt(now); p == Background && lack > 0 {
-		wait = max(wait, time.Duration(lack/float64(m.spread.Limit())*float64(time.Second))+time.Millisecond)
+
+	missingTokens := float64(n) - m.spread.TokensAt(now)
+	if p == Background && missingTokens > 0 {
+		seconds := missingTokens / float64(m.spread.Limit())
+		wait = max(wait, time.Duration(seconds*float64(time.Second))+time.Millisecond)
 	}
 	return wait
 }
@@ -111,28 +123,32 @@ func (m *meter) pause(now time.Time, d time.Duration) {
 // resetMargin covers a reset time that the server has rounded down, as GoToSocial does.
 const resetMargin = time.Second
 
-// follow takes the server's word for the state of the limit.
-func (m *meter) follow(now time.Time, r report) {
+// applyHeaders replaces our own count with the state that the server reports.
+func (m *meter) applyHeaders(now time.Time, r limitHeaders) {
 	m.off = false
 	m.setQuota(Quota{Max: r.limit, Per: m.Per, Gap: m.Gap})
 	if r.reset <= 0 { // the server's clock is behind ours
 		return
 	}
 	reset := now.Add(min(r.reset, m.Per) + resetMargin)
-	if now.Before(m.reset.Add(-2*resetMargin)) && reset.Sub(m.reset).Abs() <= resetMargin {
+	samePeriod := now.Before(m.reset.Add(-2*resetMargin)) && reset.Sub(m.reset).Abs() <= resetMargin
+	if samePeriod {
 		r.remaining = min(r.remaining, m.left) // answers arrive out of order
 	}
 	m.left, m.reset = r.remaining, reset
 }
 
-// refused makes requests wait as the server asked, or else for longer each time.
-func (m *meter) refused(now time.Time, asked time.Duration) time.Duration {
+// recordRefusal pauses requests for as long as the server asked. If it named no time, the pause
+// doubles with each refusal in a row. It returns the pause.
+func (m *meter) recordRefusal(now time.Time, asked time.Duration) time.Duration {
 	m.off, m.everRefused = false, true
 	if asked > 0 {
 		m.pause(now, min(asked, max(m.window(), time.Minute)))
 		return asked
 	}
-	m.backoff = max(min(max(2*m.backoff, m.Per/time.Duration(max(m.Max, 1))), m.Per), time.Second)
+	perRequest := m.Per / time.Duration(max(m.Max, 1))
+	m.backoff = max(2*m.backoff, perRequest)
+	m.backoff = max(min(m.backoff, m.Per), time.Second)
 	m.pause(now, m.backoff)
 	m.resumeAll = now.Add(m.Per / 3) // the time in which the reserve fills again
 	return m.backoff

@@ -18,9 +18,9 @@ func New(base string, transport http.RoundTripper, now func() time.Time) *Client
 	}
 }
 
-// OwnServer returns a Client for the fediverse server at a URL or at "unix:/path".
-// Behind the front proxy it says what that would: Mastodon refuses another Host,
-// and redirects what did not come by https.
+// OwnServer returns a Client for the fediverse server at a URL or at "unix:/path". Over plain HTTP it
+// sends the headers that the front proxy would send, because Mastodon refuses any other Host, and
+// redirects requests that did not come by https.
 func OwnServer(address, domain string, transport http.RoundTripper, now func() time.Time) *Client {
 	if path, ok := strings.CutPrefix(address, "unix:"); ok {
 		address, transport = "http://localhost", &http.Transport{

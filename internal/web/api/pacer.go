@@ -14,9 +14,9 @@ import (
 const (
 	// rereadAfter is how soon a change of the server's limits is noticed.
 	rereadAfter = 10 * time.Minute
-	// answerTime is what has to be left of a context after a wait.
+	// answerTime is how much of a context's time must be left after a wait, for the request itself.
 	answerTime = 2 * time.Second
-	// readTimeout bounds Limits.Read, and readRetry follows one that failed.
+	// readTimeout limits a call of Limits.Read. readRetry is the pause after one that failed.
 	readTimeout, readRetry = 10 * time.Second, time.Minute
 )
 
@@ -34,8 +34,8 @@ type pacer struct {
 // readingKey marks the context of Limits.Read, whose requests never wait.
 type readingKey struct{}
 
-// Paced returns a copy of c that keeps to a server's rate limits. A request waits for
-// its turn if that comes soon. Otherwise it is not sent, and fails as Throttled or Rationed.
+// Paced returns a copy of c that keeps to a server's rate limits. A request waits for its turn if that
+// comes soon. Otherwise it is not sent, and fails as Throttled or RouteThrottled.
 func (c *Client) Paced(limits Limits) *Client {
 	paced := *c
 	paced.pacer = &pacer{limits: limits, now: c.Now}
@@ -74,10 +74,10 @@ func (p *pacer) tightest(r Request, priority Priority) (tightest *meter, longest
 	return tightest, longest
 }
 
-// patience is how long a request waits for a limit before it fails. A step often takes
-// several requests, so failing early wastes those before. But waiting for a narrow limit
-// holds up the caller's other work, which that limit does not count.
-func patience(priority Priority, general bool) time.Duration {
+// maxWait is how long a request waits for a limit before it fails. A step often takes several
+// requests, so failing early wastes the earlier ones. But waiting for a narrow limit delays the
+// caller's other work, which that limit does not count.
+func maxWait(priority Priority, general bool) time.Duration {
 	switch {
 	case general && priority == Background:
 		return math.MaxInt64
@@ -101,7 +101,9 @@ func (p *pacer) admit(ctx context.Context, r Request) *Failure {
 		}
 		waited += wait
 		deadline, bounded := ctx.Deadline()
-		if waited > patience(PriorityOf(ctx), general) || bounded && time.Until(deadline) < wait+answerTime {
+		tooLong := waited > maxWait(PriorityOf(ctx), general)
+		pastDeadline := bounded && time.Until(deadline) < wait+answerTime
+		if tooLong || pastDeadline {
 			return failure
 		}
 		select {
@@ -127,41 +129,48 @@ func (p *pacer) take(ctx context.Context, r Request) (wait time.Duration, genera
 		}
 		return 0, false, nil
 	}
+
 	// A step that is tried again needs room for all of its requests.
 	after := wait
 	if m.Gap == 0 {
 		after = m.wait(now, priority, 1+min(m.Max/20, 5))
 	}
+
 	failure = &Failure{RetryAfter: after, unsent: true}
-	failure.Detail = "not sent, as the server's rate limit for " + m.Name + " leaves no room for " + span.Format(after.Truncate(time.Second)+time.Second)
-	m.blame(failure)
-	return wait, m.general(), failure
+	failure.Detail = "not sent, as the server's rate limit for " + m.Name + " leaves no room for " +
+		span.Format(after.Truncate(time.Second)+time.Second)
+	m.markAsCause(failure)
+	return wait, m.isGeneral(), failure
 }
 
-func (m *meter) blame(f *Failure) {
+// markAsCause records in f that this limit stopped the request.
+func (m *meter) markAsCause(f *Failure) {
 	f.Trouble, f.Limit = Rationed, m.Name
-	if m.general() {
+	if m.isGeneral() {
 		f.Trouble = Throttled
 	}
 }
 
-// reread asks the server for its limits, unless that was done lately. It reports whether it did.
+// reread asks the server for its limits, unless that was done recently. It reports whether it asked.
 func (p *pacer) reread(ctx context.Context) bool {
 	p.mu.Lock()
 	due := p.limits.Read != nil && ctx.Err() == nil && !p.now().Before(p.nextRead)
 	if due {
 		p.nextRead = p.now().Add(readRetry)
 	}
+
 	p.mu.Unlock()
 	if !due {
 		return false
 	}
+
 	ctx, cancel := context.WithTimeout(context.WithValue(ctx, readingKey{}, true), readTimeout)
 	defer cancel()
 	quotas, err := p.limits.Read(ctx)
 	if err != nil { // the limits stay as they were
 		return true
 	}
+
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.nextRead = p.now().Add(rereadAfter)
@@ -178,30 +187,31 @@ func (p *pacer) reread(ctx context.Context) bool {
 	return true
 }
 
-// report is what the X-RateLimit headers say.
-type report struct {
+// limitHeaders is what the X-RateLimit headers say.
+type limitHeaders struct {
 	limit, remaining int
 	reset            time.Duration
 }
 
-func readReport(h http.Header, now time.Time) (r report, ok bool) {
+func readLimitHeaders(h http.Header, now time.Time) (r limitHeaders, ok bool) {
 	limit, limitErr := strconv.ParseInt(h.Get("X-RateLimit-Limit"), 10, 32)
 	remaining, remainingErr := strconv.ParseInt(h.Get("X-RateLimit-Remaining"), 10, 32)
 	if limitErr != nil || remainingErr != nil || limit <= 0 {
 		return r, false
 	}
 	reset, _ := readWait(h.Get("X-RateLimit-Reset"), now)
-	return report{int(limit), int(min(max(remaining, 0), limit)), reset}, true
+	return limitHeaders{limit: int(limit), remaining: int(min(max(remaining, 0), limit)), reset: reset}, true
 }
 
-// learn reads an answer, whose failure is nil if it succeeded. A server does not say
-// which limit it reports or enforces, so that is taken to be the narrowest. If it was
-// the general one, the next request of another kind finds out.
-func (p *pacer) learn(r Request, h http.Header, failure *Failure) {
+// recordAnswer updates the meters from an answer. failure is nil if the request succeeded.
+//
+// A server does not say which limit it reports or enforces, so the narrowest is assumed. If it was
+// really the general limit, the next request of another kind finds that out.
+func (p *pacer) recordAnswer(r Request, h http.Header, failure *Failure) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	now := p.now()
-	said, reported := readReport(h, now)
+	said, reported := readLimitHeaders(h, now)
 	var narrowest, described *meter
 	for _, m := range p.meters {
 		if !m.counts(r) {
@@ -223,15 +233,22 @@ func (p *pacer) learn(r Request, h http.Header, failure *Failure) {
 			m.setQuota(Quota{Max: said.limit, Per: m.Per})
 		}
 	}
+
 	if reported && described != nil {
-		described.follow(now, said)
+		described.applyHeaders(now, said)
 	}
-	if failure == nil || failure.Trouble != Throttled && (failure.Code == "" || failure.Code != p.limits.RefusalCode) {
+	if failure == nil {
 		return
 	}
+
+	hasRefusalCode := failure.Code != "" && failure.Code == p.limits.RefusalCode
+	if failure.Trouble != Throttled && !hasRefusalCode {
+		return
+	}
+
 	failure.Trouble = Throttled
 	if narrowest != nil {
-		failure.RetryAfter = narrowest.refused(now, failure.RetryAfter)
-		narrowest.blame(failure)
+		failure.RetryAfter = narrowest.recordRefusal(now, failure.RetryAfter)
+		narrowest.markAsCause(failure)
 	}
 }

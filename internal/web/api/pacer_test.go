@@ -10,16 +10,16 @@ import (
 	"time"
 )
 
-// answerer is a server without a network.
-type answerer func(http.ResponseWriter, *http.Request)
+// fakeServer is a server without a network.
+type fakeServer func(http.ResponseWriter, *http.Request)
 
-func (a answerer) RoundTrip(r *http.Request) (*http.Response, error) {
+func (a fakeServer) RoundTrip(r *http.Request) (*http.Response, error) {
 	w := httptest.NewRecorder()
 	a(w, r)
 	return w.Result(), nil
 }
 
-func pacedBy(limits Limits, answer answerer) *Client {
+func pacedBy(limits Limits, answer fakeServer) *Client {
 	return New("http://server.test", answer, time.Now).Paced(limits)
 }
 
@@ -32,8 +32,8 @@ func get(ctx context.Context, c *Client, p Priority, path string) *Failure {
 	return AsFailure(err)
 }
 
-// passes counts the requests that pass before one fails, up to 1000.
-func passes(ctx context.Context, c *Client, p Priority) (n int) {
+// countAllowed counts the requests that pass before one fails, up to 1000.
+func countAllowed(ctx context.Context, c *Client, p Priority) (n int) {
 	for n < 1000 && get(ctx, c, p, "/x") == nil {
 		n++
 	}
@@ -42,7 +42,7 @@ func passes(ctx context.Context, c *Client, p Priority) (n int) {
 
 func TestAThirdIsKeptForWhatIsUrgent(t *testing.T) {
 	// counting reports a limit of which others have used some.
-	counting := func(limit, left int) answerer {
+	counting := func(limit, left int) fakeServer {
 		return func(w http.ResponseWriter, _ *http.Request) {
 			left--
 			w.Header().Set("X-RateLimit-Limit", fmt.Sprint(limit))
@@ -57,7 +57,7 @@ func TestAThirdIsKeptForWhatIsUrgent(t *testing.T) {
 	}
 	for name, tt := range map[string]struct {
 		limits         Limits
-		answer         answerer
+		answer         fakeServer
 		normal, urgent int
 	}{
 		"the defaults":                {thirtyAnHour(false), silent, 20, 10},
@@ -69,7 +69,7 @@ func TestAThirdIsKeptForWhatIsUrgent(t *testing.T) {
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			c := pacedBy(tt.limits, tt.answer)
-			normal, urgent := passes(t.Context(), c, Normal), passes(t.Context(), c, Urgent)
+			normal, urgent := countAllowed(t.Context(), c, Normal), countAllowed(t.Context(), c, Urgent)
 			if normal != tt.normal || urgent != tt.urgent {
 				t.Errorf("%s: %d normal and then %d urgent requests passed", name, normal, urgent)
 			}
@@ -82,7 +82,7 @@ func TestBackgroundRequestsAreSpreadOut(t *testing.T) {
 		c := pacedBy(thirtyAnHour(false), func(http.ResponseWriter, *http.Request) {})
 		ctx, cancel := context.WithTimeout(t.Context(), 2*time.Hour+time.Minute)
 		defer cancel()
-		if n := passes(ctx, c, Background); n != 5+30 || ctx.Err() != nil {
+		if n := countAllowed(ctx, c, Background); n != 5+30 || ctx.Err() != nil {
 			t.Errorf("%d passed, and the context ended with %v", n, ctx.Err())
 		}
 	})
@@ -92,7 +92,11 @@ func TestARefusalHoldsUpOnlyItsOwnKindAndForLongerEachTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		limits := thirtyAnHour(false)
 		limits.RefusalCode = "slow_down"
-		limits.Defaults = append(limits.Defaults, Limit{Name: "replies", Quota: Quota{Max: 6, Per: time.Minute}, Routes: []string{"GET /reply/*"}})
+		limits.Defaults = append(limits.Defaults, Limit{
+			Name:   "replies",
+			Quota:  Quota{Max: 6, Per: time.Minute},
+			Routes: []string{"GET /reply/*"},
+		})
 		refused := 0
 		c := pacedBy(limits, func(w http.ResponseWriter, r *http.Request) {
 			if r.URL.Path != "/x" {
@@ -123,7 +127,8 @@ func FuzzRateLimitHeaders(f *testing.F) {
 	f.Fuzz(func(t *testing.T, limit, remaining, reset string) {
 		now := time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)
 		p := New("", nil, func() time.Time { return now }).Paced(thirtyAnHour(true)).pacer
-		p.learn(Request{}, http.Header{"X-Ratelimit-Limit": {limit}, "X-Ratelimit-Remaining": {remaining}, "X-Ratelimit-Reset": {reset}}, nil)
+		p.recordAnswer(Request{},
+			http.Header{"X-Ratelimit-Limit": {limit}, "X-Ratelimit-Remaining": {remaining}, "X-Ratelimit-Reset": {reset}}, nil)
 		if _, wait := p.tightest(Request{}, Background); wait < 0 || wait > time.Hour+resetMargin {
 			t.Errorf("the headers cause a wait of %v", wait)
 		}

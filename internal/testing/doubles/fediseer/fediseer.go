@@ -1,4 +1,4 @@
-// Package fediseer is a stateful double of Fediseer 0.25.1, with its traps.
+// Package fediseer is a stateful double of Fediseer 0.25.1, including its quirks. Start with New.
 package fediseer
 
 import (
@@ -59,16 +59,26 @@ func New(now func() time.Time) *Double {
 		now: now, mux: http.NewServeMux(), known: map[string]bool{}, private: map[string]bool{},
 		lists: map[listKey]map[string]Entry{}, recent: map[string][]time.Time{},
 	}
+
 	d.Add(Guarantee, "fediseer.test", Home, Entry{})
-	for kind, route := range map[Kind]string{Censure: "censures_given", Hesitation: "hesitations_given", Endorsement: "approvals", Guarantee: "guarantors"} {
+	givenRoutes := map[Kind]string{
+		Censure:     "censures_given",
+		Hesitation:  "hesitations_given",
+		Endorsement: "approvals",
+		Guarantee:   "guarantors",
+	}
+
+	for kind, route := range givenRoutes {
 		d.route("GET", route, 45, kind, d.given)
 		d.route("GET", string(kind)+"s", 90, kind, d.received)
 	}
+
 	for _, kind := range []Kind{Censure, Hesitation} {
 		for _, method := range []string{"PUT", "PATCH", "DELETE"} {
 			d.route(method, string(kind)+"s", 90, kind, d.write)
 		}
 	}
+
 	d.mux.HandleFunc("GET /api/v1/find_instance", func(w http.ResponseWriter, r *http.Request) {
 		if r.Header.Get("Apikey") != APIKey {
 			refuse(http.StatusUnauthorized, wrongKey).send(w)
@@ -76,6 +86,7 @@ func New(now func() time.Time) *Double {
 		}
 		reply{http.StatusOK, object{"domain": Home}}.send(w)
 	})
+
 	d.mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "text/html; charset=utf-8")
 		w.WriteHeader(http.StatusNotFound)
@@ -96,7 +107,9 @@ func (d *Double) add(kind Kind, by, domain string, e Entry) {
 	if d.lists[key] == nil {
 		d.lists[key] = map[string]Entry{}
 	}
-	d.lists[key][domain], d.known[by], d.known[domain] = e, true, true
+	d.lists[key][domain] = e
+	d.known[by] = true
+	d.known[domain] = true
 }
 
 // Remove undoes Add. Both servers stay registered.
@@ -161,7 +174,7 @@ func (d *Double) route(method, name string, perMinute int, kind Kind, serve func
 		w.Header().Set("Retry-After", "60")
 		w.Header().Set("X-RateLimit-Reset", strconv.FormatInt(d.now().Add(time.Minute).Unix(), 10))
 		path := method + " " + r.URL.Path
-		if d.over(pattern, perMinute) || d.over(path, 30) {
+		if d.isOverLimit(pattern, perMinute) || d.isOverLimit(path, 30) {
 			refuse(http.StatusTooManyRequests, "Too many requests per 1 minute").send(w)
 			return
 		}
@@ -173,7 +186,7 @@ func (d *Double) route(method, name string, perMinute int, kind Kind, serve func
 
 func (d *Double) count(key string) { d.recent[key] = append(d.recent[key], d.now()) }
 
-func (d *Double) over(key string, perMinute int) bool {
+func (d *Double) isOverLimit(key string, perMinute int) bool {
 	d.recent[key] = slices.DeleteFunc(d.recent[key], func(t time.Time) bool { return d.now().Sub(t) >= time.Minute })
 	if len(d.recent[key]) < perMinute {
 		return false

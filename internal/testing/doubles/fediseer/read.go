@@ -29,7 +29,7 @@ func number(q url.Values, name string, otherwise int) int {
 
 func (d *Double) given(kind Kind, servers string, r *http.Request) reply {
 	q := r.URL.Query()
-	limit, least, reasons := number(q, "limit", 1000), number(q, "min_"+string(kind)+"s", 1), q.Get("reasons_csv")
+	limit, minCount, reasons := number(q, "limit", 1000), number(q, "min_"+string(kind)+"s", 1), q.Get("reasons_csv")
 	known := slices.DeleteFunc(strings.Split(servers, ","), func(s string) bool { return !d.known[s] })
 	sources := slices.DeleteFunc(slices.Clone(known), func(s string) bool { return !d.visible(kind, s, r) })
 	switch {
@@ -41,9 +41,11 @@ func (d *Double) given(kind Kind, servers string, r *http.Request) reply {
 		return refuse(http.StatusNotFound, "No Instances found matching any of the provided domains.")
 	case len(sources) == 0:
 		return refuse(http.StatusForbidden, "You do not have access to see these "+string(kind)+"s")
-	case least > len(sources):
-		return refuse(http.StatusBadRequest, "You cannot request more "+string(kind)+"s than the amount of reference domains")
+	case minCount > len(sources):
+		return refuse(http.StatusBadRequest,
+			"You cannot request more "+string(kind)+"s than the amount of reference domains")
 	}
+
 	entries, total := map[string][]Entry{}, 0
 	for _, by := range sources {
 		for name, e := range d.lists[listKey{kind, by}] {
@@ -51,18 +53,20 @@ func (d *Double) given(kind Kind, servers string, r *http.Request) reply {
 			total++
 		}
 	}
+
 	names := slices.Sorted(maps.Keys(entries))
-	// A filter turns paging off, but for endorsements, which are paged and then filtered.
-	if kind == Endorsement || (reasons == "" && least == 1) {
+	// A filter turns paging off, except for endorsements, which are paged and then filtered.
+	if kind == Endorsement || (reasons == "" && minCount == 1) {
 		names = names[min(len(names), max(number(q, "page", 1)-1, 0)*limit):]
 		names = names[:min(len(names), limit)]
 	}
-	names = slices.DeleteFunc(names, func(name string) bool { return agreeing(entries[name], reasons) < least })
+
+	names = slices.DeleteFunc(names, func(name string) bool { return countAgreeing(entries[name], reasons) < minCount })
 	return listing(kind, q, names, entries, total)
 }
 
-// agreeing counts the entries that give the most common of the reasons.
-func agreeing(entries []Entry, reasons string) (most int) {
+// countAgreeing counts the entries that contain each of the reasons, and returns the highest count.
+func countAgreeing(entries []Entry, reasons string) (highest int) {
 	for reason := range strings.SplitSeq(strings.ToLower(reasons), ",") {
 		count := 0
 		for _, e := range entries {
@@ -70,9 +74,9 @@ func agreeing(entries []Entry, reasons string) (most int) {
 				count++
 			}
 		}
-		most = max(most, count)
+		highest = max(highest, count)
 	}
-	return most
+	return highest
 }
 
 func (d *Double) received(kind Kind, name string, r *http.Request) reply {
@@ -80,14 +84,17 @@ func (d *Double) received(kind Kind, name string, r *http.Request) reply {
 		return refuse(http.StatusUnauthorized, wrongKey)
 	}
 	if !d.known[name] {
-		return refuse(http.StatusNotFound, "No Instance found matching provided domain. Have you remembered to register it?")
+		return refuse(http.StatusNotFound,
+			"No Instance found matching provided domain. Have you remembered to register it?")
 	}
+
 	entries := map[string][]Entry{}
 	for key, list := range d.lists {
 		if e, ok := list[name]; ok && key.kind == kind && d.visible(kind, key.by, r) {
 			entries[key.by] = []Entry{e}
 		}
 	}
+
 	answer := listing(kind, r.URL.Query(), slices.Sorted(maps.Keys(entries)), entries, len(entries))
 	if kind == Guarantee {
 		delete(answer.body, "total")
@@ -99,6 +106,7 @@ func listing(kind Kind, q url.Values, names []string, entries map[string][]Entry
 	if q.Get("domains") != "" { // even "false"
 		return reply{http.StatusOK, object{"domains": append([]string{}, names...), "total": total}}
 	}
+
 	instances := []object{}
 	for _, name := range names {
 		reasons, evidence := []string{}, []string{}
@@ -108,7 +116,8 @@ func listing(kind Kind, q url.Values, names []string, entries map[string][]Entry
 			}
 		}
 		instances = append(instances, object{
-			"domain": name, string(kind) + "_reasons": reasons, string(kind) + "_evidence": evidence, string(kind) + "_count": len(entries[name]),
+			"domain": name, string(kind) + "_reasons": reasons, string(kind) + "_evidence": evidence, string(kind) +
+				"_count": len(entries[name]),
 		})
 	}
 	return reply{http.StatusOK, object{"instances": instances, "total": total}}

@@ -16,9 +16,13 @@ const (
 
 func (d *Double) write(kind Kind, name string, r *http.Request) reply {
 	var e Entry
-	if r.Method != http.MethodDelete && (json.NewDecoder(r.Body).Decode(&e) != nil || utf8.RuneCountInString(e.Evidence) > 1000) {
+	isMalformed := func() bool {
+		return json.NewDecoder(r.Body).Decode(&e) != nil || utf8.RuneCountInString(e.Evidence) > 1000
+	}
+	if r.Method != http.MethodDelete && isMalformed() {
 		return refuse(http.StatusBadRequest, "Input payload validation failed")
 	}
+
 	escape := strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;").Replace
 	e = Entry{strings.TrimSpace(escape(e.Reason)), strings.TrimSpace(escape(e.Evidence))}
 	key := r.Header.Get("Apikey")
@@ -26,11 +30,13 @@ func (d *Double) write(kind Kind, name string, r *http.Request) reply {
 	case key == "":
 		return refuse(http.StatusBadRequest, "Input payload validation failed")
 	case key != APIKey:
-		return refuse(http.StatusNotFound, "No Instance found matching provided API key and domain. Have you remembered to register it?")
+		return refuse(http.StatusNotFound,
+			"No Instance found matching provided API key and domain. Have you remembered to register it?")
 	case r.Method == http.MethodDelete: // it counts as a change, but is never refused as one too many
 		return d.withdraw(kind, name)
-	case d.over(changes, changesPerMinute):
-		return refuse(http.StatusTooManyRequests, "Your instance is doing more than 20 actions per minute. Please slow down.")
+	case d.isOverLimit(changes, changesPerMinute):
+		return refuse(http.StatusTooManyRequests,
+			"Your instance is doing more than 20 actions per minute. Please slow down.")
 	case r.Method == http.MethodPatch:
 		return d.edit(kind, name, e)
 	}
@@ -72,7 +78,7 @@ func (d *Double) edit(kind Kind, name string, e Entry) reply {
 	if !ok {
 		return refuse(http.StatusBadRequest, "No "+string(kind)+" found for "+name)
 	}
-	e = (Entry{cmp.Or(e.Reason, old.Reason), cmp.Or(e.Evidence, old.Evidence)})
+	e = Entry{Reason: cmp.Or(e.Reason, old.Reason), Evidence: cmp.Or(e.Evidence, old.Evidence)}
 	if e == old {
 		return unchanged()
 	}

@@ -8,9 +8,15 @@ import (
 	"fedigate/internal/testing/doubles"
 )
 
-// banEntry reads Lemmy's ban form. It returns a refusal's code, or "".
+// banEntry reads Lemmy's ban form. code is the error code if the ban is refused, and otherwise "".
 func (s *Server) banEntry(c *call, a action) (e entry, code string) {
-	e = entry{subject: subject{action: a, person: s.accountByID(c.number("person_id"))}, by: c.user, on: c.flag("ban"), reason: c.text("reason")}
+	e = entry{
+		subject: subject{action: a, person: s.accountByID(c.number("person_id"))},
+		by:      c.user,
+		on:      c.flag("ban"),
+		reason:  c.text("reason"),
+	}
+
 	if unix := c.number("expires") + c.number("expires_at"); unix != 0 {
 		e.until = time.Unix(int64(unix), 0)
 	}
@@ -27,6 +33,7 @@ func (s *Server) banEntry(c *call, a action) (e entry, code string) {
 	case e.until.After(s.w.Now().AddDate(0, 0, 3650)):
 		e.until = time.Time{}
 	}
+
 	if c.flag("remove_data") || c.flag("remove_or_restore_data") {
 		for _, i := range s.itemsBy(e.person) {
 			i.Removed = e.on || s.dialect != v1 // before 1.0, even an unban removes
@@ -42,8 +49,8 @@ func (s *Server) ban(c *call) answer {
 	}
 	e.person.Banned, e.person.BannedUntil = e.on, e.until
 	s.record(e)
-	// ban_nonlocal_user_from_local_communities, in crates/api/src/lib.rs
-	if s.dialect == v019 && !local(e.person) && len(s.itemsBy(e.person)) > 0 {
+	// See ban_nonlocal_user_from_local_communities, in crates/api/src/lib.rs.
+	if s.dialect == v019 && !isLocal(e.person) && len(s.itemsBy(e.person)) > 0 {
 		e.action = communityBanning()
 		s.setCommunityBan(e)
 	}
@@ -95,7 +102,7 @@ func (s *Server) purge(a *doubles.Account) {
 	a.Purged = true
 }
 
-// piefedBan serves the unban too, which has no reason.
+// piefedBan serves both the ban and the unban. A request without a reason is an unban.
 func (s *Server) piefedBan(c *call) answer {
 	a := doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { return a.ID == c.number("person_id") && a.Stored })
 	switch {
@@ -104,6 +111,7 @@ func (s *Server) piefedBan(c *call) answer {
 	case a == nil:
 		return s.refuse("'NoneType' object has no attribute 'banned'")
 	}
+
 	a.Banned = c.has("reason")
 	if !a.Banned {
 		a.Purged = false
@@ -111,17 +119,25 @@ func (s *Server) piefedBan(c *call) answer {
 	if c.flag("purge_content") {
 		s.purge(a)
 	}
+
 	s.record(entry{subject: subject{action: banning(), person: a}, by: c.user, on: a.Banned, reason: c.text("reason")})
 	return ok(object{"person_view": s.personView(a)})
 }
 
-// piefedCommunityBan serves the unban too, which has no reason.
+// piefedCommunityBan serves both the ban and the unban. A request without a reason is an unban.
 func (s *Server) piefedCommunityBan(c *call) answer {
 	a := s.accountByID(c.number("user_id"))
 	if a == nil || c.number("community_id") != s.w.Communities[0].ID {
 		return s.noSuch("community")
 	}
-	e := entry{subject: subject{action: communityBanning(), person: a}, by: c.user, on: c.has("reason"), reason: c.text("reason")}
+
+	e := entry{
+		subject: subject{action: communityBanning(), person: a},
+		by:      c.user,
+		on:      c.has("reason"),
+		reason:  c.text("reason"),
+	}
+
 	var err error
 	switch {
 	case !e.on && !slices.Contains(a.CommunityBans, doubles.CommunityURL):
@@ -138,14 +154,17 @@ func (s *Server) piefedCommunityBan(c *call) answer {
 			return s.refuse("expires_at must be a time in the future.")
 		}
 	}
+
 	s.setCommunityBan(e)
 	return ok(s.piefedBanView(e))
 }
 
 func (s *Server) piefedBanView(e entry) object {
 	return object{
-		"banned_user": s.person(e.person), "banned_by": s.person(e.by), "reason": e.reason, "community": s.community(doubles.CommunityURL),
-		"expires_at": s.stamp(e.until), "expired": !e.on || !e.until.IsZero() && e.until.Before(s.w.Now()),
+		"banned_user": s.person(e.person), "banned_by": s.person(e.by), "reason": e.reason, "community": s.community(
+			doubles.CommunityURL,
+		),
+		"expires_at": s.timestamp(e.until), "expired": !e.on || !e.until.IsZero() && e.until.Before(s.w.Now()),
 	}
 }
 

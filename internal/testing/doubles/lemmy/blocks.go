@@ -16,12 +16,14 @@ func (s *Server) instances(c *call) answer {
 		}
 		blocked = append(blocked, row)
 	}
+
 	allowed := views(s.w.Allowed, func(name string) object {
 		if s.dialect == v1 {
 			return object{"instance": object{"domain": name}, "allowed": object{}}
 		}
 		return object{"domain": name}
 	})
+
 	switch {
 	case s.dialect == v1 && c.text("kind") == "allowed":
 		return s.paged(c, "", allowed)
@@ -53,6 +55,7 @@ func (s *Server) editSite(c *call) answer {
 		}
 		blocks = append(blocks, b)
 	}
+
 	if c.has("blocked_instances") {
 		s.w.Blocks = blocks
 	}

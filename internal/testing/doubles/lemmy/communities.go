@@ -19,15 +19,18 @@ func (s *Server) communityByID(id int) *doubles.Community {
 	return doubles.Find(s.w.Communities, func(c *doubles.Community) bool { return c.ID == id && !c.Purged })
 }
 
-// community makes up a remote one for a link that the World does not have.
+// community returns a community's JSON. For a link that the World does not have, it invents a remote
+// one.
 func (s *Server) community(link string) object {
 	c := doubles.Find(s.w.Communities, func(c *doubles.Community) bool { return c.URL == link })
 	if c == nil {
 		c = &doubles.Community{ID: math.MaxInt32, Name: "other", URL: link}
 	}
+
 	o := object{
-		"id": c.ID, "name": c.Name, "title": c.Title, s.actorKey(): link, "local": localURL(link), "removed": c.Removed,
-		s.pick("description", "description", "sidebar", "description"): c.Description, s.timeKey("published"): s.stamp(c.Created),
+		"id": c.ID, "name": c.Name, "title": c.Title, s.actorKey(): link, "local": isLocalURL(link), "removed": c.Removed,
+		s.pick("description", "description", "sidebar",
+			"description"): c.Description, s.timeKey("published"): s.timestamp(c.Created),
 	}
 	if s.dialect == piefed {
 		dropIfEmpty(o, "description")
@@ -43,7 +46,7 @@ func (s *Server) communityView(c *doubles.Community) object {
 }
 
 func (s *Server) communities(c *call) answer {
-	if s.badEnums(c) {
+	if s.hasBadEnums(c) {
 		return s.malformed("unknown variant")
 	}
 	all := newestFirst(s.w.Communities, func(c *doubles.Community) (time.Time, int) { return c.Created, c.ID })
@@ -61,11 +64,14 @@ func (s *Server) readCommunity(c *call) answer {
 	g := s.communityByID(c.number("id"))
 	if name, host, _ := strings.Cut(c.text("name"), "@"); name != "" {
 		host = cmp.Or(host, doubles.Domain)
-		g = doubles.Find(s.w.Communities, func(g *doubles.Community) bool { return g.Name == name && domain.Of(g.URL) == host && !g.Purged })
+		g = doubles.Find(s.w.Communities, func(g *doubles.Community) bool {
+			return g.Name == name && domain.Of(g.URL) == host && !g.Purged
+		})
 		if g == nil {
 			s.fetch(c, "https://"+host+"/.well-known/webfinger")
 		}
 	}
+
 	switch {
 	case g != nil && (!g.Removed || c.user != nil):
 		return ok(object{"community_view": s.communityView(g), "moderators": s.moderators(g)})
@@ -75,8 +81,8 @@ func (s *Server) readCommunity(c *call) answer {
 	return s.noSuch("community")
 }
 
-// onCommunity serves a form that names a community.
-func (s *Server) onCommunity(handle func(*call, *doubles.Community) answer) func(*call) answer {
+// withCommunity wraps a handler whose form names a community.
+func (s *Server) withCommunity(handle func(*call, *doubles.Community) answer) func(*call) answer {
 	return func(c *call) answer {
 		if g := s.communityByID(c.number("community_id")); g != nil {
 			return handle(c, g)
@@ -87,7 +93,12 @@ func (s *Server) onCommunity(handle func(*call, *doubles.Community) answer) func
 
 func (s *Server) removeCommunity(c *call, g *doubles.Community) answer {
 	g.Removed = c.flag("removed")
-	s.record(entry{subject: subject{action: removingCommunity(), community: g}, by: c.user, on: g.Removed, reason: c.text("reason")})
+	s.record(entry{
+		subject: subject{action: removingCommunity(), community: g},
+		by:      c.user,
+		on:      g.Removed,
+		reason:  c.text("reason"),
+	})
 	return ok(object{"community_view": s.communityView(g)})
 }
 
@@ -104,7 +115,7 @@ func (s *Server) addModerator(c *call, g *doubles.Community) answer {
 	switch {
 	case a == nil:
 		return s.noSuch("person")
-	case !localURL(g.URL) && !slices.Contains(g.Moderators, c.user) && (s.dialect == v019 || s.dialect == v1):
+	case !isLocalURL(g.URL) && !slices.Contains(g.Moderators, c.user) && (s.dialect == v019 || s.dialect == v1):
 		return s.refuse("not_a_moderator")
 	case !c.flag("added"):
 		g.Moderators = slices.DeleteFunc(g.Moderators, func(m *doubles.Account) bool { return m == a })

@@ -7,7 +7,7 @@ import (
 	"fedigate/internal/testing/doubles"
 )
 
-// hook is what LemmyWebhook makes of the gate's definitions.
+// hook returns the request that LemmyWebhook would send with the gate's definitions.
 func hook(_ *doubles.World, about doubles.Record, secret string) (http.Header, []byte) {
 	var notice object
 	switch r := about.(type) {
@@ -16,7 +16,7 @@ func hook(_ *doubles.World, about doubles.Record, secret string) (http.Header, [
 	case *doubles.Report:
 		notice = object{"table": kindOf(r.Item) + "_report", "id": r.ID}
 	case *doubles.Account:
-		notice = (object{"table": "local_user", "id": r.ID, "email": nil})
+		notice = object{"table": "local_user", "id": r.ID, "email": nil}
 		if r.Email != "" {
 			notice["email"] = r.Email
 		}

@@ -10,7 +10,8 @@ import (
 )
 
 func (s *Server) cannotUpdate() answer {
-	return s.refuse(s.pick("couldnt_update_comment", "couldnt_update_comment", "couldnt_update", "No row was found when one was required"))
+	return s.refuse(s.pick("couldnt_update_comment", "couldnt_update_comment", "couldnt_update",
+		"No row was found when one was required"))
 }
 
 // isFrozen reports whether an item is in a removed community, where Lemmy lets nobody moderate.
@@ -18,7 +19,7 @@ func (s *Server) isFrozen(i *doubles.Item) bool {
 	return s.dialect != piefed && s.communityOf(i).Removed
 }
 
-// outranks reports whether a became an admin before the caller. The human is the first admin.
+// outranks reports whether a became an admin before the caller. World.Human is the first admin.
 func (s *Server) outranks(a, caller *doubles.Account) bool {
 	return a == s.w.Human && a.Admin && caller != a
 }
@@ -39,10 +40,12 @@ func (s *Server) remove(c *call) answer {
 	case s.dialect == piefed && !on && !s.mayChangeComment(c.user, i):
 		return s.refuse("Does not have permission")
 	}
+
 	i.Removed = on
 	if s.dialect == piefed { // a restore revives what the author deleted
 		i.Deleted = false
 	}
+
 	for _, r := range s.w.Reports {
 		r.Resolved = r.Resolved || r.Item == i && (s.dialect == v019 || s.dialect == v1)
 	}
@@ -63,7 +66,7 @@ func (s *Server) lock(c *call) answer {
 	case c.user.Admin:
 		i.Locked = c.flag("locked")
 		s.record(entry{subject: about(locking(i), i), by: c.user, on: i.Locked, reason: c.text("reason")})
-	case s.dialect != piefed: // which does nothing, and says nothing
+	case s.dialect != piefed: // PieFed ignores the request and answers 200
 		return s.refuse("not_a_mod_or_admin")
 	}
 	return s.itemAnswer(i)
@@ -72,13 +75,13 @@ func (s *Server) lock(c *call) answer {
 func (s *Server) feature(c *call) answer {
 	i, kind := s.itemIn(c)
 	switch {
-	case c.text("feature_type") != s.word("Community") && c.text("feature_type") != s.word("Local"):
+	case c.text("feature_type") != s.enumValue("Community") && c.text("feature_type") != s.enumValue("Local"):
 		return s.malformed("unknown variant " + c.text("feature_type"))
 	case i == nil:
 		return s.noSuch(kind)
 	case s.isFrozen(i):
 		return s.refuse("deleted")
-	case c.text("feature_type") == s.word("Community"):
+	case c.text("feature_type") == s.enumValue("Community"):
 		i.Pinned = c.flag("featured")
 		s.record(entry{subject: about(featuring(), i), by: c.user, on: i.Pinned})
 	default:
@@ -95,6 +98,7 @@ func (s *Server) setTags(c *call) answer {
 	if i == nil || s.dialect == v1 && i.Removed {
 		return s.noSuch(kind)
 	}
+
 	var tags []string
 	for _, id := range slices.Concat(c.list("tags"), c.list("flair_id_list")) {
 		n, _ := id.(float64)
@@ -107,6 +111,7 @@ func (s *Server) setTags(c *call) answer {
 	if c.has("tags") || s.dialect == piefed {
 		i.Tags = tags
 	}
+
 	if s.dialect == piefed {
 		return ok(s.itemView(i))
 	}
@@ -122,7 +127,7 @@ func (s *Server) purgeItem(c *call) answer {
 	return ok(object{"success": true})
 }
 
-// publish stores the user's own text.
+// publish stores a new item by the caller.
 func (s *Server) publish(c *call, i doubles.Item) *doubles.Item {
 	i.Author, i.Stored, i.Text = c.user, true, c.text("content")+c.text("body")
 	made := s.w.AddItem(i)
@@ -136,6 +141,7 @@ func (s *Server) comment(c *call) answer {
 	if c.has("parent_id") {
 		parent = s.itemByID("comment", c.number("parent_id"))
 	}
+
 	switch {
 	case post == nil:
 		return s.noSuch("post")
@@ -149,8 +155,8 @@ func (s *Server) comment(c *call) answer {
 	return s.itemAnswer(s.publish(c, doubles.Item{Parent: parent}))
 }
 
-// shown is an item's text as the server returns it. Lemmy 0.18 escapes the HTML in it.
-func (s *Server) shown(i *doubles.Item) string {
+// displayText is an item's text as the server returns it. Lemmy 0.18 escapes the HTML in it.
+func (s *Server) displayText(i *doubles.Item) string {
 	if s.dialect == v018 {
 		return html.EscapeString(i.Text)
 	}
@@ -183,7 +189,11 @@ func (s *Server) message(c *call) answer {
 }
 
 func messageAnswer(i *doubles.Item) answer {
-	return ok(object{"private_message_view": object{"private_message": object{"id": i.ID, "ap_id": i.URL, "content": i.Text, "deleted": i.Deleted}}})
+	return ok(object{
+		"private_message_view": object{
+			"private_message": object{"id": i.ID, "ap_id": i.URL, "content": i.Text, "deleted": i.Deleted},
+		},
+	})
 }
 
 func (s *Server) deleteOwn(c *call) answer {
@@ -212,7 +222,8 @@ func (s *Server) reportView(r *doubles.Report) object {
 	delete(v, "flair_list") // PieFed has it in a post's own view only
 	v["creator"], v[kind+"_creator"] = s.person(r.By), s.person(r.Item.Author)
 	v[kind+"_report"] = object{
-		"id": r.ID, "creator_id": r.By.ID, kind + "_id": r.Item.ID, "reason": r.Text, "resolved": r.Resolved, s.timeKey("published"): s.stamp(r.Time),
+		"id": r.ID, "creator_id": r.By.ID, kind +
+			"_id": r.Item.ID, "reason": r.Text, "resolved": r.Resolved, s.timeKey("published"): s.timestamp(r.Time),
 	}
 	return v
 }
@@ -234,6 +245,7 @@ func (s *Server) report(c *call) answer {
 	case slices.ContainsFunc(s.w.Reports, func(r *doubles.Report) bool { return r.By == c.user && r.Item == i }):
 		return s.refuse(s.pick("couldnt_create_report", "couldnt_create_report", "couldnt_create"))
 	}
+
 	r := s.w.AddReport(doubles.Report{By: c.user, About: i.Author, Item: i, Text: c.text("reason")})
 	return ok(object{kind + "_report_view": s.reportView(r)})
 }
@@ -242,7 +254,7 @@ func (s *Server) reports(c *call, kind string) answer {
 	var rows []object
 	for _, r := range s.w.Reports {
 		switch {
-		case r.Item == nil || !had(r.Item) || kindOf(r.Item) != kind || r.Resolved && c.flag("unresolved_only"):
+		case r.Item == nil || !exists(r.Item) || kindOf(r.Item) != kind || r.Resolved && c.flag("unresolved_only"):
 		case c.has(kind+"_id") && r.Item.ID != c.number(kind+"_id"):
 		case s.dialect != v1:
 			rows = append(rows, s.reportView(r))
@@ -250,6 +262,7 @@ func (s *Server) reports(c *call, kind string) answer {
 			rows = append(rows, tagged(kind, s.reportView(r)))
 		}
 	}
+
 	if !c.flag("unresolved_only") || s.dialect == v018 {
 		slices.Reverse(rows)
 	}
@@ -258,7 +271,7 @@ func (s *Server) reports(c *call, kind string) answer {
 
 func (s *Server) resolveReport(c *call, kind string) answer {
 	r := doubles.Find(s.w.Reports, func(r *doubles.Report) bool {
-		return r.ID == c.number("report_id") && r.Item != nil && had(r.Item) && kindOf(r.Item) == kind
+		return r.ID == c.number("report_id") && r.Item != nil && exists(r.Item) && kindOf(r.Item) == kind
 	})
 	if r == nil {
 		return s.noSuch(kind + "_report")

@@ -1,6 +1,7 @@
-// Package lemmy serves a doubles.World as Lemmy 0.18.5, 0.19.20 and 1.0.0-beta.1 do,
-// and as PieFed 1.6 does.
-// A change that a test makes to the World enters the mod log as World.Human's.
+// Package lemmy serves a doubles.World as Lemmy 0.18.5, 0.19.20 and 1.0.0-beta.1 do, and as PieFed 1.6
+// does. Start with Server.table, which lists the routes.
+//
+// A change that a test makes to the World appears in the mod log as an action of World.Human.
 package lemmy
 
 import (
@@ -39,13 +40,13 @@ const (
 type Server struct {
 	// Private refuses anonymous reads, on Lemmy.
 	Private bool
-	// NoFederation leaves the blocklist out before Lemmy 1.0; Allowlist refuses blocks in it.
+	// NoFederation omits the blocklist, before Lemmy 1.0. Allowlist makes Lemmy 1.0 refuse blocks.
 	NoFederation, Allowlist bool
-	// Visibility is the community's, in the server's own words; "" leaves it out.
+	// Visibility is the community's, as the server spells it. "" omits the field.
 	Visibility string
 	// Moderates gives the id of a community that an account moderates.
 	Moderates map[*doubles.Account]string
-	// Left counts down the requests that a bucket allows, as when others have used it up.
+	// Left counts down the requests that a bucket still allows, as if other clients had used the rest.
 	Left map[Bucket]int
 	// Sessions holds the tokens that logins gave out. Clear it to end them.
 	Sessions map[string]*doubles.Account
@@ -63,13 +64,14 @@ type Server struct {
 	Unverified map[*doubles.Account]bool
 	// MaxPage is the last numbered page of Lemmy 0.19: 100, but 10 in 0.19.14.
 	MaxPage int
-	// Early makes it Lemmy 0.19.3 in what it tells of sign-ups.
+	// Early makes the server answer about sign-ups as Lemmy 0.19.3 does.
 	Early bool
-	// ProxyImages is the state after Lemmy has looked at a post's picture.
+	// ProxyImages makes posts link to their images through the proxy, as Lemmy does a moment after
+	// posting.
 	ProxyImages bool
 	// NoModlog makes it PieFed before 1.6.10.
 	NoModlog bool
-	// NSFW and Polls, with a poll's choices, add to posts on PieFed.
+	// NSFW marks posts on PieFed, and Polls gives them a poll's choices.
 	NSFW  map[*doubles.Item]bool
 	Polls map[*doubles.Item][]string
 
@@ -94,16 +96,26 @@ func Doubles() []doubles.Double {
 		all = append(all, doubles.Double{Driver: name, Serve: func(w *doubles.World, specs string) (http.Handler, error) {
 			spec, err := contracts.load(specs)
 			s := &Server{
-				Moderates: map[*doubles.Account]string{}, Left: map[Bucket]int{}, Sessions: map[string]*doubles.Account{},
-				Unlisted: map[*doubles.Item]bool{}, Unverified: map[*doubles.Account]bool{}, MaxPage: 100,
-				NSFW: map[*doubles.Item]bool{}, Polls: map[*doubles.Item][]string{}, cache: map[*doubles.Account]cachedAccount{},
-				w: w, dialect: dialect(d), spec: spec, logged: map[subject]entry{},
-				limiter: limiter{map[Bucket]*tokens{}, map[string]*doubles.Window{}},
+				Moderates:  map[*doubles.Account]string{},
+				Left:       map[Bucket]int{},
+				Sessions:   map[string]*doubles.Account{},
+				Unlisted:   map[*doubles.Item]bool{},
+				Unverified: map[*doubles.Account]bool{},
+				MaxPage:    100,
+				NSFW:       map[*doubles.Item]bool{},
+				Polls:      map[*doubles.Item][]string{},
+				cache:      map[*doubles.Account]cachedAccount{},
+				w:          w,
+				dialect:    dialect(d),
+				spec:       spec,
+				logged:     map[subject]entry{},
+				limiter:    limiter{buckets: map[Bucket]*tokens{}, windows: map[string]*doubles.Window{}},
 			}
 			s.routes = s.table()
 			return s, err
 		}})
 	}
+
 	all[v019].Hook = hook
 	return all
 }
@@ -111,11 +123,11 @@ func Doubles() []doubles.Double {
 // object is a JSON object.
 type object = map[string]any
 
-// pick returns the argument that goes with the dialect: Lemmy 0.18, 0.19, 1.0, PieFed.
+// pick returns the argument for the server's dialect, in the order Lemmy 0.18, 0.19, 1.0, PieFed.
 func (s *Server) pick(all ...string) string { return all[s.dialect] }
 
-// word spells a value of an enumeration.
-func (s *Server) word(value string) string {
+// enumValue spells a value of an enumeration. Lemmy 1.0 has those in lower case.
+func (s *Server) enumValue(value string) string {
 	return s.pick(value, value, strings.ToLower(value), value)
 }
 
@@ -146,7 +158,9 @@ func noRoute() answer { return answer{http.StatusNotFound, ""} }
 
 func (s *Server) refuse(code string) answer {
 	if s.dialect == piefed {
-		return answer{http.StatusBadRequest, object{"code": http.StatusBadRequest, "message": code, "status": "Bad Request"}}
+		return answer{
+			http.StatusBadRequest, object{"code": http.StatusBadRequest, "message": code, "status": "Bad Request"},
+		}
 	}
 	status := http.StatusBadRequest
 	if code == "not_found" {
@@ -163,7 +177,10 @@ func (s *Server) malformed(why string) answer {
 	case v018:
 		return answer{http.StatusBadRequest, why}
 	case piefed:
-		return answer{http.StatusBadRequest, object{"code": http.StatusBadRequest, "message": "Validation failed", "status": why}}
+		return answer{
+			http.StatusBadRequest,
+			object{"code": http.StatusBadRequest, "message": "Validation failed", "status": why},
+		}
 	default:
 		return answer{http.StatusBadRequest, object{"error": "unknown", "message": why}}
 	}
@@ -179,11 +196,24 @@ func (s *Server) noSuch(kind string) answer {
 func (s *Server) answer(h http.Header, r *http.Request) answer {
 	switch r.URL.Path {
 	case "/.well-known/nodeinfo":
-		return ok(object{"links": []object{{"rel": "http://nodeinfo.diaspora.software/ns/schema/2.0", "href": "https://" + doubles.Domain + "/nodeinfo/2.0.json"}}})
+		return ok(object{
+			"links": []object{
+				{
+					"rel":  "http://nodeinfo.diaspora.software/ns/schema/2.0",
+					"href": "https://" + doubles.Domain + "/nodeinfo/2.0.json",
+				},
+			},
+		})
 	case "/nodeinfo/2.0.json":
 		software := object{"name": s.pick("lemmy", "lemmy", "lemmy", "piefed"), "version": s.version()}
-		return ok(object{"version": "2.0", "software": software, "protocols": []string{"activitypub"}, "openRegistrations": true})
+		return ok(object{
+			"version":           "2.0",
+			"software":          software,
+			"protocols":         []string{"activitypub"},
+			"openRegistrations": true,
+		})
 	}
+
 	path, inAPI := strings.CutPrefix(r.URL.Path, s.pick("/api/v3", "/api/v3", "/api/v4", "/api/alpha"))
 	route, found := s.routes[r.Method+" "+path]
 	if !inAPI || !found {
@@ -194,6 +224,7 @@ func (s *Server) answer(h http.Header, r *http.Request) answer {
 			s.w.Faults = append(s.w.Faults, err.Error())
 		}
 	}
+
 	if refusal, over := s.overLimit(h, r.Method+" "+path, route.bucket); over {
 		return refusal
 	}
@@ -203,16 +234,19 @@ func (s *Server) answer(h http.Header, r *http.Request) answer {
 		}
 		s.Left[route.bucket]--
 	}
+
 	c, err := s.parse(r, route)
 	if err != nil {
 		return s.malformed(err.Error())
 	}
+
 	if refusal, refused := s.authorize(c, r, route); refused {
 		return refusal
 	}
 	if s.dialect == piefed {
 		s.eraseRemoved()
 	}
+
 	s.catchUp()
 	a := route.handle(c)
 	if a.status == http.StatusOK && r.Method != http.MethodGet && route.bucket != Logins {
@@ -229,18 +263,22 @@ func (s *Server) throttle(h http.Header) answer {
 		h.Set("Retry-After", "42")
 		return answer{http.StatusTooManyRequests, object{"error": "too_many_requests"}}
 	case piefed:
-		return answer{http.StatusTooManyRequests, object{"code": http.StatusTooManyRequests, "message": "429 Too Many Requests", "status": "Bad Request"}}
+		return answer{
+			http.StatusTooManyRequests,
+			object{"code": http.StatusTooManyRequests, "message": "429 Too Many Requests", "status": "Bad Request"},
+		}
 	default:
 		return s.refuse("rate_limit_error")
 	}
 }
 
-// authorize sets c.user. Where a route is open to all, Lemmy takes a bad token for none.
+// authorize sets c.user. On a route that is open to all, Lemmy treats a bad token as no token.
 func (s *Server) authorize(c *call, r *http.Request, route route) (refusal answer, refused bool) {
 	token := strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer ")
 	if s.dialect == v018 {
 		token = c.text("auth")
 	}
+
 	c.user = s.Sessions[token]
 	switch token {
 	case doubles.BotToken:
@@ -248,6 +286,7 @@ func (s *Server) authorize(c *call, r *http.Request, route route) (refusal answe
 	case doubles.HumanToken:
 		c.user = s.w.Human
 	}
+
 	switch {
 	case route.bucket == Logins:
 	case c.user == nil && s.dialect == piefed && token != "":

@@ -9,8 +9,8 @@ import (
 	"fedigate/internal/testing/doubles"
 )
 
-// raised is the limit that admins commonly set to be rid of one.
-const raised = 999_999
+// raisedLimit is the value that admins commonly set to disable a limit.
+const raisedLimit = 999_999
 
 // quota is a row of local_site_rate_limit.
 type quota struct {
@@ -25,7 +25,7 @@ func (s *Server) quota(b Bucket) quota {
 		Logins: {"register", 10, 3600}, Posts: {"post", 6, 600},
 	}[b]
 	if !s.w.DefaultLimits {
-		q.max = raised
+		q.max = raisedLimit
 	}
 	return q
 }
@@ -69,8 +69,8 @@ func (s *Server) overLimit(h http.Header, name string, b Bucket) (refusal answer
 	return refusal, over
 }
 
-// overBucket follows crates/utils/src/rate_limit/rate_limiter.rs. Each request that
-// passes loses the part of a token that had built up.
+// overBucket follows crates/utils/src/rate_limit/rate_limiter.rs. Each request that passes also loses
+// the fraction of a token that had built up.
 func (s *Server) overBucket(b Bucket) bool {
 	q, now := s.quota(b), s.w.Now().Unix()
 	t := s.limiter.buckets[b]
@@ -108,19 +108,22 @@ func (s *Server) overWindows(h http.Header, b Bucket) bool {
 	return false
 }
 
-// overRouteLimit follows PieFed's app/api/alpha/routes.py, which limits a few routes, each by itself.
+// overRouteLimit follows PieFed's app/api/alpha/routes.py, which has separate limits on a few routes.
 func (s *Server) overRouteLimit(name string) bool {
 	q, limited := map[string]quota{
 		"GET /site": {max: 20, seconds: 60}, "POST /user/login": {max: 20, seconds: 3600},
-		"POST /post": {max: 3, seconds: 60}, "POST /comment": {max: 3, seconds: 60}, "POST /private_message": {max: 3, seconds: 60},
+		"POST /post": {
+			max:     3,
+			seconds: 60,
+		}, "POST /comment": {max: 3, seconds: 60}, "POST /private_message": {max: 3, seconds: 60},
 	}[name]
 	return limited && s.w.DefaultLimits && s.window(name, q.max, time.Duration(q.seconds)*time.Second).Take(s.w.Now()) < 0
 }
 
-func (s *Server) window(name string, most int, per time.Duration) *doubles.Window {
+func (s *Server) window(name string, limit int, per time.Duration) *doubles.Window {
 	if s.limiter.windows[name] == nil {
 		s.limiter.windows[name] = &doubles.Window{Per: per}
 	}
-	s.limiter.windows[name].Max = most
+	s.limiter.windows[name].Max = limit
 	return s.limiter.windows[name]
 }

@@ -21,11 +21,11 @@ func newestFirst[T any](all []*T, key func(*T) (time.Time, int)) []*T {
 
 func byPublished(i *doubles.Item) (time.Time, int) { return i.Published, i.ID }
 
-// listed orders and filters items as every list does.
-func (s *Server) listed(c *call, kind string) []*doubles.Item {
+// listedItems orders and filters items as every list does.
+func (s *Server) listedItems(c *call, kind string) []*doubles.Item {
 	items := slices.DeleteFunc(newestFirst(s.w.Items, byPublished), func(i *doubles.Item) bool {
-		return kindOf(i) != kind || !had(i) || s.Unlisted[i] || s.hiddenAsNSFW(c, i) || byOther(c, i) ||
-			c.text("type_") == s.word("Local") && !localURL(s.communityOf(i).URL)
+		return kindOf(i) != kind || !exists(i) || s.Unlisted[i] || s.hiddenAsNSFW(c, i) || isByOther(c, i) ||
+			c.text("type_") == s.enumValue("Local") && !isLocalURL(s.communityOf(i).URL)
 	})
 	if s.dialect == v1 {
 		items = slices.DeleteFunc(items, func(i *doubles.Item) bool {
@@ -33,20 +33,20 @@ func (s *Server) listed(c *call, kind string) []*doubles.Item {
 			return tooOld || s.Visibility == "unlisted" && s.communityOf(i).URL == doubles.CommunityURL
 		})
 	}
-	if c.text("sort") == s.word("Old") {
+	if c.text("sort") == s.enumValue("Old") {
 		slices.Reverse(items)
 	}
 	return items
 }
 
-// badEnums reports whether a list is not asked for as the server spells it. Left out,
-// each would come from the account's settings.
-func (s *Server) badEnums(c *call) bool {
-	return !slices.Contains([]string{s.word("All"), s.word("Local")}, c.text("type_")) ||
-		!slices.Contains([]string{s.word("New"), s.word("Old")}, c.text("sort"))
+// hasBadEnums reports whether type_ or sort is missing or misspelled. A real server would fill in a
+// missing one from the account's settings, which the driver must not rely on.
+func (s *Server) hasBadEnums(c *call) bool {
+	return !slices.Contains([]string{s.enumValue("All"), s.enumValue("Local")}, c.text("type_")) ||
+		!slices.Contains([]string{s.enumValue("New"), s.enumValue("Old")}, c.text("sort"))
 }
 
-// pinnedFirst is what even the order New does before Lemmy 1.0.
+// pinnedFirst moves pinned items to the front. Before Lemmy 1.0, even the order New does that.
 func pinnedFirst(items []*doubles.Item, pinned func(*doubles.Item) bool) []*doubles.Item {
 	return slices.Concat(
 		slices.DeleteFunc(slices.Clone(items), func(i *doubles.Item) bool { return !pinned(i) }),
@@ -55,10 +55,11 @@ func pinnedFirst(items []*doubles.Item, pinned func(*doubles.Item) bool) []*doub
 }
 
 func (s *Server) posts(c *call) answer {
-	if s.badEnums(c) {
+	if s.hasBadEnums(c) {
 		return s.malformed("unknown variant")
 	}
-	items := slices.DeleteFunc(s.listed(c, "post"), func(i *doubles.Item) bool {
+
+	items := slices.DeleteFunc(s.listedItems(c, "post"), func(i *doubles.Item) bool {
 		return i.Deleted || (i.Removed || s.communityOf(i).Removed) && (s.dialect != v1 || c.user == nil)
 	})
 	if s.dialect != v1 {
@@ -67,14 +68,18 @@ func (s *Server) posts(c *call) answer {
 	if s.dialect != v019 {
 		return pagedAs(s, c, "posts", items, s.itemView)
 	}
-	// Its cursor names the last post, and is given even on the last page.
+
+	// Lemmy 0.19's cursor names the last post, and is returned even on the last page.
 	if c.has("page_cursor") {
-		i := slices.IndexFunc(items, func(i *doubles.Item) bool { return c.text("page_cursor") == fmt.Sprintf("P%x", i.ID) })
+		i := slices.IndexFunc(items, func(i *doubles.Item) bool {
+			return c.text("page_cursor") == fmt.Sprintf("P%x", i.ID)
+		})
 		if i < 0 {
 			return s.malformed("Could not parse pagination token")
 		}
 		items = items[i+1:]
 	}
+
 	page, _ := pageOf(c, items)
 	body := object{"posts": views(page, s.itemView)}
 	if len(page) > 0 {
@@ -83,16 +88,18 @@ func (s *Server) posts(c *call) answer {
 	return ok(body)
 }
 
-func below(i *doubles.Item, id int) bool { return i != nil && (i.ID == id || below(i.Parent, id)) }
+func isInThreadOf(i *doubles.Item, id int) bool {
+	return i != nil && (i.ID == id || isInThreadOf(i.Parent, id))
+}
 
-// comments lists the removed and the deleted too, and a parent among its replies.
+// comments also lists removed and deleted comments, and includes a parent among its own replies.
 func (s *Server) comments(c *call) answer {
-	if s.badEnums(c) {
+	if s.hasBadEnums(c) {
 		return s.malformed("unknown variant")
 	}
-	items := s.listed(c, "comment")
+	items := s.listedItems(c, "comment")
 	if root := c.number("parent_id") + c.number("post_id"); root != 0 {
-		items = slices.DeleteFunc(items, func(i *doubles.Item) bool { return !below(i, root) })
+		items = slices.DeleteFunc(items, func(i *doubles.Item) bool { return !isInThreadOf(i, root) })
 		if s.dialect == v019 {
 			items = pinnedFirst(items, func(i *doubles.Item) bool { return i.Distinguished })
 		}
@@ -125,7 +132,7 @@ func pageOf[T any](c *call, rows []T) (page []T, next any) {
 	return append([]T{}, rows[from:to]...), next
 }
 
-// pagedAs answers with the views of a page, under key before Lemmy 1.0.
+// pagedAs answers with the views of one page. key is the name of the list before Lemmy 1.0.
 func pagedAs[T any](s *Server, c *call, key string, rows []T, view func(T) object) answer {
 	page, next := pageOf(c, rows)
 	if s.dialect == v1 {

@@ -16,28 +16,55 @@ type action struct {
 	list, row, flag string
 }
 
-func banning() action { return action{"ModBan", "admin_ban", "banned", "mod_ban", "banned"} }
+func banning() action {
+	return action{v3: "ModBan", v4: "admin_ban", list: "banned", row: "mod_ban", flag: "banned"}
+}
 
 func communityBanning() action {
-	return action{"ModBanFromCommunity", "mod_ban_from_community", "banned_from_community", "mod_ban_from_community", "banned"}
+	return action{
+		v3:   "ModBanFromCommunity",
+		v4:   "mod_ban_from_community",
+		list: "banned_from_community",
+		row:  "mod_ban_from_community",
+		flag: "banned",
+	}
 }
 
 func removing(i *doubles.Item) action {
 	if i.Parent != nil {
-		return action{"ModRemoveComment", "mod_remove_comment", "removed_comments", "mod_remove_comment", "removed"}
+		return action{
+			v3:   "ModRemoveComment",
+			v4:   "mod_remove_comment",
+			list: "removed_comments",
+			row:  "mod_remove_comment",
+			flag: "removed",
+		}
 	}
-	return action{"ModRemovePost", "mod_remove_post", "removed_posts", "mod_remove_post", "removed"}
+
+	return action{
+		v3:   "ModRemovePost",
+		v4:   "mod_remove_post",
+		list: "removed_posts",
+		row:  "mod_remove_post",
+		flag: "removed",
+	}
 }
 
 func locking(i *doubles.Item) action {
 	if i.Parent != nil {
 		return action{v4: "mod_lock_comment"}
 	}
-	return action{"ModLockPost", "mod_lock_post", "locked_posts", "mod_lock_post", "locked"}
+	return action{v3: "ModLockPost", v4: "mod_lock_post", list: "locked_posts", row: "mod_lock_post", flag: "locked"}
 }
 
 func featuring() action {
-	return action{"ModFeaturePost", "mod_feature_post_community", "featured_posts", "mod_feature_post", "featured"}
+	return action{
+		v3:   "ModFeaturePost",
+		v4:   "mod_feature_post_community",
+		list: "featured_posts",
+		row:  "mod_feature_post",
+		flag: "featured",
+	}
 }
 
 func featuringOnSite() action {
@@ -47,7 +74,13 @@ func featuringOnSite() action {
 }
 
 func removingCommunity() action {
-	return action{"ModRemoveCommunity", "admin_remove_community", "removed_communities", "mod_remove_community", "removed"}
+	return action{
+		v3:   "ModRemoveCommunity",
+		v4:   "admin_remove_community",
+		list: "removed_communities",
+		row:  "mod_remove_community",
+		flag: "removed",
+	}
 }
 
 func allowing() action { return action{v4: "admin_allow_instance"} }
@@ -65,6 +98,7 @@ type subject struct {
 
 func about(a action, i *doubles.Item) subject { return subject{action: a, person: i.Author, item: i} }
 
+// entry is a row of the mod log.
 type entry struct {
 	subject
 	id     int
@@ -76,11 +110,14 @@ type entry struct {
 }
 
 func (s *Server) record(e entry) {
-	e.id, e.when = len(s.log)+1, s.w.Now()
-	s.log, s.logged[e.subject] = append(s.log, e), e
+	e.id = len(s.log) + 1
+	e.when = s.w.Now()
+	s.log = append(s.log, e)
+	s.logged[e.subject] = e
 }
 
-// catchUp lifts bans as the hourly job does, and logs what a test has changed.
+// catchUp lifts expired bans as Lemmy's hourly job does, and logs what a test has changed in the
+// World.
 func (s *Server) catchUp() {
 	due := func(until time.Time) bool { return !until.IsZero() && s.w.Now().Sub(until) >= time.Hour }
 	notice := func(about subject, on bool) {
@@ -88,6 +125,7 @@ func (s *Server) catchUp() {
 			s.record(entry{subject: about, by: s.w.Human, on: on})
 		}
 	}
+
 	for ; s.restored < len(s.w.Restorations); s.restored++ {
 		r := s.w.Restorations[s.restored]
 		what := subject{action: removingCommunity(), community: r.Community}
@@ -96,6 +134,7 @@ func (s *Server) catchUp() {
 		}
 		s.record(entry{subject: what, by: r.By})
 	}
+
 	for _, c := range s.w.Communities {
 		notice(subject{action: removingCommunity(), community: c}, c.Removed)
 	}
@@ -112,6 +151,7 @@ func (s *Server) catchUp() {
 		notice(site, a.Banned)
 		notice(community, slices.Contains(a.CommunityBans, doubles.CommunityURL))
 	}
+
 	for _, i := range s.w.Items {
 		notice(about(removing(i), i), i.Removed)
 		notice(about(locking(i), i), i.Locked)
@@ -131,9 +171,15 @@ func (s *Server) modlog(c *call) answer {
 	if s.dialect == v1 {
 		return s.paged(c, "", s.logRows(c))
 	}
+
 	post := &doubles.Item{}
 	lists := object{}
-	for _, a := range []action{banning(), communityBanning(), removingCommunity(), featuring(), locking(post), removing(post), removing(&doubles.Item{Parent: post})} {
+	actions := []action{
+		banning(), communityBanning(), removingCommunity(), featuring(), locking(post), removing(post),
+		removing(&doubles.Item{Parent: post}),
+	}
+
+	for _, a := range actions {
 		lists[a.list] = []object{}
 		if a.v3 == c.text("type_") {
 			lists[a.list], _ = pageOf(c, s.logRows(c))
@@ -142,13 +188,16 @@ func (s *Server) modlog(c *call) answer {
 	return ok(lists)
 }
 
+// logRows returns the rows that match a request's filters. Each empty case is a reason to leave a row
+// out.
 func (s *Server) logRows(c *call) (rows []object) {
 	for _, e := range slices.Backward(s.log) {
 		switch {
 		case c.text("type_") != s.pick(e.action.v3, e.action.v3, e.action.v4, e.action.v3):
 		case c.has("other_person_id") && (e.person == nil || e.person.ID != c.number("other_person_id")):
 		case c.has("other_person_id") && s.dialect == v1 && e.action == featuring(): // it logs no author there
-		case e.item != nil && e.item.Purged, e.community != nil && (e.community.Purged || c.has("community_id") && s.dialect != v1):
+		case e.item != nil && e.item.Purged, e.community != nil &&
+			(e.community.Purged || c.has("community_id") && s.dialect != v1):
 		case c.has("community_id") && c.number("community_id") != s.w.Communities[0].ID:
 		case c.has("post_id") && (e.item == nil || rootOf(e.item).ID != c.number("post_id")):
 		case c.has("comment_id") && (e.item == nil || e.item.ID != c.number("comment_id")):
@@ -164,6 +213,7 @@ func (s *Server) logRow(c *call, e entry) object {
 	if c.user != nil { // by default, only moderators see who acted
 		view["moderator"] = s.person(e.by)
 	}
+
 	target, group := s.pick("", "", "target_", ""), e.community
 	if e.item != nil {
 		group = s.communityOf(e.item)
@@ -175,7 +225,14 @@ func (s *Server) logRow(c *call, e entry) object {
 		view[target+"community"] = s.community(group.URL)
 	}
 	if s.dialect == v1 {
-		view["modlog"] = object{"id": e.id, "published_at": s.stamp(e.when), "kind": e.action.v4, "is_revert": !e.on, "reason": e.reason, "expires_at": s.stamp(e.until)}
+		view["modlog"] = object{
+			"id":           e.id,
+			"published_at": s.timestamp(e.when),
+			"kind":         e.action.v4,
+			"is_revert":    !e.on,
+			"reason":       e.reason,
+			"expires_at":   s.timestamp(e.until),
+		}
 		if e.person != nil {
 			view["target_person"] = s.person(e.person)
 		}
@@ -184,7 +241,15 @@ func (s *Server) logRow(c *call, e entry) object {
 		}
 		return view
 	}
-	row := object{"id": e.id, "when_": s.stamp(e.when), "mod_person_id": e.by.ID, e.action.flag: e.on, "reason": e.reason}
+
+	row := object{
+		"id":            e.id,
+		"when_":         s.timestamp(e.when),
+		"mod_person_id": e.by.ID,
+		e.action.flag:   e.on,
+		"reason":        e.reason,
+	}
+
 	switch {
 	case e.item != nil:
 		row[kindOf(e.item)+"_id"] = e.item.ID
@@ -194,11 +259,12 @@ func (s *Server) logRow(c *call, e entry) object {
 		row["community_id"] = s.w.Communities[0].ID
 		fallthrough
 	default:
-		row["other_person_id"], row["expires"] = e.person.ID, s.stamp(e.until)
+		row["other_person_id"], row["expires"] = e.person.ID, s.timestamp(e.until)
 	}
 	if e.action.row == featuring().row {
 		row["is_featured_community"] = e.action == featuring()
 	}
+
 	if e.action.row == featuring().row || e.item != nil && e.action == locking(e.item) {
 		delete(row, "reason")
 	}

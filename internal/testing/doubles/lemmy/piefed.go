@@ -9,7 +9,7 @@ import (
 )
 
 // How long PieFed caches an account, and how long after it was posted it keeps a removed item.
-const piefedCache, piefedKeeps = 10 * time.Minute, 7 * 24 * time.Hour
+const piefedCache, piefedRetention = 10 * time.Minute, 7 * 24 * time.Hour
 
 // cachedAccount is an account's state as PieFed last read it from its database.
 type cachedAccount struct {
@@ -31,21 +31,21 @@ func (s *Server) cached(a *doubles.Account) cachedAccount {
 // eraseRemoved is PieFed's daily maintenance.
 func (s *Server) eraseRemoved() {
 	for _, i := range s.w.Items {
-		if i.Removed && s.w.Now().Sub(i.Published) > piefedKeeps+24*time.Hour {
+		if i.Removed && s.w.Now().Sub(i.Published) > piefedRetention+24*time.Hour {
 			i.Purged = true
 		}
 	}
 }
 
-// mayChangeComment reports whether PieFed lets a user restore or lock a comment. It is not
-// enough to be an admin.
+// mayChangeComment reports whether PieFed lets a user restore or lock a comment. Being an admin is not
+// enough.
 func (s *Server) mayChangeComment(a *doubles.Account, i *doubles.Item) bool {
 	g := s.communityOf(i)
 	return a != nil && (slices.Contains(g.Moderators, a) || s.Moderates[a] == g.URL)
 }
 
-// asOnPiefed turns an item's view into PieFed's. It has no bio and no description of the
-// community, and no text if the item is removed.
+// asOnPiefed turns an item's view into PieFed's, which has no bio, no description of the community,
+// and no text if the item is removed.
 func (s *Server) asOnPiefed(v object, i *doubles.Item) object {
 	creator, _ := v["creator"].(object)
 	community, _ := v["community"].(object)
@@ -58,6 +58,7 @@ func (s *Server) asOnPiefed(v object, i *doubles.Item) object {
 	if i.Parent != nil {
 		return v
 	}
+
 	if choices := s.Polls[i]; len(choices) > 0 {
 		item["poll"] = object{"choices": views(choices, func(text string) object { return object{"choice_text": text} })}
 	}
@@ -76,8 +77,8 @@ func (s *Server) hiddenAsNSFW(c *call, i *doubles.Item) bool {
 	return s.dialect == piefed && s.NSFW[i] && c.text("nsfw") != "Include"
 }
 
-// byOther reports whether a list is of one person's items, and the item is not theirs.
-func byOther(c *call, i *doubles.Item) bool {
+// isByOther reports whether the request asks for one person's items, and this item is someone else's.
+func isByOther(c *call, i *doubles.Item) bool {
 	return c.has("person_id") && i.Author.ID != c.number("person_id")
 }
 

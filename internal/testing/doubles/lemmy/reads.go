@@ -8,7 +8,10 @@ import (
 )
 
 func (s *Server) site(c *call) answer {
-	site := object{"version": s.version(), "all_languages": []object{{"id": 0, "code": "und"}, {"id": english, "code": "en"}}}
+	site := object{
+		"version":       s.version(),
+		"all_languages": []object{{"id": 0, "code": "und"}, {"id": english, "code": "en"}},
+	}
 	if s.dialect != piefed {
 		site["site_view"] = object{"local_site_rate_limit": s.rateLimits()}
 	}
@@ -16,15 +19,16 @@ func (s *Server) site(c *call) answer {
 		site["site"] = object{"all_languages": site["all_languages"]}
 		delete(site, "all_languages")
 	}
+
 	if c.user != nil && s.dialect != v1 {
 		site["my_user"] = s.myUser(c.user)
 	}
 	return ok(site)
 }
 
-// fetch reports whether a request makes the server download link.
+// fetch reports whether a request makes the server download link, and records it if so.
 func (s *Server) fetch(c *call, link string) bool {
-	fetches := c.user != nil && !localURL(link)
+	fetches := c.user != nil && !isLocalURL(link)
 	if fetches {
 		s.w.Fetched = append(s.w.Fetched, link)
 	}
@@ -35,7 +39,10 @@ func (s *Server) resolve(c *call) answer {
 	link := c.text("q")
 	account := doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { return a.URL == link && !a.Purged })
 	item := doubles.Find(s.w.Items, func(i *doubles.Item) bool { return i.URL == link && i.To == nil && !i.Purged })
-	group := doubles.Find(s.w.Communities, func(g *doubles.Community) bool { return g.URL == link && !g.Purged && !g.Removed })
+	group := doubles.Find(s.w.Communities, func(g *doubles.Community) bool {
+		return g.URL == link && !g.Purged && !g.Removed
+	})
+
 	switch {
 	case group != nil:
 	case account != nil:
@@ -47,19 +54,22 @@ func (s *Server) resolve(c *call) answer {
 	default:
 		s.fetch(c, link)
 	}
+
 	var kind string
 	var view object
+	localOnly := link == doubles.CommunityURL && (s.Visibility == "LocalOnly" || s.Visibility == "local_only_private")
 	switch {
-	case group != nil && (c.user != nil || link != doubles.CommunityURL || s.Visibility != "LocalOnly" && s.Visibility != "local_only_private"):
+	case group != nil && (c.user != nil || !localOnly):
 		kind, view = "community", s.communityView(group)
 	case account != nil && account.Stored && (s.dialect != piefed || !account.Banned):
 		kind, view = "person", s.personView(account)
-	// Lemmy 1.0 resolves a comment whatever has become of it.
+	// Lemmy 1.0 resolves a comment even if it is removed or deleted.
 	case item != nil && (item.Visible() || s.dialect == v1 && item.Stored && (item.Parent != nil || c.user != nil)):
 		kind, view = kindOf(item), s.itemView(item)
 	default:
 		return s.refuse(s.pick("couldnt_find_object", "couldnt_find_object", "resolve_object_failed", "No object found."))
 	}
+
 	if s.dialect == v1 {
 		return ok(tagged(kind, view))
 	}
@@ -86,7 +96,7 @@ func (s *Server) accountByName(c *call) *doubles.Account {
 // itemsBy lists an account's posts and comments, newest first.
 func (s *Server) itemsBy(a *doubles.Account) (items []*doubles.Item) {
 	for _, i := range newestFirst(s.w.Items, byPublished) {
-		if i.Author == a && had(i) && i.To == nil {
+		if i.Author == a && exists(i) && i.To == nil {
 			items = append(items, i)
 		}
 	}
@@ -94,8 +104,9 @@ func (s *Server) itemsBy(a *doubles.Account) (items []*doubles.Item) {
 }
 
 func (s *Server) profile(c *call) answer {
-	a := doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { // some keep the row of a purged account
-		return a.ID == c.number("person_id") && a.Stored && (!a.Purged || s.dialect == piefed || s.dialect == v019 && c.user != nil)
+	keepsPurged := s.dialect == piefed || s.dialect == v019 && c.user != nil
+	a := doubles.Find(s.w.Accounts, func(a *doubles.Account) bool {
+		return a.ID == c.number("person_id") && a.Stored && (!a.Purged || keepsPurged)
 	})
 	if c.has("username") {
 		a = s.accountByName(c)
@@ -106,10 +117,12 @@ func (s *Server) profile(c *call) answer {
 	if a == nil {
 		return s.noSuch("person")
 	}
+
 	profile := object{"person_view": s.personView(a), "moderates": s.moderated(a)}
 	if s.dialect == v1 {
 		return ok(profile)
 	}
+
 	var pinned, posts, comments []object
 	for _, i := range s.itemsBy(a) {
 		switch {
@@ -123,6 +136,7 @@ func (s *Server) profile(c *call) answer {
 			posts = append(posts, s.itemView(i))
 		}
 	}
+
 	profile["posts"], _ = pageOf(c, append(pinned, posts...))
 	profile["comments"], _ = pageOf(c, comments)
 	return ok(profile)

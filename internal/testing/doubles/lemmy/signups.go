@@ -8,7 +8,7 @@ import (
 	"fedigate/internal/testing/doubles"
 )
 
-// applicationOffset keeps an application's id from being its person's.
+// applicationOffset makes an application's id differ from its person's, so that a mix-up fails.
 const applicationOffset = 1 << 20
 
 // people lists the accounts that match, newest first.
@@ -17,11 +17,12 @@ func (s *Server) people(matches func(*doubles.Account) bool) []*doubles.Account 
 	return slices.DeleteFunc(all, func(a *doubles.Account) bool { return !a.Stored || a.Purged || !matches(a) })
 }
 
-// searchPeople heeds listing_type from Lemmy 0.19.4 on.
+// searchPeople honours listing_type from Lemmy 0.19.4 on.
 func (s *Server) searchPeople(c *call) answer {
 	own := c.text("listing_type") == "Local" && s.dialect != v018 && !s.Early
 	found := s.people(func(a *doubles.Account) bool {
-		return strings.Contains(a.Name, c.text("q")+c.text("search_term")) && (!own || local(a) && (s.dialect != piefed || !s.Unverified[a]))
+		return strings.Contains(a.Name, c.text("q")+c.text("search_term")) &&
+			(!own || isLocal(a) && (s.dialect != piefed || !s.Unverified[a]))
 	})
 	if c.text("sort") != "New" {
 		slices.Reverse(found)
@@ -34,16 +35,24 @@ func (s *Server) localUser(a *doubles.Account) object {
 }
 
 func (s *Server) users(c *call) answer {
-	return pagedAs(s, c, "", s.people(local), func(a *doubles.Account) object {
+	return pagedAs(s, c, "", s.people(isLocal), func(a *doubles.Account) object {
 		return object{"person": s.person(a), "local_user": s.localUser(a), "banned": a.Banned}
 	})
 }
 
 func (s *Server) application(a *doubles.Account) object {
 	if s.dialect == piefed { // its user_name is the display name
-		return object{"user_id": a.ID, "user_name": a.DisplayName, "answer": a.Answer, "email": a.Email, "ip_address": "192.0.2.7", "status": "awaiting review"}
+		return object{
+			"user_id":    a.ID,
+			"user_name":  a.DisplayName,
+			"answer":     a.Answer,
+			"email":      a.Email,
+			"ip_address": "192.0.2.7",
+			"status":     "awaiting review",
+		}
 	}
-	row := object{"id": a.ID + applicationOffset, "answer": a.Answer, s.timeKey("published"): s.stamp(a.Created)}
+
+	row := object{"id": a.ID + applicationOffset, "answer": a.Answer, s.timeKey("published"): s.timestamp(a.Created)}
 	if !a.Pending {
 		row["admin_id"] = s.w.Human.ID
 	}
@@ -56,10 +65,11 @@ func (s *Server) applications(c *call) answer {
 	if pending && (s.dialect == v019 || s.dialect == v1) {
 		slices.Reverse(all)
 	}
-	return pagedAs(s, c, s.pick("registration_applications", "registration_applications", "", "registrations"), all, s.application)
+	return pagedAs(s, c, s.pick("registration_applications", "registration_applications", "", "registrations"), all,
+		s.application)
 }
 
-// readApplication shows one whose e-mail address is not verified too.
+// readApplication also shows an application whose e-mail address is not verified.
 func (s *Server) readApplication(c *call) answer {
 	a := s.accountByID(c.number("person_id"))
 	switch {
@@ -72,8 +82,9 @@ func (s *Server) readApplication(c *call) answer {
 	}
 }
 
-// decide overrules an earlier decision on Lemmy. PieFed deletes whom it denies.
-func (s *Server) decide(c *call) answer {
+// decideApplication overrules an earlier decision on Lemmy. PieFed deletes an applicant whom it
+// denies.
+func (s *Server) decideApplication(c *call) answer {
 	a := s.accountByID(max(c.number("id")-applicationOffset, c.number("user_id")))
 	switch {
 	case s.dialect == piefed && (a == nil || !a.Pending || s.Unverified[a]):
@@ -91,7 +102,7 @@ func (s *Server) decide(c *call) answer {
 
 func (s *Server) addAdmin(c *call) answer {
 	a := s.accountByID(c.number("person_id"))
-	if a == nil || !local(a) {
+	if a == nil || !isLocal(a) {
 		return s.refuse("object_not_local")
 	}
 	a.Admin = c.flag("added")

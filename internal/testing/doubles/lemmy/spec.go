@@ -10,7 +10,7 @@ import (
 	"fedigate/internal/testing/doubles"
 )
 
-// contracts keeps a dialect's documents by folder, as they are slow to load.
+// contracts caches a dialect's OpenAPI documents by folder, because they are slow to load.
 type contracts struct {
 	dialect dialect
 	mu      sync.Mutex
@@ -25,21 +25,26 @@ func (c *contracts) load(folder string) (*doubles.Spec, error) {
 	if folder == "" || file == "" || c.loaded[folder] != nil {
 		return c.loaded[folder], nil
 	}
+
 	doc, err := openapi3.NewLoader().LoadFromFile(filepath.Join(folder, file))
 	if err != nil {
 		return nil, err
 	}
+
 	// The token is optional from 0.18.3 on: ResolveObject in crates/api_common/src/site.rs.
 	resolve := doc.Components.Schemas["ResolveObject"].Value
 	resolve.Required = slices.DeleteFunc(resolve.Required, func(name string) bool { return name == "auth" })
 	// The document gives this GET a body. It takes a query: registration_applications/get.rs.
 	if path := doc.Paths.Value("/admin/registration_application"); path != nil {
 		path.Get.RequestBody = nil
-		path.Get.AddParameter(openapi3.NewQueryParameter("person_id").WithSchema(openapi3.NewIntegerSchema()).WithRequired(true))
+		path.Get.AddParameter(
+			openapi3.NewQueryParameter("person_id").WithSchema(openapi3.NewIntegerSchema()).WithRequired(true),
+		)
 	}
 	if c.loaded == nil {
 		c.loaded = map[string]*doubles.Spec{}
 	}
+
 	c.loaded[folder] = &doubles.Spec{Doc: doc, Prefix: "/api/v3"}
 	return c.loaded[folder], nil
 }

@@ -15,12 +15,12 @@ import (
 // english is the language of every item.
 const english = 37
 
-// offeredTags are the community's; a tag's id is its place, from 1.
+// offeredTags lists the community's tags. A tag's id is its position, from 1.
 func offeredTags() []string { return []string{"meta", doubles.TagName} }
 
-func local(a *doubles.Account) bool { return a.Host == doubles.Domain }
+func isLocal(a *doubles.Account) bool { return a.Host == doubles.Domain }
 
-func localURL(link string) bool { return strings.HasPrefix(link, "https://"+doubles.Domain+"/") }
+func isLocalURL(link string) bool { return strings.HasPrefix(link, "https://"+doubles.Domain+"/") }
 
 func kindOf(i *doubles.Item) string {
 	switch {
@@ -46,15 +46,15 @@ func pathOf(i *doubles.Item) string {
 	return pathOf(i.Parent) + "." + strconv.Itoa(i.ID)
 }
 
-// had reports whether the database has a row for the item.
-func had(i *doubles.Item) bool { return i.Stored && !i.Purged }
+// exists reports whether the database has a row for the item.
+func exists(i *doubles.Item) bool { return i.Stored && !i.Purged }
 
 func (s *Server) accountByID(id int) *doubles.Account {
 	return doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { return a.ID == id && a.Stored && !a.Purged })
 }
 
 func (s *Server) itemByID(kind string, id int) *doubles.Item {
-	return doubles.Find(s.w.Items, func(i *doubles.Item) bool { return i.ID == id && had(i) && kindOf(i) == kind })
+	return doubles.Find(s.w.Items, func(i *doubles.Item) bool { return i.ID == id && exists(i) && kindOf(i) == kind })
 }
 
 // itemIn returns the item that a form names, or nil, and its kind.
@@ -68,8 +68,8 @@ func (s *Server) itemIn(c *call) (*doubles.Item, string) {
 	return s.itemByID(kind, c.number(kind+"_id")), kind
 }
 
-// stamp is null for no time. Lemmy 0.18 writes no zone.
-func (s *Server) stamp(t time.Time) any {
+// timestamp formats a time, or returns null for the zero time. Lemmy 0.18 writes no zone.
+func (s *Server) timestamp(t time.Time) any {
 	if t.IsZero() {
 		return nil
 	}
@@ -81,9 +81,17 @@ func (s *Server) actorKey() string { return s.pick("actor_id", "actor_id", "ap_i
 func (s *Server) timeKey(name string) string { return name + s.pick("", "", "_at", "") }
 
 func (s *Server) person(a *doubles.Account) object {
-	p := object{"id": a.ID, s.pick("name", "name", "name", "user_name"): a.Name, s.actorKey(): a.URL, "local": local(a), "deleted": a.Purged}
-	p[s.pick("display_name", "display_name", "display_name", "title")], p[s.pick("bio", "bio", "bio", "about")] = a.DisplayName, a.Bio
-	p[s.timeKey("published")] = s.stamp(a.Created)
+	p := object{
+		"id": a.ID,
+		s.pick("name", "name", "name", "user_name"): a.Name,
+		s.actorKey(): a.URL,
+		"local":      isLocal(a),
+		"deleted":    a.Purged,
+	}
+
+	p[s.pick("display_name", "display_name", "display_name", "title")] = a.DisplayName
+	p[s.pick("bio", "bio", "bio", "about")] = a.Bio
+	p[s.timeKey("published")] = s.timestamp(a.Created)
 	if s.dialect != v1 {
 		p["banned"] = a.Banned
 	}
@@ -92,8 +100,9 @@ func (s *Server) person(a *doubles.Account) object {
 		dropIfEmpty(p, "about")
 	}
 	if s.dialect <= v019 {
-		p["ban_expires"] = s.stamp(a.BannedUntil)
+		p["ban_expires"] = s.timestamp(a.BannedUntil)
 	}
+
 	if s.dialect == v018 {
 		p["admin"] = a.Admin
 	}
@@ -110,7 +119,7 @@ func (s *Server) personView(a *doubles.Account) object {
 		}
 		return object{"person": v["person"], "counts": counts}
 	case v1:
-		v["banned"], v["ban_expires_at"] = a.Banned, s.stamp(a.BannedUntil)
+		v["banned"], v["ban_expires_at"] = a.Banned, s.timestamp(a.BannedUntil)
 	default:
 		v["counts"] = object{"person_id": a.ID}
 	}
@@ -121,7 +130,10 @@ func (s *Server) personView(a *doubles.Account) object {
 func (s *Server) withTags(v object, names []string) object {
 	tags := []object{}
 	for _, name := range names {
-		tags = append(tags, object{"id": slices.Index(offeredTags(), name) + 1, s.pick("", "", "name", "flair_title"): name})
+		tags = append(tags, object{
+			"id":                                  slices.Index(offeredTags(), name) + 1,
+			s.pick("", "", "name", "flair_title"): name,
+		})
 	}
 	if s.dialect >= v1 {
 		v[s.pick("", "", "tags", "flair_list")] = tags
@@ -132,7 +144,8 @@ func (s *Server) withTags(v object, names []string) object {
 func (s *Server) content(i *doubles.Item) object {
 	c := object{
 		"id": i.ID, "ap_id": i.URL, s.pick("creator_id", "creator_id", "creator_id", "user_id"): i.Author.ID,
-		s.timeKey("published"): s.stamp(i.Published), s.timeKey("updated"): s.stamp(i.Edited), "local": local(i.Author), "language_id": english,
+		s.timeKey("published"): s.timestamp(i.Published), s.timeKey("updated"): s.timestamp(i.Edited),
+		"local": isLocal(i.Author), "language_id": english,
 		// PieFed has one column for both, and notes who set it last.
 		"deleted": i.Deleted, "removed": i.Removed && (s.dialect != piefed || !i.Deleted),
 	}
@@ -142,11 +155,14 @@ func (s *Server) content(i *doubles.Item) object {
 	if i.Parent == nil || s.dialect >= v1 {
 		c["locked"] = i.Locked
 	}
+
 	if i.Parent == nil {
 		s.addPost(c, i)
 		return c
 	}
-	c[s.pick("content", "content", "content", "body")], c["distinguished"] = s.shown(i)+embedded(i.Image), i.Distinguished
+
+	c[s.pick("content", "content", "content", "body")] = s.displayText(i) + embedded(i.Image)
+	c["distinguished"] = i.Distinguished
 	c["post_id"], c["path"] = rootOf(i).ID, pathOf(i)
 	return c
 }
@@ -160,7 +176,8 @@ func embedded(image string) string {
 
 // addPost adds what only a post has. It has one link, which may be its picture.
 func (s *Server) addPost(c object, i *doubles.Item) {
-	c[s.pick("name", "name", "name", "title")], c["community_id"] = cmp.Or(i.Posted.Title, "Untitled"), s.communityOf(i).ID
+	c[s.pick("name", "name", "name", "title")] = cmp.Or(i.Posted.Title, "Untitled")
+	c["community_id"] = s.communityOf(i).ID
 	c[s.pick("featured_community", "featured_community", "featured_community", "sticky")] = i.Pinned
 	c[s.pick("featured_local", "featured_local", "featured_local", "instance_sticky")] = i.PinnedOnSite
 	c["body"] = i.Text
@@ -168,6 +185,7 @@ func (s *Server) addPost(c object, i *doubles.Item) {
 		c["edited_at"] = c["updated"]
 		delete(c, "updated")
 	}
+
 	switch {
 	case i.Link != "":
 		c["url"], c["body"] = i.Link, i.Text+embedded(i.Image)
@@ -175,7 +193,8 @@ func (s *Server) addPost(c object, i *doubles.Item) {
 	case s.dialect == piefed:
 		c["url"], c["post_type"] = i.Image, "Image"
 	case s.ProxyImages && s.dialect != v018:
-		c["url"] = "https://" + doubles.Domain + s.pick("", "/api/v3/image_proxy", "/api/v4/image/proxy") + "?url=" + url.QueryEscape(i.Image)
+		c["url"] = "https://" + doubles.Domain + s.pick("", "/api/v3/image_proxy", "/api/v4/image/proxy") + "?url=" +
+			url.QueryEscape(i.Image)
 		c["thumbnail_url"], c["url_content_type"] = "https://"+doubles.Domain+"/pictrs/image/1.webp", "image/png"
 	default:
 		c["url"] = i.Image
@@ -205,7 +224,8 @@ func tagged(kind string, view object) object {
 	return v
 }
 
-// moderated takes in removed communities, as it does for an admin.
+// moderated lists the communities that an account moderates. It includes removed ones, as Lemmy does
+// for an admin.
 func (s *Server) moderated(a *doubles.Account) []object {
 	var links []string
 	if s.Moderates[a] != "" {
@@ -216,7 +236,9 @@ func (s *Server) moderated(a *doubles.Account) []object {
 			links = append(links, c.URL)
 		}
 	}
-	return views(links, func(link string) object { return object{"community": s.community(link), "moderator": s.person(a)} })
+	return views(links, func(link string) object {
+		return object{"community": s.community(link), "moderator": s.person(a)}
+	})
 }
 
 func (s *Server) myUser(a *doubles.Account) object {

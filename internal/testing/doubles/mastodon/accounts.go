@@ -30,10 +30,10 @@ func (s *server) routeClient() {
 	s.route("POST /api/v1/reports", s.postReport)
 }
 
-func local(a *doubles.Account) bool { return a.Host == doubles.Domain }
+func isLocal(a *doubles.Account) bool { return a.Host == doubles.Domain }
 
 func handle(a *doubles.Account) string {
-	if local(a) {
+	if isLocal(a) {
 		return a.Name
 	}
 	return a.Name + "@" + a.Host
@@ -68,13 +68,21 @@ func (s *server) byHandle(acct string, fetch bool) *doubles.Account {
 }
 
 func (s *server) profile(a *doubles.Account) object {
-	p := object{
-		"id": strconv.Itoa(a.ID), "username": a.Name, "acct": handle(a), "display_name": a.DisplayName, "note": paragraph(a.Bio),
-		"url": "https://" + a.Host + "/@" + a.Name, "created_at": stamp(a.Created), "fields": []object{}, "bot": false,
-		"avatar": origin + map[software]string{mastodon: "/avatars/original/missing.png", goToSocial: "/assets/default_avatars/GoToSocial_icon1.webp", akkoma: "/images/avi.png"}[s.software],
+	defaultAvatars := map[software]string{
+		mastodon:   "/avatars/original/missing.png",
+		goToSocial: "/assets/default_avatars/GoToSocial_icon1.webp",
+		akkoma:     "/images/avi.png",
 	}
-	// Akkoma's own accounts have their id for a page, as have Lemmy's, which are below /u/.
-	if s.software == akkoma && local(a) || strings.HasSuffix(a.URL, "/u/"+a.Name) {
+
+	p := object{
+		"id": strconv.Itoa(a.ID), "username": a.Name, "acct": handle(a), "display_name": a.DisplayName,
+		"note": paragraph(a.Bio),
+		"url":  "https://" + a.Host + "/@" + a.Name, "created_at": timestamp(a.Created), "fields": []object{}, "bot": false,
+		"avatar": origin + defaultAvatars[s.software],
+	}
+
+	// Akkoma's own accounts use their actor id as their page. So do Lemmy's, which are below /u/.
+	if s.software == akkoma && isLocal(a) || strings.HasSuffix(a.URL, "/u/"+a.Name) {
 		p["url"] = a.URL
 	}
 	if s.software == akkoma {
@@ -90,11 +98,12 @@ func (s *server) profile(a *doubles.Account) object {
 		}
 		return p
 	}
-	p["uri"], p["hide_collections"], p["created_at"] = a.URL, false, stamp(a.Created.Truncate(24*time.Hour))
+
+	p["uri"], p["hide_collections"], p["created_at"] = a.URL, false, timestamp(a.Created.Truncate(24*time.Hour))
 	if a.Silenced {
 		p["limited"] = true
 	}
-	if local(a) {
+	if isLocal(a) {
 		p["roles"] = []object{} // the admins' role is not highlighted
 	}
 	return p
@@ -106,7 +115,7 @@ func (s *server) role(a *doubles.Account) object {
 		return object{"id": "admin", "name": "admin", "permissions": "546033"}
 	case s.software == goToSocial:
 		return object{"id": "user", "name": "user", "permissions": "0"}
-	case !local(a):
+	case !isLocal(a):
 		return nil
 	case a.Admin:
 		return object{"id": "3", "name": "Crew", "permissions": "8388607"}
@@ -132,8 +141,8 @@ func (s *server) lookUp(r *request) answer {
 	return notFound()
 }
 
-// search takes URLs only. Resolving downloads whatever is there, whatever the type asked for.
-// Akkoma resolves every status that is not its own, asked to or not.
+// search accepts only URLs. Resolving downloads whatever is at the URL, regardless of the requested
+// type. Akkoma resolves every remote status, even if not asked to.
 func (s *server) search(r *request) answer {
 	query := r.URL.Query()
 	q, kind, resolve := query.Get("q"), query.Get("type"), query.Get("resolve") == "true"
@@ -142,7 +151,8 @@ func (s *server) search(r *request) answer {
 	if a == nil && s.software != mastodon {
 		a = doubles.Find(s.Accounts, func(a *doubles.Account) bool { return a.Stored && s.profile(a)["url"] == q })
 	}
-	i := doubles.Find(s.Items, func(i *doubles.Item) bool { return i.URL == q || s.address(i) == q })
+
+	i := doubles.Find(s.Items, func(i *doubles.Item) bool { return i.URL == q || s.pageURL(i) == q })
 	accounts, statuses := []object{}, []object{}
 	if resolve && (a == nil || !a.Stored) && (i == nil || !i.Stored) {
 		s.Fetched = append(s.Fetched, q)
@@ -156,7 +166,7 @@ func (s *server) search(r *request) answer {
 		}
 		if i != nil {
 			i.Stored = i.Stored || resolve
-			if shownTo(i, r.user) && kind != "accounts" {
+			if isShownTo(i, r.user) && kind != "accounts" {
 				statuses = append(statuses, s.status(i))
 			}
 		}
@@ -164,7 +174,7 @@ func (s *server) search(r *request) answer {
 	return ok(object{"accounts": accounts, "statuses": statuses, "hashtags": []object{}})
 }
 
-// relationships never tells of a block on Akkoma (AccountView).
+// relationships never shows a block on Akkoma (AccountView).
 func (s *server) relationships(r *request) answer {
 	all := []object{}
 	for _, id := range r.URL.Query()["id[]"] {
@@ -186,7 +196,7 @@ func (s *server) followers(r *request, a *doubles.Account) answer {
 	return page(s, r, all, func(a *doubles.Account) int { return a.ID }, 40, 80, s.profile)
 }
 
-// erase deletes what an account has, for good.
+// erase deletes an account's items and follows forever.
 func (s *server) erase(a *doubles.Account) {
 	a.Banned, a.Followed = true, false
 	for _, i := range s.Items {

@@ -11,13 +11,15 @@ import (
 
 // routeAdmin adds what Mastodon's admin API and GoToSocial's have in common.
 func (s *server) routeAdmin() {
-	s.route("GET /api/v1/admin/accounts/{id}", s.withAccount(func(_ *request, a *doubles.Account) answer { return ok(s.adminAccount(a)) }))
+	s.route("GET /api/v1/admin/accounts/{id}",
+		s.withAccount(func(_ *request, a *doubles.Account) answer { return ok(s.adminAccount(a)) }))
 	s.route("GET /api/v2/admin/accounts", s.adminAccounts)
 	s.route("POST /api/v1/admin/accounts/{id}/approve", s.withAccount(s.approve))
 	s.route("POST /api/v1/admin/accounts/{id}/reject", s.withAccount(s.reject))
 	s.routeAllows()
 	s.route("GET /api/v1/admin/reports", s.adminReports)
-	s.route("GET /api/v1/admin/reports/{id}", s.withReport(func(_ *request, r *doubles.Report) answer { return ok(s.adminReport(r)) }))
+	s.route("GET /api/v1/admin/reports/{id}",
+		s.withReport(func(_ *request, r *doubles.Report) answer { return ok(s.adminReport(r)) }))
 	s.route("POST /api/v1/admin/reports/{id}/resolve", s.withReport(func(r *request, report *doubles.Report) answer {
 		report.Resolved, s.resolvedBy[report] = true, r.user
 		return ok(s.adminReport(report))
@@ -28,7 +30,7 @@ func (s *server) routeAdmin() {
 	}))
 }
 
-// routeAllows serves the allowlist, whose entries have their domain, in hex, for an id.
+// routeAllows serves the allowlist. An entry's id is its domain in hex.
 func (s *server) routeAllows() {
 	show := func(name string) object { return object{"id": hex.EncodeToString([]byte(name)), "domain": name} }
 	s.route("GET /api/v1/admin/domain_allows", func(*request) answer {
@@ -38,18 +40,20 @@ func (s *server) routeAllows() {
 		}
 		return ok(all)
 	})
+
 	s.route("POST /api/v1/admin/domain_allows", func(r *request) answer {
 		if !slices.Contains(s.Allowed, r.body.Domain) {
 			s.Allowed = append(s.Allowed, r.body.Domain)
 		}
 		return ok(show(r.body.Domain))
 	})
+
 	s.route("DELETE /api/v1/admin/domain_allows/{id}", func(r *request) answer {
 		i := slices.IndexFunc(s.Allowed, func(name string) bool { return show(name)["id"] == r.PathValue("id") })
 		if i < 0 {
 			return notFound()
 		}
-		s.sever(&doubles.Block{Domain: s.Allowed[i]})
+		s.deleteDomainData(&doubles.Block{Domain: s.Allowed[i]})
 		s.Allowed = slices.Delete(s.Allowed, i, i+1)
 		return ok(object{})
 	})
@@ -60,16 +64,19 @@ func (s *server) adminAccount(a *doubles.Account) object {
 		return nil
 	}
 	return object{
-		"id": strconv.Itoa(a.ID), "username": a.Name, "suspended": a.Banned, "silenced": a.Silenced && s.software == mastodon,
-		"role": s.role(a), "account": s.profile(a), "created_at": stamp(a.Created),
-		"email": a.Email, "invite_request": a.Answer, "ip": nil, "approved": local(a) && !a.Pending,
+		"id": strconv.Itoa(a.ID), "username": a.Name, "suspended": a.Banned, "silenced": a.Silenced &&
+			s.software == mastodon,
+		"role": s.role(a), "account": s.profile(a), "created_at": timestamp(a.Created),
+		"email": a.Email, "invite_request": a.Answer, "ip": nil, "approved": isLocal(a) && !a.Pending,
 	}
 }
 
 func (s *server) adminReport(r *doubles.Report) object {
 	return object{
-		"id": strconv.Itoa(r.ID), "action_taken": r.Resolved, "comment": r.Text, "created_at": stamp(r.Time), "statuses": s.cited(r),
-		"account": s.adminAccount(r.By), "target_account": s.adminAccount(r.About), "action_taken_by_account": s.adminAccount(s.resolvedBy[r]),
+		"id": strconv.Itoa(r.ID), "action_taken": r.Resolved, "comment": r.Text, "created_at": timestamp(r.Time),
+		"statuses": s.cited(r),
+		"account":  s.adminAccount(r.By), "target_account": s.adminAccount(r.About),
+		"action_taken_by_account": s.adminAccount(s.resolvedBy[r]),
 	}
 }
 
@@ -112,8 +119,8 @@ func (s *server) addBlock(b doubles.Block) *doubles.Block {
 
 func covers(b *doubles.Block, host string) bool { return strings.HasSuffix("."+host, "."+b.Domain) }
 
-// sever deletes a suspended domain's posts and follows, which no unblocking restores.
-func (s *server) sever(b *doubles.Block) {
+// deleteDomainData deletes a suspended domain's posts and follows. Unblocking does not restore them.
+func (s *server) deleteDomainData(b *doubles.Block) {
 	if b.Silence {
 		return
 	}

@@ -25,6 +25,7 @@ func (s *server) routeAkkoma() {
 		}
 		return ok(s.akkomaUser(a))
 	})
+
 	s.routeUsers("PATCH", "/users/deactivate", func(_ *request, a *doubles.Account) { a.Banned = true })
 	s.routeUsers("PATCH", "/users/activate", func(_ *request, a *doubles.Account) { a.Banned = false })
 	s.routeUsers("PUT", "/users/tag", s.tag)
@@ -36,13 +37,17 @@ func (s *server) routeAkkoma() {
 		a.Purged = true
 		s.erase(a)
 	})
+
 	s.route("GET "+akkomaAdmin+"/users", s.akkomaUsers)
 	s.routeUsers("PATCH", "/users/approve", func(_ *request, a *doubles.Account) { a.Pending = false })
 	s.routeUsers("POST", "/users/permission_group/admin", func(_ *request, a *doubles.Account) { a.Admin = true })
 	s.routeUsers("DELETE", "/users/permission_group/admin", func(_ *request, a *doubles.Account) { a.Admin = false })
 	s.route("GET "+akkomaAdmin+"/statuses", func(r *request) answer {
-		return ok(s.akkomaStatuses(r, func(a *doubles.Account) bool { return local(a) || r.URL.Query().Get("local_only") != "true" }))
+		return ok(s.akkomaStatuses(r, func(a *doubles.Account) bool {
+			return isLocal(a) || r.URL.Query().Get("local_only") != "true"
+		}))
 	})
+
 	s.route("GET "+akkomaAdmin+"/users/{id}/statuses", s.withAccount(func(r *request, author *doubles.Account) answer {
 		return ok(object{"activities": s.akkomaStatuses(r, func(a *doubles.Account) bool { return a == author })})
 	}))
@@ -52,6 +57,7 @@ func (s *server) routeAkkoma() {
 		}
 		return notFound()
 	})
+
 	s.route("DELETE "+akkomaAdmin+"/statuses/{id}", func(r *request) answer {
 		i := s.item(r.PathValue("id"))
 		if i == nil {
@@ -60,14 +66,16 @@ func (s *server) routeAkkoma() {
 		i.Deleted = true
 		return ok(object{})
 	})
+
 	s.route("GET "+akkomaAdmin+"/reports", s.akkomaReports)
-	s.route("GET "+akkomaAdmin+"/reports/{id}", s.withReport(func(_ *request, r *doubles.Report) answer { return ok(s.akkomaReport(r)) }))
+	s.route("GET "+akkomaAdmin+"/reports/{id}",
+		s.withReport(func(_ *request, r *doubles.Report) answer { return ok(s.akkomaReport(r)) }))
 	s.route("PATCH "+akkomaAdmin+"/reports", s.updateReports)
 	s.routeConfig()
 }
 
-// routeUsers adds a route that goes by nickname: one that is not stored is fetched,
-// and one that is not found crashes the request.
+// routeUsers adds a route that names accounts by nickname. Akkoma fetches one that is not stored, and
+// answers 500 for one that it cannot find.
 func (s *server) routeUsers(method, path string, change func(*request, *doubles.Account)) {
 	s.route(method+" "+akkomaAdmin+path, func(r *request) answer {
 		users := []object{}
@@ -112,9 +120,9 @@ func (s *server) tags(a *doubles.Account) []string {
 
 func (s *server) akkomaUser(a *doubles.Account) object {
 	return object{
-		"id": strconv.Itoa(a.ID), "nickname": handle(a), "is_active": !a.Banned, "local": local(a),
+		"id": strconv.Itoa(a.ID), "nickname": handle(a), "is_active": !a.Banned, "local": isLocal(a),
 		"roles": object{"admin": a.Admin, "moderator": false}, "tags": s.tags(a), "url": s.profile(a)["url"],
-		"email": a.Email, "registration_reason": a.Answer, "is_approved": !a.Pending, "created_at": stamp(a.Created),
+		"email": a.Email, "registration_reason": a.Answer, "is_approved": !a.Pending, "created_at": timestamp(a.Created),
 	}
 }
 
@@ -133,9 +141,9 @@ func (s *server) akkomaStatus(i *doubles.Item) object {
 
 func (s *server) akkomaStatuses(r *request, by func(*doubles.Account) bool) []object {
 	all := filter(s.Items, func(i *doubles.Item) bool {
-		return by(i.Author) && (shownTo(i, nil) || shown(i) && r.URL.Query().Get("godmode") == "true")
+		return by(i.Author) && (isShownTo(i, nil) || isShown(i) && r.URL.Query().Get("godmode") == "true")
 	})
-	return numbered(r, all, itemID, 40, s.akkomaStatus)
+	return numberedPage(r, all, itemID, 40, s.akkomaStatus)
 }
 
 func state(r *doubles.Report) string {
@@ -148,14 +156,17 @@ func state(r *doubles.Report) string {
 func (s *server) akkomaReport(r *doubles.Report) object {
 	return object{
 		"id": strconv.Itoa(r.ID), "state": state(r), "content": html.EscapeString(r.Text),
-		"actor": s.merged(r.By), "account": s.merged(r.About), "created_at": stamp(r.Time), "statuses": s.cited(r),
+		"actor": s.merged(r.By), "account": s.merged(r.About), "created_at": timestamp(r.Time), "statuses": s.cited(r),
 	}
 }
 
 func (s *server) akkomaReports(r *request) answer {
 	query := r.URL.Query()
 	all := filter(s.Reports, func(r *doubles.Report) bool { return !query.Has("state") || query.Get("state") == state(r) })
-	return ok(object{"reports": numbered(r, all, func(r *doubles.Report) int { return r.ID }, 40, s.akkomaReport), "total": len(all)})
+	return ok(object{
+		"reports": numberedPage(r, all, func(r *doubles.Report) int { return r.ID }, 40, s.akkomaReport),
+		"total":   len(all),
+	})
 }
 
 func (s *server) updateReports(r *request) answer {

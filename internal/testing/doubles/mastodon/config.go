@@ -19,7 +19,10 @@ type tuple struct {
 func pair(name string, value any) tuple { return tuple{[2]any{name, value}} }
 
 func (s *server) routeConfig() {
-	s.mrfOptions = []tuple{pair(":media_removal", []tuple{pair("pictures.test", "Gore")}), pair(":followers_only", []tuple{}), pair(":handle_threads", true)}
+	s.mrfOptions = []tuple{
+		pair(":media_removal", []tuple{pair("pictures.test", "Gore")}), pair(":followers_only", []tuple{}),
+		pair(":handle_threads", true),
+	}
 	s.route("GET "+akkomaAdmin+"/config", func(*request) answer {
 		policies := []string{"Pleroma.Web.ActivityPub.MRF.SimplePolicy", "Pleroma.Web.ActivityPub.MRF.TagPolicy"}
 		return ok(object{"need_reboot": false, "configs": []object{
@@ -40,7 +43,8 @@ func (s *server) simplePolicy() object {
 	for _, name := range s.Allowed {
 		allowed = append(allowed, pair(name, ""))
 	}
-	options := append(slices.Clone(s.mrfOptions), pair(acceptOption, allowed), pair(rejectOption, lists[false]), pair(unlistOption, lists[true]))
+	options := append(slices.Clone(s.mrfOptions), pair(acceptOption, allowed), pair(rejectOption, lists[false]),
+		pair(unlistOption, lists[true]))
 	return object{"group": ":pleroma", "key": ":mrf_simple", "value": options}
 }
 
@@ -65,7 +69,8 @@ func (s *server) updateConfig(r *request) answer {
 					return fail(http.StatusInternalServerError, "Internal server error")
 				}
 			default:
-				s.mrfOptions = append(slices.DeleteFunc(s.mrfOptions, func(t tuple) bool { return t.Tuple[0] == name }), option)
+				s.mrfOptions = append(slices.DeleteFunc(s.mrfOptions, func(t tuple) bool { return t.Tuple[0] == name }),
+					option)
 			}
 		}
 	}
@@ -86,19 +91,25 @@ func (s *server) replaceBlocks(value any, silence bool) bool {
 	if entries == nil {
 		return false
 	}
+
 	blocks := filter(s.Blocks, func(b *doubles.Block) bool { return b.Silence != silence })
 	for _, entry := range entries {
 		name, reason := entry.Tuple[0], entry.Tuple[1]
 		// ConfigDB.string_to_elixir_types makes atoms, code and modules of these.
-		if slices.ContainsFunc([]string{":", "~r", "Pleroma."}, func(start string) bool { return strings.HasPrefix(reason, start) }) {
+		if slices.ContainsFunc([]string{":", "~r", "Pleroma."}, func(start string) bool {
+			return strings.HasPrefix(reason, start)
+		}) {
 			return false
 		}
-		b := doubles.Find(s.Blocks, func(b *doubles.Block) bool { return b.Domain == name && b.Text == reason && b.Silence == silence })
+		b := doubles.Find(s.Blocks, func(b *doubles.Block) bool {
+			return b.Domain == name && b.Text == reason && b.Silence == silence
+		})
 		if b == nil {
 			b = &doubles.Block{ID: s.NextID(), Domain: name, Text: reason, Silence: silence}
 		}
 		blocks = append(blocks, b)
 	}
+
 	s.Blocks = blocks
 	return true
 }

@@ -19,7 +19,8 @@ func (s *server) routeGoToSocial() {
 	s.routeAdmin()
 	s.route("POST /api/v1/admin/accounts/{id}/action", s.withAccount(func(r *request, a *doubles.Account) answer {
 		if r.body.Type != "suspend" {
-			return fail(http.StatusBadRequest, "Bad Request: admin action type "+r.body.Type+" is not supported for this endpoint")
+			return fail(http.StatusBadRequest,
+				"Bad Request: admin action type "+r.body.Type+" is not supported for this endpoint")
 		}
 		s.erase(a)
 		return ok(object{"message": "OK"})
@@ -31,6 +32,7 @@ func (s *server) routeGoToSocial() {
 		}
 		return ok(all)
 	})
+
 	s.route("POST /api/v1/admin/domain_blocks", func(r *request) answer {
 		if r.body.Domain == "" {
 			return fail(http.StatusBadRequest, "Bad Request: no domain provided")
@@ -39,12 +41,12 @@ func (s *server) routeGoToSocial() {
 		if b == nil {
 			b = s.addBlock(doubles.Block{Domain: r.body.Domain, Text: r.body.PrivateComment})
 		}
-		s.sever(b) // on a repeat too
+		s.deleteDomainData(b) // on a repeat too
 		return ok(s.block(b))
 	})
 }
 
-// converted remembers the conversion of each folder's contract, which is slow.
+// converted caches the conversion of each folder's contract, which is slow.
 var converted sync.Map
 
 func goToSocialSpec(folder string) (*doubles.Spec, error) {
@@ -63,25 +65,35 @@ func convert(path string) (*doubles.Spec, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	var tree object
 	if err := yaml.Unmarshal(raw, &tree); err != nil {
 		return nil, err
 	}
+
 	raw, err = json.Marshal(tree)
 	if err != nil {
 		return nil, err
 	}
+
 	var swagger openapi2.T
 	if err := json.Unmarshal(raw, &swagger); err != nil {
 		return nil, err
 	}
+
 	// The contract names only forms for these, but they bind JSON too: see ShouldBind in
 	// internal/api/client/admin, and the tags of AdminActionRequest and DomainPermissionRequest.
-	for _, route := range []string{"/api/v1/admin/accounts/{id}/action", "/api/v1/admin/accounts/{id}/reject", "/api/v1/admin/domain_blocks", "/api/v1/admin/domain_allows"} {
+	jsonRoutes := []string{
+		"/api/v1/admin/accounts/{id}/action", "/api/v1/admin/accounts/{id}/reject", "/api/v1/admin/domain_blocks",
+		"/api/v1/admin/domain_allows",
+	}
+
+	for _, route := range jsonRoutes {
 		if item := swagger.Paths[route]; item != nil && item.Post != nil {
 			item.Post.Consumes = append(item.Post.Consumes, "application/json")
 		}
 	}
+
 	doc, err := openapi2conv.ToV3(&swagger)
 	return &doubles.Spec{Doc: doc}, err
 }

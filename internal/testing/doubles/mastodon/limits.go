@@ -23,18 +23,24 @@ func limits(name software) []*limit {
 	route := func(method, prefix string) func(*http.Request) bool {
 		return func(r *http.Request) bool { return r.Method == method && strings.HasPrefix(r.URL.Path, prefix) }
 	}
+
 	every := func(*http.Request) bool { return true }
 	paged := func(r *http.Request) bool {
-		return slices.ContainsFunc([]string{"page", "min_id", "max_id", "since_id"}, func(p string) bool { return r.URL.Query().Get(p) != "" })
+		return slices.ContainsFunc([]string{"page", "min_id", "max_id", "since_id"}, func(p string) bool {
+			return r.URL.Query().Get(p) != ""
+		})
 	}
-	aligned := func(most int, per time.Duration) doubles.Window {
-		return doubles.Window{Max: most, Per: per, Aligned: true}
+
+	aligned := func(maxCount int, per time.Duration) doubles.Window {
+		return doubles.Window{Max: maxCount, Per: per, Aligned: true}
 	}
 	posts, deletes := route(http.MethodPost, "/api/v1/statuses"), route(http.MethodDelete, "/api/v1/statuses/")
 	switch name {
 	case mastodon:
 		return []*limit{
-			{aligned(300, 5*time.Minute), every}, {aligned(300, 15*time.Minute), paged}, {aligned(30, 30*time.Minute), deletes},
+			{aligned(300, 5*time.Minute), every}, {aligned(300, 15*time.Minute), paged}, {
+				aligned(30, 30*time.Minute), deletes,
+			},
 			{aligned(300, 3*time.Hour), posts}, {aligned(400, 24*time.Hour), route(http.MethodPost, "/api/v1/reports")},
 		}
 	case goToSocial:
@@ -48,31 +54,33 @@ func limits(name software) []*limit {
 	}
 }
 
-// overLimit counts a request, and refuses it if it is one too many. The headers tell of
-// the limit that has least left, without naming it. Akkoma sends none.
+// overLimit counts a request, and refuses it if it is one too many. The headers report the limit with
+// the fewest requests left, without naming it. Akkoma sends no such headers.
 func (s *server) overLimit(w http.ResponseWriter, r *http.Request) bool {
 	if !s.DefaultLimits || !strings.HasPrefix(r.URL.Path, "/api/") {
 		return false
 	}
+
 	var tightest *limit
-	least := math.MaxInt
+	fewestLeft := math.MaxInt
 	for _, l := range s.limits {
-		if least < 0 || !l.counts(r) {
+		if fewestLeft < 0 || !l.counts(r) {
 			continue
 		}
-		if left := l.Take(s.Now()); left < least {
-			tightest, least = l, left
+		if left := l.Take(s.Now()); left < fewestLeft {
+			tightest, fewestLeft = l, left
 		}
 	}
 	if s.software != akkoma {
 		w.Header().Set("X-RateLimit-Limit", strconv.Itoa(tightest.Max))
-		w.Header().Set("X-RateLimit-Remaining", strconv.Itoa(max(least, 0)))
-		w.Header().Set("X-RateLimit-Reset", stamp(tightest.End.Truncate(time.Second)))
+		w.Header().Set("X-RateLimit-Remaining", strconv.Itoa(max(fewestLeft, 0)))
+		w.Header().Set("X-RateLimit-Reset", timestamp(tightest.End.Truncate(time.Second)))
 	}
-	if least < 0 {
+
+	if fewestLeft < 0 {
 		s.Refused = append(s.Refused, r.Method+" "+r.URL.Path)
 		words := map[software]string{mastodon: "Too many requests", goToSocial: "rate limit reached", akkoma: "Throttled"}
 		fail(http.StatusTooManyRequests, words[s.software]).write(w)
 	}
-	return least < 0
+	return fewestLeft < 0
 }

@@ -1,5 +1,5 @@
-// Package mastodon has the test doubles of Mastodon 4.6, GoToSocial 0.20 and
-// Akkoma 3.16, which share a client API and differ in their admin APIs.
+// Package mastodon has the test doubles of Mastodon 4.6, GoToSocial 0.20 and Akkoma 3.16, which share
+// a client API and differ in their admin APIs. Start with Doubles, and follow the route methods.
 package mastodon
 
 import (
@@ -57,11 +57,11 @@ type server struct {
 	spec     *doubles.Spec
 	limits   []*limit
 
-	// What a World has no place for.
+	// This state has no field in a World.
 	posted     map[string]*doubles.Item // by author and idempotency key
 	resolvedBy map[*doubles.Report]*doubles.Account
 	sandboxed  map[*doubles.Account]bool
-	mrfOptions []tuple // but for the lists that are World.Blocks and World.Allowed
+	mrfOptions []tuple // all options except the lists in World.Blocks and World.Allowed
 }
 
 type object = map[string]any
@@ -117,9 +117,12 @@ func newServer(w *doubles.World, name software, version string) *server {
 		World: w, software: name, mux: http.NewServeMux(), posted: map[string]*doubles.Item{},
 		resolvedBy: map[*doubles.Report]*doubles.Account{}, sandboxed: map[*doubles.Account]bool{}, limits: limits(name),
 	}
+
 	for pattern, a := range map[string]answer{
-		"/":                         fail(http.StatusNotFound, "Not Found"),
-		"GET /.well-known/nodeinfo": ok(object{"links": []object{{"rel": "http://nodeinfo.diaspora.software/ns/schema/2.0", "href": origin + "/nodeinfo/2.0"}}}),
+		"/": fail(http.StatusNotFound, "Not Found"),
+		"GET /.well-known/nodeinfo": ok(object{
+			"links": []object{{"rel": "http://nodeinfo.diaspora.software/ns/schema/2.0", "href": origin + "/nodeinfo/2.0"}},
+		}),
 		"GET /nodeinfo/2.0": ok(object{
 			"version": "2.0", "software": object{"name": name, "version": version}, "protocols": []string{"activitypub"},
 			"openRegistrations": false, "usage": object{"users": object{"total": 2}}, "metadata": object{},
@@ -127,6 +130,7 @@ func newServer(w *doubles.World, name software, version string) *server {
 	} {
 		s.mux.HandleFunc(pattern, func(w http.ResponseWriter, _ *http.Request) { a.write(w) })
 	}
+
 	s.routeClient()
 	return s
 }
@@ -156,7 +160,8 @@ func (s *server) route(pattern string, handle func(*request) answer) {
 }
 
 func (s *server) serve(r *request, handle func(*request) answer) answer {
-	r.user = map[string]*doubles.Account{"Bearer " + doubles.BotToken: s.Bot, "Bearer " + doubles.HumanToken: s.Human}[r.Header.Get("Authorization")]
+	users := map[string]*doubles.Account{"Bearer " + doubles.BotToken: s.Bot, "Bearer " + doubles.HumanToken: s.Human}
+	r.user = users[r.Header.Get("Authorization")]
 	switch {
 	case r.Header.Get("Authorization") == "" && s.software == mastodon && strings.HasSuffix(r.URL.Path, "/context"):
 	case r.user == nil && s.software == akkoma:
@@ -171,8 +176,8 @@ func (s *server) serve(r *request, handle func(*request) answer) answer {
 	return handle(r)
 }
 
-// window returns, newest first, as many records as a request's ids select: those right
-// after min_id, or else the newest, even with since_id.
+// window returns up to limit records, newest first: those right after min_id, or else the newest, even
+// with since_id.
 func window[T any](r *request, all []*T, id func(*T) int, limit int) []*T {
 	query := r.URL.Query()
 	before, _ := strconv.Atoi(query.Get("max_id"))
@@ -186,24 +191,29 @@ func window[T any](r *request, all []*T, id func(*T) int, limit int) []*T {
 }
 
 // page serves records with a Link header.
-func page[T any](s *server, r *request, all []*T, id func(*T) int, usual, most int, show func(*T) object) answer {
+func page[T any](
+	s *server, r *request, all []*T, id func(*T) int, defaultCount, maxCount int, show func(*T) object,
+) answer {
 	query := r.URL.Query()
 	limit, _ := strconv.Atoi(query.Get("limit"))
-	limit = min(cmp.Or(limit, usual), most)
+	limit = min(cmp.Or(limit, defaultCount), maxCount)
 	query.Del("min_id")
 	shown := []object{}
 	for _, record := range window(r, all, id, limit) {
 		shown = append(shown, show(record))
 		query.Set("max_id", strconv.Itoa(id(record)))
 	}
+
 	// Mastodon alone leaves the link out after a short page.
 	if len(shown) == limit || len(shown) > 0 && s.software != mastodon {
-		r.header.Set("Link", fmt.Sprintf(`<%s%s?%s>; rel="next", <%[1]s%[2]s?min_id=%[4]s>; rel="prev"`, origin, r.URL.Path, query.Encode(), shown[0]["id"]))
+		r.header.Set("Link",
+			fmt.Sprintf(`<%s%s?%s>; rel="next", <%[1]s%[2]s?min_id=%[4]s>; rel="prev"`,
+				origin, r.URL.Path, query.Encode(), shown[0]["id"]))
 	}
 	return ok(shown)
 }
 
-func stamp(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
+func timestamp(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
 
 func filter[T any](all []*T, keep func(*T) bool) []*T {
 	return slices.DeleteFunc(slices.Clone(all), func(record *T) bool { return !keep(record) })

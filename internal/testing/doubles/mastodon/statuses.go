@@ -14,14 +14,16 @@ import (
 	"fedigate/internal/testing/doubles"
 )
 
-func shown(i *doubles.Item) bool { return i.Visible() && !i.Author.Banned }
+func isShown(i *doubles.Item) bool { return i.Visible() && !i.Author.Banned }
 
 func blocks(a, user *doubles.Account) bool {
 	return a.BlocksBot && user != nil && user.Name == doubles.BotName
 }
 
-func shownTo(i *doubles.Item, user *doubles.Account) bool {
-	return shown(i) && !blocks(i.Author, user) && (i.To == nil && visibility(i) != "private" || user != nil && i.To == user || i.Author == user)
+func isShownTo(i *doubles.Item, user *doubles.Account) bool {
+	isOpen := i.To == nil && visibility(i) != "private"
+	isParty := user != nil && i.To == user || i.Author == user
+	return isShown(i) && !blocks(i.Author, user) && (isOpen || isParty)
 }
 
 func visibility(i *doubles.Item) string {
@@ -38,12 +40,12 @@ func paragraph(text string) string {
 	return "<p>" + strings.ReplaceAll(html.EscapeString(text), "\n", "<br>") + "</p>"
 }
 
-// address is that of an item's page.
-func (s *server) address(i *doubles.Item) string {
+// pageURL returns the address of an item's page.
+func (s *server) pageURL(i *doubles.Item) string {
 	switch {
-	case local(i.Author) && s.software == akkoma:
+	case isLocal(i.Author) && s.software == akkoma:
 		return fmt.Sprintf("%s/notice/%d", origin, i.ID)
-	case local(i.Author) && s.software == goToSocial:
+	case isLocal(i.Author) && s.software == goToSocial:
 		return fmt.Sprintf("%s/@%s/statuses/%d", origin, i.Author.Name, i.ID)
 	}
 	return fmt.Sprintf("https://%s/@%s/%d", i.Author.Host, i.Author.Name, i.ID)
@@ -56,7 +58,7 @@ func (s *server) item(id string) *doubles.Item {
 func (s *server) withItem(handle func(*request, *doubles.Item) answer) func(*request) answer {
 	return func(r *request) answer {
 		i := s.item(r.PathValue("id"))
-		if i != nil && shownTo(i, r.user) {
+		if i != nil && isShownTo(i, r.user) {
 			return handle(r, i)
 		}
 		return notFound()
@@ -65,8 +67,10 @@ func (s *server) withItem(handle func(*request, *doubles.Item) answer) func(*req
 
 func (s *server) status(i *doubles.Item) object {
 	status := object{
-		"id": strconv.Itoa(i.ID), "uri": i.URL, "url": s.address(i), "account": s.profile(i.Author), "created_at": stamp(i.Published), "edited_at": nil,
-		"content": paragraph(i.Text), "spoiler_text": i.Posted.Warning, "sensitive": i.Posted.Warning != "", "visibility": visibility(i),
+		"id": strconv.Itoa(i.ID), "uri": i.URL, "url": s.pageURL(i), "account": s.profile(i.Author),
+		"created_at": timestamp(i.Published), "edited_at": nil,
+		"content": paragraph(i.Text), "spoiler_text": i.Posted.Warning, "sensitive": i.Posted.Warning != "",
+		"visibility":     visibility(i),
 		"in_reply_to_id": nil, "reblog": nil, "card": nil, "poll": nil, "language": nil, "media_attachments": []object{},
 	}
 	if i.Parent != nil {
@@ -75,8 +79,9 @@ func (s *server) status(i *doubles.Item) object {
 			status["akkoma"] = object{"in_reply_to_apid": i.Parent.URL}
 		}
 	}
+
 	if !i.Edited.IsZero() {
-		status["edited_at"] = stamp(i.Edited)
+		status["edited_at"] = timestamp(i.Edited)
 	}
 	if i.Link != "" {
 		status["content"] = paragraph(i.Text) + fmt.Sprintf(`<p><a href="%s">%[1]s</a></p>`, html.EscapeString(i.Link))
@@ -84,21 +89,23 @@ func (s *server) status(i *doubles.Item) object {
 	}
 	if i.Image != "" {
 		image := object{"type": "image", "url": i.Image, "remote_url": nil}
-		if !local(i.Author) {
+		if !isLocal(i.Author) {
 			image["url"], image["remote_url"] = fmt.Sprintf("%s/cache/%d", origin, i.ID), i.Image
 		}
 		status["media_attachments"] = []object{image}
 	}
+
 	mentioned := []object{}
 	for _, a := range i.Posted.Notified {
 		mentioned = append(mentioned, object{"id": strconv.Itoa(a.ID), "acct": handle(a), "url": s.profile(a)["url"]})
 	}
+
 	status["mentions"] = mentioned
 	return status
 }
 
 func (s *server) statuses(r *request, a *doubles.Account) answer {
-	own := filter(s.Items, func(i *doubles.Item) bool { return i.Author == a && shownTo(i, r.user) })
+	own := filter(s.Items, func(i *doubles.Item) bool { return i.Author == a && isShownTo(i, r.user) })
 	return page(s, r, own, itemID, 20, 40, s.status)
 }
 
@@ -136,21 +143,23 @@ func (s *server) tooLong(text string) bool {
 	return utf8.RuneCountInString(links.ReplaceAllString(text, "a link counts 23 always")) > 500
 }
 
-// postStatus gives a direct status to the last account that it reaches, so that a
-// stray mention shows in the World.
+// postStatus addresses a direct status to the last account that it reaches, so that an unwanted
+// mention shows in the World.
 func (s *server) postStatus(r *request) answer {
 	body, key := r.body, r.Header.Get("Idempotency-Key")
 	slot := r.user.Name + " " + key
 	if earlier := s.posted[slot]; earlier != nil && key != "" && s.software != goToSocial {
 		return ok(s.status(earlier))
 	}
+
 	parent, to := s.item(body.Parent), s.mentioned(body.Status)
 	if s.software == akkoma && body.To != nil {
 		to = filter(s.Accounts, func(a *doubles.Account) bool { return a.Stored && slices.Contains(body.To, handle(a)) })
 	}
+
 	unexpected := slices.ContainsFunc(ids(to), func(id string) bool { return !slices.Contains(body.AllowedMentions, id) })
 	switch {
-	case body.Parent != "" && (parent == nil || !shownTo(parent, r.user)):
+	case body.Parent != "" && (parent == nil || !isShownTo(parent, r.user)):
 		return notFound()
 	case body.Status == "" || s.tooLong(body.Warning+body.Status):
 		return invalid("Validation failed: Text is blank or over the character limit")
@@ -159,6 +168,7 @@ func (s *server) postStatus(r *request) answer {
 	case s.software == akkoma && parent != nil && parent.To != nil && body.Visibility != "direct":
 		return invalid("The message visibility must be direct")
 	}
+
 	i := s.AddItem(doubles.Item{Author: r.user, Parent: parent, Text: body.Status, Stored: true})
 	i.URL = fmt.Sprintf("%s/statuses/%d", r.user.URL, i.ID)
 	i.Posted = doubles.Posted{
@@ -169,6 +179,7 @@ func (s *server) postStatus(r *request) answer {
 		to = append([]*doubles.Account{r.user}, to...)
 		i.To = to[len(to)-1]
 	}
+
 	s.posted[slot] = i
 	return ok(s.status(i))
 }
@@ -185,9 +196,12 @@ func (s *server) postReport(r *request) answer {
 	if utf8.RuneCountInString(report.Text) > 1000 {
 		return invalid("Validation failed: Comment is too long (maximum is 1000 characters)")
 	}
+
 	for _, id := range r.body.StatusIDs {
-		report.Item = doubles.Find(s.Items, func(i *doubles.Item) bool { return strconv.Itoa(i.ID) == id && i.Author == report.About })
-		if report.Item == nil || s.software == mastodon && report.Item.Visible() && !shownTo(report.Item, r.user) {
+		report.Item = doubles.Find(s.Items, func(i *doubles.Item) bool {
+			return strconv.Itoa(i.ID) == id && i.Author == report.About
+		})
+		if report.Item == nil || s.software == mastodon && report.Item.Visible() && !isShownTo(report.Item, r.user) {
 			return missing
 		}
 	}
@@ -197,6 +211,7 @@ func (s *server) postReport(r *request) answer {
 	if s.software == akkoma {
 		s.mentioned(report.Text)
 	}
+
 	report.ID, report.Time = s.NextID(), s.Now()
 	s.Reports = append(s.Reports, report)
 	return ok(object{"id": strconv.Itoa(report.ID), "action_taken": false})

@@ -8,13 +8,13 @@ import (
 	"fedigate/internal/testing/doubles"
 )
 
-// onUser answers as the admin endpoints do, which throw for an unknown user.
-func (s *server) onUser(serve func(request, *doubles.Account) reply) func(request) reply {
+// withUser wraps an admin endpoint that names a user. Those answer 500 for an unknown user.
+func (s *server) withUser(serve func(request, *doubles.Account) reply) func(request) reply {
 	return func(r request) reply {
 		if a := s.user(r.UserID); a != nil {
 			return serve(r, a)
 		}
-		return thrown()
+		return internalError()
 	}
 }
 
@@ -23,7 +23,15 @@ func (s *server) showPrivate(_ request, a *doubles.Account) reply {
 	if a.Silenced && s.software == "misskey" {
 		assigns = append(assigns, object{"roleId": doubles.SilenceRole, "expiresAt": nil})
 	}
-	o := object{"isModerator": a.Admin, "isSuspended": a.Banned, "isSilenced": a.Silenced, "moderationNote": a.Note, "roleAssigns": assigns, "email": a.Email}
+
+	o := object{
+		"isModerator":    a.Admin,
+		"isSuspended":    a.Banned,
+		"isSilenced":     a.Silenced,
+		"moderationNote": a.Note,
+		"roleAssigns":    assigns,
+		"email":          a.Email,
+	}
 	if s.software == "sharkey" {
 		o["approved"], o["signupReason"] = !a.Pending, a.Answer
 	}
@@ -37,13 +45,14 @@ func approve(_ request, a *doubles.Account) reply {
 
 func decline(_ request, a *doubles.Account) reply {
 	if !a.Pending {
-		return thrown()
+		return internalError()
 	}
 	a.Pending, a.Denied, a.Purged = false, true, true
 	return reply{}
 }
 
-type logged struct {
+// logEntry is a row of the moderation log.
+type logEntry struct {
 	kind      string
 	by, about *doubles.Account
 }
@@ -52,7 +61,12 @@ func (s *server) showLog(r request) reply {
 	var all []object
 	for n, l := range s.log {
 		if r.Type == "" || r.Type == l.kind {
-			all = append(all, object{"id": id(n + 1), "type": l.kind, "userId": id(l.by.ID), "info": object{"userId": id(l.about.ID)}})
+			all = append(all, object{
+				"id":     id(n + 1),
+				"type":   l.kind,
+				"userId": id(l.by.ID),
+				"info":   object{"userId": id(l.about.ID)},
+			})
 		}
 	}
 	return page(r, all)
@@ -60,20 +74,22 @@ func (s *server) showLog(r request) reply {
 
 func (s *server) suspend(r request, a *doubles.Account) reply {
 	if a.Admin {
-		return thrown()
+		return internalError()
 	}
-	a.Banned, s.log = true, append(s.log, logged{"suspend", r.me, a})
+	a.Banned = true
+	s.log = append(s.log, logEntry{kind: "suspend", by: r.me, about: a})
 	return reply{}
 }
 
 func (s *server) unsuspend(r request, a *doubles.Account) reply {
-	a.Banned, s.log = false, append(s.log, logged{"unsuspend", r.me, a})
+	a.Banned = false
+	s.log = append(s.log, logEntry{kind: "unsuspend", by: r.me, about: a})
 	return reply{}
 }
 
 func silence(_ request, a *doubles.Account) reply {
 	if a.Admin {
-		return thrown()
+		return internalError()
 	}
 	a.Silenced = true
 	return reply{}
@@ -93,15 +109,15 @@ func (s *server) assign(on bool) func(request) reply {
 		case a == nil:
 			return fail(http.StatusBadRequest, "NO_SUCH_USER")
 		case a.Silenced == on:
-			return thrown()
+			return internalError()
 		}
 		a.Silenced = on
 		return reply{}
 	}
 }
 
-// deleteAccount does not spare moderators. It keeps the profile of a remote account, in which
-// nothing shows that it was deleted (core/DeleteAccountService.ts).
+// deleteAccount deletes even moderators. It keeps the profile of a remote account, which shows no sign
+// of the deletion (core/DeleteAccountService.ts).
 func (s *server) deleteAccount(_ request, a *doubles.Account) reply {
 	a.Purged = true
 	if a.Host != doubles.Domain {
@@ -115,14 +131,16 @@ func (s *server) deleteAccount(_ request, a *doubles.Account) reply {
 
 func updateNote(r request, a *doubles.Account) reply {
 	if len([]rune(r.Text)) > 8192 {
-		return thrown()
+		return internalError()
 	}
 	a.Note = r.Text
 	return reply{}
 }
 
 func (s *server) blocked(host string) bool {
-	return slices.ContainsFunc(s.w.Blocks, func(b *doubles.Block) bool { return !b.Silence && strings.HasSuffix("."+host, "."+b.Domain) })
+	return slices.ContainsFunc(s.w.Blocks, func(b *doubles.Block) bool {
+		return !b.Silence && strings.HasSuffix("."+host, "."+b.Domain)
+	})
 }
 
 func (s *server) meta(request) reply {
@@ -130,6 +148,7 @@ func (s *server) meta(request) reply {
 	for _, b := range s.w.Blocks {
 		hosts[b.Silence] = append(hosts[b.Silence], b.Domain)
 	}
+
 	o := object{
 		"version": s.version, "blockedHosts": hosts[false], "silencedHosts": hosts[true],
 		"federation": "all", "federationHosts": append([]string{}, s.w.Allowed...),
@@ -138,7 +157,8 @@ func (s *server) meta(request) reply {
 		o["federation"] = "specified"
 	}
 	if s.software == "sharkey" {
-		o["approvalRequiredForSignup"] = slices.ContainsFunc(s.w.Accounts, func(a *doubles.Account) bool { return a.Applied })
+		o["approvalRequiredForSignup"] = slices.ContainsFunc(s.w.Accounts,
+			func(a *doubles.Account) bool { return a.Applied })
 	}
 	return ok(o)
 }
@@ -152,7 +172,8 @@ func (s *server) updateMeta(r request) reply {
 	}
 	if r.SilencedHosts != nil {
 		// A host that the same request blocks is dropped from this list.
-		s.replaceHosts(true, slices.DeleteFunc(r.SilencedHosts, func(h string) bool { return slices.Contains(r.BlockedHosts, h) }))
+		s.replaceHosts(true,
+			slices.DeleteFunc(r.SilencedHosts, func(h string) bool { return slices.Contains(r.BlockedHosts, h) }))
 	}
 	return reply{}
 }
@@ -167,6 +188,7 @@ func (s *server) replaceHosts(silence bool, hosts []string) {
 			next = append(next, b)
 		}
 	}
+
 	for _, host := range hosts {
 		if !silence {
 			host = strings.ToLower(host)

@@ -13,9 +13,9 @@ func (s *server) rateLimitFactor() int {
 	return 0
 }
 
-// ration counts a call, and returns how long it has to wait if it is refused. The gap
-// is a limit of its own, and is checked first (server/api/RateLimiterService.ts).
-func (s *server) ration(c caller, e endpoint) time.Duration {
+// throttle counts a call, and returns how long the caller has to wait if it is refused. The gap
+// between calls is a limit of its own, and is checked first (server/api/RateLimiterService.ts).
+func (s *server) throttle(c caller, e endpoint) time.Duration {
 	if e.max == 0 || s.rateLimitFactor() == 0 {
 		return 0
 	}
@@ -27,13 +27,13 @@ func (s *server) ration(c caller, e endpoint) time.Duration {
 	return s.count(c, e.max, e.period)
 }
 
-// count records a call even if it refuses it. So a caller that keeps trying is never let in.
-func (s *server) count(c caller, most int, period time.Duration) time.Duration {
+// count records a call even if it refuses it, so a caller that keeps trying never gets through.
+func (s *server) count(c caller, limit int, period time.Duration) time.Duration {
 	now := s.w.Now()
 	calls := append(slices.DeleteFunc(s.calls[c], func(t time.Time) bool { return now.Sub(t) >= period }), now)
 	s.calls[c] = calls
-	if len(calls) <= most {
+	if len(calls) <= limit {
 		return 0
 	}
-	return calls[len(calls)-most].Add(period).Sub(now)
+	return calls[len(calls)-limit].Add(period).Sub(now)
 }

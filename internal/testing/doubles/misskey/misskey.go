@@ -1,8 +1,8 @@
-// Package misskey holds the doubles of Misskey and Sharkey.
+// Package misskey holds the doubles of Misskey and Sharkey. Start with server.routes.
 //
-// A World's ids appear padded with zeros, so that they sort by age as Misskey's do.
-// A real server gives no uri for a local user or note. The doubles give one where the
-// World's URL is not the one that the server would build from the id.
+// A World's ids are padded with zeros, so that they sort by age as Misskey's do. A real server gives
+// no uri for a local user or note. The doubles give one if the World's URL differs from the one that
+// the server would build from the id.
 package misskey
 
 import (
@@ -36,7 +36,7 @@ type server struct {
 	software, version string
 	endpoints         map[string]endpoint
 	calls             map[caller][]time.Time
-	log               []logged
+	log               []logEntry
 	// emptied lists the remote accounts that were deleted.
 	emptied []*doubles.Account
 }
@@ -59,7 +59,7 @@ type endpoint struct {
 func (s *server) routes() map[string]endpoint {
 	const paged = " limit sinceId untilId"
 	all := map[string]endpoint{
-		"i":                  {serve: s.i},
+		"i":                  {serve: s.showSelf},
 		"ap/show":            {serve: s.apShow, params: "uri!", max: 30, period: time.Hour},
 		"users/show":         {serve: s.showUser, params: "userId userIds username host"},
 		"users/followers":    {serve: s.followers, params: "userId username host" + paged},
@@ -68,17 +68,25 @@ func (s *server) routes() map[string]endpoint {
 		"notes":              {serve: s.publicNotes, params: "local" + paged},
 		"notes/children":     {serve: s.children, params: "noteId!" + paged},
 		"notes/show":         {serve: s.showNote, params: "noteId!"},
-		"notes/delete":       {serve: s.deleteNote, params: "noteId!", writes: true, max: 300, period: time.Hour, gap: time.Second},
+		"notes/delete": {
+			serve:  s.deleteNote,
+			params: "noteId!",
+			writes: true,
+			max:    300,
+			period: time.Hour,
+			gap:    time.Second,
+		},
 		"notes/create": {
-			serve: s.createNote, params: "text! cw localOnly replyId visibility visibleUserIds noExtractMentions noExtractHashtags",
+			serve:  s.createNote,
+			params: "text! cw localOnly replyId visibility visibleUserIds noExtractMentions noExtractHashtags",
 			writes: true, max: 300, period: time.Hour,
 		},
 		"admin/show-users":                {serve: s.showUsers, params: "origin username hostname state sort offset limit"},
-		"admin/show-user":                 {serve: s.onUser(s.showPrivate), params: "userId!"},
-		"admin/suspend-user":              {serve: s.onUser(s.suspend), params: "userId!", writes: true},
-		"admin/unsuspend-user":            {serve: s.onUser(s.unsuspend), params: "userId!", writes: true},
-		"admin/delete-account":            {serve: s.onUser(s.deleteAccount), params: "userId!", writes: true},
-		"admin/update-user-note":          {serve: s.onUser(updateNote), params: "userId! text!", writes: true},
+		"admin/show-user":                 {serve: s.withUser(s.showPrivate), params: "userId!"},
+		"admin/suspend-user":              {serve: s.withUser(s.suspend), params: "userId!", writes: true},
+		"admin/unsuspend-user":            {serve: s.withUser(s.unsuspend), params: "userId!", writes: true},
+		"admin/delete-account":            {serve: s.withUser(s.deleteAccount), params: "userId!", writes: true},
+		"admin/update-user-note":          {serve: s.withUser(updateNote), params: "userId! text!", writes: true},
 		"admin/roles/show":                {serve: s.showRole, params: "roleId!"},
 		"admin/roles/assign":              {serve: s.assign(true), params: "userId! roleId!", writes: true},
 		"admin/roles/unassign":            {serve: s.assign(false), params: "userId! roleId!", writes: true},
@@ -86,14 +94,19 @@ func (s *server) routes() map[string]endpoint {
 		"admin/resolve-abuse-user-report": {serve: s.resolve, params: "reportId!", writes: true},
 		"admin/show-moderation-logs":      {serve: s.showLog, params: "type" + paged},
 		"admin/meta":                      {serve: s.meta},
-		"admin/update-meta":               {serve: s.updateMeta, params: "blockedHosts silencedHosts federationHosts", writes: true},
+		"admin/update-meta": {
+			serve:  s.updateMeta,
+			params: "blockedHosts silencedHosts federationHosts",
+			writes: true,
+		},
 	}
+
 	if s.software == "sharkey" {
 		all["ap/show"] = endpoint{serve: s.apShow, params: "uri!", max: 30, period: time.Minute}
-		all["admin/approve-user"] = endpoint{serve: s.onUser(approve), params: "userId!", writes: true}
-		all["admin/decline-user"] = endpoint{serve: s.onUser(decline), params: "userId!", writes: true}
-		all["admin/silence-user"] = endpoint{serve: s.onUser(silence), params: "userId!", writes: true}
-		all["admin/unsilence-user"] = endpoint{serve: s.onUser(unsilence), params: "userId!", writes: true}
+		all["admin/approve-user"] = endpoint{serve: s.withUser(approve), params: "userId!", writes: true}
+		all["admin/decline-user"] = endpoint{serve: s.withUser(decline), params: "userId!", writes: true}
+		all["admin/silence-user"] = endpoint{serve: s.withUser(silence), params: "userId!", writes: true}
+		all["admin/unsilence-user"] = endpoint{serve: s.withUser(unsilence), params: "userId!", writes: true}
 	}
 	return all
 }
@@ -121,11 +134,14 @@ type reply struct {
 func ok(body any) reply { return reply{http.StatusOK, body} }
 
 func fail(status int, code string) reply {
-	return reply{status, object{"error": object{"code": code, "message": strings.ToLower(strings.ReplaceAll(code, "_", " "))}}}
+	return reply{
+		status,
+		object{"error": object{"code": code, "message": strings.ToLower(strings.ReplaceAll(code, "_", " "))}},
+	}
 }
 
-// thrown is the answer when an endpoint throws a plain Error.
-func thrown() reply { return fail(http.StatusInternalServerError, "INTERNAL_ERROR") }
+// internalError is the answer when an endpoint throws a plain Error.
+func internalError() reply { return fail(http.StatusInternalServerError, "INTERNAL_ERROR") }
 
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	s.w.Lock()
@@ -143,32 +159,44 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (s *server) answer(header http.Header, r *http.Request) reply {
 	switch r.URL.Path {
 	case "/.well-known/nodeinfo":
-		return ok(object{"links": []object{{"rel": "http://nodeinfo.diaspora.software/ns/schema/2.1", "href": home + "/nodeinfo/2.1"}}})
+		return ok(object{
+			"links": []object{{"rel": "http://nodeinfo.diaspora.software/ns/schema/2.1", "href": home + "/nodeinfo/2.1"}},
+		})
 	case "/nodeinfo/2.1":
-		return ok(object{"version": "2.1", "software": object{"name": s.software, "version": s.version}, "protocols": []string{"activitypub"}})
+		return ok(object{
+			"version":   "2.1",
+			"software":  object{"name": s.software, "version": s.version},
+			"protocols": []string{"activitypub"},
+		})
 	}
+
 	name := strings.TrimPrefix(r.URL.Path, "/api/")
 	e, found := s.endpoints[name]
 	if !found || r.Method != http.MethodPost {
 		return fail(http.StatusNotFound, "UNKNOWN_API_ENDPOINT")
 	}
-	me := map[string]*doubles.Account{"Bearer " + doubles.BotToken: s.w.Bot, "Bearer " + doubles.HumanToken: s.w.Human}[r.Header.Get("Authorization")]
+
+	users := map[string]*doubles.Account{"Bearer " + doubles.BotToken: s.w.Bot, "Bearer " + doubles.HumanToken: s.w.Human}
+	me := users[r.Header.Get("Authorization")]
 	switch {
 	case me == nil:
 		return fail(http.StatusUnauthorized, "AUTHENTICATION_FAILED")
 	case strings.HasPrefix(name, "admin/") && !me.Admin:
 		return fail(http.StatusForbidden, "ROLE_PERMISSION_DENIED")
 	}
-	if wait := s.ration(caller{me, name}, e); wait > 0 {
+
+	if wait := s.throttle(caller{me, name}, e); wait > 0 {
 		s.w.Refused = append(s.w.Refused, "POST "+r.URL.Path)
 		header.Set("Retry-After", strconv.Itoa(int(math.Ceil(wait.Seconds()))))
 		return fail(http.StatusTooManyRequests, "RATE_LIMIT_EXCEEDED")
 	}
+
 	req := request{me: me, Limit: 10}
 	if err := req.read(r.Body, strings.Fields(e.params)); err != nil {
 		s.w.Faults = append(s.w.Faults, name+": "+err.Error())
 		return fail(http.StatusBadRequest, "INVALID_PARAM")
 	}
+
 	answer := e.serve(req)
 	if e.writes && answer.status < http.StatusBadRequest {
 		s.w.Writes = append(s.w.Writes, "POST "+r.URL.Path)
@@ -176,16 +204,18 @@ func (s *server) answer(header http.Header, r *http.Request) reply {
 	return answer
 }
 
-// read is stricter than the server, which ignores a parameter that it does not know.
+// read decodes a request's body. It is stricter than a real server, which ignores unknown parameters.
 func (r *request) read(body io.Reader, params []string) error {
 	raw, err := io.ReadAll(body)
 	if err != nil {
 		return err
 	}
+
 	var given map[string]json.RawMessage
 	if err := json.Unmarshal(raw, &given); err != nil {
 		return err
 	}
+
 	for _, param := range params {
 		name, required := strings.CutSuffix(param, "!")
 		if required && given[name] == nil {
@@ -196,6 +226,7 @@ func (r *request) read(body io.Reader, params []string) error {
 	if len(given) > 0 {
 		return fmt.Errorf("unknown parameters: %s", given)
 	}
+
 	if err := json.Unmarshal(raw, r); err != nil {
 		return err
 	}
@@ -209,17 +240,17 @@ const home = "https://" + doubles.Domain
 
 func id(n int) string { return fmt.Sprintf("%010d", n) }
 
-// stamp writes a time as JavaScript does, but to the nanosecond, since a test does
-// more in a millisecond than a server's users do.
-func stamp(t time.Time) any {
+// timestamp formats a time as JavaScript does, but to the nanosecond, because a test creates many
+// records in one millisecond.
+func timestamp(t time.Time) any {
 	if t.IsZero() {
 		return nil
 	}
 	return t.UTC().Format(time.RFC3339Nano)
 }
 
-// page returns those between sinceId and untilId: from the newest, but with sinceId
-// alone from the oldest (core/QueryService.ts). All is in the order of age.
+// page returns the records between sinceId and untilId. It starts at the newest, or with only sinceId
+// at the oldest (core/QueryService.ts). all is sorted oldest first.
 func page(r request, all []object) reply {
 	if r.SinceID == "" || r.UntilID != "" {
 		slices.Reverse(all)

@@ -22,8 +22,8 @@ func visibility(i *doubles.Item) string {
 	return cmp.Or(i.Posted.Visibility, "public")
 }
 
-// readable holds for moderators too, who follow nobody here.
-func readable(i *doubles.Item, me *doubles.Account) bool {
+// isReadable reports whether me may read a note. Moderators get no exception, and follow nobody here.
+func isReadable(i *doubles.Item, me *doubles.Account) bool {
 	return visibility(i) == "public" || visibility(i) == "home" || i.To == me || i.Author == me
 }
 
@@ -37,7 +37,7 @@ func (s *server) packNote(i *doubles.Item) object {
 
 func (s *server) packBare(i *doubles.Item) object {
 	o := object{
-		"id": id(i.ID), "createdAt": stamp(i.Published), "userId": id(i.Author.ID), "user": packLite(i.Author),
+		"id": id(i.ID), "createdAt": timestamp(i.Published), "userId": id(i.Author.ID), "user": packLite(i.Author),
 		"text": strings.TrimSpace(i.Text + " " + i.Link), "cw": nil, "replyId": nil, "renoteId": nil, "files": []object{},
 		"visibility": visibility(i), "localOnly": i.Posted.LocalOnly, "repliesCount": s.replies(i),
 	}
@@ -47,6 +47,7 @@ func (s *server) packBare(i *doubles.Item) object {
 	if i.Parent != nil {
 		o["replyId"] = id(i.Parent.ID)
 	}
+
 	if i.To != nil {
 		o["visibleUserIds"] = []string{id(i.To.ID)}
 	}
@@ -57,8 +58,9 @@ func (s *server) packBare(i *doubles.Item) object {
 		o["files"] = []object{{"type": "image/png", "url": i.Image, "comment": nil, "blurhash": nil, "isSensitive": false}}
 	}
 	if !i.Edited.IsZero() && s.software == "sharkey" {
-		o["updatedAt"] = stamp(i.Edited)
+		o["updatedAt"] = timestamp(i.Edited)
 	}
+
 	var mentions []string
 	for _, a := range i.Posted.Notified {
 		mentions = append(mentions, id(a.ID))
@@ -81,7 +83,7 @@ func (s *server) replies(to *doubles.Item) (count int) {
 func (s *server) notes(r request, chosen func(*doubles.Item) bool) reply {
 	var all []object
 	for _, i := range s.w.Items {
-		if i.Visible() && readable(i, r.me) && chosen(i) {
+		if i.Visible() && isReadable(i, r.me) && chosen(i) {
 			all = append(all, s.packNote(i))
 		}
 	}
@@ -110,11 +112,11 @@ func (s *server) userNotes(r request) reply {
 // showNote blanks a note that the caller may not read; Sharkey denies that it exists.
 func (s *server) showNote(r request) reply {
 	i := s.note(r.NoteID)
-	if i == nil || !readable(i, r.me) && s.software == "sharkey" {
+	if i == nil || !isReadable(i, r.me) && s.software == "sharkey" {
 		return fail(http.StatusBadRequest, "NO_SUCH_NOTE")
 	}
 	o := s.packNote(i)
-	if !readable(i, r.me) {
+	if !isReadable(i, r.me) {
 		o["isHidden"], o["text"], o["cw"], o["files"] = true, nil, nil, []object{}
 	}
 	return ok(o)
@@ -135,26 +137,33 @@ func (s *server) deleteNote(r request) reply {
 func (s *server) createNote(r request) reply {
 	draft := doubles.Item{Author: r.me, Text: r.Text, Parent: s.note(r.ReplyID), Stored: true}
 	if r.Visibility == "specified" {
-		draft.To = doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { return slices.Contains(r.VisibleUserIDs, id(a.ID)) })
+		draft.To = doubles.Find(s.w.Accounts, func(a *doubles.Account) bool {
+			return slices.Contains(r.VisibleUserIDs, id(a.ID))
+		})
 	}
+
 	switch {
 	case r.Text == "" || len([]rune(r.Text)) > 3000 || len([]rune(r.CW)) > 100:
 		return fail(http.StatusBadRequest, "INVALID_PARAM")
 	case r.ReplyID != "" && draft.Parent == nil:
 		return fail(http.StatusBadRequest, "NO_SUCH_REPLY_TARGET")
 	}
+
 	draft.Posted = doubles.Posted{Warning: r.CW, Visibility: r.Visibility, LocalOnly: r.LocalOnly}
 	for _, a := range s.w.Accounts {
-		if r.Visibility == "specified" && slices.Contains(r.VisibleUserIDs, id(a.ID)) || !r.NoExtractMentions && strings.Contains(r.Text, "@"+a.Name) {
+		addressed := r.Visibility == "specified" && slices.Contains(r.VisibleUserIDs, id(a.ID))
+		mentioned := !r.NoExtractMentions && strings.Contains(r.Text, "@"+a.Name)
+		if addressed || mentioned {
 			draft.Posted.Notified = append(draft.Posted.Notified, a)
 		}
 	}
+
 	i := s.w.AddItem(draft)
 	i.URL = noteURL(i)
 	return ok(object{"createdNote": s.packNote(i)})
 }
 
-// report takes a link in the comment for the World's Item, as a moderator would.
+// report files a report. If the comment links to a note, that becomes the report's Item.
 func (s *server) report(r request) reply {
 	a := s.user(r.UserID)
 	switch {
@@ -178,8 +187,13 @@ func (s *server) reports(r request) reply {
 		if (r.State == "resolved" && !report.Resolved) || (r.State == "unresolved" && report.Resolved) {
 			continue
 		}
-		o := object{"id": id(report.ID), "targetUserId": id(report.About.ID), "comment": report.Text, "resolved": report.Resolved}
-		o["createdAt"], o["targetUser"] = stamp(report.Time), s.packUser(report.About, &visitor)
+		o := object{
+			"id":           id(report.ID),
+			"targetUserId": id(report.About.ID),
+			"comment":      report.Text,
+			"resolved":     report.Resolved,
+		}
+		o["createdAt"], o["targetUser"] = timestamp(report.Time), s.packUser(report.About, &visitor)
 		if report.By != nil {
 			o["reporterId"], o["reporter"] = id(report.By.ID), s.packUser(report.By, &visitor)
 		}

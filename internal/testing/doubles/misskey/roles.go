@@ -22,6 +22,7 @@ func (s *server) showRole(r request) reply {
 		"id": r.RoleID, "target": "manual", "isModerator": false, "isAdministrator": false,
 		"policies": object{"canPublicNote": public},
 	}
+
 	switch r.RoleID {
 	case doubles.SilenceRole:
 	case ModeratorRole:

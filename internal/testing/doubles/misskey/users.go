@@ -10,41 +10,52 @@ import (
 	"fedigate/internal/testing/doubles"
 )
 
-func (s *server) gone(a *doubles.Account) bool { return a.Purged && !slices.Contains(s.emptied, a) }
+func (s *server) isGone(a *doubles.Account) bool { return a.Purged && !slices.Contains(s.emptied, a) }
 
 func (s *server) user(userID string) *doubles.Account {
-	return doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { return id(a.ID) == userID && a.Stored && !s.gone(a) })
+	return doubles.Find(s.w.Accounts, func(a *doubles.Account) bool {
+		return id(a.ID) == userID && a.Stored && !s.isGone(a)
+	})
 }
 
-// named also finds an account that the server has not met, if none that it has has the name.
-func (s *server) named(r request) *doubles.Account {
+// findUser finds the account that a request names. If no stored account has the name, it returns one
+// that the server could fetch.
+func (s *server) findUser(r request) *doubles.Account {
 	if r.UserID != "" {
 		return s.user(r.UserID)
 	}
-	var unmet *doubles.Account
+
+	var notStored *doubles.Account
 	for _, a := range s.w.Accounts {
-		if s.gone(a) || !strings.EqualFold(a.Name, r.Username) || (a.Host != r.Host && (r.Host != "" || a.Host != doubles.Domain)) {
+		if s.isGone(a) || !strings.EqualFold(a.Name, r.Username) ||
+			(a.Host != r.Host && (r.Host != "" || a.Host != doubles.Domain)) {
 			continue
 		}
 		if a.Stored {
 			return a
 		}
-		unmet = a
+		notStored = a
 	}
-	return unmet
+	return notStored
 }
 
 // packLite is the summary in a note, which lacks the uri.
 func packLite(a *doubles.Account) object {
-	o := object{"id": id(a.ID), "username": a.Name, "name": a.DisplayName, "host": a.Host, "avatarUrl": home + "/identicon/" + a.Name + "@" + a.Host}
+	o := object{
+		"id":        id(a.ID),
+		"username":  a.Name,
+		"name":      a.DisplayName,
+		"host":      a.Host,
+		"avatarUrl": home + "/identicon/" + a.Name + "@" + a.Host,
+	}
 	if a.Host == doubles.Domain {
 		o["host"] = nil
 	}
 	return o
 }
 
-// wrote is a user's updatedAt, which each new note sets.
-func (s *server) wrote(a *doubles.Account) (last time.Time) {
+// lastPosted is a user's updatedAt, which each new note sets.
+func (s *server) lastPosted(a *doubles.Account) (last time.Time) {
 	for _, i := range s.w.Items {
 		if i.Author == a && i.Stored && i.Published.After(last) {
 			last = i.Published
@@ -53,7 +64,7 @@ func (s *server) wrote(a *doubles.Account) (last time.Time) {
 	return last
 }
 
-// packUser shows only public roles, and the role of the local staff is not one.
+// packUser returns a profile. It shows only public roles, and the role of local staff is not public.
 func (s *server) packUser(a *doubles.Account, me *doubles.Account) object {
 	pinned := []string{}
 	for _, i := range s.w.Items {
@@ -61,10 +72,11 @@ func (s *server) packUser(a *doubles.Account, me *doubles.Account) object {
 			pinned = append(pinned, id(i.ID))
 		}
 	}
+
 	o := packLite(a)
 	maps.Copy(o, object{
 		"uri": a.URL, "roles": []object{}, "isSuspended": a.Banned, "isSilenced": a.Silenced, "description": a.Bio,
-		"createdAt": stamp(a.Created), "updatedAt": stamp(s.wrote(a)), "pinnedNoteIds": pinned,
+		"createdAt": timestamp(a.Created), "updatedAt": timestamp(s.lastPosted(a)), "pinnedNoteIds": pinned,
 	})
 	if s.software == "sharkey" {
 		o["approved"] = !a.Pending
@@ -75,6 +87,7 @@ func (s *server) packUser(a *doubles.Account, me *doubles.Account) object {
 	if a.URL == home+"/users/"+id(a.ID) {
 		o["uri"] = nil
 	}
+
 	if a.BlocksBot && me == s.w.Bot {
 		o["isBlocked"] = true
 	}
@@ -84,7 +97,7 @@ func (s *server) packUser(a *doubles.Account, me *doubles.Account) object {
 	return o
 }
 
-func (s *server) i(r request) reply {
+func (s *server) showSelf(r request) reply {
 	o := s.packUser(r.me, r.me)
 	o["isAdmin"], o["isModerator"] = r.me.Admin, r.me.Admin
 	o["policies"] = object{"rateLimitFactor": s.rateLimitFactor()}
@@ -108,7 +121,8 @@ func (s *server) showUser(r request) reply {
 		}
 		return ok(found)
 	}
-	a := s.named(r)
+
+	a := s.findUser(r)
 	switch {
 	case a == nil && r.Host != "":
 		s.w.Fetched = append(s.w.Fetched, "https://"+r.Host+"/.well-known/webfinger")
@@ -116,12 +130,13 @@ func (s *server) showUser(r request) reply {
 	case a == nil || (a.Banned && !r.me.Admin):
 		return fail(http.StatusNotFound, "NO_SUCH_USER")
 	}
+
 	s.download(a.URL, &a.Stored)
 	return ok(s.packUser(a, r.me))
 }
 
 func (s *server) apShow(r request) reply {
-	a := doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { return a.URL == r.URI && !s.gone(a) })
+	a := doubles.Find(s.w.Accounts, func(a *doubles.Account) bool { return a.URL == r.URI && !s.isGone(a) })
 	if a != nil && !s.blocked(a.Host) {
 		s.download(a.URL, &a.Stored)
 		return ok(object{"type": "User", "object": s.packUser(a, r.me)})
@@ -139,7 +154,7 @@ func (s *server) showUsers(r request) reply {
 	for _, a := range s.w.Accounts {
 		local := a.Host == doubles.Domain
 		switch {
-		case !a.Stored, s.gone(a):
+		case !a.Stored, s.isGone(a):
 		case r.Origin == "remote" && local, r.Origin == "local" && !local:
 		case r.Hostname != "" && (local || a.Host != r.Hostname):
 		case r.State == "approved" && !a.Pending: // Sharkey's word for the unapproved
@@ -147,14 +162,16 @@ func (s *server) showUsers(r request) reply {
 			all = append(all, a)
 		}
 	}
+
 	switch {
 	case r.State == "approved" && s.software != "sharkey":
 		return fail(http.StatusBadRequest, "INVALID_PARAM")
 	case r.Sort == "+createdAt": // a plus sorts downwards
 		slices.Reverse(all)
 	case r.Sort == "+updatedAt":
-		slices.SortStableFunc(all, func(a, b *doubles.Account) int { return s.wrote(b).Compare(s.wrote(a)) })
+		slices.SortStableFunc(all, func(a, b *doubles.Account) int { return s.lastPosted(b).Compare(s.lastPosted(a)) })
 	}
+
 	found := []object{}
 	for _, a := range all[min(r.Offset, len(all)):min(r.Offset+r.Limit, len(all))] {
 		found = append(found, s.packUser(a, r.me))
@@ -164,16 +181,21 @@ func (s *server) showUsers(r request) reply {
 
 // followers gives each local account a remote follower, which is newer than any local one.
 func (s *server) followers(r request) reply {
-	a := s.named(r)
+	a := s.findUser(r)
 	if a == nil || !a.Stored {
 		return fail(http.StatusBadRequest, "NO_SUCH_USER")
 	}
+
 	var all []object
 	if a.Followed {
 		all = append(all, object{"id": id(1), "followeeId": id(a.ID), "follower": s.packUser(s.w.Human, r.me)})
 	}
 	if a.Host == doubles.Domain {
-		all = append(all, object{"id": id(2), "followeeId": id(a.ID), "follower": object{"username": "fan", "host": "elsewhere.test"}})
+		all = append(all, object{
+			"id":         id(2),
+			"followeeId": id(a.ID),
+			"follower":   object{"username": "fan", "host": "elsewhere.test"},
+		})
 	}
 	return page(r, all)
 }
