@@ -10,142 +10,12 @@ package backend
 
 import (
 	"context"
-	"errors"
-	"slices"
 	"strings"
 	"time"
 
 	"fedigate/internal/base/domain"
 	"fedigate/internal/base/identity"
-	"fedigate/internal/web/api"
 )
-
-// Op is an operation of an admin API. Its text is the name of its row in the docs' table, and is
-// stored.
-type Op string
-
-// The operations of Backend.Do. The comment after each one lists the fields of Call that it reads.
-const (
-	Ban          Op = "ban"             // Account, Text, Until
-	CommunityBan Op = "community ban"   // Account, Community, Text, Until
-	Silence      Op = "silence"         // Account, Text, Until
-	PurgeAccount Op = "purge account"   // Account, Text
-	Remove       Op = "remove"          // Item, Text
-	Lock         Op = "lock"            // Item, Text
-	Pin          Op = "pin"             // Item
-	PurgeItem    Op = "purge item"      // Item, Text
-	ReportItem   Op = "report item"     // Account, Item, Text; reversing resolves that report
-	Report       Op = "report account"  // Account, Text; reversing resolves that report
-	Resolve      Op = "resolve reports" // Account, Item: the open reports on that item, or without one, on the account
-	Reply        Op = "staff reply"     // Account, Item, Text, Draft; reversing deletes the reply
-	Message      Op = "private message" // Account, Text; reversing deletes it
-	Post         Op = "staff post"      // Text, Draft, Community
-	Tag          Op = "tag"             // Item, Text: the name of one of the community's tags
-	Note         Op = "staff note"      // Account, Text: adds a line, and keeps the others
-	BlockHost    Op = "block domain"    // Domains, Text
-	SilenceHost  Op = "silence domain"  // Domains, Text
-
-	Approve         Op = "approve application" // Account, Item.ID if the application has one
-	Deny            Op = "deny application"    // the same, and Text
-	RemoveCommunity Op = "remove community"    // Item, Text
-	PinSite         Op = "pin on the site"     // Item
-	Moderator       Op = "appoint moderator"   // Account, Community
-	Admin           Op = "appoint admin"       // Account
-	// AllowHost adds Domains to the allowlist. It returns ErrAlready unless the server
-	// federates by allowlist: starting one would cut off everyone else.
-	AllowHost Op = "allow domain"
-	// Fetch has the server download Item.URL. It returns nil only once the server has
-	// the item, and ErrUnknown if it could not get it.
-	Fetch Op = "fetch item"
-)
-
-// The facts that a Backend may be able to supply.
-const (
-	Followed Op = "author.followed"
-	Karma    Op = "author.karma"
-)
-
-// Steps lists the operations of Backend.Do.
-func Steps() []Op {
-	return []Op{
-		Ban, CommunityBan, Silence, PurgeAccount, Remove, RemoveCommunity, Lock, Pin, PinSite, PurgeItem, ReportItem, Report,
-		Resolve, Reply, Message, Post, Tag, Note, Approve, Deny, Moderator, Admin, BlockHost, SilenceHost, AllowHost, Fetch,
-	}
-}
-
-// Ops lists every Op, in the order of the docs' table.
-func Ops() []Op { return slices.Concat(Steps(), []Op{Followed, Karma}, Feeds()) }
-
-// Ability describes how one backend carries out an Op, and how far that can be undone.
-type Ability struct {
-	// Final is set if the operation destroys something forever. The admin must then opt in.
-	Final bool
-	// FinalForLocal is like Final, but applies only to the server's own accounts.
-	FinalHere bool
-	// ErasesAfter is how long the operation can be in force before the server erases data. It is zero
-	// if the server never does.
-	ErasesAfter time.Duration
-	// Limited is set on a Remove that can be undone only for some items, or only for some time. The
-	// Backend must then implement LimitedUndo.
-	Limited bool
-	// UndoFinal is set if undoing the operation destroys something.
-	UndoFinal bool
-	// OneWay is set if the operation is harmless but cannot be undone.
-	OneWay bool
-	// Expires is set if the server itself ends the operation at Call.Until. The Backend must then
-	// implement Timed.
-	Expires bool
-	// Hides is set on a ban that also hides the account's content.
-	Hides bool
-	// NeedsRole is set if the operation works only with Options.SilenceRole.
-	NeedsRole bool
-	// Caveat is a few words for the docs' table.
-	Caveat string
-}
-
-// Driver describes one family of servers, and opens a Backend for it.
-type Driver struct {
-	// Name heads a column of the docs' table, such as "Lemmy 0.19".
-	Name string
-	// Software lists the names that the servers have in NodeInfo. If several drivers have the same
-	// name, the one with the highest Since that the server's version has reached is used.
-	Software []string
-	Since    string
-	// Can lists every operation, fact and feed that the driver supports.
-	Can map[Op]Ability
-	// Markup and MaxText, in characters, describe the Text of a Message or a Post.
-	// MaxText covers mentions and a content warning too.
-	Markup  Markup
-	MaxText int
-	// Password is set if the driver can log in with a user name and a password.
-	Password bool
-	// Webhook is nil if the server has none.
-	Webhook *Webhook
-	// Open returns a Backend. It makes no request.
-	Open func(Options) Backend
-}
-
-// Options is what a Driver needs.
-type Options struct {
-	API *api.Client
-	// Domain is the server's own host.
-	Domain string
-	// The credentials are Token, or else Username and Password.
-	Token, Username, Password string
-	// Session keeps the token of a login across restarts, because servers allow few logins. It may be
-	// nil.
-	Session Session
-	// SilenceRole is the id of the role that silences on Misskey.
-	SilenceRole string
-	Now         func() time.Time
-}
-
-// Session stores the token of a login.
-type Session interface {
-	// Load returns "" if no token is stored.
-	Load(ctx context.Context) string
-	Save(ctx context.Context, token string)
-}
 
 // Backend is the admin API of one server. It is safe for concurrent use. Its methods return either one
 // of this package's errors, or an *api.Failure, which says whether to try again.
@@ -190,14 +60,6 @@ type Timed interface {
 
 // MaxItems bounds Backend.Items.
 const MaxItems = 1000
-
-// These errors are normal outcomes, not failures of the API.
-var (
-	ErrUnknown     = errors.New("the server does not have it")
-	ErrAlready     = errors.New("it is so already")
-	ErrSuperseded  = errors.New("a moderator has acted on it since")
-	ErrUnsupported = errors.New("this server's API cannot do that")
-)
 
 // Who names an actor. The handle may be missing or unverified, so a driver may search by the handle
 // but must then compare ids.

@@ -150,3 +150,9 @@ type Webhook struct {
 	// is empty if there is nothing to import.
 	Setup func(url, secret string) (definitions, steps string)
 }
+
+// Threaded is a Backend that may leave Entry.Parent empty, because filling it would cost a request.
+type Threaded interface {
+	// ParentOf returns the item that a reply answers, or ErrUnknown.
+	ParentOf(ctx context.Context, reply Item) (Entry, error)
+}
