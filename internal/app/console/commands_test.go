@@ -1,0 +1,16 @@
+package console
+
+import (
+	"slices"
+	"testing"
+
+	"fedigate/internal/moderation/mod"
+)
+
+func TestEachCommandOfTheConsoleHasAToolbox(t *testing.T) {
+	for _, c := range mod.GeneratedFor(mod.Console) {
+		if !slices.ContainsFunc(toolboxes(), func(box toolbox) bool { return c.Target.Includes(box.Kind) }) {
+			t.Errorf("no toolbox is for the %q of %s", c.Target, c.Name)
+		}
+	}
+}
