@@ -164,6 +164,11 @@ func (q *Queue) finish(ctx context.Context, a *attempt, failure error) error {
 			tx.settle(e, state, a.summary())
 			return
 		}
+		// settle has passed over this Item if it was Releasing when the one that it awaits was thrown away.
+		if parent := tx.blocker(e); parent != nil && !parent.State.Open() {
+			tx.discardWith(e, parent)
+			return
+		}
 		a.note("%v", failure)
 		e.State, e.Note = Held, a.summary()
 		if a.changed != nil {

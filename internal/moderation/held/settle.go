@@ -45,12 +45,17 @@ func (tx *Txn) settle(e *entry, state State, note string) {
 		switch {
 		case f == nil || f.State != Held:
 		case !state.approved():
-			f.By = e.By
-			tx.settle(f, Discarded, fmt.Sprintf("it would bring in %s, which was %s", e.ID, state))
+			tx.discardWith(f, e)
 		case len(f.Rules) == 0 && tx.blocker(f) == nil && !tx.shutOut(f):
 			tx.start(f, e.By, false)
 		}
 	}
+}
+
+// discardWith discards an Item because the one that it awaits will never be released.
+func (tx *Txn) discardWith(e, parent *entry) {
+	e.By = parent.By
+	tx.settle(e, Discarded, fmt.Sprintf("it would bring in %s, which was %s", parent.ID, parent.State))
 }
 
 // shutOut reports whether an Item's author or server has been banned while it waited.
