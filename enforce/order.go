@@ -25,7 +25,8 @@ func (e *enforcer) Order(ctx context.Context, by, reason string, entries []*ledg
 		Kind: about.Kind, Item: about.Item, Author: about.Author, Host: about.Host, Community: about.Community,
 	}
 	record.Label = e.src.Identities.Label(ctx, about.Author)
-	for _, entry := range entries {
+	all := withFollowUps(entries)
+	for _, entry := range all {
 		if entry.Author == about.Author {
 			entry.Label = record.Label
 		}
@@ -37,7 +38,7 @@ func (e *enforcer) Order(ctx context.Context, by, reason string, entries []*ledg
 			record.Actions = append(record.Actions, string(entry.Name))
 		}
 	}
-	if err := e.askFirst(ctx, entries); err != nil {
+	if err := e.askFirst(ctx, all); err != nil {
 		return nil, err
 	}
 	changes, err := journal.New(e.src.Store, e.src.Now).Stage(ctx, &record, cfg.Log.Retention)
@@ -55,6 +56,32 @@ func (e *enforcer) Order(ctx context.Context, by, reason string, entries []*ledg
 	})
 	e.outbox.Resume()
 	return ids, err
+}
+
+// withFollowUps adds a stand-in for each follow-up of the entries, so that all can be checked before any is taken.
+func withFollowUps(entries []*ledger.Entry) []*ledger.Entry {
+	all := slices.Clone(entries)
+	for _, entry := range entries {
+		for _, request := range entry.FollowUps {
+			all = append(all, &ledger.Entry{Request: request, Subject: entry.Subject, Confirmed: entry.Confirmed})
+		}
+	}
+	return all
+}
+
+// takeFollowUps takes the actions that have waited for a moderator's action to work.
+func (tx *txn) takeFollowUps(done *ledger.Entry) {
+	for i, request := range done.FollowUps {
+		request.Rule = done.Rule
+		entry := &ledger.Entry{
+			ID: fmt.Sprint(done.ID, ".", i+1), Time: tx.now.UTC(), Request: request, Subject: done.Subject,
+			By: done.By, Confirmed: done.Confirmed,
+		}
+		if tx.standing(entry) == nil { // an item earns only one strike
+			tx.enact(tx.hold(entry))
+		}
+	}
+	done.FollowUps = nil
 }
 
 func (e *enforcer) Reverse(ctx context.Context, id, by string) (ids []string, err error) {

@@ -143,6 +143,7 @@ func (tx *txn) conclude(tried *ledger.Entry, err error, again bool, next sequel)
 		entry.State, entry.Note, entry.Detail = ledger.Done, tried.Note, tried.Detail
 		tx.removeAll(entry, next.removals)
 		tx.banModerators(entry, next.bans)
+		tx.takeFollowUps(entry)
 		if entry.Name == action.Restore {
 			tx.overrule(entry.Subject, entry.By, entry.Since)
 		}

@@ -311,12 +311,12 @@ func (r *request) give(ctx context.Context, title string, order mod.Order) (answ
 	if outcome.Question != "" {
 		return r.question(strings.ToLower(title), outcome, order), nil
 	}
-	return r.awaitActions(ctx, title, outcome.Actions)
+	result, err := mod.Await(ctx, r.src.Store, outcome.Actions, answerWait)
+	return describeResult(title, result), err
 }
 
-// awaitActions waits a moment for actions to be tried, and lists what became of each.
-func (r *request) awaitActions(ctx context.Context, title string, ids []string) (answer, error) {
-	result, err := mod.Await(ctx, r.src.Store, ids, answerWait)
+// describeResult lists what became of each action.
+func describeResult(title string, result mod.Result) answer {
 	a := answer{title: title + ": " + count(len(result), "action")}
 	if failure := result.Err(); failure != nil {
 		a.title = title + ": " + failure.Error()
@@ -326,5 +326,5 @@ func (r *request) awaitActions(ctx context.Context, title string, ids []string) 
 	for _, entry := range result {
 		a.lines = append(a.lines, actionLine(entry, false))
 	}
-	return a, err
+	return a
 }

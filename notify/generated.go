@@ -43,17 +43,18 @@ func (r *request) runGenerated(ctx context.Context, c mod.Command) (answer, erro
 		return answer{"Not done yet", []alert.Line{{remote(clip.Start(outcome.Question, 1000))}, again}}, nil
 	}
 
+	result, err := mod.Await(ctx, r.src.Store, outcome.Actions, answerWait)
 	a := answer{title: c.Words}
-	if len(outcome.Actions) > 0 {
-		a, err = r.awaitActions(ctx, c.Words, outcome.Actions)
+	if len(result) > 0 {
+		a = describeResult(c.Words, result)
 	}
 	for _, id := range outcome.Records {
 		if entry, err := ledger.Get(ctx, r.src.Store, id); err == nil {
 			a.lines = append(a.lines, actionLine(entry, false))
 		}
 	}
-	if outcome.Summary != "" {
-		a.lines = append(a.lines, alert.Line{remote(outcome.Summary)})
+	if summary := outcome.SummaryAfter(result); summary != "" {
+		a.lines = append(a.lines, alert.Line{remote(summary)})
 	}
 	return a, err
 }

@@ -89,8 +89,8 @@ func (a *app) printOutcome(ctx context.Context, g gateAccess, o mod.Outcome, asJ
 		return errors.Join(json.NewEncoder(a.out).Encode(entries), failed)
 	}
 	a.printActions(entries)
-	if o.Summary != "" {
-		fmt.Fprintln(a.out, clip.Line(o.Summary))
+	if summary := o.SummaryAfter(result); summary != "" {
+		fmt.Fprintln(a.out, clip.Line(summary))
 	}
 	return failed
 }

@@ -144,7 +144,8 @@ func (c *Console) apply(ctx context.Context, title string, order mod.Order, noth
 	if err != nil || len(outcome.Actions) == 0 {
 		return notice{Text: nothing}, err
 	}
-	return c.outcome(ctx, outcome.Actions)
+	result, err := mod.Await(ctx, c.src.Store, outcome.Actions, settleTime)
+	return describeResult(result), err
 }
 
 // finalQuestion asks before what cannot be undone. field is the form's switch for "at the gate only".
@@ -156,9 +157,8 @@ func finalQuestion(verb string, q mod.Outcome, field string) question {
 	return asked
 }
 
-// outcome waits a moment for actions to be tried, and says how far each has come.
-func (c *Console) outcome(ctx context.Context, ids []string) (notice, error) {
-	result, err := mod.Await(ctx, c.src.Store, ids, settleTime)
+// describeResult says how far each action has come.
+func describeResult(result mod.Result) notice {
 	n := notice{Text: cmp.Or(result.Caveat(), "Done.")}
 	if failure := result.Err(); failure != nil {
 		n.Text, n.Bad = sentence(failure.Error()), true
@@ -172,5 +172,5 @@ func (c *Console) outcome(ctx context.Context, ids []string) (notice, error) {
 		}
 		n.Lines = append(n.Lines, line)
 	}
-	return n, err
+	return n
 }

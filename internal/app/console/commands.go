@@ -107,11 +107,12 @@ func (c *Console) order(ctx context.Context, v *visit) (notice, error) {
 	case outcome.Question != "":
 		return notice{}, finalQuestion(form.Title, outcome, "--gate-only")
 	}
-	n, failure := c.outcome(ctx, outcome.Actions)
+	result, failure := mod.Await(ctx, c.src.Store, outcome.Actions, settleTime)
+	n := describeResult(result)
 	if len(outcome.Actions) == 0 {
 		n.Text = cmp.Or(outcome.Summary, "Nothing had to change.")
-	} else if outcome.Summary != "" {
-		n.Text += " " + outcome.Summary
+	} else if summary := outcome.SummaryAfter(result); summary != "" {
+		n.Text += " " + summary
 	}
 	for _, id := range slices.Backward(outcome.Records) {
 		if e, err := ledger.Get(ctx, c.src.Store, id); err == nil {

@@ -126,7 +126,8 @@ func (j *job) records(ctx context.Context, name action.Name) error {
 	}
 
 	if name == action.Strike {
-		return j.summarizeStrikes(ctx, account)
+		j.Summary, err = j.describeStrikes(ctx, account, 0)
+		return err
 	}
 	if len(j.Records)+len(j.Actions) == 0 {
 		j.Summary = "There are no notes on " + cmp.Or(account.Handle, account.URL) + "."
@@ -134,8 +135,8 @@ func (j *job) records(ctx context.Context, name action.Name) error {
 	return nil
 }
 
-func (j *job) summarizeStrikes(ctx context.Context, a backend.Account) error {
+// describeStrikes sums up an account's strikes, with some more that are about to be given.
+func (j *job) describeStrikes(ctx context.Context, a backend.Account, more int) (string, error) {
 	active, expired, err := j.Sources.Marks.Strikes(ctx, a.URL)
-	j.Summary = fmt.Sprintf("Strikes of %s: %d active, %d expired.", cmp.Or(a.Handle, a.URL), active, expired)
-	return err
+	return fmt.Sprintf("Strikes of %s: %d active, %d expired.", cmp.Or(a.Handle, a.URL), active+more, expired), err
 }

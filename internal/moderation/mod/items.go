@@ -107,23 +107,36 @@ func (j *job) remove(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	entries := []*ledger.Entry{removal}
+	// The strike and the message wait for the removal: nobody is blamed for an item that stays up.
+	newStrikes := 0
 	if !isExempt && !j.has(optNoStrike) {
-		entries = append(entries, &ledger.Entry{Request: j.request(action.Strike), Subject: removal.Subject})
+		strike := ledger.Entry{Request: j.request(action.Strike), Subject: removal.Subject}
+		removal.FollowUps = append(removal.FollowUps, strike.Request)
+		earlier, err := j.Sources.Marks.At(ctx, strike.Place())
+		if err != nil {
+			return err
+		}
+		if earlier == nil || !earlier.InForce(j.Sources.Now()) {
+			newStrikes = 1
+		}
 	}
 	if reason.Message != "" {
-		message := action.Request{Name: action.Message, Text: reason.Message}
-		entries = append(entries, &ledger.Entry{Request: message, Subject: removal.Subject})
-	}
-	if err := j.submit(ctx, entries...); err != nil {
-		return err
+		removal.FollowUps = append(removal.FollowUps, action.Request{Name: action.Message, Text: reason.Message})
 	}
 
-	err = j.summarizeStrikes(ctx, item.Author.Account)
-	if isExempt && !j.has(optNoStrike) {
-		j.Summary += " Staff and the protected get none."
+	// The strikes are counted first, because the worker may add the new one at any moment after submit.
+	summary, err := j.describeStrikes(ctx, item.Author.Account, newStrikes)
+	if err != nil {
+		return err
 	}
-	return err
+	if isExempt && !j.has(optNoStrike) {
+		summary += " Staff and the protected get none."
+	}
+	if err := j.submit(ctx, removal); err != nil {
+		return err
+	}
+	j.Summary, j.SummaryAssumesSuccess = summary, newStrikes > 0
+	return nil
 }
 
 // isExemptFromStrikes reports whether an author is staff, or is or may be in enforce.protect.

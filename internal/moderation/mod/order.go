@@ -10,6 +10,7 @@ import (
 	"fedigate/internal/base/span"
 	"fedigate/internal/match/action"
 	"fedigate/internal/moderation/held"
+	"fedigate/internal/record/ledger"
 )
 
 // maxOptionBytes bounds the value of an option. Lemmy does not accept a longer reason.
@@ -52,8 +53,18 @@ type Outcome struct {
 	Records []string `json:"records,omitempty"`
 	// Items has the ids of the held items that were changed. For Distrust it has the authors.
 	Items []string `json:"items,omitempty"`
-	// Summary is one line to show after the actions.
+	// Summary is one line to show after the actions. Front ends read it through SummaryAfter.
 	Summary string `json:"summary,omitempty"`
+	// SummaryAssumesSuccess is set if the Summary is true only once the first action has worked.
+	SummaryAssumesSuccess bool `json:"summary_assumes_success,omitempty"`
+}
+
+// SummaryAfter returns the Summary, or "" if the Result of the Outcome's actions does not bear it out.
+func (o Outcome) SummaryAfter(r Result) string {
+	if o.SummaryAssumesSuccess && (len(r) == 0 || r[0].State != ledger.Done) {
+		return ""
+	}
+	return o.Summary
 }
 
 // Switch sets an option that takes no value, if isOn is true.

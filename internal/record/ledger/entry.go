@@ -74,6 +74,8 @@ type Entry struct {
 
 	// Caused lists the actions that its last step made or changed, such as the removals after a ban.
 	Caused []string `json:"caused,omitempty"`
+	// FollowUps lists the actions of a moderator that are taken on the same subject once this one has worked.
+	FollowUps []action.Request `json:"follow_ups,omitempty"`
 
 	// Vetted is set once the author is known not to be staff.
 	Vetted bool `json:"vetted,omitempty"`
