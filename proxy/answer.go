@@ -10,7 +10,7 @@ import (
 	"strings"
 )
 
-// An answerHead is the head of an answer from the upstream.
+// An answerHead is the status line and the header of an answer from the upstream.
 type answerHead struct {
 	header
 	statusLine string // from the status code on, with its CRLF
@@ -19,18 +19,23 @@ type answerHead struct {
 	keepAlive  bool
 }
 
-// parse reads the head of an answer to a request by method.
+// parse reads the head of an answer. method is that of the request, which decides whether a body
+// follows.
 func (a *answerHead) parse(head, method string) error {
 	line := head[:strings.IndexByte(head, '\n')+1]
 	version, rest, _ := strings.Cut(line, " ")
-	text, ended := strings.CutSuffix(rest, "\r\n")
+	text, endsInCRLF := strings.CutSuffix(rest, "\r\n")
 	code, _, _ := strings.Cut(text, " ")
 	status, err := strconv.Atoi(code)
-	if (version != "HTTP/1.1" && version != "HTTP/1.0") || !ended || strings.Contains(text, "\r") ||
-		err != nil || len(code) != 3 || status < 100 {
+	validVersion := version == "HTTP/1.1" || version == "HTTP/1.0"
+	validStatus := err == nil && len(code) == 3 && status >= 100
+	if !validVersion || !validStatus || !endsInCRLF || strings.Contains(text, "\r") {
 		return fmt.Errorf("invalid status line %.40q", line)
 	}
-	a.statusLine, a.status = rest, status
+	a.statusLine = rest
+	a.status = status
+
+	// The header says how the body ends, and whether the connection can be used again.
 	if err := a.header.parse(head[len(line):]); err != nil {
 		return err
 	}
@@ -41,11 +46,12 @@ func (a *answerHead) parse(head, method string) error {
 	if method == http.MethodHead || status < 200 || status == http.StatusNoContent || status == http.StatusNotModified {
 		a.length = 0
 	}
-	a.keepAlive = a.length != undeclared && !a.hasOption("close") && (version == "HTTP/1.1" || a.hasOption("keep-alive"))
+	persistent := version == "HTTP/1.1" || a.hasConnectionOption("keep-alive")
+	a.keepAlive = persistent && a.length != undeclared && !a.hasConnectionOption("close")
 	return nil
 }
 
-// appendLine appends a line with its LF, as long as b stays within maxHead.
+// appendLine reads one line and appends it to b, with its LF. It fails if b grows beyond maxHead.
 func appendLine(b []byte, in *bufio.Reader) ([]byte, error) {
 	for {
 		part, err := in.ReadSlice('\n')
@@ -54,12 +60,12 @@ func appendLine(b []byte, in *bufio.Reader) ([]byte, error) {
 			return b, fmt.Errorf("the answer's header exceeds %d bytes", maxHead)
 		}
 		if !errors.Is(err, bufio.ErrBufferFull) {
-			return b, unexpected(err)
+			return b, noEOF(err)
 		}
 	}
 }
 
-// appendBlock appends lines up to and with the first empty one.
+// appendBlock reads lines and appends them to b, up to and including the first empty line.
 func appendBlock(b []byte, in *bufio.Reader) ([]byte, error) {
 	for {
 		start := len(b)
@@ -75,14 +81,15 @@ func appendBlock(b []byte, in *bufio.Reader) ([]byte, error) {
 	}
 }
 
-func unexpected(err error) error {
+// noEOF turns io.EOF into io.ErrUnexpectedEOF, for places where more input must follow.
+func noEOF(err error) error {
 	if errors.Is(err, io.EOF) {
 		return io.ErrUnexpectedEOF
 	}
 	return err
 }
 
-// relayAnswer passes on any interim answers and then the final one.
+// relayAnswer passes any interim (1xx) answers on to the client, and then the final answer.
 func (x *exchange) relayAnswer(up *upstreamConn) error {
 	a := &x.answer
 	for range maxInterim + 1 {
@@ -99,9 +106,9 @@ func (x *exchange) relayAnswer(up *upstreamConn) error {
 			return x.relayFinal(up)
 		case a.status == http.StatusSwitchingProtocols:
 			return x.relayUpgrade()
-		case a.status == http.StatusContinue && x.continued:
-			// Once is enough.
-		case x.http11: // RFC 9110 §15.2
+		case a.status == http.StatusContinue && x.sentContinue:
+			// The client already has a 100 Continue from handleExpect.
+		case x.isHTTP11: // HTTP/1.0 has no interim answers (RFC 9110 §15.2)
 			x.writeAnswerFields()
 			_, _ = x.out.WriteString("\r\n")
 		}
@@ -109,8 +116,9 @@ func (x *exchange) relayAnswer(up *upstreamConn) error {
 	return fmt.Errorf("more than %d interim answers", maxInterim)
 }
 
+// relayUpgrade passes on a 101 answer, but only one that accepts the client's request for a WebSocket.
 func (x *exchange) relayUpgrade() error {
-	if !x.websocket || !x.answer.upgradesToWebSocket() {
+	if !x.isWebSocket || !x.answer.upgradesToWebSocket() {
 		return errors.New("switched to a protocol that was not asked for")
 	}
 	x.status = http.StatusSwitchingProtocols
@@ -118,9 +126,11 @@ func (x *exchange) relayUpgrade() error {
 	return err
 }
 
+// relayFinal passes on the head and the body of the final answer.
 func (x *exchange) relayFinal(up *upstreamConn) error {
 	a := &x.answer
-	closeDelimited := a.length == undeclared || (a.length == chunked && !x.http11)
+	// The client can tell the end of such a body only by the end of the connection.
+	closeDelimited := a.length == undeclared || (a.length == chunked && !x.isHTTP11)
 	x.closing = x.closing || closeDelimited
 	x.writeAnswerFields()
 	x.endHead(a.status)
@@ -128,12 +138,12 @@ func (x *exchange) relayFinal(up *upstreamConn) error {
 		return copyCounted(x.out, up.in, int64(a.length))
 	}
 
-	if !x.delivery {
+	if !x.isDelivery {
 		defer x.server.endAtShutdown(up)()
 	}
 	var err error
 	if a.length == chunked {
-		err = copyChunked(x.out, up.in, x.http11)
+		err = copyChunked(x.out, up.in, x.isHTTP11)
 	} else {
 		err = copyToEnd(x.out, up.in)
 	}
@@ -154,12 +164,12 @@ func (x *exchange) writeAnswerFields() {
 		case fieldContentLength:
 			passes = true
 		case fieldTransferEncoding:
-			passes = x.http11
+			passes = x.isHTTP11
 		case fieldConnection, fieldKeepAlive:
 		case fieldUpgrade:
 			passes = a.status == http.StatusUpgradeRequired // RFC 9110 §15.5.22
 		default:
-			passes = !a.hasOption(f.name)
+			passes = !a.hasConnectionOption(f.name)
 		}
 		if passes {
 			_, _ = x.out.WriteString(f.line)

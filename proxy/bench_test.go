@@ -11,7 +11,7 @@ import (
 // only count bytes, so the allocations are the proxy's, and "direct" is the time
 // to subtract for the ends themselves.
 func BenchmarkDelivery(b *testing.B) {
-	fields := wire("User-Agent: http.rb/5.2.0 (Mastodon/4.3.0; +https://b.test/)\nDate: Sun, 01 Mar 2026 12:00:00 GMT\n" +
+	fields := crlf("User-Agent: http.rb/5.2.0 (Mastodon/4.3.0; +https://b.test/)\nDate: Sun, 01 Mar 2026 12:00:00 GMT\n" +
 		"Content-Type: application/activity+json\nDigest: SHA-256=" + strings.Repeat("d", 44) + "\nSignature: " + strings.Repeat("s", 480) +
 		"\nX-Forwarded-For: 192.0.2.1\nX-Forwarded-Proto: https\nContent-Length")
 	request := []byte(strings.Replace(post("/inbox", strings.Repeat("x", 3<<10)), "Content-Length", fields, 1))

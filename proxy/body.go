@@ -6,15 +6,16 @@ import (
 	"sync/atomic"
 )
 
-type buffer [smallBody]byte
+// A buffer is pooled memory for a request's body.
+type buffer [pooledBodySize]byte
 
-// A requestBody is fasthttp's body stream, which reports a body that breaks off
-// as if it were whole, made strict.
+// A requestBody reads the body of a request. It wraps fasthttp's stream, which reports a body that
+// breaks off as if it were whole, and returns io.ErrUnexpectedEOF in that case.
 type requestBody struct {
 	stream io.Reader
-	length bodyLength // a count or chunked
+	length bodyLength // a number of bytes, or chunked
 	read   bodyLength
-	done   atomic.Bool // the connection stands at the start of the next request
+	done   atomic.Bool // the whole body is read, so the next byte belongs to the next request
 }
 
 func (b *requestBody) open(stream io.Reader, length bodyLength) {
@@ -44,26 +45,27 @@ func (b *requestBody) Read(p []byte) (int, error) {
 
 var errNoMemory = errors.New("the memory for large deliveries is used up")
 
-// A heldBody is a delivery's body in memory. It grows only as bytes arrive, so
-// that declaring a large body takes nothing from other senders.
-type heldBody struct {
-	bytes   []byte
-	memory  *quota
-	charged int
+// A bufferedBody is a delivery's body in memory. It grows only as bytes arrive, so a sender that
+// merely declares a large body takes no memory from other senders.
+type bufferedBody struct {
+	bytes    []byte
+	memory   *quota
+	reserved int // bytes acquired from memory
 }
 
-// fill reads all of body, or stops with more than limit bytes.
-func (h *heldBody) fill(body *requestBody, limit int) error {
-	most := limit + 1
+// readFrom reads all of body, but stops as soon as it has more than limit bytes.
+func (b *bufferedBody) readFrom(body *requestBody, limit int) error {
+	maxSize := limit + 1
 	if body.length != chunked {
-		most = int(body.length)
+		maxSize = int(body.length)
 	}
-	for !body.done.Load() && len(h.bytes) <= limit {
-		if len(h.bytes) == cap(h.bytes) && !h.grow(min(2*cap(h.bytes), most)) {
+	for !body.done.Load() && len(b.bytes) <= limit {
+		isFull := len(b.bytes) == cap(b.bytes)
+		if isFull && !b.grow(min(2*cap(b.bytes), maxSize)) {
 			return errNoMemory
 		}
-		n, err := body.Read(h.bytes[len(h.bytes):cap(h.bytes)])
-		h.bytes = h.bytes[:len(h.bytes)+n]
+		n, err := body.Read(b.bytes[len(b.bytes):cap(b.bytes)])
+		b.bytes = b.bytes[:len(b.bytes)+n]
 		if err != nil && !body.done.Load() {
 			return err
 		}
@@ -71,18 +73,19 @@ func (h *heldBody) fill(body *requestBody, limit int) error {
 	return nil
 }
 
-func (h *heldBody) grow(size int) bool {
-	if !h.memory.take(size - h.charged) {
+// grow moves the body to a buffer of size bytes. It reports false if the shared memory is used up.
+func (b *bufferedBody) grow(size int) bool {
+	if !b.memory.tryAcquire(size - b.reserved) {
 		return false
 	}
-	h.charged = size
-	h.bytes = append(make([]byte, 0, size), h.bytes...)
+	b.reserved = size
+	b.bytes = append(make([]byte, 0, size), b.bytes...)
 	return true
 }
 
-func (h *heldBody) release() {
-	if h.charged > 0 {
-		h.memory.give(h.charged)
+func (b *bufferedBody) release() {
+	if b.reserved > 0 {
+		b.memory.release(b.reserved)
 	}
-	h.bytes, h.charged = nil, 0
+	b.bytes, b.reserved = nil, 0
 }

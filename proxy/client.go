@@ -11,26 +11,26 @@ import (
 	"time"
 )
 
-// A clientConn is an accepted connection. fasthttp reads requests from it, but
-// answers go out through send.
+// A clientConn is an accepted connection. fasthttp reads requests from it, but answers go out through
+// writer, and not through Write.
 type clientConn struct {
 	net.Conn
 	server  *Server
 	peer    netip.Addr
 	trusted bool
 
-	ahead    []byte        // read by watch, and still owed to Read
-	heard    bool          // a byte has arrived
-	broken   bool          // a read failed: the client left or ran out of time
-	detached bool          // fasthttp gets no more input
-	paced    bool          // an upload is being read
-	patience time.Duration // how much longer the upload may keep us waiting
+	readAhead      []byte        // bytes that waitForClose has read, and that Read returns next
+	gotBytes       bool          // at least one byte has arrived
+	readFailed     bool          // the client left or ran out of time
+	detached       bool          // a tunnel has taken over, so fasthttp gets no more input
+	isUploading    bool          // a body is being streamed to the upstream
+	uploadWaitLeft time.Duration // how much longer the upload may keep us waiting
 
 	mu          sync.Mutex
 	interrupted bool
 
-	unhook          func() bool
-	vacated, closed sync.Once
+	stopAbortOnHalt   func() bool
+	slotFreed, closed sync.Once
 }
 
 func (s *Server) newClientConn(conn net.Conn) *clientConn {
@@ -43,46 +43,47 @@ func (s *Server) newClientConn(conn net.Conn) *clientConn {
 		c.trusted = true
 	}
 	s.running.Add(1)
-	c.unhook = context.AfterFunc(s.halted, c.abort)
+	c.stopAbortOnHalt = context.AfterFunc(s.halted, c.abort)
 	return c
 }
 
 func (c *clientConn) Read(p []byte) (int, error) {
-	if len(c.ahead) > 0 {
-		n := copy(p, c.ahead)
-		c.ahead = c.ahead[n:]
+	if len(c.readAhead) > 0 {
+		n := copy(p, c.readAhead)
+		c.readAhead = c.readAhead[n:]
 		return n, nil
 	}
 	if c.detached {
 		return 0, io.EOF
 	}
 	n, err := c.readSocket(p)
-	c.heard = c.heard || n > 0
-	c.broken = c.broken || err != nil
+	c.gotBytes = c.gotBytes || n > 0
+	c.readFailed = c.readFailed || err != nil
 	return n, err
 }
 
-// readSocket holds an upload to a least rate. Only time spent waiting for the
-// client counts, so a slow upstream is not held against it.
+// readSocket reads from the connection, and enforces the minimum speed of an upload. Only time spent
+// waiting for the client counts, so a client is not blamed for a slow upstream.
 func (c *clientConn) readSocket(p []byte) (int, error) {
-	if !c.paced {
+	if !c.isUploading {
 		return c.Conn.Read(p)
 	}
 	start := time.Now()
-	c.readUntil(start.Add(c.patience))
+	c.setReadDeadlineUnlessInterrupted(start.Add(c.uploadWaitLeft))
 	n, err := c.Conn.Read(p)
-	c.patience = min(c.patience-time.Since(start)+time.Duration(n)*uploadCredit, c.server.limits.stall)
+	earned := time.Duration(n) * uploadWaitPerByte
+	c.uploadWaitLeft = min(c.uploadWaitLeft-time.Since(start)+earned, c.server.limits.stall)
 	return n, err
 }
 
-// Write discards the answer that fasthttp renders after each handler, which has
+// Write discards its input. fasthttp writes an answer of its own after each handler, and a handler has
 // no way to say that it has answered already.
 func (c *clientConn) Write(p []byte) (int, error) { return len(p), nil }
 
-// sender is the writing side of a clientConn.
-type sender clientConn
+// A clientWriter is the side of a clientConn that really writes to the client.
+type clientWriter clientConn
 
-func (c *sender) Write(p []byte) (int, error) {
+func (c *clientWriter) Write(p []byte) (int, error) {
 	_ = c.SetWriteDeadline(time.Now().Add(c.server.limits.stall))
 	n, err := c.Conn.Write(p)
 	if err != nil {
@@ -93,10 +94,10 @@ func (c *sender) Write(p []byte) (int, error) {
 
 var errClientGone = errors.New("the client has gone")
 
-func (c *clientConn) send() io.Writer { return (*sender)(c) }
+func (c *clientConn) writer() io.Writer { return (*clientWriter)(c) }
 
-// readUntil sets the read deadline, unless that would undo an interrupt.
-func (c *clientConn) readUntil(t time.Time) {
+// setReadDeadlineUnlessInterrupted sets the read deadline, unless that would undo an interrupt.
+func (c *clientConn) setReadDeadlineUnlessInterrupted(t time.Time) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if !c.interrupted {
@@ -104,7 +105,7 @@ func (c *clientConn) readUntil(t time.Time) {
 	}
 }
 
-// interrupt makes reads fail until the goroutine that makes them closes done.
+// interrupt makes reads fail at once, and waits until the reading goroutine closes done.
 func (c *clientConn) interrupt(done <-chan struct{}) {
 	c.mu.Lock()
 	c.interrupted = true
@@ -114,14 +115,14 @@ func (c *clientConn) interrupt(done <-chan struct{}) {
 	c.interrupted = false
 }
 
-// watch blocks until it is interrupted, or reports that the client has left.
-// It gives up on a client that pipelines more than can be set aside.
-func (c *clientConn) watch() (left bool) {
-	c.readUntil(time.Time{})
+// waitForClose blocks until the client closes the connection, and then reports true. It reports false
+// if it is interrupted, or if the client sends more than maxReadAhead bytes of further requests.
+func (c *clientConn) waitForClose() (left bool) {
+	c.setReadDeadlineUnlessInterrupted(time.Time{})
 	buf := make([]byte, 128)
-	for len(c.ahead) < maxReadAhead {
+	for len(c.readAhead) < maxReadAhead {
 		n, err := c.Conn.Read(buf)
-		c.ahead = append(c.ahead, buf[:n]...)
+		c.readAhead = append(c.readAhead, buf[:n]...)
 		if err != nil {
 			return !errors.Is(err, os.ErrDeadlineExceeded)
 		}
@@ -129,17 +130,16 @@ func (c *clientConn) watch() (left bool) {
 	return false
 }
 
-// linger ends our side and discards what the client still sends. Closing on
-// unread input resets the connection, and can destroy the answer on its way
-// (RFC 9112 §9.6).
+// linger closes our sending side and discards what the client still sends. Closing a connection that
+// has unread input resets it, which can destroy the answer on its way (RFC 9112 §9.6).
 func (c *clientConn) linger() {
 	closeWrite(c.Conn)
 	_ = c.SetReadDeadline(time.Now().Add(c.server.limits.linger))
 	_, _ = io.Copy(io.Discard, c.Conn)
 }
 
-// abort resets the connection, so that an answer which only the close delimits
-// is not taken for complete.
+// abort resets the connection. After an ordinary close, a client would take an answer without a
+// declared length for complete.
 func (c *clientConn) abort() {
 	if tcp, ok := c.Conn.(*net.TCPConn); ok {
 		_ = tcp.SetLinger(0)
@@ -147,14 +147,14 @@ func (c *clientConn) abort() {
 	_ = c.Conn.Close()
 }
 
-// vacate stops counting the connection against the limit.
-func (c *clientConn) vacate() { c.vacated.Do(func() { c.server.conns.give(1) }) }
+// freeSlot stops counting the connection against the limit on connections.
+func (c *clientConn) freeSlot() { c.slotFreed.Do(func() { c.server.conns.release(1) }) }
 
 func (c *clientConn) Close() error {
-	c.vacate()
+	c.freeSlot()
 	err := c.Conn.Close()
 	c.closed.Do(func() {
-		c.unhook()
+		c.stopAbortOnHalt()
 		c.server.running.Done()
 	})
 	return err

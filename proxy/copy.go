@@ -26,10 +26,12 @@ func copyUpTo(out *bufio.Writer, in *bufio.Reader, n int64) error {
 	return nil
 }
 
+// copyCounted copies exactly n bytes.
 func copyCounted(out *bufio.Writer, in *bufio.Reader, n int64) error {
-	return unexpected(copyUpTo(out, in, n))
+	return noEOF(copyUpTo(out, in, n))
 }
 
+// copyToEnd copies until the upstream closes the connection.
 func copyToEnd(out *bufio.Writer, in *bufio.Reader) error {
 	if err := copyUpTo(out, in, math.MaxInt64); !errors.Is(err, io.EOF) {
 		return err
@@ -73,6 +75,7 @@ func copyChunked(out *bufio.Writer, in *bufio.Reader, framed bool) error {
 	}
 }
 
+// chunkSize parses the line that starts a chunk.
 func chunkSize(line []byte) (int64, error) {
 	text, ended := bytes.CutSuffix(line, []byte("\r\n"))
 	digits, _, _ := bytes.Cut(text, []byte(";"))
@@ -83,6 +86,7 @@ func chunkSize(line []byte) (int64, error) {
 	return int64(size), nil
 }
 
+// copyTrailers checks and copies the fields that follow the last chunk.
 func copyTrailers(out io.Writer, in *bufio.Reader) error {
 	block, err := appendBlock(nil, in)
 	if err != nil {

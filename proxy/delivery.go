@@ -5,41 +5,48 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"slices"
 )
 
-// deliver answers a delivery and tells the Gate how it ended.
-func (x *exchange) deliver() {
+// handleDelivery answers a delivery and tells the Gate how it ended.
+func (x *exchange) handleDelivery() {
 	s := x.server
 	buf := s.buffers.Get().(*buffer)
 	defer s.buffers.Put(buf)
-	held := heldBody{bytes: buf[:0], memory: &s.bodyMemory}
-	defer held.release()
+	buffered := bufferedBody{bytes: buf[:0], memory: &s.bodyMemory}
+	defer buffered.release()
 
-	forwarded, err := x.judge(&held)
+	forwarded, err := x.admitAndForward(&buffered)
 	s.gate.Answered(x.status, forwarded, err)
 }
 
-func (x *exchange) judge(held *heldBody) (forwarded bool, err error) {
+// admitAndForward reads the body and asks the Gate. It then forwards the delivery or sends the Gate's
+// answer.
+func (x *exchange) admitAndForward(buffered *bufferedBody) (forwarded bool, err error) {
 	s := x.server
 	tooLarge := x.body.length > bodyLength(s.maxBody)
 	if !tooLarge {
-		if err := held.fill(&x.body, s.maxBody); err != nil {
-			held.release()
+		if err := buffered.readFrom(&x.body, s.maxBody); err != nil {
+			buffered.release()
 			x.refuseBody(err)
 			return false, nil
 		}
-		tooLarge = len(held.bytes) > s.maxBody
+		tooLarge = len(buffered.bytes) > s.maxBody
 	}
 
 	x.request = Request{
-		Method: x.method, Target: x.target, Host: x.header.only(fieldHost),
-		Header: &x.header, TooLarge: tooLarge, Client: x.client.peer,
+		Method:   x.method,
+		Target:   x.target,
+		Host:     x.header.singleValue(fieldHost),
+		Header:   &x.header,
+		TooLarge: tooLarge,
+		Client:   x.client.peer,
 	}
 	if !tooLarge {
-		x.request.Body = held.bytes[:len(held.bytes):len(held.bytes)]
+		x.request.Body = slices.Clip(buffered.bytes)
 	}
 	if x.client.trusted {
-		x.request.Client = s.trusted.client(x.client.peer, x.header.Values("X-Forwarded-For"))
+		x.request.Client = s.trusted.clientAddr(x.client.peer, x.header.Values("X-Forwarded-For"))
 	}
 
 	answer, err := s.admit(&x.request)
@@ -51,7 +58,7 @@ func (x *exchange) judge(held *heldBody) (forwarded bool, err error) {
 		x.reply(answer.Status, plainText, answer.RetryAfter, []byte(answer.Text))
 		return false, nil
 	}
-	return true, x.forward(held.bytes)
+	return true, x.forward(buffered.bytes)
 }
 
 // refuseBody answers a request whose body could not be read.
@@ -65,24 +72,25 @@ func (x *exchange) refuseBody(err error) {
 	x.refuse(x.client.statusOfUnreadable())
 }
 
+// admit calls the Gate. A panic, or a status that we must not send, becomes an error.
 func (s *Server) admit(r *Request) (answer Answer, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			err = s.panicked(cause)
+			err = s.logPanic(cause)
 		}
 	}()
 	answer = s.gate.Admit(s.halted, r)
-	if answer.Status != 0 && !mayOriginate(answer.Status) {
+	if answer.Status != 0 && !isSafeOwnStatus(answer.Status) {
 		err = fmt.Errorf("the gate may not answer with status %d", answer.Status)
 		s.log.Error("a request failed", "error", err)
 	}
 	return answer, err
 }
 
-// mayOriginate keeps out the statuses that do lasting harm: Misskey and PieFed
-// mark a server dead on 410 or 418, Mastodon gives up on 501, and Lemmy retries
-// a redirect without end.
-func mayOriginate(status int) bool {
+// isSafeOwnStatus reports whether the gate may answer with a status. Some do lasting harm: Misskey and
+// PieFed mark a server dead on 410 or 418, Mastodon gives up on 501, and Lemmy retries a redirect
+// without end.
+func isSafeOwnStatus(status int) bool {
 	switch status {
 	case http.StatusGone, http.StatusTeapot, http.StatusNotImplemented:
 		return false

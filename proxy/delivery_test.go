@@ -18,11 +18,11 @@ func admitting(admit func(*Request) Answer) func(*setup) {
 }
 
 func chunkedPost(target, body string) string {
-	return wire(fmt.Sprintf("POST %s HTTP/1.1\nHost: a.test\nTransfer-Encoding: chunked\n\n%x\n%s\n0\n\n", target, len(body), body))
+	return crlf(fmt.Sprintf("POST %s HTTP/1.1\nHost: a.test\nTransfer-Encoding: chunked\n\n%x\n%s\n0\n\n", target, len(body), body))
 }
 
 func TestGateSeesDeliveryAsSent(t *testing.T) {
-	overBoth(t, func(t *testing.T, network string) {
+	overTCPAndUnix(t, func(t *testing.T, network string) {
 		seen := make(chan []string, 2)
 		r := newRig(t, network, admitting(func(r *Request) Answer {
 			seen <- slices.Concat([]string{r.Method, r.Target, r.Host, string(r.Body), r.Client.String()},
@@ -30,7 +30,8 @@ func TestGateSeesDeliveryAsSent(t *testing.T) {
 				r.Header.Values("x-a"), r.Header.Values("X-B"), r.Header.Values("absent"))
 			return Answer{Status: 202}
 		}))
-		client := r.dial().send(wire("post //%49nbox?x HTTP/1.1\nHost: A.test\nX-A: 1\nX-B: b\nx-a:  2, 3 \nX-Forwarded-For: 192.0.2.9\ncontent-type: a/B\nContent-Length: 02\n\n{}"))
+		client := r.dial().send(crlf("post //%49nbox?x HTTP/1.1\nHost: A.test\nX-A: 1\nX-B: b\nx-a:  2, 3 \n" +
+			"X-Forwarded-For: 192.0.2.9\ncontent-type: a/B\nContent-Length: 02\n\n{}"))
 		// The strings outlive the request that reuses its buffers.
 		client.expectStatus(202).send(post("/users/somebody/inbox", "[]")).expectStatus(202)
 		want := []string{"post", "//%49nbox?x", "A.test", "{}", "192.0.2.9", "A.test", "02", "a/B", "1", "2, 3", "b"}
@@ -44,17 +45,18 @@ func TestGateSeesDeliveryAsSent(t *testing.T) {
 
 func TestGateAnswers(t *testing.T) {
 	t.Parallel()
-	const fault = "HTTP/1.1 503 Service Unavailable\r\nContent-Type: text/plain; charset=utf-8\r\nContent-Length: 20\r\n\r\nService Unavailable\n"
+	const fault = "HTTP/1.1 503 Service Unavailable\r\nContent-Type: text/plain; charset=utf-8\r\n" +
+		"Content-Length: 20\r\n\r\nService Unavailable\n"
 	tests := []struct {
 		name      string
 		answer    Answer
 		want, err string
 	}{
-		{"no text", Answer{Status: 202}, wire("HTTP/1.1 202 Accepted\nContent-Length: 0\n\n"), ""},
-		{"204 has no body", Answer{Status: 204, Text: "x"}, wire("HTTP/1.1 204 No Content\n\n"), ""},
+		{"no text", Answer{Status: 202}, crlf("HTTP/1.1 202 Accepted\nContent-Length: 0\n\n"), ""},
+		{"204 has no body", Answer{Status: 204, Text: "x"}, crlf("HTTP/1.1 204 No Content\n\n"), ""},
 		{
 			"Retry-After rounds up", Answer{Status: 429, RetryAfter: 1001 * time.Millisecond, Text: "later"},
-			wire("HTTP/1.1 429 Too Many Requests\nRetry-After: 2\nContent-Type: text/plain; charset=utf-8\nContent-Length: 5\n\nlater"), "",
+			crlf("HTTP/1.1 429 Too Many Requests\nRetry-After: 2\nContent-Type: text/plain; charset=utf-8\nContent-Length: 5\n\nlater"), "",
 		},
 		{"never 410", Answer{Status: 410}, fault, "may not answer with status 410"},
 		{"never 418", Answer{Status: 418}, fault, "may not answer with status 418"},
@@ -73,12 +75,12 @@ func TestGateAnswers(t *testing.T) {
 }
 
 func TestDocument(t *testing.T) {
-	overBoth(t, func(t *testing.T, network string) {
+	overTCPAndUnix(t, func(t *testing.T, network string) {
 		r := newRig(t, network)
-		head := wire("HTTP/1.1 200 OK\nContent-Type: application/activity+json\nContent-Length: 2\nCache-Control: no-cache\n\n")
-		client := r.dial().send(wire("HEAD /gate/actor HTTP/1.1\nHost: a.test\n\n") + get("/gate/actor")).expect(head + head + "{}")
+		head := crlf("HTTP/1.1 200 OK\nContent-Type: application/activity+json\nContent-Length: 2\nCache-Control: no-cache\n\n")
+		client := r.dial().send(crlf("HEAD /gate/actor HTTP/1.1\nHost: a.test\n\n") + get("/gate/actor")).expect(head + head + "{}")
 		client.send(post("/gate/actor", "x"))
-		r.accept().expect(closing(post("/gate/actor", "x")))
+		r.accept().expect(withConnectionClose(post("/gate/actor", "x")))
 	})
 }
 
@@ -102,12 +104,12 @@ func TestPanicCostsOneRequest(t *testing.T) {
 func TestTooLarge(t *testing.T) {
 	t.Parallel()
 	for name, request := range map[string]func(string, string) string{"counted": post, "chunked": chunkedPost} {
-		for _, limit := range []int{10, smallBody, 3 * smallBody} {
+		for _, limit := range []int{10, pooledBodySize, 3 * pooledBodySize} {
 			limited := func(s *setup) { s.MaxBody = limit }
 			t.Run(fmt.Sprintf("%s is refused one byte past %d", name, limit), func(t *testing.T) {
 				r := newRig(t, "unix", limited)
-				r.dial().sendAside(request("/inbox", "spam"+strings.Repeat("x", limit-4))).expectStatus(403)
-				r.dial().sendAside(request("/inbox", strings.Repeat("x", limit+1))).expectStatus(413)
+				r.dial().sendInBackground(request("/inbox", "spam"+strings.Repeat("x", limit-4))).expectStatus(403)
+				r.dial().sendInBackground(request("/inbox", strings.Repeat("x", limit+1))).expectStatus(413)
 				r.expectUntouchedUpstream()
 			})
 			t.Run(fmt.Sprintf("%s is forwarded whole past %d", name, limit), func(t *testing.T) {
@@ -123,7 +125,7 @@ func TestTooLarge(t *testing.T) {
 						t.Errorf("%d of %d bytes arrived: %v", len(got), len(body), err)
 					}
 				})
-				r.dial().sendAside(request("/inbox", body)).expectStatus(200)
+				r.dial().sendInBackground(request("/inbox", body)).expectStatus(200)
 				r.expectOutcome(200, true, "")
 			})
 		}
@@ -132,7 +134,7 @@ func TestTooLarge(t *testing.T) {
 
 func TestLargeBodiesShareBoundedMemory(t *testing.T) {
 	t.Parallel()
-	const size = 4 * smallBody
+	const size = 4 * pooledBodySize
 	entered, release := make(chan struct{}), make(chan struct{})
 	r := newRig(t, "tcp", func(s *setup) { s.limits.bodyMemory = size }, admitting(func(r *Request) Answer {
 		if r.Target == "/inbox?slow" {
@@ -143,12 +145,12 @@ func TestLargeBodiesShareBoundedMemory(t *testing.T) {
 	}))
 	large := strings.Repeat("x", size)
 	r.dial().send(post("/inbox", large)[:100]) // declaring a body takes nothing
-	slow := r.dial().sendAside(post("/inbox?slow", large))
+	slow := r.dial().sendInBackground(post("/inbox?slow", large))
 	receive(t, entered)
-	r.dial().sendAside(post("/inbox", large)).expectStatus(503)
-	r.dial().send(post("/inbox", large[:smallBody])).expectStatus(202)
+	r.dial().sendInBackground(post("/inbox", large)).expectStatus(503)
+	r.dial().send(post("/inbox", large[:pooledBodySize])).expectStatus(202)
 	close(release)
-	slow.expectStatus(202).sendAside(post("/inbox", large)).expectStatus(202)
+	slow.expectStatus(202).sendInBackground(post("/inbox", large)).expectStatus(202)
 }
 
 func TestUntrustedPeerCannotNameTheClient(t *testing.T) {
@@ -158,9 +160,10 @@ func TestUntrustedPeerCannotNameTheClient(t *testing.T) {
 		client <- r.Client
 		return Answer{}
 	}))
-	r.dial().send(wire("POST /inbox HTTP/1.1\nHost: a.test\nX-Forwarded-For: 192.0.2.1\nx-real-ip: 192.0.2.1\nX_Forwarded_For: 192.0.2.1\n" +
+	r.dial().send(crlf("POST /inbox HTTP/1.1\nHost: a.test\nX-Forwarded-For: 192.0.2.1\nx-real-ip: 192.0.2.1\n" +
+		"X_Forwarded_For: 192.0.2.1\n" +
 		"Forwarded: for=192.0.2.1\nX-Forwarded-Host: b.test\nX-Forwarded-Proto: https\n\n"))
-	r.accept().expect(wire("POST /inbox HTTP/1.1\nHost: a.test\nX-Forwarded-Proto: https\nX-Forwarded-For: 127.0.0.1\n\n"))
+	r.accept().expect(crlf("POST /inbox HTTP/1.1\nHost: a.test\nX-Forwarded-Proto: https\nX-Forwarded-For: 127.0.0.1\n\n"))
 	if got := <-client; got.String() != "127.0.0.1" {
 		t.Errorf("Client is %s, want the peer", got)
 	}

@@ -20,8 +20,8 @@ type exchange struct {
 
 	header     header // of the request
 	answer     answerHead
-	toUpstream []byte
-	scratch    []byte // for the goroutine that reads the answer
+	toUpstream []byte // the bytes of the request that are sent next
+	scratch    []byte // the head of the answer; only the goroutine that answers uses it
 
 	exchangeState
 }
@@ -32,22 +32,23 @@ type exchangeState struct {
 	client *clientConn
 
 	method, target string
-	http11         bool
-	continued      bool // handleExpect has sent 100
-	delivery       bool
-	websocket      bool
+	isHTTP11       bool
+	sentContinue   bool // handleExpect has sent "100 Continue"
+	isDelivery     bool
+	isWebSocket    bool
 	body           requestBody
 	request        Request
 
-	status  int         // of the final answer, once its head is written
-	closing bool        // the client connection ends with this exchange
-	left    atomic.Bool // the client stopped sending while we waited
+	status     int         // of the final answer, once its head is written
+	closing    bool        // the client connection ends with this exchange
+	clientLeft atomic.Bool // the client stopped sending while we waited
 }
 
+// handle is fasthttp's handler. It answers one request.
 func (s *Server) handle(ctx *fasthttp.RequestCtx) {
 	x := s.exchanges.Get().(*exchange)
 	x.ctx, x.client = ctx, ctx.Conn().(*clientConn)
-	x.out.Reset(x.client.send())
+	x.out.Reset(x.client.writer())
 	defer x.finish()
 
 	if err := x.readHead(); err != nil {
@@ -61,16 +62,20 @@ func (s *Server) handle(ctx *fasthttp.RequestCtx) {
 		// A 2xx from the upstream would turn the connection into a tunnel.
 		x.closing = true
 		x.refuse(http.StatusMethodNotAllowed)
-	case x.delivery:
-		x.deliver()
-	case !x.serveDocument():
+	case x.isDelivery:
+		x.handleDelivery()
+	case !x.tryServeDocument():
 		_ = x.forward(nil) // forward has answered and logged any failure
 	}
 }
 
+// readHead parses the raw header lines again, more strictly than fasthttp, and notes what kind of
+// request this is.
 func (x *exchange) readHead() error {
 	h := &x.ctx.Request.Header
-	x.method, x.target, x.http11 = string(h.Method()), string(h.RequestURI()), h.IsHTTP11()
+	x.method = string(h.Method())
+	x.target = string(h.RequestURI())
+	x.isHTTP11 = h.IsHTTP11()
 
 	block := "\r\n"
 	if raw := h.RawHeaders(); len(raw) > 0 {
@@ -83,15 +88,20 @@ func (x *exchange) readHead() error {
 	if err != nil {
 		return err
 	}
+
 	x.body.open(x.ctx.RequestBodyStream(), length)
-	x.closing, x.continued = h.ConnectionClose(), x.ctx.Request.MayContinue()
-	x.delivery = isDelivery(x.method, x.target)
-	x.websocket = x.method == http.MethodGet && x.http11 && x.body.length == 0 &&
-		x.header.hasOption("upgrade") && x.header.upgradesToWebSocket()
+	x.closing = h.ConnectionClose()
+	x.sentContinue = x.ctx.Request.MayContinue()
+	x.isDelivery = isDelivery(x.method, x.target)
+
+	canUpgrade := x.method == http.MethodGet && x.isHTTP11 && x.body.length == 0
+	x.isWebSocket = canUpgrade && x.header.hasConnectionOption("upgrade") && x.header.upgradesToWebSocket()
 	return nil
 }
 
-func (x *exchange) serveDocument() bool {
+// tryServeDocument answers the request if it asks for one of the Gate's own documents, and reports
+// whether it did.
+func (x *exchange) tryServeDocument() bool {
 	if x.method != http.MethodGet && x.method != http.MethodHead {
 		return false
 	}
@@ -102,16 +112,17 @@ func (x *exchange) serveDocument() bool {
 	return ok
 }
 
-// finish sends what is left of the answer. It is deferred, so that a panic
-// costs one request and not the process.
+// finish sends what is left of the answer, and returns the exchange to the pool. It also recovers from
+// a panic, which then costs one request and not the process.
 func (x *exchange) finish() {
 	if cause := recover(); cause != nil {
-		_ = x.server.panicked(cause)
+		_ = x.server.logPanic(cause)
 		x.closing = true
 		if x.status == 0 {
 			x.refuse(http.StatusServiceUnavailable)
 		}
 	}
+
 	if err := x.out.Flush(); err != nil {
 		x.closing = true
 	} else if !x.body.done.Load() {
@@ -124,7 +135,8 @@ func (x *exchange) finish() {
 	x.server.exchanges.Put(x)
 }
 
-func (s *Server) panicked(cause any) error {
+// logPanic logs a recovered panic with its stack, and returns it as an error.
+func (s *Server) logPanic(cause any) error {
 	err := fmt.Errorf("panic: %v", cause)
 	s.log.Error("a request failed", slog.Any("error", err), slog.String("stack", string(debug.Stack())))
 	return err
@@ -133,7 +145,7 @@ func (s *Server) panicked(cause any) error {
 // handleUnreadable answers a request that fasthttp could not read.
 func (s *Server) handleUnreadable(ctx *fasthttp.RequestCtx, err error) {
 	c := ctx.Conn().(*clientConn)
-	if !c.heard {
+	if !c.gotBytes {
 		return
 	}
 	status := c.statusOfUnreadable()
@@ -141,23 +153,23 @@ func (s *Server) handleUnreadable(ctx *fasthttp.RequestCtx, err error) {
 		status = http.StatusRequestHeaderFieldsTooLarge
 	}
 	s.log.Debug("refused an unreadable request", "peer", c.peer, "status", status)
-	if _, err := c.send().Write(appendRefusal(nil, status)); err == nil {
+	if _, err := c.writer().Write(appendRefusal(nil, status)); err == nil {
 		c.linger()
 	}
 }
 
-// statusOfUnreadable tells a malformed request from one that broke off. The
-// latter gets 503, because Misskey, GoToSocial and PieFed give up after a 408.
+// statusOfUnreadable returns 400 for a malformed request, and 503 for one that broke off. 408 would be
+// the usual status, but Misskey, GoToSocial and PieFed do not retry after it.
 func (c *clientConn) statusOfUnreadable() int {
-	if c.broken {
+	if c.readFailed {
 		return http.StatusServiceUnavailable
 	}
 	return http.StatusBadRequest
 }
 
-// handleExpect asks for the body at once, as nginx does.
+// handleExpect answers "Expect: 100-continue" by asking for the body at once, as nginx does.
 func handleExpect(ctx *fasthttp.RequestCtx) int {
 	// If this fails, so does the read of the body.
-	_, _ = ctx.Conn().(*clientConn).send().Write([]byte("HTTP/1.1 100 Continue\r\n\r\n"))
+	_, _ = ctx.Conn().(*clientConn).writer().Write([]byte("HTTP/1.1 100 Continue\r\n\r\n"))
 	return http.StatusContinue
 }

@@ -10,7 +10,7 @@ import (
 )
 
 func TestUpstreamDown(t *testing.T) {
-	overBoth(t, func(t *testing.T, network string) {
+	overTCPAndUnix(t, func(t *testing.T, network string) {
 		r := newRig(t, network, func(s *setup) { s.Upstream = "unix:" + socketPath(t) })
 		r.dial().send(post("/inbox", "{}")).expectStatus(502).send(get("/?token=secret")).expectStatus(502)
 		r.expectOutcome(502, true, "no such file or directory")
@@ -21,12 +21,12 @@ func TestUpstreamDown(t *testing.T) {
 }
 
 func TestOnlyDeliveriesTimeOut(t *testing.T) {
-	overBoth(t, func(t *testing.T, network string) {
+	overTCPAndUnix(t, func(t *testing.T, network string) {
 		r := newRig(t, network, func(s *setup) { s.UpstreamTimeout = 100 * time.Millisecond })
 		poll := r.dial().send(get("/poll"))
 		up := r.accept().expect(get("/poll"))
-		for _, size := range []int{2, 2 * smallBody, defaultMaxBody} { // the last fills a Unix socket
-			r.dial().sendAside(post("/inbox", strings.Repeat("x", size))).expectStatus(504)
+		for _, size := range []int{2, 2 * pooledBodySize, defaultMaxBody} { // the last fills a Unix socket
+			r.dial().sendInBackground(post("/inbox", strings.Repeat("x", size))).expectStatus(504)
 			r.expectOutcome(504, true, "timeout")
 		}
 		up.send(accepted)
@@ -51,7 +51,7 @@ func TestBrokenAnswerIs502(t *testing.T) {
 		t.Run(tt.name, func(t *testing.T) {
 			r := newRig(t, "tcp")
 			client := r.dial().send(post("/inbox", "{}"))
-			closeWrite(r.accept().expect(post("/inbox", "{}")).send(wire(tt.answer)).Conn)
+			closeWrite(r.accept().expect(post("/inbox", "{}")).send(crlf(tt.answer)).Conn)
 			client.expectStatus(502)
 			r.expectOutcome(502, true, tt.err)
 		})
@@ -61,7 +61,7 @@ func TestBrokenAnswerIs502(t *testing.T) {
 func TestInterimAnswersAreBounded(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, "tcp")
-	interim := strings.Repeat(wire("HTTP/1.1 102 Processing\n\n"), maxInterim+1)
+	interim := strings.Repeat(crlf("HTTP/1.1 102 Processing\n\n"), maxInterim+1)
 	client := r.dial().send(post("/inbox", "{}"))
 	r.accept().send(interim)
 	client.expect(interim).expectStatus(502)
@@ -70,8 +70,8 @@ func TestInterimAnswersAreBounded(t *testing.T) {
 
 func TestAnswerThatBreaksOffDoesNotLookWhole(t *testing.T) {
 	t.Parallel()
-	chunk := wire("HTTP/1.1 200 OK\nTransfer-Encoding: chunked\n\n2\nhi\n")
-	for _, part := range []string{wire("HTTP/1.1 200 OK\nContent-Length: 9\n\nhi"), chunk} {
+	chunk := crlf("HTTP/1.1 200 OK\nTransfer-Encoding: chunked\n\n2\nhi\n")
+	for _, part := range []string{crlf("HTTP/1.1 200 OK\nContent-Length: 9\n\nhi"), chunk} {
 		r := newRig(t, "tcp")
 		client := r.dial().send(get("/") + get("/next"))
 		_ = r.accept().expect(get("/")).send(part).Close()
@@ -79,9 +79,9 @@ func TestAnswerThatBreaksOffDoesNotLookWhole(t *testing.T) {
 	}
 
 	r := newRig(t, "tcp")
-	client := r.dial().send(wire("GET / HTTP/1.0\nHost: a.test\n\n"))
+	client := r.dial().send(crlf("GET / HTTP/1.0\nHost: a.test\n\n"))
 	up := r.accept().expect(get("/")).send(chunk)
-	client.expect(wire("HTTP/1.1 200 OK\nConnection: close\n\nhi"))
+	client.expect(crlf("HTTP/1.1 200 OK\nConnection: close\n\nhi"))
 	_ = up.Close()
 	if _, err := io.ReadAll(client.in); !errors.Is(err, syscall.ECONNRESET) {
 		t.Errorf("an HTTP/1.0 client got %v, want a reset", err)
@@ -121,25 +121,25 @@ func TestPooledConnection(t *testing.T) {
 		}},
 		{"never carries a call that cannot be repeated", func(r *rig, client, _ *peer) {
 			client.send(post("/api/like", ""))
-			_ = r.accept().expect(closing(post("/api/like", ""))).Close()
+			_ = r.accept().expect(withConnectionClose(post("/api/like", ""))).Close()
 			client.expectStatus(502)
 		}},
 		{"that spoke out of turn is dropped", func(r *rig, client, up *peer) {
-			up.send(wire("HTTP/1.1 408 Request Timeout\nContent-Length: 0\n\n"))
+			up.send(crlf("HTTP/1.1 408 Request Timeout\nContent-Length: 0\n\n"))
 			client.send(delivery)
 			r.accept().expect(delivery).send(accepted)
 			client.expect(accepted)
 		}},
 		{"that sent more than it declared is dropped", func(r *rig, client, up *peer) {
 			client.send(delivery)
-			up.expect(delivery).send(accepted + wire("HTTP/1.1 200 OK\nContent-Length: 0\n\n")).expectEnd()
+			up.expect(delivery).send(accepted + crlf("HTTP/1.1 200 OK\nContent-Length: 0\n\n")).expectEnd()
 			client.expect(accepted)
 			r.expectUntouchedUpstream()
 		}},
 	}
 	for _, tt := range tests {
 		t.Run(tt.name, func(t *testing.T) {
-			overBoth(t, func(t *testing.T, network string) {
+			overTCPAndUnix(t, func(t *testing.T, network string) {
 				r := newRig(t, network)
 				client := r.dial().send(delivery)
 				up := r.accept().expect(delivery).send(accepted)
@@ -160,7 +160,7 @@ func TestStalledSenderGetsRetryableStatus(t *testing.T) {
 		"in the trailer":  chunks[:len(chunks)-2],
 	} {
 		t.Run(name, func(t *testing.T) {
-			overBoth(t, func(t *testing.T, network string) {
+			overTCPAndUnix(t, func(t *testing.T, network string) {
 				r := newRig(t, network, func(s *setup) { s.limits.request = 200 * time.Millisecond })
 				r.dial().send(part).expectStatus(503).expectEnd()
 				r.expectUntouchedUpstream()
@@ -170,23 +170,23 @@ func TestStalledSenderGetsRetryableStatus(t *testing.T) {
 }
 
 func TestPartOfABodyIsNeverTakenForAll(t *testing.T) {
-	overBoth(t, func(t *testing.T, network string) {
+	overTCPAndUnix(t, func(t *testing.T, network string) {
 		r := newRig(t, network)
 		client := r.dial().send(strings.TrimSuffix(post("/inbox", "0123"), "3"))
 		closeWrite(client.Conn)
 		client.expectStatus(503)
 		r.expectOutcome(503, false, "")
 
-		upload := strings.TrimSuffix(chunkedPost("/upload", "0123"), wire("0\n\n"))
+		upload := strings.TrimSuffix(chunkedPost("/upload", "0123"), crlf("0\n\n"))
 		client = r.dial().send(upload)
-		up := r.accept().expect(closing(upload))
+		up := r.accept().expect(withConnectionClose(upload))
 		client.send("zz\r\n").expectStatus(400)
 		up.expectEnd()
 	})
 }
 
 func TestSlowClientsAreCutOff(t *testing.T) {
-	overBoth(t, func(t *testing.T, network string) {
+	overTCPAndUnix(t, func(t *testing.T, network string) {
 		r := newRig(t, network, func(s *setup) {
 			s.limits.stall, s.limits.idle = 200*time.Millisecond, 50*time.Millisecond
 		})
@@ -194,11 +194,11 @@ func TestSlowClientsAreCutOff(t *testing.T) {
 
 		upload := strings.TrimSuffix(post("/upload", "0123"), "3")
 		uploader := r.dial().send(upload)
-		r.accept().expect(closing(upload)).expectEnd()
+		r.accept().expect(withConnectionClose(upload)).expectEnd()
 		uploader.expectStatus(503)
 
 		r.dial().send(get("/video"))
-		up := r.accept().expect(get("/video")).send(wire("HTTP/1.1 200 OK\n\n"))
+		up := r.accept().expect(get("/video")).send(crlf("HTTP/1.1 200 OK\n\n"))
 		if _, err := io.Copy(up, zeros{}); isTimeout(err) {
 			t.Error("a client that reads nothing kept its upstream connection")
 		}
@@ -210,6 +210,6 @@ func TestConnectionLimit(t *testing.T) {
 	r := newRig(t, "tcp", func(s *setup) { s.limits.conns = 1 })
 	first := r.dial().send(get("/gate/actor")).expectStatus(200)
 	r.dial().expectStatus(503).expectEnd()
-	first.send(closing(get("/gate/actor"))).expectStatus(200).expectEnd()
+	first.send(withConnectionClose(get("/gate/actor"))).expectStatus(200).expectEnd()
 	r.dial().send(get("/gate/actor")).expectStatus(200)
 }

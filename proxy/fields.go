@@ -2,8 +2,8 @@ package proxy
 
 import "net/http"
 
-// Fields returns a copy of the fields with which r could be sent again later: all but
-// Host, those of one hop, and claims about the client's address, which Client replaces.
+// Fields returns a copy of the header fields with which r could be sent again later. It leaves out
+// Host, hop-by-hop fields, and claims about the client's address. X-Forwarded-For is set from Client.
 func (r *Request) Fields() http.Header {
 	fields := http.Header{}
 	switch h := r.Header.(type) {
@@ -11,7 +11,7 @@ func (r *Request) Fields() http.Header {
 		fields = h.Clone()
 	case *header:
 		for i, f := range h.fields {
-			if f.kind == fieldOther && !needsTrust(f.name) {
+			if f.kind == fieldOther && !isForwardingHeader(f.name) {
 				fields.Add(f.name, h.values[i])
 			}
 		}

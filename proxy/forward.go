@@ -9,15 +9,15 @@ import (
 	"time"
 )
 
-// forward passes the request on and relays the answer; held is what has been
-// read of the body. If the upstream fails, forward answers in its place and
-// returns why.
-func (x *exchange) forward(held []byte) error {
+// forward passes the request on and relays the answer. buffered is the part of the body that has been
+// read already. If the upstream fails, forward answers in its place and returns the cause.
+func (x *exchange) forward(buffered []byte) error {
 	s := x.server
-	err := x.roundTrip(held)
+	err := x.roundTrip(buffered)
 	if err == nil {
 		return nil
 	}
+
 	if x.status != 0 {
 		x.closing = true // the answer broke off
 	}
@@ -30,10 +30,11 @@ func (x *exchange) forward(held []byte) error {
 	if x.status == 0 {
 		x.refuse(statusOfFailure(err))
 	}
-	if errors.Is(err, errClientGone) || x.left.Load() {
+	if errors.Is(err, errClientGone) || x.clientLeft.Load() {
 		x.closing = true
 		return nil
 	}
+
 	if s.draining.Err() == nil {
 		s.warn(&s.warnUpstream, "the upstream failed", slog.String("upstream", s.upstream.address), slog.Any("error", err))
 	}
@@ -52,68 +53,72 @@ func isTimeout(err error) bool {
 	return ok && netErr.Timeout()
 }
 
-// roundTrip uses a pooled connection only for a request that can be sent again,
-// because the upstream may be closing that connection at this very moment. A
-// delivery can be: senders repeat it after a 502 anyway, and servers know an
-// activity by its id.
+// roundTrip sends the request to the upstream and relays the answer.
 //
-// Every other request gets a connection of its own and "Connection: close". An
-// upstream that leaves an uninspected body unread therefore never goes on to
-// parse it as the next request.
-func (x *exchange) roundTrip(held []byte) error {
+// It uses a pooled connection only for a request that is safe to send twice, because the upstream may
+// be closing that connection at this very moment. A delivery is safe to send twice: senders repeat it
+// after a 502 anyway, and servers recognise an activity by its id.
+//
+// Every other request gets a connection of its own and "Connection: close". If the upstream leaves an
+// uninspected body unread, it then cannot parse that body as the next request.
+func (x *exchange) roundTrip(buffered []byte) error {
 	s := x.server
-	repeatable := isSafe(x.method) && x.body.length == 0 ||
-		x.delivery && x.body.done.Load() && !x.request.TooLarge && len(held) <= smallBody
-	pooled := repeatable && x.hasHost() && !x.websocket
+	isPlainRead := isSafeMethod(x.method) && x.body.length == 0
+	isSmallDelivery := x.isDelivery && x.body.done.Load() && !x.request.TooLarge && len(buffered) <= pooledBodySize
+	repeatable := isPlainRead || isSmallDelivery
+	pooled := repeatable && x.hasHost() && !x.isWebSocket
 
 	x.toUpstream = x.appendRequestHead(x.toUpstream[:0], pooled)
 	if repeatable {
-		x.toUpstream = x.body.appendFramed(x.toUpstream, held, true)
+		x.toUpstream = x.body.appendFramed(x.toUpstream, buffered, true)
 	}
-	trip := trip{pooled: pooled, streamed: !repeatable && x.body.length != 0, held: held}
-	if x.delivery {
-		trip.deadline = time.Now().Add(s.timeout)
+	plan := sendPlan{pooled: pooled, streamed: !repeatable && x.body.length != 0, buffered: buffered}
+	if x.isDelivery {
+		plan.deadline = time.Now().Add(s.upstreamTimeout)
 	}
+
 	if pooled {
-		if up := s.upstream.take(); up != nil {
-			err := x.travel(up, trip)
-			if err == nil || up.heard || isTimeout(err) {
+		if up := s.upstream.takeIdle(); up != nil {
+			err := x.sendOn(up, plan)
+			// Any other failure means that the upstream closed the idle connection. Try a new one.
+			if err == nil || up.answerStarted || isTimeout(err) {
 				return err
 			}
 		}
 	}
-	up, err := s.upstream.dial(s.halted, trip.deadline)
+	up, err := s.upstream.dial(s.halted, plan.deadline)
 	if err != nil {
 		return err
 	}
-	return x.travel(up, trip)
+	return x.sendOn(up, plan)
 }
 
-// A trip says how a request goes to the upstream.
-type trip struct {
+// A sendPlan says how a request goes to the upstream.
+type sendPlan struct {
 	pooled   bool
-	streamed bool      // the body follows the head, starting with held
-	held     []byte    // see forward
-	deadline time.Time // zero but for deliveries
+	streamed bool      // a pump sends the body after the head
+	buffered []byte    // the start of the body, which has been read already
+	deadline time.Time // zero unless the request is a delivery
 }
 
-// travel runs the request on one connection, which it then pools, closes or
-// hands to a tunnel.
-func (x *exchange) travel(up *upstreamConn, t trip) error {
-	_ = up.SetDeadline(t.deadline)
+// sendOn sends the request on one connection and relays the answer. It then pools the connection,
+// closes it or hands it to a tunnel.
+func (x *exchange) sendOn(up *upstreamConn, plan sendPlan) error {
+	_ = up.SetDeadline(plan.deadline)
 	if _, err := up.Write(x.toUpstream); err != nil {
 		_ = up.Close()
 		return err
 	}
 	var p *pump
-	if t.streamed || !x.delivery {
-		p = x.startPump(up, t)
+	if plan.streamed || !x.isDelivery {
+		p = x.startPump(up, plan)
 	}
 
-	up.flush = x.out
+	up.clientOut = x.out
 	err := x.relayAnswer(up)
 	upgraded := err == nil && x.status == http.StatusSwitchingProtocols
-	reusable := err == nil && t.pooled && x.answer.keepAlive && up.in.Buffered() == 0 && x.server.draining.Err() == nil
+	endedCleanly := err == nil && x.answer.keepAlive && up.in.Buffered() == 0
+	reusable := endedCleanly && plan.pooled && x.server.draining.Err() == nil
 	if !upgraded && !reusable {
 		_ = up.Close() // also frees a pump that is blocked in writing
 	}
@@ -127,59 +132,61 @@ func (x *exchange) travel(up *upstreamConn, t trip) error {
 	case upgraded:
 		x.tunnel(up)
 	case reusable:
-		x.server.upstream.keep(up)
+		x.server.upstream.putIdle(up)
 	}
 	return err
 }
 
-func (x *exchange) hasHost() bool { return x.header.only(fieldHost) != "" }
+func (x *exchange) hasHost() bool { return x.header.singleValue(fieldHost) != "" }
 
 // appendRequestHead renders the head for the upstream from the lines received.
 func (x *exchange) appendRequestHead(b []byte, pooled bool) []byte {
-	b = append(append(append(b, x.method...), ' '), x.target...)
+	b = appendStrings(b, x.method, " ", x.target)
 	if x.hasHost() {
 		b = append(b, " HTTP/1.1\r\n"...)
 	} else {
 		b = append(b, " HTTP/1.0\r\n"...) // 1.1 demands a Host
 	}
+
 	for i, f := range x.header.fields {
-		if x.passes(f, x.header.values[i]) {
+		if x.forwardsField(f, x.header.values[i]) {
 			b = append(b, f.line...)
 		}
 	}
 	if c := x.client; !c.trusted && c.peer.IsValid() {
-		b = append(c.peer.AppendTo(append(b, "X-Forwarded-For: "...)), "\r\n"...)
+		b = appendStrings(b, "X-Forwarded-For: ", c.peer.String(), "\r\n")
 	}
 	switch {
-	case x.websocket && !sameToken(x.header.only(fieldConnection), "upgrade"):
+	case x.isWebSocket && !sameToken(x.header.singleValue(fieldConnection), "upgrade"):
 		b = append(b, "Connection: Upgrade\r\n"...)
-	case !x.websocket && !pooled:
+	case !x.isWebSocket && !pooled:
 		b = append(b, connectionClose...)
 	}
 	return append(b, "\r\n"...)
 }
 
-// passes reports whether a field of the request goes on to the upstream.
-func (x *exchange) passes(f field, value string) bool {
+// forwardsField reports whether a field of the request goes on to the upstream.
+func (x *exchange) forwardsField(f field, value string) bool {
 	switch f.kind {
 	case fieldHost, fieldContentLength, fieldTransferEncoding:
 		return true
 	case fieldConnection:
-		return x.websocket && sameToken(x.header.only(fieldConnection), "upgrade")
+		return x.isWebSocket && sameToken(x.header.singleValue(fieldConnection), "upgrade")
 	case fieldUpgrade:
-		return x.websocket
+		return x.isWebSocket
 	case fieldTE:
-		return x.http11 && sameToken(value, "trailers")
+		return x.isHTTP11 && sameToken(value, "trailers")
 	case fieldKeepAlive:
 		return false
 	default:
 	}
-	if s := x.server; !x.client.trusted && needsTrust(f.name) {
+
+	if s := x.server; !x.client.trusted && isForwardingHeader(f.name) {
 		s.warn(&s.warnUntrusted, "ignoring a forwarding header; if this peer is your front proxy, add it to the trusted proxies",
 			slog.String("header", f.name), slog.Any("peer", x.client.peer))
 		return false
 	}
-	// Connection may name fields to be dropped, but not to make the upstream
-	// see other fields than the Gate saw, nor to hide the client's address.
-	return x.delivery || !x.header.hasOption(f.name) || needsTrust(f.name)
+	// Connection may name further fields to drop. That is ignored for a delivery, where the upstream
+	// must see the same fields as the Gate, and for the fields that give the client's address.
+	return x.isDelivery || !x.header.hasConnectionOption(f.name) || isForwardingHeader(f.name)
 }

@@ -19,45 +19,55 @@ func TestRequestArrivesAsSent(t *testing.T) {
 	odd := "hOsT: A.Test:443\nsignature: keyId=\"k\",  headers=\"a b\"\nX-A: 1\nCookie: b=2;a=1;;  c\nx-a:2\nCookie: d=\"4\"\n" +
 		"X-Empty:\nX-Pad: \t é \t\nX-Forwarded-For: 192.0.2.1,192.0.2.2\ncontent-type: application/activity+json\n"
 	tests := []struct{ name, sent, arrives string }{
-		{name: "delivery keeps case, order, duplicates and spacing", sent: wire("POST /inbox?a=%2f HTTP/1.1\n"+odd+"content-length: 003\n\n") + "{\x00}"},
-		{name: "page keeps case, order, duplicates and spacing", sent: wire("GET / HTTP/1.1\n" + odd + "\n")},
-		{name: "delivery without a length gains none", sent: wire("POST /inbox HTTP/1.1\nHost: a.test\n\n")},
-		{name: "compressed body stays compressed", sent: wire("POST /inbox HTTP/1.1\nHost: a.test\nContent-Encoding: gzip\nContent-Length: 3\n\n") + "\x1f\x8b\x08"},
-		{name: "multipart is not parsed", sent: wire(fmt.Sprintf("POST /inbox HTTP/1.1\nHost: a.test\nContent-Type: multipart/form-data; boundary=b\nContent-Length: %d\n\n", len(multipart))) + multipart},
-		{name: "64 KB of cookies", sent: wire("GET / HTTP/1.1\nHost: a.test\nCookie: " + strings.Repeat("a=b;", 16<<10) + "\n\n")},
+		{name: "delivery keeps case, order, duplicates and spacing",
+			sent: crlf("POST /inbox?a=%2f HTTP/1.1\n"+odd+"content-length: 003\n\n") + "{\x00}"},
+		{name: "page keeps case, order, duplicates and spacing", sent: crlf("GET / HTTP/1.1\n" + odd + "\n")},
+		{name: "delivery without a length gains none", sent: crlf("POST /inbox HTTP/1.1\nHost: a.test\n\n")},
+		{name: "compressed body stays compressed",
+			sent: crlf("POST /inbox HTTP/1.1\nHost: a.test\nContent-Encoding: gzip\nContent-Length: 3\n\n") +
+				"\x1f\x8b\x08"},
+		{name: "multipart is not parsed",
+			sent: crlf(fmt.Sprintf("POST /inbox HTTP/1.1\nHost: a.test\n"+
+				"Content-Type: multipart/form-data; boundary=b\nContent-Length: %d\n\n", len(multipart))) + multipart},
+		{name: "64 KB of cookies", sent: crlf("GET / HTTP/1.1\nHost: a.test\nCookie: " + strings.Repeat("a=b;", 16<<10) + "\n\n")},
 		{name: "doubled slash", sent: get("//x")},
 		{name: "dot segments", sent: get("/a/../b/./")},
 		{name: "broken escape", sent: get("/%zz%?%")},
 		{name: "empty query", sent: get("/?")},
 		{name: "URL in the query", sent: get("/go?to=http://b.test/#x")},
 		{name: "absolute form", sent: get("http://b.test/x")},
-		{name: "asterisk", sent: wire("OPTIONS * HTTP/1.1\nHost: a.test\n\n")},
+		{name: "asterisk", sent: crlf("OPTIONS * HTTP/1.1\nHost: a.test\n\n")},
 		{name: "GET of an inbox is no delivery", sent: get("/inbox?spam")},
-		{name: "API call is not judged", sent: post("/api/admin/queue/inbox-delayed", "spam"), arrives: closing(post("/api/admin/queue/inbox-delayed", "spam"))},
-		{name: "delivery as large as allowed", sent: post("/inbox", strings.Repeat("x", defaultMaxBody)), arrives: closing(post("/inbox", strings.Repeat("x", defaultMaxBody)))},
+		{name: "API call is not judged", sent: post("/api/admin/queue/inbox-delayed", "spam"),
+			arrives: withConnectionClose(post("/api/admin/queue/inbox-delayed", "spam"))},
+		{name: "delivery as large as allowed", sent: post("/inbox", strings.Repeat("x", defaultMaxBody)),
+			arrives: withConnectionClose(post("/inbox", strings.Repeat("x", defaultMaxBody)))},
 		{
-			name:    "Connection strips nothing from a delivery",
-			sent:    wire("POST /inbox HTTP/1.1\nHost: a.test\nConnection: signature, digest, host\nSignature: s\nKeep-Alive: 5\nDigest: d\nContent-Length: 0\n\n"),
-			arrives: wire("POST /inbox HTTP/1.1\nHost: a.test\nSignature: s\nDigest: d\nContent-Length: 0\n\n"),
+			name: "Connection strips nothing from a delivery",
+			sent: crlf("POST /inbox HTTP/1.1\nHost: a.test\nConnection: signature, digest, host\nSignature: s\n" +
+				"Keep-Alive: 5\nDigest: d\nContent-Length: 0\n\n"),
+			arrives: crlf("POST /inbox HTTP/1.1\nHost: a.test\nSignature: s\nDigest: d\nContent-Length: 0\n\n"),
 		},
 		{
-			name:    "Connection strips other requests, but not of host, length or address",
-			sent:    wire("PUT /x HTTP/1.1\nHost: a.test\nConnection: x-hop, host, content-length, x-real-ip\nX-Hop: 1\nX-Real-IP: 192.0.2.1\nProxy-Connection: a\nTE: gzip\nContent-Length: 1\n\nx"),
-			arrives: wire("PUT /x HTTP/1.1\nHost: a.test\nX-Real-IP: 192.0.2.1\nContent-Length: 1\nConnection: close\n\nx"),
+			name: "Connection strips other requests, but not of host, length or address",
+			sent: crlf("PUT /x HTTP/1.1\nHost: a.test\nConnection: x-hop, host, content-length, x-real-ip\n" +
+				"X-Hop: 1\nX-Real-IP: 192.0.2.1\nProxy-Connection: a\nTE: gzip\nContent-Length: 1\n\nx"),
+			arrives: crlf("PUT /x HTTP/1.1\nHost: a.test\nX-Real-IP: 192.0.2.1\nContent-Length: 1\nConnection: close\n\nx"),
 		},
 		{
-			name:    "chunked delivery loses its extensions and trailers",
-			sent:    wire("POST /inbox HTTP/1.1\nHost: a.test\ntransfer-encoding: Chunked\n\n2;x=y\n{\"\n9\na\":\"bcd\"}\n0\nDigest: late\n\n"),
-			arrives: wire("POST /inbox HTTP/1.1\nHost: a.test\ntransfer-encoding: Chunked\n\nb\n{\"a\":\"bcd\"}\n0\n\n"),
+			name: "chunked delivery loses its extensions and trailers",
+			sent: crlf("POST /inbox HTTP/1.1\nHost: a.test\ntransfer-encoding: Chunked\n\n2;x=y\n{\"\n9\n" +
+				"a\":\"bcd\"}\n0\nDigest: late\n\n"),
+			arrives: crlf("POST /inbox HTTP/1.1\nHost: a.test\ntransfer-encoding: Chunked\n\nb\n{\"a\":\"bcd\"}\n0\n\n"),
 		},
 		{
 			name:    "h2c is not offered",
-			sent:    wire("GET / HTTP/1.1\nHost: a.test\nConnection: Upgrade, HTTP2-Settings\nUpgrade: h2c\nHTTP2-Settings: AA\n\n"),
+			sent:    crlf("GET / HTTP/1.1\nHost: a.test\nConnection: Upgrade, HTTP2-Settings\nUpgrade: h2c\nHTTP2-Settings: AA\n\n"),
 			arrives: get("/"),
 		},
 		{
 			name:    "delivery cannot upgrade",
-			sent:    wire("POST /inbox HTTP/1.1\nHost: a.test\nConnection: Upgrade\nUpgrade: websocket\nContent-Length: 0\n\n"),
+			sent:    crlf("POST /inbox HTTP/1.1\nHost: a.test\nConnection: Upgrade\nUpgrade: websocket\nContent-Length: 0\n\n"),
 			arrives: post("/inbox", ""),
 		},
 	}
@@ -66,10 +76,10 @@ func TestRequestArrivesAsSent(t *testing.T) {
 			if tt.arrives == "" {
 				tt.arrives = tt.sent
 			}
-			overBoth(t, func(t *testing.T, network string) {
+			overTCPAndUnix(t, func(t *testing.T, network string) {
 				r := newRig(t, network)
-				client := r.dial().sendAside(tt.sent)
-				up := r.accept().expect(tt.arrives).send(closing(accepted))
+				client := r.dial().sendInBackground(tt.sent)
+				up := r.accept().expect(tt.arrives).send(withConnectionClose(accepted))
 				up.expectEnd()
 				client.expect(accepted).send(get("/next"))
 				r.accept().expect(get("/next"))
@@ -92,7 +102,8 @@ func TestAnswerReturnsAsSent(t *testing.T) {
 		name, request, arrives, answer, returns string
 		upstreamCloses, clientEnds              bool
 	}{
-		{name: "fields keep case, order and duplicates", answer: "HTTP/1.1 299 Quite  Fine\nset-cookie: a=1\nX-A: 1\nSet-Cookie: a=2;  Secure\ncontent-length: 2\n\nhi"},
+		{name: "fields keep case, order and duplicates",
+			answer: "HTTP/1.1 299 Quite  Fine\nset-cookie: a=1\nX-A: 1\nSet-Cookie: a=2;  Secure\ncontent-length: 2\n\nhi"},
 		{name: "no reason phrase", answer: "HTTP/1.1 200\nContent-Length: 0\n\n"},
 		{name: "the upstream's own 410", answer: "HTTP/1.1 410 Gone\nContent-Length: 0\n\n"},
 		{name: "64 KB of fields", answer: "HTTP/1.1 200 OK\nLink: " + strings.Repeat("x", 64<<10) + "\nContent-Length: 0\n\n"},
@@ -102,30 +113,38 @@ func TestAnswerReturnsAsSent(t *testing.T) {
 		{name: "304 has a length and no body", answer: "HTTP/1.1 304 Not Modified\nContent-Length: 9\n\n"},
 		{name: "chunks and trailers", answer: chunks},
 		{name: "interim answers", answer: hints + hints + empty},
-		{name: "hop-by-hop fields go", answer: "HTTP/1.1 200 OK\nConnection: keep-alive, x-hop\nKeep-Alive: timeout=5\nX-Hop: 1\nUpgrade: h2\nContent-Length: 0\n\n", returns: empty},
-		{name: "delimited by the close", answer: "HTTP/1.0 200 OK\nX-A: 1\n\nall", returns: "HTTP/1.1 200 OK\nX-A: 1\nConnection: close\n\nall", upstreamCloses: true, clientEnds: true},
-		{name: "nginx's HTTP/1.0 gets no chunks", request: oldGet, arrives: plainGet, answer: chunks, returns: "HTTP/1.1 200 OK\nTrailer: X-Sum\nConnection: close\n\nhello", clientEnds: true},
-		{name: "nginx's HTTP/1.0 gets no interim answers", request: oldGet, arrives: plainGet, answer: hints + empty, returns: "HTTP/1.1 200 OK\nContent-Length: 0\nConnection: close\n\n", clientEnds: true},
-		{name: "HTTP/1.0 may keep alive", request: "GET / HTTP/1.0\nHost: a.test\nconnection: Keep-Alive\n\n", arrives: plainGet, answer: empty, returns: "HTTP/1.1 200 OK\nContent-Length: 0\nConnection: keep-alive\n\n"},
-		{name: "HTTP/1.0 without a host stays 1.0", request: "GET / HTTP/1.0\n\n", arrives: "GET / HTTP/1.0\nConnection: close\n\n", answer: empty, returns: "HTTP/1.1 200 OK\nContent-Length: 0\nConnection: close\n\n", upstreamCloses: true, clientEnds: true},
+		{name: "hop-by-hop fields go", answer: "HTTP/1.1 200 OK\nConnection: keep-alive, x-hop\n" +
+			"Keep-Alive: timeout=5\nX-Hop: 1\nUpgrade: h2\nContent-Length: 0\n\n", returns: empty},
+		{name: "delimited by the close", answer: "HTTP/1.0 200 OK\nX-A: 1\n\nall",
+			returns: "HTTP/1.1 200 OK\nX-A: 1\nConnection: close\n\nall", upstreamCloses: true, clientEnds: true},
+		{name: "nginx's HTTP/1.0 gets no chunks", request: oldGet, arrives: plainGet, answer: chunks,
+			returns: "HTTP/1.1 200 OK\nTrailer: X-Sum\nConnection: close\n\nhello", clientEnds: true},
+		{name: "nginx's HTTP/1.0 gets no interim answers", request: oldGet, arrives: plainGet, answer: hints + empty,
+			returns: "HTTP/1.1 200 OK\nContent-Length: 0\nConnection: close\n\n", clientEnds: true},
+		{name: "HTTP/1.0 may keep alive", request: "GET / HTTP/1.0\nHost: a.test\nconnection: Keep-Alive\n\n",
+			arrives: plainGet, answer: empty, returns: "HTTP/1.1 200 OK\nContent-Length: 0\nConnection: keep-alive\n\n"},
+		{name: "HTTP/1.0 without a host stays 1.0", request: "GET / HTTP/1.0\n\n",
+			arrives: "GET / HTTP/1.0\nConnection: close\n\n", answer: empty,
+			returns:        "HTTP/1.1 200 OK\nContent-Length: 0\nConnection: close\n\n",
+			upstreamCloses: true, clientEnds: true},
 	}
 	or := func(s, fallback string) string {
 		if s == "" {
 			return fallback
 		}
-		return wire(s)
+		return crlf(s)
 	}
 	for _, tt := range tests {
 		t.Run(tt.name, func(t *testing.T) {
-			overBoth(t, func(t *testing.T, network string) {
+			overTCPAndUnix(t, func(t *testing.T, network string) {
 				r := newRig(t, network)
-				request := or(tt.request, wire(plainGet))
+				request := or(tt.request, crlf(plainGet))
 				client := r.dial().send(request)
-				up := r.accept().expect(or(tt.arrives, request)).send(wire(tt.answer))
+				up := r.accept().expect(or(tt.arrives, request)).send(crlf(tt.answer))
 				if tt.upstreamCloses {
 					_ = up.Close()
 				}
-				client.expect(or(tt.returns, wire(tt.answer)))
+				client.expect(or(tt.returns, crlf(tt.answer)))
 				if tt.clientEnds {
 					client.expectEnd()
 					client = r.dial()
@@ -167,7 +186,7 @@ func TestTLSUpstreamIsVerifiedAndReused(t *testing.T) {
 
 // Pooled buffers and connections must never mix up two clients.
 func TestConcurrentClientsGetTheirOwnAnswers(t *testing.T) {
-	overBoth(t, func(t *testing.T, network string) {
+	overTCPAndUnix(t, func(t *testing.T, network string) {
 		r := newRig(t, network)
 		r.serve(func(w http.ResponseWriter, req *http.Request) {
 			body, _ := io.ReadAll(req.Body)
@@ -191,11 +210,11 @@ func TestConcurrentClientsGetTheirOwnAnswers(t *testing.T) {
 
 func echoOnce(client *peer, random *rand.Rand, id string) error {
 	target := []string{"/inbox?", "/upload?"}[random.IntN(2)] + id
-	size := []int{0, 100, smallBody - 1, smallBody, smallBody + 1, 3 * smallBody}[random.IntN(6)]
+	size := []int{0, 100, pooledBodySize - 1, pooledBodySize, pooledBodySize + 1, 3 * pooledBodySize}[random.IntN(6)]
 	body := strings.Repeat(id, size)[:size]
 	request := post(target, body)
 	if random.IntN(2) == 0 && size > 0 {
-		request = wire(fmt.Sprintf("POST %s HTTP/1.1\nHost: a.test\nTransfer-Encoding: chunked\n\n%x\n%s\n0\n\n", target, size, body))
+		request = crlf(fmt.Sprintf("POST %s HTTP/1.1\nHost: a.test\nTransfer-Encoding: chunked\n\n%x\n%s\n0\n\n", target, size, body))
 	}
 	if _, err := io.WriteString(client, request); err != nil {
 		return err

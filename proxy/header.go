@@ -44,8 +44,8 @@ func kindOf(name string) fieldKind {
 	return fieldOther
 }
 
-// sameToken compares without case. The lengths keep out Unicode's folding, by
-// which the Kelvin sign is a k.
+// sameToken compares two ASCII tokens and ignores case. Comparing the lengths rules out Unicode's case
+// folding, by which the Kelvin sign equals k.
 func sameToken(a, b string) bool { return len(a) == len(b) && strings.EqualFold(a, b) }
 
 type field struct {
@@ -56,9 +56,9 @@ type field struct {
 
 // A header is the fields of a request or an answer, in the order received.
 type header struct {
-	fields  []field
-	values  []string // of fields; apart, so that Values can return a part of it
-	options []string // listed in Connection
+	fields            []field
+	values            []string // one for each field; a slice of its own, so that Values can return a part of it
+	connectionOptions []string // the tokens that Connection lists
 }
 
 // maxConnectionOptions bounds the work of matching fields against Connection.
@@ -68,7 +68,10 @@ const maxConnectionOptions = 32
 // folded lines, bare LFs and spaces in names (RFC 9112 §2.2, §5): the lines are
 // passed on as they are, and the next parser might split those differently.
 func (h *header) parse(block string) error {
-	h.fields, h.values, h.options = h.fields[:0], h.values[:0], h.options[:0]
+	h.fields = h.fields[:0]
+	h.values = h.values[:0]
+	h.connectionOptions = h.connectionOptions[:0]
+
 	for block != "\r\n" {
 		line := block[:strings.IndexByte(block, '\n')+1]
 		block = block[len(line):]
@@ -79,12 +82,13 @@ func (h *header) parse(block string) error {
 		h.fields = append(h.fields, field{line: line, name: name, kind: kindOf(name)})
 		h.values = append(h.values, value)
 	}
-	for list := range h.all(fieldConnection) {
+
+	for list := range h.valuesOf(fieldConnection) {
 		for option := range strings.SplitSeq(list, ",") {
-			if len(h.options) == maxConnectionOptions {
+			if len(h.connectionOptions) == maxConnectionOptions {
 				return errors.New("too many options in Connection")
 			}
-			h.options = append(h.options, trimSpace(option))
+			h.connectionOptions = append(h.connectionOptions, trimSpace(option))
 		}
 	}
 	return nil
@@ -105,32 +109,27 @@ func splitField(line string) (name, value string, err error) {
 	return name, trimSpace(value), nil
 }
 
-func trimSpace(s string) string {
-	for s != "" && (s[0] == ' ' || s[0] == '\t') {
-		s = s[1:]
-	}
-	for s != "" && (s[len(s)-1] == ' ' || s[len(s)-1] == '\t') {
-		s = s[:len(s)-1]
-	}
-	return s
-}
+// trimSpace trims the white space of HTTP, which is only spaces and tabs.
+func trimSpace(s string) string { return strings.Trim(s, " \t") }
 
 // Values implements Header. It allocates only for a repeated field.
 func (h *header) Values(name string) []string {
 	var found []string
 	for i := range h.fields {
-		switch {
-		case !sameToken(h.fields[i].name, name):
-		case found == nil:
+		if !sameToken(h.fields[i].name, name) {
+			continue
+		}
+		if found == nil {
 			found = h.values[i : i+1 : i+1]
-		default:
+		} else {
 			found = append(found, h.values[i])
 		}
 	}
 	return found
 }
 
-func (h *header) all(kind fieldKind) iter.Seq[string] {
+// valuesOf yields the value of each field of one kind.
+func (h *header) valuesOf(kind fieldKind) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for i := range h.fields {
 			if h.fields[i].kind == kind && !yield(h.values[i]) {
@@ -140,10 +139,10 @@ func (h *header) all(kind fieldKind) iter.Seq[string] {
 	}
 }
 
-// only returns the value of a field that occurs exactly once, or else "".
-func (h *header) only(kind fieldKind) string {
+// singleValue returns the value of a field that occurs exactly once, or else "".
+func (h *header) singleValue(kind fieldKind) string {
 	found, count := "", 0
-	for value := range h.all(kind) {
+	for value := range h.valuesOf(kind) {
 		found, count = value, count+1
 	}
 	if count != 1 {
@@ -152,9 +151,9 @@ func (h *header) only(kind fieldKind) string {
 	return found
 }
 
-// hasOption reports whether Connection lists a token.
-func (h *header) hasOption(token string) bool {
-	for _, option := range h.options {
+// hasConnectionOption reports whether Connection lists a token.
+func (h *header) hasConnectionOption(token string) bool {
+	for _, option := range h.connectionOptions {
 		if sameToken(option, token) {
 			return true
 		}
@@ -162,23 +161,27 @@ func (h *header) hasOption(token string) bool {
 	return false
 }
 
-// upgradesToWebSocket is false for h2c and every other protocol that could
-// carry requests where we cannot see them.
-func (h *header) upgradesToWebSocket() bool { return sameToken(h.only(fieldUpgrade), "websocket") }
+// upgradesToWebSocket reports whether Upgrade names WebSocket and nothing else. Other protocols, such
+// as h2c, could carry requests that the Gate never sees.
+func (h *header) upgradesToWebSocket() bool {
+	return sameToken(h.singleValue(fieldUpgrade), "websocket")
+}
 
 // A bodyLength is a count of bytes, or one of the constants below.
 type bodyLength int64
 
 const (
 	chunked bodyLength = -1
-	// undeclared is no body in a request, and all up to the close in an answer.
+	// undeclared means that a request has no body, and that an answer's body lasts until the
+	// connection closes.
 	undeclared bodyLength = -2
 )
 
-// bodyLength applies RFC 9112 §6.3, and refuses all that has two readings.
+// bodyLength returns the length of the body by RFC 9112 §6.3. It refuses every header that two parsers
+// could read differently.
 func (h *header) bodyLength() (bodyLength, error) {
 	length := undeclared
-	for value := range h.all(fieldContentLength) {
+	for value := range h.valuesOf(fieldContentLength) {
 		n, err := strconv.ParseUint(value, 10, 63)
 		if err != nil {
 			return 0, fmt.Errorf("invalid Content-Length %.40q", value)
@@ -188,7 +191,7 @@ func (h *header) bodyLength() (bodyLength, error) {
 		}
 		length = bodyLength(n)
 	}
-	for value := range h.all(fieldTransferEncoding) {
+	for value := range h.valuesOf(fieldTransferEncoding) {
 		if !sameToken(value, "chunked") {
 			return 0, fmt.Errorf("unsupported Transfer-Encoding %.40q", value)
 		}

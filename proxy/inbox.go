@@ -6,33 +6,33 @@ import (
 	"strings"
 )
 
-// isDelivery matches methods exactly, as HTTP does: "get" might be routed as
-// anything, so it counts.
+// isDelivery reports whether a request must be shown to the Gate. Methods are case-sensitive in HTTP,
+// so "get" is not a safe method: a server might route it as anything.
 func isDelivery(method, target string) bool {
-	return !isSafe(method) && isInbox(target)
+	return !isSafeMethod(method) && isInbox(target)
 }
 
-func isSafe(method string) bool {
+func isSafeMethod(method string) bool {
 	return method == http.MethodGet || method == http.MethodHead || method == http.MethodOptions
 }
 
 // isInbox reports whether some server could route a raw target to an inbox.
 //
-// Routers agree on the last segment of an ordinary path, so there only it
-// counts, and /api/v1/tags/inbox/follow passes. They disagree on where a path
-// ends once it holds a dot segment, an escaped slash, a backslash, a semicolon
-// or a fragment. No honest client mixes those with a segment named inbox, so
-// there any segment counts.
+// All routers agree on which segment of an ordinary path is the last. In such a path only the last
+// segment counts, so /api/v1/tags/inbox/follow is not an inbox. Routers disagree on where a path ends
+// if it holds a dot segment, an escaped slash, a backslash, a semicolon or a fragment. No honest
+// client mixes those with a segment named inbox, so in such a path any segment counts.
 func isInbox(target string) bool {
 	raw := pathOf(target)
 	path := unescape(unescape(raw)) // a proxy behind us may decode before the server does
-	if !strings.ContainsAny(path, `\;#?`) && !strings.Contains(path, "/.") &&
-		strings.Count(path, "/") == strings.Count(raw, "/") {
+	hasEscapedSlash := strings.Count(path, "/") != strings.Count(raw, "/")
+	isAmbiguous := hasEscapedSlash || strings.ContainsAny(path, `\;#?`) || strings.Contains(path, "/.")
+	if !isAmbiguous {
 		path = strings.TrimRight(path, "/")
-		return namesInbox(path[strings.LastIndexByte(path, '/')+1:])
+		return isInboxSegment(path[strings.LastIndexByte(path, '/')+1:])
 	}
 	for segment := range strings.FieldsFuncSeq(path, func(r rune) bool { return r == '/' || r == '\\' }) {
-		if namesInbox(segment) {
+		if isInboxSegment(segment) {
 			return true
 		}
 	}
@@ -56,8 +56,9 @@ func pathOf(target string) string {
 	return ""
 }
 
-// namesInbox ignores a suffix: Rails and Akkoma route "inbox.json".
-func namesInbox(segment string) bool {
+// isInboxSegment reports whether a path segment names an inbox. It ignores a suffix, because Rails and
+// Akkoma also route "inbox.json".
+func isInboxSegment(segment string) bool {
 	if i := strings.IndexAny(segment, ".;#? \t\x00"); i >= 0 {
 		segment = segment[:i]
 	}

@@ -37,7 +37,8 @@ func TestIsDelivery(t *testing.T) {
 			t.Errorf("%s is taken for an inbox", target)
 		}
 	}
-	for method, want := range map[string]bool{"GET": false, "HEAD": false, "OPTIONS": false, "PUT": true, "DELETE": true, "post": true, "get": true} {
+	for method, want := range map[string]bool{"GET": false, "HEAD": false, "OPTIONS": false, "PUT": true,
+		"DELETE": true, "post": true, "get": true} {
 		if isDelivery(method, "/inbox") != want {
 			t.Errorf("%s: want %t", method, want)
 		}

@@ -11,13 +11,13 @@ const (
 	maxIdleUpstream = 128
 	maxReadAhead    = 4 << 10 // pipelined bytes set aside while watching for a client to leave
 
-	// smallBody is the size of the pooled buffers. Nearly every delivery fits
+	// pooledBodySize is the size of the pooled buffers. Nearly every delivery fits
 	// in one, and so needs nothing from the shared memory budget.
-	smallBody = 32 << 10
+	pooledBodySize = 32 << 10
 
-	// uploadCredit is the waiting time that one byte of an upload earns, so an
+	// uploadWaitPerByte is the waiting time that one byte of an upload earns, so an
 	// upload has to average 500 bytes a second.
-	uploadCredit = 2 * time.Millisecond
+	uploadWaitPerByte = 2 * time.Millisecond
 
 	dialTimeout  = 5 * time.Second
 	warnInterval = 10 * time.Second // between repeats of one warning
@@ -28,25 +28,25 @@ type limits struct {
 	conns      int64 // client connections, apart from tunnels
 	bodyMemory int64 // bytes shared by delivery bodies larger than smallBody
 
-	request time.Duration // to send a head, and a delivery's body with it
-	stall   time.Duration // of an upload, or of a client that does not read
-	idle    time.Duration // between requests
-	linger  time.Duration // for a client to stop sending an unwanted body
-	leave   time.Duration // for an answer to a client that has stopped sending
-	reuse   time.Duration // for a last request on an idle connection at shutdown
-	grace   time.Duration // for streams and tunnels at shutdown
+	request     time.Duration // for a client to send a head, and a delivery's body with it
+	stall       time.Duration // for an upload that pauses, or a client that does not read
+	idle        time.Duration // between requests
+	linger      time.Duration // for a client to stop sending an unwanted body
+	halfClosed  time.Duration // for the answer to a client that has closed its sending side
+	lastRequest time.Duration // for a last request on an idle connection at shutdown
+	grace       time.Duration // for streams and tunnels at shutdown
 }
 
 func defaultLimits(maxBody int) limits {
 	return limits{
-		conns:      4096,
-		bodyMemory: max(64<<20, 4*int64(maxBody)),
-		request:    30 * time.Second,
-		stall:      time.Minute,
-		idle:       2 * time.Minute, // longer than nginx's 60 s, so that nginx closes first
-		linger:     5 * time.Second,
-		leave:      500 * time.Millisecond,
-		reuse:      250 * time.Millisecond,
-		grace:      3 * time.Second,
+		conns:       4096,
+		bodyMemory:  max(64<<20, 4*int64(maxBody)),
+		request:     30 * time.Second,
+		stall:       time.Minute,
+		idle:        2 * time.Minute, // longer than nginx's 60 s, so that nginx closes first
+		linger:      5 * time.Second,
+		halfClosed:  500 * time.Millisecond,
+		lastRequest: 250 * time.Millisecond,
+		grace:       3 * time.Second,
 	}
 }

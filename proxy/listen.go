@@ -62,6 +62,7 @@ func checkSocketPath(path string) error {
 	return nil
 }
 
+// removeStaleSocket removes a socket file that no process listens on.
 func removeStaleSocket(path string) error {
 	info, err := os.Lstat(path)
 	switch {
@@ -97,14 +98,14 @@ func (l *listener) Accept() (net.Conn, error) {
 	for {
 		c, err := l.Listener.Accept()
 		switch {
-		case err == nil && s.conns.take(1):
+		case err == nil && s.conns.tryAcquire(1):
 			return s.newClientConn(c), nil
 		case err == nil:
 			s.warn(&s.warnFull, "too many connections; answering 503", slog.Int64("limit", s.limits.conns))
 			_, _ = c.Write(appendRefusal(nil, http.StatusServiceUnavailable))
 			_ = c.Close()
-		case isShortage(err):
-			// fasthttp would stop serving for good.
+		case isOutOfResources(err):
+			// Wait and try again. If fasthttp got this error, it would stop serving for good.
 			s.warn(&s.warnAccept, "cannot accept connections", slog.Any("error", err))
 			time.Sleep(50 * time.Millisecond)
 		default:
@@ -113,7 +114,9 @@ func (l *listener) Accept() (net.Conn, error) {
 	}
 }
 
-func isShortage(err error) bool {
+// isOutOfResources reports whether Accept failed for lack of file descriptors or memory, which may
+// pass.
+func isOutOfResources(err error) bool {
 	return errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) ||
 		errors.Is(err, syscall.ENOBUFS) || errors.Is(err, syscall.ENOMEM)
 }

@@ -31,7 +31,7 @@ func TestClientAddress(t *testing.T) {
 		{"mapped IPv4", []string{"192.0.2.1, ::ffff:10.0.0.2"}, "192.0.2.1"},
 	}
 	for _, tt := range tests {
-		if got := trusted.client(netip.MustParseAddr("10.0.0.1"), tt.fields); got.String() != tt.want {
+		if got := trusted.clientAddr(netip.MustParseAddr("10.0.0.1"), tt.fields); got.String() != tt.want {
 			t.Errorf("%s: got %s, want %s", tt.name, got, tt.want)
 		}
 	}
@@ -41,10 +41,10 @@ func FuzzClientAddress(f *testing.F) {
 	f.Add("10.0.0.2, [::1]:1,,")
 	trusted, client := trustedProxies{netip.MustParsePrefix("10.0.0.0/8")}, netip.MustParseAddr("192.0.2.1")
 	f.Fuzz(func(t *testing.T, forged string) {
-		if got := trusted.client(netip.Addr{}, []string{forged + ", 192.0.2.1, 10.0.0.2"}); got != client {
+		if got := trusted.clientAddr(netip.Addr{}, []string{forged + ", 192.0.2.1, 10.0.0.2"}); got != client {
 			t.Errorf("a forged entry made the client %s", got)
 		}
-		if got := trusted.client(client, []string{forged}); !got.IsValid() || got.Zone() != "" || got.Is4In6() {
+		if got := trusted.clientAddr(client, []string{forged}); !got.IsValid() || got.Zone() != "" || got.Is4In6() {
 			t.Errorf("got the address %s", got)
 		}
 	})

@@ -1,12 +1,13 @@
-// Package proxy stands between a front proxy and a fediverse server. It shows
-// each ActivityPub delivery to a Gate, and passes all other traffic through
-// unbuffered.
+// Package proxy stands between a front proxy and a fediverse server. It shows each ActivityPub
+// delivery to a Gate, and passes all other traffic through without buffering it.
 //
-// fasthttp runs the client connections and frames their requests. Its
-// serialisers reorder, merge and add header fields, which breaks signatures, so
-// both legs are written here from the fields as they were received. Only
-// hop-by-hop fields (RFC 9110 §7.6.1) and an untrusted peer's claims about the
-// client's address are changed.
+// fasthttp accepts the client connections and finds where each request ends. Its writers reorder,
+// merge and add header fields, which breaks signatures. So this package writes both the request to the
+// upstream and the answer to the client itself, from the lines as they were received. It changes only
+// hop-by-hop fields (RFC 9110 §7.6.1) and an untrusted peer's claims about the client's address.
+//
+// Start reading at Server.handle in exchange.go, which takes one request. It leads to delivery.go,
+// which asks the Gate, and to forward.go, which talks to the upstream.
 package proxy
 
 import (
@@ -40,8 +41,8 @@ type Gate interface {
 	// HEAD and OPTIONS. The Request is valid only during the call, but its
 	// strings are safe to keep. ctx ends when Shutdown stops waiting.
 	Admit(ctx context.Context, r *Request) Answer
-	// Document lets the gate answer a GET or HEAD itself. It is called for
-	// each of them, with the raw target.
+	// Document lets the gate answer a GET or HEAD request itself. It is called for every such request,
+	// with the raw target.
 	Document(method, target string) (contentType string, body []byte, ok bool)
 	// Answered reports how a delivery ended. status is what the sender got.
 	// forwarded says that the upstream was tried. err is set when the upstream
@@ -71,15 +72,15 @@ type Request struct {
 // Header gives the fields of a request, including Host, Content-Length and
 // Content-Type.
 type Header interface {
-	// Values returns the value of each field of that name, in any case, in the
-	// order sent. The slice must not be changed or kept.
+	// Values returns the value of each field with that name, in the order sent. The name's case does
+	// not matter. The slice must not be changed or kept.
 	Values(name string) []string
 }
 
 // An Answer is a Gate's verdict. The zero Answer forwards the delivery.
 type Answer struct {
-	// Status is sent in place of forwarding. A redirect, 410, 418 and 501 are
-	// sent as 503, because senders take them to mean that a server is gone.
+	// Status, if not zero, is sent to the client, and the delivery is not forwarded. A redirect, 410,
+	// 418 and 501 are sent as 503, because senders take them to mean that a server is gone.
 	Status int
 	// RetryAfter is sent if positive, rounded up to seconds.
 	RetryAfter time.Duration

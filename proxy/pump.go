@@ -8,9 +8,9 @@ import (
 	"time"
 )
 
-// A pump serves the client's side while the answer is awaited and relayed: it
-// streams the body, since an upstream may answer before it has read all, and
-// then watches for the client to leave.
+// A pump is a goroutine that reads from the client while the handler waits for the answer and relays
+// it. It first streams the request's body, because an upstream may answer before it has read all of
+// it. It then watches for the client to leave.
 type pump struct {
 	x       *exchange
 	up      *upstreamConn
@@ -21,48 +21,50 @@ type pump struct {
 // A senderError is a failure to read the request's body.
 type senderError struct{ error }
 
-func (x *exchange) startPump(up *upstreamConn, t trip) *pump {
+func (x *exchange) startPump(up *upstreamConn, plan sendPlan) *pump {
 	p := &pump{x: x, up: up, done: make(chan struct{}), failure: make(chan error, 1)}
-	if t.streamed {
-		_ = up.SetDeadline(time.Time{}) // a delivery's wait starts when it is sent
+	if plan.streamed {
+		_ = up.SetDeadline(time.Time{}) // the wait for a delivery's answer starts when its body has been sent
 	}
-	go p.run(t)
+	go p.run(plan)
 	return p
 }
 
-func (p *pump) run(t trip) {
+func (p *pump) run(plan sendPlan) {
 	defer close(p.done)
 	x := p.x
 	var err error
-	if t.streamed {
-		err = p.sendBody(t.held)
+	if plan.streamed {
+		err = p.sendBody(plan.buffered)
 	}
 	_, senderFailed := errors.AsType[senderError](err)
 	switch {
 	case senderFailed:
-		// The upstream must not take a part for the whole.
+		// Close the connection, or the upstream might take part of the body for all of it.
 		p.failure <- err
 		_ = p.up.Close()
 	case isTimeout(err):
 		_ = p.up.SetReadDeadline(time.Now())
-	case x.delivery:
-		// A delivery is seen through even if its sender leaves.
-		_ = p.up.SetReadDeadline(time.Now().Add(x.server.timeout))
-	case err == nil && x.client.watch():
-		// It may only have closed its sending side, and still be reading.
-		x.left.Store(true)
-		_ = p.up.SetReadDeadline(time.Now().Add(x.server.limits.leave))
+	case x.isDelivery:
+		// Wait for the answer to a delivery even if its sender leaves.
+		_ = p.up.SetReadDeadline(time.Now().Add(x.server.upstreamTimeout))
+	case err == nil && x.client.waitForClose():
+		// The client may only have closed its sending side, and still be reading.
+		x.clientLeft.Store(true)
+		_ = p.up.SetReadDeadline(time.Now().Add(x.server.limits.halfClosed))
 	}
 }
 
-func (p *pump) sendBody(held []byte) error {
+// sendBody streams the body to the upstream, starting with the part that is already buffered.
+func (p *pump) sendBody(buffered []byte) error {
 	x, s := p.x, p.x.server
 	buf := s.buffers.Get().(*buffer)
 	defer s.buffers.Put(buf)
-	x.client.paced, x.client.patience = true, s.limits.stall
-	defer func() { x.client.paced = false }()
+	x.client.isUploading = true
+	x.client.uploadWaitLeft = s.limits.stall
+	defer func() { x.client.isUploading = false }()
 
-	body := io.MultiReader(bytes.NewReader(held), &x.body)
+	body := io.MultiReader(bytes.NewReader(buffered), &x.body)
 	for last := false; !last; {
 		n, err := body.Read(buf[:])
 		last = errors.Is(err, io.EOF)
@@ -77,8 +79,8 @@ func (p *pump) sendBody(held []byte) error {
 		if len(piece) == 0 {
 			continue
 		}
-		if x.delivery {
-			_ = p.up.SetWriteDeadline(time.Now().Add(s.timeout))
+		if x.isDelivery {
+			_ = p.up.SetWriteDeadline(time.Now().Add(s.upstreamTimeout))
 		}
 		if _, err := p.up.Write(piece); err != nil {
 			return err
@@ -97,16 +99,18 @@ func (p *pump) stop() (failure error) {
 	return failure
 }
 
-// appendFramed appends a piece of the body in the framing that its head
-// declares. Chunks are cut afresh and trailers dropped, so the upstream cannot
-// find another end to the body than we did, nor fields that the Gate never saw.
+// appendFramed appends a piece of the body, as a chunk if the request is chunked. We write new chunks
+// and drop the trailers. The upstream therefore finds the body's end where we did, and gets no fields
+// that the Gate never saw.
 func (b *requestBody) appendFramed(dst, piece []byte, last bool) []byte {
 	if b.length != chunked {
 		return append(dst, piece...)
 	}
 	if len(piece) > 0 {
-		dst = append(strconv.AppendInt(dst, int64(len(piece)), 16), "\r\n"...)
-		dst = append(append(dst, piece...), "\r\n"...)
+		dst = strconv.AppendInt(dst, int64(len(piece)), 16)
+		dst = append(dst, "\r\n"...)
+		dst = append(dst, piece...)
+		dst = append(dst, "\r\n"...)
 	}
 	if last {
 		dst = append(dst, "0\r\n\r\n"...)

@@ -19,10 +19,11 @@ func (x *exchange) reply(status int, contentType string, retryAfter time.Duratio
 	x.sendOwn(status, body)
 }
 
-// replyDocument keeps one of the Gate's documents out of caches. Mastodon's nginx
-// would otherwise serve a replaced key for seven days.
+// replyDocument sends one of the Gate's documents, and forbids caching it. Mastodon's nginx would
+// otherwise serve a replaced key for seven days.
 func (x *exchange) replyDocument(contentType string, body []byte) {
-	x.scratch = append(appendOwnHead(x.scratch[:0], http.StatusOK, contentType, 0, len(body)), "Cache-Control: no-cache\r\n"...)
+	x.scratch = appendOwnHead(x.scratch[:0], http.StatusOK, contentType, 0, len(body))
+	x.scratch = append(x.scratch, "Cache-Control: no-cache\r\n"...)
 	x.sendOwn(http.StatusOK, body)
 }
 
@@ -35,11 +36,13 @@ func (x *exchange) sendOwn(status int, body []byte) {
 	}
 }
 
+// refuse answers with a status and its standard text.
 func (x *exchange) refuse(status int) {
 	x.reply(status, plainText, 0, refusalText(status))
 }
 
-// endHead settles whether the connection lives on, says so, and ends the head.
+// endHead decides whether the client's connection stays open, writes the Connection field that says
+// so, and ends the head.
 func (x *exchange) endHead(status int) {
 	x.status = status
 	// What is left of an unread body must never be taken for a request.
@@ -47,7 +50,7 @@ func (x *exchange) endHead(status int) {
 	switch {
 	case x.closing:
 		_, _ = x.out.WriteString(connectionClose)
-	case !x.http11:
+	case !x.isHTTP11:
 		_, _ = x.out.WriteString("Connection: keep-alive\r\n")
 	}
 	_, _ = x.out.WriteString("\r\n")
@@ -62,21 +65,25 @@ func appendRefusal(b []byte, status int) []byte {
 
 func refusalText(status int) []byte { return []byte(http.StatusText(status) + "\n") }
 
+// appendOwnHead appends the head of an answer of our own, without the empty line that ends it.
 func appendOwnHead(b []byte, status int, contentType string, retryAfter time.Duration, length int) []byte {
-	b = strconv.AppendInt(append(b, "HTTP/1.1 "...), int64(status), 10)
-	b = append(append(append(b, ' '), http.StatusText(status)...), "\r\n"...)
+	b = appendStrings(b, "HTTP/1.1 ", strconv.Itoa(status), " ", http.StatusText(status), "\r\n")
 	if retryAfter > 0 {
-		b = appendNumber(b, "Retry-After: ", int64((retryAfter-1)/time.Second+1))
+		seconds := int64((retryAfter-1)/time.Second + 1) // rounded up
+		b = appendStrings(b, "Retry-After: ", strconv.FormatInt(seconds, 10), "\r\n")
 	}
 	if status == http.StatusNoContent {
 		return b
 	}
 	if length > 0 && contentType != "" && httpguts.ValidHeaderFieldValue(contentType) {
-		b = append(append(append(b, "Content-Type: "...), contentType...), "\r\n"...)
+		b = appendStrings(b, "Content-Type: ", contentType, "\r\n")
 	}
-	return appendNumber(b, "Content-Length: ", int64(length))
+	return appendStrings(b, "Content-Length: ", strconv.Itoa(length), "\r\n")
 }
 
-func appendNumber(b []byte, prefix string, n int64) []byte {
-	return append(strconv.AppendInt(append(b, prefix...), n, 10), "\r\n"...)
+func appendStrings(b []byte, parts ...string) []byte {
+	for _, part := range parts {
+		b = append(b, part...)
+	}
+	return b
 }

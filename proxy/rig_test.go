@@ -19,26 +19,26 @@ import (
 	"time"
 )
 
-// patience is how long a test waits for something that should come at once.
-const patience = 20 * time.Second
+// waitTimeout is how long a test waits for something that should come at once.
+const waitTimeout = 20 * time.Second
 
-// wire turns lines into HTTP's.
-func wire(s string) string { return strings.ReplaceAll(s, "\n", "\r\n") }
+// crlf turns lines into HTTP's.
+func crlf(s string) string { return strings.ReplaceAll(s, "\n", "\r\n") }
 
 func post(target, body string) string {
-	return wire(fmt.Sprintf("POST %s HTTP/1.1\nHost: a.test\nContent-Length: %d\n\n", target, len(body))) + body
+	return crlf(fmt.Sprintf("POST %s HTTP/1.1\nHost: a.test\nContent-Length: %d\n\n", target, len(body))) + body
 }
 
-func get(target string) string { return wire("GET " + target + " HTTP/1.1\nHost: a.test\n\n") }
+func get(target string) string { return crlf("GET " + target + " HTTP/1.1\nHost: a.test\n\n") }
 
-// closing adds the field that ends a message's connection.
-func closing(message string) string {
+// withConnectionClose adds the field that ends a message's connection.
+func withConnectionClose(message string) string {
 	return strings.Replace(message, "\r\n\r\n", "\r\nConnection: close\r\n\r\n", 1)
 }
 
 const accepted = "HTTP/1.1 202 Accepted\r\nContent-Length: 2\r\n\r\nok"
 
-func overBoth(t *testing.T, test func(t *testing.T, network string)) {
+func overTCPAndUnix(t *testing.T, test func(t *testing.T, network string)) {
 	t.Helper()
 	for _, network := range []string{"tcp", "unix"} {
 		t.Run(network, func(t *testing.T) {
@@ -155,7 +155,7 @@ func newRig(t testing.TB, network string, changes ...func(*setup)) *rig {
 	t.Helper()
 	r := &rig{t: t}
 	s := setup{limits: defaultLimits(defaultMaxBody)}
-	s.limits.leave = 10 * time.Millisecond
+	s.limits.halfClosed = 10 * time.Millisecond
 	s.TrustedProxies = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")}
 	s.Log = slog.New(slog.NewTextHandler(&r.log, nil))
 	r.back, s.Upstream = listenOn(t, network)
@@ -203,7 +203,7 @@ func receive[T any](t testing.TB, c <-chan T) T {
 	select {
 	case v := <-c:
 		return v
-	case <-time.After(patience):
+	case <-time.After(waitTimeout):
 		t.Fatal("waited in vain")
 		panic("unreachable")
 	}
@@ -225,7 +225,7 @@ func (r *rig) dial() *peer {
 // accept returns the upstream's side of the next connection.
 func (r *rig) accept() *peer {
 	r.t.Helper()
-	_ = r.back.(interface{ SetDeadline(time.Time) error }).SetDeadline(time.Now().Add(patience))
+	_ = r.back.(interface{ SetDeadline(time.Time) error }).SetDeadline(time.Now().Add(waitTimeout))
 	return r.newPeer(r.back.Accept())
 }
 
@@ -249,7 +249,7 @@ func (r *rig) newPeer(c net.Conn, err error) *peer {
 	if err != nil {
 		r.t.Fatal(err)
 	}
-	_ = c.SetDeadline(time.Now().Add(patience))
+	_ = c.SetDeadline(time.Now().Add(waitTimeout))
 	r.t.Cleanup(func() { _ = c.Close() })
 	return &peer{Conn: c, t: r.t, in: bufio.NewReader(c)}
 }
@@ -268,8 +268,8 @@ func (p *peer) send(s string) *peer {
 	return p
 }
 
-// sendAside sends more than a socket holds.
-func (p *peer) sendAside(s string) *peer {
+// sendInBackground sends more than a socket holds.
+func (p *peer) sendInBackground(s string) *peer {
 	go func() { _, _ = io.WriteString(p, s) }()
 	return p
 }

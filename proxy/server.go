@@ -20,14 +20,14 @@ import (
 
 // A Server is a reverse proxy for one upstream.
 type Server struct {
-	gate     Gate
-	trusted  trustedProxies
-	maxBody  int
-	timeout  time.Duration
-	limits   limits
-	log      *slog.Logger
-	http     *fasthttp.Server
-	upstream *upstream
+	gate            Gate
+	trusted         trustedProxies
+	maxBody         int
+	upstreamTimeout time.Duration
+	limits          limits
+	log             *slog.Logger
+	http            *fasthttp.Server
+	upstream        *upstream
 
 	exchanges  sync.Pool
 	buffers    sync.Pool
@@ -36,7 +36,7 @@ type Server struct {
 
 	warnUpstream, warnUntrusted, warnFull, warnMemory, warnAccept warning
 
-	// draining ends when Shutdown begins, halted when it stops waiting.
+	// draining ends when Shutdown begins. halted ends when Shutdown stops waiting.
 	draining, halted context.Context
 	drain, halt      context.CancelFunc
 	starting         sync.Mutex     // orders Serve against Shutdown
@@ -58,17 +58,19 @@ func New(o Options) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{
-		gate:     o.Gate,
-		trusted:  slices.Clone(o.TrustedProxies),
-		maxBody:  cmp.Or(o.MaxBody, defaultMaxBody),
-		timeout:  cmp.Or(o.UpstreamTimeout, defaultUpstreamTimeout),
-		log:      cmp.Or(o.Log, slog.Default()),
-		upstream: up,
+		gate:            o.Gate,
+		trusted:         slices.Clone(o.TrustedProxies),
+		maxBody:         cmp.Or(o.MaxBody, defaultMaxBody),
+		upstreamTimeout: cmp.Or(o.UpstreamTimeout, defaultUpstreamTimeout),
+		log:             cmp.Or(o.Log, slog.Default()),
+		upstream:        up,
 	}
+
 	s.draining, s.drain = context.WithCancel(context.Background())
 	s.halted, s.halt = context.WithCancel(context.Background())
-	s.exchanges.New = func() any { return &exchange{server: s, out: bufio.NewWriterSize(nil, relayBuffer)} }
+	s.exchanges.New = func() any { return &exchange{server: s, out: bufio.NewWriterSize(nil, relayBufferSize)} }
 	s.buffers.New = func() any { return new(buffer) }
+
 	// Header names stay normalised in fasthttp's own copy, or it would miss a
 	// lower-case "expect". The Gate and the upstream get the raw lines.
 	s.http = &fasthttp.Server{
@@ -121,10 +123,9 @@ func (s *Server) Serve(ln net.Listener) error {
 	return s.http.Serve(l)
 }
 
-// Shutdown stops accepting and waits for the requests under way. Idle connections
-// may bring one more within a quarter of a second. Streams and tunnels, which
-// never finish, get three seconds. If ctx ends first, all that is left is cut and
-// the error is ctx's.
+// Shutdown stops accepting connections and waits for the requests under way. An idle connection may
+// still bring one more request within a quarter of a second. Streams and tunnels, which never finish,
+// get three seconds. If ctx ends first, Shutdown closes every connection and returns ctx's error.
 func (s *Server) Shutdown(ctx context.Context) error {
 	s.starting.Lock()
 	s.drain()
@@ -137,11 +138,12 @@ func (s *Server) Shutdown(ctx context.Context) error {
 		close(closed)
 	}()
 	go func() {
-		// nginx answers 502 to a POST whose connection closes just as it is reused.
-		// A busy nginx soon uses up its idle ones, and each answer now ends its own.
+		// Wait a moment before closing idle connections, because nginx answers 502 to a POST whose
+		// connection closes just as nginx reuses it. A busy nginx soon uses each of its idle
+		// connections, and every answer now closes the connection in an orderly way.
 		select {
 		case <-closed:
-		case <-time.After(s.limits.reuse):
+		case <-time.After(s.limits.lastRequest):
 		}
 		err := s.http.Shutdown()
 		<-closed
@@ -166,7 +168,7 @@ func (s *Server) endAtShutdown(c net.Conn) (stop func() bool) {
 // A quota hands out a fixed amount of something, without waiting.
 type quota struct{ free atomic.Int64 }
 
-func (q *quota) take(n int) bool {
+func (q *quota) tryAcquire(n int) bool {
 	for {
 		free := q.free.Load()
 		if free < int64(n) {
@@ -178,12 +180,13 @@ func (q *quota) take(n int) bool {
 	}
 }
 
-func (q *quota) give(n int) { q.free.Add(int64(n)) }
+func (q *quota) release(n int) { q.free.Add(int64(n)) }
 
-// A warning keeps a fault that strikes every request from flooding the log.
+// A warning limits how often one message is logged, so that a fault that hits every request does not
+// flood the log.
 type warning struct{ last atomic.Pointer[time.Time] }
 
-func (w *warning) due(now time.Time) bool {
+func (w *warning) isDue(now time.Time) bool {
 	last := w.last.Load()
 	if last != nil && now.Sub(*last) < warnInterval {
 		return false
@@ -192,7 +195,7 @@ func (w *warning) due(now time.Time) bool {
 }
 
 func (s *Server) warn(w *warning, msg string, attrs ...slog.Attr) {
-	if w.due(time.Now()) {
+	if w.isDue(time.Now()) {
 		s.log.LogAttrs(s.halted, slog.LevelWarn, msg, attrs...)
 	}
 }

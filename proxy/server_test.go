@@ -109,7 +109,7 @@ func (r *rig) shutDown(ctx context.Context) <-chan error {
 }
 
 func TestShutdownFinishesRequestsAndCutsStreams(t *testing.T) {
-	overBoth(t, func(t *testing.T, network string) {
+	overTCPAndUnix(t, func(t *testing.T, network string) {
 		r := newRig(t, network, func(s *setup) { s.limits.grace = 50 * time.Millisecond })
 		idle := r.dial().send(get("/gate/actor")).expectStatus(200)
 		socket, socketUp := r.openTunnel()
@@ -133,8 +133,8 @@ func TestShutdownFinishesRequestsAndCutsStreams(t *testing.T) {
 		}
 		senderUp.send(accepted).expectEnd()
 		readerUp.send(accepted).expectEnd()
-		sender.expect(closing(accepted)).expectEnd()
-		reader.expect(closing(accepted)).expectEnd()
+		sender.expect(withConnectionClose(accepted)).expectEnd()
+		reader.expect(withConnectionClose(accepted)).expectEnd()
 		if err := receive(t, done); err != nil {
 			t.Error(err)
 		}
@@ -142,8 +142,8 @@ func TestShutdownFinishesRequestsAndCutsStreams(t *testing.T) {
 }
 
 func TestShutdownTakesALastRequestOnAnIdleConnection(t *testing.T) {
-	overBoth(t, func(t *testing.T, network string) {
-		r := newRig(t, network, func(s *setup) { s.limits.reuse, s.limits.grace = time.Hour, 200*time.Millisecond })
+	overTCPAndUnix(t, func(t *testing.T, network string) {
+		r := newRig(t, network, func(s *setup) { s.limits.lastRequest, s.limits.grace = time.Hour, 200*time.Millisecond })
 		idle := r.dial().send(get("/gate/actor")).expectStatus(200)
 		stream, _ := r.openStream()
 
@@ -151,7 +151,7 @@ func TestShutdownTakesALastRequestOnAnIdleConnection(t *testing.T) {
 		stream.expectEnd() // Shutdown is well under way
 		idle.send(post("/inbox", "{}"))
 		r.accept().expect(post("/inbox", "{}")).send(accepted)
-		idle.expect(closing(accepted)).expectEnd()
+		idle.expect(withConnectionClose(accepted)).expectEnd()
 		if err := receive(t, done); err != nil {
 			t.Error(err)
 		}
@@ -159,7 +159,7 @@ func TestShutdownTakesALastRequestOnAnIdleConnection(t *testing.T) {
 }
 
 func TestShutdownCutsAllWhenItsContextEnds(t *testing.T) {
-	overBoth(t, func(t *testing.T, network string) {
+	overTCPAndUnix(t, func(t *testing.T, network string) {
 		entered := make(chan struct{})
 		r := newRig(t, network, func(s *setup) {
 			s.limits.grace = time.Hour

@@ -44,15 +44,15 @@ func ambiguousRequests() []ambiguous {
 		{"bare CR", with("X-A: 1\rContent-Length: 5"), 400},
 		{"two hosts", with("Host: b.test\r\nContent-Length: 5"), 400},
 		{"too many options", with("Content-Length: 5\r\nConnection: " + strings.Repeat("a,", maxConnectionOptions)), 400},
-		{"chunks in HTTP/1.0", wire("POST /x HTTP/1.0\nConnection: keep-alive\nTransfer-Encoding: chunked\n\n0\n\n"), 400},
-		{"broken chunk in a delivery", wire("POST /inbox HTTP/1.1\nHost: a.test\nTransfer-Encoding: chunked\n\n1\nxx\n0\n\n"), 400},
+		{"chunks in HTTP/1.0", crlf("POST /x HTTP/1.0\nConnection: keep-alive\nTransfer-Encoding: chunked\n\n0\n\n"), 400},
+		{"broken chunk in a delivery", crlf("POST /inbox HTTP/1.1\nHost: a.test\nTransfer-Encoding: chunked\n\n1\nxx\n0\n\n"), 400},
 		{"tab in the target", post("/inbox\t", "spam"), 400},
 		{"target without a slash", post("inbox", "spam"), 400},
-		{"HTTP/2 preface", wire("PRI * HTTP/2.0\n\nSM\n\n"), 400},
-		{"CONNECT", wire("CONNECT a.test:80 HTTP/1.1\nHost: a.test\n\n"), 405},
+		{"HTTP/2 preface", crlf("PRI * HTTP/2.0\n\nSM\n\n"), 400},
+		{"CONNECT", crlf("CONNECT a.test:80 HTTP/1.1\nHost: a.test\n\n"), 405},
 		{"endless head", with("X-A: " + strings.Repeat("x", maxHead)), 431},
 		{"body that nobody reads", carrying("GET", "/gate/actor"), 200},
-		{"body too large to read", wire(fmt.Sprintf("POST /inbox HTTP/1.1\nHost: a.test\nContent-Length: %d\n\n", defaultMaxBody+1)), 413},
+		{"body too large to read", crlf(fmt.Sprintf("POST /inbox HTTP/1.1\nHost: a.test\nContent-Length: %d\n\n", defaultMaxBody+1)), 413},
 	}
 }
 
@@ -60,7 +60,7 @@ func TestAmbiguousRequestEndsTheConnection(t *testing.T) {
 	t.Parallel()
 	for _, tt := range ambiguousRequests() {
 		t.Run(tt.name, func(t *testing.T) {
-			overBoth(t, func(t *testing.T, network string) {
+			overTCPAndUnix(t, func(t *testing.T, network string) {
 				r := newRig(t, network)
 				r.dial().send(tt.request + hidden).expectStatus(tt.status).expectEnd()
 				r.expectUntouchedUpstream()
@@ -70,7 +70,7 @@ func TestAmbiguousRequestEndsTheConnection(t *testing.T) {
 }
 
 func TestPipelinedRequestsAreEachJudged(t *testing.T) {
-	overBoth(t, func(t *testing.T, network string) {
+	overTCPAndUnix(t, func(t *testing.T, network string) {
 		r := newRig(t, network)
 		client := r.dial().send(get("/a") + hidden + hidden[:20])
 		up := r.accept().expect(get("/a"))
@@ -81,12 +81,12 @@ func TestPipelinedRequestsAreEachJudged(t *testing.T) {
 }
 
 func TestUninspectedBodyEndsItsUpstreamConnection(t *testing.T) {
-	overBoth(t, func(t *testing.T, network string) {
+	overTCPAndUnix(t, func(t *testing.T, network string) {
 		r := newRig(t, network)
 		for _, method := range []string{"GET", "OPTIONS", "POST"} {
 			request := carrying(method, "/x")
 			client := r.dial().send(request)
-			r.accept().expect(closing(request)).send(accepted + accepted).expectEnd()
+			r.accept().expect(withConnectionClose(request)).send(accepted + accepted).expectEnd()
 			client.expect(accepted).send(hidden).expectStatus(403)
 		}
 	})
@@ -98,7 +98,7 @@ func TestFailedUpgradeOpensNoTunnel(t *testing.T) {
 		name, request, answer string
 		status                int
 	}{
-		{"refused", upgrade, wire("HTTP/1.1 400 Bad Request\nContent-Length: 0\n\n"), 400},
+		{"refused", upgrade, crlf("HTTP/1.1 400 Bad Request\nContent-Length: 0\n\n"), 400},
 		{"ignored", upgrade, accepted, 202},
 		{"answered with another protocol", upgrade, strings.Replace(switched, "websocket", "h2c", 1), 502},
 		{"to h2c", strings.Replace(upgrade, "WebSocket", "h2c", 1), strings.Replace(switched, "websocket", "h2c", 1), 502},
@@ -106,7 +106,7 @@ func TestFailedUpgradeOpensNoTunnel(t *testing.T) {
 	}
 	for _, tt := range tests {
 		t.Run(tt.name, func(t *testing.T) {
-			overBoth(t, func(t *testing.T, network string) {
+			overTCPAndUnix(t, func(t *testing.T, network string) {
 				r := newRig(t, network)
 				client := r.dial().send(tt.request + hidden)
 				up := r.accept()
@@ -130,11 +130,11 @@ func FuzzNothingPassesUnjudged(f *testing.F) {
 	for _, request := range []string{get("/"), upgrade, carrying("GET", "/x"), chunkedPost("/x", "a"), chunkedPost("/inbox", "spam")} {
 		f.Add([]byte(request + hidden))
 	}
-	r := newRig(f, "unix", func(s *setup) { s.limits.leave = time.Second })
+	r := newRig(f, "unix", func(s *setup) { s.limits.halfClosed = time.Second })
 	var passed atomic.Int64
 	r.serve(func(_ http.ResponseWriter, req *http.Request) {
 		body, _ := io.ReadAll(req.Body)
-		if !isSafe(req.Method) && req.URL.Path == "/inbox" && bytes.Contains(body, []byte("spam")) {
+		if !isSafeMethod(req.Method) && req.URL.Path == "/inbox" && bytes.Contains(body, []byte("spam")) {
 			passed.Add(1)
 		}
 	})
@@ -144,7 +144,7 @@ func FuzzNothingPassesUnjudged(f *testing.F) {
 			t.Fatal(err)
 		}
 		defer c.Close()
-		_ = c.SetDeadline(time.Now().Add(patience))
+		_ = c.SetDeadline(time.Now().Add(waitTimeout))
 		go func() {
 			_, _ = c.Write(input)
 			closeWrite(c)

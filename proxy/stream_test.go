@@ -40,7 +40,7 @@ func (r *rig) openStream() (client, up *peer) {
 }
 
 func TestWebSocket(t *testing.T) {
-	overBoth(t, func(t *testing.T, network string) {
+	overTCPAndUnix(t, func(t *testing.T, network string) {
 		r := newRig(t, network)
 		client := r.dial().send(upgrade + "with the head,")
 		up := r.accept().expect(upgrade)
@@ -50,8 +50,8 @@ func TestWebSocket(t *testing.T) {
 		up.expect("with the head,before the answer,after")
 
 		large := strings.Repeat("\x82\x00\xff", 100<<10)
-		client.sendAside(large)
-		up.sendAside(large).expect(large)
+		client.sendInBackground(large)
+		up.sendInBackground(large).expect(large)
 		_ = client.expect(large).Close()
 		up.expectEnd()
 
@@ -64,13 +64,13 @@ func TestWebSocket(t *testing.T) {
 func TestFirefoxCanUpgrade(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, "tcp")
-	client := r.dial().send(wire("GET /ws HTTP/1.1\nHost: a.test\nConnection: keep-alive, Upgrade\nUpgrade: websocket\n\n"))
-	r.accept().expect(wire("GET /ws HTTP/1.1\nHost: a.test\nUpgrade: websocket\nConnection: Upgrade\n\n")).send(switched)
+	client := r.dial().send(crlf("GET /ws HTTP/1.1\nHost: a.test\nConnection: keep-alive, Upgrade\nUpgrade: websocket\n\n"))
+	r.accept().expect(crlf("GET /ws HTTP/1.1\nHost: a.test\nUpgrade: websocket\nConnection: Upgrade\n\n")).send(switched)
 	client.expect(switched)
 }
 
 func TestTunnelsAndStreamsOutliveTheLimitsOfRequests(t *testing.T) {
-	overBoth(t, func(t *testing.T, network string) {
+	overTCPAndUnix(t, func(t *testing.T, network string) {
 		r := newRig(t, network, func(s *setup) { s.limits.request, s.limits.conns = 300*time.Millisecond, 2 })
 		socket, socketUp := r.openTunnel()
 		stream, streamUp := r.openStream()
@@ -85,7 +85,7 @@ func TestTunnelsAndStreamsOutliveTheLimitsOfRequests(t *testing.T) {
 }
 
 func TestEventStream(t *testing.T) {
-	overBoth(t, func(t *testing.T, network string) {
+	overTCPAndUnix(t, func(t *testing.T, network string) {
 		r := newRig(t, network)
 		client, up := r.openStream()
 		for _, piece := range []string{event, event[:5], event[5:]} {
@@ -98,7 +98,7 @@ func TestEventStream(t *testing.T) {
 }
 
 func TestClientThatLeavesFreesALongPoll(t *testing.T) {
-	overBoth(t, func(t *testing.T, network string) {
+	overTCPAndUnix(t, func(t *testing.T, network string) {
 		r := newRig(t, network)
 		client := r.dial().send(get("/poll"))
 		up := r.accept().expect(get("/poll"))
@@ -108,23 +108,24 @@ func TestClientThatLeavesFreesALongPoll(t *testing.T) {
 }
 
 func TestClientThatOnlyStopsSendingIsAnswered(t *testing.T) {
-	overBoth(t, func(t *testing.T, network string) {
-		r := newRig(t, network, func(s *setup) { s.limits.leave = patience })
+	overTCPAndUnix(t, func(t *testing.T, network string) {
+		r := newRig(t, network, func(s *setup) { s.limits.halfClosed = waitTimeout })
 		for _, request := range []string{get("/"), post("/inbox", "{}")} {
 			client := r.dial().send(request)
 			closeWrite(client.Conn)
-			r.accept().expect(request).send(closing(accepted))
+			r.accept().expect(request).send(withConnectionClose(accepted))
 			client.expect(accepted).expectEnd()
 		}
 	})
 }
 
 func TestUploadPassesPieceByPiece(t *testing.T) {
-	overBoth(t, func(t *testing.T, network string) {
+	overTCPAndUnix(t, func(t *testing.T, network string) {
 		r := newRig(t, network)
-		head, proceed := wire("POST /media HTTP/1.1\nHost: a.test\nexpect: 100-Continue\nContent-Length: 6\n\n"), wire("HTTP/1.1 100 Continue\n\n")
+		head, proceed := crlf("POST /media HTTP/1.1\nHost: a.test\nexpect: 100-Continue\nContent-Length: 6\n\n"),
+			crlf("HTTP/1.1 100 Continue\n\n")
 		client := r.dial().send(head).expect(proceed).send("abc")
-		up := r.accept().expect(closing(head) + "abc").send(proceed)
+		up := r.accept().expect(withConnectionClose(head) + "abc").send(proceed)
 		client.send("def")
 		up.expect("def").send(accepted)
 		client.expect(accepted)
@@ -132,7 +133,7 @@ func TestUploadPassesPieceByPiece(t *testing.T) {
 }
 
 func uploadHead(size int) string {
-	return wire(fmt.Sprintf("POST /media HTTP/1.1\nHost: a.test\nContent-Length: %d\n\n", size))
+	return crlf(fmt.Sprintf("POST /media HTTP/1.1\nHost: a.test\nContent-Length: %d\n\n", size))
 }
 
 // Not parallel, since it reads the allocations of the whole process.
@@ -161,8 +162,8 @@ func TestLargeUploadIsNotHeld(t *testing.T) {
 
 func TestEarlyAnswerReachesAClientThatFirstSendsAll(t *testing.T) {
 	const size = 16 << 20
-	refusal := wire("HTTP/1.1 413 Too Large\nContent-Length: 0\nConnection: close\n\n")
-	overBoth(t, func(t *testing.T, network string) {
+	refusal := crlf("HTTP/1.1 413 Too Large\nContent-Length: 0\nConnection: close\n\n")
+	overTCPAndUnix(t, func(t *testing.T, network string) {
 		r := newRig(t, network)
 		for _, upstreamCloses := range []bool{true, false} {
 			client := r.dial().send(uploadHead(size))
@@ -171,7 +172,7 @@ func TestEarlyAnswerReachesAClientThatFirstSendsAll(t *testing.T) {
 				_, err := io.CopyN(client, zeros{}, size)
 				sent <- err
 			}()
-			up := r.accept().expect(closing(uploadHead(size))).send(refusal)
+			up := r.accept().expect(withConnectionClose(uploadHead(size))).send(refusal)
 			if upstreamCloses {
 				_ = up.Close()
 			}

@@ -12,9 +12,10 @@ func (t trustedProxies) contains(addr netip.Addr) bool {
 	return slices.ContainsFunc(t, func(p netip.Prefix) bool { return p.Contains(addr) })
 }
 
-// client walks the X-Forwarded-For of a trusted peer from the right, for as long
-// as the hop that wrote the entry is trusted too. All further left is hearsay.
-func (t trustedProxies) client(peer netip.Addr, forwardedFor []string) netip.Addr {
+// clientAddr finds the client's address in the X-Forwarded-For of a trusted peer. It reads from the
+// right, and stops at the first address that is not a trusted proxy. The client could have forged
+// everything further left.
+func (t trustedProxies) clientAddr(peer netip.Addr, forwardedFor []string) netip.Addr {
 	client := peer
 	for _, list := range slices.Backward(forwardedFor) {
 		for end := len(list); end >= 0; {
@@ -45,10 +46,10 @@ func parseHop(s string) (netip.Addr, bool) {
 	return addr.Unmap().WithZone(""), true
 }
 
-// needsTrust reports whether a server would believe a field because it came from
-// us. X-Forwarded-Proto is left out: a client gains nothing by lying in it, and
-// Mastodon redirects without it.
-func needsTrust(name string) bool {
+// isForwardingHeader reports whether a server believes a field only because its proxy sent it.
+// X-Forwarded-Proto is left out: a client gains nothing by lying in it, and Mastodon redirects without
+// it.
+func isForwardingHeader(name string) bool {
 	// Rack and WSGI read X_Real_IP as X-Real-IP.
 	switch strings.ReplaceAll(strings.ToLower(name), "_", "-") {
 	case "forwarded", "x-forwarded-for", "x-forwarded-host", "x-forwarded-port", "x-forwarded-prefix",

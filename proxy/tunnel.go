@@ -11,7 +11,7 @@ import (
 // upstream's 101 is sent.
 func (x *exchange) tunnel(up *upstreamConn) {
 	c := x.client
-	up.flush = nil
+	up.clientOut = nil
 	x.closing = false
 	x.ctx.HijackSetNoResponse(true)
 	x.ctx.Hijack(func(hijacked net.Conn) {
@@ -19,15 +19,17 @@ func (x *exchange) tunnel(up *upstreamConn) {
 		// buffer for the hours that a WebSocket may last.
 		c.detached = true
 		early, _ := io.ReadAll(hijacked) // it ends in the EOF of a detached clientConn
-		go c.splice(up, early)
+		go c.runTunnel(up, early)
 	})
 }
 
-func (c *clientConn) splice(up *upstreamConn, early []byte) {
+// runTunnel copies bytes both ways until the upstream's side ends. early is what the client sent
+// before the tunnel began.
+func (c *clientConn) runTunnel(up *upstreamConn, early []byte) {
 	s := c.server
 	defer c.Close()
 	defer up.Close()
-	c.vacate()
+	c.freeSlot()
 	if tcp, ok := c.Conn.(*net.TCPConn); ok {
 		_ = tcp.SetKeepAliveConfig(net.KeepAliveConfig{Enable: true})
 	}
@@ -39,7 +41,7 @@ func (c *clientConn) splice(up *upstreamConn, early []byte) {
 		from := struct{ io.Reader }{io.MultiReader(bytes.NewReader(early), c.Conn)}
 		_, _ = io.CopyBuffer(struct{ io.Writer }{up}, from, make([]byte, 4<<10))
 		closeWrite(up.Conn)
-		_ = up.SetReadDeadline(time.Now().Add(s.limits.leave))
+		_ = up.SetReadDeadline(time.Now().Add(s.limits.halfClosed))
 	}()
-	_, _ = up.in.WriteTo(c.send())
+	_, _ = up.in.WriteTo(c.writer())
 }

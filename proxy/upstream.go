@@ -15,10 +15,10 @@ import (
 	"time"
 )
 
-// relayBuffer is how much of an answer is read or written at once.
-const relayBuffer = 16 << 10
+// relayBufferSize is how much of an answer is read or written at once.
+const relayBufferSize = 16 << 10
 
-// upstream is the server's address and the connections that stand idle there.
+// upstream is the address of the server behind the proxy, and a pool of idle connections to it.
 type upstream struct {
 	network, address string
 	tls              *tls.Config // nil for plain HTTP
@@ -37,6 +37,7 @@ func parseUpstream(address string) (*upstream, error) {
 	if strings.Contains(address, "@") {
 		return nil, errors.New("upstream must not hold a user name or password")
 	}
+
 	u, err := url.Parse(address)
 	if err != nil || (u.Scheme != "http" && u.Scheme != "https") || u.Hostname() == "" {
 		return nil, fmt.Errorf(`upstream %q is not "http://host:port", "https://host:port" or "unix:/path"`, address)
@@ -44,30 +45,34 @@ func parseUpstream(address string) (*upstream, error) {
 	if (u.Path != "" && u.Path != "/") || u.RawQuery != "" || u.Fragment != "" {
 		return nil, fmt.Errorf("upstream %q must end after the port: requests keep their own path", address)
 	}
+
 	up, port := &upstream{network: "tcp"}, "80"
 	if u.Scheme == "https" {
-		up.tls, port = &tls.Config{ServerName: u.Hostname(), ClientSessionCache: tls.NewLRUClientSessionCache(1)}, "443"
+		up.tls = &tls.Config{ServerName: u.Hostname(), ClientSessionCache: tls.NewLRUClientSessionCache(1)}
+		port = "443"
 	}
 	port = cmp.Or(u.Port(), port)
-	if n, err := strconv.ParseUint(port, 10, 16); err != nil || n == 0 {
+	n, err := strconv.ParseUint(port, 10, 16)
+	if err != nil || n == 0 {
 		return nil, fmt.Errorf("upstream %q needs a port from 1 to 65535", address)
 	}
 	up.address = net.JoinHostPort(u.Hostname(), port)
 	return up, nil
 }
 
-// dial opens a connection that closes when life ends. deadline may be zero.
-func (u *upstream) dial(life context.Context, deadline time.Time) (*upstreamConn, error) {
+// dial opens a connection, which closes when halted ends. deadline may be zero.
+func (u *upstream) dial(halted context.Context, deadline time.Time) (*upstreamConn, error) {
 	limit := time.Now().Add(dialTimeout)
 	if deadline.IsZero() || deadline.After(limit) {
 		deadline = limit
 	}
-	ctx, cancel := context.WithDeadline(life, deadline)
+	ctx, cancel := context.WithDeadline(halted, deadline)
 	defer cancel()
 	socket, err := new(net.Dialer).DialContext(ctx, u.network, u.address)
 	if err != nil {
 		return nil, err
 	}
+
 	c := &upstreamConn{Conn: socket, socket: socket}
 	if u.tls != nil {
 		secure := tls.Client(socket, u.tls)
@@ -77,17 +82,17 @@ func (u *upstream) dial(life context.Context, deadline time.Time) (*upstreamConn
 		}
 		c.Conn = secure
 	}
-	c.in = bufio.NewReaderSize(c, relayBuffer)
-	c.unhook = context.AfterFunc(life, func() { _ = socket.Close() })
+	c.in = bufio.NewReaderSize(c, relayBufferSize)
+	c.stopCloseOnHalt = context.AfterFunc(halted, func() { _ = socket.Close() })
 	return c, nil
 }
 
-// take returns the idle connection that was used last, or nil. It passes over
-// any that the upstream has closed or written to meanwhile, since such bytes
-// would be read as the answer to somebody else's request.
-func (u *upstream) take() *upstreamConn {
+// takeIdle returns the idle connection that was used last, or nil. It discards any that the upstream
+// has closed or written to meanwhile, because such bytes would be read as the answer to somebody
+// else's request.
+func (u *upstream) takeIdle() *upstreamConn {
 	for {
-		c := u.pop()
+		c := u.popIdle()
 		if c == nil || isStillIdle(c.socket) {
 			return c
 		}
@@ -95,7 +100,7 @@ func (u *upstream) take() *upstreamConn {
 	}
 }
 
-func (u *upstream) pop() *upstreamConn {
+func (u *upstream) popIdle() *upstreamConn {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	last := len(u.idle) - 1
@@ -107,8 +112,9 @@ func (u *upstream) pop() *upstreamConn {
 	return c
 }
 
-func (u *upstream) keep(c *upstreamConn) {
-	c.flush, c.heard = nil, false
+// putIdle returns a connection to the pool, or closes it if the pool is full.
+func (u *upstream) putIdle(c *upstreamConn) {
+	c.clientOut, c.answerStarted = nil, false
 	u.mu.Lock()
 	room := len(u.idle) < maxIdleUpstream
 	if room {
@@ -120,31 +126,32 @@ func (u *upstream) keep(c *upstreamConn) {
 	}
 }
 
+// An upstreamConn is one connection to the upstream.
 type upstreamConn struct {
 	net.Conn
-	socket net.Conn // beneath any TLS
-	in     *bufio.Reader
-	unhook func() bool
+	socket          net.Conn // beneath any TLS
+	in              *bufio.Reader
+	stopCloseOnHalt func() bool
 
-	flush *bufio.Writer // to the client of the moment
-	heard bool          // a byte of the present answer has arrived
+	clientOut     *bufio.Writer // writes to the client of the current request
+	answerStarted bool          // a byte of the current answer has arrived
 }
 
-// Read first sends the client all that is due to it. A stream is thus never
-// held back, while an answer that arrives whole leaves in one write.
+// Read first flushes what is waiting to go to the client. So a stream is never delayed, and an answer
+// that arrives in one piece still leaves in one write.
 func (c *upstreamConn) Read(p []byte) (int, error) {
-	if c.flush != nil {
-		if err := c.flush.Flush(); err != nil {
+	if c.clientOut != nil {
+		if err := c.clientOut.Flush(); err != nil {
 			return 0, err
 		}
 	}
 	n, err := c.Conn.Read(p)
-	c.heard = c.heard || n > 0
+	c.answerStarted = c.answerStarted || n > 0
 	return n, err
 }
 
 // Close skips TLS's closing alert, which could block.
 func (c *upstreamConn) Close() error {
-	c.unhook()
+	c.stopCloseOnHalt()
 	return c.socket.Close()
 }
