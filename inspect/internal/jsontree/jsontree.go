@@ -51,7 +51,7 @@ func (v *Value) Get(key string) *Value {
 		return nil
 	}
 	for i := range v.Children {
-		if child := &v.Children[i]; sameKey(child.Key, key) && child.Kind != Null {
+		if child := &v.Children[i]; child.Key == key && child.Kind != Null {
 			return child
 		}
 	}

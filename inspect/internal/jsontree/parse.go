@@ -15,34 +15,36 @@ import (
 const (
 	maxDepth  = 64
 	maxValues = 100_000
-	// A parser that has held more than this many bytes is not kept for reuse.
+	// maxPooled is the size of the largest document whose builder is kept for reuse.
 	maxPooled = 64 << 10
-	// The strings of a document up to this size are parts of one copy of it. Those of
-	// a larger one are copied one by one, lest a short id that is kept hold on to it all.
+	// maxShared is the size of the largest document whose strings all point into one copy of it.
+	// The strings of a larger document are copied one by one. Otherwise a short id that
+	// somebody keeps would keep the whole document in memory.
 	maxShared = 8 << 10
-	// maxCompared is the most keys of an object that are compared pair by pair.
-	maxCompared = 32
 )
 
-// errSyntax stands for any fault that jsontext can put into words.
-var errSyntax = errors.New("invalid JSON")
-
 // Tree owns the Values of one document. The zero Tree is empty.
-type Tree struct{ parser *parser }
+type Tree struct{ builder *builder }
 
-// parser is our own because jsontext's tokens take three times as long.
-type parser struct {
-	src    string
-	at     int
-	values int
-	// stack holds the children of the open containers, and arena those of closed ones.
-	stack, arena []Value
-	unescaped    []byte
-	// last is the latest string with escapes. Mastodon's contentMap repeats it.
-	last string
+// builder makes Values from the tokens of jsontext, which checks the syntax and refuses
+// duplicate keys and half surrogate pairs.
+type builder struct {
+	input   bytes.Buffer
+	decoder jsontext.Decoder
+	// size is the length of the document.
+	size int
+	// shared is a copy of the document, or empty if the document is larger than maxShared.
+	shared     string
+	valueCount int
+	// stack holds the children of the arrays and objects that are still open.
+	stack []Value
+	// closed holds the children of those that have ended.
+	closed []Value
+	// unescaped is scratch space for strings with escapes.
+	unescaped []byte
 }
 
-var parsers = sync.Pool{New: func() any { return new(parser) }}
+var builders = sync.Pool{New: func() any { return new(builder) }}
 
 // Parse reads exactly one JSON object. The result shares no memory with data.
 func (t *Tree) Parse(data []byte) (*Value, error) {
@@ -51,178 +53,178 @@ func (t *Tree) Parse(data []byte) (*Value, error) {
 		return nil, errors.New("JSON starts with a byte order mark")
 	case !utf8.Valid(data):
 		return nil, errors.New("JSON is not valid UTF-8")
-	case !bytes.HasPrefix(bytes.TrimLeft(data, " \t\r\n"), []byte("{")):
+	case !bytes.HasPrefix(bytes.TrimLeft(data, whiteSpace), []byte("{")):
 		return nil, errors.New("not a JSON object")
 	}
-	p := parsers.Get().(*parser)
-	t.parser, p.src = p, string(data)
-	err := p.value("", 1)
-	switch {
-	case errors.Is(err, errSyntax):
-		return nil, describe(data)
-	case err != nil:
-		return nil, err
+
+	b := builders.Get().(*builder)
+	t.builder = b
+	b.reset(data)
+	if err := b.readValue("", 1); err != nil {
+		return nil, shortenError(err)
 	}
-	p.peek()
-	if p.at < len(p.src) {
+	if len(bytes.TrimLeft(data[b.decoder.InputOffset():], whiteSpace)) > 0 {
 		return nil, errors.New("data follows the JSON object")
 	}
-	return &p.stack[0], nil
+	return &b.stack[0], nil
 }
 
-// Release ends the life of the Values. Their strings may be kept.
+const whiteSpace = " \t\r\n"
+
+// Release gives the Values' memory to the next Parse, so they must not be used afterwards.
+// Their strings may be kept.
 func (t *Tree) Release() {
-	if p := t.parser; p != nil && len(p.src) <= maxPooled {
-		clear(p.stack)
-		clear(p.arena)
-		*p = parser{stack: p.stack[:0], arena: p.arena[:0], unescaped: p.unescaped}
-		parsers.Put(p)
+	b := t.builder
+	t.builder = nil
+	if b != nil && b.size <= maxPooled {
+		b.reset(nil)
+		builders.Put(b)
 	}
-	t.parser = nil
 }
 
-// describe words a syntax error without its path, whose length the sender chooses.
-func describe(data []byte) error {
-	_, err := jsontext.NewDecoder(bytes.NewReader(data)).ReadValue()
+// shortenError leaves the path out of a syntax error, because the sender chooses its length.
+func shortenError(err error) error {
 	syntax, ok := errors.AsType[*jsontext.SyntacticError](err)
 	switch {
 	case !ok:
-		return errSyntax
+		return err
 	case errors.Is(err, jsontext.ErrDuplicateName):
 		return fmt.Errorf("duplicate JSON key %.40q", syntax.JSONPointer.LastToken())
 	}
 	return fmt.Errorf("invalid JSON at byte %d: %w", syntax.ByteOffset, syntax.Err)
 }
 
-// peek skips white space, and returns the next byte, or 0 at the end.
-func (p *parser) peek() byte {
-	for ; p.at < len(p.src); p.at++ {
-		if c := p.src[p.at]; c > ' ' || c != ' ' && c != '\n' && c != '\t' && c != '\r' {
-			return c
-		}
+// reset forgets the last document and prepares to read data.
+func (b *builder) reset(data []byte) {
+	clear(b.stack)
+	clear(b.closed)
+	b.stack = b.stack[:0]
+	b.closed = b.closed[:0]
+	b.valueCount = 0
+	b.size = len(data)
+	b.shared = ""
+	if len(data) <= maxShared {
+		b.shared = string(data)
 	}
-	return 0
+
+	// jsontext reads a bytes.Buffer in place, without a copy.
+	b.input = *bytes.NewBuffer(data)
+	b.decoder.Reset(&b.input)
 }
 
-// take skips white space, and then c if that is next.
-func (p *parser) take(c byte) bool {
-	if p.peek() != c {
-		return false
-	}
-	p.at++
-	return true
-}
-
-// value reads a value onto the stack.
-func (p *parser) value(key string, depth int) (err error) {
-	p.values++
-	if p.values > maxValues {
+// readValue reads the next value and pushes it on the stack.
+func (b *builder) readValue(key string, depth int) error {
+	b.valueCount++
+	if b.valueCount > maxValues {
 		return fmt.Errorf("JSON has more than %d values", maxValues)
 	}
+
 	v := Value{Key: key}
-	c := p.peek()
-	switch c {
-	case '"':
-		v.Kind = String
-		v.Text, err = p.text()
+	var err error
+	next := b.decoder.PeekKind()
+	switch next {
 	case '{':
 		v.Kind = Object
-		v.Children, err = p.children('}', depth)
-		if err == nil {
-			v.absent, err = absentKeys(v.Children)
-		}
+		v.Children, err = b.readChildren('}', depth)
+		v.absent = absentKeys(v.Children)
 	case '[':
 		v.Kind = Array
-		v.Children, err = p.children(']', depth)
-	case 't':
-		v.Kind, v.Text, err = Bool, "true", p.word("true")
-	case 'f':
-		v.Kind, v.Text, err = Bool, "false", p.word("false")
-	case 'n':
-		err = p.word("null")
-	default:
+		v.Children, err = b.readChildren(']', depth)
+	case '"':
+		v.Kind = String
+		v.Text, err = b.readString()
+	case 't', 'f':
+		v.Kind = Bool
+		v.Text, err = b.readLiteral()
+	case '0':
 		v.Kind = Number
-		v.Text, err = p.number()
+		v.Text, err = b.readLiteral()
+	default: // null, or a syntax error that ReadValue reports
+		_, err = b.decoder.ReadValue()
 	}
-	p.stack = append(p.stack, v)
+	b.stack = append(b.stack, v)
 	return err
 }
 
-func (p *parser) children(end byte, depth int) ([]Value, error) {
+// readChildren reads a whole array or object, up to its closing bracket end.
+func (b *builder) readChildren(end jsontext.Kind, depth int) ([]Value, error) {
 	if depth > maxDepth {
 		return nil, fmt.Errorf("JSON is nested more than %d deep", maxDepth)
 	}
-	p.at++
-	if p.take(end) {
-		return nil, nil
+	if _, err := b.decoder.ReadToken(); err != nil {
+		return nil, err
 	}
-	start := len(p.stack)
-	for more := true; more; more = p.take(',') {
+
+	first := len(b.stack)
+	for b.decoder.PeekKind() != end {
 		var key string
+		var err error
 		if end == '}' {
-			var err error
-			key, err = p.text()
-			if err != nil || !p.take(':') {
-				return nil, errSyntax
-			}
+			key, err = b.readString()
 		}
-		if err := p.value(key, depth+1); err != nil {
+		if err != nil {
+			return nil, err
+		}
+		if err := b.readValue(key, depth+1); err != nil {
 			return nil, err
 		}
 	}
-	children := p.stack[start:]
-	if !p.take(end) {
-		return nil, errSyntax
-	}
-	if len(children) > cap(p.arena)-len(p.arena) { // what is in the old one stays where it is
-		p.arena = make([]Value, 0, max(len(children), 2*cap(p.arena)))
-	}
-	p.arena = append(p.arena, children...)
-	clear(children)
-	p.stack = p.stack[:start]
-	return slices.Clip(p.arena[len(p.arena)-len(children):]), nil
+	_, err := b.decoder.ReadToken()
+	return b.popFrom(first), err
 }
 
-// absentKeys refuses a key that is repeated.
-func absentKeys(members []Value) (uint64, error) {
-	if len(members) > maxCompared {
-		keys := make(map[string]struct{}, len(members))
-		for i := range members {
-			keys[members[i].Key] = struct{}{}
-			if len(keys) == i {
-				return 0, errSyntax
-			}
-		}
-		return 0, nil
+// popFrom moves the values from index first on off the stack, to a place where they stay.
+func (b *builder) popFrom(first int) []Value {
+	children := b.stack[first:]
+	if len(children) == 0 {
+		return nil
 	}
+	if len(children) > cap(b.closed)-len(b.closed) {
+		// Earlier values point into the old array, so its content is not copied.
+		b.closed = make([]Value, 0, max(len(children), 2*cap(b.closed)))
+	}
+	b.closed = append(b.closed, children...)
+	clear(children)
+	b.stack = b.stack[:first]
+	return slices.Clip(b.closed[len(b.closed)-len(children):])
+}
+
+// readLiteral returns the next value as it is written.
+func (b *builder) readLiteral() (string, error) {
+	raw, err := b.decoder.ReadValue()
+	if err != nil {
+		return "", err
+	}
+	return b.lastRead(raw), nil
+}
+
+// readString returns the content of the next value, which is a string or an object's key.
+func (b *builder) readString() (string, error) {
+	raw, err := b.decoder.ReadValue()
+	if err != nil {
+		return "", err
+	}
+	if bytes.IndexByte(raw, '\\') < 0 {
+		return strings.Trim(b.lastRead(raw), `"`), nil
+	}
+	b.unescaped, err = jsontext.AppendUnquote(b.unescaped[:0], raw)
+	return string(b.unescaped), err
+}
+
+// lastRead returns raw, the value that was just read, as a string.
+func (b *builder) lastRead(raw jsontext.Value) string {
+	if b.shared == "" {
+		return string(raw)
+	}
+	end := int(b.decoder.InputOffset())
+	return b.shared[end-len(raw) : end]
+}
+
+// absentKeys returns the value of Value.absent for an object with these members.
+func absentKeys(members []Value) uint64 {
 	var present uint64
 	for i := range members {
-		key := members[i].Key
-		for j := 0; j < i && present&Bit(key) != 0; j++ {
-			if sameKey(key, members[j].Key) {
-				return 0, errSyntax
-			}
-		}
-		present |= Bit(key)
+		present |= Bit(members[i].Key)
 	}
-	return ^present, nil
-}
-
-// sameKey is a == b, mostly without a call.
-func sameKey(a, b string) bool { return len(a) == len(b) && (a == "" || a[0] == b[0] && a == b) }
-
-func (p *parser) word(word string) error {
-	if !strings.HasPrefix(p.src[p.at:], word) {
-		return errSyntax
-	}
-	p.at += len(word)
-	return nil
-}
-
-// part returns the source from start up to where the parser stands.
-func (p *parser) part(start int) string {
-	if len(p.src) > maxShared {
-		return strings.Clone(p.src[start:p.at])
-	}
-	return p.src[start:p.at]
+	return ^present
 }

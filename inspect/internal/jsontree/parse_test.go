@@ -71,7 +71,7 @@ func agree(t *testing.T, data []byte) bool {
 
 func seeds() []string {
 	var wide strings.Builder
-	for i := range maxCompared + 2 {
+	for i := range 40 {
 		fmt.Fprintf(&wide, `"%d":0,`, i)
 	}
 	return []string{
