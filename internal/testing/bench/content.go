@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/json"
 	"fmt"
 	"math/rand/v2"
 	"strings"
@@ -77,7 +78,10 @@ func (v *vocabulary) mastodonPost(rng *rand.Rand, it item, link, flourish string
 
 // lemmyComment has the form in which a community of Lemmy 0.19 passes on a comment.
 func (v *vocabulary) lemmyComment(rng *rand.Rand, it item, link, flourish string) string {
-	group, writer, parent := it.by, actor(rng.IntN(1000)), actor(rng.IntN(1000))
+	group := it.by
+	// Each community has one regular writer, on another server, whom the gate meets during the warm-up.
+	writer := (group/4 + 500) % 1000
+	parent := actor(rng.IntN(1000))
 	person := func(a actor) string { return "https://" + a.host() + "/u/" + a.name() }
 	quoted, said, stressed, label := v.prose(rng, 80), v.prose(rng, 250+rng.IntN(300))+flourish, v.word(rng), v.word(rng)
 	source := fmt.Sprintf("> %s\n\n%s *%s* [%s](%s)", quoted, said, stressed, label, link)
@@ -91,7 +95,16 @@ func (v *vocabulary) lemmyComment(rng *rand.Rand, it item, link, flourish string
 		`"language":{"identifier":"en","name":"English"},"attachment":[]}},`+
 		`"cc":["%[1]s/followers"],"type":"Announce","id":"https://%[12]s/activities/announce/create/%036[4]d"}`,
 		group.id(), public, writer.host(), it.number, person(writer), audience, content, parent.host(), rng.Uint32(), source,
-		time.Now().UTC().Format(time.RFC3339Nano), group.host())
+		v.created.Format(time.RFC3339Nano), group.host())
+}
+
+// comment returns the comment in an item of a community, as its writer's server serves it.
+func (v *vocabulary) comment(it item) ([]byte, error) {
+	var announce struct {
+		Object struct{ Object json.RawMessage }
+	}
+	err := json.Unmarshal([]byte(v.activity(it)), &announce)
+	return announce.Object.Object, err
 }
 
 // document is what an actor's server says of it. Like Fedify's, it lists a key of each kind.

@@ -116,6 +116,10 @@ func (r *rig) answer(ctx *fasthttp.RequestCtx) {
 		ctx.Success("image/jpeg", r.photo)
 		return
 	}
+	if number, ok := bytes.CutPrefix(ctx.Path(), []byte("/comment/")); ok {
+		r.serveComment(ctx, string(number))
+		return
+	}
 	n, err := strconv.Atoi(string(bytes.TrimLeft(ctx.Path(), "/cuser")))
 	if err != nil {
 		ctx.NotFound()
@@ -123,6 +127,22 @@ func (r *rig) answer(ctx *fasthttp.RequestCtx) {
 	}
 	r.documents.Add(1)
 	ctx.SuccessString(activityJSON, r.words.document(actor(n), r.keys.rsaPEM, r.keys.multikey))
+}
+
+// serveComment confirms a comment of the usual traffic. Under a rule on known_for, the gate asks
+// for the first comment of each writer. If that failed, it would ask for every later one too.
+func (r *rig) serveComment(ctx *fasthttp.RequestCtx, number string) {
+	n, err := strconv.Atoi(number)
+	if err != nil {
+		ctx.NotFound()
+		return
+	}
+	comment, err := r.words.comment(usualItem(n))
+	if err != nil {
+		ctx.NotFound()
+		return
+	}
+	ctx.Success(activityJSON, comment)
 }
 
 // photo draws smooth shapes with grain, which compress about as a photograph does.

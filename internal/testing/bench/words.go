@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"strings"
+	"time"
 )
 
 // commonWords come first in the vocabulary, roughly by frequency. They include
@@ -24,11 +25,14 @@ const syllables = `ba be bi bo ca ce co cu da de di do fa fe fi ga ge go ha he h
 type vocabulary struct {
 	words, syllables []string
 	common           int
+	// created is the time of every comment, so that a comment is the same when it is fetched.
+	created time.Time
 }
 
 func newVocabulary() *vocabulary {
 	const size = 30_000
 	v := &vocabulary{words: strings.Fields(commonWords), syllables: strings.Fields(syllables)}
+	v.created = time.Now().UTC()
 	v.common = len(v.words)
 	for rng := seeded(0); len(v.words) < size; {
 		v.words = append(v.words, v.invent(rng, 2+rng.IntN(2)))
