@@ -8,8 +8,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/valyala/fastjson"
-
 	"fedigate/internal/base/domain"
 )
 
@@ -35,7 +33,7 @@ func bracketed(host string) string {
 	return host
 }
 
-func (s server) object(ctx context.Context, link string, post []byte) (*fastjson.Value, error) {
+func (s server) object(ctx context.Context, link string, post []byte) (*node, error) {
 	raw, err := s.get(ctx, link, post)
 	if err != nil {
 		return nil, err
@@ -44,19 +42,19 @@ func (s server) object(ctx context.Context, link string, post []byte) (*fastjson
 }
 
 // document returns the newest NodeInfo document that the server offers.
-func (s server) document(ctx context.Context) (*fastjson.Value, error) {
+func (s server) document(ctx context.Context) (*node, error) {
 	index, err := s.object(ctx, s.url(wellKnown).String(), nil)
 	if err != nil {
 		return nil, err
 	}
 	links, err := s.links(index)
 	for _, link := range links {
-		var doc *fastjson.Value
+		var doc *node
 		doc, err = s.object(ctx, link, nil)
 		if err != nil {
 			continue
 		}
-		if text(doc, maxWord, "software.name") != "" {
+		if doc.firstText(maxWord, "software.name") != "" {
 			return doc, nil
 		}
 		err = errors.New("the document names no software")
@@ -65,19 +63,19 @@ func (s server) document(ctx context.Context) (*fastjson.Value, error) {
 }
 
 // links returns the documents worth asking for, newest first, or why there is none.
-func (s server) links(index *fastjson.Value) ([]string, error) {
-	offered := index.GetArray("links")
+func (s server) links(index *node) ([]string, error) {
+	offered := index.array("links")
 	if offered == nil {
-		offered = []*fastjson.Value{index.Get("links")} // early Lemmy gives one link, bare
+		offered = []*node{index.get("links")} // early Lemmy gives one link, bare
 	}
 	var links []string
 	problem := errors.New("no link to a schema from 1.0 to 2.2")
 	for _, schema := range []string{"2.2", "2.1", "2.0", "1.1", "1.0"} {
-		at := slices.IndexFunc(offered, func(link *fastjson.Value) bool { return schemaOf(link) == schema })
+		at := slices.IndexFunc(offered, func(link *node) bool { return schemaOf(link) == schema })
 		if at < 0 {
 			continue
 		}
-		link, err := s.guard(string(offered[at].GetStringBytes("href")))
+		link, err := s.guard(offered[at].exactString("href"))
 		if err != nil {
 			problem = err
 		} else if len(links) < maxDocuments && !slices.Contains(links, link) {
@@ -90,8 +88,8 @@ func (s server) links(index *fastjson.Value) ([]string, error) {
 	return links, nil
 }
 
-func schemaOf(link *fastjson.Value) string {
-	_, schema, _ := strings.Cut(text(link, maxWord, "rel"), "://nodeinfo.diaspora.software/ns/schema/")
+func schemaOf(link *node) string {
+	_, schema, _ := strings.Cut(link.firstText(maxWord, "rel"), "://nodeinfo.diaspora.software/ns/schema/")
 	return strings.TrimRight(schema, "#/")
 }
 
@@ -113,17 +111,17 @@ func (s server) guard(href string) (string, error) {
 
 // readDocument reads any schema: the fields used here have never moved. Metadata
 // is free-form, but forks keep their parent's keys whatever they call themselves.
-func readDocument(doc *fastjson.Value) Info {
-	meta := doc.Get("metadata")
+func readDocument(doc *node) Info {
+	meta := doc.get("metadata")
 	return Info{
-		Software:          strings.ToLower(text(doc, maxWord, "software.name")),
-		Version:           text(doc, maxWord, "software.version"),
-		Name:              text(doc, maxName, "instance.name", "metadata.nodeName"),
-		Description:       text(doc, maxDescription, "instance.description", "metadata.nodeDescription"),
-		Contact:           contacts(text(meta, maxName, "maintainer.name"), text(meta, maxName, "maintainer.email")),
-		OpenRegistrations: flag(doc, "openRegistrations"),
+		Software:          strings.ToLower(doc.firstText(maxWord, "software.name")),
+		Version:           doc.firstText(maxWord, "software.version"),
+		Name:              doc.firstText(maxName, "instance.name", "metadata.nodeName"),
+		Description:       doc.firstText(maxDescription, "instance.description", "metadata.nodeDescription"),
+		Contact:           contacts(meta.firstText(maxName, "maintainer.name"), meta.firstText(maxName, "maintainer.email")),
+		OpenRegistrations: doc.firstFlag("openRegistrations"),
 		Captcha:           misskeyCaptcha(meta),
-		EmailVerification: flag(meta, "emailRequiredForSignup", "accountActivationRequired"),
-		Users:             count(doc, "usage.users.total"),
+		EmailVerification: meta.firstFlag("emailRequiredForSignup", "accountActivationRequired"),
+		Users:             doc.count("usage.users.total"),
 	}
 }

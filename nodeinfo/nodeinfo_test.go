@@ -131,6 +131,8 @@ func TestWrongTypesCostOnlyTheirField(t *testing.T) {
 		{"scalars as other scalars", `,"version":2.5},"openRegistrations":"1","usage":{"users":{"total":"12"}}`, Info{Version: "2.5", OpenRegistrations: Yes, Users: 12}},
 		{"PHP's empty array and false", `},"metadata":[],"instance":{"name":false},"openRegistrations":0,"usage":[]`, Info{OpenRegistrations: No, Users: -1}},
 		{"nulls and objects", `,"version":{}},"openRegistrations":null,"usage":{"users":{"total":null}},"metadata":{"nodeName":"N","maintainer":3}`, Info{Name: "N", Users: -1}},
+		{"the first of two keys counts", `,"version":"1","version":"2"}`, Info{Version: "1", Users: -1}},
+		{"invalid UTF-8 elsewhere", `,"version":"1"},"motto":"` + "\xff" + `\ud800"`, Info{Version: "1", Users: -1}},
 		{"no users is not unknown", `},"usage":{"users":{"total":0}}`, Info{}},
 		{"a negative count", `},"usage":{"users":{"total":-4}}`, Info{Users: -1}},
 		{"an absurd count", `},"usage":{"users":{"total":1e30}}`, Info{Users: 1<<31 - 1}},
@@ -184,6 +186,8 @@ func TestUnusableServers(t *testing.T) {
 		{"a link elsewhere", peer{wellKnown: index(link("2.0", "https://other.test/"))}, `link "https://other.test/" leads to another site`},
 		{"an error object", serving(`{"error":"no"}`), "the document names no software"},
 		{"endless nesting", serving(strings.Repeat(`{"a":`, 9999)), "the answer is not a JSON object"},
+		{"deep nesting", serving(strings.Repeat(`{"a":`, 301) + "0" + strings.Repeat("}", 301)),
+			"the answer is not a JSON object"},
 		{"endless values", serving(`{"a":[` + strings.Repeat("0,", maxValues) + `0]}`), "the answer holds too many values"},
 	} {
 		t.Run(c.name, func(t *testing.T) {

@@ -3,8 +3,6 @@ package nodeinfo
 import (
 	"context"
 	"strings"
-
-	"github.com/valyala/fastjson"
 )
 
 // family is the software that shares one API.
@@ -19,17 +17,17 @@ type endpoint struct {
 	path string
 	post []byte
 	// read reports whether the answer is the endpoint's own, and not an error object.
-	read func(*fastjson.Value) (Info, bool)
+	read func(*node) (Info, bool)
 }
 
-func familyOf(software string, doc *fastjson.Value) family {
+func familyOf(software string, doc *node) family {
 	mastodon := []endpoint{{path: "/api/v1/instance", read: readMastodon}, {path: "/api/v2/instance", read: readMastodon}}
 	misskey := []endpoint{{path: "/api/meta", post: []byte(`{"detail":false}`), read: readMisskey}}
 	lemmy3 := endpoint{path: "/api/v3/site", read: readLemmy}
 	lemmy4 := endpoint{path: "/api/v4/site", read: readLemmy}
 	switch software {
 	case "lemmy":
-		if strings.HasPrefix(text(doc, maxWord, "software.version"), "1.") {
+		if strings.HasPrefix(doc.firstText(maxWord, "software.version"), "1.") {
 			return family{endpoints: []endpoint{lemmy4, lemmy3}}
 		}
 		return family{endpoints: []endpoint{lemmy3, lemmy4}}
@@ -44,7 +42,7 @@ func familyOf(software string, doc *fastjson.Value) family {
 	case "misskey", "sharkey", "firefish", "calckey", "foundkey", "iceshrimp", "cherrypick", "catodon":
 		return family{endpoints: misskey}
 	}
-	if doc.Exists("metadata", "emailRequiredForSignup") { // one of Misskey's many other forks
+	if doc.get("metadata.emailRequiredForSignup") != nil { // one of Misskey's many other forks
 		return family{endpoints: misskey}
 	}
 	return family{}
@@ -62,17 +60,17 @@ func (s server) details(ctx context.Context, endpoints []endpoint) Info {
 }
 
 // readLemmy reads GetSiteResponse, of API v3 or v4.
-func readLemmy(v *fastjson.Value) (Info, bool) {
-	site, local := v.Get("site_view", "site"), v.Get("site_view", "local_site")
+func readLemmy(v *node) (Info, bool) {
+	site, local := v.get("site_view.site"), v.get("site_view.local_site")
 	info := Info{
-		Version:           text(v, maxWord, "version"),
-		Name:              text(site, maxName, "name"),
-		Description:       text(site, maxDescription, "summary", "description", "sidebar"),
-		Captcha:           flag(v, "site_view.local_site.captcha_enabled", "captcha_enabled"),
-		EmailVerification: flag(local, "require_email_verification", "email_verification_required"),
+		Version:           v.firstText(maxWord, "version"),
+		Name:              site.firstText(maxName, "name"),
+		Description:       site.firstText(maxDescription, "summary", "description", "sidebar"),
+		Captcha:           v.firstFlag("site_view.local_site.captcha_enabled", "captcha_enabled"),
+		EmailVerification: local.firstFlag("require_email_verification", "email_verification_required"),
 	}
 	// RequireApplication in 0.18 and 0.19, require_application in 1.0.
-	switch strings.ToLower(strings.ReplaceAll(text(local, maxWord, "registration_mode"), "_", "")) {
+	switch strings.ToLower(strings.ReplaceAll(local.firstText(maxWord, "registration_mode"), "_", "")) {
 	case "requireapplication":
 		info.OpenRegistrations, info.Approval = Yes, Yes
 	case "open":
@@ -81,8 +79,8 @@ func readLemmy(v *fastjson.Value) (Info, bool) {
 		info.OpenRegistrations, info.Approval = No, No
 	}
 	var admins []string
-	for _, admin := range v.GetArray("admins") {
-		admins = append(admins, text(admin, maxName, "person.name"))
+	for _, admin := range v.array("admins") {
+		admins = append(admins, admin.firstText(maxName, "person.name"))
 	}
 	info.Contact = contacts(admins...)
 	return info, site != nil || local != nil
@@ -90,40 +88,40 @@ func readLemmy(v *fastjson.Value) (Info, bool) {
 
 // readMastodon reads the Instance entity, of API v1 or v2. Its version is left
 // alone: other software gives there the Mastodon version that it imitates.
-func readMastodon(v *fastjson.Value) (Info, bool) {
+func readMastodon(v *node) (Info, bool) {
 	info := Info{
-		Name:        text(v, maxName, "title"),
-		Description: text(v, maxDescription, "short_description", "description"),
+		Name:        v.firstText(maxName, "title"),
+		Description: v.firstText(maxDescription, "short_description", "description"),
 		Contact: contacts(
-			text(v, maxName, "contact_account.username", "contact.account.username"),
-			text(v, maxName, "email", "contact.email")),
-		OpenRegistrations: flag(v, "registrations", "registrations.enabled"),
-		EmailVerification: flag(v, "pleroma.metadata.account_activation_required"),
-		Approval:          flag(v, "approval_required", "registrations.approval_required"),
+			v.firstText(maxName, "contact_account.username", "contact.account.username"),
+			v.firstText(maxName, "email", "contact.email")),
+		OpenRegistrations: v.firstFlag("registrations", "registrations.enabled"),
+		EmailVerification: v.firstFlag("pleroma.metadata.account_activation_required"),
+		Approval:          v.firstFlag("approval_required", "registrations.approval_required"),
 	}
 	return info, info.Name != "" || info.Approval != Unknown || info.Contact != nil
 }
 
-func readMisskey(v *fastjson.Value) (Info, bool) {
+func readMisskey(v *node) (Info, bool) {
 	info := Info{
-		Name:              text(v, maxName, "name"),
-		Description:       text(v, maxDescription, "description"),
-		Contact:           contacts(text(v, maxName, "maintainerName"), text(v, maxName, "maintainerEmail")),
+		Name:              v.firstText(maxName, "name"),
+		Description:       v.firstText(maxDescription, "description"),
+		Contact:           contacts(v.firstText(maxName, "maintainerName"), v.firstText(maxName, "maintainerEmail")),
 		Captcha:           misskeyCaptcha(v),
-		EmailVerification: flag(v, "emailRequiredForSignup"),
-		Approval:          flag(v, "approvalRequiredForSignup"),
+		EmailVerification: v.firstFlag("emailRequiredForSignup"),
+		Approval:          v.firstFlag("approvalRequiredForSignup"),
 	}
 	ok := info.Captcha != Unknown || info.EmailVerification != Unknown || info.Approval != Unknown
-	if !v.Exists("approvalRequiredForSignup") { // only Sharkey and some other forks have approval
+	if v.get("approvalRequiredForSignup") == nil { // only Sharkey and some other forks have approval
 		info.Approval = No
 	}
 	return info, ok
 }
 
-func misskeyCaptcha(v *fastjson.Value) Flag {
+func misskeyCaptcha(v *node) Flag {
 	captcha := Unknown
 	for _, key := range []string{"enableHcaptcha", "enableRecaptcha", "enableMcaptcha", "enableTurnstile", "enableFC"} {
-		captcha = max(captcha, flag(v, key))
+		captcha = max(captcha, v.firstFlag(key))
 	}
 	return captcha
 }
