@@ -9,27 +9,28 @@ import (
 	"fedigate/internal/base/domain"
 )
 
-// frame is what the activities around an item say of it.
-type frame struct {
+// enclosing is what the activities around an item say about it. It is passed down by value while a
+// document is read.
+type enclosing struct {
 	depth int
 	// activity is the Create or Update whose object this is, if any.
 	activity *node
 	// types and actors are those of the innermost activity.
 	types  []string
 	actors []string
-	// vouchers lists the actors of all the activities.
-	vouchers []string
+	// forwarders lists the actors of all the activities. See claim.forwarders.
+	forwarders []string
 	// announcer is the actor of the outermost Announce.
-	announcer string
-	announces int
-	edited    bool
+	announcer     string
+	announceCount int
+	edited        bool
 	// referenced is set within what is quoted, pinned or featured.
 	referenced bool
 }
 
-// item reads what stands where an activity is expected. Servers pick different
-// entries of a type array, so each entry is followed.
-func (r *reader) item(v *node, f frame) {
+// readItem reads a value in a place where an activity is expected. It may be an activity, a batch or a
+// bare object. Servers pick different entries of a type array, so every entry is followed.
+func (r *reader) readItem(v *node, f enclosing) {
 	f.depth++
 	if f.depth > maxNesting {
 		r.fail("activities are nested more than %d deep", maxNesting)
@@ -37,39 +38,48 @@ func (r *reader) item(v *node, f frame) {
 	if r.err != nil {
 		return
 	}
+
 	before := len(r.claims)
 	types := r.typesOf(v)
-	acted := isActivity(types) || v.Get("object") != nil && !hasRole(types, rolePost, roleChat, roleAccount, roleGroup)
-	if acted {
-		r.activity(v, r.enter(v, types, f))
+	isObject := hasRole(types, rolePost, roleChat, roleAccount, roleGroup)
+	isAnActivity := isActivity(types) || (v.Get("object") != nil && !isObject)
+	if isAnActivity {
+		r.readActivity(v, r.enterActivity(v, types, f))
 	}
-	// The items of a FeaturedCollection are accounts, and no batch.
+
+	// The items of a FeaturedCollection are accounts, so it is not a batch.
 	featured := len(types) == 1 && hasRole(types, roleFeatured)
 	if !featured && (v.Get("items") != nil || v.Get("orderedItems") != nil) {
 		// Misskey takes a Collection for a batch, and fetches the items that are URLs.
 		inner := f
 		if v.Get("actor") != nil {
-			inner = r.enter(v, types, f)
+			inner = r.enterActivity(v, types, f)
 		}
-		for _, item := range members(v) {
-			r.carried(item, inner)
+		for _, item := range collectionItems(v) {
+			r.readCarriedItem(item, inner)
 		}
 	}
-	if hasRole(types, rolePost, roleChat, roleAccount, roleGroup, roleFeatured) || !acted && len(r.claims) == before {
-		r.object(v, f)
+
+	foundNothing := !isAnActivity && len(r.claims) == before
+	if isObject || hasRole(types, roleFeatured) || foundNothing {
+		r.readObject(v, f)
 	}
 }
 
-// enter returns the frame within an activity.
-func (r *reader) enter(v *node, types []string, f frame) frame {
-	f.activity, f.types, f.edited = v, types, false
-	if actors := r.authors(appendIDs(nil, v.Get("actor"))); len(actors) > 0 {
-		f.actors, f.vouchers = actors, joined(f.vouchers, actors)
+// enterActivity returns what encloses the objects of the activity v.
+func (r *reader) enterActivity(v *node, types []string, f enclosing) enclosing {
+	f.activity = v
+	f.types = types
+	f.edited = false
+	if actors := r.limitAuthors(appendIDs(nil, v.Get("actor"))); len(actors) > 0 {
+		f.actors = actors
+		f.forwarders = concatShared(f.forwarders, actors)
 	}
 	return f
 }
 
-func (r *reader) authors(ids []string) []string {
+// limitAuthors removes duplicates from ids, and refuses the document if too many are left.
+func (r *reader) limitAuthors(ids []string) []string {
 	ids = distinct(ids)
 	if len(ids) > maxAuthors {
 		r.fail("an item names more than %d authors", maxAuthors)
@@ -78,7 +88,8 @@ func (r *reader) authors(ids []string) []string {
 	return ids
 }
 
-func (r *reader) activity(v *node, f frame) {
+// readActivity reads an activity once for each role among its types.
+func (r *reader) readActivity(v *node, f enclosing) {
 	var done []role
 	for _, t := range f.types {
 		role := roleOf(t)
@@ -90,77 +101,80 @@ func (r *reader) activity(v *node, f frame) {
 		case roleCreate, roleUpdate:
 			inner := f
 			inner.edited = role == roleUpdate
-			if !r.write(v.Get("object"), inner) {
-				r.act(v, role, f)
+			if !r.readCreatedObjects(v.Get("object"), inner) {
+				r.readPlainActivity(v, role, f)
 			}
 		case roleAnnounce:
-			r.announce(v, f)
+			r.readAnnounce(v, f)
 		case roleAdd:
-			r.act(v, role, f)
-			r.added(v.Get("object"), f)
+			r.readPlainActivity(v, role, f)
+			r.readAdded(v.Get("object"), f)
 		case roleRequest:
 			// The instrument is the quote or the reply that asks for approval (FEP-044f), which the server imports.
-			r.act(v, role, f)
-			r.write(v.Get("instrument"), f)
+			r.readPlainActivity(v, role, f)
+			r.readCreatedObjects(v.Get("instrument"), f)
 		case roleFeatureRequest:
 			// Mastodon fetches the collection, even if it comes inline.
-			r.act(v, role, f)
-			r.reference(v.Get("instrument"), f, always)
+			r.readPlainActivity(v, role, f)
+			r.readReference(v.Get("instrument"), f, fetchAlways)
 		case roleModerate, roleRemove:
-			r.act(v, role, f)
-			r.embedded(v.Get("object"), f)
+			r.readPlainActivity(v, role, f)
+			r.readEmbeddedPosts(v.Get("object"), f)
 		default:
-			r.act(v, role, f)
+			r.readPlainActivity(v, role, f)
 		}
 	}
 	if len(done) == 0 {
-		r.act(v, roleUnknown, f)
+		r.readPlainActivity(v, roleUnknown, f)
 	}
 }
 
-// write reads the objects of a Create or an Update, and reports whether it has any.
-func (r *reader) write(objects *node, f frame) (found bool) {
+// readCreatedObjects reads the objects of a Create or an Update, and reports whether it has any.
+func (r *reader) readCreatedObjects(objects *node, f enclosing) (found bool) {
 	for v := range objects.All() {
-		if v.Kind != jsontree.Object && v.Kind != jsontree.String || r.err != nil {
+		isObjectOrURL := v.Kind == jsontree.Object || v.Kind == jsontree.String
+		if !isObjectOrURL || r.err != nil {
 			continue
 		}
 		found = true
 		types := r.typesOf(v)
 		if isActivity(types) {
-			r.item(v, f)
+			r.readItem(v, f)
 		} else {
-			r.object(v, f)
+			r.readObject(v, f)
 		}
-		if isPointer(v, types) {
-			r.fetch(v, f, always)
+		if isURLOnly(v, types) {
+			r.addFetch(v, f, fetchAlways)
 		} else if f.depth == 1 && f.activity.Get("signature") == nil && f.activity.Get("proof") == nil {
 			// GoToSocial and PieFed fetch a forwarded post from its origin.
-			r.fetch(v, f, ifForwarded)
+			r.addFetch(v, f, fetchIfForwarded)
 		}
 	}
 	return found
 }
 
-func (r *reader) announce(v *node, f frame) {
-	f.announces++
-	if f.announces == 1 && len(f.actors) == 1 {
+// readAnnounce makes a claim for the boost itself, and then reads each announced item.
+func (r *reader) readAnnounce(v *node, f enclosing) {
+	f.announceCount++
+	if f.announceCount == 1 && len(f.actors) == 1 {
 		f.announcer = f.actors[0]
 	}
 	var items []*node
 	for object := range v.Get("object").All() {
 		// PieFed sends a batch as an array or as an OrderedCollection.
-		batch := members(object)
+		batch := collectionItems(object)
 		types := r.typesOf(object)
 		if len(batch) == 0 || len(types) != 1 || roleOf(types[0]) != roleCollection {
 			batch = []*node{object}
 		}
 		items = append(items, batch...)
 	}
-	boost := r.deed(v, roleAnnounce, f)
-	boost.wrapper = len(items) > 0
+
+	boost := r.activityClaim(v, roleAnnounce, f)
+	boost.onlyWraps = len(items) > 0
 	for _, item := range items {
 		types := r.typesOf(item)
-		boost.wrapper = boost.wrapper && !isPointer(item, types)
+		boost.onlyWraps = boost.onlyWraps && !isURLOnly(item, types)
 		boost.event.Targets = appendIDs(boost.event.Targets, item)
 		if hasRole(types, roleCreate, roleUpdate) {
 			boost.event.Targets = appendIDs(boost.event.Targets, item.Get("object"))
@@ -169,41 +183,42 @@ func (r *reader) announce(v *node, f frame) {
 	boost.event.Targets = distinct(boost.event.Targets)
 	r.claimEach(boost, f.actors)
 	for _, item := range items {
-		r.carried(item, f)
+		r.readCarriedItem(item, f)
 	}
 }
 
-// carried reads one item of an Announce or of a batch.
-func (r *reader) carried(v *node, f frame) {
+// readCarriedItem reads one item of an Announce or of a batch.
+func (r *reader) readCarriedItem(v *node, f enclosing) {
 	f.activity = nil
 	types := r.typesOf(v)
-	f.edited = f.edited || f.announces > 0 && isEditedPage(v, types)
-	if isPointer(v, types) {
-		r.fetch(v, f, always)
+	f.edited = f.edited || f.announceCount > 0 && isEditedPage(v, types)
+	if isURLOnly(v, types) {
+		r.addFetch(v, f, fetchAlways)
 		if !showsSomething(v) {
 			return
 		}
 	}
-	r.item(v, f)
-	// Mastodon and Misskey do not take one server's word for another's post.
+	r.readItem(v, f)
+	// Mastodon and Misskey do not trust one server's copy of another server's post. They fetch it.
 	switch {
-	case f.announces == 0:
+	case f.announceCount == 0: // an item of a plain batch
 	case isActivity(types):
-		r.fetch(v, f, ifBoosted)
-	case f.announces > 1:
-		r.fetch(v, f, ifUngrouped)
+		r.addFetch(v, f, fetchIfBoosted)
+	case f.announceCount > 1:
+		r.addFetch(v, f, fetchUnlessFromGroup)
 	default:
-		r.fetch(v, f, ifForeign)
+		r.addFetch(v, f, fetchIfForeign)
 	}
 }
 
-// isEditedPage knows the bare copy that Lemmy announces after each Update, for Mastodon's sake.
+// isEditedPage reports whether v is the bare copy of a post that Lemmy announces for Mastodon after
+// each Update.
 func isEditedPage(v *node, types []string) bool {
 	updated := timeOf(v.Get("updated"))
 	return slices.Contains(types, "Page") && !updated.IsZero() && !updated.Equal(timeOf(v.Get("published")))
 }
 
-func members(collection *node) []*node {
+func collectionItems(collection *node) []*node {
 	var all []*node
 	for _, key := range [...]string{"items", "orderedItems"} {
 		for item := range collection.Get(key).All() {
@@ -213,34 +228,43 @@ func members(collection *node) []*node {
 	return all
 }
 
-// isPointer reports whether v names an object rather than holds it.
-func isPointer(v *node, types []string) bool {
+// isURLOnly reports whether v only names an object, and does not hold its content.
+func isURLOnly(v *node, types []string) bool {
 	if v.Kind != jsontree.Object || v.Get("href") != nil {
 		return v.Get("object") == nil
 	}
-	return v.Get("id") != nil && v.Get("object") == nil && len(members(v)) == 0 &&
+	return v.Get("id") != nil && v.Get("object") == nil && len(collectionItems(v)) == 0 &&
 		!hasRole(types, roleTombstone) && !showsSomething(v)
 }
 
-func (r *reader) fetch(v *node, f frame, when condition) {
+// addFetch notes that a server would fetch the object v under a condition.
+func (r *reader) addFetch(v *node, f enclosing, when fetchCondition) {
 	for _, id := range appendIDs(make([]string, 0, 2), v) {
 		if query, ok := strings.CutPrefix(id, "bear:?"); ok {
 			// Mastodon follows a bearcap to the URL within it.
 			values, _ := url.ParseQuery(query)
 			id = values.Get("u")
 		}
-		next := fetch{url: id, host: domain.Of(id), when: when, announcer: f.announcer, edited: f.edited, referenced: f.referenced}
-		if when == ifForwarded && len(f.actors) > 0 {
+		next := pendingFetch{
+			url:        id,
+			host:       domain.Of(id),
+			when:       when,
+			announcer:  f.announcer,
+			edited:     f.edited,
+			referenced: f.referenced,
+		}
+		if when == fetchIfForwarded && len(f.actors) > 0 {
 			next.host = domain.Of(f.actors[0])
 		}
-		if r.err != nil || domain.Of(id) == "" || r.listed[next] {
+		if r.err != nil || domain.Of(id) == "" || r.seenFetches[next] {
 			continue
 		}
-		r.fetches, r.listed[next] = append(r.fetches, next), true
-		if when == always && !f.referenced {
-			r.pointers++
+		r.fetches = append(r.fetches, next)
+		r.seenFetches[next] = true
+		if when == fetchAlways && !f.referenced {
+			r.urlOnlyCount++
 		}
-		if r.pointers > maxRemotes {
+		if r.urlOnlyCount > maxRemotes {
 			r.fail("more than %d objects are given only by URL", maxRemotes)
 		} else if len(r.fetches) > maxEvents+maxRemotes {
 			r.fail("the activity holds more than %d items", maxEvents)
@@ -248,9 +272,10 @@ func (r *reader) fetch(v *node, f frame, when condition) {
 	}
 }
 
-// act reads an activity that points at something rather than delivers it.
-func (r *reader) act(v *node, role role, f frame) {
-	c := r.deed(v, role, f)
+// readPlainActivity reads an activity that points at an object and does not deliver it, such as a
+// Like.
+func (r *reader) readPlainActivity(v *node, role role, f enclosing) {
+	c := r.activityClaim(v, role, f)
 	e := &c.event
 	e.Targets = appendIDs(nil, v.Get("object"))
 	for object := range v.Get("object").All() {
@@ -267,28 +292,32 @@ func (r *reader) act(v *node, role role, f frame) {
 	r.claimEach(c, f.actors)
 }
 
-// deed returns the claim for an activity itself, with the text that it has.
-func (r *reader) deed(v *node, role role, f frame) claim {
-	c := f.claim(role.kind(), v.Get("id").First())
-	if !r.charge(v) {
+// activityClaim returns the claim for an activity itself, with the text that it has.
+func (r *reader) activityClaim(v *node, role role, f enclosing) claim {
+	c := f.newClaim(role.kind(), v.Get("id").First())
+	if !r.spendBudget(v) {
 		return c
 	}
+
 	c.event.Types = slices.Clone(f.types)
-	audience := addressOf(v, nil, f.actors)
+	audience := addressingOf(v, nil, f.actors)
 	c.event.Community = audience.community
-	b := builder{reader: r, host: hostOf(f.actors)}
-	b.remark(v)
+
+	b := contentBuilder{reader: r, host: hostOf(f.actors)}
+	b.addActivityText(v)
 	for object := range v.Get("object").All() {
 		// Lemmy gives the reason for an Undo in what is undone, and Pleroma shows
 		// the track in a Listen. Other people's words are not the actor's.
-		if (role == roleUndo && !hasRole(r.typesOf(object), rolePost, roleChat) || role == roleUnknown) && isOwn(object, f.actors) {
-			b.remark(object)
+		undoesActivity := role == roleUndo && !hasRole(r.typesOf(object), rolePost, roleChat)
+		if (undoesActivity || role == roleUnknown) && isWrittenBy(object, f.actors) {
+			b.addActivityText(object)
 		}
 		// Mastodon shows a featured hashtag on the actor's profile.
 		if role == roleAdd && hasType(object, "Hashtag") {
-			b.hashtag(object.Get("name"), object.Get("href").First())
+			b.addHashtag(object.Get("name"), object.Get("href").First())
 		}
 	}
+
 	c.event.Content = b.finish()
 	if role == roleAnnounce {
 		c.event.Content.Visibility = audience.visibility
@@ -296,11 +325,14 @@ func (r *reader) deed(v *node, role role, f frame) claim {
 	return c
 }
 
-func isOwn(object *node, actors []string) bool {
+// isWrittenBy reports whether object names no author but the actors, and is not an actor itself.
+func isWrittenBy(object *node, actors []string) bool {
 	authors := appendIDs(appendIDs(nil, object.Get("actor")), object.Get("attributedTo"))
-	return object.Get("inbox") == nil && !slices.ContainsFunc(authors, func(id string) bool { return !slices.Contains(actors, id) })
+	isSomeoneElse := func(id string) bool { return !slices.Contains(actors, id) }
+	return object.Get("inbox") == nil && !slices.ContainsFunc(authors, isSomeoneElse)
 }
 
+// hostOf returns the host of the first id, or "".
 func hostOf(ids []string) string {
 	if len(ids) == 0 {
 		return ""

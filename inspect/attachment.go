@@ -9,7 +9,8 @@ import (
 	"fedigate/internal/base/domain"
 )
 
-func (b *builder) attachments(v *node) {
+// addAttachments adds the media, links and profile fields that are attached to v.
+func (b *contentBuilder) addAttachments(v *node) {
 	c := &b.content
 	for a := range v.Get("attachment").All() {
 		urls := appendURLs(nil, a)
@@ -22,8 +23,9 @@ func (b *builder) attachments(v *node) {
 			c.URL = urls[0]
 		}
 		for _, url := range urls {
-			b.image(url, role, a.Get("blurhash").First())
+			b.addImage(url, role, a.Get("blurhash").First())
 		}
+
 		// Mastodon makes a link card of an href, whatever the type.
 		links := appendURLs(nil, a.Get("href"))
 		if isLink || b.inGroup && isFile(a) {
@@ -32,16 +34,17 @@ func (b *builder) attachments(v *node) {
 		for _, url := range links {
 			b.links = append(b.links, markup.Link{URL: url})
 		}
-		// Without an address it is a profile field.
+
+		// An attachment without a URL is a profile field.
 		label := &c.Alt
-		if len(urls) == 0 || b.bio {
+		if len(urls) == 0 || b.isProfile {
 			label = &c.Other
 		}
-		b.translated(label, a, "name", "nameMap", asPlain)
-		b.translated(label, a, "summary", "summaryMap", asEither)
-		b.translated(label, a, "content", "contentMap", asHTML)
-		b.text(&c.Other, a.Get("value"), asHTML)
-		b.pictures(a, RoleMedia)
+		b.addTranslated(label, a, "name", "nameMap", asPlain)
+		b.addTranslated(label, a, "summary", "summaryMap", asHTMLOrVerbatim)
+		b.addTranslated(label, a, "content", "contentMap", asHTML)
+		b.addText(&c.Other, a.Get("value"), asHTML)
+		b.addPictures(a, RoleMedia)
 		c.Sensitive = c.Sensitive || a.Get("sensitive").First() == "true"
 	}
 }
@@ -52,30 +55,31 @@ func isFile(a *node) bool {
 	return hasType(a, "Document") && family != "image" && family != "video" && family != "audio"
 }
 
-// pictures reads an object's icon and image: thumbnails, or an avatar and a banner.
-func (b *builder) pictures(v *node, role ImageRole) {
+// addPictures reads an object's icon and image: thumbnails, or an avatar and a banner.
+func (b *contentBuilder) addPictures(v *node, role ImageRole) {
 	for _, key := range [...]string{"icon", "image"} {
 		for picture := range v.Get(key).All() {
 			for _, url := range appendURLs(nil, picture) {
-				b.image(url, role, picture.Get("blurhash").First())
+				b.addImage(url, role, picture.Get("blurhash").First())
 			}
-			b.translated(&b.content.Alt, picture, "name", "nameMap", asPlain)
-			b.translated(&b.content.Alt, picture, "summary", "summaryMap", asPlain)
+			b.addTranslated(&b.content.Alt, picture, "name", "nameMap", asPlain)
+			b.addTranslated(&b.content.Alt, picture, "summary", "summaryMap", asPlain)
 		}
 	}
 }
 
-// ownURL reads a post's url where that is more than its own page: the file of an
+// addOwnURL adds a post's url where that is more than the post's own page. It may be the file of an
 // Image, or the target of a link post on lotide, which Mastodon shows as a link.
-func (b *builder) ownURL(v *node, types []string) {
+func (b *contentBuilder) addOwnURL(v *node, types []string) {
 	if slices.Contains(types, "Image") || slices.Contains(types, "Document") {
 		for _, url := range appendURLs(nil, v.Get("url")) {
-			b.image(url, RoleMedia, v.Get("blurhash").First())
+			b.addImage(url, RoleMedia, v.Get("blurhash").First())
 		}
 	}
 	if len(types) == 1 && (types[0] == "Note" || types[0] == "Question") {
 		return
 	}
+
 	for link := range v.Get("url").All() {
 		mediaType := link.Get("mediaType").First()
 		if link.Kind == jsontree.Object && mediaType != "" && mediaType != "text/html" {
@@ -85,7 +89,7 @@ func (b *builder) ownURL(v *node, types []string) {
 			host := domain.Of(url)
 			if host != "" && !sameSite(host, b.host) {
 				b.links = append(b.links, markup.Link{URL: url})
-				b.image(url, RoleLink, "")
+				b.addImage(url, RoleLink, "")
 			}
 		}
 	}

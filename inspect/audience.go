@@ -7,21 +7,21 @@ import (
 	"fedigate/internal/base/domain"
 )
 
-// address is whom an item is for.
-type address struct {
+// addressing says who an item is for.
+type addressing struct {
 	visibility Visibility
-	// widest is the visibility on Misskey, which adds the activity's recipients to
+	// misskeyVisibility is the visibility on Misskey, which adds the activity's recipients to
 	// the object's where Mastodon only falls back on them.
-	widest    Visibility
-	community string
+	misskeyVisibility Visibility
+	community         string
 	// recipients lists the accounts that are addressed one by one.
 	recipients []string
-	// blank is set when nobody is addressed at all.
-	blank bool
+	// isEmpty is set when nobody is addressed at all.
+	isEmpty bool
 }
 
-// addressOf reads the addressing of an item, and of its activity if it has one.
-func addressOf(item, activity *node, authors []string) address {
+// addressingOf reads the addressing of an item, and of its activity if it has one.
+func addressingOf(item, activity *node, authors []string) addressing {
 	all := make([]string, 0, 8)
 	add := func(property *node) []string {
 		start := len(all)
@@ -35,8 +35,10 @@ func addressOf(item, activity *node, authors []string) address {
 		add(v.Get("bcc"))
 	}
 
-	a := address{blank: len(all) == 0}
-	a.community = communityOf(appendIDs(appendIDs(make([]string, 0, 2), item.Get("audience")), activity.Get("audience")), all, authors)
+	a := addressing{isEmpty: len(all) == 0}
+	audience := appendIDs(make([]string, 0, 2), item.Get("audience"))
+	audience = appendIDs(audience, activity.Get("audience"))
+	a.community = communityOf(audience, all, authors)
 	if item.Get("to") == nil {
 		to = outerTo
 	}
@@ -45,17 +47,20 @@ func addressOf(item, activity *node, authors []string) address {
 	}
 	owners := append(slices.Clip(authors), a.community)
 	a.visibility = visibilityOf(to, cc, owners)
-	a.widest = a.visibility
+	a.misskeyVisibility = a.visibility
 	if a.visibility == Direct {
-		a.widest = visibilityOf(outerTo, outerCC, owners)
+		a.misskeyVisibility = visibilityOf(outerTo, outerCC, owners)
 	}
 	a.recipients = slices.DeleteFunc(distinct(all), func(id string) bool { return isPublic(id) || isFollowers(id) })
 	return a
 }
 
+// visibilityOf applies Mastodon's rules. A collection of followers counts only if it is on the host of
+// one of the owners.
 func visibilityOf(to, cc, owners []string) Visibility {
 	ownFollowers := func(id string) bool {
-		return isFollowers(id) && slices.ContainsFunc(owners, func(owner string) bool { return domain.Of(owner) == domain.Of(id) })
+		isOnSameHost := func(owner string) bool { return domain.Of(owner) == domain.Of(id) }
+		return isFollowers(id) && slices.ContainsFunc(owners, isOnSameHost)
 	}
 	switch {
 	case slices.ContainsFunc(to, isPublic):
@@ -72,8 +77,8 @@ func isPublic(id string) bool {
 	return id == "https://www.w3.org/ns/activitystreams#Public" || id == "as:Public" || id == "Public"
 }
 
-// isFollowers knows a collection of followers by its URL, since only the actor's
-// document would say for sure. Friendica puts the name last.
+// isFollowers guesses from a URL whether it is a collection of followers. Only the actor's document
+// would say for sure. Friendica puts the account's name last.
 func isFollowers(id string) bool {
 	path := pathOf(id)
 	switch path[strings.LastIndexByte(path, '/')+1:] {
@@ -92,8 +97,8 @@ func pathOf(id string) string {
 	return ""
 }
 
-// communityOf finds the group that an item is posted in. It should be the audience
-// (FEP-1b12), but microblogs only address it, and Lemmy goes by that.
+// communityOf finds the group that an item is posted in. The group should be the audience (FEP-1b12).
+// But microblogs only put it among the recipients, and Lemmy accepts that.
 func communityOf(audience, addressed, authors []string) string {
 	named := ""
 	i := slices.IndexFunc(audience, func(id string) bool { return !isPublic(id) && !isFollowers(id) })
@@ -111,7 +116,8 @@ func communityOf(audience, addressed, authors []string) string {
 	return named
 }
 
-// isGroupPath knows the groups of Lemmy, PieFed, Mbin, lotide, PeerTube and NodeBB.
+// isGroupPath reports whether id looks like a group of Lemmy, PieFed, Mbin, lotide, PeerTube or
+// NodeBB.
 func isGroupPath(id string) bool {
 	path := strings.TrimPrefix(pathOf(id), "/apub")
 	switch path[:strings.LastIndexByte(path, '/')+1] {
@@ -121,38 +127,38 @@ func isGroupPath(id string) bool {
 	return false
 }
 
-// showing is one way in which a server would present a post.
-type showing struct {
+// presentation is one way in which a server would present a post.
+type presentation struct {
 	kind       Kind
 	visibility Visibility
 }
 
-// showings returns how servers would present e, which is a post or a comment
+// presentations returns how servers would present e, which is a post or a comment
 // unless its addressing makes it a message.
-func (a address) showings(v *node, types []string, e *Event, announced bool) []showing {
-	message, open := showing{KindMessage, Direct}, showing{e.Kind, a.widest}
+func (a addressing) presentations(v *node, types []string, e *Event, announced bool) []presentation {
+	message, open := presentation{KindMessage, Direct}, presentation{e.Kind, a.misskeyVisibility}
 	chat := hasRole(types, roleChat)
 	switch {
-	case chat && (!hasRole(types, rolePost) || a.widest == Direct):
-		return []showing{message}
+	case chat && (!hasRole(types, rolePost) || a.misskeyVisibility == Direct):
+		return []presentation{message}
 	case a.visibility != Direct && !chat:
-		return []showing{open}
-	case a.widest != Direct:
-		return []showing{message, open}
-	case a.blank && isPointer(v, types):
-		return []showing{{kind: e.Kind}}
+		return []presentation{open}
+	case a.misskeyVisibility != Direct:
+		return []presentation{message, open}
+	case a.isEmpty && isURLOnly(v, types):
+		return []presentation{{kind: e.Kind}}
 	case e.Community == "" && !announced:
-		return []showing{message}
+		return []presentation{message}
 	}
 	// A group shows it to its members; Discourse addresses nobody at all.
 	open.visibility = Private
-	if a.blank {
+	if a.isEmpty {
 		open.visibility = Public
 	}
 	// A direct message may mention what only looks like a group, so a forum's post
 	// is known by naming its audience and no account.
 	if len(e.Content.Mentions) > 0 || v.Get("audience") == nil && slices.Contains(types, "Note") {
-		return []showing{message, open}
+		return []presentation{message, open}
 	}
-	return []showing{open}
+	return []presentation{open}
 }

@@ -20,7 +20,8 @@ var stockAvatars = []string{
 	"/default_avi.",            // BookWyrm
 }
 
-// hasAvatar reports whether an actor's icon is a picture that it chose, or nil if its address does not tell.
+// hasAvatar reports whether an actor's icon is a picture that the user chose. It returns nil if the
+// icon's address does not show that.
 func hasAvatar(actor *node) *bool {
 	for _, url := range appendURLs(nil, actor.Get("icon")) {
 		host := domain.Of(url)

@@ -29,11 +29,12 @@ func BenchmarkParse(b *testing.B) {
 // BenchmarkHostile shows the cost of the worst documents known that are not refused.
 func BenchmarkHostile(b *testing.B) {
 	for name, doc := range map[string]string{
-		"many keys":       create(note(repeat(`"k#N":1`, 80_000))),
-		"many aliases":    with(create(note(repeat(`"k#N":"v#N"`, 9000))), `"@context":{`+repeat(`"k#N":"as:content"`, 9000)+`}`),
-		"many swept":      with(create(note(repeat(`"k#N":"<b>#N"`, 9000))), `"@context":"https://a.test/ns",$SIGNED`),
-		"many titles":     create(note(`"name":[` + repeat(`"*#N*<"`, 9000) + `]`)),
-		"much Markdown":   create(note(`"source":{"mediaType":"text/markdown","content":[` + repeat(`"<#N`+strings.Repeat(strings.Repeat("[", 390)+`\n\n`, 300)+`"`, 8) + `]}`)),
+		"many keys":    create(note(repeat(`"k#N":1`, 80_000))),
+		"many aliases": with(create(note(repeat(`"k#N":"v#N"`, 9000))), `"@context":{`+repeat(`"k#N":"as:content"`, 9000)+`}`),
+		"many swept":   with(create(note(repeat(`"k#N":"<b>#N"`, 9000))), `"@context":"https://a.test/ns",$SIGNED`),
+		"many titles":  create(note(`"name":[` + repeat(`"*#N*<"`, 9000) + `]`)),
+		"much Markdown": create(note(`"source":{"mediaType":"text/markdown","content":[` +
+			repeat(`"<#N`+strings.Repeat(strings.Repeat("[", 390)+`\n\n`, 300)+`"`, 8) + `]}`)),
 		"many recipients": create(note(`"cc":[` + repeat(`"https://b.test/#N"`, 40_000) + `]`)),
 		"full batch":      activity("Announce", "$GROUP", "["+repeat(create(note(`"content":"<p>#N</p>"`)), 999)+"]"),
 	} {

@@ -17,16 +17,18 @@ const (
 	asPlain format = iota
 	asVerbatim
 	asHTML
-	asEither
+	asHTMLOrVerbatim
 	asMarkdown
 	asTitle
 )
 
+// source is the text of a field, and how to render it.
 type source struct {
 	text   string
 	format format
 }
 
+// render returns what a source shows. Each source is rendered only once in a document.
 func (r *reader) render(s source) markup.Text {
 	text, ok := r.rendered[s]
 	if ok {
@@ -43,7 +45,7 @@ func (r *reader) render(s source) markup.Text {
 		text = markup.Verbatim(s.text)
 	case asHTML:
 		text = markup.HTML(s.text)
-	case asEither:
+	case asHTMLOrVerbatim:
 		text = markup.Either(s.text)
 	case asMarkdown, asTitle:
 		text = r.renderMarkdown(s)
@@ -53,9 +55,9 @@ func (r *reader) render(s source) markup.Text {
 }
 
 func (r *reader) renderMarkdown(s source) markup.Text {
-	r.markdown += len(s.text)
+	r.markdownBytes += len(s.text)
 	switch {
-	case r.markdown > exactMarkdown:
+	case r.markdownBytes > maxExactMarkdown:
 		return markup.Rough(s.text)
 	case s.format == asTitle:
 		return markup.Title(s.text)
@@ -63,33 +65,34 @@ func (r *reader) renderMarkdown(s source) markup.Text {
 	return markup.Markdown(s.text)
 }
 
-// builder gathers the Content of one item.
-type builder struct {
+// contentBuilder gathers the Content of one item.
+type contentBuilder struct {
 	*reader
 	content Content
 	// host is the author's.
 	host string
-	// shown is set for a post or a profile, and bio for a profile alone.
-	shown, bio bool
+	// isShown is set for a post or a profile, and isProfile for a profile alone.
+	isShown, isProfile bool
 	// inGroup is set for a post or a comment in a community.
 	inGroup bool
 	links   []markup.Link
-	// tagged holds the keys of the links that the item's tags account for.
-	tagged map[string]bool
-	quotes []string
+	// tagLinks holds the URLs and pageKeys of the item's mentions and hashtags.
+	tagLinks map[string]bool
+	quotes   []string
 }
 
-// text adds every string in a field to a list, and what it links to and embeds.
-func (b *builder) text(list *[]string, field *node, f format) {
+// addText adds every string in a field to list. The links and images in those strings go to the
+// Content.
+func (b *contentBuilder) addText(list *[]string, field *node, f format) {
 	for leaf := range field.Leaves() {
 		if leaf.Kind != jsontree.Bool && leaf.Text != "" {
-			b.add(list, source{leaf.Text, f})
+			b.addSource(list, source{leaf.Text, f})
 		}
 	}
 }
 
-func (b *builder) add(list *[]string, s source) {
-	if b.shown && b.inspected != nil {
+func (b *contentBuilder) addSource(list *[]string, s source) {
+	if b.isShown && b.inspected != nil {
 		b.inspected[s.text] = true
 	}
 	text := b.render(s)
@@ -97,35 +100,36 @@ func (b *builder) add(list *[]string, s source) {
 	b.content.Alt = append(b.content.Alt, text.Alts...)
 	b.links = append(b.links, text.Links...)
 	for _, url := range text.Images {
-		b.image(url, RoleMedia, "")
+		b.addImage(url, RoleMedia, "")
 	}
 }
 
-// translated adds a field and its Map form, whose keys are languages.
-func (b *builder) translated(list *[]string, v *node, key, mapKey string, f format) {
-	b.text(list, v.Get(key), f)
+// addTranslated adds a field and its Map form, whose keys are languages.
+func (b *contentBuilder) addTranslated(list *[]string, v *node, key, mapKey string, f format) {
+	b.addText(list, v.Get(key), f)
 	for languages := range v.Get(mapKey).All() {
-		b.text(list, languages, f)
+		b.addText(list, languages, f)
 		for _, language := range languages.Children {
 			b.content.Languages = append(b.content.Languages, language.Key)
 		}
 	}
 }
 
-// body adds the main text in every form that some server prefers.
-func (b *builder) body(list *[]string, v *node) {
-	b.translated(list, v, "content", "contentMap", asHTML)
+// addBody adds the main text in every form that some server prefers.
+func (b *contentBuilder) addBody(list *[]string, v *node) {
+	b.addTranslated(list, v, "content", "contentMap", asHTML)
 	for mediaType := range v.Get("mediaType").All() {
 		f := formatOf(mediaType.Text)
 		if f == asMarkdown || f == asPlain {
-			b.translated(list, v, "content", "contentMap", f)
+			b.addTranslated(list, v, "content", "contentMap", f)
 			break
 		}
 	}
-	b.text(list, v.Get("_misskey_content"), asPlain)
+	b.addText(list, v.Get("_misskey_content"), asPlain)
+
 	for source := range v.Get("source").All() {
 		if source.Kind != jsontree.Object {
-			b.text(list, source, asHTML) // Pleroma gives the bare text.
+			b.addText(list, source, asHTML) // Pleroma gives the bare text.
 			continue
 		}
 		formats := []format{formatOf(source.Get("mediaType").First())}
@@ -133,7 +137,7 @@ func (b *builder) body(list *[]string, v *node) {
 			formats = []format{asMarkdown, asPlain}
 		}
 		for _, f := range formats {
-			b.translated(list, source, "content", "contentMap", f)
+			b.addTranslated(list, source, "content", "contentMap", f)
 		}
 	}
 }
@@ -151,103 +155,110 @@ func formatOf(mediaType string) format {
 	return asVerbatim
 }
 
-// post reads a post. A forum shows the address of its first attachment as a link.
-func (b *builder) post(v *node, types []string, inForum bool) {
+// addPost adds all that a post shows. A forum shows the address of the first attachment as a link.
+func (b *contentBuilder) addPost(v *node, types []string, inForum bool) {
 	c := &b.content
-	b.tags(v)
-	b.words(v, types, &c.Title, &c.Body, &c.CW)
-	b.attachments(v)
+	b.addTags(v)
+	b.addPostText(v, types, &c.Title, &c.Body, &c.CW)
+	b.addAttachments(v)
 	urls := appendURLs(nil, v.Get("attachment"))
 	if inForum && len(urls) > 0 && !slices.Contains(b.links, markup.Link{URL: urls[0]}) {
 		c.Other = append(c.Other, urls[0])
 	}
-	b.pictures(v, RoleMedia)
-	b.ownURL(v, types)
-	b.place(v)
-	b.text(&c.Other, v.Get("support"), asMarkdown) // PeerTube
+
+	b.addPictures(v, RoleMedia)
+	b.addOwnURL(v, types)
+	b.addPlace(v)
+	b.addText(&c.Other, v.Get("support"), asMarkdown) // PeerTube
+
 	// Akkoma takes a post's edit history on trust.
-	for _, old := range members(v.Get("formerRepresentations")) {
-		b.words(old, types, &c.Other, &c.Other, &c.Other)
-		b.attachments(old)
+	for _, old := range collectionItems(v.Get("formerRepresentations")) {
+		b.addPostText(old, types, &c.Other, &c.Other, &c.Other)
+		b.addAttachments(old)
 	}
+
 	// A microblog may show an article's preview in its place (FEP-b2b8).
 	for preview := range v.Get("preview").All() {
-		b.tags(preview)
-		b.words(preview, nil, &c.Other, &c.Body, &c.CW)
-		b.attachments(preview)
+		b.addTags(preview)
+		b.addPostText(preview, nil, &c.Other, &c.Body, &c.CW)
+		b.addAttachments(preview)
 	}
+
 	for _, key := range quoteKeys() {
 		b.quotes = appendIDs(b.quotes, v.Get(key))
 	}
-	b.details(v)
+	b.addMetadata(v)
 	c.Locked = v.Get("commentsEnabled").First() == "false"
 	c.Pinned = v.Get("stickied").First() == "true"
 }
 
-func (b *builder) words(v *node, types []string, title, body, warning *[]string) {
-	b.translated(title, v, "name", "nameMap", asTitle)
-	b.body(body, v)
+// addPostText adds a post's name, content and summary to the three lists, and its poll options to
+// Other.
+func (b *contentBuilder) addPostText(v *node, types []string, title, body, warning *[]string) {
+	b.addTranslated(title, v, "name", "nameMap", asTitle)
+	b.addBody(body, v)
 	// Mastodon shows a Note's summary as written, and any other as HTML.
 	summary := asHTML
 	if slices.Contains(types, "Note") || slices.Contains(types, "Question") {
-		summary = asEither
+		summary = asHTMLOrVerbatim
 	}
-	b.translated(warning, v, "summary", "summaryMap", summary)
+	b.addTranslated(warning, v, "summary", "summaryMap", summary)
 	for _, key := range [...]string{"oneOf", "anyOf"} {
 		for option := range v.Get(key).All() {
-			b.translated(&b.content.Other, option, "name", "nameMap", asEither)
-			b.translated(&b.content.Other, option, "content", "contentMap", asEither)
+			b.addTranslated(&b.content.Other, option, "name", "nameMap", asHTMLOrVerbatim)
+			b.addTranslated(&b.content.Other, option, "content", "contentMap", asHTMLOrVerbatim)
 		}
 	}
 }
 
-// envelope reads what a Create or an Update adds to its object.
-func (b *builder) envelope(activity *node) {
-	b.tags(activity)
-	b.translated(&b.content.Other, activity, "summary", "summaryMap", asEither)
-	b.translated(&b.content.Other, activity, "content", "contentMap", asEither)
+// addActivityExtras reads what a Create or an Update adds to its object.
+func (b *contentBuilder) addActivityExtras(activity *node) {
+	b.addTags(activity)
+	b.addTranslated(&b.content.Other, activity, "summary", "summaryMap", asHTMLOrVerbatim)
+	b.addTranslated(&b.content.Other, activity, "content", "contentMap", asHTMLOrVerbatim)
 }
 
-// remark reads the text of an activity: a reason, a report or a reaction.
-func (b *builder) remark(v *node) {
+// addActivityText reads the text of an activity: a reason, a report or a reaction.
+func (b *contentBuilder) addActivityText(v *node) {
 	c := &b.content
-	b.tags(v)
-	b.translated(&c.Body, v, "summary", "summaryMap", asTitle)
-	b.translated(&c.Body, v, "content", "contentMap", asEither)
-	b.translated(&c.Body, v, "name", "nameMap", asPlain)
-	b.text(&c.Body, v.Get("_misskey_reaction"), asPlain)
-	b.body(&c.Body, v)
+	b.addTags(v)
+	b.addTranslated(&c.Body, v, "summary", "summaryMap", asTitle)
+	b.addTranslated(&c.Body, v, "content", "contentMap", asHTMLOrVerbatim)
+	b.addTranslated(&c.Body, v, "name", "nameMap", asPlain)
+	b.addText(&c.Body, v.Get("_misskey_reaction"), asPlain)
+	b.addBody(&c.Body, v)
 	for _, key := range [...]string{"title", "artist", "album", "participationMessage"} {
-		b.text(&c.Other, v.Get(key), asEither)
+		b.addText(&c.Other, v.Get(key), asHTMLOrVerbatim)
 	}
-	b.attachments(v)
-	b.details(v)
+	b.addAttachments(v)
+	b.addMetadata(v)
 }
 
-// place reads where an event is held, and PieFed's links to join it.
-func (b *builder) place(v *node) {
+// addPlace reads where an event is held, and PieFed's links to join it.
+func (b *contentBuilder) addPlace(v *node) {
 	for _, key := range [...]string{"onlineLink", "externalParticipationUrl", "buyTicketsLink"} {
-		b.text(&b.content.Other, v.Get(key), asPlain)
+		b.addText(&b.content.Other, v.Get(key), asPlain)
 	}
 	for place := range v.Get("location").All() {
 		if place.Kind == jsontree.String {
-			b.text(&b.content.Other, place, asPlain)
+			b.addText(&b.content.Other, place, asPlain)
 		}
-		b.translated(&b.content.Other, place, "name", "nameMap", asPlain)
+		b.addTranslated(&b.content.Other, place, "name", "nameMap", asPlain)
 		for address := range place.Get("address").All() {
 			if address.Kind == jsontree.String {
-				b.text(&b.content.Other, address, asPlain)
+				b.addText(&b.content.Other, address, asPlain)
 			}
 			for i := range address.Children {
 				if part := &address.Children[i]; part.Key != "type" && part.Key != "id" {
-					b.text(&b.content.Other, part, asPlain)
+					b.addText(&b.content.Other, part, asPlain)
 				}
 			}
 		}
 	}
 }
 
-func (b *builder) details(v *node) {
+// addMetadata adds the languages, the sensitive flag and the time of publication.
+func (b *contentBuilder) addMetadata(v *node) {
 	c := &b.content
 	for language := range v.Get("language").All() {
 		c.Languages = append(c.Languages, language.Text, language.Get("identifier").First())
@@ -273,27 +284,29 @@ func timeOf(v *node) time.Time {
 	return time.Time{}
 }
 
-func (b *builder) image(url string, role ImageRole, blurhash string) {
+func (b *contentBuilder) addImage(url string, role ImageRole, blurhash string) {
 	if domain.Of(url) != "" {
 		b.content.Images = append(b.content.Images, Image{URL: url, Blurhash: blurhash, Role: role})
 	}
 }
 
-func (b *builder) finish() Content {
-	b.sortLinks()
-	b.content.tidy()
+func (b *contentBuilder) finish() Content {
+	b.classifyLinks()
+	b.content.removeDuplicates()
 	return b.content
 }
 
+// lists returns every list of strings in c, always in the same order.
 func (c *Content) lists() [11]*[]string {
 	return [...]*[]string{
 		&c.Title, &c.Body, &c.CW, &c.Alt, &c.Other, &c.Links, &c.Mentions, &c.Hashtags, &c.Tags, &c.Emoji, &c.Languages,
 	}
 }
 
-// tidy drops repeats. Of two Images with one URL the first is kept, but a link
-// that is also given as a picture is known to be one.
-func (c *Content) tidy() {
+// removeDuplicates removes repeated entries from every list. Of two Images with one URL the first is
+// kept, but it takes the more telling Role: a link that is also given as media is known to be a
+// picture.
+func (c *Content) removeDuplicates() {
 	for _, list := range c.lists() {
 		*list = distinct(*list)
 	}
@@ -305,7 +318,8 @@ func (c *Content) tidy() {
 	for _, image := range c.Images {
 		i, seen := index[image.URL]
 		if !seen {
-			index[image.URL], kept = len(kept), append(kept, image)
+			index[image.URL] = len(kept)
+			kept = append(kept, image)
 			continue
 		}
 		if image.Role == RoleMedia || kept[i].Role == RoleEmoji {
@@ -318,13 +332,13 @@ func (c *Content) tidy() {
 	c.Images = slices.Clip(kept)
 }
 
-// include adds the text of other to c, without writing to the lists that c had.
-func (c *Content) include(other *Content) {
+// merge adds the text of other to c, without writing to the lists that c had.
+func (c *Content) merge(other *Content) {
 	others := other.lists()
 	for i, list := range c.lists() {
 		*list = slices.Concat(*list, *others[i])
 	}
 	c.Images = slices.Concat(c.Images, other.Images)
 	c.Sensitive = c.Sensitive || other.Sensitive
-	c.tidy()
+	c.removeDuplicates()
 }

@@ -9,19 +9,27 @@ import (
 )
 
 func TestLinks(t *testing.T) {
-	tags := `,"tag":[{"type":"Mention","href":"https://b.test/users/bob","name":"@bob@b.test"},{"type":"Hashtag","href":"https://a.test/tags/é","name":"#É"}]`
+	tags := `,"tag":[{"type":"Mention","href":"https://b.test/users/bob","name":"@bob@b.test"},{"type":"Hashtag",` +
+		`"href":"https://a.test/tags/é","name":"#É"}]`
 	for _, tt := range []struct {
 		name, members string
 		want          []string
 	}{
-		{"anchor and bare URL, once each", `"content":"<a href='https://x.test/'>x</a> https://x.test/ (https://y.test/a_(b))."`, []string{"https://x.test/", "https://y.test/a_(b)"}},
-		{"mention and hashtag", `"content":"<a href='https://b.test/@bob'>@bob</a> <a href='https://a.test/tag/%C3%A9'>#É</a>"` + tags, nil},
-		{"mention's class on another site", `"content":"<a class=mention href='https://x.test/@bob'>@bob</a>"` + tags, []string{"https://x.test/@bob"}},
-		{"mention's class on another page", `"content":"<a class=mention href='https://b.test/shop'>@bob</a>"` + tags, []string{"https://b.test/shop"}},
-		{"a tag does not excuse a plain link", `"content":"<a href='https://b.test/users/bob'>here</a>"` + tags, []string{"https://b.test/users/bob"}},
+		{"anchor and bare URL, once each",
+			`"content":"<a href='https://x.test/'>x</a> https://x.test/ (https://y.test/a_(b))."`,
+			[]string{"https://x.test/", "https://y.test/a_(b)"}},
+		{"mention and hashtag",
+			`"content":"<a href='https://b.test/@bob'>@bob</a> <a href='https://a.test/tag/%C3%A9'>#É</a>"` + tags, nil},
+		{"mention's class on another site", `"content":"<a class=mention href='https://x.test/@bob'>@bob</a>"` + tags,
+			[]string{"https://x.test/@bob"}},
+		{"mention's class on another page", `"content":"<a class=mention href='https://b.test/shop'>@bob</a>"` + tags,
+			[]string{"https://b.test/shop"}},
+		{"a tag does not excuse a plain link", `"content":"<a href='https://b.test/users/bob'>here</a>"` + tags,
+			[]string{"https://b.test/users/bob"}},
 		{"own url", `"content":"hi","url":"https://x.test/"`, nil},
 		{"own url does not excuse a link", `"content":"https://x.test/","url":"https://x.test/"`, []string{"https://x.test/"}},
-		{"attachments", `"attachment":[{"type":"Link","href":"https://x.test/"},{"type":"Image","url":"https://y.test/i"}]`, []string{"https://x.test/"}},
+		{"attachments", `"attachment":[{"type":"Link","href":"https://x.test/"},{"type":"Image",` +
+			`"url":"https://y.test/i"}]`, []string{"https://x.test/"}},
 	} {
 		t.Run(tt.name, func(t *testing.T) {
 			wantList(t, "links", deliver(t, create(note(tt.members)), signer(ann)).Events[0].Content.Links, tt.want...)

@@ -1,6 +1,16 @@
-// Package inspect turns the bytes of an ActivityPub delivery into Events: who
-// carried it, who claims to have written it, and everything that any supported
-// server would show of it. It holds no policy and does no I/O.
+// Package inspect turns the bytes of an ActivityPub delivery into Events: who carried it, who claims
+// to have written it, and everything that any supported server would show of it. It holds no policy
+// and does no I/O.
+//
+// The steps, with the file to start reading at:
+//
+//  1. parse.go parses the JSON. Package jsonld then gives each way in which a server could
+//     read it, called a reading. An ordinary delivery has one.
+//  2. activity.go and object.go walk each reading and make claims. A claim is an Event whose
+//     signer is not known yet. content.go collects its text.
+//  3. reading.go merges the claims of all readings.
+//  4. proof.go turns claims into Events once the signer is known, and decides which objects
+//     a server would fetch.
 package inspect
 
 import (
@@ -57,7 +67,8 @@ const (
 
 // Carrier is whoever handed a delivery over: the author, a group or a relay.
 type Carrier struct {
-	// ID is the signer's actor id; when not Verified, the key id that it gave.
+	// ID is the signer's actor id. If the signature is not Verified, it is the key id that the sender
+	// gave.
 	ID string
 	// Host is ID's host in lower-case ASCII, without a port.
 	Host string
@@ -73,7 +84,7 @@ type Carrier struct {
 type Event struct {
 	Kind Kind
 	// ID names the item: the post or the actor that is delivered, else the activity.
-	// It is the sender's word, and may be on another host than the author.
+	// The sender chooses it, so it may be on another host than the author.
 	ID string
 	// Types lists the types of the innermost activity and of its object.
 	Types  []string
@@ -109,8 +120,8 @@ type Event struct {
 	// when that is given only by URL, and is a moderator's edit when not the author's own.
 	Profile *Profile
 
-	// Stored is set for what was read from the gate's own server, and came in no
-	// delivery. Local is set if it was also written there.
+	// Stored is set for an item that was read from the gate's own server, and not from a delivery.
+	// Local is set if it was also written there.
 	Stored, Local bool
 	// Applicant is set in a sign-up.
 	Applicant *Applicant
@@ -119,7 +130,7 @@ type Event struct {
 	Reported *Reported
 }
 
-// Applicant is what a sign-up tells beside its Profile. What the server hides is empty.
+// Applicant is what a sign-up gives beside its Profile. A field that the server hides is empty.
 type Applicant struct {
 	Email, Answer string
 	// Pending is set while the account waits for approval.
@@ -183,7 +194,7 @@ type ImageRole string
 const (
 	// RoleMedia is an attachment, a thumbnail or a picture set in the text.
 	RoleMedia ImageRole = "media"
-	// RoleLink is the target of a link post, which only fetching tells from a page.
+	// RoleLink is the target of a link post. Only fetching it shows whether it is a picture or a page.
 	RoleLink ImageRole = "link"
 	// RoleProfile is an avatar or a banner.
 	RoleProfile ImageRole = "profile"
@@ -217,17 +228,18 @@ type Delivery struct {
 	Actor string
 	// SelfDelete is set for an actor's plain Delete of itself, with nothing else in it.
 	SelfDelete bool
-	// Events holds one Event for most deliveries. A batch has one an item, and a
-	// boost with its post embedded has one for each.
+	// Events holds one Event for most deliveries. A batch has one for each item. A boost with its post
+	// embedded has one for the boost and one for the post.
 	Events []Event
 	// Remote lists the objects that a server would fetch rather than take from
 	// the delivery. Pass each, once fetched, to Remote.Parse.
 	Remote []Remote
 
-	// What SignedBy needs to settle Events and Remote.
-	claims   []claim
-	fetches  []fetch
-	vouchers []string
+	// SignedBy makes Events from claims, and Remote from fetches.
+	claims  []claim
+	fetches []pendingFetch
+	// forwarders limits the Proof of every Event, like claim.forwarders does for one.
+	forwarders []string
 }
 
 // Remote is an object that has to be fetched before it can be inspected.

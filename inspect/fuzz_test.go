@@ -13,7 +13,8 @@ func FuzzParse(f *testing.F) {
 		f.Add(doc)
 	}
 	f.Add(expand(activity("Announce", "$GROUP", "["+create(note(`"Content":{"@value":"x"}`))+",$BOB]")))
-	f.Add(expand(`{"@context":["https://x.test",{"o":{"@id":"as:object","@container":"@id","@context":{"@base":"x:"}}}],"o":{"a":{}},$SIGNED}`))
+	f.Add(expand(`{"@context":["https://x.test",{"o":{"@id":"as:object","@container":"@id",` +
+		`"@context":{"@base":"x:"}}}],"o":{"a":{}},$SIGNED}`))
 	f.Fuzz(func(t *testing.T, body []byte) {
 		if p, err := inspect.ParseProfile(body); err == nil && p.ID == "" {
 			t.Error("a profile without an id")

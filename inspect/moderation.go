@@ -5,16 +5,16 @@ import (
 	"strings"
 )
 
-// isModeration reports whether an activity is a moderator's, so that its text is a reason.
-// Anyone can claim to be one, which gains them nothing: a server shows such text only in
-// its moderation log, and only if the actor is a moderator.
+// isModeration reports whether an activity is a moderator's, so that its text is a reason. Anyone can
+// claim to be a moderator, but gains nothing by it: a server shows such text only in its moderation
+// log, and only if the actor really is one.
 func (r *reader) isModeration(v *node, actors []string) bool {
 	if !slices.Equal(r.typesOf(v), []string{"Undo"}) {
-		return r.moderates(v, actors)
+		return r.isModeratorAction(v, actors)
 	}
 	found := false
 	for undone := range v.Get("object").All() {
-		if !r.moderates(undone, actors) {
+		if !r.isModeratorAction(undone, actors) {
 			return false
 		}
 		found = true
@@ -22,7 +22,8 @@ func (r *reader) isModeration(v *node, actors []string) bool {
 	return found
 }
 
-func (r *reader) moderates(v *node, actors []string) bool {
+// isModeratorAction is isModeration for an activity that is not an Undo.
+func (r *reader) isModeratorAction(v *node, actors []string) bool {
 	// Servers pick different entries of a type array, so one with a second type is not exempt.
 	types := r.typesOf(v)
 	if len(types) != 1 {
@@ -41,7 +42,7 @@ func (r *reader) moderates(v *node, actors []string) bool {
 			}
 		}
 		target := pathOf(firstID(v.Get("target")))
-		return strings.HasSuffix(target, "/moderators") || addressOf(v, nil, actors).community != ""
+		return strings.HasSuffix(target, "/moderators") || addressingOf(v, nil, actors).community != ""
 	default:
 		return false
 	}

@@ -7,61 +7,65 @@ import (
 	"fedigate/internal/base/domain"
 )
 
-// object reads a post or an actor, which may be only a URL.
-func (r *reader) object(v *node, f frame) {
-	if !r.charge(v) || !r.charge(f.activity) {
+// readObject reads a post or an actor, which may be only a URL.
+func (r *reader) readObject(v *node, f enclosing) {
+	if !r.spendBudget(v) || !r.spendBudget(f.activity) {
 		return
 	}
 	types := r.typesOf(v)
-	isActor := hasRole(types, roleAccount, roleGroup) || len(types) == 0 && slices.Contains(f.actors, firstID(v))
+	isOwnActorURL := len(types) == 0 && slices.Contains(f.actors, firstID(v))
+	isActor := hasRole(types, roleAccount, roleGroup) || isOwnActorURL
 	if isActor {
-		r.actor(v, types, f)
+		r.readActor(v, types, f)
 	}
 	isFeatured := hasRole(types, roleFeatured)
 	if isFeatured {
-		r.featured(v, types, f)
+		r.readFeatured(v, types, f)
 	}
 	if !isActor && !isFeatured || hasRole(types, rolePost, roleChat) {
-		r.post(v, types, f)
-		r.quoted(v, f)
+		r.readPost(v, types, f)
+		r.readQuotes(v, f)
 	}
 }
 
-func (r *reader) actor(v *node, types []string, f frame) {
+// readActor makes the claims for an actor document: a profile, a community, or both.
+func (r *reader) readActor(v *node, types []string, f enclosing) {
 	id := firstID(v)
 	f.edited = f.edited || len(f.types) == 0
-	c := f.claim(KindProfile, id)
+	c := f.newClaim(KindProfile, id)
 	c.event.Types = f.typesWith(types)
-	profile, content := r.profile(v, types)
+	profile, content := r.readProfile(v, types)
 	c.event.Content = content
-	if !isPointer(v, types) {
+	if !isURLOnly(v, types) {
 		c.event.Profile = profile
 	}
-	c.event.Unread = c.event.Profile == nil && content.blank()
+	c.event.Unread = c.event.Profile == nil && content.isBlank()
 	if f.activity == nil {
-		c.vouchers = append(slices.Clip(c.vouchers), id)
+		c.forwarders = append(slices.Clip(c.forwarders), id)
 	}
-	authors := r.authors(appendIDs(nil, v))
+
+	authors := r.limitAuthors(appendIDs(nil, v))
 	if !profile.Group || hasRole(types, roleAccount) {
-		r.attribute(c, authors, f)
+		r.claimForAuthors(c, authors, f)
 	}
 	if profile.Group {
 		c.event.Kind, c.event.Community = KindCommunity, id
-		r.attribute(c, authors, f)
+		r.claimForAuthors(c, authors, f)
 	}
 }
 
-func (r *reader) post(v *node, types []string, f frame) {
-	authors, group := r.attribution(v)
-	writers := joined(authors, f.actors)
-	audience := addressOf(v, f.activity, writers)
+// readPost makes the claims for a post: one for each author and each way to present it.
+func (r *reader) readPost(v *node, types []string, f enclosing) {
+	authors, group := r.authorsOf(v)
+	writers := concatShared(authors, f.actors)
+	audience := addressingOf(v, f.activity, writers)
 	if audience.community == "" {
 		audience.community = group
 	}
 
-	c := f.claim(KindPost, firstID(v))
+	c := f.newClaim(KindPost, firstID(v))
 	if f.activity == nil {
-		c.vouchers = slices.Concat(c.vouchers, authors)
+		c.forwarders = slices.Concat(c.forwarders, authors)
 	}
 	e := &c.event
 	e.Types, e.Community = f.typesWith(types), audience.community
@@ -72,30 +76,38 @@ func (r *reader) post(v *node, types []string, f frame) {
 	if e.ID == "" {
 		e.ID = f.activity.Get("id").First()
 	}
-	b := builder{reader: r, host: hostOf(writers), shown: true, inGroup: e.Community != ""}
-	b.post(v, types, e.Kind == KindPost && (e.Community != "" || slices.Contains(types, "Page")))
-	b.envelope(f.activity)
+
+	b := contentBuilder{reader: r, host: hostOf(writers), isShown: true, inGroup: e.Community != ""}
+	inForum := e.Kind == KindPost && (e.Community != "" || slices.Contains(types, "Page"))
+	b.addPost(v, types, inForum)
+	b.addActivityExtras(f.activity)
 	b.content.Mentions = append(b.content.Mentions, audience.recipients...)
 	e.Content = b.finish()
 	e.Content.Mentions = without(e.Content.Mentions, e.Community)
 	e.Content.Visibility = audience.visibility
 	e.Targets = distinct(b.quotes)
-	e.Unread = isPointer(v, types) && e.Content.blank()
+	e.Unread = isURLOnly(v, types) && e.Content.isBlank()
 
-	switch {
-	case isPollAnswer(v, types, e):
-		e.Kind, e.Targets, e.Parents = KindVote, append(e.Targets, e.Parents...), nil
-	case hasRole(types, rolePost, roleChat):
-	case len(f.types) == 0, !showsSomething(v) && !isPointer(v, types):
-		e.Kind, e.Content.Visibility = KindOther, ""
+	if isPollAnswer(v, types, e) {
+		e.Kind = KindVote
+		e.Targets = append(e.Targets, e.Parents...)
+		e.Parents = nil
+	} else if !hasRole(types, rolePost, roleChat) {
+		// An object of an unknown type counts as a post only if an activity delivers it,
+		// and it shows something or has to be fetched.
+		isEmpty := !showsSomething(v) && !isURLOnly(v, types)
+		if len(f.types) == 0 || isEmpty {
+			e.Kind = KindOther
+			e.Content.Visibility = ""
+		}
 	}
 	if e.Kind == KindVote || e.Kind == KindOther {
-		r.attribute(c, authors, f)
+		r.claimForAuthors(c, authors, f)
 		return
 	}
-	for _, shown := range audience.showings(v, types, e, f.announces > 0) {
+	for _, shown := range audience.presentations(v, types, e, f.announceCount > 0) {
 		c.event.Kind, c.event.Content.Visibility = shown.kind, shown.visibility
-		r.attribute(c, authors, f)
+		r.claimForAuthors(c, authors, f)
 	}
 }
 
@@ -103,14 +115,15 @@ func (r *reader) post(v *node, types []string, f frame) {
 // poll's author. With anything more, Mastodon shows it as a reply.
 func isPollAnswer(v *node, types []string, e *Event) bool {
 	c := &e.Content
-	return len(types) == 1 && (types[0] == "Note" || types[0] == "Answer") && e.Community == "" &&
-		len(e.Parents) > 0 && len(c.Title) > 0 && c.Visibility == Direct && len(c.Mentions) <= 1 &&
-		len(c.Body)+len(c.CW)+len(c.Alt)+len(c.Other)+len(c.Images) == 0 && v.Get("oneOf") == nil
+	hasAnswerType := len(types) == 1 && (types[0] == "Note" || types[0] == "Answer")
+	isDirectReply := e.Community == "" && len(e.Parents) > 0 && c.Visibility == Direct && len(c.Mentions) <= 1
+	hasOnlyName := len(c.Title) > 0 && len(c.Body)+len(c.CW)+len(c.Alt)+len(c.Other)+len(c.Images) == 0
+	return hasAnswerType && isDirectReply && hasOnlyName && v.Get("oneOf") == nil
 }
 
-// attribution returns whom a post names as its authors. PeerTube names the channel
-// beside the account.
-func (r *reader) attribution(v *node) (authors []string, group string) {
+// authorsOf returns the accounts that a post names as its authors. PeerTube also names the channel,
+// which is returned as group.
+func (r *reader) authorsOf(v *node) (authors []string, group string) {
 	for who := range v.Get("attributedTo").All() {
 		if who.Kind == jsontree.Object && group == "" && hasType(who, "Group") {
 			group = firstID(who)
@@ -121,20 +134,21 @@ func (r *reader) attribution(v *node) (authors []string, group string) {
 	if len(authors) == 0 {
 		authors = append(appendIDs(nil, v.Get("actor")), group)
 	}
-	return r.authors(authors), group
+	return r.limitAuthors(authors), group
 }
 
-// attribute makes the claim once for each account that some server would show the
+// claimForAuthors makes the claim once for each account that some server would show the
 // item under: Mastodon takes the activity's actor, and Lemmy the object's author.
-func (r *reader) attribute(c claim, authors []string, f frame) {
+func (r *reader) claimForAuthors(c claim, authors []string, f enclosing) {
 	if f.activity == nil {
 		if len(authors) == 0 {
 			// Whoever hands on an anonymous item has not said that they wrote it.
-			authors, c.limit = f.actors, Unproven
+			authors, c.maxProof = f.actors, Unproven
 		}
 		r.claimEach(c, authors)
 		return
 	}
+
 	var agreed, others []string
 	for _, actor := range f.actors {
 		if len(authors) == 0 || slices.Contains(authors, actor) {
@@ -149,7 +163,7 @@ func (r *reader) attribute(c claim, authors []string, f frame) {
 	r.claimEach(c, agreed)
 	if len(others) > 0 {
 		if f.edited {
-			c.limit = ProvenHost // Moderators edit what others wrote.
+			c.maxProof = ProvenHost // Moderators edit what others wrote.
 		}
 		r.claimEach(c, others)
 	}
@@ -170,23 +184,24 @@ func (r *reader) claimEach(c claim, authors []string) {
 	}
 }
 
-func (f frame) claim(kind Kind, id string) claim {
+func (f enclosing) newClaim(kind Kind, id string) claim {
 	return claim{
-		event:    Event{Kind: kind, ID: id, Edited: f.edited, Referenced: f.referenced},
-		vouchers: f.vouchers, announcer: f.announcer, limit: ProvenAuthor,
+		event:      Event{Kind: kind, ID: id, Edited: f.edited, Referenced: f.referenced},
+		forwarders: f.forwarders,
+		announcer:  f.announcer,
+		maxProof:   ProvenAuthor,
 	}
 }
 
 // typesWith returns the types of the activity and of its object. A bare object
 // stands for its own Create or Update.
-func (f frame) typesWith(object []string) []string {
+func (f enclosing) typesWith(object []string) []string {
 	activity := f.types
-	switch {
-	case len(activity) > 0, !hasRole(object, rolePost, roleChat, roleAccount, roleGroup):
-	case f.edited:
-		activity = []string{"Update"}
-	default:
+	if len(activity) == 0 && hasRole(object, rolePost, roleChat, roleAccount, roleGroup) {
 		activity = []string{"Create"}
+		if f.edited {
+			activity = []string{"Update"}
+		}
 	}
 	return distinct(slices.Concat(activity, object))
 }
@@ -200,6 +215,6 @@ func without(list []string, entry string) []string {
 	return slices.Concat(list[:i], list[i+1:])
 }
 
-func (c *Content) blank() bool {
+func (c *Content) isBlank() bool {
 	return len(c.Title)+len(c.Body)+len(c.CW)+len(c.Alt)+len(c.Other)+len(c.Links)+len(c.Images) == 0
 }

@@ -20,14 +20,14 @@ const (
 	maxAuthors = 16
 	maxTypes   = 16
 	maxNesting = 8 // activities and collections within one another
-	// Reading may go over the document this many times, and spareWork bytes more.
-	maxPasses = 16
-	spareWork = 1 << 20
+	// The work of reading is limited to maxPasses times the document's size, plus extraBudget bytes.
+	maxPasses   = 16
+	extraBudget = 1 << 20
 )
 
-// exactMarkdown is how many bytes of a document's Markdown get the full parser,
-// which is slow on hostile input. The rest is read roughly.
-const exactMarkdown = 128 << 10
+// maxExactMarkdown is how many bytes of a document's Markdown get the full parser, which is slow on
+// hostile input. The rest is read by markup.Rough.
+const maxExactMarkdown = 128 << 10
 
 // node is a value in one reading of a document.
 type node = jsontree.Value
@@ -35,7 +35,7 @@ type node = jsontree.Value
 // Parse reads the body of a request to an inbox. An error names what is wrong
 // with it. The Events have no carrier and no proof until SignedBy is called.
 func Parse(body []byte) (*Delivery, error) {
-	d, err := read(body, frame{})
+	d, err := read(body, enclosing{})
 	if err != nil {
 		return nil, err
 	}
@@ -43,8 +43,8 @@ func Parse(body []byte) (*Delivery, error) {
 	return d, nil
 }
 
-// ParseObject reads an activity, or a bare object or actor as its author's Create
-// or Update, with that author as the Delivery's Actor.
+// ParseObject reads an activity, a bare object or an actor. A bare object or actor is read as a Create
+// or Update by its author, who becomes the Delivery's Actor.
 func ParseObject(doc []byte) (*Delivery, error) {
 	d, err := Parse(doc)
 	if err == nil && d.Actor == "" && len(d.Events) > 0 {
@@ -57,14 +57,16 @@ func ParseObject(doc []byte) (*Delivery, error) {
 // origin of its own id. The Events keep the carrier of the delivery that named it,
 // and are proven where their author is on that origin's host.
 func (r Remote) Parse(doc []byte) (*Delivery, error) {
-	d, err := read(doc, frame{edited: r.edited, referenced: r.Referenced})
+	d, err := read(doc, enclosing{edited: r.edited, referenced: r.Referenced})
 	if err != nil {
 		return nil, err
 	}
 	if r.Referenced { // No server shows a profile in place of a quoted or pinned post.
-		d.claims = slices.DeleteFunc(d.claims, func(c claim) bool { return c.event.Kind == KindProfile || c.event.Kind == KindCommunity })
+		d.claims = slices.DeleteFunc(d.claims, func(c claim) bool {
+			return c.event.Kind == KindProfile || c.event.Kind == KindCommunity
+		})
 	}
-	d.settle(witness{carrier: r.carrier, host: domain.Of(d.ID), trusted: true, served: true, community: r.community})
+	d.resolve(origin{carrier: r.carrier, host: domain.Of(d.ID), verified: true, isFetched: true, community: r.community})
 	return d, nil
 }
 
@@ -72,7 +74,7 @@ func (r Remote) Parse(doc []byte) (*Delivery, error) {
 func ParseProfile(doc []byte) (*Profile, error) {
 	var tree jsontree.Tree
 	defer tree.Release()
-	ld, err := readings(&tree, doc)
+	ld, err := parseReadings(&tree, doc)
 	if err != nil {
 		return nil, err
 	}
@@ -81,13 +83,14 @@ func ParseProfile(doc []byte) (*Profile, error) {
 	r := newReader(len(doc))
 	defer r.release()
 	types := r.typesOf(actor)
-	if !r.charge(actor) {
+	if !r.spendBudget(actor) {
 		return nil, r.err
 	}
 	if !hasRole(types, roleAccount, roleGroup) {
 		return nil, fmt.Errorf("not an actor: its type is %.40q", actor.Get("type").First())
 	}
-	profile, _ := r.profile(actor, types)
+
+	profile, _ := r.readProfile(actor, types)
 	if r.err != nil {
 		return nil, r.err
 	}
@@ -100,7 +103,8 @@ func ParseProfile(doc []byte) (*Profile, error) {
 	return profile, nil
 }
 
-func readings(tree *jsontree.Tree, data []byte) (jsonld.Document, error) {
+// parseReadings parses data into tree, and returns each way in which a server could read it.
+func parseReadings(tree *jsontree.Tree, data []byte) (jsonld.Document, error) {
 	root, err := tree.Parse(data)
 	if err != nil {
 		return jsonld.Document{}, err
@@ -109,10 +113,10 @@ func readings(tree *jsontree.Tree, data []byte) (jsonld.Document, error) {
 }
 
 // read gathers what every reading of a document claims.
-func read(data []byte, outer frame) (*Delivery, error) {
+func read(data []byte, outer enclosing) (*Delivery, error) {
 	var tree jsontree.Tree
 	defer tree.Release()
-	ld, err := readings(&tree, data)
+	ld, err := parseReadings(&tree, data)
 	if err != nil {
 		return nil, err
 	}
@@ -120,23 +124,26 @@ func read(data []byte, outer frame) (*Delivery, error) {
 	if err := checkShapes(written); err != nil {
 		return nil, err
 	}
-	// Only a signature makes Mastodon and Misskey follow a context.
-	doubtful := ld.Unresolved && written.Get("signature") != nil
+
+	// A JSON-LD context that we could not follow may give any key another meaning. But Mastodon
+	// and Misskey apply a context only to a document that has a signature.
+	mayRenameKeys := ld.Unresolved && written.Get("signature") != nil
 	r := newReader(len(data))
 	defer r.release()
-	if doubtful {
+	if mayRenameKeys {
 		r.inspected = map[string]bool{}
 	}
+
 	d := &Delivery{}
 	for _, root := range ld.Readings {
 		r.claims = nil
 		// Readings share subtrees, so one may be far larger than the document.
-		r.charge(root)
-		r.item(root, outer)
+		r.spendBudget(root)
+		r.readItem(root, outer)
 		if r.err != nil {
 			return nil, r.err
 		}
-		d.include(r.claims)
+		d.mergeReading(r.claims)
 		if d.ID == "" {
 			d.ID = root.Get("id").First()
 		}
@@ -144,62 +151,66 @@ func read(data []byte, outer frame) (*Delivery, error) {
 			d.Actor = firstID(root.Get("actor"))
 		}
 	}
+
 	d.fetches = r.fetches
-	if doubtful {
-		d.doubt(r, written, outer)
+	if mayRenameKeys {
+		d.addUninspectedText(r, written, outer)
 		if r.err != nil {
 			return nil, r.err
 		}
 	}
-	d.SelfDelete = len(ld.Readings) == 1 && !doubtful && len(d.fetches) == 0 && isSelfDelete(written, d.claims)
+	d.SelfDelete = len(ld.Readings) == 1 && !mayRenameKeys && len(d.fetches) == 0 && isSelfDelete(written, d.claims)
 	return d, nil
 }
 
 // reader holds the state of one Parse.
 type reader struct {
-	claims  []claim
-	fetches []fetch
-	listed  map[fetch]bool
-	// pointers counts the fetches that are made whoever signed.
-	pointers int
+	claims      []claim
+	fetches     []pendingFetch
+	seenFetches map[pendingFetch]bool
+	// urlOnlyCount counts the objects that are fetched whoever signed the delivery.
+	urlOnlyCount int
 	// rendered keeps a source from being rendered twice.
 	rendered map[source]markup.Text
-	markdown int
+	// markdownBytes counts the Markdown that has been rendered, for maxExactMarkdown.
+	markdownBytes int
 	// inspected, if not nil, notes each string that is in a post or a profile.
 	inspected map[string]bool
-	budget    int
-	err       error
+	// budget is how many more bytes may be read. See maxPasses.
+	budget int
+	err    error
 }
 
 var readers = sync.Pool{New: func() any {
-	return &reader{listed: map[fetch]bool{}, rendered: map[source]markup.Text{}}
+	return &reader{seenFetches: map[pendingFetch]bool{}, rendered: map[source]markup.Text{}}
 }}
 
 func newReader(size int) *reader {
 	r := readers.Get().(*reader)
-	r.budget = maxPasses*size + spareWork
+	r.budget = maxPasses*size + extraBudget
 	return r
 }
 
-// release keeps the maps for the next document, unless they have grown large.
+// release returns the reader to the pool, unless its maps have grown large.
 func (r *reader) release() {
 	const small = 32
-	if len(r.listed)+len(r.rendered) <= small {
-		clear(r.listed)
+	if len(r.seenFetches)+len(r.rendered) <= small {
+		clear(r.seenFetches)
 		clear(r.rendered)
-		*r = reader{listed: r.listed, rendered: r.rendered}
+		*r = reader{seenFetches: r.seenFetches, rendered: r.rendered}
 		readers.Put(r)
 	}
 }
 
+// fail refuses the document for exceeding a limit. The first error is kept.
 func (r *reader) fail(format string, limit int) {
 	if r.err == nil {
 		r.err = fmt.Errorf(format, limit)
 	}
 }
 
-// charge accounts for going over v once, and reports whether reading may go on.
-func (r *reader) charge(v *node) bool {
+// spendBudget takes the size of v from the budget, and reports whether reading may go on.
+func (r *reader) spendBudget(v *node) bool {
 	v.Spend(&r.budget)
 	if r.budget < 0 {
 		r.fail("the activity would have to be read more than %d times over", maxPasses)
@@ -210,8 +221,9 @@ func (r *reader) charge(v *node) bool {
 // isSelfDelete reports whether a document says nothing but that its actor is gone.
 func isSelfDelete(root *node, claims []claim) bool {
 	actor, object := root.Get("actor"), root.Get("object")
-	if len(claims) != 1 || !isString(root.Get("type"), "Delete") || !actor.Is(jsontree.String) ||
-		domain.Of(actor.Text) == "" || showsSomething(root) {
+	isOneDelete := len(claims) == 1 && isString(root.Get("type"), "Delete")
+	hasActorURL := actor.Is(jsontree.String) && domain.Of(actor.Text) != ""
+	if !isOneDelete || !hasActorURL || showsSomething(root) {
 		return false
 	}
 	if !object.Is(jsontree.Object) {

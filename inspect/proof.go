@@ -9,107 +9,121 @@ import (
 // claim is an Event before its signer is known.
 type claim struct {
 	event Event
-	// vouchers lists those who passed the item on within the document. A server
-	// signs what it forwards or announces as it came, so the signer has vouched for
-	// an item only as far as the signer is each of them.
-	vouchers []string
-	limit    Proof
+	// forwarders lists the actors who passed the item on within the document. A server signs what it
+	// forwards or announces without checking it. So a signature proves an item only as far as it also
+	// proves each of these actors.
+	forwarders []string
+	// maxProof is the highest Proof that the Event can get, whoever signed.
+	maxProof Proof
 	// announcer is the actor of the outermost Announce, if there is one.
 	announcer string
-	// wrapper marks a boost that holds all that it announces.
-	wrapper bool
+	// onlyWraps is set for an Announce that holds all its items in full. If a group signed it, it is
+	// no boost, and only its items become Events.
+	onlyWraps bool
 }
 
-// fetch is a Remote before its signer is known.
-type fetch struct {
+// pendingFetch is a Remote before its signer is known.
+type pendingFetch struct {
 	url string
-	// host is the one whose word a server would take for the object.
+	// host is the only host whose copy of the object a server would trust.
 	host       string
-	when       condition
+	when       fetchCondition
 	announcer  string
 	edited     bool
 	referenced bool
 }
 
-// A condition says when a server fetches an object.
-type condition uint8
+// A fetchCondition says when a server fetches an object.
+type fetchCondition uint8
 
 const (
-	always condition = iota
-	// The others hold only if the signer is on another host.
-	ifForeign
-	ifForwarded
-	// ifUngrouped holds unless a group announced it, and ifBoosted only when the
-	// signer is also known not to be a group.
-	ifUngrouped
-	ifBoosted
+	fetchAlways fetchCondition = iota
+	// fetchIfForeign holds if the signer is on another host than the object. The conditions
+	// below all include this one.
+	fetchIfForeign
+	// fetchIfForwarded compares the signer's host with that of the activity's actor.
+	fetchIfForwarded
+	// fetchUnlessFromGroup holds unless a verified group announced the object.
+	fetchUnlessFromGroup
+	// fetchIfBoosted holds only if the signer is verified, and is not a group.
+	fetchIfBoosted
 )
 
-// witness is who stands behind a document: its signer, or the host that served it.
-type witness struct {
-	carrier   Carrier
-	host      string
-	trusted   bool
-	served    bool
+// origin is who answers for a document: its signer, or the host that served it.
+type origin struct {
+	carrier  Carrier
+	host     string
+	verified bool
+	// isFetched is set if we fetched the document from host, and unset for a delivery.
+	isFetched bool
 	community string
 }
 
-// SignedBy records who handed the delivery over, verified or not, and settles what
-// depends on that: each Event's Proof and Community, whether an Announce is a
-// boost, and which objects a server would fetch. It overwrites the Events in place.
+// SignedBy records who handed the delivery over, verified or not. It then works out what depends on
+// that: each Event's Proof and Community, whether an Announce is a boost, and which objects a server
+// would fetch. It overwrites the Events in place.
 func (d *Delivery) SignedBy(c Carrier) {
-	d.settle(witness{carrier: c, host: c.Host, trusted: c.Verified})
+	d.resolve(origin{carrier: c, host: c.Host, verified: c.Verified})
 }
 
-func (d *Delivery) settle(w witness) {
-	d.Events, d.Remote = slices.Grow(d.Events[:0], len(d.claims)), nil
-	ceiling := w.proofOfAll(d.vouchers)
+// resolve makes Events from the claims, and Remote from the pending fetches.
+func (d *Delivery) resolve(w origin) {
+	d.Events = slices.Grow(d.Events[:0], len(d.claims))
+	d.Remote = nil
+	ceiling := w.proofOfAll(d.forwarders)
 	for i := range d.claims {
 		c := &d.claims[i]
 		e := c.event
-		group := w.group(c.announcer)
-		if c.wrapper && group != "" && e.Author == group {
+		group := w.carryingGroup(c.announcer)
+		if c.onlyWraps && group != "" && e.Author == group {
 			continue
 		}
 		e.Carrier = w.carrier
-		if w.trusted {
-			e.Proof = min(w.proofOf(e.Author), w.proofOfAll(c.vouchers), c.limit, ceiling)
+		if w.verified {
+			e.Proof = min(w.proofOf(e.Author), w.proofOfAll(c.forwarders), c.maxProof, ceiling)
 		}
 		if group != "" && e.Kind != KindCommunity && !e.Referenced {
-			e.Community, e.Content.Mentions = group, without(e.Content.Mentions, group)
+			e.Community = group
+			e.Content.Mentions = without(e.Content.Mentions, group)
 		}
 		d.Events = append(d.Events, e)
 	}
+
 	for _, f := range d.fetches {
 		// What is both quoted and delivered by URL is listed twice, since a quote need not be read.
 		listed := func(r Remote) bool { return r.URL == f.url && (f.referenced || !r.Referenced) }
 		if w.wouldFetch(f) && !slices.ContainsFunc(d.Remote, listed) {
 			d.Remote = append(d.Remote, Remote{
-				URL: f.url, Referenced: f.referenced, carrier: w.carrier, community: w.group(f.announcer), edited: f.edited,
+				URL:        f.url,
+				Referenced: f.referenced,
+				carrier:    w.carrier,
+				community:  w.carryingGroup(f.announcer),
+				edited:     f.edited,
 			})
 		}
 	}
 }
 
-// group returns the group that is known to have carried an item, or "".
-func (w witness) group(announcer string) string {
-	if w.carrier.Verified && w.carrier.Group && announcer == w.carrier.ID && !w.served {
+// carryingGroup returns the group that is known to have carried an item, or "".
+func (w origin) carryingGroup(announcer string) string {
+	if w.carrier.Verified && w.carrier.Group && announcer == w.carrier.ID && !w.isFetched {
 		return announcer
 	}
 	return w.community
 }
 
-func (w witness) proofOf(actor string) Proof {
+// proofOf returns how far the origin proves that actor did something.
+func (w origin) proofOf(actor string) Proof {
 	switch {
 	case w.host == "" || domain.Of(actor) != w.host:
 		return Unproven
-	case w.served || actor == w.carrier.ID:
+	case w.isFetched || actor == w.carrier.ID:
 		return ProvenAuthor
 	}
 	return ProvenHost
 }
 
-func (w witness) proofOfAll(actors []string) Proof {
+func (w origin) proofOfAll(actors []string) Proof {
 	proof := ProvenAuthor
 	for _, actor := range actors {
 		proof = min(proof, w.proofOf(actor))
@@ -117,19 +131,20 @@ func (w witness) proofOfAll(actors []string) Proof {
 	return proof
 }
 
-func (w witness) wouldFetch(f fetch) bool {
+// wouldFetch reports whether the condition of f holds for a document from this origin.
+func (w origin) wouldFetch(f pendingFetch) bool {
 	host := w.host
 	if host == "" {
 		host = domain.Of(f.announcer)
 	}
 	foreign := host != "" && f.host != host
 	switch f.when {
-	case always:
+	case fetchAlways:
 		return true
-	case ifUngrouped:
-		return foreign && w.group(f.announcer) == ""
-	case ifBoosted:
-		return foreign && w.group(f.announcer) == "" && w.trusted
+	case fetchUnlessFromGroup:
+		return foreign && w.carryingGroup(f.announcer) == ""
+	case fetchIfBoosted:
+		return foreign && w.carryingGroup(f.announcer) == "" && w.verified
 	default:
 		return foreign
 	}

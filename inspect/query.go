@@ -26,6 +26,7 @@ func CheckQuery(rawQuery string) error {
 	return nil
 }
 
+// addsToActivity reports whether a query parameter's name could become a key of the activity.
 func addsToActivity(name string) bool {
 	// Brackets build objects, "@" and ":" are JSON-LD, a second round of unescaping
 	// could give either, and "_" starts _method, _json and Misskey's terms.

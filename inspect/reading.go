@@ -9,7 +9,7 @@ import (
 	"fedigate/inspect/internal/jsontree"
 )
 
-// identity is what two readings must agree on to be speaking of one Event.
+// identity is what two readings must agree on for their claims to be the same Event.
 type identity struct {
 	kind                             Kind
 	id, author, community, announcer string
@@ -19,13 +19,22 @@ type identity struct {
 
 func (c *claim) identity() identity {
 	e := &c.event
-	return identity{e.Kind, e.ID, e.Author, e.Community, c.announcer, e.Content.Visibility, e.Edited, e.Referenced}
+	return identity{
+		kind:       e.Kind,
+		id:         e.ID,
+		author:     e.Author,
+		community:  e.Community,
+		announcer:  c.announcer,
+		visibility: e.Content.Visibility,
+		edited:     e.Edited,
+		referenced: e.Referenced,
+	}
 }
 
-// include adds the claims of one more reading. Where readings agree on an Event
-// their text is joined. Where they do not, a server may have signed for one while
-// another names a victim, so then all who are named must be the signer.
-func (d *Delivery) include(claims []claim) {
+// mergeReading adds the claims of one more reading. Where readings agree on an Event, their text is
+// joined. Where they disagree, a server may have signed the document for one reading while another
+// reading names a victim. Every Event is then proven only as far as all the named actors are.
+func (d *Delivery) mergeReading(claims []claim) {
 	if d.claims == nil {
 		d.claims = claims
 		return
@@ -38,24 +47,25 @@ func (d *Delivery) include(claims []claim) {
 	for _, c := range claims {
 		i, ok := known[c.identity()]
 		if !ok {
-			d.claims, agree = append(d.claims, c), false
+			d.claims = append(d.claims, c)
+			agree = false
 			continue
 		}
 		delete(known, c.identity())
-		d.claims[i].include(&c)
+		d.claims[i].merge(&c)
 	}
 	if !agree {
 		d.dropBlanks()
 		for i := range d.claims {
-			d.vouchers = append(d.vouchers, d.claims[i].vouchers...)
+			d.forwarders = append(d.forwarders, d.claims[i].forwarders...)
 		}
-		d.vouchers = distinct(d.vouchers)
+		d.forwarders = distinct(d.forwarders)
 	}
 }
 
-func (c *claim) include(other *claim) {
+func (c *claim) merge(other *claim) {
 	e, o := &c.event, &other.event
-	e.Content.include(&o.Content)
+	e.Content.merge(&o.Content)
 	e.Types = distinct(slices.Concat(e.Types, o.Types))
 	e.Targets = distinct(slices.Concat(e.Targets, o.Targets))
 	e.Parents = distinct(slices.Concat(e.Parents, o.Parents))
@@ -63,11 +73,13 @@ func (c *claim) include(other *claim) {
 	if o.Profile != nil {
 		e.Profile = o.Profile // The last reading holds the text of all the others.
 	}
-	c.vouchers = distinct(slices.Concat(c.vouchers, other.vouchers))
-	c.limit, c.wrapper = min(c.limit, other.limit), c.wrapper && other.wrapper
+	c.forwarders = distinct(slices.Concat(c.forwarders, other.forwarders))
+	c.maxProof = min(c.maxProof, other.maxProof)
+	c.onlyWraps = c.onlyWraps && other.onlyWraps
 }
 
-// dropBlanks drops what is left of a reading that made no sense of the document.
+// dropBlanks drops the empty claims of a reading that made no sense of the document, unless no other
+// claim would be left.
 func (d *Delivery) dropBlanks() {
 	blank := func(c claim) bool {
 		e := &c.event
@@ -80,34 +92,38 @@ func (d *Delivery) dropBlanks() {
 	}
 }
 
-// doubt allows for a context that may have renamed anything. Every string that is
-// not yet inspected, and is not what its key usually holds, is taken for a post's text.
-// The text of an inline actor, as Hubzilla sends in a Follow, is judged too, but as no post.
-func (d *Delivery) doubt(r *reader, root *node, outer frame) {
+// addUninspectedText handles a document whose context may have renamed any key. Every string that has
+// not been inspected, and is not what its key usually holds, is treated as the text of a post. The
+// text of an inline actor, as Hubzilla sends in a Follow, is judged too, but as KindOther.
+func (d *Delivery) addUninspectedText(r *reader, root *node, outer enclosing) {
 	// Only the holder of the signature's key can have chosen the context.
-	d.vouchers = append(d.vouchers, keyOwner(root.Get("signature").Get("creator").First()))
+	d.forwarders = append(d.forwarders, keyOwner(root.Get("signature").Get("creator").First()))
 
-	s := sweeper{text: builder{reader: r}, actors: builder{reader: r}}
+	s := stringCollector{text: contentBuilder{reader: r}, actors: contentBuilder{reader: r}}
 	for i := range root.Children {
-		// An activity's own text is no post, whatever its key is made to mean.
+		// An activity's own text is never shown as a post, whatever its key is made to mean.
 		member := &root.Children[i]
 		if member.Key != "signature" && (!isShownKey(member.Key) || len(member.Children) > 0) {
-			s.sweep(&s.text, member, member.Key)
+			s.collect(&s.text, member, member.Key)
 		}
 	}
-	single := len(d.claims) == 1 && isShown(d.claims[0].event.Kind)
-	add := func(kind Kind, swept Content) {
-		switch {
-		case len(swept.Body)+len(swept.Links)+len(swept.Images)+len(swept.Alt) == 0:
-		case single:
-			d.claims[0].event.Content.include(&swept)
-		default:
-			// The text may as well be someone else's, such as a post that is liked.
-			c := outer.claim(kind, d.ID)
-			c.event.Content, c.limit, r.claims = swept, Unproven, nil
-			r.claimEach(c, []string{d.Actor})
-			d.claims = append(d.claims, r.claims...)
+
+	isOneItem := len(d.claims) == 1 && isShownKind(d.claims[0].event.Kind)
+	add := func(kind Kind, found Content) {
+		if len(found.Body)+len(found.Links)+len(found.Images)+len(found.Alt) == 0 {
+			return
 		}
+		if isOneItem {
+			d.claims[0].event.Content.merge(&found)
+			return
+		}
+		// The text could be someone else's, such as a post that is liked, so it proves nothing.
+		c := outer.newClaim(kind, d.ID)
+		c.event.Content = found
+		c.maxProof = Unproven
+		r.claims = nil
+		r.claimEach(c, []string{d.Actor})
+		d.claims = append(d.claims, r.claims...)
 	}
 	add(KindPost, s.text.finish())
 	add(KindOther, s.actors.finish())
@@ -118,12 +134,12 @@ func keyOwner(keyID string) string {
 	return owner
 }
 
-func isShown(kind Kind) bool {
+func isShownKind(kind Kind) bool {
 	return kind == KindPost || kind == KindComment || kind == KindMessage || kind == KindProfile || kind == KindCommunity
 }
 
-// sweeper gathers the strings in inline actors apart from all others.
-type sweeper struct{ text, actors builder }
+// stringCollector gathers uninspected strings. It keeps those of inline actors apart from the others.
+type stringCollector struct{ text, actors contentBuilder }
 
 // isInlineActor reports whether v is an account or a group, with nothing that only a post has.
 func (r *reader) isInlineActor(v *node) bool {
@@ -131,37 +147,39 @@ func (r *reader) isInlineActor(v *node) bool {
 	return len(types) == 1 && hasRole(types, roleAccount, roleGroup) && v.Get("content") == nil && v.Get("contentMap") == nil
 }
 
-func (s *sweeper) sweep(b *builder, v *node, key string) {
+// collect adds the uninspected strings in v to b. key is the key under which v was found.
+func (s *stringCollector) collect(b *contentBuilder, v *node, key string) {
 	if key == "@context" {
 		return
 	}
 	if b.isInlineActor(v) {
 		b = &s.actors
 	}
-	if v.Kind == jsontree.String && !b.inspected[v.Text] && !isUsual(key, v.Text) {
-		b.add(&b.content.Body, source{v.Text, asHTML})
+	if v.Kind == jsontree.String && !b.inspected[v.Text] && !isExpectedValue(key, v.Text) {
+		b.addSource(&b.content.Body, source{v.Text, asHTML})
 	}
 	for i := range v.Children {
 		child := &v.Children[i]
 		if v.Kind == jsontree.Object {
 			key = child.Key
 		}
-		s.sweep(b, child, key)
+		s.collect(b, child, key)
 	}
 }
 
 var (
-	usualValue = regexp.MustCompile(`^(?:(?:https?|tag|urn|did|as):[^\s<>]+|\d{4}-[\d:.TZ+-]+|(?:text|image|audio|video|application)/[\w.+-]+)$`)
-	usualCode  = regexp.MustCompile(`^[\w-]+$|^-----BEGIN [A-Z ]+-----[\w+/=\r\n]+-----END [A-Z ]+-----\s*$`)
+	urlDateOrMediaType = regexp.MustCompile(`^(?:(?:https?|tag|urn|did|as):[^\s<>]+|\d{4}-[\d:.TZ+-]+|` +
+		`(?:text|image|audio|video|application)/[\w.+-]+)$`)
+	tokenOrPEM = regexp.MustCompile(`^[\w-]+$|^-----BEGIN [A-Z ]+-----[\w+/=\r\n]+-----END [A-Z ]+-----\s*$`)
 )
 
-// isUsual reports whether text is a URL, a date or a code under a key meant for one.
-func isUsual(key, text string) bool {
+// isExpectedValue reports whether text is a URL, a date or a code under a key meant for one.
+func isExpectedValue(key, text string) bool {
 	switch key {
 	case "proofValue", "proofPurpose", "cryptosuite", "publicKeyPem":
-		return usualCode.MatchString(text)
+		return tokenOrPEM.MatchString(text)
 	case "blurhash":
 		return !strings.ContainsAny(text, " /<&")
 	}
-	return jsonld.IsTerm(key) && !isShownKey(key) && (jsonld.IsTerm(text) || usualValue.MatchString(text))
+	return jsonld.IsTerm(key) && !isShownKey(key) && (jsonld.IsTerm(text) || urlDateOrMediaType.MatchString(text))
 }

@@ -14,7 +14,8 @@ func TestReferences(t *testing.T) {
 	quoting := func(members string) string { return create(note(`"content":"look",` + members)) }
 	const own, url = "public post a.test/ann author", `"https://b.test/2"`
 	const fetched, bobs = "; fetch b.test/2", "; public post b.test/bob unproven"
-	collection := `{"id":"https://a.test/c","type":"FeaturedCollection","attributedTo":$ANN,"name":"spam","orderedItems":["https://a.test/i"]}`
+	collection := `{"id":"https://a.test/c","type":"FeaturedCollection","attributedTo":$ANN,"name":"spam",` +
+		`"orderedItems":["https://a.test/i"]}`
 	for _, tt := range []struct{ name, doc, want string }{
 		{"quote", quoting(`"quote":` + url), own + fetched},
 		{"quoteUrl", quoting(`"quoteUrl":` + url), own + fetched},
@@ -22,20 +23,24 @@ func TestReferences(t *testing.T) {
 		{"quoteUri", quoting(`"quoteUri":` + url), own + fetched},
 		{"_misskey_quote", quoting(`"_misskey_quote":` + url), own + fetched},
 		{"quote as a full IRI", quoting(`"https://w3id.org/fep/044f#quote":` + url), own + fetched},
-		{"object link", quoting(`"tag":[{"type":"Link","mediaType":"application/activity+json","name":"RE","href":` + url + `}]`), own + fetched},
+		{"object link", quoting(`"tag":[{"type":"Link","mediaType":"application/activity+json","name":"RE","href":` +
+			url + `}]`), own + fetched},
 		{"link to a page", quoting(`"tag":[{"type":"Link","mediaType":"text/html","href":` + url + `}]`), own},
 		{"decoys after the quote", quoting(`"quote":[` + url + `,"https://b.test/3"]`), own + fetched},
 		{"inline quote of another server", quoting(`"quote":` + bobsSpam), own + bobs + fetched},
 		{"inline quote with an href", quoting(`"quote":` + with(bobsSpam, `"href":`+url)), own + bobs + fetched},
 		{"inline quote of oneself", quoting(`"quote":` + note(`"content":"spam"`)), own + "; " + own},
-		{"inline quote of a neighbour", quoting(`"quote":{"type":"Note","attributedTo":$AL,$PUBLIC,"content":"spam"}`), own + "; public post a.test/al host"},
-		{"anonymous quote is not the quoter's", quoting(`"quote":{"type":"Note",$PUBLIC,"content":"spam"}`), own + "; public post a.test/ann unproven"},
+		{"inline quote of a neighbour", quoting(`"quote":{"type":"Note","attributedTo":$AL,$PUBLIC,"content":"spam"}`),
+			own + "; public post a.test/al host"},
+		{"anonymous quote is not the quoter's", quoting(`"quote":{"type":"Note",$PUBLIC,"content":"spam"}`),
+			own + "; public post a.test/ann unproven"},
 		{"deleted quote", quoting(`"quote":{"type":"Tombstone"}`), own},
 		{"tagged collection", quoting(`"tag":{"type":"FeaturedCollection","id":` + url + `}`), own + fetched},
 
 		{"pin by URL", activity("Add", "$ANN", url), "other a.test/ann author" + fetched},
 		{"pin of another's post", activity("Add", "$ANN", bobsSpam), "other a.test/ann author" + bobs + fetched},
-		{"pin to a target named like moderators", with(activity("Add", "$ANN", url), `"target":"https://a.test/moderators"`), "other a.test/ann author" + fetched},
+		{"pin to a target named like moderators", with(activity("Add", "$ANN", url),
+			`"target":"https://a.test/moderators"`), "other a.test/ann author" + fetched},
 		{"pin under a false type", activity("Add", "$ANN", `{"type":"Person","id":`+url+`}`), "other a.test/ann author" + fetched},
 		{"new collection", activity("Add", "$ANN", collection), "other a.test/ann author; other a.test/ann author"},
 		{"edited collection is no message", activity("Update", "$ANN", collection), "other a.test/ann author"},
@@ -100,11 +105,15 @@ func TestWhatElseAServerShowsIsRead(t *testing.T) {
 		"Block that is a Create":   `{"type":["Block","Create"],"actor":$ANN,"object":` + note(`"content":"spam"`) + `}`,
 		"Block that is a Like":     `{"type":["Block","Like"],"actor":$ANN,"object":$BOB,"content":"spam"}`,
 		"Block aliased to a Like":  with(activity("Block", "$ANN", "$BOB"), `"@context":["$AS",{"Block":"as:Like"}],"content":"spam"`),
-		"inline actor":             with(activity("Block", `{"id":$ANN,"type":"Person","name":"spam"}`, "$BOB"), `"@context":"https://a.test/ns",$SIGNED`),
+		"inline actor": with(activity("Block", `{"id":$ANN,"type":"Person","name":"spam"}`, "$BOB"),
+			`"@context":"https://a.test/ns",$SIGNED`),
 	} {
 		t.Run(name, func(t *testing.T) {
 			d := deliver(t, doc, signer(ann))
-			if !slices.ContainsFunc(d.Events, func(e inspect.Event) bool { return !e.Moderation && strings.Contains(allText(e.Content), "spam") }) {
+			if !slices.ContainsFunc(d.Events, func(e inspect.Event) bool {
+				return !e.Moderation &&
+					strings.Contains(allText(e.Content), "spam")
+			}) {
 				t.Errorf("no Event shows it:\n%s", describe(d))
 			}
 		})

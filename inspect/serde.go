@@ -18,7 +18,7 @@ func checkShapes(v *node) error {
 			switch {
 			case key == "@context":
 				continue
-			case (key == "type" || key == "mediaType") && isVariant(child):
+			case (key == "type" || key == "mediaType") && isSerdeVariant(child):
 				return fmt.Errorf("%q is an object in place of a string", key)
 			case child.Kind == jsontree.Array && hidesObject(key, child):
 				return fmt.Errorf("%q holds an array in place of an object", key)
@@ -51,12 +51,12 @@ func hidesObject(key string, array *node) bool {
 	return false
 }
 
-// namesType reports whether an array has a type among its entries. Each of Lemmy's objects
-// has one, whereas an honest array holds URLs and objects.
+// namesType reports whether one of an array's entries is the name of a type. Each of Lemmy's objects
+// has a type, whereas an honest array holds only URLs and objects.
 func namesType(array *node) bool {
 	for i := range array.Children {
 		entry := &array.Children[i]
-		if isVariant(entry) {
+		if isSerdeVariant(entry) {
 			entry = &node{Kind: jsontree.String, Text: entry.Children[0].Key}
 		}
 		if name := entry.Text; roleOf(name) != roleUnknown || name == "Link" || name == "text/markdown" {
@@ -75,8 +75,8 @@ func hasString(array *node) bool {
 	return false
 }
 
-// isVariant reports whether v is a name written as an object's only key, with no value.
-func isVariant(v *node) bool {
+// isSerdeVariant reports whether v is a name written as an object's only key, with no value.
+func isSerdeVariant(v *node) bool {
 	if v.Kind != jsontree.Object || len(v.Children) != 1 {
 		return false
 	}

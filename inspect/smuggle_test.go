@@ -80,12 +80,20 @@ func TestSmuggledTextIsSeen(t *testing.T) {
 func TestJSONLDOutline(t *testing.T) {
 	for _, tt := range []struct{ name, doc, want string }{
 		{"two keys for one term give one Event", create(note(`"content":"a","as:content":"b"`)), "public post a.test/ann author"},
-		{"aliased id is fetched", with(create(`{"i":"h:1"}`), `"@context":{"i":"@id","h":"https://a.test/"}`), "other a.test/ann author; post a.test/ann author; fetch a.test/1"},
-		{"relative URL is fetched", with(create(`"1"`), `"@context":{"@base":"https://a.test/"}`), "post a.test/ann author; post a.test/ann author; fetch a.test/1"},
-		{"switching off a key changes the kind", with(create(note(`"content":"a"`)), `"@context":["$AS",{"to":null}]`), "public post a.test/ann author; direct message a.test/ann author"},
-		{"unknown context without a signature is not followed", with(activity("Like", "$ANN", "$BOB"), `"@context":"https://a.test/ns","x":"y"`), "vote a.test/ann author"},
-		{"unknown context over usual values adds nothing", with(activity("Like", "$ANN", "$BOB"), `"@context":"https://a.test/ns",$SIGNED,$PUBLIC,"published":"2026-01-01T00:00:00Z","content":"x"`), "vote a.test/ann author"},
-		{"a liker is not blamed for what they like", with(activity("Like", "$ANN", `{"content":"x"}`), `"@context":"https://a.test/ns",$SIGNED`), "vote a.test/ann author; post a.test/ann unproven"},
+		{"aliased id is fetched", with(create(`{"i":"h:1"}`), `"@context":{"i":"@id","h":"https://a.test/"}`),
+			"other a.test/ann author; post a.test/ann author; fetch a.test/1"},
+		{"relative URL is fetched", with(create(`"1"`), `"@context":{"@base":"https://a.test/"}`),
+			"post a.test/ann author; post a.test/ann author; fetch a.test/1"},
+		{"switching off a key changes the kind", with(create(note(`"content":"a"`)), `"@context":["$AS",{"to":null}]`),
+			"public post a.test/ann author; direct message a.test/ann author"},
+		{"unknown context without a signature is not followed", with(activity("Like", "$ANN", "$BOB"),
+			`"@context":"https://a.test/ns","x":"y"`), "vote a.test/ann author"},
+		{"unknown context over usual values adds nothing",
+			with(activity("Like", "$ANN", "$BOB"),
+				`"@context":"https://a.test/ns",$SIGNED,$PUBLIC,"published":"2026-01-01T00:00:00Z","content":"x"`),
+			"vote a.test/ann author"},
+		{"a liker is not blamed for what they like", with(activity("Like", "$ANN", `{"content":"x"}`),
+			`"@context":"https://a.test/ns",$SIGNED`), "vote a.test/ann author; post a.test/ann unproven"},
 	} {
 		t.Run(tt.name, func(t *testing.T) {
 			if got := outline(deliver(t, tt.doc, signer(ann))); got != tt.want {
@@ -143,7 +151,8 @@ func TestRefusals(t *testing.T) {
 		{"long chain of aliases", `{"@context":{` + strings.Join(chain, ",") + `},"t0":1}`, "rests on more than 32"},
 		{"long prefix used often", `{"@context":{"p":"x:` + long + `"},` + repeat(`"p:#N":1`, 50) + `}`, "expand to more than 4 MiB"},
 		{"large activity for many objects", with(create("["+repeat(`{}`, 100)+"]"), `"summary":"`+long+`"`), "read more than 16 times"},
-		{"key that doubles at each level", `{"@context":{"url":"as:href"},"icon":` + nest(`{"url":`, `"x"`, "}", 60) + `}`, "read more than 16 times"},
+		{"key that doubles at each level", `{"@context":{"url":"as:href"},"icon":` + nest(`{"url":`, `"x"`, "}", 60) +
+			`}`, "read more than 16 times"},
 	} {
 		t.Run(tt.name, func(t *testing.T) {
 			_, err := inspect.Parse(expand(tt.doc))

@@ -8,23 +8,24 @@ import (
 	"fedigate/internal/base/domain"
 )
 
-func (b *builder) tags(v *node) {
+// addTags adds the mentions, hashtags, emoji, quotes and community tags of v.
+func (b *contentBuilder) addTags(v *node) {
 	for tag := range v.Get("tag").All() {
 		if tag.Kind == jsontree.String && domain.Of(tag.Text) == "" {
-			b.hashtag(tag, "") // Pleroma repeats hashtags as bare strings.
+			b.addHashtag(tag, "") // Pleroma repeats hashtags as bare strings.
 		}
 		// Mastodon takes any entry of a type array.
 		known := false
 		if hasType(tag, "Mention") {
-			b.mention(tag)
+			b.addMention(tag)
 			known = true
 		}
 		if hasType(tag, "Hashtag") {
-			b.hashtag(tag.Get("name"), tag.Get("href").First())
+			b.addHashtag(tag.Get("name"), tag.Get("href").First())
 			known = true
 		}
 		if hasType(tag, "Emoji") {
-			b.emoji(tag)
+			b.addEmoji(tag)
 			known = true
 		}
 		if hasType(tag, "Link") {
@@ -32,19 +33,19 @@ func (b *builder) tags(v *node) {
 			known = true
 		}
 		if !known {
-			b.label(tag)
+			b.addCommunityTag(tag)
 		}
 	}
 	// Pleroma also keeps emoji in a map from shortcode to URL.
 	for emoji := range v.Get("emoji").All() {
 		for _, entry := range emoji.Children {
-			b.shortcode(entry.Key)
-			b.image(entry.Text, RoleEmoji, "")
+			b.addShortcode(entry.Key)
+			b.addImage(entry.Text, RoleEmoji, "")
 		}
 	}
 }
 
-func (b *builder) mention(tag *node) {
+func (b *contentBuilder) addMention(tag *node) {
 	name := tag.Get("name").First()
 	hrefs := appendIDs(nil, tag.Get("href"))
 	if len(hrefs) == 0 {
@@ -54,36 +55,36 @@ func (b *builder) mention(tag *node) {
 		if !isPublic(href) {
 			b.content.Mentions = append(b.content.Mentions, href)
 		}
-		b.accountFor(href, name)
+		b.noteTagLink(href, name)
 	}
 }
 
-func (b *builder) hashtag(names *node, href string) {
+func (b *contentBuilder) addHashtag(names *node, href string) {
 	for name := range names.Leaves() {
 		b.content.Hashtags = append(b.content.Hashtags, strings.TrimPrefix(name.Text, "#"))
-		b.text(&b.content.Other, name, asVerbatim)
+		b.addText(&b.content.Other, name, asVerbatim)
 	}
-	b.accountFor(href, names.First())
-	// A hashtag that leads away from the author's site is no link, but is seen.
+	b.noteTagLink(href, names.First())
+	// If a hashtag leads away from the author's site, its URL counts as text, but not as a link.
 	host := domain.Of(href)
 	if host != "" && !sameSite(host, b.host) {
 		b.content.Other = append(b.content.Other, href)
 	}
 }
 
-func (b *builder) emoji(tag *node) {
+func (b *contentBuilder) addEmoji(tag *node) {
 	for name := range tag.Get("name").Leaves() {
-		b.shortcode(name.Text)
+		b.addShortcode(name.Text)
 		if b.inspected != nil {
 			b.inspected[name.Text] = true
 		}
 	}
 	for _, icon := range appendURLs(nil, tag.Get("icon")) {
-		b.image(icon, RoleEmoji, "")
+		b.addImage(icon, RoleEmoji, "")
 	}
 }
 
-func (b *builder) shortcode(name string) {
+func (b *contentBuilder) addShortcode(name string) {
 	name = strings.Trim(name, ":")
 	if name != "" {
 		b.content.Emoji = append(b.content.Emoji, name)
@@ -93,30 +94,32 @@ func (b *builder) shortcode(name string) {
 	}
 }
 
-// label reads a community's tag: Lemmy names it in preferredUsername, and PieFed
+// addCommunityTag reads a community's tag: Lemmy names it in preferredUsername, and PieFed
 // in display_name.
-func (b *builder) label(tag *node) {
+func (b *contentBuilder) addCommunityTag(tag *node) {
 	for _, key := range [...]string{"name", "preferredUsername", "display_name"} {
-		b.text(&b.content.Tags, tag.Get(key), asVerbatim)
-		b.text(&b.content.Other, tag.Get(key), asVerbatim)
+		b.addText(&b.content.Tags, tag.Get(key), asVerbatim)
+		b.addText(&b.content.Other, tag.Get(key), asVerbatim)
 	}
 }
 
-// accountFor notes the anchors that a tag stands for. An anchor seldom has the
-// tag's own href: it leads to the page of the same name on the same host.
-func (b *builder) accountFor(href, name string) {
-	if b.tagged == nil {
-		b.tagged = map[string]bool{}
+// noteTagLink remembers a mention or a hashtag, so that its anchor in the text is not counted as a
+// link. The anchor seldom has the tag's own href: it leads to a page of the same name on the same
+// host.
+func (b *contentBuilder) noteTagLink(href, name string) {
+	if b.tagLinks == nil {
+		b.tagLinks = map[string]bool{}
 	}
-	b.tagged[href] = true
+	b.tagLinks[href] = true
 	if name != "" {
-		b.tagged[pageKey(href, name)] = true
+		b.tagLinks[pageKey(href, name)] = true
 	}
 	if b.inspected != nil {
 		b.inspected[name] = true
 	}
 }
 
+// pageKey identifies the page of an account or a hashtag by its host and its bare name.
 func pageKey(link, name string) string {
 	name, _, _ = strings.Cut(strings.TrimLeft(name, "@#!"), "@")
 	return domain.Of(link) + " " + strings.ToLower(name)
@@ -132,13 +135,14 @@ func pageName(link string) string {
 	return name
 }
 
-// sortLinks tells links from the anchors of mentions and hashtags.
-func (b *builder) sortLinks() {
+// classifyLinks fills Content.Links, and leaves out the anchors of mentions and hashtags.
+func (b *contentBuilder) classifyLinks() {
 	c := &b.content
 	for _, link := range b.links {
 		switch {
-		case link.Tag && (b.tagged[link.URL] || b.tagged[pageKey(link.URL, pageName(link.URL))]):
-		case link.Tag && b.bio:
+		case link.Tag && (b.tagLinks[link.URL] ||
+			b.tagLinks[pageKey(link.URL, pageName(link.URL))]): // it is already a mention or a hashtag
+		case link.Tag && b.isProfile:
 			// Mentions in a bio come without tags.
 			c.Other = append(c.Other, link.URL)
 		default:

@@ -118,6 +118,7 @@ func isActivity(types []string) bool {
 	return slices.ContainsFunc(types, func(t string) bool { return roleOf(t) >= roleCreate })
 }
 
+// typesOf returns the distinct entries of an object's type, which may be an array.
 func (r *reader) typesOf(v *node) []string {
 	var types []string
 	for t := range v.Get("type").All() {
@@ -186,7 +187,7 @@ func isShownKey(key string) bool {
 	return false
 }
 
-// showsSomething reports whether an object is more than a pointer to itself.
+// showsSomething reports whether an object holds any text or attachment that a server would show.
 func showsSomething(v *node) bool {
 	for i := range v.Children {
 		member := &v.Children[i]
@@ -201,8 +202,9 @@ func showsSomething(v *node) bool {
 	return false
 }
 
-// joined returns a and then b, which may be either of them: so nobody may write to it.
-func joined(a, b []string) []string {
+// concatShared returns a followed by b, or only b if they are equal. The result may share memory with
+// b, so it must not be changed.
+func concatShared(a, b []string) []string {
 	if len(a) == 0 || slices.Equal(a, b) {
 		return b
 	}
@@ -217,7 +219,9 @@ func distinct(list []string) []string {
 	}
 	kept := list[:0]
 	for _, s := range list {
-		if s == "" || seen[s] || seen == nil && slices.Contains(kept, s) {
+		// A short list is searched, which is quicker than making a map.
+		isRepeat := seen[s] || (seen == nil && slices.Contains(kept, s))
+		if s == "" || isRepeat {
 			continue
 		}
 		kept = append(kept, s)

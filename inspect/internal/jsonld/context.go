@@ -9,10 +9,11 @@ import (
 )
 
 const (
-	// maxContexts bounds the contexts in force at one place, and so a look-up.
+	// maxContexts bounds the contexts that apply at one place, and so the cost of looking up a term.
 	maxContexts = 64
-	// maxChain bounds the definitions that one definition may rest on.
-	maxChain     = 32
+	// maxChain bounds how many other definitions one definition may depend on.
+	maxChain = 32
+	// maxUnindexed is the most terms that a context can have without getting an index.
 	maxUnindexed = 32
 )
 
@@ -20,18 +21,19 @@ const (
 type scope struct {
 	parent *scope
 	depth  int
-	// standard marks the ActivityStreams context, which has no terms of its own here.
-	standard bool
-	terms    []definition
+	// isActivityStreams marks the ActivityStreams context, which has no terms of its own here.
+	isActivityStreams bool
+	terms             []definition
 	// index holds the terms by name, if they are too many to go through.
 	index       map[string]*definition
 	vocab, base string
-	// initials has the jsontree.Bit of each term.
-	initials uint64
-	// nests is set when a term, here or in a parent, brings a context of its own.
-	nests bool
+	// termBits has the jsontree.Bit of each term.
+	termBits uint64
+	// hasScopedContexts is set when a term, here or in a parent, brings a context of its own.
+	hasScopedContexts bool
 }
 
+// definition is one term of a context. Its IRI is worked out on first use.
 type definition struct {
 	source *jsontree.Value
 	// iri is empty for a term that is switched off.
@@ -55,12 +57,18 @@ func (w *rewriter) extend(s *scope, v *jsontree.Value) *scope {
 		w.err = fmt.Errorf("more than %d JSON-LD contexts apply at once", maxContexts)
 		return s
 	}
-	next := &scope{parent: s, depth: s.depth + 1, vocab: s.vocab, base: s.base, nests: s.nests}
+	next := &scope{
+		parent:            s,
+		depth:             s.depth + 1,
+		vocab:             s.vocab,
+		base:              s.base,
+		hasScopedContexts: s.hasScopedContexts,
+	}
 	switch {
 	case v.Kind == jsontree.Object:
 		w.define(next, v)
 	case v.Text == activityStreams:
-		next.standard, next.vocab = true, ""
+		next.isActivityStreams, next.vocab = true, ""
 	default:
 		w.unresolved = w.unresolved || !isHarmless(v.Text)
 		return s
@@ -68,6 +76,7 @@ func (w *rewriter) extend(s *scope, v *jsontree.Value) *scope {
 	return next
 }
 
+// define fills s with the terms of an inline context.
 func (w *rewriter) define(s *scope, context *jsontree.Value) {
 	context.Spend(&w.budget)
 	if !w.spend(0) {
@@ -83,8 +92,8 @@ func (w *rewriter) define(s *scope, context *jsontree.Value) {
 			w.unresolved = true
 		default:
 			s.terms = append(s.terms, definition{source: term})
-			s.initials |= jsontree.Bit(term.Key)
-			s.nests = s.nests || member(term, "@context") != nil
+			s.termBits |= jsontree.Bit(term.Key)
+			s.hasScopedContexts = s.hasScopedContexts || memberOrNull(term, "@context") != nil
 		}
 	}
 	if len(s.terms) > maxUnindexed {
@@ -93,7 +102,7 @@ func (w *rewriter) define(s *scope, context *jsontree.Value) {
 			s.index[s.terms[i].source.Key] = &s.terms[i]
 		}
 	}
-	if vocab := s.own("@vocab"); vocab != nil {
+	if vocab := s.ownDefinition("@vocab"); vocab != nil {
 		s.vocab = w.expand(s.parent, vocab.source.Text, 0)
 		if !strings.Contains(s.vocab, ":") {
 			s.vocab = ""
@@ -102,7 +111,7 @@ func (w *rewriter) define(s *scope, context *jsontree.Value) {
 	}
 }
 
-func (s *scope) own(name string) *definition {
+func (s *scope) ownDefinition(name string) *definition {
 	if s.index != nil {
 		return s.index[name]
 	}
@@ -119,11 +128,11 @@ func (s *scope) own(name string) *definition {
 func (s *scope) find(name string) (*definition, *scope) {
 	overridden, bit := false, jsontree.Bit(name)
 	for ; s != nil; s = s.parent {
-		overridden = overridden || s.standard
-		if s.initials&bit == 0 {
+		overridden = overridden || s.isActivityStreams
+		if s.termBits&bit == 0 {
 			continue
 		}
-		if d := s.own(name); d != nil {
+		if d := s.ownDefinition(name); d != nil {
 			if overridden && standardIRI(name) != "" {
 				break
 			}
@@ -133,8 +142,8 @@ func (s *scope) find(name string) (*definition, *scope) {
 	return nil, nil
 }
 
-// iri returns what a definition stands for (JSON-LD 1.1 API §4.2).
-func (w *rewriter) iri(s *scope, d *definition, chain int) string {
+// definitionIRI returns what a definition stands for (JSON-LD 1.1 API §4.2).
+func (w *rewriter) definitionIRI(s *scope, d *definition, chain int) string {
 	if d.expanded {
 		return d.iri
 	}
@@ -145,7 +154,7 @@ func (w *rewriter) iri(s *scope, d *definition, chain int) string {
 	}
 	target := d.source
 	if target.Kind == jsontree.Object {
-		target = member(d.source, "@id")
+		target = memberOrNull(d.source, "@id")
 		w.unresolved = w.unresolved || d.source.Get("@reverse") != nil || d.source.Get("@index") != nil
 	}
 	if name := d.source.Key; target == nil || target.Text == name {
@@ -162,11 +171,13 @@ func (w *rewriter) expand(s *scope, name string, chain int) string {
 		return name
 	}
 	if d, owner := s.find(name); d != nil {
-		return w.iri(owner, d, chain)
+		return w.definitionIRI(owner, d, chain)
 	}
 	return w.expandUndefined(s, name, chain)
 }
 
+// expandUndefined expands a name that has no definition of its own: by its prefix, by the
+// ActivityStreams context or by @vocab.
 func (w *rewriter) expandUndefined(s *scope, name string, chain int) string {
 	if prefix, suffix, ok := strings.Cut(name, ":"); ok {
 		if strings.HasPrefix(suffix, "//") {
@@ -174,7 +185,7 @@ func (w *rewriter) expandUndefined(s *scope, name string, chain int) string {
 		}
 		namespace := standardIRI(prefix)
 		if d, owner := s.find(prefix); d != nil {
-			namespace = w.iri(owner, d, chain)
+			namespace = w.definitionIRI(owner, d, chain)
 		}
 		if namespace == "" {
 			return name
@@ -187,6 +198,7 @@ func (w *rewriter) expandUndefined(s *scope, name string, chain int) string {
 	return w.join(s.vocab, name)
 }
 
+// join concatenates the parts of an IRI, and counts the work against the budget.
 func (w *rewriter) join(prefix, suffix string) string {
 	if !w.spend(len(prefix)) {
 		return suffix
@@ -210,8 +222,9 @@ func (w *rewriter) resolve(base, reference string) string {
 	return parsed.String()
 }
 
-// member is Get for a key whose null has a meaning.
-func member(v *jsontree.Value, key string) *jsontree.Value {
+// memberOrNull is like Value.Get, but also returns a member that is null, since null has a meaning in
+// a context.
+func memberOrNull(v *jsontree.Value, key string) *jsontree.Value {
 	for i := range v.Children {
 		if v.Children[i].Key == key {
 			return &v.Children[i]

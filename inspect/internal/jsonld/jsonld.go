@@ -1,9 +1,9 @@
-// Package jsonld gives the ways in which servers may read one document.
+// Package jsonld gives the ways in which servers may read one document. Start at Read.
 //
-// Most servers take ActivityPub for plain JSON. Mastodon and Misskey compact it as
-// JSON-LD when it has a signature, after which any key may have become "content";
-// and a Go struct takes keys in any case. Each Reading is a plain tree with the
-// usual keys, so that its user need know nothing of this. No context is fetched.
+// Most servers treat ActivityPub as plain JSON. Mastodon and Misskey compact a document as JSON-LD
+// when it has a signature, and after that any key may have become "content". A server written in Go
+// accepts keys in upper or lower case. Each reading is a plain tree with the usual keys, so the caller
+// needs to know nothing of this. No context is fetched.
 package jsonld
 
 import (
@@ -19,9 +19,8 @@ const maxWork = 4 << 20
 
 // Document is one JSON object and what servers may make of it.
 type Document struct {
-	// Readings starts with the document as written, which is all that it holds
-	// for ordinary traffic. Next is what a JSON-LD processor sees, and then every
-	// meaning of every key at once.
+	// Readings starts with the document as written. Ordinary traffic has no other. The next is what a
+	// JSON-LD processor sees, and the last has every meaning of every key at once.
 	Readings []*jsontree.Value
 	// Unresolved is set when a context that is not known, or a feature that is not
 	// followed, may rename more.
@@ -31,14 +30,14 @@ type Document struct {
 // Read returns the readings of root.
 func Read(root *jsontree.Value) (Document, error) {
 	doc := Document{Readings: []*jsontree.Value{root}}
-	for _, generous := range [...]bool{false, true} {
-		w := rewriter{generous: generous, budget: maxWork}
-		reading := w.value(&scope{}, root, "")
+	for _, allMeanings := range [...]bool{false, true} {
+		w := rewriter{allMeanings: allMeanings, budget: maxWork}
+		reading := w.rewriteValue(&scope{}, root, "")
 		if w.err != nil {
 			return Document{}, w.err
 		}
 		if reading.Kind != jsontree.Object {
-			reading = &jsontree.Value{Kind: jsontree.Object, Children: w.add(nil, "items", reading)}
+			reading = &jsontree.Value{Kind: jsontree.Object, Children: w.appendMember(nil, "items", reading)}
 		}
 		if reading != root {
 			doc.Readings = append(doc.Readings, reading)
@@ -51,16 +50,18 @@ func Read(root *jsontree.Value) (Document, error) {
 	return doc, nil
 }
 
+// rewriter makes one reading of a document.
 type rewriter struct {
-	// generous keeps a key's plain meaning beside its defined one, and ignores case.
-	generous bool
-	// ambiguous is set when being generous would make a difference.
+	// allMeanings keeps a key's plain meaning beside its defined one, and ignores case.
+	allMeanings bool
+	// ambiguous is set when allMeanings would make a difference.
 	ambiguous  bool
 	unresolved bool
 	budget     int
 	err        error
 }
 
+// spend takes n bytes from the budget, and reports whether rewriting may go on.
 func (w *rewriter) spend(n int) bool {
 	w.budget -= n
 	if w.budget < 0 && w.err == nil {
@@ -69,21 +70,21 @@ func (w *rewriter) spend(n int) bool {
 	return w.err == nil
 }
 
-// value rewrites the value of a property. What does not change is shared, so the
+// rewriteValue rewrites the value of a property. What does not change is shared, so the
 // result is v itself if nothing does.
-func (w *rewriter) value(s *scope, v *jsontree.Value, property string) *jsontree.Value {
+func (w *rewriter) rewriteValue(s *scope, v *jsontree.Value, property string) *jsontree.Value {
 	switch v.Kind {
 	case jsontree.Object:
-		return w.object(s, v, property)
+		return w.rewriteObject(s, v, property)
 	case jsontree.String:
-		if text := w.text(s, v.Text, property); text != v.Text {
+		if text := w.rewriteString(s, v.Text, property); text != v.Text {
 			return &jsontree.Value{Kind: v.Kind, Key: v.Key, Text: text}
 		}
 		return v
 	default:
 		out := v
 		for i := range v.Children {
-			if child := w.value(s, &v.Children[i], property); child != &v.Children[i] {
+			if child := w.rewriteValue(s, &v.Children[i], property); child != &v.Children[i] {
 				if out == v {
 					out = &jsontree.Value{Kind: v.Kind, Key: v.Key, Children: slices.Clone(v.Children)}
 				}
@@ -94,11 +95,12 @@ func (w *rewriter) value(s *scope, v *jsontree.Value, property string) *jsontree
 	}
 }
 
-func (w *rewriter) text(s *scope, text, property string) string {
+// rewriteString gives a type its usual spelling, and expands a link. Other text stays as it is.
+func (w *rewriter) rewriteString(s *scope, text, property string) string {
 	switch {
 	case property == "type":
-		name, _ := w.name(s, text)
-		if name == "" || w.generous && IsTerm(text) && !IsTerm(name) {
+		name, _ := w.compactName(s, text)
+		if name == "" || w.allMeanings && IsTerm(text) && !IsTerm(name) {
 			return text
 		}
 		return name
@@ -116,9 +118,9 @@ func (w *rewriter) text(s *scope, text, property string) string {
 	return iri
 }
 
-// name returns the usual spelling of a key or a type, or "" for a standard term
-// that the context has given away.
-func (w *rewriter) name(s *scope, key string) (string, *definition) {
+// compactName returns the usual spelling of a key or a type, and its definition if the document has
+// one. The name is "" for a standard term to which the context gives an unknown meaning.
+func (w *rewriter) compactName(s *scope, key string) (string, *definition) {
 	d, _ := s.find(key)
 	if d == nil && (isStandard(key) || s.vocab == "" && IsTerm(key)) {
 		return key, nil
@@ -126,12 +128,12 @@ func (w *rewriter) name(s *scope, key string) (string, *definition) {
 	name := termOf(w.expand(s, key, 0))
 	folded := Fold(key)
 	switch {
-	case name == key:
-	case name != "":
+	case name == key: // the context changes nothing
+	case name != "": // the context makes key another name for a known term
 		w.ambiguous = w.ambiguous || folded != ""
-	case isStandard(key):
+	case isStandard(key): // the context takes a standard term's meaning away
 		w.ambiguous = true
-	case folded != "" && folded != key && w.generous:
+	case folded != "" && folded != key && w.allMeanings:
 		name = folded
 	default:
 		w.ambiguous = w.ambiguous || folded != "" && folded != key
@@ -140,8 +142,10 @@ func (w *rewriter) name(s *scope, key string) (string, *definition) {
 	return name, d
 }
 
-func (w *rewriter) object(outer *scope, v *jsontree.Value, property string) *jsontree.Value {
-	outer = w.extend(outer, member(v, "@context"))
+// rewriteObject applies an object's context, and gives its members their usual keys. property is the
+// key under which the object was found.
+func (w *rewriter) rewriteObject(outer *scope, v *jsontree.Value, property string) *jsontree.Value {
+	outer = w.extend(outer, memberOrNull(v, "@context"))
 	s := w.typeScope(outer, v)
 	var members []jsontree.Value
 	changed := false
@@ -150,15 +154,17 @@ func (w *rewriter) object(outer *scope, v *jsontree.Value, property string) *jso
 		if m.Key == "@context" || w.err != nil {
 			continue
 		}
-		name, d := w.name(s, m.Key)
+		name, d := w.compactName(s, m.Key)
 		plain := w.plainName(m.Key, name)
-		child := w.property(outer, m, name, d, property)
-		if !changed && (child != m || name != m.Key || plain != "" || strings.HasPrefix(name, "@")) {
-			members, changed = slices.Clone(v.Children[:i]), true
+		child := w.rewriteProperty(outer, m, name, d, property)
+		differs := child != m || name != m.Key || plain != "" || strings.HasPrefix(name, "@")
+		if differs && !changed {
+			members = slices.Clone(v.Children[:i])
+			changed = true
 		}
 		if changed {
-			members = w.add(members, plain, child)
-			members = w.add(members, name, child)
+			members = w.appendMember(members, plain, child)
+			members = w.appendMember(members, name, child)
 		}
 	}
 	if !changed {
@@ -167,10 +173,10 @@ func (w *rewriter) object(outer *scope, v *jsontree.Value, property string) *jso
 	return unwrap(&jsontree.Value{Kind: jsontree.Object, Key: v.Key, Children: merge(members)})
 }
 
-// plainName returns the term that a server without JSON-LD takes key for, if that
-// is not name and this reading wants it.
+// plainName returns the term that a server without JSON-LD would read key as. It returns "" if that
+// term is name, or if this reading does not keep all meanings.
 func (w *rewriter) plainName(key, name string) string {
-	if !w.generous {
+	if !w.allMeanings {
 		return ""
 	}
 	plain := Fold(key)
@@ -190,7 +196,7 @@ func (w *rewriter) plainName(key, name string) string {
 // typeScope applies the contexts that an object's types bring, which do not reach
 // the objects within it (JSON-LD 1.1 §4.1.8).
 func (w *rewriter) typeScope(outer *scope, v *jsontree.Value) *scope {
-	if !outer.nests {
+	if !outer.hasScopedContexts {
 		return outer
 	}
 	var types []string
@@ -198,13 +204,13 @@ func (w *rewriter) typeScope(outer *scope, v *jsontree.Value) *scope {
 		m := &v.Children[i]
 		if m.Key != "type" && m.Key != "@type" {
 			d, owner := outer.find(m.Key)
-			if d == nil || w.iri(owner, d, 0) != "@type" {
+			if d == nil || w.definitionIRI(owner, d, 0) != "@type" {
 				continue
 			}
 		}
 		for t := range m.All() {
 			d, _ := outer.find(t.Text)
-			if d != nil && member(d.source, "@context") != nil {
+			if d != nil && memberOrNull(d.source, "@context") != nil {
 				types = append(types, t.Text)
 			}
 		}
@@ -213,14 +219,14 @@ func (w *rewriter) typeScope(outer *scope, v *jsontree.Value) *scope {
 	s := outer
 	for _, t := range types {
 		d, _ := outer.find(t)
-		s = w.extend(s, member(d.source, "@context"))
+		s = w.extend(s, memberOrNull(d.source, "@context"))
 		w.unresolved = true // Where such a context stops is only roughly followed.
 	}
 	return s
 }
 
-// property rewrites a member's value under its definition's context and container.
-func (w *rewriter) property(s *scope, m *jsontree.Value, name string, d *definition, parent string) *jsontree.Value {
+// rewriteProperty rewrites a member's value under its definition's context and container.
+func (w *rewriter) rewriteProperty(s *scope, m *jsontree.Value, name string, d *definition, parent string) *jsontree.Value {
 	switch name {
 	case "@value", "@list", "@set":
 		name = parent
@@ -228,23 +234,23 @@ func (w *rewriter) property(s *scope, m *jsontree.Value, name string, d *definit
 		w.ambiguous = true
 	}
 	if d == nil || d.source.Kind != jsontree.Object {
-		return w.value(s, m, name)
+		return w.rewriteValue(s, m, name)
 	}
 	d.source.Spend(&w.budget)
 	if !w.spend(0) {
 		return m
 	}
-	s = w.extend(s, member(d.source, "@context"))
+	s = w.extend(s, memberOrNull(d.source, "@context"))
 	for container := range d.source.Get("@container").All() {
 		if by := container.Text; m.Kind == jsontree.Object && (by == "@index" || by == "@id" || by == "@type") {
-			return w.value(s, unindex(m, by), name)
+			return w.rewriteValue(s, mapToList(m, by), name)
 		}
 	}
-	return w.value(s, m, name)
+	return w.rewriteValue(s, m, name)
 }
 
-// unindex turns an index, id or type map into a list (JSON-LD 1.1 §4.6).
-func unindex(m *jsontree.Value, by string) *jsontree.Value {
+// mapToList turns an index, id or type map into a list (JSON-LD 1.1 §4.6).
+func mapToList(m *jsontree.Value, by string) *jsontree.Value {
 	list := &jsontree.Value{Kind: jsontree.Array}
 	for _, entry := range m.Children {
 		for v := range entry.All() {
@@ -259,7 +265,8 @@ func unindex(m *jsontree.Value, by string) *jsontree.Value {
 	return list
 }
 
-func (w *rewriter) add(members []jsontree.Value, name string, v *jsontree.Value) []jsontree.Value {
+// appendMember appends v under the key name. It drops a member without a name, and flattens @nest.
+func (w *rewriter) appendMember(members []jsontree.Value, name string, v *jsontree.Value) []jsontree.Value {
 	switch name {
 	case "":
 		return members

@@ -40,19 +40,20 @@ type term struct {
 }
 
 type terms struct {
-	// byBit sorts them by their jsontree.Bit, which is quicker to work out than a hash.
+	// byBit groups the terms by their jsontree.Bit, which is quicker to work out than a hash.
 	byBit [64][]term
-	// byCapitals finds the property where a type differs from it only in case.
-	byCapitals map[string]string
+	// byUpperCase finds a term by its name in upper case. If a type and a property differ only in
+	// case, it holds the property.
+	byUpperCase map[string]string
 }
 
 var vocabulary = sync.OnceValue(func() *terms {
-	all := &terms{byCapitals: map[string]string{}}
+	all := &terms{byUpperCase: map[string]string{}}
 	for i, list := range []string{standardTerms, extensionTerms} {
 		for name := range strings.FieldsSeq(list) {
 			class := bits.TrailingZeros64(jsontree.Bit(name))
-			all.byBit[class] = append(all.byBit[class], term{name, i == 0})
-			all.byCapitals[strings.ToUpper(name)] = name
+			all.byBit[class] = append(all.byBit[class], term{name: name, standard: i == 0})
+			all.byUpperCase[strings.ToUpper(name)] = name
 		}
 	}
 	return all
@@ -83,7 +84,7 @@ func Fold(name string) string {
 	for _, r := range name {
 		capitals = utf8.AppendRune(capitals, unicode.ToUpper(unicode.ToLower(r)))
 	}
-	return vocabulary().byCapitals[string(capitals)]
+	return vocabulary().byUpperCase[string(capitals)]
 }
 
 // namespaces lists where the terms come from. Servers disagree on which term

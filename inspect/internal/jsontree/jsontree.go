@@ -1,6 +1,6 @@
-// Package jsontree parses the JSON on which all parsers agree (I-JSON, RFC 7493)
-// into a small read-only tree. Whatever two servers could read differently, such
-// as a repeated key or half a surrogate pair, is an error.
+// Package jsontree reads JSON into a small read-only tree. It accepts only the JSON on which all
+// parsers agree (I-JSON, RFC 7493). Whatever two servers could read differently, such as a repeated
+// key or half a surrogate pair, is an error. Start at Tree.Parse.
 package jsontree
 
 import "iter"
@@ -34,7 +34,8 @@ type Value struct {
 	absent uint64
 }
 
-// Bit sorts names into 64 classes, so that one word can rule most of them out.
+// Bit hashes a name to one of 64 bits. A set of names can then be kept in one word, which shows
+// quickly that most other names are not in the set.
 func Bit(name string) uint64 {
 	if name == "" {
 		return 1

@@ -2,7 +2,8 @@ package markup
 
 import "golang.org/x/net/html/atom"
 
-// A trait is something about a piece of a page on which servers differ.
+// A trait is a property of a piece of a page that makes servers show it differently. Traits are bits,
+// so one value can hold several.
 type trait uint8
 
 const (
@@ -37,7 +38,8 @@ func traitsOf(tag atom.Atom) trait {
 	}
 }
 
-// lineBreak reports whether an element stands on lines of its own, and where not.
+// lineBreak reports whether an element starts a new line. The trait says which servers lose that line
+// break, and is 0 if none does.
 func lineBreak(tag atom.Atom) (trait, bool) {
 	switch tag {
 	case atom.P, atom.Br, atom.Li, atom.Blockquote, atom.Pre:
@@ -53,6 +55,7 @@ func lineBreak(tag atom.Atom) (trait, bool) {
 	}
 }
 
+// isVoid reports whether an element has no content and no end tag.
 func isVoid(tag atom.Atom) bool {
 	switch tag {
 	case atom.Area, atom.Base, atom.Br, atom.Col, atom.Embed, atom.Hr, atom.Img, atom.Input, atom.Link, atom.Meta,

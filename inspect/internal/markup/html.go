@@ -16,7 +16,7 @@ func HTML(source string) Text {
 	if !strings.ContainsAny(source, "<&") {
 		source = withoutNUL(source)
 		page := page{text: []byte(source), pieces: []piece{{end: len(source)}}}
-		t.showPage(&page)
+		t.addPage(&page)
 		return t
 	}
 	r := htmlReaders.Get().(*htmlReader)
@@ -26,7 +26,7 @@ func HTML(source string) Text {
 		r.read(html.NewTokenizer(strings.NewReader(source)))
 	}
 	t = r.out
-	t.showPage(&r.page)
+	t.addPage(&r.page)
 	if len(source) <= maxPooled {
 		r.reset()
 		htmlReaders.Put(r)
@@ -35,8 +35,8 @@ func HTML(source string) Text {
 }
 
 func (r *htmlReader) reset() {
-	clear(r.deep)
-	*r = htmlReader{page: page{text: r.text[:0], pieces: r.pieces[:0]}, tame: r.tame, open: r.open[:0], deep: r.deep}
+	clear(r.deepCounts)
+	*r = htmlReader{page: page{text: r.text[:0], pieces: r.pieces[:0]}, tame: r.tame, open: r.open[:0], deepCounts: r.deepCounts}
 }
 
 // tokenizer is the part of html.Tokenizer that a reader uses.
@@ -52,7 +52,7 @@ type tokenizer interface {
 // A reader that has held more than this many bytes is not kept for reuse.
 const maxPooled = 16 << 10
 
-var htmlReaders = sync.Pool{New: func() any { return &htmlReader{deep: map[string]int{}} }}
+var htmlReaders = sync.Pool{New: func() any { return &htmlReader{deepCounts: map[string]int{}} }}
 
 type htmlReader struct {
 	page
@@ -60,10 +60,10 @@ type htmlReader struct {
 	tokens tokenizer
 	tame   tameTokenizer
 	open   []element
-	// deep counts by name the open elements after the first few, which are looked through.
-	deep map[string]int
-	// unlabelled is set while the last link has no text yet.
-	unlabelled bool
+	// deepCounts counts by name the open elements after the first few, which are looked through.
+	deepCounts map[string]int
+	// linkAwaitsText is set while the last link has no text yet.
+	linkAwaitsText bool
 }
 
 type element struct {
@@ -75,7 +75,7 @@ type element struct {
 
 func (r *htmlReader) read(tokens tokenizer) {
 	for r.tokens = tokens; ; {
-		r.tokens.AllowCDATA(r.foreign())
+		r.tokens.AllowCDATA(r.isInForeign())
 		kind := r.tokens.Next()
 		switch kind {
 		case html.ErrorToken:
@@ -83,21 +83,21 @@ func (r *htmlReader) read(tokens tokenizer) {
 		case html.TextToken:
 			r.write(r.tokens.Text())
 		case html.StartTagToken, html.SelfClosingTagToken:
-			r.start(kind == html.SelfClosingTagToken)
+			r.readStartTag(kind == html.SelfClosingTagToken)
 		case html.EndTagToken:
-			e, _ := r.element()
-			r.end(e)
+			e, _ := r.readTagName()
+			r.readEndTag(e)
 		default:
 		}
 	}
 }
 
-const shallow = 16
+const maxScannedDepth = 16
 
-// count returns how many elements of a name are open.
-func (r *htmlReader) count(name string) int {
-	n := r.deep[name]
-	for _, e := range r.open[:min(len(r.open), shallow)] {
+// countOpen returns how many elements of a name are open.
+func (r *htmlReader) countOpen(name string) int {
+	n := r.deepCounts[name]
+	for _, e := range r.open[:min(len(r.open), maxScannedDepth)] {
 		if e.name == name {
 			n++
 		}
@@ -105,7 +105,7 @@ func (r *htmlReader) count(name string) int {
 	return n
 }
 
-func (r *htmlReader) foreign() bool { return r.traits()&inForeign != 0 }
+func (r *htmlReader) isInForeign() bool { return r.traits()&inForeign != 0 }
 
 func (r *htmlReader) traits() trait {
 	if len(r.open) == 0 {
@@ -114,7 +114,7 @@ func (r *htmlReader) traits() trait {
 	return r.open[len(r.open)-1].traits
 }
 
-func (r *htmlReader) element() (e element, hasAttributes bool) {
+func (r *htmlReader) readTagName() (e element, hasAttributes bool) {
 	name, hasAttributes := r.tokens.TagName()
 	e.tag = atom.Lookup(name)
 	if e.tag != 0 {
@@ -132,35 +132,35 @@ func (r *htmlReader) write(text []byte) {
 	if len(text) == 0 {
 		return
 	}
-	if r.unlabelled && r.traits()&inAnchor != 0 && isSign(text[0]) {
+	if r.linkAwaitsText && r.traits()&inAnchor != 0 && isTagSign(text[0]) {
 		r.out.Links[len(r.out.Links)-1].Tag = true
 	}
-	r.unlabelled = false
-	if r.present&tableBreak != 0 && r.count("table") > 0 && r.traits()&inCell == 0 && len(bytes.TrimSpace(text)) > 0 {
-		r.fostered = true
+	r.linkAwaitsText = false
+	if r.allTraits&tableBreak != 0 && r.countOpen("table") > 0 && r.traits()&inCell == 0 && len(bytes.TrimSpace(text)) > 0 {
+		r.hasTextOutsideCells = true
 	}
 	r.text = append(r.text, text...)
 	r.push(piece{end: len(r.text), traits: r.traits()})
 }
 
-// isSign reports whether c starts a mention, a hashtag or a group's name.
-func isSign(c byte) bool { return c == '@' || c == '#' || c == '!' }
+// isTagSign reports whether c starts a mention, a hashtag or a group's name.
+func isTagSign(c byte) bool { return c == '@' || c == '#' || c == '!' }
 
-func (r *htmlReader) start(selfClosing bool) {
-	e, hasAttributes := r.element()
+func (r *htmlReader) readStartTag(selfClosing bool) {
+	e, hasAttributes := r.readTagName()
 	breakTrait, breaks := lineBreak(e.tag)
-	if r.foreign() && leavesForeign(e.tag) {
-		for r.foreign() {
+	if r.isInForeign() && leavesForeign(e.tag) {
+		for r.isInForeign() {
 			r.pop()
 		}
 	}
-	if r.foreign() || e.tag == atom.Noscript {
+	if r.isInForeign() || e.tag == atom.Noscript {
 		r.tokens.NextIsNotRawText()
 	}
 	if breaks && e.tag != atom.Br && breakTrait != tableBreak {
 		r.close("p")
 	}
-	if e.tag == atom.A || e.tag == atom.Li && r.count("li") >= r.count("ul")+r.count("ol") {
+	if e.tag == atom.A || e.tag == atom.Li && r.countOpen("li") >= r.countOpen("ul")+r.countOpen("ol") {
 		r.close(e.name)
 	}
 	if breaks {
@@ -168,17 +168,17 @@ func (r *htmlReader) start(selfClosing bool) {
 	}
 	e.traits = r.traits() | traitsOf(e.tag)
 	if hasAttributes {
-		e.traits |= r.attributes(e.tag)
+		e.traits |= r.readAttributes(e.tag)
 	}
 	if !isVoid(e.tag) && (!selfClosing || e.traits&inForeign == 0) {
 		r.open = append(r.open, e)
-		if len(r.open) > shallow {
-			r.deep[e.name]++
+		if len(r.open) > maxScannedDepth {
+			r.deepCounts[e.name]++
 		}
 	}
 }
 
-func (r *htmlReader) end(e element) {
+func (r *htmlReader) readEndTag(e element) {
 	// Other end tags without a start are ignored (WHATWG HTML §13.2.6.4.7).
 	if !r.close(e.name) && (e.tag == atom.P || e.tag == atom.Br) {
 		r.breakLine(0)
@@ -187,7 +187,7 @@ func (r *htmlReader) end(e element) {
 
 // close ends the innermost element of a name and all within it, if there is one.
 func (r *htmlReader) close(name string) bool {
-	if r.count(name) == 0 {
+	if r.countOpen(name) == 0 {
 		return false
 	}
 	for closed := ""; closed != name; {
@@ -199,8 +199,8 @@ func (r *htmlReader) close(name string) bool {
 func (r *htmlReader) pop() string {
 	e := r.open[len(r.open)-1]
 	r.open = r.open[:len(r.open)-1]
-	if len(r.open) >= shallow {
-		r.deep[e.name]--
+	if len(r.open) >= maxScannedDepth {
+		r.deepCounts[e.name]--
 	}
 	if breakTrait, breaks := lineBreak(e.tag); breaks {
 		r.breakLine(breakTrait)
@@ -212,16 +212,16 @@ func (r *htmlReader) breakLine(kind trait) {
 	r.push(piece{end: len(r.text), traits: r.traits() | kind, lineBreak: true})
 }
 
-func (r *htmlReader) attributes(tag atom.Atom) (traits trait) {
+func (r *htmlReader) readAttributes(tag atom.Atom) (traits trait) {
 	links, tagged := len(r.out.Links), false
 	for more := true; more; {
 		var key, value []byte
 		key, value, more = r.tokens.TagAttr()
 		switch string(key) {
 		case "href", "cite":
-			r.out.link(string(value), false)
+			r.out.addLink(string(value), false)
 		case "src", "poster":
-			r.out.image(string(value))
+			r.out.addImage(string(value))
 		case "alt", "title":
 			if alt := strings.TrimSpace(string(value)); alt != "" {
 				r.out.Alts = append(r.out.Alts, alt)
@@ -239,8 +239,8 @@ func (r *htmlReader) attributes(tag atom.Atom) (traits trait) {
 	}
 	if tag == atom.A && len(r.out.Links) > links {
 		// Friendica writes the sign before the anchor.
-		r.out.Links[links].Tag = tagged || len(r.text) > 0 && isSign(r.text[len(r.text)-1])
-		r.unlabelled = true
+		r.out.Links[links].Tag = tagged || len(r.text) > 0 && isTagSign(r.text[len(r.text)-1])
+		r.linkAwaitsText = true
 		traits |= inAnchor
 	}
 	return traits

@@ -9,7 +9,7 @@ import (
 // is a page of the reader's own server.
 func Target(href string) string {
 	href = strings.TrimFunc(href, func(r rune) bool { return r <= ' ' })
-	if strings.Contains(href, "\t") || strings.Contains(href, "\r") || strings.Contains(href, "\n") { // quicker than ContainsAny
+	if strings.ContainsAny(href, "\t\r\n") {
 		href = strings.NewReplacer("\t", "", "\r", "", "\n", "").Replace(href)
 	}
 	if len(href) > 2 && strings.Trim(href[:2], `/\`) == "" {
@@ -22,14 +22,14 @@ func Target(href string) string {
 	return href
 }
 
-func (t *Text) link(href string, tag bool) {
+func (t *Text) addLink(href string, tag bool) {
 	href = Target(href)
 	if href != "" {
-		t.Links = append(t.Links, Link{href, tag})
+		t.Links = append(t.Links, Link{URL: href, Tag: tag})
 	}
 }
 
-func (t *Text) image(src string) {
+func (t *Text) addImage(src string) {
 	src = Target(src)
 	if src != "" {
 		t.Images = append(t.Images, src)
@@ -50,12 +50,13 @@ func (t *Text) findLinks(text string) {
 		}
 		end := mark + urlLength(text[mark:])
 		if link := strings.TrimRight(text[start:end], ".,:;!?'*~"); len(link) > mark+3-start {
-			t.link(link, false)
+			t.addLink(link, false)
 		}
 		text = text[end:]
 	}
 }
 
+// schemeStart returns the offset of the "http" or "https" that before ends with, or -1.
 func schemeStart(before string) int {
 	for _, scheme := range [...]string{"https", "http"} {
 		if start := len(before) - len(scheme); start >= 0 && strings.EqualFold(before[start:], scheme) {
@@ -65,7 +66,8 @@ func schemeStart(before string) int {
 	return -1
 }
 
-// urlLength ends a URL at a space, a quote or a bracket that it did not open.
+// urlLength returns the length of the URL that text starts with. A URL ends at a space, a quote or a
+// closing bracket that it did not open.
 func urlLength(text string) int {
 	open := 0
 	for i, r := range text {

@@ -2,24 +2,27 @@ package markup
 
 import "strings"
 
-// loosen adds a rendition with all that could be inline markup taken out, valid
-// or not. That covers MFM, which Misskey also renders in text that came as HTML,
-// and Lemmy's ~sub~ and ^sup^, in one pass and without their grammars.
-func (t *Text) loosen(text string) {
+// addWithoutInlineMarkup adds a rendition from which everything that could be inline markup is
+// removed, valid or not. One pass, with no grammar, so covers Lemmy's ~sub~ and ^sup^, and MFM.
+// Misskey renders MFM even in text that came as HTML.
+func (t *Text) addWithoutInlineMarkup(text string) {
 	if hasInlineMarkup(text) {
-		t.strip(text, isMFMTarget)
+		t.addStripped(text, isMFMTarget)
 	}
 }
 
-// isMFMTarget reports whether Misskey takes target for a link's. If not, it shows it.
+// isMFMTarget reports whether Misskey makes a link of [label](target). If it does not, it shows the
+// target as text.
 func isMFMTarget(target string) bool {
 	return (strings.HasPrefix(target, "https://") || strings.HasPrefix(target, "http://")) &&
 		!strings.Contains(target, "*") && !strings.Contains(target, "$[")
 }
 
-func (t *Text) strip(text string, isTarget func(string) bool) {
+// addStripped adds text without its inline markup, and adds the links and images in that markup.
+// isTarget says which link targets are valid.
+func (t *Text) addStripped(text string, isTarget func(string) bool) {
 	out := make([]byte, 0, len(text))
-	// brackets holds, for each open one, whether it starts an image.
+	// brackets has an entry for each open bracket, which is true if the bracket starts an image.
 	var brackets []bool
 	// No target starts before scanned, so that no text is searched twice.
 	scanned := 0
@@ -27,24 +30,26 @@ func (t *Text) strip(text string, isTarget func(string) bool) {
 		rest, skip := text[i:], 1
 		c := rest[0]
 		switch {
-		case c == '*', c == '~', c == '`', c == '^':
-		case c == '_' && !withinWord(text, i):
+		case c == '*', c == '~', c == '`', c == '^': // markup is skipped, here and in the cases below
+		case c == '_' && !isWithinWord(text, i):
 		case c == '\\' && len(rest) > 1 && strings.IndexByte("()[]", rest[1]) >= 0:
 			skip = 2
 		case c == '<' && tagLength(rest) > 0:
 			skip = tagLength(rest)
 		case c == '$' && functionLength(rest) > 0:
-			skip, brackets = functionLength(rest), append(brackets, false)
+			skip = functionLength(rest)
+			brackets = append(brackets, false)
 		case c == '[':
 			brackets = append(brackets, false)
 		case (c == '!' || c == '?') && strings.HasPrefix(rest[1:], "["):
-			skip, brackets = 2, append(brackets, c == '!')
+			skip = 2
+			brackets = append(brackets, c == '!')
 		case c == ']' && len(brackets) > 0:
 			if i >= scanned && strings.HasPrefix(rest, "](") {
 				target, length, closed := destination(rest)
 				scanned = i + length
 				if closed && isTarget(target) {
-					t.target(target, brackets[len(brackets)-1])
+					t.addTarget(target, brackets[len(brackets)-1])
 					skip = length
 				}
 			}
@@ -54,7 +59,7 @@ func (t *Text) strip(text string, isTarget func(string) bool) {
 		}
 		i += skip
 	}
-	t.show(string(out))
+	t.addRendition(string(out))
 }
 
 // destination reads the "](URL)" that s starts with.
@@ -65,27 +70,29 @@ func destination(s string) (target string, length int, closed bool) {
 	return target, len(s) - len(rest), closed
 }
 
-func (t *Text) target(url string, image bool) {
+func (t *Text) addTarget(url string, image bool) {
 	if image {
-		t.image(url)
+		t.addImage(url)
 	} else {
-		t.link(url, false)
+		t.addLink(url, false)
 	}
 }
 
-var mayMark = [256]bool{'*': true, '~': true, '`': true, '^': true, '\\': true, '_': true, '$': true, '<': true, ']': true}
+var mayBeMarkup = [256]bool{'*': true, '~': true, '`': true, '^': true, '\\': true, '_': true, '$': true, '<': true, ']': true}
 
+// hasInlineMarkup reports whether text has a link, or at least two bytes of markup. One sign alone
+// marks nothing.
 func hasInlineMarkup(text string) bool {
 	marks := 0
 	for i := range len(text) {
-		if !mayMark[text[i]] {
+		if !mayBeMarkup[text[i]] {
 			continue
 		}
 		switch text[i] {
 		case '*', '~', '`', '^', '\\':
 			marks++
 		case '_':
-			if !withinWord(text, i) {
+			if !isWithinWord(text, i) {
 				marks++
 			}
 		case '$':
@@ -104,11 +111,13 @@ func hasInlineMarkup(text string) bool {
 	return false
 }
 
-func withinWord(text string, i int) bool {
+func isWithinWord(text string, i int) bool {
 	return i > 0 && i+1 < len(text) && isAlphanumeric(text[i-1]) && isAlphanumeric(text[i+1])
 }
 
-func isAlphanumeric(c byte) bool { return c >= '0' && c <= '9' || c|0x20 >= 'a' && c|0x20 <= 'z' }
+func isAlphanumeric(c byte) bool {
+	return (c >= '0' && c <= '9') || (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z')
+}
 
 // tagLength returns the length of the MFM tag that s starts with, or 0.
 func tagLength(s string) int {

@@ -23,6 +23,8 @@ const (
 	maxExpansion = 16        // times the source's size that references may add
 )
 
+// dialects are the kinds of Markdown that servers render: Lemmy's, which shows HTML as written; one
+// that renders HTML; and Lemmy's for titles, which has only inline markup.
 type dialects struct{ lemmy, withHTML, title goldmark.Markdown }
 
 var markdown = sync.OnceValue(func() dialects {
@@ -32,17 +34,20 @@ var markdown = sync.OnceValue(func() dialects {
 			util.Prioritized(parser.NewAutoLinkParser(), 300), util.Prioritized(parser.NewEmphasisParser(), 500))
 	}
 	paragraph := util.Prioritized(parser.NewParagraphParser(), 1000)
+
 	blocks := parser.WithBlockParsers(
 		util.Prioritized(parser.NewSetextHeadingParser(), 100), util.Prioritized(parser.NewThematicBreakParser(), 200),
 		util.Prioritized(parser.NewListParser(), 300), util.Prioritized(parser.NewListItemParser(), 400),
 		util.Prioritized(parser.NewCodeBlockParser(), 500), util.Prioritized(parser.NewATXHeadingParser(), 600),
 		util.Prioritized(parser.NewFencedCodeBlockParser(), 700), util.Prioritized(parser.NewBlockquoteParser(), 800),
 		paragraph)
+
 	references := parser.WithParagraphTransformers(parser.DefaultParagraphTransformers()...)
 	build := func(p parser.Parser) goldmark.Markdown {
 		return goldmark.New(goldmark.WithParser(p), goldmark.WithExtensions(extension.Strikethrough),
 			goldmark.WithRendererOptions(renderer.WithUnsafe()))
 	}
+
 	return dialects{
 		lemmy:    build(parser.NewParser(blocks, inline(), references)),
 		withHTML: build(goldmark.DefaultParser()),
@@ -75,25 +80,26 @@ func Rough(source string) Text {
 	return t
 }
 
+// readMarkdown reads a document or, if inline is set, a title.
 func readMarkdown(source string, inline bool) Text {
 	source = withoutNUL(source)
 	var t Text
-	t.show(source)
+	t.addRendition(source)
 	if !strings.ContainsAny(source, "*_~`^\\&<[") && !strings.Contains(source, ":::") {
-		t.showPage(paragraphs(source))
+		t.addPage(paragraphs(source))
 		return t
 	}
 	if strings.Contains(source, ":::") {
 		source = spoiler.ReplaceAllString(source, "\n$1\n")
 	}
 	switch {
-	case !affordable(source):
+	case !isCheapToParse(source):
 		t.addRoughly(source)
 	case inline:
 		t.addRendered(markdown().title, source)
-		t.loosen(source)
+		t.addWithoutInlineMarkup(source)
 		if strings.Contains(source, "<") {
-			t.add(HTML(source))
+			t.merge(HTML(source))
 		}
 	default:
 		// Lemmy shows HTML in Markdown as written; PieFed and PeerTube render it.
@@ -123,38 +129,41 @@ func (t *Text) addRendered(dialect goldmark.Markdown, source string) {
 		t.addRoughly(source)
 		return
 	}
-	t.add(HTML(out.String()))
+	t.merge(HTML(out.String()))
 }
 
-// unbuffered passes for a util.BufWriter, or goldmark would wrap it in 4 KiB each time.
+// unbuffered implements util.BufWriter. goldmark would wrap any other writer in a new buffer of 4 KiB
+// each time.
 type unbuffered struct{ strings.Builder }
 
 func (*unbuffered) Available() int { return math.MaxInt }
 func (*unbuffered) Buffered() int  { return 0 }
 func (*unbuffered) Flush() error   { return nil }
 
-// addRoughly takes out whatever looks like markup. Any link may be what a
-// reference to an image means.
+// addRoughly adds source without whatever looks like markup. References are not resolved, so if the
+// source has an image, every link is counted as an image too.
 func (t *Text) addRoughly(source string) {
 	text := escape.ReplaceAllString(source, "$1")
 	text = referenceLabel.ReplaceAllString(text, "](#)")
 	text = html.UnescapeString(linkTitle.ReplaceAllString(text, ")"))
+
 	var rough Text
 	rough.findLinks(text)
 	if strings.Contains(source, "![") {
 		for _, link := range rough.Links {
-			rough.image(link.URL)
+			rough.addImage(link.URL)
 		}
 	}
-	rough.show(text)
-	rough.strip(text, func(string) bool { return true })
-	t.add(rough)
+	rough.addRendition(text)
+	rough.addStripped(text, func(string) bool { return true })
+	t.merge(rough)
 	if strings.Contains(source, "<") {
-		t.add(HTML(source))
+		t.merge(HTML(source))
 	}
 }
 
-func affordable(source string) bool {
+// isCheapToParse reports whether source is within the limits under which goldmark is quick.
+func isCheapToParse(source string) bool {
 	if len(source) > maxMarkdown {
 		return false
 	}
@@ -173,6 +182,7 @@ func affordable(source string) bool {
 		if nesting > maxNesting || marks > maxMarks {
 			return false
 		}
+
 		size += len(line)
 		defines = defines || strings.Contains(line, "]:")
 		if defines {

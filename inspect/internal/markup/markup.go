@@ -1,6 +1,6 @@
-// Package markup reduces HTML, Markdown and Misskey's MFM to what a reader sees.
-// Servers render the same source differently, so one source may have several
-// renditions. The work is linear in the input.
+// Package markup reduces HTML, Markdown and Misskey's MFM to the text that a reader sees. Servers
+// render the same source differently, so one source may give several texts, called renditions. The
+// work is linear in the size of the input. Start at HTML, Markdown or Plain.
 package markup
 
 import (
@@ -30,36 +30,36 @@ type Link struct {
 func Plain(source string) Text {
 	var t Text
 	source = withoutNUL(source)
-	t.show(source)
+	t.addRendition(source)
 	t.findLinks(source)
-	t.loosen(source)
+	t.addWithoutInlineMarkup(source)
 	return t
 }
 
 // Verbatim reads text whose markup no server renders.
 func Verbatim(source string) Text {
 	var t Text
-	t.show(withoutNUL(source))
+	t.addRendition(withoutNUL(source))
 	return t
 }
 
 // Either reads text that some servers show as written and others as HTML.
 func Either(source string) Text {
 	t := HTML(source)
-	t.show(withoutNUL(source))
+	t.addRendition(withoutNUL(source))
 	return t
 }
 
-func (t *Text) show(rendition string) {
+func (t *Text) addRendition(rendition string) {
 	rendition = strings.TrimSpace(rendition)
 	if rendition != "" && !slices.Contains(t.Renditions, rendition) {
 		t.Renditions = append(t.Renditions, rendition)
 	}
 }
 
-func (t *Text) add(other Text) {
+func (t *Text) merge(other Text) {
 	for _, rendition := range other.Renditions {
-		t.show(rendition)
+		t.addRendition(rendition)
 	}
 	t.Alts = append(t.Alts, other.Alts...)
 	t.Links = append(t.Links, other.Links...)

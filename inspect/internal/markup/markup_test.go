@@ -28,7 +28,8 @@ func TestRenditions(t *testing.T) {
 		{"a paragraph ends SVG", HTML, "<svg>x<p>spam", []string{"spam", "x\nspam"}},
 		{"text beside cells moves up", HTML, "sp<table><td>x</td>am</table>", []string{"sp\nx\nam", "spxam", "spam"}},
 		{"MFM within HTML", HTML, "$[x2 sp]&lt;plain>am&lt;/plain>", []string{"$[x2 sp]<plain>am</plain>", "spam"}},
-		{"MFM", Plain, "$[spin.speed=1s,x $[x2 s]p]**a**?[m](https://x.test)", []string{"$[spin.speed=1s,x $[x2 s]p]**a**?[m](https://x.test)", "spam"}},
+		{"MFM", Plain, "$[spin.speed=1s,x $[x2 s]p]**a**?[m](https://x.test)",
+			[]string{"$[spin.speed=1s,x $[x2 s]p]**a**?[m](https://x.test)", "spam"}},
 		{"what is no link on Misskey stays", Plain, "[a](/$[x2 sp]am)", []string{"[a](/$[x2 sp]am)", "a(/spam)"}},
 		{"snake case is no markup", Plain, "a_b_c", []string{"a_b_c"}},
 		{"Markdown without markup", Markdown, "a\nb\n\nc", []string{"a\nb\n\nc", "a b\nc"}},
@@ -44,7 +45,7 @@ func TestRenditions(t *testing.T) {
 func TestDepthChangesNoRendition(t *testing.T) {
 	const source = `<ul><li>a<li><span class="invisible">b</span>c</b></ul><p>d<p>e</p>sp<table><td>x</td>am</table>`
 	want := HTML(source).Renditions
-	for depth := range 2 * shallow {
+	for depth := range 2 * maxScannedDepth {
 		if got := HTML(strings.Repeat("<i>", depth) + source).Renditions; !slices.Equal(got, want) {
 			t.Errorf("within %d elements: got %q, want %q", depth, got, want)
 		}
@@ -55,8 +56,10 @@ func TestDepthChangesNoRendition(t *testing.T) {
 func TestMarkdownJoinsWords(t *testing.T) {
 	paddings := []string{"", "\n\n" + strings.Repeat("*", maxMarks+1), "\n\n" + strings.Repeat("x", maxMarkdown)}
 	for _, source := range []string{
-		"s*p*__a__m", "s*p***a**m", "sp~~a~~m", "sp^a^m", "sp~a~m", "sp`a`m", "sp&#97;m", "s[pa](https://x.test \"t\")m", "s[pa](x)m", "s[pa]()m",
-		"s[pa][r]m\n\n[r]: https://x.test", "s[pa]m\n\n[pa]: https://x.test", "sp<b></b>am", "<div>\nsp*a*m", "::: spoiler x\nsp*a*m\n:::", "sp![](https://x.test)am",
+		"s*p*__a__m", "s*p***a**m", "sp~~a~~m", "sp^a^m", "sp~a~m", "sp`a`m", "sp&#97;m",
+		"s[pa](https://x.test \"t\")m", "s[pa](x)m", "s[pa]()m",
+		"s[pa][r]m\n\n[r]: https://x.test", "s[pa]m\n\n[pa]: https://x.test", "sp<b></b>am", "<div>\nsp*a*m",
+		"::: spoiler x\nsp*a*m\n:::", "sp![](https://x.test)am",
 	} {
 		for i, padding := range paddings {
 			got := Markdown(source + padding).Renditions
@@ -78,14 +81,18 @@ func TestLinksAndImages(t *testing.T) {
 		text Text
 		want string
 	}{
-		{"as a browser reads href", HTML("<a href=' ht\ntps://x.test/?a&amp;b'></a><a href='/\\y.test'></a><a href='/local'></a>"), "https://x.test/?a&b https://y.test"},
-		{"a label is no link", HTML(`<a href="https://x.test/long"><span class=invisible>https://</span>x.test/lo</a>`), "https://x.test/long"},
+		{"as a browser reads href",
+			HTML("<a href=' ht\ntps://x.test/?a&amp;b'></a><a href='/\\y.test'></a><a href='/local'></a>"),
+			"https://x.test/?a&b https://y.test"},
+		{"a label is no link", HTML(`<a href="https://x.test/long"><span class=invisible>https://</span>x.test/lo</a>`),
+			"https://x.test/long"},
 		{"bare URL across tags", HTML("HTTPS://x.<b>test</b>/a, and"), "HTTPS://x.test/a"},
 		{"bare URL around hidden text", HTML("https://x.<script>y</script>test"), "https://x.ytest https://x.test"},
 		{"image with its texts", HTML(`<img src="https://x.test/i" alt="a" title="b">`), "https://x.test/i a b"},
 		{"Markdown escapes in a target", Markdown(`[a](https://x\.te&#115;t)`), "https://x.test"},
 		{"image by reference", Markdown("![a][r]\n\n[r]: https://x.test/i"), "https://x.test/i a"},
-		{"image by reference, read roughly", Markdown("![a][r]\n\n[r]: https://x.test/i\n\n" + strings.Repeat("*", maxMarks+1)), "https://x.test/i https://x.test/i"},
+		{"image by reference, read roughly", Markdown("![a][r]\n\n[r]: https://x.test/i\n\n" +
+			strings.Repeat("*", maxMarks+1)), "https://x.test/i https://x.test/i"},
 	} {
 		t.Run(tt.name, func(t *testing.T) {
 			var got []string
@@ -125,7 +132,8 @@ func FuzzMarkup(f *testing.F) {
 // quadratic, in one run and in paragraphs that just keep within the limits.
 func BenchmarkHostile(b *testing.B) {
 	const size = 120_000
-	for _, pattern := range []string{"[a](", "[", "*a_ ", "> ", "- a\n", "`a``", "<a ", "<b><p>", "$[x ", "[a]: b\n", "&a", "https://", "a\n", "\\", "[a](<b"} {
+	for _, pattern := range []string{"[a](", "[", "*a_ ", "> ", "- a\n", "`a``", "<a ", "<b><p>", "$[x ", "[a]: b\n",
+		"&a", "https://", "a\n", "\\", "[a](<b"} {
 		for name, unit := range map[string]string{"run": pattern, "paragraphs": strings.Repeat(pattern, 130) + "\n\n"} {
 			source := "*a* <\n\n" + strings.Repeat(unit, size/len(unit))
 			b.Run(name+" "+pattern, func(b *testing.B) {

@@ -10,22 +10,23 @@ import (
 type page struct {
 	text   []byte
 	pieces []piece
-	// present holds every trait that some piece has.
-	present trait
-	// fostered is set when a table has text outside its cells, which parsers move
-	// in front of it (WHATWG HTML §13.2.6.1).
-	fostered bool
+	// allTraits holds every trait that some piece has.
+	allTraits trait
+	// hasTextOutsideCells is set when a table has text outside its cells. Parsers move such text in
+	// front of the table (WHATWG HTML §13.2.6.1).
+	hasTextOutsideCells bool
 }
 
-// A piece is a line break, or the text from the end of the piece before.
+// A piece is a line break, or the text between the end of the previous piece and its own end.
 type piece struct {
 	end       int
 	traits    trait
 	lineBreak bool
 }
 
+// push appends a piece, or extends the last piece if that is of the same kind.
 func (p *page) push(next piece) {
-	p.present |= next.traits
+	p.allTraits |= next.traits
 	n := len(p.pieces) - 1
 	if n >= 0 && p.pieces[n].traits == next.traits && p.pieces[n].lineBreak == next.lineBreak {
 		p.pieces[n].end = next.end
@@ -34,8 +35,8 @@ func (p *page) push(next piece) {
 	p.pieces = append(p.pieces, next)
 }
 
-// views lists what each kind of reader does not get.
-var views = [...]trait{
+// hiddenByServer lists, for each kind of server, the traits of the pieces that it does not show.
+var hiddenByServer = [...]trait{
 	dropped,                          // Lemmy, and apps
 	dropped | invisible,              // GoToSocial
 	dropped | invisible | tableBreak, // Mastodon
@@ -44,33 +45,37 @@ var views = [...]trait{
 	dropped | invisible | divBreak | tableBreak,
 }
 
-func (t *Text) showPage(p *page) {
-	done, misskey := make([]trait, 0, len(views)), ""
-	for _, view := range views {
-		view &= p.present
+// addPage adds the rendition of p that each kind of server shows, and the bare URLs in p.
+func (t *Text) addPage(p *page) {
+	done, misskey := make([]trait, 0, len(hiddenByServer)), ""
+	for _, view := range hiddenByServer {
+		view &= p.allTraits
 		if !slices.Contains(done, view) {
 			done = append(done, view)
 			rendition := p.render(view)
-			t.show(rendition)
-			if view == tableBreak&p.present {
+			t.addRendition(rendition)
+			if view == tableBreak&p.allTraits {
 				misskey = rendition
 			}
 		}
 	}
-	if p.fostered {
-		t.show(p.render(dropped | invisible | tableBreak | inCell))
+	if p.hasTextOutsideCells {
+		t.addRendition(p.render(dropped | invisible | tableBreak | inCell))
 	}
+
 	if bytes.Contains(p.text, []byte("://")) && p.hasOutsideAnchors(':') {
 		t.findLinks(p.render(inAnchor))
-		if slices.ContainsFunc(p.pieces, func(p piece) bool { return p.traits&(dropped|invisible) != 0 && p.traits&inAnchor == 0 }) {
+		isHiddenText := func(p piece) bool { return p.traits&(dropped|invisible) != 0 && p.traits&inAnchor == 0 }
+		if slices.ContainsFunc(p.pieces, isHiddenText) {
 			t.findLinks(p.render(inAnchor | dropped | invisible))
 		}
 	}
+
 	// Misskey turns HTML into MFM without escaping it (MfmService.fromHtml).
 	if len(done) == 1 && done[0] == 0 && len(t.Renditions) > 0 {
-		t.loosen(t.Renditions[0])
+		t.addWithoutInlineMarkup(t.Renditions[0])
 	} else {
-		t.loosen(misskey)
+		t.addWithoutInlineMarkup(misskey)
 	}
 }
 
@@ -96,7 +101,7 @@ func (p *page) render(hidden trait) string {
 		text := p.text[start:piece.end]
 		start = piece.end
 		switch {
-		case piece.traits&hidden&inAnchor != 0:
+		case piece.traits&hidden&inAnchor != 0: // a hidden anchor still separates the text around it
 			gap = '\n'
 		case piece.traits&hidden != 0:
 		case piece.lineBreak:
@@ -108,7 +113,8 @@ func (p *page) render(hidden trait) string {
 	return out.String()
 }
 
-// writeWords writes text after a pending gap, and returns the gap that it ends in.
+// writeWords writes text with its white space collapsed. gap is the space or line break that is due
+// before the next word, or 0. It returns the gap that is due after text.
 func writeWords(out *strings.Builder, text []byte, gap byte) byte {
 	for len(text) > 0 {
 		if isSpace(text[0]) {
@@ -118,7 +124,8 @@ func writeWords(out *strings.Builder, text []byte, gap byte) byte {
 			}
 			continue
 		}
-		// Up to a control code or two spaces, with no branch that each space would take.
+		// Copy up to the next control code or pair of spaces. The OR of two bytes that are
+		// at least a space is a space only if both are spaces.
 		n := 1
 		for n < len(text) && text[n] >= ' ' && text[n]|text[n-1] != ' ' {
 			n++

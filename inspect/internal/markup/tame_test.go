@@ -37,13 +37,15 @@ func isTame(t *testing.T, source string) bool {
 	return !z.gaveUp
 }
 
-const tameSample = `<p><span class="h-card" translate="no"><a href="https://a.test/?a=1&amp;b=/" rel="">@ann</a></span> it&#39;s &lt;b&gt;<br />x<br/></p>`
+const tameSample = `<p><span class="h-card" translate="no"><a href="https://a.test/?a=1&amp;b=/" rel="">@ann</a>` +
+	`</span> it&#39;s &lt;b&gt;<br />x<br/></p>`
 
 func TestTameHTMLHasTheSameTokens(t *testing.T) {
 	if !isTame(t, tameSample) {
 		t.Error("what Mastodon writes is not tame")
 	}
-	for _, tag := range []atom.Atom{atom.Iframe, atom.Noembed, atom.Noframes, atom.Noscript, atom.Plaintext, atom.Script, atom.Style, atom.Textarea, atom.Title, atom.Xmp, atom.Template} {
+	for _, tag := range []atom.Atom{atom.Iframe, atom.Noembed, atom.Noframes, atom.Noscript, atom.Plaintext,
+		atom.Script, atom.Style, atom.Textarea, atom.Title, atom.Xmp, atom.Template} {
 		isTame(t, fmt.Sprintf("<%s><b>&amp;</b></%[1]s>", tag))
 	}
 	parts := strings.Split(`<p>|</p>|<a|<h1|<x-y|<B|</a| href="u"| href="&quot;/"| alt="<b>"| a='b'| a=b| a|>|>|/>|/| |<|"|=|text|é|;|`+
