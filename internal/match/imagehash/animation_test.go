@@ -74,14 +74,18 @@ func TestAnimations(t *testing.T) {
 	}{
 		{"blank first frame", asGIF(&gif.GIF{Image: frames{blank, spam}}), true},
 		{"one frame among blanks", asGIF(&gif.GIF{Image: slices.Concat(blanks[:3], frames{spam}, blanks)}), true},
-		{"shown longest among busier frames", asGIF(&gif.GIF{Image: slices.Concat(frames{noise, spam}, slices.Repeat(frames{noise}, 20)), Delay: []int{1, 500}}), true},
+		{"shown longest among busier frames",
+			asGIF(&gif.GIF{Image: slices.Concat(frames{noise, spam}, slices.Repeat(frames{noise}, 20)),
+				Delay: []int{1, 500}}), true},
 		{"painted in halves", halves, true},
-		{"an erased half is gone", asGIF(&gif.GIF{Image: frames{blank, paletted(left), paletted(right)}, Disposal: []byte{0, gif.DisposalBackground, 0}}), false},
-		{"a restored half is back", asGIF(&gif.GIF{Image: frames{blank, paletted(left), blank, paletted(right)}, Disposal: []byte{0, 0, gif.DisposalPrevious, 0}}), true},
+		{"an erased half is gone", asGIF(&gif.GIF{Image: frames{blank, paletted(left), paletted(right)},
+			Disposal: []byte{0, gif.DisposalBackground, 0}}), false},
+		{"a restored half is back", asGIF(&gif.GIF{Image: frames{blank, paletted(left), blank, paletted(right)},
+			Disposal: []byte{0, 0, gif.DisposalPrevious, 0}}), true},
 		{"a transparent frame keeps what is below", asGIF(&gif.GIF{Image: frames{blank, paletted(left), nothing, paletted(right)}}), true},
 		{"no trailer", halves[:len(halves)-1], true},
 		{"a damaged later frame", withBlank[:len(withBlank)-40], true},
-		{"a screen too small for the first frame", patched(halves, 6, "\x01\x00\x01\x00"), true},
+		{"a screen too small for the first frame", withBytesAt(halves, 6, "\x01\x00\x01\x00"), true},
 		{"APNG behind a blank default image", asAPNG(white, img), true},
 		{"APNG's default image", asAPNG(img, white), true},
 		{"APNG painted in halves", asAPNG(white, left, right), true},
@@ -100,8 +104,8 @@ func TestLongAnimations(t *testing.T) {
 	for seed := range uint64(12) {
 		distinct = append(distinct, paletted(scene(seed, 40, 40)))
 	}
-	if p := printOf(t, asGIF(&gif.GIF{Image: distinct})); len(p.views) != maxShown {
-		t.Errorf("%d views, want %d", len(p.views), maxShown)
+	if p := printOf(t, asGIF(&gif.GIF{Image: distinct})); len(p.views) != maxHashedFrames {
+		t.Errorf("%d views, want %d", len(p.views), maxHashedFrames)
 	}
 	blanks := slices.Repeat([]*image.Paletted{paletted(plain(40, 40, color.White))}, maxFrames)
 	_, err := NewDecoder().Print(t.Context(), asGIF(&gif.GIF{Image: append(blanks, distinct[0])}), false)
@@ -109,7 +113,7 @@ func TestLongAnimations(t *testing.T) {
 
 	size := image.Pt(4000, 3000)
 	src := must(newAnimation(size, 1, slices.Repeat([]frame{{area: image.Rectangle{Max: size}, op: draw.Src}}, 3)))
-	if !src.partial {
+	if !src.isPartial {
 		t.Error("three frames of 12 megapixels are all played")
 	}
 }

@@ -21,13 +21,14 @@ func newAutomodCells(w, h int) *automodCells {
 	return c
 }
 
+// addRow adds row y of the picture to the 8x8 cells that it overlaps.
 func (c *automodCells) addRow(y int, row []uint8) {
 	if y < 8 {
 		copy(c.corner[y][:], row)
 	}
 	for x, s := range c.cols {
-		head, tail := weighted(row[4*s.first:][:4]), weighted(row[4*s.last:][:4])
-		inner := weighted(row[4*s.first+4 : 4*max(s.last, s.first+1)])
+		head, tail := sumByOpacity(row[4*s.first:][:4]), sumByOpacity(row[4*s.last:][:4])
+		inner := sumByOpacity(row[4*s.first+4 : 4*max(s.last, s.first+1)])
 		for cell, rows := range c.rows {
 			if y < rows.first || y > rows.last {
 				continue
@@ -40,7 +41,8 @@ func (c *automodCells) addRow(y int, row []uint8) {
 	}
 }
 
-func weighted(pixels []uint8) [4]int64 {
+// sumByOpacity returns the sums of R, G and B, each weighted by opacity, and the sum of the opacity.
+func sumByOpacity(pixels []uint8) [4]int64 {
 	var r, g, b, a int64
 	for ; len(pixels) >= 4; pixels = pixels[4:] {
 		opacity := int64(pixels[3] >> 1)
@@ -52,6 +54,7 @@ func weighted(pixels []uint8) [4]int64 {
 	return [4]int64{r, g, b, a}
 }
 
+// hash sets a bit for each cell that is brighter than the mean.
 func (c *automodCells) hash(paletted bool) (bits uint64) {
 	var greys [64]int64
 	var total int64
@@ -68,6 +71,7 @@ func (c *automodCells) hash(paletted bool) (bits uint64) {
 	return bits
 }
 
+// grey returns the brightness of one cell.
 func (c *automodCells) grey(x, y int, paletted bool) int64 {
 	var rgb [3]int64
 	if sums := c.sums[y][x]; sums[3] > 0 {
@@ -87,6 +91,7 @@ func (c *automodCells) grey(x, y int, paletted bool) int64 {
 	return roundedDiv(milliLuma(rgb), 1000)
 }
 
+// milliLuma returns the brightness of a colour, times 1000.
 func milliLuma(rgb [3]int64) int64 { return 299*rgb[0] + 587*rgb[1] + 114*rgb[2] }
 
 func roundedDiv(n, d int64) int64 { return (2*n + d) / (2 * d) }

@@ -17,7 +17,7 @@ func TestAVIF(t *testing.T) {
 	still := file("formats/scene.avif")
 	for name, c := range map[string]struct{ data, want []byte }{
 		"8 bits":                   {still, asPNG(img)},
-		"under another main brand": {patched(still, 8, "mif1"), asPNG(img)},
+		"under another main brand": {withBytesAt(still, 8, "mif1"), asPNG(img)},
 		"10 bits":                  {file("formats/scene-10bit.avif"), asPNG(img)},
 		"rotated":                  {file("formats/scene-irot1.avif"), asPNG(upright(img, 8))},
 		"rotated and mirrored":     {file("formats/scene-irot3-imir1.avif"), asPNG(upright(img, 5))},
@@ -42,9 +42,10 @@ func TestAVIF(t *testing.T) {
 		data []byte
 		text string
 	}{
-		"too many pixels":             {patched(large, sizeAt, "\x00\x00\x27\x10\x00\x00\x27\x10"), "10000x10000 is over 50 megapixels"},
-		"larger than its header says": {patched(large, sizeAt, "\x00\x00\x00\x10\x00\x00\x00\x10"), "larger than its header says"},
-		"damaged is not blank":        {patched(still, dataAt, "\xff\xff\xff\xff\xff\xff\xff\xff"), "AV1 data is invalid"},
+		"too many pixels": {withBytesAt(large, sizeAt, "\x00\x00\x27\x10\x00\x00\x27\x10"),
+			"10000x10000 is over 50 megapixels"},
+		"larger than its header says": {withBytesAt(large, sizeAt, "\x00\x00\x00\x10\x00\x00\x00\x10"), "larger than its header says"},
+		"damaged is not blank":        {withBytesAt(still, dataAt, "\xff\xff\xff\xff\xff\xff\xff\xff"), "AV1 data is invalid"},
 		"cut short":                   {still[:100], "libavif's decode failed"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -53,11 +54,12 @@ func TestAVIF(t *testing.T) {
 		})
 	}
 	t.Run("memory covers what libavif was seen to take", func(t *testing.T) {
-		alpha := bytes.ReplaceAll(file("formats/alpha-disc.avif"), []byte("\x00\x00\x00\x96\x00\x00\x00\x96"), []byte("\x00\x00\x05\xdc\x00\x00\x05\xdc"))
+		alpha := bytes.ReplaceAll(file("formats/alpha-disc.avif"), []byte("\x00\x00\x00\x96\x00\x00\x00\x96"),
+			[]byte("\x00\x00\x05\xdc\x00\x00\x05\xdc"))
 		for mebibytes, data := range map[int][]byte{241: large, 81: alpha} { // alpha is now 1500x1500
 			src := must(d.openAVIF(t.Context(), data))
-			if _, err := src.memory(true); err != nil || avifWorkspace+src.depth*src.size.X*src.size.Y < mebibytes<<20 {
-				t.Errorf("%v at %d bytes a pixel: %v", src.size, src.depth, err)
+			if _, err := src.estimateMemory(true); err != nil || avifWorkspace+src.bytesPerPixel*src.size.X*src.size.Y < mebibytes<<20 {
+				t.Errorf("%v at %d bytes a pixel: %v", src.size, src.bytesPerPixel, err)
 			}
 		}
 	})

@@ -35,6 +35,7 @@ func parseBlurhash(s string) (Blurhash, error) {
 			return Blurhash{}, fmt.Errorf("%q is not in its alphabet", r)
 		}
 	}
+
 	size := decode83(s[:1])
 	b := Blurhash{text: s, cols: size%9 + 1, rows: size/9 + 1}
 	if b.rows > 9 {
@@ -43,7 +44,7 @@ func parseBlurhash(s string) (Blurhash, error) {
 	if want := 4 + 2*b.cols*b.rows; len(s) != want {
 		return Blurhash{}, fmt.Errorf("want %d characters for %dx%d components, not %d", want, b.cols, b.rows, len(s))
 	}
-	if b.flat() {
+	if b.isFlat() {
 		return Blurhash{}, ErrFlat
 	}
 	return b, nil
@@ -76,20 +77,21 @@ func (b Blurhash) wave(col, row int) (rgb [3]float64) {
 	return rgb
 }
 
-// flat allows for the reference encoder, which samples at the edges of pixels and
-// so leaks 2/width of a flat colour into the waves of odd frequency.
-func (b Blurhash) flat() bool {
+// isFlat reports whether the blurhash is that of a picture of one colour. The reference encoder
+// samples at the edges of pixels, and so leaks 2/width of that colour into the waves of odd frequency.
+// That much is allowed.
+func (b Blurhash) isFlat() bool {
 	const faint, leak = 0.002, 2.0 / 16
 	mean := b.mean()
 	even := func(n int) bool { return n > 0 && n%2 == 0 }
 	for i := 1; i < b.cols*b.rows; i++ {
 		col, row := i%b.cols, i/b.cols
 		for c, v := range b.wave(col, row) {
-			most := faint
+			maxAmplitude := faint
 			if !even(col) && !even(row) {
-				most += leak * mean[c] * mean[c]
+				maxAmplitude += leak * mean[c] * mean[c]
 			}
-			if v < -faint || v > most {
+			if v < -faint || v > maxAmplitude {
 				return false
 			}
 		}
@@ -97,15 +99,16 @@ func (b Blurhash) flat() bool {
 	return true
 }
 
-// Similarity returns, in percent, the lesser of how alike the waves and the mean
-// colours are. Servers differ in how many waves they keep, so those in common are
-// compared; fewer than 3x3 in common say too little, and give 0.
+// Similarity compares the waves and the mean colours, and returns the lower of the two results, in
+// percent. Servers differ in how many waves they keep, so only those in common are compared. Fewer
+// than 3x3 in common say too little, and give 0.
 func (b Blurhash) Similarity(other Blurhash) float64 {
 	cols, rows := min(b.cols, other.cols), min(b.rows, other.rows)
 	sameSize := b.cols == other.cols && b.rows == other.rows
 	if !sameSize && min(cols, rows) < 3 {
 		return 0
 	}
+
 	var gap, ours, theirs float64
 	for i := 1; i < cols*rows; i++ {
 		x, y := b.wave(i%cols, i/cols), other.wave(i%cols, i/cols)
@@ -118,6 +121,7 @@ func (b Blurhash) Similarity(other Blurhash) float64 {
 	if ours == 0 || theirs == 0 {
 		return 0
 	}
+
 	unlike := math.Sqrt(gap) / (math.Sqrt(ours) + math.Sqrt(theirs))
 	for c, v := range b.mean() {
 		unlike = max(unlike, math.Abs(v-other.mean()[c]))

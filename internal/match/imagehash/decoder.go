@@ -39,15 +39,17 @@ var (
 // concurrent use.
 type Decoder struct {
 	memory *semaphore.Weighted
-	// least is what every decode takes of memory, which bounds their number too.
-	least   int64
-	libavif libavif
+	// minReservation is the least memory that a decode reserves, which also limits how many run at
+	// once.
+	minReservation int64
+	libavif        libavif
 }
 
-// NewDecoder returns a Decoder that runs a decode for every two processors.
+// NewDecoder returns a Decoder that runs one decode at a time for every two processors, but at least
+// two and at most four.
 func NewDecoder() *Decoder {
 	decodes := max(2, min(maxDecodes, runtime.GOMAXPROCS(0)/2)) // so that one slow file holds up no other
-	return &Decoder{memory: semaphore.NewWeighted(maxMemory), least: int64(maxMemory / decodes)}
+	return &Decoder{memory: semaphore.NewWeighted(maxMemory), minReservation: int64(maxMemory / decodes)}
 }
 
 // Print decodes an image, waiting for its turn while ctx lasts. It keeps no
@@ -79,16 +81,17 @@ func (d *Decoder) print(ctx context.Context, open func() (source, error), withQR
 	return p, err
 }
 
+// decodePrint opens an image, reserves its memory, and decodes it within maxTime.
 func (d *Decoder) decodePrint(ctx context.Context, open func() (source, error), withQR bool) (*Print, error) {
 	src, err := open()
 	if err != nil {
 		return nil, err
 	}
-	need, err := src.memory(withQR)
+	need, err := src.estimateMemory(withQR)
 	if err != nil {
 		return nil, err
 	}
-	need = max(need, d.least)
+	need = max(need, d.minReservation)
 	if err := d.memory.Acquire(ctx, need); err != nil {
 		return nil, err
 	}
@@ -96,56 +99,59 @@ func (d *Decoder) decodePrint(ctx context.Context, open func() (source, error), 
 
 	ctx, cancel := context.WithTimeoutCause(ctx, maxTime, fmt.Errorf("%w: not decoded in %v", ErrTooLarge, maxTime))
 	defer cancel()
-	b := builder{turn: src.turn, withQR: withQR}
-	err = src.play(ctx, func(frame image.Image) error { return b.add(ctx, frame) })
+	b := printBuilder{orientation: src.orientation, withQR: withQR}
+	err = src.play(ctx, func(frame image.Image) error { return b.addFrame(ctx, frame) })
 	if ctx.Err() != nil {
 		return nil, context.Cause(ctx)
 	}
 	if err != nil {
 		return nil, err
 	}
+
 	p := b.print
-	if src.partial && p.Flat() {
+	if src.isPartial && p.Flat() {
 		return nil, fmt.Errorf("%w: the frames within reach are blank, and there are more", ErrTooLarge)
 	}
 	p.qr = b.qr.texts
 	return &p, nil
 }
 
-// builder gathers the views of an image, frame by frame.
-type builder struct {
-	turn   orientation
-	withQR bool
+// printBuilder gathers the views of an image, frame by frame.
+type printBuilder struct {
+	orientation orientation
+	withQR      bool
 
 	frames int
 	print  Print
 	qr     qrScanner
 }
 
-func (b *builder) add(ctx context.Context, frame image.Image) error {
-	pages, automodBits := flatten(frame)
+// addFrame adds the views of one frame, and the QR codes in it.
+func (b *printBuilder) addFrame(ctx context.Context, frame image.Image) error {
+	backgrounds, automodBits := flatten(frame)
 	b.frames++
 	if b.frames == 1 {
 		b.print.automod = automodBits
 	}
 	size := frame.Bounds().Size()
 	upright := size
-	if b.turn.transpose {
+	if b.orientation.transpose {
 		upright = image.Pt(size.Y, size.X)
 	}
-	for _, page := range pages {
-		small := page.resize(min(page.w, hashSide), min(page.h, hashSide))
-		if err := b.print.add(small.turn(b.turn), upright, automodBits); err != nil {
+
+	for _, gray := range backgrounds {
+		small := gray.resize(min(gray.w, hashSide), min(gray.h, hashSide))
+		if err := b.print.addView(small.oriented(b.orientation), upright, automodBits); err != nil {
 			return err
 		}
 		// Not every viewer turns a picture, and goimagehash does not.
-		if b.frames == 1 && b.turn != (orientation{}) {
-			if err := b.print.add(small, size, automodBits); err != nil {
+		if b.frames == 1 && b.orientation != (orientation{}) {
+			if err := b.print.addView(small, size, automodBits); err != nil {
 				return err
 			}
 		}
 		if b.withQR {
-			b.qr.scan(ctx, page)
+			b.qr.scan(ctx, gray)
 		}
 	}
 	return ctx.Err()

@@ -23,7 +23,7 @@ import (
 
 func goldenScene() image.Image { return must(png.Decode(bytes.NewReader(file("imagehash/scene.png")))) }
 
-func patched(data []byte, at int, with string) []byte {
+func withBytesAt(data []byte, at int, with string) []byte {
 	data = slices.Clone(data)
 	copy(data[at:], with)
 	return data
@@ -50,14 +50,15 @@ func TestFormats(t *testing.T) {
 	plainPNG, plainJPEG := asPNG(img), asJPEG(img, 85)
 	ref := printOf(t, plainPNG)
 	for name, data := range map[string][]byte{
-		"BMP":                           asBMP(img),
-		"GIF":                           asGIF(&gif.GIF{Image: []*image.Paletted{paletted(img)}}),
-		"16-bit PNG":                    asPNG(deep),
-		"grey JPEG":                     asJPEG(grey, 85),
-		"JPEG without its last bytes":   plainJPEG[:len(plainJPEG)-4],
-		"JPEG with junk after it":       append(slices.Clone(plainJPEG), "junk"...),
-		"PNG without its end":           plainPNG[:len(plainPNG)-12],
-		"PNG with a damaged text chunk": slices.Concat(plainPNG[:afterPNGHeader], []byte("\x00\x00\x00\x01tEXtx0000"), plainPNG[afterPNGHeader:]),
+		"BMP":                         asBMP(img),
+		"GIF":                         asGIF(&gif.GIF{Image: []*image.Paletted{paletted(img)}}),
+		"16-bit PNG":                  asPNG(deep),
+		"grey JPEG":                   asJPEG(grey, 85),
+		"JPEG without its last bytes": plainJPEG[:len(plainJPEG)-4],
+		"JPEG with junk after it":     append(slices.Clone(plainJPEG), "junk"...),
+		"PNG without its end":         plainPNG[:len(plainPNG)-12],
+		"PNG with a damaged text chunk": slices.Concat(plainPNG[:afterPNGHeader], []byte("\x00\x00\x00\x01tEXtx0000"),
+			plainPNG[afterPNGHeader:]),
 		"WebP painted in halves":        file("formats/in-halves.webp"),
 		"WebP with a blank first frame": file("formats/blank-first.webp"),
 	} {
@@ -76,7 +77,8 @@ func TestFormats(t *testing.T) {
 }
 
 func exifOf(order binary.AppendByteOrder, value uint16) []byte {
-	tiff := order.AppendUint32(order.AppendUint16([]byte(map[string]string{"BigEndian": "MM", "LittleEndian": "II"}[order.String()]), 42), 8)
+	tiff := order.AppendUint32(order.AppendUint16([]byte(map[string]string{"BigEndian": "MM",
+		"LittleEndian": "II"}[order.String()]), 42), 8)
 	for _, n := range []uint16{2, 0x010f, 2, 0, 0, 0, 0, 0x0112, 3} { // two entries: Make, Orientation
 		tiff = order.AppendUint16(tiff, n)
 	}
@@ -101,7 +103,8 @@ func upright(stored image.Image, value uint16) *image.RGBA {
 }
 
 func jpegWithExif(data, tiff []byte) []byte {
-	return slices.Concat(data[:2], binary.BigEndian.AppendUint16([]byte{0xff, jpegExif}, uint16(2+len(exifPrefix)+len(tiff))), []byte(exifPrefix), tiff, data[2:])
+	return slices.Concat(data[:2], binary.BigEndian.AppendUint16([]byte{0xff, jpegExif},
+		uint16(2+len(exifPrefix)+len(tiff))), []byte(exifPrefix), tiff, data[2:])
 }
 
 func TestExifOrientation(t *testing.T) {
@@ -146,15 +149,16 @@ func TestRefusals(t *testing.T) {
 		{"sound in RIFF", []byte("RIFF\x00\x00\x00\x00WAVEfmt "), ErrNotImage, "not a JPEG"},
 		{"video in AVIF's container", []byte("\x00\x00\x00\x14ftypisom\x00\x00\x00\x00mp42avif"), ErrNotImage, "not a JPEG"},
 		{"too many bytes", append(slices.Clone(plainPNG), make([]byte, MaxBytes)...), ErrTooLarge, "over 16 MiB"},
-		{"PNG of too many pixels", patched(plainPNG, 16, "\x00\x00\x27\x10\x00\x00\x27\x10"), ErrTooLarge, "10000x10000 is over 50 megapixels"},
-		{"PNG whose size overflows", patched(plainPNG, 16, strings.Repeat("\xff", 8)), ErrTooLarge, "megapixels"},
-		{"PNG too long", patched(plainPNG, 16, "\x00\x01\x00\x00"), ErrTooLarge, "32768 pixels a side"},
-		{"16-bit PNG too costly", patched(plainPNG, 16, "\x00\x00\x1b\x58\x00\x00\x1b\x58\x10"), ErrTooLarge, "takes over 384 MiB"},
-		{"progressive JPEG too costly", patched(progressive, frameHeader+5, "\x1b\x58\x1b\x58"), ErrTooLarge, "takes over 384 MiB"},
-		{"GIF with a huge screen", patched(plainGIF, 6, "\xff\xff\xff\xff"), ErrTooLarge, "65535x65535"},
-		{"WebP with a huge canvas", patched(file("formats/in-halves.webp"), 24, "\xff\xff\xff\xff\xff\xff"), ErrTooLarge, "megapixels"},
-		{"BMP of too many pixels", patched(asBMP(small), 18, "\x10\x27\x00\x00\x10\x27\x00\x00"), ErrTooLarge, "10000x10000"},
-		{"PNG of no pixels", patched(plainPNG, 16, "\x00\x00\x00\x00"), ErrDamaged, "PNG: no pixels"},
+		{"PNG of too many pixels", withBytesAt(plainPNG, 16, "\x00\x00\x27\x10\x00\x00\x27\x10"), ErrTooLarge,
+			"10000x10000 is over 50 megapixels"},
+		{"PNG whose size overflows", withBytesAt(plainPNG, 16, strings.Repeat("\xff", 8)), ErrTooLarge, "megapixels"},
+		{"PNG too long", withBytesAt(plainPNG, 16, "\x00\x01\x00\x00"), ErrTooLarge, "32768 pixels a side"},
+		{"16-bit PNG too costly", withBytesAt(plainPNG, 16, "\x00\x00\x1b\x58\x00\x00\x1b\x58\x10"), ErrTooLarge, "takes over 384 MiB"},
+		{"progressive JPEG too costly", withBytesAt(progressive, frameHeader+5, "\x1b\x58\x1b\x58"), ErrTooLarge, "takes over 384 MiB"},
+		{"GIF with a huge screen", withBytesAt(plainGIF, 6, "\xff\xff\xff\xff"), ErrTooLarge, "65535x65535"},
+		{"WebP with a huge canvas", withBytesAt(file("formats/in-halves.webp"), 24, "\xff\xff\xff\xff\xff\xff"), ErrTooLarge, "megapixels"},
+		{"BMP of too many pixels", withBytesAt(asBMP(small), 18, "\x10\x27\x00\x00\x10\x27\x00\x00"), ErrTooLarge, "10000x10000"},
+		{"PNG of no pixels", withBytesAt(plainPNG, 16, "\x00\x00\x00\x00"), ErrDamaged, "PNG: no pixels"},
 		{"PNG of only its signature", []byte(pngMagic), ErrDamaged, "PNG: no header"},
 		{"half a PNG", plainPNG[:len(plainPNG)/2], ErrDamaged, "not enough pixel data"},
 		{"GIF of only its signature", []byte("GIF89a"), ErrDamaged, "GIF: unexpected EOF"},
@@ -170,15 +174,16 @@ func TestRefusals(t *testing.T) {
 	}
 }
 
-func playing(size image.Point, play func(ctx context.Context) error) func() (source, error) {
+func fakeSource(size image.Point, play func(ctx context.Context) error) func() (source, error) {
 	return func() (source, error) {
-		return source{size: size, depth: 4, play: func(ctx context.Context, _ func(image.Image) error) error { return play(ctx) }}, nil
+		return source{size: size, bytesPerPixel: 4,
+			play: func(ctx context.Context, _ func(image.Image) error) error { return play(ctx) }}, nil
 	}
 }
 
 func TestPanicIsAnErrorAndFreesItsMemory(t *testing.T) {
 	d := NewDecoder()
-	_, err := d.print(t.Context(), playing(image.Pt(1, 1), func(context.Context) error { panic("index out of range") }), false)
+	_, err := d.print(t.Context(), fakeSource(image.Pt(1, 1), func(context.Context) error { panic("index out of range") }), false)
 	wantError(t, err, "the decoder failed: index out of range")
 	if !d.memory.TryAcquire(maxMemory) {
 		t.Error("memory is still reserved")
@@ -189,14 +194,14 @@ func TestDecodesWaitTheirTurnAndEndInTime(t *testing.T) {
 	for name, c := range map[string]struct {
 		side int
 		want int64
-	}{"small ones by count": {1, maxMemory / NewDecoder().least}, "large ones by memory": {7000, 1}} {
+	}{"small ones by count": {1, maxMemory / NewDecoder().minReservation}, "large ones by memory": {7000, 1}} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				d, results := NewDecoder(), make(chan error)
 				var started atomic.Int64
 				for range 2 * maxDecodes {
 					go func() {
-						_, err := d.print(t.Context(), playing(image.Pt(c.side, c.side), func(ctx context.Context) error {
+						_, err := d.print(t.Context(), fakeSource(image.Pt(c.side, c.side), func(ctx context.Context) error {
 							started.Add(1)
 							<-ctx.Done()
 							return ctx.Err()
@@ -248,15 +253,15 @@ func FuzzPrint(f *testing.F) {
 			return
 		}
 		src, err := d.open(t.Context(), formatOf(data), data)
-		if need, refusal := src.memory(true); err != nil || refusal != nil || need > 6<<20 {
+		if need, refusal := src.estimateMemory(true); err != nil || refusal != nil || need > 6<<20 {
 			return
 		}
-		b := builder{turn: src.turn, withQR: true}
+		b := printBuilder{orientation: src.orientation, withQR: true}
 		_ = src.play(t.Context(), func(frame image.Image) error { // most inputs are damaged
 			if frame.Bounds().Size() != src.size {
 				t.Errorf("a frame of %v in a picture of %v", frame.Bounds(), src.size)
 			}
-			return b.add(t.Context(), frame)
+			return b.addFrame(t.Context(), frame)
 		})
 	})
 }
@@ -266,7 +271,7 @@ func FuzzOrientation(f *testing.F) {
 	f.Add(file("formats/scene-irot3-imir1.avif")[:400])
 	f.Fuzz(func(t *testing.T, data []byte) {
 		for _, o := range []orientation{exifOrientation(data), avifOrientation(data)} {
-			turned := plane{3, 2, []uint8{1, 2, 3, 4, 5, 6}}.turn(o)
+			turned := grayImage{3, 2, []uint8{1, 2, 3, 4, 5, 6}}.oriented(o)
 			if slices.Contains(turned.pix, 0) {
 				t.Errorf("%+v loses pixels", o)
 			}

@@ -19,9 +19,14 @@ func exifOrientation(tiff []byte) orientation {
 	if bytes.HasPrefix(tiff, []byte("II")) {
 		order = binary.LittleEndian
 	}
-	if len(tiff) < 8 || order.Uint16(tiff[2:]) != 42 || int64(order.Uint32(tiff[4:]))+2 > int64(len(tiff)) {
+	const headerSize, magic = 8, 42
+	if len(tiff) < headerSize || order.Uint16(tiff[2:]) != magic {
 		return orientation{}
 	}
+	if int64(order.Uint32(tiff[4:]))+2 > int64(len(tiff)) { // the directory is beyond the end
+		return orientation{}
+	}
+
 	directory := tiff[order.Uint32(tiff[4:]):]
 	entries := directory[2:]
 	for n := order.Uint16(directory); n > 0 && len(entries) >= entrySize; n, entries = n-1, entries[entrySize:] {

@@ -53,7 +53,7 @@ func formatOf(head []byte) format {
 		return formatGIF
 	case at(0, "RIFF") && at(8, "WEBP"):
 		return formatWebP
-	case at(0, "BM") && at(15, "\x00\x00\x00"): // a header's length, where text about BMWs has none
+	case at(0, "BM") && at(15, "\x00\x00\x00"): // the high bytes of the header's length, which a text that starts with "BM" lacks
 		return formatBMP
 	case at(4, "ftyp"):
 		// The brand may be any of those listed; HEIC and MP4 share the container.
@@ -68,14 +68,14 @@ func formatOf(head []byte) format {
 
 // source is an image of which only the headers have been read.
 type source struct {
-	size image.Point
-	turn orientation
+	size        image.Point
+	orientation orientation
 	// Decoding takes depth bytes for each pixel, and fixed bytes on top.
-	depth int
-	fixed int64
-	// partial is set when an animation has frames that play does not reach.
-	partial bool
-	// play decodes the frames that are worth a look. A frame is valid until show returns.
+	bytesPerPixel int
+	fixedBytes    int64
+	// isPartial is set when an animation has more frames than play decodes.
+	isPartial bool
+	// play decodes the frames that are to be hashed. A frame is valid until show returns.
 	play func(ctx context.Context, show func(image.Image) error) error
 }
 
@@ -96,17 +96,20 @@ func (d *Decoder) open(ctx context.Context, f format, data []byte) (source, erro
 	}
 }
 
-// memory checks the limits, and estimates the bytes that making a Print takes.
-func (s source) memory(withQR bool) (int64, error) {
-	const pages, scratch = 2, 4 << 20
+// estimateMemory checks the limits, and estimates the bytes that making a Print takes.
+func (s source) estimateMemory(withQR bool) (int64, error) {
+	const grayCopies = 2 // on black and on white
+	const scratch = 4 << 20
 	w, h := int64(s.size.X), int64(s.size.Y)
 	if w <= 0 || h <= 0 {
 		return 0, errNoPixels
 	}
 	if w > maxSide || h > maxSide || w*h > maxPixels {
-		return 0, fmt.Errorf("%w: %dx%d is over %d megapixels or %d pixels a side", ErrTooLarge, w, h, maxPixels/1_000_000, maxSide)
+		return 0, fmt.Errorf("%w: %dx%d is over %d megapixels or %d pixels a side", ErrTooLarge, w, h,
+			maxPixels/1_000_000, maxSide)
 	}
-	need := scratch + s.fixed + w*h*int64(s.depth+pages)
+
+	need := scratch + s.fixedBytes + w*h*int64(s.bytesPerPixel+grayCopies)
 	if withQR {
 		need += 2 * min(w*h, maxQRPixels)
 	}
@@ -126,8 +129,9 @@ func decodeWith(decode func(io.Reader) (image.Image, error), parts ...[]byte) de
 	}
 }
 
-// partsReader stops a decoder when ctx ends. Reads are short, because a few bytes
-// of a progressive JPEG can call for a pass over the whole picture.
+// partsReader reads several byte slices as one file. It fails once ctx has ended, which stops the
+// decoder. Its reads are short, because a few bytes of a progressive JPEG can cause a pass over the
+// whole picture.
 type partsReader struct {
 	ctx  context.Context
 	part []byte
@@ -159,5 +163,5 @@ func (decode decodeFunc) play(ctx context.Context, show func(image.Image) error)
 
 func openBMP(data []byte) (source, error) {
 	config, err := bmp.DecodeConfig(bytes.NewReader(data))
-	return source{size: image.Pt(config.Width, config.Height), depth: 4, play: decodeWith(bmp.Decode, data).play}, err
+	return source{size: image.Pt(config.Width, config.Height), bytesPerPixel: 4, play: decodeWith(bmp.Decode, data).play}, err
 }

@@ -108,7 +108,8 @@ func (p *painter) face(size int) font.Face {
 
 // line writes words, from half of width to all of it, starting at x or centred there.
 func (p *painter) line(face font.Face, x, y, width int, centred bool, ink color.Color) {
-	words := strings.Fields("join our server free coins today the cat sat on a warm mat when you see it meeting moved to Friday nobody expects good morning WIN big PRIZES 2026 thanks for reading")
+	words := strings.Fields("join our server free coins today the cat sat on a warm mat when you see it meeting " +
+		"moved to Friday nobody expects good morning WIN big PRIZES 2026 thanks for reading")
 	text, want := "", width/2+p.wording.IntN(width/2)
 	for {
 		longer := strings.TrimSpace(text + " " + words[p.wording.IntN(len(words))])

@@ -28,11 +28,15 @@ func openGIF(data []byte) (source, error) {
 		return source{}, io.ErrUnexpectedEOF
 	}
 	size, end := gifPoint(data[6:]), gifScreenSize+gifPaletteSize(data[10])
-	// Go refuses a frame that overhangs the screen, so it is told of the largest.
+	// image/gif refuses a frame that overhangs the screen, so the header gets the largest screen.
 	header := slices.Concat(data[:6], []byte{0xff, 0xff, 0xff, 0xff}, data[10:end])
+
 	var frames []frame
 	var control []byte
-	for rest := data[end:]; len(rest) > gifDescriptorSize && rest[0] != gifTrailer && len(frames) < maxFrames; rest = rest[end:] {
+	for rest := data[end:]; len(rest) > gifDescriptorSize && len(frames) < maxFrames; rest = rest[end:] {
+		if rest[0] == gifTrailer {
+			break
+		}
 		switch rest[0] {
 		case gifExtension:
 			end = gifBlocksEnd(rest, 2)
@@ -47,26 +51,28 @@ func openGIF(data []byte) (source, error) {
 			end = 1
 		}
 	}
+
 	if len(frames) > 0 { // as in browsers, the screen grows to fit the first frame only
 		size = image.Pt(max(size.X, frames[0].area.Max.X), max(size.Y, frames[0].area.Max.Y))
 	}
 	return newAnimation(size, 2, frames)
 }
 
+// gifFrame makes a frame of an image block and the control extension before it, which may be nil.
 func gifFrame(header, control, block []byte) frame {
 	corner := gifPoint(block[1:])
 	f := frame{
-		area:   image.Rectangle{corner, corner.Add(gifPoint(block[5:]))},
-		bytes:  len(block),
-		decode: decodeWith(gif.Decode, header, control, block, []byte{gifTrailer}),
+		area:        image.Rectangle{corner, corner.Add(gifPoint(block[5:]))},
+		encodedSize: len(block),
+		decode:      decodeWith(gif.Decode, header, control, block, []byte{gifTrailer}),
 	}
 	if control != nil {
 		f.delay = time.Duration(binary.LittleEndian.Uint16(control[4:])) * 10 * time.Millisecond
 		switch control[3] >> 2 & 7 {
 		case gif.DisposalBackground:
-			f.after = erase
+			f.disposal = disposeBackground
 		case gif.DisposalPrevious:
-			f.after = restore
+			f.disposal = disposePrevious
 		}
 	}
 	return f

@@ -1,9 +1,13 @@
-// Package imagehash turns the bytes of an image into a Print, a small summary that
-// is compared with hashes, reference pictures and QR patterns. It does no I/O.
+// Package imagehash turns the bytes of an image into a Print, a small fingerprint that is compared
+// with hashes, reference pictures and QR patterns. It does no I/O.
 //
-// One file can show several things: each frame of an animation, and whatever its
-// transparent parts leave visible on a dark or a light page. A Print holds a view
-// of each, and matches when any view does.
+// One file can show several things: each frame of an animation, and whatever its transparent parts
+// leave visible on a dark or a light background. A Print holds a view of each, and matches when any
+// view does. A flat picture is one of almost a single colour. It matches nothing.
+//
+// Start reading at Decoder.Print in decoder.go, which makes a Print, and at Set.Nearest in set.go,
+// which matches it. Each format has a file that reads its headers, so that the memory for decoding is
+// known before any pixel is decoded.
 package imagehash
 
 import (
@@ -13,6 +17,7 @@ import (
 	"strings"
 )
 
+// kind is the algorithm of a Hash.
 type kind uint8
 
 const (
@@ -20,7 +25,7 @@ const (
 	average
 	difference
 	automod
-	kinds
+	kindCount
 )
 
 // prefixes holds the letter that goimagehash writes for each of its kinds.
@@ -39,7 +44,7 @@ type Hash struct {
 // LemmyAutomod's 64 binary digits.
 func ParseHash(s string) (Hash, error) {
 	h, err := parseHash(strings.ToLower(strings.TrimSpace(s)))
-	if err == nil && h.flat() {
+	if err == nil && h.isFlat() {
 		err = ErrFlat
 	}
 	if err != nil {
@@ -68,8 +73,8 @@ func parseHash(s string) (Hash, error) {
 	return Hash{kind(k), bits}, nil
 }
 
-// flat reports whether a picture of one colour can have this hash.
-func (h Hash) flat() bool {
+// isFlat reports whether a picture of one colour can have this hash.
+func (h Hash) isFlat() bool {
 	switch h.kind {
 	case perceptual:
 		return h.bits<<1 == 0 // the first bit is the mean brightness
@@ -91,11 +96,11 @@ func (h Hash) String() string {
 // defaultSimilarity returns the percentage from which a picture matches h, unless
 // a rule names another. docs/images.md has the measurements behind the values.
 func (h Hash) defaultSimilarity() float64 {
-	return [kinds]float64{perceptual: 87, average: 100, difference: 95, automod: 100}[h.kind]
+	return [kindCount]float64{perceptual: 87, average: 100, difference: 95, automod: 100}[h.kind]
 }
 
-// percent is the share of equal bits, rounded half up to one decimal as in
-// LemmyAutomod, so that a similarity that is shown can be written in a rule.
-func percent(differing int) float64 {
+// similarityPercent returns the share of equal bits. It rounds half up to one decimal, as LemmyAutomod
+// does, so that a similarity that is shown can be written in a rule.
+func similarityPercent(differing int) float64 {
 	return float64(((64-differing)*1000+32)/64) / 10
 }

@@ -31,7 +31,7 @@ func TestAutomodGolden(t *testing.T) {
 		t.Fatalf("golden.json holds %d images and %d percentages", len(golden.Images), len(golden.Percentages))
 	}
 	for differing, want := range golden.Percentages {
-		if got := percent(differing); got != want {
+		if got := similarityPercent(differing); got != want {
 			t.Errorf("%d differing bits = %v%%, want %v%%", differing, got, want)
 		}
 	}
@@ -99,8 +99,9 @@ func TestHashesFromGoimagehashMatch(t *testing.T) {
 }
 
 func TestNearest(t *testing.T) {
-	const own, sparse, mended = 0xe394126b690973f6, 0x8000008000000080, 0x1c6bed94f0f0f0f0
-	p := &Print{views: []view{{bits: [kinds]uint64{own, own, own, own}}, {bits: [kinds]uint64{perceptual: sparse}}}, mended: []uint64{mended}}
+	const own, sparse, retouched = 0xe394126b690973f6, 0x8000008000000080, 0x1c6bed94f0f0f0f0
+	p := &Print{views: []view{{bits: [kindCount]uint64{own, own, own, own}},
+		{bits: [kindCount]uint64{perceptual: sparse}}}, retouched: []uint64{retouched}}
 	off := func(k kind, n int) Hash { return Hash{k, own ^ (1<<n - 1)} }
 	for _, c := range []struct {
 		name          string
@@ -119,8 +120,8 @@ func TestNearest(t *testing.T) {
 		{"stripes match exactly", []Hash{{perceptual, sparse}}, 0, 100},
 		{"stripes do not match loosely", []Hash{{perceptual, sparse | 1<<15}}, 0, 0},
 		{"a view's flat hash matches nothing", []Hash{{difference, 1}}, 90, 0},
-		{"a mended hash costs two bits", []Hash{{perceptual, mended}}, 0, 96.9},
-		{"a mended hash is never exact", []Hash{{perceptual, mended}}, 100, 0},
+		{"a mended hash costs two bits", []Hash{{perceptual, retouched}}, 0, 96.9},
+		{"a mended hash is never exact", []Hash{{perceptual, retouched}}, 100, 0},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			h, got, ok := NewSet(c.list).Nearest(p, c.atLeast)
@@ -146,10 +147,12 @@ func TestNearestAgreesWithGoimagehashDistance(t *testing.T) {
 	for _, own := range randomHashes(r, 50) {
 		least := 64
 		for _, h := range hashes {
-			least = min(least, must(goimagehash.NewImageHash(h.bits, goimagehash.PHash).Distance(goimagehash.NewImageHash(own.bits, goimagehash.PHash))))
+			least = min(least,
+				must(goimagehash.NewImageHash(h.bits, goimagehash.PHash).Distance(goimagehash.NewImageHash(own.bits,
+					goimagehash.PHash))))
 		}
-		h, similarity, _ := set.Nearest(&Print{views: []view{{bits: [kinds]uint64{own.bits}}}}, 1)
-		if similarity != percent(least) || bits.OnesCount64(h.bits^own.bits) != least {
+		h, similarity, _ := set.Nearest(&Print{views: []view{{bits: [kindCount]uint64{own.bits}}}}, 1)
+		if similarity != similarityPercent(least) || bits.OnesCount64(h.bits^own.bits) != least {
 			t.Errorf("%v: got %v at %v%%, want %d bits away", own, h, similarity, least)
 		}
 	}
@@ -179,13 +182,13 @@ func BenchmarkNearest100000(b *testing.B) {
 	for _, c := range []struct {
 		name          string
 		views, mended int
-	}{{"still", 1, 5}, {"most views", 2*maxShown + 2, 5}} {
+	}{{"still", 1, 5}, {"most views", 2*maxHashedFrames + 2, 5}} {
 		var p Print
 		for range c.views {
-			p.views = append(p.views, view{bits: [kinds]uint64{r.Uint64()}})
+			p.views = append(p.views, view{bits: [kindCount]uint64{r.Uint64()}})
 		}
 		for range c.mended {
-			p.mended = append(p.mended, r.Uint64())
+			p.retouched = append(p.retouched, r.Uint64())
 		}
 		b.Run(c.name, func(b *testing.B) {
 			for b.Loop() {

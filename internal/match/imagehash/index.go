@@ -8,7 +8,8 @@ import (
 const (
 	quarters    = 4
 	quarterBits = 64 / quarters
-	// A short list, or a wide search, is quicker to scan.
+	// With fewer than minIndexed hashes, or a distance over maxIndexLimit, scanning the whole list is
+	// quicker.
 	minIndexed    = 4096
 	maxIndexLimit = 15
 )
@@ -20,10 +21,10 @@ type index struct {
 	tables []table // one for each quarter, or none
 }
 
-// table holds the hashes in order of one quarter.
+// table holds all the hashes, sorted by one of their quarters.
 type table struct {
 	entries []uint64
-	starts  []uint32 // of the entries with each value of that quarter
+	starts  []uint32 // for each value of that quarter, where its entries start
 }
 
 func quarter(hash uint64, q int) int { return int(uint16(hash >> (q * quarterBits))) }
@@ -35,7 +36,8 @@ func newIndex(hashes []uint64) index {
 		return x
 	}
 	for q := range quarters {
-		t := table{make([]uint64, len(x.all)), make([]uint32, 1<<quarterBits+1)}
+		// A counting sort.
+		t := table{entries: make([]uint64, len(x.all)), starts: make([]uint32, 1<<quarterBits+1)}
 		for _, h := range x.all {
 			t.starts[quarter(h, q)]++
 		}
@@ -51,11 +53,12 @@ func newIndex(hashes []uint64) index {
 	return x
 }
 
-// closest returns the entry nearest to hash and its distance, or -1 beyond limit.
+// closest returns the entry nearest to hash, and the number of bits in which they differ. The distance
+// is -1 if no entry is within limit.
 func (x index) closest(hash uint64, limit int) (near uint64, distance int) {
 	s := search{hash: hash, limit: limit, distance: -1}
 	switch {
-	case limit < 0:
+	case limit < 0: // nothing can match
 	case x.tables == nil || limit > maxIndexLimit:
 		s.scan(x.all)
 	default:
@@ -66,6 +69,7 @@ func (x index) closest(hash uint64, limit int) (near uint64, distance int) {
 	return s.near, s.distance
 }
 
+// search is the state of one call of closest. limit shrinks as nearer entries are found.
 type search struct {
 	hash, near      uint64
 	limit, distance int
@@ -74,13 +78,15 @@ type search struct {
 func (s *search) scan(entries []uint64) {
 	for _, entry := range entries {
 		if d := bits.OnesCount64(entry ^ s.hash); d <= s.limit {
-			s.near, s.distance, s.limit = entry, d, d-1
+			s.near = entry
+			s.distance = d
+			s.limit = d - 1
 		}
 	}
 }
 
-// probe scans the entries under key, and under each key that differs from it in up
-// to flips of the bits from first on.
+// probe scans the entries whose quarter is key. It then does the same for each key that differs in at
+// most flips bits. Only bits from position first on are flipped, so that no key is visited twice.
 func (s *search) probe(t table, key, first, flips int) {
 	s.scan(t.entries[t.starts[key]:t.starts[key+1]])
 	for bit := first; flips > 0 && bit < quarterBits; bit++ {

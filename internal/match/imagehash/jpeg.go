@@ -27,16 +27,17 @@ func openJPEG(data []byte) (source, error) {
 	// Browsers show a file whose last bytes are missing, so an ending is supplied.
 	ending := append(make([]byte, 4096), 0xff, jpegEnd)
 	src := source{size: image.Pt(config.Width, config.Height), play: decodeWith(jpeg.Decode, data, ending).play}
+
 	var exif []byte
 	for marker, body := range jpegSegments(data) {
 		switch {
 		case marker == jpegExif && exif == nil && bytes.HasPrefix(body, []byte(exifPrefix)):
 			exif = body
 		case marker == jpegBaseline, marker == jpegExtended, marker == jpegProgressive:
-			src.depth = max(src.depth, jpegDepth(body, marker == jpegProgressive))
+			src.bytesPerPixel = max(src.bytesPerPixel, jpegBytesPerPixel(body, marker == jpegProgressive))
 		}
 	}
-	src.turn = exifOrientation(exif)
+	src.orientation = exifOrientation(exif)
 	return src, nil
 }
 
@@ -59,19 +60,22 @@ func jpegSegments(data []byte) iter.Seq2[byte, []byte] {
 	}
 }
 
-// jpegDepth returns the bytes for each pixel that a frame header (§B.2.2) calls for.
-func jpegDepth(header []byte, progressive bool) int {
-	components, samples, most := 0, 0, 1
+// jpegBytesPerPixel returns the bytes for each pixel that a frame header (§B.2.2) calls for.
+func jpegBytesPerPixel(header []byte, progressive bool) int {
+	components, samples, maxSamples := 0, 0, 1
 	for i := 7; i < len(header); i += 3 {
 		n := int(header[i]>>4) * int(header[i]&15)
-		components, samples, most = components+1, samples+n, max(most, n)
+		components++
+		samples += n
+		maxSamples = max(maxSamples, n)
 	}
-	depth := components
-	if components == 4 || components == 3 && header[6] != 1 {
-		depth += 4 // CMYK and RGB are copied once more; YCbCr numbers its components from 1
+	bytesPerPixel := components
+	isRGB := components == 3 && header[6] != 1 // YCbCr numbers its components from 1
+	if components == 4 || isRGB {
+		bytesPerPixel += 4 // image/jpeg copies CMYK and RGB once more
 	}
 	if progressive {
-		depth += (4*samples + most - 1) / most // every coefficient is held until the last scan
+		bytesPerPixel += (4*samples + maxSamples - 1) / maxSamples // every coefficient is held until the last scan
 	}
-	return depth
+	return bytesPerPixel
 }

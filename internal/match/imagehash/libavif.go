@@ -20,10 +20,19 @@ import (
 	"github.com/tetratelabs/wazero/imports/wasi_snapshot_preview1"
 )
 
-// libavifWasm is gen2brain/avif's build of libavif and libaom, gzipped. It is run
-// here rather than through avif.Decode, which is unsafe for strangers' files: it
-// lets the decoder take 4 GiB whatever size the header claims, cannot be cancelled,
-// and never yields, so a garbage collection stops the whole proxy until it ends.
+// libavifWasm is gen2brain/avif's build of libavif and libaom, as gzipped WebAssembly.
+//
+// We run it ourselves, because avif.Decode is not safe for strangers' files:
+//   - it lets the decoder take 4 GiB, whatever size the header claims;
+//   - it cannot be cancelled;
+//   - it never yields, so a garbage collection stops the whole proxy until the decode ends.
+//
+// The library has no option for any of these, and does not export the module. go:linkname is
+// the only way to reach it without keeping a copy of the binary in this repository. If an
+// upgrade renames the variable, TestAVIF fails.
+//
+// Importing the library has a second cost. Unless it is built with the tag nodynamic, its init
+// function loads the system's libavif.so, which we never call. Releases are built with the tag.
 //
 //go:linkname libavifWasm github.com/gen2brain/avif.decodeWasm
 var libavifWasm []byte
@@ -46,7 +55,7 @@ func (l *libavif) compile() error {
 	if err != nil {
 		return err
 	}
-	// Checking the context is also what yields. It makes decoding several times slower.
+	// Checking the context also lets Go's scheduler run. It makes decoding several times slower.
 	l.runtime = wazero.NewRuntimeWithConfig(ctx, wazero.NewRuntimeConfig().WithCloseOnContextDone(true))
 	if _, err := wasi_snapshot_preview1.Instantiate(ctx, l.runtime); err != nil {
 		return err
@@ -80,6 +89,7 @@ type sandbox struct {
 // avifFields is the size of the width, height, bits and frames that libavif reports.
 const avifFields = 4 * 4
 
+// start returns a new sandbox that holds data, and cannot use more than memory bytes.
 func (l *libavif) start(ctx context.Context, data []byte, memory int64) (*sandbox, error) {
 	l.once.Do(func() { l.err = l.compile() })
 	if l.err != nil {
@@ -117,7 +127,7 @@ func (s *sandbox) call(ctx context.Context, name string, args ...uint64) (uint64
 	return uint64(api.DecodeU32(results[0])), nil
 }
 
-// alloc returns an address and the bytes there, which never move.
+// alloc reserves memory in the module. It returns the address and the bytes there, which never move.
 func (s *sandbox) alloc(ctx context.Context, size int) (uint64, []byte, error) {
 	at, err := s.call(ctx, "malloc", uint64(size))
 	if err != nil {
@@ -127,21 +137,24 @@ func (s *sandbox) alloc(ctx context.Context, size int) (uint64, []byte, error) {
 	return at, space, nil
 }
 
-// run calls the function in gen2brain/avif's lib/decode.c.
-func (s *sandbox) run(ctx context.Context, headerOnly, allFrames, delays, pixels uint64) error {
-	_, err := s.call(ctx, "decode", s.file, s.fileSize, headerOnly, allFrames, s.fields, s.fields+4, s.fields+8, s.fields+12, delays, pixels)
+// callDecode calls the function decode of gen2brain/avif's lib/decode.c. headerOnly and allFrames are
+// 0 or 1. delays and pixels are addresses.
+func (s *sandbox) callDecode(ctx context.Context, headerOnly, allFrames, delays, pixels uint64) error {
+	width, height, bits, frames := s.fields, s.fields+4, s.fields+8, s.fields+12
+	_, err := s.call(ctx, "decode", s.file, s.fileSize, headerOnly, allFrames, width, height, bits, frames, delays, pixels)
 	return err
 }
 
+// header reads the container without decoding any pixel.
 func (s *sandbox) header(ctx context.Context) (avifHeader, error) {
-	if err := s.run(ctx, 1, 0, 0, 0); err != nil {
+	if err := s.callDecode(ctx, 1, 0, 0, 0); err != nil {
 		return avifHeader{}, err
 	}
 	fields, _ := s.module.Memory().Read(uint32(s.fields), avifFields)
 	field := func(i int) int { return int(binary.LittleEndian.Uint32(fields[4*i:])) }
-	h := avifHeader{size: image.Pt(field(0), field(1)), depth: 4, frames: max(1, field(3))}
+	h := avifHeader{size: image.Pt(field(0), field(1)), bytesPerPixel: 4, frames: max(1, field(3))}
 	if field(2) > 8 {
-		h.depth = 8
+		h.bytesPerPixel = 8
 	}
 	return h, nil
 }
@@ -149,13 +162,14 @@ func (s *sandbox) header(ctx context.Context) (avifHeader, error) {
 // decode returns premultiplied RGBA frames, and a float64 of seconds for each. A
 // frame that fails to decode is not reported, but its delay stays NaN.
 func (s *sandbox) decode(ctx context.Context, h avifHeader) (pixels, delays []byte, err error) {
-	at, space, err := s.alloc(ctx, h.frames*(8+h.depth*h.size.X*h.size.Y))
+	at, space, err := s.alloc(ctx, h.frames*(8+h.bytesPerPixel*h.size.X*h.size.Y))
 	if err != nil {
 		return nil, nil, err
 	}
 	delays, pixels = space[:8*h.frames], space[8*h.frames:]
 	for i := range delays {
-		delays[i] = 0xff
+		delays[i] = 0xff // eight of these are a NaN
 	}
-	return pixels, delays, s.run(ctx, 0, uint64(min(1, h.frames-1)), at, at+uint64(len(delays)))
+	allFrames := uint64(min(1, h.frames-1))
+	return pixels, delays, s.callDecode(ctx, 0, allFrames, at, at+uint64(len(delays)))
 }

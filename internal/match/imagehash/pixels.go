@@ -35,6 +35,7 @@ func rowReader(img image.Image) func(y int) []uint8 {
 	}
 }
 
+// unmultiply turns premultiplied RGBA into plain RGBA, in place.
 func unmultiply(row []uint8) {
 	for ; len(row) >= 4; row = row[4:] {
 		a := int(row[3])
@@ -46,19 +47,19 @@ func unmultiply(row []uint8) {
 	}
 }
 
-// luma is ITU-R BT.601's, as in goimagehash and GD.
+// luma returns the brightness of a colour by ITU-R BT.601, as goimagehash and GD do.
 func luma(r, g, b uint8) uint32 {
 	return (19595*uint32(r) + 38470*uint32(g) + 7471*uint32(b) + 1<<15) >> 16
 }
 
-// flatten returns img in grey on a black page and, if any of it is transparent, on
-// a white one too. LemmyAutomod's hash comes from the same pass over the pixels.
-func flatten(img image.Image) (pages []plane, automodBits uint64) {
+// flatten returns img in grey on a black background and, if any of it is transparent, on a white one
+// too. LemmyAutomod's hash comes from the same pass over the pixels.
+func flatten(img image.Image) (backgrounds []grayImage, automodBits uint64) {
 	w, h := img.Bounds().Dx(), img.Bounds().Dy()
 	read, cells := rowReader(img), newAutomodCells(w, h)
-	pages = []plane{newPlane(w, h)}
+	backgrounds = []grayImage{newGrayImage(w, h)}
 	for y := range h {
-		row, onBlack := read(y), pages[0].row(y)
+		row, onBlack := read(y), backgrounds[0].row(y)
 		cells.addRow(y, row)
 		opaque := uint8(255)
 		for x := range onBlack {
@@ -66,17 +67,18 @@ func flatten(img image.Image) (pages []plane, automodBits uint64) {
 			onBlack[x] = uint8((luma(px[0], px[1], px[2])*uint32(px[3]) + 127) / 255)
 			opaque &= px[3]
 		}
-		if opaque != 255 && len(pages) == 1 {
-			pages = append(pages, newPlane(w, h))
-			copy(pages[1].pix, pages[0].pix)
+
+		if opaque != 255 && len(backgrounds) == 1 {
+			backgrounds = append(backgrounds, newGrayImage(w, h))
+			copy(backgrounds[1].pix, backgrounds[0].pix)
 		}
-		if len(pages) == 2 {
-			onWhite := pages[1].row(y)
+		if len(backgrounds) == 2 {
+			onWhite := backgrounds[1].row(y)
 			for x, level := range onBlack {
 				onWhite[x] = level + (255 - row[4*x+3])
 			}
 		}
 	}
 	_, paletted := img.(*image.Paletted)
-	return pages, cells.hash(paletted)
+	return backgrounds, cells.hash(paletted)
 }

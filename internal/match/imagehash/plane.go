@@ -2,27 +2,29 @@ package imagehash
 
 import "image"
 
-// plane is a grey picture, row by row.
-type plane struct {
+// grayImage is a grey picture, row by row.
+type grayImage struct {
 	w, h int
 	pix  []uint8
 }
 
-func newPlane(w, h int) plane { return plane{w, h, make([]uint8, w*h)} }
+func newGrayImage(w, h int) grayImage { return grayImage{w, h, make([]uint8, w*h)} }
 
-func (p plane) row(y int) []uint8 { return p.pix[y*p.w : (y+1)*p.w] }
+func (p grayImage) row(y int) []uint8 { return p.pix[y*p.w : (y+1)*p.w] }
 
-func (p plane) gray() *image.Gray {
+func (p grayImage) asImage() *image.Gray {
 	return &image.Gray{Pix: p.pix, Stride: p.w, Rect: image.Rect(0, 0, p.w, p.h)}
 }
 
-// span is the run of pixels that a cell covers when n pixels become m cells. A
-// whole pixel weighs m, so the weights in a cell add up to n.
+// span is the run of pixels that one cell covers when n pixels are resized to m cells. Weights are
+// whole numbers: a whole pixel weighs m, so the weights in a cell add up to n.
 type span struct {
-	first, last       int
+	first, last int
+	// head is the weight of the first pixel, tail that of the last, and whole that of each between.
 	head, tail, whole int
 }
 
+// spans returns the span of each cell when n pixels are resized to m cells.
 func spans(n, m int) []span {
 	all := make([]span, m)
 	for i := range all {
@@ -50,11 +52,11 @@ func (s span) weight(pixel int) int {
 
 // resize gives each cell the mean of the area that it covers. At the same size it
 // returns p itself.
-func (p plane) resize(w, h int) plane {
+func (p grayImage) resize(w, h int) grayImage {
 	if w == p.w && h == p.h {
 		return p
 	}
-	out, cols, area := newPlane(w, h), spans(p.w, w), int64(p.w*p.h)
+	out, cols, area := newGrayImage(w, h), spans(p.w, w), int64(p.w*p.h)
 	sums := make([]uint32, p.w)
 	for y, rows := range spans(p.h, h) {
 		clear(sums)
@@ -77,8 +79,8 @@ func (p plane) resize(w, h int) plane {
 }
 
 // blur averages each square of four pixels, repeating the last row and column.
-func (p plane) blur() plane {
-	out := newPlane(p.w, p.h)
+func (p grayImage) blur() grayImage {
+	out := newGrayImage(p.w, p.h)
 	for y := range p.h {
 		upper, lower, cells := p.row(y), p.row(min(y+1, p.h-1)), out.row(y)
 		for x := range cells {
@@ -89,9 +91,9 @@ func (p plane) blur() plane {
 	return out
 }
 
-// turn returns p as it is meant to be seen.
-func (p plane) turn(o orientation) plane {
-	out := newPlane(p.w, p.h)
+// oriented returns p as it is meant to be seen.
+func (p grayImage) oriented(o orientation) grayImage {
+	out := newGrayImage(p.w, p.h)
 	if o.transpose {
 		out.w, out.h = p.h, p.w
 	}

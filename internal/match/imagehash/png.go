@@ -37,22 +37,24 @@ func openPNG(data []byte) (source, error) {
 	if len(file.header) != pngHeaderSize {
 		return source{}, errors.New("no header")
 	}
-	depth := 4
+	bytesPerPixel := 4
 	if file.header[8] == 16 {
-		depth = 8
+		bytesPerPixel = 8
 	}
 	if interlaced := file.header[12] != 0; interlaced {
-		depth *= 2
+		bytesPerPixel *= 2
 	}
+
 	frames := make([]frame, len(file.frames))
 	for i, f := range file.frames {
 		frames[i] = file.frame(f)
 	}
-	src, err := newAnimation(pngPoint(file.header), depth, frames)
-	src.turn = exifOrientation(file.exif)
+	src, err := newAnimation(pngPoint(file.header), bytesPerPixel, frames)
+	src.orientation = exifOrientation(file.exif)
 	return src, err
 }
 
+// readPNG collects the chunks that follow the magic bytes. It ignores their checksums.
 func readPNG(rest []byte) (file pngFile) {
 	for chunks := 0; len(rest) >= 8 && chunks < maxPNGChunks && len(file.frames) < maxFrames; {
 		name, size := string(rest[4:8]), int(min(binary.BigEndian.Uint32(rest), uint32(len(rest)-8)))
@@ -65,7 +67,7 @@ func readPNG(rest []byte) (file pngFile) {
 			file.header = body
 		case name == "PLTE" && file.palette == nil:
 			file.palette = body
-		case name == "tRNS" && file.transparency == nil && !file.started():
+		case name == "tRNS" && file.transparency == nil && !file.hasPixelData():
 			file.transparency = body
 		case name == "eXIf" && file.exif == nil:
 			file.exif = body
@@ -82,7 +84,7 @@ func readPNG(rest []byte) (file pngFile) {
 	return file
 }
 
-func (file *pngFile) started() bool { return len(file.frames) > 0 && file.frames[0].data != nil }
+func (file *pngFile) hasPixelData() bool { return len(file.frames) > 0 && file.frames[0].data != nil }
 
 func (file *pngFile) addData(body []byte) {
 	if file.frames == nil {
@@ -92,8 +94,10 @@ func (file *pngFile) addData(body []byte) {
 	last.data = append(last.data, body)
 }
 
+// frame builds a PNG of its own from one frame's data.
 func (file *pngFile) frame(from pngFrame) frame {
-	f, header := frame{area: image.Rectangle{Max: pngPoint(file.header)}, after: erase}, file.header
+	f := frame{area: image.Rectangle{Max: pngPoint(file.header)}, disposal: disposeBackground}
+	header := file.header
 	if c := from.control; c != nil { // PNG third edition §11.3.6.2
 		f.area = image.Rectangle{Max: pngPoint(c[4:])}.Add(pngPoint(c[12:]))
 		header = slices.Concat(c[4:12], header[8:])
@@ -102,11 +106,12 @@ func (file *pngFile) frame(from pngFrame) frame {
 			perSecond = 100
 		}
 		f.delay = time.Duration(binary.BigEndian.Uint16(c[20:])) * time.Second / perSecond
-		f.after = disposal(c[24])
+		f.disposal = disposal(c[24])
 		if c[25] == 0 {
 			f.op = draw.Src
 		}
 	}
+
 	parts := appendPNGChunk([][]byte{[]byte(pngMagic)}, "IHDR", header)
 	const paletted, hasAlpha = 3, 4 // colour types
 	if header[9] == paletted && len(file.palette) <= 3*256 {
@@ -117,12 +122,13 @@ func (file *pngFile) frame(from pngFrame) frame {
 	}
 	parts = appendPNGChunk(parts, "IDAT", from.data...)
 	for _, piece := range from.data {
-		f.bytes += len(piece)
+		f.encodedSize += len(piece)
 	}
 	f.decode = decodeWith(png.Decode, appendPNGChunk(parts, "IEND")...)
 	return f
 }
 
+// appendPNGChunk appends a chunk's length, name, body and checksum, without copying the body.
 func appendPNGChunk(parts [][]byte, name string, body ...[]byte) [][]byte {
 	size, sum := 0, crc32.ChecksumIEEE([]byte(name))
 	for _, piece := range body {
@@ -132,7 +138,8 @@ func appendPNGChunk(parts [][]byte, name string, body ...[]byte) [][]byte {
 	return append(append(parts, body...), binary.BigEndian.AppendUint32(nil, sum))
 }
 
-// pngPoint cuts huge numbers down to ones that are still refused, but cannot overflow.
+// pngPoint reads two 32-bit numbers. It cuts huge ones down to a value that is still refused, but
+// cannot overflow.
 func pngPoint(b []byte) image.Point {
 	return image.Pt(int(min(binary.BigEndian.Uint32(b), 1<<29)), int(min(binary.BigEndian.Uint32(b[4:]), 1<<29)))
 }

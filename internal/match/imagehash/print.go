@@ -22,17 +22,17 @@ const (
 
 // Print is all that is kept of one image. It is immutable.
 type Print struct {
-	views   []view   // none is flat
-	mended  []uint64 // perceptual hashes of the first view, less one spot
-	automod uint64
-	qr      []string
+	views     []view   // none is flat
+	retouched []uint64 // perceptual hashes of the first view, each with one spot painted over
+	automod   uint64
+	qr        []string
 }
 
 // view is one way in which an image can appear.
 type view struct {
-	bits  [kinds]uint64
+	bits  [kindCount]uint64
 	size  image.Point // of the original
-	thumb plane
+	thumb grayImage
 }
 
 // Hash returns the perceptual hash of the first view that is not flat.
@@ -80,44 +80,49 @@ func (p *Print) Size() int {
 	return size
 }
 
-// add keeps a view, unless it is flat or known already.
-func (p *Print) add(small plane, size image.Point, automodBits uint64) (err error) {
+// addView keeps a view, unless it is flat or known already.
+func (p *Print) addView(small grayImage, size image.Point, automodBits uint64) (err error) {
 	v := view{size: size, thumb: small.resize(thumbSide, thumbSide)}
 	known := func(old view) bool { return bytes.Equal(old.thumb.pix, v.thumb.pix) }
-	if v.thumb.flat() || slices.ContainsFunc(p.views, known) {
+	if v.thumb.isFlat() || slices.ContainsFunc(p.views, known) {
 		return nil
 	}
+
 	v.bits[automod] = automodBits
 	for k, hash := range [...]func(image.Image) (*goimagehash.ImageHash, error){
 		perceptual: goimagehash.PerceptionHash,
 		average:    goimagehash.AverageHash,
 		difference: goimagehash.DifferenceHash,
 	} {
-		h, err := hash(small.gray())
+		h, err := hash(small.asImage())
 		if err != nil {
 			return err
 		}
 		v.bits[k] = h.GetHash()
 	}
-	if (Hash{perceptual, v.bits[perceptual]}).flat() {
+	if (Hash{perceptual, v.bits[perceptual]}).isFlat() {
 		return nil
 	}
+
 	p.views = append(p.views, v)
 	if len(p.views) == 1 {
-		p.mended, err = mendedHashes(small, v.bits[perceptual])
+		p.retouched, err = retouchedHashes(small, v.bits[perceptual])
 	}
 	return err
 }
 
-func (p plane) flat() bool {
+// isFlat reports whether nearly all pixels are close to the median level.
+func (p grayImage) isFlat() bool {
 	var counts [256]int
 	for _, level := range p.pix {
 		counts[level]++
 	}
+
 	median := 0
 	for below := counts[0]; below*2 < len(p.pix); below += counts[median] {
 		median++
 	}
+
 	apart := 0
 	for level, n := range counts {
 		if abs(level-median) > flatLevels {

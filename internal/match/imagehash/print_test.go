@@ -93,7 +93,8 @@ func TestGoldenSceneMatchesItsCopies(t *testing.T) {
 func TestSamePixels(t *testing.T) {
 	t.Parallel()
 	notice := func(word string) *image.RGBA {
-		return page(800, 500, 24, color.White, color.Black, "Our server is closing down.", "Please move to "+word+" today,", "and tell your friends.")
+		return page(800, 500, 24, color.White, color.Black, "Our server is closing down.", "Please move to "+word+
+			" today,", "and tell your friends.")
 	}
 	img, stretched := notice("spam"), image.NewRGBA(image.Rect(0, 0, 800, 600))
 	draw.BiLinear.Scale(stretched, stretched.Rect, img, img.Rect, draw.Src, nil)

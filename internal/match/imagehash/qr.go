@@ -33,22 +33,23 @@ type qrScanner struct {
 
 // scan tries ever smaller scales: a small code needs every pixel, while a large one
 // reads better with its grain or dots averaged away.
-func (s *qrScanner) scan(ctx context.Context, page plane) {
+func (s *qrScanner) scan(ctx context.Context, img grayImage) {
 	for ctx.Err() == nil {
-		n := len(page.pix)
+		n := len(img.pix)
 		if n <= maxQRPixels && s.scanned+n <= maxQRScanned {
 			s.scanned += n
-			s.scanScale(ctx, page)
+			s.scanScale(ctx, img)
 		}
-		if min(page.w, page.h) < 2*minQRSide {
+		if min(img.w, img.h) < 2*minQRSide {
 			return
 		}
-		page = page.resize(page.w/2, page.h/2)
+		img = img.resize(img.w/2, img.h/2)
 	}
 }
 
-func (s *qrScanner) scanScale(ctx context.Context, page plane) {
-	levels, err := gozxing.NewPlanarYUVLuminanceSource(page.pix, page.w, page.h, 0, 0, page.w, page.h, false)
+// scanScale looks for dark codes on light, and for light codes on dark.
+func (s *qrScanner) scanScale(ctx context.Context, img grayImage) {
+	levels, err := gozxing.NewPlanarYUVLuminanceSource(img.pix, img.w, img.h, 0, 0, img.w, img.h, false)
 	if err != nil {
 		return
 	}
@@ -85,25 +86,36 @@ func finderPatterns(ctx context.Context, matrix *gozxing.BitMatrix) []*detector.
 // corners is three finder patterns that may belong to one code.
 type corners struct {
 	at [3]*detector.FinderPattern // bottom left, top left, top right
-	// misfit is 0 for a small square with modules of one size.
-	misfit float64
+	// distortion is 0 for a small square with modules of one size. The lowest is tried first.
+	distortion float64
 }
 
+// newCorners orders three finder patterns, and reports whether they could be the corners of a code.
 func newCorners(a, b, c *detector.FinderPattern) (corners, bool) {
-	const worst, fewestModules, mostModules = 0.5, 10, 190
+	const maxDistortion, minModules, maxModules = 0.5, 10, 190
 	bottomLeft, topLeft, topRight := gozxing.ResultPoint_OrderBestPatterns(a, b, c)
-	left, top := gozxing.ResultPoint_Distance(topLeft, bottomLeft), gozxing.ResultPoint_Distance(topLeft, topRight)
+	left := gozxing.ResultPoint_Distance(topLeft, bottomLeft)
+	top := gozxing.ResultPoint_Distance(topLeft, topRight)
 	diagonal := gozxing.ResultPoint_Distance(bottomLeft, topRight)
 	smallest := min(a.GetEstimatedModuleSize(), b.GetEstimatedModuleSize(), c.GetEstimatedModuleSize())
 	largest := max(a.GetEstimatedModuleSize(), b.GetEstimatedModuleSize(), c.GetEstimatedModuleSize())
 	modules := (left + top) / (smallest + largest)
-	misfit := math.Abs(left-top)/max(left, top) + math.Abs(diagonal/math.Hypot(left, top)-1) + 1 - smallest/largest
+
+	unequalSides := math.Abs(left-top) / max(left, top)
+	wrongAngle := math.Abs(diagonal/math.Hypot(left, top) - 1)
+	distortion := unequalSides + wrongAngle + 1 - smallest/largest
 	return corners{
-		at:     [3]*detector.FinderPattern{bottomLeft.(*detector.FinderPattern), topLeft.(*detector.FinderPattern), topRight.(*detector.FinderPattern)},
-		misfit: misfit + modules/mostModules,
-	}, misfit < worst && modules >= fewestModules && modules <= mostModules
+		at: [3]*detector.FinderPattern{
+			bottomLeft.(*detector.FinderPattern),
+			topLeft.(*detector.FinderPattern),
+			topRight.(*detector.FinderPattern),
+		},
+		distortion: distortion + modules/maxModules,
+	}, distortion < maxDistortion && modules >= minModules && modules <= maxModules
 }
 
+// decode tries the likeliest sets of three finder patterns, and keeps the text of each code that it
+// can read.
 func (s *qrScanner) decode(ctx context.Context, matrix *gozxing.BitMatrix, found []*detector.FinderPattern) {
 	var likely []corners
 	for i, a := range found {
@@ -115,7 +127,8 @@ func (s *qrScanner) decode(ctx context.Context, matrix *gozxing.BitMatrix, found
 			}
 		}
 	}
-	slices.SortStableFunc(likely, func(a, b corners) int { return cmp.Compare(a.misfit, b.misfit) })
+	slices.SortStableFunc(likely, func(a, b corners) int { return cmp.Compare(a.distortion, b.distortion) })
+
 	used, tries := map[*detector.FinderPattern]bool{}, 0
 	for _, three := range likely {
 		if used[three.at[0]] || used[three.at[1]] || used[three.at[2]] {
@@ -134,8 +147,9 @@ func (s *qrScanner) decode(ctx context.Context, matrix *gozxing.BitMatrix, found
 	}
 }
 
+// read decodes the code between the corners.
 func (c corners) read(matrix *gozxing.BitMatrix) (text string, ok bool) {
-	// A code that trips the reader must not cost the picture its hashes.
+	// If the reader panics on a code, the picture must still get its hashes.
 	bug := panics.Catch(func() { text, ok = c.decode(matrix) })
 	return text, ok && bug == nil
 }

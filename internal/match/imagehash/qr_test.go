@@ -49,7 +49,8 @@ func TestQR(t *testing.T) {
 	t.Parallel()
 	black, white := color.Black, color.White
 	tilted, sin, cos := plain(400, 400, white), math.Sin(0.5), math.Cos(0.5)
-	draw.BiLinear.Transform(tilted, f64.Aff3{cos, -sin, 160, sin, cos, 60}, code(6, black, white), image.Rect(0, 0, 198, 198), draw.Over, nil)
+	draw.BiLinear.Transform(tilted, f64.Aff3{cos, -sin, 160, sin, cos, 60}, code(6, black, white),
+		image.Rect(0, 0, 198, 198), draw.Over, nil)
 	many, texts := plain(660, 660, white), []string(nil)
 	for i := range 9 {
 		texts = append(texts, fmt.Sprint("https://例.example/", i))
@@ -73,7 +74,9 @@ func TestQR(t *testing.T) {
 		{"large", asJPEG(code(30, black, white), 40), one},
 		{"small in a photograph", asJPEG(pasted(scene(1, 1600, 1000), code(2, black, white), 1301, 777), 75), one},
 		{"small and inverted in a screenshot", asJPEG(pasted(generated(3, 0), code(3, white, black), 201, 151), 75), one},
-		{"in a later frame", asGIF(&gif.GIF{Image: []*image.Paletted{paletted(plain(132, 132, white)), paletted(code(4, black, white))}}), one},
+		{"in a later frame",
+			asGIF(&gif.GIF{Image: []*image.Paletted{paletted(plain(132, 132, white)),
+				paletted(code(4, black, white))}}), one},
 		{"nine at once", asPNG(many), texts},
 		{"none", asPNG(generated(3, 0)), nil},
 		{"thousands of corners", asPNG(finderGrid(900)), nil},

@@ -13,9 +13,9 @@ const (
 	patchShare = 0.04
 )
 
-// SamePixels reports whether p is a copy of ref, perhaps resized or recompressed.
-// Every patch has to agree, so other words on the same template tell them apart,
-// and so does an overlay.
+// SamePixels reports whether p is a copy of ref, perhaps resized or recompressed. Every patch has to
+// agree. So the same template with other words is not a copy, and neither is a picture with an
+// overlay.
 func (p *Print) SamePixels(ref *Print) bool {
 	for _, a := range p.views {
 		for _, b := range ref.views {
@@ -28,7 +28,8 @@ func (p *Print) SamePixels(ref *Print) bool {
 }
 
 func (v view) samePixels(ref view) bool {
-	if stretch := float64(v.size.X*ref.size.Y) / float64(v.size.Y*ref.size.X); math.Abs(stretch-1) > maxStretch {
+	stretch := float64(v.size.X*ref.size.Y) / float64(v.size.Y*ref.size.X)
+	if math.Abs(stretch-1) > maxStretch {
 		return false
 	}
 	// A cell has to span a few pixels of the smaller copy, or it shows only how that
@@ -46,8 +47,8 @@ func (v view) samePixels(ref view) bool {
 	return true
 }
 
-// patchExcess returns the mean difference in a patch, less what its edges excuse.
-func patchExcess(a, b plane, left, top int) float64 {
+// patchExcess returns the mean difference in a patch, minus the allowance for its contrast.
+func patchExcess(a, b grayImage, left, top int) float64 {
 	sum, darkest, lightest := 0, 255, 0
 	for y := top; y < top+patchSide; y++ {
 		theirs := b.row(y)[left:]

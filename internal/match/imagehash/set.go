@@ -12,14 +12,14 @@ const minPerceptualBits = 16
 
 // Set is an immutable list of hashes of any kinds.
 type Set struct {
-	byKind [kinds]index
+	byKind [kindCount]index
 }
 
-// NewSet returns a Set of the hashes, less those of flat pictures.
+// NewSet returns a Set of the hashes, without those of flat pictures.
 func NewSet(hashes []Hash) *Set {
-	var lists [kinds][]uint64
+	var lists [kindCount][]uint64
 	for _, h := range hashes {
-		if !h.flat() {
+		if !h.isFlat() {
 			lists[h.kind] = append(lists[h.kind], h.bits)
 		}
 	}
@@ -33,34 +33,34 @@ func NewSet(hashes []Hash) *Set {
 // Nearest returns the hash most like p and its similarity in percent, among those
 // that reach atLeast. With atLeast 0, each kind has to reach its default.
 func (s *Set) Nearest(p *Print, atLeast float64) (h Hash, similarity float64, ok bool) {
-	best := 65
+	best := 65 // more bits than can differ
 	try := func(own Hash, penalty int) {
-		limit := min(best-1, own.tolerance(cmp.Or(atLeast, own.defaultSimilarity())))
+		limit := min(best-1, own.maxDifferingBits(cmp.Or(atLeast, own.defaultSimilarity())))
 		if near, d := s.byKind[own.kind].closest(own.bits, limit-penalty); d >= 0 {
 			h, best, ok = Hash{own.kind, near}, d+penalty, true
 		}
 	}
 	for _, v := range p.views {
-		for k := range kinds {
+		for k := range kindCount {
 			try(Hash{k, v.bits[k]}, 0)
 		}
 	}
-	for _, mended := range p.mended {
-		try(Hash{perceptual, mended}, mendPenalty)
+	for _, retouched := range p.retouched {
+		try(Hash{perceptual, retouched}, retouchPenalty)
 	}
 	if !ok {
 		return Hash{}, 0, false
 	}
-	return h, percent(best), true
+	return h, similarityPercent(best), true
 }
 
-// tolerance returns how many bits may differ from h, or -1 if nothing can match.
-func (h Hash) tolerance(similarity float64) int {
-	if h.flat() {
+// maxDifferingBits returns how many bits may differ from h, or -1 if nothing can match.
+func (h Hash) maxDifferingBits(similarity float64) int {
+	if h.isFlat() {
 		return -1
 	}
 	d := -1
-	for d < 64 && percent(d+1) >= similarity {
+	for d < 64 && similarityPercent(d+1) >= similarity {
 		d++
 	}
 	if h.kind == perceptual && bits.OnesCount64(h.bits) < minPerceptualBits {

@@ -16,8 +16,8 @@ import (
 const (
 	webpExtendedSize = 10 // VP8X, RFC 9649 §2.7
 	webpFrameSize    = 16 // the start of ANMF, §2.7.1.1
-	// webpDepth covers lossless pixels with their transforms, or YCbCr with alpha.
-	webpDepth = 8
+	// webpBytesPerPixel covers lossless pixels with their transforms, or YCbCr with alpha.
+	webpBytesPerPixel = 8
 )
 
 // openWebP makes a still WebP of each frame, as x/image/webp reads no animation.
@@ -43,8 +43,8 @@ func openWebP(data []byte) (source, error) {
 		}
 		frames = []frame{{area: image.Rectangle{Max: size}, decode: decode}}
 	}
-	src, err := newAnimation(size, webpDepth, frames)
-	src.turn = turn
+	src, err := newAnimation(size, webpBytesPerPixel, frames)
+	src.orientation = turn
 	return src, err
 }
 
@@ -53,13 +53,13 @@ func webpFrame(body []byte) frame {
 	// The size is the bitstream's own, which is what the decoder allocates.
 	size, decode := webpStill(body[webpFrameSize:])
 	f := frame{
-		area:   image.Rectangle{Max: size}.Add(webpPoint(body).Mul(2)),
-		delay:  time.Duration(uint24(body[12:])) * time.Millisecond,
-		bytes:  len(body),
-		decode: decode,
+		area:        image.Rectangle{Max: size}.Add(webpPoint(body).Mul(2)),
+		delay:       time.Duration(uint24(body[12:])) * time.Millisecond,
+		encodedSize: len(body),
+		decode:      decode,
 	}
 	if body[15]&dispose != 0 {
-		f.after = erase
+		f.disposal = disposeBackground
 	}
 	if body[15]&noBlend != 0 {
 		f.op = draw.Src
@@ -93,8 +93,8 @@ func webpStill(chunks []byte) (image.Point, decodeFunc) {
 	return image.Point{}, nil
 }
 
-// decodeWebP mends the colours of a lossy picture. VP8 keeps luma from 16 to 235
-// (RFC 9649 §2.5, BT.601), but x/image/webp hands it over as JPEG's 0 to 255.
+// decodeWebP corrects the colours of a lossy picture. VP8 keeps luma from 16 to 235 (RFC 9649 §2.5,
+// BT.601), but x/image/webp returns it as if it had JPEG's range of 0 to 255.
 func decodeWebP(r io.Reader) (image.Image, error) {
 	img, err := webp.Decode(r)
 	switch img := img.(type) {
@@ -120,6 +120,8 @@ func widenRange(img *image.YCbCr) {
 	}
 }
 
+// riffChunks yields the name and the body of each chunk. A last chunk that is cut short is yielded as
+// far as it goes.
 func riffChunks(rest []byte) iter.Seq2[string, []byte] {
 	return func(yield func(string, []byte) bool) {
 		for len(rest) >= 8 {
@@ -132,6 +134,7 @@ func riffChunks(rest []byte) iter.Seq2[string, []byte] {
 	}
 }
 
+// riffChunk returns the parts of a chunk: its header, its body and its padding.
 func riffChunk(name string, body ...[]byte) [][]byte {
 	size := 0
 	for _, piece := range body {
