@@ -17,23 +17,25 @@ const (
 	maxDocuments = 2
 )
 
+// server is the remote server that is being asked.
 type server struct {
 	get  func(ctx context.Context, url string, postJSON []byte) ([]byte, error)
 	host string
 }
 
 func (s server) url(path string) *url.URL {
-	return &url.URL{Scheme: "https", Host: bracketed(s.host), Path: path}
+	return &url.URL{Scheme: "https", Host: bracketIPv6(s.host), Path: path}
 }
 
-func bracketed(host string) string {
+func bracketIPv6(host string) string {
 	if strings.Contains(host, ":") {
 		return "[" + host + "]"
 	}
 	return host
 }
 
-func (s server) object(ctx context.Context, link string, post []byte) (*node, error) {
+// fetchObject gets a JSON object from link, by POST if post is not nil.
+func (s server) fetchObject(ctx context.Context, link string, post []byte) (*node, error) {
 	raw, err := s.get(ctx, link, post)
 	if err != nil {
 		return nil, err
@@ -41,16 +43,16 @@ func (s server) object(ctx context.Context, link string, post []byte) (*node, er
 	return parseObject(raw)
 }
 
-// document returns the newest NodeInfo document that the server offers.
-func (s server) document(ctx context.Context) (*node, error) {
-	index, err := s.object(ctx, s.url(wellKnown).String(), nil)
+// fetchDocument returns the newest NodeInfo document that the server offers.
+func (s server) fetchDocument(ctx context.Context) (*node, error) {
+	index, err := s.fetchObject(ctx, s.url(wellKnown).String(), nil)
 	if err != nil {
 		return nil, err
 	}
-	links, err := s.links(index)
+	links, err := s.documentLinks(index)
 	for _, link := range links {
 		var doc *node
-		doc, err = s.object(ctx, link, nil)
+		doc, err = s.fetchObject(ctx, link, nil)
 		if err != nil {
 			continue
 		}
@@ -62,12 +64,13 @@ func (s server) document(ctx context.Context) (*node, error) {
 	return nil, err
 }
 
-// links returns the documents worth asking for, newest first, or why there is none.
-func (s server) links(index *node) ([]string, error) {
+// documentLinks returns the documents worth asking for, newest first, or why there is none.
+func (s server) documentLinks(index *node) ([]string, error) {
 	offered := index.array("links")
 	if offered == nil {
 		offered = []*node{index.get("links")} // early Lemmy gives one link, bare
 	}
+
 	var links []string
 	problem := errors.New("no link to a schema from 1.0 to 2.2")
 	for _, schema := range []string{"2.2", "2.1", "2.0", "1.1", "1.0"} {
@@ -75,7 +78,7 @@ func (s server) links(index *node) ([]string, error) {
 		if at < 0 {
 			continue
 		}
-		link, err := s.guard(offered[at].exactString("href"))
+		link, err := s.checkLink(offered[at].exactString("href"))
 		if err != nil {
 			problem = err
 		} else if len(links) < maxDocuments && !slices.Contains(links, link) {
@@ -88,29 +91,34 @@ func (s server) links(index *node) ([]string, error) {
 	return links, nil
 }
 
+// schemaOf returns the version of the schema that a link names, such as "2.1".
 func schemaOf(link *node) string {
 	_, schema, _ := strings.Cut(link.firstText(maxWord, "rel"), "://nodeinfo.diaspora.software/ns/schema/")
 	return strings.TrimRight(schema, "#/")
 }
 
-// guard keeps a peer from pointing us at a third party, or at another service on
-// its own host. A server behind a careless proxy advertises its inner scheme and
-// port, so those are replaced rather than refused.
-func (s server) guard(href string) (string, error) {
+// checkLink returns the URL to fetch for an advertised link. It keeps a peer from pointing us at a
+// third party, or at another service on its own host. A server behind a badly configured proxy
+// advertises its inner scheme and port, so those are replaced and not refused.
+func (s server) checkLink(href string) (string, error) {
 	link, err := s.url(wellKnown).Parse(href)
-	if err != nil || href == "" || len(href) > maxLink || link.User != nil || (link.Scheme != "https" && link.Scheme != "http") {
+	isWebURL := err == nil && link.User == nil && (link.Scheme == "https" || link.Scheme == "http")
+	if !isWebURL || href == "" || len(href) > maxLink {
 		return "", fmt.Errorf("link %.80q is not a plain web address", href)
 	}
 	host := domain.Normal(link.Hostname())
 	if host == "" || domain.Registrable(host) != domain.Registrable(s.host) {
 		return "", fmt.Errorf("link %.80q leads to another site", href)
 	}
-	link.Scheme, link.Host, link.Fragment = "https", bracketed(host), ""
+
+	link.Scheme = "https"
+	link.Host = bracketIPv6(host)
+	link.Fragment = ""
 	return link.String(), nil
 }
 
-// readDocument reads any schema: the fields used here have never moved. Metadata
-// is free-form, but forks keep their parent's keys whatever they call themselves.
+// readDocument reads a document of any schema, since the fields used here are the same in all. The
+// metadata has no fixed form, but a fork keeps the keys of the software that it came from.
 func readDocument(doc *node) Info {
 	meta := doc.get("metadata")
 	return Info{

@@ -127,7 +127,8 @@ func (n *node) get(path string) *node {
 
 // array returns the elements of the array at a path, or nil if there is none.
 func (n *node) array(path string) []*node {
-	if v := n.get(path); v != nil && v.kind == '[' {
+	v := n.get(path)
+	if v != nil && v.kind == '[' {
 		return v.children
 	}
 	return nil
@@ -135,7 +136,8 @@ func (n *node) array(path string) []*node {
 
 // exactString returns the string at a path, untrimmed, or "" if there is none.
 func (n *node) exactString(path string) string {
-	if v := n.get(path); v != nil && v.kind == '"' {
+	v := n.get(path)
+	if v != nil && v.kind == '"' {
 		return v.text
 	}
 	return ""

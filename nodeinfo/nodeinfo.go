@@ -1,9 +1,8 @@
-// Package nodeinfo learns what a remote server says about itself.
+// Package nodeinfo learns what a remote server says about itself. Start reading at Lookup.
 //
-// A server lists its NodeInfo documents at /.well-known/nodeinfo. They give the
-// software, its version and whether sign-ups are open, but little on how sign-ups
-// are guarded, so the software's own API is asked for the rest. Every fact is the
-// server's own claim.
+// A server lists its NodeInfo documents at /.well-known/nodeinfo. They give the software, its version
+// and whether sign-ups are open. They say little on how sign-ups are protected, so the software's own
+// API is asked for the rest. Every fact is the server's own claim.
 package nodeinfo
 
 import (
@@ -48,39 +47,42 @@ type Info struct {
 // get returns the body of a successful answer from url: to a GET, or to a POST of
 // postJSON if that is not nil. It must bound the size of the body and refuse
 // private addresses.
-func Lookup(ctx context.Context, get func(ctx context.Context, url string, postJSON []byte) ([]byte, error), host string) (*Info, error) {
+func Lookup(ctx context.Context, get func(ctx context.Context, url string, postJSON []byte) ([]byte, error),
+	host string) (*Info, error) {
 	name := domain.Normal(host)
 	if name == "" {
 		return nil, fmt.Errorf("%.80q is not a host name", host)
 	}
+
 	s := server{get: get, host: name}
-	doc, err := s.document(ctx)
+	doc, err := s.fetchDocument(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("NodeInfo of %s: %w", name, err)
 	}
+
 	info := readDocument(doc)
 	family := familyOf(info.Software, doc)
-	info.fill(s.details(ctx, family.endpoints))
-	info.fill(Info{EmailVerification: family.emailVerification})
+	info.fillUnknown(s.fetchDetails(ctx, family.endpoints))
+	info.fillUnknown(Info{EmailVerification: family.emailVerification})
 	return &info, nil
 }
 
-// fill takes from other only what is still unknown. Each fact so has one source,
-// and does not seem to change when the second source fails.
-func (i *Info) fill(other Info) {
-	fill(&i.Version, other.Version)
-	fill(&i.Name, other.Name)
-	fill(&i.Description, other.Description)
-	fill(&i.OpenRegistrations, other.OpenRegistrations)
-	fill(&i.Captcha, other.Captcha)
-	fill(&i.EmailVerification, other.EmailVerification)
-	fill(&i.Approval, other.Approval)
+// fillUnknown takes from other only the facts that are still unknown. Each fact therefore has one
+// source, and does not seem to change when the second source fails.
+func (i *Info) fillUnknown(other Info) {
+	setIfUnknown(&i.Version, other.Version)
+	setIfUnknown(&i.Name, other.Name)
+	setIfUnknown(&i.Description, other.Description)
+	setIfUnknown(&i.OpenRegistrations, other.OpenRegistrations)
+	setIfUnknown(&i.Captcha, other.Captcha)
+	setIfUnknown(&i.EmailVerification, other.EmailVerification)
+	setIfUnknown(&i.Approval, other.Approval)
 	if len(i.Contact) == 0 {
 		i.Contact = other.Contact
 	}
 }
 
-func fill[T comparable](fact *T, value T) {
+func setIfUnknown[T comparable](fact *T, value T) {
 	var unknown T
 	if *fact == unknown {
 		*fact = value

@@ -88,28 +88,35 @@ func TestEachSoftwaresOwnAPI(t *testing.T) {
 		captcha, email, approval                           Flag
 	}{
 		{"Lemmy 0.18, open", "lemmy", "0.18.5", "", "/api/v3/site", fmt.Sprintf(lemmy3, "Open"), admin, Yes, No, No},
-		{"Lemmy 0.19, by application", "lemmy", "0.19.3-4-gabc", "", "/api/v3/site", fmt.Sprintf(lemmy3, "RequireApplication"), admin, Yes, No, Yes},
-		{"Lemmy with a mode yet to be invented", "lemmy", "0.19.3", "", "/api/v3/site", fmt.Sprintf(lemmy3, "Lottery"), admin, Yes, No, Unknown},
+		{"Lemmy 0.19, by application", "lemmy", "0.19.3-4-gabc", "", "/api/v3/site",
+			fmt.Sprintf(lemmy3, "RequireApplication"), admin, Yes, No, Yes},
+		{"Lemmy with a mode yet to be invented", "lemmy", "0.19.3", "", "/api/v3/site", fmt.Sprintf(lemmy3, "Lottery"),
+			admin, Yes, No, Unknown},
 		{"Lemmy 1.0", "lemmy", "1.0.0", "", "/api/v4/site", `{"site_view":{"site":{"name":"N","summary":"D"},"local_site":
 			{"email_verification_required":true,"registration_mode":"require_application"}},"captcha_enabled":false}`, nil, No, Yes, Yes},
 		{"Lemmy 1.0 with only v3", "lemmy", "1.0.0", "", "/api/v3/site", fmt.Sprintf(lemmy3, "Open"), admin, Yes, No, No},
 		{"PieFed", "piefed", "1.6.18", "", "/api/v3/site", fmt.Sprintf(lemmy3, "RequireApplication"), admin, Yes, No, Yes},
 		{"Mastodon", "mastodon", "4.2.1+glitch", "", "/api/v1/instance", mastodon1, both, Unknown, Yes, Yes},
 		{"Mastodon with only v2", "mastodon", "4.7.0", "", "/api/v2/instance", `{"title":"N","description":"D","registrations":
-			{"enabled":true,"approval_required":false},"contact":{"email":"a@peer.test","account":{"username":"admin"}}}`, both, Unknown, Yes, No},
+			{"enabled":true,"approval_required":false},"contact":{"email":"a@peer.test","account":{"username":"admin"}}}`,
+			both, Unknown, Yes, No},
 		{"a fork of Mastodon", "hometown", "4.2.10+hometown-1.1.1", "", "/api/v1/instance", mastodon1, both, Unknown, Yes, Yes},
 		{"Pixelfed", "pixelfed", "0.12.3", "", "/api/v1/instance", mastodon1, both, Unknown, Yes, Yes},
 		{"GoToSocial", "gotosocial", "0.17.0+git-abc1234", "", "/api/v1/instance", mastodon1, both, Unknown, Yes, Yes},
 		{"Akkoma", "akkoma", "3.13.2", `"accountActivationRequired":false`, "/api/v1/instance", mastodon1, both, Unknown, No, Yes},
 		{"Pleroma", "pleroma", "2.6.2", "", "/api/v1/instance", `{"title":"N","description":"D","approval_required":false,
 			"pleroma":{"metadata":{"account_activation_required":true}}}`, nil, Unknown, Yes, No},
-		{"Misskey has no approval", "misskey", "2025.4.1", misskey + `,"enableTurnstile":true`, "POST /api/meta", `{"emailRequiredForSignup":false}`, both, Yes, No, No},
+		{"Misskey has no approval", "misskey", "2025.4.1", misskey + `,"enableTurnstile":true`, "POST /api/meta",
+			`{"emailRequiredForSignup":false}`, both, Yes, No, No},
 		{"Misskey without metadata", "misskey", "12.119.2", "", "POST /api/meta", `{"name":"N","description":"D","maintainerName":"admin",
 			"maintainerEmail":null,"emailRequiredForSignup":true,"enableMcaptcha":true}`, admin, Yes, Yes, No},
-		{"Sharkey", "sharkey", "2024.9.1-rc", misskey + `,"enableFC":true`, "POST /api/meta", `{"approvalRequiredForSignup":true}`, both, Yes, No, Yes},
+		{"Sharkey", "sharkey", "2024.9.1-rc", misskey + `,"enableFC":true`, "POST /api/meta",
+			`{"approvalRequiredForSignup":true}`, both, Yes, No, Yes},
 		{"an unknown fork of Misskey", "newkey", "1.0", misskey, "POST /api/meta", `{"approvalRequiredForSignup":true}`, both, No, No, Yes},
-		{"an error object tells nothing", "sharkey", "1.0", misskey, "POST /api/meta", `{"error":{"code":"RATE_LIMIT_EXCEEDED"}}`, both, No, No, Unknown},
-		{"a page tells nothing", "mastodon", "4.3.0", `"nodeName":"N","nodeDescription":"D"`, "/api/v1/instance", "<html>", nil, Unknown, Yes, Unknown},
+		{"an error object tells nothing", "sharkey", "1.0", misskey, "POST /api/meta",
+			`{"error":{"code":"RATE_LIMIT_EXCEEDED"}}`, both, No, No, Unknown},
+		{"a page tells nothing", "mastodon", "4.3.0", `"nodeName":"N","nodeDescription":"D"`, "/api/v1/instance",
+			"<html>", nil, Unknown, Yes, Unknown},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			p := serving(document(c.software, c.version, c.metadata))
@@ -128,15 +135,19 @@ func TestWrongTypesCostOnlyTheirField(t *testing.T) {
 		want       Info
 	}{
 		{"nothing but a name", `}`, Info{Users: -1}},
-		{"scalars as other scalars", `,"version":2.5},"openRegistrations":"1","usage":{"users":{"total":"12"}}`, Info{Version: "2.5", OpenRegistrations: Yes, Users: 12}},
-		{"PHP's empty array and false", `},"metadata":[],"instance":{"name":false},"openRegistrations":0,"usage":[]`, Info{OpenRegistrations: No, Users: -1}},
-		{"nulls and objects", `,"version":{}},"openRegistrations":null,"usage":{"users":{"total":null}},"metadata":{"nodeName":"N","maintainer":3}`, Info{Name: "N", Users: -1}},
+		{"scalars as other scalars", `,"version":2.5},"openRegistrations":"1","usage":{"users":{"total":"12"}}`,
+			Info{Version: "2.5", OpenRegistrations: Yes, Users: 12}},
+		{"PHP's empty array and false", `},"metadata":[],"instance":{"name":false},"openRegistrations":0,"usage":[]`,
+			Info{OpenRegistrations: No, Users: -1}},
+		{"nulls and objects", `,"version":{}},"openRegistrations":null,"usage":{"users":{"total":null}},` +
+			`"metadata":{"nodeName":"N","maintainer":3}`, Info{Name: "N", Users: -1}},
 		{"the first of two keys counts", `,"version":"1","version":"2"}`, Info{Version: "1", Users: -1}},
 		{"invalid UTF-8 elsewhere", `,"version":"1"},"motto":"` + "\xff" + `\ud800"`, Info{Version: "1", Users: -1}},
 		{"no users is not unknown", `},"usage":{"users":{"total":0}}`, Info{}},
 		{"a negative count", `},"usage":{"users":{"total":-4}}`, Info{Users: -1}},
 		{"an absurd count", `},"usage":{"users":{"total":1e30}}`, Info{Users: 1<<31 - 1}},
-		{"long text is cut between characters", `},"instance":{"name":"` + strings.Repeat("語", 999) + `"}`, Info{Name: strings.Repeat("語", 85), Users: -1}},
+		{"long text is cut between characters", `},"instance":{"name":"` + strings.Repeat("語", 999) + `"}`,
+			Info{Name: strings.Repeat("語", 85), Users: -1}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			c.want.Software = "wordpress"
@@ -150,13 +161,15 @@ func TestWhichLinksAreFollowed(t *testing.T) {
 		name, index string
 		want        []string
 	}{
-		{"the two newest, wherever they stand", index(link("1.0", "/a"), link("2.1", "/b"), link("3.0", "/c"), link("2.2", "/d")), []string{"/d", "/b"}},
+		{"the two newest, wherever they stand", index(link("1.0", "/a"), link("2.1", "/b"), link("3.0", "/c"),
+			link("2.2", "/d")), []string{"/d", "/b"}},
 		{"one bare link", `{"links":` + link("2.0", "/a") + `}`, []string{"/a"}},
 		{"junk beside a link", index(`7`, `{"rel":[]}`, link("2.0#", "/a?v=2")), []string{"/a?v=2"}},
 		{"the inner scheme and port are replaced", index(link("2.0", "http://social.peer.test:8536/a")), []string{"/a"}},
 		{"another host of the same site", index(link("2.0", "https://api.peer.test/a")), []string{"https://api.peer.test/a"}},
 		{"not another site", index(link("2.1", "https://other.test/a"), link("2.0", "/b")), []string{"/b"}},
-		{"not a site that only looks alike", index(link("2.1", "//social.peer.test.other.test/a"), link("2.0", "https://notpeer.test/")), nil},
+		{"not a site that only looks alike", index(link("2.1", "//social.peer.test.other.test/a"),
+			link("2.0", "https://notpeer.test/")), nil},
 		{"not an address", index(link("2.0", "http://127.0.0.1/a")), nil},
 		{"not a user name", index(link("2.0", "https://u:p@social.peer.test/a")), nil},
 		{"not another scheme", index(link("2.0", "ftp://social.peer.test/a")), nil},
@@ -183,7 +196,8 @@ func TestUnusableServers(t *testing.T) {
 		{"no index", peer{}, "status 404"},
 		{"a page for an index", peer{wellKnown: "<!DOCTYPE html>"}, "the answer is not a JSON object"},
 		{"no links", peer{wellKnown: "{}"}, "no link to a schema from 1.0 to 2.2"},
-		{"a link elsewhere", peer{wellKnown: index(link("2.0", "https://other.test/"))}, `link "https://other.test/" leads to another site`},
+		{"a link elsewhere", peer{wellKnown: index(link("2.0", "https://other.test/"))},
+			`link "https://other.test/" leads to another site`},
 		{"an error object", serving(`{"error":"no"}`), "the document names no software"},
 		{"endless nesting", serving(strings.Repeat(`{"a":`, 9999)), "the answer is not a JSON object"},
 		{"deep nesting", serving(strings.Repeat(`{"a":`, 301) + "0" + strings.Repeat("}", 301)),
@@ -207,7 +221,8 @@ func TestOnlyAHostNameIsAsked(t *testing.T) {
 }
 
 func FuzzLookup(f *testing.F) {
-	f.Add(index(link("2.1", "/ni")), document("lemmy", "1.0.0", ""), `{"site_view":{"site":{"name":"N"}},"admins":[{"person":{"name":"a"}}]}`)
+	f.Add(index(link("2.1", "/ni")), document("lemmy", "1.0.0", ""),
+		`{"site_view":{"site":{"name":"N"}},"admins":[{"person":{"name":"a"}}]}`)
 	f.Add(index(link("2.0", "//a.peer.test:1/")), document("sharkey", "1", `"nodeName":"\ud800"`), `{"enableFC":true}`)
 	f.Fuzz(func(t *testing.T, first, second, rest string) {
 		var asked []string

@@ -5,14 +5,15 @@ import (
 	"strings"
 )
 
-// family is the software that shares one API.
+// family is a group of software with the same API.
 type family struct {
 	// endpoints are tried in order until one answers.
 	endpoints []endpoint
-	// emailVerification stands where the software has no setting to publish.
+	// emailVerification is the value to use for software that publishes no such setting.
 	emailVerification Flag
 }
 
+// endpoint is one API call that describes a server.
 type endpoint struct {
 	path string
 	post []byte
@@ -20,11 +21,14 @@ type endpoint struct {
 	read func(*node) (Info, bool)
 }
 
+// familyOf returns the family of the software that a NodeInfo document names. Unknown software has no
+// endpoints.
 func familyOf(software string, doc *node) family {
 	mastodon := []endpoint{{path: "/api/v1/instance", read: readMastodon}, {path: "/api/v2/instance", read: readMastodon}}
 	misskey := []endpoint{{path: "/api/meta", post: []byte(`{"detail":false}`), read: readMisskey}}
 	lemmy3 := endpoint{path: "/api/v3/site", read: readLemmy}
 	lemmy4 := endpoint{path: "/api/v4/site", read: readLemmy}
+
 	switch software {
 	case "lemmy":
 		if strings.HasPrefix(doc.firstText(maxWord, "software.version"), "1.") {
@@ -48,9 +52,10 @@ func familyOf(software string, doc *node) family {
 	return family{}
 }
 
-func (s server) details(ctx context.Context, endpoints []endpoint) Info {
+// fetchDetails returns what the first working endpoint says.
+func (s server) fetchDetails(ctx context.Context, endpoints []endpoint) Info {
 	for _, e := range endpoints {
-		if answer, err := s.object(ctx, s.url(e.path).String(), e.post); err == nil {
+		if answer, err := s.fetchObject(ctx, s.url(e.path).String(), e.post); err == nil {
 			if info, ok := e.read(answer); ok {
 				return info
 			}
@@ -78,6 +83,7 @@ func readLemmy(v *node) (Info, bool) {
 	case "closed", "requireinvitation":
 		info.OpenRegistrations, info.Approval = No, No
 	}
+
 	var admins []string
 	for _, admin := range v.array("admins") {
 		admins = append(admins, admin.firstText(maxName, "person.name"))
@@ -102,6 +108,7 @@ func readMastodon(v *node) (Info, bool) {
 	return info, info.Name != "" || info.Approval != Unknown || info.Contact != nil
 }
 
+// readMisskey reads the answer of /api/meta.
 func readMisskey(v *node) (Info, bool) {
 	info := Info{
 		Name:              v.firstText(maxName, "name"),
@@ -118,6 +125,7 @@ func readMisskey(v *node) (Info, bool) {
 	return info, ok
 }
 
+// misskeyCaptcha returns Yes if any kind of captcha is enabled.
 func misskeyCaptcha(v *node) Flag {
 	captcha := Unknown
 	for _, key := range []string{"enableHcaptcha", "enableRecaptcha", "enableMcaptcha", "enableTurnstile", "enableFC"} {

@@ -11,12 +11,12 @@ import (
 )
 
 const (
-	least = 32 << 20 // bytes
-	// share is the headroom of a large heap, in percent of it.
-	share = 30
+	minHeadroom = 32 << 20 // bytes
+	// minPercent is the headroom of a large heap, in percent of it.
+	minPercent = 30
 	// smallestHeap is what the runtime takes for live at the least (heapMinimum).
 	smallestHeap = 4 << 20
-	quiet        = 110 * time.Second
+	idleAfter    = 110 * time.Second
 )
 
 // Keep sets the headroom now, and again after each collection.
@@ -24,14 +24,14 @@ func Keep() { adjust(time.Now()) }
 
 func adjust(previous time.Time) {
 	// Only the runtime's own timer collects as seldom as that, so the gate is idle.
-	if time.Since(previous) > quiet {
+	if time.Since(previous) > idleAfter {
 		debug.FreeOSMemory()
 	}
 	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(live)
-	debug.SetGCPercent(percent(live[0].Value.Uint64()))
+	debug.SetGCPercent(gcPercent(live[0].Value.Uint64()))
 	// With a pointer in it, the object shares its slot with no other that could keep it.
 	runtime.AddCleanup(new(*byte), adjust, time.Now())
 }
 
-func percent(live uint64) int { return max(share, int(100*least/max(live, smallestHeap))) }
+func gcPercent(live uint64) int { return max(minPercent, int(100*minHeadroom/max(live, smallestHeap))) }

@@ -23,8 +23,8 @@ func awaitPercent(t *testing.T, want uint64) {
 func TestHeadroomFollowsTheLiveHeap(t *testing.T) {
 	Keep()
 	awaitPercent(t, 800)
-	large := make([]byte, 4*least)
-	awaitPercent(t, share)
+	large := make([]byte, 4*minHeadroom)
+	awaitPercent(t, minPercent)
 	runtime.KeepAlive(large)
 	awaitPercent(t, 800)
 }

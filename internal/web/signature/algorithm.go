@@ -8,21 +8,21 @@ import (
 	"crypto/sha512"
 )
 
-// algorithm has the names of httpsig, where it knows them.
+// algorithm names a way to sign. The values are those of httpsig, except for rsaPSS, which it lacks.
 type algorithm string
 
 const (
-	rsaSHA256 algorithm = "rsa-sha256"
-	rsaSHA512 algorithm = "rsa-sha512"
-	rsaPSS    algorithm = "rsa-pss-sha512"
-	edwards   algorithm = "ed25519"
+	rsaSHA256        algorithm = "rsa-sha256"
+	rsaSHA512        algorithm = "rsa-sha512"
+	rsaPSS           algorithm = "rsa-pss-sha512"
+	ed25519Algorithm algorithm = "ed25519"
 )
 
-// algorithms lists what to try. The key decides; a sender's label only narrows
-// the choice for RSA, where "hs2019" or no label leaves SHA-256 and one other.
-func algorithms(key crypto.PublicKey, label string, other algorithm) []algorithm {
+// candidateAlgorithms lists the algorithms to try. The type of the key decides. The sender's label
+// only narrows the choice for RSA: with "hs2019" or no label, SHA-256 is tried first, and then other.
+func candidateAlgorithms(key crypto.PublicKey, label string, other algorithm) []algorithm {
 	if _, ok := key.(ed25519.PublicKey); ok {
-		return []algorithm{edwards}
+		return []algorithm{ed25519Algorithm}
 	}
 	switch algorithm(label) {
 	case rsaSHA256, "rsa-v1_5-sha256":
@@ -34,6 +34,7 @@ func algorithms(key crypto.PublicKey, label string, other algorithm) []algorithm
 	}
 }
 
+// verify checks a signature with the standard library.
 func (a algorithm) verify(key crypto.PublicKey, message, signature []byte) bool {
 	switch key := key.(type) {
 	case ed25519.PublicKey:

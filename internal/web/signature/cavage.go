@@ -36,8 +36,9 @@ func cutScheme(value string) (string, bool) {
 // cavageParams are the parameters of draft-cavage-12 §2.1.
 type cavageParams struct{ keyID, signature, algorithm, headers, created, expires string }
 
-// parseParams is our own because httpsig loses a parameter after ", ", splits
-// inside quotes, lets the last duplicate win and does not tell what was signed.
+// parseParams reads the parameters of a Signature header. httpsig's parser cannot be used: it loses a
+// parameter after ", ", splits inside quotes, lets the last duplicate win, and does not report what
+// was signed.
 func parseParams(header string) (cavageParams, error) {
 	var p cavageParams
 	names := [...]string{"keyId", "signature", "algorithm", "headers", "created", "expires"}
@@ -76,21 +77,28 @@ func cutParam(s string) (name, value, rest string, ok bool) {
 	return name, value, rest, ok && strings.TrimSpace(between) == ""
 }
 
-func parseCavage(r Request, header string, m moment) (*Signature, error) {
+// parseCavage is Parse for draft-cavage. header is the value of the Signature header.
+func parseCavage(r Request, header string, m timeCheck) (*Signature, error) {
 	p, err := parseParams(header)
 	if err != nil {
 		return nil, err
 	}
 	s := &Signature{
-		KeyID: p.keyID, Scheme: Cavage, method: r.Method, target: r.Target,
-		algorithm: strings.ToLower(p.algorithm), encoded: p.signature, value: decodeBase64(p.signature),
-		fields: make([]field, 0, 8),
+		KeyID:     p.keyID,
+		Scheme:    Cavage,
+		method:    r.Method,
+		target:    r.Target,
+		algorithm: strings.ToLower(p.algorithm),
+		encoded:   p.signature,
+		value:     decodeBase64(p.signature),
+		fields:    make([]field, 0, 8),
 	}
+
 	var created, expires time.Time
 	for name := range strings.FieldsSeq(strings.ToLower(p.headers)) {
 		f := field{name: name}
 		switch name {
-		case requestTarget:
+		case requestTarget: // Verify fills in the value
 		case createdField:
 			f.value = p.created
 			created, err = parseSeconds(f)
@@ -108,14 +116,15 @@ func parseCavage(r Request, header string, m moment) (*Signature, error) {
 			return nil, fmt.Errorf("%w: over %d signed headers", ErrMalformed, maxFields)
 		}
 	}
+
 	if err := s.checkBounds(); err != nil {
 		return nil, err
 	}
-	// Like Mastodon, it does not ask for the target: every inbox of a host takes the same activities.
-	return s.finish(r, m, s.covers("host"), created, expires)
+	// Like Mastodon, we do not demand a signed target: every inbox of a host takes the same activities.
+	return s.checkTimeAndDigest(r, m, s.coversAny("host"), created, expires)
 }
 
-// parseSeconds allows a fraction, as draft-cavage-12 §2.1.5 does.
+// parseSeconds reads a Unix time. It allows a fraction, as draft-cavage-12 §2.1.5 does.
 func parseSeconds(f field) (time.Time, error) {
 	whole, fraction, _ := strings.Cut(f.value, ".")
 	seconds, err := strconv.ParseInt(whole, 10, 64)
@@ -125,9 +134,10 @@ func parseSeconds(f field) (time.Time, error) {
 	return unixTime(seconds), nil
 }
 
+// verifyCavage tries each spelling of the target with each algorithm.
 func (s *Signature) verifyCavage(key crypto.PublicKey, host string) bool {
 	for _, target := range targetForms(s.target) {
-		for _, a := range algorithms(key, s.algorithm, rsaSHA512) {
+		for _, a := range candidateAlgorithms(key, s.algorithm, rsaSHA512) {
 			if s.verifyAs(key, a, host, target) {
 				return true
 			}
@@ -154,7 +164,7 @@ func targetForms(target string) []string {
 // verifyAs checks the signature for one algorithm and one spelling of the target.
 func (s *Signature) verifyAs(key crypto.PublicKey, a algorithm, host, target string) bool {
 	// httpsig compares these two fields with the wall clock, and allows only ten seconds of difference.
-	hasTimes := s.covers(createdField, expiresField)
+	hasTimes := s.coversAny(createdField, expiresField)
 	if hasTimes || (a == rsaSHA256 && s.confusesHTTPSig(host)) {
 		return a.verify(key, signingString(s.fields, s.method, target, host), s.value)
 	}
@@ -168,7 +178,7 @@ func (s *Signature) confusesHTTPSig(host string) bool {
 	// httpsig trims every kind of white space from a value. HTTP trims only spaces and tabs.
 	isTrimmed := func(f field) bool { return strings.TrimSpace(f.value) != f.value }
 	// httpsig looks for its own parameters in these two headers.
-	coversOwnHeader := s.covers("authorization", "signature")
+	coversOwnHeader := s.coversAny("authorization", "signature")
 	hasExtraPadding := len(s.encoded) > base64.StdEncoding.EncodedLen(len(s.value))
 	return host == "" || coversOwnHeader || hasExtraPadding || slices.ContainsFunc(s.fields, isTrimmed)
 }
@@ -184,13 +194,16 @@ func (s *Signature) verifyWithHTTPSig(key crypto.PublicKey, a algorithm, host, t
 			header.Set(f.name, f.value)
 		}
 	}
-	padding := "==="[:-len(s.encoded)&3]
+
+	// httpsig needs the base64 padding that some senders leave out.
+	padding := strings.Repeat("=", (4-len(s.encoded)%4)%4)
 	header.Set("Signature", `keyId="-",headers="`+strings.Join(names, " ")+`",signature="`+s.encoded+padding+`"`)
-	v, err := httpsig.NewVerifier(&http.Request{Method: s.method, URL: &url.URL{Path: target}, Host: host, Header: header})
+	request := &http.Request{Method: s.method, URL: &url.URL{Path: target}, Host: host, Header: header}
+	v, err := httpsig.NewVerifier(request)
 	return err == nil && v.Verify(key, httpsig.Algorithm(a)) == nil
 }
 
-// signingString follows draft-cavage-12 §2.3.
+// signingString builds the text that is signed, by draft-cavage-12 §2.3.
 func signingString(fields []field, method, target, host string) []byte {
 	b := make([]byte, 0, 320)
 	for i, f := range fields {
@@ -203,7 +216,9 @@ func signingString(fields []field, method, target, host string) []byte {
 		case "host":
 			f.value = host
 		}
-		b = append(append(append(b, f.name...), ": "...), f.value...)
+		b = append(b, f.name...)
+		b = append(b, ": "...)
+		b = append(b, f.value...)
 	}
 	return b
 }

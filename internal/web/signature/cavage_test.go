@@ -54,10 +54,12 @@ func TestCavageForms(t *testing.T) {
 	}
 	dated := func(d string) []string { return []string{targetLine, hostLine, "date: " + d, digestLine} }
 	for name, c := range map[string]cavageCase{
-		"Mastodon":                {lines: []string{hostLine, dateLine, typeLine, digestLine, `collection-synchronization: a="b", c="d"`, targetLine}},
-		"Lemmy":                   {lines: []string{targetLine, typeLine, dateLine, digestLine, hostLine}, params: hs2019},
-		"Akkoma":                  {lines: []string{targetLine, "content-length: 15", dateLine, digestLine, hostLine}},
-		"Akkoma, sent in chunks":  {lines: []string{targetLine, "content-length: 15", dateLine, digestLine, hostLine}, edit: func(r *Request) { header(*r).Del("Content-Length") }},
+		"Mastodon": {lines: []string{hostLine, dateLine, typeLine, digestLine,
+			`collection-synchronization: a="b", c="d"`, targetLine}},
+		"Lemmy":  {lines: []string{targetLine, typeLine, dateLine, digestLine, hostLine}, params: hs2019},
+		"Akkoma": {lines: []string{targetLine, "content-length: 15", dateLine, digestLine, hostLine}},
+		"Akkoma, sent in chunks": {lines: []string{targetLine, "content-length: 15", dateLine, digestLine, hostLine},
+			edit: func(r *Request) { header(*r).Del("Content-Length") }},
 		"query signed":            {lines: at("/inbox?a=b"), target: "/inbox?a=b"},
 		"query left out":          {target: "/inbox?a=b"},
 		"escapes signed as sent":  {lines: at("/u/%C3%A9/inbox"), target: "/u/%C3%A9/inbox"},
@@ -69,18 +71,20 @@ func TestCavageForms(t *testing.T) {
 		"names in capitals":       {params: `keyid="KEY",headers="(request-target) Host Date Digest",signature="SIG"`},
 		"SHA-512 labelled":        {params: strings.Replace(usual, "256", "512", 1), algorithm: rsaSHA512},
 		"SHA-512 as hs2019":       {params: hs2019, algorithm: rsaSHA512},
-		"Ed25519":                 {params: hs2019, algorithm: edwards},
-		"list of digests":         {lines: []string{targetLine, hostLine, dateLine, "digest: md5=x, sha-256=" + sum256 + ",SHA-512=" + sum512}},
-		"Content-Digest":          {lines: []string{targetLine, hostLine, dateLine, "content-digest: sha-256=:" + sum256 + ":"}},
-		"day of one digit":        {lines: dated("Sun, 1 Mar 2026 12:00:00 GMT")},
-		"date in another zone":    {lines: dated("Sun, 01 Mar 2026 14:00:00 +0200")},
-		"oldest date":             {lines: dated("Sun, 01 Mar 2026 00:00:00 GMT")},
-		"latest date":             {lines: dated("Sun, 01 Mar 2026 13:00:00 UTC")},
-		"unsigned times ignored":  {params: usual + ",created=1,expires=2"},
+		"Ed25519":                 {params: hs2019, algorithm: ed25519Algorithm},
+		"list of digests": {lines: []string{targetLine, hostLine, dateLine, "digest: md5=x, sha-256=" + sum256 +
+			",SHA-512=" + sum512}},
+		"Content-Digest":         {lines: []string{targetLine, hostLine, dateLine, "content-digest: sha-256=:" + sum256 + ":"}},
+		"day of one digit":       {lines: dated("Sun, 1 Mar 2026 12:00:00 GMT")},
+		"date in another zone":   {lines: dated("Sun, 01 Mar 2026 14:00:00 +0200")},
+		"oldest date":            {lines: dated("Sun, 01 Mar 2026 00:00:00 GMT")},
+		"latest date":            {lines: dated("Sun, 01 Mar 2026 13:00:00 UTC")},
+		"unsigned times ignored": {params: usual + ",created=1,expires=2"},
 		"created and expires, within the clocks' skew": {
 			lines:  []string{targetLine, "(created): 1772366000", "(expires): 1772366010.5", hostLine, digestLine},
 			params: hs2019 + `,created=1772366000,expires="1772366010.5"`, algorithm: rsaSHA512},
-		"header on two lines": {lines: []string{targetLine, hostLine, dateLine, digestLine, "x: a, b"}, edit: func(r *Request) { header(*r)["X"] = []string{"a ", " b"} }},
+		"header on two lines": {lines: []string{targetLine, hostLine, dateLine, digestLine, "x: a, b"},
+			edit: func(r *Request) { header(*r)["X"] = []string{"a ", " b"} }},
 		"Authorization alone": {edit: func(r *Request) {
 			header(*r).Set("Authorization", "Signature "+header(*r).Get("Signature"))
 			header(*r).Del("Signature")
@@ -124,28 +128,37 @@ func TestCavageRefusals(t *testing.T) {
 		kind    error
 		message string
 	}{
-		"unsigned":           {cavageCase{edit: func(r *Request) { header(*r).Del("Signature") }}, ErrMissing, "no signature"},
-		"two signatures":     {cavageCase{edit: func(r *Request) { header(*r).Set("Authorization", `signature keyId="x"`) }}, ErrMalformed, "Signature and Authorization differ"},
-		"second header":      {cavageCase{edit: func(r *Request) { header(*r).Add("Signature", usual) }}, ErrMalformed, "keyId is given twice"},
-		"open quote":         {cavageCase{params: `keyId="KEY`}, ErrMalformed, "bad parameter"},
-		"no keyId":           {cavageCase{params: `headers="NAMES",signature="SIG"`}, ErrMalformed, "keyId is absent"},
-		"not base64":         {cavageCase{params: `keyId="KEY",headers="NAMES",signature="!"`}, ErrMalformed, "not base64"},
-		"huge header":        {cavageCase{params: usual + ",x=" + strings.Repeat("x", maxHeader)}, ErrMalformed, "header over 8192 bytes"},
-		"too many headers":   {cavageCase{params: strings.Replace(usual, "NAMES", strings.Repeat("date ", 33), 1)}, ErrMalformed, "over 32 signed headers"},
-		"too much signed":    {cavageCase{lines: with("x: " + strings.Repeat("x", maxSigned+1))}, ErrMalformed, "signed headers over"},
-		"header stripped":    {cavageCase{edit: func(r *Request) { header(*r).Del("Digest") }}, ErrMalformed, `signed header "digest" is absent`},
+		"unsigned": {cavageCase{edit: func(r *Request) { header(*r).Del("Signature") }}, ErrMissing, "no signature"},
+		"two signatures": {cavageCase{edit: func(r *Request) { header(*r).Set("Authorization", `signature keyId="x"`) }},
+			ErrMalformed, "Signature and Authorization differ"},
+		"second header": {cavageCase{edit: func(r *Request) { header(*r).Add("Signature", usual) }}, ErrMalformed,
+			"keyId is given twice"},
+		"open quote": {cavageCase{params: `keyId="KEY`}, ErrMalformed, "bad parameter"},
+		"no keyId":   {cavageCase{params: `headers="NAMES",signature="SIG"`}, ErrMalformed, "keyId is absent"},
+		"not base64": {cavageCase{params: `keyId="KEY",headers="NAMES",signature="!"`}, ErrMalformed, "not base64"},
+		"huge header": {cavageCase{params: usual + ",x=" + strings.Repeat("x", maxHeaderSize)}, ErrMalformed,
+			"header over 8192 bytes"},
+		"too many headers": {cavageCase{params: strings.Replace(usual, "NAMES", strings.Repeat("date ", 33), 1)},
+			ErrMalformed, "over 32 signed headers"},
+		"too much signed": {cavageCase{lines: with("x: " + strings.Repeat("x", maxSignedSize+1))}, ErrMalformed, "signed headers over"},
+		"header stripped": {cavageCase{edit: func(r *Request) { header(*r).Del("Digest") }}, ErrMalformed,
+			`signed header "digest" is absent`},
 		"target elsewhere":   {cavageCase{target: "https://other.test/inbox"}, ErrMalformed, "different hosts"},
 		"created not given":  {cavageCase{lines: with("(created): 1", digestLine)}, ErrMalformed, "not a Unix time"},
 		"date is no date":    {cavageCase{lines: with("date: today", digestLine)}, ErrMalformed, `"today" is not a date`},
 		"no list of headers": {cavageCase{params: `keyId="KEY",signature="SIG"`}, ErrUncovered, "the date is not signed"},
-		"created unsigned":   {cavageCase{lines: with(digestLine), params: usual + ",created=" + unix}, ErrUncovered, "the date is not signed"},
-		"digest unsigned":    {cavageCase{lines: with(dateLine), edit: func(r *Request) { header(*r).Set("Digest", "SHA-256="+sum256) }}, ErrUncovered, "the digest is not signed"},
-		"other body":         {cavageCase{edit: func(r *Request) { r.Body = []byte("{}") }}, ErrDigest, "SHA-256 does not match"},
-		"one wrong digest":   {cavageCase{lines: with(dateLine, digestLine+",sha-512="+sum256)}, ErrDigest, "sha-512 does not match"},
-		"weak digest":        {cavageCase{lines: with(dateLine, "digest: MD5=x")}, ErrDigest, "neither SHA-256 nor SHA-512"},
-		"too old":            {cavageCase{lines: with("date: Sat, 28 Feb 2026 23:59:59 GMT", digestLine), params: usual + ",created=" + unix}, ErrStale, "made 12h0m1s ago"},
-		"too far ahead":      {cavageCase{lines: with("date: Sun, 01 Mar 2026 13:00:01 GMT", digestLine)}, ErrStale, "1h0m1s ahead"},
-		"expired":            {cavageCase{lines: with(dateLine, "(expires): 1772362799", digestLine), params: hs2019 + ",expires=1772362799"}, ErrStale, "expired 1h0m1s ago"},
+		"created unsigned": {cavageCase{lines: with(digestLine), params: usual + ",created=" + unix}, ErrUncovered,
+			"the date is not signed"},
+		"digest unsigned": {cavageCase{lines: with(dateLine), edit: func(r *Request) { header(*r).Set("Digest", "SHA-256="+sum256) }},
+			ErrUncovered, "the digest is not signed"},
+		"other body":       {cavageCase{edit: func(r *Request) { r.Body = []byte("{}") }}, ErrDigest, "SHA-256 does not match"},
+		"one wrong digest": {cavageCase{lines: with(dateLine, digestLine+",sha-512="+sum256)}, ErrDigest, "sha-512 does not match"},
+		"weak digest":      {cavageCase{lines: with(dateLine, "digest: MD5=x")}, ErrDigest, "neither SHA-256 nor SHA-512"},
+		"too old": {cavageCase{lines: with("date: Sat, 28 Feb 2026 23:59:59 GMT", digestLine),
+			params: usual + ",created=" + unix}, ErrStale, "made 12h0m1s ago"},
+		"too far ahead": {cavageCase{lines: with("date: Sun, 01 Mar 2026 13:00:01 GMT", digestLine)}, ErrStale, "1h0m1s ahead"},
+		"expired": {cavageCase{lines: with(dateLine, "(expires): 1772362799", digestLine),
+			params: hs2019 + ",expires=1772362799"}, ErrStale, "expired 1h0m1s ago"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r, _ := tt.request()
@@ -164,7 +177,8 @@ func TestWhatHTTPSigAloneRefuses(t *testing.T) {
 	for name, c := range map[string]cavageCase{
 		"space after a comma": {params: `keyId="k", headers="NAMES", signature="SIG"`},
 		"comma in keyId":      {},
-		"expiry by our clock": {lines: []string{targetLine, hostLine, dateLine, digestLine, "(expires): " + unix}, params: `keyId="k",headers="NAMES",signature="SIG",expires=` + unix},
+		"expiry by our clock": {lines: []string{targetLine, hostLine, dateLine, digestLine, "(expires): " + unix},
+			params: `keyId="k",headers="NAMES",signature="SIG",expires=` + unix},
 	} {
 		r, key := c.request()
 		if !must(Parse(r, now, window)).Verify(key, host) {

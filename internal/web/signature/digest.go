@@ -11,9 +11,9 @@ import (
 
 // checkDigest compares the body with each digest header that is signed.
 func (s *Signature) checkDigest(r Request) error {
-	covered := bodiless(r)
+	covered := isBodiless(r)
 	for _, name := range []string{"digest", "content-digest"} {
-		if value, ok := s.field(name); ok {
+		if value, ok := s.fieldValue(name); ok {
 			if err := matchDigests(value, r.Body); err != nil {
 				return err
 			}
@@ -21,7 +21,7 @@ func (s *Signature) checkDigest(r Request) error {
 		}
 	}
 	if !covered {
-		return unsigned("the digest")
+		return errNotSigned("the digest")
 	}
 	return nil
 }
@@ -60,7 +60,7 @@ func matchDigests(list string, body []byte) error {
 	return nil
 }
 
-// decodeBase64 does not need padding. It returns nil for bad input.
+// decodeBase64 decodes base64 with or without padding. It returns nil for bad input.
 func decodeBase64(s string) []byte {
 	raw, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(s, "="))
 	if err != nil {

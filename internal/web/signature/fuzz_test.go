@@ -8,18 +8,20 @@ import (
 )
 
 func FuzzParse(f *testing.F) {
-	old, _ := cavageCase{algorithm: edwards}.request()
-	current, _ := messageCase{algorithm: edwards}.request()
+	old, _ := cavageCase{algorithm: ed25519Algorithm}.request()
+	current, _ := messageCase{algorithm: ed25519Algorithm}.request()
 	for _, h := range []http.Header{header(old), header(current)} {
 		f.Add(h.Get("Signature"), h.Get("Signature-Input"), h.Get("Digest")+h.Get("Content-Digest"), date, "/inbox")
 	}
 	f.Add("a=:AA==:", `a=("x";b=%"%c3" @1);c=1.5`, "", "", "http://"+host+"?")
 	stranger := must(ParseKey(rfcEdKey))
 	f.Fuzz(func(t *testing.T, signature, input, digest, date, target string) {
-		h := http.Header{"Signature": {signature}, "Signature-Input": {input}, "Digest": {digest}, "Content-Digest": {digest}, "Date": {date}}
+		h := http.Header{"Signature": {signature}, "Signature-Input": {input}, "Digest": {digest},
+			"Content-Digest": {digest}, "Date": {date}}
 		s, err := Parse(Request{http.MethodPost, target, host, h, []byte(body)}, now, window)
 		if err != nil {
-			known := slices.ContainsFunc([]error{ErrMissing, ErrMalformed, ErrUncovered, ErrDigest, ErrStale}, func(e error) bool { return errors.Is(err, e) })
+			known := slices.ContainsFunc([]error{ErrMissing, ErrMalformed, ErrUncovered, ErrDigest, ErrStale},
+				func(e error) bool { return errors.Is(err, e) })
 			if !known || len(err.Error()) > 600 {
 				t.Errorf("error is untyped or long: %v", err)
 			}

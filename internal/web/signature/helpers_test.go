@@ -55,10 +55,11 @@ func hash(h crypto.Hash, s string) []byte {
 func signWith(a algorithm, lines []string) (string, crypto.PublicKey) {
 	message, key := strings.Join(lines, "\n"), rsaKey()
 	switch a {
-	case edwards:
+	case ed25519Algorithm:
 		return b64(ed25519.Sign(edKey, []byte(message))), edKey.Public()
 	case rsaPSS:
-		return b64(must(rsa.SignPSS(rand.Reader, key, crypto.SHA512, hash(crypto.SHA512, message), &rsa.PSSOptions{SaltLength: 64}))), key.Public()
+		return b64(must(rsa.SignPSS(rand.Reader, key, crypto.SHA512, hash(crypto.SHA512, message),
+			&rsa.PSSOptions{SaltLength: 64}))), key.Public()
 	case rsaSHA512:
 		return b64(must(rsa.SignPKCS1v15(nil, key, crypto.SHA512, hash(crypto.SHA512, message)))), key.Public()
 	default:
@@ -95,7 +96,8 @@ func wantVerified(t *testing.T, r Request, key crypto.PublicKey, scheme Scheme) 
 	if s.Verify(key, "other.test") {
 		t.Error("verified for another host")
 	}
-	for _, other := range []crypto.PublicKey{must(ParseKey(rfcRSAKey)), must(ParseKey(rfcEdKey)), ed25519.PublicKey{1}, []byte("hmac"), nil} {
+	for _, other := range []crypto.PublicKey{must(ParseKey(rfcRSAKey)), must(ParseKey(rfcEdKey)), ed25519.PublicKey{1},
+		[]byte("hmac"), nil} {
 		if s.Verify(other, host) {
 			t.Errorf("verified with another key, a %T", other)
 		}

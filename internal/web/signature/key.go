@@ -19,8 +19,8 @@ const (
 	maxKeyText = 4 << 10
 )
 
-// ParseKey reads an RSA or Ed25519 public key in PEM, as SPKI or PKCS #1. It goes
-// by the content and not the label, and takes any white space for a line break.
+// ParseKey reads an RSA or Ed25519 public key in PEM, as SPKI or PKCS #1. It ignores the PEM label and
+// looks at the content, and it accepts any white space in place of a line break.
 func ParseKey(pem string) (crypto.PublicKey, error) {
 	if len(pem) > maxKeyText {
 		return nil, fmt.Errorf("key is over %d bytes", maxKeyText)
@@ -32,7 +32,7 @@ func ParseKey(pem string) (crypto.PublicKey, error) {
 	return ParseDER(decodeBase64(strings.Join(strings.Fields(parts[2]), "")))
 }
 
-// ParseDER reads what ParseKey finds inside the PEM.
+// ParseDER reads a public key in DER, which is the binary content of a PEM.
 func ParseDER(der []byte) (crypto.PublicKey, error) {
 	key, err := x509.ParsePKIXPublicKey(der)
 	if err != nil {
@@ -64,7 +64,8 @@ func ParseMultikey(multibase string) (crypto.PublicKey, error) {
 	return nil, errors.New("key is not an Ed25519 or RSA Multikey")
 }
 
-// decodeMultibase returns nil for bad input.
+// decodeMultibase decodes base64url (prefix "u") or base58btc (prefix "z"). It returns nil for bad
+// input.
 func decodeMultibase(s string) []byte {
 	if digits, ok := strings.CutPrefix(s, "u"); ok {
 		raw, err := base64.RawURLEncoding.DecodeString(digits)
@@ -73,9 +74,10 @@ func decodeMultibase(s string) []byte {
 		}
 		return raw
 	}
+
 	const alphabet = "123456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz"
 	digits, ok := strings.CutPrefix(s, "z")
-	if !ok || strings.HasPrefix(digits, "1") { // a zero byte starts no key
+	if !ok || strings.HasPrefix(digits, "1") { // "1" is a leading zero byte, which no key has
 		return nil
 	}
 	n, base := new(big.Int), big.NewInt(int64(len(alphabet)))
@@ -89,6 +91,7 @@ func decodeMultibase(s string) []byte {
 	return n.Bytes()
 }
 
+// checkKey accepts an Ed25519 key, and an RSA key of a sensible size.
 func checkKey(key crypto.PublicKey) error {
 	switch key := key.(type) {
 	case ed25519.PublicKey:

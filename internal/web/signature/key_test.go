@@ -49,7 +49,8 @@ func TestKeyForms(t *testing.T) {
 
 func TestBadKeys(t *testing.T) {
 	sized := func(bits int) string {
-		return armour("RSA PUBLIC KEY", x509.MarshalPKCS1PublicKey(&rsa.PublicKey{N: new(big.Int).SetBit(big.NewInt(1), bits-1, 1), E: 65537}))
+		return armour("RSA PUBLIC KEY",
+			x509.MarshalPKCS1PublicKey(&rsa.PublicKey{N: new(big.Int).SetBit(big.NewInt(1), bits-1, 1), E: 65537}))
 	}
 	curve := must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
 	for message, text := range map[string]string{

@@ -10,19 +10,21 @@ import (
 	"github.com/dunglas/httpsfv"
 )
 
+// maxLabels is how many of a request's signatures are looked at.
 const maxLabels = 4
 
-// parseRFC9421 returns the first signature that passes, for a request may bear
-// several (RFC 9421 §4.3). If none does, the error is that of the first.
-func parseRFC9421(r Request, input, header string, m moment) (*Signature, error) {
-	inputs, err := dictionary("Signature-Input", input)
+// parseRFC9421 is Parse for RFC 9421. A request may have several signatures (§4.3), so it returns the
+// first that passes. If none does, the error is that of the first.
+func parseRFC9421(r Request, input, header string, m timeCheck) (*Signature, error) {
+	inputs, err := parseDictionary("Signature-Input", input)
 	if err != nil {
 		return nil, err
 	}
-	values, err := dictionary("Signature", header)
+	values, err := parseDictionary("Signature", header)
 	if err != nil {
 		return nil, err
 	}
+
 	var first error
 	labels := inputs.Names()
 	for _, label := range labels[:min(len(labels), maxLabels)] {
@@ -43,7 +45,7 @@ func parseRFC9421(r Request, input, header string, m moment) (*Signature, error)
 	return nil, cmp.Or(first, ErrMissing)
 }
 
-func dictionary(name, value string) (*httpsfv.Dictionary, error) {
+func parseDictionary(name, value string) (*httpsfv.Dictionary, error) {
 	d, err := httpsfv.UnmarshalDictionary([]string{value})
 	if err != nil {
 		return nil, fmt.Errorf("%w: %s is not a structured dictionary", ErrMalformed, name)
@@ -51,7 +53,9 @@ func dictionary(name, value string) (*httpsfv.Dictionary, error) {
 	return d, nil
 }
 
-func parseLabel(r Request, list httpsfv.InnerList, value []byte, m moment) (*Signature, error) {
+// parseLabel checks one signature. list is its entry in Signature-Input, and value its entry in
+// Signature.
+func parseLabel(r Request, list httpsfv.InnerList, value []byte, m timeCheck) (*Signature, error) {
 	s := &Signature{Scheme: RFC9421, method: r.Method, target: r.Target, value: value}
 	s.KeyID, _ = param[string](list, "keyid")
 	s.algorithm, _ = param[string](list, "alg")
@@ -63,16 +67,18 @@ func parseLabel(r Request, list httpsfv.InnerList, value []byte, m moment) (*Sig
 	if err := s.addComponents(r, list.Items); err != nil {
 		return nil, err
 	}
+
 	if err := s.checkBounds(); err != nil {
 		return nil, err
 	}
-	if !s.covers("@method") {
-		return nil, unsigned("the method")
+	if !s.coversAny("@method") {
+		return nil, errNotSigned("the method")
 	}
-	if !s.covers("@target-uri", "@request-target", "@path") {
-		return nil, unsigned("the target")
+	if !s.coversAny("@target-uri", "@request-target", "@path") {
+		return nil, errNotSigned("the target")
 	}
-	return s.finish(r, m, s.covers("@target-uri", "@authority", "host"), timeParam(list, "created"), timeParam(list, "expires"))
+	hostSigned := s.coversAny("@target-uri", "@authority", "host")
+	return s.checkTimeAndDigest(r, m, hostSigned, timeParam(list, "created"), timeParam(list, "expires"))
 }
 
 func param[T string | int64](list httpsfv.InnerList, name string) (T, bool) {
@@ -81,6 +87,7 @@ func param[T string | int64](list httpsfv.InnerList, name string) (T, bool) {
 	return value, ok
 }
 
+// timeParam returns the zero time if the parameter is absent.
 func timeParam(list httpsfv.InnerList, name string) time.Time {
 	if seconds, ok := param[int64](list, name); ok {
 		return unixTime(seconds)
@@ -88,6 +95,7 @@ func timeParam(list httpsfv.InnerList, name string) time.Time {
 	return time.Time{}
 }
 
+// addComponents records the fields that the signature covers.
 func (s *Signature) addComponents(r Request, items []httpsfv.Item) error {
 	if len(items) > maxFields {
 		return fmt.Errorf("%w: over %d signed headers", ErrMalformed, maxFields)
@@ -98,11 +106,11 @@ func (s *Signature) addComponents(r Request, items []httpsfv.Item) error {
 		if len(item.Params.Names()) > 0 {
 			return fmt.Errorf("%w: parameters of component %.40q are not supported", ErrMalformed, name)
 		}
-		if s.covers(name) { // RFC 9421 §2.5
+		if s.coversAny(name) { // RFC 9421 §2.5
 			return fmt.Errorf("%w: %.40q is listed twice", ErrMalformed, name)
 		}
 		f := field{name: name}
-		if _, derived := s.derive(name, "", ""); !derived {
+		if _, derived := s.derivedComponent(name, "", ""); !derived {
 			var err error
 			f.value, err = headerValue(r, name)
 			if err != nil {
@@ -114,8 +122,8 @@ func (s *Signature) addComponents(r Request, items []httpsfv.Item) error {
 	return nil
 }
 
-// derive returns a component that comes from the request line or the host (RFC 9421 §2.2).
-func (s *Signature) derive(name, scheme, host string) (string, bool) {
+// derivedComponent returns a component that comes from the request line or the host (RFC 9421 §2.2).
+func (s *Signature) derivedComponent(name, scheme, host string) (string, bool) {
 	path, query, _ := strings.Cut(s.target, "?")
 	switch name {
 	case "@method":
@@ -145,8 +153,8 @@ func (s *Signature) derive(name, scheme, host string) (string, bool) {
 func (s *Signature) verifyRFC9421(key crypto.PublicKey, host string) bool {
 	// TLS ends before us, so the scheme that the sender used is not known.
 	for _, scheme := range []string{"https", "http"} {
-		base := s.base(scheme, host)
-		for _, a := range algorithms(key, s.algorithm, rsaPSS) {
+		base := s.signatureBase(scheme, host)
+		for _, a := range candidateAlgorithms(key, s.algorithm, rsaPSS) {
 			if a.verify(key, base, s.value) {
 				return true
 			}
@@ -155,11 +163,11 @@ func (s *Signature) verifyRFC9421(key crypto.PublicKey, host string) bool {
 	return false
 }
 
-// base follows RFC 9421 §2.5.
-func (s *Signature) base(scheme, host string) []byte {
+// signatureBase builds the text that is signed, by RFC 9421 §2.5.
+func (s *Signature) signatureBase(scheme, host string) []byte {
 	b := make([]byte, 0, 1024)
 	for _, f := range s.fields {
-		if value, ok := s.derive(f.name, scheme, host); ok {
+		if value, ok := s.derivedComponent(f.name, scheme, host); ok {
 			f.value = value
 		}
 		for _, part := range []string{`"`, f.name, `": `, f.value, "\n"} {

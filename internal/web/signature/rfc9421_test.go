@@ -27,14 +27,19 @@ MCowBQYDK2VwAyEAJrQLj5P/89iXES9+vFgrIy29clF9CC/oPPsw3c5D0bs=
 
 func TestRFC9421Vectors(t *testing.T) {
 	h := http.Header{
-		"Date":            {"Tue, 20 Apr 2021 02:07:55 GMT"},
-		"Content-Type":    {"application/json"},
-		"Content-Length":  {"18"},
-		"Content-Digest":  {"sha-512=:WZDPaVn/7XgHaAy8pmojAkGWoRx2UFChF41A2svX+TaPm+AbwAgBWnrIiYllu7BNNyealdVLvRwEmTHWXvJwew==:"},
-		"Signature-Input": {`sig-b23=("date" "@method" "@path" "@query" "@authority" "content-type" "content-digest" "content-length");created=1618884473;keyid="test-key-rsa-pss"`},
-		"Signature":       {`sig-b23=:bbN8oArOxYoyylQQUU6QYwrTuaxLwjAC9fbY2F6SVWvh0yBiMIRGOnMYwZ/5MR6fb0Kh1rIRASVxFkeGt683+qRpRRU5p2voTp768ZrCUb38K0fUxN0O0iC59DzYx8DFll5GmydPxSmme9v6ULbMFkl+V5B1TP/yPViV7KsLNmvKiLJH1pFkh/aYA2HXXZzNBXmIkoQoLd7YfW91kE9o/CCoC1xMy7JA1ipwvKvfrs65ldmlu9bpG6A9BmzhuzF8Eim5f8ui9eH8LZH896+QIF61ka39VBrohr9iyMUJpvRX2Zbhl5ZJzSRxpJyoEZAFL2FUo5fTIztsDZKEgM4cUA==:`},
+		"Date":           {"Tue, 20 Apr 2021 02:07:55 GMT"},
+		"Content-Type":   {"application/json"},
+		"Content-Length": {"18"},
+		"Content-Digest": {"sha-512=:WZDPaVn/7XgHaAy8pmojAkGWoRx2UFChF41A2svX+TaPm+AbwAgBWnrIiYllu7BNNyealdVLvRwEmTHWXvJwew==:"},
+		"Signature-Input": {`sig-b23=("date" "@method" "@path" "@query" "@authority" "content-type" ` +
+			`"content-digest" "content-length");created=1618884473;keyid="test-key-rsa-pss"`},
+		"Signature": {`sig-b23=:bbN8oArOxYoyylQQUU6QYwrTuaxLwjAC9fbY2F6SVWvh0yBiMIRGOnMYwZ/5MR6fb0Kh1rIRASVx` +
+			`FkeGt683+qRpRRU5p2voTp768ZrCUb38K0fUxN0O0iC59DzYx8DFll5GmydPxSmme9v6ULbMFkl+V5B1TP/yPViV7KsLNmvKiLJH1` +
+			`pFkh/aYA2HXXZzNBXmIkoQoLd7YfW91kE9o/CCoC1xMy7JA1ipwvKvfrs65ldmlu9bpG6A9BmzhuzF8Eim5f8ui9eH8LZH896` +
+			`+QIF61ka39VBrohr9iyMUJpvRX2Zbhl5ZJzSRxpJyoEZAFL2FUo5fTIztsDZKEgM4cUA==:`},
 	}
-	r, then := Request{http.MethodPost, "/foo?param=Value&Pet=dog", "example.com", h, []byte(`{"hello": "world"}`)}, time.Unix(1618884473, 0)
+	r, then := Request{http.MethodPost, "/foo?param=Value&Pet=dog", "example.com", h, []byte(`{"hello": "world"}`)},
+		time.Unix(1618884473, 0)
 	if !must(Parse(r, then, window)).Verify(must(ParseKey(rfcRSAKey)), r.Host) {
 		t.Error("§B.2.3 is not verified")
 	}
@@ -47,7 +52,8 @@ func TestRFC9421Vectors(t *testing.T) {
 	_, err := Parse(r, then, window)
 	wantError(t, err, "the digest is not signed")
 	s := Signature{Scheme: RFC9421, method: r.Method, target: r.Target, params: input, value: decodeBase64(value), fields: []field{
-		{"date", h.Get("Date")}, {name: "@method"}, {name: "@path"}, {name: "@authority"}, {"content-type", "application/json"}, {"content-length", "18"},
+		{"date", h.Get("Date")}, {name: "@method"}, {name: "@path"}, {name: "@authority"},
+		{"content-type", "application/json"}, {"content-length", "18"},
 	}}
 	if !s.Verify(must(ParseKey(rfcEdKey)), r.Host) {
 		t.Error("§B.2.6 is not verified")
@@ -89,7 +95,7 @@ func TestRFC9421Forms(t *testing.T) {
 		"Mastodon": {},
 		"Fedify": {lines: []string{methodItem, uriItem, `"@authority": ` + host, `"host": ` + host, `"date": ` + date, digestItem},
 			params: `;alg="rsa-v1_5-sha256";keyid="` + keyID + `";created=` + unix},
-		"Ed25519":          {params: sigParams + `;alg="ed25519";nonce="n"`, algorithm: edwards},
+		"Ed25519":          {params: sigParams + `;alg="ed25519";nonce="n"`, algorithm: ed25519Algorithm},
 		"PSS":              {params: sigParams + `;alg="rsa-pss-sha512"`, algorithm: rsaPSS},
 		"plain HTTP":       {lines: []string{methodItem, `"@target-uri": http://` + host + "/inbox", `"@scheme": http`, digestItem}},
 		"target in pieces": {lines: []string{methodItem, `"@authority": ` + host, `"@request-target": /inbox`, `"@query": ?`, digestItem}},

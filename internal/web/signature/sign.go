@@ -14,8 +14,9 @@ import (
 	"time"
 )
 
-// Signer signs requests in the one form that every server accepts: draft-cavage,
-// labelled rsa-sha256. httpsig cannot, for it always writes hs2019 and the decoded path.
+// Signer signs requests in the one form that every server accepts: draft-cavage, labelled rsa-sha256.
+// httpsig cannot be used for this, because it always writes the label hs2019 and signs the decoded
+// path.
 type Signer struct {
 	KeyID string
 	// Key is an RSA key.
@@ -31,16 +32,20 @@ func (s Signer) Sign(r *http.Request, body []byte) error {
 	if strings.Contains(s.KeyID, `"`) {
 		return fmt.Errorf("keyId %.80q holds a quote", s.KeyID)
 	}
+
 	method := cmp.Or(r.Method, http.MethodGet)
 	date := s.Now().UTC().Format(http.TimeFormat)
 	r.Header.Set("Date", date)
-	names, fields := requestTarget+" host date", []field{{name: requestTarget}, {name: "host"}, {"date", date}}
-	if !bodiless(Request{Method: method, Body: body}) {
+	names := requestTarget + " host date"
+	fields := []field{{name: requestTarget}, {name: "host"}, {name: "date", value: date}}
+	if !isBodiless(Request{Method: method, Body: body}) {
 		sum := sha256.Sum256(body)
 		digest := "SHA-256=" + base64.StdEncoding.EncodeToString(sum[:])
 		r.Header.Set("Digest", digest)
-		names, fields = names+" digest", append(fields, field{"digest", digest})
+		names += " digest"
+		fields = append(fields, field{name: "digest", value: digest})
 	}
+
 	sum := sha256.Sum256(signingString(fields, method, r.URL.RequestURI(), cmp.Or(r.Host, r.URL.Host)))
 	value, err := s.Key.Sign(rand.Reader, sum[:], crypto.SHA256)
 	if err != nil {

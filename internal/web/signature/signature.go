@@ -1,9 +1,11 @@
-// Package signature checks and makes the HTTP signatures of ActivityPub: the
-// draft-cavage scheme that every server sends, and its successor, RFC 9421.
+// Package signature checks and makes the HTTP signatures of ActivityPub: the draft-cavage scheme that
+// every server sends, and its successor, RFC 9421.
 //
-// A signature covers only the headers that its sender lists. Unless they include
-// a digest of the body, a time and the host, anyone who saw it can reuse it,
-// so Parse demands the first two and tells of the third. Verify then needs only the sender's key.
+// A signature covers only the headers that its sender lists. Unless they include a digest of the body,
+// a time and the host, anyone who saw it can reuse it. So Parse demands the first two, and reports the
+// third in CoversHost. Verify then needs only the sender's key.
+//
+// The cryptography is that of go-fed/httpsig and the standard library. Start reading at Parse.
 package signature
 
 import (
@@ -30,14 +32,14 @@ var (
 	ErrStale     = errors.New("signature out of date")
 )
 
-// ErrHostUnsigned is the error for a signature whose CoversHost is needed, and is not set.
-var ErrHostUnsigned = unsigned("the host")
+// ErrHostUnsigned is the error for a signature that has to cover the host, and does not.
+var ErrHostUnsigned = errNotSigned("the host")
 
 const (
-	maxHeader = 8 << 10 // bytes in a header that we parse
-	maxKeyID  = 2 << 10
-	maxFields = 32
-	maxSigned = 32 << 10 // bytes in the values of the fields together
+	maxHeaderSize = 8 << 10 // bytes in a header that we parse
+	maxKeyID      = 2 << 10
+	maxFields     = 32
+	maxSignedSize = 32 << 10 // bytes in the values of the fields together
 )
 
 // Scheme is the standard that a signature follows.
@@ -73,7 +75,8 @@ type Window struct{ MaxAge, MaxAhead time.Duration }
 type Signature struct {
 	KeyID  string
 	Scheme Scheme
-	// CoversHost is unset for a signature that any server which got it could pass on as new.
+	// CoversHost reports whether the host is signed. If it is not, any server that got the request
+	// could send it on to us as new.
 	CoversHost bool
 
 	method, target string // the target is in origin form
@@ -91,7 +94,7 @@ type field struct{ name, value string }
 // Parse checks a request's signature as far as can be done without the key: its
 // syntax, what it covers, its age, and the digest of the body.
 func Parse(r Request, now time.Time, w Window) (*Signature, error) {
-	header, authorization := joined(r.Header, "Signature"), ""
+	header, authorization := joinedHeader(r.Header, "Signature"), ""
 	for _, value := range r.Header.Values("Authorization") {
 		params, ok := cutScheme(value)
 		if !ok {
@@ -107,19 +110,21 @@ func Parse(r Request, now time.Time, w Window) (*Signature, error) {
 	if header == "" {
 		return nil, ErrMissing
 	}
-	input := joined(r.Header, "Signature-Input")
-	if len(header) > maxHeader || len(input) > maxHeader {
-		return nil, fmt.Errorf("%w: header over %d bytes", ErrMalformed, maxHeader)
+
+	input := joinedHeader(r.Header, "Signature-Input")
+	if len(header) > maxHeaderSize || len(input) > maxHeaderSize {
+		return nil, fmt.Errorf("%w: header over %d bytes", ErrMalformed, maxHeaderSize)
 	}
+
 	target, err := originForm(r)
 	if err != nil {
 		return nil, err
 	}
 	r.Target = target
 	if input != "" && authorization == "" {
-		return parseRFC9421(r, input, header, moment{now, w})
+		return parseRFC9421(r, input, header, timeCheck{now: now, Window: w})
 	}
-	return parseCavage(r, header, moment{now, w})
+	return parseCavage(r, header, timeCheck{now: now, Window: w})
 }
 
 // Verify reports whether key made the signature, had the request's Host been host.
@@ -149,22 +154,23 @@ func originForm(r Request) (string, error) {
 	return "/", nil
 }
 
-// joined returns a header's lines as both schemes sign them.
-func joined(h Header, name string) string {
+// joinedHeader joins the values of a repeated header with ", ", as both schemes sign them.
+func joinedHeader(h Header, name string) string {
 	var all string
 	for i, value := range h.Values(name) {
 		if i > 0 {
 			all += ", "
 		}
 		all += strings.Trim(value, " \t")
-		if len(all) > maxSigned {
+		if len(all) > maxSignedSize {
 			break
 		}
 	}
 	return all
 }
 
-// headerValue returns the value of a header that the signature lists.
+// headerValue returns the value of a header that the signature lists. For the host it returns "",
+// because Verify fills that in.
 func headerValue(r Request, name string) (string, error) {
 	if name == "host" {
 		return "", nil
@@ -172,7 +178,7 @@ func headerValue(r Request, name string) (string, error) {
 	if !isToken(name) {
 		return "", fmt.Errorf("%w: cannot sign %.40q", ErrMalformed, name)
 	}
-	value := joined(r.Header, name)
+	value := joinedHeader(r.Header, name)
 	if value != "" || len(r.Header.Values(name)) > 0 {
 		return value, nil
 	}
@@ -187,7 +193,7 @@ func headerValue(r Request, name string) (string, error) {
 
 func isToken(s string) bool { return httpguts.ValidHeaderFieldName(s) }
 
-func (s *Signature) field(name string) (string, bool) {
+func (s *Signature) fieldValue(name string) (string, bool) {
 	i := slices.IndexFunc(s.fields, func(f field) bool { return f.name == name })
 	if i < 0 {
 		return "", false
@@ -195,11 +201,12 @@ func (s *Signature) field(name string) (string, bool) {
 	return s.fields[i].value, true
 }
 
-func (s *Signature) covers(names ...string) bool {
+// coversAny reports whether at least one of the named fields is signed.
+func (s *Signature) coversAny(names ...string) bool {
 	return slices.ContainsFunc(s.fields, func(f field) bool { return slices.Contains(names, f.name) })
 }
 
-// checkBounds holds for both schemes.
+// checkBounds checks that the key id and the signature are present, and that nothing is too large.
 func (s *Signature) checkBounds() error {
 	size := 0
 	for _, f := range s.fields {
@@ -210,21 +217,22 @@ func (s *Signature) checkBounds() error {
 		return fmt.Errorf("%w: keyId is absent or over %d bytes", ErrMalformed, maxKeyID)
 	case len(s.value) == 0:
 		return fmt.Errorf("%w: signature is absent or not base64", ErrMalformed)
-	case size > maxSigned:
-		return fmt.Errorf("%w: signed headers over %d bytes", ErrMalformed, maxSigned)
+	case size > maxSignedSize:
+		return fmt.Errorf("%w: signed headers over %d bytes", ErrMalformed, maxSignedSize)
 	}
 	return nil
 }
 
-func unsigned(what string) error { return fmt.Errorf("%w: %s is not signed", ErrUncovered, what) }
+func errNotSigned(what string) error { return fmt.Errorf("%w: %s is not signed", ErrUncovered, what) }
 
-func bodiless(r Request) bool {
+func isBodiless(r Request) bool {
 	return len(r.Body) == 0 && (r.Method == http.MethodGet || r.Method == http.MethodHead)
 }
 
-// finish makes the last checks of both schemes, the costly one last.
-func (s *Signature) finish(r Request, m moment, hostSigned bool, created, expires time.Time) (*Signature, error) {
-	if !hostSigned && s.Scheme == RFC9421 { // no server takes that
+// checkTimeAndDigest makes the last checks of both schemes, and returns s if it passes. The digest
+// comes last, because it costs the most.
+func (s *Signature) checkTimeAndDigest(r Request, m timeCheck, hostSigned bool, created, expires time.Time) (*Signature, error) {
+	if !hostSigned && s.Scheme == RFC9421 { // no server accepts such a signature
 		return nil, ErrHostUnsigned
 	}
 	s.CoversHost = hostSigned

@@ -7,19 +7,19 @@ import (
 	"time"
 )
 
-// moment is the present, and the window around it.
-type moment struct {
+// timeCheck is the current time, and the window around it in which a signature must have been made.
+type timeCheck struct {
 	now time.Time
 	Window
 }
 
-// checkTime takes the signed creation time or else the signed Date. A zero time
-// was not signed.
-func (s *Signature) checkTime(m moment, created, expires time.Time) error {
+// checkTime checks the signed creation time or, without one, the signed Date header. created and
+// expires are zero if they were not signed.
+func (s *Signature) checkTime(m timeCheck, created, expires time.Time) error {
 	if created.IsZero() {
-		date, ok := s.field("date")
+		date, ok := s.fieldValue("date")
 		if !ok {
-			return unsigned("the date")
+			return errNotSigned("the date")
 		}
 		created, ok = parseDate(date)
 		if !ok {
@@ -30,15 +30,16 @@ func (s *Signature) checkTime(m moment, created, expires time.Time) error {
 	case created.Before(m.now.Add(-m.MaxAge)):
 		return fmt.Errorf("%w: made %s ago, over the limit of %s", ErrStale, m.now.Sub(created).Truncate(time.Second), m.MaxAge)
 	case created.After(m.now.Add(m.MaxAhead)):
-		return fmt.Errorf("%w: dated %s ahead of our clock, over the limit of %s", ErrStale, created.Sub(m.now).Truncate(time.Second), m.MaxAhead)
+		return fmt.Errorf("%w: dated %s ahead of our clock, over the limit of %s", ErrStale,
+			created.Sub(m.now).Truncate(time.Second), m.MaxAhead)
 	case !expires.IsZero() && expires.Before(m.now.Add(-m.MaxAhead)):
 		return fmt.Errorf("%w: expired %s ago", ErrStale, m.now.Sub(expires).Truncate(time.Second))
 	}
 	return nil
 }
 
-// parseDate also takes what date libraries make of "RFC 1123": a day of one
-// digit, or a zone other than GMT.
+// parseDate reads an HTTP date. It also accepts what date libraries call "RFC 1123", with a day of one
+// digit or a zone other than GMT, and RFC 3339.
 func parseDate(date string) (time.Time, bool) {
 	t, err := http.ParseTime(date)
 	if err != nil {
