@@ -19,19 +19,20 @@ const (
 	baselineWords    = 1000
 )
 
-func (r *rig) startBaseline() (*process, error) {
+func (h *harness) startBaseline() (*process, error) {
 	self, err := os.Executable()
 	if err != nil {
 		return nil, err
 	}
-	p, err := r.newProcess()
+	p, err := h.newProcess()
 	if err != nil {
 		return nil, err
 	}
-	if err := r.start(p, []string{oneCore, baselineVariable + "=" + r.upstream.Addr().String()}, self); err != nil {
+	env := []string{oneCore, baselineVariable + "=" + h.upstream.Addr().String()}
+	if err := h.start(p, env, self); err != nil {
 		return nil, err
 	}
-	return p, p.awaitAddress(r.ctx)
+	return p, p.awaitAddress(h.ctx)
 }
 
 // serveBaseline is the filter that one would write first: net/http's reverse proxy,
@@ -41,7 +42,7 @@ func serveBaseline(upstream string) {
 	if err != nil {
 		log.Fatal(err)
 	}
-	log.Printf("%s%s upstream=%s", listening, l.Addr(), upstream)
+	log.Printf("%s%s upstream=%s", listeningPrefix, l.Addr(), upstream)
 	words, rng := newVocabulary(), seeded(0)
 	var keywords []string
 	for range baselineWords {

@@ -16,7 +16,7 @@ func TestMain(m *testing.M) {
 }
 
 func tiny(parts string) options {
-	return options{parts: parts, sizes: sizes{deliveries: 100, rules: 100, domains: 100, soaked: 200, actors: 100}}
+	return options{parts: parts, sizes: sizes{deliveries: 100, rules: 100, domains: 100, soakDeliveries: 200, actors: 100}}
 }
 
 func TestEveryPartRunsAndPassesItsOwnChecks(t *testing.T) {

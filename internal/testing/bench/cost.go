@@ -17,50 +17,57 @@ const rounds = 20
 
 // scenario is one proxy under one kind of traffic.
 type scenario struct {
-	name, what string
-	// policy makes it a gate. Any other proxy has start.
-	policy func() setup
+	name, label string
+	// policy is set for fedigate, and start for any other proxy.
+	policy func() policySetup
 	start  func() (*process, error)
 	// traffic is the usual one if nil.
 	traffic func() (traffic, error)
-	drops   bool
-	// shared gives the gate a Redis.
-	shared bool
+	// drops is set if every measured delivery must be dropped.
+	drops bool
+	// usesRedis gives the gate a Redis.
+	usesRedis bool
 	// fetches, if not nil, counts something that each delivery must make the gate fetch.
 	fetches func() uint64
-	// The result is compared with that of another scenario, or else with the floor.
+	// against names the scenario that the result is compared with. If it is empty, the floor is used.
 	against string
 	// maxRatio is the target for that comparison, or zero if there is none.
 	maxRatio float64
 }
 
-func (r *rig) scenarios() []scenario {
-	regexes := thousands(r.rules/10) + " regex rules"
+func (h *harness) scenarios() []scenario {
+	regexes := thousands(h.rules/10) + " regex rules"
+	// special makes traffic of one delivery for every share usual ones.
 	special := func(share int, itemOf func(i int) item) func() (traffic, error) {
-		return func() (traffic, error) { return r.special(max(rounds, r.deliveries/share), itemOf) }
+		return func() (traffic, error) { return h.specialTraffic(max(rounds, h.deliveries/share), itemOf) }
 	}
-	spam := special(10, func(i int) item { return item{number: i, by: actor(i % regulars), spam: true} })
+	spam := special(10, func(i int) item { return item{number: i, by: actor(i % regularActors), spam: true} })
 	all := []scenario{
-		{name: "baseline", what: "Baseline: net/http, encoding/json, " + thousands(baselineWords) + " keywords, no verification", start: r.startBaseline},
-		{name: "regexes", what: "**fedigate, " + regexes + "**", policy: r.regexPolicy, maxRatio: 2.5},
-		{name: "init", what: "**The rules that `init` writes**", policy: r.initPolicy},
-		{name: "small", what: "10 mixed rules", policy: r.smallPolicy},
-		{name: "large", what: thousands(r.rules) + " mixed rules, " + thousands(r.domains) + " listed domains", policy: r.largePolicy,
+		{name: "baseline", label: "Baseline: net/http, encoding/json, " + thousands(baselineWords) +
+			" keywords, no verification", start: h.startBaseline},
+		{name: "regexes", label: "**fedigate, " + regexes + "**", policy: h.regexPolicy, maxRatio: 2.5},
+		{name: "init", label: "**The rules that `init` writes**", policy: h.initPolicy},
+		{name: "small", label: "10 mixed rules", policy: h.smallPolicy},
+		{name: "large", label: thousands(h.rules) + " mixed rules, " + thousands(h.domains) + " listed domains",
+			policy:  h.largePolicy,
 			against: "small", maxRatio: 1.3},
-		{name: "behaviour", what: regexes + ", history and campaign", policy: r.behaviourPolicy},
-		{name: "spam", what: "Every delivery dropped and recorded", policy: r.regexPolicy, drops: true, traffic: spam},
-		{name: "cold", what: "Cold keys: every delivery from a new actor", policy: r.regexPolicy, fetches: r.documents.Load,
+		{name: "behaviour", label: regexes + ", history and campaign", policy: h.behaviourPolicy},
+		{name: "spam", label: "Every delivery dropped and recorded", policy: h.regexPolicy, drops: true, traffic: spam},
+		{name: "cold", label: "Cold keys: every delivery from a new actor", policy: h.regexPolicy, fetches: h.actorFetches.Load,
 			traffic: special(10, func(i int) item { return item{number: i, by: actor(i), picture: i%3 == 0} })},
-		{name: "images", what: fmt.Sprintf("Every delivery with a new JPEG of 1280x720, %d KB", len(r.photo)/1000), policy: r.picturePolicy, fetches: r.photos.Load,
-			traffic: special(200, func(i int) item { return item{number: i, by: actor(4 * i % regulars), picture: true} })},
+		{name: "images", label: fmt.Sprintf("Every delivery with a new JPEG of 1280x720, %d KB", len(h.photo)/1000),
+			policy: h.picturePolicy, fetches: h.photoFetches.Load,
+			traffic: special(200, func(i int) item { return item{number: i, by: actor(4 * i % regularActors), picture: true} })},
 	}
 	if !haveRedis() {
 		return all
 	}
 	return append(all,
-		scenario{name: "redis", what: "With Redis: " + regexes, policy: r.regexPolicy, shared: true},
-		scenario{name: "redis-behaviour", what: "With Redis: history and campaign too", policy: r.behaviourPolicy, shared: true},
-		scenario{name: "redis-spam", what: "With Redis: every delivery dropped and recorded", policy: r.regexPolicy, drops: true, traffic: spam, shared: true},
+		scenario{name: "redis", label: "With Redis: " + regexes, policy: h.regexPolicy, usesRedis: true},
+		scenario{name: "redis-behaviour", label: "With Redis: history and campaign too", policy: h.behaviourPolicy,
+			usesRedis: true},
+		scenario{name: "redis-spam", label: "With Redis: every delivery dropped and recorded", policy: h.regexPolicy,
+			drops: true, traffic: spam, usesRedis: true},
 	)
 }
 
@@ -70,37 +77,38 @@ type trial struct {
 	*process
 	sent  traffic
 	spent time.Duration
-	// redis is nil unless the scenario is shared.
+	// redis is nil unless the scenario uses Redis.
 	redis       *process
-	redisBefore redisUse
+	redisBefore redisUsage
 	redisShare  []row
 }
 
-func (t *trial) each() time.Duration { return t.spent / time.Duration(len(t.sent.measured)) }
+func (t *trial) costPerDelivery() time.Duration { return t.spent / time.Duration(len(t.sent.measured)) }
 
-// cost measures processor time for a delivery.
-func (r *rig) cost() ([]row, error) {
-	chosen, err := choose(r.scenarios(), r.only, func(s scenario) string { return s.name })
+// measureCost measures the processor time of one delivery in each scenario.
+func (h *harness) measureCost() ([]row, error) {
+	chosen, err := choose(h.scenarios(), h.only, func(s scenario) string { return s.name })
 	if err != nil {
 		return nil, err
 	}
 	var trials []*trial
-	for _, s := range append([]scenario{{name: "nginx", start: r.startNginx}}, chosen...) {
-		t, err := r.begin(s)
+	for _, s := range append([]scenario{{name: "nginx", start: h.startNginx}}, chosen...) {
+		t, err := h.startTrial(s)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", s.name, err)
 		}
 		trials = append(trials, t)
 	}
+
 	var check time.Duration
 	for round := range rounds {
-		each, err := r.rsaCheck()
+		each, err := h.measureRSACheck()
 		check += each
 		if err != nil {
 			return nil, err
 		}
 		for _, t := range trials {
-			if err := r.turn(t, round); err != nil {
+			if err := h.runRound(t, round); err != nil {
 				return nil, fmt.Errorf("%s: %w", t.name, err)
 			}
 		}
@@ -108,22 +116,24 @@ func (r *rig) cost() ([]row, error) {
 	return costRows(trials, check/rounds), nil
 }
 
-func (r *rig) begin(s scenario) (t *trial, err error) {
+// startTrial starts a scenario's proxy and warms it up.
+func (h *harness) startTrial(s scenario) (t *trial, err error) {
 	if s.traffic == nil {
-		s.traffic = r.usual
+		s.traffic = h.usualTraffic
 	}
 	t = &trial{scenario: s}
 	if s.policy != nil {
 		config, table := s.policy(), ""
-		if s.shared {
-			t.redis, table, err = r.startRedis()
+		if s.usesRedis {
+			t.redis, table, err = h.startRedis()
 			if err != nil {
 				return nil, err
 			}
 		}
 		config.rules += table
-		s.start = func() (*process, error) { return r.startGate(config, oneCore) }
+		s.start = func() (*process, error) { return h.startGate(config, oneCore) }
 	}
+
 	t.sent, err = s.traffic()
 	if err != nil {
 		return nil, err
@@ -132,11 +142,12 @@ func (r *rig) begin(s scenario) (t *trial, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := r.send(t.process, t.sent.warmUp, forwarded); err != nil {
+	if err := h.send(t.process, t.sent.warmUp, forwarded); err != nil {
 		return nil, err
 	}
+
 	if t.redis != nil {
-		t.redisBefore, err = t.redis.use()
+		t.redisBefore, err = t.redis.redisUsage()
 		if err != nil {
 			return nil, err
 		}
@@ -147,7 +158,9 @@ func (r *rig) begin(s scenario) (t *trial, err error) {
 	return t, err
 }
 
-func (r *rig) turn(t *trial, round int) error {
+// runRound sends a trial its share of the deliveries. After the last round it reads the clock, and
+// checks the gate.
+func (h *harness) runRound(t *trial, round int) error {
 	all, want := t.sent.measured, forwarded
 	share := all[len(all)*round/rounds : len(all)*(round+1)/rounds]
 	if t.drops {
@@ -157,12 +170,13 @@ func (r *rig) turn(t *trial, round int) error {
 	if t.fetches != nil {
 		fetched = t.fetches()
 	}
-	if err := r.send(t.process, share, want); err != nil {
+	if err := h.send(t.process, share, want); err != nil {
 		return err
 	}
 	if t.fetches != nil && t.fetches()-fetched != uint64(len(share)) {
 		return fmt.Errorf("%d deliveries caused %d fetches", len(share), t.fetches()-fetched)
 	}
+
 	if round < rounds-1 {
 		return nil
 	}
@@ -178,47 +192,49 @@ func (r *rig) turn(t *trial, round int) error {
 			return err
 		}
 	}
-	return r.audit(t.process, len(t.sent.warmUp)+len(all))
+	return h.checkGate(t.process, len(t.sent.warmUp)+len(all))
 }
 
-// rsaCheck returns the processor time of one RSA-2048 check by crypto/rsa.
-func (r *rig) rsaCheck() (time.Duration, error) {
+// measureRSACheck returns the processor time of one RSA-2048 check by crypto/rsa.
+func (h *harness) measureRSACheck() (time.Duration, error) {
 	message := []byte("floor")
-	value, _, _, err := r.keys.signRSA(message)
-	sum, n := sha256.Sum256(message), r.deliveries/rounds
+	value, _, _, err := h.keys.signRSA(message)
+	sum, n := sha256.Sum256(message), h.deliveries/rounds
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	before, beforeErr := readClock(unix.CLOCK_THREAD_CPUTIME_ID)
 	for i := 0; i < n && err == nil; i++ {
-		err = rsa.VerifyPKCS1v15(&r.keys.rsa.PublicKey, crypto.SHA256, sum[:], value)
+		err = rsa.VerifyPKCS1v15(&h.keys.rsa.PublicKey, crypto.SHA256, sum[:], value)
 	}
 	after, afterErr := readClock(unix.CLOCK_THREAD_CPUTIME_ID)
 	return (after - before) / time.Duration(n), errors.Join(err, beforeErr, afterErr)
 }
 
-// costRows takes nginx first.
+// costRows makes the table's rows. The first trial is nginx, and check is the cost of one RSA check.
 func costRows(trials []*trial, check time.Duration) []row {
 	nginx, size := trials[0], 0
 	for _, d := range nginx.sent.measured {
 		size += d.size
 	}
-	floor := nginx.each() + check
+	floor := nginx.costPerDelivery() + check
 	rows := []row{{
-		what: fmt.Sprintf("Floor for %s deliveries of %s bytes: nginx (%s) and one RSA-2048 check (%s)",
-			thousands(len(nginx.sent.measured)), thousands(size/len(nginx.sent.measured)), duration(nginx.each()), duration(check)),
+		label: fmt.Sprintf("Floor for %s deliveries of %s bytes: nginx (%s) and one RSA-2048 check (%s)",
+			thousands(len(nginx.sent.measured)), thousands(size/len(nginx.sent.measured)),
+			duration(nginx.costPerDelivery()), duration(check)),
 		result: duration(floor),
 	}}
+
 	byName := map[string]*trial{}
 	for _, t := range trials[1:] {
 		byName[t.name] = t
 		base, of := floor, "the floor"
 		if other := byName[t.against]; other != nil {
-			base, of = other.each(), other.what
+			base, of = other.costPerDelivery(), other.label
 		} else if t.against != "" {
 			t.maxRatio = 0
 		}
-		ratio := float64(t.each()) / float64(base)
-		line := row{what: t.what, result: duration(t.each()), ratio: fmt.Sprintf("%.2f× %s", ratio, of)}
+		ratio := float64(t.costPerDelivery()) / float64(base)
+		line := row{label: t.label, result: duration(t.costPerDelivery()), ratio: fmt.Sprintf("%.2f× %s", ratio, of)}
 		if t.maxRatio > 0 {
 			line.target = fmt.Sprintf("≤ %g×", t.maxRatio)
 			line.met = ratio <= t.maxRatio

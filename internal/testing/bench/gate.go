@@ -20,34 +20,35 @@ import (
 const adminSocket = "admin.sock"
 
 // startGate runs the real binary.
-func (r *rig) startGate(s setup, env ...string) (*process, error) {
-	p, err := r.newProcess()
+func (h *harness) startGate(s policySetup, env ...string) (*process, error) {
+	p, err := h.newProcess()
 	if err != nil {
 		return nil, err
 	}
-	if err := r.configure(p, s, "domains.txt"); err != nil {
+	if err := h.configure(p, s, "domains.txt"); err != nil {
 		return nil, err
 	}
-	if err := r.start(p, env, r.binary, "serve"); err != nil {
+	if err := h.start(p, env, h.binary, "serve"); err != nil {
 		return nil, err
 	}
-	if err := p.awaitAddress(r.ctx); err != nil {
+	if err := p.awaitAddress(h.ctx); err != nil {
 		return nil, err
 	}
-	return p, p.await(r.ctx, "come to rest", p.rests)
+	return p, p.await(h.ctx, "come to rest", p.isIdle)
 }
 
-// configure sets a long budget, lest a busy machine let a delivery through unverified.
-func (r *rig) configure(p *process, s setup, domainsFile string) error {
+// configure writes the gate's configuration. The budget for look-ups is long, so that a busy machine
+// does not let a delivery through unverified.
+func (h *harness) configure(p *process, s policySetup, domainsFile string) error {
 	config := fmt.Sprintf(`admin.listen = "unix:%s"
 fetch.connect_to = { "*" = "http://%s" }
 server = { listen = "127.0.0.1:0", upstream = "http://%s", domain = %q, budget = "30s" }
-`, filepath.Join(p.dir, adminSocket), r.remote.Addr(), r.upstream.Addr(), ownDomain)
+`, filepath.Join(p.dir, adminSocket), h.remote.Addr(), h.upstream.Addr(), ownDomain)
 	if s.domains != "" {
 		config += fmt.Sprintf("list.blocked.file = %q\n", domainsFile)
 	}
 	if s.fromInit {
-		starter, err := r.starterRules(p)
+		starter, err := h.starterRules(p)
 		if err != nil {
 			return err
 		}
@@ -58,9 +59,9 @@ server = { listen = "127.0.0.1:0", upstream = "http://%s", domain = %q, budget =
 
 // starterRules runs "fedigate init" in the gate's folder. It returns the configuration
 // that init wrote, without the tables that the benchmark sets itself.
-func (r *rig) starterRules(p *process) (string, error) {
-	cmd := exec.CommandContext(r.ctx, r.binary, "init",
-		"--software", "mastodon", "--domain", ownDomain, "--upstream", "http://"+r.upstream.Addr().String())
+func (h *harness) starterRules(p *process) (string, error) {
+	cmd := exec.CommandContext(h.ctx, h.binary, "init",
+		"--software", "mastodon", "--domain", ownDomain, "--upstream", "http://"+h.upstream.Addr().String())
 	cmd.Dir = p.dir
 	if out, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("init: %w\n%s", err, out)
@@ -81,35 +82,42 @@ func (r *rig) starterRules(p *process) (string, error) {
 	return string(rest), err
 }
 
-// rests reports whether the work that follows a start, such as saving the lists, is over.
-func (p *process) rests() bool {
+// isIdle reports whether the work that follows a start, such as saving the lists, is over.
+func (p *process) isIdle() bool {
 	before, beforeErr := p.cpu()
 	time.Sleep(200 * time.Millisecond)
 	after, afterErr := p.cpu()
 	return beforeErr == nil && afterErr == nil && after-before < 2*time.Millisecond
 }
 
-// audit checks that a gate verified every one of the deliveries that it was sent,
-// judged each in time, and does stop spam.
-func (r *rig) audit(p *process, sent int) error {
+// checkGate checks that a gate verified every delivery that it was sent, judged each in time, and
+// really stops spam.
+func (h *harness) checkGate(p *process, sent int) error {
 	metrics, err := p.metrics()
 	if err != nil {
 		return err
 	}
-	for name, want := range map[string]int{`fedigate_signatures_total{result="verified"}`: sent, "fedigate_late_total": 0, "fedigate_store_errors_total": 0} {
-		if got, ok := metrics[name]; !ok || int(got) != want {
+	wanted := map[string]int{
+		`fedigate_signatures_total{result="verified"}`: sent,
+		"fedigate_late_total":                          0,
+		"fedigate_store_errors_total":                  0,
+	}
+	for name, want := range wanted {
+		got, ok := metrics[name]
+		if !ok || int(got) != want {
 			return fmt.Errorf("%s is %.0f, not %d:\n%s", name, got, want, p.log())
 		}
 	}
-	spam, err := r.sign(item{number: -1, spam: true}, r.keys.signRSA)
+	spam, err := h.sign(item{number: -1, spam: true}, h.keys.signRSA)
 	if err != nil {
 		return err
 	}
-	return r.send(p, []delivery{spam}, dropped)
+	return h.send(p, []delivery{spam}, dropped)
 }
 
+// metrics returns the gate's metrics by name and labels.
 func (p *process) metrics() (map[string]float64, error) {
-	client := http.Client{Timeout: patience, Transport: &http.Transport{
+	client := http.Client{Timeout: waitTimeout, Transport: &http.Transport{
 		DisableKeepAlives: true,
 		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, "unix", filepath.Join(p.dir, adminSocket))

@@ -20,6 +20,7 @@ const (
 	dropped   = http.StatusAccepted
 )
 
+// conn is one connection of the load generator.
 type conn struct {
 	net.Conn
 	answers *bufio.Reader
@@ -37,15 +38,16 @@ func (p *process) dial() error {
 	return nil
 }
 
-func (p *process) hangUp() {
+func (p *process) closeConns() {
 	for _, c := range p.conns {
 		c.Close()
 	}
 	p.conns = nil
 }
 
+// deliver sends one delivery, and fails unless the answer has the status want.
 func (c *conn) deliver(d delivery, want int) error {
-	if err := c.SetDeadline(time.Now().Add(patience)); err != nil {
+	if err := c.SetDeadline(time.Now().Add(waitTimeout)); err != nil {
 		return err
 	}
 	if _, err := c.Write(d.wire); err != nil {
@@ -60,10 +62,10 @@ func (c *conn) deliver(d delivery, want int) error {
 	return nil
 }
 
-// send delivers all as fast as p takes them.
-func (r *rig) send(p *process, all []delivery, want int) error {
+// send sends all the deliveries as fast as p takes them.
+func (h *harness) send(p *process, all []delivery, want int) error {
 	var next atomic.Int64
-	return r.onEachConn(p, all, want, func(c *conn) error {
+	return h.onEachConn(p, all, want, func(c *conn) error {
 		for i := next.Add(1) - 1; int(i) < len(all); i = next.Add(1) - 1 {
 			if err := c.deliver(all[i], want); err != nil {
 				return err
@@ -73,10 +75,12 @@ func (r *rig) send(p *process, all []delivery, want int) error {
 	})
 }
 
-// pace starts a delivery every interval, whether or not the earlier ones are
+// sendPaced starts a delivery every interval, whether or not the earlier ones are
 // answered. It returns how long each took, with any wait for a free connection.
-func (r *rig) pace(p *process, all []delivery, interval time.Duration) ([]time.Duration, error) {
-	due, started, took := make(chan int, len(all)), make([]time.Time, len(all)), make([]time.Duration, len(all))
+func (h *harness) sendPaced(p *process, all []delivery, interval time.Duration) ([]time.Duration, error) {
+	due := make(chan int, len(all))
+	started := make([]time.Time, len(all))
+	took := make([]time.Duration, len(all))
 	if err := p.dial(); err != nil {
 		return nil, err
 	}
@@ -89,7 +93,7 @@ func (r *rig) pace(p *process, all []delivery, interval time.Duration) ([]time.D
 			due <- i
 		}
 	}()
-	return took, r.onEachConn(p, all, forwarded, func(c *conn) error {
+	return took, h.onEachConn(p, all, forwarded, func(c *conn) error {
 		for i := range due {
 			if err := c.deliver(all[i], forwarded); err != nil {
 				return err
@@ -100,12 +104,13 @@ func (r *rig) pace(p *process, all []delivery, interval time.Duration) ([]time.D
 	})
 }
 
-// onEachConn runs work, and then checks that the upstream got just the bodies that it should.
-func (r *rig) onEachConn(p *process, all []delivery, want int, work func(*conn) error) error {
+// onEachConn runs work on every connection at once. It then checks that the upstream got exactly the
+// bodies that it should.
+func (h *harness) onEachConn(p *process, all []delivery, want int, work func(*conn) error) error {
 	if err := p.dial(); err != nil {
 		return err
 	}
-	count, sum := r.arrived.Load(), r.sum.Load()
+	count, sum := h.upstreamBodies.Load(), h.upstreamChecksum.Load()
 	var workers errgroup.Group
 	for _, c := range p.conns {
 		workers.Go(func() error { return work(c) })
@@ -118,8 +123,9 @@ func (r *rig) onEachConn(p *process, all []delivery, want int, work func(*conn) 
 			count, sum = count+1, sum+uint64(d.sum)
 		}
 	}
-	if r.arrived.Load() != count || r.sum.Load() != sum {
-		return fmt.Errorf("the upstream did not get what was sent: it counts %d bodies, and should count %d", r.arrived.Load(), count)
+	if h.upstreamBodies.Load() != count || h.upstreamChecksum.Load() != sum {
+		return fmt.Errorf("the upstream did not get what was sent: it counts %d bodies, and should count %d",
+			h.upstreamBodies.Load(), count)
 	}
 	return nil
 }

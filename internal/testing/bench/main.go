@@ -1,8 +1,12 @@
-// Command bench measures the real binary beside a floor and a baseline, all on
-// loopback, and prints the table of docs/performance.md. It needs Linux and nginx.
+// Command bench measures the real binary beside a floor and a baseline, all on loopback, and prints
+// the table of docs/performance.md. It needs Linux and nginx.
 //
-//	go run ./internal/testing/bench
+//	CGO_ENABLED=0 GOFLAGS=-tags=nodynamic go run ./internal/testing/bench
 //	go run ./internal/testing/bench -run cost -deliveries 5000
+//
+// The first line builds the binary as it is released. The floor is the least that any gate could cost:
+// nginx forwarding a delivery, plus one RSA check. The baseline is a naive filter. Start reading at
+// parts, which lists the measurements.
 package main
 
 import (
@@ -23,7 +27,7 @@ import (
 // sizes are those of the targets, unless flags say otherwise.
 type sizes struct {
 	deliveries, rules, domains int
-	soaked, actors             int
+	soakDeliveries, actors     int
 }
 
 type options struct {
@@ -36,17 +40,17 @@ type options struct {
 // part is one kind of measurement.
 type part struct {
 	name string
-	run  func(*rig) ([]row, error)
+	run  func(*harness) ([]row, error)
 }
 
 func parts() []part {
 	return []part{
-		{"cost", (*rig).cost},
-		{"latency", (*rig).latency},
-		{"reload", (*rig).reload},
-		{"idle", (*rig).idle},
-		{"soak", func(r *rig) ([]row, error) { return r.soak(r.actors) }},
-		{"crowd", func(r *rig) ([]row, error) { return r.soak(10 * r.actors) }},
+		{"cost", (*harness).measureCost},
+		{"latency", (*harness).measureLatency},
+		{"reload", (*harness).measureReload},
+		{"idle", (*harness).measureIdleMemory},
+		{"soak", func(h *harness) ([]row, error) { return h.measureSoak(h.actors) }},
+		{"crowd", func(h *harness) ([]row, error) { return h.measureSoak(10 * h.actors) }},
 	}
 }
 
@@ -55,13 +59,14 @@ func main() {
 		serveBaseline(upstream)
 	}
 	var o options
-	flag.StringVar(&o.parts, "run", "cost,latency,reload,idle,soak", "the `parts` to run; crowd is soak with ten times the actors")
+	flag.StringVar(&o.parts, "run", "cost,latency,reload,idle,soak",
+		"the `parts` to run; crowd is soak with ten times the actors")
 	flag.StringVar(&o.only, "only", "", "the `scenarios` of cost to run beside the floor, such as regexes,cold")
 	flag.StringVar(&o.binary, "binary", "", "a fedigate to measure, in place of building one")
 	flag.IntVar(&o.deliveries, "deliveries", 20_000, "deliveries for each scenario of cost, and twice those of latency")
 	flag.IntVar(&o.rules, "rules", 10_000, "rules in the large policy; the one of regexes has a tenth")
 	flag.IntVar(&o.domains, "domains", 1_000_000, "listed domains in the large policy")
-	flag.IntVar(&o.soaked, "soak", 1_000_000, "deliveries in soak and crowd")
+	flag.IntVar(&o.soakDeliveries, "soak", 1_000_000, "deliveries in soak and crowd")
 	flag.IntVar(&o.actors, "actors", 100_000, "actors in soak")
 	flag.Parse()
 
@@ -79,20 +84,21 @@ func run(ctx context.Context, o options, out, progress io.Writer) error {
 	if err != nil {
 		return err
 	}
-	if min(o.deliveries, o.rules, o.domains, o.soaked, o.actors) < 100 {
+	if min(o.deliveries, o.rules, o.domains, o.soakDeliveries, o.actors) < 100 {
 		return errors.New("every size must be at least 100")
 	}
-	r, err := newRig(ctx, o)
+	h, err := newHarness(ctx, o)
 	if err != nil {
 		return err
 	}
-	defer r.close()
+	defer h.close()
+
 	var rows []row
 	for _, p := range chosen {
 		fmt.Fprintln(progress, time.Now().Format(time.TimeOnly), p.name)
 		var more []row
-		more, err = p.run(r)
-		r.stopAll()
+		more, err = p.run(h)
+		h.stopAll()
 		if err != nil {
 			err = fmt.Errorf("%s: %w", p.name, cmp.Or(ctx.Err(), err))
 			break

@@ -7,33 +7,36 @@ import (
 	"path/filepath"
 )
 
-func (r *rig) idle() ([]row, error) {
+// measureIdleMemory measures a gate that has had no delivery.
+func (h *harness) measureIdleMemory() ([]row, error) {
 	const limit = 50 * megabyte
-	gate, err := r.startGate(r.regexPolicy())
+	gate, err := h.startGate(h.regexPolicy())
 	if err != nil {
 		return nil, err
 	}
+
 	m, err := gate.memory()
 	return []row{{
-		what:   "Memory when idle, " + thousands(r.rules/10) + " regex rules",
-		result: megabytes(m.now), ratio: megabytes(m.own) + " without the binary", target: "< 50 MB", met: m.now < limit,
+		label:  "Memory when idle, " + thousands(h.rules/10) + " regex rules",
+		result: megabytes(m.now), ratio: megabytes(m.anonymous) + " without the binary", target: "< 50 MB", met: m.now < limit,
 	}}, err
 }
 
-// soak has the actors take turns, which is the worst order for a cache. Its
-// deliveries are signed with Ed25519: a million by RSA would take twenty minutes.
-func (r *rig) soak(actors int) ([]row, error) {
+// measureSoak measures memory and disk after many deliveries. The actors take turns, which is the
+// worst order for a cache. The deliveries are signed with Ed25519, because a million by RSA would take
+// twenty minutes.
+func (h *harness) measureSoak(actors int) ([]row, error) {
 	const batch, limit = 5000, 200 * megabyte
-	gate, err := r.startGate(r.behaviourPolicy())
+	gate, err := h.startGate(h.behaviourPolicy())
 	if err != nil {
 		return nil, err
 	}
-	for first := 0; first < r.soaked; first += batch {
-		all, err := r.signAll(min(batch, r.soaked-first), r.keys.signEdwards, func(i int) item {
+	for first := 0; first < h.soakDeliveries; first += batch {
+		all, err := h.signAll(min(batch, h.soakDeliveries-first), h.keys.signEd25519, func(i int) item {
 			return item{number: first + i, by: actor((first + i) % actors), picture: i%3 == 0}
 		})
 		if err == nil {
-			err = r.send(gate, all, forwarded)
+			err = h.send(gate, all, forwarded)
 		}
 		if err != nil {
 			return nil, err
@@ -41,11 +44,13 @@ func (r *rig) soak(actors int) ([]row, error) {
 	}
 	m, err := gate.memory()
 	disk, diskErr := folderSize(filepath.Join(gate.dir, "data"))
-	what := fmt.Sprintf("after %s deliveries from %s actors", thousands(r.soaked), thousands(min(actors, r.soaked)))
+	what := fmt.Sprintf("after %s deliveries from %s actors", thousands(h.soakDeliveries),
+		thousands(min(actors, h.soakDeliveries)))
 	return []row{
-		{what: "Memory " + what + ", with history and campaign", result: megabytes(m.now), ratio: "at most " + megabytes(m.peak), target: "< 200 MB", met: m.peak < limit},
-		{what: "Disk " + what, result: megabytes(disk)},
-	}, errors.Join(err, diskErr, r.audit(gate, r.soaked))
+		{label: "Memory " + what + ", with history and campaign", result: megabytes(m.now),
+			ratio: "at most " + megabytes(m.peak), target: "< 200 MB", met: m.peak < limit},
+		{label: "Disk " + what, result: megabytes(disk)},
+	}, errors.Join(err, diskErr, h.checkGate(gate, h.soakDeliveries))
 }
 
 func folderSize(dir string) (size int64, err error) {

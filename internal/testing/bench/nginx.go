@@ -17,12 +17,12 @@ func findNginx() (string, error) {
 	return "", errors.New("the floor needs nginx, which is not installed")
 }
 
-func (r *rig) startNginx() (*process, error) {
+func (h *harness) startNginx() (*process, error) {
 	binary, err := findNginx()
 	if err != nil {
 		return nil, err
 	}
-	p, err := r.newProcess()
+	p, err := h.newProcess()
 	if err != nil {
 		return nil, err
 	}
@@ -39,15 +39,15 @@ http {
     listen %s;
     location / { proxy_pass http://server; proxy_http_version 1.1; proxy_set_header Connection ""; proxy_set_header Host $host; }
   }
-}`, r.upstream.Addr(), p.addr))
+}`, h.upstream.Addr(), p.addr))
 	if err != nil {
 		return nil, err
 	}
-	if err := r.start(p, nil, binary, "-e", "stderr", "-p", p.dir, "-c", "nginx.conf"); err != nil {
+	if err := h.start(p, nil, binary, "-e", "stderr", "-p", p.dir, "-c", "nginx.conf"); err != nil {
 		return nil, err
 	}
-	// It writes the file once the port is its own.
-	return p, p.await(r.ctx, "listen", func() bool {
+	// nginx writes its pid file once it is listening.
+	return p, p.await(h.ctx, "listen", func() bool {
 		_, err := os.Stat(filepath.Join(p.dir, "nginx.pid"))
 		return err == nil
 	})

@@ -6,8 +6,8 @@ import (
 	"strings"
 )
 
-// setup is a policy, and the domains of its list "blocked".
-type setup struct {
+// policySetup is a policy, and the domains of its list "blocked".
+type policySetup struct {
 	rules, domains string
 	// fromInit adds the rules that "fedigate init" writes.
 	fromInit bool
@@ -18,12 +18,14 @@ func (v *vocabulary) regexTest(rng *rand.Rand, n int) string {
 	spam, common := v.spamWord(rng), v.commonWord(rng)
 	forms := []string{
 		spam + `\.(com|net|example)`, `\b` + spam + `s?\b`, `(buy|cheap|` + common + `)\s+` + spam,
-		`https?://\w+\.` + spam + `\.\w+`, spam + `[-_ ]?\d{2,}`, `\b` + common + `\b.{0,20}` + spam, `t\.me/` + spam, spam + "|" + v.spamWord(rng),
+		`https?://\w+\.` + spam + `\.\w+`, spam + `[-_ ]?\d{2,}`, `\b` + common + `\b.{0,20}` + spam, `t\.me/` + spam,
+		spam + "|" + v.spamWord(rng),
 	}
 	return fmt.Sprintf("when.text = '%s'", forms[n%len(forms)])
 }
 
-// mixedTest is four regexes in ten, two word lists, two link domains, a host and an account.
+// mixedTest returns the test of rule n. Of every ten, four are regexes, two are word lists, two name
+// link domains, one a host and one an account.
 func (v *vocabulary) mixedTest(rng *rand.Rand, n int) string {
 	spam := v.spamWord(rng)
 	switch n % 10 {
@@ -55,31 +57,35 @@ func dropRule(name, test string) string {
 	return fmt.Sprintf("\n[[rule]]\nname = %q\n%s\nthen = [\"drop\"]\n", name, test)
 }
 
-func (r *rig) initPolicy() setup { return setup{fromInit: true} }
+func (h *harness) initPolicy() policySetup { return policySetup{fromInit: true} }
 
-func (r *rig) smallPolicy() setup { return setup{rules: rules(10, r.words.mixedTest)} }
+func (h *harness) smallPolicy() policySetup { return policySetup{rules: rules(10, h.words.mixedTest)} }
 
-func (r *rig) regexPolicy() setup { return setup{rules: rules(r.rules/10, r.words.regexTest)} }
+func (h *harness) regexPolicy() policySetup {
+	return policySetup{rules: rules(h.rules/10, h.words.regexTest)}
+}
 
-func (r *rig) largePolicy() setup {
+func (h *harness) largePolicy() policySetup {
 	var domains strings.Builder
 	rng := seeded(1)
-	for i := range r.domains {
-		fmt.Fprintf(&domains, "%s%d.example\n", r.words.spamWord(rng), i)
+	for i := range h.domains {
+		fmt.Fprintf(&domains, "%s%d.example\n", h.words.spamWord(rng), i)
 	}
-	return setup{
-		rules:   dropRule("listed", `when.any = [{ host.list = "blocked" }, { link_domain.list = "blocked" }]`) + rules(r.rules-1, r.words.mixedTest),
+	return policySetup{
+		rules: dropRule("listed", `when.any = [{ host.list = "blocked" }, { link_domain.list = "blocked" }]`) +
+			rules(h.rules-1, h.words.mixedTest),
 		domains: domains.String(),
 	}
 }
 
 // behaviourPolicy adds rules that make the gate remember every post.
-func (r *rig) behaviourPolicy() setup {
-	return setup{rules: r.regexPolicy().rules +
+func (h *harness) behaviourPolicy() policySetup {
+	return policySetup{rules: h.regexPolicy().rules +
 		dropRule("repeats", `when.history = { within = "1h", same = "text", count = ">= 3" }`) +
 		dropRule("wave", `when.campaign = { within = "10m", authors = ">= 5", images = false }`)}
 }
 
-func (r *rig) picturePolicy() setup {
-	return setup{rules: r.regexPolicy().rules + dropRule("picture", `when.image.like = { hash = "p:e394126b690973f6", avatars = false }`)}
+func (h *harness) picturePolicy() policySetup {
+	return policySetup{rules: h.regexPolicy().rules +
+		dropRule("picture", `when.image.like = { hash = "p:e394126b690973f6", avatars = false }`)}
 }

@@ -13,8 +13,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// patience bounds every wait.
-const patience = 2 * time.Minute
+// waitTimeout bounds every wait.
+const waitTimeout = 2 * time.Minute
 
 // process is a proxy that listens at addr.
 type process struct {
@@ -24,8 +24,8 @@ type process struct {
 	conns     []*conn
 }
 
-func (r *rig) newProcess() (*process, error) {
-	dir, err := os.MkdirTemp(r.dir, "")
+func (h *harness) newProcess() (*process, error) {
+	dir, err := os.MkdirTemp(h.dir, "")
 	return &process{dir: dir, exited: make(chan struct{})}, err
 }
 
@@ -33,24 +33,26 @@ func (p *process) write(name, content string) error {
 	return os.WriteFile(filepath.Join(p.dir, name), []byte(content), 0o600)
 }
 
-func (r *rig) start(p *process, env []string, command ...string) error {
+func (h *harness) start(p *process, env []string, command ...string) error {
 	log, err := os.Create(filepath.Join(p.dir, "log"))
 	if err != nil {
 		return err
 	}
 	defer log.Close()
-	p.cmd = exec.CommandContext(r.ctx, command[0], command[1:]...)
+	p.cmd = exec.CommandContext(h.ctx, command[0], command[1:]...)
 	p.cmd.Dir, p.cmd.Env, p.cmd.Stderr = p.dir, append(os.Environ(), env...), log
 	if err := p.cmd.Start(); err != nil {
 		return err
 	}
 	go func() { _ = p.cmd.Wait(); close(p.exited) }()
-	r.running = append(r.running, p)
+	h.running = append(h.running, p)
 	return nil
 }
 
+// await polls done until it is true. It fails if the process exits or waitTimeout passes. what
+// completes the error "NAME did not ...".
 func (p *process) await(ctx context.Context, what string, done func() bool) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, waitTimeout)
 	defer cancel()
 	for !done() {
 		select {
@@ -64,12 +66,12 @@ func (p *process) await(ctx context.Context, what string, done func() bool) erro
 	return nil
 }
 
-// listening comes before the address in a proxy's log.
-const listening = "msg=listening address="
+// listeningPrefix comes before the address in a proxy's log.
+const listeningPrefix = "msg=listening address="
 
 func (p *process) awaitAddress(ctx context.Context) error {
 	return p.await(ctx, "listen", func() (whole bool) {
-		_, rest, _ := strings.Cut(string(p.log()), listening)
+		_, rest, _ := strings.Cut(string(p.log()), listeningPrefix)
 		p.addr, _, whole = strings.Cut(rest, " ")
 		return whole
 	})
@@ -83,14 +85,14 @@ func (p *process) log() []byte {
 	return text
 }
 
-func (r *rig) stopAll() {
-	for _, p := range r.running {
-		p.hangUp()
+func (h *harness) stopAll() {
+	for _, p := range h.running {
+		p.closeConns()
 		_ = p.cmd.Process.Kill() // it may have ended
 		<-p.exited
 		os.RemoveAll(p.dir)
 	}
-	r.running = nil
+	h.running = nil
 }
 
 // cpu returns the user and system time of all the process's threads, from the clock
@@ -103,11 +105,12 @@ func readClock(id int32) (time.Duration, error) {
 	return time.Duration(t.Nano()), err
 }
 
-// resident is a process's memory in bytes: now, at its most, and now without the pages of files.
-type resident struct{ now, peak, own int64 }
+// memoryUsage is a process's resident memory in bytes. anonymous leaves out the pages of files, such
+// as the binary.
+type memoryUsage struct{ now, peak, anonymous int64 }
 
-func (p *process) memory() (m resident, err error) {
-	for name, bytes := range map[string]*int64{"VmRSS": &m.now, "VmHWM": &m.peak, "RssAnon": &m.own} {
+func (p *process) memory() (m memoryUsage, err error) {
+	for name, bytes := range map[string]*int64{"VmRSS": &m.now, "VmHWM": &m.peak, "RssAnon": &m.anonymous} {
 		value, err := procField(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid), name)
 		if err != nil {
 			return m, err

@@ -14,9 +14,10 @@ func haveRedis() bool {
 	return err == nil
 }
 
-// startRedis runs one on loopback as docs/replicas.md advises, and returns the table that leads a gate to it.
-func (r *rig) startRedis() (_ *process, table string, err error) {
-	p, err := r.newProcess()
+// startRedis runs a Redis on loopback, set up as docs/replicas.md advises. It also returns the TOML
+// table that makes a gate use it.
+func (h *harness) startRedis() (_ *process, table string, err error) {
+	p, err := h.newProcess()
 	if err != nil {
 		return nil, "", err
 	}
@@ -24,24 +25,26 @@ func (r *rig) startRedis() (_ *process, table string, err error) {
 	if err != nil {
 		return nil, "", err
 	}
-	if err := r.start(p, nil, "redis-server", "--bind", "127.0.0.1", "--port", p.addr[strings.LastIndexByte(p.addr, ':')+1:], "--appendonly", "yes", "--save", ""); err != nil {
+	port := p.addr[strings.LastIndexByte(p.addr, ':')+1:]
+	err = h.start(p, nil, "redis-server", "--bind", "127.0.0.1", "--port", port, "--appendonly", "yes", "--save", "")
+	if err != nil {
 		return nil, "", err
 	}
-	return p, "\n[store]\nredis = " + strconv.Quote("redis://"+p.addr) + "\n", p.await(r.ctx, "listen", func() bool {
+	return p, "\n[store]\nredis = " + strconv.Quote("redis://"+p.addr) + "\n", p.await(h.ctx, "listen", func() bool {
 		conn, err := net.Dial("tcp", p.addr)
 		return err == nil && conn.Close() == nil
 	})
 }
 
-// redisUse is what a Redis has spent, and how much memory it has.
-type redisUse struct {
+// redisUsage is what a Redis has spent, and how much memory it has.
+type redisUsage struct {
 	cpu   time.Duration
 	bytes int64
 }
 
-func (p *process) use() (u redisUse, err error) {
+func (p *process) redisUsage() (u redisUsage, err error) {
 	m, err := p.memory()
-	u.bytes = m.own
+	u.bytes = m.anonymous
 	if err == nil {
 		u.cpu, err = p.cpu()
 	}
@@ -49,10 +52,10 @@ func (p *process) use() (u redisUse, err error) {
 }
 
 func (t *trial) redisRow() (row, error) {
-	after, err := t.redis.use()
+	after, err := t.redis.redisUsage()
 	n := int64(len(t.sent.measured))
 	return row{
-		what: "Redis's own share of that", result: duration((after.cpu - t.redisBefore.cpu) / time.Duration(n)),
+		label: "Redis's own share of that", result: duration((after.cpu - t.redisBefore.cpu) / time.Duration(n)),
 		ratio: fmt.Sprintf("and %s bytes of memory", thousands(int(max(0, after.bytes-t.redisBefore.bytes)/n))),
 	}, err
 }

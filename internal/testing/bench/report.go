@@ -12,7 +12,7 @@ import (
 
 // row is one line of the table.
 type row struct {
-	what, result, ratio string
+	label, result, ratio string
 	// target is empty where there is none.
 	target string
 	met    bool
@@ -31,7 +31,7 @@ func printTable(out io.Writer, rows []row) {
 		} else if r.target != "" {
 			verdict = "**not met**"
 		}
-		fmt.Fprintf(out, "| %s | %s | %s | %s | %s |\n", r.what, r.result, r.ratio, r.target, verdict)
+		fmt.Fprintf(out, "| %s | %s | %s | %s | %s |\n", r.label, r.result, r.ratio, r.target, verdict)
 	}
 }
 

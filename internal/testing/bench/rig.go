@@ -22,8 +22,8 @@ import (
 
 const activityJSON = "application/activity+json"
 
-// rig is the world around the proxies: an upstream, and every remote server.
-type rig struct {
+// harness is everything around the proxies under test: an upstream, and all the remote servers.
+type harness struct {
 	options
 	ctx   context.Context
 	dir   string
@@ -32,62 +32,63 @@ type rig struct {
 	photo []byte
 
 	upstream, remote net.Listener
-	// arrived counts the bodies that reach the upstream, and sum adds up their checksums.
-	arrived, sum atomic.Uint64
-	// documents and photos count what the remote servers are asked for.
-	documents, photos atomic.Uint64
+	// upstreamBodies counts the bodies that reach the upstream, and upstreamChecksum adds up their
+	// checksums.
+	upstreamBodies, upstreamChecksum atomic.Uint64
+	// actorFetches and photoFetches count the requests to the remote servers.
+	actorFetches, photoFetches atomic.Uint64
 
 	signed  []delivery
 	running []*process
 }
 
-func newRig(ctx context.Context, o options) (*rig, error) {
-	r := &rig{options: o, ctx: ctx, words: newVocabulary()}
+func newHarness(ctx context.Context, o options) (*harness, error) {
+	h := &harness{options: o, ctx: ctx, words: newVocabulary()}
 	var errs [5]error
-	r.dir, errs[0] = os.MkdirTemp("", "fedigate-bench")
-	r.keys, errs[1] = newKeys()
-	r.photo, errs[2] = photo()
-	r.upstream, errs[3] = serve(r.arrive)
-	r.remote, errs[4] = serve(r.answer)
+	h.dir, errs[0] = os.MkdirTemp("", "fedigate-bench")
+	h.keys, errs[1] = newKeys()
+	h.photo, errs[2] = drawPhoto()
+	h.upstream, errs[3] = serve(h.serveUpstream)
+	h.remote, errs[4] = serve(h.serveRemote)
 	err := errors.Join(errs[:]...)
 	if err == nil {
-		err = r.findBinary()
+		err = h.findBinary()
 	}
 	if err != nil {
-		r.close()
+		h.close()
 		return nil, err
 	}
-	return r, nil
+	return h, nil
 }
 
 // findBinary builds fedigate, unless one was named. The build has the caller's own
 // settings, so it can use the packages that "go build" and "go test" have compiled.
-func (r *rig) findBinary() (err error) {
-	if r.binary != "" {
-		r.binary, err = filepath.Abs(r.binary)
+func (h *harness) findBinary() (err error) {
+	if h.binary != "" {
+		h.binary, err = filepath.Abs(h.binary)
 		return err
 	}
-	r.binary = filepath.Join(r.dir, "fedigate")
-	build := exec.CommandContext(r.ctx, "go", "build", "-o", r.binary, "fedigate")
+	h.binary = filepath.Join(h.dir, "fedigate")
+	build := exec.CommandContext(h.ctx, "go", "build", "-o", h.binary, "fedigate")
 	if out, err := build.CombinedOutput(); err != nil {
 		return fmt.Errorf("build: %w\n%s", err, out)
 	}
 	return nil
 }
 
-func (r *rig) close() {
-	r.stopAll()
-	for _, l := range []net.Listener{r.upstream, r.remote} {
+func (h *harness) close() {
+	h.stopAll()
+	for _, l := range []net.Listener{h.upstream, h.remote} {
 		if l != nil {
 			l.Close()
 		}
 	}
-	os.RemoveAll(r.dir)
+	os.RemoveAll(h.dir)
 }
 
 func listen() (net.Listener, error) { return net.Listen("tcp", "127.0.0.1:0") }
 
-// freeAddress is for a server that cannot be handed a listener.
+// freeAddress returns a loopback address that is free, for a server that cannot be handed a listener.
 func freeAddress() (string, error) {
 	l, err := listen()
 	if err != nil {
@@ -104,20 +105,21 @@ func serve(h fasthttp.RequestHandler) (net.Listener, error) {
 	return l, err
 }
 
-// arrive answers 200, which the gate never does itself.
-func (r *rig) arrive(ctx *fasthttp.RequestCtx) {
-	r.arrived.Add(1)
-	r.sum.Add(uint64(crc32.ChecksumIEEE(ctx.PostBody())))
+// serveUpstream counts a delivery and answers 200, which the gate never does itself.
+func (h *harness) serveUpstream(ctx *fasthttp.RequestCtx) {
+	h.upstreamBodies.Add(1)
+	h.upstreamChecksum.Add(uint64(crc32.ChecksumIEEE(ctx.PostBody())))
 }
 
-func (r *rig) answer(ctx *fasthttp.RequestCtx) {
+// serveRemote plays every remote server. It serves photos, comments and actors.
+func (h *harness) serveRemote(ctx *fasthttp.RequestCtx) {
 	if bytes.HasSuffix(ctx.Path(), []byte(".jpg")) {
-		r.photos.Add(1)
-		ctx.Success("image/jpeg", r.photo)
+		h.photoFetches.Add(1)
+		ctx.Success("image/jpeg", h.photo)
 		return
 	}
 	if number, ok := bytes.CutPrefix(ctx.Path(), []byte("/comment/")); ok {
-		r.serveComment(ctx, string(number))
+		h.serveComment(ctx, string(number))
 		return
 	}
 	n, err := strconv.Atoi(string(bytes.TrimLeft(ctx.Path(), "/cuser")))
@@ -125,19 +127,19 @@ func (r *rig) answer(ctx *fasthttp.RequestCtx) {
 		ctx.NotFound()
 		return
 	}
-	r.documents.Add(1)
-	ctx.SuccessString(activityJSON, r.words.document(actor(n), r.keys.rsaPEM, r.keys.multikey))
+	h.actorFetches.Add(1)
+	ctx.SuccessString(activityJSON, h.words.actorDocument(actor(n), h.keys.rsaPEM, h.keys.multikey))
 }
 
 // serveComment confirms a comment of the usual traffic. Under a rule on known_for, the gate asks
 // for the first comment of each writer. If that failed, it would ask for every later one too.
-func (r *rig) serveComment(ctx *fasthttp.RequestCtx, number string) {
+func (h *harness) serveComment(ctx *fasthttp.RequestCtx, number string) {
 	n, err := strconv.Atoi(number)
 	if err != nil {
 		ctx.NotFound()
 		return
 	}
-	comment, err := r.words.comment(usualItem(n))
+	comment, err := h.words.comment(usualItem(n))
 	if err != nil {
 		ctx.NotFound()
 		return
@@ -145,8 +147,8 @@ func (r *rig) serveComment(ctx *fasthttp.RequestCtx, number string) {
 	ctx.Success(activityJSON, comment)
 }
 
-// photo draws smooth shapes with grain, which compress about as a photograph does.
-func photo() ([]byte, error) {
+// drawPhoto draws smooth shapes with grain, which compress about as a photograph does.
+func drawPhoto() ([]byte, error) {
 	img, rng := image.NewRGBA(image.Rect(0, 0, 1280, 720)), seeded(0)
 	for y := range img.Rect.Dy() {
 		for x := range img.Rect.Dx() {

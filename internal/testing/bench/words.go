@@ -50,8 +50,8 @@ func (v *vocabulary) invent(rng *rand.Rand, syllables int) string {
 	return word.String()
 }
 
-// spamWord starts like the words of posts, so that a scan follows it some way,
-// and has a letter that none of them has.
+// spamWord returns a word that is in no post, because it has an x in the middle. It starts like the
+// words of posts, so that a search has to follow it for a few letters.
 func (v *vocabulary) spamWord(rng *rand.Rand) string {
 	return v.invent(rng, 2) + "x" + v.invent(rng, 1+rng.IntN(2))
 }
