@@ -9,8 +9,8 @@ import (
 	"golang.org/x/net/html/atom"
 )
 
-// HTML reads a fragment of HTML. It follows the tokens and keeps its own stack,
-// because building the tree takes quadratic time on hostile input.
+// HTML reads a fragment of HTML. It follows the tokens of x/net/html and keeps its own stack of open
+// elements, because building the tree takes quadratic time on hostile input.
 func HTML(source string) Text {
 	var t Text
 	if !strings.ContainsAny(source, "<&") {
@@ -19,12 +19,9 @@ func HTML(source string) Text {
 		t.addPage(&page)
 		return t
 	}
+
 	r := htmlReaders.Get().(*htmlReader)
-	r.read(r.tame.reset(source))
-	if r.tame.gaveUp {
-		r.reset()
-		r.read(html.NewTokenizer(strings.NewReader(source)))
-	}
+	r.read(source)
 	t = r.out
 	t.addPage(&r.page)
 	if len(source) <= maxPooled {
@@ -34,33 +31,25 @@ func HTML(source string) Text {
 	return t
 }
 
+// reset empties the reader, and keeps its memory for the next source.
 func (r *htmlReader) reset() {
 	clear(r.deepCounts)
-	*r = htmlReader{page: page{text: r.text[:0], pieces: r.pieces[:0]}, tame: r.tame, open: r.open[:0], deepCounts: r.deepCounts}
+	*r = htmlReader{page: page{text: r.text[:0], pieces: r.pieces[:0]}, open: r.open[:0], deepCounts: r.deepCounts}
 }
 
-// tokenizer is the part of html.Tokenizer that a reader uses.
-type tokenizer interface {
-	Next() html.TokenType
-	Text() []byte
-	TagName() (name []byte, hasAttributes bool)
-	TagAttr() (key, value []byte, more bool)
-	AllowCDATA(bool)
-	NextIsNotRawText()
-}
-
-// A reader that has held more than this many bytes is not kept for reuse.
+// maxPooled is the size of the largest source whose reader is kept for reuse.
 const maxPooled = 16 << 10
 
 var htmlReaders = sync.Pool{New: func() any { return &htmlReader{deepCounts: map[string]int{}} }}
 
+// htmlReader turns tokens into a page. Links, images and alt texts go straight to out.
 type htmlReader struct {
 	page
 	out    Text
-	tokens tokenizer
-	tame   tameTokenizer
-	open   []element
-	// deepCounts counts by name the open elements after the first few, which are looked through.
+	tokens *html.Tokenizer
+	// open holds the open elements, the innermost last.
+	open []element
+	// deepCounts counts, by name, the open elements beyond maxScannedDepth.
 	deepCounts map[string]int
 	// linkAwaitsText is set while the last link has no text yet.
 	linkAwaitsText bool
@@ -73,8 +62,9 @@ type element struct {
 	traits trait
 }
 
-func (r *htmlReader) read(tokens tokenizer) {
-	for r.tokens = tokens; ; {
+func (r *htmlReader) read(source string) {
+	r.tokens = html.NewTokenizer(strings.NewReader(source))
+	for {
 		r.tokens.AllowCDATA(r.isInForeign())
 		kind := r.tokens.Next()
 		switch kind {
@@ -92,6 +82,8 @@ func (r *htmlReader) read(tokens tokenizer) {
 	}
 }
 
+// maxScannedDepth is how many open elements countOpen looks through. Deeper ones are counted in a map,
+// so that deep nesting does not take quadratic time.
 const maxScannedDepth = 16
 
 // countOpen returns how many elements of a name are open.
@@ -105,6 +97,7 @@ func (r *htmlReader) countOpen(name string) int {
 	return n
 }
 
+// isInForeign reports whether the reader is inside SVG or MathML.
 func (r *htmlReader) isInForeign() bool { return r.traits()&inForeign != 0 }
 
 func (r *htmlReader) traits() trait {
@@ -125,6 +118,7 @@ func (r *htmlReader) readTagName() (e element, hasAttributes bool) {
 	return e, hasAttributes
 }
 
+// write adds a text token to the page.
 func (r *htmlReader) write(text []byte) {
 	if bytes.IndexByte(text, 0) >= 0 {
 		text = bytes.ReplaceAll(text, []byte{0}, nil)
@@ -136,7 +130,8 @@ func (r *htmlReader) write(text []byte) {
 		r.out.Links[len(r.out.Links)-1].Tag = true
 	}
 	r.linkAwaitsText = false
-	if r.allTraits&tableBreak != 0 && r.countOpen("table") > 0 && r.traits()&inCell == 0 && len(bytes.TrimSpace(text)) > 0 {
+	inTable := r.allTraits&tableBreak != 0 && r.countOpen("table") > 0
+	if inTable && r.traits()&inCell == 0 && len(bytes.TrimSpace(text)) > 0 {
 		r.hasTextOutsideCells = true
 	}
 	r.text = append(r.text, text...)
@@ -157,12 +152,17 @@ func (r *htmlReader) readStartTag(selfClosing bool) {
 	if r.isInForeign() || e.tag == atom.Noscript {
 		r.tokens.NextIsNotRawText()
 	}
+
+	// Some start tags end an element that is still open: a block ends a paragraph, and an
+	// anchor or a list item ends the one before it.
 	if breaks && e.tag != atom.Br && breakTrait != tableBreak {
 		r.close("p")
 	}
-	if e.tag == atom.A || e.tag == atom.Li && r.countOpen("li") >= r.countOpen("ul")+r.countOpen("ol") {
+	followsOpenItem := e.tag == atom.Li && r.countOpen("li") >= r.countOpen("ul")+r.countOpen("ol")
+	if e.tag == atom.A || followsOpenItem {
 		r.close(e.name)
 	}
+
 	if breaks {
 		r.breakLine(breakTrait)
 	}
@@ -196,6 +196,7 @@ func (r *htmlReader) close(name string) bool {
 	return true
 }
 
+// pop closes the innermost element, and returns its name.
 func (r *htmlReader) pop() string {
 	e := r.open[len(r.open)-1]
 	r.open = r.open[:len(r.open)-1]
@@ -212,6 +213,8 @@ func (r *htmlReader) breakLine(kind trait) {
 	r.push(piece{end: len(r.text), traits: r.traits() | kind, lineBreak: true})
 }
 
+// readAttributes collects the links, images and alt texts of a start tag, and returns the traits that
+// its attributes add.
 func (r *htmlReader) readAttributes(tag atom.Atom) (traits trait) {
 	links, tagged := len(r.out.Links), false
 	for more := true; more; {
@@ -237,6 +240,7 @@ func (r *htmlReader) readAttributes(tag atom.Atom) (traits trait) {
 			}
 		}
 	}
+
 	if tag == atom.A && len(r.out.Links) > links {
 		// Friendica writes the sign before the anchor.
 		r.out.Links[links].Tag = tagged || len(r.text) > 0 && isTagSign(r.text[len(r.text)-1])
