@@ -68,7 +68,7 @@ func (p profile) isStaff(now time.Time) bool {
 	return p.isAdmin() || moderates
 }
 
-func (s *server) account(p profile) backend.Account {
+func (s *server) toAccount(p profile) backend.Account {
 	person := p.PersonView.Person
 	return backend.Account{
 		ID:     person.ID.String(),
@@ -113,13 +113,13 @@ func (s *server) ownID(ctx context.Context) (id, error) {
 
 func (s *server) Self(ctx context.Context) (backend.Account, error) {
 	p, err := s.whoAmI(ctx)
-	if err == nil && s.dialect == piefed { // only its public profile says who is an admin
+	if err == nil && s.dialect == piefed { // on PieFed, only the public profile says who is an admin
 		p, err = s.completeProfile(ctx, p)
 	}
 	if err != nil {
 		return backend.Account{}, err
 	}
-	return s.account(p), nil
+	return s.toAccount(p), nil
 }
 
 func (s *server) Account(ctx context.Context, who backend.Who, fetch bool) (backend.Account, error) {
@@ -139,7 +139,7 @@ func (s *server) Account(ctx context.Context, who backend.Who, fetch bool) (back
 	if err != nil {
 		return backend.Account{}, err
 	}
-	return s.account(p), nil
+	return s.toAccount(p), nil
 }
 
 // fullProfile reads the profile that shows whether a person is staff.
@@ -153,8 +153,8 @@ func (s *server) fullProfile(ctx context.Context, found view) (profile, error) {
 	return s.completeProfile(ctx, profile{PersonView: found})
 }
 
-// profile reads a person's profile. It returns a zero profile if the server does not show one.
-func (s *server) profile(ctx context.Context, person id) (profile, error) {
+// readProfile reads a person's profile. It returns a zero profile if the server does not show one.
+func (s *server) readProfile(ctx context.Context, person id) (profile, error) {
 	p, err := s.cachedProfile(ctx, person)
 	if err == nil && s.dialect == piefed && p.PersonView.Person.ID != 0 {
 		err = s.refreshBan(ctx, &p.PersonView.Person)
@@ -166,7 +166,7 @@ func (s *server) profile(ctx context.Context, person id) (profile, error) {
 func (s *server) cachedProfile(ctx context.Context, person id) (p profile, err error) {
 	query := url.Values{"person_id": {person.String()}}
 	if s.dialect.isV3() {
-		query.Set("limit", "1") // of the posts and comments that come with it
+		query.Set("limit", "1") // limits the posts and comments in the answer
 	}
 	err = s.call(ctx, request{path: s.dialect.personPath(), query: query, into: &p})
 	if isMissing(err) || err == nil && p.PersonView.Person.ID != person {
@@ -177,7 +177,7 @@ func (s *server) cachedProfile(ctx context.Context, person id) (p profile, err e
 
 // completeProfile returns the full profile of p's person, or p itself if the server shows none.
 func (s *server) completeProfile(ctx context.Context, p profile) (profile, error) {
-	full, err := s.profile(ctx, p.PersonView.Person.ID)
+	full, err := s.readProfile(ctx, p.PersonView.Person.ID)
 	if err != nil || full.PersonView.Person.url() != p.PersonView.Person.url() {
 		return p, err
 	}

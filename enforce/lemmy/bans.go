@@ -64,10 +64,10 @@ func (s *server) Until(ctx context.Context, c backend.Call) (time.Time, error) {
 // currentBan returns the state of the site ban or community ban that t names.
 func (s *server) currentBan(ctx context.Context, t target) (banState, error) {
 	if t.Op == backend.Ban {
-		p, err := s.profile(ctx, t.person)
+		p, err := s.readProfile(ctx, t.person)
 		return p.ban(), err
 	}
-	community, err := s.community(ctx, t)
+	community, err := s.findCommunity(ctx, t)
 	if errors.Is(err, backend.ErrUnknown) {
 		return banState{}, nil
 	}
@@ -99,7 +99,7 @@ func (s *server) ban(ctx context.Context, t target) error {
 		return backend.ErrAlready
 	}
 
-	p, err := s.profile(ctx, t.person)
+	p, err := s.readProfile(ctx, t.person)
 	if err != nil {
 		return err
 	}
@@ -126,7 +126,7 @@ func (s *server) ban(ctx context.Context, t target) error {
 
 // unban lifts a site ban, unless a moderator has banned or purged the account since.
 func (s *server) unban(ctx context.Context, t target) error {
-	p, err := s.profile(ctx, t.person)
+	p, err := s.readProfile(ctx, t.person)
 	if err != nil {
 		return err
 	}
@@ -148,7 +148,7 @@ func (s *server) unban(ctx context.Context, t target) error {
 	}
 
 	err = s.setBan(ctx, t.person, banState{}, undoReason(t.Text))
-	if p.PersonView.Person.ID == 0 && hasCode(err, "couldnt_update_user", "couldnt_update") { // purged
+	if p.PersonView.Person.ID == 0 && hasCode(err, "couldnt_update_user", "couldnt_update") { // the account was purged
 		return backend.ErrAlready
 	}
 	if err != nil {
@@ -242,8 +242,8 @@ func (s *server) setCommunityBan(ctx context.Context, person, community id, t ba
 	return s.post(ctx, "/community/moderate/ban", f)
 }
 
-// community finds the Call's community without fetching it.
-func (s *server) community(ctx context.Context, t target) (id, error) {
+// findCommunity finds the Call's community without fetching it.
+func (s *server) findCommunity(ctx context.Context, t target) (id, error) {
 	named := func(v view) bool { return v.Community.ID != 0 && v.Community.url() == t.Community }
 	found, err := s.resolveStored(ctx, t.Community)
 	if needsToken(err) {
@@ -295,14 +295,14 @@ func (s *server) lastCommunityBan(ctx context.Context, person, community id) (*l
 	return found, nil
 }
 
-func (s *server) communityBan(ctx context.Context, t target) (r backend.Receipt, err error) {
+func (s *server) banFromCommunity(ctx context.Context, t target) (r backend.Receipt, err error) {
 	now := s.opts.Now()
 	wanted := banState{banned: true, until: t.Until}
 	if !wanted.inForce(now) {
 		return r, backend.ErrAlready
 	}
 
-	community, err := s.community(ctx, t)
+	community, err := s.findCommunity(ctx, t)
 	if err != nil {
 		return r, err
 	}
@@ -324,10 +324,10 @@ func (s *server) communityBan(ctx context.Context, t target) (r backend.Receipt,
 	return receiptOf(community), nil
 }
 
-func (s *server) communityUnban(ctx context.Context, t target, communities []id) (err error) {
+func (s *server) unbanFromCommunity(ctx context.Context, t target, communities []id) (err error) {
 	community := cmp.Or(communities...)
 	if community == 0 {
-		community, err = s.community(ctx, t)
+		community, err = s.findCommunity(ctx, t)
 		if errors.Is(err, backend.ErrUnknown) {
 			return backend.ErrAlready
 		}

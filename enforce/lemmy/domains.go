@@ -44,9 +44,9 @@ func (t target) hostList() hostList {
 	return blocklist
 }
 
-// hosts returns the entries of a list as the server spells them. A list that is absent or incomplete
+// readHosts returns the entries of a list as the server spells them. A list that is absent or incomplete
 // is an error, because writing it back would erase the rest.
-func (s *server) hosts(ctx context.Context, which hostList) ([]string, error) {
+func (s *server) readHosts(ctx context.Context, which hostList) ([]string, error) {
 	var all []instance
 	if s.dialect == v1 {
 		type row struct{ Instance instance }
@@ -86,7 +86,7 @@ func (s *server) hosts(ctx context.Context, which hostList) ([]string, error) {
 func normalHost(name string) string { return cmp.Or(domain.Normal(name), name) }
 
 func (s *server) Domains(ctx context.Context) (backend.Domains, error) {
-	names, err := s.hosts(ctx, blocklist)
+	names, err := s.readHosts(ctx, blocklist)
 	if err != nil {
 		return backend.Domains{}, err
 	}
@@ -150,7 +150,7 @@ func (s *server) removeHosts(ctx context.Context, t target, added []string) erro
 		return backend.ErrSuperseded
 	}
 
-	names, err := s.hosts(ctx, which)
+	names, err := s.readHosts(ctx, which)
 	if err != nil || len(hostsToChange(names, t.Domains, false)) == 0 {
 		return cmp.Or(err, backend.ErrAlready)
 	}
@@ -177,7 +177,7 @@ func (s *server) setListed(
 ) (changed []string, err error) {
 	s.hostListMu.Lock()
 	defer s.hostListMu.Unlock()
-	list, err := s.hosts(ctx, which)
+	list, err := s.readHosts(ctx, which)
 	if err != nil {
 		return nil, err
 	}
@@ -223,7 +223,7 @@ func (s *server) rewriteList(ctx context.Context, which hostList, list, hosts []
 			return failed
 		}
 		// A proxy may time out on a long list although the server writes it.
-		after, readErr := s.hosts(ctx, which)
+		after, readErr := s.readHosts(ctx, which)
 		if readErr == nil && len(hostsToChange(after, hosts, listed)) == 0 {
 			return nil
 		}

@@ -45,7 +45,7 @@ func (s *server) plainText(text string) string {
 	return text
 }
 
-func (s *server) person(a actor) backend.Person {
+func (s *server) toPerson(a actor) backend.Person {
 	if a.ID == 0 {
 		return backend.Person{}
 	}
@@ -62,8 +62,8 @@ func (s *server) person(a actor) backend.Person {
 	}
 }
 
-// entries converts views to entries. It leaves out items that their authors have deleted.
-func (s *server) entries(ctx context.Context, views []view) (entries []backend.Entry, err error) {
+// toEntries converts views to entries. It leaves out items that their authors have deleted.
+func (s *server) toEntries(ctx context.Context, views []view) (entries []backend.Entry, err error) {
 	if s.dialect == piefed {
 		if err := s.addProfiles(ctx, views); err != nil {
 			return nil, err
@@ -74,7 +74,7 @@ func (s *server) entries(ctx context.Context, views []view) (entries []backend.E
 		if v.id() == 0 || v.deleted() {
 			continue
 		}
-		e := s.entry(v)
+		e := s.toEntry(v)
 		e.Language, err = s.language(ctx, v.item().LanguageID)
 		if err != nil {
 			return nil, err
@@ -84,9 +84,9 @@ func (s *server) entries(ctx context.Context, views []view) (entries []backend.E
 	return entries, nil
 }
 
-// entry converts one view. It ignores what the server adds later, such as a thumbnail or a link's
+// toEntry converts one view. It ignores what the server adds later, such as a thumbnail or a link's
 // type, because that would look like an edit.
-func (s *server) entry(v view) backend.Entry {
+func (s *server) toEntry(v view) backend.Entry {
 	c := v.item()
 	if c.ID == 0 {
 		return s.communityEntry(v.Community)
@@ -95,7 +95,7 @@ func (s *server) entry(v view) backend.Entry {
 	e := backend.Entry{
 		Kind:          inspect.KindPost,
 		Item:          v.asItem(),
-		Author:        s.person(v.Creator),
+		Author:        s.toPerson(v.Creator),
 		Community:     v.Community.url(),
 		Published:     v.published(),
 		Edited:        cmp.Or(c.Updated, c.UpdatedAt, c.EditedAt).time(),
@@ -139,7 +139,7 @@ func (s *server) entry(v view) backend.Entry {
 }
 
 func (s *server) communityEntry(c actor) backend.Entry {
-	author := s.person(c)
+	author := s.toPerson(c)
 	author.ID = "" // a community's id would be mistaken for a person's
 	e := backend.Entry{
 		Kind:      inspect.KindCommunity,
@@ -222,14 +222,14 @@ func (s *server) reportEntries(ctx context.Context, kind string, rows []reportVi
 			about = []backend.Entry{{
 				Kind:       inspect.KindMessage,
 				Item:       backend.Item{URL: m.APID},
-				Author:     s.person(row.MessageCreator),
+				Author:     s.toPerson(row.MessageCreator),
 				Published:  cmp.Or(m.Published, m.PublishedAt).time(),
 				Body:       s.unproxied(m.Content),
 				Markup:     backend.Markdown,
 				Visibility: backend.Direct,
 			}}
 		} else {
-			about, err = s.entries(ctx, []view{v})
+			about, err = s.toEntries(ctx, []view{v})
 			if err != nil {
 				return nil, err
 			}
@@ -238,7 +238,7 @@ func (s *server) reportEntries(ctx context.Context, kind string, rows []reportVi
 			entries = append(entries, backend.Entry{
 				Kind:      inspect.KindReport,
 				Item:      backend.Item{ID: kind + "-" + r.ID.String()},
-				Author:    s.person(row.Creator),
+				Author:    s.toPerson(row.Creator),
 				Published: cmp.Or(r.Published, r.PublishedAt).time(),
 				Body:      s.plainText(r.Reason),
 				Community: about[0].Community,

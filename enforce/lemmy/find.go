@@ -81,7 +81,7 @@ func (s *server) Find(ctx context.Context, link string) (backend.Entry, error) {
 		return backend.Entry{}, err
 	}
 
-	entries, err := s.entries(ctx, []view{v})
+	entries, err := s.toEntries(ctx, []view{v})
 	if err != nil {
 		return backend.Entry{}, err
 	}
@@ -179,8 +179,8 @@ func (s *server) Person(ctx context.Context, name string) (backend.Person, error
 		return backend.Person{}, err
 	}
 
-	p := s.person(full.PersonView.Person)
-	p.Account = s.account(full)
+	p := s.toPerson(full.PersonView.Person)
+	p.Account = s.toAccount(full)
 	if !p.Local {
 		return p, nil
 	}
@@ -196,7 +196,7 @@ func (s *server) Person(ctx context.Context, name string) (backend.Person, error
 func (s *server) personByName(ctx context.Context, name string) (view, error) {
 	n, parseErr := strconv.ParseInt(strings.TrimPrefix(name, "#"), 10, 32)
 	if parseErr == nil && name[0] == '#' {
-		p, err := s.profile(ctx, id(n))
+		p, err := s.readProfile(ctx, id(n))
 		return p.PersonView, err
 	}
 

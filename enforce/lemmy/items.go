@@ -28,7 +28,7 @@ func (s *server) isLocal(link string) bool {
 // resolve asks for the object with an ActivityPub id. If ask sends a token, the server fetches an
 // object that it does not have.
 func (s *server) resolve(ctx context.Context, link string, ask func(context.Context, request) error) (view, error) {
-	if domain.Of(link) == "" { // it would be taken for a handle
+	if domain.Of(link) == "" { // the server would read it as a handle
 		return view{}, backend.ErrUnknown
 	}
 	var tagged view
@@ -193,8 +193,8 @@ func (s *server) Karma(ctx context.Context, a backend.Account) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	if s.dialect == v018 { // later releases withhold the sums
-		p, err := s.profile(ctx, person)
+	if s.dialect == v018 { // later releases do not show the sums
+		p, err := s.readProfile(ctx, person)
 		if err == nil && p.PersonView.Person.ID == 0 {
 			err = backend.ErrUnknown
 		}

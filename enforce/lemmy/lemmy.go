@@ -166,7 +166,7 @@ func (s *server) Do(ctx context.Context, c backend.Call) (r backend.Receipt, err
 	case backend.Ban:
 		err = s.ban(ctx, t)
 	case backend.CommunityBan:
-		r, err = s.communityBan(ctx, t)
+		r, err = s.banFromCommunity(ctx, t)
 	case backend.PurgeAccount, backend.PurgeItem:
 		err = s.purge(ctx, t)
 	case backend.Remove, backend.Lock, backend.Pin, backend.PinSite, backend.RemoveCommunity:
@@ -182,13 +182,13 @@ func (s *server) Do(ctx context.Context, c backend.Call) (r backend.Receipt, err
 	case backend.Tag:
 		err = s.setTag(ctx, t, true)
 	case backend.ReportItem:
-		r, err = s.report(ctx, t)
+		r, err = s.fileReport(ctx, t)
 	case backend.Resolve:
 		r, err = s.resolveReports(ctx, t)
 	case backend.Reply:
-		r, err = s.reply(ctx, t)
+		r, err = s.postReply(ctx, t)
 	case backend.Message:
-		r, err = s.message(ctx, t)
+		r, err = s.sendMessage(ctx, t)
 	case backend.BlockHost, backend.AllowHost:
 		r, err = s.addHosts(ctx, t)
 	default:
@@ -221,7 +221,7 @@ func (s *server) Undo(ctx context.Context, c backend.Call, r backend.Receipt) er
 	case backend.Ban:
 		err = s.unban(ctx, t)
 	case backend.CommunityBan:
-		err = s.communityUnban(ctx, t, made)
+		err = s.unbanFromCommunity(ctx, t, made)
 	case backend.Remove, backend.Lock, backend.Pin, backend.PinSite, backend.RemoveCommunity:
 		_, err = s.setFlag(ctx, t, false)
 	case backend.Moderator:

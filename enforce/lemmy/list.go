@@ -46,7 +46,7 @@ func (s *server) List(ctx context.Context, q backend.Query, page string) (b back
 	}
 
 	b.More = b.Cursor != ""
-	b.Entries, err = s.entries(ctx, views)
+	b.Entries, err = s.toEntries(ctx, views)
 	return b, err
 }
 

@@ -73,7 +73,7 @@ func readPage[T any](ctx context.Context, s *server, l listing, page string) (ro
 	switch {
 	case err != nil, !full && s.dialect != v1:
 	case l.byCursor:
-		_ = json.Unmarshal(answer["next_page"], &next) // the last page may have none
+		_ = json.Unmarshal(answer["next_page"], &next) // the last page may have no next_page
 	default:
 		next = strconv.Itoa(n + 1)
 	}

@@ -27,13 +27,13 @@ func (s *server) Poll(ctx context.Context, feed backend.Op, text string) (backen
 	p := &poll{server: s, now: s.opts.Now(), cursor: c}
 	switch feed {
 	case backend.Posts, backend.Comments, backend.Communities:
-		err = p.published(ctx, feed)
+		err = p.pollPublished(ctx, feed)
 	case backend.Signups:
-		err = p.signups(ctx)
+		err = p.pollSignups(ctx)
 	case backend.Reports:
-		err = p.reports(ctx)
+		err = p.pollReports(ctx)
 	case backend.Restorations:
-		err = unsupportedWithoutModlog(p.restorations(ctx))
+		err = unsupportedWithoutModlog(p.pollRestorations(ctx))
 	default:
 		err = backend.ErrUnsupported
 	}
@@ -75,9 +75,9 @@ func (s *server) feedListing(feed backend.Op) (l listing, kind string) {
 	return l, kind
 }
 
-// published polls posts, comments or communities. It reads the listing, and once that has no backlog,
+// pollPublished polls posts, comments or communities. It reads the listing, and once that has no backlog,
 // looks up the ids that the listing skipped.
-func (p *poll) published(ctx context.Context, feed backend.Op) error {
+func (p *poll) pollPublished(ctx context.Context, feed backend.Op) error {
 	l, kind := p.feedListing(feed)
 	st := stream[view]{listing: l, name: plural(kind), id: view.id, searchesHoles: true}
 	st.isOutOfOrder = func(v view) bool { return v.item().pinnedOnSite() || v.published().After(p.now) }
@@ -117,12 +117,12 @@ func (p *poll) published(ctx context.Context, feed backend.Op) error {
 	}
 
 	slices.SortFunc(views, func(a, b view) int { return cmp.Compare(a.id(), b.id()) })
-	p.batch.Entries, err = p.entries(ctx, views)
+	p.batch.Entries, err = p.toEntries(ctx, views)
 	return err
 }
 
-// reports polls each kind of report separately, because each has its own ids.
-func (p *poll) reports(ctx context.Context) error {
+// pollReports polls each kind of report separately, because each has its own ids.
+func (p *poll) pollReports(ctx context.Context) error {
 	for _, kind := range p.reportKinds() {
 		st := stream[reportView]{
 			listing: p.reportList(kind, false),
@@ -150,8 +150,8 @@ func (p *poll) reports(ctx context.Context) error {
 	return nil
 }
 
-// restorations polls the mod log for removals that were undone.
-func (p *poll) restorations(ctx context.Context) error {
+// pollRestorations polls the mod log for removals that were undone.
+func (p *poll) pollRestorations(ctx context.Context) error {
 	for _, kind := range p.removableKinds() {
 		st := stream[logRow]{
 			listing: p.logList(removalLog(kind), nil),
@@ -166,9 +166,9 @@ func (p *poll) restorations(ctx context.Context) error {
 			// Skip an item that has been removed again since.
 			v, line := r.subject(), r.entry(0)
 			if !line.banned && v.id() != 0 && v.visible() {
-				e := p.entry(v)
+				e := p.toEntry(v)
 				p.batch.Entries = append(p.batch.Entries, backend.Entry{
-					Kind: e.Kind, Item: e.Item, Published: line.when, Restorer: p.person(r.Moderator).Account,
+					Kind: e.Kind, Item: e.Item, Published: line.when, Restorer: p.toPerson(r.Moderator).Account,
 				})
 			}
 		}

@@ -22,7 +22,7 @@ type position struct {
 	Floor id     `json:"floor,omitempty"`
 	// Sweep is the state of the search for the posts in long holes.
 	Sweep sweep `json:"sweep,omitzero"`
-	// Wait is the Unix time before which the list's extra requests are not made.
+	// Wait is the Unix time before which no extra requests, such as a peek, are made for this list.
 	Wait int64 `json:"wait,omitempty"`
 }
 
@@ -61,7 +61,7 @@ func parseCursor(text string) (cursor, error) {
 }
 
 func (c cursor) String() string {
-	text, _ := json.Marshal(c) // it holds nothing that can fail
+	text, _ := json.Marshal(c) // a cursor always encodes
 	return string(text)
 }
 

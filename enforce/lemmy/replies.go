@@ -25,7 +25,7 @@ func (s *server) ownReply(ctx context.Context, t target) (id, error) {
 		parent = t.item.String()
 	}
 
-	plain := func(text string) string { return strings.TrimSpace(html.UnescapeString(text)) } // 0.18 escapes it
+	plain := func(text string) string { return strings.TrimSpace(html.UnescapeString(text)) } // Lemmy 0.18 escapes HTML
 	text := plain(truncate(t.Text, maxBody))
 	found, err := s.findItem(ctx, me, 1, func(v view) bool {
 		c := v.Comment
@@ -38,8 +38,8 @@ func (s *server) ownReply(ctx context.Context, t target) (id, error) {
 	return found.Comment.ID, err
 }
 
-// reply posts a staff reply. It is always distinguished, because a comment cannot be pinned.
-func (s *server) reply(ctx context.Context, t target) (backend.Receipt, error) {
+// postReply posts a staff reply. It is always distinguished, because a comment cannot be pinned.
+func (s *server) postReply(ctx context.Context, t target) (backend.Receipt, error) {
 	made, err := s.ownReply(ctx, t) // the answer to an earlier try may have been lost
 	if err != nil {
 		return backend.Receipt{}, err
@@ -68,7 +68,7 @@ func (s *server) reply(ctx context.Context, t target) (backend.Receipt, error) {
 			r.path = "/comment"
 			r.form.Body = text
 		}
-		_ = s.call(ctx, r) // the reply stands without its badge
+		_ = s.call(ctx, r) // the reply is posted even if this fails
 	}
 	if made != 0 && t.Draft.Locked && !s.dialect.isV3() {
 		lock := target{
@@ -102,13 +102,13 @@ func (s *server) deleteReply(ctx context.Context, t target, made []id) (err erro
 		}
 	}
 	err = s.delete(ctx, "/comment", form{CommentID: reply})
-	if hasCode(err, "couldnt_update_comment", "couldnt_update") { // Lemmy deletes nothing twice
+	if hasCode(err, "couldnt_update_comment", "couldnt_update") { // the reply is already deleted
 		return backend.ErrAlready
 	}
 	return err
 }
 
-func (s *server) message(ctx context.Context, t target) (backend.Receipt, error) {
+func (s *server) sendMessage(ctx context.Context, t target) (backend.Receipt, error) {
 	var answer struct {
 		View struct {
 			Message content `json:"private_message"`

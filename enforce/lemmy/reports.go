@@ -68,7 +68,7 @@ func (s *server) reportList(kind string, open bool) listing {
 	return l
 }
 
-func (s *server) report(ctx context.Context, t target) (backend.Receipt, error) {
+func (s *server) fileReport(ctx context.Context, t target) (backend.Receipt, error) {
 	f := t.itemForm()
 	f.Reason = s.dialect.reason(t.Text)
 	f.ForAdmins = s.dialect == v1 // without this, Lemmy 1.0 hides the report from admins for three days

@@ -177,7 +177,7 @@ func (s *server) logIn(ctx context.Context) (string, error) {
 		}
 	}
 
-	// Without stay_logged_in, a token of Lemmy 1.0 dies after a week.
+	// Without stay_logged_in, a token of Lemmy 1.0 expires after a week.
 	f := form{UsernameOrEmail: s.opts.Username, Password: s.opts.Password, StayLoggedIn: s.dialect == v1}
 	if s.dialect == piefed {
 		f.Username, f.UsernameOrEmail = f.UsernameOrEmail, ""

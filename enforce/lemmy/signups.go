@@ -50,15 +50,15 @@ func (s *server) withApplication(p backend.Person, a application) backend.Person
 	p.Email = cmp.Or(a.User.Email, a.Email, p.Email)
 	p.Answer = s.plainText(cmp.Or(a.Row.Answer, a.Answer))
 	p.Pending = a.pending()
-	p.IP, _ = netip.ParseAddr(a.IP) // only PieFed has it
+	p.IP, _ = netip.ParseAddr(a.IP) // only PieFed gives the address
 	if a.Row.ID != 0 {
 		p.Application = a.Row.ID.String()
 	}
 	return p
 }
 
-func (s *server) signup(who actor, email string, a application) backend.Entry {
-	p := s.person(who)
+func (s *server) signupEntry(who actor, email string, a application) backend.Entry {
+	p := s.toPerson(who)
 	p.Email = email
 	return backend.Entry{
 		Kind:      inspect.KindSignup,
@@ -68,9 +68,9 @@ func (s *server) signup(who actor, email string, a application) backend.Entry {
 	}
 }
 
-// applications lists applications, newest first. If pending is true, the server may leave out the
+// applicationList lists applications, newest first. If pending is true, the server may leave out the
 // decided ones and reverse the order. Lemmy 1.0 is not asked to, because its paging then fails.
-func (s *server) applications(pending bool) listing {
+func (s *server) applicationList(pending bool) listing {
 	l := listing{path: applicationPath + "/list", keys: []string{"registration_applications"}, pages: maxSafePages}
 	if s.dialect == piefed {
 		l.keys, l.query = []string{"registrations"}, url.Values{"pending_only": {"true"}}
@@ -112,9 +112,9 @@ func (s *server) findApplication(ctx context.Context, person id) (application, e
 		return found.id() == 0
 	}
 
-	err = eachRow(ctx, s, s.applications(true), visit)
+	err = eachRow(ctx, s, s.applicationList(true), visit)
 	if errors.Is(err, errListTooLong) && s.dialect == v019 {
-		err = eachRow(ctx, s, s.applications(false), visit)
+		err = eachRow(ctx, s, s.applicationList(false), visit)
 	}
 	return found, ignoreMissing(err)
 }
@@ -138,8 +138,8 @@ func (s *server) decideApplication(ctx context.Context, t target) error {
 	return s.call(ctx, request{method: http.MethodPut, path: applicationPath + "/approve", form: &f})
 }
 
-// signups polls both applications and users, because with open sign-up nobody has an application.
-func (p *poll) signups(ctx context.Context) error {
+// pollSignups polls both applications and users, because with open sign-up nobody has an application.
+func (p *poll) pollSignups(ctx context.Context) error {
 	applications, err := p.newApplications(ctx)
 	if err != nil {
 		return err
@@ -157,7 +157,7 @@ func (p *poll) signups(ctx context.Context) error {
 			continue
 		}
 		if a.Creator.ID == 0 { // PieFed names the applicant only by a display name
-			full, err := p.profile(ctx, a.UserID)
+			full, err := p.readProfile(ctx, a.UserID)
 			a.Creator = full.PersonView.Person
 			if err != nil {
 				return err
@@ -184,7 +184,7 @@ func (p *poll) signups(ctx context.Context) error {
 		p.addSignup(v.Person, v.LocalUser.Email, a)
 	}
 
-	slices.SortFunc(p.batch.Entries, func(a, b backend.Entry) int { // by id, for those of the same instant
+	slices.SortFunc(p.batch.Entries, func(a, b backend.Entry) int { // by id, to order sign-ups with the same time
 		return cmp.Or(len(a.Author.ID)-len(b.Author.ID), cmp.Compare(a.Author.ID, b.Author.ID))
 	})
 	return nil
@@ -192,7 +192,7 @@ func (p *poll) signups(ctx context.Context) error {
 
 func (p *poll) addSignup(who actor, email string, a application) {
 	if who.ID != 0 && !who.Deleted {
-		p.batch.Entries = append(p.batch.Entries, p.signup(who, email, a))
+		p.batch.Entries = append(p.batch.Entries, p.signupEntry(who, email, a))
 	}
 }
 
@@ -200,29 +200,29 @@ func (p *poll) addSignup(who actor, email string, a application) {
 // pending ones: an application is listed only once its e-mail address is verified, but at the position
 // of its creation, which may be far down the list.
 func (p *poll) newApplications(ctx context.Context) ([]application, error) {
-	st := stream[application]{listing: p.applications(false), name: "applications", id: application.id}
+	st := stream[application]{listing: p.applicationList(false), name: "applications", id: application.id}
 	first := p.cursor[st.name] == nil
 	fresh, err := st.readNew(ctx, p)
 	if err != nil {
 		return nil, err
 	}
 
-	m := p.cursor[st.name]
-	if first && m.High > 0 {
-		m.Holes = []hole{{From: 1, To: m.High, Since: p.now.Unix()}}
+	pos := p.cursor[st.name]
+	if first && pos.High > 0 {
+		pos.Holes = []hole{{From: 1, To: pos.High, Since: p.now.Unix()}}
 	}
-	if p.now.Unix() < m.Wait {
+	if p.now.Unix() < pos.Wait {
 		return fresh, nil
 	}
 
-	m.Wait = p.now.Add(rereadPendingEvery).Unix()
-	rows, err := allRows[application](ctx, p.server, p.applications(true))
+	pos.Wait = p.now.Add(rereadPendingEvery).Unix()
+	rows, err := allRows[application](ctx, p.server, p.applicationList(true))
 	if first && errors.Is(err, errListTooLong) && p.dialect != v1 {
 		p.batch.Gap = "more pending applications than the server lists"
 	}
 
 	rows = slices.DeleteFunc(rows, func(a application) bool { return !a.pending() })
-	return append(fresh, st.unseen(p, m, rows)...), ignoreMissing(err)
+	return append(fresh, st.unseen(p, pos, rows)...), ignoreMissing(err)
 }
 
 // newPeople returns the users that have not been seen. Before Lemmy 1.0 no route lists users, so it
@@ -237,20 +237,20 @@ func (p *poll) newPeople(ctx context.Context) ([]view, error) {
 	}
 
 	var before *position
-	m := p.cursor[st.name]
-	if m != nil {
-		if p.now.Unix() < m.Wait {
+	pos := p.cursor[st.name]
+	if pos != nil {
+		if p.now.Unix() < pos.Wait {
 			return nil, nil
 		}
-		startsSearch := p.dialect != v1 && m.Page == ""
+		startsSearch := p.dialect != v1 && pos.Page == ""
 		if startsSearch && !p.hasRoom(ctx, st.path) {
 			return nil, nil
 		}
 		before = &position{
-			High:  m.High,
-			Holes: slices.Clone(m.Holes),
-			Page:  m.Page,
-			Floor: m.Floor,
+			High:  pos.High,
+			Holes: slices.Clone(pos.Holes),
+			Page:  pos.Page,
+			Floor: pos.Floor,
 			Wait:  p.now.Add(searchPause).Unix(),
 		}
 	}

@@ -8,13 +8,13 @@ import (
 	"fedigate/internal/backend"
 )
 
-func (s *server) moderators(ctx context.Context, community id) (mods []backend.Account, err error) {
+func (s *server) readModerators(ctx context.Context, community id) (mods []backend.Account, err error) {
 	var answer struct {
 		Moderators []struct{ Moderator actor }
 	}
 	err = s.read(ctx, request{path: "/community", query: url.Values{"id": {community.String()}}, into: &answer})
 	for _, m := range answer.Moderators {
-		mods = append(mods, s.person(m.Moderator).Account)
+		mods = append(mods, s.toPerson(m.Moderator).Account)
 	}
 	return mods, unknownIfMissing(err)
 }
@@ -28,7 +28,7 @@ func (s *server) Moderators(ctx context.Context, community backend.Item) ([]back
 		return nil, backend.ErrUnknown
 	}
 
-	mods, err := s.moderators(ctx, n)
+	mods, err := s.readModerators(ctx, n)
 	if err != nil {
 		return nil, err
 	}
@@ -36,24 +36,24 @@ func (s *server) Moderators(ctx context.Context, community backend.Item) ([]back
 	const maxModerators = 20
 	mods = mods[:min(maxModerators, len(mods))]
 	for i, mod := range mods {
-		person, _ := parseID(mod.ID) // it was made from a number
-		p, err := s.profile(ctx, person)
+		person, _ := parseID(mod.ID) // cannot fail: the id was formatted from a number
+		p, err := s.readProfile(ctx, person)
 		if err != nil {
 			return nil, err
 		}
 		p.Moderates = slices.DeleteFunc(p.Moderates, func(m view) bool { return m.Community.ID == n })
 		mods[i].Staff = p.isStaff(s.opts.Now())
-		mods[i].Banned = s.account(p).Banned
+		mods[i].Banned = s.toAccount(p).Banned
 	}
 	return mods, nil
 }
 
 func (s *server) setModerator(ctx context.Context, t target, on bool) error {
-	community, err := s.community(ctx, t)
+	community, err := s.findCommunity(ctx, t)
 	if err != nil {
 		return err
 	}
-	mods, err := s.moderators(ctx, community)
+	mods, err := s.readModerators(ctx, community)
 	if err != nil {
 		return err
 	}
@@ -65,7 +65,7 @@ func (s *server) setModerator(ctx context.Context, t target, on bool) error {
 }
 
 func (s *server) setAdmin(ctx context.Context, t target, on bool) error {
-	p, err := s.profile(ctx, t.person)
+	p, err := s.readProfile(ctx, t.person)
 	switch {
 	case err != nil:
 		return err

@@ -27,7 +27,7 @@ func (s *server) Local(ctx context.Context, name string) (backend.Account, error
 	if person := p.PersonView.Person; !person.Local || person.Deleted {
 		return backend.Account{}, backend.ErrUnknown
 	}
-	return s.account(p), nil
+	return s.toAccount(p), nil
 }
 
 // communityVisibility reads CommunityVisibility, which came with Lemmy 0.19.4 and has more values in

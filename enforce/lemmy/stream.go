@@ -69,36 +69,36 @@ type stream[T any] struct {
 // readNew returns the rows that the cursor has not seen. The first call only finds the end of the
 // list, and returns none.
 func (st stream[T]) readNew(ctx context.Context, p *poll) (fresh []T, err error) {
-	m := p.cursor[st.name]
-	if m == nil {
+	pos := p.cursor[st.name]
+	if pos == nil {
 		return nil, st.start(ctx, p)
 	}
-	if m.Page == "" {
-		m.Floor = m.High
+	if pos.Page == "" {
+		pos.Floor = pos.High
 	}
 
 	for pages := 1; ; pages++ {
-		rows, next, err := readPage[T](ctx, p.server, st.listing, m.Page)
+		rows, next, err := readPage[T](ctx, p.server, st.listing, pos.Page)
 		switch {
 		// The server refuses a page cursor whose row has been purged.
-		case m.Page != "" && (errors.Is(err, errListTooLong) || hasKind(err, api.Refused)):
+		case pos.Page != "" && (errors.Is(err, errListTooLong) || hasKind(err, api.Refused)):
 			if !st.searchesHoles {
 				p.batch.Gap = "the server lists no more " + st.name
 			}
 		case err != nil:
 			return nil, err
 		}
-		fresh = append(fresh, st.unseen(p, m, rows)...)
-		m.Page = ""
-		if len(rows) > 0 && len(m.Holes) < 10*maxHoles {
+		fresh = append(fresh, st.unseen(p, pos, rows)...)
+		pos.Page = ""
+		if len(rows) > 0 && len(pos.Holes) < 10*maxHoles {
 			last := rows[len(rows)-1]
-			reachedKnownRows := st.id(last) <= m.Floor
+			reachedKnownRows := st.id(last) <= pos.Floor
 			misplaced := pages < maxPollPages && st.isOutOfOrder != nil && st.isOutOfOrder(last)
 			if !reachedKnownRows || misplaced {
-				m.Page = next
+				pos.Page = next
 			}
 		}
-		if m.Page == "" {
+		if pos.Page == "" {
 			break
 		}
 		allowed := p.limiters.pages.AllowN(p.now, 1)
@@ -108,9 +108,9 @@ func (st stream[T]) readNew(ctx context.Context, p *poll) (fresh []T, err error)
 		}
 	}
 
-	m.Floor = 0
+	pos.Floor = 0
 	if !st.searchesHoles {
-		m.trim(fewHoles, math.MaxInt64)
+		pos.trim(fewHoles, math.MaxInt64)
 	}
 	return fresh, nil
 }

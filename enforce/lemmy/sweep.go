@@ -36,10 +36,10 @@ type sweep struct {
 
 // sweep marks the long holes, and reads the next page if they hold too many ids.
 func (c *holeSearch) sweep(ctx context.Context, st stream[view]) error {
-	m, sw := c.position, &c.position.Sweep
+	pos, sw := c.position, &c.position.Sweep
 	var skipped, highest id
-	for i := range m.Holes {
-		h := &m.Holes[i]
+	for i := range pos.Holes {
+		h := &pos.Holes[i]
 		h.Long = h.Long || h.size() >= longHole
 		// While an import runs, its posts may yet appear above the page that is read.
 		if h.Long && h.To > sw.Done && h.Since <= c.now.Add(-settleTime).Unix() {
@@ -65,7 +65,7 @@ func (c *holeSearch) sweep(ctx context.Context, st stream[view]) error {
 		sw.Covers = highest
 	}
 	for _, v := range rows {
-		if m.splitHole(v.id(), false) { // what is above High is left to the next Poll
+		if pos.splitHole(v.id(), false) { // what is above High is left to the next Poll
 			c.found = append(c.found, v)
 		}
 	}

@@ -88,7 +88,7 @@ func (s *server) Notified(ctx context.Context, body []byte) ([]backend.Entry, er
 		if err != nil {
 			return nil, err
 		}
-		return s.entries(ctx, []view{v})
+		return s.toEntries(ctx, []view{v})
 	case "post_report", "comment_report", "private_message_report":
 		return s.webhookReport(ctx, strings.TrimSuffix(notice.Table, "_report"), notice.ID)
 	case "local_user":
@@ -118,7 +118,7 @@ func (s *server) webhookReport(ctx context.Context, kind string, n id) ([]backen
 }
 
 func (s *server) webhookSignup(ctx context.Context, person id, email string) ([]backend.Entry, error) {
-	p, err := s.profile(ctx, person)
+	p, err := s.readProfile(ctx, person)
 	who := p.PersonView.Person
 	switch {
 	case err != nil:
@@ -133,5 +133,5 @@ func (s *server) webhookSignup(ctx context.Context, person id, email string) ([]
 	if err != nil {
 		return nil, err
 	}
-	return []backend.Entry{s.signup(who, email, a)}, nil
+	return []backend.Entry{s.signupEntry(who, email, a)}, nil
 }

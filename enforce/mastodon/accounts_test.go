@@ -225,7 +225,8 @@ func TestBanWithoutHelperRoutes(t *testing.T) {
 
 func TestUnbanWithoutAdminLookUp(t *testing.T) {
 	onServers(t, "Mastodon Akkoma", func(s stage) {
-		s.overrides["GET /api/v1/admin/accounts/{id}"], s.overrides["GET /api/v1/pleroma/admin/users/{id}"] = answerWith(404, ""), answerWith(404, "")
+		s.overrides["GET /api/v1/admin/accounts/{id}"] = answerWith(404, "")
+		s.overrides["GET /api/v1/pleroma/admin/users/{id}"] = answerWith(404, "")
 		c := s.call(backend.Ban)
 		s.expect(s.undo(c, s.do(c)), nil)
 		s.expectEqual("banned", s.Account.Banned, false)

@@ -73,7 +73,7 @@ func (a admin) decideApplication(ctx context.Context, call backend.Call, _ accou
 	if call.Op == backend.Approve {
 		return a.write(ctx, http.MethodPost, pathWithID("/api/v1/admin/accounts/%s/approve", call.Account.ID), nil, nil)
 	}
-	body := map[string]string{"private_comment": truncate(call.Text, maxCommentLength)} // Mastodon drops it
+	body := map[string]string{"private_comment": truncate(call.Text, maxCommentLength)} // Mastodon ignores the comment
 	return a.write(ctx, http.MethodPost, pathWithID("/api/v1/admin/accounts/%s/reject", call.Account.ID), body, nil)
 }
 

@@ -193,7 +193,7 @@ func (g goToSocial) pollTimeline(ctx context.Context, from *position) (feedPage,
 }
 
 func (g goToSocial) thread(ctx context.Context, root backend.Item) ([]status, string, error) {
-	if domain.Of(root.URL) != g.Domain { // GetTargetStatusBy
+	if domain.Of(root.URL) != g.Domain { // see GetTargetStatusBy in GoToSocial
 		return nil, "to list the replies to another server's post, GoToSocial would fetch them, the dropped ones too", nil
 	}
 	var all conversation

@@ -137,7 +137,7 @@ func (s status) entry(author backend.Person) backend.Entry {
 	return e
 }
 
-func (c *client) entries(ctx context.Context, statuses ...status) (all []backend.Entry, err error) {
+func (c *client) toEntries(ctx context.Context, statuses ...status) (all []backend.Entry, err error) {
 	for _, s := range statuses {
 		if !s.isOriginal() {
 			continue
@@ -190,14 +190,14 @@ type member struct {
 	state accountState
 }
 
-func (c *client) person(ctx context.Context, m member) (backend.Person, error) {
+func (c *client) toPerson(ctx context.Context, m member) (backend.Person, error) {
 	id, err := c.actorID(ctx, m.profile, "")
 	return m.person(id, m.state), err
 }
 
-// applicant is like person, but adds what a local account entered when it signed up.
-func (c *client) applicant(ctx context.Context, m member) (backend.Person, error) {
-	p, err := c.person(ctx, m)
+// toApplicant is like person, but adds what a local account entered when it signed up.
+func (c *client) toApplicant(ctx context.Context, m member) (backend.Person, error) {
+	p, err := c.toPerson(ctx, m)
 	if signup := m.state.signup; p.Local {
 		p.Email = signup.email
 		p.Answer = signup.answer
@@ -212,7 +212,7 @@ func (c *client) signupEntries(ctx context.Context, m member) ([]backend.Entry, 
 	if m.ID == "" || m.state.signup.erased {
 		return nil, nil
 	}
-	p, err := c.applicant(ctx, m)
+	p, err := c.toApplicant(ctx, m)
 	return []backend.Entry{{Kind: inspect.KindSignup, Author: p, Published: p.Created, Markup: backend.HTML}}, err
 }
 
@@ -228,15 +228,15 @@ func (c *client) reportEntries(ctx context.Context, r report) (all []backend.Ent
 		Body: strings.ReplaceAll(html.EscapeString(r.comment), "\n", "<br>"), Markup: backend.HTML,
 	}
 
-	e.Author, err = c.person(ctx, r.by)
+	e.Author, err = c.toPerson(ctx, r.by)
 	if err != nil {
 		return nil, err
 	}
 
-	cited, err := c.entries(ctx, r.statuses...)
+	cited, err := c.toEntries(ctx, r.statuses...)
 	if err == nil && len(cited) == 0 {
 		cited = []backend.Entry{{Markup: backend.HTML}}
-		cited[0].Author, err = c.person(ctx, r.about)
+		cited[0].Author, err = c.toPerson(ctx, r.about)
 	}
 
 	for i := range cited {

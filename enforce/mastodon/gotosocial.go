@@ -43,7 +43,7 @@ func (g goToSocial) findStored(ctx context.Context, who backend.Who) (profile, e
 // foundByID reports whether the search found p by its actor id. If no id matches, GoToSocial matches
 // profile pages instead (accountsByURI), and any actor can claim any page.
 func (g goToSocial) foundByID(p profile, who backend.Who) bool {
-	_, host := g.handle(p)
+	_, host := g.splitHandle(p)
 	return p.actorID() == "" && p.URL != who.ID && (domain.Within(who.Host, host) || domain.Of(p.URL) == who.Host)
 }
 

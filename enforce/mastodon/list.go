@@ -52,7 +52,7 @@ func (c *client) List(ctx context.Context, q backend.Query, page string) (b back
 		return backend.Batch{}, ifMissing(err, backend.ErrUnknown)
 	}
 	b.More = b.Cursor != ""
-	b.Entries, err = c.entries(ctx, statuses...)
+	b.Entries, err = c.toEntries(ctx, statuses...)
 	return b, err
 }
 
@@ -109,7 +109,7 @@ func (c *client) Find(ctx context.Context, link string) (backend.Entry, error) {
 		if err != nil {
 			return backend.Entry{}, err
 		}
-		entries, err := c.entries(ctx, s)
+		entries, err := c.toEntries(ctx, s)
 		if err != nil {
 			return backend.Entry{}, err
 		}

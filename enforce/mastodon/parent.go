@@ -19,7 +19,7 @@ func (c *client) ParentOf(ctx context.Context, reply backend.Item) (backend.Entr
 		return backend.Entry{}, unknownIfInvalid(err)
 	}
 
-	entries, err := c.entries(ctx, s)
+	entries, err := c.toEntries(ctx, s)
 	if err != nil {
 		return backend.Entry{}, err
 	}

@@ -49,7 +49,7 @@ var statusIDPattern = regexp.MustCompile(`^(https?://[^/]+/(?:users/([^/]+)|ap/u
 // authorFromStatusID reads the actor id from a status id in the form that Mastodon and GoToSocial use.
 // It returns "" if that does not fit p's handle.
 func (c *client) authorFromStatusID(p profile, statusID string) string {
-	name, host := c.handle(p)
+	name, host := c.splitHandle(p)
 	match := statusIDPattern.FindStringSubmatch(statusID)
 	if match == nil || !domain.Within(domain.Of(statusID), host) {
 		return ""
@@ -63,7 +63,7 @@ func (c *client) authorFromStatusID(p profile, statusID string) string {
 // searchActorID tries the usual form of an actor id, and then one of the account's statuses, unless
 // the caller has already seen one.
 func (c *client) searchActorID(ctx context.Context, p profile, sawStatus bool) (string, error) {
-	name, host := c.handle(p)
+	name, host := c.splitHandle(p)
 	page := p.URL
 	if !domain.Within(domain.Of(page), host) {
 		page = "https://" + host + "/@" + name
@@ -103,7 +103,7 @@ func (c *client) Person(ctx context.Context, name string) (backend.Person, error
 	if err != nil {
 		return backend.Person{}, err
 	}
-	return c.applicant(ctx, member{p, s})
+	return c.toApplicant(ctx, member{p, s})
 }
 
 // locate finds a profile by its handle, its id or its page.

@@ -20,7 +20,7 @@ const (
 
 // position is a feed's cursor. Its JSON form is stored.
 type position struct {
-	// After is the key up to which all has been read. It is empty before the first poll.
+	// After is the key up to which every record has been read. It is empty before the first poll.
 	After string `json:"after"`
 	// Seen lists the keys above After that have been returned.
 	Seen []string `json:"seen,omitempty"`
@@ -109,7 +109,7 @@ func (c *client) Poll(ctx context.Context, feed backend.Op, cursor string) (back
 	if cursor != "" && (json.Unmarshal([]byte(cursor), &from) != nil || from.After == "" || from.Skip < 0) {
 		from, b.Gap = position{}, "the place in the feed could not be read"
 	}
-	if from.After == "" && feed == backend.Reports { // the feed holds only the open ones
+	if from.After == "" && feed == backend.Reports { // the first poll returns all open reports
 		from.After = beforeAll
 	}
 
@@ -164,7 +164,7 @@ func toRows[T any](records []T, toRow func(T) feedRow) (all []feedRow) {
 }
 
 func (c *client) statusRow(s status) feedRow {
-	return feedRow{key: s.ID, read: func(ctx context.Context) ([]backend.Entry, error) { return c.entries(ctx, s) }}
+	return feedRow{key: s.ID, read: func(ctx context.Context) ([]backend.Entry, error) { return c.toEntries(ctx, s) }}
 }
 
 func (c *client) reportRow(r report) feedRow {

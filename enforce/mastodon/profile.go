@@ -63,8 +63,8 @@ func (p profile) accountState() accountState {
 	}
 }
 
-// handle splits the profile's handle into its name and its normal host.
-func (c *client) handle(p profile) (name, host string) {
+// splitHandle splits the profile's handle into its name and its normal host.
+func (c *client) splitHandle(p profile) (name, host string) {
 	name, host, _ = strings.Cut(p.Acct, "@")
 	return name, domain.Of("https://" + cmp.Or(host, c.Domain))
 }
@@ -77,7 +77,7 @@ func (c *client) isActor(p profile, who backend.Who) bool {
 	if id != "" || p.ID == "" {
 		return id == who.ID && p.ID != ""
 	}
-	name, host := c.handle(p)
+	name, host := c.splitHandle(p)
 	hasHandle := who.Confirmed && host == who.Domain && identity.Lower(name) == identity.Lower(who.Name)
 	hasPage := p.URL == who.ID && domain.Within(who.Host, host)
 	return hasHandle || hasPage
@@ -86,7 +86,7 @@ func (c *client) isActor(p profile, who backend.Who) bool {
 // isLikelyActor is like isActor. Where the server does not state the id, it also accepts the id that
 // Mastodon, GoToSocial and Akkoma would make from p's handle.
 func (c *client) isLikelyActor(p profile, who backend.Who) bool {
-	name, host := c.handle(p)
+	name, host := c.splitHandle(p)
 	return c.isActor(p, who) || p.ID != "" && p.actorID() == "" && who.ID == "https://"+host+"/users/"+name
 }
 

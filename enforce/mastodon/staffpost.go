@@ -58,7 +58,7 @@ func (c *client) composePost(call backend.Call) (newStatus, error) {
 	case !d.LocalOnly:
 	case c.localOnly == byFlag:
 		s.LocalOnly = true
-	case d.Visibility == backend.Direct: // its audience is local
+	case d.Visibility == backend.Direct: // a direct post reaches only its audience, which is local
 	case c.localOnly == byVisibility && d.Visibility == backend.Public:
 		s.Visibility = "local"
 	default:

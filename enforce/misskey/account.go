@@ -49,7 +49,7 @@ func (u user) isStaff() bool {
 	})
 }
 
-func (s *server) account(u user) backend.Account {
+func (s *server) toAccount(u user) backend.Account {
 	a := backend.Account{
 		ID:       u.ID,
 		Handle:   u.Username,
@@ -72,7 +72,7 @@ func (s *server) isActor(u user, who backend.Who) bool {
 	if who.ID == "" {
 		return u.ID != "" && strings.EqualFold(u.Username, who.Name) && cmp.Or(u.Host, s.opts.Domain) == who.Host
 	}
-	return u.ID != "" && s.account(u).URL == who.ID
+	return u.ID != "" && s.toAccount(u).URL == who.ID
 }
 
 func (s *server) Self(ctx context.Context) (backend.Account, error) {
@@ -84,7 +84,7 @@ func (s *server) Self(ctx context.Context) (backend.Account, error) {
 		return backend.Account{}, refuse("i", "the answer names no account")
 	}
 	s.self.Store(&u.ID)
-	return s.account(u), nil
+	return s.toAccount(u), nil
 }
 
 func (s *server) selfID(ctx context.Context) (string, error) {
@@ -107,7 +107,7 @@ func (s *server) Account(ctx context.Context, who backend.Who, fetch bool) (back
 	if err != nil {
 		return backend.Account{}, err
 	}
-	return s.account(u), nil
+	return s.toAccount(u), nil
 }
 
 // showUser returns the user that p names, or ErrUnknown if that is not who.

@@ -15,16 +15,16 @@ import (
 // shortcode finds custom emoji, which the API lists only for remote notes.
 var shortcode = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`\B:(\w[\w+-]*):\B`) })
 
-func (s *server) person(u user) backend.Person {
+func (s *server) toPerson(u user) backend.Person {
 	p := backend.Person{
-		Account: s.account(u), Local: u.Host == "", Name: u.Username, DisplayName: u.Name,
+		Account: s.toAccount(u), Local: u.Host == "", Name: u.Username, DisplayName: u.Name,
 		Bio: u.Description, Banner: u.BannerURL, Bot: u.IsBot,
 	}
 
 	for _, field := range u.Fields {
 		p.Bio = strings.TrimSpace(p.Bio + "\n" + field.Name + ": " + field.Value)
 	}
-	if !strings.HasPrefix(u.AvatarURL, s.localURL("identicon", "")) { // drawn by the server
+	if !strings.HasPrefix(u.AvatarURL, s.localURL("identicon", "")) { // an identicon is the default avatar
 		p.Avatar = u.AvatarURL
 	}
 
@@ -65,22 +65,22 @@ func (n note) isReadable() bool {
 
 // readableEntries returns the entries of the readable notes in a page, in the same order.
 func (s *server) readableEntries(ctx context.Context, page []note) ([]backend.Entry, error) {
-	return s.entries(ctx, slices.DeleteFunc(slices.Clone(page), func(n note) bool { return !n.isReadable() }))
+	return s.toEntries(ctx, slices.DeleteFunc(slices.Clone(page), func(n note) bool { return !n.isReadable() }))
 }
 
-// entries converts notes to entries. It leaves out a note whose author has just been deleted.
-func (s *server) entries(ctx context.Context, notes []note) ([]backend.Entry, error) {
+// toEntries converts notes to entries. It leaves out a note whose author has just been deleted.
+func (s *server) toEntries(ctx context.Context, notes []note) ([]backend.Entry, error) {
 	users, err := s.usersOf(ctx, notes)
 	var entries []backend.Entry
 	for _, n := range notes {
 		if _, ok := users[n.UserID]; ok {
-			entries = append(entries, s.entry(n, users))
+			entries = append(entries, s.toEntry(n, users))
 		}
 	}
 	return entries, err
 }
 
-func (s *server) entry(n note, users map[string]user) backend.Entry {
+func (s *server) toEntry(n note, users map[string]user) backend.Entry {
 	author := users[n.UserID]
 	visibilities := map[string]backend.Visibility{
 		"public":    backend.Public,
@@ -90,8 +90,8 @@ func (s *server) entry(n note, users map[string]user) backend.Entry {
 
 	e := backend.Entry{
 		Kind:       n.kind(),
-		Item:       s.item(n),
-		Author:     s.person(author),
+		Item:       s.toItem(n),
+		Author:     s.toPerson(author),
 		Published:  n.CreatedAt,
 		Edited:     n.UpdatedAt,
 		Body:       n.Text,
@@ -104,7 +104,7 @@ func (s *server) entry(n note, users map[string]user) backend.Entry {
 	}
 
 	if n.Reply != nil {
-		e.Parent = s.item(*n.Reply).URL
+		e.Parent = s.toItem(*n.Reply).URL
 	}
 	for _, file := range n.Files {
 		e.Media = append(e.Media, backend.Media{URL: file.URL, Alt: file.Comment, Blurhash: file.Blurhash})
@@ -118,7 +118,7 @@ func (s *server) entry(n note, users map[string]user) backend.Entry {
 
 	for _, id := range n.Mentions {
 		if u, ok := users[id]; ok {
-			e.Mentions = append(e.Mentions, s.account(u).URL)
+			e.Mentions = append(e.Mentions, s.toAccount(u).URL)
 		}
 	}
 

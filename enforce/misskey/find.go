@@ -44,7 +44,7 @@ func (s *server) Find(ctx context.Context, address string) (backend.Entry, error
 		return backend.Entry{}, err
 	}
 
-	entries, err := s.entries(ctx, []note{n})
+	entries, err := s.toEntries(ctx, []note{n})
 	if len(entries) == 0 {
 		return backend.Entry{}, cmp.Or(err, backend.ErrUnknown)
 	}
@@ -98,7 +98,7 @@ func (s *server) Person(ctx context.Context, name string) (backend.Person, error
 	}
 
 	err = s.addPrivate(ctx, &u)
-	return s.person(u), err
+	return s.toPerson(u), err
 }
 
 // findByHandle finds a user by "name" or "name@host".

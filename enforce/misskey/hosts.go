@@ -60,8 +60,8 @@ func (s *server) Domains(ctx context.Context) (backend.Domains, error) {
 	}, nil
 }
 
-// hosts reads the list that op changes. It returns an error if that list must not be written.
-func (s *server) hosts(ctx context.Context, op backend.Op) ([]string, error) {
+// readHosts reads the list that op changes. It returns an error if that list must not be written.
+func (s *server) readHosts(ctx context.Context, op backend.Op) ([]string, error) {
 	var meta settings
 	err := s.call(ctx, "admin/meta", params{}, &meta)
 	switch {
@@ -85,7 +85,7 @@ func (s *server) rewriteList(
 	s.rewriting.Lock()
 	defer s.rewriting.Unlock()
 	for writes := 0; ; writes++ {
-		entries, err := s.hosts(ctx, op)
+		entries, err := s.readHosts(ctx, op)
 		if err != nil && writes == 0 {
 			return nil, err
 		}
@@ -169,7 +169,7 @@ func (s *server) removeHosts(ctx context.Context, c backend.Call, r backend.Rece
 // removeWithoutReceipt removes nothing, because an entry does not say who made it. It only reports
 // whether any domain is still listed.
 func (s *server) removeWithoutReceipt(ctx context.Context, c backend.Call) error {
-	entries, err := s.hosts(ctx, c.Op)
+	entries, err := s.readHosts(ctx, c.Op)
 	if err != nil {
 		return err
 	}

@@ -13,7 +13,7 @@ func (s *server) List(ctx context.Context, q backend.Query, page string) (backen
 	endpoint, p := "notes", params{Local: q.Local}
 	switch {
 	case q.Thread.ID != "":
-		return s.thread(ctx, q.Thread.ID, page)
+		return s.threadPage(ctx, q.Thread.ID, page)
 	case q.Author.ID != "":
 		endpoint, p = "users/notes", notesBy(q.Author.ID)
 	case q.Feed != backend.Posts:
@@ -47,10 +47,10 @@ func (s *server) pageBefore(
 	return page, next, err
 }
 
-// thread reads one page of the direct replies to one note, because the API returns one level at a
+// threadPage reads one page of the direct replies to one note, because the API returns one level at a
 // time. The cursor lists the notes whose replies are still to be read. The first may have the form
 // "ID<UNTIL", to continue at a later page.
-func (s *server) thread(ctx context.Context, root, cursor string) (backend.Batch, error) {
+func (s *server) threadPage(ctx context.Context, root, cursor string) (backend.Batch, error) {
 	open := strings.Fields(cursor)
 	if len(open) == 0 {
 		open = []string{root}

@@ -35,7 +35,7 @@ type note struct {
 	}
 }
 
-func (s *server) item(n note) backend.Item {
+func (s *server) toItem(n note) backend.Item {
 	return backend.Item{ID: n.ID, URL: cmp.Or(n.URI, s.localURL("notes", n.ID)), Comment: n.ReplyID != ""}
 }
 
@@ -59,7 +59,7 @@ func (s *server) Item(ctx context.Context, author backend.Account, url string) (
 		err := s.call(ctx, "notes/show", params{NoteID: id}, &n)
 		switch {
 		case err == nil && n.ID == id && n.UserID == author.ID:
-			return s.item(n), nil
+			return s.toItem(n), nil
 		case err != nil && !isMissingEndpoint(err):
 			return backend.Item{}, err
 		}
@@ -67,7 +67,7 @@ func (s *server) Item(ctx context.Context, author backend.Account, url string) (
 
 	var found backend.Item
 	err := s.eachNote(ctx, author.ID, func(n note) bool {
-		if item := s.item(n); item.URL == url {
+		if item := s.toItem(n); item.URL == url {
 			found = item
 		}
 		return found.ID == ""
@@ -81,7 +81,7 @@ func (s *server) Item(ctx context.Context, author backend.Account, url string) (
 func (s *server) Items(ctx context.Context, author backend.Account) ([]backend.Item, error) {
 	var items []backend.Item
 	err := s.eachNote(ctx, author.ID, func(n note) bool {
-		items = append(items, s.item(n))
+		items = append(items, s.toItem(n))
 		return len(items) < backend.MaxItems
 	})
 	if err == nil && len(items) == 0 {

@@ -35,11 +35,11 @@ func (s *server) pollReports(ctx context.Context, at *position) (backend.Batch, 
 			return backend.Batch{}, err
 		}
 		if len(about) == 0 {
-			about = []backend.Entry{{Author: s.person(r.TargetUser), Markup: backend.MFM}}
+			about = []backend.Entry{{Author: s.toPerson(r.TargetUser), Markup: backend.MFM}}
 		}
 		for _, entry := range about {
 			batch.Entries = append(batch.Entries, backend.Entry{
-				Kind: inspect.KindReport, Item: backend.Item{ID: r.ID}, Author: s.person(r.Reporter),
+				Kind: inspect.KindReport, Item: backend.Item{ID: r.ID}, Author: s.toPerson(r.Reporter),
 				Published: r.CreatedAt, Body: reason, Markup: backend.MFM, Reported: &entry,
 			})
 		}
@@ -96,7 +96,7 @@ func (s *server) reportedNotes(ctx context.Context, userID string, addresses []s
 			notes = append(notes, n)
 		}
 	}
-	return s.entries(ctx, notes)
+	return s.toEntries(ctx, notes)
 }
 
 func (s *server) isLocalNote(address string) bool {

@@ -21,7 +21,7 @@ func (s *server) pollSignups(ctx context.Context, at *position) (batch backend.B
 	p := params{Origin: "local", Sort: "+createdAt", Offset: at.Offset, Limit: smallPageSize}
 	after := &at.After
 	if at.Applicant != "" {
-		p.State, after = "approved", &at.Applicant // despite its name, it lists the unapproved
+		p.State, after = "approved", &at.Applicant // despite its name, this state lists unapproved accounts
 	}
 
 	var page []user
@@ -40,7 +40,7 @@ func (s *server) pollSignups(ctx context.Context, at *position) (batch backend.B
 
 	for _, u := range slices.Backward(page) {
 		*after = u.ID
-		if strings.Contains(u.Username, ".") { // the server's own, such as instance.actor
+		if strings.Contains(u.Username, ".") { // a system account, such as instance.actor
 			continue
 		}
 		who, err := s.localPerson(ctx, u)
@@ -84,7 +84,7 @@ func (s *server) localPerson(ctx context.Context, u user) (backend.Person, error
 	if err := s.addPrivate(ctx, &u); err != nil {
 		return backend.Person{}, err
 	}
-	p := s.person(u)
+	p := s.toPerson(u)
 	p.Email, p.Answer = u.Email, u.SignupReason
 	var err error
 	p.Pending, err = s.isPending(ctx, u)

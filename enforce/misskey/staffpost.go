@@ -18,7 +18,7 @@ func (s *server) Local(ctx context.Context, name string) (backend.Account, error
 	if u.ID == "" || u.Host != "" {
 		return backend.Account{}, backend.ErrUnknown
 	}
-	return s.account(u), nil
+	return s.toAccount(u), nil
 }
 
 func (s *server) staffPost(ctx context.Context, c backend.Call) (backend.Receipt, error) {
@@ -35,7 +35,7 @@ func (s *server) staffPost(ctx context.Context, c backend.Call) (backend.Receipt
 	case c.Community != "":
 		return backend.Receipt{}, refuse("notes/create",
 			"not posted, as this server has no communities; set audience in place of community")
-	case p.Visibility == "": // it would be public
+	case p.Visibility == "": // the server would make the note public
 		return backend.Receipt{}, refuse("notes/create", "not posted, as it has no visibility")
 	case d.Visibility == backend.Direct:
 		for _, a := range d.Audience {

@@ -73,7 +73,7 @@ type Query struct {
 	// Local lets the driver leave out other servers' authors, if that saves requests.
 	Local  bool
 	Author Account
-	// Thread selects all that stands below a post or a comment, at any depth.
+	// Thread selects all replies below a post or a comment, at any depth.
 	Thread Item
 }
 

@@ -37,7 +37,7 @@ type Options struct {
 	Hosts     []string
 	Transport http.RoundTripper
 	Store     store.Store
-	// Identities says who remote actors are. Without it, their ids have to do.
+	// Identities says who remote actors are. If it is nil, only their ids are used.
 	Identities identity.Source
 	Now        func() time.Time
 	Log        *slog.Logger

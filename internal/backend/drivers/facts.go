@@ -244,7 +244,7 @@ func (c *Connection) Karma(ctx context.Context, actorID string) (int, error) {
 // First reports whether an item is its author's first on this server.
 func (c *Connection) First(ctx context.Context, actorID, itemID string) (bool, error) {
 	first, err := cached(ctx, c, c.firstItems, actorID, factTTL, func(ctx context.Context, s *Server) (firstItem, error) {
-		c.accounts.Forget(actorID) // it may have signed up or come into view just now
+		c.accounts.Forget(actorID) // the server may have stored the account just now
 		a, err := c.account(ctx, actorID)
 		if err != nil || a.ID == "" {
 			return firstItem{}, err
