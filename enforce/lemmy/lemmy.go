@@ -17,6 +17,7 @@ import (
 	"maps"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"fedigate/internal/backend"
 )
@@ -112,6 +113,7 @@ func driver(name, software, since string, d dialect, can abilities) backend.Driv
 		Software: []string{software},
 		Since:    since,
 		Can:      can,
+		Inbox:    d.inbox(),
 		Password: true,
 		Markup:   backend.Markdown,
 		MaxText:  maxBody - len(spoilerStart+spoilerEnd) - 1,
@@ -126,6 +128,28 @@ func driver(name, software, since string, d dialect, can abilities) backend.Driv
 			s.opts.API = o.API.Paced(s.limits())
 			return s
 		},
+	}
+}
+
+// inbox describes how the dialect's server treats deliveries.
+func (d dialect) inbox() backend.Inbox {
+	if d == piefed { // shared_inbox in activitypub/routes.py
+		return backend.Inbox{
+			AcceptsUnsignedHost:  true,
+			MaxSignatureAge:      time.Hour, // checked since 1.6.22
+			IgnoresAnnouncedPost: true,
+			FetchNotifiesFor:     backend.AnyAge,
+			CannotFetchComments:  true, // 1.6.27 fails in PostReply.new, on the activity that it makes up
+		}
+	}
+
+	// A download never notifies: Lemmy notifies when it receives a Create, not when it stores a comment.
+	return backend.Inbox{
+		AcceptsUnsignedHost: true,
+		MaxSignatureAge:     time.Hour,
+		ProcessesFirst:      true,
+		FetchesReported:     true,    // community/report.rs
+		FetchesLinked:       d == v1, // it turns links to posts into local ones (markdown_links.rs)
 	}
 }
 

@@ -86,12 +86,12 @@ func (p *poll) pollPublished(ctx context.Context, feed backend.Op) error {
 		return err
 	}
 
-	m := p.cursor[st.name]
-	if len(views) > 0 || m.Wait == 0 {
-		m.Wait = p.now.Add(peekAfter).Unix()
+	pos := p.cursor[st.name]
+	if len(views) > 0 || pos.Wait == 0 {
+		pos.Wait = p.now.Add(peekAfter).Unix()
 	}
-	if m.Page == "" {
-		c := holeSearch{poll: p, kind: kind, position: m, limiter: p.limiters.lookUps[feed]}
+	if pos.Page == "" {
+		c := holeSearch{poll: p, kind: kind, position: pos, limiter: p.limiters.lookUps[feed]}
 		if kind == postKind && p.dialect != piefed {
 			err = c.sweep(ctx, st)
 		}
@@ -107,9 +107,9 @@ func (p *poll) pollPublished(ctx context.Context, feed backend.Op) error {
 			return err
 		}
 		if kind == communityKind {
-			m.trim(fewHoles, maxSkippedCommunities)
+			pos.trim(fewHoles, maxSkippedCommunities)
 		} else {
-			lost := m.trim(maxHoles, maxSkippedIDs) + m.trimLong()
+			lost := pos.trim(maxHoles, maxSkippedIDs) + pos.trimLong()
 			if lost > 0 {
 				p.batch.Gap = fmt.Sprintf("up to %d %s that the server does not list", lost, st.name)
 			}

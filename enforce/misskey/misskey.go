@@ -8,6 +8,7 @@ import (
 	"context"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"fedigate/internal/backend"
 )
@@ -52,7 +53,13 @@ func driver(name string, sharkey bool, software ...string) backend.Driver {
 	}
 
 	return backend.Driver{
-		Name: name, Software: software, Can: can, Markup: backend.MFM, MaxText: maxText,
+		Name:     name,
+		Software: software,
+		Can:      can,
+		Markup:   backend.MFM,
+		MaxText:  maxText,
+		// A download never notifies: ap/show creates a note silently.
+		Inbox: backend.Inbox{MaxSignatureAge: 5 * time.Minute, AcceptsForwarded: true},
 		Open: func(opts backend.Options) backend.Backend {
 			s := &server{opts: opts, sharkey: sharkey}
 			s.opts.API = opts.API.Paced(s.limits())

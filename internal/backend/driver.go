@@ -23,6 +23,8 @@ type Driver struct {
 	MaxText int
 	// Password is set if the driver can log in with a user name and a password.
 	Password bool
+	// Inbox describes how the server treats deliveries.
+	Inbox Inbox
 	// Webhook is nil if the server has none.
 	Webhook *Webhook
 	// Open returns a Backend. It makes no request.
