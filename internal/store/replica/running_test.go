@@ -1,4 +1,4 @@
-package openstore
+package replica
 
 import (
 	"context"
@@ -19,18 +19,13 @@ import (
 	"fedigate/internal/facts/behaviour"
 	"fedigate/internal/match/history"
 	"fedigate/internal/store"
-	"fedigate/internal/store/replica"
 	"fedigate/internal/testing/testkit"
 )
 
-func pair(t *testing.T) (server *testkit.Redis, a, b *replica.Replica) {
+func pair(t *testing.T) (server *testkit.Redis, a, b *Replica) {
 	t.Parallel()
 	server = testkit.StartRedis(t)
 	return server, openReplica(t, server, time.Now), openReplica(t, server, time.Now)
-}
-
-func ban(key string) store.Change {
-	return store.Change{Bucket: store.Bans, Key: key, Value: []byte("banned")}
 }
 
 func nearHas(s store.Shared, key string) bool {
@@ -152,7 +147,7 @@ func TestAMutexHoldsAcrossGates(t *testing.T) {
 func TestOneGateLeads(t *testing.T) {
 	server, a, b := pair(t)
 	var working [2]atomic.Bool
-	for i, s := range []*replica.Replica{a, b} {
+	for i, s := range []*Replica{a, b} {
 		go s.Lead(t.Context(), func(ctx context.Context) {
 			working[i].Store(true)
 			if working[1-i].Load() {
@@ -195,7 +190,7 @@ func TestANewerFormatInRedisIsRefused(t *testing.T) {
 	t.Parallel()
 	server := testkit.StartRedis(t)
 	server.Do(fmt.Sprint("SET test:format ", store.FormatVersion+1))
-	_, err := replica.Open(t.Context(), direct(server, time.Now), must(store.Memory(time.Now)), quiet())
+	_, err := Open(t.Context(), direct(server, time.Now), must(store.Memory(time.Now)), quiet())
 	if err == nil || !strings.Contains(err.Error(), "upgrade fedigate") {
 		t.Errorf("got %v", err)
 	}
@@ -224,8 +219,8 @@ func TestSentinelLeadsToTheNewMaster(t *testing.T) {
 	eventually(t, "replication", func() bool { return strings.Contains(master.Do("INFO replication"), "state=online") })
 	sentinel := testkit.StartRedis(t, fmt.Sprint("port ", watching), fmt.Sprintf("sentinel monitor main 127.0.0.1 %d 1", first),
 		"sentinel failover-timeout main 2000", "sentinel down-after-milliseconds main 1000")
-	place := must(replica.ParseAddress(fmt.Sprintf("redis+sentinel://127.0.0.1:%d/main", watching)))
-	r := must(replica.Open(t.Context(), replica.Dial(place, "test", time.Now), must(store.Memory(time.Now)), quiet()))
+	place := must(ParseAddress(fmt.Sprintf("redis+sentinel://127.0.0.1:%d/main", watching)))
+	r := must(Open(t.Context(), Dial(place, "test", time.Now), must(store.Memory(time.Now)), quiet()))
 	defer r.Close()
 	eventually(t, "the first write", func() bool { return r.Write(t.Context(), store.Durable, ban("before")) == nil })
 	eventually(t, "the standby", func() bool {
