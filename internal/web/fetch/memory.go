@@ -14,7 +14,7 @@ const (
 	// posts are smaller, so a flood of large answers cannot keep them out.
 	smallDocumentBytes = 128 << 10
 	// sharedDocumentBytes is the most that all answers together may hold beyond that.
-	sharedDocumentBytes = 32 << 20
+	sharedDocumentBytes = 16 << 20
 	// maxDocumentBytes is the largest Request.MaxBytes of a document. The callers that
 	// download images and lists allow more, and limit the number of downloads themselves.
 	maxDocumentBytes = 2 << 20
