@@ -11,48 +11,51 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-// compaction is how Pebble labels the tables that it merges others into.
+// compaction is Pebble's label for a table that it writes by merging other tables.
 const compaction vfs.DiskWriteCategory = "pebble-compaction"
 
-// A fuse lies between Pebble and the disk. Pebble ends the process if its log or
-// manifest cannot be written, and waits for ever if a flush cannot. So the first
-// change that fails blows the fuse, and from then on no change reaches the disk,
-// which is left as by a power cut. Pebble is told that all is well for as long as it
-// takes to close it. Whoever writes has to ask the fuse instead.
-type fuse struct {
+// A diskGuard is a file system between Pebble and the disk, which hides failed writes from Pebble.
+//
+// Pebble ends the process if its log or manifest cannot be written, and waits for ever if a
+// flush cannot. So after the first change that fails, the guard lets no change reach the disk,
+// which is left as a power cut would leave it. Pebble is told that all is well, until the store
+// has closed it. Code that writes must therefore call failure to learn whether its write counted.
+type diskGuard struct {
 	vfs.FS
-	// spare takes the files that are made once it has blown.
-	spare *vfs.MemFS
+	// memoryFiles holds the files that Pebble creates after the failure.
+	memoryFiles *vfs.MemFS
 
+	// changing is held for reading during each change on the disk.
 	changing sync.RWMutex
-	once     sync.Once
-	blown    chan struct{}
-	cause    error
+	// failed is closed at the first failure, after cause has been set.
+	once   sync.Once
+	failed chan struct{}
+	cause  error
 }
 
-func newFuse(disk vfs.FS) *fuse {
-	return &fuse{FS: disk, spare: vfs.NewMem(), blown: make(chan struct{})}
+func newDiskGuard(disk vfs.FS) *diskGuard {
+	return &diskGuard{FS: disk, memoryFiles: vfs.NewMem(), failed: make(chan struct{})}
 }
 
-// failure returns what blew the fuse, or nil.
-func (f *fuse) failure() error {
+// failure returns the error of the first change that failed, or nil.
+func (f *diskGuard) failure() error {
 	select {
-	case <-f.blown:
+	case <-f.failed:
 		return f.cause
 	default:
 		return nil
 	}
 }
 
-func (f *fuse) blow(cause error) {
+func (f *diskGuard) fail(cause error) {
 	f.once.Do(func() {
 		f.cause = cause
-		close(f.blown)
+		close(f.failed)
 	})
 }
 
-// change makes a change on the disk, and reports whether it did.
-func (f *fuse) change(do func() error) bool {
+// change runs do unless the disk has failed before, and reports whether do succeeded.
+func (f *diskGuard) change(do func() error) bool {
 	f.changing.RLock()
 	defer f.changing.RUnlock()
 	if f.failure() != nil {
@@ -60,61 +63,67 @@ func (f *fuse) change(do func() error) bool {
 	}
 	err := do()
 	if err != nil {
-		f.blow(err)
+		f.fail(err)
 	}
 	return err == nil
 }
 
-// settled waits for the changes that began before it blew, and returns why it did.
-func (f *fuse) settled() error {
+// waitForChanges waits for the changes that began before the failure, and returns the failure.
+func (f *diskGuard) waitForChanges() error {
 	f.changing.Lock()
 	defer f.changing.Unlock()
 	return f.failure()
 }
 
-func (f *fuse) create(name string, category vfs.DiskWriteCategory, onDisk func() (vfs.File, error)) (vfs.File, error) {
+// create makes a file with onDisk, or in memory once the disk has failed.
+func (f *diskGuard) create(name string, category vfs.DiskWriteCategory, onDisk func() (vfs.File, error)) (vfs.File, error) {
 	var file vfs.File
-	if f.change(func() (err error) { file, err = onDisk(); return err }) {
-		return &fusedFile{File: file, fuse: f, readBack: strings.HasSuffix(name, ".sst")}, nil
+	created := f.change(func() (err error) {
+		file, err = onDisk()
+		return err
+	})
+	if created {
+		return &guardedFile{File: file, guard: f, isTable: strings.HasSuffix(name, ".sst")}, nil
 	}
-	if category == compaction { // it could fill the memory, and nothing waits for it
-		time.Sleep(50 * time.Millisecond) // Pebble tries again at once
+	// A compaction could fill the memory. It may fail, since nothing waits for it.
+	if category == compaction {
+		time.Sleep(50 * time.Millisecond) // Pebble would try again at once
 		return nil, f.failure()
 	}
-	return f.spare.Create(f.PathBase(name), category)
+	return f.memoryFiles.Create(f.PathBase(name), category)
 }
 
-func (f *fuse) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
+func (f *diskGuard) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
 	return f.create(name, category, func() (vfs.File, error) { return f.FS.Create(name, category) })
 }
 
-func (f *fuse) ReuseForWrite(old, name string, category vfs.DiskWriteCategory) (vfs.File, error) {
+func (f *diskGuard) ReuseForWrite(old, name string, category vfs.DiskWriteCategory) (vfs.File, error) {
 	return f.create(name, category, func() (vfs.File, error) { return f.FS.ReuseForWrite(old, name, category) })
 }
 
-func (f *fuse) Open(name string, opts ...vfs.OpenOption) (vfs.File, error) {
-	if file, err := f.spare.Open(f.PathBase(name)); err == nil {
+func (f *diskGuard) Open(name string, opts ...vfs.OpenOption) (vfs.File, error) {
+	if file, err := f.memoryFiles.Open(f.PathBase(name)); err == nil {
 		return file, nil
 	}
 	return f.FS.Open(name, opts...)
 }
 
-func (f *fuse) Stat(name string) (vfs.FileInfo, error) {
-	if info, err := f.spare.Stat(f.PathBase(name)); err == nil {
+func (f *diskGuard) Stat(name string) (vfs.FileInfo, error) {
+	if info, err := f.memoryFiles.Stat(f.PathBase(name)); err == nil {
 		return info, nil
 	}
 	return f.FS.Stat(name)
 }
 
-func (f *fuse) OpenDir(name string) (vfs.File, error) {
+func (f *diskGuard) OpenDir(name string) (vfs.File, error) {
 	dir, err := f.FS.OpenDir(name)
 	if err != nil {
 		return nil, err
 	}
-	return &fusedFile{File: dir, fuse: f}, nil
+	return &guardedFile{File: dir, guard: f}, nil
 }
 
-func (f *fuse) Remove(name string) error {
+func (f *diskGuard) Remove(name string) error {
 	f.change(func() error {
 		if err := f.FS.Remove(name); !errors.Is(err, fs.ErrNotExist) {
 			return err
@@ -124,56 +133,67 @@ func (f *fuse) Remove(name string) error {
 	return nil
 }
 
-func (f *fuse) MkdirAll(dir string, perm fs.FileMode) error {
+func (f *diskGuard) MkdirAll(dir string, perm fs.FileMode) error {
 	f.change(func() error { return f.FS.MkdirAll(dir, perm) })
 	return nil
 }
 
-func (f *fuse) Rename(old, name string) error {
+func (f *diskGuard) Rename(old, name string) error {
 	f.change(func() error { return f.FS.Rename(old, name) })
 	return nil
 }
 
-// Lock leaves the lock to the store, which holds it from one opening to the next.
-func (f *fuse) Lock(string) (io.Closer, error) { return io.NopCloser(nil), nil }
+// Lock does nothing. The store takes the lock itself, and keeps it from one session to the next.
+func (f *diskGuard) Lock(string) (io.Closer, error) { return io.NopCloser(nil), nil }
 
-type fusedFile struct {
+// guardedFile makes its writes through a diskGuard.
+type guardedFile struct {
 	vfs.File
-	fuse *fuse
-	// readBack is set for a table. Pebble has to hear that it is not whole, and then
-	// makes another.
-	readBack bool
+	guard *diskGuard
+	// isTable is set for a table, which Pebble reads back later. So Pebble must be told if
+	// a write to it failed, and then makes another table.
+	isTable bool
 }
 
-func (f *fusedFile) change(do func() error) error {
-	if !f.fuse.change(do) && f.readBack {
-		return f.fuse.failure()
+func (f *guardedFile) change(do func() error) error {
+	if !f.guard.change(do) && f.isTable {
+		return f.guard.failure()
 	}
 	return nil
 }
 
-func (f *fusedFile) Write(p []byte) (int, error) {
-	if err := f.change(func() error { _, err := f.File.Write(p); return err }); err != nil {
+func (f *guardedFile) Write(p []byte) (int, error) {
+	err := f.change(func() error {
+		_, err := f.File.Write(p)
+		return err
+	})
+	if err != nil {
 		return 0, err
 	}
 	return len(p), nil
 }
 
-func (f *fusedFile) Sync() error     { return f.change(f.File.Sync) }
-func (f *fusedFile) SyncData() error { return f.change(f.File.SyncData) }
+func (f *guardedFile) Sync() error     { return f.change(f.File.Sync) }
+func (f *guardedFile) SyncData() error { return f.change(f.File.SyncData) }
 
-func (f *fusedFile) SyncTo(length int64) (full bool, err error) {
-	err = f.change(func() (err error) { full, err = f.File.SyncTo(length); return err })
+func (f *guardedFile) SyncTo(length int64) (full bool, err error) {
+	err = f.change(func() (err error) {
+		full, err = f.File.SyncTo(length)
+		return err
+	})
 	return full, err
 }
 
-// Preallocate is only a hint, which some file systems do not take.
-func (f *fusedFile) Preallocate(offset, length int64) error {
-	f.fuse.change(func() error { _ = f.File.Preallocate(offset, length); return nil })
+// Preallocate ignores errors. It is only a hint, which some file systems do not support.
+func (f *guardedFile) Preallocate(offset, length int64) error {
+	f.guard.change(func() error {
+		_ = f.File.Preallocate(offset, length)
+		return nil
+	})
 	return nil
 }
 
-func (f *fusedFile) Close() error {
+func (f *guardedFile) Close() error {
 	if err := f.File.Close(); err != nil { // NFS may report a failed write only now
 		return f.change(func() error { return err })
 	}

@@ -95,24 +95,25 @@ func expectKeys(t *testing.T, when string, p *Pebble, keys []string) {
 	}
 }
 
-func failAndMend(t *testing.T, disk *failingDisk, size int) {
+func failAndRecover(t *testing.T, disk *failingDisk, size int) {
 	p := openTestStore(t, disk)
-	p.stopMending()
+	p.stopRecovery()
 	taken := fill(t, p, size)
 	expectKeys(t, "while the disk fails", p, taken)
 	expectKeys(t, "after a power cut", openTestStore(t, disk.memory.CrashClone(vfs.CrashCloneCfg{})), taken)
 
 	disk.left.Store(plenty)
-	err := errors.Join(p.probe(), p.mend(), p.Failure(), p.Write(t.Context(), Durable, Change{Bucket: Decisions, Key: "new", Value: []byte{}}))
+	err := errors.Join(p.probeDisk(), p.reopenWritable(), p.Failure(),
+		p.Write(t.Context(), Durable, Change{Bucket: Decisions, Key: "new", Value: []byte{}}))
 	if err != nil {
 		t.Fatal(err)
 	}
-	expectKeys(t, "once mended", p, append(taken, "new"))
+	expectKeys(t, "after the recovery", p, append(taken, "new"))
 }
 
 func TestTheDiskMayFailAtAnyStepOfAnOpening(t *testing.T) {
 	for changes := range int64(70) {
-		t.Run(fmt.Sprint("after ", changes), func(t *testing.T) { failAndMend(t, newFailingDisk(changes, ""), 10) })
+		t.Run(fmt.Sprint("after ", changes), func(t *testing.T) { failAndRecover(t, newFailingDisk(changes, ""), 10) })
 	}
 }
 
@@ -122,7 +123,7 @@ func TestTheDiskMayFailInAnyKindOfFile(t *testing.T) {
 		changes []int64
 	}{{".log", []int64{40, 41, 42, 300}}, {".sst", []int64{0, 1, 5, 400, 2500}}, {"MANIFEST", []int64{9, 10, 11, 12}}} {
 		for _, changes := range c.changes {
-			t.Run(fmt.Sprint(c.only, " after ", changes), func(t *testing.T) { failAndMend(t, newFailingDisk(changes, c.only), 32<<10) })
+			t.Run(fmt.Sprint(c.only, " after ", changes), func(t *testing.T) { failAndRecover(t, newFailingDisk(changes, c.only), 32<<10) })
 		}
 	}
 }
@@ -163,7 +164,7 @@ func TestASlowScanHoldsUpNobodyWhenTheDiskFails(t *testing.T) {
 func TestADiskThatCannotBeReadGivesErrors(t *testing.T) {
 	disk := newFailingDisk(plenty, "")
 	p := openTestStore(t, disk)
-	p.stopMending()
+	p.stopRecovery()
 	disk.dead.Store(true)
 	writeErr := p.Write(t.Context(), Durable, Change{Bucket: Known, Key: "k", Value: []byte("v")})
 	_, err := p.Get(t.Context(), Meta, FormatKey)
@@ -171,7 +172,7 @@ func TestADiskThatCannotBeReadGivesErrors(t *testing.T) {
 		t.Errorf("the write gives %v, and the read %v", writeErr, err)
 	}
 	disk.dead.Store(false)
-	if err := errors.Join(p.mend(), p.Failure()); err != nil {
+	if err := errors.Join(p.reopenWritable(), p.Failure()); err != nil {
 		t.Error(err)
 	}
 }
@@ -179,7 +180,7 @@ func TestADiskThatCannotBeReadGivesErrors(t *testing.T) {
 func TestTheGatesIdentityOutlastsAFirstStartOnAFullDisk(t *testing.T) {
 	disk := newFailingDisk(0, "")
 	p := openTestStore(t, disk)
-	p.stopMending()
+	p.stopRecovery()
 	for _, offered := range []string{"first", "second"} {
 		value, err := p.Claim(t.Context(), Change{Bucket: Meta, Key: "key", Value: []byte(offered)})
 		if err != nil || string(value) != "first" {
@@ -187,7 +188,7 @@ func TestTheGatesIdentityOutlastsAFirstStartOnAFullDisk(t *testing.T) {
 		}
 	}
 	disk.left.Store(plenty)
-	if err := errors.Join(p.mend(), p.Close()); err != nil {
+	if err := errors.Join(p.reopenWritable(), p.Close()); err != nil {
 		t.Fatal(err)
 	}
 	value, err := openTestStore(t, disk).Get(t.Context(), Meta, "key")

@@ -25,30 +25,31 @@ var (
 	errReadOnly = errors.New("the store was opened for reading only")
 )
 
-// Pebble is the embedded Store. While its disk is full or read-only, it reads what
-// is there and refuses writes. It takes them again by itself once the disk does.
+// Pebble is the embedded Store. While its disk is full or read-only, it still serves
+// reads but refuses writes. It accepts writes again by itself once the disk does.
 type Pebble struct {
 	disk vfs.FS
 	dir  string
 	now  func() time.Time
 	log  *slog.Logger
-	// lock is nil while the disk will not take the lock file.
+	// lock is nil while the lock file cannot be created.
 	lock io.Closer
 
-	// current is nil once closed.
-	current     atomic.Pointer[session]
-	replacing   sync.Mutex
-	retiring    sync.WaitGroup
-	stopMending func()
+	// current is the session in use, or nil once the store is closed. replacing is held to change
+	// it, and closing counts the replaced sessions that are still being closed.
+	current      atomic.Pointer[session]
+	replacing    sync.Mutex
+	closing      sync.WaitGroup
+	stopRecovery func()
 
 	// exclusive is held by read-then-write operations, and shared by plain writes.
 	exclusive sync.RWMutex
-	// owed holds the claims in Meta that the disk has yet to take.
-	owed map[string]Change
+	// pendingClaims holds the claims in Meta that were made while the disk failed, by key.
+	pendingClaims map[string]Change
 }
 
 func newPebble(disk vfs.FS, dir string, now func() time.Time, log *slog.Logger) *Pebble {
-	return &Pebble{disk: disk, dir: dir, now: now, log: log, stopMending: func() {}, owed: map[string]Change{}}
+	return &Pebble{disk: disk, dir: dir, now: now, log: log, stopRecovery: func() {}, pendingClaims: map[string]Change{}}
 }
 
 // Open opens the store in dir, creating it if need be. A full or read-only disk is
@@ -60,17 +61,21 @@ func Open(dir string, now func() time.Time, log *slog.Logger) (*Pebble, error) {
 func openOn(disk vfs.FS, dir string, now func() time.Time, log *slog.Logger) (*Pebble, error) {
 	p := newPebble(disk, dir, now, log)
 	s, err := p.openWritable()
-	if refusal, ok := errors.AsType[unwritable](err); ok {
-		s, err = p.openRefusing(refusal)
+	writeErr, diskFailed := errors.AsType[unwritableError](err)
+	if diskFailed {
+		s, err = p.openAfterFailure(writeErr)
 	}
 	if err != nil {
 		return nil, errors.Join(err, p.Close())
 	}
 	p.current.Store(s)
 	ctx, cancel := context.WithCancel(context.Background())
-	var mending sync.WaitGroup
-	mending.Go(func() { p.keepWritable(ctx) })
-	p.stopMending = func() { cancel(); mending.Wait() }
+	var recovery sync.WaitGroup
+	recovery.Go(func() { p.keepWritable(ctx) })
+	p.stopRecovery = func() {
+		cancel()
+		recovery.Wait()
+	}
 	return p, nil
 }
 
@@ -78,7 +83,8 @@ func openOn(disk vfs.FS, dir string, now func() time.Time, log *slog.Logger) (*P
 // run as root leaves no file that the service could not use.
 func OpenReadOnly(dir string, now func() time.Time) (*Pebble, error) {
 	p := newPebble(vfs.Default, dir, now, slog.New(slog.DiscardHandler))
-	if err := p.takeLock(); err != nil && !isDiskFault(err) {
+	err := p.takeLock()
+	if err != nil && !isDiskFault(err) {
 		return nil, err
 	}
 	s, err := openSession(p.disk, dir, errReadOnly, now, p.log)
@@ -102,52 +108,58 @@ func Memory(now func() time.Time) (*Pebble, error) {
 
 // Close flushes the store. Later calls on it return an error.
 func (p *Pebble) Close() (err error) {
-	p.stopMending()
+	p.stopRecovery()
 	p.replacing.Lock()
 	defer p.replacing.Unlock()
 	if s := p.current.Swap(nil); s != nil {
 		err = s.close()
 	}
-	p.retiring.Wait()
+	p.closing.Wait()
 	if p.lock != nil {
-		err, p.lock = errors.Join(err, p.lock.Close()), nil
+		err = errors.Join(err, p.lock.Close())
+		p.lock = nil
 	}
 	return err
 }
 
-// use runs op on the session in force.
-func (p *Pebble) use(op func(*session) error) error {
-	s := p.enter()
+// withSession runs op on the current session.
+func (p *Pebble) withSession(op func(*session) error) error {
+	s := p.acquireSession()
 	if s == nil {
 		return errClosed
 	}
 	defer s.users.RUnlock()
 	if s.db == nil {
-		return s.refusal
+		return s.writeErr
 	}
 	return op(s)
 }
 
-func (p *Pebble) enter() *session {
+// acquireSession returns the current session with its users lock held for reading, or nil if
+// the store is closed.
+func (p *Pebble) acquireSession() *session {
 	for {
 		s := p.current.Load()
-		switch {
-		case s == nil:
+		if s == nil {
 			return nil
-		case s.refusal == nil && s.fuse.failure() != nil:
-			p.degrade(s)
-		case !s.users.TryRLock(): // it has just been replaced
-		case p.current.Load() != s:
-			s.users.RUnlock()
-		default:
+		}
+		if s.writeErr == nil && s.guard.failure() != nil {
+			p.switchToReadOnly(s)
+			continue
+		}
+		if !s.users.TryRLock() {
+			continue // the session has just been replaced, and is being closed
+		}
+		if p.current.Load() == s {
 			return s
 		}
+		s.users.RUnlock()
 	}
 }
 
 // Get implements Store.
 func (p *Pebble) Get(_ context.Context, bucket Bucket, key string) (value []byte, err error) {
-	err = p.use(func(s *session) error {
+	err = p.withSession(func(s *session) error {
 		if s.present.rulesOut(bucket, key) {
 			return ErrNotFound
 		}
@@ -157,23 +169,23 @@ func (p *Pebble) Get(_ context.Context, bucket Bucket, key string) (value []byte
 	return value, err
 }
 
-// Write implements Store. With no changes, it only says whether writes are taken.
+// Write implements Store. With no changes, it only reports whether the store accepts writes.
 func (p *Pebble) Write(_ context.Context, d Durability, changes ...Change) error {
 	p.exclusive.RLock()
 	defer p.exclusive.RUnlock()
-	return p.use(func(s *session) error { return s.write(d, changes...) })
+	return p.withSession(func(s *session) error { return s.write(d, changes...) })
 }
 
 // Claim implements Store. A gate cannot start without its claims in Meta, so while
-// the disk fails, those stand in memory.
+// the disk fails, those are kept in memory.
 func (p *Pebble) Claim(_ context.Context, c Change) (value []byte, err error) {
 	p.exclusive.Lock()
 	defer p.exclusive.Unlock()
-	err = p.use(func(s *session) error {
+	err = p.withSession(func(s *session) error {
 		value, err = s.claim(c)
-		_, failed := errors.AsType[unwritable](err)
+		_, failed := errors.AsType[unwritableError](err)
 		if failed && c.Bucket == Meta {
-			value, err = p.owe(c), nil
+			value, err = p.claimInMemory(c), nil
 		}
 		return err
 	})
@@ -184,7 +196,7 @@ func (p *Pebble) Claim(_ context.Context, c Change) (value []byte, err error) {
 func (p *Pebble) Scan(ctx context.Context, r Range, visit func(key string, value []byte) bool) error {
 	bounds := &pebble.IterOptions{LowerBound: fullKey(r.Bucket, r.From), UpperBound: fullKey(r.Bucket, r.To)}
 	if r.To == "" {
-		bounds.UpperBound[len(r.Bucket)] = 1
+		bounds.UpperBound[len(r.Bucket)] = 1 // just after the zero byte that ends the bucket's name
 	} else if r.To <= r.From {
 		return nil
 	}
@@ -193,8 +205,12 @@ func (p *Pebble) Scan(ctx context.Context, r Range, visit func(key string, value
 	})
 }
 
-func (p *Pebble) iterate(ctx context.Context, bounds *pebble.IterOptions, reverse bool, visit func(key, value []byte, live bool) bool) error {
-	return p.use(func(s *session) (err error) {
+// recordVisitor sees a record under its full key, and returns false to stop. For an expired
+// record, live is false.
+type recordVisitor func(key, value []byte, live bool) bool
+
+func (p *Pebble) iterate(ctx context.Context, bounds *pebble.IterOptions, reverse bool, visit recordVisitor) error {
+	return p.withSession(func(s *session) (err error) {
 		it, err := s.db.NewIter(bounds)
 		if err != nil {
 			return err
@@ -205,7 +221,8 @@ func (p *Pebble) iterate(ctx context.Context, bounds *pebble.IterOptions, revers
 			first, next = it.Last, it.Prev
 		}
 		for ok := first(); ok && ctx.Err() == nil; ok = next() {
-			if value, live := s.live(it.Value()); !visit(it.Key(), value, live) {
+			value, live := s.unexpiredValue(it.Value())
+			if !visit(it.Key(), value, live) {
 				break
 			}
 		}
@@ -239,7 +256,7 @@ func (p *Pebble) Sweep(ctx context.Context) (int, error) {
 func (p *Pebble) deleteExpired(keys [][]byte) error {
 	p.exclusive.Lock()
 	defer p.exclusive.Unlock()
-	return p.use(func(s *session) error {
+	return p.withSession(func(s *session) error {
 		return s.commit(Lazy, func(batch *pebble.Batch) error {
 			for _, key := range keys {
 				// The record may have been written again since the scan saw it.

@@ -5,8 +5,8 @@ import (
 	"errors"
 )
 
-// ReadOnly lets code that keeps records run as a trial: it reads from r, and what
-// it writes is discarded.
+// ReadOnly returns a Store that reads from r and discards all writes. With it, code that
+// keeps records can run as a trial.
 func ReadOnly(r Reader) Store { return readOnly{r} }
 
 type readOnly struct{ Reader }

@@ -13,29 +13,34 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
+// This file keeps the store usable while the disk is full or read-only. The store switches to a
+// read-only session, probes the disk from time to time, and reopens for writing once that works.
+
 const (
-	// leastRoom is the free space with which a failed disk is tried again. With less
-	// it would soon fail anew, having taken the last room from its other users.
-	leastRoom = 16 << 20
-	probeSize = 1 << 20
-	// The disk is looked at every firstPause, and less often if it looked well but was not.
-	firstPause, longestPause = 2 * time.Second, time.Minute
+	// minFreeBytes is the free space that a failed disk needs before it is used again. With less,
+	// the store would soon fail again, after taking the last space from the disk's other users.
+	minFreeBytes = 16 << 20
+	probeSize    = 1 << 20
+	// The disk is probed every firstPause. The pause doubles each time that the probe succeeds
+	// but the store does not open.
+	firstPause   = 2 * time.Second
+	longestPause = time.Minute
 )
 
-// unwritable is a failure of the disk.
-type unwritable struct{ cause error }
+// unwritableError is a failure of the disk.
+type unwritableError struct{ cause error }
 
-func (u unwritable) Error() string { return "the store cannot be written: " + u.cause.Error() }
-func (u unwritable) Unwrap() error { return u.cause }
+func (u unwritableError) Error() string { return "the store cannot be written: " + u.cause.Error() }
+func (u unwritableError) Unwrap() error { return u.cause }
 
 func isDiskFault(err error) bool {
 	return slices.ContainsFunc([]error{syscall.ENOSPC, syscall.EDQUOT, syscall.EFBIG, syscall.EROFS, syscall.EIO},
 		func(fault error) bool { return errors.Is(err, fault) })
 }
 
-// Failure returns why the store takes no writes at present, or nil.
+// Failure returns why the store refuses writes at present, or nil.
 func (p *Pebble) Failure() error {
-	return p.use(func(s *session) error { return s.refusal })
+	return p.withSession(func(s *session) error { return s.writeErr })
 }
 
 func (p *Pebble) takeLock() (err error) {
@@ -55,8 +60,9 @@ func (p *Pebble) prepareDir() error {
 		err = p.takeLock()
 	}
 	// Where there has never been a store, a lack of permission is a mistake in the setup.
-	if isDiskFault(err) || errors.Is(err, fs.ErrPermission) && p.exists() {
-		return unwritable{err}
+	lostPermission := errors.Is(err, fs.ErrPermission) && p.exists()
+	if isDiskFault(err) || lostPermission {
+		return unwritableError{err}
 	}
 	return err
 }
@@ -73,49 +79,51 @@ func (p *Pebble) openWritable() (*session, error) {
 	return openSession(p.disk, p.dir, nil, p.now, p.log)
 }
 
-// openRefusing opens what is on the disk for reading. If the disk failed before
-// there was a store, that is nothing.
-func (p *Pebble) openRefusing(refusal error) (*session, error) {
-	s, err := openSession(p.disk, p.dir, refusal, p.now, p.log)
+// openAfterFailure opens the store for reading only. If the disk failed before
+// there was a store, it opens an empty one in memory.
+func (p *Pebble) openAfterFailure(writeErr error) (*session, error) {
+	s, err := openSession(p.disk, p.dir, writeErr, p.now, p.log)
 	if err != nil && p.current.Load() == nil && !p.exists() {
 		s, err = openSession(vfs.NewMem(), "", nil, p.now, p.log)
 		if err == nil {
-			s.refusal = refusal
+			s.writeErr = writeErr
 		}
 	}
 	return s, err
 }
 
-// degrade replaces a session whose fuse has blown. It must not even be read, as it
-// shows writes that never reached the disk.
-func (p *Pebble) degrade(spoilt *session) {
+// switchToReadOnly replaces a session whose disk has failed. That session must not even be
+// read, as it shows writes that never reached the disk.
+func (p *Pebble) switchToReadOnly(failed *session) {
 	p.replacing.Lock()
 	defer p.replacing.Unlock()
-	if p.current.Load() != spoilt {
+	if p.current.Load() != failed {
 		return
 	}
-	refusal := unwritable{spoilt.fuse.settled()}
-	s, err := p.openRefusing(refusal)
+	writeErr := unwritableError{failed.guard.waitForChanges()}
+	s, err := p.openAfterFailure(writeErr)
 	if err != nil {
-		s = &session{fuse: newFuse(p.disk), refusal: fmt.Errorf("%w, nor read: %w", refusal, err)}
+		s = &session{guard: newDiskGuard(p.disk), writeErr: fmt.Errorf("%w, nor read: %w", writeErr, err)}
 	}
 	p.replace(s)
 }
 
-// replace does not wait for the old session, which a slow scan may be using.
+// replace makes s the current session. It closes the old one in the background, since a slow
+// scan may still be using it.
 func (p *Pebble) replace(s *session) {
 	if old := p.current.Swap(s); old != nil {
-		p.retiring.Go(func() { _ = old.close() }) // it has nothing more to write
+		p.closing.Go(func() { _ = old.close() }) // it has nothing more to write
 	}
 }
 
-// keepWritable mends the store each time that the disk fails, until ctx ends.
+// keepWritable waits for the disk to fail, and then reopens the store for writing as soon as
+// it can. It does so again and again until ctx ends.
 func (p *Pebble) keepWritable(ctx context.Context) {
 	for pause := firstPause; ; {
-		if s := p.current.Load(); s.refusal == nil {
+		if s := p.current.Load(); s.writeErr == nil {
 			select {
-			case <-s.fuse.blown:
-				p.degrade(s)
+			case <-s.guard.failed:
+				p.switchToReadOnly(s)
 			case <-ctx.Done():
 				return
 			}
@@ -125,10 +133,10 @@ func (p *Pebble) keepWritable(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		if p.probe() != nil {
+		if p.probeDisk() != nil {
 			continue
 		}
-		if err := p.mend(); err != nil {
+		if err := p.reopenWritable(); err != nil {
 			p.log.Warn("the disk takes writes, but the store does not open", "error", err)
 			pause = min(2*pause, longestPause)
 		} else {
@@ -137,12 +145,15 @@ func (p *Pebble) keepWritable(ctx context.Context) {
 	}
 }
 
-// probe tries the disk at less cost than an opening, which leaves files if it fails.
-func (p *Pebble) probe() error {
+// probeDisk checks that the disk takes writes. That is cheaper than opening the store, which
+// also leaves files behind when it fails.
+func (p *Pebble) probeDisk() error {
 	if err := p.prepareDir(); err != nil {
 		return err
 	}
-	if usage, err := p.disk.GetDiskUsage(p.dir); err == nil && usage.TotalBytes > 0 && usage.AvailBytes < min(leastRoom, usage.TotalBytes/8) {
+	usage, err := p.disk.GetDiskUsage(p.dir)
+	usageKnown := err == nil && usage.TotalBytes > 0
+	if usageKnown && usage.AvailBytes < min(minFreeBytes, usage.TotalBytes/8) {
 		return syscall.ENOSPC
 	}
 	name := p.disk.PathJoin(p.dir, "probe")
@@ -154,29 +165,31 @@ func (p *Pebble) probe() error {
 	return errors.Join(err, file.Sync(), file.Close(), p.disk.Remove(name))
 }
 
-func (p *Pebble) mend() error {
+// reopenWritable opens a session for writing, stores the pending claims in it, and makes it current.
+func (p *Pebble) reopenWritable() error {
 	s, err := p.openWritable()
 	if err != nil {
 		return err
 	}
 	p.exclusive.Lock()
 	defer p.exclusive.Unlock()
-	for _, c := range p.owed {
+	for _, c := range p.pendingClaims {
 		if _, err := s.claim(c); err != nil {
 			return errors.Join(err, s.close())
 		}
 	}
-	clear(p.owed)
+	clear(p.pendingClaims)
 	p.replacing.Lock()
 	defer p.replacing.Unlock()
 	p.replace(s)
 	return nil
 }
 
-// owe keeps a claim in memory until the disk takes it.
-func (p *Pebble) owe(c Change) []byte {
-	if _, ok := p.owed[c.Key]; !ok {
-		p.owed[c.Key] = c
+// claimInMemory keeps a claim until the disk works again, and returns the value of the first
+// claim on that key.
+func (p *Pebble) claimInMemory(c Change) []byte {
+	if _, ok := p.pendingClaims[c.Key]; !ok {
+		p.pendingClaims[c.Key] = c
 	}
-	return p.owed[c.Key].Value
+	return p.pendingClaims[c.Key].Value
 }

@@ -17,17 +17,18 @@ import (
 )
 
 const (
-	// FormatKey is where in Meta an embedded store has its FormatVersion.
+	// FormatKey is the key in Meta under which an embedded store keeps its FormatVersion.
 	FormatKey  = "format"
 	expirySize = 8 // each value starts with its expiry in Unix milliseconds, or 0
 )
 
-// A session is one opening of the database.
+// A session is one opening of the database. The store opens a new session when the disk fails,
+// and another when the disk works again.
 type session struct {
-	now  func() time.Time
-	fuse *fuse
-	// refusal is why it takes no writes, or nil.
-	refusal error
+	now   func() time.Time
+	guard *diskGuard
+	// writeErr is why the session refuses writes, or nil.
+	writeErr error
 
 	// users is held for reading by every operation: Pebble panics once closed.
 	users sync.RWMutex
@@ -37,19 +38,21 @@ type session struct {
 	present *presence
 }
 
-// openSession opens dir on disk, for reading only if there is a refusal.
-func openSession(disk vfs.FS, dir string, refusal error, now func() time.Time, log *slog.Logger) (*session, error) {
-	s := &session{now: now, fuse: newFuse(disk), refusal: refusal}
-	logger := pebbleLog{log, s.fuse}
+// openSession opens dir on disk, for reading only if writeErr is set.
+func openSession(disk vfs.FS, dir string, writeErr error, now func() time.Time, log *slog.Logger) (*session, error) {
+	s := &session{now: now, guard: newDiskGuard(disk), writeErr: writeErr}
+	logger := pebbleLog{log, s.guard}
 	opts := &pebble.Options{
-		FS: s.fuse, Logger: logger, ReadOnly: refusal != nil,
+		FS:       s.guard,
+		Logger:   logger,
+		ReadOnly: writeErr != nil,
 		// Two memtables count against the cache. At their default size they would leave none of 8 MiB.
 		CacheSize: 12 << 20, MemTableSize: 2 << 20,
-		// Pinned, so that a newer Pebble does not upgrade files behind our back.
+		// Pinned, so that a newer Pebble does not upgrade the files unasked.
 		FormatMajorVersion: pebble.FormatTableFormatV6,
-		// No writer may wait for a compaction, as none ends once the fuse has blown.
+		// No writer may wait for a compaction, as none finishes once the disk has failed.
 		L0StopWritesThreshold: 1000,
-		// The read that met the damage fails. By default the process would end.
+		// Only the read that finds damaged data fails. By default the process would end.
 		EventListener: &pebble.EventListener{DataCorruption: func(info pebble.DataCorruptionInfo) { logger.Errorf("%s", info) }},
 	}
 	// Most reads ask for an id that was never dropped.
@@ -61,21 +64,22 @@ func openSession(disk vfs.FS, dir string, refusal error, now func() time.Time, l
 	} else {
 		err = s.checkFormat(dir)
 	}
-	if cause := s.fuse.failure(); cause != nil {
-		err = unwritable{cause}
+	if cause := s.guard.failure(); cause != nil {
+		err = unwritableError{cause}
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.close())
 	}
-	if refusal == nil {
+	if writeErr == nil {
 		s.present = readPresence(s.db)
 	}
 	return s, nil
 }
 
+// checkFormat refuses a store of a newer format, and marks a new store with this build's format.
 func (s *session) checkFormat(dir string) error {
 	raw, err := s.claim(Change{Bucket: Meta, Key: FormatKey, Value: []byte(strconv.Itoa(FormatVersion))})
-	if err != nil && !errors.Is(err, s.refusal) {
+	if err != nil && !errors.Is(err, s.writeErr) {
 		return err
 	}
 	version, err := strconv.Atoi(string(raw))
@@ -100,13 +104,14 @@ func (s *session) close() error {
 	return err
 }
 
+// fullKey returns a record's key in Pebble: the bucket, a zero byte, and the key.
 func fullKey(bucket Bucket, key string) []byte {
 	k := make([]byte, 0, len(bucket)+1+len(key))
 	return append(append(append(k, bucket...), 0), key...)
 }
 
-// live returns the value inside a stored record, unless it has expired.
-func (s *session) live(stored []byte) ([]byte, bool) {
+// unexpiredValue returns the value inside a stored record, unless it has expired.
+func (s *session) unexpiredValue(stored []byte) ([]byte, bool) {
 	if len(stored) < expirySize {
 		return nil, false
 	}
@@ -126,7 +131,7 @@ func (s *session) get(key []byte) ([]byte, error) {
 		return nil, err
 	}
 	defer closer.Close()
-	value, ok := s.live(stored)
+	value, ok := s.unexpiredValue(stored)
 	if !ok {
 		return nil, ErrNotFound
 	}
@@ -135,8 +140,8 @@ func (s *session) get(key []byte) ([]byte, error) {
 
 // commit writes what fill adds to a batch.
 func (s *session) commit(d Durability, fill func(*pebble.Batch) error) error {
-	if s.refusal != nil {
-		return s.refusal
+	if s.writeErr != nil {
+		return s.writeErr
 	}
 	batch := s.db.NewBatch()
 	defer batch.Close()
@@ -144,8 +149,8 @@ func (s *session) commit(d Durability, fill func(*pebble.Batch) error) error {
 		return err
 	}
 	err := batch.Commit(&pebble.WriteOptions{Sync: d == Durable})
-	if cause := s.fuse.failure(); cause != nil {
-		return unwritable{cause}
+	if cause := s.guard.failure(); cause != nil {
+		return unwritableError{cause}
 	}
 	return err
 }
@@ -154,7 +159,7 @@ func (s *session) write(d Durability, changes ...Change) error {
 	return s.commit(d, func(batch *pebble.Batch) error {
 		for _, c := range changes {
 			s.present.add(c.Bucket, c.Key)
-			if err := stage(batch, c); err != nil {
+			if err := addToBatch(batch, c); err != nil {
 				return err
 			}
 		}
@@ -162,7 +167,7 @@ func (s *session) write(d Durability, changes ...Change) error {
 	})
 }
 
-func stage(batch *pebble.Batch, c Change) error {
+func addToBatch(batch *pebble.Batch, c Change) error {
 	key := fullKey(c.Bucket, c.Key)
 	if c.Value == nil {
 		return batch.Delete(key, nil)
@@ -182,8 +187,8 @@ func (s *session) claim(c Change) ([]byte, error) {
 }
 
 type pebbleLog struct {
-	log  *slog.Logger
-	fuse *fuse
+	log   *slog.Logger
+	guard *diskGuard
 }
 
 func (l pebbleLog) Infof(format string, args ...any) {
@@ -191,7 +196,7 @@ func (l pebbleLog) Infof(format string, args ...any) {
 }
 
 func (l pebbleLog) Errorf(format string, args ...any) {
-	if l.fuse.failure() == nil { // else the cause is known, and reported once
+	if l.guard.failure() == nil { // after a failure of the disk, the cause is known and is reported once
 		l.log.Error("store", "detail", fmt.Sprintf(format, args...))
 	}
 }

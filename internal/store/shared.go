@@ -9,13 +9,13 @@ import (
 	"time"
 )
 
-// ErrAway marks each failure of a Shared store that cannot be reached or takes no writes.
+// ErrAway is wrapped in each error of a Shared store that cannot be reached or refuses writes.
 var ErrAway = errors.New("the shared store is away")
 
-// ErrCrowded is returned for what a Shared store leaves out while it is nearly full.
+// ErrCrowded is returned by Exchange, which a Shared store refuses while it is nearly full.
 var ErrCrowded = errors.New("the shared store is nearly full")
 
-// The parts of Held that deliveries read.
+// These are the key prefixes in Held that deliveries read, and that are therefore Mirrored.
 const (
 	HeldRefs  = "refs/"
 	HeldTrust = "trust/"
@@ -37,7 +37,8 @@ var mirrored = [...]Range{
 	Under(Held, HeldRefs), Under(Held, HeldTrust), Under(Held, HeldTally),
 }
 
-// Mirrored yields what each gate keeps a copy of: all that a clean delivery reads, and
+// Mirrored yields the ranges of a Shared store that each gate keeps a local copy of, its mirror.
+// They hold all that a clean delivery reads, and
 // all that a gate needs to start while a Shared store is away.
 func Mirrored() iter.Seq[Range] { return slices.Values(mirrored[:]) }
 
@@ -45,26 +46,27 @@ func Mirrored() iter.Seq[Range] { return slices.Values(mirrored[:]) }
 // Store goes through the functions of this file, which are trivial for one that is not shared.
 type Shared interface {
 	Store
-	// Near reads what is Mirrored without a round trip. It may lag by a moment.
+	// Near reads the Mirrored ranges from the local copy, which may be a moment behind.
 	Near() Reader
-	// Follow calls changed with what is in r, which must be Mirrored, and then with each change
-	// that any gate makes to it. changed must be quick, and must not write to the Store.
+	// Follow calls changed with each record in r, which must be Mirrored, and then with each change
+	// that any gate makes in r. The function must be quick, and must not write to the Store.
 	Follow(ctx context.Context, r Range, changed func(...Change)) error
 	// OnJob calls wake whenever any gate has added to the Outbox.
 	OnJob(wake func())
-	// Lock keeps other gates from taking the same name until unlock is called. Should the lock
-	// lapse, a Write with the returned context fails.
+	// Lock keeps other gates from taking the same name until unlock is called. If the lock
+	// expires before that, a Write with the returned context fails.
 	Lock(ctx context.Context, name string) (locked context.Context, unlock func(), err error)
-	// Lead runs work each time that this gate holds the lease, until ctx ends. work's own
-	// context ends before another gate can take over.
+	// Lead runs work each time that this gate holds the lease, until ctx ends. The context that
+	// work gets ends before another gate can take over.
 	Lead(ctx context.Context, work func(context.Context))
 	// Leads reports whether this gate holds the lease.
 	Leads() bool
-	// Exchange adds to series and reads what is new in them, all in one round trip.
+	// Exchange adds to several series and reads their new values, all in one round trip. A series
+	// is a list to which all gates append, such as one author's recent items.
 	Exchange(ctx context.Context, bucket Bucket, asks []Append) ([]Tail, error)
 }
 
-// SeriesLength is how much of a key in History names its series.
+// SeriesLength is the number of bytes at the start of a key in History that name its series.
 const SeriesLength = 16
 
 // Append asks for the end of one series, and may first add to it.
@@ -73,15 +75,16 @@ type Append struct {
 	// After is the Position that the caller has read up to, and Most bounds the answer.
 	After string
 	Most  int
-	// Value is added under Key unless it is nil. The series then keeps about Depth
-	// values, each until it Expires.
+	// Value is added under Key, unless Value is nil. The series then keeps about Depth
+	// values. Expires is when this value disappears.
 	Key     string
 	Value   []byte
 	Expires time.Time
 	Depth   int
 }
 
-// Tail is what a series held after some position, oldest first and without the value just added.
+// Tail holds the values of a series after some position, oldest first. It leaves out the
+// value that the same call added.
 type Tail struct {
 	Values   []Positioned
 	Position string
@@ -93,7 +96,7 @@ type Positioned struct {
 	Value    []byte
 }
 
-// Near returns the quickest way to read what is Mirrored.
+// Near returns the quickest way to read the Mirrored ranges.
 func Near(s Store) Reader {
 	if shared, ok := s.(Shared); ok {
 		return shared.Near()
@@ -101,7 +104,7 @@ func Near(s Store) Reader {
 	return s
 }
 
-// Follow calls changed with what is in r and, if other gates can change that, with each change.
+// Follow calls changed with each record in r. In a Shared store it also calls it with each later change.
 func Follow(ctx context.Context, s Reader, r Range, changed func(...Change)) error {
 	if shared, ok := s.(Shared); ok {
 		return shared.Follow(ctx, r, changed)
@@ -112,7 +115,7 @@ func Follow(ctx context.Context, s Reader, r Range, changed func(...Change)) err
 	})
 }
 
-// Lead runs work until ctx ends, but of several gates only in one at a time.
+// Lead runs work until ctx ends. Of several gates, only the leader runs it.
 func Lead(ctx context.Context, s Store, work func(context.Context)) {
 	if shared, ok := s.(Shared); ok {
 		shared.Lead(ctx, work)
@@ -121,7 +124,7 @@ func Lead(ctx context.Context, s Store, work func(context.Context)) {
 	}
 }
 
-// Leads reports whether what only one gate may do is up to this one.
+// Leads reports whether this gate does the work that only one gate may do.
 func Leads(s Store) bool {
 	shared, ok := s.(Shared)
 	return !ok || shared.Leads()
@@ -133,7 +136,8 @@ type Mutex struct {
 	mu   sync.Mutex
 }
 
-// Lock returns the context to write with.
+// Lock waits for the mutex. Write with the context that it returns, so that the write fails if
+// the lock has expired.
 func (m *Mutex) Lock(ctx context.Context, s Store) (locked context.Context, unlock func(), err error) {
 	m.mu.Lock()
 	shared, ok := s.(Shared)
@@ -145,5 +149,9 @@ func (m *Mutex) Lock(ctx context.Context, s Store) (locked context.Context, unlo
 		m.mu.Unlock()
 		return ctx, nil, err
 	}
-	return locked, func() { release(); m.mu.Unlock() }, nil
+	unlock = func() {
+		release()
+		m.mu.Unlock()
+	}
+	return locked, unlock, nil
 }

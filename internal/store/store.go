@@ -1,6 +1,10 @@
 // Package store keeps the gate's state: ordered records in named buckets, each
 // with an optional expiry. The interface holds only what both an embedded
 // database and Redis can do atomically.
+//
+// Start with the Store interface in store.go. Pebble (pebble.go) is the embedded store, and
+// recovery.go keeps it usable while the disk fails. shared.go has what changes when several
+// gates share one store; package replica implements that on Redis.
 package store
 
 import (
@@ -17,7 +21,7 @@ var ErrNotFound = errors.New("not found")
 // Bucket names a set of records. The names are part of the stored format.
 type Bucket string
 
-// Every bucket is declared here, so that no two users collide.
+// Every bucket is declared here, so that no two packages use the same name.
 const (
 	Meta      Bucket = "meta"      // the gate's own key, and when it first ran
 	Actors    Bucket = "actors"    // fetched keys and profiles
@@ -33,7 +37,7 @@ const (
 	Marks     Bucket = "marks"     // strikes, labels, and what else is in force on an author
 	Outbox    Bucket = "outbox"    // work that is still to be done
 	Synced    Bucket = "synced"    // blocklist entries that the gate added from a list
-	Alerts    Bucket = "alerts"    // waves of alerts, and troubles that were told
+	Alerts    Bucket = "alerts"    // waves of alerts, and the problems that were reported
 	Channels  Bucket = "channels"  // what alert channels remember, such as a session
 	Held      Bucket = "held"      // items that wait for a moderator
 	Sample    Bucket = "sample"    // recent public deliveries, for replay
@@ -43,8 +47,8 @@ const (
 	Judged    Bucket = "judged"    // fingerprints of items that need no second judgement
 	Breaker   Bucket = "breaker"   // how many penalties there were lately, and how many wait
 	Gates     Bucket = "gates"     // the gates that share the store
-	Profiles  Bucket = "profiles"  // word to the other gates that an actor has changed
-	Campaigns Bucket = "campaigns" // a series of what they have seen, which no copy needs
+	Profiles  Bucket = "profiles"  // notices to the other gates that an actor has changed
+	Campaigns Bucket = "campaigns" // a series of the items that the gates have seen; backups leave it out
 )
 
 // Buckets lists the buckets of ordered records: all but the series of a Shared store.
@@ -60,7 +64,7 @@ type Change struct {
 	Bucket Bucket
 	Key    string
 	Value  []byte
-	// Expires is when the record goes; zero keeps it.
+	// Expires is when the record disappears. Zero means never.
 	Expires time.Time
 }
 
@@ -72,7 +76,8 @@ const (
 	Lazy Durability = iota
 	// Durable writes are on disk before Write returns.
 	Durable
-	// Eventual writes are Lazy, and in a Shared store show only a moment later. They wait for no round trip.
+	// Eventual writes are Lazy, and do not wait for a round trip to a Shared store. There they
+	// can be read only a moment later.
 	Eventual
 )
 
@@ -97,7 +102,7 @@ type Store interface {
 	Reader
 	// Write applies all of the changes or none.
 	Write(ctx context.Context, d Durability, changes ...Change) error
-	// Claim durably sets a record unless it exists, and returns the value that stands.
+	// Claim durably sets a record unless it exists, and returns the value that the record then has.
 	Claim(ctx context.Context, c Change) ([]byte, error)
 }
 
@@ -107,7 +112,7 @@ func GetJSON[T any](ctx context.Context, s Reader, bucket Bucket, key string) (T
 	if err != nil {
 		return *new(T), err
 	}
-	var v T // on the heap, which a miss is spared
+	var v T // declared this late because it is allocated on the heap, which a miss does not need
 	if err := json.Unmarshal(raw, &v); err != nil {
 		return v, fmt.Errorf("stored record in %s: %w", bucket, err)
 	}

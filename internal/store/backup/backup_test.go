@@ -73,8 +73,12 @@ func TestEveryRecordComesBackWithItsExpiry(t *testing.T) {
 	for _, c := range records(t, into) {
 		got = append(got, fmt.Sprintf("%s %q %d %t", c.Bucket, c.Key, len(c.Value), c.Expires.Equal(soon)))
 	}
-	want := []string{`bans "\x00\xff\n" 2 true`, `dropped "" 0 false`, `lists "large" 2000000 false`, `meta "format" 1 false`, `of-a-later-release "k" 1 false`}
-	if !reflect.DeepEqual(got, want) || summary.Records() != len(want) || summary.Domain != "home.test" || !summary.Made.Equal(clock.Now()) {
+	want := []string{
+		`bans "\x00\xff\n" 2 true`, `dropped "" 0 false`, `lists "large" 2000000 false`,
+		`meta "format" 1 false`, `of-a-later-release "k" 1 false`,
+	}
+	if !reflect.DeepEqual(got, want) || summary.Records() != len(want) ||
+		summary.Domain != "home.test" || !summary.Made.Equal(clock.Now()) {
 		t.Errorf("got %q, %+v", got, summary)
 	}
 }
@@ -82,7 +86,8 @@ func TestEveryRecordComesBackWithItsExpiry(t *testing.T) {
 func TestWritesDuringAnExportAreNotInIt(t *testing.T) {
 	s := testkit.Store(t, time.Now)
 	both := func(value string) error {
-		return s.Write(t.Context(), store.Lazy, store.Change{Bucket: store.Actions, Key: "a", Value: []byte(value)}, store.Change{Bucket: store.Outbox, Key: "a", Value: []byte(value)})
+		return s.Write(t.Context(), store.Lazy, store.Change{Bucket: store.Actions, Key: "a", Value: []byte(value)},
+			store.Change{Bucket: store.Outbox, Key: "a", Value: []byte(value)})
 	}
 	seen := ""
 	check(t, both("old"), s.Export(t.Context(), func(c store.Change) error {

@@ -1,6 +1,8 @@
-// Package backup copies a store to a file and back. The file names no database: it
-// is gzipped JSON lines, with a header, one line for each record, and a trailer whose
-// counts and SHA-256 cover all that stands before it.
+// Package backup copies a store to a file and back. The file does not depend on the kind
+// of store. It is gzipped JSON lines: a header, one line for each record, and a trailer with the
+// counts and the SHA-256 of all lines before it.
+//
+// format.go reads and writes the file, take.go makes a backup, and restore.go puts one in place.
 package backup
 
 import (
@@ -51,7 +53,7 @@ type header struct {
 	Made        time.Time `json:"made"`
 }
 
-// line is a record, or with a SHA256, the trailer. Keys need not be text.
+// line is a record, or the trailer if SHA256 is set. Keys need not be text.
 type line struct {
 	Bucket store.Bucket `json:"bucket,omitempty"`
 	Key    []byte       `json:"key,omitempty"`
@@ -70,12 +72,18 @@ func Write(ctx context.Context, w io.Writer, from store.Exporter, domain string,
 	zipped, _ := gzip.NewWriterLevel(buffered, gzip.BestSpeed) // the level is valid
 	sum, counts := sha256.New(), map[store.Bucket]int{}
 	out := json.NewEncoder(io.MultiWriter(zipped, sum))
-	err := out.Encode(header{formatVersion, store.FormatVersion, buildinfo.Version(), domain, now.UTC().Truncate(time.Second)})
+	err := out.Encode(header{
+		Format:      formatVersion,
+		StoreFormat: store.FormatVersion,
+		Version:     buildinfo.Version(),
+		Domain:      domain,
+		Made:        now.UTC().Truncate(time.Second),
+	})
 	if err != nil {
 		return err
 	}
-	if err := from.Export(ctx, func(c store.Change) error {
-		if c.Bucket == store.Logins { // a restore must not bring back one that was revoked
+	err = from.Export(ctx, func(c store.Change) error {
+		if c.Bucket == store.Logins { // a restore must not bring back a login that was revoked
 			return nil
 		}
 		record := line{Bucket: c.Bucket, Key: []byte(c.Key), Value: c.Value}
@@ -84,14 +92,16 @@ func Write(ctx context.Context, w io.Writer, from store.Exporter, domain string,
 			record.Expires = c.Expires.UnixMilli()
 		}
 		return out.Encode(record)
-	}); err != nil {
+	})
+	if err != nil {
 		return err
 	}
-	return errors.Join(out.Encode(line{Counts: counts, SHA256: hex.EncodeToString(sum.Sum(nil))}), zipped.Close(), buffered.Flush())
+	trailer := line{Counts: counts, SHA256: hex.EncodeToString(sum.Sum(nil))}
+	return errors.Join(out.Encode(trailer), zipped.Close(), buffered.Flush())
 }
 
-// read visits the records of a backup. They are known to be right only once it has
-// returned nil.
+// read visits the records of a backup. The checksum comes last, so the records can be trusted
+// only once read has returned no error.
 func read(r io.Reader, visit func(store.Change) error) (Summary, error) {
 	s := Summary{Counts: map[store.Bucket]int{}}
 	unzipped, err := gzip.NewReader(r)
@@ -138,7 +148,7 @@ func (h *header) parse(raw []byte) error {
 
 func (l *line) change() store.Change {
 	c := store.Change{Bucket: l.Bucket, Key: string(l.Key), Value: l.Value}
-	if c.Value == nil { // which would delete it
+	if c.Value == nil { // an empty value must not be taken for a deletion
 		c.Value = []byte{}
 	}
 	if l.Expires != 0 {
@@ -183,7 +193,8 @@ func load(ctx context.Context, r io.Reader, into store.Store) (Summary, error) {
 			err = errors.Join(ctx.Err(), into.Write(ctx, store.Lazy, batch...))
 			batch, size = batch[:0], 0
 		}
-		batch, size = append(batch, c), size+len(c.Bucket)+len(c.Key)+len(c.Value)
+		batch = append(batch, c)
+		size += len(c.Bucket) + len(c.Key) + len(c.Value)
 		return err
 	})
 	if err != nil {

@@ -19,9 +19,9 @@ import (
 )
 
 const (
-	stagedPrefix, keptPrefix = "store.new-", "store.old-"
-	// restartWithin covers the requests that a gate lets finish, and its start.
-	restartWithin = 2 * time.Minute
+	stagedPrefix, formerPrefix = "store.new-", "store.old-"
+	// restartTimeout is long enough for a gate to finish its requests, stop, and start again.
+	restartTimeout = 2 * time.Minute
 )
 
 // Restored says what Restore did.
@@ -40,7 +40,8 @@ func (s Site) Restore(ctx context.Context, r io.Reader, replace bool) (Restored,
 	done, err := s.Replace(ctx, replace, "--force", func(into *store.Pebble) (err error) {
 		summary, err = load(ctx, r, into)
 		if err == nil && summary.Domain != s.Domain {
-			err = fmt.Errorf("the backup is of %.100q, and this gate guards %q: its queued actions would be carried out on the wrong server", summary.Domain, s.Domain)
+			err = fmt.Errorf("the backup is of %.100q, and this gate guards %q: "+
+				"its queued actions would be carried out on the wrong server", summary.Domain, s.Domain)
 		}
 		return err
 	})
@@ -48,7 +49,8 @@ func (s Site) Restore(ctx context.Context, r io.Reader, replace bool) (Restored,
 	return done, err
 }
 
-// Replace is Restore from any source. flag is what a user gives for replace.
+// Replace is like Restore, but fill writes the new store's records. flag is the command-line flag
+// that sets replace, for the error message.
 func (s Site) Replace(ctx context.Context, replace bool, flag string, fill func(*store.Pebble) error) (done Restored, err error) {
 	_, err = os.Lstat(control.StoreDir(s.DataDir))
 	exists := err == nil
@@ -68,7 +70,7 @@ func (s Site) Replace(ctx context.Context, replace bool, flag string, fill func(
 		return done, err
 	}
 	if exists {
-		done.Kept = staged.kept()
+		done.Kept = staged.formerStoreDir()
 	}
 	_, err = store.WhenUnlocked(ctx, func() (_ struct{}, err error) {
 		if err = staged.handOver(ctx); errors.Is(err, control.ErrNotRunning) {
@@ -88,14 +90,15 @@ type Staged struct {
 
 func (s Staged) dir() string { return filepath.Join(s.site.DataDir, s.name) }
 
-func (s Staged) kept() string {
-	return filepath.Join(s.site.DataDir, keptPrefix+strings.TrimPrefix(s.name, stagedPrefix))
+func (s Staged) formerStoreDir() string {
+	return filepath.Join(s.site.DataDir, formerPrefix+strings.TrimPrefix(s.name, stagedPrefix))
 }
 
-// discard renames first, so that a gate can never take over a store that is half deleted.
+// discard deletes the staged store if it is still there. It renames the folder first, so that
+// a gate can never take over a store that is half deleted.
 func (s Staged) discard() {
-	if doomed := s.dir() + ".unused"; os.Rename(s.dir(), doomed) == nil {
-		_ = os.RemoveAll(doomed) // what is left is in nobody's way
+	if unused := s.dir() + ".unused"; os.Rename(s.dir(), unused) == nil {
+		_ = os.RemoveAll(unused) // a folder that is left over does no harm
 	}
 }
 
@@ -107,11 +110,11 @@ func (s Staged) fill(with func(*store.Pebble) error) error {
 	if err = errors.Join(with(into), into.Close()); err != nil {
 		return err
 	}
-	return s.giveToOwner()
+	return s.chownToFolderOwner()
 }
 
-// giveToOwner makes what root has written usable by the owner of the data folder.
-func (s Staged) giveToOwner() error {
+// chownToFolderOwner makes what root has written usable by the owner of the data folder.
+func (s Staged) chownToFolderOwner() error {
 	info, err := os.Stat(s.site.DataDir)
 	if err != nil || os.Geteuid() != 0 {
 		return err
@@ -138,7 +141,8 @@ func (s Staged) swap() error {
 	if _, err := os.Lstat(inUse); errors.Is(err, fs.ErrNotExist) {
 		return errors.Join(os.Rename(s.dir(), inUse), syncDir(s.site.DataDir))
 	}
-	// Only its lock is wanted: a store too damaged to open is a reason to restore.
+	// The old store is opened only to take its lock. Other errors are ignored, since a store that
+	// is too damaged to open is a reason to restore.
 	old, err := store.OpenReadOnly(inUse, s.site.Now)
 	if errors.Is(err, store.ErrLocked) {
 		return err
@@ -146,13 +150,13 @@ func (s Staged) swap() error {
 	if err == nil {
 		defer old.Close()
 	}
-	return s.rotate(s.kept(), s.dir())
+	return s.rotate(s.formerStoreDir(), s.dir())
 }
 
 // Revert undoes Adopt.
-func (s Staged) Revert() error { return s.rotate(s.dir(), s.kept()) }
+func (s Staged) Revert() error { return s.rotate(s.dir(), s.formerStoreDir()) }
 
-// rotate moves the store in use to out, and in to its place.
+// rotate moves the store in use to the folder out, and puts the folder in in its place.
 func (s Staged) rotate(out, in string) error {
 	inUse := control.StoreDir(s.site.DataDir)
 	if err := os.Rename(inUse, out); err != nil {
@@ -165,7 +169,8 @@ func (s Staged) rotate(out, in string) error {
 }
 
 // ServeRestores lets Restore hand a store to the running gate, through its control
-// socket. If ready agrees, the gate has to stop, Adopt it, and start again.
+// socket. If ready returns nil, the store is sent on restores. The gate must then stop,
+// Adopt the store, and start again.
 func (s Site) ServeRestores(mux *http.ServeMux, restores chan<- Staged, ready func(context.Context) error) {
 	mux.HandleFunc("POST /restore/{name}", func(w http.ResponseWriter, r *http.Request) {
 		name := r.PathValue("name")
@@ -174,7 +179,8 @@ func (s Site) ServeRestores(mux *http.ServeMux, restores chan<- Staged, ready fu
 			return
 		}
 		if err := ready(r.Context()); err != nil {
-			http.Error(w, "the gate could not start again with the configuration on disk, so nothing was restored:\n"+err.Error(), http.StatusConflict)
+			const refusal = "the gate could not start again with the configuration on disk, so nothing was restored:\n"
+			http.Error(w, refusal+err.Error(), http.StatusConflict)
 			return
 		}
 		// The answer begins now, and is cut off when the gate stops.
@@ -187,21 +193,21 @@ func (s Site) ServeRestores(mux *http.ServeMux, restores chan<- Staged, ready fu
 	})
 }
 
-// handOver returns once the gate has stopped and runs again.
+// handOver asks the running gate to adopt the store, and returns once the gate has started again.
 func (s Staged) handOver(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, restartWithin)
+	ctx, cancel := context.WithTimeout(ctx, restartTimeout)
 	defer cancel()
 	stopping, err := control.Ask(ctx, s.site.DataDir, http.MethodPost, "/restore/"+s.name, nil)
 	if err != nil {
 		return err
 	}
-	_, _ = io.Copy(io.Discard, stopping) // it ends in an error
+	_, _ = io.Copy(io.Discard, stopping) // this returns, with an error, when the gate stops
 	stopping.Close()
-	for !s.site.running(ctx) {
+	for !s.site.isGateRunning(ctx) {
 		select {
 		case <-time.After(50 * time.Millisecond):
 		case <-ctx.Done():
-			return fmt.Errorf("the gate has not come back; see its log. If %s exists, that is the former store", s.kept())
+			return fmt.Errorf("the gate has not come back; see its log. If %s exists, that is the former store", s.formerStoreDir())
 		}
 	}
 	if _, err := os.Lstat(s.dir()); err == nil {
@@ -210,7 +216,7 @@ func (s Staged) handOver(ctx context.Context) error {
 	return nil
 }
 
-func (s Site) running(ctx context.Context) bool {
+func (s Site) isGateRunning(ctx context.Context) bool {
 	answer, err := control.Ask(ctx, s.DataDir, http.MethodGet, "/store/"+string(store.Meta)+"?to=%00", nil)
 	return err == nil && answer.Close() == nil
 }

@@ -16,11 +16,11 @@ import (
 	"fedigate/internal/store/control"
 )
 
-// Site is the gate whose store is meant.
+// Site is the gate whose store is saved or restored.
 type Site struct {
 	DataDir, Domain string
 	Now             func() time.Time
-	// Shared opens the store if that is not the one in DataDir.
+	// Shared opens the store in Redis. It is nil if the store is the one in DataDir.
 	Shared func(context.Context) (Source, error)
 }
 
@@ -33,7 +33,8 @@ type Source interface {
 // ServeBackups lets Take ask the running gate, through its control socket.
 func (s Site) ServeBackups(mux *http.ServeMux, from store.Exporter, log *slog.Logger) {
 	mux.HandleFunc("GET /backup", func(w http.ResponseWriter, r *http.Request) {
-		_ = http.NewResponseController(w).SetWriteDeadline(time.Time{}) // else the usual one holds
+		// a large backup takes long; if this fails, the usual deadline applies
+		_ = http.NewResponseController(w).SetWriteDeadline(time.Time{})
 		if err := Write(r.Context(), w, from, s.Domain, s.Now()); err != nil {
 			log.Error("a backup failed", "error", err)
 		}
@@ -53,7 +54,7 @@ func (s Site) Take(ctx context.Context, w io.Writer) (Summary, error) {
 		return Summary{}, err
 	}
 	defer stream.Close()
-	out := &watchedWriter{Writer: w}
+	out := &errorKeepingWriter{Writer: w}
 	summary, err := Verify(io.TeeReader(stream, out))
 	if out.err != nil {
 		return summary, out.err
@@ -64,13 +65,13 @@ func (s Site) Take(ctx context.Context, w io.Writer) (Summary, error) {
 	return summary, nil
 }
 
-// watchedWriter keeps a full disk from passing for a damaged backup.
-type watchedWriter struct {
+// errorKeepingWriter remembers a failed write, so that a full disk is not reported as a damaged backup.
+type errorKeepingWriter struct {
 	io.Writer
 	err error
 }
 
-func (w *watchedWriter) Write(p []byte) (n int, err error) {
+func (w *errorKeepingWriter) Write(p []byte) (n int, err error) {
 	n, err = w.Writer.Write(p)
 	if err != nil {
 		w.err = err
@@ -89,6 +90,7 @@ func (s Site) open(ctx context.Context) (Source, error) {
 	return store.OpenReadOnly(dir, s.Now)
 }
 
+// readStopped returns a backup that it makes from the store of a gate that is not running.
 func (s Site) readStopped(ctx context.Context) (io.ReadCloser, error) {
 	from, err := s.open(ctx)
 	if err != nil {
@@ -102,9 +104,12 @@ func (s Site) readStopped(ctx context.Context) (io.ReadCloser, error) {
 // Save writes a backup to a file that only its owner can read. The file appears
 // whole or not at all.
 func (s Site) Save(ctx context.Context, path string, replace bool) (Summary, error) {
-	if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() {
+	info, err := os.Lstat(path)
+	exists := err == nil
+	if exists && !info.Mode().IsRegular() {
 		return Summary{}, fmt.Errorf(`%s is not a regular file; name a file, or "-" for standard output`, path)
-	} else if err == nil && !replace {
+	}
+	if exists && !replace {
 		return Summary{}, fmt.Errorf("%s exists; name another file, or add --force to replace it", path)
 	}
 	dir := filepath.Dir(path)

@@ -14,11 +14,11 @@ import (
 var ErrNotRunning = errors.New("the gate is not running")
 
 // Ask makes one request of the running gate, and returns the body of its answer. Any
-// status but 200 is an error, in the gate's words.
+// status but 200 gives an error with the text of the answer.
 func Ask(ctx context.Context, dataDir, method, target string, body []byte) (io.ReadCloser, error) {
 	c := newClient(dataDir)
 	defer c.Close()
-	resp, err := c.ask(ctx, method, target, body)
+	resp, err := c.send(ctx, method, target, body)
 	switch {
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
 		return nil, ErrNotRunning

@@ -10,7 +10,7 @@ import (
 // ErrOlderGate means that the running gate does not have the route of a Call.
 var ErrOlderGate = errors.New("the running gate is older than this command: restart it")
 
-// Call is a request that the running gate answers, by the path that it is served at.
+// Call is a request that the running gate answers. Its value is the path that it is served at.
 type Call[In, Out any] string
 
 // answer carries a Call's result, or its error as text.
@@ -19,7 +19,7 @@ type answer[Out any] struct {
 	Error  string `json:"error,omitempty"`
 }
 
-// Serve has a Handler answer the Call.
+// Serve adds the Call's route to mux, and answers it with do.
 func (call Call[In, Out]) Serve(mux *http.ServeMux, do func(context.Context, In) (Out, error)) {
 	mux.HandleFunc("POST "+string(call), func(w http.ResponseWriter, r *http.Request) {
 		var in In
@@ -35,7 +35,8 @@ func (call Call[In, Out]) Serve(mux *http.ServeMux, do func(context.Context, In)
 	})
 }
 
-// Via returns the way to make the Call to the gate behind a Reader, or nil if none is running.
+// Via returns a function that makes the Call to the gate behind r. It returns nil if r does not
+// read through a running gate.
 func (call Call[In, Out]) Via(r Reader) func(context.Context, In) (Out, error) {
 	c, ok := r.(client)
 	if !ok {
@@ -46,7 +47,7 @@ func (call Call[In, Out]) Via(r Reader) func(context.Context, In) (Out, error) {
 		if err != nil {
 			return out, err
 		}
-		resp, err := c.ask(ctx, http.MethodPost, string(call), body)
+		resp, err := c.send(ctx, http.MethodPost, string(call), body)
 		if err != nil {
 			return out, err
 		}

@@ -50,7 +50,7 @@ func Dial(ctx context.Context, dataDir string) Reader {
 	return newClient(dataDir)
 }
 
-func (c client) ask(ctx context.Context, method, target string, body []byte) (*http.Response, error) {
+func (c client) send(ctx context.Context, method, target string, body []byte) (*http.Response, error) {
 	req, err := http.NewRequestWithContext(ctx, method, "http://fedigate"+target, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
@@ -94,7 +94,7 @@ func (c client) Scan(ctx context.Context, r store.Range, visit func(key string, 
 	if r.Reverse {
 		query.Set("reverse", "1")
 	}
-	resp, err := c.ask(ctx, http.MethodGet, "/store/"+string(r.Bucket)+"?"+query.Encode(), nil)
+	resp, err := c.send(ctx, http.MethodGet, "/store/"+string(r.Bucket)+"?"+query.Encode(), nil)
 	if err != nil {
 		return err
 	}

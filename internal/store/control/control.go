@@ -1,5 +1,8 @@
 // Package control lets commands read the store and act on its records while `serve`
 // has it open, through a socket in the data folder that only its owner can use.
+//
+// The gate serves HTTP on the socket: see Listen and Handler. A command reads records through
+// Open, and asks the gate to do something through a Call.
 package control
 
 import (
@@ -41,10 +44,11 @@ func withSocket(dataDir string, use func(path string) error) error {
 // is there was left by a crash.
 func Listen(dataDir string) (net.Listener, error) {
 	l := &listener{path: filepath.Join(dataDir, socketName)}
-	if err := os.Remove(l.path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	err := os.Remove(l.path)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
-	err := withSocket(dataDir, func(path string) (err error) {
+	err = withSocket(dataDir, func(path string) (err error) {
 		l.UnixListener, err = net.ListenUnix("unix", &net.UnixAddr{Name: path, Net: "unix"})
 		return err
 	})
@@ -65,8 +69,8 @@ type listener struct {
 
 func (l *listener) Close() error { return errors.Join(l.UnixListener.Close(), os.Remove(l.path)) }
 
-// row is one line of a scan. The last has no record, so that a broken stream
-// cannot pass for a short one.
+// row is one line of a scan's answer. The last row has no record, but End or Error. So the
+// client can tell a broken stream from a complete one.
 type row struct {
 	Key   []byte `json:"key,omitempty"`
 	Value []byte `json:"value,omitempty"`
@@ -74,7 +78,7 @@ type row struct {
 	Error string `json:"error,omitempty"`
 }
 
-// Handler serves reads of s. Calls add themselves to it.
+// Handler serves reads of s. Call.Serve adds further routes to it.
 func Handler(s store.Reader) *http.ServeMux {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /store/{bucket}", func(w http.ResponseWriter, r *http.Request) {

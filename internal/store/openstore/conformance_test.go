@@ -31,12 +31,12 @@ func onBoth(t *testing.T, test func(t *testing.T, s Store, clock *testkit.Clock)
 	})
 }
 
-func direct(server *testkit.Redis, now func() time.Time) *replica.Redis {
+func dialRedis(server *testkit.Redis, now func() time.Time) *replica.Redis {
 	return replica.Dial(replica.Address{Socket: server.Socket}, "test", now)
 }
 
 func openReplica(t testing.TB, server *testkit.Redis, now func() time.Time) *replica.Replica {
-	r := must(replica.Open(t.Context(), direct(server, now), must(store.Memory(now)), quiet()))
+	r := must(replica.Open(t.Context(), dialRedis(server, now), must(store.Memory(now)), quiet()))
 	t.Cleanup(func() { r.Close() })
 	return r
 }
@@ -63,7 +63,8 @@ func keys(s store.Reader, r store.Range) (all []string) {
 func TestScan(t *testing.T) {
 	onBoth(t, func(t *testing.T, s Store, _ *testkit.Clock) {
 		for _, key := range []string{"b", "a", "c", "stop", "z", "gone"} {
-			write(t, s, store.Change{Bucket: store.Known, Key: key, Value: []byte{}}, store.Change{Bucket: store.Known + "x", Key: "other", Value: []byte{}})
+			write(t, s, store.Change{Bucket: store.Known, Key: key, Value: []byte{}},
+				store.Change{Bucket: store.Known + "x", Key: "other", Value: []byte{}})
 		}
 		write(t, s, store.Change{Bucket: store.Known, Key: "gone"})
 		for r, want := range map[store.Range]string{
@@ -121,7 +122,9 @@ func TestExpiry(t *testing.T) {
 		const life = 50 * time.Millisecond // Redis frees the records by its own clock
 		var changes []store.Change
 		for i := range 2500 {
-			changes = append(changes, store.Change{Bucket: store.Known, Key: fmt.Sprint(i), Value: []byte("v"), Expires: clock.Now().Add(life)})
+			changes = append(changes, store.Change{
+				Bucket: store.Known, Key: fmt.Sprint(i), Value: []byte("v"), Expires: clock.Now().Add(life),
+			})
 		}
 		write(t, s, append(changes, store.Change{Bucket: store.Known, Key: "7", Value: []byte("kept")})...)
 		write(t, s, store.Change{Bucket: store.Marks, Key: "later", Value: []byte("v"), Expires: clock.Now().Add(time.Hour)})
@@ -145,7 +148,8 @@ func TestOneClaimWins(t *testing.T) {
 			var all sync.WaitGroup
 			for i := range results {
 				all.Go(func() {
-					results[i] = string(must(s.Claim(t.Context(), store.Change{Bucket: store.Meta, Key: "k", Value: fmt.Append(nil, round, i), Expires: clock.Now().Add(time.Hour)})))
+					results[i] = string(must(s.Claim(t.Context(),
+						store.Change{Bucket: store.Meta, Key: "k", Value: fmt.Append(nil, round, i), Expires: clock.Now().Add(time.Hour)})))
 				})
 			}
 			all.Wait()
@@ -178,7 +182,10 @@ func TestACopyHasEveryRecord(t *testing.T) {
 		for _, bucket := range append(store.Buckets(), store.History) {
 			for i := range 30 {
 				if bucket != store.Gates && bucket != store.Actors { // which each gate has for itself
-					write(t, from, store.Change{Bucket: bucket, Key: fmt.Sprintf("%016x%d", i%3, i), Value: []byte{byte(i)}, Expires: clock.Now().Add(time.Duration(2+i) * time.Hour)})
+					write(t, from, store.Change{
+						Bucket: bucket, Key: fmt.Sprintf("%016x%d", i%3, i), Value: []byte{byte(i)},
+						Expires: clock.Now().Add(time.Duration(2+i) * time.Hour),
+					})
 					want[bucket]++
 				}
 			}

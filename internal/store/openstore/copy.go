@@ -16,19 +16,21 @@ import (
 // Counts is how many records each bucket has.
 type Counts map[store.Bucket]int
 
-// soon is how near its end a record is left out of the counts, as it may expire amid them.
-const soon = time.Hour
+// countMargin keeps records out of the counts if they expire this soon, as that may happen during the copy.
+const countMargin = time.Hour
 
-// counted reports whether a record must be in both stores.
-func counted(c store.Change, horizon time.Time) bool {
-	return (c.Expires.IsZero() || c.Expires.After(horizon)) && (c.Bucket != store.Meta || c.Key != store.FormatKey)
+// isCounted reports whether a record must be in both stores.
+func isCounted(c store.Change, horizon time.Time) bool {
+	lasts := c.Expires.IsZero() || c.Expires.After(horizon)
+	isFormat := c.Bucket == store.Meta && c.Key == store.FormatKey // each store has its own
+	return lasts && !isFormat
 }
 
-// count counts the records that outlive a time.
+// count counts the records that do not expire before horizon.
 func count(ctx context.Context, s store.Exporter, horizon time.Time) (Counts, error) {
 	counts := Counts{}
 	err := s.Export(ctx, func(c store.Change) error {
-		if counted(c, horizon) {
+		if isCounted(c, horizon) {
 			counts[c.Bucket]++
 		}
 		return nil
@@ -46,17 +48,20 @@ type target interface {
 func Copy(ctx context.Context, from store.Exporter, into target, now time.Time) (Counts, error) {
 	const batchBytes, batchLength = 1 << 20, 500
 	var batch []store.Change
-	size, horizon, sent := 0, now.Add(soon), Counts{}
+	size := 0
+	horizon := now.Add(countMargin)
+	sent := Counts{}
 	flush := func() error {
 		defer func() { batch, size = batch[:0], 0 }()
 		return into.Write(ctx, store.Durable, batch...)
 	}
 	err := from.Export(ctx, func(c store.Change) error {
-		if counted(c, horizon) {
+		if isCounted(c, horizon) {
 			sent[c.Bucket]++
 		}
 		c.Value = append([]byte{}, c.Value...)
-		batch, size = append(batch, c), size+len(c.Value)
+		batch = append(batch, c)
+		size += len(c.Value)
 		if size >= batchBytes || len(batch) >= batchLength {
 			return flush()
 		}
@@ -91,7 +96,8 @@ func Idle(ctx context.Context, s Location, now func() time.Time) (*replica.Redis
 		inUse, err = true, gate.Close()
 	}
 	if inUse {
-		err = errors.New("a gate is running, and what it wrote meanwhile would be lost: stop them all first; one that was killed counts for five seconds more")
+		err = errors.New("a gate is running, and what it wrote meanwhile would be lost: stop them all first; " +
+			"one that was killed counts for five seconds more")
 	}
 	if err != nil {
 		return nil, errors.Join(err, redis.Close())
@@ -110,12 +116,15 @@ func ToRedis(ctx context.Context, s Location, redis *replica.Redis, replace bool
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, from.Close()) }()
-	if there, err := redis.Check(ctx); err != nil {
+	hasStore, err := redis.Check(ctx)
+	if err != nil {
 		return nil, err
-	} else if there && !replace {
-		return nil, fmt.Errorf("there is a store under %q in Redis already; --replace deletes it, and `fedigate backup` can save it first", s.Prefix)
 	}
-	// A copy that broke off has left records, though no mark of a store.
+	if hasStore && !replace {
+		return nil, fmt.Errorf("there is a store under %q in Redis already; "+
+			"--replace deletes it, and `fedigate backup` can save it first", s.Prefix)
+	}
+	// Erase in any case: a copy that broke off has left records, although Check finds no store.
 	if err := redis.Erase(ctx); err != nil {
 		return nil, err
 	}

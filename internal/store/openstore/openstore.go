@@ -1,4 +1,6 @@
-// Package openstore opens the store that the settings name, and copies between the two kinds.
+// Package openstore opens the store that the settings name, and copies between the two kinds:
+// the embedded store in the data folder, and the shared store in Redis. ForGate, ForCommand and
+// ForReading are the three ways to open one.
 package openstore
 
 import (
@@ -21,7 +23,7 @@ import (
 type Store interface {
 	store.Store
 	store.Exporter
-	// Failure returns why it takes no writes at present, or nil.
+	// Failure returns why the store refuses writes at present, or nil.
 	Failure() error
 	// Sweep deletes what has expired.
 	Sweep(ctx context.Context) (int, error)
@@ -47,7 +49,7 @@ func dial(s Location, now func() time.Time) (*replica.Redis, error) {
 	return replica.Dial(s.Redis, s.Prefix, now), nil
 }
 
-// mirrorDir is where a gate with a shared store keeps its own part.
+// mirrorDir is where a gate with a shared store keeps its mirror and its own caches.
 func mirrorDir(s Location) string { return filepath.Join(s.DataDir, "replica") }
 
 // ForGate opens the store for `serve`.
@@ -55,7 +57,8 @@ func ForGate(ctx context.Context, s Location, now func() time.Time, log *slog.Lo
 	dir := control.StoreDir(s.DataDir)
 	if s.Shared {
 		if exists(dir) && !exists(mirrorDir(s)) {
-			log.Warn("this folder's own store is no longer used; unless it was copied, stop all gates and run `fedigate store copy --to redis --replace`", "store", dir)
+			log.Warn("this folder's own store is no longer used; unless it was copied, "+
+				"stop all gates and run `fedigate store copy --to redis --replace`", "store", dir)
 		}
 		dir = mirrorDir(s)
 	}
@@ -66,10 +69,10 @@ func ForGate(ctx context.Context, s Location, now func() time.Time, log *slog.Lo
 	if !s.Shared {
 		return local, nil
 	}
-	return join(ctx, s, local, now, log)
+	return openReplicaOn(ctx, s, local, now, log)
 }
 
-func join(ctx context.Context, s Location, local *store.Pebble, now func() time.Time, log *slog.Logger) (Store, error) {
+func openReplicaOn(ctx context.Context, s Location, local *store.Pebble, now func() time.Time, log *slog.Logger) (Store, error) {
 	redis, err := dial(s, now)
 	if err != nil {
 		return nil, errors.Join(err, local.Close())
@@ -89,20 +92,21 @@ func exists(path string) bool {
 // ForCommand opens the store for writing, in place of a gate that is not running here.
 func ForCommand(ctx context.Context, s Location, now func() time.Time) (Store, error) {
 	if !s.Shared {
-		return ownFolder(s, now)
+		return openEmbedded(s, now)
 	}
 	local, err := store.Memory(now)
 	if err != nil {
 		return nil, err
 	}
-	shared, err := join(ctx, s, local, now, quiet())
+	shared, err := openReplicaOn(ctx, s, local, now, quiet())
 	if err == nil && shared.Failure() != nil {
 		return nil, errors.Join(shared.Failure(), shared.Close())
 	}
 	return shared, err
 }
 
-func ownFolder(s Location, now func() time.Time) (Store, error) {
+// openEmbedded opens the store in the data folder, unless that would leave files that the gate cannot use.
+func openEmbedded(s Location, now func() time.Time) (Store, error) {
 	dir := control.StoreDir(s.DataDir)
 	info, err := os.Stat(dir)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -111,8 +115,10 @@ func ownFolder(s Location, now func() time.Time) (Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	if stat, ok := info.Sys().(*syscall.Stat_t); ok && int(stat.Uid) != os.Geteuid() {
-		return nil, fmt.Errorf("%s belongs to another user, who could not use the files that this would write: start the gate first, or run this as that user", dir)
+	stat, ok := info.Sys().(*syscall.Stat_t)
+	if ok && int(stat.Uid) != os.Geteuid() {
+		return nil, fmt.Errorf("%s belongs to another user, who could not use the files that this would write: "+
+			"start the gate first, or run this as that user", dir)
 	}
 	local, err := store.Open(dir, now, quiet())
 	if err != nil {
@@ -136,7 +142,7 @@ func ForReading(ctx context.Context, s Location, now func() time.Time) (control.
 	return redis, nil
 }
 
-// Reach is dial for a caller that cannot go on without it.
+// Reach returns the shared store, or an error if Redis does not answer.
 func Reach(ctx context.Context, s Location, now func() time.Time) (*replica.Redis, error) {
 	redis, err := dial(s, now)
 	if err != nil {

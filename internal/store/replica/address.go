@@ -20,7 +20,7 @@ type Address struct {
 	Username, Password, SentinelPassword string
 }
 
-// String names the place without its secrets.
+// String returns the address without its secrets.
 func (a Address) String() string {
 	if a.Master != "" {
 		return a.Master + " at " + strings.Join(a.Hosts, ",")
@@ -28,7 +28,7 @@ func (a Address) String() string {
 	return a.Socket + strings.Join(a.Hosts, ",")
 }
 
-var errForm = errors.New(`must be such as "redis://127.0.0.1:6379/3", "rediss://:PASSWORD@host", "unix:/run/redis.sock?db=3" or ` +
+var errBadAddress = errors.New(`must be such as "redis://127.0.0.1:6379/3", "rediss://:PASSWORD@host", "unix:/run/redis.sock?db=3" or ` +
 	`"redis+sentinel://host1,host2,host3/MASTER/3"; write a password's special characters as %XX`)
 
 // ParseAddress reads a URL.
@@ -36,13 +36,18 @@ func ParseAddress(text string) (a Address, err error) {
 	text, hosts := cutHosts(text)
 	u, err := url.Parse(text)
 	if err != nil || u.Fragment != "" {
-		return a, errForm
+		return a, errBadAddress
 	}
 	query, err := url.ParseQuery(u.RawQuery)
 	if err != nil {
-		return a, errForm
+		return a, errBadAddress
 	}
-	take := func(key string) string { defer query.Del(key); return query.Get(key) }
+	// take removes each option that it reads, so any that are left are unknown.
+	take := func(key string) string {
+		value := query.Get(key)
+		query.Del(key)
+		return value
+	}
 	a.Username, a.Password = u.User.Username(), take("password")
 	if password, set := u.User.Password(); set {
 		a.Password = password
@@ -60,10 +65,10 @@ func ParseAddress(text string) (a Address, err error) {
 	case "unix":
 		a.Socket, db = u.Path+u.Opaque, ""
 		if a.Socket == "" || hosts != "" {
-			return a, errForm
+			return a, errBadAddress
 		}
 	default:
-		return a, errForm
+		return a, errBadAddress
 	}
 	db += take("db")
 	if db != "" {
@@ -96,14 +101,16 @@ func cutHosts(text string) (rest, hosts string) {
 	return scheme + "://" + after[:start] + "host" + after[end:], after[start:end]
 }
 
+// withPorts splits a list of hosts at its commas, and adds port to each host that has none.
 func withPorts(list, port string) (hosts []string, err error) {
 	for host := range strings.SplitSeq(list, ",") {
 		name, given, err := net.SplitHostPort(host)
 		if err != nil {
 			name, given = strings.Trim(host, "[]"), port
 		}
-		if _, err := strconv.ParseUint(given, 10, 16); err != nil || name == "" || strings.ContainsAny(name, " []") {
-			return nil, errForm
+		_, err = strconv.ParseUint(given, 10, 16)
+		if err != nil || name == "" || strings.ContainsAny(name, " []") {
+			return nil, errBadAddress
 		}
 		hosts = append(hosts, net.JoinHostPort(name, given))
 	}

@@ -28,7 +28,8 @@ func TestMistakesQuoteNoSecret(t *testing.T) {
 	for text, want := range map[string]string{
 		"127.0.0.1:6379": "must be such as", "http://:SECRET@a": "must be such as", "redis://:SECRET#x@a": "special characters",
 		"redis://:SECRET/x@a": "must be a number", "redis://:SECRET@": "must be such as", "redis://a:SECRET": "must be such as",
-		"redis://a,b": "Cluster is not supported", "redis+sentinel://:SECRET@a": "master's name", "redis://a?SECRET=1": "no other options", "unix:": "must be such as",
+		"redis://a,b": "Cluster is not supported", "redis+sentinel://:SECRET@a": "master's name",
+		"redis://a?SECRET=1": "no other options", "unix:": "must be such as",
 	} {
 		_, err := ParseAddress(text)
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "SECRET") {

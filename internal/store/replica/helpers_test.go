@@ -12,12 +12,12 @@ import (
 
 func quiet() *slog.Logger { return slog.New(slog.DiscardHandler) }
 
-func direct(server *testkit.Redis, now func() time.Time) *Redis {
+func dialRedis(server *testkit.Redis, now func() time.Time) *Redis {
 	return Dial(Address{Socket: server.Socket}, "test", now)
 }
 
 func openReplica(t testing.TB, server *testkit.Redis, now func() time.Time) *Replica {
-	r := must(Open(t.Context(), direct(server, now), must(store.Memory(now)), quiet()))
+	r := must(Open(t.Context(), dialRedis(server, now), must(store.Memory(now)), quiet()))
 	t.Cleanup(func() { r.Close() })
 	return r
 }

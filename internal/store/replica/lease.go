@@ -10,99 +10,113 @@ import (
 )
 
 const (
-	beatEvery = time.Second
-	// leaseLife is how soon another gate takes over from one that has died. The holder stops
-	// work a beat earlier.
-	leaseLife = 5 * time.Second
-	// lockLife is the same for a lock, which is held for a few round trips.
-	lockLife = 3 * time.Second
+	renewEvery = time.Second
+	// leaseTTL is how soon another gate takes over from a leader that has died. A leader that
+	// cannot renew its lease stops work renewEvery before that.
+	leaseTTL = 5 * time.Second
 )
 
-// lease is this gate's hold on the work that only one may do.
+// lease is the right to do the work that only one gate may do. The gate that holds it is the leader.
 type lease struct {
 	mu sync.Mutex
-	// term is nil, or has ended, while another gate leads. changed is closed when one begins.
+	// term lasts as long as this gate leads without a break. It is nil or has ended while
+	// another gate leads.
 	term    context.Context
-	end     context.CancelFunc
-	lapse   *time.Timer
-	changed chan struct{}
-	// tells is set if this gate led when Redis last answered.
-	tells atomic.Bool
+	endTerm context.CancelFunc
+	// expiry ends the term if the lease is not renewed in time.
+	expiry *time.Timer
+	// newTerm is closed, and replaced, when a term begins.
+	newTerm chan struct{}
+	// wasLeader is set if this gate led when Redis last answered.
+	wasLeader atomic.Bool
 }
 
+// keepLease renews the lease. It also notices if Redis has lost the store.
 func (r *Replica) keepLease(ctx context.Context) {
-	_ = r.use(ctx, func() error {
+	_ = r.withRedis(ctx, func() error {
 		exists, err := r.redis.Check(ctx)
 		if err != nil {
 			return err
 		}
-		r.mirror.doubted.CompareAndSwap(false, !exists)
-		return r.beat(ctx)
-	}) // shows in Failure
+		r.mirror.needsSync.CompareAndSwap(false, !exists)
+		return r.renewLease(ctx)
+	}) // Failure returns the error
 }
 
-// beat takes or renews the lease, if it can.
-func (r *Replica) beat(ctx context.Context) error {
-	l, asked := &r.lease, time.Now()
-	held, err := r.redis.scripts.renew.Run(ctx, r.redis.client, []string{r.redis.base + "lease"}, r.id, leaseLife.Milliseconds()).Int()
+// renewLease takes or renews the lease, if it can.
+func (r *Replica) renewLease(ctx context.Context) error {
+	asked := time.Now()
+	keys := []string{r.redis.base + "lease"}
+	answer, err := r.redis.scripts.renew.Run(ctx, r.redis.client, keys, r.id, leaseTTL.Milliseconds()).Int()
 	if err != nil {
 		return err
 	}
+	held := answer > 0
+
+	l := &r.lease
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	left, leading := leaseLife-beatEvery-time.Since(asked), l.term != nil && l.term.Err() == nil
-	r.setTells(held > 0)
+	left := leaseTTL - renewEvery - time.Since(asked)
+	leading := l.term != nil && l.term.Err() == nil
+	r.setWasLeader(held)
+	if held && leading && l.expiry.Stop() { // Stop fails if the term has just ended
+		l.expiry.Reset(left)
+		return nil
+	}
 	switch {
-	case held > 0 && leading && l.lapse.Stop():
-		l.lapse.Reset(left)
-	case held > 0 && ctx.Err() == nil:
-		l.term, l.end = context.WithCancel(context.Background())
-		l.lapse = time.AfterFunc(left, l.end)
-		close(l.changed)
-		l.changed = make(chan struct{})
+	case held && ctx.Err() == nil:
+		l.term, l.endTerm = context.WithCancel(context.Background())
+		l.expiry = time.AfterFunc(left, l.endTerm)
+		close(l.newTerm)
+		l.newTerm = make(chan struct{})
 		r.log.Info("this gate now does the shared work: actions, alerts, polling and lists")
 	case leading:
-		l.end()
+		l.endTerm()
 	}
 	return nil
 }
 
-// ledKey marks, in a gate's own part, that it led when Redis last answered.
-const ledKey = "led"
+// wasLeaderKey is set in the local store if this gate led when Redis last answered.
+const wasLeaderKey = "led"
 
-func (r *Replica) setTells(tells bool) {
-	if r.lease.tells.Swap(tells) != tells {
-		mark := store.Change{Bucket: store.Gates, Key: ledKey}
-		if tells {
+func (r *Replica) setWasLeader(wasLeader bool) {
+	if r.lease.wasLeader.Swap(wasLeader) != wasLeader {
+		mark := store.Change{Bucket: store.Gates, Key: wasLeaderKey}
+		if wasLeader {
 			mark.Value = []byte{}
 		}
 		_ = r.local.Write(context.Background(), store.Durable, mark) // it matters only for a start without Redis
 	}
 }
 
-// resign spares the next gate the wait.
-func (r *Replica) resign() {
+// releaseLease gives up the lease, so that the next gate need not wait for it to expire.
+func (r *Replica) releaseLease() {
 	r.lease.mu.Lock()
 	defer r.lease.mu.Unlock()
-	if r.lease.term != nil {
-		r.lease.end()
-		if r.use(context.Background(), func() error { return r.release(r.redis.base+"lease", r.id) }) == nil { // or else it lapses
-			r.setTells(false)
-		}
+	if r.lease.term == nil {
+		return
+	}
+	r.lease.endTerm()
+	err := r.withRedis(context.Background(), func() error { return r.release(r.redis.base+"lease", r.id) })
+	if err == nil { // otherwise the lease expires by itself
+		r.setWasLeader(false)
 	}
 }
 
+// release deletes the key of a lease or a lock, if the key still holds the token.
 func (r *Replica) release(key, token string) error {
 	return r.redis.scripts.release.Run(context.Background(), r.redis.client, []string{key}, token).Err()
 }
 
-func (r *Replica) currentTerm() (term context.Context, changed <-chan struct{}) {
+// currentTerm returns the term, or nil if this gate does not lead, and a channel that is closed
+// when the next term begins.
+func (r *Replica) currentTerm() (term context.Context, newTerm <-chan struct{}) {
 	r.lease.mu.Lock()
 	defer r.lease.mu.Unlock()
 	if r.lease.term != nil && r.lease.term.Err() == nil {
 		term = r.lease.term
 	}
-	return term, r.lease.changed
+	return term, r.lease.newTerm
 }
 
 // Leads implements store.Shared.
@@ -111,8 +125,9 @@ func (r *Replica) Leads() bool {
 	return term != nil
 }
 
-// Tells reports whether it is up to this gate to tell the admin that Redis is away.
-func (r *Replica) Tells() bool { return r.lease.tells.Load() }
+// Tells reports whether this gate led when Redis last answered. Only that gate tells the admin
+// that Redis is away.
+func (r *Replica) Tells() bool { return r.lease.wasLeader.Load() }
 
 // Lead implements store.Shared.
 func (r *Replica) Lead(ctx context.Context, work func(context.Context)) {

@@ -7,11 +7,12 @@ import (
 	"fedigate/internal/store"
 )
 
-// eachKey visits what follows a prefix in each key that has it, once.
+// eachKey visits each key in Redis that has a prefix, once and without the prefix.
 func (r *Redis) eachKey(ctx context.Context, prefix string, visit func(rest string) error) error {
 	const step = 1000
 	seen := map[string]bool{} // SCAN may repeat itself
-	keys := r.client.Scan(ctx, 0, strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`).Replace(prefix)+"*", step).Iterator()
+	escapeGlob := strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`)
+	keys := r.client.Scan(ctx, 0, escapeGlob.Replace(prefix)+"*", step).Iterator()
 	for key := range keys.Vals(ctx) {
 		if rest := key[len(prefix):]; !seen[rest] {
 			seen[rest] = true
@@ -37,7 +38,7 @@ func (r *Redis) Export(ctx context.Context, visit func(store.Change) error) erro
 		return nil
 	}
 	for _, bucket := range store.Buckets() {
-		if bucket == store.Gates { // which says only who runs now
+		if bucket == store.Gates { // heartbeats say only which gates run now
 			continue
 		}
 		err := r.pages(ctx, store.Range{Bucket: bucket}, func(page []store.Change) (bool, error) { return true, all(page) })
@@ -105,7 +106,7 @@ func (r *Redis) InUse(ctx context.Context) (bool, error) {
 	return n > 0, err
 }
 
-// Info returns the lines of INFO by name. Unlike CONFIG, hosted services allow that.
+// Info returns the values of Redis's INFO command by name. Hosted services allow INFO, but not CONFIG.
 func (r *Redis) Info(ctx context.Context, sections ...string) (map[string]string, error) {
 	text, err := r.client.Info(ctx, sections...).Result()
 	info := map[string]string{}

@@ -21,23 +21,28 @@ import (
 // retryEvery is how soon a Redis that was away is found to be back.
 const retryEvery = 250 * time.Millisecond
 
-// mirror is the state of a gate's copy of what is store.Mirrored. The stream of changes names
-// records and holds no values, so the copy ends up right in whatever order it hears of them.
+// mirror is the state of a gate's local copy of the store.Mirrored ranges.
+//
+// Each write to such a range adds a notice to a stream in Redis. A notice names records and holds
+// no values. The gate fetches the records themselves, so the copy ends up right in whatever order
+// the gate learns of the changes.
 type mirror struct {
-	// mu orders the changes that followers hear.
-	mu        sync.Mutex
-	followers []follower
-	sleepers  []func()
-	// unwritten is set while the copy is behind because the disk refused a change, and
-	// doubted when it has to be compared with Redis anew.
-	unwritten, doubted atomic.Bool
-	// lost is set, until Lost is asked, if Redis came back without the store.
+	// mu guards the two lists, and makes all followers see the changes in one order.
+	mu           sync.Mutex
+	followers    []follower
+	jobListeners []func()
+
+	// diskBehind is set while the copy is behind because the disk refused a change.
+	diskBehind atomic.Bool
+	// needsSync is set when the whole copy has to be compared with Redis again.
+	needsSync atomic.Bool
+	// lost is set if Redis came back without the store, until Lost reports that.
 	lost atomic.Bool
+	// appliedSerial is the number of the latest notice whose records have been fetched.
+	appliedSerial atomic.Int64
 
-	// heard is the latest notice whose records have been fetched.
-	heard atomic.Int64
-
-	// position and serial are the latest notice's. They belong to keepInStep.
+	// position and serial are the stream id and the number of the latest notice that was read.
+	// Only keepMirrorCurrent uses them.
 	position string
 	serial   int64
 }
@@ -47,7 +52,7 @@ type follower struct {
 	changed func(...store.Change)
 }
 
-func mirrored(bucket store.Bucket, key string) bool {
+func isMirrored(bucket store.Bucket, key string) bool {
 	for m := range store.Mirrored() {
 		if m.Has(bucket, key) {
 			return true
@@ -56,46 +61,47 @@ func mirrored(bucket store.Bucket, key string) bool {
 	return false
 }
 
-func allMirrored(over store.Range) bool {
+func isWhollyMirrored(keyRange store.Range) bool {
 	for m := range store.Mirrored() {
-		if m.Has(over.Bucket, over.From) && (m.To == "" || over.To != "" && over.To <= m.To) {
+		endsWithin := m.To == "" || keyRange.To != "" && keyRange.To <= m.To
+		if m.Has(keyRange.Bucket, keyRange.From) && endsWithin {
 			return true
 		}
 	}
 	return false
 }
 
-// near reads from the mirror.
-type near struct{ *Replica }
+// mirrorReader reads from the local copy where it can, and otherwise from Redis.
+type mirrorReader struct{ *Replica }
 
 // Near implements store.Shared.
-func (r *Replica) Near() store.Reader { return near{r} }
+func (r *Replica) Near() store.Reader { return mirrorReader{r} }
 
-func (n near) Get(ctx context.Context, bucket store.Bucket, key string) ([]byte, error) {
-	if n.mirror.unwritten.Load() || !mirrored(bucket, key) {
+func (n mirrorReader) Get(ctx context.Context, bucket store.Bucket, key string) ([]byte, error) {
+	if n.mirror.diskBehind.Load() || !isMirrored(bucket, key) {
 		return n.Replica.Get(ctx, bucket, key)
 	}
 	return n.local.Get(ctx, bucket, key)
 }
 
 // Follow implements store.Shared.
-func (r *Replica) Follow(ctx context.Context, over store.Range, changed func(...store.Change)) error {
+func (r *Replica) Follow(ctx context.Context, keyRange store.Range, changed func(...store.Change)) error {
 	r.mirror.mu.Lock()
 	defer r.mirror.mu.Unlock()
-	r.mirror.followers = append(r.mirror.followers, follower{over, changed})
+	r.mirror.followers = append(r.mirror.followers, follower{keyRange, changed})
 	var from store.Reader = r.local
-	if r.mirror.unwritten.Load() {
+	if r.mirror.diskBehind.Load() {
 		from = r
 	}
-	return from.Scan(ctx, over, func(key string, value []byte) bool {
-		r.pass(changed, store.Change{Bucket: over.Bucket, Key: key, Value: value})
+	return from.Scan(ctx, keyRange, func(key string, value []byte) bool {
+		r.callFollower(changed, store.Change{Bucket: keyRange.Bucket, Key: key, Value: value})
 		return true
 	})
 }
 
-// pass hands a change to a follower. Keys are ids that strangers chose, and all gates get the
-// same ones, at each start too.
-func (r *Replica) pass(changed func(...store.Change), c store.Change) {
+// callFollower passes a change to a follower, and contains a panic in it. Strangers choose the
+// keys, so one key that meets a bug would otherwise crash every gate, at each start too.
+func (r *Replica) callFollower(changed func(...store.Change), c store.Change) {
 	_ = panics.Contain(r.log, "following a change met a bug", func() { changed(c) }, "bucket", c.Bucket) // logged there
 }
 
@@ -103,59 +109,63 @@ func (r *Replica) pass(changed func(...store.Change), c store.Change) {
 func (r *Replica) OnJob(wake func()) {
 	r.mirror.mu.Lock()
 	defer r.mirror.mu.Unlock()
-	r.mirror.sleepers = append(r.mirror.sleepers, wake)
+	r.mirror.jobListeners = append(r.mirror.jobListeners, wake)
 }
 
-func (r *Replica) wake() {
+func (r *Replica) wakeWorkers() {
 	r.mirror.mu.Lock()
 	defer r.mirror.mu.Unlock()
-	for _, wake := range r.mirror.sleepers {
+	for _, wake := range r.mirror.jobListeners {
 		wake()
 	}
 }
 
-// fetched stands for the notice of changes that have just been read from Redis.
-const fetched = math.MaxInt64
+// justFetched is given to applyToMirror in place of a serial number, for records that have just
+// been read from Redis. They are always applied.
+const justFetched = math.MaxInt64
 
-// reflect brings into the mirror those of the changes that belong there, unless their notice has
-// been heard: what was fetched then may be newer.
-func (r *Replica) reflect(ctx context.Context, notice int64, changes []store.Change) {
-	changes = slices.DeleteFunc(slices.Clone(changes), func(c store.Change) bool { return !mirrored(c.Bucket, c.Key) })
+// applyToMirror writes the mirrored ones among the changes to the local copy, and tells the
+// followers. It does nothing if their notice has been applied already, since the records that
+// were fetched for that notice may be newer.
+func (r *Replica) applyToMirror(ctx context.Context, notice int64, changes []store.Change) {
+	changes = slices.DeleteFunc(slices.Clone(changes), func(c store.Change) bool { return !isMirrored(c.Bucket, c.Key) })
 	if len(changes) == 0 {
 		return
 	}
 	r.mirror.mu.Lock()
 	defer r.mirror.mu.Unlock()
-	if notice <= r.mirror.heard.Load() {
+	if notice <= r.mirror.appliedSerial.Load() {
 		return
 	}
 	durability := store.Lazy
-	if slices.ContainsFunc(changes, func(c store.Change) bool { return c.Bucket == store.Meta }) { // for a start without Redis
+	// A gate needs Meta to start while Redis is away.
+	if slices.ContainsFunc(changes, func(c store.Change) bool { return c.Bucket == store.Meta }) {
 		durability = store.Durable
 	}
 	err := r.local.Write(ctx, durability, changes...)
-	if err != nil && !r.mirror.unwritten.Swap(true) {
+	if err != nil && !r.mirror.diskBehind.Swap(true) {
 		r.log.Warn("cannot keep a copy of the shared store on the disk, so each delivery asks Redis", "error", err)
 	}
 	for _, f := range r.mirror.followers {
 		for _, c := range changes {
 			if f.Has(c.Bucket, c.Key) {
-				r.pass(f.changed, c)
+				r.callFollower(f.changed, c)
 			}
 		}
 	}
 }
 
-// keepInStep follows the stream of changes, and reconnects, until ctx ends.
-func (r *Replica) keepInStep(ctx context.Context) {
+// keepMirrorCurrent reads the notices, and reconnects after a failure, until ctx ends.
+func (r *Replica) keepMirrorCurrent(ctx context.Context) {
 	for ctx.Err() == nil {
 		var err error
-		if r.Failure() != nil || r.mirror.doubted.Swap(false) || r.mirror.unwritten.Load() && r.local.Failure() == nil {
+		diskIsBack := r.mirror.diskBehind.Load() && r.local.Failure() == nil
+		if r.Failure() != nil || r.mirror.needsSync.Swap(false) || diskIsBack {
 			err = r.connect(ctx)
 		} else {
-			err = r.hear(ctx)
+			err = r.readNotices(ctx)
 		}
-		if ctx.Err() == nil && r.failed(ctx, err) != nil {
+		if ctx.Err() == nil && r.noteFailure(ctx, err) != nil {
 			select {
 			case <-ctx.Done():
 			case <-time.After(retryEvery):
@@ -168,12 +178,13 @@ func (r *Replica) keepInStep(ctx context.Context) {
 func (r *Replica) connect(ctx context.Context) error {
 	exists, err := r.redis.Check(ctx)
 	if err == nil && !exists {
-		err = r.found(ctx)
+		err = r.createStore(ctx)
 	}
 	if err != nil {
 		return err
 	}
-	if err := r.redis.client.Set(ctx, r.redis.base+"probe", "", time.Second).Err(); err != nil { // a full one takes no writes
+	// A Redis that is full answers reads but refuses writes, and must still count as away.
+	if err := r.redis.client.Set(ctx, r.redis.base+"probe", "", time.Second).Err(); err != nil {
 		return err
 	}
 	latest, err := r.redis.client.XRevRangeN(ctx, r.redis.base+"changes", "+", "-", 1).Result()
@@ -181,25 +192,25 @@ func (r *Replica) connect(ctx context.Context) error {
 	if len(latest) > 0 {
 		r.mirror.position, r.mirror.serial = latest[0].ID, serialOf(latest[0])
 	}
-	r.mirror.heard.Store(0) // its count may have begun anew
-	unwritten := r.mirror.unwritten.Swap(false)
-	for over := range store.Mirrored() {
+	r.mirror.appliedSerial.Store(0) // Redis may have begun to count from zero again
+	unwritten := r.mirror.diskBehind.Swap(false)
+	for keyRange := range store.Mirrored() {
 		if err == nil {
-			err = r.compare(ctx, over, unwritten)
+			err = r.syncRange(ctx, keyRange, unwritten)
 		}
 	}
 	if err != nil {
-		r.mirror.unwritten.CompareAndSwap(false, unwritten)
+		r.mirror.diskBehind.CompareAndSwap(false, unwritten)
 		return err
 	}
 	r.failure.Store(nil)
-	r.wake()
-	return r.beat(ctx) // only now, as a gate that cannot work must not lead
+	r.wakeWorkers()
+	return r.renewLease(ctx) // only now, as a gate that cannot work must not lead
 }
 
-// found begins a store. If this gate has had one, Redis has lost it; other servers know
-// the gate by its key, so that at least is put back.
-func (r *Replica) found(ctx context.Context) error {
+// createStore begins a new store in Redis. If this gate has a copy of one, Redis has lost it. Other
+// servers know the gate by its key, so Meta at least is put back.
+func (r *Replica) createStore(ctx context.Context) error {
 	var kept []store.Change
 	err := r.local.Export(ctx, func(c store.Change) error {
 		if c.Bucket == store.Meta && c.Key != store.FormatKey {
@@ -226,74 +237,94 @@ func (r *Replica) found(ctx context.Context) error {
 // Lost reports, once, that Redis came back without the store.
 func (r *Replica) Lost() bool { return r.mirror.lost.Swap(false) }
 
-// compare makes one range of the mirror as it is in Redis. With all, followers hear even of
-// what the mirror had right.
-func (r *Replica) compare(ctx context.Context, over store.Range, all bool) error {
-	most := largestPage(over.Bucket)
+// syncRange makes one range of the local copy equal to Redis. With tellAll, followers also get
+// the records that the copy already had right.
+func (r *Replica) syncRange(ctx context.Context, rest store.Range, tellAll bool) error {
+	pageSize := maxPageSize(rest.Bucket)
 	for more := true; more; {
-		part := over
-		page, err := r.redis.page(ctx, &over, most)
-		more = len(page) == most
-		if more {
-			part.To = over.From
-		}
-		have := map[string][]byte{}
-		if err == nil {
-			err = r.local.Scan(ctx, part, func(key string, value []byte) bool { have[key] = bytes.Clone(value); return true })
-		}
+		covered := rest
+		page, err := r.redis.page(ctx, &rest, pageSize)
 		if err != nil {
 			return err
 		}
-		page = slices.DeleteFunc(page, func(c store.Change) bool {
-			value, had := have[c.Key]
-			delete(have, c.Key)
-			return !all && had == (c.Value != nil) && bytes.Equal(value, c.Value)
+		more = len(page) == pageSize
+		if more {
+			covered.To = rest.From
+		}
+
+		local := map[string][]byte{}
+		err = r.local.Scan(ctx, covered, func(key string, value []byte) bool {
+			local[key] = bytes.Clone(value)
+			return true
 		})
-		for key := range have {
-			if part.Bucket != store.Meta || key != store.FormatKey { // the mirror's own
-				page = append(page, store.Change{Bucket: part.Bucket, Key: key})
+		if err != nil {
+			return err
+		}
+
+		var changes []store.Change
+		for _, c := range page {
+			value, inCopy := local[c.Key]
+			delete(local, c.Key)
+			same := inCopy == (c.Value != nil) && bytes.Equal(value, c.Value)
+			if tellAll || !same {
+				changes = append(changes, c)
 			}
 		}
-		r.reflect(ctx, fetched, page)
+		// Redis does not have the keys that are left. The local store's own format must stay.
+		for key := range local {
+			if covered.Bucket != store.Meta || key != store.FormatKey {
+				changes = append(changes, store.Change{Bucket: covered.Bucket, Key: key})
+			}
+		}
+		r.applyToMirror(ctx, justFetched, changes)
 	}
 	return nil
 }
 
 func serialOf(m redis.XMessage) int64 {
 	text, _ := m.Values["n"].(string)
-	n, _ := strconv.ParseInt(text, 10, 64) // one that is unreadable looks like a gap
+	n, _ := strconv.ParseInt(text, 10, 64) // an unreadable number looks like a missed notice
 	return n
 }
 
-// hear waits a moment for notices, and fetches the records that they name.
-func (r *Replica) hear(ctx context.Context) error {
-	const most = 256
-	streams, err := r.redis.client.XRead(ctx, &redis.XReadArgs{Streams: []string{r.redis.base + "changes", r.mirror.position}, Count: most, Block: retryEvery}).Result()
+// readNotices waits a moment for notices, and fetches the records that they name.
+func (r *Replica) readNotices(ctx context.Context) error {
+	const maxAtOnce = 256
+	streams, err := r.redis.client.XRead(ctx, &redis.XReadArgs{
+		Streams: []string{r.redis.base + "changes", r.mirror.position},
+		Count:   maxAtOnce,
+		Block:   retryEvery,
+	}).Result()
 	if errors.Is(err, redis.Nil) {
 		return nil
 	}
 	if err != nil {
 		return err
 	}
-	var names []name
+	var names []recordName
 	for _, m := range streams[0].Messages {
-		var some []name
+		var some []recordName
 		text, _ := m.Values["names"].(string)
-		if serialOf(m) != r.mirror.serial+1 || json.Unmarshal([]byte(text), &some) != nil {
-			r.mirror.doubted.Store(true)
+		missedOne := serialOf(m) != r.mirror.serial+1
+		if missedOne || json.Unmarshal([]byte(text), &some) != nil {
+			r.mirror.needsSync.Store(true)
 			return nil
 		}
-		names, r.mirror.position, r.mirror.serial = append(names, some...), m.ID, r.mirror.serial+1
+		names = append(names, some...)
+		r.mirror.position = m.ID
+		r.mirror.serial++
 	}
+
+	// The name of the Outbox stands for a new job. There is no record to fetch for it.
 	all := len(names)
-	names = slices.DeleteFunc(names, func(n name) bool { return n.Bucket == store.Outbox })
+	names = slices.DeleteFunc(names, func(n recordName) bool { return n.Bucket == store.Outbox })
 	if len(names) < all {
-		defer r.wake()
+		defer r.wakeWorkers()
 	}
 	changes, err := r.redis.fetch(ctx, names)
 	if err == nil {
-		r.mirror.heard.Store(r.mirror.serial)
-		r.reflect(ctx, fetched, changes)
+		r.mirror.appliedSerial.Store(r.mirror.serial)
+		r.applyToMirror(ctx, justFetched, changes)
 	}
 	return err
 }

@@ -10,12 +10,12 @@ import (
 )
 
 const (
-	flushEvery   = 100 * time.Millisecond
-	maxPostponed = 16 << 20
+	flushEvery        = 100 * time.Millisecond
+	maxPostponedBytes = 16 << 20
 )
 
-// postponed holds the writes that are store.Eventual, oldest first. It drops what there is no
-// room for, as a crash would.
+// postponed holds the writes that are store.Eventual, oldest first. When it is full it
+// drops further writes, which callers accept since a crash would lose them too.
 type postponed struct {
 	mu      sync.Mutex
 	changes []store.Change
@@ -25,14 +25,15 @@ type postponed struct {
 func (p *postponed) add(changes []store.Change) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.fill(changes)
+	p.addLocked(changes)
 }
 
-func (p *postponed) fill(changes []store.Change) {
+func (p *postponed) addLocked(changes []store.Change) {
 	const overhead = 100
 	for _, c := range changes {
-		if p.bytes < maxPostponed {
-			p.changes, p.bytes = append(p.changes, c), p.bytes+len(c.Key)+len(c.Value)+overhead
+		if p.bytes < maxPostponedBytes {
+			p.changes = append(p.changes, c)
+			p.bytes += len(c.Key) + len(c.Value) + overhead
 		}
 	}
 }
@@ -40,7 +41,8 @@ func (p *postponed) fill(changes []store.Change) {
 func (p *postponed) take() (changes []store.Change) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	changes, p.changes, p.bytes = p.changes, nil, 0
+	changes = p.changes
+	p.changes, p.bytes = nil, 0
 	return changes
 }
 
@@ -48,10 +50,12 @@ func (p *postponed) take() (changes []store.Change) {
 func (p *postponed) putBack(changes []store.Change) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	changes, p.changes, p.bytes = slices.Concat(changes, p.changes), nil, 0
-	p.fill(changes)
+	changes = slices.Concat(changes, p.changes)
+	p.changes, p.bytes = nil, 0
+	p.addLocked(changes)
 }
 
+// flush writes the postponed changes to Redis. Those that fail are kept for the next flush.
 func (r *Replica) flush(ctx context.Context) {
 	const batch = 500
 	if r.Failure() != nil {
@@ -60,7 +64,7 @@ func (r *Replica) flush(ctx context.Context) {
 	for changes := r.postponed.take(); len(changes) > 0; {
 		n := min(batch, len(changes))
 		if r.Write(ctx, store.Lazy, changes[:n]...) != nil {
-			if !r.crowded.Load() { // or they would take the first room that there is
+			if !r.nearlyFull.Load() { // in a full Redis they would use up any space that is freed
 				r.postponed.putBack(changes)
 			}
 			return

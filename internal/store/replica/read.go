@@ -2,16 +2,16 @@ package replica
 
 import (
 	"context"
-	"slices"
 
 	"github.com/redis/go-redis/v9"
 
 	"fedigate/internal/store"
 )
 
-// Get implements store.Store. Like the embedded store, it outlasts a spent budget.
+// Get implements store.Store. Like the embedded store, it still answers after ctx has ended, as
+// when a delivery's budget is used up.
 func (r *Redis) Get(ctx context.Context, bucket store.Bucket, key string) ([]byte, error) {
-	found, err := r.fetch(context.WithoutCancel(ctx), []name{{bucket, []byte(key)}})
+	found, err := r.fetch(context.WithoutCancel(ctx), []recordName{{bucket, []byte(key)}})
 	if err != nil {
 		return nil, err
 	}
@@ -21,14 +21,14 @@ func (r *Redis) Get(ctx context.Context, bucket store.Bucket, key string) ([]byt
 	return found[0].Value, nil
 }
 
-// name identifies a record. Its JSON form is in the stream of changes.
-type name struct {
+// recordName identifies a record. Its JSON form is stored in notices.
+type recordName struct {
 	Bucket store.Bucket `json:"b"`
 	Key    []byte       `json:"k,omitempty"`
 }
 
-// fetch returns each record as the Change that would make it so.
-func (r *Redis) fetch(ctx context.Context, names []name) ([]store.Change, error) {
+// fetch returns each record as the Change that would set it, or as a deletion if it is absent.
+func (r *Redis) fetch(ctx context.Context, names []recordName) ([]store.Change, error) {
 	if len(names) == 0 {
 		return nil, nil
 	}
@@ -62,7 +62,7 @@ func (r *Redis) keys(ctx context.Context, rest *store.Range, n int) ([]string, e
 	switch {
 	case !rest.Reverse:
 		rest.From = last + "\x00"
-	case last == "": // which as a bound would be open
+	case last == "": // an empty To would mean no bound, so make the range empty
 		rest.From, rest.To = "\x00", "\x00"
 	default:
 		rest.To = last
@@ -70,21 +70,22 @@ func (r *Redis) keys(ctx context.Context, rest *store.Range, n int) ([]string, e
 	return keys, nil
 }
 
-// page is keys with their records. Those that are gone come as deletions.
+// page is like keys, but returns the records. A record that has expired comes as a deletion.
 func (r *Redis) page(ctx context.Context, rest *store.Range, n int) ([]store.Change, error) {
 	keys, err := r.keys(ctx, rest, n)
 	if err != nil {
 		return nil, err
 	}
-	names := make([]name, len(keys))
+	names := make([]recordName, len(keys))
 	for i, key := range keys {
-		names[i] = name{rest.Bucket, []byte(key)}
+		names[i] = recordName{rest.Bucket, []byte(key)}
 	}
 	return r.fetch(ctx, names)
 }
 
-// largestPage keeps an answer within the timeout where records can have megabytes.
-func largestPage(bucket store.Bucket) int {
+// maxPageSize returns how many records to read at once. It is small where records can have
+// megabytes, so that the answer comes within the timeout.
+func maxPageSize(bucket store.Bucket) int {
 	switch bucket {
 	case store.Lists:
 		return 2
@@ -97,27 +98,33 @@ func largestPage(bucket store.Bucket) int {
 	}
 }
 
-// pages visits a range a page at a time. Most readers want only the first few records.
+// pages visits a range a page at a time. The pages start small, since most readers want only the first few records.
 func (r *Redis) pages(ctx context.Context, rest store.Range, visit func([]store.Change) (more bool, err error)) error {
 	const first = 8
-	largest := largestPage(rest.Bucket)
+	largest := maxPageSize(rest.Bucket)
 	for n := min(first, largest); ; n = min(4*n, largest) {
 		page, err := r.page(ctx, &rest, n)
 		if err != nil {
 			return err
 		}
-		if more, err := visit(page); !more || err != nil || len(page) < n {
+		more, err := visit(page)
+		if !more || err != nil || len(page) < n {
 			return err
 		}
 	}
 }
 
 // Scan implements store.Store. It is no snapshot: it may see a write that comes meanwhile.
-func (r *Redis) Scan(ctx context.Context, over store.Range, visit func(key string, value []byte) bool) error {
-	if over.Bucket == store.History {
-		return r.scanSeries(ctx, over, visit)
+func (r *Redis) Scan(ctx context.Context, keyRange store.Range, visit func(key string, value []byte) bool) error {
+	if keyRange.Bucket == store.History {
+		return r.scanSeries(ctx, keyRange, visit)
 	}
-	return r.pages(ctx, over, func(page []store.Change) (bool, error) {
-		return !slices.ContainsFunc(page, func(c store.Change) bool { return c.Value != nil && !visit(c.Key, c.Value) }), nil
+	return r.pages(ctx, keyRange, func(page []store.Change) (bool, error) {
+		for _, c := range page {
+			if c.Value != nil && !visit(c.Key, c.Value) {
+				return false, nil
+			}
+		}
+		return true, nil
 	})
 }

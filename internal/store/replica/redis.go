@@ -5,11 +5,15 @@
 //	r:BUCKET:KEY     a record: its expiry in 8 bytes, then its value
 //	i:BUCKET         a sorted set of that bucket's keys, for reading in order
 //	s:BUCKET:SERIES  a stream, for history and campaigns
-//	changes, serial  a stream that names each changed record that gates mirror, and its count
-//	lease, lock:NAME who does the work that only one gate may, and who is amid a change
+//	changes, serial  a stream of notices that name the mirrored records which changed, and their count
+//	lease, lock:NAME which gate is the leader, and which gate holds a lock
 //	probe            set for a second, to see that Redis takes writes
 //
 // PREFIX:format holds the format's version. Redis decides all that gates could disagree on.
+//
+// Redis (redis.go, read.go, write.go) is the plain store, in which each call is a round trip.
+// Replica (replica.go) is what a running gate uses. It adds a local copy of the records that
+// deliveries read (mirror.go), the choice of a leader (lease.go) and locks (lock.go).
 package replica
 
 import (
@@ -32,52 +36,66 @@ const (
 	// timeout bounds each round trip.
 	timeout    = 2 * time.Second
 	expirySize = 8
-	// changesKept is how far a gate may fall behind before it has to copy all anew.
-	changesKept = 10_000
+	// maxNotices is how many notices Redis keeps. A gate that is further behind copies everything again.
+	maxNotices = 10_000
 )
 
 // Redis is a store.Store that keeps nothing itself. Each call is a round trip.
 type Redis struct {
 	client *redis.Client
-	// root is the prefix, and base that with the format's version.
+	// root is "PREFIX:", and base is "PREFIX:FORMAT:".
 	root, base string
 	now        func() time.Time
 	scripts    scripts
 }
 
-// Dial returns the store under a prefix. It contacts nobody.
+// Dial returns the store under a prefix. It does not connect yet.
 func Dial(a Address, prefix string, now func() time.Time) *Redis {
 	logging.Disable() // the library's own log, on standard error; each failure is also returned
-	var secure *tls.Config
-	if a.TLS {
-		secure = &tls.Config{MinVersion: tls.VersionTLS12}
+	return &Redis{
+		client:  newClient(a),
+		root:    prefix + ":",
+		base:    fmt.Sprintf("%s:%d:", prefix, store.FormatVersion),
+		now:     now,
+		scripts: newScripts(),
 	}
-	r := &Redis{root: prefix + ":", base: fmt.Sprintf("%s:%d:", prefix, store.FormatVersion), now: now, scripts: newScripts()}
-	// Nothing is retried, as a write whose answer was lost may have been made.
-	const connections, noRetries = 64, -1
-	if a.Master != "" {
-		r.client = redis.NewFailoverClient(&redis.FailoverOptions{
-			MasterName: a.Master, SentinelAddrs: a.Hosts, SentinelPassword: a.SentinelPassword, Username: a.Username, Password: a.Password, DB: a.DB, TLSConfig: secure,
-			Protocol: 2, DisableIdentity: true, PoolSize: connections, MaxRetries: noRetries, DialerRetries: 1, DialTimeout: timeout, ReadTimeout: timeout,
-		})
-		return r
-	}
-	o := &redis.Options{
-		Network: "unix", Addr: a.Socket, Username: a.Username, Password: a.Password, DB: a.DB, TLSConfig: secure,
-		Protocol: 2, DisableIdentity: true, PoolSize: connections, MaxRetries: noRetries, DialerRetries: 1, DialTimeout: timeout, ReadTimeout: timeout,
-		MaintNotificationsConfig: &maintnotifications.Config{Mode: maintnotifications.ModeDisabled},
-	}
-	if a.Socket == "" {
-		o.Network, o.Addr = "tcp", a.Hosts[0]
-	}
-	r.client = redis.NewClient(o)
-	return r
 }
 
-// Close ends its connections.
+func newClient(a Address) *redis.Client {
+	const (
+		connections = 64
+		// Nothing is retried, as a write whose answer was lost may have been made.
+		noRetries = -1
+	)
+	var tlsConfig *tls.Config
+	if a.TLS {
+		tlsConfig = &tls.Config{MinVersion: tls.VersionTLS12}
+	}
+	if a.Master != "" {
+		return redis.NewFailoverClient(&redis.FailoverOptions{
+			MasterName: a.Master, SentinelAddrs: a.Hosts, SentinelPassword: a.SentinelPassword,
+			Username: a.Username, Password: a.Password, DB: a.DB, TLSConfig: tlsConfig,
+			Protocol: 2, DisableIdentity: true, PoolSize: connections,
+			MaxRetries: noRetries, DialerRetries: 1, DialTimeout: timeout, ReadTimeout: timeout,
+		})
+	}
+	network, addr := "unix", a.Socket
+	if a.Socket == "" {
+		network, addr = "tcp", a.Hosts[0]
+	}
+	return redis.NewClient(&redis.Options{
+		Network: network, Addr: addr,
+		Username: a.Username, Password: a.Password, DB: a.DB, TLSConfig: tlsConfig,
+		Protocol: 2, DisableIdentity: true, PoolSize: connections,
+		MaxRetries: noRetries, DialerRetries: 1, DialTimeout: timeout, ReadTimeout: timeout,
+		MaintNotificationsConfig: &maintnotifications.Config{Mode: maintnotifications.ModeDisabled},
+	})
+}
+
+// Close ends the connections.
 func (r *Redis) Close() error { return r.client.Close() }
 
-var errNewer = errors.New("upgrade fedigate")
+var errNewerFormat = errors.New("upgrade fedigate")
 
 // Check refuses a store of a newer format, and reports whether there is one at all.
 func (r *Redis) Check(ctx context.Context) (exists bool, err error) {
@@ -88,13 +106,15 @@ func (r *Redis) Check(ctx context.Context) (exists bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	if version, err := strconv.Atoi(text); err != nil || version > store.FormatVersion {
-		return true, fmt.Errorf("the store in Redis has format %.20q and this fedigate reads up to %d: %w", text, store.FormatVersion, errNewer)
+	version, err := strconv.Atoi(text)
+	if err != nil || version > store.FormatVersion {
+		return true, fmt.Errorf("the store in Redis has format %.20q and this fedigate reads up to %d: %w",
+			text, store.FormatVersion, errNewerFormat)
 	}
 	return true, nil
 }
 
-// Found marks the store as being there.
+// Found records that the store exists, by setting the format's version unless it is set.
 func (r *Redis) Found(ctx context.Context) error {
 	return r.client.SetNX(ctx, r.root+"format", store.FormatVersion, 0).Err()
 }
@@ -105,6 +125,7 @@ func (r *Redis) recordKey(bucket store.Bucket, key string) string {
 
 func (r *Redis) indexKey(bucket store.Bucket) string { return r.base + "i:" + string(bucket) }
 
+// pack returns a record as it is stored: its expiry in Unix milliseconds or 0, then its value.
 func pack(value []byte, expires time.Time) []byte {
 	stored := make([]byte, expirySize, expirySize+len(value))
 	if !expires.IsZero() {
@@ -130,8 +151,9 @@ func (r *Redis) unpack(bucket store.Bucket, key, stored string) store.Change {
 	return c
 }
 
-// life is a time to live in milliseconds, or 0 for ever. Redis's own clock plays no part.
-func (r *Redis) life(expires time.Time) int64 {
+// ttlMillis returns a time to live in milliseconds, or 0 for ever. It is relative, so that
+// Redis's own clock plays no part.
+func (r *Redis) ttlMillis(expires time.Time) int64 {
 	if expires.IsZero() {
 		return 0
 	}

@@ -20,11 +20,11 @@ func check(t *testing.T, err error) {
 	}
 }
 
-// unstarted returns a Replica none of whose loops run, so nothing happens but what the test calls.
-func unstarted(t *testing.T, server *testkit.Redis) *Replica {
+// newIdleReplica returns a Replica none of whose loops run, so nothing happens but what the test calls.
+func newIdleReplica(t *testing.T, server *testkit.Redis) *Replica {
 	redis := Dial(Address{Socket: server.Socket}, "test", time.Now)
 	t.Cleanup(func() { redis.Close() })
-	r := newReplica(redis, testkit.Store(t, time.Now), slog.New(slog.DiscardHandler))
+	r := newReplica(redis, testkit.Store(t, time.Now), quiet())
 	check(t, r.connect(t.Context()))
 	return r
 }
@@ -35,7 +35,7 @@ func ban(key string) store.Change {
 
 func TestAskingWhatIsMirroredAllocatesNothing(t *testing.T) {
 	n := testing.AllocsPerRun(10, func() {
-		if !mirrored(store.Held, store.HeldTally) || mirrored(store.Held, "item/1") {
+		if !isMirrored(store.Held, store.HeldTally) || isMirrored(store.Held, "item/1") {
 			t.Error("the wrong part of the queue is mirrored")
 		}
 	})
@@ -47,14 +47,16 @@ func TestAskingWhatIsMirroredAllocatesNothing(t *testing.T) {
 func TestOneNoticeBringsABanToAnotherGate(t *testing.T) {
 	t.Parallel()
 	server := testkit.StartRedis(t)
-	a, b := unstarted(t, server), unstarted(t, server)
+	a, b := newIdleReplica(t, server), newIdleReplica(t, server)
 	banned := map[string]bool{}
-	check(t, b.Follow(t.Context(), store.Range{Bucket: store.Bans}, func(changes ...store.Change) { banned[changes[0].Key] = changes[0].Value != nil }))
+	check(t, b.Follow(t.Context(), store.Range{Bucket: store.Bans}, func(changes ...store.Change) {
+		banned[changes[0].Key] = changes[0].Value != nil
+	}))
 	for _, c := range []store.Change{ban("spammer"), {Bucket: store.Bans, Key: "spammer"}} {
 		check(t, a.Write(t.Context(), store.Durable, c))
-		check(t, b.hear(t.Context()))
+		check(t, b.readNotices(t.Context()))
 		_, err := b.Near().Get(t.Context(), c.Bucket, c.Key)
-		if want := c.Value != nil; banned[c.Key] != want || (err == nil) != want || b.mirror.doubted.Load() {
+		if want := c.Value != nil; banned[c.Key] != want || (err == nil) != want || b.mirror.needsSync.Load() {
 			t.Errorf("after %+v, the follower has %v and the mirror %v", c, banned, err)
 		}
 	}
@@ -63,7 +65,7 @@ func TestOneNoticeBringsABanToAnotherGate(t *testing.T) {
 func TestAPostponedWriteThatFailsDoesNotOverwriteALaterOne(t *testing.T) {
 	t.Parallel()
 	server := testkit.StartRedis(t)
-	r := unstarted(t, server)
+	r := newIdleReplica(t, server)
 	set := func(key, value string) {
 		check(t, r.Write(t.Context(), store.Eventual, store.Change{Bucket: store.Known, Key: key, Value: []byte(value)}))
 	}
@@ -94,12 +96,12 @@ func TestAPostponedWriteThatFailsDoesNotOverwriteALaterOne(t *testing.T) {
 func TestAChangeThatMeetsABugCostsOnlyItself(t *testing.T) {
 	t.Parallel()
 	server := testkit.StartRedis(t)
-	a, b := unstarted(t, server), unstarted(t, server)
+	a, b := newIdleReplica(t, server), newIdleReplica(t, server)
 	var log strings.Builder
 	b.log = slog.New(slog.NewTextHandler(&log, nil))
 	var heard []string
 	check(t, b.Write(t.Context(), store.Durable, ban("poison"), ban("stored")))
-	check(t, b.hear(t.Context()))
+	check(t, b.readNotices(t.Context()))
 	check(t, b.Follow(t.Context(), store.Range{Bucket: store.Bans}, func(changes ...store.Change) {
 		if changes[0].Key == "poison" {
 			panic("a planted bug")
@@ -107,7 +109,7 @@ func TestAChangeThatMeetsABugCostsOnlyItself(t *testing.T) {
 		heard = append(heard, changes[0].Key)
 	}))
 	check(t, a.Write(t.Context(), store.Durable, ban("poison"), ban("new")))
-	check(t, b.hear(t.Context()))
+	check(t, b.readNotices(t.Context()))
 	if !slices.Equal(heard, []string{"stored", "new"}) || strings.Count(log.String(), `panic="a planted bug"`) != 2 {
 		t.Errorf("heard %q, and logged:\n%s", heard, &log)
 	}

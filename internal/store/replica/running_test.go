@@ -22,13 +22,13 @@ import (
 	"fedigate/internal/testing/testkit"
 )
 
-func pair(t *testing.T) (server *testkit.Redis, a, b *Replica) {
+func startTwoReplicas(t *testing.T) (server *testkit.Redis, a, b *Replica) {
 	t.Parallel()
 	server = testkit.StartRedis(t)
 	return server, openReplica(t, server, time.Now), openReplica(t, server, time.Now)
 }
 
-func nearHas(s store.Shared, key string) bool {
+func mirrorHasBan(s store.Shared, key string) bool {
 	_, err := s.Near().Get(context.Background(), store.Bans, key)
 	return err == nil
 }
@@ -46,58 +46,60 @@ func TestEveryBucketIsListed(t *testing.T) {
 }
 
 func TestTheMirrorFollowsAndOutlastsRedis(t *testing.T) {
-	server, a, b := pair(t)
+	server, a, b := startTwoReplicas(t)
 	var heard sync.Map
 	write(t, a, ban("early"))
-	eventually(t, "the first ban", func() bool { return nearHas(b, "early") })
-	must(0, b.Follow(t.Context(), store.Range{Bucket: store.Bans}, func(changes ...store.Change) { heard.Store(changes[0].Key, changes[0].Value != nil) }))
+	eventually(t, "the first ban", func() bool { return mirrorHasBan(b, "early") })
+	must(0, b.Follow(t.Context(), store.Range{Bucket: store.Bans}, func(changes ...store.Change) {
+		heard.Store(changes[0].Key, changes[0].Value != nil)
+	}))
 	key := must(a.Claim(t.Context(), store.Change{Bucket: store.Meta, Key: "key", Value: []byte("secret")}))
 	write(t, a, ban("late"), store.Change{Bucket: store.Bans, Key: "early"})
 	eventually(t, "the changes", func() bool {
 		early, _ := heard.Load("early")
 		late, _ := heard.Load("late")
-		return nearHas(b, "late") && !nearHas(b, "early") && early == false && late == true
+		return mirrorHasBan(b, "late") && !mirrorHasBan(b, "early") && early == false && late == true
 	})
 
 	server.Kill()
 	err := b.Write(t.Context(), store.Durable, ban("refused"))
-	if !errors.Is(err, store.ErrAway) || !nearHas(b, "late") || nearHas(b, "refused") {
+	if !errors.Is(err, store.ErrAway) || !mirrorHasBan(b, "late") || mirrorHasBan(b, "refused") {
 		t.Errorf("while Redis is away: %v", err)
 	}
-	stands := must(b.Claim(t.Context(), store.Change{Bucket: store.Meta, Key: "key", Value: []byte("new")}))
-	if string(stands) != string(key) {
-		t.Errorf("the key is now %q", stands)
+	existing := must(b.Claim(t.Context(), store.Change{Bucket: store.Meta, Key: "key", Value: []byte("new")}))
+	if string(existing) != string(key) {
+		t.Errorf("the key is now %q", existing)
 	}
 	server.Start()
 	eventually(t, "recovery", func() bool { return a.Failure() == nil && a.Write(t.Context(), store.Durable, ban("after")) == nil })
-	eventually(t, "a change after it", func() bool { return nearHas(b, "after") && nearHas(b, "late") })
+	eventually(t, "a change after it", func() bool { return mirrorHasBan(b, "after") && mirrorHasBan(b, "late") })
 
 	server.Do("FLUSHALL")
-	eventually(t, "the loss to show", func() bool { return !nearHas(a, "late") && !nearHas(b, "late") })
+	eventually(t, "the loss to show", func() bool { return !mirrorHasBan(a, "late") && !mirrorHasBan(b, "late") })
 	eventually(t, "word of it", func() bool { return a.Lost() || b.Lost() })
-	if stands := must(direct(server, time.Now).Get(t.Context(), store.Meta, "key")); string(stands) != string(key) {
-		t.Errorf("the key is now %q", stands)
+	if existing := must(dialRedis(server, time.Now).Get(t.Context(), store.Meta, "key")); string(existing) != string(key) {
+		t.Errorf("the key is now %q", existing)
 	}
 }
 
 // A gate that polled for changes would never be seen to block.
 func TestAGateWaitsInRedisForTheNextChange(t *testing.T) {
-	server, a, b := pair(t)
+	server, a, b := startTwoReplicas(t)
 	eventually(t, "both to wait", func() bool { return strings.Contains(server.Do("INFO clients"), "blocked_clients:2\r") })
 	write(t, a, ban("spammer"))
-	eventually(t, "the ban", func() bool { return nearHas(b, "spammer") })
+	eventually(t, "the ban", func() bool { return mirrorHasBan(b, "spammer") })
 }
 
 func TestAGateThatFallsBehindCopiesAllAnew(t *testing.T) {
-	server, _, b := pair(t)
-	plain := direct(server, time.Now)
+	server, _, b := startTwoReplicas(t)
+	plain := dialRedis(server, time.Now)
 	defer plain.Close()
 	var many []store.Change
 	for i := range 1200 {
 		many = append(many, ban(fmt.Sprint(i)))
 	}
 	write(t, plain, many...)
-	eventually(t, "the bans", func() bool { return nearHas(b, "1199") })
+	eventually(t, "the bans", func() bool { return mirrorHasBan(b, "1199") })
 	// As if the notices of these two changes had been trimmed.
 	server.Do("DEL test:1:r:bans:700")
 	server.Do(`SET test:1:r:bans:5 "\x00\x00\x00\x00\x00\x00\x00\x00changed"`)
@@ -105,12 +107,12 @@ func TestAGateThatFallsBehindCopiesAllAnew(t *testing.T) {
 	write(t, plain, ban("next"))
 	eventually(t, "the comparison", func() bool {
 		value, _ := b.Near().Get(t.Context(), store.Bans, "5")
-		return !nearHas(b, "700") && nearHas(b, "701") && nearHas(b, "next") && string(value) == "changed"
+		return !mirrorHasBan(b, "700") && mirrorHasBan(b, "701") && mirrorHasBan(b, "next") && string(value) == "changed"
 	})
 }
 
 func TestAMutexHoldsAcrossGates(t *testing.T) {
-	server, a, b := pair(t)
+	server, a, b := startTwoReplicas(t)
 	var all sync.WaitGroup
 	for _, s := range []store.Store{a, b} {
 		mu := &store.Mutex{Name: "count"}
@@ -139,13 +141,13 @@ func TestAMutexHoldsAcrossGates(t *testing.T) {
 	defer unlockInner()
 	must(0, a.Write(locked, store.Lazy, ban("fresh")))
 	server.Do("DEL test:1:lock:count")
-	if err := a.Write(locked, store.Lazy, ban("stale")); err == nil || nearHas(a, "stale") || a.Failure() != nil {
+	if err := a.Write(locked, store.Lazy, ban("stale")); err == nil || mirrorHasBan(a, "stale") || a.Failure() != nil {
 		t.Errorf("a write under a lock that has lapsed: %v", err)
 	}
 }
 
 func TestOneGateLeads(t *testing.T) {
-	server, a, b := pair(t)
+	server, a, b := startTwoReplicas(t)
 	var working [2]atomic.Bool
 	for i, s := range []*Replica{a, b} {
 		go s.Lead(t.Context(), func(ctx context.Context) {
@@ -169,18 +171,22 @@ func TestOneGateLeads(t *testing.T) {
 }
 
 func TestHistoryIsShared(t *testing.T) {
-	_, a, b := pair(t)
+	_, a, b := startTwoReplicas(t)
 	logs := []*history.Shared{history.NewShared(behaviour.Exchange{Store: a}), history.NewShared(behaviour.Exchange{Store: b})}
 	alone, start := history.New(nil), time.Now()
 	series := []history.Series{{Key: 1, Add: true, Keep: time.Hour, Depth: 20}, {Key: 2, Keep: time.Hour, Depth: 20}}
 	// New items, second copies and edits, each at either gate, must count as at one.
 	for i := range 300 {
-		e := &history.Entry{Item: history.Digest(i - i%3*(i%2)), At: start.Add(time.Duration(i) * time.Millisecond).UTC(), Marks: history.Marks{Text: history.Digest(i / 4)}}
+		e := &history.Entry{
+			Item: history.Digest(i - i%3*(i%2)), At: start.Add(time.Duration(i) * time.Millisecond).UTC(),
+			Marks: history.Marks{Text: history.Digest(i / 4)},
+		}
 		got, want := must(logs[i/7%2].Record(t.Context(), e, series)), must(alone.Record(t.Context(), e, series))
 		for j := range want {
 			same := func(a, b *history.Entry) bool { return a.Item == b.Item && a.At.Equal(b.At) && a.Equal(&b.Marks) }
 			if !got[j].Seen.Equal(want[j].Seen) || !slices.EqualFunc(got[j].Entries, want[j].Entries, same) {
-				t.Fatalf("item %d: %d entries, seen %v; want %d, seen %v", i, len(got[j].Entries), got[j].Seen, len(want[j].Entries), want[j].Seen)
+				t.Fatalf("item %d: %d entries, seen %v; want %d, seen %v", i,
+					len(got[j].Entries), got[j].Seen, len(want[j].Entries), want[j].Seen)
 			}
 		}
 	}
@@ -190,14 +196,14 @@ func TestANewerFormatInRedisIsRefused(t *testing.T) {
 	t.Parallel()
 	server := testkit.StartRedis(t)
 	server.Do(fmt.Sprint("SET test:format ", store.FormatVersion+1))
-	_, err := Open(t.Context(), direct(server, time.Now), must(store.Memory(time.Now)), quiet())
+	_, err := Open(t.Context(), dialRedis(server, time.Now), must(store.Memory(time.Now)), quiet())
 	if err == nil || !strings.Contains(err.Error(), "upgrade fedigate") {
 		t.Errorf("got %v", err)
 	}
 }
 
 func TestAFullRedisIsAway(t *testing.T) {
-	server, a, _ := pair(t)
+	server, a, _ := startTwoReplicas(t)
 	server.Do("SETRANGE ballast 45000000 x")
 	server.Do("CONFIG SET maxmemory 58000000")
 	eventually(t, "history to give way", func() bool {
@@ -224,7 +230,8 @@ func TestSentinelLeadsToTheNewMaster(t *testing.T) {
 	defer r.Close()
 	eventually(t, "the first write", func() bool { return r.Write(t.Context(), store.Durable, ban("before")) == nil })
 	eventually(t, "the standby", func() bool {
-		return standby.Do("EXISTS test:1:r:bans:before") == ":1" && strings.Contains(sentinel.Do("SENTINEL replicas main"), "master-link-status\nok")
+		return standby.Do("EXISTS test:1:r:bans:before") == ":1" &&
+			strings.Contains(sentinel.Do("SENTINEL replicas main"), "master-link-status\nok")
 	})
 	master.Kill()
 	eventually(t, "the failover", func() bool { return r.Write(t.Context(), store.Durable, ban("after")) == nil })

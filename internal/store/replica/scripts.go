@@ -2,15 +2,25 @@ package replica
 
 import "github.com/redis/go-redis/v9"
 
-// scripts are the changes that Redis makes in one step.
+// scripts are the Lua scripts for changes that Redis has to make in one step.
 type scripts struct {
-	write, renew, prolong, release, unindex *redis.Script
+	write, renew, extend, release, unindex *redis.Script
 }
 
 func newScripts() scripts {
 	return scripts{
-		// Keys: the locks. Arguments: the base, the locks' tokens, whether to yield to the first record, a
-		// notice and how many to keep, then five for each step. It answers -1 if a lock has lapsed.
+		// write makes the changes of one Write or Claim.
+		//
+		//	KEYS      the locks that the writer holds
+		//	ARGV[1]   the prefix of all keys
+		//	ARGV[2]   the locks' tokens, joined
+		//	ARGV[3]   1 to do nothing if the first record exists
+		//	ARGV[4]   the notice, if any
+		//	ARGV[5]   how many notices to keep
+		//	ARGV[6:]  five for each change: see appendStep
+		//
+		// It returns -1 if a lock has expired, the existing record if that stopped it, and otherwise
+		// the notice's serial number or 0.
 		write: redis.NewScript(`
 			local base, tokens, serial = ARGV[1], '', 0
 			for _, lock in ipairs(KEYS) do tokens = tokens .. (redis.call('GET', lock) or '') end
@@ -38,21 +48,21 @@ func newScripts() scripts {
 				end
 			end
 			return serial`),
-		// Takes a key that is free, or keeps one that holds the token, for some milliseconds. It
-		// writes either way, so that each gate learns of a Redis that takes no writes.
+		// renew takes a key that is free, or extends one that holds the token, for some milliseconds.
+		// It tries to write in either case, so that each gate notices when Redis refuses writes.
 		renew: redis.NewScript(`
 			if redis.call('SET', KEYS[1], ARGV[1], 'NX', 'PX', ARGV[2]) then return 2 end
 			if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
 			return redis.call('PEXPIRE', KEYS[1], ARGV[2])`),
-		// The same, but it takes no key that is free: another may have held it meanwhile.
-		prolong: redis.NewScript(`
+		// extend is like renew, but does not take a key that is free: another gate may have held it meanwhile.
+		extend: redis.NewScript(`
 			if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
 			return redis.call('PEXPIRE', KEYS[1], ARGV[2])`),
-		// Deletes a key if it still holds a value.
+		// release deletes a key if it still holds the given value.
 		release: redis.NewScript(`
 			if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end
 			return redis.call('DEL', KEYS[1])`),
-		// Takes keys whose records have expired out of an index. The first argument is their prefix.
+		// unindex removes the keys of expired records from an index. ARGV[1] is the records' prefix.
 		unindex: redis.NewScript(`
 			local n = 0
 			for i = 2, #ARGV do

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 
@@ -23,44 +24,52 @@ func position(id string) string {
 	return zeros[min(len(milli), len(zeros)):] + milli + "-" + zeros[min(len(serial), len(zeros)):] + serial
 }
 
+// entry returns a value of a series as the Change that would set it.
 func (r *Redis) entry(bucket store.Bucket, series string, m redis.XMessage) store.Change {
 	key, _ := m.Values["k"].(string)
 	stored, _ := m.Values["v"].(string)
 	return r.unpack(bucket, series+key, stored)
 }
 
-// Exchange implements that of store.Shared.
-func (r *Redis) Exchange(ctx context.Context, bucket store.Bucket, asks []store.Append) ([]store.Tail, error) {
+// Exchange does the work of store.Shared's Exchange.
+func (r *Redis) Exchange(ctx context.Context, bucket store.Bucket, requests []store.Append) ([]store.Tail, error) {
 	ctx = context.WithoutCancel(ctx)
-	added, read := make([]*redis.StringCmd, len(asks)), make([]*redis.XMessageSliceCmd, len(asks))
+	added := make([]*redis.StringCmd, len(requests))
+	reads := make([]*redis.XMessageSliceCmd, len(requests))
 	_, err := r.client.Pipelined(ctx, func(p redis.Pipeliner) error {
-		for i, ask := range asks {
-			key, from := r.seriesKey(bucket, ask.Series), "-"
-			if ask.Value != nil {
-				added[i] = p.XAdd(ctx, &redis.XAddArgs{Stream: key, MaxLen: int64(ask.Depth), Approx: true, Values: []any{"k", ask.Key, "v", pack(ask.Value, ask.Expires)}})
-				// An hour more, as an entry may be dated that far before the one that came before it.
-				p.Do(ctx, "PEXPIRE", key, r.life(ask.Expires)+3600_000)
+		for i, request := range requests {
+			key, from := r.seriesKey(bucket, request.Series), "-"
+			if request.Value != nil {
+				added[i] = p.XAdd(ctx, &redis.XAddArgs{
+					Stream: key,
+					MaxLen: int64(request.Depth),
+					Approx: true,
+					Values: []any{"k", request.Key, "v", pack(request.Value, request.Expires)},
+				})
+				// The series is kept an hour longer, as a value may be dated up to an hour before
+				// the previous one, which then expires later.
+				p.Do(ctx, "PEXPIRE", key, r.ttlMillis(request.Expires)+time.Hour.Milliseconds())
 			}
-			if ask.After != "" {
-				from = "(" + ask.After
+			if request.After != "" {
+				from = "(" + request.After
 			}
-			read[i] = p.XRangeN(ctx, key, from, "+", int64(ask.Most))
+			reads[i] = p.XRangeN(ctx, key, from, "+", int64(request.Most))
 		}
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	tails := make([]store.Tail, len(asks))
-	for i, ask := range asks {
+	tails := make([]store.Tail, len(requests))
+	for i, request := range requests {
 		tail := &tails[i]
-		tail.Position = ask.After
-		for _, m := range read[i].Val() {
+		tail.Position = request.After
+		for _, m := range reads[i].Val() {
 			tail.Position = position(m.ID)
 			if added[i] != nil && added[i].Val() == m.ID {
 				continue
 			}
-			if c := r.entry(bucket, ask.Series, m); c.Value != nil {
+			if c := r.entry(bucket, request.Series, m); c.Value != nil {
 				tail.Values = append(tail.Values, store.Positioned{Position: tail.Position, Value: c.Value})
 			}
 		}
@@ -80,11 +89,11 @@ func (r *Redis) series(ctx context.Context, name string) ([]store.Change, error)
 	return slices.SortedFunc(maps.Values(latest), func(a, b store.Change) int { return strings.Compare(a.Key, b.Key) }), err
 }
 
-func (r *Redis) scanSeries(ctx context.Context, over store.Range, visit func(key string, value []byte) bool) error {
-	if len(over.From) != store.SeriesLength || !strings.HasPrefix(over.To, over.From) || over.Reverse {
+func (r *Redis) scanSeries(ctx context.Context, keyRange store.Range, visit func(key string, value []byte) bool) error {
+	if len(keyRange.From) != store.SeriesLength || !strings.HasPrefix(keyRange.To, keyRange.From) || keyRange.Reverse {
 		return fmt.Errorf("%s is read a series at a time", store.History)
 	}
-	records, err := r.series(ctx, over.From)
+	records, err := r.series(ctx, keyRange.From)
 	for _, c := range records {
 		if !visit(c.Key, c.Value) {
 			break

@@ -11,79 +11,105 @@ import (
 
 // Write implements store.Store. What survives a crash of Redis is up to its configuration.
 func (r *Redis) Write(ctx context.Context, _ store.Durability, changes ...store.Change) error {
-	_, err := r.write(ctx, false, changes)
+	_, err := r.write(ctx, always, changes)
 	return err
 }
 
 // Claim implements store.Store.
 func (r *Redis) Claim(ctx context.Context, c store.Change) ([]byte, error) {
 	for {
-		done, err := r.write(ctx, true, []store.Change{c})
-		stands := done.stands
-		if err != nil || stands == "" {
+		done, err := r.write(ctx, unlessSet, []store.Change{c})
+		if err != nil || done.existing == "" {
 			return c.Value, err
 		}
-		if value := r.unpack(c.Bucket, c.Key, stands).Value; value != nil {
+		if value := r.unpack(c.Bucket, c.Key, done.existing).Value; value != nil {
 			return value, nil
 		}
-		// It has expired by the gate's clock, a moment before it does in Redis.
-		if err := r.scripts.release.Run(context.WithoutCancel(ctx), r.client, []string{r.recordKey(c.Bucket, c.Key)}, stands).Err(); err != nil {
+		// The record has expired by the gate's clock, a moment before it does in Redis. Delete it and try again.
+		keys := []string{r.recordKey(c.Bucket, c.Key)}
+		err = r.scripts.release.Run(context.WithoutCancel(ctx), r.client, keys, done.existing).Err()
+		if err != nil {
 			return nil, err
 		}
 	}
 }
 
-var errLapsed = fmt.Errorf("%w: the change took so long that another gate has gone ahead", store.ErrAway)
+var errLockExpired = fmt.Errorf("%w: the change took so long that another gate has gone ahead", store.ErrAway)
 
-// written is the answer to a write.
-type written struct {
-	// stands is the record that kept it from being made.
-	stands string
-	// notice is its number in the stream of changes, or 0.
-	notice int64
+// writeResult is the answer to a write.
+type writeResult struct {
+	// existing is the stored record that kept an unlessSet write from being made.
+	existing string
+	// serial is the number of the write's notice, or 0 if it needed none.
+	serial int64
 }
 
-// write applies changes. With unlessSet it does nothing if the first one's record is there.
-func (r *Redis) write(ctx context.Context, unlessSet bool, changes []store.Change) (done written, err error) {
+// writeCondition says when a write is made.
+type writeCondition bool
+
+const (
+	always writeCondition = false
+	// unlessSet does nothing if the record of the first change exists.
+	unlessSet writeCondition = true
+)
+
+// write applies changes in one step, unless one of the locks in ctx has expired.
+func (r *Redis) write(ctx context.Context, when writeCondition, changes []store.Change) (done writeResult, err error) {
 	if len(changes) == 0 {
 		return done, nil
 	}
-	var news []name
-	jobs := false
-	steps := make([]any, 0, 5*len(changes))
-	for _, c := range changes {
-		switch {
-		case c.Bucket == store.History && c.Value == nil: // a series forgets by itself
-		case c.Bucket == store.History:
-			series := c.Key[:min(len(c.Key), store.SeriesLength)]
-			steps = append(steps, "add", r.seriesKey(c.Bucket, series), c.Key[len(series):], pack(c.Value, c.Expires), r.life(c.Expires))
-		case c.Value == nil:
-			steps = append(steps, "delete", string(c.Bucket), c.Key, "", 0)
-		default:
-			steps = append(steps, "set", string(c.Bucket), c.Key, pack(c.Value, c.Expires), r.life(c.Expires))
-		}
-		jobs = jobs || c.Bucket == store.Outbox && c.Value != nil
-		if mirrored(c.Bucket, c.Key) {
-			news = append(news, name{c.Bucket, []byte(c.Key)})
-		}
-	}
-	if jobs {
-		news = append(news, name{Bucket: store.Outbox})
-	}
-	var notice []byte
-	if len(news) > 0 {
-		notice, _ = json.Marshal(news) // plain fields
-	}
 	var locks, tokens []string
 	for l, _ := ctx.Value(lockKey{}).(*lock); l != nil; l = l.outer {
-		locks, tokens = append(locks, l.key), append(tokens, l.token)
+		locks = append(locks, l.key)
+		tokens = append(tokens, l.token)
 	}
-	args := append([]any{r.base, strings.Join(tokens, ""), unlessSet, notice, changesKept}, steps...)
+	args := make([]any, 0, 5+5*len(changes))
+	args = append(args, r.base, strings.Join(tokens, ""), bool(when), noticeOf(changes), maxNotices)
+	for _, c := range changes {
+		args = r.appendStep(args, c)
+	}
+
 	answer, err := r.scripts.write.Run(context.WithoutCancel(ctx), r.client, locks, args...).Result()
 	if answer == int64(-1) {
-		return done, errLapsed
+		return done, errLockExpired
 	}
-	done.stands, _ = answer.(string)
-	done.notice, _ = answer.(int64)
+	done.existing, _ = answer.(string)
+	done.serial, _ = answer.(int64)
 	return done, err
+}
+
+// appendStep appends the five arguments with which the write script makes one change.
+func (r *Redis) appendStep(args []any, c store.Change) []any {
+	switch {
+	case c.Bucket == store.History && c.Value == nil:
+		return args // a series drops its old values by itself
+	case c.Bucket == store.History:
+		series := c.Key[:min(len(c.Key), store.SeriesLength)]
+		return append(args, "add", r.seriesKey(c.Bucket, series), c.Key[len(series):], pack(c.Value, c.Expires), r.ttlMillis(c.Expires))
+	case c.Value == nil:
+		return append(args, "delete", string(c.Bucket), c.Key, "", 0)
+	default:
+		return append(args, "set", string(c.Bucket), c.Key, pack(c.Value, c.Expires), r.ttlMillis(c.Expires))
+	}
+}
+
+// noticeOf returns the notice that tells the gates of changes, or nil if they need none. It names
+// each mirrored record. It also names the Outbox if a job was added, which wakes the leader.
+func noticeOf(changes []store.Change) []byte {
+	var changed []recordName
+	addsJob := false
+	for _, c := range changes {
+		addsJob = addsJob || c.Bucket == store.Outbox && c.Value != nil
+		if isMirrored(c.Bucket, c.Key) {
+			changed = append(changed, recordName{c.Bucket, []byte(c.Key)})
+		}
+	}
+	if addsJob {
+		changed = append(changed, recordName{Bucket: store.Outbox})
+	}
+	if len(changed) == 0 {
+		return nil
+	}
+	notice, _ := json.Marshal(changed) // cannot fail for these fields
+	return notice
 }
