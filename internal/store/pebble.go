@@ -160,9 +160,6 @@ func (p *Pebble) acquireSession() *session {
 // Get implements Store.
 func (p *Pebble) Get(_ context.Context, bucket Bucket, key string) (value []byte, err error) {
 	err = p.withSession(func(s *session) error {
-		if s.present.rulesOut(bucket, key) {
-			return ErrNotFound
-		}
 		value, err = s.get(fullKey(bucket, key))
 		return err
 	})

@@ -34,8 +34,6 @@ type session struct {
 	users sync.RWMutex
 	// db is nil once closed, and if the disk cannot even be read.
 	db *pebble.DB
-	// present is nil in a session that only reads, which seldom lasts.
-	present *presence
 }
 
 // openSession opens dir on disk, for reading only if writeErr is set.
@@ -69,9 +67,6 @@ func openSession(disk vfs.FS, dir string, writeErr error, now func() time.Time, 
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.close())
-	}
-	if writeErr == nil {
-		s.present = readPresence(s.db)
 	}
 	return s, nil
 }
@@ -158,7 +153,6 @@ func (s *session) commit(d Durability, fill func(*pebble.Batch) error) error {
 func (s *session) write(d Durability, changes ...Change) error {
 	return s.commit(d, func(batch *pebble.Batch) error {
 		for _, c := range changes {
-			s.present.add(c.Bucket, c.Key)
 			if err := addToBatch(batch, c); err != nil {
 				return err
 			}
