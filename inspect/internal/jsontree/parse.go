@@ -60,8 +60,12 @@ func (t *Tree) Parse(data []byte) (*Value, error) {
 	b := builders.Get().(*builder)
 	t.builder = b
 	b.reset(data)
-	if err := b.readValue("", 1); err != nil {
-		return nil, shortenError(err)
+	err := b.readValue("", 1)
+	if _, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+		return nil, describeSyntaxError(data)
+	}
+	if err != nil {
+		return nil, err
 	}
 	if len(bytes.TrimLeft(data[b.decoder.InputOffset():], whiteSpace)) > 0 {
 		return nil, errors.New("data follows the JSON object")
@@ -82,12 +86,15 @@ func (t *Tree) Release() {
 	}
 }
 
-// shortenError leaves the path out of a syntax error, because the sender chooses its length.
-func shortenError(err error) error {
+// describeSyntaxError says what is wrong with data. It reads data again in one piece, because
+// jsontext then names the fault more exactly. It leaves out the path to the fault, because the
+// sender chooses its length.
+func describeSyntaxError(data []byte) error {
+	_, err := jsontext.NewDecoder(bytes.NewReader(data)).ReadValue()
 	syntax, ok := errors.AsType[*jsontext.SyntacticError](err)
 	switch {
 	case !ok:
-		return err
+		return errors.New("invalid JSON")
 	case errors.Is(err, jsontext.ErrDuplicateName):
 		return fmt.Errorf("duplicate JSON key %.40q", syntax.JSONPointer.LastToken())
 	}
