@@ -2,10 +2,10 @@ package actors
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
+	"strconv"
 	"time"
 
 	"fedigate/internal/base/domain"
@@ -87,14 +87,14 @@ func (d *Directory) count(ctx context.Context, actorID, url string, witnesses ..
 
 func totalItems(doc []byte, witnesses []string) (int, bool) {
 	top := asObject(doc)
-	var total *int
-	if json.Unmarshal(top["totalItems"], &total) != nil || total == nil || *total < 0 {
+	total, err := strconv.Atoi(string(top["totalItems"]))
+	if err != nil || total < 0 {
 		return 0, false
 	}
 	for _, key := range witnesses {
 		if top[key] != nil {
-			return *total, true
+			return total, true
 		}
 	}
-	return *total, *total > 0
+	return total, total > 0
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"crypto"
 	"crypto/x509"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -12,13 +11,14 @@ import (
 
 	"fedigate/inspect"
 	"fedigate/internal/base/identity"
+	"fedigate/internal/base/rawjson"
 	"fedigate/internal/web/signature"
 )
 
 var errNotActor = errors.New("neither an actor nor a key")
 
 // object leaves its values unparsed, and matches names exactly, as a struct would not.
-type object map[string]json.RawMessage
+type object map[string][]byte
 
 // parseDocument makes a record of the authoritative document that url gave.
 func parseDocument(url string, doc []byte) (*record, error) {
@@ -48,7 +48,7 @@ func parseDocument(url string, doc []byte) (*record, error) {
 		if p, err := inspect.ParseProfile(doc); err == nil {
 			r.Profile = boundProfile(p)
 			r.Profile.Followers, r.Profile.Outbox = top.id("followers"), top.id("outbox")
-			if h, ok := identity.ParseHandle(asString(top["webfinger"])); ok {
+			if h, ok := identity.ParseHandle(rawjson.String(top["webfinger"])); ok {
 				r.Profile.WebFinger, r.Profile.Name = h.String(), cmp.Or(r.Profile.Name, strings.Clone(h.Name))
 			}
 		}
@@ -87,10 +87,10 @@ func parseKey(entry object, url string) key {
 	}
 	var public crypto.PublicKey
 	var err error
-	if multibase := asString(entry["publicKeyMultibase"]); multibase != "" {
+	if multibase := rawjson.String(entry["publicKeyMultibase"]); multibase != "" {
 		public, err = signature.ParseMultikey(multibase)
 	} else {
-		public, err = signature.ParseKey(asString(entry["publicKeyPem"]))
+		public, err = signature.ParseKey(rawjson.String(entry["publicKeyPem"]))
 	}
 	if err == nil {
 		k.SPKI, _ = x509.MarshalPKIXPublicKey(public) // cannot fail for RSA or Ed25519
@@ -105,7 +105,7 @@ func (o object) ids(name string) []string {
 		if inner := asObject(raw); inner != nil {
 			raw = inner["id"]
 		}
-		id := asString(raw)
+		id := rawjson.String(raw)
 		if id != "" && len(id) <= maxURL {
 			ids = append(ids, id)
 		}
@@ -121,21 +121,22 @@ func (o object) id(name string) string {
 }
 
 // entries returns the first few members of an array, or else the one value.
-func entries(raw json.RawMessage) []json.RawMessage {
-	var first [maxKeys]json.RawMessage // decoding into an array skips the rest
-	if json.Unmarshal(raw, &first) != nil {
-		first[0] = raw
+func entries(raw []byte) [][]byte {
+	if !rawjson.IsArray(raw) {
+		if raw == nil {
+			return nil
+		}
+		return [][]byte{raw}
 	}
-	return slices.DeleteFunc(first[:], func(entry json.RawMessage) bool { return entry == nil })
+	var first [][]byte
+	for entry := range rawjson.Elements(raw) {
+		first = append(first, entry)
+		if len(first) == maxKeys {
+			break
+		}
+	}
+	return first
 }
 
-// asObject and asString give the zero value for JSON of another kind.
-func asObject(raw []byte) (o object) {
-	_ = json.Unmarshal(raw, &o)
-	return o
-}
-
-func asString(raw []byte) (s string) {
-	_ = json.Unmarshal(raw, &s)
-	return s
-}
+// asObject returns nil for JSON of another kind.
+func asObject(raw []byte) object { return rawjson.Object(raw) }

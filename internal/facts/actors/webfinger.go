@@ -2,7 +2,6 @@ package actors
 
 import (
 	"context"
-	"encoding/json"
 	"encoding/xml"
 	"errors"
 	"fmt"
@@ -15,6 +14,7 @@ import (
 	"fedigate/internal/base/domain"
 	"fedigate/internal/base/identity"
 	"fedigate/internal/base/lookup"
+	"fedigate/internal/base/rawjson"
 	"fedigate/internal/store"
 	"fedigate/internal/web/fetch"
 )
@@ -163,20 +163,20 @@ var errNoAnswer = errors.New("its answer is no WebFinger document")
 
 func parseAnswer(body []byte) (*answer, error) {
 	top := asObject(body)
-	var links []json.RawMessage
-	if json.Unmarshal(top["links"], &links) != nil {
+	links := top["links"]
+	if !rawjson.IsArray(links) && string(links) != "null" {
 		return nil, errNoAnswer
 	}
 	a := &answer{}
-	if subject, ok := identity.ParseHandle(asString(top["subject"])); ok {
+	if subject, ok := identity.ParseHandle(rawjson.String(top["subject"])); ok {
 		a.Subject = subject.String()
 	}
-	for _, raw := range links {
+	for raw := range rawjson.Elements(links) {
 		link := asObject(raw)
-		id, media := asString(link["href"]), asString(link["type"])
-		isActor := asString(link["rel"]) == "self" && (media == "" || strings.Contains(media, "json"))
+		id, media := rawjson.String(link["href"]), rawjson.String(link["type"])
+		isActor := rawjson.String(link["rel"]) == "self" && (media == "" || strings.Contains(media, "json"))
 		if isActor && len(id) <= maxURL && domain.Of(id) != "" && len(a.Owners) < maxOwners && !a.lists(id) {
-			kind := asString(asObject(link["properties"])["https://www.w3.org/ns/activitystreams#type"])
+			kind := rawjson.String(asObject(link["properties"])["https://www.w3.org/ns/activitystreams#type"])
 			a.Owners = append(a.Owners, owner{ID: id, Group: kind == "Group" || kind == "Feed"})
 		}
 	}

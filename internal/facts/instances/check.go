@@ -2,13 +2,13 @@ package instances
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"hash/crc32"
 	"time"
 
 	"fedigate/internal/base/lookup"
 	"fedigate/internal/base/panics"
+	"fedigate/internal/base/rawjson"
 	"fedigate/internal/base/span"
 	"fedigate/internal/web/fetch"
 	"fedigate/nodeinfo"
@@ -71,7 +71,7 @@ func (d *Directory) ask(ctx context.Context, host string) (info *nodeinfo.Info, 
 	info, err = nodeinfo.Lookup(ctx, func(ctx context.Context, url string, postJSON []byte) ([]byte, error) {
 		// NodeInfo that is a static file comes with any content type.
 		res, err := d.opts.Fetch.Do(ctx, fetch.Request{URL: url, Want: fetch.Any, MaxBytes: maxAnswer, PostJSON: postJSON})
-		complete = err == nil && json.Valid(res.Body)
+		complete = err == nil && rawjson.IsValid(res.Body)
 		return res.Body, err
 	}, host)
 	return info, complete, err

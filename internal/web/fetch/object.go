@@ -1,12 +1,12 @@
 package fetch
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"strings"
+
+	"fedigate/internal/base/rawjson"
 )
 
 // Object fetches an ActivityPub document whose id is authoritative: the origin of
@@ -51,28 +51,17 @@ func (c *Client) identified(ctx context.Context, url string) (Response, string, 
 // documentID returns the id that every parser would see. Parsers differ over
 // which duplicate wins, over JSON-LD's "@id" and, in Go, over case.
 func documentID(doc []byte) (string, error) {
-	dec := json.NewDecoder(bytes.NewReader(doc))
-	open, _ := dec.Token()
-	if open != json.Delim('{') || !json.Valid(doc) {
+	if !rawjson.IsObject(doc) {
 		return "", errors.New("not one JSON object")
 	}
 	var id string
 	var named bool
-	for dec.More() {
-		token, err := dec.Token()
-		if err != nil {
-			return "", err
-		}
-		var raw json.RawMessage
-		if err := dec.Decode(&raw); err != nil {
-			return "", err
-		}
-		key, _ := token.(string)
+	for key, raw := range rawjson.Members(doc) {
 		if key != "@id" && !strings.EqualFold(key, "id") {
 			continue
 		}
-		var value string
-		if json.Unmarshal(raw, &value) != nil || value == "" {
+		value := rawjson.String(raw)
+		if value == "" {
 			return "", errors.New("id is not a URL")
 		}
 		if id != "" && value != id {
