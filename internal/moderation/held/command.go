@@ -140,21 +140,3 @@ func (tx *Txn) apply(c Command, e *entry) error {
 	}
 	return nil
 }
-
-func (tx *Txn) distrust(names []identity.Selector) (authors []string, refused []error) {
-	trusts, err := Trusts(tx.ctx, tx.src.Store)
-	tx.Fail(err)
-	for _, name := range names {
-		before := len(authors)
-		for _, t := range trusts {
-			if name.Matches(t.Author, t.Label) {
-				authors = append(authors, t.Author)
-				tx.erase(trustPrefix + t.Author)
-			}
-		}
-		if len(authors) == before {
-			refused = append(refused, fmt.Errorf("%.200q is not trusted; `fedigate held trusted` lists those who are", name.Text))
-		}
-	}
-	return authors, refused
-}

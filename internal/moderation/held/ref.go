@@ -110,31 +110,3 @@ func (r *Ref) Approves(ev *inspect.Event) bool {
 	has := r.State == Released && r.Everyone && !r.MayHave
 	return has && proven && !ev.Edited && ev.Carrier.ID != ev.Author || slices.Contains(r.Gists, gist(ev))
 }
-
-// WithdrawnBy reports whether a Delete or an Undo that points at the Item takes it back.
-func (r *Ref) WithdrawnBy(ev *inspect.Event) bool {
-	// The Undo of a boost names the post as well.
-	return r.State.Open() && (ev.Kind == inspect.KindDelete || ev.Kind == inspect.KindUndo && !r.Post) &&
-		r.Obeys(ev, ev.Proof == inspect.ProvenAuthor)
-}
-
-// Leaving returns the ids of the Items that go with an author's proven Delete of its own
-// account, and none for any other Event.
-func Leaving(ctx context.Context, s store.Reader, ev *inspect.Event) ([]string, error) {
-	if !leaves(ev) {
-		return nil, nil
-	}
-	return loadAuthored(ctx, s, ev.Author)
-}
-
-func leaves(ev *inspect.Event) bool {
-	return ev.Kind == inspect.KindDelete && ev.Proof == inspect.ProvenAuthor && slices.Contains(ev.Targets, ev.Author)
-}
-
-func loadAuthored(ctx context.Context, s store.Reader, author string) ([]string, error) {
-	ids, err := store.GetJSON[[]string](ctx, s, store.Held, authorPrefix+digest(author))
-	if errors.Is(err, store.ErrNotFound) {
-		err = nil
-	}
-	return ids, err
-}
