@@ -25,43 +25,45 @@ const (
 type Command struct {
 	Verb Verb     `json:"verb"`
 	IDs  []string `json:"ids,omitempty"`
-	// Filter, if not nil, adds all that it selects.
+	// Filter, if not nil, adds the Items that it selects to IDs.
 	Filter *Filter `json:"filter,omitempty"`
 	// Trust makes a Release exempt the authors from the rules that hold.
 	Trust bool `json:"trust,omitempty"`
-	// Seen, if not nil, is the Tally's Serial from before the Items were read. A Release
-	// refuses those that have changed since.
+	// Seen, if not nil, is the queue's Serial from before the Items were shown to the moderator. A Release refuses
+	// the Items that have changed since.
 	Seen *int `json:"-"`
-	// Skimmed is set when only the latest version of each was shown. A Release then refuses
-	// those that were edited, as it does with a Filter.
+	// Skimmed is set when the moderator saw only the latest version of each Item. A Release then refuses the Items
+	// that were edited, as it also does with a Filter.
 	Skimmed bool `json:"-"`
-	// Unasked is set when no person gave it. It then passes over what an earlier
-	// release may have delivered.
+	// Unasked is set when the gate gives the Command by itself. It then skips the Items that an earlier release
+	// may have delivered.
 	Unasked bool `json:"-"`
 	// By names the moderator, and must not be empty.
 	By string `json:"by"`
 }
 
-// Apply carries out a Command, and returns the ids of the Items that it changed, oldest
-// first. A release goes on in the background: see Await. If some cannot be changed, as
-// when another moderator was quicker, the rest are, and the error has a line for each.
+// Apply carries out a Command, and returns the ids of the Items that it changed, oldest first.
+// A release goes on in the background: see Await. Some Items may be refused, as when another moderator
+// was quicker. The others are still changed, and the error has one line for each refusal.
 func (q *Queue) Apply(ctx context.Context, c Command) (changed []string, err error) {
-	var refused []error
+	// Names are looked up before the lock is taken, because that may ask other servers.
 	var distrusted []identity.Selector
-	if c.Verb == Distrust { // before the lock, as it may ask other servers
+	if c.Verb == Distrust {
 		for _, name := range c.IDs {
 			distrusted = append(distrusted, q.src.Identities.Select(ctx, name))
 		}
 	} else if c.Filter != nil {
 		c.Filter = new(c.Filter.Resolve(ctx, q.src.Identities))
 	}
+
+	var refused []error
 	err = q.update(ctx, func(tx *Txn) {
 		if c.Verb == Distrust {
 			changed, refused = tx.distrust(distrusted)
 			return
 		}
 		var entries []*entry
-		entries, refused = tx.named(c)
+		entries, refused = tx.selectEntries(c)
 		for _, e := range entries {
 			if err := tx.apply(c, e); err != nil {
 				refused = append(refused, err)
@@ -77,20 +79,23 @@ func (q *Queue) Apply(ctx context.Context, c Command) (changed []string, err err
 	return changed, errors.Join(refused...)
 }
 
-// named returns the waiting Items that a Command is about, each after those that it awaits.
-func (tx *Txn) named(c Command) (entries []*entry, refused []error) {
+// selectEntries returns the waiting Items that a Command is about. They are sorted by id, which is by
+// age, so that each comes after the Items that it awaits.
+func (tx *Txn) selectEntries(c Command) (entries []*entry, refused []error) {
 	ids := c.IDs
 	if c.Filter != nil {
-		ids = append(slices.Clip(ids), tx.selected(*c.Filter)...)
+		ids = slices.Concat(ids, tx.matchingIDs(*c.Filter))
 	}
 	for i, id := range ids {
-		e, named := tx.get(id), i < len(c.IDs)
+		e := tx.get(id)
+		isNamedByModerator := i < len(c.IDs) && !c.Unasked
 		switch {
 		case e == nil:
 			refused = append(refused, unknownError(id))
-		case e.State == Held && (!c.Unasked || !e.Doubt):
+		case c.Unasked && e.MayHaveArrived: // only a person may risk sending it twice
+		case e.State == Held:
 			entries = append(entries, e)
-		case named && !c.Unasked:
+		case isNamedByModerator:
 			refused = append(refused, fmt.Errorf("%s is %s already%s", e.ID, e.State, byWhom(e.By)))
 		}
 	}
@@ -98,6 +103,7 @@ func (tx *Txn) named(c Command) (entries []*entry, refused []error) {
 	return slices.Compact(entries), refused
 }
 
+// byWhom returns the end of a sentence that names a moderator, or "".
 func byWhom(name string) string {
 	if name == "" {
 		return ""
@@ -105,7 +111,7 @@ func byWhom(name string) string {
 	return ", by " + name
 }
 
-func (tx *Txn) selected(f Filter) (ids []string) {
+func (tx *Txn) matchingIDs(f Filter) (ids []string) {
 	items, _, err := List(tx.ctx, tx.src.Store, Query{Filter: f})
 	tx.Fail(err)
 	for _, it := range items {
@@ -117,12 +123,12 @@ func (tx *Txn) selected(f Filter) (ids []string) {
 func (tx *Txn) apply(c Command, e *entry) error {
 	switch c.Verb {
 	case Discard:
-		if e.State == Held { // or else it went with the one that it awaits
+		if e.State == Held { // it may just have been discarded with an Item that it awaits
 			e.By = c.By
-			tx.settle(e, Discarded, "")
+			tx.close(e, Discarded, "")
 		}
 	case Release:
-		if parent := tx.blocker(e); parent != nil {
+		if parent := tx.blockingParent(e); parent != nil {
 			return fmt.Errorf("%s would bring in %s, which is %s: release that first", e.ID, parent.ID, parent.State)
 		}
 		if c.Seen != nil && e.Serial > *c.Seen {
@@ -131,7 +137,7 @@ func (tx *Txn) apply(c Command, e *entry) error {
 		if e.Edits > 0 && (c.Skimmed || c.Filter != nil) {
 			return fmt.Errorf("%s has been edited: read each version, and release it by itself", e.ID)
 		}
-		tx.start(e, c.By, !c.Unasked)
+		tx.startRelease(e, c.By, !c.Unasked)
 		if c.Trust && e.Author != "" {
 			put(tx, trustPrefix+e.Author, Trust{Author: e.Author, Label: e.Label, By: c.By, Time: tx.now}, time.Time{})
 		}

@@ -13,19 +13,19 @@ import (
 // The pauses between looks for a post double from the first to the last, and add up to 8 seconds.
 const firstPause, lastPause = 250 * time.Millisecond, 4 * time.Second
 
-// checkable returns the posts whose presence would show that the server has processed a parcel.
-// It returns none if the backend cannot tell: its account does not see private posts, and a post
-// says nothing of its edit or its boost.
-func (a *attempt) checkable(p parcel) []*inspect.Event {
-	if !a.plan.hasBackend || a.plan.server == nil || !isPost(a.e.Kind) {
+// checkablePosts returns the posts whose presence would show that the server has processed a delivery. It
+// returns none if the backend cannot tell: the gate's account does not see private posts, and the presence of
+// a post says nothing about an edit or a boost of it.
+func (a *attempt) checkablePosts(p delivery) []*inspect.Event {
+	if !a.plan.hasBackend || a.plan.server == nil || !isPost(a.entry.Kind) {
 		return nil
 	}
-	posts, _ := publicPosts(p) // a refusal comes with none
+	posts, _ := publicPosts(p) // after a refusal there are no posts
 	return posts
 }
 
-// soonHas reports whether the posts appear on the server within a few seconds.
-func (a *attempt) soonHas(ctx context.Context, posts []*inspect.Event) bool {
+// awaitPosts reports whether the posts appear on the server within a few seconds.
+func (a *attempt) awaitPosts(ctx context.Context, posts []*inspect.Event) bool {
 	posts = slices.Clone(posts)
 	for pause := firstPause; pause <= lastPause && len(posts) > 0 && ctx.Err() == nil; pause *= 2 {
 		time.Sleep(pause)
@@ -36,15 +36,15 @@ func (a *attempt) soonHas(ctx context.Context, posts []*inspect.Event) bool {
 	return len(posts) == 0
 }
 
-// serverHas reports whether the server is known to have a post. It makes it fetch nothing.
+// serverHas reports whether the server is known to have a post. It does not make the server fetch anything.
 func (a *attempt) serverHas(ctx context.Context, post *inspect.Event) bool {
 	return a.lookUp(ctx, post) == nil
 }
 
 func (a *attempt) lookUp(ctx context.Context, post *inspect.Event) error {
 	authorID := post.Author
-	if post.ID == a.e.Item.Item { // a delivery can name several authors of one post
-		authorID = a.e.Author
+	if post.ID == a.entry.Item.Item { // a delivery can name several authors of one post
+		authorID = a.entry.Author
 	}
 	author, err := a.src.Backend.FindAccount(ctx, a.plan.server, authorID, false)
 	if err == nil {
@@ -53,38 +53,40 @@ func (a *attempt) lookUp(ctx context.Context, post *inspect.Event) error {
 	return err
 }
 
-// arrived reports whether the server has an Item whose earlier release was not confirmed.
-func (a *attempt) arrived(ctx context.Context) bool {
-	copies, _ := deliveries(&a.e.Item, a.parcels)
-	if len(copies) == 0 || slices.ContainsFunc(a.parcels, func(p parcel) bool { return p.Edit }) {
+// hasArrived reports whether the server has an Item whose earlier release was not confirmed.
+func (a *attempt) hasArrived(ctx context.Context) bool {
+	copies, _ := splitDeliveries(&a.entry.Item, a.deliveries)
+	hasEdit := slices.ContainsFunc(a.deliveries, func(d delivery) bool { return d.Edit })
+	if len(copies) == 0 || hasEdit {
 		return false
 	}
-	posts := a.checkable(copies[0])
-	if len(posts) == 0 || slices.ContainsFunc(posts, func(post *inspect.Event) bool { return !a.serverHas(ctx, post) }) {
+	posts := a.checkablePosts(copies[0])
+	isMissing := func(post *inspect.Event) bool { return !a.serverHas(ctx, post) }
+	if len(posts) == 0 || slices.ContainsFunc(posts, isMissing) {
 		return false
 	}
 	a.note("the server has it from an earlier release")
 	return true
 }
 
-// confirmReplay finds out what the server's 2xx for a replay was worth. It returns a refusal if
-// the server should show the post by now, and does not.
-func (a *attempt) confirmReplay(ctx context.Context, p parcel) error {
-	posts := a.checkable(p)
+// confirmReplay checks whether a replay that got 2xx has really arrived. It returns a refusal if the server
+// should show the post by now, and does not.
+func (a *attempt) confirmReplay(ctx context.Context, p delivery) error {
+	posts := a.checkablePosts(p)
 	switch {
-	case a.plan.inbox.processesFirst:
+	case a.plan.inbox.processesFirst: // its answer is proof enough
 	case len(posts) == 0:
-		// The server got it in time, so it fares as it would have without the gate. That counts as
-		// released, but it is no reason to delete the only copy.
-		a.e.Readable = true
+		// The server got the delivery while its signature was valid, and treats it as it would have
+		// without the gate. That counts as released, but is no reason to delete the only copy.
+		a.entry.KeepContent = true
 		a.note("the server may answer before it processes a delivery, and the gate cannot check this one, so it stays readable")
-	case a.soonHas(ctx, posts):
+	case a.awaitPosts(ctx, posts):
 		a.note("the server has it")
 	case errors.Is(a.lookUp(ctx, posts[0]), backend.ErrBlocked):
-		a.e.Readable = true
+		a.entry.KeepContent = true
 		a.note("its author blocks the gate's account, so the gate cannot check that it arrived, and it stays readable")
 	default:
-		a.e.Sent, a.e.Doubt = nil, true // its queue may only be slow
+		a.entry.Sent, a.entry.MayHaveArrived = nil, true // the server's queue may only be slow
 		return refusef("the server does not show it, though it may yet: release it again to check")
 	}
 	return nil

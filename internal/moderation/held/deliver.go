@@ -9,15 +9,15 @@ import (
 
 // deliver sends the Item, and then its edits. An error means that it stays held.
 func (a *attempt) deliver(ctx context.Context) error {
-	copies, edits := deliveries(&a.e.Item, a.parcels)
+	copies, edits := splitDeliveries(&a.entry.Item, a.deliveries)
 	if len(copies) == 0 {
 		return errors.New("its content is gone")
 	}
-	latest, err := a.deliverFirst(ctx, copies)
-	if err == nil && a.e.Fetched {
-		err = a.tellMentioned(ctx)
+	isLatest, err := a.deliverFirst(ctx, copies)
+	if err == nil && a.entry.Fetched {
+		err = a.notifyMentioned(ctx)
 	}
-	if err != nil || latest {
+	if err != nil || isLatest {
 		return err
 	}
 	for _, p := range edits {
@@ -28,68 +28,77 @@ func (a *attempt) deliver(ctx context.Context) error {
 	return nil
 }
 
-// deliverFirst tries each way in turn. Latest is set if the one that worked brings the latest version.
-func (a *attempt) deliverFirst(ctx context.Context, copies []parcel) (latest bool, err error) {
-	if a.e.Fetched {
+// deliverFirst tries each method in turn. isLatest is set if the one that worked has brought the
+// latest version, so that no edit has to follow.
+func (a *attempt) deliverFirst(ctx context.Context, copies []delivery) (isLatest bool, err error) {
+	if a.entry.Fetched {
 		a.note("the server has fetched it from its origin")
 		return false, nil
 	}
-	if a.e.writing() {
-		return true, a.message(ctx)
+	if a.entry.onlyMessagesLeft() {
+		return true, a.sendAsMessage(ctx)
 	}
-	unreplayed := a.replayAny(ctx, copies)
-	if unreplayed == nil {
-		unreplayed = a.confirmReplay(ctx, copies[0])
+
+	replayErr := a.replayAny(ctx, copies)
+	if replayErr == nil {
+		replayErr = a.confirmReplay(ctx, copies[0])
 	}
-	if !isRefusal(unreplayed) {
-		return false, unreplayed
+	if !isRefusal(replayErr) {
+		return false, replayErr
 	}
-	mayHave := a.e.Doubt // the server then answers a fetch with the version that it has
-	unfetched := a.fetch(ctx, copies[0])
-	if !isRefusal(unfetched) {
-		return !mayHave, unfetched
+
+	// A server that has the post already answers a fetch with the version that it has.
+	mayHaveOldVersion := a.entry.MayHaveArrived
+	fetchErr := a.fetch(ctx, copies[0])
+	if !isRefusal(fetchErr) {
+		return !mayHaveOldVersion, fetchErr
 	}
-	unforwarded := a.forward(ctx, copies[0])
-	if !isRefusal(unforwarded) {
-		return false, unforwarded
+
+	forwardErr := a.forward(ctx, copies[0])
+	if !isRefusal(forwardErr) {
+		return false, forwardErr
 	}
-	refused := fmt.Errorf("it cannot be delivered: %w; %w; %w", unreplayed, unfetched, unforwarded)
-	if len(a.plan.addressees(a.parcels, isMessage)) == 0 {
-		return false, refused
+
+	if len(a.plan.localRecipients(a.deliveries, isMessage)) == 0 {
+		return false, fmt.Errorf("it cannot be delivered: %w; %w; %w", replayErr, fetchErr, forwardErr)
 	}
-	if err = a.message(ctx); isRefusal(err) {
-		return false, fmt.Errorf("it cannot be delivered: %w; %w", unreplayed, err)
+	err = a.sendAsMessage(ctx)
+	if isRefusal(err) {
+		return false, fmt.Errorf("it cannot be delivered: %w; %w", replayErr, err)
 	}
 	return true, err
 }
 
-func (a *attempt) deliverEdit(ctx context.Context, p parcel) error {
-	err := a.replayAny(ctx, []parcel{p})
-	switch {
-	case err == nil:
-		return a.confirmReplay(ctx, p)
-	case !isRefusal(err):
-		return fmt.Errorf("an edit is still to be delivered: %w", err)
-	case a.forward(ctx, p) != nil:
-		a.unconfirmed = true
-		a.note("an edit was not delivered, so the server shows an earlier version: %v", err)
+// deliverEdit replays or forwards one edit. If neither works, the release still counts, as Unconfirmed.
+func (a *attempt) deliverEdit(ctx context.Context, edit delivery) error {
+	replayErr := a.replayAny(ctx, []delivery{edit})
+	if replayErr == nil {
+		return a.confirmReplay(ctx, edit)
+	}
+	if !isRefusal(replayErr) {
+		return fmt.Errorf("an edit is still to be delivered: %w", replayErr)
+	}
+	if a.forward(ctx, edit) != nil {
+		a.isUnconfirmed = true
+		a.note("an edit was not delivered, so the server shows an earlier version: %v", replayErr)
 	}
 	return nil
 }
 
-// replayAny replays copies of one delivery, and returns nil if the server took any:
-// Lemmy refuses the second copy that a community sends of each post.
-func (a *attempt) replayAny(ctx context.Context, copies []parcel) (refused error) {
+// replayAny replays the copies of one delivery, and returns nil if the server took any of them. One is enough,
+// because Lemmy refuses the second copy that a community sends of each post.
+func (a *attempt) replayAny(ctx context.Context, copies []delivery) (refused error) {
 	taken := false
 	for _, p := range copies {
-		if slices.Contains(a.e.Sent, p.Key) {
+		if slices.Contains(a.entry.Sent, p.Key) {
 			taken = true
 			continue
 		}
 		err := a.replay(ctx, p)
 		switch {
 		case err == nil:
-			a.e.Sent, taken = append(a.e.Sent, p.Key), true
+			a.entry.Sent = append(a.entry.Sent, p.Key)
+			taken = true
 		case !isRefusal(err):
 			return err
 		case refused == nil:

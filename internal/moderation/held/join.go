@@ -12,7 +12,7 @@ import (
 
 // join adds an edit, or a copy for another inbox, to an Item.
 func (tx *Txn) join(a *Arrival, e *entry) Fate {
-	if !tx.addParcel(e, a.parcel(tx), a.Subject) {
+	if !tx.addDelivery(e, a.toDelivery(tx), a.Subject) {
 		return Copy
 	}
 	a.joined = e
@@ -21,7 +21,8 @@ func (tx *Txn) join(a *Arrival, e *entry) Fate {
 	return Kept
 }
 
-// Flag adds rules that have fired late to an Item, which then needs a release of its own.
+// Flag adds rules from a late judgement to an Item. An Item with rules is not released along with the one that
+// it awaits.
 func (q *Queue) Flag(ctx context.Context, id string, rules []string) error {
 	return q.update(ctx, func(tx *Txn) {
 		e := tx.get(id)
@@ -36,73 +37,85 @@ func (tx *Txn) addRules(e *entry, rules []string) {
 	for _, rule := range rules {
 		if !slices.Contains(e.Rules, rule) {
 			e.Rules = append(e.Rules, rule)
-			tx.touch(e)
+			tx.markChanged(e)
 		}
 	}
 }
 
-// addParcel reports whether there was room for p, whose main Event is subject.
-func (tx *Txn) addParcel(e *entry, p parcel, subject *inspect.Event) bool {
-	if e.Size > maxGrown {
-		return tx.leaveOut(e)
+// addDelivery adds d, whose main Event is subject, to an Item. It reports whether there was room.
+func (tx *Txn) addDelivery(e *entry, d delivery, subject *inspect.Event) bool {
+	if e.Size > maxItemBytes {
+		tx.noteLeftOut(e)
+		return false
 	}
-	parcels, err := loadParcels(tx.ctx, tx.src.Store, e.ID)
+	deliveries, err := loadDeliveries(tx.ctx, tx.src.Store, e.ID)
 	tx.Fail(err)
-	news := p.news(parcels, subject)
-	like := func(other parcel) bool { return other.Edit == p.Edit }
-	if len(slices.DeleteFunc(slices.Clone(parcels), func(other parcel) bool { return !like(other) })) >= maxParcels {
-		if !p.Edit {
+	isNewVersion := d.Edit || d.addsContent(deliveries, subject)
+
+	// Past the limit, a copy is refused, whereas an edit pushes the oldest edit out.
+	isSameKind := func(other delivery) bool { return other.Edit == d.Edit }
+	sameKind := 0
+	for _, other := range deliveries {
+		if isSameKind(other) {
+			sameKind++
+		}
+	}
+	if sameKind >= maxDeliveries {
+		if !d.Edit {
 			return false
 		}
-		oldest := slices.IndexFunc(parcels, like)
-		parcels = slices.Delete(parcels, oldest, oldest+1)
+		oldest := slices.IndexFunc(deliveries, isSameKind)
+		deliveries = slices.Delete(deliveries, oldest, oldest+1)
 	}
-	parcels = append(parcels, p)
-	packed := tx.pack(parcels)
-	if !tx.mayGrow(e, len(packed)) && p.Edit && !e.Edited { // the latest edit matters most
-		parcels = append(slices.DeleteFunc(parcels, like), p)
-		packed = tx.pack(parcels)
+
+	deliveries = append(deliveries, d)
+	encoded := tx.encode(deliveries)
+	if !tx.mayGrow(e, len(encoded)) && d.Edit && !e.Edited { // of all edits, keep only the latest
+		deliveries = append(slices.DeleteFunc(deliveries, isSameKind), d)
+		encoded = tx.encode(deliveries)
 	}
-	if !tx.mayGrow(e, len(packed)) {
-		return tx.leaveOut(e)
+	if !tx.mayGrow(e, len(encoded)) {
+		tx.noteLeftOut(e)
+		return false
 	}
-	tx.putParcels(e, packed)
-	tx.eachRef(e, func(name string, r *Ref) { r.note(name, p) })
-	e.Pictures = countPictures(parcels)
-	if p.Edit || news {
+
+	tx.putDeliveries(e, encoded)
+	tx.eachRef(e, func(name string, r *Ref) { r.addDelivery(name, d) })
+	e.Pictures = countPictures(deliveries)
+	if isNewVersion {
 		e.Edits++
-		e.describe(subject)
-		tx.touch(e)
+		e.setPreview(subject)
+		tx.markChanged(e)
 	}
 	return true
 }
 
-func (tx *Txn) leaveOut(e *entry) bool {
+// noteLeftOut tells the moderators that an Item lacks a delivery.
+func (tx *Txn) noteLeftOut(e *entry) {
 	e.Note = "a later delivery of it was not kept, for lack of room"
 	tx.save(e)
-	return false
 }
 
-// news reports whether p says anything that the parcels before it do not.
-func (p *parcel) news(before []parcel, subject *inspect.Event) bool {
+// addsContent reports whether p says anything that the deliveries before it do not.
+func (p *delivery) addsContent(before []delivery, subject *inspect.Event) bool {
 	known := map[string]bool{}
 	for _, old := range before {
 		for i := range old.Events {
-			known[gist(&old.Events[i])] = true
+			known[contentDigest(&old.Events[i])] = true
 		}
 	}
 	return slices.ContainsFunc(p.Events, func(ev inspect.Event) bool {
 		// Lemmy announces each post once more, as a boost.
-		wraps := ev.Kind == inspect.KindBoost && !slices.ContainsFunc(ev.Targets, func(id string) bool { return id != subject.ID })
-		return !wraps && !known[gist(&ev)]
+		isOnlyWrapper := ev.Kind == inspect.KindBoost && !slices.ContainsFunc(ev.Targets, func(id string) bool { return id != subject.ID })
+		return !isOnlyWrapper && !known[contentDigest(&ev)]
 	})
 }
 
-func countPictures(parcels []parcel) int {
+func countPictures(deliveries []delivery) int {
 	urls := map[string]bool{}
-	for _, p := range parcels {
+	for _, p := range deliveries {
 		for i := range p.Events {
-			for _, url := range version(&p.Events[i], p.Time).Pictures {
+			for _, url := range versionOf(&p.Events[i], p.Time).Pictures {
 				urls[url] = true
 			}
 		}
@@ -110,29 +123,31 @@ func countPictures(parcels []parcel) int {
 	return len(urls)
 }
 
-// note adds a parcel to what r stands for.
-func (r *Ref) note(name string, p parcel) {
-	keep := func(all []string, one string) []string {
+// addDelivery records the key and the content of a delivery, so that a repeat of it is recognised.
+func (r *Ref) addDelivery(name string, p delivery) {
+	addOnce := func(all []string, one string) []string {
 		if slices.Contains(all, one) {
 			return all
 		}
-		if len(all) >= 4*maxParcels { // the first is the original
+		if len(all) >= 4*maxDeliveries { // drop the oldest, but keep the original
 			all = slices.Delete(all, 1, 2)
 		}
 		return append(all, one)
 	}
-	r.Parcels = keep(r.Parcels, p.Key)
+	r.Deliveries = addOnce(r.Deliveries, p.Key)
 	for i := range p.Events {
-		if nameOf(&p.Events[i]) == name {
-			r.Gists = keep(r.Gists, gist(&p.Events[i]))
+		if refName(&p.Events[i]) == name {
+			r.Versions = addOnce(r.Versions, contentDigest(&p.Events[i]))
 		}
 	}
 }
 
-func (e *entry) describe(ev *inspect.Event) {
+// setPreview sets the Text that listings show. Once any version is private, there is none.
+func (e *entry) setPreview(ev *inspect.Event) {
 	r := journal.Describe(ev, policy.Decision{}, false)
-	e.Private, e.Text = e.Private || r.Withheld, clip.Start(r.Text, longestText)
-	if e.Private {
-		e.Text = ""
+	e.Private = e.Private || r.Withheld
+	e.Text = ""
+	if !e.Private {
+		e.Text = clip.Start(r.Text, maxTextPreview)
 	}
 }

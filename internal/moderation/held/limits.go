@@ -13,37 +13,41 @@ import (
 )
 
 const (
-	// A share is one part in so many of the queue. A domain's is large, as the host of
-	// a big Lemmy community carries the posts of many servers.
-	domainParts, unverifiedParts = 2, 10
-	// unverified names the share of all carriers whose key could not be had.
-	unverified = "unverified senders"
+	// The queue's limits, divided by these, are the limits of one share. A domain's share is large, because the
+	// host of a big Lemmy community carries the posts of many servers.
+	domainShareDivisor, unverifiedShareDivisor = 2, 10
+	// unverifiedShare names the share of all carriers whose key could not be had.
+	unverifiedShare = "unverified senders"
 
-	fullKey, crowdedKey = "hold full", "hold crowded"
+	// The keys of the problems that the admin is told of.
+	fullKey    = "hold full"
+	crowdedKey = "hold crowded"
+	expiredKey = "hold expired"
 )
 
-// shareOf names the share that an Event counts against. What is read from the server has none.
+// shareOf names the share of the queue that an Event counts against. Shares keep one sender from filling the
+// queue. A post that was read from the server has none.
 func shareOf(ev *inspect.Event) string {
 	switch {
 	case ev.Stored:
 		return ""
 	case !ev.Carrier.Verified:
-		return unverified
+		return unverifiedShare
 	}
 	return domain.Registrable(ev.Carrier.Host)
 }
 
-// allowance returns the most that a share may hold.
-func (tx *Txn) allowance(share string) Tally {
-	parts := domainParts
-	if share == unverified {
-		parts = unverifiedParts
+// shareLimit returns the most that a share may hold.
+func (tx *Txn) shareLimit(share string) Tally {
+	divisor := domainShareDivisor
+	if share == unverifiedShare {
+		divisor = unverifiedShareDivisor
 	}
-	return Tally{Items: max(tx.cfg.Hold.MaxItems/parts, 1), Bytes: tx.cfg.Hold.MaxSize / parts}
+	return Tally{Items: max(tx.cfg.Hold.MaxItems/divisor, 1), Bytes: tx.cfg.Hold.MaxSize / divisor}
 }
 
-// used returns what a share holds.
-func (tx *Txn) used(share string) Tally {
+// shareUsage returns what a share holds.
+func (tx *Txn) shareUsage(share string) Tally {
 	t, ok := tx.shares[share]
 	if !ok {
 		var err error
@@ -55,59 +59,66 @@ func (tx *Txn) used(share string) Tally {
 	return t
 }
 
-// count adds to what the queue and an Item's share hold.
-func (tx *Txn) count(e *entry, items, bytes int) {
-	tx.tally.Items, tx.tally.Bytes = tx.tally.Items+items, tx.tally.Bytes+bytes
+// addUsage adds to what the queue and an Item's share hold.
+func (tx *Txn) addUsage(e *entry, items, bytes int) {
+	tx.totals.Items += items
+	tx.totals.Bytes += bytes
 	if e.Share != "" {
-		t := tx.used(e.Share)
+		t := tx.shareUsage(e.Share)
 		tx.shares[e.Share] = Tally{Items: t.Items + items, Bytes: t.Bytes + bytes}
 	}
 }
 
-// room decides whether an Arrival that is packed can become an Item.
-func (tx *Txn) room(a *Arrival) Fate {
+// checkLimits decides whether there is room for an Arrival to become an Item. The Arrival must be encoded.
+func (tx *Txn) checkLimits(a *Arrival) Fate {
 	for _, ev := range a.Held {
-		if !a.everyone(ev) && len(openRefs(tx.peek(nameOf(ev)))) >= maxRefs {
-			return tx.crowded(a, fmt.Sprintf("%d unproven items have its id", maxRefs))
+		if !a.bindsEveryone(ev) && len(openRefs(tx.readRefs(refName(ev)))) >= maxRefs {
+			return tx.turnAway(a, fmt.Sprintf("%d unproven items have its id", maxRefs))
 		}
 	}
 	if slices.ContainsFunc(a.Awaits, func(id string) bool { return len(tx.get(id).Followers) >= maxFollowers }) {
-		return tx.crowded(a, fmt.Sprintf("%d replies wait for the same post", maxFollowers))
+		return tx.turnAway(a, fmt.Sprintf("%d replies wait for the same post", maxFollowers))
 	}
 	limits := tx.cfg.Hold
-	if len(a.packed) > limits.MaxSize {
-		return tx.crowded(a, "it is larger than hold.max_size")
+	if len(a.encoded) > limits.MaxSize {
+		return tx.turnAway(a, "it is larger than hold.max_size")
 	}
-	if tx.tally.Items >= limits.MaxItems || tx.tally.Bytes+len(a.packed) > limits.MaxSize {
+	if tx.totals.Items >= limits.MaxItems || tx.totals.Bytes+len(a.encoded) > limits.MaxSize {
 		tx.src.Troubles.Raise(problem.Report{
 			Key: fullKey, Severity: alert.Critical, Title: "The review queue is full", Flaps: true,
-			Detail: fmt.Sprintf("items: %d of %d; KB: %d of %d", tx.tally.Items, limits.MaxItems, tx.tally.Bytes>>10, limits.MaxSize>>10),
-			Mend:   fmt.Sprintf("In place of hold, the verdict is now %s. Release or discard some (fedigate held list), or raise hold.max_items and hold.max_size.", limits.WhenFull),
+			Detail: fmt.Sprintf("items: %d of %d; KB: %d of %d",
+				tx.totals.Items, limits.MaxItems, tx.totals.Bytes>>10, limits.MaxSize>>10),
+			Mend: fmt.Sprintf("In place of hold, the verdict is now %s. "+
+				"Release or discard some (fedigate held list), or raise hold.max_items and hold.max_size.", limits.WhenFull),
 		})
 		return Full
 	}
 	if share := shareOf(a.Subject); share != "" {
-		used, most := tx.used(share), tx.allowance(share)
-		if used.Items >= most.Items || used.Bytes+len(a.packed) > most.Bytes {
-			return tx.crowded(a, fmt.Sprintf("its share is used up, with %d items and %d KB", used.Items, used.Bytes>>10))
+		used, limit := tx.shareUsage(share), tx.shareLimit(share)
+		if used.Items >= limit.Items || used.Bytes+len(a.encoded) > limit.Bytes {
+			return tx.turnAway(a, fmt.Sprintf("its share is used up, with %d items and %d KB", used.Items, used.Bytes>>10))
 		}
 	}
 	return Kept
 }
 
-func (tx *Txn) crowded(a *Arrival, why string) Fate {
+// turnAway tells the admin why an Arrival is not kept, and returns Crowded.
+func (tx *Txn) turnAway(a *Arrival, why string) Fate {
 	tx.src.Troubles.Raise(problem.Report{
 		Key: crowdedKey, Severity: alert.Warning, Title: "The review queue turns a sender away", Flaps: true,
 		Detail: fmt.Sprintf("a delivery from %.255q was not kept: %s", shareOf(a.Subject), why),
-		Mend:   "Such deliveries are stopped without review. Release or discard some (fedigate held list), or raise hold.max_items and hold.max_size.",
+		Mend: "Such deliveries are stopped without review. " +
+			"Release or discard some (fedigate held list), or raise hold.max_items and hold.max_size.",
 	})
 	return Crowded
 }
 
-// mayGrow reports whether an Item may take a new size. A full queue still takes edits,
-// or a post would go out as its author no longer wants it.
+// mayGrow reports whether an Item may take a new size. A share may grow to one and a half times its
+// limit, and the queue to twice its limit. A full queue must still take edits, or a post would be
+// released in a version that its author no longer wants.
 func (tx *Txn) mayGrow(e *entry, size int) bool {
-	more := size - e.Size
-	withinShare := e.Share == "" || (tx.used(e.Share).Bytes+more)/3 <= tx.allowance(e.Share).Bytes/2
-	return size <= maxGrown && withinShare && (tx.tally.Bytes+more)/2 <= tx.cfg.Hold.MaxSize
+	growth := size - e.Size
+	fitsShare := e.Share == "" || (tx.shareUsage(e.Share).Bytes+growth)/3 <= tx.shareLimit(e.Share).Bytes/2
+	fitsQueue := (tx.totals.Bytes+growth)/2 <= tx.cfg.Hold.MaxSize
+	return size <= maxItemBytes && fitsShare && fitsQueue
 }

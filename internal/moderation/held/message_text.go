@@ -15,50 +15,53 @@ import (
 	"fedigate/internal/base/identity"
 )
 
-// letter is what the gate's account sends in place of a held message, or of a notification.
-type letter struct {
+// messageText is what the gate's account sends in place of a held private message, or of a notification.
+type messageText struct {
 	post *inspect.Event
 	// sender is the author's handle, and received is when the gate got the post.
 	sender   string
 	received time.Time
 }
 
-// parts returns the letter as messages of at most limit characters each, in the server's
-// markup. It returns nil if that takes more than most of them.
-func (l letter) parts(markup backend.Markup, limit, most int) []string {
+// parts returns the text as messages of at most limit characters each, in the server's markup. It returns nil
+// if that takes more than maxParts messages.
+func (m messageText) parts(markup backend.Markup, limit, maxParts int) []string {
 	var bodies []string
-	for rest := []rune(l.text(markup)); len(rest) > 0; {
-		if len(bodies) == most {
+	for rest := []rune(m.text(markup)); len(rest) > 0; {
+		if len(bodies) == maxParts {
 			return nil
 		}
-		heading := l.heading(markup, len(bodies)+1, max(most, 2)) // the longest that it can be
-		n := fitting(rest, func(body string) bool { return length(heading+inert(markup, body)) <= limit }, limit)
+		heading := m.heading(markup, len(bodies)+1, max(maxParts, 2)) // the longest that it can be
+		fits := func(body string) bool { return countedLength(heading+escape(markup, body)) <= limit }
+		n := nextPartLength(rest, fits, limit)
 		if n == 0 {
 			return nil
 		}
-		bodies, rest = append(bodies, string(rest[:n])), rest[n:]
+		bodies = append(bodies, string(rest[:n]))
+		rest = rest[n:]
 	}
 	for i, body := range bodies {
-		bodies[i] = l.heading(markup, i+1, len(bodies)) + inert(markup, body)
+		bodies[i] = m.heading(markup, i+1, len(bodies)) + escape(markup, body)
 	}
 	return bodies
 }
 
-// heading starts each part, so that no part can pass for the words of the gate's own account.
-func (l letter) heading(markup backend.Markup, part, parts int) string {
+// heading returns the first line of a part. Each part has one, so that a stranger's words can never pass for
+// those of the gate's own account.
+func (m messageText) heading(markup backend.Markup, part, parts int) string {
 	what := "Private message"
-	if l.post.Kind != inspect.KindMessage {
+	if m.post.Kind != inspect.KindMessage {
 		what = "Mention"
-	} else if l.post.Edited {
+	} else if m.post.Edited {
 		what = "Edited private message"
 	}
-	from := inert(markup, l.sender)
-	if l.post.Proof != inspect.ProvenAuthor {
+	from := escape(markup, m.sender)
+	if m.post.Proof != inspect.ProvenAuthor {
 		from += " (unproven: anyone could have used this name)"
 	}
-	date := l.post.Content.Published
-	if date.IsZero() || date.After(l.received) {
-		date = l.received
+	date := m.post.Content.Published
+	if date.IsZero() || date.After(m.received) {
+		date = m.received
 	}
 	heading := fmt.Sprintf("%s from %s, %s", what, from, date.UTC().Format("2006-01-02 15:04 UTC"))
 	if parts > 1 {
@@ -70,9 +73,10 @@ func (l letter) heading(markup backend.Markup, part, parts int) string {
 	return heading + ".\n\n"
 }
 
-// text returns one rendition of the post, and the addresses that this does not show. It is never empty.
-func (l letter) text(markup backend.Markup) string {
-	c := &l.post.Content
+// text returns one rendition of the post, followed by the links that the rendition does not show. The result
+// is never empty.
+func (m messageText) text(markup backend.Markup) string {
+	c := &m.post.Content
 	var text strings.Builder
 	add := func(label, s string) {
 		s = strings.TrimSpace(s)
@@ -94,20 +98,20 @@ func (l letter) text(markup backend.Markup) string {
 			add("", s)
 		}
 	}
-	v := version(l.post, l.received)
+	v := versionOf(m.post, m.received)
 	for _, link := range v.Pictures {
 		add("Attachment: ", safeLink(markup, link))
 	}
 	for _, s := range c.Alt {
 		add("Description: ", s)
 	}
-	for _, link := range slices.Concat(c.Links, l.post.Targets) {
+	for _, link := range slices.Concat(c.Links, m.post.Targets) {
 		if !slices.Contains(v.Pictures, link) && !strings.Contains(words, link) {
 			add("Link: ", safeLink(markup, link))
 		}
 	}
-	if l.post.Kind != inspect.KindMessage {
-		add("Post: ", safeLink(markup, l.post.ID))
+	if m.post.Kind != inspect.KindMessage {
+		add("Post: ", safeLink(markup, m.post.ID))
 	}
 	if text.Len() == 0 {
 		return "(no text)"
@@ -135,7 +139,8 @@ var (
 	hashtag = regexp.MustCompile(`(^|[^\pL\pN/])([#＃])`)
 )
 
-// safeLink encodes each @ that a plain-text driver would defuse, as that would break the link.
+// safeLink percent-encodes each @ in a link's path. A plain-text driver puts an invisible character after each
+// @ to prevent mentions, and that would break the link.
 func safeLink(markup backend.Markup, link string) string {
 	start := pathStart.FindString(link)
 	if markup != backend.PlainText || start == "" {
@@ -144,9 +149,9 @@ func safeLink(markup backend.Markup, link string) string {
 	return start + strings.ReplaceAll(link[len(start):], "@", "%40")
 }
 
-// inert writes text so that the server shows it as it is, and finds no markup in it.
-func inert(markup backend.Markup, text string) string {
-	text = strings.TrimSpace(strings.Map(visible, text))
+// escape writes text so that the server shows it as it is, and finds no markup in it.
+func escape(markup backend.Markup, text string) string {
+	text = strings.TrimSpace(strings.Map(keepVisible, text))
 	switch markup {
 	case backend.Markdown:
 		// Lemmy and PieFed differ on escapes, but agree on code spans. Only a backtick could end one.
@@ -170,8 +175,8 @@ func inert(markup backend.Markup, text string) string {
 	}
 }
 
-// visible is for strings.Map. It drops control characters, and those that reorder the text around them.
-func visible(r rune) rune {
+// keepVisible is for strings.Map. It drops control characters, and those that reorder the text around them.
+func keepVisible(r rune) rune {
 	switch {
 	case r == '\n', r == '\u2028', r == '\u2029':
 		return '\n'
@@ -183,9 +188,9 @@ func visible(r rune) rune {
 	return r
 }
 
-// length is the most that any server or driver counts for a text. Lemmy counts UTF-16 units,
-// Mastodon takes a short link for 23 characters, and its driver adds a character to each @.
-func length(text string) int {
+// countedLength is the greatest length that any server or driver counts for a text. Lemmy counts UTF-16 units,
+// Mastodon counts a short link as 23 characters, and Mastodon's driver adds a character to each @.
+func countedLength(text string) int {
 	const linkSurcharge = 12
 	n := linkSurcharge*strings.Count(text, "://") + strings.Count(text, "@")
 	for _, r := range text {
@@ -194,12 +199,13 @@ func length(text string) int {
 	return n
 }
 
-// fitting returns how many runes of text, at most limit, go into the next part. It ends the part
+// nextPartLength returns how many runes of text, at most limit, go into the next part. It ends the part
 // at white space where it can, so that words and links stay whole.
-func fitting(text []rune, fits func(string) bool, limit int) int {
+func nextPartLength(text []rune, fits func(string) bool, limit int) int {
 	low, high := 0, min(len(text), max(limit, 0))
 	for low < high {
-		if middle := (low + high + 1) / 2; fits(string(text[:middle])) {
+		middle := (low + high + 1) / 2
+		if fits(string(text[:middle])) {
 			low = middle
 		} else {
 			high = middle - 1

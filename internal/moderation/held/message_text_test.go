@@ -11,9 +11,9 @@ import (
 	"fedigate/internal/backend"
 )
 
-func letterOf(text string) letter {
+func messageTextOf(text string) messageText {
 	post := &inspect.Event{Kind: inspect.KindMessage, Proof: inspect.ProvenAuthor, Content: inspect.Content{Body: []string{text}}}
-	return letter{post: post, sender: "ann@a.test", received: time.Unix(1e9, 0)}
+	return messageText{post: post, sender: "ann@a.test", received: time.Unix(1e9, 0)}
 }
 
 // checkParts checks that each part fits, that the text stays within its markup's quoting, and that none is lost.
@@ -26,16 +26,16 @@ func checkParts(t *testing.T, text string) {
 		backend.MFM:       regexp.MustCompile(`(?s)^<plain>(.*?)</plain>`),
 	}
 	essence := func(s string) string {
-		s = strings.NewReplacer("\u2060", "", "ˋ", "`").Replace(strings.Map(visible, s))
+		s = strings.NewReplacer("\u2060", "", "ˋ", "`").Replace(strings.Map(keepVisible, s))
 		return strings.Join(strings.Fields(s), "")
 	}
-	l := letterOf(text)
+	l := messageTextOf(text)
 	for markup, quote := range quoted {
 		var got strings.Builder
 		for _, part := range l.parts(markup, limit, len(text)+1) {
 			_, body, _ := strings.Cut(part, ".\n\n")
-			if outside := strings.TrimSpace(quote.ReplaceAllString(body, "")); outside != "" || length(part) > limit {
-				t.Fatalf("markup %d: %d characters, %q is not quoted:\n%s", markup, length(part), outside, part)
+			if outside := strings.TrimSpace(quote.ReplaceAllString(body, "")); outside != "" || countedLength(part) > limit {
+				t.Fatalf("markup %d: %d characters, %q is not quoted:\n%s", markup, countedLength(part), outside, part)
 			}
 			for _, match := range quote.FindAllStringSubmatch(body, -1) {
 				got.WriteString(match[1])
@@ -47,7 +47,7 @@ func checkParts(t *testing.T, text string) {
 	}
 }
 
-func TestALetterIsInertAndWhole(t *testing.T) {
+func TestAMessageIsEscapedAndWhole(t *testing.T) {
 	pieces := []string{"word", " ", "\n", "\r", "`", "\\", "</plain>", "@bob", "#tag", "![x](https://a.test/p)", "$[x2 a]", "😀", "\u202e"}
 	random := rand.New(rand.NewPCG(1, 2))
 	for range 40 {
@@ -59,21 +59,21 @@ func TestALetterIsInertAndWhole(t *testing.T) {
 	}
 }
 
-func FuzzLetter(f *testing.F) {
+func FuzzMessageText(f *testing.F) {
 	for _, seed := range []string{"", "`\n`", "</plain>@bob", strings.Repeat("x", 700)} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) { checkParts(t, strings.ToValidUTF8(text, "?")) })
 }
 
-func TestALetterThatIsTooLongIsNotCut(t *testing.T) {
-	if parts := letterOf(strings.Repeat("word ", 500)).parts(backend.PlainText, 500, 3); parts != nil {
+func TestAMessageThatIsTooLongIsNotCut(t *testing.T) {
+	if parts := messageTextOf(strings.Repeat("word ", 500)).parts(backend.PlainText, 500, 3); parts != nil {
 		t.Errorf("got %d parts", len(parts))
 	}
 }
 
-func TestPieFedFindsNoSpoilerInALetter(t *testing.T) {
-	if got := inert(backend.Markdown, ">! secret !<"); strings.Contains(got, ">!") {
+func TestPieFedFindsNoSpoilerInAMessage(t *testing.T) {
+	if got := escape(backend.Markdown, ">! secret !<"); strings.Contains(got, ">!") {
 		t.Errorf("got %q", got)
 	}
 }
@@ -81,9 +81,10 @@ func TestPieFedFindsNoSpoilerInALetter(t *testing.T) {
 func TestWhereAFetchNotifies(t *testing.T) {
 	now := time.Unix(1e9, 0)
 	for software, want := range map[string][2]bool{ // for a post of an hour ago, and of yesterday
-		"lemmy": {}, "misskey": {}, "sharkey": {}, "gotosocial": {}, "mastodon": {true, false}, "piefed": {true, true}, "akkoma": {true, true},
+		"lemmy": {}, "misskey": {}, "sharkey": {}, "gotosocial": {},
+		"mastodon": {true, false}, "piefed": {true, true}, "akkoma": {true, true},
 	} {
-		in := inboxOf(&backend.Driver{Software: []string{software}})
+		in := traitsOf(&backend.Driver{Software: []string{software}})
 		got := [2]bool{in.fetchNotifies(now.Add(-time.Hour), now), in.fetchNotifies(now.Add(-24*time.Hour), now)}
 		if got != want {
 			t.Errorf("%s: %v, want %v", software, got, want)

@@ -22,8 +22,8 @@ import (
 const (
 	// maxFetched bounds the posts of one batch that the server is asked for.
 	maxFetched = 32
-	// detectPatience is how long a listing waits for the server to say what it is.
-	detectPatience = 3 * time.Second
+	// detectTimeout is how long a listing waits for the server to say what it is.
+	detectTimeout = 3 * time.Second
 )
 
 // Method names a way to release an Item.
@@ -36,18 +36,18 @@ const (
 	ByForward Method = "forward"
 	// ByMessage has the gate's account send a private message's text to its recipients.
 	ByMessage Method = "message"
-	// ByRestore is the only one for what is Published.
+	// ByRestore undoes a removal. It is the only Method for a Published Item.
 	ByRestore Method = "restore"
 )
 
 // Way is a Method that can still release an Item.
 type Way struct {
 	Method Method `json:"way"`
-	// Until is zero if it works for as long as the Item is held.
+	// Until is when the Method stops working. It is zero if the Method works for as long as the Item is held.
 	Until time.Time `json:"until,omitzero"`
 }
 
-// DescribeWays lists ways in words, with each time as when writes it.
+// DescribeWays lists ways in words. when formats each deadline.
 func DescribeWays(ways []Way, when func(time.Time) string) string {
 	if len(ways) == 0 {
 		return "no way left"
@@ -62,20 +62,21 @@ func DescribeWays(ways []Way, when func(time.Time) string) string {
 	return strings.Join(words, ", then ")
 }
 
-// Planner says which ways can work on the gate's own server. A listing and a release both
-// ask it, so that they agree.
+// Planner says which ways to release can work on our server. Both the listings and the releases ask it, so
+// that they agree.
 type Planner struct {
 	// server is nil if the gate does not know what its upstream is.
 	server     *drivers.Server
-	inbox      inbox
+	inbox      inboxTraits
 	hasBackend bool
 	hosts      []string
 	now        func() time.Time
 }
 
-// NewPlanner asks the server what it is. After an error, the Planner is that of an unknown server.
+// NewPlanner asks the server which software it runs. With an error, it still returns a Planner, for an unknown
+// server.
 func NewPlanner(ctx context.Context, c *drivers.Connection, s *config.Settings, now func() time.Time) (*Planner, error) {
-	ctx, cancel := context.WithTimeout(ctx, detectPatience)
+	ctx, cancel := context.WithTimeout(ctx, detectTimeout)
 	defer cancel()
 	return newPlanner(ctx, c, s, now)
 }
@@ -84,7 +85,7 @@ func newPlanner(ctx context.Context, c *drivers.Connection, s *config.Settings, 
 	p := &Planner{hasBackend: s.Backend != nil, hosts: s.Server.Hosts, now: now}
 	server, err := c.Server(ctx)
 	if err == nil {
-		p.server, p.inbox = server, inboxOf(&server.Driver)
+		p.server, p.inbox = server, traitsOf(&server.Driver)
 	}
 	return p, err
 }
@@ -113,28 +114,30 @@ func (p *Planner) AddWays(ctx context.Context, s store.Reader, items []Item) err
 			continue
 		}
 		// A damaged Item has no way left, and must not hide the others.
-		parcels, err := loadParcels(ctx, s, it.ID)
+		deliveries, err := loadDeliveries(ctx, s, it.ID)
 		if err != nil && !errors.Is(err, errDamaged) {
 			return err
 		}
-		it.Ways = p.ways(it, parcels)
+		it.Ways = p.ways(it, deliveries)
 		if it.Published {
 			it.Ways, err = p.restoreWays(ctx, s, it)
 			if err != nil {
 				return err
 			}
 		}
-		if it.Note == "" { // no release has stopped half way
+		if it.Note == "" { // so no release has stopped half way
 			continue
 		}
-		if e, err := load(ctx, s, it.ID); err == nil && e.writing() {
+		e, err := load(ctx, s, it.ID)
+		if err == nil && e.onlyMessagesLeft() {
 			it.Ways = []Way{{Method: ByMessage}}
 		}
 	}
 	return nil
 }
 
-// restoreWays ends the way back for a removed Item when the server erases it, as PieFed does.
+// restoreWays returns the way to release a Published Item. That way ends when the server erases the removed
+// post, as PieFed does.
 func (p *Planner) restoreWays(ctx context.Context, s store.Reader, it *Item) ([]Way, error) {
 	family, err := ledger.Family(ctx, s, it.ID)
 	way := Way{Method: ByRestore}
@@ -149,51 +152,55 @@ func (p *Planner) restoreWays(ctx context.Context, s store.Reader, it *Item) ([]
 	return []Way{way}, err
 }
 
-func (p *Planner) ways(it *Item, parcels []parcel) []Way {
+// ways returns the ways to release an Item from its deliveries. The result is empty, not nil, if there is
+// none.
+func (p *Planner) ways(it *Item, deliveries []delivery) []Way {
 	if it.Published {
 		return []Way{{Method: ByRestore}}
 	}
 	ways := []Way{}
-	copies, _ := deliveries(it, parcels)
+	copies, _ := splitDeliveries(it, deliveries)
 	if len(copies) == 0 {
 		return ways
 	}
 	var deadlines []time.Time
 	for _, c := range copies {
-		if p.canReplay(c) == nil {
+		if p.checkReplay(c) == nil {
 			deadlines = append(deadlines, p.replayUntil(c))
 		}
 	}
 	if len(deadlines) > 0 {
 		ways = append(ways, Way{Method: ByReplay, Until: slices.MaxFunc(deadlines, time.Time.Compare)})
 	}
-	if _, err := p.fetchable(copies[0]); err == nil {
+	if _, err := p.postsToFetch(copies[0]); err == nil {
 		ways = append(ways, Way{Method: ByFetch})
 	}
-	if p.canForward(copies[0]) == nil {
+	if p.checkForward(copies[0]) == nil {
 		ways = append(ways, Way{Method: ByForward})
 	}
-	if _, err := p.recipients(parcels); err == nil {
+	if _, err := p.messageRecipients(deliveries); err == nil {
 		ways = append(ways, Way{Method: ByMessage})
 	}
 	return ways
 }
 
-// deliveries sorts an Item's requests into the copies of the Item itself, and its later edits.
-func deliveries(it *Item, parcels []parcel) (copies, edits []parcel) {
-	for _, p := range parcels {
-		switch {
-		case p.Request == nil:
-		case p.Edit && !it.Edited:
-			edits = append(edits, p)
-		default:
-			copies = append(copies, p)
+// splitDeliveries sorts an Item's requests into the copies of the Item itself, and its later edits.
+func splitDeliveries(it *Item, deliveries []delivery) (copies, edits []delivery) {
+	for _, d := range deliveries {
+		if d.Request == nil {
+			continue
+		}
+		if d.Edit && !it.Edited {
+			edits = append(edits, d)
+		} else {
+			copies = append(copies, d)
 		}
 	}
 	return copies, edits
 }
 
-func (p *parcel) signed() time.Time {
+// signedAt returns the date that the signature covers, or else when the delivery came.
+func (p *delivery) signedAt() time.Time {
 	if date, err := http.ParseTime(p.Request.Header.Get("Date")); err == nil {
 		return date
 	}
@@ -201,7 +208,7 @@ func (p *parcel) signed() time.Time {
 }
 
 // announcesPost reports whether p is an Announce that holds a post in place of an activity.
-func (p *parcel) announcesPost() bool {
+func (p *delivery) announcesPost() bool {
 	var activity struct {
 		Type   string
 		Object struct{ Type string }
@@ -210,21 +217,22 @@ func (p *parcel) announcesPost() bool {
 		(activity.Object.Type == "Page" || activity.Object.Type == "Note")
 }
 
-// replayUntil is zero if the server takes a signature of any age.
-func (p *Planner) replayUntil(c parcel) time.Time {
-	if p.inbox.window == 0 {
+// replayUntil returns when a delivery's signature gets too old. It is zero if the server takes a signature of
+// any age.
+func (p *Planner) replayUntil(c delivery) time.Time {
+	if p.inbox.signatureLifetime == 0 {
 		return time.Time{}
 	}
-	return c.signed().Add(p.inbox.window - margin).UTC().Truncate(time.Second)
+	return c.signedAt().Add(p.inbox.signatureLifetime - clockMargin).UTC().Truncate(time.Second)
 }
 
-// canReplay returns a refusal if there is no use in sending a parcel as it came.
-func (p *Planner) canReplay(c parcel) error {
+// checkReplay returns a refusal if there is no use in sending a delivery as it came.
+func (p *Planner) checkReplay(c delivery) error {
 	until := p.replayUntil(c)
 	if !until.IsZero() && p.now().After(until) {
-		age := p.now().Sub(c.signed()).Truncate(time.Second)
+		age := p.now().Sub(c.signedAt()).Truncate(time.Second)
 		return refusef("its signature is %s old, and %s takes none older than %s",
-			span.Format(age), p.server.Name, span.Format(p.inbox.window))
+			span.Format(age), p.server.Name, span.Format(p.inbox.signatureLifetime))
 	}
 	if p.inbox.ignoresAnnouncedPost && c.announcesPost() {
 		return refusef("%s ignores a post that is announced without its activity", p.server.Name)
@@ -232,26 +240,26 @@ func (p *Planner) canReplay(c parcel) error {
 	return nil
 }
 
-// canForward returns a refusal if the server would not take a parcel under the gate's key.
-func (p *Planner) canForward(c parcel) error {
+// checkForward returns a refusal if the server would not take a delivery under the gate's key.
+func (p *Planner) checkForward(c delivery) error {
 	if !p.inbox.takesForwarded {
 		return refusef("this server takes nothing that the gate forwards")
 	}
 	var members map[string]json.RawMessage
 	var proof struct{ Type string }
-	if json.Unmarshal(c.Request.Body, &members) != nil || json.Unmarshal(members["signature"], &proof) != nil ||
-		proof.Type != "RsaSignature2017" {
+	hasProof := json.Unmarshal(c.Request.Body, &members) == nil && json.Unmarshal(members["signature"], &proof) == nil
+	if !hasProof || proof.Type != "RsaSignature2017" {
 		return refusef("it has no LD signature, which %s needs of what is forwarded", p.server.Name)
 	}
 	return nil
 }
 
-// can returns a refusal if the server cannot be asked for op. What names op for a moderator.
-func (p *Planner) can(op backend.Op, what string) error {
+// checkSupported returns a refusal if the backend cannot be asked for op. what describes op for a moderator.
+func (p *Planner) checkSupported(op backend.Op, what string) error {
 	if !p.hasBackend {
 		return refusef("without a [backend] the server cannot be asked to %s", what)
 	}
-	if p.server == nil { // it may be able to once it answers
+	if p.server == nil { // the server may support op once it answers
 		return nil
 	}
 	if _, can := p.server.Can[op]; !can {
@@ -260,8 +268,8 @@ func (p *Planner) can(op backend.Op, what string) error {
 	return nil
 }
 
-// fetchable returns the posts of a parcel, or a refusal if the server cannot download them.
-func (p *Planner) fetchable(c parcel) ([]*inspect.Event, error) {
+// postsToFetch returns the posts of a delivery, or a refusal if the server cannot download them.
+func (p *Planner) postsToFetch(c delivery) ([]*inspect.Event, error) {
 	posts, err := publicPosts(c)
 	if err != nil {
 		return nil, err
@@ -270,16 +278,17 @@ func (p *Planner) fetchable(c parcel) ([]*inspect.Event, error) {
 	if p.inbox.fetchesNoComments && slices.ContainsFunc(posts, isComment) {
 		return nil, refusef("%s cannot fetch a comment", p.server.Name)
 	}
-	return posts, p.can(backend.Fetch, "fetch it")
+	return posts, p.checkSupported(backend.Fetch, "fetch it")
 }
 
-// publicPosts returns the posts of a parcel, or a refusal unless all are new and open to anyone.
-func publicPosts(c parcel) (posts []*inspect.Event, err error) {
+// publicPosts returns the posts of a delivery, or a refusal if one is an edit or is not public.
+func publicPosts(c delivery) (posts []*inspect.Event, err error) {
 	for i := range c.Events {
 		ev := &c.Events[i]
 		listed := slices.ContainsFunc(posts, func(other *inspect.Event) bool { return other.ID == ev.ID })
 		switch {
 		case !isPost(ev.Kind), listed:
+			continue
 		case ev.Edited:
 			return nil, refusef("a server does not fetch an edit")
 		case isPrivate(ev):

@@ -28,11 +28,12 @@ const (
 )
 
 const (
-	// retriesFor is how long after an Item has left the queue its sender may still be
-	// repeating the delivery, having missed the answer.
-	retriesFor = time.Hour
-	// lookEvery is how soon after that clean deliveries stop looking at the queue.
-	lookEvery = time.Minute
+	// senderRetryTime is how long after an Item has left the queue its sender may still repeat the delivery,
+	// because the sender missed the gate's answer.
+	senderRetryTime = time.Hour
+	// refreshEvery is how often the Queue reads its totals again. That is how InUse turns false once
+	// senderRetryTime has passed.
+	refreshEvery = time.Minute
 )
 
 // Deps is what a Queue needs from the rest of the gate.
@@ -54,7 +55,7 @@ type Deps struct {
 	Objects    *objects.Cache
 }
 
-// Queue is safe for concurrent use.
+// Queue makes all changes to the review queue. It is safe for concurrent use.
 type Queue struct {
 	src     Deps
 	config  func() *config.Config
@@ -62,27 +63,29 @@ type Queue struct {
 	undo    ledger.Applier
 	outbox  *outbox.Outbox
 
-	// turn is the lock within this process. Of a shared store it is taken first.
-	turn  chan struct{}
+	// lock is the queue's lock within this process. With a shared store, it is taken before the store's lock.
+	lock  chan struct{}
 	inUse atomic.Bool
 }
 
-// New returns the Queue in the sources' store. Somebody has to Run or Drain it.
+// New returns the Queue in a store. undo is used to restore Published Items. The caller must Run or Drain the
+// Queue.
 func New(ctx context.Context, sources Deps, current func() *config.Config, m *metrics.Metrics, undo ledger.Applier) (*Queue, error) {
 	q := &Queue{
 		src: sources, config: current, metrics: m, undo: undo,
-		outbox: outbox.New(sources.Store, sources.Now, sources.Log), turn: make(chan struct{}, 1),
+		outbox: outbox.New(sources.Store, sources.Now, sources.Log), lock: make(chan struct{}, 1),
 	}
 	// One worker, so that a reply never overtakes its post.
 	q.outbox.Handle(lane, 1, q.handle)
-	return q, store.Follow(ctx, sources.Store, under(tallyKey), func(changes ...store.Change) {
+	return q, store.Follow(ctx, sources.Store, under(totalsKey), func(changes ...store.Change) {
 		var t Tally
-		_ = json.Unmarshal(changes[len(changes)-1].Value, &t) // one that is gone counts nothing
-		q.show(t)
+		_ = json.Unmarshal(changes[len(changes)-1].Value, &t) // a deleted record means an empty queue
+		q.publishTotals(t)
 	})
 }
 
-// InUse reports whether a delivery could concern an Item. It reads nothing.
+// InUse reports whether a delivery could concern an Item. It does not read the store, so it costs a clean
+// delivery nothing.
 func (q *Queue) InUse() bool { return q.inUse.Load() }
 
 // Run releases and expires Items until ctx ends.
@@ -90,14 +93,14 @@ func (q *Queue) Run(ctx context.Context) {
 	var all sync.WaitGroup
 	defer all.Wait()
 	all.Go(func() { q.outbox.Run(ctx) })
-	ticker := time.NewTicker(lookEvery)
+	ticker := time.NewTicker(refreshEvery)
 	defer ticker.Stop()
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
-			err := q.look(ctx)
+			err := q.refreshTotals(ctx)
 			if err != nil && ctx.Err() == nil {
 				q.src.Troubles.StoreFailed(err)
 			}
@@ -108,22 +111,23 @@ func (q *Queue) Run(ctx context.Context) {
 // Drain does the work that is due now, for when nothing calls Run.
 func (q *Queue) Drain(ctx context.Context) { q.outbox.Drain(ctx) }
 
-func (q *Queue) look(ctx context.Context) error {
-	q.turn <- struct{}{}
-	defer func() { <-q.turn }()
+func (q *Queue) refreshTotals(ctx context.Context) error {
+	q.lock <- struct{}{}
+	defer func() { <-q.lock }()
 	t, err := Count(ctx, q.src.Store)
 	if err == nil {
-		q.show(t)
+		q.publishTotals(t)
 	}
 	return err
 }
 
-func (q *Queue) show(t Tally) {
-	q.inUse.Store(t.Items > 0 || q.src.Now().Sub(t.Latest) < retriesFor)
+func (q *Queue) publishTotals(t Tally) {
+	q.inUse.Store(t.Items > 0 || q.src.Now().Sub(t.Latest) < senderRetryTime)
 	q.metrics.HeldItems.Set(float64(t.Items))
 	q.metrics.HeldBytes.Set(float64(t.Bytes))
 }
 
+// handle runs one job of the outbox.
 func (q *Queue) handle(ctx context.Context, job outbox.Job) *outbox.Retry {
 	step := q.release
 	if job.Step == expireStep {

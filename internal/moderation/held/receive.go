@@ -9,96 +9,124 @@ import (
 )
 
 const (
-	// maxParcels bounds an Item's copies, and apart from them its edits.
-	maxParcels = 8
+	// maxDeliveries bounds the copies of an Item, and separately its edits.
+	maxDeliveries = 8
 	// maxRefs bounds the Items under one id whose author is not proven.
 	maxRefs      = 16
 	maxFollowers = 500
 	// maxEventBytes bounds the text that was read from one delivery.
 	maxEventBytes = 4 << 20
-	// maxGrown bounds an Item that takes more deliveries, as each has all of it written anew.
-	maxGrown    = 1 << 20
-	longestText = 300
+	// maxItemBytes bounds an Item that takes more deliveries, because each one rewrites the whole record.
+	maxItemBytes   = 1 << 20
+	maxTextPreview = 300
 )
 
-// Fate is what the queue makes of an Arrival.
+// Fate is the queue's answer to an Arrival.
 type Fate uint8
 
 // The results of Receive.
 const (
-	// Passed means that nothing holds it.
+	// Passed means that nothing holds the Arrival.
 	Passed Fate = iota
-	// Copy means that the queue has, or has had, this very delivery or one as good.
+	// Copy means that the queue has, or has had, the same delivery or an equivalent one.
 	Copy
-	// Kept means that it becomes an Item or a part of one.
+	// Kept means that the Arrival becomes an Item, or a part of one.
 	Kept
-	// Full means that there is no room for it.
+	// Full means that the whole queue has no room.
 	Full
-	// Crowded means that there is none for a cause that its sender alone can bring about.
+	// Crowded means that there is no room, for a reason that the sender can cause alone.
 	Crowded
 )
 
-// Receive decides on an Arrival. If it is Kept, the caller must call Keep.
+// Receive decides what becomes of an Arrival. If the Fate is Kept, the caller must call Keep.
 func (tx *Txn) Receive(a *Arrival) (Fate, error) {
-	ev, refs := a.Subject, tx.peek(a.name())
-	if slices.ContainsFunc(refs, func(r Ref) bool { return tx.repeats(a, &r) }) {
+	refs := tx.readRefs(a.refName())
+	if slices.ContainsFunc(refs, func(r Ref) bool { return tx.isRepeat(a, &r) }) {
 		return Copy, tx.Err()
 	}
-	if (a.ruled() || len(a.Awaits) > 0) && a.bloated() {
-		return tx.crowded(a, "it holds too much text"), tx.Err()
+	needsHolding := a.hasRules() || len(a.Awaits) > 0
+	if needsHolding && a.isTooLarge() {
+		return tx.turnAway(a, "it holds too much text"), tx.Err()
 	}
+
 	for _, r := range refs {
-		if !r.State.Open() || !r.Covers(ev) || !a.single() || r.Published != (a.Request == nil) {
+		e := tx.entryContinuedBy(a, &r)
+		if e == nil {
 			continue
 		}
-		e, obeys := tx.get(r.ID), r.Obeys(ev, a.Vouched) || r.Published
-		switch {
-		case e == nil, r.MayHave && !r.Published && (!obeys || !ev.Edited):
-		case !obeys, !ev.Edited && !r.carriedBy(ev.Carrier) && ev.Carrier.ID != ev.Author:
+		if !tx.mayChange(a, &r, e) {
 			return Copy, tx.Err()
-		case ev.Edited && tx.changesNothing(e, ev):
-			return Copy, tx.Err()
-		case e.State == Releasing:
+		}
+		if e.State == Releasing {
 			return Passed, ErrBusy
-		case r.MayHave && !r.Published:
-			tx.settle(e, Replaced, "a later edit took its place")
-		default:
+		}
+		if !r.isHeldEdit() {
 			return tx.join(a, e), tx.Err()
 		}
+		tx.close(e, Replaced, "a later edit took its place")
 	}
-	if !a.ruled() && len(a.Awaits) == 0 {
+
+	if !needsHolding {
 		return Passed, tx.Err()
 	}
 	return tx.admit(a)
 }
 
-// repeats reports whether an Arrival is a sender's retry, or a post that is dealt with.
-func (tx *Txn) repeats(a *Arrival, r *Ref) bool {
-	same := slices.Contains(r.Parcels, a.key())
+// entryContinuedBy returns the open Item behind r if an Arrival is a copy or an edit of that Item, or else nil.
+func (tx *Txn) entryContinuedBy(a *Arrival, r *Ref) *entry {
+	isPublished := a.Request == nil
+	if !r.State.Open() || !r.Covers(a.Subject) || !a.hasOnlySubject() || r.Published != isPublished {
+		return nil
+	}
+	// An Item that is itself an edit is continued only by a later edit that may change it.
+	if r.isHeldEdit() && (!a.Subject.Edited || !r.Obeys(a.Subject, a.Vouched)) {
+		return nil
+	}
+	return tx.get(r.ID)
+}
+
+// mayChange reports whether an Arrival is allowed to change the Item that it continues, and has anything to add.
+func (tx *Txn) mayChange(a *Arrival, r *Ref, e *entry) bool {
+	ev := a.Subject
+	if !r.Published && !r.Obeys(ev, a.Vouched) {
+		return false
+	}
+	if ev.Edited {
+		return !tx.changesNothing(e, ev)
+	}
+	// A copy for another inbox is kept only from the first carrier, or from the author.
+	return r.isCarriedBy(ev.Carrier) || ev.Carrier.ID == ev.Author
+}
+
+// isRepeat reports whether an Arrival is a sender's retry, or a post that a moderator or its author has thrown away.
+func (tx *Txn) isRepeat(a *Arrival, r *Ref) bool {
+	isSameDelivery := slices.Contains(r.Deliveries, a.key())
 	switch {
 	case r.State.Open():
-		return same
+		return isSameDelivery
 	case a.Request == nil:
 		return false
 	case r.Post:
-		unwanted := (r.State == Discarded || r.State == Deleted) && r.Binds(a.Subject.Carrier)
-		return same || unwanted && a.ruled() && !a.Subject.Edited && a.single()
+		wasThrownAway := (r.State == Discarded || r.State == Deleted) && r.Binds(a.Subject.Carrier)
+		isHeldAgain := a.hasRules() && !a.Subject.Edited && a.hasOnlySubject()
+		return isSameDelivery || wasThrownAway && isHeldAgain
 	}
-	// Misskey has given each Follow between two accounts the same id.
+	// Misskey has given each Follow between two accounts the same id. So any activity but
+	// a post counts as new once the time for retries has passed.
 	e := tx.get(r.ID)
-	return same && r.State != Deleted && e != nil && tx.now.Sub(e.Settled) < retriesFor
+	return isSameDelivery && r.State != Deleted && e != nil && tx.now.Sub(e.Settled) < senderRetryTime
 }
 
 // changesNothing reports whether an Update shows the same as an Item's latest version, as when
 // it only brings a poll's new counts.
 func (tx *Txn) changesNothing(e *entry, update *inspect.Event) bool {
-	if e.Size > maxGrown || update.Unread {
+	if e.Size > maxItemBytes || update.Unread {
 		return false
 	}
-	parcels, err := loadParcels(tx.ctx, tx.src.Store, e.ID)
+	deliveries, err := loadDeliveries(tx.ctx, tx.src.Store, e.ID)
 	tx.Fail(err)
 	var latest *inspect.Event
-	for _, p := range parcels {
+	for _, p := range deliveries {
 		i := slices.IndexFunc(p.Events, func(ev inspect.Event) bool { return ev.ID == update.ID && ev.Kind == update.Kind })
 		// A late copy of the original is delivered before the edits.
 		if i >= 0 && (latest == nil || p.Edit || !latest.Edited) {
@@ -108,6 +136,7 @@ func (tx *Txn) changesNothing(e *entry, update *inspect.Event) bool {
 	return latest != nil && journal.Fingerprint(latest) == journal.Fingerprint(update)
 }
 
+// admit decides whether an Arrival can become a new Item.
 func (tx *Txn) admit(a *Arrival) (Fate, error) {
 	for _, id := range a.Awaits {
 		parent := tx.get(id)
@@ -115,8 +144,8 @@ func (tx *Txn) admit(a *Arrival) (Fate, error) {
 			return Passed, cmp.Or(tx.Err(), ErrBusy)
 		}
 	}
-	a.packed = tx.pack([]parcel{a.parcel(tx)})
-	fate := tx.room(a)
+	a.encoded = tx.encode([]delivery{a.toDelivery(tx)})
+	fate := tx.checkLimits(a)
 	return fate, tx.Err()
 }
 

@@ -20,20 +20,20 @@ type Ref struct {
 	ID     string `json:"id"`
 	State  State  `json:"state"`
 	Author string `json:"author"`
-	// Exact stands for the id with its fragment, by which a server tells posts apart.
+	// Exact is a digest of the id with its fragment. A server tells posts apart by that whole id.
 	Exact string `json:"exact"`
-	// Everyone is set when the author stands behind the id, and the item was held for
-	// what it is rather than for how it came. Otherwise it speaks for its carrier only.
+	// Everyone is set when the id is proven to be the author's, and the item was held for its content and not for
+	// how it came. Otherwise the Ref applies only to what its Carrier brings.
 	Everyone bool   `json:"everyone,omitempty"`
 	Carrier  string `json:"carrier"`
 	Verified bool   `json:"verified,omitempty"`
 	Post     bool   `json:"post,omitempty"`
-	// MayHave is set when the server probably has it from before: it is an edit, or Published.
+	// MayHave is set when the server probably has the post already: the Item is an edit, or is Published.
 	MayHave   bool `json:"may_have,omitempty"`
 	Published bool `json:"published,omitempty"`
-	// Gists stands for its versions, and Parcels for its deliveries.
-	Gists   []string `json:"gists,omitempty"`
-	Parcels []string `json:"parcels,omitempty"`
+	// Versions has the contentDigest of each version, and Deliveries the key of each delivery.
+	Versions   []string `json:"gists,omitempty"`
+	Deliveries []string `json:"parcels,omitempty"`
 }
 
 func digest(parts ...string) string {
@@ -41,16 +41,16 @@ func digest(parts ...string) string {
 	return hex.EncodeToString(sum[:12])
 }
 
-// substance lists what a moderator judges a post by.
-func substance(ev *inspect.Event) []string {
-	v := version(ev, ev.Content.Published)
+// contentParts lists the texts and links by which a moderator judges a post.
+func contentParts(ev *inspect.Event) []string {
+	v := versionOf(ev, ev.Content.Published)
 	return slices.Concat(strings.Split(v.Text, "\n"), v.Links, v.Pictures, v.About, ev.Content.Mentions)
 }
 
-func gist(ev *inspect.Event) string { return digest(substance(ev)...) }
+func contentDigest(ev *inspect.Event) string { return digest(contentParts(ev)...) }
 
-// plainID leaves out the fragment of a post's id, which is not sent when that is fetched.
-// Activities are often told apart by nothing else.
+// plainID leaves the fragment out of a post's id, because a fetch does not send it. An activity's id keeps its
+// fragment, which is often all that tells two activities apart.
 func plainID(id string, post bool) string {
 	if post {
 		id, _, _ = strings.Cut(id, "#")
@@ -58,7 +58,8 @@ func plainID(id string, post bool) string {
 	return id
 }
 
-func nameOf(ev *inspect.Event) string { return plainID(ev.ID, isPost(ev.Kind)) }
+// refName returns the name under which the Refs of an Event are stored.
+func refName(ev *inspect.Event) string { return plainID(ev.ID, isPost(ev.Kind)) }
 
 func loadRefs(ctx context.Context, s store.Reader, name string) ([]Ref, error) {
 	refs, err := store.GetJSON[[]Ref](ctx, s, store.Held, refsPrefix+digest(name))
@@ -73,7 +74,7 @@ func Of(ctx context.Context, s store.Reader, ev *inspect.Event) ([]Ref, error) {
 	if ev.ID == "" {
 		return nil, nil
 	}
-	return loadRefs(ctx, s, nameOf(ev))
+	return loadRefs(ctx, s, refName(ev))
 }
 
 // At returns the Refs under an id that an Event points at.
@@ -81,32 +82,43 @@ func At(ctx context.Context, s store.Reader, ev *inspect.Event, id string) ([]Re
 	return loadRefs(ctx, s, plainID(id, ev.Kind != inspect.KindUndo))
 }
 
-func (r *Ref) carriedBy(c inspect.Carrier) bool { return r.Carrier == c.ID && r.Verified == c.Verified }
+func (r *Ref) isCarriedBy(c inspect.Carrier) bool {
+	return r.Carrier == c.ID && r.Verified == c.Verified
+}
 
-// Binds reports whether r speaks for what a carrier brings.
-func (r *Ref) Binds(c inspect.Carrier) bool { return r.Everyone || r.carriedBy(c) }
+// isHeldEdit reports whether the Item is a delivered edit of a post that was not held itself.
+func (r *Ref) isHeldEdit() bool { return r.MayHave && !r.Published }
 
-// Covers reports whether an Event under the same id is a copy or an edit of the Item.
-// A stranger's claim to an id does not take in its real author's post.
+// Binds reports whether the Ref applies to what a carrier brings.
+func (r *Ref) Binds(c inspect.Carrier) bool { return r.Everyone || r.isCarriedBy(c) }
+
+// Covers reports whether an Event with the same id is a copy or an edit of the Item.
+// If a stranger has only claimed the id, the real author's post is not covered.
 func (r *Ref) Covers(ev *inspect.Event) bool {
 	return r.Binds(ev.Carrier) && (r.Everyone || ev.Edited || ev.Author == r.Author || ev.Carrier.Group)
 }
 
-// Obeys reports whether an Event may change the Item: it is its author's, or comes from
-// the carrier on whose word alone the Item stands. A relay passes on anybody's Delete,
-// whereas a group speaks for its moderators.
-func (r *Ref) Obeys(ev *inspect.Event, proven bool) bool {
-	own := ev.Author == r.Author
-	return proven && own || !r.Everyone && r.Verified && r.carriedBy(ev.Carrier) && (own || ev.Carrier.Group)
+// Obeys reports whether an Event may change the Item. It may if it is proven to be the author's. If the
+// Item rests on its carrier's word alone, that carrier may change it too, but only in the author's
+// name, because a relay passes on anybody's Delete. A group may also speak for its moderators.
+func (r *Ref) Obeys(ev *inspect.Event, isProven bool) bool {
+	isSameAuthor := ev.Author == r.Author
+	isTrustedCarrier := !r.Everyone && r.Verified && r.isCarriedBy(ev.Carrier)
+	return isProven && isSameAuthor || isTrustedCarrier && (isSameAuthor || ev.Carrier.Group)
 }
 
-// Approves reports whether a moderator has released the very thing that ev is.
+// Approves reports whether a moderator has released exactly what ev brings.
 func (r *Ref) Approves(ev *inspect.Event) bool {
-	proven := ev.Proof == inspect.ProvenAuthor
-	if !r.State.approved() || ev.Author != r.Author || digest(ev.ID) != r.Exact || ev.Edited && ev.Unread || !proven && !r.Binds(ev.Carrier) {
+	isProven := ev.Proof == inspect.ProvenAuthor
+	isSamePost := ev.Author == r.Author && digest(ev.ID) == r.Exact
+	if !r.State.isReleased() || !isSamePost {
+		return false
+	}
+	if ev.Edited && ev.Unread || !isProven && !r.Binds(ev.Carrier) {
 		return false
 	}
 	// A boost changes nothing in a post that the server is known to have.
-	has := r.State == Released && r.Everyone && !r.MayHave
-	return has && proven && !ev.Edited && ev.Carrier.ID != ev.Author || slices.Contains(r.Gists, gist(ev))
+	serverHasPost := r.State == Released && r.Everyone && !r.MayHave
+	isBoosted := isProven && !ev.Edited && ev.Carrier.ID != ev.Author
+	return serverHasPost && isBoosted || slices.Contains(r.Versions, contentDigest(ev))
 }

@@ -6,9 +6,12 @@ import (
 	"fedigate/inspect"
 )
 
-func TestABoostIsSparedOnlyIfTheServerIsKnownToHaveThePost(t *testing.T) {
+func TestABoostIsExemptOnlyIfTheServerIsKnownToHaveThePost(t *testing.T) {
 	const id, author = "https://a.test/1", "https://a.test/ann"
-	boosted := &inspect.Event{Kind: inspect.KindPost, ID: id, Author: author, Proof: inspect.ProvenAuthor, Carrier: inspect.Carrier{ID: "https://b.test/bob"}}
+	boosted := &inspect.Event{
+		Kind: inspect.KindPost, ID: id, Author: author, Proof: inspect.ProvenAuthor,
+		Carrier: inspect.Carrier{ID: "https://b.test/bob"},
+	}
 	for name, c := range map[string]struct {
 		ref  Ref
 		want bool
@@ -17,7 +20,7 @@ func TestABoostIsSparedOnlyIfTheServerIsKnownToHaveThePost(t *testing.T) {
 		"unconfirmed":              {Ref{State: Unconfirmed, Everyone: true}, false},
 		"on a carrier's word":      {Ref{State: Released}, false},
 		"only an edit of it":       {Ref{State: Released, Everyone: true, MayHave: true}, false},
-		"unconfirmed but the same": {Ref{State: Unconfirmed, Gists: []string{gist(boosted)}}, true},
+		"unconfirmed but the same": {Ref{State: Unconfirmed, Versions: []string{contentDigest(boosted)}}, true},
 	} {
 		c.ref.Author, c.ref.Exact = author, digest(id)
 		if c.ref.Approves(boosted) != c.want {

@@ -15,33 +15,35 @@ import (
 	"fedigate/internal/web/api"
 )
 
-// longestRelease bounds one try, in which the server may have to fetch a whole thread.
-const longestRelease = 3 * time.Minute
+// releaseTimeout bounds one try, in which the server may have to fetch a whole thread.
+const releaseTimeout = 3 * time.Minute
 
-// attempt is one try to release an Item. It never repeats by itself what may have arrived.
+// attempt is one try to release an Item. Unless a moderator asks again, it never repeats a request that may
+// have arrived.
 type attempt struct {
 	*Queue
-	e       *entry
-	parcels []parcel
-	plan    *Planner
-	// undetected says why the plan has no server, if it has none.
-	undetected error
-	// rejected is set once the server has refused a delivery, and not clearly for its signature.
-	rejected bool
+	entry      *entry
+	deliveries []delivery
+	plan       *Planner
+	// detectErr says why the server's software is not known, if it is not.
+	detectErr error
+	// wasRejected is set once the server has refused a delivery, for a reason that may not be its signature.
+	wasRejected bool
 	// notes says what was done, and what was not.
 	notes []string
-	// unconfirmed is set once something went in a way that has no telling answer, or an edit did not go.
-	unconfirmed bool
-	// changed is the post as its own server has it now, if no moderator can have seen that.
-	changed *parcel
+	// isUnconfirmed is set once something was sent whose answer proves nothing, or an edit could not be sent.
+	isUnconfirmed bool
+	// newVersion is the post as its own server has it now, if that differs from all that moderators were shown.
+	newVersion *delivery
 }
 
+// release makes one attempt to release an Item. again asks for another call in a moment.
 func (q *Queue) release(ctx context.Context, id string) (again bool, err error) {
 	e, err := load(ctx, q.src.Store, id)
-	if errors.Is(err, store.ErrNotFound) || err == nil && e.State != Releasing {
+	if errors.Is(err, store.ErrNotFound) {
 		return false, nil
 	}
-	if err != nil {
+	if err != nil || e.State != Releasing {
 		return false, err
 	}
 	if e.Published {
@@ -50,137 +52,161 @@ func (q *Queue) release(ctx context.Context, id string) (again bool, err error) 
 	if q.src.Now().Before(e.NotBefore) {
 		return true, nil
 	}
-	a := &attempt{Queue: q, e: e}
-	a.parcels, err = loadParcels(ctx, q.src.Store, id)
+
+	a := &attempt{Queue: q, entry: e}
+	a.deliveries, err = loadDeliveries(ctx, q.src.Store, id)
 	if err != nil {
 		return false, q.finish(ctx, a, err)
 	}
-	cutOff := e.Sending
-	var blocker *entry
-	if err := q.update(ctx, func(tx *Txn) { blocker = tx.setOut(id) }); err != nil {
+	wasInterrupted := e.Sending
+	var parent *entry
+	err = q.update(ctx, func(tx *Txn) { parent = tx.markSending(id) })
+	if err != nil {
 		return false, err
 	}
-	// Not even a shutdown cuts it off, as nobody would then know what arrived.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), longestRelease)
+
+	// Not even a shutdown interrupts the rest, because nobody would then know what has arrived.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), releaseTimeout)
 	defer cancel()
-	a.plan, a.undetected = newPlanner(ctx, q.src.Upstream, q.config().Settings, q.src.Now)
-	e.Doubt = e.Doubt || cutOff
+	a.plan, a.detectErr = newPlanner(ctx, q.src.Upstream, q.config().Settings, q.src.Now)
+	e.MayHaveArrived = e.MayHaveArrived || wasInterrupted
 	switch {
-	case blocker != nil && blocker.State == Releasing:
+	case parent == nil:
+		err = a.resume(ctx, wasInterrupted)
+	case parent.State == Releasing:
 		return true, nil
-	case blocker != nil:
-		err = fmt.Errorf("it would bring in %s, which is %s", blocker.ID, blocker.State)
 	default:
-		err = a.resume(ctx, cutOff)
+		err = fmt.Errorf("it would bring in %s, which is %s", parent.ID, parent.State)
 	}
 	return errors.Is(err, errWaiting), q.finish(ctx, a, err)
 }
 
-// resume goes on from where earlier tries have stopped, if there were any. CutOff is set after a crash.
-func (a *attempt) resume(ctx context.Context, cutOff bool) error {
-	f := api.AsFailure(a.undetected)
+// resume goes on from where earlier tries have stopped, if there were any. wasInterrupted is set after a
+// crash.
+func (a *attempt) resume(ctx context.Context, wasInterrupted bool) error {
+	f := api.AsFailure(a.detectErr)
 	if a.plan.hasBackend && f != nil && f.Trouble != api.Refused && f.Trouble != api.Unauthorized {
 		return fmt.Errorf("the backend does not say what your server is, so try again later: %w", f)
 	}
+
 	switch {
-	case cutOff && a.e.Fetched && len(a.unnotified()) == 0 && a.e.Edits == 0:
+	case wasInterrupted && a.entry.Fetched && len(a.unnotified()) == 0 && a.entry.Edits == 0:
 		a.note("the server has it from an earlier release")
 		return nil
-	case cutOff && a.e.writing():
+	case wasInterrupted && a.entry.onlyMessagesLeft():
 		return errors.New("the gate stopped while its account was sending messages, so one more may have arrived: " +
 			"release it again to send that one and the rest")
-	case !a.e.writing() && a.e.Doubt && a.arrived(ctx):
-		a.e.Fetched = a.e.Fetching
-		if !a.e.Fetched {
+	case !a.entry.onlyMessagesLeft() && a.entry.MayHaveArrived && a.hasArrived(ctx):
+		// If it came by a fetch, the mentioned users have still to be told.
+		a.entry.Fetched = a.entry.Fetching
+		if !a.entry.Fetched {
 			return nil
 		}
 		if err := a.checkpoint(ctx); err != nil {
 			return err
 		}
-		return a.tellMentioned(ctx)
-	case cutOff:
-		return errors.New("the gate stopped while sending it, so it may have arrived: look on your server, and release it again if it is not there")
+		return a.notifyMentioned(ctx)
+	case wasInterrupted:
+		return errors.New("the gate stopped while sending it, so it may have arrived: " +
+			"look on your server, and release it again if it is not there")
 	}
 	return a.deliver(ctx)
 }
 
-// checkpoint writes down how far a try has got, so that a crash does not have that done again.
+// checkpoint stores the progress of the try, so that it is not repeated after a crash.
 func (a *attempt) checkpoint(ctx context.Context) error {
 	return a.update(ctx, func(tx *Txn) {
-		e := tx.get(a.e.ID)
+		e := tx.get(a.entry.ID)
 		if e != nil && e.State.Open() {
-			e.progress = a.e.progress
+			e.progress = a.entry.progress
 			tx.save(e)
 		}
 	})
 }
 
-// setOut writes down that an Item is being sent, or returns one that has to go first.
-func (tx *Txn) setOut(id string) *entry {
+// markSending records that an Item is being sent. If an Item that it awaits has to go first,
+// markSending changes nothing and returns that one.
+func (tx *Txn) markSending(id string) *entry {
 	e := tx.get(id)
 	if e == nil {
 		return nil
 	}
 	for _, awaited := range e.Awaits {
 		parent := tx.get(awaited)
-		if parent != nil && !parent.State.approved() {
+		if parent != nil && !parent.State.isReleased() {
 			return parent
 		}
 	}
 	e.Sending = true
-	// The watcher must not judge it anew when the server lists it.
-	tx.Add(watch.Delivered(tx.config(), &inspect.Event{Kind: e.Kind, ID: e.Item.Item, Author: e.Author, Host: e.Host}, tx.now)...)
+	// The watcher must not judge the post again when the server lists it.
+	post := &inspect.Event{Kind: e.Kind, ID: e.Item.Item, Author: e.Author, Host: e.Host}
+	tx.Add(watch.Delivered(tx.config(), post, tx.now)...)
 	tx.save(e)
 	return nil
 }
 
-// finish records an attempt. After a failure the Item is held as before.
+// finish records how an attempt ended. After a failure, the Item is held as before.
 func (q *Queue) finish(ctx context.Context, a *attempt, failure error) error {
 	return q.update(ctx, func(tx *Txn) {
-		e := tx.get(a.e.ID)
-		// A gate that took the lease over meanwhile has put it back, not knowing the outcome.
-		switch {
-		case e == nil, e.State.approved(), e.State != Releasing && failure != nil:
-			return
-		case !e.State.Open():
-			e.Note = "an earlier release reached the server all the same: " + a.summary()
-			tx.save(e)
-			return
-		case failure == nil && e.Edits != a.e.Edits:
-			a.unconfirmed = true
-			a.note("an edit that came meanwhile was not delivered")
-		}
-		e.progress, e.Sending = a.e.progress, false
-		if errors.Is(failure, errWaiting) {
-			e.Note = errWaiting.Error()
-			tx.save(e)
+		// The Item may no longer be Releasing. Another gate may have taken over the lease meanwhile,
+		// and put the Item back without knowing the outcome. A success is then still worth recording.
+		e := tx.get(a.entry.ID)
+		if e == nil || e.State.isReleased() {
 			return
 		}
 		if failure == nil {
-			state := Released
-			if a.unconfirmed {
-				state = Unconfirmed
-			}
-			tx.settle(e, state, a.summary())
-			return
+			tx.recordSuccess(e, a)
+		} else if e.State == Releasing {
+			tx.recordFailure(e, a, failure)
 		}
-		// settle has passed over this Item if it was Releasing when the one that it awaits was thrown away.
-		if parent := tx.blocker(e); parent != nil && !parent.State.Open() {
-			tx.discardWith(e, parent)
-			return
-		}
-		a.note("%v", failure)
-		e.State, e.Note = Held, a.summary()
-		if a.changed != nil {
-			tx.addParcel(e, *a.changed, &a.changed.Events[0])
-		}
-		tx.save(e)
-		tx.src.Log.Warn("a held item was not released", "id", e.ID, "note", e.Note)
 	})
 }
 
+func (tx *Txn) recordSuccess(e *entry, a *attempt) {
+	if !e.State.Open() {
+		e.Note = "an earlier release reached the server all the same: " + a.summary()
+		tx.save(e)
+		return
+	}
+	if e.Edits != a.entry.Edits {
+		a.isUnconfirmed = true
+		a.note("an edit that came meanwhile was not delivered")
+	}
+	e.progress = a.entry.progress
+	state := Released
+	if a.isUnconfirmed {
+		state = Unconfirmed
+	}
+	tx.close(e, state, a.summary())
+}
+
+func (tx *Txn) recordFailure(e *entry, a *attempt, failure error) {
+	e.progress, e.Sending = a.entry.progress, false
+	if errors.Is(failure, errWaiting) {
+		e.Note = errWaiting.Error()
+		tx.save(e)
+		return
+	}
+	// close has skipped this Item if it was Releasing when the one that it awaits was thrown away.
+	parent := tx.blockingParent(e)
+	if parent != nil && !parent.State.Open() {
+		tx.discardWith(e, parent)
+		return
+	}
+
+	a.note("%v", failure)
+	e.State, e.Note = Held, a.summary()
+	if a.newVersion != nil {
+		tx.addDelivery(e, *a.newVersion, &a.newVersion.Events[0])
+	}
+	tx.save(e)
+	tx.src.Log.Warn("a held item was not released", "id", e.ID, "note", e.Note)
+}
+
+// note adds a remark to the Item's Note, unless the same one is there already.
 func (a *attempt) note(format string, args ...any) {
-	if text := clip.Start(fmt.Sprintf(format, args...), 600); !slices.Contains(a.notes, text) {
+	text := clip.Start(fmt.Sprintf(format, args...), 600)
+	if !slices.Contains(a.notes, text) {
 		a.notes = append(a.notes, text)
 	}
 }

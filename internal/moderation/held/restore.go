@@ -10,10 +10,10 @@ import (
 	"fedigate/internal/record/ledger"
 )
 
-// restore releases what was Published, by undoing its removal. It is called again
-// until the Enforcer has done that.
+// restore releases a Published Item by undoing its removal. It asks to be called again until the enforcer has
+// finished the undo.
 func (q *Queue) restore(ctx context.Context, e *entry) (again bool, err error) {
-	a := &attempt{Queue: q, e: e}
+	a := &attempt{Queue: q, entry: e}
 	if !e.Sending {
 		e.Sent, err = q.removals(ctx, e)
 		if err != nil {

@@ -17,7 +17,7 @@ type Detail struct {
 	// Versions are oldest first, and empty once the content is gone. A moderator must see
 	// them all: Misskey, for one, goes on showing the first after an edit.
 	Versions []Version `json:"versions"`
-	// Reports lists the reports on it that were kept from the server.
+	// Reports lists the reports on the Item that the gate kept from the server.
 	Reports []journal.KeptReport `json:"reports,omitempty"`
 }
 
@@ -33,7 +33,7 @@ type Version struct {
 	Links []string `json:"links,omitempty"`
 	// Pictures holds URLs of the sender's choice, which nobody has checked.
 	Pictures []string `json:"pictures,omitempty"`
-	// About lists what it answers, quotes or points at.
+	// About lists the ids that the post answers, quotes or points at.
 	About []string `json:"about,omitempty"`
 }
 
@@ -43,22 +43,27 @@ func Show(ctx context.Context, s store.Reader, id string) (Detail, error) {
 	if err != nil {
 		return Detail{}, err
 	}
-	parcels, err := loadParcels(ctx, s, e.ID)
-	d, shown := Detail{Item: e.Item, Versions: []Version{}}, map[string]string{}
-	for _, p := range parcels {
-		for i := range p.Events {
-			if ev := &p.Events[i]; shown[ev.ID] != gist(ev) {
-				d.Versions, shown[ev.ID] = append(d.Versions, version(ev, p.Time)), gist(ev)
+	detail := Detail{Item: e.Item, Versions: []Version{}}
+	deliveries, err := loadDeliveries(ctx, s, e.ID)
+	if err != nil {
+		return detail, err
+	}
+
+	lastShown := map[string]string{} // the contentDigest by id, to leave plain copies out
+	for _, d := range deliveries {
+		for i := range d.Events {
+			ev := &d.Events[i]
+			if content := contentDigest(ev); lastShown[ev.ID] != content {
+				lastShown[ev.ID] = content
+				detail.Versions = append(detail.Versions, versionOf(ev, d.Time))
 			}
 		}
 	}
-	if err == nil {
-		d.Reports, err = journal.KeptReports(ctx, s, e.ID)
-	}
-	return d, err
+	detail.Reports, err = journal.KeptReports(ctx, s, e.ID)
+	return detail, err
 }
 
-func version(ev *inspect.Event, at time.Time) Version {
+func versionOf(ev *inspect.Event, at time.Time) Version {
 	c := &ev.Content
 	v := Version{
 		Time: at, Kind: ev.Kind, Item: ev.ID, Author: ev.Author, Edited: ev.Edited, Links: c.Links,
@@ -72,10 +77,10 @@ func version(ev *inspect.Event, at time.Time) Version {
 	return v
 }
 
-// Events returns all that an Item's deliveries held, for judging it again.
+// Events returns the Events of all of an Item's deliveries, so that the Item can be judged again.
 func Events(ctx context.Context, s store.Reader, id string) (events []inspect.Event, err error) {
-	parcels, err := loadParcels(ctx, s, id)
-	for _, p := range parcels {
+	deliveries, err := loadDeliveries(ctx, s, id)
+	for _, p := range deliveries {
 		events = append(events, p.Events...)
 	}
 	return events, err

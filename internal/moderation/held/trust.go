@@ -32,7 +32,8 @@ func Trusted(ctx context.Context, s store.Reader, actorID string) (*Trust, error
 // Trusts lists the trusted authors.
 func Trusts(ctx context.Context, s store.Reader) (all []Trust, err error) {
 	err = s.Scan(ctx, under(trustPrefix), func(_ string, value []byte) bool {
-		if t := (Trust{}); json.Unmarshal(value, &t) == nil {
+		var t Trust
+		if json.Unmarshal(value, &t) == nil {
 			all = append(all, t)
 		}
 		return true
@@ -40,6 +41,8 @@ func Trusts(ctx context.Context, s store.Reader) (all []Trust, err error) {
 	return all, err
 }
 
+// distrust ends the trust in the named authors. It returns their ids, and an error for each name that matches
+// nobody.
 func (tx *Txn) distrust(names []identity.Selector) (authors []string, refused []error) {
 	trusts, err := Trusts(tx.ctx, tx.src.Store)
 	tx.Fail(err)

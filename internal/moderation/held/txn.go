@@ -13,13 +13,13 @@ import (
 )
 
 const (
-	// settledKept is how long an Item is remembered once it has left the queue.
-	settledKept = 30 * span.Day
-	// commandPatience, with server.budget, is how long all but a delivery wait for their turn.
-	commandPatience = 30 * time.Second
+	// closedRetention is how long an Item is remembered once it has left the queue.
+	closedRetention = 30 * span.Day
+	// lockTimeout, plus server.budget, is how long commands and workers wait for the lock. Deliveries wait less.
+	lockTimeout = 30 * time.Second
 )
 
-// ErrBusy means that a delivery has to come again, as its Item is being worked on.
+// ErrBusy means that the sender has to repeat a delivery, because the queue or the Item is being worked on.
 var ErrBusy = errors.New("the review queue is busy")
 
 // Txn gathers one atomic change of the queue. Reads through it see its own writes,
@@ -27,51 +27,52 @@ var ErrBusy = errors.New("the review queue is busy")
 type Txn struct {
 	*Queue
 	store.Tx
-	// locked is the caller's context with the lock in it, and ctx is that without its end.
+	// locked is the caller's context with the lock in it. ctx is the same, but is never canceled.
 	locked, ctx context.Context
 	unlock      func()
 	cfg         *config.Config
 	now         time.Time
 
-	tally   Tally
-	entries map[string]*entry
-	refs    map[string][]Ref
-	authors map[string][]string
-	shares  map[string]Tally
-	settled []*entry
-	ended   bool
+	// These cache what the Txn has read and changed. Commit writes the totals, refs, authors and shares.
+	totals   Tally
+	entries  map[string]*entry
+	refs     map[string][]Ref
+	authors  map[string][]string
+	shares   map[string]Tally
+	closed   []*entry
+	hasEnded bool
 }
 
-// Begin takes the queue's lock, or returns ErrBusy if patience ends before its turn. The
-// caller must End the Txn, and wait on no other server meanwhile for longer than server.budget.
-func (q *Queue) Begin(ctx context.Context, patience time.Duration) (*Txn, error) {
+// Begin takes the queue's lock, or returns ErrBusy if that takes longer than timeout. The caller must End the
+// Txn. Until then, it must not wait for another server for longer than server.budget.
+func (q *Queue) Begin(ctx context.Context, timeout time.Duration) (*Txn, error) {
 	tx := &Txn{
 		Queue: q, locked: ctx, unlock: func() {}, cfg: q.config(),
 		entries: map[string]*entry{}, refs: map[string][]Ref{}, authors: map[string][]string{}, shares: map[string]Tally{},
 	}
 	select {
-	case q.turn <- struct{}{}:
-	case <-time.After(patience):
+	case q.lock <- struct{}{}:
+	case <-time.After(timeout):
 		return nil, ErrBusy
 	}
 	if shared, ok := q.src.Store.(store.Shared); ok {
 		var err error
 		tx.locked, tx.unlock, err = shared.Lock(ctx, lane)
 		if err != nil {
-			<-q.turn
+			<-q.lock
 			return nil, err
 		}
 	}
 	tx.ctx, tx.now = context.WithoutCancel(tx.locked), q.src.Now().UTC()
 	tally, err := Count(tx.ctx, q.src.Store)
-	tx.tally = tally
+	tx.totals = tally
 	tx.Fail(err)
 	tx.MakeDurable()
 	return tx, nil
 }
 
-// Commit has write commit the changes, along with any of its own. It must do
-// so with the context that it is given: that of Begin, which now fails a Write if the lock has lapsed.
+// Commit passes the changes to write, which commits them along with any of its own. write must use the context
+// that it is given, because that context makes the write fail if the lock has expired.
 func (tx *Txn) Commit(write func(context.Context, *store.Tx) error) error {
 	for name, refs := range tx.refs {
 		tx.putRefs(name, refs)
@@ -82,31 +83,31 @@ func (tx *Txn) Commit(write func(context.Context, *store.Tx) error) error {
 	for share, t := range tx.shares {
 		putOrErase(tx, sharePrefix+share, t, t.Items)
 	}
-	put(tx, tallyKey, tx.tally, time.Time{})
+	put(tx, totalsKey, tx.totals, time.Time{})
 	if tx.Err() != nil {
 		return tx.Err()
 	}
-	tx.inUse.Store(true) // before anyone can be answered
+	tx.inUse.Store(true) // before any sender is answered, so that its next delivery looks at the queue
 	tx.AfterCommit(func() {
-		tx.show(tx.tally)
-		tx.report()
+		tx.publishTotals(tx.totals)
+		tx.reportClosed()
 		tx.outbox.Wake()
 	})
 	return write(tx.locked, &tx.Tx)
 }
 
-// End gives the lock up. It may be called again.
+// End releases the lock. It may be called more than once.
 func (tx *Txn) End() {
-	if !tx.ended {
-		tx.ended = true
+	if !tx.hasEnded {
+		tx.hasEnded = true
 		tx.unlock()
-		<-tx.turn
+		<-tx.lock
 	}
 }
 
 // update runs change under the lock, and writes its result.
 func (q *Queue) update(ctx context.Context, change func(*Txn)) error {
-	tx, err := q.Begin(context.WithoutCancel(ctx), q.config().Server.Budget+commandPatience)
+	tx, err := q.Begin(context.WithoutCancel(ctx), q.config().Server.Budget+lockTimeout)
 	if err != nil {
 		return err
 	}
@@ -133,7 +134,7 @@ func (tx *Txn) erase(key string) {
 	tx.Add(store.Change{Bucket: store.Held, Key: key})
 }
 
-// get returns nil for an Item that is not on record.
+// get returns an entry, or nil if the Item is not on record. All callers in one Txn get the same entry.
 func (tx *Txn) get(id string) *entry {
 	if e, ok := tx.entries[id]; ok {
 		return e
@@ -151,27 +152,29 @@ func (tx *Txn) get(id string) *entry {
 	return tx.entries[e.ID]
 }
 
-// save writes e, and brings its Refs into step.
+// save writes e, and copies its State to its Refs.
 func (tx *Txn) save(e *entry) {
 	tx.entries[e.ID] = e
 	if e.State.Open() {
 		put(tx, openPrefix+e.ID, e, time.Time{})
 		tx.erase(settledPrefix + e.ID)
 	} else {
-		put(tx, settledPrefix+e.ID, e, tx.now.Add(settledKept))
+		put(tx, settledPrefix+e.ID, e, tx.now.Add(closedRetention))
 		tx.erase(openPrefix + e.ID)
 	}
 	tx.eachRef(e, func(_ string, r *Ref) { r.State = e.State })
 }
 
-func (tx *Txn) alias(decision string, e *entry) {
+// addAlias lets the id of another decision lead to e.
+func (tx *Txn) addAlias(decision string, e *entry) {
 	if decision != e.ID {
-		tx.Add(store.Change{Bucket: store.Held, Key: aliasPrefix + decision, Value: []byte(e.ID), Expires: e.Expires.Add(settledKept)})
+		expires := e.Expires.Add(closedRetention)
+		tx.Add(store.Change{Bucket: store.Held, Key: aliasPrefix + decision, Value: []byte(e.ID), Expires: expires})
 	}
 }
 
-// peek returns the Refs under a name, which the caller must not change.
-func (tx *Txn) peek(name string) []Ref {
+// readRefs returns the Refs under a name, which the caller must not change.
+func (tx *Txn) readRefs(name string) []Ref {
 	refs, ok := tx.refs[name]
 	if !ok {
 		var err error
@@ -181,26 +184,27 @@ func (tx *Txn) peek(name string) []Ref {
 	return refs
 }
 
-// authored returns the ids of an author's open Items.
-func (tx *Txn) authored(author string) []string {
+// openItemsOf returns the ids of an author's open Items.
+func (tx *Txn) openItemsOf(author string) []string {
 	ids, ok := tx.authors[author]
 	if !ok {
 		var err error
-		ids, err = loadAuthored(tx.ctx, tx.src.Store, author)
+		ids, err = loadOpenItemsOf(tx.ctx, tx.src.Store, author)
 		tx.Fail(err)
 	}
 	return ids
 }
 
-// touch notes that e is no longer what anyone has been shown.
-func (tx *Txn) touch(e *entry) {
-	tx.tally.Serial++
-	e.Serial = tx.tally.Serial
+// markChanged records that e differs from what any moderator has been shown; see Command.Seen.
+func (tx *Txn) markChanged(e *entry) {
+	tx.totals.Serial++
+	e.Serial = tx.totals.Serial
 }
 
+// eachRef lets change modify each Ref that leads to e.
 func (tx *Txn) eachRef(e *entry, change func(name string, r *Ref)) {
 	for _, name := range e.Names {
-		tx.refs[name] = tx.peek(name)
+		tx.refs[name] = tx.readRefs(name)
 		for i := range tx.refs[name] {
 			if r := &tx.refs[name][i]; r.ID == e.ID {
 				change(name, r)
@@ -209,8 +213,9 @@ func (tx *Txn) eachRef(e *entry, change func(name string, r *Ref)) {
 	}
 }
 
+// putRefs writes the Refs under a name. They expire only once all of their Items are closed.
 func (tx *Txn) putRefs(name string, refs []Ref) {
-	expires := tx.now.Add(settledKept)
+	expires := tx.now.Add(closedRetention)
 	for _, r := range refs {
 		if r.State.Open() {
 			expires = time.Time{}
@@ -219,14 +224,15 @@ func (tx *Txn) putRefs(name string, refs []Ref) {
 	put(tx, refsPrefix+digest(name), refs, expires)
 }
 
-func (tx *Txn) pack(parcels []parcel) []byte {
-	var packed bytes.Buffer
-	tx.Fail(gob.NewEncoder(&packed).Encode(parcels))
-	return packed.Bytes()
+func (tx *Txn) encode(deliveries []delivery) []byte {
+	var encoded bytes.Buffer
+	tx.Fail(gob.NewEncoder(&encoded).Encode(deliveries))
+	return encoded.Bytes()
 }
 
-func (tx *Txn) putParcels(e *entry, packed []byte) {
-	tx.count(e, 0, len(packed)-e.Size)
-	e.Size = len(packed)
-	tx.Add(store.Change{Bucket: store.Held, Key: parcelsPrefix + e.ID, Value: packed})
+// putDeliveries writes an Item's content, and counts the change in its size.
+func (tx *Txn) putDeliveries(e *entry, encoded []byte) {
+	tx.addUsage(e, 0, len(encoded)-e.Size)
+	e.Size = len(encoded)
+	tx.Add(store.Change{Bucket: store.Held, Key: deliveriesPrefix + e.ID, Value: encoded})
 }

@@ -13,8 +13,8 @@ import (
 	"fedigate/internal/web/api"
 )
 
-// post hands a request to the upstream, once sign, if not nil, has signed it. It returns
-// a refusal for an answer that would be the same the next time.
+// post sends a request to the upstream. If sign is not nil, it signs the request first. post returns a refusal
+// if the answer would be the same the next time.
 func (a *attempt) post(ctx context.Context, r *Request, sign func(*http.Request, []byte) error) (status int, err error) {
 	s := a.config().Server
 	ctx, cancel := context.WithTimeout(ctx, s.UpstreamTimeout)
@@ -27,7 +27,8 @@ func (a *attempt) post(ctx context.Context, r *Request, sign func(*http.Request,
 	if err != nil {
 		return 0, err
 	}
-	// The target is signed as it was written. Without a pooled connection, net/http repeats nothing.
+	// The signature covers the target exactly as it was written, so it must not be encoded again.
+	// Close prevents a pooled connection, on which net/http could repeat the request.
 	req.Host, req.Close = r.Host, true
 	req.URL.Opaque, req.URL.RawQuery, req.URL.ForceQuery = strings.Cut(r.Target, "?")
 	if strings.HasPrefix(r.Target, "//") {
@@ -42,7 +43,7 @@ func (a *attempt) post(ctx context.Context, r *Request, sign func(*http.Request,
 	}
 	resp, err := upstream.Transport.RoundTrip(req)
 	if err != nil && written.Load() {
-		a.e.Doubt = true
+		a.entry.MayHaveArrived = true
 		return 0, fmt.Errorf("the server did not answer (%w), so it may have arrived: look there, and release it again if it is not", err)
 	}
 	if err != nil {
@@ -54,9 +55,9 @@ func (a *attempt) post(ctx context.Context, r *Request, sign func(*http.Request,
 	case status/100 == 2:
 		return status, nil
 	case status/100 == 5, status == http.StatusRequestTimeout, status == http.StatusTooManyRequests:
-		a.e.Doubt = a.e.Doubt || status == http.StatusGatewayTimeout
+		a.entry.MayHaveArrived = a.entry.MayHaveArrived || status == http.StatusGatewayTimeout
 		return status, fmt.Errorf("the server answered %d: try again later", status)
 	}
-	a.rejected = a.rejected || status != http.StatusUnauthorized // which is about the signature
+	a.wasRejected = a.wasRejected || status != http.StatusUnauthorized // 401 is only about the signature
 	return status, refusef("the server refused it with %d", status)
 }

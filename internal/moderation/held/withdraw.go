@@ -13,24 +13,25 @@ import (
 func (tx *Txn) Withdraw(ev *inspect.Event) error {
 	var ids []string
 	for _, target := range ev.Targets {
-		for _, r := range tx.peek(plainID(target, ev.Kind != inspect.KindUndo)) {
+		for _, r := range tx.readRefs(plainID(target, ev.Kind != inspect.KindUndo)) {
 			if r.WithdrawnBy(ev) {
 				ids = append(ids, r.ID)
 			}
 		}
 	}
-	if leaves(ev) {
-		ids = append(ids, tx.authored(ev.Author)...)
+	if isAccountDeletion(ev) {
+		ids = append(ids, tx.openItemsOf(ev.Author)...)
 	}
 	for _, id := range ids {
 		e := tx.get(id)
 		switch {
 		case e == nil:
-		case e.State == Releasing: // it must not overtake what it deletes
+			continue
+		case e.State == Releasing: // the Delete must not reach the server before the post
 			return ErrBusy
 		case e.State == Held:
 			e.Text = ""
-			tx.settle(e, Deleted, "its author took it back")
+			tx.close(e, Deleted, "its author took it back")
 		}
 	}
 	return tx.Err()
@@ -38,25 +39,25 @@ func (tx *Txn) Withdraw(ev *inspect.Event) error {
 
 // WithdrawnBy reports whether a Delete or an Undo that points at the Item takes it back.
 func (r *Ref) WithdrawnBy(ev *inspect.Event) bool {
-	// The Undo of a boost names the post as well.
-	return r.State.Open() && (ev.Kind == inspect.KindDelete || ev.Kind == inspect.KindUndo && !r.Post) &&
-		r.Obeys(ev, ev.Proof == inspect.ProvenAuthor)
+	// The Undo of a boost names the post as well, but must not delete it.
+	takesBack := ev.Kind == inspect.KindDelete || ev.Kind == inspect.KindUndo && !r.Post
+	return r.State.Open() && takesBack && r.Obeys(ev, ev.Proof == inspect.ProvenAuthor)
 }
 
-// Leaving returns the ids of the Items that go with an author's proven Delete of its own
-// account, and none for any other Event.
+// Leaving returns the ids of an author's open Items if ev is the proven Delete of that author's account. For
+// any other Event it returns none.
 func Leaving(ctx context.Context, s store.Reader, ev *inspect.Event) ([]string, error) {
-	if !leaves(ev) {
+	if !isAccountDeletion(ev) {
 		return nil, nil
 	}
-	return loadAuthored(ctx, s, ev.Author)
+	return loadOpenItemsOf(ctx, s, ev.Author)
 }
 
-func leaves(ev *inspect.Event) bool {
+func isAccountDeletion(ev *inspect.Event) bool {
 	return ev.Kind == inspect.KindDelete && ev.Proof == inspect.ProvenAuthor && slices.Contains(ev.Targets, ev.Author)
 }
 
-func loadAuthored(ctx context.Context, s store.Reader, author string) ([]string, error) {
+func loadOpenItemsOf(ctx context.Context, s store.Reader, author string) ([]string, error) {
 	ids, err := store.GetJSON[[]string](ctx, s, store.Held, authorPrefix+digest(author))
 	if errors.Is(err, store.ErrNotFound) {
 		err = nil
