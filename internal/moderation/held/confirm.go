@@ -74,7 +74,7 @@ func (a *attempt) hasArrived(ctx context.Context) bool {
 func (a *attempt) confirmReplay(ctx context.Context, p delivery) error {
 	posts := a.checkablePosts(p)
 	switch {
-	case a.plan.inbox.processesFirst: // its answer is proof enough
+	case a.plan.inbox.ProcessesFirst: // its answer is proof enough
 	case len(posts) == 0:
 		// The server got the delivery while its signature was valid, and treats it as it would have
 		// without the gate. That counts as released, but is no reason to delete the only copy.

@@ -125,7 +125,7 @@ func (a *attempt) sendAsMessage(ctx context.Context) error {
 // unnotified lists the local accounts that are mentioned, and that a fetch does not notify.
 func (a *attempt) unnotified() []recipient {
 	return a.plan.localRecipients(a.deliveries, func(ev *inspect.Event) bool {
-		return isPost(ev.Kind) && !isPrivate(ev) && !a.plan.inbox.fetchNotifies(ev.Content.Published, a.src.Now())
+		return isPost(ev.Kind) && !isPrivate(ev) && !fetchNotifies(a.plan.inbox, ev.Content.Published, a.src.Now())
 	})
 }
 

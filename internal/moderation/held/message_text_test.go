@@ -9,6 +9,7 @@ import (
 
 	"fedigate/inspect"
 	"fedigate/internal/backend"
+	"fedigate/internal/backend/drivers"
 )
 
 func messageTextOf(text string) messageText {
@@ -84,8 +85,8 @@ func TestWhereAFetchNotifies(t *testing.T) {
 		"lemmy": {}, "misskey": {}, "sharkey": {}, "gotosocial": {},
 		"mastodon": {true, false}, "piefed": {true, true}, "akkoma": {true, true},
 	} {
-		in := traitsOf(&backend.Driver{Software: []string{software}})
-		got := [2]bool{in.fetchNotifies(now.Add(-time.Hour), now), in.fetchNotifies(now.Add(-24*time.Hour), now)}
+		in := drivers.For(software, "")[0].Inbox
+		got := [2]bool{fetchNotifies(in, now.Add(-time.Hour), now), fetchNotifies(in, now.Add(-24*time.Hour), now)}
 		if got != want {
 			t.Errorf("%s: %v, want %v", software, got, want)
 		}

@@ -67,7 +67,7 @@ func DescribeWays(ways []Way, when func(time.Time) string) string {
 type Planner struct {
 	// server is nil if the gate does not know what its upstream is.
 	server     *drivers.Server
-	inbox      inboxTraits
+	inbox      backend.Inbox
 	hasBackend bool
 	hosts      []string
 	now        func() time.Time
@@ -85,7 +85,7 @@ func newPlanner(ctx context.Context, c *drivers.Connection, s *config.Settings, 
 	p := &Planner{hasBackend: s.Backend != nil, hosts: s.Server.Hosts, now: now}
 	server, err := c.Server(ctx)
 	if err == nil {
-		p.server, p.inbox = server, traitsOf(&server.Driver)
+		p.server, p.inbox = server, server.Inbox
 	}
 	return p, err
 }
@@ -220,10 +220,10 @@ func (p *delivery) announcesPost() bool {
 // replayUntil returns when a delivery's signature gets too old. It is zero if the server takes a signature of
 // any age.
 func (p *Planner) replayUntil(c delivery) time.Time {
-	if p.inbox.signatureLifetime == 0 {
+	if p.inbox.MaxSignatureAge == 0 {
 		return time.Time{}
 	}
-	return c.signedAt().Add(p.inbox.signatureLifetime - clockMargin).UTC().Truncate(time.Second)
+	return c.signedAt().Add(p.inbox.MaxSignatureAge - clockMargin).UTC().Truncate(time.Second)
 }
 
 // checkReplay returns a refusal if there is no use in sending a delivery as it came.
@@ -232,9 +232,9 @@ func (p *Planner) checkReplay(c delivery) error {
 	if !until.IsZero() && p.now().After(until) {
 		age := p.now().Sub(c.signedAt()).Truncate(time.Second)
 		return refusef("its signature is %s old, and %s takes none older than %s",
-			span.Format(age), p.server.Name, span.Format(p.inbox.signatureLifetime))
+			span.Format(age), p.server.Name, span.Format(p.inbox.MaxSignatureAge))
 	}
-	if p.inbox.ignoresAnnouncedPost && c.announcesPost() {
+	if p.inbox.IgnoresAnnouncedPost && c.announcesPost() {
 		return refusef("%s ignores a post that is announced without its activity", p.server.Name)
 	}
 	return nil
@@ -242,7 +242,7 @@ func (p *Planner) checkReplay(c delivery) error {
 
 // checkForward returns a refusal if the server would not take a delivery under the gate's key.
 func (p *Planner) checkForward(c delivery) error {
-	if !p.inbox.takesForwarded {
+	if !p.inbox.AcceptsForwarded {
 		return refusef("this server takes nothing that the gate forwards")
 	}
 	var members map[string]json.RawMessage
@@ -275,7 +275,7 @@ func (p *Planner) postsToFetch(c delivery) ([]*inspect.Event, error) {
 		return nil, err
 	}
 	isComment := func(ev *inspect.Event) bool { return ev.Kind == inspect.KindComment }
-	if p.inbox.fetchesNoComments && slices.ContainsFunc(posts, isComment) {
+	if p.inbox.CannotFetchComments && slices.ContainsFunc(posts, isComment) {
 		return nil, refusef("%s cannot fetch a comment", p.server.Name)
 	}
 	return posts, p.checkSupported(backend.Fetch, "fetch it")
