@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"net/http/httptest"
 	"slices"
 	"strings"
 	"sync"
@@ -17,7 +16,7 @@ import (
 	"fedigate/internal/testing/doubles"
 )
 
-// receiver is the far end of a webhook channel.
+// receiver is the server behind a webhook channel. table is the channel's [[notify]] table.
 type receiver struct {
 	t     testing.TB
 	table string
@@ -29,9 +28,11 @@ type receiver struct {
 	taken []alert.Data
 }
 
-func newReceiver(t testing.TB, name string) *receiver {
+func newReceiver(t testing.TB, name string) *receiver { return newReceiverAt(t, name, "127.0.0.1:0") }
+
+func newReceiverAt(t testing.TB, name, address string) *receiver {
 	r := &receiver{t: t}
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+	url := serveAt(t, address, http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		var data alert.Data
 		if err := json.NewDecoder(req.Body).Decode(&data); err != nil {
 			t.Error(err)
@@ -45,11 +46,11 @@ func newReceiver(t testing.TB, name string) *receiver {
 			r.taken = append(r.taken, data)
 		}
 	}))
-	t.Cleanup(server.Close)
-	r.table = fmt.Sprintf("\n[[notify]]\ntype = \"webhook\"\nname = %q\nurl = \"%s/hook-secret\"\n", name, server.URL)
+	r.table = fmt.Sprintf("\n[[notify]]\ntype = \"webhook\"\nname = %q\nurl = \"%s/hook-secret\"\n", name, url)
 	return r
 }
 
+// keys returns the Webhook-Id of each try, whether or not the alert was accepted.
 func (r *receiver) keys() []string {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -139,7 +140,8 @@ when.instance.software = "spamware"
 then = ["drop", "notify"]`+hook.table)
 	w.remote.Handle("https://a.test/.well-known/nodeinfo", standin.Page("application/json",
 		[]byte(`{"links":[{"rel":"http://nodeinfo.diaspora.software/ns/schema/2.0","href":"https://a.test/nodeinfo"}]}`)))
-	release := w.stall("https://a.test/nodeinfo", standin.Page("application/json", []byte(`{"version":"2.0","software":{"name":"spamware","version":"1.0"}}`)))
+	release := w.stall("https://a.test/nodeinfo",
+		standin.Page("application/json", []byte(`{"version":"2.0","software":{"name":"spamware","version":"1.0"}}`)))
 	author := w.actor("author@a.test")
 	w.expect(forwarded, author, post(author, "hello"))
 	release()
@@ -173,13 +175,14 @@ func TestAFailedReloadIsToldOnceAndChannelsNeedARestart(t *testing.T) {
 func TestTheGatesOwnTroubleIsAlerted(t *testing.T) {
 	t.Parallel()
 	hook := newReceiver(t, "ops")
-	b := newBacked(t, "Mastodon", "")
+	b := newBackendWorld(t, "Mastodon", "")
 	b.write("blocked.txt", "bad.test\n")
 	b.configure(onSpam("drop ban", "") + hook.table + strings.Replace(b.table, doubles.BotToken, "revoked", 1) +
 		"[list.blocked]\nfile = \"blocked.txt\"\nsync = true\n[list.remote]\nurl = \"https://lists.test/gone\"\n" +
-		"[[rule]]\nname = \"listed\"\nwhen.any = [{ host = { list = \"blocked\" } }, { host = { list = \"remote\" } }]\nthen = [\"drop\"]\n")
+		"[[rule]]\nname = \"listed\"\nwhen.any = [{ host = { list = \"blocked\" } }, { host = { list = \"remote\" } }]\n" +
+		"then = [\"drop\"]\n")
 	b.start()
-	spammer, _ := b.member("spammer@a.test", doubles.Account{Stored: true})
+	spammer, _ := b.addRemoteAccount("spammer@a.test", doubles.Account{Stored: true})
 	b.expect(dropped, spammer, post(spammer, spam))
 	for range 20 {
 		body := post(spammer, "hello").Bytes()
@@ -192,7 +195,8 @@ func TestTheGatesOwnTroubleIsAlerted(t *testing.T) {
 	for range 3 {
 		b.do(b.request(author, "/inbox", post(author, "hello").Bytes()))
 	}
-	for _, title := range []string{"credentials in [backend] do not work", "list remote was not updated", "blocklist could not", "signature check", "upstream is down"} {
+	for _, title := range []string{"credentials in [backend] do not work",
+		"list remote was not updated", "blocklist could not", "signature check", "upstream is down"} {
 		if got := hook.await(title); got.Type != "trouble" || len(hook.titled(title)) != 1 {
 			t.Errorf("%+v", hook.titled(title))
 		}
@@ -202,8 +206,8 @@ func TestTheGatesOwnTroubleIsAlerted(t *testing.T) {
 func TestAReportWithNoPostGoesToTheChannels(t *testing.T) {
 	t.Parallel()
 	hook := newReceiver(t, "ops")
-	b := startBacked(t, "Lemmy 0.19", onSpam("drop report", "")+hook.table)
-	spammer, _ := b.member("spammer@a.test", doubles.Account{Stored: true})
+	b := startBackendWorld(t, "Lemmy 0.19", onSpam("drop report", "")+hook.table)
+	spammer, _ := b.addRemoteAccount("spammer@a.test", doubles.Account{Stored: true})
 	b.expect(dropped, spammer, post(spammer, spam))
 	if got := hook.await("spam: reports an account"); got.Hits[0].Author != spammer.ID {
 		t.Errorf("%+v", got)
@@ -226,9 +230,9 @@ func TestNotifyTest(t *testing.T) {
 
 func TestBanByHand(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Lemmy 0.19", onSpam("drop", "[enforce]\nbans_per_hour = 0"))
-	spammer, account := b.member("spammer@a.test", doubles.Account{Stored: true})
-	admin, _ := b.member("admin@a.test", doubles.Account{Stored: true, Admin: true})
+	b := startBackendWorld(t, "Lemmy 0.19", onSpam("drop", "[enforce]\nbans_per_hour = 0"))
+	spammer, account := b.addRemoteAccount("spammer@a.test", doubles.Account{Stored: true})
+	admin, _ := b.addRemoteAccount("admin@a.test", doubles.Account{Stored: true, Admin: true})
 	for _, host := range []string{"a.test", "evil.test"} {
 		answer := standin.Page("application/jrd+json", doc{"links": []doc{{"rel": "self", "href": spammer.ID}}}.Bytes())
 		b.remote.Handle("https://"+host+"/.well-known/webfinger", answer)
@@ -236,21 +240,22 @@ func TestBanByHand(t *testing.T) {
 	b.expect(dropped, spammer, post(spammer, spam))
 	for _, who := range []string{b.lastDecision().ID, spammer.ID, "@spammer@a.test"} {
 		contains(t, b.run("ban", who, "7d"), "done", spammer.ID, "until", " by ")
-		b.now("it is banned", func() bool { return account.Banned })
+		b.expectNow("it is banned", func() bool { return account.Banned })
 		note := spammer.Note("hello")
 		b.expect(dropped, spammer, spammer.Activity("Create", note))
 		b.expect(dropped, spammer, spammer.Activity("Like", note.ID()))
 		b.run("unban", spammer.ID)
-		b.now("it is unbanned", func() bool { return !account.Banned })
+		b.expectNow("it is unbanned", func() bool { return !account.Banned })
 		b.expect(forwarded, spammer, spammer.Activity("Like", note.ID()))
 	}
-	for who, want := range map[string]string{admin.ID: "is staff", "spammer@evil.test": "on another server", "https://a.test/nobody": "not known to be an actor"} {
+	for who, want := range map[string]string{admin.ID: "is staff",
+		"spammer@evil.test": "on another server", "https://a.test/nobody": "not known to be an actor"} {
 		_, errOut, code := b.try("ban", who)
 		contains(t, fmt.Sprint(errOut, "exit ", code), want, "exit 1")
 	}
 	b.stop()
 	b.run("ban", spammer.ID)
-	b.now("it is banned with no gate running", func() bool { return account.Banned && account.BannedUntil.IsZero() })
+	b.expectNow("it is banned with no gate running", func() bool { return account.Banned && account.BannedUntil.IsZero() })
 }
 
 func TestMistakesInNotifyTables(t *testing.T) {

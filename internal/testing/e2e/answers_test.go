@@ -40,7 +40,8 @@ defer.retry_after = "90s"
 		t.Errorf("the key was fetched %d times", n)
 	}
 	contains(t, w.metrics(), `fedigate_deliveries_total{verdict="drop"} 1`, `fedigate_deliveries_total{verdict="forward"} 1`,
-		`fedigate_rule_hits_total{rule="spam-site"} 2`, `fedigate_signatures_total{result="verified"} 4`, `fedigate_answers_total{code="429"} 1`)
+		`fedigate_rule_hits_total{rule="spam-site"} 2`,
+		`fedigate_signatures_total{result="verified"} 4`, `fedigate_answers_total{code="429"} 1`)
 	contains(t, w.run("health"), "ok")
 }
 
@@ -48,7 +49,8 @@ func TestEverySpellingOfAnInboxIsJudged(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, spamRule)
 	alice := w.actor("alice@a.test")
-	for _, target := range []string{"/users/bob/inbox", "/%69nbox", "//inbox/", "/inbox.json", "/site_inbox", "/c/x/../y/INBOX", "/inbox?x=1"} {
+	for _, target := range []string{"/users/bob/inbox", "/%69nbox", "//inbox/",
+		"/inbox.json", "/site_inbox", "/c/x/../y/INBOX", "/inbox?x=1"} {
 		bad, good := post(alice, spam).Bytes(), post(alice, "hello").Bytes()
 		w.expectRequest(dropped, w.request(alice, target, bad), bad)
 		req := w.request(alice, target, good)
@@ -100,7 +102,9 @@ func refusals() []refusal {
 		})
 	}
 	return []refusal{
-		{"no signature", 401, journal.BySignature, "no signature", spoilt("/inbox", func(_ *world, r *http.Request, _ []byte) { r.Header.Del("Signature") })},
+		{"no signature", 401, journal.BySignature, "no signature", spoilt("/inbox", func(_ *world, r *http.Request, _ []byte) {
+			r.Header.Del("Signature")
+		})},
 		{"changed body", 401, journal.BySignature, "wrong digest", spoilt("/inbox", func(_ *world, r *http.Request, body []byte) {
 			copy(body, bytes.Replace(body, []byte("hello"), []byte("HELLO"), 1))
 			r.Body = io.NopCloser(bytes.NewReader(body))
@@ -110,17 +114,23 @@ func refusals() []refusal {
 			signer.Key = must(rsa.GenerateKey(rand.Reader, 2048))
 			must(0, signer.Sign(r, body))
 		})},
-		{"stale date", 401, journal.BySignature, "out of date", resigned(func(*world, *http.Request) (string, time.Time) { return ownDomain, time.Now().Add(-3 * time.Hour) })},
-		{"captured from another server", 401, journal.BySignature, "does not match the key", resigned(func(*world, *http.Request) (string, time.Time) { return "other.test", time.Now() })},
-		{"replayed with that server's Host", 401, journal.BySignature, "server.aliases", spoilt("/inbox", func(w *world, r *http.Request, body []byte) {
-			r.Host = "other.test"
-			must(0, w.actor("alice@a.test").Signer.Sign(r, body))
+		{"stale date", 401, journal.BySignature, "out of date", resigned(func(*world, *http.Request) (string, time.Time) {
+			return ownDomain, time.Now().Add(-3 * time.Hour)
 		})},
-		{"Host rewritten by nginx", 503, journal.ByHost, "proxy_set_header Host", spoilt("/inbox", func(_ *world, r *http.Request, _ []byte) { r.Host = "127.0.0.1:8480" })},
+		{"captured from another server", 401, journal.BySignature, "does not match the key",
+			resigned(func(*world, *http.Request) (string, time.Time) { return "other.test", time.Now() })},
+		{"replayed with that server's Host", 401, journal.BySignature, "server.aliases",
+			spoilt("/inbox", func(w *world, r *http.Request, body []byte) {
+				r.Host = "other.test"
+				must(0, w.actor("alice@a.test").Signer.Sign(r, body))
+			})},
+		{"Host rewritten by nginx", 503, journal.ByHost, "proxy_set_header Host",
+			spoilt("/inbox", func(_ *world, r *http.Request, _ []byte) { r.Host = "127.0.0.1:8480" })},
 		{"not an object", 400, journal.ByMalformed, "object", withBody(`[1]`)},
 		{"duplicate keys", 400, journal.ByMalformed, "content", withBody(`{"type":"Create","object":{"content":"a","content":"b"}}`)},
 		{"too deep", 400, journal.ByMalformed, "deep", withBody(`{"a":` + strings.Repeat("[", 5000) + strings.Repeat("]", 5000) + `}`)},
-		{"content in the query", 400, journal.ByMalformed, "query", spoilt("/inbox?object%5Bcontent%5D=x", func(*world, *http.Request, []byte) {})},
+		{"content in the query", 400, journal.ByMalformed, "query",
+			spoilt("/inbox?object%5Bcontent%5D=x", func(*world, *http.Request, []byte) {})},
 		{"compressed", 415, journal.ByEncoding, "compressed", header("Content-Encoding", "gzip")},
 		{"declared as a form", 415, journal.ByEncoding, "form", header("Content-Type", "application/x-www-form-urlencoded")},
 		{"declared as UTF-7", 415, journal.ByEncoding, "UTF-8", header("Content-Type", `application/json; charset="UTF-7"`)},

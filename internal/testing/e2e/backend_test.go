@@ -25,21 +25,26 @@ var allDoubles = sync.OnceValue(func() []doubles.Double {
 	return slices.Concat(lemmydouble.Doubles(), mastodondouble.Doubles(), misskeydouble.Doubles())
 })
 
-// backed is a world whose gate has an admin API to act through.
-type backed struct {
+// backendWorld is a world whose gate has an admin API to act through.
+type backendWorld struct {
 	*world
+	// db is the database of the API's double. Use it only in withDB, waitUntil and expectNow
+	// while the gate runs.
 	db *doubles.World
-	// down makes the API answer 502; calls counts its requests.
-	down  atomic.Bool
+	// down makes the API answer 502.
+	down atomic.Bool
+	// calls counts the API's requests.
 	calls atomic.Int64
+	// table is the [backend] table of the configuration.
 	table string
 }
 
-// newBacked writes a config that ends in the [backend] table, without starting the gate.
-func newBacked(t testing.TB, driver, config string) *backed {
-	b := &backed{db: doubles.NewWorld(time.Now)}
+// newBackendWorld writes a config that ends in the [backend] table, without starting the gate.
+func newBackendWorld(t testing.TB, driver, config string) *backendWorld {
+	b := &backendWorld{db: doubles.NewWorld(time.Now)}
 	all := allDoubles()
-	api := must(all[slices.IndexFunc(all, func(d doubles.Double) bool { return d.Driver == driver })].Serve(b.db, testkit.CorpusIfAny(t, "api")))
+	double := all[slices.IndexFunc(all, func(d doubles.Double) bool { return d.Driver == driver })]
+	api := must(double.Serve(b.db, testkit.CorpusIfAny(t, "api")))
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		b.calls.Add(1)
 		if b.down.Load() {
@@ -59,30 +64,32 @@ func newBacked(t testing.TB, driver, config string) *backed {
 	return b
 }
 
-func startBacked(t testing.TB, driver, config string) *backed {
-	b := newBacked(t, driver, config)
+func startBackendWorld(t testing.TB, driver, config string) *backendWorld {
+	b := newBackendWorld(t, driver, config)
 	b.start()
 	return b
 }
 
-// with runs f on the server's database.
-func (b *backed) with(f func()) {
+// withDB runs f with the server's database locked.
+func (b *backendWorld) withDB(f func()) {
 	b.db.Lock()
 	defer b.db.Unlock()
 	f()
 }
 
-func (b *backed) until(what string, holds func() bool) {
+// waitUntil waits for a condition on the server's database.
+func (b *backendWorld) waitUntil(what string, holds func() bool) {
 	b.t.Helper()
 	eventually(b.t, what, func() (ok bool) {
-		b.with(func() { ok = holds() })
+		b.withDB(func() { ok = holds() })
 		return ok
 	})
 }
 
-func (b *backed) now(what string, holds func() bool) {
+// expectNow checks a condition on the server's database, without waiting.
+func (b *backendWorld) expectNow(what string, holds func() bool) {
 	b.t.Helper()
-	b.with(func() {
+	b.withDB(func() {
 		b.t.Helper()
 		if !holds() {
 			b.t.Errorf("not so: %s; the server's writes: %q", what, b.db.Writes)
@@ -90,17 +97,18 @@ func (b *backed) now(what string, holds func() bool) {
 	})
 }
 
-// member publishes an actor, and gives the server a record of it.
-func (b *backed) member(handle string, a doubles.Account) (actor *standin.Actor, account *doubles.Account) {
+// addRemoteAccount publishes an actor, and gives the server a record of it.
+func (b *backendWorld) addRemoteAccount(handle string, a doubles.Account) (actor *standin.Actor, account *doubles.Account) {
 	actor = b.actor(handle)
 	a.URL, a.Host = actor.ID, actor.Host
 	a.Name, _, _ = strings.Cut(handle, "@")
-	b.with(func() { account = b.db.AddAccount(a) })
+	b.withDB(func() { account = b.db.AddAccount(a) })
 	return actor, account
 }
 
-func (b *backed) item(i doubles.Item) (item *doubles.Item) {
-	b.with(func() { item = b.db.AddItem(i) })
+// addItem adds a post or a comment to the server's database.
+func (b *backendWorld) addItem(i doubles.Item) (item *doubles.Item) {
+	b.withDB(func() { item = b.db.AddItem(i) })
 	return item
 }
 
@@ -111,8 +119,8 @@ func (w *world) actions(flags ...string) []ledger.Entry {
 	return entries
 }
 
-// settled waits until no action is under way, and lists each as "name state", sorted.
-func (w *world) settled() string {
+// waitForActions waits until no action is under way, and lists each as "name state", sorted.
+func (w *world) waitForActions() string {
 	w.t.Helper()
 	var all []string
 	eventually(w.t, "the actions to settle", func() bool {
@@ -131,12 +139,21 @@ func (w *world) settled() string {
 
 func (w *world) expectSettled(want string) {
 	w.t.Helper()
-	if got := w.settled(); got != want {
+	if got := w.waitForActions(); got != want {
 		w.t.Errorf("the actions are %q, want %q:\n%s", got, want, w.run("actions"))
 	}
 }
 
-// onSpam is a rule on the usual spam, with actions and further lines.
+// onSpam returns a rule that matches the usual spam. then lists its actions with spaces
+// between them, and lines is added to its table.
 func onSpam(then, lines string) string {
-	return fmt.Sprintf("\n[[rule]]\nname = \"spam\"\nwhen.text = 'blogspam'\nreason = \"Spam\"\nthen = [\"%s\"]\n%s\n", strings.ReplaceAll(then, " ", `", "`), lines)
+	const rule = `
+[[rule]]
+name = "spam"
+when.text = 'blogspam'
+reason = "Spam"
+then = ["%s"]
+%s
+`
+	return fmt.Sprintf(rule, strings.ReplaceAll(then, " ", `", "`), lines)
 }

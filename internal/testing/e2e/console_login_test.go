@@ -13,7 +13,9 @@ func consolePages() []string {
 }
 
 func consoleForms() []string {
-	return []string{"/logout", "/ban", "/unban", "/actions/undo", "/held/release", "/held/discard", "/held/distrust", "/rules", "/commands/ban"}
+	return []string{
+		"/logout", "/ban", "/unban", "/actions/undo", "/held/release", "/held/discard", "/held/distrust", "/rules", "/commands/ban",
+	}
 }
 
 func TestConsoleNeedsALoginEverywhere(t *testing.T) {
@@ -105,7 +107,8 @@ func TestConsoleRefusesForgedForms(t *testing.T) {
 			mod.expectPage(http.StatusForbidden, http.MethodPost, path, "who", alice.ID, "csrf", csrf)
 		}
 	}
-	for _, header := range []http.Header{{"Sec-Fetch-Site": {"cross-site"}}, {"Sec-Fetch-Site": {"same-site"}}, {"Origin": {"https://home.test"}}, {"Origin": {"null"}}} {
+	for _, header := range []http.Header{{"Sec-Fetch-Site": {"cross-site"}},
+		{"Sec-Fetch-Site": {"same-site"}}, {"Origin": {"https://home.test"}}, {"Origin": {"null"}}} {
 		mod.header = header
 		mod.expectPage(http.StatusForbidden, http.MethodPost, "/ban", "who", alice.ID, "csrf", mod.csrf)
 		mod.expectPage(http.StatusForbidden, http.MethodPost, "/login", "token", "any")

@@ -40,7 +40,11 @@ func (w *world) adminTransport() *http.Transport {
 }
 
 func (w *world) visitor() *visitor {
-	return &visitor{world: w, header: http.Header{}, client: &http.Client{Timeout: patience, Jar: must(cookiejar.New(nil)), Transport: w.adminTransport()}}
+	return &visitor{
+		world: w, header: http.Header{}, client: &http.Client{
+			Timeout: patience, Jar: must(cookiejar.New(nil)), Transport: w.adminTransport(),
+		},
+	}
 }
 
 func (w *world) loginToken(args ...string) string {

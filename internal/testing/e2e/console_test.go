@@ -15,7 +15,8 @@ import (
 
 func TestTheOverviewCountsWhatHappened(t *testing.T) {
 	t.Parallel()
-	w := newWorld(t, spamRule+"[list.words]\nfile = \"words.txt\"\n[[rule]]\nname = \"words\"\nwhen.text.list = \"words\"\nthen = [\"reject\"]\n")
+	w := newWorld(t, spamRule+"[list.words]\nfile = \"words.txt\"\n[[rule]]\nname = \"words\"\nwhen.text.list = \"words\"\n"+
+		"then = [\"reject\"]\n")
 	w.write("words.txt", "one\nviagra\n")
 	w.start()
 	mod, alice := w.loggedIn("mod"), w.actor("alice@good.test")
@@ -31,7 +32,8 @@ func TestTheOverviewCountsWhatHappened(t *testing.T) {
 	w.stop()
 	w.start()
 	for _, last := range []string{"1h", "24h", "7d"} {
-		contains(t, mod.read("/?last="+last), "5 deliveries 4 stopped", "Dropped 3 Rejected 1 Let through 1", "spam-site 3 words 1", "wave0.test 2 good.test 1 wave1.test 1")
+		contains(t, mod.read("/?last="+last), "5 deliveries 4 stopped", "Dropped 3 Rejected 1 Let through 1",
+			"spam-site 3 words 1", "wave0.test 2 good.test 1 wave1.test 1")
 	}
 	w.upstream.Close()
 	w.expect(http.StatusBadGateway, alice, post(alice, "hello"))
@@ -80,13 +82,13 @@ func TestTheLogIsSearchedAndPaged(t *testing.T) {
 
 func TestModeratorsActUnderTheirNames(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Mastodon", "[enforce]\nbans_per_hour = 1\n"+onSpam("drop ban", ""))
+	b := startBackendWorld(t, "Mastodon", "[enforce]\nbans_per_hour = 1\n"+onSpam("drop ban", ""))
 	first, second := b.loggedIn("first"), b.loggedIn("second")
 	var spammers []*actor
 	for i := range 3 {
-		a, _ := b.member(fmt.Sprintf("spammer%d@remote.test", i), doubles.Account{})
+		a, _ := b.addRemoteAccount(fmt.Sprintf("spammer%d@remote.test", i), doubles.Account{})
 		b.expect(dropped, a, post(a, spam))
-		b.settled()
+		b.waitForActions()
 		spammers = append(spammers, a)
 	}
 	eventually(t, "the backend's check", func() bool { return strings.Contains(first.read("/"), "Logged in (Mastodon)") })
@@ -119,7 +121,9 @@ func TestBulkReviewSparesWhatNobodyHasSeen(t *testing.T) {
 	w.holdForReview(bot, "junk")
 	contains(t, mod.read("/held"), "All 4", "bad.test 2")
 	contains(t, mod.read("/held?host=bad.test"), "All 2")
-	all := []string{"scope", "all", "q", "JUNK", "newest", hiddenField(t, mod.send(http.MethodGet, "/held?q=JUNK").body, "newest"), "back", "/held"}
+	all := []string{
+		"scope", "all", "q", "JUNK", "newest", hiddenField(t, mod.send(http.MethodGet, "/held?q=JUNK").body, "newest"), "back", "/held",
+	}
 	unseen, _ := w.holdForReview(bot, "unseen junk")
 
 	contains(t, mod.press("/held/discard", all...), "Discard 2 items?", "2 × doubtful: junk")
@@ -154,7 +158,8 @@ func TestPicturesAreFetchedWhenAskedForAndCannotRun(t *testing.T) {
 		t.Errorf("fetched %d times unasked", n)
 	}
 	got := mod.send(http.MethodGet, "/held/"+id+"/pictures/0")
-	if got.body != string(content) || got.header.Get("Content-Type") != "image/png" || got.header.Get("X-Content-Type-Options") != "nosniff" {
+	if got.body != string(content) || got.header.Get("Content-Type") != "image/png" ||
+		got.header.Get("X-Content-Type-Options") != "nosniff" {
 		t.Errorf("%d, %v", got.status, got.header)
 	}
 	contains(t, got.header.Get("Content-Security-Policy"), "sandbox")
@@ -182,7 +187,8 @@ func TestTheRuleTester(t *testing.T) {
 	eventually(t, "the sample", func() bool {
 		return strings.Contains(mod.press("/rules", "draft", rule("when.text = 'tomato'")), "1 of 2 deliveries")
 	})
-	contains(t, mod.press("/rules", "draft", rule("when.text = 'tomato'")), "Now Let through would be Dropped", "found tomato ripe tomatoes")
+	contains(t, mod.press("/rules", "draft", rule("when.text = 'tomato'")),
+		"Now Let through would be Dropped", "found tomato ripe tomatoes")
 	for draft, want := range map[string]string{
 		" ":                       "Paste a rule first",
 		strings.Repeat("#", 33e3): "over 32 KB",
@@ -216,10 +222,11 @@ func TestTheDemoEndsWhenItsTimeIsUp(t *testing.T) {
 
 func TestCommandsWithoutAShell(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Mastodon", "")
+	b := startBackendWorld(t, "Mastodon", "")
 	mod, admin := b.loggedIn("mod"), b.loggedIn("boss", "--admin")
-	alice, account := b.member("alice@remote.test", doubles.Account{Stored: true})
-	for _, link := range regexp.MustCompile(`href="(/commands/[^"]*)"`).FindAllStringSubmatch(admin.send(http.MethodGet, "/commands").body, -1) {
+	alice, account := b.addRemoteAccount("alice@remote.test", doubles.Account{Stored: true})
+	for _, link := range regexp.MustCompile(`href="(/commands/[^"]*)"`).FindAllStringSubmatch(admin.send(http.MethodGet,
+		"/commands").body, -1) {
 		contains(t, admin.read(link[1]), "Cancel")
 	}
 	contains(t, admin.read("/commands"), "Appoint", "Mop", "Defederate")
@@ -230,14 +237,15 @@ func TestCommandsWithoutAShell(t *testing.T) {
 	contains(t, mod.press("/commands/strikes", "target", alice.ID, "--add", "rude"), "1 active")
 	contains(t, mod.press("/commands/note", "target", alice.ID), "mod, just now: warned twice")
 	contains(t, admin.read(authorPage(alice)), "warned twice mod, just now", "1 active, 0 expired")
-	contains(t, mod.expectPage(http.StatusUnprocessableEntity, http.MethodPost, "/commands/ban", "target", alice.ID, "--duration", "soon", "--reason", "kept", "csrf", mod.csrf),
+	contains(t, mod.expectPage(http.StatusUnprocessableEntity, http.MethodPost, "/commands/ban",
+		"target", alice.ID, "--duration", "soon", "--reason", "kept", "csrf", mod.csrf),
 		"is not a duration", `value="kept"`)
 
 	contains(t, mod.press("/commands/purge", "target", alice.ID), "Purge?", "cannot undo this")
-	b.settled()
-	b.now("the account is still there", func() bool { return !account.Purged })
+	b.waitForActions()
+	b.expectNow("the account is still there", func() bool { return !account.Purged })
 	mod.press("/commands/purge", "target", alice.ID, "confirmed", "yes")
-	b.until("the purge", func() bool { return account.Purged })
+	b.waitUntil("the purge", func() bool { return account.Purged })
 
 	mod.press("/commands/defederate", "target", "bad.test", "confirmed", "yes")
 	contains(t, mod.read("/server/sub.bad.test"), "Blocked, with all of bad.test")
@@ -247,8 +255,8 @@ func TestCommandsWithoutAShell(t *testing.T) {
 func TestTheConsoleShowsWhatFails(t *testing.T) {
 	t.Parallel()
 	config := onSpam("drop ban notify", "") + "[[notify]]\nname = \"hook\"\ntype = \"webhook\"\nurl = \"https://hooks.test/gone\"\n"
-	b := startBacked(t, "GoToSocial", config)
-	spammer, account := b.member("spammer@remote.test", doubles.Account{Stored: true})
+	b := startBackendWorld(t, "GoToSocial", config)
+	spammer, account := b.addRemoteAccount("spammer@remote.test", doubles.Account{Stored: true})
 	b.expect(dropped, spammer, post(spammer, spam))
 	b.expectSettled("ban failed")
 	b.down.Store(true)
@@ -263,5 +271,5 @@ func TestTheConsoleShowsWhatFails(t *testing.T) {
 	b.configure(config + b.table + "allow_irreversible = true")
 	b.reload()
 	mod.press("/actions/retry", "rule", "spam", "confirmed", "yes", "warned", "yes")
-	b.until("the ban", func() bool { return account.Banned })
+	b.waitUntil("the ban", func() bool { return account.Banned })
 }

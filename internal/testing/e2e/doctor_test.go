@@ -88,14 +88,16 @@ func TestDoctorFollowsTheWayToTheInbox(t *testing.T) {
 		w.diagnose(wants...)
 	}
 	toServer := proxyTo(func() string { return server }, nil)
-	with(toServer, "gate failed: not running", "inbox skipped", "upstream ok: runs piefed 1.2.3", "data ok", "config ok", "clock ok: may be this machine")
+	with(toServer, "gate failed: not running", "inbox skipped",
+		"upstream ok: runs piefed 1.2.3", "data ok", "config ok", "clock ok: may be this machine")
 	if _, err := os.Stat(filepath.Join(w.dir, "data")); err == nil {
 		t.Error("doctor made the data folder")
 	}
 
 	w.start()
 	toGate := func(spoil func(*http.Request)) http.Handler { return proxyTo(func() string { return w.url }, spoil) }
-	with(toGate(nil), "gate ok", "gate warning: observe mode", "inbox ok", "actor ok", "traffic warning: no delivery", "alerts warning: log only")
+	with(toGate(nil), "gate ok", "gate warning: observe mode", "inbox ok",
+		"actor ok", "traffic warning: no delivery", "alerts warning: log only")
 	i := slices.IndexFunc(w.upstream.Arrivals(), func(a standin.Arrival) bool { return a.Method == http.MethodPost })
 	if i >= 0 || len(w.decisions()) > 0 {
 		t.Error("a test delivery was forwarded or logged")
@@ -110,8 +112,12 @@ func TestDoctorFollowsTheWayToTheInbox(t *testing.T) {
 	with(except("/site_inbox"), "inbox failed: home.test/site_inbox got", "actor ok")
 	with(except("/.well-known/"), "inbox ok", "actor failed: webfinger")
 	with(toGate(func(r *http.Request) { r.Host = "backend" }), `inbox failed: Host changed to "backend"`)
-	with(toGate(func(r *http.Request) { r.URL = &url.URL{Scheme: "http", Host: r.URL.Host, Path: r.URL.Path} }), "inbox warning: no path in proxy_pass")
-	with(toGate(func(r *http.Request) { r.Header.Set("X-Forwarded-For", "198.51.100.7") }), "inbox ok", "inbox warning: does not trust the proxy at 127.0.0.1")
+	with(toGate(func(r *http.Request) {
+		r.URL = &url.URL{Scheme: "http", Host: r.URL.Host, Path: r.URL.Path}
+	}), "inbox warning: no path in proxy_pass")
+	with(toGate(func(r *http.Request) {
+		r.Header.Set("X-Forwarded-For", "198.51.100.7")
+	}), "inbox ok", "inbox warning: does not trust the proxy at 127.0.0.1")
 	with(failing(http.StatusBadGateway), "inbox failed: nginx can reach the gate")
 	with(redirecting("https://www.home.test/"), "inbox failed: WEB_DOMAIN")
 
@@ -147,25 +153,26 @@ func TestDoctorTriesTheTokenAndChangesNothing(t *testing.T) {
 	for _, d := range allDoubles() {
 		t.Run(d.Driver, func(t *testing.T) {
 			t.Parallel()
-			b := newBacked(t, d.Driver, "[[notify]]\ntype = \"message\"\nusers = [\"moderator\", \"nobody\"]")
-			found := b.diagnose("backend ok: is staff on "+d.Driver, "backend ok: sign-ups", "alerts ok: message moderator", `alerts failed: no active user "nobody"`)
+			b := newBackendWorld(t, d.Driver, "[[notify]]\ntype = \"message\"\nusers = [\"moderator\", \"nobody\"]")
+			found := b.diagnose("backend ok: is staff on "+d.Driver, "backend ok: sign-ups",
+				"alerts ok: message moderator", `alerts failed: no active user "nobody"`)
 			if strings.Contains(found, `"backend","status":"warning"`) {
 				t.Errorf("an admin lacks a right:\n%s", found)
 			}
-			b.with(func() { b.db.Bot.Admin = false })
+			b.withDB(func() { b.db.Bot.Admin = false })
 			b.diagnose("backend failed: is not staff")
 			b.replaceInConfig(doubles.BotToken, "stale-token")
 			if found := b.diagnose("backend failed: does not take the credentials"); strings.Contains(found, "stale-token") {
 				t.Errorf("the token is shown:\n%s", found)
 			}
-			b.now("nothing was written", func() bool { return len(b.db.Writes)+len(b.db.Fetched) == 0 })
+			b.expectNow("nothing was written", func() bool { return len(b.db.Writes)+len(b.db.Fetched) == 0 })
 		})
 	}
 }
 
 func TestDoctorNamesARightThatTheTokenLacks(t *testing.T) {
 	t.Parallel()
-	b := newBacked(t, "Mastodon", "")
+	b := newBackendWorld(t, "Mastodon", "")
 	api := strings.Split(b.table, `"`)[1]
 	mux := http.NewServeMux()
 	mux.Handle("/", proxyTo(func() string { return api }, nil))
@@ -211,7 +218,9 @@ channels = ["#old"]
 type = "webhook"
 url  = "https://hook.test/in"
 `)
-	w.remote.Handle("https://lists.test/good.txt", func(rw http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(rw, "a.example\nb.example\n") })
+	w.remote.Handle("https://lists.test/good.txt", func(rw http.ResponseWriter, _ *http.Request) {
+		_, _ = io.WriteString(rw, "a.example\nb.example\n")
+	})
 	w.remote.Handle("https://discord.test/api/webhooks/1/live-s3cret", func(rw http.ResponseWriter, r *http.Request) {
 		if _, _ = io.WriteString(rw, `{"id": "1", "type": 1}`); r.Method != http.MethodGet {
 			t.Error("an alert was sent")
@@ -225,7 +234,8 @@ url  = "https://hook.test/in"
 		}
 	})
 	found := w.diagnose(`lists ok: "good" has 2 entries`, `lists failed: "gone" has never loaded`,
-		"alerts ok: live: the webhook exists", "alerts failed: copy url again", "alerts ok: slack #mods", "alerts failed: invalid_auth", "alerts skipped: notify-test")
+		"alerts ok: live: the webhook exists", "alerts failed: copy url again",
+		"alerts ok: slack #mods", "alerts failed: invalid_auth", "alerts skipped: notify-test")
 	if strings.Contains(found, "s3cret") || w.remote.Asked("https://hook.test/in") > 0 {
 		t.Errorf("a secret is shown, or an alert was sent:\n%s", found)
 	}
@@ -238,6 +248,7 @@ func TestDoctorGoesAsFarAsABrokenSetUpAllows(t *testing.T) {
 	t.Cleanup(down.Close)
 	w.replaceInConfig(w.upstream.URL, down.URL)
 	w.write("data", "a file")
-	w.diagnose("config failed: FEDIGATE_NO_SUCH_VARIABLE", "data failed: is not a folder", "upstream failed: does not answer", "backend skipped", "lists skipped")
+	w.diagnose("config failed: FEDIGATE_NO_SUCH_VARIABLE", "data failed: is not a folder",
+		"upstream failed: does not answer", "backend skipped", "lists skipped")
 	newGate(t).diagnose("config failed: fedigate init")
 }

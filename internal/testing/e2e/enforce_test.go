@@ -19,27 +19,27 @@ func TestEveryBackendBansAndUndoes(t *testing.T) {
 	for _, d := range allDoubles() {
 		t.Run(d.Driver, func(t *testing.T) {
 			t.Parallel()
-			b := newBacked(t, d.Driver, "")
+			b := newBackendWorld(t, d.Driver, "")
 			b.configure(onSpam("drop ban", "") + b.table + "allow_irreversible = true")
 			contains(t, b.run("check"), "backend: "+d.Driver)
 			b.start()
-			spammer, account := b.member("spammer@a.test", doubles.Account{})
+			spammer, account := b.addRemoteAccount("spammer@a.test", doubles.Account{})
 			note := b.remote.Publish(spammer.Note(spam))
-			b.item(doubles.Item{URL: note.ID(), Author: account})
+			b.addItem(doubles.Item{URL: note.ID(), Author: account})
 
 			b.expect(dropped, spammer, spammer.Activity("Create", note))
 			id := b.lastDecision().ID
 			b.expect(dropped, spammer, post(spammer, "hello"))
 			b.expect(forwarded, spammer, spammer.Activity("Delete", note.ID()))
 			b.expectSettled("ban done")
-			b.now("only the actor was fetched", func() bool { return account.Banned && !slices.Contains(b.db.Fetched, note.ID()) })
+			b.expectNow("only the actor was fetched", func() bool { return account.Banned && !slices.Contains(b.db.Fetched, note.ID()) })
 
 			out, _, code := b.try("undo", id)
 			final := d.Driver == "GoToSocial"
 			if final != (code == 1) || final != strings.Contains(out, "could not be undone") {
 				t.Errorf("undo: exit %d: %s", code, out)
 			} else if !final {
-				b.now("the ban is lifted", func() bool { return !account.Banned })
+				b.expectNow("the ban is lifted", func() bool { return !account.Banned })
 			}
 			b.expect(forwarded, spammer, post(spammer, "hello"))
 			b.expect(forwarded, spammer, spammer.Activity("Like", note.ID()))
@@ -52,8 +52,8 @@ func TestEveryBackendBansAndUndoes(t *testing.T) {
 
 func TestAHundredHitsMakeOneBanAndOneReport(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Mastodon", onSpam("drop ban report", ""))
-	spammer, account := b.member("spammer@a.test", doubles.Account{Stored: true})
+	b := startBackendWorld(t, "Mastodon", onSpam("drop ban report", ""))
+	spammer, account := b.addRemoteAccount("spammer@a.test", doubles.Account{Stored: true})
 	var senders sync.WaitGroup
 	for range 10 {
 		senders.Go(func() {
@@ -64,33 +64,34 @@ func TestAHundredHitsMakeOneBanAndOneReport(t *testing.T) {
 	}
 	senders.Wait()
 	b.expectSettled("ban done, report done")
-	b.now("one of each", func() bool { return account.Banned && len(b.db.Reports) == 1 && len(b.db.Writes) == 2 })
+	b.expectNow("one of each", func() bool { return account.Banned && len(b.db.Reports) == 1 && len(b.db.Writes) == 2 })
 }
 
 func TestProofBeforePenalty(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Lemmy 0.19", onSpam("drop ban defederate", ""))
+	b := startBackendWorld(t, "Lemmy 0.19", onSpam("drop ban defederate", ""))
 	group, forger := b.group("news@lemmy.test"), b.actor("forger@evil.test")
-	victim, _ := b.member("victim@a.test", doubles.Account{Stored: true})
+	victim, _ := b.addRemoteAccount("victim@a.test", doubles.Account{Stored: true})
 	genuine := b.remote.Publish(victim.Note("hello"))
 	// An open redirect on the victim's server leads to a document that embeds the forgery.
 	redirected := victim.Note(spam)
 	wrapper := b.remote.Publish(forger.Activity("Announce", victim.Activity("Create", redirected)))
 	b.remote.Handle(redirected.ID(), redirecting(wrapper.ID()))
 
-	for _, note := range []doc{victim.Note(spam), genuine.With(doc{"content": spam}), redirected, b.remote.Publish(forger.Note(spam)).With(doc{"attributedTo": victim.ID})} {
+	for _, note := range []doc{victim.Note(spam), genuine.With(doc{"content": spam}),
+		redirected, b.remote.Publish(forger.Note(spam)).With(doc{"attributedTo": victim.ID})} {
 		b.expect(dropped, group, group.Activity("Announce", victim.Activity("Create", note)))
 	}
 	b.expect(dropped, forger, victim.Activity("Create", victim.Note(spam)))
-	if got := b.settled(); strings.Count(got, "skipped") != 10 || strings.Contains(got, "done") {
+	if got := b.waitForActions(); strings.Count(got, "skipped") != 10 || strings.Contains(got, "done") {
 		t.Errorf("the actions are %s", got)
 	}
-	b.now("nobody was penalised", func() bool { return len(b.db.Writes) == 0 })
+	b.expectNow("nobody was penalised", func() bool { return len(b.db.Writes) == 0 })
 	b.expect(forwarded, victim, post(victim, "hello"))
 
-	spammer, account := b.member("spammer@b.test", doubles.Account{Stored: true})
+	spammer, account := b.addRemoteAccount("spammer@b.test", doubles.Account{Stored: true})
 	b.expect(dropped, group, group.Activity("Announce", spammer.Activity("Create", b.remote.Publish(spammer.Note(spam)))))
-	b.until("the confirmed author and its server are shut out", func() bool {
+	b.waitUntil("the confirmed author and its server are shut out", func() bool {
 		return account.Banned && len(b.db.Blocks) == 1 && b.db.Blocks[0].Domain == "b.test"
 	})
 	b.expect(forwarded, group, group.Activity("Announce", post(victim, "hello")))
@@ -98,7 +99,7 @@ func TestProofBeforePenalty(t *testing.T) {
 	b.expect(dropped, group, group.Activity("Announce", post(neighbour, "hello")))
 	b.run("unban", "b.test")
 	b.expect(forwarded, neighbour, post(neighbour, "hello"))
-	b.now("only the server was let back", func() bool { return account.Banned && len(b.db.Blocks) == 0 })
+	b.expectNow("only the server was let back", func() bool { return account.Banned && len(b.db.Blocks) == 0 })
 }
 
 func TestACarriersFaultIsNotTheAuthors(t *testing.T) {
@@ -106,12 +107,13 @@ func TestACarriersFaultIsNotTheAuthors(t *testing.T) {
 	w := startWorld(t, "[[rule]]\nname = \"bad\"\non = [\"post\"]\nwhen.host = \"bad.test\"\nthen = [\"drop\", \"ban\", \"defederate\"]\n"+
 		"[[rule]]\nname = \"flood\"\nwhen.history = { within = \"1m\", count = \">= 2\" }\nthen = [\"drop\", \"ban\"]")
 	author, bad, fan := w.actor("author@a.test"), w.actor("x@bad.test"), w.actor("fan@a.test")
-	w.expect(dropped, bad, bad.Activity("Announce", w.remote.Publish(author.Note("hello").With(doc{"published": "2020-01-01T00:00:00Z"})).ID()))
+	w.expect(dropped, bad, bad.Activity("Announce",
+		w.remote.Publish(author.Note("hello").With(doc{"published": "2020-01-01T00:00:00Z"})).ID()))
 	for range 5 {
 		old := w.remote.Publish(author.Note("old").With(doc{"published": "2020-01-01T00:00:00Z"}))
 		w.do(w.request(fan, "/inbox", fan.Activity("Announce", old.ID()).Bytes()))
 	}
-	if got := w.settled(); strings.Contains(got, "done") {
+	if got := w.waitForActions(); strings.Contains(got, "done") {
 		t.Errorf("the actions are %s", got)
 	}
 	w.expect(forwarded, author, post(author, "hello"))
@@ -119,66 +121,67 @@ func TestACarriersFaultIsNotTheAuthors(t *testing.T) {
 
 func TestStaffAndTheProtectedAreNeverPenalised(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Lemmy 0.19", onSpam("drop ban strike defederate", "[enforce]\nprotect = [\"friends.test\", \"friend@b.test\"]"))
-	admin, _ := b.member("admin@a.test", doubles.Account{Stored: true, Admin: true})
-	friend, _ := b.member("friend@b.test", doubles.Account{Stored: true})
-	ally, _ := b.member("ally@sub.friends.test", doubles.Account{Stored: true})
+	b := startBackendWorld(t, "Lemmy 0.19", onSpam("drop ban strike defederate",
+		"[enforce]\nprotect = [\"friends.test\", \"friend@b.test\"]"))
+	admin, _ := b.addRemoteAccount("admin@a.test", doubles.Account{Stored: true, Admin: true})
+	friend, _ := b.addRemoteAccount("friend@b.test", doubles.Account{Stored: true})
+	ally, _ := b.addRemoteAccount("ally@sub.friends.test", doubles.Account{Stored: true})
 	for _, a := range []*actor{admin, friend, ally} {
 		b.expect(dropped, a, post(a, spam))
 		b.expect(forwarded, a, post(a, "hello"))
 	}
-	b.now("nothing was written", func() bool { return len(b.db.Writes) == 0 })
+	b.expectNow("nothing was written", func() bool { return len(b.db.Writes) == 0 })
 
-	neighbour, account := b.member("neighbour@b.test", doubles.Account{Stored: true})
+	neighbour, account := b.addRemoteAccount("neighbour@b.test", doubles.Account{Stored: true})
 	b.expect(dropped, neighbour, post(neighbour, spam))
-	b.settled()
-	b.now("the neighbour is banned, but not the friend's server", func() bool { return account.Banned && len(b.db.Blocks) == 0 })
+	b.waitForActions()
+	b.expectNow("the neighbour is banned, but not the friend's server", func() bool { return account.Banned && len(b.db.Blocks) == 0 })
 
 	// While nobody can say who is staff, the gate's own ban is provisional.
-	moderator, _ := b.member("moderator@c.test", doubles.Account{Stored: true, Admin: true})
+	moderator, _ := b.addRemoteAccount("moderator@c.test", doubles.Account{Stored: true, Admin: true})
 	b.down.Store(true)
 	b.expect(dropped, moderator, post(moderator, spam))
 	b.down.Store(false)
-	b.settled()
+	b.waitForActions()
 	b.expect(forwarded, moderator, post(moderator, "hello"))
-	b.now("no block", func() bool { return len(b.db.Blocks) == 0 })
+	b.expectNow("no block", func() bool { return len(b.db.Blocks) == 0 })
 }
 
 func TestActionsSurviveAKillAndAnOutage(t *testing.T) {
 	t.Parallel()
-	b := newBacked(t, "Lemmy 0.19", onSpam("drop ban", `ban.duration = "7d"`))
+	b := newBackendWorld(t, "Lemmy 0.19", onSpam("drop ban", `ban.duration = "7d"`))
 	b.down.Store(true)
 	b.start()
-	spammer, account := b.member("spammer@a.test", doubles.Account{Stored: true})
+	spammer, account := b.addRemoteAccount("spammer@a.test", doubles.Account{Stored: true})
 	b.expect(dropped, spammer, post(spammer, spam))
 	b.signal(syscall.SIGKILL)
 	b.start()
 	b.expect(dropped, spammer, post(spammer, "hello"))
 	b.down.Store(false)
 	b.expectSettled("ban done")
-	b.now("one ban, with its expiry", func() bool {
+	b.expectNow("one ban, with its expiry", func() bool {
 		return account.Banned && time.Until(account.BannedUntil).Round(time.Hour) == 7*24*time.Hour && len(b.db.Writes) == 1
 	})
 }
 
 func TestUnbanRestoresExactlyWhatTheGateRemoved(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Lemmy 0.19", onSpam("drop ban", "ban.remove_all = true"))
-	spammer, account := b.member("spammer@a.test", doubles.Account{Stored: true})
+	b := startBackendWorld(t, "Lemmy 0.19", onSpam("drop ban", "ban.remove_all = true"))
+	spammer, account := b.addRemoteAccount("spammer@a.test", doubles.Account{Stored: true})
 	add := func(i doubles.Item) *doubles.Item {
 		i.URL, i.Author, i.Stored = spammer.Note("").ID(), account, true
-		return b.item(i)
+		return b.addItem(i)
 	}
 	ours, byModerator, byAuthor := add(doubles.Item{}), add(doubles.Item{Removed: true}), add(doubles.Item{Deleted: true})
 	comment, deletedSince := add(doubles.Item{Parent: ours}), add(doubles.Item{Parent: ours})
 	b.expect(dropped, spammer, post(spammer, spam))
 	b.expectSettled("ban done, remove done, remove done, remove done")
-	b.now("all is removed", func() bool { return ours.Removed && comment.Removed && deletedSince.Removed })
-	b.with(func() { deletedSince.Deleted = true })
+	b.expectNow("all is removed", func() bool { return ours.Removed && comment.Removed && deletedSince.Removed })
+	b.withDB(func() { deletedSince.Deleted = true })
 
 	b.stop()
 	contains(t, b.run("unban", "@spammer@a.test"), "undone")
-	b.now("only the gate's removals are restored", func() bool {
+	b.expectNow("only the gate's removals are restored", func() bool {
 		return !account.Banned && ours.Visible() && comment.Visible() && byModerator.Removed && byAuthor.Deleted && !deletedSince.Visible()
 	})
 	if _, stderr, code := b.try("unban", spammer.ID); code != 1 || !strings.Contains(stderr, "no ban") {
@@ -190,17 +193,17 @@ func TestUnbanRestoresExactlyWhatTheGateRemoved(t *testing.T) {
 
 func TestAModeratorsBanIsLeftAlone(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Lemmy 0.19", onSpam("drop ban", `ban.duration = "1d"`))
-	spammer, account := b.member("spammer@a.test", doubles.Account{Stored: true, Banned: true})
+	b := startBackendWorld(t, "Lemmy 0.19", onSpam("drop ban", `ban.duration = "1d"`))
+	spammer, account := b.addRemoteAccount("spammer@a.test", doubles.Account{Stored: true, Banned: true})
 	b.expect(dropped, spammer, post(spammer, spam))
 	b.expectSettled("ban done")
 	b.run("unban", spammer.ID)
-	b.now("it is neither shortened nor lifted", func() bool { return account.Banned && len(b.db.Writes) == 0 })
+	b.expectNow("it is neither shortened nor lifted", func() bool { return account.Banned && len(b.db.Writes) == 0 })
 }
 
 func TestActionsOnAForwardedItem(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Lemmy 1.0", onSpam("report resolve lock pin tag reply message community_ban label note strike", `
+	b := startBackendWorld(t, "Lemmy 1.0", onSpam("report resolve lock pin tag reply message community_ban label note strike", `
 tag.name     = "rumor"
 label.name   = "gossip"
 reply.text   = "Unconfirmed ({rule})"
@@ -209,16 +212,17 @@ message.text = "You have {strikes} strikes, and {expired_strikes} expired."
 name = "gossips"
 when.author = { label = "Gossip", strikes = ">= 1" }
 then = ["drop"]`))
-	author, account := b.member("author@a.test", doubles.Account{Stored: true})
+	author, account := b.addRemoteAccount("author@a.test", doubles.Account{Stored: true})
 	note := author.Note(spam).With(doc{"type": "Page", "name": "Rumour", "audience": doubles.CommunityURL})
-	item := b.item(doubles.Item{URL: note.ID(), Author: account, Stored: true})
+	item := b.addItem(doubles.Item{URL: note.ID(), Author: account, Stored: true})
 	b.expect(forwarded, author, author.Activity("Create", note))
 	id := b.lastDecision().ID
-	b.expectSettled("community_ban done, label done, lock done, message done, note done, pin done, reply done, report done, resolve done, strike done, tag done")
+	b.expectSettled("community_ban done, label done, lock done, message done, note done, pin done, reply done, report done, " +
+		"resolve done, strike done, tag done")
 	said := func(text string) bool {
 		return doubles.Find(b.db.Items, func(i *doubles.Item) bool { return i.Text == text && i.Visible() }) != nil
 	}
-	b.now("all is done", func() bool {
+	b.expectNow("all is done", func() bool {
 		return item.Locked && item.Pinned && len(item.Tags) == 1 && len(account.CommunityBans) == 1 && len(b.db.Reports) == 1 &&
 			said("Unconfirmed (spam)") && said("You have 1 strikes, and 0 expired.")
 	})
@@ -226,7 +230,7 @@ then = ["drop"]`))
 	contains(t, b.run("explain", id), id+"-1", "strike", "label")
 
 	b.run("undo", id)
-	b.now("all is undone", func() bool {
+	b.expectNow("all is undone", func() bool {
 		return !item.Locked && !item.Pinned && len(item.Tags) == 0 && len(account.CommunityBans) == 0 && !said("Unconfirmed (spam)")
 	})
 	b.expect(forwarded, author, post(author, "hello"))
@@ -234,26 +238,26 @@ then = ["drop"]`))
 
 func TestWhatWasStoppedTooLateIsRemoved(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Lemmy 0.19", onSpam("drop strike", ""))
-	author, account := b.member("author@a.test", doubles.Account{Stored: true})
+	b := startBackendWorld(t, "Lemmy 0.19", onSpam("drop strike", ""))
+	author, account := b.addRemoteAccount("author@a.test", doubles.Account{Stored: true})
 	b.cacheKey(author)
 	b.shortenBudget()
 	note := author.Note(spam)
-	item := b.item(doubles.Item{URL: note.ID(), Author: account, Stored: true})
+	item := b.addItem(doubles.Item{URL: note.ID(), Author: account, Stored: true})
 	release := b.stall(note.ID(), activityPage(note))
 	b.expect(forwarded, author, author.Activity("Create", note.ID()))
 	release()
-	b.until("the removal", func() bool { return item.Removed })
+	b.waitUntil("the removal", func() bool { return item.Removed })
 	b.expectSettled("remove done, strike done")
 	b.run("undo", b.actions()[0].ID)
 	b.expectSettled("remove undone, strike undone")
-	b.now("it is back", item.Visible)
+	b.expectNow("it is back", item.Visible)
 }
 
 func TestObserveModeMakesNoAdminCall(t *testing.T) {
 	t.Parallel()
 	for _, config := range []string{`mode = "observe"` + onSpam("drop ban", ""), onSpam("drop ban", `mode = "observe"`)} {
-		b := startBacked(t, "Lemmy 0.19", config+"[watch]\nenabled = false\n") // which reads, also in observe mode
+		b := startBackendWorld(t, "Lemmy 0.19", config+"[watch]\nenabled = false\n") // which reads, also in observe mode
 		spammer := b.actor("spammer@a.test")
 		b.expect(forwarded, spammer, post(spammer, spam))
 		contains(t, b.run("log"), "would drop", "spam (ban)")
@@ -298,18 +302,18 @@ func TestTheBreakerAndUndoingARule(t *testing.T) {
 
 func TestWhatFailsIsListedAndCanBeRetried(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "GoToSocial", onSpam("drop ban", "")) // it starts, as it cannot know the backend yet
-	spammer, account := b.member("spammer@a.test", doubles.Account{Stored: true})
+	b := startBackendWorld(t, "GoToSocial", onSpam("drop ban", "")) // it starts, as it cannot know the backend yet
+	spammer, account := b.addRemoteAccount("spammer@a.test", doubles.Account{Stored: true})
 	b.expect(dropped, spammer, post(spammer, spam))
 	b.expectSettled("ban failed")
 	contains(t, b.run("actions", "--state", "failed"), "backend.allow_irreversible")
-	b.now("nothing was destroyed", func() bool { return len(b.db.Writes) == 0 })
+	b.expectNow("nothing was destroyed", func() bool { return len(b.db.Writes) == 0 })
 	b.expect(dropped, spammer, post(spammer, "hello"))
 
 	b.configure(onSpam("drop ban", "") + b.table + "allow_irreversible = true")
 	b.reload()
 	b.run("actions", "retry", "--all")
-	b.now("the ban went through", func() bool { return account.Banned })
+	b.expectNow("the ban went through", func() bool { return account.Banned })
 }
 
 func TestCheckNamesWhatTheBackendCannotDo(t *testing.T) {
@@ -330,7 +334,7 @@ func TestCheckNamesWhatTheBackendCannotDo(t *testing.T) {
 		{"PieFed", "censure", "", 1, "needs fediseer.api_key"},
 		{"PieFed", "message", "message.text = 'Hi {user}'", 1, "unknown placeholder {user}"},
 	} {
-		_, stderr, code := newBacked(t, tt.driver, onSpam(tt.then, tt.lines)).try("check")
+		_, stderr, code := newBackendWorld(t, tt.driver, onSpam(tt.then, tt.lines)).try("check")
 		if code != tt.code || !strings.Contains(stderr, tt.want) {
 			t.Errorf("%s on %s: exit %d: %s", tt.then, tt.driver, code, stderr)
 		}
@@ -343,15 +347,17 @@ func TestCheckNamesWhatTheBackendCannotDo(t *testing.T) {
 
 func TestFactsFromTheBackend(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Mastodon", drop("limited", "when.any = [{ author.silenced = true }, { instance.blocked = true }]")+onSpam("drop ban", "unless.author.followed = true"))
-	b.with(func() { b.db.Blocks = append(b.db.Blocks, &doubles.Block{ID: b.db.NextID(), Domain: "blocked.test"}) })
-	friend, _ := b.member("friend@a.test", doubles.Account{Stored: true, Followed: true})
-	limited, _ := b.member("limited@a.test", doubles.Account{Stored: true, Silenced: true})
+	b := startBackendWorld(t, "Mastodon", dropRule("limited",
+		"when.any = [{ author.silenced = true }, { instance.blocked = true }]")+onSpam("drop ban", "unless.author.followed = true"))
+	b.withDB(func() { b.db.Blocks = append(b.db.Blocks, &doubles.Block{ID: b.db.NextID(), Domain: "blocked.test"}) })
+	friend, _ := b.addRemoteAccount("friend@a.test", doubles.Account{Stored: true, Followed: true})
+	limited, _ := b.addRemoteAccount("limited@a.test", doubles.Account{Stored: true, Silenced: true})
 	blocked, stranger := b.actor("x@sub.blocked.test"), b.actor("stranger@a.test")
 	b.expect(forwarded, friend, post(friend, spam))
 	b.expect(dropped, limited, post(limited, "hello"))
 	b.expect(dropped, blocked, post(blocked, "hello"))
-	b.expect(forwarded, stranger, stranger.Activity("Accept", doc{"type": "Follow", "actor": "https://home.test/users/bob", "object": stranger.ID}))
+	b.expect(forwarded, stranger, stranger.Activity("Accept",
+		doc{"type": "Follow", "actor": "https://home.test/users/bob", "object": stranger.ID}))
 	b.expect(dropped, stranger, post(stranger, spam))
 }
 
@@ -362,14 +368,15 @@ func TestFediseerBothWays(t *testing.T) {
 	defer server.Close()
 	seer.Add(fediseer.Censure, "peer.test", "listed.test", fediseer.Entry{Reason: "spam"})
 	seer.Add(fediseer.Censure, "other.test", "disliked.test", fediseer.Entry{Reason: "spam"})
-	b := startBacked(t, "Lemmy 0.19", onSpam("drop censure", "")+drop("listed", `when.host.list = "peers"`)+
-		drop("censured", "when.links = 1\nwhen.instance.censures = \">= 1\"")+
-		fmt.Sprintf("[fediseer]\nurl = %q\napi_key = %q\n[list.peers]\nfediseer.censures_by = [\"peer.test\"]\nsync = true", server.URL, fediseer.APIKey))
+	b := startBackendWorld(t, "Lemmy 0.19", onSpam("drop censure", "")+dropRule("listed", `when.host.list = "peers"`)+
+		dropRule("censured", "when.links = 1\nwhen.instance.censures = \">= 1\"")+
+		fmt.Sprintf("[fediseer]\nurl = %q\napi_key = %q\n[list.peers]\nfediseer.censures_by = [\"peer.test\"]\nsync = true",
+			server.URL, fediseer.APIKey))
 	for host, want := range map[string]int{"listed.test": dropped, "disliked.test": dropped, "fine.test": forwarded} {
 		a := b.actor("x@" + host)
 		b.expect(want, a, post(a, "https://link.example/"))
 	}
-	b.until("the list is in the backend", func() bool { return len(b.db.Blocks) == 1 && b.db.Blocks[0].Domain == "listed.test" })
+	b.waitUntil("the list is in the backend", func() bool { return len(b.db.Blocks) == 1 && b.db.Blocks[0].Domain == "listed.test" })
 
 	spammer := b.actor("spammer@a.test")
 	note := spammer.Note(spam)
@@ -386,11 +393,12 @@ func TestFediseerBothWays(t *testing.T) {
 
 func TestASyncedListTouchesOnlyItsOwnEntries(t *testing.T) {
 	t.Parallel()
-	b := newBacked(t, "Lemmy 0.19", "[list.blocked]\nfile = \"blocked.txt\"\nsync = true\n[enforce]\nprotect = [\"friend@sub.friends.test\"]")
+	b := newBackendWorld(t, "Lemmy 0.19", "[list.blocked]\nfile = \"blocked.txt\"\nsync = true\n[enforce]\n"+
+		"protect = [\"friend@sub.friends.test\"]")
 	b.db.Blocks = []*doubles.Block{{ID: b.db.NextID(), Domain: "theirs.test"}}
 	blocklistIs := func(want string) {
 		t.Helper()
-		b.until("the blocklist to be "+want, func() bool {
+		b.waitUntil("the blocklist to be "+want, func() bool {
 			var names []string
 			for _, block := range b.db.Blocks {
 				names = append(names, block.Domain)
@@ -403,7 +411,7 @@ func TestASyncedListTouchesOnlyItsOwnEntries(t *testing.T) {
 	b.start()
 	blocklistIs("a.test b.test c.test theirs.test")
 	eventually(t, "the sync to end", func() bool { return strings.Contains(b.log.String(), "in step") })
-	b.with(func() {
+	b.withDB(func() {
 		b.db.Blocks = slices.DeleteFunc(b.db.Blocks, func(block *doubles.Block) bool { return block.Domain == "c.test" })
 	})
 	b.write("blocked.txt", "b.test\nc.test\nd.test\n")
@@ -413,17 +421,17 @@ func TestASyncedListTouchesOnlyItsOwnEntries(t *testing.T) {
 
 func TestASyncedListGivesBackAModeratorsSilence(t *testing.T) {
 	t.Parallel()
-	b := newBacked(t, "Mastodon", "")
+	b := newBackendWorld(t, "Mastodon", "")
 	b.configure("[list.blocked]\nfile = \"blocked.txt\"\nsync = true" + b.table + "allow_irreversible = true")
 	b.db.Blocks = []*doubles.Block{{ID: b.db.NextID(), Domain: "theirs.test", Silence: true}}
 	b.write("blocked.txt", "a.test\nb.test\ntheirs.test\n")
 	b.start()
 	eventually(t, "the sync to end", func() bool { return strings.Contains(b.log.String(), "in step") })
-	b.until("the silence to be raised", func() bool { return len(b.db.Blocks) == 3 && !b.db.Blocks[0].Silence })
+	b.waitUntil("the silence to be raised", func() bool { return len(b.db.Blocks) == 3 && !b.db.Blocks[0].Silence })
 	b.write("blocked.txt", "a.test\nc.test\n")
 	b.reload()
 	eventually(t, "the second sync to end", func() bool { return strings.Contains(b.log.String(), "removed=2") })
-	b.with(func() {
+	b.withDB(func() {
 		if first := b.db.Blocks[0]; len(b.db.Blocks) != 3 || first.Domain != "theirs.test" || !first.Silence {
 			t.Errorf("the first of %d entries is %+v", len(b.db.Blocks), first)
 		}

@@ -18,7 +18,8 @@ import (
 	"fedigate/internal/testing/testkit"
 )
 
-func drop(name, lines string) string {
+// dropRule returns a rule that drops what the conditions in lines match.
+func dropRule(name, lines string) string {
 	return fmt.Sprintf("\n[[rule]]\nname = %q\nthen = [\"drop\"]\n%s\n", name, lines)
 }
 
@@ -44,14 +45,15 @@ func TestPicturesAreFoundEverywhere(t *testing.T) {
 	if fetched := w.run("hash", w.picture("scene.png")); strings.TrimSpace(fetched) != hash {
 		t.Errorf("%q by URL, %q from the file", fetched, hash)
 	}
-	w.configure(drop("picture", fmt.Sprintf("when.image.like = { hash = %q }", hash)))
+	w.configure(dropRule("picture", fmt.Sprintf("when.image.like = { hash = %q }", hash)))
 	w.start()
 	alice, bad := w.actor("alice@a.test"), w.picture("scene-lossy.webp")
 	for _, more := range []doc{
 		{"attachment": []doc{{"type": "Document", "mediaType": "text/plain", "url": bad}}},
 		{"type": "Page", "name": "Look", "attachment": []doc{{"type": "Link", "href": bad}}},
 		{"content": `<img src="` + bad + `">`},
-		{"type": "ChatMessage", "to": []string{"https://home.test/u/bob"}, "source": doc{"content": "![](" + bad + ")", "mediaType": "text/markdown"}},
+		{"type": "ChatMessage", "to": []string{"https://home.test/u/bob"},
+			"source": doc{"content": "![](" + bad + ")", "mediaType": "text/markdown"}},
 		{"tag": []doc{{"type": "Emoji", "name": ":x:", "icon": doc{"type": "Image", "url": bad}}}},
 	} {
 		w.expect(dropped, alice, alice.Activity("Create", alice.Note("hi").With(more)))
@@ -71,10 +73,10 @@ func TestPicturesAreFoundEverywhere(t *testing.T) {
 func TestPictureFilesListsAndRepeats(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t, "[list.automod]\nfile = \"hashes.txt\""+
-		drop("file", fmt.Sprintf("when.image.like = { file = %q, confirm = true }", samplePath(t, "scene.png")))+
-		drop("listed", `when.image.like.list = "automod"`)+
-		drop("again", `when.history = { within = "1h", same = "image", count = ">= 2" }`)+
-		drop("wave", `when.campaign = { within = "1h", authors = ">= 3" }`))
+		dropRule("file", fmt.Sprintf("when.image.like = { file = %q, confirm = true }", samplePath(t, "scene.png")))+
+		dropRule("listed", `when.image.like.list = "automod"`)+
+		dropRule("again", `when.history = { within = "1h", same = "image", count = ">= 2" }`)+
+		dropRule("wave", `when.campaign = { within = "1h", authors = ">= 3" }`))
 	w.write("hashes.txt", "0000000000011100001111100011111000111110001111100001110000000000\n") // alpha-disc.png, by LemmyAutomod
 	w.start()
 	for _, tt := range []struct{ author, sample, rule string }{
@@ -96,13 +98,14 @@ func TestPictureFilesListsAndRepeats(t *testing.T) {
 
 func TestQRCodesAreRead(t *testing.T) {
 	t.Parallel()
-	w := startWorld(t, drop("qr", `when.image.qr = 'blogspam\.example'`))
+	w := startWorld(t, dropRule("qr", `when.image.qr = 'blogspam\.example'`))
 	alice := w.actor("alice@a.test")
 	for i, tt := range []struct {
 		text     string
 		inverted bool
 		want     int
-	}{{"https://blogspam.example/", false, dropped}, {"https://blogspam.example/", true, dropped}, {"https://menu.example/", false, forwarded}} {
+	}{{"https://blogspam.example/", false, dropped}, {"https://blogspam.example/", true, dropped},
+		{"https://menu.example/", false, forwarded}} {
 		code := must(qrcode.NewQRCodeWriter().Encode(tt.text, gozxing.BarcodeFormat_QR_CODE, 200, 200, nil))
 		if tt.inverted {
 			code.FlipAll()
@@ -124,14 +127,15 @@ func (w *world) nodeInfo(host, software, version string) {
 
 func TestInstanceFacts(t *testing.T) {
 	t.Parallel()
-	w := startWorld(t, drop("old", "when.instance.software = \"lemmy\"\nwhen.instance.version = \"< 0.19.3\"")+
-		drop("new-server", "on = [\"instance\"]\nwhen.instance.software = \"sharkey\""))
+	w := startWorld(t, dropRule("old", "when.instance.software = \"lemmy\"\nwhen.instance.version = \"< 0.19.3\"")+
+		dropRule("new-server", "on = [\"instance\"]\nwhen.instance.software = \"sharkey\""))
 	w.nodeInfo("old.test", "lemmy", "0.19.3-rc.1")
 	w.nodeInfo("patched.test", "lemmy", "0.19.3-4-gabc")
 	w.nodeInfo("shark.test", "sharkey", "2024.9.1")
 	w.remote.Handle("https://html.test/.well-known/nodeinfo", standin.Page("text/html", []byte("<html>lemmy 0.1")))
 	for range 3 {
-		for host, want := range map[string]int{"old.test": dropped, "patched.test": forwarded, "html.test": forwarded, "shark.test": forwarded} {
+		for host, want := range map[string]int{"old.test": dropped,
+			"patched.test": forwarded, "html.test": forwarded, "shark.test": forwarded} {
 			a := w.actor("a@" + host)
 			w.expect(want, a, post(a, "hello"))
 		}
@@ -148,7 +152,7 @@ func TestInstanceFacts(t *testing.T) {
 
 func TestProfileRulesRunOnPostsFollowsAndUpdates(t *testing.T) {
 	t.Parallel()
-	w := startWorld(t, drop("underage", `when.author.age = "4y - 18y"`))
+	w := startWorld(t, dropRule("underage", `when.author.age = "4y - 18y"`))
 	born := func(yearsAgo int) doc {
 		return doc{"vcard:bday": time.Now().AddDate(-yearsAgo, 0, -2).Format(time.DateOnly)}
 	}
@@ -163,7 +167,7 @@ func TestListsFollowTheirSources(t *testing.T) {
 	t.Parallel()
 	const url = "https://lists.test/block.csv"
 	w := newWorld(t, "[list.blocked]\nurl = \""+url+"\"\nrefresh = \"1s\"\n[list.words]\nfile = \"words.txt\""+
-		drop("blocked", `when.host.list = "blocked"`)+drop("words", `when.text.list = "words"`))
+		dropRule("blocked", `when.host.list = "blocked"`)+dropRule("words", `when.text.list = "words"`))
 	serve := func(rows string) {
 		w.remote.Handle(url, standin.Page("text/csv", []byte("#domain,#severity\r\n"+rows)))
 	}
@@ -189,7 +193,7 @@ func TestListsFollowTheirSources(t *testing.T) {
 
 func TestHistorySurvivesReloadAndRestart(t *testing.T) {
 	t.Parallel()
-	w := startWorld(t, drop("flood", `when.history = { of = "author", within = "10m", count = ">= 4" }`))
+	w := startWorld(t, dropRule("flood", `when.history = { of = "author", within = "10m", count = ">= 4" }`))
 	alice := w.actor("alice@a.test")
 	first := post(alice, "one")
 	w.expect(forwarded, alice, first)
@@ -206,12 +210,13 @@ func TestHistorySurvivesReloadAndRestart(t *testing.T) {
 
 func TestAWaveIsStoppedAndChatterIsNot(t *testing.T) {
 	t.Parallel()
-	w := startWorld(t, drop("wave", `when.campaign = { within = "10m", authors = ">= 5" }`))
+	w := startWorld(t, dropRule("wave", `when.campaign = { within = "10m", authors = ">= 5" }`))
 	popular := w.remote.Publish(w.actor("star@s.test").Note("A long and thoughtful essay about growing tomatoes on a windy balcony"))
 	stopped := 0
 	for i := range 100 {
 		a := w.actor(fmt.Sprintf("user%d@host%d.test", i, i%30))
-		text := fmt.Sprintf("@u%d@home.test Join our amazing community today and receive exclusive rewards https://r%d.example/%d k%dz", i, i%7, i, i*7919)
+		text := fmt.Sprintf("@u%d@home.test Join our amazing community today and receive exclusive rewards "+
+			"https://r%d.example/%d k%dz", i, i%7, i, i*7919)
 		if w.do(w.request(a, "/inbox", post(a, text).Bytes())).status == dropped {
 			stopped++
 		}

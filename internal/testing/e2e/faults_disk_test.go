@@ -58,7 +58,7 @@ func (d *smallDisk) mount(options string) error {
 	return err
 }
 
-func (d *smallDisk) fill() (mend func()) {
+func (d *smallDisk) fill() (repair func()) {
 	ballast := filepath.Join(d.path, "ballast")
 	if err := os.WriteFile(ballast, make([]byte, 49<<20), 0o600); !errors.Is(err, syscall.ENOSPC) {
 		d.t.Fatalf("filling the disk gives %v", err)
@@ -66,7 +66,7 @@ func (d *smallDisk) fill() (mend func()) {
 	return func() { must(0, os.Remove(ballast)) }
 }
 
-func (d *smallDisk) makeReadOnly() (mend func()) {
+func (d *smallDisk) makeReadOnly() (repair func()) {
 	must(0, d.mount("-o remount,ro -t tmpfs --options-source=disable tmpfs"))
 	return func() { must(0, d.mount("-o remount,rw -t tmpfs --options-source=disable tmpfs")) }
 }
@@ -142,7 +142,7 @@ func TestADiskThatFillsUp(t *testing.T) {
 	disk := o.onSmallDisk()
 	o.start()
 	o.sendSpam()
-	mend := disk.fill()
+	repair := disk.fill()
 	// The store has set some room aside.
 	eventually(t, "the store to notice", func() bool { return o.sendSpam() != dropped })
 	o.expectDegraded("no space left on device")
@@ -150,7 +150,7 @@ func TestADiskThatFillsUp(t *testing.T) {
 	if got := len(o.decisions()); got != len(o.taken) && got != len(o.taken)+1 {
 		t.Errorf("the log shows %d decisions meanwhile, of %d", got, len(o.taken))
 	}
-	mend()
+	repair()
 	o.expectRecovery()
 }
 
@@ -193,7 +193,7 @@ func TestAStartOnABadDisk(t *testing.T) {
 				o.sendSpam()
 				o.signal(syscall.SIGKILL)
 			}
-			mend := tt.spoil(disk)
+			repair := tt.spoil(disk)
 			o.start()
 			o.hook.await("store is failing") // before any delivery
 			o.expectDegraded(tt.cause)
@@ -201,7 +201,7 @@ func TestAStartOnABadDisk(t *testing.T) {
 			if got := len(o.decisions()); got != len(o.taken) {
 				t.Errorf("the log shows %d decisions meanwhile, of %d", got, len(o.taken))
 			}
-			mend()
+			repair()
 			o.expectRecovery()
 			o.start()
 			if ownActor() != identity {
@@ -213,10 +213,10 @@ func TestAStartOnABadDisk(t *testing.T) {
 
 func TestBansHoldAndActionsWaitWhileTheDiskFails(t *testing.T) {
 	t.Parallel()
-	b := newBacked(t, "Lemmy 0.19", onSpam("drop ban", "")+drop("flood", `when.history = { within = "1h", count = ">= 3" }`))
+	b := newBackendWorld(t, "Lemmy 0.19", onSpam("drop ban", "")+dropRule("flood", `when.history = { within = "1h", count = ">= 3" }`))
 	b.down.Store(true)
 	b.start()
-	spammer, account := b.member("spammer@a.test", doubles.Account{Stored: true})
+	spammer, account := b.addRemoteAccount("spammer@a.test", doubles.Account{Stored: true})
 	b.expect(dropped, spammer, post(spammer, spam))
 	b.limit(unix.RLIMIT_FSIZE, 0)
 	b.expect(http.StatusServiceUnavailable, spammer, post(spammer, "hello"))
@@ -227,5 +227,5 @@ func TestBansHoldAndActionsWaitWhileTheDiskFails(t *testing.T) {
 	b.down.Store(false)
 	b.limit(unix.RLIMIT_FSIZE, unix.RLIM_INFINITY)
 	b.expectSettled("ban done")
-	b.now("banned once", func() bool { return account.Banned && len(b.db.Writes) == 1 })
+	b.expectNow("banned once", func() bool { return account.Banned && len(b.db.Writes) == 1 })
 }

@@ -61,19 +61,28 @@ func TestFramingCarriesNoDeliveryPastInspection(t *testing.T) {
 		answers    []int
 		arrivals   int
 	}{
-		{"a length that covers more than the chunks", head("POST /x", length(lastChunk+hidden)+"\r\nTransfer-Encoding: chunked") + lastChunk + hidden, []int{400}, 0},
-		{"chunks that cover more than the length", head("POST /x", "Transfer-Encoding: chunked\r\nContent-Length: 5") + chunk(hidden) + lastChunk, []int{400}, 0},
-		{"both on the delivery itself", hiddenHead + "\r\nTransfer-Encoding: chunked\r\n\r\n" + chunk(hiddenBody) + lastChunk, []int{400}, 0},
+		{"a length that covers more than the chunks",
+			head("POST /x", length(lastChunk+hidden)+"\r\nTransfer-Encoding: chunked") + lastChunk + hidden, []int{400}, 0},
+		{"chunks that cover more than the length",
+			head("POST /x", "Transfer-Encoding: chunked\r\nContent-Length: 5") + chunk(hidden) + lastChunk, []int{400}, 0},
+		{"both on the delivery itself", hiddenHead + "\r\nTransfer-Encoding: chunked\r\n\r\n" + chunk(hiddenBody) + lastChunk,
+			[]int{400}, 0},
 		{"two lengths", head("POST /x", "Content-Length: 0\r\n"+length(hidden)) + hidden, []int{400}, 0},
-		{"a coding with a space before its colon", head("POST /x", length(lastChunk+hidden)+"\r\nTransfer-Encoding : chunked") + lastChunk + hidden, []int{400}, 0},
-		{"a coding after a bare LF", head("POST /x", length(lastChunk+hidden)+"\r\nX: y\nTransfer-Encoding: chunked") + lastChunk + hidden, []int{400}, 0},
-		{"a delivery in chunks", strings.Replace(hiddenHead, length(hiddenBody), "Transfer-Encoding: chunked", 1) + "\r\n\r\n" + chunk(hiddenBody) + lastChunk, []int{202, 200}, 1},
+		{"a coding with a space before its colon",
+			head("POST /x", length(lastChunk+hidden)+"\r\nTransfer-Encoding : chunked") + lastChunk + hidden, []int{400}, 0},
+		{"a coding after a bare LF", head("POST /x", length(lastChunk+hidden)+"\r\nX: y\nTransfer-Encoding: chunked") +
+			lastChunk + hidden, []int{400}, 0},
+		{"a delivery in chunks", strings.Replace(hiddenHead, length(hiddenBody), "Transfer-Encoding: chunked", 1) +
+			"\r\n\r\n" + chunk(hiddenBody) + lastChunk, []int{202, 200}, 1},
 		{"pipelined among clean ones", clean + hidden + clean + hidden, []int{200, 202, 200, 202, 200}, 3},
-		{"pipelined behind other traffic", head("GET /x", "Accept: */*") + hidden + head("POST /x", "Content-Length: 1") + "a" + hidden, []int{200, 202, 200, 202, 200}, 3},
+		{"pipelined behind other traffic", head("GET /x", "Accept: */*") + hidden +
+			head("POST /x", "Content-Length: 1") + "a" + hidden, []int{200, 202, 200, 202, 200}, 3},
 		{"as the body of a GET", head("GET /x", length(hidden)) + hidden, []int{200, 200}, 2},
-		{"with its length named as hop-by-hop", head("POST /x", "Connection: Content-Length\r\n"+length(hidden)) + hidden, []int{200, 200}, 2},
+		{"with its length named as hop-by-hop",
+			head("POST /x", "Connection: Content-Length\r\n"+length(hidden)) + hidden, []int{200, 200}, 2},
 		{"after a refused WebSocket", head("GET /x", "Connection: Upgrade\r\nUpgrade: websocket") + hidden, []int{200, 202, 200}, 2},
-		{"after an offer of h2c", head("GET /x", "Connection: Upgrade, HTTP2-Settings\r\nUpgrade: h2c\r\nHTTP2-Settings: AAMAAABk") + hidden, []int{200, 202, 200}, 2},
+		{"after an offer of h2c", head("GET /x",
+			"Connection: Upgrade, HTTP2-Settings\r\nUpgrade: h2c\r\nHTTP2-Settings: AAMAAABk") + hidden, []int{200, 202, 200}, 2},
 		{"as an Upgrade itself", hiddenHead + "\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n" + hiddenBody, []int{202, 200}, 1},
 		{"after CONNECT", head("CONNECT "+ownDomain+":80", "Accept: */*") + hidden, []int{405}, 0},
 	} {

@@ -47,8 +47,8 @@ func blankPNG(side uint32) []byte {
 	return file
 }
 
-// opening is how an answer has to start for the gate to read on.
-func opening(w http.ResponseWriter, r *http.Request) []byte {
+// answerPrefix is how an answer has to start for the gate to read on.
+func answerPrefix(w http.ResponseWriter, r *http.Request) []byte {
 	w.Header().Set("Content-Type", "application/activity+json")
 	if strings.HasPrefix(r.URL.Path, "/picture") {
 		return append([]byte("\x89PNG\r\n\x1a\n"), make([]byte, 1024)...)
@@ -57,7 +57,7 @@ func opening(w http.ResponseWriter, r *http.Request) []byte {
 }
 
 func endless(w http.ResponseWriter, r *http.Request) {
-	for piece := opening(w, r); ; piece = make([]byte, 32<<10) {
+	for piece := answerPrefix(w, r); ; piece = make([]byte, 32<<10) {
 		if _, err := w.Write(piece); err != nil {
 			return
 		}
@@ -76,13 +76,13 @@ func inflating() http.HandlerFunc {
 	rest := bytes.Repeat(pack(make([]byte, 1<<20)), 1024)
 	return func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Encoding", "gzip")
-		_, _ = w.Write(pack(opening(w, r)))
+		_, _ = w.Write(pack(answerPrefix(w, r)))
 		_, _ = w.Write(rest)
 	}
 }
 
-// leadingTo returns a delivery that makes the gate fetch one thing from bad.test.
-func (w *world) leadingTo(what string, i int, alice *actor) (*actor, doc) {
+// deliveryThatFetches returns a delivery that makes the gate fetch one thing from bad.test.
+func (w *world) deliveryThatFetches(what string, i int, alice *actor) (*actor, doc) {
 	url := fmt.Sprintf("https://s%d.bad.test/%s/%d", i, what, i)
 	switch what {
 	case "key":
@@ -108,23 +108,23 @@ func TestHostileRepliesAreBounded(t *testing.T) {
 		{"endless header", func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("Link", strings.Repeat("x", 1<<20)) }, 1},
 		{"redirect loop", func(w http.ResponseWriter, r *http.Request) {
 			http.Redirect(w, r, "https://"+r.Host+r.URL.Path+"x", http.StatusFound)
-		}, 1 + documented(t, "Redirects")},
+		}, 1 + documentedLimit(t, "Redirects")},
 		{"a gigapixel in a small file", standin.Page("image/png", blankPNG(32_000)), 1},
 	} {
 		t.Run(tt.name, func(t *testing.T) {
 			t.Parallel()
 			w := startWorld(t, spamRule+pictureRule)
 			w.capMemory(plainCap)
-			var asked gauge
-			w.remote.Handle("*", asked.of(tt.reply))
+			var asked requestCounter
+			w.remote.Handle("*", asked.wrap(tt.reply))
 			// The log asks for the handle of the spammer that expectHonestServed sends.
 			w.remote.Handle("https://b.test/.well-known/webfinger", http.NotFound)
 			w.remote.Handle("https://b.test/.well-known/host-meta", http.NotFound)
 			alice, n := w.actor("alice@a.test"), testkit.SoakSize(48, 12)
 			var flood sync.WaitGroup
 			flood.Go(func() {
-				swarm(n, n, func(i int) int {
-					return w.submit(w.leadingTo([]string{"key", "object", "picture"}[i%3], i, alice))
+				sendInParallel(n, n, func(i int) int {
+					return w.submit(w.deliveryThatFetches([]string{"key", "object", "picture"}[i%3], i, alice))
 				}).expectOnly(t, n, forwarded)
 			})
 			w.expectHonestServed("b.test")
@@ -138,13 +138,14 @@ func TestHostileRepliesAreBounded(t *testing.T) {
 
 func TestPicturesJustWithinTheLimitsShareBoundedMemory(t *testing.T) {
 	t.Parallel()
-	w := startWorld(t, spamRule+drop("seen", "on = [\"post\"]\nwhen.image.like = { hash = \""+strings.TrimSpace(newWorld(t, "").run("hash", samplePath(t, "scene.png")))+"\" }"))
+	w := startWorld(t, spamRule+dropRule("seen",
+		"on = [\"post\"]\nwhen.image.like = { hash = \""+strings.TrimSpace(newWorld(t, "").run("hash", samplePath(t, "scene.png")))+"\" }"))
 	w.capMemory(pictureCap)
 	w.remote.Handle("*", standin.Page("image/png", blankPNG(uint32(testkit.SoakSize(7000, 1000)))))
 	alice, n := w.actor("alice@a.test"), 8
 	var flood sync.WaitGroup
 	flood.Go(func() {
-		swarm(n, n, func(i int) int { return w.submit(w.leadingTo("picture", i, alice)) }).expectOnly(t, n, forwarded)
+		sendInParallel(n, n, func(i int) int { return w.submit(w.deliveryThatFetches("picture", i, alice)) }).expectOnly(t, n, forwarded)
 	})
 	w.expectHonestServed("b.test")
 	flood.Wait()
@@ -157,16 +158,16 @@ func TestSlowHostsHoldUpOnlyTheirOwn(t *testing.T) {
 			t.Parallel()
 			w := startWorld(t, `budget = "6s"`+spamRule+pictureRule)
 			w.capMemory(plainCap)
-			var asked gauge
-			w.remote.Handle("*", asked.of(func(w http.ResponseWriter, r *http.Request) {
-				_, _ = w.Write(opening(w, r))
+			var asked requestCounter
+			w.remote.Handle("*", asked.wrap(func(w http.ResponseWriter, r *http.Request) {
+				_, _ = w.Write(answerPrefix(w, r))
 				w.(http.Flusher).Flush()
 				<-r.Context().Done()
 			}))
-			alice, n, atOnce := w.actor("alice@a.test"), testkit.SoakSize(400, 40), documented(t, "Requests at once")
+			alice, n, atOnce := w.actor("alice@a.test"), testkit.SoakSize(400, 40), documentedLimit(t, "Requests at once")
 			var flood sync.WaitGroup
 			flood.Go(func() {
-				swarm(n, n, func(i int) int { return w.submit(w.leadingTo(what, i, alice)) }).expectOnly(t, n, forwarded)
+				sendInParallel(n, n, func(i int) int { return w.submit(w.deliveryThatFetches(what, i, alice)) }).expectOnly(t, n, forwarded)
 			})
 			eventually(t, "the slow host to be asked", func() bool { most, _ := asked.read(); return most >= atOnce })
 			w.expectHonestServed("b.test")
@@ -210,10 +211,11 @@ func TestSlowSendersHoldUpOnlyThemselves(t *testing.T) {
 func (w *world) floodWithKeys(n int, keyID func(i int) string) statusCounts {
 	const batch = 100
 	sender := w.actor("alice@a.test")
-	before, after, _ := strings.Cut(onTheWire(w.request(sender, "/inbox", sender.Activity("Follow", "https://home.test/u/bob").With(doc{"actor": "https://bad.test/u/x"}).Bytes())), sender.Signer.KeyID)
+	before, after, _ := strings.Cut(onTheWire(w.request(sender, "/inbox",
+		sender.Activity("Follow", "https://home.test/u/bob").With(doc{"actor": "https://bad.test/u/x"}).Bytes())), sender.Signer.KeyID)
 	var mu sync.Mutex
 	counts := statusCounts{}
-	swarm(n/batch, 16, func(b int) int {
+	sendInParallel(n/batch, 16, func(b int) int {
 		conn := w.dialGate()
 		defer conn.Close()
 		var requests strings.Builder
@@ -252,16 +254,16 @@ func TestFloodsOfNamesCauseFewRequests(t *testing.T) {
 			w.configure(spamRule)
 			w.start()
 			w.capMemory(plainCap)
-			var asked gauge
-			w.remote.Handle("*", asked.of(http.NotFound))
+			var asked requestCounter
+			w.remote.Handle("*", asked.wrap(http.NotFound))
 
 			began := time.Now()
 			var flood sync.WaitGroup
 			flood.Go(func() {
 				w.floodWithKeys(tt.n, func(i int) string { return fmt.Sprintf(tt.keyID, i) }).expectOnly(t, tt.n, forwarded)
 			})
-			ration := documented(t, "Keys that cannot be had")
-			eventually(t, "the ration to be spent", func() bool { return arrived.Load() > 2*int64(ration) })
+			limit := documentedLimit(t, "Keys that cannot be had")
+			eventually(t, "the ration to be spent", func() bool { return arrived.Load() > 2*int64(limit) })
 			honest := w.actor("honest@b.test")
 			if status := w.submit(honest, post(honest, spam)); status != dropped || !w.lastDecision().Verified {
 				t.Errorf("an honest sender got %d", status)
@@ -269,7 +271,7 @@ func TestFloodsOfNamesCauseFewRequests(t *testing.T) {
 			flood.Wait()
 			// The ration grows by one a second, and each of the 16 senders may overdraw it.
 			most, total := asked.read()
-			if total < ration || total > ration+2*16+int(time.Since(began).Seconds()) || arrived.Load() != int64(tt.n) {
+			if total < limit || total > limit+2*16+int(time.Since(began).Seconds()) || arrived.Load() != int64(tt.n) {
 				t.Errorf("%d requests were made, and %d of %d deliveries arrived", total, arrived.Load(), tt.n)
 			}
 			t.Logf("%d deliveries caused %d requests, %d at once", tt.n, total, most)
@@ -279,12 +281,12 @@ func TestFloodsOfNamesCauseFewRequests(t *testing.T) {
 
 func TestSubdomainsWithRealKeysCauseOneRequestEach(t *testing.T) {
 	t.Parallel()
-	w := startWorld(t, spamRule+drop("old", `when.instance.software = "x"`))
+	w := startWorld(t, spamRule+dropRule("old", `when.instance.software = "x"`))
 	w.capMemory(plainCap)
-	var nodeInfo gauge
-	w.remote.Handle("*", nodeInfo.of(http.NotFound))
+	var nodeInfo requestCounter
+	w.remote.Handle("*", nodeInfo.wrap(http.NotFound))
 	n := testkit.SoakSize(500, 100)
-	swarm(n, 16, func(i int) int {
+	sendInParallel(n, 16, func(i int) int {
 		sender := w.actor(fmt.Sprintf("a@s%d.bad.test", i))
 		status := w.submit(sender, post(sender, "hello"))
 		if asked := w.remote.Asked(sender.ID); asked != 1 {
@@ -292,7 +294,7 @@ func TestSubdomainsWithRealKeysCauseOneRequestEach(t *testing.T) {
 		}
 		return status
 	}).expectOnly(t, n, forwarded)
-	if _, total := nodeInfo.read(); total != documented(t, "New servers under one domain") {
+	if _, total := nodeInfo.read(); total != documentedLimit(t, "New servers under one domain") {
 		t.Errorf("NodeInfo was asked for %d times", total)
 	}
 	w.expectHonestServed("b.test")
@@ -304,7 +306,7 @@ func TestLargeObjectsDoNotPileUp(t *testing.T) {
 	w.capMemory(plainCap)
 	padding := bytes.Repeat([]byte(" "), 1_000_000)
 	w.remote.Handle("*", func(rw http.ResponseWriter, r *http.Request) {
-		_, _ = rw.Write(fmt.Appendf(opening(rw, r), `https://%s%s"}`, r.Host, r.URL.Path))
+		_, _ = rw.Write(fmt.Appendf(answerPrefix(rw, r), `https://%s%s"}`, r.Host, r.URL.Path))
 		_, _ = rw.Write(padding)
 	})
 	const last = "https://slow.test/last"
@@ -312,7 +314,7 @@ func TestLargeObjectsDoNotPileUp(t *testing.T) {
 	alice, n, each := w.actor("alice@a.test"), 13, 31
 	var flood sync.WaitGroup
 	flood.Go(func() {
-		swarm(n, n, func(i int) int {
+		sendInParallel(n, n, func(i int) int {
 			urls := numbered(each, func(j int) string { return fmt.Sprintf("https://bad%d.test/%d", i, j) })
 			return w.submit(alice, alice.Activity("Announce", append(urls, last)))
 		}).expectOnly(t, n, forwarded)

@@ -18,8 +18,8 @@ import (
 	"fedigate/internal/testing/testkit"
 )
 
-// parcel is a delivery that its sender repeats until it is answered.
-type parcel struct {
+// retriedDelivery is a delivery that its sender repeats until it is answered.
+type retriedDelivery struct {
 	sender *actor
 	note   doc
 	body   []byte
@@ -28,18 +28,18 @@ type parcel struct {
 	status  int
 }
 
-type killing struct {
-	*backed
+type killTest struct {
+	*backendWorld
 	friend *actor
 
 	mu       sync.Mutex
-	all, due []*parcel
+	all, due []*retriedDelivery
 	answers  atomic.Int64
 	cutOff   atomic.Int64
 }
 
 // next returns a parcel that is due again, or else a new one, of which every third is spam.
-func (k *killing) next() *parcel {
+func (k *killTest) next() *retriedDelivery {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if len(k.due) > 0 {
@@ -47,9 +47,9 @@ func (k *killing) next() *parcel {
 		k.due = k.due[1:]
 		return p
 	}
-	p, text := &parcel{sender: k.friend}, "hello"
+	p, text := &retriedDelivery{sender: k.friend}, "hello"
 	if len(k.all)%3 == 0 {
-		p.sender, p.account = k.member(fmt.Sprintf("spammer%d@a.test", len(k.all)), doubles.Account{Stored: true})
+		p.sender, p.account = k.addRemoteAccount(fmt.Sprintf("spammer%d@a.test", len(k.all)), doubles.Account{Stored: true})
 		text = spam
 	}
 	p.note = p.sender.Note(text)
@@ -57,7 +57,7 @@ func (k *killing) next() *parcel {
 	return p
 }
 
-func (k *killing) sendUntilCutOff() {
+func (k *killTest) sendUntilCutOff() {
 	for {
 		p := k.next()
 		p.status = k.statusOf(k.request(p.sender, "/inbox", p.body))
@@ -72,7 +72,7 @@ func (k *killing) sendUntilCutOff() {
 	}
 }
 
-func (k *killing) killUnderLoad(random *rand.Rand) {
+func (k *killTest) killUnderLoad(random *rand.Rand) {
 	k.start()
 	goal := k.answers.Load() + 1 + random.Int64N(20)
 	var senders sync.WaitGroup
@@ -86,7 +86,7 @@ func (k *killing) killUnderLoad(random *rand.Rand) {
 }
 
 // killWhileStarting may strike while the store replays its log.
-func (k *killing) killWhileStarting(random *rand.Rand) {
+func (k *killTest) killWhileStarting(random *rand.Rand) {
 	cmd := k.command("serve")
 	must(0, cmd.Start())
 	time.Sleep(time.Duration(random.Int64N(int64(60 * time.Millisecond))))
@@ -96,7 +96,7 @@ func (k *killing) killWhileStarting(random *rand.Rand) {
 
 func TestKillsUnderLoadLoseNothing(t *testing.T) {
 	t.Parallel()
-	k := &killing{backed: newBacked(t, "Lemmy 0.19", "[enforce]\nbans_per_hour = 100000\n"+onSpam("drop ban", ""))}
+	k := &killTest{backendWorld: newBackendWorld(t, "Lemmy 0.19", "[enforce]\nbans_per_hour = 100000\n"+onSpam("drop ban", ""))}
 	k.friend = k.actor("friend@b.test")
 	random, kills := rand.New(rand.NewPCG(6, 9)), testkit.SoakSize(50, 5)
 	for round := range kills {
@@ -125,10 +125,10 @@ func TestKillsUnderLoadLoseNothing(t *testing.T) {
 		}
 	}
 	counts.expectOnly(t, len(k.all), forwarded, dropped, noAnswer)
-	k.until("a ban for each decision", func() bool {
-		return !slices.ContainsFunc(k.all, func(p *parcel) bool { return recorded[p.note.ID()] > 0 && !p.account.Banned })
+	k.waitUntil("a ban for each decision", func() bool {
+		return !slices.ContainsFunc(k.all, func(p *retriedDelivery) bool { return recorded[p.note.ID()] > 0 && !p.account.Banned })
 	})
-	if left := strings.ReplaceAll(k.settled(), "ban "+string(ledger.Done), ""); strings.Trim(left, ", ") != "" {
+	if left := strings.ReplaceAll(k.waitForActions(), "ban "+string(ledger.Done), ""); strings.Trim(left, ", ") != "" {
 		t.Errorf("some actions ended otherwise: %s", strings.Trim(left, ", "))
 	}
 	if counts[forwarded] == 0 || counts[dropped] == 0 {

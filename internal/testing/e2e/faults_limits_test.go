@@ -18,8 +18,8 @@ import (
 	"fedigate/internal/testing/testkit"
 )
 
-// documented returns the first number in a row of the table in docs/limits.md.
-func documented(t testing.TB, row string) int {
+// documentedLimit returns the first number in a row of the table in docs/limits.md.
+func documentedLimit(t testing.TB, row string) int {
 	t.Helper()
 	page := must(os.ReadFile(filepath.Join(testkit.Root(t), "docs", "limits.md")))
 	m := regexp.MustCompile(`(?m)^\| ` + regexp.QuoteMeta(row) + ` \| ([\d,]+) ?(KiB|MiB)?`).FindStringSubmatch(string(page))
@@ -52,10 +52,14 @@ func TestEachLimitIsWhereTheTableSays(t *testing.T) {
 		body   func(n int) string
 	}{
 		{"Body", 413, "server.max_body", func(n int) string { return "{}" + strings.Repeat(" ", n-2) }},
-		{"JSON depth", 400, "nested more than", func(n int) string { return `{"a":` + strings.Repeat("[", n-1) + strings.Repeat("]", n-1) + `}` }},
+		{"JSON depth", 400, "nested more than", func(n int) string {
+			return `{"a":` + strings.Repeat("[", n-1) + strings.Repeat("]", n-1) + `}`
+		}},
 		{"JSON values", 400, "values", zeros},
 		{"Items", 400, "items", func(n int) string {
-			return string(doc{"type": "Collection", "actor": alice.ID, "items": numbered(n, func(int) doc { return post(alice, "hi") })}.Bytes())
+			return string(doc{"type": "Collection", "actor": alice.ID, "items": numbered(n, func(int) doc {
+				return post(alice, "hi")
+			})}.Bytes())
 		}},
 		{"Authors of an item", 400, "authors", func(n int) string {
 			return noteWith(doc{"attributedTo": append(numbered(n-1, func(i int) string { return fmt.Sprint(alice.ID, i) }), alice.ID)})
@@ -64,10 +68,12 @@ func TestEachLimitIsWhereTheTableSays(t *testing.T) {
 			return noteWith(doc{"type": append(numbered(n-1, func(i int) string { return fmt.Sprint("T", i) }), "Note")})
 		}},
 		{"Objects fetched for one delivery", 400, "objects", func(n int) string {
-			return string(alice.Activity("Announce", numbered(n, func(i int) string { return fmt.Sprint("https://a.test/gone/", i) })).Bytes())
+			return string(alice.Activity("Announce", numbered(n, func(i int) string {
+				return fmt.Sprint("https://a.test/gone/", i)
+			})).Bytes())
 		}},
 	} {
-		n := documented(t, tt.row)
+		n := documentedLimit(t, tt.row)
 		at, over := []byte(tt.body(n)), []byte(tt.body(n+1))
 		w.expectRequest(forwarded, w.request(alice, "/inbox", at), at)
 		w.expectRequest(tt.status, w.request(alice, "/inbox", over), over)
@@ -80,7 +86,7 @@ func TestEachLimitIsWhereTheTableSays(t *testing.T) {
 	const start, end = "GET / HTTP/1.1\r\nHost: home.test\r\nConnection: close\r\nPadding: ", "\r\n\r\n"
 	for over, want := range []int{forwarded, http.StatusRequestHeaderFieldsTooLarge} {
 		conn := w.dialGate()
-		must(io.WriteString(conn, start+strings.Repeat("x", documented(t, "Head of a request or an answer")-len(start+end)+over)+end))
+		must(io.WriteString(conn, start+strings.Repeat("x", documentedLimit(t, "Head of a request or an answer")-len(start+end)+over)+end))
 		if got := statusesUntilClose(conn); !slices.Equal(got, []int{want}) {
 			t.Errorf("a head %d over the limit got %v", over, got)
 		}
@@ -91,7 +97,8 @@ func TestAHugeBodyIsRefusedAtItsStart(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, spamRule)
 	w.capMemory(plainCap)
-	for _, framing := range []string{"Content-Length: 1099511627776\r\n\r\n{", "Transfer-Encoding: chunked\r\n\r\nffffffffff\r\n" + strings.Repeat(" ", 2<<20)} {
+	for _, framing := range []string{"Content-Length: 1099511627776\r\n\r\n{",
+		"Transfer-Encoding: chunked\r\n\r\nffffffffff\r\n" + strings.Repeat(" ", 2<<20)} {
 		conn := w.dialGate()
 		must(io.WriteString(conn, "POST /inbox HTTP/1.1\r\nHost: home.test\r\n"+framing))
 		if got := statusesUntilClose(conn); !slices.Equal(got, []int{http.StatusRequestEntityTooLarge}) {
@@ -102,7 +109,7 @@ func TestAHugeBodyIsRefusedAtItsStart(t *testing.T) {
 
 func TestManyCostlyBodiesAtOnceStayUnderTheCap(t *testing.T) {
 	t.Parallel()
-	values := documented(t, "JSON values")
+	values := documentedLimit(t, "JSON values")
 	for _, tt := range []struct {
 		name   string
 		n      int
@@ -114,8 +121,12 @@ func TestManyCostlyBodiesAtOnceStayUnderTheCap(t *testing.T) {
 		{"too many values", 40, 400, func(*actor) string { return zeros(values + 1) }},
 		{"just few enough values", 40, forwarded, func(*actor) string { return zeros(values) }},
 		{"small, and all values", 400, forwarded, func(*actor) string { return zeros(8000) }},
-		{"small, and folding to far more", 400, forwarded, func(a *actor) string { return string(post(a, strings.Repeat("\uFDFA", 5000)).Bytes()) }},
-		{"text that folds to far more", 8, forwarded, func(a *actor) string { return string(post(a, strings.Repeat("\uFDFA", 300_000)).Bytes()) }},
+		{"small, and folding to far more", 400, forwarded, func(a *actor) string {
+			return string(post(a, strings.Repeat("\uFDFA", 5000)).Bytes())
+		}},
+		{"text that folds to far more", 8, forwarded, func(a *actor) string {
+			return string(post(a, strings.Repeat("\uFDFA", 300_000)).Bytes())
+		}},
 		{"markup", 8, forwarded, func(a *actor) string {
 			return strings.Replace(string(post(a, "MARKUP").Bytes()), "MARKUP", strings.Repeat("<b><a href=//x.test>y", 45_000), 1)
 		}},
@@ -127,11 +138,12 @@ func TestManyCostlyBodiesAtOnceStayUnderTheCap(t *testing.T) {
 			alice, n := w.actor("alice@a.test"), testkit.SoakSize(tt.n, max(2, tt.n/10))
 			// Each waits for the key until all have been sent.
 			release := w.stall(alice.ID, activityPage(alice.Doc))
-			request := []byte(strings.Replace(onTheWire(w.request(alice, "/inbox", []byte(tt.body(alice)))), "\r\n", "\r\nConnection: close\r\n", 1))
+			request := []byte(strings.Replace(onTheWire(w.request(alice, "/inbox", []byte(tt.body(alice)))),
+				"\r\n", "\r\nConnection: close\r\n", 1))
 			var sent, flood sync.WaitGroup
 			sent.Add(n)
 			flood.Go(func() {
-				counts := swarm(n, n, func(int) int {
+				counts := sendInParallel(n, n, func(int) int {
 					conn := w.dialGate()
 					defer conn.Close()
 					_, _ = conn.Write(request) // the answer may come first
@@ -154,7 +166,7 @@ func TestManyCostlyBodiesAtOnceStayUnderTheCap(t *testing.T) {
 
 func TestLookaroundOnHostileTextEnds(t *testing.T) {
 	t.Parallel()
-	w := startWorld(t, `budget = "1s"`+drop("tricky", `when.text = '(?=a)(a|aa)+\1$'`)+"next = \"rule\"\n"+spamRule)
+	w := startWorld(t, `budget = "1s"`+dropRule("tricky", `when.text = '(?=a)(a|aa)+\1$'`)+"next = \"rule\"\n"+spamRule)
 	alice := w.actor("alice@a.test")
 	// Unbounded, each would take longer than any test's patience.
 	hostile := strings.Repeat("a", 100) + "!"

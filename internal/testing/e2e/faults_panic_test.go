@@ -56,7 +56,7 @@ func TestPanics(t *testing.T) {
 	t.Run("one costs no other delivery anything", func(t *testing.T) {
 		w, hook, alice := start(t, spamRule)
 		texts, want := []string{"hello", spam, "poison"}, []int{forwarded, dropped, http.StatusServiceUnavailable}
-		swarm(90, 8, func(i int) int {
+		sendInParallel(90, 8, func(i int) int {
 			status := w.submit(alice, post(alice, texts[i%3]))
 			if status != want[i%3] {
 				t.Errorf("%q got %d", texts[i%3], status)
@@ -74,13 +74,14 @@ func TestPanics(t *testing.T) {
 		w, hook, alice := start(t, spamRule)
 		note := alice.Note("poison " + spam)
 		activity := alice.Activity("Create", note)
-		for range documented(t, "Panics on one delivery") {
+		for range documentedLimit(t, "Panics on one delivery") {
 			w.expect(http.StatusServiceUnavailable, alice, activity)
 		}
 		w.expect(http.StatusUnprocessableEntity, alice, activity)
 		w.expect(forwarded, alice, post(alice, "hello"))
 		got := w.lastDecision()
-		if got.Cause != "fault" || got.Item != note.ID() || got.Author != alice.ID || got.Proven || !strings.Contains(got.Reason, "a planted bug") {
+		if got.Cause != "fault" || got.Item != note.ID() || got.Author != alice.ID ||
+			got.Proven || !strings.Contains(got.Reason, "a planted bug") {
 			t.Errorf("logged as %+v", got)
 		}
 		contains(t, hook.await("refused for good").Detail, got.ID, note.ID())
@@ -89,7 +90,7 @@ func TestPanics(t *testing.T) {
 
 	t.Run("a bug that strikes many loses few", func(t *testing.T) {
 		w, _, alice := start(t, spamRule)
-		counts := swarm(30, 4, func(int) (status int) {
+		counts := sendInParallel(30, 4, func(int) (status int) {
 			activity := post(alice, "poison")
 			for range 6 {
 				status = w.submit(alice, activity)
@@ -124,7 +125,7 @@ func TestPanics(t *testing.T) {
 		const url = "https://lists.test/blocked.txt"
 		hook := newReceiver(t, "ops")
 		w := newWorld(t, hook.table+"[list.served]\nurl = '"+url+"'\nrefresh = '1s'\n[list.filed]\nfile = 'blocked.txt'\n"+
-			drop("served", "when.host = { list = 'served' }")+drop("filed", "when.host = { list = 'filed' }"))
+			dropRule("served", "when.host = { list = 'served' }")+dropRule("filed", "when.host = { list = 'filed' }"))
 		w.program = program
 		w.remote.Handle(url, standin.Page("text/plain", []byte("a.test")))
 		w.write("blocked.txt", "b.test")
@@ -140,15 +141,15 @@ func TestPanics(t *testing.T) {
 	})
 
 	t.Run("one in an action holds up no other", func(t *testing.T) {
-		b := newBacked(t, "Lemmy 0.19", onSpam("drop ban", ""))
+		b := newBackendWorld(t, "Lemmy 0.19", onSpam("drop ban", ""))
 		b.program = program
 		b.start()
-		jinxed, _ := b.member("bob@jinxed.test", doubles.Account{Stored: true})
-		other, account := b.member("alice@a.test", doubles.Account{Stored: true})
+		jinxed, _ := b.addRemoteAccount("bob@jinxed.test", doubles.Account{Stored: true})
+		other, account := b.addRemoteAccount("alice@a.test", doubles.Account{Stored: true})
 		b.expect(dropped, jinxed, post(jinxed, spam))
 		eventually(t, "the job to fail", func() bool { return strings.Contains(b.log.String(), `msg="a job failed"`) })
 		b.expect(dropped, other, post(other, spam))
-		b.until("the other ban", func() bool { return account.Banned })
+		b.waitUntil("the other ban", func() bool { return account.Banned })
 		left := b.actions("--state", "queued")
 		if !slices.ContainsFunc(left, func(e ledger.Entry) bool { return e.Author == jinxed.ID }) {
 			t.Errorf("queued: %+v", left)

@@ -21,7 +21,7 @@ import (
 // noAnswer is the status of a request whose connection broke.
 const noAnswer = 0
 
-// statusOf sends a request from any goroutine.
+// statusOf sends a request and returns its status, or noAnswer. Any goroutine may call it.
 func (w *world) statusOf(req *http.Request) int {
 	resp, err := w.client.Do(req)
 	if err != nil {
@@ -41,8 +41,8 @@ func (w *world) submit(signer *actor, activity doc) int {
 // statusCounts counts the answers of each status.
 type statusCounts map[int]int
 
-// swarm calls send n times, from so many goroutines at once.
-func swarm(n, atOnce int, send func(i int) int) statusCounts {
+// sendInParallel calls send n times, from so many goroutines at once.
+func sendInParallel(n, atOnce int, send func(i int) int) statusCounts {
 	var next atomic.Int64
 	var mu sync.Mutex
 	var senders sync.WaitGroup
@@ -118,16 +118,18 @@ func (g *gate) capMemory(mebibytes int) {
 	})
 }
 
-// gauge follows how many requests a hostile host has at once.
-type gauge struct {
+// requestCounter counts the requests to a hostile host: those under way, the most at once, and all.
+type requestCounter struct {
 	mu               sync.Mutex
 	now, most, total int
 }
 
-func (g *gauge) of(h http.HandlerFunc) http.HandlerFunc {
+func (g *requestCounter) wrap(h http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		g.mu.Lock()
-		g.now, g.total, g.most = g.now+1, g.total+1, max(g.most, g.now+1)
+		g.now++
+		g.total++
+		g.most = max(g.most, g.now)
 		g.mu.Unlock()
 		defer func() {
 			g.mu.Lock()
@@ -138,7 +140,7 @@ func (g *gauge) of(h http.HandlerFunc) http.HandlerFunc {
 	}
 }
 
-func (g *gauge) read() (most, total int) {
+func (g *requestCounter) read() (most, total int) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	return g.most, g.total

@@ -17,9 +17,9 @@ import (
 // shakyUpstream is a server whose way with a request can be changed.
 type shakyUpstream struct {
 	server *http.Server
-	// mischief, if set, sees each request first, and reports whether it has dealt with it.
-	mischief atomic.Pointer[func(*http.Request, net.Conn) bool]
-	arrived  sync.Map
+	// fault, if set, sees each request first, and reports whether it has dealt with it.
+	fault   atomic.Pointer[func(*http.Request, net.Conn) bool]
+	arrived sync.Map
 }
 
 type connKey struct{}
@@ -29,7 +29,7 @@ func (u *shakyUpstream) serve(t testing.TB, l net.Listener) {
 		ConnContext: func(ctx context.Context, c net.Conn) context.Context { return context.WithValue(ctx, connKey{}, c) },
 		Handler: http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 			body, err := io.ReadAll(r.Body)
-			if m := u.mischief.Load(); err != nil || m != nil && (*m)(r, r.Context().Value(connKey{}).(net.Conn)) {
+			if m := u.fault.Load(); err != nil || m != nil && (*m)(r, r.Context().Value(connKey{}).(net.Conn)) {
 				panic(http.ErrAbortHandler)
 			}
 			u.arrived.Store(string(body), true)
@@ -52,7 +52,7 @@ func (u *shakyUpstream) behind(t testing.TB, address, config string) *world {
 // deliver sends clean posts, and checks that those which were accepted have arrived.
 func (u *shakyUpstream) deliver(w *world, n int, each func(i int)) statusCounts {
 	alice := w.actor("alice@a.test")
-	return swarm(n, 8, func(i int) int {
+	return sendInParallel(n, 8, func(i int) int {
 		each(i)
 		activity := post(alice, "hello")
 		status := w.submit(alice, activity)
@@ -100,7 +100,7 @@ func TestAnUpstreamThatMisbehaves(t *testing.T) {
 	for _, tt := range []struct {
 		name, config string
 		status       int
-		mischief     func(*http.Request, net.Conn) bool
+		fault        func(*http.Request, net.Conn) bool
 	}{
 		{"resets each kept-alive connection as it is reused", "", forwarded, func(r *http.Request, c net.Conn) bool {
 			_, again := used.LoadOrStore(c, true)
@@ -123,9 +123,9 @@ func TestAnUpstreamThatMisbehaves(t *testing.T) {
 			u.serve(t, l)
 			w := u.behind(t, "http://"+l.Addr().String(), tt.config)
 			u.deliver(w, 16, func(int) {})
-			u.mischief.Store(&tt.mischief)
+			u.fault.Store(&tt.fault)
 			u.deliver(w, 16, func(int) {}).expectOnly(t, 16, tt.status)
-			u.mischief.Store(nil)
+			u.fault.Store(nil)
 			eventually(t, "deliveries to pass again", func() bool { return u.deliver(w, 8, func(int) {})[forwarded] == 8 })
 		})
 	}

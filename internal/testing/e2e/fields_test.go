@@ -9,7 +9,7 @@ import (
 
 func TestCountsAreFetchedOnlyWhenNeeded(t *testing.T) {
 	t.Parallel()
-	w := startWorld(t, drop("new", "when.prose.words = 'offer'\nwhen.author = { followers = '< 1', posts = '< 5', avatar = false }"))
+	w := startWorld(t, dropRule("new", "when.prose.words = 'offer'\nwhen.author = { followers = '< 1', posts = '< 5', avatar = false }"))
 	const followers, outbox = "https://a.test/users/eve/followers", "https://a.test/users/eve/outbox"
 	eve := w.actor("eve@a.test", doc{"followers": followers, "outbox": outbox, "icon": doc{"url": "https://a.test/identicon/eve"}})
 	w.remote.Publish(doc{"id": followers, "totalItems": 0, "first": followers + "?page=1"})
@@ -26,14 +26,16 @@ func TestCountsAreFetchedOnlyWhenNeeded(t *testing.T) {
 	}
 
 	const hidden = "https://b.test/users/shy/followers"
-	shy := w.actor("shy@b.test", doc{"followers": hidden, "outbox": w.remote.Publish(doc{"id": "https://b.test/outbox", "totalItems": 1}).ID()})
+	shy := w.actor("shy@b.test", doc{
+		"followers": hidden, "outbox": w.remote.Publish(doc{"id": "https://b.test/outbox", "totalItems": 1}).ID(),
+	})
 	w.remote.Handle(hidden, failing(http.StatusForbidden))
 	w.expect(forwarded, shy, post(shy, "an offer"))
 }
 
 func TestTargetOfDeliveries(t *testing.T) {
 	t.Parallel()
-	w := startWorld(t, drop("leave-bob-alone", `when.target = "bob@b.test"`))
+	w := startWorld(t, dropRule("leave-bob-alone", `when.target = "bob@b.test"`))
 	eve, bob, ann := w.actor("eve@a.test"), w.actor("bob@b.test"), w.actor("ann@b.test")
 	bobs, anns := w.remote.Publish(bob.Note("mine")).ID(), w.remote.Publish(ann.Note("hers")).ID()
 	w.expect(dropped, eve, eve.Activity("Follow", bob.ID))
@@ -55,8 +57,9 @@ func TestTargetOnTheOwnServer(t *testing.T) {
 			t.Parallel()
 			b := startWatching(t, driver, "\n[[rule]]\nname = 'to-bob'\non = ['comment']\nmode = 'observe'\nthen = ['drop']\n"+
 				"when.target = 'bob@"+ownDomain+"'\nwhen.prose.words = 'fool'\nwhen.author.avatar = false")
-			b.polled()
-			bob, ann, eve := b.user("bob", doubles.Account{}), b.user("ann", doubles.Account{}), b.user("eve", doubles.Account{})
+			b.waitForPolls()
+			bob, ann, eve := b.addLocalAccount("bob", doubles.Account{}),
+				b.addLocalAccount("ann", doubles.Account{}), b.addLocalAccount("eve", doubles.Account{})
 			root := b.publish(doubles.Item{Author: ann, Text: "a post"})
 			toAnn, toBob, above := eve, eve, root
 			if driver == "Mastodon" || driver == "GoToSocial" { // their timelines leave out replies to others
@@ -66,7 +69,7 @@ func TestTargetOnTheOwnServer(t *testing.T) {
 			b.publish(doubles.Item{Author: toAnn, Text: "fool", Parent: root})
 			b.publish(doubles.Item{Author: toBob, Text: "you fool", Parent: bobs})
 			eventually(t, "the reply to be judged", func() bool { return len(b.decisions()) > 0 })
-			b.polled()
+			b.waitForPolls()
 			if records := b.decisions(); len(records) != 1 || records[0].Text != "you fool" {
 				t.Errorf("logged %+v", records)
 			}

@@ -15,16 +15,16 @@ const (
 )
 
 // startOptedIn starts a gate whose rules may do what cannot be undone.
-func startOptedIn(t testing.TB, driver, config string) *backed {
-	b := newBacked(t, driver, "")
+func startOptedIn(t testing.TB, driver, config string) *backendWorld {
+	b := newBackendWorld(t, driver, "")
 	b.configure(config + b.table + optIn)
 	b.start()
 	return b
 }
 
-func (b *backed) untouched() {
+func (b *backendWorld) untouched() {
 	b.t.Helper()
-	b.now("nothing was sent to the server", func() bool { return len(b.db.Writes) == 0 })
+	b.expectNow("nothing was sent to the server", func() bool { return len(b.db.Writes) == 0 })
 }
 
 func TestATimedBanThatTheServerCannotLiftStaysAtTheGate(t *testing.T) {
@@ -48,9 +48,9 @@ func TestATimedBanThatTheServerCannotLiftStaysAtTheGate(t *testing.T) {
 					contains(t, console.press("/ban", "who", a.ID, "term", term), "Done, at the gate only")
 				},
 			} {
-				a, _ := b.member(name+"@a.test", doubles.Account{Stored: true})
+				a, _ := b.addRemoteAccount(name+"@a.test", doubles.Account{Stored: true})
 				ban(a)
-				b.settled()
+				b.waitForActions()
 				b.expect(dropped, a, post(a, "hello"))
 				contains(t, console.read(authorPage(a)), "Stopped at the gate only", "cannot lift it")
 				b.run("mod", "unban", a.ID)
@@ -66,22 +66,22 @@ func TestATimedBlockStaysAtTheGateAndLeavesTheAllowlist(t *testing.T) {
 	t.Parallel()
 	for _, driver := range []string{goToSocial, "Mastodon"} {
 		b := startOptedIn(t, driver, "")
-		b.with(func() { b.db.Allowed = []string{"b.test"} })
+		b.withDB(func() { b.db.Allowed = []string{"b.test"} })
 		b.run("mod", "allow-host", "a.test")
 		contains(t, b.run("mod", "defederate", "a.test", "--duration", "1d"), "at the gate only")
 		a := b.actor("alice@a.test")
 		b.expect(dropped, a, post(a, "hello"))
-		b.now("only the allowlist was written to", func() bool { return len(b.db.Writes) == 1 && len(b.db.Allowed) == 2 })
+		b.expectNow("only the allowlist was written to", func() bool { return len(b.db.Writes) == 1 && len(b.db.Allowed) == 2 })
 	}
 }
 
 func TestALongerBanAtTheGateLetsTheServersBanEnd(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Mastodon", "")
-	a, account := b.member("alice@a.test", doubles.Account{Stored: true})
+	b := startBackendWorld(t, "Mastodon", "")
+	a, account := b.addRemoteAccount("alice@a.test", doubles.Account{Stored: true})
 	b.run("ban", a.ID, "5s")
 	b.run("ban", a.ID, "60d")
-	b.until("a suspension, and its end", func() bool { return len(b.db.Writes) == 2 && !account.Banned })
+	b.waitUntil("a suspension, and its end", func() bool { return len(b.db.Writes) == 2 && !account.Banned })
 	b.expect(dropped, a, post(a, "hello"))
 }
 
@@ -91,19 +91,19 @@ func TestTheGateDoesNotPretendToBanYourOwnUsers(t *testing.T) {
 		t.Run(driver, func(t *testing.T) {
 			t.Parallel()
 			b := startOptedIn(t, driver, onSpam("ban", "ban.duration = '1d'")+watching)
-			b.following("posts")
-			user := b.user("user", doubles.Account{})
+			b.waitForFeeds("posts")
+			user := b.addLocalAccount("user", doubles.Account{})
 			b.refuses(1, "the gate cannot stop your own users", "mod", "ban", "user", "--duration", "1d", "--yes")
 			b.refuses(1, "the gate cannot stop your own users", "mod", "ban", "user", "--gate-only")
 			b.publish(doubles.Item{Author: user, Text: spam})
-			b.polled()
+			b.waitForPolls()
 			b.expectSettled("ban failed")
 			page := b.loggedIn("mod").read(authorPage(&actor{ID: b.actions()[0].Author}))
 			contains(t, page, "Not banned", "the gate cannot stop your own users")
 			notInPage(t, page, "Banned")
 			b.untouched()
 			b.run("mod", "ban", "user", "--yes")
-			b.now("a ban for ever works", func() bool { return user.Banned })
+			b.expectNow("a ban for ever works", func() bool { return user.Banned })
 		})
 	}
 }
@@ -111,11 +111,11 @@ func TestTheGateDoesNotPretendToBanYourOwnUsers(t *testing.T) {
 func TestAFinalBanAsksWhateverTheOptInSays(t *testing.T) {
 	t.Parallel()
 	for _, table := range []string{"", optIn} {
-		b := newBacked(t, goToSocial, "")
+		b := newBackendWorld(t, goToSocial, "")
 		b.configure(b.table + table)
 		b.start()
-		a, first := b.member("first@a.test", doubles.Account{Stored: true})
-		other, second := b.member("second@a.test", doubles.Account{Stored: true})
+		a, first := b.addRemoteAccount("first@a.test", doubles.Account{Stored: true})
+		other, second := b.addRemoteAccount("second@a.test", doubles.Account{Stored: true})
 		console := b.loggedIn("mod")
 		contains(t, console.press("/ban", "who", a.ID, "term", "permanent"), "cannot undo this", "deletes the account", "At the gate only")
 		contains(t, console.press("/commands/defederate", "target", "b.test"), "cannot undo this", "At the gate only")
@@ -135,18 +135,18 @@ func TestAFinalBanAsksWhateverTheOptInSays(t *testing.T) {
 
 		b.run("ban", a.ID, "--yes")
 		console.press("/ban", "who", other.ID, "term", "permanent", "confirmed", "yes")
-		b.until("both bans", func() bool { return first.Banned && second.Banned })
+		b.waitUntil("both bans", func() bool { return first.Banned && second.Banned })
 	}
 }
 
 func TestABanThatNobodyConfirmedDestroysNothing(t *testing.T) {
 	t.Parallel()
-	b := newBacked(t, goToSocial, "")
+	b := newBackendWorld(t, goToSocial, "")
 	b.configure(noWatching + "[strikes]\nladder = [{ count = 1, ban = 'permanent' }]\n" + b.table + optIn)
 	b.down.Store(true) // so the gate cannot know that it should ask
 	b.start()
-	a, _ := b.member("first@a.test", doubles.Account{Stored: true})
-	other, _ := b.member("second@a.test", doubles.Account{Stored: true})
+	a, _ := b.addRemoteAccount("first@a.test", doubles.Account{Stored: true})
+	other, _ := b.addRemoteAccount("second@a.test", doubles.Account{Stored: true})
 	b.run("ban", a.ID)
 	b.down.Store(false)
 	b.expectSettled("ban done")
@@ -157,7 +157,7 @@ func TestABanThatNobodyConfirmedDestroysNothing(t *testing.T) {
 func TestApprovingWhatIsFinalAsks(t *testing.T) {
 	t.Parallel()
 	b := startOptedIn(t, goToSocial, onSpam("drop ban", "")+"[enforce]\nbans_per_hour = 0\n")
-	a, account := b.member("spammer@a.test", doubles.Account{Stored: true})
+	a, account := b.addRemoteAccount("spammer@a.test", doubles.Account{Stored: true})
 	b.expect(dropped, a, post(a, spam))
 	b.expectSettled("ban waiting")
 	console, id := b.loggedIn("mod"), b.actions()[0].ID
@@ -166,13 +166,13 @@ func TestApprovingWhatIsFinalAsks(t *testing.T) {
 	contains(t, second, "cannot undo this")
 	b.untouched()
 	console.press("/actions/approve", "rule", "spam", "confirmed", "yes", "warned", hiddenField(t, second, "warned"))
-	b.until("the ban", func() bool { return account.Banned })
+	b.waitUntil("the ban", func() bool { return account.Banned })
 }
 
 func TestAFailedBanSaysWhatHolds(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, goToSocial, onSpam("drop ban", ""))
-	a, account := b.member("spammer@a.test", doubles.Account{Stored: true})
+	b := startBackendWorld(t, goToSocial, onSpam("drop ban", ""))
+	a, account := b.addRemoteAccount("spammer@a.test", doubles.Account{Stored: true})
 	b.expect(dropped, a, post(a, spam))
 	b.expectSettled("ban failed")
 	contains(t, b.run("actions"), "in force at the gate only")
@@ -181,22 +181,22 @@ func TestAFailedBanSaysWhatHolds(t *testing.T) {
 	contains(t, page, "Stopped at the gate only", "your server did not follow")
 	notInPage(t, page, "Banned", "Failed")
 	b.run("mod", "ban", a.ID, "--yes")
-	b.now("a moderator can finish it", func() bool { return account.Banned })
+	b.expectNow("a moderator can finish it", func() bool { return account.Banned })
 }
 
 func TestRemoveAllByHand(t *testing.T) {
 	t.Parallel()
 	for _, driver := range []string{lemmy19, "Misskey"} {
-		b := startBacked(t, driver, noWatching)
-		a, account := b.member("spammer@a.test", doubles.Account{Stored: true})
-		item := b.item(doubles.Item{URL: a.Note("").ID(), Author: account, Stored: true})
+		b := startBackendWorld(t, driver, noWatching)
+		a, account := b.addRemoteAccount("spammer@a.test", doubles.Account{Stored: true})
+		item := b.addItem(doubles.Item{URL: a.Note("").ID(), Author: account, Stored: true})
 		if driver == "Misskey" {
 			b.refuses(1, "its posts are to be removed", "mod", "ban", a.ID, "--remove-all")
 			b.untouched()
 		}
 		contains(t, b.run("mod", "ban", a.ID, "--remove-all", "-y"), "done     ban", "done     remove")
-		b.now("the post is gone when the command ends", func() bool { return !item.Visible() })
-		quiet, _ := b.member("quiet@a.test", doubles.Account{Stored: true})
+		b.expectNow("the post is gone when the command ends", func() bool { return !item.Visible() })
+		quiet, _ := b.addRemoteAccount("quiet@a.test", doubles.Account{Stored: true})
 		contains(t, b.run("mod", "ban", quiet.ID, "--remove-all", "-y"), "no posts to remove")
 	}
 }
@@ -205,16 +205,16 @@ func TestARestorationThatFailsKeepsTheStrike(t *testing.T) {
 	t.Parallel()
 	t.Run("deleted for good", func(t *testing.T) {
 		t.Parallel()
-		b := startBacked(t, "Misskey", noWatching)
-		item := b.publish(doubles.Item{Author: b.user("user", doubles.Account{}), Text: "hello"})
+		b := startBackendWorld(t, "Misskey", noWatching)
+		item := b.publish(doubles.Item{Author: b.addLocalAccount("user", doubles.Account{}), Text: "hello"})
 		b.run("mod", "remove", item.URL, "--yes")
 		b.refuses(1, "deleted for good", "mod", "restore", b.lastDecision().Item)
 		b.expectSettled("remove done, strike done")
 	})
 	t.Run("until the server answers", func(t *testing.T) {
 		t.Parallel()
-		b := startBacked(t, lemmy19, noWatching)
-		item := b.publish(doubles.Item{Author: b.user("user", doubles.Account{}), Text: "hello"})
+		b := startBackendWorld(t, lemmy19, noWatching)
+		item := b.publish(doubles.Item{Author: b.addLocalAccount("user", doubles.Account{}), Text: "hello"})
 		b.run("mod", "remove", item.URL)
 		b.down.Store(true)
 		b.run("undo", b.lastDecision().ID+"-2")
@@ -226,7 +226,7 @@ func TestARestorationThatFailsKeepsTheStrike(t *testing.T) {
 
 func TestAnUndoSaysWhatItCouldNotUndo(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, lemmy19, spamRule+noWatching)
+	b := startBackendWorld(t, lemmy19, spamRule+noWatching)
 	a, console := b.actor("spammer@a.test"), b.loggedIn("mod")
 	b.expect(dropped, a, post(a, spam))
 	id := b.lastDecision().ID
@@ -236,7 +236,7 @@ func TestAnUndoSaysWhatItCouldNotUndo(t *testing.T) {
 	notInPage(t, page, "Undone", "Done")
 	contains(t, b.run("undo", id), "none was undone", "cannot be brought back")
 
-	locked := b.publish(doubles.Item{Author: b.user("user", doubles.Account{}), Text: "hello", Locked: true})
+	locked := b.publish(doubles.Item{Author: b.addLocalAccount("user", doubles.Account{}), Text: "hello", Locked: true})
 	b.run("mod", "lock", locked.URL)
 	b.refuses(1, "nothing was changed", "undo", b.lastDecision().ID)
 	contains(t, console.press("/commands/unpin", "target", locked.URL), "Nothing was changed")
@@ -245,8 +245,8 @@ func TestAnUndoSaysWhatItCouldNotUndo(t *testing.T) {
 func TestAReportThatCannotBeWithdrawnIsNotUndone(t *testing.T) {
 	t.Parallel()
 	b := startWatching(t, "PieFed", onSpam("report", ""), "posts")
-	b.publish(doubles.Item{Author: b.user("user", doubles.Account{}), Text: spam})
-	b.polled()
+	b.publish(doubles.Item{Author: b.addLocalAccount("user", doubles.Account{}), Text: spam})
+	b.waitForPolls()
 	b.expectSettled("report done")
 	b.refuses(1, "nothing was changed", "undo", b.lastDecision().ID)
 	b.expectSettled("report done")
@@ -256,8 +256,8 @@ func TestBansInARowDoNotAddUpToDeletionOnMastodon(t *testing.T) {
 	t.Parallel()
 	const justUnder30Days = "2591999s"
 	b := startOptedIn(t, "Mastodon", "")
-	remote, _ := b.member("remote@a.test", doubles.Account{Stored: true})
-	b.user("local", doubles.Account{})
+	remote, _ := b.addRemoteAccount("remote@a.test", doubles.Account{Stored: true})
+	b.addLocalAccount("local", doubles.Account{})
 	b.run("mod", "ban", remote.ID, "--duration", "1d")
 	b.run("mod", "ban", "local", "--duration", "1d")
 	time.Sleep(time.Second) // the part of the first bans that has been served

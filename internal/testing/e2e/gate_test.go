@@ -41,7 +41,7 @@ func (o *output) String() string {
 type gate struct {
 	t   testing.TB
 	dir string
-	// url is where it listens, as "http://127.0.0.1:port"; empty on a Unix socket.
+	// url is where the gate listens, as "http://127.0.0.1:port"; empty on a Unix socket.
 	url string
 	log *output
 	env []string
@@ -63,11 +63,16 @@ func newGate(t testing.TB) *gate {
 	return g
 }
 
+// write puts a file in the gate's folder.
 func (g *gate) write(name, content string) {
 	g.t.Helper()
 	path := filepath.Join(g.dir, name)
 	// By renaming, so that a reload never reads half a file.
-	err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path+"~", []byte(content), 0o600), os.Rename(path+"~", path))
+	err := errors.Join(
+		os.MkdirAll(filepath.Dir(path), 0o700),
+		os.WriteFile(path+"~", []byte(content), 0o600),
+		os.Rename(path+"~", path),
+	)
 	if err != nil {
 		g.t.Fatal(err)
 	}
@@ -75,10 +80,12 @@ func (g *gate) write(name, content string) {
 
 func (g *gate) command(args ...string) *exec.Cmd {
 	cmd := exec.Command(cmp.Or(g.program, binary), args...)
-	cmd.Dir, cmd.Env = g.dir, slices.Concat(os.Environ(), g.env, []string{"GORACE=atexit_sleep_ms=0"})
+	cmd.Dir = g.dir
+	cmd.Env = slices.Concat(os.Environ(), g.env, []string{"GORACE=atexit_sleep_ms=0"})
 	return cmd
 }
 
+// start runs `fedigate serve`, and returns once the gate listens.
 func (g *gate) start() {
 	g.t.Helper()
 	before := len(g.log.String())
@@ -88,7 +95,10 @@ func (g *gate) start() {
 		g.t.Fatal(err)
 	}
 	g.cmd, g.exited = cmd, exited
-	go func() { _ = cmd.Wait(); close(exited) }()
+	go func() {
+		_ = cmd.Wait() // signal reads the exit code
+		close(exited)
+	}()
 	listening := regexp.MustCompile(`msg=listening address=(127\.0\.0\.1:\d+)?.*\n`)
 	eventually(g.t, "the gate to listen", func() bool {
 		select {
@@ -119,6 +129,7 @@ func (g *gate) signal(sig syscall.Signal) int {
 	return cmd.ProcessState.ExitCode()
 }
 
+// stop ends the gate with SIGTERM if it is running, and expects a clean exit.
 func (g *gate) stop() {
 	g.t.Helper()
 	if g.cmd != nil {

@@ -61,7 +61,8 @@ func TestWhatARuleHoldsIsNotReleasedWithThePostThatItAnswers(t *testing.T) {
 	w.remote.Handle("https://e.test/nodeinfo", jsonPage(doc{"version": "2.0", "software": doc{"name": "oldware", "version": "1.0.0"}}))
 	w.cacheKey(eve)
 	w.shortenBudget()
-	answer := w.stall("https://e.test/.well-known/nodeinfo", jsonPage(doc{"links": []doc{{"rel": schema, "href": "https://e.test/nodeinfo"}}}))
+	answer := w.stall("https://e.test/.well-known/nodeinfo",
+		jsonPage(doc{"links": []doc{{"rel": schema, "href": "https://e.test/nodeinfo"}}}))
 	late := w.hold(eve, eve.Activity("Create", reply(eve, "late")))
 	answer()
 	eventually(t, "the late rule", func() bool { return slices.Contains(w.heldItem(late).Rules, "old") })
@@ -131,15 +132,15 @@ func TestAStrangerChangesNothingThroughARelay(t *testing.T) {
 
 func TestWhatCannotBeComparedIsFetchedOnlyOnASecondRelease(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Misskey", holdRule+oldSignatures)
-	ann, account := b.member("ann@a.test", doubles.Account{Stored: true})
+	b := startBackendWorld(t, "Misskey", holdRule+oldSignatures)
+	ann, account := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true})
 	note := ann.Note("doubtful")
-	item := b.item(doubles.Item{URL: note.ID(), Author: account})
+	item := b.addItem(doubles.Item{URL: note.ID(), Author: account})
 	id := b.hold(signedAgo(ann, time.Hour), ann.Activity("Create", note))
 	contains(t, b.fails(1, "held", "release", id), "cannot see whether it has changed")
-	b.now("nothing was fetched", func() bool { return !item.Visible() })
+	b.expectNow("nothing was fetched", func() bool { return !item.Visible() })
 	contains(t, b.run("held", "release", id), "could not be compared")
-	b.now("it is there", item.Visible)
+	b.expectNow("it is there", item.Visible)
 }
 
 func TestNoSenderTakesMoreThanItsShareOrEarnsAPassByTrying(t *testing.T) {
@@ -185,7 +186,7 @@ func TestARefusedEditLeavesTheReleaseUnconfirmed(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t, "")
 	var posts atomic.Int64
-	w.meddle(func(rw http.ResponseWriter, r *http.Request, upstream http.Handler) {
+	w.interceptUpstream(func(rw http.ResponseWriter, r *http.Request, upstream http.Handler) {
 		if r.Method == http.MethodPost && posts.Add(1) > 1 {
 			rw.WriteHeader(http.StatusUnauthorized)
 		} else {
@@ -207,7 +208,7 @@ func TestAReleaseThatOutlastsItsLeaseIsRecorded(t *testing.T) {
 	config := holdRule + fmt.Sprintf("[store]\nredis = 'unix:%s'\n", testkit.StartRedis(t).Socket)
 	first := newWorld(t, "")
 	var answered atomic.Bool
-	first.meddle(func(_ http.ResponseWriter, r *http.Request, upstream http.Handler) {
+	first.interceptUpstream(func(_ http.ResponseWriter, r *http.Request, upstream http.Handler) {
 		for upstream.ServeHTTP(httptest.NewRecorder(), r); r.Method == http.MethodPost && !answered.Load() && r.Context().Err() == nil; {
 			time.Sleep(10 * time.Millisecond)
 		}

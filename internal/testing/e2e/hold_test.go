@@ -85,7 +85,9 @@ func TestAHeldDeliveryOutlivesACrashAndIsReleasedAsItCame(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, holdRule)
 	ann := w.actor("ann@a.test")
-	activity := ann.Activity("Create", ann.Note("doubtful \x1b[2J words").With(doc{"attachment": []doc{{"type": "Image", "url": "https://a.test/p.png"}}}))
+	activity := ann.Activity("Create", ann.Note("doubtful \x1b[2J words").With(doc{
+		"attachment": []doc{{"type": "Image", "url": "https://a.test/p.png"}},
+	}))
 	const target = "/users/b%6Fb/inbox?x=%2F"
 	req := w.request(ann, target, activity.Bytes())
 	req.Header.Set("Collection-Synchronization", `digest="ab"`)
@@ -319,12 +321,14 @@ func TestReleaseAndDiscardInBulk(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, holdRule+onSpam("hold", ""))
 	var sent []doc
-	for _, c := range [][2]string{{"ann@a.test", "doubtful"}, {"bob@sub.a.test", "doubtful"}, {"cy@c.test", spam}, {"di@d.test", "doubtful"}, {"ed@d.test", "doubtful"}} {
+	for _, c := range [][2]string{{"ann@a.test", "doubtful"}, {"bob@sub.a.test", "doubtful"},
+		{"cy@c.test", spam}, {"di@d.test", "doubtful"}, {"ed@d.test", "doubtful"}} {
 		a := w.actor(c[0])
 		sent = append(sent, post(a, c[1]))
 		w.expect(kept, a, sent[len(sent)-1])
 	}
-	for _, args := range [][]string{{}, {"release"}, {"discard", "--all", "--rule", "spam"}, {"discard", "x", "--host", "a.test"}, {"list", "--host", "a b"}} {
+	for _, args := range [][]string{{}, {"release"}, {"discard", "--all", "--rule", "spam"},
+		{"discard", "x", "--host", "a.test"}, {"list", "--host", "a b"}} {
 		w.fails(2, append([]string{"held"}, args...)...)
 	}
 	contains(t, w.fails(1, "held", "release", "--rule", "other"), "nothing like that is held")
@@ -421,7 +425,8 @@ func TestAReloadReleasesWhatNoLongerMatches(t *testing.T) {
 
 func TestObserveModeHoldsNothing(t *testing.T) {
 	t.Parallel()
-	for name, config := range map[string]string{"of the gate": "mode = 'observe'\n" + holdRule, "of the rule": holdRule + "mode = 'observe'\n"} {
+	for name, config := range map[string]string{"of the gate": "mode = 'observe'\n" + holdRule,
+		"of the rule": holdRule + "mode = 'observe'\n"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			w := startWorld(t, config)
@@ -437,7 +442,9 @@ func TestAPrivateMessageIsShownOnlyWhenAskedFor(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, strings.Replace(holdRule, `"hold"`, `"hold", "notify"`, 1)+"[[notify]]\ntype = 'log'\nquote = 'full'\n")
 	ann := w.actor("ann@a.test")
-	message := ann.Activity("Create", ann.Note("a doubtful confidence").With(doc{"to": []string{fmt.Sprintf("https://%s/users/bob", ownDomain)}}))
+	message := ann.Activity("Create", ann.Note("a doubtful confidence").With(doc{
+		"to": []string{fmt.Sprintf("https://%s/users/bob", ownDomain)},
+	}))
 	id := w.hold(ann, message)
 	eventually(t, "the alert", func() bool { return strings.Contains(w.log.String(), "held a message") })
 	all := w.log.String() + w.run("held", "list") + w.run("held", "list", "--json") + w.run("explain", id, "--json")

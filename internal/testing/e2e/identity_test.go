@@ -14,16 +14,16 @@ import (
 	"fedigate/internal/testing/doubles"
 )
 
-// fingers is the WebFinger of any number of domains. Like real servers, it ignores case, and answers 404
+// webFingerWorld answers WebFinger for any number of domains. Like real servers, it ignores case, and answers 404
 // for a name that it does not know.
-type fingers struct {
+type webFingerWorld struct {
 	*world
 	answers sync.Map
 }
 
 func fingerURL(host string) string { return "https://" + host + "/.well-known/webfinger" }
 
-func (f *fingers) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+func (f *webFingerWorld) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	answer, ok := f.answers.Load(r.Host + " " + strings.ToLower(r.URL.Query().Get("resource")))
 	if body, _ := answer.([]byte); ok {
 		standin.Page("application/jrd+json", body)(w, r)
@@ -33,7 +33,7 @@ func (f *fingers) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 // point has a handle's domain say whose it is.
-func (f *fingers) point(handle, subject string, owners ...*actor) {
+func (f *webFingerWorld) point(handle, subject string, owners ...*actor) {
 	_, host, _ := strings.Cut(handle, "@")
 	links := []doc{{"rel": "http://webfinger.net/rel/profile-page", "type": "text/html", "href": "https://" + host + "/page"}}
 	for _, a := range owners {
@@ -60,7 +60,7 @@ type person struct {
 }
 
 // people publishes one account in the shape of each server whose ids hold no handle.
-func (f *fingers) people() []person {
+func (f *webFingerWorld) people() []person {
 	var all []person
 	for _, p := range []struct {
 		id, name, handle string
@@ -85,7 +85,7 @@ func (f *fingers) people() []person {
 }
 
 // forgers publishes accounts that would pass for those of people.
-func (f *fingers) forgers() []*actor {
+func (f *webFingerWorld) forgers() []*actor {
 	bySubject := f.at("https://evil.test/ap/users/2", "sam", nil)
 	f.point("sam@evil.test", "sam@vanity.test", bySubject)
 	return []*actor{
@@ -105,7 +105,7 @@ func TestRulesKnowAnAccountByItsHandle(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, spamRule+"unless.author.id = "+peoplesHandles+
 		"\n[[rule]]\nname = 'named'\nthen = ['drop']\nwhen.text = 'named'\nwhen.author.id = "+peoplesHandles)
-	f := &fingers{world: w}
+	f := &webFingerWorld{world: w}
 	for _, p := range f.people() {
 		w.expect(forwarded, p.actor, post(p.actor, spam))
 		w.expect(dropped, p.actor, post(p.actor, "named"))
@@ -125,7 +125,7 @@ func TestRulesKnowAnAccountByItsHandle(t *testing.T) {
 func TestProtectedHandlesAreNotBanned(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, onSpam("drop ban", "[enforce]\nprotect = "+peoplesHandles))
-	f := &fingers{world: w}
+	f := &webFingerWorld{world: w}
 	for _, p := range f.people() {
 		w.expect(dropped, p.actor, post(p.actor, spam))
 		w.expect(forwarded, p.actor, post(p.actor, "hello"))
@@ -150,7 +150,7 @@ func TestAPenaltyWaitsForTheHandle(t *testing.T) {
 	w.expect(dropped, other, post(other, spam))
 	w.expect(dropped, other, post(other, "hello"))
 
-	(&fingers{world: w}).point("eve@m.test", "eve@m.test", eve)
+	(&webFingerWorld{world: w}).point("eve@m.test", "eve@m.test", eve)
 	w.stop()
 	w.start() // which forgets the failure
 	eventually(t, "the ban is called off", func() bool { return strings.Contains(w.run("actions", "--state", "skipped"), "(eve@m.test)") })
@@ -162,11 +162,13 @@ func TestAPenaltyWaitsForTheHandle(t *testing.T) {
 
 func TestACleanDeliveryAsksForNoHandle(t *testing.T) {
 	t.Parallel()
-	w := startWorld(t, onSpam("drop ban", "[enforce]\nprotect = ['eve@m.test']\n[[rule]]\nname = 'b'\nwhen.author.id = 'troll@m.test'\nthen = ['drop']"))
+	w := startWorld(t, onSpam("drop ban", "[enforce]\nprotect = ['eve@m.test']\n[[rule]]\nname = 'b'\n"+
+		"when.author.id = 'troll@m.test'\nthen = ['drop']"))
 	eve, group, member := w.at("https://m.test/ap/users/1", "eve", nil), w.group("news@l.test"), w.at("https://l.test/u/ann", "ann", nil)
 	w.expect(forwarded, eve, post(eve, "hello"))
 	w.expect(forwarded, group, group.Activity("Announce", post(member, "hello")))
-	asked := fmt.Sprint(w.remote.Asked(fingerURL("m.test")), w.remote.Asked(fingerURL("l.test")), w.remote.Asked(member.ID), w.remote.Asked(eve.ID))
+	asked := fmt.Sprint(w.remote.Asked(fingerURL("m.test")),
+		w.remote.Asked(fingerURL("l.test")), w.remote.Asked(member.ID), w.remote.Asked(eve.ID))
 	if asked != "0 0 0 1" {
 		t.Errorf("the counts of requests are %s", asked)
 	}
@@ -176,7 +178,7 @@ func TestACommunityDoesNotPassForItsNamesake(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, spamRule+"unless.author.id = 'ann@l.test'")
 	user, group := w.at("https://l.test/u/ann", "ann", nil), w.at("https://l.test/c/ann", "ann", doc{"type": "Group"})
-	(&fingers{world: w}).point("ann@l.test", "ann@l.test", user, group)
+	(&webFingerWorld{world: w}).point("ann@l.test", "ann@l.test", user, group)
 	w.expect(forwarded, user, post(user, spam))
 	w.expect(dropped, group, post(group, spam))
 	contains(t, w.run("ban", "!ann@l.test"), group.ID)
@@ -186,9 +188,10 @@ func TestACommunityDoesNotPassForItsNamesake(t *testing.T) {
 func TestModeratorsSeeAndUseHandles(t *testing.T) {
 	t.Parallel()
 	hook := newReceiver(t, "ops")
-	w := startWorld(t, "[[rule]]\nname = 'spam'\nwhen.text = 'blogspam'\nthen = ['drop', 'notify']\nreason = 'By {handle}'\n"+reviewRule+hook.table)
+	w := startWorld(t, "[[rule]]\nname = 'spam'\nwhen.text = 'blogspam'\nthen = ['drop', 'notify']\nreason = 'By {handle}'\n"+
+		reviewRule+hook.table)
 	console := w.loggedIn("mod")
-	for i, p := range (&fingers{world: w}).people() {
+	for i, p := range (&webFingerWorld{world: w}).people() {
 		w.expect(dropped, p.actor, post(p.actor, spam))
 		if i == 0 {
 			eventually(t, "an alert comes", func() bool { return len(hook.titled("")) > 0 })
@@ -221,7 +224,7 @@ func TestModeratorsSeeAndUseHandles(t *testing.T) {
 func TestRecordsWithoutAHandleAreFoundByIt(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, spamRule)
-	people := (&fingers{world: w}).people()
+	people := (&webFingerWorld{world: w}).people()
 	// Nothing is looked up for a sender whose key cannot be had, so these records are as an earlier release's.
 	stranger := w.actor("relay@down.test")
 	stranger.UseKey(must(rsa.GenerateKey(rand.Reader, 2048)))
@@ -254,14 +257,14 @@ func TestAFollowedAuthorIsFoundUnderItsHandle(t *testing.T) {
 		}
 		t.Run(d.Driver, func(t *testing.T) {
 			t.Parallel()
-			b := startBacked(t, d.Driver, "[[rule]]\nname = 'stranger'\nwhen.author.followed = false\nthen = ['drop']\n")
-			f := &fingers{world: b.world}
+			b := startBackendWorld(t, d.Driver, "[[rule]]\nname = 'stranger'\nwhen.author.followed = false\nthen = ['drop']\n")
+			f := &webFingerWorld{world: b.world}
 			for _, p := range f.people() {
 				name, host, _ := strings.Cut(p.handle, "@")
 				if d.Driver == "Misskey" { // which files an account under the host of its id
 					host = p.Host
 				}
-				b.with(func() {
+				b.withDB(func() {
 					b.db.AddAccount(doubles.Account{URL: p.ID, Name: name, Host: host, Stored: true, Followed: true})
 				})
 				b.expect(forwarded, p.actor, post(p.actor, "hello"))

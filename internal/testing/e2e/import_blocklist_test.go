@@ -24,27 +24,31 @@ func (g *gate) importInto(args ...string) string {
 
 func TestImportBlocklistPreviewsAndThenCutsOff(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Mastodon", "")
-	hosts := map[string]int{"bad.test": dropped, "sub.bad.test": dropped, "loud.test": forwarded, "noted.test": forwarded, "good.test": forwarded}
+	b := startBackendWorld(t, "Mastodon", "")
+	hosts := map[string]int{
+		"bad.test": dropped, "sub.bad.test": dropped, "loud.test": forwarded, "noted.test": forwarded, "good.test": forwarded,
+	}
 	for host := range hosts {
 		a := b.actor("a@" + host)
 		b.expect(forwarded, a, post(a, "hello"))
 	}
 	b.write("blocks.csv", "#domain,#severity,#reject_media,#public_comment\nbad.test,suspend,false,Spam\nloud.test,silence,false,\n"+
-		"noted.test,noop,true,\nunheard.test,suspend,false,\nhome.test,suspend,false,\ncom,suspend,false,\nnot a domain,suspend,false,\nmild.unheard.test,silence,false,\n")
+		"noted.test,noop,true,\nunheard.test,suspend,false,\nhome.test,suspend,false,\ncom,suspend,false,\n"+
+		"not a domain,suspend,false,\nmild.unheard.test,silence,false,\n")
 	const preview = "It would cut off 2 of the 5 servers"
 	eventually(t, "the preview", func() bool { return strings.Contains(b.run("import", "blocklist", "blocks.csv"), preview) })
 	b.stop()
 	notes := b.importInto("blocklist", "blocks.csv")
 	contains(t, notes, preview, "- bad.test (accounts: 1;", "- sub.bad.test", "It would silence 1. - loud.test",
-		`"home.test" is this server's own domain`, `"com" is a public suffix`, "severity noop (1)", "reject_media", `line 8: "not a domain"`,
+		`"home.test" is this server's own domain`, `"com" is a public suffix`,
+		"severity noop (1)", "reject_media", `line 8: "not a domain"`,
 		"mild.unheard.test: its own row is milder, but it is cut off with unheard.test")
 	b.start()
 	for host, want := range hosts {
 		a := b.actor("b@" + host)
 		b.expect(want, a, post(a, "hello"))
 	}
-	b.until("the one silence", func() bool {
+	b.waitUntil("the one silence", func() bool {
 		return len(b.db.Blocks) == 1 && b.db.Blocks[0].Domain == "loud.test" && b.db.Blocks[0].Silence
 	})
 	contains(t, b.run("log", "--host", "bad.test", "--json"), "Listed in blocks.csv")
@@ -61,7 +65,8 @@ func TestImportBlocklistStandsAloneInEachFormat(t *testing.T) {
 		g := newGate(t)
 		g.write(name, text)
 		g.write("config.toml", "") // as the shell leaves it
-		g.write("config.toml", g.run("import", "blocklist", name, "--domain", ownDomain, "--upstream", "http://127.0.0.1:1")+"[[test]]\nhost = 'bad.test'\nexpect = 'drop'\n")
+		g.write("config.toml", g.run("import", "blocklist", name, "--domain", ownDomain, "--upstream", "http://127.0.0.1:1")+
+			"[[test]]\nhost = 'bad.test'\nexpect = 'drop'\n")
 		contains(t, g.run("check"), "1 test passed")
 	}
 }

@@ -63,10 +63,11 @@ runs:
 
 func TestImportContextModFollowsItsFlow(t *testing.T) {
 	t.Parallel()
-	b := newBacked(t, "Mastodon", "\n[[rule]]\nname = 'ours'\nwhen.text = 'casino'\nthen = ['drop']\n")
+	b := newBackendWorld(t, "Mastodon", "\n[[rule]]\nname = 'ours'\nwhen.text = 'casino'\nthen = ['drop']\n")
 	b.write("config.yaml", contextModYAML)
 	contains(t, b.importInto("contextmod", "config.yaml"), "Checks: 5 carried over, 0 in part, 0 only to be observed, 1 left out.",
-		"score (line 36): the gate judges an item as it arrives", `check "Unpopular invite" (line 34): left out whole`, "it is dropped before it arrives")
+		"score (line 36): the gate judges an item as it arrives",
+		`check "Unpopular invite" (line 34): left out whole`, "it is dropped before it arrives")
 	b.start()
 	const invite = "join chat.example/abc"
 	for _, row := range []struct {
@@ -75,10 +76,13 @@ func TestImportContextModFollowsItsFlow(t *testing.T) {
 		// rule is the one that stops it.
 		rule string
 	}{
-		{name: "spammer", text: invite}, {name: "spammer", text: invite}, {name: "spammer", text: invite + " PLEASEEE", rule: "invite-spam"},
-		{name: "spammer", text: "hello"}, {name: "spammer", text: "LFG " + invite}, {name: "spammer", text: "hello", isPost: true, rule: "flood"},
+		{name: "spammer", text: invite}, {name: "spammer", text: invite},
+		{name: "spammer", text: invite + " PLEASEEE", rule: "invite-spam"},
+		{name: "spammer", text: "hello"}, {name: "spammer", text: "LFG " + invite},
+		{name: "spammer", text: "hello", isPost: true, rule: "flood"},
 		{name: "partner", text: invite}, {name: "partner", text: invite}, {name: "partner", text: invite},
-		{name: "loud", text: "shouting"}, {name: "loud", text: "SHOUTING", isPost: true}, {name: "loud", text: "SHOUTING", rule: "shouting"},
+		{name: "loud", text: "shouting"}, {name: "loud", text: "SHOUTING", isPost: true},
+		{name: "loud", text: "SHOUTING", rule: "shouting"},
 		{name: "gamer", text: "LFG SHOUTING"}, {name: "gamer", text: "LFG casino", rule: "ours"},
 	} {
 		a := b.actor(row.name + "@a.test")
@@ -114,27 +118,29 @@ const contextModJSON5 = `// r/news
 
 func TestImportContextModActsInItsCommunity(t *testing.T) {
 	t.Parallel()
-	b := newBacked(t, lemmy19, watching)
+	b := newBackendWorld(t, lemmy19, watching)
 	var news, other *doubles.Community
-	b.with(func() {
+	b.withDB(func() {
 		news = b.db.AddCommunity(doubles.Community{Name: "news", URL: "https://" + ownDomain + "/c/news"})
 		other = b.db.AddCommunity(doubles.Community{Name: "other", URL: "https://" + ownDomain + "/c/other"})
 	})
 	b.write("config.json5", contextModJSON5)
-	contains(t, b.importInto("contextmod", "config.json5", "--community", "!news@"+ownDomain), "Checks: 1 carried over", `action "lock" (line 11): left out`)
+	contains(t, b.importInto("contextmod", "config.json5", "--community", "!news@"+ownDomain),
+		"Checks: 1 carried over", `action "lock" (line 11): left out`)
 	b.start()
-	b.following("posts")
-	bot, human, mod := b.user("bot1", doubles.Account{}), b.user("human", doubles.Account{}), b.user("mod", doubles.Account{Admin: true})
+	b.waitForFeeds("posts")
+	bot, human, mod := b.addLocalAccount("bot1", doubles.Account{}),
+		b.addLocalAccount("human", doubles.Account{}), b.addLocalAccount("mod", doubles.Account{Admin: true})
 	scam := func(by *doubles.Account, in *doubles.Community) *doubles.Item {
 		return b.publish(doubles.Item{Author: by, Community: in, Text: "FREE  coins"})
 	}
 	elsewhere, ofMod, ofHuman, ofBot := scam(bot, other), scam(mod, news), scam(human, news), scam(bot, news)
-	b.until("the removals and the ban", func() bool { return ofHuman.Removed && ofBot.Removed && len(bot.CommunityBans) == 1 })
-	b.polled()
-	b.now("nobody else is touched", func() bool {
+	b.waitUntil("the removals and the ban", func() bool { return ofHuman.Removed && ofBot.Removed && len(bot.CommunityBans) == 1 })
+	b.waitForPolls()
+	b.expectNow("nobody else is touched", func() bool {
 		return elsewhere.Visible() && ofMod.Visible() && !ofBot.Locked && !bot.Banned && len(human.CommunityBans) == 0
 	})
-	b.now("the author is told", func() bool {
+	b.expectNow("the author is told", func() bool {
 		return slices.ContainsFunc(b.db.Items, func(i *doubles.Item) bool {
 			return i.Parent == ofHuman && i.Text == "Your post broke a rule of news.\n\nReply to appeal."
 		})
@@ -148,7 +154,8 @@ func TestImportContextModStandsAloneOrSaysWhyNot(t *testing.T) {
 	g.write("config.toml", g.run("import", "contextmod", "config.yaml", "--domain", ownDomain, "--upstream", "http://127.0.0.1:1"))
 	g.run("check", "--offline")
 	g.write("large.yaml", strings.Repeat("# padding\n", 110_000))
-	for want, args := range map[string][]string{"name@host": {"config.yaml", "--community", "news"}, "large.yaml": {"large.yaml"}, "config.toml:": {"config.toml"}} {
+	for want, args := range map[string][]string{"name@host": {"config.yaml", "--community", "news"},
+		"large.yaml": {"large.yaml"}, "config.toml:": {"config.toml"}} {
 		toml, stderr, code := g.try(append([]string{"import", "contextmod"}, args...)...)
 		if code != 1 || toml != "" || !strings.Contains(stderr, want) {
 			t.Errorf("%q: exit %d, %q, %q", args, code, toml, stderr)

@@ -22,9 +22,10 @@ import (
 )
 
 // importAutomod makes a database with more rows, imports it, and returns the notes.
-func (b *backed) importAutomod(sql, env string) string {
+func (b *backendWorld) importAutomod(sql, env string) string {
 	b.t.Helper()
-	path, schema := filepath.Join(b.dir, "data.db"), filepath.Join(testkit.Root(b.t), "internal", "app", "importer", "lemmyautomod", "testdata", "schema.sql")
+	path, schema := filepath.Join(b.dir, "data.db"),
+		filepath.Join(testkit.Root(b.t), "internal", "app", "importer", "lemmyautomod", "testdata", "schema.sql")
 	testkit.SQLite(b.t, path, string(must(os.ReadFile(schema)))+sql)
 	b.write("automod.env", "LEMMY_INSTANCE="+ownDomain+"\n"+env)
 	before := must(os.ReadFile(path))
@@ -37,21 +38,23 @@ func (b *backed) importAutomod(sql, env string) string {
 
 func TestLemmyAutomodRulesOnDeliveries(t *testing.T) {
 	t.Parallel()
-	b := newBacked(t, lemmy19, "")
+	b := newBackendWorld(t, lemmy19, "")
 	var golden struct{ Images []struct{ File, Hash string } }
 	must(0, json.Unmarshal(must(os.ReadFile(testkit.Corpus(t, "imagehash", "golden.json"))), &golden))
 	hashes := map[string]string{}
 	for _, image := range golden.Images {
 		hashes[image.File] = image.Hash
-		b.remote.Handle("https://media.test/"+image.File, standin.Page("image/png", must(os.ReadFile(testkit.Corpus(t, "imagehash", image.File)))))
+		b.remote.Handle("https://media.test/"+image.File,
+			standin.Page("image/png", must(os.ReadFile(testkit.Corpus(t, "imagehash", image.File)))))
 	}
 	var code bytes.Buffer
-	must(0, png.Encode(&code, must(qrcode.NewQRCodeWriter().Encode("https://Chat.example/join", gozxing.BarcodeFormat_QR_CODE, 200, 200, nil))))
+	must(0, png.Encode(&code, must(qrcode.NewQRCodeWriter().Encode("https://Chat.example/join",
+		gozxing.BarcodeFormat_QR_CODE, 200, 200, nil))))
 	b.remote.Handle("https://media.test/qr.png", standin.Page("image/png", code.Bytes()))
-	friend, friends := b.member("friend@a.test", doubles.Account{Stored: true})
-	quoter, quoters := b.member("quoter@a.test", doubles.Account{Stored: true})
+	friend, friends := b.addRemoteAccount("friend@a.test", doubles.Account{Stored: true})
+	quoter, quoters := b.addRemoteAccount("quoter@a.test", doubles.Account{Stored: true})
 	quote := quoter.Note(spam)
-	quoted := b.item(doubles.Item{URL: quote.ID(), Author: quoters, Text: spam, Stored: true})
+	quoted := b.addItem(doubles.Item{URL: quote.ID(), Author: quoters, Text: spam, Stored: true})
 	notes := b.importAutomod(fmt.Sprintf(`
 		INSERT INTO instance_ban_regexes (regex) VALUES (''), ('\@broken'), ('[荒]'), ('^\w{4}$'), ('^https://short\.test');
 		INSERT INTO banned_usernames (username) VALUES ('^Seller$');
@@ -60,9 +63,9 @@ func TestLemmyAutomodRulesOnDeliveries(t *testing.T) {
 		INSERT INTO banned_qr_codes (regex) VALUES ('chat\.example');
 		INSERT INTO ignored_users (user_id) VALUES (%d), (9999); INSERT INTO ignored_posts (post_id) VALUES (%d);`, hashes["scene.png"], friends.ID, quoted.ID), "RATE_LIMIT_POSTS=3")
 	contains(t, notes, "it matches every text", "so it never matched", "user_id 9999: the server does not have it")
-	writer, writers := b.member("writer@a.test", doubles.Account{Stored: true})
+	writer, writers := b.addRemoteAccount("writer@a.test", doubles.Account{Stored: true})
 	flood := []doc{writer.Note("one"), writer.Note("two"), writer.Note("three")}
-	last := b.item(doubles.Item{URL: flood[2].ID(), Author: writers, Text: "three", Stored: true})
+	last := b.addItem(doubles.Item{URL: flood[2].ID(), Author: writers, Text: "three", Stored: true})
 	b.start()
 
 	link := func(url string) doc { return doc{"attachment": []doc{{"type": "Link", "href": url}}} }
@@ -87,7 +90,7 @@ func TestLemmyAutomodRulesOnDeliveries(t *testing.T) {
 		{"commenter", "hello", link("https://media.test/scene.png").With(doc{"inReplyTo": quote.ID()}), forwarded, false},
 		{"coder", "hello", doc{"attachment": []doc{{"type": "Image", "url": "https://media.test/qr.png"}}}, dropped, true},
 	} {
-		a, account := b.member(tt.name+"@a.test", doubles.Account{Stored: true})
+		a, account := b.addRemoteAccount(tt.name+"@a.test", doubles.Account{Stored: true})
 		b.expect(tt.status, a, a.Activity("Create", a.Note(tt.text).With(tt.more)))
 		banned[account] = tt.banned
 	}
@@ -99,14 +102,14 @@ func TestLemmyAutomodRulesOnDeliveries(t *testing.T) {
 	b.expect(dropped, quoter, post(quoter, spam))
 	for account, want := range banned {
 		if want {
-			b.until("the ban of "+account.Name, func() bool { return account.Banned })
+			b.waitUntil("the ban of "+account.Name, func() bool { return account.Banned })
 		}
 	}
-	b.settled()
+	b.waitForActions()
 	for account, want := range banned {
-		b.now(fmt.Sprint(account.Name, " is banned: ", want), func() bool { return account.Banned == want })
+		b.expectNow(fmt.Sprint(account.Name, " is banned: ", want), func() bool { return account.Banned == want })
 	}
-	b.now("the flood is removed, for a day's ban", func() bool { return last.Removed && !writers.BannedUntil.IsZero() })
+	b.expectNow("the flood is removed, for a day's ban", func() bool { return last.Removed && !writers.BannedUntil.IsZero() })
 	if n := len(b.decisions("--rule", "rate-limit-posts")); n != 1 {
 		t.Errorf("%d of three posts passed the limit of three", n)
 	}
@@ -115,8 +118,9 @@ func TestLemmyAutomodRulesOnDeliveries(t *testing.T) {
 
 func TestLemmyAutomodRulesOnLocalUsers(t *testing.T) {
 	t.Parallel()
-	b := newBacked(t, lemmy19, watching)
-	helper, author, suspect := b.user("helper", doubles.Account{}), b.user("author", doubles.Account{}), b.user("suspect", doubles.Account{})
+	b := newBackendWorld(t, lemmy19, watching)
+	helper, author, suspect := b.addLocalAccount("helper", doubles.Account{}),
+		b.addLocalAccount("author", doubles.Account{}), b.addLocalAccount("suspect", doubles.Account{})
 	b.importAutomod(fmt.Sprintf(`
 		INSERT INTO auto_approval_regexes (regex) VALUES ('I agree to the terms');
 		INSERT INTO banned_emails (regex, reason) VALUES ('@tempmail\.test$', 'Throwaway'), ('@mail.test)', 'Broken');
@@ -126,12 +130,13 @@ func TestLemmyAutomodRulesOnLocalUsers(t *testing.T) {
 		INSERT INTO trusted_users (user_id) VALUES (%d);
 		INSERT INTO watched_users (username, instance) VALUES ('suspect', 'home.test');`, helper.ID), "LEMMY_USERS_TO_NOTIFY="+doubles.HumanName)
 	b.start()
-	b.following("posts", "comments", "sign-ups", "reports", "communities")
+	b.waitForFeeds("posts", "comments", "sign-ups", "reports", "communities")
 	apply := func(name, email, answer string) *doubles.Account {
-		return b.user(name, doubles.Account{Email: email, Answer: answer, Applied: true, Pending: true})
+		return b.addLocalAccount(name, doubles.Account{Email: email, Answer: answer, Applied: true, Pending: true})
 	}
-	agreed, silent, byMail, byName := apply("agreed", "a@mail.test", "i agree to the TERMS"), apply("silent", "b@mail.test", "Hi"), apply("c", "c@tempmail.test", "Hi"), apply("Casino7", "d@mail.test", "Hi")
-	spammer, owner := b.user("spammer", doubles.Account{}), b.user("owner", doubles.Account{})
+	agreed, silent, byMail, byName := apply("agreed", "a@mail.test", "i agree to the TERMS"),
+		apply("silent", "b@mail.test", "Hi"), apply("c", "c@tempmail.test", "Hi"), apply("Casino7", "d@mail.test", "Hi")
+	spammer, owner := b.addLocalAccount("spammer", doubles.Account{}), b.addLocalAccount("owner", doubles.Account{})
 	say := func(a *doubles.Account, text string) *doubles.Item {
 		return b.publish(doubles.Item{Author: a, Text: text})
 	}
@@ -139,20 +144,24 @@ func TestLemmyAutomodRulesOnLocalUsers(t *testing.T) {
 	say(suspect, "AN IDIOT, psst")
 	rude, flagged := say(author, "you are an idiot"), say(author, "hm")
 	var pills *doubles.Community
-	b.with(func() {
+	b.withDB(func() {
 		b.db.AddReport(doubles.Report{By: helper, About: author, Item: flagged, Text: "bad"})
-		pills = b.db.AddCommunity(doubles.Community{URL: "https://home.test/c/shop", Name: "shop", Title: "Cheap Pills", Moderators: []*doubles.Account{owner}})
+		pills = b.db.AddCommunity(doubles.Community{
+			URL: "https://home.test/c/shop", Name: "shop", Title: "Cheap Pills", Moderators: []*doubles.Account{owner},
+		})
 	})
-	b.until("sign-ups", func() bool { return !agreed.Pending && byMail.Banned && byName.Banned })
-	b.until("removals", func() bool { return junk.Removed && spammer.Banned && flagged.Removed && pills.Removed && owner.Banned })
-	b.until("a report and alerts", func() bool {
-		told := strings.Join(b.told(b.db.Human), "\n")
-		return len(b.db.Reports) > 1 && strings.Contains(told, "A watched user") && strings.Contains(told, "Quiet") && strings.Contains(told, "first post")
+	b.waitUntil("sign-ups", func() bool { return !agreed.Pending && byMail.Banned && byName.Banned })
+	b.waitUntil("removals", func() bool { return junk.Removed && spammer.Banned && flagged.Removed && pills.Removed && owner.Banned })
+	b.waitUntil("a report and alerts", func() bool {
+		told := strings.Join(b.messagesTo(b.db.Human), "\n")
+		return len(b.db.Reports) > 1 && strings.Contains(told, "A watched user") &&
+			strings.Contains(told, "Quiet") && strings.Contains(told, "first post")
 	})
-	b.polled()
-	b.now("the rest stands", func() bool {
+	b.waitForPolls()
+	b.expectNow("the rest stands", func() bool {
 		report := b.db.Reports[1]
-		return len(b.db.Reports) == 2 && b.db.Reports[0].Resolved && report.Item == rude && strings.Contains(report.Text, "Flame war") && rude.Visible() &&
+		return len(b.db.Reports) == 2 && b.db.Reports[0].Resolved && report.Item == rude &&
+			strings.Contains(report.Text, "Flame war") && rude.Visible() &&
 			admins.Visible() && !b.db.Human.Banned && silent.Pending && !silent.Banned && !agreed.Banned && !author.Banned
 	})
 }
@@ -162,8 +171,9 @@ func TestLemmyAutomodRulesOnServers(t *testing.T) {
 	seer := fediseer.New(time.Now)
 	server := httptest.NewServer(seer)
 	defer server.Close()
-	b := newBacked(t, lemmy19, "")
-	b.importAutomod(`INSERT INTO instance_defederation_rules (software, minimum_version, reason, evidence) VALUES ('akkoma', '3.9.1', 'Outdated', 'Its NodeInfo');
+	b := newBackendWorld(t, lemmy19, "")
+	b.importAutomod(`INSERT INTO instance_defederation_rules (software, minimum_version, reason, evidence) VALUES `+
+		`('akkoma', '3.9.1', 'Outdated', 'Its NodeInfo');
 		INSERT INTO instance_defederation_rules (software, allow_open_registrations, allow_open_registrations_with_captcha, treat_missing_data_as)
 		VALUES ('mastodon', 0, 1, 0), ('pixelfed', 0, 1, 1);`, "FEDISEER_API_KEY="+fediseer.APIKey+"\nFEDISEER_API_URL="+server.URL+"/api")
 	b.start()
@@ -174,27 +184,30 @@ func TestLemmyAutomodRulesOnServers(t *testing.T) {
 	} {
 		b.nodeInfo(s[0], s[1], s[2])
 		if s[0] != "down.test" {
-			b.remote.Handle("https://"+s[0]+"/api/v1/instance", standin.Page("application/json", doc{"title": "T", "approval_required": false}.Bytes()))
+			b.remote.Handle("https://"+s[0]+"/api/v1/instance",
+				standin.Page("application/json", doc{"title": "T", "approval_required": false}.Bytes()))
 		}
 		a := b.actor("a@" + s[0])
 		b.do(b.request(a, "/inbox", post(a, "hello").Bytes()))
 		eventually(t, "the look at "+s[0], func() bool { return b.remote.Asked("https://"+s[0]+"/api/v1/instance") > 0 })
 	}
-	b.until("three blocks", func() bool { return len(b.db.Blocks) >= 3 })
-	b.settled()
+	b.waitUntil("three blocks", func() bool { return len(b.db.Blocks) >= 3 })
+	b.waitForActions()
 	given := seer.Given(fediseer.Censure, fediseer.Home)
 	_, open := given["open.test"]
-	if !open || len(given) != 3 || given["old.test"] != (fediseer.Entry{Reason: "Outdated", Evidence: "Its NodeInfo"}) || given["fork.test"].Reason == "" {
+	if !open || len(given) != 3 || given["old.test"] != (fediseer.Entry{Reason: "Outdated", Evidence: "Its NodeInfo"}) ||
+		given["fork.test"].Reason == "" {
 		t.Errorf("censured %v", given)
 	}
-	b.now("no more are blocked", func() bool { return len(b.db.Blocks) == 3 })
+	b.expectNow("no more are blocked", func() bool { return len(b.db.Blocks) == 3 })
 }
 
 func TestLemmyAutomodImportSaysWhatIsWrong(t *testing.T) {
 	t.Parallel()
 	g := newGate(t)
 	testkit.SQLite(t, filepath.Join(g.dir, "other.db"), "CREATE TABLE a (b);")
-	testkit.SQLite(t, filepath.Join(g.dir, "data.db"), "CREATE TABLE instance_ban_regexes (regex); INSERT INTO instance_ban_regexes VALUES ('spam');")
+	testkit.SQLite(t, filepath.Join(g.dir, "data.db"),
+		"CREATE TABLE instance_ban_regexes (regex); INSERT INTO instance_ban_regexes VALUES ('spam');")
 	g.write("dump.sql", "CREATE TABLE a (b);")
 	for args, want := range map[string]string{
 		"missing.db":             "no such file",
@@ -207,6 +220,7 @@ func TestLemmyAutomodImportSaysWhatIsWrong(t *testing.T) {
 			t.Errorf("%s: exit %d: %s", args, code, stderr)
 		}
 	}
-	g.write("config.toml", g.run("import", "lemmyautomod", "data.db", "--domain", ownDomain, "--upstream", "http://127.0.0.1:1")+"[[test]]\ntitle = 'SPAM'\nexpect = 'drop'\n")
+	g.write("config.toml", g.run("import", "lemmyautomod", "data.db", "--domain", ownDomain,
+		"--upstream", "http://127.0.0.1:1")+"[[test]]\ntitle = 'SPAM'\nexpect = 'drop'\n")
 	contains(t, g.run("check"), "1 test passed")
 }

@@ -48,7 +48,7 @@ func TestImportModSharkFlagsWhatModSharkWould(t *testing.T) {
 		w.WriteHeader(http.StatusNoContent)
 	}))
 	t.Cleanup(hook.Close)
-	b := newBacked(t, "Sharkey", watching)
+	b := newBackendWorld(t, "Sharkey", watching)
 	b.write("appsettings.json", modSharkBase)
 	b.write("appsettings.Production.json", fmt.Sprintf(modSharkProduction, hook.URL))
 	args := []string{"modshark", "appsettings.json", "appsettings.Production.json", "--secrets", "secrets"}
@@ -57,7 +57,7 @@ func TestImportModSharkFlagsWhatModSharkWould(t *testing.T) {
 	}
 	contains(t, b.importInto(args...), "Rules imported: 3.", "Reporters.SendGrid: it is not enabled")
 	b.start()
-	b.following("posts", "sign-ups")
+	b.waitForFeeds("posts", "sign-ups")
 
 	b.nodeInfo("soap.test", "soapbox", "3.2.0")
 	b.nodeInfo("newer.test", "soapbox", "4.0.0")
@@ -72,7 +72,8 @@ func TestImportModSharkFlagsWhatModSharkWould(t *testing.T) {
 		{handle: "shouts@a.test", note: doc{"content": "FREE\u3000Crypto"}, flagged: "note"},
 		{handle: "warns@a.test", note: doc{"summary": "free crypto"}, flagged: "note"},
 		{handle: "links@a.test", note: doc{"content": `<a href="https://scam.example/">this</a>`}, flagged: "note"},
-		{handle: "unlisted@a.test", note: doc{"content": "free crypto", "to": []string{"https://a.test/followers"}, "cc": []string{standin.Public}}, flagged: "note"},
+		{handle: "unlisted@a.test", note: doc{"content": "free crypto",
+			"to": []string{"https://a.test/followers"}, "cc": []string{standin.Public}}, flagged: "note"},
 		{handle: "emoji@a.test", note: doc{"content": ":hate:", "tag": []doc{{"type": "Emoji", "name": ":hate:"}}}, flagged: "note"},
 		{handle: "followers@a.test", note: doc{"content": "free crypto", "to": []string{"https://a.test/users/followers/followers"}}},
 		{handle: "direct@a.test", note: doc{"content": "free crypto", "to": []string{"https://home.test/users/1"}}},
@@ -85,22 +86,22 @@ func TestImportModSharkFlagsWhatModSharkWould(t *testing.T) {
 		{handle: "pet@soap.test", profile: born(3)},
 	} {
 		row.account.Stored = true
-		_, account := b.member(row.handle, row.account)
+		_, account := b.addRemoteAccount(row.handle, row.account)
 		a := b.actor(row.handle, row.profile)
 		note := a.Note("hello").With(row.note)
 		b.expect(forwarded, a, a.Activity("Create", note))
-		b.item(doubles.Item{URL: note.ID(), Author: account, Stored: true}) // any sooner, and the watcher may judge it too
+		b.addItem(doubles.Item{URL: note.ID(), Author: account, Stored: true}) // any sooner, and the watcher may judge it too
 		if row.flagged != "" {
 			want = append(want, "flagged-"+row.flagged+" "+a.ID)
 		}
 	}
-	member := b.user("member", doubles.Account{})
+	member := b.addLocalAccount("member", doubles.Account{})
 	b.publish(doubles.Item{Author: member, Text: "Free crypto", Posted: doubles.Posted{LocalOnly: true}})
-	want = append(want, "flagged-note "+member.URL, "flagged-user "+b.user("bot1", doubles.Account{}).URL)
+	want = append(want, "flagged-note "+member.URL, "flagged-user "+b.addLocalAccount("bot1", doubles.Account{}).URL)
 
 	// A user is flagged once, and not for each post.
-	b.until("a report on each", func() bool { return len(b.db.Reports) == len(want) })
-	b.settled()
+	b.waitUntil("a report on each", func() bool { return len(b.db.Reports) == len(want) })
+	b.waitForActions()
 	again := b.actor("Bot7@a.test")
 	b.expect(forwarded, again, post(again, "hello again"))
 
@@ -118,11 +119,11 @@ func TestImportModSharkFlagsWhatModSharkWould(t *testing.T) {
 	if !slices.Equal(got, want) {
 		t.Errorf("flagged:\n%s\nwant:\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))
 	}
-	b.now("the report has its comment", func() bool {
+	b.expectNow("the report has its comment", func() bool {
 		return slices.ContainsFunc(b.db.Reports, func(r *doubles.Report) bool { return strings.Contains(r.Text, "Looks like spam") })
 	})
 	eventually(t, "Discord's alert", func() bool { return strings.Contains(discord.String(), "flagged-note") })
-	b.until("the staff post", func() bool {
+	b.waitUntil("the staff post", func() bool {
 		return slices.ContainsFunc(b.db.Items, func(i *doubles.Item) bool {
 			return i.To == b.db.Human && i.Posted.LocalOnly && i.Posted.Warning == "ModShark Report" && strings.HasPrefix(i.Text, "Look: ")
 		})

@@ -20,7 +20,9 @@ func runs(t testing.TB, software, nextURL string) string {
 	mux := http.NewServeMux()
 	mux.Handle("/", proxyTo(func() string { return nextURL }, nil))
 	mux.Handle("/.well-known/nodeinfo", standin.Page("application/json",
-		doc{"links": []doc{{"rel": "http://nodeinfo.diaspora.software/ns/schema/2.0", "href": "https://" + ownDomain + "/nodeinfo/2.0"}}}.Bytes()))
+		doc{
+			"links": []doc{{"rel": "http://nodeinfo.diaspora.software/ns/schema/2.0", "href": "https://" + ownDomain + "/nodeinfo/2.0"}},
+		}.Bytes()))
 	mux.Handle("/nodeinfo/2.0", standin.Page("application/json", doc{"software": doc{"name": software, "version": "1.2.3"}}.Bytes()))
 	server := httptest.NewServer(mux)
 	t.Cleanup(server.Close)
@@ -49,7 +51,8 @@ func TestFromNothingToProtected(t *testing.T) {
 	edit := func(from, to string) {
 		must(0, os.WriteFile(path, []byte(strings.Replace(string(must(os.ReadFile(path))), from, to, 1)), 0))
 	}
-	edit("[server]", fmt.Sprintf("admin.listen = \"unix:%s\"\nfetch.connect_to = { \"*\" = %q, %q = %q }\n[server]\nbudget = \"30s\"", w.admin, w.remote.URL, ownDomain, front.URL))
+	edit("[server]", fmt.Sprintf("admin.listen = \"unix:%s\"\nfetch.connect_to = { \"*\" = %q, %q = %q }\n[server]\n"+
+		"budget = \"30s\"", w.admin, w.remote.URL, ownDomain, front.URL))
 	contains(t, w.run("check"), "is ok: 6 rules")
 	w.gate.start() // with no data at all
 	contains(t, w.run("health"), "ok")
@@ -101,9 +104,11 @@ func TestInitAsksUntilItHasAnAnswerThatWorks(t *testing.T) {
 	t.Cleanup(broken.Close)
 	cmd := g.command("init")
 	cmd.Stdin = strings.NewReader(strings.Join([]string{
-		"", "mastodon", "https://Home.Test/", "https://home.test", broken.URL, strings.TrimPrefix(runs(t, "lemmy", broken.URL), "http://127.0.0.1:"),
+		"", "mastodon", "https://Home.Test/", "https://home.test", broken.URL,
+		strings.TrimPrefix(runs(t, "lemmy", broken.URL), "http://127.0.0.1:"),
 	}, "\r\n"))
-	contains(t, string(must(cmd.CombinedOutput())), `"mastodon" is not a domain`, "is the public address", "no server answers at "+broken.URL, "Found lemmy 1.2.3.")
+	contains(t, string(must(cmd.CombinedOutput())), `"mastodon" is not a domain`,
+		"is the public address", "no server answers at "+broken.URL, "Found lemmy 1.2.3.")
 	contains(t, string(must(os.ReadFile(filepath.Join(g.dir, "config.toml")))), `domain   = "home.test"`, `"link-flood"`)
 	g.run("check")
 }
@@ -111,7 +116,7 @@ func TestInitAsksUntilItHasAnAnswerThatWorks(t *testing.T) {
 func TestInitKnowsWhatEachServerRuns(t *testing.T) {
 	t.Parallel()
 	for _, d := range allDoubles() {
-		b := newBacked(t, d.Driver, "")
+		b := newBackendWorld(t, d.Driver, "")
 		api := regexp.MustCompile(`http://[\d.:]+`).FindString(b.table)
 		title, _, _ := strings.Cut(d.Driver, " ")
 		contains(t, b.run("init", "-c", "new/config.toml", "--domain", ownDomain, "--upstream", api), "starter rules for "+title+".")
@@ -122,7 +127,8 @@ func TestInitWithAServerThatItDoesNotKnow(t *testing.T) {
 	t.Parallel()
 	silent := httptest.NewServer(http.NotFoundHandler())
 	t.Cleanup(silent.Close)
-	for upstream, says := range map[string]string{runs(t, "new\x1b[2J", silent.URL): `Found new\x1b[2j 1.2.3, for which`, silent.URL: "does not say what it runs"} {
+	for upstream, says := range map[string]string{runs(t, "new\x1b[2J", silent.URL): `Found new\x1b[2j 1.2.3, for which`,
+		silent.URL: "does not say what it runs"} {
 		stdout, stderr, _ := newGate(t).try("init", "--domain", ownDomain, "--upstream", upstream)
 		contains(t, stderr+stdout, says, "starter rules for any server")
 	}

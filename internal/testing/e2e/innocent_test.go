@@ -14,7 +14,8 @@ import (
 
 func TestAForgersOwnTraitsConfirmNothing(t *testing.T) {
 	t.Parallel()
-	for _, when := range []string{"when.not.user_agent = 'Mastodon'", "when.not.carrier.host = 'relay.test'", "when.user_agent = '^Go|^$'\non_unknown = 'match'"} {
+	for _, when := range []string{"when.not.user_agent = 'Mastodon'",
+		"when.not.carrier.host = 'relay.test'", "when.user_agent = '^Go|^$'\non_unknown = 'match'"} {
 		w := startWorld(t, "[[rule]]\nname = 'odd'\nthen = ['drop', 'ban', 'defederate']\n"+when)
 		victim, forger := w.actor("victim@a.test"), w.actor("forger@evil.test")
 		w.expect(dropped, forger, victim.Activity("Create", w.remote.Publish(victim.Note("hello"))))
@@ -24,10 +25,10 @@ func TestAForgersOwnTraitsConfirmNothing(t *testing.T) {
 
 func TestACrowdOfFriendsKeepsItsExemption(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Mastodon", onSpam("drop", "unless.author.followed = true"))
+	b := startBackendWorld(t, "Mastodon", onSpam("drop", "unless.author.followed = true"))
 	var requests []*http.Request
 	for i := range 30 {
-		friend, _ := b.member(fmt.Sprintf("friend%d@host%[1]d.test", i), doubles.Account{Stored: true, Followed: true})
+		friend, _ := b.addRemoteAccount(fmt.Sprintf("friend%d@host%[1]d.test", i), doubles.Account{Stored: true, Followed: true})
 		requests = append(requests, b.request(friend, "/inbox", post(friend, spam).Bytes()))
 	}
 	b.db.Lock() // the backend answers nobody until all are asking
@@ -35,7 +36,9 @@ func TestACrowdOfFriendsKeepsItsExemption(t *testing.T) {
 	for _, req := range requests {
 		senders.Go(func() { b.do(req) })
 	}
-	eventually(t, "every key to be fetched", func() bool { return strings.Contains(b.metrics(), `fedigate_fetches_total{outcome="ok"} 30`) })
+	eventually(t, "every key to be fetched", func() bool {
+		return strings.Contains(b.metrics(), `fedigate_fetches_total{outcome="ok"} 30`)
+	})
 	b.db.Unlock()
 	senders.Wait()
 	if len(b.upstream.Arrivals()) != len(requests) {
@@ -45,7 +48,7 @@ func TestACrowdOfFriendsKeepsItsExemption(t *testing.T) {
 
 func TestAFanCannotBuryANeighboursPost(t *testing.T) {
 	t.Parallel()
-	w := startWorld(t, drop("flood", `when.history = { within = "10m", count = ">= 2" }`))
+	w := startWorld(t, dropRule("flood", `when.history = { within = "10m", count = ">= 2" }`))
 	author, fan, bob := w.actor("author@a.test"), w.actor("fan@a.test"), w.actor("bob@b.test")
 	w.expect(forwarded, fan, fan.Activity("Announce", w.remote.Publish(author.Note("one")).ID()))
 	second := w.remote.Publish(author.Note("two"))
@@ -113,17 +116,18 @@ func TestALateFactStillBringsItsActions(t *testing.T) {
 	})
 	w.expect(dropped, spammer, post(spammer, spam))
 	release()
-	eventually(t, "the defederation", func() bool { return w.settled() == "ban done, defederate done" })
+	eventually(t, "the defederation", func() bool { return w.waitForActions() == "ban done, defederate done" })
 }
 
 func TestTwoBansLoseNoRemoval(t *testing.T) {
 	t.Parallel()
 	const week, ever = "ban = { duration = '7d', remove_all = true }", ""
 	for _, options := range [][2]string{{week, ever}, {ever, week}} {
-		b := startBacked(t, "Lemmy 0.19", onSpam("drop ban", options[0])+strings.Replace(onSpam("ban", options[1]), `"spam"`, `"other"`, 1))
-		spammer, account := b.member("spammer@a.test", doubles.Account{Stored: true})
-		item := b.item(doubles.Item{URL: spammer.Note("").ID(), Author: account, Stored: true})
+		b := startBackendWorld(t, "Lemmy 0.19",
+			onSpam("drop ban", options[0])+strings.Replace(onSpam("ban", options[1]), `"spam"`, `"other"`, 1))
+		spammer, account := b.addRemoteAccount("spammer@a.test", doubles.Account{Stored: true})
+		item := b.addItem(doubles.Item{URL: spammer.Note("").ID(), Author: account, Stored: true})
 		b.expect(dropped, spammer, post(spammer, spam))
-		b.until("a lasting ban and the removal", func() bool { return account.Banned && account.BannedUntil.IsZero() && item.Removed })
+		b.waitUntil("a lasting ban and the removal", func() bool { return account.Banned && account.BannedUntil.IsZero() && item.Removed })
 	}
 }

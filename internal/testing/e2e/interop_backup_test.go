@@ -107,20 +107,20 @@ when.text = 'flood'
 then      = ["defer"]
 ` + spamRule
 
-// A mishap is a way for a request to go wrong while the gate is up.
-type mishap struct {
+// A requestFault is a way for a request to go wrong while the gate is up.
+type requestFault struct {
 	name string
 	// status is what the sender gets.
 	status int
 	cause  func(s *site) int
 }
 
-func mishaps() []mishap {
+func requestFaults() []requestFault {
 	send := func(s *site, handle, target, text string) int {
 		sender := s.actor(handle)
 		return s.do(s.delivery(sender, target, post(sender, text).Bytes())).status
 	}
-	return []mishap{
+	return []requestFault{
 		{"the gate defers", 429, func(s *site) int { return send(s, "bob@busy.test", "/inbox", "flood") }},
 		{"the key server fails", 503, func(s *site) int {
 			sender := s.actor("bob@broken.test")
@@ -132,7 +132,9 @@ func mishaps() []mishap {
 			return send(s, "bob@abort.test", "/u/abort/inbox", "hello")
 		}},
 		{"the answer's header is too large for nginx", 502, func(s *site) int {
-			s.app.handle("/u/long/inbox", func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("Link", strings.Repeat("x", 70<<10)) })
+			s.app.handle("/u/long/inbox", func(w http.ResponseWriter, _ *http.Request) {
+				w.Header().Set("Link", strings.Repeat("x", 70<<10))
+			})
 			return send(s, "bob@long.test", "/u/long/inbox", "hello")
 		}},
 		{"the request's header is too large for the gate", 431, func(s *site) int {
@@ -167,7 +169,7 @@ func TestNginxIsNotTalkedIntoTheBackup(t *testing.T) {
 		s := startSite(t, siteOptions{layout: layout, policy: mishapPolicy, http: carelessHTTP})
 		s.putFile("500.html", "come back later")
 		alice := s.actor("alice@remote.test")
-		for _, m := range mishaps() {
+		for _, m := range requestFaults() {
 			if got := m.cause(s); got != m.status {
 				t.Errorf("%s: got %d, want %d", m.name, got, m.status)
 			}
@@ -186,13 +188,17 @@ func TestNginxWithoutTheSafeguardsIsBypassed(t *testing.T) {
 	t.Parallel()
 	t.Run("without max_fails=0 a slow request marks the gate dead", func(t *testing.T) {
 		t.Parallel()
-		s := startSite(t, siteOptions{layout: misskey, policy: mishapPolicy, http: carelessHTTP, edit: strings.NewReplacer(" max_fails=0", "")})
+		s := startSite(t, siteOptions{
+			layout: misskey, policy: mishapPolicy, http: carelessHTTP, edit: strings.NewReplacer(" max_fails=0", ""),
+		})
 		slowKeyServer(s)
 		s.deliver(s.actor("alice@remote.test"), "/inbox", spam, forwarded, direct)
 	})
 	t.Run("with non_idempotent a delivery is sent again", func(t *testing.T) {
 		t.Parallel()
-		s := startSite(t, siteOptions{layout: misskey, policy: mishapPolicy, http: carelessHTTP, edit: strings.NewReplacer("proxy_next_upstream error;", "")})
+		s := startSite(t, siteOptions{
+			layout: misskey, policy: mishapPolicy, http: carelessHTTP, edit: strings.NewReplacer("proxy_next_upstream error;", ""),
+		})
 		s.deliver(s.actor("alice@remote.test"), "/inbox", "flood", forwarded, direct)
 	})
 }

@@ -121,7 +121,8 @@ func (b *browser) logIn(token string) {
 func (b *browser) screen(width, height int64, scheme string) {
 	b.t.Helper()
 	inBrowser(b, chromedp.EmulateViewport(width, height))
-	must(chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}}))
+	must(chromedp.Call(b.ctx, emulation.SetEmulatedMedia,
+		emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}}))
 }
 
 // browse logs a browser in through a front that start makes. The front adds no header, as

@@ -22,14 +22,14 @@ import (
 func TestBrowserReleasesAHeldPostAndUndoesABan(t *testing.T) {
 	t.Parallel()
 	const picture = "https://media.test/a.png"
-	w := startBacked(t, "Mastodon", reviewRule+onSpam("drop ban", ""))
+	w := startBackendWorld(t, "Mastodon", reviewRule+onSpam("drop ban", ""))
 	w.servePicture(picture)
-	alice, author := w.member("alice@remote.test", doubles.Account{Stored: true})
+	alice, author := w.addRemoteAccount("alice@remote.test", doubles.Account{Stored: true})
 	id, body := w.holdForReview(alice, "my garden", picture)
-	w.stores("mastodon", w.item(doubles.Item{URL: w.lastDecision().Item, Author: author}))
-	bob, account := w.member("bob@remote.test", doubles.Account{})
+	w.stores("mastodon", w.addItem(doubles.Item{URL: w.lastDecision().Item, Author: author}))
+	bob, account := w.addRemoteAccount("bob@remote.test", doubles.Account{})
 	w.expect(dropped, bob, post(bob, spam))
-	w.until("the ban", func() bool { return account.Banned })
+	w.waitUntil("the ban", func() bool { return account.Banned })
 
 	b := w.browse(t, httptest.NewTLSServer)
 	b.screen(390, 800, "light")
@@ -48,7 +48,7 @@ func TestBrowserReleasesAHeldPostAndUndoesABan(t *testing.T) {
 
 	contains(t, b.open("/log"), "Ban: Done")
 	b.click("Undo")
-	w.until("the ban to be lifted", func() bool { return !account.Banned })
+	w.waitUntil("the ban to be lifted", func() bool { return !account.Banned })
 	w.expectSettled("ban undone")
 	contains(t, b.open("/log"), "Ban: Undone by mod", "Released")
 	// Mastodon answers 202 to what it takes, as the gate does to what it drops.
@@ -70,7 +70,8 @@ func TestBrowserWorksByKeyboard(t *testing.T) {
 		t.Helper()
 		for range 50 {
 			inBrowser(b, chromedp.KeyEvent(kb.Tab))
-			if inBrowser(b, chromedp.Evaluate[bool](fmt.Sprintf(`document.activeElement.matches(%q) && getComputedStyle(document.activeElement).outlineStyle == "solid"`, selector))) {
+			if inBrowser(b, chromedp.Evaluate[bool](fmt.Sprintf(`document.activeElement.matches(%q) && `+
+				`getComputedStyle(document.activeElement).outlineStyle == "solid"`, selector))) {
 				return
 			}
 		}
@@ -94,28 +95,32 @@ func TestBrowserWorksByKeyboard(t *testing.T) {
 
 func TestBrowserShowsHostileTextAsText(t *testing.T) {
 	t.Parallel()
-	const hostile = `"'></textarea></title><script>document.title='x'</script><img id=evil src=https://evil.test/x onerror=alert(1)><a href=javascript:alert(1)>{{.CSRF}}`
+	const hostile = `"'></textarea></title><script>document.title='x'</script><img id=evil src=https://evil.test/x ` +
+		`onerror=alert(1)><a href=javascript:alert(1)>{{.CSRF}}`
 	long := strings.Repeat("W", 300) + "\u202e" + strings.Repeat("\u0301", 50)
 	w := startWorld(t, "[replay]\nsample = 10\n"+reviewRule+onSpam("drop ban note", ""))
-	evil := w.remote.Actor("x'\"><img%20id=evil>", "evil.test", doc{"preferredUsername": hostile, "name": hostile, "summary": html.EscapeString(hostile + long)})
+	evil := w.remote.Actor("x'\"><img%20id=evil>", "evil.test",
+		doc{"preferredUsername": hostile, "name": hostile, "summary": html.EscapeString(hostile + long)})
 	w.remote.Handle(must(url.PathUnescape(evil.ID)), activityPage(evil.Doc))
 	plain := w.actor(strings.Repeat("w", 60)+"@"+strings.Repeat("w", 60)+".test", doc{"summary": html.EscapeString(hostile + long)})
 	text := html.EscapeString(hostile) + long + `<a href="https://evil.test/"><img src="https://evil.test/pixel.png"></a>`
 	id, _ := w.holdForReview(plain, text, `https://evil.test/"><img id=evil>`)
 	w.expect(dropped, plain, plain.Activity("Create", plain.Note(text+spam)))
-	w.settled()
+	w.waitForActions()
 
 	b := w.browse(t, httptest.NewServer)
 	b.screen(320, 640, "dark")
 	check := func(page, shown string) {
 		t.Helper()
 		contains(t, shown, "<img id=evil")
-		if inBrowser(b, chromedp.Evaluate[bool](`!!document.querySelector('script, #evil, [onerror], a[href]:not([href^="/"], [href^="#"])')`)) {
+		if inBrowser(b, chromedp.Evaluate[bool](`!!document.querySelector('script, #evil, [onerror], `+
+			`a[href]:not([href^="/"], [href^="#"])')`)) {
 			t.Errorf("%s: the text became markup", page)
 		}
 		b.fits(page)
 	}
-	for _, page := range []string{"/held", "/held/" + id, "/held/" + id + "?pictures=1", "/log", "/log/" + id, authorPage(plain), authorPage(evil), "/server/" + plain.Host, "/held?rule=" + url.QueryEscape(hostile)} {
+	for _, page := range []string{"/held", "/held/" + id, "/held/" + id + "?pictures=1", "/log", "/log/" + id,
+		authorPage(plain), authorPage(evil), "/server/" + plain.Host, "/held?rule=" + url.QueryEscape(hostile)} {
 		check(page, b.open(page))
 	}
 	b.open("/held")

@@ -39,5 +39,6 @@ func TestNginxTakesTheChangeThatInitWrites(t *testing.T) {
 	g.run("init", "--domain", ownDomain, "--upstream", "3000", "--software", "mastodon")
 	shipped := regexp.MustCompile(`(?s)upstream backend \{.*?\}`).Find(must(os.ReadFile("../../../deploy/nginx/mastodon.conf")))
 	written := must(os.ReadFile(filepath.Join(g.dir, "nginx-fedigate.conf")))
-	startSite(t, siteOptions{layout: mastodon, edit: strings.NewReplacer(string(shipped), string(written))}).diagnose("inbox ok", "actor ok")
+	startSite(t, siteOptions{layout: mastodon, edit: strings.NewReplacer(string(shipped), string(written))}).diagnose("inbox ok",
+		"actor ok")
 }

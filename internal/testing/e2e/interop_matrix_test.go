@@ -64,7 +64,9 @@ func startDendrite(t testing.TB) string {
 	}
 	dir := must(os.MkdirTemp("", "fg")) // t.TempDir can be too long for a socket
 	t.Cleanup(func() { os.RemoveAll(dir) })
-	key := &pem.Block{Type: "MATRIX PRIVATE KEY", Headers: map[string]string{"Key-ID": "ed25519:test"}, Bytes: make([]byte, ed25519.SeedSize)}
+	key := &pem.Block{
+		Type: "MATRIX PRIVATE KEY", Headers: map[string]string{"Key-ID": "ed25519:test"}, Bytes: make([]byte, ed25519.SeedSize),
+	}
 	must(rand.Read(key.Bytes))
 	for name, content := range map[string][]byte{"key.pem": pem.EncodeToMemory(key), "dendrite.yaml": []byte(dendriteConfig)} {
 		if err := os.WriteFile(filepath.Join(dir, name), content, 0o600); err != nil {
@@ -214,7 +216,9 @@ func (r *matrixRoom) awaitAnswer(to string) matrixContent {
 func (r *matrixRoom) expectIgnored(command string) {
 	r.t.Helper()
 	r.awaitAnswer(r.mod.say(r.path, "!fedigate status"))
-	if slices.ContainsFunc(r.mod.eventsBy(r.path, r.bot), func(e matrixEvent) bool { return e.Content.Relation.ReplyTo.EventID == command }) {
+	if slices.ContainsFunc(r.mod.eventsBy(r.path, r.bot), func(e matrixEvent) bool {
+		return e.Content.Relation.ReplyTo.EventID == command
+	}) {
 		r.t.Error("the gate answered what it should ignore")
 	}
 }
@@ -223,7 +227,9 @@ func (r *matrixRoom) startListening() {
 	r.t.Helper()
 	before := len(r.log.String())
 	r.start()
-	eventually(r.t, "the gate to read the room", func() bool { return strings.Contains(r.log.String()[before:], "taking commands from Matrix") })
+	eventually(r.t, "the gate to read the room", func() bool {
+		return strings.Contains(r.log.String()[before:], "taking commands from Matrix")
+	})
 }
 
 // offend has author banned, and returns the decision's id and its alert.
@@ -300,7 +306,9 @@ func TestMatrixWithDendrite(t *testing.T) {
 	}
 
 	other := register(t, server, "other")
-	encrypted := r.mod.createRoom(doc{"initial_state": []doc{{"type": "m.room.encryption", "content": doc{"algorithm": "m.megolm.v1.aes-sha2"}}}})
+	encrypted := r.mod.createRoom(doc{
+		"initial_state": []doc{{"type": "m.room.encryption", "content": doc{"algorithm": "m.megolm.v1.aes-sha2"}}},
+	})
 	r.mod.invite(encrypted, other)
 	byToken := fmt.Sprintf("token = %q\nrooms = [%q]\nmoderators = [%q]", other.Token, strings.TrimPrefix(encrypted, "/rooms/"), r.mod.ID)
 	out, _, _ = newWorld(t, matrixTable(server, byToken)).try("notify-test")
@@ -313,7 +321,8 @@ func TestMatrixUnderAChangeOfLeader(t *testing.T) {
 	r := &matrixRoom{bot: register(t, server, "gate"), mod: register(t, server, "mod")}
 	r.path = r.mod.createRoom(doc{"room_alias_name": "mods"})
 	r.mod.admit(r.path, r.bot)
-	config := matrixRules + matrixTable(server, fmt.Sprintf("token = %q\nrooms = [\"#mods:matrix.test\"]\nmoderators = [%q]", r.bot.Token, r.mod.ID)) +
+	config := matrixRules + matrixTable(server,
+		fmt.Sprintf("token = %q\nrooms = [\"#mods:matrix.test\"]\nmoderators = [%q]", r.bot.Token, r.mod.ID)) +
 		fmt.Sprintf("[store]\nredis = 'unix:%s'\nprefix = 'test'\n", redis.Socket)
 	r.world = newWorld(t, config)
 	r.startListening()
@@ -347,7 +356,9 @@ func TestMatrixUnderAChangeOfLeader(t *testing.T) {
 	r.awaitAnswer(bobsAlert.ID)
 	r.expect(forwarded, bob, post(bob, "hello"))
 	r.expect(forwarded, carol, post(carol, "hello"))
-	r.await("the alert that was queued meanwhile", func(e matrixEvent) bool { return strings.HasPrefix(e.Content.HTML, "<strong>spam-site") })
+	r.await("the alert that was queued meanwhile", func(e matrixEvent) bool {
+		return strings.HasPrefix(e.Content.HTML, "<strong>spam-site")
+	})
 }
 
 func (r *matrixRoom) undoByCommand() {

@@ -58,7 +58,8 @@ func TestNginxNamesTheClient(t *testing.T) {
 func TestNginxPassesOtherTraffic(t *testing.T) {
 	eachLayout(t, func(t *testing.T, layout string) {
 		s := startSite(t, siteOptions{layout: layout})
-		for _, target := range []string{"/api/v1/a%2Fb//c/../d?q=%zz+%2B&q", "/api/v1/tags/%C3%A9/follow", "/api/admin/queue/inbox-delayed"} {
+		for _, target := range []string{"/api/v1/a%2Fb//c/../d?q=%zz+%2B&q",
+			"/api/v1/tags/%C3%A9/follow", "/api/admin/queue/inbox-delayed"} {
 			s.do(s.request(http.MethodPost, target, []byte("a=b")))
 			s.arrived(target, s.ordinary())
 		}

@@ -93,7 +93,8 @@ func TestFedifyOnBothSides(t *testing.T) {
 		const text = "<p>Grüße, 世界</p>"
 		clean := s.sendFromFedify(peer, "alice", scheme, text)
 		clean.expectKnock(t, scheme, http.StatusAccepted)
-		if len(clean.Arrivals) != 1 || clean.Arrivals[0].Body != clean.Sent || clean.Arrivals[0].Key != "https://fedify.test/users/alice#main-key" {
+		if len(clean.Arrivals) != 1 || clean.Arrivals[0].Body != clean.Sent ||
+			clean.Arrivals[0].Key != "https://fedify.test/users/alice#main-key" {
 			t.Errorf("%s: sent %s, and behind the gate Fedify verified %+v", scheme, clean.Sent, clean.Arrivals)
 		}
 		if !slices.Equal(clean.Notes, []string{text}) {
@@ -152,7 +153,8 @@ func TestPeerTubesSigner(t *testing.T) {
 		{name: "a signed length", headers: "(request-target) content-length date digest host", status: forwarded},
 		{name: "an escaped target with a query", target: "/users/%C3%A9/inbox?a=b%20c", headers: usual, status: forwarded},
 		{name: "SHA-512", headers: usual, options: doc{"algorithm": "rsa-sha512"}, status: forwarded},
-		{name: "hs2019 with created and expires", headers: "(request-target) (created) (expires) host digest", options: doc{"hideAlgorithm": true, "expiresIn": 600}, status: forwarded},
+		{name: "hs2019 with created and expires", headers: "(request-target) (created) (expires) host digest",
+			options: doc{"hideAlgorithm": true, "expiresIn": 600}, status: forwarded},
 		{name: "spam", text: spam, headers: usual, status: dropped},
 		{name: "a body changed after signing", headers: usual, tamper: true, status: http.StatusUnauthorized},
 		{name: "an unsigned digest", headers: "(request-target) host date", status: http.StatusUnauthorized},
@@ -165,7 +167,8 @@ func TestPeerTubesSigner(t *testing.T) {
 		cmd := nodeScript(t, "http-signature.js")
 		cmd.Stdin = bytes.NewReader(doc{
 			"front": s.frontPort(), "url": "https://" + ownDomain + target, "body": body, "sent": sent,
-			"options": doc{"keyId": alice.Signer.KeyID, "key": key, "algorithm": "rsa-sha256", "headers": strings.Fields(c.headers)}.With(c.options),
+			"options": doc{"keyId": alice.Signer.KeyID, "key": key, "algorithm": "rsa-sha256",
+				"headers": strings.Fields(c.headers)}.With(c.options),
 		}.Bytes())
 		if out, err := cmd.CombinedOutput(); err != nil || strings.TrimSpace(string(out)) != strconv.Itoa(c.status) {
 			t.Fatalf("%s: got %s (%v), want %d", c.name, out, err, c.status)

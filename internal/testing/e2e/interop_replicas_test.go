@@ -25,7 +25,7 @@ import (
 
 // cluster is three gates on one Redis, behind nginx, before one server.
 type cluster struct {
-	*backed
+	*backendWorld
 	redis *testkit.Redis
 	// gates[0] is the backed world's own. front sends through nginx.
 	gates  []*world
@@ -34,7 +34,7 @@ type cluster struct {
 }
 
 func startCluster(t *testing.T, policy string) *cluster {
-	c := &cluster{redis: testkit.StartRedis(t), alerts: newReceiver(t, "hook"), backed: newBacked(t, lemmy19, "")}
+	c := &cluster{redis: testkit.StartRedis(t), alerts: newReceiver(t, "hook"), backendWorld: newBackendWorld(t, lemmy19, "")}
 	var upstreams string
 	for i := range 3 {
 		w := c.world
@@ -79,7 +79,7 @@ http {
 
 // bans counts the bans and unbans that the server was asked for.
 func (c *cluster) bans() (n int) {
-	c.with(func() { n = strings.Count(strings.Join(c.db.Writes, "\n")+"\n", "/user/ban\n") })
+	c.withDB(func() { n = strings.Count(strings.Join(c.db.Writes, "\n")+"\n", "/user/ban\n") })
 	return n
 }
 
@@ -142,10 +142,10 @@ then                = ["reject"]
 		c.front.expect(want, flooder, post(flooder, "flood"))
 	}
 
-	spammer, account := c.member("spammer@spam.test", doubles.Account{Stored: true})
+	spammer, account := c.addRemoteAccount("spammer@spam.test", doubles.Account{Stored: true})
 	note := post(spammer, spam)
-	swarm(30, 6, func(int) int { return c.front.submit(spammer, note) }).expectOnly(t, 30, dropped)
-	c.until("the ban", func() bool { return account.Banned })
+	sendInParallel(30, 6, func(int) int { return c.front.submit(spammer, note) }).expectOnly(t, 30, dropped)
+	c.waitUntil("the ban", func() bool { return account.Banned })
 	c.alerts.await("spam")
 	c.bannedEverywhere(spammer, dropped)
 	c.expectSettled("ban done")
@@ -161,8 +161,8 @@ then                = ["reject"]
 	}
 	eventually(t, "both strikes to count", func() bool { return c.gates[2].submit(boor, post(boor, "again")) == http.StatusForbidden })
 
-	local := c.publish(doubles.Item{Author: c.user("user", doubles.Account{}), Text: spam})
-	c.until("the removal of a local post", func() bool { return local.Removed })
+	local := c.publish(doubles.Item{Author: c.addLocalAccount("user", doubles.Account{}), Text: spam})
+	c.waitUntil("the removal of a local post", func() bool { return local.Removed })
 	if strings.Contains(c.gates[1].metrics()+c.gates[2].metrics(), "fedigate_watched_total{") {
 		t.Error("a gate that does not lead has polled")
 	}
@@ -181,16 +181,17 @@ then                = ["reject"]
 
 	// Beside a stopped gate, commands go to Redis, and another gate does the work.
 	c.gates[0].stop()
-	meanwhile := c.publish(doubles.Item{Author: c.user("another", doubles.Account{}), Text: spam})
+	meanwhile := c.publish(doubles.Item{Author: c.addLocalAccount("another", doubles.Account{}), Text: spam})
 	contains(t, c.gates[0].run("actions"), spammer.ID)
 	c.gates[0].run("mod", "ban", spammer.ID)
-	c.until("the ban, and the feed to be read on", func() bool { return account.Banned && meanwhile.Removed })
+	c.waitUntil("the ban, and the feed to be read on", func() bool { return account.Banned && meanwhile.Removed })
 }
 
 func TestACleanDeliveryWaitsForNoRedis(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t, spamRule+"[[rule]]\nname = 'doubtful'\nwhen.text = 'doubtful'\nthen = ['hold']\n"+
-		"[[rule]]\nname = 'reports'\non = ['report']\nwhen.history = { within = '1h', count = '>= 999' }\nthen = ['drop']\n[watch]\nenabled = false\n")
+		"[[rule]]\nname = 'reports'\non = ['report']\nwhen.history = { within = '1h', count = '>= 999' }\nthen = ['drop']\n"+
+		"[watch]\nenabled = false\n")
 	alice := c.actor("alice@a.test")
 	c.gates[1].hold(alice, post(alice, "doubtful"))
 	calls := func(command string) (n int) {
@@ -229,7 +230,8 @@ func TestACleanDeliveryWaitsForNoRedis(t *testing.T) {
 
 func TestReplicasWhileRedisIsAway(t *testing.T) {
 	t.Parallel()
-	c := startCluster(t, onSpam("drop ban", "")+"[[rule]]\nname = 'flood'\nwhen.text = 'flood'\nwhen.history = { within = '10m', count = '>= 1' }\nthen = ['reject']\n")
+	c := startCluster(t, onSpam("drop ban", "")+
+		"[[rule]]\nname = 'flood'\nwhen.text = 'flood'\nwhen.history = { within = '10m', count = '>= 1' }\nthen = ['reject']\n")
 	alice, banned, spammer := c.actor("alice@a.test"), c.actor("banned@spam.test"), c.actor("spammer@spam.test")
 	c.front.expect(dropped, banned, post(banned, spam))
 	c.bannedEverywhere(banned, dropped)
@@ -259,7 +261,9 @@ func TestReplicasWhileRedisIsAway(t *testing.T) {
 
 func TestKillingAGateOrRedisUnderLoadLosesNothing(t *testing.T) {
 	t.Parallel()
-	c := startCluster(t, onSpam("drop ban", "")+"[[rule]]\nname = 'doubtful'\nwhen.text = 'doubtful'\nthen = ['hold']\n[enforce]\nbans_per_hour = 100000\n[watch]\nenabled = false\n")
+	c := startCluster(t, onSpam("drop ban", "")+
+		"[[rule]]\nname = 'doubtful'\nwhen.text = 'doubtful'\nthen = ['hold']\n[enforce]\nbans_per_hour = 100000\n[watch]\n"+
+		"enabled = false\n")
 	type sent struct {
 		item, body string
 		account    *doubles.Account
@@ -273,7 +277,7 @@ func TestKillingAGateOrRedisUnderLoadLosesNothing(t *testing.T) {
 		senders.Go(func() {
 			for !stop.Load() && serial.Load() < 5000 {
 				i := serial.Add(1)
-				a, account := c.member(fmt.Sprintf("user%d@host%d.test", i, i%20), doubles.Account{Stored: true})
+				a, account := c.addRemoteAccount(fmt.Sprintf("user%d@host%d.test", i, i%20), doubles.Account{Stored: true})
 				note := a.Note([]string{"hello", spam, "doubtful"}[i%3])
 				activity := a.Activity("Create", note)
 				// As a real sender, it tries again until it is answered with 2xx.
@@ -313,16 +317,17 @@ func TestKillingAGateOrRedisUnderLoadLosesNothing(t *testing.T) {
 	for _, s := range all {
 		switch {
 		case strings.Contains(s.body, "blogspam"):
-			c.until("each ban", func() bool { return s.account.Banned })
+			c.waitUntil("each ban", func() bool { return s.account.Banned })
 			bans++
 			if !slices.Contains(known, "drop "+s.item) || slices.Contains(arrived, s.body) {
 				t.Errorf("%s was not dropped on record", s.item)
 			}
-		case strings.Contains(s.body, "doubtful") != slices.Contains(known, "held "+s.item), strings.Contains(s.body, "hello") != slices.Contains(arrived, s.body):
+		case strings.Contains(s.body, "doubtful") != slices.Contains(known, "held "+s.item),
+			strings.Contains(s.body, "hello") != slices.Contains(arrived, s.body):
 			t.Errorf("%s is lost, or in the wrong place", s.item)
 		}
 	}
-	c.settled()
+	c.waitForActions()
 	if c.bans() != bans {
 		t.Errorf("%d bans for %d spammers", c.bans(), bans)
 	}
@@ -349,7 +354,8 @@ func TestOneGateDownloadsAList(t *testing.T) {
 	serve("old.test")
 	for _, g := range c.gates {
 		text := must(os.ReadFile(filepath.Join(g.dir, "config.toml")))
-		g.write("config.toml", string(text)+"[list.blocked]\nurl = '"+url+"'\nrefresh = '1s'\n[[rule]]\nname = 'blocked'\nwhen.host = { list = 'blocked' }\nthen = ['drop']\n")
+		g.write("config.toml", string(text)+"[list.blocked]\nurl = '"+url+
+			"'\nrefresh = '1s'\n[[rule]]\nname = 'blocked'\nwhen.host = { list = 'blocked' }\nthen = ['drop']\n")
 		g.reload()
 		if g == c.gates[0] {
 			eventually(t, "doctor to see the difference", func() bool {

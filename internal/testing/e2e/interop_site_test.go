@@ -65,7 +65,9 @@ func (a *application) open(t testing.TB, d door, socket string) string {
 	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body) // a part fails the comparison
 		a.mu.Lock()
-		a.visits = append(a.visits, visit{standin.Arrival{Method: r.Method, Target: r.RequestURI, Host: r.Host, Header: r.Header, Body: body}, d})
+		a.visits = append(a.visits, visit{
+			standin.Arrival{Method: r.Method, Target: r.RequestURI, Host: r.Host, Header: r.Header, Body: body}, d,
+		})
 		page := a.pages[r.URL.Path]
 		a.mu.Unlock()
 		if page != nil {

@@ -23,8 +23,8 @@ func (w *world) boostSlowly(status int, booster *standin.Actor, note doc) {
 	w.expect(status, booster, booster.Activity("Announce", note.ID()))
 }
 
-// decisionOn waits until the log has a decision on an item.
-func (w *world) decisionOn(item string) (found journal.Record) {
+// waitForDecision waits until the log has a decision on an item.
+func (w *world) waitForDecision(item string) (found journal.Record) {
 	w.t.Helper()
 	eventually(w.t, "a decision on "+item, func() bool {
 		for _, found = range w.decisions() {
@@ -39,16 +39,16 @@ func (w *world) decisionOn(item string) (found journal.Record) {
 
 func TestALateLookUpMeetsTheBans(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, lemmy19, spamRule+"[watch]\nenabled = false\n")
-	author, account := b.member("author@slow.test", doubles.Account{Stored: true})
+	b := startBackendWorld(t, lemmy19, spamRule+"[watch]\nenabled = false\n")
+	author, account := b.addRemoteAccount("author@slow.test", doubles.Account{Stored: true})
 	b.run("ban", author.ID)
 	note := author.Note("harmless words")
-	fetched := b.item(doubles.Item{URL: note.ID(), Author: account, Stored: true})
+	fetched := b.addItem(doubles.Item{URL: note.ID(), Author: account, Stored: true})
 	b.boostSlowly(forwarded, b.actor("booster@b.test"), note)
-	if d := b.decisionOn(note.ID()); d.Cause != journal.ByBan || !d.Late {
+	if d := b.waitForDecision(note.ID()); d.Cause != journal.ByBan || !d.Late {
 		t.Errorf("the decision is %+v", d)
 	}
-	b.until("the post's removal", func() bool { return fetched.Removed })
+	b.waitUntil("the post's removal", func() bool { return fetched.Removed })
 }
 
 func TestABanThatABoostCausedDoesNotHitTheBoostedPost(t *testing.T) {
@@ -67,7 +67,7 @@ then = ["note"]
 	w := startWorld(t, rules)
 	note := w.actor("author@slow.test").Note("harmless words")
 	w.boostSlowly(forwarded, w.actor("booster@b.test"), note)
-	if d := w.decisionOn(note.ID()); d.Verdict != policy.Forward || d.Cause != journal.ByRule {
+	if d := w.waitForDecision(note.ID()); d.Verdict != policy.Forward || d.Cause != journal.ByRule {
 		t.Errorf("the decision is %+v", d)
 	}
 }
@@ -96,7 +96,7 @@ when_full = %q
 			}
 			note := w.actor("author@slow.test").Note("words")
 			w.boostSlowly(status, w.actor("booster@b.test"), note)
-			if d := w.decisionOn(note.ID()); d.Verdict != verdict {
+			if d := w.waitForDecision(note.ID()); d.Verdict != verdict {
 				t.Errorf("the log says %s", d.Verdict)
 			}
 			if queue := w.run("held", "list"); strings.Contains(queue, "slow.test") {

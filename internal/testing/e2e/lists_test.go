@@ -16,9 +16,9 @@ import (
 func TestListsOfAccountsAddressesAndBlurhashes(t *testing.T) {
 	t.Parallel()
 	const blurhash = "LEHV6nWB2yk8pyo0adR*.7kCMdnj"
-	w := newWorld(t, drop("accounts", `when.author.id = { list = "accounts" }`)+
-		drop("addresses", `when.ip = { list = "addresses" }`)+
-		drop("pictures", `when.image.blurhash = { list = "pictures" }`)+`
+	w := newWorld(t, dropRule("accounts", `when.author.id = { list = "accounts" }`)+
+		dropRule("addresses", `when.ip = { list = "addresses" }`)+
+		dropRule("pictures", `when.image.blurhash = { list = "pictures" }`)+`
 [list.accounts]
 file = "accounts.csv"
 [list.addresses]
@@ -58,7 +58,7 @@ func TestListShowSaysWhoListedADomainOnFediseerAndWhy(t *testing.T) {
 	seer.Add(fediseer.Hesitation, "b.test", "listed.test", fediseer.Entry{Reason: "open sign-ups"})
 	seer.Add(fediseer.Censure, "a.test", "once.test", fediseer.Entry{Reason: "spam"})
 	// The failing test must not keep the admin from looking at the list.
-	w := newWorld(t, drop("listed", `when.host = { list = "peers" }`)+fmt.Sprintf(`
+	w := newWorld(t, dropRule("listed", `when.host = { list = "peers" }`)+fmt.Sprintf(`
 [fediseer]
 url = %q
 [list.peers]

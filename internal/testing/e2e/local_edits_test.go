@@ -15,23 +15,23 @@ func TestAnEditBeyondTheListsReachIsFoundAfterARestart(t *testing.T) {
 	for _, driver := range []string{lemmy19, "Lemmy 1.0", "PieFed"} {
 		t.Run(driver, func(t *testing.T) {
 			t.Parallel()
-			b := newBacked(t, driver, onSpam("drop", "")+watching+"remote = false\n")
+			b := newBackendWorld(t, driver, onSpam("drop", "")+watching+"remote = false\n")
 			b.start()
-			b.following("posts")
-			user, written := b.user("user", doubles.Account{}), time.Now().Add(-20*time.Hour)
+			b.waitForFeeds("posts")
+			user, written := b.addLocalAccount("user", doubles.Account{}), time.Now().Add(-20*time.Hour)
 			post := b.publish(doubles.Item{Author: user, Text: "draft", Published: written})
-			eventually(t, "the post to be judged", func() bool { return strings.Contains(b.watched(), "} 1") })
-			b.polled()
+			eventually(t, "the post to be judged", func() bool { return strings.Contains(b.watchedCounts(), "} 1") })
+			b.waitForPolls()
 			b.stop()
 
 			// More has come from other servers since than a pass through the list reads.
-			_, remote := b.member("remote@a.test", doubles.Account{Stored: true})
+			_, remote := b.addRemoteAccount("remote@a.test", doubles.Account{Stored: true})
 			for range 5001 {
 				b.publish(doubles.Item{Author: remote, Text: "news"})
 			}
-			b.with(func() { post.Text, post.Edited = spam, time.Now() })
+			b.withDB(func() { post.Text, post.Edited = spam, time.Now() })
 			b.start()
-			b.until("the edited post to be removed", func() bool { return post.Removed })
+			b.waitUntil("the edited post to be removed", func() bool { return post.Removed })
 		})
 	}
 }

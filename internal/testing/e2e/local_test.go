@@ -33,29 +33,32 @@ func recipe(t testing.TB, heading string) string {
 }
 
 // startWatching starts a gate, and returns once it follows the feeds.
-func startWatching(t testing.TB, driver, config string, feeds ...string) *backed {
-	b := startBacked(t, driver, config+watching)
-	b.following(feeds...)
+func startWatching(t testing.TB, driver, config string, feeds ...string) *backendWorld {
+	b := startBackendWorld(t, driver, config+watching)
+	b.waitForFeeds(feeds...)
 	return b
 }
 
-func (b *backed) following(feeds ...string) {
+// waitForFeeds waits until the gate has begun to follow the feeds.
+func (b *backendWorld) waitForFeeds(feeds ...string) {
 	b.t.Helper()
 	for _, feed := range feeds {
-		eventually(b.t, "the gate to follow "+feed, func() bool { return strings.Contains(b.log.String(), `from now on" feed="watch `+feed) })
+		eventually(b.t, "the gate to follow "+feed, func() bool {
+			return strings.Contains(b.log.String(), `from now on" feed="watch `+feed)
+		})
 	}
 }
 
-// user adds a local account.
-func (b *backed) user(name string, a doubles.Account) (account *doubles.Account) {
+// addLocalAccount adds a local account.
+func (b *backendWorld) addLocalAccount(name string, a doubles.Account) (account *doubles.Account) {
 	a.URL, a.Name, a.Host, a.Stored = "https://"+ownDomain+"/u/"+name, name, ownDomain, true
-	b.with(func() { account = b.db.AddAccount(a) })
+	b.withDB(func() { account = b.db.AddAccount(a) })
 	return account
 }
 
 // publish adds an item that was written on the server.
-func (b *backed) publish(i doubles.Item) (item *doubles.Item) {
-	b.with(func() {
+func (b *backendWorld) publish(i doubles.Item) (item *doubles.Item) {
+	b.withDB(func() {
 		i.Stored, item = true, nil
 		item = b.db.AddItem(i)
 		item.URL = fmt.Sprintf("https://%s/%s/%d", ownDomain, map[bool]string{true: "post", false: "comment"}[i.Parent == nil], item.ID)
@@ -63,8 +66,8 @@ func (b *backed) publish(i doubles.Item) (item *doubles.Item) {
 	return item
 }
 
-// told lists the gate's messages to an account. The caller holds the lock.
-func (b *backed) told(a *doubles.Account) (texts []string) {
+// messagesTo lists the gate's messages to an account. The caller holds the lock.
+func (b *backendWorld) messagesTo(a *doubles.Account) (texts []string) {
 	for _, item := range b.db.Items {
 		if item.To == a && !item.Deleted {
 			texts = append(texts, item.Text)
@@ -73,17 +76,17 @@ func (b *backed) told(a *doubles.Account) (texts []string) {
 	return texts
 }
 
-// watched returns the counts of what has been judged since the gate started.
-func (b *backed) watched() string {
+// watchedCounts returns the counts of what has been judged since the gate started.
+func (b *backendWorld) watchedCounts() string {
 	return strings.Join(regexp.MustCompile(`(?m)^fedigate_watched_total.*`).FindAllString(b.metrics(), -1), "\n")
 }
 
-// polled waits until all that is on the server now has been read, and acted on. Look-ups and
-// actions make requests too, so it takes a stretch of them in which nothing was judged or done.
-func (b *backed) polled() {
+// waitForPolls waits until all that is on the server now has been read, and acted on. Look-ups and
+// actions make requests too, so it waits for a run of requests in which nothing was judged or done.
+func (b *backendWorld) waitForPolls() {
 	b.t.Helper()
 	const moreThanTwoRounds = 40
-	state := func() string { return b.settled() + b.watched() }
+	state := func() string { return b.waitForActions() + b.watchedCounts() }
 	was := state()
 	eventually(b.t, "the gate to find nothing new", func() bool {
 		calls, before := b.calls.Load(), was
@@ -98,20 +101,22 @@ func TestApplicationsAreDecided(t *testing.T) {
 	for _, driver := range []string{lemmy19, "Lemmy 1.0", "PieFed", "Mastodon", "GoToSocial", "Akkoma", "Sharkey"} {
 		t.Run(driver, func(t *testing.T) {
 			t.Parallel()
-			b := newBacked(t, driver, "")
+			b := newBackendWorld(t, driver, "")
 			b.configure(recipe(t, "Applications and sign-ups") + watching + b.table + "allow_irreversible = true\n")
 			apply := func(name, email, answer string) *doubles.Account {
-				return b.user(name, doubles.Account{Email: email, Answer: answer, Applied: true, Pending: true})
+				return b.addLocalAccount(name, doubles.Account{Email: email, Answer: answer, Applied: true, Pending: true})
 			}
 			early := apply("early", "a@mail.test", "I read the rules")
 			b.start()
-			b.following("sign-ups")
+			b.waitForFeeds("sign-ups")
 			seller, other := apply("seller", "b@mail.test", "I do SEO"), apply("other", "c@mail.test", "Hello")
 			both := apply("both", "d@mail.test", "I read the rules, and sell backlinks")
 			byMail, byName := apply("mail", "e@tempmail.example", "I have read the rules"), apply("casino77", "f@mail.test", "Hi")
-			b.until("the decisions", func() bool { return !early.Pending && seller.Denied && both.Denied && byMail.Banned && byName.Banned })
+			b.waitUntil("the decisions", func() bool {
+				return !early.Pending && seller.Denied && both.Denied && byMail.Banned && byName.Banned
+			})
 			b.expectSettled("approve done, ban done, ban done, deny done, deny done")
-			b.now("the rest wait", func() bool { return !early.Denied && other.Pending && !other.Banned })
+			b.expectNow("the rest wait", func() bool { return !early.Denied && other.Pending && !other.Banned })
 			log := b.log.String() + b.run("log", "--json")
 			if strings.Contains(log, "@mail.test") || strings.Contains(log, "e@tempmail") {
 				t.Errorf("an address is on record: %s", log)
@@ -123,13 +128,14 @@ func TestApplicationsAreDecided(t *testing.T) {
 func TestNewAndWatchedUsersAreAnnounced(t *testing.T) {
 	t.Parallel()
 	r := newReceiver(t, "hook")
-	b := newBacked(t, lemmy19, recipe(t, "New and watched users")+r.table+watching)
-	old, suspect, bot := b.user("old", doubles.Account{}), b.user("suspect", doubles.Account{}), b.user("newsbot", doubles.Account{})
+	b := newBackendWorld(t, lemmy19, recipe(t, "New and watched users")+r.table+watching)
+	old, suspect, bot := b.addLocalAccount("old", doubles.Account{}),
+		b.addLocalAccount("suspect", doubles.Account{}), b.addLocalAccount("newsbot", doubles.Account{})
 	thread := b.publish(doubles.Item{Author: old, Text: "long ago"})
 	b.publish(doubles.Item{Author: suspect, Text: "long ago"})
 	b.start()
-	b.following("posts", "comments", "sign-ups")
-	fresh := b.user("fresh", doubles.Account{Applied: true, Pending: true})
+	b.waitForFeeds("posts", "comments", "sign-ups")
+	fresh := b.addLocalAccount("fresh", doubles.Account{Applied: true, Pending: true})
 	b.publish(doubles.Item{Author: old, Text: "again"})
 	b.publish(doubles.Item{Author: bot, Text: "the news"})
 	first := b.publish(doubles.Item{Author: fresh, Text: "hello", Parent: thread})
@@ -138,7 +144,7 @@ func TestNewAndWatchedUsersAreAnnounced(t *testing.T) {
 	for _, rule := range []string{"new-user", "first-post", "watched"} {
 		r.await(rule)
 	}
-	b.polled()
+	b.waitForPolls()
 	var got []string
 	for _, d := range b.decisions() {
 		got = append(got, fmt.Sprint(d.Rules, d.Item))
@@ -152,11 +158,12 @@ func TestNewAndWatchedUsersAreAnnounced(t *testing.T) {
 func TestATrustedReportRemovesTheItem(t *testing.T) {
 	t.Parallel()
 	b := startWatching(t, lemmy19, recipe(t, "Trusted reporters"), "reports")
-	helper, anyone, author := b.user("helper", doubles.Account{}), b.user("anyone", doubles.Account{}), b.user("author", doubles.Account{})
-	colleague, colleagues := b.member("colleague@friends.test", doubles.Account{Stored: true})
+	helper, anyone, author := b.addLocalAccount("helper", doubles.Account{}),
+		b.addLocalAccount("anyone", doubles.Account{}), b.addLocalAccount("author", doubles.Account{})
+	colleague, colleagues := b.addRemoteAccount("colleague@friends.test", doubles.Account{Stored: true})
 	items, reports := map[string]*doubles.Item{}, map[string]*doubles.Report{}
 	report := func(name string, by *doubles.Account) {
-		b.with(func() {
+		b.withDB(func() {
 			reports[name] = b.db.AddReport(doubles.Report{By: by, About: author, Item: items[name], Text: "bad"})
 		})
 	}
@@ -172,11 +179,11 @@ func TestATrustedReportRemovesTheItem(t *testing.T) {
 	b.expect(forwarded, group, group.Activity("Announce", flag("forged")))
 	report("forged", colleagues)
 
-	b.until("the removals", func() bool {
+	b.waitUntil("the removals", func() bool {
 		return items["local"].Removed && reports["local"].Resolved && items["federated"].Removed && reports["federated"].Resolved
 	})
-	b.polled()
-	b.now("the others stand", func() bool {
+	b.waitForPolls()
+	b.expectNow("the others stand", func() bool {
 		return items["untrusted"].Visible() && !reports["untrusted"].Resolved && items["forged"].Visible() && !reports["forged"].Resolved
 	})
 	contains(t, b.run("actions", "--state", "skipped"), "the report was not signed by the reporter")
@@ -190,34 +197,37 @@ func TestABlacklistStrikesAndARestorationTakesThatBack(t *testing.T) {
 	for _, driver := range []string{"Lemmy 0.18", lemmy19, "Lemmy 1.0", "PieFed"} {
 		t.Run(driver, func(t *testing.T) {
 			t.Parallel()
-			b := startWatching(t, driver, recipe(t, "A word blacklist, with strikes")+"[strikes]\nladder = [{ count = 2, ban = \"1d\" }]\n", "posts", "comments", "restorations")
+			b := startWatching(t, driver, recipe(t, "A word blacklist, with strikes")+
+				"[strikes]\nladder = [{ count = 2, ban = \"1d\" }]\n", "posts", "comments", "restorations")
 			b.appointOnPiefed(driver)
-			user := b.user("user", doubles.Account{})
-			post, staffs := b.publish(doubles.Item{Author: user, Text: "a Grommet"}), b.publish(doubles.Item{Author: b.db.Human, Text: "do not say grommet"})
-			b.until("the removal", func() bool { return post.Removed && len(b.told(user)) == 1 })
+			user := b.addLocalAccount("user", doubles.Account{})
+			post, staffs := b.publish(doubles.Item{Author: user, Text: "a Grommet"}),
+				b.publish(doubles.Item{Author: b.db.Human, Text: "do not say grommet"})
+			b.waitUntil("the removal", func() bool { return post.Removed && len(b.messagesTo(user)) == 1 })
 			edited := b.publish(doubles.Item{Author: user, Text: "harmless", Parent: staffs})
-			b.polled()
-			b.with(func() { edited.Text, edited.Edited = "now frobnicate", time.Now() })
-			b.until("the removal of the edit, and the ban", func() bool { return edited.Removed && user.Banned })
-			b.now("it was explained", func() bool {
-				told := b.told(user)
-				return strings.Contains(told[0], "1 active, 0 expired") && strings.Contains(told[1], edited.URL+" was") && strings.Contains(told[1], "2 active") && staffs.Visible() &&
-					len(b.told(b.db.Human)) == 0
+			b.waitForPolls()
+			b.withDB(func() { edited.Text, edited.Edited = "now frobnicate", time.Now() })
+			b.waitUntil("the removal of the edit, and the ban", func() bool { return edited.Removed && user.Banned })
+			b.expectNow("it was explained", func() bool {
+				told := b.messagesTo(user)
+				return strings.Contains(told[0], "1 active, 0 expired") && strings.Contains(told[1], edited.URL+" was") &&
+					strings.Contains(told[1], "2 active") && staffs.Visible() &&
+					len(b.messagesTo(b.db.Human)) == 0
 			})
 
-			b.settled()
-			b.with(func() { b.db.Restore(edited, b.db.Human) })
-			b.until("the ban to go with the strike", func() bool { return !user.Banned && len(b.told(user)) == 3 })
-			b.with(func() {
+			b.waitForActions()
+			b.withDB(func() { b.db.Restore(edited, b.db.Human) })
+			b.waitUntil("the ban to go with the strike", func() bool { return !user.Banned && len(b.messagesTo(user)) == 3 })
+			b.withDB(func() {
 				b.db.Restore(post, b.db.Human)
 				edited.Text, edited.Edited = "frobnicate, still", time.Now().Add(time.Second)
 			})
 			eventually(t, "the other strike to go", func() bool { return strings.Contains(b.run("mod", "strikes", "user"), "0 active") })
-			b.polled()
+			b.waitForPolls()
 			b.run("scan", "--user", "user", "--apply")
-			b.settled()
-			b.now("both stay, and the author was told once", func() bool {
-				told := b.told(user)
+			b.waitForActions()
+			b.expectNow("both stay, and the author was told once", func() bool {
+				told := b.messagesTo(user)
 				return post.Visible() && edited.Visible() && len(told) == 3 && strings.Contains(told[2], "has restored "+edited.URL)
 			})
 		})
@@ -226,21 +236,25 @@ func TestABlacklistStrikesAndARestorationTakesThatBack(t *testing.T) {
 
 func TestTooNewToPost(t *testing.T) {
 	t.Parallel()
-	b := newBacked(t, lemmy19, recipe(t, "Minimum karma or account age")+watching)
+	b := newBackendWorld(t, lemmy19, recipe(t, "Minimum karma or account age")+watching)
 	posts, longAgo := map[string]*doubles.Item{}, time.Now().Add(-100*24*time.Hour)
-	users := map[string]*doubles.Account{"new": b.user("new", doubles.Account{}), "poor": b.user("poor", doubles.Account{Created: longAgo}), "fine": b.user("fine", doubles.Account{Created: longAgo})}
+	users := map[string]*doubles.Account{
+		"new": b.addLocalAccount("new", doubles.Account{}), "poor": b.addLocalAccount("poor", doubles.Account{Created: longAgo}),
+		"fine": b.addLocalAccount("fine", doubles.Account{Created: longAgo}),
+	}
 	for _, name := range []string{"new", "fine"} {
 		b.publish(doubles.Item{Author: users[name], Text: "earlier", Score: 50})
 	}
 	b.start()
-	b.following("posts")
+	b.waitForFeeds("posts")
 	for name, user := range users {
 		posts[name] = b.publish(doubles.Item{Author: user, Text: "news"})
 	}
-	b.until("the removals", func() bool { return posts["new"].Removed && posts["poor"].Removed })
-	b.polled()
-	b.now("each knows why", func() bool {
-		return posts["fine"].Visible() && len(b.told(users["fine"])) == 0 && len(b.told(users["new"])) == 1 && strings.Contains(b.told(users["poor"])[0], "10 points")
+	b.waitUntil("the removals", func() bool { return posts["new"].Removed && posts["poor"].Removed })
+	b.waitForPolls()
+	b.expectNow("each knows why", func() bool {
+		return posts["fine"].Visible() && len(b.messagesTo(users["fine"])) == 0 &&
+			len(b.messagesTo(users["new"])) == 1 && strings.Contains(b.messagesTo(users["poor"])[0], "10 points")
 	})
 }
 
@@ -249,17 +263,17 @@ func TestARumorGetsOneStaffReply(t *testing.T) {
 	// The second rule would answer the gate's own reply for ever.
 	echo := "[[rule]]\nname = 'echo'\non = ['comment']\nwhen.text = 'rumor'\nthen = ['reply']\nreply.text = 'rumor'\n"
 	b := startWatching(t, "Lemmy 1.0", recipe(t, "A staff reply to rumors")+echo, "posts", "comments")
-	user := b.user("user", doubles.Account{})
+	user := b.addLocalAccount("user", doubles.Account{})
 	titled := b.publish(doubles.Item{Author: user, Text: "so they say", Posted: doubles.Posted{Title: "A rumor"}})
 	tagged := b.publish(doubles.Item{Author: user, Text: "so they say", Posted: doubles.Posted{Title: "News"}})
 	replies := func() []*doubles.Item {
 		return slices.DeleteFunc(slices.Clone(b.db.Items), func(i *doubles.Item) bool { return i.Author != b.db.Bot })
 	}
-	b.until("a reply", func() bool { return len(replies()) == 1 })
-	b.with(func() { tagged.Tags, titled.Text, titled.Edited = []string{doubles.TagName}, "edited", time.Now() })
-	b.until("a reply once it is tagged", func() bool { return len(replies()) == 2 })
-	b.polled()
-	b.now("there is one each", func() bool {
+	b.waitUntil("a reply", func() bool { return len(replies()) == 1 })
+	b.withDB(func() { tagged.Tags, titled.Text, titled.Edited = []string{doubles.TagName}, "edited", time.Now() })
+	b.waitUntil("a reply once it is tagged", func() bool { return len(replies()) == 2 })
+	b.waitForPolls()
+	b.expectNow("there is one each", func() bool {
 		r := replies()
 		return len(r) == 2 && r[0].Parent == titled && r[1].Parent == tagged && r[0].Distinguished && r[0].Locked
 	})
@@ -268,37 +282,44 @@ func TestARumorGetsOneStaffReply(t *testing.T) {
 func TestASpamCommunityGoesWithItsModerators(t *testing.T) {
 	t.Parallel()
 	b := startWatching(t, lemmy19, recipe(t, "Spam communities"), "communities")
-	owner, busy := b.user("owner", doubles.Account{}), b.user("busy", doubles.Account{Created: time.Now().Add(-100 * 24 * time.Hour)})
-	_, named := b.member("named@other.test", doubles.Account{Stored: true})
+	owner, busy := b.addLocalAccount("owner", doubles.Account{}),
+		b.addLocalAccount("busy", doubles.Account{Created: time.Now().Add(-100 * 24 * time.Hour)})
+	_, named := b.addRemoteAccount("named@other.test", doubles.Account{Stored: true})
 	var bad, fine *doubles.Community
-	b.with(func() {
-		fine = b.db.AddCommunity(doubles.Community{URL: "https://home.test/c/cats", Name: "cats", Title: "Cats", Moderators: []*doubles.Account{busy}})
+	b.withDB(func() {
+		fine = b.db.AddCommunity(doubles.Community{
+			URL: "https://home.test/c/cats", Name: "cats", Title: "Cats", Moderators: []*doubles.Account{busy},
+		})
 		bad = b.db.AddCommunity(doubles.Community{
-			URL: "https://home.test/c/win", Name: "win", Title: "Win", Description: "The best casino", Moderators: []*doubles.Account{owner, busy, named, b.db.Human},
+			URL: "https://home.test/c/win", Name: "win", Title: "Win", Description: "The best casino",
+			Moderators: []*doubles.Account{owner, busy, named, b.db.Human},
 		})
 	})
-	b.until("the removal and the ban", func() bool { return bad.Removed && owner.Banned })
+	b.waitUntil("the removal and the ban", func() bool { return bad.Removed && owner.Banned })
 	b.expectSettled("ban done, ban skipped, ban skipped, ban skipped, remove done")
-	b.now("the others are spared", func() bool { return !fine.Removed && !busy.Banned && !named.Banned && !b.db.Human.Banned })
+	b.expectNow("the others are spared", func() bool { return !fine.Removed && !busy.Banned && !named.Banned && !b.db.Human.Banned })
 	b.run("undo", b.lastDecision().ID)
-	b.now("all is back", func() bool { return !bad.Removed && !owner.Banned })
+	b.expectNow("all is back", func() bool { return !bad.Removed && !owner.Banned })
 }
 
 func TestNothingIsMissedOrJudgedTwice(t *testing.T) {
 	t.Parallel()
-	for _, driver := range []string{"Lemmy 0.18", lemmy19, "Lemmy 1.0", "PieFed", "Mastodon", "GoToSocial", "Akkoma", "Misskey", "Sharkey"} {
+	for _, driver := range []string{"Lemmy 0.18", lemmy19, "Lemmy 1.0",
+		"PieFed", "Mastodon", "GoToSocial", "Akkoma", "Misskey", "Sharkey"} {
 		t.Run(driver, func(t *testing.T) {
 			t.Parallel()
-			b := newBacked(t, driver, onSpam("label", `label.name = "x"`)+watching)
-			user := b.user("user", doubles.Account{})
+			b := newBackendWorld(t, driver, onSpam("label", `label.name = "x"`)+watching)
+			user := b.addLocalAccount("user", doubles.Account{})
 			b.publish(doubles.Item{Author: user, Text: "blogspam of old", Pinned: true, PinnedOnSite: true})
 			b.start()
-			b.following("posts")
-			remote, account := b.member("remote@a.test", doubles.Account{Stored: true})
+			b.waitForFeeds("posts")
+			remote, account := b.addRemoteAccount("remote@a.test", doubles.Account{Stored: true})
 			note := remote.Note(spam)
 			b.expect(forwarded, remote, remote.Activity("Create", note))
-			b.item(doubles.Item{URL: note.ID(), Author: account, Text: spam, Stored: true})
-			want := []string{note.ID(), b.item(doubles.Item{URL: "https://a.test/fetched", Author: account, Text: spam, Stored: true}).URL}
+			b.addItem(doubles.Item{URL: note.ID(), Author: account, Text: spam, Stored: true})
+			want := []string{
+				note.ID(), b.addItem(doubles.Item{URL: "https://a.test/fetched", Author: account, Text: spam, Stored: true}).URL,
+			}
 			for i := range 130 {
 				want = append(want, b.publish(doubles.Item{Author: user, Text: fmt.Sprint("blogspam ", i)}).URL)
 				if i == 10 {
@@ -308,7 +329,7 @@ func TestNothingIsMissedOrJudgedTwice(t *testing.T) {
 			}
 			b.start()
 			eventually(t, "all decisions", func() bool { return len(b.decisions("--limit", "0")) >= len(want) })
-			b.polled()
+			b.waitForPolls()
 			var got []string
 			for _, d := range b.decisions("--limit", "0") {
 				got = append(got, d.Item)
@@ -321,9 +342,9 @@ func TestNothingIsMissedOrJudgedTwice(t *testing.T) {
 			// The log takes a second judgement for a copy, so only the count shows one.
 			b.stop()
 			b.start()
-			b.polled()
-			if b.watched() != "" {
-				t.Errorf("judged again after a restart: %s", b.watched())
+			b.waitForPolls()
+			if b.watchedCounts() != "" {
+				t.Errorf("judged again after a restart: %s", b.watchedCounts())
 			}
 		})
 	}
@@ -331,59 +352,64 @@ func TestNothingIsMissedOrJudgedTwice(t *testing.T) {
 
 func TestVerdictsOnWhatIsPublished(t *testing.T) {
 	t.Parallel()
-	const others = "[[rule]]\nname = 'on-others'\nwhen.any = [{ instance.known_for = '< 10y' }, { verified = false }, { history = { of = 'host', within = '1h', count = '>= 2' } }]\nwhen.text = 'fine'\nthen = ['drop']\n"
+	const others = "[[rule]]\nname = 'on-others'\nwhen.any = [{ instance.known_for = '< 10y' }, { verified = false }, { " +
+		"history = { of = 'host', within = '1h', count = '>= 2' } }]\nwhen.text = 'fine'\nthen = ['drop']\n"
 	t.Run("drop removes, up to the breaker", func(t *testing.T) {
 		t.Parallel()
 		b := startWatching(t, lemmy19, spamRule+others+"[enforce]\nremovals_per_hour = 2\n", "posts")
-		user := b.user("user", doubles.Account{})
-		_, account := b.member("remote@a.test", doubles.Account{Stored: true})
-		fine := []*doubles.Item{b.publish(doubles.Item{Author: user, Text: "fine"}), b.publish(doubles.Item{Author: user, Text: "fine too"})}
-		local, fetched := b.publish(doubles.Item{Author: user, Text: spam}), b.item(doubles.Item{URL: "https://a.test/pinned", Author: account, Text: spam, Stored: true})
-		b.until("the removals", func() bool { return local.Removed && fetched.Removed })
+		user := b.addLocalAccount("user", doubles.Account{})
+		_, account := b.addRemoteAccount("remote@a.test", doubles.Account{Stored: true})
+		fine := []*doubles.Item{
+			b.publish(doubles.Item{Author: user, Text: "fine"}), b.publish(doubles.Item{Author: user, Text: "fine too"}),
+		}
+		local, fetched := b.publish(doubles.Item{Author: user, Text: spam}),
+			b.addItem(doubles.Item{URL: "https://a.test/pinned", Author: account, Text: spam, Stored: true})
+		b.waitUntil("the removals", func() bool { return local.Removed && fetched.Removed })
 		third := b.publish(doubles.Item{Author: user, Text: spam})
-		b.polled()
+		b.waitForPolls()
 		b.expectSettled("remove done, remove done, remove waiting")
-		b.now("the rest stands", func() bool { return fine[0].Visible() && fine[1].Visible() && third.Visible() })
+		b.expectNow("the rest stands", func() bool { return fine[0].Visible() && fine[1].Visible() && third.Visible() })
 		contains(t, b.run("explain", b.lastDecision().ID), "Verdict: drop, of what was already on the server", "remove")
 	})
 	t.Run("hold removes until a release", func(t *testing.T) {
 		t.Parallel()
 		b := startWatching(t, lemmy19, onSpam("hold", ""), "posts")
-		item := b.publish(doubles.Item{Author: b.user("user", doubles.Account{}), Text: spam})
-		b.until("the removal", func() bool { return item.Removed })
+		item := b.publish(doubles.Item{Author: b.addLocalAccount("user", doubles.Account{}), Text: spam})
+		b.waitUntil("the removal", func() bool { return item.Removed })
 		b.run("held", "release", b.lastDecision().ID)
-		b.polled()
-		b.now("it is back", item.Visible)
+		b.waitForPolls()
+		b.expectNow("it is back", item.Visible)
 	})
 	t.Run("what cannot be removed is reported", func(t *testing.T) {
 		t.Parallel()
 		b := startWatching(t, "Mastodon", spamRule, "posts")
-		item := b.publish(doubles.Item{Author: b.user("user", doubles.Account{}), Text: spam})
-		b.until("the report", func() bool { return len(b.db.Reports) == 1 && b.db.Reports[0].Item == item })
+		item := b.publish(doubles.Item{Author: b.addLocalAccount("user", doubles.Account{}), Text: spam})
+		b.waitUntil("the report", func() bool { return len(b.db.Reports) == 1 && b.db.Reports[0].Item == item })
 	})
 	t.Run("a local ban on Misskey needs the opt-in", func(t *testing.T) {
 		t.Parallel()
 		b := startWatching(t, "Misskey", onSpam("ban", ""), "posts")
-		b.publish(doubles.Item{Author: b.user("user", doubles.Account{}), Text: spam})
-		b.polled()
+		b.publish(doubles.Item{Author: b.addLocalAccount("user", doubles.Account{}), Text: spam})
+		b.waitForPolls()
 		contains(t, b.run("actions", "--state", "failed"), "allow_irreversible")
-		b.now("nothing was changed", func() bool { return len(b.db.Writes) == 0 })
+		b.expectNow("nothing was changed", func() bool { return len(b.db.Writes) == 0 })
 	})
 	t.Run("observe mode changes nothing", func(t *testing.T) {
 		t.Parallel()
 		b := startWatching(t, lemmy19, "mode = 'observe'\n"+onSpam("drop ban", ""), "posts")
-		b.publish(doubles.Item{Author: b.user("user", doubles.Account{}), Text: spam})
-		b.polled()
+		b.publish(doubles.Item{Author: b.addLocalAccount("user", doubles.Account{}), Text: spam})
+		b.waitForPolls()
 		contains(t, b.run("log"), "would drop")
-		b.now("nothing was changed", func() bool { return len(b.db.Writes) == 0 })
+		b.expectNow("nothing was changed", func() bool { return len(b.db.Writes) == 0 })
 	})
 }
 
 func TestABacklogIsNoFlood(t *testing.T) {
 	t.Parallel()
-	b := startWatching(t, lemmy19, "[[rule]]\nname = 'flood'\nwhen.history = { within = '1m', count = '>= 4' }\nthen = ['ban']\n", "posts", "comments")
+	b := startWatching(t, lemmy19, "[[rule]]\nname = 'flood'\nwhen.history = { within = '1m', count = '>= 4' }\nthen = ['ban']\n",
+		"posts", "comments")
 	b.stop()
-	steady, flooder := b.user("steady", doubles.Account{}), b.user("flooder", doubles.Account{})
+	steady, flooder := b.addLocalAccount("steady", doubles.Account{}), b.addLocalAccount("flooder", doubles.Account{})
 	for i := range 6 {
 		start := time.Now().Add(-30 * time.Minute)
 		post := b.publish(doubles.Item{Author: steady, Text: "post", Published: start.Add(time.Duration(i) * 3 * time.Minute)})
@@ -391,9 +417,9 @@ func TestABacklogIsNoFlood(t *testing.T) {
 		b.publish(doubles.Item{Author: flooder, Text: "post", Published: start.Add(20*time.Minute + time.Duration(i)*time.Second)})
 	}
 	b.start()
-	b.until("the flooder's ban", func() bool { return flooder.Banned })
-	b.polled()
-	b.now("the steady writer is spared", func() bool { return !steady.Banned })
+	b.waitUntil("the flooder's ban", func() bool { return flooder.Banned })
+	b.waitForPolls()
+	b.expectNow("the steady writer is spared", func() bool { return !steady.Banned })
 }
 
 func TestWebhooks(t *testing.T) {
@@ -402,16 +428,18 @@ func TestWebhooks(t *testing.T) {
 	for driver, setup := range map[string]string{lemmy19: secret, "Mastodon": "status.created"} {
 		t.Run(driver, func(t *testing.T) {
 			t.Parallel()
-			b := startBacked(t, driver, "[[rule]]\nname = 'mail'\non = ['signup']\nwhen.author.email = 'tempmail'\nthen = ['ban']\n"+
+			b := startBackendWorld(t, driver, "[[rule]]\nname = 'mail'\non = ['signup']\nwhen.author.email = 'tempmail'\nthen = ['ban']\n"+
 				onSpam("strike", "")+"[watch]\nevery = '1h'\nwebhook_secret = '"+secret+"'\n")
-			b.following("posts", "sign-ups")
+			b.waitForFeeds("posts", "sign-ups")
 			contains(t, b.run("webhook", "--url", "http://gate.test:8481"), "http://gate.test:8481/webhook", setup)
 			all := allDoubles()
 			hook := func(about doubles.Record, key string) int {
 				var header http.Header
 				var body []byte
-				b.with(func() {
-					header, body = all[slices.IndexFunc(all, func(d doubles.Double) bool { return d.Driver == driver })].Hook(b.db, about, key)
+				b.withDB(func() {
+					header, body = all[slices.IndexFunc(all, func(d doubles.Double) bool {
+						return d.Driver == driver
+					})].Hook(b.db, about, key)
 				})
 				req := must(http.NewRequestWithContext(t.Context(), http.MethodPost, "http://gate.test/webhook", bytes.NewReader(body)))
 				req.Header = header
@@ -420,8 +448,8 @@ func TestWebhooks(t *testing.T) {
 				defer resp.Body.Close()
 				return resp.StatusCode
 			}
-			spammer := b.user("spammer", doubles.Account{Email: "x@tempmail.example"})
-			item := b.publish(doubles.Item{Author: b.user("user", doubles.Account{}), Text: spam})
+			spammer := b.addLocalAccount("spammer", doubles.Account{Email: "x@tempmail.example"})
+			item := b.publish(doubles.Item{Author: b.addLocalAccount("user", doubles.Account{}), Text: spam})
 			if status := hook(spammer, "another-secret"); status != http.StatusUnauthorized || len(b.decisions()) > 0 {
 				t.Fatalf("a forged hook got %d", status)
 			}
@@ -433,7 +461,7 @@ func TestWebhooks(t *testing.T) {
 			b.stop()
 			b.start() // which polls
 			b.expectSettled("ban done, strike done")
-			b.now("the ban", func() bool { return spammer.Banned })
+			b.expectNow("the ban", func() bool { return spammer.Banned })
 			if len(b.decisions()) != 2 || strings.Contains(b.log.String(), secret) {
 				t.Errorf("%s\n%s", b.run("log"), b.log)
 			}

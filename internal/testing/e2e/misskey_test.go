@@ -37,7 +37,7 @@ func TestInitAndDoctorSayThatFederationIsOff(t *testing.T) {
 
 func TestCheckAndDoctorLookAtTheSilenceRole(t *testing.T) {
 	t.Parallel()
-	b := newBacked(t, "Misskey", "")
+	b := newBackendWorld(t, "Misskey", "")
 	use := func(role string) { b.configure(onSpam("silence", "") + b.table + `silence_role = "` + role + `"`) }
 
 	b.configure(onSpam("silence", "") + b.table)
@@ -61,20 +61,20 @@ func TestCheckAndDoctorLookAtTheSilenceRole(t *testing.T) {
 
 func TestLiftingABanDoesNotFailOnNotesThatAreGoneForGood(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Misskey", noWatching)
-	ann, account := b.member("ann@a.test", doubles.Account{Stored: true})
-	b.item(doubles.Item{URL: ann.Note("").ID(), Author: account, Stored: true})
+	b := startBackendWorld(t, "Misskey", noWatching)
+	ann, account := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true})
+	b.addItem(doubles.Item{URL: ann.Note("").ID(), Author: account, Stored: true})
 	b.run("mod", "ban", ann.ID, "--remove-all", "--yes")
 	contains(t, b.run("mod", "unban", ann.ID), "deleted it for good")
 	b.expectSettled("ban undone, remove done")
-	b.now("the ban is lifted", func() bool { return !account.Banned })
+	b.expectNow("the ban is lifted", func() bool { return !account.Banned })
 }
 
 func TestRemoveAllSaysThatTheAuthorBlocksTheGate(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Misskey", noWatching)
-	ann, account := b.member("ann@a.test", doubles.Account{Stored: true, BlocksBot: true})
-	b.item(doubles.Item{URL: ann.Note("").ID(), Author: account, Stored: true})
+	b := startBackendWorld(t, "Misskey", noWatching)
+	ann, account := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true, BlocksBot: true})
+	b.addItem(doubles.Item{URL: ann.Note("").ID(), Author: account, Stored: true})
 	contains(t, b.run("mod", "ban", ann.ID, "--remove-all", "--yes"), "no posts were removed, as that account blocks")
 	b.expectSettled("ban done")
 }

@@ -29,9 +29,10 @@ func (g *gate) refuses(code int, message string, args ...string) {
 
 func TestModRemoveAndRestore(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, lemmy19, spamReason)
-	user := b.user("user", doubles.Account{})
-	first, second, third := b.publish(doubles.Item{Author: user, Text: "1"}), b.publish(doubles.Item{Author: user, Text: "2"}), b.publish(doubles.Item{Author: user, Text: "3"})
+	b := startBackendWorld(t, lemmy19, spamReason)
+	user := b.addLocalAccount("user", doubles.Account{})
+	first, second, third := b.publish(doubles.Item{Author: user, Text: "1"}),
+		b.publish(doubles.Item{Author: user, Text: "2"}), b.publish(doubles.Item{Author: user, Text: "3"})
 	b.refuses(1, `no [reason.spma]; did you mean "spam"?`, "mod", "remove", first.URL, "--reason", "spma")
 	b.refuses(1, "no post, comment or community at", "mod", "remove", "https://a.test/none")
 	b.refuses(2, "needs --community", "mod", "community-ban", "user")
@@ -41,12 +42,13 @@ func TestModRemoveAndRestore(t *testing.T) {
 	contains(t, b.run("mod", "remove", second.URL, "--no-strike"), "1 active")
 	b.stop() // the commands work without the gate
 	contains(t, b.run("mod", "remove", third.URL, "--reason", "spam"), "2 active")
-	b.now("all are removed, and explained", func() bool {
-		return first.Removed && second.Removed && third.Removed && slices.Equal(b.told(user), []string{first.URL + " was spam. Strikes: 1.", third.URL + " was spam. Strikes: 2."})
+	b.expectNow("all are removed, and explained", func() bool {
+		return first.Removed && second.Removed && third.Removed &&
+			slices.Equal(b.messagesTo(user), []string{first.URL + " was spam. Strikes: 1.", third.URL + " was spam. Strikes: 2."})
 	})
 	b.run("undo", b.lastDecision().ID)
 	b.run("mod", "restore", first.URL)
-	b.now("two are back", func() bool { return first.Visible() && second.Removed && third.Visible() })
+	b.expectNow("two are back", func() bool { return first.Visible() && second.Removed && third.Visible() })
 	contains(t, b.run("mod", "strikes", "user"), "0 active")
 	contains(t, b.run("mod", "strikes", "user", "--add", "Rude"), "1 active")
 	contains(t, b.run("mod", "strikes", "@user@home.test", "--clear"), "0 active")
@@ -57,23 +59,23 @@ func TestModRemoveAndRestore(t *testing.T) {
 	b.run("mod", "note", "user", "--clear")
 	contains(t, b.run("mod", "note", "user"), "There are no notes on user.")
 
-	_, remote := b.member("remote@a.test", doubles.Account{Stored: true})
-	theirs := b.item(doubles.Item{URL: "https://a.test/post/1", Author: remote, Stored: true})
+	_, remote := b.addRemoteAccount("remote@a.test", doubles.Account{Stored: true})
+	theirs := b.addItem(doubles.Item{URL: "https://a.test/post/1", Author: remote, Stored: true})
 	b.run("mod", "remove", theirs.URL)
 	b.run("mod", "restore", theirs.URL)
-	b.now("a remote post is back", theirs.Visible)
+	b.expectNow("a remote post is back", theirs.Visible)
 	// Lemmy lets the gate act only against an admin who was appointed after it.
-	staffs := b.publish(doubles.Item{Author: b.user("junior", doubles.Account{Admin: true}), Text: "oops"})
+	staffs := b.publish(doubles.Item{Author: b.addLocalAccount("junior", doubles.Account{Admin: true}), Text: "oops"})
 	contains(t, b.run("mod", "remove", staffs.URL), "0 active", "Staff and the protected get none")
 	b.refuses(1, "the author is staff", "mod", "ban", doubles.HumanName)
 }
 
 func TestEachModCommandHasItsReverse(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, lemmy19, "")
-	user := b.user("user", doubles.Account{})
+	b := startBackendWorld(t, lemmy19, "")
+	user := b.addLocalAccount("user", doubles.Account{})
 	post := b.publish(doubles.Item{Author: user, Text: "hello"})
-	b.with(func() { b.db.Allowed = []string{"a.test"} })
+	b.withDB(func() { b.db.Allowed = []string{"a.test"} })
 	for _, c := range []struct {
 		do, reverse, args string
 		inForce           func() bool
@@ -83,7 +85,9 @@ func TestEachModCommandHasItsReverse(t *testing.T) {
 		{"pin", "unpin", post.URL + " --site", func() bool { return post.PinnedOnSite }},
 		{"ban", "unban", "user", func() bool { return user.Banned }},
 		{"community-ban", "community-unban", "user --community news", func() bool { return len(user.CommunityBans) > 0 }},
-		{"appoint", "dismiss", "user --community " + doubles.CommunityURL, func() bool { return slices.Contains(b.db.Communities[0].Moderators, user) }},
+		{"appoint", "dismiss", "user --community " + doubles.CommunityURL, func() bool {
+			return slices.Contains(b.db.Communities[0].Moderators, user)
+		}},
 		{"appoint", "dismiss", user.URL + " --admin", func() bool { return user.Admin }},
 		{"defederate", "refederate", "evil.test", func() bool { return len(b.db.Blocks) > 0 }},
 		{"allow-host", "disallow-host", "new.test", func() bool { return len(b.db.Allowed) == 2 }},
@@ -91,28 +95,28 @@ func TestEachModCommandHasItsReverse(t *testing.T) {
 		step := func(command string, want bool) {
 			t.Helper()
 			b.run(append([]string{"mod", command}, strings.Fields(c.args)...)...)
-			b.now(command+" "+c.args, func() bool { return c.inForce() == want })
+			b.expectNow(command+" "+c.args, func() bool { return c.inForce() == want })
 		}
 		step(c.do, true)
 		b.run("undo", b.lastDecision().ID)
-		b.now("undo of "+c.do, func() bool { return !c.inForce() })
+		b.expectNow("undo of "+c.do, func() bool { return !c.inForce() })
 		step(c.do, true)
 		step(c.reverse, false)
 	}
 
 	// What a moderator did on the server can be reversed too, and that undone.
-	b.with(func() { user.Banned = true })
+	b.withDB(func() { user.Banned = true })
 	b.run("mod", "unban", "user")
-	b.now("the moderator's ban is lifted", func() bool { return !user.Banned })
+	b.expectNow("the moderator's ban is lifted", func() bool { return !user.Banned })
 	b.run("undo", b.lastDecision().ID)
-	b.now("and is back", func() bool { return user.Banned })
+	b.expectNow("and is back", func() bool { return user.Banned })
 
 	b.refuses(1, "nothing was changed", "mod", "unlock", post.URL)
 	b.refuses(1, "has no post, comment, community or account", "mod", "purge", b.actor("unmet@a.test").ID, "--yes")
 }
 
 // asModerator makes a call as another admin would, past the gate's ledger.
-func (b *backed) asModerator(path, body string) {
+func (b *backendWorld) asModerator(path, body string) {
 	req := must(http.NewRequestWithContext(b.t.Context(), http.MethodPost, b.address()+path, strings.NewReader(body)))
 	req.Header = http.Header{"Authorization": {"Bearer " + doubles.HumanToken}, "Content-Type": {"application/json"}}
 	b.do(req)
@@ -120,20 +124,20 @@ func (b *backed) asModerator(path, body string) {
 
 func TestUndoingAnUnbanKeepsTheTerm(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, lemmy19, "")
-	user, until := b.user("user", doubles.Account{}), time.Now().Add(72*time.Hour).Truncate(time.Second)
+	b := startBackendWorld(t, lemmy19, "")
+	user, until := b.addLocalAccount("user", doubles.Account{}), time.Now().Add(72*time.Hour).Truncate(time.Second)
 	ban := fmt.Sprintf(`"person_id": %d, "ban": true, "expires": %d`, user.ID, until.Unix())
 
 	b.asModerator("/api/v3/user/ban", "{"+ban+"}")
 	b.run("mod", "unban", "user")
-	b.now("the ban is lifted", func() bool { return !user.Banned })
+	b.expectNow("the ban is lifted", func() bool { return !user.Banned })
 	b.run("undo", b.lastDecision().ID)
-	b.now("it is back, with its end", func() bool { return user.Banned && user.BannedUntil.Equal(until) })
+	b.expectNow("it is back, with its end", func() bool { return user.Banned && user.BannedUntil.Equal(until) })
 
 	b.asModerator("/api/v3/community/ban_user", fmt.Sprintf(`{%s, "community_id": %d}`, ban, b.db.Communities[0].ID))
 	b.run("mod", "community-unban", "user", "--community", "news")
 	b.run("undo", b.lastDecision().ID)
-	b.now("the community ban is back", func() bool { return len(user.CommunityBans) == 1 })
+	b.expectNow("the community ban is back", func() bool { return len(user.CommunityBans) == 1 })
 	b.run("mod", "community-unban", "user", "--community", "news") // which reads its end afresh
 	if got := b.actions()[0].Call.Until; !got.Equal(until) {
 		t.Errorf("it ended at %v, want %v", got, until)
@@ -142,59 +146,61 @@ func TestUndoingAnUnbanKeepsTheTerm(t *testing.T) {
 
 func TestAReverseCommandPrevailsOverAModerator(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, lemmy19, "")
-	user := b.user("user", doubles.Account{})
+	b := startBackendWorld(t, lemmy19, "")
+	user := b.addLocalAccount("user", doubles.Account{})
 	b.run("mod", "ban", "user", "--duration", "1d")
 	b.asModerator("/api/v3/user/ban", fmt.Sprintf(`{"person_id": %d, "ban": true}`, user.ID))
-	b.now("a moderator has made it permanent", func() bool { return user.Banned && user.BannedUntil.IsZero() })
+	b.expectNow("a moderator has made it permanent", func() bool { return user.Banned && user.BannedUntil.IsZero() })
 	b.run("mod", "unban", "user")
-	b.now("the ban is lifted, whoever gave it", func() bool { return !user.Banned })
+	b.expectNow("the ban is lifted, whoever gave it", func() bool { return !user.Banned })
 }
 
 func TestLeavingMastodonsAllowlistAsksFirst(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Mastodon", "")
-	b.with(func() { b.db.Allowed = []string{"a.test", "b.test"} })
+	b := startBackendWorld(t, "Mastodon", "")
+	b.withDB(func() { b.db.Allowed = []string{"a.test", "b.test"} })
 	b.refuses(1, "deletes that server's accounts", "mod", "disallow-host", "a.test")
-	b.now("it stays", func() bool { return len(b.db.Allowed) == 2 })
+	b.expectNow("it stays", func() bool { return len(b.db.Allowed) == 2 })
 	b.run("mod", "disallow-host", "a.test", "--yes")
-	b.now("it is gone", func() bool { return len(b.db.Allowed) == 1 })
+	b.expectNow("it is gone", func() bool { return len(b.db.Allowed) == 1 })
 }
 
 func TestAnUndoDestroysNothing(t *testing.T) {
 	t.Parallel()
-	allowing := func(b *backed) { b.db.Allowed = []string{"a.test"} }
-	blocking := func(b *backed) { b.db.Blocks = []*doubles.Block{{ID: b.db.NextID(), Domain: "b.test"}} }
+	allowing := func(b *backendWorld) { b.db.Allowed = []string{"a.test"} }
+	blocking := func(b *backendWorld) { b.db.Blocks = []*doubles.Block{{ID: b.db.NextID(), Domain: "b.test"}} }
 	for _, c := range []struct {
 		driver, command, target, instead string
-		before                           func(*backed)
+		before                           func(*backendWorld)
 	}{
 		{"Mastodon", "allow-host", "b.test", "disallow-host", allowing},
 		{"GoToSocial", "allow-host", "b.test", "disallow-host", allowing},
 		{"Mastodon", "refederate", "b.test", "defederate", blocking},
 		{"GoToSocial", "refederate", "b.test", "defederate", blocking},
-		{"Misskey", "unban", "user", "ban", func(b *backed) {
-			b.db.AddAccount(doubles.Account{URL: "https://home.test/u/user", Name: "user", Host: doubles.Domain, Stored: true, Banned: true})
+		{"Misskey", "unban", "user", "ban", func(b *backendWorld) {
+			b.db.AddAccount(doubles.Account{
+				URL: "https://home.test/u/user", Name: "user", Host: doubles.Domain, Stored: true, Banned: true,
+			})
 		}},
 	} {
 		t.Run(c.driver+" "+c.command, func(t *testing.T) {
-			b := newBacked(t, c.driver, "")
+			b := newBackendWorld(t, c.driver, "")
 			c.before(b)
 			b.start()
 			b.run("mod", c.command, c.target)
 			b.refuses(1, "`fedigate mod "+c.instead+" ", "undo", b.lastDecision().ID)
 			b.expectSettled(strings.ReplaceAll(c.command, "-", "_") + " done")
-			b.now("only the command reached the server", func() bool { return len(b.db.Writes) == 1 })
+			b.expectNow("only the command reached the server", func() bool { return len(b.db.Writes) == 1 })
 			b.run("mod", c.instead, c.target, "--yes")
-			b.now("a yes lets it through", func() bool { return len(b.db.Writes) == 2 })
+			b.expectNow("a yes lets it through", func() bool { return len(b.db.Writes) == 2 })
 		})
 	}
 }
 
 func TestUnbanOfAServerUndoesOnlyPenalties(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, lemmy19, "")
-	b.with(func() { b.db.Blocks = []*doubles.Block{{ID: b.db.NextID(), Domain: "a.test"}} })
+	b := startBackendWorld(t, lemmy19, "")
+	b.withDB(func() { b.db.Blocks = []*doubles.Block{{ID: b.db.NextID(), Domain: "a.test"}} })
 	b.run("mod", "refederate", "a.test")
 	b.run("mod", "allow-host", "a.test")
 	b.refuses(1, "the gate has no ban on", "unban", "a.test")
@@ -203,7 +209,7 @@ func TestUnbanOfAServerUndoesOnlyPenalties(t *testing.T) {
 
 func TestAllowingADefederatedServerOnGoToSocial(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "GoToSocial", "")
+	b := startBackendWorld(t, "GoToSocial", "")
 	b.run("mod", "defederate", "a.test", "--yes")
 	b.run("mod", "allow-host", "a.test")
 	b.expectSettled("allow_host done, defederate undone")
@@ -232,11 +238,11 @@ func TestAnAllowedServerIsNotDefederated(t *testing.T) {
 
 func TestWhatCannotBeUndoneAsksFirst(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, lemmy19, "")
-	user := b.user("user", doubles.Account{})
+	b := startBackendWorld(t, lemmy19, "")
+	user := b.addLocalAccount("user", doubles.Account{})
 	item := b.publish(doubles.Item{Author: user, Text: "hello"})
 	b.refuses(1, "Your server cannot undo this. Really purge", "mod", "purge", item.URL)
-	b.now("without a yes it stands", item.Visible)
+	b.expectNow("without a yes it stands", item.Visible)
 	waiting, asked := b.command("mod", "purge", item.URL), &output{}
 	waiting.Stderr = asked
 	defer must(waiting.StdinPipe()).Close()
@@ -253,16 +259,16 @@ func TestWhatCannotBeUndoneAsksFirst(t *testing.T) {
 		t.Fatalf("%v: %s", err, out)
 	}
 	b.run("mod", "purge", "user", "--yes")
-	b.now("both are gone", func() bool { return item.Purged && user.Purged })
+	b.expectNow("both are gone", func() bool { return item.Purged && user.Purged })
 }
 
 func TestMop(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Lemmy 1.0", "")
-	user := b.user("user", doubles.Account{})
+	b := startBackendWorld(t, "Lemmy 1.0", "")
+	user := b.addLocalAccount("user", doubles.Account{})
 	post := b.publish(doubles.Item{Author: user, Text: "post"})
 	top, beside := b.publish(doubles.Item{Author: user, Parent: post}), b.publish(doubles.Item{Author: user, Parent: post})
-	warning := b.publish(doubles.Item{Author: b.user("junior", doubles.Account{Admin: true}), Parent: top, Distinguished: true})
+	warning := b.publish(doubles.Item{Author: b.addLocalAccount("junior", doubles.Account{Admin: true}), Parent: top, Distinguished: true})
 	thread := []*doubles.Item{top}
 	for range 60 {
 		thread = append(thread, b.publish(doubles.Item{Author: user, Parent: thread[len(thread)/2]}))
@@ -272,27 +278,28 @@ func TestMop(t *testing.T) {
 	}
 
 	contains(t, b.run("mod", "mop", top.URL, "--skip-distinguished"), "61 of 62 comments.")
-	b.now("only the thread is removed", func() bool {
+	b.expectNow("only the thread is removed", func() bool {
 		return all(func(i *doubles.Item) bool { return i.Removed }) && warning.Visible() && beside.Visible()
 	})
 	b.run("undo", b.lastDecision().ID)
-	b.now("it is back", func() bool { return all((*doubles.Item).Visible) })
+	b.expectNow("it is back", func() bool { return all((*doubles.Item).Visible) })
 	b.run("mod", "mop", top.URL, "--lock")
-	b.now("it is locked", func() bool { return all(func(i *doubles.Item) bool { return i.Locked }) && !beside.Locked })
+	b.expectNow("it is locked", func() bool { return all(func(i *doubles.Item) bool { return i.Locked }) && !beside.Locked })
 	b.run("mod", "mop", post.URL)
-	b.now("all comments are removed", func() bool { return top.Removed && beside.Removed && warning.Removed && post.Visible() })
+	b.expectNow("all comments are removed", func() bool { return top.Removed && beside.Removed && warning.Removed && post.Visible() })
 }
 
 func TestScan(t *testing.T) {
 	t.Parallel()
 	picture := must(os.ReadFile(filepath.Join(testkit.Root(t), "internal", "match", "imagehash", "testdata", "imagehash", "scene.png")))
-	b := newBacked(t, lemmy19, spamRule+"[[rule]]\nname = 'picture'\nwhen.image.like = { file = 'scene.png' }\nthen = ['drop']\n")
+	b := newBackendWorld(t, lemmy19, spamRule+"[[rule]]\nname = 'picture'\nwhen.image.like = { file = 'scene.png' }\nthen = ['drop']\n")
 	b.write("scene.png", string(picture))
-	user, other := b.user("user", doubles.Account{}), b.user("other", doubles.Account{})
+	user, other := b.addLocalAccount("user", doubles.Account{}), b.addLocalAccount("other", doubles.Account{})
 	old := b.publish(doubles.Item{Author: other, Text: spam, Published: time.Now().Add(-48 * time.Hour)})
 	var spams, fine []*doubles.Item
 	for i := range 60 {
-		spams, fine = append(spams, b.publish(doubles.Item{Author: user, Text: spam})), append(fine, b.publish(doubles.Item{Author: other, Text: fmt.Sprint(i)}))
+		spams, fine = append(spams, b.publish(doubles.Item{Author: user, Text: spam})),
+			append(fine, b.publish(doubles.Item{Author: other, Text: fmt.Sprint(i)}))
 	}
 	spams = append(spams, b.publish(doubles.Item{Author: other, Text: spam, Parent: fine[0]}))
 	asked, release := make(chan struct{}, 10), make(chan struct{})
@@ -312,7 +319,7 @@ func TestScan(t *testing.T) {
 	if len(matches) != 60 || len(b.decisions()) > 0 {
 		t.Errorf("a preview found %d, and logged %d", len(matches), len(b.decisions()))
 	}
-	b.now("a preview changes nothing", func() bool { return len(b.db.Writes) == 0 })
+	b.expectNow("a preview changes nothing", func() bool { return len(b.db.Writes) == 0 })
 
 	// The gate dies while a scan waits for a picture.
 	cmd := b.command("scan", "--since", "1d", "--apply")
@@ -329,8 +336,9 @@ func TestScan(t *testing.T) {
 	if code != 0 {
 		t.Errorf("exit %d", code)
 	}
-	b.settled()
-	b.now("exactly the recent matches are removed", func() bool {
-		return !slices.ContainsFunc(append(spams, pictured), (*doubles.Item).Visible) && old.Visible() && !slices.ContainsFunc(fine, func(i *doubles.Item) bool { return i.Removed })
+	b.waitForActions()
+	b.expectNow("exactly the recent matches are removed", func() bool {
+		return !slices.ContainsFunc(append(spams, pictured), (*doubles.Item).Visible) &&
+			old.Visible() && !slices.ContainsFunc(fine, func(i *doubles.Item) bool { return i.Removed })
 	})
 }

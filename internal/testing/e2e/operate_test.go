@@ -107,7 +107,8 @@ func TestLogAndExplainWithAndWithoutServe(t *testing.T) {
 		if len(records) != 2 || records[0].Author != bob.ID || records[1].IP != "127.0.0.1" {
 			t.Fatalf("the log is %+v", records)
 		}
-		for flags, want := range map[string]int{"--host b.test": 1, "--rule other": 0, "--author " + alice.ID: 1, "--since 1h": 2, "--verdict reject": 0} {
+		for flags, want := range map[string]int{"--host b.test": 1, "--rule other": 0,
+			"--author " + alice.ID: 1, "--since 1h": 2, "--verdict reject": 0} {
 			if got := len(w.decisions(strings.Fields(flags)...)); got != want {
 				t.Errorf("log %s lists %d, want %d", flags, got, want)
 			}
@@ -196,7 +197,8 @@ func TestASecondGateOnOneStoreSaysSo(t *testing.T) {
 func TestDemo(t *testing.T) {
 	t.Parallel()
 	out := strings.Join(strings.Fields(newGate(t).run("demo")), " ")
-	contains(t, out, "An ordinary post 200 arrived forward", "after signing 401 - refuse: signature", "spam site 202 - drop: rule spam-site",
+	contains(t, out, "An ordinary post 200 arrived forward",
+		"after signing 401 - refuse: signature", "spam site 202 - drop: rule spam-site",
 		"forged in that friend's name 403", "account 2 200 arrived", "account 3 202 - drop: rule wave", "(after folding)")
 }
 

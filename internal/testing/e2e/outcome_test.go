@@ -14,11 +14,11 @@ func TestAFetchedPostThatCannotBeRemovedIsReported(t *testing.T) {
 		t.Run(driver, func(t *testing.T) {
 			t.Parallel()
 			b := startWatching(t, driver, onSpam("drop notify", "")+"[[notify]]\ntype = 'log'\n", "posts")
-			a, account := b.member("remote@a.test", doubles.Account{Stored: true})
-			item := b.item(doubles.Item{URL: b.remote.Publish(a.Note(spam)).ID(), Author: account, Text: spam, Stored: true})
-			b.until("the report", func() bool { return len(b.db.Reports) == 1 })
+			a, account := b.addRemoteAccount("remote@a.test", doubles.Account{Stored: true})
+			item := b.addItem(doubles.Item{URL: b.remote.Publish(a.Note(spam)).ID(), Author: account, Text: spam, Stored: true})
+			b.waitUntil("the report", func() bool { return len(b.db.Reports) == 1 })
 			b.expectSettled("report done")
-			b.now("it is still up", item.Visible)
+			b.expectNow("it is still up", item.Visible)
 
 			decision := b.lastDecision()
 			if decision.Outcome != journal.Reported {
@@ -36,7 +36,7 @@ func TestAFetchedPostThatCannotBeRemovedIsReported(t *testing.T) {
 
 func TestAScanActsOnWhatWasJudgedBefore(t *testing.T) {
 	t.Parallel()
-	scan := func(b *backed, wants ...string) {
+	scan := func(b *backendWorld, wants ...string) {
 		b.t.Helper()
 		stdout, stderr, code := b.try("scan", "--user", "user", "--apply")
 		contains(b.t, stdout+stderr, wants...)
@@ -46,24 +46,24 @@ func TestAScanActsOnWhatWasJudgedBefore(t *testing.T) {
 	}
 	t.Run("once removing is allowed", func(t *testing.T) {
 		t.Parallel()
-		b := startBacked(t, "Misskey", spamRule+noWatching)
-		item := b.publish(doubles.Item{Author: b.user("user", doubles.Account{}), Text: spam})
+		b := startBackendWorld(t, "Misskey", spamRule+noWatching)
+		item := b.publish(doubles.Item{Author: b.addLocalAccount("user", doubles.Account{}), Text: spam})
 		scan(b, "Actions: 1 report done.")
 		scan(b, "drop (reported)", "No new action")
 		b.configure(spamRule + noWatching + b.table + optIn)
 		b.reload()
 		scan(b, "Actions: 1 remove done.")
-		b.now("it is gone", func() bool { return !item.Visible() })
+		b.expectNow("it is gone", func() bool { return !item.Visible() })
 		contains(t, b.run("log"), "removed")
 	})
 	t.Run("once its author is no longer protected", func(t *testing.T) {
 		t.Parallel()
-		b := startBacked(t, lemmy19, spamRule+noWatching+"[enforce]\nprotect = ['user@home.test']\n")
-		item := b.publish(doubles.Item{Author: b.user("user", doubles.Account{}), Text: spam})
+		b := startBackendWorld(t, lemmy19, spamRule+noWatching+"[enforce]\nprotect = ['user@home.test']\n")
+		item := b.publish(doubles.Item{Author: b.addLocalAccount("user", doubles.Account{}), Text: spam})
 		scan(b, "drop (not removed)", "1 remove skipped")
 		b.configure(spamRule + noWatching + b.table)
 		b.reload()
 		scan(b, "1 remove done")
-		b.now("it is removed", func() bool { return item.Removed })
+		b.expectNow("it is removed", func() bool { return item.Removed })
 	})
 }

@@ -9,16 +9,16 @@ import (
 )
 
 // appointOnPiefed makes the gate's account a moderator, which it must be there to restore a comment.
-func (b *backed) appointOnPiefed(driver string) {
+func (b *backendWorld) appointOnPiefed(driver string) {
 	if driver == "PieFed" {
-		b.with(func() { b.db.Communities[0].Moderators = append(b.db.Communities[0].Moderators, b.db.Bot) })
+		b.withDB(func() { b.db.Communities[0].Moderators = append(b.db.Communities[0].Moderators, b.db.Bot) })
 	}
 }
 
 func TestTheQueueDoesNotPromiseThatPiefedFetchesAComment(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "PieFed", holdRule+oldSignatures)
-	ann, _ := b.member("ann@a.test", doubles.Account{Stored: true})
+	b := startBackendWorld(t, "PieFed", holdRule+oldSignatures)
+	ann, _ := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true})
 	comment := b.remote.Publish(ann.Note("doubtful").With(doc{"inReplyTo": "https://a.test/post/1"}))
 	id := b.hold(signedAgo(ann, 2*time.Hour), ann.Activity("Create", comment))
 	if got := b.ways(id); got != "[]" {
@@ -41,16 +41,16 @@ func TestPiefedRemovesWithoutAskingOnlyWhatCanComeBack(t *testing.T) {
 	} {
 		t.Run(c.verdict+" "+c.optIn, func(t *testing.T) {
 			t.Parallel()
-			b := newBacked(t, "PieFed", "")
+			b := newBackendWorld(t, "PieFed", "")
 			b.configure("\n[[rule]]\nname = 'spam'\nwhen.text = 'pills'\nthen = ['" + c.verdict + "']\n" + watching + b.table + c.optIn)
 			b.start()
-			b.following("posts", "comments")
-			seller := b.user("seller", doubles.Account{})
+			b.waitForFeeds("posts", "comments")
+			seller := b.addLocalAccount("seller", doubles.Account{})
 			thread := b.publish(doubles.Item{Author: seller, Text: "hello"})
 			old := b.publish(doubles.Item{Author: seller, Text: "old pills", Published: time.Now().Add(-160 * time.Hour)})
-			comment := b.publish(doubles.Item{Author: b.user("other", doubles.Account{}), Text: "more pills", Parent: thread})
+			comment := b.publish(doubles.Item{Author: b.addLocalAccount("other", doubles.Account{}), Text: "more pills", Parent: thread})
 			fresh := b.publish(doubles.Item{Author: seller, Text: "new pills"})
-			b.until("each to be removed or reported", func() bool {
+			b.waitUntil("each to be removed or reported", func() bool {
 				if c.removesAll {
 					return fresh.Removed && old.Removed && comment.Removed
 				}

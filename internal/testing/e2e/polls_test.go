@@ -66,8 +66,8 @@ func TestAVoteDoesNotLetRepliesBringADroppedPollIn(t *testing.T) {
 
 func TestAVoteDoesNotRenewABanThatWasUndone(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Misskey", onSpam("drop ban", ""))
-	ann, _ := b.member("ann@a.test", doubles.Account{Stored: true})
+	b := startBackendWorld(t, "Misskey", onSpam("drop ban", ""))
+	ann, _ := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true})
 	note := ann.Note(spam)
 	b.expect(dropped, ann, ann.Activity("Create", withVotes(note, 0)))
 	b.expectSettled("ban done")

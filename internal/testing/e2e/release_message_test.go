@@ -21,8 +21,8 @@ import (
 )
 
 // reader adds a local user, under the id that the driver's server would give it.
-func (b *backed) reader(driver, name string) (a *doubles.Account) {
-	b.with(func() {
+func (b *backendWorld) reader(driver, name string) (a *doubles.Account) {
+	b.withDB(func() {
 		a = b.db.AddAccount(doubles.Account{Name: name, Host: ownDomain, Stored: true, URL: "https://" + ownDomain + "/users/" + name})
 		if strings.HasPrefix(driver, "Lemmy") || driver == "PieFed" {
 			a.URL = "https://" + ownDomain + "/u/" + name
@@ -33,7 +33,7 @@ func (b *backed) reader(driver, name string) (a *doubles.Account) {
 	return a
 }
 
-func whisper(from *actor, html string, to ...*doubles.Account) doc {
+func privateMessage(from *actor, html string, to ...*doubles.Account) doc {
 	var ids []string
 	for _, a := range to {
 		ids = append(ids, a.URL)
@@ -42,8 +42,8 @@ func whisper(from *actor, html string, to ...*doubles.Account) doc {
 }
 
 // mail returns the messages that the gate's account has sent to a user, and checks that they reach nobody else.
-func (b *backed) mail(to *doubles.Account) (texts []string) {
-	b.with(func() {
+func (b *backendWorld) mail(to *doubles.Account) (texts []string) {
+	b.withDB(func() {
 		for _, i := range b.db.Items {
 			if i.Author != b.db.Bot || i.To != to {
 				continue
@@ -57,8 +57,8 @@ func (b *backed) mail(to *doubles.Account) (texts []string) {
 	return texts
 }
 
-// meddleWithMessages puts a handler before the API's calls that send a message, and writes the configuration.
-func (b *backed) meddleWithMessages(config string, h func(rw http.ResponseWriter, r *http.Request, api http.Handler)) {
+// interceptMessages puts a handler before the API's calls that send a message, and writes the configuration.
+func (b *backendWorld) interceptMessages(config string, h func(rw http.ResponseWriter, r *http.Request, api http.Handler)) {
 	address := regexp.MustCompile(`http://[^"]+`).FindString(b.table)
 	api := httputil.NewSingleHostReverseProxy(must(url.Parse(address)))
 	front := httptest.NewServer(http.HandlerFunc(func(rw http.ResponseWriter, r *http.Request) {
@@ -77,11 +77,11 @@ func TestAnOldPrivateMessageReachesItsRecipient(t *testing.T) {
 	for _, driver := range drivers.Drivers() {
 		t.Run(driver.Name, func(t *testing.T) {
 			t.Parallel()
-			b := startBacked(t, driver.Name, holdRule+oldSignatures)
+			b := startBackendWorld(t, driver.Name, holdRule+oldSignatures)
 			if driver.Name == "GoToSocial" { // it takes a signature of any age, but not of a key that is gone
 				b.upstream.Behave("misskey", func(standin.Arrival) bool { return false })
 			}
-			ann, _ := b.member("ann@a.test", doubles.Account{Stored: true})
+			ann, _ := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true})
 			bob, eve := b.reader(driver.Name, "bob"), b.reader(driver.Name, "eve")
 			var words []string
 			for i := range driver.MaxText / 7 {
@@ -109,7 +109,7 @@ func TestAnOldPrivateMessageReachesItsRecipient(t *testing.T) {
 
 func TestAMessageIsSentInItsLatestVersionAndNamesAnUnprovenSender(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Lemmy 0.19", holdRule+oldSignatures)
+	b := startBackendWorld(t, "Lemmy 0.19", holdRule+oldSignatures)
 	ann, bob := signedAgo(b.actor("ann@a.test"), 2*time.Hour), b.reader("Lemmy", "bob")
 	note := ann.Note("doubtful").With(doc{"to": []string{bob.URL}})
 	id := b.hold(ann, ann.Activity("Create", note))
@@ -118,7 +118,7 @@ func TestAMessageIsSentInItsLatestVersionAndNamesAnUnprovenSender(t *testing.T) 
 
 	nobody := signedAgo(b.actor("nobody@b.test"), 2*time.Hour)
 	b.remote.Handle(nobody.ID, failing(http.StatusInternalServerError))
-	b.run("held", "release", b.hold(nobody, whisper(nobody, "doubtful too", bob)))
+	b.run("held", "release", b.hold(nobody, privateMessage(nobody, "doubtful too", bob)))
 	got := b.mail(bob)
 	if len(got) != 2 || strings.Contains(got[0], "doubtful") {
 		t.Fatalf("bob got %q", got)
@@ -126,16 +126,16 @@ func TestAMessageIsSentInItsLatestVersionAndNamesAnUnprovenSender(t *testing.T) 
 	contains(t, got[0], "`second thoughts`")
 	contains(t, got[1], "(unproven")
 
-	id = b.hold(ann, whisper(ann, "doubtful and astray", &doubles.Account{URL: "https://" + ownDomain + "/u/gone"}))
+	id = b.hold(ann, privateMessage(ann, "doubtful and astray", &doubles.Account{URL: "https://" + ownDomain + "/u/gone"}))
 	contains(t, b.fails(1, "held", "release", id), "  held: ", "none of its recipients has an active account")
 }
 
 func TestAMessageThatTheServerRefusesNeedsASecondRelease(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Lemmy 0.19", holdRule)
+	b := startBackendWorld(t, "Lemmy 0.19", holdRule)
 	b.upstream.Behave("lemmy", func(standin.Arrival) bool { return false })
 	ann, bob := b.actor("ann@a.test"), b.reader("Lemmy", "bob")
-	id := b.hold(ann, whisper(ann, "doubtful", bob))
+	id := b.hold(ann, privateMessage(ann, "doubtful", bob))
 	contains(t, b.fails(1, "held", "release", id), "may have blocked the sender")
 	before := len(b.mail(bob))
 	b.run("held", "release", id)
@@ -146,9 +146,9 @@ func TestAMessageThatTheServerRefusesNeedsASecondRelease(t *testing.T) {
 
 func TestMessagesOutliveALimitAFailureAndACrash(t *testing.T) {
 	t.Parallel()
-	b := newBacked(t, "Lemmy 0.19", "")
+	b := newBackendWorld(t, "Lemmy 0.19", "")
 	var calls atomic.Int64
-	b.meddleWithMessages(holdRule+oldSignatures, func(rw http.ResponseWriter, r *http.Request, api http.Handler) {
+	b.interceptMessages(holdRule+oldSignatures, func(rw http.ResponseWriter, r *http.Request, api http.Handler) {
 		switch calls.Add(1) {
 		case 2:
 			rw.Header().Set("Retry-After", "1")
@@ -178,7 +178,7 @@ func TestMessagesOutliveALimitAFailureAndACrash(t *testing.T) {
 			t.Fatalf("the readers have %s messages, want %s", got, want)
 		}
 	}
-	id := b.hold(ann, whisper(ann, "doubtful", readers...))
+	id := b.hold(ann, privateMessage(ann, "doubtful", readers...))
 	contains(t, b.fails(1, "held", "release", id), "a message to reader2 may have arrived")
 	expect("11000")
 
@@ -200,11 +200,11 @@ func TestThoseMentionedAreToldWhereAFetchNotifiesNobody(t *testing.T) {
 	for driver, want := range map[string]int{"Misskey": 1, "Lemmy 0.19": 1, "PieFed": 0, "Mastodon": 0} {
 		t.Run(driver, func(t *testing.T) {
 			t.Parallel()
-			b := startBacked(t, driver, holdRule+oldSignatures)
-			ann, account := b.member("ann@a.test", doubles.Account{Stored: true})
+			b := startBackendWorld(t, driver, holdRule+oldSignatures)
+			ann, account := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true})
 			bob := b.reader(driver, "bob")
 			note := b.remote.Publish(ann.Note("doubtful").With(doc{"tag": []doc{{"type": "Mention", "href": bob.URL}}}))
-			b.item(doubles.Item{URL: note.ID(), Author: account})
+			b.addItem(doubles.Item{URL: note.ID(), Author: account})
 			contains(t, b.run("held", "release", b.hold(signedAgo(ann, 3*time.Hour), ann.Activity("Create", note))), "has fetched it")
 			if got := b.mail(bob); len(got) != want {
 				t.Errorf("bob got %q", got)

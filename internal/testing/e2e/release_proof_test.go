@@ -12,9 +12,9 @@ import (
 )
 
 // stores has the upstream answer as a software does, and store an item when it processes a delivery of it.
-func (b *backed) stores(software string, item *doubles.Item) {
+func (b *backendWorld) stores(software string, item *doubles.Item) {
 	b.upstream.Behave(software, func(a standin.Arrival) bool {
-		b.with(func() { item.Stored = item.Stored || strings.Contains(string(a.Body), item.URL) })
+		b.withDB(func() { item.Stored = item.Stored || strings.Contains(string(a.Body), item.URL) })
 		return true
 	})
 }
@@ -34,16 +34,16 @@ func TestAPostThatTheServerThrowsAwayStaysHeld(t *testing.T) {
 	for _, driver := range drivers.Drivers() {
 		t.Run(driver.Name, func(t *testing.T) {
 			t.Parallel()
-			b := startBacked(t, driver.Name, holdRule)
+			b := startBackendWorld(t, driver.Name, holdRule)
 			b.upstream.Behave(driver.Software[0], func(standin.Arrival) bool { return false })
-			ann, account := b.member("ann@a.test", doubles.Account{Stored: true})
+			ann, account := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true})
 			note := b.remote.Publish(ann.Note("doubtful"))
 			id := b.hold(ann, ann.Activity("Create", note))
 			contains(t, b.fails(1, "held", "release", id), "it cannot be delivered")
 			contains(t, b.run("held", "show", id), "  held: ", "| doubtful")
 
 			// Its queue was only slow.
-			b.item(doubles.Item{URL: note.ID(), Author: account, Stored: true})
+			b.addItem(doubles.Item{URL: note.ID(), Author: account, Stored: true})
 			b.run("held", "release", id)
 			contains(t, b.run("held", "show", id), "  released by", "(no longer kept)")
 		})
@@ -52,8 +52,8 @@ func TestAPostThatTheServerThrowsAwayStaysHeld(t *testing.T) {
 
 func TestPieFedsAnswerToLemmysSecondCopyProvesNothing(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "PieFed", holdRule+oldSignatures)
-	ann, account := b.member("ann@a.test", doubles.Account{Stored: true})
+	b := startBackendWorld(t, "PieFed", holdRule+oldSignatures)
+	ann, account := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true})
 	group := signedAgo(b.group("news@a.test"), 2*time.Hour)
 	page := b.remote.Publish(ann.Note("doubtful").With(doc{"type": "Page", "name": "A title"}))
 	b.upstream.Behave("piefed", func(standin.Arrival) bool { return false })
@@ -64,9 +64,9 @@ func TestPieFedsAnswerToLemmysSecondCopyProvesNothing(t *testing.T) {
 	}
 	contains(t, b.fails(1, "held", "release", id), "PieFed takes none older than 1h", "could not fetch it")
 	contains(t, b.run("held", "show", id), "  held: ", "| doubtful")
-	item := b.item(doubles.Item{URL: page.ID(), Author: account})
+	item := b.addItem(doubles.Item{URL: page.ID(), Author: account})
 	contains(t, b.run("held", "release", id), "the server has fetched it")
-	b.now("it is there", item.Visible)
+	b.expectNow("it is there", item.Visible)
 	b.expectPosted()
 }
 
@@ -89,16 +89,16 @@ func TestWhatCannotBeConfirmedStaysReadable(t *testing.T) {
 	}
 	t.Run("a private message and an edit", func(t *testing.T) {
 		t.Parallel()
-		b := startBacked(t, "PieFed", holdRule)
-		ann, account := b.member("ann@a.test", doubles.Account{Stored: true})
+		b := startBackendWorld(t, "PieFed", holdRule)
+		ann, account := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true})
 		note := ann.Note("doubtful")
-		b.stores("piefed", b.item(doubles.Item{URL: note.ID(), Author: account}))
+		b.stores("piefed", b.addItem(doubles.Item{URL: note.ID(), Author: account}))
 		id := b.hold(ann, ann.Activity("Create", note))
 		b.expect(kept, ann, ann.Activity("Update", note.With(doc{"content": "second thoughts"})))
 		contains(t, b.run("held", "release", id), "the server has it", "cannot check this one")
 		contains(t, b.run("held", "show", id), "| second thoughts")
 
-		id = b.hold(ann, whisper(ann, "a doubtful confidence", b.reader("PieFed", "bob")))
+		id = b.hold(ann, privateMessage(ann, "a doubtful confidence", b.reader("PieFed", "bob")))
 		contains(t, b.run("held", "release", id), "cannot check this one")
 		contains(t, b.run("held", "show", id), "| a doubtful confidence")
 	})

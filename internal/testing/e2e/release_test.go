@@ -25,8 +25,8 @@ func signedAgo(a *actor, age time.Duration) *actor {
 	return a
 }
 
-// meddle puts a handler before the upstream, for the next configure. It may pass a request on.
-func (w *world) meddle(h func(rw http.ResponseWriter, r *http.Request, upstream http.Handler)) {
+// interceptUpstream puts a handler before the upstream, for the next configure. It may pass a request on.
+func (w *world) interceptUpstream(h func(rw http.ResponseWriter, r *http.Request, upstream http.Handler)) {
 	upstream := httputil.NewSingleHostReverseProxy(must(url.Parse(w.upstream.URL)))
 	front := httptest.NewServer(http.HandlerFunc(func(rw http.ResponseWriter, r *http.Request) { h(rw, r, upstream) }))
 	w.t.Cleanup(front.Close)
@@ -37,7 +37,7 @@ func TestAReleaseThatFailsLeavesTheItemHeld(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t, "")
 	var status atomic.Int64
-	w.meddle(func(rw http.ResponseWriter, r *http.Request, upstream http.Handler) {
+	w.interceptUpstream(func(rw http.ResponseWriter, r *http.Request, upstream http.Handler) {
 		if status.Load() == 0 {
 			upstream.ServeHTTP(rw, r)
 		} else {
@@ -67,14 +67,14 @@ func TestACrashInMidReleaseSendsNothingTwice(t *testing.T) {
 	for name, arrives := range map[string]bool{"the server has it": true, "nobody knows": false} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			b := newBacked(t, "Lemmy 0.19", "")
-			b.meddle(func(_ http.ResponseWriter, r *http.Request, upstream http.Handler) {
+			b := newBackendWorld(t, "Lemmy 0.19", "")
+			b.interceptUpstream(func(_ http.ResponseWriter, r *http.Request, upstream http.Handler) {
 				upstream.ServeHTTP(httptest.NewRecorder(), r)
 				<-r.Context().Done()
 			})
 			b.configure(holdRule + b.table)
 			b.start()
-			ann, account := b.member("ann@a.test", doubles.Account{Stored: true})
+			ann, account := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true})
 			note := ann.Note("doubtful")
 			create := ann.Activity("Create", note)
 			id := b.hold(ann, create)
@@ -88,9 +88,10 @@ func TestACrashInMidReleaseSendsNothingTwice(t *testing.T) {
 			if release.Wait() == nil {
 				t.Error("the command reported success")
 			}
-			b.item(doubles.Item{URL: note.ID(), Author: account, Stored: arrives})
+			b.addItem(doubles.Item{URL: note.ID(), Author: account, Stored: arrives})
 			b.start()
-			want := map[bool]string{true: "the server has it from an earlier release", false: "held: the gate stopped while sending it, so it may have arrived"}[arrives]
+			want := map[bool]string{true: "the server has it from an earlier release",
+				false: "held: the gate stopped while sending it, so it may have arrived"}[arrives]
 			eventually(t, "the outcome", func() bool { return strings.Contains(b.run("held", "show", id), want) })
 			b.expectPosted(create)
 		})
@@ -100,16 +101,19 @@ func TestACrashInMidReleaseSendsNothingTwice(t *testing.T) {
 func TestEachServerIsReleasedToInTheWayThatItTakes(t *testing.T) {
 	t.Parallel()
 	// The oldest signature that each takes; the others take any.
-	windows := map[string]time.Duration{"lemmy": time.Hour, "mastodon": 65 * time.Minute, "misskey": 5 * time.Minute, "sharkey": 5 * time.Minute, "akkoma": 2 * time.Hour, "piefed": time.Hour}
+	windows := map[string]time.Duration{
+		"lemmy": time.Hour, "mastodon": 65 * time.Minute, "misskey": 5 * time.Minute,
+		"sharkey": 5 * time.Minute, "akkoma": 2 * time.Hour, "piefed": time.Hour,
+	}
 	for _, driver := range drivers.Drivers() {
 		t.Run(driver.Name, func(t *testing.T) {
 			t.Parallel()
 			window := windows[driver.Software[0]]
-			b := startBacked(t, driver.Name, holdRule+oldSignatures)
-			ann, account := b.member("ann@a.test", doubles.Account{Stored: true})
+			b := startBackendWorld(t, driver.Name, holdRule+oldSignatures)
+			ann, account := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true})
 			first := ann.Note("doubtful")
 			fresh := ann.Activity("Create", first)
-			b.stores(driver.Software[0], b.item(doubles.Item{URL: first.ID(), Author: account}))
+			b.stores(driver.Software[0], b.addItem(doubles.Item{URL: first.ID(), Author: account}))
 			age := window / 2
 			if window == 0 {
 				age = 20 * time.Hour
@@ -121,38 +125,39 @@ func TestEachServerIsReleasedToInTheWayThatItTakes(t *testing.T) {
 			}
 
 			note := b.remote.Publish(ann.Note("doubtful"))
-			item := b.item(doubles.Item{URL: note.ID(), Author: account})
+			item := b.addItem(doubles.Item{URL: note.ID(), Author: account})
 			id := b.hold(signedAgo(ann, window+time.Minute), ann.Activity("Create", note))
 			if _, can := driver.Can[backend.Fetch]; can {
 				contains(t, b.run("held", "release", id), "the server has fetched it")
-				b.now("it is there", item.Visible)
+				b.expectNow("it is there", item.Visible)
 			} else {
 				contains(t, b.fails(1, "held", "release", id), "cannot be asked to fetch it")
 			}
 
 			message := ann.Note("a doubtful confidence").With(doc{"to": []string{ann.ID + "/followers"}})
 			id = b.hold(ann, ann.Activity("Create", message))
-			contains(t, b.fails(1, "held", "release", id), "it cannot be delivered", "takes none older than", "cannot fetch what is private")
+			contains(t, b.fails(1, "held", "release", id), "it cannot be delivered",
+				"takes none older than", "cannot fetch what is private")
 			contains(t, b.run("held", "show", id), "  held: ", "| a doubtful confidence")
 			b.expectPosted(fresh)
-			b.now("the message was not asked for", func() bool { return !slices.Contains(b.db.Fetched, message.ID()) })
+			b.expectNow("the message was not asked for", func() bool { return !slices.Contains(b.db.Fetched, message.ID()) })
 		})
 	}
 }
 
 func TestAFetchBringsInOnlyWhatAModeratorCouldRead(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Misskey", holdRule+oldSignatures)
-	ann, account := b.member("ann@a.test", doubles.Account{Stored: true})
+	b := startBackendWorld(t, "Misskey", holdRule+oldSignatures)
+	ann, account := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true})
 	note := ann.Note("doubtful")
-	item := b.item(doubles.Item{URL: note.ID(), Author: account})
+	item := b.addItem(doubles.Item{URL: note.ID(), Author: account})
 	id := b.hold(signedAgo(ann, time.Hour), ann.Activity("Create", note))
 	b.remote.Publish(note.With(doc{"content": "switched"}))
 	contains(t, b.fails(1, "held", "release", id), "it has changed on its own server")
-	b.now("nothing was fetched", func() bool { return !item.Visible() })
+	b.expectNow("nothing was fetched", func() bool { return !item.Visible() })
 	contains(t, b.run("held", "show", id), "| doubtful", "| switched")
 	b.run("held", "release", id)
-	b.now("it is there", item.Visible)
+	b.expectNow("it is there", item.Visible)
 
 	// Having the post is not having its edit.
 	id = b.hold(ann, ann.Activity("Update", note.With(doc{"content": "doubtful again"})))
@@ -163,17 +168,17 @@ func TestAFetchBringsInOnlyWhatAModeratorCouldRead(t *testing.T) {
 
 func TestMisskeyIsForwardedWhatHasItsAuthorsProof(t *testing.T) {
 	t.Parallel()
-	b := newBacked(t, "Misskey", "")
+	b := newBackendWorld(t, "Misskey", "")
 	var taken atomic.Pointer[doubles.Item]
-	b.meddle(func(rw http.ResponseWriter, r *http.Request, upstream http.Handler) {
+	b.interceptUpstream(func(rw http.ResponseWriter, r *http.Request, upstream http.Handler) {
 		if item := taken.Swap(nil); item != nil {
-			b.item(*item)
+			b.addItem(*item)
 		}
 		upstream.ServeHTTP(rw, r)
 	})
 	b.configure(holdRule + oldSignatures + b.table)
 	b.start()
-	ann, account := b.member("ann@a.test", doubles.Account{Stored: true})
+	ann, account := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true})
 	proof := doc{"signature": doc{"type": "RsaSignature2017", "creator": ann.Signer.KeyID, "signatureValue": "AA=="}}
 	note := ann.Note("doubtful")
 	confirmed, lost := ann.Activity("Create", note).With(proof), post(ann, "doubtful too").With(proof)
@@ -190,18 +195,21 @@ func TestMisskeyIsForwardedWhatHasItsAuthorsProof(t *testing.T) {
 
 func TestWhatIsHeldTooLateIsRemovedPendingReview(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Lemmy 0.19", "budget = '200ms'\n[[rule]]\nname = 'old'\nwhen.instance.software = 'oldware'\nthen = ['hold']\n")
+	b := startBackendWorld(t, "Lemmy 0.19", "budget = '200ms'\n[[rule]]\nname = 'old'\nwhen.instance.software = 'oldware'\n"+
+		"then = ['hold']\n")
 	for verb, visible := range map[string]bool{"release": true, "discard": false} {
 		host := verb + ".test"
-		ann, account := b.member("ann@"+host, doubles.Account{Stored: true})
+		ann, account := b.addRemoteAccount("ann@"+host, doubles.Account{Stored: true})
 		const schema = "http://nodeinfo.diaspora.software/ns/schema/2.0"
-		b.remote.Handle("https://"+host+"/nodeinfo", jsonPage(doc{"version": "2.0", "software": doc{"name": "oldware", "version": "1.0.0"}}))
-		answer := b.stall("https://"+host+"/.well-known/nodeinfo", jsonPage(doc{"links": []doc{{"rel": schema, "href": "https://" + host + "/nodeinfo"}}}))
+		b.remote.Handle("https://"+host+"/nodeinfo",
+			jsonPage(doc{"version": "2.0", "software": doc{"name": "oldware", "version": "1.0.0"}}))
+		answer := b.stall("https://"+host+"/.well-known/nodeinfo",
+			jsonPage(doc{"links": []doc{{"rel": schema, "href": "https://" + host + "/nodeinfo"}}}))
 		note := b.remote.Publish(ann.Note("hello"))
-		item := b.item(doubles.Item{URL: note.ID(), Author: account, Stored: true})
+		item := b.addItem(doubles.Item{URL: note.ID(), Author: account, Stored: true})
 		b.expect(forwarded, ann, ann.Activity("Create", note))
 		answer()
-		b.until("it is removed", func() bool { return item.Removed })
+		b.waitUntil("it is removed", func() bool { return item.Removed })
 		it := b.expectQueue(1)[0]
 		contains(t, b.run("held", "show", it.ID), "removed pending review", "| hello")
 		if verb == "release" {
@@ -211,8 +219,8 @@ func TestWhatIsHeldTooLateIsRemovedPendingReview(t *testing.T) {
 		if verb == "release" {
 			b.start()
 		}
-		b.settled()
-		b.now("it is as the moderator said", func() bool { return item.Visible() == visible })
+		b.waitForActions()
+		b.expectNow("it is as the moderator said", func() bool { return item.Visible() == visible })
 	}
 }
 
@@ -225,11 +233,11 @@ func jsonPage(d doc) http.HandlerFunc {
 
 func TestAPostIsReleasedThoughItsAuthorBlocksTheGate(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "GoToSocial", holdRule)
-	ann, account := b.member("ann@a.test", doubles.Account{Stored: true, BlocksBot: true})
+	b := startBackendWorld(t, "GoToSocial", holdRule)
+	ann, account := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true, BlocksBot: true})
 	note := ann.Note("doubtful")
 	create := ann.Activity("Create", note)
-	b.stores("gotosocial", b.item(doubles.Item{URL: note.ID(), Author: account}))
+	b.stores("gotosocial", b.addItem(doubles.Item{URL: note.ID(), Author: account}))
 	id := b.hold(ann, create)
 	contains(t, b.run("held", "release", id), "released", "its author blocks the gate's account")
 	b.expectPosted(create)

@@ -31,8 +31,8 @@ func signedAt(a *actor, t time.Time) *actor {
 
 func TestTheQueueShowsTheWaysThatAreLeft(t *testing.T) {
 	t.Parallel()
-	b := startBacked(t, "Misskey", holdRule+oldSignatures)
-	ann, _ := b.member("ann@a.test", doubles.Account{Stored: true})
+	b := startBackendWorld(t, "Misskey", holdRule+oldSignatures)
+	ann, _ := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true})
 	proof := doc{"signature": doc{"type": "RsaSignature2017", "creator": ann.Signer.KeyID, "signatureValue": "AA=="}}
 	now := time.Now()
 	until := now.Add(5*time.Minute - 30*time.Second).UTC().Format(time.RFC3339)

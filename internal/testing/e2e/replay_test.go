@@ -34,7 +34,8 @@ func TestReplayShowsWhatADraftWouldChangeAndDoesNothing(t *testing.T) {
 	for _, text := range []string{"cheap pills", "cheap flights", "hello"} {
 		w.expect(forwarded, ann, post(ann, text))
 	}
-	w.expect(forwarded, bob, bob.Activity("Announce", w.remote.Publish(w.actor("cy@c.test").Note("boosted pills")).ID()).With(doc{"to": "as:Public"}))
+	w.expect(forwarded, bob, bob.Activity("Announce",
+		w.remote.Publish(w.actor("cy@c.test").Note("boosted pills")).ID()).With(doc{"to": "as:Public"}))
 	for _, to := range []string{"https://" + ownDomain + "/users/bob", ann.ID + "/followers"} {
 		w.expect(forwarded, ann, ann.Activity("Create", ann.Note("my pills").With(doc{"to": []string{to}})))
 	}
@@ -43,13 +44,19 @@ func TestReplayShowsWhatADraftWouldChangeAndDoesNothing(t *testing.T) {
 		draft string
 		want  []string
 	}{
-		"a rule is added":         {pills, []string{"pills forward drop 2"}},
-		"a rule is replaced":      {strings.Replace(spamRule, `"drop"`, `"hold"`, 1), []string{"spam-site drop hold 1"}},
-		"a rule is turned off":    {spamRule + "enabled = false\n", []string{"spam-site drop forward 1"}},
-		"a rule only observes":    {pills + "mode = 'observe'\n", []string{"pills forward forward 2"}},
-		"a whole configuration":   {"server = { upstream = 'http://127.0.0.1:1', domain = 'home.test' }\n" + pills, []string{"pills forward drop 2", "spam-site drop forward 1"}},
-		"history is counted anew": {"[[rule]]\nname = 'flood'\nwhen.history = { of = 'author', within = '1h', count = '>= 3' }\nthen = ['hold']\n", []string{"flood forward hold 1"}},
-		"nothing differs":         {spamRule, nil},
+		"a rule is added":      {pills, []string{"pills forward drop 2"}},
+		"a rule is replaced":   {strings.Replace(spamRule, `"drop"`, `"hold"`, 1), []string{"spam-site drop hold 1"}},
+		"a rule is turned off": {spamRule + "enabled = false\n", []string{"spam-site drop forward 1"}},
+		"a rule only observes": {pills + "mode = 'observe'\n", []string{"pills forward forward 2"}},
+		"a whole configuration": {
+			"server = { upstream = 'http://127.0.0.1:1', domain = 'home.test' }\n" + pills,
+			[]string{"pills forward drop 2", "spam-site drop forward 1"},
+		},
+		"history is counted anew": {
+			"[[rule]]\nname = 'flood'\nwhen.history = { of = 'author', within = '1h', count = '>= 3' }\nthen = ['hold']\n",
+			[]string{"flood forward hold 1"},
+		},
+		"nothing differs": {spamRule, nil},
 	} {
 		if report := w.replay(c.draft); report.Deliveries != 5 || !slices.Equal(changesOf(report), c.want) {
 			t.Errorf("%s: %d deliveries, and %q", name, report.Deliveries, changesOf(report))
@@ -61,7 +68,8 @@ func TestReplayShowsWhatADraftWouldChangeAndDoesNothing(t *testing.T) {
 	}
 	w.stop()
 	w.write("draft.toml", pills)
-	contains(t, w.run("replay", "draft.toml"), "would change: 2 of 5", "pills: forward -> drop: 2", "| cheap pills", "| boosted pills", `matched "pills"`)
+	contains(t, w.run("replay", "draft.toml"), "would change: 2 of 5",
+		"pills: forward -> drop: 2", "| cheap pills", "| boosted pills", `matched "pills"`)
 	if len(w.decisions()) != 1 || len(w.actions()) > 0 || len(w.queue()) > 0 {
 		t.Errorf("a replay has left traces:\n%s%s", w.run("log"), w.run("actions"))
 	}

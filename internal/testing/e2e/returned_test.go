@@ -16,17 +16,17 @@ func onlyAsDelivered(verdict string) string { return onSpam(verdict, "when.verif
 
 // importing is a Lemmy with a remote community, whose posts it can download by itself.
 type importing struct {
-	*backed
+	*backendWorld
 	group, author *standin.Actor
 	account       *doubles.Account
 	community     *doubles.Community
 }
 
 func startImporting(t *testing.T, rules string) *importing {
-	s := &importing{backed: startWatching(t, lemmy19, rules, "posts")}
-	s.group = s.backed.group("memes@b.test")
-	s.author, s.account = s.member("author@a.test", doubles.Account{Stored: true})
-	s.with(func() { s.community = s.db.AddCommunity(doubles.Community{URL: s.group.ID, Name: "memes"}) })
+	s := &importing{backendWorld: startWatching(t, lemmy19, rules, "posts")}
+	s.group = s.backendWorld.group("memes@b.test")
+	s.author, s.account = s.addRemoteAccount("author@a.test", doubles.Account{Stored: true})
+	s.withDB(func() { s.community = s.db.AddCommunity(doubles.Community{URL: s.group.ID, Name: "memes"}) })
 	return s
 }
 
@@ -38,7 +38,7 @@ func (s *importing) stop(group *standin.Actor) doc {
 }
 
 func (s *importing) download(note doc) *doubles.Item {
-	return s.item(doubles.Item{URL: note.ID(), Author: s.account, Text: spam, Community: s.community, Stored: true})
+	return s.addItem(doubles.Item{URL: note.ID(), Author: s.account, Text: spam, Community: s.community, Stored: true})
 }
 
 func TestADroppedPostThatTheServerDownloadsIsRemoved(t *testing.T) {
@@ -48,14 +48,14 @@ func TestADroppedPostThatTheServerDownloadsIsRemoved(t *testing.T) {
 	first := s.lastDecision().ID
 	reply := s.author.Note("an honest answer").With(doc{"inReplyTo": note.ID()})
 	s.expect(dropped, s.group, s.group.Activity("Announce", s.author.Activity("Create", reply)))
-	forged := s.stop(s.backed.group("forger@evil.test"))
+	forged := s.stop(s.backendWorld.group("forger@evil.test"))
 
 	innocent := []*doubles.Item{s.download(reply), s.download(forged), s.download(s.author.Note(spam))}
 	returned := s.download(note)
-	s.until("the removal", func() bool { return returned.Removed })
-	s.polled()
+	s.waitUntil("the removal", func() bool { return returned.Removed })
+	s.waitForPolls()
 	for _, item := range innocent {
-		s.now(item.URL+" stands", item.Visible)
+		s.expectNow(item.URL+" stands", item.Visible)
 	}
 	contains(t, s.run("explain", s.lastDecision().ID), "decision "+first+" stopped it")
 }
@@ -67,8 +67,8 @@ func TestADownloadedPostStaysOnceItsRuleIsGone(t *testing.T) {
 	s.configure(strings.Replace(onlyAsDelivered("drop"), `name = "spam"`, `name = "other"`, 1) + watching + s.table)
 	s.reload()
 	returned := s.download(note)
-	s.polled()
-	s.now("it stands", returned.Visible)
+	s.waitForPolls()
+	s.expectNow("it stands", returned.Visible)
 }
 
 func TestADiscardedPostThatTheServerDownloadsIsRemoved(t *testing.T) {
@@ -77,7 +77,7 @@ func TestADiscardedPostThatTheServerDownloadsIsRemoved(t *testing.T) {
 	note := s.stop(s.group)
 	s.run("held", "discard", s.lastDecision().ID)
 	returned := s.download(note)
-	s.until("the removal", func() bool { return returned.Removed })
+	s.waitUntil("the removal", func() bool { return returned.Removed })
 }
 
 func TestAHeldPostThatTheServerDownloadsStillWaitsForOneReview(t *testing.T) {
@@ -86,13 +86,13 @@ func TestAHeldPostThatTheServerDownloadsStillWaitsForOneReview(t *testing.T) {
 	note := s.stop(s.group)
 	first := s.lastDecision().ID
 	returned := s.download(note)
-	s.until("the removal", func() bool { return returned.Removed })
-	s.settled()
+	s.waitUntil("the removal", func() bool { return returned.Removed })
+	s.waitForActions()
 	var queue []held.Item
 	must(0, json.Unmarshal([]byte(s.run("held", "list", "--json")), &queue))
 	if len(queue) != 1 || !queue[0].Published {
 		t.Fatalf("the queue is %+v", queue)
 	}
 	s.run("held", "release", first) // the id that the moderators were alerted with
-	s.now("it is back", returned.Visible)
+	s.expectNow("it is back", returned.Visible)
 }

@@ -28,8 +28,8 @@ func (g *gate) typed(answer string, args ...string) string {
 func TestATerminalIsAskedBeforeWhatIsFinal(t *testing.T) {
 	t.Parallel()
 	b := startOptedIn(t, goToSocial, onSpam("drop ban", "")+noWatching+"[enforce]\nbans_per_hour = 0\n")
-	a, first := b.member("first@a.test", doubles.Account{Stored: true})
-	other, second := b.member("second@a.test", doubles.Account{Stored: true})
+	a, first := b.addRemoteAccount("first@a.test", doubles.Account{Stored: true})
+	other, second := b.addRemoteAccount("second@a.test", doubles.Account{Stored: true})
 	b.expect(dropped, other, post(other, spam))
 	for _, command := range [][]string{{"ban", a.ID}, {"actions", "approve", "--all"}, {"scan", "--since", "1d", "--apply"}} {
 		contains(t, b.typed("n", command...), "[y/N]", "nothing was done", "exit status 1")
@@ -38,5 +38,5 @@ func TestATerminalIsAskedBeforeWhatIsFinal(t *testing.T) {
 	b.untouched()
 	b.typed("y", "ban", a.ID)
 	b.typed("y", "actions", "approve", "--all")
-	b.now("both are banned", func() bool { return first.Banned && second.Banned })
+	b.expectNow("both are banned", func() bool { return first.Banned && second.Banned })
 }

@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"net"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
@@ -135,8 +137,10 @@ func (w *world) actor(handle string, more ...doc) *standin.Actor {
 
 func (w *world) group(handle string) *standin.Actor { return w.actor(handle, doc{"type": "Group"}) }
 
+// post returns the Create activity of a new public post.
 func post(a *standin.Actor, html string) doc { return a.Activity("Create", a.Note(html)) }
 
+// request returns a signed delivery to a path of the gate.
 func (w *world) request(signer *standin.Actor, target string, body []byte) *http.Request {
 	return must(signer.Request(context.Background(), w.url+target, ownDomain, body))
 }
@@ -148,6 +152,7 @@ type answer struct {
 	body   string
 }
 
+// do sends a request and reads the answer. Only the test's own goroutine should call it: see statusOf.
 func (w *world) do(req *http.Request) answer {
 	w.t.Helper()
 	resp, err := w.client.Do(req)
@@ -171,7 +176,8 @@ func (w *world) expectRequest(status int, req *http.Request, body []byte) answer
 	got := w.do(req)
 	arrivals := w.upstream.Arrivals()[before:]
 	arrived := len(arrivals) == 1 && string(arrivals[0].Body) == string(body)
-	if got.status != status || arrived != (status == forwarded) || !arrived && len(arrivals) > 0 {
+	somethingElseArrived := !arrived && len(arrivals) > 0
+	if got.status != status || arrived != (status == forwarded) || somethingElseArrived {
 		w.t.Errorf("got %d with %d arrivals, want %d, for %.400s", got.status, len(arrivals), status, body)
 	}
 	return got
@@ -216,6 +222,21 @@ func (w *world) stall(url string, h http.HandlerFunc) (release func()) {
 	return release
 }
 
+// serveAt serves h on loopback until the test ends, and returns its URL. If another run of
+// the tests has the port, it waits.
+func serveAt(t testing.TB, address string, h http.Handler) string {
+	t.Helper()
+	server := &httptest.Server{Config: &http.Server{Handler: h}}
+	eventually(t, address+" to be free", func() bool {
+		var err error
+		server.Listener, err = net.Listen("tcp", address)
+		return err == nil
+	})
+	server.Start()
+	t.Cleanup(server.Close)
+	return server.URL
+}
+
 func failing(status int) http.HandlerFunc {
 	return func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(status) }
 }
@@ -224,6 +245,7 @@ func redirecting(url string) http.HandlerFunc {
 	return http.RedirectHandler(url, http.StatusFound).ServeHTTP
 }
 
+// activityPage serves an ActivityPub document.
 func activityPage(d doc) http.HandlerFunc {
 	return standin.Page("application/activity+json", d.With(doc{"@context": "https://www.w3.org/ns/activitystreams"}).Bytes())
 }
