@@ -17,44 +17,44 @@ type effect struct {
 	op backend.Op
 	// then and options go into a rule.
 	then, options string
-	// inForce tells whether it holds for a post and its author.
-	inForce func(s scene, post string, author user) (bool, error)
-	// final is set for what no undo reverses, whatever the server.
+	// inForce reports whether the action's effect can be seen on a post or its author.
+	inForce func(s scenario, post string, author user) (bool, error)
+	// final is true for an action that cannot be undone on any server.
 	final bool
 }
 
-func isBanned(s scene, _ string, author user) (bool, error) {
+func isBanned(s scenario, _ string, author user) (bool, error) {
 	account, err := s.receiver.account(s.Context(), author)
 	return account.Banned, err
 }
 
-func isSilenced(s scene, _ string, author user) (bool, error) {
+func isSilenced(s scenario, _ string, author user) (bool, error) {
 	account, err := s.receiver.account(s.Context(), author)
 	return account.Silenced, err
 }
 
-func isHidden(s scene, post string, _ user) (bool, error) {
+func isHidden(s scenario, post string, _ user) (bool, error) {
 	shown, err := s.receiver.shows(s.Context(), post)
 	return !shown, err
 }
 
-func isLocked(s scene, post string, _ user) (bool, error) {
+func isLocked(s scenario, post string, _ user) (bool, error) {
 	entry, err := s.receiver.find(s.Context(), post)
 	return entry != nil && entry.Locked, err
 }
 
-func isPinned(s scene, post string, _ user) (bool, error) {
+func isPinned(s scenario, post string, _ user) (bool, error) {
 	entry, err := s.receiver.find(s.Context(), post)
 	return entry != nil && entry.Pinned, err
 }
 
-func isReported(s scene, post string, author user) (bool, error) {
+func isReported(s scenario, post string, author user) (bool, error) {
 	return s.receiver.hasReport(s.Context(), post, author)
 }
 
 const staffReply = "Please read the rules."
 
-func hasReplies(s scene, post string, author user) (bool, error) {
+func hasReplies(s scenario, post string, author user) (bool, error) {
 	if s.place == timeline { // GoToSocial would fetch a remote thread to list it, so the driver does not
 		return s.inboxHas(author, staffReply)
 	}
@@ -66,10 +66,10 @@ func hasReplies(s scene, post string, author user) (bool, error) {
 	return len(replies.Entries) > 0, err
 }
 
-// gotMessage looks on the sender, so the message must have federated.
-func gotMessage(s scene, post string, author user) (bool, error) { return s.inboxHas(author, post) }
+// gotMessage checks the author's inbox on the sender, so it passes only if the message has federated.
+func gotMessage(s scenario, post string, author user) (bool, error) { return s.inboxHas(author, post) }
 
-// effects leaves out what shows only to the driver, which scene.driver tests.
+// effects lists the actions whose effect a user can see. scenario.testDriver covers the others.
 func effects() []effect {
 	return []effect{
 		{op: backend.Remove, then: "remove", inForce: isHidden},
@@ -84,7 +84,7 @@ func effects() []effect {
 	}
 }
 
-func (s scene) waitForEffect(e effect, post string, author user, want bool) {
+func (s scenario) waitForEffect(e effect, post string, author user, want bool) {
 	s.Helper()
 	waitFor(s.T, fmt.Sprintf("%q to be in force: %t", e.op, want), func() (bool, error) {
 		inForce, err := e.inForce(s, post, author)
@@ -93,26 +93,26 @@ func (s scene) waitForEffect(e effect, post string, author user, want bool) {
 }
 
 // noteIfDestroyed keeps later tests away from an account that op deletes for good.
-func (s scene) noteIfDestroyed(op backend.Op, author user) {
+func (s scenario) noteIfDestroyed(op backend.Op, author user) {
 	if op == backend.PurgeAccount || op == backend.Ban && s.isFinal(op) {
-		s.notes.Destroyed = append(s.notes.Destroyed, author.name)
+		s.saved.Destroyed = append(s.saved.Destroyed, author.name)
 	}
 }
 
-func (s scene) canUndo(e effect) bool {
+func (s scenario) canUndo(e effect) bool {
 	return !e.final && !s.isFinal(e.op) && !s.receiver.moderator.Can[e.op].OneWay
 }
 
-// ruleActions has a rule take each action on a real delivery, and then undoes it.
-func (s scene) ruleActions() {
+// testRuleActions has a rule take each action on a real delivery, and then undoes it.
+func (s scenario) testRuleActions() {
 	for _, e := range effects() {
-		s.step(e.then, func(s scene) {
-			s.need(e.op)
+		s.step(e.then, func(s scenario) {
+			s.requireOp(e.op)
 			word := s.setRule(e.then, e.options)
 			author := s.freshAuthor()
 			s.noteIfDestroyed(e.op, author)
 			post := s.post(author, "acted on "+word)
-			done := s.gate.waitForActions(s.T, word, ledger.Done, 1, patience)
+			done := s.gate.waitForActions(s.T, word, ledger.Done, 1, waitTimeout)
 			if e.op == backend.ReportItem && !s.receiver.can(backend.Reports) {
 				return // the API does not show reports
 			}
@@ -123,21 +123,21 @@ func (s scene) ruleActions() {
 			}
 		})
 	}
-	s.step("ban with remove_all", scene.banAndRemoveAll)
-	s.step("timed ban", scene.timedBan)
+	s.step("ban with remove_all", scenario.banAndRemoveAll)
+	s.step("timed ban", scenario.timedBan)
 }
 
-func (s scene) banAndRemoveAll() {
-	s.need(backend.Ban)
+func (s scenario) banAndRemoveAll() {
+	s.requireOp(backend.Ban)
 	if !s.receiver.moderator.Can[backend.Ban].Hides {
-		s.need(backend.Remove)
+		s.requireOp(backend.Remove)
 	}
 	author := s.freshAuthor()
 	s.noteIfDestroyed(backend.Ban, author)
 	earlier := s.publish(author, "earlier "+uniqueWord("w"))
 	word := s.setRule("drop ban", "ban.remove_all = true")
 	s.post(author, "buy "+word)
-	s.gate.waitForActions(s.T, word, ledger.Done, 1, patience)
+	s.gate.waitForActions(s.T, word, ledger.Done, 1, waitTimeout)
 	s.waitUntilShown(earlier, false)
 	if !s.isFinal(backend.Ban) && !s.isFinal(backend.Remove) {
 		s.gate.run(s.T, "unban", author.ID)
@@ -146,15 +146,15 @@ func (s scene) banAndRemoveAll() {
 }
 
 // timedBan checks that a ban with an end does end, on every server.
-func (s scene) timedBan() {
+func (s scenario) timedBan() {
 	author := s.freshAuthor()
 	s.publish(author, "earlier "+uniqueWord("w"))
 	word := s.setRule("drop ban", `ban.duration = "20s"`)
 	s.post(author, "buy "+word)
-	s.gate.waitForActions(s.T, word, ledger.Expired, 1, 2*patience)
+	s.gate.waitForActions(s.T, word, ledger.Expired, 1, 2*waitTimeout)
 	s.waitForEffect(effect{op: backend.Ban, inForce: isBanned}, "", author, false)
 	if s.receiver.software == "lemmy" {
-		// It goes on enforcing the ban until its hourly clean-up, unless a moderator lifts it.
+		// Lemmy enforces an expired ban until its hourly clean-up, unless a moderator lifts it.
 		s.gate.run(s.T, "mod", "unban", "--yes", author.Handle)
 		waitFor(s.T, "the sender to hear of that", func() (bool, error) {
 			_, err := author.Write(s.Context(), s.postDraft("unbanned "+uniqueWord("w")))
@@ -164,9 +164,9 @@ func (s scene) timedBan() {
 	s.publish(author, "later "+uniqueWord("w"))
 }
 
-// defederate blocks the sender, and lifts the block.
-func (s scene) defederate() {
-	s.need(backend.BlockHost)
+// testDefederation blocks the sender, and lifts the block.
+func (s scenario) testDefederation() {
+	s.requireOp(backend.BlockHost)
 	options := ""
 	if s.isFinal(backend.BlockHost) {
 		// A real block would delete every account that the next run needs.
@@ -174,9 +174,9 @@ func (s scene) defederate() {
 	}
 	word := s.setRule("drop defederate", options)
 	s.post(s.freshAuthor(), "buy "+word)
-	done := s.gate.waitForActions(s.T, word, ledger.Done, 1, patience)
+	done := s.gate.waitForActions(s.T, word, ledger.Done, 1, waitTimeout)
 	blocked, err := s.receiver.blocks(s.Context(), s.Sender.Domain)
-	s.ok(err)
+	s.must(err)
 	if blocked != (options == "") {
 		s.Errorf("the receiver blocks the sender: %t", blocked)
 	}
@@ -184,12 +184,12 @@ func (s scene) defederate() {
 	stopped := s.post(s.writer, "while blocked "+uniqueWord("w"))
 	s.waitForDelivery(start, `Create`, stopped)
 	s.gate.run(s.T, "undo", done[0].ID)
-	s.gate.waitForActions(s.T, word, ledger.Undone, 1, patience) // it may have to wait for a rate limit
+	s.gate.waitForActions(s.T, word, ledger.Undone, 1, waitTimeout) // it may have to wait for a rate limit
 	s.expectNotShown(stopped)
 }
 
-// driver runs the drivers' conformance suite on the receiver, which tries every operation.
-func (s scene) driver() {
+// testDriver runs the drivers' conformance suite on the receiver, which tries every operation.
+func (s scenario) testDriver() {
 	author := s.freshAuthor()
 	post := s.publish(author, "conformance "+uniqueWord("w"))
 	comment := s.write(author, s.replyDraft(post, "conformance "+uniqueWord("w")))
@@ -210,7 +210,7 @@ func (s scene) driver() {
 		Driver: bot.Driver, Bot: bot.Backend, Human: s.receiver.moderator.Backend, Destroy: s.Destroy,
 		Author: backend.Who{ID: author.ID, Host: domain.Of(author.ID), Name: author.name},
 		Post:   post, Comment: comment, Community: s.community, Dropped: dropped, ToFetch: toFetch,
-		Member: s.Receiver.Users[1].Name, LocalCommunity: s.notes.Communities[localCommunity], Wait: time.Sleep,
+		Member: s.Receiver.Users[1].Name, LocalCommunity: s.saved.Communities[localCommunity], Wait: time.Sleep,
 	}
 	if s.receiver.software == "piefed" && s.place == remoteCommunity {
 		fixture.Community = "" // PieFed bans only from its own communities

@@ -10,12 +10,12 @@ import (
 	"fedigate/internal/record/ledger"
 )
 
-// burstPatience leaves room for a server's rate limit to be used up and to come back twice.
-const burstPatience = 15 * time.Minute
+// burstTimeout is long enough for a server's rate limit to be used up and refilled twice.
+const burstTimeout = 15 * time.Minute
 
 // burst has the rule for word act on burstSize posts by different authors, with the gate watching
 // as usual. It returns the authors and the posts.
-func (s scene) burst(word string) (authors []user, posts []string) {
+func (s scenario) burst(word string) (authors []user, posts []string) {
 	for range burstSize {
 		author := s.freshAuthor()
 		if slices.ContainsFunc(authors, func(u user) bool { return u.ID == author.ID }) {
@@ -28,7 +28,7 @@ func (s scene) burst(word string) (authors []user, posts []string) {
 		posts = append(posts, s.post(author, fmt.Sprint("burst ", i, " ", word)))
 	}
 	sent := time.Now()
-	s.gate.waitForActions(s.T, word, ledger.Done, burstSize, burstPatience)
+	s.gate.waitForActions(s.T, word, ledger.Done, burstSize, burstTimeout)
 	refused := 0
 	for _, e := range s.back.since(start) {
 		if e.Status == http.StatusTooManyRequests || answerCode(e.Answer) == "rate_limit_error" {
@@ -40,15 +40,15 @@ func (s scene) burst(word string) (authors []user, posts []string) {
 	return authors, posts
 }
 
-func (s scene) undoBurst(word string) {
+func (s scenario) undoBurst(word string) {
 	start := time.Now()
 	_, _ = s.gate.try("undo", "--rule", word, "--yes") // it may stop waiting before the last is undone
-	s.gate.waitForActions(s.T, word, ledger.Undone, burstSize, burstPatience)
+	s.gate.waitForActions(s.T, word, ledger.Undone, burstSize, burstTimeout)
 	s.Logf("all were undone in %s", time.Since(start).Round(time.Second))
 }
 
-func (s scene) removalBurst() {
-	s.need(backend.Remove)
+func (s scenario) testRemovalBurst() {
+	s.requireOp(backend.Remove)
 	word := s.setRule("remove")
 	_, posts := s.burst(word)
 	for _, post := range posts {
@@ -60,8 +60,8 @@ func (s scene) removalBurst() {
 	}
 }
 
-func (s scene) banBurst() {
-	s.need(backend.Ban)
+func (s scenario) testBanBurst() {
+	s.requireOp(backend.Ban)
 	word := s.setRule("drop ban")
 	authors, _ := s.burst(word)
 	ban := effect{op: backend.Ban, inForce: isBanned}

@@ -13,7 +13,7 @@ type misskeyClient struct {
 	api *api.Client
 	// home is the server's public address.
 	home string
-	// ids holds the server's own id for each ActivityPub id, as it looks up only 30 an hour.
+	// ids caches the server's own id for each ActivityPub id, because Misskey allows 30 look-ups an hour.
 	ids map[string]string
 }
 

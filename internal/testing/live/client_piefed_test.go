@@ -45,7 +45,7 @@ func (v piefedView) item() (string, piefedForm) {
 // do waits when it is throttled, because PieFed takes only three posts a minute from one address.
 func (c piefedClient) do(ctx context.Context, r api.Request) error {
 	r.Path = "/api/alpha" + r.Path
-	deadline := time.Now().Add(patience)
+	deadline := time.Now().Add(waitTimeout)
 	for {
 		_, err := c.api.Do(ctx, r)
 		if !api.HasStatus(err, http.StatusTooManyRequests) || time.Now().After(deadline) {
@@ -59,7 +59,7 @@ func (c piefedClient) get(ctx context.Context, path string, query url.Values, in
 	return c.do(ctx, api.Request{Method: http.MethodGet, Path: path, Query: query, Into: into})
 }
 
-// send returns the id of what the answer shows.
+// send submits a form, and returns the ActivityPub id of the object in the answer.
 func (c piefedClient) send(ctx context.Context, method, path string, f piefedForm) (string, error) {
 	var a struct {
 		Community piefedView `json:"community_view"`

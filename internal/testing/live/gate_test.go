@@ -47,13 +47,13 @@ func startGate(t *testing.T, s settings, listen, upstream string) *gate {
 	}
 	g.process = serve.Process
 	t.Cleanup(func() {
-		_ = serve.Process.Signal(syscall.SIGTERM) // Wait tells if it has ended already
+		_ = serve.Process.Signal(syscall.SIGTERM) // Wait reports an error if the gate has already ended
 		if err := serve.Wait(); err != nil {
 			t.Errorf("the gate ended with %v; see %s", err, log.Name())
 		}
 	})
 	t.Logf("the gate logs to %s", log.Name())
-	waitFor(t, "the gate to listen", func() (bool, error) { return g.logged("msg=listening") > 0, nil })
+	waitFor(t, "the gate to listen", func() (bool, error) { return g.countInLog("msg=listening") > 0, nil })
 	return g
 }
 
@@ -64,8 +64,8 @@ func (g *gate) write(t *testing.T, name, content string) {
 	}
 }
 
-// logged counts how often the gate has logged a text.
-func (g *gate) logged(text string) int {
+// countInLog counts how often the gate has logged a text.
+func (g *gate) countInLog(text string) int {
 	log, _ := os.ReadFile(filepath.Join(g.folder, "gate.log")) // a missing log has nothing in it
 	return bytes.Count(log, []byte(text))
 }
@@ -75,11 +75,11 @@ func (g *gate) setRules(t *testing.T, rules string) {
 	t.Helper()
 	g.write(t, "config.toml", g.config+rules)
 	g.run(t, "check", "--offline")
-	before := g.logged("msg=reloaded")
+	before := g.countInLog("msg=reloaded")
 	if err := g.process.Signal(syscall.SIGHUP); err != nil {
 		t.Fatal(err)
 	}
-	waitFor(t, "the reload", func() (bool, error) { return g.logged("msg=reloaded") > before, nil })
+	waitFor(t, "the reload", func() (bool, error) { return g.countInLog("msg=reloaded") > before, nil })
 }
 
 func (g *gate) command(args ...string) *exec.Cmd {
@@ -109,8 +109,8 @@ func (g *gate) run(t *testing.T, args ...string) string {
 	return out
 }
 
-// listed returns what a command lists.
-func listed[T any](t *testing.T, g *gate, args ...string) []T {
+// listJSON runs a command with --json, and returns the decoded list.
+func listJSON[T any](t *testing.T, g *gate, args ...string) []T {
 	t.Helper()
 	var all []T
 	if err := json.Unmarshal([]byte(g.run(t, append(args, "--json")...)), &all); err != nil {
@@ -121,14 +121,14 @@ func listed[T any](t *testing.T, g *gate, args ...string) []T {
 
 func (g *gate) decisions(t *testing.T, flags ...string) []journal.Record {
 	t.Helper()
-	return listed[journal.Record](t, g, append([]string{"log"}, flags...)...)
+	return listJSON[journal.Record](t, g, append([]string{"log"}, flags...)...)
 }
 
 // waitForHeld returns the queue's entry for an item.
 func (g *gate) waitForHeld(t *testing.T, rule, itemID string) (entry held.Item) {
 	t.Helper()
 	waitFor(t, itemID+" to be held", func() (bool, error) {
-		for _, entry = range listed[held.Item](t, g, "held", "list", "--rule", rule) {
+		for _, entry = range listJSON[held.Item](t, g, "held", "list", "--rule", rule) {
 			if entry.Item == itemID {
 				return true, nil
 			}
@@ -147,7 +147,7 @@ func (g *gate) waitForActions(t *testing.T, rule string, state ledger.State, cou
 		reached = nil
 		var others []string
 		busy := false
-		for _, e := range listed[ledger.Entry](t, g, "actions", "--rule", rule) {
+		for _, e := range listJSON[ledger.Entry](t, g, "actions", "--rule", rule) {
 			if e.State == ledger.Failed {
 				t.Fatalf("%s of %s failed: %s", e.Name, e.Object(), e.Note)
 			}

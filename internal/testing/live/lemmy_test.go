@@ -52,7 +52,7 @@ func (v lemmyView) item() (string, lemmyForm) {
 	return "/post", lemmyForm{"post_id": v.Post.ID}
 }
 
-func (c *lemmyClient) pick(v3, v4 string) string {
+func (c *lemmyClient) byVersion(v3, v4 string) string {
 	if c.v4 {
 		return v4
 	}
@@ -60,11 +60,11 @@ func (c *lemmyClient) pick(v3, v4 string) string {
 }
 
 func (c *lemmyClient) get(ctx context.Context, path string, query url.Values, into any) error {
-	_, err := c.api.Do(ctx, api.Request{Method: http.MethodGet, Path: c.pick("/api/v3", "/api/v4") + path, Query: query, Into: into})
+	_, err := c.api.Do(ctx, api.Request{Method: http.MethodGet, Path: c.byVersion("/api/v3", "/api/v4") + path, Query: query, Into: into})
 	return err
 }
 
-// send returns the id of what the answer shows.
+// send submits a form, and returns the ActivityPub id of the object in the answer.
 func (c *lemmyClient) send(ctx context.Context, method, path string, f lemmyForm) (string, error) {
 	var a struct {
 		Community lemmyView `json:"community_view"`
@@ -72,8 +72,9 @@ func (c *lemmyClient) send(ctx context.Context, method, path string, f lemmyForm
 		Comment   lemmyView `json:"comment_view"`
 		Message   lemmyView `json:"private_message_view"`
 	}
-	_, err := c.api.Do(ctx, api.Request{Method: method, Path: c.pick("/api/v3", "/api/v4") + path, Body: f, Into: &a})
-	return cmp.Or(a.Message.Message.APID, a.Comment.Comment.APID, a.Post.Post.APID, a.Community.Community.APID, a.Community.Community.ActorID), err
+	_, err := c.api.Do(ctx, api.Request{Method: method, Path: c.byVersion("/api/v3", "/api/v4") + path, Body: f, Into: &a})
+	return cmp.Or(a.Message.Message.APID, a.Comment.Comment.APID, a.Post.Post.APID,
+		a.Community.Community.APID, a.Community.Community.ActorID), err
 }
 
 func (c *lemmyClient) resolve(ctx context.Context, id string) (lemmyView, error) {
@@ -103,10 +104,10 @@ func (c *lemmyClient) ActorID(ctx context.Context) (string, error) {
 		myUser
 		V3 myUser `json:"my_user"`
 	}
-	err := c.get(ctx, c.pick("/site", "/account"), nil, &a)
+	err := c.get(ctx, c.byVersion("/site", "/account"), nil, &a)
 	id := cmp.Or(a.View.Person.APID, a.V3.View.Person.ActorID)
 	if err == nil && id == "" {
-		err = fmt.Errorf("%s does not know the token", c.pick("Lemmy 0.19", "Lemmy 1.0"))
+		err = fmt.Errorf("%s does not know the token", c.byVersion("Lemmy 0.19", "Lemmy 1.0"))
 	}
 	return id, err
 }
@@ -139,7 +140,8 @@ func (c *lemmyClient) Follow(ctx context.Context, actorID string, on bool) error
 	if err := c.get(ctx, "/community", url.Values{"id": {fmt.Sprint(v.Community.ID)}}, &now); err != nil {
 		return err
 	}
-	if follows := now.View.Subscribed == "Subscribed" || now.View.Actions.State == "accepted"; follows && on {
+	follows := now.View.Subscribed == "Subscribed" || now.View.Actions.State == "accepted"
+	if follows && on {
 		return nil
 	}
 	_, err = c.send(ctx, http.MethodPost, "/community/follow", lemmyForm{"community_id": v.Community.ID, "follow": on})
@@ -187,7 +189,7 @@ func (c *lemmyClient) Edit(ctx context.Context, id string, d draft) error {
 }
 
 func (c *lemmyClient) Delete(ctx context.Context, id string) error {
-	return c.change(ctx, id, c.pick(http.MethodPost, http.MethodDelete), c.pick("/delete", ""), lemmyForm{"deleted": true})
+	return c.change(ctx, id, c.byVersion(http.MethodPost, http.MethodDelete), c.byVersion("/delete", ""), lemmyForm{"deleted": true})
 }
 
 func (c *lemmyClient) Vote(ctx context.Context, id string, on bool) error {
@@ -207,7 +209,7 @@ func (c *lemmyClient) Inbox(ctx context.Context) (texts []string, err error) {
 		Messages []lemmyView                `json:"private_messages"`
 		Items    []struct{ Data lemmyView } `json:"items"`
 	}
-	err = c.get(ctx, c.pick("/private_message/list", "/account/notification/list"), url.Values{"limit": {"50"}}, &a)
+	err = c.get(ctx, c.byVersion("/private_message/list", "/account/notification/list"), url.Values{"limit": {"50"}}, &a)
 	for _, item := range a.Items {
 		a.Messages = append(a.Messages, item.Data)
 	}

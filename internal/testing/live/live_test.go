@@ -28,12 +28,12 @@ type suite struct {
 	backURL          string
 	// reader is a user of the receiver, and writer one of the sender. Neither is ever banned.
 	reader, writer user
-	notes          notes
+	saved          savedState
 	recorder       *recorder
 }
 
-// notes is what one run leaves for the next.
-type notes struct {
+// savedState is what one run of the suite saves for the next.
+type savedState struct {
 	// Communities holds a community's id for each place.
 	Communities map[place]string
 	// Destroyed lists the sender's users that the receiver has deleted for good.
@@ -53,8 +53,8 @@ const (
 	remoteCommunity place = "remote community"
 )
 
-// scene is the suite in one place, for one test.
-type scene struct {
+// scenario is one test of the suite, with the place in which its users post.
+type scenario struct {
 	*testing.T
 	*suite
 	place place
@@ -66,21 +66,21 @@ func TestLive(t *testing.T) {
 	s := startSuite(t)
 	parts := []struct {
 		name string
-		test func(scene)
+		test func(scenario)
 	}{
-		{"passes", scene.everythingPasses},
-		{"drop", scene.drop},
-		{"threads", scene.threads},
-		{"hold", scene.hold},
-		{"stale", scene.releaseStale},
-		{"actions", scene.ruleActions},
-		{"watch", scene.watch},
-		{"scan", scene.scan},
-		{"mod", scene.modCommands},
-		{"driver", scene.driver},
+		{"passes", scenario.testEverythingPasses},
+		{"drop", scenario.testDrop},
+		{"threads", scenario.testThreads},
+		{"hold", scenario.testHold},
+		{"stale", scenario.testStaleRelease},
+		{"actions", scenario.testRuleActions},
+		{"watch", scenario.testWatch},
+		{"scan", scenario.testScan},
+		{"mod", scenario.testModCommands},
+		{"driver", scenario.testDriver},
 	}
 	places := s.places()
-	run := func(t *testing.T, name string, where place, test func(scene)) {
+	run := func(t *testing.T, name string, where place, test func(scenario)) {
 		t.Run(name, func(t *testing.T) { test(s.enter(t, where)) })
 	}
 	for _, where := range places {
@@ -90,11 +90,11 @@ func TestLive(t *testing.T) {
 			}
 		})
 	}
-	run(t, "sync", places[0], scene.blocklistSync)
-	run(t, "removal burst", places[0], scene.removalBurst)
-	run(t, "ban burst", places[0], scene.banBurst)
+	run(t, "sync", places[0], scenario.testBlocklistSync)
+	run(t, "removal burst", places[0], scenario.testRemovalBurst)
+	run(t, "ban burst", places[0], scenario.testBanBurst)
 	// Last, because a block may cut the follows that the other parts need.
-	run(t, "defederate", places[0], scene.defederate)
+	run(t, "defederate", places[0], scenario.testDefederation)
 }
 
 func startSuite(t *testing.T) *suite {
@@ -102,7 +102,7 @@ func startSuite(t *testing.T) *suite {
 	s.receiver = openServer(t, s.Receiver, s.SilenceRole)
 	s.sender = openServer(t, s.Sender, "")
 	t.Logf("%s %s receives from %s %s", s.receiver.software, s.receiver.version, s.sender.software, s.sender.version)
-	s.loadNotes(t)
+	s.loadSavedState(t)
 
 	listen := "127.0.0.1:" + strconv.Itoa(testkit.FreePort(t))
 	s.back, s.backURL = serveTap(t, "127.0.0.1:0", s.Receiver.Upstream)
@@ -113,18 +113,18 @@ func startSuite(t *testing.T) *suite {
 	return s
 }
 
-func (s *suite) loadNotes(t *testing.T) {
+func (s *suite) loadSavedState(t *testing.T) {
 	path := filepath.Join(s.folder, "notes.json")
-	s.notes = notes{Communities: map[place]string{}, Stale: map[place][]staleItem{}}
+	s.saved = savedState{Communities: map[place]string{}, Stale: map[place][]staleItem{}}
 	raw, err := os.ReadFile(path)
 	if err == nil {
-		err = json.Unmarshal(raw, &s.notes)
+		err = json.Unmarshal(raw, &s.saved)
 	}
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() {
-		raw, err := json.MarshalIndent(s.notes, "", "  ")
+		raw, err := json.MarshalIndent(s.saved, "", "  ")
 		if err == nil {
 			err = os.WriteFile(path, raw, 0o600)
 		}
@@ -142,11 +142,11 @@ func (s *suite) places() []place {
 }
 
 // enter clears the rules, and makes sure that what is posted in a place gets to the receiver.
-func (s *suite) enter(t *testing.T, where place) scene {
-	sc := scene{T: t, suite: s, place: where, community: s.notes.Communities[where]}
+func (s *suite) enter(t *testing.T, where place) scenario {
+	sc := scenario{T: t, suite: s, place: where, community: s.saved.Communities[where]}
 	s.gate.setRules(t, "")
 	if where == timeline {
-		sc.ok(s.reader.Follow(t.Context(), s.writer.ID, true))
+		sc.must(s.reader.Follow(t.Context(), s.writer.ID, true))
 		return sc
 	}
 	home, follower := s.receiver, s.writer
@@ -156,8 +156,8 @@ func (s *suite) enter(t *testing.T, where place) scene {
 	if sc.community == "" {
 		var err error
 		sc.community, err = home.admin(t).CreateCommunity(t.Context(), uniqueWord("c"))
-		sc.ok(err)
-		s.notes.Communities[where] = sc.community
+		sc.must(err)
+		s.saved.Communities[where] = sc.community
 		start := time.Now()
 		// Lemmy never sends what it had queued before it first noticed the other server.
 		waitFor(t, "the follow to be delivered", func() (bool, error) {
@@ -166,12 +166,12 @@ func (s *suite) enter(t *testing.T, where place) scene {
 		})
 		sc.waitForDelivery(start, `Follow`, sc.community)
 	}
-	sc.ok(follower.Follow(t.Context(), sc.community, true))
+	sc.must(follower.Follow(t.Context(), sc.community, true))
 	return sc
 }
 
-// ok ends the test on an error, and skips it if a server lacks the feature.
-func (s scene) ok(err error) {
+// must fails the test on an error, or skips it if a server lacks the feature.
+func (s scenario) must(err error) {
 	s.Helper()
 	if errors.Is(err, errNotOffered) {
 		s.Skip(err)
@@ -182,7 +182,7 @@ func (s scene) ok(err error) {
 }
 
 // step runs a subtest in the same place.
-func (s scene) step(name string, test func(s scene)) bool {
+func (s scenario) step(name string, test func(s scenario)) bool {
 	return s.Run(name, func(t *testing.T) {
 		inner := s
 		inner.T = t
@@ -190,8 +190,8 @@ func (s scene) step(name string, test func(s scene)) bool {
 	})
 }
 
-// need skips the test unless the receiver can do op, and the settings allow it.
-func (s scene) need(op backend.Op) {
+// requireOp skips the test unless the receiver can do op, and the settings allow it.
+func (s scenario) requireOp(op backend.Op) {
 	s.Helper()
 	if !s.receiver.can(op) {
 		s.Skipf("%s has no %q", s.receiver.moderator.Name, op)
@@ -201,7 +201,7 @@ func (s scene) need(op backend.Op) {
 	}
 }
 
-func (s scene) isFinal(op backend.Op) bool { return s.receiver.moderator.Can[op].Final }
+func (s scenario) isFinal(op backend.Op) bool { return s.receiver.moderator.Can[op].Final }
 
 // uniqueWord returns a word that no earlier run has used. It names rules and marks posts.
 func uniqueWord(prefix string) string {
@@ -210,34 +210,34 @@ func uniqueWord(prefix string) string {
 
 // setRule makes one rule the whole policy, and returns the word that it matches, which is also
 // its name. Its actions are undone when the test ends.
-func (s scene) setRule(then string, lines ...string) string {
+func (s scenario) setRule(then string, lines ...string) string {
 	s.Helper()
 	word := uniqueWord("spam")
 	s.setRuleFor(word, then, lines...)
 	return word
 }
 
-func (s scene) setRuleFor(word, then string, lines ...string) {
+func (s scenario) setRuleFor(word, then string, lines ...string) {
 	s.Helper()
 	s.gate.setRules(s.T, fmt.Sprintf("[[rule]]\nname = %q\nwhen.text = %[1]q\nreason = \"Live test\"\nthen = [\"%s\"]\n%s\n",
 		word, strings.ReplaceAll(then, " ", `", "`), strings.Join(lines, "\n")))
 	s.Cleanup(func() { _, _ = s.gate.try("undo", "--rule", word, "--yes") }) // there may be nothing to undo
 }
 
-// freshAuthor returns one of the sender's users that is not banned on the receiver. It goes
-// round them all before it returns one again.
-func (s scene) freshAuthor() user {
+// freshAuthor returns one of the sender's users that is not banned on the receiver. It uses
+// every user once before it returns any of them again.
+func (s scenario) freshAuthor() user {
 	s.Helper()
 	others := len(s.Sender.Users) - 1 // the first is the writer
 	for range others {
-		n := 1 + s.notes.NextAuthor%others
-		s.notes.NextAuthor++
-		if slices.Contains(s.notes.Destroyed, s.Sender.Users[n].Name) {
+		n := 1 + s.saved.NextAuthor%others
+		s.saved.NextAuthor++
+		if slices.Contains(s.saved.Destroyed, s.Sender.Users[n].Name) {
 			continue
 		}
 		author := s.sender.user(s.T, n)
 		account, err := s.receiver.account(s.Context(), author)
-		s.ok(err)
+		s.must(err)
 		if !account.Banned && !account.Silenced {
 			return author
 		}
@@ -247,37 +247,37 @@ func (s scene) freshAuthor() user {
 }
 
 // post has one of the sender's users post where the receiver gets it, and returns the post's id.
-func (s scene) post(author user, text string) string {
+func (s scenario) post(author user, text string) string {
 	s.Helper()
 	return s.write(author, s.postDraft(text))
 }
 
-func (s scene) postDraft(text string) draft {
+func (s scenario) postDraft(text string) draft {
 	if s.place == timeline {
 		return draft{Text: text, To: s.reader.person}
 	}
 	return draft{Text: text, Community: s.community}
 }
 
-func (s scene) replyDraft(parent, text string) draft {
+func (s scenario) replyDraft(parent, text string) draft {
 	d := s.postDraft(text)
 	d.ReplyTo = parent
 	return d
 }
 
-func (s scene) messageDraft(text string) draft {
+func (s scenario) messageDraft(text string) draft {
 	return draft{Text: text, To: s.reader.person, Private: true}
 }
 
-func (s scene) write(author user, d draft) string {
+func (s scenario) write(author user, d draft) string {
 	s.Helper()
 	id, err := author.Write(s.Context(), d)
-	s.ok(err)
+	s.must(err)
 	return id
 }
 
 // publish is like post, but also waits until the receiver shows the post.
-func (s scene) publish(author user, text string) string {
+func (s scenario) publish(author user, text string) string {
 	s.Helper()
 	id := s.post(author, text)
 	s.waitUntilShown(id, true)

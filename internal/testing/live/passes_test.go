@@ -24,7 +24,7 @@ then          = ["drop"]
 
 // activity is something that a user of the sender does.
 type activity struct {
-	// kind is how the gate must read it. It is empty for another server's moderation.
+	// kind is the kind as which the gate must read the activity. It is empty for another server's moderation.
 	kind inspect.Kind
 	// types is a pattern for exchange.types, and about is a text in the delivery.
 	types, about string
@@ -33,10 +33,10 @@ type activity struct {
 }
 
 // send does something on the sender, and waits until the receiver has accepted its delivery.
-func (s scene) send(a activity, do func(ctx context.Context) error) {
+func (s scenario) send(a activity, do func(ctx context.Context) error) {
 	s.Helper()
 	start := time.Now()
-	s.ok(do(s.Context()))
+	s.must(do(s.Context()))
 	delivery := s.waitForDelivery(start, a.types, a.about+a.words)
 	if delivery.Status/100 != 2 {
 		s.Errorf("%s was answered with %d: %s", delivery.types(), delivery.Status, delivery.Answer)
@@ -44,8 +44,8 @@ func (s scene) send(a activity, do func(ctx context.Context) error) {
 	s.recorder.addDelivery(s, a, delivery)
 }
 
-// everythingPasses sends each kind of activity with no rule in its way.
-func (s scene) everythingPasses() {
+// testEverythingPasses sends each kind of activity with no rule in its way.
+func (s scenario) testEverythingPasses() {
 	s.gate.setRules(s.T, dropUnverified)
 	start := time.Now()
 	s.contentPasses()
@@ -62,7 +62,7 @@ func (s scene) everythingPasses() {
 }
 
 // expectUntouched checks that each delivery reached the receiver as it came, and got its answer.
-func (s scene) expectUntouched(start time.Time) {
+func (s scenario) expectUntouched(start time.Time) {
 	sent := s.front.deliveries(start)
 	arrived := s.back.deliveries(start)
 	for _, d := range sent {
@@ -81,9 +81,9 @@ func (s scene) expectUntouched(start time.Time) {
 	s.Logf("%d deliveries passed", len(sent))
 }
 
-func (s scene) contentPasses() {
+func (s scenario) contentPasses() {
 	var post, reply string
-	posted := s.step("post", func(s scene) {
+	posted := s.step("post", func(s scenario) {
 		word := uniqueWord("w")
 		s.send(activity{kind: inspect.KindPost, types: `Create`, words: word}, func(ctx context.Context) (err error) {
 			post, err = s.writer.Write(ctx, s.postDraft("hello "+word))
@@ -94,14 +94,14 @@ func (s scene) contentPasses() {
 	if !posted || post == "" {
 		return
 	}
-	s.step("edit", func(s scene) {
+	s.step("edit", func(s scenario) {
 		word := uniqueWord("w")
 		s.send(activity{kind: inspect.KindPost, types: `Update`, words: word}, func(ctx context.Context) error {
 			return s.writer.Edit(ctx, post, s.postDraft("edited "+word))
 		})
 		s.waitForEntry(post, "edited", func(e *backend.Entry) bool { return strings.Contains(e.Title+e.Body, word) })
 	})
-	s.step("reply", func(s scene) {
+	s.step("reply", func(s scenario) {
 		word := uniqueWord("w")
 		s.send(activity{kind: inspect.KindComment, types: `Create`, words: word}, func(ctx context.Context) (err error) {
 			reply, err = s.writer.Write(ctx, s.replyDraft(post, "reply "+word))
@@ -109,8 +109,8 @@ func (s scene) contentPasses() {
 		})
 		s.waitUntilShown(reply, true)
 	})
-	s.step("reactions", scene.reactionsPass)
-	s.step("delete", func(s scene) {
+	s.step("reactions", scenario.reactionsPass)
+	s.step("delete", func(s scenario) {
 		for _, id := range slices.DeleteFunc([]string{reply, post}, func(id string) bool { return id == "" }) {
 			s.send(activity{kind: inspect.KindDelete, types: `Delete`, about: id}, func(ctx context.Context) error {
 				return s.writer.Delete(ctx, id)
@@ -121,12 +121,12 @@ func (s scene) contentPasses() {
 }
 
 // reactionsPass has the writer react to a post of the reader's.
-func (s scene) reactionsPass() {
+func (s scenario) reactionsPass() {
 	start := time.Now()
 	theirs := s.write(s.reader, draft{Text: "local " + uniqueWord("w"), Community: s.community, To: s.mentionOf(s.writer)})
 	waitFor(s.T, "the sender to get "+theirs, func() (bool, error) { return s.sender.shows(s.Context(), theirs) })
 	s.Logf("the receiver's own post reached the sender in %s", time.Since(start).Round(time.Second))
-	s.step("vote", func(s scene) {
+	s.step("vote", func(s scenario) {
 		s.send(activity{kind: inspect.KindVote, types: `^(Announce/)?(Like|EmojiReact)`, about: theirs}, func(ctx context.Context) error {
 			return s.writer.Vote(ctx, theirs, true)
 		})
@@ -134,7 +134,7 @@ func (s scene) reactionsPass() {
 			return s.writer.Vote(ctx, theirs, false)
 		})
 	})
-	s.step("boost", func(s scene) {
+	s.step("boost", func(s scenario) {
 		s.send(activity{kind: inspect.KindBoost, types: `^Announce`, about: theirs}, func(ctx context.Context) error {
 			return s.writer.Boost(ctx, theirs, true)
 		})
@@ -142,7 +142,7 @@ func (s scene) reactionsPass() {
 			return s.writer.Boost(ctx, theirs, false)
 		})
 	})
-	s.step("report", func(s scene) {
+	s.step("report", func(s scenario) {
 		word := uniqueWord("w")
 		s.send(activity{kind: inspect.KindReport, types: `Flag`, words: word}, func(ctx context.Context) error {
 			return s.writer.Report(ctx, theirs, "reported "+word)
@@ -151,15 +151,15 @@ func (s scene) reactionsPass() {
 }
 
 // mentionOf returns whom to mention so that a post reaches u's server. A community needs no mention.
-func (s scene) mentionOf(u user) person {
+func (s scenario) mentionOf(u user) person {
 	if s.place == timeline {
 		return u.person
 	}
 	return person{}
 }
 
-func (s scene) accountActivitiesPass() {
-	s.step("message", func(s scene) {
+func (s scenario) accountActivitiesPass() {
+	s.step("message", func(s scenario) {
 		word := uniqueWord("w")
 		s.send(activity{kind: inspect.KindMessage, types: `Create`, words: word}, func(ctx context.Context) error {
 			_, err := s.writer.Write(ctx, s.messageDraft("private "+word))
@@ -167,14 +167,14 @@ func (s scene) accountActivitiesPass() {
 		})
 		s.waitForInbox(s.reader, word)
 	})
-	s.step("profile", func(s scene) {
+	s.step("profile", func(s scenario) {
 		word := uniqueWord("w")
 		s.send(activity{kind: inspect.KindProfile, types: `Update`, words: word}, func(ctx context.Context) error {
 			return s.writer.SetBio(ctx, "bio "+word)
 		})
 	})
 	if s.place != remoteCommunity {
-		s.step("follow", func(s scene) {
+		s.step("follow", func(s scenario) {
 			followed := s.community
 			if s.place == timeline {
 				followed = s.reader.ID
@@ -189,7 +189,7 @@ func (s scene) accountActivitiesPass() {
 		})
 	}
 	if s.place != localCommunity {
-		s.step("accept", func(s scene) {
+		s.step("accept", func(s scenario) {
 			followed := s.community
 			if s.place == timeline {
 				followed = s.freshAuthor().ID
@@ -198,16 +198,16 @@ func (s scene) accountActivitiesPass() {
 			s.send(activity{kind: inspect.KindAnswer, types: `^Accept`, about: followed}, func(ctx context.Context) error {
 				return fan.Follow(ctx, followed, true)
 			})
-			s.ok(fan.Follow(s.Context(), followed, false))
+			s.must(fan.Follow(s.Context(), followed, false))
 		})
 	}
 }
 
 // moderationPasses has the sender's admin moderate the remote community.
-func (s scene) moderationPasses() {
+func (s scenario) moderationPasses() {
 	author := s.freshAuthor()
 	entry, err := s.sender.find(s.Context(), s.publish(author, "moderated "+uniqueWord("w")))
-	s.ok(err)
+	s.must(err)
 	if entry == nil {
 		s.Fatal("the sender does not find its own post")
 	}
@@ -221,7 +221,7 @@ func (s scene) moderationPasses() {
 		{backend.CommunityBan, `^(Announce/)?Block`, `Undo/Block`},
 	}
 	for _, step := range steps {
-		s.step("moderator's "+string(step.op), func(s scene) {
+		s.step("moderator's "+string(step.op), func(s scenario) {
 			call := backend.Call{
 				Op: step.op, Account: entry.Author.Account, Item: entry.Item, Community: s.community,
 				Text: "Live test", Key: uniqueWord("k"),
@@ -233,8 +233,8 @@ func (s scene) moderationPasses() {
 			})
 			if step.op == backend.CommunityBan && s.sender.software == "piefed" {
 				// PieFed 1.6.27 fails to send an unban that is made through its API, so the receiver keeps the ban.
-				s.notes.Destroyed = append(s.notes.Destroyed, author.name)
-				s.ok(s.sender.moderator.Undo(s.Context(), call, receipt))
+				s.saved.Destroyed = append(s.saved.Destroyed, author.name)
+				s.must(s.sender.moderator.Undo(s.Context(), call, receipt))
 				return
 			}
 			s.send(activity{types: step.undo}, func(ctx context.Context) error {

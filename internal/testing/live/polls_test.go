@@ -15,21 +15,21 @@ type pollClient interface {
 	Choose(ctx context.Context, id string) error
 }
 
-func (s scene) pollsOf(u user) pollClient {
+func (s scenario) pollsOf(u user) pollClient {
 	s.Helper()
 	c, ok := u.client.(pollClient)
 	if !ok {
-		s.ok(errNotOffered)
+		s.must(errNotOffered)
 	}
 	return c
 }
 
-// polls checks that polls and votes pass, and that a vote is not taken for an edit.
-func (s scene) polls() {
+// testPolls checks that polls and votes pass, and that a vote is not taken for an edit.
+func (s scenario) testPolls() {
 	writer, voter := s.pollsOf(s.writer), s.pollsOf(s.freshAuthor())
-	s.step("passes", func(s scene) {
+	s.step("passes", func(s scenario) {
 		s.gate.setRules(s.T, dropUnverified)
-		s.step("poll", func(s scene) {
+		s.step("poll", func(s scenario) {
 			var poll string
 			word := uniqueWord("w")
 			s.send(activity{kind: inspect.KindPost, types: `Create`, words: word}, func(ctx context.Context) (err error) {
@@ -41,21 +41,21 @@ func (s scene) polls() {
 				return voter.Choose(ctx, poll)
 			})
 		})
-		s.step("vote", func(s scene) {
+		s.step("vote", func(s scenario) {
 			poll, err := s.pollsOf(s.reader).WritePoll(s.Context(), draft{Text: "poll " + uniqueWord("w"), Community: s.community})
-			s.ok(err)
+			s.must(err)
 			s.send(activity{kind: inspect.KindVote, types: `Create`, about: poll}, func(ctx context.Context) error {
 				return voter.Choose(ctx, poll)
 			})
 		})
 	})
-	s.step("held", func(s scene) {
+	s.step("held", func(s scenario) {
 		word := s.setRule("hold")
 		poll, err := writer.WritePoll(s.Context(), s.postDraft("poll "+word))
-		s.ok(err)
+		s.must(err)
 		s.gate.waitForHeld(s.T, word, poll)
 		start := time.Now()
-		s.ok(voter.Choose(s.Context(), poll))
+		s.must(voter.Choose(s.Context(), poll))
 		s.waitForDelivery(start, `Update`, word)
 		if it := s.gate.waitForHeld(s.T, word, poll); it.Edits > 0 {
 			s.Errorf("a vote counts as an edit of %s", it.ID)

@@ -28,7 +28,7 @@ const (
 
 // recordedDelivery is a request to an inbox, with the key that signed it.
 type recordedDelivery struct {
-	// Name is that of the test, and the types.
+	// Name is the name of the test, followed by the activity's types.
 	Name string `json:"name"`
 	// Kind and Words say what the sender's user did; see activity.
 	Kind  inspect.Kind `json:"kind,omitempty"`
@@ -84,7 +84,7 @@ func startRecorder(t *testing.T, s *suite) *recorder {
 	return r
 }
 
-func (r *recorder) addDelivery(s scene, a activity, e exchange) {
+func (r *recorder) addDelivery(s scenario, a activity, e exchange) {
 	if r == nil || s.Failed() {
 		return
 	}
@@ -100,7 +100,7 @@ func (r *recorder) addDelivery(s scene, a activity, e exchange) {
 	_, err := api.OwnServer(s.Sender.Upstream, s.Sender.Domain, http.DefaultTransport, time.Now).Do(s.Context(), api.Request{
 		Method: http.MethodGet, Path: keyID[1], Header: http.Header{"Accept": {"application/activity+json"}}, Into: &d.Signer,
 	})
-	s.ok(err)
+	s.must(err)
 	r.deliveries = append(r.deliveries, d)
 }
 

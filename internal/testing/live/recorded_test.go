@@ -92,38 +92,38 @@ func checkReading(t *testing.T, d recordedDelivery) {
 // change its type, or answer with a status or an error code of its own.
 func TestRecordedAnswersAgreeWithTheDoubles(t *testing.T) {
 	eachRecording(t, answersFile, func(t *testing.T, folder string, recording recordedAPI) {
-		genuine := shapesOf(recording.Answers)
+		recorded := shapesOf(recording.Answers)
 		double := shapesOf(answersOfDouble(t, recording.Driver))
-		differences, compared := compare(genuine, double)
+		differences, compared := compare(recorded, double)
 		t.Logf("%d of the double's %d kinds of answer were compared", compared, len(double))
 		if compared < len(double)/2 {
 			t.Errorf("only %d of the double's %d kinds of answer are recorded: record a whole run", compared, len(double))
 		}
-		excused := readUnrecorded(t, folder)
+		knownGaps := readUnrecorded(t, folder)
 		for _, difference := range differences {
-			if !slices.ContainsFunc(excused, func(e string) bool { return strings.Contains(difference, e) }) {
+			if !slices.ContainsFunc(knownGaps, func(e string) bool { return strings.Contains(difference, e) }) {
 				t.Errorf("the real server never sent this: %s", difference)
 			}
 		}
 	})
 }
 
-// compare lists what the double sent and the recording rules out. It also counts the
-// double's outcomes of which the recording says anything.
-func compare(genuine, double shapes) (differences []string, compared int) {
+// compare lists the parts of the double's answers that the recording contradicts. It also counts
+// the double's outcomes that the recording covers.
+func compare(recorded, double shapes) (differences []string, compared int) {
 	for key, members := range double {
-		isRecorded := slices.ContainsFunc(slices.Collect(maps.Keys(genuine)), func(other outcome) bool {
+		isRecorded := slices.ContainsFunc(slices.Collect(maps.Keys(recorded)), func(other outcome) bool {
 			return other.route == key.route && (other.status/100 == 2) == (key.status/100 == 2)
 		})
 		if !isRecorded {
 			continue
 		}
 		compared++
-		if genuine[key] == nil {
+		if recorded[key] == nil {
 			differences = append(differences, key.String())
 		}
 		for member := range members {
-			if genuine[key].contradicts(member) {
+			if recorded[key].contradicts(member) {
 				differences = append(differences, key.String()+": "+member)
 			}
 		}
@@ -132,8 +132,8 @@ func compare(genuine, double shapes) (differences []string, compared int) {
 	return differences, compared
 }
 
-// readUnrecorded reads the list of what a server's source shows that it sends, but no recorded
-// run brought about. Each line is part of a difference, then " # " and the reason.
+// readUnrecorded reads the list of answers that a server's source code can send, but that no recorded
+// run caused. Each line is part of a difference, then " # " and the reason.
 func readUnrecorded(t *testing.T, folder string) (entries []string) {
 	file, err := os.Open(filepath.Join(folder, "unrecorded.txt"))
 	if errors.Is(err, fs.ErrNotExist) {

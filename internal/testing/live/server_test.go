@@ -22,11 +22,11 @@ type server struct {
 	// moderator is the admin API as the server's human admin. The suite looks through it
 	// to see what the gate has done.
 	moderator *drivers.Server
-	// looks counts the calls of observer, and current is what it returned last.
-	looks   int
-	current backend.Backend
-	// addresses counts those that have been given out.
-	addresses int
+	// observerCalls counts the calls of observer, and lastObserver is what it returned last.
+	observerCalls int
+	lastObserver  backend.Backend
+	// usedAddresses counts the client addresses that newVisitor has used.
+	usedAddresses int
 }
 
 // user is an account on a server, logged in.
@@ -75,27 +75,27 @@ func openBackend(t *testing.T, s drivers.Settings, domain string, transport http
 // countsByAddress reports whether the server's rate limits go by the visitor's address alone.
 func (s *server) countsByAddress() bool { return s.software == "lemmy" }
 
-// newVisitor returns a driver that comes from a new address, and so has its rate limits whole.
+// newVisitor returns a driver that comes from a new address, and so has used none of its rate limits.
 func (s *server) newVisitor(url, token string) backend.Backend {
-	s.addresses++
-	from := fromAddress(fmt.Sprintf("127.%d.%d.%d", 10+time.Now().Minute(), s.addresses/250%250, s.addresses%250+1))
+	s.usedAddresses++
+	from := fromAddress(fmt.Sprintf("127.%d.%d.%d", 10+time.Now().Minute(), s.usedAddresses/250%250, s.usedAddresses%250+1))
 	return s.moderator.Open(backend.Options{
 		API: api.OwnServer(url, s.Domain, from, time.Now), Domain: s.Domain, Token: token, Now: time.Now,
 	})
 }
 
-// observer is the moderator, for looking. The suite looks far more often than Lemmy 1.0
-// lets one address search, so there it moves to a new address now and then.
+// observer returns the admin API through which the suite checks results. The suite searches far
+// more often than Lemmy 1.0 allows from one address, so on Lemmy the address changes regularly.
 func (s *server) observer() backend.Backend {
 	const looksFromOneAddress = 15
 	if !s.countsByAddress() {
 		return s.moderator.Backend
 	}
-	if s.looks%looksFromOneAddress == 0 {
-		s.current = s.newVisitor(s.Upstream, s.Admin.Token)
+	if s.observerCalls%looksFromOneAddress == 0 {
+		s.lastObserver = s.newVisitor(s.Upstream, s.Admin.Token)
 	}
-	s.looks++
-	return s.current
+	s.observerCalls++
+	return s.lastObserver
 }
 
 // user logs in the n-th of the server's users.

@@ -12,7 +12,7 @@ import (
 	"fedigate/internal/base/clip"
 )
 
-// idSegment matches the parts of a path that are ids: those with a digit, but for the API's version.
+// idSegment matches the parts of a path that are ids: those with a digit, except the API's version.
 var idSegment = regexp.MustCompile(`^([0-9].*|[^v].*[0-9].*)$`)
 
 // secretMember matches the members of an answer that may hold a secret.
@@ -70,8 +70,8 @@ func (s shape) add(path string, value any) bool {
 	return len(s) > before
 }
 
-// contradicts reports whether what a real server sent rules out a member. It does so if the
-// member came with another type, or if its object came and never had it.
+// contradicts reports whether a real server's answers rule out a member: either the member came
+// with another type, or its parent object came and never had it.
 func (s shape) contradicts(member string) bool {
 	path, kind, _ := strings.Cut(member, " ")
 	if s[member] || kind == "null" {

@@ -38,7 +38,7 @@ func (e *exchange) isDelivery() bool {
 }
 
 // types returns the type of a delivery's activity and of the objects inside it, such as
-// "Announce/Create/Page". It does without package inspect, which is under test.
+// "Announce/Create/Page". It does not use package inspect, which is under test.
 func (e *exchange) types() string {
 	var all []string
 	for raw := e.Body; ; {
@@ -47,17 +47,19 @@ func (e *exchange) types() string {
 			Object json.RawMessage
 		}
 		// PieFed sends votes in batches. The first stands for them all.
-		if batch := []json.RawMessage(nil); json.Unmarshal(raw, &batch) == nil && len(batch) > 0 {
+		var batch []json.RawMessage
+		if json.Unmarshal(raw, &batch) == nil && len(batch) > 0 {
 			raw = batch[0]
 		}
 		if json.Unmarshal(raw, &level) != nil || level.Type == "" {
 			return strings.Join(all, "/")
 		}
-		all, raw = append(all, level.Type), level.Object
+		all = append(all, level.Type)
+		raw = level.Object
 	}
 }
 
-// tap is a transport that keeps a copy of all that passes.
+// tap is a transport that records every request and its answer.
 type tap struct {
 	next http.RoundTripper
 

@@ -7,20 +7,20 @@ import (
 	"time"
 )
 
-// threads checks what a stopped edit and a report do to a thread in a community.
-func (s scene) threads() {
+// testThreads checks what a stopped edit and a report do to a thread in a community.
+func (s scenario) testThreads() {
 	if s.place == timeline {
 		s.Skip("this is about communities")
 	}
-	s.step("stopped edit", scene.stoppedEdit)
-	s.step("report", scene.keptReport)
+	s.step("stopped edit", scenario.stoppedEdit)
+	s.step("report", scenario.keptReport)
 }
 
-func (s scene) stoppedEdit() {
+func (s scenario) stoppedEdit() {
 	post := s.publish(s.writer, "thread "+uniqueWord("w"))
 	word := s.setRule("drop")
 	start := time.Now()
-	s.ok(s.writer.Edit(s.Context(), post, s.postDraft("edited "+word)))
+	s.must(s.writer.Edit(s.Context(), post, s.postDraft("edited "+word)))
 	s.waitForDelivery(start, `Update`, word)
 	reply := s.write(s.writer, s.replyDraft(post, "answer "+uniqueWord("w")))
 	s.waitUntilShown(reply, true)
@@ -31,7 +31,7 @@ func (s scene) stoppedEdit() {
 	}
 }
 
-func (s scene) keptReport() {
+func (s scenario) keptReport() {
 	// A report goes to the community's server, and only Lemmy fetches the post.
 	if s.place != localCommunity || s.receiver.software != "lemmy" {
 		s.Skip("no report would fetch the post")
@@ -40,7 +40,7 @@ func (s scene) keptReport() {
 	start := time.Now()
 	spam := s.post(s.freshAuthor(), "buy "+word)
 	s.waitForDelivery(start, `Create`, word)
-	s.ok(s.writer.Report(s.Context(), spam, "reported "+reason))
+	s.must(s.writer.Report(s.Context(), spam, "reported "+reason))
 	if d := s.waitForDelivery(start, `Flag`, reason); d.Status != http.StatusAccepted {
 		s.Errorf("the report was answered with %d", d.Status)
 	}

@@ -12,8 +12,8 @@ import (
 	"fedigate/policy"
 )
 
-// drop checks that a dropped post stays out, also when others answer it and vote on it.
-func (s scene) drop() {
+// testDrop checks that a dropped post stays out, also when others answer it and vote on it.
+func (s scenario) testDrop() {
 	word := s.setRule("drop")
 	start := time.Now()
 	spam := s.post(s.freshAuthor(), "buy "+word)
@@ -21,7 +21,7 @@ func (s scene) drop() {
 		s.Errorf("a drop was answered with %d", d.Status)
 	}
 	reply := s.write(s.writer, s.replyDraft(spam, "answer "+uniqueWord("w")))
-	s.ok(s.writer.Vote(s.Context(), spam, true))
+	s.must(s.writer.Vote(s.Context(), spam, true))
 	s.waitForDelivery(start, `Create`, reply)
 	s.expectNotShown(spam, reply)
 
@@ -45,7 +45,7 @@ type staleItem struct {
 }
 
 // holdEachKind has a post, a reply and a private message held.
-func (s scene) holdEachKind() []staleItem {
+func (s scenario) holdEachKind() []staleItem {
 	parent := s.publish(s.writer, "thread "+uniqueWord("w"))
 	word := s.setRule("hold")
 	items := []staleItem{{Kind: inspect.KindPost}, {Kind: inspect.KindComment}, {Kind: inspect.KindMessage}}
@@ -62,7 +62,7 @@ func (s scene) holdEachKind() []staleItem {
 	}
 	s.expectNotShown(items[0].ID, items[1].ID)
 	arrived, err := s.inboxHas(s.reader, word)
-	s.ok(err)
+	s.must(err)
 	if arrived {
 		s.Error("the reader got something that is held")
 	}
@@ -70,14 +70,14 @@ func (s scene) holdEachKind() []staleItem {
 }
 
 // release releases an item, and waits until it has arrived.
-func (s scene) release(item staleItem) {
+func (s scenario) release(item staleItem) {
 	out, err := s.gate.try("held", "release", item.HeldID)
 	s.Log(out)
 	// The gate cannot see into the reader's messages, so it may be unable to confirm one.
 	if item.Kind == inspect.KindMessage && s.stateOf(item) == held.Unconfirmed {
 		err = nil
 	}
-	s.ok(err)
+	s.must(err)
 	if item.Kind != inspect.KindMessage {
 		s.waitUntilShown(item.ID, true)
 	}
@@ -87,8 +87,8 @@ func (s scene) release(item staleItem) {
 	}
 }
 
-func (s scene) stateOf(item staleItem) held.State {
-	for _, settled := range listed[held.Item](s.T, s.gate, "held", "list", "--settled") {
+func (s scenario) stateOf(item staleItem) held.State {
+	for _, settled := range listJSON[held.Item](s.T, s.gate, "held", "list", "--settled") {
 		if settled.ID == item.HeldID {
 			return settled.State
 		}
@@ -96,12 +96,12 @@ func (s scene) stateOf(item staleItem) held.State {
 	return held.Held
 }
 
-func (s scene) hold() {
+func (s scenario) testHold() {
 	for _, item := range s.holdEachKind() {
-		s.step("release "+string(item.Kind), func(s scene) { s.release(item) })
+		s.step("release "+string(item.Kind), func(s scenario) { s.release(item) })
 	}
-	s.step("polls", scene.polls)
-	s.step("discard", func(s scene) {
+	s.step("polls", scenario.testPolls)
+	s.step("discard", func(s scenario) {
 		word := s.setRule("hold")
 		id := s.post(s.writer, "discarded "+word)
 		s.gate.run(s.T, "held", "discard", s.gate.waitForHeld(s.T, word, id).ID)
@@ -109,24 +109,24 @@ func (s scene) hold() {
 	})
 }
 
-// releaseStale takes two runs. The first leaves items in the queue. A later one releases them,
+// testStaleRelease takes two runs. The first leaves items in the queue. A later one releases them,
 // once the receiver no longer takes their signatures.
-func (s scene) releaseStale() {
-	items := s.notes.Stale[s.place]
+func (s scenario) testStaleRelease() {
+	items := s.saved.Stale[s.place]
 	if len(items) == 0 {
 		items = s.holdEachKind()
 		for i := range items {
 			items[i].StaleAt = s.replayEnds(items[i])
 		}
-		s.notes.Stale[s.place] = items
+		s.saved.Stale[s.place] = items
 	}
 	last := slices.MaxFunc(items, func(a, b staleItem) int { return a.StaleAt.Compare(b.StaleAt) }).StaleAt
 	if ready := last.Add(time.Minute); time.Now().Before(ready) {
 		s.Skipf("the held items are still fresh: run this part again after %s", ready.Format(time.TimeOnly))
 	}
-	delete(s.notes.Stale, s.place)
+	delete(s.saved.Stale, s.place)
 	for _, item := range items {
-		s.step(string(item.Kind), func(s scene) {
+		s.step(string(item.Kind), func(s scenario) {
 			if item.Kind != inspect.KindComment || s.receiver.software != "piefed" {
 				s.release(item)
 			} else if _, err := s.gate.try("held", "release", item.HeldID); err == nil || s.stateOf(item) != held.Held {
@@ -138,7 +138,7 @@ func (s scene) releaseStale() {
 
 // replayEnds returns until when the queue says that an item can be replayed. Where a server
 // takes a signature of any age, it returns the time after which every other server refuses it.
-func (s scene) replayEnds(item staleItem) time.Time {
+func (s scenario) replayEnds(item staleItem) time.Time {
 	type way struct {
 		Way   string
 		Until time.Time
@@ -147,7 +147,7 @@ func (s scene) replayEnds(item staleItem) time.Time {
 		ID   string
 		Ways []way
 	}
-	for _, entry := range listed[listing](s.T, s.gate, "held", "list") {
+	for _, entry := range listJSON[listing](s.T, s.gate, "held", "list") {
 		if entry.ID == item.HeldID && len(entry.Ways) > 0 && !entry.Ways[0].Until.IsZero() {
 			return entry.Ways[0].Until
 		}

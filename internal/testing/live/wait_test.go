@@ -11,12 +11,12 @@ import (
 	"fedigate/internal/backend"
 )
 
-// patience bounds a wait for one thing. A release build of Lemmy sends only twice a minute.
-const patience = 2 * time.Minute
+// waitTimeout bounds a wait for one thing. A release build of Lemmy sends only twice a minute.
+const waitTimeout = 2 * time.Minute
 
 func waitFor(t *testing.T, what string, done func() (bool, error)) {
 	t.Helper()
-	waitUpTo(t, patience, what, done)
+	waitUpTo(t, waitTimeout, what, done)
 }
 
 // waitUpTo asks done until it is true. It asks ever more slowly, because servers limit
@@ -38,7 +38,7 @@ func waitUpTo(t *testing.T, limit time.Duration, what string, done func() (bool,
 
 // waitForDelivery returns the first delivery since start whose types match a pattern, and
 // whose body holds a text.
-func (s scene) waitForDelivery(start time.Time, types, text string) (found exchange) {
+func (s scenario) waitForDelivery(start time.Time, types, text string) (found exchange) {
 	s.Helper()
 	pattern := regexp.MustCompile(types)
 	waitFor(s.T, "a delivery of "+types+" with "+text, func() (bool, error) {
@@ -52,7 +52,7 @@ func (s scene) waitForDelivery(start time.Time, types, text string) (found excha
 	return found
 }
 
-func (s scene) waitUntilShown(id string, want bool) {
+func (s scenario) waitUntilShown(id string, want bool) {
 	s.Helper()
 	what := "the receiver to show " + id
 	if !want {
@@ -64,8 +64,8 @@ func (s scene) waitUntilShown(id string, want bool) {
 	})
 }
 
-// waitForEntry waits until the receiver has an item of which holds is true.
-func (s scene) waitForEntry(id, what string, holds func(*backend.Entry) bool) {
+// waitForEntry waits until the receiver has an item for which the function holds returns true.
+func (s scenario) waitForEntry(id, what string, holds func(*backend.Entry) bool) {
 	s.Helper()
 	waitFor(s.T, id+" to be "+what, func() (bool, error) {
 		entry, err := s.receiver.find(s.Context(), id)
@@ -73,24 +73,24 @@ func (s scene) waitForEntry(id, what string, holds func(*backend.Entry) bool) {
 	})
 }
 
-func (s scene) inboxHas(u user, text string) (bool, error) {
+func (s scenario) inboxHas(u user, text string) (bool, error) {
 	texts, err := u.Inbox(s.Context())
 	return slices.ContainsFunc(texts, func(got string) bool { return strings.Contains(got, text) }), err
 }
 
-func (s scene) waitForInbox(u user, text string) {
+func (s scenario) waitForInbox(u user, text string) {
 	s.Helper()
 	waitFor(s.T, u.Handle+" to get "+text, func() (bool, error) { return s.inboxHas(u, text) })
 }
 
 // expectNotShown checks that the receiver does not show some items. It first lets an honest post
-// through, so that the receiver has had the time to work off what came before.
-func (s scene) expectNotShown(ids ...string) {
+// through, so that the receiver has had time to process the earlier deliveries.
+func (s scenario) expectNotShown(ids ...string) {
 	s.Helper()
 	s.publish(s.writer, "honest "+uniqueWord("w"))
 	for _, id := range ids {
 		shown, err := s.receiver.shows(s.Context(), id)
-		s.ok(err)
+		s.must(err)
 		if shown {
 			s.Errorf("the receiver shows %s", id)
 		}
