@@ -14,90 +14,104 @@ import (
 )
 
 const (
-	noticePrefix = "notice/"
-	noticeKept   = time.Minute
-	noticeLines  = 8
+	noticePrefix   = "notice/"
+	noticeLifetime = time.Minute
+	maxNoticeLines = 8
 )
 
-// notice tells a moderator, on the next page, what became of a form. It waits in the
-// store, so that no link can make the console say something.
+// notice tells a moderator, on the next page, what a form did. It is kept in the store and not
+// in the URL, so that a crafted link cannot make the console show a message.
 type notice struct {
-	Text  string   `json:"text"`
-	Lines []string `json:"lines,omitempty"`
-	Bad   bool     `json:"bad,omitempty"`
+	Text    string   `json:"text"`
+	Lines   []string `json:"lines,omitempty"`
+	IsError bool     `json:"bad,omitempty"`
 }
 
-// question is returned as an error by a deed that must be confirmed first.
-type question struct {
+// confirmation is the page that asks "are you sure?". A formHandler returns it as an error.
+type confirmation struct {
 	Title, Text, Button string
 	Lines               []string
-	// Final is set for what cannot be undone.
+	// Final is true for an action that cannot be undone.
 	Final bool
-	// GateOnly names the field that keeps the form to the gate, if that is on offer.
+	// GateOnly is the name of the form field that limits the action to the gate, if that is offered.
 	GateOnly string
-	// Action and Fields repeat the form.
+	// Action and Fields are the URL and fields of the original form, which the page sends again.
 	Action string
 	Fields url.Values
 }
 
-func (q question) Error() string { return q.Title }
+func (q confirmation) Error() string { return q.Title }
 
-// mendable is an error that shows its form again, with all that was typed.
-type mendable struct {
+// formError is an error that shows the form again, with everything that was typed.
+type formError struct {
 	error
 	form view
 }
 
-// deed carries out a form.
-type deed func(context.Context, *visit) (notice, error)
+// formHandler carries out a submitted form, and returns the notice for the next page.
+type formHandler func(context.Context, *request) (notice, error)
 
-// confirmed reports whether the moderator has answered the form's question.
-func (v *visit) confirmed() bool { return v.field("confirmed") != "" }
+// isConfirmed reports whether the moderator has confirmed the form.
+func (req *request) isConfirmed() bool { return req.field("confirmed") != "" }
 
-// act returns the handler of a deed, which leads back to the page that it came from.
-func (c *Console) act(do deed) handler {
-	return func(ctx context.Context, v *visit) error {
-		// A phone that loses its signal must not leave a deed half done.
+// handleForm turns a formHandler into a handler. The handler logs what was done, and redirects
+// to the page that the form was on.
+func (c *Console) handleForm(do formHandler) handler {
+	return func(ctx context.Context, req *request) error {
+		// Finish the work even if the browser disconnects, as a phone that loses its signal does.
 		ctx = context.WithoutCancel(ctx)
-		n, err := do(ctx, v)
-		if q, ok := errors.AsType[question](err); ok {
-			return c.ask(ctx, v, q)
+		n, err := do(ctx, req)
+		if q, ok := errors.AsType[confirmation](err); ok {
+			return c.askToConfirm(ctx, req, q)
 		}
 		if err != nil {
-			n.Text, n.Bad = sentence(clip.Start(err.Error(), 1000)), true
+			n.Text = asSentence(clip.Start(err.Error(), 1000))
+			n.IsError = true
 		}
-		c.src.Log.Info("console", "moderator", v.session.Name, "did", v.r.URL.Path,
-			"to", clip.Start(cmp.Or(strings.Join(v.r.PostForm["id"], " "), v.field("who"), v.field("target"), v.field("rule")), 200), "result", n.Text)
+
+		target := cmp.Or(strings.Join(req.r.PostForm["id"], " "), req.field("who"), req.field("target"), req.field("rule"))
+		c.deps.Log.Info("console", "moderator", req.session.Name, "did", req.r.URL.Path,
+			"to", clip.Start(target, 200), "result", n.Text)
+
 		if p, ok := errors.AsType[errorPage](err); ok {
 			return p
 		}
-		if m, ok := errors.AsType[mendable](err); ok {
-			m.form.Notice, m.form.status = &n, http.StatusUnprocessableEntity
-			return c.show(ctx, v, m.form)
+		if m, ok := errors.AsType[formError](err); ok {
+			m.form.Notice = &n
+			m.form.status = http.StatusUnprocessableEntity
+			return c.render(ctx, req, m.form)
 		}
-		if more := len(n.Lines) - noticeLines; more > 1 {
-			n.Lines = append(n.Lines[:noticeLines], "and "+count(more)+" more")
+
+		more := len(n.Lines) - maxNoticeLines
+		if more > 1 {
+			n.Lines = append(n.Lines[:maxNoticeLines], "and "+formatCount(more)+" more")
 		}
-		change := store.Change{Bucket: store.Logins, Key: noticePrefix + v.session.ID, Expires: c.src.Now().Add(noticeKept)}
-		if err := store.PutJSON(ctx, c.src.Store, store.Lazy, change, n); err != nil {
-			return errorPage{http.StatusInternalServerError, "The gate's store is failing", n.Text}
+		change := store.Change{
+			Bucket:  store.Logins,
+			Key:     noticePrefix + req.session.ID,
+			Expires: c.deps.Now().Add(noticeLifetime),
 		}
-		v.w.Header().Set("Location", v.back())
-		v.w.WriteHeader(http.StatusSeeOther)
+		if err := store.PutJSON(ctx, c.deps.Store, store.Lazy, change, n); err != nil {
+			return newErrorPage(http.StatusInternalServerError, "The gate's store is failing", n.Text)
+		}
+		req.w.Header().Set("Location", req.returnPath())
+		req.w.WriteHeader(http.StatusSeeOther)
 		return nil
 	}
 }
 
-func (c *Console) ask(ctx context.Context, v *visit, q question) error {
-	q.Action, q.Fields = v.r.URL.RequestURI(), v.r.PostForm
-	return c.show(ctx, v, view{name: "question", Title: q.Title, Data: q})
+func (c *Console) askToConfirm(ctx context.Context, req *request, q confirmation) error {
+	q.Action, q.Fields = req.r.URL.RequestURI(), req.r.PostForm
+	return c.render(ctx, req, view{name: "confirmation", Title: q.Title, Data: q})
 }
 
-func (c *Console) takeNotice(ctx context.Context, v *visit) *notice {
-	key := noticePrefix + v.session.ID
-	n, err := store.GetJSON[*notice](ctx, c.src.Store, store.Logins, key)
+// takeNotice returns the session's notice, or nil, and deletes it so that it is shown once.
+func (c *Console) takeNotice(ctx context.Context, req *request) *notice {
+	key := noticePrefix + req.session.ID
+	n, err := store.GetJSON[*notice](ctx, c.deps.Store, store.Logins, key)
 	if err == nil {
-		_ = c.src.Store.Write(ctx, store.Lazy, store.Change{Bucket: store.Logins, Key: key}) // it expires anyway
+		// If this fails, the notice soon expires.
+		_ = c.deps.Store.Write(ctx, store.Lazy, store.Change{Bucket: store.Logins, Key: key})
 	}
 	return n
 }

@@ -12,43 +12,46 @@ import (
 	"fedigate/internal/record/ledger"
 )
 
-// toolbox is the commands that take one kind of target.
-type toolbox struct {
+// commandGroup holds the commands that take one kind of target.
+type commandGroup struct {
 	Kind mod.Target
-	// Label and Hint go with the field for the target.
+	// Title is the group's heading. Label and Hint are the label and placeholder of the target's field.
 	Title, Label, Hint string
 	Commands           []mod.Command
 }
 
-func toolboxes() []toolbox {
-	return []toolbox{
+func commandGroups() []commandGroup {
+	return []commandGroup{
 		{Kind: mod.TargetURL, Title: "Posts and comments", Label: "The address of a post", Hint: "https://"},
 		{Kind: mod.TargetUser, Title: "Accounts", Label: "The account", Hint: "name@server.example"},
 		{Kind: mod.TargetHost, Title: "Servers", Label: "The server", Hint: "server.example"},
 	}
 }
 
-// may keeps a moderator from becoming an admin through the gate's account.
-func (v *visit) may(command mod.Command) bool {
-	return v.session.Admin || !command.AdminOnly
+// mayRun reports whether the session may run a command. It keeps a moderator from using the
+// gate's account to become an admin.
+func (req *request) mayRun(command mod.Command) bool {
+	return req.session.Admin || !command.AdminOnly
 }
 
 type toolsPage struct {
-	Boxes  []toolbox
+	Groups []commandGroup
 	Target string
 }
 
-func (c *Console) tools(ctx context.Context, v *visit) error {
-	page := toolsPage{Target: v.query("target")}
-	for _, box := range toolboxes() {
-		box.Commands = slices.DeleteFunc(mod.GeneratedFor(mod.Console), func(command mod.Command) bool { return !command.Target.Includes(box.Kind) || !v.may(command) })
-		// What takes several kinds is purge, which should not be the first thing under a thumb.
-		slices.SortStableFunc(box.Commands, func(a, b mod.Command) int { return len(a.Target) - len(b.Target) })
-		if cmp.Or(mod.Target(v.query("kind")), box.Kind) == box.Kind {
-			page.Boxes = append(page.Boxes, box)
+func (c *Console) showCommands(ctx context.Context, req *request) error {
+	page := toolsPage{Target: req.query("target")}
+	for _, group := range commandGroups() {
+		group.Commands = slices.DeleteFunc(mod.GeneratedFor(mod.Console), func(command mod.Command) bool {
+			return !command.Target.Includes(group.Kind) || !req.mayRun(command)
+		})
+		// Only purge takes several kinds of target. It goes last, so that nobody taps it by accident.
+		slices.SortStableFunc(group.Commands, func(a, b mod.Command) int { return len(a.Target) - len(b.Target) })
+		if cmp.Or(mod.Target(req.query("kind")), group.Kind) == group.Kind {
+			page.Groups = append(page.Groups, group)
 		}
 	}
-	return c.show(ctx, v, view{name: "tools", Title: "Tools", Tab: "/commands", Data: page})
+	return c.render(ctx, req, view{name: "tools", Title: "Tools", Tab: "/commands", Data: page})
 }
 
 type commandPage struct {
@@ -59,63 +62,76 @@ type commandPage struct {
 	Reasons []string
 }
 
-func (c *Console) commandView(v *visit, order mod.Order) (view, error) {
+func (c *Console) commandView(req *request, order mod.Order) (view, error) {
 	command, ok := mod.Lookup(order.Command)
 	if !ok || command.Generated&mod.Console == 0 {
 		return view{}, notFound("There is no such command.")
 	}
-	if !v.may(command) {
-		return view{}, errorPage{http.StatusForbidden, "Only for admins", "This needs a login link that was made with --admin."}
+	if !req.mayRun(command) {
+		return view{}, newErrorPage(http.StatusForbidden, "Only for admins",
+			"This needs a login link that was made with --admin.")
 	}
-	page := commandPage{Command: command, Order: order, Reasons: slices.Sorted(maps.Keys(c.src.Config().Reasons))}
-	for _, box := range toolboxes() {
+
+	page := commandPage{Command: command, Order: order, Reasons: slices.Sorted(maps.Keys(c.deps.Config().Reasons))}
+	for _, group := range commandGroups() {
 		switch {
-		case !command.Target.Includes(box.Kind):
+		case !command.Target.Includes(group.Kind):
 		case page.Label == "":
-			page.Label, page.Hint = box.Label, box.Hint
+			page.Label, page.Hint = group.Label, group.Hint
 		default:
-			page.Label += ", or " + strings.ToLower(box.Label)
+			page.Label += ", or " + strings.ToLower(group.Label)
 		}
 	}
-	return view{name: "command", Title: label(string(command.Name)), Tab: "/commands", Data: page}, nil
+	return view{name: "command", Title: fieldLabel(string(command.Name)), Tab: "/commands", Data: page}, nil
 }
 
-// command shows an empty form. A link can fill in the target, but no option.
-func (c *Console) command(ctx context.Context, v *visit) error {
-	form, err := c.commandView(v, mod.Order{Command: mod.Name(v.r.PathValue("name")), Target: v.query("target")})
+// showCommandForm shows a command's empty form. A link can fill in the target, but not an option.
+func (c *Console) showCommandForm(ctx context.Context, req *request) error {
+	form, err := c.commandView(req, mod.Order{Command: mod.Name(req.r.PathValue("name")), Target: req.query("target")})
 	if err != nil {
 		return err
 	}
-	return c.show(ctx, v, form)
+	return c.render(ctx, req, form)
 }
 
-func (c *Console) order(ctx context.Context, v *visit) (notice, error) {
-	order := mod.Order{Command: mod.Name(v.r.PathValue("name")), Target: v.field("target"), Options: map[string]string{}, By: v.session.Name, Confirmed: v.confirmed()}
-	for field := range v.r.PostForm {
+func (c *Console) runCommand(ctx context.Context, req *request) (notice, error) {
+	order := mod.Order{
+		Command:   mod.Name(req.r.PathValue("name")),
+		Target:    req.field("target"),
+		Options:   map[string]string{},
+		By:        req.session.Name,
+		Confirmed: req.isConfirmed(),
+	}
+
+	for field := range req.r.PostForm {
 		if option, ok := strings.CutPrefix(field, "--"); ok {
-			order.Options[option] = strings.TrimSpace(v.field(field))
+			order.Options[option] = strings.TrimSpace(req.field(field))
 		}
 	}
-	form, err := c.commandView(v, order)
+
+	form, err := c.commandView(req, order)
 	if err != nil {
 		return notice{}, err
 	}
-	outcome, err := c.src.RunOrder(ctx, order)
+
+	outcome, err := c.deps.RunOrder(ctx, order)
 	switch {
 	case err != nil && len(outcome.Actions) == 0:
-		return notice{}, mendable{err, form}
+		return notice{}, formError{err, form}
 	case outcome.Question != "":
-		return notice{}, finalQuestion(form.Title, outcome, "--gate-only")
+		return notice{}, irreversibleConfirmation(form.Title, outcome, "--gate-only")
 	}
-	result, failure := mod.Await(ctx, c.src.Store, outcome.Actions, settleTime)
+
+	result, failure := mod.Await(ctx, c.deps.Store, outcome.Actions, actionWait)
 	n := describeResult(result)
 	if len(outcome.Actions) == 0 {
 		n.Text = cmp.Or(outcome.Summary, "Nothing had to change.")
 	} else if summary := outcome.SummaryAfter(result); summary != "" {
 		n.Text += " " + summary
 	}
+
 	for _, id := range slices.Backward(outcome.Records) {
-		if e, err := ledger.Get(ctx, c.src.Store, id); err == nil {
+		if e, err := ledger.Get(ctx, c.deps.Store, id); err == nil {
 			n.Lines = append(n.Lines, cmp.Or(e.By, e.Rule)+", "+c.ago(e.Time)+": "+cmp.Or(e.Text, actionName(e.Name)))
 		}
 	}
@@ -125,10 +141,10 @@ func (c *Console) order(ctx context.Context, v *visit) (notice, error) {
 	return n, cmp.Or(err, failure)
 }
 
-// label writes the name of a command or an option for a form.
-func label(name string) string { return capital(strings.ReplaceAll(name, "-", " ")) }
+// fieldLabel turns the name of a command or an option into a label for a form.
+func fieldLabel(name string) string { return capitalise(strings.ReplaceAll(name, "-", " ")) }
 
-// hint words an option's help for those who have never seen the configuration.
-func hint(o mod.Option) string {
-	return capital(strings.Replace(o.Doc, "the key of a [reason]", "one of the saved reasons", 1))
+// optionHint returns an option's help, reworded for moderators who never see the configuration.
+func optionHint(o mod.Option) string {
+	return capitalise(strings.Replace(o.Doc, "the key of a [reason]", "one of the saved reasons", 1))
 }

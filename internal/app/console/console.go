@@ -1,12 +1,13 @@
-// Package console is the moderators' web interface. Its pages are drawn on the server
-// and hold no script; none of them links to a sender or loads anything from one.
+// Package console is the moderators' web interface. Its pages are rendered on the server and
+// have no scripts. No page links to a sender, or loads anything from one.
 //
-// A request passes these steps:
+// Start at Console.Handler, which lists every route. The templates are in pages/. A request
+// passes these steps:
 //
-//  1. every answer gets the content security policy;
-//  2. a POST from another origin is refused;
-//  3. all but the login page and the assets need a session;
-//  4. a POST must carry that session's token. It is logged with the moderator's name.
+//  1. Every response gets the content security policy.
+//  2. A POST from another origin is refused.
+//  3. Everything but the login page and the assets needs a session.
+//  4. A POST must carry the session's CSRF token. It is logged with the moderator's name.
 package console
 
 import (
@@ -40,12 +41,12 @@ import (
 //go:embed pages assets
 var files embed.FS
 
-// Deps is what the console shows, and what it gives moderators' commands to.
+// Deps holds the parts of the gate that the console reads from and sends commands to.
 type Deps struct {
 	Store store.Store
 	Now   func() time.Time
 	Log   *slog.Logger
-	// Config returns the configuration in force.
+	// Config returns the configuration in use.
 	Config   func() *config.Config
 	Troubles *problem.Board
 	Tally    *stats.Counter
@@ -70,75 +71,83 @@ type Deps struct {
 	FailingChannels func() map[string]time.Time
 }
 
-// Console is safe for concurrent use.
+// Console serves the web interface. It is safe for concurrent use.
 type Console struct {
-	src        Deps
+	deps       Deps
 	configPath string
 	logins     logins.Book
 	throttle   *throttle
 	origins    *http.CrossOriginProtection
-	// showing bounds the pictures under way, and trying the replays.
-	showing, trying *semaphore.Weighted
-	// pages parses the templates when the first is wanted, as most gates are never visited.
+	// pictureSlots bounds the pictures that are being served, and replaySlots the running replays.
+	pictureSlots, replaySlots *semaphore.Weighted
+	// pages parses the templates on first use, because most gates' consoles are never opened.
 	pages func() (*template.Template, error)
-	style func() string
-	// backend remembers for a while whether the server's API takes the gate's credentials.
-	backend *lookup.Cache[string]
+	// styleURL returns the URL of the style sheet.
+	styleURL func() string
+	// backendStatus caches whether the backend accepts the gate's credentials.
+	backendStatus *lookup.Cache[string]
 }
 
 // New returns the Console of a gate. Close it before the gate's sources.
-func New(src Deps, configPath string) *Console {
+func New(deps Deps, configPath string) *Console {
 	c := &Console{
-		src: src, configPath: configPath, logins: logins.Book{Store: src.Store, Now: src.Now},
-		showing: semaphore.NewWeighted(maxShowing), trying: semaphore.NewWeighted(1),
-		throttle: newThrottle(), origins: http.NewCrossOriginProtection(), backend: newBackendCheck(src.Now), style: sync.OnceValue(styleLink),
+		deps:          deps,
+		configPath:    configPath,
+		logins:        logins.Book{Store: deps.Store, Now: deps.Now},
+		throttle:      newThrottle(),
+		origins:       http.NewCrossOriginProtection(),
+		pictureSlots:  semaphore.NewWeighted(maxConcurrentPictures),
+		replaySlots:   semaphore.NewWeighted(1),
+		styleURL:      sync.OnceValue(styleSheetURL),
+		backendStatus: newBackendStatusCache(deps.Now),
 	}
+
 	c.pages = sync.OnceValues(func() (*template.Template, error) {
-		return template.New("").Funcs(c.words()).ParseFS(files, "pages/*.html")
+		return template.New("").Funcs(c.templateFuncs()).ParseFS(files, "pages/*.html")
 	})
 	return c
 }
 
-// Close ends the checks under way.
-func (c *Console) Close() { c.backend.Close() }
+// Close stops any running check of the backend.
+func (c *Console) Close() { c.backendStatus.Close() }
 
 // Handler serves every page.
 func (c *Console) Handler() http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /assets/{name}", serveAsset)
-	mux.Handle("GET /login", c.open(c.offerLogin))
-	mux.Handle("POST /login", c.open(c.login))
+	mux.Handle("GET /login", c.serve(c.showLogin))
+	mux.Handle("POST /login", c.serve(c.login))
 	for pattern, h := range map[string]handler{
 		"POST /logout": c.logout,
 
-		"GET /{$}":           c.overview,
-		"GET /log":           c.log,
-		"GET /log/{id}":      c.decision,
-		"GET /author":        c.author,
-		"GET /server/{host}": c.server,
+		"GET /{$}":           c.showOverview,
+		"GET /log":           c.showLog,
+		"GET /log/{id}":      c.showDecision,
+		"GET /author":        c.showAuthor,
+		"GET /server/{host}": c.showServer,
 
-		"GET /held":                   c.queue,
-		"GET /held/{id}":              c.item,
-		"GET /held/{id}/pictures/{n}": c.picture,
-		"POST /held/release":          c.act(c.release),
-		"POST /held/discard":          c.act(c.discard),
-		"POST /held/distrust":         c.act(c.distrust),
+		"GET /held":                   c.showQueue,
+		"GET /held/{id}":              c.showHeldItem,
+		"GET /held/{id}/pictures/{n}": c.servePicture,
+		"POST /held/release":          c.handleForm(c.release),
+		"POST /held/discard":          c.handleForm(c.discard),
+		"POST /held/distrust":         c.handleForm(c.distrust),
 
-		"GET /commands":         c.tools,
-		"GET /commands/{name}":  c.command,
-		"POST /commands/{name}": c.act(c.order),
+		"GET /commands":         c.showCommands,
+		"GET /commands/{name}":  c.showCommandForm,
+		"POST /commands/{name}": c.handleForm(c.runCommand),
 
-		"GET /rules":  c.tester,
-		"POST /rules": c.tester,
+		"GET /rules":  c.showRuleTester,
+		"POST /rules": c.showRuleTester,
 
-		"GET /actions":         c.actions,
-		"POST /actions/{verb}": c.act(c.settle),
-		"POST /ban":            c.act(c.ban),
-		"POST /unban":          c.act(c.unban),
+		"GET /actions":         c.showActions,
+		"POST /actions/{verb}": c.handleForm(c.resolveAction),
+		"POST /ban":            c.handleForm(c.ban),
+		"POST /unban":          c.handleForm(c.unban),
 
-		"/": func(context.Context, *visit) error { return notFound("There is no such page.") },
+		"/": func(context.Context, *request) error { return notFound("There is no such page.") },
 	} {
-		mux.Handle(pattern, c.open(c.private(h)))
+		mux.Handle(pattern, c.serve(c.requireLogin(h)))
 	}
-	return withPolicy(mux)
+	return withSecurityHeaders(mux)
 }

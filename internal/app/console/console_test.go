@@ -22,7 +22,8 @@ import (
 )
 
 func FuzzAFormReturnsOnlyToThisSite(f *testing.F) {
-	for _, seed := range []string{"/log?q=a", "", "//a.test", `/\a.test`, "/\t/a.test", "https://a.test", "/a\r\nSet-Cookie: b", "javascript:1"} {
+	for _, seed := range []string{"/log?q=a", "", "//a.test", `/\a.test`, "/\t/a.test",
+		"https://a.test", "/a\r\nSet-Cookie: b", "javascript:1"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, path string) {
@@ -42,23 +43,25 @@ func FuzzANameEndsInItsTrueHost(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, id string) {
-		name, host, _ := strings.Cut(handle(id, identity.Label{}), "@")
+		name, host, _ := strings.Cut(formatHandle(id, identity.Label{}), "@")
 		if want := domain.Of(id); host != want && (want != "" || host != "?") || strings.ContainsAny(name, "\u202e\n") {
-			t.Errorf("%q is shown as %q", id, handle(id, identity.Label{}))
+			t.Errorf("%q is shown as %q", id, formatHandle(id, identity.Label{}))
 		}
 	})
 }
 
 func TestWords(t *testing.T) {
 	clock := testkit.NewClock()
-	c := &Console{src: Deps{Now: clock.Now}}
+	c := &Console{deps: Deps{Now: clock.Now}}
 	ago := func(d time.Duration) string { return c.ago(clock.Now().Add(-d)) }
 	for _, pair := range [][2]string{
 		{ago(59 * time.Second), "just now"}, {ago(-time.Second), "in 1 min"}, {ago(61 * time.Minute), "1 hour ago"},
 		{ago(time.Second - 7*24*time.Hour), "in 7 days"}, {ago(1000 * 24 * time.Hour), "2 years ago"},
-		{count(999), "999"}, {count(1234567), "1,234,567"}, {count(-100), "-100"}, {plural(0, "entry"), "0 entries"}, {plural(1, "item"), "1 item"},
-		{sentence("über"), "Über."}, {sentence("really?"), "Really?"}, {sentence(""), ""},
-		{released(map[held.State]int{held.Unconfirmed: 1, held.Held: 2}), "Sent 1 item, but your server has not confirmed all of it. Could not release 2 items."},
+		{formatCount(999), "999"}, {formatCount(1234567), "1,234,567"}, {formatCount(-100), "-100"},
+		{plural(0, "entry"), "0 entries"}, {plural(1, "item"), "1 item"},
+		{asSentence("über"), "Über."}, {asSentence("really?"), "Really?"}, {asSentence(""), ""},
+		{releaseSummary(map[held.State]int{held.Unconfirmed: 1, held.Held: 2}),
+			"Sent 1 item, but your server has not confirmed all of it. Could not release 2 items."},
 	} {
 		if pair[0] != pair[1] {
 			t.Errorf("got %q, want %q", pair[0], pair[1])
@@ -73,7 +76,7 @@ func TestTheChartKeepsItsBarsInTheBoxAndSmallCountsInSight(t *testing.T) {
 	if c.Top != 60_000 || len(c.Bars) != 2 || c.Bars[0].Title != "Then: 1 dropped, 59,999 let through" {
 		t.Fatalf("%+v", c)
 	}
-	drop, rest, half := c.Bars[0].Pieces[0], c.Bars[0].Pieces[1], c.Bars[1].Pieces[0]
+	drop, rest, half := c.Bars[0].Segments[0], c.Bars[0].Segments[1], c.Bars[1].Segments[0]
 	if drop.Height < 0.5 || rest.Y < 0 || half.Height != 50 || half.X+half.Width > 100 {
 		t.Errorf("%+v", c.Bars)
 	}
@@ -94,7 +97,7 @@ func BenchmarkSearchInVain(b *testing.B) {
 		}
 	}
 	for b.Loop() {
-		found, _, err := (filter{Text: "absent"}).search("", pageSize).run(b.Context(), s)
+		found, _, err := (logFilter{Text: "absent"}).search("", pageSize).run(b.Context(), s)
 		if len(found) > 0 || err != nil {
 			b.Fatal(found, err)
 		}
@@ -103,9 +106,11 @@ func BenchmarkSearchInVain(b *testing.B) {
 
 func TestAPanicCostsAPageOnlyThatSourcesFacts(t *testing.T) {
 	var log strings.Builder
-	c := &Console{src: Deps{Log: slog.New(slog.NewTextHandler(&log, nil))}}
-	got := c.gather(t.Context(), func(context.Context, *sheet) { panic("a planted bug") }, func(_ context.Context, s *sheet) { s.add("Name", "ann") })
-	if len(got) != 2 || !strings.Contains(got[0].Value, "a fault") || got[1].Value != "ann" || !strings.Contains(log.String(), "a planted bug") {
+	c := &Console{deps: Deps{Log: slog.New(slog.NewTextHandler(&log, nil))}}
+	got := c.gatherFacts(t.Context(), func(context.Context, *factList) { panic("a planted bug") },
+		func(_ context.Context, s *factList) { s.add("Name", "ann") })
+	if len(got) != 2 || !strings.Contains(got[0].Value, "a fault") || got[1].Value != "ann" ||
+		!strings.Contains(log.String(), "a planted bug") {
 		t.Errorf("got %v, and the log has %q", got, &log)
 	}
 }

@@ -15,102 +15,122 @@ import (
 	"fedigate/internal/record/problem"
 )
 
-// check is the state of one thing that the gate depends on.
-type check struct {
+// healthCheck is the state of one thing that the gate depends on.
+type healthCheck struct {
 	Name, Text string
-	State      state
+	State      healthState
 }
 
-// state is also a class of the style sheet.
-type state string
+// healthState is the result of a healthCheck. Each value is also a class in the style sheet.
+type healthState string
 
 const (
-	fine    state = "fine"
-	unknown state = "unknown"
-	failing state = "failing"
+	healthFine    healthState = "fine"
+	healthUnknown healthState = "unknown"
+	healthFailing healthState = "failing"
 )
 
-func (c *Console) health(ctx context.Context, troubles []problem.Report) []check {
-	checks := []check{c.upstream(troubles), c.backendCheck(ctx)}
-	cfg := c.src.Config()
+func (c *Console) healthChecks(ctx context.Context, problems []problem.Report) []healthCheck {
+	checks := []healthCheck{c.checkUpstream(problems), c.checkBackend(ctx)}
+	cfg := c.deps.Config()
 	if len(cfg.Notify) == 0 {
-		checks = append(checks, check{"Alerts", "No channel is set up", unknown})
+		checks = append(checks, healthCheck{"Alerts", "No channel is set up", healthUnknown})
 	} else {
-		since := c.src.FailingChannels()
+		since := c.deps.FailingChannels()
 		for _, name := range slices.Sorted(maps.Keys(since)) {
-			one := check{"Alerts: " + name, "No failure", fine}
+			one := healthCheck{"Alerts: " + name, "No failure", healthFine}
 			if !since[name].IsZero() {
-				one.Text, one.State = "Began to fail "+c.ago(since[name]), failing
+				one.Text = "Began to fail " + c.ago(since[name])
+				one.State = healthFailing
 			}
 			checks = append(checks, one)
 		}
 	}
+
 	for _, l := range cfg.Lists.Status() {
-		one := check{"List: " + l.Name, plural(l.Entries, "entry") + ", read " + c.ago(l.LoadedAt), fine}
+		one := healthCheck{"List: " + l.Name, plural(l.Entries, "entry") + ", read " + c.ago(l.LoadedAt), healthFine}
 		if l.LoadedAt.IsZero() {
-			one.Text, one.State = "Not loaded yet", unknown
+			one.Text = "Not loaded yet"
+			one.State = healthUnknown
 		}
 		if l.Err != nil {
-			one.Text, one.State = one.Text+". "+sentence(clip.Start(l.Err.Error(), 300)), failing
+			one.Text += ". " + asSentence(clip.Start(l.Err.Error(), 300))
+			one.State = healthFailing
 		}
 		checks = append(checks, one)
 	}
 	return checks
 }
 
-func (c *Console) upstream(troubles []problem.Report) check {
+func (c *Console) checkUpstream(problems []problem.Report) healthCheck {
 	const name = "Your server"
-	took, missed := int(c.src.Troubles.Forwarded.Load()), int(c.src.Troubles.Unreached.Load())
+	forwarded := int(c.deps.Troubles.Forwarded.Load())
+	missed := int(c.deps.Troubles.Unreached.Load())
+	hasProblem := slices.ContainsFunc(problems, func(r problem.Report) bool { return r.Key == "upstream" })
 	switch {
-	case took == 0 && missed > 0, slices.ContainsFunc(troubles, func(r problem.Report) bool { return r.Key == "upstream" }):
-		return check{name, "Deliveries do not reach it", failing}
-	case took == 0:
-		return check{name, "Nothing was passed to it yet", unknown}
+	case hasProblem || (forwarded == 0 && missed > 0):
+		return healthCheck{name, "Deliveries do not reach it", healthFailing}
+	case forwarded == 0:
+		return healthCheck{name, "Nothing was passed to it yet", healthUnknown}
 	case missed > 0:
-		return check{name, fmt.Sprintf("Took %s and missed %s since the gate started", plural(took, "delivery"), count(missed)), fine}
+		return healthCheck{name, fmt.Sprintf("Took %s and missed %s since the gate started",
+			plural(forwarded, "delivery"), formatCount(missed)), healthFine}
 	}
-	return check{name, "Took " + plural(took, "delivery") + " since the gate started", fine}
+	return healthCheck{name, "Took " + plural(forwarded, "delivery") + " since the gate started", healthFine}
 }
 
-func newBackendCheck(now func() time.Time) *lookup.Cache[string] {
-	return lookup.New(lookup.Options[string]{Now: now, MaxBytes: 4 << 10, Size: func(s string) int { return len(s) }, MaxLoads: 1, Timeout: 15 * time.Second})
+func newBackendStatusCache(now func() time.Time) *lookup.Cache[string] {
+	return lookup.New(lookup.Options[string]{
+		Now:      now,
+		MaxBytes: 4 << 10,
+		Size:     func(s string) int { return len(s) },
+		MaxLoads: 1,
+		Timeout:  15 * time.Second,
+	})
 }
 
-func (c *Console) backendCheck(ctx context.Context) check {
-	const name, kept, wait = "Its admin API", 30 * time.Second, time.Second
-	if c.src.Backend == nil {
-		return check{name, "Not set up, so bans hold at the gate only", unknown}
+func (c *Console) checkBackend(ctx context.Context) healthCheck {
+	const (
+		name     = "Its admin API"
+		cacheFor = 30 * time.Second
+		wait     = time.Second
+	)
+	if c.deps.Backend == nil {
+		return healthCheck{name, "Not set up, so bans hold at the gate only", healthUnknown}
 	}
+
 	ctx, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
-	driver, err := c.backend.Get(ctx, "", func(ctx context.Context) (string, time.Duration, error) {
-		server, err := c.src.Backend.Server(ctx)
+	driver, err := c.backendStatus.Get(ctx, "", func(ctx context.Context) (string, time.Duration, error) {
+		server, err := c.deps.Backend.Server(ctx)
 		if err != nil {
-			return "", kept, err
+			return "", cacheFor, err
 		}
 		_, err = server.Self(ctx)
-		return server.Name, kept, err
+		return server.Name, cacheFor, err
 	})
 	switch {
 	case errors.Is(err, lookup.ErrLate):
-		return check{name, "No answer yet", unknown}
+		return healthCheck{name, "No answer yet", healthUnknown}
 	case err != nil:
-		return check{name, sentence(clip.Start(err.Error(), 300)), failing}
+		return healthCheck{name, asSentence(clip.Start(err.Error(), 300)), healthFailing}
 	}
-	return check{name, "Logged in (" + driver + ")", fine}
+	return healthCheck{name, "Logged in (" + driver + ")", healthFine}
 }
 
-func (c *Console) caches() sheet {
+func (c *Console) cacheUsage() factList {
 	row := func(name string, u memo.Usage) fact {
 		return fact{name, fmt.Sprintf("%s, %d%% full", plural(u.Entries, "entry"), 100*u.Weight/max(u.Capacity, 1))}
 	}
-	return sheet{
-		row("Keys and profiles", c.src.Actors.Usage()), row("Servers", c.src.Instances.Usage()),
-		row("Fetched posts", c.src.Objects.Usage()), row("Picture hashes", c.src.Pictures.Usage()),
+	return factList{
+		row("Keys and profiles", c.deps.Actors.Usage()),
+		row("Servers", c.deps.Instances.Usage()),
+		row("Fetched posts", c.deps.Objects.Usage()),
+		row("Picture hashes", c.deps.Pictures.Usage()),
 	}
 }
 
-// aboutActions reports whether a trouble is one that the page of actions shows better.
-func aboutActions(r problem.Report) bool {
+// isAboutActions reports whether a problem is about actions. The page of actions shows those better.
+func isAboutActions(r problem.Report) bool {
 	return r.Key == problem.Breaker || strings.HasPrefix(r.Key, "failed ")
 }

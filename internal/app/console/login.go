@@ -17,75 +17,90 @@ func LoginLink(origin, token string) string {
 }
 
 type loginPage struct {
-	// Name and Token are set for a link that works, and Dead for one that does not.
+	// Name and Token are set for a link that works. Invalid is true for one that does not.
 	Name, Token string
-	Dead        bool
+	Invalid     bool
 }
 
-// offerLogin changes nothing, since chat apps and mail filters open the links that they see.
-func (c *Console) offerLogin(ctx context.Context, v *visit) error {
-	page := loginPage{Token: v.query("token")}
+// showLogin shows the button that uses a login link. It must not use the link itself, because
+// chat apps and mail filters open the links that they see.
+func (c *Console) showLogin(ctx context.Context, req *request) error {
+	page := loginPage{Token: req.query("token")}
 	if page.Token == "" {
-		return c.noLogin(ctx, v, page)
+		return c.showLoginFailure(ctx, req, page)
 	}
-	err := c.attempt(v, func() (err error) {
+
+	err := c.throttleLogin(req, func() (err error) {
 		page.Name, err = c.logins.Peek(ctx, page.Token)
 		return err
 	})
 	if errors.Is(err, logins.ErrInvalid) {
-		return c.noLogin(ctx, v, loginPage{Dead: true})
+		return c.showLoginFailure(ctx, req, loginPage{Invalid: true})
 	}
 	if err != nil {
 		return err
 	}
-	return c.show(ctx, v, view{name: "login", Title: "Log in", Data: page})
+	return c.render(ctx, req, view{name: "login", Title: "Log in", Data: page})
 }
 
-func (c *Console) login(ctx context.Context, v *visit) error {
+func (c *Console) login(ctx context.Context, req *request) error {
 	var session logins.Session
-	err := c.attempt(v, func() (err error) {
-		session, err = c.logins.Redeem(ctx, v.field("token"))
+	err := c.throttleLogin(req, func() (err error) {
+		session, err = c.logins.Redeem(ctx, req.field("token"))
 		return err
 	})
 	if errors.Is(err, logins.ErrInvalid) {
-		return c.noLogin(ctx, v, loginPage{Dead: true})
+		return c.showLoginFailure(ctx, req, loginPage{Invalid: true})
 	}
 	if err != nil {
 		return err
 	}
-	c.src.Log.Info("console: logged in", "moderator", session.Name, "ip", c.client(v.r))
-	c.setCookie(v, session.Cookie, int(session.Until.Sub(c.src.Now())/time.Second))
-	http.Redirect(v.w, v.r, "/", http.StatusSeeOther)
+
+	c.deps.Log.Info("console: logged in", "moderator", session.Name, "ip", c.clientAddress(req.r))
+	c.setCookie(req, session.Cookie, int(session.Until.Sub(c.deps.Now())/time.Second))
+	http.Redirect(req.w, req.r, "/", http.StatusSeeOther)
 	return nil
 }
 
-// noLogin lets in a moderator who opens a used link again, as from the chat that it came in.
-func (c *Console) noLogin(ctx context.Context, v *visit, page loginPage) error {
-	if _, err := c.sessionOf(ctx, v.r); err == nil {
-		http.Redirect(v.w, v.r, "/", http.StatusSeeOther)
+// showLoginFailure asks for a new link. A moderator who is already logged in goes to the overview
+// instead, since people often open their used link again from a chat.
+func (c *Console) showLoginFailure(ctx context.Context, req *request, page loginPage) error {
+	if _, err := c.sessionOf(ctx, req.r); err == nil {
+		http.Redirect(req.w, req.r, "/", http.StatusSeeOther)
 		return nil
 	}
-	return c.show(ctx, v, view{name: "login", status: http.StatusUnauthorized, Title: "Log in", Data: page})
+	return c.render(ctx, req, view{name: "login", status: http.StatusUnauthorized, Title: "Log in", Data: page})
 }
 
-func (c *Console) logout(ctx context.Context, v *visit) error {
-	if !v.confirmed() {
-		return c.ask(ctx, v, question{Title: "Log out?", Text: "To log in again, you will need a new link from your admin.", Button: "Log out"})
+func (c *Console) logout(ctx context.Context, req *request) error {
+	if !req.isConfirmed() {
+		return c.askToConfirm(ctx, req, confirmation{
+			Title:  "Log out?",
+			Text:   "To log in again, you will need a new link from your admin.",
+			Button: "Log out",
+		})
 	}
-	if err := c.logins.End(ctx, v.session); err != nil {
+	if err := c.logins.End(ctx, req.session); err != nil {
 		return err
 	}
-	c.src.Log.Info("console: logged out", "moderator", v.session.Name)
-	c.setCookie(v, "", -1)
-	http.Redirect(v.w, v.r, "/", http.StatusSeeOther)
+	c.deps.Log.Info("console: logged out", "moderator", req.session.Name)
+	c.setCookie(req, "", -1)
+	http.Redirect(req.w, req.r, "/", http.StatusSeeOther)
 	return nil
 }
 
-// setCookie goes by how this browser came, so that a TLS proxy and a tunnel work side by side.
-func (c *Console) setCookie(v *visit, value string, maxAge int) {
-	secure := strings.HasPrefix(v.r.Header.Get("Origin"), "https://") || strings.HasPrefix(v.r.Header.Get("X-Forwarded-Proto"), "https")
-	http.SetCookie(v.w, &http.Cookie{
-		Name: c.cookieName(secure), Value: value, Path: "/", MaxAge: maxAge, Secure: secure, HttpOnly: true,
-		SameSite: http.SameSiteLaxMode, // "Strict" would shut out a link from a chat
+// setCookie sets the session's cookie. It is Secure only if this browser came over HTTPS, so that
+// both a TLS proxy and a tunnel work.
+func (c *Console) setCookie(req *request, value string, maxAge int) {
+	secure := strings.HasPrefix(req.r.Header.Get("Origin"), "https://") ||
+		strings.HasPrefix(req.r.Header.Get("X-Forwarded-Proto"), "https")
+	http.SetCookie(req.w, &http.Cookie{
+		Name:     c.cookieName(secure),
+		Value:    value,
+		Path:     "/",
+		MaxAge:   maxAge,
+		Secure:   secure,
+		HttpOnly: true,
+		SameSite: http.SameSiteLaxMode, // with "Strict", a link from a chat would arrive logged out
 	})
 }

@@ -12,27 +12,38 @@ import (
 
 const topRows = 6
 
-// window is a stretch of time that the overview can show.
+// window is a period of time that the overview can show.
 type window struct {
 	Key, Name string
-	// Start and Middle label the chart's time axis, and Bar says how long a bar is.
+	// Start and Middle label the chart's time axis, and Bar says how long one bar is.
 	Start, Middle, Bar string
-	step               stats.Step
-	each, bars         int
+	// The chart has bars bars, each of which sums stepsPerBar steps.
+	step              stats.Step
+	stepsPerBar, bars int
 }
 
 func windows() []window {
 	return []window{
-		{"1h", "Hour", "1 hour ago", "30 min", "minute", stats.Minute, 1, 60},
-		{"24h", "Day", "24 hours ago", "12 hours", "hour", stats.Hour, 1, 24},
-		{"7d", "Week", "7 days ago", "3½ days", "4 hours", stats.Hour, 4, 42},
+		{
+			Key: "1h", Name: "Hour", Start: "1 hour ago", Middle: "30 min", Bar: "minute",
+			step: stats.Minute, stepsPerBar: 1, bars: 60,
+		},
+		{
+			Key: "24h", Name: "Day", Start: "24 hours ago", Middle: "12 hours", Bar: "hour",
+			step: stats.Hour, stepsPerBar: 1, bars: 24,
+		},
+		{
+			Key: "7d", Name: "Week", Start: "7 days ago", Middle: "3½ days", Bar: "4 hours",
+			step: stats.Hour, stepsPerBar: 4, bars: 42,
+		},
 	}
 }
 
-// rank is one row of a list of the most frequent.
+// rank is one row of a list of the most frequent rules or servers.
 type rank struct {
 	stats.Entry
-	Most int
+	// Highest is the count in the first row, to which each row's bar is scaled.
+	Highest int
 }
 
 func ranks(c stats.Counts) []rank {
@@ -54,40 +65,48 @@ type overviewPage struct {
 	Rules, Hosts        []rank
 	Waves               []wave
 
-	Troubles        []problem.Report
-	Waiting, Failed stuck
-	Health          []check
-	Caches          sheet
+	Problems        []problem.Report
+	Waiting, Failed actionGroup
+	Health          []healthCheck
+	Caches          factList
 }
 
-func (c *Console) overview(ctx context.Context, v *visit) error {
-	page := overviewPage{Windows: windows(), Live: v.query("live") != ""}
-	page.Window = page.Windows[max(0, slices.IndexFunc(page.Windows, func(w window) bool { return w.Key == v.query("last") }))]
-	periods, err := c.src.Tally.Read(ctx, page.Window.step, page.Window.each, page.Window.bars)
+func (c *Console) showOverview(ctx context.Context, req *request) error {
+	page := overviewPage{Windows: windows(), Live: req.query("live") != ""}
+	chosen := slices.IndexFunc(page.Windows, func(w window) bool { return w.Key == req.query("last") })
+	page.Window = page.Windows[max(0, chosen)]
+	periods, err := c.deps.Tally.Read(ctx, page.Window.step, page.Window.stepsPerBar, page.Window.bars)
 	if err != nil {
 		return err
 	}
+
 	sum := stats.NewPeriod(time.Time{})
 	for _, p := range periods {
 		sum.Add(p)
 	}
-	page.Chart = newChart(periods, func(p *stats.Period) string { return capital(c.ago(p.Start)) })
-	page.Deliveries, page.Rules, page.Hosts = sum.Verdicts.Sum(), ranks(sum.Rules), ranks(sum.Hosts)
+
+	page.Chart = newChart(periods, func(p *stats.Period) string { return capitalise(c.ago(p.Start)) })
+	page.Rules = ranks(sum.Rules)
+	page.Hosts = ranks(sum.Hosts)
+	page.Deliveries = sum.Verdicts.Sum()
 	page.Stopped = page.Deliveries - sum.Verdicts[string(policy.Forward)] - sum.Verdicts[stats.Observed]
 
-	page.Waves, err = c.waves(ctx)
+	page.Waves, err = c.findWaves(ctx)
 	if err != nil {
 		return err
 	}
-	page.Waiting, page.Failed, err = c.stuck(ctx)
+
+	page.Waiting, page.Failed, err = c.actionsNeedingAttention(ctx)
 	if err != nil {
 		return err
 	}
-	troubles := c.src.Troubles.Standing(c.src.Now())
-	page.Health, page.Caches = c.health(ctx, troubles), c.caches()
-	page.Troubles = slices.DeleteFunc(troubles, aboutActions)
+
+	problems := c.deps.Troubles.Standing(c.deps.Now())
+	page.Health = c.healthChecks(ctx, problems)
+	page.Caches = c.cacheUsage()
+	page.Problems = slices.DeleteFunc(problems, isAboutActions)
 	if page.Live {
-		v.w.Header().Set("Refresh", "10")
+		req.w.Header().Set("Refresh", "10")
 	}
-	return c.show(ctx, v, view{name: "overview", Title: "Overview", Tab: "/", Data: page})
+	return c.render(ctx, req, view{name: "overview", Title: "Overview", Tab: "/", Data: page})
 }

@@ -11,9 +11,10 @@ import (
 )
 
 const (
-	// maxPictures bounds those of one item, and maxShowing those in memory at once.
+	// maxPictures bounds the pictures shown for one item.
 	maxPictures = 20
-	maxShowing  = 2
+	// maxConcurrentPictures bounds the pictures that are in memory at once.
+	maxConcurrentPictures = 2
 )
 
 func picturesOf(d held.Detail) (urls []string) {
@@ -27,28 +28,30 @@ func picturesOf(d held.Detail) (urls []string) {
 	return urls
 }
 
-// picture fetches one of a held item's pictures. It takes a number, never a URL, so that
-// it fetches nothing that is not in the queue.
-func (c *Console) picture(ctx context.Context, v *visit) error {
-	d, err := c.detail(ctx, v)
+// servePicture fetches and serves one of a held item's pictures. The request gives an index and
+// never a URL, so that it cannot make the gate fetch anything else.
+func (c *Console) servePicture(ctx context.Context, req *request) error {
+	d, err := c.heldDetail(ctx, req)
 	if err != nil {
 		return err
 	}
+
 	urls := picturesOf(d)
-	n, err := strconv.Atoi(v.r.PathValue("n"))
+	n, err := strconv.Atoi(req.r.PathValue("n"))
 	if err != nil || n < 0 || n >= len(urls) {
 		return notFound("The item has no such picture.")
 	}
-	if err := c.showing.Acquire(ctx, 1); err != nil {
+	if err := c.pictureSlots.Acquire(ctx, 1); err != nil {
 		return err
 	}
-	defer c.showing.Release(1)
-	data, err := c.src.Pictures.Show(ctx, urls[n])
+	defer c.pictureSlots.Release(1)
+	data, err := c.deps.Pictures.Show(ctx, urls[n])
 	if err != nil {
-		return errorPage{http.StatusBadGateway, "This picture cannot be shown", sentence(err.Error())}
+		return newErrorPage(http.StatusBadGateway, "This picture cannot be shown", asSentence(err.Error()))
 	}
-	v.w.Header().Set("Content-Type", imagehash.MediaType(data))
-	v.w.Header().Set("Content-Security-Policy", "default-src 'none'; frame-ancestors 'none'; sandbox")
-	_, _ = v.w.Write(data) // the browser has left
+
+	req.w.Header().Set("Content-Type", imagehash.MediaType(data))
+	req.w.Header().Set("Content-Security-Policy", "default-src 'none'; frame-ancestors 'none'; sandbox")
+	_, _ = req.w.Write(data) // an error means that the browser has gone
 	return nil
 }

@@ -14,83 +14,105 @@ import (
 	"fedigate/internal/store"
 )
 
-// These bound the page of one item, which says so if it leaves anything out.
-const maxVersions, maxAddresses, longestVersion = 40, 100, 50_000
+// Limits on the page of one held item. The page says so if it leaves anything out.
+const (
+	maxVersions     = 40
+	maxAddresses    = 100
+	maxVersionBytes = 50_000
+)
 
 type queuePage struct {
 	Filter   heldFilter
 	Filtered bool
 	Settled  bool
 	Items    []held.Item
-	// Seen tells a release what the page could show; see held.Command.
+	// Seen is the queue's serial number when the page was made. A release sends it back, so that it
+	// cannot include edits that the moderator has not seen; see held.Command.
 	Seen  int
 	Older string
-	// Total counts all that match, of which Newest is the id of the last to come.
+	// Total counts all matching items, and Newest is the id of the latest.
 	Total        int
 	Newest       string
 	Rules, Hosts []stats.Entry
 }
 
-// heldFilter adds words to what the queue itself can select by.
+// heldFilter is a held.Filter that can also search for words.
 type heldFilter struct {
 	held.Filter
 	Text string
 }
 
 func readFilter(get func(string) string) heldFilter {
-	return heldFilter{held.Filter{Rule: get("rule"), Host: get("host"), Author: get("author")}, strings.TrimSpace(get("q"))}
+	return heldFilter{
+		Filter: held.Filter{Rule: get("rule"), Host: get("host"), Author: get("author")},
+		Text:   strings.TrimSpace(get("q")),
+	}
 }
 
-func (c *Console) query(ctx context.Context, f heldFilter) held.Query {
+func (c *Console) heldQuery(ctx context.Context, f heldFilter) held.Query {
 	words := searchWords(f.Text)
 	return held.Query{
-		Filter: f.Resolve(ctx, c.src.Identities),
-		Wanted: func(it *held.Item) bool { return mentionsAll(words, it.Text, it.Author, it.Handle) },
+		Filter: f.Resolve(ctx, c.deps.Identities),
+		Wanted: func(it *held.Item) bool { return containsAllWords(words, it.Text, it.Author, it.Handle) },
 	}
 }
 
-func (c *Console) queue(ctx context.Context, v *visit) error {
-	now, err := held.Count(ctx, c.src.Store)
+func (c *Console) showQueue(ctx context.Context, req *request) error {
+	now, err := held.Count(ctx, c.deps.Store)
 	if err != nil {
 		return err
 	}
-	page := queuePage{Filter: readFilter(v.query), Settled: v.query("settled") != "", Seen: now.Serial}
+
+	page := queuePage{Filter: readFilter(req.query), Settled: req.query("settled") != "", Seen: now.Serial}
 	page.Filtered = page.Filter != heldFilter{}
-	q, before := c.query(ctx, page.Filter), v.query("before")
-	if page.Settled { // the queue has a bound and is summed up, but what has left it has none
-		q.Settled, q.Before, q.Limit = true, before, pageSize+1
+	q, before := c.heldQuery(ctx, page.Filter), req.query("before")
+	// The waiting items are bounded, and are all read for the summary. The settled ones are not
+	// bounded, so only one page of them is read.
+	if page.Settled {
+		q.Settled = true
+		q.Before = before
+		q.Limit = pageSize + 1
 	}
-	items, _, err := held.List(ctx, c.src.Store, q)
+
+	items, _, err := held.List(ctx, c.deps.Store, q)
 	if err != nil {
 		return err
 	}
-	page.sumUp(items)
+
+	page.summarise(items)
 	if before != "" {
 		items = slices.DeleteFunc(items, func(it held.Item) bool { return it.ID >= before })
 	}
+
 	page.Items = items
 	if len(items) > pageSize {
-		page.Items, page.Older = items[:pageSize], v.older(items[pageSize-1].ID)
+		page.Items = items[:pageSize]
+		page.Older = req.olderLink(items[pageSize-1].ID)
 	}
-	if err := held.AddWays(ctx, c.src.Store, c.src.Upstream, c.src.Now, c.src.Config().Settings, page.Items); err != nil {
+
+	err = held.AddWays(ctx, c.deps.Store, c.deps.Upstream, c.deps.Now, c.deps.Config().Settings, page.Items)
+	if err != nil {
 		return err
 	}
-	return c.show(ctx, v, view{name: "queue", Title: "Review", Tab: "/held", Data: page})
+	return c.render(ctx, req, view{name: "queue", Title: "Review", Tab: "/held", Data: page})
 }
 
-func (page *queuePage) sumUp(all []held.Item) {
+// summarise counts the waiting items, and finds the rules and hosts by which they can be filtered.
+func (page *queuePage) summarise(all []held.Item) {
 	rules, hosts := stats.Counts{}, stats.Counts{}
 	for _, it := range all {
 		if it.State != held.Held {
 			continue
 		}
-		page.Total, page.Newest = page.Total+1, max(page.Newest, it.ID)
+		page.Total++
+		page.Newest = max(page.Newest, it.ID)
 		for _, rule := range it.Rules {
 			rules[rule]++
 		}
 		hosts[it.Host]++
 	}
-	// What all of them have in common narrows nothing down.
+
+	// A rule or host that all items share is useless as a filter.
 	narrows := func(c stats.Counts) []stats.Entry {
 		return slices.DeleteFunc(c.Top(topRows), func(e stats.Entry) bool { return e.Count == page.Total || e.Name == "" })
 	}
@@ -99,57 +121,66 @@ func (page *queuePage) sumUp(all []held.Item) {
 
 type itemPage struct {
 	held.Detail
-	// Pictures counts them; Shown is set once the moderator has asked for them.
+	// Pictures is the number of pictures. Shown is true once the moderator has asked to see them.
 	Pictures int
 	Shown    bool
 	Decision *journal.Record
 	Seen     int
-	// Cut is set when the page leaves something out.
-	Cut bool
+	// Truncated is true if the page leaves something out.
+	Truncated bool
 }
 
-func (page *itemPage) shorten() {
-	page.Cut = len(page.Versions) > maxVersions || page.Item.Pictures > page.Pictures
+func (page *itemPage) truncate() {
+	page.Truncated = len(page.Versions) > maxVersions || page.Item.Pictures > page.Pictures
 	page.Versions = page.Versions[:min(len(page.Versions), maxVersions)]
 	for i, whole := range page.Versions {
-		v := &page.Versions[i]
-		v.Text, v.Links, v.About = clip.Start(v.Text, longestVersion), v.Links[:min(len(v.Links), maxAddresses)], v.About[:min(len(v.About), maxAddresses)]
-		page.Cut = page.Cut || v.Text != whole.Text || max(len(whole.Links), len(whole.About)) > maxAddresses
+		version := &page.Versions[i]
+		version.Text = clip.Start(version.Text, maxVersionBytes)
+		version.Links = version.Links[:min(len(version.Links), maxAddresses)]
+		version.About = version.About[:min(len(version.About), maxAddresses)]
+		page.Truncated = page.Truncated || version.Text != whole.Text ||
+			max(len(whole.Links), len(whole.About)) > maxAddresses
 	}
 }
 
-func (c *Console) detail(ctx context.Context, v *visit) (held.Detail, error) {
-	d, err := held.Show(ctx, c.src.Store, v.r.PathValue("id"))
+func (c *Console) heldDetail(ctx context.Context, req *request) (held.Detail, error) {
+	d, err := held.Show(ctx, c.deps.Store, req.r.PathValue("id"))
 	if errors.Is(err, store.ErrNotFound) {
 		err = notFound("No held item has this id. It may have left the queue a while ago.")
 	}
 	return d, err
 }
 
-func (c *Console) item(ctx context.Context, v *visit) error {
-	now, err := held.Count(ctx, c.src.Store)
+func (c *Console) showHeldItem(ctx context.Context, req *request) error {
+	now, err := held.Count(ctx, c.deps.Store)
 	if err != nil {
 		return err
 	}
-	d, err := c.detail(ctx, v)
+
+	d, err := c.heldDetail(ctx, req)
 	if err != nil {
 		return err
 	}
+
 	one := []held.Item{d.Item}
-	if err := held.AddWays(ctx, c.src.Store, c.src.Upstream, c.src.Now, c.src.Config().Settings, one); err != nil {
+	err = held.AddWays(ctx, c.deps.Store, c.deps.Upstream, c.deps.Now, c.deps.Config().Settings, one)
+	if err != nil {
 		return err
 	}
+
 	d.Item = one[0]
-	page := itemPage{Detail: d, Pictures: len(picturesOf(d)), Shown: v.query("pictures") != "", Seen: now.Serial}
-	page.shorten()
-	if record, err := journal.New(c.src.Store, c.src.Now).Get(ctx, d.ID); err == nil {
+	page := itemPage{Detail: d, Pictures: len(picturesOf(d)), Shown: req.query("pictures") != "", Seen: now.Serial}
+	page.truncate()
+	if record, err := journal.New(c.deps.Store, c.deps.Now).Get(ctx, d.ID); err == nil {
 		page.Decision = &record
 	}
-	return c.show(ctx, v, view{name: "item", Title: "Held item", Tab: "/held", Back: "/held", Data: page})
+	return c.render(ctx, req, view{name: "item", Title: "Held item", Tab: "/held", Back: "/held", Data: page})
 }
 
 func heldState(s held.State) string {
 	return cmp.Or(map[held.State]string{
-		held.Releasing: "Being released", held.Unconfirmed: "Sent, not confirmed", held.Deleted: "Deleted by its author",
-	}[s], capital(string(s)))
+		held.Releasing:   "Being released",
+		held.Unconfirmed: "Sent, not confirmed",
+		held.Deleted:     "Deleted by its author",
+	}[s], capitalise(string(s)))
 }

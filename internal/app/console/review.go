@@ -14,19 +14,20 @@ import (
 	"fedigate/internal/record/stats"
 )
 
-// chosen returns the items that a form is about. "All" means all that the page counted:
-// nobody has seen those that came since.
-func (c *Console) chosen(ctx context.Context, v *visit) (ids []string, err error) {
-	if v.field("scope") != "all" {
-		ids = v.r.PostForm["id"]
+// selectedItems returns the ids of the held items that a form selects. "All" means all that the
+// page counted, and not those that came later, which nobody has seen.
+func (c *Console) selectedItems(ctx context.Context, req *request) (ids []string, err error) {
+	if req.field("scope") != "all" {
+		ids = req.r.PostForm["id"]
 		if len(ids) == 0 {
 			err = errors.New("nothing was ticked")
 		}
 		return ids, err
 	}
-	items, _, err := held.List(ctx, c.src.Store, c.query(ctx, readFilter(v.field)))
+
+	items, _, err := held.List(ctx, c.deps.Store, c.heldQuery(ctx, readFilter(req.field)))
 	for _, it := range items {
-		if it.State == held.Held && it.ID <= v.field("newest") {
+		if it.State == held.Held && it.ID <= req.field("newest") {
 			ids = append(ids, it.ID)
 		}
 	}
@@ -36,15 +37,20 @@ func (c *Console) chosen(ctx context.Context, v *visit) (ids []string, err error
 	return ids, err
 }
 
-func (c *Console) discard(ctx context.Context, v *visit) (notice, error) {
-	ids, err := c.chosen(ctx, v)
+func (c *Console) discard(ctx context.Context, req *request) (notice, error) {
+	ids, err := c.selectedItems(ctx, req)
 	if err != nil {
 		return notice{}, err
 	}
-	if !v.confirmed() {
-		return notice{}, c.aboutItems(ctx, "Discard", "What is discarded never reaches your server. This cannot be undone.", ids, true)
+	if !req.isConfirmed() {
+		return notice{}, c.confirmItems(ctx, ids, confirmation{
+			Button: "Discard",
+			Text:   "What is discarded never reaches your server. This cannot be undone.",
+			Final:  true,
+		})
 	}
-	outcome, err := c.src.RunOrder(ctx, mod.Order{Command: mod.Discard, IDs: ids, By: v.session.Name})
+
+	outcome, err := c.deps.RunOrder(ctx, mod.Order{Command: mod.Discard, IDs: ids, By: req.session.Name})
 	changed := outcome.Items
 	if len(changed) == 0 {
 		return notice{}, err
@@ -52,49 +58,59 @@ func (c *Console) discard(ctx context.Context, v *visit) (notice, error) {
 	return notice{Text: "Discarded " + plural(len(changed), "item") + ".", Lines: errorLines(err)}, nil
 }
 
-func (c *Console) release(ctx context.Context, v *visit) (notice, error) {
-	ids, err := c.chosen(ctx, v)
+func (c *Console) release(ctx context.Context, req *request) (notice, error) {
+	ids, err := c.selectedItems(ctx, req)
 	if err != nil {
 		return notice{}, err
 	}
-	if v.field("scope") == "all" && !v.confirmed() {
-		return notice{}, c.aboutItems(ctx, "Release", "What is released goes to your server, as if it had never been held.", ids, false)
+	if req.field("scope") == "all" && !req.isConfirmed() {
+		return notice{}, c.confirmItems(ctx, ids, confirmation{
+			Button: "Release",
+			Text:   "What is released goes to your server, as if it had never been held.",
+		})
 	}
-	seen, _ := strconv.Atoi(v.query("seen")) // without it, everything is newer
-	order := mod.Order{Command: mod.Release, IDs: ids, By: v.session.Name, Seen: &seen, Skimmed: v.query("opened") == ""}
-	order.Set(mod.OptTrust, v.query("trust"))
-	outcome, err := c.src.RunOrder(ctx, order)
+
+	seen, _ := strconv.Atoi(req.query("seen")) // if it is missing, every edit counts as unseen
+	order := mod.Order{Command: mod.Release, IDs: ids, By: req.session.Name, Seen: &seen, Skimmed: req.query("opened") == ""}
+	order.Set(mod.OptTrust, req.query("trust"))
+	outcome, err := c.deps.RunOrder(ctx, order)
 	changed := outcome.Items
 	if len(changed) == 0 {
 		return notice{}, err
 	}
+
 	n := notice{Lines: errorLines(err)}
-	patience, cancel := context.WithTimeout(ctx, settleTime)
+	waitCtx, cancel := context.WithTimeout(ctx, actionWait)
 	defer cancel()
 	states := map[held.State]int{}
 	for _, id := range changed {
-		it, err := held.Await(ctx, patience, c.src.Store, id, nil)
+		it, err := held.Await(ctx, waitCtx, c.deps.Store, id, nil)
 		if err != nil {
 			return n, err
 		}
 		states[it.State]++
 		if it.State == held.Held || it.State == held.Unconfirmed {
-			n.Lines = append(n.Lines, handle(it.Author, it.Label)+": "+it.Note)
+			n.Lines = append(n.Lines, formatHandle(it.Author, it.Label)+": "+it.Note)
 		}
 	}
-	n.Text, n.Bad = released(states), len(n.Lines) > 0
+
+	n.Text = releaseSummary(states)
+	n.IsError = len(n.Lines) > 0
 	return n, nil
 }
 
-// released never counts as delivered what is not known to be.
-func released(states map[held.State]int) string {
+// releaseSummary describes the result of a release. It calls an item released only if the
+// upstream has confirmed it.
+func releaseSummary(states map[held.State]int) string {
 	var parts []string
 	for _, s := range []struct {
 		state  held.State
 		format string
 	}{
-		{held.Released, "Released %s."}, {held.Unconfirmed, "Sent %s, but your server has not confirmed all of it."},
-		{held.Releasing, "Still releasing %s."}, {held.Held, "Could not release %s."},
+		{held.Released, "Released %s."},
+		{held.Unconfirmed, "Sent %s, but your server has not confirmed all of it."},
+		{held.Releasing, "Still releasing %s."},
+		{held.Held, "Could not release %s."},
 	} {
 		if n := states[s.state]; n > 0 {
 			parts = append(parts, fmt.Sprintf(s.format, plural(n, "item")))
@@ -103,26 +119,33 @@ func released(states map[held.State]int) string {
 	return cmp.Or(strings.Join(parts, " "), "Nothing was left to release.")
 }
 
-func (c *Console) distrust(ctx context.Context, v *visit) (notice, error) {
-	_, err := c.src.RunOrder(ctx, mod.Order{Command: mod.Distrust, IDs: []string{v.field("who")}, By: v.session.Name})
-	return notice{Text: "Rules can hold the posts of " + c.handle(v.field("who")) + " again."}, err
+func (c *Console) distrust(ctx context.Context, req *request) (notice, error) {
+	_, err := c.deps.RunOrder(ctx, mod.Order{Command: mod.Distrust, IDs: []string{req.field("who")}, By: req.session.Name})
+	return notice{Text: "Rules can hold the posts of " + c.handleOf(req.field("who")) + " again."}, err
 }
 
-// aboutItems asks about ids, and quotes each different text among the first of them.
-func (c *Console) aboutItems(ctx context.Context, verb, text string, ids []string, final bool) question {
-	const mostRead, mostQuoted = 1000, 5
-	what, texts := verb+" "+plural(len(ids), "item"), stats.Counts{}
-	for _, id := range ids[:min(len(ids), mostRead)] {
-		if it, err := held.Get(ctx, c.src.Store, id); err == nil {
-			texts[cmp.Or(clip.Start(strings.Join(strings.Fields(it.Text), " "), 100), string(it.Kind)+" by "+handle(it.Author, it.Label))]++
+// confirmItems completes a confirmation for some held items. It adds their number to the button
+// and the title, and quotes the most common texts.
+func (c *Console) confirmItems(ctx context.Context, ids []string, q confirmation) confirmation {
+	const maxRead, maxQuoted = 1000, 5
+	q.Button += " " + plural(len(ids), "item")
+	q.Title = q.Button + "?"
+
+	texts := stats.Counts{}
+	for _, id := range ids[:min(len(ids), maxRead)] {
+		if it, err := held.Get(ctx, c.deps.Store, id); err == nil {
+			excerpt := clip.Start(strings.Join(strings.Fields(it.Text), " "), 100)
+			texts[cmp.Or(excerpt, string(it.Kind)+" by "+formatHandle(it.Author, it.Label))]++
 		}
 	}
-	q, rest := question{Title: what + "?", Text: text, Button: what, Final: final}, len(ids)
-	for _, e := range texts.Top(mostQuoted) {
-		q.Lines, rest = append(q.Lines, count(e.Count)+" × "+e.Name), rest-e.Count
+
+	rest := len(ids)
+	for _, e := range texts.Top(maxQuoted) {
+		q.Lines = append(q.Lines, formatCount(e.Count)+" × "+e.Name)
+		rest -= e.Count
 	}
 	if rest > 0 {
-		q.Lines = append(q.Lines, "and "+count(rest)+" more")
+		q.Lines = append(q.Lines, "and "+formatCount(rest)+" more")
 	}
 	return q
 }

@@ -16,28 +16,28 @@ const (
 	maxScanned = 250_000
 )
 
-// search looks through a bucket of JSON records, from the newest on.
+// search finds records in a bucket of JSON records, newest first.
 type search[T any] struct {
 	bucket store.Bucket
-	// before is the key to go on from, or empty.
+	// before is the key at which to continue, or empty.
 	before string
-	// exact and words are in every record that is wanted, the words in any case. Most
-	// records lack one, and so need no decoding.
+	// exact and words are texts that every wanted record contains; words may be in any case. They
+	// let the search skip most records without decoding them.
 	exact, words []string
 	wanted       func(*T) bool
 	limit        int
 }
 
-// run returns what it found, and the key to go on from if there may be more.
+// run returns the records that it found, and the key at which to continue if there may be more.
 func (s search[T]) run(ctx context.Context, r store.Reader) (found []*T, next string, err error) {
-	exact, words := inJSON(s.exact), inJSON(s.words)
+	exact, words := escapeAsJSON(s.exact), escapeAsJSON(s.words)
 	scanned, last := 0, ""
 	err = r.Scan(ctx, store.Range{Bucket: s.bucket, To: s.before, Reverse: true}, func(key string, value []byte) bool {
 		var record *T
-		hit := holdsAll(value, exact) && (len(words) == 0 || holdsAll(bytes.ToLower(value), words)) &&
-			json.Unmarshal(value, &record) == nil && record != nil && s.wanted(record)
+		mayMatch := containsAll(value, exact) && (len(words) == 0 || containsAll(bytes.ToLower(value), words))
+		hit := mayMatch && json.Unmarshal(value, &record) == nil && record != nil && s.wanted(record)
 		scanned++
-		if scanned > maxScanned || hit && len(found) == s.limit {
+		if scanned > maxScanned || (hit && len(found) == s.limit) {
 			next = last
 			return false
 		}
@@ -50,8 +50,8 @@ func (s search[T]) run(ctx context.Context, r store.Reader) (found []*T, next st
 	return found, next, err
 }
 
-// inJSON returns texts as they are written inside a stored string.
-func inJSON(texts []string) (needles [][]byte) {
+// escapeAsJSON returns each text as it is written inside a JSON string.
+func escapeAsJSON(texts []string) (needles [][]byte) {
 	for _, text := range texts {
 		quoted, _ := json.Marshal(text) // a string cannot fail
 		needles = append(needles, quoted[1:len(quoted)-1])
@@ -59,17 +59,17 @@ func inJSON(texts []string) (needles [][]byte) {
 	return needles
 }
 
-func holdsAll(value []byte, needles [][]byte) bool {
+func containsAll(value []byte, needles [][]byte) bool {
 	return !slices.ContainsFunc(needles, func(needle []byte) bool { return !bytes.Contains(value, needle) })
 }
 
-// searchWords splits what was typed. A handle is two words, as an actor's id has them
-// the other way round.
+// searchWords splits a search text into words. It also splits a handle at its "@", because an
+// actor's id has the name and the host in the other order.
 func searchWords(typed string) []string {
 	return strings.Fields(strings.ReplaceAll(strings.ToLower(typed), "@", " "))
 }
 
-func mentionsAll(words []string, texts ...string) bool {
+func containsAllWords(words []string, texts ...string) bool {
 	if len(words) == 0 {
 		return true
 	}
@@ -77,12 +77,12 @@ func mentionsAll(words []string, texts ...string) bool {
 	return !slices.ContainsFunc(words, func(word string) bool { return !strings.Contains(text, word) })
 }
 
-// older returns the link to the page after the visitor's, or "" if there is none.
-func (v *visit) older(next string) string {
+// olderLink returns the link to the next page of a list, or "" if next is empty.
+func (req *request) olderLink(next string) string {
 	if next == "" {
 		return ""
 	}
-	query := v.r.URL.Query()
+	query := req.r.URL.Query()
 	query.Set("before", next)
-	return v.r.URL.EscapedPath() + "?" + query.Encode()
+	return req.r.URL.EscapedPath() + "?" + query.Encode()
 }

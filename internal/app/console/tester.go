@@ -13,9 +13,9 @@ import (
 )
 
 const (
-	maxDraft   = 32 << 10
-	replayTime = 20 * time.Second
-	examples   = 3
+	maxDraftBytes = 32 << 10
+	replayTimeout = 20 * time.Second
+	maxExamples   = 3
 
 	exampleRule = `[[rule]]
 name = "my-rule"
@@ -24,81 +24,87 @@ then = ["hold"]
 `
 )
 
-// remark is an error or a warning, with the line that it is about.
-type remark struct {
+// draftMessage is an error or a warning about a draft rule. Text is the line that it refers to.
+type draftMessage struct {
 	Line          int
 	Text, Message string
 }
 
 type testerPage struct {
 	Draft            string
-	Errors, Warnings []remark
+	Errors, Warnings []draftMessage
 	// Passed is set once the draft has compiled, and its tests have passed.
 	Passed bool
-	// Trouble says why it was not checked, or not replayed.
-	Trouble string
+	// Problem says why the draft was not checked, or not replayed.
+	Problem string
 	Report  *replay.Report
 }
 
-func (c *Console) tester(ctx context.Context, v *visit) error {
+func (c *Console) showRuleTester(ctx context.Context, req *request) error {
 	page := testerPage{Draft: exampleRule}
-	if v.r.Method == http.MethodPost {
+	if req.r.Method == http.MethodPost {
 		// A browser sends CRLF whatever was typed.
-		page.Draft = strings.ReplaceAll(v.field("draft"), "\r\n", "\n")
-		if err := c.try(ctx, &page); err != nil {
+		page.Draft = strings.ReplaceAll(req.field("draft"), "\r\n", "\n")
+		if err := c.testDraft(ctx, &page); err != nil {
 			return err
 		}
 	}
-	return c.show(ctx, v, view{name: "tester", Title: "Rule tester", Tab: "/rules", Data: page})
+	return c.render(ctx, req, view{name: "tester", Title: "Rule tester", Tab: "/rules", Data: page})
 }
 
-func (c *Console) try(ctx context.Context, page *testerPage) error {
+// testDraft compiles the page's draft and replays it on recent deliveries. Only one draft runs at a time.
+func (c *Console) testDraft(ctx context.Context, page *testerPage) error {
 	switch {
 	case strings.TrimSpace(page.Draft) == "":
-		page.Trouble = "Paste a rule first."
+		page.Problem = "Paste a rule first."
 		return nil
-	case len(page.Draft) > maxDraft:
-		page.Trouble = "This is over " + count(maxDraft>>10) + " KB. Try fewer rules at a time."
+	case len(page.Draft) > maxDraftBytes:
+		page.Problem = "This is over " + formatCount(maxDraftBytes>>10) + " KB. Try fewer rules at a time."
 		return nil
-	case !c.trying.TryAcquire(1):
-		page.Trouble = "Another rule is being tried just now. Try again in a moment."
+	case !c.replaySlots.TryAcquire(1):
+		page.Problem = "Another rule is being tried just now. Try again in a moment."
 		return nil
 	}
-	defer c.trying.Release(1)
-	ctx, cancel := context.WithTimeout(ctx, replayTime)
+	defer c.replaySlots.Release(1)
+	ctx, cancel := context.WithTimeout(ctx, replayTimeout)
 	defer cancel()
 
-	running := c.src.Config()
-	draft, err := replay.Check(ctx, c.src.Replay, running, c.configPath, []byte(page.Draft))
+	running := c.deps.Config()
+	draft, err := replay.Check(ctx, c.deps.Replay, running, c.configPath, []byte(page.Draft))
 	if problems, ok := errors.AsType[tomldoc.Problems](err); ok {
-		page.Errors = remarks(problems, page.Draft)
+		page.Errors = draftMessages(problems, page.Draft)
 		if len(page.Errors) == 0 {
-			page.Trouble = "The gate's own configuration has a mistake, or this does not fit with it. Your admin can see which with fedigate check."
+			page.Problem = "The gate's own configuration has a mistake, or this does not fit with it. " +
+				"Your admin can see which with fedigate check."
 		}
 		return nil
 	}
 	if err != nil {
 		return err
 	}
-	page.Passed, page.Warnings = true, remarks(draft.Warnings, page.Draft)
-	report, err := replay.Run(ctx, c.src.Replay, running, draft, replay.Options{Examples: examples})
+
+	page.Passed = true
+	page.Warnings = draftMessages(draft.Warnings, page.Draft)
+	report, err := replay.Run(ctx, c.deps.Replay, running, draft, replay.Options{Examples: maxExamples})
 	if errors.Is(err, replay.ErrOff) {
-		page.Trouble = "It was not replayed, as the gate keeps no recent deliveries. Your admin can turn that on with replay.sample."
+		page.Problem = "It was not replayed, as the gate keeps no recent deliveries. " +
+			"Your admin can turn that on with replay.sample."
 		return nil
 	}
 	page.Report = &report
 	return err
 }
 
-// remarks leaves out what is said of the admin's files, since that may quote them.
-func remarks(problems tomldoc.Problems, draft string) (all []remark) {
-	const most = 20
+// draftMessages returns the problems that are in the draft. It leaves out those in the admin's
+// files, because a message may quote those files.
+func draftMessages(problems tomldoc.Problems, draft string) (all []draftMessage) {
+	const maxMessages = 20
 	lines := strings.Split(draft, "\n")
 	for _, p := range problems {
-		if p.File != config.PastedName || len(all) == most {
+		if p.File != config.PastedName || len(all) == maxMessages {
 			continue
 		}
-		r := remark{Line: p.Line, Message: p.Message}
+		r := draftMessage{Line: p.Line, Message: p.Message}
 		if p.Line > 0 && p.Line <= len(lines) {
 			r.Text = lines[p.Line-1]
 		}

@@ -16,56 +16,65 @@ import (
 )
 
 const (
-	// An address may try wrongLinks links that do not work, and then one each wrongEvery.
-	wrongLinks = 10
-	wrongEvery = time.Minute
-	maxClients = 10_000
+	// An address may try maxWrongLinks invalid links, and then one more every wrongLinkInterval.
+	maxWrongLinks     = 10
+	wrongLinkInterval = time.Minute
+	maxClients        = 10_000
 )
 
 // throttle counts each address's failed logins.
 type throttle struct {
-	// mu is held during a try, so that many at once get no more than one after another.
+	// mu is held during an attempt, so that parallel attempts cannot exceed the limit.
 	mu      sync.Mutex
 	clients memo.Map[*rate.Limiter]
 }
 
 func newThrottle() *throttle { return &throttle{clients: memo.New[*rate.Limiter](maxClients)} }
 
-// attempt calls try, unless the visitor's address has had too many wrong links.
-func (c *Console) attempt(v *visit, try func() error) error {
-	t, client, now := c.throttle, c.client(v.r), c.src.Now()
+// throttleLogin calls try, unless the visitor's address has used too many invalid links.
+func (c *Console) throttleLogin(req *request, try func() error) error {
+	t := c.throttle
+	client := c.clientAddress(req.r)
+	now := c.deps.Now()
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	limiter, ok := t.clients.Get(client)
 	if !ok {
-		limiter = rate.NewLimiter(rate.Every(wrongEvery), wrongLinks)
+		limiter = rate.NewLimiter(rate.Every(wrongLinkInterval), maxWrongLinks)
 	}
+
 	if limiter.TokensAt(now) < 1 {
-		v.w.Header().Set("Retry-After", "60")
-		return errorPage{http.StatusTooManyRequests, "Too many tries", "Too many wrong links came from your address. Wait a minute, and try again."}
+		req.w.Header().Set("Retry-After", "60")
+		return newErrorPage(http.StatusTooManyRequests, "Too many tries",
+			"Too many wrong links came from your address. Wait a minute, and try again.")
 	}
+
 	err := try()
 	if errors.Is(err, logins.ErrInvalid) {
 		limiter.AllowN(now, 1)
 		t.clients.Set(client, limiter, 1)
 		if limiter.TokensAt(now) < 1 {
-			c.src.Log.Warn("console: too many wrong login links", "ip", client)
+			c.deps.Log.Warn("console: too many wrong login links", "ip", client)
 		}
 	}
 	return err
 }
 
-// client names the visitor's address, or its /64. It believes what the nearest proxy
-// says, if that is one of server.trusted_proxies or comes through a Unix socket.
-func (c *Console) client(r *http.Request) string {
+// clientAddress returns the visitor's IPv4 address, or the /64 of an IPv6 one. It believes the nearest
+// proxy's X-Forwarded-For if that proxy is in server.trusted_proxies, or uses a Unix socket.
+func (c *Console) clientAddress(r *http.Request) string {
 	peer, _ := netip.ParseAddrPort(r.RemoteAddr)
 	addr := peer.Addr().Unmap()
-	if !addr.IsValid() || slices.ContainsFunc(c.src.Config().Server.TrustedProxies, func(p netip.Prefix) bool { return p.Contains(addr) }) {
+	isTrusted := slices.ContainsFunc(c.deps.Config().Server.TrustedProxies,
+		func(p netip.Prefix) bool { return p.Contains(addr) })
+	if isTrusted || !addr.IsValid() {
 		hops := strings.Join(r.Header.Values("X-Forwarded-For"), ",")
-		if last, err := netip.ParseAddr(strings.TrimSpace(hops[strings.LastIndexByte(hops, ',')+1:])); err == nil {
+		lastHop := strings.TrimSpace(hops[strings.LastIndexByte(hops, ',')+1:])
+		if last, err := netip.ParseAddr(lastHop); err == nil {
 			addr = last.Unmap()
 		}
 	}
+
 	switch {
 	case !addr.IsValid():
 		return "local"

@@ -12,38 +12,39 @@ import (
 )
 
 const (
-	// Campaigns are looked for among the newest waveRecords decisions of waveWindow.
-	waveWindow  = time.Hour
-	waveRecords = 1000
-	waveAuthors = 3
-	maxWaves    = 4
+	// Waves are looked for among the newest maxWaveRecords decisions of the last waveWindow.
+	waveWindow     = time.Hour
+	maxWaveRecords = 1000
+	minWaveAuthors = 3
+	maxWaves       = 4
 )
 
-// wave is like items from several accounts, on which rules fired.
+// wave is a group of similar items from several accounts, on which rules fired.
 type wave struct {
 	Latest                *journal.Record
 	Items, Authors, Hosts int
-	// Passed counts those that reached the server all the same.
+	// Passed counts the items that still reached the upstream.
 	Passed int
-	// Partial is set when the log holds more than was looked through.
+	// Partial is true if the log holds more decisions than were searched.
 	Partial bool
 }
 
-func (c *Console) waves(ctx context.Context) ([]wave, error) {
+func (c *Console) findWaves(ctx context.Context) ([]wave, error) {
 	var records []*journal.Record
 	var texts []string
 	seen := 0
-	err := journal.New(c.src.Store, c.src.Now).Each(ctx, c.src.Now().Add(-waveWindow), func(r journal.Record) bool {
-		// Without a text, only a rule's own test can tell that it is one of many.
-		if r.Author != "" && (r.Text != "" || byCampaignTest(&r)) {
-			records, texts = append(records, &r), append(texts, r.Text)
+	err := journal.New(c.deps.Store, c.deps.Now).Each(ctx, c.deps.Now().Add(-waveWindow), func(r journal.Record) bool {
+		// An item without text belongs to a wave only if a rule's campaign test said so.
+		if r.Author != "" && (r.Text != "" || firedOnCampaignTest(&r)) {
+			records = append(records, &r)
+			texts = append(texts, r.Text)
 		}
 		seen++
-		return seen < waveRecords
+		return seen < maxWaveRecords
 	})
 	var waves []wave
 	for _, group := range campaign.Groups(texts) {
-		w := wave{Latest: records[group[0]], Items: len(group), Partial: seen == waveRecords}
+		w := wave{Latest: records[group[0]], Items: len(group), Partial: seen == maxWaveRecords}
 		authors, hosts := stats.Counts{}, stats.Counts{}
 		for _, i := range group {
 			r := records[i]
@@ -54,7 +55,7 @@ func (c *Console) waves(ctx context.Context) ([]wave, error) {
 			}
 		}
 		w.Authors, w.Hosts = len(authors), len(hosts)
-		if w.Authors >= waveAuthors {
+		if w.Authors >= minWaveAuthors {
 			waves = append(waves, w)
 		}
 	}
@@ -62,8 +63,9 @@ func (c *Console) waves(ctx context.Context) ([]wave, error) {
 	return waves[:min(len(waves), maxWaves)], err
 }
 
-func byCampaignTest(r *journal.Record) bool {
+func firedOnCampaignTest(r *journal.Record) bool {
+	isTrueCampaignTest := func(c policy.Check) bool { return c.Field == "campaign" && c.Result == "true" }
 	return slices.ContainsFunc(r.Steps, func(s policy.Step) bool {
-		return s.Outcome == policy.Fired && slices.ContainsFunc(s.Checks, func(c policy.Check) bool { return c.Field == "campaign" && c.Result == "true" })
+		return s.Outcome == policy.Fired && slices.ContainsFunc(s.Checks, isTrueCampaignTest)
 	})
 }

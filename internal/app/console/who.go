@@ -24,34 +24,35 @@ import (
 )
 
 const (
-	// factTime is how long a page waits for other servers. A late look-up goes on, for the next visit.
-	factTime = 2 * time.Second
+	// factTimeout is how long a page waits for other servers. A late look-up continues, and its
+	// result is shown at the next visit.
+	factTimeout = 2 * time.Second
 	// maxEntries bounds the actions and notes on one page.
 	maxEntries = 200
 )
 
-// fact is one row of what is known.
+// fact is one row of a table of facts.
 type fact struct{ Name, Value string }
 
-// sheet is what is known, without what is not.
-type sheet []fact
+// factList is a table of facts. It leaves out facts whose value is empty.
+type factList []fact
 
-func (s *sheet) add(name, value string) {
+func (s *factList) add(name, value string) {
 	if value != "" {
 		*s = append(*s, fact{name, clip.Start(value, 600)})
 	}
 }
 
-// gather asks several sources at once, and keeps their facts in order.
-func (c *Console) gather(ctx context.Context, sources ...func(context.Context, *sheet)) sheet {
-	ctx, cancel := context.WithTimeout(ctx, factTime)
+// gatherFacts runs several look-ups at once, and returns their facts in the order given.
+func (c *Console) gatherFacts(ctx context.Context, sources ...func(context.Context, *factList)) factList {
+	ctx, cancel := context.WithTimeout(ctx, factTimeout)
 	defer cancel()
-	parts := make([]sheet, len(sources))
+	parts := make([]factList, len(sources))
 	var all sync.WaitGroup
 	for i, source := range sources {
 		all.Go(func() {
 			// net/http recovers only its own goroutine.
-			if panics.Contain(c.src.Log, "a look-up for the console failed", func() { source(ctx, &parts[i]) }) != nil {
+			if panics.Contain(c.deps.Log, "a look-up for the console failed", func() { source(ctx, &parts[i]) }) != nil {
 				parts[i].add("More", "Not available, for a fault in the gate")
 			}
 		})
@@ -60,7 +61,7 @@ func (c *Console) gather(ctx context.Context, sources ...func(context.Context, *
 	return slices.Concat(parts...)
 }
 
-func unavailable(err error) string {
+func unavailableText(err error) string {
 	if errors.Is(err, lookup.ErrLate) {
 		return "No answer yet. Reload in a moment."
 	}
@@ -70,132 +71,142 @@ func unavailable(err error) string {
 	return "Not available: " + err.Error()
 }
 
-// dossier is the page of an author or of a server.
-type dossier struct {
-	history
+// senderPage is the page of an author or of a server.
+type senderPage struct {
+	decisionList
 	// Author is empty on a server's page.
 	Author, Host string
 	Label        identity.Label
 	Local        bool
-	Facts        sheet
-	// Ban is the gate's own, and HostBan that on an author's whole server.
+	Facts        factList
+	// Ban is the gate's ban on this author or server. HostBan is the one on an author's whole server.
 	Ban, HostBan *penalty
-	// Liftable names the domain that a server's ban is on, which may be above it.
-	Liftable       string
+	// BannedDomain is the domain that a server's ban is on, which may be a parent domain.
+	BannedDomain   string
 	Notes, Entries []*ledger.Entry
-	// Unproven counts the decisions on the page that anybody could have caused.
+	// Unproven counts the decisions on the page whose author was not verified, and so may be forged.
 	Unproven int
-	// Queued is set when items of theirs wait for review.
-	Queued bool
-	Trust  *held.Trust
+	// HasHeldItems is true if some of the sender's items wait for review.
+	HasHeldItems bool
+	Trust        *held.Trust
 }
 
-// penalty is a ban or a block of the gate's, with how far the server has followed.
+// penalty is one of the gate's bans or blocks, with its state on the backend.
 type penalty struct {
 	ledger.Mark
-	// GateOnly is set when the server does not enforce it, and Refused when it was asked to.
+	// GateOnly is true if the backend does not enforce the penalty. Refused is true if it was asked to, and failed.
 	GateOnly, Refused bool
 	Note              string
 }
 
-func (c *Console) penalty(ctx context.Context, find func(string) (ledger.Mark, bool), name string) *penalty {
+func (c *Console) findPenalty(ctx context.Context, find func(string) (ledger.Mark, bool), name string) *penalty {
 	mark, ok := find(name)
 	if !ok {
 		return nil
 	}
 	p := &penalty{Mark: mark}
-	// The page's list of actions reports a store that fails.
-	if e, err := ledger.Get(ctx, c.src.Store, mark.Entry); err == nil {
-		p.Refused, p.Note = e.State == ledger.Failed, e.Note
+	// An error is ignored here, because reading the page's list of actions reports a failing store.
+	if e, err := ledger.Get(ctx, c.deps.Store, mark.Entry); err == nil {
+		p.Refused = e.State == ledger.Failed
+		p.Note = e.Note
 		p.GateOnly = p.Refused || e.HoldsAtGateOnly()
 	}
 	return p
 }
 
-func (c *Console) author(ctx context.Context, v *visit) error {
-	id := v.query("id")
-	d := dossier{Author: id, Host: domain.Of(id)}
-	if d.Host == "" {
-		return errorPage{http.StatusBadRequest, "No such author", "An author is named by a URL. To find one by name, search the log."}
+func (c *Console) showAuthor(ctx context.Context, req *request) error {
+	id := req.query("id")
+	page := senderPage{Author: id, Host: domain.Of(id)}
+	if page.Host == "" {
+		return newErrorPage(http.StatusBadRequest, "No such author",
+			"An author is named by a URL. To find one by name, search the log.")
 	}
-	d.Ban, d.HostBan = c.penalty(ctx, c.src.Marks.Banned, id), c.penalty(ctx, c.src.Marks.Defederated, d.Host)
-	d.Facts = c.gather(ctx,
-		func(ctx context.Context, s *sheet) { c.profileFacts(ctx, s, id) },
-		func(ctx context.Context, s *sheet) { c.recordFacts(ctx, s, id) },
-		func(ctx context.Context, s *sheet) { c.accountFacts(ctx, s, id) })
-	d.Label = c.src.Identities.Label(ctx, id)
-	if err := c.complete(ctx, v, &d, filter{Author: id}); err != nil {
+
+	page.Ban = c.findPenalty(ctx, c.deps.Marks.Banned, id)
+	page.HostBan = c.findPenalty(ctx, c.deps.Marks.Defederated, page.Host)
+	page.Facts = c.gatherFacts(ctx,
+		func(ctx context.Context, s *factList) { c.addProfileFacts(ctx, s, id) },
+		func(ctx context.Context, s *factList) { c.addRecordFacts(ctx, s, id) },
+		func(ctx context.Context, s *factList) { c.addAccountFacts(ctx, s, id) })
+	page.Label = c.deps.Identities.Label(ctx, id)
+	if err := c.addHistory(ctx, req, &page, logFilter{Author: id}); err != nil {
 		return err
 	}
-	return c.show(ctx, v, view{name: "author", Title: c.handle(id, d.Label), Tab: "/log", Data: d})
+	return c.render(ctx, req, view{name: "author", Title: c.handleOf(id, page.Label), Tab: "/log", Data: page})
 }
 
-func (c *Console) server(ctx context.Context, v *visit) error {
-	d := dossier{Host: domain.Normal(v.r.PathValue("host"))}
-	if d.Host == "" {
-		return errorPage{http.StatusBadRequest, "No such server", "A server is named by its domain, such as social.example."}
+func (c *Console) showServer(ctx context.Context, req *request) error {
+	page := senderPage{Host: domain.Normal(req.r.PathValue("host"))}
+	if page.Host == "" {
+		return newErrorPage(http.StatusBadRequest, "No such server",
+			"A server is named by its domain, such as social.example.")
 	}
-	for name := range domain.Parents(d.Host) {
-		if ban := c.penalty(ctx, c.src.Marks.Banned, name); ban != nil {
-			d.Ban, d.Liftable = ban, name
+
+	for name := range domain.Parents(page.Host) {
+		if ban := c.findPenalty(ctx, c.deps.Marks.Banned, name); ban != nil {
+			page.Ban, page.BannedDomain = ban, name
 		}
 	}
-	d.Facts = c.gather(ctx,
-		func(ctx context.Context, s *sheet) { c.nodeFacts(ctx, s, d.Host) },
-		func(ctx context.Context, s *sheet) { c.domainFacts(ctx, s, d.Host) })
-	if err := c.complete(ctx, v, &d, filter{Host: d.Host}); err != nil {
+
+	page.Facts = c.gatherFacts(ctx,
+		func(ctx context.Context, s *factList) { c.addNodeInfoFacts(ctx, s, page.Host) },
+		func(ctx context.Context, s *factList) { c.addDomainFacts(ctx, s, page.Host) })
+	if err := c.addHistory(ctx, req, &page, logFilter{Host: page.Host}); err != nil {
 		return err
 	}
-	return c.show(ctx, v, view{name: "server", Title: d.Host, Tab: "/log", Data: d})
+	return c.render(ctx, req, view{name: "server", Title: page.Host, Tab: "/log", Data: page})
 }
 
-// complete adds what the gate has decided and done.
-func (c *Console) complete(ctx context.Context, v *visit, d *dossier, f filter) (err error) {
-	d.Local = c.src.Config().Server.Owns(d.Host)
-	d.history, err = c.history(ctx, v, f)
+// addHistory adds the gate's decisions, actions and notes about a sender to its page.
+func (c *Console) addHistory(ctx context.Context, req *request, page *senderPage, f logFilter) (err error) {
+	page.Local = c.deps.Config().Server.Owns(page.Host)
+	page.decisionList, err = c.listDecisions(ctx, req, f)
 	if err != nil {
 		return err
 	}
-	queued, _, err := held.List(ctx, c.src.Store, held.Query{Filter: held.Filter{Author: f.Author, Host: f.Host}, Limit: 1})
-	d.Queued = len(queued) > 0
-	if err == nil && d.Author != "" {
-		d.Trust, err = held.Trusted(ctx, c.src.Store, d.Author)
+
+	queued, _, err := held.List(ctx, c.deps.Store, held.Query{Filter: held.Filter{Author: f.Author, Host: f.Host}, Limit: 1})
+	page.HasHeldItems = len(queued) > 0
+	if err == nil && page.Author != "" {
+		page.Trust, err = held.Trusted(ctx, c.deps.Store, page.Author)
 	}
 	if err != nil {
 		return err
 	}
-	for _, one := range d.Decisions {
+
+	for _, one := range page.Decisions {
 		if !one.Proven {
-			d.Unproven++
+			page.Unproven++
 		}
 	}
-	entries, _, err := c.entries(ctx, "", maxEntries, f.Author+f.Host, func(e *ledger.Entry) bool {
-		if d.Author != "" {
-			return e.Author == d.Author && e.Target() != action.Host
+
+	entries, _, err := c.searchEntries(ctx, "", maxEntries, f.Author+f.Host, func(e *ledger.Entry) bool {
+		if page.Author != "" {
+			return e.Author == page.Author && e.Target() != action.Host
 		}
-		return e.Target() == action.Host && (domain.Within(e.Host, d.Host) || domain.Within(d.Host, e.Host))
+		return e.Target() == action.Host && (domain.Within(e.Host, page.Host) || domain.Within(page.Host, e.Host))
 	})
 	for _, e := range entries {
 		if e.Name == action.Note && e.Open() {
-			d.Notes = append(d.Notes, e)
+			page.Notes = append(page.Notes, e)
 		} else {
-			d.Entries = append(d.Entries, e)
+			page.Entries = append(page.Entries, e)
 		}
 	}
 	return err
 }
 
-func first(texts []string) string { return strings.Join(texts[:min(1, len(texts))], "") }
+func firstOrEmpty(texts []string) string { return strings.Join(texts[:min(1, len(texts))], "") }
 
-func (c *Console) profileFacts(ctx context.Context, s *sheet, id string) {
-	p, err := c.src.Actors.Profile(ctx, id)
+func (c *Console) addProfileFacts(ctx context.Context, s *factList, id string) {
+	p, err := c.deps.Actors.Profile(ctx, id)
 	if err != nil {
-		s.add("Profile", unavailable(err))
+		s.add("Profile", unavailableText(err))
 		return
 	}
 	s.add("User name", clip.Line(p.Name))
-	s.add("Display name", first(p.DisplayName))
-	s.add("Bio", first(p.Bio))
+	s.add("Display name", firstOrEmpty(p.DisplayName))
+	s.add("Bio", firstOrEmpty(p.Bio))
 	s.add("Kind", accountKind(p))
 	if !p.Published.IsZero() {
 		s.add("Created", c.ago(p.Published)+", by its own word")
@@ -212,42 +223,46 @@ func accountKind(p *inspect.Profile) string {
 	return ""
 }
 
-func (c *Console) firstSeen(ctx context.Context, s *sheet, name string) {
-	if at, err := c.src.Known.First(ctx, name); err != nil {
-		s.add("First seen here", unavailable(err))
-	} else if at.IsZero() {
+func (c *Console) addFirstSeen(ctx context.Context, s *factList, name string) {
+	at, err := c.deps.Known.First(ctx, name)
+	switch {
+	case err != nil:
+		s.add("First seen here", unavailableText(err))
+	case at.IsZero():
 		s.add("First seen here", "Nothing signed has come yet")
-	} else {
+	default:
 		s.add("First seen here", c.ago(at))
 	}
 }
 
-func (c *Console) recordFacts(ctx context.Context, s *sheet, id string) {
-	c.firstSeen(ctx, s, id)
-	if active, expired, err := c.src.Marks.Strikes(ctx, id); err != nil {
-		s.add("Strikes", unavailable(err))
+func (c *Console) addRecordFacts(ctx context.Context, s *factList, id string) {
+	c.addFirstSeen(ctx, s, id)
+	active, expired, err := c.deps.Marks.Strikes(ctx, id)
+	if err != nil {
+		s.add("Strikes", unavailableText(err))
 	} else {
-		s.add("Strikes", count(active)+" active, "+count(expired)+" expired")
+		s.add("Strikes", formatCount(active)+" active, "+formatCount(expired)+" expired")
 	}
-	if labels, err := c.src.Marks.Labels(ctx, id); err == nil {
+	if labels, err := c.deps.Marks.Labels(ctx, id); err == nil {
 		s.add("Labels", strings.Join(labels, ", "))
 	}
 }
 
-func (c *Console) accountFacts(ctx context.Context, s *sheet, id string) {
-	if c.src.Backend == nil {
+func (c *Console) addAccountFacts(ctx context.Context, s *factList, id string) {
+	if c.deps.Backend == nil {
 		return
 	}
-	staff, banned, silenced, err := c.src.Backend.Account(ctx, id)
-	s.add("On your server", standing(err, map[string]bool{"Staff": staff, "Banned": banned, "Silenced": silenced}))
-	if followed, err := c.src.Backend.Followed(ctx, id); err == nil {
+	staff, banned, silenced, err := c.deps.Backend.Account(ctx, id)
+	s.add("On your server", restrictionsText(err, map[string]bool{"Staff": staff, "Banned": banned, "Silenced": silenced}))
+	if followed, err := c.deps.Backend.Followed(ctx, id); err == nil {
 		s.add("Followed from here", yesNo(followed))
 	}
 }
 
-func standing(err error, flags map[string]bool) string {
+// restrictionsText lists the flags that are true, or says why they are not known.
+func restrictionsText(err error, flags map[string]bool) string {
 	if err != nil {
-		return unavailable(err)
+		return unavailableText(err)
 	}
 	var set []string
 	for name, is := range flags {
@@ -262,15 +277,16 @@ func standing(err error, flags map[string]bool) string {
 	return strings.Join(set, ", ")
 }
 
-func (c *Console) nodeFacts(ctx context.Context, s *sheet, host string) {
+func (c *Console) addNodeInfoFacts(ctx context.Context, s *factList, host string) {
 	if shown := domain.Unicode(host); shown != host {
 		s.add("Written as", clip.Line(shown))
 	}
-	info, err := c.src.Instances.Info(ctx, host)
+	info, err := c.deps.Instances.Info(ctx, host)
 	if err != nil {
-		s.add("About itself", unavailable(err))
+		s.add("About itself", unavailableText(err))
 		return
 	}
+
 	flag := func(f nodeinfo.Flag) string {
 		return map[nodeinfo.Flag]string{nodeinfo.Yes: "Yes", nodeinfo.No: "No"}[f]
 	}
@@ -278,8 +294,9 @@ func (c *Console) nodeFacts(ctx context.Context, s *sheet, host string) {
 	s.add("Description", info.Description)
 	s.add("Software", strings.TrimSpace(info.Software+" "+info.Version))
 	if info.Users >= 0 {
-		s.add("Users", count(info.Users))
+		s.add("Users", formatCount(info.Users))
 	}
+
 	s.add("Open to sign-ups", flag(info.OpenRegistrations))
 	s.add("Approves sign-ups", flag(info.Approval))
 	s.add("Captcha", flag(info.Captcha))
@@ -287,10 +304,10 @@ func (c *Console) nodeFacts(ctx context.Context, s *sheet, host string) {
 	s.add("Contact", strings.Join(info.Contact, ", "))
 }
 
-func (c *Console) domainFacts(ctx context.Context, s *sheet, host string) {
-	c.firstSeen(ctx, s, host)
-	if c.src.Backend != nil {
-		blocked, silenced, err := c.src.Backend.Domain(ctx, host)
-		s.add("On your server", standing(err, map[string]bool{"Blocked": blocked, "Silenced": silenced}))
+func (c *Console) addDomainFacts(ctx context.Context, s *factList, host string) {
+	c.addFirstSeen(ctx, s, host)
+	if c.deps.Backend != nil {
+		blocked, silenced, err := c.deps.Backend.Domain(ctx, host)
+		s.add("On your server", restrictionsText(err, map[string]bool{"Blocked": blocked, "Silenced": silenced}))
 	}
 }

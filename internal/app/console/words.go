@@ -23,21 +23,52 @@ import (
 	"fedigate/policy"
 )
 
-// words returns what the templates can call.
-func (c *Console) words() template.FuncMap {
+// templateFuncs returns the functions that the templates can call.
+func (c *Console) templateFuncs() template.FuncMap {
 	return template.FuncMap{
-		"ago": c.ago, "utc": func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04:05 UTC") },
-		"count": count, "plural": plural, "line": clip.Line, "clip": clip.Start, "join": strings.Join, "sentence": sentence,
-		"handle": c.handle, "authorLink": authorLink, "hostOf": domain.Of,
-		"verdictName": verdictName, "fate": fate, "cause": cause, "outcome": outcome, "fired": fired, "base": filepath.Base,
-		"actionName": actionName, "stateName": stateName, "heldState": heldState, "capital": capital,
-		"label": label, "hint": hint, "objectName": objectName, "objectLink": objectLink,
+		// Times and numbers.
+		"ago":    c.ago,
+		"utc":    func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04:05 UTC") },
+		"count":  formatCount,
+		"plural": plural,
+
+		// Text.
+		"line":     clip.Line,
+		"clip":     clip.Start,
+		"join":     strings.Join,
+		"sentence": asSentence,
+		"capital":  capitalise,
+		"base":     filepath.Base,
+
+		// Senders.
+		"handle":     c.handleOf,
+		"authorLink": authorLink,
+		"hostOf":     domain.Of,
+
+		// Decisions and held items.
+		"verdictName":    verdictName,
+		"decisionResult": decisionResult,
+		"resultClass":    resultClass,
+		"causeText":      causeText,
+		"stepOutcome":    stepOutcome,
+		"stepsThatFired": func(steps []policy.Step) []policy.Step { return filterSteps(true, steps) },
+		"otherSteps":     func(steps []policy.Step) []policy.Step { return filterSteps(false, steps) },
+		"heldState":      heldState,
+
+		// Actions and commands.
+		"actionName": actionName,
+		"stateName":  stateName,
+		"objectName": objectName,
+		"objectLink": objectLink,
+		"fieldLabel": fieldLabel,
+		"optionHint": optionHint,
 	}
 }
 
-// ago says how far a time is from now. Without a script, a browser's time zone is unknown.
+// ago says how far a time is from now. Pages show relative times, because without a script the
+// browser's time zone is unknown.
 func (c *Console) ago(t time.Time) string {
-	d := c.src.Now().Sub(t)
+	d := c.deps.Now().Sub(t)
 	var text string
 	length := d.Abs()
 	switch {
@@ -52,14 +83,15 @@ func (c *Console) ago(t time.Time) string {
 	default:
 		text = plural(int(length/(365*span.Day)), "year")
 	}
+
 	if d < 0 {
 		return "in " + text
 	}
 	return text + " ago"
 }
 
-// count writes a number with its thousands apart.
-func count(n int) string {
+// formatCount writes a number with commas between its thousands.
+func formatCount(n int) string {
 	text := strconv.Itoa(n)
 	for i := len(text) - 3; i > 0 && text[i-1] != '-'; i -= 3 {
 		text = text[:i] + "," + text[i:]
@@ -74,7 +106,7 @@ func plural(n int, noun string) string {
 	} else if n != 1 {
 		noun += "s"
 	}
-	return count(n) + " " + noun
+	return formatCount(n) + " " + noun
 }
 
 func yesNo(is bool) string {
@@ -84,7 +116,7 @@ func yesNo(is bool) string {
 	return "No"
 }
 
-func capital(text string) string {
+func capitalise(text string) string {
 	r, size := utf8.DecodeRuneInString(text)
 	if r == utf8.RuneError {
 		return text
@@ -92,16 +124,17 @@ func capital(text string) string {
 	return string(unicode.ToUpper(r)) + text[size:]
 }
 
-// sentence makes one of an error's text.
-func sentence(text string) string {
+// asSentence gives a text, such as an error's, a capital letter and a full stop.
+func asSentence(text string) string {
 	if text == "" || strings.ContainsAny(text[len(text)-1:], ".?!") {
-		return capital(text)
+		return capitalise(text)
 	}
-	return capital(text) + "."
+	return capitalise(text) + "."
 }
 
-// handle names an actor. Whatever its id holds, the name ends in its true host or its confirmed domain.
-func handle(actorID string, label identity.Label) string {
+// formatHandle returns an actor's name@host. Whatever the id holds, the result ends in the actor's
+// true host or confirmed domain, so that nobody can pose as another server's user.
+func formatHandle(actorID string, label identity.Label) string {
 	h, _ := label.ShownAs(actorID)
 	text := clip.Line(clip.Start(cmp.Or(h.Name, "?"), 40)) + "@" + cmp.Or(h.Domain, domain.Of(actorID), "?")
 	if label.HandleUnconfirmed {
@@ -110,19 +143,19 @@ func handle(actorID string, label identity.Label) string {
 	return text
 }
 
-// handle is for a record that may have no handle. It then goes by what is stored of the actor today.
-func (c *Console) handle(actorID string, recorded ...identity.Label) string {
+// handleOf is formatHandle for a record that may have no handle. It then uses the actor's stored profile.
+func (c *Console) handleOf(actorID string, recorded ...identity.Label) string {
 	label := cmp.Or(recorded...)
 	if label.Handle == "" {
-		label = c.src.Identities.Offline().Label(context.Background(), actorID)
+		label = c.deps.Identities.Offline().Label(context.Background(), actorID)
 	}
-	return handle(actorID, label)
+	return formatHandle(actorID, label)
 }
 
 func authorLink(actorID string) string { return "/author?id=" + url.QueryEscape(actorID) }
 
-// fate says what became of a decision's item.
-func fate(r *journal.Record) string {
+// decisionResult says in a few words what happened to a decision's item.
+func decisionResult(r *journal.Record) string {
 	switch {
 	case r.Cause == journal.ByModerator:
 		return "By hand"
@@ -133,7 +166,7 @@ func fate(r *journal.Record) string {
 	case r.Outcome == journal.Reported:
 		return "Reported, not removed"
 	case r.Outcome != "":
-		return capital(string(r.Outcome))
+		return capitalise(string(r.Outcome))
 	case r.Stored:
 		return "Caught on your server"
 	case r.Late:
@@ -142,18 +175,36 @@ func fate(r *journal.Record) string {
 	return verdictName(r.Verdict)
 }
 
-// cause says why a decision was made, where that was not a rule.
-func cause(r *journal.Record) string {
+// resultClass returns the style of a decision's result. It is "observed" if the verdict did not
+// stop the item, and otherwise the verdict.
+func resultClass(r *journal.Record) string {
+	wasTakenDown := r.Outcome == journal.Removed || r.Outcome == journal.Denied
+	isStillPublished := r.Stored && r.Verdict != policy.Forward && !wasTakenDown
+	if r.Observed || r.Late || isStillPublished {
+		return "observed"
+	}
+	return string(r.Verdict)
+}
+
+// causeText says why a decision was made, or returns "" if a rule made it.
+func causeText(r *journal.Record) string {
 	return map[journal.Cause]string{
-		journal.ByDropped: "It points at something that was dropped", journal.ByBan: "The author is banned",
+		journal.ByDropped:      "It points at something that was dropped",
+		journal.ByBan:          "The author is banned",
 		journal.ByHeld:         "It points at something that is held",
-		journal.ByDefederation: "The server is blocked", journal.BySignature: "Its signature is missing or wrong",
-		journal.ByKey: "The sender's key could not be had", journal.ByHost: "A proxy rewrote the Host header",
-		journal.ByMalformed: "It is not a readable activity", journal.ByEncoding: "It is compressed", journal.BySize: "It is too large",
+		journal.ByDefederation: "The server is blocked",
+		journal.BySignature:    "Its signature is missing or wrong",
+		journal.ByKey:          "The sender's key could not be had",
+		journal.ByHost:         "A proxy rewrote the Host header",
+		journal.ByMalformed:    "It is not a readable activity",
+		journal.ByEncoding:     "It is compressed",
+		journal.BySize:         "It is too large",
 	}[r.Cause]
 }
 
-func actionName(name action.Name) string { return capital(strings.ReplaceAll(string(name), "_", " ")) }
+func actionName(name action.Name) string {
+	return capitalise(strings.ReplaceAll(string(name), "_", " "))
+}
 
 func stateName(e *ledger.Entry) string {
 	switch {
@@ -166,9 +217,13 @@ func stateName(e *ledger.Entry) string {
 	case e.State == ledger.Failed && e.Applied:
 		return "Not confirmed"
 	}
+
 	return cmp.Or(map[ledger.State]string{
-		ledger.Proving: "Needs proof", ledger.Waiting: "Needs approval", ledger.Queued: "Under way", ledger.Undoing: "Being undone",
-	}[e.State], capital(string(e.State)))
+		ledger.Proving: "Needs proof",
+		ledger.Waiting: "Needs approval",
+		ledger.Queued:  "Under way",
+		ledger.Undoing: "Being undone",
+	}[e.State], capitalise(string(e.State)))
 }
 
 func objectName(e *ledger.Entry) string {
@@ -176,9 +231,9 @@ func objectName(e *ledger.Entry) string {
 	case action.Host:
 		return e.Host
 	case action.Item:
-		return cmp.Or(string(e.Kind), "item") + " by " + handle(e.Author, e.Label)
+		return cmp.Or(string(e.Kind), "item") + " by " + formatHandle(e.Author, e.Label)
 	default:
-		return handle(e.Author, e.Label)
+		return formatHandle(e.Author, e.Label)
 	}
 }
 
@@ -189,16 +244,19 @@ func objectLink(e *ledger.Entry) string {
 	return authorLink(e.Author)
 }
 
-// fired returns the steps that fired, or those that did not.
-func fired(did bool, steps []policy.Step) []policy.Step {
-	return slices.DeleteFunc(slices.Clone(steps), func(s policy.Step) bool { return (s.Outcome == policy.Fired) != did })
+// filterSteps returns the steps that fired if didFire is true, and otherwise the rest.
+func filterSteps(didFire bool, steps []policy.Step) []policy.Step {
+	return slices.DeleteFunc(slices.Clone(steps), func(s policy.Step) bool { return (s.Outcome == policy.Fired) != didFire })
 }
 
-// outcome completes a sentence that begins with a rule's name.
-func outcome(s policy.Step) string {
+// stepOutcome says what a rule did, in words that follow the rule's name.
+func stepOutcome(s policy.Step) string {
 	text := map[policy.Outcome]string{
-		policy.Fired: "fired: " + strings.Join(s.Then, ", "), policy.Missed: "did not match", policy.Unknown: "could not tell",
-		policy.Exempt: "matched, but makes an exception", policy.Skipped: "was skipped",
+		policy.Fired:   "fired: " + strings.Join(s.Then, ", "),
+		policy.Missed:  "did not match",
+		policy.Unknown: "could not tell",
+		policy.Exempt:  "matched, but makes an exception",
+		policy.Skipped: "was skipped",
 	}[s.Outcome]
 	if s.Observe {
 		text += " (it only observes)"

@@ -20,16 +20,16 @@ const (
 
 // checkClock compares this machine's clock with others. It prefers the dates of deliveries,
 // because the public address may be this same machine.
-func (e *checker) checkClock(ctx context.Context) []Finding {
-	if e.status != nil && len(e.status.Ahead) >= minDates {
-		return one(driftFinding(e.status.Ahead[len(e.status.Ahead)/2], "the dates of the latest deliveries"))
+func (c *checker) checkClock(ctx context.Context) []Finding {
+	if c.status != nil && len(c.status.Ahead) >= minDates {
+		return one(driftFinding(c.status.Ahead[len(c.status.Ahead)/2], "the dates of the latest deliveries"))
 	}
-	header, _ := e.public.Do(ctx, api.Request{Method: http.MethodGet, Path: actorPath}) // even an error response has a Date
+	header, _ := c.public.Do(ctx, api.Request{Method: http.MethodGet, Path: actorPath}) // even an error response has a Date
 	date, err := http.ParseTime(header.Get("Date"))
 	if err != nil {
-		return one(newFinding(Skipped, "too few deliveries have come, and %s gives no date", e.public.Base))
+		return one(newFinding(Skipped, "too few deliveries have come, and %s gives no date", c.public.Base))
 	}
-	f := driftFinding(e.now().Sub(date), e.public.Base)
+	f := driftFinding(c.now().Sub(date), c.public.Base)
 	if f.Status == OK {
 		f.Detail += ", which may be this machine; deliveries will tell more"
 	}

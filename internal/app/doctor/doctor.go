@@ -57,6 +57,7 @@ func (f Finding) withFix(format string, args ...any) Finding {
 	return f
 }
 
+// one returns the result of a check that has a single finding.
 func one(f Finding) []Finding { return []Finding{f} }
 
 // requirement is what must be available for a check to run. Without it the check is skipped.
@@ -125,11 +126,11 @@ func Examine(ctx context.Context, path string, now func() time.Time) ([]Finding,
 		return withCheckName("config", one(configFailure(err))), nil
 	}
 
-	e := &checker{path: path, settings: s}
+	c := &checker{path: path, settings: s}
 	reader, err := openstore.ForReading(ctx, s.StoreLocation(), now)
 	if err != nil {
 		if !s.Store.Shared { // checkRedis reports on a shared store
-			e.storeErr = err
+			c.storeErr = err
 		}
 		reader, err = store.Memory(now)
 		if err != nil {
@@ -142,57 +143,57 @@ func Examine(ctx context.Context, path string, now func() time.Time) ([]Finding,
 		return withCheckName("data", one(storeFailure(err))), nil
 	}
 	defer base.Close()
-	e.prepare(ctx, draft, base)
+	c.prepare(ctx, draft, base)
 
 	results := make([][]Finding, len(checks()))
 	var all sync.WaitGroup
-	for i, c := range checks() {
-		all.Go(func() { results[i] = withCheckName(c.name, e.run(ctx, c)) })
+	for i, chk := range checks() {
+		all.Go(func() { results[i] = withCheckName(chk.name, c.run(ctx, chk)) })
 	}
 	all.Wait()
 	return slices.Concat(results...), ctx.Err()
 }
 
-func (e *checker) prepare(ctx context.Context, draft *config.Draft, base *wire.Base) {
-	e.now = base.Now
-	e.Backend = base.Facts.Backend
-	e.Service = base.Facts.Service
-	e.channels = base.ChannelEnv()
+func (c *checker) prepare(ctx context.Context, draft *config.Draft, base *wire.Base) {
+	c.now = base.Now
+	c.Backend = base.Facts.Backend
+	c.Service = base.Facts.Service
+	c.channels = base.ChannelEnv()
 
-	s := e.settings.Server
-	e.direct = api.OwnServer(s.Upstream, s.Domain, base.Facts.Configured, e.now)
-	e.public = api.New("https://"+s.Domain, base.Facts.Configured, e.now)
-	e.upstreamInfo = sync.OnceValue(func() upstreamInfo { return e.identifyUpstream(ctx) })
+	s := c.settings.Server
+	c.direct = api.OwnServer(s.Upstream, s.Domain, base.Facts.Configured, c.now)
+	c.public = api.New("https://"+s.Domain, base.Facts.Configured, c.now)
+	c.upstreamInfo = sync.OnceValue(func() upstreamInfo { return c.identifyUpstream(ctx) })
 
 	limited, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	e.status, e.statusErr = probe.Ask(limited, s.DataDir)
-	_, e.configErr = draft.Settings()
-	if e.configErr != nil {
+	c.status, c.statusErr = probe.Ask(limited, s.DataDir)
+	_, c.configErr = draft.Settings()
+	if c.configErr != nil {
 		return
 	}
 
-	e.hasValidSettings = true
-	if e.Backend != nil {
-		_, _ = e.Backend.Server(limited) // lets Compile check the rules against the backend; checkBackend reports a failure
+	c.hasValidSettings = true
+	if c.Backend != nil {
+		_, _ = c.Backend.Server(limited) // lets Compile check the rules against the backend; checkBackend reports a failure
 	}
-	e.compiled, e.configErr = draft.Compile(ctx, base.Facts.Env())
+	c.compiled, c.configErr = draft.Compile(ctx, base.Facts.Env())
 }
 
-func (e *checker) run(ctx context.Context, c check) (findings []Finding) {
+func (c *checker) run(ctx context.Context, chk check) (findings []Finding) {
 	switch {
-	case c.requires == needsSettings && !e.hasValidSettings, c.requires == needsPolicy && e.compiled == nil:
+	case chk.requires == needsSettings && !c.hasValidSettings, chk.requires == needsPolicy && c.compiled == nil:
 		return one(newFinding(Skipped, "the configuration has mistakes"))
-	case c.requires == needsRunningGate && errors.Is(e.statusErr, control.ErrNotRunning):
+	case chk.requires == needsRunningGate && errors.Is(c.statusErr, control.ErrNotRunning):
 		return one(newFinding(Skipped, "the gate is not running"))
-	case c.requires == needsRunningGate && e.statusErr != nil:
+	case chk.requires == needsRunningGate && c.statusErr != nil:
 		return one(newFinding(Skipped, "the gate cannot be asked"))
 	}
 
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
 	// A check reads other servers' answers. If it panics, the other checks still have something to say.
-	if bug := panics.Catch(func() { findings = c.run(e, ctx) }); bug != nil {
+	if bug := panics.Catch(func() { findings = chk.run(c, ctx) }); bug != nil {
 		return one(newFinding(Failed, "this check met a bug in fedigate: %s", bug.Value).withFix("Please report it."))
 	}
 	return findings

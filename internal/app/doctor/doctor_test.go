@@ -33,7 +33,7 @@ func TestWhatTheRunningGateReports(t *testing.T) {
 		return all
 	}
 	now, version := testkit.NewClock().Now, buildinfo.Version()
-	for name, c := range map[string]struct {
+	for name, test := range map[string]struct {
 		check  string
 		gate   probe.Status
 		status Status
@@ -57,11 +57,11 @@ func TestWhatTheRunningGateReports(t *testing.T) {
 		"a critical problem": {"gate", probe.Status{Version: version,
 			Troubles: []problem.Report{{Severity: alert.Critical, Title: "Ill"}}}, Failed, "Ill"},
 	} {
-		c.gate.Started = now().Add(-time.Hour)
-		e := &checker{now: now, settings: &config.Settings{}, status: &c.gate}
+		test.gate.Started = now().Add(-time.Hour)
+		c := &checker{now: now, settings: &config.Settings{}, status: &test.gate}
 		for _, check := range checks() {
-			if check.name == c.check {
-				expect(t, name, e.run(t.Context(), check), c.status, c.says)
+			if check.name == test.check {
+				expect(t, name, c.run(t.Context(), check), test.status, test.says)
 			}
 		}
 	}

@@ -32,12 +32,12 @@ func configFailure(err error) Finding {
 			"-c names another file, and the service's needs sudo.")
 }
 
-func (e *checker) checkConfig(context.Context) []Finding {
-	if e.configErr != nil {
-		return one(configFailure(e.configErr))
+func (c *checker) checkConfig(context.Context) []Finding {
+	if c.configErr != nil {
+		return one(configFailure(c.configErr))
 	}
-	all := one(newFinding(OK, "%s: %s", e.path, e.compiled.Summary()))
-	for _, w := range e.compiled.Warnings {
+	all := one(newFinding(OK, "%s: %s", c.path, c.compiled.Summary()))
+	for _, w := range c.compiled.Warnings {
 		all = append(all, newFinding(Warning, "%s", w.Message).withFix("See %s.", w.Pos))
 	}
 	return all
@@ -57,8 +57,8 @@ func storeFailure(err error) Finding {
 
 // checkData checks that the data folder can be used. If the folder does not exist yet, it checks
 // the nearest parent that does.
-func (e *checker) checkData(context.Context) []Finding {
-	dir := e.settings.Server.DataDir
+func (c *checker) checkData(context.Context) []Finding {
+	dir := c.settings.Server.DataDir
 	existing := dir
 	info, err := os.Stat(existing)
 	for errors.Is(err, fs.ErrNotExist) && filepath.Dir(existing) != existing {
@@ -73,9 +73,9 @@ func (e *checker) checkData(context.Context) []Finding {
 		return one(storeFailure(err))
 	case err != nil || !info.IsDir():
 		return one(newFinding(Failed, "%s is not a folder", dir).withFix("Set server.data_dir to one."))
-	case e.storeErr != nil:
-		return one(storeFailure(e.storeErr))
-	case e.status == nil && syscall.Access(existing, writeAndEnter) != nil:
+	case c.storeErr != nil:
+		return one(storeFailure(c.storeErr))
+	case c.status == nil && syscall.Access(existing, writeAndEnter) != nil:
 		return one(newFinding(Failed, "%s cannot be written", existing).
 			withFix("Give it to the gate's user, or set server.data_dir to a folder of that user's."))
 	}
@@ -129,20 +129,20 @@ func checkOwnership(dir string) (all []Finding) {
 	return all
 }
 
-func (e *checker) checkGate(context.Context) []Finding {
+func (c *checker) checkGate(context.Context) []Finding {
 	switch {
-	case errors.Is(e.statusErr, control.ErrNotRunning):
+	case errors.Is(c.statusErr, control.ErrNotRunning):
 		return one(newFinding(Failed, "it is not running, so nothing is inspected").
 			withFix("Start it: `systemctl enable --now fedigate`, or `fedigate serve`. " +
 				"If it stops again, `journalctl -u fedigate` says why."))
-	case errors.Is(e.statusErr, fs.ErrPermission):
-		return one(newFinding(Failed, "%v", e.statusErr).withFix(fixRunAsRoot))
-	case e.statusErr != nil:
-		return one(newFinding(Failed, "it does not give its status: %v", e.statusErr).withFix("Restart it."))
+	case errors.Is(c.statusErr, fs.ErrPermission):
+		return one(newFinding(Failed, "%v", c.statusErr).withFix(fixRunAsRoot))
+	case c.statusErr != nil:
+		return one(newFinding(Failed, "it does not give its status: %v", c.statusErr).withFix("Restart it."))
 	}
 
-	s, wanted := e.status, e.settings.Server
-	all := one(newFinding(OK, "fedigate %s has run for %s", s.Version, e.since(s.Started)))
+	s, wanted := c.status, c.settings.Server
+	all := one(newFinding(OK, "fedigate %s has run for %s", s.Version, c.since(s.Started)))
 	if s.Observe {
 		all = append(all, newFinding(Warning, "it is in observe mode, so nothing is stopped").
 			withFix(`Once you agree with `+"`fedigate log`"+`, set mode = "enforce" and reload (%s).`, howToReload))
@@ -152,7 +152,7 @@ func (e *checker) checkGate(context.Context) []Finding {
 	// each process was started.
 	addressesDiffer := filepath.Base(s.Upstream) != filepath.Base(wanted.Upstream) ||
 		filepath.Base(s.Listen) != filepath.Base(wanted.Listen)
-	policyDiffers := e.compiled != nil && s.Policy != e.compiled.Summary()
+	policyDiffers := c.compiled != nil && s.Policy != c.compiled.Summary()
 	switch {
 	case s.Version != buildinfo.Version():
 		all = append(all, newFinding(Warning, "this command is fedigate %s", buildinfo.Version()).
@@ -178,6 +178,6 @@ func (e *checker) checkGate(context.Context) []Finding {
 	return all
 }
 
-func (e *checker) since(t time.Time) string {
-	return span.Format(max(e.now().Sub(t), time.Second).Truncate(time.Second))
+func (c *checker) since(t time.Time) string {
+	return span.Format(max(c.now().Sub(t), time.Second).Truncate(time.Second))
 }

@@ -11,17 +11,17 @@ import (
 	"fedigate/internal/store/replica"
 )
 
-func (e *checker) checkRedis(ctx context.Context) []Finding {
-	if !e.settings.Store.Shared {
+func (c *checker) checkRedis(ctx context.Context) []Finding {
+	if !c.settings.Store.Shared {
 		return nil
 	}
-	redis, err := openstore.Reach(ctx, e.settings.StoreLocation(), e.now)
+	redis, err := openstore.Reach(ctx, c.settings.StoreLocation(), c.now)
 	if err != nil {
 		return one(newFinding(Failed, "%v", err).
-			withFix("See that Redis runs at %s, and takes the password in store.redis.", e.settings.Store.Redis))
+			withFix("See that Redis runs at %s, and takes the password in store.redis.", c.settings.Store.Redis))
 	}
 	defer redis.Close()
-	all := one(newFinding(OK, "%s answers", e.settings.Store.Redis))
+	all := one(newFinding(OK, "%s answers", c.settings.Store.Redis))
 	info, err := redis.Info(ctx)
 	if err != nil {
 		all = append(all, newFinding(Warning, "it does not say whether it evicts or persists: %v", err).
@@ -33,9 +33,9 @@ func (e *checker) checkRedis(ctx context.Context) []Finding {
 	gates, err := replica.ReadRoll(ctx, redis)
 	if err != nil {
 		return append(all, newFinding(Failed, "the store cannot be read: %v", err).
-			withFix("Allow this user all keys that begin with %s.", e.settings.Store.Prefix))
+			withFix("Allow this user all keys that begin with %s.", c.settings.Store.Prefix))
 	}
-	return append(all, e.checkReplicas(gates)...)
+	return append(all, c.checkReplicas(gates)...)
 }
 
 func checkRedisSettings(info map[string]string) (all []Finding) {
@@ -70,12 +70,12 @@ func checkRedisSettings(info map[string]string) (all []Finding) {
 }
 
 // checkReplicas reports the gates that share the store, and warns if they are silent or differ.
-func (e *checker) checkReplicas(gates []replica.Gate) (all []Finding) {
+func (c *checker) checkReplicas(gates []replica.Gate) (all []Finding) {
 	var names, kinds []string
 	described := map[string][]string{}
 	for _, g := range gates {
-		if g.Silent(e.now()) {
-			all = append(all, newFinding(Warning, "%s has been silent for %s", g.Name, e.since(g.Seen)).
+		if g.Silent(c.now()) {
+			all = append(all, newFinding(Warning, "%s has been silent for %s", g.Name, c.since(g.Seen)).
 				withFix("See that it runs, and reaches Redis."))
 			continue
 		}

@@ -31,21 +31,21 @@ type upstreamInfo struct {
 	loops bool
 }
 
-func (e *checker) identifyUpstream(ctx context.Context) (s upstreamInfo) {
+func (c *checker) identifyUpstream(ctx context.Context) (s upstreamInfo) {
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout/2)
 	defer cancel()
 	// Ask for the gate's actor first. If the upstream leads back to the gate, the gate answers
 	// this request itself, while any other request would loop for ever.
-	s.loops = e.status != nil && e.fetchGateDocument(ctx, e.direct, actorPath, nil) == nil
+	s.loops = c.status != nil && c.fetchGateDocument(ctx, c.direct, actorPath, nil) == nil
 	if !s.loops {
-		s.Identity, s.err = drivers.Identify(ctx, e.direct)
+		s.Identity, s.err = drivers.Identify(ctx, c.direct)
 	}
 	return s
 }
 
 // fetchGateDocument requests one of the gate's own documents, and fails unless this gate answered.
-func (e *checker) fetchGateDocument(ctx context.Context, from *api.Client, path string, query url.Values) error {
-	kind, want, _ := e.Service.Answer(http.MethodGet, path+"?"+query.Encode())
+func (c *checker) fetchGateDocument(ctx context.Context, from *api.Client, path string, query url.Values) error {
+	kind, want, _ := c.Service.Answer(http.MethodGet, path+"?"+query.Encode())
 	var got json.RawMessage
 	_, err := from.Do(ctx, api.Request{
 		Method: http.MethodGet,
@@ -57,14 +57,15 @@ func (e *checker) fetchGateDocument(ctx context.Context, from *api.Client, path 
 	if err != nil {
 		return err
 	}
+
 	if !bytes.Equal(got, want) {
 		return fmt.Errorf("GET %s: the answer is not this gate's", path)
 	}
 	return nil
 }
 
-func (e *checker) checkUpstream(context.Context) []Finding {
-	s, address := e.upstreamInfo(), e.settings.Server.Upstream
+func (c *checker) checkUpstream(context.Context) []Finding {
+	s, address := c.upstreamInfo(), c.settings.Server.Upstream
 	f := api.AsFailure(s.err)
 	switch {
 	case s.loops:
@@ -81,7 +82,7 @@ func (e *checker) checkUpstream(context.Context) []Finding {
 			withFix("Start your server, or set server.upstream to the address that nginx used before the gate. " +
 				"In a container, 127.0.0.1 is the container itself."))
 	case f != nil && (f.Status == http.StatusForbidden || f.Status/100 == 3):
-		return one(newFinding(Failed, "%s turns a request for %s away: %v", address, e.settings.Server.Domain, f).
+		return one(newFinding(Failed, "%s turns a request for %s away: %v", address, c.settings.Server.Domain, f).
 			withFix("Check server.domain (on Mastodon, WEB_DOMAIN if that is set), " +
 				"and that server.upstream is your server's own port."))
 	}
@@ -91,25 +92,25 @@ func (e *checker) checkUpstream(context.Context) []Finding {
 
 // checkInbox sends a test delivery to each kind of inbox at the public address, and checks that
 // it reaches the gate unchanged.
-func (e *checker) checkInbox(ctx context.Context) (all []Finding) {
-	if e.status.Ticket == "" || e.upstreamInfo().loops {
+func (c *checker) checkInbox(ctx context.Context) (all []Finding) {
+	if c.status.Ticket == "" || c.upstreamInfo().loops {
 		return one(newFinding(Skipped, "mend the failures above first"))
 	}
-	software, _ := setup.Find(e.upstreamInfo().Software)
+	software, _ := setup.Find(c.upstreamInfo().Software)
 	var last probe.Arrival
 	for _, path := range software.Inboxes {
 		// nginx decodes a target when it rewrites it, so this escape reveals a rewrite.
 		target := strings.Replace(path, "fedigate_", "fedigate%5F", 1)
-		arrival, err := e.sendTestDelivery(ctx, target)
+		arrival, err := c.sendTestDelivery(ctx, target)
 		f := api.AsFailure(err)
 		if f != nil && f.Status == 0 {
-			return one(e.unreachableFinding(f))
+			return one(c.unreachableFinding(f))
 		}
-		isOwnHost := e.settings.Server.Owns(domain.Of("http://" + arrival.Host))
-		portsAgree := hasPort(arrival.Host) == hasPort(e.settings.Server.Domain)
+		isOwnHost := c.settings.Server.Owns(domain.Of("http://" + arrival.Host))
+		portsAgree := hasPort(arrival.Host) == hasPort(c.settings.Server.Domain)
 		switch {
-		case arrival.Ticket != e.status.Ticket:
-			all = append(all, e.bypassedFinding(path, err))
+		case arrival.Ticket != c.status.Ticket:
+			all = append(all, c.bypassedFinding(path, err))
 		case !isOwnHost || !portsAgree:
 			return one(newFinding(Failed, "deliveries reach the gate with Host changed to %q, "+
 				"so no signature can be verified", clip.Start(arrival.Host, 100)).
@@ -126,7 +127,7 @@ func (e *checker) checkInbox(ctx context.Context) (all []Finding) {
 	}
 
 	if len(all) == 0 {
-		all = one(newFinding(OK, "test deliveries to %s reach the gate with Host intact", e.public.Base))
+		all = one(newFinding(OK, "test deliveries to %s reach the gate with Host intact", c.public.Base))
 	}
 	client := last.Client.String()
 	ignoresForwardedFor := len(last.ForwardedFor) > 0 && !strings.Contains(strings.Join(last.ForwardedFor, ","), client)
@@ -141,56 +142,58 @@ func (e *checker) checkInbox(ctx context.Context) (all []Finding) {
 func hasPort(host string) bool { return (&url.URL{Host: host}).Port() != "" }
 
 // sendTestDelivery posts an empty, unsigned object. If it misses the gate, any server will refuse it.
-func (e *checker) sendTestDelivery(ctx context.Context, target string) (arrival probe.Arrival, err error) {
-	_, err = e.public.Do(ctx, api.Request{
+func (c *checker) sendTestDelivery(ctx context.Context, target string) (arrival probe.Arrival, err error) {
+	_, err = c.public.Do(ctx, api.Request{
 		Method: http.MethodPost, Path: target, Body: struct{}{}, Into: &arrival,
-		Header: http.Header{"Content-Type": {activityJSON}, probe.Header: {e.status.Ticket}},
+		Header: http.Header{"Content-Type": {activityJSON}, probe.Header: {c.status.Ticket}},
 	})
 	return arrival, err
 }
 
 // bypassedFinding reports a test delivery that something other than the gate answered.
-func (e *checker) bypassedFinding(path string, err error) Finding {
+func (c *checker) bypassedFinding(path string, err error) Finding {
 	status := "a success"
 	f := api.AsFailure(err)
 	if f != nil {
 		status = fmt.Sprint("status ", f.Status)
 	}
+
 	finding := newFinding(Failed, "a test delivery to %s%s got %s from something other than this gate",
-		e.public.Base, path, status)
+		c.public.Base, path, status)
 	switch {
 	case f != nil && f.Status/100 == 3:
 		return finding.withFix("Set server.domain to the host that it redirects to; on Mastodon that is WEB_DOMAIN.")
 	case f != nil && f.Trouble == api.Down:
 		return finding.withFix("Check that nginx can reach the gate at %s; its error log says what it tried.",
-			e.status.Listen)
+			c.status.Listen)
 	}
+
 	return finding.withFix("Put the gate (%s) first in nginx's upstream, "+
 		"name that upstream in every proxy_pass to your server, and reload nginx: see docs/install.md. "+
-		"A CDN or firewall may also have turned it away.", e.status.Listen)
+		"A CDN or firewall may also have turned it away.", c.status.Listen)
 }
 
 // unreachableFinding reports that the public address does not answer. Many machines cannot reach
 // their own public address, so this is only a warning if real deliveries arrive.
-func (e *checker) unreachableFinding(f *api.Failure) Finding {
+func (c *checker) unreachableFinding(f *api.Failure) Finding {
 	status := Failed
-	if e.status.Signatures["verified"] > 0 {
+	if c.status.Signatures["verified"] > 0 {
 		status = Warning
 	}
-	return newFinding(status, "%s cannot be reached from here: %s", e.public.Base, f.Detail).
+	return newFinding(status, "%s cannot be reached from here: %s", c.public.Base, f.Detail).
 		withFix(`Check server.domain, and that nginx runs. If this machine cannot reach its own public address, `+
-			`say where nginx is: fetch.connect_to = { %q = "127.0.0.1:443" }`, e.settings.Server.Hosts[0])
+			`say where nginx is: fetch.connect_to = { %q = "127.0.0.1:443" }`, c.settings.Server.Hosts[0])
 }
 
-func (e *checker) checkActor(ctx context.Context) []Finding {
-	id := e.public.Base + actorPath
-	err := e.fetchGateDocument(ctx, e.public, actorPath, nil)
+func (c *checker) checkActor(ctx context.Context) []Finding {
+	id := c.public.Base + actorPath
+	err := c.fetchGateDocument(ctx, c.public, actorPath, nil)
 	if err == nil {
 		var actor struct{ PreferredUsername string }
-		_, doc, _ := e.Service.Answer(http.MethodGet, actorPath)
+		_, doc, _ := c.Service.Answer(http.MethodGet, actorPath)
 		_ = json.Unmarshal(doc, &actor) // the gate wrote this document
-		err = e.fetchGateDocument(ctx, e.public, "/.well-known/webfinger",
-			url.Values{"resource": {"acct:" + actor.PreferredUsername + "@" + e.settings.Server.Domain}})
+		err = c.fetchGateDocument(ctx, c.public, "/.well-known/webfinger",
+			url.Values{"resource": {"acct:" + actor.PreferredUsername + "@" + c.settings.Server.Domain}})
 	}
 
 	f := api.AsFailure(err)
@@ -198,8 +201,9 @@ func (e *checker) checkActor(ctx context.Context) []Finding {
 	case err == nil:
 		return one(newFinding(OK, "%s and its WebFinger entry are public", id))
 	case f != nil && f.Status == 0:
-		return one(newFinding(Skipped, "%s cannot be reached from here", e.public.Base))
+		return one(newFinding(Skipped, "%s cannot be reached from here", c.public.Base))
 	}
+
 	return one(newFinding(Failed,
 		"servers in secure mode cannot fetch the gate's actor, and so will show it no key: %v", err).
 		withFix("Have nginx send /.fedigate/ and /.well-known/webfinger to the gate, " +
@@ -209,17 +213,17 @@ func (e *checker) checkActor(ctx context.Context) []Finding {
 // minDeliveries is how many deliveries are needed before the share of verified ones means something.
 const minDeliveries = 20
 
-func (e *checker) checkTraffic(context.Context) []Finding {
-	s := e.status
+func (c *checker) checkTraffic(context.Context) []Finding {
+	s := c.status
 	if s.Deliveries == 0 {
-		return one(newFinding(Warning, "no delivery has come in the %s since the gate started", e.since(s.Started)).
+		return one(newFinding(Warning, "no delivery has come in the %s since the gate started", c.since(s.Started)).
 			withFix("If the inbox check passes, wait: a small server gets few. Following an account elsewhere brings one."))
 	}
 
 	verified, unverifiable, invalid := s.Signatures["verified"], s.Signatures["unverifiable"], s.Signatures["invalid"]
 	all := one(newFinding(OK,
 		"%d deliveries since the start, the latest %s ago; %d signatures verified, %d without a key to be had, %d wrong",
-		s.Deliveries, e.since(s.Latest), verified, unverifiable, invalid))
+		s.Deliveries, c.since(s.Latest), verified, unverifiable, invalid))
 	rewritten := s.Refusals["host"]
 	switch {
 	case rewritten > 0 && verified == 0:

@@ -15,11 +15,11 @@ import (
 	"fedigate/notify"
 )
 
-func (e *checker) checkBackend(ctx context.Context) []Finding {
-	if e.Backend == nil {
+func (c *checker) checkBackend(ctx context.Context) []Finding {
+	if c.Backend == nil {
 		return one(newFinding(Skipped, "there is no [backend] table, so rules act at the gate alone"))
 	}
-	server, err := e.Backend.Server(ctx)
+	server, err := c.Backend.Server(ctx)
 	if err != nil {
 		return one(newFinding(Failed, "%v", err).
 			withFix("Check that your server is up, and backend.url if you have set that."))
@@ -98,8 +98,8 @@ func checkRights(ctx context.Context, server *drivers.Server, self backend.Accou
 	return append(one(summary), all...)
 }
 
-func (e *checker) checkAlerts(ctx context.Context) (all []Finding) {
-	for _, v := range notify.Verify(ctx, e.channels, e.settings) {
+func (c *checker) checkAlerts(ctx context.Context) (all []Finding) {
+	for _, v := range notify.Verify(ctx, c.channels, c.settings) {
 		switch {
 		case v.Err != nil:
 			all = append(all, newFinding(Failed, "%s: %v", v.Name, v.Err).
@@ -110,6 +110,7 @@ func (e *checker) checkAlerts(ctx context.Context) (all []Finding) {
 			all = append(all, newFinding(Skipped, "%s: only sending can tell, so run `fedigate notify-test`", v.Name))
 		}
 	}
+
 	if len(all) == 0 {
 		return one(newFinding(Warning, "they go to the log only, so nobody hears of held items or of trouble").
 			withFix("Add a [[notify]] table: see docs/alerts.md."))
@@ -117,9 +118,9 @@ func (e *checker) checkAlerts(ctx context.Context) (all []Finding) {
 	return all
 }
 
-func (e *checker) checkLists(ctx context.Context) (all []Finding) {
-	e.compiled.Lists.Refresh(ctx)
-	for _, l := range e.compiled.Lists.Status() {
+func (c *checker) checkLists(ctx context.Context) (all []Finding) {
+	c.compiled.Lists.Refresh(ctx)
+	for _, l := range c.compiled.Lists.Status() {
 		const fix = "Check the source in [list.%s], and that this machine can reach it."
 		switch {
 		case l.LoadedAt.IsZero():
@@ -127,7 +128,7 @@ func (e *checker) checkLists(ctx context.Context) (all []Finding) {
 				l.Name, l.Err).withFix(fix, l.Name))
 		case l.Err != nil:
 			all = append(all, newFinding(Warning, "%q stays as it was %s ago: %v",
-				l.Name, e.since(l.LoadedAt), l.Err).withFix(fix, l.Name))
+				l.Name, c.since(l.LoadedAt), l.Err).withFix(fix, l.Name))
 		default:
 			all = append(all, newFinding(OK, "%q has %d entries", l.Name, l.Entries))
 		}

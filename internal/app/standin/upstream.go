@@ -9,15 +9,15 @@ import (
 	"sync"
 )
 
-// Upstream records every request and answers 200, unless Behave is called. The gate never
+// Upstream records every request and answers 200, unless ActAs is called. The gate never
 // answers 200 itself, so that status shows that the request got through.
 type Upstream struct {
 	server
 	mu       sync.Mutex
 	arrivals []Arrival
-	// software and version are empty until Pose is called.
+	// software and version are empty until SetNodeInfo is called.
 	software, version string
-	// inbox is nil until Behave is called.
+	// inbox is nil until ActAs is called.
 	inbox *inbox
 }
 

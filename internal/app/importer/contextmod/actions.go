@@ -32,8 +32,8 @@ type ruleAction struct {
 // maxHarm returns the greatest harm that the actions of s can do.
 func (s *step) maxHarm() harm {
 	greatest := harmNone
-	for _, d := range s.actions {
-		switch d.name {
+	for _, a := range s.actions {
+		switch a.name {
 		case action.CommunityBan:
 			greatest = max(greatest, harmBan)
 		case action.Drop, action.Remove:
@@ -54,7 +54,7 @@ func (c *conversion) readActions(s *step) {
 			c.readAction(s, n)
 		}
 	}
-	hasNotify := slices.ContainsFunc(s.actions, func(d ruleAction) bool { return d.name == action.Notify })
+	hasNotify := slices.ContainsFunc(s.actions, func(a ruleAction) bool { return a.name == action.Notify })
 	if s.node.flag("notifyOnTrigger", false) && !hasNotify {
 		s.actions = append(s.actions, ruleAction{name: action.Notify, only: always()})
 	}
@@ -82,12 +82,12 @@ func (c *conversion) readAction(s *step, n *node) {
 		return
 	}
 
-	for _, d := range actions {
-		d.only = only
-		if slices.ContainsFunc(s.actions, func(other ruleAction) bool { return other.name == d.name }) {
-			c.notImported(n, fmt.Sprintf("a rule takes %q once, and an earlier action of its check has that", d.name))
+	for _, a := range actions {
+		a.only = only
+		if slices.ContainsFunc(s.actions, func(other ruleAction) bool { return other.name == a.name }) {
+			c.notImported(n, fmt.Sprintf("a rule takes %q once, and an earlier action of its check has that", a.name))
 		} else {
-			s.actions = append(s.actions, d)
+			s.actions = append(s.actions, a)
 		}
 	}
 }
@@ -175,13 +175,13 @@ const publicLogWarning = "on Reddit only moderators saw it; your server may show
 
 func (c *conversion) convertRemove(n *node, s *step) []ruleAction {
 	c.skipKeys(n, "a removal has a reason in words, and nothing else", "spam", "reasonId")
-	d := ruleAction{name: action.Remove, reason: c.template(n, "note", s)}
+	a := ruleAction{name: action.Remove, reason: c.template(n, "note", s)}
 	c.warn(n.get("note"), publicLogWarning)
 	if !c.canRemove {
-		d.name = action.Drop
+		a.name = action.Drop
 		c.warn(n, "with no [backend] that can remove an item, it is dropped before it arrives, which cannot be undone")
 	}
-	return []ruleAction{d}
+	return []ruleAction{a}
 }
 
 func (c *conversion) convertBan(n *node, s *step) []ruleAction {

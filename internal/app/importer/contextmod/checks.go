@@ -144,6 +144,7 @@ func (c *conversion) readCheck(s *step, defaults *node) {
 		when:       s.run.filter[s.kind],
 		isDisabled: s.isDisabled,
 	}
+
 	n.allowNull("description")
 	s.name = cmp.Or(n.text("name"), "check")
 	s.description = n.text("description")

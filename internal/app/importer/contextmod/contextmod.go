@@ -188,6 +188,7 @@ func (c *conversion) recordDefinition(n *node) {
 		c.f.Warn(n.String(),
 			"the keys of << are merged in, as YAML 1.1 has it; ContextMod reads YAML 1.2, and may have ignored them")
 	}
+
 	record := func(section string, named *node) {
 		if name := named.get("name"); name != nil {
 			key := section + " " + normalName(name.value)

@@ -20,7 +20,7 @@ func isStaff() cond { return fieldTest("author.staff", importer.Flag(true)) }
 func (c *conversion) authorCriterion(v *node, _ itemKind) (cond, bool) {
 	switch v.key {
 	case "isMod":
-		if v.line > 0 {
+		if v.line > 0 { // the default filter that excludes moderators has no line, and needs no warning
 			c.warn(v, "it stands for the admins and moderators on your server, of any community, and for none elsewhere")
 		}
 		return c.boolTest(v, isStaff()), true
@@ -159,6 +159,7 @@ func (c *conversion) userNameTest(v *node) cond {
 	if isRegex(v.value) {
 		return anywhere
 	}
+
 	c.warn(v, "a plain name is held only against your own user of that very name, "+
 		"but spares any name that contains it; write name@host for one account")
 	exact, err := literalPattern(v.value)

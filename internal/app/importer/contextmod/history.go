@@ -228,6 +228,7 @@ func (c *conversion) countsForAttribution(n *node) cond {
 	has := func(word string) bool {
 		return len(on.items()) == 0 || slices.ContainsFunc(on.items(), func(v *node) bool { return v.value == word })
 	}
+
 	whole := n.flag("consolidateMediaDomains", false) && has("media")
 	switch {
 	case !has("link"):
@@ -235,6 +236,7 @@ func (c *conversion) countsForAttribution(n *node) cond {
 	case whole:
 		return isLinkPost().orMore()
 	}
+
 	c.warn(n, "only bare link posts count, and none to the large sites for video and music, "+
 		"whose channels the gate cannot tell apart")
 	media := importer.Texts{"youtube.com", "youtu.be", "vimeo.com", "twitch.tv", "tiktok.com",

@@ -139,7 +139,7 @@ func (c *conversion) rulesOfStep(i int) (rules []importer.Rule, result outcome) 
 	ifMatched, ifNotMatched := c.exits(i)
 	// A rule is useful if it can match, and then either acts or changes which rules run next.
 	useful := func(at stage, actions []ruleAction) bool {
-		acts := slices.ContainsFunc(actions, func(d ruleAction) bool { return !d.only.sure[at].isNever() })
+		acts := slices.ContainsFunc(actions, func(a ruleAction) bool { return !a.only.sure[at].isNever() })
 		return !s.when.sure[at].isNever() && (acts || ifMatched != ifNotMatched)
 	}
 
@@ -149,8 +149,8 @@ func (c *conversion) rulesOfStep(i int) (rules []importer.Rule, result outcome) 
 	}
 
 	dependsOnRecords := func(c cond) bool { return c.sure[firstDay].id != c.sure[fullRecords].id }
-	needsRecords := dependsOnRecords(s.when) || slices.ContainsFunc(s.actions, func(d ruleAction) bool {
-		return dependsOnRecords(d.only)
+	needsRecords := dependsOnRecords(s.when) || slices.ContainsFunc(s.actions, func(a ruleAction) bool {
+		return dependsOnRecords(a.only)
 	})
 	if (needsRecords || len(enforcedActions) < len(s.actions)) && useful(fullRecords, s.actions) {
 		r := c.buildRule(s, fullRecords, s.actions)
@@ -202,12 +202,12 @@ func (c *conversion) buildRule(s *step, at stage, actions []ruleAction) importer
 	}
 
 	r.When = c.conjunction(when)
-	for _, d := range actions {
-		if only := d.only.sure[at]; !only.isNever() {
-			r.Then = append(r.Then, string(d.name))
-			r.Reason = cmp.Or(d.reason, r.Reason)
-			for _, option := range d.options.Set("only", c.toTable(only)) {
-				r.Extra = r.Extra.Set(string(d.name)+"."+option.Key, option.Value)
+	for _, a := range actions {
+		if only := a.only.sure[at]; !only.isNever() {
+			r.Then = append(r.Then, string(a.name))
+			r.Reason = cmp.Or(a.reason, r.Reason)
+			for _, option := range a.options.Set("only", c.toTable(only)) {
+				r.Extra = r.Extra.Set(string(a.name)+"."+option.Key, option.Value)
 			}
 		}
 	}

@@ -88,7 +88,9 @@ type row struct {
 // takeRows returns a table's rows and marks the table as read. It notes each column that is
 // neither the id nor one of known.
 func (c *conversion) takeRows(table string, known ...string) (rows []row) {
-	i := slices.IndexFunc(c.tables, func(t sqlite.Table) bool { return strings.EqualFold(t.Name, table) && t.SkipReason == "" })
+	i := slices.IndexFunc(c.tables, func(t sqlite.Table) bool {
+		return strings.EqualFold(t.Name, table) && t.SkipReason == ""
+	})
 	if i < 0 {
 		return nil
 	}

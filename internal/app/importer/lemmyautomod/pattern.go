@@ -16,7 +16,7 @@ import (
 const (
 	caseLoss = "PCRE ignored the case of ASCII letters only, so the others stand in (?-i:…); " +
 		"take that away to ignore theirs too"
-	lostSpan      = "PCRE counted bytes, so a . or a like class amid the pattern is respelt, and beyond ASCII may match less"
+	lengthLoss    = "PCRE counted bytes, so a . or a like class amid the pattern is respelt, and beyond ASCII may match less"
 	byteClassLoss = "PCRE took a class or a count for one of bytes, not of characters; only what it was sure to match is kept"
 	boundaryLoss  = `PCRE's \b knows only ASCII words, so it is spelt out; ` +
 		`the gate's own \b would also work beside other letters`
@@ -296,19 +296,19 @@ func (t *translation) wideClass(n *node, at position, anyWidth, caseless bool) s
 	case anyWidth && n.minCount <= 1, n.maxCount == 0:
 		return whole + formatQuantifier(n.minCount, n.maxCount, n.lazy)
 	case at.negated && !at.mustBeExact:
-		t.noteLoss(lostSpan)
+		t.noteLoss(lengthLoss)
 		if anyWidth {
 			return whole + formatQuantifier((n.minCount+utf8.UTFMax-1)/utf8.UTFMax, n.maxCount, n.lazy)
 		}
 		return whole + formatQuantifier(0, n.maxCount, n.lazy)
 	case at.mustBeExact:
-		t.narrow(at, lostSpan)
+		t.narrow(at, lengthLoss)
 	case anyWidth:
 		return whole + formatQuantifier(n.minCount, n.maxCount, n.lazy)
 	}
 
 	// Match the full count of ASCII characters, or so few of any kind that their bytes surely fit the count.
-	t.noteLoss(lostSpan)
+	t.noteLoss(lengthLoss)
 	isPlainMember := func(r rune) bool { return n.class.has[r] && (unicode.IsPrint(r) || r == '\t' || r == '\n') }
 	plain := classOf(isPlainMember).members(caseless)
 	var alternatives []string

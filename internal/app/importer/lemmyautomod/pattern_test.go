@@ -30,7 +30,7 @@ func finder(t testing.TB, pattern string) func(text string) bool {
 }
 
 func TestPatternsKeepTheirMeaning(t *testing.T) {
-	// Texts are parted by semicolons.
+	// Texts are separated by semicolons.
 	for _, tt := range []struct{ stored, want, hit, miss string }{
 		{`blogspam\.example`, `blogspam\.example`, "BlogSpam.example", "blogspam-example"},
 		{`(a@mail.test|b@)`, `(a@mail[\t -~]test|b@)`, "a@mail.test", "a@mail草test"},
@@ -74,8 +74,10 @@ func TestPatternsThatCannotBeTrustedAreRefused(t *testing.T) {
 		``: "every text", `spam|`: "every text", `.*`: "every text", `(?#note)`: "every text",
 		`@spamdomain.com)`: "a ) has no (", `\@spam`: "write @ without one", `\Qa\`: `ends in \`, `*.spam`: "follows nothing",
 		`\u0430`: `no \u`, `\x{430}`: "more than a byte", `[\w-.]`: "one end of a range", `[:alpha:]`: "brackets", `(a)\2`: "not there",
-		`[а-я]{5}`: "one of bytes", `\p{Cyrillic}`: "one of bytes", `é{2}`: "last byte", `a(?![éè])`: "could match more", `\xE2.`: "part of a character",
-		`a{,3}`: "read differently", `(?<=a+)b`: "lookbehind", `(a+)(?<=\1)`: "lookbehind", `(?R)`: "no sure equivalent", `a\Kb`: `\K`, `a{2000}`: "up to 1000",
+		`[а-я]{5}`: "one of bytes", `\p{Cyrillic}`: "one of bytes", `é{2}`: "last byte",
+		`a(?![éè])`: "could match more", `\xE2.`: "part of a character",
+		`a{,3}`: "read differently", `(?<=a+)b`: "lookbehind", `(a+)(?<=\1)`: "lookbehind",
+		`(?R)`: "no sure equivalent", `a\Kb`: `\K`, `a{2000}`: "up to 1000",
 	} {
 		if got, _, err := translate(stored, true); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %s, %v; want %q", stored, got, err, want)
@@ -83,7 +85,7 @@ func TestPatternsThatCannotBeTrustedAreRefused(t *testing.T) {
 	}
 }
 
-// pcre returns the places of the texts in which GNU grep's PCRE2 finds a pattern, byte by byte.
+// pcre returns the indexes of the texts in which GNU grep's PCRE2 finds a pattern, byte by byte.
 func pcre(t *testing.T, pattern string, texts []string) (hits []int, compiles bool) {
 	cmd := exec.CommandContext(t.Context(), "grep", "-anP", "-e", pattern)
 	cmd.Env, cmd.Stdin = []string{"LC_ALL=C"}, strings.NewReader(strings.Join(texts, "\n")+"\n")
@@ -102,11 +104,13 @@ func randomPattern(r *rand.Rand, depth int) (pattern string) {
 		n := r.IntN(12)
 		switch {
 		case n < 2 && depth > 0:
-			pattern += pick("( ( (?: (?> (?= (?! (?! (?<= (?<! (?-i: (?i:") + randomPattern(r, depth-1) + pick(") ) ) |a) |)") + pick("     ? + {2}")
+			pattern += pick("( ( (?: (?> (?= (?! (?! (?<= (?<! (?-i: (?i:") + randomPattern(r,
+				depth-1) + pick(") ) ) |a) |)") + pick("     ? + {2}")
 		case n < 4:
 			pattern += pick(`^ $ \b \b \B | (?-i) \1 ) [ {`)
 		default:
-			pattern += pick(`a a B é É 草 - 1 . . \w \W \d \D \s \S \h [a-c] [^a] [A-Z] [aé] [荒] [^é] []-] [[:upper:]] [^\W1] \pL \. [\x80-\xff]`) + pick("       ? * + {2} {1,4} {2,} +? ++")
+			pattern += pick(`a a B é É 草 - 1 . . \w \W \d \D \s \S \h [a-c] [^a] [A-Z] [aé] [荒] [^é] []-] `+
+				`[[:upper:]] [^\W1] \pL \. [\x80-\xff]`) + pick("       ? * + {2} {1,4} {2,} +? ++")
 		}
 	}
 	return pattern
@@ -130,14 +134,14 @@ func TestNoTranslationMatchesMoreThanPCRE(t *testing.T) {
 		stored, caseless := randomPattern(r, 2), i%4 > 0
 		hits, compiles := pcre(t, map[bool]string{true: "(?i)"}[caseless]+stored, texts)
 		pattern, losses, err := translate(stored, caseless)
-		if compiles && errors.Is(err, errBroken) || !compiles && err == nil {
+		if compiles && errors.Is(err, errInvalidPCRE) || !compiles && err == nil {
 			t.Errorf("%s: PCRE compiles it: %v; we say %v", stored, compiles, err)
 		}
 		if err != nil || !compiles {
 			continue
 		}
 		carried++
-		finds, whole := finder(t, pattern), !strings.Contains(stored, "!") || !slices.Contains(losses, lostSpan)
+		finds, whole := finder(t, pattern), !strings.Contains(stored, "!") || !slices.Contains(losses, lengthLoss)
 		for j, text := range texts {
 			ascii := len([]rune(text)) == len(text)
 			if got, want := finds(text), slices.Contains(hits, j); got && !want || ascii && whole && want && !got {

@@ -55,7 +55,7 @@ type parser struct {
 	err              error
 }
 
-var errBroken = errors.New("PCRE cannot compile it, so it never matched")
+var errInvalidPCRE = errors.New("PCRE cannot compile it, so it never matched")
 
 func (p *parser) fail(err error) {
 	if p.err == nil {
@@ -65,7 +65,7 @@ func (p *parser) fail(err error) {
 }
 
 // failInvalid stops at something that PCRE itself rejects.
-func (p *parser) failInvalid(why string) { p.fail(fmt.Errorf("%w: %s", errBroken, why)) }
+func (p *parser) failInvalid(why string) { p.fail(fmt.Errorf("%w: %s", errInvalidPCRE, why)) }
 
 // failUnsupported stops at something that PCRE accepts, but that cannot be translated.
 func (p *parser) failUnsupported(what string) {

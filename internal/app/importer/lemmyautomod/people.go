@@ -26,6 +26,7 @@ func (c *conversion) lookUpLocalID(ctx context.Context, number string,
 		return errors.New("only Lemmy knows what that number stands for; " +
 			"import again beside a configuration with a [backend]")
 	}
+
 	if c.instance != "" && !slices.Contains(c.f.OwnHosts(), c.instance) {
 		return fmt.Errorf("that is a number on %s, which is not the gate's server", c.instance)
 	}
