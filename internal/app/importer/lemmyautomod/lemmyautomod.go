@@ -3,7 +3,7 @@
 // import does less and adds a note.
 //
 // Start at Import. LemmyAutomod's patterns are PCRE without its UTF mode, so they match bytes
-// and not characters. pcre.go and class.go parse them, and pattern.go translates them.
+// and not characters. pcre.go and class.go parse them, and translate.go translates them.
 package lemmyautomod
 
 import (
