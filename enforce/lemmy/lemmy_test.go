@@ -135,7 +135,7 @@ func (s *stage) expect(got, want error) {
 func (s *stage) expectFailure(err error, kind api.Trouble, text string) {
 	s.Helper()
 	if !hasKind(err, kind) || !strings.Contains(err.Error(), text) {
-		s.Fatalf("got %v (%+v), want trouble %d with %q", err, api.AsFailure(err), kind, text)
+		s.Fatalf("got %v (%+v), want kind %d with %q", err, api.AsFailure(err), kind, text)
 	}
 }
 

@@ -137,14 +137,14 @@ func TestPollingLeavesAThirdOfTheSearchesToActions(t *testing.T) {
 		s.pace()
 		set(s, &s.World.DefaultLimits, true)
 		r := s.follow(backend.Signups)
-		const ration, every = 60, 10 * time.Second
-		s.edit(func() { s.server.Left[double.Search] = ration })
+		const allowed, every = 60, 10 * time.Second
+		s.edit(func() { s.server.Left[double.Search] = allowed })
 		for range 10 * time.Minute / every {
 			r.wait(every)
 			r.expectSignups()
 		}
 		s.edit(func() {
-			if left := s.server.Left[double.Search]; left < ration/3 {
+			if left := s.server.Left[double.Search]; left < allowed/3 {
 				s.Errorf("%d searches are left", left)
 			}
 		})

@@ -86,7 +86,7 @@ func (s stage) expect(got, want error) {
 func (s stage) expectFailure(err error, kind api.Trouble, message string) {
 	s.Helper()
 	if f := api.AsFailure(err); f == nil || f.Trouble != kind || !strings.Contains(err.Error(), message) {
-		s.Fatalf("got %v (%#v), want trouble %d and %q", err, f, kind, message)
+		s.Fatalf("got %v (%#v), want kind %d and %q", err, f, kind, message)
 	}
 }
 

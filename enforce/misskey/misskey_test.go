@@ -138,7 +138,7 @@ func (r *rig) expectFailure(err error, kind api.Trouble, text string) time.Durat
 	r.t.Helper()
 	f := api.AsFailure(err)
 	if f == nil || f.Trouble != kind || !strings.Contains(f.Error(), text) {
-		r.t.Fatalf("got %#v, want trouble %d and %q", err, kind, text)
+		r.t.Fatalf("got %#v, want kind %d and %q", err, kind, text)
 	}
 	return f.RetryAfter
 }
@@ -165,7 +165,7 @@ func TestFailuresAreSorted(t *testing.T) {
 	for _, row := range []struct {
 		name, code string
 		status     int
-		trouble    api.Trouble
+		kind       api.Trouble
 		text       string
 	}{
 		{"a 500 is tried only a few times", "INTERNAL_ERROR", 500, api.Flaky, "500 INTERNAL_ERROR"},
@@ -179,7 +179,7 @@ func TestFailuresAreSorted(t *testing.T) {
 		t.Run(row.name, func(t *testing.T) {
 			r := newRig(t, 0)
 			r.replace(answerWith(row.status, `{"error":{"code":"`+row.code+`"}}`), "admin/suspend-user")
-			r.expectFailure(r.do(r.call(backend.Ban)), row.trouble, row.text)
+			r.expectFailure(r.do(r.call(backend.Ban)), row.kind, row.text)
 		})
 	}
 }

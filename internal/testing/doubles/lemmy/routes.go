@@ -49,9 +49,8 @@ func (s *Server) table() map[string]route {
 	const shown, applications = " show_nsfw? show_read? show_hidden?", "/admin/registration_application"
 
 	login := "POST " + s.pick("/user/login", "/user/login", "/account/auth/login", "/user/login")
-	add(login, anyone,
-		"password "+s.pick("username_or_email", "username_or_email", "username_or_email stay_logged_in?",
-			"username"), s.login)
+	user := s.pick("username_or_email", "username_or_email", "username_or_email stay_logged_in?", "username")
+	add(login, anyone, "password "+user, s.login)
 	add("GET /resolve_object", visitor, "q", s.resolve)
 	add("GET /federated_instances", anyone, s.pick("", "", "kind"+paged, ""), s.instances)
 	byItem := " post_id? comment_id?"
@@ -59,9 +58,8 @@ func (s *Server) table() map[string]route {
 		"type_? other_person_id? community_id?"+s.pick("", byItem, byItem+" show_bulk?", byItem)+paged, s.modlog)
 	add("GET /post/list", visitor,
 		"type_? sort?"+s.pick("", " page_cursor?"+shown, shown+" time_range_seconds?", " nsfw? person_id?")+paged, s.posts)
-	add("GET /comment/list", visitor,
-		"type_? sort? post_id? parent_id? max_depth?"+s.pick("", "", " time_range_seconds?",
-			" person_id?")+paged, s.comments)
+	commentFilters := s.pick("", "", " time_range_seconds?", " person_id?")
+	add("GET /comment/list", visitor, "type_? sort? post_id? parent_id? max_depth?"+commentFilters+paged, s.comments)
 	add("GET /community/list", visitor, "type_? sort? show_nsfw?"+paged, s.communities)
 	add("GET /community", visitor, "id? name?", s.readCommunity)
 	add("GET /site", anyone, "", s.site)
