@@ -78,8 +78,8 @@ func (g *Gate) Admit(ctx context.Context, r *proxy.Request) proxy.Answer {
 		return proxy.Answer{Status: http.StatusAccepted}
 	}
 	started, cfg := g.Now(), g.Config()
-	budget := newBudget(ctx, cfg.Server.Budget)
-	defer budget.end()
+	budget, cancel := context.WithTimeout(ctx, cfg.Server.Budget)
+	defer cancel()
 
 	s, result, refused := g.examine(budget, cfg, r)
 	var answer proxy.Answer
