@@ -17,31 +17,33 @@ import (
 	"fedigate/internal/store"
 )
 
-// selection picks actions by the flags that several commands share.
-type selection struct {
+// actionFilter picks actions by the flags that several commands share.
+type actionFilter struct {
 	rule, sinceText, state, who string
 	since                       time.Time
 	author                      identity.Selector
 }
 
-func (s *selection) addFlags(cmd *cobra.Command) {
+func (s *actionFilter) addFlags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&s.rule, "rule", "", "only those of the rule `NAME`")
 	cmd.Flags().StringVar(&s.sinceText, "since", "", "only the last `DURATION`, such as 2h, or since a date")
 }
 
-func (s *selection) matches(e *ledger.Entry) bool {
-	return (s.rule == "" || e.Rule == s.rule) && !e.Time.Before(s.since) && (s.state == "" || string(e.State) == s.state) &&
-		(s.who == "" || mod.Concerns(e, s.author))
+func (s *actionFilter) matches(e *ledger.Entry) bool {
+	ruleMatches := s.rule == "" || e.Rule == s.rule
+	stateMatches := s.state == "" || string(e.State) == s.state
+	authorMatches := s.who == "" || mod.Concerns(e, s.author)
+	return ruleMatches && stateMatches && authorMatches && !e.Time.Before(s.since)
 }
 
-// selected returns the actions that match, newest first.
-func (a *app) selected(ctx context.Context, s *selection) (entries []*ledger.Entry, err error) {
+// selectActions returns the actions that match, newest first.
+func (a *app) selectActions(ctx context.Context, s *actionFilter) (entries []*ledger.Entry, err error) {
 	var states []string
 	for _, state := range ledger.States() {
 		states = append(states, string(state))
 	}
 	if s.state != "" && !slices.Contains(states, s.state) {
-		return nil, misusef("--state: unknown value %q%s", s.state, suggest.Hint(s.state, states))
+		return nil, usageErrorf("--state: unknown value %q%s", s.state, suggest.Hint(s.state, states))
 	}
 	s.since, err = parseSince(s.sinceText, a.now())
 	if err != nil {
@@ -58,16 +60,18 @@ func (a *app) selected(ctx context.Context, s *selection) (entries []*ledger.Ent
 }
 
 func (a *app) actions() *cobra.Command {
-	var s selection
+	var s actionFilter
 	var asJSON bool
 	cmd := &cobra.Command{
-		Use: "actions", Short: "List what rules have done, or are waiting to do, newest first", Args: cobra.NoArgs,
+		Use:   "actions",
+		Short: "List what rules have done, or are waiting to do, newest first",
+		Args:  cobra.NoArgs,
 		RunE: run(func(ctx context.Context, _ []string) error {
-			entries, err := a.selected(ctx, &s)
+			entries, err := a.selectActions(ctx, &s)
 			if err != nil {
 				return err
 			}
-			return list(a, entries, asJSON, "No actions.", func(e **ledger.Entry) string { return explain.Action(*e) })
+			return printList(a, entries, asJSON, "No actions.", func(e **ledger.Entry) string { return explain.Action(*e) })
 		}),
 	}
 	s.addFlags(cmd)
@@ -75,27 +79,28 @@ func (a *app) actions() *cobra.Command {
 	cmd.Flags().StringVar(&s.who, "author", "", "only those on one `ACTOR` (a URL or name@host) or server")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array")
 	cmd.AddCommand(
-		a.settle("approve", "Let actions past the breaker", ledger.Waiting, mod.Approve),
-		a.settle("discard", "Call off actions that wait at the breaker", ledger.Waiting, mod.Undo),
-		a.settle("retry", "Try failed actions again", ledger.Failed, mod.Retry),
+		a.stateCommand("approve", "Let actions past the breaker", ledger.Waiting, mod.Approve),
+		a.stateCommand("discard", "Call off actions that wait at the breaker", ledger.Waiting, mod.Undo),
+		a.stateCommand("retry", "Try failed actions again", ledger.Failed, mod.Retry),
 	)
 	return cmd
 }
 
-// settle returns a command that moves actions on from one state.
-func (a *app) settle(name, short string, from ledger.State, verb mod.Name) *cobra.Command {
-	s := selection{state: string(from)}
+// stateCommand returns a command that applies verb to the actions that are in the state from.
+func (a *app) stateCommand(name, short string, from ledger.State, verb mod.Name) *cobra.Command {
+	s := actionFilter{state: string(from)}
 	var all, yes bool
 	cmd := &cobra.Command{
-		Use: name + " [ID...]", Short: short,
+		Use:   name + " [ID...]",
+		Short: short,
 		RunE: run(func(ctx context.Context, ids []string) error {
 			if len(ids) == 0 && !all && s.rule == "" && s.sinceText == "" {
-				return misusef("give ids, --rule, --since or --all")
+				return usageErrorf("give ids, --rule, --since or --all")
 			}
 			if err := mod.CheckIDs(ids); err != nil {
 				return err
 			}
-			entries, err := a.selected(ctx, &s)
+			entries, err := a.selectActions(ctx, &s)
 			if err != nil {
 				return err
 			}

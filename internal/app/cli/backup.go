@@ -17,7 +17,7 @@ import (
 	"fedigate/internal/store/openstore"
 )
 
-func (a *app) site() (backup.Site, error) {
+func (a *app) backupSite() (backup.Site, error) {
 	settings, err := config.Read(a.configPath).Places()
 	if err != nil {
 		return backup.Site{}, err
@@ -34,9 +34,11 @@ func (a *app) site() (backup.Site, error) {
 func (a *app) backup() *cobra.Command {
 	var force bool
 	cmd := &cobra.Command{
-		Use: "backup FILE", Short: `Save the store to a file, or with "-" to standard output`, Args: cobra.ExactArgs(1),
+		Use:   "backup FILE",
+		Short: `Save the store to a file, or with "-" to standard output`,
+		Args:  cobra.ExactArgs(1),
 		RunE: run(func(ctx context.Context, args []string) error {
-			site, err := a.site()
+			site, err := a.backupSite()
 			if err != nil {
 				return err
 			}
@@ -46,13 +48,14 @@ func (a *app) backup() *cobra.Command {
 			case args[0] != "-":
 				summary, err = site.Save(ctx, args[0], force)
 			case isTerminal(a.out):
-				err = misusef("a backup is not text: send it to a file or a pipe (with `docker compose exec`, add -T)")
+				err = usageErrorf("a backup is not text: send it to a file or a pipe (with `docker compose exec`, add -T)")
 			default:
 				report = a.err
 				summary, err = site.Take(ctx, a.out)
 			}
 			if err == nil {
-				_, err = fmt.Fprintf(report, "Saved %d records. They include the gate's key and sessions, so keep the backup private.\n", summary.Records())
+				_, err = fmt.Fprintf(report, "Saved %d records. "+
+					"They include the gate's key and sessions, so keep the backup private.\n", summary.Records())
 			}
 			return err
 		}),
@@ -64,7 +67,9 @@ func (a *app) backup() *cobra.Command {
 func (a *app) restore() *cobra.Command {
 	var force, dryRun bool
 	cmd := &cobra.Command{
-		Use: "restore FILE", Short: `Put a backup in the store's place; "-" reads standard input`, Args: cobra.ExactArgs(1),
+		Use:   "restore FILE",
+		Short: `Put a backup in the store's place; "-" reads standard input`,
+		Args:  cobra.ExactArgs(1),
 		RunE: run(func(ctx context.Context, args []string) error {
 			from := a.in
 			if args[0] != "-" {
@@ -91,7 +96,7 @@ func (a *app) restore() *cobra.Command {
 }
 
 func (a *app) restoreFrom(ctx context.Context, from io.Reader, force bool) error {
-	site, err := a.site()
+	site, err := a.backupSite()
 	if err != nil {
 		return err
 	}

@@ -20,7 +20,7 @@ func (a *app) ban() *cobra.Command {
 			if len(args) > 1 {
 				// An empty option would mean "for ever", so an empty argument must be refused here.
 				if _, err := mod.ParseDuration(args[1]); err != nil {
-					return misuse{err}
+					return usageError{err}
 				}
 				order.Set(mod.OptDuration, args[1])
 			}

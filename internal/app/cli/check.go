@@ -16,15 +16,17 @@ import (
 func (a *app) check() *cobra.Command {
 	var offline bool
 	cmd := &cobra.Command{
-		Use: "check", Short: "Check the configuration and run its [[test]] entries", Args: cobra.NoArgs,
+		Use:   "check",
+		Short: "Check the configuration and run its [[test]] entries",
+		Args:  cobra.NoArgs,
 		RunE: run(func(ctx context.Context, _ []string) error {
-			t, err := a.openTrial(ctx)
+			t, err := a.openReadOnly(ctx)
 			if err != nil {
 				return err
 			}
 			defer t.close()
 			if !offline {
-				if server := a.detect(ctx, t); server != nil {
+				if server := a.detectBackend(ctx, t); server != nil {
 					fmt.Fprintln(a.out, "backend:", server.Name)
 					if err := a.checkBackendSettings(ctx, server); err != nil {
 						return err

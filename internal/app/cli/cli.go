@@ -1,5 +1,13 @@
-// Package cli is the command line. It wires the other packages together, and
-// holds no logic that another front end would need.
+// Package cli is the command line. It parses arguments and prints results, and holds no logic that
+// another front end would need. Start reading at app.root, which lists the commands.
+//
+// A command reaches the gate's state in one of three ways:
+//
+//   - readStore, if it only reads records;
+//   - openReadOnly, if it also judges or looks things up as the gate would;
+//   - withGate, if it changes something.
+//
+// Each of them works whether or not a gate is running.
 package cli
 
 import (
@@ -35,15 +43,15 @@ type app struct {
 	now        func() time.Time
 }
 
-// failure is an error from running a command, as opposed to one in calling it.
-type failure struct{ error }
+// runError is an error from running a command, as opposed to a mistake in how it was called.
+type runError struct{ error }
 
-func (f failure) Unwrap() error { return f.error }
+func (f runError) Unwrap() error { return f.error }
 
-// misuse is an error in the arguments that only the command itself can see.
-type misuse struct{ error }
+// usageError is a mistake in the arguments that cobra cannot find, and the command itself has found.
+type usageError struct{ error }
 
-func misusef(format string, args ...any) error { return misuse{fmt.Errorf(format, args...)} }
+func usageErrorf(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
 // Main runs a command line, and returns its exit code.
 func Main(args []string, in io.Reader, out, errOut io.Writer) int {
@@ -68,7 +76,7 @@ func MainWithClock(args []string, in io.Reader, out, errOut io.Writer, now func(
 		return exitFailed
 	}
 	fmt.Fprintln(errOut, "fedigate:", err)
-	if _, ok := errors.AsType[failure](err); ok {
+	if _, ok := errors.AsType[runError](err); ok {
 		return exitFailed
 	}
 	fmt.Fprintf(errOut, "See '%s --help'.\n", cmd.CommandPath())
@@ -106,7 +114,9 @@ func (a *app) root() *cobra.Command {
 // group returns a command that only holds others.
 func (a *app) group(name, short string, members ...*cobra.Command) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: name, Short: short, Args: cobra.NoArgs,
+		Use:   name,
+		Short: short,
+		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			var names []string
 			for _, member := range cmd.Commands() {
@@ -119,21 +129,33 @@ func (a *app) group(name, short string, members ...*cobra.Command) *cobra.Comman
 	return cmd
 }
 
-// run adapts a command's body, so that its errors count as failures.
+// run adapts a command's body for cobra. Any error but a usageError becomes a runError, which exits with 1.
 func run(body func(ctx context.Context, args []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
 		err := body(cmd.Context(), args)
-		_, misused := errors.AsType[misuse](err)
+		_, misused := errors.AsType[usageError](err)
 		if err == nil || misused {
 			return err
 		}
-		return failure{err}
+		return runError{err}
 	}
+}
+
+// countTrue helps to check that exactly one of several arguments was given.
+func countTrue(conditions ...bool) (n int) {
+	for _, isTrue := range conditions {
+		if isTrue {
+			n++
+		}
+	}
+	return n
 }
 
 func (a *app) version() *cobra.Command {
 	return &cobra.Command{
-		Use: "version", Short: "Print the version", Args: cobra.NoArgs,
+		Use:   "version",
+		Short: "Print the version",
+		Args:  cobra.NoArgs,
 		RunE: run(func(context.Context, []string) error {
 			_, err := fmt.Fprintf(a.out, "fedigate %s (%s, %s/%s)\n", buildinfo.Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 			return err

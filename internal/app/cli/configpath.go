@@ -11,16 +11,17 @@ import (
 	"fedigate/internal/app/setup"
 )
 
-// findConfig lets an installed fedigate be run from anywhere: without -c or a
-// config.toml at hand, it takes the service's. A build in a checkout never does.
+// findConfig lets an installed fedigate be run from any folder. If there is no -c and no config.toml in the
+// current folder, it uses the service's configuration. A binary that is not installed never does that.
 func (a *app) findConfig(cmd *cobra.Command, _ []string) {
 	for c := cmd; c != nil; c = c.Parent() {
 		if slices.Contains([]string{"completion", "demo", "help", "version"}, c.Name()) {
-			return // they read none
+			return // these commands read no configuration
 		}
 	}
 	program, err := os.Executable()
-	if err != nil || cmd.Flags().Changed("config") || !slices.Contains([]string{"/usr/bin", "/usr/local/bin"}, filepath.Dir(program)) {
+	isInstalled := err == nil && slices.Contains([]string{"/usr/bin", "/usr/local/bin"}, filepath.Dir(program))
+	if !isInstalled || cmd.Flags().Changed("config") {
 		return
 	}
 	if _, err := os.Stat(setup.SystemDir); err != nil {
@@ -29,7 +30,10 @@ func (a *app) findConfig(cmd *cobra.Command, _ []string) {
 	system := filepath.Join(setup.SystemDir, a.configPath)
 	if _, err := os.Lstat(a.configPath); err != nil {
 		a.configPath = system
-	} else if here, _ := filepath.Abs(a.configPath); here != system {
+		return
+	}
+	here, _ := filepath.Abs(a.configPath)
+	if here != system {
 		fmt.Fprintf(a.err, "note: using the %s in this folder; the service's is -c %s\n", a.configPath, system)
 	}
 }

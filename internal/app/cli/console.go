@@ -22,18 +22,21 @@ import (
 )
 
 func (a *app) console() *cobra.Command {
-	return a.group("console", "Let moderators into the web console, and shut them out", a.consoleLogin(), a.consoleList(), a.consoleRevoke())
+	return a.group("console", "Let moderators into the web console, and shut them out",
+		a.consoleLogin(), a.consoleList(), a.consoleRevoke())
 }
 
 func (a *app) consoleLogin() *cobra.Command {
 	var valid string
 	var admin bool
 	cmd := &cobra.Command{
-		Use: "login NAME", Short: "Print a link that logs a moderator in, once; the log shows NAME for what they do", Args: cobra.ExactArgs(1),
+		Use:   "login NAME",
+		Short: "Print a link that logs a moderator in, once; the log shows NAME for what they do",
+		Args:  cobra.ExactArgs(1),
 		RunE: run(func(ctx context.Context, args []string) error {
 			length, err := span.Parse(valid)
 			if err != nil || length.Duration() < time.Second || length.Duration() > 7*span.Day {
-				return misusef("--for: %q is not a duration from 1s to 7d", valid)
+				return usageErrorf("--for: %q is not a duration from 1s to 7d", valid)
 			}
 			settings, err := config.Read(a.configPath).Places()
 			if err != nil {
@@ -43,7 +46,7 @@ func (a *app) consoleLogin() *cobra.Command {
 				return errors.New("admin.listen is turned off, and the console with it")
 			}
 			order := logins.Order{Name: args[0], Admin: admin, Link: length.Duration(), Session: settings.Console.Session()}
-			receipt, err := a.admit(ctx, order)
+			receipt, err := a.runLoginOrder(ctx, order)
 			if err != nil {
 				return err
 			}
@@ -51,7 +54,8 @@ func (a *app) consoleLogin() *cobra.Command {
 			if _, err := fmt.Fprintln(a.out, console.LoginLink(origin, receipt.Token)); err != nil {
 				return err
 			}
-			fmt.Fprintf(a.err, "It works once, within %s, and logs %s in for %s.\n", span.Format(order.Link), order.Name, span.Format(order.Session))
+			fmt.Fprintf(a.err, "It works once, within %s, and logs %s in for %s.\n",
+				span.Format(order.Link), order.Name, span.Format(order.Session))
 			if tunnel != "" {
 				fmt.Fprintf(a.err, "From another machine, first run `ssh -N -L %s THIS-HOST`; behind a proxy, set console.url.\n", tunnel)
 			}
@@ -63,7 +67,8 @@ func (a *app) consoleLogin() *cobra.Command {
 	return cmd
 }
 
-// consoleOrigin returns where a browser finds the console, and the SSH tunnel that may take.
+// consoleOrigin returns where a browser finds the console. If that is reachable only from this machine, tunnel
+// is the argument for ssh -L.
 func consoleOrigin(s *config.Settings) (origin, tunnel string) {
 	if s.Console.URL != "" {
 		return s.Console.URL, ""
@@ -77,7 +82,7 @@ func consoleOrigin(s *config.Settings) (origin, tunnel string) {
 	host, port, _ := net.SplitHostPort(s.Admin.Listen) // checked when it was read
 	ip := net.ParseIP(cmp.Or(host, "::"))
 	if ip.IsUnspecified() {
-		host, ip = "127.0.0.1", net.IPv6loopback
+		host, ip = "127.0.0.1", net.IPv6loopback // the listener takes all addresses, so use the local one
 	}
 	address := net.JoinHostPort(host, port)
 	if ip.IsLoopback() || host == "localhost" {
@@ -88,9 +93,11 @@ func consoleOrigin(s *config.Settings) (origin, tunnel string) {
 
 func (a *app) consoleRevoke() *cobra.Command {
 	return &cobra.Command{
-		Use: "revoke NAME", Short: "End a moderator's sessions and unused links, at once", Args: cobra.ExactArgs(1),
+		Use:   "revoke NAME",
+		Short: "End a moderator's sessions and unused links, at once",
+		Args:  cobra.ExactArgs(1),
 		RunE: run(func(ctx context.Context, args []string) error {
-			receipt, err := a.admit(ctx, logins.Order{Name: args[0], Revoke: true})
+			receipt, err := a.runLoginOrder(ctx, logins.Order{Name: args[0], Revoke: true})
 			if err == nil {
 				_, err = fmt.Fprintf(a.out, "%s is shut out. Sessions and links ended: %d.\n", args[0], receipt.Revoked)
 			}
@@ -102,7 +109,9 @@ func (a *app) consoleRevoke() *cobra.Command {
 func (a *app) consoleList() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
-		Use: "list", Short: "List the sessions and the unused links", Args: cobra.NoArgs,
+		Use:   "list",
+		Short: "List the sessions and the unused links",
+		Args:  cobra.NoArgs,
 		RunE: run(func(ctx context.Context, _ []string) error {
 			var all []logins.Access
 			err := a.readStore(ctx, func(s store.Reader) (err error) {
@@ -112,7 +121,7 @@ func (a *app) consoleList() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return list(a, all, asJSON, "Nobody can log in; `fedigate console login NAME` makes a link.", accessLine)
+			return printList(a, all, asJSON, "Nobody can log in; `fedigate console login NAME` makes a link.", accessLine)
 		}),
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array")
@@ -127,19 +136,19 @@ func accessLine(one *logins.Access) string {
 	return line
 }
 
-// admit has the running gate carry out an order, or does so itself if none is running. Unlike
-// through, it works while a rule is broken or a secret is out of reach.
-func (a *app) admit(ctx context.Context, order logins.Order) (_ logins.Receipt, err error) {
+// runLoginOrder has the running gate carry out an order, or does so itself if no gate is running. Unlike
+// withGate, it works while a rule is broken or a secret cannot be read.
+func (a *app) runLoginOrder(ctx context.Context, order logins.Order) (_ logins.Receipt, err error) {
 	if err := logins.CheckName(order.Name); err != nil {
-		return logins.Receipt{}, misuse{err}
+		return logins.Receipt{}, usageError{err}
 	}
 	reader, err := a.openStore(ctx)
 	if err != nil {
 		return logins.Receipt{}, err
 	}
-	if obey := daemon.Logins.Via(reader); obey != nil {
+	if ask := daemon.Logins.Via(reader); ask != nil {
 		defer reader.Close()
-		return obey(ctx, order)
+		return ask(ctx, order)
 	}
 	if err := reader.Close(); err != nil {
 		return logins.Receipt{}, err

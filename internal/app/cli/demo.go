@@ -13,21 +13,24 @@ import (
 func (a *app) demo() *cobra.Command {
 	var length string
 	cmd := &cobra.Command{
-		Use: "demo", Short: "Show signed deliveries being judged, and then the console in a spam wave, with no other server", Args: cobra.NoArgs,
+		Use:   "demo",
+		Short: "Show signed deliveries being judged, and then the console in a spam wave, with no other server",
+		Args:  cobra.NoArgs,
 		RunE: run(func(ctx context.Context, _ []string) error {
-			var stay time.Duration
+			var keepOpenFor time.Duration
 			if length != "" {
 				s, err := span.Parse(length)
 				if err != nil {
-					return misusef("--for: %v", err)
+					return usageErrorf("--for: %v", err)
 				}
-				stay = s.Duration()
+				keepOpenFor = s.Duration()
 			} else if isTerminal(a.out) {
-				stay = demo.UntilStopped
+				keepOpenFor = demo.UntilStopped
 			}
-			return demo.Run(ctx, a.out, a.now, stay)
+			return demo.Run(ctx, a.out, a.now, keepOpenFor)
 		}),
 	}
-	cmd.Flags().StringVar(&length, "for", "", "keep the console open for `DURATION`; by default until Ctrl-C on a terminal, and else not at all")
+	cmd.Flags().StringVar(&length, "for", "",
+		"keep the console open for `DURATION`; by default until Ctrl-C on a terminal, and else not at all")
 	return cmd
 }

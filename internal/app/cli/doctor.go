@@ -14,7 +14,9 @@ import (
 func (a *app) doctor() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
-		Use: "doctor", Short: "Check that the gate is in the way of deliveries and can do its job, and say how to mend it", Args: cobra.NoArgs,
+		Use:   "doctor",
+		Short: "Check that the gate is in the way of deliveries and can do its job, and say how to mend it",
+		Args:  cobra.NoArgs,
 		RunE: run(func(ctx context.Context, _ []string) error {
 			findings, err := doctor.Examine(ctx, a.configPath, a.now)
 			if err != nil {
@@ -26,7 +28,8 @@ func (a *app) doctor() *cobra.Command {
 					failed++
 				}
 			}
-			if err := list(a, findings, asJSON, "", findingLine); err != nil || failed == 0 {
+			err = printList(a, findings, asJSON, "", findingLine)
+			if err != nil || failed == 0 {
 				return err
 			}
 			return fmt.Errorf("%d failed; mend the first, and run this again", failed)

@@ -24,9 +24,9 @@ import (
 )
 
 const (
-	// explainBudget is generous: a person would rather wait than read "unknown".
-	explainBudget = 20 * time.Second
-	maxActivity   = 16 << 20
+	// explainBudget is long, because a person would rather wait than read "unknown".
+	explainBudget    = 20 * time.Second
+	maxActivityBytes = 16 << 20
 )
 
 type explainFlags struct {
@@ -44,9 +44,9 @@ func (a *app) explain() *cobra.Command {
 		Args: cobra.ExactArgs(1),
 		RunE: run(func(ctx context.Context, args []string) error {
 			if f.carrier != "" && domain.Of(f.carrier) == "" {
-				return misusef("--carrier must be an actor's URL, not %q", f.carrier)
+				return usageErrorf("--carrier must be an actor's URL, not %q", f.carrier)
 			}
-			report, err := a.explanation(ctx, args[0], f)
+			report, err := a.buildExplanation(ctx, args[0], f)
 			if err != nil {
 				return err
 			}
@@ -63,11 +63,12 @@ func (a *app) explain() *cobra.Command {
 	return cmd
 }
 
-func (a *app) explanation(ctx context.Context, arg string, f explainFlags) (explain.Report, error) {
-	if _, err := os.Stat(arg); err != nil && journal.IsID(arg) {
-		return a.recorded(ctx, arg)
+func (a *app) buildExplanation(ctx context.Context, arg string, f explainFlags) (explain.Report, error) {
+	_, statErr := os.Stat(arg)
+	if statErr != nil && journal.IsID(arg) {
+		return a.explainRecorded(ctx, arg)
 	}
-	t, err := a.openTrial(ctx)
+	t, err := a.openReadOnly(ctx)
 	if err != nil {
 		return explain.Report{}, err
 	}
@@ -99,7 +100,7 @@ func (a *app) explanation(ctx context.Context, arg string, f explainFlags) (expl
 	return explain.New(records, result.Unfetched), nil
 }
 
-func (a *app) readDelivery(ctx context.Context, t *trial, arg string, f explainFlags) (*inspect.Delivery, error) {
+func (a *app) readDelivery(ctx context.Context, t *readOnlyGate, arg string, f explainFlags) (*inspect.Delivery, error) {
 	doc, err := a.readActivity(ctx, t, arg, f.offline)
 	if err != nil {
 		return nil, err
@@ -113,27 +114,27 @@ func (a *app) readDelivery(ctx context.Context, t *trial, arg string, f explainF
 	return delivery, nil
 }
 
-func (a *app) readActivity(ctx context.Context, t *trial, arg string, offline bool) ([]byte, error) {
+func (a *app) readActivity(ctx context.Context, t *readOnlyGate, arg string, offline bool) ([]byte, error) {
 	switch {
 	case arg == "-":
-		raw, err := io.ReadAll(io.LimitReader(a.in, maxActivity))
+		raw, err := io.ReadAll(io.LimitReader(a.in, maxActivityBytes))
 		if err != nil {
 			return nil, err
 		}
 		return textfile.Decode(raw)
 	case domain.Of(arg) == "":
-		doc, err := textfile.Read(arg, maxActivity)
+		doc, err := textfile.Read(arg, maxActivityBytes)
 		if errors.Is(err, os.ErrNotExist) {
 			return nil, fmt.Errorf("%q is not a file, a URL or the id of a decision", arg)
 		}
 		return doc, err
 	case offline:
-		return nil, misusef("a URL cannot be read with --offline")
+		return nil, usageErrorf("a URL cannot be read with --offline")
 	}
 	return t.Facts.Fetch.Object(ctx, arg)
 }
 
-func (a *app) recorded(ctx context.Context, id string) (explain.Report, error) {
+func (a *app) explainRecorded(ctx context.Context, id string) (explain.Report, error) {
 	reader, err := a.openStore(ctx)
 	if err != nil {
 		return explain.Report{}, err

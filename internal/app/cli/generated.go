@@ -52,7 +52,7 @@ func (a *app) generateCommand(word string, c mod.Command) *cobra.Command {
 			order.Set(o.Name, optionValue(cmd.Flags().Lookup(o.Name)))
 		}
 		if err := order.Check(); err != nil {
-			return misuse{err}
+			return usageError{err}
 		}
 		return a.withGate(ctx, func(g gateAccess) error {
 			outcome, err := g.send(ctx, order, a.answerFromInput)

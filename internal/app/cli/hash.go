@@ -18,8 +18,8 @@ import (
 	"fedigate/internal/web/fetch"
 )
 
-// hashed is what `hash --json` prints.
-type hashed struct {
+// hashOutput is what `hash --json` prints.
+type hashOutput struct {
 	Hash    string   `json:"hash"`
 	Automod string   `json:"lemmyautomod"`
 	Flat    bool     `json:"flat"`
@@ -28,7 +28,11 @@ type hashed struct {
 
 func (a *app) hash() *cobra.Command {
 	var asJSON bool
-	cmd := &cobra.Command{Use: "hash FILE|URL", Short: "Print a picture's perceptual hash, for image.like", Args: cobra.ExactArgs(1)}
+	cmd := &cobra.Command{
+		Use:   "hash FILE|URL",
+		Short: "Print a picture's perceptual hash, for image.like",
+		Args:  cobra.ExactArgs(1),
+	}
 	cmd.RunE = run(func(ctx context.Context, args []string) error {
 		data, err := a.readPicture(ctx, args[0], cmd.Flags().Changed("config"))
 		if err != nil {
@@ -38,7 +42,7 @@ func (a *app) hash() *cobra.Command {
 		if err != nil {
 			return fmt.Errorf("%s: %w", args[0], err)
 		}
-		h := hashed{p.Hash().String(), p.Automod().String(), p.Flat(), p.QR()}
+		h := hashOutput{Hash: p.Hash().String(), Automod: p.Automod().String(), Flat: p.Flat(), QR: p.QR()}
 		if h.Flat {
 			fmt.Fprintln(a.err, "warning: the picture is flat, so it matches nothing")
 		}
@@ -62,7 +66,8 @@ func (a *app) readPicture(ctx context.Context, arg string, configNamed bool) ([]
 		return textfile.ReadBytes(arg, imagehash.MaxBytes)
 	}
 	options := fetch.Options{UserAgent: "fedigate/" + buildinfo.Version(), Now: a.now}
-	if _, err := os.Stat(a.configPath); configNamed || !errors.Is(err, os.ErrNotExist) {
+	_, statErr := os.Stat(a.configPath)
+	if configNamed || !errors.Is(statErr, os.ErrNotExist) {
 		settings, err := config.Read(a.configPath).Places()
 		if err != nil {
 			return nil, err

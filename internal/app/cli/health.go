@@ -16,7 +16,9 @@ import (
 
 func (a *app) health() *cobra.Command {
 	return &cobra.Command{
-		Use: "health", Short: "Ask the running gate for /healthz, as a container's health check", Args: cobra.NoArgs,
+		Use:   "health",
+		Short: "Ask the running gate for /healthz, as a container's health check",
+		Args:  cobra.NoArgs,
 		RunE: run(func(ctx context.Context, _ []string) error {
 			settings, err := config.Read(a.configPath).Places()
 			if err != nil {

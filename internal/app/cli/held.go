@@ -21,12 +21,13 @@ import (
 	"fedigate/internal/web/fetch"
 )
 
-// releaseTime is how long a command waits for one item, which the server may have to fetch.
-const releaseTime = 2 * time.Minute
+// releaseTimeout is how long a command waits for one item. The server may have to fetch it first.
+const releaseTimeout = 2 * time.Minute
 
 func (a *app) held() *cobra.Command {
-	return a.group("held", "Review what the hold verdict has stopped", a.heldList(), a.heldShow(), a.heldTrusted(), a.heldDistrust(),
-		a.heldSettle(mod.Release, "Deliver held items to your server"), a.heldSettle(mod.Discard, "Throw held items away"))
+	return a.group("held", "Review what the hold verdict has stopped",
+		a.heldList(), a.heldShow(), a.heldTrusted(), a.heldDistrust(),
+		a.heldDecide(mod.Release, "Deliver held items to your server"), a.heldDecide(mod.Discard, "Throw held items away"))
 }
 
 func addFilter(cmd *cobra.Command, f *held.Filter) {
@@ -37,7 +38,7 @@ func addFilter(cmd *cobra.Command, f *held.Filter) {
 
 func checkFilter(f held.Filter) error {
 	if f.Host != "" && domain.Normal(f.Host) == "" {
-		return misusef("--host: %q is not a domain name", f.Host)
+		return usageErrorf("--host: %q is not a domain name", f.Host)
 	}
 	return nil
 }
@@ -46,10 +47,12 @@ func (a *app) heldList() *cobra.Command {
 	var q held.Query
 	var asJSON bool
 	cmd := &cobra.Command{
-		Use: "list", Short: "List the held items, newest first", Args: cobra.NoArgs,
+		Use:   "list",
+		Short: "List the held items, newest first",
+		Args:  cobra.NoArgs,
 		RunE: run(func(ctx context.Context, _ []string) error {
 			if q.Limit < 0 {
-				return misusef("--limit cannot be negative")
+				return usageErrorf("--limit cannot be negative")
 			}
 			if err := checkFilter(q.Filter); err != nil {
 				return err
@@ -67,7 +70,7 @@ func (a *app) heldList() *cobra.Command {
 			if err != nil && len(items) == 0 {
 				return err
 			}
-			return errors.Join(err, list(a, items, asJSON, "No held items.", explain.Item))
+			return errors.Join(err, printList(a, items, asJSON, "No held items.", explain.Item))
 		}),
 	}
 	addFilter(cmd, &q.Filter)
@@ -98,7 +101,9 @@ func (a *app) addWays(ctx context.Context, s store.Reader, items []held.Item) er
 func (a *app) heldShow() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
-		Use: "show ID", Short: "Print a held item in full, even a private one", Args: cobra.ExactArgs(1),
+		Use:   "show ID",
+		Short: "Print a held item in full, even a private one",
+		Args:  cobra.ExactArgs(1),
 		RunE: run(func(ctx context.Context, args []string) error {
 			var d held.Detail
 			err := a.readStore(ctx, func(s store.Reader) (err error) {
@@ -124,15 +129,17 @@ func (a *app) heldShow() *cobra.Command {
 	return cmd
 }
 
-func (a *app) heldSettle(verb mod.Name, short string) *cobra.Command {
+// heldDecide returns the command that releases, or discards, held items.
+func (a *app) heldDecide(verb mod.Name, short string) *cobra.Command {
 	var f held.Filter
 	var all, yes, trust bool
 	c := mod.Order{Command: verb}
 	cmd := &cobra.Command{
-		Use: string(verb) + " [ID...]", Short: short,
+		Use:   string(verb) + " [ID...]",
+		Short: short,
 		RunE: run(func(ctx context.Context, ids []string) error {
-			if filtered := f != (held.Filter{}); (filtered || all) == (len(ids) > 0) || filtered && all {
-				return misusef("give either ids, or some of --rule, --author and --host, or --all")
+			if countTrue(len(ids) > 0, f != held.Filter{}, all) != 1 {
+				return usageErrorf("give either ids, or some of --rule, --author and --host, or --all")
 			}
 			if err := checkFilter(f); err != nil {
 				return err
@@ -142,7 +149,7 @@ func (a *app) heldSettle(verb mod.Name, short string) *cobra.Command {
 			if len(ids) == 0 {
 				c.Filter = &f
 			}
-			// A script cannot be asked, and whoever names ids has looked at those items.
+			// Ask only for a filter: a moderator who names ids has looked at those items. A script cannot be asked.
 			if verb == mod.Discard && c.Filter != nil && !yes && isTerminal(a.in) {
 				err := a.confirm(ctx, "Discarded items cannot be brought back. Really discard all of these?", false)
 				if err != nil {
@@ -165,7 +172,9 @@ func (a *app) heldSettle(verb mod.Name, short string) *cobra.Command {
 func (a *app) heldTrusted() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
-		Use: "trusted", Short: "List the authors whom no rule holds", Args: cobra.NoArgs,
+		Use:   "trusted",
+		Short: "List the authors whom no rule holds",
+		Args:  cobra.NoArgs,
 		RunE: run(func(ctx context.Context, _ []string) error {
 			var trusts []held.Trust
 			err := a.readStore(ctx, func(s store.Reader) (err error) {
@@ -175,7 +184,7 @@ func (a *app) heldTrusted() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return list(a, trusts, asJSON, "Nobody is trusted.", func(t *held.Trust) string {
+			return printList(a, trusts, asJSON, "Nobody is trusted.", func(t *held.Trust) string {
 				return clip.Line(fmt.Sprintf("%s  %s  by %s", t.Time.Format(time.RFC3339), t.Beside(t.Author), t.By))
 			})
 		}),
@@ -186,7 +195,9 @@ func (a *app) heldTrusted() *cobra.Command {
 
 func (a *app) heldDistrust() *cobra.Command {
 	return &cobra.Command{
-		Use: "distrust ACTOR...", Short: "Let the rules hold a trusted author again", Args: cobra.MinimumNArgs(1),
+		Use:   "distrust ACTOR...",
+		Short: "Let the rules hold a trusted author again",
+		Args:  cobra.MinimumNArgs(1),
 		RunE: run(func(ctx context.Context, names []string) error {
 			return a.review(ctx, mod.Order{Command: mod.Distrust, IDs: names})
 		}),
@@ -214,7 +225,7 @@ func (a *app) review(ctx context.Context, order mod.Order) error {
 func (a *app) awaitItems(ctx context.Context, g gateAccess, ids []string) error {
 	undelivered := 0
 	for i, id := range ids {
-		waiting, cancel := context.WithTimeout(ctx, releaseTime)
+		waiting, cancel := context.WithTimeout(ctx, releaseTimeout)
 		item, err := held.Await(ctx, waiting, g.store, id, g.drainQueue)
 		cancel()
 		if err != nil {

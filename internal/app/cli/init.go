@@ -22,16 +22,19 @@ type initFlags struct {
 func (a *app) initialize() *cobra.Command {
 	var f initFlags
 	cmd := &cobra.Command{
-		Use: "init", Short: "Write a first configuration and the change to nginx; it asks for what no flag gives", Args: cobra.NoArgs,
+		Use:   "init",
+		Short: "Write a first configuration and the change to nginx; it asks for what no flag gives",
+		Args:  cobra.NoArgs,
 		RunE: run(func(ctx context.Context, _ []string) error {
 			site, err := f.site()
 			if err != nil {
-				return misuse{err}
+				return usageError{err}
 			}
 			if err := setup.Vacant(a.configPath); err != nil {
 				return err
 			}
-			if err := (&interview{app: a, lines: bufio.NewScanner(a.in)}).complete(ctx, &site); err != nil {
+			prompt := &setupPrompt{app: a, lines: bufio.NewScanner(a.in)}
+			if err := prompt.complete(ctx, &site); err != nil {
 				return err
 			}
 			steps, err := site.Write(a.configPath)
@@ -45,8 +48,10 @@ func (a *app) initialize() *cobra.Command {
 	cmd.Flags().StringVar(&f.upstream, "upstream", "", "the `ADDRESS` that nginx sends requests to now")
 	cmd.Flags().StringVar(&f.software, "software", "", "do not ask the upstream; `NAME` is one of "+strings.Join(setup.Names(), ", "))
 	cmd.Flags().StringVar(&f.listen, "listen", "", "the gate's own `ADDRESS` (default port 8480)")
-	cmd.Flags().BoolVar(&f.container, "container", os.Getenv("FEDIGATE_CONTAINER") != "", "the gate runs in a container; the image sets this")
-	_ = cmd.RegisterFlagCompletionFunc("software", cobra.FixedCompletions(setup.Names(), cobra.ShellCompDirectiveNoFileComp)) // the flag exists
+	cmd.Flags().BoolVar(&f.container, "container", os.Getenv("FEDIGATE_CONTAINER") != "",
+		"the gate runs in a container; the image sets this")
+	names := cobra.FixedCompletions(setup.Names(), cobra.ShellCompDirectiveNoFileComp)
+	_ = cmd.RegisterFlagCompletionFunc("software", names) // the flag exists
 	return cmd
 }
 

@@ -40,7 +40,7 @@ func (a *app) lists() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return list(a, entries, asJSON, "The list is empty.", (*listEntry).String)
+			return printList(a, entries, asJSON, "The list is empty.", (*listEntry).String)
 		}),
 	}
 	show.Flags().BoolVar(&offline, "offline", false, "use the last good copy, and contact no server")
@@ -49,7 +49,7 @@ func (a *app) lists() *cobra.Command {
 }
 
 func (a *app) readList(ctx context.Context, name string, offline bool) ([]listEntry, error) {
-	t, err := a.openTrial(ctx)
+	t, err := a.openReadOnly(ctx)
 	if err != nil {
 		return nil, err
 	}

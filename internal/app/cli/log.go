@@ -28,7 +28,11 @@ type logFlags struct {
 
 func (a *app) log() *cobra.Command {
 	var f logFlags
-	cmd := &cobra.Command{Use: "log", Short: "List what was stopped or marked, newest first", Args: cobra.NoArgs}
+	cmd := &cobra.Command{
+		Use:   "log",
+		Short: "List what was stopped or marked, newest first",
+		Args:  cobra.NoArgs,
+	}
 	cmd.RunE = run(func(ctx context.Context, _ []string) error {
 		if f.json && !cmd.Flags().Changed("limit") {
 			f.limit = 0
@@ -53,11 +57,11 @@ func (f *logFlags) check(now time.Time) (since time.Time, err error) {
 	verdicts := []string{"drop", "reject", "hold", "defer", "refuse", "forward"}
 	switch {
 	case f.limit < 0:
-		return since, misusef("--limit cannot be negative")
+		return since, usageErrorf("--limit cannot be negative")
 	case f.verdict != "" && !slices.Contains(verdicts, f.verdict):
-		return since, misusef("--verdict: unknown value %q%s", f.verdict, suggest.Hint(f.verdict, verdicts))
+		return since, usageErrorf("--verdict: unknown value %q%s", f.verdict, suggest.Hint(f.verdict, verdicts))
 	case f.host != "" && domain.Normal(f.host) == "":
-		return since, misusef("--host: %q is not a domain name", f.host)
+		return since, usageErrorf("--host: %q is not a domain name", f.host)
 	}
 	f.host = domain.Normal(f.host)
 	return parseSince(f.since, now)
@@ -74,7 +78,7 @@ func parseSince(text string, now time.Time) (time.Time, error) {
 	}
 	s, err := span.Parse(text)
 	if err != nil {
-		return time.Time{}, misusef("--since: %v; or a date such as 2027-01-31", err)
+		return time.Time{}, usageErrorf("--since: %v; or a date such as 2027-01-31", err)
 	}
 	return s.Before(now), nil
 }

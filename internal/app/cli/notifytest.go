@@ -16,9 +16,10 @@ import (
 
 func (a *app) notifyTest() *cobra.Command {
 	return &cobra.Command{
-		Use: "notify-test [TEXT]", Short: "Send a test alert to each channel, and say what came of it",
+		Use:   "notify-test [TEXT]",
+		Short: "Send a test alert to each channel, and say what came of it",
 		RunE: run(func(ctx context.Context, args []string) error {
-			t, err := a.openTrial(ctx)
+			t, err := a.openReadOnly(ctx)
 			if err != nil {
 				return err
 			}

@@ -9,7 +9,8 @@ import (
 	"fedigate/internal/moderation/scan"
 )
 
-// progressBar redraws one line on a terminal. Elsewhere it adds a line now and then.
+// progressBar shows how far a scan has come. On a terminal it redraws one line. Elsewhere it adds a line now
+// and then.
 type progressBar struct {
 	to       io.Writer
 	terminal bool
@@ -26,7 +27,8 @@ func (b *progressBar) show(s *scan.Step) {
 	line := fmt.Sprintf("Listing: %d items so far", s.Total)
 	if !s.Listing {
 		done := width * s.Judged / s.Total
-		line = fmt.Sprintf("[%s%s] %d of %d, matches: %d", strings.Repeat("#", done), strings.Repeat(".", width-done), s.Judged, s.Total, s.Matched)
+		bar := strings.Repeat("#", done) + strings.Repeat(".", width-done)
+		line = fmt.Sprintf("[%s] %d of %d, matches: %d", bar, s.Judged, s.Total, s.Matched)
 	}
 	if s.Pause > 0 {
 		line += " (the server asks for a pause)"

@@ -11,15 +11,15 @@ import (
 	"fedigate/internal/base/clip"
 )
 
-// interview asks for what the flags left out.
-type interview struct {
+// setupPrompt asks for what the flags of init have left out.
+type setupPrompt struct {
 	*app
 	lines *bufio.Scanner
 }
 
-func (i *interview) complete(ctx context.Context, s *setup.Site) error {
+func (p *setupPrompt) complete(ctx context.Context, s *setup.Site) error {
 	if s.Domain == "" {
-		err := i.ask(ctx, "Your server's domain, as in the address of its web pages", "--domain", func(answer string) (err error) {
+		err := p.ask(ctx, "Your server's domain, as in the address of its web pages", "--domain", func(answer string) (err error) {
 			s.Domain, err = setup.ParseDomain(answer)
 			return err
 		})
@@ -27,28 +27,29 @@ func (i *interview) complete(ctx context.Context, s *setup.Site) error {
 			return err
 		}
 	}
-	reach := func(answer string) (err error) {
+	useUpstream := func(answer string) (err error) {
 		s.Upstream, err = setup.ParseUpstream(answer, s.Domain)
 		if err != nil {
 			return err
 		}
-		return i.detect(ctx, s)
+		return p.detect(ctx, s)
 	}
 	if s.Upstream != "" {
-		return reach(s.Upstream)
+		return useUpstream(s.Upstream)
 	}
-	question := "Where nginx sends requests now: see its proxy_pass or upstream.\nUsually 127.0.0.1:3000 (Mastodon, Misskey), :4000 (Akkoma) or :8080 (GoToSocial)"
+	question := "Where nginx sends requests now: see its proxy_pass or upstream.\n" +
+		"Usually 127.0.0.1:3000 (Mastodon, Misskey), :4000 (Akkoma) or :8080 (GoToSocial)"
 	if s.Container {
 		question = "Your server's service and port, such as lemmy:8536 or web:3000 (Mastodon)"
 	}
-	return i.ask(ctx, question, "--upstream", reach)
+	return p.ask(ctx, question, "--upstream", useUpstream)
 }
 
-func (i *interview) detect(ctx context.Context, s *setup.Site) error {
+func (p *setupPrompt) detect(ctx context.Context, s *setup.Site) error {
 	if s.Software.Name != "" {
 		return nil
 	}
-	id, err := s.Detect(ctx, i.now)
+	id, err := s.Detect(ctx, p.now)
 	if errors.Is(err, setup.ErrUnreachable) {
 		return fmt.Errorf("%w; check the address, or go on without an answer by giving --software", err)
 	}
@@ -57,42 +58,44 @@ func (i *interview) detect(ctx context.Context, s *setup.Site) error {
 	s.Software, known = setup.Find(id.Software)
 	switch {
 	case err != nil:
-		fmt.Fprintf(i.err, "warning: %s does not say what it runs (%v), so check the domain and the address. The rules are general ones.\n\n", s.Upstream, err)
+		fmt.Fprintf(p.err, "warning: %s does not say what it runs (%v), so check the domain and the address. "+
+			"The rules are general ones.\n\n", s.Upstream, err)
 	case !known:
-		fmt.Fprintf(i.err, "Found %s, for which the rules are general ones.\n\n", found)
+		fmt.Fprintf(p.err, "Found %s, for which the rules are general ones.\n\n", found)
 	default:
-		fmt.Fprintf(i.err, "Found %s.\n\n", found)
+		fmt.Fprintf(p.err, "Found %s.\n\n", found)
 	}
 	if id.FederationOff {
-		fmt.Fprintf(i.err, "warning: federation is off on your server, so it takes no deliveries. %s\n\n", setup.TurnOnFederation)
+		fmt.Fprintf(p.err, "warning: federation is off on your server, so it takes no deliveries. %s\n\n", setup.TurnOnFederation)
 	}
 	return nil
 }
 
-// ask repeats a question until take accepts the answer.
-func (i *interview) ask(ctx context.Context, question, flag string, take func(answer string) error) error {
-	fmt.Fprintf(i.err, "%s\n> ", question)
+// ask repeats a question until accept returns nil for the answer. flag names the flag that can replace the
+// question.
+func (p *setupPrompt) ask(ctx context.Context, question, flag string, accept func(answer string) error) error {
+	fmt.Fprintf(p.err, "%s\n> ", question)
 	for {
 		// A read cannot be interrupted, and Ctrl-C has to work.
 		read := make(chan bool, 1)
-		go func() { read <- i.lines.Scan() }()
+		go func() { read <- p.lines.Scan() }()
 		select {
 		case <-ctx.Done():
-			fmt.Fprintln(i.err)
+			fmt.Fprintln(p.err)
 			return errors.New("interrupted; nothing was written")
 		case more := <-read:
 			if !more {
-				fmt.Fprintln(i.err)
-				return misusef("no answer; give %s", flag)
+				fmt.Fprintln(p.err)
+				return usageErrorf("no answer; give %s", flag)
 			}
 		}
-		if answer := strings.TrimSpace(i.lines.Text()); answer != "" {
-			err := take(answer)
+		if answer := strings.TrimSpace(p.lines.Text()); answer != "" {
+			err := accept(answer)
 			if err == nil {
 				return nil
 			}
-			fmt.Fprintln(i.err, err)
+			fmt.Fprintln(p.err, err)
 		}
-		fmt.Fprint(i.err, "> ")
+		fmt.Fprint(p.err, "> ")
 	}
 }

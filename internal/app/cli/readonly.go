@@ -14,16 +14,16 @@ import (
 	"fedigate/internal/store/openstore"
 )
 
-// trial is the gate's state as a command sees it: it can look things up as the
-// gate would, but changes nothing.
-type trial struct {
+// readOnlyGate is the gate's state as a command sees it. It can look things up as the gate would, but changes
+// nothing.
+type readOnlyGate struct {
 	*wire.Base
 	draft  *config.Draft
 	reader control.Reader
 }
 
-func (a *app) openTrial(ctx context.Context) (*trial, error) {
-	t := &trial{draft: config.Read(a.configPath)}
+func (a *app) openReadOnly(ctx context.Context) (*readOnlyGate, error) {
+	t := &readOnlyGate{draft: config.Read(a.configPath)}
 	settings, err := t.draft.Settings()
 	if err != nil {
 		return nil, err
@@ -44,7 +44,7 @@ func (a *app) openTrial(ctx context.Context) (*trial, error) {
 	return t, nil
 }
 
-func (t *trial) env(offline bool) config.Env {
+func (t *readOnlyGate) env(offline bool) config.Env {
 	env := t.Facts.Env()
 	if offline {
 		env.Lists.Fetch, env.Lists.Fediseer = nil, nil
@@ -52,12 +52,12 @@ func (t *trial) env(offline bool) config.Env {
 	return env
 }
 
-func (t *trial) compile(ctx context.Context, offline bool) (*config.Config, error) {
+func (t *readOnlyGate) compile(ctx context.Context, offline bool) (*config.Config, error) {
 	return t.draft.Compile(ctx, t.env(offline))
 }
 
-// detect finds the backend's driver, so that actions are checked against it. It returns nil if there is none.
-func (a *app) detect(ctx context.Context, t *trial) *drivers.Server {
+// detectBackend finds the backend's driver, so that actions are checked against it. It returns nil if there is none.
+func (a *app) detectBackend(ctx context.Context, t *readOnlyGate) *drivers.Server {
 	if t.Facts.Backend == nil {
 		return nil
 	}
@@ -71,7 +71,7 @@ func (a *app) detect(ctx context.Context, t *trial) *drivers.Server {
 	return server
 }
 
-func (t *trial) close() {
+func (t *readOnlyGate) close() {
 	t.Close()
 	t.reader.Close()
 }
@@ -85,7 +85,8 @@ func (a *app) openStore(ctx context.Context) (control.Reader, error) {
 	return openstore.ForReading(ctx, settings.StoreLocation(), a.now)
 }
 
-// readStore closes the store before anything is printed: a pager must not keep it locked.
+// readStore opens the store for as long as read runs. Print only after it has returned, or a pager would keep
+// the store locked.
 func (a *app) readStore(ctx context.Context, read func(store.Reader) error) error {
 	reader, err := a.openStore(ctx)
 	if err != nil {

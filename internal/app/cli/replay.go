@@ -16,12 +16,14 @@ func (a *app) replay() *cobra.Command {
 	var asJSON bool
 	var o replay.Options
 	cmd := &cobra.Command{
-		Use: "replay DRAFT", Short: "Show which recent verdicts a draft of the rules would change", Args: cobra.ExactArgs(1),
+		Use:   "replay DRAFT",
+		Short: "Show which recent verdicts a draft of the rules would change",
+		Args:  cobra.ExactArgs(1),
 		Long: "Show which recent verdicts a draft of the rules would change. Nothing is recorded or done.\n\n" +
 			"DRAFT is a whole configuration, or rules that are added to yours or replace those of the same name.",
 		RunE: run(func(ctx context.Context, args []string) error {
 			if o.Examples < 0 {
-				return misusef("--examples cannot be negative")
+				return usageErrorf("--examples cannot be negative")
 			}
 			report, err := a.replayDraft(ctx, args[0], o)
 			if err != nil {
@@ -40,7 +42,7 @@ func (a *app) replay() *cobra.Command {
 }
 
 func (a *app) replayDraft(ctx context.Context, path string, o replay.Options) (replay.Report, error) {
-	t, err := a.openTrial(ctx)
+	t, err := a.openReadOnly(ctx)
 	if err != nil {
 		return replay.Report{}, err
 	}

@@ -24,11 +24,13 @@ func (a *app) scan() *cobra.Command {
 	var r scan.Request
 	var asJSON, yes bool
 	cmd := &cobra.Command{
-		Use: "scan [URL]", Short: "Judge a thread, an account or all recent content on your server by today's rules", Args: cobra.MaximumNArgs(1),
+		Use:   "scan [URL]",
+		Short: "Judge a thread, an account or all recent content on your server by today's rules",
+		Args:  cobra.MaximumNArgs(1),
 		RunE: run(func(ctx context.Context, args []string) (err error) {
 			r.URL, r.User = strings.Join(args, ""), strings.TrimPrefix(r.User, "@")
-			if all := r.URL + r.User + r.Since; all == "" || all != r.URL && all != r.User && all != r.Since {
-				return misusef("give one of a URL, --user and --since")
+			if countTrue(r.URL != "", r.User != "", r.Since != "") != 1 {
+				return usageErrorf("give one of a URL, --user and --since")
 			}
 			r.From, err = parseSince(r.Since, a.now())
 			if err != nil {
@@ -36,12 +38,12 @@ func (a *app) scan() *cobra.Command {
 			}
 			return a.withGate(ctx, func(g gateAccess) error {
 				started := a.now()
-				r.Ask = !yes && isTerminal(a.in) // a script has the opt-in, and cannot answer
+				r.Ask = !yes && isTerminal(a.in) // a script cannot answer, and the admin has opted in
 				matches, err := a.runScan(ctx, g, r, asJSON)
 				if err != nil || !r.Apply || len(matches) == 0 {
 					return err
 				}
-				return a.sumUpActions(ctx, g, matches, started)
+				return a.printActionSummary(ctx, g, matches, started)
 			})
 		}),
 	}
@@ -55,11 +57,12 @@ func (a *app) scan() *cobra.Command {
 }
 
 func (a *app) runScan(ctx context.Context, g gateAccess, r scan.Request, asJSON bool) (matches []journal.Record, err error) {
-	bar, matches := newProgressBar(a.err, a.now), []journal.Record{}
-	if asJSON { // also what an interrupted run has found, as the next will not repeat it
+	bar := newProgressBar(a.err, a.now)
+	matches = []journal.Record{} // not nil, so that JSON has an array
+	if asJSON {                  // print after an interruption too, because the next run will not repeat these matches
 		defer func() { err = errors.Join(err, json.NewEncoder(a.out).Encode(matches)) }()
 	}
-	for first := true; ; first, r.Restart = false, false {
+	for first := true; ; first = false {
 		// A step that has begun is finished, so that nothing that it found goes unprinted.
 		step, err := g.scanStep(context.WithoutCancel(ctx), r)
 		r.Ask = false
@@ -68,6 +71,7 @@ func (a *app) runScan(ctx context.Context, g gateAccess, r scan.Request, asJSON 
 				step, err = g.scanStep(context.WithoutCancel(ctx), r)
 			}
 		}
+		r.Restart = false
 		bar.clear()
 		if err != nil && first {
 			return matches, err
@@ -86,7 +90,7 @@ func (a *app) runScan(ctx context.Context, g gateAccess, r scan.Request, asJSON 
 		}
 		g.drainActions(ctx)
 		if step.Done() {
-			a.sumUpScan(&step.Progress, r.Apply)
+			a.printScanSummary(&step.Progress, r.Apply)
 			return matches, nil
 		}
 		bar.show(&step)
@@ -99,7 +103,7 @@ func (a *app) runScan(ctx context.Context, g gateAccess, r scan.Request, asJSON 
 	}
 }
 
-func (a *app) sumUpScan(p *scan.Progress, applied bool) {
+func (a *app) printScanSummary(p *scan.Progress, applied bool) {
 	for _, note := range p.Notes {
 		fmt.Fprintln(a.err, "Note:", clip.Line(note))
 	}
@@ -109,8 +113,8 @@ func (a *app) sumUpScan(p *scan.Progress, applied bool) {
 	}
 }
 
-// sumUpActions waits for the actions that a scan has started, and says what became of them.
-func (a *app) sumUpActions(ctx context.Context, g gateAccess, matches []journal.Record, since time.Time) error {
+// printActionSummary waits for the actions that a scan has started, and says what became of them.
+func (a *app) printActionSummary(ctx context.Context, g gateAccess, matches []journal.Record, since time.Time) error {
 	var ids []string
 	for _, match := range matches {
 		if match.ID == "" {
@@ -123,7 +127,8 @@ func (a *app) sumUpActions(ctx context.Context, g gateAccess, matches []journal.
 		ids = append(ids, mod.IDs(slices.DeleteFunc(family, func(e *ledger.Entry) bool { return e.Time.Before(since) }))...)
 	}
 	if len(ids) == 0 {
-		fmt.Fprintln(a.err, "No new action: the rules ask for none that has not been taken, tried or undone before. See `fedigate actions`.")
+		fmt.Fprintln(a.err, "No new action: the rules ask for none that has not been taken, tried or undone before. "+
+			"See `fedigate actions`.")
 		return nil
 	}
 	result, err := a.awaitActions(ctx, g, ids)

@@ -14,9 +14,11 @@ import (
 
 func (a *app) serve() *cobra.Command {
 	return &cobra.Command{
-		Use: "serve", Short: "Run the gate; SIGHUP reloads its configuration", Args: cobra.NoArgs,
+		Use:   "serve",
+		Short: "Run the gate; SIGHUP reloads its configuration",
+		Args:  cobra.NoArgs,
 		RunE: run(func(ctx context.Context, _ []string) error {
-			// Caught from the start: by default it would end the process.
+			// SIGHUP is caught before the start, because by default it would end the process.
 			reload := make(chan os.Signal, 1)
 			signal.Notify(reload, syscall.SIGHUP)
 			defer signal.Stop(reload)

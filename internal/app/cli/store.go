@@ -19,11 +19,13 @@ import (
 func (a *app) store() *cobra.Command {
 	var to string
 	var replace, asJSON bool
-	copying := &cobra.Command{
-		Use: "copy --to redis|pebble", Short: "Copy the whole store from the data folder to Redis, or back, while no gate runs", Args: cobra.NoArgs,
+	copyCmd := &cobra.Command{
+		Use:   "copy --to redis|pebble",
+		Short: "Copy the whole store from the data folder to Redis, or back, while no gate runs",
+		Args:  cobra.NoArgs,
 		RunE: run(func(ctx context.Context, _ []string) error {
 			if to != "redis" && to != "pebble" {
-				return misusef("give --to redis, or --to pebble for the data folder")
+				return usageErrorf("give --to redis, or --to pebble for the data folder")
 			}
 			counts, next, err := a.copyStore(ctx, to == "redis", replace)
 			if err != nil {
@@ -39,12 +41,14 @@ func (a *app) store() *cobra.Command {
 			return err
 		}),
 	}
-	copying.Flags().StringVar(&to, "to", "", "`redis`, or pebble for the data folder")
-	copying.Flags().BoolVar(&replace, "replace", false, "replace a store that is there: in Redis it is deleted, in the data folder set aside")
-	copying.Flags().BoolVar(&asJSON, "json", false, "print the counts as JSON")
-	return a.group("store", "Move the store", copying)
+	copyCmd.Flags().StringVar(&to, "to", "", "`redis`, or pebble for the data folder")
+	copyCmd.Flags().BoolVar(&replace, "replace", false,
+		"replace a store that is there: in Redis it is deleted, in the data folder set aside")
+	copyCmd.Flags().BoolVar(&asJSON, "json", false, "print the counts as JSON")
+	return a.group("store", "Move the store", copyCmd)
 }
 
+// copyStore copies the store between the data folder and Redis. next tells the admin what to do afterwards.
 func (a *app) copyStore(ctx context.Context, toRedis, replace bool) (_ openstore.Counts, next string, err error) {
 	s, err := config.Read(a.configPath).Places()
 	if err != nil {
@@ -59,7 +63,7 @@ func (a *app) copyStore(ctx context.Context, toRedis, replace bool) (_ openstore
 		counts, err := openstore.ToRedis(ctx, s.StoreLocation(), redis, replace, a.now)
 		return counts, "Now start the gates.", err
 	}
-	if there, err := redis.Check(ctx); !there {
+	if exists, err := redis.Check(ctx); !exists {
 		return nil, "", errors.Join(err, fmt.Errorf("there is no store under %q in Redis", s.Store.Prefix))
 	}
 	var counts openstore.Counts

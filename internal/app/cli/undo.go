@@ -15,16 +15,17 @@ import (
 )
 
 func (a *app) undo() *cobra.Command {
-	var s selection
+	var s actionFilter
 	var yes bool
 	cmd := &cobra.Command{
-		Use: "undo [ID...]", Short: "Reverse what a decision, an action or a whole rule did",
+		Use:   "undo [ID...]",
+		Short: "Reverse what a decision, an action or a whole rule did",
 		RunE: run(func(ctx context.Context, ids []string) error {
 			byRule := s.rule != ""
-			switch {
-			case byRule == (len(ids) > 0), s.sinceText != "" && !byRule:
-				return misusef("give either ids, or --rule and perhaps --since")
-			case byRule:
+			if countTrue(byRule, len(ids) > 0) != 1 || s.sinceText != "" && !byRule {
+				return usageErrorf("give either ids, or --rule and perhaps --since")
+			}
+			if byRule {
 				return a.undoRule(ctx, &s, yes)
 			}
 			return a.undoIDs(ctx, ids)
@@ -36,9 +37,6 @@ func (a *app) undo() *cobra.Command {
 }
 
 func (a *app) undoIDs(ctx context.Context, ids []string) error {
-	if err := mod.CheckIDs(ids); err != nil {
-		return err
-	}
 	if err := a.readStore(ctx, func(s store.Reader) error { return mod.CheckOnRecord(ctx, s, ids) }); err != nil {
 		return err
 	}
@@ -54,12 +52,12 @@ func (a *app) undoIDs(ctx context.Context, ids []string) error {
 	}))
 }
 
-func (a *app) undoRule(ctx context.Context, s *selection, yes bool) error {
-	entries, err := a.selected(ctx, s)
+func (a *app) undoRule(ctx context.Context, s *actionFilter, yes bool) error {
+	entries, err := a.selectActions(ctx, s)
 	if err != nil {
 		return err
 	}
-	stopped, err := a.stoppedBy(ctx, s)
+	stopped, err := a.decisionsStoppedBy(ctx, s)
 	if err != nil {
 		return err
 	}
@@ -67,7 +65,8 @@ func (a *app) undoRule(ctx context.Context, s *selection, yes bool) error {
 	if len(entries)+len(stopped) == 0 {
 		return fmt.Errorf("rule %q has done nothing to undo", s.rule)
 	}
-	fmt.Fprintf(a.out, "Deliveries that it stopped: %d. An undo does not deliver them, but lets your server fetch their posts.\n", len(stopped))
+	fmt.Fprintf(a.out, "Deliveries that it stopped: %d. "+
+		"An undo does not deliver them, but lets your server fetch their posts.\n", len(stopped))
 	fmt.Fprintf(a.out, "What it still holds stays in the queue: see fedigate held list --rule %s.\n", s.rule)
 	if !yes {
 		a.printActions(entries)
@@ -80,8 +79,8 @@ func (a *app) undoRule(ctx context.Context, s *selection, yes bool) error {
 	return err
 }
 
-// stoppedBy lists the decisions in which a rule had a delivery stopped.
-func (a *app) stoppedBy(ctx context.Context, s *selection) (ids []string, err error) {
+// decisionsStoppedBy lists the decisions in which a rule had a delivery stopped.
+func (a *app) decisionsStoppedBy(ctx context.Context, s *actionFilter) (ids []string, err error) {
 	err = a.readStore(ctx, func(reader store.Reader) error {
 		return journal.New(store.ReadOnly(reader), a.now).Each(ctx, s.since, func(r journal.Record) bool {
 			if slices.Contains(r.Rules, s.rule) && r.Status != 0 && !r.Observed && !r.Late {

@@ -1,5 +1,6 @@
-// Package explain writes decisions for people. Whatever came from a sender is
-// printed as one line of plain text.
+// Package explain writes decisions, actions and held items as text for people. Text that came from
+// a sender is always printed as one plain line, so that it cannot pass for our own output or
+// control the terminal. Start reading at Report.Write.
 package explain
 
 import (
@@ -33,6 +34,7 @@ type Report struct {
 	// Reports lists the reports on the item that were kept from the server.
 	Reports []journal.KeptReport `json:"reports,omitempty"`
 
+	// decisive is the Event that the delivery's verdict comes from.
 	decisive *journal.Record
 }
 
@@ -41,8 +43,7 @@ func New(events []journal.Record, unfetched []error) Report {
 	r := Report{Verdict: policy.Forward, Events: events}
 	for i := range events {
 		e := &events[i]
-		enforced := e.Verdict != policy.Forward && !e.Observed
-		if r.decisive == nil || enforced && r.Observed || e.Verdict.Stronger(r.Verdict) && (enforced || r.Observed || r.Verdict == policy.Forward) {
+		if r.isOutrankedBy(e) {
 			r.decisive, r.Verdict, r.Observed = e, e.Verdict, e.Observed
 		}
 	}
@@ -52,6 +53,17 @@ func New(events []journal.Record, unfetched []error) Report {
 	return r
 }
 
+// isOutrankedBy reports whether e decides the delivery's verdict, in place of the Events before it.
+// A verdict that is enforced outranks one that is only observed. Otherwise the stronger one wins.
+func (r *Report) isOutrankedBy(e *journal.Record) bool {
+	isEnforced := e.Verdict != policy.Forward && !e.Observed
+	if r.decisive == nil || isEnforced && r.Observed {
+		return true
+	}
+	hasEnforced := r.Verdict != policy.Forward && !r.Observed
+	return e.Verdict.Stronger(r.Verdict) && (isEnforced || !hasEnforced)
+}
+
 // page collects lines, each made safe to print.
 type page struct{ strings.Builder }
 
@@ -59,7 +71,8 @@ func (p *page) linef(format string, args ...any) {
 	p.WriteString(strings.TrimRight(clip.Line(fmt.Sprintf(format, args...)), " ") + "\n")
 }
 
-func (p *page) fact(name, value string) {
+// field adds a line with a name and a value, unless the value is empty.
+func (p *page) field(name, value string) {
 	if value != "" {
 		p.linef("  %-10s %s", name, value)
 	}
@@ -118,21 +131,21 @@ func (p *page) event(r *journal.Record) {
 	}
 	p.linef("%s %s", what, cmp.Or(r.Item, r.Host))
 	if r.ID != "" {
-		p.fact("decision", r.ID+" at "+r.Time.Format(time.RFC3339))
+		p.field("decision", r.ID+" at "+r.Time.Format(time.RFC3339))
 	}
-	p.fact("author", qualified(r.Author, r.Proven, "proven"))
-	p.fact("handle", handle(r.Label))
-	p.fact("reported", r.Reported)
+	p.field("author", qualified(r.Author, r.Proven, "proven"))
+	p.field("handle", describeHandle(r.Label))
+	p.field("reported", r.Reported)
 	if r.Carrier != r.Author || !r.Verified {
-		p.fact("carrier", qualified(r.Carrier, r.Verified, "verified"))
+		p.field("carrier", qualified(r.Carrier, r.Verified, "verified"))
 	}
-	p.fact("address", r.IP)
-	p.fact("community", r.Community)
-	p.fact("text", clip.Start(r.Text, 200))
+	p.field("address", r.IP)
+	p.field("community", r.Community)
+	p.field("text", clip.Start(r.Text, 200))
 	if r.Withheld {
-		p.fact("text", "(private, so not kept)")
+		p.field("text", "(private, so not kept)")
 	}
-	p.fact("reason", r.Reason)
+	p.field("reason", r.Reason)
 	if len(r.Steps) > 0 {
 		p.linef("")
 	}
@@ -141,6 +154,7 @@ func (p *page) event(r *journal.Record) {
 	}
 }
 
+// qualified writes a name followed by "(adjective)" or "(not adjective)". It returns "" for an empty name.
 func qualified(name string, is bool, adjective string) string {
 	switch {
 	case name == "":
@@ -168,6 +182,7 @@ func (p *page) step(s policy.Step) {
 	}
 }
 
+// evidence says what a test saw or matched, as the end of its line.
 func evidence(c policy.Check) string {
 	var text string
 	switch {
@@ -184,7 +199,7 @@ func evidence(c policy.Check) string {
 	return text
 }
 
-func handle(l identity.Label) string {
+func describeHandle(l identity.Label) string {
 	if l.HandleUnconfirmed {
 		return l.Handle + " (not confirmed)"
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -24,14 +25,14 @@ func Outcome(it *held.Item) string {
 }
 
 func heldBy(it *held.Item) string {
-	why := it.Rules
+	why := slices.Clone(it.Rules)
 	for _, id := range it.Awaits {
 		why = append(why, "after "+id)
 	}
 	return strings.Join(why, ",")
 }
 
-func ways(it *held.Item) string {
+func describeWays(it *held.Item) string {
 	return held.DescribeWays(it.Ways, func(t time.Time) string { return "until " + t.Format(time.RFC3339) })
 }
 
@@ -42,7 +43,7 @@ func Item(it *held.Item) string {
 		text = "(private)"
 	}
 	if it.Ways != nil {
-		text = "[" + ways(it) + "]  " + text
+		text = "[" + describeWays(it) + "]  " + text
 	}
 	return clip.Line(strings.TrimSpace(fmt.Sprintf("%s  %s  %-9s %-9s %s  %s  %s",
 		it.ID, it.Time.Format(time.RFC3339), it.State, it.Kind, cmp.Or(it.Beside(it.Author), it.Carrier), heldBy(it), text)))
@@ -52,31 +53,31 @@ func Item(it *held.Item) string {
 func WriteHeld(w io.Writer, d *held.Detail) error {
 	var p page
 	p.linef("%s", Outcome(&d.Item))
-	p.fact("since", d.Time.Format(time.RFC3339))
+	p.field("since", d.Time.Format(time.RFC3339))
 	if d.State.Open() {
-		p.fact("expires", d.Expires.Format(time.RFC3339))
+		p.field("expires", d.Expires.Format(time.RFC3339))
 	}
 	if d.Ways != nil {
-		p.fact("release", ways(&d.Item))
+		p.field("release", describeWays(&d.Item))
 	}
-	p.fact("held by", heldBy(&d.Item))
-	p.fact("reason", d.Reason)
-	p.fact("author", qualified(d.Author, d.Proven, "proven"))
-	p.fact("handle", handle(d.Label))
+	p.field("held by", heldBy(&d.Item))
+	p.field("reason", d.Reason)
+	p.field("author", qualified(d.Author, d.Proven, "proven"))
+	p.field("handle", describeHandle(d.Label))
 	if d.Carrier != d.Author {
-		p.fact("carrier", d.Carrier)
+		p.field("carrier", d.Carrier)
 	}
-	p.fact("community", d.Community)
-	p.fact("audience", string(d.Visibility))
+	p.field("community", d.Community)
+	p.field("audience", string(d.Visibility))
 	if d.Published {
-		p.fact("published", "yes, and removed pending review")
+		p.field("published", "yes, and removed pending review")
 	}
 	for i := range d.Versions {
 		p.version(&d.Versions[i], d.Author)
 	}
 	if len(d.Versions) == 0 {
-		p.fact("item", d.Item.Item)
-		p.fact("text", "(no longer kept)")
+		p.field("item", d.Item.Item)
+		p.field("text", "(no longer kept)")
 	}
 	p.reports(d.Reports)
 	_, err := io.WriteString(w, p.String())
@@ -91,17 +92,18 @@ func (p *page) version(v *held.Version, author string) {
 	p.linef("")
 	p.linef("%s %s at %s", what, v.Item, v.Time.Format(time.RFC3339))
 	if v.Author != author {
-		p.fact("author", v.Author)
+		p.field("author", v.Author)
 	}
 	for line := range strings.Lines(v.Text) { // the bar keeps a line from passing for one of ours
 		p.linef("  | %s", strings.TrimSpace(line))
 	}
-	for _, all := range []struct {
-		name string
-		urls []string
-	}{{"link", v.Links}, {"picture", v.Pictures}, {"about", v.About}} {
-		for _, url := range all.urls {
-			p.fact(all.name, url)
-		}
+	p.fields("link", v.Links)
+	p.fields("picture", v.Pictures)
+	p.fields("about", v.About)
+}
+
+func (p *page) fields(name string, values []string) {
+	for _, value := range values {
+		p.field(name, value)
 	}
 }

@@ -26,7 +26,8 @@ func Match(r *journal.Record) string {
 	if r.ID == "" || r.Observed {
 		what = "would " + what
 	}
-	return clip.Line(strings.TrimSpace(fmt.Sprintf("%s  %s  %s  (%s)  %s", r.ID, what, r.Item, strings.Join(r.Rules, ","), clip.Start(r.Text, 60))))
+	line := fmt.Sprintf("%s  %s  %s  (%s)  %s", r.ID, what, r.Item, strings.Join(r.Rules, ","), clip.Start(r.Text, 60))
+	return clip.Line(strings.TrimSpace(line))
 }
 
 // Line sums a decision up in one line.
@@ -47,8 +48,10 @@ func Line(r *journal.Record) string {
 	if why == "" {
 		why = string(r.Cause) + ": " + clip.Start(r.Reason, 160)
 	}
-	return clip.Line(strings.TrimSpace(fmt.Sprintf("%s  %s  %-12s %-9s %s  %s  %s",
-		r.ID, r.Time.Format(time.RFC3339), verdict, cmp.Or(string(r.Kind), "-"), cmp.Or(r.Beside(r.Author), r.Carrier, r.Host, r.IP, "-"), why, r.Item)))
+	kind := cmp.Or(string(r.Kind), "-")
+	who := cmp.Or(r.Beside(r.Author), r.Carrier, r.Host, r.IP, "-")
+	line := fmt.Sprintf("%s  %s  %-12s %-9s %s  %s  %s", r.ID, r.Time.Format(time.RFC3339), verdict, kind, who, why, r.Item)
+	return clip.Line(strings.TrimSpace(line))
 }
 
 // Action sums an action up in one line.

@@ -16,7 +16,8 @@ func WriteReplay(w io.Writer, r *replay.Report) error {
 	if r.Deliveries == 0 {
 		p.linef("The sample holds no deliveries yet.")
 	} else {
-		p.linef("Verdicts that would change: %d of %d, from %s to %s", r.Changed, r.Deliveries, r.Since.Format(time.RFC3339), r.Until.Format(time.RFC3339))
+		p.linef("Verdicts that would change: %d of %d, from %s to %s",
+			r.Changed, r.Deliveries, r.Since.Format(time.RFC3339), r.Until.Format(time.RFC3339))
 	}
 	if r.Unknown > 0 {
 		p.linef("Deliveries for which a rule lacked a fact: %d", r.Unknown)
@@ -26,8 +27,10 @@ func WriteReplay(w io.Writer, r *replay.Report) error {
 	}
 	for _, c := range r.Changes {
 		what := fmt.Sprintf("%s -> %s", c.From, c.To)
-		if c.From == c.To {
-			what = fmt.Sprintf("%s, still %s", map[bool]string{true: "begins to fire", false: "ceases to fire"}[c.Fires], c.To)
+		if c.From == c.To && c.Fires {
+			what = fmt.Sprintf("begins to fire, still %s", c.To)
+		} else if c.From == c.To {
+			what = fmt.Sprintf("ceases to fire, still %s", c.To)
 		}
 		p.linef("")
 		p.linef("%s: %s: %d", c.Rule, what, c.Count)

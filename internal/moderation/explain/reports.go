@@ -11,8 +11,8 @@ func (p *page) reports(all []journal.KeptReport) {
 	for _, r := range all {
 		p.linef("")
 		p.linef("report at %s, kept back because your server would have fetched the post", r.Time.Format(time.RFC3339))
-		p.fact("reporter", qualified(r.Reporter, r.Proven, "proven"))
-		p.fact("reported", r.Item)
-		p.fact("reason", r.Reason)
+		p.field("reporter", qualified(r.Reporter, r.Proven, "proven"))
+		p.field("reported", r.Item)
+		p.field("reason", r.Reason)
 	}
 }

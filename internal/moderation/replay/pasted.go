@@ -7,8 +7,8 @@ import (
 	"fedigate/internal/store"
 )
 
-// Check compiles the configuration at path with pasted rules added, for Run. An error in
-// them is a tomldoc.Problems, at lines of the file config.PastedName.
+// Check compiles the configuration at path together with rules that were pasted into the console, for Run. A
+// mistake in those rules is returned as a tomldoc.Problems, at lines of the file config.PastedName.
 func Check(ctx context.Context, src Deps, running *config.Config, path string, pasted []byte) (*config.Config, error) {
 	env := src.Facts.Env()
 	env.Lists.Previous, env.Lists.Store, env.Lists.Trouble = running.Lists, store.ReadOnly(src.Store), nil

@@ -24,7 +24,8 @@ func must[T any](v T, err error) T {
 
 func TestPastedRules(t *testing.T) {
 	ctx, path := t.Context(), filepath.Join(t.TempDir(), "config.toml")
-	must(0, os.WriteFile(path, []byte("server = { upstream = 'http://127.0.0.1:1', domain = 'home.test' }\nreplay.sample = 500\ncondition.loud.text = '!'\n"), 0o600))
+	const text = "server = { upstream = 'http://127.0.0.1:1', domain = 'home.test' }\nreplay.sample = 500\ncondition.loud.text = '!'\n"
+	must(0, os.WriteFile(path, []byte(text), 0o600))
 	s, draft := must(store.Memory(time.Now)), config.Read(path)
 	defer s.Close()
 	sources := must(facts.Open(ctx, must(draft.Settings()), facts.Options{Store: s, Now: time.Now, Log: slog.New(slog.DiscardHandler)}))
@@ -32,14 +33,16 @@ func TestPastedRules(t *testing.T) {
 	src := Deps{Store: s, Now: time.Now, Facts: sources}
 	running := must(draft.Compile(ctx, sources.Env()))
 	var sampler Sampler
-	for i := range 2*chunk + 1 {
-		ev := inspect.Event{Kind: inspect.KindPost, Content: inspect.Content{Body: []string{"hi" + strings.Repeat("!", i%2)}, Visibility: inspect.Public}}
-		must(sampler.Add(ctx, s, running.Replay, Delivery{Time: time.Now().Add(-time.Duration(i) * time.Second), Events: []inspect.Event{ev}, Verdict: policy.Forward}))
+	for i := range 2*batchSize + 1 {
+		content := inspect.Content{Body: []string{"hi" + strings.Repeat("!", i%2)}, Visibility: inspect.Public}
+		ev := inspect.Event{Kind: inspect.KindPost, Content: content}
+		d := Delivery{Time: time.Now().Add(-time.Duration(i) * time.Second), Events: []inspect.Event{ev}, Verdict: policy.Forward}
+		must(sampler.Add(ctx, s, running.Replay, d))
 	}
 
 	const rule = "[[rule]]\nname = 'r'\nthen = ['hold']\n"
 	report := must(Run(ctx, src, running, must(Check(ctx, src, running, path, []byte(rule+"when.is = 'loud'"))), Options{}))
-	if report.Deliveries != 2*chunk+1 || report.Changed != chunk {
+	if report.Deliveries != 2*batchSize+1 || report.Changed != batchSize {
 		t.Errorf("the report is %+v", report)
 	}
 	for text, want := range map[string]string{

@@ -1,7 +1,6 @@
 package replay
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -20,12 +19,12 @@ var ErrOff = errors.New("the gate keeps no deliveries to replay: set replay.samp
 
 // Options says how to replay.
 type Options struct {
-	// Examples is the most that each Change lists.
+	// Examples is the greatest number of examples for each Change.
 	Examples int
-	// Offline makes unknown whatever needs a look-up.
+	// Offline contacts no server. A fact that needs a look-up is then unknown.
 	Offline bool
-	// AsDecided compares with what was decided at the time, in place of what the rules in
-	// force decide now. It is for a draft that is already part of the configuration.
+	// AsDecided compares the draft with what was decided at the time, and not with what the rules in force decide
+	// now. It is for a draft that is already part of the configuration.
 	AsDecided bool
 }
 
@@ -54,29 +53,24 @@ func Run(ctx context.Context, src Deps, running, draft *config.Config, o Options
 	if running.Replay.Sample == 0 {
 		return report, ErrOff
 	}
-	old, tried := newJudge(src, running, o.Offline), newJudge(src, draft, o.Offline)
-	err := each(context.WithoutCancel(ctx), store.ReadOnly(src.Store), running.Replay, src.Now(), func(d *Delivery) bool {
+	old, drafted := newJudge(src, running, o.Offline), newJudge(src, draft, o.Offline)
+	err := eachDelivery(context.WithoutCancel(ctx), store.ReadOnly(src.Store), running.Replay, src.Now(), func(d *Delivery) bool {
 		before := outcome{verdict: d.Verdict, fired: d.Rules}
 		if !o.AsDecided {
 			before = old.decide(ctx, d)
 		}
-		after := tried.decide(ctx, d)
+		after := drafted.decide(ctx, d)
 		report.Partial = ctx.Err() != nil
 		if !report.Partial {
 			report.add(d, before, after, o.Examples)
 		}
 		return !report.Partial
 	})
-	slices.SortStableFunc(report.Changes, func(a, b Change) int {
-		if moved := a.From != a.To; moved != (b.From != b.To) {
-			return map[bool]int{true: -1, false: 1}[moved]
-		}
-		return cmp.Or(b.Count-a.Count, cmp.Compare(a.Rule, b.Rule))
-	})
+	slices.SortStableFunc(report.Changes, compareChanges)
 	return report, err
 }
 
-// judge is one policy, with counts and a clock of its own.
+// judge applies one policy to the sample. It has its own history, campaigns and clock.
 type judge struct {
 	cfg   *config.Config
 	facts policy.Facts
@@ -88,11 +82,12 @@ func newJudge(src Deps, cfg *config.Config, offline bool) *judge {
 	if offline {
 		j.facts = src.Facts.Local(cfg)
 	}
-	j.facts.Gate.History, j.facts.Gate.Campaigns = history.New(nil), campaign.New(func() time.Time { return j.now })
+	j.facts.Gate.History = history.New(nil)
+	j.facts.Gate.Campaigns = campaign.New(func() time.Time { return j.now })
 	return j
 }
 
-// outcome is what one policy makes of one delivery.
+// outcome is what one policy decides about one delivery.
 type outcome struct {
 	verdict policy.Verdict
 	fired   []string
@@ -116,7 +111,8 @@ func (j *judge) decide(ctx context.Context, d *Delivery) outcome {
 		for _, s := range decision.Steps {
 			o.unknown = o.unknown || s.Outcome == policy.Unknown
 			if s.Outcome == policy.Fired {
-				o.steps, o.events = append(o.steps, s), append(o.events, &d.Events[i])
+				o.steps = append(o.steps, s)
+				o.events = append(o.events, &d.Events[i])
 			}
 		}
 	}

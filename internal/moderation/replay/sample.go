@@ -1,5 +1,6 @@
-// Package replay keeps a sample of recent public deliveries, and tries a draft of the
-// rules on it. The sample holds Events, so what was fetched for a delivery is there too.
+// Package replay keeps a sample of recent public deliveries (sample.go), and tries a draft of the
+// rules on that sample (replay.go). The sample holds Events, so it includes the objects that were
+// fetched for a delivery.
 package replay
 
 import (
@@ -18,16 +19,16 @@ import (
 )
 
 const (
-	// These leave the rare huge delivery out, so that the sample's size has a bound.
-	maxEntry, maxEvents = 64 << 10, 16
-	chunk               = 200
+	// A delivery beyond these limits is left out, so that the sample's size has a bound.
+	maxEntryBytes, maxEvents = 64 << 10, 16
+	batchSize                = 200
 )
 
 // Delivery is one entry of the sample. Its JSON form is stored.
 type Delivery struct {
 	Time   time.Time       `json:"time"`
 	Events []inspect.Event `json:"events"`
-	// Verdict and Rules are what the rules made of it at the time.
+	// Verdict and Rules say what the rules decided at the time.
 	Verdict policy.Verdict `json:"verdict"`
 	Rules   []string       `json:"rules,omitempty"`
 }
@@ -35,7 +36,7 @@ type Delivery struct {
 // Sampler adds to the sample. Its zero value is ready, and safe for concurrent use.
 type Sampler struct{ added atomic.Int64 }
 
-// Public reports whether an Event may be sampled: anyone could read it on its own server.
+// Public reports whether an Event may be sampled. It may if anyone can read it on its own server.
 func Public(ev *inspect.Event) bool {
 	switch ev.Kind {
 	case inspect.KindProfile, inspect.KindCommunity:
@@ -47,27 +48,29 @@ func Public(ev *inspect.Event) bool {
 	}
 }
 
-// Add keeps d, if all of it is public, and reports whether it is time to Trim.
+// Add keeps d if all of its Events are public. It reports whether it is time to call Trim.
 func (p *Sampler) Add(ctx context.Context, s store.Store, limits config.Replay, d Delivery) (due bool, err error) {
-	if len(d.Events) == 0 || len(d.Events) > maxEvents || slices.ContainsFunc(d.Events, func(ev inspect.Event) bool { return !Public(&ev) }) {
+	isPrivate := func(ev inspect.Event) bool { return !Public(&ev) }
+	if len(d.Events) == 0 || len(d.Events) > maxEvents || slices.ContainsFunc(d.Events, isPrivate) {
 		return false, nil
 	}
 	value, err := json.Marshal(d)
-	if err != nil || len(value) > maxEntry {
+	if err != nil || len(value) > maxEntryBytes {
 		return false, nil //nolint:nilerr // JSON has no form for a sender's date in the year 10000
 	}
 	key := fmt.Sprintf("%016x%04x", d.Time.UnixNano(), rand.N(1<<16)) //nolint:gosec // it only keeps two gates apart
-	if err := s.Write(ctx, store.Eventual, store.Change{Bucket: store.Sample, Key: key, Value: value, Expires: d.Time.Add(limits.MaxAge)}); err != nil {
+	change := store.Change{Bucket: store.Sample, Key: key, Value: value, Expires: d.Time.Add(limits.MaxAge)}
+	if err := s.Write(ctx, store.Eventual, change); err != nil {
 		return false, err
 	}
 	// Each trim reads the whole sample, so it may grow by a tenth between two.
 	return p.added.Add(1)%int64(limits.Sample/10+1) == 0, nil
 }
 
-// start returns the key of the oldest entry within limits.
-func start(ctx context.Context, s store.Reader, limits config.Replay, now time.Time) (string, error) {
+// oldestKey returns the key of the oldest entry within limits.
+func oldestKey(ctx context.Context, s store.Reader, limits config.Replay, now time.Time) (string, error) {
 	if limits.Sample == 0 {
-		return "\xff", nil
+		return "\xff", nil // after every key
 	}
 	oldest, seen := fmt.Sprintf("%016x", now.Add(-limits.MaxAge).UnixNano()), 0
 	err := s.Scan(ctx, store.Range{Bucket: store.Sample, From: oldest, Reverse: true}, func(key string, _ []byte) bool {
@@ -80,14 +83,14 @@ func start(ctx context.Context, s store.Reader, limits config.Replay, now time.T
 	return oldest, err
 }
 
-// Trim deletes what is beyond limits: all of the sample, once that is turned off.
+// Trim deletes the entries that are beyond limits. If sampling is turned off, it deletes them all.
 func Trim(ctx context.Context, s store.Store, limits config.Replay, now time.Time) error {
-	before, err := start(ctx, s, limits, now)
+	before, err := oldestKey(ctx, s, limits, now)
 	for from := ""; err == nil; {
 		var old []store.Change
 		err = s.Scan(ctx, store.Range{Bucket: store.Sample, From: from, To: before}, func(key string, _ []byte) bool {
 			old = append(old, store.Change{Bucket: store.Sample, Key: key})
-			return len(old) < chunk
+			return len(old) < batchSize
 		})
 		if err != nil || len(old) == 0 {
 			break
@@ -98,24 +101,26 @@ func Trim(ctx context.Context, s store.Store, limits config.Replay, now time.Tim
 	return err
 }
 
-// each visits the sample as it is now, oldest first. visit may use the store.
-func each(ctx context.Context, s store.Reader, limits config.Replay, now time.Time, visit func(*Delivery) bool) error {
-	from, err := start(ctx, s, limits, now)
+// eachDelivery visits the sample as it is now, oldest first. visit may use the store.
+func eachDelivery(ctx context.Context, s store.Reader, limits config.Replay, now time.Time, visit func(*Delivery) bool) error {
+	from, err := oldestKey(ctx, s, limits, now)
 	for err == nil {
 		var page []Delivery
-		err = s.Scan(ctx, store.Range{Bucket: store.Sample, From: from, To: fmt.Sprintf("%016x", now.UnixNano()+1)}, func(key string, value []byte) bool {
-			if d := (Delivery{}); json.Unmarshal(value, &d) == nil && len(d.Events) > 0 {
+		keys := store.Range{Bucket: store.Sample, From: from, To: fmt.Sprintf("%016x", now.UnixNano()+1)}
+		err = s.Scan(ctx, keys, func(key string, value []byte) bool {
+			var d Delivery
+			if json.Unmarshal(value, &d) == nil && len(d.Events) > 0 {
 				page = append(page, d)
 			}
 			from = key + "\x00"
-			return len(page) < chunk
+			return len(page) < batchSize
 		})
 		for i := range page {
 			if !visit(&page[i]) {
 				return err
 			}
 		}
-		if len(page) < chunk {
+		if len(page) < batchSize {
 			break
 		}
 	}

@@ -13,11 +13,12 @@ import (
 	"fedigate/internal/web/api"
 )
 
-// pageTime is less than a command waits for the running gate.
+// pageTime bounds the listing of one page. It is shorter than the time that a command waits for the running
+// gate.
 const pageTime = 55 * time.Second
 
 // begin works out what has to be listed.
-func (r *run) begin(ctx context.Context) error {
+func (r *stepper) begin(ctx context.Context) error {
 	server, err := r.Backend.Server(ctx)
 	if err != nil {
 		return err
@@ -27,7 +28,8 @@ func (r *run) begin(ctx context.Context) error {
 	case r.request.URL != "":
 		entry, err := server.Find(ctx, r.request.URL)
 		if errors.Is(err, backend.ErrUnknown) {
-			return fmt.Errorf("your server has no post, comment or community at %q; for an account use --user, and `fedigate explain` fetches from other servers", r.request.URL)
+			return fmt.Errorf("your server has no post, comment or community at %q; "+
+				"for an account use --user, and `fedigate explain` fetches from other servers", r.request.URL)
 		}
 		if err != nil {
 			return err
@@ -35,7 +37,7 @@ func (r *run) begin(ctx context.Context) error {
 		if entry.Kind != inspect.KindCommunity {
 			r.Queries = []backend.Query{{Thread: entry.Item}}
 		}
-		if err := r.add(&entry); err != nil {
+		if err := r.addEntry(&entry); err != nil {
 			return err
 		}
 	case r.request.User != "":
@@ -58,15 +60,17 @@ func (r *run) begin(ctx context.Context) error {
 	return nil
 }
 
-func (r *run) add(e *backend.Entry) error {
+// addEntry stores an entry, to be judged once the listing has ended.
+func (r *stepper) addEntry(e *backend.Entry) error {
 	value, err := json.Marshal(e)
-	r.changes = append(r.changes, store.Change{Bucket: store.Cursors, Key: r.entryKey(r.Total), Value: value, Expires: r.Now().Add(kept)})
+	change := store.Change{Bucket: store.Cursors, Key: r.entryKey(r.Total), Value: value, Expires: r.Now().Add(resumeTime)}
+	r.changes = append(r.changes, change)
 	r.Total++
 	return err
 }
 
-// list takes one page.
-func (r *run) list(ctx context.Context) error {
+// listPage lists the next page of the first query.
+func (r *stepper) listPage(ctx context.Context) error {
 	server, err := r.Backend.Server(ctx)
 	if err != nil {
 		return err
@@ -84,17 +88,19 @@ func (r *run) list(ctx context.Context) error {
 	if batch.Gap != "" {
 		r.note("the server lists no further: %s", batch.Gap)
 	}
-	recent := len(batch.Entries) == 0
+	isRecent := len(batch.Entries) == 0
 	for i := range batch.Entries {
-		if e := &batch.Entries[i]; !e.Published.Before(r.From) {
-			recent, err = true, r.add(e)
-			if err != nil {
-				return err
-			}
+		e := &batch.Entries[i]
+		if e.Published.Before(r.From) {
+			continue
+		}
+		isRecent = true
+		if err := r.addEntry(e); err != nil {
+			return err
 		}
 	}
 	r.Page = batch.Cursor
-	if !batch.More || !recent {
+	if !batch.More || !isRecent {
 		r.Queries, r.Page = r.Queries[1:], ""
 	}
 	if r.Total >= maxItems {

@@ -1,6 +1,7 @@
 // Package scan judges what is already on the server by today's rules. A scan goes in short
 // steps whose progress is stored, so that it can be shown, interrupted and resumed. It lists
 // everything before it judges anything, as each removal would shift the server's pages.
+// Start reading at Scanner.Next.
 package scan
 
 import (
@@ -25,29 +26,32 @@ import (
 
 const (
 	maxItems = 200_000
-	// kept is how long an interrupted scan can be resumed.
-	kept = 2 * span.Day
+	// resumeTime is how long an interrupted scan can be resumed.
+	resumeTime = 2 * span.Day
 	// stepTime is when a step stops taking further items.
 	stepTime = 300 * time.Millisecond
+	// These bound the wait for a rate limit.
+	minPause = 10 * time.Second
+	maxPause = 5 * time.Minute
 )
 
-// Request names a scan. Exactly one of URL, User and Since is set.
+// Request names a scan. Exactly one of URL, User and Since is set. Its JSON form goes over the control socket.
 type Request struct {
 	URL  string `json:"url,omitempty"`
 	User string `json:"user,omitempty"`
-	// Since is the time as it was typed, and From what that means now.
+	// Since is the time as it was typed, which identifies the scan. From is the time that it means now.
 	Since string    `json:"since,omitempty"`
 	From  time.Time `json:"from,omitzero"`
 	Apply bool      `json:"apply,omitempty"`
-	// Ask has a Step put a Question, and do nothing, if rules may do what cannot be undone.
+	// Ask makes the Step return a Question, and do nothing, if the rules may do what cannot be undone.
 	Ask bool `json:"ask,omitempty"`
-	// Restart forgets an interrupted scan of the same.
+	// Restart begins again, even if the same scan was interrupted earlier.
 	Restart bool `json:"restart,omitempty"`
 }
 
 // Progress is how far a scan has come. Its JSON form is stored.
 type Progress struct {
-	// Listing is set until Total is final.
+	// Listing is set while the scan is still listing items, and Total may still grow.
 	Listing bool `json:"listing,omitempty"`
 	Total   int  `json:"total"`
 	Judged  int  `json:"judged"`
@@ -55,7 +59,7 @@ type Progress struct {
 	// Notes says what could not be listed or judged.
 	Notes []string `json:"notes,omitempty"`
 
-	// Queries are what remains to be listed, the first from Page on.
+	// Queries lists what remains to be listed. Page is the cursor within the first of them.
 	Queries []backend.Query `json:"queries,omitempty"`
 	Page    string          `json:"page,omitempty"`
 	From    time.Time       `json:"from,omitzero"`
@@ -68,15 +72,15 @@ func (p *Progress) Done() bool { return !p.Listing && p.Judged >= p.Total }
 type Step struct {
 	Progress
 	Question string `json:"question,omitempty"`
-	// Resumed is set unless this step began the scan.
+	// Resumed is false only for the step that began the scan.
 	Resumed bool `json:"resumed,omitempty"`
-	// Matches are this step's decisions. Those of a preview have no id.
+	// Matches has the decisions of this step. In a preview they have no id.
 	Matches []journal.Record `json:"matches,omitempty"`
-	// Pause is how long the server asks to be left alone.
+	// Pause is how long to wait before the next step, because of the server's rate limit.
 	Pause time.Duration `json:"pause_ns,omitempty"`
 }
 
-// Gate judges and acts.
+// Gate judges the items of a scan, and acts on them.
 type Gate interface {
 	Config() *config.Config
 	// Scanned judges an Event, and returns nil if no rule fired. With apply it also acts.
@@ -92,8 +96,8 @@ type Scanner struct {
 	Gate    Gate
 }
 
-// run is one step of one scan.
-type run struct {
+// stepper carries out one step of one scan.
+type stepper struct {
 	Scanner
 	Step
 	request Request
@@ -109,25 +113,31 @@ func (s Scanner) Next(ctx context.Context, request Request) (Step, error) {
 	case request.Apply && s.Gate.Config().Server.Observe:
 		return Step{}, errors.New(`the gate acts on nothing while server.mode is "observe"; leave out --apply for a preview`)
 	case request.Apply && request.Ask && s.Gate.Config().AllowIrreversible:
-		return Step{Question: "backend.allow_irreversible is on, so your rules may delete what they match for good. Really apply them?"}, nil
+		const question = "backend.allow_irreversible is on, so your rules may delete what they match for good. Really apply them?"
+		return Step{Question: question}, nil
 	}
+
 	sum := sha256.Sum256(fmt.Appendf(nil, "%q %t", []string{request.URL, request.User, request.Since}, request.Apply))
-	r := &run{Scanner: s, request: request, key: fmt.Sprintf("scan %x", sum[:8])}
+	r := &stepper{Scanner: s, request: request, key: fmt.Sprintf("scan %x", sum[:8])}
 	var err error
 	r.Progress, err = store.GetJSON[Progress](ctx, s.Store, store.Cursors, r.key)
+	if err != nil && !errors.Is(err, store.ErrNotFound) {
+		return Step{}, err
+	}
 	r.Resumed = err == nil && !request.Restart
+
 	switch {
-	case err != nil && !errors.Is(err, store.ErrNotFound):
 	case !r.Resumed:
 		err = r.begin(ctx)
 	case r.Listing:
-		err = r.list(ctx)
+		err = r.listPage(ctx)
 	default:
-		err = r.judge(ctx)
+		err = r.judgeSome(ctx)
 	}
 	f := api.AsFailure(err)
 	if f != nil && (f.Trouble == api.Throttled || f.Trouble == api.Rationed) && r.Resumed {
-		r.Pause, err = min(max(f.RetryAfter, 10*time.Second), 5*time.Minute), nil
+		r.Pause = min(max(f.RetryAfter, minPause), maxPause)
+		err = nil
 	}
 	if err != nil {
 		return Step{}, err
@@ -135,8 +145,9 @@ func (s Scanner) Next(ctx context.Context, request Request) (Step, error) {
 	return r.Step, r.save(ctx)
 }
 
-func (r *run) save(ctx context.Context) error {
-	state := store.Change{Bucket: store.Cursors, Key: r.key, Expires: r.Now().Add(kept)}
+// save stores the step's changes with the progress. It deletes the progress of a scan that is done.
+func (r *stepper) save(ctx context.Context) error {
+	state := store.Change{Bucket: store.Cursors, Key: r.key, Expires: r.Now().Add(resumeTime)}
 	if !r.Done() {
 		var err error
 		state.Value, err = json.Marshal(r.Progress)
@@ -147,16 +158,17 @@ func (r *run) save(ctx context.Context) error {
 	return r.Store.Write(context.WithoutCancel(ctx), store.Lazy, append(r.changes, state)...)
 }
 
-func (r *run) entryKey(n int) string { return fmt.Sprintf("%s %09d", r.key, n) }
+func (r *stepper) entryKey(n int) string { return fmt.Sprintf("%s %09d", r.key, n) }
 
-func (r *run) note(format string, args ...any) {
-	const most = 20
-	if len(r.Notes) < most {
+func (r *stepper) note(format string, args ...any) {
+	const maxNotes = 20
+	if len(r.Notes) < maxNotes {
 		r.Notes = append(r.Notes, fmt.Sprintf(format, args...))
 	}
 }
 
-func (r *run) judge(ctx context.Context) error {
+// judgeSome judges the next listed items, for about stepTime.
+func (r *stepper) judgeSome(ctx context.Context) error {
 	cfg := r.Gate.Config()
 	for started := r.Now(); !r.Done() && r.Now().Sub(started) < stepTime; r.Judged++ {
 		key := r.entryKey(r.Judged)
@@ -187,7 +199,8 @@ func (r *run) judge(ctx context.Context) error {
 			if match.ID != "" {
 				explain.SetOutcome(ctx, r.Store, match)
 			}
-			r.Matches, r.Matched = append(r.Matches, *match), r.Matched+1
+			r.Matches = append(r.Matches, *match)
+			r.Matched++
 		}
 	}
 	return nil

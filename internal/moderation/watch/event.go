@@ -1,6 +1,7 @@
 package watch
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -14,8 +15,8 @@ import (
 	"fedigate/internal/base/identity"
 )
 
-// document is an entry as ActivityPub would have it, so that a rule reads a local
-// post exactly as it reads a delivered one.
+// document is an entry of the backend's API in the form of an ActivityPub object. It goes through the same
+// parser as a delivery, so that a rule reads a local post exactly as it reads a delivered one.
 type document struct {
 	Type         string `json:"type"`
 	ID           string `json:"id,omitempty"`
@@ -36,14 +37,15 @@ type document struct {
 	Tag        []document `json:"tag,omitempty"`
 }
 
-func source(text string, markup backend.Markup) *document {
+func sourceDocument(text string, markup backend.Markup) *document {
 	mediaTypes := map[backend.Markup]string{
-		backend.PlainText: "text/plain", backend.Markdown: "text/markdown", backend.MFM: "text/x.misskeymarkdown", backend.HTML: "text/html",
+		backend.PlainText: "text/plain", backend.Markdown: "text/markdown",
+		backend.MFM: "text/x.misskeymarkdown", backend.HTML: "text/html",
 	}
 	return &document{Content: text, MediaType: mediaTypes[markup]}
 }
 
-func (d *document) read() (*inspect.Event, error) {
+func (d *document) toEvent() (*inspect.Event, error) {
 	raw, err := json.Marshal(d)
 	if err != nil {
 		return nil, err
@@ -59,7 +61,10 @@ func (d *document) read() (*inspect.Event, error) {
 }
 
 func postDocument(e *backend.Entry) *document {
-	d := &document{Type: "Note", ID: e.Item.URL, AttributedTo: e.Author.URL, Name: e.Title, Summary: e.CW, Source: source(e.Body, e.Markup)}
+	d := &document{
+		Type: "Note", ID: e.Item.URL, AttributedTo: e.Author.URL, Name: e.Title, Summary: e.CW,
+		Source: sourceDocument(e.Body, e.Markup),
+	}
 	if e.Link != "" {
 		d.Attachment = append(d.Attachment, document{Type: "Link", Href: e.Link})
 	}
@@ -87,28 +92,33 @@ func postDocument(e *backend.Entry) *document {
 
 func actorDocument(e *backend.Entry) *document {
 	p := &e.Author
-	d := &document{Type: "Person", ID: p.URL, UserName: p.Name, Name: p.DisplayName, Source: source(p.Bio, e.Markup), Icon: p.Avatar, Image: p.Banner}
+	d := &document{
+		Type: "Person", ID: p.URL, UserName: p.Name, Name: p.DisplayName,
+		Source: sourceDocument(p.Bio, e.Markup), Icon: p.Avatar, Image: p.Banner,
+	}
 	if e.Kind == inspect.KindCommunity {
-		d.Type, d.Name, d.Source = "Group", e.Title, source(strings.Join(append([]string{e.Body}, e.Other...), "\n\n"), e.Markup)
+		description := strings.Join(append([]string{e.Body}, e.Other...), "\n\n")
+		d.Type, d.Name = "Group", e.Title
+		d.Source = sourceDocument(description, e.Markup)
 	} else if p.Bot {
 		d.Type = "Service"
 	}
 	return d
 }
 
-// eventOf returns an entry as rules see it. own tells the server's host names.
-func eventOf(e *backend.Entry, own func(host string) bool) (*inspect.Event, error) {
+// eventOf returns an entry as the rules see it. isOwnHost reports whether a host name is our server's.
+func eventOf(e *backend.Entry, isOwnHost func(host string) bool) (*inspect.Event, error) {
 	host := domain.Of(e.Author.URL)
 	ev := &inspect.Event{
 		Kind: e.Kind, ID: e.Item.URL, Author: e.Author.URL, Host: host, Community: e.Community, Edited: !e.Edited.IsZero(),
-		// What came in no delivery, the server has fetched from its author's. A penalty
-		// asks that one again, since no carrier vouches for it.
-		Proof: inspect.ProvenAuthor, Stored: true, Local: own(host),
+		// A remote item that was not delivered has been fetched by our server from the author's own.
+		// No carrier has signed it, so before a penalty the enforcer asks the author's server again.
+		Proof: inspect.ProvenAuthor, Stored: true, Local: isOwnHost(host),
 	}
 	ev.Carrier = inspect.Carrier{ID: ev.Author, Host: host, Verified: ev.Local, IP: e.Author.IP}
 	isActor := e.Kind == inspect.KindSignup || e.Kind == inspect.KindCommunity
 	if isActor || ev.Local && e.Kind != inspect.KindReport {
-		actor, err := actorDocument(e).read()
+		actor, err := actorDocument(e).toEvent()
 		if err != nil {
 			return nil, fmt.Errorf("its author's profile: %w", err)
 		}
@@ -118,18 +128,18 @@ func eventOf(e *backend.Entry, own func(host string) bool) (*inspect.Event, erro
 		}
 	}
 	if !isActor {
-		post, err := postDocument(e).read()
+		post, err := postDocument(e).toEvent()
 		if err != nil {
 			return nil, err
 		}
 		ev.Content, ev.Types = post.Content, []string{"Create", "Note"}
 	}
-	describe(ev, e)
+	addAPIFields(ev, e)
 	return ev, nil
 }
 
-// describe adds what the API states outright.
-func describe(ev *inspect.Event, e *backend.Entry) {
+// addAPIFields copies what the API states directly, and what needs no parsing, into the Event.
+func addAPIFields(ev *inspect.Event, e *backend.Entry) {
 	c := &ev.Content
 	c.Visibility, c.Published = visibility(e.Visibility), e.Published
 	c.Sensitive, c.Locked, c.Pinned, c.Removed = e.Sensitive, e.Locked, e.Pinned, e.Removed
@@ -146,9 +156,11 @@ func describe(ev *inspect.Event, e *backend.Entry) {
 	case inspect.KindCommunity:
 		ev.Community, c.Visibility = ev.ID, ""
 	case inspect.KindReport:
-		ev.Types, ev.Reported, c.Visibility = []string{"Flag"}, Reported(e.Reported), ""
+		c.Visibility = ""
+		ev.Types = []string{"Flag"}
+		ev.Reported = Reported(e.Reported)
 		ev.Targets = slices.DeleteFunc([]string{ev.Reported.ID, ev.Reported.Author}, func(id string) bool { return id == "" })
-		ev.ID = strings.Join(ev.Targets[:min(1, len(ev.Targets))], "") + "#report-" + e.Item.ID
+		ev.ID = cmp.Or(ev.Reported.ID, ev.Reported.Author) + "#report-" + e.Item.ID
 	default:
 		if e.Community != "" && e.Kind == inspect.KindPost {
 			ev.Types[1] = "Page"
@@ -184,8 +196,8 @@ func visibility(v backend.Visibility) inspect.Visibility {
 	}
 }
 
-// written returns when an entry last changed.
-func written(e *backend.Entry) time.Time {
+// lastChange returns when an entry last changed.
+func lastChange(e *backend.Entry) time.Time {
 	if e.Edited.After(e.Published) {
 		return e.Edited
 	}

@@ -14,12 +14,12 @@ import (
 	"fedigate/internal/store"
 )
 
-// judge has an entry judged unless it has been as it stands. If since is set, one that was
-// never judged is left to the poll, unless it has been edited since.
+// judge has an entry judged, unless this version of it was judged before. The search for edits sets since. An
+// entry that was never judged is then left to the poll, unless it was edited after since.
 func (w *Watcher) judge(ctx context.Context, cfg *config.Config, e *backend.Entry, since time.Time) error {
 	err := Guard(func() error { return w.judgeOnce(ctx, cfg, e, since) })
 	if errors.Is(err, ErrUnreadable) {
-		w.passOver(e, err)
+		w.reportSkipped(e, err)
 		return nil
 	}
 	return err
@@ -30,31 +30,40 @@ func (w *Watcher) judgeOnce(ctx context.Context, cfg *config.Config, e *backend.
 	if ev == nil || !ev.Local && !cfg.Watch.Remote {
 		return err
 	}
+
 	w.judging.Lock()
 	defer w.judging.Unlock()
-	was, err := standingOf(ctx, w.src.Store, ev, e)
-	if err != nil || was == judged || was == unseen && !since.IsZero() && !e.Edited.After(since) {
+	state, err := judgedStateOf(ctx, w.src.Store, ev, e)
+	isEditSearch := !since.IsZero()
+	isLeftToPoll := state == neverJudged && isEditSearch && !e.Edited.After(since)
+	if err != nil || state == alreadyJudged || isLeftToPoll {
 		return err
 	}
+
+	// An edit is judged as of when it was made. Many are found at once, and that must not look like a flood.
 	at := e.Published
-	if was == changed || !since.IsZero() { // edits are found many at a time, which is no flood
-		at, ev.Edited = written(e), ev.Kind != inspect.KindSignup
+	if state == changedSinceJudged || isEditSearch {
+		at = lastChange(e)
+		ev.Edited = ev.Kind != inspect.KindSignup
 	}
-	if err := w.gate.Watched(ctx, ev, at); err != nil || ctx.Err() != nil { // facts were cut short
-		return errors.Join(err, ctx.Err())
+	// If ctx has ended, look-ups were cut short, so the entry must be judged again.
+	err = errors.Join(w.gate.Watched(ctx, ev, at), ctx.Err())
+	if err != nil {
+		return err
 	}
 	return w.src.Store.Write(ctx, store.Lazy, store.Change{
-		Bucket: store.Judged, Key: itemKey(ev), Value: []byte(fingerprint(e)), Expires: w.src.Now().Add(kept(cfg)),
+		Bucket: store.Judged, Key: itemKey(ev), Value: []byte(fingerprint(e)), Expires: w.src.Now().Add(judgedRetention(cfg)),
 	})
 }
 
-// Subject returns an entry as an Event, or nil if it is not for the rules: what the gate
-// itself wrote, and what is removed already, unless a rule asks about that.
+// Subject returns an entry as an Event, or nil if the rules should not see it. They do not see what the gate
+// itself wrote. They see a removed entry only if a rule tests the field "removed".
 func Subject(ctx context.Context, b *drivers.Connection, cfg *config.Config, e *backend.Entry) (*inspect.Event, error) {
 	if !cfg.Policy.Judges(e.Kind) || e.Removed && !cfg.Policy.Judges(e.Kind, "removed") {
 		return nil, nil
 	}
-	if self, err := b.Self(ctx); err != nil || e.Kind != inspect.KindCommunity && e.Author.ID == self.ID {
+	self, err := b.Self(ctx)
+	if err != nil || e.Kind != inspect.KindCommunity && e.Author.ID == self.ID {
 		return nil, err
 	}
 	ev, err := eventOf(e, cfg.Server.Owns)

@@ -19,14 +19,15 @@ const maxBatches = 10
 // cursor is the stored record of a feed.
 type cursor struct {
 	Cursor string `json:"cursor"`
-	// Since is when the feed was first followed. Nothing older is judged unasked.
+	// Since is when the feed was first followed. Older entries are judged only by a scan, or after an edit.
 	Since time.Time `json:"since"`
 }
 
-func (w *Watcher) forget(ctx context.Context, feed backend.Op) error {
+func (w *Watcher) deleteCursor(ctx context.Context, feed backend.Op) error {
 	return w.src.Store.Write(ctx, store.Lazy, store.Change{Bucket: store.Cursors, Key: string(feed)})
 }
 
+// poll judges a feed's new entries, and moves its cursor on. It returns the cursor's Since.
 func (w *Watcher) poll(ctx context.Context, cfg *config.Config, server *drivers.Server, feed backend.Op) (since time.Time, err error) {
 	at, err := store.GetJSON[cursor](ctx, w.src.Store, store.Cursors, string(feed))
 	if errors.Is(err, store.ErrNotFound) {
@@ -40,29 +41,30 @@ func (w *Watcher) poll(ctx context.Context, cfg *config.Config, server *drivers.
 			return since, err
 		}
 		if batch.Gap != "" {
-			w.missed(feed, batch.Gap)
+			w.reportGap(feed, batch.Gap)
 		}
 		for i := range batch.Entries {
 			e := &batch.Entries[i]
 			if feed == backend.Restorations {
-				err = Guard(func() error { return w.restored(ctx, server, e) })
+				err = Guard(func() error { return w.handleRestoration(ctx, server, e) })
 			} else {
 				err = w.judge(ctx, cfg, e, time.Time{})
 			}
-			if err = w.outlast(w.feeds[feed], e, err); err != nil {
+			if err = w.skipIfStuck(w.feeds[feed], e, err); err != nil {
 				return since, err
 			}
 		}
-		if err := w.remember(ctx, cfg, feed, batch.Entries); err != nil {
+		if err := w.rememberLocal(ctx, cfg, feed, batch.Entries); err != nil {
 			return since, err
 		}
-		if first := at.Cursor == ""; batch.Cursor != at.Cursor {
+		if batch.Cursor != at.Cursor {
+			isFirst := at.Cursor == ""
 			at.Cursor = batch.Cursor
 			err := store.PutJSON(ctx, w.src.Store, store.Durable, store.Change{Bucket: store.Cursors, Key: string(feed)}, at)
 			if err != nil {
 				return since, err
 			}
-			if first {
+			if isFirst {
 				w.src.Log.Info("following a feed from now on", "feed", string(feed))
 			}
 		}
@@ -73,10 +75,11 @@ func (w *Watcher) poll(ctx context.Context, cfg *config.Config, server *drivers.
 	return at.Since, nil
 }
 
-func (w *Watcher) missed(feed backend.Op, gap string) {
+func (w *Watcher) reportGap(feed backend.Op, gap string) {
 	w.src.Log.Warn("part of a feed is out of reach", "feed", string(feed), "gap", gap)
 	w.src.Troubles.Raise(problem.Report{
-		Key: "gap " + string(feed), Severity: alert.Warning, Title: "Some of what is on your server was not judged", Detail: string(feed) + ": " + gap,
-		Mend: "More came than the server's API lists. fedigate scan judges what it still can.",
+		Key: "gap " + string(feed), Severity: alert.Warning, Title: "Some of what is on your server was not judged",
+		Detail: string(feed) + ": " + gap,
+		Mend:   "More came than the server's API lists. fedigate scan judges what it still can.",
 	})
 }

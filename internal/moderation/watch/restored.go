@@ -10,21 +10,24 @@ import (
 	"fedigate/internal/store"
 )
 
-func (w *Watcher) restored(ctx context.Context, server *drivers.Server, e *backend.Entry) error {
-	mark := store.Change{Bucket: store.Judged, Key: key("restored", e.Item.URL, e.Published.UTC().String()), Value: []byte(delivered)}
+// handleRestoration tells the Gate, once, that a moderator has put an item back.
+func (w *Watcher) handleRestoration(ctx context.Context, server *drivers.Server, e *backend.Entry) error {
+	key := hashKey("restored", e.Item.URL, e.Published.UTC().String())
+	mark := store.Change{Bucket: store.Judged, Key: key, Value: []byte(deliveredMark)}
 	if _, err := w.src.Store.Get(ctx, mark.Bucket, mark.Key); !errors.Is(err, store.ErrNotFound) {
 		return err
 	}
-	by, counts, err := w.restorer(ctx, e.Restorer)
+	by, isStaff, err := w.identifyRestorer(ctx, e.Restorer)
 	if err != nil {
 		return err
 	}
-	if !counts {
-		w.src.Log.Info("a restoration takes no strike back, as it is not by your staff", "item", clip.Start(e.Item.URL, 200), "by", clip.Start(by, 200))
+	if !isStaff {
+		w.src.Log.Info("a restoration takes no strike back, as it is not by your staff",
+			"item", clip.Start(e.Item.URL, 200), "by", clip.Start(by, 200))
 		return nil
 	}
 	item, err := server.Find(ctx, e.Item.URL)
-	if errors.Is(err, backend.ErrUnknown) || err == nil && item.Removed { // and removed again since
+	if errors.Is(err, backend.ErrUnknown) || err == nil && item.Removed { // it has been removed again since
 		return nil
 	}
 	if err != nil {
@@ -33,13 +36,14 @@ func (w *Watcher) restored(ctx context.Context, server *drivers.Server, e *backe
 	if err := w.gate.Restored(ctx, About(&item), by, e.Published); err != nil {
 		return err
 	}
-	mark.Expires = w.src.Now().Add(kept(w.gate.Config()))
+	mark.Expires = w.src.Now().Add(judgedRetention(w.gate.Config()))
 	return w.src.Store.Write(ctx, store.Lazy, mark)
 }
 
-// restorer names who put an item back, or nobody for the gate itself. Only staff count: the mod
-// log also has other servers' moderators, and a spammer can found a community to pardon itself in.
-func (w *Watcher) restorer(ctx context.Context, a backend.Account) (name string, counts bool, err error) {
+// identifyRestorer names who put an item back. The name is empty for the gate itself. Only our staff count,
+// because the mod log also shows other servers' moderators, and a spammer can found a community and restore
+// its own posts there.
+func (w *Watcher) identifyRestorer(ctx context.Context, a backend.Account) (name string, isStaff bool, err error) {
 	self, err := w.src.Backend.Self(ctx)
 	switch {
 	case err != nil || a.ID == self.ID:

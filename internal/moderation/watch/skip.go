@@ -13,13 +13,13 @@ import (
 	"fedigate/internal/web/api"
 )
 
-// maxTries bounds the failures that are an entry's own.
+// maxTries is how often the server may fail on one entry before that entry is skipped.
 const maxTries = 5
 
-// ErrUnreadable marks an entry that is beyond the limits of inspection, or meets a bug.
+// ErrUnreadable marks an entry that exceeds the limits of inspection, or that causes a panic.
 var ErrUnreadable = errors.New("it cannot be inspected")
 
-// Guard turns a panic over one entry into ErrUnreadable, so that the next gets its turn.
+// Guard turns a panic over one entry into ErrUnreadable, so that the next entry is still judged.
 func Guard(judge func() error) (err error) {
 	if bug := panics.Catch(func() { err = judge() }); bug != nil {
 		return fmt.Errorf("%w, for a fault in the gate: %s", ErrUnreadable, bug.Value)
@@ -29,12 +29,12 @@ func Guard(judge func() error) (err error) {
 
 func nameOf(e *backend.Entry) string { return cmp.Or(e.Item.URL, e.Author.URL) }
 
-// outlast returns err unless the server has failed over this very entry too often. An outage is
-// waited for however long it takes.
-func (w *Watcher) outlast(p *progress, e *backend.Entry, err error) error {
+// skipIfStuck returns err, or nil if the entry should be skipped: it is unreadable, or the server has failed
+// on this entry too often. An outage of the whole server never skips an entry, however long it lasts.
+func (w *Watcher) skipIfStuck(p *feedState, e *backend.Entry, err error) error {
 	f := api.AsFailure(err)
 	if errors.Is(err, ErrUnreadable) {
-		w.passOver(e, err)
+		w.reportSkipped(e, err)
 		return nil
 	}
 	if f == nil || f.Trouble != api.Refused && f.Trouble != api.Flaky {
@@ -47,15 +47,16 @@ func (w *Watcher) outlast(p *progress, e *backend.Entry, err error) error {
 	if p.tries[nameOf(e)] < maxTries {
 		return err
 	}
-	w.passOver(e, err)
+	w.reportSkipped(e, err)
 	return nil
 }
 
-func (w *Watcher) passOver(e *backend.Entry, why error) {
+func (w *Watcher) reportSkipped(e *backend.Entry, why error) {
 	name := clip.Start(nameOf(e), 200)
 	w.src.Log.Warn("an item on the server was passed over", "item", name, "error", why)
 	w.src.Troubles.Raise(problem.Report{
-		Key: "passed over", Severity: alert.Warning, Title: "Something on your server was not judged", Detail: fmt.Sprintf("%q: %v", name, why),
-		Mend: "Look at it yourself. The log names any others.",
+		Key: "passed over", Severity: alert.Warning, Title: "Something on your server was not judged",
+		Detail: fmt.Sprintf("%q: %v", name, why),
+		Mend:   "Look at it yourself. The log names any others.",
 	})
 }

@@ -1,9 +1,10 @@
-// Package watch has the rules judge what passes no inbox: local posts, sign-ups, reports,
-// and whatever the server fetches by itself. It follows the backend's feeds with stored
-// cursors, rereads recent items for edits, and takes webhooks.
+// Package watch has the rules judge what does not pass an inbox: local posts, sign-ups, reports,
+// and the posts that the server fetches by itself. It follows the backend's feeds with stored
+// cursors (poll.go), reads recent items again to find edits (edits.go), and takes webhooks
+// (webhook.go). All three lead to Watcher.judge. Start reading at Watcher.Round.
 //
-// An entry's decision is recorded before its fingerprint, and that before the cursor. After
-// a crash it may be judged again, which the log and the actions take for a repeat.
+// An entry's decision is stored first, then its fingerprint, and then the feed's cursor. So a crash
+// can have an entry judged twice, but never skipped. The log and the actions recognise the repeat.
 package watch
 
 import (
@@ -27,19 +28,19 @@ import (
 )
 
 const (
-	// patience is how long a feed may fail before the admin is told.
-	patience = 5 * time.Minute
-	// longestPause bounds the wait after a failure.
-	longestPause = 5 * time.Minute
+	// alertAfter is how long a feed may fail before the admin is told.
+	alertAfter = 5 * time.Minute
+	// maxPause bounds the wait after a failure.
+	maxPause = 5 * time.Minute
 )
 
-// Gate judges and acts.
+// Gate is what a Watcher passes its findings to.
 type Gate interface {
 	// Config returns the configuration in force.
 	Config() *config.Config
 	// Watched judges an Event as of a time, and records the decision with its actions.
 	Watched(ctx context.Context, ev *inspect.Event, at time.Time) error
-	// Restored takes note of an item that was put back; by is empty if the gate did it.
+	// Restored records that a removed item was put back. by names the moderator, and is empty if the gate did it.
 	Restored(ctx context.Context, item ledger.Subject, by string, at time.Time) error
 }
 
@@ -53,37 +54,37 @@ type Deps struct {
 	Backend *drivers.Connection
 }
 
-// Watcher is safe for concurrent use.
+// Watcher follows the backend's feeds and takes its webhooks. It is safe for concurrent use.
 type Watcher struct {
 	src  Deps
 	gate Gate
-	// feeds belongs to Run.
-	feeds map[backend.Op]*progress
-	// judging keeps a webhook and a poll from both taking an entry for new.
+	// feeds is used only by Run and Round, so it needs no lock.
+	feeds map[backend.Op]*feedState
+	// judging keeps a webhook and a poll from both treating the same entry as new.
 	judging sync.Mutex
 }
 
-// progress is what is not worth storing of a feed.
-type progress struct {
+// feedState is the state of a feed that is kept in memory only.
+type feedState struct {
 	edits editSearch
-	// failing is when the failures began, and resume when to try again.
-	failing, resume time.Time
-	// tries counts the failures of single entries, until the feed has been read.
+	// failingSince is when the failures began, and retryAt is when to try again.
+	failingSince, retryAt time.Time
+	// tries counts the failures of single entries. It is cleared once the feed has been read without an error.
 	tries map[string]int
-	// dropped is set once the cursor of a feed that no rule needs has been deleted.
-	dropped bool
+	// isForgotten is set once the cursor of a feed that no rule needs has been deleted.
+	isForgotten bool
 }
 
 // New returns a Watcher that follows whatever configuration is in force.
 func New(sources Deps, gate Gate) *Watcher {
-	w := &Watcher{src: sources, gate: gate, feeds: map[backend.Op]*progress{}}
+	w := &Watcher{src: sources, gate: gate, feeds: map[backend.Op]*feedState{}}
 	for _, feed := range backend.Feeds() {
-		w.feeds[feed] = &progress{}
+		w.feeds[feed] = &feedState{}
 	}
 	return w
 }
 
-// Run polls until ctx ends. Of several gates, one does.
+// Run polls until ctx ends. If several gates share a store, only the leader polls.
 func (w *Watcher) Run(ctx context.Context) { store.Lead(ctx, w.src.Store, w.run) }
 
 func (w *Watcher) run(ctx context.Context) {
@@ -102,76 +103,86 @@ func (w *Watcher) Round(ctx context.Context) {
 	cfg := w.gate.Config()
 	for _, feed := range backend.Feeds() {
 		p := w.feeds[feed]
-		if w.src.Now().Before(p.resume) || ctx.Err() != nil {
+		if w.src.Now().Before(p.retryAt) || ctx.Err() != nil {
 			continue
 		}
-		if !wanted(cfg, feed) {
-			// Else a rule that comes later would be let loose on all that came meanwhile.
-			p.dropped = p.dropped || w.forget(ctx, feed) == nil
+		if !isFeedNeeded(cfg, feed) {
+			// The cursor is deleted, or a rule that is added later would judge all that came in between.
+			p.isForgotten = p.isForgotten || w.deleteCursor(ctx, feed) == nil
 			continue
 		}
-		p.dropped = false
+		p.isForgotten = false
 		var err error
-		bug := panics.Contain(w.src.Log, "reading a feed failed", func() { err = w.read(ctx, cfg, feed, p) }, "feed", feed)
+		bug := panics.Contain(w.src.Log, "reading a feed failed", func() { err = w.readFeed(ctx, cfg, feed, p) }, "feed", feed)
 		if ctx.Err() == nil {
-			w.note(feed, p, cmp.Or(bug, err))
+			w.recordResult(feed, p, cmp.Or(bug, err))
 		}
 	}
 }
 
-// wanted reports whether any rule could care about a feed.
-func wanted(cfg *config.Config, feed backend.Op) bool {
-	kinds := map[backend.Op][]inspect.Kind{
-		backend.Posts: {inspect.KindPost, inspect.KindComment}, backend.Comments: {inspect.KindComment}, backend.Communities: {inspect.KindCommunity},
-		backend.Signups: {inspect.KindSignup}, backend.Reports: {inspect.KindReport},
-	}[feed]
-	for _, kind := range kinds {
-		if cfg.Policy.Judges(kind) {
-			return cfg.Watches()
-		}
+// isFeedNeeded reports whether any rule could be about a feed's entries.
+func isFeedNeeded(cfg *config.Config, feed backend.Op) bool {
+	if !cfg.Watches() {
+		return false
 	}
-	return cfg.Watches() && feed == backend.Restorations
+	switch feed {
+	case backend.Posts: // on some servers this feed has the replies too
+		return cfg.Policy.Judges(inspect.KindPost) || cfg.Policy.Judges(inspect.KindComment)
+	case backend.Comments:
+		return cfg.Policy.Judges(inspect.KindComment)
+	case backend.Communities:
+		return cfg.Policy.Judges(inspect.KindCommunity)
+	case backend.Signups:
+		return cfg.Policy.Judges(inspect.KindSignup)
+	case backend.Reports:
+		return cfg.Policy.Judges(inspect.KindReport)
+	default:
+		return feed == backend.Restorations
+	}
 }
 
-func (w *Watcher) read(ctx context.Context, cfg *config.Config, feed backend.Op, p *progress) error {
+// readFeed judges a feed's new entries, and then looks for edits. It does nothing if the backend lacks the
+// feed.
+func (w *Watcher) readFeed(ctx context.Context, cfg *config.Config, feed backend.Op, p *feedState) error {
 	server, err := w.src.Backend.Server(ctx)
 	if err != nil || drivers.Allowed(server.Driver, []backend.Op{feed}, true) != nil {
 		return err
 	}
 	since, err := w.poll(ctx, cfg, server, feed)
-	if errors.Is(err, backend.ErrUnsupported) { // an older release lacks the feed
+	if errors.Is(err, backend.ErrUnsupported) { // an older release of the server lacks the feed
 		return nil
 	}
-	if err != nil || !rereads(cfg, feed) {
+	if err != nil || !checksEdits(cfg, feed) {
 		return err
 	}
 	return w.reread(ctx, cfg, server, feed, &p.edits, since)
 }
 
-// note backs off from a feed that fails, and tells the admin if that lasts.
-func (w *Watcher) note(feed backend.Op, p *progress, err error) {
+// recordResult backs off from a feed that fails, and tells the admin if that lasts.
+func (w *Watcher) recordResult(feed backend.Op, p *feedState, err error) {
 	now := w.src.Now()
 	if err == nil {
-		if !p.failing.IsZero() {
+		if !p.failingSince.IsZero() {
 			w.src.Log.Info("the feed can be read again", "feed", string(feed))
 			w.src.Troubles.Clear(string(feed))
 		}
-		p.failing, p.tries = time.Time{}, nil
+		p.failingSince, p.tries = time.Time{}, nil
 		return
 	}
-	if p.failing.IsZero() {
-		p.failing = now
+	if p.failingSince.IsZero() {
+		p.failingSince = now
 		w.src.Log.Warn("cannot read a feed; it goes on where it stopped", "feed", string(feed), "error", err)
 	}
 	failure, _ := errors.AsType[*api.Failure](err)
-	pause := now.Sub(p.failing) / 2
+	pause := now.Sub(p.failingSince) / 2
 	if failure != nil {
 		pause = max(pause, failure.RetryAfter)
 	}
-	p.resume = now.Add(min(pause, longestPause))
-	if now.Sub(p.failing) >= patience || failure != nil && failure.Trouble == api.Unauthorized {
+	p.retryAt = now.Add(min(pause, maxPause))
+	if now.Sub(p.failingSince) >= alertAfter || failure != nil && failure.Trouble == api.Unauthorized {
 		w.src.Troubles.Raise(problem.Report{
-			Key: string(feed), Severity: alert.Warning, Title: "The gate cannot " + string(feed) + " on your server", Detail: err.Error(), Flaps: true,
+			Key: string(feed), Severity: alert.Warning, Title: "The gate cannot " + string(feed) + " on your server",
+			Detail: err.Error(), Flaps: true,
 			Mend: "It keeps trying, and will go on where it stopped. fedigate doctor checks the token and its rights.",
 		})
 	}

@@ -15,33 +15,35 @@ import (
 // WebhookPath is where the admin listener takes the server's webhooks.
 const WebhookPath = "/webhook"
 
-const maxHook = 1 << 20
+const maxWebhookBytes = 1 << 20
 
 // ServeHTTP takes one webhook, and answers once its entries have been judged.
 func (w *Watcher) ServeHTTP(rw http.ResponseWriter, r *http.Request) {
-	const longest = time.Minute
+	const timeout = time.Minute
 	cfg := w.gate.Config()
 	if !cfg.Watches() || cfg.Watch.WebhookSecret == "" {
 		http.Error(rw, "set watch.webhook_secret in the gate's configuration", http.StatusNotFound)
 		return
 	}
-	_ = http.NewResponseController(rw).SetReadDeadline(time.Now().Add(longest)) // absent in tests
-	body, err := io.ReadAll(http.MaxBytesReader(rw, r.Body, maxHook))
+	_ = http.NewResponseController(rw).SetReadDeadline(time.Now().Add(timeout)) // a test's ResponseWriter has no deadline
+	body, err := io.ReadAll(http.MaxBytesReader(rw, r.Body, maxWebhookBytes))
 	if err != nil {
 		http.Error(rw, "the body is cut short, or over 1 MiB", http.StatusRequestEntityTooLarge)
 		return
 	}
-	// Mastodon hangs up after a few seconds, and the judgement has to end all the same.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.Context()), longest)
+
+	// Mastodon hangs up after a few seconds, and the judgement must still run to its end.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.Context()), timeout)
 	defer cancel()
 	server, err := w.src.Backend.Server(ctx)
 	if err == nil && (server.Webhook == nil || !server.Webhook.Authentic(r.Header, body, cfg.Watch.WebhookSecret)) {
 		http.Error(rw, "it was not made with watch.webhook_secret", http.StatusUnauthorized)
 		return
 	}
+
 	var entries []backend.Entry
 	if err == nil {
-		entries, err = notified(ctx, server, body)
+		entries, err = webhookEntries(ctx, server, body)
 		if err != nil && api.AsFailure(err) == nil && ctx.Err() == nil {
 			w.src.Log.Warn("a webhook cannot be read", "error", err)
 			http.Error(rw, "it cannot be read; `fedigate webhook` says how to set it up", http.StatusBadRequest)
@@ -59,9 +61,9 @@ func (w *Watcher) ServeHTTP(rw http.ResponseWriter, r *http.Request) {
 	rw.WriteHeader(http.StatusNoContent)
 }
 
-// notified waits a little for what the server tells of before its API shows it. What
-// never shows has been deleted, or is left to the poll.
-func notified(ctx context.Context, server *drivers.Server, body []byte) ([]backend.Entry, error) {
+// webhookEntries returns the entries that a webhook is about. It waits a little, because the server may send
+// the webhook before its API shows the entry. An entry that never shows was deleted, or is left to the poll.
+func webhookEntries(ctx context.Context, server *drivers.Server, body []byte) ([]backend.Entry, error) {
 	for _, pause := range []time.Duration{0, 200 * time.Millisecond, time.Second} {
 		select {
 		case <-ctx.Done():
