@@ -69,13 +69,14 @@ func withFollowUps(entries []*ledger.Entry) []*ledger.Entry {
 	return all
 }
 
-// takeFollowUps takes the actions that have waited for a moderator's action to work.
+// takeFollowUps takes the actions that have waited for a moderator's action to work. They get ids beside
+// that action's, not below it, so that an undo of a removal keeps the strike until the item is really back.
 func (tx *txn) takeFollowUps(done *ledger.Entry) {
-	for i, request := range done.FollowUps {
+	for _, request := range done.FollowUps {
 		request.Rule = done.Rule
-		entry := &ledger.Entry{
-			ID: fmt.Sprint(done.ID, ".", i+1), Time: tx.now.UTC(), Request: request, Subject: done.Subject,
-			By: done.By, Confirmed: done.Confirmed,
+		entry := &ledger.Entry{Time: tx.now.UTC(), Request: request, Subject: done.Subject, By: done.By, Confirmed: done.Confirmed}
+		for n := 2; entry.ID == "" || tx.get(entry.ID) != nil; n++ {
+			entry.ID = fmt.Sprint(done.Decision, "-", n)
 		}
 		if tx.standing(entry) == nil { // an item earns only one strike
 			tx.enact(tx.hold(entry))

@@ -15,6 +15,7 @@ import (
 	"fedigate/inspect"
 	"fedigate/internal/moderation/held"
 	"fedigate/internal/testing/doubles"
+	"fedigate/internal/testing/testkit"
 )
 
 // TestRandomHistories takes random steps: deliveries, copies, retries, edits, deletions, releases,
@@ -28,7 +29,8 @@ import (
 //  4. Undo restores. A published post is removed while it is held, and is back once it is released.
 //  5. The queue's counts are right, and nothing stays stuck in it.
 func TestRandomHistories(t *testing.T) {
-	const seeds, steps = 16, 120
+	const steps = 120
+	seeds := testkit.SoakSize(100, 12)
 	reached := map[string]int{}
 	for seed := range uint64(seeds) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
@@ -204,7 +206,7 @@ func (m *model) send(p *post, text, inbox string, isEdit bool, want held.Fate) b
 		m.require(isBusy || errors.Is(err, errCrashed), p, "a delivery was refused for no reason")
 		return false
 	}
-	m.require(fate == want, p, fmt.Sprint("the fate is not ", want))
+	m.require(fate == want, p, fmt.Sprintf("the queue answered with fate %d, want %d", fate, want))
 	if p.item.ID == "" {
 		p.item.ID = a.Item()
 	}

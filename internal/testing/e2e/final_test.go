@@ -217,7 +217,7 @@ func TestARestorationThatFailsKeepsTheStrike(t *testing.T) {
 		item := b.publish(doubles.Item{Author: b.addLocalAccount("user", doubles.Account{}), Text: "hello"})
 		b.run("mod", "remove", item.URL)
 		b.down.Store(true)
-		b.run("undo", b.lastDecision().ID+"-2")
+		b.run("undo", b.lastDecision().ID+"-1") // the removal
 		contains(t, b.run("actions", "--state", "done"), "strike")
 		b.down.Store(false)
 		b.expectSettled("remove undone, strike undone")
