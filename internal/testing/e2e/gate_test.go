@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"fedigate/internal/app/cli"
+	"fedigate/internal/testing/testkit"
 )
 
 // output collects what a process prints.
@@ -180,7 +181,7 @@ func (g *gate) query(result any, args ...string) {
 	g.t.Helper()
 	var stdout, stderr bytes.Buffer
 	needsProcess := g.cmd == nil || len(g.env) > 0 || os.Getenv(installedBinaryVariable) != ""
-	if needsProcess {
+	if needsProcess || testkit.HasRaceDetector() { // commands are not made to share a process
 		stdout.WriteString(g.run(args...))
 	} else {
 		args = append([]string{"--config", filepath.Join(g.dir, "config.toml")}, args...)

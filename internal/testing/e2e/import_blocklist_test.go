@@ -57,10 +57,11 @@ func TestImportBlocklistPreviewsAndThenCutsOff(t *testing.T) {
 func TestImportBlocklistStandsAloneInEachFormat(t *testing.T) {
 	t.Parallel()
 	for name, text := range map[string]string{
-		"list.txt":    "\ufeff# ours\r\nbad.test\r\n",
-		"hosts":       "0.0.0.0 bad.test\n",
-		"names.json":  `["bad.test"]`,
-		"masked.json": fmt.Sprintf(`[{"domain":"b*d.test","digest":"%x","severity":"suspend"},{"domain":"loud.test","severity":"silence"}]`, sha256.Sum256([]byte("bad.test"))),
+		"list.txt":   "\ufeff# ours\r\nbad.test\r\n",
+		"hosts":      "0.0.0.0 bad.test\n",
+		"names.json": `["bad.test"]`,
+		"masked.json": fmt.Sprintf(`[{"domain":"b*d.test","digest":"%x","severity":"suspend"},{"domain":"loud.test","severity":"silence"}]`,
+			sha256.Sum256([]byte("bad.test"))),
 	} {
 		g := newGate(t)
 		g.write(name, text)

@@ -61,7 +61,9 @@ func TestLemmyAutomodRulesOnDeliveries(t *testing.T) {
 		INSERT INTO private_message_ban_regexes (regex) VALUES ('lonely');
 		INSERT INTO banned_images (image_hash, similarity_percent) VALUES ('%s', 95);
 		INSERT INTO banned_qr_codes (regex) VALUES ('chat\.example');
-		INSERT INTO ignored_users (user_id) VALUES (%d), (9999); INSERT INTO ignored_posts (post_id) VALUES (%d);`, hashes["scene.png"], friends.ID, quoted.ID), "RATE_LIMIT_POSTS=3")
+		INSERT INTO ignored_users (user_id) VALUES (%d), (9999);
+		INSERT INTO ignored_posts (post_id) VALUES (%d);`,
+		hashes["scene.png"], friends.ID, quoted.ID), "RATE_LIMIT_POSTS=3")
 	contains(t, notes, "it matches every text", "so it never matched", "user_id 9999: the server does not have it")
 	writer, writers := b.addRemoteAccount("writer@a.test", doubles.Account{Stored: true})
 	flood := []doc{writer.Note("one"), writer.Note("two"), writer.Note("three")}
@@ -128,7 +130,8 @@ func TestLemmyAutomodRulesOnLocalUsers(t *testing.T) {
 		INSERT INTO report_regexes (regex, message, private) VALUES ('an idiot', 'Flame war', 0), ('psst', 'Quiet', 1);
 		INSERT INTO community_remove_regexes (regex, ban_moderators) VALUES ('pills', 1);
 		INSERT INTO trusted_users (user_id) VALUES (%d);
-		INSERT INTO watched_users (username, instance) VALUES ('suspect', 'home.test');`, helper.ID), "LEMMY_USERS_TO_NOTIFY="+doubles.HumanName)
+		INSERT INTO watched_users (username, instance) VALUES ('suspect', 'home.test');`, helper.ID),
+		"LEMMY_USERS_TO_NOTIFY="+doubles.HumanName)
 	b.start()
 	b.waitForFeeds("posts", "comments", "sign-ups", "reports", "communities")
 	apply := func(name, email, answer string) *doubles.Account {
@@ -172,9 +175,10 @@ func TestLemmyAutomodRulesOnServers(t *testing.T) {
 	server := httptest.NewServer(seer)
 	defer server.Close()
 	b := newBackendWorld(t, lemmy19, "")
-	b.importAutomod(`INSERT INTO instance_defederation_rules (software, minimum_version, reason, evidence) VALUES `+
-		`('akkoma', '3.9.1', 'Outdated', 'Its NodeInfo');
-		INSERT INTO instance_defederation_rules (software, allow_open_registrations, allow_open_registrations_with_captcha, treat_missing_data_as)
+	b.importAutomod(`INSERT INTO instance_defederation_rules (software, minimum_version, reason, evidence)
+		VALUES ('akkoma', '3.9.1', 'Outdated', 'Its NodeInfo');
+		INSERT INTO instance_defederation_rules
+			(software, allow_open_registrations, allow_open_registrations_with_captcha, treat_missing_data_as)
 		VALUES ('mastodon', 0, 1, 0), ('pixelfed', 0, 1, 1);`, "FEDISEER_API_KEY="+fediseer.APIKey+"\nFEDISEER_API_URL="+server.URL+"/api")
 	b.start()
 	// The first three pass, and are met first. The API of the third is down.

@@ -28,7 +28,8 @@ const (
     "reporters": {
       "Native": { "NoteReportComment": "Looks like spam" },
       "SendGrid": { "Enabled": false, "ApiKey": "SG.hunter2" },
-      "Post": { "Enabled": true, "Visibility": "Private", "Audience": ["@moderator@home.test"], "Template": "$audience Look: $report_body" },
+      "Post": { "Enabled": true, "Visibility": "Private", "Audience": ["@moderator@home.test"],
+        "Template": "$audience Look: $report_body" },
       "WebHook": { "Enabled": "true", "Hooks": [{ "Url": "%s/api/webhooks/1/hunter2" },] },
     },
     "rules": {

@@ -135,7 +135,8 @@ func (b *browser) fits(page string) {
 	b.t.Helper()
 	const faults = `[...document.querySelectorAll("main *, header *")].filter(e =>
 		e.checkVisibility() && e.getBoundingClientRect().right > innerWidth + 1 ||
-		e.matches("a, button, select, textarea, input:not([type=hidden])") && !(e.ariaLabel || e.labels?.length || e.matches("a, button") && (e.textContent.trim() || e.querySelector("img[alt]")))
+		e.matches("a, button, select, textarea, input:not([type=hidden])") &&
+		!(e.ariaLabel || e.labels?.length || e.matches("a, button") && (e.textContent.trim() || e.querySelector("img[alt]")))
 	).map(e => e.outerHTML.slice(0, 100))`
 	if found := inBrowser(b, chromedp.Evaluate[[]string](faults)); len(found) > 0 {
 		b.t.Errorf("%s: too wide or nameless: %q", page, found)
