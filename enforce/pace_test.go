@@ -84,7 +84,7 @@ func startSite(t *testing.T, double doubles.Double) *site {
 	s.api = must(double.Serve(s.db, ""))
 	file := filepath.Join(t.TempDir(), "config.toml")
 	must(0, os.WriteFile(file, []byte(pacedConfig), 0o600))
-	draft, log, records := config.Read(file), slog.New(slog.DiscardHandler), testkit.Store(t, time.Now)
+	draft, log, records := config.Read(file), slog.New(slog.DiscardHandler), testkit.StoreWithGateKey(t, time.Now)
 	settings := must(draft.Settings())
 	base := must(wire.Open(t.Context(), settings, wire.Options{Store: records, Now: time.Now, Log: log}))
 	t.Cleanup(base.Close)

@@ -82,7 +82,7 @@ type rig struct {
 // that it returns. For zero, the server hangs up.
 func newRig(t *testing.T, inbox func(path, body string) int) *rig {
 	r := &rig{t: t, clock: testkit.NewClock()}
-	r.disk = &crashingStore{Store: testkit.Store(t, r.clock.Now)}
+	r.disk = &crashingStore{Store: testkit.StoreWithGateKey(t, r.clock.Now)}
 	r.world = doubles.NewWorld(r.clock.Now)
 	api := must(lemmy.Doubles()[0].Serve(r.world, ""))
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {

@@ -84,7 +84,8 @@ func newSite(t *testing.T) *site {
 	file := filepath.Join(t.TempDir(), "config.toml")
 	must(0, os.WriteFile(file, fmt.Appendf(nil, configText, server.URL), 0o600))
 	draft := config.Read(file)
-	s.base = must(wire.Open(t.Context(), must(draft.Settings()), wire.Options{Store: testkit.Store(t, s.clock.Now), Now: s.clock.Now}))
+	s.base = must(wire.Open(t.Context(), must(draft.Settings()),
+		wire.Options{Store: testkit.StoreWithGateKey(t, s.clock.Now), Now: s.clock.Now}))
 	t.Cleanup(s.base.Close)
 	s.cfg = must(draft.Compile(t.Context(), s.base.Facts.Env()))
 
