@@ -24,35 +24,35 @@ type actionFilter struct {
 	author                      identity.Selector
 }
 
-func (s *actionFilter) addFlags(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&s.rule, "rule", "", "only those of the rule `NAME`")
-	cmd.Flags().StringVar(&s.sinceText, "since", "", "only the last `DURATION`, such as 2h, or since a date")
+func (f *actionFilter) addFlags(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.rule, "rule", "", "only those of the rule `NAME`")
+	cmd.Flags().StringVar(&f.sinceText, "since", "", "only the last `DURATION`, such as 2h, or since a date")
 }
 
-func (s *actionFilter) matches(e *ledger.Entry) bool {
-	ruleMatches := s.rule == "" || e.Rule == s.rule
-	stateMatches := s.state == "" || string(e.State) == s.state
-	authorMatches := s.who == "" || mod.Concerns(e, s.author)
-	return ruleMatches && stateMatches && authorMatches && !e.Time.Before(s.since)
+func (f *actionFilter) matches(e *ledger.Entry) bool {
+	ruleMatches := f.rule == "" || e.Rule == f.rule
+	stateMatches := f.state == "" || string(e.State) == f.state
+	authorMatches := f.who == "" || mod.Concerns(e, f.author)
+	return ruleMatches && stateMatches && authorMatches && !e.Time.Before(f.since)
 }
 
 // selectActions returns the actions that match, newest first.
-func (a *app) selectActions(ctx context.Context, s *actionFilter) (entries []*ledger.Entry, err error) {
+func (a *app) selectActions(ctx context.Context, filter *actionFilter) (entries []*ledger.Entry, err error) {
 	var states []string
 	for _, state := range ledger.States() {
 		states = append(states, string(state))
 	}
-	if s.state != "" && !slices.Contains(states, s.state) {
-		return nil, usageErrorf("--state: unknown value %q%s", s.state, suggest.Hint(s.state, states))
+	if filter.state != "" && !slices.Contains(states, filter.state) {
+		return nil, usageErrorf("--state: unknown value %q%s", filter.state, suggest.Hint(filter.state, states))
 	}
-	s.since, err = parseSince(s.sinceText, a.now())
+	filter.since, err = parseSince(filter.sinceText, a.now())
 	if err != nil {
 		return nil, err
 	}
 	err = a.readStore(ctx, func(r store.Reader) (err error) {
-		s.author, err = a.selectAuthor(ctx, r, s.who)
+		filter.author, err = a.selectAuthor(ctx, r, filter.who)
 		if err == nil {
-			entries, err = mod.Select(ctx, r, s.matches)
+			entries, err = mod.Select(ctx, r, filter.matches)
 		}
 		return err
 	})
@@ -60,23 +60,23 @@ func (a *app) selectActions(ctx context.Context, s *actionFilter) (entries []*le
 }
 
 func (a *app) actions() *cobra.Command {
-	var s actionFilter
+	var filter actionFilter
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "actions",
 		Short: "List what rules have done, or are waiting to do, newest first",
 		Args:  cobra.NoArgs,
 		RunE: run(func(ctx context.Context, _ []string) error {
-			entries, err := a.selectActions(ctx, &s)
+			entries, err := a.selectActions(ctx, &filter)
 			if err != nil {
 				return err
 			}
 			return printList(a, entries, asJSON, "No actions.", func(e **ledger.Entry) string { return explain.Action(*e) })
 		}),
 	}
-	s.addFlags(cmd)
-	cmd.Flags().StringVar(&s.state, "state", "", "only those in one `STATE`, such as failed or waiting")
-	cmd.Flags().StringVar(&s.who, "author", "", "only those on one `ACTOR` (a URL or name@host) or server")
+	filter.addFlags(cmd)
+	cmd.Flags().StringVar(&filter.state, "state", "", "only those in one `STATE`, such as failed or waiting")
+	cmd.Flags().StringVar(&filter.who, "author", "", "only those on one `ACTOR` (a URL or name@host) or server")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array")
 	cmd.AddCommand(
 		a.stateCommand("approve", "Let actions past the breaker", ledger.Waiting, mod.Approve),
@@ -88,19 +88,19 @@ func (a *app) actions() *cobra.Command {
 
 // stateCommand returns a command that applies verb to the actions that are in the state from.
 func (a *app) stateCommand(name, short string, from ledger.State, verb mod.Name) *cobra.Command {
-	s := actionFilter{state: string(from)}
+	filter := actionFilter{state: string(from)}
 	var all, yes bool
 	cmd := &cobra.Command{
 		Use:   name + " [ID...]",
 		Short: short,
 		RunE: run(func(ctx context.Context, ids []string) error {
-			if len(ids) == 0 && !all && s.rule == "" && s.sinceText == "" {
+			if len(ids) == 0 && !all && filter.rule == "" && filter.sinceText == "" {
 				return usageErrorf("give ids, --rule, --since or --all")
 			}
 			if err := mod.CheckIDs(ids); err != nil {
 				return err
 			}
-			entries, err := a.selectActions(ctx, &s)
+			entries, err := a.selectActions(ctx, &filter)
 			if err != nil {
 				return err
 			}
@@ -119,7 +119,7 @@ func (a *app) stateCommand(name, short string, from ledger.State, verb mod.Name)
 			return err
 		}),
 	}
-	s.addFlags(cmd)
+	filter.addFlags(cmd)
 	cmd.Flags().BoolVar(&all, "all", false, "all of them")
 	if verb != mod.Undo {
 		cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask before what cannot be undone")

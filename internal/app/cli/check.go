@@ -20,20 +20,20 @@ func (a *app) check() *cobra.Command {
 		Short: "Check the configuration and run its [[test]] entries",
 		Args:  cobra.NoArgs,
 		RunE: run(func(ctx context.Context, _ []string) error {
-			t, err := a.openReadOnly(ctx)
+			readOnly, err := a.openReadOnly(ctx)
 			if err != nil {
 				return err
 			}
-			defer t.close()
+			defer readOnly.close()
 			if !offline {
-				if server := a.detectBackend(ctx, t); server != nil {
+				if server := a.detectBackend(ctx, readOnly); server != nil {
 					fmt.Fprintln(a.out, "backend:", server.Name)
 					if err := a.checkBackendSettings(ctx, server); err != nil {
 						return err
 					}
 				}
 			}
-			cfg, err := t.compile(ctx, offline)
+			cfg, err := readOnly.compile(ctx, offline)
 			if err != nil {
 				return err
 			}

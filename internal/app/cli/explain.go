@@ -68,24 +68,27 @@ func (a *app) buildExplanation(ctx context.Context, arg string, f explainFlags) 
 	if statErr != nil && journal.IsID(arg) {
 		return a.explainRecorded(ctx, arg)
 	}
-	t, err := a.openReadOnly(ctx)
+	readOnly, err := a.openReadOnly(ctx)
 	if err != nil {
 		return explain.Report{}, err
 	}
-	defer t.close()
-	cfg, err := t.compile(ctx, f.offline)
+	defer readOnly.close()
+	cfg, err := readOnly.compile(ctx, f.offline)
 	if err != nil {
 		return explain.Report{}, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, explainBudget)
 	defer cancel()
-	delivery, err := a.readDelivery(ctx, t, arg, f)
+	delivery, err := a.readDelivery(ctx, readOnly, arg, f)
 	if err != nil {
 		return explain.Report{}, err
 	}
-	judge := gate.Judge{JudgeDeps: t.JudgeDeps(), Config: cfg, Facts: t.Facts.All(cfg), Explain: true, Holding: true, Offline: f.offline}
+	judge := gate.Judge{
+		JudgeDeps: readOnly.JudgeDeps(), Config: cfg, Facts: readOnly.Facts.All(cfg),
+		Explain: true, Holding: true, Offline: f.offline,
+	}
 	if f.offline {
-		judge.Facts = t.Facts.Local(cfg)
+		judge.Facts = readOnly.Facts.Local(cfg)
 	}
 	result, err := judge.Delivery(ctx, delivery)
 	if err != nil {
@@ -100,8 +103,8 @@ func (a *app) buildExplanation(ctx context.Context, arg string, f explainFlags) 
 	return explain.New(records, result.Unfetched), nil
 }
 
-func (a *app) readDelivery(ctx context.Context, t *readOnlyGate, arg string, f explainFlags) (*inspect.Delivery, error) {
-	doc, err := a.readActivity(ctx, t, arg, f.offline)
+func (a *app) readDelivery(ctx context.Context, readOnly *readOnlyGate, arg string, f explainFlags) (*inspect.Delivery, error) {
+	doc, err := a.readActivity(ctx, readOnly, arg, f.offline)
 	if err != nil {
 		return nil, err
 	}
@@ -114,7 +117,7 @@ func (a *app) readDelivery(ctx context.Context, t *readOnlyGate, arg string, f e
 	return delivery, nil
 }
 
-func (a *app) readActivity(ctx context.Context, t *readOnlyGate, arg string, offline bool) ([]byte, error) {
+func (a *app) readActivity(ctx context.Context, readOnly *readOnlyGate, arg string, offline bool) ([]byte, error) {
 	switch {
 	case arg == "-":
 		raw, err := io.ReadAll(io.LimitReader(a.in, maxActivityBytes))
@@ -131,7 +134,7 @@ func (a *app) readActivity(ctx context.Context, t *readOnlyGate, arg string, off
 	case offline:
 		return nil, usageErrorf("a URL cannot be read with --offline")
 	}
-	return t.Facts.Fetch.Object(ctx, arg)
+	return readOnly.Facts.Fetch.Object(ctx, arg)
 }
 
 func (a *app) explainRecorded(ctx context.Context, id string) (explain.Report, error) {

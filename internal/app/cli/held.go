@@ -133,7 +133,7 @@ func (a *app) heldShow() *cobra.Command {
 func (a *app) heldDecide(verb mod.Name, short string) *cobra.Command {
 	var f held.Filter
 	var all, yes, trust bool
-	c := mod.Order{Command: verb}
+	order := mod.Order{Command: verb}
 	cmd := &cobra.Command{
 		Use:   string(verb) + " [ID...]",
 		Short: short,
@@ -144,19 +144,19 @@ func (a *app) heldDecide(verb mod.Name, short string) *cobra.Command {
 			if err := checkFilter(f); err != nil {
 				return err
 			}
-			c.IDs = ids
-			c.Switch(mod.OptTrust, trust)
+			order.IDs = ids
+			order.Switch(mod.OptTrust, trust)
 			if len(ids) == 0 {
-				c.Filter = &f
+				order.Filter = &f
 			}
 			// Ask only for a filter: a moderator who names ids has looked at those items. A script cannot be asked.
-			if verb == mod.Discard && c.Filter != nil && !yes && isTerminal(a.in) {
+			if verb == mod.Discard && order.Filter != nil && !yes && isTerminal(a.in) {
 				err := a.confirm(ctx, "Discarded items cannot be brought back. Really discard all of these?", false)
 				if err != nil {
 					return err
 				}
 			}
-			return a.review(ctx, c)
+			return a.review(ctx, order)
 		}),
 	}
 	addFilter(cmd, &f)

@@ -85,12 +85,12 @@ func (a *app) asImportCommand(cmd *cobra.Command, tool string, fill importFunc) 
 		isMissing := errors.Is(err, fs.ErrNotExist) && !cmd.Flags().Changed("config")
 		opts.Env.Lists.Now = a.now
 		if !isWholeConfig && !isMissing && !isEmpty {
-			t, err := a.openReadOnly(ctx)
+			readOnly, err := a.openReadOnly(ctx)
 			if err != nil {
 				return err
 			}
-			defer t.close()
-			a.useConfigForImport(ctx, t, &opts)
+			defer readOnly.close()
+			a.useConfigForImport(ctx, readOnly, &opts)
 		}
 		f := importer.New(tool, opts)
 		if err := fill(ctx, f, args); err != nil {
@@ -108,12 +108,11 @@ func (a *app) asImportCommand(cmd *cobra.Command, tool string, fill importFunc) 
 	return cmd
 }
 
-// useConfigForImport has the output checked against the existing configuration, and against what its backend
-// can do.
-func (a *app) useConfigForImport(ctx context.Context, t *readOnlyGate, opts *importer.Options) {
-	if server := a.detectBackend(ctx, t); server != nil {
+// useConfigForImport has the output checked against the existing configuration, and against what its backend can do.
+func (a *app) useConfigForImport(ctx context.Context, readOnly *readOnlyGate, opts *importer.Options) {
+	if server := a.detectBackend(ctx, readOnly); server != nil {
 		opts.Backend = server.Backend
 	}
-	opts.Beside, opts.Env, opts.Records = a.configPath, t.Facts.Env(), t.reader
+	opts.Beside, opts.Env, opts.Records = a.configPath, readOnly.Facts.Env(), readOnly.reader
 	opts.Env.Lists.Fetch, opts.Env.Lists.Fediseer = nil, nil
 }

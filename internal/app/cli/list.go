@@ -49,13 +49,13 @@ func (a *app) lists() *cobra.Command {
 }
 
 func (a *app) readList(ctx context.Context, name string, offline bool) ([]listEntry, error) {
-	t, err := a.openReadOnly(ctx)
+	readOnly, err := a.openReadOnly(ctx)
 	if err != nil {
 		return nil, err
 	}
-	defer t.close()
-	options := t.env(offline).Lists
-	shown, err := t.draft.ShowList(ctx, name, options)
+	defer readOnly.close()
+	options := readOnly.env(offline).Lists
+	shown, err := readOnly.draft.ShowList(ctx, name, options)
 	if err != nil {
 		return nil, err
 	}

@@ -19,12 +19,12 @@ func (a *app) notifyTest() *cobra.Command {
 		Use:   "notify-test [TEXT]",
 		Short: "Send a test alert to each channel, and say what came of it",
 		RunE: run(func(ctx context.Context, args []string) error {
-			t, err := a.openReadOnly(ctx)
+			readOnly, err := a.openReadOnly(ctx)
 			if err != nil {
 				return err
 			}
-			defer t.close()
-			settings, err := t.draft.Settings()
+			defer readOnly.close()
+			settings, err := readOnly.draft.Settings()
 			if err != nil {
 				return err
 			}
@@ -33,7 +33,7 @@ func (a *app) notifyTest() *cobra.Command {
 			}
 			text := cmp.Or(strings.Join(args, " "), "Alerts from this gate arrive here.")
 			tried, failed := 0, 0
-			env := t.ChannelEnv()
+			env := readOnly.ChannelEnv()
 			env.Log = slog.New(slog.NewTextHandler(a.err, nil))
 			notify.Try(ctx, env, settings, text, func(name string, err error) {
 				line := "ok      " + name

@@ -9,8 +9,7 @@ import (
 	"fedigate/internal/moderation/scan"
 )
 
-// progressBar shows how far a scan has come. On a terminal it redraws one line. Elsewhere it adds a line now
-// and then.
+// progressBar shows how far a scan has come. On a terminal it redraws one line. Elsewhere it adds a line now and then.
 type progressBar struct {
 	to       io.Writer
 	terminal bool

@@ -71,8 +71,7 @@ func (p *setupPrompt) detect(ctx context.Context, s *setup.Site) error {
 	return nil
 }
 
-// ask repeats a question until accept returns nil for the answer. flag names the flag that can replace the
-// question.
+// ask repeats a question until accept returns nil for the answer. flag names the flag that can replace the question.
 func (p *setupPrompt) ask(ctx context.Context, question, flag string, accept func(answer string) error) error {
 	fmt.Fprintf(p.err, "%s\n> ", question)
 	for {

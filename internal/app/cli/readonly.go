@@ -14,8 +14,7 @@ import (
 	"fedigate/internal/store/openstore"
 )
 
-// readOnlyGate is the gate's state as a command sees it. It can look things up as the gate would, but changes
-// nothing.
+// readOnlyGate is the gate's state as a command sees it. It can look things up as the gate would, but changes nothing.
 type readOnlyGate struct {
 	*wire.Base
 	draft  *config.Draft
@@ -23,47 +22,47 @@ type readOnlyGate struct {
 }
 
 func (a *app) openReadOnly(ctx context.Context) (*readOnlyGate, error) {
-	t := &readOnlyGate{draft: config.Read(a.configPath)}
-	settings, err := t.draft.Settings()
+	readOnly := &readOnlyGate{draft: config.Read(a.configPath)}
+	settings, err := readOnly.draft.Settings()
 	if err != nil {
 		return nil, err
 	}
-	t.reader, err = openstore.ForReading(ctx, settings.StoreLocation(), a.now)
+	readOnly.reader, err = openstore.ForReading(ctx, settings.StoreLocation(), a.now)
 	if err != nil {
 		fmt.Fprintf(a.err, "warning: going on without the gate's records: %v\n", err)
-		t.reader, err = store.Memory(a.now)
+		readOnly.reader, err = store.Memory(a.now)
 		if err != nil {
 			return nil, err
 		}
 	}
-	t.Base, err = wire.OpenReadOnly(ctx, settings, t.reader, a.now)
+	readOnly.Base, err = wire.OpenReadOnly(ctx, settings, readOnly.reader, a.now)
 	if err != nil {
-		t.reader.Close()
+		readOnly.reader.Close()
 		return nil, err
 	}
-	return t, nil
+	return readOnly, nil
 }
 
-func (t *readOnlyGate) env(offline bool) config.Env {
-	env := t.Facts.Env()
+func (g *readOnlyGate) env(offline bool) config.Env {
+	env := g.Facts.Env()
 	if offline {
 		env.Lists.Fetch, env.Lists.Fediseer = nil, nil
 	}
 	return env
 }
 
-func (t *readOnlyGate) compile(ctx context.Context, offline bool) (*config.Config, error) {
-	return t.draft.Compile(ctx, t.env(offline))
+func (g *readOnlyGate) compile(ctx context.Context, offline bool) (*config.Config, error) {
+	return g.draft.Compile(ctx, g.env(offline))
 }
 
 // detectBackend finds the backend's driver, so that actions are checked against it. It returns nil if there is none.
-func (a *app) detectBackend(ctx context.Context, t *readOnlyGate) *drivers.Server {
-	if t.Facts.Backend == nil {
+func (a *app) detectBackend(ctx context.Context, readOnly *readOnlyGate) *drivers.Server {
+	if readOnly.Facts.Backend == nil {
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
-	server, err := t.Facts.Backend.Server(ctx)
+	server, err := readOnly.Facts.Backend.Server(ctx)
 	if err != nil {
 		fmt.Fprintf(a.err, "warning: actions may not be checked in full: %v\n", err)
 		return nil
@@ -71,9 +70,9 @@ func (a *app) detectBackend(ctx context.Context, t *readOnlyGate) *drivers.Serve
 	return server
 }
 
-func (t *readOnlyGate) close() {
-	t.Close()
-	t.reader.Close()
+func (g *readOnlyGate) close() {
+	g.Close()
+	g.reader.Close()
 }
 
 // openStore is for commands that only read records.

@@ -42,17 +42,17 @@ func (a *app) replay() *cobra.Command {
 }
 
 func (a *app) replayDraft(ctx context.Context, path string, o replay.Options) (replay.Report, error) {
-	t, err := a.openReadOnly(ctx)
+	readOnly, err := a.openReadOnly(ctx)
 	if err != nil {
 		return replay.Report{}, err
 	}
-	defer t.close()
-	running, err := t.compile(ctx, o.Offline)
+	defer readOnly.close()
+	running, err := readOnly.compile(ctx, o.Offline)
 	if err != nil {
 		return replay.Report{}, err
 	}
-	t.draft, o.AsDecided = config.ReadDraft(a.configPath, path)
-	draft, err := t.compile(ctx, o.Offline)
+	readOnly.draft, o.AsDecided = config.ReadDraft(a.configPath, path)
+	draft, err := readOnly.compile(ctx, o.Offline)
 	if err != nil {
 		return replay.Report{}, err
 	}
@@ -62,5 +62,5 @@ func (a *app) replayDraft(ctx context.Context, path string, o replay.Options) (r
 	if o.AsDecided {
 		fmt.Fprintf(a.err, "%s is part of the configuration, so it is compared with what was decided at the time.\n", path)
 	}
-	return replay.Run(ctx, t.ReplayDeps(), running, draft, o)
+	return replay.Run(ctx, readOnly.ReplayDeps(), running, draft, o)
 }

@@ -56,22 +56,17 @@ func (a *app) scan() *cobra.Command {
 	return cmd
 }
 
+// runScan takes the steps of a scan until it is done, and prints its matches and its progress.
 func (a *app) runScan(ctx context.Context, g gateAccess, r scan.Request, asJSON bool) (matches []journal.Record, err error) {
 	bar := newProgressBar(a.err, a.now)
 	matches = []journal.Record{} // not nil, so that JSON has an array
-	if asJSON {                  // print after an interruption too, because the next run will not repeat these matches
+	if asJSON {
+		// Print after an interruption too, because the next run will not repeat these matches.
 		defer func() { err = errors.Join(err, json.NewEncoder(a.out).Encode(matches)) }()
 	}
 	for first := true; ; first = false {
-		// A step that has begun is finished, so that nothing that it found goes unprinted.
-		step, err := g.scanStep(context.WithoutCancel(ctx), r)
-		r.Ask = false
-		if step.Question != "" {
-			if err = a.confirm(ctx, step.Question, false); err == nil {
-				step, err = g.scanStep(context.WithoutCancel(ctx), r)
-			}
-		}
-		r.Restart = false
+		step, err := a.nextScanStep(ctx, g, r)
+		r.Ask, r.Restart = false, false // these are for the first step only
 		bar.clear()
 		if err != nil && first {
 			return matches, err
@@ -82,6 +77,7 @@ func (a *app) runScan(ctx context.Context, g gateAccess, r scan.Request, asJSON 
 		if first && step.Resumed {
 			fmt.Fprintln(a.err, "Resuming an interrupted scan; --restart begins again.")
 		}
+
 		matches = append(matches, step.Matches...)
 		if !asJSON {
 			for i := range step.Matches {
@@ -93,6 +89,7 @@ func (a *app) runScan(ctx context.Context, g gateAccess, r scan.Request, asJSON 
 			a.printScanSummary(&step.Progress, r.Apply)
 			return matches, nil
 		}
+
 		bar.show(&step)
 		select {
 		case <-ctx.Done():
@@ -101,6 +98,21 @@ func (a *app) runScan(ctx context.Context, g gateAccess, r scan.Request, asJSON 
 		case <-time.After(step.Pause):
 		}
 	}
+}
+
+// nextScanStep takes one step, and first asks the gate's question if it has one.
+func (a *app) nextScanStep(ctx context.Context, g gateAccess, r scan.Request) (scan.Step, error) {
+	// Ctrl-C does not interrupt a step, or its matches would never be printed.
+	uninterrupted := context.WithoutCancel(ctx)
+	step, err := g.scanStep(uninterrupted, r)
+	if step.Question == "" {
+		return step, err
+	}
+	if err := a.confirm(ctx, step.Question, false); err != nil {
+		return step, err
+	}
+	r.Ask = false
+	return g.scanStep(uninterrupted, r)
 }
 
 func (a *app) printScanSummary(p *scan.Progress, applied bool) {
@@ -131,6 +143,7 @@ func (a *app) printActionSummary(ctx context.Context, g gateAccess, matches []jo
 			"See `fedigate actions`.")
 		return nil
 	}
+
 	result, err := a.awaitActions(ctx, g, ids)
 	counts := map[string]int{}
 	for _, e := range result {

@@ -15,23 +15,23 @@ import (
 )
 
 func (a *app) undo() *cobra.Command {
-	var s actionFilter
+	var filter actionFilter
 	var yes bool
 	cmd := &cobra.Command{
 		Use:   "undo [ID...]",
 		Short: "Reverse what a decision, an action or a whole rule did",
 		RunE: run(func(ctx context.Context, ids []string) error {
-			byRule := s.rule != ""
-			if countTrue(byRule, len(ids) > 0) != 1 || s.sinceText != "" && !byRule {
+			byRule := filter.rule != ""
+			if countTrue(byRule, len(ids) > 0) != 1 || filter.sinceText != "" && !byRule {
 				return usageErrorf("give either ids, or --rule and perhaps --since")
 			}
 			if byRule {
-				return a.undoRule(ctx, &s, yes)
+				return a.undoRule(ctx, &filter, yes)
 			}
 			return a.undoIDs(ctx, ids)
 		}),
 	}
-	s.addFlags(cmd)
+	filter.addFlags(cmd)
 	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask after the preview of --rule")
 	return cmd
 }
@@ -52,22 +52,23 @@ func (a *app) undoIDs(ctx context.Context, ids []string) error {
 	}))
 }
 
-func (a *app) undoRule(ctx context.Context, s *actionFilter, yes bool) error {
-	entries, err := a.selectActions(ctx, s)
+func (a *app) undoRule(ctx context.Context, filter *actionFilter, yes bool) error {
+	entries, err := a.selectActions(ctx, filter)
 	if err != nil {
 		return err
 	}
-	stopped, err := a.decisionsStoppedBy(ctx, s)
+	stopped, err := a.decisionsStoppedBy(ctx, filter)
 	if err != nil {
 		return err
 	}
 	entries = slices.DeleteFunc(entries, func(e *ledger.Entry) bool { return !e.Open() })
 	if len(entries)+len(stopped) == 0 {
-		return fmt.Errorf("rule %q has done nothing to undo", s.rule)
+		return fmt.Errorf("rule %q has done nothing to undo", filter.rule)
 	}
+
 	fmt.Fprintf(a.out, "Deliveries that it stopped: %d. "+
 		"An undo does not deliver them, but lets your server fetch their posts.\n", len(stopped))
-	fmt.Fprintf(a.out, "What it still holds stays in the queue: see fedigate held list --rule %s.\n", s.rule)
+	fmt.Fprintf(a.out, "What it still holds stays in the queue: see fedigate held list --rule %s.\n", filter.rule)
 	if !yes {
 		a.printActions(entries)
 		fmt.Fprintf(a.out, "Actions to undo: %d.\n", len(entries))
@@ -80,10 +81,11 @@ func (a *app) undoRule(ctx context.Context, s *actionFilter, yes bool) error {
 }
 
 // decisionsStoppedBy lists the decisions in which a rule had a delivery stopped.
-func (a *app) decisionsStoppedBy(ctx context.Context, s *actionFilter) (ids []string, err error) {
+func (a *app) decisionsStoppedBy(ctx context.Context, filter *actionFilter) (ids []string, err error) {
 	err = a.readStore(ctx, func(reader store.Reader) error {
-		return journal.New(store.ReadOnly(reader), a.now).Each(ctx, s.since, func(r journal.Record) bool {
-			if slices.Contains(r.Rules, s.rule) && r.Status != 0 && !r.Observed && !r.Late {
+		return journal.New(store.ReadOnly(reader), a.now).Each(ctx, filter.since, func(r journal.Record) bool {
+			wasStopped := r.Status != 0 && !r.Observed && !r.Late
+			if wasStopped && slices.Contains(r.Rules, filter.rule) {
 				ids = append(ids, r.ID)
 			}
 			return true

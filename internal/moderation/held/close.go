@@ -112,8 +112,7 @@ func (tx *Txn) startRelease(e *entry, by string, asked bool) {
 	tx.save(e)
 }
 
-// reportClosed logs and counts the Items that have left the queue, and updates the problems that the admin is
-// told of.
+// reportClosed logs and counts the Items that have left the queue, and updates the problems that the admin is told of.
 func (tx *Txn) reportClosed() {
 	for _, e := range tx.closed {
 		tx.metrics.Settled.WithLabelValues(string(e.State)).Inc()

@@ -16,11 +16,11 @@ const firstPause, lastPause = 250 * time.Millisecond, 4 * time.Second
 // checkablePosts returns the posts whose presence would show that the server has processed a delivery. It
 // returns none if the backend cannot tell: the gate's account does not see private posts, and the presence of
 // a post says nothing about an edit or a boost of it.
-func (a *attempt) checkablePosts(p delivery) []*inspect.Event {
+func (a *attempt) checkablePosts(d delivery) []*inspect.Event {
 	if !a.plan.hasBackend || a.plan.server == nil || !isPost(a.entry.Kind) {
 		return nil
 	}
-	posts, _ := publicPosts(p) // after a refusal there are no posts
+	posts, _ := publicPosts(d) // after a refusal there are no posts
 	return posts
 }
 
@@ -71,8 +71,8 @@ func (a *attempt) hasArrived(ctx context.Context) bool {
 
 // confirmReplay checks whether a replay that got 2xx has really arrived. It returns a refusal if the server
 // should show the post by now, and does not.
-func (a *attempt) confirmReplay(ctx context.Context, p delivery) error {
-	posts := a.checkablePosts(p)
+func (a *attempt) confirmReplay(ctx context.Context, d delivery) error {
+	posts := a.checkablePosts(d)
 	switch {
 	case a.plan.inbox.ProcessesFirst: // its answer is proof enough
 	case len(posts) == 0:

@@ -20,8 +20,8 @@ func (a *attempt) deliver(ctx context.Context) error {
 	if err != nil || isLatest {
 		return err
 	}
-	for _, p := range edits {
-		if err := a.deliverEdit(ctx, p); err != nil {
+	for _, d := range edits {
+		if err := a.deliverEdit(ctx, d); err != nil {
 			return err
 		}
 	}
@@ -89,15 +89,15 @@ func (a *attempt) deliverEdit(ctx context.Context, edit delivery) error {
 // because Lemmy refuses the second copy that a community sends of each post.
 func (a *attempt) replayAny(ctx context.Context, copies []delivery) (refused error) {
 	taken := false
-	for _, p := range copies {
-		if slices.Contains(a.entry.Sent, p.Key) {
+	for _, d := range copies {
+		if slices.Contains(a.entry.Sent, d.Key) {
 			taken = true
 			continue
 		}
-		err := a.replay(ctx, p)
+		err := a.replay(ctx, d)
 		switch {
 		case err == nil:
-			a.entry.Sent = append(a.entry.Sent, p.Key)
+			a.entry.Sent = append(a.entry.Sent, d.Key)
 			taken = true
 		case !isRefusal(err):
 			return err

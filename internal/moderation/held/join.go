@@ -21,8 +21,7 @@ func (tx *Txn) join(a *Arrival, e *entry) Fate {
 	return Kept
 }
 
-// Flag adds rules from a late judgement to an Item. An Item with rules is not released along with the one that
-// it awaits.
+// Flag adds rules from a late judgement to an Item. An Item with rules is not released along with the one that it awaits.
 func (q *Queue) Flag(ctx context.Context, id string, rules []string) error {
 	return q.update(ctx, func(tx *Txn) {
 		e := tx.get(id)
@@ -96,15 +95,15 @@ func (tx *Txn) noteLeftOut(e *entry) {
 	tx.save(e)
 }
 
-// addsContent reports whether p says anything that the deliveries before it do not.
-func (p *delivery) addsContent(before []delivery, subject *inspect.Event) bool {
+// addsContent reports whether d says anything that the deliveries before it do not.
+func (d *delivery) addsContent(before []delivery, subject *inspect.Event) bool {
 	known := map[string]bool{}
 	for _, old := range before {
 		for i := range old.Events {
 			known[contentDigest(&old.Events[i])] = true
 		}
 	}
-	return slices.ContainsFunc(p.Events, func(ev inspect.Event) bool {
+	return slices.ContainsFunc(d.Events, func(ev inspect.Event) bool {
 		// Lemmy announces each post once more, as a boost.
 		isOnlyWrapper := ev.Kind == inspect.KindBoost && !slices.ContainsFunc(ev.Targets, func(id string) bool { return id != subject.ID })
 		return !isOnlyWrapper && !known[contentDigest(&ev)]
@@ -113,9 +112,9 @@ func (p *delivery) addsContent(before []delivery, subject *inspect.Event) bool {
 
 func countPictures(deliveries []delivery) int {
 	urls := map[string]bool{}
-	for _, p := range deliveries {
-		for i := range p.Events {
-			for _, url := range versionOf(&p.Events[i], p.Time).Pictures {
+	for _, d := range deliveries {
+		for i := range d.Events {
+			for _, url := range versionOf(&d.Events[i], d.Time).Pictures {
 				urls[url] = true
 			}
 		}
@@ -124,7 +123,7 @@ func countPictures(deliveries []delivery) int {
 }
 
 // addDelivery records the key and the content of a delivery, so that a repeat of it is recognised.
-func (r *Ref) addDelivery(name string, p delivery) {
+func (r *Ref) addDelivery(name string, d delivery) {
 	addOnce := func(all []string, one string) []string {
 		if slices.Contains(all, one) {
 			return all
@@ -134,10 +133,10 @@ func (r *Ref) addDelivery(name string, p delivery) {
 		}
 		return append(all, one)
 	}
-	r.Deliveries = addOnce(r.Deliveries, p.Key)
-	for i := range p.Events {
-		if refName(&p.Events[i]) == name {
-			r.Versions = addOnce(r.Versions, contentDigest(&p.Events[i]))
+	r.Deliveries = addOnce(r.Deliveries, d.Key)
+	for i := range d.Events {
+		if refName(&d.Events[i]) == name {
+			r.Versions = addOnce(r.Versions, contentDigest(&d.Events[i]))
 		}
 	}
 }

@@ -77,8 +77,7 @@ func (p *Planner) isLocal(name string) bool {
 
 func isMessage(ev *inspect.Event) bool { return ev.Kind == inspect.KindMessage }
 
-// messageRecipients returns the recipients of a held private message, or a refusal if the gate cannot write to
-// them.
+// messageRecipients returns the recipients of a held private message, or a refusal if the gate cannot write to them.
 func (p *Planner) messageRecipients(deliveries []delivery) ([]recipient, error) {
 	all := p.localRecipients(deliveries, isMessage)
 	if len(all) == 0 {
@@ -113,8 +112,8 @@ func (a *attempt) sendAsMessage(ctx context.Context) error {
 		return refusef("none of its recipients has an active account")
 	}
 	a.note("the gate's account sent its text to %s", strings.Join(reached, ", "))
-	for _, p := range a.deliveries {
-		if slices.ContainsFunc(p.Events, func(ev inspect.Event) bool { return !isMessage(&ev) }) {
+	for _, d := range a.deliveries {
+		if slices.ContainsFunc(d.Events, func(ev inspect.Event) bool { return !isMessage(&ev) }) {
 			a.isUnconfirmed = true
 			a.note("what came with the message was not delivered")
 		}
@@ -187,8 +186,7 @@ func (a *attempt) sendMessages(ctx context.Context, all []recipient) (reached []
 	return reached, nil
 }
 
-// compose looks the accounts up and prepares all messages first, so that nothing is sent of a text that is too
-// long.
+// compose looks the accounts up and prepares all messages first, so that nothing is sent of a text that is too long.
 func (a *attempt) compose(ctx context.Context, all []recipient) (messages []outgoing, err error) {
 	server, messagesLeft := a.plan.server, maxMessages
 	for _, to := range all {

@@ -28,11 +28,11 @@ func isRefusal(err error) bool {
 }
 
 // replay sends a delivery as it came.
-func (a *attempt) replay(ctx context.Context, p delivery) error {
-	if err := a.plan.checkReplay(p); err != nil {
+func (a *attempt) replay(ctx context.Context, d delivery) error {
+	if err := a.plan.checkReplay(d); err != nil {
 		return err
 	}
-	status, err := a.post(ctx, p.Request, nil)
+	status, err := a.post(ctx, d.Request, nil)
 	if err == nil {
 		a.note("replayed as it came, and the server answered %d", status)
 	}
@@ -40,19 +40,19 @@ func (a *attempt) replay(ctx context.Context, p delivery) error {
 }
 
 // forward sends a delivery's body under the gate's own key.
-func (a *attempt) forward(ctx context.Context, p delivery) error {
-	if err := a.plan.checkForward(p); err != nil {
+func (a *attempt) forward(ctx context.Context, d delivery) error {
+	if err := a.plan.checkForward(d); err != nil {
 		return err
 	}
 	r := &Request{
-		Method: http.MethodPost, Target: "/inbox", Host: a.config().Server.Domain, Body: p.Request.Body,
+		Method: http.MethodPost, Target: "/inbox", Host: a.config().Server.Domain, Body: d.Request.Body,
 		Header: http.Header{"Content-Type": {"application/activity+json"}},
 	}
 	status, err := a.post(ctx, r, a.src.Service.SignBody)
 	if err != nil {
 		return err
 	}
-	posts := a.checkablePosts(p)
+	posts := a.checkablePosts(d)
 	if len(posts) > 0 && a.awaitPosts(ctx, posts) {
 		a.note("forwarded under the gate's key, and the server has it")
 		return nil
@@ -64,8 +64,8 @@ func (a *attempt) forward(ctx context.Context, p delivery) error {
 }
 
 // fetch has the server download a delivery's posts from their own servers.
-func (a *attempt) fetch(ctx context.Context, p delivery) error {
-	posts, err := a.plan.postsToFetch(p)
+func (a *attempt) fetch(ctx context.Context, d delivery) error {
+	posts, err := a.plan.postsToFetch(d)
 	if err != nil {
 		return err
 	}

@@ -73,8 +73,7 @@ type Planner struct {
 	now        func() time.Time
 }
 
-// NewPlanner asks the server which software it runs. With an error, it still returns a Planner, for an unknown
-// server.
+// NewPlanner asks the server which software it runs. With an error, it still returns a Planner, for an unknown server.
 func NewPlanner(ctx context.Context, c *drivers.Connection, s *config.Settings, now func() time.Time) (*Planner, error) {
 	ctx, cancel := context.WithTimeout(ctx, detectTimeout)
 	defer cancel()
@@ -152,8 +151,7 @@ func (p *Planner) restoreWays(ctx context.Context, s store.Reader, it *Item) ([]
 	return []Way{way}, err
 }
 
-// ways returns the ways to release an Item from its deliveries. The result is empty, not nil, if there is
-// none.
+// ways returns the ways to release an Item from its deliveries. The result is empty, not nil, if there is none.
 func (p *Planner) ways(it *Item, deliveries []delivery) []Way {
 	if it.Published {
 		return []Way{{Method: ByRestore}}
@@ -164,9 +162,9 @@ func (p *Planner) ways(it *Item, deliveries []delivery) []Way {
 		return ways
 	}
 	var deadlines []time.Time
-	for _, c := range copies {
-		if p.checkReplay(c) == nil {
-			deadlines = append(deadlines, p.replayUntil(c))
+	for _, d := range copies {
+		if p.checkReplay(d) == nil {
+			deadlines = append(deadlines, p.replayUntil(d))
 		}
 	}
 	if len(deadlines) > 0 {
@@ -200,54 +198,53 @@ func splitDeliveries(it *Item, deliveries []delivery) (copies, edits []delivery)
 }
 
 // signedAt returns the date that the signature covers, or else when the delivery came.
-func (p *delivery) signedAt() time.Time {
-	if date, err := http.ParseTime(p.Request.Header.Get("Date")); err == nil {
+func (d *delivery) signedAt() time.Time {
+	if date, err := http.ParseTime(d.Request.Header.Get("Date")); err == nil {
 		return date
 	}
-	return p.Time
+	return d.Time
 }
 
-// announcesPost reports whether p is an Announce that holds a post in place of an activity.
-func (p *delivery) announcesPost() bool {
+// announcesPost reports whether d is an Announce that holds a post in place of an activity.
+func (d *delivery) announcesPost() bool {
 	var activity struct {
 		Type   string
 		Object struct{ Type string }
 	}
-	return json.Unmarshal(p.Request.Body, &activity) == nil && activity.Type == "Announce" &&
+	return json.Unmarshal(d.Request.Body, &activity) == nil && activity.Type == "Announce" &&
 		(activity.Object.Type == "Page" || activity.Object.Type == "Note")
 }
 
-// replayUntil returns when a delivery's signature gets too old. It is zero if the server takes a signature of
-// any age.
-func (p *Planner) replayUntil(c delivery) time.Time {
+// replayUntil returns when a delivery's signature gets too old. It is zero if the server takes a signature of any age.
+func (p *Planner) replayUntil(d delivery) time.Time {
 	if p.inbox.MaxSignatureAge == 0 {
 		return time.Time{}
 	}
-	return c.signedAt().Add(p.inbox.MaxSignatureAge - clockMargin).UTC().Truncate(time.Second)
+	return d.signedAt().Add(p.inbox.MaxSignatureAge - clockMargin).UTC().Truncate(time.Second)
 }
 
 // checkReplay returns a refusal if there is no use in sending a delivery as it came.
-func (p *Planner) checkReplay(c delivery) error {
-	until := p.replayUntil(c)
+func (p *Planner) checkReplay(d delivery) error {
+	until := p.replayUntil(d)
 	if !until.IsZero() && p.now().After(until) {
-		age := p.now().Sub(c.signedAt()).Truncate(time.Second)
+		age := p.now().Sub(d.signedAt()).Truncate(time.Second)
 		return refusef("its signature is %s old, and %s takes none older than %s",
 			span.Format(age), p.server.Name, span.Format(p.inbox.MaxSignatureAge))
 	}
-	if p.inbox.IgnoresAnnouncedPost && c.announcesPost() {
+	if p.inbox.IgnoresAnnouncedPost && d.announcesPost() {
 		return refusef("%s ignores a post that is announced without its activity", p.server.Name)
 	}
 	return nil
 }
 
 // checkForward returns a refusal if the server would not take a delivery under the gate's key.
-func (p *Planner) checkForward(c delivery) error {
+func (p *Planner) checkForward(d delivery) error {
 	if !p.inbox.AcceptsForwarded {
 		return refusef("this server takes nothing that the gate forwards")
 	}
 	var members map[string]json.RawMessage
 	var proof struct{ Type string }
-	hasProof := json.Unmarshal(c.Request.Body, &members) == nil && json.Unmarshal(members["signature"], &proof) == nil
+	hasProof := json.Unmarshal(d.Request.Body, &members) == nil && json.Unmarshal(members["signature"], &proof) == nil
 	if !hasProof || proof.Type != "RsaSignature2017" {
 		return refusef("it has no LD signature, which %s needs of what is forwarded", p.server.Name)
 	}
@@ -269,8 +266,8 @@ func (p *Planner) checkSupported(op backend.Op, what string) error {
 }
 
 // postsToFetch returns the posts of a delivery, or a refusal if the server cannot download them.
-func (p *Planner) postsToFetch(c delivery) ([]*inspect.Event, error) {
-	posts, err := publicPosts(c)
+func (p *Planner) postsToFetch(d delivery) ([]*inspect.Event, error) {
+	posts, err := publicPosts(d)
 	if err != nil {
 		return nil, err
 	}
@@ -282,9 +279,9 @@ func (p *Planner) postsToFetch(c delivery) ([]*inspect.Event, error) {
 }
 
 // publicPosts returns the posts of a delivery, or a refusal if one is an edit or is not public.
-func publicPosts(c delivery) (posts []*inspect.Event, err error) {
-	for i := range c.Events {
-		ev := &c.Events[i]
+func publicPosts(d delivery) (posts []*inspect.Event, err error) {
+	for i := range d.Events {
+		ev := &d.Events[i]
 		listed := slices.ContainsFunc(posts, func(other *inspect.Event) bool { return other.ID == ev.ID })
 		switch {
 		case !isPost(ev.Kind), listed:

@@ -68,8 +68,7 @@ type Queue struct {
 	inUse atomic.Bool
 }
 
-// New returns the Queue in a store. undo is used to restore Published Items. The caller must Run or Drain the
-// Queue.
+// New returns the Queue in a store. undo is used to restore Published Items. The caller must Run or Drain the Queue.
 func New(ctx context.Context, sources Deps, current func() *config.Config, m *metrics.Metrics, undo ledger.Applier) (*Queue, error) {
 	q := &Queue{
 		src: sources, config: current, metrics: m, undo: undo,

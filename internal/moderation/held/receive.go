@@ -38,7 +38,7 @@ const (
 	Crowded
 )
 
-// Receive decides what becomes of an Arrival. If the Fate is Kept, the caller must call Keep.
+// Receive decides what becomes of an Arrival. If the answer is Kept, the caller must call Keep.
 func (tx *Txn) Receive(a *Arrival) (Fate, error) {
 	refs := tx.readRefs(a.refName())
 	if slices.ContainsFunc(refs, func(r Ref) bool { return tx.isRepeat(a, &r) }) {
@@ -126,11 +126,11 @@ func (tx *Txn) changesNothing(e *entry, update *inspect.Event) bool {
 	deliveries, err := loadDeliveries(tx.ctx, tx.src.Store, e.ID)
 	tx.Fail(err)
 	var latest *inspect.Event
-	for _, p := range deliveries {
-		i := slices.IndexFunc(p.Events, func(ev inspect.Event) bool { return ev.ID == update.ID && ev.Kind == update.Kind })
+	for _, d := range deliveries {
+		i := slices.IndexFunc(d.Events, func(ev inspect.Event) bool { return ev.ID == update.ID && ev.Kind == update.Kind })
 		// A late copy of the original is delivered before the edits.
-		if i >= 0 && (latest == nil || p.Edit || !latest.Edited) {
-			latest = &p.Events[i]
+		if i >= 0 && (latest == nil || d.Edit || !latest.Edited) {
+			latest = &d.Events[i]
 		}
 	}
 	return latest != nil && journal.Fingerprint(latest) == journal.Fingerprint(update)

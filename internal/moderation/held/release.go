@@ -18,8 +18,7 @@ import (
 // releaseTimeout bounds one try, in which the server may have to fetch a whole thread.
 const releaseTimeout = 3 * time.Minute
 
-// attempt is one try to release an Item. Unless a moderator asks again, it never repeats a request that may
-// have arrived.
+// attempt is one try to release an Item. Unless a moderator asks again, it never repeats a request that may have arrived.
 type attempt struct {
 	*Queue
 	entry      *entry
@@ -81,8 +80,7 @@ func (q *Queue) release(ctx context.Context, id string) (again bool, err error) 
 	return errors.Is(err, errWaiting), q.finish(ctx, a, err)
 }
 
-// resume goes on from where earlier tries have stopped, if there were any. wasInterrupted is set after a
-// crash.
+// resume goes on from where earlier tries have stopped, if there were any. wasInterrupted is set after a crash.
 func (a *attempt) resume(ctx context.Context, wasInterrupted bool) error {
 	f := api.AsFailure(a.detectErr)
 	if a.plan.hasBackend && f != nil && f.Trouble != api.Refused && f.Trouble != api.Unauthorized {

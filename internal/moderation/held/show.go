@@ -80,8 +80,8 @@ func versionOf(ev *inspect.Event, at time.Time) Version {
 // Events returns the Events of all of an Item's deliveries, so that the Item can be judged again.
 func Events(ctx context.Context, s store.Reader, id string) (events []inspect.Event, err error) {
 	deliveries, err := loadDeliveries(ctx, s, id)
-	for _, p := range deliveries {
-		events = append(events, p.Events...)
+	for _, d := range deliveries {
+		events = append(events, d.Events...)
 	}
 	return events, err
 }

@@ -41,8 +41,7 @@ func Trusts(ctx context.Context, s store.Reader) (all []Trust, err error) {
 	return all, err
 }
 
-// distrust ends the trust in the named authors. It returns their ids, and an error for each name that matches
-// nobody.
+// distrust ends the trust in the named authors. It returns their ids, and an error for each name that matches nobody.
 func (tx *Txn) distrust(names []identity.Selector) (authors []string, refused []error) {
 	trusts, err := Trusts(tx.ctx, tx.src.Store)
 	tx.Fail(err)

@@ -146,6 +146,7 @@ func TestCheckNamesTheMistake(t *testing.T) {
 	}
 	for want, o := range map[string]mod.Order{
 		`there is no command "bann"`:                  order("bann", "ann"),
+		"undo takes no target":                        order(mod.Undo, "ann"),
 		"remove needs a URL":                          order("remove", " "),
 		`unban has no option "duration"`:              order(mod.LiftBans, "ann", "duration", "1d"),
 		"community-ban needs --community":             order("community-ban", "ann"),

@@ -93,6 +93,9 @@ func (o *Order) Check() error {
 	if c.Target != "" && strings.TrimSpace(o.Target) == "" {
 		return fmt.Errorf("%s needs a %s", c.lastWord(), c.Target)
 	}
+	if c.Target == "" && o.Target != "" {
+		return fmt.Errorf("%s takes no target", c.lastWord())
+	}
 	if err := o.checkOptions(c); err != nil {
 		return err
 	}

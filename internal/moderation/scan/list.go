@@ -13,8 +13,7 @@ import (
 	"fedigate/internal/web/api"
 )
 
-// pageTime bounds the listing of one page. It is shorter than the time that a command waits for the running
-// gate.
+// pageTime bounds the listing of one page. It is shorter than the time that a command waits for the running gate.
 const pageTime = 55 * time.Second
 
 // begin works out what has to be listed.

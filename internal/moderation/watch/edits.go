@@ -105,8 +105,7 @@ func (w *Watcher) reread(
 	return nil
 }
 
-// rereadPage reads the next page of the current pass, and has its recent local items judged if they have
-// changed.
+// rereadPage reads the next page of the current pass, and has its recent local items judged if they have changed.
 func (w *Watcher) rereadPage(
 	ctx context.Context, cfg *config.Config, server *drivers.Server, feed backend.Op, s *editSearch, since time.Time,
 ) error {

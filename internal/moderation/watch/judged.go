@@ -31,8 +31,7 @@ func itemKey(ev *inspect.Event) string { return hashKey(ev.ID, ev.Host) }
 
 func reportKey(reporter, target string) string { return hashKey("report", reporter, target) }
 
-// judgedRetention is how long an item's record is kept. That is longer than the Watcher could meet the item
-// again.
+// judgedRetention is how long an item's record is kept. That is longer than the Watcher could meet the item again.
 func judgedRetention(cfg *config.Config) time.Duration { return 7*span.Day + cfg.Watch.Edits }
 
 // Delivered returns the changes that mark an Event as having passed the gate, so that it is not judged a

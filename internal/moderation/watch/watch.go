@@ -141,8 +141,7 @@ func isFeedNeeded(cfg *config.Config, feed backend.Op) bool {
 	}
 }
 
-// readFeed judges a feed's new entries, and then looks for edits. It does nothing if the backend lacks the
-// feed.
+// readFeed judges a feed's new entries, and then looks for edits. It does nothing if the backend lacks the feed.
 func (w *Watcher) readFeed(ctx context.Context, cfg *config.Config, feed backend.Op, p *feedState) error {
 	server, err := w.src.Backend.Server(ctx)
 	if err != nil || drivers.Allowed(server.Driver, []backend.Op{feed}, true) != nil {
