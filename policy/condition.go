@@ -1,176 +1,139 @@
 package policy
 
-import (
-	"fmt"
-	"maps"
-	"slices"
-	"strings"
+// truth is the result of a test or of a combination of tests.
+type truth uint8
 
-	"fedigate/internal/base/clip"
-	"fedigate/internal/base/suggest"
-	"fedigate/internal/base/tomldoc"
-	"fedigate/internal/match/action"
-	"fedigate/internal/match/gatefacts"
+const (
+	isFalse truth = iota
+	isTrue
+	isUnknown
+	// isSkipped is the result of a test whose "only" is false. It counts for nothing.
+	isSkipped
 )
 
-// compiler turns TOML into rules. It reports problems through the nodes that it
-// reads, and goes on with whatever it has, so that all are found in one run.
-type compiler struct {
-	opts    gatefacts.Options
-	fields  *fieldSet
-	actions []action.Spec
-	named   map[string]*namedCondition
-	drafts  int
-}
+func (t truth) String() string { return [...]string{"false", "true", "unknown", "skipped"}[t] }
 
-type namedCondition struct {
-	node      *tomldoc.Node
-	cond      *cond
-	compiling bool
-}
-
-func newCompiler(root *tomldoc.Node, opts gatefacts.Options) *compiler {
-	c := &compiler{opts: opts, fields: newFieldSet(), actions: action.Table(), named: map[string]*namedCondition{}}
-	for _, n := range root.Get("condition").Entries() {
-		c.named[n.Name] = &namedCondition{node: n}
+func truthOf(b bool) truth {
+	if b {
+		return isTrue
 	}
-	return c
+	return isFalse
 }
 
-// condition compiles a table of tests, which are ANDed.
-func (c *compiler) condition(n *tomldoc.Node, label string) *cond {
-	all := &cond{op: opAll, label: label}
-	var only *cond
-	for _, e := range n.Entries() {
-		switch e.Name {
-		case "any":
-			all.of = append(all.of, &cond{op: opAny, label: "any", of: c.conditions(e)})
-		case "all":
-			all.of = append(all.of, &cond{op: opAll, label: "all", of: c.conditions(e)})
-		case "not":
-			all.of = append(all.of, &cond{op: opNot, label: "not", of: []*cond{c.condition(e, "")}})
-		case "at_least":
-			all.of = append(all.of, c.atLeast(e))
-		case "is":
-			for _, name := range e.SomeStrings() {
-				all.of = append(all.of, c.reference(name))
-			}
-		case "only":
-			only = c.condition(e, "only")
+type operator uint8
+
+const (
+	opTest operator = iota
+	opAll
+	opAny
+	opAtLeast
+	opNot
+	opOnly // of[0] guards of[1]
+)
+
+// cond is a tree of tests. Named conditions are shared between trees.
+type cond struct {
+	op operator
+	// label names this level in an explanation; a plain table has none.
+	label string
+	of    []*cond
+	need  int // for opAtLeast
+	test  *test
+}
+
+// test is one field compared with one thing.
+type test struct {
+	field   *field
+	matcher matcher
+	// written is the start of the test as the rule has it.
+	written string
+}
+
+// position says where in a rule a cond is being evaluated.
+type position struct {
+	// sparing is set where being true helps the sender: under "unless", in a rule
+	// that allows, or under "not" in one that stops.
+	sparing bool
+	// negated is set under "not".
+	negated bool
+	// path is kept only while tracing.
+	path string
+}
+
+func (c *cond) eval(s *subject, at position) truth {
+	if s.tracing && c.label != "" {
+		at.path += "." + c.label
+	}
+	switch c.op {
+	case opTest:
+		return s.try(c.test, at)
+	case opAll:
+		return c.all(s, at)
+	case opAny:
+		return c.atLeast(s, at, 1)
+	case opAtLeast:
+		return c.atLeast(s, at, c.need)
+	case opNot:
+		at.sparing, at.negated = !at.sparing, !at.negated
+		return [...]truth{isFalse: isTrue, isTrue: isFalse, isUnknown: isUnknown, isSkipped: isSkipped}[c.of[0].eval(s, at)]
+	default:
+		switch c.of[0].eval(s, at) {
+		case isFalse:
+			return isSkipped
+		case isUnknown:
+			return isUnknown
 		default:
-			c.eachField(e, "", []string{"any", "all", "not", "at_least", "is", "only"}, func(f *field, v *tomldoc.Node) {
-				all.of = append(all.of, c.test(f, v))
-			})
+			return c.of[1].eval(s, at)
 		}
 	}
-	// An empty table would be true of everything.
-	if n.Kind == tomldoc.Table && (len(n.Children) == 0 || len(n.Children) == 1 && only != nil) {
-		n.Errorf("has no test in it")
-	}
-	if only != nil {
-		all.label = ""
-		return &cond{op: opOnly, label: label, of: []*cond{only, all}}
-	}
-	return all
 }
 
-func (c *compiler) conditions(n *tomldoc.Node) []*cond {
-	if n.Kind == tomldoc.Array && len(n.Children) == 0 {
-		n.Errorf("is empty")
-	}
-	var all []*cond
-	for _, item := range n.Tables() {
-		all = append(all, c.condition(item, ""))
-	}
-	return all
-}
-
-func (c *compiler) atLeast(n *tomldoc.Node) *cond {
-	result := &cond{op: opAtLeast, label: "at_least"}
-	n.Read(tomldoc.Keys{
-		"n":  func(*tomldoc.Node) {},
-		"of": func(v *tomldoc.Node) { result.of = c.conditions(v) },
-	})
-	need := n.Get("n")
-	if need == nil || n.Get("of") == nil {
-		n.Errorf(`needs "n" and "of", as in { n = 2, of = [{ .. }, { .. }, { .. }] }`)
-	} else if len(result.of) > 0 {
-		result.need = need.Int(1, len(result.of))
+func (c *cond) all(s *subject, at position) truth {
+	result := isSkipped
+	for _, part := range c.of {
+		t := part.eval(s, at)
+		switch {
+		case t == isFalse:
+			return isFalse
+		case t == isUnknown, result == isSkipped:
+			result = t
+		}
 	}
 	return result
 }
 
-func (c *compiler) reference(name *tomldoc.Node) *cond {
-	named := c.named[name.Value]
+func (c *cond) atLeast(s *subject, at position, need int) truth {
+	var seen [isSkipped + 1]int
+	for i, part := range c.of {
+		seen[part.eval(s, at)]++
+		if seen[isTrue] >= need {
+			return isTrue
+		}
+		if left := len(c.of) - 1 - i; seen[isFalse] > 0 && seen[isTrue]+seen[isUnknown]+left < need {
+			return isFalse
+		}
+	}
 	switch {
-	case named == nil:
-		name.Errorf("no [condition.%s] is defined%s", name.Value, suggest.Hint(name.Value, slices.Sorted(maps.Keys(c.named))))
-	case named.compiling:
-		name.Errorf("condition %q refers to itself", name.Value)
-	default:
-		return c.compileNamed(named)
+	case seen[isSkipped] == len(c.of):
+		return isSkipped
+	case seen[isTrue]+seen[isUnknown] >= need:
+		return isUnknown
 	}
-	return &cond{op: opAll}
+	return isFalse
 }
 
-func (c *compiler) compileNamed(named *namedCondition) *cond {
-	if named.cond == nil {
-		named.compiling = true
-		named.cond = c.condition(named.node, fmt.Sprintf("is(%s)", named.node.Name))
-		named.compiling = false
+// walk visits every test, also those in a history's "matching".
+func (c *cond) walk(visit func(*test)) {
+	if c == nil {
+		return
 	}
-	return named.cond
-}
-
-// compileUnusedConditions finds mistakes in conditions that no rule names yet.
-func (c *compiler) compileUnusedConditions() {
-	for _, name := range slices.Sorted(maps.Keys(c.named)) {
-		c.compileNamed(c.named[name])
-	}
-}
-
-// eachField visits the fields under n, which is one field or a group such as
-// "author". Other keys allowed beside them are offered as suggestions.
-func (c *compiler) eachField(n *tomldoc.Node, prefix string, others []string, visit func(*field, *tomldoc.Node)) {
-	name := prefix + n.Name
-	f := c.fields.byName[name]
-	switch {
-	case f != nil:
-		visit(f, n)
-	case c.fields.groups[name] && (n.Kind != tomldoc.Table || len(n.Children) == 0):
-		members := slices.DeleteFunc(c.fields.names(), func(s string) bool { return !strings.HasPrefix(s, name+".") })
-		n.Errorf("is a group of fields; name one of %s", strings.Join(members, ", "))
-	case c.fields.groups[name]:
-		for _, e := range n.Children {
-			c.eachField(e, name+".", nil, visit)
-		}
-	default:
-		n.Unknown(name, append(c.fields.names(), others...))
-	}
-}
-
-func (c *compiler) test(f *field, n *tomldoc.Node) *cond {
-	const shown = 120
-	c.opts.CheckField(f.name, n)
-	return &cond{op: opTest, test: &test{field: f, matcher: f.kind.compile(c, n), written: clip.Start(n.String(), shown)}}
-}
-
-// canonical writes a condition with those that it names, so that its meaning
-// cannot change while the result stays the same.
-func (c *compiler) canonical(n *tomldoc.Node) string {
-	text := n.String()
-	seen := map[string]bool{}
-	var follow func(n *tomldoc.Node, isName bool)
-	follow = func(n *tomldoc.Node, isName bool) {
-		if named := c.named[n.Value]; isName && named != nil && !seen[n.Value] {
-			seen[n.Value] = true
-			text += named.node.String()
-			follow(named.node, false)
-		}
-		for _, child := range n.Children {
-			follow(child, isName || child.Name == "is")
+	if c.op == opTest {
+		visit(c.test)
+		if h, ok := c.test.matcher.(*historyTest); ok {
+			h.matching.walk(visit)
 		}
 	}
-	follow(n, false)
-	return text
+	for _, part := range c.of {
+		part.walk(visit)
+	}
 }

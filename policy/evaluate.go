@@ -285,18 +285,6 @@ func (w *run) applies(d *deed) bool {
 	return t == isTrue || t == isSkipped
 }
 
-// settle evaluates one condition with the cheapest tests that can decide it.
-func (s *subject) settle(c *cond, at position) truth {
-	kept := len(s.checks)
-	for s.ceiling = free; ; s.ceiling++ {
-		s.pending, s.checks = false, s.checks[:kept]
-		t := c.eval(s, at)
-		if t != isUnknown || !s.pending {
-			return t
-		}
-	}
-}
-
 func (w *run) steer(r *rule, allowed bool) {
 	switch {
 	case allowed || r.next == stop:

@@ -1,7 +1,7 @@
 package policy
 
 import (
-	"fmt"
+	"slices"
 
 	"fedigate/internal/base/clip"
 	"fedigate/internal/base/tomldoc"
@@ -23,34 +23,6 @@ type textPattern struct {
 	*match.Pattern
 	// slot is the pattern's place in the index.
 	slot int
-}
-
-// listRef names a list, which is looked up at each use because it is refreshed.
-type listRef struct {
-	name string
-	kind listfile.Kind
-}
-
-func (c *compiler) listRefs(n *tomldoc.Node, use listfile.Kind) []listRef {
-	var refs []listRef
-	for _, name := range n.SomeStrings() {
-		kind, err := c.opts.List(name.Value, use)
-		if err != nil {
-			name.Errorf("%v", err)
-		}
-		refs = append(refs, listRef{name.Value, kind})
-	}
-	return refs
-}
-
-// get returns the list, or nil and the finding that stands if nothing else matches.
-func (r listRef) get(s *subject) (*listfile.List, finding) {
-	if s.facts.Gate.Lists != nil {
-		if l := s.facts.Gate.Lists.Get(r.name, r.kind); l != nil {
-			return l, finding{}
-		}
-	}
-	return nil, finding{truth: isUnknown, note: fmt.Sprintf("list %q has not loaded", r.name)}
 }
 
 func (c *compiler) text(n *tomldoc.Node) matcher {
@@ -202,4 +174,22 @@ func found(text string, m match.Match) finding {
 		f.note = "after folding"
 	}
 	return f
+}
+
+// matchUnfolded is for names, where a look-alike is somebody else.
+func (t *textTest) matchUnfolded(s *subject, names ...string) finding {
+	var result finding
+	for _, name := range slices.Compact(slices.Clone(names)) {
+		text := match.NewText(name)
+		for _, p := range t.patterns {
+			m, ok, err := p.FindWithin(text, &s.allowance)
+			if ok && !m.Folded {
+				return found(name, m)
+			}
+			if err != nil {
+				result = finding{truth: isUnknown, note: err.Error()}
+			}
+		}
+	}
+	return result
 }

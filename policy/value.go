@@ -1,16 +1,10 @@
 package policy
 
 import (
-	"context"
-	"slices"
 	"strings"
 	"time"
 
-	"fedigate/inspect"
-	"fedigate/internal/base/domain"
 	"fedigate/internal/match"
-	"fedigate/internal/match/gatefacts"
-	"fedigate/internal/match/prose"
 	"fedigate/nodeinfo"
 )
 
@@ -69,77 +63,4 @@ func statedFlag(f nodeinfo.Flag) value {
 		return unknown(unstated)
 	}
 	return flag(f == nodeinfo.Yes)
-}
-
-func hostsOf(links []string) []string {
-	hosts := make([]string, 0, len(links))
-	for _, link := range links {
-		if host := domain.Of(link); host != "" {
-			hosts = append(hosts, host)
-		}
-	}
-	return hosts
-}
-
-func proseOf(c *content) value {
-	return texts(prose.Of(slices.Concat(c.Title, c.Body, c.CW, c.Alt, c.Other, c.Hashtags, c.Tags), c.Links)...)
-}
-
-// countHashtags ignores case: Pleroma lists each hashtag again in small letters.
-func countHashtags(c *content) value {
-	distinct := map[string]bool{}
-	for _, name := range c.Hashtags {
-		distinct[strings.ToLower(name)] = true
-	}
-	return count(len(distinct))
-}
-
-func avatarOf(p *profile) value {
-	if p.HasAvatar == nil {
-		return unknown("the profile does not tell")
-	}
-	return flag(*p.HasAvatar)
-}
-
-// counted reads one of the author's counts.
-func counted(get func(gatefacts.Counts, context.Context, string) (int, error)) func(*subject) value {
-	return func(s *subject) value {
-		return ask(s, s.facts.Gate.Counts, s.authorID(), func(c gatefacts.Counts) (value, error) {
-			n, err := get(c, s.ctx, s.authorID())
-			return count(n), err
-		})
-	}
-}
-
-func languages(c *content) value {
-	if len(c.Languages) == 0 {
-		return unknown(unstated)
-	}
-	all := slices.Clone(c.Languages)
-	for _, tag := range c.Languages {
-		if base, _, ok := strings.Cut(tag, "-"); ok { // BCP 47 §2.1
-			all = append(all, base)
-		}
-	}
-	return texts(all...)
-}
-
-func countMedia(c *content) value {
-	n := 0
-	for _, image := range c.Images {
-		if image.Role == inspect.RoleMedia {
-			n++
-		}
-	}
-	return count(n)
-}
-
-func blurhashes(c *content) value {
-	var all []string
-	for _, image := range c.Images {
-		if image.Blurhash != "" {
-			all = append(all, image.Blurhash)
-		}
-	}
-	return texts(all...)
 }
