@@ -10,15 +10,15 @@ import (
 	"fedigate/internal/match/listfile"
 )
 
-// accounts is the value of an address field that names actors. Their handles are looked up
-// only by a test that needs them.
-func accounts(actorIDs ...string) value { return value{texts: actorIDs, actors: true} }
+// accounts returns the value of an address field that names actors. Their handles are
+// looked up only by a test that needs them.
+func accounts(actorIDs ...string) value { return value{texts: actorIDs, isActors: true} }
 
 // groups is accounts for communities.
-func groups(actorIDs ...string) value { return value{texts: actorIDs, actors: true, groups: true} }
+func groups(actorIDs ...string) value { return value{texts: actorIDs, isActors: true, isGroups: true} }
 
-// addressTest matches an actor. A plain URL or handle is compared whole, so that
-// "bob@a.example" can never hit "jimbob@a.example.org".
+// addressTest matches an actor by id or by handle. A plain URL or handle is compared
+// whole, so that "bob@a.example" can never match "jimbob@a.example.org".
 type addressTest struct {
 	exact identity.Set
 	lists []listRef
@@ -27,10 +27,10 @@ type addressTest struct {
 	regexOnHandle bool
 }
 
-func (c *compiler) address(n *tomldoc.Node) matcher {
+func (c *compiler) compileAddress(n *tomldoc.Node) matcher {
 	t := &addressTest{}
 	if n.Kind == tomldoc.Table {
-		readSome(n, tomldoc.Keys{
+		readNonEmpty(n, tomldoc.Keys{
 			"list": func(v *tomldoc.Node) { t.lists = c.listRefs(v, listfile.Accounts) },
 			"regex": func(v *tomldoc.Node) {
 				for _, item := range v.SomeStrings() {
@@ -41,14 +41,15 @@ func (c *compiler) address(n *tomldoc.Node) matcher {
 		return t
 	}
 	for _, item := range n.SomeStrings() {
-		if strings.ContainsAny(item.Value, `\^$*+|()[]{}`) || !t.exact.Add(item.Value) {
+		looksLikeRegex := strings.ContainsAny(item.Value, `\^$*+|()[]{}`)
+		if looksLikeRegex || !t.exact.Add(item.Value) {
 			t.addRegex(item)
 		}
 	}
 	return t
 }
 
-// needsSlash matches a regex with a "/" that is plainly not optional. No handle has one.
+// needsSlash matches a regex with a "/" that is clearly not optional. Such a regex cannot match a handle.
 var needsSlash = regexp.MustCompile(`^[^|(\[]*/($|[^|?*{][^|]*$)`)
 
 func (t *addressTest) addRegex(n *tomldoc.Node) {
@@ -56,60 +57,64 @@ func (t *addressTest) addRegex(n *tomldoc.Node) {
 	t.regexOnHandle = t.regexOnHandle || !needsSlash.MatchString(n.Value)
 }
 
-func (t *addressTest) match(s *subject, v *value) finding {
-	result := s.findAccount(&t.exact, v)
-	result = result.or(s.findInLists(t.lists, func(l *listfile.List) finding { return s.findAccount(l.Accounts(), v) }))
+func (t *addressTest) match(e *evaluation, v *value) finding {
+	result := e.findAccount(&t.exact, v)
+	result = result.or(e.findInLists(t.lists, func(l *listfile.List) finding { return e.findAccount(l.Accounts(), v) }))
 	if result.truth == isTrue || len(t.regex.patterns) == 0 {
 		return result
 	}
-	result = result.or(t.regex.matchUnfolded(s, v.texts...))
+	result = result.or(t.regex.matchUnfolded(e, v.texts...))
 	for _, id := range v.texts {
-		if result.truth != isTrue && v.actors && t.regexOnHandle && id != "" {
-			result = result.or(t.matchHandle(s, v, id))
+		if result.truth != isTrue && v.isActors && t.regexOnHandle && id != "" {
+			result = result.or(t.matchHandle(e, v, id))
 		}
 	}
 	return result
 }
 
-func (t *addressTest) matchHandle(s *subject, v *value, id string) finding {
+// matchHandle tries the regexes on the handles (name@host) of one actor.
+func (t *addressTest) matchHandle(e *evaluation, v *value, id string) finding {
 	if h, ok := givenHandle(id); ok {
-		return t.regex.matchUnfolded(s, h.String())
+		return t.regex.matchUnfolded(e, h.String())
 	}
 	h, ok := identity.AlwaysSpelled(id)
-	if ok && t.regex.matchUnfolded(s, h.String()).truth == isFalse {
+	if ok && t.regex.matchUnfolded(e, h.String()).truth == isFalse {
 		return finding{}
 	}
-	source, asks := s.identities(v, id)
-	if asks && s.putOff() {
+	source, mayFetch := e.identitySource(v, id)
+	if mayFetch && e.postpones(costFetched) {
 		return finding{truth: isUnknown}
 	}
-	account, err := source.Identify(s.ctx, id)
-	s.noteFailure(err)
+
+	account, err := source.Identify(e.ctx, id)
+	e.noteFailure(err)
 	var names []string
+	guess, canGuess := identity.Guess(id)
 	if account.Name != "" {
 		names = append(names, account.Name+"@"+account.Domain)
-	} else if guess, ok := identity.Guess(id); ok && err != nil {
+	} else if canGuess && err != nil {
 		names = append(names, guess.String())
 	}
-	// An account whose handle is on another domain also goes by its name on its own host.
-	own := (identity.Handle{Name: account.Name, Domain: account.Host})
+	// An account whose handle is on another domain can also be addressed by its name on its own host.
+	own := identity.Handle{Name: account.Name, Domain: account.Host}
 	if account.Confirmed && own.Domain != account.Domain {
-		if has, _ := source.Has(s.ctx, id, own); has {
+		if has, _ := source.Has(e.ctx, id, own); has {
 			names = append(names, own.String())
 		}
 	}
-	f := t.regex.matchUnfolded(s, names...)
+
+	f := t.regex.matchUnfolded(e, names...)
 	if err != nil && !account.Confirmed {
-		return s.unconfirmed(f, err)
+		return e.unconfirmedFinding(f, err)
 	}
 	return f
 }
 
 // findAccount tests whether any actor in v is in a set, by its id or by a confirmed handle.
-func (s *subject) findAccount(set *identity.Set, v *value) finding {
+func (e *evaluation) findAccount(set *identity.Set, v *value) finding {
 	var result finding
 	for _, id := range v.texts {
-		result = result.or(s.findActor(set, v, id))
+		result = result.or(e.findActor(set, v, id))
 		if result.truth == isTrue {
 			break
 		}
@@ -117,27 +122,29 @@ func (s *subject) findAccount(set *identity.Set, v *value) finding {
 	return result
 }
 
-func (s *subject) findActor(set *identity.Set, v *value, id string) finding {
+// findActor is findAccount for one actor. It makes a request only if the answer depends on it.
+func (e *evaluation) findActor(set *identity.Set, v *value, id string) finding {
 	_, ok := set.FindID(id)
-	if ok || !set.HasHandles() || !v.actors || id == "" {
+	if ok || !set.HasHandles() || !v.isActors || id == "" {
 		return finding{truth: truthOf(ok), seen: seenIf(ok, id)}
 	}
 	if h, ok := givenHandle(id); ok {
 		same := slices.ContainsFunc(set.Named([]identity.Handle{h}), func(entry identity.Handle) bool { return entry.Key() == h.Key() })
 		return finding{truth: truthOf(same), seen: id}
 	}
-	source, asks := s.identities(v, id)
-	if claims, ok := source.ClaimsAtHand(id); ok && len(set.Named(claims)) == 0 {
+	source, mayFetch := e.identitySource(v, id)
+	claims, areKnown := source.ClaimsAtHand(id)
+	if areKnown && len(set.Named(claims)) == 0 {
 		return finding{}
 	}
-	if asks && s.putOff() {
+	if mayFetch && e.postpones(costFetched) {
 		return finding{truth: isUnknown}
 	}
-	entry, err := set.Find(s.ctx, source, identity.Query{ActorID: id, Group: v.groups, Thorough: s.at.sparing})
+	entry, err := set.Find(e.ctx, source, identity.Query{ActorID: id, Group: v.isGroups, Thorough: e.attempt.at.exempts})
 	f := finding{truth: truthOf(entry != ""), seen: entry}
-	s.noteFailure(err)
+	e.noteFailure(err)
 	if err != nil {
-		return s.unconfirmed(f, err)
+		return e.unconfirmedFinding(f, err)
 	}
 	return f
 }
@@ -157,59 +164,47 @@ func givenHandle(id string) (identity.Handle, bool) {
 	return identity.ParseHandle(id)
 }
 
-// putOff reports whether a look-up has to wait until the rule's cheaper tests have been tried.
-func (s *subject) putOff() bool {
-	s.pending = s.pending || s.ceiling < fetched
-	return s.ceiling < fetched
-}
-
-// unconfirmed is the result of a test while a handle cannot be had. claimed is the result by the
-// account's own word. That word is enough to stop an item, but never spares one, and penalties wait.
-func (s *subject) unconfirmed(claimed finding, cause error) finding {
+// unconfirmedFinding returns the result of a test when a handle could not be confirmed.
+// claimed is the result for the handle that the account claims. Handles can be faked, so a
+// claim can stop an item but never exempts one, and penalties wait for confirmation.
+func (e *evaluation) unconfirmedFinding(claimed finding, cause error) finding {
 	f := finding{truth: isUnknown, seen: claimed.seen, note: "the handle is not confirmed: " + cause.Error()}
+	at := e.attempt.at
 	switch {
-	case s.at.sparing && s.at.negated: // "not" keeps unknown, which would spare a forger
-		f.truth, s.unsureWho = isFalse, true
-	case !s.at.sparing && claimed.truth == isTrue:
-		f.truth, s.unsureWho = isTrue, true
+	case at.exempts && at.negated: // "not" keeps unknown, which would exempt a forger
+		f.truth = isFalse
+	case !at.exempts && claimed.truth == isTrue:
+		f.truth = isTrue
+	default:
+		return f
 	}
+	e.attempt.hasUnconfirmedHandle = true
 	return f
 }
 
-// identities returns what tells who an actor of v is, and whether that may make a request.
-func (s *subject) identities(v *value, id string) (source identity.Source, asks bool) {
-	source = s.facts.Gate.Identities
-	_, spelled := identity.AlwaysSpelled(id)
-	if v.groups && spelled {
+// identitySource returns the source for the handle of one actor in v, and whether that
+// source may make a request.
+func (s *subject) identitySource(v *value, id string) (source identity.Source, mayFetch bool) {
+	_, idShowsHandle := identity.AlwaysSpelled(id)
+	if v.isGroups && idShowsHandle {
 		return identity.Stated{}, false
 	}
-	if p := s.event.Profile; p != nil && p.ID == id && (s.event.Local || source == nil) {
+	source = s.facts.Gate.Identities
+	p := s.event.Profile
+	if p != nil && p.ID == id && (s.event.Local || source == nil) {
 		return identity.Stated{Name: p.Name, Others: source}, source != nil
 	}
 	if source != nil {
 		return source, true
 	}
-	for given := s.values; given != nil && id == s.authorID(); given = given.next {
-		if given.field.name == "author.name" && len(given.texts) > 0 { // by a [[test]]
-			return identity.Stated{Name: given.texts[0]}, false
+
+	// Without a source, use the name that a [[test]] may have set.
+	if id == s.authorID() {
+		for given := s.values; given != nil; given = given.next {
+			if given.field.name == "author.name" && len(given.texts) > 0 {
+				return identity.Stated{Name: given.texts[0]}, false
+			}
 		}
 	}
 	return identity.Stated{}, false
-}
-
-// wakeByHandle adds the rules with a handle that an actor of v may have. It looks nothing up.
-func (fi *fieldIndex) wakeByHandle(s *subject, v *value, set ruleSet) {
-	for _, id := range v.texts {
-		source, _ := s.identities(v, id)
-		claims, known := source.ClaimsAtHand(id)
-		if h, ok := givenHandle(id); ok {
-			claims = []identity.Handle{h}
-		}
-		if !known && id != "" {
-			set.add(fi.withHandles...)
-		}
-		for _, claim := range claims {
-			set.add(fi.byUser[identity.Lower(claim.Name)]...)
-		}
-	}
 }

@@ -9,27 +9,27 @@ import (
 	"fedigate/internal/match/action"
 )
 
-// register is a Source for one actor, whose claim is true, false or cannot be checked.
-type register struct {
+// fakeIdentities is a Source for one actor, whose claim is true, false or cannot be checked.
+type fakeIdentities struct {
 	claim   identity.Handle
 	genuine bool
 	err     error
 	asked   int
 }
 
-func (r *register) ClaimsAtHand(string) ([]identity.Handle, bool) { return nil, false }
+func (r *fakeIdentities) ClaimsAtHand(string) ([]identity.Handle, bool) { return nil, false }
 
-func (r *register) Claims(context.Context, string) ([]identity.Handle, error) {
+func (r *fakeIdentities) Claims(context.Context, string) ([]identity.Handle, error) {
 	r.asked++
 	return []identity.Handle{r.claim}, nil
 }
 
-func (r *register) Has(_ context.Context, _ string, h identity.Handle) (bool, error) {
+func (r *fakeIdentities) Has(_ context.Context, _ string, h identity.Handle) (bool, error) {
 	r.asked++
 	return r.genuine && h.Key() == r.claim.Key(), r.err
 }
 
-func (r *register) Identify(_ context.Context, id string) (identity.Account, error) {
+func (r *fakeIdentities) Identify(_ context.Context, id string) (identity.Account, error) {
 	r.asked++
 	if !r.genuine && r.err == nil {
 		return identity.Of(id), nil
@@ -50,13 +50,14 @@ func TestHandlesCountOnlyWhenConfirmed(t *testing.T) {
 			"unless.not": {"ban", "forward", "wait"},
 		} {
 			p := compile(t, "[[rule]]\nname = 'r'\nthen = ['drop', 'ban']\nwhen.text = 'spam'\n"+place+".author.id = "+test)
-			for i, source := range []*register{{claim: eve, genuine: true}, {claim: eve}, {claim: eve, err: errDown}} {
+			for i, source := range []*fakeIdentities{{claim: eve, genuine: true}, {claim: eve}, {claim: eve, err: errDown}} {
 				var facts Facts
 				facts.Gate.Identities = source
 				ev := signed(numbered, "spam")
 				d, got := p.Evaluate(t.Context(), ev, noon(), facts), "forward"
 				if len(d.Actions) > 0 {
-					got = map[action.Standing]string{action.Stands: "ban", action.Undecided: "wait"}[p.Recheck(t.Context(), d.Actions[0], *ev, noon(), facts)]
+					standing := p.Recheck(t.Context(), d.Actions[0], *ev, noon(), facts)
+					got = map[action.Standing]string{action.Stands: "ban", action.Undecided: "wait"}[standing]
 					if d.Actions[0].Waits != (got == "wait") {
 						t.Errorf("%s %s, case %d: Waits is %t, and Recheck says %s", place, test, i, d.Actions[0].Waits, got)
 					}
@@ -78,7 +79,7 @@ func TestHandlesAreLookedUpOnlyWhenNeeded(t *testing.T) {
 		`when.community = 'news@l.example'`,
 	}
 	for _, lines := range append(needless, `when.author.id = 'eve@m.example'`, `when.author.id = '^[^/]+@m'`) {
-		source := &register{}
+		source := &fakeIdentities{}
 		var facts Facts
 		facts.Gate.Identities = source
 		ev := signed(numbered, "hello")

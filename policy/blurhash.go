@@ -8,14 +8,14 @@ import (
 	"fedigate/internal/match/listfile"
 )
 
-// blurhashTest matches a declared blurhash that is near one of its own.
+// blurhashTest matches a declared blurhash that is similar to one that the rule names.
 type blurhashTest struct {
 	hashes     []imagehash.Blurhash
 	lists      []listRef
 	similarity float64
 }
 
-func (c *compiler) blurhash(n *tomldoc.Node) matcher {
+func (c *compiler) compileBlurhash(n *tomldoc.Node) matcher {
 	t := &blurhashTest{similarity: 100}
 	readHashes := func(v *tomldoc.Node) {
 		for _, item := range v.SomeStrings() {
@@ -41,12 +41,12 @@ func (c *compiler) blurhash(n *tomldoc.Node) matcher {
 	return t
 }
 
-func (t *blurhashTest) match(s *subject, v *value) finding {
+func (t *blurhashTest) match(e *evaluation, v *value) finding {
 	result := t.matchAny(t.hashes, v)
 	if result.truth == isTrue || len(v.texts) == 0 {
 		return result
 	}
-	return s.findInLists(t.lists, func(l *listfile.List) finding { return t.matchAny(l.Blurhashes(), v) })
+	return e.findInLists(t.lists, func(l *listfile.List) finding { return t.matchAny(l.Blurhashes(), v) })
 }
 
 func (t *blurhashTest) matchAny(hashes []imagehash.Blurhash, v *value) finding {

@@ -55,16 +55,16 @@ func (s *subject) observeCampaign(withPictures bool, keep time.Duration) {
 	}
 }
 
-func (t *campaignTest) match(s *subject, _ *value) finding {
-	if s.facts.Gate.Campaigns == nil {
+func (t *campaignTest) match(e *evaluation, _ *value) finding {
+	if e.facts.Gate.Campaigns == nil {
 		return finding{truth: isUnknown, note: errNoSource.Error()}
 	}
-	if s.sighting == nil {
-		return finding{note: fmt.Sprintf("a %s is never part of a campaign", s.event.Kind)}
+	if e.sighting == nil {
+		return finding{note: fmt.Sprintf("a %s is never part of a campaign", e.event.Kind)}
 	}
-	authors, hosts := s.sighting.Count(t.within)
+	authors, hosts := e.sighting.Count(t.within)
 	f := finding{truth: truthOf(t.authors.holds(float64(authors)) && t.hosts.holds(float64(hosts)))}
-	if s.tracing {
+	if e.keepsEvidence() {
 		f.seen = fmt.Sprintf("authors: %d, hosts: %d", authors, hosts)
 	}
 	return f

@@ -13,40 +13,54 @@ import (
 	"fedigate/internal/base/tomldoc"
 )
 
-// relation is the set of orderings that satisfy a bound.
-type relation uint8
+// orderings is a set of the ways in which a value can compare with a limit.
+type orderings uint8
 
 const (
-	below relation = 1 << iota
+	below orderings = 1 << iota
 	equal
 	above
 )
 
+// bound is one side of a comparison, such as ">= 5".
 type bound[T any] struct {
-	relation relation
-	limit    T
+	orderings orderings
+	limit     T
 }
 
 // comparison holds when all of its bounds do: one, or two for a range.
 type comparison[T any] []bound[T]
 
-// holds takes a function that orders the value against a limit, as cmp.Compare does.
+// holds reports whether a value satisfies c. order compares that value with a limit, as cmp.Compare does.
 func (c comparison[T]) holds(order func(limit T) int) bool {
 	for _, b := range c {
-		if b.relation&(below<<(cmp.Compare(order(b.limit), 0)+1)) == 0 {
+		if b.orderings&orderingOf(order(b.limit)) == 0 {
 			return false
 		}
 	}
 	return true
 }
 
+// orderingOf converts the result of a compare function.
+func orderingOf(sign int) orderings {
+	switch {
+	case sign < 0:
+		return below
+	case sign > 0:
+		return above
+	default:
+		return equal
+	}
+}
+
 // scale says how the limits of one kind are read and ordered.
 type scale[T any] struct {
 	parse   func(string) (T, error)
 	compare func(a, b T) int
-	// dash separates the ends of a range; top relates a value to the upper end.
+	// dash separates the two ends of a range.
 	dash string
-	top  relation
+	// upperEnd says whether a range includes its upper end (below|equal) or not (below).
+	upperEnd orderings
 }
 
 // read reads ">= 5", "4y - 18y" or a bare value, which is equality.
@@ -54,7 +68,8 @@ func (sc scale[T]) read(n *tomldoc.Node) comparison[T] {
 	if n.Kind != tomldoc.Number && !n.Is(tomldoc.String) {
 		return nil
 	}
-	c, err := sc.parseComparison(strings.NewReplacer("≥", ">=", "≤", "<=", "–", "-").Replace(strings.TrimSpace(n.Value)))
+	toASCII := strings.NewReplacer("≥", ">=", "≤", "<=", "–", "-")
+	c, err := sc.parseComparison(toASCII.Replace(strings.TrimSpace(n.Value)))
 	if err != nil {
 		n.Errorf("%v", err)
 	}
@@ -64,10 +79,11 @@ func (sc scale[T]) read(n *tomldoc.Node) comparison[T] {
 func (sc scale[T]) parseComparison(text string) (comparison[T], error) {
 	rest := strings.TrimLeft(text, "<>=!")
 	operator := text[:len(text)-len(rest)]
-	if low, high, ok := strings.Cut(rest, sc.dash); ok && operator == "" && low != "" {
+	low, high, hasDash := strings.Cut(rest, sc.dash)
+	if hasDash && operator == "" && low != "" {
 		return sc.parseRange(low, high)
 	}
-	rel, ok := map[string]relation{
+	accepted, ok := map[string]orderings{
 		"": equal, "=": equal, "==": equal, "!=": below | above,
 		"<": below, "<=": below | equal, ">": above, ">=": above | equal,
 	}[operator]
@@ -78,7 +94,7 @@ func (sc scale[T]) parseComparison(text string) (comparison[T], error) {
 	if err != nil {
 		return nil, err
 	}
-	return comparison[T]{{rel, limit}}, nil
+	return comparison[T]{{accepted, limit}}, nil
 }
 
 func (sc scale[T]) parseRange(lowText, highText string) (comparison[T], error) {
@@ -91,12 +107,13 @@ func (sc scale[T]) parseRange(lowText, highText string) (comparison[T], error) {
 		return nil, err
 	}
 	order := sc.compare(low, high)
-	if order > 0 || order == 0 && sc.top&equal == 0 {
+	if order > 0 || order == 0 && sc.upperEnd&equal == 0 {
 		return nil, errors.New("the range is empty: write the lower end first")
 	}
-	return comparison[T]{{above | equal, low}, {sc.top, high}}, nil
+	return comparison[T]{{above | equal, low}, {sc.upperEnd, high}}, nil
 }
 
+// numberTest compares a number or a share. A nil numberTest holds for every number.
 type numberTest comparison[float64]
 
 func parseNumber(text string) (float64, error) {
@@ -117,7 +134,8 @@ func parseShare(text string) (float64, error) {
 }
 
 func readNumber(n *tomldoc.Node, parse func(string) (float64, error)) numberTest {
-	return numberTest(scale[float64]{parse, cmp.Compare[float64], "-", below | equal}.read(n))
+	numbers := scale[float64]{parse: parse, compare: cmp.Compare[float64], dash: "-", upperEnd: below | equal}
+	return numberTest(numbers.read(n))
 }
 
 func compileNumber(_ *compiler, n *tomldoc.Node) matcher { return readNumber(n, parseNumber) }
@@ -134,9 +152,9 @@ func (t numberTest) highest() float64 {
 	return t[len(t)-1].limit
 }
 
-func (t numberTest) match(s *subject, v *value) finding {
+func (t numberTest) match(e *evaluation, v *value) finding {
 	f := finding{truth: truthOf(t.holds(v.number))}
-	if s.tracing {
+	if e.keepsEvidence() {
 		f.seen = strconv.FormatFloat(v.number, 'f', -1, 64)
 	}
 	return f
@@ -146,14 +164,14 @@ func (t numberTest) match(s *subject, v *value) finding {
 // end, so "4y - 18y" ends on the eighteenth birthday.
 type durationTest struct {
 	bounds comparison[span.Span]
-	// lifetime is set for a person's age, which cannot start in the future.
-	lifetime bool
+	// isAge is set for a person's age, which cannot start in the future.
+	isAge bool
 }
 
 func readDuration(n *tomldoc.Node, parse func(string) (span.Span, error)) comparison[span.Span] {
 	order := func(a, b span.Span) int { return cmp.Compare(a.Duration(), b.Duration()) }
-	bounds := scale[span.Span]{parse, order, "-", below}.read(n)
-	if len(bounds) == 1 && bounds[0].relation == equal {
+	bounds := scale[span.Span]{parse: parse, compare: order, dash: "-", upperEnd: below}.read(n)
+	if len(bounds) == 1 && bounds[0].orderings == equal {
 		n.Errorf(`a duration is never exactly %s; write "< %s", ">= %[2]s" or a range`, n, strings.TrimLeft(n.Value, "= "))
 	}
 	return bounds
@@ -163,8 +181,8 @@ func compileDuration(_ *compiler, n *tomldoc.Node) matcher {
 	return durationTest{bounds: readDuration(n, span.Parse)}
 }
 
-func compileLifetime(_ *compiler, n *tomldoc.Node) matcher {
-	return durationTest{lifetime: true, bounds: readDuration(n, func(text string) (span.Span, error) {
+func compileAge(_ *compiler, n *tomldoc.Node) matcher {
+	return durationTest{isAge: true, bounds: readDuration(n, func(text string) (span.Span, error) {
 		s, err := span.Parse(text)
 		// ModShark writes months as "m".
 		if err == nil && s.Duration()%(6*time.Hour) != 0 {
@@ -174,16 +192,19 @@ func compileLifetime(_ *compiler, n *tomldoc.Node) matcher {
 	})}
 }
 
-func (t durationTest) match(s *subject, v *value) finding {
-	if t.lifetime && v.since.After(s.now) {
+func (t durationTest) match(e *evaluation, v *value) finding {
+	if t.isAge && v.since.After(e.now) {
 		return finding{truth: isUnknown, note: "the birthday is in the future"}
 	}
-	if longest := t.bounds[len(t.bounds)-1].limit; !v.horizon.IsZero() && longest.After(v.horizon).After(s.now) {
+	longest := t.bounds[len(t.bounds)-1].limit
+	if !v.recordsSince.IsZero() && longest.After(v.recordsSince).After(e.now) {
 		return finding{truth: isUnknown, note: "the gate itself has not run that long"}
 	}
-	f := finding{truth: truthOf(t.bounds.holds(func(limit span.Span) int { return s.now.Compare(limit.After(v.since)) }))}
-	if s.tracing {
-		f.seen = span.Format(s.now.Sub(v.since))
+
+	holds := t.bounds.holds(func(limit span.Span) int { return e.now.Compare(limit.After(v.since)) })
+	f := finding{truth: truthOf(holds)}
+	if e.keepsEvidence() {
+		f.seen = span.Format(e.now.Sub(v.since))
 	}
 	return f
 }
@@ -192,6 +213,6 @@ type flagTest bool
 
 func compileFlag(_ *compiler, n *tomldoc.Node) matcher { return flagTest(n.Flag()) }
 
-func (t flagTest) match(_ *subject, v *value) finding {
+func (t flagTest) match(_ *evaluation, v *value) finding {
 	return finding{truth: truthOf(v.flag == bool(t)), seen: strconv.FormatBool(v.flag)}
 }

@@ -125,7 +125,8 @@ func TestExamplesAreRealEvents(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	f.Add(rules(`a | when.any = [{ text = 'x' }, { not.links = "1 - 3" }]; unless.is = 'c'; then = ['drop']; next = 'goto:b'`,
-		`b | when.history = { last = 3, count = "> 1", matching.age = "< 1d" }; then = ['defer']`) + "[condition.c]\nhost = 'a.example'\n[[test]]\nrepeat = 2\nexpect = 'defer'")
+		`b | when.history = { last = 3, count = "> 1", matching.age = "< 1d" }; then = ['defer']`) +
+		"[condition.c]\nhost = 'a.example'\n[[test]]\nrepeat = 2\nexpect = 'defer'")
 	f.Fuzz(func(t *testing.T, text string) {
 		if p, err := Parse("p.toml", []byte(text), noon()); err == nil {
 			outcomes(t, p, fullEvent(), Facts{})

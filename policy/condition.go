@@ -7,11 +7,23 @@ const (
 	isFalse truth = iota
 	isTrue
 	isUnknown
-	// isSkipped is the result of a test whose "only" is false. It counts for nothing.
+	// isSkipped is the result of a test whose "only" is false. The tests around it ignore it.
 	isSkipped
 )
 
 func (t truth) String() string { return [...]string{"false", "true", "unknown", "skipped"}[t] }
+
+// not swaps true and false, and keeps the other results.
+func (t truth) not() truth {
+	switch t {
+	case isTrue:
+		return isFalse
+	case isFalse:
+		return isTrue
+	default:
+		return t
+	}
+}
 
 func truthOf(b bool) truth {
 	if b {
@@ -20,6 +32,7 @@ func truthOf(b bool) truth {
 	return isFalse
 }
 
+// operator says how a condition combines its parts.
 type operator uint8
 
 const (
@@ -28,102 +41,113 @@ const (
 	opAny
 	opAtLeast
 	opNot
-	opOnly // of[0] guards of[1]
+	opOnly // parts[1] is ignored if parts[0] is false
 )
 
-// cond is a tree of tests. Named conditions are shared between trees.
-type cond struct {
+// condition is a tree of tests. Named conditions are shared between trees.
+type condition struct {
 	op operator
-	// label names this level in an explanation; a plain table has none.
+	// label names this level in an explanation. A plain table has none.
 	label string
-	of    []*cond
-	need  int // for opAtLeast
-	test  *test
+	parts []*condition
+	need  int   // for opAtLeast
+	test  *test // for opTest
 }
 
-// test is one field compared with one thing.
+// test compares one field with what a rule says about it.
 type test struct {
 	field   *field
 	matcher matcher
-	// written is the start of the test as the rule has it.
+	// written is the start of the test's text in the rule, for explanations.
 	written string
 }
 
-// position says where in a rule a cond is being evaluated.
+// position says where in a rule a condition is being evaluated.
 type position struct {
-	// sparing is set where being true helps the sender: under "unless", in a rule
-	// that allows, or under "not" in one that stops.
-	sparing bool
-	// negated is set under "not".
-	negated bool
-	// path is kept only while tracing.
+	// path, such as "unless.not", is complete only in a pass that keeps evidence.
 	path string
+	// exempts is set where a true result helps the sender: under "unless", in a rule
+	// that allows, or under "not" in a rule that stops the item.
+	exempts bool
+	// negated is set under an odd number of "not".
+	negated bool
+	// serverOnly makes tests of the item and of its author unknown; see reach.
+	serverOnly bool
 }
 
-func (c *cond) eval(s *subject, at position) truth {
-	if s.tracing && c.label != "" {
+func (c *condition) eval(e *evaluation, at position) truth {
+	if e.keepsEvidence() && c.label != "" {
 		at.path += "." + c.label
 	}
 	switch c.op {
 	case opTest:
-		return s.try(c.test, at)
+		return e.runTest(c.test, at)
 	case opAll:
-		return c.all(s, at)
+		return c.evalAll(e, at)
 	case opAny:
-		return c.atLeast(s, at, 1)
+		return c.evalAtLeast(e, at, 1)
 	case opAtLeast:
-		return c.atLeast(s, at, c.need)
+		return c.evalAtLeast(e, at, c.need)
 	case opNot:
-		at.sparing, at.negated = !at.sparing, !at.negated
-		return [...]truth{isFalse: isTrue, isTrue: isFalse, isUnknown: isUnknown, isSkipped: isSkipped}[c.of[0].eval(s, at)]
+		at.exempts, at.negated = !at.exempts, !at.negated
+		return c.parts[0].eval(e, at).not()
 	default:
-		switch c.of[0].eval(s, at) {
-		case isFalse:
-			return isSkipped
-		case isUnknown:
-			return isUnknown
-		default:
-			return c.of[1].eval(s, at)
-		}
+		return c.evalOnly(e, at)
 	}
 }
 
-func (c *cond) all(s *subject, at position) truth {
+func (c *condition) evalOnly(e *evaluation, at position) truth {
+	only, rest := c.parts[0], c.parts[1]
+	switch only.eval(e, at) {
+	case isFalse:
+		return isSkipped
+	case isUnknown:
+		return isUnknown
+	default:
+		return rest.eval(e, at)
+	}
+}
+
+// evalAll is false if any part is false. Otherwise it is unknown if any part is
+// unknown, and skipped if every part is skipped.
+func (c *condition) evalAll(e *evaluation, at position) truth {
 	result := isSkipped
-	for _, part := range c.of {
-		t := part.eval(s, at)
-		switch {
-		case t == isFalse:
+	for _, part := range c.parts {
+		t := part.eval(e, at)
+		if t == isFalse {
 			return isFalse
-		case t == isUnknown, result == isSkipped:
+		}
+		if t == isUnknown || result == isSkipped {
 			result = t
 		}
 	}
 	return result
 }
 
-func (c *cond) atLeast(s *subject, at position, need int) truth {
-	var seen [isSkipped + 1]int
-	for i, part := range c.of {
-		seen[part.eval(s, at)]++
-		if seen[isTrue] >= need {
+// evalAtLeast is true if need parts are true, and unknown if the unknown parts could make up that number.
+func (c *condition) evalAtLeast(e *evaluation, at position, need int) truth {
+	var counts [isSkipped + 1]int
+	for i, part := range c.parts {
+		counts[part.eval(e, at)]++
+		if counts[isTrue] >= need {
 			return isTrue
 		}
-		if left := len(c.of) - 1 - i; seen[isFalse] > 0 && seen[isTrue]+seen[isUnknown]+left < need {
+		remaining := len(c.parts) - 1 - i
+		if counts[isFalse] > 0 && counts[isTrue]+counts[isUnknown]+remaining < need {
 			return isFalse
 		}
 	}
 	switch {
-	case seen[isSkipped] == len(c.of):
+	case counts[isSkipped] == len(c.parts):
 		return isSkipped
-	case seen[isTrue]+seen[isUnknown] >= need:
+	case counts[isTrue]+counts[isUnknown] >= need:
 		return isUnknown
 	}
 	return isFalse
 }
 
 // walk visits every test, also those in a history's "matching".
-func (c *cond) walk(visit func(*test)) {
+func (c *condition) walk(visit func(*test)) {
 	if c == nil {
 		return
 	}
@@ -133,7 +157,7 @@ func (c *cond) walk(visit func(*test)) {
 			h.matching.walk(visit)
 		}
 	}
-	for _, part := range c.of {
+	for _, part := range c.parts {
 		part.walk(visit)
 	}
 }

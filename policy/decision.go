@@ -7,7 +7,7 @@ import (
 	"fedigate/internal/match/action"
 )
 
-// Verdict says what becomes of a delivery.
+// Verdict says what happens to a delivery.
 type Verdict string
 
 // The verdicts, from the weakest to the strongest.
@@ -19,7 +19,7 @@ const (
 	Reject  Verdict = "reject"
 )
 
-// Stronger reports whether v prevails over other.
+// Stronger reports whether v takes priority over other.
 func (v Verdict) Stronger(other Verdict) bool {
 	order := []Verdict{Defer, Hold, Drop, Reject}
 	return slices.Index(order, v) > slices.Index(order, other)
@@ -30,20 +30,20 @@ type Decision struct {
 	Verdict Verdict
 	// Observed is what Verdict would be if no rule were in observe mode.
 	Observed Verdict
-	// RetryAfter goes with Defer.
+	// RetryAfter is set when the Verdict is Defer.
 	RetryAfter time.Duration
 	// Fired names the rules that stopped or marked the Event, in order.
 	Fired []string
-	// Actions lists what the rules in force ask for beside their verdicts.
+	// Actions lists what the rules in force ask for besides their verdicts.
 	Actions []action.Request
 	// Late is set when a fact did not arrive in time and was taken as unknown.
 	Late bool
-	// Steps explains the result. Evaluate fills it only when a rule fired, and
-	// of a large policy leaves out the rules that had no part in it.
+	// Steps explains the result. Evaluate fills it only when a rule fired.
+	// For a large policy it leaves out the rules that had no part in the result.
 	Steps []Step
 }
 
-// Outcome says how a rule fared.
+// Outcome is the result of one rule.
 type Outcome string
 
 // The outcomes of a rule.
@@ -52,7 +52,7 @@ const (
 	Fired Outcome = "fired"
 	// Missed means that "when" was false.
 	Missed Outcome = "missed"
-	// Unknown means that "when" needed a fact that could not be had.
+	// Unknown means that "when" needed a fact that was not available.
 	Unknown Outcome = "unknown"
 	// Exempt means that "unless" was true.
 	Exempt Outcome = "exempt"
@@ -75,45 +75,48 @@ type Step struct {
 	Alert  string  `json:"alert,omitempty"`
 	Checks []Check `json:"checks,omitempty"`
 
-	// waits and shields are those of the rule's actions.
+	// waits and shields are the Waits and Shields of the rule's actions.
 	waits   bool
 	shields []string
 }
 
 // Check is one test that was tried.
 type Check struct {
-	// Path says where the test stands in its rule, as in "unless.not".
+	// Path says where the test is in its rule, as in "unless.not".
 	Path  string `json:"path"`
 	Field string `json:"field"`
-	// Test is the test as the rule has it.
+	// Test is the test as it is written in the rule.
 	Test string `json:"test"`
 	// Result is "true", "false" or "unknown".
 	Result string `json:"result"`
-	// Value is what the field held; of a long text, the part around Match.
+	// Value is what the field held. For a long text, it is the part around Match.
 	Value string `json:"value,omitempty"`
 	// Match is the span of text that matched.
 	Match string `json:"match,omitempty"`
 	Note  string `json:"note,omitempty"`
 
-	// quotes is set when Value and Match come from the item's content.
-	quotes bool
-	// circumstantial is set when the field depends on who carried the item.
-	circumstantial bool
+	// quotesContent is set when Value and Match come from the item's content, or are personal data.
+	quotesContent bool
+	// dependsOnCarrier is set when the field depends on who carried the item.
+	dependsOnCarrier bool
 }
 
-// Circumstantial reports whether a rule that fired looked at how the item came,
-// so that the same item could pass from another carrier.
+// Circumstantial reports whether a rule that fired tested how the item was delivered.
+// If so, the same item could pass when another carrier delivers it.
 func (d Decision) Circumstantial() bool {
 	return slices.ContainsFunc(d.Steps, func(s Step) bool {
-		return s.Outcome == Fired && slices.ContainsFunc(s.Checks, func(c Check) bool { return c.circumstantial })
+		return s.Outcome == Fired && slices.ContainsFunc(s.Checks, func(c Check) bool { return c.dependsOnCarrier })
 	})
 }
 
-// Spare returns d with the rules that hold the item made exempt, and all else that
-// they asked for taken back. The note says why.
+// Spare returns a copy of d in which the item is exempt from every rule that holds it.
+// The other actions of those rules are left out too. The note says why.
 func (d Decision) Spare(note string) Decision {
 	d.Verdict, d.Observed = Forward, Forward
-	d.Steps, d.Fired, d.Actions = slices.Clone(d.Steps), slices.Clone(d.Fired), slices.Clone(d.Actions)
+	d.Steps = slices.Clone(d.Steps)
+	d.Fired = slices.Clone(d.Fired)
+	d.Actions = slices.Clone(d.Actions)
+
 	for i, s := range d.Steps {
 		verdict := Forward
 		for _, word := range s.Then {
@@ -143,7 +146,7 @@ func (d Decision) Unquoted() []Step {
 	for i := range steps {
 		checks := slices.Clone(steps[i].Checks)
 		for j := range checks {
-			if checks[j].quotes {
+			if checks[j].quotesContent {
 				checks[j].Value, checks[j].Match = "", ""
 			}
 		}
@@ -152,7 +155,8 @@ func (d Decision) Unquoted() []Step {
 	return steps
 }
 
-// Request returns an action for a rule that fired. Like the rule's own, it waits while an exemption is unknown.
+// Request returns one more action for a rule that fired. Like the rule's own actions,
+// it waits while an exemption is unknown.
 func (s Step) Request(name action.Name, text string) action.Request {
 	return action.Request{Name: name, Rule: s.Rule, Text: text, Waits: s.waits, Shields: s.shields}
 }

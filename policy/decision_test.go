@@ -61,9 +61,9 @@ then = ["drop"]
 		test    string
 		want    map[Outcome]int
 	}{
-		{listedWhole - 4, "when.text", map[Outcome]int{Missed: listedWhole - 3, Exempt: 1, Unknown: 1, Fired: 1}},
+		{maxListedRules - 4, "when.text", map[Outcome]int{Missed: maxListedRules - 3, Exempt: 1, Unknown: 1, Fired: 1}},
 		{100, "when.text", map[Outcome]int{Missed: 1, Exempt: 1, Unknown: 1, Fired: 1}},
-		{100, "when.author.name", map[Outcome]int{Unknown: listedWhole, Fired: 1}},
+		{100, "when.author.name", map[Outcome]int{Unknown: maxListedRules, Fired: 1}},
 	} {
 		text := ""
 		for i := range tt.fillers {

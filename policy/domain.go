@@ -8,17 +8,17 @@ import (
 	"fedigate/internal/match/listfile"
 )
 
-// domainTest matches a host or any domain above it.
+// domainTest matches a host that is one of its domains, or a subdomain of one.
 type domainTest struct {
 	names *listfile.DomainSet
 	lists []listRef
 	regex textTest
 }
 
-func (c *compiler) domain(n *tomldoc.Node) matcher {
+func (c *compiler) compileDomain(n *tomldoc.Node) matcher {
 	t := &domainTest{}
 	if n.Kind == tomldoc.Table {
-		readSome(n, tomldoc.Keys{
+		readNonEmpty(n, tomldoc.Keys{
 			"list":  func(v *tomldoc.Node) { t.lists = c.listRefs(v, listfile.Domains) },
 			"regex": t.regex.addRegexes,
 		})
@@ -41,10 +41,10 @@ func (c *compiler) domain(n *tomldoc.Node) matcher {
 	return t
 }
 
-func (t *domainTest) match(s *subject, v *value) finding {
+func (t *domainTest) match(e *evaluation, v *value) finding {
 	var result finding
 	for _, host := range v.texts {
-		result = result.or(t.matchHost(s, host))
+		result = result.or(t.matchHost(e, host))
 		if result.truth == isTrue {
 			result.seen = host
 			break
@@ -53,17 +53,17 @@ func (t *domainTest) match(s *subject, v *value) finding {
 	return result
 }
 
-func (t *domainTest) matchHost(s *subject, host string) finding {
+func (t *domainTest) matchHost(e *evaluation, host string) finding {
 	if t.names != nil {
 		entry, ok := t.names.Match(host)
 		return finding{truth: truthOf(ok), match: entry}
 	}
-	result := s.findInLists(t.lists, func(l *listfile.List) finding {
+	result := e.findInLists(t.lists, func(l *listfile.List) finding {
 		entry, ok := l.Domains().Match(host)
 		return finding{truth: truthOf(ok), match: entry}
 	})
 	if result.truth == isTrue || len(t.regex.patterns) == 0 {
 		return result
 	}
-	return result.or(t.regex.matchUnfolded(s, host, domain.Unicode(host)))
+	return result.or(t.regex.matchUnfolded(e, host, domain.Unicode(host)))
 }

@@ -1,131 +1,232 @@
 package policy
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"fedigate/inspect"
 	"fedigate/internal/base/clip"
 )
 
-// try runs one test.
-func (s *subject) try(t *test, at position) truth {
-	if s.serverOnly && !t.field.readsNoContent() {
-		s.mooted = true
-		if s.tracing {
-			s.trace(t, at, finding{truth: isUnknown, note: `without "on", a rule judges moderation and reports only by server`}, nil)
+// pass names one of the ways to go through the rules. See Policy.decide for their order.
+type pass uint8
+
+const (
+	// screening finds out whether any rule fires. It keeps no evidence, and treats
+	// unproven claims as false. A clean item needs no other pass.
+	screening pass = iota
+	// confirming keeps evidence, and asks the author's server for proof where an exemption needs it.
+	confirming
+	// describing keeps evidence for Explain when no rule fired. It asks for no proof.
+	describing
+)
+
+// evaluation runs tests on one subject. It holds how far the judgement has come,
+// while the subject holds what is known about the item.
+type evaluation struct {
+	subject
+
+	pass pass
+	// expiryTime is compared with each rule's "expires". At the zero time no rule has expired.
+	expiryTime time.Time
+	attempt    attempt
+	// checks is the evidence for the rule being tried.
+	checks []Check
+	// missedProof is set once an exception with actions has not fired for lack of proof.
+	missedProof bool
+}
+
+// attempt is the state of the rule that is being tried.
+type attempt struct {
+	rule *rule
+	// at is the position of the current test.
+	at position
+	// maxCost starts at costFree and rises. A test that costs more is postponed, and counts as unknown.
+	maxCost cost
+
+	// The rest records why the result may be uncertain.
+
+	// hasPostponed means that a higher maxCost could change the result.
+	hasPostponed bool
+	// hasUnconfirmedHandle means that the result relies on a handle that could not be confirmed.
+	hasUnconfirmedHandle bool
+	// hasInapplicableTest means that a test can never be answered for this kind of item.
+	hasInapplicableTest bool
+	// hasUnknownUnless means that the rule fired while its "unless" was unknown.
+	hasUnknownUnless bool
+}
+
+func newEvaluation(ctx context.Context, ev *inspect.Event, v view, now time.Time, facts Facts) *evaluation {
+	return &evaluation{
+		subject:    subject{ctx: ctx, event: ev, view: v, now: now, facts: facts},
+		expiryTime: now,
+	}
+}
+
+// keepsEvidence reports whether this pass fills Steps and Checks.
+func (e *evaluation) keepsEvidence() bool { return e.pass != screening }
+
+// postpones reports whether work of a given cost must wait until the rule's cheaper
+// tests have been tried. If so, it notes that the rule may need another round.
+func (e *evaluation) postpones(c cost) bool {
+	if c <= e.attempt.maxCost {
+		return false
+	}
+	e.attempt.hasPostponed = true
+	return true
+}
+
+// settle evaluates one condition with the cheapest tests that can decide it.
+func (e *evaluation) settle(c *condition, at position) truth {
+	earlierChecks := len(e.checks)
+	for e.attempt.maxCost = costFree; ; e.attempt.maxCost++ {
+		e.attempt.hasPostponed = false
+		e.checks = e.checks[:earlierChecks]
+		result := c.eval(e, at)
+		if result != isUnknown || !e.attempt.hasPostponed {
+			return result
 		}
+	}
+}
+
+// runTest returns the result of one test, and keeps its evidence if this pass wants that.
+func (e *evaluation) runTest(t *test, at position) truth {
+	if at.serverOnly && !t.field.readsNoContent() {
+		const note = `without "on", a rule judges moderation and reports only by server`
+		e.attempt.hasInapplicableTest = true
+		e.addCheck(t, at, finding{truth: isUnknown, note: note}, nil)
 		return isUnknown
 	}
-	if t.field.cost > s.ceiling {
-		s.pending = true
+	if e.postpones(t.field.cost) {
 		return isUnknown
 	}
-	s.at = at
-	f, v := s.find(t)
-	s.mooted = s.mooted || s.moot(t.field)
-	if f.truth == isTrue && at.sparing {
-		err := s.proof(t.field.topic, f.seen)
-		if errors.Is(err, errPutOff) {
-			s.pending = true
+
+	e.attempt.at = at
+	f, v := e.compare(t)
+	if e.event.Local && t.field.isRemoteOnly() {
+		e.attempt.hasInapplicableTest = true
+	}
+
+	// Anyone can write a friend's name, so a match that exempts the item needs proof.
+	if f.truth == isTrue && at.exempts {
+		err := e.checkProof(t.field.topic, f.seen)
+		if errors.Is(err, errPostponed) {
 			return isUnknown
 		}
-		// Anyone can write a friend's name. False, not unknown: under "not", unknown
-		// would keep the rule from firing, and so spare the forger all the same.
 		if err != nil {
+			// The result is false and not unknown. Under "not", unknown would keep the
+			// rule from firing, and so exempt the forger after all.
 			f.truth, f.note = isFalse, "matches, but "+err.Error()
-			s.wantsProof = s.wantsProof || s.rule != nil && s.rule.sparing && s.rule.acts()
+			r := e.attempt.rule
+			if r != nil && r.isException && r.takesAction() {
+				e.missedProof = true
+			}
 		}
 	}
-	if s.tracing {
-		s.trace(t, at, f, v)
-	}
+	e.addCheck(t, at, f, v)
 	return f.truth
 }
 
-func (s *subject) find(t *test) (finding, *value) {
-	if about := t.field.topic; s.absent && about != ofAuthor && about != ofInstance && about != ofHost {
+// compare reads a test's field and runs its matcher. The value is nil if none was read.
+func (e *evaluation) compare(t *test) (finding, *value) {
+	if !e.shows(t.field) {
 		return finding{truth: isUnknown}, nil
 	}
-	if s.uncarried && (t.field.topic == ofCarrier || t.field.name == "ip") {
-		return finding{truth: isUnknown}, nil
-	}
-	if s.event.Unread && t.field.topic == ofContent && !t.field.circumstantial() {
+	if e.event.Unread && t.field.topic == ofContent && !t.field.dependsOnCarrier() {
 		return finding{truth: isUnknown, note: "the item is given only by its URL, and was not fetched"}, nil
 	}
 	if t.field.read == nil {
-		return t.matcher.match(s, nil), nil
+		return t.matcher.match(e, nil), nil
 	}
-	v := s.value(t.field)
+
+	v := e.value(t.field)
 	if v.unknown != "" {
 		return finding{truth: isUnknown, note: v.unknown}, v
 	}
-	f := t.matcher.match(s, v)
+	f := t.matcher.match(e, v)
 	if f.truth == isFalse && v.partial != "" {
 		f.truth, f.note = isUnknown, v.partial
 	}
 	return f, v
 }
 
-func (s *subject) trace(t *test, at position, f finding, v *value) {
-	const shown, longest = 80, 300
-	if f.seen == "" && v != nil {
-		for _, text := range v.texts[:min(len(v.texts), 3)] {
-			f.seen += ", " + clip.Start(text, shown)
-		}
-		f.seen = clip.Start(strings.TrimPrefix(f.seen, ", "), shown)
+// addCheck keeps the evidence of one test, unless this pass keeps none.
+func (e *evaluation) addCheck(t *test, at position, f finding, v *value) {
+	const (
+		maxSamples   = 3
+		maxSampleLen = 80
+		maxLen       = 300
+	)
+	if !e.keepsEvidence() {
+		return
 	}
-	s.checks = append(s.checks, Check{
-		Path: at.path, Field: t.field.name, Test: t.written, Result: f.truth.String(),
-		Value: clip.Start(f.seen, longest), Match: f.match, Note: clip.Start(f.note, longest),
-		quotes:         t.field.topic == ofContent && (v == nil || v.texts != nil) || s.personal(t.field),
-		circumstantial: t.field.circumstantial(),
+	// If no single text decided the test, show the first few.
+	if f.seen == "" && v != nil {
+		for _, text := range v.texts[:min(len(v.texts), maxSamples)] {
+			f.seen += ", " + clip.Start(text, maxSampleLen)
+		}
+		f.seen = clip.Start(strings.TrimPrefix(f.seen, ", "), maxSampleLen)
+	}
+	showsContent := t.field.topic == ofContent && (v == nil || v.texts != nil)
+	e.checks = append(e.checks, Check{
+		Path:             at.path,
+		Field:            t.field.name,
+		Test:             t.written,
+		Result:           f.truth.String(),
+		Value:            clip.Start(f.seen, maxLen),
+		Match:            f.match,
+		Note:             clip.Start(f.note, maxLen),
+		quotesContent:    showsContent || t.field.isPersonalIn(e.event),
+		dependsOnCarrier: t.field.dependsOnCarrier(),
 	})
 }
 
-// proof returns nil if a match on seen may spare the item.
-func (s *subject) proof(about topic, seen string) error {
-	carrier := &s.event.Carrier
-	switch {
-	case about == ofAuthor && s.event.Kind == inspect.KindReport: // as the gate's own server has it
-		return nil
-	case about == ofAuthor, about == ofReporter:
-		return s.prove(inspect.ProvenAuthor)
-	case about == ofHost && carrier.Verified && seen == carrier.Host:
-		return nil
-	case about == ofInstance, about == ofHost && seen == s.event.Host:
-		return s.prove(inspect.ProvenHost)
-	case about == ofHost, about == ofCarrier && !carrier.Verified:
+// checkProof returns nil if a match may exempt the item. matched is the value that matched.
+func (e *evaluation) checkProof(about topic, matched string) error {
+	carrier := &e.event.Carrier
+	switch about {
+	case ofAuthor:
+		if e.event.Kind == inspect.KindReport { // our own server has named the reported author
+			return nil
+		}
+		return e.requireProof(inspect.ProvenAuthor)
+	case ofReporter:
+		return e.requireProof(inspect.ProvenAuthor)
+	case ofInstance:
+		return e.requireProof(inspect.ProvenHost)
+	case ofHost:
+		if carrier.Verified && matched == carrier.Host {
+			return nil
+		}
+		if matched == e.event.Host {
+			return e.requireProof(inspect.ProvenHost)
+		}
 		return errUnverified
+	case ofCarrier:
+		if !carrier.Verified {
+			return errUnverified
+		}
+	case ofContent, ofDelivery, ofBehaviour:
 	}
 	return nil
 }
 
-func (s *subject) prove(needed inspect.Proof) error {
-	switch {
-	case s.event.Proof >= needed:
+// requireProof returns nil if the Event has the needed proof, or if the author's server confirms it.
+func (e *evaluation) requireProof(needed inspect.Proof) error {
+	if e.event.Proof >= needed {
 		return nil
-	case !s.confirming || s.facts.Origin == nil:
-		return errUnproven
-	case s.ceiling < fetched:
-		return errPutOff
 	}
-	_, err := s.origin.get(s, true, func() (struct{}, error) { return struct{}{}, s.facts.Origin.Confirm(s.ctx, s.event) })
-	if err != nil {
+	if e.pass != confirming || e.facts.Origin == nil {
+		return errUnproven
+	}
+	if e.postpones(costFetched) {
+		return errPostponed
+	}
+	if err := e.confirmAtOrigin(); err != nil {
 		return fmt.Errorf("%w: %w", errUnproven, err)
 	}
 	return nil
-}
-
-// settle evaluates one condition with the cheapest tests that can decide it.
-func (s *subject) settle(c *cond, at position) truth {
-	kept := len(s.checks)
-	for s.ceiling = free; ; s.ceiling++ {
-		s.pending, s.checks = false, s.checks[:kept]
-		t := c.eval(s, at)
-		if t != isUnknown || !s.pending {
-			return t
-		}
-	}
 }

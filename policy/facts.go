@@ -16,7 +16,7 @@ type Facts struct {
 	Origin    Origin
 	Instances Instances
 	Contacts  Contacts
-	// Gate is what only the fedigate binary can supply.
+	// Gate holds the sources that only the fedigate binary can supply.
 	Gate gatefacts.Facts
 }
 
@@ -31,15 +31,15 @@ type Origin interface {
 	Confirm(ctx context.Context, ev *inspect.Event) error
 }
 
-// Instances finds what a server says of itself.
+// Instances finds what a server says about itself.
 type Instances interface {
 	Info(ctx context.Context, host string) (*nodeinfo.Info, error)
 }
 
-// Contacts tells since when an author or a host has been known.
+// Contacts tells when the gate first saw an author or a host.
 type Contacts interface {
 	// Started returns when the records begin.
 	Started() time.Time
-	// First returns the zero time for a name that was never met.
+	// First returns the zero time for a name that was never seen.
 	First(ctx context.Context, name string) (time.Time, error)
 }

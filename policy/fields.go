@@ -5,20 +5,35 @@ import (
 	"strings"
 )
 
-// cost orders tests: a rule tries its cheaper ones first, and may never need the rest.
+// field is the one declaration of a name that rules can test. The parser, explanations and
+// the reference page all read it. To add a field, add an entry to one of the lists in fields_*.go.
+type field struct {
+	name string
+	kind *kind
+	// cost is costFree if it is left out.
+	cost  cost
+	topic topic
+	// doc is the field's line on the reference page.
+	doc string
+	// read is called at most once for each item. It is nil for the kinds, such as
+	// history, whose matchers gather their own facts.
+	read func(*subject) value
+}
+
+// cost orders tests. A rule tries its cheaper tests first, and may never need the others.
 type cost uint8
 
 const (
-	free    cost = iota // in the Event
-	stored              // in the gate's own records
-	fetched             // one request, then cached
-	heavy               // downloads and decodes pictures
+	costFree    cost = iota // the value is in the Event
+	costStored              // it is in the gate's own records
+	costFetched             // it takes one request, and is then cached
+	costImages              // pictures must be downloaded and decoded
 )
 
 func (c cost) String() string { return [...]string{"free", "stored", "fetched", "images"}[c] }
 
-// topic is what a field speaks of, and so what must be proven before it may
-// spare an item.
+// topic is what a field describes. It decides what must be proven before a match
+// may exempt an item; see checkProof.
 type topic uint8
 
 const (
@@ -27,24 +42,13 @@ const (
 	ofCarrier
 	ofHost // the carrier's or the author's server
 	ofAuthor
-	ofInstance
+	ofInstance // the author's server
 	ofBehaviour
 	ofReporter
 )
 
-// field is the one declaration of a name that rules can test.
-type field struct {
-	name  string
-	kind  *kind
-	cost  cost
-	topic topic
-	doc   string
-	// read is nil for the kinds whose tests gather their own facts.
-	read func(*subject) value
-}
-
-// circumstantial reports whether f can depend on who carried an item, and in what.
-func (f *field) circumstantial() bool {
+// dependsOnCarrier reports whether f can depend on who delivered an item, and in which activity.
+func (f *field) dependsOnCarrier() bool {
 	switch f.topic {
 	case ofAuthor, ofInstance:
 		return false
@@ -55,6 +59,23 @@ func (f *field) circumstantial() bool {
 	}
 }
 
+func (f *field) isAboutServer() bool {
+	return f.topic == ofInstance || f.topic == ofHost || f.topic == ofCarrier
+}
+
+// identifiesServer is like isAboutServer, but includes the sender's IP address.
+func (f *field) identifiesServer() bool { return f.isAboutServer() || f.name == "ip" }
+
+func (f *field) isAboutApplicant() bool {
+	return f.name == "author.email" || f.name == "author.email_domain" || f.name == "author.answer"
+}
+
+// readsNoContent reports whether f says nothing about what an item shows, or about its author's account.
+func (f *field) readsNoContent() bool {
+	return f.isAboutServer() || f.name == "type" || f.topic == ofDelivery && f.name != "author.proven"
+}
+
+// fieldSet holds every field, in the order of the reference page.
 type fieldSet struct {
 	all    []*field
 	byName map[string]*field
@@ -65,7 +86,10 @@ type fieldSet struct {
 func newFieldSet() *fieldSet {
 	k := newKinds()
 	fs := &fieldSet{byName: map[string]*field{}, groups: map[string]bool{}}
-	fs.all = slices.Concat(contentFields(k), deliveryFields(k), authorFields(k), instanceFields(k), standingFields(k), localFields(k), behaviourFields(k))
+	fs.all = slices.Concat(
+		contentFields(k), activityFields(k), imageFields(k), deliveryFields(k), authorFields(k), instanceFields(k),
+		authorRecordFields(k), instanceRecordFields(k), newcomerFields(k), reporterFields(k), behaviourFields(k),
+	)
 	for _, f := range fs.all {
 		fs.byName[f.name] = f
 		if group, _, ok := strings.Cut(f.name, "."); ok {
@@ -89,7 +113,13 @@ func (fs *fieldSet) names() []string {
 
 func behaviourFields(k kinds) []*field {
 	return []*field{
-		{"history", k.history, stored, ofBehaviour, "Counts and shares among recent items", nil},
-		{"campaign", k.campaign, stored, ofBehaviour, "Near-identical text, or the same picture, from many accounts", nil},
+		{
+			name: "history", kind: k.history, cost: costStored, topic: ofBehaviour,
+			doc: "Counts and shares among recent items",
+		},
+		{
+			name: "campaign", kind: k.campaign, cost: costStored, topic: ofBehaviour,
+			doc: "Near-identical text, or the same picture, from many accounts",
+		},
 	}
 }

@@ -9,63 +9,121 @@ import (
 
 type info = nodeinfo.Info
 
+// instanceFields describe the author's server.
 func instanceFields(k kinds) []*field {
-	in := func(name string, kind *kind, doc string, read func(*info) value) *field {
-		return &field{name, kind, fetched, ofInstance, doc, func(s *subject) value {
-			i, err := s.instance()
-			if err != nil {
-				return unknown("no NodeInfo: " + err.Error())
-			}
-			return read(i)
-		}}
-	}
+	optional := unstatedFacts(&info{}).texts // an empty NodeInfo states none of them
 	return []*field{
-		{"instance.host", k.domain, free, ofInstance, "The author's server", func(s *subject) value { return texts(s.event.Host) }},
-		in("instance.name", k.text, "The server's name", func(i *info) value { return stated(i.Name) }),
-		in("instance.description", k.text, "The server's description", func(i *info) value { return stated(i.Description) }),
-		in("instance.contact", k.text, "The name and e-mail address of its contact", func(i *info) value { return stated(i.Contact...) }),
-		in("instance.software", k.choice(), "NodeInfo's name for its software, such as `lemmy`", func(i *info) value { return stated(i.Software) }),
-		in("instance.version", k.version, "Its software's version", func(i *info) value { return stated(i.Version) }),
-		in("instance.release", k.text, "Both as one text, such as `mastodon v4.3.1`, with `?` for a missing half", func(i *info) value {
-			if i.Software == "" && i.Version == "" {
-				return unknown(unstated)
-			}
-			return stated(cmp.Or(i.Software, "?") + " v" + cmp.Or(i.Version, "?"))
-		}),
-		in("instance.open_registrations", k.flag, "It takes sign-ups, with or without approval", func(i *info) value { return statedFlag(i.OpenRegistrations) }),
-		in("instance.captcha", k.flag, "Signing up needs a captcha; Mastodon does not say", func(i *info) value { return statedFlag(i.Captcha) }),
-		in("instance.email_verification", k.flag, "Signing up needs a working e-mail address", func(i *info) value { return statedFlag(i.EmailVerification) }),
-		in("instance.approval", k.flag, "Signing up needs a moderator's approval", func(i *info) value { return statedFlag(i.Approval) }),
-		unstatedField(k),
-		in("instance.users", k.number, "How many users it says it has", func(i *info) value {
-			if i.Users < 0 {
-				return unknown(unstated)
-			}
-			return count(i.Users)
-		}),
-		{"instance.known_for", k.duration, stored, ofInstance, "Time since the gate first had proof of this server", func(s *subject) value { return s.knownFor(s.remoteHost()) }},
+		{
+			name: "instance.host", kind: k.domain, topic: ofInstance,
+			doc:  "The author's server",
+			read: func(s *subject) value { return texts(s.event.Host) },
+		},
+		{
+			name: "instance.name", kind: k.text, cost: costFetched, topic: ofInstance,
+			doc:  "The server's name",
+			read: fromNodeInfo(func(i *info) value { return stated(i.Name) }),
+		},
+		{
+			name: "instance.description", kind: k.text, cost: costFetched, topic: ofInstance,
+			doc:  "The server's description",
+			read: fromNodeInfo(func(i *info) value { return stated(i.Description) }),
+		},
+		{
+			name: "instance.contact", kind: k.text, cost: costFetched, topic: ofInstance,
+			doc:  "The name and e-mail address of its contact",
+			read: fromNodeInfo(func(i *info) value { return stated(i.Contact...) }),
+		},
+		{
+			name: "instance.software", kind: k.choice(), cost: costFetched, topic: ofInstance,
+			doc:  "NodeInfo's name for its software, such as `lemmy`",
+			read: fromNodeInfo(func(i *info) value { return stated(i.Software) }),
+		},
+		{
+			name: "instance.version", kind: k.version, cost: costFetched, topic: ofInstance,
+			doc:  "Its software's version",
+			read: fromNodeInfo(func(i *info) value { return stated(i.Version) }),
+		},
+		{
+			name: "instance.release", kind: k.text, cost: costFetched, topic: ofInstance,
+			doc:  "Both as one text, such as `mastodon v4.3.1`, with `?` for a missing half",
+			read: fromNodeInfo(releaseOf),
+		},
+		{
+			name: "instance.open_registrations", kind: k.flag, cost: costFetched, topic: ofInstance,
+			doc:  "It takes sign-ups, with or without approval",
+			read: fromNodeInfo(func(i *info) value { return statedFlag(i.OpenRegistrations) }),
+		},
+		{
+			name: "instance.captcha", kind: k.flag, cost: costFetched, topic: ofInstance,
+			doc:  "Signing up needs a captcha; Mastodon does not say",
+			read: fromNodeInfo(func(i *info) value { return statedFlag(i.Captcha) }),
+		},
+		{
+			name: "instance.email_verification", kind: k.flag, cost: costFetched, topic: ofInstance,
+			doc:  "Signing up needs a working e-mail address",
+			read: fromNodeInfo(func(i *info) value { return statedFlag(i.EmailVerification) }),
+		},
+		{
+			name: "instance.approval", kind: k.flag, cost: costFetched, topic: ofInstance,
+			doc:  "Signing up needs a moderator's approval",
+			read: fromNodeInfo(func(i *info) value { return statedFlag(i.Approval) }),
+		},
+		{
+			name: "instance.unstated", kind: k.choice(optional...), cost: costFetched, topic: ofInstance,
+			doc:  "Each of `" + strings.Join(optional, "`, `") + "` that a server with NodeInfo does not tell, also while its API fails",
+			read: fromNodeInfo(unstatedFacts),
+		},
+		{
+			name: "instance.users", kind: k.number, cost: costFetched, topic: ofInstance,
+			doc:  "How many users it says it has",
+			read: fromNodeInfo(countUsers),
+		},
+		{
+			name: "instance.known_for", kind: k.duration, cost: costStored, topic: ofInstance,
+			doc:  "Time since the gate first had proof of this server",
+			read: func(s *subject) value { return s.knownFor(s.remoteHost()) },
+		},
 	}
 }
 
-// unstatedField lets a rule decide what a server's silence means. A test of the fact
-// itself is then unknown, on which nobody is penalised.
-func unstatedField(k kinds) *field {
-	names := []string{"version", "open_registrations", "captcha", "email_verification", "approval"}
-	doc := "Each of `" + strings.Join(names, "`, `") + "` that a server with NodeInfo does not tell, also while its API fails"
-	return &field{"instance.unstated", k.choice(names...), fetched, ofInstance, doc, func(s *subject) value {
+// fromNodeInfo makes the reader of a field that needs what the author's server says about itself.
+func fromNodeInfo(read func(*info) value) func(*subject) value {
+	return func(s *subject) value {
 		i, err := s.instance()
 		if err != nil {
 			return unknown("no NodeInfo: " + err.Error())
 		}
-		var missing []string
-		if i.Version == "" {
-			missing = names[:1:1]
+		return read(i)
+	}
+}
+
+func releaseOf(i *info) value {
+	if i.Software == "" && i.Version == "" {
+		return unknown(notStated)
+	}
+	return stated(cmp.Or(i.Software, "?") + " v" + cmp.Or(i.Version, "?"))
+}
+
+func countUsers(i *info) value {
+	if i.Users < 0 {
+		return unknown(notStated)
+	}
+	return count(i.Users)
+}
+
+// unstatedFacts names the facts that a server leaves out. A test of such a fact is unknown,
+// and so punishes nobody. With this field a rule can decide what the omission means.
+func unstatedFacts(i *info) value {
+	var missing []string
+	addIf := func(isMissing bool, name string) {
+		if isMissing {
+			missing = append(missing, name)
 		}
-		for n, f := range []nodeinfo.Flag{i.OpenRegistrations, i.Captcha, i.EmailVerification, i.Approval} {
-			if f == nodeinfo.Unknown {
-				missing = append(missing, names[n+1])
-			}
-		}
-		return texts(missing...)
-	}}
+	}
+	addIf(i.Version == "", "version")
+	addIf(i.OpenRegistrations == nodeinfo.Unknown, "open_registrations")
+	addIf(i.Captcha == nodeinfo.Unknown, "captcha")
+	addIf(i.EmailVerification == nodeinfo.Unknown, "email_verification")
+	addIf(i.Approval == nodeinfo.Unknown, "approval")
+	return texts(missing...)
 }

@@ -8,56 +8,98 @@ import (
 	"fedigate/internal/match/gatefacts"
 )
 
-// localFields are those of sign-ups and reports, and of what only the server itself knows.
-func localFields(k kinds) []*field {
-	applicant := func(name, doc string, read func(*inspect.Applicant) value) *field {
-		return &field{name, k.text, free, ofAuthor, doc, func(s *subject) value {
-			if s.event.Applicant == nil {
-				return unknown("known only at sign-up")
-			}
-			return read(s.event.Applicant)
-		}}
+// newcomerFields describe an author who is new to the server, or who applies for an account.
+func newcomerFields(k kinds) []*field {
+	email := &field{
+		name: "author.email", kind: k.text, topic: ofAuthor,
+		doc:  "The e-mail address, at sign-up",
+		read: fromApplicant(func(a *inspect.Applicant) value { return stated(a.Email) }),
 	}
-	reporter := func(name string, kind *kind, c cost, doc string, read func(s *subject, id string) value) *field {
-		return &field{name, kind, c, ofReporter, doc, func(s *subject) value {
-			if s.event.Kind != inspect.KindReport {
-				return unknown("it is no report")
-			}
-			return read(s, s.event.Author)
-		}}
-	}
-	email := applicant("author.email", "The e-mail address, at sign-up", func(a *inspect.Applicant) value { return stated(a.Email) })
 	return []*field{
-		{"first", k.flag, fetched, ofAuthor, "Your server has no earlier post or comment by the author (backend)", func(s *subject) value {
-			return ask(s, s.facts.Gate.Debuts, s.authorID(), func(d gatefacts.Debuts) (value, error) {
-				first, err := d.First(s.ctx, s.authorID(), s.event.ID)
-				return flag(first), err
-			})
-		}},
+		{
+			name: "first", kind: k.flag, cost: costFetched, topic: ofAuthor,
+			doc:  "Your server has no earlier post or comment by the author (backend)",
+			read: (*subject).isFirstItem,
+		},
 		email,
-		{"author.email_domain", k.domain, free, ofAuthor, "The domain of the e-mail address, at sign-up",
-			func(s *subject) value { return emailDomain(s.value(email)) }},
-		applicant("author.answer", "The answer in an application, at sign-up", func(a *inspect.Applicant) value {
-			if a.Pending { // an application with no answer
-				return texts(a.Answer)
-			}
-			return stated(a.Answer)
-		}),
-		reporter("reporter.id", k.address, free, "Who made the report", func(_ *subject, id string) value { return accounts(id) }),
-		reporter("reporter.local", k.flag, free, "The reporter is a user of your server", func(s *subject, _ string) value { return flag(s.event.Local) }),
-		reporter("reporter.label", k.choice(), stored, "Each label that is attached to the reporter", func(s *subject, id string) value {
-			return ask(s, s.facts.Gate.Records, id, func(r gatefacts.Records) (value, error) {
-				labels, err := r.Labels(s.ctx, id)
-				return texts(labels...), err
-			})
-		}),
-		reporter("reporter.staff", k.flag, fetched, "The reporter is an admin or moderator on your server (backend)", func(s *subject, id string) value {
-			return ask(s, s.facts.Gate.Backend, id, func(b gatefacts.Backend) (value, error) {
-				staff, _, _, err := b.Account(s.ctx, id)
-				return flag(staff), err
-			})
-		}),
+		{
+			name: "author.email_domain", kind: k.domain, topic: ofAuthor,
+			doc:  "The domain of the e-mail address, at sign-up",
+			read: func(s *subject) value { return emailDomain(s.value(email)) },
+		},
+		{
+			name: "author.answer", kind: k.text, topic: ofAuthor,
+			doc:  "The answer in an application, at sign-up",
+			read: fromApplicant(answerOf),
+		},
 	}
+}
+
+// reporterFields describe who made a report.
+func reporterFields(k kinds) []*field {
+	return []*field{
+		{
+			name: "reporter.id", kind: k.address, topic: ofReporter,
+			doc:  "Who made the report",
+			read: inReport(func(s *subject) value { return accounts(s.event.Author) }),
+		},
+		{
+			name: "reporter.local", kind: k.flag, topic: ofReporter,
+			doc:  "The reporter is a user of your server",
+			read: inReport(func(s *subject) value { return flag(s.event.Local) }),
+		},
+		{
+			name: "reporter.label", kind: k.choice(), cost: costStored, topic: ofReporter,
+			doc:  "Each label that is attached to the reporter",
+			read: inReport(func(s *subject) value { return s.labelsOf(s.event.Author) }),
+		},
+		{
+			name: "reporter.staff", kind: k.flag, cost: costFetched, topic: ofReporter,
+			doc:  "The reporter is an admin or moderator on your server (backend)",
+			read: inReport((*subject).isReporterStaff),
+		},
+	}
+}
+
+// fromApplicant makes the reader of a field that only a sign-up has.
+func fromApplicant(read func(*inspect.Applicant) value) func(*subject) value {
+	return func(s *subject) value {
+		if s.event.Applicant == nil {
+			return unknown("known only at sign-up")
+		}
+		return read(s.event.Applicant)
+	}
+}
+
+// inReport makes the reader of a field that only a report has. The Event's Author is the reporter.
+func inReport(read func(*subject) value) func(*subject) value {
+	return func(s *subject) value {
+		if s.event.Kind != inspect.KindReport {
+			return unknown("it is no report")
+		}
+		return read(s)
+	}
+}
+
+func (s *subject) isFirstItem() value {
+	return ask(s, s.facts.Gate.Debuts, s.authorID(), func(d gatefacts.Debuts) (value, error) {
+		first, err := d.First(s.ctx, s.authorID(), s.event.ID)
+		return flag(first), err
+	})
+}
+
+func (s *subject) isReporterStaff() value {
+	return ask(s, s.facts.Gate.Backend, s.event.Author, func(b gatefacts.Backend) (value, error) {
+		staff, _, _, err := b.Account(s.ctx, s.event.Author)
+		return flag(staff), err
+	})
+}
+
+func answerOf(a *inspect.Applicant) value {
+	if a.Pending { // in an application, an empty answer is known to be empty
+		return texts(a.Answer)
+	}
+	return stated(a.Answer)
 }
 
 func emailDomain(email *value) value {

@@ -37,7 +37,8 @@ func TestProseInEveryMarkup(t *testing.T) {
 	mfm := func(s string) string { return source("text/x.misskeymarkdown", s) }
 	prose, text := dropWhen(t, "when.prose = 'casino'"), dropWhen(t, "when.text = 'casino'")
 	for members, want := range map[string]string{
-		html(`Read <a href="` + link + `"><span class="invisible">https://</span><span class="ellipsis">news.example/big_old_casino-cl</span>` +
+		html(`Read <a href="` + link +
+			`"><span class="invisible">https://</span><span class="ellipsis">news.example/big_old_casino-cl</span>` +
 			`<span class="invisible">oses-today</span></a>`): "missed",
 		html(`<a href="` + link + `">a story</a>`):                                                    "missed",
 		html(`<a href="https://b.example/@casino" class="u-url mention">@<span>casino</span></a> hi`): "missed",
@@ -76,7 +77,7 @@ func TestAvatar(t *testing.T) {
 			t.Errorf("%s: got %s, want %s", members, got, want)
 		}
 	}
-	stored := &lookups{profile: &inspect.Profile{ID: alice}} // by a release that did not keep it
+	stored := &fakeLookups{profile: &inspect.Profile{ID: alice}} // by a release that did not keep it
 	if got := outcomes(t, p, signed(alice, "hi"), stored.facts()); got != "unknown" {
 		t.Errorf("an old profile: got %s", got)
 	}
@@ -103,24 +104,24 @@ func TestNewFieldsInTests(t *testing.T) {
 	}
 }
 
-// knownWriters maps a post to its author.
-type knownWriters map[string]string
+// fakeAuthors maps a post to its author.
+type fakeAuthors map[string]string
 
-func (k knownWriters) Writer(_ context.Context, id string) (string, error) {
+func (k fakeAuthors) Writer(_ context.Context, id string) (string, error) {
 	if k[id] == "" {
 		return "", errDown
 	}
 	return k[id], nil
 }
 
-func (k knownWriters) Answered(ctx context.Context, id string) (string, error) {
+func (k fakeAuthors) Answered(ctx context.Context, id string) (string, error) {
 	return k.Writer(ctx, "parent of "+id)
 }
 
 func TestTarget(t *testing.T) {
 	const bob, eve = "https://home.example/users/bob", "https://home.example/users/eve"
 	const bobs, eves, lost = "https://home.example/post/1", "https://home.example/post/2", "https://home.example/post/3"
-	facts := Facts{Gate: gatefacts.Facts{Writers: knownWriters{bobs: bob, eves: eve, "parent of local": bob}}}
+	facts := Facts{Gate: gatefacts.Facts{Writers: fakeAuthors{bobs: bob, eves: eve, "parent of local": bob}}}
 	p := dropWhen(t, "when.target = 'bob@home.example'")
 	ids := strings.Fields
 	to := func(list string) inspect.Content { return inspect.Content{Mentions: ids(list)} }
@@ -131,13 +132,15 @@ func TestTarget(t *testing.T) {
 		{"a follow", "fired", inspect.Event{Kind: inspect.KindFollow, Targets: ids(bob)}},
 		{"a follow of another", "missed", inspect.Event{Kind: inspect.KindFollow, Targets: ids(eve)}},
 		{"a message", "fired", inspect.Event{Kind: inspect.KindMessage, Content: to(eve + " " + bob)}},
-		{"a message to too many", "unknown", inspect.Event{Kind: inspect.KindMessage, Content: to(strings.Repeat(eve+" ", maxRecipients) + bob)}},
+		{"a message to too many", "unknown",
+			inspect.Event{Kind: inspect.KindMessage, Content: to(strings.Repeat(eve+" ", maxRecipients) + bob)}},
 		{"a vote", "fired", inspect.Event{Kind: inspect.KindVote, Targets: ids(bobs)}},
 		{"a vote on a status", "fired", inspect.Event{Kind: inspect.KindVote, Targets: ids(bob + "/statuses/11")}},
 		{"a vote on what cannot be had", "unknown", inspect.Event{Kind: inspect.KindVote, Targets: ids(lost)}},
 		{"a reply", "fired", inspect.Event{Kind: inspect.KindComment, Parents: ids(bobs)}},
 		{"a reply that only mentions him", "missed", inspect.Event{Kind: inspect.KindComment, Parents: ids(eves), Content: to(bob)}},
-		{"a reply to a private post", "fired", inspect.Event{Kind: inspect.KindComment, Parents: ids(lost), Content: to(bob + " " + alice)}},
+		{"a reply to a private post", "fired",
+			inspect.Event{Kind: inspect.KindComment, Parents: ids(lost), Content: to(bob + " " + alice)}},
 		{"the same with two there", "unknown", inspect.Event{Kind: inspect.KindComment, Parents: ids(lost), Content: to(bob + " " + eve)}},
 		{"a local reply", "fired", inspect.Event{Kind: inspect.KindComment, ID: "local", Stored: true, Local: true}},
 		{"a post that mentions him", "missed", inspect.Event{Kind: inspect.KindPost, Content: to(bob)}},

@@ -8,7 +8,7 @@ import (
 	"fedigate/internal/match/gatefacts"
 )
 
-// Each account and each post of these may cost a request.
+// These limit the "target" field, because each account and each post may cost a request.
 const (
 	maxRecipients  = 32
 	maxTargetPosts = 4
@@ -23,17 +23,18 @@ func (s *subject) target() value {
 	case inspect.KindMessage:
 		return firstAccounts(ev.Content.Mentions)
 	case inspect.KindVote:
-		return s.writersOf(ev.Targets)
+		return s.authorsOf(ev.Targets)
 	case inspect.KindComment:
-		return s.answered()
+		return s.repliedTo()
 	default:
 		return accounts()
 	}
 }
 
+// firstAccounts returns up to maxRecipients of ids.
 func firstAccounts(ids []string) value {
 	if len(ids) == 0 {
-		return unknown(unstated)
+		return unknown(notStated)
 	}
 	v := accounts(ids[:min(len(ids), maxRecipients)]...)
 	if len(ids) > maxRecipients {
@@ -42,7 +43,8 @@ func firstAccounts(ids []string) value {
 	return v
 }
 
-func (s *subject) answered() value {
+// repliedTo returns the author of the post that a comment answers.
+func (s *subject) repliedTo() value {
 	ev := s.event
 	if ev.Stored {
 		return ask(s, s.facts.Gate.Writers, ev.ID, func(w gatefacts.Writers) (value, error) {
@@ -50,28 +52,31 @@ func (s *subject) answered() value {
 			return accounts(id), err
 		})
 	}
-	v := s.writersOf(ev.Parents)
+	v := s.authorsOf(ev.Parents)
 	if v.unknown == "" || len(ev.Parents) != 1 || s.ctx.Err() != nil {
 		return v
 	}
-	// The post cannot be had; it may be private. A reply mentions whom it answers, who is on that post's server.
-	var there []string
+
+	// The parent is not available; it may be private. But a reply mentions the account that
+	// it answers, and that account is on the parent's server.
+	var onParentHost []string
 	for _, id := range ev.Content.Mentions {
 		host := domain.Of(id)
 		if host != "" && host == domain.Of(ev.Parents[0]) {
-			there = append(there, id)
+			onParentHost = append(onParentHost, id)
 		}
 	}
-	if len(there) == 1 {
-		return accounts(there...)
+	if len(onParentHost) == 1 {
+		return accounts(onParentHost...)
 	}
 	return v
 }
 
-// statusID matches the ids of Mastodon and GoToSocial, which start with the author's.
+// statusID matches the post ids of Mastodon and GoToSocial, which start with the author's id.
 var statusID = regexp.MustCompile(`^(https?://[^/]+(?:/ap)?/users/[^/?#]+)/statuses/\w+$`)
 
-func (s *subject) writersOf(posts []string) value {
+// authorsOf returns the authors of up to maxTargetPosts posts, which are given by id.
+func (s *subject) authorsOf(posts []string) value {
 	all := accounts()
 	for _, post := range posts[:min(len(posts), maxTargetPosts)] {
 		if m := statusID.FindStringSubmatch(post); m != nil {
@@ -89,7 +94,7 @@ func (s *subject) writersOf(posts []string) value {
 	}
 	switch {
 	case len(posts) == 0:
-		return unknown(unstated)
+		return unknown(notStated)
 	case len(all.texts) == 0:
 		return unknown(all.partial)
 	case len(posts) > maxTargetPosts:

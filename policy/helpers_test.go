@@ -48,8 +48,8 @@ func carriedBy(host string, ev *inspect.Event) *inspect.Event {
 	return ev
 }
 
-// lookups answers with fixed facts, and lists what it was asked.
-type lookups struct {
+// fakeLookups answers with fixed facts, and lists what it was asked.
+type fakeLookups struct {
 	profile *inspect.Profile
 	info    *nodeinfo.Info
 	started time.Time
@@ -59,9 +59,9 @@ type lookups struct {
 
 var errDown = errors.New("the server is down")
 
-func (l *lookups) facts() Facts { return Facts{Authors: l, Instances: l, Contacts: l} }
+func (l *fakeLookups) facts() Facts { return Facts{Authors: l, Instances: l, Contacts: l} }
 
-func (l *lookups) Profile(context.Context, string) (*inspect.Profile, error) {
+func (l *fakeLookups) Profile(context.Context, string) (*inspect.Profile, error) {
 	l.asked = append(l.asked, "profile")
 	if l.profile == nil {
 		return nil, errDown
@@ -69,7 +69,7 @@ func (l *lookups) Profile(context.Context, string) (*inspect.Profile, error) {
 	return l.profile, nil
 }
 
-func (l *lookups) Info(context.Context, string) (*nodeinfo.Info, error) {
+func (l *fakeLookups) Info(context.Context, string) (*nodeinfo.Info, error) {
 	l.asked = append(l.asked, "nodeinfo")
 	if l.info == nil {
 		return nil, errDown
@@ -77,8 +77,8 @@ func (l *lookups) Info(context.Context, string) (*nodeinfo.Info, error) {
 	return l.info, nil
 }
 
-func (l *lookups) Started() time.Time                               { return l.started }
-func (l *lookups) First(context.Context, string) (time.Time, error) { return l.first, nil }
+func (l *fakeLookups) Started() time.Time                               { return l.started }
+func (l *fakeLookups) First(context.Context, string) (time.Time, error) { return l.first, nil }
 
 // outcomes explains ev, checks that Evaluate agrees, and lists each rule's outcome.
 func outcomes(t testing.TB, p *Policy, ev *inspect.Event, facts Facts) string {

@@ -13,11 +13,11 @@ import (
 )
 
 const (
-	// longestHistory bounds "within", and is how long "last" alone looks back.
-	longestHistory = 90 * span.Day
+	// maxHistoryAge limits "within", and is how long "last" alone looks back.
+	maxHistoryAge = 90 * span.Day
 	// A series keeps as many items as its rules count, within these bounds.
-	shallowestHistory = 1000
-	deepestHistory    = 10_000
+	minHistoryDepth = 1000
+	maxHistoryDepth = 10_000
 	// samePictureBits is how far the hashes of two copies of one picture may differ.
 	samePictureBits = 6
 )
@@ -80,20 +80,20 @@ type historyTest struct {
 	on []inspect.Kind
 
 	same     trait
-	matching *cond
+	matching *condition
 	mark     history.Digest // names matching in stored entries
 	distinct trait
 
 	count, share numberTest
 }
 
-func (c *compiler) history(n *tomldoc.Node) matcher {
+func (c *compiler) compileHistory(n *tomldoc.Node) matcher {
 	const anyone = "anyone"
 	t := &historyTest{of: byAuthor}
 	n.Read(tomldoc.Keys{
 		"of":     func(v *tomldoc.Node) { t.of = trait(v.Choice("author", "host", "domain", anyone)) },
-		"within": func(v *tomldoc.Node) { t.within = v.Duration(time.Second, longestHistory) },
-		"last":   func(v *tomldoc.Node) { t.last = v.Int(1, deepestHistory) },
+		"within": func(v *tomldoc.Node) { t.within = v.Duration(time.Second, maxHistoryAge) },
+		"last":   func(v *tomldoc.Node) { t.last = v.Int(1, maxHistoryDepth) },
 		"same":   func(v *tomldoc.Node) { t.same = trait(v.Choice("text", "link", "link_domain", "image")) },
 		"count":  func(v *tomldoc.Node) { t.count = readNumber(v, parseNumber) },
 		"share":  func(v *tomldoc.Node) { t.share = readNumber(v, parseShare) },
@@ -126,12 +126,12 @@ func (c *compiler) history(n *tomldoc.Node) matcher {
 func (t *historyTest) check(n *tomldoc.Node, ofAnyone bool) {
 	has := func(key string) bool { return n.Get(key) != nil }
 	for message, wrong := range map[string]bool{
-		`needs a window: "within", "last" or both`:                          !has("within") && !has("last"),
-		`needs "count" or "share", such as count = ">= 5"`:                  !has("count") && !has("share"),
-		`"share" needs "matching" or "same", to say a share of what`:        has("share") && !has("matching") && !has("same"),
-		`"distinct" says what "count" counts, so it needs "count"`:          has("distinct") && !has("count"),
-		`of = "anyone" needs "same", and cannot take "share"`:               ofAnyone && (!has("same") || has("share")),
-		fmt.Sprintf("cannot count further than %d items", deepestHistory-1): t.count.highest() >= deepestHistory,
+		`needs a window: "within", "last" or both`:                           !has("within") && !has("last"),
+		`needs "count" or "share", such as count = ">= 5"`:                   !has("count") && !has("share"),
+		`"share" needs "matching" or "same", to say a share of what`:         has("share") && !has("matching") && !has("same"),
+		`"distinct" says what "count" counts, so it needs "count"`:           has("distinct") && !has("count"),
+		`of = "anyone" needs "same", and cannot take "share"`:                ofAnyone && (!has("same") || has("share")),
+		fmt.Sprintf("cannot count further than %d items", maxHistoryDepth-1): t.count.highest() >= maxHistoryDepth,
 	} {
 		if wrong {
 			n.Errorf("%s", message)
@@ -148,34 +148,34 @@ func (t *historyTest) check(n *tomldoc.Node, ofAnyone bool) {
 	n.Warnf("this history test can never be true: the last %d items cannot count %s", t.last, n.Get("count").Value)
 }
 
-func (t *historyTest) match(s *subject, _ *value) finding {
-	if !slices.Contains(s.rule.counts, s.event.Kind) {
+func (t *historyTest) match(e *evaluation, _ *value) finding {
+	if !slices.Contains(e.attempt.rule.countedKinds, e.event.Kind) {
 		return finding{note: `counts posts, comments and messages, unless the rule's "on" names other kinds`}
 	}
-	if s.event.Local && (t.of == byHost || t.of == byDomain) {
+	if e.event.Local && (t.of == byHost || t.of == byDomain) {
 		return finding{note: "counts other servers, not this one"}
 	}
-	if s.past.err != nil {
-		return finding{truth: isUnknown, note: "no history: " + s.past.err.Error()}
+	if e.history.err != nil {
+		return finding{truth: isUnknown, note: "no history: " + e.history.err.Error()}
 	}
-	if t.same != "" && len(t.same.values(&s.past.entry.Marks)) == 0 {
-		if t.same == byImage && s.late {
+	if t.same != "" && len(t.same.values(&e.history.entry.Marks)) == 0 {
+		if t.same == byImage && e.isLate {
 			return finding{truth: isUnknown, note: "its pictures did not arrive in time"}
 		}
 		return finding{note: fmt.Sprintf("it has no %s", t.same)}
 	}
-	window := t.window(s)
-	selected := t.selected(window, s.past.entry)
+	window := t.window(e)
+	selected := t.selected(window, e.history.entry)
 	n, total := len(selected), len(window)
 	if t.same == byLink || t.same == byLinkDomain { // a share of the links, not of the chatter between them
-		total = len(keep(window, func(e *history.Entry) bool { return len(e.Links) > 0 }))
+		total = len(filterEntries(window, func(entry *history.Entry) bool { return len(entry.Links) > 0 }))
 	}
 	share := 100 * float64(n) / float64(max(total, 1))
 	if t.distinct != "" {
 		n = countDistinct(selected, t.distinct)
 	}
 	f := finding{truth: truthOf(t.count.holds(float64(n)) && t.share.holds(share))}
-	if s.tracing {
+	if e.keepsEvidence() {
 		f.seen = fmt.Sprint(n)
 		if t.share != nil {
 			f.seen += fmt.Sprintf(" (%.0f%% of %d)", share, total)
@@ -185,24 +185,24 @@ func (t *historyTest) match(s *subject, _ *value) finding {
 }
 
 func (t *historyTest) counts(r *rule, kind inspect.Kind) bool {
-	return slices.Contains(t.on, kind) || t.on == nil && slices.Contains(r.counts, kind)
+	return slices.Contains(t.on, kind) || t.on == nil && slices.Contains(r.countedKinds, kind)
 }
 
-// window returns the items in reach, oldest first and ending with the current one if it counts.
-func (t *historyTest) window(s *subject) []*history.Entry {
-	entries, seen := s.past.earlier(t.of)
-	window := keep(entries, func(e *history.Entry) bool {
-		return t.counts(s.rule, inspect.Kind(e.Kind)) &&
-			(t.within == 0 || s.now.Sub(e.At) < t.within) &&
+// window returns the items that the test looks at, oldest first and ending with the current one if it counts.
+func (t *historyTest) window(e *evaluation) []*history.Entry {
+	entries, seen := e.history.earlier(t.of)
+	window := filterEntries(entries, func(entry *history.Entry) bool {
+		return t.counts(e.attempt.rule, inspect.Kind(entry.Kind)) &&
+			(t.within == 0 || e.now.Sub(entry.At) < t.within) &&
 			// The server's feeds are read one after another, each by its own times.
-			(!s.event.Stored || !e.At.After(s.now)) &&
+			(!e.event.Stored || !entry.At.After(e.now)) &&
 			// A retry is judged as it was at first, not by what came after it.
-			(seen.IsZero() || !e.At.After(seen)) &&
+			(seen.IsZero() || !entry.At.After(seen)) &&
 			// An item from before this test was written says nothing about it.
-			(t.matching == nil || slices.Contains(e.Met, t.mark) || slices.Contains(e.Unmet, t.mark))
+			(t.matching == nil || slices.Contains(entry.Met, t.mark) || slices.Contains(entry.Unmet, t.mark))
 	})
-	if t.counts(s.rule, s.event.Kind) {
-		window = append(window, s.past.entry)
+	if t.counts(e.attempt.rule, e.event.Kind) {
+		window = append(window, e.history.entry)
 	}
 	if t.last > 0 {
 		window = window[max(0, len(window)-t.last):]
@@ -214,22 +214,22 @@ func (t *historyTest) window(s *subject) []*history.Entry {
 // most repeated one counts.
 func (t *historyTest) selected(window []*history.Entry, current *history.Entry) []*history.Entry {
 	if t.matching != nil {
-		window = keep(window, func(e *history.Entry) bool { return slices.Contains(e.Met, t.mark) })
+		window = filterEntries(window, func(e *history.Entry) bool { return slices.Contains(e.Met, t.mark) })
 	}
 	if t.same == "" {
 		return window
 	}
-	var most []*history.Entry
+	var largest []*history.Entry
 	for _, v := range t.same.values(&current.Marks) {
-		alike := keep(window, func(e *history.Entry) bool { return t.same.shared(&e.Marks, v) })
-		if len(alike) > len(most) {
-			most = alike
+		alike := filterEntries(window, func(e *history.Entry) bool { return t.same.shared(&e.Marks, v) })
+		if len(alike) > len(largest) {
+			largest = alike
 		}
 	}
-	return most
+	return largest
 }
 
-func keep(entries []*history.Entry, wanted func(*history.Entry) bool) []*history.Entry {
+func filterEntries(entries []*history.Entry, wanted func(*history.Entry) bool) []*history.Entry {
 	return slices.DeleteFunc(slices.Clone(entries), func(e *history.Entry) bool { return !wanted(e) })
 }
 

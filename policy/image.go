@@ -17,10 +17,13 @@ type likeTest struct {
 	files  []referencePicture
 	// similarity is 0 for the default of each kind of hash.
 	similarity float64
-	confirm    bool
-	avatars    bool
+	// confirm also compares the pixels with those of a file.
+	confirm bool
+	// avatars also tries the pictures in the author's profile.
+	avatars bool
 }
 
+// referencePicture is a picture that a rule names by "file".
 type referencePicture struct {
 	print  *imagehash.Print
 	hashes *imagehash.Set
@@ -28,15 +31,15 @@ type referencePicture struct {
 
 func readSimilarity(n *tomldoc.Node) float64 {
 	// Unrelated pictures agree in half of their bits.
-	const least = 70
+	const minSimilarity = 70
 	f, ok := n.Float()
-	if ok && (f < least || f > 100) {
-		n.Errorf("must be a percentage from %d to 100", least)
+	if ok && (f < minSimilarity || f > 100) {
+		n.Errorf("must be a percentage from %d to 100", minSimilarity)
 	}
 	return f
 }
 
-func (c *compiler) like(n *tomldoc.Node) matcher {
+func (c *compiler) compileLike(n *tomldoc.Node) matcher {
 	t := &likeTest{avatars: true}
 	readHashes := func(v *tomldoc.Node) {
 		var hashes []imagehash.Hash
@@ -61,11 +64,11 @@ func (c *compiler) like(n *tomldoc.Node) matcher {
 		"confirm":    func(v *tomldoc.Node) { t.confirm = v.Flag() },
 		"avatars":    func(v *tomldoc.Node) { t.avatars = v.Flag() },
 	})
-	hashed := n.Get("hash") != nil || n.Get("list") != nil
+	hasHashes := n.Get("hash") != nil || n.Get("list") != nil
 	switch {
-	case !hashed && n.Get("file") == nil:
+	case !hasHashes && n.Get("file") == nil:
 		n.Errorf(`needs "hash", "list" or "file"`)
-	case hashed && t.confirm:
+	case hasHashes && t.confirm:
 		n.Get("confirm").Errorf(`compares pixels, so it goes with "file" alone`)
 	}
 	return t
@@ -81,24 +84,24 @@ func (c *compiler) referencePictures(n *tomldoc.Node) []referencePicture {
 		case p.Flat():
 			item.Errorf("%s is a flat picture, which matches nothing", item.Value)
 		default:
-			refs = append(refs, referencePicture{p, imagehash.NewSet(p.Hashes())})
+			refs = append(refs, referencePicture{print: p, hashes: imagehash.NewSet(p.Hashes())})
 		}
 	}
 	return refs
 }
 
-func (t *likeTest) match(s *subject, _ *value) finding {
-	result := t.among(s, s.event.Content.Images)
-	if result.truth == isTrue || !t.avatars || s.event.Profile != nil {
+func (t *likeTest) match(e *evaluation, _ *value) finding {
+	result := t.matchImages(e, e.event.Content.Images)
+	if result.truth == isTrue || !t.avatars || e.event.Profile != nil {
 		return result
 	}
-	// The server shows the author's avatar beside these, and fetches it by itself.
-	if kind := s.event.Kind; kind != inspect.KindFollow && !slices.Contains(postKinds(), kind) {
+	// The server shows the author's avatar beside posts and follows, and downloads the avatar by itself.
+	if kind := e.event.Kind; kind != inspect.KindFollow && !slices.Contains(postKinds(), kind) {
 		return result
 	}
-	if p, err := s.profile(); err == nil {
-		// A dead avatar is common, and says nothing against the post.
-		if f := t.among(s, p.Images); f.truth == isTrue {
+	if p, err := e.profile(); err == nil {
+		// An avatar that cannot be fetched is common, so it does not make the result unknown.
+		if f := t.matchImages(e, p.Images); f.truth == isTrue {
 			f.note += "; it is in the author's profile"
 			return f
 		}
@@ -106,10 +109,10 @@ func (t *likeTest) match(s *subject, _ *value) finding {
 	return result
 }
 
-func (t *likeTest) among(s *subject, images []inspect.Image) finding {
+func (t *likeTest) matchImages(e *evaluation, images []inspect.Image) finding {
 	var result finding
-	partial := s.eachPrint(images, func(p printed) bool {
-		result = result.or(t.resembles(s, p.print))
+	partial := e.eachPicture(images, func(p fetchedImage) bool {
+		result = result.or(t.resembles(e, p.print))
 		if result.truth == isTrue {
 			result.seen = p.URL
 		}
@@ -121,12 +124,12 @@ func (t *likeTest) among(s *subject, images []inspect.Image) finding {
 	return result
 }
 
-func (t *likeTest) resembles(s *subject, p *imagehash.Print) finding {
+func (t *likeTest) resembles(e *evaluation, p *imagehash.Print) finding {
 	var result finding
 	if t.hashes != nil {
 		result = t.nearest(t.hashes, p)
 	}
-	result = result.or(s.findInLists(t.lists, func(l *listfile.List) finding { return t.nearest(l.Hashes(), p) }))
+	result = result.or(e.findInLists(t.lists, func(l *listfile.List) finding { return t.nearest(l.Hashes(), p) }))
 	for _, ref := range t.files {
 		f := t.nearest(ref.hashes, p)
 		if f.truth == isTrue && (!t.confirm || p.SamePixels(ref.print)) {

@@ -8,56 +8,67 @@ import (
 	"fedigate/internal/base/tomldoc"
 )
 
-// kind is a type of field: how a rule tests it, and how a [[test]] gives its value.
+// kind is a type of field. It says how a rule tests the field, and how a [[test]] sets its value.
 type kind struct {
+	// name is shown on the reference page.
 	name    string
 	compile func(c *compiler, n *tomldoc.Node) matcher
-	// give is nil where a [[test]] cannot give a value.
-	give func(n *tomldoc.Node, now time.Time) value
+	// parseValue is nil if a [[test]] cannot set the value.
+	parseValue func(n *tomldoc.Node, now time.Time) value
 }
 
 // matcher is a compiled test of one field.
 type matcher interface {
-	// match gets a known value, or nil for a field that has none to read.
-	match(s *subject, v *value) finding
+	// match is never given an unknown value. v is nil for a field that has no read function.
+	match(e *evaluation, v *value) finding
 }
 
-// finding is a matcher's result, with its evidence. Matchers format nothing
-// unless the subject is being traced.
+// finding is a matcher's result, with its evidence. The zero finding is false.
+// To save time, matchers format numbers only in a pass that keeps evidence.
 type finding struct {
 	truth truth
-	// seen is the value that decided; match is the span of it that matched.
+	// seen is the value that decided the result, and match is the part of it that matched.
 	seen, match string
 	note        string
 }
 
+// or returns the finding that decides "f or other": true before unknown, and unknown before false.
+func (f finding) or(other finding) finding {
+	if f.truth == isTrue || other.truth == isFalse {
+		return f
+	}
+	return other
+}
+
+// kinds holds every kind, for the lists of fields to choose from.
 type kinds struct {
-	text, domain, address, network            *kind
-	flag, number, duration, lifetime, version *kind
-	like, blurhash, history, campaign         *kind
+	text, domain, address, network       *kind
+	flag, number, duration, age, version *kind
+	like, blurhash, history, campaign    *kind
 }
 
 func newKinds() kinds {
 	return kinds{
-		text:     &kind{"text", (*compiler).text, giveTexts},
-		domain:   &kind{"domain", (*compiler).domain, giveDomains},
-		address:  &kind{"address", (*compiler).address, giveAddress},
-		network:  &kind{"network", (*compiler).network, giveTexts},
-		flag:     &kind{"flag", compileFlag, giveFlag},
-		number:   &kind{"number", compileNumber, giveNumber},
-		duration: &kind{"duration", compileDuration, giveDuration},
-		lifetime: &kind{"duration", compileLifetime, giveDuration},
-		version:  &kind{"version", compileVersion, giveTexts},
-		like:     &kind{"likeness", (*compiler).like, nil},
-		blurhash: &kind{"blurhash", (*compiler).blurhash, giveTexts},
-		history:  &kind{"history", (*compiler).history, nil},
-		campaign: &kind{"campaign", compileCampaign, nil},
+		text:     &kind{name: "text", compile: (*compiler).compileText, parseValue: parseTexts},
+		domain:   &kind{name: "domain", compile: (*compiler).compileDomain, parseValue: parseDomains},
+		address:  &kind{name: "address", compile: (*compiler).compileAddress, parseValue: parseAddress},
+		network:  &kind{name: "network", compile: (*compiler).compileNetwork, parseValue: parseTexts},
+		flag:     &kind{name: "flag", compile: compileFlag, parseValue: parseFlag},
+		number:   &kind{name: "number", compile: compileNumber, parseValue: parseNumberValue},
+		duration: &kind{name: "duration", compile: compileDuration, parseValue: parseDuration},
+		age:      &kind{name: "duration", compile: compileAge, parseValue: parseDuration},
+		version:  &kind{name: "version", compile: compileVersion, parseValue: parseTexts},
+		like:     &kind{name: "likeness", compile: (*compiler).compileLike},
+		blurhash: &kind{name: "blurhash", compile: (*compiler).compileBlurhash, parseValue: parseTexts},
+		history:  &kind{name: "history", compile: (*compiler).compileHistory},
+		campaign: &kind{name: "campaign", compile: compileCampaign},
 	}
 }
 
-// choice returns the kind of a field that holds one of words, or any word.
+// choice returns the kind of a field that holds one of words. Without words, any word is valid.
 func (kinds) choice(words ...string) *kind {
-	return &kind{"choice", func(_ *compiler, n *tomldoc.Node) matcher { return compileChoice(n, words) }, giveTexts}
+	compile := func(_ *compiler, n *tomldoc.Node) matcher { return compileChoice(n, words) }
+	return &kind{name: "choice", compile: compile, parseValue: parseTexts}
 }
 
 func stringsOf(nodes []*tomldoc.Node) []string {
@@ -68,11 +79,11 @@ func stringsOf(nodes []*tomldoc.Node) []string {
 	return all
 }
 
-func giveTexts(n *tomldoc.Node, _ time.Time) value   { return texts(stringsOf(n.Strings())...) }
-func giveAddress(n *tomldoc.Node, _ time.Time) value { return accounts(n.Text()) }
-func giveFlag(n *tomldoc.Node, _ time.Time) value    { return flag(n.Flag()) }
+func parseTexts(n *tomldoc.Node, _ time.Time) value   { return texts(stringsOf(n.Strings())...) }
+func parseAddress(n *tomldoc.Node, _ time.Time) value { return accounts(n.Text()) }
+func parseFlag(n *tomldoc.Node, _ time.Time) value    { return flag(n.Flag()) }
 
-func giveDomains(n *tomldoc.Node, _ time.Time) value {
+func parseDomains(n *tomldoc.Node, _ time.Time) value {
 	v := texts()
 	for _, item := range n.Strings() {
 		host := domain.Normal(item.Value)
@@ -84,12 +95,13 @@ func giveDomains(n *tomldoc.Node, _ time.Time) value {
 	return v
 }
 
-func giveNumber(n *tomldoc.Node, _ time.Time) value {
+func parseNumberValue(n *tomldoc.Node, _ time.Time) value {
 	f, _ := n.Float()
 	return value{number: f}
 }
 
-func giveDuration(n *tomldoc.Node, now time.Time) value {
+// parseDuration reads a duration, such as "3d", as the time that long before now.
+func parseDuration(n *tomldoc.Node, now time.Time) value {
 	s, err := span.Parse(n.Value)
 	if err != nil {
 		n.Errorf("%v", err)

@@ -9,24 +9,25 @@ import (
 	"fedigate/internal/match"
 )
 
-// lintRegex warns of a valid pattern that does not find what its author meant.
+// lintRegex warns about a valid pattern that does not find what its author meant.
 func lintRegex(n *tomldoc.Node) {
-	name := testedField(n)
-	c, ok := match.CorrectRegex(n.Value, slices.Contains([]string{"link", "url", "id", "community", "target", "qr", "user_agent"}, name))
+	name := testedFieldName(n)
+	holdsURLs := slices.Contains([]string{"link", "url", "id", "community", "target", "qr", "user_agent"}, name)
+	c, ok := match.CorrectRegex(n.Value, holdsURLs)
 	if !ok {
-		c, ok = correctSign(name, n.Value)
+		c, ok = correctSigil(name, n.Value)
 	}
 	if ok {
 		warnMistake(n, c)
 	}
 }
 
-// lintWords does so for each of a list of words.
+// lintWords is like lintRegex, for each word of a "words" or "resembles" array.
 func lintWords(list *tomldoc.Node) {
 	for _, n := range list.Strings() {
 		c, ok := match.CorrectWord(n.Value)
 		if !ok {
-			c, ok = correctSign(testedField(n), n.Value)
+			c, ok = correctSigil(testedFieldName(n), n.Value)
 		}
 		if ok {
 			warnMistake(n, c)
@@ -34,8 +35,8 @@ func lintWords(list *tomldoc.Node) {
 	}
 }
 
-// testedField returns the last part of the name of the field that n tests.
-func testedField(n *tomldoc.Node) string {
+// testedFieldName returns the last part of the name of the field that n tests.
+func testedFieldName(n *tomldoc.Node) string {
 	path := n.Path()
 	for _, key := range []string{".regex", ".words", ".resembles"} {
 		path = strings.TrimSuffix(path, key)
@@ -46,30 +47,31 @@ func testedField(n *tomldoc.Node) string {
 	return path[strings.LastIndexByte(path, '.')+1:]
 }
 
-// correctSign finds a sign that readers see before a name, and that the field leaves out.
-func correctSign(name, pattern string) (match.Correction, bool) {
-	sign := map[string]string{"hashtag": "#", "emoji": ":", "author.name": "@"}[name]
+// correctSigil corrects a pattern that starts with the "#", ":" or "@" that readers see
+// before a name. The field's value does not include that character.
+func correctSigil(name, pattern string) (match.Correction, bool) {
+	sigil := map[string]string{"hashtag": "#", "emoji": ":", "author.name": "@"}[name]
 	rest, anchored := strings.CutPrefix(pattern, "^")
-	if sign == "" || len(rest) < 2 || !strings.HasPrefix(rest, sign) || strings.ContainsAny(rest[1:2], "?*{") {
+	if sigil == "" || len(rest) < 2 || !strings.HasPrefix(rest, sigil) || strings.ContainsAny(rest[1:2], "?*{") {
 		return match.Correction{}, false
 	}
-	rest = strings.ReplaceAll(rest[1:], "|"+sign, "|")
-	if sign == ":" {
-		rest = strings.ReplaceAll(rest, sign, "")
+	rest = strings.ReplaceAll(rest[1:], "|"+sigil, "|")
+	if sigil == ":" {
+		rest = strings.ReplaceAll(rest, sigil, "")
 	}
 	if anchored {
 		rest = "^" + rest
 	}
-	why := name + " has no " + sign + " in it"
+	why := name + " has no " + sigil + " in it"
 	user, _, isHandle := strings.Cut(rest, "@")
-	if isHandle && sign == "@" {
+	if isHandle && sigil == "@" {
 		why, rest = why+", and no host (author.id takes name@host)", user
 	}
 	return match.Correction{Why: []string{why}, Meant: []string{rest}}, rest != ""
 }
 
 func warnMistake(n *tomldoc.Node, c match.Correction) {
-	const shown = 80
+	const maxShownLen = 80
 	quoted := make([]string, len(c.Meant))
 	for i, s := range c.Meant {
 		quoted[i] = tomldoc.Quote(s)
@@ -83,5 +85,6 @@ func warnMistake(n *tomldoc.Node, c match.Correction) {
 	default:
 		meant = n.Rewritten(meant)
 	}
-	n.Warnf("the pattern %s may not find what you mean: %s. Write: %s", clip.Start(n.String(), shown), strings.Join(c.Why, "; "), meant)
+	n.Warnf("the pattern %s may not find what you mean: %s. Write: %s",
+		clip.Start(n.String(), maxShownLen), strings.Join(c.Why, "; "), meant)
 }

@@ -7,12 +7,12 @@ import (
 	"fedigate/internal/match/action"
 )
 
-// conjuncts flattens a table of tests into lines that can be compared.
-func conjuncts(n *tomldoc.Node) []string {
+// flattenTests turns a table of tests into lines, such as "author.bot = true", that can be compared.
+func flattenTests(n *tomldoc.Node) []string {
 	var lines []string
 	for _, e := range n.Entries() {
 		if e.Kind == tomldoc.Table && slices.Contains([]string{"author", "instance", "image", "carrier", "reporter"}, e.Name) {
-			for _, line := range conjuncts(e) {
+			for _, line := range flattenTests(e) {
 				lines = append(lines, e.Name+"."+line)
 			}
 		} else {
@@ -22,12 +22,12 @@ func conjuncts(n *tomldoc.Node) []string {
 	return lines
 }
 
-func subset[T comparable](small, large []T) bool {
+func isSubset[T comparable](small, large []T) bool {
 	return !slices.ContainsFunc(small, func(v T) bool { return !slices.Contains(large, v) })
 }
 
-// shadows holds the rules that surely pass over others when their tests hold,
-// under the first of those tests, or under "" if they have none.
+// shadows holds the rules that always skip later rules when their tests are true. A later
+// rule that has all the same tests can never fire. The key is a rule's first test, or "" if it has none.
 type shadows map[string][]shadow
 
 type shadow struct {
@@ -35,45 +35,49 @@ type shadow struct {
 	tests []string
 }
 
-func (sh *shadows) add(r *rule) {
-	conditional := slices.ContainsFunc(r.deeds, func(d *deed) bool { return d.Name == action.Allow && d.only != nil })
-	if r.observe || r.unless != nil || !r.expires.IsZero() || !r.steers() && (conditional || !r.allows()) {
+// add keeps r if it is certain to skip other rules whenever its "when" is true.
+func (sh shadows) add(r *rule) {
+	if r.observe || r.unless != nil || !r.expires.IsZero() {
 		return
 	}
-	s, first := shadow{r, conjuncts(r.node.Get("when"))}, ""
-	if r.when.always() {
-		s.tests = nil
+	allowHasOnly := slices.ContainsFunc(r.actions, func(a *ruleAction) bool { return a.Name == action.Allow && a.only != nil })
+	alwaysAllows := r.allows() && !allowHasOnly
+	if !r.skipsRules() && !alwaysAllows {
+		return
 	}
-	if len(s.tests) > 0 {
-		first = s.tests[0]
+
+	tests := flattenTests(r.node.Get("when"))
+	if r.when.isAlwaysTrue() {
+		tests = nil
 	}
-	if *sh == nil {
-		*sh = shadows{}
+	key := ""
+	if len(tests) > 0 {
+		key = tests[0]
 	}
-	(*sh)[first] = append((*sh)[first], s)
+	sh[key] = append(sh[key], shadow{rule: r, tests: tests})
 }
 
-// always reports whether c is made of patterns that match every text.
-func (c *cond) always() bool {
+// isAlwaysTrue reports whether c has only patterns that match every text.
+func (c *condition) isAlwaysTrue() bool {
 	if c == nil {
 		return true
 	}
 	if c.op == opTest {
 		text, ok := c.test.matcher.(*textTest)
-		return ok && c.test.field.cost == free && slices.ContainsFunc(text.patterns, func(p textPattern) bool { return p.MatchesAll() })
+		return ok && c.test.field.cost == costFree && slices.ContainsFunc(text.patterns, textPattern.MatchesAll)
 	}
-	return c.op == opAll && !slices.ContainsFunc(c.of, func(part *cond) bool { return !part.always() })
+	return c.op == opAll && !slices.ContainsFunc(c.parts, func(part *condition) bool { return !part.isAlwaysTrue() })
 }
 
-// over returns a rule that fires whenever r would, and keeps it from being tried.
-func (sh shadows) over(r *rule) *rule {
+// find returns an earlier rule that fires whenever r would, and keeps it from being tried, or nil.
+func (sh shadows) find(r *rule) *rule {
 	if len(sh) == 0 {
 		return nil
 	}
-	tests := conjuncts(r.node.Get("when"))
+	tests := flattenTests(r.node.Get("when"))
 	for _, key := range append(tests, "") {
 		for _, s := range sh[key] {
-			if s.passesOver(r) && subset(r.on, s.on) && subset(s.tests, tests) {
+			if s.skips(r) && isSubset(r.on, s.on) && isSubset(s.tests, tests) {
 				return s.rule
 			}
 		}

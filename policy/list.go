@@ -7,12 +7,13 @@ import (
 	"fedigate/internal/match/listfile"
 )
 
-// listRef names a list, which is looked up at each use because it is refreshed.
+// listRef names a list. The list is looked up at each use, because a refresh replaces it.
 type listRef struct {
 	name string
 	kind listfile.Kind
 }
 
+// listRefs reads the names under "list". use is the kind of list that the field needs.
 func (c *compiler) listRefs(n *tomldoc.Node, use listfile.Kind) []listRef {
 	var refs []listRef
 	for _, name := range n.SomeStrings() {
@@ -20,12 +21,12 @@ func (c *compiler) listRefs(n *tomldoc.Node, use listfile.Kind) []listRef {
 		if err != nil {
 			name.Errorf("%v", err)
 		}
-		refs = append(refs, listRef{name.Value, kind})
+		refs = append(refs, listRef{name: name.Value, kind: kind})
 	}
 	return refs
 }
 
-// get returns the list, or nil and the finding that stands if nothing else matches.
+// get returns the list. If the list has not loaded, get returns nil and an unknown finding.
 func (r listRef) get(s *subject) (*listfile.List, finding) {
 	if s.facts.Gate.Lists != nil {
 		if l := s.facts.Gate.Lists.Get(r.name, r.kind); l != nil {

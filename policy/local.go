@@ -1,38 +1,30 @@
 package policy
 
-import (
-	"fedigate/inspect"
-)
+import "fedigate/inspect"
 
-func (f *field) ofServer() bool {
-	return f.topic == ofInstance || f.topic == ofHost || f.topic == ofCarrier
-}
-
-// abroad reports whether a rule picks its victims by their server alone, as an allowlist
-// does, or stops whatever no earlier rule has allowed. Neither is meant for the server's own users.
-func (s *subject) abroad(r *rule) bool {
-	if !s.event.Local || r.sparing || s.event.Kind == inspect.KindSignup {
+// isRemoteOnly reports whether a rule is not meant for the server's own users. That is so if
+// it selects items by their server alone, as an allowlist does, or if it stops everything
+// that no earlier rule has allowed.
+func (r *rule) isRemoteOnly() bool {
+	if r.isException {
 		return false
 	}
-	if r.when == nil && r.unless == nil {
-		return r.strongest() != Forward
+	if r.isUnconditional() {
+		return r.strongestVerdict() != Forward
 	}
-	only := true
-	r.when.walk(func(t *test) { only = only && t.field.ofServer() })
-	return only && r.tests((*field).ofServer)
+	testsOnlyServers := true
+	r.when.walk(func(t *test) { testsOnlyServers = testsOnlyServers && t.field.isAboutServer() })
+	return testsOnlyServers && r.testsAny((*field).isAboutServer)
 }
 
-// moot reports whether a test asks for a fact that only other servers have. To assume the
-// worst of those, or to wait for them, would hit or shield every local user for ever.
-func (s *subject) moot(f *field) bool {
-	return s.event.Local && (f.topic == ofInstance && f.cost != free || f.name == "user_agent")
+// isRemoteOnly reports whether only items from other servers have this field. For a local item
+// it stays unknown for ever. A rule that fired on that, or waited for it, would punish or
+// exempt every local user.
+func (f *field) isRemoteOnly() bool {
+	return f.topic == ofInstance && f.cost != costFree || f.name == "user_agent"
 }
 
-// personal reports whether a field holds what only the admin may know of an applicant.
-func (s *subject) personal(f *field) bool {
-	return s.event.Kind == inspect.KindSignup && (f.ofApplicant() || f.name == "ip")
-}
-
-func (f *field) ofApplicant() bool {
-	return f.name == "author.email" || f.name == "author.email_domain" || f.name == "author.answer"
+// isPersonalIn reports whether the field holds personal data of an applicant, which only the admin may see.
+func (f *field) isPersonalIn(ev *inspect.Event) bool {
+	return ev.Kind == inspect.KindSignup && (f.isAboutApplicant() || f.name == "ip")
 }

@@ -28,17 +28,17 @@ func signUp(a inspect.Applicant) *inspect.Event {
 	return ev
 }
 
-// staffed knows one member of staff, who is also the only one with a label and a first post.
-type staffed struct{ standings }
+// fakeStaff knows one member of staff, who is also the only one with a label and a first post.
+type fakeStaff struct{ fakeRecords }
 
-func (staffed) Account(_ context.Context, id string) (bool, bool, bool, error) {
+func (fakeStaff) Account(_ context.Context, id string) (bool, bool, bool, error) {
 	return id == neighbour, false, false, nil
 }
 
-func (staffed) Labels(_ context.Context, id string) ([]string, error) {
+func (fakeStaff) Labels(_ context.Context, id string) ([]string, error) {
 	return map[string][]string{neighbour: {"trusted"}}[id], nil
 }
-func (staffed) First(_ context.Context, id, _ string) (bool, error) { return id == neighbour, nil }
+func (fakeStaff) First(_ context.Context, id, _ string) (bool, error) { return id == neighbour, nil }
 
 func TestLocalFields(t *testing.T) {
 	report, applied := localPost(), signUp(inspect.Applicant{Email: "bea@mail.example", Answer: "Hello", Pending: true})
@@ -73,12 +73,12 @@ func TestLocalFields(t *testing.T) {
 		name, _, _ := strings.Cut(tt.test, " ")
 		tested[name] = true
 		p := dropWhen(t, "on = ['post', 'signup', 'report']\nwhen."+tt.test)
-		got := outcomes(t, p, tt.ev, Facts{Gate: gatefacts.Facts{Records: staffed{}, Backend: staffed{}, Debuts: staffed{}}})
+		got := outcomes(t, p, tt.ev, Facts{Gate: gatefacts.Facts{Records: fakeStaff{}, Backend: fakeStaff{}, Debuts: fakeStaff{}}})
 		if got != string(tt.want) {
 			t.Errorf("%s of a %s: %s, want %s", tt.test, tt.ev.Kind, got, tt.want)
 		}
 	}
-	for _, f := range localFields(newKinds()) {
+	for _, f := range append(newcomerFields(newKinds()), reporterFields(newKinds())...) {
 		if !tested[f.name] {
 			t.Errorf("%s has no test", f.name)
 		}

@@ -13,7 +13,8 @@ import (
 
 func TestThreeValuedLogic(t *testing.T) {
 	// T, F and U are tests that are true, false and unknown; S is skipped.
-	spell := strings.NewReplacer("T", "{ edited = false }", "F", "{ edited = true }", "U", "{ author.bot = true }", "S", "{ edited = true, only.edited = true }")
+	spell := strings.NewReplacer("T", "{ edited = false }", "F", "{ edited = true }", "U", "{ author.bot = true }",
+		"S", "{ edited = true, only.edited = true }")
 	for rule, want := range map[string]Outcome{
 		"when = T": Fired, "when = F": Missed, "when = U": Unknown, "when = S": Missed,
 		"when.not = T": Missed, "when.not = F": Fired, "when.not = U": Unknown, "when.not = S": Missed,
@@ -63,9 +64,12 @@ func TestFlow(t *testing.T) {
 		{"drop beats defer", []string{"a | " + drop, "b | " + wait}, Drop, "fired fired"},
 		{"allow ends evaluation", []string{"a | " + pass, "b | " + drop}, Forward, "fired skipped"},
 		{"allow keeps what fired", []string{"a | " + drop, "b | " + pass, "c | " + reject}, Drop, "fired fired skipped"},
-		{"the first in a group ends it", []string{"a | group = 'g'; " + wait, "b | " + drop, "c | group = 'g'; " + reject}, Drop, "fired fired skipped"},
-		{"a miss does not end a group", []string{"a | group = 'g'; when.edited = true; " + wait, "b | group = 'g'; " + drop}, Drop, "missed fired"},
-		{"next = rule stays in the group", []string{"a | group = 'g'; next = 'rule'; " + wait, "b | group = 'g'; " + drop}, Drop, "fired fired"},
+		{"the first in a group ends it",
+			[]string{"a | group = 'g'; " + wait, "b | " + drop, "c | group = 'g'; " + reject}, Drop, "fired fired skipped"},
+		{"a miss does not end a group",
+			[]string{"a | group = 'g'; when.edited = true; " + wait, "b | group = 'g'; " + drop}, Drop, "missed fired"},
+		{"next = rule stays in the group",
+			[]string{"a | group = 'g'; next = 'rule'; " + wait, "b | group = 'g'; " + drop}, Drop, "fired fired"},
 		{"stop", []string{"a | next = 'stop'; " + wait, "b | " + drop}, Defer, "fired skipped"},
 		{"goto a rule", []string{"a | next = 'goto:c'", "b | " + reject, "c | " + drop}, Drop, "fired skipped fired"},
 		{"goto a group", []string{"a | next = 'goto:g'", "b | " + reject, "c | group = 'g'; " + drop}, Drop, "fired skipped fired"},
@@ -91,7 +95,8 @@ func TestFlow(t *testing.T) {
 
 func TestSomeKindsMustBeNamed(t *testing.T) {
 	p := dropWhen(t, "when.host = 'a.example'")
-	for _, kind := range []inspect.Kind{"post", "comment", "message", "profile", "community", "follow", "boost", "vote", "other", "report", "delete", "undo", "answer", "instance"} {
+	for _, kind := range []inspect.Kind{"post", "comment", "message", "profile", "community", "follow", "boost",
+		"vote", "other", "report", "delete", "undo", "answer", "instance"} {
 		ev := signed(alice, "x")
 		ev.Kind = kind
 		want := !slices.Contains([]inspect.Kind{"report", "delete", "undo", "answer", "instance"}, kind)
@@ -116,7 +121,7 @@ func TestFactsAreLookedUpOnlyWhenNeededAndOnce(t *testing.T) {
 		"several rules on one profile":    {[]string{"a | when.author.bot = false" + drop, "b | when.author.name = 'x'; then = ['reject']"}, "profile"},
 		"a failure is not tried again":    {[]string{"a | when.instance.users = 1" + drop, "b | when.instance.software = 'x'" + drop}, "nodeinfo"},
 	} {
-		l := &lookups{profile: &inspect.Profile{Name: "alice"}}
+		l := &fakeLookups{profile: &inspect.Profile{Name: "alice"}}
 		compile(t, rules(tt.rules...)).Evaluate(t.Context(), signed(alice, "x"), noon(), l.facts())
 		if got := strings.Join(l.asked, " "); got != tt.asked {
 			t.Errorf("%s: asked for %q, want %q", name, got, tt.asked)
@@ -128,17 +133,19 @@ func TestLateIsSetOnlyWhenTimeRanOut(t *testing.T) {
 	p := dropWhen(t, "when.author.bot = true")
 	ended, end := context.WithCancel(t.Context())
 	end()
-	if p.Evaluate(t.Context(), signed(alice, "x"), noon(), new(lookups).facts()).Late {
+	if p.Evaluate(t.Context(), signed(alice, "x"), noon(), new(fakeLookups).facts()).Late {
 		t.Error("a failure counts as late")
 	}
-	if !p.Evaluate(ended, signed(alice, "x"), noon(), new(lookups).facts()).Late {
+	if !p.Evaluate(ended, signed(alice, "x"), noon(), new(fakeLookups).facts()).Late {
 		t.Error("a spent budget does not count as late")
 	}
 }
 
 func TestClaimsStopButNeverSpare(t *testing.T) {
-	facts := (&lookups{profile: &inspect.Profile{Name: "alice", Published: noon().Add(-1000 * time.Hour)}, info: &nodeinfo.Info{Software: "lemmy"}}).facts()
-	for _, test := range []string{"instance.host = 'a.example'", "host = 'a.example'", "author.id = 'alice@a.example'", "author.account_age = '> 1d'", "instance.software = 'lemmy'"} {
+	facts := (&fakeLookups{profile: &inspect.Profile{Name: "alice", Published: noon().Add(-1000 * time.Hour)},
+		info: &nodeinfo.Info{Software: "lemmy"}}).facts()
+	for _, test := range []string{"instance.host = 'a.example'", "host = 'a.example'",
+		"author.id = 'alice@a.example'", "author.account_age = '> 1d'", "instance.software = 'lemmy'"} {
 		for _, policy := range []string{
 			rules("r | then = ['drop']; unless." + test),
 			rules("r | then = ['drop']; when.not." + test),
@@ -149,7 +156,8 @@ func TestClaimsStopButNeverSpare(t *testing.T) {
 			p := compile(t, policy)
 			unverified := signed(alice, "x")
 			unverified.Carrier.Verified, unverified.Proof = false, inspect.Unproven
-			for ev, want := range map[*inspect.Event]Verdict{signed(alice, "x"): Forward, carriedBy("evil.example", signed(alice, "x")): Drop, unverified: Drop} {
+			for ev, want := range map[*inspect.Event]Verdict{signed(alice, "x"): Forward,
+				carriedBy("evil.example", signed(alice, "x")): Drop, unverified: Drop} {
 				if got := p.Evaluate(t.Context(), ev, noon(), facts).Verdict; got != want {
 					t.Errorf("%s from %+v: %s, want %s", policy, ev.Carrier, got, want)
 				}
@@ -165,7 +173,8 @@ func TestClaimsStopButNeverSpare(t *testing.T) {
 func TestAServerVouchesForItselfButNotForAnAccount(t *testing.T) {
 	ev := carriedBy("a.example", signed(alice, "x"))
 	ev.Proof = inspect.ProvenHost
-	for test, want := range map[string]string{"instance.host = 'a.example'": "exempt", "carrier.host = 'a.example'": "exempt", "author.id = 'alice@a.example'": "fired"} {
+	for test, want := range map[string]string{"instance.host = 'a.example'": "exempt",
+		"carrier.host = 'a.example'": "exempt", "author.id = 'alice@a.example'": "fired"} {
 		if got := outcomes(t, dropWhen(t, "unless."+test), ev, Facts{}); got != want {
 			t.Errorf("%s: %s, want %s", test, got, want)
 		}

@@ -14,10 +14,10 @@ type networkTest struct {
 	lists  []listRef
 }
 
-func (c *compiler) network(n *tomldoc.Node) matcher {
+func (c *compiler) compileNetwork(n *tomldoc.Node) matcher {
 	t := &networkTest{}
 	if n.Kind == tomldoc.Table {
-		readSome(n, tomldoc.Keys{"list": func(v *tomldoc.Node) { t.lists = c.listRefs(v, listfile.Networks) }})
+		readNonEmpty(n, tomldoc.Keys{"list": func(v *tomldoc.Node) { t.lists = c.listRefs(v, listfile.Networks) }})
 		return t
 	}
 	for _, item := range n.SomeStrings() {
@@ -26,7 +26,7 @@ func (c *compiler) network(n *tomldoc.Node) matcher {
 	return t
 }
 
-func (t *networkTest) match(s *subject, v *value) finding {
+func (t *networkTest) match(e *evaluation, v *value) finding {
 	var result finding
 	for _, text := range v.texts {
 		ip, err := netip.ParseAddr(text)
@@ -37,7 +37,7 @@ func (t *networkTest) match(s *subject, v *value) finding {
 		if slices.ContainsFunc(t.ranges, func(p netip.Prefix) bool { return p.Contains(ip) }) {
 			return finding{truth: isTrue, seen: text}
 		}
-		result = result.or(s.findInLists(t.lists, func(l *listfile.List) finding {
+		result = result.or(e.findInLists(t.lists, func(l *listfile.List) finding {
 			return finding{truth: truthOf(l.Networks().Contains(ip)), seen: text}
 		}))
 	}

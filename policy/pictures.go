@@ -10,19 +10,28 @@ import (
 	"fedigate/internal/match/imagehash"
 )
 
-// maxPictures bounds the downloads for one item. Misskey shows 16 attachments.
+// maxPictures limits the downloads for one item. Misskey shows 16 attachments.
 const maxPictures = 32
 
-// printed is the outcome of fetching one image. Its print is nil for what is no picture.
-type printed struct {
+// imageCache holds the images that were fetched for one item.
+type imageCache struct {
+	byURL map[string]fetchedImage
+	// withQR is set if any rule may ask for QR codes. They are then read at the first
+	// download, so that no image is fetched twice.
+	withQR bool
+}
+
+// fetchedImage is the result of fetching one image.
+type fetchedImage struct {
 	inspect.Image
+	// print is the fingerprint. It is nil if the URL does not lead to a picture.
 	print *imagehash.Print
 	err   error
 }
 
-// eachPrint fetches images all at once, and visits the pictures among them until
+// eachPicture fetches images in parallel, and visits those that are pictures until
 // visit returns false. It returns why some could not be examined, or "".
-func (s *subject) eachPrint(images []inspect.Image, visit func(printed) bool) (partial string) {
+func (s *subject) eachPicture(images []inspect.Image, visit func(fetchedImage) bool) (partial string) {
 	if len(images) == 0 {
 		return ""
 	}
@@ -31,23 +40,27 @@ func (s *subject) eachPrint(images []inspect.Image, visit func(printed) bool) (p
 	}
 	if len(images) > maxPictures {
 		partial = fmt.Sprintf("only the first %d of %d images were examined", maxPictures, len(images))
-		// Padding with emoji must not push an attachment out.
+		// A sender must not be able to hide an attachment behind many emoji.
 		images = slices.Clone(images)
-		slices.SortStableFunc(images, func(a, b inspect.Image) int { return cmp.Compare(prominence(a), prominence(b)) })
+		slices.SortStableFunc(images, func(a, b inspect.Image) int { return cmp.Compare(imagePriority(a), imagePriority(b)) })
 		images = images[:maxPictures]
 	}
-	if s.prints == nil {
-		s.prints = map[string]printed{}
+	if s.images.byURL == nil {
+		s.images.byURL = map[string]fetchedImage{}
 	}
-	ended, end := context.WithCancel(s.ctx)
-	end()
+
+	// With a cancelled context, Print starts the download and returns at once.
+	cancelled, cancel := context.WithCancel(s.ctx)
+	cancel()
 	for _, image := range images[1:] {
-		if _, done := s.prints[image.URL]; !done {
-			_, _ = s.facts.Gate.Pictures.Print(ended, image.URL, s.withQR) // only starts it
+		if _, done := s.images.byURL[image.URL]; !done {
+			_, _ = s.facts.Gate.Pictures.Print(cancelled, image.URL, s.images.withQR)
 		}
 	}
+
 	for _, image := range images {
-		if p := s.print(image); p.err != nil {
+		p := s.fetchImage(image)
+		if p.err != nil {
 			partial = "an image could not be examined: " + p.err.Error()
 		} else if p.print != nil && !visit(p) {
 			break
@@ -56,16 +69,17 @@ func (s *subject) eachPrint(images []inspect.Image, visit func(printed) bool) (p
 	return partial
 }
 
-func prominence(image inspect.Image) int {
+// imagePriority orders images for download, lowest first.
+func imagePriority(image inspect.Image) int {
 	return slices.Index([]inspect.ImageRole{inspect.RoleLink, inspect.RoleProfile, inspect.RoleMedia, inspect.RoleEmoji}, image.Role)
 }
 
-func (s *subject) print(image inspect.Image) printed {
-	p, done := s.prints[image.URL]
+func (s *subject) fetchImage(image inspect.Image) fetchedImage {
+	p, done := s.images.byURL[image.URL]
 	if !done {
-		p.print, p.err = s.facts.Gate.Pictures.Print(s.ctx, image.URL, s.withQR)
+		p.print, p.err = s.facts.Gate.Pictures.Print(s.ctx, image.URL, s.images.withQR)
 		s.noteFailure(p.err)
-		s.prints[image.URL] = p
+		s.images.byURL[image.URL] = p
 	}
 	p.Image = image
 	return p
@@ -73,7 +87,7 @@ func (s *subject) print(image inspect.Image) printed {
 
 func (s *subject) qrCodes() value {
 	var v value
-	v.partial = s.eachPrint(s.event.Content.Images, func(p printed) bool {
+	v.partial = s.eachPicture(s.event.Content.Images, func(p fetchedImage) bool {
 		v.texts = append(v.texts, p.print.QR()...)
 		return true
 	})
@@ -101,7 +115,7 @@ func (s *subject) ownPictures() []uint64 {
 	if len(links) > 0 {
 		media = links
 	}
-	s.eachPrint(media, func(p printed) bool {
+	s.eachPicture(media, func(p fetchedImage) bool {
 		if bits, ok := p.print.Bits(); ok {
 			hashes = append(hashes, bits)
 		}

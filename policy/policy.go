@@ -1,9 +1,21 @@
-// Package policy compiles TOML rules, judges Events by them, and explains the
-// result. It does no I/O: whatever is not in the Event it asks Facts for, only
-// when a rule still needs it, and only once.
+// Package policy compiles TOML rules, judges Events by them, and explains the result.
+// It does no I/O. It asks Facts for whatever is not in the Event, only when a rule
+// still needs the answer, and only once.
+//
+// Start with [Parse] and [Policy.Evaluate]. The source has four parts:
+//
+//   - Compiling: compile.go and rule.go turn TOML into rules. lint*.go warn about
+//     likely mistakes, and selftest*.go run the [[test]] entries.
+//   - Fields: fields*.go declare each name that a rule can test, and read its value
+//     from a subject, which holds what is known about one item.
+//   - Matchers: kind.go lists the kinds of field. Each kind has a matcher that compares
+//     a value with the rule, in text.go, domain.go, compare.go and so on.
+//   - Judging: evaluate.go makes the passes through the rules, run.go tries one rule,
+//     and evaluation.go runs one test.
 package policy
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -15,16 +27,18 @@ import (
 // Policy is a compiled set of rules. It is immutable and safe for concurrent use.
 type Policy struct {
 	rules     []*rule
-	fields    *fieldSet
 	prefilter prefilter
 	recording recording
-	// reads lists, for each kind that some rule judges, the fields that they test.
-	reads         map[inspect.Kind]map[string]bool
+	testCount int
+
+	// testedFields holds the fields, and their groups, that the rules on each kind test.
+	// Every kind that some rule judges has an entry.
+	testedFields map[inspect.Kind]map[string]bool
+	// enforced holds the names of the enabled rules that are not in observe mode.
 	enforced      map[string]bool
 	judgesObjects bool
-	// cutsOff is set if some rule stops a server's reports and removals without naming them.
-	cutsOff bool
-	tests   int
+	// blocksServers is set if some rule without "on" also stops a server's reports and removals.
+	blocksServers bool
 }
 
 // Parse compiles the rules in one TOML text that needs no other file, and runs
@@ -33,8 +47,8 @@ func Parse(name string, text []byte, now time.Time) (*Policy, error) {
 	var report tomldoc.Report
 	var p *Policy
 	if root := tomldoc.Parse(name, text, &report); root != nil {
-		elsewhere := func(*tomldoc.Node) {}
-		root.Read(tomldoc.Keys{"rule": elsewhere, "condition": elsewhere, "test": elsewhere})
+		readByCompile := func(*tomldoc.Node) {}
+		root.Read(tomldoc.Keys{"rule": readByCompile, "condition": readByCompile, "test": readByCompile})
 		p = Compile(root, &report, gatefacts.Options{Now: now})
 	}
 	if err := report.Err(); err != nil {
@@ -46,18 +60,20 @@ func Parse(name string, text []byte, now time.Time) (*Policy, error) {
 // Compile reads the "rule", "condition" and "test" keys of root, and runs the
 // tests. The Policy may be used only if report holds no error afterwards.
 func Compile(root *tomldoc.Node, report *tomldoc.Report, opts gatefacts.Options) *Policy {
-	c := newCompiler(root, opts.Complete())
-	p := &Policy{fields: c.fields, rules: c.rules(root.Get("rule").Tables())}
+	c := newCompiler(root, opts.WithDefaults())
+	p := &Policy{rules: c.rules(root.Get("rule").Tables())}
 	c.compileUnusedConditions()
 	tests := c.selfTests(root.Get("test").Tables())
-	p.tests = len(tests)
+	p.testCount = len(tests)
 	if report.Err() != nil {
 		return p
 	}
-	lists := c.opts.Lists()
+
+	lists := c.opts.Lists() // reading them may add errors
 	if report.Err() != nil {
 		return p
 	}
+
 	p.plan()
 	c.lint(p.rules)
 	for _, t := range tests {
@@ -72,50 +88,51 @@ func Compile(root *tomldoc.Node, report *tomldoc.Report, opts gatefacts.Options)
 
 // plan works out what the enabled rules need, once for all evaluations.
 func (p *Policy) plan() {
-	p.reads, p.enforced = map[inspect.Kind]map[string]bool{}, map[string]bool{}
+	p.testedFields = map[inspect.Kind]map[string]bool{}
+	p.enforced = map[string]bool{}
 	for _, r := range p.rules {
 		if !r.enabled {
 			continue
 		}
 		for _, kind := range r.on {
-			if p.reads[kind] == nil {
-				p.reads[kind] = map[string]bool{}
+			if p.testedFields[kind] == nil {
+				p.testedFields[kind] = map[string]bool{}
 			}
 			r.walk(func(t *test) {
 				group, _, _ := strings.Cut(t.field.name, ".")
-				p.reads[kind][t.field.name], p.reads[kind][group] = true, true
+				p.testedFields[kind][t.field.name] = true
+				p.testedFields[kind][group] = true
 			})
 		}
 		r.walk(func(t *test) { p.recording.plan(r, t) })
 		p.enforced[r.name] = !r.observe
 		p.judgesObjects = p.judgesObjects || r.judgesObjects()
-		p.cutsOff = p.cutsOff || r.unnamed && r.cutsOff
+		p.blocksServers = p.blocksServers || r.hasDefaultKinds && r.blocksServers
 	}
-	for kind := range p.recording.kinds { // a history may count a kind that no rule is on
-		if p.reads[kind] == nil {
-			p.reads[kind] = map[string]bool{}
+	for kind := range p.recording.kinds { // a history may count a kind that no rule applies to
+		if p.testedFields[kind] == nil {
+			p.testedFields[kind] = map[string]bool{}
 		}
 	}
 	p.prefilter = newPrefilter(p.rules)
 }
 
 // Len returns the number of rules and of [[test]] entries.
-func (p *Policy) Len() (rules, tests int) { return len(p.rules), p.tests }
+func (p *Policy) Len() (rules, tests int) { return len(p.rules), p.testCount }
 
-// Judges reports whether any rule is on kind and, if fields are given, tests one
-// of them, or one in a group such as "author". It lets a caller skip work that no rule could care about.
+// Judges reports whether any rule applies to kind. If fields are given, such a rule must also
+// test one of them; a group such as "author" stands for all its fields. A caller can
+// use this to skip work that no rule needs.
 func (p *Policy) Judges(kind inspect.Kind, fields ...string) bool {
-	reads, ok := p.reads[kind]
-	for _, f := range fields {
-		if reads[f] {
-			return true
-		}
+	tested, ok := p.testedFields[kind]
+	if len(fields) == 0 {
+		return ok
 	}
-	return ok && len(fields) == 0
+	return slices.ContainsFunc(fields, func(name string) bool { return tested[name] })
 }
 
-// JudgesObjects reports whether any rule could care about a post or a profile
-// that a delivery only points at.
+// JudgesObjects reports whether any rule needs the post or the profile behind a
+// delivery that gives only its URL.
 func (p *Policy) JudgesObjects() bool { return p.judgesObjects }
 
 // Enforces reports whether a rule of that name is enabled and not in observe mode.

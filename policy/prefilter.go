@@ -10,25 +10,28 @@ import (
 	"fedigate/internal/match"
 )
 
-// prefilter keeps the cost of a clean item from growing with the number of rules.
-// One scan of each text field finds the few whose required literals are there, and
-// one look-up of each host or address the few that name it.
+// prefilter keeps the cost of a clean item from growing with the number of rules, by
+// choosing the few rules that could fire. It scans each text field once for the literals that
+// patterns require, and looks each host or address up once among those that rules name.
 type prefilter struct {
-	// always holds the rules that nothing can rule out.
+	// always holds the rules that the prefilter cannot rule out.
 	always ruleSet
-	// onUnknown holds those that matter even when their "when" is unknown.
+	// onUnknown holds the rules that matter even when their "when" is unknown.
 	onUnknown ruleSet
 	fields    []*fieldIndex
 }
 
-// fieldIndex leads from what a field holds to the rules that it makes candidates.
+// fieldIndex maps the value of one field to the indexes of the rules that could fire on it.
 type fieldIndex struct {
 	field *field
-	// A text field has an index, with rules for its slots. Any other has names.
+
+	// For a text field, index finds the slots of the patterns that could match.
 	index  *match.Index
 	bySlot map[int][]int
+
+	// For other fields, byName has the domains and the actor ids that rules name.
 	byName map[string][]int
-	// byUser leads from a user name to the rules with such a handle. withHandles has all of those.
+	// byUser has the user name of each handle that rules name, and withHandles lists all those rules.
 	byUser      map[string][]int
 	withHandles []int
 }
@@ -61,7 +64,7 @@ func newPrefilter(rules []*rule) prefilter {
 		if !r.enabled {
 			continue
 		}
-		if r.orUnknown || r.sparing {
+		if r.firesOnUnknown || r.isException {
 			pf.onUnknown.add(i)
 		}
 		triggers := r.when.triggers()
@@ -69,20 +72,22 @@ func newPrefilter(rules []*rule) prefilter {
 			pf.always.add(i)
 		}
 		for _, t := range triggers {
-			pf.of(t.field).add(t.matcher, i)
+			pf.indexOf(t.field).add(t.matcher, i)
 		}
 	}
 	return pf
 }
 
-func (pf *prefilter) of(f *field) *fieldIndex {
-	i := slices.IndexFunc(pf.fields, func(fi *fieldIndex) bool { return fi.field == f })
-	if i < 0 {
-		i, pf.fields = len(pf.fields), append(pf.fields, &fieldIndex{
-			field: f, bySlot: map[int][]int{}, byName: map[string][]int{}, byUser: map[string][]int{},
-		})
+// indexOf returns the index of a field, and creates it if needed.
+func (pf *prefilter) indexOf(f *field) *fieldIndex {
+	for _, fi := range pf.fields {
+		if fi.field == f {
+			return fi
+		}
 	}
-	return pf.fields[i]
+	fi := &fieldIndex{field: f, bySlot: map[int][]int{}, byName: map[string][]int{}, byUser: map[string][]int{}}
+	pf.fields = append(pf.fields, fi)
+	return fi
 }
 
 func (fi *fieldIndex) add(m matcher, rule int) {
@@ -117,7 +122,7 @@ func namesOf(m matcher) (names []string) {
 	return names
 }
 
-// indexPatterns gives every text test its field's index and its slots in it.
+// indexPatterns builds one index for each text field, and gives each pattern its slot in that index.
 func indexPatterns(rules []*rule) {
 	patterns := map[*field][]*match.Pattern{}
 	tests := map[*textTest]*field{}
@@ -143,13 +148,14 @@ func indexPatterns(rules []*rule) {
 	}
 }
 
-// indexable reports whether the prefilter can tell when t is false.
-func (t *test) indexable() bool {
-	if t.field.cost != free {
+// isIndexable reports whether the prefilter can tell when t is false.
+func (t *test) isIndexable() bool {
+	if t.field.cost != costFree {
 		return false
 	}
 	if text, ok := t.matcher.(*textTest); ok {
-		return len(text.lists) == 0 && !slices.ContainsFunc(text.patterns, func(p textPattern) bool { return !text.index.Filtered(p.slot) })
+		isUnfiltered := func(p textPattern) bool { return !text.index.Filtered(p.slot) }
+		return len(text.lists) == 0 && !slices.ContainsFunc(text.patterns, isUnfiltered)
 	}
 	if address, ok := t.matcher.(*addressTest); ok {
 		return len(address.regex.patterns) == 0 && len(address.lists) == 0
@@ -157,24 +163,24 @@ func (t *test) indexable() bool {
 	return namesOf(t.matcher) != nil
 }
 
-// triggers returns tests such that c is not true unless the prefilter lets one of
-// them through, or nil if there are none.
-func (c *cond) triggers() []*test {
+// triggers returns indexable tests of which at least one must be true for c to be true.
+// It returns nil if there is no such set.
+func (c *condition) triggers() []*test {
 	if c == nil {
 		return nil
 	}
 	var all []*test
 	switch c.op {
 	case opTest:
-		if c.test.indexable() {
+		if c.test.isIndexable() {
 			all = []*test{c.test}
 		}
 	case opAll:
-		for i := 0; i < len(c.of) && all == nil; i++ {
-			all = c.of[i].triggers()
+		for i := 0; i < len(c.parts) && all == nil; i++ {
+			all = c.parts[i].triggers()
 		}
 	case opAny, opAtLeast:
-		for _, part := range c.of {
+		for _, part := range c.parts {
 			some := part.triggers()
 			if some == nil {
 				return nil
@@ -189,22 +195,25 @@ func (c *cond) triggers() []*test {
 // candidates returns the rules that could have a part in the Decision on s.
 func (pf *prefilter) candidates(s *subject) ruleSet {
 	set := slices.Clone(pf.always)
-	doubtful := s.event.Unread || s.uncarried // some field is unknown rather than clean
+	hasUnknownField := s.event.Unread || s.view == asFetched
 	for _, fi := range pf.fields {
 		v := s.value(fi.field)
-		doubtful = doubtful || v.unknown != "" || v.partial != ""
-		fi.wake(v, set)
-		if v.actors && len(fi.withHandles) > 0 {
-			fi.wakeByHandle(s, v, set)
+		hasUnknownField = hasUnknownField || v.unknown != "" || v.partial != ""
+		fi.addCandidates(v, set)
+		if v.isActors && len(fi.withHandles) > 0 {
+			fi.addCandidatesByHandle(s, v, set)
 		}
 	}
-	for i := 0; doubtful && i < len(set); i++ {
-		set[i] |= pf.onUnknown[i]
+	if hasUnknownField {
+		for i := range set {
+			set[i] |= pf.onUnknown[i]
+		}
 	}
 	return set
 }
 
-func (fi *fieldIndex) wake(v *value, set ruleSet) {
+// addCandidates adds to set the rules that could fire on v.
+func (fi *fieldIndex) addCandidates(v *value, set ruleSet) {
 	if fi.index != nil {
 		v.prepare(fi.index)
 		for slot := range v.candidates {
@@ -220,5 +229,23 @@ func (fi *fieldIndex) wake(v *value, set ruleSet) {
 			continue
 		}
 		set.add(fi.byName[identity.IDKey(text)]...)
+	}
+}
+
+// addCandidatesByHandle adds the rules that name a handle which an actor in v may have.
+// It makes no request.
+func (fi *fieldIndex) addCandidatesByHandle(s *subject, v *value, set ruleSet) {
+	for _, id := range v.texts {
+		source, _ := s.identitySource(v, id)
+		claims, known := source.ClaimsAtHand(id)
+		if h, ok := givenHandle(id); ok {
+			claims = []identity.Handle{h}
+		}
+		if !known && id != "" {
+			set.add(fi.withHandles...)
+		}
+		for _, claim := range claims {
+			set.add(fi.byUser[identity.Lower(claim.Name)]...)
+		}
 	}
 }

@@ -16,9 +16,11 @@ func randomCondition(r *rand.Rand, depth int) string {
 	if depth == 0 || r.IntN(3) == 0 {
 		switch r.IntN(5) {
 		case 0:
-			return fmt.Sprintf("{ %s = %s }", pick(r, "host", "carrier.host", "carrier.host", "link_domain"), pick(r, `'a.test'`, `['b.test', 'x.a.test']`, `'test'`, `{ regex = '^b' }`))
+			return fmt.Sprintf("{ %s = %s }", pick(r, "host", "carrier.host", "carrier.host", "link_domain"),
+				pick(r, `'a.test'`, `['b.test', 'x.a.test']`, `'test'`, `{ regex = '^b' }`))
 		case 1:
-			return fmt.Sprintf("{ author.id = %s }", pick(r, `'Sam@a.test'`, `'https://b.test/u/sam'`, `['é@a.test', 'sam@b.test']`, `['sam@b.test', '^s.*x']`))
+			return fmt.Sprintf("{ author.id = %s }",
+				pick(r, `'Sam@a.test'`, `'https://b.test/u/sam'`, `['é@a.test', 'sam@b.test']`, `['sam@b.test', '^s.*x']`))
 		}
 		return fmt.Sprintf("{ %s = %s }", pick(r, "text", "title", "body", "author.name", "user_agent"),
 			pick(r, `'apple'`, `'ban+ana'`, `['cherry', 'apple']`, `'^$'`, `'\w{6}'`, `{ words = ["cherry"] }`, `'apple.*cherry'`))
@@ -44,7 +46,8 @@ func TestThePrefilterNeverChangesADecision(t *testing.T) {
 	for range 150 {
 		text := "condition.named.text = 'banana'\n"
 		for i := range 1 + r.IntN(70) {
-			text += rules(fmt.Sprintf("r%d | when = %s; then = [%s]; %s", i, randomCondition(r, 3), pick(r, "'drop'", "'drop'", "'defer'", "'reject'", "'ban'", "'ban'", "'allow'"),
+			text += rules(fmt.Sprintf("r%d | when = %s; then = [%s]; %s", i, randomCondition(r, 3),
+				pick(r, "'drop'", "'drop'", "'defer'", "'reject'", "'ban'", "'ban'", "'allow'"),
 				pick(r, "", "", "", "group = 'g'", "on_unknown = 'match'", "next = 'stop'", "unless = "+randomCondition(r, 1))))
 		}
 		p, plain := compile(t, text), compile(t, text)

@@ -51,7 +51,8 @@ func TestWhichRulesReachModerationAndReports(t *testing.T) {
 		{"another type or text", drop + "when.any = [{ type = 'Lock' }, { text = 'spam' }]", "forward forward forward forward"},
 		{"an earlier allow", "then = ['allow']; when.text = 'spam' | " + listed, "forward forward forward forward"},
 		{"an earlier allow of removals", "then = ['allow']; on = ['delete'] | " + listed, "drop forward drop forward"},
-		{"an allow does not end the rules on reports", "then = ['allow']; when.host = 'a.example' | " + drop + "on = ['report']", "forward forward forward drop"},
+		{"an allow does not end the rules on reports",
+			"then = ['allow']; when.host = 'a.example' | " + drop + "on = ['report']", "forward forward forward drop"},
 	} {
 		t.Run(tt.name, func(t *testing.T) {
 			var named []string

@@ -10,29 +10,33 @@ import (
 )
 
 // Rejudge is Evaluate for the copy of an item that was fetched from its author's
-// server as proof. Tests of the carrier are unknown, and nothing fires on unknown.
+// server as proof. Tests of the carrier are unknown, and no rule fires on an unknown "when".
 func (p *Policy) Rejudge(ctx context.Context, ev *inspect.Event, now time.Time, facts Facts) Decision {
-	s := newSubject(ctx, ev, now, facts)
-	s.uncarried = true
-	return p.decide(s, false)
+	return p.decide(newEvaluation(ctx, ev, asFetched, now, facts))
 }
 
-// Recheck tries an action's rule again on what is known today of an Event's author
-// and server. The item itself, and how it came, count as unknown; nothing is recorded.
+// Recheck tries an action's rule again, on what is known today about an Event's author
+// and server. Tests of the item and of its delivery are unknown, and nothing is recorded.
 func (p *Policy) Recheck(ctx context.Context, r action.Request, ev inspect.Event, now time.Time, facts Facts) action.Standing {
-	s := newSubject(ctx, &ev, now, facts)
-	s.absent = true
+	e := newEvaluation(ctx, &ev, authorOnly, now, facts)
 	result := action.Stands
 	for _, name := range append([]string{r.Rule}, r.Shields...) {
 		i := slices.IndexFunc(p.rules, func(r *rule) bool { return r.name == name })
 		if i < 0 {
 			return action.Undecided
 		}
-		s.rule = p.rules[i]
-		if name == r.Rule && s.rule.when != nil && s.settle(s.rule.when, position{}) == isFalse {
-			return action.Lapsed
+		current := p.rules[i]
+		e.attempt.rule = current
+
+		// The author is exempt if an earlier exception fires, or if the rule's own "unless" is true.
+		exemption := current.firing()
+		if name == r.Rule {
+			if current.when != nil && e.settle(current.when, position{}) == isFalse {
+				return action.Lapsed
+			}
+			exemption = allOf(current.unless)
 		}
-		switch s.settle(s.rule.exemption(name != r.Rule), position{sparing: true}) {
+		switch e.settle(exemption, position{exempts: true}) {
 		case isTrue:
 			return action.Lapsed
 		case isUnknown:
@@ -40,22 +44,21 @@ func (p *Policy) Recheck(ctx context.Context, r action.Request, ev inspect.Event
 		default:
 		}
 	}
-	if s.unsureWho {
+	if e.attempt.hasUnconfirmedHandle {
 		return action.Undecided
 	}
 	return result
 }
 
-// exemption returns what spares an item: a rule's "unless", or a shield's firing.
-func (r *rule) exemption(shield bool) *cond {
-	all := &cond{op: opAll}
-	if shield && r.when != nil {
-		all.of = append(all.of, r.when)
+// firing returns a condition that is true when r fires: its "when", and not its "unless".
+func (r *rule) firing() *condition {
+	if r.unless == nil {
+		return allOf(r.when)
 	}
-	if shield && r.unless != nil {
-		all.of = append(all.of, &cond{op: opNot, of: []*cond{r.unless}})
-	} else if r.unless != nil {
-		all.of = append(all.of, r.unless)
-	}
-	return all
+	return allOf(r.when, &condition{op: opNot, parts: []*condition{r.unless}})
+}
+
+// allOf returns a condition that ANDs the parts that are not nil.
+func allOf(parts ...*condition) *condition {
+	return &condition{op: opAll, parts: slices.DeleteFunc(parts, func(c *condition) bool { return c == nil })}
 }

@@ -13,22 +13,27 @@ import (
 	"fedigate/internal/match/history"
 )
 
-// recording says what must be remembered of each item, so that the rules on
-// behaviour can count it later. Nothing is kept that no rule counts.
+// recording says what must be remembered about each item, so that history and campaign
+// tests can count it later. Nothing is kept that no rule counts.
 type recording struct {
-	kinds    map[inspect.Kind]*kindRecording
-	limits   map[trait]seriesLimit
-	campaign time.Duration
+	kinds  map[inspect.Kind]*kindRecording
+	limits map[trait]seriesLimit
+	// campaignWindow is the longest "within" of any campaign test.
+	campaignWindow time.Duration
 }
 
+// kindRecording says what is remembered about the items of one kind.
 type kindRecording struct {
-	series    []trait
-	matchings map[history.Digest]*cond
+	// series lists the traits, such as the author, by which items are filed.
+	series []trait
+	// matchings holds each "matching" condition, whose result is stored with the item.
+	matchings map[history.Digest]*condition
+	campaign  bool
 	// Pictures are fetched for every item only if a rule compares them.
-	historyPictures            bool
-	campaign, campaignPictures bool
+	historyPictures, campaignPictures bool
 }
 
+// seriesLimit says for how long, and how many, items of a series are kept.
 type seriesLimit struct {
 	keep  time.Duration
 	depth int
@@ -39,13 +44,14 @@ func (rec *recording) of(kind inspect.Kind) *kindRecording {
 		rec.kinds, rec.limits = map[inspect.Kind]*kindRecording{}, map[trait]seriesLimit{}
 	}
 	if rec.kinds[kind] == nil {
-		rec.kinds[kind] = &kindRecording{matchings: map[history.Digest]*cond{}}
+		rec.kinds[kind] = &kindRecording{matchings: map[history.Digest]*condition{}}
 	}
 	return rec.kinds[kind]
 }
 
+// plan adds what one test of a rule needs.
 func (rec *recording) plan(r *rule, t *test) {
-	kinds := r.counts
+	kinds := r.countedKinds
 	if h, ok := t.matcher.(*historyTest); ok {
 		kinds = slices.Concat(kinds, h.on)
 	}
@@ -62,48 +68,52 @@ func (rec *recording) plan(r *rule, t *test) {
 			k.historyPictures = k.historyPictures || m.same == byImage
 			limit := rec.limits[m.of]
 			rec.limits[m.of] = seriesLimit{
-				keep:  max(limit.keep, cmp.Or(m.within, longestHistory)),
-				depth: max(limit.depth, shallowestHistory, m.last, int(m.count.highest())+1),
+				keep:  max(limit.keep, cmp.Or(m.within, maxHistoryAge)),
+				depth: max(limit.depth, minHistoryDepth, m.last, int(m.count.highest())+1),
 			}
 		case *campaignTest:
 			if slices.Contains(postKinds(), kind) || kind == inspect.KindProfile {
 				k := rec.of(kind)
-				k.campaign, k.campaignPictures = true, k.campaignPictures || m.pictures
-				rec.campaign = max(rec.campaign, m.within)
+				k.campaign = true
+				k.campaignPictures = k.campaignPictures || m.pictures
+				rec.campaignWindow = max(rec.campaignWindow, m.within)
 			}
 		}
 	}
 }
 
-// record runs before any rule, because an item counts even when the rule that
-// counts it is never reached.
-func (rec *recording) record(s *subject) {
-	k := rec.kinds[s.event.Kind]
+// record remembers the item. It runs before any rule, because an item counts even when
+// the rule that counts it is never reached.
+func (rec *recording) record(e *evaluation) {
+	k := rec.kinds[e.event.Kind]
 	if k == nil {
 		return
 	}
-	if k.campaign && !s.event.Unread {
-		s.observeCampaign(k.campaignPictures, rec.campaign)
+	if k.campaign && !e.event.Unread {
+		e.observeCampaign(k.campaignPictures, rec.campaignWindow)
 	}
 	if len(k.series) == 0 {
 		return
 	}
-	if s.facts.Gate.History == nil {
-		s.past.err = errNoSource
+
+	h := &e.history
+	if e.facts.Gate.History == nil {
+		h.err = errNoSource
 		return
 	}
-	s.past.entry = s.entry(k)
+	h.entry = e.historyEntry(k)
 	var series []history.Series
 	for _, t := range k.series {
-		for _, one := range rec.series(s, t) {
-			series, s.past.traits = append(series, one), append(s.past.traits, t)
+		for _, one := range rec.series(&e.subject, t) {
+			series = append(series, one)
+			h.traits = append(h.traits, t)
 		}
 	}
-	s.past.windows, s.past.err = s.facts.Gate.History.Record(s.ctx, s.past.entry, series)
+	h.windows, h.err = e.facts.Gate.History.Record(e.ctx, h.entry, series)
 }
 
-// carrierScope names who vouches for what is not proven. What a carrier claims
-// counts only against its own deliveries, so nobody can run up another's count.
+// carrierScope names the scope in which unproven items are counted. A carrier's claims count
+// only for its own deliveries, so that nobody can raise someone else's count.
 func carrierScope(ev *inspect.Event) string {
 	if !ev.Carrier.Verified {
 		return "unverified " + ev.Carrier.Host
@@ -114,16 +124,17 @@ func carrierScope(ev *inspect.Event) string {
 	return "carried by " + ev.Carrier.ID
 }
 
+// ownScope names the scope that ev is added to. It is "" if the author delivered ev.
 func ownScope(ev *inspect.Event) string {
-	// A fetched post is the author's, but when it came was up to whoever boosted it.
+	// A fetched post is the author's, but the booster chose when it arrived.
 	if ev.Proof == inspect.ProvenAuthor && ev.Carrier.ID == ev.Author {
 		return ""
 	}
 	return carrierScope(ev)
 }
 
-// series lists what to read and add to for one trait. Votes and the like have
-// series of their own, lest their number push posts out.
+// series lists the series to read, and to add the item to, for one trait. Votes and the
+// like have series of their own, so that their large number does not push posts out.
 func (rec *recording) series(s *subject, t trait) []history.Series {
 	class := func(kind inspect.Kind) string { return fmt.Sprint(slices.Contains(postKinds(), kind)) }
 	var classes []string
@@ -137,8 +148,10 @@ func (rec *recording) series(s *subject, t trait) []history.Series {
 		for _, scope := range []string{"", carrierScope(s.event)} {
 			for _, c := range classes {
 				all = append(all, history.Series{
-					Key: history.Sum(string(t), name, scope, c), Add: scope == ownScope(s.event) && c == class(s.event.Kind),
-					Keep: rec.limits[t].keep, Depth: rec.limits[t].depth,
+					Key:   history.Sum(string(t), name, scope, c),
+					Add:   scope == ownScope(s.event) && c == class(s.event.Kind),
+					Keep:  rec.limits[t].keep,
+					Depth: rec.limits[t].depth,
 				})
 			}
 		}
@@ -146,12 +159,13 @@ func (rec *recording) series(s *subject, t trait) []history.Series {
 	return all
 }
 
+// seriesNames returns the item's values of a trait. Each value has a series.
 func seriesNames(s *subject, t trait) []string {
 	if t == byDomain {
 		return []string{domain.Registrable(s.event.Host)}
 	}
 	var names []string
-	for _, v := range t.values(&s.past.entry.Marks) {
+	for _, v := range t.values(&s.history.entry.Marks) {
 		if t != byImage {
 			names = append(names, fmt.Sprint(v))
 			continue
@@ -164,36 +178,45 @@ func seriesNames(s *subject, t trait) []string {
 	return names
 }
 
-func (s *subject) entry(k *kindRecording) *history.Entry {
-	const mostLinks, mostMentions = 16, 128
-	ev := s.event
-	e := &history.Entry{Item: history.Sum(itemName(ev, s.now), ev.Author), At: s.now, Kind: string(ev.Kind), Marks: history.Marks{
-		Author: history.Sum(ev.Author), Host: history.Sum(ev.Host), Community: digest(ev.Community),
-		Text:        digest(gist(shownText(&ev.Content))),
-		Links:       digests(ev.Content.Links, mostLinks),
-		LinkDomains: digests(sitesOf(ev.Content.Links), mostLinks),
-		Mentions:    digests(ev.Content.Mentions, mostMentions),
-	}}
+// historyEntry returns what the history stores about the item.
+func (e *evaluation) historyEntry(k *kindRecording) *history.Entry {
+	const maxLinks, maxMentions = 16, 128
+	ev := e.event
+	entry := &history.Entry{
+		Item: history.Sum(itemName(ev, e.now), ev.Author),
+		At:   e.now,
+		Kind: string(ev.Kind),
+		Marks: history.Marks{
+			Author:      history.Sum(ev.Author),
+			Host:        history.Sum(ev.Host),
+			Community:   digest(ev.Community),
+			Text:        digest(normalizeText(shownText(&ev.Content))),
+			Links:       digests(ev.Content.Links, maxLinks),
+			LinkDomains: digests(sitesOf(ev.Content.Links), maxLinks),
+			Mentions:    digests(ev.Content.Mentions, maxMentions),
+		},
+	}
 	if k.historyPictures {
-		for _, hash := range s.ownPictures() {
-			e.Images = append(e.Images, history.Digest(hash))
+		for _, hash := range e.ownPictures() {
+			entry.Images = append(entry.Images, history.Digest(hash))
 		}
 	}
+
 	for mark, matching := range k.matchings {
-		switch s.settle(matching, position{}) {
+		switch e.settle(matching, position{}) {
 		case isTrue:
-			e.Met = append(e.Met, mark)
+			entry.Met = append(entry.Met, mark)
 		case isFalse:
-			e.Unmet = append(e.Unmet, mark)
+			entry.Unmet = append(entry.Unmet, mark)
 		default:
 		}
 	}
-	slices.Sort(e.Met)
-	slices.Sort(e.Unmet)
-	return e
+	slices.Sort(entry.Met)
+	slices.Sort(entry.Unmet)
+	return entry
 }
 
-// itemName tells items apart. One without an id cannot be known again.
+// itemName identifies an item. An item without an id cannot be recognised again, so it is named by the time.
 func itemName(ev *inspect.Event, now time.Time) string {
 	if ev.ID == "" {
 		return now.Format(time.RFC3339Nano)
@@ -201,18 +224,19 @@ func itemName(ev *inspect.Event, now time.Time) string {
 	return ev.ID
 }
 
-// shownText returns the first rendition of the title and of the body.
+// shownText returns the first version of the title and of the body.
 func shownText(c *inspect.Content) string {
 	return strings.Join(slices.Concat(c.Title[:min(1, len(c.Title))], c.Body[:min(1, len(c.Body))]), "\n")
 }
 
-// gist drops what differs between copies of one text: case, spacing, look-alike
-// letters, and whom it mentions.
-func gist(text string) string {
+// normalizeText removes what differs between copies of one text: case, spacing,
+// look-alike letters and mentions.
+func normalizeText(text string) string {
 	words := strings.Fields(strings.ToLower(fold.String(text, fold.Bare)))
 	return strings.Join(slices.DeleteFunc(words, func(w string) bool { return w[0] == '@' }), " ")
 }
 
+// sitesOf returns the registrable domain of each link.
 func sitesOf(links []string) []string {
 	sites := hostsOf(links)
 	for i, host := range sites {
@@ -228,12 +252,13 @@ func digest(text string) history.Digest {
 	return history.Sum(text)
 }
 
-func digests(all []string, most int) []history.Digest {
+// digests returns up to limit distinct digests.
+func digests(all []string, limit int) []history.Digest {
 	var ds []history.Digest
 	for _, text := range all {
 		if d := digest(text); !slices.Contains(ds, d) {
 			ds = append(ds, d)
-			if len(ds) == most {
+			if len(ds) == limit {
 				break
 			}
 		}
@@ -241,8 +266,8 @@ func digests(all []string, most int) []history.Digest {
 	return ds
 }
 
-// past is what the history held when the subject was added to it.
-type past struct {
+// historySnapshot is what the history held when the subject was added to it.
+type historySnapshot struct {
 	entry *history.Entry
 	// traits says what each of windows is a series of.
 	traits  []trait
@@ -250,9 +275,9 @@ type past struct {
 	err     error
 }
 
-// earlier merges the series of one trait, oldest first and without the current
-// item. seen is when that first came, if this is a second copy.
-func (p *past) earlier(t trait) (entries []*history.Entry, seen time.Time) {
+// earlier merges the series of one trait, oldest first and without the current item.
+// If the current item has been delivered before, seen is the time of its first delivery.
+func (p *historySnapshot) earlier(t trait) (entries []*history.Entry, seen time.Time) {
 	merged := 0
 	for i, w := range p.windows {
 		if p.traits[i] != t || len(w.Entries) == 0 {
@@ -261,7 +286,8 @@ func (p *past) earlier(t trait) (entries []*history.Entry, seen time.Time) {
 		if !w.Seen.IsZero() && (seen.IsZero() || w.Seen.Before(seen)) {
 			seen = w.Seen
 		}
-		entries, merged = append(entries, w.Entries...), merged+1
+		entries = append(entries, w.Entries...)
+		merged++
 	}
 	if merged == 1 {
 		return slices.DeleteFunc(entries, func(e *history.Entry) bool { return e.Item == p.entry.Item }), seen
@@ -269,8 +295,8 @@ func (p *past) earlier(t trait) (entries []*history.Entry, seen time.Time) {
 	slices.SortStableFunc(entries, func(a, b *history.Entry) int { return a.At.Compare(b.At) })
 	counted := map[history.Digest]bool{p.entry.Item: true}
 	return slices.DeleteFunc(entries, func(e *history.Entry) bool {
-		again := counted[e.Item]
+		isRepeat := counted[e.Item]
 		counted[e.Item] = true
-		return again
+		return isRepeat
 	}), seen
 }

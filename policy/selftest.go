@@ -24,7 +24,7 @@ type selfTest struct {
 	// examples are judged in order; the verdict is that of the last.
 	examples []example
 	expect   Verdict
-	// fires, if not nil, lists exactly the rules that must stop or mark it.
+	// fires, if not nil, lists exactly the rules that must stop or mark the last example.
 	fires *tomldoc.Node
 }
 
@@ -40,8 +40,11 @@ func (c *compiler) selfTest(n *tomldoc.Node, index int) *selfTest {
 	t := &selfTest{node: n, name: fmt.Sprint("number ", index+1)}
 	var earlier []*tomldoc.Node
 	keys := tomldoc.Keys{
-		"name":    func(v *tomldoc.Node) { t.name = v.Text() },
-		"fires":   func(v *tomldoc.Node) { t.fires = v; v.Strings() },
+		"name": func(v *tomldoc.Node) { t.name = v.Text() },
+		"fires": func(v *tomldoc.Node) {
+			t.fires = v
+			v.Strings() // reports a value of the wrong type
+		},
 		"earlier": func(v *tomldoc.Node) { earlier = v.Tables() },
 		"expect": func(v *tomldoc.Node) {
 			t.expect = Verdict(v.Choice("forward", "allow", "drop", "reject", "hold", "defer"))
@@ -61,74 +64,85 @@ func (c *compiler) selfTest(n *tomldoc.Node, index int) *selfTest {
 	return t
 }
 
+// run reports an error if the test fails. It only warns if the cause is an expired rule or
+// a list that has not loaded: the date or another server must not keep the gate from starting.
 func (t *selfTest) run(p *Policy, now time.Time, lists gatefacts.Lists) {
-	problem, unsure := t.problem(p, now, lists, false)
+	recorder := &listRecorder{lists: lists}
+	problem := t.problem(p, now, now, recorder)
 	if problem == "" {
 		return
 	}
-	// Neither the calendar nor somebody else's server may keep the gate from starting.
-	if again, _ := t.problem(p, now, lists, true); again == "" {
+	var beforeAnyExpiry time.Time
+	switch {
+	case t.problem(p, now, beforeAnyExpiry, lists) == "":
 		t.node.Warnf("test %q now fails because its rule has expired: remove them both", t.name)
-	} else if unsure {
+	case recorder.sawMissing:
 		t.node.Warnf("test %q cannot be run while a list has not loaded", t.name)
-	} else {
+	default:
 		t.node.Errorf("%q failed: %s", t.name, problem)
 	}
 }
 
-// listWatch notes whether a list was asked for in vain.
-type listWatch struct {
-	lists  gatefacts.Lists
-	missed bool
+// listRecorder notes whether a rule asked for a list that has not loaded.
+type listRecorder struct {
+	lists      gatefacts.Lists
+	sawMissing bool
 }
 
-func (w *listWatch) Get(name string, kind listfile.Kind) *listfile.List {
+func (w *listRecorder) Get(name string, kind listfile.Kind) *listfile.List {
 	l := w.lists.Get(name, kind)
-	w.missed = w.missed || l == nil
+	w.sawMissing = w.sawMissing || l == nil
 	return l
 }
 
-func (t *selfTest) problem(p *Policy, now time.Time, lists gatefacts.Lists, timeless bool) (problem string, unsure bool) {
-	observed := ""
-	watch := &listWatch{lists: lists}
-	facts := Facts{Gate: gatefacts.Facts{Lists: watch, History: history.New(nil), Campaigns: campaign.New(func() time.Time { return now })}}
-	var d Decision
+// problem judges the examples, and says how the result differs from the expected one.
+// It returns "" if the test passes.
+func (t *selfTest) problem(p *Policy, now, expiryTime time.Time, lists gatefacts.Lists) string {
+	facts := Facts{Gate: gatefacts.Facts{
+		Lists:     lists,
+		History:   history.New(nil),
+		Campaigns: campaign.New(func() time.Time { return now }),
+	}}
+	var last Decision
+	hint := ""
 	for _, ex := range t.examples {
-		d = Decision{Verdict: Forward}
+		last = Decision{Verdict: Forward}
 		for _, ev := range ex.events {
-			s := newSubject(context.Background(), &ev, now, facts)
-			s.timeless = timeless
+			e := newEvaluation(context.Background(), &ev, asDelivered, now, facts)
+			e.expiryTime = expiryTime
 			for f, v := range ex.given {
-				s.keep(f, v)
+				e.setValue(f, v)
 			}
-			one := p.decide(s, false)
-			d.Fired = append(d.Fired, one.Fired...)
-			if one.Verdict.Stronger(d.Verdict) {
-				d.Verdict = one.Verdict
+			d := p.decide(e)
+			last.Fired = append(last.Fired, d.Fired...)
+			if d.Verdict.Stronger(last.Verdict) {
+				last.Verdict = d.Verdict
 			}
-			if one.Observed == t.expect && one.Verdict != t.expect {
-				observed = `; with mode = "observe" a rule stops nothing`
+			if d.Observed == t.expect && d.Verdict != t.expect {
+				hint = `; with mode = "observe" a rule stops nothing`
 			}
 		}
 	}
+
 	fired := "no rule fired"
-	if len(d.Fired) > 0 {
-		fired = "fired: " + strings.Join(d.Fired, ", ")
+	if len(last.Fired) > 0 {
+		fired = "fired: " + strings.Join(last.Fired, ", ")
 	}
-	if d.Verdict != t.expect {
-		return fmt.Sprintf("expected %s, got %s (%s%s)", t.expect, d.Verdict, fired, observed), watch.missed
+	if last.Verdict != t.expect {
+		return fmt.Sprintf("expected %s, got %s (%s%s)", t.expect, last.Verdict, fired, hint)
 	}
 	if t.fires == nil {
-		return "", false
+		return ""
 	}
 	want := stringsOf(t.fires.Strings())
-	if !subset(want, d.Fired) || !subset(d.Fired, want) {
-		return fmt.Sprintf("expected %s to fire (%s)%s", t.fires, fired, unknownRule(p, want)), watch.missed
+	if !isSubset(want, last.Fired) || !isSubset(last.Fired, want) {
+		return fmt.Sprintf("expected %s to fire (%s)%s", t.fires, fired, unknownRuleHint(p, want))
 	}
-	return "", false
+	return ""
 }
 
-func unknownRule(p *Policy, names []string) string {
+// unknownRuleHint returns a hint about the first of names that is not a rule's name, or "".
+func unknownRuleHint(p *Policy, names []string) string {
 	known := map[string]bool{}
 	for _, r := range p.rules {
 		known[r.name] = true

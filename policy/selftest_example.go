@@ -15,39 +15,42 @@ import (
 // example is one delivery of a [[test]].
 type example struct {
 	events []inspect.Event
-	// given holds the values that the test sets outright.
+	// given holds the values that the test sets directly, in place of reading them from the Event.
 	given map[*field]value
 }
 
-// draft is an example as it is written. The fields that shape an Event go into a
+// exampleDraft is an example as it is written in TOML. Some of its fields are put into a
 // real activity, so that "text" has links and "title" is part of "text".
-type draft struct {
-	// number tells its items from those of other drafts.
+type exampleDraft struct {
+	// number makes the ids of its items differ from those of other examples.
 	number int
 	kind   inspect.Kind
 	file   *tomldoc.Node
-	given  map[*field]value
-	// shaping holds the values of those fields, by name.
-	shaping map[string]value
+	// eventFields holds the values that are put into the activity, by field name.
+	eventFields map[string]value
+	// given holds the values of all other fields.
+	given map[*field]value
 }
 
-func shapesEvent(name string) bool {
+// isPartOfEvent reports whether a field of an example is put into its activity.
+func isPartOfEvent(name string) bool {
 	return slices.Contains([]string{
 		"text", "title", "body", "cw", "alt", "link", "hashtag", "community", "visibility",
 		"host", "instance.host", "carrier.host", "author.id", "author.proven", "verified", "local",
 	}, name)
 }
 
-// examples reads a table of fields, and of the further keys given.
+// examples reads a table of fields, and returns one example for each copy that "repeat" and
+// "accounts" ask for. keys reads the other keys that the table may have.
 func (c *compiler) examples(n *tomldoc.Node, keys tomldoc.Keys) []example {
-	const most = 1000
-	c.drafts++
-	d := draft{number: c.drafts, given: map[*field]value{}, shaping: map[string]value{}}
+	const maxCopies = 1000
+	c.exampleCount++
+	d := exampleDraft{number: c.exampleCount, given: map[*field]value{}, eventFields: map[string]value{}}
 	repeat, accounts := 1, 1
 	keys["on"] = func(v *tomldoc.Node) { d.kind = readKind(v) }
 	keys["file"] = func(v *tomldoc.Node) { d.file = v }
-	keys["repeat"] = func(v *tomldoc.Node) { repeat = v.Int(1, most) }
-	keys["accounts"] = func(v *tomldoc.Node) { accounts = v.Int(1, most) }
+	keys["repeat"] = func(v *tomldoc.Node) { repeat = v.Int(1, maxCopies) }
+	keys["accounts"] = func(v *tomldoc.Node) { accounts = v.Int(1, maxCopies) }
 	for _, e := range n.Children {
 		if read := keys[e.Name]; read != nil {
 			read(e)
@@ -55,30 +58,32 @@ func (c *compiler) examples(n *tomldoc.Node, keys tomldoc.Keys) []example {
 		}
 		c.eachField(e, "", slices.Sorted(maps.Keys(keys)), func(f *field, v *tomldoc.Node) {
 			switch {
-			case f.kind.give == nil:
+			case f.kind.parseValue == nil:
 				v.Errorf(`a test cannot set this; for history and campaigns use "repeat", "accounts" or "earlier"`)
-			case shapesEvent(f.name) && n.Get("file") == nil:
-				d.shaping[f.name] = f.kind.give(v, c.opts.Now)
+			case isPartOfEvent(f.name) && n.Get("file") == nil:
+				d.eventFields[f.name] = f.kind.parseValue(v, c.opts.Now)
 			default:
-				d.given[f] = f.kind.give(v, c.opts.Now)
+				d.given[f] = f.kind.parseValue(v, c.opts.Now)
 			}
 		})
 	}
+
 	if d.file != nil {
-		return []example{{c.fileEvents(d.file), d.given}}
+		return []example{{events: c.fileEvents(d.file), given: d.given}}
 	}
 	var all []example
-	for i := range min(repeat*accounts, most) {
+	for i := range min(repeat*accounts, maxCopies) {
 		ev, err := d.event(i, i%accounts)
 		if err != nil {
 			n.Errorf("%v", err)
 			return nil
 		}
-		all = append(all, example{[]inspect.Event{ev}, d.given})
+		all = append(all, example{events: []inspect.Event{ev}, given: d.given})
 	}
 	return all
 }
 
+// fileEvents reads an activity from a file, as if its actor had signed it.
 func (c *compiler) fileEvents(n *tomldoc.Node) []inspect.Event {
 	raw, err := c.opts.ReadFile(n.FilePath())
 	if err != nil {
@@ -94,24 +99,25 @@ func (c *compiler) fileEvents(n *tomldoc.Node) []inspect.Event {
 	return delivery.Events
 }
 
-func (d *draft) first(names ...string) string {
+// first returns the first text of the first of the named fields that has one.
+func (d *exampleDraft) first(names ...string) string {
 	for _, name := range names {
-		if all := d.shaping[name].texts; len(all) > 0 {
+		if all := d.eventFields[name].texts; len(all) > 0 {
 			return all[0]
 		}
 	}
 	return ""
 }
 
-func (d *draft) flag(name string, otherwise bool) bool {
-	if v, ok := d.shaping[name]; ok {
+func (d *exampleDraft) flag(name string, otherwise bool) bool {
+	if v, ok := d.eventFields[name]; ok {
 		return v.flag
 	}
 	return otherwise
 }
 
 // event builds one copy of the example, by one of its accounts.
-func (d *draft) event(serial, account int) (inspect.Event, error) {
+func (d *exampleDraft) event(serial, account int) (inspect.Event, error) {
 	host := cmp.Or(d.first("instance.host", "host"), domain.Of(d.first("author.id")), fmt.Sprintf("sender%d.example", account))
 	author := cmp.Or(d.first("author.id"), "https://"+host+"/users/author")
 	if account > 0 {
@@ -121,10 +127,15 @@ func (d *draft) event(serial, account int) (inspect.Event, error) {
 	if err != nil {
 		return inspect.Event{}, err
 	}
+
 	ev := inspect.Event{
-		Kind: cmp.Or(d.kind, inspect.KindPost), ID: fmt.Sprintf("%s/%d/%d", author, d.number, serial),
-		Author: author, Host: host, Community: d.first("community"), Content: content,
-		Carrier: inspect.Carrier{ID: author, Host: cmp.Or(d.first("carrier.host"), host), Verified: d.flag("verified", true)},
+		Kind:      cmp.Or(d.kind, inspect.KindPost),
+		ID:        fmt.Sprintf("%s/%d/%d", author, d.number, serial),
+		Author:    author,
+		Host:      host,
+		Community: d.first("community"),
+		Content:   content,
+		Carrier:   inspect.Carrier{ID: author, Host: cmp.Or(d.first("carrier.host"), host), Verified: d.flag("verified", true)},
 	}
 	if ev.Carrier.Host != host {
 		ev.Carrier.ID = "https://" + ev.Carrier.Host + "/carrier"
@@ -143,8 +154,9 @@ func (d *draft) event(serial, account int) (inspect.Event, error) {
 	return ev, nil
 }
 
-func (d *draft) content(author string) (inspect.Content, error) {
-	texts := func(name string) []string { return d.shaping[name].texts }
+// content builds the example's Content. The text goes through the real parser, which finds its links and images.
+func (d *exampleDraft) content(author string) (inspect.Content, error) {
+	texts := func(name string) []string { return d.eventFields[name].texts }
 	type source struct {
 		Content   string `json:"content"`
 		MediaType string `json:"mediaType"`
@@ -156,7 +168,7 @@ func (d *draft) content(author string) (inspect.Content, error) {
 			ID           string `json:"id"`
 			AttributedTo string `json:"attributedTo"`
 			Source       source `json:"source"`
-		}{"Note", author + "/note", author, source{body, "text/markdown"}})
+		}{Type: "Note", ID: author + "/note", AttributedTo: author, Source: source{Content: body, MediaType: "text/markdown"}})
 		if err != nil {
 			return content, err
 		}
@@ -165,10 +177,15 @@ func (d *draft) content(author string) (inspect.Content, error) {
 			return content, err
 		}
 		part := delivery.Events[0].Content
-		content.Body, content.Links = append(content.Body, part.Body...), append(content.Links, part.Links...)
+		content.Body = append(content.Body, part.Body...)
+		content.Links = append(content.Links, part.Links...)
 		content.Images = append(content.Images, part.Images...)
 	}
-	content.Title, content.CW, content.Alt, content.Hashtags = texts("title"), texts("cw"), texts("alt"), texts("hashtag")
+
+	content.Title = texts("title")
+	content.CW = texts("cw")
+	content.Alt = texts("alt")
+	content.Hashtags = texts("hashtag")
 	content.Links = append(content.Links, texts("link")...)
 	content.Visibility = cmp.Or(inspect.Visibility(d.first("visibility")), inspect.Public)
 	if d.kind == inspect.KindMessage {

@@ -15,97 +15,102 @@ var (
 	errNoSource   = errors.New("not looked up here")
 	errUnproven   = errors.New("the author is not proven")
 	errUnverified = errors.New("the signature is not verified")
-	errPutOff     = errors.New("needs a request")
+	errPostponed  = errors.New("needs a request")
 )
 
-// subject is one Event under judgement, with the facts gathered about it so far.
+// view says how much of an Event can be tested.
+type view uint8
+
+const (
+	// asDelivered is the normal case: everything in the Event can be tested.
+	asDelivered view = iota
+	// asFetched is for a copy that the gate downloaded itself. It has no carrier.
+	asFetched
+	// authorOnly is for a recheck, when only the author and the author's server are still known.
+	authorOnly
+)
+
+// subject is what is known about one item: its Event, and the facts looked up so far.
+// It knows nothing about rules. Fields read their values from it.
 type subject struct {
 	ctx   context.Context
 	event *inspect.Event
+	view  view
 	now   time.Time
 	facts Facts
 
-	// values is the first of a chain. Few fields are read of most Events.
-	values   *value
-	searches map[search]finding
-	author   once[*inspect.Profile]
-	server   once[*nodeinfo.Info]
-	origin   once[struct{}]
-	prints   map[string]printed
-	// withQR is set if any rule may ask for QR codes, so that no image is fetched twice.
-	withQR   bool
-	past     past
-	sighting *campaign.Sighting
-	// allowance bounds the time that lookaround and backreferences take.
-	allowance match.Allowance
-	// late is set once a fact has failed to arrive in time.
-	late bool
+	// values is a linked list of the fields read so far. Most Events need only a few.
+	values *value
+	// searches holds the results of text searches; see search.
+	searches map[searchKey]finding
+	// regexBudget limits the time that lookaround and backreferences take on this item.
+	regexBudget match.Allowance
 
-	// rule is the rule being tried. Tests that cost more than ceiling are put
-	// off: they count as unknown, and set pending.
-	rule    *rule
-	ceiling cost
-	pending bool
-	// at is the position of the test being tried.
-	at position
-	// unsureWho is set once the rule has gone by a handle that is not confirmed.
-	unsureWho bool
-	// mooted is set once the rule has come to a test that is moot.
-	mooted bool
-	// serverOnly makes tests of the item and of its author unknown; see reach.
-	serverOnly bool
-	// confirming allows asking the author's server for proof.
-	confirming bool
-	// absent is set when only the Event's author and server are still known.
-	absent bool
-	// uncarried is set for a copy that the gate fetched itself, which came from nobody.
-	uncarried bool
-	// wantsProof is set once a rule with actions has missed for lack of proof.
-	wantsProof bool
-	// timeless makes rules outlive their expiry.
-	timeless bool
-	tracing  bool
-	checks   []Check
+	author   lookup[*inspect.Profile]
+	server   lookup[*nodeinfo.Info]
+	origin   lookup[struct{}]
+	images   imageCache
+	history  historySnapshot
+	sighting *campaign.Sighting
+
+	// isLate is set once a fact has failed to arrive in time.
+	isLate bool
 }
 
-// once holds the outcome of a look-up.
-type once[T any] struct {
+// lookup remembers the result of a look-up, so that it is made only once.
+type lookup[T any] struct {
 	done  bool
 	value T
 	err   error
 }
 
-func (o *once[T]) get(s *subject, possible bool, lookUp func() (T, error)) (T, error) {
-	if !o.done {
-		o.done, o.err = true, errNoSource
-		if possible {
-			o.value, o.err = lookUp()
-			s.noteFailure(o.err)
-		}
+// get calls fetch the first time, and returns the same result afterwards.
+func (l *lookup[T]) get(s *subject, fetch func() (T, error)) (T, error) {
+	if !l.done {
+		l.done = true
+		l.value, l.err = fetch()
+		s.noteFailure(l.err)
 	}
-	return o.value, o.err
+	return l.value, l.err
 }
 
+// noteFailure marks the subject as late if a look-up failed after the deadline.
 func (s *subject) noteFailure(err error) {
-	s.late = s.late || err != nil && s.ctx.Err() != nil
+	if err != nil && s.ctx.Err() != nil {
+		s.isLate = true
+	}
 }
 
+// value returns what a field holds. It reads each field only once.
 func (s *subject) value(f *field) *value {
 	for v := s.values; v != nil; v = v.next {
 		if v.field == f {
 			return v
 		}
 	}
-	return s.keep(f, f.read(s))
+	return s.setValue(f, f.read(s))
 }
 
-func (s *subject) keep(f *field, v value) *value {
+func (s *subject) setValue(f *field, v value) *value {
 	v.field, v.next = f, s.values
 	s.values = &v
 	return s.values
 }
 
-// authorID returns whom the "author." fields speak of: in a report, whoever is reported.
+// shows reports whether the subject's view includes a field.
+func (s *subject) shows(f *field) bool {
+	switch s.view {
+	case authorOnly:
+		return f.topic == ofAuthor || f.topic == ofInstance || f.topic == ofHost
+	case asFetched:
+		return f.topic != ofCarrier && f.name != "ip"
+	default:
+		return true
+	}
+}
+
+// authorID returns the account that the "author." fields describe. In a report, that is
+// the reported account and not the reporter.
 func (s *subject) authorID() string {
 	ev := s.event
 	switch {
@@ -117,7 +122,8 @@ func (s *subject) authorID() string {
 	return ""
 }
 
-// remoteHost is empty for local content, which rules on other servers must not remove.
+// remoteHost returns the author's server. It is empty for local content, which rules
+// about other servers must not remove.
 func (s *subject) remoteHost() string {
 	if s.event.Local {
 		return ""
@@ -125,17 +131,49 @@ func (s *subject) remoteHost() string {
 	return s.event.Host
 }
 
+// profile returns the author's profile.
 func (s *subject) profile() (*inspect.Profile, error) {
-	if p := s.event.Profile; p != nil && p.ID == s.authorID() { // not so in a moderator's edit
-		return s.event.Profile, nil
+	// When a moderator edits a community, the Event's profile is not the author's.
+	if p := s.event.Profile; p != nil && p.ID == s.authorID() {
+		return p, nil
 	}
-	return s.author.get(s, s.facts.Authors != nil && s.authorID() != "", func() (*inspect.Profile, error) {
+	if s.facts.Authors == nil || s.authorID() == "" {
+		return nil, errNoSource
+	}
+	return s.author.get(s, func() (*inspect.Profile, error) {
 		return s.facts.Authors.Profile(s.ctx, s.authorID())
 	})
 }
 
+// instance returns what the author's server says about itself.
 func (s *subject) instance() (*nodeinfo.Info, error) {
-	return s.server.get(s, s.facts.Instances != nil && s.remoteHost() != "", func() (*nodeinfo.Info, error) {
+	if s.facts.Instances == nil || s.remoteHost() == "" {
+		return nil, errNoSource
+	}
+	return s.server.get(s, func() (*nodeinfo.Info, error) {
 		return s.facts.Instances.Info(s.ctx, s.event.Host)
 	})
+}
+
+// confirmAtOrigin asks the author's server whether it has the same item by the same author.
+func (s *subject) confirmAtOrigin() error {
+	_, err := s.origin.get(s, func() (struct{}, error) {
+		return struct{}{}, s.facts.Origin.Confirm(s.ctx, s.event)
+	})
+	return err
+}
+
+// ask reads a value from one of the sources in Facts. The value is unknown if that
+// source is nil, if about (the account, host or item in question) is empty, or if read fails.
+func ask[S comparable](s *subject, source S, about string, read func(S) (value, error)) value {
+	var none S
+	if source == none || about == "" {
+		return unknown(errNoSource.Error())
+	}
+	v, err := read(source)
+	s.noteFailure(err)
+	if err != nil {
+		return unknown(err.Error())
+	}
+	return v
 }

@@ -13,9 +13,10 @@ import (
 type textTest struct {
 	patterns []textPattern
 	lists    []listRef
-	// unfolded keeps it to the text as written.
+	// unfolded is set by fold = false. Patterns are then tried only on the text as written.
 	unfolded bool
-	// index is the field's prefilter; nil where the test is part of another.
+	// index rules out patterns for the whole field at once. It is nil if this test is part
+	// of a domain or an address test.
 	index *match.Index
 }
 
@@ -25,30 +26,18 @@ type textPattern struct {
 	slot int
 }
 
-func (c *compiler) text(n *tomldoc.Node) matcher {
+func (c *compiler) compileText(n *tomldoc.Node) matcher {
 	t := &textTest{}
 	if n.Kind != tomldoc.Table {
 		t.addRegexes(n)
 		return t
 	}
-	readSome(n, tomldoc.Keys{
-		"regex": t.addRegexes,
-		"fold":  func(v *tomldoc.Node) { t.unfolded = !v.Flag() },
-		"list":  func(v *tomldoc.Node) { t.lists = c.listRefs(v, listfile.Words) },
-		"words": func(v *tomldoc.Node) {
-			if words := stringsOf(v.SomeStrings()); len(words) > 0 {
-				p, err := match.Words(words)
-				t.add(v, p, err)
-				lintWords(v)
-			}
-		},
-		"resembles": func(v *tomldoc.Node) {
-			if words := stringsOf(v.SomeStrings()); len(words) > 0 {
-				p, err := match.Resembles(words)
-				t.add(v, p, err)
-				lintWords(v)
-			}
-		},
+	readNonEmpty(n, tomldoc.Keys{
+		"regex":     t.addRegexes,
+		"fold":      func(v *tomldoc.Node) { t.unfolded = !v.Flag() },
+		"list":      func(v *tomldoc.Node) { t.lists = c.listRefs(v, listfile.Words) },
+		"words":     func(v *tomldoc.Node) { t.addWords(v, match.Words) },
+		"resembles": func(v *tomldoc.Node) { t.addWords(v, match.Resembles) },
 	})
 	if len(n.Children) == 1 && n.Get("fold") != nil {
 		n.Errorf(`needs "regex", "words", "resembles" or "list"`)
@@ -56,8 +45,19 @@ func (c *compiler) text(n *tomldoc.Node) matcher {
 	return t
 }
 
-// readSome reads a table that must not be empty.
-func readSome(n *tomldoc.Node, keys tomldoc.Keys) {
+// addWords adds one pattern for a whole array of words.
+func (t *textTest) addWords(n *tomldoc.Node, compile func([]string) (*match.Pattern, error)) {
+	words := stringsOf(n.SomeStrings())
+	if len(words) == 0 {
+		return
+	}
+	p, err := compile(words)
+	t.add(n, p, err)
+	lintWords(n)
+}
+
+// readNonEmpty reads a table that must not be empty.
+func readNonEmpty(n *tomldoc.Node, keys tomldoc.Keys) {
 	n.Read(keys)
 	if n.Kind == tomldoc.Table && len(n.Children) == 0 {
 		n.Errorf("is empty")
@@ -88,7 +88,7 @@ func (t *textTest) add(n *tomldoc.Node, p *match.Pattern, err error) {
 	t.patterns = append(t.patterns, textPattern{Pattern: p})
 }
 
-// prepare folds the texts and runs the prefilter, once for all tests of a field.
+// prepare folds the texts and scans them with the index, once for all tests of a field.
 func (v *value) prepare(index *match.Index) {
 	if v.prepared != nil {
 		return
@@ -110,81 +110,76 @@ func (v *value) addCandidate(slot int) {
 	v.candidates[slot] = true
 }
 
-func (t *textTest) match(s *subject, v *value) finding {
+func (t *textTest) match(e *evaluation, v *value) finding {
 	v.prepare(t.index)
 	var result finding
 	for _, p := range t.patterns {
 		if t.index != nil && t.index.Filtered(p.slot) && !v.candidates[p.slot] {
 			continue
 		}
-		result = result.or(s.search(p.Pattern, v, t.unfolded))
+		result = result.or(e.search(p.Pattern, v, t.unfolded))
 		if result.truth == isTrue {
 			return result
 		}
 	}
-	return result.or(s.findInLists(t.lists, func(l *listfile.List) finding { return s.search(l.Pattern(), v, t.unfolded) }))
+	return result.or(e.findInLists(t.lists, func(l *listfile.List) finding { return e.search(l.Pattern(), v, t.unfolded) }))
 }
 
-// or returns the finding that decides "f or other".
-func (f finding) or(other finding) finding {
-	if f.truth == isTrue || other.truth == isFalse {
-		return f
-	}
-	return other
-}
-
-type search struct {
+type searchKey struct {
 	pattern  *match.Pattern
 	in       *value
 	unfolded bool
 }
 
-// search remembers all but plain misses: a rule is evaluated more than once, and
-// a pattern that ran out of time must not run again.
+// search looks for a pattern in a value's texts. It remembers every result except a plain
+// miss, because a rule is evaluated more than once, and a pattern that ran out of time
+// must not run again.
 func (s *subject) search(p *match.Pattern, v *value, unfolded bool) finding {
-	key := search{p, v, unfolded}
+	key := searchKey{pattern: p, in: v, unfolded: unfolded}
 	result, done := s.searches[key]
 	for i := 0; !done && i < len(v.prepared); i++ {
 		text := v.prepared[i]
 		if unfolded {
 			text = text.Unfolded()
 		}
-		m, ok, err := p.FindWithin(text, &s.allowance)
+		m, ok, err := p.FindWithin(text, &s.regexBudget)
 		switch {
-		case err != nil: // a later text may yet match
+		case err != nil: // a later text may still match
 			result = finding{truth: isUnknown, note: err.Error()}
 		case ok:
-			result, done = found(text.String(), m), true
+			result, done = matchFinding(text.String(), m), true
 		}
 	}
 	if result.truth != isFalse {
 		if s.searches == nil {
-			s.searches = map[search]finding{}
+			s.searches = map[searchKey]finding{}
 		}
 		s.searches[key] = result
 	}
 	return result
 }
 
-func found(text string, m match.Match) finding {
-	const around, longest = 30, 200
-	f := finding{truth: isTrue, match: clip.Start(text[m.Start:m.End], longest)}
-	f.seen = clip.End(text[:m.Start], around) + f.match + clip.Start(text[m.End:], around)
+// matchFinding returns a true finding that quotes the match and the text around it.
+func matchFinding(text string, m match.Match) finding {
+	const contextLen, maxMatchLen = 30, 200
+	f := finding{truth: isTrue, match: clip.Start(text[m.Start:m.End], maxMatchLen)}
+	f.seen = clip.End(text[:m.Start], contextLen) + f.match + clip.Start(text[m.End:], contextLen)
 	if m.Folded {
 		f.note = "after folding"
 	}
 	return f
 }
 
-// matchUnfolded is for names, where a look-alike is somebody else.
-func (t *textTest) matchUnfolded(s *subject, names ...string) finding {
+// matchUnfolded accepts only a match on the text as written. It is for names, where a
+// look-alike spelling belongs to someone else.
+func (t *textTest) matchUnfolded(e *evaluation, names ...string) finding {
 	var result finding
 	for _, name := range slices.Compact(slices.Clone(names)) {
 		text := match.NewText(name)
 		for _, p := range t.patterns {
-			m, ok, err := p.FindWithin(text, &s.allowance)
+			m, ok, err := p.FindWithin(text, &e.regexBudget)
 			if ok && !m.Folded {
-				return found(name, m)
+				return matchFinding(name, m)
 			}
 			if err != nil {
 				result = finding{truth: isUnknown, note: err.Error()}

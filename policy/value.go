@@ -10,32 +10,36 @@ import (
 
 // value is what a field holds for one Event. The field's kind says which part is set.
 type value struct {
+	// field and next place the value in the subject's list.
 	field *field
 	next  *value
 
-	// unknown says why there is no value.
+	// unknown, if not empty, says why there is no value.
 	unknown string
-	// partial says why texts may lack some, so that finding no match proves nothing.
+	// partial, if not empty, says why texts may be incomplete. A test that finds no match is then unknown.
 	partial string
 
 	texts []string
-	// actors is set if texts are ids of actors, and groups if those can only be groups.
-	actors, groups bool
+	// isActors is set if texts are actor ids, and isGroups if those actors can only be groups.
+	isActors, isGroups bool
 
 	number float64
 	flag   bool
-	since  time.Time
-	// horizon, if set, is how far back since could have been seen to lie.
-	horizon time.Time
+	// since is the start of a duration.
+	since time.Time
+	// recordsSince, if set, is when the gate's records begin. The true start may be before that.
+	recordsSince time.Time
 
-	// Filled by the first text test, for the rest.
+	// The first text test fills these, and later tests reuse them: the texts ready for
+	// matching, and the slots of the patterns that the field's index could not rule out.
 	prepared   []*match.Text
 	candidates map[int]bool
 }
 
+// Common reasons why a value is unknown.
 const (
-	unstated    = "not stated"
-	undelivered = "it came in no delivery"
+	notStated    = "not stated"
+	notDelivered = "it came in no delivery"
 )
 
 func unknown(why string) value  { return value{unknown: why} }
@@ -45,22 +49,22 @@ func flag(set bool) value       { return value{flag: set} }
 
 func since(t time.Time) value {
 	if t.IsZero() {
-		return unknown(unstated)
+		return unknown(notStated)
 	}
 	return value{since: t}
 }
 
-// stated is for what a server may leave out, which is not the same as saying "none".
+// stated is texts for a fact that a server may leave out. An empty text is then unknown.
 func stated(all ...string) value {
 	if strings.Join(all, "") == "" {
-		return unknown(unstated)
+		return unknown(notStated)
 	}
 	return texts(all...)
 }
 
 func statedFlag(f nodeinfo.Flag) value {
 	if f == nodeinfo.Unknown {
-		return unknown(unstated)
+		return unknown(notStated)
 	}
 	return flag(f == nodeinfo.Yes)
 }

@@ -8,17 +8,22 @@ import (
 	"fedigate/internal/base/version"
 )
 
+// versionDash separates the ends of a range. It needs its spaces, because versions contain dashes.
+const versionDash = " - "
+
 type versionTest comparison[version.Version]
 
 func compileVersion(_ *compiler, n *tomldoc.Node) matcher {
 	if n.Kind == tomldoc.Table {
 		return compilePHPVersion(n)
 	}
-	// Versions hold dashes, so a range needs its spaces.
-	return versionTest(scale[version.Version]{version.Parse, version.Version.Compare, " - ", below | equal}.read(n))
+	versions := scale[version.Version]{
+		parse: version.Parse, compare: version.Version.Compare, dash: versionDash, upperEnd: below | equal,
+	}
+	return versionTest(versions.read(n))
 }
 
-func (t versionTest) match(_ *subject, v *value) finding {
+func (t versionTest) match(_ *evaluation, v *value) finding {
 	text := strings.Join(v.texts, " ")
 	have, err := version.Parse(text)
 	if err != nil {
@@ -38,13 +43,15 @@ func compilePHPVersion(n *tomldoc.Node) matcher {
 		}
 		return text, nil
 	}
-	readSome(n, tomldoc.Keys{"php": func(v *tomldoc.Node) {
-		t = phpVersionTest(scale[string]{parse, version.ComparePHP, " - ", below | equal}.read(v))
+	readNonEmpty(n, tomldoc.Keys{"php": func(v *tomldoc.Node) {
+		versions := scale[string]{parse: parse, compare: version.ComparePHP, dash: versionDash, upperEnd: below | equal}
+		t = phpVersionTest(versions.read(v))
 	}})
 	return t
 }
 
-func (t phpVersionTest) match(_ *subject, v *value) finding {
+func (t phpVersionTest) match(_ *evaluation, v *value) finding {
 	text := strings.Join(v.texts, " ")
-	return finding{truth: truthOf(comparison[string](t).holds(func(limit string) int { return version.ComparePHP(text, limit) })), seen: text}
+	holds := comparison[string](t).holds(func(limit string) int { return version.ComparePHP(text, limit) })
+	return finding{truth: truthOf(holds), seen: text}
 }

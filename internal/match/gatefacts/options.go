@@ -30,8 +30,8 @@ type Options struct {
 	HoldsMessages func(rule string, at *tomldoc.Node)
 }
 
-// Complete fills in what is nil, as for a policy that stands alone.
-func (o Options) Complete() Options {
+// WithDefaults replaces each nil function with one that suits a policy without a configuration.
+func (o Options) WithDefaults() Options {
 	errAlone := errors.New("a policy on its own cannot refer to lists or files")
 	if o.List == nil {
 		o.List = func(string, listfile.Kind) (listfile.Kind, error) { return 0, errAlone }
