@@ -9,48 +9,59 @@ import (
 	"fedigate/internal/record/ledger"
 )
 
-// bar is one of the gate's own bans, as it meets an Event.
-type bar struct {
+// ban is one of the gate's own bans or defederations that applies to an Event.
+type ban struct {
 	cause journal.Cause
-	who   string
+	// target is the actor or the host that is banned.
+	target string
 	ledger.Mark
 }
 
-func (b *bar) String() string {
-	return fmt.Sprintf("%s is %s by action %s of rule %q", b.who, b.cause, b.Entry, b.Rule)
+func (b *ban) String() string {
+	return fmt.Sprintf("%s is %s by action %s of rule %q", b.target, b.cause, b.Entry, b.Rule)
 }
 
-// barOf returns the ban on an Event's author or carrier, if any.
-func (j *Judge) barOf(ev *inspect.Event) *bar {
-	// A server that is defederated may not remove what others wrote, or undo its moderation.
-	if !meetsBans(ev) && !ev.Moderation {
-		return nil
-	}
-	for _, actor := range []string{ev.Author, ev.Carrier.ID} {
-		mark, ok := j.Marks.Banned(actor)
-		if ok && meetsBans(ev) && !j.first.letThrough(actor) {
-			return &bar{journal.ByBan, actor, mark}
+// isOnAuthor reports whether the ban is on the Event's author or the author's server, and not on its carrier.
+func (b *ban) isOnAuthor(ev *inspect.Event) bool {
+	return b.target == ev.Author || b.target == ev.Host
+}
+
+// findBan returns the ban on an Event's author or carrier, or on the server of either. It returns nil if there is none.
+func (j *judge) findBan(ev *inspect.Event) *ban {
+	// A banned account may still delete and undo.
+	if !isDeleteOrUndo(ev) {
+		for _, actor := range []string{ev.Author, ev.Carrier.ID} {
+			mark, isBanned := j.Marks.Banned(actor)
+			if isBanned && !slices.Contains(j.ignoreBansOn, actor) {
+				return &ban{cause: journal.ByBan, target: actor, Mark: mark}
+			}
 		}
 	}
-	for _, host := range []string{ev.Host, ev.Carrier.Host} {
-		mark, ok := j.Marks.Defederated(host)
-		if ok && !j.first.letThrough(host) {
-			return &bar{journal.ByDefederation, host, mark}
+
+	// So may a defederated server. But it may not remove what others wrote, or undo its moderation.
+	if !isDeleteOrUndo(ev) || ev.Moderation {
+		for _, host := range []string{ev.Host, ev.Carrier.Host} {
+			mark, isDefederated := j.Marks.Defederated(host)
+			if isDefederated && !slices.Contains(j.ignoreBansOn, host) {
+				return &ban{cause: journal.ByDefederation, target: host, Mark: mark}
+			}
 		}
 	}
 	return nil
 }
 
-// meetsBans is false for what takes something back, which those who are banned may still do.
-func meetsBans(ev *inspect.Event) bool {
-	return ev.Kind != inspect.KindDelete && ev.Kind != inspect.KindUndo
+func isDeleteOrUndo(ev *inspect.Event) bool {
+	return ev.Kind == inspect.KindDelete || ev.Kind == inspect.KindUndo
 }
 
-// letThrough reports whether a first judgement found an actor or a host not banned. A ban that the
-// second one finds is then newer than the delivery, and may be its own doing. r may be nil.
-func (r *Result) letThrough(who string) bool {
-	return r != nil && slices.ContainsFunc(r.Findings, func(f Finding) bool {
-		ev := f.Event
-		return f.bar == nil && meetsBans(ev) && slices.Contains([]string{ev.Author, ev.Carrier.ID, ev.Host, ev.Carrier.Host}, who)
-	})
+// foundNotBanned lists the actors and hosts for which this judgement looked for a ban, and found none.
+func (r *Result) foundNotBanned() []string {
+	var names []string
+	for i := range r.Findings {
+		f := &r.Findings[i]
+		if f.ban == nil && !isDeleteOrUndo(f.Event) {
+			names = append(names, f.Event.Author, f.Event.Carrier.ID, f.Event.Host, f.Event.Carrier.Host)
+		}
+	}
+	return names
 }

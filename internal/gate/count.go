@@ -3,50 +3,61 @@ package gate
 import (
 	"net/http"
 
-	"fedigate/internal/config"
+	"fedigate/inspect"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/stats"
 	"fedigate/policy"
 )
 
-// stageAlerts adds a new decision's alerts to the write that records it.
-func (g *Gate) stageAlerts(cfg *config.Config, f *Finding, record *journal.Record, all *entries) {
-	if changes := g.Notifier.Stage(record, f.Event, f.Decision, cfg.Server.Observe); len(changes) > 0 {
-		all.tx.Add(changes...)
-		all.tx.MakeDurable()
-		all.tx.AfterCommit(g.Notifier.Wake)
+// The gate counts in three places: Metrics is for /metrics, Tally is for the console's
+// charts, and Troubles has the counts from which the notifier sees that something is wrong.
+
+// countDelivery counts a delivery, given the verdict that the gate decided on and the one
+// that the sender got. They differ when observe mode forwards what would have been stopped.
+func (g *Gate) countDelivery(decided, sent policy.Verdict) {
+	g.Metrics.Deliveries.WithLabelValues(string(sent)).Inc()
+	if sent == decided {
+		g.Tally.Delivery(string(sent))
+		return
 	}
+	g.Metrics.Observed.WithLabelValues(string(decided)).Inc()
+	g.Tally.Delivery(stats.Observed)
 }
 
+// countAnswer counts the status that a sender got, from the gate or from the upstream.
 func (g *Gate) countAnswer(status int, forwarded bool, err error) {
-	switch {
-	case !forwarded:
+	g.Metrics.Answered(status)
+	if !forwarded {
 		g.Troubles.Stopped.Add(1)
-	// The upstream may itself be a proxy, whose server is down.
-	case err != nil, status >= http.StatusBadGateway && status <= http.StatusGatewayTimeout:
+		return
+	}
+	if err != nil {
+		g.Metrics.UpstreamErrors.Inc()
+	}
+
+	// The upstream may itself be a proxy, which answers 502 to 504 while its server is down.
+	isGatewayError := status >= http.StatusBadGateway && status <= http.StatusGatewayTimeout
+	if err != nil || isGatewayError {
 		g.Troubles.Unreached.Add(1)
-	default:
+	} else {
 		g.Troubles.Forwarded.Add(1)
 	}
 }
 
-func (g *Gate) tallyDelivery(cfg *config.Config, verdict policy.Verdict) {
-	if cfg.Server.Observe && verdict != policy.Forward {
-		verdict = stats.Observed
+// countDecision counts a new decision for its rules and its author's server.
+func (g *Gate) countDecision(r *journal.Record) {
+	for _, rule := range r.Rules {
+		g.Metrics.RuleHits.WithLabelValues(rule).Inc()
 	}
-	g.Tally.Delivery(string(verdict))
-}
-
-// tallyDecision holds nothing against a host on the word of an unknown sender.
-func (g *Gate) tallyDecision(r *journal.Record) {
 	host := r.Host
-	if !r.Verified && !r.Proven {
+	if !r.Verified && !r.Proven { // an unknown sender can name any server, so none is blamed
 		host = ""
 	}
 	g.Tally.Decision(r.Rules, host)
 }
 
 func (g *Gate) countRefusal(cause journal.Cause) {
+	g.Metrics.Refusals.WithLabelValues(string(cause)).Inc()
 	switch cause {
 	case journal.BySignature:
 		g.Troubles.BadSignatures.Add(1)
@@ -54,4 +65,20 @@ func (g *Gate) countRefusal(cause journal.Cause) {
 		g.Troubles.RewrittenHosts.Add(1)
 	default:
 	}
+}
+
+// countSignature counts the result of verifying a signature. refused is nil if the delivery was judged.
+func (g *Gate) countSignature(carrier inspect.Carrier, refused *refusal) {
+	var result string
+	switch {
+	case carrier.Verified:
+		result = "verified"
+	case refused == nil || refused.cause == journal.ByKey || refused.cause == byBusy:
+		result = "unverifiable"
+	case refused.cause == journal.ByMalformed: // that says nothing about the signature
+		return
+	default:
+		result = "invalid"
+	}
+	g.Metrics.Signatures.WithLabelValues(result).Inc()
 }

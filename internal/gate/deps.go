@@ -23,7 +23,7 @@ import (
 	"fedigate/policy"
 )
 
-// JudgeDeps is what a Judge needs beside the policy's facts. A Judge only reads.
+// JudgeDeps is what judging needs beside the policy's facts. Judging only reads.
 type JudgeDeps struct {
 	// Near reads what a clean delivery needs, without a round trip to a shared store.
 	Near store.Reader

@@ -16,8 +16,8 @@ import (
 
 const accepted = http.StatusAccepted
 
-// backed is a fixture with a Mastodon, whose bans do not expire.
-type backed struct {
+// backendFixture is a fixture with a Mastodon, whose bans do not expire.
+type backendFixture struct {
 	*fixture
 	db      *doubles.World
 	down    bool
@@ -25,8 +25,8 @@ type backed struct {
 	account *doubles.Account
 }
 
-func newBacked(t *testing.T, rule string) *backed {
-	b := &backed{db: doubles.NewWorld(time.Now)}
+func newBackendFixture(t *testing.T, rule string) *backendFixture {
+	b := &backendFixture{db: doubles.NewWorld(time.Now)}
 	all := mastodon.Doubles()
 	api := must(all[slices.IndexFunc(all, func(d doubles.Double) bool { return d.Driver == "Mastodon" })].Serve(b.db, ""))
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -39,26 +39,26 @@ func newBacked(t *testing.T, rule string) *backed {
 	t.Cleanup(server.Close)
 	b.fixture = newFixture(t, fmt.Sprintf("when.text = 'spam'\n%s\n[backend]\nurl = %q\ntoken = %q", rule, server.URL, doubles.BotToken))
 	b.actor = b.remote.Actor("alice", "a.test", nil)
-	b.set(func() {
+	b.withDB(func() {
 		b.account = b.db.AddAccount(doubles.Account{URL: b.actor.ID, Name: "alice", Host: "a.test", Stored: true})
 	})
 	return b
 }
 
-func (b *backed) set(change func()) {
+func (b *backendFixture) withDB(change func()) {
 	b.db.Lock()
 	defer b.db.Unlock()
 	change()
 }
 
-func (b *backed) isDown() (down bool) {
-	b.set(func() { down = b.down })
+func (b *backendFixture) isDown() (down bool) {
+	b.withDB(func() { down = b.down })
 	return down
 }
 
-func (b *backed) expectBanned(want bool) {
+func (b *backendFixture) expectBanned(want bool) {
 	b.t.Helper()
-	b.set(func() {
+	b.withDB(func() {
 		b.t.Helper()
 		if b.account.Banned != want {
 			b.t.Errorf("banned on the backend = %t; its writes: %q", !want, b.db.Writes)
@@ -66,43 +66,43 @@ func (b *backed) expectBanned(want bool) {
 	})
 }
 
-func (b *backed) posts(status int, text string) {
+func (b *backendFixture) expectPost(status int, text string) {
 	b.t.Helper()
 	b.expect(status, b.actor, post(b.actor, text))
 }
 
 func TestTheGateLiftsABanThatTheBackendWouldNot(t *testing.T) {
-	b := newBacked(t, "then = ['drop', 'ban']\nban.duration = '7d'")
-	b.posts(accepted, "spam")
+	b := newBackendFixture(t, "then = ['drop', 'ban']\nban.duration = '7d'")
+	b.expectPost(accepted, "spam")
 	b.wait(7*span.Day - time.Second)
 	b.expectBanned(true)
-	b.posts(accepted, "hello")
+	b.expectPost(accepted, "hello")
 	b.wait(time.Second)
 	b.expectBanned(false)
-	b.posts(0, "hello")
-	b.posts(accepted, "spam")
+	b.expectPost(0, "hello")
+	b.expectPost(accepted, "spam")
 	b.expectBanned(true)
 }
 
 func TestTheLongerOfTwoBansHolds(t *testing.T) {
 	const week, ever = "then = ['ban']\nban.duration = '7d'", "then = ['ban']"
 	for _, rules := range [][2]string{{week, ever}, {ever, week}} {
-		b := newBacked(t, rules[0]+"\n[[rule]]\nname = 'other'\nwhen.text = 'spam'\n"+rules[1])
-		b.posts(0, "spam")
+		b := newBackendFixture(t, rules[0]+"\n[[rule]]\nname = 'other'\nwhen.text = 'spam'\n"+rules[1])
+		b.expectPost(0, "spam")
 		b.wait(8 * span.Day)
 		b.expectBanned(true)
-		b.posts(accepted, "hello")
+		b.expectPost(accepted, "hello")
 	}
 }
 
 func TestABackendThatIsDownForHours(t *testing.T) {
-	b := newBacked(t, "then = ['drop', 'ban']")
-	b.set(func() { b.down = true })
-	b.posts(accepted, "spam")
+	b := newBackendFixture(t, "then = ['drop', 'ban']")
+	b.withDB(func() { b.down = true })
+	b.expectPost(accepted, "spam")
 	for range 100 {
 		b.wait(5 * time.Minute)
 	}
-	b.set(func() { b.down = false })
+	b.withDB(func() { b.down = false })
 	b.wait(time.Minute)
 	b.expectBanned(true)
 }
@@ -113,11 +113,11 @@ func TestPenaltiesWaitWhileAnExemptionIsUnknown(t *testing.T) {
 		"then = ['allow']\nwhen.author.followed = true\n[[rule]]\nname = 'ban'\nwhen.text = 'spam'\nthen = ['drop', 'ban']",
 	} {
 		for _, followed := range []bool{true, false} {
-			b := newBacked(t, rules)
-			b.set(func() { b.down, b.account.Followed = true, followed })
-			b.posts(accepted, "spam")
-			b.posts(0, "hello")
-			b.set(func() { b.down = false })
+			b := newBackendFixture(t, rules)
+			b.withDB(func() { b.down, b.account.Followed = true, followed })
+			b.expectPost(accepted, "spam")
+			b.expectPost(0, "hello")
+			b.withDB(func() { b.down = false })
 			b.wait(time.Minute)
 			b.expectBanned(!followed)
 		}
@@ -126,15 +126,15 @@ func TestPenaltiesWaitWhileAnExemptionIsUnknown(t *testing.T) {
 
 func TestTheEndOfABanDoesNotLiftTheNext(t *testing.T) {
 	for outage := range 8 { // each leaves the two jobs in another order
-		b := newBacked(t, "then = ['drop', 'ban']\nban.duration = '1d'")
-		b.posts(accepted, "spam")
-		b.set(func() { b.down = true })
+		b := newBackendFixture(t, "then = ['drop', 'ban']\nban.duration = '1d'")
+		b.expectPost(accepted, "spam")
+		b.withDB(func() { b.down = true })
 		b.wait(span.Day)
-		b.posts(accepted, "spam")
+		b.expectPost(accepted, "spam")
 		for range outage {
 			b.wait(time.Minute)
 		}
-		b.set(func() { b.down = false })
+		b.withDB(func() { b.down = false })
 		for range 3 {
 			b.wait(time.Minute)
 		}
@@ -143,17 +143,17 @@ func TestTheEndOfABanDoesNotLiftTheNext(t *testing.T) {
 }
 
 func TestASendersRetryRenewsAnActionThatFoundNoItem(t *testing.T) {
-	b := newBacked(t, "then = ['reply']\nreply.text = 'Noted'")
+	b := newBackendFixture(t, "then = ['reply']\nreply.text = 'Noted'")
 	note := b.actor.Note("spam")
 	create := b.actor.Activity("Create", note)
 	b.expect(0, b.actor, create)
 	for range 10 {
 		b.wait(5 * time.Minute)
 	}
-	b.set(func() { b.db.AddItem(doubles.Item{URL: note.ID(), Author: b.account, Stored: true}) })
+	b.withDB(func() { b.db.AddItem(doubles.Item{URL: note.ID(), Author: b.account, Stored: true}) })
 	b.expect(0, b.actor, create)
 	b.expect(0, b.actor, create)
-	b.set(func() {
+	b.withDB(func() {
 		if len(b.db.Writes) != 1 {
 			t.Errorf("the server's writes: %q", b.db.Writes)
 		}
@@ -195,7 +195,8 @@ func TestTheLadderOfStrikes(t *testing.T) {
 func TestADefederationLiftsItself(t *testing.T) {
 	f := newFixture(t, "when.instance.version = '< 0.19.0'\nthen = ['drop', 'defederate']\ndefederate.lift = true")
 	serve := func(version string) {
-		f.remote.Handle("https://a.test/nodeinfo", standin.Page("application/json", standin.Doc{"software": standin.Doc{"name": "other", "version": version}}.Bytes()))
+		info := standin.Doc{"software": standin.Doc{"name": "other", "version": version}}
+		f.remote.Handle("https://a.test/nodeinfo", standin.Page("application/json", info.Bytes()))
 	}
 	f.remote.Handle("https://a.test/.well-known/nodeinfo", standin.Page("application/json",
 		[]byte(`{"links": [{"rel": "http://nodeinfo.diaspora.software/ns/schema/2.0", "href": "https://a.test/nodeinfo"}]}`)))

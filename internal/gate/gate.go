@@ -1,19 +1,27 @@
-// Package gate is what happens to a delivery between the listener and the
-// upstream. The steps, in order:
+// Package gate is what happens to a delivery between the listener and the upstream.
+// Start reading at Gate.Admit. The steps, in order:
 //
-//  1. screen: size, encoding and query, none of which needs a key;
-//  2. the signature's form, age and digest;
+//  1. the size, encoding and query are checked, none of which needs a key (screen.go);
+//  2. the signature's form, age and digest are checked (verify.go);
 //  3. the body is parsed;
-//  4. the signer's key is found, and the signature verified;
-//  5. each Event is judged, then those that have to be fetched;
-//  6. whatever was stopped or marked is recorded with its actions, and only then answered.
+//  4. the signer's key is found, and the signature is verified;
+//  5. each Event is judged, and then the objects that have to be fetched (judge.go);
+//  6. whatever was stopped or marked is recorded with its actions (record.go);
+//  7. only then is the sender answered.
 //
-// Observe mode runs the same steps, and ignores the answer.
+// A delivery can be judged up to three times:
+//
+//   - The first judgement gives the answer, within server.budget (first.go).
+//   - A late judgement follows after the answer, if a fact did not arrive in time (late.go).
+//   - A recheck judges a held item again after the rules were reloaded (recheck.go).
+//
+// The gate also judges what the server already has, for the watcher and for scans (stored.go).
+//
+// Observe mode runs the same steps. What it does differently is all in mode.go.
 package gate
 
 import (
 	"context"
-	"errors"
 	"net/http"
 	"strings"
 
@@ -22,7 +30,6 @@ import (
 	"fedigate/internal/facts/gateactor"
 	"fedigate/internal/moderation/replay"
 	"fedigate/internal/record/journal"
-	"fedigate/policy"
 	"fedigate/proxy"
 )
 
@@ -32,23 +39,23 @@ type Gate struct {
 	journal *journal.Journal
 	sampler replay.Sampler
 
-	retries    *retries
-	deadKeys   *deadKeys
-	throttles  throttles
-	background *background
-	errands    errands
+	keyRetries  *keyRetries
+	keyLimiter  *keyLimiter
+	throttles   throttles
+	background  *background
+	sharedReads sharedReads
 }
 
 // New returns a Gate. Close it when no more deliveries come.
-func New(deps Deps) *Gate {
+func New(src Deps) *Gate {
 	return &Gate{
-		Deps:       deps,
-		journal:    journal.New(deps.Store, deps.Now),
-		retries:    newRetries(deps.Now),
-		deadKeys:   newDeadKeys(),
-		throttles:  newThrottles(),
-		background: newBackground(deps.Log),
-		errands:    newErrands(),
+		Deps:        src,
+		journal:     journal.New(src.Store, src.Now),
+		keyRetries:  newKeyRetries(src.Now),
+		keyLimiter:  newKeyLimiter(),
+		throttles:   newThrottles(),
+		background:  newBackground(src.Log),
+		sharedReads: newSharedReads(),
 	}
 }
 
@@ -64,81 +71,60 @@ func (g *Gate) Document(method, target string) (string, []byte, bool) {
 }
 
 // Answered implements proxy.Gate.
-func (g *Gate) Answered(status int, forwarded bool, err error) {
-	g.Metrics.Answered(status)
-	g.countAnswer(status, forwarded, err)
-	if forwarded && err != nil {
-		g.Metrics.UpstreamErrors.Inc()
-	}
-}
+func (g *Gate) Answered(status int, forwarded bool, err error) { g.countAnswer(status, forwarded, err) }
 
 // Admit implements proxy.Gate.
 func (g *Gate) Admit(ctx context.Context, r *proxy.Request) proxy.Answer {
-	if path, _, _ := strings.Cut(r.Target, "?"); path == gateactor.Inbox {
+	// Nothing that is sent to the gate's own actor needs handling.
+	path, _, _ := strings.Cut(r.Target, "?")
+	if path == gateactor.Inbox {
 		return proxy.Answer{Status: http.StatusAccepted}
 	}
-	started, cfg := g.Now(), g.Config()
+
+	started := g.Now()
+	cfg := g.Config()
+	decided := g.decide(ctx, cfg, r)
+	sent := modeOf(cfg).toSend(decided)
+
+	g.countDelivery(decided.verdict, sent.verdict)
+	g.Metrics.JudgeSeconds.Observe(g.Now().Sub(started).Seconds())
+	return sent.answer
+}
+
+// decide runs steps 1 to 6, and starts the late judgement if one is needed.
+func (g *Gate) decide(ctx context.Context, cfg *config.Config, r *proxy.Request) outcome {
 	budget, cancel := context.WithTimeout(ctx, cfg.Server.Budget)
 	defer cancel()
 
-	s, result, refused := g.examine(budget, cfg, r)
-	var answer proxy.Answer
-	var verdict policy.Verdict
+	request, refused := g.checkRequest(cfg, r)
 	if refused != nil {
-		verdict, answer = journal.Refuse, g.refuse(ctx, cfg, refused)
-	} else {
-		result.request = r
-		g.oneCopyAtATime(budget, result.Findings, func() { verdict, answer = g.conclude(budget, cfg, result) })
-		if result.Late && verdict != journal.Refuse { // what was refused comes again
-			g.finishLate(cfg, s, result, verdict)
-		}
+		return g.refuse(ctx, cfg, refused)
 	}
-	g.tallyDelivery(cfg, verdict)
-	if cfg.Server.Observe && verdict != policy.Forward {
-		g.Metrics.Observed.WithLabelValues(string(verdict)).Inc()
-		verdict, answer = policy.Forward, proxy.Answer{}
+	first, refused := g.firstJudgement(budget, cfg, request)
+	if refused != nil {
+		return g.refuse(ctx, cfg, refused)
 	}
-	g.Metrics.Deliveries.WithLabelValues(string(verdict)).Inc()
-	g.Metrics.JudgeSeconds.Observe(g.Now().Sub(started).Seconds())
-	return answer
+
+	var decided outcome
+	first.request = r
+	g.oneCopyAtATime(budget, first.Findings, func() { decided = g.conclude(budget, cfg, first) })
+
+	// A delivery that got 503 is sent again, and then gets a new first judgement.
+	if first.Late && decided.verdict != journal.Refuse {
+		g.startLateJudgement(cfg, request, first, decided.verdict)
+	}
+	return decided
 }
 
-// examine runs steps 1 to 5.
-func (g *Gate) examine(ctx context.Context, cfg *config.Config, r *proxy.Request) (*signed, *Result, *refusal) {
-	from := inspect.Carrier{IP: r.Client, UserAgent: strings.Join(r.Header.Values("User-Agent"), " ")}
+// checkRequest runs steps 1 and 2.
+func (g *Gate) checkRequest(cfg *config.Config, r *proxy.Request) (*signedRequest, *refusal) {
+	sender := inspect.Carrier{IP: r.Client, UserAgent: strings.Join(r.Header.Values("User-Agent"), " ")}
 	if refused := screen(r, cfg); refused != nil {
-		return nil, nil, refused.from(from)
+		return nil, refused.from(sender)
 	}
 	sig, refused := g.readSignature(cfg, r)
 	if refused != nil {
-		return nil, nil, refused.from(from)
+		return nil, refused.from(sender)
 	}
-	s := &signed{signature: sig, host: r.Host, body: r.Body, from: from}
-	result, refused := g.verifyAndJudge(ctx, cfg, s)
-	g.countSignature(s, refused)
-	return s, result, refused
-}
-
-// verifyAndJudge runs steps 3 to 5.
-func (g *Gate) verifyAndJudge(ctx context.Context, cfg *config.Config, s *signed) (*Result, *refusal) {
-	s.claimCarrier()
-	delivery, err := inspect.Parse(s.body)
-	if err != nil {
-		return nil, malformed(err).from(s.from)
-	}
-	if refused := g.verify(ctx, cfg, s, delivery); refused != nil {
-		return nil, refused.from(s.from)
-	}
-	delivery.SignedBy(s.from)
-	judge := Judge{JudgeDeps: g.JudgeDeps, Config: cfg, Facts: g.Facts.All(cfg), first: s.first, Holding: s.first == nil && g.Held.InUse()}
-	result, err := judge.Delivery(ctx, delivery)
-	if errors.Is(err, errOvertime) { // our own fault, so the sender must try again
-		return nil, &refusal{cause: byBusy, status: http.StatusServiceUnavailable, err: err, carrier: s.from}
-	}
-	if err != nil {
-		return nil, malformed(err).from(s.from)
-	}
-	result.Late = result.Late || s.late
-	g.learn(ctx, cfg, s.from, result)
-	return result, nil
+	return &signedRequest{signature: sig, host: r.Host, body: r.Body, sender: sender}, nil
 }

@@ -52,7 +52,8 @@ func must[T any](v T, err error) T {
 
 func newFixture(t *testing.T, rule string) *fixture {
 	f := &fixture{t: t, clock: testkit.NewClock()}
-	f.disk, f.remote = &fullDisk{Store: testkit.Store(t, f.clock.Now)}, must(standin.NewRemote(f.clock.Now))
+	f.disk = &fullDisk{Store: testkit.StoreWithGateKey(t, f.clock.Now)}
+	f.remote = must(standin.NewRemote(f.clock.Now))
 	t.Cleanup(f.remote.Close)
 	path := filepath.Join(t.TempDir(), "config.toml")
 	must(0, os.WriteFile(path, fmt.Appendf(nil, "server = { upstream = 'http://127.0.0.1:1', domain = 'home.test', budget = '1m' }\n"+

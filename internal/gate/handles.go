@@ -5,26 +5,26 @@ import (
 	"sync"
 )
 
-// maxNamed bounds the authors whose handles are looked up for the records of one delivery.
-const maxNamed = 4
+// maxHandleLookups bounds the authors whose handles are looked up for one delivery.
+const maxHandleLookups = 4
 
-// nameAuthors gives the findings that will be recorded their authors' handles. A clean
-// delivery has none of those, and so waits for nothing.
-func (j *Judge) nameAuthors(ctx context.Context, findings []Finding) {
+// lookUpHandles sets the author's handle on those findings for which isWanted returns true.
+func (j *judge) lookUpHandles(ctx context.Context, findings []Finding, isWanted func(*Finding) bool) {
 	var wanted []*Finding
 	for i := range findings {
-		// Anyone can write a name, so nothing is fetched on the word of an unknown sender.
+		// Anyone can name any author, so an unverified carrier must not cause a request.
 		f := &findings[i]
-		if len(wanted) < maxNamed && (f.noteworthy() || j.Explain) && f.Event.Carrier.Verified {
+		if len(wanted) < maxHandleLookups && isWanted(f) && f.Event.Carrier.Verified {
 			wanted = append(wanted, f)
 		}
 	}
-	if len(wanted) == 0 || j.Offline {
+	if len(wanted) == 0 {
 		return
 	}
-	var all sync.WaitGroup
+
+	var lookups sync.WaitGroup
 	for _, f := range wanted {
-		all.Go(func() { f.label = j.Identities.Label(ctx, f.Event.Author) })
+		lookups.Go(func() { f.label = j.Identities.Label(ctx, f.Event.Author) })
 	}
-	all.Wait()
+	lookups.Wait()
 }

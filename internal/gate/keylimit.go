@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,91 +17,101 @@ import (
 	"fedigate/internal/facts/actors"
 )
 
-// One sender may name deadKeysAtOnce keys under one domain that cannot be had, and
-// then one in every deadKeyEvery.
-const deadKeysAtOnce, deadKeyEvery = 100, time.Second
+// One sender may name missingKeyBurst keys under one domain that cannot be fetched. After
+// that it may name one more in every missingKeyInterval.
+const (
+	missingKeyBurst    = 100
+	missingKeyInterval = time.Second
+)
 
-var errDeadKeys = fmt.Errorf("%w: this sender has named too many keys that cannot be had", lookup.ErrBusy)
+var errTooManyMissingKeys = fmt.Errorf("%w: this sender has named too many keys that cannot be had", lookup.ErrBusy)
 
-// deadKeys rations the fetches that made-up keyIds cause. It counts for each sender,
-// so that a forger cannot use up the ration of the server whose name it takes.
-type deadKeys struct {
-	// refilled is when every ration has something left again, in Unix milliseconds.
-	// It spares honest deliveries the look-up.
-	refilled atomic.Int64
+// keyLimiter limits the fetches that made-up key ids cause. It has one token bucket for each
+// sender and domain, so a forger cannot use up the tokens of the server that it pretends to be.
+type keyLimiter struct {
+	// lastEmptyUntil is the time after which no bucket is empty, in Unix milliseconds.
+	// It saves honest deliveries from looking at their buckets.
+	lastEmptyUntil atomic.Int64
 
 	mu sync.Mutex
-	// whole holds when each ration will be whole again.
-	whole memo.Map[time.Time]
-	// counted keeps a server with one broken key from paying for each delivery.
+	// fullAt holds when each bucket will be full again.
+	fullAt memo.Map[time.Time]
+	// counted holds the keys that have cost a token, so that a server with one broken key pays only once.
 	counted memo.Map[bool]
 }
 
-func newDeadKeys() *deadKeys {
-	return &deadKeys{whole: memo.New[time.Time](10_000), counted: memo.New[bool](1 << 20)}
+func newKeyLimiter() *keyLimiter {
+	return &keyLimiter{fullAt: memo.New[time.Time](10_000), counted: memo.New[bool](1 << 20)}
 }
 
-// verify is Actors.Verify within the sender's ration.
-func (d *deadKeys) verify(ctx context.Context, src *Deps, sender netip.Addr, keyID, actor string, check func(crypto.PublicKey) bool) (actors.Signer, error) {
-	if d.spent(src.Now(), sender, keyID, actor) {
-		signer, err := src.Actors.VerifyCached(ctx, keyID, check)
-		if errors.Is(err, actors.ErrUnavailable) {
-			return signer, errDeadKeys
-		}
+// verifyWithinLimit is Actors.Verify, but it fetches no unknown key for a sender that is over its limit.
+func (g *Gate) verifyWithinLimit(
+	ctx context.Context, sender netip.Addr, keyID, actor string, check func(crypto.PublicKey) bool,
+) (actors.Signer, error) {
+	if g.keyLimiter.isOverLimit(g.Now(), sender, keyID, actor) {
+		signer, err := g.Actors.VerifyCached(ctx, keyID, check)
 		if err == nil {
 			return signer, nil
-		} // else the key may have been replaced, and that fetch has a throttle of its own
+		}
+		if errors.Is(err, actors.ErrUnavailable) {
+			return signer, errTooManyMissingKeys
+		}
+		// The cached key does not fit, so it may have been replaced. Fetching it again has a limit of its own.
 	}
-	signer, err := src.Actors.Verify(ctx, keyID, actor, check)
+
+	signer, err := g.Actors.Verify(ctx, keyID, actor, check)
 	if errors.Is(err, actors.ErrUnavailable) && !errors.Is(err, lookup.ErrLate) {
-		d.add(src.Now(), sender, keyID, actor)
+		g.keyLimiter.countMissing(g.Now(), sender, keyID, actor)
 	}
 	return signer, err
 }
 
-// rations names those that a delivery draws on. Its actor is fetched too, when its
-// keyId leads nowhere.
-func rations(sender netip.Addr, keyID, actor string) []string {
-	ration := func(url string) string { return networkOf(sender).String() + " " + domain.Registrable(domain.Of(url)) }
-	byKey, byActor := ration(keyID), ration(actor)
-	if byKey != byActor {
-		return []string{byKey, byActor}
+// bucketsOf names the buckets that a delivery takes its tokens from. The actor's domain
+// counts as well as the key's, because the actor is fetched when the key id leads nowhere.
+func bucketsOf(sender netip.Addr, keyID, actor string) []string {
+	bucketOf := func(url string) string {
+		return networkOf(sender).String() + " " + domain.Registrable(domain.Of(url))
 	}
-	return []string{ration(keyID)}
+	return slices.Compact([]string{bucketOf(keyID), bucketOf(actor)})
 }
 
-func refilledAt(whole time.Time) time.Time { return whole.Add(-(deadKeysAtOnce - 1) * deadKeyEvery) }
+// emptyUntil returns when a bucket that will be full at fullAt gets its first token back.
+func emptyUntil(fullAt time.Time) time.Time {
+	return fullAt.Add(-(missingKeyBurst - 1) * missingKeyInterval)
+}
 
-// spent reports whether a delivery has to do without a fetch.
-func (d *deadKeys) spent(now time.Time, sender netip.Addr, keyID, actor string) bool {
-	if now.UnixMilli() > d.refilled.Load() {
+// isOverLimit reports whether a delivery has to do without a fetch of its key.
+func (l *keyLimiter) isOverLimit(now time.Time, sender netip.Addr, keyID, actor string) bool {
+	if now.UnixMilli() > l.lastEmptyUntil.Load() {
 		return false
 	}
-	for _, ration := range rations(sender, keyID, actor) {
-		whole, ok := d.whole.Get(ration)
-		if ok && now.Before(refilledAt(whole)) {
+	for _, bucket := range bucketsOf(sender, keyID, actor) {
+		fullAt, found := l.fullAt.Get(bucket)
+		if found && now.Before(emptyUntil(fullAt)) {
 			return true
 		}
 	}
 	return false
 }
 
-// add counts a key that could not be had.
-func (d *deadKeys) add(now time.Time, sender netip.Addr, keyID, actor string) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	named := keyID + " " + actor
-	if _, ok := d.counted.Get(named); ok {
+// countMissing takes a token for a key that could not be fetched.
+func (l *keyLimiter) countMissing(now time.Time, sender netip.Addr, keyID, actor string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+
+	name := keyID + " " + actor
+	if _, isCounted := l.counted.Get(name); isCounted {
 		return
 	}
-	d.counted.Set(named, true, 100+len(named))
-	for _, ration := range rations(sender, keyID, actor) {
-		whole, _ := d.whole.Get(ration)
-		if whole.Before(now) {
-			whole = now
+	l.counted.Set(name, true, 100+len(name))
+
+	for _, bucket := range bucketsOf(sender, keyID, actor) {
+		fullAt, _ := l.fullAt.Get(bucket)
+		if fullAt.Before(now) {
+			fullAt = now
 		}
-		whole = whole.Add(deadKeyEvery)
-		d.whole.Set(ration, whole, 1)
-		d.refilled.Store(max(d.refilled.Load(), refilledAt(whole).UnixMilli()))
+		fullAt = fullAt.Add(missingKeyInterval)
+		l.fullAt.Set(bucket, fullAt, 1)
+		l.lastEmptyUntil.Store(max(l.lastEmptyUntil.Load(), emptyUntil(fullAt).UnixMilli()))
 	}
 }

@@ -9,48 +9,58 @@ import (
 	"fedigate/policy"
 )
 
-// finishLate judges a delivery again once its facts have arrived. If more rules then fire, that is
-// recorded and their actions run. answered is what the sender was told, which a full review
-// queue can make differ from the rules' verdict.
-func (g *Gate) finishLate(cfg *config.Config, s *signed, first *Result, answered policy.Verdict) {
+// startLateJudgement judges a delivery again in the background, where its look-ups have
+// more time. answered is the verdict that the sender got. It differs from the rules'
+// verdict if the review queue was full.
+func (g *Gate) startLateJudgement(cfg *config.Config, r *signedRequest, first *Result, answered policy.Verdict) {
 	g.Metrics.Late.Inc()
-	s.body, s.first = bytes.Clone(s.body), first
-	g.background.startKeeping(costOf(s.body), func(ctx context.Context) {
-		second, refused := g.verifyAndJudge(ctx, cfg, s)
-		if refused != nil {
-			return
+	kept := *r
+	kept.body = bytes.Clone(r.body) // the proxy reuses its buffer after the answer
+	g.background.startWithCost(costOf(kept.body), func(ctx context.Context) {
+		if late := g.lateJudgement(ctx, cfg, &kept, first); late != nil {
+			g.recordLate(ctx, cfg, first, late, answered)
 		}
-		news := slices.DeleteFunc(second.Findings, func(f Finding) bool {
-			return slices.ContainsFunc(first.Findings, f.repeats)
-		})
-		// A held reply that only waited for its post now needs a release of its own.
-		rules := stoppingRules(news)
-		if first.item != "" && len(rules) > 0 {
-			g.queueFault(g.Held.Flag(ctx, first.item, rules))
-		}
-		// What is in the queue is a moderator's to discard, and what was deferred is judged when it
-		// comes again. So the log says what became of it, not what the rules now ask for.
-		if answered == policy.Hold || answered == policy.Defer {
-			for i := range news {
-				if news[i].Verdict != policy.Forward {
-					news[i].Verdict = answered
-				}
-			}
-		}
-		g.oneCopyAtATime(ctx, news, func() {
-			_ = g.record(ctx, cfg, news, answered) // reported there
-		})
 	})
 }
 
-// oneCopyAtATime runs record, which records findings, apart from any other copy of their delivery.
-func (g *Gate) oneCopyAtATime(ctx context.Context, findings []Finding, record func()) {
-	// The last is the post, where the first may be the boost that carries it.
-	for _, f := range slices.Backward(findings) {
-		if f.noteworthy() && f.Event.ID != "" {
-			g.journal.OneCopyAtATime(ctx, f.Event.ID, record)
-			return
+// lateJudgement runs steps 3 to 5 again. It returns nil if the delivery now fails a
+// check, because it is too late to refuse it.
+func (g *Gate) lateJudgement(ctx context.Context, cfg *config.Config, r *signedRequest, first *Result) *Result {
+	d, refused := g.parseAndVerify(ctx, cfg, r)
+	if refused != nil {
+		return nil
+	}
+
+	j := newJudge(g.JudgeDeps, cfg, g.Facts.All(cfg))
+	// A ban that the first judgement did not find is newer than the delivery. The delivery may even have caused it.
+	j.ignoreBansOn = first.foundNotBanned()
+	late, _ := g.judgeParsed(ctx, j, d)
+	return late
+}
+
+// recordLate records the findings that the first judgement did not have, and runs their actions.
+func (g *Gate) recordLate(ctx context.Context, cfg *config.Config, first, late *Result, answered policy.Verdict) {
+	added := slices.DeleteFunc(late.Findings, func(f Finding) bool {
+		return slices.ContainsFunc(first.Findings, f.repeats)
+	})
+
+	// A held reply that only waited for its post now needs a release of its own.
+	rules := stoppingRules(added)
+	if first.heldItem != "" && len(rules) > 0 {
+		g.reportQueueError(g.Held.Flag(ctx, first.heldItem, rules))
+	}
+
+	// Only a moderator may discard a held item, and a deferred delivery is judged when it
+	// comes again. So the log says what became of the delivery, not what the rules now ask for.
+	if answered == policy.Hold || answered == policy.Defer {
+		for i := range added {
+			if added[i].Verdict != policy.Forward {
+				added[i].Verdict = answered
+			}
 		}
 	}
-	record()
+
+	g.oneCopyAtATime(ctx, added, func() {
+		_ = g.record(ctx, cfg, added, &batch{answered: answered}) // record reports its own failure
+	})
 }

@@ -10,42 +10,56 @@ import (
 	"fedigate/policy"
 )
 
-// ReleaseUnmatched releases the held items that the rules in force would let through.
+// ReleaseUnmatched rechecks the held items, and releases those that the rules in force would let through.
 func (g *Gate) ReleaseUnmatched(ctx context.Context) error {
 	cfg := g.Config()
 	before, err := held.Count(ctx, g.Store)
 	if err != nil {
 		return err
 	}
-	items, _, err := held.List(ctx, g.Store, held.Query{})
-	c := held.Command{Verb: held.Release, By: "reload", Unasked: true, Seen: &before.Serial}
-	for _, it := range items {
-		if it.State == held.Held && len(it.Rules) > 0 && ctx.Err() == nil && g.passes(ctx, cfg, &it) {
-			c.IDs = append(c.IDs, it.ID)
+
+	// If the listing fails part way, the items that it did return are still rechecked.
+	items, _, listErr := held.List(ctx, g.Store, held.Query{})
+	release := held.Command{Verb: held.Release, By: "reload", Unasked: true, Seen: &before.Serial}
+	for _, item := range items {
+		isHeldByRule := item.State == held.Held && len(item.Rules) > 0
+		if isHeldByRule && ctx.Err() == nil && g.passesRecheck(ctx, cfg, &item) {
+			release.IDs = append(release.IDs, item.ID)
 		}
 	}
-	if len(c.IDs) == 0 || ctx.Err() != nil {
-		return err
+	if len(release.IDs) == 0 || ctx.Err() != nil {
+		return listErr
 	}
-	released, refused := g.Held.Apply(ctx, c)
+
+	released, err := g.Held.Apply(ctx, release)
 	g.Log.Info("releasing what the rules no longer hold", "items", len(released))
-	return errors.Join(err, refused)
+	return errors.Join(listErr, err)
 }
 
-// passes judges a held item again as of its own time, so that age alone frees nothing.
-// What was counted then is gone, so a rule on history or campaigns stays undecided.
-func (g *Gate) passes(ctx context.Context, cfg *config.Config, it *held.Item) bool {
-	ctx, cancel := context.WithTimeout(ctx, longestBackground)
+// passesRecheck reports whether the rules in force would surely forward a held item.
+//
+// The item is judged as of the time when it came, so that growing older does not free it.
+// The counts of that time are gone, so a rule on history or campaigns is unknown. An item
+// stays held if one of the rules that held it is unknown.
+func (g *Gate) passesRecheck(ctx context.Context, cfg *config.Config, item *held.Item) bool {
+	ctx, cancel := context.WithTimeout(ctx, backgroundTimeout)
 	defer cancel()
-	judge := Judge{JudgeDeps: g.JudgeDeps, Config: cfg, Facts: g.Facts.All(cfg)}
-	judge.Facts.Gate.History, judge.Facts.Gate.Campaigns = nil, nil
-	events, err := held.Events(ctx, g.Store, it.ID)
+
+	events, err := held.Events(ctx, g.Store, item.ID)
+	if err != nil || len(events) == 0 {
+		return false
+	}
+
+	j := newJudge(g.JudgeDeps, cfg, withoutCounts(g.Facts.All(cfg)))
+	mayStillHold := func(s policy.Step) bool {
+		return s.Outcome == policy.Unknown && slices.Contains(item.Rules, s.Rule)
+	}
 	for i := range events {
-		d := cfg.Policy.Explain(ctx, &events[i], it.Time, judge.Facts)
-		undecided := slices.ContainsFunc(d.Steps, func(s policy.Step) bool { return s.Outcome == policy.Unknown && slices.Contains(it.Rules, s.Rule) })
-		if d.Verdict != policy.Forward || d.Late || undecided || judge.barOf(&events[i]) != nil {
+		d := cfg.Policy.Explain(ctx, &events[i], item.Time, j.facts)
+		isUndecided := d.Late || slices.ContainsFunc(d.Steps, mayStillHold)
+		if d.Verdict != policy.Forward || isUndecided || j.findBan(&events[i]) != nil {
 			return false
 		}
 	}
-	return err == nil && len(events) > 0
+	return true
 }

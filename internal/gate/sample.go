@@ -9,24 +9,28 @@ import (
 	"fedigate/policy"
 )
 
-// sample keeps a delivery for replay, with what the rules alone made of it.
-func (g *Gate) sample(ctx context.Context, cfg *config.Config, findings []Finding) {
+// addToSample keeps a delivery for `fedigate replay`, with the verdict of the rules alone.
+func (g *Gate) addToSample(ctx context.Context, cfg *config.Config, findings []Finding) {
 	d := replay.Delivery{Time: g.Now().UTC(), Verdict: policy.Forward}
 	for _, f := range findings {
-		if f.bar != nil || !replay.Public(f.Event) { // no rule would see it, or nobody may
+		// No rule sees what a ban stops, and private items must not be kept.
+		if f.ban != nil || !replay.Public(f.Event) {
 			return
 		}
-		d.Events, d.Rules = append(d.Events, *f.Event), append(d.Rules, f.Fired...)
-		if f.byRules.Stronger(d.Verdict) {
-			d.Verdict = f.byRules
+		d.Events = append(d.Events, *f.Event)
+		d.Rules = append(d.Rules, f.Fired...)
+		if f.rulesVerdict.Stronger(d.Verdict) {
+			d.Verdict = f.rulesVerdict
 		}
 	}
-	due, err := g.sampler.Add(ctx, g.Store, cfg.Replay, d)
-	g.fault(err)
-	if due && store.Leads(g.Store) {
+
+	needsTrim, err := g.sampler.Add(ctx, g.Store, cfg.Replay, d)
+	g.reportStoreError(err)
+	if needsTrim && store.Leads(g.Store) {
 		g.background.start(func(ctx context.Context) {
-			if err := replay.Trim(ctx, g.Store, cfg.Replay, g.Now()); ctx.Err() == nil {
-				g.fault(err)
+			err := replay.Trim(ctx, g.Store, cfg.Replay, g.Now())
+			if ctx.Err() == nil {
+				g.reportStoreError(err)
 			}
 		})
 	}

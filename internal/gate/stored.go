@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"fedigate/inspect"
-	"fedigate/internal/backend"
 	"fedigate/internal/base/domain"
 	"fedigate/internal/config"
 	"fedigate/internal/match/action"
@@ -20,103 +19,107 @@ import (
 	"fedigate/policy"
 )
 
+// This file judges what is stored on the server, for the watcher and for scans.
+// No sender waits for these verdicts; published.go turns them into actions.
+
 const (
-	// storedBudget is for the look-ups on an item that no sender is waiting on.
+	// storedBudget is the time for the look-ups on one stored item.
 	storedBudget = 15 * time.Second
-	// An item counts toward a flood as of when it was written, up to historyLag later. Campaigns
-	// go by the gate's own clock, so a backlog must not reach them.
-	historyLag, campaignLag = time.Hour, 2 * time.Minute
+	// maxHistoryLag is how late an item may be seen, and still count in its author's history as of when it was written.
+	maxHistoryLag = time.Hour
+	// maxCampaignLag is the same for campaigns. They go by the gate's own clock, so a backlog would look like a wave.
+	maxCampaignLag = 2 * time.Minute
 )
 
 // Watched implements watch.Gate.
 func (g *Gate) Watched(ctx context.Context, ev *inspect.Event, at time.Time) error {
-	if admitted, err := g.admitted(ctx, ev); admitted || err != nil {
+	letIn, err := g.wasLetInByModerator(ctx, ev)
+	if letIn || err != nil {
 		return err
 	}
 	if err := g.Enforcer.NoticeUnban(ctx, ev.Author, at); err != nil {
 		return err
 	}
-	cfg, now := g.Config(), g.Now()
-	facts := g.Facts.All(cfg)
-	if lag := now.Sub(at); lag > historyLag {
-		facts.Gate.History, facts.Gate.Campaigns = nil, nil
-	} else if lag > 0 {
-		now = at
-		if lag > campaignLag {
-			facts.Gate.Campaigns = nil
-		}
-	}
+
+	cfg := g.Config()
+	sources, judgeAt := g.factsAsOf(cfg, at)
 	stop, err := g.findEarlierStop(ctx, cfg, ev)
 	if err != nil {
 		return err
 	}
-	f := g.judgeStored(ctx, cfg, ev, now, facts)
-	f.enforceEarlier(stop)
+	f := g.judgeStored(ctx, cfg, ev, judgeAt, sources)
+	f.applyEarlierStop(stop)
 	g.Metrics.Watched.WithLabelValues(string(ev.Kind)).Inc()
+
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	return g.record(ctx, cfg, []Finding{f}, policy.Forward)
+	return g.record(ctx, cfg, []Finding{f}, &batch{answered: policy.Forward})
 }
 
-// admitted reports whether the server has a remote item because a moderator let it in, by a
-// release or an undo. The rule that stopped it still matches, and must not now remove it.
-func (g *Gate) admitted(ctx context.Context, ev *inspect.Event) (bool, error) {
+// factsAsOf returns the facts for an item that was written at the given time, and the time as of which to judge it.
+func (g *Gate) factsAsOf(cfg *config.Config, written time.Time) (policy.Facts, time.Time) {
+	sources := g.Facts.All(cfg)
+	now := g.Now()
+	lag := now.Sub(written)
+	if lag <= 0 {
+		return sources, now
+	}
+	if lag > maxHistoryLag {
+		return withoutCounts(sources), now
+	}
+	if lag > maxCampaignLag {
+		sources.Gate.Campaigns = nil
+	}
+	return sources, written
+}
+
+// wasLetInByModerator reports whether the server has a remote item because of a release or
+// an undo. The rule that stopped the item still matches it, and must not now remove it.
+func (g *Gate) wasLetInByModerator(ctx context.Context, ev *inspect.Event) (bool, error) {
 	if ev.Local {
 		return false, nil
 	}
 	refs, err := held.Of(ctx, g.Store, ev)
-	if err != nil || slices.ContainsFunc(refs, func(r held.Ref) bool {
-		return !r.Published && domain.Of(r.Author) == ev.Host && (r.State == held.Releasing || r.State == held.Released || r.State == held.Unconfirmed)
-	}) {
-		return err == nil, err
+	if err != nil {
+		return false, err
 	}
-	return dropped.Pardoned(ctx, g.Store, ev.ID, inspect.Carrier{ID: ev.Community, Verified: true})
-}
-
-// Scanned implements scan.Gate. What was written long ago adds to no history.
-func (g *Gate) Scanned(ctx context.Context, ev *inspect.Event, apply bool) (*journal.Record, error) {
-	cfg := g.Config()
-	facts := g.Facts.All(cfg)
-	facts.Gate.History, facts.Gate.Campaigns = nil, nil
-	f := g.judgeStored(ctx, cfg, ev, g.Now(), facts)
-	restored, err := g.Marks.At(ctx, ledger.Restored(ev.ID))
-	err = errors.Join(err, ctx.Err())
-	if err != nil || restored != nil || !f.noteworthy() {
-		return nil, err
-	}
-	record := f.Record(cfg, cfg.Log.KeepPrivate)
-	if apply {
-		// An edit would renew what a rule has done to the item before, and a moderator has undone.
-		settled := *ev
-		settled.Edited, f.Event = false, &settled
-		var all entries
-		if err = g.write(ctx, cfg, []Finding{f}, policy.Forward, &all); len(all.records) > 0 {
-			record.ID = all.records[0].ID
+	for _, ref := range refs {
+		isReleased := ref.State == held.Releasing || ref.State == held.Released || ref.State == held.Unconfirmed
+		if isReleased && !ref.Published && domain.Of(ref.Author) == ev.Host {
+			return true, nil
 		}
 	}
-	record.Steps = nil
-	return &record, err
+	return dropped.Pardoned(ctx, g.Store, ev.ID, communityOf(ev))
 }
 
-func (g *Gate) judgeStored(ctx context.Context, cfg *config.Config, ev *inspect.Event, now time.Time, facts policy.Facts) Finding {
-	budget, cancel := context.WithTimeout(ctx, max(storedBudget, cfg.Server.Budget))
-	defer cancel()
-	f := Finding{Event: ev, Decision: cfg.Policy.Evaluate(budget, ev, now, facts)}
-	if f.Verdict == policy.Hold {
-		judge := Judge{JudgeDeps: g.JudgeDeps, Config: cfg, Facts: facts}
-		judge.review(budget, &f)
+// Scanned implements scan.Gate. A scanned item may be old, so it counts toward no history or campaign.
+func (g *Gate) Scanned(ctx context.Context, ev *inspect.Event, apply bool) (*journal.Record, error) {
+	cfg := g.Config()
+	f := g.judgeStored(ctx, cfg, ev, g.Now(), withoutCounts(g.Facts.All(cfg)))
+	restored, err := g.Marks.At(ctx, ledger.Restored(ev.ID))
+	err = errors.Join(err, ctx.Err())
+	if err != nil || restored != nil || !f.isWorthRecording() {
+		return nil, err
 	}
-	if f.noteworthy() {
-		f.label = g.Identities.Label(budget, ev.Author)
+
+	record := f.Record(cfg, cfg.Log.KeepPrivate)
+	record.Steps = nil
+	if !apply {
+		return &record, nil
 	}
-	if f.Verdict == policy.Defer { // there is nobody to send it again
-		f.Verdict = policy.Forward
+
+	// A scan does not repeat an action that a moderator undid. An edit would, so the item is recorded as unedited.
+	unedited := *ev
+	unedited.Edited = false
+	f.Event = &unedited
+
+	b := &batch{answered: policy.Forward}
+	err = g.record(ctx, cfg, []Finding{f}, b)
+	if len(b.decisionIDs) > 0 {
+		record.ID = b.decisionIDs[0]
 	}
-	if f.Verdict != policy.Forward { // even where the application cannot be denied
-		f.Actions = slices.DeleteFunc(f.Actions, func(r action.Request) bool { return r.Name == action.Approve })
-	}
-	return f
+	return &record, err
 }
 
 // Restored implements watch.Gate.
@@ -124,69 +127,34 @@ func (g *Gate) Restored(ctx context.Context, item ledger.Subject, by string, at 
 	return g.Enforcer.Restored(ctx, item, by, at)
 }
 
-// instead returns what a verdict comes to on something that the server already has: its
-// removal, or a report where the backend cannot or may not remove it.
-func (g *Gate) instead(ctx context.Context, cfg *config.Config, f *Finding) (name action.Name, ok bool) {
-	type way struct {
-		name action.Name
-		ops  []backend.Op
-	}
-	var ways []way
-	irreversible := cfg.AllowIrreversible && f.Verdict != policy.Hold
-	asks := func(name action.Name) bool {
-		return slices.ContainsFunc(f.Actions, func(r action.Request) bool { return r.Name == name })
-	}
-	ev := f.Event
-	switch {
-	case ev.Kind == inspect.KindCommunity:
-		ways = []way{{action.Remove, []backend.Op{backend.RemoveCommunity}}}
-	case ev.Kind == inspect.KindSignup && f.Verdict != policy.Hold:
-		ways = []way{{action.Deny, []backend.Op{backend.Deny}}}
-	case isPost(ev):
-		removal := way{action.Remove, []backend.Op{backend.Remove}}
-		report := way{action.Report, []backend.Op{backend.ReportItem, backend.Report}}
-		switch {
-		case !irreversible && !asks(action.Remove) && g.removalIsFinal(ctx, f):
-			ways = []way{report}
-		case ev.Stored:
-			ways = []way{removal, report}
-		default:
-			ways = []way{removal}
-		}
-	}
-	for _, w := range ways {
-		if asks(w.name) {
-			break // a rule asks for it in its own words
-		}
-		if g.Backend.May(ctx, w.ops, irreversible) {
-			return w.name, true
-		}
-	}
-	return "", false
-}
-
-// removalIsFinal reports whether this one item would not come back from a removal, on a server
-// where others do. If the server cannot tell now, the enforcer asks again before it removes.
-// That is not enough for a hold, because allow_irreversible would then let the removal through.
-func (g *Gate) removalIsFinal(ctx context.Context, f *Finding) bool {
-	ctx, cancel := context.WithTimeout(ctx, storedBudget)
+// judgeStored runs the rules on something that the server has. The gate's own bans and dropped ids play no part.
+func (g *Gate) judgeStored(ctx context.Context, cfg *config.Config, ev *inspect.Event, at time.Time, sources policy.Facts) Finding {
+	ctx, cancel := context.WithTimeout(ctx, max(storedBudget, cfg.Server.Budget))
 	defer cancel()
-	server, err := g.Backend.Server(ctx)
-	if err != nil {
-		return false
+
+	f := Finding{Event: ev, Decision: cfg.Policy.Evaluate(ctx, ev, at, sources)}
+	newJudge(g.JudgeDeps, cfg, sources).reviewIfHeld(ctx, &f)
+	if f.isWorthRecording() {
+		f.label = g.Identities.Label(ctx, ev.Author)
 	}
-	p, err := server.Prospect(ctx, backend.Item{URL: f.Event.ID})
-	isNewPost := errors.Is(err, backend.ErrUnknown) && f.Event.Kind == inspect.KindPost
-	return p.Loss != "" || err != nil && !isNewPost && f.Verdict == policy.Hold
+
+	if f.Verdict == policy.Defer { // there is nobody to send the item again
+		f.Verdict = policy.Forward
+	}
+	// A sign-up that a rule stops is never approved, even where the backend cannot deny it.
+	if f.Verdict != policy.Forward {
+		f.Actions = slices.DeleteFunc(f.Actions, func(r action.Request) bool { return r.Name == action.Approve })
+	}
+	return f
 }
 
-// passed notes what goes on to the server, which the watcher then need not judge.
-func (g *Gate) passed(ctx context.Context, cfg *config.Config, findings []Finding) {
+// noteDelivered notes the items that go on to the server, so that the watcher does not judge them again.
+func (g *Gate) noteDelivered(ctx context.Context, cfg *config.Config, findings []Finding) {
 	var changes []store.Change
 	for i := range findings {
 		changes = append(changes, watch.Delivered(cfg, findings[i].Event, g.Now())...)
 	}
 	if len(changes) > 0 {
-		g.fault(g.Store.Write(context.WithoutCancel(ctx), store.Eventual, changes...))
+		g.reportStoreError(g.Store.Write(context.WithoutCancel(ctx), store.Eventual, changes...))
 	}
 }

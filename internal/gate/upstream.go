@@ -7,8 +7,6 @@ import (
 
 	"fedigate/inspect"
 	"fedigate/internal/backend"
-	"fedigate/internal/config"
-	"fedigate/internal/store"
 )
 
 // maxLinks bounds the links of one post that are looked for among the stopped posts.
@@ -23,9 +21,9 @@ func fetchesLinked(d *backend.Driver) bool {
 	return fetchesReported(d) && !strings.HasPrefix(d.Since, "0.")
 }
 
-// pointedAt lists the ids that an Event could make the server fetch. Whether it would is
-// for wouldFetch to say, which is asked only about a stopped post.
-func (j *Judge) pointedAt(ev *inspect.Event) []string {
+// pointedAt lists the ids that an Event could make the server fetch. wouldFetch says whether
+// the server really would. That can take a request, so it is asked only about the ids of stopped posts.
+func (j *judge) pointedAt(ev *inspect.Event) []string {
 	links := ev.Content.Links
 	known := j.Upstream.Known()
 	if !isPost(ev) || known != nil && !fetchesLinked(known) {
@@ -38,20 +36,20 @@ func (j *Judge) pointedAt(ev *inspect.Event) []string {
 }
 
 // wouldFetch reports whether the gate's own server would fetch one of the ids that ev points at.
-func (j *Judge) wouldFetch(ctx context.Context, ev *inspect.Event, id string) bool {
+func (j *judge) wouldFetch(ctx context.Context, ev *inspect.Event, id string) bool {
 	isReport := ev.Kind == inspect.KindReport
 	if !isReport && (slices.Contains(ev.Targets, id) || slices.Contains(ev.Parents, id)) {
 		return true
 	}
 	driver := j.Upstream.Known()
-	if !j.Offline {
+	if !j.offline {
 		if server, err := j.Upstream.Server(ctx); err == nil {
 			driver = &server.Driver
 		}
 	}
 	switch {
 	case driver == nil:
-		// If the server is too slow to say what it is, a report is kept back: moderators still get to see it.
+		// If the server is too slow to say what it is, the report is stopped. Moderators still see it: see keepReport.
 		return isReport && ctx.Err() != nil
 	case isReport:
 		return fetchesReported(driver)
@@ -60,21 +58,8 @@ func (j *Judge) wouldFetch(ctx context.Context, ev *inspect.Event, id string) bo
 	}
 }
 
-// communityOf returns an Event's community as a carrier. What a community brought and the gate
-// stopped is marked for that community only, but a report on it comes from the reporter.
+// communityOf returns an Event's community as a carrier. A stopped post that a community carried is
+// marked for that community only. A report on the post has another carrier, so it is looked up under this one too.
 func communityOf(ev *inspect.Event) inspect.Carrier {
 	return inspect.Carrier{ID: ev.Community, Verified: true}
-}
-
-// keepReport returns the changes that show a report with the decision that made the gate keep it back.
-func (g *Gate) keepReport(ctx context.Context, cfg *config.Config, f *Finding) ([]store.Change, error) {
-	switch {
-	case f.Event.Kind != inspect.KindReport || cfg.Server.Observe:
-		return nil, nil
-	case f.pulls != nil:
-		return g.journal.KeepReport(ctx, f.pulls.mark.Decision, f.pulls.id, f.Event, cfg.Log.Retention)
-	case len(f.awaits) > 0:
-		return g.journal.KeepReport(ctx, f.awaits[0], f.awaited, f.Event, cfg.Log.Retention)
-	}
-	return nil, nil
 }

@@ -9,14 +9,12 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"fedigate/inspect"
 	"fedigate/internal/base/clip"
 	"fedigate/internal/base/domain"
 	"fedigate/internal/base/lookup"
-	"fedigate/internal/base/memo"
 	"fedigate/internal/config"
 	"fedigate/internal/facts/actors"
 	"fedigate/internal/record/journal"
@@ -24,29 +22,36 @@ import (
 	"fedigate/proxy"
 )
 
-// maxAhead is Mastodon's allowance for a sender's fast clock.
-const maxAhead = time.Hour
+// maxClockAhead is how far a sender's clock may be ahead of ours. Mastodon allows the same.
+const maxClockAhead = time.Hour
 
-// signed is a delivery whose signature is in order, as far as shows without the key.
-type signed struct {
+// signedRequest is a delivery whose signature has passed the checks that need no key.
+type signedRequest struct {
 	signature *signature.Signature
-	host      string
-	body      []byte
-	from      inspect.Carrier
-	// late is set if the key did not arrive in time.
-	late bool
-	// first is the first judgement, when it is judged a second time after the answer.
-	first *Result
+	// host is the request's Host header.
+	host string
+	body []byte
+	// sender has only the IP address and the User-Agent.
+	sender inspect.Carrier
+}
+
+// parsedDelivery is a delivery that is ready to be judged. Its carrier may be unverified.
+type parsedDelivery struct {
+	*inspect.Delivery
+	carrier inspect.Carrier
+	// keyIsLate is set if the signer's key did not arrive in time.
+	keyIsLate bool
 }
 
 func badSignature(err error) *refusal {
 	return &refusal{cause: journal.BySignature, status: http.StatusUnauthorized, err: err}
 }
 
+// readSignature runs step 2.
 func (g *Gate) readSignature(cfg *config.Config, r *proxy.Request) (*signature.Signature, *refusal) {
-	sig, err := signature.Parse(
-		signature.Request{Method: r.Method, Target: r.Target, Host: r.Host, Header: r.Header, Body: r.Body},
-		g.Now(), signature.Window{MaxAge: cfg.Signatures.MaxAge, MaxAhead: maxAhead})
+	request := signature.Request{Method: r.Method, Target: r.Target, Host: r.Host, Header: r.Header, Body: r.Body}
+	window := signature.Window{MaxAge: cfg.Signatures.MaxAge, MaxAhead: maxClockAhead}
+	sig, err := signature.Parse(request, g.Now(), window)
 	if err != nil {
 		g.Metrics.Signatures.WithLabelValues("invalid").Inc()
 		return nil, badSignature(err)
@@ -54,46 +59,80 @@ func (g *Gate) readSignature(cfg *config.Config, r *proxy.Request) (*signature.S
 	return sig, nil
 }
 
-// claimCarrier takes the key id for the carrier, until the key's owner is known.
-func (s *signed) claimCarrier() {
-	id := s.signature.KeyID
-	host := domain.Of(id)
-	if host == "" { // acct:name@host
-		host = domain.Normal(id[strings.LastIndexByte(id, '@')+1:])
+// parseAndVerify runs steps 3 and 4.
+func (g *Gate) parseAndVerify(ctx context.Context, cfg *config.Config, r *signedRequest) (*parsedDelivery, *refusal) {
+	claimed := r.claimedCarrier()
+	delivery, err := inspect.Parse(r.body)
+	if err != nil {
+		return nil, malformed(err).from(claimed)
 	}
-	s.from = inspect.Carrier{ID: id, Host: host, IP: s.from.IP, UserAgent: s.from.UserAgent}
-	s.late = false
+
+	d := &parsedDelivery{Delivery: delivery, carrier: claimed}
+	if refused := g.verify(ctx, cfg, r, d); refused != nil {
+		return nil, refused.from(claimed)
+	}
+	d.SignedBy(d.carrier)
+	return d, nil
 }
 
-func (g *Gate) verify(ctx context.Context, cfg *config.Config, s *signed, d *inspect.Delivery) *refusal {
-	if !cfg.Server.Owns(domain.Of("http://" + s.host)) {
-		return g.foreignHost(ctx, cfg, s, d)
+// claimedCarrier returns the carrier as far as the request says. The key id stands for it until the key's owner is known.
+func (r *signedRequest) claimedCarrier() inspect.Carrier {
+	keyID := r.signature.KeyID
+	host := domain.Of(keyID)
+	if host == "" { // the key id may have the form acct:name@host
+		host = domain.Normal(keyID[strings.LastIndexByte(keyID, '@')+1:])
 	}
-	if !s.signature.CoversHost && !g.takesUnsignedHost(ctx, cfg) {
+	return inspect.Carrier{ID: keyID, Host: host, IP: r.sender.IP, UserAgent: r.sender.UserAgent}
+}
+
+// verify checks the signature against its key, and sets d.carrier to the key's owner if it
+// fits. A delivery that is not refused can still be unverified.
+func (g *Gate) verify(ctx context.Context, cfg *config.Config, r *signedRequest, d *parsedDelivery) *refusal {
+	if !cfg.Server.Owns(domain.Of("http://" + r.host)) {
+		return g.refuseForeignHost(ctx, cfg, r, d.Delivery)
+	}
+	if !r.signature.CoversHost && !g.takesUnsignedHost(ctx, cfg) {
 		return badSignature(signature.ErrHostUnsigned)
 	}
-	signer, err := g.findSigner(ctx, s, d, s.host)
+
+	signer, err := g.findSigner(ctx, r, d.Delivery, r.host)
 	switch {
-	case err == nil && !s.signature.CoversHost: // it may have been meant for another server, so it stays unverified
+	case err == nil && !r.signature.CoversHost:
+		// The delivery may have been signed for another server, so it stays unverified.
 		return nil
 	case err == nil:
-		s.from.ID, s.from.Host, s.from.Group, s.from.Verified = signer.ID, signer.Host, signer.Group, true
+		d.carrier.ID = signer.ID
+		d.carrier.Host = signer.Host
+		d.carrier.Group = signer.Group
+		d.carrier.Verified = true
 		return nil
 	case errors.Is(err, actors.ErrWrongKey):
 		return badSignature(err)
-	case d.SelfDelete: // the key is gone with the account, but the upstream may hold it
+	case d.SelfDelete:
+		// The key is gone with the account, but the upstream may still have it.
+		return nil
+	default:
+		d.keyIsLate = errors.Is(err, lookup.ErrLate)
+		return g.refuseMissingKey(cfg, r.signature.KeyID, err)
+	}
+}
+
+// refuseMissingKey applies signatures.unverifiable to a delivery whose key cannot be
+// fetched. It returns nil if the delivery is to be judged as unverified.
+func (g *Gate) refuseMissingKey(cfg *config.Config, keyID string, err error) *refusal {
+	g.Log.Debug("key cannot be had", "key", clip.Start(keyID, 200), "error", err)
+	setting := cfg.Signatures.Unverifiable
+	if setting == config.ForwardUnverifiable {
 		return nil
 	}
-	s.late = errors.Is(err, lookup.ErrLate)
-	g.Log.Debug("key cannot be had", "key", clip.Start(s.signature.KeyID, 200), "error", err)
-	mode := cfg.Signatures.Unverifiable
-	switch {
-	case mode == config.RejectUnverifiable && !s.late && !errors.Is(err, lookup.ErrBusy):
-		return &refusal{cause: journal.ByKey, status: http.StatusUnauthorized, err: err}
-	// A key that our own budget or bounds cut short must not cost the delivery.
-	case mode != config.ForwardUnverifiable && g.retries.allow(s.signature.KeyID):
+
+	// If our own budget or limits cut the fetch short, the sender gets to try again under every setting.
+	isOurFault := errors.Is(err, lookup.ErrLate) || errors.Is(err, lookup.ErrBusy)
+	mayRetry := setting != config.RejectUnverifiable || isOurFault
+	if mayRetry && g.keyRetries.allow(keyID) {
 		return &refusal{cause: journal.ByKey, status: http.StatusServiceUnavailable, err: err}
-	case mode == config.RejectUnverifiable:
+	}
+	if setting == config.RejectUnverifiable {
 		return &refusal{cause: journal.ByKey, status: http.StatusUnauthorized, err: err}
 	}
 	return nil
@@ -111,76 +150,39 @@ func (g *Gate) takesUnsignedHost(ctx context.Context, cfg *config.Config) bool {
 	})
 }
 
-func (g *Gate) findSigner(ctx context.Context, s *signed, d *inspect.Delivery, host string) (actors.Signer, error) {
-	check := func(key crypto.PublicKey) bool { return s.signature.Verify(key, host) }
+// findSigner returns the owner of the key, if the signature fits that key and the given host.
+func (g *Gate) findSigner(ctx context.Context, r *signedRequest, d *inspect.Delivery, host string) (actors.Signer, error) {
+	check := func(key crypto.PublicKey) bool { return r.signature.Verify(key, host) }
 	if d.SelfDelete {
-		// Mastodon tells every server that it knows of each deleted account.
-		if signer, err := g.Actors.VerifyCached(ctx, s.signature.KeyID, check); !errors.Is(err, actors.ErrWrongKey) {
+		// Mastodon sends the Delete of an account to every server that it knows. The key is
+		// gone by then, so it is fetched only if the cache has one that does not fit.
+		signer, err := g.Actors.VerifyCached(ctx, r.signature.KeyID, check)
+		if !errors.Is(err, actors.ErrWrongKey) {
 			return signer, err
 		}
 	}
-	return g.deadKeys.verify(ctx, &g.Deps, s.from.IP, s.signature.KeyID, d.Actor, check)
+	return g.verifyWithinLimit(ctx, r.sender.IP, r.signature.KeyID, d.Actor, check)
 }
 
-// foreignHost tells a delivery meant for someone else, which is refused, from one
-// whose Host a front proxy rewrote, which is our own fault and must come again.
-func (g *Gate) foreignHost(ctx context.Context, cfg *config.Config, s *signed, d *inspect.Delivery) *refusal {
-	host := clip.Start(s.host, 100)
-	_, err := g.findSigner(ctx, s, d, cfg.Server.Domain)
-	if err == nil || !errors.Is(err, actors.ErrWrongKey) && looksInternal(s.host) {
-		return &refusal{cause: journal.ByHost, status: http.StatusServiceUnavailable, err: fmt.Errorf(
-			"a front proxy has rewritten the Host header to %q, so no signature can be verified: add `proxy_set_header Host $host;` beside proxy_pass in nginx", host)}
+// refuseForeignHost refuses a delivery whose Host is not ours. If it was meant for another server,
+// it gets 401. If a front proxy rewrote the Host, that is our own fault, and it gets 503 so that it comes again.
+func (g *Gate) refuseForeignHost(ctx context.Context, cfg *config.Config, r *signedRequest, d *inspect.Delivery) *refusal {
+	host := clip.Start(r.host, 100)
+	_, err := g.findSigner(ctx, r, d, cfg.Server.Domain)
+	isSignedForUs := err == nil
+	mayBeSignedForUs := !errors.Is(err, actors.ErrWrongKey)
+
+	if isSignedForUs || mayBeSignedForUs && looksInternal(r.host) {
+		rewritten := fmt.Errorf("a front proxy has rewritten the Host header to %q, so no signature can be verified: "+
+			"add `proxy_set_header Host $host;` beside proxy_pass in nginx", host)
+		return &refusal{cause: journal.ByHost, status: http.StatusServiceUnavailable, err: rewritten}
 	}
 	return badSignature(fmt.Errorf("signed for another host, %q; if that name is yours, add it to server.aliases", host))
 }
 
-// looksInternal reports whether a Host is what nginx sends by default: the
-// address or the name in proxy_pass.
+// looksInternal reports whether a Host is what nginx sends by default: the address or the name in proxy_pass.
 func looksInternal(hostHeader string) bool {
 	host := domain.Of("http://" + hostHeader)
 	_, err := netip.ParseAddr(host)
 	return err == nil || !strings.Contains(host, ".")
-}
-
-func (g *Gate) countSignature(s *signed, refused *refusal) {
-	result := "unverifiable"
-	switch {
-	case s.from.Verified:
-		result = "verified"
-	case refused != nil && refused.cause == journal.ByMalformed:
-		return
-	case refused != nil && refused.cause != journal.ByKey && refused.cause != byBusy:
-		result = "invalid"
-	}
-	g.Metrics.Signatures.WithLabelValues(result).Inc()
-}
-
-// retries bounds the 503s for one key: Lemmy repeats a delivery for ever, and
-// sends nothing else meanwhile.
-type retries struct {
-	now  func() time.Time
-	mu   sync.Mutex
-	keys memo.Map[attempts]
-}
-
-type attempts struct {
-	count int
-	last  time.Time
-}
-
-func newRetries(now func() time.Time) *retries {
-	return &retries{now: now, keys: memo.New[attempts](10_000)}
-}
-
-func (r *retries) allow(keyID string) bool {
-	const most, forgetAfter = 5, 6 * time.Hour
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	now := r.now()
-	a, _ := r.keys.Get(keyID)
-	if now.Sub(a.last) > forgetAfter {
-		a.count = 0
-	}
-	r.keys.Set(keyID, attempts{a.count + 1, now}, 1)
-	return a.count < most
 }

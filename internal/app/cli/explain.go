@@ -83,10 +83,7 @@ func (a *app) buildExplanation(ctx context.Context, arg string, f explainFlags) 
 	if err != nil {
 		return explain.Report{}, err
 	}
-	judge := gate.Judge{
-		JudgeDeps: readOnly.JudgeDeps(), Config: cfg, Facts: readOnly.Facts.All(cfg),
-		Explain: true, Holding: true, Offline: f.offline,
-	}
+	judge := gate.Explainer{JudgeDeps: readOnly.JudgeDeps(), Config: cfg, Facts: readOnly.Facts.All(cfg), Offline: f.offline}
 	if f.offline {
 		judge.Facts = readOnly.Facts.Local(cfg)
 	}

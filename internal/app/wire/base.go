@@ -87,7 +87,7 @@ func OpenReadOnly(ctx context.Context, settings *config.Settings, s store.Reader
 // Close ends the look-ups under way. It leaves the store open.
 func (b *Base) Close() { b.Facts.Close() }
 
-// JudgeDeps returns what a gate.Judge needs.
+// JudgeDeps returns what the gate needs to judge a delivery without recording it.
 func (b *Base) JudgeDeps() gate.JudgeDeps {
 	return gate.JudgeDeps{
 		Near:       store.Near(b.Store),

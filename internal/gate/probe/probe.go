@@ -1,7 +1,8 @@
-// Package probe is the running gate's half of `doctor`. Through the control socket
-// the gate gives out its status and a ticket. A delivery that bears a current ticket
-// is neither judged nor forwarded: its answer says how it arrived. Only whoever can
-// open the socket gets a ticket, so to all others the header means nothing.
+// Package probe is the running gate's half of `doctor`. Through the control socket, the
+// gate gives out its Status and a ticket. A delivery that carries a current ticket is
+// neither judged nor forwarded. Instead, its answer says how it arrived, so that `doctor`
+// can check the front proxy. Only someone who can open the socket gets a ticket, so the
+// header has no effect for anyone else.
 package probe
 
 import (
@@ -20,12 +21,13 @@ import (
 	"fedigate/proxy"
 )
 
-// Header bears the ticket.
+// Header is the HTTP header that carries the ticket.
 const Header = "Fedigate-Probe"
 
 const (
 	ticketPrefix = "probe " // in store.Meta
 	ticketLife   = 5 * time.Minute
+	// clockSamples is how many of the latest deliveries have their Date compared with our clock.
 	clockSamples = 63
 )
 
@@ -38,7 +40,7 @@ type Status struct {
 	Troubles             []problem.Report
 
 	Started time.Time
-	// Deliveries counts those since the start, the latest of which came at Latest.
+	// Deliveries counts the deliveries since the start. The latest of them came at Latest.
 	Deliveries int64
 	Latest     time.Time
 	// Ahead is by how much our clock was ahead of the Date of each of the latest deliveries, sorted.
@@ -50,19 +52,23 @@ type Status struct {
 // Arrival is the answer to a delivery with a ticket.
 type Arrival struct {
 	Ticket, Host, Target string
-	// Client is whom the gate took for the sender.
+	// Client is the address that the gate took for the sender's.
 	Client       netip.Addr
 	ForwardedFor []string
 }
 
-// Witness stands before a Gate, and notes what reaches it.
+// Witness sees each delivery before the Gate does. It counts them, and answers those with a ticket.
 type Witness struct {
 	store   store.Store
 	now     func() time.Time
 	started time.Time
 
-	deliveries, latest, dated atomic.Int64
-	ahead                     [clockSamples]atomic.Int64
+	deliveries atomic.Int64
+	// latest is when the latest delivery came, in Unix milliseconds.
+	latest atomic.Int64
+	// ahead is a ring of clock differences in nanoseconds, and samples counts all that were ever put in it.
+	ahead   [clockSamples]atomic.Int64
+	samples atomic.Int64
 }
 
 // New returns a Witness that keeps its tickets in s.
@@ -70,7 +76,7 @@ func New(s store.Store, now func() time.Time) *Witness {
 	return &Witness{store: s, now: now, started: now()}
 }
 
-// Watch returns g with the Witness before it.
+// Watch returns g, wrapped so that the Witness sees each delivery first.
 func (w *Witness) Watch(g proxy.Gate) proxy.Gate { return watched{g, w} }
 
 type watched struct {
@@ -81,15 +87,22 @@ type watched struct {
 func (w watched) Admit(ctx context.Context, r *proxy.Request) proxy.Answer {
 	if tickets := r.Header.Values(Header); len(tickets) == 1 {
 		if _, err := w.store.Get(ctx, store.Meta, ticketPrefix+tickets[0]); err == nil {
-			text, _ := json.Marshal(Arrival{tickets[0], r.Host, r.Target, r.Client, r.Header.Values("X-Forwarded-For")}) // all is text
+			text, _ := json.Marshal(Arrival{ // it has only text, so this cannot fail
+				Ticket:       tickets[0],
+				Host:         r.Host,
+				Target:       r.Target,
+				Client:       r.Client,
+				ForwardedFor: r.Header.Values("X-Forwarded-For"),
+			})
 			return proxy.Answer{Status: http.StatusAccepted, Text: string(text)}
 		}
 	}
-	w.note(r)
+	w.count(r)
 	return w.Gate.Admit(ctx, r)
 }
 
-func (w *Witness) note(r *proxy.Request) {
+// count counts a delivery, and compares its Date with our clock.
+func (w *Witness) count(r *proxy.Request) {
 	now := w.now()
 	w.deliveries.Add(1)
 	if w.latest.Swap(now.UnixMilli()) == now.UnixMilli() {
@@ -97,24 +110,29 @@ func (w *Witness) note(r *proxy.Request) {
 	}
 	if dates := r.Header.Values("Date"); len(dates) == 1 {
 		if sent, err := time.Parse(http.TimeFormat, dates[0]); err == nil {
-			w.ahead[(w.dated.Add(1)-1)%clockSamples].Store(int64(now.Sub(sent)))
+			w.ahead[(w.samples.Add(1)-1)%clockSamples].Store(int64(now.Sub(sent)))
 		}
 	}
 }
 
-// Serve answers Ask. It adds what it has seen to what status returns.
+// Serve adds the route that Ask calls. Its answer is the result of status, completed with the Witness's counts and a ticket.
 func (w *Witness) Serve(mux *http.ServeMux, status func() Status) {
 	mux.HandleFunc("POST /probe", func(rw http.ResponseWriter, r *http.Request) {
-		s, ticket := status(), rand.Text()
-		s.Started, s.Deliveries, s.Latest = w.started, w.deliveries.Load(), time.UnixMilli(w.latest.Load())
-		for i := range min(w.dated.Load(), clockSamples) {
+		s := status()
+		s.Started = w.started
+		s.Deliveries = w.deliveries.Load()
+		s.Latest = time.UnixMilli(w.latest.Load())
+		for i := range min(w.samples.Load(), clockSamples) {
 			s.Ahead = append(s.Ahead, time.Duration(w.ahead[i].Load()))
 		}
 		slices.Sort(s.Ahead)
-		if w.store.Write(r.Context(), store.Lazy, store.Change{Bucket: store.Meta, Key: ticketPrefix + ticket, Value: []byte{1}, Expires: w.now().Add(ticketLife)}) == nil {
+
+		ticket := rand.Text()
+		change := store.Change{Bucket: store.Meta, Key: ticketPrefix + ticket, Value: []byte{1}, Expires: w.now().Add(ticketLife)}
+		if w.store.Write(r.Context(), store.Lazy, change) == nil {
 			s.Ticket = ticket
 		}
-		_ = json.NewEncoder(rw).Encode(s) // the client notices its absence
+		_ = json.NewEncoder(rw).Encode(s) // if this fails, the client reports the missing answer
 	})
 }
 
