@@ -11,7 +11,7 @@ import (
 	"fedigate/policy"
 )
 
-func imported(t testing.TB, source string) (importer.Output, error) {
+func runImport(t testing.TB, source string) (importer.Output, error) {
 	f := importer.New("ContextMod", importer.Options{})
 	if err := (&conversion{f: f}).convert(source); err != nil {
 		return importer.Output{}, err
@@ -24,13 +24,13 @@ func imported(t testing.TB, source string) (importer.Output, error) {
 	return out, nil
 }
 
-// removing is a check that removes a submission, with more keys.
-func removing(keys string) string {
+// removalCheck is a check that removes a submission, with more keys.
+func removalCheck(keys string) string {
 	return "checks:\n- {name: it, kind: submission, actions: [{kind: remove}], " + keys + "}\n"
 }
 
-func regexes(criteria string) string {
-	return removing("rules: [{kind: regex, criteria: [" + criteria + "]}]")
+func regexCheck(criteria string) string {
+	return removalCheck("rules: [{kind: regex, criteria: [" + criteria + "]}]")
 }
 
 func TestOutcomes(t *testing.T) {
@@ -43,82 +43,82 @@ func TestOutcomes(t *testing.T) {
 	earlier := func(items ...string) string { return "; earlier = [{" + strings.Join(items, "}, {") + "}]" }
 	for _, row := range []struct {
 		name, source string
-		// removed and spared hold the fields of items, parted by semicolons.
-		removed, spared []string
-		note            string
+		// removed and kept hold the fields of items, separated by semicolons.
+		removed, kept []string
+		note          string
 	}{
-		{"a regex minds case, and sees through nothing", regexes("{regex: /spam/}"),
+		{"a regex minds case, and sees through nothing", regexCheck("{regex: /spam/}"),
 			[]string{`title = "spam"`, `body = "spam"`}, []string{`body = "SPAM"`, `body = "spám"`,
 				`cw = "spam"`, `on = "comment"; body = "spam"`, `body = "spam"; author.staff = true`}, "1 carried over"},
-		{"testOn picks the fields", regexes("{regex: /spam/i, testOn: [title]}"),
+		{"testOn picks the fields", regexCheck("{regex: /spam/i, testOn: [title]}"),
 			[]string{`title = "SPAM"`}, []string{`body = "spam"`}, ""},
-		{"matches are counted whole", regexes("{regex: '/a+/', matchThreshold: '> 2', testOn: [body]}"),
+		{"matches are counted whole", regexCheck("{regex: '/a+/', matchThreshold: '> 2', testOn: [body]}"),
 			[]string{`body = "a b\na aa"`}, []string{`body = "aaa a"`}, ""},
-		{"without g there is one match", regexes("{regex: /a/i, matchThreshold: '> 2'}"), nil,
+		{"without g there is one match", regexCheck("{regex: /a/i, matchThreshold: '> 2'}"), nil,
 			[]string{`body = "a a a a"`}, "counts only the first match"},
-		{"a text must be absent", regexes(`{regex: '/\[\w+\]/', matchThreshold: '< 1'}`),
+		{"a text must be absent", regexCheck(`{regex: '/\[\w+\]/', matchThreshold: '< 1'}`),
 			[]string{`title = "hi"`}, []string{`title = "[news] hi"`}, ""},
-		{"a window convicts a clean item", regexes("{regex: /spam/, window: 3}"),
+		{"a window convicts a clean item", regexCheck("{regex: /spam/, window: 3}"),
 			[]string{`body = "hi"` + earlier(`on = "comment", body = "spam"`)},
 			[]string{`body = "hi"` + earlier(`body = "spam"`, `body = "a"`, `body = "b"`)}, ""},
-		{"mustMatchCurrent does not", regexes("{regex: /spam/, window: 7 days, activityMatchThreshold: '>= 2', mustMatchCurrent: true}"),
+		{"mustMatchCurrent does not", regexCheck("{regex: /spam/, window: 7 days, activityMatchThreshold: '>= 2', mustMatchCurrent: true}"),
 			[]string{`body = "spam"; repeat = 2`}, []string{`body = "spam"`, `body = "hi"` + earlier(`body = "spam", repeat = 2`)}, ""},
-		{"a total must be met", regexes("{regex: /spam/, window: {count: 9, duration: P1W}, totalMatchThreshold: '> 2'}"),
+		{"a total must be met", regexCheck("{regex: /spam/, window: {count: 9, duration: P1W}, totalMatchThreshold: '> 2'}"),
 			[]string{`body = "spam"; repeat = 3`}, []string{`body = "spam"; repeat = 2`}, "in its code a single match is enough"},
-		{"include takes any criteria, and all its keys", removing("authorIs: [{age: < 2 days, description: crypto}, {name: /^bot/}]"),
+		{"include takes any criteria, and all its keys", removalCheck("authorIs: [{age: < 2 days, description: crypto}, {name: /^bot/}]"),
 			[]string{`author.account_age = "1d"; author.bio = "I love CRYPTO"`, `author.name = "Bot7"`},
 			[]string{`author.account_age = "3d"; author.bio = "crypto"`, `author.bio = "crypto"`,
 				`author.name = "bot"; author.staff = true`}, ""},
-		{"a plain name convicts only that user", removing("authorIs: {name: [bob, eve@a.example]}"),
+		{"a plain name convicts only that user", removalCheck("authorIs: {name: [bob, eve@a.example]}"),
 			[]string{`author.name = "Bob"; local = true`, `author.id = "https://a.example/u/eve"`},
 			[]string{`author.name = "bob"`, `author.name = "bobby"; local = true`}, "write name@host"},
-		{"each exclusion spares", removing("authorIs: {exclude: [{name: bob}, {age: '> 1 year'}]}"),
+		{"each exclusion spares", removalCheck("authorIs: {exclude: [{name: bob}, {age: '> 1 year'}]}"),
 			[]string{`author.name = "al"; author.account_age = "1d"`},
 			[]string{`author.name = "bobby"; author.account_age = "1d"`,
 				`author.name = "al"; author.account_age = "2y"`, `author.name = "al"`}, ""},
-		{"with OR it takes them all", removing("itemIs: {excludeCondition: OR, exclude: [{title: a}, {title: b}]}"),
+		{"with OR it takes them all", removalCheck("itemIs: {excludeCondition: OR, exclude: [{title: a}, {title: b}]}"),
 			[]string{`title = "a"`}, []string{`title = "ab"`}, "every one of the criteria"},
 		{"defaults replace the exemption of moderators", "filterCriteriaDefaults: {itemIs: {exclude: " +
-			"[{name: safe, criteria: {over_18: false}}]}}\n" + removing("rules: ["+spam+"]"),
+			"[{name: safe, criteria: {over_18: false}}]}}\n" + removalCheck("rules: ["+spam+"]"),
 			[]string{`body = "spam"; sensitive = true; author.staff = true`}, []string{`body = "spam"`}, ""},
-		{"moderators never enter a run", removing("authorIs: [{isMod: true}]"), nil,
+		{"moderators never enter a run", removalCheck("authorIs: [{isMod: true}]"), nil,
 			[]string{`author.staff = true`}, "keeps moderators out"},
 		{"a filtered rule is false",
-			removing("rules: [" + spam + ", {kind: author, include: [{age: < 1 day}], itemIs: [{over_18: true}]}]"),
+			removalCheck("rules: [" + spam + ", {kind: author, include: [{age: < 1 day}], itemIs: [{over_18: true}]}]"),
 			[]string{`body = "spam"; sensitive = true; author.account_age = "1h"`},
 			[]string{`body = "spam"; author.account_age = "1h"`}, "to have it skipped"},
-		{"a lost condition takes its check along", removing("itemIs: [{score: '< 0'}], rules: [" + spam + "]"),
+		{"a lost condition takes its check along", removalCheck("itemIs: [{score: '< 0'}], rules: [" + spam + "]"),
 			nil, []string{`body = "spam"`}, "score (line 2): the gate judges an item as it arrives"},
-		{"so does a lost exemption", removing("authorIs: {exclude: [{verified: true}]}, rules: [" + spam + "]"),
+		{"so does a lost exemption", removalCheck("authorIs: {exclude: [{verified: true}]}, rules: [" + spam + "]"),
 			nil, []string{`body = "spam"`}, "left out whole"},
-		{"and a misspelt key", removing("authoris: [{name: bob}], rules: [" + spam + "]"), nil,
+		{"and a misspelt key", removalCheck("authoris: [{name: bob}], rules: [" + spam + "]"), nil,
 			[]string{`body = "spam"`}, "authoris (line 2): the import does not know"},
 		{"and a value that YAML takes for a comment", "checks:\n- name: it\n  kind: submission\n" +
 			"  actions: [{kind: remove}]\n  itemIs:\n  - title: #spam\n", nil, []string{`title = "a"`}, "title (line 6)"},
-		{"and a filter with no value", removing("authorIs: null"), nil, []string{`body = "a"`}, "authorIs (line 2)"},
-		{"and an empty include", removing("authorIs: {include: null}"), nil, []string{`body = "a"`}, "include (line 2)"},
-		{"and an empty item", removing("rules: [null]"), nil, []string{`body = "a"`}, "left out whole"},
-		{"and a history that counts nothing", removing("rules: [{kind: history, criteria: [{window: 20}]}]"),
+		{"and a filter with no value", removalCheck("authorIs: null"), nil, []string{`body = "a"`}, "authorIs (line 2)"},
+		{"and an empty include", removalCheck("authorIs: {include: null}"), nil, []string{`body = "a"`}, "include (line 2)"},
+		{"and an empty item", removalCheck("rules: [null]"), nil, []string{`body = "a"`}, "left out whole"},
+		{"and a history that counts nothing", removalCheck("rules: [{kind: history, criteria: [{window: 20}]}]"),
 			nil, []string{`body = "a"; repeat = 9`}, "it counts nothing"},
-		{"an empty description narrows nothing", removing("description: null"), []string{`body = "a"`}, nil, "1 carried over"},
+		{"an empty description narrows nothing", removalCheck("description: null"), []string{`body = "a"`}, nil, "1 carried over"},
 		{"null turns one threshold off",
-			regexes("{regex: /spam/, activityMatchThreshold: null, totalMatchThreshold: '> 0'}"),
+			regexCheck("{regex: /spam/, activityMatchThreshold: null, totalMatchThreshold: '> 0'}"),
 			[]string{`body = "spam"`}, []string{`body = "a"`}, "1 carried over"},
-		{"url is the post's own, and not a link in its text", regexes("{regex: /shop/, testOn: [url]}"),
+		{"url is the post's own, and not a link in its text", regexCheck("{regex: /shop/, testOn: [url]}"),
 			[]string{`url = "https://shop.example"`},
 			[]string{`body = "not https://shop.example"; link = "https://shop.example"`}, ""},
-		{"and a flag that is none", removing("enable: no, rules: [" + spam + "]"), nil, []string{`body = "spam"`}, "enable (line 2)"},
-		{"and a rule kept elsewhere", removing("rules: ['wiki:rules/new', " + spam + "]"),
+		{"and a flag that is none", removalCheck("enable: no, rules: [" + spam + "]"), nil, []string{`body = "spam"`}, "enable (line 2)"},
+		{"and a rule kept elsewhere", removalCheck("rules: ['wiki:rules/new', " + spam + "]"),
 			nil, []string{`body = "spam"`}, "paste its text"},
-		{"and watching only the mod queue", "polling: [modqueue]\n" + removing("rules: ["+spam+"]"),
+		{"and watching only the mod queue", "polling: [modqueue]\n" + removalCheck("rules: ["+spam+"]"),
 			nil, []string{`body = "spam"`}, "add newSub"},
-		{"a lost alternative only narrows", removing("condition: OR, rules: [{kind: sentiment, sentiment: " +
+		{"a lost alternative only narrows", removalCheck("condition: OR, rules: [{kind: sentiment, sentiment: " +
 			"is negative}, " + spam + "]"), []string{`body = "spam"`}, []string{`body = "ugh"`}, "1 in part"},
 		{"an action's lost filter takes the action", "checks: [{name: it, kind: submission, actions: " +
 			"[{kind: remove, itemIs: {reports: '> 1'}}]}]", nil, []string{`body = "a"`}, "it ran only on conditions"},
 		{"an action keeps its filter", "checks: [{name: it, kind: submission, actions: [{kind: remove, itemIs: " +
 			"{over_18: true}}]}]", []string{`sensitive = true`}, []string{`body = "a"`}, ""},
-		{"a dry run only logs", "dryRun: true\n" + removing("rules: ["+spam+"]"), nil, []string{`body = "spam"`}, "it was a dry run"},
+		{"a dry run only logs", "dryRun: true\n" + removalCheck("rules: ["+spam+"]"), nil, []string{`body = "spam"`}, "it was a dry run"},
 		{"a check kept elsewhere may spare anyone", "checks: ['url:https://a.example/x', {name: it, kind: " +
 			"submission, actions: [{kind: remove}]}]", nil, []string{`body = "a"`}, "may have kept from it"},
 		{"a goto cannot loop", "checks: [{name: a, kind: submission, itemIs: {title: x}, postTrigger: " +
@@ -133,53 +133,54 @@ func TestOutcomes(t *testing.T) {
 			"{name: mild, checks: [{name: b, kind: submission, itemIs: {title: x}, actions: [{kind: remove}]}]}]",
 			[]string{`author.account_age = "1d"`, `author.account_age = "2y"; title = "x"`},
 			[]string{`author.account_age = "2y"`, `body = "no age"`}, ""},
-		{"a rule cannot name itself", removing("rules: [{name: loop, rules: [loop]}]"), nil,
+		{"a rule cannot name itself", removalCheck("rules: [{name: loop, rules: [loop]}]"), nil,
 			[]string{`body = "a"`}, `nothing under rules is named "loop"`},
 		{"anchors and merges",
 			"base: &b {kind: regex, criteria: [{regex: /a/}]}\n" +
-				removing("rules: [*b, {<<: *b, criteria: [{regex: /b/}]}]"), []string{`body = "ab"`},
+				removalCheck("rules: [*b, {<<: *b, criteria: [{regex: /b/}]}]"), []string{`body = "ab"`},
 			[]string{`body = "a"`}, "base \"regex\" (line 1)"},
 		{"activity in listed communities",
-			removing("rules: [{kind: recentActivity, useSubmissionAsReference: false, lookAt: " +
+			removalCheck("rules: [{kind: recentActivity, useSubmissionAsReference: false, lookAt: " +
 				"comments, thresholds: [{threshold: '> 1', subreddits: [r/Karma, /^free.*s$/]}]}]"),
 			[]string{`body = "a"` + earlier(`on = "comment", community = "https://l.example/c/karma"`,
 				`on = "comment", community = "https://l.example/c/freevotes"`)},
 			[]string{`body = "a"` + earlier(`community = "https://l.example/c/karma", repeat = 2`), `body = "a"` +
 				earlier(`on = "comment", community = "https://karma.example/c/freevote", repeat = 2`)}, ""},
-		{"a submission counts other posts of its link", removing("rules: [{kind: recentActivity, thresholds: [{subreddits: [karma]}]}]"),
+		{"a submission counts other posts of its link",
+			removalCheck("rules: [{kind: recentActivity, thresholds: [{subreddits: [karma]}]}]"),
 			[]string{link + earlier(`community = "https://l.example/c/karma", link = "https://a.example/1"`)},
 			[]string{link + `; community = "https://l.example/c/karma"`,
 				link + earlier(`community = "https://l.example/c/karma", link = "https://a.example/2"`)}, ""},
 		{"too little history is only observed",
-			removing("rules: [{kind: recentActivity, useSubmissionAsReference: false, thresholds: [{threshold: " +
+			removalCheck("rules: [{kind: recentActivity, useSubmissionAsReference: false, thresholds: [{threshold: " +
 				"'< 5', subreddits: [ours]}]}]"), nil, []string{`body = "a"`}, "1 only to be observed"},
-		{"and so is too little karma", removing("authorIs: {totalKarma: '< 100'}"), nil,
+		{"and so is too little karma", removalCheck("authorIs: {totalKarma: '< 100'}"), nil,
 			[]string{`author.karma = 3`}, "1 only to be observed"},
-		{"repeats must be a run", removing("rules: [{kind: repeatActivity, threshold: '>= 3', gapAllowance: 1}]"),
+		{"repeats must be a run", removalCheck("rules: [{kind: repeatActivity, threshold: '>= 3', gapAllowance: 1}]"),
 			[]string{`body = "x"` + earlier(`body = "x"`, `body = "y"`, `body = "x"`),
 				link + earlier(`title = "b", link = "https://a.example/1"`, `title = "c", link = "https://a.example/1"`)},
 			[]string{`body = "x"` + earlier(`body = "x"`, `body = "y"`, `body = "z"`, `body = "x"`)}, ""},
 		{"history needs its least activity",
-			removing("rules: [{kind: history, criteria: [{window: 20, submission: '>= 2', minActivityCount: 3}]}]"),
+			removalCheck("rules: [{kind: history, criteria: [{window: 20, submission: '>= 2', minActivityCount: 3}]}]"),
 			[]string{`body = "a"` + earlier(`body = "b"`, `on = "comment"`)},
 			[]string{`body = "a"; repeat = 2`, `body = "a"` + earlier(`on = "comment", repeat = 4`)}, ""},
 		{"self-promotion is a share of everything",
-			removing("rules: [{kind: attribution, criteria: [{window: 10, threshold: " +
+			removalCheck("rules: [{kind: attribution, criteria: [{window: 10, threshold: " +
 				"'> 20%', minActivityCount: 2, domains: ['AGG:SELF']}]}]"),
 			[]string{link + "; repeat = 3"}, []string{link + earlier(`link = "https://a.example/2"`,
 				`on = "comment", repeat = 8`), `link = "https://youtube.com/watch"; repeat = 5`}, ""},
-		{"a repost of anyone's link", removing("rules: [{kind: repost, criteria: [{searchOn: [url]}]}]"),
+		{"a repost of anyone's link", removalCheck("rules: [{kind: repost, criteria: [{searchOn: [url]}]}]"),
 			[]string{link + others}, []string{link, link + `; body = "as this says"` + others}, ""},
 	} {
 		t.Run(row.name, func(t *testing.T) {
-			out, err := imported(t, row.source)
+			out, err := runImport(t, row.source)
 			if err != nil {
 				t.Fatal(err)
 			}
 			if !strings.Contains(out.Notes, row.note) {
 				t.Errorf("the notes lack %q: %s", row.note, out.Notes)
 			}
-			for expect, items := range map[string][]string{"drop": row.removed, "forward": row.spared} {
+			for expect, items := range map[string][]string{"drop": row.removed, "forward": row.kept} {
 				for _, item := range items {
 					out.TOML += fmt.Sprintf("\n[[test]]\nname = %q\nexpect = %q\n%s\n", item, expect, strings.ReplaceAll(item, "; ", "\n"))
 				}
@@ -191,8 +192,8 @@ func TestOutcomes(t *testing.T) {
 	}
 }
 
-// everything has each table that the import carries over.
-const everything = `{
+// fullConfig has each table that the import carries over.
+const fullConfig = `{
 polling: [{pollOn: newSub}, newComm], postCheckBehaviorDefaults: {postFail: {behavior: next}},
 notifications: {providers: [{name: d, type: discord, url: 'https://discord.example/hunter2'}],
   events: [{types: [eventActioned], providers: [d]}]},
@@ -210,17 +211,17 @@ runs: [{name: r, filterCriteriaDefaults: {authorIs: {exclude: [{name: vip, crite
 
 func TestNoKeyIsDroppedSilently(t *testing.T) {
 	t.Parallel()
-	plain, err := imported(t, everything)
+	plain, err := runImport(t, fullConfig)
 	if err != nil || strings.Contains(plain.Notes, "Not carried over") || strings.Contains(plain.TOML, "hunter2") {
 		t.Fatalf("%v\n%s", err, plain.TOML)
 	}
-	for i, r := range everything {
+	for i, r := range fullConfig {
 		if r != '{' {
 			continue
 		}
-		out, err := imported(t, everything[:i+1]+"oddity: 1, "+everything[i+1:])
+		out, err := runImport(t, fullConfig[:i+1]+"oddity: 1, "+fullConfig[i+1:])
 		if err != nil || !strings.Contains(out.Notes, "Not carried over") {
-			t.Errorf("a key is lost at %.40q: %v", everything[i:], err)
+			t.Errorf("a key is lost at %.40q: %v", fullConfig[i:], err)
 		}
 	}
 }
@@ -260,14 +261,14 @@ func TestBadFiles(t *testing.T) {
 		{"aliases that multiply", bomb, "with its aliases spelt out"},
 		{"an alias of itself", "checks: &a [*a]", "refers to itself"},
 		{"depth", strings.Repeat("[", 50) + strings.Repeat("]", 50), "more than 40 deep"},
-		{"names that multiply", removing("rules: [" + large + strings.Repeat(", big", 50) + "]"), "with its names and defaults"},
+		{"names that multiply", removalCheck("rules: [" + large + strings.Repeat(", big", 50) + "]"), "with its names and defaults"},
 		{"defaults that multiply", "polling: [" + strings.Repeat("a, ", 5000) + "]\nchecks: [" +
 			strings.Repeat("{kind: comment}, ", 50) + "]", "with its names and defaults"},
-		{"filters that multiply", removing("rules: [{kind: history, include: [" + strings.Repeat("a",
+		{"filters that multiply", removalCheck("rules: [{kind: history, include: [" + strings.Repeat("a",
 			50_000) + "], criteria: [" + strings.Repeat("{window: 5}, ", 100) + "]}]"), "with its names and defaults"},
 		{"too many checks", "checks: [" + strings.Repeat("a, ", 301) + "]", "more than 300 checks"},
 	} {
-		if _, err := imported(t, row.source); err == nil || !strings.Contains(err.Error(), row.want) {
+		if _, err := runImport(t, row.source); err == nil || !strings.Contains(err.Error(), row.want) {
 			t.Errorf("%s: got %v, want %q", row.name, err, row.want)
 		}
 	}
@@ -288,14 +289,14 @@ func TestJSON5(t *testing.T) {
 }
 
 func FuzzImport(f *testing.F) {
-	for _, seed := range []string{everything, regexes(`{regex: '/[\w-.]\u00e9/gi', matchThreshold: '> 1'}`),
+	for _, seed := range []string{fullConfig, regexCheck(`{regex: '/[\w-.]\u00e9/gi', matchThreshold: '> 1'}`),
 		"// a\n[{kind: 'regex', criteria: [{regex: '/\\x41/'}]},]",
 		"runs:\n- checks:\n  - &a {name: a, kind: comment, postFail: 'goto:b.b'}\n- {name: b, checks: " +
 			"[{<<: *a, name: b, actions: [{kind: ban, message: '{{check}}'}]}]}"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, source string) {
-		if out, err := imported(t, source); err == nil && !strings.HasPrefix(out.TOML, "# Imported") {
+		if out, err := runImport(t, source); err == nil && !strings.HasPrefix(out.TOML, "# Imported") {
 			t.Errorf("the output is %q", out.TOML)
 		}
 	})
@@ -303,9 +304,9 @@ func FuzzImport(f *testing.F) {
 
 func TestEachWebhookHasItsOwnVariable(t *testing.T) {
 	t.Parallel()
-	out, err := imported(t, "notifications: {providers: [{name: a, type: discord}, {name: b, type: "+
+	out, err := runImport(t, "notifications: {providers: [{name: a, type: discord}, {name: b, type: "+
 		"discord}], events: [{types: [eventActioned], providers: [a, b]}]}\n"+
-		removing("notifyOnTrigger: true"))
+		removalCheck("notifyOnTrigger: true"))
 	if err != nil || !strings.Contains(out.TOML, "env:DISCORD_WEBHOOK_1") || !strings.Contains(out.TOML, "env:DISCORD_WEBHOOK_2") {
 		t.Errorf("%v\n%s", err, out.TOML)
 	}

@@ -66,8 +66,8 @@ func modelSource(runs []modelRun) string {
 	return source
 }
 
-// contextMod follows ContextMod's manual on flow, and returns the checks that trigger.
-func contextMod(runs []modelRun, kind, item string) (triggered []modelCheck) {
+// simulateContextMod follows ContextMod's manual on flow, and returns the checks that trigger.
+func simulateContextMod(runs []modelRun, kind, item string) (triggered []modelCheck) {
 	for r, from := 0, ""; r < len(runs); {
 		checks := slices.DeleteFunc(slices.Clone(runs[r].checks), func(c modelCheck) bool { return c.kind != kind })
 		at := func(name string) int {
@@ -128,7 +128,7 @@ func TestFlowIsExactOrNarrower(t *testing.T) {
 	for seed := range uint64(120) {
 		letters := []string{"abc", "aabbccXY"}[seed%2]
 		runs := randomRuns(rand.New(rand.NewPCG(seed, 0)), letters)
-		out, err := imported(t, modelSource(runs))
+		out, err := runImport(t, modelSource(runs))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -142,7 +142,7 @@ func TestFlowIsExactOrNarrower(t *testing.T) {
 				item += strings.Repeat(string(l), bits>>i&1)
 			}
 			var notes []string
-			want, noted, removed := effects(contextMod(runs, kind, item))
+			want, noted, removed := effects(simulateContextMod(runs, kind, item))
 			ev := &inspect.Event{
 				Kind:    []inspect.Kind{inspect.KindPost, inspect.KindComment}[bits>>5],
 				Content: inspect.Content{Body: []string{item}, Locked: bits&1 == 1},
