@@ -19,8 +19,8 @@ type abilities struct {
 	drivers []backend.Driver
 }
 
-// refusal returns nil if any of the drivers may do one of ops.
-func (a abilities) refusal(ops ...backend.Op) (err error) {
+// whyNot returns nil if any of the drivers may do one of ops.
+func (a abilities) whyNot(ops ...backend.Op) (err error) {
 	for _, d := range a.drivers {
 		if err = drivers.Allowed(d, ops, a.AllowIrreversible); err == nil {
 			break
@@ -53,9 +53,9 @@ func (a abilities) checkAction(r action.Request, at *tomldoc.Node) {
 			r.Name, a.drivers[0].Name, span.Format(r.Duration))
 	default:
 		a.checkOps(r, ops, at)
-		a.checkLimited(r, at)
+		a.checkLimitedRemoval(r, at)
 		hides := slices.ContainsFunc(a.drivers, func(d backend.Driver) bool { return d.Can[backend.Ban].Hides })
-		err := a.refusal(backend.Remove)
+		err := a.whyNot(backend.Remove)
 		if r.RemoveAll && !hides && err != nil {
 			at.Errorf("cannot ban with remove_all: %v", err)
 		}
@@ -74,8 +74,8 @@ func (a abilities) cannotLift(op backend.Op, term time.Duration) bool {
 		!slices.ContainsFunc(a.drivers, func(d backend.Driver) bool { return d.Can[op].Lifts(term, false) })
 }
 
-// checkLimited warns of a removal that will fail for the items that could not be restored.
-func (a abilities) checkLimited(r action.Request, at *tomldoc.Node) {
+// checkLimitedRemoval warns of a removal that will fail for the items that could not be restored.
+func (a abilities) checkLimitedRemoval(r action.Request, at *tomldoc.Node) {
 	if a.AllowIrreversible || len(a.drivers) != 1 || r.Name != action.Remove && !r.RemoveAll {
 		return
 	}
@@ -85,7 +85,7 @@ func (a abilities) checkLimited(r action.Request, at *tomldoc.Node) {
 }
 
 func (a abilities) checkLadder(at *tomldoc.Node) {
-	err := a.refusal(backend.Ban)
+	err := a.whyNot(backend.Ban)
 	if err != nil && len(a.Strikes.Ladder) > 0 {
 		at.Warnf("the ladder of strikes will ban at the gate only: %v", err)
 	} else if i := slices.IndexFunc(a.Strikes.Ladder, func(r Rung) bool { return a.cannotLift(backend.Ban, r.Ban) }); i >= 0 {
@@ -95,7 +95,7 @@ func (a abilities) checkLadder(at *tomldoc.Node) {
 }
 
 func (a abilities) checkOps(r action.Request, ops []backend.Op, at *tomldoc.Node) {
-	err := a.refusal(ops...)
+	err := a.whyNot(ops...)
 	switch {
 	case err == nil, r.Name == action.Note:
 	case !r.Spec().WorksWithoutBackend:
@@ -115,20 +115,20 @@ func (a abilities) checkField(name string, at *tomldoc.Node) {
 	}
 	if a.Backend == nil {
 		at.Warnf("%s is never known without a [backend], so this test can never be true", name)
-	} else if err := a.refusal(op); asked && err != nil {
+	} else if err := a.whyNot(op); asked && err != nil {
 		at.Warnf("%s is never known, so this test can never be true: %v", name, err)
 	}
 }
 
-// check reports what is wrong with the [backend] table, and with lists that need it.
-func (a abilities) check(table *tomldoc.Node, lists declaredLists) {
+// checkBackend reports what is wrong with the [backend] table, and with lists that need it.
+func (a abilities) checkBackend(table *tomldoc.Node, lists declaredLists) {
 	canLogIn := slices.ContainsFunc(a.drivers, func(d backend.Driver) bool { return d.Password })
 	password := table.Get("password")
 	if password != nil && len(a.drivers) > 0 && !canLogIn {
 		password.Errorf(`%s takes no password through its API: give a "token"`, a.drivers[0].Name)
 	}
 	for _, d := range lists {
-		err := a.refusal(backend.BlockHost)
+		err := a.whyNot(backend.BlockHost)
 		if d.sync && a.Backend == nil {
 			d.node.Get("sync").Errorf("needs a [backend]")
 		} else if d.sync && err != nil {

@@ -7,8 +7,6 @@ import (
 	"context"
 	"fmt"
 	"path/filepath"
-	"reflect"
-	"slices"
 
 	"fedigate/internal/backend"
 	"fedigate/internal/backend/drivers"
@@ -53,8 +51,8 @@ type Draft struct {
 	// root is nil if a file could not be read.
 	root  *tomldoc.Node
 	lists declaredLists
-	// lost is set when a table that says where things are has a mistake.
-	lost bool
+	// hasBadLocation is set when a table that says where things are has a mistake.
+	hasBadLocation bool
 }
 
 // Read reads the file at path and those that it includes.
@@ -69,7 +67,7 @@ func ReadWith(path, name string, text []byte) *Draft {
 	d := &Draft{settings: defaults(filepath.Dir(path))}
 	in := includer{report: &d.report, seen: map[string]bool{}}
 	root := in.readWith(path, name, text)
-	return d.read(root, in.broken)
+	return d.read(root, in.isIncomplete)
 }
 
 func (d *Draft) read(root *tomldoc.Node, broken bool) *Draft {
@@ -78,9 +76,9 @@ func (d *Draft) read(root *tomldoc.Node, broken bool) *Draft {
 	}
 	s, compiledLater := d.settings, func(*tomldoc.Node) {}
 	root.Read(tomldoc.Keys{
-		"server": d.vital(s.Server.read), "admin": d.vital(s.Admin.read), "signatures": s.Signatures.read,
-		"fetch": d.vital(s.Fetch.read), "dropped": s.Dropped.read, "log": s.Log.read,
-		"console": d.vital(s.Console.read),
+		"server": d.readLocation(s.Server.read), "admin": d.readLocation(s.Admin.read), "signatures": s.Signatures.read,
+		"fetch": d.readLocation(s.Fetch.read), "dropped": s.Dropped.read, "log": s.Log.read,
+		"console": d.readLocation(s.Console.read),
 
 		"watch": s.Watch.read, "restored": s.Restored.read, "reason": s.readReasons,
 		"hold": s.Hold.read, "replay": s.Replay.read,
@@ -101,7 +99,7 @@ func (d *Draft) read(root *tomldoc.Node, broken bool) *Draft {
 	if server != nil {
 		at = server.Pos
 	}
-	d.lost = d.lost || server == nil
+	d.hasBadLocation = d.hasBadLocation || server == nil
 	if server.Get("upstream") == nil {
 		d.report.Errorf(at, `server.upstream is missing: the address of your fediverse server, such as "http://127.0.0.1:8536"`)
 	}
@@ -111,11 +109,11 @@ func (d *Draft) read(root *tomldoc.Node, broken bool) *Draft {
 	return d
 }
 
-func (d *Draft) vital(read func(*tomldoc.Node)) func(*tomldoc.Node) {
+func (d *Draft) readLocation(read func(*tomldoc.Node)) func(*tomldoc.Node) {
 	return func(n *tomldoc.Node) {
 		before := d.report.Len()
 		read(n)
-		d.lost = d.lost || d.report.Len() > before
+		d.hasBadLocation = d.hasBadLocation || d.report.Len() > before
 	}
 }
 
@@ -123,7 +121,7 @@ func (d *Draft) vital(read func(*tomldoc.Node)) func(*tomldoc.Node) {
 // It is for commands that must work while a rule is half written, or in a shell that
 // lacks the service's secrets.
 func (d *Draft) Places() (*Settings, error) {
-	if d.root == nil || d.lost {
+	if d.root == nil || d.hasBadLocation {
 		return d.Settings()
 	}
 	return d.settings, nil
@@ -158,7 +156,7 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 	} else if c.Backend != nil {
 		can.drivers = drivers.For(c.Backend.Software, c.Backend.Version)
 	}
-	can.check(d.root.Get("backend"), d.lists)
+	can.checkBackend(d.root.Get("backend"), d.lists)
 	checkChannels(d.root)
 	can.checkLocal(d.root)
 	opts := env.Lists
@@ -169,7 +167,7 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 		ReadFile:      readText,
 		CheckAction:   can.checkAction,
 		CheckField:    can.checkField,
-		HoldsMessages: c.holdsMessages,
+		HoldsMessages: c.warnHoldsMessages,
 		Lists: func() gatefacts.Lists {
 			c.Lists = d.lists.load(ctx, opts)
 			return c.Lists
@@ -190,47 +188,13 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 	return c, nil
 }
 
-// holdsMessages cautions once, at the first rule that can hold a private message.
-func (c *Config) holdsMessages(rule string, at *tomldoc.Node) {
+// warnHoldsMessages cautions once, at the first rule that can hold a private message.
+func (c *Config) warnHoldsMessages(rule string, at *tomldoc.Node) {
 	if c.Backend == nil && len(c.Cautions) == 0 {
 		c.Cautions = append(c.Cautions, tomldoc.Problem{Pos: at.Pos, Message: fmt.Sprintf(
 			`rule %q can hold private messages, and without a [backend] most servers take one only for 5 minutes to 2 hours; `+
 				`add a [backend], or leave "message" out of the "on" of each rule that holds`, rule)})
 	}
-}
-
-// KeepFixed gives the keys that only a restart can change the values that are
-// running, and returns the names of those that differed.
-func (s *Settings) KeepFixed(running *Settings) []string {
-	changed := []string{
-		keep("server.listen", &s.Server.Listen, running.Server.Listen),
-		keep("server.upstream", &s.Server.Upstream, running.Server.Upstream),
-		keep("server.data_dir", &s.Server.DataDir, running.Server.DataDir),
-		keep("server.trusted_proxies", &s.Server.TrustedProxies, running.Server.TrustedProxies),
-		keep("server.max_body", &s.Server.MaxBody, running.Server.MaxBody),
-		keep("server.upstream_timeout", &s.Server.UpstreamTimeout, running.Server.UpstreamTimeout),
-		keep("admin.listen", &s.Admin.Listen, running.Admin.Listen),
-		keep("fetch.connect_to", &s.Fetch.Routes, running.Fetch.Routes),
-		keep("fetch.proxy", &s.Fetch.Proxy, running.Fetch.Proxy),
-		keep("store", &s.Store, running.Store),
-		keep("backend", &s.Backend, running.Backend),
-		keep("fediseer", &s.Fediseer, running.Fediseer),
-		keep("log.format", &s.Log.JSON, running.Log.JSON),
-		s.keepNotify(running),
-	}
-	if name := keep("server.domain", &s.Server.Domain, running.Server.Domain); name != "" {
-		s.Server.Hosts[0] = running.Server.Hosts[0]
-		changed = append(changed, name)
-	}
-	return slices.DeleteFunc(changed, func(name string) bool { return name == "" })
-}
-
-func keep[T any](name string, wanted *T, running T) string {
-	if reflect.DeepEqual(*wanted, running) {
-		return ""
-	}
-	*wanted = running
-	return name
 }
 
 // Summary counts what a configuration holds.

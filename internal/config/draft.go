@@ -23,7 +23,7 @@ func ReadDraft(path, draft string) (d *Draft, included bool) {
 		included = included || sameFile(file, draft)
 	}
 	if root == nil || included {
-		return d.read(root, in.broken), included
+		return d.read(root, in.isIncomplete), included
 	}
 	in.seen = map[string]bool{}
 	changes := in.read(draft)
@@ -31,9 +31,9 @@ func ReadDraft(path, draft string) (d *Draft, included bool) {
 	case changes.Get("server") != nil:
 		root = changes
 	case changes != nil:
-		amend(root, changes)
+		applyDraft(root, changes)
 	}
-	return d.read(root, in.broken), false
+	return d.read(root, in.isIncomplete), false
 }
 
 func sameFile(a, b string) bool {
@@ -57,8 +57,8 @@ func ReadPasted(path string, text []byte) *Draft {
 	if d.report.Len() > 0 {
 		return d
 	}
-	amend(root, changes)
-	return d.read(root, in.broken)
+	applyDraft(root, changes)
+	return d.read(root, in.isIncomplete)
 }
 
 func refuseFiles(n *tomldoc.Node) {
@@ -70,7 +70,7 @@ func refuseFiles(n *tomldoc.Node) {
 	}
 }
 
-func amend(root, changes *tomldoc.Node) {
+func applyDraft(root, changes *tomldoc.Node) {
 	rules, drafted := root.Get("rule"), changes.Get("rule")
 	if rules != nil && drafted != nil {
 		replaced := map[int]bool{}

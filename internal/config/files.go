@@ -19,8 +19,8 @@ const maxFileBytes = 32 << 20
 type includer struct {
 	report *tomldoc.Report
 	seen   map[string]bool
-	// broken is set once a file could not be read, so that the tree is incomplete.
-	broken bool
+	// isIncomplete is set once a file could not be read, so that the tree is incomplete.
+	isIncomplete bool
 }
 
 // read returns the tree of path, with the included files' rules after its own.
@@ -37,17 +37,17 @@ func (in *includer) read(path string) *tomldoc.Node {
 			err = pathErr.Err
 		}
 		in.report.Errorf(tomldoc.Pos{File: path}, "%v", err)
-		in.broken = true
+		in.isIncomplete = true
 		return nil
 	}
 	root := tomldoc.Parse(path, raw, in.report)
 	if root == nil {
-		in.broken = true
+		in.isIncomplete = true
 		return nil
 	}
 	if patterns := root.Take("include"); patterns != nil {
 		for _, pattern := range patterns.Strings() {
-			for _, file := range expand(pattern) {
+			for _, file := range includedFiles(pattern) {
 				if included := in.read(file); included != nil {
 					root.Merge(included)
 				}
@@ -72,7 +72,7 @@ func (in *includer) readWith(path, name string, text []byte) *tomldoc.Node {
 	return root
 }
 
-func expand(pattern *tomldoc.Node) []string {
+func includedFiles(pattern *tomldoc.Node) []string {
 	if !strings.ContainsAny(pattern.Value, "*?[") {
 		return []string{pattern.FilePath()}
 	}

@@ -48,9 +48,9 @@ func readList(n *tomldoc.Node) *declaredList {
 		},
 		"refresh":  func(v *tomldoc.Node) { d.source.Refresh = v.Duration(time.Second, 30*span.Day) },
 		"regex":    func(v *tomldoc.Node) { d.regex = v.Flag() },
-		"severity": into(&d.source.Severities),
-		"accept":   into(&d.source.Accept),
-		"ignore":   into(&d.source.Ignore),
+		"severity": appendTo(&d.source.Severities),
+		"accept":   appendTo(&d.source.Accept),
+		"ignore":   appendTo(&d.source.Ignore),
 		"fediseer": func(v *tomldoc.Node) { d.source.Fediseer = readQuery(v) },
 		"sync":     func(v *tomldoc.Node) { d.sync = v.Flag() },
 	})
@@ -128,7 +128,7 @@ func (dl declaredLists) reportFailure(err error) {
 	}
 }
 
-func into(all *[]string) func(*tomldoc.Node) {
+func appendTo(all *[]string) func(*tomldoc.Node) {
 	return func(v *tomldoc.Node) {
 		for _, item := range v.Strings() {
 			*all = append(*all, item.Value)
@@ -139,8 +139,8 @@ func into(all *[]string) func(*tomldoc.Node) {
 func readQuery(n *tomldoc.Node) *fediseer.Query {
 	q := &fediseer.Query{}
 	n.Read(tomldoc.Keys{
-		"censures_by": into(&q.CensuresBy), "hesitations_by": into(&q.HesitationsBy), "endorsed_by": into(&q.EndorsedBy),
-		"reasons": into(&q.Reasons), "min": func(v *tomldoc.Node) { q.Min = v.Int(1, 1000) },
+		"censures_by": appendTo(&q.CensuresBy), "hesitations_by": appendTo(&q.HesitationsBy), "endorsed_by": appendTo(&q.EndorsedBy),
+		"reasons": appendTo(&q.Reasons), "min": func(v *tomldoc.Node) { q.Min = v.Int(1, 1000) },
 	})
 	err := q.Check()
 	if err != nil && n.Kind == tomldoc.Table {

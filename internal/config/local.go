@@ -55,7 +55,7 @@ func (w *Watch) read(n *tomldoc.Node) {
 
 func (r *Restored) read(n *tomldoc.Node) {
 	n.Read(tomldoc.Keys{
-		"message": func(v *tomldoc.Node) { r.Message = readWords(v) },
+		"message": func(v *tomldoc.Node) { r.Message = readTemplate(v) },
 		"once_in": func(v *tomldoc.Node) { r.OnceIn = v.Duration(time.Second, 365*span.Day) },
 	})
 	if n.Kind == tomldoc.Table && n.Get("message") == nil {
@@ -68,14 +68,14 @@ func (s *Settings) readReasons(n *tomldoc.Node) {
 	for _, e := range n.Entries() {
 		r := Reason{Text: e.Name}
 		e.Read(tomldoc.Keys{
-			"text":    func(v *tomldoc.Node) { r.Text = readWords(v) },
-			"message": func(v *tomldoc.Node) { r.Message = readWords(v) },
+			"text":    func(v *tomldoc.Node) { r.Text = readTemplate(v) },
+			"message": func(v *tomldoc.Node) { r.Message = readTemplate(v) },
 		})
 		s.Reasons[e.Name] = r
 	}
 }
 
-func readWords(n *tomldoc.Node) string {
+func readTemplate(n *tomldoc.Node) string {
 	text := action.ReadTemplate(n)
 	if n.Kind == tomldoc.String && strings.TrimSpace(text) == "" {
 		n.Errorf("is empty")
@@ -93,7 +93,7 @@ func (a abilities) checkLocal(root *tomldoc.Node) {
 	}
 	table := root.Get("restored")
 	if table != nil && a.Backend != nil {
-		if err := a.follows(backend.Restorations); err != nil {
+		if err := a.whyNotWatched(backend.Restorations); err != nil {
 			table.Errorf("nobody would be told: %v", err)
 		}
 	}
@@ -110,17 +110,17 @@ func (a abilities) checkLocal(root *tomldoc.Node) {
 	}
 }
 
-// follows says why a feed is not followed, or returns nil.
-func (a abilities) follows(feed backend.Op) error {
+// whyNotWatched says why a feed is not followed, or returns nil.
+func (a abilities) whyNotWatched(feed backend.Op) error {
 	if !a.Watches() {
 		return errors.New("it needs a [backend], and watch.enabled")
 	}
-	return a.refusal(feed)
+	return a.whyNot(feed)
 }
 
 // checkFeeds warns of rules on what the gate would never see.
 func (a abilities) checkFeeds(p *policy.Policy, root *tomldoc.Node) {
-	err := a.follows(backend.Signups)
+	err := a.whyNotWatched(backend.Signups)
 	if err != nil && p.Judges(inspect.KindSignup) {
 		root.Get("rule").Warnf(`the rules on "signup" can never fire: %v`, err)
 	}

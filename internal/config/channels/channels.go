@@ -38,12 +38,12 @@ type Table struct {
 	Lemmyverse   bool
 	Setup        alert.Setup
 
-	// sum covers the table as it was written, and its secrets.
-	sum [sha256.Size]byte
+	// checksum covers the table as it was written, and its secrets.
+	checksum [sha256.Size]byte
 }
 
 // Same reports whether two tables say the same.
-func (t *Table) Same(other *Table) bool { return t.sum == other.sum }
+func (t *Table) Same(other *Table) bool { return t.checksum == other.checksum }
 
 // Takes reports whether the channel gets a rule's alerts.
 func (t *Table) Takes(rule string, s alert.Severity) bool {
@@ -126,6 +126,6 @@ func read(n *tomldoc.Node, secret func(*tomldoc.Node) (string, bool)) *Table {
 	n.Read(keys)
 	t.Setup.Check(n)
 	slices.Sort(secrets)
-	t.sum = sha256.Sum256(fmt.Appendf(nil, "%s %q", n, secrets))
+	t.checksum = sha256.Sum256(fmt.Appendf(nil, "%s %q", n, secrets))
 	return t
 }
