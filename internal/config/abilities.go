@@ -15,7 +15,7 @@ import (
 // abilities checks rules against what the configured services can do.
 type abilities struct {
 	*Settings
-	// drivers holds those that may serve the backend; none if nothing is known of it.
+	// drivers holds the drivers that may serve the backend. It is empty if its software is not known.
 	drivers []backend.Driver
 }
 
@@ -29,6 +29,7 @@ func (a abilities) whyNot(ops ...backend.Op) (err error) {
 	return err
 }
 
+// checkAction reports an action of a rule that this setup cannot take, or can take only in part.
 func (a abilities) checkAction(r action.Request, at *tomldoc.Node) {
 	ops := backend.For(r)
 	switch {
@@ -68,13 +69,13 @@ func (a abilities) lacksRole(op backend.Op) bool {
 		!slices.ContainsFunc(a.drivers, func(d backend.Driver) bool { return !d.Can[op].NeedsRole })
 }
 
-// cannotLift reports whether a penalty has a term at whose end no driver could take it back.
+// cannotLift reports whether a penalty has a duration, and no driver could undo it when that ends.
 func (a abilities) cannotLift(op backend.Op, term time.Duration) bool {
 	return term > 0 && len(a.drivers) > 0 &&
 		!slices.ContainsFunc(a.drivers, func(d backend.Driver) bool { return d.Can[op].Lifts(term, false) })
 }
 
-// checkLimitedRemoval warns of a removal that will fail for the items that could not be restored.
+// checkLimitedRemoval warns about a removal that will fail for the items that could not be restored.
 func (a abilities) checkLimitedRemoval(r action.Request, at *tomldoc.Node) {
 	if a.AllowIrreversible || len(a.drivers) != 1 || r.Name != action.Remove && !r.RemoveAll {
 		return
@@ -84,16 +85,21 @@ func (a abilities) checkLimitedRemoval(r action.Request, at *tomldoc.Node) {
 	}
 }
 
+// checkLadder warns if the backend cannot do the bans that strikes lead to.
 func (a abilities) checkLadder(at *tomldoc.Node) {
 	err := a.whyNot(backend.Ban)
 	if err != nil && len(a.Strikes.Ladder) > 0 {
 		at.Warnf("the ladder of strikes will ban at the gate only: %v", err)
-	} else if i := slices.IndexFunc(a.Strikes.Ladder, func(r Rung) bool { return a.cannotLift(backend.Ban, r.Ban) }); i >= 0 {
+		return
+	}
+	i := slices.IndexFunc(a.Strikes.Ladder, func(r Rung) bool { return a.cannotLift(backend.Ban, r.Ban) })
+	if i >= 0 {
 		at.Warnf("the ladder's ban of %s will work at the gate only, and not on your own users: %s cannot lift it without loss",
 			span.Format(a.Strikes.Ladder[i].Ban), a.drivers[0].Name)
 	}
 }
 
+// checkOps reports an action for which the backend has none of the operations.
 func (a abilities) checkOps(r action.Request, ops []backend.Op, at *tomldoc.Node) {
 	err := a.whyNot(ops...)
 	switch {
@@ -107,15 +113,22 @@ func (a abilities) checkOps(r action.Request, ops []backend.Op, at *tomldoc.Node
 	}
 }
 
+// checkField warns about a test of a field that this setup can never know.
 func (a abilities) checkField(name string, at *tomldoc.Node) {
 	op := backend.Op(name)
-	asked := op == backend.Followed || op == backend.Karma
-	if !asked && !slices.Contains([]string{"first", "reporter.staff", "author.staff", "author.banned", "author.silenced", "instance.blocked", "instance.silenced"}, name) {
+	needsOwnOp := op == backend.Followed || op == backend.Karma
+	needBackend := []string{
+		"first", "reporter.staff", "author.staff", "author.banned", "author.silenced", "instance.blocked", "instance.silenced",
+	}
+	if !needsOwnOp && !slices.Contains(needBackend, name) {
 		return
 	}
 	if a.Backend == nil {
 		at.Warnf("%s is never known without a [backend], so this test can never be true", name)
-	} else if err := a.whyNot(op); asked && err != nil {
+		return
+	}
+	err := a.whyNot(op)
+	if needsOwnOp && err != nil {
 		at.Warnf("%s is never known, so this test can never be true: %v", name, err)
 	}
 }

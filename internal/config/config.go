@@ -1,5 +1,8 @@
 // Package config reads config.toml and the files that it names. It reports every
 // problem at once, each with its file and line.
+//
+// Loading has two steps. Read returns a Draft with the Settings, from which the caller opens
+// the store and the fetch client. Draft.Compile then loads the lists and compiles the rules.
 package config
 
 import (
@@ -24,16 +27,17 @@ type Config struct {
 	Policy   *policy.Policy
 	Lists    *listsync.Set
 	Warnings tomldoc.Problems
-	// Cautions are about what a sound configuration cannot do. Only `check` prints them.
+	// Cautions say what a valid configuration cannot do. Only `check` prints them.
 	Cautions tomldoc.Problems
 
-	// Fingerprint is set with a shared store, and tells gates with different policies apart.
+	// Fingerprint is set if the store is shared. It differs between gates with different policies.
 	Fingerprint string
 
+	// synced names the lists with sync = true.
 	synced []string
 }
 
-// SyncedLists returns the current copies of the lists with sync = true. One that
+// SyncedLists returns the current copies of the lists with sync = true. A list that
 // has never loaded is nil.
 func (c *Config) SyncedLists() []*listfile.List {
 	var all []*listfile.List
@@ -51,7 +55,7 @@ type Draft struct {
 	// root is nil if a file could not be read.
 	root  *tomldoc.Node
 	lists declaredLists
-	// hasBadLocation is set when a table that says where things are has a mistake.
+	// hasBadLocation is set if [server], [admin], [fetch] or [console] has a mistake; see Places.
 	hasBadLocation bool
 }
 
@@ -61,8 +65,8 @@ func Read(path string) *Draft { return ReadWith(path, "", nil) }
 // Tree returns what is written in the files, or nil if one could not be read.
 func (d *Draft) Tree() *tomldoc.Node { return d.root }
 
-// ReadWith reads the file at path as if it also included one of that name and text.
-// With an empty path it reads that one alone.
+// ReadWith reads the file at path as if it also included a file with the given name and text.
+// If path is empty, ReadWith reads only that text.
 func ReadWith(path, name string, text []byte) *Draft {
 	d := &Draft{settings: defaults(filepath.Dir(path))}
 	in := includer{report: &d.report, seen: map[string]bool{}}
@@ -70,31 +74,46 @@ func ReadWith(path, name string, text []byte) *Draft {
 	return d.read(root, in.isIncomplete)
 }
 
-func (d *Draft) read(root *tomldoc.Node, broken bool) *Draft {
+func (d *Draft) read(root *tomldoc.Node, isIncomplete bool) *Draft {
 	if root == nil {
 		return d
 	}
 	s, compiledLater := d.settings, func(*tomldoc.Node) {}
 	root.Read(tomldoc.Keys{
-		"server": d.readLocation(s.Server.read), "admin": d.readLocation(s.Admin.read), "signatures": s.Signatures.read,
-		"fetch": d.readLocation(s.Fetch.read), "dropped": s.Dropped.read, "log": s.Log.read,
-		"console": d.readLocation(s.Console.read),
-
-		"watch": s.Watch.read, "restored": s.Restored.read, "reason": s.readReasons,
-		"hold": s.Hold.read, "replay": s.Replay.read,
-		"list": func(v *tomldoc.Node) { d.lists = readLists(v) },
-		"rule": compiledLater, "condition": compiledLater, "test": compiledLater, "include": compiledLater,
-		"backend": s.readBackend, "fediseer": s.Fediseer.read, "enforce": s.Enforce.read, "strikes": s.Strikes.read,
-		"store": s.Store.read, "notify": s.readNotify,
+		"server":     d.readLocation(s.Server.read),
+		"admin":      d.readLocation(s.Admin.read),
+		"signatures": s.Signatures.read,
+		"fetch":      d.readLocation(s.Fetch.read),
+		"dropped":    s.Dropped.read,
+		"log":        s.Log.read,
+		"console":    d.readLocation(s.Console.read),
+		"watch":      s.Watch.read,
+		"restored":   s.Restored.read,
+		"reason":     s.readReasons,
+		"hold":       s.Hold.read,
+		"replay":     s.Replay.read,
+		"list":       func(v *tomldoc.Node) { d.lists = readLists(v) },
+		"rule":       compiledLater,
+		"condition":  compiledLater,
+		"test":       compiledLater,
+		"include":    compiledLater,
+		"backend":    s.readBackend,
+		"fediseer":   s.Fediseer.read,
+		"enforce":    s.Enforce.read,
+		"strikes":    s.Strikes.read,
+		"store":      s.Store.read,
+		"notify":     s.readNotify,
 	})
+
 	s.Store.Prefix = cmp.Or(s.Store.Prefix, "fedigate:"+s.Server.Domain)
 	if s.Backend != nil && s.Backend.URL == "" {
 		s.Backend.URL = s.Server.Upstream
 	}
-	if broken { // what seems to be missing may be in the broken file
+	if isIncomplete { // what seems to be missing may be in the file that could not be read
 		return d
 	}
 	d.root = root
+
 	server, at := root.Get("server"), root.Pos
 	if server != nil {
 		at = server.Pos
@@ -109,6 +128,7 @@ func (d *Draft) read(root *tomldoc.Node, broken bool) *Draft {
 	return d
 }
 
+// readLocation wraps the reader of a table that Places relies on, and notes if that table has a mistake.
 func (d *Draft) readLocation(read func(*tomldoc.Node)) func(*tomldoc.Node) {
 	return func(n *tomldoc.Node) {
 		before := d.report.Len()
@@ -140,7 +160,7 @@ func (d *Draft) Settings() (*Settings, error) {
 // Env is what a configuration is compiled against.
 type Env struct {
 	Lists listsync.Options
-	// Driver is the backend's, if that has been detected.
+	// Driver is the backend's driver, if it has been detected.
 	Driver *backend.Driver
 }
 
@@ -150,6 +170,7 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 		return nil, d.report.Err()
 	}
 	c := &Config{Settings: d.settings, synced: d.lists.synced()}
+
 	can := abilities{Settings: c.Settings}
 	if c.Backend != nil && env.Driver != nil {
 		can.drivers = []backend.Driver{*env.Driver}
@@ -159,6 +180,7 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 	can.checkBackend(d.root.Get("backend"), d.lists)
 	checkChannels(d.root)
 	can.checkLocal(d.root)
+
 	opts := env.Lists
 	opts.Own = c.Server.Hosts
 	options := gatefacts.Options{
@@ -180,6 +202,7 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 	if err := d.report.Err(); err != nil {
 		return nil, err
 	}
+
 	can.checkFeeds(c.Policy, d.root)
 	if c.Store.Shared {
 		c.Fingerprint = fingerprint(d.root)
@@ -188,7 +211,7 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 	return c, nil
 }
 
-// warnHoldsMessages cautions once, at the first rule that can hold a private message.
+// warnHoldsMessages adds one caution, at the first rule that can hold a private message.
 func (c *Config) warnHoldsMessages(rule string, at *tomldoc.Node) {
 	if c.Backend == nil && len(c.Cautions) == 0 {
 		c.Cautions = append(c.Cautions, tomldoc.Problem{Pos: at.Pos, Message: fmt.Sprintf(

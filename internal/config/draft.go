@@ -8,13 +8,13 @@ import (
 	"fedigate/internal/base/tomldoc"
 )
 
-// PastedName stands for the file in the problems of pasted rules.
+// PastedName is the file name that problems in pasted rules are reported under.
 const PastedName = "draft"
 
-// ReadDraft reads the configuration at path as the file at draft would make it, and
-// reports whether that file is already a part of it. A draft with a [server] table is a
-// whole configuration. In any other, each rule, condition or list takes the place of the
-// one with its name, or else is added.
+// ReadDraft reads the configuration at path with the changes in the file at draft, and
+// reports whether the configuration already includes that file. A draft with a [server] table
+// is a whole configuration. In any other draft, each rule, condition or list replaces the
+// one with the same name, or is added if there is none.
 func ReadDraft(path, draft string) (d *Draft, included bool) {
 	d = &Draft{settings: defaults(filepath.Dir(path))}
 	in := includer{report: &d.report, seen: map[string]bool{}}
@@ -42,8 +42,8 @@ func sameFile(a, b string) bool {
 	return errA == nil && errB == nil && os.SameFile(first, second)
 }
 
-// ReadPasted is ReadDraft for a text from someone without a shell, which may therefore
-// hold only rules, conditions and tests, and name no file.
+// ReadPasted is ReadDraft for a text that a moderator has pasted. That person may have no shell
+// access, so the text may hold only rules, conditions and tests, and may not name a file.
 func ReadPasted(path string, text []byte) *Draft {
 	d := &Draft{settings: defaults(filepath.Dir(path))}
 	in := includer{report: &d.report, seen: map[string]bool{}}
@@ -51,8 +51,8 @@ func ReadPasted(path string, text []byte) *Draft {
 	if root == nil || changes == nil {
 		return d
 	}
-	later := func(*tomldoc.Node) {}
-	changes.Read(tomldoc.Keys{"rule": later, "condition": later, "test": later})
+	readByCompile := func(*tomldoc.Node) {}
+	changes.Read(tomldoc.Keys{"rule": readByCompile, "condition": readByCompile, "test": readByCompile})
 	refuseFiles(changes)
 	if d.report.Len() > 0 {
 		return d
@@ -70,6 +70,7 @@ func refuseFiles(n *tomldoc.Node) {
 	}
 }
 
+// applyDraft merges changes into root. Rules, conditions and lists replace those with the same name.
 func applyDraft(root, changes *tomldoc.Node) {
 	rules, drafted := root.Get("rule"), changes.Get("rule")
 	if rules != nil && drafted != nil {
@@ -93,7 +94,7 @@ func applyDraft(root, changes *tomldoc.Node) {
 			}
 		}
 	}
-	// The tests of the old rules would fail for the very change that is being tried.
+	// The tests of the old rules could fail because of the change that is being tried.
 	root.Take("test")
 	root.Merge(changes)
 }

@@ -27,7 +27,7 @@ type Enforce struct {
 	UndoFor                           time.Duration
 }
 
-// Protect lists who is never penalised.
+// Protect lists the accounts and servers that are exempt from penalties.
 type Protect struct {
 	domains, actorHosts []string
 	// Accounts holds the actors' URLs and the handles.
@@ -46,17 +46,18 @@ func (p *Protect) Hosts() []string { return slices.Concat(p.domains, p.actorHost
 // Strikes is the [strikes] table.
 type Strikes struct {
 	Expire time.Duration
-	// Ladder rises by Count.
+	// Ladder is sorted by Count, lowest first.
 	Ladder []Rung
 }
 
-// Rung bans at a number of strikes. Ban is zero for ever.
+// Rung is one step of the ladder: the length of the ban at a number of strikes. Zero is permanent.
 type Rung struct {
 	Count int
 	Ban   time.Duration
 }
 
-// Rung returns the ban that goes with reaching a number of active strikes.
+// Rung returns the length of the ban for reaching a number of active strikes, if there is one.
+// Every strike beyond the last step gets that step's ban.
 func (s *Strikes) Rung(count int) (time.Duration, bool) {
 	for i, r := range s.Ladder {
 		if count == r.Count || count > r.Count && i == len(s.Ladder)-1 {
@@ -103,12 +104,12 @@ func (f *Fediseer) read(n *tomldoc.Node) {
 }
 
 func (e *Enforce) read(n *tomldoc.Node) {
-	const most = 1_000_000
+	const maxPerHour = 1_000_000
 	n.Read(tomldoc.Keys{
 		"protect":                e.Protect.read,
-		"bans_per_hour":          func(v *tomldoc.Node) { e.BansPerHour = v.Int(0, most) },
-		"defederations_per_hour": func(v *tomldoc.Node) { e.DefederationsPerHour = v.Int(0, most) },
-		"removals_per_hour":      func(v *tomldoc.Node) { e.RemovalsPerHour = v.Int(0, most) },
+		"bans_per_hour":          func(v *tomldoc.Node) { e.BansPerHour = v.Int(0, maxPerHour) },
+		"defederations_per_hour": func(v *tomldoc.Node) { e.DefederationsPerHour = v.Int(0, maxPerHour) },
+		"removals_per_hour":      func(v *tomldoc.Node) { e.RemovalsPerHour = v.Int(0, maxPerHour) },
 		"undo_for":               func(v *tomldoc.Node) { e.UndoFor = v.Duration(time.Minute, 3650*span.Day) },
 	})
 }

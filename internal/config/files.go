@@ -57,6 +57,7 @@ func (in *includer) read(path string) *tomldoc.Node {
 	return root
 }
 
+// readWith is like read, but also merges an extra text if that has a name. See ReadWith.
 func (in *includer) readWith(path, name string, text []byte) *tomldoc.Node {
 	if name == "" {
 		return in.read(path)
@@ -72,13 +73,14 @@ func (in *includer) readWith(path, name string, text []byte) *tomldoc.Node {
 	return root
 }
 
+// includedFiles returns the files that one entry of "include" names. The entry may be a glob pattern.
 func includedFiles(pattern *tomldoc.Node) []string {
 	if !strings.ContainsAny(pattern.Value, "*?[") {
 		return []string{pattern.FilePath()}
 	}
 	full := pattern.Value
 	if !filepath.IsAbs(full) {
-		// The folder's own name is no pattern.
+		// Escape the folder's own name, which is not part of the pattern.
 		dir := strings.NewReplacer("[", "[[]", "*", "[*]", "?", "[?]").Replace(filepath.Dir(pattern.File))
 		full = filepath.Join(dir, full)
 	}

@@ -12,12 +12,12 @@ import (
 type Hold struct {
 	MaxItems, MaxSize int
 	MaxAge            time.Duration
-	// WhenFull takes the place of the verdict while the queue has no room.
+	// WhenFull replaces the verdict "hold" while the queue is full.
 	WhenFull        policy.Verdict
 	ReleaseOnReload bool
 }
 
-// The fallback is not defer, as Lemmy would send nothing else until there is room.
+// defaultHold drops items when the queue is full. With "defer", Lemmy would send nothing else until there is room.
 func defaultHold() Hold {
 	return Hold{MaxItems: 10_000, MaxSize: 256 << 20, MaxAge: 14 * span.Day, WhenFull: policy.Drop}
 }

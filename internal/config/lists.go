@@ -17,7 +17,7 @@ import (
 	"fedigate/internal/match/listfile"
 )
 
-// declaredList is a [listfile.NAME] table. What it holds follows from how rules use it.
+// declaredList is a [list.NAME] table. The rules that use the list decide what kind of entries it holds.
 type declaredList struct {
 	node        *tomldoc.Node
 	source      listsync.Source
@@ -71,7 +71,7 @@ func (dl declaredLists) find(name string) (*declaredList, error) {
 	return nil, fmt.Errorf("no [list.%s] is defined%s", name, suggest.Hint(name, slices.Sorted(maps.Keys(dl))))
 }
 
-// use implements supply.Options.List.
+// use implements gatefacts.Options.List.
 func (dl declaredLists) use(name string, use listfile.Kind) (listfile.Kind, error) {
 	d, err := dl.find(name)
 	if err != nil {
@@ -89,7 +89,7 @@ func (dl declaredLists) use(name string, use listfile.Kind) (listfile.Kind, erro
 	return use, nil
 }
 
-// load reads the lists that rules use, and reports their troubles at their tables.
+// load reads the lists that rules use, and reports each list's problems at its table.
 func (dl declaredLists) load(ctx context.Context, opts listsync.Options) *listsync.Set {
 	var sources []listsync.Source
 	for _, name := range slices.Sorted(maps.Keys(dl)) {
@@ -97,7 +97,8 @@ func (dl declaredLists) load(ctx context.Context, opts listsync.Options) *listsy
 		if len(d.uses) == 0 {
 			d.node.Warnf("no rule uses list %q, so it is not loaded", name)
 		}
-		for _, d.source.Kind = range d.uses {
+		for _, kind := range d.uses {
+			d.source.Kind = kind
 			sources = append(sources, d.source)
 		}
 	}
@@ -128,6 +129,7 @@ func (dl declaredLists) reportFailure(err error) {
 	}
 }
 
+// appendTo returns a reader that appends a string, or an array of strings, to all.
 func appendTo(all *[]string) func(*tomldoc.Node) {
 	return func(v *tomldoc.Node) {
 		for _, item := range v.Strings() {

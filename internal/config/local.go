@@ -16,7 +16,7 @@ import (
 // Watch is the [watch] table.
 type Watch struct {
 	Enabled bool
-	// Remote has other servers' items judged too, if they came in no delivery.
+	// Remote makes rules also check remote items that the server downloaded by itself.
 	Remote bool
 	// Every is the pause between polls, and Edits the age up to which edits are noticed.
 	Every, Edits  time.Duration
@@ -28,16 +28,17 @@ func (s *Settings) Watches() bool { return s.Backend != nil && s.Watch.Enabled }
 
 // Restored is the [restored] table.
 type Restored struct {
-	// Message is empty to tell nobody.
+	// Message is sent to the author of a restored item. If it is empty, none is sent.
 	Message string
-	OnceIn  time.Duration
+	// OnceIn is the shortest time between two such messages to one author.
+	OnceIn time.Duration
 }
 
 // Reason is one [reason.KEY] table.
 type Reason struct{ Text, Message string }
 
 func (w *Watch) read(n *tomldoc.Node) {
-	const shortestSecret = 12 // as Mastodon has it
+	const minSecretLen = 12 // Mastodon's own minimum
 	n.Read(tomldoc.Keys{
 		"enabled": func(v *tomldoc.Node) { w.Enabled = v.Flag() },
 		"remote":  func(v *tomldoc.Node) { w.Remote = v.Flag() },
@@ -46,8 +47,8 @@ func (w *Watch) read(n *tomldoc.Node) {
 		"webhook_secret": func(v *tomldoc.Node) {
 			var ok bool
 			w.WebhookSecret, ok = readSecret(v)
-			if ok && len(w.WebhookSecret) < shortestSecret {
-				v.Errorf("must have at least %d characters", shortestSecret)
+			if ok && len(w.WebhookSecret) < minSecretLen {
+				v.Errorf("must have at least %d characters", minSecretLen)
 			}
 		},
 	})
@@ -97,13 +98,15 @@ func (a abilities) checkLocal(root *tomldoc.Node) {
 			table.Errorf("nobody would be told: %v", err)
 		}
 	}
-	secret, hooked := root.Get("watch").Get("webhook_secret"), len(a.drivers) == 0
+
+	secret := root.Get("watch").Get("webhook_secret")
+	mayHaveWebhook := len(a.drivers) == 0
 	for _, d := range a.drivers {
-		hooked = hooked || d.Webhook != nil
+		mayHaveWebhook = mayHaveWebhook || d.Webhook != nil
 	}
 	switch {
 	case secret == nil:
-	case !hooked:
+	case !mayHaveWebhook:
 		secret.Errorf("%s has no webhook that the gate can read", a.drivers[0].Name)
 	case !a.Watch.Enabled || a.Admin.Listen == "":
 		secret.Errorf("needs watch.enabled, and admin.listen to listen on")
@@ -118,7 +121,7 @@ func (a abilities) whyNotWatched(feed backend.Op) error {
 	return a.whyNot(feed)
 }
 
-// checkFeeds warns of rules on what the gate would never see.
+// checkFeeds warns about rules on a kind of item that the gate would never see.
 func (a abilities) checkFeeds(p *policy.Policy, root *tomldoc.Node) {
 	err := a.whyNotWatched(backend.Signups)
 	if err != nil && p.Judges(inspect.KindSignup) {

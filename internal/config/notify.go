@@ -12,7 +12,7 @@ import (
 
 func (s *Settings) readNotify(n *tomldoc.Node) { s.Notify = channels.Read(n, readSecret) }
 
-// keepNotify is like keep. An open channel has state, so only what was written counts.
+// keepNotify is like keepRunning. An open channel has state, so it compares only the tables as written.
 func (s *Settings) keepNotify(running *Settings) string {
 	same := slices.EqualFunc(s.Notify, running.Notify, (*channels.Table).Same)
 	s.Notify = running.Notify
@@ -23,14 +23,15 @@ func (s *Settings) keepNotify(running *Settings) string {
 }
 
 func (a abilities) checkNotify(r action.Request, at *tomldoc.Node) {
+	getsAlert := func(t *channels.Table) bool { return t.Takes(r.Rule, alert.Severity(r.Severity)) }
 	if len(a.Notify) == 0 {
 		at.Warnf("there is no [[notify]] table, so alerts go to the log only")
-	} else if !slices.ContainsFunc(a.Notify, func(t *channels.Table) bool { return t.Takes(r.Rule, alert.Severity(r.Severity)) }) {
+	} else if !slices.ContainsFunc(a.Notify, getsAlert) {
 		at.Warnf(`nobody gets this alert: the "rules" or "severity" of each [[notify]] table leave it out`)
 	}
 }
 
-// checkChannels reports what the [[notify]] tables name and the configuration lacks.
+// checkChannels reports each rule that a [[notify]] table names but that does not exist.
 func checkChannels(root *tomldoc.Node) {
 	var rules []string
 	for _, rule := range children(root.Get("rule")) {
@@ -48,7 +49,7 @@ func checkChannels(root *tomldoc.Node) {
 	}
 }
 
-// children reports nothing, as the node's own reader does.
+// children returns a node's children without checking its kind. The node's own reader reports a wrong kind.
 func children(n *tomldoc.Node) []*tomldoc.Node {
 	if n == nil {
 		return nil

@@ -5,8 +5,8 @@ import (
 	"slices"
 )
 
-// KeepFixed gives the keys that only a restart can change the values that are
-// running, and returns the names of those that differed.
+// KeepFixed is for a reload. It resets each key that only a restart can change to its
+// running value, and returns the names of the keys that differed.
 func (s *Settings) KeepFixed(running *Settings) []string {
 	changed := []string{
 		keepRunning("server.listen", &s.Server.Listen, running.Server.Listen),
@@ -31,6 +31,7 @@ func (s *Settings) KeepFixed(running *Settings) []string {
 	return slices.DeleteFunc(changed, func(name string) bool { return name == "" })
 }
 
+// keepRunning sets *wanted to running. It returns name if that was a change, and "" otherwise.
 func keepRunning[T any](name string, wanted *T, running T) string {
 	if reflect.DeepEqual(*wanted, running) {
 		return ""

@@ -16,7 +16,7 @@ import (
 	"fedigate/internal/web/fetch"
 )
 
-// Settings is all of the configuration but its rules and lists.
+// Settings is all of the configuration except its rules and lists.
 type Settings struct {
 	Server     Server
 	Admin      Admin
@@ -30,7 +30,7 @@ type Settings struct {
 	Replay     Replay
 	Watch      Watch
 	Restored   Restored
-	// Reasons holds the grounds that moderators give by their keys.
+	// Reasons holds the [reason.KEY] tables, which moderators choose by key.
 	Reasons map[string]Reason
 	// Backend is nil without a [backend] table.
 	Backend           *drivers.Settings
@@ -45,28 +45,29 @@ type Settings struct {
 type Server struct {
 	Listen, Upstream string
 	// Domain may have a port. Hosts holds its host and the aliases, normalised.
-	Domain          string
-	Hosts           []string
-	DataDir         string
-	Observe         bool
+	Domain  string
+	Hosts   []string
+	DataDir string
+	Observe bool
+	// Budget is the time that all look-ups for one delivery may take together.
 	Budget          time.Duration
 	TrustedProxies  []netip.Prefix
 	MaxBody         int
 	UpstreamTimeout time.Duration
 }
 
-// Owns reports whether a normal host name is one of the server's own.
+// Owns reports whether a normalised host name is one of the server's own.
 func (s *Server) Owns(host string) bool { return slices.Contains(s.Hosts, host) }
 
 // Admin is the [admin] table.
 type Admin struct {
 	// Listen is empty to turn the listener off.
 	Listen string
-	// Chosen is set when Listen is not merely the default.
+	// Chosen is set when Listen is written in the configuration, and is not the default.
 	Chosen bool
 }
 
-// Unverifiable says what becomes of a delivery whose key cannot be had.
+// Unverifiable says what happens to a delivery whose key cannot be fetched.
 type Unverifiable string
 
 // The values of signatures.unverifiable.
@@ -111,7 +112,7 @@ func defaults(dir string) *Settings {
 			TrustedProxies: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")},
 		},
 		Admin: Admin{Listen: "127.0.0.1:8481"},
-		// Akkoma's is the widest window that a server checks.
+		// Two hours is Akkoma's limit, the longest that any server applies.
 		Signatures: Signatures{Unverifiable: ForwardUnverifiable, MaxAge: 2 * time.Hour},
 		Dropped:    Dropped{Remember: 7 * span.Day, StopReplies: true},
 		Log:        Log{Retention: 30 * span.Day, MaxEntries: 200_000},
@@ -120,7 +121,11 @@ func defaults(dir string) *Settings {
 		Watch:      Watch{Enabled: true, Remote: true, Every: 10 * time.Second, Edits: span.Day},
 		Restored:   Restored{OnceIn: 5 * span.Day},
 		Enforce:    Enforce{BansPerHour: 100, DefederationsPerHour: 10, RemovalsPerHour: 300, UndoFor: 90 * span.Day},
-		Strikes:    Strikes{Expire: 90 * span.Day, Ladder: []Rung{{6, 7 * span.Day}, {12, 28 * span.Day}, {26, 0}}},
+		Strikes: Strikes{Expire: 90 * span.Day, Ladder: []Rung{
+			{Count: 6, Ban: 7 * span.Day},
+			{Count: 12, Ban: 28 * span.Day},
+			{Count: 26},
+		}},
 	}
 }
 
@@ -130,7 +135,8 @@ func (s *Server) read(n *tomldoc.Node) {
 		"upstream": func(v *tomldoc.Node) { s.Upstream = readUpstream(v) },
 		"domain": func(v *tomldoc.Node) {
 			host, port := readHost(v)
-			s.Domain, s.Hosts = host+port, slices.Insert(s.Hosts, 0, host)
+			s.Domain = host + port
+			s.Hosts = slices.Insert(s.Hosts, 0, host)
 		},
 		"aliases": func(v *tomldoc.Node) {
 			for _, item := range v.Strings() {
@@ -185,18 +191,23 @@ func (f *Fetch) read(n *tomldoc.Node) {
 			for _, e := range v.Entries() {
 				if e.Kind == tomldoc.Table {
 					e.Errorf(`put a host name in quotes, as in { "a.example" = "http://127.0.0.1:9000" }`)
-				} else if route, err := fetch.ParseRoute(e.Name, e.Text()); err != nil {
-					e.Errorf("%v", err)
-				} else {
-					f.Routes = append(f.Routes, route)
+					continue
 				}
+				route, err := fetch.ParseRoute(e.Name, e.Text())
+				if err != nil {
+					e.Errorf("%v", err)
+					continue
+				}
+				f.Routes = append(f.Routes, route)
 			}
 		},
 		"proxy": func(v *tomldoc.Node) {
-			// The URL may hold a password, so it is not quoted.
+			// The URL may hold a password, so the error does not quote it.
 			text, ok := readSecret(v)
 			u, err := url.Parse(text)
-			if ok && (err != nil || u.Host == "" || !slices.Contains([]string{"http", "https", "socks5", "socks5h"}, u.Scheme)) {
+			schemes := []string{"http", "https", "socks5", "socks5h"}
+			isValid := err == nil && u.Host != "" && slices.Contains(schemes, u.Scheme)
+			if ok && !isValid {
 				v.Errorf(`must be a URL such as "http://proxy.example:3128" or "socks5://127.0.0.1:9050"`)
 			}
 			f.Proxy = u

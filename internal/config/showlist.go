@@ -12,7 +12,7 @@ import (
 // ShownList is a list as `list show` prints it.
 type ShownList struct {
 	Entries, Warnings []string
-	// Fediseer is set if the list comes from there.
+	// Fediseer is set if the list comes from Fediseer.
 	Fediseer *fediseer.Query
 }
 
@@ -23,7 +23,7 @@ func (d *Draft) ShowList(ctx context.Context, name string, opts listsync.Options
 	if err != nil {
 		return ShownList{}, err
 	}
-	_, _ = d.Compile(ctx, Env{}) // only to learn what the rules take the list for
+	_, _ = d.Compile(ctx, Env{}) // only to learn which kind of list the rules use it as
 	var shown ShownList
 	source := declared.source
 	switch {

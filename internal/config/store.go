@@ -13,7 +13,7 @@ import (
 
 // Store is the [store] table.
 type Store struct {
-	// Shared is set with "redis". Redis is zero if that is a secret which cannot be read here.
+	// Shared is set if the table has "redis". Redis is still zero if that value is a secret which cannot be read.
 	Shared bool
 	Redis  replica.Address
 	Prefix string
@@ -59,7 +59,10 @@ func fingerprint(root *tomldoc.Node) string {
 	sum := sha256.New()
 	server := root.Get("server")
 	nodes := []*tomldoc.Node{server.Get("mode"), server.Get("aliases")}
-	for _, name := range []string{"rule", "condition", "list", "signatures", "dropped", "enforce", "strikes", "hold", "watch", "restored", "reason", "notify"} {
+	tables := []string{
+		"rule", "condition", "list", "signatures", "dropped", "enforce", "strikes", "hold", "watch", "restored", "reason", "notify",
+	}
+	for _, name := range tables {
 		nodes = append(nodes, root.Get(name))
 	}
 	for _, n := range nodes {

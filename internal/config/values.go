@@ -46,7 +46,7 @@ func readUpstream(n *tomldoc.Node) string {
 	return u.Scheme + "://" + u.Host
 }
 
-// readHost returns a normal host name, and its ":port" if it has one.
+// readHost returns a normalised host name, and its ":port" if it has one.
 func readHost(n *tomldoc.Node) (host, port string) {
 	if !n.Is(tomldoc.String) {
 		return "", ""
@@ -67,14 +67,15 @@ func readHost(n *tomldoc.Node) (host, port string) {
 	return host, port
 }
 
-// readSize reads bytes as a number, or with a unit of 1024 or 1024² as nginx does.
+// readSize reads a number of bytes, either plain, or with a unit of 1024 or 1024² as nginx does.
 func readSize(n *tomldoc.Node, minimum, maximum int) int {
 	if n.Kind == tomldoc.Number {
 		return n.Int(minimum, maximum)
 	}
 	text := strings.ToLower(n.Value)
 	digits := strings.TrimRight(text, "kmib")
-	unit := map[string]int{"k": 1 << 10, "kb": 1 << 10, "kib": 1 << 10, "m": 1 << 20, "mb": 1 << 20, "mib": 1 << 20}[text[len(digits):]]
+	units := map[string]int{"k": 1 << 10, "kb": 1 << 10, "kib": 1 << 10, "m": 1 << 20, "mb": 1 << 20, "mib": 1 << 20}
+	unit := units[text[len(digits):]]
 	count, err := strconv.ParseUint(strings.TrimSpace(digits), 10, 16)
 	size := int(count) * unit
 	if err != nil || size < minimum || size > maximum {

@@ -24,8 +24,8 @@ func (k Kind) String() string {
 	return [...]string{"a table", "an array", "a string", "a number", "true or false", "a date"}[k]
 }
 
-// Node is one value. Its methods that read it report what is wrong with it, and
-// then return a zero value, so that reading can go on to find further problems.
+// Node is one value. A method that reads a Node reports a wrong value and
+// returns a zero value, so that reading can continue and find further problems.
 type Node struct {
 	Pos
 	Kind Kind
@@ -59,8 +59,9 @@ func (n *Node) Get(name string) *Node {
 func (n *Node) Path() string {
 	var names []string
 	for ; n != nil; n = n.parent {
-		// The line already tells which [[rule]] is meant.
-		if n.Name != "" && (n.Kind != Array || n.parent.parent != nil || len(names) == 0) {
+		// Keys inside a [[rule]] are named without "rule.", since the line number says which rule it is.
+		isTopLevelArray := n.Kind == Array && n.parent.parent == nil
+		if n.Name != "" && (!isTopLevelArray || len(names) == 0) {
 			names = append(names, n.Name)
 		}
 	}
@@ -68,7 +69,7 @@ func (n *Node) Path() string {
 	return strings.Join(names, ".")
 }
 
-// Errorf reports an error about n, after its key.
+// Errorf reports an error about n. The message starts with n's key.
 func (n *Node) Errorf(format string, args ...any) {
 	n.report.Errorf(n.Pos, "%s: %s", n.Path(), fmt.Sprintf(format, args...))
 }
@@ -93,7 +94,7 @@ func (n *Node) Merge(other *Node) {
 	}
 }
 
-// String writes n as inline TOML with sorted keys, so that equal values read the same.
+// String writes n as inline TOML with sorted keys, so that equal values give the same text.
 func (n *Node) String() string {
 	parts := make([]string, len(n.Children))
 	for i, c := range n.Children {

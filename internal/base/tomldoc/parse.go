@@ -1,9 +1,11 @@
 // Package tomldoc reads TOML into a tree in which every value knows its file and
 // line, so that a wrong value is reported as precisely as wrong syntax.
+//
+// Start with Parse, and then Node.Read. The methods in read.go read a value of one type.
+// They add each problem to a Report and continue, so that one run finds all problems.
 package tomldoc
 
 import (
-	"bytes"
 	"errors"
 	"slices"
 	"strings"
@@ -26,48 +28,61 @@ func Parse(file string, raw []byte, report *Report) *Node {
 		reportSyntax(file, text, err, report)
 		return nil
 	}
+
 	b := builder{file: file, text: text, report: report}
 	for i, c := range text {
 		if c == '\n' {
 			b.lineEnds = append(b.lineEnds, uint32(i))
 		}
 	}
+
 	root := &Node{Kind: Table, Pos: Pos{File: file}, report: report}
 	var p unstable.Parser
 	p.Reset(text)
 	for current := root; p.NextExpression(); {
 		if e := p.Expression(); e.Kind == unstable.KeyValue {
-			b.keyValue(current, e)
+			b.addKeyValue(current, e)
 		} else {
-			current = b.header(root, e)
+			current = b.addHeader(root, e)
 		}
 	}
 	return root
 }
 
 func reportSyntax(file string, text []byte, err error, report *Report) {
-	at, hint := Pos{File: file}, ""
 	// DecodeError.String quotes the line, which may hold a secret; Error does not.
 	message := strings.TrimPrefix(err.Error(), "toml: ")
-	if decode, ok := errors.AsType[*toml.DecodeError](err); ok {
-		at.Line, _ = decode.Position()
-		lines := bytes.Split(text, []byte("\n"))
-		switch {
-		case strings.Contains(message, "escape"):
-			hint = `; put a pattern in single quotes, where "\" needs no escape`
-		case at.Line >= 1 && at.Line <= len(lines) && bytes.ContainsAny(lines[at.Line-1], "“”‘’„"):
-			hint = "; replace the curly quotes with straight ones"
-		case at.Line >= 1 && at.Line <= len(lines) && bytes.ContainsRune(lines[at.Line-1], '\u00a0'):
-			hint = "; replace the no-break spaces with ordinary ones"
-		case strings.Contains(message, "already defined"):
-			hint = "; set a key once, and put several values in an array, as in ['a', 'b']"
-		case at.Line >= 1 && at.Line <= len(lines):
-			hint = repairHint(string(lines[at.Line-1]))
-		}
+	decode, ok := errors.AsType[*toml.DecodeError](err)
+	if !ok {
+		report.Errorf(Pos{File: file}, "%s", message)
+		return
 	}
-	report.Errorf(at, "%s%s", message, hint)
+	number, _ := decode.Position()
+	lines := strings.Split(string(text), "\n")
+	line := ""
+	if number >= 1 && number <= len(lines) {
+		line = lines[number-1]
+	}
+	report.Errorf(Pos{File: file, Line: number}, "%s%s", message, syntaxHint(message, line))
 }
 
+// syntaxHint returns advice to append to the parser's message about a line, or "".
+func syntaxHint(message, line string) string {
+	switch {
+	case strings.Contains(message, "escape"):
+		return `; put a pattern in single quotes, where "\" needs no escape`
+	case strings.ContainsAny(line, "“”‘’„"):
+		return "; replace the curly quotes with straight ones"
+	case strings.ContainsRune(line, '\u00a0'):
+		return "; replace the no-break spaces with ordinary ones"
+	case strings.Contains(message, "already defined"):
+		return "; set a key once, and put several values in an array, as in ['a', 'b']"
+	default:
+		return repairHint(line)
+	}
+}
+
+// builder turns the expressions of go-toml's parser into Nodes.
 type builder struct {
 	file     string
 	text     []byte
@@ -111,30 +126,31 @@ func (b *builder) walk(table *Node, keys unstable.Iterator) *Node {
 	return table
 }
 
-func (b *builder) header(root *Node, e *unstable.Node) *Node {
+// addHeader handles a [table] or [[array]] line, and returns the table that the following keys belong to.
+func (b *builder) addHeader(root *Node, e *unstable.Node) *Node {
 	n := b.walk(root, e.Key())
 	if e.Kind != unstable.ArrayTable {
 		return n
 	}
 	n.Kind = Array
-	return b.item(n, b.pos(e.Child()))
+	return b.addItem(n, b.pos(e.Child()))
 }
 
-func (b *builder) item(array *Node, at Pos) *Node {
+func (b *builder) addItem(array *Node, at Pos) *Node {
 	item := &Node{Kind: Table, Pos: at, parent: array, report: b.report}
 	array.Children = append(array.Children, item)
 	return item
 }
 
-func (b *builder) keyValue(table *Node, e *unstable.Node) {
-	b.value(b.walk(table, e.Key()), e.Value())
+func (b *builder) addKeyValue(table *Node, e *unstable.Node) {
+	b.setValue(b.walk(table, e.Key()), e.Value())
 }
 
-func (b *builder) value(n *Node, v *unstable.Node) {
+func (b *builder) setValue(n *Node, v *unstable.Node) {
 	switch v.Kind {
 	case unstable.InlineTable:
 		for it := v.Children(); it.Next(); {
-			b.keyValue(n, it.Node())
+			b.addKeyValue(n, it.Node())
 		}
 		return
 	case unstable.Array:
@@ -144,7 +160,7 @@ func (b *builder) value(n *Node, v *unstable.Node) {
 			if it.Node().Raw.Length > 0 {
 				at = b.pos(it.Node())
 			}
-			b.value(b.item(n, at), it.Node())
+			b.setValue(b.addItem(n, at), it.Node())
 		}
 		return
 	case unstable.String:

@@ -22,10 +22,10 @@ func (n *Node) Is(kind Kind) bool {
 	return n.Kind == kind
 }
 
-// Keys maps each key that a table may have to what reads it.
+// Keys maps each key that a table may have to the function that reads its value.
 type Keys map[string]func(*Node)
 
-// Read hands each value of a table to its reader, and reports unknown keys.
+// Read passes each value of a table to its reader, and reports unknown keys.
 func (n *Node) Read(keys Keys) {
 	for _, c := range n.Entries() {
 		if read, ok := keys[c.Name]; ok {
@@ -36,7 +36,7 @@ func (n *Node) Read(keys Keys) {
 	}
 }
 
-// Unknown reports that n's key, read as name, is none of the known ones.
+// Unknown reports that n's key is not one of the known keys. name is the key as the message shows it.
 func (n *Node) Unknown(name string, known []string) {
 	place := ""
 	if path := strings.TrimSuffix(strings.TrimSuffix(n.Path(), name), "."); path != "" {
@@ -72,7 +72,7 @@ func (n *Node) Tables() []*Node {
 	return slices.DeleteFunc(slices.Clone(n.Children), func(c *Node) bool { return !c.Is(Table) })
 }
 
-// Strings returns the items of an array of strings, or a lone string as one item.
+// Strings returns the items of an array of strings, or a single string as one item.
 func (n *Node) Strings() []*Node {
 	items := []*Node{n}
 	if n.Kind == Array {
@@ -97,10 +97,10 @@ func (n *Node) Text() string {
 	return n.Value
 }
 
-// FilePath reads a path, which is relative to the file that n stands in.
+// FilePath reads a path, which is relative to the file that holds n.
 func (n *Node) FilePath() string { return n.Resolve(n.Text()) }
 
-// Resolve returns a path that is relative to the file that n stands in.
+// Resolve makes a relative path start at the folder of the file that holds n.
 func (n *Node) Resolve(path string) string {
 	if path == "" || filepath.IsAbs(path) {
 		return path
@@ -108,7 +108,7 @@ func (n *Node) Resolve(path string) string {
 	return filepath.Join(filepath.Dir(n.File), path)
 }
 
-// Choice reads one of the given words, in any case.
+// Choice reads one of the given words, ignoring case.
 func (n *Node) Choice(words ...string) string {
 	if !n.Is(String) {
 		return ""
@@ -140,25 +140,25 @@ func (n *Node) Float() (float64, bool) {
 	return f, true
 }
 
-// Int reads a whole number from least to most.
-func (n *Node) Int(least, most int) int {
+// Int reads a whole number from minimum to maximum.
+func (n *Node) Int(minimum, maximum int) int {
 	f, ok := n.Float()
-	if ok && (f != math.Trunc(f) || f < float64(least) || f > float64(most)) {
-		n.Errorf("must be a whole number from %d to %d", least, most)
+	if ok && (f != math.Trunc(f) || f < float64(minimum) || f > float64(maximum)) {
+		n.Errorf("must be a whole number from %d to %d", minimum, maximum)
 		return 0
 	}
 	return int(f)
 }
 
-// Duration reads a duration from least to most.
-func (n *Node) Duration(least, most time.Duration) time.Duration {
+// Duration reads a duration from minimum to maximum.
+func (n *Node) Duration(minimum, maximum time.Duration) time.Duration {
 	s, err := span.Parse(n.Value)
 	d := s.Duration()
 	switch {
 	case err != nil:
 		n.Errorf("%v", err)
-	case d < least || d > most:
-		n.Errorf("must be from %s to %s", span.Format(least), span.Format(most))
+	case d < minimum || d > maximum:
+		n.Errorf("must be from %s to %s", span.Format(minimum), span.Format(maximum))
 	default:
 		return d
 	}

@@ -17,21 +17,22 @@ func Quote(s string) string {
 	return strconv.Quote(s)
 }
 
-// Rewritten returns the line of a string with other TOML in its place. If that line is long or
-// the string goes on beyond it, it returns only the replacement.
+// Rewritten returns the line of the string n, with replacement in place of that string. It returns
+// only the replacement if the line is long, has the string twice, or does not hold all of it.
 func (n *Node) Rewritten(replacement string) string {
-	const longest = 200
+	const maxLineLen = 200
 	before, after, ok := bytes.Cut(n.line, n.quoted)
-	if !ok || len(before)+len(after) > longest || bytes.Contains(after, n.quoted) {
+	if !ok || len(before)+len(after) > maxLineLen || bytes.Contains(after, n.quoted) {
 		return replacement
 	}
 	return strings.TrimSpace(string(before) + replacement + string(after))
 }
 
-// repairHint returns a clause that says how to make a line TOML, or "". It shows the
+// repairHint returns a clause that says how to make a line valid TOML, or "". It shows the
 // corrected line only where that cannot hold a secret.
 func repairHint(line string) string {
-	m := regexp.MustCompile(`^\s*([\w.-]+)\s*(==|=|:|[<>!]=?)\s*(.*?)\s*(?:\s#.*)?$`).FindStringSubmatch(strings.TrimSpace(line))
+	assignment := regexp.MustCompile(`^\s*([\w.-]+)\s*(==|=|:|[<>!]=?)\s*(.*?)\s*(?:\s#.*)?$`)
+	m := assignment.FindStringSubmatch(strings.TrimSpace(line))
 	if m == nil || m[3] == "" {
 		return ""
 	}
@@ -48,17 +49,25 @@ func repairHint(line string) string {
 	if !isValue(repaired) {
 		return ""
 	}
-	harmless := regexp.MustCompile(`^(?:when|unless|then|on|name|reason|mode|next|expect|text)(?:\.|$)`).MatchString(key)
-	if !harmless && !regexp.MustCompile(`^(?:true|false|"[<>=! ]*(?:\d{1,4} ?[a-z%]{0,7} ?-? ?){1,2}")$`).MatchString(repaired) ||
-		regexp.MustCompile(`token|pass|secret|key`).MatchString(key) {
+	if !mayShow(key, repaired) {
 		return "; " + advice
 	}
 	return "; " + advice + ": " + key + " = " + repaired
 }
 
+// mayShow reports whether a corrected line is sure to hold no secret: its key belongs to
+// a rule or a test, or its value is a flag, a small number or a duration.
+func mayShow(key, value string) bool {
+	secretKey := regexp.MustCompile(`token|pass|secret|key`)
+	ruleKey := regexp.MustCompile(`^(?:when|unless|then|on|name|reason|mode|next|expect|text)(?:\.|$)`)
+	simpleValue := regexp.MustCompile(`^(?:true|false|"[<>=! ]*(?:\d{1,4} ?[a-z%]{0,7} ?-? ?){1,2}")$`)
+	return !secretKey.MatchString(key) && (ruleKey.MatchString(key) || simpleValue.MatchString(value))
+}
+
+// isValue reports whether text is a valid TOML value.
 func isValue(text string) bool { return toml.Unmarshal([]byte("a = "+text), &map[string]any{}) == nil }
 
-// repairValue returns value as it was probably meant, and the advice that leads there.
+// repairValue returns value as it was probably meant, and advice on how to fix it.
 func repairValue(value string) (advice, repaired string) {
 	const needsQuotes = "put the value in quotes"
 	if isValue(value) {
@@ -71,7 +80,7 @@ func repairValue(value string) (advice, repaired string) {
 		return "a flag is true or false", "false"
 	}
 	if strings.HasPrefix(value, "[") || strings.HasPrefix(value, "{") {
-		// A quoted string is matched whole, so that nothing within it is.
+		// A quoted string is matched whole, so that nothing inside it is changed.
 		item := regexp.MustCompile(`"(?:[^"\\]|\\.)*"|'[^']*'|[\w.-]+\s*=\s*|[^\s,\[\]{}"'][^,\[\]{}"']*`)
 		return needsQuotes, item.ReplaceAllStringFunc(value, func(s string) string {
 			bare := strings.TrimSpace(s)

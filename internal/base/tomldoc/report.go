@@ -28,7 +28,7 @@ type Problem struct {
 
 func (p Problem) String() string { return p.Pos.String() + ": " + p.Message }
 
-// Problems is an error that lists one Problem a line.
+// Problems is an error that lists one Problem on each line.
 type Problems []Problem
 
 func (ps Problems) Error() string {
@@ -39,7 +39,7 @@ func (ps Problems) Error() string {
 	return strings.Join(lines, "\n")
 }
 
-// Report gathers the problems of a set of files, so that all are told at once.
+// Report gathers the problems of a set of files, so that all are shown at once.
 type Report struct {
 	errors, warnings Problems
 }
@@ -57,18 +57,18 @@ func (r *Report) Warnf(at Pos, format string, args ...any) {
 // Len returns the number of errors so far.
 func (r *Report) Len() int { return len(r.errors) }
 
-// Err returns the errors as Problems in the order of the files, or nil.
+// Err returns the errors as Problems, sorted by file and line, or nil.
 func (r *Report) Err() error {
 	if len(r.errors) == 0 {
 		return nil
 	}
-	return ordered(r.errors)
+	return sortedProblems(r.errors)
 }
 
-// Warnings returns the warnings in the order of the files.
-func (r *Report) Warnings() Problems { return ordered(r.warnings) }
+// Warnings returns the warnings sorted by file and line.
+func (r *Report) Warnings() Problems { return sortedProblems(r.warnings) }
 
-func ordered(ps Problems) Problems {
+func sortedProblems(ps Problems) Problems {
 	ps = slices.Clone(ps)
 	slices.SortStableFunc(ps, func(a, b Problem) int {
 		return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line))

@@ -1,4 +1,5 @@
 // Package channels reads the [[notify]] tables, and knows every kind of channel.
+// Start with Read. A new kind of channel is added in kinds.go.
 package channels
 
 import (
@@ -27,11 +28,12 @@ const (
 // Table is one [[notify]] table.
 type Table struct {
 	Type, Name string
-	// Rules is empty for all of them.
+	// Rules names the rules whose alerts the channel gets. If it is empty, the channel gets all.
 	Rules    []string
 	Severity alert.Severity
-	Trouble  bool
-	// Digest is zero for alerts at once.
+	// Trouble is set if the channel also gets alerts about the gate's own problems.
+	Trouble bool
+	// Digest is the time between summaries. If it is zero, each alert is sent at once.
 	Digest       time.Duration
 	Quote        Quote
 	QuotePrivate bool
@@ -42,7 +44,7 @@ type Table struct {
 	checksum [sha256.Size]byte
 }
 
-// Same reports whether two tables say the same.
+// Same reports whether two tables have the same settings.
 func (t *Table) Same(other *Table) bool { return t.checksum == other.checksum }
 
 // Takes reports whether the channel gets a rule's alerts.
@@ -58,7 +60,7 @@ func (t *Table) Quoting(private bool) Quote {
 	return t.Quote
 }
 
-// Fallback stands in when there is no table.
+// Fallback returns the channel that is used when there is no table: the log.
 func Fallback() *Table {
 	return &Table{Type: "log", Severity: alert.Info, Trouble: true, Quote: None, Setup: logSetup{}}
 }

@@ -1,5 +1,6 @@
-// Package gatefacts declares what the binary gives a policy beyond what any program can.
-// It stands apart so that none of it is among package policy's public names.
+// Package gatefacts declares the sources of facts (Facts) and the compile options (Options)
+// that only the fedigate binary can give a policy. They are in a package of their own so
+// that they are not among package policy's public names.
 package gatefacts
 
 import (
@@ -28,7 +29,7 @@ type Facts struct {
 	Writers    Writers
 }
 
-// Counts tells what an author's server says of the account's size. A count that it hides is an error.
+// Counts tells what an author's server says about the account's size. A hidden count is an error.
 type Counts interface {
 	Followers(ctx context.Context, actorID string) (int, error)
 	Posts(ctx context.Context, actorID string) (int, error)
@@ -43,8 +44,8 @@ type Writers interface {
 
 // Pictures fetches and fingerprints images.
 type Pictures interface {
-	// Print returns nil for what is no picture. It starts the work even when ctx
-	// has ended, which is how several are fetched at once.
+	// Print returns nil if the URL does not lead to a picture. It starts the download even when
+	// ctx has ended, so that a caller can start several and then wait for each.
 	Print(ctx context.Context, url string, withQR bool) (*imagehash.Print, error)
 }
 
@@ -59,7 +60,7 @@ type History interface {
 	Record(ctx context.Context, e *history.Entry, series []history.Series) ([]history.Window, error)
 }
 
-// Campaigns records an item, and finds those like it.
+// Campaigns records an item, and finds similar items.
 type Campaigns interface {
 	// Observe returns nil if it cannot tell.
 	Observe(it campaign.Item, keep time.Duration) *campaign.Sighting
@@ -71,7 +72,7 @@ type Records interface {
 	Labels(ctx context.Context, actorID string) ([]string, error)
 }
 
-// Backend tells what the gate's own server knows of an author and of a host.
+// Backend tells what the gate's own server knows about an author or a host.
 type Backend interface {
 	Account(ctx context.Context, actorID string) (staff, banned, silenced bool, err error)
 	Followed(ctx context.Context, actorID string) (bool, error)
@@ -79,12 +80,12 @@ type Backend interface {
 	Domain(ctx context.Context, host string) (blocked, silenced bool, err error)
 }
 
-// Debuts tells whether the gate's own server has nothing of an author's from before an item.
+// Debuts tells whether the gate's own server has no earlier item by an author.
 type Debuts interface {
 	First(ctx context.Context, actorID, itemID string) (bool, error)
 }
 
-// Reputation tells what other servers say of a host.
+// Reputation tells what other servers say about a host.
 type Reputation interface {
 	Reputation(ctx context.Context, host string) (censures int, guaranteed bool, err error)
 }
