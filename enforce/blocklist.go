@@ -34,8 +34,8 @@ type synced struct {
 	ID string `json:"id,omitempty"`
 }
 
-// keepBlocklist syncs whenever one of the lists has been replaced, and after a failure.
-func (e *enforcer) keepBlocklist(ctx context.Context) {
+// keepBlocklistSynced syncs whenever one of the lists has been replaced, and after a failure.
+func (e *enforcer) keepBlocklistSynced(ctx context.Context) {
 	const look = time.Second
 	var done []*listfile.List
 	for wait := time.Duration(0); ; {
@@ -54,7 +54,7 @@ func (e *enforcer) keepBlocklist(ctx context.Context) {
 		bug := panics.Contain(e.src.Log, "a sync of the blocklist failed", func() { err = e.syncBlocklist(ctx, cfg, lists) })
 		if err = cmp.Or(bug, err); err == nil {
 			done = lists
-			e.src.Troubles.Clear(syncTrouble)
+			e.src.Troubles.Clear(syncProblem)
 		} else if ctx.Err() == nil {
 			e.syncFailed(err)
 			wait = time.Minute
@@ -72,11 +72,11 @@ func (e *enforcer) syncBlocklist(ctx context.Context, cfg *config.Config, lists 
 	if len(lists) == 0 || slices.Contains(lists, nil) {
 		return nil
 	}
-	spared, err := e.protectedHosts(ctx, cfg, "")
+	exempt, err := e.protectedHosts(ctx, cfg, "")
 	if err != nil {
 		return err
 	}
-	wanted, err := wantedDomains(cfg, lists, spared)
+	wanted, err := wantedDomains(cfg, lists, exempt)
 	if err != nil {
 		return err
 	}
@@ -112,11 +112,11 @@ func (e *enforcer) syncBlocklist(ctx context.Context, cfg *config.Config, lists 
 	return nil
 }
 
-func wantedDomains(cfg *config.Config, lists []*listfile.List, spared []string) (map[string]bool, error) {
+func wantedDomains(cfg *config.Config, lists []*listfile.List, exempt []string) (map[string]bool, error) {
 	wanted := map[string]bool{}
 	for _, l := range lists {
 		for name := range l.Domains().All() {
-			if !shelters(cfg, name) && !anyWithin(spared, name) {
+			if !coversProtected(cfg, name) && !anyWithin(exempt, name) {
 				wanted[name] = true
 			}
 			if len(wanted) > maxSynced {
@@ -138,7 +138,9 @@ func (e *enforcer) readSynced(ctx context.Context) (map[string]synced, error) {
 	return ours, err
 }
 
-func (e *enforcer) differences(ctx context.Context, server *drivers.Server, ours map[string]synced, wanted map[string]bool) (add, remove []string, err error) {
+func (e *enforcer) differences(
+	ctx context.Context, server *drivers.Server, ours map[string]synced, wanted map[string]bool,
+) (add, remove []string, err error) {
 	current, err := server.Domains(ctx)
 	if err != nil {
 		return nil, nil, err

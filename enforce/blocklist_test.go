@@ -25,9 +25,9 @@ func must[T any](v T, err error) T {
 	return v
 }
 
-type jinxed struct{ store.Store }
+type panickingStore struct{ store.Store }
 
-func (jinxed) Scan(context.Context, store.Range, func(string, []byte) bool) error {
+func (panickingStore) Scan(context.Context, store.Range, func(string, []byte) bool) error {
 	panic("a planted bug")
 }
 
@@ -45,16 +45,16 @@ list.blocked = { file = "blocked.txt", sync = true }
 	defer sources.Close()
 	cfg := must(draft.Compile(t.Context(), sources.Env()))
 	cfg.Lists.Refresh(t.Context())
-	src := deps.Enforcer{Store: jinxed{records}, Now: time.Now, Log: log, Troubles: problem.NewBoard(), Backend: sources.Backend}
+	src := deps.Enforcer{Store: panickingStore{records}, Now: time.Now, Log: log, Troubles: problem.NewBoard(), Backend: sources.Backend}
 
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup
-	running.Go(func() { (&enforcer{src: src, config: func() *config.Config { return cfg }}).keepBlocklist(ctx) })
+	running.Go(func() { (&enforcer{src: src, config: func() *config.Config { return cfg }}).keepBlocklistSynced(ctx) })
 	<-src.Troubles.News()
 	cancel()
 	running.Wait()
 	got := src.Troubles.Take()
-	if len(got) != 1 || got[0].Key != syncTrouble || !strings.Contains(got[0].Detail, "a planted bug") {
+	if len(got) != 1 || got[0].Key != syncProblem || !strings.Contains(got[0].Detail, "a planted bug") {
 		t.Errorf("got %+v", got)
 	}
 }

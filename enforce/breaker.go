@@ -18,12 +18,13 @@ const breakerKey = "counts"
 // how many published items they may remove. Once it has opened for one of these, it stays open until
 // a moderator has dealt with all that wait: a bad rule does not get better by the hour. Its JSON form is stored.
 type breaker struct {
-	Items    fuse `json:"items"`
-	Accounts fuse `json:"accounts"`
-	Servers  fuse `json:"servers"`
+	Items    breakerCount `json:"items"`
+	Accounts breakerCount `json:"accounts"`
+	Servers  breakerCount `json:"servers"`
 }
 
-type fuse struct {
+// breakerCount is the breaker's state for one kind of target.
+type breakerCount struct {
 	// Recent counts by the minute, in Unix time.
 	Recent  map[int64]int `json:"recent,omitempty"`
 	Waiting int           `json:"waiting,omitempty"`
@@ -31,7 +32,7 @@ type fuse struct {
 	Round int `json:"round,omitempty"`
 }
 
-func (b *breaker) of(target action.Target) *fuse {
+func (b *breaker) of(target action.Target) *breakerCount {
 	switch target {
 	case action.Item:
 		return &b.Items
@@ -63,7 +64,7 @@ func (tx *txn) saveBreaker() {
 
 // countWaiting follows an entry into and out of waiting.
 func (tx *txn) countWaiting(entry *ledger.Entry) {
-	waits, waited := entry.State == ledger.Waiting, tx.was[entry.ID] == ledger.Waiting
+	waits, waited := entry.State == ledger.Waiting, tx.stateBefore[entry.ID] == ledger.Waiting
 	if waits == waited {
 		return
 	}
@@ -71,7 +72,7 @@ func (tx *txn) countWaiting(entry *ledger.Entry) {
 	if waits {
 		f.Waiting++
 	} else { // a moderator has looked, so the count starts afresh
-		*f = fuse{Waiting: max(0, f.Waiting-1), Round: f.Round + 1}
+		*f = breakerCount{Waiting: max(0, f.Waiting-1), Round: f.Round + 1}
 	}
 }
 
@@ -83,8 +84,9 @@ func (e *enforcer) showBreaker(b *breaker) {
 	}
 }
 
-// trips reports whether an action has to wait, and counts it if not.
-func (tx *txn) trips(entry *ledger.Entry) bool {
+// mustWait reports whether an action has to wait at the breaker. If not, it counts the action. Several
+// actions on one target count once in an hour.
+func (tx *txn) mustWait(entry *ledger.Entry) bool {
 	if !entry.CountsTowardBreaker(entry.Stored) {
 		return false
 	}

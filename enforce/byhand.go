@@ -16,8 +16,8 @@ import (
 	"fedigate/policy"
 )
 
-// ban carries out a moderator's own ban. It needs no proof and passes the breaker,
-// but spares those whom a rule would spare.
+// ban carries out a moderator's own ban. It needs no proof and ignores the breaker, but staff and
+// protected accounts are still exempt.
 func (e *enforcer) ban(ctx context.Context, c ledger.Command) ([]string, error) {
 	if len(c.IDs) != 1 {
 		return nil, errors.New("name one decision or actor to ban")
@@ -25,19 +25,25 @@ func (e *enforcer) ban(ctx context.Context, c ledger.Command) ([]string, error) 
 	if !e.mayAct() {
 		return nil, errors.New(`the gate bans nobody while server.mode is "observe"`)
 	}
-	record, changes, err := e.ground(ctx, c)
+	record, changes, err := e.decisionForBan(ctx, c)
 	if err != nil {
 		return nil, err
 	}
 	entry := &ledger.Entry{
 		Time: e.src.Now().UTC(), By: c.By, Confirmed: c.Confirmed,
-		Request: action.Request{Name: action.Ban, Rule: ledger.ByHand, Text: "Banned by a moderator", Duration: c.Term, GateOnly: c.GateOnly},
-		Subject: ledger.Subject{Decision: record.ID, Kind: record.Kind, Item: record.Item, Author: record.Author, Host: record.Host, Stopped: true},
+		Request: action.Request{
+			Name: action.Ban, Rule: ledger.ByHand, Text: "Banned by a moderator", Duration: c.Term,
+			GateOnly: c.GateOnly,
+		},
+		Subject: ledger.Subject{
+			Decision: record.ID, Kind: record.Kind, Item: record.Item, Author: record.Author, Host: record.Host,
+			Stopped: true,
+		},
 	}
 	entry.Label = record.Label
 	why := "ban this server's own users with `fedigate mod ban`"
 	if !e.config().Server.Owns(entry.Host) {
-		why = e.refusal(ctx, entry)
+		why = e.whyRefused(ctx, entry)
 	}
 	if why != "" {
 		return nil, fmt.Errorf("%q is not banned: %s", entry.Author, why)
@@ -50,12 +56,12 @@ func (e *enforcer) ban(ctx context.Context, c ledger.Command) ([]string, error) 
 		for n := 1; entry.ID == "" || tx.get(entry.ID) != nil; n++ {
 			entry.ID = fmt.Sprint(record.ID, "-m", n)
 		}
-		if mark := tx.standing(entry); mark != nil {
+		if mark := tx.coveringMark(entry); mark != nil {
 			tx.Fail(fmt.Errorf("%q is banned already, by action %s", entry.Author, mark.Entry))
 			return
 		}
 		tx.Add(changes...)
-		tx.enact(tx.hold(entry))
+		tx.enact(tx.track(entry))
 	})
 	if err != nil {
 		return nil, err
@@ -79,9 +85,9 @@ func (e *enforcer) defederate(ctx context.Context, c ledger.Command) ([]string, 
 	}})
 }
 
-// ground returns the decision that a ban belongs to. For an actor that is a new one,
-// which the changes record.
-func (e *enforcer) ground(ctx context.Context, c ledger.Command) (journal.Record, []store.Change, error) {
+// decisionForBan returns the decision that a ban belongs to. If the command names an actor, that is a
+// new decision, and the changes store it.
+func (e *enforcer) decisionForBan(ctx context.Context, c ledger.Command) (journal.Record, []store.Change, error) {
 	log, name := journal.New(e.src.Store, e.src.Now), c.IDs[0]
 	if journal.IsID(name) {
 		record, err := log.Get(ctx, name)
@@ -97,7 +103,8 @@ func (e *enforcer) ground(ctx context.Context, c ledger.Command) (journal.Record
 		return journal.Record{}, nil, err
 	}
 	record := journal.Record{
-		Verdict: policy.Forward, Cause: journal.ByModerator, Reason: "banned by " + c.By, Author: actor, Host: domain.Of(actor), Proven: true,
+		Verdict: policy.Forward, Cause: journal.ByModerator, Reason: "banned by " + c.By,
+		Author: actor, Host: domain.Of(actor), Proven: true,
 	}
 	record.Label = e.src.Identities.Label(ctx, actor)
 	changes, err := log.Stage(ctx, &record, e.config().Log.Retention)

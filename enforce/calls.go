@@ -22,10 +22,10 @@ var (
 	errNoPost    = errors.New("the server takes reports only on posts that it has")
 )
 
-// isHopeless reports whether err is an answer that no retry would change.
-func isHopeless(err error) bool {
-	hopeless := []error{errNoBackend, backend.ErrUnsupported, drivers.ErrIrreversible, errCannotLift, errUnconfirmed}
-	return slices.ContainsFunc(hopeless, func(other error) bool { return errors.Is(err, other) })
+// isPermanent reports whether err is an answer that no retry would change.
+func isPermanent(err error) bool {
+	permanent := []error{errNoBackend, backend.ErrUnsupported, drivers.ErrIrreversible, errCannotLift, errUnconfirmed}
+	return slices.ContainsFunc(permanent, func(other error) bool { return errors.Is(err, other) })
 }
 
 func (e *enforcer) server(ctx context.Context) (*drivers.Server, error) {
@@ -35,21 +35,22 @@ func (e *enforcer) server(ctx context.Context) (*drivers.Server, error) {
 	return e.src.Backend.Server(ctx)
 }
 
-// sequel is what an action calls for once it is done.
-type sequel struct {
+// nextActions lists the actions that follow once an action is done.
+type nextActions struct {
 	// removals are a banned author's items, and bans a removed community's moderators.
 	removals []backend.Item
 	bans     []backend.Account
 }
 
-// tellBackend makes an action's call.
-func (e *enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries int) (next sequel, err error) {
+// callBackend checks that the backend may do an action, finds the server's ids and makes the call. For
+// a ban with remove_all, it then lists the items to remove.
+func (e *enforcer) callBackend(ctx context.Context, entry *ledger.Entry, tries int) (next nextActions, err error) {
 	server, err := e.server(ctx)
 	if err != nil {
 		return next, err
 	}
 	entry.Note = "" // of an earlier try
-	err = e.allowed(ctx, server, entry)
+	err = e.checkAllowed(ctx, server, entry)
 	if e.staysAtGate(entry, err) {
 		e.noteGateOnly(entry, err)
 		return next, nil
@@ -58,7 +59,7 @@ func (e *enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries i
 		return next, err
 	}
 	if entry.Call.Op == "" {
-		call, err := e.prepare(ctx, server, entry, tries)
+		call, err := e.buildCall(ctx, server, entry, tries)
 		if errors.Is(err, errNoPost) {
 			e.reportInstead(entry)
 			entry.Note = "the moderators were alerted instead: " + err.Error()
@@ -68,7 +69,7 @@ func (e *enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries i
 			return next, err
 		}
 		entry.Call = call
-		if err := e.allowed(ctx, server, entry); err != nil { // whether it is final can depend on the item
+		if err := e.checkAllowed(ctx, server, entry); err != nil { // whether it is final can depend on the item
 			return next, err
 		}
 	}
@@ -78,7 +79,8 @@ func (e *enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries i
 			return next, err
 		}
 	}
-	if err := e.makeCall(ctx, server, entry, tries); err != nil || !entry.RemoveAll || server.Can[backend.Ban].Hides {
+	err = e.makeCall(ctx, server, entry, tries)
+	if err != nil || !entry.RemoveAll || server.Can[backend.Ban].Hides {
 		return next, err
 	}
 	next.removals, err = server.Items(ctx, entry.Call.Account)
@@ -86,8 +88,10 @@ func (e *enforcer) tellBackend(ctx context.Context, entry *ledger.Entry, tries i
 		entry.Note = strings.TrimPrefix(entry.Note+"; no posts were removed, as "+err.Error(), "; ")
 		return next, nil
 	}
-	if isPost(entry.Kind) && !entry.Stopped && !entry.Stored && !slices.ContainsFunc(next.removals, func(i backend.Item) bool { return i.URL == entry.Item }) {
-		next.removals = append(next.removals, backend.Item{URL: entry.Item}) // the server may still be taking it in
+	wasForwarded := isPost(entry.Kind) && !entry.Stopped && !entry.Stored
+	isListed := slices.ContainsFunc(next.removals, func(i backend.Item) bool { return i.URL == entry.Item })
+	if wasForwarded && !isListed {
+		next.removals = append(next.removals, backend.Item{URL: entry.Item}) // The server may still be processing it.
 	}
 	if n := len(next.removals); n == 0 {
 		entry.Note = strings.TrimPrefix(entry.Note+"; your server shows no posts to remove", "; ")
@@ -104,12 +108,13 @@ func (e *enforcer) makeCall(ctx context.Context, server *drivers.Server, entry *
 		return err
 	}
 	defer e.src.Backend.Forget(entry.Author)
-	// Seen before the call is written down, so that no crash can make it look like ours.
+	// This is checked before the call is recorded, so that a crash cannot make a moderator's ban look
+	// like ours.
 	if entry.Name == action.Ban && call.Account.Banned || call.Op == backend.Silence && call.Account.Silenced {
 		entry.Note, entry.Detail = alreadySo, ledger.AlreadySo
 		return nil
 	}
-	err := e.send(ctx, entry, func() (backend.Receipt, error) {
+	err := e.recordAndCall(ctx, entry, func() (backend.Receipt, error) {
 		call.Anyones = entry.Name.Reverses() != ""
 		if call.Anyones {
 			return backend.Receipt{}, server.Undo(ctx, *call, backend.Receipt{})
@@ -120,7 +125,7 @@ func (e *enforcer) makeCall(ctx context.Context, server *drivers.Server, entry *
 	})
 	switch {
 	case err == nil && entry.Receipt.Prospect != backend.Prospect{}:
-		entry.Note = prospectNote(entry.Receipt.Prospect)
+		entry.Note = undoLimitNote(entry.Receipt.Prospect)
 	case err != nil || entry.Applied:
 	case entry.Name == action.Resolve && entry.Flagged && tries < maxTries/2:
 		return errNoReport
@@ -132,8 +137,8 @@ func (e *enforcer) makeCall(ctx context.Context, server *drivers.Server, entry *
 	return err
 }
 
-// setUntil gives a call its end. That of a reversal is the end of what it lifts, so that
-// an undo brings back no more than the rest of the term.
+// setUntil sets the end time of a call. For an action such as unban it is the end of the ban that is
+// lifted, so that an undo brings back only the rest of that ban.
 func setUntil(ctx context.Context, server *drivers.Server, entry *ledger.Entry) (err error) {
 	timed, ok := server.Backend.(backend.Timed)
 	call := &entry.Call
@@ -146,9 +151,9 @@ func setUntil(ctx context.Context, server *drivers.Server, entry *ledger.Entry) 
 	return err
 }
 
-// prepare finds the server's own ids. Only ever the actor is fetched, never the item:
-// that would bring in what was dropped.
-func (e *enforcer) prepare(ctx context.Context, server *drivers.Server, entry *ledger.Entry, tries int) (backend.Call, error) {
+// buildCall finds the server's own ids for an action. It may make the server fetch the actor, but
+// never the item, because that would bring in what the gate dropped.
+func (e *enforcer) buildCall(ctx context.Context, server *drivers.Server, entry *ledger.Entry, tries int) (backend.Call, error) {
 	call := backend.Call{Op: entry.Ops()[0]}
 	switch {
 	case entry.Target() == action.Host:
@@ -173,7 +178,8 @@ func (e *enforcer) prepare(ctx context.Context, server *drivers.Server, entry *l
 	}
 	_, reportsAccounts := server.Can[backend.Report]
 	_, reportsItems := server.Can[backend.ReportItem]
-	onItem := entry.Target() == action.Item && entry.Item != "" || entry.Name == action.Report && reportsItems && isPost(entry.Kind) && !entry.Stopped
+	isReportOnPost := entry.Name == action.Report && reportsItems && isPost(entry.Kind) && !entry.Stopped
+	onItem := isReportOnPost || entry.Target() == action.Item && entry.Item != ""
 	if entry.Name == action.Report && !onItem {
 		call.Op = backend.Report
 		if !reportsAccounts {
@@ -202,7 +208,7 @@ func (e *enforcer) prepare(ctx context.Context, server *drivers.Server, entry *l
 	}
 	stopped := *entry // the server does not show it, so the account is reported instead
 	stopped.Stopped = true
-	return e.prepare(ctx, server, &stopped, tries)
+	return e.buildCall(ctx, server, &stopped, tries)
 }
 
 func (e *enforcer) undoOnBackend(ctx context.Context, entry *ledger.Entry) (note string, err error) {
@@ -211,7 +217,7 @@ func (e *enforcer) undoOnBackend(ctx context.Context, entry *ledger.Entry) (note
 		return "", err
 	}
 	can := server.Can[entry.Call.Op]
-	if can.Expires && entry.By == "" && e.over(entry) {
+	if can.Expires && entry.By == "" && e.hasExpired(entry) {
 		return "", nil // the server has lifted it by itself
 	}
 	defer e.src.Backend.Forget(entry.Author)
@@ -237,12 +243,12 @@ func judgement(entry *ledger.Entry) fediseer.Judgement {
 	return fediseer.Censure
 }
 
-func (e *enforcer) tellFediseer(ctx context.Context, entry *ledger.Entry) error {
+func (e *enforcer) callFediseer(ctx context.Context, entry *ledger.Entry) error {
 	evidence := entry.Evidence
 	if evidence == "" && entry.Public {
 		evidence = action.Values{Item: entry.Item}.Expand("{item}")
 	}
-	return e.send(ctx, entry, func() (backend.Receipt, error) {
+	return e.recordAndCall(ctx, entry, func() (backend.Receipt, error) {
 		return backend.Receipt{}, e.src.Fediseer.Give(ctx, judgement(entry), entry.Host, entry.Text, evidence)
 	})
 }

@@ -11,19 +11,20 @@ import (
 	"fedigate/internal/record/ledger"
 )
 
-// admit takes a proven action through the last stages.
+// admit takes a proven action through the checks for exemptions, repeats and the breaker, and then
+// enacts it.
 func (tx *txn) admit(entry *ledger.Entry) {
 	mark := tx.mark(entry.Place())
-	why := protected(tx.cfg, entry)
+	why := whyProtected(tx.cfg, entry)
 	switch {
 	case why != "":
 		tx.skip(entry, why)
 	case entry.Target() == action.Host && tx.mark(ledger.Allowed(entry.Host)) != nil:
 		tx.skip(entry, "a moderator has allowed that server")
-	case repeats(entry, mark, tx.now):
-		tx.absorb(mark, entry)
+	case isRepeat(entry, mark, tx.now):
+		tx.mergeRepeat(mark, entry)
 		tx.skip(entry, "action "+mark.Entry+" has done it already")
-	case mark != nil || !tx.trips(entry):
+	case mark != nil || !tx.mustWait(entry):
 		tx.enact(entry)
 	case tx.breaker().waiting() >= maxWaiting:
 		tx.skip(entry, "too many actions are waiting at the breaker")
@@ -36,30 +37,35 @@ func (tx *txn) admit(entry *ledger.Entry) {
 	}
 }
 
-// absorb has the ban that stands remove what another of the same decision would have.
-func (tx *txn) absorb(stands *ledger.Mark, repeat *ledger.Entry) {
-	if repeat.RemoveAll && repeat.State != ledger.Skipped && stands.Decision == repeat.Decision {
-		if ban := tx.get(stands.Entry); ban != nil {
+// mergeRepeat passes remove_all from a repeated ban on to the ban in force, if both come from one
+// decision.
+func (tx *txn) mergeRepeat(inForce *ledger.Mark, repeat *ledger.Entry) {
+	if repeat.RemoveAll && repeat.State != ledger.Skipped && inForce.Decision == repeat.Decision {
+		if ban := tx.get(inForce.Entry); ban != nil {
 			ban.RemoveAll = true
 		}
 	}
 }
 
-// enact puts an action in force at the gate, and queues the rest of it.
+// enact puts an action in force at the gate, and queues the jobs that call the service and end the
+// action.
 func (tx *txn) enact(entry *ledger.Entry) {
 	err := tx.checkExtension(entry)
 	if err != nil && !tx.gateEnforces(entry) {
 		tx.skip(entry, err.Error())
 		return
 	}
-	entry.Since, entry.State, entry.Note = tx.now.UTC(), ledger.Done, ""
-	tx.keepToGate(entry)
+
+	entry.Since = tx.now.UTC()
+	entry.State, entry.Note = ledger.Done, ""
+	tx.limitToGate(entry)
 	if entry.Name == action.Strike {
 		entry.Duration = tx.cfg.Strikes.Expire
 		tx.newStrikes[entry.Author]++
 	}
-	values := tx.values(entry)
+	values := tx.templateValues(entry)
 	entry.Text, entry.Evidence = values.Expand(entry.Text), values.Expand(entry.Evidence)
+
 	old := tx.mark(entry.Place())
 	if old != nil && old.Entry != entry.ID {
 		tx.replace(tx.get(old.Entry), entry)
@@ -70,22 +76,26 @@ func (tx *txn) enact(entry *ledger.Entry) {
 		tx.queue(lane, endStep, entry.ID, entry.Until)
 	}
 	tx.setMark(entry.Place(), entry, tx.noRepeatUntil(entry))
-	if lane != gateLane || tx.unvetted(entry) {
+	if lane != gateLane || tx.needsStaffCheck(entry) {
 		entry.State = ledger.Queued
-		tx.queue(lane, doStep, entry.ID, tx.now.Add(time.Duration(entry.Spec().Order-action.LastOrder)*time.Millisecond))
+		// Jobs run in the order of their due times, so a few milliseconds sort those of one decision.
+		headStart := time.Duration(action.LastOrder-entry.Spec().Order) * time.Millisecond
+		tx.queue(lane, doStep, entry.ID, tx.now.Add(-headStart))
 	}
 	if entry.Lift {
 		tx.queue(gateLane, recheckStep, entry.ID, tx.now.Add(recheckEvery))
 	}
 	term, ok := tx.cfg.Strikes.Rung(values.Strikes)
 	if ok && entry.Name == action.Strike {
-		tx.admit(tx.follow(entry, 1, action.Request{Name: action.Ban, Duration: term, GateOnly: entry.GateOnly, Text: "{strikes} strikes"}))
+		tx.admit(tx.newFollower(entry, 1, action.Request{
+			Name: action.Ban, Duration: term, GateOnly: entry.GateOnly, Text: "{strikes} strikes",
+		}))
 	}
 }
 
-// keepToGate keeps a ban or a block from a server that could not lift it at its end.
-// If the server is not known yet, tellBackend does the same later.
-func (tx *txn) keepToGate(entry *ledger.Entry) {
+// limitToGate makes a timed ban or block gate-only if the server could not lift it at its end. If the
+// server's software is not known yet, callBackend does the same later.
+func (tx *txn) limitToGate(entry *ledger.Entry) {
 	if tx.src.Backend == nil || !tx.gateEnforces(entry) {
 		return
 	}
@@ -118,29 +128,35 @@ func (tx *txn) checkExtension(entry *ledger.Entry) error {
 	return nil
 }
 
-// replace hands what a shorter ban did on the backend over to a longer one. If the longer
-// one is at the gate only, the shorter one runs out on the backend as planned.
+// replace lets a longer ban take over what a shorter one did on the backend. If the longer ban is
+// gate-only, the shorter one stays, and ends on the backend as planned.
 func (tx *txn) replace(old, longer *ledger.Entry) {
 	if old == nil || longer.GateOnly && !old.GateOnly && (old.Applied || old.State == ledger.Queued) {
 		return
 	}
 	if old.Open() {
-		longer.Extends, longer.Applied, longer.Call, longer.Receipt = old.Applied, old.Applied, old.Call, old.Receipt
+		longer.Extends, longer.Applied = old.Applied, old.Applied
+		longer.Call, longer.Receipt = old.Call, old.Receipt
 		if old.Applied {
 			longer.FirstSince = cmp.Or(old.FirstSince, old.Since)
 		}
 		longer.RemoveAll = longer.RemoveAll || old.RemoveAll
-		old.State, old.Note, old.Applied, old.Replaced = ledger.Expired, "replaced by "+longer.ID, false, true
+		old.State, old.Note = ledger.Expired, "replaced by "+longer.ID
+		old.Applied, old.Replaced = false, true
 	}
 }
 
-// follow returns a new action that results from another.
-func (tx *txn) follow(parent *ledger.Entry, n int, r action.Request) *ledger.Entry {
+// newFollower returns a new action that results from another.
+func (tx *txn) newFollower(parent *ledger.Entry, n int, r action.Request) *ledger.Entry {
 	r.Rule = parent.Rule
-	return tx.hold(&ledger.Entry{ID: fmt.Sprint(parent.ID, ".", n), Time: tx.now.UTC(), Request: r, Subject: parent.Subject, Vetted: parent.Vetted})
+	return tx.track(&ledger.Entry{
+		ID: fmt.Sprint(parent.ID, ".", n), Time: tx.now.UTC(), Request: r, Subject: parent.Subject,
+		Vetted: parent.Vetted,
+	})
 }
 
-func (tx *txn) values(entry *ledger.Entry) action.Values {
+// templateValues returns the values for the placeholders in an action's text.
+func (tx *txn) templateValues(entry *ledger.Entry) action.Values {
 	v := action.Values{Rule: entry.Rule, Decision: entry.Decision, Item: entry.Item, Author: entry.Author, Host: entry.Host}
 	v.Handle = entry.ConfirmedHandle()
 	var err error

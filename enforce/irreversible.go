@@ -33,12 +33,12 @@ func ability(d *backend.Driver, entry *ledger.Entry) (op backend.Op, can backend
 	return "", can, false
 }
 
-// loss says why the server could not undo an action's operation, or "" if it could. Whether
-// something is final is decided here alone: for the opt-in, for questions and for undo.
-func (e *enforcer) loss(ctx context.Context, server *drivers.Server, entry *ledger.Entry) (why string, err error) {
+// whyIrreversible says why the server could not undo an action, or "" if it could. This is the only
+// place that decides it: for allow_irreversible, for questions to moderators, and for undo.
+func (e *enforcer) whyIrreversible(ctx context.Context, server *drivers.Server, entry *ledger.Entry) (why string, err error) {
 	op, can, ok := ability(&server.Driver, entry)
 	if can.Limited {
-		return lossOfItem(ctx, server, entry)
+		return whyRemovalIrreversible(ctx, server, entry)
 	}
 	if !ok || !can.Destroys(entry.Duration, e.config().Server.Owns(entry.Host)) {
 		return "", nil
@@ -46,9 +46,9 @@ func (e *enforcer) loss(ctx context.Context, server *drivers.Server, entry *ledg
 	return fmt.Sprintf("%q is final on %s%s", op, server.Name, caveat(can)), nil
 }
 
-// lossOfItem is loss for a removal that only some items come back from. An item that the
-// server does not have yet is asked about again once it is found.
-func lossOfItem(ctx context.Context, server *drivers.Server, entry *ledger.Entry) (string, error) {
+// whyRemovalIrreversible is whyIrreversible for a server that can restore only some items. If the
+// server does not have the item yet, the question is asked again once it is found.
+func whyRemovalIrreversible(ctx context.Context, server *drivers.Server, entry *ledger.Entry) (string, error) {
 	p, err := server.Prospect(ctx, cmp.Or(entry.Call.Item, backend.Item{URL: entry.Item}))
 	if errors.Is(err, backend.ErrUnknown) {
 		return "", nil
@@ -59,8 +59,8 @@ func lossOfItem(ctx context.Context, server *drivers.Server, entry *ledger.Entry
 	return fmt.Sprintf("this removal is final on %s (%s)", server.Name, p.Loss), nil
 }
 
-// prospectNote tells a moderator of the limits on undoing a removal that has been made.
-func prospectNote(p backend.Prospect) string {
+// undoLimitNote tells a moderator of the limits on undoing a removal that has been made.
+func undoLimitNote(p backend.Prospect) string {
 	if p.Loss != "" {
 		return "it may not come back: " + p.Loss
 	}
@@ -91,8 +91,9 @@ func (e *enforcer) gateEnforces(entry *ledger.Entry) bool {
 	return entry.Spec().BlocksDeliveries && !e.config().Server.Owns(entry.Host)
 }
 
-// allowed returns nil if the server can do an action, and whoever must agree to it has.
-func (e *enforcer) allowed(ctx context.Context, server *drivers.Server, entry *ledger.Entry) error {
+// checkAllowed returns nil if the server can do an action, and the action is either reversible or has
+// the consent that it needs.
+func (e *enforcer) checkAllowed(ctx context.Context, server *drivers.Server, entry *ledger.Entry) error {
 	if err := drivers.Allowed(server.Driver, entry.Ops(), true); err != nil {
 		return err
 	}
@@ -100,17 +101,18 @@ func (e *enforcer) allowed(ctx context.Context, server *drivers.Server, entry *l
 	if entry.Name == action.Restore && can.Final {
 		return fmt.Errorf("%s cannot take %q back: %w", server.Name, op, backend.ErrUnsupported)
 	}
-	if err := e.checkTerm(&server.Driver, entry); err != nil && entry.Name == action.Ban && !e.gateEnforces(entry) {
+	err := e.checkTerm(&server.Driver, entry)
+	if err != nil && entry.Name == action.Ban && !e.gateEnforces(entry) {
 		return fmt.Errorf("%w, and %s", err, ownUsers)
 	} else if err != nil {
 		return err
 	}
-	// allow_irreversible speaks for rules. A person is asked each time.
+	// allow_irreversible applies only to rules. A moderator is asked each time.
 	byHand := entry.Rule == ledger.ByHand
 	if entry.Confirmed || entry.Name.Reverses() != "" || !byHand && e.config().AllowIrreversible {
 		return nil
 	}
-	why, err := e.loss(ctx, server, entry)
+	why, err := e.whyIrreversible(ctx, server, entry)
 	switch {
 	case why == "" || err != nil:
 		return err
@@ -120,7 +122,8 @@ func (e *enforcer) allowed(ctx context.Context, server *drivers.Server, entry *l
 	return fmt.Errorf("%s, so %w", why, drivers.ErrIrreversible)
 }
 
-// staysAtGate reports whether an action goes on without the server, after allowed has returned err.
+// staysAtGate reports whether an action goes on without the server, after checkAllowed has returned
+// err.
 func (e *enforcer) staysAtGate(entry *ledger.Entry, err error) bool {
 	if errors.Is(err, backend.ErrUnsupported) {
 		return entry.Spec().WorksWithoutBackend
@@ -128,7 +131,8 @@ func (e *enforcer) staysAtGate(entry *ledger.Entry, err error) bool {
 	return e.gateEnforces(entry) && (errors.Is(err, errCannotLift) || errors.Is(err, errUnconfirmed))
 }
 
-// noteGateOnly records that an action is kept from the server, and why if that is not its own wish.
+// noteGateOnly records that an action is not sent to the server. why is nil if the rule or the
+// moderator asked for that.
 func (e *enforcer) noteGateOnly(entry *ledger.Entry, why error) {
 	entry.Note = "at the gate only"
 	if why != nil {
@@ -142,20 +146,21 @@ func (e *enforcer) noteGateOnly(entry *ledger.Entry, why error) {
 	}
 }
 
-// totalLoss is loss for all that an action would send to the server, the removals after a ban too.
-func (e *enforcer) totalLoss(ctx context.Context, server *drivers.Server, entry *ledger.Entry) (string, error) {
+// whyAnyPartIrreversible is whyIrreversible for everything that an action would send to the server,
+// including the removals after a ban.
+func (e *enforcer) whyAnyPartIrreversible(ctx context.Context, server *drivers.Server, entry *ledger.Entry) (string, error) {
 	keptFromServer := entry.GateOnly || errors.Is(e.checkTerm(&server.Driver, entry), errCannotLift)
 	if entry.Name.Reverses() != "" || keptFromServer {
 		return "", nil
 	}
-	why, err := e.loss(ctx, server, entry)
+	why, err := e.whyIrreversible(ctx, server, entry)
 	if why != "" || err != nil || !entry.RemoveAll || server.Can[backend.Ban].Hides {
 		return why, err
 	}
 	if can := server.Can[backend.Remove]; can.Limited {
 		return fmt.Sprintf("its posts are to be removed, and that may be final on %s%s", server.Name, caveat(can)), nil
 	}
-	why, err = e.loss(ctx, server, &ledger.Entry{Request: action.Request{Name: action.Remove}, Subject: entry.Subject})
+	why, err = e.whyIrreversible(ctx, server, &ledger.Entry{Request: action.Request{Name: action.Remove}, Subject: entry.Subject})
 	if why != "" {
 		why = "its posts are to be removed, and " + why
 	}
@@ -167,7 +172,7 @@ func (e *enforcer) ask(ctx context.Context, server *drivers.Server, entries ...*
 	var final []*ledger.Entry
 	var reasons []string
 	for _, entry := range entries {
-		why, err := e.totalLoss(ctx, server, entry)
+		why, err := e.whyAnyPartIrreversible(ctx, server, entry)
 		if err != nil {
 			return err
 		}
@@ -185,18 +190,18 @@ func (e *enforcer) ask(ctx context.Context, server *drivers.Server, entries ...*
 	} else if first.Target() == action.Author {
 		what = fmt.Sprintf("%s the account %q", first.Name, first.Author)
 	}
-	const mostReasons = 3
+	const maxReasons = 3
 	slices.Sort(reasons)
 	reasons = slices.Compact(reasons)
 	return &ledger.Question{
 		Text: fmt.Sprintf("Careful: %s. Your server cannot undo this. Really %s?",
-			strings.Join(reasons[:min(len(reasons), mostReasons)], "; "), what),
+			strings.Join(reasons[:min(len(reasons), maxReasons)], "; "), what),
 		GateOnly: first.State == "" && !first.RemoveAll && e.gateEnforces(first),
 	}
 }
 
-// askToSettle returns a *ledger.Question if approving or retrying would set off something final.
-func (e *enforcer) askToSettle(ctx context.Context, c ledger.Command) error {
+// askBeforeApproveOrRetry returns a *ledger.Question if approving or retrying would set off something final.
+func (e *enforcer) askBeforeApproveOrRetry(ctx context.Context, c ledger.Command) error {
 	state := map[ledger.Verb]ledger.State{ledger.Approve: ledger.Waiting, ledger.Retry: ledger.Failed}[c.Verb]
 	var entries []*ledger.Entry
 	for _, id := range c.IDs {

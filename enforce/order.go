@@ -31,7 +31,7 @@ func (e *enforcer) Order(ctx context.Context, by, reason string, entries []*ledg
 			entry.Label = record.Label
 		}
 		entry.Rule, entry.By, entry.Time, entry.Stored = ledger.ByHand, by, e.src.Now().UTC(), true
-		if err := e.vetOrder(ctx, entry); err != nil {
+		if err := e.checkOrder(ctx, entry); err != nil {
 			return nil, err
 		}
 		if !slices.Contains(record.Actions, string(entry.Name)) {
@@ -50,7 +50,7 @@ func (e *enforcer) Order(ctx context.Context, by, reason string, entries []*ledg
 		tx.Add(changes...)
 		for i, entry := range entries {
 			entry.ID, entry.Decision = fmt.Sprint(record.ID, "-", i+1), record.ID
-			tx.obey(entry)
+			tx.enactOrder(entry)
 		}
 		ids = tx.changed()
 	})
@@ -74,12 +74,14 @@ func withFollowUps(entries []*ledger.Entry) []*ledger.Entry {
 func (tx *txn) takeFollowUps(done *ledger.Entry) {
 	for _, request := range done.FollowUps {
 		request.Rule = done.Rule
-		entry := &ledger.Entry{Time: tx.now.UTC(), Request: request, Subject: done.Subject, By: done.By, Confirmed: done.Confirmed}
+		entry := &ledger.Entry{
+			Time: tx.now.UTC(), Request: request, Subject: done.Subject, By: done.By, Confirmed: done.Confirmed,
+		}
 		for n := 2; entry.ID == "" || tx.get(entry.ID) != nil; n++ {
 			entry.ID = fmt.Sprint(done.Decision, "-", n)
 		}
-		if tx.standing(entry) == nil { // an item earns only one strike
-			tx.enact(tx.hold(entry))
+		if tx.coveringMark(entry) == nil { // an item earns only one strike
+			tx.enact(tx.track(entry))
 		}
 	}
 	done.FollowUps = nil
@@ -101,16 +103,16 @@ func (e *enforcer) Reverse(ctx context.Context, id, by string) (ids []string, er
 // changed lists the actions whose state is no longer what it was.
 func (tx *txn) changed() (ids []string) {
 	for _, entry := range tx.entries {
-		if entry.State != tx.was[entry.ID] {
+		if entry.State != tx.stateBefore[entry.ID] {
 			ids = append(ids, entry.ID)
 		}
 	}
 	return ids
 }
 
-func (e *enforcer) vetOrder(ctx context.Context, entry *ledger.Entry) error {
+func (e *enforcer) checkOrder(ctx context.Context, entry *ledger.Entry) error {
 	entry.Vetted = entry.Vetted || entry.Target() == action.Item
-	if why := e.refusal(ctx, entry); why != "" {
+	if why := e.whyRefused(ctx, entry); why != "" {
 		return fmt.Errorf("cannot %s %q: %s", entry.Name, entry.Object(), why)
 	}
 	if e.laneOf(entry) != backendLane {
@@ -123,7 +125,7 @@ func (e *enforcer) vetOrder(ctx context.Context, entry *ledger.Entry) error {
 	if err != nil {
 		return err
 	}
-	err = e.allowed(ctx, server, entry)
+	err = e.checkAllowed(ctx, server, entry)
 	switch {
 	case err == nil, errors.Is(err, errUnconfirmed): // askFirst comes next
 		return nil
@@ -150,10 +152,11 @@ func (e *enforcer) askFirst(ctx context.Context, entries []*ledger.Entry) error 
 	return e.ask(ctx, server, entries...)
 }
 
-func (tx *txn) obey(entry *ledger.Entry) {
-	if mark := tx.standing(entry); mark == nil {
-		tx.enact(tx.hold(entry))
-	} else if entry.Name != action.Strike { // one an item
+// enactOrder enacts a moderator's action, and fails the transaction if the action is in force already.
+func (tx *txn) enactOrder(entry *ledger.Entry) {
+	if mark := tx.coveringMark(entry); mark == nil {
+		tx.enact(tx.track(entry))
+	} else if entry.Name != action.Strike { // A second strike for one item is left out silently.
 		tx.Fail(fmt.Errorf("cannot %s %q: action %s has done it already", entry.Name, entry.Object(), mark.Entry))
 	}
 	// Rules must leave the item alone from the moment it is back. Its strike goes once that has worked.
@@ -162,11 +165,11 @@ func (tx *txn) obey(entry *ledger.Entry) {
 	}
 }
 
-// standing returns the mark of an action that makes a moderator's needless, or nil.
-// One that never reached the server does not stand in the way of one that would.
-func (tx *txn) standing(entry *ledger.Entry) *ledger.Mark {
+// coveringMark returns the mark of an action that makes a moderator's action unnecessary, or nil. An
+// action that never reached the server does not block one that would.
+func (tx *txn) coveringMark(entry *ledger.Entry) *ledger.Mark {
 	mark := tx.mark(entry.Place())
-	if mark == nil || !mark.InForce(tx.now) || !entry.Spec().Lasts || !repeats(entry, mark, tx.now) {
+	if mark == nil || !mark.InForce(tx.now) || !entry.Spec().Lasts || !isRepeat(entry, mark, tx.now) {
 		return nil
 	}
 	old := tx.get(mark.Entry)
@@ -176,7 +179,7 @@ func (tx *txn) standing(entry *ledger.Entry) *ledger.Mark {
 	if !tx.gateEnforces(entry) { // so the old one has no effect at all
 		return nil
 	}
-	tx.keepToGate(entry)
+	tx.limitToGate(entry)
 	shorter := entry.Duration != 0 && (mark.Term == 0 || entry.Duration < mark.Term)
 	if shorter || entry.GateOnly {
 		return mark

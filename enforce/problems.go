@@ -8,42 +8,49 @@ import (
 	"fedigate/internal/record/problem"
 )
 
-const syncTrouble = "blocklist"
+const syncProblem = "blocklist"
 
-func credentialsTrouble(lane string) string { return "credentials " + lane }
+func credentialsProblem(lane string) string { return "credentials " + lane }
 
 func (e *enforcer) credentialsFailed(lane string, err error) {
-	e.troubled.Do(func() { e.src.Log.Warn("the credentials do not work; actions wait", "service", lane, "error", err) })
+	e.credentialsLog.Do(func() { e.src.Log.Warn("the credentials do not work; actions wait", "service", lane, "error", err) })
 	if lane == gateLane { // it asks the backend who is staff
 		lane = backendLane
 	}
 	e.src.Troubles.Raise(problem.Report{
-		Key: credentialsTrouble(lane), Severity: alert.Critical, Title: "The credentials in [" + lane + "] do not work", Detail: err.Error(), Flaps: true,
+		Key: credentialsProblem(lane), Severity: alert.Critical, Title: "The credentials in [" + lane + "] do not work",
+		Detail: err.Error(), Flaps: true,
 		Mend: "Actions wait. Give the gate a working token, and restart it.",
 	})
 }
 
 func (e *enforcer) breakerOpened(key string, limit int, rule string) {
-	e.src.Log.Warn("the breaker has opened: further actions wait for `fedigate actions approve`", "limit", key, "value", limit, "rule", rule)
+	e.src.Log.Warn(
+		"the breaker has opened: further actions wait for `fedigate actions approve`", "limit", key, "value", limit,
+		"rule", rule,
+	)
 	e.src.Troubles.Raise(problem.BreakerOpen(fmt.Sprintf("rule %q went over %s = %d", rule, key, limit)))
 }
 
 // reportInstead hands the moderators a report that the server would not take.
 func (e *enforcer) reportInstead(entry *ledger.Entry) {
 	e.src.Log.Warn("a rule reports an account", "rule", entry.Rule, "author", entry.Author, "decision", entry.Decision)
-	e.src.Troubles.Raise(problem.Report{Key: "report " + entry.ID, Severity: alert.Warning, Decision: entry.Decision, Rule: entry.Rule})
+	e.src.Troubles.Raise(problem.Report{
+		Key: "report " + entry.ID, Severity: alert.Warning, Decision: entry.Decision, Rule: entry.Rule,
+	})
 }
 
 func (e *enforcer) syncFailed(err error) {
 	e.src.Log.Error("the backend's blocklist could not be brought in step", "error", err)
 	e.src.Troubles.Raise(problem.Report{
-		Key: syncTrouble, Severity: alert.Warning, Title: "The server's blocklist could not be brought in step", Detail: err.Error(), Flaps: true,
+		Key: syncProblem, Severity: alert.Warning, Title: "The server's blocklist could not be brought in step",
+		Detail: err.Error(), Flaps: true,
 		Mend: "The gate keeps trying, and its own rules still use the lists.",
 	})
 }
 
-// noteTrouble raises or clears what an action's new state shows.
-func (e *enforcer) noteTrouble(entry *ledger.Entry) {
+// updateProblems raises or clears what an action's new state shows.
+func (e *enforcer) updateProblems(entry *ledger.Entry) {
 	switch {
 	case entry.State == ledger.Failed:
 		e.src.Troubles.Raise(problem.Report{
@@ -52,6 +59,6 @@ func (e *enforcer) noteTrouble(entry *ledger.Entry) {
 			Mend:   "See fedigate actions --state failed for this and any others, and then fedigate actions retry.",
 		})
 	case entry.State == ledger.Done && entry.Applied:
-		e.src.Troubles.Clear(credentialsTrouble(e.laneOf(entry)))
+		e.src.Troubles.Clear(credentialsProblem(e.laneOf(entry)))
 	}
 }

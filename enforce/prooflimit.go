@@ -10,19 +10,19 @@ import (
 	"fedigate/internal/base/memo"
 )
 
-// claims rations the proof that one carrier can have the gate fetch, so that a
-// forger cannot crowd out what the honest ones bring.
-type claims struct {
+// proofLimiter limits how many originals one carrier can make the gate fetch. Otherwise a forger could
+// fill the queue, and honest carriers' items would get no proof.
+type proofLimiter struct {
 	byDomain memo.Map[*rate.Limiter]
 }
 
-func newClaims() claims {
-	return claims{memo.New[*rate.Limiter](10_000)}
+func newProofLimiter() proofLimiter {
+	return proofLimiter{memo.New[*rate.Limiter](10_000)}
 }
 
-func (c claims) allow(by inspect.Carrier, now time.Time) bool {
+func (c proofLimiter) allow(by inspect.Carrier, now time.Time) bool {
 	const burst, every = 200, 5 * time.Second
-	site := "" // whoever is not verified could name any
+	site := "" // Unverified carriers share one limit, as they could claim any host.
 	if by.Verified {
 		site = domain.Registrable(by.Host)
 	}

@@ -21,12 +21,12 @@ const (
 	ownUsers          = "the gate cannot stop your own users, whose posts do not pass through it"
 )
 
-// maxFingers bounds the protected handles that are looked up at once.
-const maxFingers = 8
+// maxHandleLookups bounds the protected handles that are looked up at once.
+const maxHandleLookups = 8
 
-// protected says why an action may not be taken, or "" if it may. It looks nothing up, so
-// the handles in enforce.protect are left to protectedByHandle.
-func protected(cfg *config.Config, entry *ledger.Entry) string {
+// whyProtected says why an action may not be taken, or "" if it may. It makes no look-up, so the
+// handles in enforce.protect are left to protectedByHandle.
+func whyProtected(cfg *config.Config, entry *ledger.Entry) string {
 	protect := &cfg.Enforce.Protect
 	switch {
 	case cfg.Server.Owns(entry.Host) && entry.Target() == action.Host:
@@ -35,17 +35,19 @@ func protected(cfg *config.Config, entry *ledger.Entry) string {
 		return "a delivery is no ground for acting on this server's own users"
 	case cfg.Server.Owns(entry.Host) && entry.Name == action.Ban && entry.GateOnly:
 		return ownUsers
-	case !heedsProtect(entry):
+	case !protectApplies(entry):
 		return ""
 	case protect.Covers(entry.Author, entry.Host):
 		return authorIsProtected
-	case entry.Target() == action.Host && shelters(cfg, entry.Host):
+	case entry.Target() == action.Host && coversProtected(cfg, entry.Host):
 		return hitsProtected
 	}
 	return ""
 }
 
-func heedsProtect(entry *ledger.Entry) bool {
+// protectApplies reports whether enforce.protect applies. A moderator may still act on a protected
+// account's items.
+func protectApplies(entry *ledger.Entry) bool {
 	return entry.Penalty() && (entry.Rule != ledger.ByHand || entry.Target() != action.Item)
 }
 
@@ -53,7 +55,7 @@ func heedsProtect(entry *ledger.Entry) bool {
 // An error means that it is not known, and the action has to wait.
 func (e *enforcer) protectedByHandle(ctx context.Context, entry *ledger.Entry) (why string, err error) {
 	cfg := e.config()
-	if !heedsProtect(entry) || !cfg.Enforce.Protect.Accounts.HasHandles() {
+	if !protectApplies(entry) || !cfg.Enforce.Protect.Accounts.HasHandles() {
 		return "", nil
 	}
 	found, err := cfg.Enforce.Protect.Accounts.Find(ctx, e.src.Identities, identity.Query{ActorID: entry.Author, Thorough: true})
@@ -80,7 +82,7 @@ func (e *enforcer) protectedHosts(ctx context.Context, cfg *config.Config, block
 	handles := cfg.Enforce.Protect.Accounts.Handles()
 	found := make([][]string, len(handles))
 	var all errgroup.Group
-	all.SetLimit(maxFingers)
+	all.SetLimit(maxHandleLookups)
 	for i, h := range handles {
 		all.Go(func() (err error) {
 			found[i], err = e.src.Identities.HostsOf(ctx, h)
@@ -99,9 +101,9 @@ func anyWithin(hosts []string, parent string) bool {
 	return slices.ContainsFunc(hosts, func(host string) bool { return domain.Within(host, parent) })
 }
 
-// refusal says why a moderator's own action may not be taken, or "" if it may.
-func (e *enforcer) refusal(ctx context.Context, entry *ledger.Entry) string {
-	if why := protected(e.config(), entry); why != "" {
+// whyRefused says why a moderator's own action may not be taken, or "" if it may.
+func (e *enforcer) whyRefused(ctx context.Context, entry *ledger.Entry) string {
+	if why := whyProtected(e.config(), entry); why != "" {
 		return why
 	}
 	why, err := e.protectedByHandle(ctx, entry)
@@ -114,9 +116,10 @@ func (e *enforcer) refusal(ctx context.Context, entry *ledger.Entry) string {
 	return why
 }
 
-// spareProtected settles what the handles in enforce.protect mean for a new action.
-func (e *enforcer) spareProtected(ctx context.Context, entry *ledger.Entry) {
-	if entry.State == ledger.Skipped || entry.State == ledger.Proving { // prove asks
+// applyProtectedHandles skips a new action if a handle in enforce.protect forbids it, and makes it
+// wait if that is unknown.
+func (e *enforcer) applyProtectedHandles(ctx context.Context, entry *ledger.Entry) {
+	if entry.State == ledger.Skipped || entry.State == ledger.Proving { // prove will check it.
 		return
 	}
 	if why, err := e.protectedByHandle(ctx, entry); err != nil {
@@ -147,18 +150,19 @@ func (e *enforcer) protectedSince(ctx context.Context, ids []string) (map[string
 	return reasons, nil
 }
 
-// shelters reports whether blocking a domain would cut off anyone who is protected.
-func shelters(cfg *config.Config, blocked string) bool {
-	return cfg.Enforce.Protect.Covers("", blocked) || anyWithin(slices.Concat(cfg.Server.Hosts, cfg.Enforce.Protect.Hosts()), blocked)
+// coversProtected reports whether blocking a domain would cut off anyone who is protected.
+func coversProtected(cfg *config.Config, blocked string) bool {
+	return cfg.Enforce.Protect.Covers("", blocked) ||
+		anyWithin(slices.Concat(cfg.Server.Hosts, cfg.Enforce.Protect.Hosts()), blocked)
 }
 
-func (e *enforcer) unvetted(entry *ledger.Entry) bool {
+func (e *enforcer) needsStaffCheck(entry *ledger.Entry) bool {
 	return e.src.Backend != nil && entry.Penalty() && entry.Author != "" && !entry.Vetted && !entry.OnCommunity()
 }
 
-// vet asks the backend whether the author is staff, and notes it if not.
-func (e *enforcer) vet(ctx context.Context, entry *ledger.Entry) (staff bool, err error) {
-	if e.unvetted(entry) {
+// checkStaff asks the backend whether the author is staff, and notes it if not.
+func (e *enforcer) checkStaff(ctx context.Context, entry *ledger.Entry) (staff bool, err error) {
+	if e.needsStaffCheck(entry) {
 		staff, _, _, err = e.src.Backend.Account(ctx, entry.Author)
 		entry.Vetted = err == nil && !staff
 	}
@@ -168,6 +172,6 @@ func (e *enforcer) vet(ctx context.Context, entry *ledger.Entry) (staff bool, er
 // isStaff is false while the backend does not answer. The action then takes effect at
 // the gate only, and is taken back if the author proves to be staff.
 func (e *enforcer) isStaff(ctx context.Context, entry *ledger.Entry) bool {
-	staff, _ := e.vet(ctx, entry)
+	staff, _ := e.checkStaff(ctx, entry)
 	return staff
 }

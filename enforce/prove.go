@@ -23,9 +23,9 @@ const (
 	maybeExempt  = "it is unknown whether the author is exempt"
 )
 
-// ruling is what an attempt at proof gave for one action.
-type ruling struct {
-	// why says what stands in its way; it is empty if it may go ahead.
+// proofResult is the result of one try at proving an action.
+type proofResult struct {
+	// why says what stops the action. It is empty if the action may go ahead.
 	why string
 	// final is set when trying again would not change that.
 	final bool
@@ -39,7 +39,7 @@ func (e *enforcer) prove(ctx context.Context, job outbox.Job) *outbox.Retry {
 		return storeRetry(err)
 	}
 	family = slices.DeleteFunc(family, func(entry *ledger.Entry) bool { return entry.State != ledger.Proving })
-	rulings := e.rulings(ctx, family)
+	results := e.tryProofs(ctx, family)
 	if ctx.Err() != nil {
 		return storeRetry(ctx.Err())
 	}
@@ -52,12 +52,12 @@ func (e *enforcer) prove(ctx context.Context, job outbox.Job) *outbox.Retry {
 			}
 			entry.Vetted, entry.Label = looked.Vetted, looked.Label
 			switch {
-			case rulings[i].why == "":
+			case results[i].why == "":
 				tx.admit(entry)
-			case rulings[i].final || job.Tries >= len(pauses):
-				tx.skip(entry, rulings[i].why)
+			case results[i].final || job.Tries >= len(pauses):
+				tx.skip(entry, results[i].why)
 			default:
-				entry.Note, retry = rulings[i].why, &outbox.Retry{After: pauses[job.Tries], Counts: true}
+				entry.Note, retry = results[i].why, &outbox.Retry{After: pauses[job.Tries], Counts: true}
 			}
 		}
 	})
@@ -67,36 +67,37 @@ func (e *enforcer) prove(ctx context.Context, job outbox.Job) *outbox.Retry {
 	return retry
 }
 
-func (e *enforcer) rulings(ctx context.Context, entries []*ledger.Entry) []ruling {
+func (e *enforcer) tryProofs(ctx context.Context, entries []*ledger.Entry) []proofResult {
 	ctx, cancel := context.WithTimeout(ctx, proofTimeout)
 	defer cancel()
 	var original *policy.Decision
 	var unavailable error
-	rulings := make([]ruling, len(entries))
+	results := make([]proofResult, len(entries))
 	for i, entry := range entries {
-		if proven(entry) {
-			rulings[i] = e.exemption(ctx, entry)
+		if isProven(entry) {
+			results[i] = e.recheckRule(ctx, entry)
 		} else {
 			if original == nil && unavailable == nil {
 				original, unavailable = e.judgeOriginal(ctx, entry)
 			}
-			rulings[i] = confirmation(entry, original, unavailable)
+			results[i] = compareWithOriginal(entry, original, unavailable)
 			if unavailable == nil && e.enforcesBan(entry) {
-				rulings[i] = ruling{}
+				results[i] = proofResult{}
 			}
 		}
-		if rulings[i].why == "" {
-			rulings[i] = e.protection(ctx, entry)
+		if results[i].why == "" {
+			results[i] = e.checkProtection(ctx, entry)
 		}
 	}
-	return rulings
+	return results
 }
 
-// protection spares staff and the protected. It also brings the handle up to date, which may have been late.
-func (e *enforcer) protection(ctx context.Context, entry *ledger.Entry) ruling {
+// checkProtection stops actions on staff and protected accounts. It also looks the handle up again if
+// that was not confirmed in time.
+func (e *enforcer) checkProtection(ctx context.Context, entry *ledger.Entry) proofResult {
 	why, err := e.protectedByHandle(ctx, entry)
 	if err != nil {
-		return ruling{why: err.Error()}
+		return proofResult{why: err.Error()}
 	}
 	if entry.HandleUnconfirmed {
 		entry.Label = e.src.Identities.Label(ctx, entry.Author)
@@ -104,7 +105,7 @@ func (e *enforcer) protection(ctx context.Context, entry *ledger.Entry) ruling {
 	if why == "" && e.isStaff(ctx, entry) {
 		why = authorIsStaff
 	}
-	return ruling{why, why != ""}
+	return proofResult{why, why != ""}
 }
 
 // enforcesBan reports whether an entry removes a post that a ban of its author should have
@@ -117,8 +118,8 @@ func (e *enforcer) enforcesBan(entry *ledger.Entry) bool {
 	return banned && entry.Name == action.Remove && mark.Rule == entry.Rule
 }
 
-// standing is an Event that holds only who is behind an action.
-func standing(entry *ledger.Entry) inspect.Event {
+// senderEvent returns an Event without content, which only says who an action is about.
+func senderEvent(entry *ledger.Entry) inspect.Event {
 	return inspect.Event{
 		Kind: entry.Kind, ID: entry.Item, Author: entry.Author, Host: entry.Host, Proof: entry.Proof, Stored: entry.Stored,
 		Carrier: inspect.Carrier{ID: entry.Author, Host: entry.Host, Verified: true},
@@ -131,20 +132,21 @@ func (e *enforcer) recheck(ctx context.Context, r action.Request, ev inspect.Eve
 	return cfg.Policy.Recheck(ctx, r, ev, e.src.Now(), e.src.Facts(cfg))
 }
 
-func (e *enforcer) exemption(ctx context.Context, entry *ledger.Entry) ruling {
-	switch e.recheck(ctx, entry.Request, standing(entry)) {
+// recheckRule asks again whether the author is exempt from the action's rule.
+func (e *enforcer) recheckRule(ctx context.Context, entry *ledger.Entry) proofResult {
+	switch e.recheck(ctx, entry.Request, senderEvent(entry)) {
 	case action.Stands:
-		return ruling{}
+		return proofResult{}
 	case action.Lapsed:
-		return ruling{"its rule turned out not to apply", true}
+		return proofResult{"its rule turned out not to apply", true}
 	default:
-		return ruling{why: maybeExempt}
+		return proofResult{why: maybeExempt}
 	}
 }
 
 // judgeOriginal judges the copy of an item that the author's own server has.
 func (e *enforcer) judgeOriginal(ctx context.Context, entry *ledger.Entry) (*policy.Decision, error) {
-	claim := standing(entry)
+	claim := senderEvent(entry)
 	ev, err := e.src.Objects.Original(ctx, &claim, entry.Decision)
 	if err != nil {
 		return nil, err
@@ -162,6 +164,7 @@ func (e *enforcer) judgeOriginal(ctx context.Context, entry *ledger.Entry) (*pol
 	return &d, nil
 }
 
+// backdated records items in the history at the time when they were written.
 type backdated struct {
 	gatefacts.History
 	at time.Time
@@ -172,29 +175,37 @@ func (b backdated) Record(ctx context.Context, e *history.Entry, series []histor
 	return b.History.Record(ctx, e, series)
 }
 
-func confirmation(entry *ledger.Entry, original *policy.Decision, unavailable error) ruling {
+// compareWithOriginal says whether the decision on the original item asks for the same action.
+func compareWithOriginal(entry *ledger.Entry, original *policy.Decision, unavailable error) proofResult {
 	if unavailable != nil {
-		return ruling{"no proof: " + unavailable.Error(), errors.Is(unavailable, objects.ErrDiffers) || fetch.Permanent(unavailable)}
+		return proofResult{
+			"no proof: " + unavailable.Error(),
+			errors.Is(unavailable, objects.ErrDiffers) || fetch.Permanent(unavailable),
+		}
 	}
 	i := slices.IndexFunc(original.Actions, func(r action.Request) bool { return r.Rule == entry.Rule && r.Name == entry.Name })
 	switch {
 	case i >= 0 && original.Actions[i].Waits && entry.Penalty():
-		return ruling{why: maybeExempt}
-	// Removing or reporting what was stopped too late is no action of the rule's own.
-	case i >= 0, (entry.Name == action.Remove || entry.Name == action.Report) && slices.Contains(original.Fired, entry.Rule) && original.Verdict != policy.Forward:
-		return ruling{}
+		return proofResult{why: maybeExempt}
+	// The gate adds a removal or a report when a verdict comes too late, so the rule does not list it.
+	case i >= 0, (entry.Name == action.Remove || entry.Name == action.Report) &&
+		slices.Contains(original.Fired, entry.Rule) && original.Verdict != policy.Forward:
+		return proofResult{}
 	}
-	return ruling{"no proof: the copy on the author's own server does not match the rule", !original.Late}
+	return proofResult{"no proof: the copy on the author's own server does not match the rule", !original.Late}
 }
 
-// reconsider lifts a defederation whose rule no longer matches the server.
-func (e *enforcer) reconsider(ctx context.Context, entry *ledger.Entry) (open bool, err error) {
+// liftIfNoLongerMatching lifts a defederation whose rule no longer matches the server.
+func (e *enforcer) liftIfNoLongerMatching(ctx context.Context, entry *ledger.Entry) (open bool, err error) {
 	if !entry.Open() || !entry.Lift {
 		return false, nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, proofTimeout)
 	defer cancel()
-	server := inspect.Event{Kind: inspect.KindInstance, Host: entry.Host, Proof: inspect.ProvenHost, Carrier: inspect.Carrier{Host: entry.Host, Verified: true}}
+	server := inspect.Event{
+		Kind: inspect.KindInstance, Host: entry.Host, Proof: inspect.ProvenHost,
+		Carrier: inspect.Carrier{Host: entry.Host, Verified: true},
+	}
 	if e.recheck(ctx, action.Request{Rule: entry.Rule}, server) != action.Lapsed {
 		return true, nil
 	}
@@ -214,7 +225,7 @@ func (e *enforcer) HostChanged(ctx context.Context, host string) error {
 	}
 	entry, err := ledger.Get(ctx, e.src.Store, mark.Entry)
 	if err == nil {
-		_, err = e.reconsider(ctx, entry)
+		_, err = e.liftIfNoLongerMatching(ctx, entry)
 	}
 	return err
 }

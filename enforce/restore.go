@@ -38,7 +38,7 @@ func (e *enforcer) Restored(ctx context.Context, item ledger.Subject, by string,
 		}
 		if by != "" {
 			tx.Add(changes...)
-			tx.overrule(item, by, at)
+			tx.undoRemovalAndStrike(item, by, at)
 			tx.setMark(ledger.Restored(item.Item), told, time.Time{})
 		}
 		if told.Text == "" || !e.mayAct() || !isPost(item.Kind) || tx.mark(ledger.Told(item.Author)) != nil {
@@ -47,13 +47,14 @@ func (e *enforcer) Restored(ctx context.Context, item ledger.Subject, by string,
 		if by == "" {
 			tx.Add(changes...)
 		}
-		tx.enact(tx.hold(told))
+		tx.enact(tx.track(told))
 		tx.setMark(ledger.Told(item.Author), told, tx.now.Add(cfg.Restored.OnceIn))
 	})
 }
 
-// overrule takes back the removal of an item and its strike, unless they came later.
-func (tx *txn) overrule(item ledger.Subject, by string, at time.Time) {
+// undoRemovalAndStrike undoes an item's removal and its strike, because the item was restored at the
+// given time. A removal or strike from after that time stays.
+func (tx *txn) undoRemovalAndStrike(item ledger.Subject, by string, at time.Time) {
 	for _, name := range []action.Name{action.Remove, action.Strike} {
 		like := ledger.Entry{Request: action.Request{Name: name}, Subject: item}
 		mark := tx.mark(like.Place())

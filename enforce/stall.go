@@ -18,15 +18,15 @@ import (
 const (
 	// stallAfter is how long an action may make no progress before the admin is told. It
 	// outlasts a call's own retries, and a full window of Mastodon's general rate limit.
-	stallAfter = 6 * time.Minute
-	stallLook  = 30 * time.Second
+	stallAfter         = 6 * time.Minute
+	stallCheckInterval = 30 * time.Second
 	// calmAfter is how long stalled actions must keep moving, unless they finish, for the
 	// stall to be over. Otherwise each window of a rate limit would bring two alerts.
 	calmAfter = 30 * time.Minute
 	// maxStallJobs bounds what one look reads of a lane.
 	maxStallJobs = 10_000
 
-	stallTrouble, stallOverTrouble = "stalled", "stalled no more"
+	stallProblem, stallOverProblem = "stalled", "stalled no more"
 	// retryNote starts the note of an action that will be tried again.
 	retryNote = "trying again after: "
 )
@@ -41,13 +41,13 @@ type pendingJob struct {
 	since time.Time
 	// failing is set once it has been tried again for another cause than a rate limit.
 	failing bool
-	// told is set once it has been part of an alert.
-	told bool
+	// alerted is set once it has been part of an alert.
+	alerted bool
 }
 
-// stalls finds actions that make no progress. It looks at the outbox from outside, so
-// it needs to know no cause, and it also sees a worker that hangs.
-type stalls struct {
+// stallWatcher finds actions that make no progress. It watches the outbox from outside, so it works
+// whatever the cause is, and also notices a worker that hangs.
+type stallWatcher struct {
 	*enforcer
 	pending map[jobID]pendingJob
 	started time.Time
@@ -56,22 +56,23 @@ type stalls struct {
 }
 
 func (e *enforcer) watchStalls(ctx context.Context) {
-	s := &stalls{enforcer: e, started: e.src.Now()}
+	s := &stallWatcher{enforcer: e, started: e.src.Now()}
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(stallLook):
+		case <-time.After(stallCheckInterval):
 		}
-		if s.look(ctx) == nil { // a store that fails has an alert of its own
-			s.tell(ctx)
+		if s.update(ctx) == nil { // a store that fails has an alert of its own
+			s.raiseOrClear(ctx)
 		}
 	}
 }
 
-// look brings pending up to date. A job that only waits its turn makes progress whenever
-// another one is finished: any of its lane, or else one behind the same rate limit.
-func (s *stalls) look(ctx context.Context) error {
+// update brings pending up to date. A job that is only waiting for its turn counts as making progress
+// whenever another job finishes: any job of its lane, or one behind the same rate limit if it has hit
+// one.
+func (s *stallWatcher) update(ctx context.Context) error {
 	now := s.src.Now()
 	current := map[jobID]pendingJob{}
 	for _, lane := range []string{gateLane, backendLane, fediseerLane} {
@@ -81,7 +82,7 @@ func (s *stalls) look(ctx context.Context) error {
 				id := jobID{lane, j.Step, j.Ref}
 				was, known := s.pending[id]
 				failing := known && j.Limit == "" && (was.failing || !j.Due.Equal(was.Due))
-				current[id] = pendingJob{Job: j, since: cmp.Or(was.since, now), failing: failing, told: was.told}
+				current[id] = pendingJob{Job: j, since: cmp.Or(was.since, now), failing: failing, alerted: was.alerted}
 			}
 			read++
 			return read < maxStallJobs
@@ -107,17 +108,17 @@ func (s *stalls) look(ctx context.Context) error {
 	return nil
 }
 
-// tell raises one alert for all stalled actions, and another when none is left.
-func (s *stalls) tell(ctx context.Context) {
+// raiseOrClear raises one alert for all stalled actions, and another when none is left.
+func (s *stallWatcher) raiseOrClear(ctx context.Context) {
 	now := s.src.Now()
 	var stalled []pendingJob
 	unfinished := false
 	for id, job := range s.pending {
 		if now.Sub(job.since) >= stallAfter {
-			job.told = true
+			job.alerted = true
 			stalled, s.pending[id] = append(stalled, job), job
 		}
-		unfinished = unfinished || job.told
+		unfinished = unfinished || job.alerted
 	}
 	switch {
 	case len(stalled) > 0:
@@ -127,32 +128,32 @@ func (s *stalls) tell(ctx context.Context) {
 		}
 		s.raised = now
 		s.src.Troubles.Raise(problem.Report{
-			Key: stallTrouble, Severity: alert.Warning, Title: "Actions make no progress", Detail: detail,
+			Key: stallProblem, Severity: alert.Warning, Title: "Actions make no progress", Detail: detail,
 			Mend: "The gate keeps trying, and will say when this is over. See fedigate actions --state queued.",
 		})
 	case unfinished && now.Sub(s.raised) < calmAfter:
 	case !s.raised.IsZero():
 		s.src.Log.Info("actions make progress again")
-		s.src.Troubles.Clear(stallTrouble)
+		s.src.Troubles.Clear(stallProblem)
 		// It has the alert's severity, so that it reaches the same channels.
 		s.src.Troubles.Raise(problem.Report{
-			Key: stallOverTrouble, Severity: alert.Warning, Title: "Actions make progress again",
+			Key: stallOverProblem, Severity: alert.Warning, Title: "Actions make progress again",
 			Detail: fmt.Sprintf("none is stuck any more; still queued: %d", len(s.pending)),
 			Mend:   "Any that was given up is listed by fedigate actions --state failed.",
 		})
-		s.src.Troubles.Clear(stallOverTrouble)
+		s.src.Troubles.Clear(stallOverProblem)
 		s.raised = time.Time{}
-	case !s.started.IsZero() && (len(s.pending) == 0 || now.Sub(s.started) > stallAfter+2*stallLook):
-		s.src.Troubles.Clear(stallTrouble) // one from before a restart must not silence the next
+	case !s.started.IsZero() && (len(s.pending) == 0 || now.Sub(s.started) > stallAfter+2*stallCheckInterval):
+		s.src.Troubles.Clear(stallProblem) // one from before a restart must not silence the next
 		s.started = time.Time{}
 	}
 }
 
 // describe counts the stalled actions, and gives the cause for one of them.
-func (s *stalls) describe(ctx context.Context, stalled []pendingJob) string {
+func (s *stallWatcher) describe(ctx context.Context, stalled []pendingJob) string {
 	const maxReads = 100
 	// Those that were tried know the cause. The others only stand behind them.
-	tried := func(j pendingJob) bool { return j.failing || j.Limit != "" }
+	tried := func(j pendingJob) bool { return j.failing || j.Limit != "" || j.Tries > 0 }
 	slices.SortFunc(stalled, func(a, b pendingJob) int {
 		if tried(a) != tried(b) {
 			if tried(a) {
@@ -168,7 +169,8 @@ func (s *stalls) describe(ctx context.Context, stalled []pendingJob) string {
 		if err != nil {
 			continue
 		}
-		if cause, failed := strings.CutPrefix(entry.Note, retryNote); failed {
+		if tried(job) && entry.Note != "" {
+			cause := strings.TrimPrefix(entry.Note, retryNote)
 			example = fmt.Sprintf("%s, %s on %s: %s", entry.ID, entry.Name, entry.Object(), cause)
 			break
 		}

@@ -17,7 +17,7 @@ import (
 // skippedKept is how long an action that came to nothing stays on record.
 const skippedKept = 7 * span.Day
 
-// txn gathers one atomic change of the ledger. Reads through it see its own writes.
+// txn is one atomic change of the ledger. Reads through it see its own writes.
 type txn struct {
 	*enforcer
 	store.Tx
@@ -25,9 +25,10 @@ type txn struct {
 	cfg *config.Config
 	now time.Time
 
+	// entries are written when the transaction commits.
 	entries []*ledger.Entry
-	// was holds the states that the entries had before.
-	was         map[string]ledger.State
+	// stateBefore holds each entry's state at the start of the transaction.
+	stateBefore map[string]ledger.State
 	marks       map[ledger.Place]*ledger.Mark
 	markChanges []store.Change
 	// newStrikes counts, by author, the strikes that the store does not have yet.
@@ -45,7 +46,7 @@ func (e *enforcer) update(ctx context.Context, change func(*txn)) error {
 	defer unlock()
 	tx := &txn{
 		enforcer: e, ctx: context.WithoutCancel(ctx), cfg: e.config(), now: e.src.Now(),
-		was: map[string]ledger.State{}, marks: map[ledger.Place]*ledger.Mark{}, newStrikes: map[string]int{},
+		stateBefore: map[string]ledger.State{}, marks: map[ledger.Place]*ledger.Mark{}, newStrikes: map[string]int{},
 	}
 	tx.MakeDurable()
 	tx.AfterCommit(tx.announce)
@@ -62,9 +63,9 @@ func (e *enforcer) update(ctx context.Context, change func(*txn)) error {
 func (tx *txn) announce() {
 	tx.src.Marks.Written(tx.markChanges...)
 	for _, entry := range tx.entries {
-		if entry.State != tx.was[entry.ID] {
+		if entry.State != tx.stateBefore[entry.ID] {
 			tx.logState(entry)
-			tx.noteTrouble(entry)
+			tx.updateProblems(entry)
 		}
 	}
 	if tx.counts != nil {
@@ -87,21 +88,22 @@ func (tx *txn) writeMark(at ledger.Place, m *ledger.Mark, name action.Name) {
 	tx.markChanges = append(tx.markChanges, change)
 }
 
-// hold makes an entry part of the change, and returns the copy to work on.
-func (tx *txn) hold(entry *ledger.Entry) *ledger.Entry {
+// track makes an entry part of the transaction, and returns the copy to change. If the transaction has
+// an entry with that id already, it returns that one.
+func (tx *txn) track(entry *ledger.Entry) *ledger.Entry {
 	for _, held := range tx.entries {
 		if held.ID == entry.ID {
 			return held
 		}
 	}
-	tx.entries, tx.was[entry.ID] = append(tx.entries, entry), entry.State
+	tx.entries, tx.stateBefore[entry.ID] = append(tx.entries, entry), entry.State
 	return entry
 }
 
 // get returns nil for an entry that is no longer on record.
 func (tx *txn) get(id string) *ledger.Entry {
-	if _, held := tx.was[id]; held {
-		return tx.hold(&ledger.Entry{ID: id})
+	if _, held := tx.stateBefore[id]; held {
+		return tx.track(&ledger.Entry{ID: id})
 	}
 	entry, err := ledger.Get(tx.ctx, tx.src.Store, id)
 	if err != nil {
@@ -110,14 +112,15 @@ func (tx *txn) get(id string) *ledger.Entry {
 		}
 		return nil
 	}
-	return tx.hold(entry)
+	return tx.track(entry)
 }
 
+// family returns the entries of a decision, or an entry with those that follow from it.
 func (tx *txn) family(id string) []*ledger.Entry {
 	family, err := ledger.Family(tx.ctx, tx.src.Store, id)
 	tx.Fail(err)
 	for i, entry := range family {
-		family[i] = tx.hold(entry)
+		family[i] = tx.track(entry)
 	}
 	return family
 }
@@ -133,14 +136,17 @@ func (tx *txn) mark(at ledger.Place) *ledger.Mark {
 }
 
 func (tx *txn) setMark(at ledger.Place, entry *ledger.Entry, until time.Time) {
-	m := &ledger.Mark{Entry: entry.ID, Decision: entry.Decision, Rule: entry.Rule, Until: until, Term: entry.Duration, Waiting: entry.State == ledger.Waiting}
+	m := &ledger.Mark{
+		Entry: entry.ID, Decision: entry.Decision, Rule: entry.Rule,
+		Until: until, Term: entry.Duration, Waiting: entry.State == ledger.Waiting,
+	}
 	if at == entry.Precedent() {
 		m.Fingerprint = entry.Fingerprint
 	}
 	tx.writeMark(at, m, entry.Name)
 }
 
-// clearMark leaves alone a mark that another action has since taken over.
+// clearMark removes an entry's mark, unless another action has taken it over.
 func (tx *txn) clearMark(at ledger.Place, entry *ledger.Entry) {
 	m := tx.mark(at)
 	if m != nil && m.Entry == entry.ID {
@@ -152,14 +158,15 @@ func (tx *txn) queue(lane, step, ref string, due time.Time) {
 	tx.Add(outbox.Job{Lane: lane, Step: step, Ref: ref, Due: due}.Change())
 }
 
-// skip ends an action that has had no effect beyond the gate, and takes that back.
+// skip ends an action that has not reached any service, and removes its effect at the gate.
 func (tx *txn) skip(entry *ledger.Entry, why string) {
 	entry.State, entry.Note = ledger.Skipped, why
 	tx.clearMark(entry.Place(), entry)
 	tx.clearMark(entry.Precedent(), entry)
 }
 
-// keepUntil never lets the record of what is pending or in force expire.
+// keepUntil returns when an entry's record expires. It returns zero, for never, while the action is
+// pending or in force.
 func (tx *txn) keepUntil(entry *ledger.Entry) time.Time {
 	switch {
 	case entry.State == ledger.Skipped:

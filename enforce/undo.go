@@ -25,13 +25,13 @@ func (e *enforcer) Apply(ctx context.Context, c ledger.Command) (changed []strin
 	case c.Verb == ledger.Defederate:
 		return e.defederate(ctx, c)
 	case c.Verb == ledger.Undo:
-		err = cmp.Or(e.vetUndo(ctx, c.IDs), e.checkUndoable(ctx, c))
+		err = cmp.Or(e.checkUndoDestroysNothing(ctx, c.IDs), e.checkUndoable(ctx, c))
 	case !c.Confirmed:
-		err = e.askToSettle(ctx, c)
+		err = e.askBeforeApproveOrRetry(ctx, c)
 	}
-	var spared map[string]string
+	var exempt map[string]string
 	if err == nil && c.Verb == ledger.Approve {
-		spared, err = e.protectedSince(ctx, c.IDs)
+		exempt, err = e.protectedSince(ctx, c.IDs)
 	}
 	if err != nil {
 		return nil, err
@@ -45,7 +45,7 @@ func (e *enforcer) Apply(ctx context.Context, c ledger.Command) (changed []strin
 				tx.pardon(id)
 			}
 			for _, entry := range tx.family(id) {
-				tx.apply(c, entry, spared[entry.ID])
+				tx.apply(c, entry, exempt[entry.ID])
 			}
 		}
 		changed = tx.changed()
@@ -54,9 +54,9 @@ func (e *enforcer) Apply(ctx context.Context, c ledger.Command) (changed []strin
 	return changed, err
 }
 
-// vetUndo refuses an undo that would itself destroy something, and names the command
-// that does the same after asking.
-func (e *enforcer) vetUndo(ctx context.Context, ids []string) error {
+// checkUndoDestroysNothing refuses an undo that would itself delete data for good. The error names the
+// command that does the same after asking.
+func (e *enforcer) checkUndoDestroysNothing(ctx context.Context, ids []string) error {
 	for _, id := range ids {
 		family, err := ledger.Family(ctx, e.src.Store, id)
 		if err != nil {
@@ -75,12 +75,14 @@ func (e *enforcer) vetUndo(ctx context.Context, ids []string) error {
 			if err != nil {
 				return err
 			}
-			why, err := e.loss(ctx, server, entry)
+			why, err := e.whyIrreversible(ctx, server, entry)
 			if err != nil {
 				return err
 			}
-			if entry.Name.Reverses() != "" && why != "" || entry.Name == action.AllowHost && server.Can[backend.AllowHost].UndoFinal {
-				return fmt.Errorf("nothing was undone: undoing action %s would have %s delete data for good; `fedigate mod %s %s` does that after asking",
+			if entry.Name.Reverses() != "" && why != "" ||
+				entry.Name == action.AllowHost && server.Can[backend.AllowHost].UndoFinal {
+				return fmt.Errorf("nothing was undone: undoing action %s would have %s delete data for good; "+
+					"`fedigate mod %s %s` does that after asking",
 					entry.ID, server.Name, strings.ReplaceAll(string(instead), "_", "-"), entry.Object())
 			}
 		}
@@ -88,7 +90,7 @@ func (e *enforcer) vetUndo(ctx context.Context, ids []string) error {
 	return nil
 }
 
-// checkUndoable refuses an undo of nothing but what the server has deleted for good.
+// checkUndoable refuses an undo if all of its actions are deletions that the server cannot reverse.
 func (e *enforcer) checkUndoable(ctx context.Context, c ledger.Command) error {
 	if e.src.Backend == nil || len(c.Pardons) > 0 {
 		return nil
@@ -114,8 +116,9 @@ func (e *enforcer) checkUndoable(ctx context.Context, c ledger.Command) error {
 	return refusal
 }
 
-// apply carries out a command on one action. spared says why a handle in enforce.protect forbids it, if one does.
-func (tx *txn) apply(c ledger.Command, entry *ledger.Entry, spared string) {
+// apply carries out a command on one action. exempt is not empty if a handle in enforce.protect
+// forbids the action.
+func (tx *txn) apply(c ledger.Command, entry *ledger.Entry, exempt string) {
 	switch c.Verb {
 	case ledger.Undo:
 		tx.undo(entry, c.By)
@@ -124,7 +127,7 @@ func (tx *txn) apply(c ledger.Command, entry *ledger.Entry, spared string) {
 			return
 		}
 		entry.By = c.By
-		if why := cmp.Or(protected(tx.cfg, entry), spared); why != "" { // it may have been added since
+		if why := cmp.Or(whyProtected(tx.cfg, entry), exempt); why != "" { // it may have been added since
 			tx.skip(entry, why)
 		} else {
 			tx.enact(entry)
@@ -165,14 +168,14 @@ func (tx *txn) undo(entry *ledger.Entry, by string) {
 	case action.Remove:
 		tx.setMark(ledger.Restored(entry.Item), entry, time.Time{})
 		if entry.State != ledger.Undoing {
-			tx.forgive(entry)
+			tx.undoStrike(entry)
 		}
 	default:
 	}
 }
 
-// forgive takes back the strike that came with a removal, and any ban that the strike led to.
-func (tx *txn) forgive(removal *ledger.Entry) {
+// undoStrike takes back the strike that came with a removal, and any ban that the strike led to.
+func (tx *txn) undoStrike(removal *ledger.Entry) {
 	for _, sibling := range tx.family(removal.Decision) {
 		if sibling.Name == action.Strike && sibling.Item == removal.Item {
 			for _, follower := range tx.family(sibling.ID) {
@@ -193,23 +196,26 @@ func (tx *txn) end(entry *ledger.Entry) {
 	}
 }
 
+// takeBack ends an action. If the action may be in force on a service, it queues the job that reverses
+// it there.
 func (tx *txn) takeBack(entry *ledger.Entry) {
-	othersDoing := entry.Detail == ledger.AlreadySo
-	entry.Reversing, entry.Note, entry.Detail, entry.Caused = true, "", "", nil
+	wasDoneByOthers := entry.Detail == ledger.AlreadySo
+	entry.Reversing = true
+	entry.Note, entry.Detail, entry.Caused = "", "", nil
 	if entry.Applied {
 		entry.State = ledger.Undoing
-		tx.setMark(entry.Reversal(), entry, tx.now.Add(longestOutage))
+		tx.setMark(entry.Reversal(), entry, tx.now.Add(maxOutage))
 		tx.queue(tx.laneOf(entry), undoStep, entry.ID, tx.now)
 	} else {
-		entry.State = ended(entry)
+		entry.State = finalState(entry)
 	}
-	if othersDoing && entry.State == ledger.Undone {
-		tx.leave(entry, "someone else had done it on your server")
+	if wasDoneByOthers && entry.State == ledger.Undone {
+		tx.noteLeftInPlace(entry, "someone else had done it on your server")
 	}
 }
 
-// leave records that an undo has changed nothing on the server.
-func (tx *txn) leave(entry *ledger.Entry, why string) {
+// noteLeftInPlace records that an undo has changed nothing on the server.
+func (tx *txn) noteLeftInPlace(entry *ledger.Entry, why string) {
 	if tx.gateEnforces(entry) {
 		entry.Note = "lifted at the gate, but still in force on your server: " + why
 	} else {
@@ -217,14 +223,15 @@ func (tx *txn) leave(entry *ledger.Entry, why string) {
 	}
 }
 
-// ended returns the last state of an action that has been taken back.
-func ended(entry *ledger.Entry) ledger.State {
+// finalState returns the last state of an action that has been taken back.
+func finalState(entry *ledger.Entry) ledger.State {
 	if entry.By == "" {
 		return ledger.Expired
 	}
 	return ledger.Undone
 }
 
+// reverse makes one try at undoing an action on its service, and records the result.
 func (e *enforcer) reverse(ctx context.Context, job outbox.Job, entry *ledger.Entry) *outbox.Retry {
 	var note string
 	var err error
@@ -275,10 +282,10 @@ func (tx *txn) reversed(entry *ledger.Entry, note string, left error) {
 	if errors.Is(left, errOneWay) && !entry.Spec().Lasts {
 		entry.State, entry.Reversing = ledger.Done, false
 	} else {
-		entry.State, entry.Note, entry.Applied = ended(entry), note, false
+		entry.State, entry.Note, entry.Applied = finalState(entry), note, false
 	}
 	if left != nil {
-		tx.leave(entry, left.Error())
+		tx.noteLeftInPlace(entry, left.Error())
 	}
 	if left != nil && entry.RemoveAll {
 		tx.leaveRemoved(entry)
@@ -287,13 +294,13 @@ func (tx *txn) reversed(entry *ledger.Entry, note string, left error) {
 		tx.clearMark(ledger.Restored(entry.Item), entry)
 	} else if entry.Name == action.Remove {
 		tx.setMark(ledger.Restored(entry.Item), entry, time.Time{})
-		tx.forgive(entry)
+		tx.undoStrike(entry)
 	}
 	tx.noteCaused(entry)
 }
 
-// leaveRemoved calls off the restoring of a banned author's items: the moderator who
-// has banned it since may have removed them too, which Lemmy does not log one by one.
+// leaveRemoved cancels the restoring of a banned author's items. A moderator has banned the author
+// since, and may have removed the items too. Lemmy does not log such removals one by one.
 func (tx *txn) leaveRemoved(ban *ledger.Entry) {
 	for _, removal := range tx.family(ban.ID) {
 		if removal.State == ledger.Undoing {

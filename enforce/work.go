@@ -19,10 +19,11 @@ import (
 )
 
 const (
-	// maxTries bounds the failures that are a call's own; they span about four minutes.
+	// maxTries bounds the retries of a call that fails while the service is up. They take about four
+	// minutes.
 	maxTries = 7
-	// longestOutage is how long an action waits for a service that is away.
-	longestOutage = 7 * span.Day
+	// maxOutage is how long an action waits for a service that is away.
+	maxOutage = 7 * span.Day
 )
 
 func storeRetry(err error) *outbox.Retry {
@@ -32,6 +33,7 @@ func storeRetry(err error) *outbox.Retry {
 	return &outbox.Retry{Lane: true}
 }
 
+// handle runs one job of the outbox. A job may run twice, so each step checks the entry's state first.
 func (e *enforcer) handle(ctx context.Context, job outbox.Job) *outbox.Retry {
 	ctx = api.WithPriority(ctx, api.Urgent)
 	if e.isPaused(job.Step) {
@@ -46,14 +48,14 @@ func (e *enforcer) handle(ctx context.Context, job outbox.Job) *outbox.Retry {
 		return nil
 	case err != nil:
 		return storeRetry(err)
-	case job.Step == doStep && entry.State == ledger.Queued && !e.over(entry):
+	case job.Step == doStep && entry.State == ledger.Queued && !e.hasExpired(entry):
 		return e.carryOut(ctx, job, entry)
 	case job.Step == undoStep && entry.State == ledger.Undoing:
 		return e.reverse(ctx, job, entry)
 	case job.Step == endStep:
 		return storeRetry(e.update(ctx, func(tx *txn) { tx.end(tx.get(job.Ref)) }))
 	case job.Step == recheckStep:
-		open, err := e.reconsider(ctx, entry)
+		open, err := e.liftIfNoLongerMatching(ctx, entry)
 		if open || err != nil {
 			return &outbox.Retry{After: recheckEvery}
 		}
@@ -61,8 +63,8 @@ func (e *enforcer) handle(ctx context.Context, job outbox.Job) *outbox.Retry {
 	return nil
 }
 
-// over reports whether an action's time is up.
-func (e *enforcer) over(entry *ledger.Entry) bool {
+// hasExpired reports whether an action's time is up.
+func (e *enforcer) hasExpired(entry *ledger.Entry) bool {
 	return !entry.Until.IsZero() && !e.src.Now().Before(entry.Until)
 }
 
@@ -79,18 +81,20 @@ const (
 // errNotYet means that the server does not have an item that was forwarded to it.
 var errNotYet = errors.New(string(errItemMissing))
 
+// carryOut makes one try at a queued action, and records the result.
 func (e *enforcer) carryOut(ctx context.Context, job outbox.Job, entry *ledger.Entry) *outbox.Retry {
 	// Retries reorder jobs, and the end of an earlier ban must not lift this one.
-	if reversal, err := e.src.Marks.At(ctx, entry.Reversal()); err != nil || reversal != nil {
+	reversal, err := e.src.Marks.At(ctx, entry.Reversal())
+	if err != nil || reversal != nil {
 		return &outbox.Retry{After: 2 * time.Second}
 	}
-	var next sequel
-	staff, err := e.vet(ctx, entry)
-	why := protected(e.config(), entry)
+	var next nextActions
+	staff, err := e.checkStaff(ctx, entry)
+	why := whyProtected(e.config(), entry)
 	if why == "" && !entry.Applied {
-		var doubt error
-		why, doubt = e.protectedByHandle(ctx, entry)
-		err = cmp.Or(err, doubt)
+		var lookupErr error
+		why, lookupErr = e.protectedByHandle(ctx, entry)
+		err = cmp.Or(err, lookupErr)
 	}
 	switch {
 	case why != "" && !entry.Applied:
@@ -99,9 +103,9 @@ func (e *enforcer) carryOut(ctx context.Context, job outbox.Job, entry *ledger.E
 		err = skipped(authorIsStaff)
 	case err != nil, job.Lane == gateLane:
 	case job.Lane == fediseerLane:
-		err = e.tellFediseer(ctx, entry)
+		err = e.callFediseer(ctx, entry)
 	default:
-		next, err = e.tellBackend(ctx, entry, job.Tries)
+		next, err = e.callBackend(ctx, entry, job.Tries)
 	}
 	retry := e.retry(job, entry, err)
 	if errors.Is(err, errNotYet) && retry == nil {
@@ -110,21 +114,23 @@ func (e *enforcer) carryOut(ctx context.Context, job outbox.Job, entry *ledger.E
 	if ctx.Err() != nil && err != nil {
 		return storeRetry(err)
 	}
-	return cmp.Or(storeRetry(e.update(ctx, func(tx *txn) { tx.conclude(entry, err, retry != nil, next) })), retry)
+	return cmp.Or(storeRetry(e.update(ctx, func(tx *txn) { tx.recordTry(entry, err, retry != nil, next) })), retry)
 }
 
-// conclude records how a try ended. tried is the worker's copy of the entry.
-func (tx *txn) conclude(tried *ledger.Entry, err error, again bool, next sequel) {
+// recordTry records how a try ended. tried is the worker's copy of the entry; a moderator may have
+// undone the stored one meanwhile.
+func (tx *txn) recordTry(tried *ledger.Entry, err error, again bool, next nextActions) {
 	entry := tx.get(tried.ID)
 	if entry == nil || entry.State != ledger.Queued && entry.State != ledger.Undoing {
 		return
 	}
-	entry.Vetted, entry.Call, entry.Receipt, entry.Applied = tried.Vetted, tried.Call, tried.Receipt, tried.Applied
+	entry.Vetted, entry.Applied = tried.Vetted, tried.Applied
+	entry.Call, entry.Receipt = tried.Call, tried.Receipt
 	why, skip := errors.AsType[skipped](err)
 	switch {
-	case entry.State == ledger.Undoing: // its job comes next
+	case entry.State == ledger.Undoing: // The job that undoes it is queued already.
 	case skip:
-		tx.clearMark(ledger.Restored(entry.Item), entry) // a restoration of nothing pardons nothing
+		tx.clearMark(ledger.Restored(entry.Item), entry) // A restore that did not happen exempts no item.
 		for _, follower := range tx.family(entry.ID) {
 			if follower.Open() && !follower.Applied {
 				tx.skip(follower, string(why))
@@ -133,7 +139,7 @@ func (tx *txn) conclude(tried *ledger.Entry, err error, again bool, next sequel)
 		if errors.Is(err, errItemMissing) {
 			entry.Detail = ledger.ItemMissing
 		} else if errors.Is(err, errNothingToReverse) && entry.Name == action.Restore {
-			tx.overrule(entry.Subject, entry.By, entry.Since) // the item is up, so its strike goes all the same
+			tx.undoRemovalAndStrike(entry.Subject, entry.By, entry.Since) // the item is up, so its strike goes all the same
 		}
 	case again:
 		entry.Note = retryNote + err.Error()
@@ -145,13 +151,13 @@ func (tx *txn) conclude(tried *ledger.Entry, err error, again bool, next sequel)
 		tx.banModerators(entry, next.bans)
 		tx.takeFollowUps(entry)
 		if entry.Name == action.Restore {
-			tx.overrule(entry.Subject, entry.By, entry.Since)
+			tx.undoRemovalAndStrike(entry.Subject, entry.By, entry.Since)
 		}
 	}
 	tx.noteCaused(entry)
 }
 
-// fail records that a service has not carried an action out, and what holds all the same.
+// fail records that the service did not carry out an action. A ban or a block still holds at the gate.
 func (tx *txn) fail(entry *ledger.Entry, err error) {
 	entry.State, entry.Note = ledger.Failed, err.Error()
 	tx.clearMark(ledger.Restored(entry.Item), entry)
@@ -164,7 +170,8 @@ func (tx *txn) fail(entry *ledger.Entry, err error) {
 	}
 }
 
-// noteCaused lets a command that waits for an action wait for what it has set off, too.
+// noteCaused lists the other actions that this transaction changed, so that a command that waits for
+// entry can wait for those too.
 func (tx *txn) noteCaused(entry *ledger.Entry) {
 	entry.Caused = slices.DeleteFunc(tx.changed(), func(id string) bool { return id == entry.ID })
 }
@@ -173,7 +180,7 @@ func (tx *txn) noteCaused(entry *ledger.Entry) {
 // exactly those.
 func (tx *txn) removeAll(ban *ledger.Entry, items []backend.Item) {
 	for i, item := range items {
-		entry := tx.follow(ban, i+1, action.Request{Name: action.Remove, Text: ban.Text})
+		entry := tx.newFollower(ban, i+1, action.Request{Name: action.Remove, Text: ban.Text})
 		entry.Item, entry.Stopped, entry.Edited = item.URL, false, false
 		entry.Confirmed = ban.Confirmed
 		if item.ID != "" {
@@ -184,10 +191,11 @@ func (tx *txn) removeAll(ban *ledger.Entry, items []backend.Item) {
 	}
 }
 
-// banModerators spares those on other servers: a community can name anyone.
+// banModerators bans the moderators of a removed community. Those on other servers are exempt, because
+// a community can name anyone as its moderator.
 func (tx *txn) banModerators(removal *ledger.Entry, moderators []backend.Account) {
 	for i, account := range moderators {
-		entry := tx.follow(removal, i+1, action.Request{Name: action.Ban, Text: removal.Text})
+		entry := tx.newFollower(removal, i+1, action.Request{Name: action.Ban, Text: removal.Text})
 		entry.Label = identity.Label{}
 		entry.Author, entry.Host, entry.Stored, entry.Vetted = account.URL, domain.Of(account.URL), true, true
 		entry.Call = (backend.Call{Op: backend.Ban, Account: account})
@@ -205,7 +213,7 @@ func (tx *txn) banModerators(removal *ledger.Entry, moderators []backend.Account
 // retry says when to try again after err, or nil if not at all.
 func (e *enforcer) retry(job outbox.Job, entry *ledger.Entry, err error) *outbox.Retry {
 	_, skip := errors.AsType[skipped](err)
-	if err == nil || skip || isHopeless(err) {
+	if err == nil || skip || isPermanent(err) {
 		return nil
 	}
 	failure := cmp.Or(api.AsFailure(err), &api.Failure{Trouble: api.Flaky})
@@ -223,12 +231,12 @@ func (e *enforcer) retry(job outbox.Job, entry *ledger.Entry, err error) *outbox
 	default:
 	}
 	switch {
-	case job.Step == doStep && entry.By == "" && e.src.Now().Sub(entry.Since) > longestOutage:
+	case job.Step == doStep && entry.By == "" && e.src.Now().Sub(entry.Since) > maxOutage:
 		return nil
 	case failure.Trouble == api.Rationed:
 		return &outbox.Retry{After: cmp.Or(failure.RetryAfter, 30*time.Second), Limit: cmp.Or(failure.Limit, failure.Request)}
 	// The other lanes reach the backend only to ask who is staff.
-	case job.Lane != backendLane && job.Step == doStep && e.unvetted(entry):
+	case job.Lane != backendLane && job.Step == doStep && e.needsStaffCheck(entry):
 		return &outbox.Retry{After: cmp.Or(failure.RetryAfter, 30*time.Second)}
 	case failure.Trouble == api.Throttled:
 		return &outbox.Retry{After: failure.RetryAfter, Lane: true, Limit: "all requests"}
@@ -236,16 +244,18 @@ func (e *enforcer) retry(job outbox.Job, entry *ledger.Entry, err error) *outbox
 	return &outbox.Retry{After: failure.RetryAfter, Lane: true}
 }
 
-// send writes down that a call may take effect, and then makes it. After a crash
-// between the two, finding it in force means that it is the gate's own.
-func (e *enforcer) send(ctx context.Context, entry *ledger.Entry, call func() (backend.Receipt, error)) error {
+// recordAndCall first records that a call may take effect, and then makes it. If the gate crashes in
+// between, the next try finds the action in force, and knows that this is its own work and not a
+// moderator's.
+func (e *enforcer) recordAndCall(ctx context.Context, entry *ledger.Entry, call func() (backend.Receipt, error)) error {
 	resumed, wanted := entry.Applied, false
-	if err := e.update(ctx, func(tx *txn) {
+	err := e.update(ctx, func(tx *txn) {
 		current := tx.get(entry.ID)
 		if current != nil && current.State == ledger.Queued {
 			current.Call, current.Applied, wanted = entry.Call, true, true
 		}
-	}); err != nil || !wanted {
+	})
+	if err != nil || !wanted {
 		return cmp.Or(err, error(skipped("it was called off")))
 	}
 	receipt, err := call()

@@ -37,18 +37,18 @@ type Enforcer interface {
 	// or, if by is empty, by the gate. Its strike goes, no rule removes it again, and the author
 	// is told if the configuration says so.
 	Restored(ctx context.Context, item Subject, by string, at time.Time) error
-	// NoticeUnban ends the gate's ban on a local account that is active at some time, if a moderator has
-	// lifted it on the server. Else no rule could ban it again. Not so for a remote account, whose own
-	// server can lift a ban on Lemmy.
+	// NoticeUnban is called when a local account was active at the given time. If a moderator has
+	// lifted the gate's ban on the server, it ends that ban, so that rules can ban the account again.
+	// It ignores remote accounts, because on Lemmy their own server can lift a ban.
 	NoticeUnban(ctx context.Context, actorID string, at time.Time) error
 
 	// Apply carries out a moderator's command at the gate, and queues the rest of it. It
 	// returns the ids of the actions that it changed. It refuses an undo that would destroy something,
 	// and returns a *Question for any other such command that is not Confirmed.
 	Apply(ctx context.Context, c Command) (changed []string, err error)
-	// Order carries out a moderator's own actions as one decision, and returns their ids. They
-	// need no proof and pass the breaker, but spare the accounts that a rule would spare. Nothing is
-	// done if one cannot be; the error is a *Question if that is for want of Confirmed.
+	// Order carries out a moderator's own actions as one decision, and returns their ids. They need no
+	// proof and ignore the breaker, but staff and protected accounts are still exempt. If one action
+	// is impossible, none is taken. The error is a *Question if only Confirmed is missing.
 	Order(ctx context.Context, by, reason string, entries []*Entry) (ids []string, err error)
 	// Reverse undoes an action with all that followed from it, even if a moderator has renewed it
 	// on the server since. It returns the ids of the actions that it changed.

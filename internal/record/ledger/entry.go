@@ -1,5 +1,8 @@
-// Package ledger records each action that a rule took, with what reverses it, and
-// what is in force on each author and server.
+// Package ledger records each action, with what is needed to undo it, and what is in force on each
+// author and server. Only the package enforce writes to it.
+//
+// Start with Entry, which is one action. A Mark (marks.go) is an index into the entries, by which
+// repeats and bans are found quickly.
 package ledger
 
 import (
@@ -85,8 +88,8 @@ type Entry struct {
 	FirstSince time.Time `json:"first_since,omitzero"`
 	// Replaced is set on that earlier ban.
 	Replaced bool `json:"replaced,omitempty"`
-	// Call is written down before it is sent. Applied is set while it may be in
-	// force on the service: from then until that is known not to be so.
+	// Call is stored before it is sent. Applied is set while the action may be in force on the
+	// service: from just before the call until it is known to have failed or been undone.
 	Call    backend.Call    `json:"call,omitzero"`
 	Receipt backend.Receipt `json:"receipt,omitzero"`
 	Applied bool            `json:"applied,omitempty"`
@@ -122,7 +125,9 @@ type Subject struct {
 
 // Object returns the id or host that the action is done to.
 func (e *Entry) Object() string {
-	return map[action.Target]string{action.Item: cmp.Or(e.Item, e.Author), action.Author: e.Author, action.Host: e.Host}[e.Target()]
+	return map[action.Target]string{
+		action.Item: cmp.Or(e.Item, e.Author), action.Author: e.Author, action.Host: e.Host,
+	}[e.Target()]
 }
 
 // OnCommunity reports whether the action's item is a community.
@@ -139,7 +144,7 @@ func (e *Entry) Ops() []backend.Op {
 	return all
 }
 
-// Open reports whether there is still something to undo or to call off.
+// Open reports whether the action can still be undone or canceled.
 func (e *Entry) Open() bool {
 	return slices.Contains([]State{Proving, Waiting, Queued, Done, Failed}, e.State)
 }

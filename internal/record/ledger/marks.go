@@ -40,7 +40,7 @@ func (m Mark) InForce(now time.Time) bool {
 	return !m.Waiting && (m.Until.IsZero() || now.Before(m.Until))
 }
 
-// Place is where a Mark is kept: one place for all actions that would be repeats.
+// Place is the store key of a Mark. Actions that repeat each other have the same Place.
 type Place struct {
 	Bucket store.Bucket
 	Key    string
@@ -91,8 +91,9 @@ func (e *Entry) markKeyParts() (subject, detail string) {
 	}
 }
 
-// Precedent returns the place that says that e's rule has acted on e's item. It
-// outlasts an undo and the action's end, so that a boost of the item renews neither.
+// Precedent returns the place of the mark that says that e's rule has acted on e's item. That mark
+// stays after an undo and after the action ends, so that a boost of the item does not bring the action
+// back.
 func (e *Entry) Precedent() Place {
 	return Place{store.Marks, markKey(e.Item, "precedent", e.Author+"\x00"+e.Rule+"\x00"+string(e.Name))}
 }
@@ -148,7 +149,7 @@ func LoadMarks(ctx context.Context, s store.Reader, now func() time.Time) (*Mark
 	return m, store.Follow(ctx, s, store.Range{Bucket: store.Bans}, m.Written)
 }
 
-// Written keeps memory in step with changes that are now in the store.
+// Written updates the bans in memory from changes that were written to the store.
 func (m *Marks) Written(changes ...store.Change) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -202,7 +203,7 @@ func (m *Marks) each(ctx context.Context, actorID string, name action.Name, visi
 	})
 }
 
-// Strikes implements supply.Records.
+// Strikes implements gatefacts.Records.
 func (m *Marks) Strikes(ctx context.Context, actorID string) (active, expired int, err error) {
 	err = m.each(ctx, actorID, action.Strike, func(_ string, inForce bool) {
 		if inForce {
@@ -214,7 +215,7 @@ func (m *Marks) Strikes(ctx context.Context, actorID string) (active, expired in
 	return active, expired, err
 }
 
-// Labels implements supply.Records.
+// Labels implements gatefacts.Records.
 func (m *Marks) Labels(ctx context.Context, actorID string) (labels []string, err error) {
 	err = m.each(ctx, actorID, action.Label, func(label string, _ bool) { labels = append(labels, label) })
 	return labels, err
