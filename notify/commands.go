@@ -30,15 +30,15 @@ const (
 	wordGateOnly = "gate-only"
 )
 
-// roomDesk implements alert.Desk for one table.
-type roomDesk struct {
+// roomCommands implements alert.Desk for one table.
+type roomCommands struct {
 	*notifier
 	table *channels.Table
 }
 
 // request is one command.
 type request struct {
-	roomDesk
+	roomCommands
 	by   string
 	args []string
 	// about is zero unless the command answers an alert of hits.
@@ -65,7 +65,10 @@ func commands() []command {
 		{"unban", "[ACTOR|DOMAIN]", "lift the gate's bans", (*request).unban},
 		{"approve", "[ID...|all] [confirm]", "let actions past the breaker", (*request).approve},
 		{"held", "[list|show ID]", "what waits for review", (*request).held},
-		{"release", "[ID...|rule NAME|author ACTOR|host DOMAIN] [trust]", "deliver what is held, and perhaps trust its author", (*request).release},
+		{
+			"release", "[ID...|rule NAME|author ACTOR|host DOMAIN] [trust]",
+			"deliver what is held, and perhaps trust its author", (*request).release,
+		},
 		{"discard", "[ID...|rule NAME|author ACTOR|host DOMAIN]", "throw away what is held", (*request).discard},
 		{"status", "", "how the gate is doing", (*request).status},
 	}
@@ -76,7 +79,7 @@ func commands() []command {
 }
 
 // IsCommand implements alert.Desk.
-func (roomDesk) IsCommand(word string) bool {
+func (roomCommands) IsCommand(word string) bool {
 	return slices.ContainsFunc(commands(), func(c command) bool {
 		first, _, _ := strings.Cut(c.name, " ")
 		return strings.EqualFold(first, word)
@@ -84,7 +87,7 @@ func (roomDesk) IsCommand(word string) bool {
 }
 
 // Do implements alert.Desk.
-func (d roomDesk) Do(ctx context.Context, by string, words []string, about string) alert.Message {
+func (d roomCommands) Do(ctx context.Context, by string, words []string, about string) alert.Message {
 	m := alert.Message{Key: digest(rand.Text()), Severity: alert.Info}
 	a, err := d.do(ctx, by, words, about)
 	if err != nil {
@@ -97,11 +100,11 @@ func (d roomDesk) Do(ctx context.Context, by string, words []string, about strin
 	return m
 }
 
-func (d roomDesk) do(ctx context.Context, by string, words []string, about string) (answer, error) {
+func (d roomCommands) do(ctx context.Context, by string, words []string, about string) (answer, error) {
 	if len(words) == 0 {
 		words = []string{"help"}
 	}
-	r := &request{roomDesk: d, by: by}
+	r := &request{roomCommands: d, by: by}
 	if about != "" {
 		var err error
 		r.about, err = store.GetJSON[topic](ctx, d.src.Store, store.Alerts, receiptPrefix+digest(about))
@@ -131,23 +134,27 @@ func (*request) help(context.Context) (answer, error) {
 	return a, nil
 }
 
-// answered returns the decisions that the alert shows, if they are one author's.
-func (r *request) answered() ([]string, error) {
+// repliedDecisions returns the decisions in the alert that the command replies to. It fails unless
+// they all concern one author.
+func (r *request) repliedDecisions() ([]string, error) {
 	switch {
 	case r.about.Count == 0:
 		return nil, errors.New("give an id, or reply to an alert about a decision")
 	case r.about.Authors > 1, r.about.Authors == 0 && r.about.Count > 1:
-		return nil, fmt.Errorf("that alert stands for %d hits from several authors or servers: give the id of one decision", r.about.Count)
+		return nil, fmt.Errorf(
+			"that alert stands for %d hits from several authors or servers: give the id of one decision",
+			r.about.Count,
+		)
 	}
 	return r.about.Decisions, nil
 }
 
-// ids returns those that were given, or else all that the alert stands for.
+// ids returns the ids in the arguments, or else those of the alert that the command replies to.
 func (r *request) ids(ctx context.Context) ([]string, error) {
 	if len(r.args) > 0 {
 		return r.args, mod.CheckOnRecord(ctx, r.src.Store, r.args)
 	}
-	ids, err := r.answered()
+	ids, err := r.repliedDecisions()
 	if err == nil && len(ids) < r.about.Count {
 		err = fmt.Errorf("that alert stands for %d hits, more than it shows: give the id of one decision", r.about.Count)
 	}
@@ -171,7 +178,7 @@ func (r *request) undo(ctx context.Context) (answer, error) {
 	if err != nil {
 		return answer{}, err
 	}
-	a, err := r.give(ctx, "Undo", mod.Order{Command: mod.Undo, IDs: ids})
+	a, err := r.runAndDescribe(ctx, "Undo", mod.Order{Command: mod.Undo, IDs: ids})
 	if text := mod.AfterUndo(ctx, r.src.Store, ids, len(a.lines)); text != "" {
 		a.lines = append(a.lines, alert.Line{plain(text)})
 	}
@@ -192,7 +199,7 @@ func (r *request) approve(ctx context.Context) (answer, error) {
 	if err != nil {
 		return answer{}, err
 	}
-	a, err := r.give(ctx, "Approve", mod.Order{Command: mod.Approve, IDs: ids, Confirmed: confirmed})
+	a, err := r.runAndDescribe(ctx, "Approve", mod.Order{Command: mod.Approve, IDs: ids, Confirmed: confirmed})
 	if err == nil && len(a.lines) == 0 {
 		err = errors.New("no such action is waiting")
 	}
@@ -204,13 +211,13 @@ func (r *request) unban(ctx context.Context) (answer, error) {
 		return answer{}, errors.New("name one actor or server")
 	}
 	if len(r.args) == 0 {
-		ids, err := r.answered()
+		ids, err := r.repliedDecisions()
 		if err != nil {
 			return answer{}, err
 		}
 		r.args = ids
 	}
-	return r.give(ctx, "Unban", mod.Order{Command: mod.LiftBans, Target: r.args[0]})
+	return r.runAndDescribe(ctx, "Unban", mod.Order{Command: mod.LiftBans, Target: r.args[0]})
 }
 
 func (r *request) ban(ctx context.Context) (answer, error) {
@@ -235,7 +242,7 @@ func (r *request) ban(ctx context.Context) (answer, error) {
 		}
 	}
 	order.Target = r.args[0]
-	return r.give(ctx, "Ban", order)
+	return r.runAndDescribe(ctx, "Ban", order)
 }
 
 func (r *request) defederate(ctx context.Context) (answer, error) {
@@ -247,7 +254,7 @@ func (r *request) defederate(ctx context.Context) (answer, error) {
 	if len(r.args) == 2 {
 		order.Set(mod.OptDuration, r.args[1])
 	}
-	return r.give(ctx, "Defederate", order)
+	return r.runAndDescribe(ctx, "Defederate", order)
 }
 
 // banOrder takes the words "gate-only" and "confirm" out of the arguments, and puts them in a new Order.
@@ -264,7 +271,8 @@ func (r *request) takeWord(word string) bool {
 	return len(r.args) < before
 }
 
-// question spells out the commands that answer it, as a reply to the gate's answer is about no alert.
+// question returns an answer that spells out the full command to confirm with. A short reply would not
+// work, because the gate's answer is not an alert and has no ids.
 func (r *request) question(word string, q mod.Outcome, order mod.Order) answer {
 	about := order.IDs
 	if order.Target != "" {
@@ -283,9 +291,10 @@ func (r *request) question(word string, q mod.Outcome, order mod.Order) answer {
 	return a
 }
 
-// provenDecision keeps one tap from banning someone whose name was only borrowed.
+// provenDecision returns a decision of the alert whose author is proven. This keeps one reaction from
+// banning somebody whose name was forged.
 func (r *request) provenDecision(ctx context.Context) ([]string, error) {
-	ids, err := r.answered()
+	ids, err := r.repliedDecisions()
 	if err != nil {
 		return nil, err
 	}
@@ -298,11 +307,14 @@ func (r *request) provenDecision(ctx context.Context) ([]string, error) {
 			return []string{id}, nil
 		}
 	}
-	return nil, fmt.Errorf("the author is not proven: anyone could have written that name. If you have seen the post on its own server, say: ban %s", ids[0])
+	return nil, fmt.Errorf(
+		"the author is not proven: anyone could have written that name. If you have seen the post on its own server, say: ban %s",
+		ids[0],
+	)
 }
 
-// give has a command carried out, and lists what became of each action.
-func (r *request) give(ctx context.Context, title string, order mod.Order) (answer, error) {
+// runAndDescribe has a command carried out, and lists what became of each action.
+func (r *request) runAndDescribe(ctx context.Context, title string, order mod.Order) (answer, error) {
 	order.By = r.by
 	outcome, err := r.runOrder(ctx, order)
 	if err != nil {

@@ -34,15 +34,15 @@ func (r *request) explain(ctx context.Context) (answer, error) {
 		return answer{}, err
 	}
 	explain.SetOutcome(ctx, r.src.Store, &record)
-	isFlagged := flagged(record.Host, record.Steps)
-	unquote(&record, r.table.Quoting(record.Private()))
+	isFlagged := isHostFlagged(record.Host, record.Steps)
+	removeQuotes(&record, r.table.Quoting(record.Private()))
 	var page strings.Builder
 	err = explain.New([]journal.Record{record}, nil).Write(&page)
 	a := answer{title: "Decision " + record.ID}
 	for line := range strings.Lines(page.String()) {
 		line = strings.Join(strings.Fields(line), " ")
 		if line != "" {
-			a.lines = append(a.lines, explained(line, &record, isFlagged))
+			a.lines = append(a.lines, explanationLine(line, &record, isFlagged))
 		}
 	}
 	for _, e := range family {
@@ -51,15 +51,15 @@ func (r *request) explain(ctx context.Context) (answer, error) {
 	return a, err
 }
 
-// explained tells the gate's and the admin's words, in a line of an explanation, from
-// what may be a stranger's.
-func explained(line string, r *journal.Record, isFlagged bool) alert.Line {
+// explanationLine splits a line of an explanation into the gate's and the admin's words, and text that
+// may be remote.
+func explanationLine(line string, r *journal.Record, isFlagged bool) alert.Line {
 	first, rest, _ := strings.Cut(line, " ")
 	switch first {
 	case "Verdict:", "decision":
 		return alert.Line{plain(line)}
 	case "author":
-		return alert.Line{plain("author "), named(r.Author, r.Label, r.Host, isFlagged), plain(" · "), remote(rest)}
+		return alert.Line{plain("author "), authorSpan(r.Author, r.Label, r.Host, isFlagged), plain(" · "), remote(rest)}
 	}
 	for _, s := range r.Steps {
 		values := action.Values{Rule: s.Rule, Decision: r.ID, Item: r.Item, Author: r.Author, Host: r.Host}
@@ -79,13 +79,16 @@ func explained(line string, r *journal.Record, isFlagged bool) alert.Line {
 	return alert.Line{remote(line)}
 }
 
-// unquote takes out what a room may not see, and the rules that had no part.
-func unquote(r *journal.Record, q channels.Quote) {
+// removeQuotes removes from a record the text that a room may not see, and the rules that played no
+// part.
+func removeQuotes(r *journal.Record, q channels.Quote) {
 	r.IP = ""
 	if q != channels.Full {
 		r.Text = ""
 	}
-	r.Steps = slices.DeleteFunc(r.Steps, func(s policy.Step) bool { return s.Outcome == policy.Missed || s.Outcome == policy.Skipped })
+	r.Steps = slices.DeleteFunc(r.Steps, func(s policy.Step) bool {
+		return s.Outcome == policy.Missed || s.Outcome == policy.Skipped
+	})
 	for _, step := range r.Steps {
 		for i := range step.Checks {
 			c := &step.Checks[i]
@@ -122,12 +125,32 @@ func (r *request) status(ctx context.Context) (answer, error) {
 	board := r.src.Troubles
 	rules, _ := cfg.Policy.Len()
 	a := answer{title: "Status of the gate of " + cfg.Server.Domain, lines: []alert.Line{
-		labelled("Running", plain(fmt.Sprintf("fedigate %s in %s mode, with %s", buildinfo.Version(), mode, count(rules, "rule")))),
-		labelled("Deliveries since the start", plain(fmt.Sprintf("%d forwarded, %d stopped, %d did not reach the upstream", board.Forwarded.Load(), board.Stopped.Load(), board.Unreached.Load()))),
+		labelled(
+			"Running",
+			plain(fmt.Sprintf("fedigate %s in %s mode, with %s", buildinfo.Version(), mode, count(rules, "rule"))),
+		),
+		labelled(
+			"Deliveries since the start",
+			plain(
+				fmt.Sprintf(
+					"%d forwarded, %d stopped, %d did not reach the upstream", board.Forwarded.Load(),
+					board.Stopped.Load(), board.Unreached.Load(),
+				),
+			),
+		),
 		labelled("Last 24 hours", plain(fmt.Sprintf("%s: %d dropped, %d rejected, %d held, %d deferred, %d refused",
-			count(decisions, "decision"), verdicts[policy.Drop], verdicts[policy.Reject], verdicts[policy.Hold], verdicts[policy.Defer], verdicts[journal.Refuse]))),
+			count(decisions, "decision"), verdicts[policy.Drop], verdicts[policy.Reject],
+			verdicts[policy.Hold], verdicts[policy.Defer], verdicts[journal.Refuse]))),
 		labelled("Review queue", plain(count(queue.Items, "item"))),
-		labelled("Actions", plain(fmt.Sprintf("%d waiting at the breaker, %d queued, %d failed", states[ledger.Waiting], states[ledger.Queued], states[ledger.Failed]))),
+		labelled(
+			"Actions",
+			plain(
+				fmt.Sprintf(
+					"%d waiting at the breaker, %d queued, %d failed", states[ledger.Waiting], states[ledger.Queued],
+					states[ledger.Failed],
+				),
+			),
+		),
 	}}
 	for _, l := range cfg.Lists.Status() {
 		if l.Err != nil {

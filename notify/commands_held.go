@@ -21,7 +21,7 @@ import (
 // listedItems is how many held items one answer lists.
 const listedItems = 15
 
-// held takes the command line's words too.
+// held lists the held items. It also accepts the subcommands of `fedigate held`.
 func (r *request) held(ctx context.Context) (answer, error) {
 	verb := "list"
 	if len(r.args) > 0 && slices.Contains([]string{"list", "show", "release", "discard"}, strings.ToLower(r.args[0])) {
@@ -41,7 +41,9 @@ func (r *request) held(ctx context.Context) (answer, error) {
 	if err != nil || len(c.IDs) > 0 || c.Trust {
 		return answer{}, cmp.Or(err, errors.New("list by rule NAME, author ACTOR or host DOMAIN"))
 	}
-	items, _, err := held.List(ctx, r.src.Store, held.Query{Filter: cmp.Or(c.Filter, &held.Filter{}).Resolve(ctx, r.src.Identities)})
+	items, _, err := held.List(ctx, r.src.Store, held.Query{
+		Filter: cmp.Or(c.Filter, &held.Filter{}).Resolve(ctx, r.src.Identities),
+	})
 	a := answer{title: "Held: " + count(len(items), "item")}
 	listed := items[:min(len(items), listedItems)]
 	err = errors.Join(err, held.AddWays(ctx, r.src.Store, r.src.Upstream, r.src.Now, r.config().Settings, listed))
@@ -77,9 +79,12 @@ func authorOf(it *held.Item) alert.Line {
 	return (&hit{Hit: alert.Hit{Author: it.Author, Label: it.Label, Host: it.Host, Proven: it.Proven}, Flagged: true}).who()
 }
 
-// quoteOf never quotes what is private, as an Item has no Text of that.
+// quoteOf returns as much of an item as the room may see. A private Item has no Text, so it is never
+// quoted.
 func (r *request) quoteOf(it *held.Item) string {
-	return map[channels.Quote]string{channels.Full: it.Text, channels.Minimal: clip.Start(it.Text, minimalQuote)}[r.table.Quoting(it.Private)]
+	return map[channels.Quote]string{
+		channels.Full: it.Text, channels.Minimal: clip.Start(it.Text, minimalQuote),
+	}[r.table.Quoting(it.Private)]
 }
 
 func (r *request) showHeld(ctx context.Context) (answer, error) {
@@ -94,7 +99,10 @@ func (r *request) showHeld(ctx context.Context) (answer, error) {
 	if err != nil {
 		return answer{}, err
 	}
-	a := answer{title: "Held " + string(it.Kind) + " " + it.ID, lines: []alert.Line{outcomeOf(&it), labelled("From", authorOf(&it)...), labelled("Why", plain(heldBy(&it)))}}
+	a := answer{
+		title: "Held " + string(it.Kind) + " " + it.ID,
+		lines: []alert.Line{outcomeOf(&it), labelled("From", authorOf(&it)...), labelled("Why", plain(heldBy(&it)))},
+	}
 	if quote := r.quoteOf(&it); quote != "" {
 		a.lines = append(a.lines, labelled("Quote", remote(quote)))
 	} else if it.Private {
@@ -188,5 +196,7 @@ func (r *request) settle(ctx context.Context, verb mod.Name, title string) (answ
 	if refused != nil {
 		failures = append(failures, alert.Line{remote(clip.Start(refused.Error(), 600))})
 	}
-	return answer{fmt.Sprintf("%s: %d of %s done", title, len(lines), count(len(changed), "item")), append(failures, lines...)}, nil
+	return answer{
+		fmt.Sprintf("%s: %d of %s done", title, len(lines), count(len(changed), "item")), append(failures, lines...),
+	}, nil
 }

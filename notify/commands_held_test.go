@@ -31,7 +31,10 @@ func (f *fixture) openQueue() (hold func(*inspect.Event) string) {
 	f.runOrder = f.commands.Do
 	return func(ev *inspect.Event) string {
 		r := must(journal.New(f.src.Store, f.src.Now).Get(ctx, f.judge(ev)))
-		a := &held.Arrival{Subject: ev, Events: []inspect.Event{*ev}, Rules: r.Rules, Request: &held.Request{Method: "POST", Target: "/inbox"}}
+		a := &held.Arrival{
+			Subject: ev, Events: []inspect.Event{*ev}, Rules: r.Rules,
+			Request: &held.Request{Method: "POST", Target: "/inbox"},
+		}
 		tx := must(q.Begin(ctx, time.Minute))
 		defer tx.End()
 		must(tx.Receive(a))

@@ -28,15 +28,15 @@ func count(n int, noun string) string {
 	return fmt.Sprintf("%d %ss", n, noun)
 }
 
-func (t tally) describe(noun string) string {
+func (t nameSet) describe(noun string) string {
 	if len(t) == maxCounted {
 		return "at least " + count(len(t), noun)
 	}
 	return count(len(t), noun)
 }
 
-// compose writes what a wave has to tell. hits are its own, with their outcomes, and
-// lapsed the actions that it showed as pending and that came to nothing.
+// compose returns a wave's next message. hits are the wave's hits with their outcomes. lapsed are the
+// actions that an earlier message showed as pending, and that have since failed or been skipped.
 func compose(d *destination, w *wave, hits []hit, lapsed []*ledger.Entry) (alert.Message, topic) {
 	m := alert.Message{Severity: w.Severity, Data: alert.Data{Type: "hits", Severity: w.Severity, Count: w.Count}}
 	for _, h := range hits {
@@ -51,18 +51,18 @@ func compose(d *destination, w *wave, hits []hit, lapsed []*ledger.Entry) (alert
 		for _, rule := range slices.Sorted(maps.Keys(w.Rules)) {
 			m.Lines = append(m.Lines, alert.Line{strong(rule), plain(": " + count(w.Rules[rule], "hit"))})
 		}
-		m.Lines = append(m.Lines, briefly(d, hits)...)
+		m.Lines = append(m.Lines, hitLines(d, hits)...)
 	case len(lapsed) > 0 && news == 0:
 		m.Title = first.Rule + ": " + count(len(lapsed), "action") + " not carried out"
 	case w.Count == 1:
 		m.Title, m.Lines = first.Rule+": "+first.headline(), first.details(d)
 	case w.Sends == 0 || w.Receipt != "":
 		m.Title = fmt.Sprintf("%s: %s, and %d more", first.Rule, first.headline(), w.Count-1)
-		m.Lines = slices.Concat(first.details(d), []alert.Line{totals(w)}, briefly(d, hits[1:]))
+		m.Lines = slices.Concat(first.details(d), []alert.Line{totals(w)}, hitLines(d, hits[1:]))
 	default:
 		hits = hits[max(1, len(hits)-news):]
 		m.Title = fmt.Sprintf("%s: %s", first.Rule, count(news, "more hit"))
-		m.Lines = append([]alert.Line{totals(w)}, briefly(d, hits)...)
+		m.Lines = append([]alert.Line{totals(w)}, hitLines(d, hits)...)
 	}
 	for _, h := range hits {
 		about.Decisions = append(about.Decisions, h.Decision)
@@ -82,7 +82,9 @@ func totals(w *wave) alert.Line {
 	if len(w.Authors) > 0 {
 		from = w.Authors.describe("author") + " on " + from
 	}
-	return alert.Line{strong(count(w.Count, "hit")), plain(" from " + from + " since " + w.Started.UTC().Format("2 Jan 15:04 UTC"))}
+	return alert.Line{
+		strong(count(w.Count, "hit")), plain(" from " + from + " since " + w.Started.UTC().Format("2 Jan 15:04 UTC")),
+	}
 }
 
 func (h *hit) noun() string {
@@ -105,7 +107,9 @@ func (h *hit) noun() string {
 
 // headline says what happened.
 func (h *hit) headline() string {
-	past := map[policy.Verdict]string{policy.Drop: "dropped", policy.Reject: "rejected", policy.Hold: "held", policy.Defer: "deferred"}[policy.Verdict(h.Verdict)]
+	past := map[policy.Verdict]string{
+		policy.Drop: "dropped", policy.Reject: "rejected", policy.Hold: "held", policy.Defer: "deferred",
+	}[policy.Verdict(h.Verdict)]
 	switch {
 	case h.Report:
 		return "reports an account, which the server cannot file"
@@ -126,11 +130,11 @@ func (h *hit) headline() string {
 func (h *hit) who() alert.Line {
 	switch {
 	case h.Kind == string(inspect.KindInstance):
-		return alert.Line{namedHost(h.Host, h.Flagged)}
+		return alert.Line{hostSpan(h.Host, h.Flagged)}
 	case h.Proven:
-		return alert.Line{named(h.Author, h.Label, h.Host, h.Flagged), plain(" (proven)")}
+		return alert.Line{authorSpan(h.Author, h.Label, h.Host, h.Flagged), plain(" (proven)")}
 	}
-	return alert.Line{named(h.Author, h.Label, h.Host, h.Flagged), plain(" ("), strong("not proven"), plain(")")}
+	return alert.Line{authorSpan(h.Author, h.Label, h.Host, h.Flagged), plain(" ("), strong("not proven"), plain(")")}
 }
 
 // ids names each of the hit's decisions, as the actions may belong to either.
@@ -180,8 +184,8 @@ func (h *hit) outcomes(withNotes bool) alert.Line {
 	return line
 }
 
-// briefly gives each hit one line.
-func briefly(d *destination, hits []hit) []alert.Line {
+// hitLines gives each hit one line.
+func hitLines(d *destination, hits []hit) []alert.Line {
 	var lines []alert.Line
 	for _, h := range hits {
 		what := h.headline()

@@ -24,7 +24,8 @@ type batch struct {
 	store.Tx
 	now   time.Time
 	waves map[string]*wave
-	// seen says of each item that is folded whether a proven copy was.
+	// seen has an entry for each item that was folded in this batch. The value says whether a proven
+	// copy was among them.
 	seen map[string]bool
 }
 
@@ -32,7 +33,8 @@ func (n *notifier) newBatch() *batch {
 	return &batch{notifier: n, now: n.src.Now(), waves: map[string]*wave{}, seen: map[string]bool{}}
 }
 
-// fold takes the oldest hits, and their jobs with them, whichever job it was given.
+// fold adds the oldest stored hits to their waves, and deletes them and their jobs. Any job starts it;
+// the job's own hit may be left for the next batch.
 func (n *notifier) fold(ctx context.Context, job outbox.Job) *outbox.Retry {
 	ctx, unlock, err := n.mu.Lock(ctx, n.src.Store)
 	if err != nil {
@@ -43,7 +45,8 @@ func (n *notifier) fold(ctx context.Context, job outbox.Job) *outbox.Retry {
 	var hits []hit
 	err = n.src.Store.Scan(ctx, store.Under(store.Alerts, hitPrefix), func(key string, value []byte) bool {
 		b.Add(erase(key))
-		if h := (hit{}); json.Unmarshal(value, &h) == nil {
+		var h hit
+		if json.Unmarshal(value, &h) == nil {
 			hits = append(hits, h)
 			b.Add(store.Change{Bucket: store.Outbox, Key: h.job().Change().Key})
 		}
@@ -72,6 +75,8 @@ func (n *notifier) storeFailed(ctx context.Context, err error) *outbox.Retry {
 	return &outbox.Retry{Lane: true}
 }
 
+// add adds a hit to the wave of each destination that takes it. A further copy of an item is not
+// counted again, but a proven copy replaces an unproven one.
 func (b *batch) add(ctx context.Context, h hit) error {
 	proven, again := b.seen[h.Same]
 	if !again {
@@ -99,7 +104,7 @@ func (b *batch) add(ctx context.Context, h hit) error {
 			w.upgrade(h.shownTo(d))
 			continue
 		}
-		if w.over(d, b.now) {
+		if w.hasEnded(d, b.now) {
 			*w = wave{}
 		}
 		w.add(d, h.shownTo(d), b.now)
@@ -115,7 +120,7 @@ func (b *batch) wave(ctx context.Context, d *destination, key string) (*wave, er
 	w, err := store.GetJSON[*wave](ctx, b.src.Store, store.Alerts, key)
 	if errors.Is(err, store.ErrNotFound) {
 		w, err = &wave{}, nil
-		// The step keeps it apart from the job of a wave that has only just ended.
+		// The step makes the job's key differ from that of a wave that has just ended.
 		b.Add(outbox.Job{Lane: d.lane(), Step: b.now.UTC().Format(time.RFC3339Nano), Ref: key, Due: b.now}.Change())
 	}
 	b.waves[key] = w
@@ -130,7 +135,7 @@ func (b *batch) commit(ctx context.Context) error {
 	return b.Commit(ctx, b.src.Store)
 }
 
-// prune drops what was owed to destinations that are no longer configured.
+// prune deletes the unsent alerts of destinations that are no longer configured.
 func (n *notifier) prune(ctx context.Context) error {
 	lanes := map[string]bool{}
 	for _, d := range n.dests {

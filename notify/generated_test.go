@@ -49,7 +49,7 @@ func FuzzParseOrder(f *testing.F) {
 func TestADeclarationIsEnoughForARoomCommand(t *testing.T) {
 	f := newFixture(t, logTable)
 	run := func(name mod.Name, typed string) alert.Message {
-		r := &request{roomDesk: roomDesk{f.notifier, f.tables[0]}, by: "@mod:home.test", args: strings.Fields(typed)}
+		r := &request{roomCommands: roomCommands{f.notifier, f.tables[0]}, by: "@mod:home.test", args: strings.Fields(typed)}
 		a, err := generatedCommand(declaration(name)).run(r, t.Context())
 		if err != nil {
 			a.title = err.Error()

@@ -142,7 +142,10 @@ func (f *fixture) start(src deps.Notifier) {
 		Actors: f.sources.Actors, Identities: src.Identities, Objects: f.sources.Objects, Facts: f.sources.All,
 	}, current, m))
 	f.commands = mod.Dispatcher{
-		Sources:  mod.Deps{Store: f.disk, Now: f.clock.Now, Marks: f.sources.Marks, Backend: f.sources.Backend, Identities: f.sources.Identities},
+		Sources: mod.Deps{
+			Store: f.disk, Now: f.clock.Now, Marks: f.sources.Marks, Backend: f.sources.Backend,
+			Identities: f.sources.Identities,
+		},
 		Enforcer: f.enforcer, Config: current,
 	}
 	f.notifier = must(New(src, current, m, f.commands.Do)).(*notifier)
@@ -154,8 +157,12 @@ func (f *fixture) post(handle string) *inspect.Event {
 	name, host, _ := strings.Cut(handle, "@")
 	author := "https://" + host + "/u/" + name
 	return &inspect.Event{
-		Kind: inspect.KindPost, ID: fmt.Sprintf("https://%s/post/%d", host, f.serial), Author: author, Host: host, Proof: inspect.ProvenAuthor,
-		Carrier: inspect.Carrier{ID: author, Host: host, Verified: true}, Content: inspect.Content{Body: []string{spam}, Visibility: inspect.Public},
+		Kind: inspect.KindPost, ID: fmt.Sprintf(
+			"https://%s/post/%d", host, f.serial,
+		), Author: author, Host: host, Proof: inspect.ProvenAuthor,
+		Carrier: inspect.Carrier{ID: author, Host: host, Verified: true}, Content: inspect.Content{
+			Body: []string{spam}, Visibility: inspect.Public,
+		},
 	}
 }
 
@@ -182,8 +189,8 @@ func (f *fixture) pass(d time.Duration) {
 	step := max(time.Second, d/60)
 	for ; d > 0; d -= step {
 		f.clock.Advance(step)
-		f.look()
-		f.hear(f.t.Context())
+		f.checkCounters()
+		f.handleProblems(f.t.Context())
 		f.watch.sends.Wait()
 		f.folding.Drain(f.t.Context())
 		f.sending.Drain(f.t.Context())
@@ -200,7 +207,7 @@ func (f *fixture) stored(bucket store.Bucket, prefix string) (values []string) {
 }
 
 func (f *fixture) say(command, about string) alert.Message {
-	return roomDesk{f.notifier, f.tables[0]}.Do(f.t.Context(), "@mod:home.test", strings.Fields(command), about)
+	return roomCommands{f.notifier, f.tables[0]}.Do(f.t.Context(), "@mod:home.test", strings.Fields(command), about)
 }
 
 // text shows a stranger's words in «», names in backticks, and links in <>.

@@ -21,7 +21,7 @@ import (
 )
 
 const (
-	// foldAfter lets the hits of a wave be folded many at a time.
+	// foldAfter delays the folding of a hit, so that many can be folded in one write.
 	foldAfter = 500 * time.Millisecond
 	// minimalQuote is the most bytes that quote = "minimal" shows.
 	minimalQuote = 80
@@ -29,8 +29,8 @@ const (
 
 // hit is one rule's alert about one decision. Its JSON form is stored.
 type hit struct {
-	// Its Actions are filled in only when it is told. Its Quote is the full one until
-	// it is folded, and then the destination's.
+	// Hit.Actions is filled in only when a message is composed. Hit.Quote is the full text until the
+	// hit is folded, and then only what the destination may show.
 	alert.Hit
 	Minimal  string         `json:"minimal,omitempty"`
 	Severity alert.Severity `json:"severity"`
@@ -38,14 +38,16 @@ type hit struct {
 	Late     bool           `json:"late,omitempty"`
 	Stored   bool           `json:"stored,omitempty"`
 	Edited   bool           `json:"edited,omitempty"`
-	// Then is what else the rule asked for. With Trial set, none of it was done.
+	// Then lists the rule's other actions. Trial is set in observe mode, where none of them is taken.
 	Then  []string `json:"then,omitempty"`
 	Trial bool     `json:"trial,omitempty"`
-	// Unlinked is set when an id is also one of the item's own links, or is too long.
+	// Unlinked is set if the alert must not link to the item or the author: the id is too long, or is
+	// also one of the item's own links, which may be spam.
 	Unlinked bool `json:"unlinked,omitempty"`
 	// Flagged is set when a check found the author's host in the item's text or links.
 	Flagged bool `json:"flagged,omitempty"`
-	// Why is Reason, with the admin's words told apart from what was filled in.
+	// Why is Reason in spans, which keep the admin's words apart from the remote text that was filled
+	// in.
 	Why alert.Line `json:"why,omitempty"`
 	// Report is set when it stands in for a report that the server would not take.
 	Report bool `json:"report,omitempty"`
@@ -67,11 +69,16 @@ func (n *notifier) Stage(r *journal.Record, ev *inspect.Event, d policy.Decision
 		if r.Withheld { // a channel may quote what the log does not keep
 			h.quote(journal.Describe(ev, d, true).Text, step)
 		}
-		h.Unlinked = r.Item != ev.ID || r.Author != ev.Author || slices.Contains(ev.Content.Links, ev.ID) || slices.Contains(ev.Content.Links, ev.Author) ||
-			slices.ContainsFunc(ev.Content.Images, func(i inspect.Image) bool { return i.URL == ev.ID || i.URL == ev.Author })
+		wasClipped := r.Item != ev.ID || r.Author != ev.Author
+		h.Unlinked = wasClipped || linksTo(&ev.Content, ev.ID) || linksTo(&ev.Content, ev.Author)
 		changes = append(changes, n.queue(h)...)
 	}
 	return changes
+}
+
+// linksTo reports whether url is one of the content's links or images.
+func linksTo(c *inspect.Content, url string) bool {
+	return slices.Contains(c.Links, url) || slices.ContainsFunc(c.Images, func(i inspect.Image) bool { return i.URL == url })
 }
 
 // newHit returns the hit of step, which is one of steps.
@@ -84,12 +91,13 @@ func newHit(r *journal.Record, steps []policy.Step, step policy.Step, severity a
 			Kind: string(r.Kind), Item: r.Item, Author: r.Author, Label: r.Label, Host: r.Host, Proven: r.Proven,
 			Reason: values.Expand(step.Reason),
 		},
-		Severity: severity, Private: r.Private(), Late: r.Late, Stored: r.Stored, Edited: r.Edited, Flagged: flagged(r.Host, steps),
-		Same: digest(step.Rule, string(r.Kind), r.Item, r.Author, r.Host, r.Text, fmt.Sprint(r.Observed)),
+		Severity: severity, Private: r.Private(), Late: r.Late, Stored: r.Stored, Edited: r.Edited,
+		Flagged: isHostFlagged(r.Host, steps),
+		Same:    digest(step.Rule, string(r.Kind), r.Item, r.Author, r.Host, r.Text, fmt.Sprint(r.Observed)),
 	}
 	handle, ok := identity.ParseHandle(r.Handle)
 	if ok && handle.Domain != r.Host {
-		h.Flagged = h.Flagged || flagged(handle.Domain, steps)
+		h.Flagged = h.Flagged || isHostFlagged(handle.Domain, steps)
 	}
 	if r.Kind == inspect.KindInstance { // there is no delivery to stop
 		h.Verdict, h.Proven = string(policy.Forward), true
@@ -118,7 +126,8 @@ func (d *destination) takes(h *hit) bool {
 	return d.Takes(h.Rule, h.Severity) || h.Report && d.Trouble && h.Severity.AtLeast(d.Severity)
 }
 
-// queue stores no more of the text than some destination will show.
+// queue returns the changes that store a hit and its job. It keeps only as much of the item's text as
+// some destination will show.
 func (n *notifier) queue(h hit) []store.Change {
 	var quoting []channels.Quote
 	for _, d := range n.dests {
@@ -135,10 +144,11 @@ func (n *notifier) queue(h hit) []store.Change {
 	if !slices.Contains(quoting, channels.Minimal) {
 		h.Minimal = ""
 	}
-	return []store.Change{record(h.key(), h, h.Time.Add(longestOutage)), h.job().Change()}
+	return []store.Change{record(h.key(), h, h.Time.Add(maxOutage)), h.job().Change()}
 }
 
-// decisions returns its own, and then that on an earlier copy.
+// decisions returns the id of the hit's decision, and then that of the decision on an earlier copy, if
+// any.
 func (h *hit) decisions() []string {
 	if h.Earlier == "" {
 		return []string{h.Decision}
@@ -154,12 +164,13 @@ func (h *hit) job() outbox.Job {
 
 // shownTo returns h with no more text than d may show.
 func (h hit) shownTo(d *destination) hit {
-	h.Quote, h.Minimal = map[channels.Quote]string{channels.Full: h.Quote, channels.Minimal: h.Minimal}[d.Quoting(h.Private)], ""
+	quotes := map[channels.Quote]string{channels.Full: h.Quote, channels.Minimal: h.Minimal}
+	h.Quote, h.Minimal = quotes[d.Quoting(h.Private)], ""
 	return h
 }
 
 // record returns the change that stores v in the package's bucket.
-func record[T hit | *wave | topic | told | bool](key string, v T, expires time.Time) store.Change {
+func record[T hit | *wave | topic | alerted | bool](key string, v T, expires time.Time) store.Change {
 	value, _ := json.Marshal(v) // plain fields
 	return store.Change{Bucket: store.Alerts, Key: key, Value: value, Expires: expires}
 }

@@ -13,16 +13,17 @@ import (
 	"fedigate/policy"
 )
 
-// leastHostMatch tells a match that names a host from one that happens to be in its name.
-const leastHostMatch = 4
+// minHostMatch is the shortest match that counts as naming a host. A shorter one may be in the host's
+// name by chance.
+const minHostMatch = 4
 
 var (
 	lemmyItem = regexp.MustCompile(`^/(post|comment)/\d+$`)
 	lemmyUser = regexp.MustCompile(`^/u/\w+$`)
 )
 
-// links leads to the item and to its author, each after a separator. Without proof,
-// a forger chose both addresses.
+// links returns links to the item and its author, each after a separator. An unproven item gets none,
+// because a forger may have chosen both addresses.
 func (h *hit) links(d *destination) alert.Line {
 	if !h.Proven || h.Unlinked || h.Flagged {
 		return nil
@@ -41,16 +42,17 @@ func (h *hit) links(d *destination) alert.Line {
 	return line
 }
 
-// flagged reports whether a check of the item's text or links matched a host's name.
-func flagged(host string, steps []policy.Step) bool {
+// isHostFlagged reports whether a check of the item's text or links matched a host's name.
+func isHostFlagged(host string, steps []policy.Step) bool {
 	site := domain.Registrable(host)
 	matched := func(c policy.Check) bool {
 		field, _, _ := strings.Cut(c.Field, ".")
-		if c.Result != "true" || !strings.HasPrefix(c.Path, "when") || slices.Contains([]string{"host", "author", "carrier", "instance", "community"}, field) {
+		if c.Result != "true" || !strings.HasPrefix(c.Path, "when") ||
+			slices.Contains([]string{"host", "author", "carrier", "instance", "community"}, field) {
 			return false
 		}
 		match := strings.ToLower(c.Match)
-		return strings.Contains(match, site) || len(match) >= leastHostMatch && strings.Contains(host, match) ||
+		return strings.Contains(match, site) || len(match) >= minHostMatch && strings.Contains(host, match) ||
 			strings.Contains(field, "link") && strings.Contains(strings.ToLower(c.Value), site)
 	}
 	return host != "" && slices.ContainsFunc(steps, func(s policy.Step) bool { return slices.ContainsFunc(s.Checks, matched) })

@@ -13,25 +13,27 @@ import (
 	"fedigate/internal/record/ledger"
 )
 
-// longestUser bounds a user name, in bytes.
-const longestUser = 64
+// maxUserName bounds a user name, in bytes.
+const maxUserName = 64
 
 var (
 	unsafeInName = regexp.MustCompile(`[^A-Za-z0-9_.-]`)
 	reasonPart   = regexp.MustCompile(`\{[^{}]*\}|\{|[^{]+`)
 )
 
-// named shows an author as name@host, or else a host. One whose host is flagged stays defanged.
-func named(author string, label identity.Label, host string, isFlagged bool) alert.Span {
+// authorSpan shows an author as name@host, or only the host if there is no author. If the host is
+// flagged, the name is defanged.
+func authorSpan(author string, label identity.Label, host string, isFlagged bool) alert.Span {
 	if author == "" {
-		return namedHost(host, isFlagged)
+		return hostSpan(host, isFlagged)
 	}
 	h, ok := label.ShownAs(author)
 	if !ok {
 		return remote(author)
 	}
-	// No user has a "?", so what is left is nobody else's name. A dot could make a link.
-	user := unsafeInName.ReplaceAllString(clip.Start(h.Name, longestUser), "?")
+	// No real user name has a "?", so the result cannot be somebody else's name. Dots are bracketed,
+	// as they could make a link.
+	user := unsafeInName.ReplaceAllString(clip.Start(h.Name, maxUserName), "?")
 	switch {
 	case label.HandleUnconfirmed: // and so not fit to be copied into a command
 		return remote(label.Beside(author))
@@ -41,7 +43,7 @@ func named(author string, label identity.Label, host string, isFlagged bool) ale
 	return alert.Span{Style: alert.Name, Text: strings.ReplaceAll(user, ".", "[.]") + "@" + h.Domain}
 }
 
-func namedHost(host string, isFlagged bool) alert.Span {
+func hostSpan(host string, isFlagged bool) alert.Span {
 	switch {
 	case host == "":
 		return plain("nobody")
@@ -59,9 +61,9 @@ func reason(template string, v action.Values, isFlagged bool) (line alert.Line) 
 		case part, v.Rule, v.Decision:
 			line = append(line, plain(text))
 		case v.Host:
-			line = append(line, namedHost(text, isFlagged))
+			line = append(line, hostSpan(text, isFlagged))
 		case v.Handle:
-			line = append(line, named(v.Author, identity.Label{Handle: v.Handle}, v.Host, isFlagged))
+			line = append(line, authorSpan(v.Author, identity.Label{Handle: v.Handle}, v.Host, isFlagged))
 		default:
 			line = append(line, remote(text))
 		}
@@ -74,9 +76,9 @@ func actionLine(e *ledger.Entry, isFlagged bool) alert.Line {
 	object := remote(e.Object())
 	switch e.Object() {
 	case e.Author:
-		object = named(e.Author, e.Label, e.Host, isFlagged)
+		object = authorSpan(e.Author, e.Label, e.Host, isFlagged)
 	case e.Host:
-		object = namedHost(e.Host, isFlagged)
+		object = hostSpan(e.Host, isFlagged)
 	}
 	line := alert.Line{plain(e.ID + " " + string(e.State) + " " + string(e.Name) + " "), object, plain(" (" + e.Rule + ")")}
 	if !e.Until.IsZero() {

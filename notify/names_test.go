@@ -21,7 +21,7 @@ func TestNames(t *testing.T) {
 		"no address":        {"@room", "«@room»"},
 		"no author":         {"", "`a.test`"},
 	} {
-		if got := shown(named(c[0], identity.Label{}, "a.test", false)); got != c[1] {
+		if got := shown(authorSpan(c[0], identity.Label{}, "a.test", false)); got != c[1] {
 			t.Errorf("%s: got %s, want %s", name, got, c[1])
 		}
 	}

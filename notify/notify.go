@@ -1,11 +1,14 @@
-// Package notify alerts the moderators. An alert passes these stages:
+// Package notify alerts the moderators. A hit is one rule's match in one decision. A wave is the hits
+// of one rule that come close together; they share messages, so that a flood of spam does not become a
+// flood of alerts. An alert goes through these stages:
 //
-//  1. a hit is written with its decision, before the sender is answered;
-//  2. one lane folds it into a wave for each destination that takes its rule;
-//  3. each destination's own lane writes down what its wave has to tell, and sends it.
+//  1. The hit is stored with its decision, before the sender is answered (hit.go).
+//  2. A worker folds it into a wave for each destination that takes its rule (fold.go).
+//  3. Each destination's own worker stores the wave's next message, and sends it (send.go).
 //
-// A destination that is dead therefore delays nothing else, and owes one record a
-// rule however many hits there are.
+// So a destination that is down delays no other, and its backlog is one record for each rule, however
+// many hits there are. The gate's own problems are alerted in problems.go, and moderators' commands
+// from chat rooms start in commands.go.
 package notify
 
 import (
@@ -39,7 +42,7 @@ const (
 	seenPrefix    = "seen/"
 	wavePrefix    = "wave/"
 	receiptPrefix = "receipt/"
-	toldPrefix    = "told/"
+	alertedPrefix = "told/"
 )
 
 // sendTimeout bounds one try of one message.
@@ -53,7 +56,7 @@ type notifier struct {
 	runOrder mod.Runner
 	tables   []*channels.Table
 	dests    []*destination
-	// They are apart so that each hit wakes one lane only.
+	// These are two outboxes, so that a new hit wakes only the worker that folds it.
 	folding, sending *outbox.Outbox
 
 	// mu makes each change of a wave atomic with the read that led to it.
@@ -65,26 +68,26 @@ type notifier struct {
 type destination struct {
 	*channels.Table
 	channel alert.Channel
-	// Both are unique. id is a digest of where it leads and what it may quote, so that
-	// no destination inherits what is stored for another.
+	// name and id are both unique. id is a hash of the address and of what may be quoted there, so
+	// that a changed destination does not get messages that were stored for the old one.
 	name, id string
 
-	// turn keeps a word of a failing store from overlapping the lane's own sends.
-	turn sync.Mutex
+	// sendMu keeps an alert that bypasses a failing store from overlapping the worker's own sends.
+	sendMu sync.Mutex
 	// failing is when its sends began to fail, or nil.
 	failing atomic.Pointer[time.Time]
 }
 
 func (d *destination) lane() string { return lanePrefix + d.id }
 
-func (d *destination) edits() bool {
+func (d *destination) canEdit() bool {
 	_, ok := d.channel.(alert.Editor)
-	return ok && d.Digest == 0
+	return ok && d.Digest == 0 // A digest is always a new message.
 }
 
 func (d *destination) send(ctx context.Context, m alert.Message) (string, error) {
-	d.turn.Lock()
-	defer d.turn.Unlock()
+	d.sendMu.Lock()
+	defer d.sendMu.Unlock()
 	ctx, cancel := context.WithTimeout(ctx, sendTimeout)
 	defer cancel()
 	return d.channel.Send(ctx, m)
@@ -101,7 +104,9 @@ func digest(parts ...string) string {
 func New(sources deps.Notifier, current func() *config.Config, m *metrics.Metrics, runOrder mod.Runner) (alert.Notifier, error) {
 	n := &notifier{
 		src: sources, config: current, metrics: m, runOrder: runOrder, tables: current().Notify,
-		folding: outbox.New(sources.Store, sources.Now, sources.Log), sending: outbox.New(sources.Store, sources.Now, sources.Log),
+		folding: outbox.New(
+			sources.Store, sources.Now, sources.Log,
+		), sending: outbox.New(sources.Store, sources.Now, sources.Log),
 		watch: watcher{unstored: map[string]time.Time{}, lasting: map[string]problem.Report{}},
 	}
 	n.mu.Name = "alerts"
@@ -118,7 +123,9 @@ func New(sources deps.Notifier, current func() *config.Config, m *metrics.Metric
 		n.dests = append(n.dests, dests...)
 	}
 	for _, d := range n.dests {
-		n.sending.Handle(d.lane(), 1, func(ctx context.Context, job outbox.Job) *outbox.Retry { return n.tend(ctx, d, job.Ref) })
+		n.sending.Handle(d.lane(), 1, func(ctx context.Context, job outbox.Job) *outbox.Retry {
+			return n.runWave(ctx, d, job.Ref)
+		})
 	}
 	return n, nil
 }
@@ -156,20 +163,22 @@ func (n *notifier) Run(ctx context.Context) {
 	var all sync.WaitGroup
 	all.Go(func() { n.folding.Run(ctx) })
 	all.Go(func() { n.sending.Run(ctx) })
-	all.Go(func() { n.keepWatch(ctx) })
+	all.Go(func() { n.watchProblems(ctx) })
 	store.Lead(ctx, n.src.Store, n.lead)
 	all.Wait()
 }
 
+// lead does the work that only one of several gates may do: cleaning up after a start, and listening
+// for commands.
 func (n *notifier) lead(ctx context.Context) {
-	err := errors.Join(n.prune(ctx), n.recall(ctx))
+	err := errors.Join(n.prune(ctx), n.raiseOpenBreaker(ctx))
 	if err != nil && ctx.Err() == nil {
 		n.src.Troubles.StoreFailed(err)
 	}
 	var all sync.WaitGroup
 	for _, t := range n.tables {
 		if l, ok := t.Setup.(alert.Listener); ok {
-			all.Go(func() { l.Listen(ctx, roomDesk{n, t}) })
+			all.Go(func() { l.Listen(ctx, roomCommands{n, t}) })
 		}
 	}
 	all.Wait()

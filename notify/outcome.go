@@ -21,8 +21,8 @@ import (
 // observed is the state of an action that observe mode kept from being taken.
 const observed = "observed"
 
-// withOutcomes returns hits with what their actions have come to. settled is set if
-// each of those has been tried.
+// withOutcomes returns a copy of hits with the current state of their actions. settled is set if each
+// action has been tried at least once.
 func (n *notifier) withOutcomes(ctx context.Context, hits []hit) (_ []hit, settled bool, _ error) {
 	hits, settled = slices.Clone(hits), true
 	for i := range hits {
@@ -55,8 +55,12 @@ func (n *notifier) withOutcomes(ctx context.Context, hits []hit) (_ []hit, settl
 		for _, word := range h.Then {
 			if h.Trial {
 				h.Actions = append(h.Actions, alert.Outcome{Action: word, State: observed})
-			} else if action.Lookup(action.Name(word)).Target != action.Delivery && !slices.ContainsFunc(family, func(e *ledger.Entry) bool { return string(e.Name) == word }) {
-				h.Actions = append(h.Actions, alert.Outcome{Action: word, State: string(ledger.Skipped), Note: "done already, or not for this item"})
+			} else if action.Lookup(action.Name(word)).Target != action.Delivery && !slices.ContainsFunc(
+				family, func(e *ledger.Entry) bool { return string(e.Name) == word },
+			) {
+				h.Actions = append(h.Actions, alert.Outcome{
+					Action: word, State: string(ledger.Skipped), Note: "done already, or not for this item",
+				})
 			}
 		}
 	}
@@ -67,9 +71,9 @@ func isPending(e *ledger.Entry) bool {
 	return e.State == ledger.Proving || e.State == ledger.Queued || e.State == ledger.Waiting
 }
 
-// follow sorts actions that were shown as pending into those that still are, and
+// checkPending sorts actions that were shown as pending into those that still are, and
 // those that have failed or been skipped.
-func (n *notifier) follow(ctx context.Context, ids []string) (pending []string, lapsed []*ledger.Entry, _ error) {
+func (n *notifier) checkPending(ctx context.Context, ids []string) (pending []string, lapsed []*ledger.Entry, _ error) {
 	for _, id := range ids {
 		e, err := ledger.Get(ctx, n.src.Store, id)
 		switch {

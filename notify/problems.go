@@ -19,36 +19,37 @@ import (
 )
 
 const (
-	// remindAfter is how soon a trouble that has not cleared is told again.
+	// remindAfter is how soon a problem that has not cleared is alerted again.
 	remindAfter = 6 * time.Hour
-	// flapPause is the same for one that cleared, if it may come and go by itself.
+	// flapPause is how soon a problem that has cleared may be alerted again, if it can come and go by
+	// itself.
 	flapPause   = 30 * time.Minute
 	detailLines = 5
 )
 
-// told is the stored record that a trouble is known to the moderators.
-type told struct {
+// alerted is the stored record that the moderators know of a problem.
+type alerted struct {
 	// Earliest is when it may be told again, once it has cleared.
 	Earliest time.Time `json:"earliest"`
 }
 
-// hear deals with what has been left on the board, and reminds of what lasts.
-func (n *notifier) hear(ctx context.Context) {
-	each := func(reports []problem.Report, deal func(context.Context, problem.Report) error) {
+// handleProblems handles the new reports on the board, and sends reminders of lasting problems.
+func (n *notifier) handleProblems(ctx context.Context) {
+	each := func(reports []problem.Report, handle func(context.Context, problem.Report) error) {
 		for _, r := range reports {
 			_ = panics.Contain(n.src.Log, "a trouble could not be told", func() { // the log is all that is left
-				err := deal(ctx, r)
+				err := handle(ctx, r)
 				if err != nil && r.Key != problem.Store {
 					n.src.Troubles.StoreFailed(err)
 				}
 			}, "trouble", r.Key)
 		}
 	}
-	each(n.src.Troubles.Take(), n.heed)
-	each(slices.Collect(maps.Values(n.watch.lasting)), n.tell)
+	each(n.src.Troubles.Take(), n.handleProblem)
+	each(slices.Collect(maps.Values(n.watch.lasting)), n.alertProblem)
 }
 
-func (n *notifier) heed(ctx context.Context, r problem.Report) error {
+func (n *notifier) handleProblem(ctx context.Context, r problem.Report) error {
 	switch {
 	case r.Over:
 		delete(n.watch.lasting, r.Key)
@@ -57,15 +58,15 @@ func (n *notifier) heed(ctx context.Context, r problem.Report) error {
 		}
 		return n.clear(ctx, r.Key)
 	case r.Decision != "":
-		return n.report(ctx, r)
+		return n.queueAccountReport(ctx, r)
 	case r.Lasts:
 		n.watch.lasting[r.Key] = r
 	}
-	return n.tell(ctx, r)
+	return n.alertProblem(ctx, r)
 }
 
-// recall finds a breaker that opened before the gate started.
-func (n *notifier) recall(ctx context.Context) error {
+// raiseOpenBreaker raises the problem of a breaker that opened before the gate started.
+func (n *notifier) raiseOpenBreaker(ctx context.Context) error {
 	return ledger.Each(ctx, n.src.Store, func(e *ledger.Entry) bool {
 		if e.State == ledger.Waiting {
 			n.src.Troubles.Raise(problem.BreakerOpen("actions from before the gate's last start still wait"))
@@ -75,18 +76,19 @@ func (n *notifier) recall(ctx context.Context) error {
 }
 
 func (n *notifier) clear(ctx context.Context, key string) error {
-	t, err := store.GetJSON[told](ctx, n.src.Store, store.Alerts, toldPrefix+key)
+	t, err := store.GetJSON[alerted](ctx, n.src.Store, store.Alerts, alertedPrefix+key)
 	if errors.Is(err, store.ErrNotFound) {
 		return nil
 	}
 	if err != nil {
 		return err
 	}
-	return n.src.Store.Write(ctx, store.Lazy, record(toldPrefix+key, t, t.Earliest))
+	return n.src.Store.Write(ctx, store.Lazy, record(alertedPrefix+key, t, t.Earliest))
 }
 
-// report folds like a hit, as a wave may bring thousands.
-func (n *notifier) report(ctx context.Context, r problem.Report) error {
+// queueAccountReport alerts of a rule's report that the server could not file. It is queued as a hit,
+// because a wave of spam may bring thousands.
+func (n *notifier) queueAccountReport(ctx context.Context, r problem.Report) error {
 	decision, err := journal.New(n.src.Store, n.src.Now).Get(ctx, r.Decision)
 	if errors.Is(err, store.ErrNotFound) {
 		return nil
@@ -105,7 +107,7 @@ func (n *notifier) report(ctx context.Context, r problem.Report) error {
 	return n.src.Store.Write(ctx, store.Durable, n.queue(h)...)
 }
 
-func troubleMessage(r problem.Report, d *destination, now time.Time) *alert.Message {
+func problemMessage(r problem.Report, d *destination, now time.Time) *alert.Message {
 	m := &alert.Message{Key: digest(d.id, r.Key, now.String()), Severity: r.Severity, Title: r.Title}
 	lines := strings.Split(r.Detail, "\n")
 	lines = lines[:min(len(lines), detailLines)]
@@ -114,22 +116,27 @@ func troubleMessage(r problem.Report, d *destination, now time.Time) *alert.Mess
 		m.Lines = append(m.Lines, alert.Line{remote(lines[i])})
 	}
 	m.Lines = append(m.Lines, alert.Line{plain(r.Mend)})
-	m.Data = alert.Data{Type: "trouble", Time: now.UTC(), Severity: r.Severity, Title: r.Title, Detail: strings.Join(append(lines, r.Mend), "\n")}
+	m.Data = alert.Data{
+		Type: "trouble", Time: now.UTC(), Severity: r.Severity, Title: r.Title,
+		Detail: strings.Join(append(lines, r.Mend), "\n"),
+	}
 	return m
 }
 
-// tell alerts of a trouble, unless it is known.
-func (n *notifier) tell(ctx context.Context, r problem.Report) error {
+// alertProblem alerts of a problem, unless the moderators know of it already. If the store fails, it
+// sends the alert directly.
+func (n *notifier) alertProblem(ctx context.Context, r problem.Report) error {
 	now := n.src.Now()
-	_, err := n.src.Store.Get(ctx, store.Alerts, toldPrefix+r.Key)
+	_, err := n.src.Store.Get(ctx, store.Alerts, alertedPrefix+r.Key)
 	if err == nil || now.Before(n.watch.unstored[r.Key]) {
 		return nil
 	}
 	dests := slices.DeleteFunc(slices.Clone(n.dests), func(d *destination) bool {
-		return !d.Trouble || !r.Severity.AtLeast(d.Severity) || d.troubleKey() == r.Key
+		return !d.Trouble || !r.Severity.AtLeast(d.Severity) || d.problemKey() == r.Key
 	})
 	if r.Key != problem.Store {
-		// While a shared store is away, word of that is enough: each gate would repeat the rest.
+		// While a shared store is unavailable, the alert about that is enough. Each gate would repeat
+		// the other alerts.
 		err := n.enqueue(ctx, r, dests)
 		if err == nil || errors.Is(err, store.ErrAway) {
 			return err
@@ -138,7 +145,10 @@ func (n *notifier) tell(ctx context.Context, r problem.Report) error {
 	n.watch.unstored[r.Key] = now.Add(remindAfter)
 	for _, d := range dests {
 		n.watch.sends.Go(func() {
-			_ = panics.Contain(n.src.Log, "an alert failed", func() { n.sendUnstored(ctx, d, troubleMessage(r, d, now)) }, "channel", d.name)
+			_ = panics.Contain(
+				n.src.Log, "an alert failed", func() { n.sendUnstored(ctx, d, problemMessage(r, d, now)) },
+				"channel", d.name,
+			)
 		})
 	}
 	return n.enqueue(ctx, r, nil)
@@ -163,22 +173,22 @@ func (n *notifier) sendUnstored(ctx context.Context, d *destination, m *alert.Me
 	}
 }
 
-// enqueue records that a trouble is told, with a message for each of dests.
+// enqueue records that a problem has been alerted, and queues a message for each of dests.
 func (n *notifier) enqueue(ctx context.Context, r problem.Report, dests []*destination) error {
 	ctx, unlock, err := n.mu.Lock(ctx, n.src.Store)
 	if err != nil {
 		return err
 	}
 	defer unlock()
-	if _, err := n.src.Store.Get(ctx, store.Alerts, toldPrefix+r.Key); err == nil { // by another gate, just now
+	if _, err := n.src.Store.Get(ctx, store.Alerts, alertedPrefix+r.Key); err == nil { // by another gate, just now
 		return nil
 	}
 	b := n.newBatch()
-	t := told{Earliest: b.now}
+	t := alerted{Earliest: b.now}
 	if r.Flaps {
 		t.Earliest = b.now.Add(flapPause)
 	}
-	b.Add(record(toldPrefix+r.Key, t, b.now.Add(remindAfter)))
+	b.Add(record(alertedPrefix+r.Key, t, b.now.Add(remindAfter)))
 	for _, d := range dests {
 		w, err := b.wave(ctx, d, d.waveKey("trouble/"+r.Key))
 		if err != nil {
@@ -186,7 +196,7 @@ func (n *notifier) enqueue(ctx context.Context, r problem.Report, dests []*desti
 		}
 		w.Last = b.now
 		if w.Sending == nil { // else it has yet to hear of the last time
-			w.Sending = troubleMessage(r, d, b.now)
+			w.Sending = problemMessage(r, d, b.now)
 		}
 	}
 	b.MakeDurable()

@@ -105,10 +105,10 @@ func TestAChannelThatPanicsCostsNoOther(t *testing.T) {
 	}
 }
 
-// jinxed panics when it is asked for a key with "poison" in it.
-type jinxed struct{ store.Store }
+// panickingStore panics when it is asked for a key with "poison" in it.
+type panickingStore struct{ store.Store }
 
-func (j jinxed) Get(ctx context.Context, b store.Bucket, key string) ([]byte, error) {
+func (j panickingStore) Get(ctx context.Context, b store.Bucket, key string) ([]byte, error) {
 	if strings.Contains(key, "poison") {
 		panic("a planted bug")
 	}
@@ -118,7 +118,7 @@ func (j jinxed) Get(ctx context.Context, b store.Bucket, key string) ([]byte, er
 func TestATroubleThatPanicsCostsNoOther(t *testing.T) {
 	hook := &inbox{}
 	f := newFixture(t, logTable, hook)
-	f.src.Store = jinxed{f.disk}
+	f.src.Store = panickingStore{f.disk}
 	f.src.Troubles.ListFailed("poison", errors.New("404"))
 	f.src.Troubles.ReloadFailed(errors.New("config.toml:3: unknown key"))
 	f.pass(5 * time.Second)
@@ -164,7 +164,7 @@ func TestWhatIsRaisedOnceIsToldAgainWhileItLasts(t *testing.T) {
 	got(t, hook, 4)
 
 	f.start(f.src)
-	must(0, f.recall(t.Context()))
+	must(0, f.raiseOpenBreaker(t.Context()))
 	f.pass(remindAfter)
 	got(t, hook, 5)
 	says(t, hook.last(), "The breaker has opened")
@@ -179,7 +179,11 @@ func TestAnActionThatFailsForGoodIsTold(t *testing.T) {
 	}))
 	defer fediseer.Close()
 	hook := &inbox{}
-	f := newFixture(t, fmt.Sprintf("[fediseer]\nurl = %q\napi_key = 'example-key'\n", fediseer.URL)+logTable+rule("spam", "'drop', 'censure'"), hook)
+	f := newFixture(
+		t,
+		fmt.Sprintf("[fediseer]\nurl = %q\napi_key = 'example-key'\n", fediseer.URL)+logTable+rule("spam", "'drop', 'censure'"),
+		hook,
+	)
 	id := f.judge(f.post("eve@a.test"))
 	for range 12 {
 		f.enforcer.Drain(t.Context())

@@ -69,7 +69,7 @@ func TestAMessageThatMayHaveArrivedIsSoonGivenUp(t *testing.T) {
 			f.pass(time.Hour)
 			early := len(hook.tried)
 			f.pass(12 * time.Hour)
-			if (early < maxDoubts) != c.givenUp || (len(hook.tried) == maxDoubts) != c.givenUp {
+			if (early < maxUncertainTries) != c.givenUp || (len(hook.tried) == maxUncertainTries) != c.givenUp {
 				t.Errorf("%d tries in an hour, and %d in all", early, len(hook.tried))
 			}
 		})

@@ -16,7 +16,10 @@ import (
 // It tells result of each, in the order of the configuration.
 func Try(ctx context.Context, env alert.Env, s *config.Settings, text string, result func(name string, err error)) {
 	for _, t := range tryEach(env, s, func(d *destination, t *alert.Check) {
-		m := alert.Message{Key: digest(rand.Text()), Severity: alert.Info, Title: "Test alert from the gate of " + s.Server.Domain, Lines: []alert.Line{{plain(clip.Line(text))}}}
+		m := alert.Message{
+			Key: digest(rand.Text()), Severity: alert.Info, Title: "Test alert from the gate of " + s.Server.Domain,
+			Lines: []alert.Line{{plain(clip.Line(text))}},
+		}
 		m.Data = alert.Data{Type: "test", Time: env.Now().UTC(), Severity: m.Severity, Title: m.Title, Detail: text}
 		_, t.Err = d.send(ctx, m)
 	}) {
@@ -47,7 +50,8 @@ func tryEach(env alert.Env, s *config.Settings, try func(*destination, *alert.Ch
 			check := &alert.Check{Name: d.name, Type: t.Type}
 			checks = append(checks, check)
 			all.Go(func() {
-				if bug := panics.Contain(env.Log, "a channel failed", func() { try(d, check) }, "channel", d.name); bug != nil {
+				bug := panics.Contain(env.Log, "a channel failed", func() { try(d, check) }, "channel", d.name)
+				if bug != nil {
 					check.Err = bug
 				}
 			})

@@ -35,10 +35,11 @@ type watcher struct {
 	good         sample
 	failingSince time.Time
 
-	// unstored holds until when the troubles that were sent past the store are known.
+	// unstored holds, for each problem that was alerted without the store, when it may be alerted
+	// again.
 	unstored map[string]time.Time
 	sends    sync.WaitGroup
-	// lasting holds the troubles that nobody raises again.
+	// lasting holds the problems that are raised only once, for reminders.
 	lasting map[string]problem.Report
 }
 
@@ -49,46 +50,48 @@ type sample struct {
 	signatures, hosts    int64
 }
 
-func (n *notifier) keepWatch(ctx context.Context) {
+func (n *notifier) watchProblems(ctx context.Context) {
 	defer n.watch.sends.Wait()
 	ticker := time.NewTicker(watchEvery)
 	defer ticker.Stop()
 	for {
 		select {
 		case <-ctx.Done():
-			n.hear(ctx) // so that it is told after the restart
+			n.handleProblems(ctx) // so that it is told after the restart
 			return
 		case <-ticker.C:
-			n.look()
-			n.hear(ctx)
+			n.checkCounters()
+			n.handleProblems(ctx)
 		case <-n.src.Troubles.News():
-			n.hear(ctx)
+			n.handleProblems(ctx)
 		}
 	}
 }
 
-// look raises and clears the troubles that show only in counts and states.
-func (n *notifier) look() {
+// checkCounters raises and clears the problems that show only in counters and in the lists' states.
+func (n *notifier) checkCounters() {
 	board, w := n.src.Troubles, &n.watch
 	s := sample{
 		at: n.src.Now(), forwarded: board.Forwarded.Load(), unreached: board.Unreached.Load(),
 		signatures: board.BadSignatures.Load(), hosts: board.RewrittenHosts.Load(),
 	}
 	s.all = s.forwarded + s.unreached + board.Stopped.Load()
-	n.lookUpstream(s)
+	n.checkUpstream(s)
 
 	if len(w.samples) == 0 {
 		w.samples = []sample{{at: s.at}}
 	}
-	for w.samples = append(w.samples, s); s.at.Sub(w.samples[0].at) > jumpWindow; {
+	w.samples = append(w.samples, s)
+	for s.at.Sub(w.samples[0].at) > jumpWindow {
 		w.samples = w.samples[1:]
 	}
 	old := w.samples[0]
-	n.lookJump(s.signatures-old.signatures, s.all-old.all, jumpSignature, problem.Report{
+	n.checkRefusals(s.signatures-old.signatures, s.all-old.all, jumpSignature, problem.Report{
 		Key: "signatures", Title: "Many deliveries fail their signature check",
-		Mend: "If they are not forged, look at this machine's clock, and at what the proxy in front changes. See fedigate log --verdict refuse.",
+		Mend: "If they are not forged, look at this machine's clock, and at what the proxy in front changes. " +
+			"See fedigate log --verdict refuse.",
 	})
-	n.lookJump(s.hosts-old.hosts, s.all-old.all, jumpHost, problem.Report{
+	n.checkRefusals(s.hosts-old.hosts, s.all-old.all, jumpHost, problem.Report{
 		Key: "host", Title: "Deliveries arrive with a rewritten Host header",
 		Mend: "Have the proxy in front pass it on; in nginx: proxy_set_header Host $host.",
 	})
@@ -109,7 +112,7 @@ func (n *notifier) look() {
 	}
 }
 
-func (n *notifier) lookUpstream(s sample) {
+func (n *notifier) checkUpstream(s sample) {
 	const key = "upstream"
 	w := &n.watch
 	failed := s.unreached - w.good.unreached
@@ -121,15 +124,18 @@ func (n *notifier) lookUpstream(s sample) {
 		w.failingSince = s.at
 	case failed >= downCount && s.at.Sub(w.failingSince) >= downAfter:
 		n.src.Troubles.Raise(problem.Report{
-			Key: key, Severity: alert.Critical, Title: "The upstream is down", Detail: fmt.Sprintf("the last %d deliveries did not reach it", failed), Flaps: true,
+			Key: key, Severity: alert.Critical, Title: "The upstream is down",
+			Detail: fmt.Sprintf("the last %d deliveries did not reach it", failed), Flaps: true,
 			Mend: "Their senders try again later. Look at your server, and at server.upstream.",
 		})
 	}
 }
 
-func (n *notifier) lookJump(refused, all, least int64, r problem.Report) {
+func (n *notifier) checkRefusals(refused, all, least int64, r problem.Report) {
 	if refused >= least && refused*jumpShare >= all {
-		r.Severity, r.Flaps, r.Detail = alert.Critical, true, fmt.Sprintf("%d of the last %d deliveries", refused, max(all, refused))
+		r.Severity, r.Flaps, r.Detail = alert.Critical, true, fmt.Sprintf(
+			"%d of the last %d deliveries", refused, max(all, refused),
+		)
 		n.src.Troubles.Raise(r)
 	} else if all >= least && refused*2*jumpShare < all { // silence, as after a restart, shows nothing
 		n.src.Troubles.Clear(r.Key)

@@ -10,13 +10,13 @@ import (
 )
 
 const (
-	// quietSpell ends a wave.
-	quietSpell = 10 * time.Minute
-	// longestEdited ends a wave that is told by edits: they make no sound, and the
-	// message has scrolled away.
-	longestEdited = time.Hour
-	// longestOutage is how long an alert waits for a destination that is away.
-	longestOutage = 7 * span.Day
+	// quietTime is how long without a hit ends a wave.
+	quietTime = 10 * time.Minute
+	// maxEditTime ends a wave whose message is kept up to date by edits. Edits notify nobody, and by
+	// then the message has scrolled out of view.
+	maxEditTime = time.Hour
+	// maxOutage is how long an alert waits for a destination that is away.
+	maxOutage = 7 * span.Day
 	// latestKept is how many hits a wave shows beside its first, and digestKept a digest.
 	latestKept = 3
 	digestKept = 19
@@ -26,9 +26,9 @@ const (
 	maxPending = 50
 )
 
-// wave is what one destination has been told, and has yet to be told, of one rule. A
-// digest is one wave for all rules, and a trouble is one with a message and no hits.
-// While it exists it has exactly one job. Its JSON form is stored.
+// wave holds one rule's recent hits for one destination, and what has been sent about them. A digest
+// is one wave for all rules. A problem of the gate is a wave with a message and no hits. A stored wave
+// always has exactly one job. Its JSON form is stored.
 type wave struct {
 	ID       string         `json:"id"`
 	Started  time.Time      `json:"started"`
@@ -36,13 +36,13 @@ type wave struct {
 	Severity alert.Severity `json:"severity,omitempty"`
 	Count    int            `json:"count,omitempty"`
 	Rules    map[string]int `json:"rules,omitempty"`
-	Authors  tally          `json:"authors,omitempty"`
-	Hosts    tally          `json:"hosts,omitempty"`
+	Authors  nameSet        `json:"authors,omitempty"`
+	Hosts    nameSet        `json:"hosts,omitempty"`
 	// Hits holds the first and the latest.
 	Hits []hit `json:"hits,omitempty"`
 
-	// Sends counts the messages so far. The latest was made at SentAt, stood for Told
-	// hits, and had the digest Sum.
+	// Sends counts the messages so far. The latest was sent at SentAt, covered Told hits, and had the
+	// hash Sum.
 	Sends  int       `json:"sends,omitempty"`
 	SentAt time.Time `json:"sent_at,omitzero"`
 	Told   int       `json:"told,omitempty"`
@@ -69,10 +69,10 @@ type topic struct {
 	Earlier []string `json:"earlier,omitempty"`
 }
 
-// tally is a sorted set of hashes of names.
-type tally []uint64
+// nameSet is a sorted set of hashes of names.
+type nameSet []uint64
 
-func (t *tally) add(name string) {
+func (t *nameSet) add(name string) {
 	sum := fnv.New64a()
 	sum.Write([]byte(name))
 	i, found := slices.BinarySearch(*t, sum.Sum64())
@@ -123,31 +123,32 @@ func (w *wave) upgrade(h hit) {
 	}
 }
 
-// await adds the pending actions of the hits that are new in a message.
-func (w *wave) await(hits []hit) {
+// trackPending remembers the pending actions of the hits that are new in a message, so that a later
+// message can report those that fail.
+func (w *wave) trackPending(hits []hit) {
 	for _, h := range hits[max(min(w.Told, 1), len(hits)-(w.Count-w.Told)):] {
 		w.Pending = append(w.Pending, h.pending...)
 	}
 	w.Pending = w.Pending[max(0, len(w.Pending)-maxPending):]
 }
 
-// ending reports whether the wave's time is up, whatever it has yet to tell.
-func (w *wave) ending(d *destination, now time.Time) bool {
+// isTimeUp reports whether the wave's time is up, whatever it has yet to tell.
+func (w *wave) isTimeUp(d *destination, now time.Time) bool {
 	if d.Digest > 0 {
 		return now.Sub(w.Started) >= d.Digest
 	}
-	return now.Sub(w.Last) >= quietSpell || d.edits() && now.Sub(w.Started) >= longestEdited
+	return now.Sub(w.Last) >= quietTime || d.canEdit() && now.Sub(w.Started) >= maxEditTime
 }
 
-// over reports whether a further hit would begin a new wave.
-func (w *wave) over(d *destination, now time.Time) bool {
-	return w.Sending == nil && w.Told == w.Count && (w.Count == 0 || w.ending(d, now))
+// hasEnded reports whether a further hit would begin a new wave.
+func (w *wave) hasEnded(d *destination, now time.Time) bool {
+	return w.Sending == nil && w.Told == w.Count && (w.Count == 0 || w.isTimeUp(d, now))
 }
 
 // pause returns how long after its latest message the wave may send the next.
 func (w *wave) pause(d *destination) time.Duration {
 	doublings := min(w.Sends-1, 10)
-	if d.edits() && w.Receipt != "" {
+	if d.canEdit() && w.Receipt != "" {
 		return min(5*time.Second<<doublings, 2*time.Minute)
 	}
 	return min(30*time.Second<<(2*doublings), time.Hour)

@@ -172,7 +172,9 @@ func TestWhatARemovedChannelWasOwedIsDropped(t *testing.T) {
 func TestDigestsAndFilters(t *testing.T) {
 	digests, byRule, bySeverity := &inbox{editor: true}, &inbox{}, &inbox{}
 	f := newFixture(t, logTable+"digest = '1h'\n"+logTable+"rules = ['mild']\n"+logTable+"severity = 'critical'\n"+
-		rule("mild", "'notify'", "notify.severity = 'info'")+rule("grave", "'notify'", "notify.severity = 'critical'"), digests, byRule, bySeverity)
+		rule("mild", "'notify'", "notify.severity = 'info'")+rule(
+		"grave", "'notify'", "notify.severity = 'critical'",
+	), digests, byRule, bySeverity)
 	f.judge(f.post("eve@a.test"))
 	f.judge(f.post("bob@b.test"))
 	f.pass(59 * time.Minute)

@@ -97,14 +97,17 @@ func readMessage(c content, bot id.UserID, isCommandWord func(string) bool) (com
 	if len(line) > maxCommand {
 		return command{}, false
 	}
-	if rest, ok := cutAddress(line, c.HTML, bot, isCommandWord); ok {
+	rest, isAddressed := cutAddress(line, c.HTML, bot, isCommandWord)
+	if isAddressed {
 		cmd.words = split(rest)
-	} else if words := split(strings.TrimPrefix(line, "!")); len(words) == 0 || !isCommandWord(words[0]) {
-		return command{}, false
-	} else if cmd.words = words; line[0] != '!' {
-		// Only the word alone: "ban seems harsh" is an opinion.
-		cmd.needsAlert = true
-		if !isCommandWord(text) {
+	} else {
+		cmd.words = split(strings.TrimPrefix(line, "!"))
+		if len(cmd.words) == 0 || !isCommandWord(cmd.words[0]) {
+			return command{}, false
+		}
+		// Without a "!", only the word alone is a command: "ban seems harsh" is an opinion.
+		cmd.needsAlert = line[0] != '!'
+		if cmd.needsAlert && !isCommandWord(text) {
 			return command{}, false
 		}
 	}

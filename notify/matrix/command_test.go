@@ -20,7 +20,8 @@ func reply(body, to string) object {
 }
 
 func inThread(body, root, latest string) object {
-	return related(text(body), object{"rel_type": "m.thread", "event_id": root, "is_falling_back": true, "m.in_reply_to": object{"event_id": latest}})
+	return related(text(body), object{"rel_type": "m.thread", "event_id": root, "is_falling_back": true,
+		"m.in_reply_to": object{"event_id": latest}})
 }
 
 func reaction(key, to string) object {
@@ -93,7 +94,8 @@ func TestWhatIsACommand(t *testing.T) {
 }
 
 func FuzzReadCommand(f *testing.F) {
-	for _, content := range []object{text("!"), text("gate: `"), reply("> a\n\nundo", "$a"), mention("The Gate undo", bot), inThread("ban", "$a", "$b")} {
+	for _, content := range []object{text("!"), text("gate: `"), reply("> a\n\nundo", "$a"),
+		mention("The Gate undo", bot), inThread("ban", "$a", "$b")} {
 		raw, _ := json.Marshal(content)
 		f.Add(raw)
 	}

@@ -25,8 +25,8 @@ const (
 	answerTries = 3
 )
 
-// obey runs a moderator's command at most once. Anyone else gets no answer.
-func (l *listener) obey(ctx context.Context, r *room, e roomEvent, cmd command) error {
+// execute runs a moderator's command at most once. Anyone else gets no answer.
+func (l *listener) execute(ctx context.Context, r *room, e roomEvent, cmd command) error {
 	if ok, err := l.mayCommand(ctx, r, e.Sender); !ok {
 		return err
 	}
@@ -63,7 +63,8 @@ func (l *listener) mayCommand(ctx context.Context, r *room, user id.UserID) (boo
 	if err != nil {
 		return false, fmt.Errorf("cannot read the power levels: %w", err)
 	}
-	if level, err := cmp.Or(levels.Users[user], levels.Default).Int64(); err == nil && level >= int64(l.powerLevel) {
+	level, err := cmp.Or(levels.Users[user], levels.Default).Int64()
+	if err == nil && level >= int64(l.powerLevel) {
 		return true, nil
 	}
 	return r.isCreator(ctx, user)
@@ -81,14 +82,17 @@ func (r *room) isCreator(ctx context.Context, user id.UserID) (bool, error) {
 	}
 	err := r.account.do(ctx, func(c *mautrix.Client) error {
 		path := mautrix.ClientURLPath{"v3", "rooms", r.roomID(), "state", event.StateCreate.Type, ""}
-		_, err := c.MakeRequest(ctx, http.MethodGet, c.BuildURLWithQuery(path, map[string]string{"format": "event"}), nil, &create)
+		_, err := c.MakeRequest(
+			ctx, http.MethodGet, c.BuildURLWithQuery(path, map[string]string{"format": "event"}), nil, &create,
+		)
 		return err
 	})
 	if err != nil {
 		return false, fmt.Errorf("cannot read who created the room: %w", err)
 	}
 	// An unknown version may be an experiment on an older one.
-	if version, err := json.Number(create.Content.Version).Int64(); err != nil || version < 12 {
+	version, err := json.Number(create.Content.Version).Int64()
+	if err != nil || version < 12 {
 		return false, nil //nolint:nilerr // a version need not be a number
 	}
 	var others []id.UserID
@@ -144,7 +148,8 @@ func (l *listener) answer(ctx context.Context, r *room, e roomEvent, m alert.Mes
 	for try := 1; ; try++ {
 		_, err := r.post(ctx, digest("answer", string(e.ID)), content)
 		f := api.AsFailure(err)
-		if f == nil || try == answerTries || f.Trouble == api.Refused || f.Trouble == api.Unauthorized || f.RetryAfter > maxPause {
+		if f == nil || try == answerTries || f.Trouble == api.Refused || f.Trouble == api.Unauthorized ||
+			f.RetryAfter > maxPause {
 			return err
 		}
 		l.pause(ctx, max(f.RetryAfter, time.Second))

@@ -216,7 +216,7 @@ func (l *listener) readTimeline(ctx context.Context, r *room, timeline []json.Ra
 		_ = panics.Contain(l.log, "a command from Matrix failed", func() { // the next event gets its turn
 			cmd, ok := readCommand(e, bot, l.desk.IsCommand)
 			if ok && ctx.Err() == nil {
-				if err := l.obey(ctx, r, e, cmd); err != nil {
+				if err := l.execute(ctx, r, e, cmd); err != nil {
 					l.log.Warn("a command from Matrix is not carried out", "room", r.name, "sender", e.Sender, "error", err)
 				}
 			}

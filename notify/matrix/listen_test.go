@@ -15,7 +15,7 @@ import (
 
 // listening is a running listener, and its Desk.
 type listening struct {
-	*stage
+	*fixture
 	channel alert.Channel
 	stop    func()
 
@@ -41,12 +41,12 @@ func (l *listening) Do(_ context.Context, by string, words []string, about strin
 	return alert.Message{Severity: alert.Warning, Title: "Done"}
 }
 
-func (s *stage) listen(keys string) *listening {
+func (s *fixture) listen(keys string) *listening {
 	s.t.Helper()
 	table, channel := s.open(keys)
 	ctx, cancel := context.WithCancel(s.t.Context())
 	var running sync.WaitGroup
-	l := &listening{stage: s, channel: channel, stop: func() {
+	l := &listening{fixture: s, channel: channel, stop: func() {
 		cancel()
 		running.Wait()
 		s.with(func() {
@@ -66,11 +66,11 @@ func (s *stage) listen(keys string) *listening {
 	return l
 }
 
-func (s *stage) say(sender string, content object) string {
+func (s *fixture) say(sender string, content object) string {
 	return s.put(storedEvent{Sender: sender}, content)
 }
 
-func (s *stage) react(sender, key, to string) {
+func (s *fixture) react(sender, key, to string) {
 	s.put(storedEvent{Sender: sender, Type: "m.reaction"}, reaction(key, to))
 }
 
@@ -94,7 +94,7 @@ func (l *listening) expectPauses(want string) {
 }
 
 func TestWithoutModeratorsTheBotJoinsAndReadsNothing(t *testing.T) {
-	s := newStage(t)
+	s := newFixture(t)
 	s.setMembership(modsRoom, "leave")
 	s.setState("m.room.encryption", object{"algorithm": "m.megolm.v1.aes-sha2"})
 	table, _ := s.open(byToken + inMods)
@@ -106,7 +106,7 @@ func TestWithoutModeratorsTheBotJoinsAndReadsNothing(t *testing.T) {
 }
 
 func TestACommandOutlastsAnAlertThatCannotBeRead(t *testing.T) {
-	l := newStage(t).listen(byToken + inMods + withMod)
+	l := newFixture(t).listen(byToken + inMods + withMod)
 	first := l.deliver(l.channel, message("a"))
 	for _, status := range []int{http.StatusNotFound, http.StatusTooManyRequests, http.StatusBadGateway} {
 		l.fail("event", refuse(status, "M_UNKNOWN", "No"), refuse(status, "M_UNKNOWN", "No"))
@@ -117,7 +117,7 @@ func TestACommandOutlastsAnAlertThatCannotBeRead(t *testing.T) {
 }
 
 func TestARefusedPositionIsGivenUp(t *testing.T) {
-	l := newStage(t).listen(byToken + inMods + withMod)
+	l := newFixture(t).listen(byToken + inMods + withMod)
 	l.fail("sync", refuse(http.StatusBadRequest, "M_UNKNOWN", "Invalid stream token"))
 	l.say(stranger, text("hello"))
 	l.expectDone()
@@ -125,7 +125,7 @@ func TestARefusedPositionIsGivenUp(t *testing.T) {
 }
 
 func TestAPanicCostsOnlyItsCommand(t *testing.T) {
-	l := newStage(t).listen(byToken + inMods + withMod)
+	l := newFixture(t).listen(byToken + inMods + withMod)
 	l.with(func() { // in one sync
 		for _, command := range []string{"!undo poison", "!undo 1"} {
 			l.add(storedEvent{Room: modsRoom, Type: "m.room.message", Sender: mod}, text(command))
@@ -135,14 +135,14 @@ func TestAPanicCostsOnlyItsCommand(t *testing.T) {
 	contains(t, l.log.String(), "a command from Matrix failed", "a planted bug")
 }
 
-// jinxed panics at the first request whose path has a part.
-type jinxed struct {
+// panickingTransport panics at the first request whose path has a part.
+type panickingTransport struct {
 	http.RoundTripper
 	part   string
 	struck bool
 }
 
-func (j *jinxed) RoundTrip(r *http.Request) (*http.Response, error) {
+func (j *panickingTransport) RoundTrip(r *http.Request) (*http.Response, error) {
 	if strings.Contains(r.URL.Path, j.part) && !j.struck {
 		j.struck = true
 		panic("a planted bug")
@@ -151,8 +151,8 @@ func (j *jinxed) RoundTrip(r *http.Request) (*http.Response, error) {
 }
 
 func TestTheListenerOutlastsAPanicInASync(t *testing.T) {
-	s := newStage(t)
-	s.env.Transport = &jinxed{RoundTripper: s.env.Transport, part: "/sync"}
+	s := newFixture(t)
+	s.env.Transport = &panickingTransport{RoundTripper: s.env.Transport, part: "/sync"}
 	l := s.listen(byToken + inMods + withMod)
 	l.say(mod, text("!undo 1"))
 	l.expectDone(mod + " undo 1")
@@ -160,8 +160,8 @@ func TestTheListenerOutlastsAPanicInASync(t *testing.T) {
 }
 
 func TestAJoinIsTriedAgainAfterAPanic(t *testing.T) {
-	s := newStage(t)
-	s.env.Transport = &jinxed{RoundTripper: s.env.Transport, part: "/join"}
+	s := newFixture(t)
+	s.env.Transport = &panickingTransport{RoundTripper: s.env.Transport, part: "/join"}
 	table, _ := s.open(byToken + inMods)
 	table.pause = func(context.Context, time.Duration) {}
 	table.Listen(t.Context(), nil)
@@ -170,7 +170,7 @@ func TestAJoinIsTriedAgainAfterAPanic(t *testing.T) {
 }
 
 func TestOnlyModeratorsAreAnswered(t *testing.T) {
-	l := newStage(t).listen(byToken + inMods + "moderators = ['" + mod + "', '" + bot + "']")
+	l := newFixture(t).listen(byToken + inMods + "moderators = ['" + mod + "', '" + bot + "']")
 	l.say(stranger, text("!fedigate undo 1"))
 	l.say("@MOD:home.test", text("!fedigate undo 1"))
 	l.put(storedEvent{Sender: stranger}, []int{1})
@@ -187,7 +187,7 @@ func TestOnlyModeratorsAreAnswered(t *testing.T) {
 }
 
 func TestRepliesAndReactionsLeadToTheAlert(t *testing.T) {
-	l := newStage(t).listen(byToken + inMods + withMod)
+	l := newFixture(t).listen(byToken + inMods + withMod)
 	m := message("b")
 	first := l.deliver(l.channel, message("a"))
 	m.Replaces = first
@@ -244,7 +244,7 @@ func TestPowerLevels(t *testing.T) {
 		"a creator in an unstable version": {levels: object{}, create: object{"room_version": "org.matrix.msc3757.10"}, sender: mod},
 	} {
 		t.Run(name, func(t *testing.T) {
-			s := newStage(t)
+			s := newFixture(t)
 			s.setState("m.room.create", c.create)
 			s.setState("m.room.power_levels", c.levels)
 			l := s.listen(byToken + inMods + "power_level = 50")
@@ -260,7 +260,7 @@ func TestPowerLevels(t *testing.T) {
 }
 
 func TestPowerIsCheckedEachTime(t *testing.T) {
-	s := newStage(t)
+	s := newFixture(t)
 	s.setState("m.room.create", object{"room_version": "10"})
 	s.setState("m.room.power_levels", object{"users": object{mod: 50}})
 	l := s.listen(byToken + inMods + "power_level = 50")
@@ -276,7 +276,7 @@ func TestPowerIsCheckedEachTime(t *testing.T) {
 }
 
 func TestInvitationsAndHistory(t *testing.T) {
-	s := newStage(t)
+	s := newFixture(t)
 	s.setMembership(modsRoom, "leave")
 	l := s.listen(byToken + inMods + withMod)
 	contains(t, l.log.String(), "invite "+bot)
@@ -293,7 +293,7 @@ func TestInvitationsAndHistory(t *testing.T) {
 }
 
 func TestARestartReplaysNothing(t *testing.T) {
-	s := newStage(t)
+	s := newFixture(t)
 	l := s.listen(byToken + inMods + withMod)
 	var before int
 	s.with(func() { before = len(s.events) })
@@ -314,7 +314,7 @@ func TestARestartReplaysNothing(t *testing.T) {
 }
 
 func TestALateCommandIsNotRun(t *testing.T) {
-	l := newStage(t).listen(byToken + inMods + withMod)
+	l := newFixture(t).listen(byToken + inMods + withMod)
 	for _, age := range []time.Duration{maxAge, maxAge + time.Second, -maxAge - time.Second} {
 		l.put(storedEvent{Sender: mod, Sent: l.clock.Now().Add(-age).UnixMilli()}, text("!undo "+age.String()))
 	}
@@ -323,7 +323,7 @@ func TestALateCommandIsNotRun(t *testing.T) {
 }
 
 func TestAFailingSyncBacksOffAndLosesNoCommand(t *testing.T) {
-	l := newStage(t).listen(byPassword + inMods + withMod)
+	l := newFixture(t).listen(byPassword + inMods + withMod)
 	missed := func(w http.ResponseWriter, _ *http.Request) {
 		l.add(storedEvent{Room: modsRoom, Type: "m.room.message", Sender: mod}, text("!undo missed"))
 		w.WriteHeader(http.StatusBadGateway)
@@ -342,7 +342,7 @@ func TestAFailingSyncBacksOffAndLosesNoCommand(t *testing.T) {
 }
 
 func TestAThrottledAnswerWaits(t *testing.T) {
-	l := newStage(t).listen(byToken + inMods + withMod)
+	l := newFixture(t).listen(byToken + inMods + withMod)
 	l.fail("send", respond(http.StatusTooManyRequests, object{"errcode": "M_LIMIT_EXCEEDED", "retry_after_ms": 3000}))
 	l.say(mod, text("!status"))
 	l.expectDone(mod + " status")
@@ -351,7 +351,7 @@ func TestAThrottledAnswerWaits(t *testing.T) {
 }
 
 func TestEncryptionThatIsTurnedOnLaterIsWarnedOf(t *testing.T) {
-	l := newStage(t).listen(byToken + inMods + withMod)
+	l := newFixture(t).listen(byToken + inMods + withMod)
 	expect(t, "a warning before", strings.Contains(l.log.String(), "encrypted"), false)
 	l.setState("m.room.encryption", object{"algorithm": "m.megolm.v1.aes-sha2"})
 	l.expectDone()

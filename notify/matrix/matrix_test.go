@@ -40,8 +40,8 @@ func (b *logBuffer) String() string {
 	return b.Buffer.String()
 }
 
-// stage is a homeserver on which the bot is invited to the moderators' room.
-type stage struct {
+// fixture is a homeserver on which the bot is invited to the moderators' room.
+type fixture struct {
 	*homeserver
 	t     *testing.T
 	clock *testkit.Clock
@@ -49,8 +49,8 @@ type stage struct {
 	log   *logBuffer
 }
 
-func newStage(t *testing.T) *stage {
-	s := &stage{t: t, clock: testkit.NewClock(), log: &logBuffer{}}
+func newFixture(t *testing.T) *fixture {
+	s := &fixture{t: t, clock: testkit.NewClock(), log: &logBuffer{}}
 	s.homeserver = newHomeserver(t, s.clock.Now)
 	s.env = alert.Env{
 		Transport: s.Client().Transport, Now: s.clock.Now, Log: slog.New(slog.NewTextHandler(s.log, nil)),
@@ -69,7 +69,7 @@ func read(table string) (*setup, error) {
 }
 
 // open starts a gate's channel afresh, on the same store.
-func (s *stage) open(keys string) (*setup, alert.Editor) {
+func (s *fixture) open(keys string) (*setup, alert.Editor) {
 	s.t.Helper()
 	table, err := read(fmt.Sprintf("homeserver = %q\n%s", s.URL+"/", keys))
 	if err != nil {
@@ -86,7 +86,7 @@ func message(key string) alert.Message {
 	return alert.Message{Key: key, Severity: alert.Warning, Title: "Spam", Lines: []alert.Line{{{Text: key}}}}
 }
 
-func (s *stage) deliver(c alert.Channel, m alert.Message) string {
+func (s *fixture) deliver(c alert.Channel, m alert.Message) string {
 	s.t.Helper()
 	receipt, err := c.Send(s.t.Context(), m)
 	if err != nil {
@@ -96,7 +96,7 @@ func (s *stage) deliver(c alert.Channel, m alert.Message) string {
 }
 
 // expectFailure returns the wait that the failure asks for.
-func (s *stage) expectFailure(c alert.Channel, m alert.Message, trouble api.Trouble, text string) time.Duration {
+func (s *fixture) expectFailure(c alert.Channel, m alert.Message, trouble api.Trouble, text string) time.Duration {
 	s.t.Helper()
 	_, err := c.Send(s.t.Context(), m)
 	f := api.AsFailure(err)
@@ -156,7 +156,7 @@ func TestEachRoomIsADestinationAndOpenContactsNobody(t *testing.T) {
 }
 
 func TestARepeatedSendPostsOnce(t *testing.T) {
-	s := newStage(t)
+	s := newFixture(t)
 	_, c := s.open(byPassword + inMods)
 	first := s.deliver(c, message("a"))
 	s.env.Store = testkit.Store(t, s.clock.Now) // so that it logs in again
@@ -167,7 +167,7 @@ func TestARepeatedSendPostsOnce(t *testing.T) {
 }
 
 func TestAnEditNamesTheFirstEvent(t *testing.T) {
-	s := newStage(t)
+	s := newFixture(t)
 	_, c := s.open(byToken + inMods)
 	m := message("b")
 	m.Replaces = s.deliver(c, message("a"))
@@ -179,7 +179,7 @@ func TestAnEditNamesTheFirstEvent(t *testing.T) {
 }
 
 func TestTheSessionIsKeptAndRenewed(t *testing.T) {
-	s := newStage(t)
+	s := newFixture(t)
 	_, one := s.open(byPassword + inMods)
 	_, two := s.open(byPassword + inMods)
 	s.deliver(one, message("a"))
@@ -199,7 +199,7 @@ func TestTheSessionIsKeptAndRenewed(t *testing.T) {
 }
 
 func TestAWrongPasswordIsRarelyTried(t *testing.T) {
-	s := newStage(t)
+	s := newFixture(t)
 	_, c := s.open("username = 'gate'\npassword = 'wrong horse'\n" + inMods)
 	for _, wait := range []time.Duration{0, loginRetryPause - time.Second, time.Second} {
 		s.clock.Advance(wait)
@@ -267,7 +267,7 @@ func TestFailuresNameTheCause(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			s := newStage(t)
+			s := newFixture(t)
 			if c.keys == "" {
 				c.keys = byPassword + inMods
 			}
@@ -279,7 +279,7 @@ func TestFailuresNameTheCause(t *testing.T) {
 }
 
 func TestSendingOutlastsAKickAMuteAndAnOutage(t *testing.T) {
-	s := newStage(t)
+	s := newFixture(t)
 	_, c := s.open(byToken + inMods)
 	s.deliver(c, message("a"))
 	s.setMembership(modsRoom, "leave")
@@ -293,7 +293,7 @@ func TestSendingOutlastsAKickAMuteAndAnOutage(t *testing.T) {
 }
 
 func TestAnEncryptedRoomIsWarnedOf(t *testing.T) {
-	s := newStage(t)
+	s := newFixture(t)
 	s.setState("m.room.encryption", object{"algorithm": "m.megolm.v1.aes-sha2"})
 	trial := message("test")
 	trial.Data.Type = "test"

@@ -37,7 +37,7 @@ func TestANameIsOrdinaryTextInBothBodies(t *testing.T) {
 }
 
 func TestTheLongestMessagesFitAnEvent(t *testing.T) {
-	s := newStage(t)
+	s := newFixture(t)
 	_, c := s.open(byToken + inMods)
 	for i, unit := range []string{"&", "a.", "\x00", "世", ""} {
 		text := strings.Repeat(unit, 3000)

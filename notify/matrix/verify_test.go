@@ -17,7 +17,7 @@ func TestVerifyNeitherJoinsNorSends(t *testing.T) {
 		"a wrong alias":  {byToken + "rooms = '#nowhere:home.test'", "join", "check its spelling"},
 		"a wrong token":  {"token = 'stale'\n" + inMods, "join", "does not take the token"},
 	} {
-		s := newStage(t)
+		s := newFixture(t)
 		s.setMembership(modsRoom, c.membership)
 		mux := s.Config.Handler.(*http.ServeMux)
 		mux.Handle("GET /_matrix/client/v3/directory/room/{alias}", s.handler("directory", func(r *http.Request, _ []byte) (int, any) {

@@ -101,7 +101,8 @@ func TestEachUserGetsAMessageOnEveryServer(t *testing.T) {
 			}
 			s.checkText(items[0].Text)
 			want := map[backend.Markup]string{
-				backend.PlainText: "post (https[:]//far[.]test/post/1)", backend.Markdown: " [post](" + channeltest.Link + ")", backend.MFM: "?[post](" + channeltest.Link + ")",
+				backend.PlainText: "post (https[:]//far[.]test/post/1)", backend.Markdown: " [post](" + channeltest.Link + ")",
+				backend.MFM: "?[post](" + channeltest.Link + ")",
 			}[driver.Markup]
 			if !strings.HasSuffix(items[1].Text, want) {
 				t.Errorf("the link is not %s in %q", want, items[1].Text)
