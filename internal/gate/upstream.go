@@ -3,30 +3,19 @@ package gate
 import (
 	"context"
 	"slices"
-	"strings"
 
 	"fedigate/inspect"
-	"fedigate/internal/backend"
 )
 
 // maxLinks bounds the links of one post that are looked for among the stopped posts.
 const maxLinks = 16
-
-// fetchesReported is true of Lemmy (community/report.rs). Mastodon, Misskey, GoToSocial,
-// PieFed and Akkoma look for a reported post only in their own database.
-func fetchesReported(d *backend.Driver) bool { return slices.Contains(d.Software, "lemmy") }
-
-// fetchesLinked is true of Lemmy since 1.0, which turns links to posts into local ones (markdown_links.rs).
-func fetchesLinked(d *backend.Driver) bool {
-	return fetchesReported(d) && !strings.HasPrefix(d.Since, "0.")
-}
 
 // pointedAt lists the ids that an Event could make the server fetch. wouldFetch says whether
 // the server really would. That can take a request, so it is asked only about the ids of stopped posts.
 func (j *judge) pointedAt(ev *inspect.Event) []string {
 	links := ev.Content.Links
 	known := j.Upstream.Known()
-	if !isPost(ev) || known != nil && !fetchesLinked(known) {
+	if !isPost(ev) || known != nil && !known.Inbox.FetchesLinked {
 		links = nil
 	}
 	if len(ev.Parents)+len(links) == 0 {
@@ -52,9 +41,9 @@ func (j *judge) wouldFetch(ctx context.Context, ev *inspect.Event, id string) bo
 		// If the server is too slow to say what it is, the report is stopped. Moderators still see it: see keepReport.
 		return isReport && ctx.Err() != nil
 	case isReport:
-		return fetchesReported(driver)
+		return driver.Inbox.FetchesReported
 	default:
-		return id != ev.ID && fetchesLinked(driver)
+		return id != ev.ID && driver.Inbox.FetchesLinked
 	}
 }
 

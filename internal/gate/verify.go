@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
-	"slices"
 	"strings"
 	"time"
 
@@ -145,9 +144,7 @@ func (g *Gate) takesUnsignedHost(ctx context.Context, cfg *config.Config) bool {
 		return false
 	}
 	server, err := g.Upstream.Server(ctx)
-	return err == nil && slices.ContainsFunc(server.Software, func(name string) bool {
-		return slices.Contains([]string{"mastodon", "lemmy", "piefed", "gotosocial"}, name)
-	})
+	return err == nil && server.Inbox.AcceptsUnsignedHost
 }
 
 // findSigner returns the owner of the key, if the signature fits that key and the given host.
