@@ -37,12 +37,14 @@ func TestErrors(t *testing.T) {
 		head + "when.is = 'x'":                                   `no [condition.x] is defined`,
 		head + "when.at_least = { n = 2, of = [{ links = 1 }] }": `must be a whole number from 1 to 1`,
 		head + "when.image.like = { similarity = 90 }":           `needs "hash", "list" or "file"`,
-		head + "when.image.like = { hash = 'p:c3a5c3a5c3a5c3a5', similarity = 0.9 }":                      `must be a percentage from 70 to 100`,
+		head + "when.image.like = { hash = 'p:c3a5c3a5c3a5c3a5', similarity = 0.9 }": "" +
+			`must be a percentage from 70 to 100`,
 		head + "when.history = { count = 1 }":                                                             `needs a window`,
 		head + "when.history = { last = 5, share = '> 20', same = 'text' }":                               `"20" is not a share`,
 		head + "when.history = { last = 5, count = 1, of = 'anyone' }":                                    `needs "same"`,
 		head + "when.history = { last = 5, count = 1, matching.campaign = { within = '1m', hosts = 2 } }": `cannot itself test campaign`,
-		head + "when.campaign = { within = '1m' }":                                                        `needs "within", and "authors" or "hosts"`,
+		head + "when.campaign = { within = '1m' }": "" +
+			`needs "within", and "authors" or "hosts"`,
 		head + "on = ['posts']":                          `did you mean "post"?`,
 		head + "next = 'goto:r'":                         `goto goes forward only`,
 		head + "next = 'goto:nowhere'":                   `no rule or group is named "nowhere"`,
@@ -77,15 +79,16 @@ func TestAllErrorsAreListedInOrder(t *testing.T) {
 func TestWarnings(t *testing.T) {
 	const drop, pass = "; then = ['drop']", "; then = ['allow']"
 	for text, want := range map[string]string{
-		rules("a | when.text = 'spam|'" + drop):                                                         `matches everything`,
-		rules("a | on = 'instance'; when.text = 'x'; next = 'stop'"):                                    `an instance event has no text`,
-		rules("a | on = 'instance'; when.instance.users = 1" + drop):                                    `is only logged`,
-		rules("a | when.links = 1; expires = 2020-01-01" + drop):                                        `it expired`,
-		rules("a | when.links = 1; unless.links = 1" + drop):                                            `its "unless" is true whenever`,
-		rules("a | reason = 'x'" + drop):                                                                `stops everything`,
-		rules("a | when.links = 1; then = ['defer']"):                                                   `retries for ever`,
-		rules("a | when.history = { last = 3, count = '> 3' }" + drop):                                  `can never be true`,
-		rules("a | when.author.bot = true"+pass, "b | when.author = { bot = true, name = 'x' }"+drop):   `rule "b" can never fire: it is shadowed by rule "a"`,
+		rules("a | when.text = 'spam|'" + drop):                        `matches everything`,
+		rules("a | on = 'instance'; when.text = 'x'; next = 'stop'"):   `an instance event has no text`,
+		rules("a | on = 'instance'; when.instance.users = 1" + drop):   `is only logged`,
+		rules("a | when.links = 1; expires = 2020-01-01" + drop):       `it expired`,
+		rules("a | when.links = 1; unless.links = 1" + drop):           `its "unless" is true whenever`,
+		rules("a | reason = 'x'" + drop):                               `stops everything`,
+		rules("a | when.links = 1; then = ['defer']"):                  `retries for ever`,
+		rules("a | when.history = { last = 3, count = '> 3' }" + drop): `can never be true`,
+		rules("a | when.author.bot = true"+pass, "b | when.author = { bot = true, name = 'x' }"+drop): "" +
+			`rule "b" can never fire: it is shadowed by rule "a"`,
 		rules("a | group = 'g'; when.links = 1"+drop, "b | group = 'g'; when.links = 1"+drop):           `shadowed by rule "a"`,
 		rules("a | reason = 'x'"+pass, "b | when.links = 1"+drop):                                       `shadowed by rule "a"`,
 		rules("a | when.links = 1; expires = 2020-01-01"+drop) + "[[test]]\nlinks = 1\nexpect = 'drop'": `because its rule has expired`,
@@ -116,7 +119,8 @@ func TestExamplesAreRealEvents(t *testing.T) {
 		`unless.instance.host = "a.example"`:                        "instance.host = 'a.example'\ncarrier.host = 'evil.example'",
 		`when.history = { within = "1m", count = ">= 3" }`:          `repeat = 3`,
 		`when.history = { last = 5, distinct = "text", count = 2 }`: "text = 'b'\nearlier = [{ text = 'a' }]",
-		`when.campaign = { within = "1m", hosts = ">= 4" }`:         "accounts = 4\ntext = 'Claim your free crypto bonus before midnight, limited wallets only'",
+		`when.campaign = { within = "1m", hosts = ">= 4" }`: "" +
+			"accounts = 4\ntext = 'Claim your free crypto bonus before midnight, limited wallets only'",
 	} {
 		dropWhen(t, rule+"\n[[test]]\nexpect = 'drop'\nfires = ['r']\n"+example+"\n[[test]]\nexpect = 'forward'\nauthor.id = 'https://"+
 			map[bool]string{true: "a", false: "b"}[strings.HasPrefix(rule, "unless")]+".example/u/y'")

@@ -99,7 +99,8 @@ func TestNewFieldsInTests(t *testing.T) {
 		{"author.email_domain = 'bücher.example'", "author.email = 'a@xn--bcher-kva.example'", "author.email = 'bücher.example'"},
 		{"not.author.email_domain = 'uni.example'", "author.email = 'a@b.example'", "on = 'signup'"},
 	} {
-		compile(t, fmt.Sprintf("%son = ['post', 'follow', 'signup']\nwhen.%s\n[[test]]\n%s\nexpect = 'drop'\n[[test]]\n%s\nexpect = 'forward'",
+		compile(t, fmt.Sprintf("%son = ['post', 'follow', 'signup']\nwhen.%s\n[[test]]\n%s\nexpect = 'drop'\n"+
+			"[[test]]\n%s\nexpect = 'forward'",
 			ruleHead, tc.when, tc.hit, tc.miss))
 	}
 }

@@ -173,7 +173,9 @@ func TestLemmyAutomodDefederationTable(t *testing.T) {
 	for missing, lines := range map[string]string{
 		"false": "when.instance.open_registrations = true\nunless.instance.captcha = true",
 		"null":  "when.instance.open_registrations = true\nunless.instance.captcha = true\non_unknown = 'match'",
-		"true":  "when.instance.captcha = false\nwhen.instance.open_registrations = true\n[[rule]]\nname = 'unsaid'\nthen = ['drop']\nwhen.instance.captcha = false\nunless.instance.open_registrations = false",
+		"true": "when.instance.captcha = false\nwhen.instance.open_registrations = true\n" +
+			"[[rule]]\nname = 'unsaid'\nthen = ['drop']\n" +
+			"when.instance.captcha = false\nunless.instance.open_registrations = false",
 	} {
 		p := dropWhen(t, lines)
 		for _, open := range flags {

@@ -76,7 +76,8 @@ func TestHistory(t *testing.T) {
 		{"the same link", `{ within = "1h", same = "link", count = ">= 2" }`,
 			"a@a.x https://s.x/1; a@a.x https://s.x/2; a@a.x https://o.x/ https://s.x/1", "..X"},
 		{"a domain's share of the links", `{ last = 50, same = "link_domain", share = "> 50%", count = ">= 2" }`,
-			"a@a.x https://o.example/; a@a.x https://p.example/; a@a.x https://s.example/1; a@a.x chat; a@a.x https://w.s.example/2; a@a.x https://s.example/3", ".....X"},
+			"a@a.x https://o.example/; a@a.x https://p.example/; a@a.x https://s.example/1; a@a.x chat; " +
+				"a@a.x https://w.s.example/2; a@a.x https://s.example/3", ".....X"},
 		{"activity in given communities", `{ last = 4, matching.community = "bad@l.example", share = ">= 50%", count = ">= 2" }`,
 			"a@a.x in=bad; a@a.x in=ok; a@a.x in=bad; a@a.x in=ok; a@a.x in=ok", "..XX."},
 		{"distinct communities", `{ within = "1h", distinct = "community", count = ">= 3" }`,

@@ -91,10 +91,12 @@ func TestRulesOnOtherServersLeaveLocalUsersAlone(t *testing.T) {
 		rules string
 		want  Verdict
 	}{
-		"an allowlist":                 {rules("a | unless.host = 'friends.example'" + drop), Forward},
-		"an allowlist under not":       {rules("a | when.not.instance.host = 'friends.example'" + drop), Forward},
-		"an allowlist of two rules":    {rules("a | when.host = 'friends.example'"+pass, "b | reason = 'x'"+drop), Forward},
-		"the worst assumed":            {rules("a | when.text = 'spam'; when.instance.captcha = false; on_unknown = 'match'" + drop), Forward},
+		"an allowlist":              {rules("a | unless.host = 'friends.example'" + drop), Forward},
+		"an allowlist under not":    {rules("a | when.not.instance.host = 'friends.example'" + drop), Forward},
+		"an allowlist of two rules": {rules("a | when.host = 'friends.example'"+pass, "b | reason = 'x'"+drop), Forward},
+		"the worst assumed": {
+			rules("a | when.text = 'spam'; when.instance.captcha = false; on_unknown = 'match'" + drop), Forward,
+		},
 		"the worst assumed, in unless": {rules("a | when.text = 'spam'; unless.instance.captcha = true" + drop), Forward},
 		"content, but for friends":     {rules("a | when.text = 'spam'; unless.host = 'friends.example'" + drop), Drop},
 		"content or a server's facts":  {rules("a | when.any = [{ text = 'spam' }, { instance.captcha = false }]" + drop), Drop},

@@ -114,12 +114,18 @@ func TestFactsAreLookedUpOnlyWhenNeededAndOnce(t *testing.T) {
 	}{
 		"a cheap miss later in the table": {[]string{"a | when.author.bot = true; when.links = '> 0'" + drop}, ""},
 		"a cheap hit later in any":        {[]string{"a | when.any = [{ author.bot = true }, { links = 0 }]" + drop}, ""},
-		"a cheap miss deep inside":        {[]string{"a | when.author.bot = true; when.not.any = [{ instance.users = 1 }, { links = 0 }]" + drop}, ""},
-		"a cheap exemption":               {[]string{"a | when.author.bot = true; unless.host = 'a.example'" + drop}, ""},
-		"an exemption from nothing":       {[]string{"a | when.links = 1; unless.author.bot = true" + drop}, ""},
-		"a verdict that stands already":   {[]string{"a | when.links = 0" + drop, "b | when.author.bot = true" + drop}, ""},
-		"several rules on one profile":    {[]string{"a | when.author.bot = false" + drop, "b | when.author.name = 'x'; then = ['reject']"}, "profile"},
-		"a failure is not tried again":    {[]string{"a | when.instance.users = 1" + drop, "b | when.instance.software = 'x'" + drop}, "nodeinfo"},
+		"a cheap miss deep inside": {
+			[]string{"a | when.author.bot = true; when.not.any = [{ instance.users = 1 }, { links = 0 }]" + drop}, "",
+		},
+		"a cheap exemption":             {[]string{"a | when.author.bot = true; unless.host = 'a.example'" + drop}, ""},
+		"an exemption from nothing":     {[]string{"a | when.links = 1; unless.author.bot = true" + drop}, ""},
+		"a verdict that stands already": {[]string{"a | when.links = 0" + drop, "b | when.author.bot = true" + drop}, ""},
+		"several rules on one profile": {
+			[]string{"a | when.author.bot = false" + drop, "b | when.author.name = 'x'; then = ['reject']"}, "profile",
+		},
+		"a failure is not tried again": {
+			[]string{"a | when.instance.users = 1" + drop, "b | when.instance.software = 'x'" + drop}, "nodeinfo",
+		},
 	} {
 		l := &fakeLookups{profile: &inspect.Profile{Name: "alice"}}
 		compile(t, rules(tt.rules...)).Evaluate(t.Context(), signed(alice, "x"), noon(), l.facts())

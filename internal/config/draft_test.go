@@ -8,7 +8,8 @@ import (
 
 func FuzzReadPasted(f *testing.F) {
 	path := filepath.Join(f.TempDir(), "config.toml")
-	const running = "server = { upstream = 'http://127.0.0.1:1', domain = 'home.test' }\ncondition.c.text = 'x'\n[[rule]]\nname = 'r'\nwhen.is = 'c'\nthen = ['drop']\n"
+	const running = "server = { upstream = 'http://127.0.0.1:1', domain = 'home.test' }\n" +
+		"condition.c.text = 'x'\n[[rule]]\nname = 'r'\nwhen.is = 'c'\nthen = ['drop']\n"
 	if err := os.WriteFile(path, []byte(running), 0o600); err != nil {
 		f.Fatal(err)
 	}

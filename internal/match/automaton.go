@@ -4,17 +4,17 @@ import "math/bits"
 
 const (
 	noKey = -1
-	// maxTable bounds the entries of the dense table, at 4 bytes each.
+	// maxTable limits the entries of the dense table, at 4 bytes each.
 	maxTable = 1 << 16
 )
 
 // automaton is an Aho-Corasick matcher that ignores the case of ASCII letters. It runs
-// only where its sieve says that a key may start.
+// only where its startFilter says that a key may start.
 //
 // States are numbered breadth first. The shallow ones, where a scan spends nearly
 // all of its time, have a row in a dense table. The others cost 13 bytes each.
 type automaton struct {
-	sieve  sieve
+	filter startFilter
 	class  [256]uint8 // bytes that are in no key share class 0
 	stride uint32     // the number of classes
 	rows   uint32
@@ -28,9 +28,9 @@ type automaton struct {
 	suffix []int32 // for each key, the longest other key that it ends with
 }
 
-// newAutomaton takes keys that are sorted, distinct, not empty and free of ASCII capitals.
+// newAutomaton needs keys that are sorted, distinct and not empty, and have no ASCII capitals.
 func newAutomaton(keys []string) *automaton {
-	a := &automaton{sieve: newSieve(keys), stride: 1, suffix: make([]int32, len(keys))}
+	a := &automaton{filter: newStartFilter(keys), stride: 1, suffix: make([]int32, len(keys))}
 	states := 1
 	for i, key := range keys {
 		shared := 0
@@ -51,6 +51,7 @@ func newAutomaton(keys []string) *automaton {
 	return a
 }
 
+// buildTrie numbers the states breadth first, and fills level, label, child and key.
 func (a *automaton) buildTrie(keys []string, states int) {
 	a.label = make([]uint8, 1, states)
 	a.child = make([]uint32, 0, states+1)
@@ -80,7 +81,8 @@ func (a *automaton) buildTrie(keys []string, states int) {
 		}
 		level, next = next, level[:0]
 	}
-	a.child, a.level = append(a.child, uint32(states)), append(a.level, uint32(states))
+	a.child = append(a.child, uint32(states))
+	a.level = append(a.level, uint32(states))
 }
 
 // link fills in the failure links and the table. Both need only shallower states.
@@ -97,7 +99,8 @@ func (a *automaton) link() {
 			if s > 0 {
 				a.fail[c] = a.step(a.fail[s], a.label[c])
 			}
-			if inherited := a.key[a.fail[c]]; a.key[c] == noKey {
+			inherited := a.key[a.fail[c]]
+			if a.key[c] == noKey {
 				a.key[c] = inherited
 			} else {
 				a.suffix[a.key[c]] = inherited
@@ -122,16 +125,16 @@ func (a *automaton) step(s uint32, class uint8) uint32 {
 }
 
 // scan calls hit with the longest key that ends at each offset, while it returns true.
-// No byte is read twice, so the time is linear whatever the sieve lets through.
+// No byte is read twice, so the time is linear whatever the filter lets through.
 func (a *automaton) scan(text string, hit func(key int32, end int) bool) {
 	state, end := uint32(0), 0
 	for block := 0; block < len(text); block += 64 {
-		for starts := a.sieve.starts(text[block:]); starts != 0; starts &= starts - 1 {
+		for starts := a.filter.starts(text[block:]); starts != 0; starts &= starts - 1 {
 			start := block + bits.TrailingZeros64(starts)
 			if start >= end {
 				state, end = 0, start
 			}
-			// While the state reaches back to start, a key that begins there may yet end.
+			// While the state reaches back to start, a key that begins there may still match.
 			for end < len(text) && state >= a.level[end-start] {
 				state, end = a.step(state, a.class[text[end]]), end+1
 				if key := a.key[state]; key != noKey && !hit(key, end) {

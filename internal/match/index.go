@@ -2,9 +2,9 @@ package match
 
 import "slices"
 
-// ownScan is the size from which a word list is scanned by its own automaton, so
+// largeListSize is the size from which a word list is scanned by its own automaton, so
 // that it is not held in memory twice.
-const ownScan = 5000
+const largeListSize = 5000
 
 // Index finds, in one pass over a text, which of many patterns may match it. It
 // is immutable and safe for concurrent use.
@@ -25,7 +25,7 @@ func NewIndex(patterns []*Pattern) *Index {
 	x := &Index{filtered: make([]bool, len(patterns))}
 	var literals, words []entry
 	for i, p := range patterns {
-		x.filtered[i] = filterable(p)
+		x.filtered[i] = isFilterable(p)
 		if !x.filtered[i] {
 			continue
 		}
@@ -35,7 +35,7 @@ func NewIndex(patterns []*Pattern) *Index {
 				for _, literal := range m.regex.needs[0] {
 					literals = append(literals, entry{literal, i})
 				}
-			case len(m.words.entries) >= ownScan:
+			case len(m.words.entries) >= largeListSize:
 				x.large = append(x.large, largeList{i, m.words})
 			default:
 				for _, e := range m.words.entries {
@@ -48,17 +48,17 @@ func NewIndex(patterns []*Pattern) *Index {
 	return x
 }
 
-func filterable(p *Pattern) bool {
+func isFilterable(p *Pattern) bool {
 	for _, m := range p.members() {
-		if m.alike != nil || m.regex != nil && len(m.regex.needs) == 0 {
+		if m.lookalikes != nil || m.regex != nil && len(m.regex.needs) == 0 {
 			return false
 		}
 	}
 	return true
 }
 
-// Filtered reports whether Candidates speaks for pattern i. If not, the pattern
-// has no required literal and is always worth trying.
+// Filtered reports whether Candidates covers pattern i. If not, the pattern
+// has no required literal and must always be tried.
 func (x *Index) Filtered(i int) bool { return x.filtered[i] }
 
 // Candidates visits every Filtered pattern that may match one of the texts, in no
@@ -67,13 +67,17 @@ func (x *Index) Candidates(visit func(i int), texts ...*Text) {
 	x.literals.visit(texts, (*view).scannable, visit)
 	x.words.visit(texts, (*view).delimited, visit)
 	for _, l := range x.large {
-		if slices.ContainsFunc(texts, func(t *Text) bool { v, _, _ := l.words.first(t); return v != nil }) {
+		hasWord := func(t *Text) bool {
+			v, _, _ := l.words.first(t)
+			return v != nil
+		}
+		if slices.ContainsFunc(texts, hasWord) {
 			visit(l.pattern)
 		}
 	}
 }
 
-// keyIndex leads from strings to the patterns that own them.
+// keyIndex maps strings to the patterns that they come from.
 type keyIndex struct {
 	automaton *automaton
 	longest   int // bytes in a key
@@ -90,7 +94,8 @@ func newKeyIndex(entries []entry) keyIndex {
 	var keys []string
 	for i, e := range entries {
 		if i == 0 || e.key != entries[i-1].key {
-			keys, x.longest = append(keys, e.key), max(x.longest, len(e.key))
+			keys = append(keys, e.key)
+			x.longest = max(x.longest, len(e.key))
 			x.from = append(x.from, int32(i))
 		}
 		x.owners[i] = int32(e.owner)
@@ -100,6 +105,7 @@ func newKeyIndex(entries []entry) keyIndex {
 	return x
 }
 
+// visit calls visit with the owner of each key in the texts. form gives the text to scan for a view.
 func (x *keyIndex) visit(texts []*Text, form func(*view) string, visit func(i int)) {
 	if x.automaton == nil {
 		return
@@ -122,15 +128,15 @@ func (x *keyIndex) visit(texts []*Text, form func(*view) string, visit func(i in
 	for _, t := range texts {
 		for v := range t.views {
 			s := form(v)
-			x.automaton.scan(unlike(s, previous, x.longest), hit)
+			x.automaton.scan(differingPart(s, previous, x.longest), hit)
 			previous = s
 		}
 	}
 }
 
-// unlike returns s without the start and the end that it shares with other, but for
-// a margin. The renditions and views of one text mostly differ in a few places.
-func unlike(s, other string, margin int) string {
+// differingPart returns s without the start and the end that it shares with other, except
+// for a margin. The versions and views of one text mostly differ in only a few places.
+func differingPart(s, other string, margin int) string {
 	const step = 16
 	start, end, shorter := 0, 0, min(len(s), len(other))
 	for start+step <= shorter && s[start:start+step] == other[start:start+step] {

@@ -53,7 +53,7 @@ func candidates(x *Index, text string) (visited []int) {
 }
 
 func TestCandidatesAreOnlyWhatMayMatch(t *testing.T) {
-	large := randomWords(ownScan)
+	large := randomWords(largeListSize)
 	x := NewIndex([]*Pattern{
 		mustRegex(t, `she`), mustRegex(t, `he`), mustRegex(t, `absent`), mustWords(t, "us"), mustWords(t, "ushers"),
 		mustWords(t, large...), mustRegex(t, `\d`),
@@ -187,7 +187,8 @@ func genExpr(t *rapid.T, depth int, backtracking bool) string {
 		"a", "b", "k", "S", "ab", "ks", "ſ", "\u212A", "é", "я", "σ", "İ", " ", `\.`, "[ab]", "[k-l]", "[Яς]", "[^a]", ".",
 		`\w`, `\W`, `[^\W\db-z]`, `\b`, `\B`, "^", "$", "(?-i:A)",
 	}
-	forms := []string{"%s%s", "%s%s", "%s%s", "(?:%s|%s)", "(%s)?%s", "%s(?:%s)+", "(?:%s)*?%s", "(?:%s){2}%s", "%s(?:%s){1,3}", "(?:%s|)%s"}
+	forms := []string{"%s%s", "%s%s", "%s%s", "(?:%s|%s)", "(%s)?%s", "%s(?:%s)+", "(?:%s)*?%s", "(?:%s){2}%s",
+		"%s(?:%s){1,3}", "(?:%s|)%s"}
 	if backtracking {
 		forms = append(forms, "(?=%s)%s", "%s(?!%s)", "(?<=%s)%s", "(?<!%s)%s", `(%s)%s\1`)
 	}
@@ -244,7 +245,7 @@ func TestPrefilterNeverChangesAResult(t *testing.T) {
 func TestWalkerAgreesWithRegexpOnASCII(t *testing.T) {
 	check(t, func(t *rapid.T) {
 		expr, s := genExpr(t, 3, false), genText("aabbkSl_ .\n").Draw(t, "text")
-		walk, err := compileWalker(expr)
+		walk, err := compilePikeVM(expr)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -10,11 +10,11 @@ import (
 )
 
 const (
-	maxClass   = 4  // members of a class that is spelt out, not counting case
+	maxClass   = 4  // members of a class that is expanded, not counting case
 	maxProduct = 16 // strings that a sequence is multiplied out to
 	maxLiteral = 24 // bytes; more would cost memory and exclude nothing
-	maxNeeds   = 3
-	maxRepeat  = 8 // copies of a counted part that are spelt out
+	maxNeeds   = 3  // sets of literals that are kept for one regex
+	maxRepeat  = 8  // copies of a counted part that are expanded
 )
 
 // literals is a set of caseless strings.
@@ -26,16 +26,19 @@ type summary struct {
 	needs []literals // otherwise each match holds one of every set
 }
 
-// required returns sets of which every match holds a member, the most selective first.
-func required(re *syntax.Regexp) []literals {
-	needs := summarise(re).all()
-	slices.SortStableFunc(needs, func(a, b literals) int { return cmp.Compare(a.frequency(), b.frequency()) })
+// requiredLiterals returns sets of strings such that every match of re contains a member of
+// each set. The most selective set is first.
+func requiredLiterals(re *syntax.Regexp) []literals {
+	needs := summarise(re).requiredSets()
+	slices.SortStableFunc(needs, byFrequency)
 	needs = slices.Clone(needs[:min(len(needs), maxNeeds)])
 	for i, set := range needs {
 		needs[i] = set.shortened()
 	}
 	return needs
 }
+
+func byFrequency(a, b literals) int { return cmp.Compare(a.frequency(), b.frequency()) }
 
 func summarise(re *syntax.Regexp) summary {
 	switch re.Op {
@@ -63,6 +66,7 @@ func summarise(re *syntax.Regexp) summary {
 	}
 }
 
+// classMembers returns the characters of a class, or nil if it has more than maxClass.
 func classMembers(ranges []rune) literals {
 	var set literals
 	for i := 0; i < len(ranges); i += 2 {
@@ -78,10 +82,10 @@ func classMembers(ranges []rune) literals {
 	return set
 }
 
-func repeat(re *syntax.Regexp, least, most int) summary {
+func repeat(re *syntax.Regexp, minCount, maxCount int) summary {
 	once := summarise(re)
-	if least == 0 {
-		if most == 1 && once.exact != nil {
+	if minCount == 0 {
+		if maxCount == 1 && once.exact != nil {
 			return summary{exact: append(once.exact, "")}
 		}
 		return summary{}
@@ -90,10 +94,10 @@ func repeat(re *syntax.Regexp, least, most int) summary {
 		return once
 	}
 	var seq sequence
-	for range min(least, maxRepeat) {
+	for range min(minCount, maxRepeat) {
 		seq.add(once)
 	}
-	if least != most || least > maxRepeat {
+	if minCount != maxCount || minCount > maxRepeat {
 		seq.cut()
 	}
 	return seq.summary()
@@ -129,17 +133,17 @@ func alternate(branches []*syntax.Regexp) summary {
 			return summary{}
 		default:
 			exact = false
-			union = append(union, slices.MinFunc(s.needs, func(a, b literals) int { return cmp.Compare(a.frequency(), b.frequency()) })...)
+			union = append(union, slices.MinFunc(s.needs, byFrequency)...)
 		}
 	}
 	if exact {
 		return summary{exact: union}
 	}
-	return summary{needs: summary{exact: union}.all()}
+	return summary{needs: summary{exact: union}.requiredSets()}
 }
 
-// all returns the sets that a match needs. One with the empty string says nothing.
-func (s summary) all() []literals {
+// requiredSets returns the sets that a match needs. A set with the empty string excludes nothing, and is left out.
+func (s summary) requiredSets() []literals {
 	if s.exact == nil || slices.Contains(s.exact, "") {
 		return s.needs
 	}
@@ -148,9 +152,9 @@ func (s summary) all() []literals {
 
 // sequence joins neighbouring exact parts into longer literals.
 type sequence struct {
-	run    literals
-	needs  []literals
-	broken bool
+	run   literals
+	needs []literals
+	isCut bool
 }
 
 func (q *sequence) add(s summary) {
@@ -161,7 +165,7 @@ func (q *sequence) add(s summary) {
 	case q.run == nil:
 		q.run = slices.Clone(s.exact)
 	// The parser factors "spam|spit" into "sp(am|it)"; one string in front undoes that at any size.
-	case len(q.run)*len(s.exact) > maxProduct && len(q.run) > 1 && len(s.exact) > 1, q.run.long():
+	case len(q.run)*len(s.exact) > maxProduct && len(q.run) > 1 && len(s.exact) > 1, q.run.isLong():
 		q.cut()
 		q.run = slices.Clone(s.exact)
 	default:
@@ -175,24 +179,25 @@ func (q *sequence) add(s summary) {
 	}
 }
 
+// cut ends the current run of exact parts.
 func (q *sequence) cut() {
-	q.needs = append(q.needs, summary{exact: q.run}.all()...)
-	q.run, q.broken = nil, true
+	q.needs = append(q.needs, summary{exact: q.run}.requiredSets()...)
+	q.run, q.isCut = nil, true
 }
 
 func (q *sequence) summary() summary {
-	if !q.broken {
+	if !q.isCut {
 		return summary{exact: q.run}
 	}
 	q.cut()
 	return summary{needs: q.needs}
 }
 
-func (set literals) long() bool {
+func (set literals) isLong() bool {
 	return !slices.ContainsFunc(set, func(s string) bool { return len(s) < 2*maxLiteral })
 }
 
-// frequency guesses how often a member of the set turns up in ordinary text.
+// frequency guesses how often a member of the set occurs in ordinary text.
 func (set literals) frequency() float64 {
 	sum := 0.0
 	for _, s := range set {

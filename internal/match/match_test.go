@@ -135,7 +135,7 @@ func TestWords(t *testing.T) {
 }
 
 func TestKoreanWordsAreFoundThroughAnIndex(t *testing.T) {
-	for _, others := range [][]string{nil, randomWords(ownScan)} {
+	for _, others := range [][]string{nil, randomWords(largeListSize)} {
 		x := NewIndex([]*Pattern{mustWords(t, append(others, "카지노", "온라인 카지노 추천")...)})
 		if got := candidates(x, "온라인 카지노에서"); len(got) != 1 {
 			t.Errorf("among %d other words, the candidates are %v", len(others), got)

@@ -17,7 +17,7 @@ type Correction struct {
 	IsRegex bool
 }
 
-// mistake is one habit from elsewhere. fix returns a pattern that does not have it unchanged.
+// mistake is one common error in a pattern. fix corrects it, and returns any other pattern unchanged.
 // A pattern that may well be deliberate is left alone, since nobody can turn a warning off.
 type mistake struct {
 	why string
@@ -25,20 +25,21 @@ type mistake struct {
 }
 
 // CorrectRegex reports whether a valid regex does not say what its author meant.
-// With inURLs, slashes around it are taken for part of a path.
+// With inURLs, slashes around it are read as part of a path.
 func CorrectRegex(expr string, inURLs bool) (Correction, bool) {
-	const longest = 2000 // nobody types more
-	if len(expr) > longest || strings.Contains(expr, "(?x") || strings.Contains(expr, `\Q`) {
+	const maxLen = 2000 // nobody types more
+	if len(expr) > maxLen || strings.Contains(expr, "(?x") || strings.Contains(expr, `\Q`) {
 		return Correction{}, false
 	}
 	var c Correction
 	for _, m := range regexMistakes() {
 		fixed := m.fix(expr)
-		if fixed == expr || inURLs && m.why == bareSlashes {
+		if fixed == expr || inURLs && m.why == whyBareSlashes {
 			continue
 		}
 		if _, err := Regex(fixed); err == nil {
-			c.Why, expr = append(c.Why, m.why), fixed
+			c.Why = append(c.Why, m.why)
+			expr = fixed
 		}
 	}
 	c.Meant = []string{expr}
@@ -51,7 +52,7 @@ func replace(find, with string) func(string) string {
 	return func(expr string) string { return re.ReplaceAllString(expr, with) }
 }
 
-// ifPlain keeps a fix to patterns that have none of the signs, and so were not written as regexes.
+// ifPlain limits a fix to patterns with none of the given characters, which were not meant as regexes.
 func ifPlain(signs string, fix func(string) string) func(string) string {
 	return func(expr string) string {
 		if strings.ContainsAny(expr, signs) {
@@ -61,7 +62,7 @@ func ifPlain(signs string, fix func(string) string) func(string) string {
 	}
 }
 
-// ifMatches keeps a fix to patterns of one shape.
+// ifMatches limits a fix to patterns of one shape.
 func ifMatches(shape string, fix func(string) string) func(string) string {
 	re := regexp.MustCompile(shape)
 	return func(expr string) string {
@@ -72,25 +73,25 @@ func ifMatches(shape string, fix func(string) string) func(string) string {
 	}
 }
 
-const bareSlashes = "the slashes around a pattern are searched for as text"
+const whyBareSlashes = "the slashes around a pattern are searched for as text"
 
-const typography = "a no-break space or a curly apostrophe finds only itself, while the plain one finds both"
+const whyTypography = "a no-break space or a curly apostrophe finds only itself, while the plain one finds both"
 
-// straighten undoes what a word processor or a phone does to typed text.
-var straighten = sync.OnceValue(func() func(string) string {
+// plainTypography undoes what a word processor or a phone does to typed text.
+var plainTypography = sync.OnceValue(func() func(string) string {
 	space, apostrophe := replace(`([\pL\d])\x{A0}([\pL\d$\\])`, "$1 $2"), replace(`(\pL)’(\pL)`, "$1'$2")
 	return func(expr string) string { return apostrophe(space(expr)) }
 })
 
-// regexMistakes is in the order in which they are undone: quoting first, then single signs.
+// regexMistakes lists the mistakes in the order in which they are fixed: quoting first, then single characters.
 var regexMistakes = sync.OnceValue(func() []mistake {
 	const signs = `\()[]{}|^$+?`
 	return []mistake{
 		{`in double quotes, \b is a backspace`, strings.NewReplacer("\b", `\b`).Replace},
 		{`a doubled backslash finds a backslash; in single quotes, one is enough`, halveBackslashes()},
 		{"the delimiters and flags are searched for as text, and case is ignored anyway", stripDelimiters()},
-		{bareSlashes, replace(`^/((?:[^/\\]|\\.){3,})/$`, "$1")},
-		{typography, straighten()},
+		{whyBareSlashes, replace(`^/((?:[^/\\]|\\.){3,})/$`, "$1")},
+		{whyTypography, plainTypography()},
 		{"a line break in a pattern must be in the text too", ifMatches(`\S\r?\n$`, joinLines)},
 		{`? makes the character before it optional, so this does not find the URL`, ifMatches(`[./][\w/-]*\?[\w%.-]+=`, escapeURL())},
 		{`$ is the end of the text, and ^ its start`, escapeAnchors},
@@ -122,7 +123,7 @@ func halveBackslashes() func(string) string {
 	}
 }
 
-// stripDelimiters knows JavaScript's and PHP's ways to write a regex.
+// stripDelimiters removes the delimiters and flags that JavaScript and PHP put around a regex.
 func stripDelimiters() func(string) string {
 	const flags = `(g?i[msu]?|gi[ms]u|igm?|gmi?|gu?|[msu]i?)`
 	re := regexp.MustCompile(`^(?:/((?:[^/\\]|\\.){2,})/|#([^#]{2,})#|~([^~]{2,})~)` + flags + `$`)
@@ -178,7 +179,9 @@ func escapeAnchors(expr string) string {
 			escaped = false
 		case t.is("$"):
 			digits := next.text == `\d` || next.text == "[" && src.at(i+2).is("0123456789")
-			escaped = digits || next.is("$") || escaped && src[i-1].is("$") || (next.isAlphanumeric() || next.is(" ")) && !optional
+			inRunOfDollars := next.is("$") || escaped && src[i-1].is("$")
+			textFollows := (next.isAlphanumeric() || next.is(" ")) && !optional
+			escaped = digits || inRunOfDollars || textFollows
 		default:
 			escaped = t.is("^") && i > 0 && (src[i-1].isAlphanumeric() || src[i-1].is("_ "))
 		}
@@ -206,7 +209,10 @@ func escapeBrackets() func(string) string {
 		for _, m := range word.FindAllStringSubmatch(expr, -1) {
 			// Vowels alone, consonants alone, or letters in their order are a real class.
 			letters := strings.ToLower(m[1])
-			if strings.ContainsAny(letters, "aeiou") && strings.Trim(letters, "aeiouy ") != "" && (len(letters) == 2 || !slices.IsSorted([]byte(letters))) {
+			hasVowel := strings.ContainsAny(letters, "aeiou")
+			hasConsonant := strings.Trim(letters, "aeiouy ") != ""
+			isSorted := len(letters) > 2 && slices.IsSorted([]byte(letters))
+			if hasVowel && hasConsonant && !isSorted {
 				expr = strings.ReplaceAll(expr, "["+m[1]+"]", `\[`+m[1]+`\]`)
 			}
 		}
@@ -235,8 +241,8 @@ var wordSeries = sync.OnceValue(func() *regexp.Regexp {
 	return regexp.MustCompile(`^[\pL\d]+(?:(?:[,;] ?[\pL][\pL\d]+){2,}|(?: OR [\pL\d]+)+)$`)
 })
 
-// series returns the words of "a, b, c" or "a OR b", or nil.
-func series(s string) []string {
+// splitWordSeries returns the words of "a, b, c" or "a OR b", or nil.
+func splitWordSeries(s string) []string {
 	if !wordSeries().MatchString(s) {
 		return nil
 	}
@@ -248,7 +254,7 @@ func series(s string) []string {
 }
 
 func splitAlternatives(expr string) string {
-	if words := series(expr); words != nil {
+	if words := splitWordSeries(expr); words != nil {
 		return strings.Join(words, "|")
 	}
 	return expr
@@ -272,11 +278,11 @@ var starredWord = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompi
 // CorrectWord reports whether an entry of a word list was meant as a pattern, or as several words.
 func CorrectWord(word string) (Correction, bool) {
 	const asWritten = "words are searched for as they are written"
-	if words := series(word); words != nil {
+	if words := splitWordSeries(word); words != nil {
 		return Correction{Why: []string{"this is one phrase, not several words"}, Meant: words}, true
 	}
-	if strings.Contains(word, "’") && straighten()(word) != word { // any white space matches any other
-		return Correction{Why: []string{typography}, Meant: []string{straighten()(word)}}, true
+	if strings.Contains(word, "’") && plainTypography()(word) != word { // any white space matches any other
+		return Correction{Why: []string{whyTypography}, Meant: []string{plainTypography()(word)}}, true
 	}
 	expr := strings.ReplaceAll(word, "\b", `\b`)
 	inner := strings.TrimSuffix(strings.TrimPrefix(expr, `\b`), `\b`)
@@ -286,7 +292,8 @@ func CorrectWord(word string) (Correction, bool) {
 	m := starredWord().FindStringSubmatch(word)
 	if m != nil && m[1]+m[3] != "" {
 		edge := map[string]string{"": `\b`}
-		return Correction{Why: []string{asWritten + ", so * is no wildcard"}, Meant: []string{edge[m[1]] + m[2] + edge[m[3]]}, IsRegex: true}, true
+		meant := edge[m[1]] + m[2] + edge[m[3]]
+		return Correction{Why: []string{asWritten + ", so * is no wildcard"}, Meant: []string{meant}, IsRegex: true}, true
 	}
 	if !regexInWord().MatchString(expr) {
 		return Correction{}, false

@@ -5,6 +5,9 @@
 // folded forms (see package fold). Regexes have Go's syntax, except that \w, \W,
 // \b and \B know the letters of all scripts, and that \uXXXX, lookaround and
 // backreferences are accepted.
+//
+// Start with Pattern and Text. Regex, Words and Resembles make the three kinds of Pattern,
+// and Index chooses among many. mistakes.go only serves the warnings about likely mistakes.
 package match
 
 import (
@@ -13,7 +16,7 @@ import (
 	"time"
 )
 
-// timeLimit bounds one try of a regex with lookaround or backreferences. That
+// timeLimit limits one try of a regex with lookaround or backreferences. That
 // engine reads its clock every 100 ms, so a try can last up to 200 ms longer.
 // Every other pattern takes time linear in the text and has no limit.
 const timeLimit = 50 * time.Millisecond
@@ -21,36 +24,36 @@ const timeLimit = 50 * time.Millisecond
 // errTimeLimit means that it is unknown whether the pattern matches.
 var errTimeLimit = errors.New("the pattern ran out of time")
 
-// Match is the place where a pattern hit.
+// Match is the place where a pattern matched.
 type Match struct {
 	Start, End int    // bytes of the text as written, also when it matched folded
 	Folded     bool   // it did not match as written
-	Pattern    string // the regex or word that hit
+	Pattern    string // the regex or word that matched
 }
 
 // Pattern is a test of a Text. It is immutable and safe for concurrent use.
 type Pattern struct {
 	// Exactly one is set.
-	regex *regex
-	words *wordList
-	alike *lookalikes
-	list  *patternList
+	regex      *regex
+	words      *wordList
+	lookalikes *lookalikes
+	list       *patternList
 }
 
 // Find reports a match in t. An error means that the answer is unknown.
 func (p *Pattern) Find(t *Text) (Match, bool, error) { return p.FindWithin(t, new(Allowance)) }
 
-// Allowance is shared by the tries on one item, which may hold thousands of texts that
-// each stay within timeLimit. Once it is used up, no regex backtracks.
+// Allowance limits the total backtracking time for one item, which may hold thousands of
+// texts that each stay within timeLimit. Once it is used up, regexes that backtrack are unknown.
 type Allowance struct{ spent time.Duration }
 
-const allowed = 20 * timeLimit
+const maxBacktrackingTime = 20 * timeLimit
 
-// FindWithin is Find that draws on an Allowance.
+// FindWithin is like Find, but takes backtracking time from an Allowance.
 func (p *Pattern) FindWithin(t *Text, a *Allowance) (Match, bool, error) {
 	switch {
 	case p.regex != nil && p.regex.backtracker != nil:
-		if a.spent > allowed {
+		if a.spent > maxBacktrackingTime {
 			return Match{}, false, errTimeLimit
 		}
 		began := time.Now()
@@ -62,8 +65,8 @@ func (p *Pattern) FindWithin(t *Text, a *Allowance) (Match, bool, error) {
 	case p.words != nil:
 		m, ok := p.words.find(t)
 		return m, ok, nil
-	case p.alike != nil:
-		m, ok := p.alike.find(t)
+	case p.lookalikes != nil:
+		m, ok := p.lookalikes.find(t)
 		return m, ok, nil
 	}
 	return p.list.find(t, a)
@@ -101,6 +104,7 @@ func Any(patterns []*Pattern) *Pattern {
 	return &Pattern{list: l}
 }
 
+// patternList is the pattern that Any returns.
 type patternList struct {
 	members    []*Pattern
 	index      *Index
@@ -131,4 +135,5 @@ func (l *patternList) find(t *Text, a *Allowance) (Match, bool, error) {
 	return Match{}, false, unknown
 }
 
+// listTimeLimit is the backtracking time that the members of one list share.
 const listTimeLimit = 4 * timeLimit

@@ -7,11 +7,11 @@ import (
 	"fedigate/internal/match/fold"
 )
 
-// walker runs a program of package syntax with Unicode word boundaries. In
+// pikeVM runs a program of package syntax with Unicode word boundaries. In
 // package regexp they are ASCII only, so that \bспам\b never matches and \bcaf\b
-// hits "café". It is a Pike machine, linear in the text, and is used only when
+// matches "café". It is a Pike machine, linear in the text, and is used only when
 // the regex has \b or \B and the text is not ASCII.
-type walker struct {
+type pikeVM struct {
 	prog  *syntax.Prog
 	added []int // for each instruction, the last step that queued it
 	step  int
@@ -24,22 +24,23 @@ type thread struct {
 	start int
 }
 
-func compileWalker(expr string) (finder, error) {
-	tree, err := syntax.Parse(expr, flags)
+func compilePikeVM(expr string) (finder, error) {
+	tree, err := syntax.Parse(expr, syntaxFlags)
 	if err != nil {
-		return nil, explain(err)
+		return nil, syntaxError(err)
 	}
 	prog, err := syntax.Compile(tree.Simplify())
 	if err != nil {
-		return nil, explain(err)
+		return nil, syntaxError(err)
 	}
 	return func(s string) []int {
-		w := walker{prog: prog, added: make([]int, len(prog.Inst))}
+		w := pikeVM{prog: prog, added: make([]int, len(prog.Inst))}
 		return w.find(s)
 	}, nil
 }
 
-func (w *walker) find(s string) (found []int) {
+// find returns the bounds of the leftmost match, or nil.
+func (w *pikeVM) find(s string) (found []int) {
 	var waiting, ready []thread
 	previous, before := rune(-1), fold.Other
 	for i := 0; ; {
@@ -77,7 +78,8 @@ func (w *walker) find(s string) (found []int) {
 	}
 }
 
-func (w *walker) advance(previous, next rune, boundary bool) {
+// advance starts the step between two characters, and works out which assertions hold there.
+func (w *pikeVM) advance(previous, next rune, boundary bool) {
 	w.step++
 	w.holds = syntax.EmptyOpContext(previous, next) &^ (syntax.EmptyWordBoundary | syntax.EmptyNoWordBoundary)
 	if boundary {
@@ -88,7 +90,7 @@ func (w *walker) advance(previous, next rune, boundary bool) {
 }
 
 // follow queues the instructions that t reaches without reading a character.
-func (w *walker) follow(queue []thread, t thread) []thread {
+func (w *pikeVM) follow(queue []thread, t thread) []thread {
 	for w.added[t.pc] != w.step {
 		w.added[t.pc] = w.step
 		inst := &w.prog.Inst[t.pc]

@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	maxRegex = 256 << 10 // bytes
-	flags    = syntax.Perl | syntax.FoldCase
+	maxRegex    = 256 << 10 // bytes
+	syntaxFlags = syntax.Perl | syntax.FoldCase
 	// maxDirect is the most literals that are searched for one by one.
 	maxDirect = 16
 )
@@ -49,7 +49,7 @@ func Regex(expr string) (*Pattern, error) {
 	// Folded text is composed, so an accent typed as two characters must be too.
 	re, src := &regex{expr: expr}, lex(norm.NFC.String(expr))
 	prepare := re.prepareLinear
-	if src.backtracks() {
+	if src.needsBacktracking() {
 		prepare = re.prepareBacktracking
 	}
 	if err := prepare(src); err != nil {
@@ -58,57 +58,59 @@ func Regex(expr string) (*Pattern, error) {
 	return &Pattern{regex: re}, nil
 }
 
-func (re *regex) prepareLinear(src source) error {
-	plain := src.plain()
-	tree, err := syntax.Parse(plain, flags)
+// prepareLinear sets re up for the engines that take linear time.
+func (re *regex) prepareLinear(src tokens) error {
+	plain := src.forRegexp()
+	tree, err := syntax.Parse(plain, syntaxFlags)
 	if err != nil {
-		return explain(err)
+		return syntaxError(err)
 	}
 	re.matchesAll = matchesAll(tree)
 	re.ascii = sync.OnceValues(func() (finder, error) { return compile(plain, false) })
 	re.unicode = re.ascii
 	boundaries := src.has(`\b`, `\B`)
 	if boundaries || src.has(`\w`, `\W`) {
-		wide := src.wide()
+		wide := src.withUnicodeWords()
 		re.unicode = sync.OnceValues(func() (finder, error) { return compile(wide, boundaries) })
 		if src.narrowsWords() {
-			tree, err = syntax.Parse(wide, flags)
+			tree, err = syntax.Parse(wide, syntaxFlags)
 			if err != nil {
-				return explain(err)
+				return syntaxError(err)
 			}
 		}
 	}
-	re.needs = required(tree)
+	re.needs = requiredLiterals(tree)
 	return nil
 }
 
 func compile(expr string, boundaries bool) (finder, error) {
 	if boundaries {
-		return compileWalker(expr)
+		return compilePikeVM(expr)
 	}
 	re, err := regexp.Compile("(?i)" + expr)
 	if err != nil {
-		return nil, explain(err)
+		return nil, syntaxError(err)
 	}
 	return re.FindStringIndex, nil
 }
 
-func (re *regex) prepareBacktracking(src source) error {
+// prepareBacktracking sets re up for regexp2, which has lookaround and backreferences.
+func (re *regex) prepareBacktracking(src tokens) error {
 	var err error
-	re.backtracker, err = regexp2.Compile(src.backtracking(), regexp2.IgnoreCase|regexp2.RE2)
+	re.backtracker, err = regexp2.Compile(src.forBacktracker(), regexp2.IgnoreCase|regexp2.RE2)
 	if err != nil {
 		// Its message ends with the rewritten pattern, which the user never saw.
 		cause, _, _ := strings.Cut(strings.TrimPrefix(err.Error(), "error parsing regexp: "), " in `")
 		return errors.New(cause)
 	}
 	re.backtracker.MatchTimeout = timeLimit
-	if !src.portable() {
+	if !src.isPortable() {
 		return nil
 	}
-	if tree, err := syntax.Parse(src.outline(), flags); err == nil {
-		re.needs = required(tree)
+	if tree, err := syntax.Parse(src.forLiterals(), syntaxFlags); err == nil {
+		re.needs = requiredLiterals(tree)
 	}
-	if tree, err := syntax.Parse(src.certain(), flags); err == nil {
+	if tree, err := syntax.Parse(src.forMatchesAll(), syntaxFlags); err == nil {
 		re.matchesAll = matchesAll(tree)
 	}
 	return nil
@@ -116,7 +118,7 @@ func (re *regex) prepareBacktracking(src source) error {
 
 func (re *regex) find(t *Text) (Match, bool, error) {
 	for v := range t.views {
-		if !re.possible(v) {
+		if !re.hasRequiredLiterals(v) {
 			continue
 		}
 		at, err := re.run(v)
@@ -130,8 +132,8 @@ func (re *regex) find(t *Text) (Match, bool, error) {
 	return Match{}, false, nil
 }
 
-// possible looks for the required literals, which is far cheaper than a regex.
-func (re *regex) possible(v *view) bool {
+// hasRequiredLiterals looks for the required literals, which is far cheaper than a regex.
+func (re *regex) hasRequiredLiterals(v *view) bool {
 	present := func(literal string) bool { return strings.Contains(v.caseless(), literal) }
 	for _, set := range re.needs {
 		if len(set) <= maxDirect && !slices.ContainsFunc(set, present) {
@@ -164,9 +166,9 @@ func (re *regex) run(v *view) ([]int, error) {
 	return find(v.s), nil
 }
 
-// explain words a syntax error, with a hint where the cause is usually a habit
-// from somewhere else.
-func explain(err error) error {
+// syntaxError describes a syntax error. It adds a hint if the usual cause is
+// syntax from a shell or from another regex engine.
+func syntaxError(err error) error {
 	var e *syntax.Error
 	if !errors.As(err, &e) {
 		return err
@@ -185,17 +187,17 @@ func explain(err error) error {
 
 // quote makes a user's text short and safe for a message.
 func quote(s string) string {
-	const most = 60
-	if utf8.RuneCountInString(s) > most {
-		s = string([]rune(s)[:most]) + "…"
+	const maxRunes = 60
+	if utf8.RuneCountInString(s) > maxRunes {
+		s = string([]rune(s)[:maxRunes]) + "…"
 	}
-	if strconv.CanBackquote(s) && !strings.ContainsFunc(s, unprintable) {
+	if strconv.CanBackquote(s) && !strings.ContainsFunc(s, isUnprintable) {
 		return "`" + s + "`"
 	}
 	return strconv.Quote(s)
 }
 
-func unprintable(r rune) bool { return !strconv.IsPrint(r) }
+func isUnprintable(r rune) bool { return !strconv.IsPrint(r) }
 
 // matchesAll reports whether re matches at the start or at the end of any text.
 func matchesAll(re *syntax.Regexp) bool {
@@ -219,7 +221,7 @@ func matchesEmpty(re *syntax.Regexp, anchors ...syntax.Op) bool {
 	}
 }
 
-// spansText recognises (?s)^.*$ and (?m)^.*$.
+// spansText reports whether seq is (?s)^.*$ or (?m)^.*$.
 func spansText(seq []*syntax.Regexp) bool {
 	if len(seq) != 3 || seq[1].Op != syntax.OpStar || !matchesEmpty(seq[0], syntax.OpBeginText, syntax.OpBeginLine) {
 		return false

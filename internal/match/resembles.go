@@ -25,7 +25,7 @@ const (
 // with digits and signs for letters ("m0derator"), "rn" for "m", or separators ("ad.min").
 //
 // The word must stand by itself or be one part of a name. Parts are divided by anything that
-// is no letter, and by a capital: "site_support", "admin2" and "SiteAdmin", but not "badminton".
+// is not a letter, and by a capital: "site_support", "admin2" and "SiteAdmin", but not "badminton".
 func Resembles(words []string) (*Pattern, error) {
 	l := &lookalikes{byStart: map[rune][]*lookalike{}}
 	for _, word := range words {
@@ -38,7 +38,7 @@ func Resembles(words []string) (*Pattern, error) {
 		}
 		first := w.runs[0].letter
 		starts := []rune{first}
-		for _, spelling := range standIns[first] {
+		for _, spelling := range substitutes[first] {
 			starts = append(starts, caseless(rune(spelling[0])))
 		}
 		slices.Sort(starts)
@@ -46,12 +46,12 @@ func Resembles(words []string) (*Pattern, error) {
 			l.byStart[r] = append(l.byStart[r], w)
 		}
 	}
-	return &Pattern{alike: l}, nil
+	return &Pattern{lookalikes: l}, nil
 }
 
-// standIns holds what passes for a letter in ASCII. Package fold knows the other scripts.
+// substitutes holds the ASCII spellings that look like a letter. Package fold handles the other scripts.
 // Case matters here: "I" looks like "l", and "i" does not.
-var standIns = map[rune][]string{
+var substitutes = map[rune][]string{
 	'a': {"4", "@"}, 'b': {"8"}, 'e': {"3"}, 'g': {"9", "6"}, 'i': {"1", "l", "!", "|"}, 'l': {"1", "I", "|"},
 	'm': {"rn", "nn"}, 'o': {"0"}, 's': {"5", "$"}, 't': {"7"}, 'w': {"vv", "VV"}, 'z': {"2"},
 }
@@ -68,8 +68,8 @@ type lookalike struct {
 
 // letterRun is a letter of a listed word, and how often in a row the text may have it.
 type letterRun struct {
-	letter      rune
-	least, most int
+	letter             rune
+	minCount, maxCount int
 	// spaced is set if the listed word has a space or a separator before it. Only then may the text have a space.
 	spaced bool
 }
@@ -84,17 +84,19 @@ func newLookalike(word string) *lookalike {
 			spaced = true
 			continue
 		}
-		if last := len(w.runs) - 1; last >= 0 && !spaced && w.runs[last].letter == caseless(r) {
-			w.runs[last].least++
-			w.runs[last].most++
+		last := len(w.runs) - 1
+		if last >= 0 && !spaced && w.runs[last].letter == caseless(r) {
+			w.runs[last].minCount++
+			w.runs[last].maxCount++
 		} else {
-			w.runs = append(w.runs, letterRun{letter: caseless(r), least: 1, most: 1, spaced: spaced})
+			w.runs = append(w.runs, letterRun{letter: caseless(r), minCount: 1, maxCount: 1, spaced: spaced})
 		}
-		letters, spaced = letters+1, false
+		letters++
+		spaced = false
 	}
 	for i := 0; letters >= longWord && i < len(w.runs); i++ {
-		w.runs[i].least = 1
-		w.runs[i].most++
+		w.runs[i].minCount = 1
+		w.runs[i].maxCount++
 	}
 	return w
 }
@@ -103,11 +105,11 @@ func (l *lookalikes) find(t *Text) (Match, bool) {
 	for v := range t.views {
 		for start, r := range v.s {
 			words := l.byStart[caseless(r)]
-			if len(words) == 0 || !dividesName(v.s, start) {
+			if len(words) == 0 || !isNameBoundary(v.s, start) {
 				continue
 			}
 			for _, w := range words {
-				if end, ok := w.at(v.s, start); ok {
+				if end, ok := w.matchAt(v.s, start); ok {
 					return t.match(v, start, end, w.word), true
 				}
 			}
@@ -116,14 +118,15 @@ func (l *lookalikes) find(t *Text) (Match, bool) {
 	return Match{}, false
 }
 
-// at returns the end of a spelling of w that starts at an offset. It follows all readings
+// matchAt returns the end of a spelling of w that starts at an offset. It follows all readings
 // side by side, since "1" may be an "i" or an "l", so no text makes it backtrack.
-func (w *lookalike) at(s string, start int) (end int, ok bool) {
-	var room [3][8]int
-	ends, step, next := append(room[0][:0], start), room[1][:0], room[2][:0]
+func (w *lookalike) matchAt(s string, start int) (end int, ok bool) {
+	var storage [3][8]int
+	ends := append(storage[0][:0], start)        // where the runs so far can end
+	step, next := storage[1][:0], storage[2][:0] // where this run can end after n-1 and n letters
 	for i, run := range w.runs {
 		step, ends = append(step[:0], ends...), ends[:0]
-		for n := 1; n <= run.most && len(step) > 0; n++ {
+		for n := 1; n <= run.maxCount && len(step) > 0; n++ {
 			next = next[:0]
 			for _, from := range step {
 				if i > 0 || n > 1 {
@@ -132,7 +135,7 @@ func (w *lookalike) at(s string, start int) (end int, ok bool) {
 				next = appendLetterEnds(next, s, from, run.letter)
 			}
 			step, next = next, step
-			if n >= run.least {
+			if n >= run.minCount {
 				ends = appendNew(ends, step...)
 			}
 		}
@@ -141,14 +144,15 @@ func (w *lookalike) at(s string, start int) (end int, ok bool) {
 		}
 	}
 	for _, end := range ends {
-		// A number is no word, though "505" could be read as "sos".
-		if dividesName(s, end) && strings.ContainsFunc(s[start:end], unicode.IsLetter) {
+		// A number is not a word, though "505" could be read as "sos".
+		if isNameBoundary(s, end) && strings.ContainsFunc(s[start:end], unicode.IsLetter) {
 			return end, true
 		}
 	}
 	return 0, false
 }
 
+// skipGap returns the offset after up to maxGap separators. If spaces is set, white space counts as one.
 func skipGap(s string, at int, spaces bool) int {
 	for range maxGap {
 		r, size := utf8.DecodeRuneInString(s[at:])
@@ -166,7 +170,7 @@ func appendLetterEnds(ends []int, s string, at int, letter rune) []int {
 	if size > 0 && caseless(r) == letter {
 		ends = appendNew(ends, at+size)
 	}
-	for _, spelling := range standIns[letter] {
+	for _, spelling := range substitutes[letter] {
 		if strings.HasPrefix(s[at:], spelling) {
 			ends = appendNew(ends, at+len(spelling))
 		}
@@ -183,8 +187,8 @@ func appendNew(all []int, more ...int) []int {
 	return all
 }
 
-// dividesName reports whether one part of a name can end, and another start, at an offset.
-func dividesName(s string, at int) bool {
+// isNameBoundary reports whether one part of a name can end, and another start, at an offset.
+func isNameBoundary(s string, at int) bool {
 	before, _ := utf8.DecodeLastRuneInString(s[:at])
 	after, size := utf8.DecodeRuneInString(s[at:])
 	inWord := func(r rune) bool { return unicode.IsLetter(r) || unicode.IsMark(r) }

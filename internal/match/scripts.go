@@ -11,7 +11,7 @@ import (
 // nearly always one word (UAX #29, rule WB13): バカ is not in バカンス.
 const katakana = fold.Attached + 1
 
-// katakanaClass and prolongedClass say for the backtracking engine what classAfter does.
+// katakanaClass and prolongedClass give the backtracking engine the same classes as classAfter.
 const (
 	katakanaClass  = `[ァ-ヺヽヾㇰ-ㇿｦ-ｯｱ-ﾝ]`
 	prolongedClass = `[ーｰﾞﾟ]`
@@ -86,7 +86,8 @@ func endsWord(text string, at int) bool {
 // particlesAfter returns the forms that can follow a syllable (Unicode §3.12 gives its final consonant).
 func particlesAfter(syllable rune, rest string) string {
 	const finals, rieul = 28, 8
-	if final := (syllable - '가') % finals; final == 0 || final == rieul && strings.HasPrefix(rest, "로") {
+	final := (syllable - '가') % finals
+	if final == 0 || final == rieul && strings.HasPrefix(rest, "로") {
 		return particlesAfterVowel
 	}
 	return particlesAfterConsonant

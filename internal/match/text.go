@@ -16,39 +16,39 @@ type Text struct {
 	folded  []*view // only those that differ
 }
 
-// view is one reading of a Text.
+// view is one form of a Text: as written, or folded in one way.
 type view struct {
-	s     string
-	ascii bool
-	how   fold.View // of a folded view
+	s        string
+	ascii    bool
+	foldView fold.View // of a folded view
 
 	lowerOnce, wordsOnce sync.Once
 	lower, words         string
 }
 
 // NewText folds s. ASCII is neither copied nor folded.
-func NewText(s string) *Text { return new(Text).read(s) }
+func NewText(s string) *Text { return new(Text).init(s) }
 
 // NewTexts is NewText for each of several.
 func NewTexts(all []string) []*Text {
-	texts, room := make([]*Text, len(all)), make([]Text, len(all))
+	texts, storage := make([]*Text, len(all)), make([]Text, len(all))
 	for i, s := range all {
-		texts[i] = room[i].read(s)
+		texts[i] = storage[i].init(s)
 	}
 	return texts
 }
 
-func (t *Text) read(s string) *Text {
+func (t *Text) init(s string) *Text {
 	t.written.s, t.written.ascii = s, fold.IsASCII(s)
 	if t.written.ascii {
 		return t
 	}
 	accented, bare := fold.Views(s)
 	if accented != s {
-		t.folded = append(t.folded, &view{s: accented, ascii: fold.IsASCII(accented), how: fold.Accented})
+		t.folded = append(t.folded, &view{s: accented, ascii: fold.IsASCII(accented), foldView: fold.Accented})
 	}
 	if bare != s && bare != accented {
-		t.folded = append(t.folded, &view{s: bare, ascii: fold.IsASCII(bare), how: fold.Bare})
+		t.folded = append(t.folded, &view{s: bare, ascii: fold.IsASCII(bare), foldView: fold.Bare})
 	}
 	return t
 }
@@ -76,12 +76,12 @@ func (t *Text) views(yield func(*view) bool) {
 	}
 }
 
-// match describes a hit on bytes start to end of a view.
+// match describes a match on bytes start to end of a view.
 func (t *Text) match(v *view, start, end int, pattern string) Match {
 	if v == &t.written {
 		return Match{Start: start, End: end, Pattern: pattern}
 	}
-	start, end = fold.Span(t.written.s, v.how, start, end)
+	start, end = fold.Span(t.written.s, v.foldView, start, end)
 	return Match{Start: start, End: end, Folded: true, Pattern: pattern}
 }
 
@@ -115,7 +115,7 @@ func (v *view) delimited() string {
 	return v.words
 }
 
-// caseless gives the same rune for all that a regex takes as equal when it
+// caseless returns the same rune for all characters that a regex treats as equal when it
 // ignores case, such as k, K and the Kelvin sign.
 func caseless(r rune) rune {
 	switch {
@@ -124,9 +124,9 @@ func caseless(r rune) rune {
 	case r < utf8.RuneSelf, r >= 'а' && r <= 'я', r >= 0x2E00 && r < 0xA640, r >= 0x1F000:
 		return r
 	}
-	least := r
+	lowest := r
 	for c := unicode.SimpleFold(r); c != r; c = unicode.SimpleFold(c) {
-		least = min(least, c)
+		lowest = min(lowest, c)
 	}
-	return unicode.ToLower(least)
+	return unicode.ToLower(lowest)
 }

@@ -6,9 +6,9 @@ import (
 	"unicode/utf8"
 )
 
-// source is a regex cut into tokens, so that it can be respelt for each engine.
+// tokens is a regex split into tokens, so that it can be rewritten for each engine.
 // It is not checked here: the engines do that.
-type source []token
+type tokens []token
 
 type token struct {
 	text    string
@@ -21,20 +21,22 @@ const (
 	unspaced     = `[\p{Han}\p{Hiragana}\p{Katakana}\p{Bopomofo}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}\p{Tibetan}ー]`
 	inKatakana   = `(?=` + katakanaClass + `|` + prolongedClass + `)(?<=` + katakanaClass + prolongedClass + `*)`
 	// boundary is isBoundary for the backtracking engine.
-	boundary = `(?![\p{M}\x{AD}\x{200C}\x{200D}])(?!` + inKatakana + `)(?:(?<=[` + wordChars + `\x{AD}])(?![` + wordChars + `])|(?<![` + wordChars +
+	boundary = `(?![\p{M}\x{AD}\x{200C}\x{200D}])(?!` + inKatakana + `)` +
+		`(?:(?<=[` + wordChars + `\x{AD}])(?![` + wordChars + `])|(?<![` + wordChars +
 		`\x{AD}])(?=[` + wordChars + `])|(?<=` + unspaced + `)|(?=` + unspaced + `))`
 	anything = `(?s:.*)`
 	nothing  = `[^\x00-\x{10FFFF}]`
 )
 
-func lex(expr string) source {
-	src := make(source, 0, len(expr))
+func lex(expr string) tokens {
+	src := make(tokens, 0, len(expr))
 	inClass := false
 	for expr != "" {
 		n, opens := tokenLength(expr, inClass), !inClass && expr[0] == '['
 		inClass = inClass && expr[0] != ']'
 		src = append(src, token{expr[:n], inClass})
-		expr, inClass = expr[n:], inClass || opens
+		expr = expr[n:]
+		inClass = inClass || opens
 	}
 	return src
 }
@@ -76,32 +78,32 @@ func escapeLength(s string, inClass bool) int {
 	return 1 + size
 }
 
-func (t token) looksFor() bool { return t.text == "(?=" || t.text == "(?<=" }
+func (t token) isPositiveLookaround() bool { return t.text == "(?=" || t.text == "(?<=" }
 
-func (t token) looksAgainst() bool { return t.text == "(?!" || t.text == "(?<!" }
+func (t token) isNegativeLookaround() bool { return t.text == "(?!" || t.text == "(?<!" }
 
-// refers reports a backreference. Longer numbers are octal, as in Go.
-func (t token) refers() bool {
-	return !t.inClass && t.escapes("123456789k")
+// isBackreference reports whether t is a backreference. Longer numbers are octal, as in Go.
+func (t token) isBackreference() bool {
+	return !t.inClass && t.isEscapeOf("123456789k")
 }
 
 func (t token) is(chars string) bool { return len(t.text) == 1 && strings.Contains(chars, t.text) }
 
-func (t token) escapes(chars string) bool {
+func (t token) isEscapeOf(chars string) bool {
 	return len(t.text) == 2 && t.text[0] == '\\' && strings.Contains(chars, t.text[1:])
 }
 
-func (s source) backtracks() bool {
-	return slices.ContainsFunc(s, func(t token) bool { return t.looksFor() || t.looksAgainst() || t.refers() })
+func (s tokens) needsBacktracking() bool {
+	return slices.ContainsFunc(s, func(t token) bool { return t.isPositiveLookaround() || t.isNegativeLookaround() || t.isBackreference() })
 }
 
-func (s source) has(texts ...string) bool {
+func (s tokens) has(texts ...string) bool {
 	return slices.ContainsFunc(s, func(t token) bool { return slices.Contains(texts, t.text) })
 }
 
-// narrowsWords reports a class such as [^\W\d], which may be small in ASCII and
+// narrowsWords reports whether the regex has a class such as [^\W\d], which may be small in ASCII and
 // is large in Unicode.
-func (s source) narrowsWords() bool {
+func (s tokens) narrowsWords() bool {
 	negated := false
 	for _, t := range s {
 		if !t.inClass {
@@ -113,7 +115,7 @@ func (s source) narrowsWords() bool {
 	return false
 }
 
-func (s source) spell(each func(token) string) string {
+func (s tokens) rewrite(each func(token) string) string {
 	var b strings.Builder
 	for _, t := range s {
 		b.WriteString(each(t))
@@ -121,20 +123,20 @@ func (s source) spell(each func(token) string) string {
 	return b.String()
 }
 
-// plain spells the regex for package regexp.
-func (s source) plain() string { return s.spell(token.plain) }
+// forRegexp writes the regex for package regexp.
+func (s tokens) forRegexp() string { return s.rewrite(token.forRegexp) }
 
-func (t token) plain() string {
+func (t token) forRegexp() string {
 	if len(t.text) == 6 && strings.HasPrefix(t.text, `\u`) {
 		return `\x{` + t.text[2:] + `}`
 	}
 	return t.text
 }
 
-// wide is like plain, with \w and \W covering all scripts.
-func (s source) wide() string { return s.spell(token.wide) }
+// withUnicodeWords is like forRegexp, with \w and \W covering all scripts.
+func (s tokens) withUnicodeWords() string { return s.rewrite(token.withUnicodeWords) }
 
-func (t token) wide() string {
+func (t token) withUnicodeWords() string {
 	switch t {
 	case token{`\w`, true}:
 		return wordChars
@@ -145,25 +147,25 @@ func (t token) wide() string {
 	case token{`\W`, false}:
 		return `[^` + wordChars + `]`
 	}
-	return t.plain()
+	return t.forRegexp()
 }
 
-// backtracking spells the regex for regexp2.
-func (s source) backtracking() string {
-	return s.spell(func(t token) string {
+// forBacktracker writes the regex for regexp2.
+func (s tokens) forBacktracker() string {
+	return s.rewrite(func(t token) string {
 		switch t {
 		case token{`\b`, false}:
 			return `(?:` + boundary + `)`
 		case token{`\B`, false}:
 			return `(?!` + boundary + `)`
 		}
-		return t.wide()
+		return t.withUnicodeWords()
 	})
 }
 
-// portable reports whether regexp2 and package syntax are known to read the regex
+// isPortable reports whether regexp2 and package syntax are known to read the regex
 // alike. They differ on class subtraction, flags, counts and many escapes.
-func (s source) portable() bool {
+func (s tokens) isPortable() bool {
 	for i, t := range s {
 		switch {
 		case t.inClass && t.text[0] == '[', t.text == "(?<":
@@ -172,21 +174,21 @@ func (s source) portable() bool {
 			return false
 		case t.is("{") && s.at(i+1).is(","), t.is("{,") && s.at(i+1).is("0") && s.at(i+2).is("0123456789"):
 			return false
-		case t.text[0] == '\\' && !t.portableEscape():
+		case t.text[0] == '\\' && !t.isPortableEscape():
 			return false
 		}
 	}
 	return true
 }
 
-func (s source) at(i int) token {
+func (s tokens) at(i int) token {
 	if i >= len(s) {
 		return token{}
 	}
 	return s[i]
 }
 
-func (s source) setsPlainFlags() bool {
+func (s tokens) setsPlainFlags() bool {
 	for _, t := range s {
 		if !t.is("ims-") {
 			return t.text == ")" || t.text == ":"
@@ -195,53 +197,55 @@ func (s source) setsPlainFlags() bool {
 	return false
 }
 
-func (t token) portableEscape() bool {
-	if t.plain() != t.text {
+func (t token) isPortableEscape() bool {
+	if t.forRegexp() != t.text {
 		return true
 	}
-	return t.escapes(`wWdDsSbBAznrtpP.\/-+*?()[]{}|^$@#:!&=%_ `) || t.refers() && t.text != `\k`
+	return t.isEscapeOf(`wWdDsSbBAznrtpP.\/-+*?()[]{}|^$@#:!&=%_ `) || t.isBackreference() && t.text != `\k`
 }
 
-// outline spells, for package syntax, a regex with the same required literals.
+// forLiterals writes, for package syntax, a regex with the same required literals.
 // What a lookaround demands must be somewhere in the text; what it forbids, and
-// what a backreference repeats, tells nothing.
-func (s source) outline() string {
+// what a backreference repeats, gives no literal.
+func (s tokens) forLiterals() string {
 	wide := s.narrowsWords()
 	return s.withoutBacktracking(anything, `(?:)`, func(inner string) string {
 		return `(?:` + anything + `(?:` + inner + `)` + anything + `)`
 	}, wide)
 }
 
-// certain spells, for package syntax, the part of the regex that needs no backtracking.
-func (s source) certain() string {
+// forMatchesAll writes, for package syntax, the part of the regex that needs no backtracking.
+func (s tokens) forMatchesAll() string {
 	return s.withoutBacktracking(nothing, nothing, func(string) string { return nothing }, false)
 }
 
-func (s source) withoutBacktracking(reference, against string, demand func(inner string) string, wide bool) string {
+// withoutBacktracking writes the regex with reference in place of each backreference, against in
+// place of each negative lookaround, and the result of demand in place of each positive one.
+func (s tokens) withoutBacktracking(reference, against string, demand func(inner string) string, wide bool) string {
 	var b strings.Builder
 	for i := 0; i < len(s); i++ {
 		t := s[i]
 		switch {
-		case t.refers():
+		case t.isBackreference():
 			b.WriteString(reference)
-		case t.looksAgainst():
+		case t.isNegativeLookaround():
 			b.WriteString(against)
-			i = s.closer(i)
-		case t.looksFor():
-			end := s.closer(i)
+			i = s.closingParen(i)
+		case t.isPositiveLookaround():
+			end := s.closingParen(i)
 			b.WriteString(demand(s[i+1:end].withoutBacktracking(reference, against, demand, wide)))
 			i = end
 		case wide:
-			b.WriteString(t.wide())
+			b.WriteString(t.withUnicodeWords())
 		default:
-			b.WriteString(t.plain())
+			b.WriteString(t.forRegexp())
 		}
 	}
 	return b.String()
 }
 
-// closer returns the place of the parenthesis that closes the group at open.
-func (s source) closer(open int) int {
+// closingParen returns the index of the parenthesis that closes the group at open.
+func (s tokens) closingParen(open int) int {
 	depth := 0
 	for i, t := range s[open:] {
 		switch {

@@ -37,8 +37,10 @@ func Words(words []string) (*Pattern, error) {
 			if key == "" {
 				return nil, fmt.Errorf("word %d of the list is empty", i+1)
 			}
-			// Such a key is left open, so an Index finds it in any word that starts with it. See first.
-			if open := strings.TrimSuffix(key, wordEndText); takesParticle(open) {
+			// A Korean key has no end marker, so that it is found in any word that starts with it.
+			// wordList.first then checks that only particles follow.
+			open := strings.TrimSuffix(key, wordEndText)
+			if takesParticle(open) {
 				key = open
 			}
 			l.entries = append(l.entries, entry{key, i})
@@ -49,7 +51,7 @@ func Words(words []string) (*Pattern, error) {
 
 	// Most short lists are only ever reached through an Index.
 	l.automaton = sync.OnceValue(l.build)
-	if len(l.entries) >= ownScan {
+	if len(l.entries) >= largeListSize {
 		l.automaton()
 	}
 	return &Pattern{words: l}, nil
@@ -100,13 +102,15 @@ func (l *wordList) build() *automaton {
 	return newAutomaton(keys)
 }
 
-// first returns the view with a hit, or nil, and where the hit ends in its delimited form.
+// first returns the first view that has a listed word, or nil. It also returns that word's
+// entry, and where the word ends in the delimited form of the view.
 func (l *wordList) first(t *Text) (in *view, hit entry, end int) {
 	for v := range t.views {
 		a, text := l.automaton(), v.delimited()
 		a.scan(text, func(key int32, at int) bool {
 			for ; key != noKey && in == nil; key = a.suffix[key] {
-				if e := l.entries[key]; !takesParticle(e.key) || endsWord(text, at) {
+				e := l.entries[key]
+				if !takesParticle(e.key) || endsWord(text, at) {
 					in, hit, end = v, e, at
 				}
 			}
@@ -127,7 +131,7 @@ func (l *wordList) find(t *Text) (Match, bool) {
 	return t.match(v, undelimit(v.s, end-len(hit.key)), undelimit(v.s, end), l.words[hit.owner]), true
 }
 
-// Bytes that UTF-8 never uses.
+// These mark the ends of words in a delimited text. UTF-8 never uses these bytes.
 const (
 	wordStart   = 0xFE
 	wordEnd     = 0xFF
@@ -170,10 +174,11 @@ func (d *delimiter) add(r rune) {
 
 func isSmallLetter(c byte) bool { return c >= 'a' && c <= 'z' }
 
+// delimit returns s as a delimiter writes it.
 func delimit(s string) string {
 	d := delimiter{out: make([]byte, 0, len(s)+len(s)/2+2)}
 	for _, r := range s {
-		// The three commonest cases of add, without the call.
+		// The three most common cases of add, without the call.
 		small := r >= 'a' && r <= 'z'
 		switch {
 		case small && d.last == fold.Letter:

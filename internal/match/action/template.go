@@ -25,26 +25,28 @@ type Values struct {
 
 func (v Values) byName() map[string]string {
 	return map[string]string{
-		"rule": v.Rule, "decision": v.Decision, "item": inert(v.Item), "author": inert(v.Author), "host": v.Host,
-		"handle": v.inertHandle(), "strikes": strconv.Itoa(v.Strikes), "expired_strikes": strconv.Itoa(v.ExpiredStrikes),
+		"rule": v.Rule, "decision": v.Decision, "item": escapeURL(v.Item), "author": escapeURL(v.Author), "host": v.Host,
+		"handle": v.escapedHandle(), "strikes": strconv.Itoa(v.Strikes), "expired_strikes": strconv.Itoa(v.ExpiredStrikes),
 	}
 }
 
-// inertHandle has no "@" in front, and so mentions nobody. Without a handle it is the author's URL.
-func (v Values) inertHandle() string {
+// escapedHandle returns the handle without a leading "@", so that it mentions nobody.
+// If there is no handle, it returns the author's URL.
+func (v Values) escapedHandle() string {
 	name, host, ok := strings.Cut(v.Handle, "@")
 	if !ok {
-		return inert(v.Author)
+		return escapeURL(v.Author)
 	}
-	return inert(name) + "@" + host
+	return escapeURL(name) + "@" + host
 }
 
-// inert escapes a sender's URL, so that in a message it can neither mention
+// escapeURL escapes a sender's URL, so that in a message it can neither mention
 // anyone nor open any markup.
-func inert(url string) string {
+func escapeURL(url string) string {
 	var b strings.Builder
 	for _, c := range []byte(url) {
-		if c >= 'a' && c <= 'z' || c >= 'A' && c <= 'Z' || c >= '0' && c <= '9' || strings.IndexByte(":/.-_?=%", c) >= 0 {
+		isAlphanumeric := c >= 'a' && c <= 'z' || c >= 'A' && c <= 'Z' || c >= '0' && c <= '9'
+		if isAlphanumeric || strings.IndexByte(":/.-_?=%", c) >= 0 {
 			b.WriteByte(c)
 		} else {
 			fmt.Fprintf(&b, "%%%02X", c)

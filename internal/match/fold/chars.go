@@ -9,7 +9,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// script is an alphabet whose letters can pass for those of another.
+// script is an alphabet whose letters can look like those of another.
 type script uint8
 
 const (
@@ -18,7 +18,7 @@ const (
 	cyrillic
 	greek
 	otherScript // Armenian, Cherokee and the like
-	scripts
+	scriptCount
 )
 
 // traits is what folding needs to know of a character: its script, flags and Class.
@@ -31,7 +31,7 @@ const (
 	mark             // any combining character
 	accent           // a mark that can go without making another letter
 	changes          // decomposes, composes, or is replaced in some view
-	twin
+	homoglyph        // a letter of another script that looks like a Latin one
 )
 
 const classShift = 8
@@ -56,7 +56,7 @@ type charset struct {
 	plain    map[rune]rune
 	unstroke map[rune]rune
 	toLatin  map[rune]rune
-	toNative [scripts]map[rune]rune
+	toNative [scriptCount]map[rune]rune
 	// accented holds what norm.NFC, which is slow to start, makes of the usual clusters.
 	accented map[string]string
 }
@@ -65,11 +65,11 @@ var chars = sync.OnceValue(func() *charset {
 	c := &charset{
 		traits:   make([]traits, 0x20000),
 		plain:    plainForms(),
-		unstroke: pairs(stroked),
+		unstroke: parseTable(stroked),
 		accented: map[string]string{},
-		toLatin:  pairs(twins + " " + cousins),
+		toLatin:  parseTable(homoglyphs + " " + nearHomoglyphs),
 	}
-	c.toNative[cyrillic], c.toNative[greek] = pairs(toCyrillic), pairs(toGreek)
+	c.toNative[cyrillic], c.toNative[greek] = parseTable(toCyrillic), parseTable(toGreek)
 	for r := 'À'; r <= 'ӿ'; r++ {
 		if parts := norm.NFD.String(string(r)); parts != string(r) {
 			c.accented[parts] = norm.NFC.String(parts)
@@ -79,8 +79,8 @@ var chars = sync.OnceValue(func() *charset {
 	c.setMarks()
 	c.setChanges()
 	c.setClasses()
-	for r := range pairs(twins) {
-		c.traits[r] |= twin
+	for r := range parseTable(homoglyphs) {
+		c.traits[r] |= homoglyph
 	}
 	return c
 })
@@ -127,7 +127,8 @@ func (c *charset) setMarks() {
 		}
 	}
 	// Default_Ignorable_Code_Point, as UAX #44 derives it, and the control codes.
-	c.each([]*unicode.RangeTable{unicode.Cf, unicode.Cc, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point}, func(r rune) {
+	c.each([]*unicode.RangeTable{unicode.Cf, unicode.Cc, unicode.Variation_Selector,
+		unicode.Other_Default_Ignorable_Code_Point}, func(r rune) {
 		if r >= utf8.RuneSelf && !unicode.In(r, unicode.White_Space, unicode.Prepended_Concatenation_Mark) {
 			c.traits[r] = invisible | changes
 		}
@@ -159,6 +160,7 @@ func (c *charset) setChanges() {
 	c.traits[tatweel] = invisible | changes
 }
 
+// each visits the characters of tables that have a place in c.traits.
 func (c *charset) each(tables []*unicode.RangeTable, visit func(rune)) {
 	span := func(lo, hi, stride uint32) {
 		for r := lo; r <= hi && int(r) < len(c.traits); r += stride {
@@ -175,9 +177,9 @@ func (c *charset) each(tables []*unicode.RangeTable, visit func(rune)) {
 	}
 }
 
-// plainForms lists what NFKC leaves alone although it is only a way of drawing.
+// plainForms maps the decorative forms that NFKC does not change to their plain characters.
 func plainForms() map[rune]rune {
-	m := pairs(smallCapitals + " " + punctuation)
+	m := parseTable(smallCapitals + " " + punctuation)
 	for i := range rune(26) {
 		m['⒜'+i] = 'a' + i
 		m['🄐'+i], m['🅐'+i], m['🅰'+i] = 'A'+i, 'A'+i, 'A'+i
@@ -192,8 +194,8 @@ func plainForms() map[rune]rune {
 	return m
 }
 
-// pairs reads a table as a map from each look-alike to the head of its group.
-func pairs(table string) map[rune]rune {
+// parseTable maps each look-alike in a table to the first character of its group.
+func parseTable(table string) map[rune]rune {
 	m := map[rune]rune{}
 	for group := range strings.FieldsSeq(table) {
 		head, size := utf8.DecodeRuneInString(group)

@@ -4,6 +4,8 @@
 //
 // It keeps case, never replaces an ASCII character, and leaves ordinary prose in
 // its own script, with the marks that its letters need.
+//
+// Start with String, and then folder.rewrite, which has the steps for one piece of text.
 package fold
 
 import (
@@ -20,7 +22,7 @@ const (
 	// accents that compose with their letter, and takes a word that could be
 	// either Latin or Cyrillic (or Greek) for the latter.
 	Accented View = iota
-	// Bare drops accents, and takes such a word for Latin unless it stands amid
+	// Bare drops accents, and takes such a word for Latin unless it is surrounded by
 	// prose of the other script.
 	Bare
 )
@@ -30,17 +32,20 @@ func String(s string, v View) string {
 	if IsASCII(s) {
 		return s
 	}
-	folded, _ := read(s, v)
+	folded, _ := foldString(s, v)
 	return folded
 }
 
 // folders keeps the buffers, which for a short text are most of the cost.
 var folders = sync.Pool{New: func() any { return new(folder) }}
 
-func read(s string, v View) (folded string, viewMatters bool) {
+func foldString(s string, v View) (folded string, viewMatters bool) {
 	const maxPooled = 16 << 10
 	f := folders.Get().(*folder)
-	*f = folder{chars: chars(), src: s, view: v, out: f.out[:0], units: f.units, cluster: f.cluster, composed: f.composed}
+	*f = folder{
+		chars: chars(), src: s, view: v,
+		out: f.out[:0], units: f.units, cluster: f.cluster, composed: f.composed,
+	}
 	f.run()
 	if f.changed {
 		f.out = append(f.out, s[f.copied:]...)
@@ -53,9 +58,9 @@ func read(s string, v View) (folded string, viewMatters bool) {
 	return s, viewMatters
 }
 
-// Views returns s as read in each View, often for the price of one.
+// Views returns s as read in each View, often in a single pass.
 func Views(s string) (accented, bare string) {
-	bare, viewMatters := read(s, Bare)
+	bare, viewMatters := foldString(s, Bare)
 	if !viewMatters {
 		return bare, bare
 	}
@@ -68,7 +73,7 @@ func Span(s string, v View, start, end int) (int, int) {
 	f := folder{chars: chars(), src: s, view: v, locators: []*locator{&from, &to}}
 	f.run()
 	for _, l := range f.locators {
-		l.verbatim(len(f.out), f.copied, len(s))
+		l.noteCopy(len(f.out), f.copied, len(s))
 		if !l.found {
 			l.start, l.end = len(s), len(s)
 		}
@@ -106,15 +111,16 @@ type locator struct {
 	found      bool
 }
 
-// verbatim tells it that the source from start to end was copied to offset out.
-func (l *locator) verbatim(out, start, end int) {
-	if i := start + l.at - out; l.at >= out && i < end {
+// noteCopy tells the locator that the source from start to end was copied to offset out.
+func (l *locator) noteCopy(out, start, end int) {
+	i := start + l.at - out
+	if l.at >= out && i < end {
 		l.start, l.end, l.found = i, i+1, true
 	}
 }
 
-// folder works a chunk at a time. A chunk lies between ASCII white space, and
-// one that is all ASCII is never looked at.
+// folder folds a text one chunk at a time. A chunk is the text between two runs of ASCII
+// white space. A chunk that is all ASCII is skipped.
 type folder struct {
 	chars       *charset
 	src         string
@@ -130,8 +136,9 @@ type folder struct {
 	locators    []*locator
 }
 
-// in reports whether the view is v. Nothing else may read f.view.
-func (f *folder) in(v View) bool {
+// viewIs reports whether the view is v. It notes that the result depends on the view,
+// so no other code may read f.view.
+func (f *folder) viewIs(v View) bool {
 	f.viewMatters = true
 	return f.view == v
 }
@@ -145,7 +152,7 @@ func (f *folder) run() {
 		for i > 0 && f.src[i-1] > ' ' {
 			i--
 		}
-		end, suspect := f.survey(i)
+		end, suspect := f.scanChunk(i)
 		if suspect {
 			f.rewrite(i, end)
 		}
@@ -153,25 +160,27 @@ func (f *folder) run() {
 	}
 }
 
-// survey finds the end of the chunk at start, and whether folding might change it.
-func (f *folder) survey(start int) (end int, suspect bool) {
+// scanChunk finds the end of the chunk at start, and whether folding might change it.
+func (f *folder) scanChunk(start int) (end int, suspect bool) {
 	var word wordTraits
 	for i, r := range f.src[start:] {
 		if r <= ' ' {
-			return start + i, suspect || word.suspect()
+			return start + i, suspect || word.isSuspect()
 		}
 		t := f.chars.of(r)
-		suspect = suspect || t&changes != 0 || r == fullStop && (word.scripts != 0 || i > 0 && isDigit(rune(f.src[start+i-1])))
+		mayBeDot := r == fullStop && (word.scripts != 0 || i > 0 && isDigit(rune(f.src[start+i-1])))
+		suspect = suspect || t&changes != 0 || mayBeDot
 		if t.script() != noScript {
 			word.add(t)
 		} else if !isDigit(r) {
-			suspect = suspect || word.suspect()
+			suspect = suspect || word.isSuspect()
 			word = wordTraits{}
 		}
 	}
-	return len(f.src), suspect || word.suspect()
+	return len(f.src), suspect || word.isSuspect()
 }
 
+// rewrite folds one chunk, and appends it to the output after the unchanged text before it.
 func (f *folder) rewrite(start, end int) {
 	f.decompose(start, end)
 	f.joinDomains()
@@ -180,7 +189,7 @@ func (f *folder) rewrite(start, end int) {
 	f.out = slices.Grow(f.out, max(0, len(f.src)-len(f.out)))
 	before := len(f.out)
 	for _, l := range f.locators {
-		l.verbatim(before, f.copied, start)
+		l.noteCopy(before, f.copied, start)
 	}
 	f.out = append(f.out, f.src[f.copied:start]...)
 	at := len(f.out)

@@ -138,7 +138,8 @@ func TestTablesHoldWhatTheySay(t *testing.T) {
 
 func TestEveryIgnorableCharacterGoes(t *testing.T) {
 	for r := rune(utf8.RuneSelf); r <= 0xE0FFF; r++ {
-		if unicode.In(r, unicode.Other_Default_Ignorable_Code_Point, unicode.Variation_Selector, unicode.Bidi_Control, unicode.Join_Control) {
+		if unicode.In(r, unicode.Other_Default_Ignorable_Code_Point, unicode.Variation_Selector, unicode.Bidi_Control,
+			unicode.Join_Control) {
 			if got := String("a"+string(r)+"b", Bare); got != "ab" {
 				t.Errorf("%U: got %+q", r, got)
 			}

@@ -13,18 +13,18 @@ import (
 // wordTraits sums up the letters of a word.
 type wordTraits struct {
 	scripts  uint8 // a bit for each
-	distinct bool  // some letter is no twin
+	distinct bool  // some letter is not a homoglyph
 }
 
 func (w *wordTraits) add(t traits) {
 	w.scripts |= 1 << t.script()
-	w.distinct = w.distinct || t&twin == 0
+	w.distinct = w.distinct || t&homoglyph == 0
 }
 
-func (w wordTraits) mixed() bool { return bits.OnesCount8(w.scripts) > 1 }
+func (w wordTraits) isMixed() bool { return bits.OnesCount8(w.scripts) > 1 }
 
-// suspect reports a word that mixes scripts or is spelt wholly in twins.
-func (w wordTraits) suspect() bool { return w.mixed() || w.scripts != 0 && !w.distinct }
+// isSuspect reports whether a word mixes scripts or has only homoglyphs.
+func (w wordTraits) isSuspect() bool { return w.isMixed() || w.scripts != 0 && !w.distinct }
 
 // resolveWords puts each suspect word of the chunk into one script.
 func (f *folder) resolveWords() {
@@ -32,7 +32,8 @@ func (f *folder) resolveWords() {
 		var word wordTraits
 		start := i
 		for ; i < len(f.units); i++ {
-			if u := f.units[i]; u.traits.script() != noScript {
+			u := f.units[i]
+			if u.traits.script() != noScript {
 				word.add(u.traits)
 			} else if u.traits&mark == 0 && !isDigit(u.r) {
 				break
@@ -40,30 +41,30 @@ func (f *folder) resolveWords() {
 		}
 		letters := f.units[start:i]
 		switch {
-		case word.mixed():
-			f.respell(letters, f.scriptOfMixed(letters))
-		case word.suspect() && f.passesForLatin(letters, f.units[i:]):
-			f.respell(letters, latin)
+		case word.isMixed():
+			f.convertScript(letters, f.scriptOfMixed(letters))
+		case word.isSuspect() && f.passesForLatin(letters, f.units[i:]):
+			f.convertScript(letters, latin)
 		}
 	}
 }
 
-// passesForLatin decides on a word spelt wholly in twins, such as the Russian
-// "сор". Anything that speaks for its own script leaves it alone.
+// passesForLatin reports whether a word that has only homoglyphs, such as the Russian
+// "сор", should be read as Latin. It should not if the text around it is in its own script.
 func (f *folder) passesForLatin(word, rest []unit) bool {
 	// The script of a word that is not mixed is that of any letter.
 	letter := word[slices.IndexFunc(word, func(u unit) bool { return u.traits.script() != noScript })]
-	if f.amid(letter.traits.script(), letter.start) {
+	if f.isNearScript(letter.traits.script(), letter.start) {
 		return false
 	}
-	rare := slices.ContainsFunc(word, func(u unit) bool { return strings.ContainsRune(rareTwins, u.r) })
+	rare := slices.ContainsFunc(word, func(u unit) bool { return strings.ContainsRune(rareHomoglyphs, u.r) })
 	domainLabel := len(rest) > 1 && rest[0].r == '.' && rest[1].traits.script() == latin
-	return rare || domainLabel || f.amid(latin, letter.start)
+	return rare || domainLabel || f.isNearScript(latin, letter.start)
 }
 
 // scriptOfMixed chooses the script in which all of the word can be read.
 func (f *folder) scriptOfMixed(word []unit) script {
-	var count [scripts]int
+	var count [scriptCount]int
 	for _, u := range word {
 		count[u.traits.script()]++
 	}
@@ -74,12 +75,12 @@ func (f *folder) scriptOfMixed(word []unit) script {
 	if count[native] == 0 {
 		return latin
 	}
-	asLatin, asNative := f.readable(word, latin), f.readable(word, native)
+	asLatin, asNative := f.isReadableAs(word, latin), f.isReadableAs(word, native)
 	switch {
 	case asLatin && asNative:
 		// A stray Latin c or i is a common slip in Russian and Ukrainian.
-		slip := count[latin] <= 2*count[native] && f.amid(native, word[0].start)
-		if slip || count[latin] <= 4*count[native] && f.in(Accented) {
+		slip := count[latin] <= 2*count[native] && f.isNearScript(native, word[0].start)
+		if slip || count[latin] <= 4*count[native] && f.viewIs(Accented) {
 			return native
 		}
 	case asNative, !asLatin && count[native] > count[latin]:
@@ -88,7 +89,7 @@ func (f *folder) scriptOfMixed(word []unit) script {
 	return latin
 }
 
-func (f *folder) readable(word []unit, to script) bool {
+func (f *folder) isReadableAs(word []unit, to script) bool {
 	for _, u := range word {
 		if _, ok := f.letterIn(u, to); !ok {
 			return false
@@ -97,7 +98,7 @@ func (f *folder) readable(word []unit, to script) bool {
 	return true
 }
 
-func (f *folder) respell(word []unit, to script) {
+func (f *folder) convertScript(word []unit, to script) {
 	for i, u := range word {
 		if r, ok := f.letterIn(u, to); ok {
 			word[i].r = r
@@ -105,7 +106,7 @@ func (f *folder) respell(word []unit, to script) {
 	}
 }
 
-// letterIn returns the letter of a script that u passes for.
+// letterIn returns the letter of a script that u looks like.
 func (f *folder) letterIn(u unit, to script) (r rune, ok bool) {
 	from := u.traits.script()
 	if from == to || from == noScript {
@@ -121,22 +122,22 @@ func (f *folder) letterIn(u unit, to script) (r rune, ok bool) {
 	return r, ok
 }
 
-// reach is how many bytes to either side of a word tell what language it is in.
-const reach = 160
+// contextBytes is how many bytes to either side of a word tell what language it is in.
+const contextBytes = 160
 
 // surroundings says which scripts the prose near a place is written in.
 type surroundings struct {
 	until  int    // holds for words that start before this
-	unread string // has not been needed yet
-	has    [scripts]bool
+	unread string // the part of the nearby text that is not scanned yet
+	has    [scriptCount]bool
 }
 
-// amid reports whether there is prose of a script near an offset.
-func (f *folder) amid(s script, at int) bool {
-	// One look serves the next few words too, which keeps folding linear.
+// isNearScript reports whether there is prose of a script near an offset.
+func (f *folder) isNearScript(s script, at int) bool {
+	// One scan serves the next few words too, which keeps folding linear.
 	if at >= f.around.until {
-		until := at + reach/2
-		f.around = surroundings{until: until, unread: f.src[max(0, at-reach):min(len(f.src), until+reach)]}
+		until := at + contextBytes/2
+		f.around = surroundings{until: until, unread: f.src[max(0, at-contextBytes):min(len(f.src), until+contextBytes)]}
 	}
 	for !f.around.has[s] && f.around.unread != "" {
 		field := f.around.unread
@@ -145,18 +146,19 @@ func (f *folder) amid(s script, at int) bool {
 			field, f.around.unread = field[:end], strings.TrimLeftFunc(field[end:], unicode.IsSpace)
 		}
 		if field != "" {
-			f.witness(field)
+			f.noteScripts(field)
 		}
 	}
 	return f.around.has[s]
 }
 
-// witness notes the script of a field. A disguised word speaks for no script
-// but Latin, and links, mentions and hashtags are Latin in every language.
-func (f *folder) witness(field string) {
+// noteScripts notes the script of one space-separated field. A disguised word is
+// evidence only for Latin. Links, mentions and hashtags are not evidence for Latin,
+// because they are Latin in every language.
+func (f *folder) noteScripts(field string) {
 	prose := field[0] != '@' && field[0] != '#' && !strings.Contains(field, "/")
 	var latins int
-	var distinct [scripts]int
+	var distinct [scriptCount]int
 	for i, r := range field {
 		t := f.chars.of(r)
 		if t&changes != 0 && t.script() == noScript {
@@ -164,12 +166,12 @@ func (f *folder) witness(field string) {
 		}
 		if s := t.script(); s == latin {
 			latins++
-		} else if t&twin == 0 {
+		} else if t&homoglyph == 0 {
 			distinct[s]++
 		}
 	}
 	f.around.has[latin] = f.around.has[latin] || prose && latins > 1
-	for s := cyrillic; s < scripts; s++ {
+	for s := cyrillic; s < scriptCount; s++ {
 		f.around.has[s] = f.around.has[s] || distinct[s] > latins
 	}
 }

@@ -1,6 +1,6 @@
 package fold
 
-// Each table is a list of groups: a plain character, then those that pass for it.
+// Each table is a list of groups: a plain character, then those that look like it.
 // The rarer entries come from confusables.txt 13.0.0 (UTS #39), © 2020 Unicode,
 // Inc., used under https://www.unicode.org/license.txt.
 
@@ -8,7 +8,7 @@ package fold
 const smallCapitals = "aᴀ bʙ cᴄ dᴅ eᴇ fꜰ gɡɢ hʜ iɪ jᴊ kĸᴋ lʟ mᴍ nɴ oᴏ pᴘ qꞯ rʀ sꜱ tᴛ uᴜ vᴠ wᴡ " +
 	"yʏ zᴢ"
 
-// punctuation holds what keyboards and typesetters put for ASCII signs.
+// punctuation holds what keyboards and typesetters use in place of ASCII punctuation.
 const punctuation = "'‘’‛ʼ´′ \"“”‟„ -‐‑‒–—―−⁃ /⁄∕⧸ :∶꞉ .ꓸ"
 
 // stroked letters carry an accent that Unicode does not decompose.
@@ -16,14 +16,14 @@ const stroked = "AȺ aɑⱥ BƁɃꞴ bƀɓ CƇȻ cƈȼ DÐĐƉƊ dðđɖɗ EƐɆ
 	"IƖƗ iıɨɩ JɈꞲ jȷɉʝ KƘ kƙ LŁȽⱢ lłƚɫɭ MⱮ mɱ NŊƝ nŋƞɲɳ OØƟ oøɵᴑꬽ PƤⱣ pƥᵽ qɋʠ " +
 	"RƦɌⱤ rɍɽɾꭇꭈ sȿʂ TŦƬƮȾ tŧƫƭʈ UɄ uʉꞟꭎꭒ VƲ vʋ wɯⱳ XꞳ YƳɎ yƴɏɣᶌỿꭚ ZƵȤ zƶȥʐʑ"
 
-// twins are letters of other scripts that most fonts draw like Latin ones.
-const twins = "AΑАᎪᗅꓮ aαа BΒВᏴᗷꓐ bᏏᑲᖯ CϹСᏟⲤꓚ cϲсⲥꮯ DᎠᗞᗪꓓ dԁᏧᑯꓒ EΕЕᎬⴹꓰ eе Fᖴꓝ fք GᏀᏳꓖ gց " +
+// homoglyphs are letters of other scripts that most fonts draw like Latin ones.
+const homoglyphs = "AΑАᎪᗅꓮ aαа BΒВᏴᗷꓐ bᏏᑲᖯ CϹСᏟⲤꓚ cϲсⲥꮯ DᎠᗞᗪꓓ dԁᏧᑯꓒ EΕЕᎬⴹꓰ eе Fᖴꓝ fք GᏀᏳꓖ gց " +
 	"HΗНᎻᕼⲎꓧ hһհᏂ IΙІӀⲒⵏꓲ iιіᎥꭵ JͿЈᎫᒍꓙ jϳј KΚКᏦⲔꓗ LᏞᒪⳐꓡ lӏ MΜМᎷᗰⲘꓟ NΝⲚꓠ nոռ " +
 	"OΟОՕⲞⵔꓳ oοоօⲟ PΡРᏢᑭⲢꓑ pρрⲣ QԚⵕ qԛգզ RᎡᏒᖇꓣ rⲅꮁ SЅՏᏕᏚꓢ sѕꮪ TΤТᎢⲦꓔ UՍᑌꓴ uυս " +
 	"VѴᏙᐯⴸꓦ vνѵꮩ WԜᎳᏔꓪ wԝաꮃ XΧХⲬⵝꓫ xхᕁᕽ YΥУҮᎩᎽⲨꓬ yуү ZΖᏃꓜ zꮓ"
 
-// cousins only resemble a Latin letter, so a word of them alone is left as it is.
-const cousins = "AΔΛД aд bβЬвъь cς dδ EΣЄ eεэєҽ FϜ GԌ hнђћ iꙇ kκк MϺ mм NИП nηπп oσө RЯ " +
+// nearHomoglyphs only resemble a Latin letter, so a word of them alone is left as it is.
+const nearHomoglyphs = "AΔΛД aд bβЬвъь cς dδ EΣЄ eεэєҽ FϜ GԌ hнђћ iꙇ kκк MϺ mм NИП nηπп oσө RЯ " +
 	"rгяᴦ tτт uμиц WШ wωшщѡ xχж yγ"
 
 // toCyrillic and toGreek give the letter that a Latin one stands for inside a
@@ -33,5 +33,5 @@ const (
 	toGreek    = "ΑA αa ΒB ΕE εe ΗH ΙI ιi ΚK κk ΜM ΝN ηn ΟO οo ΡP ρp ΤT τt υu νv ωw ΧX χx ΥY γy ΖZ"
 )
 
-// rareTwins are twins that hardly occur in the prose of their own script.
-const rareTwins = "ЅѕԁԚԛԜԝѴѵϹϲͿϳ"
+// rareHomoglyphs are homoglyphs that hardly occur in the prose of their own script.
+const rareHomoglyphs = "ЅѕԁԚԛԜԝѴѵϹϲͿϳ"

@@ -19,21 +19,21 @@ const (
 type unit struct {
 	r          rune
 	traits     traits
-	start, end int // its source
+	start, end int // its bytes in the source text
 }
 
-// decompose fills f.units with the chunk in NFKD, less what is invisible.
+// decompose fills f.units with the chunk in NFKD, without invisible characters.
 func (f *folder) decompose(start, end int) {
 	f.units = slices.Grow(f.units[:0], max(32, (end-start)/3))
 	for i := start; i < end; {
 		r, size := utf8.DecodeRuneInString(f.src[i:end])
 		t := f.chars.of(r)
 		switch {
-		case t&changes == 0 || t&twin != 0: // NFKD would turn the lunate sigma into a plain one
+		case t&changes == 0 || t&homoglyph != 0: // NFKD would turn the lunate sigma into a plain one
 			f.units = append(f.units, unit{r, t, i, i + size})
 		case r >= firstRegional && r <= lastRegional:
-			size = f.regional(i, end)
-		case isFiller(r) && f.in(Accented):
+			size = f.readRegionalIndicators(i, end)
+		case isFiller(r) && f.viewIs(Accented):
 			f.push(' ', i, i+size)
 		case t&invisible == 0:
 			f.expand(r, i, i+size)
@@ -42,13 +42,14 @@ func (f *folder) decompose(start, end int) {
 	}
 }
 
-// isFiller reports a Hangul filler. Some fonts draw it as a space and some not
+// isFiller reports whether r is a Hangul filler. Some fonts draw it as a space and some not
 // at all, so each view takes one reading.
 func isFiller(r rune) bool { return r == 0x3164 || r == 0xFFA0 || r == 0x115F || r == 0x1160 }
 
 func (f *folder) expand(r rune, start, end int) {
 	parts := norm.NFKD.PropertiesString(f.src[start:end]).Decomposition()
-	if _, plain := f.chars.plain[r]; plain || parts == nil || len(parts) > maxExpansion {
+	_, plain := f.chars.plain[r]
+	if plain || parts == nil || len(parts) > maxExpansion {
 		f.push(r, start, end)
 		return
 	}
@@ -57,12 +58,13 @@ func (f *folder) expand(r rune, start, end int) {
 	}
 }
 
+// push appends one character to f.units, in its plain form, unless it is invisible.
 func (f *folder) push(r rune, start, end int) {
 	t := f.chars.of(r)
 	if t&changes != 0 && t&mark == 0 {
 		if to, ok := f.chars.plain[r]; ok {
 			r = to
-		} else if to, ok := f.chars.unstroke[r]; ok && f.in(Bare) {
+		} else if to, ok := f.chars.unstroke[r]; ok && f.viewIs(Bare) {
 			r = to
 		}
 		t = f.chars.of(r)
@@ -72,9 +74,9 @@ func (f *folder) push(r rune, start, end int) {
 	}
 }
 
-// regional reads a run of regional indicators and returns its length. They show
+// readRegionalIndicators reads a run of regional indicators and returns its length. They show
 // as letters unless they pair up into flags.
-func (f *folder) regional(start, end int) int {
+func (f *folder) readRegionalIndicators(start, end int) int {
 	const size = 4
 	var letters []byte
 	for _, r := range f.src[start:end] {
@@ -102,7 +104,7 @@ func (f *folder) regional(start, end int) int {
 // joinDomains reads an ideographic full stop inside a name as a dot, as browsers
 // do (UTS #46 §2.3). One that ends a Chinese or Japanese sentence stays.
 func (f *folder) joinDomains() {
-	label := func(u unit) bool { return isASCIIAlnum(u.r) || u.traits&(twin|accent) != 0 }
+	label := func(u unit) bool { return isASCIIAlnum(u.r) || u.traits&(homoglyph|accent) != 0 }
 	for i := 1; i+1 < len(f.units); i++ {
 		if f.units[i].r == fullStop && label(f.units[i-1]) && label(f.units[i+1]) {
 			f.units[i].r = '.'
@@ -134,6 +136,7 @@ func (f *folder) compose() {
 
 func isTrailingJamo(r rune) bool { return r >= 0x1161 && r <= 0x11C2 }
 
+// composeCluster appends one letter with the marks that it keeps.
 func (f *folder) composeCluster(units []unit) {
 	base := units[0]
 	// Latin, Cyrillic and Greek need no marks but accents: others are decoration.
@@ -144,7 +147,7 @@ func (f *folder) composeCluster(units []unit) {
 		switch {
 		case kept > maxMarks:
 			continue
-		case u.traits&accent != 0 && !makesLetter(base.r, u.r) && f.in(Bare):
+		case u.traits&accent != 0 && !makesLetter(base.r, u.r) && f.viewIs(Bare):
 			continue
 		case u.traits&(mark|accent) == mark && alphabetic:
 			continue
@@ -168,7 +171,7 @@ func (f *folder) composeCluster(units []unit) {
 	}
 }
 
-// makesLetter reports the pairs that are letters of their own in Cyrillic
+// makesLetter reports whether a base and an accent form a letter of its own in Cyrillic
 // alphabets: й, ў, ї, ѓ and ќ.
 func makesLetter(base, accent rune) bool {
 	switch base {

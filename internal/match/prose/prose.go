@@ -3,6 +3,8 @@
 // It works on text that is already rendered, so one pass serves HTML, Markdown and MFM. A link's
 // label stays, unless the label is itself the address: Mastodon shows a link without its scheme
 // and cut short, so such a label is known by comparing it with the post's links.
+//
+// Start with Of, and then scanner.skip.
 package prose
 
 import (
@@ -17,14 +19,14 @@ import (
 )
 
 const (
-	// compared is how many bytes of an address are compared with the links.
-	compared = 512
-	// cutHost is the fewest bytes of a long host that count as a label cut short. Mastodon shows 30.
-	cutHost = 20
+	// maxComparedLen is how many bytes of an address are compared with the links.
+	maxComparedLen = 512
+	// minShortenedHost is the fewest bytes of a long host that count as a label cut short. Mastodon shows 30.
+	minShortenedHost = 20
 )
 
-// Of returns the distinct texts that are not empty without their URLs and mentions.
-// links holds the targets of the links in them.
+// Of returns texts without their URLs and mentions, leaving out empty and repeated results.
+// links holds the targets of the links in texts.
 func Of(texts, links []string) []string {
 	known := labelsOf(links)
 	var all []string
@@ -33,13 +35,15 @@ func Of(texts, links []string) []string {
 		s := scanner{text: text, known: known}
 		words := s.words()
 		if words != "" && !seen[words] {
-			all, seen[words] = append(all, words), true
+			all = append(all, words)
+			seen[words] = true
 		}
 	}
 	return all
 }
 
-// labels holds, in order, the ways in which links are shown: without a scheme and "www.", and in small letters.
+// labels holds links in the forms in which they are shown: without a scheme and "www.", and in
+// lower case. It is sorted.
 type labels []string
 
 func labelsOf(links []string) (all labels) {
@@ -48,13 +52,14 @@ func labelsOf(links []string) (all labels) {
 		if !ok {
 			continue
 		}
-		rest = strings.TrimPrefix(lower(rest), "www.")
+		rest = strings.TrimPrefix(lowerASCII(rest), "www.")
 		all = append(all, rest)
 		decoded, err := url.PathUnescape(rest)
 		if err == nil && decoded != rest {
-			all = append(all, lower(decoded))
+			all = append(all, lowerASCII(decoded))
 		}
-		if host, _, _ := strings.Cut(rest, "/"); strings.Contains(host, "xn--") {
+		host, _, _ := strings.Cut(rest, "/")
+		if strings.Contains(host, "xn--") {
 			all = append(all, domain.Unicode(host)+rest[len(host):])
 		}
 	}
@@ -62,8 +67,8 @@ func labelsOf(links []string) (all labels) {
 	return all
 }
 
-// lower changes only ASCII, so that offsets stay as they are.
-func lower(s string) string {
+// lowerASCII changes only ASCII, so that offsets stay as they are.
+func lowerASCII(s string) string {
 	b := []byte(s)
 	for i, c := range b {
 		if c >= 'A' && c <= 'Z' {
@@ -73,22 +78,24 @@ func lower(s string) string {
 	return string(b)
 }
 
-// shared returns the most bytes that s has in common with the start of a label, and whether they are all of it.
-func (l labels) shared(s string) (most int, whole bool) {
-	s = lower(s[:min(len(s), compared)])
+// commonPrefix returns the length of the longest prefix that s shares with a label,
+// and whether that prefix is the whole label.
+func (l labels) commonPrefix(s string) (length int, whole bool) {
+	s = lowerASCII(s[:min(len(s), maxComparedLen)])
 	at, _ := slices.BinarySearch(l, s)
 	for _, label := range l[max(0, at-1):min(len(l), at+1)] {
 		n := 0
 		for n < len(s) && n < len(label) && s[n] == label[n] {
 			n++
 		}
-		if n > most {
-			most, whole = n, n == len(label)
+		if n > length {
+			length, whole = n, n == len(label)
 		}
 	}
-	return most, whole
+	return length, whole
 }
 
+// scanner finds the URLs and the mentions in one text.
 type scanner struct {
 	text  string
 	known labels
@@ -106,7 +113,7 @@ func (s *scanner) words() string {
 			i, before = i+size, r
 			continue
 		}
-		// One space stands for it, so that the words around it neither join nor drift apart.
+		// One space replaces the URL or mention, so that the words around it stay one space apart.
 		out = append(out, s.text[copied:i]...)
 		if len(out) > 0 && out[len(out)-1] > ' ' {
 			out = append(out, ' ')
@@ -120,7 +127,8 @@ func (s *scanner) words() string {
 	return strings.TrimSpace(string(out) + s.text[copied:])
 }
 
-// skip returns the end of the URL or the mention that starts at an offset, or that offset.
+// skip returns the end of the URL or the mention that starts at an offset.
+// If none starts there, it returns the same offset.
 func (s *scanner) skip(at int, before, first rune) int {
 	rest := s.text[at:]
 	if n := schemeLength(rest, before); n > 0 {
@@ -135,14 +143,23 @@ func (s *scanner) skip(at int, before, first rune) int {
 		return at + mentionLength(rest)
 	case first == '/' && unicode.IsSpace(before) && (strings.HasPrefix(rest, "/u/") || strings.HasPrefix(rest, "/c/")):
 		return s.endOfURL(at) // Lemmy links these
-	case inHost(first) && (!inHost(before) || isASCIIWord(first) && fold.ClassOf(before) == fold.Unspaced) && s.isAddress(rest):
+	case mayStartHost(before, first) && s.isAddress(rest):
 		return s.endOfURL(at)
 	}
 	return at
 }
 
+// mayStartHost reports whether a host name can start with first. In a script without
+// spaces, it can follow a letter directly.
+func mayStartHost(before, first rune) bool {
+	if !isHostChar(first) {
+		return false
+	}
+	return !isHostChar(before) || isASCIIWord(first) && fold.ClassOf(before) == fold.Unspaced
+}
+
 // schemeLength returns the length of the "scheme://" that s starts with, or 0.
-// Servers find "http" even at the end of a word, which is then no part of the URL.
+// Servers find "http" even at the end of a word, which is then not part of the URL.
 func schemeLength(s string, before rune) int {
 	for _, scheme := range [...]string{"https://", "http://", "ftp://", "gemini://", "gopher://"} {
 		if s[0]|0x20 == scheme[0] && len(s) > len(scheme) && strings.EqualFold(s[:len(scheme)], scheme) {
@@ -157,16 +174,16 @@ func schemeLength(s string, before rune) int {
 
 func isASCIIWord(r rune) bool { return r < utf8.RuneSelf && fold.ClassOf(r) == fold.Letter }
 
-func inHost(r rune) bool {
+func isHostChar(r rune) bool {
 	class := fold.ClassOf(r)
 	return r == '.' || r == '-' || class == fold.Letter || class == fold.Unspaced
 }
 
-// span returns how many bytes at the start of s, up to the longest that a host can be, are of a kind.
-func span(s string, is func(rune) bool) int {
-	const longest = 255
+// prefixLength returns how many bytes at the start of s satisfy is, up to the maximum length of a host name.
+func prefixLength(s string, is func(rune) bool) int {
+	const maxHostLen = 255
 	for i, r := range s {
-		if i >= longest || !is(r) {
+		if i >= maxHostLen || !is(r) {
 			return i
 		}
 	}
@@ -175,19 +192,19 @@ func span(s string, is func(rune) bool) int {
 
 // isAddress reports whether s starts with an address that has no scheme.
 func (s *scanner) isAddress(text string) bool {
-	host := strings.TrimRight(text[:span(text, inHost)], ".")
+	host := strings.TrimRight(text[:prefixLength(text, isHostChar)], ".")
 	if len(host) > len("www.") && strings.EqualFold(host[:len("www.")], "www.") {
 		return strings.Contains(host[len("www."):], ".")
 	}
-	if len(s.known) == 0 || len(host) < cutHost && !strings.Contains(host, ".") {
+	if len(s.known) == 0 || len(host) < minShortenedHost && !strings.Contains(host, ".") {
 		return false
 	}
-	n, whole := s.known.shared(host)
+	n, whole := s.known.commonPrefix(host)
 	if n < len(host) {
 		return false
 	}
-	withPath, _ := s.known.shared(host + "/")
-	return whole || withPath > n || n >= cutHost
+	withPath, _ := s.known.commonPrefix(host + "/")
+	return whole || withPath > n || n >= minShortenedHost
 }
 
 // endOfURL returns the end of a URL, given where its host starts.
@@ -200,8 +217,8 @@ func (s *scanner) endOfURL(at int) int {
 	}
 	// Words may follow a link without a space. The link says where it ends.
 	address := s.text[at:s.urlEnd]
-	for _, part := range []string{address[:fold.ASCIIPrefix(address[:min(len(address), compared)])], address} {
-		n, whole := s.known.shared(part)
+	for _, part := range []string{address[:fold.ASCIIPrefix(address[:min(len(address), maxComparedLen)])], address} {
+		n, whole := s.known.commonPrefix(part)
 		next, _ := utf8.DecodeRuneInString(address[n:])
 		if whole && next != utf8.RuneError && !strings.ContainsRune("/?#&=%-_.~+:", next) {
 			return at + n
@@ -235,11 +252,11 @@ func urlLength(text string) int {
 
 // mentionLength returns the length of the "@name", "@name@host" or "!group@host" that s starts with, or 0.
 func mentionLength(s string) int {
-	inName := func(r rune) bool { return inHost(r) && fold.ClassOf(r) != fold.Unspaced }
-	name := span(s[1:], inName)
+	inName := func(r rune) bool { return isHostChar(r) && fold.ClassOf(r) != fold.Unspaced }
+	name := prefixLength(s[1:], inName)
 	rest, ok := strings.CutPrefix(s[1+name:], "@")
 	if ok && name > 0 {
-		if host := strings.TrimRight(rest[:span(rest, inName)], ".-"); strings.Contains(host, ".") {
+		if host := strings.TrimRight(rest[:prefixLength(rest, inName)], ".-"); strings.Contains(host, ".") {
 			return 1 + name + 1 + len(host)
 		}
 	}
