@@ -1,4 +1,5 @@
-// Package facts connects the policy to everything that it can ask about.
+// Package facts connects the policy to everything that it can ask about. Open builds the look-ups, which
+// live in the packages below this one, and Sources.All hands them to the policy.
 package facts
 
 import (
@@ -39,8 +40,10 @@ type Options struct {
 	InstanceChanged func(host string, info *nodeinfo.Info)
 }
 
-// Sources outlives reloads, and so do its caches and counts.
+// Sources holds every look-up. It outlives reloads, and so do its caches and counts. Package wire passes on
+// to each part of the gate only the look-ups that it uses.
 type Sources struct {
+	// Service is the gate's own actor.
 	Service *gateactor.Actor
 	Fetch   *fetch.Client
 	Actors  *actors.Directory
@@ -52,7 +55,7 @@ type Sources struct {
 	Known      *contacts.Book
 	Marks      *ledger.Marks
 	Fediseer   *fediseer.Client
-	// Configured reaches the services whose addresses the admin wrote down.
+	// Configured is the transport for services whose addresses are in the configuration. Those may be private.
 	Configured http.RoundTripper
 	// Backend is nil without a [backend] table.
 	Backend *drivers.Connection
@@ -67,42 +70,12 @@ type Sources struct {
 // Open sets up the sources. It contacts nobody.
 func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, error) {
 	s := &Sources{opts: o, history: history.New(behaviour.Archive{Store: o.Store}), campaigns: campaign.New(o.Now)}
-	var err error
-	s.Service, err = gateactor.Load(ctx, o.Store, settings.Server.Domain, o.Now)
-	if err != nil {
+	if err := s.loadStored(ctx, settings); err != nil {
 		return nil, err
 	}
-	s.Known, err = contacts.Open(ctx, o.Store, o.Now)
-	if err != nil {
-		return nil, err
-	}
-	s.Marks, err = ledger.LoadMarks(ctx, o.Store, o.Now)
-	if err != nil {
-		return nil, err
-	}
-	s.Fetch = fetch.New(fetch.Options{
-		Routes: settings.Fetch.Routes, Proxy: settings.Fetch.Proxy, Sign: s.Service.Sign, Now: o.Now, Observe: o.Fetched,
-		UserAgent: userAgent(settings),
-	})
-	s.Actors = actors.New(actors.Options{Fetch: s.Fetch, Store: o.Store, Now: o.Now, Log: o.Log})
-	s.Identities = actors.Identities{Directory: s.Actors, Hosts: settings.Server.Hosts, LabelWait: settings.Server.Budget / 5}
-	s.Objects = objects.New(s.Fetch, o.Now)
-	s.Instances = instances.New(instances.Options{Fetch: s.Fetch, Store: o.Store, Now: o.Now, Log: o.Log, Changed: o.InstanceChanged})
-	s.Pictures = imagecache.New(imagecache.Options{Fetch: s.Fetch, Now: o.Now})
-	configured := fetch.Configured(settings.Fetch.Routes, settings.Fetch.Proxy)
-	s.Configured = configured
-	s.Fediseer = fediseer.New(fediseer.Options{URL: settings.Fediseer.URL, APIKey: settings.Fediseer.APIKey, Transport: configured, Now: o.Now})
-	if settings.Backend != nil {
-		s.Backend = drivers.Connect(drivers.Options{
-			Settings: *settings.Backend, Domain: settings.Server.Domain, Hosts: settings.Server.Hosts, Transport: configured,
-			Store: o.Store, Identities: s.Identities, Now: o.Now, Log: o.Log,
-		})
-		s.Identities.LocalName = s.Backend.LocalName
-	}
-	s.Upstream = s.Backend
-	if s.Upstream == nil {
-		s.Upstream = ConnectUpstream(settings, configured, o.Now)
-	}
+	s.openLookups(settings)
+	s.connectServices(settings)
+
 	if shared, ok := o.Store.(store.Shared); ok {
 		if err := s.share(ctx, shared); err != nil {
 			s.Close()
@@ -110,6 +83,68 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, 
 		}
 	}
 	return s, nil
+}
+
+// loadStored sets up the sources that begin by reading the store.
+func (s *Sources) loadStored(ctx context.Context, settings *config.Settings) (err error) {
+	o := s.opts
+	s.Service, err = gateactor.Load(ctx, o.Store, settings.Server.Domain, o.Now)
+	if err != nil {
+		return err
+	}
+	s.Known, err = contacts.Open(ctx, o.Store, o.Now)
+	if err != nil {
+		return err
+	}
+	s.Marks, err = ledger.LoadMarks(ctx, o.Store, o.Now)
+	return err
+}
+
+// openLookups sets up the sources that ask other people's servers.
+func (s *Sources) openLookups(settings *config.Settings) {
+	o := s.opts
+	s.Fetch = fetch.New(fetch.Options{
+		Routes:    settings.Fetch.Routes,
+		Proxy:     settings.Fetch.Proxy,
+		UserAgent: userAgent(settings),
+		Sign:      s.Service.Sign,
+		Now:       o.Now,
+		Observe:   o.Fetched,
+	})
+	s.Actors = actors.New(actors.Options{Fetch: s.Fetch, Store: o.Store, Now: o.Now, Log: o.Log})
+	s.Identities = actors.Identities{Directory: s.Actors, Hosts: settings.Server.Hosts, LabelWait: settings.Server.Budget / 5}
+	s.Objects = objects.New(s.Fetch, o.Now)
+	s.Instances = instances.New(instances.Options{Fetch: s.Fetch, Store: o.Store, Now: o.Now, Log: o.Log, Changed: o.InstanceChanged})
+	s.Pictures = imagecache.New(imagecache.Options{Fetch: s.Fetch, Now: o.Now})
+}
+
+// connectServices sets up the sources that ask the services in the configuration.
+func (s *Sources) connectServices(settings *config.Settings) {
+	o := s.opts
+	s.Configured = fetch.Configured(settings.Fetch.Routes, settings.Fetch.Proxy)
+	s.Fediseer = fediseer.New(fediseer.Options{
+		URL:       settings.Fediseer.URL,
+		APIKey:    settings.Fediseer.APIKey,
+		Transport: s.Configured,
+		Now:       o.Now,
+	})
+	if settings.Backend == nil {
+		s.Upstream = ConnectUpstream(settings, s.Configured, o.Now)
+		return
+	}
+
+	s.Backend = drivers.Connect(drivers.Options{
+		Settings:   *settings.Backend,
+		Domain:     settings.Server.Domain,
+		Hosts:      settings.Server.Hosts,
+		Transport:  s.Configured,
+		Store:      o.Store,
+		Identities: s.Identities,
+		Now:        o.Now,
+		Log:        o.Log,
+	})
+	s.Identities.LocalName = s.Backend.LocalName
+	s.Upstream = s.Backend
 }
 
 // Close ends the look-ups under way. It leaves the store open.
@@ -125,7 +160,14 @@ func (s *Sources) Close() {
 
 // Env returns what a configuration is compiled against.
 func (s *Sources) Env() config.Env {
-	env := config.Env{Lists: listsync.Options{Fetch: s.Fetch, Fediseer: s.Fediseer, Store: s.opts.Store, Now: s.opts.Now, Log: s.opts.Log, Trouble: s.opts.ListFailed}}
+	env := config.Env{Lists: listsync.Options{
+		Fetch:    s.Fetch,
+		Fediseer: s.Fediseer,
+		Store:    s.opts.Store,
+		Now:      s.opts.Now,
+		Log:      s.opts.Log,
+		Trouble:  s.opts.ListFailed,
+	}}
 	if s.Backend != nil {
 		env.Driver = s.Backend.Known()
 	}
@@ -142,15 +184,21 @@ func (s *Sources) Local(cfg *config.Config) policy.Facts {
 // All returns every source of facts.
 func (s *Sources) All(cfg *config.Config) policy.Facts {
 	f := s.Local(cfg)
-	f.Authors, f.Origin, f.Instances, f.Gate.Pictures = s.Actors, s.Objects, s.Instances, s.Pictures
-	f.Gate.Identities, f.Gate.Counts, f.Gate.Writers = s.Identities, s.Actors, writers{s}
-	f.Gate.Reputation = (reputation{s.Fediseer})
+	f.Authors = s.Actors
+	f.Origin = s.Objects
+	f.Instances = s.Instances
+	f.Gate.Pictures = s.Pictures
+	f.Gate.Identities = s.Identities
+	f.Gate.Counts = s.Actors
+	f.Gate.Writers = writers{s}
+	f.Gate.Reputation = reputation{s.Fediseer}
 	if s.Backend != nil {
 		f.Gate.Backend, f.Gate.Debuts = s.Backend, s.Backend
 	}
 	return f
 }
 
+// reputation gives the policy a server's standing on Fediseer.
 type reputation struct{ *fediseer.Client }
 
 func (r reputation) Reputation(ctx context.Context, host string) (censures int, guaranteed bool, err error) {

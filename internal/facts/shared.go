@@ -11,7 +11,8 @@ import (
 	"fedigate/internal/store"
 )
 
-// share has the sources that count see what all gates see.
+// share makes history and campaigns count what all gates see, and follows the profile changes that other
+// gates announce.
 func (s *Sources) share(ctx context.Context, shared store.Shared) (err error) {
 	s.history = history.NewShared(behaviour.Exchange{Store: shared})
 	s.campaigns, err = behaviour.SharedCampaigns(ctx, shared, s.opts.Now)
@@ -29,19 +30,20 @@ func (s *Sources) share(ctx context.Context, shared store.Shared) (err error) {
 
 // ProfileChanged has every gate fetch an actor's profile anew.
 func (s *Sources) ProfileChanged(ctx context.Context, actorID string) {
-	const longestID = 2048
+	const maxIDBytes = 2048
 	s.Actors.Changed(ctx, actorID)
-	if _, shared := s.opts.Store.(store.Shared); shared && len(actorID) <= longestID {
-		word := store.Change{Bucket: store.Profiles, Key: actorID, Value: []byte{}, Expires: s.opts.Now().Add(time.Minute)}
-		_ = s.opts.Store.Write(ctx, store.Eventual, word) // which cannot fail
+	if _, shared := s.opts.Store.(store.Shared); shared && len(actorID) <= maxIDBytes {
+		notice := store.Change{Bucket: store.Profiles, Key: actorID, Value: []byte{}, Expires: s.opts.Now().Add(time.Minute)}
+		_ = s.opts.Store.Write(ctx, store.Eventual, notice) // an Eventual write cannot fail
 	}
 }
 
-// CatchUp hears of the campaigns that other gates have seen, so that no delivery has to.
+// CatchUp reads the items that other gates have seen for campaigns, so that no delivery has to wait for
+// that.
 func (s *Sources) CatchUp() {
 	if shared, ok := s.campaigns.(*campaign.Shared); ok {
 		err := shared.CatchUp()
-		if err != nil && !errors.Is(err, store.ErrAway) && !errors.Is(err, store.ErrCrowded) { // others tell of those
+		if err != nil && !errors.Is(err, store.ErrAway) && !errors.Is(err, store.ErrCrowded) { // the daemon reports these two
 			s.opts.Log.Error("cannot hear of other gates' campaigns", "error", err)
 		}
 	}

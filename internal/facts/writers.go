@@ -7,7 +7,7 @@ import (
 	"fedigate/internal/base/domain"
 )
 
-// writers implements supply.Writers. For the server's own posts it prefers the
+// writers implements gatefacts.Writers. For the server's own posts it prefers the
 // backend, since the gate often cannot reach its own server by name.
 type writers struct{ *Sources }
 

@@ -15,20 +15,23 @@ import (
 	"fedigate/proxy"
 )
 
+// serveControl serves the socket through which commands reach the gate.
 func (d *Daemon) serveControl(s *config.Settings) error {
 	l, err := d.listenControl(s.Server.DataDir)
-	if err == nil {
-		mux := control.Handler(d.store)
-		serveOrders(mux, d.parts.Commands.Do)
-		Logins.Serve(mux, d.Admit)
-		Scan.Serve(mux, d.parts.Scanner.Next)
-		d.serveBackups(mux, s)
-		d.witness.Serve(mux, d.status)
-		d.serveHTTP(l, mux)
+	if err != nil {
+		return err
 	}
-	return err
+	mux := control.Handler(d.store)
+	serveOrders(mux, d.parts.Commands.Do)
+	Logins.Serve(mux, d.Admit)
+	Scan.Serve(mux, d.parts.Scanner.Next)
+	d.serveBackups(mux, s)
+	d.witness.Serve(mux, d.status)
+	d.serveHTTP(l, mux)
+	return nil
 }
 
+// serveAdmin serves /metrics, /healthz, the webhook of the backend, and the console.
 func (d *Daemon) serveAdmin(s *config.Settings) error {
 	if s.Admin.Listen == "" {
 		return nil
@@ -44,7 +47,7 @@ func (d *Daemon) serveAdmin(s *config.Settings) error {
 	d.adminAddr = l.Addr()
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", d.base.Metrics.Handler())
-	// The upstream is left out: restarting the gate would not mend it.
+	// /healthz does not check the upstream, because restarting the gate would not fix that.
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	mux.Handle("POST "+watch.WebhookPath, d.parts.Watcher)
 	mux.Handle("/", d.console())
@@ -54,7 +57,7 @@ func (d *Daemon) serveAdmin(s *config.Settings) error {
 
 func (d *Daemon) serveHTTP(l net.Listener, h http.Handler) {
 	server := &http.Server{
-		Handler: d.surviving(h), ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 10 * time.Minute, IdleTimeout: 2 * time.Minute,
+		Handler: d.containing(h), ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 10 * time.Minute, IdleTimeout: 2 * time.Minute,
 		ErrorLog: slog.NewLogLogger(d.log.Handler(), slog.LevelDebug),
 	}
 	d.serve(func() error {

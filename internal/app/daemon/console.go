@@ -12,7 +12,7 @@ import (
 // AdminAddr returns the address of the admin listener, or nil if there is none.
 func (d *Daemon) AdminAddr() net.Addr { return d.adminAddr }
 
-// FlushTally writes the counts out now, for a clock that jumps.
+// FlushTally writes the console's counts to the store now. The demo needs it, because its clock jumps.
 func (d *Daemon) FlushTally(ctx context.Context) error { return d.base.Tally.Flush(ctx) }
 
 func (d *Daemon) console() http.Handler {
@@ -32,7 +32,7 @@ func (d *Daemon) Admit(ctx context.Context, o logins.Order) (logins.Receipt, err
 	return receipt, err
 }
 
-// keepTally writes the counts out, and lets old troubles lapse.
+// keepTally regularly writes the console's counts to the store, and lets old problems expire.
 func (d *Daemon) keepTally() {
 	flush := func() {
 		if err := d.FlushTally(context.WithoutCancel(d.ctx)); err != nil {

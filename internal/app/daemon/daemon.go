@@ -1,4 +1,5 @@
-// Package daemon assembles a running gate: store, look-ups, listeners and upkeep.
+// Package daemon runs a gate: it opens the store, has package wire build the parts, and starts the
+// listeners and the background loops. Start reading at Start.
 package daemon
 
 import (
@@ -54,7 +55,8 @@ type Daemon struct {
 	reloading sync.Mutex
 	stopLists context.CancelFunc
 
-	failed  chan error
+	failed chan error
+	// closers is called by Close, from the last to the first.
 	closers []func() error
 }
 
@@ -97,8 +99,11 @@ func (d *Daemon) start(ctx context.Context, draft *config.Draft, settings *confi
 
 	var stop context.CancelFunc
 	d.ctx, stop = context.WithCancel(context.Background())
-	d.onClose(func() { stop(); d.loops.Wait() })
-	d.adopt(cfg)
+	d.onClose(func() {
+		stop()
+		d.loops.Wait()
+	})
+	d.applyConfig(cfg)
 	d.loops.Go(d.upkeep)
 	d.loops.Go(d.watchStore)
 	d.loops.Go(d.keepTally) // also without an admin listener, as another gate's console may show it
@@ -128,6 +133,7 @@ func mode(s *config.Settings) string {
 	return "enforce"
 }
 
+// open opens the store and the look-ups.
 func (d *Daemon) open(ctx context.Context, settings *config.Settings) (err error) {
 	d.store, err = openstore.ForGate(ctx, settings.StoreLocation(), d.now, d.log)
 	if err != nil {
@@ -174,6 +180,7 @@ func (d *Daemon) serveProxy(s *config.Settings) error {
 	return nil
 }
 
+// serve runs a listener in the background, and passes its error to Failed.
 func (d *Daemon) serve(run func() error) {
 	go func() {
 		if err := run(); err != nil {
@@ -195,7 +202,7 @@ func (d *Daemon) Addr() net.Addr { return d.addr }
 // Failed yields an error if a listener breaks.
 func (d *Daemon) Failed() <-chan error { return d.failed }
 
-// Restores yields a store that `restore` wants passed to Restore.
+// Restores yields each store that the `restore` command has uploaded. Pass it to Restore.
 func (d *Daemon) Restores() <-chan backup.Staged { return d.restores }
 
 // Close lets the requests under way finish, and then stops everything.

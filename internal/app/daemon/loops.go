@@ -36,8 +36,8 @@ func (d *Daemon) contain(work func()) (finished bool) {
 	return !panicked
 }
 
-// surviving tells of a panic in h, which net/http would log only among its chatter.
-func (d *Daemon) surviving(h http.Handler) http.Handler {
+// containing reports a panic in h as a problem. net/http would only log it, at the debug level.
+func (d *Daemon) containing(h http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if !d.contain(func() { h.ServeHTTP(w, r) }) {
 			panic(http.ErrAbortHandler) // so that half an answer cannot pass for a whole one

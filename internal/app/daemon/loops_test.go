@@ -28,7 +28,7 @@ func started(t *testing.T) *Daemon {
 	return d
 }
 
-func expectTold(t *testing.T, d *Daemon) {
+func expectPanicReported(t *testing.T, d *Daemon) {
 	t.Helper()
 	all := d.status().Troubles
 	if !slices.ContainsFunc(all, func(r problem.Report) bool { return r.Detail == "a planted bug" }) {
@@ -47,7 +47,7 @@ func TestAPanicCostsALoopOneRound(t *testing.T) {
 		}
 		stop()
 	})
-	expectTold(t, d)
+	expectPanicReported(t, d)
 	if rounds != 2 {
 		t.Errorf("it ran %d rounds", rounds)
 	}
@@ -55,11 +55,11 @@ func TestAPanicCostsALoopOneRound(t *testing.T) {
 
 func TestAPanicInARequestIsToldAndNotAnswered(t *testing.T) {
 	d := started(t)
-	server := httptest.NewServer(d.surviving(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { panic("a planted bug") })))
+	server := httptest.NewServer(d.containing(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { panic("a planted bug") })))
 	defer server.Close()
 	if resp, err := server.Client().Get(server.URL); err == nil {
 		resp.Body.Close()
 		t.Errorf("it was answered with %s", resp.Status)
 	}
-	expectTold(t, d)
+	expectPanicReported(t, d)
 }

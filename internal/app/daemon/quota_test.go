@@ -11,7 +11,7 @@ import (
 )
 
 func TestAFloodEvictsItself(t *testing.T) {
-	const record, flood, limit = 100, 3 * batch, 500 * 100
+	const record, flood, limit = 100, 3 * deleteBatch, 500 * 100
 	s := testkit.Store(t, time.Now)
 	var changes []store.Change
 	add := func(key string) {

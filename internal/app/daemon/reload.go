@@ -34,15 +34,16 @@ func (d *Daemon) Reload(ctx context.Context) error {
 		d.log.Warn("these keys need a restart, and keep their old values until then", "keys", strings.Join(fixed, ", "))
 	}
 	d.parts.SetConfig(cfg)
-	d.adopt(cfg)
+	d.applyConfig(cfg)
 	d.base.Metrics.ReloadOK.Set(1)
 	d.base.Troubles.Clear(problem.Reload)
 	d.log.Info("reloaded", "mode", mode(cfg.Settings), "policy", cfg.Summary())
 	return nil
 }
 
-// adopt does what goes with a configuration's coming into force.
-func (d *Daemon) adopt(cfg *config.Config) {
+// applyConfig applies a configuration that has just come into force: it sets the log level, restarts the refresh
+// of the lists, and rechecks the held items.
+func (d *Daemon) applyConfig(cfg *config.Config) {
 	d.level.Set(cfg.Log.Level)
 	d.loops.Go(debug.FreeOSMemory) // compiling leaves more garbage than it keeps
 	for _, w := range cfg.Warnings {

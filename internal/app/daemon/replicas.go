@@ -14,37 +14,40 @@ import (
 	"fedigate/internal/store/replica"
 )
 
-// join keeps this gate on the roll of those that share a store, for as long as it runs.
+// join keeps this gate in the list of gates that share the store, for as long as it runs.
 func (d *Daemon) join(shared *replica.Replica, s *config.Settings) {
-	host, _ := os.Hostname() // the address alone may do
+	host, _ := os.Hostname() // without a host name, the address is enough
 	name := host + " " + d.addr.String()
 	d.log.Info("sharing the store", "redis", s.Store.Redis.String(), "prefix", s.Store.Prefix, "as", name)
 	d.loops.Go(func() {
 		d.repeat(d.ctx, replica.RollInterval, func() {
-			gate := replica.Gate{Name: name, Version: buildinfo.Version(), Policy: d.parts.Config().Fingerprint, Leads: shared.Leads(), Seen: d.now()}
-			_ = replica.JoinRoll(d.ctx, shared, gate) // watchStore tells of a failure
+			gate := replica.Gate{Name: name, Version: buildinfo.Version(), Policy: d.parts.Config().Fingerprint,
+				Leads: shared.Leads(), Seen: d.now()}
+			_ = replica.JoinRoll(d.ctx, shared, gate) // watchStore reports a failure
 			if shared.Failure() == nil {
-				d.tellOf(shared, name)
+				d.raiseSharedProblems(shared, name)
 			}
 		})
-		_ = replica.LeaveRoll(context.Background(), shared, name) // or else the others miss it
+		_ = replica.LeaveRoll(context.Background(), shared, name) // else the other gates would report this one as silent
 	})
 	d.loops.Go(func() { d.repeat(d.ctx, time.Second, d.base.Facts.CatchUp) })
-	d.loops.Go(func() { store.Lead(d.ctx, shared, func(ctx context.Context) { d.callRoll(ctx, shared) }) })
+	d.loops.Go(func() { store.Lead(d.ctx, shared, func(ctx context.Context) { d.reportSilentGates(ctx, shared) }) })
 }
 
-// tellOf raises what is wrong with a shared store that can still be used.
-func (d *Daemon) tellOf(shared *replica.Replica, name string) {
+// raiseSharedProblems raises the problems of a shared store that can still be used.
+func (d *Daemon) raiseSharedProblems(shared *replica.Replica, name string) {
 	if shared.Lost() {
 		d.base.Troubles.Raise(problem.Report{
 			Key: "redis lost", Severity: alert.Critical, Title: "Redis has lost the gates' store", Detail: "seen by " + name,
-			Mend: "Their bans, held items and log are gone; bans on your server stand. See fedigate doctor, and restore a backup if you have one.",
+			Mend: "Their bans, held items and log are gone; bans on your server stand. " +
+				"See fedigate doctor, and restore a backup if you have one.",
 		})
 	}
 	if shared.Crowded() {
 		d.base.Troubles.Raise(problem.Report{
 			Key: "redis full", Severity: alert.Critical, Title: "Redis is nearly full", Detail: "it uses over four fifths of its maxmemory",
-			Mend: "History and campaigns are unknown until there is room. Raise maxmemory, or shorten log.retention and the windows of history rules.",
+			Mend: "History and campaigns are unknown until there is room. " +
+				"Raise maxmemory, or shorten log.retention and the windows of history rules.",
 		})
 	}
 	if err := shared.DiskFailure(); err != nil {
@@ -55,18 +58,19 @@ func (d *Daemon) tellOf(shared *replica.Replica, name string) {
 	}
 }
 
-// callRoll tells of gates that have fallen silent, which cannot do so themselves.
-func (d *Daemon) callRoll(ctx context.Context, shared store.Store) {
+// reportSilentGates reports the gates that have stopped checking in, and removes them from the list.
+func (d *Daemon) reportSilentGates(ctx context.Context, shared store.Store) {
 	began := d.now()
 	d.repeat(ctx, replica.RollInterval, func() {
-		gates, _ := replica.ReadRoll(ctx, shared) // watchStore tells of a failure
+		gates, _ := replica.ReadRoll(ctx, shared) // watchStore reports a failure
 		for _, g := range gates {
-			// After an outage of Redis, all have been silent.
+			// After an outage of Redis every gate looks silent, so a new leader waits before it reports any.
 			now := d.now()
 			if g.Silent(now) && now.Sub(began) > replica.SilentAfter && replica.LeaveRoll(ctx, shared, g.Name) == nil {
 				d.base.Troubles.Raise(problem.Report{
-					Key: "gate " + g.Name, Severity: alert.Warning, Title: "A gate has fallen silent", Detail: fmt.Sprintf("%s, since %s", g.Name, g.Seen.UTC().Format(time.RFC3339)),
-					Mend: "It has died, or cannot reach Redis. The others go on.",
+					Key: "gate " + g.Name, Severity: alert.Warning, Title: "A gate has fallen silent",
+					Detail: fmt.Sprintf("%s, since %s", g.Name, g.Seen.UTC().Format(time.RFC3339)),
+					Mend:   "It has died, or cannot reach Redis. The others go on.",
 				})
 			}
 		}

@@ -5,11 +5,12 @@ import (
 	"fedigate/internal/gate/probe"
 )
 
-// status is for `doctor`.
+// status returns what `doctor` is told about the running gate.
 func (d *Daemon) status() probe.Status {
 	cfg, totals := d.parts.Config(), d.base.Metrics.Totals()
 	return probe.Status{
-		Version: buildinfo.Version(), Policy: cfg.Summary(), Listen: cfg.Server.Listen, Upstream: cfg.Server.Upstream, Observe: cfg.Server.Observe,
+		Version: buildinfo.Version(), Policy: cfg.Summary(), Listen: cfg.Server.Listen, Upstream: cfg.Server.Upstream,
+		Observe:    cfg.Server.Observe,
 		Signatures: totals["fedigate_signatures_total"], Refusals: totals["fedigate_refusals_total"],
 		Troubles: d.base.Troubles.Standing(d.now()),
 	}

@@ -10,12 +10,12 @@ import (
 	"fedigate/internal/store/replica"
 )
 
-const diskLook = time.Second
+const storeCheckInterval = time.Second
 
-// watchStore tells of a full disk, or a Redis that is away, even while no delivery needs it.
+// watchStore reports a full disk or an unreachable Redis, even while no delivery needs the store.
 func (d *Daemon) watchStore() {
 	failing := false
-	d.repeat(d.ctx, diskLook, func() {
+	d.repeat(d.ctx, storeCheckInterval, func() {
 		err := d.store.Failure()
 		switch {
 		case err != nil:
@@ -44,7 +44,7 @@ func (d *Daemon) diskFailure() error {
 	return d.store.Failure()
 }
 
-// listenControl opens the control socket, or does so later if the disk will not take it.
+// listenControl opens the control socket, or does so later if the disk is full now.
 func (d *Daemon) listenControl(dataDir string) (net.Listener, error) {
 	l, err := control.Listen(dataDir)
 	if err == nil || d.diskFailure() == nil {
@@ -59,7 +59,7 @@ func (d *Daemon) listenControl(dataDir string) (net.Listener, error) {
 			select {
 			case <-ctx.Done():
 				return
-			case <-time.After(diskLook):
+			case <-time.After(storeCheckInterval):
 			}
 			if d.diskFailure() == nil { // only then is the store's lock sure to be ours
 				late.Listener, _ = control.Listen(dataDir)
@@ -69,7 +69,8 @@ func (d *Daemon) listenControl(dataDir string) (net.Listener, error) {
 	return late, nil
 }
 
-// lateListener has its Listener, or will never have one, once settled is closed.
+// lateListener is a listener that is opened later. Once settled is closed, Listener is set or stays nil for
+// good.
 type lateListener struct {
 	net.Listener
 	cancel  context.CancelFunc

@@ -20,7 +20,8 @@ func (d *Daemon) upkeep() {
 			err = errors.Join(err, enforceQuotas(d.ctx, d.store))
 		}
 		if cfg := d.parts.Config(); store.Leads(d.store) {
-			err = errors.Join(err, journal.New(d.store, d.now).Trim(d.ctx, cfg.Log.MaxEntries, cfg.Log.Retention), d.base.Facts.Instances.Refresh(d.ctx))
+			err = errors.Join(err, journal.New(d.store, d.now).Trim(d.ctx, cfg.Log.MaxEntries, cfg.Log.Retention))
+			err = errors.Join(err, d.base.Facts.Instances.Refresh(d.ctx))
 		}
 		if err != nil && d.ctx.Err() == nil {
 			d.base.Metrics.StoreErrors.Inc()

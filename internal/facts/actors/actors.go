@@ -1,8 +1,10 @@
 // Package actors finds who owns a key, what that actor says of itself, and its handle.
 //
-// Anyone can name a victim as a key's owner, so only one thing counts: the
-// document served at the actor's own id. Whatever else a keyId leads to, be it a
-// bare key, an alias or GoToSocial's stub, merely points there. Mastodon does the same.
+// Anyone can name a victim as a key's owner, so only one thing counts: the document that is
+// served at the actor's own id. A keyId may also lead to a bare key, an alias or GoToSocial's
+// stub of an actor. Those only point at the actor. Mastodon does the same.
+//
+// Start reading at Directory.Verify for keys, and at Identities for handles.
 package actors
 
 import (
@@ -23,10 +25,10 @@ import (
 )
 
 var (
-	// ErrWrongKey means that the key was had and did not make the signature.
+	// ErrWrongKey means that the key was found, and did not make the signature.
 	ErrWrongKey = errors.New("signature does not match the key")
-	// ErrUnavailable means that nothing is known either way. It is wrapped with
-	// its cause, which is lookup.ErrLate if the context ended first.
+	// ErrUnavailable means that the actor or its key could not be fetched. It is wrapped with its cause, which
+	// is lookup.ErrLate if the context ended first.
 	ErrUnavailable = errors.New("actor cannot be had")
 	// ErrGone is a cause of ErrUnavailable: the server answered 404 or 410.
 	ErrGone = errors.New("gone")
@@ -50,15 +52,15 @@ type Signer struct {
 	Group    bool
 }
 
-// Directory is safe for concurrent use.
+// Directory fetches actors, and caches them in memory and in the store. It is safe for concurrent use.
 type Directory struct {
 	opts Options
 	// known holds a record or a failure for each document, by its URL.
 	known *lookup.Cache[*record]
 	// renewed holds the outcome of each document's last refetch, which throttles the next.
 	renewed *lookup.Cache[*record]
-	// answers and reasked are the same two for WebFinger, by handle.
-	answers, reasked *lookup.Cache[*answer]
+	// answers and renewedAnswers are like known and renewed, but hold WebFinger answers by handle.
+	answers, renewedAnswers *lookup.Cache[*answer]
 	// counts holds the size of each collection, by its URL.
 	counts *lookup.Cache[int]
 	// fetches numbers the fetches as they start.
@@ -71,8 +73,12 @@ func New(opts Options) *Directory {
 		opts.Log = slog.New(slog.DiscardHandler)
 	}
 	return &Directory{
-		opts: opts, known: newCache(opts.Now, knownBytes), renewed: newCache(opts.Now, renewedBytes),
-		answers: newAnswerCache(opts.Now), reasked: newAnswerCache(opts.Now), counts: newCountCache(opts.Now),
+		opts:           opts,
+		known:          newCache(opts.Now, knownBytes),
+		renewed:        newCache(opts.Now, renewedBytes),
+		answers:        newAnswerCache(opts.Now),
+		renewedAnswers: newAnswerCache(opts.Now),
+		counts:         newCountCache(opts.Now),
 	}
 }
 
@@ -81,45 +87,46 @@ func (d *Directory) Close() {
 	d.known.Close()
 	d.renewed.Close()
 	d.answers.Close()
-	d.reasked.Close()
+	d.renewedAnswers.Close()
 	d.counts.Close()
 }
 
-// Verify returns the owner of the key that check accepts. That need not be
-// actorID, the activity's actor, whose key is tried when keyID leads nowhere. The
-// error is ErrWrongKey or wraps ErrUnavailable. check is not called after Verify returns.
+// Verify returns the owner of the key that check accepts. The owner need not be actorID, which is the
+// activity's actor. That actor's keys are tried only when keyID leads to no key that fits. The error is
+// ErrWrongKey or wraps ErrUnavailable. check is not called after Verify returns.
 func (d *Directory) Verify(ctx context.Context, keyID, actorID string, check func(crypto.PublicKey) bool) (Signer, error) {
 	signer, err := d.verifyAt(ctx, keyID, keyID, check)
 	if err == nil || actorID == "" || documentURL(actorID) == documentURL(keyID) {
-		return signer, classify(err)
+		return signer, wrapUnavailable(err)
 	}
-	wrong, ownHost := errors.Is(err, ErrWrongKey), keyHost(keyID) == domain.Of(actorID)
-	if wrong && !ownHost {
+	isWrongKey := errors.Is(err, ErrWrongKey)
+	isOwnHost := keyHost(keyID) == domain.Of(actorID)
+	if isWrongKey && !isOwnHost {
 		return Signer{}, err
 	}
-	// Lemmy and PieFed ignore keyId, so a sender with a wrong one never learns of it.
+	// Lemmy and PieFed ignore keyId, so a sender may have a wrong one and not know. Try the actor's own keys.
 	signer, actorErr := d.verifyAt(ctx, actorID, keyID, check)
 	absent := errors.Is(err, ErrGone) || errors.Is(err, errAccount)
 	switch {
 	case actorErr == nil:
 		return signer, nil
-	case errors.Is(actorErr, ErrWrongKey) && absent && ownHost:
+	case errors.Is(actorErr, ErrWrongKey) && absent && isOwnHost:
 		return Signer{}, ErrWrongKey
-	case errors.Is(actorErr, lookup.ErrLate) && !wrong:
-		return Signer{}, classify(actorErr)
+	case errors.Is(actorErr, lookup.ErrLate) && !isWrongKey:
+		return Signer{}, wrapUnavailable(actorErr)
 	}
 	// The signature may be that of a relay whose key is out of reach.
-	return Signer{}, classify(err)
+	return Signer{}, wrapUnavailable(err)
 }
 
-// VerifyCached is Verify with the keys at hand, however old. It never fetches.
+// VerifyCached is Verify with the cached keys only, however old they are. It never fetches.
 func (d *Directory) VerifyCached(ctx context.Context, keyID string, check func(crypto.PublicKey) bool) (Signer, error) {
 	signer, err := verify(keyID, keyID, check, func(url string) (*record, error) { return d.cached(ctx, url) })
-	return signer, classify(err)
+	return signer, wrapUnavailable(err)
 }
 
-// Profile returns what an actor says of itself. While its server fails, an old
-// profile stands. The result is shared, so nobody may change it.
+// Profile returns an actor's profile. While the actor's server fails, it returns the old one. The result is
+// shared, so nobody may change it.
 func (d *Directory) Profile(ctx context.Context, actorID string) (*inspect.Profile, error) {
 	r, err := d.current(ctx, actorID)
 	if err != nil {
@@ -128,14 +135,15 @@ func (d *Directory) Profile(ctx context.Context, actorID string) (*inspect.Profi
 	return r.profile, nil
 }
 
-// current returns the record behind Profile.
+// current returns an actor's record, which it fetches again if the record is stale or the actor has
+// announced an edit.
 func (d *Directory) current(ctx context.Context, actorID string) (*record, error) {
 	url := documentURL(actorID)
 	r, err := d.get(ctx, url)
 	if err != nil {
-		return nil, classify(err)
+		return nil, wrapUnavailable(err)
 	}
-	if r.Changed || d.old(r) {
+	if r.Changed || d.isStale(r) {
 		if renewed, err := d.renew(ctx, url); err == nil {
 			r = renewed
 		}
@@ -154,13 +162,13 @@ func (d *Directory) Changed(ctx context.Context, actorID string) {
 	if err == nil && !r.Changed {
 		marked := *r
 		marked.Changed = true
-		d.known.Put(url, &marked, d.life(r))
+		d.known.Put(url, &marked, d.timeToLive(r))
 		d.put(ctx, url, &marked, marked.Fetched)
 	}
 }
 
-// verifyAt tries the keys that link leads to: those known, and then, in case they
-// were replaced, those served now.
+// verifyAt tries the cached keys that link leads to. If none fits, it fetches them again, in case they were
+// replaced.
 func (d *Directory) verifyAt(ctx context.Context, link, keyID string, check func(crypto.PublicKey) bool) (Signer, error) {
 	if strings.HasPrefix(link, "acct:") {
 		return Signer{}, errAccount
@@ -168,7 +176,7 @@ func (d *Directory) verifyAt(ctx context.Context, link, keyID string, check func
 	before := d.fetches.Load()
 	signer, err := verify(link, keyID, check, func(url string) (*record, error) {
 		r, err := d.get(ctx, url)
-		if err == nil && d.old(r) {
+		if err == nil && d.isStale(r) {
 			d.renewLater(url) // so that a withdrawn key stops working
 		}
 		return r, err
@@ -178,7 +186,7 @@ func (d *Directory) verifyAt(ctx context.Context, link, keyID string, check func
 	}
 	return verify(link, keyID, check, func(url string) (*record, error) {
 		r, ok := d.known.Peek(url)
-		if ok && r.serial > before {
+		if ok && r.fetchNumber > before {
 			return r, nil // fetched after the signature arrived
 		}
 		return d.renew(ctx, url)
@@ -218,13 +226,15 @@ func verify(link, keyID string, check func(crypto.PublicKey) bool, get func(url 
 	return Signer{}, err
 }
 
-func classify(err error) error {
+// wrapUnavailable wraps every error but ErrWrongKey in ErrUnavailable.
+func wrapUnavailable(err error) error {
 	if err == nil || errors.Is(err, ErrWrongKey) {
 		return err
 	}
 	return fmt.Errorf("%w: %w", ErrUnavailable, err)
 }
 
+// documentURL returns an id without its fragment, which is not sent when the id is fetched.
 func documentURL(id string) string {
 	url, _, _ := strings.Cut(id, "#")
 	return url

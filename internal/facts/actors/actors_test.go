@@ -35,37 +35,45 @@ func TestWhoSigned(t *testing.T) {
 		docs  docs
 		want  string
 	}{
-		"fragment":                {aliceKey, docs{alice: aliceWith("k")}, alice},
-		"actor's id as keyId":     {alice, docs{alice: aliceWith("k")}, alice},
-		"second key of an array":  {alice + "#2", docs{alice: actorDoc(alice, "["+keyDoc(aliceKey, alice, "old")+","+keyDoc("#2", alice, "k")+"]")}, alice},
-		"GoToSocial's stub":       {stub, docs{stub: actorDoc(alice, keyDoc(stub, alice, "k")), alice: actorDoc(alice, keyDoc(stub, alice, "k"))}, alice},
-		"Misskey's bare key":      {bare, docs{bare: keyDoc(bare, alice, "k"), alice: aliceWith("k")}, alice},
-		"key listed by id":        {bare, docs{bare: keyDoc(bare, alice, "k"), alice: actorDoc(alice, `"`+bare+`"`)}, alice},
-		"embedded Multikey":       {bare, docs{bare: multikey, alice: asserting(multikey)}, alice},
-		"Multikey listed by id":   {bare, docs{bare: multikey, alice: asserting(`"` + bare + `"`)}, alice},
-		"relay":                   {other + "#k", docs{other: actorDoc(other, keyDoc(other+"#k", other, "k"))}, other},
-		"acct: name":              {"acct:alice@a.test", docs{alice: aliceWith("k")}, alice},
-		"keyId is no URL":         {"main", docs{alice: aliceWith("k")}, alice},
-		"keyId's server is down":  {other, docs{other: "503", alice: aliceWith("k")}, alice},
-		"keyId names a neighbour": {alice + "2", docs{alice + "2": actorDoc(alice+"2", keyDoc("#k", alice+"2", "old")), alice: aliceWith("k")}, alice},
+		"fragment":            {aliceKey, docs{alice: aliceWith("k")}, alice},
+		"actor's id as keyId": {alice, docs{alice: aliceWith("k")}, alice},
+		"second key of an array": {alice + "#2",
+			docs{alice: actorDoc(alice, "["+keyDoc(aliceKey, alice, "old")+","+keyDoc("#2", alice, "k")+"]")}, alice},
+		"GoToSocial's stub": {stub, docs{stub: actorDoc(alice, keyDoc(stub, alice, "k")),
+			alice: actorDoc(alice, keyDoc(stub, alice, "k"))}, alice},
+		"Misskey's bare key":     {bare, docs{bare: keyDoc(bare, alice, "k"), alice: aliceWith("k")}, alice},
+		"key listed by id":       {bare, docs{bare: keyDoc(bare, alice, "k"), alice: actorDoc(alice, `"`+bare+`"`)}, alice},
+		"embedded Multikey":      {bare, docs{bare: multikey, alice: asserting(multikey)}, alice},
+		"Multikey listed by id":  {bare, docs{bare: multikey, alice: asserting(`"` + bare + `"`)}, alice},
+		"relay":                  {other + "#k", docs{other: actorDoc(other, keyDoc(other+"#k", other, "k"))}, other},
+		"acct: name":             {"acct:alice@a.test", docs{alice: aliceWith("k")}, alice},
+		"keyId is no URL":        {"main", docs{alice: aliceWith("k")}, alice},
+		"keyId's server is down": {other, docs{other: "503", alice: aliceWith("k")}, alice},
+		"keyId names a neighbour": {alice + "2",
+			docs{alice + "2": actorDoc(alice+"2", keyDoc("#k", alice+"2", "old")), alice: aliceWith("k")}, alice},
 
-		"another key":                      {aliceKey, docs{alice: aliceWith("old")}, wrongKey},
-		"key that claims a victim":         {other, docs{other: keyDoc(other, alice, "k"), alice: aliceWith("old")}, wrongKey},
-		"key of its host, not listed":      {bare, docs{bare: keyDoc(bare, alice, "k"), alice: aliceWith("old")}, wrongKey},
-		"actor whose key claims a victim":  {other, docs{other: actorDoc(other, keyDoc(other, alice, "k")), alice: aliceWith("old")}, other},
+		"another key":                 {aliceKey, docs{alice: aliceWith("old")}, wrongKey},
+		"key that claims a victim":    {other, docs{other: keyDoc(other, alice, "k"), alice: aliceWith("old")}, wrongKey},
+		"key of its host, not listed": {bare, docs{bare: keyDoc(bare, alice, "k"), alice: aliceWith("old")}, wrongKey},
+		"actor whose key claims a victim": {other,
+			docs{other: actorDoc(other, keyDoc(other, alice, "k")), alice: aliceWith("old")}, other},
 		"actor that claims a victim's id":  {other, docs{other: aliceWith("k"), alice: aliceWith("old")}, wrongKey},
 		"upload that poses as a neighbour": {stub, docs{stub: aliceWith("k"), alice: aliceWith("old")}, wrongKey},
-		"open redirect":                    {bare, docs{bare: other, other: actorDoc(bare, keyDoc(bare, bare, "k")), alice: aliceWith("old")}, "not confirmed"},
-		"post with a key":                  {bare, docs{bare: strings.Replace(actorDoc(bare, keyDoc(bare, bare, "k")), "Person", "Note", 1)}, "neither an actor nor a key"},
-		"key that owns itself":             {bare, docs{bare: keyDoc(bare, bare, "k")}, "is not the id of an actor"},
-		"stub whose actor refuses us":      {stub, docs{stub: aliceWith("k"), alice: "401"}, "cannot be had: fetch " + alice + ": status 401"},
-		"key of an unknown kind":           {aliceKey, docs{alice: actorDoc(alice, `{"id":"#main-key","publicKeyPem":"?"}`)}, "cannot be had: the actor lists no usable key"},
-		"absent on the actor's host":       {bare, docs{alice: aliceWith("old")}, wrongKey},
-		"acct: on the actor's host":        {"acct:alice@a.test", docs{alice: aliceWith("old")}, wrongKey},
-		"absent on another host":           {other, docs{alice: aliceWith("old")}, "cannot be had: gone"},
-		"down on the actor's host":         {bare, docs{bare: "503", alice: aliceWith("old")}, "status 503"},
-		"forbidden on the actor's host":    {bare, docs{bare: "403", alice: aliceWith("old")}, "status 403"},
-		"very long keyId":                  {other + strings.Repeat("x", maxURL), docs{}, "URL is over 2048 bytes"},
+		"open redirect": {bare,
+			docs{bare: other, other: actorDoc(bare, keyDoc(bare, bare, "k")), alice: aliceWith("old")}, "not confirmed"},
+		"post with a key": {bare, docs{bare: strings.Replace(actorDoc(bare, keyDoc(bare, bare, "k")), "Person",
+			"Note", 1)}, "neither an actor nor a key"},
+		"key that owns itself": {bare, docs{bare: keyDoc(bare, bare, "k")}, "is not the id of an actor"},
+		"stub whose actor refuses us": {stub, docs{stub: aliceWith("k"), alice: "401"},
+			"cannot be had: fetch " + alice + ": status 401"},
+		"key of an unknown kind": {aliceKey, docs{alice: actorDoc(alice, `{"id":"#main-key","publicKeyPem":"?"}`)},
+			"cannot be had: the actor lists no usable key"},
+		"absent on the actor's host":    {bare, docs{alice: aliceWith("old")}, wrongKey},
+		"acct: on the actor's host":     {"acct:alice@a.test", docs{alice: aliceWith("old")}, wrongKey},
+		"absent on another host":        {other, docs{alice: aliceWith("old")}, "cannot be had: gone"},
+		"down on the actor's host":      {bare, docs{bare: "503", alice: aliceWith("old")}, "status 503"},
+		"forbidden on the actor's host": {bare, docs{bare: "403", alice: aliceWith("old")}, "status 403"},
+		"very long keyId":               {other + strings.Repeat("x", maxURL), docs{}, "URL is over 2048 bytes"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := newWorld(t, tt.docs)
@@ -113,14 +121,14 @@ func TestRotation(t *testing.T) {
 	}
 	w.wantHits(2)
 
-	w.clock.Advance(throttle)
+	w.clock.Advance(minRenewInterval)
 	w.setAlice("503")
 	w.try("3", "cannot be had")
 	w.try("3", "cannot be had")
 	w.try("2", alice)
 	w.wantHits(3)
 
-	w.clock.Advance(throttle)
+	w.clock.Advance(minRenewInterval)
 	w.setAlice(aliceWith("3"))
 	w.try("3", alice)
 	w.restart()
@@ -129,7 +137,8 @@ func TestRotation(t *testing.T) {
 }
 
 func TestFailuresAreRemembered(t *testing.T) {
-	for status, wait := range map[string]time.Duration{"410": 24 * time.Hour, "404": 5 * time.Minute, "403": 5 * time.Minute, "401": 10 * time.Second, "503": 10 * time.Second} {
+	for status, wait := range map[string]time.Duration{"410": 24 * time.Hour, "404": 5 * time.Minute, "403": 5 * time.Minute,
+		"401": 10 * time.Second, "503": 10 * time.Second} {
 		w := newWorld(t, map[string]string{alice: status})
 		_, err := w.Verify(t.Context(), aliceKey, alice, signedBy("k"))
 		if errors.Is(err, ErrGone) != (status == "410" || status == "404") {
@@ -155,7 +164,7 @@ func TestOldKeyWorksUntilItsServerWithdrawsIt(t *testing.T) {
 	w.try("1", alice)
 
 	w.setAlice(aliceWith("2"))
-	w.clock.Advance(throttle)
+	w.clock.Advance(minRenewInterval)
 	w.gate = make(chan struct{})
 	w.try("1", alice)
 	close(w.gate)
@@ -213,7 +222,7 @@ func TestProfile(t *testing.T) {
 	rename("C") // an edit within the throttle is put off, not lost
 	w.Changed(t.Context(), alice)
 	want("B", 2)
-	w.clock.Advance(throttle)
+	w.clock.Advance(minRenewInterval)
 	want("C", 3)
 
 	rename("D")
@@ -225,7 +234,7 @@ func TestProfile(t *testing.T) {
 	w.clock.Advance(renewAfter + time.Second)
 	want("D", 5)
 	rename("E")
-	w.clock.Advance(throttle)
+	w.clock.Advance(minRenewInterval)
 	want("E", 6)
 
 	_, err := w.Profile(t.Context(), "https://b.test/")

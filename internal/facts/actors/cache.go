@@ -22,9 +22,11 @@ const (
 	// storeTimeout leaves most of a delivery's budget for the fetch when the store hangs.
 	storeTimeout = 300 * time.Millisecond
 
+	// A record is fetched again after renewAfter, and is deleted after keepFor if that keeps failing.
 	renewAfter = 24 * time.Hour
 	keepFor    = 30 * 24 * time.Hour
-	throttle   = time.Minute
+	// minRenewInterval is the least time between two renewals of one document.
+	minRenewInterval = time.Minute
 
 	// How long a failure is remembered.
 	goneFor      = 24 * time.Hour
@@ -40,9 +42,12 @@ func newCache(now func() time.Time, maxBytes uint64) *lookup.Cache[*record] {
 	})
 }
 
-func (d *Directory) old(r *record) bool { return d.opts.Now().Sub(r.Fetched) > renewAfter }
+func (d *Directory) isStale(r *record) bool { return d.opts.Now().Sub(r.Fetched) > renewAfter }
 
-func (d *Directory) life(r *record) time.Duration { return r.Fetched.Add(keepFor).Sub(d.opts.Now()) }
+// timeToLive returns how much longer a record may be kept.
+func (d *Directory) timeToLive(r *record) time.Duration {
+	return r.Fetched.Add(keepFor).Sub(d.opts.Now())
+}
 
 // get looks in memory, then in the store, then on the network.
 func (d *Directory) get(ctx context.Context, url string) (*record, error) {
@@ -51,16 +56,17 @@ func (d *Directory) get(ctx context.Context, url string) (*record, error) {
 	}
 	return d.known.Get(ctx, url, func(ctx context.Context) (*record, time.Duration, error) {
 		if r, ok := d.stored(ctx, url); ok {
-			return r, d.life(r), nil
+			return r, d.timeToLive(r), nil
 		}
 		r, err := d.fetch(ctx, url)
 		if err != nil {
-			return nil, rememberFor(err), err
+			return nil, failureTTL(err), err
 		}
 		return r, keepFor, nil
 	})
 }
 
+// cached looks in memory and in the store, and makes no request.
 func (d *Directory) cached(ctx context.Context, url string) (*record, error) {
 	if r, ok := d.known.Peek(url); ok {
 		return r, nil
@@ -71,32 +77,34 @@ func (d *Directory) cached(ctx context.Context, url string) (*record, error) {
 	return nil, errNotCached
 }
 
-// renew fetches a document again, or repeats the outcome of doing so lately. A
-// failure leaves the known record alone, lest a bad signature cost us a good key.
+// renew fetches a document again. If that was done recently, it returns the same result as then. A failure
+// leaves the cached record alone, so that a bad signature cannot cost us a good key.
 func (d *Directory) renew(ctx context.Context, url string) (*record, error) {
 	return d.renewed.Get(ctx, url, func(ctx context.Context) (*record, time.Duration, error) {
 		r, err := d.fetch(ctx, url)
 		if err != nil {
-			return nil, max(throttle, rememberFor(err)), err
+			return nil, max(minRenewInterval, failureTTL(err)), err
 		}
 		d.known.Put(url, r, keepFor)
-		return r, throttle, nil
+		return r, minRenewInterval, nil
 	})
 }
 
 func (d *Directory) renewLater(url string) {
-	_, _ = d.renew(ended(), url) // the load outlives its caller
+	_, _ = d.renew(canceledContext(), url) // the load outlives its caller
 }
 
-// ended returns a context with which a load is started, and not waited for.
-func ended() context.Context {
+// canceledContext returns a context that is already canceled. A cache that is asked with it starts the load, and does
+// not wait.
+func canceledContext() context.Context {
 	ctx, cancel := context.WithCancel(context.Background())
 	cancel()
 	return ctx
 }
 
+// fetch downloads and parses a document, and stores its record.
 func (d *Directory) fetch(ctx context.Context, url string) (*record, error) {
-	url = strings.Clone(url) // an error that is kept must not hold on to the delivery around it
+	url = strings.Clone(url) // a cached error must not keep the whole delivery in memory
 	serial := d.fetches.Add(1)
 	doc, err := d.opts.Fetch.Object(ctx, url)
 	code := fetch.Status(err)
@@ -110,12 +118,13 @@ func (d *Directory) fetch(ctx context.Context, url string) (*record, error) {
 	if err != nil {
 		return nil, err
 	}
-	r.Fetched, r.serial = d.opts.Now(), serial
+	r.Fetched, r.fetchNumber = d.opts.Now(), serial
 	d.put(ctx, url, r, r.Fetched)
 	return r, nil
 }
 
-func rememberFor(err error) time.Duration {
+// failureTTL returns how long a failed fetch is cached.
+func failureTTL(err error) time.Duration {
 	switch {
 	case errors.Is(err, fetch.ErrBusy): // the server was not asked
 		return 0
@@ -130,7 +139,7 @@ func rememberFor(err error) time.Duration {
 	return temporaryFor
 }
 
-// stored takes any fault of the store for a miss.
+// stored reads a record from the store. A failure of the store counts as not found.
 func (d *Directory) stored(ctx context.Context, url string) (*record, bool) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), storeTimeout)
 	defer cancel()

@@ -59,9 +59,10 @@ func (d *Directory) storedProfile(ctx context.Context, actorID string) (*storedP
 	return r.Profile, nil
 }
 
-// count returns a collection's totalItems. It believes a zero only beside one of the keys in witnesses.
-func (d *Directory) count(ctx context.Context, actorID, url string, witnesses ...string) (int, error) {
-	// Or an actor could borrow another's numbers, and send the gate to any server.
+// count returns a collection's totalItems. A server may say 0 for a count that it hides, so 0 is believed
+// only if the collection also has one of pageKeys.
+func (d *Directory) count(ctx context.Context, actorID, url string, pageKeys ...string) (int, error) {
+	// The collection must be on the actor's own server. Else an actor could borrow another's numbers, and send the gate to any server.
 	if url == "" || domain.Of(url) != domain.Of(actorID) {
 		return 0, errNoCount
 	}
@@ -72,9 +73,9 @@ func (d *Directory) count(ctx context.Context, actorID, url string, witnesses ..
 			return 0, countFor, fmt.Errorf("%w: %w", errNoCount, err)
 		}
 		if err != nil {
-			return 0, rememberFor(err), err
+			return 0, failureTTL(err), err
 		}
-		n, ok := totalItems(res.Body, witnesses)
+		n, ok := totalItems(res.Body, pageKeys)
 		switch {
 		case !ok || domain.Of(res.URL) != domain.Of(url):
 			return 0, countFor, errNoCount
@@ -85,13 +86,13 @@ func (d *Directory) count(ctx context.Context, actorID, url string, witnesses ..
 	})
 }
 
-func totalItems(doc []byte, witnesses []string) (int, bool) {
+func totalItems(doc []byte, pageKeys []string) (int, bool) {
 	top := asObject(doc)
 	total, err := strconv.Atoi(string(top["totalItems"]))
 	if err != nil || total < 0 {
 		return 0, false
 	}
-	for _, key := range witnesses {
+	for _, key := range pageKeys {
 		if top[key] != nil {
 			return total, true
 		}

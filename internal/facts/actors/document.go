@@ -17,7 +17,8 @@ import (
 
 var errNotActor = errors.New("neither an actor nor a key")
 
-// object leaves its values unparsed, and matches names exactly, as a struct would not.
+// object is a JSON object whose values are not parsed yet. Unlike a struct, it matches names with their
+// exact case.
 type object map[string][]byte
 
 // parseDocument makes a record of the authoritative document that url gave.
@@ -27,7 +28,7 @@ func parseDocument(url string, doc []byte) (*record, error) {
 	own := documentURL(r.Actor) == url
 	types := top.ids("type")
 	switch {
-	case !slices.ContainsFunc(types, actorType):
+	case !slices.ContainsFunc(types, isActorType):
 		// Some servers let users set any property on a post, so a post is never a
 		// signer. A bare key counts only if its owner lists it.
 		r.Pointer = true
@@ -39,7 +40,7 @@ func parseDocument(url string, doc []byte) (*record, error) {
 		if r.Actor == "" {
 			r.Actor = top.id("controller")
 		}
-	case !own:
+	case !own: // an alias or a stub, which only points at the actor
 		r.Pointer = true
 	default:
 		r.Group = slices.Contains(types, "Group") || slices.Contains(types, "Feed")
@@ -49,7 +50,8 @@ func parseDocument(url string, doc []byte) (*record, error) {
 			r.Profile = boundProfile(p)
 			r.Profile.Followers, r.Profile.Outbox = top.id("followers"), top.id("outbox")
 			if h, ok := identity.ParseHandle(rawjson.String(top["webfinger"])); ok {
-				r.Profile.WebFinger, r.Profile.Name = h.String(), cmp.Or(r.Profile.Name, strings.Clone(h.Name))
+				r.Profile.WebFinger = h.String()
+				r.Profile.Name = cmp.Or(r.Profile.Name, strings.Clone(h.Name))
 			}
 		}
 	}
@@ -59,11 +61,12 @@ func parseDocument(url string, doc []byte) (*record, error) {
 	return r, r.prepare()
 }
 
-func actorType(name string) bool {
+func isActorType(name string) bool {
 	// Feed is PieFed's.
 	return slices.Contains([]string{"Person", "Group", "Service", "Application", "Organization", "Feed"}, name)
 }
 
+// listedKeys returns the keys in an actor document. A key may be listed by its id alone.
 func listedKeys(actor object, url string) []key {
 	var keys []key
 	for _, raw := range slices.Concat(entries(actor["publicKey"]), entries(actor["assertionMethod"])) {
@@ -79,7 +82,7 @@ func listedKeys(actor object, url string) []key {
 	return keys
 }
 
-// parseKey leaves out the SPKI of a key that it cannot use.
+// parseKey reads one key. If the key is of a kind that we cannot use, the result has only its ID.
 func parseKey(entry object, url string) key {
 	k := key{ID: entry.id("id")}
 	if strings.HasPrefix(k.ID, "#") {

@@ -24,7 +24,7 @@ type Identities struct {
 	Hosts []string
 	// LocalName, if not nil, asks that server for a user's name. It returns "" for an unknown one.
 	LocalName func(ctx context.Context, actorID string) (string, error)
-	// LabelWait is how long a record waits for its author's handle. The look-up goes on, for the next.
+	// LabelWait is how long Label waits for a handle. The look-up then goes on, so the next call has it.
 	LabelWait time.Duration
 
 	offline bool
@@ -36,13 +36,13 @@ func (s Identities) Offline() Identities {
 	return s
 }
 
-func (s Identities) local(actorID string) bool { return slices.Contains(s.Hosts, domain.Of(actorID)) }
+func (s Identities) isLocal(actorID string) bool { return slices.Contains(s.Hosts, domain.Of(actorID)) }
 
 // ClaimsAtHand implements identity.Source.
 func (s Identities) ClaimsAtHand(actorID string) ([]identity.Handle, bool) {
 	r, ok := s.Directory.known.Peek(documentURL(actorID))
-	if ok && !r.Changed && !s.Directory.old(r) {
-		return withSerial(r.claims(actorID), actorID), true
+	if ok && !r.Changed && !s.Directory.isStale(r) {
+		return withNumericHandle(r.claims(actorID), actorID), true
 	}
 	if h, ok := identity.AlwaysSpelled(actorID); ok {
 		return []identity.Handle{h}, true
@@ -59,19 +59,20 @@ func (s Identities) Claims(ctx context.Context, actorID string) ([]identity.Hand
 	if err != nil {
 		return nil, err
 	}
-	return withSerial(claims, actorID), nil
+	return withNumericHandle(claims, actorID), nil
 }
 
-// serial returns a handle such as 115000000000000001@host. Earlier releases showed accounts in
-// that way, so configurations have it. It stands for the actor while no user has that name.
-func serial(actorID string) (identity.Handle, bool) {
+// numericHandle returns a handle such as 115000000000000001@host, made from the number in an actor id. Earlier
+// releases showed accounts in that way, so configurations still have such handles. One stands for the actor
+// unless a user has that name.
+func numericHandle(actorID string) (identity.Handle, bool) {
 	h, ok := identity.Guess(actorID)
 	h.Serial = ok && identity.Opaque(h.Name)
 	return h, h.Serial
 }
 
-func withSerial(claims []identity.Handle, actorID string) []identity.Handle {
-	if h, ok := serial(actorID); ok {
+func withNumericHandle(claims []identity.Handle, actorID string) []identity.Handle {
+	if h, ok := numericHandle(actorID); ok {
 		return append(claims, h)
 	}
 	return claims
@@ -81,7 +82,7 @@ func withSerial(claims []identity.Handle, actorID string) []identity.Handle {
 func (s Identities) claims(ctx context.Context, actorID string) ([]identity.Handle, error) {
 	spelled, isSpelled := identity.Spelled(actorID)
 	_, always := identity.AlwaysSpelled(actorID)
-	if s.local(actorID) && (always || isSpelled && s.LocalName == nil) {
+	if s.isLocal(actorID) && (always || isSpelled && s.LocalName == nil) {
 		return []identity.Handle{spelled}, nil
 	}
 	r, err := s.profile(ctx, actorID)
@@ -94,7 +95,7 @@ func (s Identities) claims(ctx context.Context, actorID string) ([]identity.Hand
 	}
 	gone := errors.Is(err, ErrGone)
 	switch {
-	case isSpelled && (gone || s.local(actorID)):
+	case isSpelled && (gone || s.isLocal(actorID)):
 		return []identity.Handle{spelled}, nil
 	case gone, s.offline:
 		return nil, nil
@@ -102,25 +103,27 @@ func (s Identities) claims(ctx context.Context, actorID string) ([]identity.Hand
 	return nil, fmt.Errorf("no profile: %w", err)
 }
 
-// profile does not wait for a known actor to be fetched again: names seldom change.
+// profile returns an actor's record. It does not wait for a stale one to be fetched again, because names
+// seldom change.
 func (s Identities) profile(ctx context.Context, actorID string) (*record, error) {
 	d, url := s.Directory, documentURL(actorID)
 	if s.offline {
 		return d.cached(ctx, url)
 	}
-	if s.LocalName != nil && s.local(actorID) {
+	if s.LocalName != nil && s.isLocal(actorID) {
 		name, err := s.LocalName(ctx, actorID)
 		if err != nil || name != "" {
 			return &record{Actor: actorID, Profile: &storedProfile{Name: name}}, err
 		}
 	}
 	r, err := d.get(ctx, url)
-	if err == nil && (r.Changed || d.old(r)) {
+	if err == nil && (r.Changed || d.isStale(r)) {
 		d.renewLater(url)
 	}
 	return r, err
 }
 
+// claims returns the handles that the profile in r claims, best first.
 func (r *record) claims(actorID string) (claims []identity.Handle) {
 	if r.Profile == nil || r.Actor != actorID {
 		return nil
@@ -129,7 +132,7 @@ func (r *record) claims(actorID string) (claims []identity.Handle) {
 		claims = append(claims, h)
 	}
 	h, ok := identity.NewHandle(r.Profile.Name, domain.Of(actorID))
-	if ok && !claimed(claims, h) {
+	if ok && !isClaimed(claims, h) {
 		claims = append(claims, h)
 	}
 	for i := range claims {
@@ -138,13 +141,14 @@ func (r *record) claims(actorID string) (claims []identity.Handle) {
 	return claims
 }
 
-func claimed(claims []identity.Handle, h identity.Handle) bool {
+func isClaimed(claims []identity.Handle, h identity.Handle) bool {
 	return slices.ContainsFunc(claims, func(claim identity.Handle) bool { return claim.Key() == h.Key() })
 }
 
-func (s Identities) finger(ctx context.Context, h identity.Handle, actorID string) (*answer, error) {
+// webFinger returns the WebFinger answer for a handle. Offline, it returns an empty answer if none is cached.
+func (s Identities) webFinger(ctx context.Context, h identity.Handle, actorID string) (*answer, error) {
 	if !s.offline {
-		return s.Directory.finger(ctx, h, actorID)
+		return s.Directory.webFinger(ctx, h, actorID)
 	}
 	if a, ok := s.Directory.knownAnswer(ctx, h); ok {
 		return a, nil
@@ -154,59 +158,62 @@ func (s Identities) finger(ctx context.Context, h identity.Handle, actorID strin
 
 // Has implements identity.Source.
 func (s Identities) Has(ctx context.Context, actorID string, h identity.Handle) (bool, error) {
-	claims, noProfile := s.claims(ctx, actorID)
-	number, hasNumber := serial(actorID)
-	bySerial := hasNumber && number.Key() == h.Key()
+	claims, profileErr := s.claims(ctx, actorID)
+	number, hasNumber := numericHandle(actorID)
+	byNumber := hasNumber && number.Key() == h.Key()
 	named := slices.ContainsFunc(claims, h.SameName)
 	switch {
-	case noProfile == nil && !named && !bySerial:
+	case profileErr == nil && !named && !byNumber:
 		return false, nil
-	case slices.Contains(s.Hosts, h.Domain) && s.local(actorID):
-		return named && (h.Group || !claims[0].Group) || bySerial && noProfile == nil, noProfile
+	case slices.Contains(s.Hosts, h.Domain) && s.isLocal(actorID):
+		// A local account needs no WebFinger. A group does not have the handle of a user with the same name.
+		byName := named && (h.Group || !claims[0].Group)
+		return byName || byNumber && profileErr == nil, profileErr
 	case slices.Contains(s.Hosts, h.Domain):
-		return false, nil
+		return false, nil // a remote actor never has one of our server's handles
 	}
-	ownHost := h.Domain == domain.Of(actorID)
-	if !ownHost && noProfile == nil {
-		// Its own host may be slow to tell, and the handle's domain may yet settle it.
-		a, err := s.finger(ctx, h, actorID)
-		if err == nil && !slices.Contains(a.meant(h), actorID) {
+
+	isOwnHost := h.Domain == domain.Of(actorID)
+	if !isOwnHost && profileErr == nil {
+		// The handle's domain is asked first. If it says no, the actor's own host, which may be slow, need not be asked.
+		a, err := s.webFinger(ctx, h, actorID)
+		if err == nil && !slices.Contains(a.idsFor(h), actorID) {
 			return false, nil
 		}
-		if ok, err := s.claimsAbroad(ctx, actorID, claims, h); !ok {
+		if ok, err := s.claimsOnOtherDomain(ctx, actorID, claims, h); !ok {
 			return false, err
 		}
 	}
-	a, err := s.finger(ctx, h, actorID)
+	a, err := s.webFinger(ctx, h, actorID)
 	switch {
 	case err != nil:
-		// A friend keeps its exemption while WebFinger fails, if its id and its profile agree.
+		// An allowed account keeps its exemption while WebFinger fails, if its id and its profile agree.
 		spelled, ok := identity.Spelled(actorID)
-		if ok && spelled.Key() == h.Key() && claimed(claims, h) && (h.Group || !spelled.Group) {
+		if ok && spelled.Key() == h.Key() && isClaimed(claims, h) && (h.Group || !spelled.Group) {
 			return true, nil
 		}
 		return false, err
-	case len(a.Owners) == 0 && ownHost:
-		if bySerial {
+	case len(a.Owners) == 0 && isOwnHost: // the host names nobody else, so the profile decides
+		if byNumber {
 			return true, nil
 		}
-		return claimed(claims, h), noProfile
-	case !slices.Contains(a.meant(h), actorID):
+		return isClaimed(claims, h), profileErr
+	case !slices.Contains(a.idsFor(h), actorID):
 		return false, nil
-	case ownHost:
+	case isOwnHost:
 		return true, nil
 	}
-	return noProfile == nil, noProfile
+	return profileErr == nil, profileErr
 }
 
-// claimsAbroad reports whether an actor claims a handle on another domain. Without that, any
+// claimsOnOtherDomain reports whether an actor claims a handle on another domain. Without that, any
 // domain could give a stranger's account a name that is banned.
-func (s Identities) claimsAbroad(ctx context.Context, actorID string, claims []identity.Handle, h identity.Handle) (bool, error) {
-	if claimed(claims, h) {
+func (s Identities) claimsOnOtherDomain(ctx context.Context, actorID string, claims []identity.Handle, h identity.Handle) (bool, error) {
+	if isClaimed(claims, h) {
 		return true, nil
 	}
 	own := identity.Handle{Name: h.Name, Domain: domain.Of(actorID)}
-	a, err := s.finger(ctx, own, actorID)
+	a, err := s.webFinger(ctx, own, actorID)
 	if err != nil {
 		return false, err
 	}
@@ -220,8 +227,8 @@ func (s Identities) Identify(ctx context.Context, actorID string) (identity.Acco
 	claims, err := s.claims(ctx, actorID)
 	for _, claim := range claims {
 		candidates := []identity.Handle{claim}
-		if claim.Domain == account.Host && !s.local(actorID) {
-			a, failure := s.finger(ctx, claim, actorID)
+		if claim.Domain == account.Host && !s.isLocal(actorID) {
+			a, failure := s.webFinger(ctx, claim, actorID)
 			if err = cmp.Or(err, failure); failure == nil {
 				subject, ok := identity.ParseHandle(a.Subject)
 				if ok && subject.SameName(claim) && a.lists(actorID) {

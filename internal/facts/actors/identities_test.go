@@ -43,13 +43,14 @@ func TestWhoHasAHandle(t *testing.T) {
 		docs       docs
 		want       string
 	}{
-		"host without WebFinger":          {numbered, "alice@a.test", docs{numbered: profile}, "yes"},
-		"the name is another's":           {numbered, "alice@a.test", docs{numbered: profile, own: pointsAt(alice)}, "no"},
-		"WebFinger is down":               {numbered, "alice@a.test", docs{numbered: profile, own: "503"}, "unknown"},
-		"down, but the id agrees":         {alice, "alice@a.test", docs{alice: named(alice, "alice"), own: "503"}, "yes"},
-		"only the id has the name":        {alice, "alice@a.test", docs{alice: named(alice, "bob")}, "no"},
-		"the id's number for a name":      {numbered, "115@a.test", docs{numbered: profile}, "yes"},
-		"a user is named by that number":  {numbered, "115@a.test", docs{numbered: profile, fingerAt("a.test", "115@a.test"): pointsAt(alice)}, "no"},
+		"host without WebFinger":     {numbered, "alice@a.test", docs{numbered: profile}, "yes"},
+		"the name is another's":      {numbered, "alice@a.test", docs{numbered: profile, own: pointsAt(alice)}, "no"},
+		"WebFinger is down":          {numbered, "alice@a.test", docs{numbered: profile, own: "503"}, "unknown"},
+		"down, but the id agrees":    {alice, "alice@a.test", docs{alice: named(alice, "alice"), own: "503"}, "yes"},
+		"only the id has the name":   {alice, "alice@a.test", docs{alice: named(alice, "bob")}, "no"},
+		"the id's number for a name": {numbered, "115@a.test", docs{numbered: profile}, "yes"},
+		"a user is named by that number": {numbered, "115@a.test",
+			docs{numbered: profile, fingerAt("a.test", "115@a.test"): pointsAt(alice)}, "no"},
 		"both sides agree":                {numbered, "alice@b.test", docs{numbered: claiming, abroad: pointsAt(numbered)}, "yes"},
 		"only the actor says so":          {numbered, "alice@b.test", docs{numbered: claiming}, "no"},
 		"only the domain says so":         {numbered, "alice@b.test", docs{numbered: profile, abroad: pointsAt(numbered)}, "no"},

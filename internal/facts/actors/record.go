@@ -13,9 +13,9 @@ import (
 
 const (
 	maxURL  = 2 << 10
-	maxKeys = 10 // as Mastodon
+	maxKeys = 10 // the same as in Mastodon
 
-	// Bytes kept of a profile.
+	// These bound the bytes that are kept of each part of a profile.
 	maxName        = 256
 	maxDisplayName = 2 << 10
 	maxBio         = 48 << 10
@@ -37,11 +37,12 @@ type record struct {
 	// Changed is set when the actor has announced an edit since it was fetched.
 	Changed bool `json:"changed,omitzero"`
 
-	profile *inspect.Profile
-	serial  uint64 // of the fetch; zero if read from the store
+	profile     *inspect.Profile
+	fetchNumber uint64 // the number of the fetch, or zero if the record was read from the store
 }
 
-// key has no SPKI when it is listed by its id alone, or is of a kind that we cannot use.
+// key is one of an actor's public keys. It has no SPKI if it is listed by its id alone, or is of a kind
+// that we cannot use.
 type key struct {
 	ID   string `json:"id"`
 	SPKI []byte `json:"spki,omitzero"`
@@ -71,8 +72,8 @@ type storedImage struct {
 	Role     inspect.ImageRole `json:"role"`
 }
 
-// prepare derives what is not stored. Fetched records take this way too, so that
-// a restart changes no verdict.
+// prepare fills in the fields that are not stored. It is also called for a record that was just fetched, so
+// that a restart changes no verdict.
 func (r *record) prepare() error {
 	if r.Actor == "" {
 		return errors.New("record names no actor")
@@ -140,6 +141,7 @@ func (r *record) size() int {
 
 func (i storedImage) size() int { return 6*entryOverhead + len(i.URL) + len(i.Blurhash) }
 
+// boundProfile returns the part of a profile that is kept, cut to the limits above.
 func boundProfile(p *inspect.Profile) *storedProfile {
 	stored := &storedProfile{
 		Name: cut(p.Name, maxName), DisplayName: cutAll(p.DisplayName, maxDisplayName), Bio: cutAll(p.Bio, maxBio),
@@ -147,16 +149,17 @@ func boundProfile(p *inspect.Profile) *storedProfile {
 	}
 	room := maxImages
 	for _, from := range p.Images {
-		image := storedImage{strings.Clone(from.URL), strings.Clone(from.Blurhash), from.Role}
+		image := storedImage{URL: strings.Clone(from.URL), Blurhash: strings.Clone(from.Blurhash), Role: from.Role}
 		if image.size() <= room {
-			stored.Images, room = append(stored.Images, image), room-image.size()
+			stored.Images = append(stored.Images, image)
+			room -= image.size()
 		}
 	}
 	return stored
 }
 
-// cutAll fits texts into room. The shortest are served first and the rest share
-// alike, so that padding one field does not push out another.
+// cutAll shortens texts so that together they fit into room bytes. Short texts stay whole and the long ones
+// get equal shares, so padding one field cannot push out another.
 func cutAll(texts []string, room int) []string {
 	texts = texts[:min(len(texts), room/(4*entryOverhead))]
 	lengths := make([]int, len(texts))
@@ -180,7 +183,7 @@ func cutAll(texts []string, room int) []string {
 	return kept
 }
 
-// cut copies, so that the result does not hold on to a whole document.
+// cut returns the start of text as a copy, so that the result does not keep a whole document in memory.
 func cut(text string, limit int) string {
 	return strings.Clone(strings.ToValidUTF8(text[:min(len(text), limit)], ""))
 }

@@ -23,7 +23,8 @@ const (
 	answerBytes    = 4 << 20
 	maxAnswerBytes = 64 << 10
 	maxOwners      = 4
-	// recheckAfter is how long an answer may speak against an actor. A name can pass to a new account.
+	// recheckAfter is how long an answer that does not list an actor is believed. A name can pass to a new
+	// account.
 	recheckAfter = 10 * time.Minute
 )
 
@@ -60,9 +61,9 @@ func (a *answer) lists(actorID string) bool {
 	return slices.ContainsFunc(a.Owners, func(o owner) bool { return o.ID == actorID })
 }
 
-// meant returns the ids that h stands for. Where a user and a group share it, that is the user,
+// idsFor returns the ids that h stands for. Where a user and a group share it, that is the user,
 // unless h is a group's: anyone can name a community after somebody else.
-func (a *answer) meant(h identity.Handle) (ids []string) {
+func (a *answer) idsFor(h identity.Handle) (ids []string) {
 	shared := slices.ContainsFunc(a.Owners, func(o owner) bool { return o.Group != a.Owners[0].Group })
 	for _, o := range a.Owners {
 		if !shared || o.Group == h.Group {
@@ -72,16 +73,16 @@ func (a *answer) meant(h identity.Handle) (ids []string) {
 	return ids
 }
 
-// finger returns the answer about a handle, for a caller that hopes to find actorID in it.
-// While the domain fails, an old answer stands.
-func (d *Directory) finger(ctx context.Context, h identity.Handle, actorID string) (*answer, error) {
+// webFinger returns the WebFinger answer for a handle. It asks again sooner if the cached answer does not list
+// actorID. While the domain fails, it returns the old answer.
+func (d *Directory) webFinger(ctx context.Context, h identity.Handle, actorID string) (*answer, error) {
 	a, err := d.answers.Get(ctx, h.Key(), func(ctx context.Context) (*answer, time.Duration, error) {
 		if a, ok := d.storedAnswer(ctx, h); ok {
 			return a, a.Fetched.Add(keepFor).Sub(d.opts.Now()), nil
 		}
-		a, err := d.ask(ctx, h)
+		a, err := d.fetchAnswer(ctx, h)
 		if err != nil {
-			return nil, rememberFor(err), err
+			return nil, failureTTL(err), err
 		}
 		return a, keepFor, nil
 	})
@@ -91,27 +92,28 @@ func (d *Directory) finger(ctx context.Context, h identity.Handle, actorID strin
 	age := d.opts.Now().Sub(a.Fetched)
 	switch {
 	case !a.lists(actorID) && age > recheckAfter:
-		if renewed, err := d.askAgain(ctx, h); err == nil {
+		if renewed, err := d.renewAnswer(ctx, h); err == nil {
 			a = renewed
 		}
 	case age > renewAfter:
-		_, _ = d.askAgain(ended(), h) // the load outlives its caller
+		_, _ = d.renewAnswer(canceledContext(), h) // the load outlives its caller
 	}
 	return a, nil
 }
 
-func (d *Directory) askAgain(ctx context.Context, h identity.Handle) (*answer, error) {
-	return d.reasked.Get(ctx, h.Key(), func(ctx context.Context) (*answer, time.Duration, error) {
-		a, err := d.ask(ctx, h)
+// renewAnswer renews a cached answer. If that was done recently, it returns the same result as then.
+func (d *Directory) renewAnswer(ctx context.Context, h identity.Handle) (*answer, error) {
+	return d.renewedAnswers.Get(ctx, h.Key(), func(ctx context.Context) (*answer, time.Duration, error) {
+		a, err := d.fetchAnswer(ctx, h)
 		if err != nil {
 			return nil, recheckAfter, err
 		}
 		d.answers.Put(h.Key(), a, keepFor)
-		return a, throttle, nil
+		return a, minRenewInterval, nil
 	})
 }
 
-// knownAnswer makes no request.
+// knownAnswer looks in memory and in the store, and makes no request.
 func (d *Directory) knownAnswer(ctx context.Context, h identity.Handle) (*answer, bool) {
 	if a, ok := d.answers.Peek(h.Key()); ok {
 		return a, true
@@ -119,7 +121,7 @@ func (d *Directory) knownAnswer(ctx context.Context, h identity.Handle) (*answer
 	return d.storedAnswer(ctx, h)
 }
 
-// storedAnswer takes any fault of the store for a miss.
+// storedAnswer reads an answer from the store. A failure of the store counts as not found.
 func (d *Directory) storedAnswer(ctx context.Context, h identity.Handle) (*answer, bool) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), storeTimeout)
 	defer cancel()
@@ -127,16 +129,16 @@ func (d *Directory) storedAnswer(ctx context.Context, h identity.Handle) (*answe
 	return &a, err == nil
 }
 
-// answerKey is no URL, so it cannot be that of an actor.
+// answerKey returns an answer's key in the store. It is not a URL, so it cannot be the key of an actor.
 func answerKey(h identity.Handle) string { return "acct:" + h.Key() }
 
-// ask makes the requests, and stores the answer.
-func (d *Directory) ask(ctx context.Context, h identity.Handle) (*answer, error) {
+// fetchAnswer fetches a handle's WebFinger answer, and stores it. After 404 or 410 the answer is empty.
+func (d *Directory) fetchAnswer(ctx context.Context, h identity.Handle) (*answer, error) {
 	resource := url.QueryEscape("acct:" + h.String())
 	usual := "https://" + h.Domain + "/.well-known/webfinger?resource=" + resource
 	res, err := d.opts.Fetch.Do(ctx, fetch.Request{URL: usual, Want: fetch.JSON, MaxBytes: maxAnswerBytes})
 	if fetch.Status(err) == http.StatusNotFound {
-		// A domain that only lends its name may point at the server in host-meta (RFC 6415 §4.2).
+		// A domain that is used for handles only may name the real server in host-meta (RFC 6415 §4.2).
 		meta, metaErr := d.opts.Fetch.Do(ctx, fetch.Request{
 			URL: "https://" + h.Domain + "/.well-known/host-meta", Want: fetch.Any, MaxBytes: maxAnswerBytes,
 		})

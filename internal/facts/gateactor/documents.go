@@ -59,6 +59,7 @@ type link struct {
 	Href string `json:"href"`
 }
 
+// render builds the actor's three documents, which never change.
 func (a *Actor) render(origin string, key *rsa.PublicKey, created time.Time) error {
 	der, err := x509.MarshalPKIXPublicKey(key)
 	if err != nil {
@@ -74,13 +75,17 @@ func (a *Actor) render(origin string, key *rsa.PublicKey, created time.Time) err
 		Summary:           "Fetches keys and posts to check the deliveries to this server. It posts nothing.",
 		Inbox:             origin + Inbox,
 		Outbox:            origin + outboxPath,
-		Featured:          origin + outboxPath, // as empty; GoToSocial logs an error without one
+		Featured:          origin + outboxPath, // the empty outbox will do; GoToSocial logs an error without one
 		Published:         created,
 		PublicKey:         publicKey{a.signer.KeyID, a.id, string(pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: der}))},
 	})
 	a.outbox, errs[1] = json.Marshal(collection{
 		Context: activityStreams, ID: origin + outboxPath, Type: "OrderedCollection", OrderedItems: []string{},
 	})
-	a.webFinger, errs[2] = json.Marshal(descriptor{"acct:" + a.handle, []string{a.id}, []link{{"self", activityJSON, a.id}}})
+	a.webFinger, errs[2] = json.Marshal(descriptor{
+		Subject: "acct:" + a.handle,
+		Aliases: []string{a.id},
+		Links:   []link{{Rel: "self", Type: activityJSON, Href: a.id}},
+	})
 	return errors.Join(errs[:]...)
 }

@@ -36,15 +36,16 @@ const (
 	keyBits  = 2048
 )
 
-// Actor is safe for concurrent use.
+// Actor signs the gate's requests, and holds the documents that other servers fetch to check them. It is
+// safe for concurrent use.
 type Actor struct {
 	signer                   signature.Signer
 	id, handle               string
 	actor, outbox, webFinger []byte
 }
 
-// identity is a stored format.
-type identity struct {
+// storedKey is the key as it is kept in the store. Its JSON is a stored format.
+type storedKey struct {
 	Key     []byte    `json:"key"` // PKCS #8
 	Created time.Time `json:"created"`
 }
@@ -69,6 +70,7 @@ func Load(ctx context.Context, s store.Store, domain string, now func() time.Tim
 	return a, nil
 }
 
+// authority returns a host name, with its port if it has one, in normal form.
 func authority(name string) (string, error) {
 	u, err := url.Parse("//" + name)
 	if err != nil || u.Host != name || domain.Normal(u.Hostname()) == "" {
@@ -85,7 +87,7 @@ func loadKey(ctx context.Context, s store.Store, now func() time.Time) (*rsa.Pri
 	if err != nil {
 		return nil, time.Time{}, err
 	}
-	var id identity
+	var id storedKey
 	if json.Unmarshal(raw, &id) == nil {
 		parsed, _ := x509.ParsePKCS8PrivateKey(id.Key)
 		if key, ok := parsed.(*rsa.PrivateKey); ok {
@@ -95,6 +97,8 @@ func loadKey(ctx context.Context, s store.Store, now func() time.Time) (*rsa.Pri
 	return nil, time.Time{}, fmt.Errorf("record %q in %s is damaged", keyName, store.Meta)
 }
 
+// claimKey makes a key and stores it, unless another gate was first. It returns the record that is in the
+// store.
 func claimKey(ctx context.Context, s store.Store, now time.Time) ([]byte, error) {
 	key, err := rsa.GenerateKey(rand.Reader, keyBits)
 	if err != nil {
@@ -104,7 +108,7 @@ func claimKey(ctx context.Context, s store.Store, now time.Time) ([]byte, error)
 	if err != nil {
 		return nil, err
 	}
-	raw, err := json.Marshal(identity{der, now.UTC().Truncate(time.Second)})
+	raw, err := json.Marshal(storedKey{der, now.UTC().Truncate(time.Second)})
 	if err != nil {
 		return nil, err
 	}
@@ -117,9 +121,9 @@ func (a *Actor) Sign(r *http.Request) error { return a.signer.Sign(r, nil) }
 // SignBody signs a request that will have the given body.
 func (a *Actor) SignBody(r *http.Request, body []byte) error { return a.signer.Sign(r, body) }
 
-// Answer returns the document for a raw request target, if it is one of ours. All
-// else belongs to the upstream. It waits on nothing, for peers ask while we wait
-// on them. The body is shared, so nobody may change it.
+// Answer returns the document for a raw request target, if that is one of the actor's. All other requests
+// belong to the upstream. Answer never blocks, because a server asks for the actor while the gate is
+// waiting for that server. The body is shared, so nobody may change it.
 func (a *Actor) Answer(method, target string) (contentType string, body []byte, ok bool) {
 	if method != http.MethodGet && method != http.MethodHead {
 		return "", nil, false
@@ -134,13 +138,14 @@ func (a *Actor) Answer(method, target string) (contentType string, body []byte, 
 		return activityJSON, a.actor, true
 	case path == outboxPath:
 		return activityJSON, a.outbox, true
-	case path == webFingerPath && a.askedFor(query):
+	case path == webFingerPath && a.isAskedFor(query):
 		return jrdJSON, a.webFinger, true
 	}
 	return "", nil, false
 }
 
-func (a *Actor) askedFor(query string) bool {
+// isAskedFor reports whether a WebFinger query asks about this actor, and about nobody else.
+func (a *Actor) isAskedFor(query string) bool {
 	values, _ := url.ParseQuery(query) // the pairs that it could read are enough
 	resources := values["resource"]
 	return len(resources) > 0 && !slices.ContainsFunc(resources, func(resource string) bool {

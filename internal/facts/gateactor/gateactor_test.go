@@ -45,7 +45,8 @@ func TestPeerCanVerifyUs(t *testing.T) {
 	if err := a.Sign(r); err != nil {
 		t.Fatal(err)
 	}
-	s, err := signature.Parse(signature.Request{Method: r.Method, Target: r.URL.Path, Host: r.Host, Header: r.Header}, clock.Now(), signature.Window{})
+	s, err := signature.Parse(signature.Request{Method: r.Method, Target: r.URL.Path, Host: r.Host, Header: r.Header}, clock.Now(),
+		signature.Window{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -141,7 +142,8 @@ func TestReplicasAndRestartsShareOneKey(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if _, err := Load(t.Context(), s, "gate.test", clock.Now); err == nil || err.Error() != `the gate's own key: record "service-key" in meta is damaged` {
+	if _, err := Load(t.Context(), s, "gate.test", clock.Now); err == nil ||
+		err.Error() != `the gate's own key: record "service-key" in meta is damaged` {
 		t.Errorf("damaged key: %v", err)
 	}
 }

@@ -25,7 +25,7 @@ func dataOf(url string) ([]byte, bool) {
 	return data, err == nil
 }
 
-// percentDecode works in place.
+// percentDecode decodes s in place. It leaves a percent sign alone unless two hex digits follow.
 func percentDecode(s []byte) []byte {
 	out := s[:0]
 	for i := 0; i < len(s); i++ {

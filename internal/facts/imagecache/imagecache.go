@@ -31,12 +31,12 @@ const (
 	keepRefusal   = 10 * time.Minute
 	keepFailure   = 30 * time.Second
 
-	// A download reserves its limit in memory, as its size is not known in advance.
-	// Most are small, so they have many places, of which a slow host can fill only a
-	// few. One that turns out larger is fetched again.
-	smallBytes  = 4 << 20
-	smallPlaces = 24
-	largePlaces = 4
+	// The size of a download is not known in advance, so each takes a slot as large as its limit. Most images
+	// are small, so there are many small slots, and a slow host can fill only a few of them. An image that
+	// turns out to be larger is fetched again in a large slot.
+	smallBytes = 4 << 20
+	smallSlots = 24
+	largeSlots = 4
 )
 
 // Options sets up a Cache.
@@ -45,7 +45,7 @@ type Options struct {
 	Now   func() time.Time
 }
 
-// Cache is safe for concurrent use.
+// Cache holds the Prints of images by their URLs. It is safe for concurrent use.
 type Cache struct {
 	fetch        *fetch.Client
 	decoder      *imagehash.Decoder
@@ -58,8 +58,8 @@ func New(opts Options) *Cache {
 	return &Cache{
 		fetch:   opts.Fetch,
 		decoder: imagehash.NewDecoder(),
-		small:   semaphore.NewWeighted(smallPlaces),
-		large:   semaphore.NewWeighted(largePlaces),
+		small:   semaphore.NewWeighted(smallSlots),
+		large:   semaphore.NewWeighted(largeSlots),
 		prints: lookup.New(lookup.Options[*imagehash.Print]{
 			Now: opts.Now, MaxBytes: cacheBytes, MaxLoads: maxLoads, Timeout: loadTimeout,
 			Size: func(p *imagehash.Print) int {
@@ -91,7 +91,7 @@ func (c *Cache) Print(ctx context.Context, url string, withQR bool) (*imagehash.
 	switch strings.ToLower(scheme) {
 	case "http", "https":
 	case "data":
-		load = c.inline
+		load = c.decodeDataURL
 	default:
 		return nil, nil
 	}
@@ -116,6 +116,7 @@ func (c *Cache) Print(ctx context.Context, url string, withQR bool) (*imagehash.
 	})
 }
 
+// keepFor returns how long the result of a load is cached.
 func keepFor(err error) time.Duration {
 	switch {
 	case err == nil:
@@ -142,16 +143,18 @@ func (c *Cache) download(ctx context.Context, url string, withQR bool) (*imageha
 	return p, err
 }
 
-// downloadUpTo takes a place only once the first bytes show an image, so that web
-// pages and silent hosts hold none.
-func (c *Cache) downloadUpTo(ctx context.Context, url string, withQR bool, limit int64, places *semaphore.Weighted) (*imagehash.Print, error) {
+// downloadUpTo downloads and decodes an image of up to limit bytes. It takes a slot only once the first
+// bytes show an image, so web pages and silent hosts hold none.
+func (c *Cache) downloadUpTo(
+	ctx context.Context, url string, withQR bool, limit int64, slots *semaphore.Weighted,
+) (*imagehash.Print, error) {
 	fetching, cancel := context.WithTimeout(ctx, fetchTimeout)
 	defer cancel()
 	var refusal error
-	placed := false
+	hasSlot := false
 	defer func() {
-		if placed {
-			places.Release(1)
+		if hasSlot {
+			slots.Release(1)
 		}
 	}()
 	res, err := c.fetch.Do(fetching, fetch.Request{
@@ -159,7 +162,10 @@ func (c *Cache) downloadUpTo(ctx context.Context, url string, withQR bool, limit
 		Sniff: func(head []byte) bool {
 			if !imagehash.Sniff(head) {
 				refusal = imagehash.ErrNotImage
-			} else if placed = placed || places.Acquire(fetching, 1) == nil; !placed {
+				return false
+			}
+			hasSlot = hasSlot || slots.Acquire(fetching, 1) == nil
+			if !hasSlot {
 				refusal = fmt.Errorf("download image: %w", fetch.ErrBusy)
 			}
 			return refusal == nil
@@ -171,7 +177,7 @@ func (c *Cache) downloadUpTo(ctx context.Context, url string, withQR bool, limit
 	return c.decoder.Print(ctx, res.Body, withQR)
 }
 
-func (c *Cache) inline(ctx context.Context, url string, withQR bool) (*imagehash.Print, error) {
+func (c *Cache) decodeDataURL(ctx context.Context, url string, withQR bool) (*imagehash.Print, error) {
 	if len(url) > imagehash.MaxBytes {
 		return nil, fmt.Errorf("%w: a data URL of over %d MiB", imagehash.ErrTooLarge, imagehash.MaxBytes>>20)
 	}

@@ -58,7 +58,7 @@ func newRig(t *testing.T, handler http.HandlerFunc) *rig {
 	t.Cleanup(func() {
 		r.Close()
 		server.Close()
-		if !r.small.TryAcquire(smallPlaces) || !r.large.TryAcquire(largePlaces) {
+		if !r.small.TryAcquire(smallSlots) || !r.large.TryAcquire(largeSlots) {
 			t.Error("a download kept its place")
 		}
 	})
@@ -164,7 +164,7 @@ func TestLateImageIsThereForTheNextCaller(t *testing.T) {
 
 func TestSlowHostHoldsUpNoOther(t *testing.T) {
 	scene := file(t, "imagehash/scene.png")
-	started := make(chan struct{}, 2*smallPlaces)
+	started := make(chan struct{}, 2*smallSlots)
 	r := newRig(t, func(w http.ResponseWriter, req *http.Request) {
 		if req.Host == "slow.test" {
 			stall(scene[:1000], func() { started <- struct{}{} })(w, req)
@@ -174,7 +174,7 @@ func TestSlowHostHoldsUpNoOther(t *testing.T) {
 	})
 	spent, cancel := context.WithCancel(t.Context())
 	cancel()
-	for i := range 2 * smallPlaces {
+	for i := range 2 * smallSlots {
 		_, _ = r.Print(spent, fmt.Sprint("https://slow.test/", i), false) // starts the download
 	}
 	for range 8 {

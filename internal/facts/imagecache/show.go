@@ -8,14 +8,14 @@ import (
 	"fedigate/internal/web/fetch"
 )
 
-// Show returns the image at a URL, for a moderator to look at. It must decode within
-// the Decoder's limits, so that a browser is handed nothing else. The caller bounds the
-// calls under way.
+// Show returns the image at a URL, for a moderator to look at. The image must decode within the Decoder's
+// limits, so that a browser gets nothing but a real image. The caller must bound how many calls run at
+// once.
 func (c *Cache) Show(ctx context.Context, url string) ([]byte, error) {
 	url, _, _ = strings.Cut(strings.TrimSpace(url), "#")
 	var data []byte
 	if scheme, _, _ := strings.Cut(url, ":"); strings.EqualFold(scheme, "data") {
-		data, _ = dataOf(url) // nothing is no image
+		data, _ = dataOf(url) // the decoder refuses empty data
 	} else {
 		res, err := c.fetch.Do(ctx, fetch.Request{
 			URL: url, Want: fetch.Any, MaxBytes: imagehash.MaxBytes, Timeout: fetchTimeout,

@@ -18,6 +18,7 @@ const (
 	// maxAnswer leaves room for Lemmy 0.19, whose site holds all of its emoji.
 	maxAnswer = 2 << 20
 
+	// firstRetry is the pause after a failed check of a known server. It doubles with each further failure.
 	firstRetry = 15 * time.Minute
 	// How long a server with no facts is left alone after a failure.
 	afterOutage  = 5 * time.Minute
@@ -25,8 +26,8 @@ const (
 	afterBusy    = 10 * time.Second
 )
 
-// checker returns the load that brings host up to date. asked says that a rule
-// wants the facts, rather than Refresh.
+// checker returns the load that brings the facts of host up to date. asked is true if a rule wants the
+// facts, and false for Refresh.
 func (d *Directory) checker(host string, asked bool) lookup.Loader[entry] {
 	return func(ctx context.Context) (entry, time.Duration, error) {
 		e, known := d.latest(ctx, host)
@@ -38,12 +39,12 @@ func (d *Directory) checker(host string, asked bool) lookup.Loader[entry] {
 			d.save(ctx, host, e)
 			return e, 0, nil
 		}
-		if !known && !d.ration.take(host) {
-			return entry{}, 0, errFlood
+		if !known && !d.subdomains.take(host) {
+			return entry{}, 0, errTooManySubdomains
 		}
-		info, complete, err := d.ask(ctx, host)
+		info, complete, err := d.fetchInfo(ctx, host)
 		if err == nil {
-			return d.learn(ctx, host, e, info, complete), 0, nil
+			return d.update(ctx, host, e, info, complete), 0, nil
 		}
 		d.opts.Log.Debug("no NodeInfo", "host", host, "error", err)
 		if !known || errors.Is(ctx.Err(), context.Canceled) {
@@ -55,7 +56,8 @@ func (d *Directory) checker(host string, asked bool) lookup.Loader[entry] {
 	}
 }
 
-// latest looks in the store too, where another replica may have put newer facts.
+// latest returns the newer of the entries in memory and in the store, where another gate may have put newer
+// facts.
 func (d *Directory) latest(ctx context.Context, host string) (entry, bool) {
 	held, inMemory := d.known.Peek(host)
 	e, ok := d.stored(ctx, host)
@@ -65,9 +67,9 @@ func (d *Directory) latest(ctx context.Context, host string) (entry, bool) {
 	return held, inMemory
 }
 
-// ask reports too whether the last request, which is the one to the software's
-// own API, was answered.
-func (d *Directory) ask(ctx context.Context, host string) (info *nodeinfo.Info, complete bool, err error) {
+// fetchInfo fetches a server's facts. complete says whether the last request was answered, which is the one to
+// the software's own API.
+func (d *Directory) fetchInfo(ctx context.Context, host string) (info *nodeinfo.Info, complete bool, err error) {
 	info, err = nodeinfo.Lookup(ctx, func(ctx context.Context, url string, postJSON []byte) ([]byte, error) {
 		// NodeInfo that is a static file comes with any content type.
 		res, err := d.opts.Fetch.Do(ctx, fetch.Request{URL: url, Want: fetch.Any, MaxBytes: maxAnswer, PostJSON: postJSON})
@@ -88,51 +90,58 @@ func pauseAfter(err error) time.Duration {
 	}
 }
 
+// fail counts a failed check, and sets the time of the next one.
 func (s *schedule) fail(now time.Time) {
 	const doublings = 7 // past a day
 	s.Due = now.Add(min(firstRetry<<min(s.Failures, doublings), span.Day))
 	s.Failures++
 }
 
-// learn stores fresh facts over those in e, if it has any.
-func (d *Directory) learn(ctx context.Context, host string, e entry, info *nodeinfo.Info, complete bool) entry {
+// update stores fresh facts in place of those in e, and calls Options.Changed if they differ. If the fresh
+// facts are incomplete, the old ones fill the gaps.
+func (d *Directory) update(ctx context.Context, host string, e entry, info *nodeinfo.Info, complete bool) entry {
 	now, old := d.opts.Now(), e.info
-	if old != nil && old.Software == info.Software && now.Sub(e.Complete) < maxAge && (!complete || lostFlag(old, info)) {
-		carryOver(old, info)
+	canFillGaps := old != nil && old.Software == info.Software && now.Sub(e.Complete) < maxAge
+	if canFillGaps && (!complete || lostFlag(old, info)) {
+		fillGaps(old, info)
 		complete = false
 	}
 	e.info, e.Confirmed = info, now
 	if complete {
-		// Servers first met together are not rechecked together for ever.
+		// Spread the next checks, so that servers which were first seen together are not always checked together.
 		early := time.Duration(crc32.ChecksumIEEE([]byte(host))%120) * time.Minute
-		e.Complete, e.Due, e.Failures = now, now.Add(span.Day-early), 0
+		e.Complete = now
+		e.Due = now.Add(span.Day - early)
+		e.Failures = 0
 	} else {
 		e.fail(now)
 	}
-	news := d.opts.Changed != nil && (old == nil || e.Untold || !same(old, info))
-	e.Untold = news && !d.reserve()
+
+	// If too many calls of Changed are running, this one is left to the next check.
+	hasChanged := d.opts.Changed != nil && (old == nil || e.Untold || !isSameInfo(old, info))
+	e.Untold = hasChanged && !d.reserveChangedSlot()
 	if e.Untold {
 		e.Due = now.Add(firstRetry)
 	}
 	d.save(ctx, host, e)
-	if news && !e.Untold {
-		d.telling.Go(func() { d.tell(host, info) })
+	if hasChanged && !e.Untold {
+		d.changedCalls.Go(func() { d.callChanged(host, info) })
 	}
 	return e
 }
 
-// reserve takes a slot for a call of Changed, which tell gives back.
-func (d *Directory) reserve() bool {
+// reserveChangedSlot takes a slot for a call of Changed, if one is free. callChanged gives it back.
+func (d *Directory) reserveChangedSlot() bool {
 	select {
-	case d.tellingSlot <- struct{}{}:
+	case d.changedSlots <- struct{}{}:
 		return true
 	default:
 		return false
 	}
 }
 
-func (d *Directory) tell(host string, info *nodeinfo.Info) {
-	defer func() { <-d.tellingSlot }()
+func (d *Directory) callChanged(host string, info *nodeinfo.Info) {
+	defer func() { <-d.changedSlots }()
 	// Rules run here on remote input, in a goroutine of their own.
 	_ = panics.Contain(d.opts.Log, "judging a server failed", func() { d.opts.Changed(host, info) }, "host", host)
 }

@@ -27,14 +27,14 @@ const (
 	// maxAge is when facts that cannot be confirmed become unknown, so that a server
 	// is not judged for ever by what it once ran.
 	maxAge = 30 * span.Day
-	// lately is how long after the last question Refresh keeps a server current.
-	lately = 7 * span.Day
+	// refreshFor is how long Refresh keeps a server current after a rule last asked about it.
+	refreshFor = 7 * span.Day
 
-	memoryBytes  = 16 << 20
-	failureBytes = 4 << 20
-	maxChecks    = 256
-	checkTimeout = 30 * time.Second
-	maxTelling   = 64
+	memoryBytes     = 16 << 20
+	failureBytes    = 4 << 20
+	maxChecks       = 256
+	checkTimeout    = 30 * time.Second
+	maxChangedCalls = 64
 
 	refreshBatch   = 200
 	refreshWorkers = 4
@@ -51,16 +51,17 @@ type Options struct {
 	Changed func(host string, info *nodeinfo.Info)
 }
 
-// Directory is safe for concurrent use.
+// Directory fetches and caches servers' facts. It is safe for concurrent use.
 type Directory struct {
 	opts  Options
 	known *lookup.Cache[entry]
 	// checks runs one check of a server at a time, and remembers only failures.
-	checks *lookup.Cache[entry]
-	ration *ration
+	checks     *lookup.Cache[entry]
+	subdomains *subdomainLimiter
 
-	telling     sync.WaitGroup
-	tellingSlot chan struct{}
+	// changedCalls and changedSlots count and bound the running calls of Options.Changed.
+	changedCalls sync.WaitGroup
+	changedSlots chan struct{}
 }
 
 // New returns a Directory. Close it before its store.
@@ -75,17 +76,17 @@ func New(opts Options) *Directory {
 		checks: lookup.New(lookup.Options[entry]{
 			Now: opts.Now, MaxBytes: failureBytes, Size: entry.size, MaxLoads: maxChecks, Timeout: checkTimeout,
 		}),
-		ration:      newRation(opts.Now),
-		tellingSlot: make(chan struct{}, maxTelling),
+		subdomains:   newSubdomainLimiter(opts.Now),
+		changedSlots: make(chan struct{}, maxChangedCalls),
 	}
 }
 
 // Close ends the checks under way, and waits for calls of Changed to return.
 func (d *Directory) Close() {
 	d.checks.Close()
-	d.telling.Wait()
+	d.changedCalls.Wait()
 	d.known.Close()
-	d.ration.spent.Close()
+	d.subdomains.fullAt.Close()
 }
 
 // Usage returns how full the cache is.
@@ -125,7 +126,7 @@ func (d *Directory) Refresh(ctx context.Context) error {
 	now := d.opts.Now()
 	err := d.opts.Store.Scan(ctx, store.Range{Bucket: store.Instances}, func(host string, value []byte) bool {
 		var s schedule
-		if json.Unmarshal(value, &s) == nil && !now.Before(s.Due) && now.Sub(s.Asked) < lately {
+		if json.Unmarshal(value, &s) == nil && !now.Before(s.Due) && now.Sub(s.Asked) < refreshFor {
 			due <- host
 		}
 		return len(due) < refreshBatch
@@ -161,7 +162,7 @@ func (d *Directory) remember(host string, e entry) {
 }
 
 func (d *Directory) save(ctx context.Context, host string, e entry) {
-	// A check that ran out of time has still to record that it did.
+	// A check that timed out must still be able to record its failure.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
 	defer cancel()
 	change := store.Change{Bucket: store.Instances, Key: host, Expires: e.Confirmed.Add(maxAge)}

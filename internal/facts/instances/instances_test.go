@@ -78,7 +78,8 @@ func (w *world) ServeHTTP(out http.ResponseWriter, r *http.Request) {
 	defer w.hold.RUnlock()
 	if r.URL.Path == "/.well-known/nodeinfo" {
 		w.checks.Add(1)
-		_, _ = fmt.Fprintf(out, `{"links":[{"rel":"http://nodeinfo.diaspora.software/ns/schema/2.1","href":"https://%s%s"}]}`, r.Host, document)
+		_, _ = fmt.Fprintf(out, `{"links":[{"rel":"http://nodeinfo.diaspora.software/ns/schema/2.1","href":"https://%s%s"}]}`,
+			r.Host, document)
 	} else if body, ok := w.answers.Load(r.URL.Path); ok {
 		_, _ = io.WriteString(out, body.(string))
 	} else {
@@ -112,7 +113,7 @@ func (w *world) expect(want *nodeinfo.Info, checks, changes int64) {
 		w.t.Errorf("got  %+v, %v\nwant %+v", got, err, want)
 	}
 	w.settle()
-	w.telling.Wait()
+	w.changedCalls.Wait()
 	if w.checks.Load() != checks || w.changes.Load() != changes {
 		w.t.Errorf("%d checks and %d changes, want %d and %d", w.checks.Load(), w.changes.Load(), checks, changes)
 	}
@@ -177,7 +178,8 @@ func TestWhatARecheckChanges(t *testing.T) {
 		{"more users are no news", document, lemmy("0.19.3", 6), func(i *nodeinfo.Info) { i.Users = 6 }, 1},
 		{"a captcha turned off", api, strings.Replace(site, "true", "false", 1), func(i *nodeinfo.Info) { i.Captcha = nodeinfo.No }, 2},
 		{"a description removed", api, strings.Replace(site, "A place", "", 1), func(i *nodeinfo.Info) { i.Description = "" }, 2},
-		{"other software inherits nothing", document, `{"software":{"name":"piefed"}}`, func(i *nodeinfo.Info) { *i = nodeinfo.Info{Software: "piefed", Users: -1} }, 2},
+		{"other software inherits nothing", document, `{"software":{"name":"piefed"}}`,
+			func(i *nodeinfo.Info) { *i = nodeinfo.Info{Software: "piefed", Users: -1} }, 2},
 		{"NodeInfo down", document, "", func(*nodeinfo.Info) {}, 1},
 		{"a page for NodeInfo", document, "<html>", func(*nodeinfo.Info) {}, 1},
 		{"the API down", api, "", func(*nodeinfo.Info) {}, 1},
@@ -305,7 +307,7 @@ func TestAFloodOfSubdomainsIsBounded(t *testing.T) {
 	w.clock.Advance(newEvery)
 	_, first := w.Info(t.Context(), "x.flood.test")
 	_, second := w.Info(t.Context(), "y.flood.test")
-	if first != nil || !errors.Is(second, errFlood) {
+	if first != nil || !errors.Is(second, errTooManySubdomains) {
 		t.Errorf("after a pause: %v, then %v", first, second)
 	}
 }
@@ -318,7 +320,7 @@ func TestWhichHostsShareARation(t *testing.T) {
 		"localhost":         "localhost",
 		"2001:db8::1":       "",
 	} {
-		if got := purchased(name); got != want {
+		if got := purchasedDomain(name); got != want {
 			t.Errorf("%s is under %q, want %q", name, got, want)
 		}
 	}
@@ -335,16 +337,16 @@ func TestASlowChangedDelaysNobodyAndMissesNothing(t *testing.T) {
 		w.changes.Add(1)
 		panic("a fault in a rule")
 	}
-	const servers = maxTelling + 3
+	const servers = maxChangedCalls + 3
 	for i := range servers {
 		if _, err := w.Info(t.Context(), fmt.Sprintf("s%d.test", i)); err != nil {
 			t.Error(err)
 		}
 	}
 	close(release)
-	w.telling.Wait()
+	w.changedCalls.Wait()
 	w.after(firstRetry)
-	w.telling.Wait()
+	w.changedCalls.Wait()
 	if got := w.changes.Load(); got != servers {
 		t.Errorf("told of %d servers, want %d", got, servers)
 	}

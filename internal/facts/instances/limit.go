@@ -13,8 +13,8 @@ import (
 	"fedigate/internal/base/lookup"
 )
 
-// errFlood is returned for a new server under a domain that has had too many.
-var errFlood = errors.New("too many new servers under one domain")
+// errTooManySubdomains is returned for a new server under a domain that has had too many.
+var errTooManySubdomains = errors.New("too many new servers under one domain")
 
 // Each domain may have newBurst new subdomains looked up at once, and then one in
 // every newEvery.
@@ -23,44 +23,46 @@ const (
 	newEvery = 5 * time.Minute
 )
 
-// ration bounds first look-ups, since subdomains cost their owner nothing.
-type ration struct {
+// subdomainLimiter limits how many new servers are looked up under one domain, because subdomains cost their owner
+// nothing. It is a token bucket for each domain.
+type subdomainLimiter struct {
 	now func() time.Time
 	mu  sync.Mutex
-	// spent holds, for each domain, when its ration will be whole again.
-	spent *lookup.Cache[time.Time]
+	// fullAt holds when the bucket of each domain will be full again.
+	fullAt *lookup.Cache[time.Time]
 }
 
-func newRation(now func() time.Time) *ration {
-	return &ration{now: now, spent: lookup.New(lookup.Options[time.Time]{
+func newSubdomainLimiter(now func() time.Time) *subdomainLimiter {
+	return &subdomainLimiter{now: now, fullAt: lookup.New(lookup.Options[time.Time]{
 		Now: now, MaxBytes: 4 << 20, Size: func(time.Time) int { return 0 },
 	})}
 }
 
-func (r *ration) take(host string) bool {
-	site := purchased(host)
+// take reports whether a new host may be looked up now, and takes a token if so.
+func (r *subdomainLimiter) take(host string) bool {
+	site := purchasedDomain(host)
 	if site == host {
-		return true // or forged subdomains could hide the domain itself
+		return true // else forged subdomains could keep the domain itself from being looked up
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	now := r.now()
-	whole, ok := r.spent.Peek(site)
+	fullAt, ok := r.fullAt.Peek(site)
 	if !ok {
-		whole = now
+		fullAt = now
 	}
-	whole = whole.Add(newEvery)
-	if whole.Sub(now) > newBurst*newEvery {
+	fullAt = fullAt.Add(newEvery)
+	if fullAt.Sub(now) > newBurst*newEvery {
 		return false
 	}
-	r.spent.Put(site, whole, whole.Sub(now))
+	r.fullAt.Put(site, fullAt, fullAt.Sub(now))
 	return true
 }
 
-// purchased returns the domain bought from a registry. Unlike domain.Registrable
-// it looks through dynamic-DNS and tunnel providers, whose names are free. All IP
-// addresses share "".
-func purchased(host string) string {
+// purchasedDomain returns the domain that was bought from a registry. Unlike domain.Registrable, it takes all
+// names of a dynamic-DNS or tunnel provider for one domain, because those names are free. For every IP
+// address it returns "".
+func purchasedDomain(host string) string {
 	if _, err := netip.ParseAddr(host); err == nil {
 		return ""
 	}

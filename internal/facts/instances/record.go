@@ -96,14 +96,15 @@ func flags(i *nodeinfo.Info) [4]nodeinfo.Flag {
 	return [...]nodeinfo.Flag{i.OpenRegistrations, i.Captcha, i.EmailVerification, i.Approval}
 }
 
-// same leaves out the number of users, which drifts, and which GoToSocial can be
-// set to make up afresh.
-func same(a, b *nodeinfo.Info) bool {
+// isSameInfo reports whether two sets of facts are equal. It ignores the number of users, which changes all the
+// time, and which GoToSocial can be set to make up.
+func isSameInfo(a, b *nodeinfo.Info) bool {
 	return a.Software == b.Software && a.Version == b.Version && a.Name == b.Name && a.Description == b.Description &&
 		slices.Equal(a.Contact, b.Contact) && flags(a) == flags(b)
 }
 
-// lostFlag is the sign of an API that answered with something other than its facts.
+// lostFlag reports whether a flag that was known is now unknown. That is a sign that the server's API
+// answered with something other than its facts.
 func lostFlag(old, fresh *nodeinfo.Info) bool {
 	before := flags(old)
 	for i, f := range flags(fresh) {
@@ -114,8 +115,8 @@ func lostFlag(old, fresh *nodeinfo.Info) bool {
 	return false
 }
 
-// carryOver fills the gaps in fresh from old.
-func carryOver(old, fresh *nodeinfo.Info) {
+// fillGaps fills the gaps in fresh from old.
+func fillGaps(old, fresh *nodeinfo.Info) {
 	fresh.Version = cmp.Or(fresh.Version, old.Version)
 	fresh.Name = cmp.Or(fresh.Name, old.Name)
 	fresh.Description = cmp.Or(fresh.Description, old.Description)

@@ -19,13 +19,13 @@ import (
 	"fedigate/internal/web/fetch"
 )
 
-// ErrDiffers is returned when the author's server does not back a claim.
+// ErrDiffers is returned when the author's server does not confirm what was delivered.
 var ErrDiffers = errors.New("its own server has a different item")
 
-// A delivery holds its objects until the slowest has come, so those of over smallDoc
-// bytes are taken at largePerSecond, after a burst.
+// A delivery keeps its objects in memory until the slowest has arrived. So documents of over
+// maxSmallDoc bytes are accepted at only largePerSecond bytes a second, after a burst.
 const (
-	smallDoc       = 32 << 10
+	maxSmallDoc    = 32 << 10
 	largePerSecond = 1 << 20
 	largeBurst     = 16 << 20
 )
@@ -33,7 +33,7 @@ const (
 // maxLoads is far more than can wait for one domain, so a few slow ones do not use it up.
 const maxLoads = 2048
 
-// Cache is safe for concurrent use.
+// Cache fetches objects, and keeps them for a few minutes. It is safe for concurrent use.
 type Cache struct {
 	fetch *fetch.Client
 	now   func() time.Time
@@ -45,9 +45,15 @@ type Cache struct {
 
 // New returns an empty Cache.
 func New(client *fetch.Client, now func() time.Time) *Cache {
-	return &Cache{client, now, rate.NewLimiter(largePerSecond, largeBurst), lookup.New(lookup.Options[[]byte]{
-		Now: now, MaxBytes: 8 << 20, Size: func(doc []byte) int { return len(doc) }, MaxLoads: maxLoads, Timeout: 20 * time.Second,
-	}), newWriterCache(now)}
+	return &Cache{
+		fetch: client,
+		now:   now,
+		large: rate.NewLimiter(largePerSecond, largeBurst),
+		docs: lookup.New(lookup.Options[[]byte]{
+			Now: now, MaxBytes: 8 << 20, Size: func(doc []byte) int { return len(doc) }, MaxLoads: maxLoads, Timeout: 20 * time.Second,
+		}),
+		writers: newWriterCache(now),
+	}
 }
 
 // Close ends the fetches under way.
@@ -64,7 +70,7 @@ func (c *Cache) Usage() memo.Usage { return c.docs.Usage() }
 func (c *Cache) Get(ctx context.Context, url, version string) ([]byte, error) {
 	return c.docs.Get(ctx, url+"\x00"+version, func(ctx context.Context) ([]byte, time.Duration, error) {
 		doc, err := c.fetch.Object(ctx, url)
-		if len(doc) > smallDoc && !c.large.AllowN(c.now(), len(doc)) {
+		if len(doc) > maxSmallDoc && !c.large.AllowN(c.now(), len(doc)) {
 			err = fmt.Errorf("%w for large objects", fetch.ErrBusy)
 		}
 		if err != nil {
@@ -91,7 +97,8 @@ func (c *Cache) Original(ctx context.Context, ev *inspect.Event, version string)
 	original.SignedBy(inspect.Carrier{ID: ev.Author, Host: ev.Host, Verified: true})
 	for _, own := range original.Events {
 		// A redirect may have led to a document of somebody else's that embeds a forgery.
-		if original.ID == ev.ID && own.ID == ev.ID && own.Author == ev.Author && own.Kind == ev.Kind && own.Proof == inspect.ProvenAuthor {
+		isSameItem := own.ID == ev.ID && own.Author == ev.Author && own.Kind == ev.Kind
+		if original.ID == ev.ID && isSameItem && own.Proof == inspect.ProvenAuthor {
 			return &own, nil
 		}
 	}
@@ -101,14 +108,14 @@ func (c *Cache) Original(ctx context.Context, ev *inspect.Event, version string)
 // Confirm implements policy.Origin. The server must have all that was delivered,
 // or a forger could put its own words under a real id.
 func (c *Cache) Confirm(ctx context.Context, ev *inspect.Event) error {
-	claimed := substance(ev)
+	claimed := contentParts(ev)
 	version := sha256.Sum256(fmt.Appendf(nil, "%q", claimed))
 	original, err := c.Original(ctx, ev, string(version[:]))
 	if err != nil {
 		return err
 	}
 	has := map[string]bool{}
-	for _, part := range substance(original) {
+	for _, part := range contentParts(original) {
 		has[part] = true
 	}
 	if slices.ContainsFunc(claimed, func(part string) bool { return !has[part] }) {
@@ -117,7 +124,8 @@ func (c *Cache) Confirm(ctx context.Context, ev *inspect.Event) error {
 	return nil
 }
 
-func substance(ev *inspect.Event) []string {
+// contentParts lists the texts, links and images of an Event that Confirm compares.
+func contentParts(ev *inspect.Event) []string {
 	c := &ev.Content
 	parts := slices.Concat(c.Title, c.Body, c.CW, c.Alt, c.Other, c.Links, c.Mentions, ev.Targets)
 	for _, image := range c.Images {

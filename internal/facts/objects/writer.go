@@ -12,7 +12,7 @@ import (
 	"fedigate/internal/web/fetch"
 )
 
-const longestID = 2 << 10
+const maxIDBytes = 2 << 10
 
 var errNoWriter = errors.New("it names no author on its own server")
 
@@ -25,10 +25,10 @@ func newWriterCache(now func() time.Time) *lookup.Cache[string] {
 // Writer returns the actor id of a post's author. A post gets many votes and
 // replies and never changes its author, so the answer is kept for long.
 func (c *Cache) Writer(ctx context.Context, itemID string) (string, error) {
-	if len(itemID) > longestID {
+	if len(itemID) > maxIDBytes {
 		return "", errNoWriter
 	}
-	itemID = strings.Clone(itemID) // the cache must not hold on to the delivery around it
+	itemID = strings.Clone(itemID) // the cache must not keep the whole delivery in memory
 	return c.writers.Get(ctx, itemID, func(ctx context.Context) (string, time.Duration, error) {
 		doc, err := c.fetch.Object(ctx, itemID)
 		if fetch.Permanent(err) {
@@ -39,7 +39,7 @@ func (c *Cache) Writer(ctx context.Context, itemID string) (string, error) {
 		}
 		if d, err := inspect.ParseObject(doc); err == nil {
 			for _, ev := range d.Events {
-				if ev.ID == d.ID && ev.Host != "" && ev.Host == domain.Of(d.ID) && len(ev.Author) <= longestID {
+				if ev.ID == d.ID && ev.Host != "" && ev.Host == domain.Of(d.ID) && len(ev.Author) <= maxIDBytes {
 					return strings.Clone(ev.Author), 24 * time.Hour, nil
 				}
 			}

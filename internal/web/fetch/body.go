@@ -19,8 +19,8 @@ const (
 type Want uint8
 
 const (
-	// Activity is an ActivityPub document. Plain JSON does not pass, lest a user's
-	// upload pose as one (ActivityPub §3.2).
+	// Activity is an ActivityPub document. Plain JSON is refused, so that a user's
+	// upload cannot pose as one (ActivityPub §3.2).
 	Activity Want = iota
 	// JSON is application/json or any +json type.
 	JSON
@@ -39,8 +39,8 @@ func (w Want) accept() string {
 	}
 }
 
-// allows does without package mime, which refuses the unquoted profile URLs that
-// some servers send.
+// allows reports whether a Content-Type is of the wanted kind. It does not use package mime, which refuses
+// the unquoted profile URLs that some servers send.
 func (w Want) allows(contentType string) bool {
 	media, params, _ := strings.Cut(strings.ToLower(contentType), ";")
 	media = strings.TrimSpace(media)
@@ -66,6 +66,7 @@ func hasProfile(params string) bool {
 	return false
 }
 
+// readBody checks an answer's content type, and reads its body within the request's limit.
 func readBody(answer *http.Response, r Request, memory *reservation) ([]byte, error) {
 	contentType := answer.Header.Get("Content-Type")
 	if !r.Want.allows(contentType) {

@@ -47,7 +47,7 @@ func Permanent(err error) bool {
 	code := Status(err)
 	switch code {
 	case 0:
-		return refused(err) || errors.Is(err, errPrivate)
+		return isRefused(err) || errors.Is(err, errPrivate)
 	case http.StatusRequestTimeout, http.StatusTooEarly, http.StatusTooManyRequests:
 		return false
 	case http.StatusUnauthorized: // also the answer of a peer that failed to fetch our key
@@ -57,7 +57,8 @@ func Permanent(err error) bool {
 	}
 }
 
-func refused(err error) bool {
+// isRefused reports whether the Client itself refused the URL or the answer.
+func isRefused(err error) bool {
 	for _, reason := range []error{errURL, errRedirects, ErrTooLarge, errContentType, errDocument} {
 		if errors.Is(err, reason) {
 			return true
@@ -101,7 +102,7 @@ func outcomeOf(err error) Outcome {
 		return OK
 	case Status(err) != 0:
 		return BadStatus
-	case refused(err):
+	case isRefused(err):
 		return Refused
 	case errors.Is(err, errPrivate):
 		return Private

@@ -1,6 +1,6 @@
 // Package fetch is the one client for everything remote. Strangers choose most of
 // the URLs that it is given, so it refuses private addresses and bounds the size,
-// the time and the number of requests.
+// the time and the number of requests. Start reading at Client.Do.
 package fetch
 
 import (
@@ -20,7 +20,7 @@ import (
 const (
 	defaultMaxBytes = 1 << 20
 	defaultTimeout  = 10 * time.Second
-	maxRedirects    = 3 // as Mastodon
+	maxRedirects    = 3 // the same as in Mastodon
 )
 
 // Options sets up a Client. The zero value works.
@@ -31,7 +31,7 @@ type Options struct {
 	UserAgent string
 	// Sign, if set, signs each hop of a GET for an Activity.
 	Sign func(*http.Request) error
-	// Now dates a Retry-After header.
+	// Now is the clock against which the date in a Retry-After header is read.
 	Now func() time.Time
 	// Observe, if set, is told how each call of Do ended.
 	Observe func(Outcome)
@@ -108,6 +108,7 @@ func (c *Client) doWithin(ctx context.Context, r Request, memory *reservation) (
 	return res, err
 }
 
+// follow makes a request, and follows its redirects.
 func (c *Client) follow(ctx context.Context, r Request, memory *reservation) (Response, error) {
 	ctx, cancel := context.WithTimeout(ctx, cmp.Or(r.Timeout, defaultTimeout))
 	defer cancel()
@@ -118,14 +119,14 @@ func (c *Client) follow(ctx context.Context, r Request, memory *reservation) (Re
 	for u, hops := first, 0; hops <= maxRedirects; hops++ {
 		res, next, err := c.hop(ctx, u, r, memory)
 		if err != nil {
-			return Response{}, fmt.Errorf("fetch %s: %w", shown(u, r.Want), err)
+			return Response{}, fmt.Errorf("fetch %s: %w", urlForError(u, r.Want), err)
 		}
 		if next == nil {
 			return res, nil
 		}
 		u = next
 	}
-	return Response{}, fmt.Errorf("fetch %s: %w", shown(first, r.Want), errRedirects)
+	return Response{}, fmt.Errorf("fetch %s: %w", urlForError(first, r.Want), errRedirects)
 }
 
 // hop makes one request, and returns its answer or the URL that it redirects to.
@@ -174,7 +175,7 @@ func (c *Client) request(ctx context.Context, u *url.URL, r Request) (*http.Requ
 	bare.User = nil
 	req, err := http.NewRequestWithContext(ctx, method, bare.String(), bytes.NewReader(r.PostJSON))
 	if err != nil {
-		return nil, errURL // the cause would quote the query
+		return nil, errURL // the error of net/http would quote the query, which may be secret
 	}
 	req.Header.Set("User-Agent", c.opts.UserAgent)
 	req.Header.Set("Accept", r.Want.accept())

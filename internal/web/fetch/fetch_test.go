@@ -103,8 +103,9 @@ func TestLimitsAndOutcomes(t *testing.T) {
 		outcome   Outcome
 		permanent bool
 	}{
-		"body at the limit":   {serve: answer("a/b", strings.Repeat("x", 100)), outcome: OK},
-		"body over the limit": {serve: answer("a/b", strings.Repeat("x", 101)), err: "too large: over 100 bytes", outcome: Refused, permanent: true},
+		"body at the limit": {serve: answer("a/b", strings.Repeat("x", 100)), outcome: OK},
+		"body over the limit": {serve: answer("a/b", strings.Repeat("x", 101)), err: "too large: over 100 bytes", outcome: Refused,
+			permanent: true},
 		"small gzip that grows": {serve: func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Content-Encoding", "gzip")
 			z := gzip.NewWriter(w)
@@ -121,19 +122,22 @@ func TestLimitsAndOutcomes(t *testing.T) {
 			w.(http.Flusher).Flush()
 			<-r.Context().Done()
 		}, timeout: 50 * time.Millisecond, err: "deadline exceeded", outcome: TimedOut},
-		"redirect loop":        {serve: redirect("/again?secret"), err: "too many redirects", outcome: Refused, permanent: true},
-		"redirect to a scheme": {serve: redirect("gopher://a.test/?secret"), err: "redirect: unusable URL: not http", outcome: Refused, permanent: true},
+		"redirect loop": {serve: redirect("/again?secret"), err: "too many redirects", outcome: Refused, permanent: true},
+		"redirect to a scheme": {serve: redirect("gopher://a.test/?secret"), err: "redirect: unusable URL: not http",
+			outcome: Refused, permanent: true},
 		"redirect to nonsense": {serve: redirect("http://a.test/%zz?secret"), err: "bad syntax", outcome: Refused, permanent: true},
-		"gone":                 {serve: status(http.StatusGone), err: "fetch https://a.test: status 410 Gone", outcome: BadStatus, permanent: true},
-		"304 unasked":          {serve: status(http.StatusNotModified), err: "status 304", outcome: BadStatus, permanent: true},
-		"401 may pass":         {serve: status(http.StatusUnauthorized), err: "status 401", outcome: BadStatus},
-		"429 may pass":         {serve: status(http.StatusTooManyRequests), err: "status 429", outcome: BadStatus},
-		"503 may pass":         {serve: status(http.StatusServiceUnavailable), err: "status 503", outcome: BadStatus},
+		"gone": {serve: status(http.StatusGone), err: "fetch https://a.test: status 410 Gone", outcome: BadStatus,
+			permanent: true},
+		"304 unasked":  {serve: status(http.StatusNotModified), err: "status 304", outcome: BadStatus, permanent: true},
+		"401 may pass": {serve: status(http.StatusUnauthorized), err: "status 401", outcome: BadStatus},
+		"429 may pass": {serve: status(http.StatusTooManyRequests), err: "status 429", outcome: BadStatus},
+		"503 may pass": {serve: status(http.StatusServiceUnavailable), err: "status 503", outcome: BadStatus},
 	} {
 		t.Run(name, func(t *testing.T) {
 			var seen []Outcome
 			c := client(t, Options{Observe: func(o Outcome) { seen = append(seen, o) }}, tt.serve)
-			_, err := c.Do(t.Context(), Request{URL: "https://secret:secret@a.test/secret?secret", Want: Any, MaxBytes: 100, Timeout: tt.timeout})
+			_, err := c.Do(t.Context(), Request{URL: "https://secret:secret@a.test/secret?secret", Want: Any, MaxBytes: 100,
+				Timeout: tt.timeout})
 			wantError(t, err, tt.err)
 			if !slices.Equal(seen, []Outcome{tt.outcome}) || Permanent(err) != tt.permanent {
 				t.Errorf("outcomes %v, permanent %v", seen, Permanent(err))
@@ -232,7 +236,8 @@ func TestMostSpecificRouteWins(t *testing.T) {
 		opts.Routes = append(opts.Routes, route(t, pattern, listen(t, answer("a/b", pattern)).URL))
 	}
 	c := client(t, opts, answer("a/b", "*"))
-	for host, want := range map[string]string{"x.a.test.:8443": "X.A.test", "y.x.a.test": "*.a.test", "a.test": "*.test", "a.invalid": "*"} {
+	for host, want := range map[string]string{"x.a.test.:8443": "X.A.test", "y.x.a.test": "*.a.test", "a.test": "*.test",
+		"a.invalid": "*"} {
 		res, err := c.Do(t.Context(), Request{URL: "https://" + host, Want: Any})
 		if err != nil || string(res.Body) != want {
 			t.Errorf("%s went to %q, %v", host, res.Body, err)
@@ -260,7 +265,8 @@ func TestBadRoutes(t *testing.T) {
 		_, err := ParseRoute(pattern, "b.test:1")
 		wantError(t, err, "is not a host name")
 	}
-	for _, target := range []string{"", "b.test", "ftp://b.test:21", "http://b.test/path", "http://u:p@b.test", "b.test:0", "b.test:70000"} {
+	for _, target := range []string{"", "b.test", "ftp://b.test:21", "http://b.test/path", "http://u:p@b.test", "b.test:0",
+		"b.test:70000"} {
 		_, err := ParseRoute("*", target)
 		wantError(t, err, `target of "*" is not`)
 	}
@@ -279,12 +285,15 @@ func TestObject(t *testing.T) {
 			"a.test/x": "https://b.test/y", "b.test/y": `{"id":"https://a.test/x"}`}, err: "not confirmed"},
 		"refetch that names yet another id": {docs: map[string]string{
 			"a.test/x": `{"id":"https://b.test/y"}`, "b.test/y": `{"id":"https://b.test/z"}`}, err: "not confirmed"},
-		"escaped second id": {docs: map[string]string{"a.test/x": `{"id":"https://a.test/x","\u0069d":"https://b.test/y"}`}, err: "more than one id"},
-		"id in other case":  {docs: map[string]string{"a.test/x": `{"id":"https://a.test/x","ID":"https://b.test/y"}`}, err: "more than one id"},
-		"JSON-LD id":        {docs: map[string]string{"a.test/x": `{"@id":"https://b.test/y","id":"https://a.test/x"}`}, err: "more than one id"},
-		"nested id only":    {docs: map[string]string{"a.test/x": `{"object":{"id":"https://a.test/x"}}`}, err: "no id"},
-		"id is an array":    {docs: map[string]string{"a.test/x": `{"id":["https://a.test/x"]}`}, err: "id is not a URL"},
-		"two documents":     {docs: map[string]string{"a.test/x": `{"id":"https://a.test/x"}{}`}, err: "not one JSON object"},
+		"escaped second id": {docs: map[string]string{"a.test/x": `{"id":"https://a.test/x","\u0069d":"https://b.test/y"}`},
+			err: "more than one id"},
+		"id in other case": {docs: map[string]string{"a.test/x": `{"id":"https://a.test/x","ID":"https://b.test/y"}`},
+			err: "more than one id"},
+		"JSON-LD id": {docs: map[string]string{"a.test/x": `{"@id":"https://b.test/y","id":"https://a.test/x"}`},
+			err: "more than one id"},
+		"nested id only": {docs: map[string]string{"a.test/x": `{"object":{"id":"https://a.test/x"}}`}, err: "no id"},
+		"id is an array": {docs: map[string]string{"a.test/x": `{"id":["https://a.test/x"]}`}, err: "id is not a URL"},
+		"two documents":  {docs: map[string]string{"a.test/x": `{"id":"https://a.test/x"}{}`}, err: "not one JSON object"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			doc, err := client(t, Options{}, func(w http.ResponseWriter, r *http.Request) {

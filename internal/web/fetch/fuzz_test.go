@@ -12,7 +12,8 @@ import (
 // A document is credited to the host that package domain reads in its id, so that
 // must be the host that is dialled.
 func FuzzURL(f *testing.F) {
-	for _, seed := range []string{"https://u@A.test.:443/a b?q#f", `https://a.test\@b.test/`, "http://[::1%25x]:80", "https://bücher.test"} {
+	for _, seed := range []string{"https://u@A.test.:443/a b?q#f", `https://a.test\@b.test/`, "http://[::1%25x]:80",
+		"https://bücher.test"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, raw string) {

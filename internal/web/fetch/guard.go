@@ -13,9 +13,9 @@ var (
 	globalIPv6 = netip.MustParsePrefix("2000::/3")
 	nat64      = netip.MustParsePrefix("64:ff9b::/96")
 
-	// special holds IANA's special-purpose registries (RFC 6890), less the IPv6
+	// specialRanges holds IANA's special-purpose registries (RFC 6890), less the IPv6
 	// ranges that lie outside globalIPv6.
-	special = []netip.Prefix{
+	specialRanges = []netip.Prefix{
 		netip.MustParsePrefix("0.0.0.0/8"),         // this network
 		netip.MustParsePrefix("10.0.0.0/8"),        // private
 		netip.MustParsePrefix("100.64.0.0/10"),     // carrier-grade NAT, Tailscale
@@ -41,31 +41,32 @@ var (
 	}
 )
 
-func public(ip netip.Addr) bool {
+// isPublic reports whether an address is on the public internet.
+func isPublic(ip netip.Addr) bool {
 	ip = ip.WithZone("").Unmap()
 	if nat64.Contains(ip) {
 		// An IPv6-only machine reaches all of IPv4 this way, so the address inside decides.
 		ip = netip.AddrFrom4([4]byte(ip.AsSlice()[12:]))
 	}
 	return (ip.Is4() || globalIPv6.Contains(ip)) &&
-		!slices.ContainsFunc(special, func(p netip.Prefix) bool { return p.Contains(ip) })
+		!slices.ContainsFunc(specialRanges, func(p netip.Prefix) bool { return p.Contains(ip) })
 }
 
-// checkDial sees the very address that is about to be connected to, so a name
-// that resolves differently a second time gains nothing.
+// checkDial refuses a connection to a private address. It sees the address that is really dialled, so a
+// name that resolves differently the second time (DNS rebinding) gains nothing.
 func checkDial(_, address string, _ syscall.RawConn) error {
 	to, err := netip.ParseAddrPort(address)
-	if err != nil || !public(to.Addr()) {
+	if err != nil || !isPublic(to.Addr()) {
 		return errPrivate
 	}
 	return nil
 }
 
-// checkProxied checks what it can of a host that the proxy will resolve again. A
-// name that does not resolve here passes, for there may be no DNS behind a proxy.
+// checkProxied refuses a private host as far as it can, given that the proxy will resolve the name again. A
+// name that does not resolve here passes, because a machine behind a proxy may have no DNS.
 func (n *network) checkProxied(ctx context.Context, host string) error {
 	if ip, err := netip.ParseAddr(host); err == nil {
-		return allPublic(ip)
+		return checkAllPublic(ip)
 	}
 	dot := strings.LastIndexByte(host, '.')
 	top := host[dot+1:]
@@ -80,12 +81,12 @@ func (n *network) checkProxied(ctx context.Context, host string) error {
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout/2)
 	defer cancel()
 	ips, _ := n.resolve(ctx, "ip", host)
-	return allPublic(ips...)
+	return checkAllPublic(ips...)
 }
 
-func allPublic(ips ...netip.Addr) error {
+func checkAllPublic(ips ...netip.Addr) error {
 	for _, ip := range ips {
-		if !public(ip) {
+		if !isPublic(ip) {
 			return fmt.Errorf("%s: %w", ip, errPrivate)
 		}
 	}

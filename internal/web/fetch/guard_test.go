@@ -29,7 +29,7 @@ func TestAddressClasses(t *testing.T) {
 		"public inside IPv6":    {"::ffff:11.0.0.0 64:ff9b::11.0.0.0", true},
 	} {
 		for address := range strings.FieldsSeq(tt.addresses) {
-			if public(netip.MustParseAddr(address)) != tt.public {
+			if isPublic(netip.MustParseAddr(address)) != tt.public {
 				t.Errorf("%s: %s is not public=%v", name, address, tt.public)
 			}
 		}

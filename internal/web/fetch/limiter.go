@@ -39,6 +39,7 @@ func newLimiter() *limiter {
 	return &limiter{maxWait: maxWait, running: map[string]int{}, waiting: map[string]int{}}
 }
 
+// acquire waits for a slot for a request to site. It returns ErrBusy if none comes in time.
 func (l *limiter) acquire(ctx context.Context, site string) error {
 	w, err := l.enter(site)
 	if w == nil {
@@ -60,7 +61,7 @@ func (l *limiter) acquire(ctx context.Context, site string) error {
 	return err
 }
 
-// enter takes a slot or a place in the queue. Only the latter gives a waiter.
+// enter takes a slot and returns nil, or takes a place in the queue and returns the waiter.
 func (l *limiter) enter(site string) (*waiter, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -76,6 +77,7 @@ func (l *limiter) enter(site string) (*waiter, error) {
 	return w, nil
 }
 
+// take takes a slot if the limits allow it. The caller holds mu.
 func (l *limiter) take(site string) bool {
 	n := l.running[site]
 	if n >= maxPerSite || l.total >= maxOverall || n > 0 && l.total >= maxShared {
@@ -86,7 +88,7 @@ func (l *limiter) take(site string) bool {
 	return true
 }
 
-// leave reports whether w was still in the queue.
+// leave takes w out of the queue, and reports whether it was still there.
 func (l *limiter) leave(w *waiter) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -110,10 +112,11 @@ func (l *limiter) release(site string) {
 	})
 }
 
-func (l *limiter) dequeue(goes func(*waiter) bool) {
+// dequeue removes the waiters for which shouldRemove returns true. The caller holds mu.
+func (l *limiter) dequeue(shouldRemove func(*waiter) bool) {
 	stay := l.queue[:0]
 	for _, w := range l.queue {
-		if goes(w) {
+		if shouldRemove(w) {
 			decrement(l.waiting, w.site)
 		} else {
 			stay = append(stay, w)

@@ -52,7 +52,8 @@ func TestLimiterForgetsSites(t *testing.T) {
 		var wg sync.WaitGroup
 		for range 1000 {
 			// Whole seconds make giving up coincide with being admitted.
-			site, patience, work := strconv.Itoa(random.IntN(30)), time.Duration(random.IntN(8))*time.Second, time.Duration(random.IntN(4))*time.Second
+			site, patience, work := strconv.Itoa(random.IntN(30)), time.Duration(random.IntN(8))*time.Second,
+				time.Duration(random.IntN(4))*time.Second
 			wg.Go(func() {
 				ctx, cancel := context.WithTimeout(t.Context(), patience)
 				defer cancel()

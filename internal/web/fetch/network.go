@@ -20,8 +20,8 @@ const (
 
 type dialFunc func(ctx context.Context, network, address string) (net.Conn, error)
 
-// network picks the way to a host. Each route has its own pool of connections, so
-// that none to a private address can serve a request that was not routed there.
+// network picks the transport for a host. Each route has its own pool of connections, so a connection to a
+// private address never serves a request that was not routed there.
 type network struct {
 	routes  map[string]routed
 	public  *http.Transport

@@ -16,14 +16,14 @@ import (
 // The id need not be url, nor even on its origin, for a server may redirect
 // anywhere. Take the identity of the document from its id, never from url.
 func (c *Client) Object(ctx context.Context, url string) ([]byte, error) {
-	res, id, err := c.identified(ctx, url)
+	res, id, err := c.fetchWithID(ctx, url)
 	if err != nil {
 		return nil, err
 	}
 	if sameOrigin(id, res.URL) {
 		return res.Body, nil
 	}
-	res, again, err := c.identified(ctx, id)
+	res, again, err := c.fetchWithID(ctx, id)
 	if err != nil {
 		return nil, err
 	}
@@ -33,7 +33,8 @@ func (c *Client) Object(ctx context.Context, url string) ([]byte, error) {
 	return res.Body, nil
 }
 
-func (c *Client) identified(ctx context.Context, url string) (Response, string, error) {
+// fetchWithID fetches an ActivityPub document, and returns it with its id.
+func (c *Client) fetchWithID(ctx context.Context, url string) (Response, string, error) {
 	// The memory stays reserved during the check, or on a busy machine bodies would queue for it.
 	memory := &reservation{shared: c.memory}
 	defer memory.release()
@@ -48,8 +49,8 @@ func (c *Client) identified(ctx context.Context, url string) (Response, string, 
 	return res, id, nil
 }
 
-// documentID returns the id that every parser would see. Parsers differ over
-// which duplicate wins, over JSON-LD's "@id" and, in Go, over case.
+// documentID returns a document's id, if every parser would read the same one. Parsers differ in which
+// duplicate key wins, in whether they read JSON-LD's "@id" and, in Go, in whether case matters.
 func documentID(doc []byte) (string, error) {
 	if !rawjson.IsObject(doc) {
 		return "", errors.New("not one JSON object")

@@ -37,7 +37,7 @@ func ParseRoute(pattern, target string) (Route, error) {
 		target = "//" + target
 	}
 	u, err := url.Parse(target)
-	if err == nil && onlyAddress(u) {
+	if err == nil && isBareAddress(u) {
 		port := u.Port()
 		if port == "" {
 			port = defaultPort(u.Scheme)
@@ -51,7 +51,9 @@ func ParseRoute(pattern, target string) (Route, error) {
 	return Route{}, fmt.Errorf(`target of %q is not "http://host:port", "https://host:port" or "host:port"`, r.pattern)
 }
 
-func onlyAddress(u *url.URL) bool {
+// isBareAddress reports whether a URL has nothing but a host, and perhaps a port and the scheme http or
+// https.
+func isBareAddress(u *url.URL) bool {
 	return (u.Scheme == "" || defaultPort(u.Scheme) != "") && domain.Normal(u.Hostname()) != "" &&
 		u.User == nil && (u.Path == "" || u.Path == "/") && u.RawQuery == "" && u.Fragment == ""
 }

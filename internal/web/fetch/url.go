@@ -62,9 +62,9 @@ func sameOrigin(a, b string) bool {
 	return errA == nil && errB == nil && ua.Scheme == ub.Scheme && ua.Host == ub.Host
 }
 
-// shown names a URL in an error. The path of a list may be its secret, so only
-// that of an ActivityPub document appears.
-func shown(u *url.URL, want Want) string {
+// urlForError returns a URL as it may appear in an error. The path of a list may be a secret, so the path is
+// shown only for an ActivityPub document.
+func urlForError(u *url.URL, want Want) string {
 	origin := u.Scheme + "://" + u.Host
 	if want != Activity {
 		return origin
