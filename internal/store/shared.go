@@ -72,7 +72,7 @@ const SeriesLength = 16
 // Append asks for the end of one series, and may first add to it.
 type Append struct {
 	Series string
-	// After is the Position that the caller has read up to, and Most bounds the answer.
+	// After is the Position that the caller has read up to, and Limit bounds the number of values returned.
 	After string
 	Most  int
 	// Value is added under Key, unless Value is nil. The series then keeps about Depth

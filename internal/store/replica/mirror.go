@@ -36,7 +36,7 @@ type mirror struct {
 	diskBehind atomic.Bool
 	// needsSync is set when the whole copy has to be compared with Redis again.
 	needsSync atomic.Bool
-	// lost is set if Redis came back without the store, until Lost reports that.
+	// lost is set if Redis came back without the store, until TakeLost reports that.
 	lost atomic.Bool
 	// appliedSerial is the number of the latest notice whose records have been fetched.
 	appliedSerial atomic.Int64
