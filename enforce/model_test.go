@@ -58,6 +58,49 @@ func TestModel(t *testing.T) {
 	}
 }
 
+// These orders of steps are too rare for a short random search.
+func TestModelWhenANewBanOvertakesAnUndo(t *testing.T) {
+	for name, slowPath := range map[string]string{"the unban is late": "/ban", "a post comes back late": "/post/remove"} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				m := newModel(t, lemmy.Doubles()[0], 0)
+				m.decide(m.publish(m.spammer))
+				m.settleAndCheck()
+
+				hasFailed := false
+				m.process.backend = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+					if !hasFailed && strings.HasSuffix(r.URL.Path, slowPath) {
+						hasFailed = true
+						http.Error(w, "try again", http.StatusInternalServerError)
+						return
+					}
+					m.backend.ServeHTTP(w, r)
+				})
+				m.undo(m.actions[0].id)
+				time.Sleep(time.Second)
+				m.decide(m.publish(m.spammer))
+				m.settleAndCheck()
+				if !hasFailed {
+					t.Errorf("there was no request to %s", slowPath)
+				}
+				m.undoEverything()
+			})
+		})
+	}
+}
+
+func TestModelWhenAnotherDecisionAsksForAnUndoneBan(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m := newModel(t, lemmy.Doubles()[0], 0)
+		ban := action.Request{Name: action.Ban, Rule: "ban"}
+		m.commit(m.posts[0], []action.Request{ban})
+		m.undo(m.actions[0].id)
+		time.Sleep(time.Second)
+		m.commit(m.posts[0], []action.Request{{Name: action.Remove, Rule: "remove"}, ban})
+		m.settleAndCheck()
+	})
+}
+
 const modelConfig = `
 server  = { upstream = "http://127.0.0.1:1", domain = "home.test" }
 backend = { token = "bot-token" }

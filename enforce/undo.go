@@ -205,6 +205,9 @@ func (tx *txn) takeBack(entry *ledger.Entry) {
 	if entry.Applied {
 		entry.State = ledger.Undoing
 		tx.setMark(entry.Reversal(), entry, tx.now.Add(maxOutage))
+		if entry.Name == action.Remove {
+			tx.setMark(entry.Restoring(), entry, tx.now.Add(maxOutage))
+		}
 		tx.queue(tx.laneOf(entry), undoStep, entry.ID, tx.now)
 	} else {
 		entry.State = finalState(entry)
@@ -212,6 +215,12 @@ func (tx *txn) takeBack(entry *ledger.Entry) {
 	if wasDoneByOthers && entry.State == ledger.Undone {
 		tx.noteLeftInPlace(entry, "someone else had done it on your server")
 	}
+}
+
+// clearUndoMarks lets the actions go ahead that have waited for entry to be undone.
+func (tx *txn) clearUndoMarks(entry *ledger.Entry) {
+	tx.clearMark(entry.Reversal(), entry)
+	tx.clearMark(entry.Restoring(), entry)
 }
 
 // noteLeftInPlace records that an undo has changed nothing on the server.
@@ -258,7 +267,7 @@ func (e *enforcer) reverse(ctx context.Context, job outbox.Job, entry *ledger.En
 	}
 	return cmp.Or(storeRetry(e.update(ctx, func(tx *txn) {
 		if retry == nil {
-			tx.clearMark(entry.Reversal(), entry)
+			tx.clearUndoMarks(entry)
 		}
 		current := tx.get(entry.ID)
 		switch {
@@ -306,7 +315,7 @@ func (tx *txn) leaveRemoved(ban *ledger.Entry) {
 		if removal.State == ledger.Undoing {
 			removal.State, removal.Detail, removal.Reversing = ledger.Done, ledger.LeftInPlace, false
 			removal.Note = "left removed, as a moderator has banned the author since"
-			tx.clearMark(removal.Reversal(), removal)
+			tx.clearUndoMarks(removal)
 		}
 	}
 }

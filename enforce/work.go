@@ -83,9 +83,8 @@ var errNotYet = errors.New(string(errItemMissing))
 
 // carryOut makes one try at a queued action, and records the result.
 func (e *enforcer) carryOut(ctx context.Context, job outbox.Job, entry *ledger.Entry) *outbox.Retry {
-	// Retries reorder jobs, and the end of an earlier ban must not lift this one.
-	reversal, err := e.src.Marks.At(ctx, entry.Reversal())
-	if err != nil || reversal != nil {
+	mustWait, err := e.waitsForUndo(ctx, entry)
+	if err != nil || mustWait {
 		return &outbox.Retry{After: 2 * time.Second}
 	}
 	var next nextActions
@@ -115,6 +114,17 @@ func (e *enforcer) carryOut(ctx context.Context, job outbox.Job, entry *ledger.E
 		return storeRetry(err)
 	}
 	return cmp.Or(storeRetry(e.update(ctx, func(tx *txn) { tx.recordTry(entry, err, retry != nil, next) })), retry)
+}
+
+// waitsForUndo reports whether the undo of an earlier action has to finish first. Retries reorder
+// jobs, so that undo could otherwise come later, and lift this action.
+func (e *enforcer) waitsForUndo(ctx context.Context, entry *ledger.Entry) (bool, error) {
+	reversal, err := e.src.Marks.At(ctx, entry.Reversal())
+	if err != nil || reversal != nil || !entry.RemoveAll {
+		return reversal != nil, err
+	}
+	// The server does not list removed items, so the ban would miss one that comes back afterwards.
+	return e.src.Marks.IsRestoring(ctx, entry.Author)
 }
 
 // recordTry records how a try ended. tried is the worker's copy of the entry; a moderator may have

@@ -118,6 +118,12 @@ func (e *Entry) Reversal() Place {
 	return Place{store.Marks, markKey(e.Object(), "reversal", string(e.Name))}
 }
 
+// restoring is the name in the keys of Entry.Restoring.
+const restoring action.Name = "restoring"
+
+// Restoring returns the place that says that the item which e removed is being put back.
+func (e *Entry) Restoring() Place { return Place{store.Marks, markKey(e.Author, restoring, e.ID)} }
+
 // Change returns the change that sets the Mark at p, or clears it if m is nil.
 func (p Place) Change(m *Mark, name action.Name) (store.Change, error) {
 	c := store.Change{Bucket: p.Bucket, Key: p.Key}
@@ -213,6 +219,12 @@ func (m *Marks) Strikes(ctx context.Context, actorID string) (active, expired in
 		}
 	})
 	return active, expired, err
+}
+
+// IsRestoring reports whether any of an author's removed items is being put back.
+func (m *Marks) IsRestoring(ctx context.Context, actorID string) (found bool, err error) {
+	err = m.each(ctx, actorID, restoring, func(string, bool) { found = true })
+	return found, err
 }
 
 // Labels implements gatefacts.Records.
