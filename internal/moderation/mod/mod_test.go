@@ -69,7 +69,7 @@ func newSite(t *testing.T) *site {
 	file := filepath.Join(t.TempDir(), "config.toml")
 	must(0, os.WriteFile(file, fmt.Appendf(nil, configText, server.URL), 0o600))
 	draft := config.Read(file)
-	base := must(wire.Open(t.Context(), must(draft.Settings()), wire.Options{Store: testkit.Store(t, time.Now), Now: time.Now}))
+	base := must(wire.Open(t.Context(), must(draft.Settings()), wire.Options{Store: testkit.StoreWithGateKey(t, time.Now), Now: time.Now}))
 	t.Cleanup(base.Close)
 	s.parts = must(base.Build(t.Context(), must(draft.Compile(t.Context(), base.Facts.Env()))))
 	t.Cleanup(s.parts.Close)
