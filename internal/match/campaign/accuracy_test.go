@@ -97,7 +97,7 @@ func flagged(seed uint64, n int, post func(g generator) string) (count int) {
 	g := generator{rand.New(rand.NewPCG(seed, 7))}
 	for i := range n {
 		clock.Advance(time.Second)
-		if authors, _ := tr.Observe(by(i, post(g)), window).Count(window); authors >= threshold {
+		if authors, _ := authorsAndHosts(tr.Observe(by(i, post(g)), window).Count(window)); authors >= threshold {
 			count++
 		}
 	}

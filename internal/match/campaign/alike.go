@@ -5,12 +5,12 @@ import "slices"
 // word is a hash with its kind in the low bits.
 type word uint32
 
-type kind uint8
+type wordKind uint8
 
 const (
-	plainWord kind = iota
-	stockWord      // a function word or a courtesy
-	oddWord        // looks like random letters
+	plainWord     wordKind = iota
+	stockWord              // a function word or a courtesy
+	gibberishWord          // looks like random letters
 	ideograph
 	soundPair   // two letters of katakana, Thai and the like
 	grammarPair // two of hiragana
@@ -18,11 +18,11 @@ const (
 	kindBits = 3
 )
 
-func newWord(hash uint64, k kind) word { return word(hash)<<kindBits | word(k) }
+func newWord(hash uint64, k wordKind) word { return word(hash)<<kindBits | word(k) }
 
-func (w word) kind() kind { return kind(w & (1<<kindBits - 1)) }
+func (w word) kind() wordKind { return wordKind(w & (1<<kindBits - 1)) }
 
-func (w word) isOdd() bool { return w.kind() == oddWord }
+func (w word) isGibberish() bool { return w.kind() == gibberishWord }
 
 // weight measures text in quarters of an English word.
 type weight int
@@ -30,12 +30,12 @@ type weight int
 const oneWord weight = 4
 
 func (w word) size() weight {
-	return [1 << kindBits]weight{plainWord: 4, stockWord: 4, oddWord: 4, ideograph: 2, soundPair: 1, grammarPair: 1}[w.kind()]
+	return [1 << kindBits]weight{plainWord: 4, stockWord: 4, gibberishWord: 4, ideograph: 2, soundPair: 1, grammarPair: 1}[w.kind()]
 }
 
 // substance is the size of a word that says something of its own.
 func (w word) substance() weight {
-	return [1 << kindBits]weight{plainWord: 4, oddWord: 4, ideograph: 2, soundPair: 1}[w.kind()]
+	return [1 << kindBits]weight{plainWord: 4, gibberishWord: 4, ideograph: 2, soundPair: 1}[w.kind()]
 }
 
 // amount is how much text there is, and how much of that has substance.
@@ -46,17 +46,50 @@ func (a *amount) add(w word) {
 	a.substance += w.substance()
 }
 
+func amountOf(words []word) (all amount) {
+	for _, w := range words {
+		all.add(w)
+	}
+	return all
+}
+
 func (a amount) atLeast(words, substantial weight) bool {
 	return a.size >= words*oneWord && a.substance >= substantial*oneWord
 }
 
-// judgeable reports whether a text says enough to be like another by design.
-func judgeable(words []word, linked bool) bool {
-	var all amount
-	for _, w := range words {
-		all.add(w)
-	}
+// isLongEnough reports whether a text says so much that another is not like it by chance.
+func isLongEnough(words []word, linked bool) bool {
+	all := amountOf(words)
 	return linked && all.atLeast(5, 2) || all.atLeast(6, 4)
+}
+
+// relation says what two records have in common.
+type relation struct {
+	// shared is how much text they share, or 0 if their texts are not alike.
+	shared      weight
+	samePicture bool
+	// The rest is found only outside the default pool.
+	verbatim, samePage, sameDomain bool
+}
+
+func (r relation) isAlike() bool { return r.shared > 0 || r.samePicture || r.samePage || r.sameDomain }
+
+// compareRecords compares two records of one pool.
+func compareRecords(a, b *record) (r relation) {
+	if a.details != nil && b.details != nil {
+		r = compareInPool(a, b)
+	} else {
+		r.shared = textsAlike(a, b)
+	}
+	r.samePicture = sharePicture(a.images, b.images)
+	return r
+}
+
+func haveLinks(a, b *record) bool { return len(a.links) > 0 && len(b.links) > 0 }
+
+// areAimed reports whether both records mention people, and not the same ones.
+func areAimed(a, b *record) bool {
+	return len(a.mentions) > 0 && len(b.mentions) > 0 && !slices.Equal(a.mentions, b.mentions)
 }
 
 // textsAlike returns how much text two records share, or 0 if they are not alike.
@@ -68,8 +101,7 @@ func textsAlike(a, b *record) weight {
 	if shared.size <= rest-oneWord || shared.substance < max(onlyA.substance, onlyB.substance)/2 {
 		return 0
 	}
-	linked := len(a.links) > 0 && len(b.links) > 0
-	aimed := len(a.mentions) > 0 && len(b.mentions) > 0 && !slices.Equal(a.mentions, b.mentions)
+	linked, aimed := haveLinks(a, b), areAimed(a, b)
 	// Two outlets' headlines for one event can share well over half of their words.
 	near := 3*shared.size >= 7*rest || shared.size >= 2*rest && onlyA.size == onlyB.size
 
@@ -95,12 +127,12 @@ func compare(a, b []word) (shared, onlyA, onlyB amount) {
 	for len(a) > 0 || len(b) > 0 {
 		switch {
 		case len(b) == 0 || len(a) > 0 && a[0] < b[0]:
-			if !a[0].isOdd() {
+			if !a[0].isGibberish() {
 				onlyA.add(a[0])
 			}
 			a = a[1:]
 		case len(a) == 0 || b[0] < a[0]:
-			if !b[0].isOdd() {
+			if !b[0].isGibberish() {
 				onlyB.add(b[0])
 			}
 			b = b[1:]

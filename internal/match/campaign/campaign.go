@@ -16,6 +16,9 @@
 // Thus a wave of one short text and one fixed link that mentions nobody passes,
 // since it cannot be told from a share button. And a long chain letter, or an
 // app's template with a link of its own for each user, is counted.
+//
+// All of that is the default pool. A rule can also count in a Pool of its own, which holds
+// only some items and finds more kinds of likeness among them: see pool.go.
 package campaign
 
 import (
@@ -45,6 +48,15 @@ type Item struct {
 	Text    string // title and body as a reader sees them, with mentions and URLs
 	Links   []string
 	Images  []uint64 // perceptual hashes
+
+	// Strangers lists the local users whom it addresses, and who have no tie to its author.
+	Strangers []string
+	IsReply   bool
+	Pool      Pool
+	// Witness, if set, is the verified host that brought an item of an unproven author. Outside
+	// the default pool, such an item counts toward all others, but as an item from that host.
+	// Otherwise a wave could hide by using communities on several servers.
+	Witness string
 }
 
 // Tracker remembers recent items. It is safe for concurrent use.
@@ -57,6 +69,8 @@ type Tracker struct {
 	mu     sync.Mutex
 	memory *memory
 	index  index
+
+	vouched vouchTable
 }
 
 // New returns an empty Tracker.
@@ -73,10 +87,11 @@ func (t *Tracker) Observe(it Item, keep time.Duration) *Sighting {
 	return t.observe(t.describe(it), t.scopes(it), t.now().UnixNano(), keep)
 }
 
+// scopes returns the parts of the index in which items like this one are looked for.
 func (t *Tracker) scopes(it Item) []uint64 {
-	scopes := []uint64{t.hash.of("")}
+	scopes := []uint64{t.hash.of("") ^ it.Pool.ID}
 	if it.Carrier != "" {
-		scopes = append(scopes, t.hash.of(it.Carrier))
+		scopes = append(scopes, t.hash.of(it.Carrier)^it.Pool.ID)
 	}
 	return scopes
 }
@@ -96,12 +111,16 @@ func (t *Tracker) observe(r *record, scopes []uint64, at int64, keep time.Durati
 		}
 		t.forget(old)
 	}
-	if len(r.words) == 0 && len(r.images) == 0 {
+	if len(r.postings) == 0 {
 		return s
 	}
 	r.expires = r.seen + int64(min(keep, maxKeep))
 	for _, p := range t.index.alike(r, scopes, s.at) {
 		switch {
+		case r.details != nil && p.details != nil:
+			s.peers = append(s.peers, p)
+			hasOtherDomain := len(r.Domains) > 0 && len(p.Domains) > 0 && !p.sameDomain
+			r.isRotated = r.isRotated || p.shared > 0 && hasOtherDomain
 		case p.author != r.author:
 			s.peers = append(s.peers, p)
 		case p.scope == r.scope && p.seen <= r.seen && r.covers(p):
@@ -109,7 +128,7 @@ func (t *Tracker) observe(r *record, scopes []uint64, at int64, keep time.Durati
 			t.forget(p.record)
 		}
 	}
-	if old := t.memory.surplus(); old != nil {
+	for old := t.memory.nextToEvict(); old != nil; old = t.memory.nextToEvict() {
 		t.forget(old)
 	}
 	t.memory.add(r)
@@ -125,33 +144,53 @@ func (t *Tracker) forget(r *record) {
 	t.index.remove(r)
 }
 
+// describe turns an item into its record.
 func (t *Tracker) describe(it Item) *record {
-	r := &record{
-		// With the scope in it, a forged copy cannot replace the real one.
-		id:      hasher(hasher(t.hash.of(it.Scope)).of(it.Author)).of(it.ID),
-		scope:   t.hash.of(it.Scope),
-		carrier: t.hash.of(domain.Registrable(it.Carrier)),
-		author:  t.hash.of(it.Author),
-		host:    t.hash.of(it.Host),
-		images:  pictures(it.Images),
+	r := t.identify(it)
+	r.images = usablePictures(it.Images)
+	for _, stranger := range it.Strangers[:min(len(it.Strangers), maxStrangers)] {
+		r.strangers = appendNew(r.strangers, uint32(t.hash.of(stranger)))
 	}
-	text := read(it.Text, t.hash)
+	slices.Sort(r.strangers)
+
+	text := parseText(it.Text, t.hash, it.Pool.Also.has(Padded))
 	r.mentions, r.grid = text.mentions, text.squares >= minGrid
 	links := it.Links
 	if len(links) == 0 {
 		links = text.links
 	}
-	for _, link := range links[:min(len(links), maxLinks)] {
-		r.links = appendNew(r.links, uint32(t.hash.of(page(link))))
+	links = links[:min(len(links), maxLinks)]
+	for _, link := range links {
+		r.links = appendNew(r.links, uint32(t.hash.of(pageOf(link))))
 	}
-	if judgeable(text.words, len(r.links) > 0) {
+	if !it.Pool.Also.has(Short) && isLongEnough(text.words, len(r.links) > 0) {
 		r.postings = textKeys(text.words)
 		r.words = slices.Clone(text.words)
 		slices.Sort(r.words)
 	}
+	if it.Pool.ID != 0 {
+		t.addDetails(r, it, &text, links)
+	}
 	r.textKeys = len(r.postings)
 	r.postings = appendImageKeys(r.postings, r.images)
 	return r
+}
+
+// identify returns a record that says which item this is, and who sent it.
+func (t *Tracker) identify(it Item) *record {
+	scope, host := it.Scope, it.Host
+	if it.Pool.ID != 0 && it.Witness != "" {
+		scope, host = "", it.Witness
+	}
+	return &record{
+		// With the scope in it, a forged copy cannot replace the real one.
+		id:      hasher(hasher(t.hash.of(it.Scope)).of(it.Author)).of(it.ID) ^ it.Pool.ID,
+		item:    hasher(t.hash.of(it.Author)).of(it.ID),
+		scope:   t.hash.of(scope) ^ it.Pool.ID,
+		carrier: t.hash.of(domain.Registrable(it.Carrier)) ^ it.Pool.ID,
+		author:  t.hash.of(it.Author),
+		host:    t.hash.of(host),
+	}
 }
 
 // record is what is remembered of an item: hashes only.
@@ -163,7 +202,12 @@ type record struct {
 	words              []word // sorted; none if the text is too slight
 	images             []uint64
 	links, mentions    []uint32
+	strangers          []uint32
 	grid               bool
+	// item is the same for copies that came by different carriers.
+	item uint64
+	// details is nil in the default pool.
+	*details
 
 	// The Tracker's lock guards the rest.
 	postings []posting // those of the text come first
@@ -172,7 +216,7 @@ type record struct {
 	queues   [2]neighbours
 }
 
-// covers reports whether r is like everything that p is like.
+// covers reports whether r is like everything that p is like, so that p need not be kept.
 func (r *record) covers(p peer) bool {
 	if len(p.words) > 0 && p.shared == 0 {
 		return false

@@ -37,7 +37,7 @@ func by(n int, text string) Item {
 
 func expect(t *testing.T, tr *Tracker, it Item, wantAuthors, wantHosts int) {
 	t.Helper()
-	if authors, hosts := tr.Observe(it, time.Hour).Count(window); authors != wantAuthors || hosts != wantHosts {
+	if authors, hosts := authorsAndHosts(tr.Observe(it, time.Hour).Count(window)); authors != wantAuthors || hosts != wantHosts {
 		t.Fatalf("%s: got %d authors on %d hosts, want %d on %d", it.ID, authors, hosts, wantAuthors, wantHosts)
 	}
 }
@@ -61,14 +61,14 @@ func TestTime(t *testing.T) {
 	clock.Advance(window + time.Second)
 	expect(t, tr, by(1, bait), 1, 1) // a retry does not make it new
 	s := tr.Observe(by(2, bait), time.Hour)
-	if short, _ := s.Count(window); short != 1 {
+	if short, _ := authorsAndHosts(s.Count(window)); short != 1 {
 		t.Errorf("got %d authors in the window", short)
 	}
-	if long, _ := s.Count(time.Hour); long != 2 {
+	if long, _ := authorsAndHosts(s.Count(time.Hour)); long != 2 {
 		t.Errorf("got %d authors in the hour", long)
 	}
 	clock.Advance(2 * time.Hour)
-	if authors, _ := tr.Observe(by(3, bait), time.Hour).Count(24 * time.Hour); authors != 1 || tr.memory.all.size != 1 {
+	if authors, _ := authorsAndHosts(tr.Observe(by(3, bait), time.Hour).Count(24 * time.Hour)); authors != 1 || tr.memory.all.size != 1 {
 		t.Errorf("got %d authors and %d records after expiry", authors, tr.memory.all.size)
 	}
 }
@@ -208,15 +208,15 @@ func TestPage(t *testing.T) {
 		"https://news.example/2026/a-long-story/amp?gift=token": "news.example/2026/a-long-story",
 		"https://m.video.example/watch?v=abc&si=token":          "video.example/watch?v=abc",
 	} {
-		if got := page(link); got != want {
+		if got := pageOf(link); got != want {
 			t.Errorf("%s: got %s, want %s", link, got, want)
 		}
 	}
 }
 
 func TestReadSeparatesWordsFromTheRest(t *testing.T) {
-	got := read("@ann@a.example: Don’t miss :blobcat: #sale x9z 4.5/5 詳細https://a.example/x?y、b-c.example/d @bob.", 1)
-	want := read("dont miss 詳細", 1)
+	got := parseText("@ann@a.example: Don’t miss :blobcat: #sale x9z 4.5/5 詳細https://a.example/x?y、b-c.example/d @bob.", 1, true)
+	want := parseText("dont miss 詳細", 1, true)
 	if fmt.Sprint(got.words) != fmt.Sprint(want.words) || len(got.mentions) != 2 || len(got.links) != 2 {
 		t.Errorf("got %d words, want %d; %d mentions; links %q", len(got.words), len(want.words), len(got.mentions), got.links)
 	}
@@ -230,7 +230,8 @@ func FuzzObserve(f *testing.F) {
 		for n := 1; n <= 3; n++ {
 			it := by(n, text)
 			it.Links, it.Images = strings.Fields(link), []uint64{image}
-			if authors, hosts := tr.Observe(it, time.Hour).Count(window); authors != hosts || authors != 1 && authors != n {
+			authors, hosts := authorsAndHosts(tr.Observe(it, time.Hour).Count(window))
+			if authors != hosts || authors != 1 && authors != n {
 				t.Fatalf("copy %d: got %d authors on %d hosts", n, authors, hosts)
 			}
 		}
@@ -262,3 +263,5 @@ func BenchmarkObserve(b *testing.B) {
 		})
 	}
 }
+
+func authorsAndHosts(s Size) (authors, hosts int) { return s.Authors, s.Hosts }

@@ -37,7 +37,7 @@ type posting struct {
 // peer is a record that is like the one observed.
 type peer struct {
 	*record
-	shared weight // of the text; 0 if only an image is alike
+	relation
 }
 
 func bucket(key, scope uint64) uint64 { return mix(key^scope) % buckets }
@@ -91,27 +91,31 @@ func (x *index) alike(r *record, scopes []uint64, now int64) (peers []peer) {
 	return peers
 }
 
+// probe is one key to look under.
 type probe struct {
 	key, scope uint64
 	image      bool
 }
 
+// walk adds to peers the records under one key that are like r.
 func (x *index) walk(peers []peer, r *record, q probe, now int64) []peer {
-	misses := 0
-	p := x.heads[bucket(q.key, q.scope)]
-	for steps := 0; p != nil && steps < maxPeers+maxMisses && misses < maxMisses && len(peers) < maxPeers; p, steps = p.next, steps+1 {
+	misses, steps := 0, 0
+	for p := x.heads[bucket(q.key, q.scope)]; p != nil; p = p.next {
+		steps++
+		if steps > maxPeers+maxMisses || misses == maxMisses || len(peers) == maxPeers {
+			break
+		}
 		other := p.record
 		if p.key != q.key || other.scope != q.scope || other.visited == x.search || other.expires < now {
 			continue
 		}
 		other.visited = x.search
-		picture := sharePicture(r.images, other.images)
-		var shared weight
-		if picture || !q.image { // the text's keys were tried first
-			shared = textsAlike(r, other)
+		var found relation
+		if !q.image || sharePicture(r.images, other.images) { // the text's keys were tried first
+			found = compareRecords(r, other)
 		}
-		if picture || shared > 0 {
-			peers = append(peers, peer{other, shared})
+		if found.isAlike() {
+			peers = append(peers, peer{other, found})
 		} else {
 			misses++
 		}
@@ -122,7 +126,7 @@ func (x *index) walk(peers []peer, r *record, q probe, now int64) []peer {
 // textKeys picks the pairs of near words that have the smallest hashes (a bottom-k
 // sketch), so that texts with most words in common are very likely to share one.
 func textKeys(words []word) []posting {
-	plain := slices.DeleteFunc(slices.Clone(words), word.isOdd)
+	plain := slices.DeleteFunc(slices.Clone(words), word.isGibberish)
 	if len(plain) > len(words)/3 && len(plain) > 2 {
 		words = plain
 	}
@@ -152,9 +156,9 @@ func appendImageKeys(postings []posting, images []uint64) []posting {
 	return postings
 }
 
-// pictures returns the first few distinct hashes, less those of flat images,
+// usablePictures returns the first few distinct hashes, less those of flat images,
 // which are all like each other.
-func pictures(hashes []uint64) []uint64 {
+func usablePictures(hashes []uint64) []uint64 {
 	var kept []uint64
 	for _, h := range hashes {
 		ones := bits.OnesCount64(h)

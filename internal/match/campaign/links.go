@@ -12,8 +12,8 @@ const (
 	maxQuery    = 512
 )
 
-// page reduces a link to what all who share the same page have in common.
-func page(link string) string {
+// pageOf reduces a link to what all who share the same page have in common.
+func pageOf(link string) string {
 	link, _, _ = strings.Cut(link, "#")
 	link, query, _ := strings.Cut(link, "?")
 	if _, rest, ok := strings.Cut(link, "://"); ok {
@@ -28,11 +28,11 @@ func page(link string) string {
 	if len(path) >= articlePath || query == "" {
 		return host + "/" + path
 	}
-	params := slices.DeleteFunc(strings.Split(query[:min(len(query), maxQuery)], "&"), tracks)
+	params := slices.DeleteFunc(strings.Split(query[:min(len(query), maxQuery)], "&"), isTrackingParameter)
 	return strings.TrimSuffix(host+"/"+path+"?"+strings.Join(params, "&"), "?")
 }
 
-func tracks(param string) bool {
+func isTrackingParameter(param string) bool {
 	name, _, _ := strings.Cut(strings.ToLower(param), "=")
 	switch name {
 	case "si", "is", "s", "t", "feature", "ref", "ref_src", "source", "src", "from", "via", "share", "smid", "cmp",

@@ -58,8 +58,8 @@ func (m *memory) expired(now int64) *record {
 	return nil
 }
 
-// surplus returns the record that must go before another is added, or nil.
-func (m *memory) surplus() *record {
+// nextToEvict returns the record that must go before another is added, or nil.
+func (m *memory) nextToEvict() *record {
 	switch {
 	case m.all.size < m.capacity:
 		return nil
@@ -67,6 +67,14 @@ func (m *memory) surplus() *record {
 		return m.largest[0].oldest
 	}
 	return m.all.oldest
+}
+
+// room is how much of the capacity a record takes. One with details has up to four times the keys.
+func (r *record) room() int {
+	if r.details != nil {
+		return 3
+	}
+	return 1
 }
 
 // Each record is in two queues.
@@ -90,7 +98,7 @@ func (q *queue) push(r *record, which int) {
 		q.newest.queues[which].newer = r
 	}
 	q.newest = r
-	q.size++
+	q.size += r.room()
 }
 
 func (q *queue) remove(r *record, which int) {
@@ -106,7 +114,7 @@ func (q *queue) remove(r *record, which int) {
 		n.newer.queues[which].older = n.older
 	}
 	r.queues[which] = neighbours{}
-	q.size--
+	q.size -= r.room()
 }
 
 // carrierHeap has the carrier with the most records on top.

@@ -12,23 +12,30 @@ import (
 const (
 	maxText     = 32 << 10 // bytes that are read
 	maxWords    = 64       // distinct ones, from the start
+	maxSequence = 160      // words with their repeats
 	maxMentions = 8
 	// minGrid is the fewest coloured squares that look like a game's score.
 	minGrid = 4
 )
 
-// reading is a text taken apart.
-type reading struct {
+// parsedText is a text taken apart.
+type parsedText struct {
 	hash     hasher
 	stock    *stockList
 	words    []word // distinct, in the text's order
 	mentions []uint32
 	links    []string
 	squares  int
+	// sequence has the words with their repeats. It is collected only if it is not nil.
+	sequence    []word
+	hasGreeting bool
 }
 
-func read(text string, hash hasher) reading {
-	r := reading{hash: hash, stock: stock(), words: make([]word, 0, maxWords)}
+func parseText(text string, hash hasher, withSequence bool) parsedText {
+	r := parsedText{hash: hash, stock: stock(), words: make([]word, 0, maxWords)}
+	if withSequence {
+		r.sequence = make([]word, 0, maxSequence)
+	}
 	s := strings.ToLower(fold.String(text[:min(len(text), maxText)], fold.Bare))
 	for s != "" {
 		s = s[r.next(s):]
@@ -38,12 +45,12 @@ func read(text string, hash hasher) reading {
 }
 
 // next reads the token at the start of s and returns its length.
-func (r *reading) next(s string) int {
+func (r *parsedText) next(s string) int {
 	c, size := utf8.DecodeRuneInString(s)
 	class := fold.ClassOf(c)
 	switch {
 	case class == fold.Letter:
-		n := spaced(s, "'")
+		n := wordLength(s, "'")
 		if link := linkLength(s, n); link > 0 {
 			r.links = append(r.links, s[:link])
 			return link
@@ -53,7 +60,7 @@ func (r *reading) next(s string) int {
 	case class == fold.Unspaced:
 		return r.addUnspaced(s)
 	case c == '@':
-		n := 1 + spaced(s[1:], "@.-")
+		n := 1 + wordLength(s[1:], "@.-")
 		if n > 1 && len(r.mentions) < maxMentions {
 			r.mentions = appendNew(r.mentions, uint32(r.hash.of(s[:n])))
 		}
@@ -61,7 +68,8 @@ func (r *reading) next(s string) int {
 	case c == '#':
 		return 1 + tagLength(s[1:])
 	case c == ':': // a custom emoji
-		if n := 1 + spaced(s[1:], ""); n > 1 && strings.HasPrefix(s[n:], ":") && !strings.HasPrefix(s[n:], "://") {
+		n := 1 + wordLength(s[1:], "")
+		if n > 1 && strings.HasPrefix(s[n:], ":") && !strings.HasPrefix(s[n:], "://") {
 			return n + 1
 		}
 	case c >= '🟥' && c <= '🟫', c == '⬛', c == '⬜':
@@ -70,9 +78,9 @@ func (r *reading) next(s string) int {
 	return size
 }
 
-// spaced returns the length of the word at the start of s, which may have the
+// wordLength returns the length of the word at the start of s, which may have the
 // joiners inside it.
-func spaced(s, joiners string) int {
+func wordLength(s, joiners string) int {
 	end := 0
 	for i, c := range s {
 		class := fold.ClassOf(c)
@@ -100,7 +108,7 @@ func linkLength(s string, n int) int {
 		if n == len(s) || s[n] != '.' && s[n] != '-' {
 			return 0
 		}
-		host := spaced(s[:min(len(s), maxHost)], ".-")
+		host := wordLength(s[:min(len(s), maxHost)], ".-")
 		if !strings.Contains(s[:host], ".") || !strings.HasPrefix(s[host:], "/") || s[host-1] < 'a' { // not "4.5/5"
 			return 0
 		}
@@ -112,22 +120,28 @@ func linkLength(s string, n int) int {
 	return n + end
 }
 
-func (r *reading) add(hash uint64, k kind) {
+func (r *parsedText) add(hash uint64, k wordKind) {
 	if len(r.words) < maxWords {
 		r.words = appendNew(r.words, newWord(hash, k))
 	}
+	if len(r.sequence) < cap(r.sequence) && k != gibberishWord {
+		r.sequence = append(r.sequence, newWord(hash, k))
+	}
 }
 
-func (r *reading) addSpaced(w string) {
-	if len(r.words) == maxWords || strings.ContainsFunc(w, unicode.IsDigit) {
+func (r *parsedText) addSpaced(w string) {
+	isFull := len(r.words) == maxWords && len(r.sequence) == cap(r.sequence)
+	if isFull || strings.ContainsFunc(w, unicode.IsDigit) {
 		return
 	}
 	w = strings.ReplaceAll(w, "'", "")
+	isGreeting, isStock := r.stock.words[w]
 	switch {
-	case r.stock.words[w]:
+	case isStock:
+		r.hasGreeting = r.hasGreeting || isGreeting
 		r.add(r.hash.of(w), stockWord)
-	case gibberish(w):
-		r.add(r.hash.of(w), oddWord)
+	case looksRandom(w):
+		r.add(r.hash.of(w), gibberishWord)
 	default:
 		r.add(r.hash.of(w), plainWord)
 	}
@@ -135,7 +149,7 @@ func (r *reading) addSpaced(w string) {
 
 // addUnspaced reads a stretch of a script without spaces, and returns its length.
 // Each ideograph is a token, and each pair of other letters.
-func (r *reading) addUnspaced(s string) int {
+func (r *parsedText) addUnspaced(s string) int {
 	var previous rune
 	for i := 0; i < len(s); {
 		c, size := utf8.DecodeRuneInString(s[i:])
@@ -145,6 +159,7 @@ func (r *reading) addUnspaced(s string) int {
 		}
 		if phrase := r.stock.phraseAt(c, s[i:]); phrase != "" {
 			r.add(r.hash.of(phrase), stockWord)
+			r.hasGreeting = r.hasGreeting || !strings.Contains(neutralPhrases, phrase)
 			previous, i = 0, i+len(phrase)
 			continue
 		}
@@ -160,7 +175,7 @@ func (r *reading) addUnspaced(s string) int {
 	return len(s)
 }
 
-func unspacedKind(c rune) kind {
+func unspacedKind(c rune) wordKind {
 	switch {
 	case c >= 0x3400:
 		return ideograph
@@ -170,9 +185,9 @@ func unspacedKind(c rune) kind {
 	return soundPair
 }
 
-// gibberish guesses whether a word is random letters. A wrong yes costs little:
+// looksRandom guesses whether a word is random letters. A wrong yes costs little:
 // the word still counts for two texts that both have it.
-func gibberish(w string) bool {
+func looksRandom(w string) bool {
 	run, awkward, vowels := 0, 0, 0
 	for i := range len(w) {
 		c := w[i]
@@ -188,7 +203,7 @@ func gibberish(w string) bool {
 			continue
 		}
 		run++
-		if run > 1 && !clusters(w[i-1], c) {
+		if run > 1 && !isCommonPair(w[i-1], c) {
 			awkward++
 		}
 		if run == 4 {
@@ -198,8 +213,8 @@ func gibberish(w string) bool {
 	return len(w) >= 3 && (vowels == 0 || awkward >= 2 || awkward == 1 && strings.ContainsAny(w, "jqxz"))
 }
 
-// clusters reports whether two consonants often stand together in the languages of western Europe.
-func clusters(a, b byte) bool {
+// isCommonPair reports whether two consonants often stand together in the languages of western Europe.
+func isCommonPair(a, b byte) bool {
 	switch {
 	case a == 'q' || a == 'j' || a == 'v' || b == 'j' || b == 'x':
 		return false

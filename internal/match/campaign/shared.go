@@ -9,13 +9,16 @@ import (
 	"fedigate/internal/base/panics"
 )
 
+// maxKeys is more than the text and the links of any item give.
+const maxKeys = 80
+
 // Relay carries items between gates, as hashes.
 type Relay interface {
 	// Swap passes an item on unless it is nil, and gives hear those of other gates that are new.
 	Swap(item []byte, expires time.Time, hear func(item []byte)) error
 }
 
-// Shared is a Tracker that also hears what other gates observe.
+// Shared is a Tracker that also counts what other gates observe.
 type Shared struct {
 	*Tracker
 	relay Relay
@@ -26,56 +29,61 @@ func NewShared(now func() time.Time, seed uint64, relay Relay) *Shared {
 	return &Shared{newTracker(now, seed, Capacity), relay}
 }
 
-// passed is a record on its way to other gates.
-type passed struct {
+// relayedRecord is a record on its way to other gates.
+type relayedRecord struct {
 	// Names are the record's id, scope, carrier, author and host.
-	Names    [5]uint64     `json:"n"`
-	Seen     int64         `json:"t"`
-	Keep     time.Duration `json:"k"`
-	Words    []word        `json:"w,omitempty"`
-	TextKeys []uint64      `json:"x,omitempty"`
-	Images   []uint64      `json:"i,omitempty"`
-	Links    []uint32      `json:"l,omitempty"`
-	Mentions []uint32      `json:"m,omitempty"`
-	Grid     bool          `json:"g,omitempty"`
+	Names     [5]uint64     `json:"n"`
+	Seen      int64         `json:"t"`
+	Keep      time.Duration `json:"k"`
+	Words     []word        `json:"w,omitempty"`
+	TextKeys  []uint64      `json:"x,omitempty"`
+	Images    []uint64      `json:"i,omitempty"`
+	Links     []uint32      `json:"l,omitempty"`
+	Mentions  []uint32      `json:"m,omitempty"`
+	Grid      bool          `json:"g,omitempty"`
+	Item      uint64        `json:"o,omitempty"`
+	Strangers []uint32      `json:"s,omitempty"`
+	Details   *details      `json:"d,omitempty"`
 }
 
 // Observe is like that of Tracker, but returns nil if the other gates cannot be heard.
 func (s *Shared) Observe(it Item, keep time.Duration) *Sighting {
 	r, now := s.describe(it), s.now()
-	if len(r.words)+len(r.images) > 0 {
-		p := passed{
+	if len(r.postings) > 0 {
+		p := relayedRecord{
 			Names: [5]uint64{r.id, r.scope, r.carrier, r.author, r.host}, Seen: now.UnixNano(), Keep: keep,
 			Words: r.words, Images: r.images, Links: r.links, Mentions: r.mentions, Grid: r.grid,
+			Item: r.item, Strangers: r.strangers, Details: r.details,
 		}
 		for _, posting := range r.postings[:r.textKeys] {
 			p.TextKeys = append(p.TextKeys, posting.key)
 		}
 		item, _ := json.Marshal(p) // plain fields
-		if s.relay.Swap(item, now.Add(keep), s.hear) != nil {
+		if s.relay.Swap(item, now.Add(keep), s.receive) != nil {
 			return nil
 		}
 	}
 	return s.observe(r, s.scopes(it), now.UnixNano(), keep)
 }
 
-// CatchUp hears what has come while this gate saw nothing.
+// CatchUp reads what other gates have observed since this one last got an item.
 func (s *Shared) CatchUp() (err error) {
 	// It runs outside any delivery's recovery, and on every gate.
-	if bug := panics.Catch(func() { err = s.relay.Swap(nil, time.Time{}, s.hear) }); bug != nil {
+	if bug := panics.Catch(func() { err = s.relay.Swap(nil, time.Time{}, s.receive) }); bug != nil {
 		return fmt.Errorf("hearing another gate's item met a bug: %s", bug.Value)
 	}
 	return err
 }
 
-func (s *Shared) hear(item []byte) {
-	var p passed
-	if json.Unmarshal(item, &p) != nil || len(p.TextKeys) > maxTextKeys || len(p.Images) > maxImages || !slices.IsSorted(p.Words) {
+func (s *Shared) receive(item []byte) {
+	var p relayedRecord
+	if json.Unmarshal(item, &p) != nil || len(p.TextKeys) > maxKeys || len(p.Images) > maxImages || !slices.IsSorted(p.Words) {
 		return
 	}
 	r := &record{
 		id: p.Names[0], scope: p.Names[1], carrier: p.Names[2], author: p.Names[3], host: p.Names[4],
 		words: p.Words, images: p.Images, links: p.Links, mentions: p.Mentions, grid: p.Grid, textKeys: len(p.TextKeys),
+		item: p.Item, strangers: p.Strangers, details: p.Details,
 	}
 	for _, key := range p.TextKeys {
 		r.postings = append(r.postings, posting{key: key})

@@ -60,7 +60,23 @@ const stockPhrases = `
 สวัสดี ปีใหม่ ตอนเช้า ขอบคุณ ทุกคน สุขสันต์วันเกิด ขอให้ มีความสุข ครับ ค่ะ
 `
 
+// greetingWords are those of stockWords that make a short text small talk.
+const greetingWords = `
+afternoon agree anniversary appreciate birthday christmas condolences congrats congratulations easter evening exactly
+friday halloween happy hello hey hi holidays hugs merry monday morning night oh ok recovery sorry thank thanks
+thanksgiving weekend welcome wishes wishing yes
+abend dank danke frohe frohes geburtstag gluckwunsch gute guten rutsch schones
+anniversaire bon bonjour bonne bonnes joyeux merci
+boa bom buen buena buenas buenos felices feliz gracias obrigada obrigado
+auguri buon buona buongiorno grazie bedankt fijne gelukkig goedemorgen
+годом доброе доброго поздравляю рождения спасибо
+`
+
+// neutralPhrases are those of stockPhrases that are no greeting.
+const neutralPhrases = "今年 今日 本日 一日 今週 大変 フォロー 配信 更新 朋友 分享 今天 我们 我們 的 ครับ ค่ะ"
+
 type stockList struct {
+	// words is true for a greeting, and false for the other stock words.
 	words   map[string]bool
 	phrases map[rune][]string // by first character, longest first
 }
@@ -68,6 +84,9 @@ type stockList struct {
 var stock = sync.OnceValue(func() *stockList {
 	l := &stockList{words: map[string]bool{}, phrases: map[rune][]string{}}
 	for w := range strings.FieldsSeq(stockWords) {
+		l.words[w] = false
+	}
+	for w := range strings.FieldsSeq(greetingWords) {
 		l.words[w] = true
 	}
 	phrases := strings.Fields(stockPhrases)

@@ -108,7 +108,8 @@ func highHonestMargin(lessons []Lesson) float64 {
 
 // scriptOf returns the feature that names an item's script, or 0 if it has no letters.
 func scriptOf(features []Feature) Feature {
-	if n := len(features); n > 0 && features[n-1].kind() == scriptFeature {
+	n := len(features)
+	if n > 0 && features[n-1].kind() == scriptFeature {
 		return features[n-1]
 	}
 	return 0
