@@ -46,8 +46,8 @@ type details struct {
 	Domains  []uint32 `json:"d,omitempty"`
 	Passages []uint32 `json:"s,omitempty"`
 	IsReply  bool     `json:"r,omitempty"`
-	// IsSmallTalk is set for a greeting, a thanks and the like, with hardly any other words.
-	IsSmallTalk bool `json:"t,omitempty"`
+	// HasGreeting is set for a text with a greeting, a thanks or the like.
+	HasGreeting bool `json:"g,omitempty"`
 
 	// isRotated is set if a text like this one came earlier with a link to another domain.
 	isRotated bool
@@ -56,12 +56,11 @@ type details struct {
 // addDetails completes the record of an item that is not in the default pool.
 func (t *Tracker) addDetails(r *record, it Item, text *parsedText, links []string) {
 	also := it.Pool.Also
-	d := &details{Also: also, IsReply: it.IsReply}
+	d := &details{Also: also, IsReply: it.IsReply, HasGreeting: text.hasGreeting}
 	r.details = d
 	if len(r.strangers) > 0 { // on Lemmy, the text does not name whom it is for
 		r.mentions = r.strangers
 	}
-	d.IsSmallTalk = text.hasGreeting && amountOf(text.words).substance <= oneWord
 
 	var keys []uint64
 	if also.has(Short) {
@@ -164,6 +163,9 @@ func compareInPool(a, b *record) (l relation) {
 	rest := max(onlyA.size, onlyB.size)
 	l.verbatim = 15*rest <= shared.size && (shared.size > 0 || len(a.words)+len(b.words) == 0 || l.samePage)
 	linked, aimed := haveLinks(a, b), areAimed(a, b)
+	if a.HasGreeting && len(a.mentions) > 0 && !aimed && !linked { // such as a birthday
+		return l
+	}
 
 	// Without a link or a target, texts that follow one pattern are more likely introductions
 	// or a game than an advert.
@@ -184,7 +186,7 @@ func shortTextsAlike(a, b *record, shared amount, rest weight, verbatim bool) bo
 	switch {
 	case verbatim && overlap(a.links, b.links):
 		return true
-	case a.IsSmallTalk || b.IsSmallTalk:
+	case a.isSmallTalk() || b.isSmallTalk():
 		return false
 	case !areAimed(a, b) && haveLinks(a, b):
 		return verbatim && shared.atLeast(3, 3)
@@ -197,6 +199,9 @@ func shortTextsAlike(a, b *record, shared amount, rest weight, verbatim bool) bo
 	}
 	return shared.atLeast(3, 2) && rest <= oneWord
 }
+
+// isSmallTalk reports whether a text is a greeting with hardly any other words.
+func (r *record) isSmallTalk() bool { return r.HasGreeting && amountOf(r.words).substance <= oneWord }
 
 func overlap(a, b []uint32) bool {
 	return slices.ContainsFunc(a, func(hash uint32) bool { return slices.Contains(b, hash) })

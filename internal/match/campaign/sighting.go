@@ -1,6 +1,7 @@
 package campaign
 
 import (
+	"cmp"
 	"slices"
 	"time"
 )
@@ -20,7 +21,8 @@ type Sighting struct {
 // Size says how large a campaign is. Each count is of distinct values, up to MaxCount.
 type Size struct {
 	Authors, Hosts int
-	// Items is complete only outside the default pool, which keeps one of an author's repeats.
+	// Items counts those that address exactly the same strangers as one, because a crowd in one
+	// thread is no wave. It is too low in the default pool, which keeps one of an author's repeats.
 	Items int
 	// Strangers counts the local users whom the items address, and who have no tie to their authors.
 	Strangers int
@@ -35,10 +37,12 @@ func (s *Sighting) Count(within time.Duration) Size {
 	for _, p := range s.crowd(within) {
 		authors = append(authors, p.author)
 		hosts = append(hosts, p.host)
-		items = append(items, p.item)
+		var audience uint64
 		for _, stranger := range p.strangers {
 			strangers = append(strangers, uint64(stranger))
+			audience = mix(audience ^ uint64(stranger))
 		}
+		items = append(items, cmp.Or(audience, p.item))
 	}
 	return Size{
 		Authors:   countDistinct(authors),
