@@ -283,6 +283,11 @@ func (r *reader) readPlainActivity(v *node, role role, f enclosing) {
 		if role == roleUndo || hasType(v, "Resolve") {
 			e.Targets = appendIDs(e.Targets, object.Get("object"))
 		}
+		if hasType(v, "Accept") && hasType(object, "Follow") {
+			if followers := appendIDs(nil, object.Get("actor")); len(followers) == 1 {
+				e.Follower = followers[0]
+			}
+		}
 	}
 	if hasType(v, "Move") {
 		e.Targets = appendIDs(e.Targets, v.Get("target"))

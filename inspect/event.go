@@ -114,6 +114,8 @@ type Event struct {
 	Targets []string
 	// Parents lists what the item answers, which a server fetches too.
 	Parents []string
+	// Follower is set in the Accept of a Follow. It is the actor id of whoever asked to follow.
+	Follower string
 
 	Content Content
 	// Profile is the document delivered in a profile or community Event. It is nil

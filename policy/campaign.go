@@ -2,70 +2,166 @@ package policy
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
+	"fedigate/inspect"
 	"fedigate/internal/base/span"
 	"fedigate/internal/base/tomldoc"
 	"fedigate/internal/match/campaign"
+	"fedigate/internal/match/history"
 )
 
-// campaignTest counts who else has lately posted what this item says or shows.
+// campaignTest counts the recent items that are like this one, and who sent and got them.
 type campaignTest struct {
-	within         time.Duration
-	authors, hosts numberTest
-	pictures       bool
+	campaignPool
+	authors, hosts, items, strangers numberTest
 }
 
-func compileCampaign(_ *compiler, n *tomldoc.Node) matcher {
-	t := &campaignTest{pictures: true}
-	counted := func(v *tomldoc.Node) numberTest {
-		c := readNumber(v, parseNumber)
-		if c.highest() >= campaign.MaxCount {
+// campaignPool says which items are recorded for some campaign tests, and how.
+// Tests with the same "matching" and "also" share a pool.
+type campaignPool struct {
+	pool campaign.Pool
+	// matching is nil if the pool has all items.
+	matching *condition
+	within   time.Duration
+	pictures bool
+	// strangersField is nil in the default pool, which does not record strangers.
+	strangersField *field
+}
+
+// campaignResult is what recording an item in one pool gave.
+type campaignResult struct {
+	poolID uint64
+	// sighting is nil if the item was not recorded. Then missing says why.
+	sighting *campaign.Sighting
+	missing  finding
+}
+
+func (c *compiler) compileCampaign(n *tomldoc.Node) matcher {
+	t := &campaignTest{campaignPool: campaignPool{pictures: true}}
+	readCount := func(v *tomldoc.Node) numberTest {
+		count := readNumber(v, parseNumber)
+		if count.highest() >= campaign.MaxCount {
 			v.Errorf("cannot count further than %d", campaign.MaxCount-1)
 		}
-		return c
+		return count
 	}
+	matchingText := ""
 	n.Read(tomldoc.Keys{
-		"within":  func(v *tomldoc.Node) { t.within = v.Duration(time.Second, span.Day) },
-		"authors": func(v *tomldoc.Node) { t.authors = counted(v) },
-		"hosts":   func(v *tomldoc.Node) { t.hosts = counted(v) },
-		"images":  func(v *tomldoc.Node) { t.pictures = v.Flag() },
+		"within":    func(v *tomldoc.Node) { t.within = v.Duration(time.Second, span.Day) },
+		"authors":   func(v *tomldoc.Node) { t.authors = readCount(v) },
+		"hosts":     func(v *tomldoc.Node) { t.hosts = readCount(v) },
+		"items":     func(v *tomldoc.Node) { t.items = readCount(v) },
+		"strangers": func(v *tomldoc.Node) { t.strangers = readCount(v) },
+		"images":    func(v *tomldoc.Node) { t.pictures = v.Flag() },
+		"also":      func(v *tomldoc.Node) { t.pool.Also = readLikeness(v) },
+		"matching":  func(v *tomldoc.Node) { t.matching, matchingText = c.matching(v), c.canonical(v) },
 	})
-	if n.Kind == tomldoc.Table && (n.Get("within") == nil || n.Get("authors") == nil && n.Get("hosts") == nil) {
-		n.Errorf(`needs "within", and "authors" or "hosts", as in { within = "10m", authors = ">= 5" }`)
+	if n.Kind != tomldoc.Table {
+		return t
+	}
+
+	hasAny := func(keys ...string) bool {
+		return slices.ContainsFunc(keys, func(key string) bool { return n.Get(key) != nil })
+	}
+	if !hasAny("within") || !hasAny("authors", "hosts", "items", "strangers") {
+		n.Errorf(`needs "within", and "authors", "hosts", "items" or "strangers", as in { within = "10m", authors = ">= 5" }`)
+	}
+	if t.pool.Also&^(campaign.Short|campaign.Padded) != 0 && !hasAny("matching") {
+		n.Get("also").Errorf(`going by links needs "matching", such as matching = { strangers = ">= 1" }; ` +
+			"otherwise every popular link would be a campaign")
+	}
+	if hasAny("matching", "also", "items", "strangers") {
+		t.pool.ID = uint64(history.Sum(matchingText, fmt.Sprint(t.pool.Also))) | 1 // 0 is the default pool
+		t.strangersField = c.fields.byName["strangers"]
 	}
 	return t
 }
 
-func (s *subject) observeCampaign(withPictures bool, keep time.Duration) {
-	if s.facts.Gate.Campaigns == nil {
-		return
+func readLikeness(n *tomldoc.Node) (all campaign.Likeness) {
+	byName := map[string]campaign.Likeness{
+		"short":       campaign.Short,
+		"padded":      campaign.Padded,
+		"same_link":   campaign.SameLink,
+		"link_domain": campaign.LinkDomain,
+		"rotated":     campaign.Rotated,
 	}
-	ev := s.event
+	for _, item := range n.SomeStrings() {
+		all |= byName[item.Choice("short", "padded", "same_link", "link_domain", "rotated")]
+	}
+	return all
+}
+
+// recordCampaign adds the item to a pool, if it belongs there, and keeps it for the time keep.
+func (e *evaluation) recordCampaign(p *campaignPool, keep time.Duration) campaignResult {
+	result := campaignResult{poolID: p.pool.ID, missing: finding{truth: isUnknown, note: errNoSource.Error()}}
+	tracker, ev := e.facts.Gate.Campaigns, e.event
+	if tracker == nil {
+		return result
+	}
+	belongs := isTrue
+	if p.matching != nil {
+		belongs = e.settle(p.matching, position{})
+	}
+	if belongs == isUnknown {
+		result.missing.note = `it is not known whether "matching" is true of it`
+		return result
+	}
+	if belongs != isTrue {
+		// An item that mentions somebody may be from the same wave, aimed at another server.
+		if ev.Carrier.Verified && len(ev.Content.Mentions) == 0 {
+			tracker.Vouch(p.pool, ev.Author, ev.Content.Links)
+		}
+		result.missing = finding{note: `"matching" is not true of it`}
+		return result
+	}
+
 	item := campaign.Item{
-		ID: itemName(ev, s.now), Author: ev.Author, Host: ev.Host, Scope: ownScope(ev), Carrier: carrierScope(ev),
-		Text: shownText(&ev.Content), Links: ev.Content.Links,
+		ID:      itemName(ev, e.now),
+		Author:  ev.Author,
+		Host:    ev.Host,
+		Scope:   ownScope(ev),
+		Carrier: carrierScope(ev),
+		Text:    shownText(&ev.Content),
+		Links:   ev.Content.Links,
+		IsReply: ev.Kind == inspect.KindComment || len(ev.Parents) > 0,
+		Pool:    p.pool,
 	}
-	if withPictures {
-		item.Images = s.ownPictures()
+	if item.Scope != "" && ev.Carrier.Verified {
+		item.Witness = ev.Carrier.Host
 	}
-	s.sighting = s.facts.Gate.Campaigns.Observe(item, keep)
-	if s.sighting == nil {
-		s.facts.Gate.Campaigns = nil
+	if p.strangersField != nil {
+		item.Strangers = e.strangerIDs(p.strangersField)
 	}
+	if p.pictures {
+		item.Images = e.ownPictures()
+	}
+	result.sighting = tracker.Observe(item, keep)
+	return result
 }
 
 func (t *campaignTest) match(e *evaluation, _ *value) finding {
 	if e.facts.Gate.Campaigns == nil {
 		return finding{truth: isUnknown, note: errNoSource.Error()}
 	}
-	if e.sighting == nil {
+	i := slices.IndexFunc(e.campaigns, func(r campaignResult) bool { return r.poolID == t.pool.ID })
+	if i < 0 {
 		return finding{note: fmt.Sprintf("a %s is never part of a campaign", e.event.Kind)}
 	}
-	authors, hosts := e.sighting.Count(t.within)
-	f := finding{truth: truthOf(t.authors.holds(float64(authors)) && t.hosts.holds(float64(hosts)))}
+	if e.campaigns[i].sighting == nil {
+		return e.campaigns[i].missing
+	}
+
+	size := e.campaigns[i].sighting.Count(t.within)
+	hasSenders := t.authors.holds(float64(size.Authors)) && t.hosts.holds(float64(size.Hosts))
+	hasReach := t.items.holds(float64(size.Items)) && t.strangers.holds(float64(size.Strangers))
+	f := finding{truth: truthOf(hasSenders && hasReach)}
 	if e.keepsEvidence() {
-		f.seen = fmt.Sprintf("authors: %d, hosts: %d", authors, hosts)
+		f.seen = fmt.Sprintf("authors: %d, hosts: %d", size.Authors, size.Hosts)
+		if t.pool.ID != 0 {
+			f.seen += fmt.Sprintf(", items: %d, strangers: %d", size.Items, size.Strangers)
+		}
 	}
 	return f
 }

@@ -44,7 +44,7 @@ func TestErrors(t *testing.T) {
 		head + "when.history = { last = 5, count = 1, of = 'anyone' }":                                    `needs "same"`,
 		head + "when.history = { last = 5, count = 1, matching.campaign = { within = '1m', hosts = 2 } }": `cannot itself test campaign`,
 		head + "when.campaign = { within = '1m' }": "" +
-			`needs "within", and "authors" or "hosts"`,
+			`needs "within", and "authors", "hosts"`,
 		head + "on = ['posts']":                          `did you mean "post"?`,
 		head + "next = 'goto:r'":                         `goto goes forward only`,
 		head + "next = 'goto:nowhere'":                   `no rule or group is named "nowhere"`,

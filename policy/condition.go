@@ -146,15 +146,18 @@ func (c *condition) evalAtLeast(e *evaluation, at position, need int) truth {
 	return isFalse
 }
 
-// walk visits every test, also those in a history's "matching".
+// walk visits every test, also those in the "matching" of a history or a campaign.
 func (c *condition) walk(visit func(*test)) {
 	if c == nil {
 		return
 	}
 	if c.op == opTest {
 		visit(c.test)
-		if h, ok := c.test.matcher.(*historyTest); ok {
-			h.matching.walk(visit)
+		switch m := c.test.matcher.(type) {
+		case *historyTest:
+			m.matching.walk(visit)
+		case *campaignTest:
+			m.matching.walk(visit)
 		}
 	}
 	for _, part := range c.parts {

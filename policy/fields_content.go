@@ -75,6 +75,11 @@ func contentFields(k kinds) []*field {
 			read: fromContent(func(c *content) value { return count(len(c.Mentions)) }),
 		},
 		{
+			name: "strangers", kind: k.number, cost: costStored, topic: ofContent,
+			doc:  "How many of your users it mentions or addresses who have [no tie](spam.md#strangers) to its author",
+			read: (*subject).strangers,
+		},
+		{
 			name: "hashtag", kind: k.text, topic: ofContent,
 			doc:  "Each hashtag, without `#`",
 			read: fromContent(func(c *content) value { return texts(c.Hashtags...) }),

@@ -53,7 +53,7 @@ func TestFields(t *testing.T) {
 			OpenRegistrations: nodeinfo.Yes, Approval: nodeinfo.No, EmailVerification: nodeinfo.Yes, Users: 12},
 		started: noon().Add(-2 * span.Day), first: noon().Add(-time.Hour),
 	}
-	tested := map[string]bool{"image.like": true, "history": true, "campaign": true} // elsewhere
+	tested := map[string]bool{"image.like": true, "history": true, "campaign": true, "strangers": true} // elsewhere
 	for _, f := range append(newcomerFields(newKinds()), reporterFields(newKinds())...) {
 		tested[f.name] = true // in TestLocalFields
 	}

@@ -35,6 +35,7 @@ const (
 	byLinkDomain trait = "link_domain"
 	byImage      trait = "image"
 	byMention    trait = "mention"
+	byStranger   trait = "stranger"
 )
 
 func (t trait) values(m *history.Marks) []history.Digest {
@@ -59,6 +60,8 @@ func (t trait) values(m *history.Marks) []history.Digest {
 		return m.LinkDomains
 	case byImage:
 		return m.Images
+	case byStranger:
+		return m.Strangers
 	default:
 		return m.Mentions
 	}
@@ -84,34 +87,36 @@ type historyTest struct {
 	mark     history.Digest // names matching in stored entries
 	distinct trait
 
-	count, share numberTest
+	// strangersField is set if the test counts strangers.
+	strangersField *field
+
+	count, share, usual numberTest
 }
 
 func (c *compiler) compileHistory(n *tomldoc.Node) matcher {
 	const anyone = "anyone"
 	t := &historyTest{of: byAuthor}
 	n.Read(tomldoc.Keys{
-		"of":     func(v *tomldoc.Node) { t.of = trait(v.Choice("author", "host", "domain", anyone)) },
-		"within": func(v *tomldoc.Node) { t.within = v.Duration(time.Second, maxHistoryAge) },
-		"last":   func(v *tomldoc.Node) { t.last = v.Int(1, maxHistoryDepth) },
-		"same":   func(v *tomldoc.Node) { t.same = trait(v.Choice("text", "link", "link_domain", "image")) },
-		"count":  func(v *tomldoc.Node) { t.count = readNumber(v, parseNumber) },
-		"share":  func(v *tomldoc.Node) { t.share = readNumber(v, parseShare) },
+		"of":          func(v *tomldoc.Node) { t.of = trait(v.Choice("author", "host", "domain", anyone)) },
+		"within":      func(v *tomldoc.Node) { t.within = v.Duration(time.Second, maxHistoryAge) },
+		"last":        func(v *tomldoc.Node) { t.last = v.Int(1, maxHistoryDepth) },
+		"same":        func(v *tomldoc.Node) { t.same = trait(v.Choice("text", "link", "link_domain", "image")) },
+		"count":       func(v *tomldoc.Node) { t.count = readNumber(v, parseNumber) },
+		"share":       func(v *tomldoc.Node) { t.share = readNumber(v, parseShare) },
+		"times_usual": func(v *tomldoc.Node) { t.usual = readNumber(v, parseNumber) },
 		"on": func(v *tomldoc.Node) {
 			for _, item := range v.SomeStrings() {
 				t.on = append(t.on, readKind(item))
 			}
 		},
 		"distinct": func(v *tomldoc.Node) {
-			t.distinct = trait(v.Choice("author", "host", "community", "text", "link", "link_domain", "mention"))
+			t.distinct = trait(v.Choice("author", "host", "community", "text", "link", "link_domain", "mention", "stranger"))
+			if t.distinct == byStranger {
+				t.strangersField = c.fields.byName["strangers"]
+			}
 		},
 		"matching": func(v *tomldoc.Node) {
-			t.matching, t.mark = c.condition(v, ""), history.Sum(c.canonical(v))
-			t.matching.walk(func(inner *test) {
-				if inner.field.topic == ofBehaviour {
-					v.Errorf("cannot itself test %s", inner.field.name)
-				}
-			})
+			t.matching, t.mark = c.matching(v), history.Sum(c.canonical(v))
 		},
 	})
 	if n.Kind == tomldoc.Table {
@@ -123,15 +128,28 @@ func (c *compiler) compileHistory(n *tomldoc.Node) matcher {
 	return t
 }
 
+// matching compiles the condition that says which items a history or campaign test counts.
+func (c *compiler) matching(n *tomldoc.Node) *condition {
+	matching := c.condition(n, "")
+	matching.walk(func(inner *test) {
+		if inner.field.topic == ofBehaviour {
+			n.Errorf("cannot itself test %s", inner.field.name)
+		}
+	})
+	return matching
+}
+
 func (t *historyTest) check(n *tomldoc.Node, ofAnyone bool) {
 	has := func(key string) bool { return n.Get(key) != nil }
+	hasRate := has("within") && t.within <= span.Day && !has("last") && !has("distinct")
 	for message, wrong := range map[string]bool{
-		`needs a window: "within", "last" or both`:                           !has("within") && !has("last"),
-		`needs "count" or "share", such as count = ">= 5"`:                   !has("count") && !has("share"),
-		`"share" needs "matching" or "same", to say a share of what`:         has("share") && !has("matching") && !has("same"),
-		`"distinct" says what "count" counts, so it needs "count"`:           has("distinct") && !has("count"),
-		`of = "anyone" needs "same", and cannot take "share"`:                ofAnyone && (!has("same") || has("share")),
-		fmt.Sprintf("cannot count further than %d items", maxHistoryDepth-1): t.count.highest() >= maxHistoryDepth,
+		`needs a window: "within", "last" or both`:                                              !has("within") && !has("last"),
+		`needs "count" or "share", such as count = ">= 5"`:                                      !has("count") && !has("share") && !has("times_usual"),
+		`"times_usual" needs a "within" of at most a day, and cannot take "last" or "distinct"`: has("times_usual") && !hasRate,
+		`"share" needs "matching" or "same", to say a share of what`:                            has("share") && !has("matching") && !has("same"),
+		`"distinct" says what "count" counts, so it needs "count"`:                              has("distinct") && !has("count"),
+		`of = "anyone" needs "same", and cannot take "share"`:                                   ofAnyone && (!has("same") || has("share")),
+		fmt.Sprintf("cannot count further than %d items", maxHistoryDepth-1):                    t.count.highest() >= maxHistoryDepth,
 	} {
 		if wrong {
 			n.Errorf("%s", message)
@@ -181,25 +199,37 @@ func (t *historyTest) match(e *evaluation, _ *value) finding {
 			f.seen += fmt.Sprintf(" (%.0f%% of %d)", share, total)
 		}
 	}
-	return f
+	if t.usual == nil || f.truth != isTrue {
+		return f
+	}
+	times, known := t.timesUsual(e, n)
+	if !known {
+		return finding{truth: isUnknown, seen: f.seen, note: "the records are too short to give the usual rate"}
+	}
+	return finding{truth: truthOf(t.usual.holds(times)), seen: fmt.Sprintf("%s (%.1f times the usual)", f.seen, times)}
 }
 
 func (t *historyTest) counts(r *rule, kind inspect.Kind) bool {
 	return slices.Contains(t.on, kind) || t.on == nil && slices.Contains(r.countedKinds, kind)
 }
 
+// covers reports whether the test looks at an entry, whatever its time.
+// An item from before the test's "matching" was written says nothing about it.
+func (t *historyTest) covers(r *rule, entry *history.Entry) bool {
+	isTested := t.matching == nil || slices.Contains(entry.Met, t.mark) || slices.Contains(entry.Unmet, t.mark)
+	return isTested && t.counts(r, inspect.Kind(entry.Kind))
+}
+
 // window returns the items that the test looks at, oldest first and ending with the current one if it counts.
 func (t *historyTest) window(e *evaluation) []*history.Entry {
 	entries, seen := e.history.earlier(t.of)
 	window := filterEntries(entries, func(entry *history.Entry) bool {
-		return t.counts(e.attempt.rule, inspect.Kind(entry.Kind)) &&
+		return t.covers(e.attempt.rule, entry) &&
 			(t.within == 0 || e.now.Sub(entry.At) < t.within) &&
 			// The server's feeds are read one after another, each by its own times.
 			(!e.event.Stored || !entry.At.After(e.now)) &&
 			// A retry is judged as it was at first, not by what came after it.
-			(seen.IsZero() || !entry.At.After(seen)) &&
-			// An item from before this test was written says nothing about it.
-			(t.matching == nil || slices.Contains(entry.Met, t.mark) || slices.Contains(entry.Unmet, t.mark))
+			(seen.IsZero() || !entry.At.After(seen))
 	})
 	if t.counts(e.attempt.rule, e.event.Kind) {
 		window = append(window, e.history.entry)

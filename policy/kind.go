@@ -61,7 +61,7 @@ func newKinds() kinds {
 		like:     &kind{name: "likeness", compile: (*compiler).compileLike},
 		blurhash: &kind{name: "blurhash", compile: (*compiler).compileBlurhash, parseValue: parseTexts},
 		history:  &kind{name: "history", compile: (*compiler).compileHistory},
-		campaign: &kind{name: "campaign", compile: compileCampaign},
+		campaign: &kind{name: "campaign", compile: (*compiler).compileCampaign},
 	}
 }
 

@@ -18,8 +18,8 @@ import (
 type recording struct {
 	kinds  map[inspect.Kind]*kindRecording
 	limits map[trait]seriesLimit
-	// campaignWindow is the longest "within" of any campaign test.
-	campaignWindow time.Duration
+	// campaignWindows has the longest "within" of the campaign tests of each pool.
+	campaignWindows map[uint64]time.Duration
 }
 
 // kindRecording says what is remembered about the items of one kind.
@@ -28,9 +28,11 @@ type kindRecording struct {
 	series []trait
 	// matchings holds each "matching" condition, whose result is stored with the item.
 	matchings map[history.Digest]*condition
-	campaign  bool
+	campaigns []campaignPool
 	// Pictures are fetched for every item only if a rule compares them.
-	historyPictures, campaignPictures bool
+	historyPictures bool
+	// strangersField is set if a history test counts strangers.
+	strangersField *field
 }
 
 // seriesLimit says for how long, and how many, items of a series are kept.
@@ -42,6 +44,7 @@ type seriesLimit struct {
 func (rec *recording) of(kind inspect.Kind) *kindRecording {
 	if rec.kinds == nil {
 		rec.kinds, rec.limits = map[inspect.Kind]*kindRecording{}, map[trait]seriesLimit{}
+		rec.campaignWindows = map[uint64]time.Duration{}
 	}
 	if rec.kinds[kind] == nil {
 		rec.kinds[kind] = &kindRecording{matchings: map[history.Digest]*condition{}}
@@ -66,19 +69,30 @@ func (rec *recording) plan(r *rule, t *test) {
 				k.matchings[m.mark] = m.matching
 			}
 			k.historyPictures = k.historyPictures || m.same == byImage
+			k.strangersField = cmp.Or(k.strangersField, m.strangersField)
 			limit := rec.limits[m.of]
+			if m.usual != nil {
+				limit = seriesLimit{keep: max(limit.keep, usualRateSpan), depth: max(limit.depth, usualRateDepth)}
+			}
 			rec.limits[m.of] = seriesLimit{
 				keep:  max(limit.keep, cmp.Or(m.within, maxHistoryAge)),
 				depth: max(limit.depth, minHistoryDepth, m.last, int(m.count.highest())+1),
 			}
 		case *campaignTest:
 			if slices.Contains(postKinds(), kind) || kind == inspect.KindProfile {
-				k := rec.of(kind)
-				k.campaign = true
-				k.campaignPictures = k.campaignPictures || m.pictures
-				rec.campaignWindow = max(rec.campaignWindow, m.within)
+				rec.of(kind).addCampaign(m.campaignPool)
+				rec.campaignWindows[m.pool.ID] = max(rec.campaignWindows[m.pool.ID], m.within)
 			}
 		}
+	}
+}
+
+func (k *kindRecording) addCampaign(p campaignPool) {
+	i := slices.IndexFunc(k.campaigns, func(other campaignPool) bool { return other.pool == p.pool })
+	if i < 0 {
+		k.campaigns = append(k.campaigns, p)
+	} else if p.pictures {
+		k.campaigns[i].pictures = true
 	}
 }
 
@@ -89,8 +103,11 @@ func (rec *recording) record(e *evaluation) {
 	if k == nil {
 		return
 	}
-	if k.campaign && !e.event.Unread {
-		e.observeCampaign(k.campaignPictures, rec.campaignWindow)
+	if len(k.campaigns) > 0 && !e.event.Unread {
+		e.campaigns = make([]campaignResult, len(k.campaigns))
+		for i := range k.campaigns {
+			e.campaigns[i] = e.recordCampaign(&k.campaigns[i], rec.campaignWindows[k.campaigns[i].pool.ID])
+		}
 	}
 	if len(k.series) == 0 {
 		return
@@ -195,6 +212,9 @@ func (e *evaluation) historyEntry(k *kindRecording) *history.Entry {
 			LinkDomains: digests(sitesOf(ev.Content.Links), maxLinks),
 			Mentions:    digests(ev.Content.Mentions, maxMentions),
 		},
+	}
+	if k.strangersField != nil {
+		entry.Strangers = digests(e.strangerIDs(k.strangersField), maxMentions)
 	}
 	if k.historyPictures {
 		for _, hash := range e.ownPictures() {

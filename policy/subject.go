@@ -7,7 +7,6 @@ import (
 
 	"fedigate/inspect"
 	"fedigate/internal/match"
-	"fedigate/internal/match/campaign"
 	"fedigate/nodeinfo"
 )
 
@@ -46,12 +45,13 @@ type subject struct {
 	// regexBudget limits the time that lookaround and backreferences take on this item.
 	regexBudget match.Allowance
 
-	author   lookup[*inspect.Profile]
-	server   lookup[*nodeinfo.Info]
-	origin   lookup[struct{}]
-	images   imageCache
-	history  historySnapshot
-	sighting *campaign.Sighting
+	author  lookup[*inspect.Profile]
+	server  lookup[*nodeinfo.Info]
+	origin  lookup[struct{}]
+	images  imageCache
+	history historySnapshot
+	// campaigns has an entry for each pool that the item could be recorded in.
+	campaigns []campaignResult
 
 	// isLate is set once a fact has failed to arrive in time.
 	isLate bool

@@ -53,6 +53,7 @@ type Sources struct {
 	Instances  *instances.Directory
 	Pictures   *imagecache.Cache
 	Known      *contacts.Book
+	Ties       *contacts.Ties
 	Marks      *ledger.Marks
 	Fediseer   *fediseer.Client
 	// Configured is the transport for services whose addresses are in the configuration. Those may be private.
@@ -73,6 +74,7 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, 
 	if err := s.loadStored(ctx, settings); err != nil {
 		return nil, err
 	}
+	s.Ties = &contacts.Ties{Book: s.Known, Hosts: settings.Server.Hosts}
 	s.openLookups(settings)
 	s.connectServices(settings)
 
@@ -177,7 +179,8 @@ func (s *Sources) Env() config.Env {
 // Local returns the facts that need no request.
 func (s *Sources) Local(cfg *config.Config) policy.Facts {
 	return policy.Facts{Contacts: s.Known, Gate: gatefacts.Facts{
-		Identities: s.Identities.Offline(), Lists: cfg.Lists, History: s.history, Campaigns: s.campaigns, Records: s.Marks,
+		Identities: s.Identities.Offline(), Lists: cfg.Lists, History: s.history, Campaigns: s.campaigns,
+		Ties: s.Ties, Records: s.Marks,
 	}}
 }
 

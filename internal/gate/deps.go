@@ -55,6 +55,7 @@ type Deps struct {
 	Actors    *actors.Directory
 	Instances *instances.Directory
 	Known     *contacts.Book
+	Ties      *contacts.Ties
 	Facts     Facts
 
 	Enforcer Enforcer

@@ -28,7 +28,7 @@ func TestMissingKeysAreLimitedForEachSenderAndDomain(t *testing.T) {
 		"the victim's own keys are fetched": {d.isOverLimit(now, other, victim, victim), false},
 		"one broken key counts once":        {d.isOverLimit(now, other, elsewhere, elsewhere), false},
 		"a sender with no address is apart": {d.isOverLimit(now, netip.Addr{}, victim, victim), false},
-		"the tokens come back with time":   {d.isOverLimit(now.Add(missingKeyInterval), forger, victim, victim), false},
+		"the tokens come back with time":    {d.isOverLimit(now.Add(missingKeyInterval), forger, victim, victim), false},
 	} {
 		if tt.got != tt.want {
 			t.Errorf("%s: isOverLimit is %t", name, tt.got)

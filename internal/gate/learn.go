@@ -5,10 +5,11 @@ import (
 
 	"fedigate/inspect"
 	"fedigate/internal/config"
+	"fedigate/policy"
 )
 
 // learn keeps what a verified delivery proves, whatever its verdict: that its actors and
-// servers have been in contact with ours, and that a profile has changed.
+// servers have been in contact with ours, who knows whom, and that a profile has changed.
 func (g *Gate) learn(ctx context.Context, cfg *config.Config, carrier inspect.Carrier, result *Result) {
 	if !carrier.Verified {
 		return
@@ -17,6 +18,7 @@ func (g *Gate) learn(ctx context.Context, cfg *config.Config, carrier inspect.Ca
 
 	for _, f := range result.Findings {
 		ev := f.Event
+		g.learnTies(ctx, &f)
 		updatesOwnProfile := ev.Profile != nil && ev.Profile.ID == ev.Author && ev.Proof >= inspect.ProvenHost
 		if updatesOwnProfile {
 			g.Facts.ProfileChanged(ctx, ev.Author)
@@ -32,6 +34,14 @@ func (g *Gate) learn(ctx context.Context, cfg *config.Config, carrier inspect.Ca
 			g.startInstanceLookup(ctx, cfg, ev.Host)
 			g.confirmNewAuthor(ctx, cfg, ev)
 		}
+	}
+}
+
+// learnTies records which local users an item ties its author to. It learns nothing from an
+// item that a rule stopped, or would have stopped in observe mode.
+func (g *Gate) learnTies(ctx context.Context, f *Finding) {
+	if f.Verdict == policy.Forward && f.Observed == policy.Forward {
+		g.reportStoreError(g.Ties.Learn(ctx, f.Event))
 	}
 }
 

@@ -49,6 +49,7 @@ func (g *Gate) Watched(ctx context.Context, ev *inspect.Event, at time.Time) err
 	}
 	f := g.judgeStored(ctx, cfg, ev, judgeAt, sources)
 	f.applyEarlierStop(stop)
+	g.learnTies(ctx, &f)
 	g.Metrics.Watched.WithLabelValues(string(ev.Kind)).Inc()
 
 	if err := ctx.Err(); err != nil {

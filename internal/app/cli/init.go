@@ -12,11 +12,12 @@ import (
 
 	"fedigate/internal/app/setup"
 	"fedigate/internal/base/suggest"
+	"fedigate/internal/config"
 )
 
 type initFlags struct {
 	domain, upstream, software, listen string
-	container                          bool
+	container, print                   bool
 }
 
 func (a *app) initialize() *cobra.Command {
@@ -29,6 +30,9 @@ func (a *app) initialize() *cobra.Command {
 			site, err := f.site()
 			if err != nil {
 				return usageError{err}
+			}
+			if f.print {
+				return a.printStarterRules(ctx, site)
 			}
 			if err := setup.Vacant(a.configPath); err != nil {
 				return err
@@ -50,9 +54,35 @@ func (a *app) initialize() *cobra.Command {
 	cmd.Flags().StringVar(&f.listen, "listen", "", "the gate's own `ADDRESS` (default port 8480)")
 	cmd.Flags().BoolVar(&f.container, "container", os.Getenv("FEDIGATE_CONTAINER") != "",
 		"the gate runs in a container; the image sets this")
+	cmd.Flags().BoolVar(&f.print, "print", false, "write nothing, and print the starter rules for an existing configuration")
 	names := cobra.FixedCompletions(setup.Names(), cobra.ShellCompDirectiveNoFileComp)
 	_ = cmd.RegisterFlagCompletionFunc("software", names) // the flag exists
 	return cmd
+}
+
+// printStarterRules prints the rules on behaviour that `init` writes, with their tests.
+// Without --software, it asks the upstream that the flags or the configuration name.
+func (a *app) printStarterRules(ctx context.Context, site setup.Site) error {
+	if site.Software.Name == "" {
+		settings, err := config.Read(a.configPath).Places()
+		if err == nil {
+			site.Domain = cmp.Or(site.Domain, settings.Server.Domain)
+			site.Upstream = cmp.Or(site.Upstream, settings.Server.Upstream)
+		}
+		if site.Upstream == "" {
+			return usageError{fmt.Errorf("%s names no upstream to ask, so say which server you run with --software", a.configPath)}
+		}
+		id, err := site.Detect(ctx, a.now)
+		if err != nil {
+			return fmt.Errorf("%w; say which server you run with --software", err)
+		}
+		site.Software, _ = setup.Find(id.Software)
+	}
+	rules, err := site.StarterRules()
+	if err == nil {
+		_, err = a.out.Write(rules)
+	}
+	return err
 }
 
 // site returns what the flags say.

@@ -166,6 +166,9 @@ func (s Site) Write(path string) (steps string, err error) {
 	return string(text), err
 }
 
+// StarterRules returns the rules on behaviour that Write puts in the configuration, with their tests.
+func (s Site) StarterRules() ([]byte, error) { return view{Site: s}.render("rules.toml") }
+
 // create renders the named template to a new file. It leaves no partly written file behind.
 func (v view) create(path, name string) error {
 	text, err := v.render(name)

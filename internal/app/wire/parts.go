@@ -104,6 +104,7 @@ func (p *Parts) gateDeps() gate.Deps {
 		Actors:        p.Facts.Actors,
 		Instances:     p.Facts.Instances,
 		Known:         p.Facts.Known,
+		Ties:          p.Facts.Ties,
 		Facts:         p.Facts,
 		Enforcer:      p.Enforcer,
 		Held:          p.Held,

@@ -169,7 +169,7 @@ func compareInPool(a, b *record) (l relation) {
 
 	// Without a link or a target, texts that follow one pattern are more likely introductions
 	// or a game than an advert.
-	if linked || aimed || l.verbatim {
+	if linked || aimed || rest == 0 || l.verbatim && shared.size >= 2*longText {
 		l.shared = textsAlike(a, b)
 	}
 	isShortCopy := a.Also.has(Short) && shortTextsAlike(a, b, shared, rest, l.verbatim)
@@ -191,9 +191,9 @@ func shortTextsAlike(a, b *record, shared amount, rest weight, verbatim bool) bo
 	case !areAimed(a, b) && haveLinks(a, b):
 		return verbatim && shared.atLeast(3, 3)
 	case !areAimed(a, b):
-		return verbatim && shared.atLeast(4, 4)
+		return rest == 0 && shared.atLeast(4, 3)
 	case a.IsReply || b.IsReply: // many answer "Source?" or "Same here"
-		return verbatim && shared.atLeast(3, 2)
+		return verbatim && shared.atLeast(2, 2)
 	case verbatim:
 		return shared.size > 0
 	}

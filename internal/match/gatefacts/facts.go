@@ -7,6 +7,7 @@ import (
 	"context"
 	"time"
 
+	"fedigate/inspect"
 	"fedigate/internal/base/identity"
 	"fedigate/internal/match/campaign"
 	"fedigate/internal/match/history"
@@ -21,6 +22,7 @@ type Facts struct {
 	Lists      Lists
 	History    History
 	Campaigns  Campaigns
+	Ties       Ties
 	Records    Records
 	Backend    Backend
 	Debuts     Debuts
@@ -64,6 +66,15 @@ type History interface {
 type Campaigns interface {
 	// Observe returns nil if it cannot tell.
 	Observe(it campaign.Item, keep time.Duration) *campaign.Sighting
+	// Vouch notes the links of an item that does not belong in a pool.
+	Vouch(pool campaign.Pool, author string, links []string)
+}
+
+// Ties knows which of the gate's own users have a tie to which authors.
+type Ties interface {
+	// Strangers returns the actor ids of the local users whom an item addresses, and who
+	// have no tie to its author.
+	Strangers(ctx context.Context, ev *inspect.Event) ([]string, error)
 }
 
 // Records holds what rules have attached to an author.

@@ -42,6 +42,7 @@ type Marks struct {
 	Links       []Digest `json:"links,omitempty"`
 	LinkDomains []Digest `json:"link_domains,omitempty"`
 	Mentions    []Digest `json:"mentions,omitempty"`
+	Strangers   []Digest `json:"strangers,omitempty"`
 	// Images holds perceptual hashes, which are compared by distance.
 	Images []Digest `json:"images,omitempty"`
 	// Met and Unmet name the "matching" conditions that were true and false of it.
@@ -54,7 +55,7 @@ func (m *Marks) Equal(o *Marks) bool {
 	return m.Author == o.Author && m.Host == o.Host && m.Community == o.Community && m.Text == o.Text &&
 		slices.Equal(m.Links, o.Links) && slices.Equal(m.LinkDomains, o.LinkDomains) &&
 		slices.Equal(m.Mentions, o.Mentions) && slices.Equal(m.Images, o.Images) &&
-		slices.Equal(m.Met, o.Met) && slices.Equal(m.Unmet, o.Unmet)
+		slices.Equal(m.Strangers, o.Strangers) && slices.Equal(m.Met, o.Met) && slices.Equal(m.Unmet, o.Unmet)
 }
 
 // Series names a series, and says how much of it to keep.
