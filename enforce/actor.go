@@ -38,7 +38,7 @@ func (e *enforcer) ActorID(ctx context.Context, name string) (string, error) {
 	if len(ids) > 1 {
 		return "", fmt.Errorf("several accounts say that they are %q, so give one's URL: %.500q", h, ids)
 	}
-	spelled, _ := identity.Spelled(ids[0])
+	spelled, _ := identity.HandleInID(ids[0])
 	if spelled.Group && !h.Group {
 		return "", fmt.Errorf("%s knows no user %q; for the community write !%s", h.Domain, h.Name, h)
 	}

@@ -54,7 +54,7 @@ func (e *enforcer) keepBlocklistSynced(ctx context.Context) {
 		bug := panics.Contain(e.src.Log, "a sync of the blocklist failed", func() { err = e.syncBlocklist(ctx, cfg, lists) })
 		if err = cmp.Or(bug, err); err == nil {
 			done = lists
-			e.src.Troubles.Clear(syncProblem)
+			e.src.Problems.Clear(syncProblem)
 		} else if ctx.Err() == nil {
 			e.syncFailed(err)
 			wait = time.Minute

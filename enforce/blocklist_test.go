@@ -45,15 +45,15 @@ list.blocked = { file = "blocked.txt", sync = true }
 	defer sources.Close()
 	cfg := must(draft.Compile(t.Context(), sources.Env()))
 	cfg.Lists.Refresh(t.Context())
-	src := deps.Enforcer{Store: panickingStore{records}, Now: time.Now, Log: log, Troubles: problem.NewBoard(), Backend: sources.Backend}
+	src := deps.Enforcer{Store: panickingStore{records}, Now: time.Now, Log: log, Problems: problem.NewBoard(), Backend: sources.Backend}
 
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup
 	running.Go(func() { (&enforcer{src: src, config: func() *config.Config { return cfg }}).keepBlocklistSynced(ctx) })
-	<-src.Troubles.News()
+	<-src.Problems.News()
 	cancel()
 	running.Wait()
-	got := src.Troubles.Take()
+	got := src.Problems.Take()
 	if len(got) != 1 || got[0].Key != syncProblem || !strings.Contains(got[0].Detail, "a planted bug") {
 		t.Errorf("got %+v", got)
 	}

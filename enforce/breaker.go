@@ -80,7 +80,7 @@ func (e *enforcer) showBreaker(b *breaker) {
 	n := int64(b.waiting())
 	e.metrics.ActionsWaiting.Set(float64(n))
 	if e.waiting.Swap(n) > 0 && n == 0 {
-		e.src.Troubles.Clear(problem.Breaker)
+		e.src.Problems.Clear(problem.Breaker)
 	}
 }
 

@@ -103,7 +103,7 @@ func (e *enforcer) callBackend(ctx context.Context, entry *ledger.Entry, tries i
 
 func (e *enforcer) makeCall(ctx context.Context, server *drivers.Server, entry *ledger.Entry, tries int) error {
 	call := &entry.Call
-	call.Text, call.Ours, call.Key, call.Draft.Locked = entry.Text, entry.Extends, entry.ID, entry.Locked
+	call.Text, call.ExtendOwn, call.Key, call.Draft.Locked = entry.Text, entry.Extends, entry.ID, entry.Locked
 	if err := setUntil(ctx, server, entry); err != nil {
 		return err
 	}
@@ -115,21 +115,21 @@ func (e *enforcer) makeCall(ctx context.Context, server *drivers.Server, entry *
 		return nil
 	}
 	err := e.recordAndCall(ctx, entry, func() (backend.Receipt, error) {
-		call.Anyones = entry.Name.Reverses() != ""
-		if call.Anyones {
+		call.ByAnyone = entry.Name.Reverses() != ""
+		if call.ByAnyone {
 			return backend.Receipt{}, server.Undo(ctx, *call, backend.Receipt{})
 		}
 		receipt, err := server.Do(ctx, *call)
-		entry.Receipt.Prospect = cmp.Or(receipt.Prospect, entry.Receipt.Prospect)
+		entry.Receipt.Reversibility = cmp.Or(receipt.Reversibility, entry.Receipt.Reversibility)
 		return receipt, err
 	})
 	switch {
-	case err == nil && entry.Receipt.Prospect != backend.Prospect{}:
-		entry.Note = undoLimitNote(entry.Receipt.Prospect)
+	case err == nil && entry.Receipt.Reversibility != backend.Reversibility{}:
+		entry.Note = undoLimitNote(entry.Receipt.Reversibility)
 	case err != nil || entry.Applied:
 	case entry.Name == action.Resolve && entry.Flagged && tries < maxTries/2:
 		return errNoReport
-	case call.Anyones:
+	case call.ByAnyone:
 		return errNothingToReverse
 	case entry.Name == action.AllowHost:
 		entry.Note = "at the gate only: your server has no allowlist, or has it there already"
@@ -223,7 +223,7 @@ func (e *enforcer) undoOnBackend(ctx context.Context, entry *ledger.Entry) (note
 	defer e.src.Backend.Forget(entry.Author)
 	if entry.Name.Reverses() != "" {
 		again := entry.Call
-		again.Anyones, again.Key = false, again.Key+"u"
+		again.ByAnyone, again.Key = false, again.Key+"u"
 		if _, err = server.Do(ctx, again); errors.Is(err, backend.ErrAlready) {
 			return "what it lifted is back already, or has run out", nil
 		}

@@ -49,20 +49,20 @@ func (e *enforcer) whyIrreversible(ctx context.Context, server *drivers.Server, 
 // whyRemovalIrreversible is whyIrreversible for a server that can restore only some items. If the
 // server does not have the item yet, the question is asked again once it is found.
 func whyRemovalIrreversible(ctx context.Context, server *drivers.Server, entry *ledger.Entry) (string, error) {
-	p, err := server.Prospect(ctx, cmp.Or(entry.Call.Item, backend.Item{URL: entry.Item}))
+	p, err := server.Reversibility(ctx, cmp.Or(entry.Call.Item, backend.Item{URL: entry.Item}))
 	if errors.Is(err, backend.ErrUnknown) {
 		return "", nil
 	}
-	if err != nil || p.Loss == "" {
+	if err != nil || p.WhyFinal == "" {
 		return "", err
 	}
-	return fmt.Sprintf("this removal is final on %s (%s)", server.Name, p.Loss), nil
+	return fmt.Sprintf("this removal is final on %s (%s)", server.Name, p.WhyFinal), nil
 }
 
 // undoLimitNote tells a moderator of the limits on undoing a removal that has been made.
-func undoLimitNote(p backend.Prospect) string {
-	if p.Loss != "" {
-		return "it may not come back: " + p.Loss
+func undoLimitNote(p backend.Reversibility) string {
+	if p.WhyFinal != "" {
+		return "it may not come back: " + p.WhyFinal
 	}
 	if !p.Until.IsZero() {
 		return "can be undone until " + p.Until.UTC().Format(time.RFC3339)
@@ -80,7 +80,7 @@ func caveat(can backend.Ability) string {
 // checkTerm returns an error that wraps errCannotLift if an action has an end that the server cannot honour.
 func (e *enforcer) checkTerm(d *backend.Driver, entry *ledger.Entry) error {
 	_, can, ok := ability(d, entry)
-	if !ok || entry.Duration == 0 || can.Lifts(entry.Duration, e.config().Server.Owns(entry.Host)) {
+	if !ok || entry.Duration == 0 || can.CanLift(entry.Duration, e.config().Server.Owns(entry.Host)) {
 		return nil
 	}
 	return fmt.Errorf("it is to end after %s, but %s %w%s", span.Format(entry.Duration), d.Name, errCannotLift, caveat(can))

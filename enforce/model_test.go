@@ -452,7 +452,7 @@ func (m *model) settleAndCheck() {
 	m.note("settle")
 	m.process.with(func() { m.process.crashIn, m.process.refusals, m.process.lostAnswers = 0, 0, 0 })
 	m.parts.Enforcer.Drain(m.t.Context())
-	for minutes := 0; slices.ContainsFunc(m.entries(""), (*ledger.Entry).Busy); minutes++ {
+	for minutes := 0; slices.ContainsFunc(m.entries(""), (*ledger.Entry).IsBusy); minutes++ {
 		if minutes == 10 {
 			m.fail("lost: an action is still not carried out")
 		}

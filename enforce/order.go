@@ -91,7 +91,7 @@ func (e *enforcer) Reverse(ctx context.Context, id, by string) (ids []string, er
 	ctx = api.WithPriority(ctx, api.Urgent)
 	err = e.update(ctx, func(tx *txn) {
 		for _, entry := range tx.family(id) {
-			entry.Call.Anyones = entry.Call.Anyones || entry.ID == id && entry.Applied
+			entry.Call.ByAnyone = entry.Call.ByAnyone || entry.ID == id && entry.Applied
 			tx.undo(entry, by)
 		}
 		ids = tx.changed()

@@ -169,7 +169,7 @@ func (s *site) expectNoRefusals() {
 
 // troubles returns the alerts that were raised since the last call.
 func (s *site) troubles() (raised []string) {
-	for _, r := range s.parts.Troubles.Take() {
+	for _, r := range s.parts.Problems.Take() {
 		if !r.Over {
 			raised = append(raised, r.Title+": "+r.Detail)
 		}

@@ -126,7 +126,7 @@ func senderEvent(entry *ledger.Entry) inspect.Event {
 	}
 }
 
-func (e *enforcer) recheck(ctx context.Context, r action.Request, ev inspect.Event) action.Standing {
+func (e *enforcer) recheck(ctx context.Context, r action.Request, ev inspect.Event) action.RecheckResult {
 	cfg := e.config()
 	ev.Local = ev.Stored && cfg.Server.Owns(ev.Host)
 	return cfg.Policy.Recheck(ctx, r, ev, e.src.Now(), e.src.Facts(cfg))
@@ -135,9 +135,9 @@ func (e *enforcer) recheck(ctx context.Context, r action.Request, ev inspect.Eve
 // recheckRule asks again whether the author is exempt from the action's rule.
 func (e *enforcer) recheckRule(ctx context.Context, entry *ledger.Entry) proofResult {
 	switch e.recheck(ctx, entry.Request, senderEvent(entry)) {
-	case action.Stands:
+	case action.StillApplies:
 		return proofResult{}
-	case action.Lapsed:
+	case action.NoLongerApplies:
 		return proofResult{"its rule turned out not to apply", true}
 	default:
 		return proofResult{why: maybeExempt}
@@ -180,7 +180,7 @@ func compareWithOriginal(entry *ledger.Entry, original *policy.Decision, unavail
 	if unavailable != nil {
 		return proofResult{
 			"no proof: " + unavailable.Error(),
-			errors.Is(unavailable, objects.ErrDiffers) || fetch.Permanent(unavailable),
+			errors.Is(unavailable, objects.ErrDiffers) || fetch.IsPermanent(unavailable),
 		}
 	}
 	i := slices.IndexFunc(original.Actions, func(r action.Request) bool { return r.Rule == entry.Rule && r.Name == entry.Name })
@@ -206,7 +206,7 @@ func (e *enforcer) liftIfNoLongerMatching(ctx context.Context, entry *ledger.Ent
 		Kind: inspect.KindInstance, Host: entry.Host, Proof: inspect.ProvenHost,
 		Carrier: inspect.Carrier{Host: entry.Host, Verified: true},
 	}
-	if e.recheck(ctx, action.Request{Rule: entry.Rule}, server) != action.Lapsed {
+	if e.recheck(ctx, action.Request{Rule: entry.Rule}, server) != action.NoLongerApplies {
 		return true, nil
 	}
 	return false, e.update(ctx, func(tx *txn) {

@@ -41,14 +41,14 @@ func (e *enforcer) Restored(ctx context.Context, item ledger.Subject, by string,
 			tx.undoRemovalAndStrike(item, by, at)
 			tx.setMark(ledger.Restored(item.Item), told, time.Time{})
 		}
-		if told.Text == "" || !e.mayAct() || !isPost(item.Kind) || tx.mark(ledger.Told(item.Author)) != nil {
+		if told.Text == "" || !e.mayAct() || !isPost(item.Kind) || tx.mark(ledger.RestoreNotice(item.Author)) != nil {
 			return
 		}
 		if by == "" {
 			tx.Add(changes...)
 		}
 		tx.enact(tx.track(told))
-		tx.setMark(ledger.Told(item.Author), told, tx.now.Add(cfg.Restored.OnceIn))
+		tx.setMark(ledger.RestoreNotice(item.Author), told, tx.now.Add(cfg.Restored.OnceIn))
 	})
 }
 

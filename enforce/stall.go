@@ -127,24 +127,24 @@ func (s *stallWatcher) raiseOrClear(ctx context.Context) {
 			s.src.Log.Warn("actions make no progress", "count", len(stalled), "detail", detail)
 		}
 		s.raised = now
-		s.src.Troubles.Raise(problem.Report{
+		s.src.Problems.Raise(problem.Report{
 			Key: stallProblem, Severity: alert.Warning, Title: "Actions make no progress", Detail: detail,
-			Mend: "The gate keeps trying, and will say when this is over. See fedigate actions --state queued.",
+			Fix: "The gate keeps trying, and will say when this is over. See fedigate actions --state queued.",
 		})
 	case unfinished && now.Sub(s.raised) < calmAfter:
 	case !s.raised.IsZero():
 		s.src.Log.Info("actions make progress again")
-		s.src.Troubles.Clear(stallProblem)
+		s.src.Problems.Clear(stallProblem)
 		// It has the alert's severity, so that it reaches the same channels.
-		s.src.Troubles.Raise(problem.Report{
+		s.src.Problems.Raise(problem.Report{
 			Key: stallOverProblem, Severity: alert.Warning, Title: "Actions make progress again",
 			Detail: fmt.Sprintf("none is stuck any more; still queued: %d", len(s.pending)),
-			Mend:   "Any that was given up is listed by fedigate actions --state failed.",
+			Fix:    "Any that was given up is listed by fedigate actions --state failed.",
 		})
-		s.src.Troubles.Clear(stallOverProblem)
+		s.src.Problems.Clear(stallOverProblem)
 		s.raised = time.Time{}
 	case !s.started.IsZero() && (len(s.pending) == 0 || now.Sub(s.started) > stallAfter+2*stallCheckInterval):
-		s.src.Troubles.Clear(stallProblem) // one from before a restart must not silence the next
+		s.src.Problems.Clear(stallProblem) // one from before a restart must not silence the next
 		s.started = time.Time{}
 	}
 }

@@ -226,11 +226,11 @@ func (e *enforcer) retry(job outbox.Job, entry *ledger.Entry, err error) *outbox
 	if err == nil || skip || isPermanent(err) {
 		return nil
 	}
-	failure := cmp.Or(api.AsFailure(err), &api.Failure{Trouble: api.Flaky})
-	if failure.Trouble == api.Unauthorized {
+	failure := cmp.Or(api.AsFailure(err), &api.Failure{Kind: api.Flaky})
+	if failure.Kind == api.Unauthorized {
 		e.credentialsFailed(job.Lane, err)
 	}
-	switch failure.Trouble {
+	switch failure.Kind {
 	case api.Refused:
 		return nil
 	case api.Flaky:
@@ -243,12 +243,12 @@ func (e *enforcer) retry(job outbox.Job, entry *ledger.Entry, err error) *outbox
 	switch {
 	case job.Step == doStep && entry.By == "" && e.src.Now().Sub(entry.Since) > maxOutage:
 		return nil
-	case failure.Trouble == api.Rationed:
+	case failure.Kind == api.RouteThrottled:
 		return &outbox.Retry{After: cmp.Or(failure.RetryAfter, 30*time.Second), Limit: cmp.Or(failure.Limit, failure.Request)}
 	// The other lanes reach the backend only to ask who is staff.
 	case job.Lane != backendLane && job.Step == doStep && e.needsStaffCheck(entry):
 		return &outbox.Retry{After: cmp.Or(failure.RetryAfter, 30*time.Second)}
-	case failure.Trouble == api.Throttled:
+	case failure.Kind == api.Throttled:
 		return &outbox.Retry{After: failure.RetryAfter, Lane: true, Limit: "all requests"}
 	}
 	return &outbox.Retry{After: failure.RetryAfter, Lane: true}

@@ -122,7 +122,7 @@ func (r *request) status(ctx context.Context) (answer, error) {
 	if cfg.Server.Observe {
 		mode = "observe"
 	}
-	board := r.src.Troubles
+	board := r.src.Problems
 	rules, _ := cfg.Policy.Len()
 	a := answer{title: "Status of the gate of " + cfg.Server.Domain, lines: []alert.Line{
 		labelled(

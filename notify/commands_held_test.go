@@ -19,9 +19,9 @@ func (f *fixture) openQueue() (hold func(*inspect.Event) string) {
 	ctx := f.t.Context()
 	f.cfg.Server.Upstream = "unix:" + f.t.TempDir() + "/none"
 	src := held.Deps{
-		Store: f.src.Store, Now: f.src.Now, Log: f.src.Log, Troubles: f.src.Troubles, Marks: f.sources.Marks,
+		Store: f.src.Store, Now: f.src.Now, Log: f.src.Log, Problems: f.src.Problems, Marks: f.sources.Marks,
 		Backend: f.sources.Backend, Upstream: f.sources.Upstream,
-		Service: f.sources.Service, Identities: f.sources.Identities, Objects: f.sources.Objects,
+		GateActor: f.sources.GateActor, Identities: f.sources.Identities, Objects: f.sources.Objects,
 	}
 	q := must(held.New(ctx, src, func() *config.Config { return f.cfg }, metrics.New(), f.enforcer.Apply))
 	f.commands.Review = func(ctx context.Context, c held.Command) ([]string, error) {

@@ -43,7 +43,7 @@ func (n *notifier) fold(ctx context.Context, job outbox.Job) *outbox.Retry {
 	defer unlock()
 	b := n.newBatch()
 	var hits []hit
-	err = n.src.Store.Scan(ctx, store.Under(store.Alerts, hitPrefix), func(key string, value []byte) bool {
+	err = n.src.Store.Scan(ctx, store.WithPrefix(store.Alerts, hitPrefix), func(key string, value []byte) bool {
 		b.Add(erase(key))
 		var h hit
 		if json.Unmarshal(value, &h) == nil {
@@ -70,7 +70,7 @@ func (n *notifier) fold(ctx context.Context, job outbox.Job) *outbox.Retry {
 func (n *notifier) storeFailed(ctx context.Context, err error) *outbox.Retry {
 	if ctx.Err() == nil {
 		n.metrics.StoreErrors.Inc()
-		n.src.Troubles.StoreFailed(err)
+		n.src.Problems.StoreFailed(err)
 	}
 	return &outbox.Retry{Lane: true}
 }
@@ -142,7 +142,7 @@ func (n *notifier) prune(ctx context.Context) error {
 		lanes[d.lane()] = true
 	}
 	var changes []store.Change
-	err := n.src.Store.Scan(ctx, store.Under(store.Outbox, lanePrefix), func(key string, value []byte) bool {
+	err := n.src.Store.Scan(ctx, store.WithPrefix(store.Outbox, lanePrefix), func(key string, value []byte) bool {
 		var job outbox.Job
 		lane, _, _ := strings.Cut(key, "/")
 		if !lanes[lane] && json.Unmarshal(value, &job) == nil {

@@ -124,7 +124,7 @@ func newFixture(t *testing.T, text string, inboxes ...*inbox) *fixture {
 	}
 	f.sources = sources
 	f.start(deps.Notifier{
-		Store: f.disk, Now: f.clock.Now, Log: log, Troubles: problem.NewBoard(),
+		Store: f.disk, Now: f.clock.Now, Log: log, Problems: problem.NewBoard(),
 		Identities: sources.Identities, Upstream: sources.Upstream,
 		Channels: alert.Env{
 			Transport: sources.Configured, Now: f.clock.Now, Log: log, Domain: "home.test", Store: f.disk, Backend: sources.Backend,
@@ -137,7 +137,7 @@ func newFixture(t *testing.T, text string, inboxes ...*inbox) *fixture {
 func (f *fixture) start(src deps.Notifier) {
 	current, m := func() *config.Config { return f.cfg }, metrics.New()
 	f.enforcer = must(enforce.New(f.t.Context(), deps.Enforcer{
-		Store: src.Store, Now: src.Now, Log: src.Log, Troubles: src.Troubles, Marks: f.sources.Marks,
+		Store: src.Store, Now: src.Now, Log: src.Log, Problems: src.Problems, Marks: f.sources.Marks,
 		Backend: f.sources.Backend, Fediseer: f.sources.Fediseer,
 		Actors: f.sources.Actors, Identities: src.Identities, Objects: f.sources.Objects, Facts: f.sources.All,
 	}, current, m))
@@ -199,7 +199,7 @@ func (f *fixture) pass(d time.Duration) {
 
 // stored returns the records of a bucket whose keys have a prefix.
 func (f *fixture) stored(bucket store.Bucket, prefix string) (values []string) {
-	must(0, f.disk.Scan(f.t.Context(), store.Under(bucket, prefix), func(_ string, value []byte) bool {
+	must(0, f.disk.Scan(f.t.Context(), store.WithPrefix(bucket, prefix), func(_ string, value []byte) bool {
 		values = append(values, string(value))
 		return true
 	}))

@@ -123,7 +123,7 @@ func (h *hit) quote(text string, step policy.Step) {
 }
 
 func (d *destination) takes(h *hit) bool {
-	return d.Takes(h.Rule, h.Severity) || h.Report && d.Trouble && h.Severity.AtLeast(d.Severity)
+	return d.Receives(h.Rule, h.Severity) || h.Report && d.Problems && h.Severity.AtLeast(d.Severity)
 }
 
 // queue returns the changes that store a hit and its job. It keeps only as much of the item's text as

@@ -36,7 +36,7 @@ func authorSpan(author string, label identity.Label, host string, isFlagged bool
 	user := unsafeInName.ReplaceAllString(clip.Start(h.Name, maxUserName), "?")
 	switch {
 	case label.HandleUnconfirmed: // and so not fit to be copied into a command
-		return remote(label.Beside(author))
+		return remote(label.IDWithHandle(author))
 	case isFlagged:
 		return remote(user + "@" + h.Domain)
 	}

@@ -173,7 +173,7 @@ func (n *notifier) Run(ctx context.Context) {
 func (n *notifier) lead(ctx context.Context) {
 	err := errors.Join(n.prune(ctx), n.raiseOpenBreaker(ctx))
 	if err != nil && ctx.Err() == nil {
-		n.src.Troubles.StoreFailed(err)
+		n.src.Problems.StoreFailed(err)
 	}
 	var all sync.WaitGroup
 	for _, t := range n.tables {

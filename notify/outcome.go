@@ -46,7 +46,7 @@ func (n *notifier) withOutcomes(ctx context.Context, hits []hit) (_ []hit, settl
 			if e.Name == action.Remove && strings.Contains(e.ID, ".") { // one of up to a thousand after a ban
 				continue
 			}
-			settled = settled && e.State != ledger.Proving && (!e.Busy() || e.Note != "")
+			settled = settled && e.State != ledger.Proving && (!e.IsBusy() || e.Note != "")
 			h.Actions = append(h.Actions, outcome(e))
 			if isPending(e) {
 				h.pending = append(h.pending, e.ID)

@@ -40,12 +40,12 @@ func (n *notifier) handleProblems(ctx context.Context) {
 			_ = panics.Contain(n.src.Log, "a trouble could not be told", func() { // the log is all that is left
 				err := handle(ctx, r)
 				if err != nil && r.Key != problem.Store {
-					n.src.Troubles.StoreFailed(err)
+					n.src.Problems.StoreFailed(err)
 				}
 			}, "trouble", r.Key)
 		}
 	}
-	each(n.src.Troubles.Take(), n.handleProblem)
+	each(n.src.Problems.Take(), n.handleProblem)
 	each(slices.Collect(maps.Values(n.watch.lasting)), n.alertProblem)
 }
 
@@ -69,7 +69,7 @@ func (n *notifier) handleProblem(ctx context.Context, r problem.Report) error {
 func (n *notifier) raiseOpenBreaker(ctx context.Context) error {
 	return ledger.Each(ctx, n.src.Store, func(e *ledger.Entry) bool {
 		if e.State == ledger.Waiting {
-			n.src.Troubles.Raise(problem.BreakerOpen("actions from before the gate's last start still wait"))
+			n.src.Problems.Raise(problem.BreakerOpen("actions from before the gate's last start still wait"))
 		}
 		return e.State != ledger.Waiting
 	})
@@ -115,10 +115,10 @@ func problemMessage(r problem.Report, d *destination, now time.Time) *alert.Mess
 		lines[i] = clip.Start(lines[i], 500)
 		m.Lines = append(m.Lines, alert.Line{remote(lines[i])})
 	}
-	m.Lines = append(m.Lines, alert.Line{plain(r.Mend)})
+	m.Lines = append(m.Lines, alert.Line{plain(r.Fix)})
 	m.Data = alert.Data{
 		Type: "trouble", Time: now.UTC(), Severity: r.Severity, Title: r.Title,
-		Detail: strings.Join(append(lines, r.Mend), "\n"),
+		Detail: strings.Join(append(lines, r.Fix), "\n"),
 	}
 	return m
 }
@@ -132,7 +132,7 @@ func (n *notifier) alertProblem(ctx context.Context, r problem.Report) error {
 		return nil
 	}
 	dests := slices.DeleteFunc(slices.Clone(n.dests), func(d *destination) bool {
-		return !d.Trouble || !r.Severity.AtLeast(d.Severity) || d.problemKey() == r.Key
+		return !d.Problems || !r.Severity.AtLeast(d.Severity) || d.problemKey() == r.Key
 	})
 	if r.Key != problem.Store {
 		// While a shared store is unavailable, the alert about that is enough. Each gate would repeat

@@ -21,7 +21,7 @@ func TestATroubleIsToldOnceUntilItClearsOrHoursPass(t *testing.T) {
 	f := newFixture(t, logTable+"digest = '1d'\n"+logTable+"trouble = false\n", hook, deaf)
 	fail := func(want int) {
 		t.Helper()
-		f.src.Troubles.ReloadFailed(errors.New("config.toml:3: unknown key"))
+		f.src.Problems.ReloadFailed(errors.New("config.toml:3: unknown key"))
 		f.pass(5 * time.Second)
 		got(t, hook, want)
 	}
@@ -29,7 +29,7 @@ func TestATroubleIsToldOnceUntilItClearsOrHoursPass(t *testing.T) {
 	says(t, hook.last(), "A reload failed", "«config.toml:3: unknown key»", "fedigate check")
 	f.start(f.src)
 	fail(1)
-	f.src.Troubles.Clear(problem.Reload)
+	f.src.Problems.Clear(problem.Reload)
 	fail(2)
 	f.pass(remindAfter)
 	fail(3)
@@ -41,9 +41,9 @@ func TestTheUpstreamDown(t *testing.T) {
 	f := newFixture(t, logTable, hook)
 	outage := func(d time.Duration, want int) {
 		t.Helper()
-		f.src.Troubles.Unreached.Add(5)
+		f.src.Problems.Unreached.Add(5)
 		f.pass(d)
-		f.src.Troubles.Forwarded.Add(1)
+		f.src.Problems.Forwarded.Add(1)
 		f.pass(time.Second)
 		got(t, hook, want)
 	}
@@ -68,7 +68,7 @@ func TestAJumpInRefusals(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			hook := &inbox{}
 			f := newFixture(t, logTable, hook)
-			board := f.src.Troubles
+			board := f.src.Problems
 			board.Forwarded.Add(c.good)
 			board.BadSignatures.Add(c.signatures)
 			board.RewrittenHosts.Add(c.hosts)
@@ -84,7 +84,7 @@ func TestAFailingStoreIsToldPastTheOutbox(t *testing.T) {
 	f := newFixture(t, logTable, hook)
 	f.disk.full.Store(true)
 	for range 3 {
-		f.src.Troubles.StoreFailed(errors.New("no space left on device"))
+		f.src.Problems.StoreFailed(errors.New("no space left on device"))
 		f.pass(time.Second)
 	}
 	got(t, hook, 1)
@@ -94,7 +94,7 @@ func TestAFailingStoreIsToldPastTheOutbox(t *testing.T) {
 func TestAChannelThatPanicsCostsNoOther(t *testing.T) {
 	buggy, other := &inbox{fail: func(alert.Message) error { panic("a planted bug") }}, &inbox{}
 	f := newFixture(t, logTable+logTable, buggy, other)
-	f.src.Troubles.StoreFailed(errors.New("no space left on device"))
+	f.src.Problems.StoreFailed(errors.New("no space left on device"))
 	f.pass(time.Second)
 	got(t, other, 1)
 
@@ -119,8 +119,8 @@ func TestATroubleThatPanicsCostsNoOther(t *testing.T) {
 	hook := &inbox{}
 	f := newFixture(t, logTable, hook)
 	f.src.Store = panickingStore{f.disk}
-	f.src.Troubles.ListFailed("poison", errors.New("404"))
-	f.src.Troubles.ReloadFailed(errors.New("config.toml:3: unknown key"))
+	f.src.Problems.ListFailed("poison", errors.New("404"))
+	f.src.Problems.ReloadFailed(errors.New("config.toml:3: unknown key"))
 	f.pass(5 * time.Second)
 	got(t, hook, 1)
 	says(t, hook.last(), "A reload failed")
@@ -146,7 +146,7 @@ func TestReportsThatTheServerCannotFileFoldIntoAWave(t *testing.T) {
 	f := newFixture(t, logTable+rule("spam", "'drop'"), hook)
 	for i := range 50 {
 		id := f.judge(f.post(fmt.Sprintf("u%d@a.test", i)))
-		f.src.Troubles.Raise(problem.Report{Key: "report " + id, Severity: alert.Warning, Decision: id, Rule: "spam"})
+		f.src.Problems.Raise(problem.Report{Key: "report " + id, Severity: alert.Warning, Decision: id, Rule: "spam"})
 	}
 	f.pass(time.Minute)
 	got(t, hook, 1)
@@ -157,7 +157,7 @@ func TestWhatIsRaisedOnceIsToldAgainWhileItLasts(t *testing.T) {
 	hook := &inbox{}
 	f := newFixture(t, "[enforce]\nbans_per_hour = 0\n"+logTable+rule("spam", "'drop', 'ban'"), hook)
 	f.judge(f.post("eve@a.test"))
-	f.src.Troubles.ReloadFailed(errors.New("config.toml:3: unknown key"))
+	f.src.Problems.ReloadFailed(errors.New("config.toml:3: unknown key"))
 	f.pass(remindAfter - time.Hour)
 	got(t, hook, 2)
 	f.pass(2 * time.Hour)

@@ -143,10 +143,10 @@ func linkReceipt(receipt string, about topic, now time.Time) []store.Change {
 
 // recordTry records the result of sending a wave's message, and returns when the job should run next.
 func (n *notifier) recordTry(ctx context.Context, d *destination, key, receipt string, err error) (*outbox.Retry, error) {
-	failure := cmp.Or(api.AsFailure(err), &api.Failure{Trouble: api.Flaky})
+	failure := cmp.Or(api.AsFailure(err), &api.Failure{Kind: api.Flaky})
 	_, repeatable := errors.AsType[alert.Repeatable](err)
 	mayHaveArrived := failure.MayHaveWorked() && !repeatable
-	if err != nil && failure.Trouble != api.Refused && !mayHaveArrived {
+	if err != nil && failure.Kind != api.Refused && !mayHaveArrived {
 		return &outbox.Retry{After: min(failure.RetryAfter, time.Hour), Lane: true}, nil
 	}
 	ctx, unlock, storeErr := n.mu.Lock(ctx, n.src.Store)
@@ -193,7 +193,7 @@ func (n *notifier) noteHealth(d *destination, err error) {
 	if err == nil {
 		n.metrics.Alerts.WithLabelValues(d.name, "sent").Inc()
 		d.failing.Store(nil)
-		n.src.Troubles.Clear(d.problemKey())
+		n.src.Problems.Clear(d.problemKey())
 		return
 	}
 	n.metrics.Alerts.WithLabelValues(d.name, "failed").Inc()
@@ -201,11 +201,11 @@ func (n *notifier) noteHealth(d *destination, err error) {
 	if d.failing.CompareAndSwap(nil, &now) {
 		n.src.Log.Warn("cannot send an alert; it will be tried again", "channel", d.name, "error", err)
 	}
-	failure := cmp.Or(api.AsFailure(err), &api.Failure{Trouble: api.Flaky})
-	if failure.Trouble == api.Refused || failure.Trouble == api.Unauthorized || now.Sub(*d.failing.Load()) >= failureAlertAfter {
-		n.src.Troubles.Raise(problem.Report{
+	failure := cmp.Or(api.AsFailure(err), &api.Failure{Kind: api.Flaky})
+	if failure.Kind == api.Refused || failure.Kind == api.Unauthorized || now.Sub(*d.failing.Load()) >= failureAlertAfter {
+		n.src.Problems.Raise(problem.Report{
 			Key: d.problemKey(), Severity: alert.Warning, Title: "Alerts do not reach " + d.name, Detail: err.Error(), Flaps: true,
-			Mend: "The gate keeps trying. fedigate notify-test tries each channel.",
+			Fix: "The gate keeps trying. fedigate notify-test tries each channel.",
 		})
 	}
 }

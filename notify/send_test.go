@@ -52,15 +52,15 @@ func TestAPendingActionThatComesToNothingIsFollowedUpOnce(t *testing.T) {
 }
 
 func TestAMessageThatMayHaveArrivedIsSoonGivenUp(t *testing.T) {
-	timeout := &api.Failure{Trouble: api.Down}
+	timeout := &api.Failure{Kind: api.Down}
 	for name, c := range map[string]struct {
 		err     error
 		givenUp bool
 	}{
-		"a server's error":      {&api.Failure{Trouble: api.Flaky, Status: http.StatusInternalServerError}, true},
+		"a server's error":      {&api.Failure{Kind: api.Flaky, Status: http.StatusInternalServerError}, true},
 		"a time-out":            {timeout, true},
 		"a harmless time-out":   {alert.Repeatable{Err: timeout}, false},
-		"a server that is away": {&api.Failure{Trouble: api.Down, Status: http.StatusBadGateway}, false},
+		"a server that is away": {&api.Failure{Kind: api.Down, Status: http.StatusBadGateway}, false},
 	} {
 		t.Run(name, func(t *testing.T) {
 			hook := &inbox{fail: func(alert.Message) error { return c.err }}

@@ -62,7 +62,7 @@ func (n *notifier) watchProblems(ctx context.Context) {
 		case <-ticker.C:
 			n.checkCounters()
 			n.handleProblems(ctx)
-		case <-n.src.Troubles.News():
+		case <-n.src.Problems.News():
 			n.handleProblems(ctx)
 		}
 	}
@@ -70,7 +70,7 @@ func (n *notifier) watchProblems(ctx context.Context) {
 
 // checkCounters raises and clears the problems that show only in counters and in the lists' states.
 func (n *notifier) checkCounters() {
-	board, w := n.src.Troubles, &n.watch
+	board, w := n.src.Problems, &n.watch
 	s := sample{
 		at: n.src.Now(), forwarded: board.Forwarded.Load(), unreached: board.Unreached.Load(),
 		signatures: board.BadSignatures.Load(), hosts: board.RewrittenHosts.Load(),
@@ -88,12 +88,12 @@ func (n *notifier) checkCounters() {
 	old := w.samples[0]
 	n.checkRefusals(s.signatures-old.signatures, s.all-old.all, jumpSignature, problem.Report{
 		Key: "signatures", Title: "Many deliveries fail their signature check",
-		Mend: "If they are not forged, look at this machine's clock, and at what the proxy in front changes. " +
+		Fix: "If they are not forged, look at this machine's clock, and at what the proxy in front changes. " +
 			"See fedigate log --verdict refuse.",
 	})
 	n.checkRefusals(s.hosts-old.hosts, s.all-old.all, jumpHost, problem.Report{
 		Key: "host", Title: "Deliveries arrive with a rewritten Host header",
-		Mend: "Have the proxy in front pass it on; in nginx: proxy_set_header Host $host.",
+		Fix: "Have the proxy in front pass it on; in nginx: proxy_set_header Host $host.",
 	})
 
 	if !store.Leads(n.src.Store) { // and so downloads no list
@@ -119,14 +119,14 @@ func (n *notifier) checkUpstream(s sample) {
 	switch {
 	case s.forwarded > w.good.forwarded:
 		w.good, w.failingSince = s, time.Time{}
-		n.src.Troubles.Clear(key)
+		n.src.Problems.Clear(key)
 	case failed > 0 && w.failingSince.IsZero():
 		w.failingSince = s.at
 	case failed >= downCount && s.at.Sub(w.failingSince) >= downAfter:
-		n.src.Troubles.Raise(problem.Report{
+		n.src.Problems.Raise(problem.Report{
 			Key: key, Severity: alert.Critical, Title: "The upstream is down",
 			Detail: fmt.Sprintf("the last %d deliveries did not reach it", failed), Flaps: true,
-			Mend: "Their senders try again later. Look at your server, and at server.upstream.",
+			Fix: "Their senders try again later. Look at your server, and at server.upstream.",
 		})
 	}
 }
@@ -136,8 +136,8 @@ func (n *notifier) checkRefusals(refused, all, least int64, r problem.Report) {
 		r.Severity, r.Flaps, r.Detail = alert.Critical, true, fmt.Sprintf(
 			"%d of the last %d deliveries", refused, max(all, refused),
 		)
-		n.src.Troubles.Raise(r)
+		n.src.Problems.Raise(r)
 	} else if all >= least && refused*2*jumpShare < all { // silence, as after a restart, shows nothing
-		n.src.Troubles.Clear(r.Key)
+		n.src.Problems.Clear(r.Key)
 	}
 }

@@ -15,10 +15,10 @@ import (
 	"fedigate/internal/web/api"
 )
 
-func failing(trouble api.Trouble) func(alert.Message) error {
-	status := map[api.Trouble]int{api.Down: http.StatusServiceUnavailable}[trouble]
+func failing(trouble api.FailureKind) func(alert.Message) error {
+	status := map[api.FailureKind]int{api.Down: http.StatusServiceUnavailable}[trouble]
 	return func(alert.Message) error {
-		return &api.Failure{Trouble: trouble, Status: status, Request: "POST /hook", Detail: "it broke"}
+		return &api.Failure{Kind: trouble, Status: status, Request: "POST /hook", Detail: "it broke"}
 	}
 }
 

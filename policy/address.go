@@ -77,7 +77,7 @@ func (t *addressTest) matchHandle(e *evaluation, v *value, id string) finding {
 	if h, ok := givenHandle(id); ok {
 		return t.regex.matchUnfolded(e, h.String())
 	}
-	h, ok := identity.AlwaysSpelled(id)
+	h, ok := identity.HandleInForumID(id)
 	if ok && t.regex.matchUnfolded(e, h.String()).truth == isFalse {
 		return finding{}
 	}
@@ -185,7 +185,7 @@ func (e *evaluation) unconfirmedFinding(claimed finding, cause error) finding {
 // identitySource returns the source for the handle of one actor in v, and whether that
 // source may make a request.
 func (s *subject) identitySource(v *value, id string) (source identity.Source, mayFetch bool) {
-	_, idShowsHandle := identity.AlwaysSpelled(id)
+	_, idShowsHandle := identity.HandleInForumID(id)
 	if v.isGroups && idShowsHandle {
 		return identity.Stated{}, false
 	}

@@ -57,7 +57,7 @@ func TestHandlesCountOnlyWhenConfirmed(t *testing.T) {
 				d, got := p.Evaluate(t.Context(), ev, noon(), facts), "forward"
 				if len(d.Actions) > 0 {
 					standing := p.Recheck(t.Context(), d.Actions[0], *ev, noon(), facts)
-					got = map[action.Standing]string{action.Stands: "ban", action.Undecided: "wait"}[standing]
+					got = map[action.RecheckResult]string{action.StillApplies: "ban", action.Undecided: "wait"}[standing]
 					if d.Actions[0].Waits != (got == "wait") {
 						t.Errorf("%s %s, case %d: Waits is %t, and Recheck says %s", place, test, i, d.Actions[0].Waits, got)
 					}

@@ -82,7 +82,7 @@ func inReport(read func(*subject) value) func(*subject) value {
 }
 
 func (s *subject) isFirstItem() value {
-	return ask(s, s.facts.Gate.Debuts, s.authorID(), func(d gatefacts.Debuts) (value, error) {
+	return ask(s, s.facts.Gate.FirstItems, s.authorID(), func(d gatefacts.FirstItems) (value, error) {
 		first, err := d.First(s.ctx, s.authorID(), s.event.ID)
 		return flag(first), err
 	})

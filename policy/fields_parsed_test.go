@@ -122,7 +122,7 @@ func (k fakeAuthors) Answered(ctx context.Context, id string) (string, error) {
 func TestTarget(t *testing.T) {
 	const bob, eve = "https://home.example/users/bob", "https://home.example/users/eve"
 	const bobs, eves, lost = "https://home.example/post/1", "https://home.example/post/2", "https://home.example/post/3"
-	facts := Facts{Gate: gatefacts.Facts{Writers: fakeAuthors{bobs: bob, eves: eve, "parent of local": bob}}}
+	facts := Facts{Gate: gatefacts.Facts{ItemAuthors: fakeAuthors{bobs: bob, eves: eve, "parent of local": bob}}}
 	p := dropWhen(t, "when.target = 'bob@home.example'")
 	ids := strings.Fields
 	to := func(list string) inspect.Content { return inspect.Content{Mentions: ids(list)} }

@@ -47,7 +47,7 @@ func firstAccounts(ids []string) value {
 func (s *subject) repliedTo() value {
 	ev := s.event
 	if ev.Stored {
-		return ask(s, s.facts.Gate.Writers, ev.ID, func(w gatefacts.Writers) (value, error) {
+		return ask(s, s.facts.Gate.ItemAuthors, ev.ID, func(w gatefacts.ItemAuthors) (value, error) {
 			id, err := w.Answered(s.ctx, ev.ID)
 			return accounts(id), err
 		})
@@ -83,7 +83,7 @@ func (s *subject) authorsOf(posts []string) value {
 			all.texts = append(all.texts, m[1])
 			continue
 		}
-		one := ask(s, s.facts.Gate.Writers, post, func(w gatefacts.Writers) (value, error) {
+		one := ask(s, s.facts.Gate.ItemAuthors, post, func(w gatefacts.ItemAuthors) (value, error) {
 			id, err := w.Writer(s.ctx, post)
 			return texts(id), err
 		})

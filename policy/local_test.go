@@ -73,7 +73,7 @@ func TestLocalFields(t *testing.T) {
 		name, _, _ := strings.Cut(tt.test, " ")
 		tested[name] = true
 		p := dropWhen(t, "on = ['post', 'signup', 'report']\nwhen."+tt.test)
-		got := outcomes(t, p, tt.ev, Facts{Gate: gatefacts.Facts{Records: fakeStaff{}, Backend: fakeStaff{}, Debuts: fakeStaff{}}})
+		got := outcomes(t, p, tt.ev, Facts{Gate: gatefacts.Facts{Records: fakeStaff{}, Backend: fakeStaff{}, FirstItems: fakeStaff{}}})
 		if got != string(tt.want) {
 			t.Errorf("%s of a %s: %s, want %s", tt.test, tt.ev.Kind, got, tt.want)
 		}

@@ -17,9 +17,9 @@ func (p *Policy) Rejudge(ctx context.Context, ev *inspect.Event, now time.Time, 
 
 // Recheck tries an action's rule again, on what is known today about an Event's author
 // and server. Tests of the item and of its delivery are unknown, and nothing is recorded.
-func (p *Policy) Recheck(ctx context.Context, r action.Request, ev inspect.Event, now time.Time, facts Facts) action.Standing {
+func (p *Policy) Recheck(ctx context.Context, r action.Request, ev inspect.Event, now time.Time, facts Facts) action.RecheckResult {
 	e := newEvaluation(ctx, &ev, authorOnly, now, facts)
-	result := action.Stands
+	result := action.StillApplies
 	for _, name := range append([]string{r.Rule}, r.Shields...) {
 		i := slices.IndexFunc(p.rules, func(r *rule) bool { return r.name == name })
 		if i < 0 {
@@ -32,13 +32,13 @@ func (p *Policy) Recheck(ctx context.Context, r action.Request, ev inspect.Event
 		exemption := current.firing()
 		if name == r.Rule {
 			if current.when != nil && e.settle(current.when, position{}) == isFalse {
-				return action.Lapsed
+				return action.NoLongerApplies
 			}
 			exemption = allOf(current.unless)
 		}
 		switch e.settle(exemption, position{exempts: true}) {
 		case isTrue:
-			return action.Lapsed
+			return action.NoLongerApplies
 		case isUnknown:
 			result = action.Undecided
 		default:

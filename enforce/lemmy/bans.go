@@ -104,7 +104,7 @@ func (s *server) ban(ctx context.Context, t target) error {
 		return err
 	}
 	if p.ban().inForce(now) {
-		if !t.Ours || !p.ban().endsBefore(wanted.until) {
+		if !t.ExtendOwn || !p.ban().endsBefore(wanted.until) {
 			return backend.ErrAlready
 		}
 		last, err := s.lastBan(ctx, t.person)
@@ -138,12 +138,12 @@ func (s *server) unban(ctx context.Context, t target) error {
 	}
 
 	// A purge leaves the account banned, without a line in the mod log. PieFed's unban would even revive it.
-	if p.PersonView.Person.Deleted && (s.dialect == piefed || !t.Anyones) {
+	if p.PersonView.Person.Deleted && (s.dialect == piefed || !t.ByAnyone) {
 		return backend.ErrSuperseded
 	}
 
 	last, err := s.lastBan(ctx, t.person)
-	if err != nil || last.isByModerator() && !t.Anyones {
+	if err != nil || last.isByModerator() && !t.ByAnyone {
 		return cmp.Or(err, backend.ErrSuperseded)
 	}
 
@@ -312,7 +312,7 @@ func (s *server) banFromCommunity(ctx context.Context, t target) (r backend.Rece
 		return r, err
 	}
 	if last != nil && last.inForce(now) {
-		extendsOwn := t.Ours && !last.theirs && last.endsBefore(t.Until)
+		extendsOwn := t.ExtendOwn && !last.theirs && last.endsBefore(t.Until)
 		if !extendsOwn {
 			return r, backend.ErrAlready
 		}
@@ -342,7 +342,7 @@ func (s *server) unbanFromCommunity(ctx context.Context, t target, communities [
 		return err
 	case last != nil && !last.inForce(s.opts.Now()):
 		return backend.ErrAlready
-	case last.isByModerator() && !t.Anyones:
+	case last.isByModerator() && !t.ByAnyone:
 		return backend.ErrSuperseded
 	}
 	return s.setCommunityBan(ctx, t.person, community, banState{}, undoReason(t.Text))

@@ -30,7 +30,7 @@ func TestOnlyOurOwnBanIsLengthenedAndNoneIsShortened(t *testing.T) {
 				30*24*time.Hour)
 			r := s.do(s.Bot, day)
 			s.expect(s.try(week), backend.ErrAlready)
-			day.Ours, week.Ours, month.Ours = true, true, true
+			day.ExtendOwn, week.ExtendOwn, month.ExtendOwn = true, true, true
 			s.do(s.Bot, week)
 			s.expect(s.try(day), backend.ErrAlready)
 			if got := get(s, &s.Account.BannedUntil); op == backend.Ban && got.Unix() != week.Until.Unix() {

@@ -90,7 +90,7 @@ func (s *server) Domains(ctx context.Context) (backend.Domains, error) {
 	if err != nil {
 		return backend.Domains{}, err
 	}
-	return backend.Domains{Blocked: backend.Enforced(names)}, nil
+	return backend.Domains{Blocked: backend.EffectiveHosts(names)}, nil
 }
 
 // addHosts adds t's domains to the blocklist or the allowlist.
@@ -108,7 +108,7 @@ func (s *server) addHosts(ctx context.Context, t target) (backend.Receipt, error
 // the hosts that the mod log shows as added by the gate are removed.
 func (s *server) removeHosts(ctx context.Context, t target, added []string) error {
 	which := t.hostList()
-	if t.Anyones {
+	if t.ByAnyone {
 		_, err := s.setListed(ctx, which, t.Domains, false, undoReason(t.Text))
 		return err
 	}
@@ -160,7 +160,7 @@ func (s *server) removeHosts(ctx context.Context, t target, added []string) erro
 // hostsToChange returns the hosts that must still be added to list, or removed from it if block is
 // false.
 func hostsToChange(list, hosts []string, block bool) (left []string) {
-	blocked := backend.Enforced(list)
+	blocked := backend.EffectiveHosts(list)
 	for _, host := range hosts {
 		if blocked[normalHost(host)] != block {
 			blocked[normalHost(host)] = block
@@ -236,7 +236,7 @@ func (s *server) rewriteList(ctx context.Context, which hostList, list, hosts []
 	}
 
 	return &api.Failure{
-		Trouble: api.Flaky,
+		Kind:    api.Flaky,
 		Request: "PUT " + s.dialect.prefix() + "/site",
 		Detail:  "the " + which.String() + " does not keep the change",
 	}

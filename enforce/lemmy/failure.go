@@ -15,19 +15,19 @@ import (
 // to nearly everything.
 func (s *server) reclassify(err error) {
 	f := api.AsFailure(err)
-	if f == nil || f.Status == 0 || f.Trouble == api.Throttled || f.Trouble == api.Rationed {
+	if f == nil || f.Status == 0 || f.Kind == api.Throttled || f.Kind == api.RouteThrottled {
 		return
 	}
 
 	needsLogin := hasCode(err, "not_logged_in", "incorrect_login", "instance_is_private")
-	unexplained := f.Trouble == api.Refused && (f.Code == "unknown" || f.Code == "")
+	unexplained := f.Kind == api.Refused && (f.Code == "unknown" || f.Code == "")
 	switch {
 	case needsLogin, s.dialect == piefed && isBadPiefedToken(f.Detail):
-		f.Trouble = api.Unauthorized
+		f.Kind = api.Unauthorized
 	case s.dialect == piefed && isPiefedMissingPost(f):
 		f.Code, f.Detail = "not_found", ""
 	case unexplained && containsAny(f.Detail, "database", "timeout", "timed out", "deadlock"):
-		f.Trouble = api.Flaky
+		f.Kind = api.Flaky
 	case f.Detail == "" || f.Detail == f.Code:
 		f.Detail = cmp.Or(explainCode(f.Code), f.Detail)
 	}
@@ -63,15 +63,15 @@ func hasCode(err error, codes ...string) bool {
 	return f != nil && slices.Contains(codes, f.Code)
 }
 
-func hasKind(err error, t api.Trouble) bool {
+func hasKind(err error, t api.FailureKind) bool {
 	f := api.AsFailure(err)
-	return f != nil && f.Trouble == t
+	return f != nil && f.Kind == t
 }
 
 // isNotFound reports whether the server says that it has no such row.
 func isNotFound(err error) bool {
 	f := api.AsFailure(err)
-	if f == nil || f.Trouble != api.Refused || f.Status == 0 {
+	if f == nil || f.Kind != api.Refused || f.Status == 0 {
 		return false
 	}
 	return strings.HasPrefix(f.Code, "couldnt_find_") || hasCode(err, "not_found", "resolve_object_failed") ||
@@ -90,7 +90,7 @@ func isMissing(err error) bool {
 // instance, and on Lemmy before 0.18.3, which resolves nothing without one.
 func needsToken(err error) bool {
 	f := api.AsFailure(err)
-	return f != nil && (f.Trouble == api.Unauthorized || containsAny(f.Detail, "missing field `auth`"))
+	return f != nil && (f.Kind == api.Unauthorized || containsAny(f.Detail, "missing field `auth`"))
 }
 
 // unknownIfMissing turns the failure of a look-up that found nothing into ErrUnknown.
@@ -103,5 +103,5 @@ func unknownIfMissing(err error) error {
 
 // refusal returns the failure of a step that cannot succeed, for a cause that the driver sees itself.
 func refusal(format string, args ...any) error {
-	return &api.Failure{Trouble: api.Refused, Request: "admin API", Detail: fmt.Sprintf(format, args...)}
+	return &api.Failure{Kind: api.Refused, Request: "admin API", Detail: fmt.Sprintf(format, args...)}
 }

@@ -57,7 +57,7 @@ func TestAnEntryIsTheSameByEveryRouteAndOnceItsPictureIsProxied(t *testing.T) {
 		set(s, &s.server.ProxyImages, true)
 		listed, _ := s.list(backend.Query{Feed: backend.Posts})
 		authored, _ := s.list(backend.Query{Author: s.author})
-		notified, err := s.content().Notified(s.Context(), fmt.Appendf(nil, `{"table":"post","id":%d}`, post.ID))
+		notified, err := s.content().ReadWebhook(s.Context(), fmt.Appendf(nil, `{"table":"post","id":%d}`, post.ID))
 		s.expect(err, nil)
 		for i, e := range []backend.Entry{s.find(post.URL), listed[0], authored[0], notified[0]} {
 			if !reflect.DeepEqual(e, polled) {
@@ -263,7 +263,7 @@ func TestAReportedMessageIsNoItemAndIsResolvedByItsAuthor(t *testing.T) {
 func TestTheAllowlistIsNeverEmptied(t *testing.T) {
 	run(t, lemmies, func(s *stage) {
 		set(s, &s.World.Allowed, []string{"a.test"})
-		c := backend.Call{Op: backend.AllowHost, Domains: []string{"a.test"}, Text: "Bye", Anyones: true}
+		c := backend.Call{Op: backend.AllowHost, Domains: []string{"a.test"}, Text: "Bye", ByAnyone: true}
 		s.expectFailure(s.undo(c, backend.Receipt{}), api.Refused, "would empty the allowlist")
 	})
 }
@@ -303,15 +303,15 @@ func TestAWebhookAboutWhatDoesNotShowYetIsUnknown(t *testing.T) {
 		for _, table := range []string{
 			"post", "comment", "community", "local_user", "post_report", "comment_report", "private_message_report",
 		} {
-			_, err := s.content().Notified(s.Context(), fmt.Appendf(nil, `{"table":%q,"id":999}`, table))
+			_, err := s.content().ReadWebhook(s.Context(), fmt.Appendf(nil, `{"table":%q,"id":999}`, table))
 			s.expect(err, backend.ErrUnknown)
 		}
-		entries, err := s.content().Notified(s.Context(), []byte(`{"table":"instance","id":1}`))
+		entries, err := s.content().ReadWebhook(s.Context(), []byte(`{"table":"instance","id":1}`))
 		if entries != nil || err != nil {
 			s.Errorf("of no interest: %+v, %v", entries, err)
 		}
 		for _, body := range []string{``, `[]`, `{"table":"post"}`, `{"table":"post","id":"1"}`} {
-			_, err := s.content().Notified(s.Context(), []byte(body))
+			_, err := s.content().ReadWebhook(s.Context(), []byte(body))
 			if err == nil || !strings.Contains(err.Error(), "names no table and id") {
 				s.Errorf("%s: %v", body, err)
 			}

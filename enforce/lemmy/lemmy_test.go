@@ -132,7 +132,7 @@ func (s *stage) expect(got, want error) {
 	}
 }
 
-func (s *stage) expectFailure(err error, kind api.Trouble, text string) {
+func (s *stage) expectFailure(err error, kind api.FailureKind, text string) {
 	s.Helper()
 	if !hasKind(err, kind) || !strings.Contains(err.Error(), text) {
 		s.Fatalf("got %v (%+v), want kind %d with %q", err, api.AsFailure(err), kind, text)
@@ -269,7 +269,7 @@ func TestRateLimits(t *testing.T) {
 		s.edit(func() { s.server.Left[double.Comments] = 0 })
 		s.pace()
 		err := s.try(reply)
-		s.expectFailure(err, api.Rationed, code)
+		s.expectFailure(err, api.RouteThrottled, code)
 		if s.dialect == v1 && api.AsFailure(err).RetryAfter.Round(10*time.Second) != 40*time.Second {
 			s.Errorf("RetryAfter is %v", api.AsFailure(err).RetryAfter)
 		}
@@ -336,7 +336,7 @@ func FuzzAnswers(f *testing.F) {
 			content := b
 			_, _ = content.Find(t.Context(), who.ID)
 			_, _ = content.Person(t.Context(), "a")
-			_, _ = content.Notified(t.Context(), []byte(body))
+			_, _ = content.ReadWebhook(t.Context(), []byte(body))
 			_, _ = content.List(t.Context(), backend.Query{Author: backend.Account{ID: "1"}}, "")
 			for _, feed := range backend.Feeds() {
 				first, _ := content.Poll(t.Context(), feed, "")

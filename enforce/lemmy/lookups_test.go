@@ -72,7 +72,7 @@ func TestKnownAccountsSpareTheSearchRation(t *testing.T) {
 		s.edit(func() { s.server.Left[double.Search] = 0 })
 		s.account(s.Author)
 		_, err := s.Bot.Item(s.Context(), s.author, s.DroppedItem.URL)
-		s.expectFailure(err, api.Rationed, "too_many_requests")
+		s.expectFailure(err, api.RouteThrottled, "too_many_requests")
 	})
 }
 

@@ -88,7 +88,7 @@ func (s *server) setFlag(ctx context.Context, t target, on bool) (r backend.Rece
 
 	err = s.writeFlag(ctx, t, f, state.view(), on)
 	if err == nil && t.Op == backend.Remove {
-		r.Prospect = s.reversibilityOf(state.view())
+		r.Reversibility = s.reversibilityOf(state.view())
 	}
 	return r, err
 }
@@ -107,7 +107,7 @@ func (s *server) writeFlag(ctx context.Context, t target, f flagChange, v view, 
 	// Lemmy lets nobody change a deleted comment. A deleted post can be restored, and stays deleted.
 	case v.deleted() && (on || t.Item.Comment):
 		return deleted
-	case !on && !t.Anyones:
+	case !on && !t.ByAnyone:
 		last, err := s.lastChange(ctx, t, f.log, cmp.Or(v.author(), t.person))
 		if err != nil || last.isByModerator() {
 			return cmp.Or(err, backend.ErrSuperseded)
@@ -199,12 +199,12 @@ func (s *server) setTag(ctx context.Context, t target, on bool) error {
 // reports as not found. An undo may be tried again, because a later step of it may restore the post.
 func removedPostError(on bool) error {
 	f := &api.Failure{
-		Trouble: api.Flaky,
+		Kind:    api.Flaky,
 		Request: "admin API",
 		Detail:  "Lemmy changes no lock or tag of a removed post; restore it first",
 	}
 	if on {
-		f.Trouble = api.Refused
+		f.Kind = api.Refused
 	}
 	return f
 }

@@ -122,7 +122,7 @@ func rowsOf[T any](answer map[string]json.RawMessage, l listing) (all []T, full 
 		if raw := answer[key]; raw != nil {
 			if err := json.Unmarshal(raw, &rows); err != nil {
 				return nil, false, &api.Failure{
-					Trouble: api.Flaky,
+					Kind:    api.Flaky,
 					Request: "GET " + l.path,
 					Detail:  fmt.Sprint("the answer is not the JSON expected: ", err),
 				}

@@ -21,33 +21,33 @@ const piefedRetention = 7 * 24 * time.Hour
 const minUndoTime = 24 * time.Hour
 
 // Reversibility implements backend.LimitedUndo.
-func (s *server) Prospect(ctx context.Context, item backend.Item) (backend.Prospect, error) {
+func (s *server) Reversibility(ctx context.Context, item backend.Item) (backend.Reversibility, error) {
 	n, err := parseID(item.ID)
 	at := pageRef{kind: kindOf(item), id: n}
 	if n == 0 && err == nil {
 		at, err = s.locate(ctx, item.URL)
 	}
 	if err != nil {
-		return backend.Prospect{}, err
+		return backend.Reversibility{}, err
 	}
 	v, err := s.readView(ctx, at.kind, at.id, s.read)
 	if err != nil {
-		return backend.Prospect{}, err
+		return backend.Reversibility{}, err
 	}
 	return s.reversibilityOf(v), nil
 }
 
-func (s *server) reversibilityOf(v view) backend.Prospect {
+func (s *server) reversibilityOf(v view) backend.Reversibility {
 	erased := v.published().Add(piefedRetention)
 	switch {
 	case s.dialect != piefed, !v.visible(), v.item().ID == 0:
-		return backend.Prospect{}
+		return backend.Reversibility{}
 	case v.Comment.ID != 0 && !v.MayModerate:
-		return backend.Prospect{Loss: "the gate's account can restore a comment only in a community that it moderates"}
+		return backend.Reversibility{WhyFinal: "the gate's account can restore a comment only in a community that it moderates"}
 	case erased.Sub(s.opts.Now()) < minUndoTime:
-		return backend.Prospect{Loss: "the server erases a removed item once it is 7 days old"}
+		return backend.Reversibility{WhyFinal: "the server erases a removed item once it is 7 days old"}
 	}
-	return backend.Prospect{Until: erased}
+	return backend.Reversibility{Until: erased}
 }
 
 // checkRestorable explains why PieFed will not restore an item. read is the error of reading it.

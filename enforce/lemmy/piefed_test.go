@@ -20,9 +20,9 @@ func (s *stage) appointBot() {
 	}
 }
 
-func (s *stage) reversibilityOf(link string) backend.Prospect {
+func (s *stage) reversibilityOf(link string) backend.Reversibility {
 	s.Helper()
-	p, err := s.Bot.(backend.Limited).Prospect(s.Context(), backend.Item{URL: link})
+	p, err := s.Bot.(backend.LimitedUndo).Reversibility(s.Context(), backend.Item{URL: link})
 	s.expect(err, nil)
 	return p
 }
@@ -67,7 +67,7 @@ func TestAnUnbanDoesNotReviveAnAccountThatWasJustDeleted(t *testing.T) {
 
 func TestOnlyAModeratorRestoresOrLocksAComment(t *testing.T) {
 	onPiefed(t, func(s *stage) {
-		if p := s.reversibilityOf(s.Comment); !strings.Contains(p.Loss, "moderates") {
+		if p := s.reversibilityOf(s.Comment); !strings.Contains(p.WhyFinal, "moderates") {
 			s.Errorf("the removal is not called final: %+v", p)
 		}
 		s.expectFailure(s.try(s.callOn(backend.Lock, s.Comment)), api.Refused, "a moderator of the community")
@@ -77,7 +77,7 @@ func TestOnlyAModeratorRestoresOrLocksAComment(t *testing.T) {
 
 		s.appointBot()
 		s.expect(s.undo(removal, receipt), nil)
-		if p := s.reversibilityOf(s.Comment); p.Loss != "" {
+		if p := s.reversibilityOf(s.Comment); p.WhyFinal != "" {
 			s.Errorf("a moderator's removal is called final: %+v", p)
 		}
 		s.do(s.Bot, s.callOn(backend.Lock, s.Comment))
@@ -90,13 +90,13 @@ func TestARemovedPostIsErasedAWeekAfterItWasPosted(t *testing.T) {
 		s.Wait(5 * day)
 		removal := s.callOn(backend.Remove, s.Post)
 		receipt := s.do(s.Bot, removal)
-		if want := get(s, &s.PostItem.Published).Add(7 * day); receipt.Prospect.Until.Sub(want).Abs() > time.Second {
-			s.Errorf("it can be undone until %s, want %s", receipt.Prospect.Until, want)
+		if want := get(s, &s.PostItem.Published).Add(7 * day); receipt.Reversibility.Until.Sub(want).Abs() > time.Second {
+			s.Errorf("it can be undone until %s, want %s", receipt.Reversibility.Until, want)
 		}
 		s.expect(s.undo(removal, receipt), nil)
 
 		s.Wait(day + time.Hour)
-		if p := s.reversibilityOf(s.Post); !strings.Contains(p.Loss, "7 days") {
+		if p := s.reversibilityOf(s.Post); !strings.Contains(p.WhyFinal, "7 days") {
 			s.Errorf("with less than a day left, the removal is not called final: %+v", p)
 		}
 		receipt = s.do(s.Bot, removal)

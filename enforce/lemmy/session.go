@@ -57,7 +57,7 @@ func (s *server) send(ctx context.Context, r request, token string) error {
 	_, err := s.opts.API.Do(ctx, out)
 	if err == nil && r.tokenAccepted != nil && !r.tokenAccepted() {
 		return &api.Failure{
-			Trouble: api.Unauthorized,
+			Kind:    api.Unauthorized,
 			Request: out.Method + " " + out.Path,
 			Detail:  "the server does not know the token",
 		}
@@ -135,7 +135,7 @@ func (s *server) token(ctx context.Context, expired string) (string, error) {
 	case l.turn <- struct{}{}:
 		defer func() { <-l.turn }()
 	case <-ctx.Done():
-		return "", &api.Failure{Trouble: api.Down, Request: "login", Detail: ctx.Err().Error()}
+		return "", &api.Failure{Kind: api.Down, Request: "login", Detail: ctx.Err().Error()}
 	}
 	if (l.token == "" || l.token == expired) && s.opts.Session != nil {
 		if stored := s.opts.Session.Load(ctx); stored != "" { // another replica may have logged in
@@ -171,7 +171,7 @@ func (s *server) token(ctx context.Context, expired string) (string, error) {
 func (s *server) logIn(ctx context.Context) (string, error) {
 	if s.opts.Username == "" || s.opts.Password == "" {
 		return "", &api.Failure{
-			Trouble: api.Unauthorized,
+			Kind:    api.Unauthorized,
 			Request: "login",
 			Detail:  "there is neither a token, nor a user name and a password",
 		}
@@ -189,13 +189,13 @@ func (s *server) logIn(ctx context.Context) (string, error) {
 	err := s.send(ctx,
 		request{path: s.dialect.pick("/user/login", "/account/auth/login", "/user/login"), form: &f, into: &answer}, "")
 	failure := api.AsFailure(err)
-	if failure != nil && failure.Trouble == api.Refused && (failure.Code != "" || failure.Status == http.StatusBadRequest) {
+	if failure != nil && failure.Kind == api.Refused && (failure.Code != "" || failure.Status == http.StatusBadRequest) {
 		// The cause may be an unknown user, a second factor, or an unverified e-mail address.
-		failure.Trouble = api.Unauthorized
+		failure.Kind = api.Unauthorized
 	}
 	if err == nil && answer.JWT == "" {
 		err = &api.Failure{
-			Trouble: api.Unauthorized,
+			Kind:    api.Unauthorized,
 			Request: "login",
 			Detail:  "the answer has no token; the account may await approval",
 		}

@@ -258,7 +258,7 @@ func (p *poll) newPeople(ctx context.Context) ([]view, error) {
 	people, err := st.readNew(ctx, p)
 	if hasKind(err, api.Refused) {
 		p.batch.Gap = "users without an application, as the server refuses " + st.path
-	} else if !hasKind(err, api.Rationed) {
+	} else if !hasKind(err, api.RouteThrottled) {
 		return people, err
 	}
 

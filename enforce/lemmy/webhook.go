@@ -71,7 +71,7 @@ func webhookSetup(url, secret string) (definitions, steps string) {
 }
 
 // ReadWebhook returns ErrUnknown while the API does not yet show the row.
-func (s *server) Notified(ctx context.Context, body []byte) ([]backend.Entry, error) {
+func (s *server) ReadWebhook(ctx context.Context, body []byte) ([]backend.Entry, error) {
 	var notice struct {
 		Table string `json:"table"`
 		// ID is the person's, for a local user.

@@ -161,7 +161,7 @@ func (c *client) stateWithHandle(ctx context.Context, a backend.Account) (accoun
 // alreadyInForce returns the outcome of a penalty that the account already has. None of these servers
 // stores an expiry, so extending the gate's own penalty needs no request.
 func alreadyInForce(call backend.Call) error {
-	if call.Ours {
+	if call.ExtendOwn {
 		return nil
 	}
 	return backend.ErrAlready

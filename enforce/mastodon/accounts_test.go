@@ -114,7 +114,7 @@ func TestAnAuthorWhoBlocksTheGateIsNotTakenForOneWithoutPosts(t *testing.T) {
 func TestUnbanOnGoToSocial(t *testing.T) {
 	onServers(t, "GoToSocial", func(s stage) {
 		unban := s.call(backend.Ban)
-		unban.Anyones = true
+		unban.ByAnyone = true
 		s.expect(s.undo(unban, backend.Receipt{}), backend.ErrAlready)
 		s.Account.Banned = true
 		s.expect(s.undo(unban, backend.Receipt{}), backend.ErrUnsupported)
@@ -206,7 +206,7 @@ func TestRepeatedBanWritesNothing(t *testing.T) {
 		c := s.call(backend.Ban)
 		s.do(c)
 		s.expect(s.try(c), backend.ErrAlready)
-		c.Ours = true
+		c.ExtendOwn = true
 		s.do(c)
 		s.expectEqual("writes", len(s.World.Writes), 1)
 	})
@@ -303,7 +303,7 @@ func TestTrouble(t *testing.T) {
 		op                  backend.Op
 		status              int
 		message             string
-		want                api.Trouble
+		want                api.FailureKind
 	}{
 		{"a missing scope", "Mastodon", action, backend.Ban, 403, "This action is outside the authorized scopes", api.Refused},
 		{
@@ -315,7 +315,7 @@ func TestTrouble(t *testing.T) {
 			"This method requires an authenticated user", api.Unauthorized,
 		},
 		{"the general limit", "Mastodon GoToSocial", action, backend.Ban, 429, "Too many requests", api.Throttled},
-		{"the limit on reports", "Mastodon", "POST /api/v1/reports", backend.Report, 429, "Too many requests", api.Rationed},
+		{"the limit on reports", "Mastodon", "POST /api/v1/reports", backend.Report, 429, "Too many requests", api.RouteThrottled},
 		{
 			"no database configuration", "Akkoma", "GET " + akkomaConfig, backend.BlockHost, 400,
 			"You must enable configurable_from_database", api.Refused,

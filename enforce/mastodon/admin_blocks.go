@@ -61,7 +61,7 @@ func (a admin) blockDomains(ctx context.Context, call backend.Call) (r backend.R
 				continue
 			}
 			if f != nil {
-				f.Trouble = api.Flaky // the next try sees the entry that has just been made
+				f.Kind = api.Flaky // the next try sees the entry that has just been made
 			}
 			if err != nil {
 				return r, err
@@ -147,12 +147,12 @@ func (a admin) unblockDomains(ctx context.Context, call backend.Call, r backend.
 		b, listed := list[domain.Normal(name)]
 		was, recorded := former[b.ID]
 		sameSeverity := b.Severity == severityOf(call.Op)
-		if !listed || b.Severity == was || call.Anyones && !sameSeverity {
+		if !listed || b.Severity == was || call.ByAnyone && !sameSeverity {
 			return backend.ErrAlready
 		}
 		replaced := len(r.IDs) > 0 && !recorded && !b.madeBy(call)
 		edited := !sameSeverity || was == "" && b.hasModeratorComment()
-		if !call.Anyones && (replaced || edited) {
+		if !call.ByAnyone && (replaced || edited) {
 			return backend.ErrSuperseded
 		}
 		err := lift(b.ID)

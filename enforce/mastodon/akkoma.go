@@ -190,7 +190,7 @@ func (a *akkoma) lift(ctx context.Context, call backend.Call) error {
 		return err
 	case call.Op == backend.Ban:
 		return a.writeUser(ctx, http.MethodPatch, "/users/activate", s.handle)
-	case call.Anyones:
+	case call.ByAnyone:
 		return a.writeUser(ctx, http.MethodDelete, "/users/tag", s.handle, unlistedTag, sandboxTag)
 	case s.silenced && !slices.Contains(s.tags, unlistedTag):
 		return backend.ErrSuperseded

@@ -60,7 +60,7 @@ func (a admin) disallowDomains(ctx context.Context, call backend.Call, r backend
 		switch {
 		case !listed:
 			return backend.ErrAlready
-		case entry.hasModeratorComment() && !call.Anyones:
+		case entry.hasModeratorComment() && !call.ByAnyone:
 			return backend.ErrSuperseded
 		default:
 			return ifMissing(a.write(ctx, http.MethodDelete, pathWithID(domainAllows+"/%s", entry.ID), nil, nil),

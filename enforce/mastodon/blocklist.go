@@ -92,7 +92,7 @@ func checkDomains(call backend.Call) error {
 // toLift returns the domains that an undo should remove: those in the receipt or, if that was lost,
 // those whose comment has the Call's tag.
 func (l blocklist) toLift(call backend.Call, r backend.Receipt) []string {
-	if call.Anyones {
+	if call.ByAnyone {
 		return call.Domains
 	}
 	if len(r.Domains) > 0 {

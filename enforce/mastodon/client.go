@@ -120,14 +120,14 @@ func (c *client) send(ctx context.Context, r api.Request) (http.Header, error) {
 	r.Header = header
 	answer, err := c.API.Do(ctx, r)
 	if f := api.AsFailure(err); f != nil {
-		f.Trouble = c.classify(r, f)
+		f.Kind = c.classify(r, f)
 	}
 	return answer, err
 }
 
 // classify returns the kind of a failure, corrected for statuses that these servers use in unusual
 // ways.
-func (c *client) classify(r api.Request, f *api.Failure) api.Trouble {
+func (c *client) classify(r api.Request, f *api.Failure) api.FailureKind {
 	isAnswer := func(status int, start string) bool { return f.Status == status && strings.HasPrefix(f.Code, start) }
 	switch {
 	case isAnswer(http.StatusForbidden, "Invalid credentials"), // Akkoma: a bad token
@@ -137,7 +137,7 @@ func (c *client) classify(r api.Request, f *api.Failure) api.Trouble {
 	case f.Status == http.StatusServiceUnavailable && r.Query.Has("resolve"):
 		return api.Flaky // Mastodon: the actor's server is down, not ours
 	}
-	return f.Trouble
+	return f.Kind
 }
 
 func (c *client) get(ctx context.Context, path string, query url.Values, into any) error {
@@ -169,7 +169,7 @@ func ifMissing(err, outcome error) error {
 // unknownIfInvalid returns ErrUnknown for a missing record, and also for a name or an id that the
 // server refuses as invalid.
 func unknownIfInvalid(err error) error {
-	unprocessable := api.HasStatus(err, http.StatusUnprocessableEntity) && api.AsFailure(err).Trouble == api.Refused
+	unprocessable := api.HasStatus(err, http.StatusUnprocessableEntity) && api.AsFailure(err).Kind == api.Refused
 	if isMissing(err) || api.HasStatus(err, http.StatusBadRequest) || unprocessable {
 		return backend.ErrUnknown
 	}
@@ -177,7 +177,7 @@ func unknownIfInvalid(err error) error {
 }
 
 func refused(what, why string) error {
-	return &api.Failure{Trouble: api.Refused, Request: what, Detail: why}
+	return &api.Failure{Kind: api.Refused, Request: what, Detail: why}
 }
 
 var errTooLong = errors.New("the list is too long to read")

@@ -43,7 +43,7 @@ func (s stage) list(q backend.Query) backend.Batch {
 func (s stage) readWebhook(about doubles.Record) []backend.Entry {
 	s.Helper()
 	_, body := double.Doubles()[0].Hook(s.World, about, "secret")
-	entries, err := s.content().Notified(s.Context(), body)
+	entries, err := s.content().ReadWebhook(s.Context(), body)
 	s.expect(err, nil)
 	return entries
 }
@@ -275,7 +275,7 @@ func TestAllowlistGuards(t *testing.T) {
 			s.addBlock("c.test", false)
 			s.expectFailure(s.try(c), api.Refused, "c.test is blocked")
 		default:
-			c.Domains, c.Anyones = []string{"a.test"}, true
+			c.Domains, c.ByAnyone = []string{"a.test"}, true
 			s.expectFailure(s.undo(c, backend.Receipt{}), api.Refused, "would let every server in")
 		}
 		s.expectEqual("the allowlist", s.World.Allowed, "[a.test]")
@@ -287,7 +287,7 @@ func TestAnyonesBlockIsLiftedOnRequest(t *testing.T) {
 		s.addBlock("c.test", false)
 		c := s.call(backend.BlockHost, "c.test")
 		s.expect(s.undo(c, backend.Receipt{}), backend.ErrAlready)
-		c.Anyones = true
+		c.ByAnyone = true
 		s.expect(s.undo(c, backend.Receipt{}), nil)
 		s.expectEqual("blocks", len(s.World.Blocks), 0)
 	})
@@ -302,7 +302,7 @@ func TestWebhookBodies(t *testing.T) {
 			`{"text":"from a template"}`:                                 "leave the payload template empty",
 			`<html>`:                                                     "not Mastodon's JSON",
 		} {
-			entries, err := s.content().Notified(s.Context(), []byte(body))
+			entries, err := s.content().ReadWebhook(s.Context(), []byte(body))
 			s.expectEqual(body, len(entries), 0)
 			if fault == "" {
 				s.expect(err, nil)
@@ -343,7 +343,7 @@ func FuzzNotified(f *testing.F) {
 	down := api.OwnServer("", doubles.Domain, &http.Transport{}, time.Now) // without a scheme it dials nothing
 	content := Drivers()[0].Open(backend.Options{API: down, Domain: doubles.Domain, Now: time.Now})
 	f.Fuzz(func(t *testing.T, body string) {
-		entries, err := content.Notified(t.Context(), []byte(body))
+		entries, err := content.ReadWebhook(t.Context(), []byte(body))
 		for _, e := range entries {
 			if err == nil && (e.Kind == "" || (e.Kind == inspect.KindReport) != (e.Reported != nil)) {
 				t.Errorf("an entry: %+v", e)

@@ -71,7 +71,7 @@ func (g goToSocial) undo(ctx context.Context, call backend.Call, r backend.Recei
 	switch call.Op {
 	case backend.Ban:
 		// A moderator may unban an account that was banned only at the gate, and not on the server.
-		if call.Anyones {
+		if call.ByAnyone {
 			s, err := g.currentState(ctx, call.Account)
 			if err != nil || !s.banned {
 				return cmp.Or(err, backend.ErrAlready)

@@ -95,7 +95,7 @@ func (m mastodon) restrict(ctx context.Context, call backend.Call, kind severity
 // throttles, or does not accept the token.
 func isTransient(err error) bool {
 	f := api.AsFailure(err)
-	return f != nil && f.Trouble != api.Refused && f.Trouble != api.Flaky
+	return f != nil && f.Kind != api.Refused && f.Kind != api.Flaky
 }
 
 // lift ends a suspension or a silence by a POST to path.

@@ -168,7 +168,7 @@ func (a *akkoma) writePolicy(
 	for _, host := range changed {
 		if want[host].Domain != got[host].Domain {
 			detail := fmt.Sprintf("the change to %s was not kept; database_config_whitelist must allow %s", host, simpleKey)
-			return &api.Failure{Trouble: api.Flaky, Request: "POST " + akkomaConfig, Detail: detail}
+			return &api.Failure{Kind: api.Flaky, Request: "POST " + akkomaConfig, Detail: detail}
 		}
 	}
 	return nil
@@ -253,7 +253,7 @@ func (a *akkoma) unblockDomains(ctx context.Context, call backend.Call, r backen
 		switch {
 		case !listed:
 			return backend.ErrAlready
-		case b.hasModeratorComment() && !call.Anyones:
+		case b.hasModeratorComment() && !call.ByAnyone:
 			return backend.ErrSuperseded
 		default:
 			lifted[b.Domain] = true
@@ -267,7 +267,7 @@ func (a *akkoma) unblockDomains(ctx context.Context, call backend.Call, r backen
 
 	kept := slices.DeleteFunc(p.entries[s], func(term json.RawMessage) bool {
 		b := parseEntry(term, s)
-		return lifted[b.Domain] && (call.Anyones || !b.hasModeratorComment())
+		return lifted[b.Domain] && (call.ByAnyone || !b.hasModeratorComment())
 	})
 	if s == accept && len(kept) == 0 {
 		return refused(string(call.Op), "without its last entry, the allowlist would let every server in")

@@ -83,9 +83,9 @@ func (s stage) expect(got, want error) {
 	}
 }
 
-func (s stage) expectFailure(err error, kind api.Trouble, message string) {
+func (s stage) expectFailure(err error, kind api.FailureKind, message string) {
 	s.Helper()
-	if f := api.AsFailure(err); f == nil || f.Trouble != kind || !strings.Contains(err.Error(), message) {
+	if f := api.AsFailure(err); f == nil || f.Kind != kind || !strings.Contains(err.Error(), message) {
 		s.Fatalf("got %v (%#v), want kind %d and %q", err, f, kind, message)
 	}
 }

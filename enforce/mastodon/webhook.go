@@ -32,7 +32,7 @@ func mastodonWebhook() *backend.Webhook {
 	}
 }
 
-func (c *client) Notified(ctx context.Context, body []byte) ([]backend.Entry, error) {
+func (c *client) ReadWebhook(ctx context.Context, body []byte) ([]backend.Entry, error) {
 	m, ok := c.server.(mastodon)
 	if !ok {
 		return nil, backend.ErrUnsupported

@@ -214,7 +214,7 @@ func (s *server) findOrFetch(ctx context.Context, who backend.Who) (user, error)
 func isWorthAnotherLookup(err error) bool {
 	f := api.AsFailure(err)
 	return errors.Is(err, backend.ErrUnknown) ||
-		(f != nil && (f.Trouble == api.Refused || f.Code == "FAILED_TO_RESOLVE_REMOTE_USER"))
+		(f != nil && (f.Kind == api.Refused || f.Code == "FAILED_TO_RESOLVE_REMOTE_USER"))
 }
 
 // readUser returns the current state of a user. Its ID is empty if the server lacks the endpoint.

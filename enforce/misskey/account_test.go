@@ -42,7 +42,7 @@ func TestAWaveOfStrangersSparesTheRationOfAPShow(t *testing.T) {
 		_, err := r.Bot.Account(api.WithPriority(t.Context(), api.Urgent), backend.Who{ID: a.URL, Host: a.Host}, true)
 		if i < 30 {
 			r.expect(err, nil)
-		} else if wait := r.expectFailure(err, api.Rationed, "ap/show: not sent"); wait.Round(10*time.Minute) != time.Hour {
+		} else if wait := r.expectFailure(err, api.RouteThrottled, "ap/show: not sent"); wait.Round(10*time.Minute) != time.Hour {
 			t.Errorf("wait %v", wait)
 		}
 	}

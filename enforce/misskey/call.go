@@ -71,11 +71,11 @@ func (s *server) call(ctx context.Context, endpoint string, p params, into any) 
 	case "NO_SUCH_USER", "NO_SUCH_NOTE", "NO_SUCH_REPLY_TARGET", "NO_SUCH_ABUSE_REPORT", "NO_SUCH_OBJECT":
 		return backend.ErrUnknown
 	case "RATE_LIMIT_EXCEEDED": // each endpoint has its own limit
-		f.Trouble, f.RetryAfter = api.Rationed, max(f.RetryAfter, time.Second)
+		f.Kind, f.RetryAfter = api.RouteThrottled, max(f.RetryAfter, time.Second)
 	case "AUTHENTICATION_FAILED", "YOUR_ACCOUNT_SUSPENDED":
-		f.Trouble = api.Unauthorized
+		f.Kind = api.Unauthorized
 	case "REQUEST_FAILED": // ap/show could not reach the other server
-		f.Trouble = api.Flaky
+		f.Kind = api.Flaky
 	case "PERMISSION_DENIED":
 		f.Detail = "the token lacks the scope " + scopeFor(endpoint)
 	case "NO_SUCH_ROLE":
@@ -126,7 +126,7 @@ func alreadyIfUnknown(err error) error {
 }
 
 func refuse(endpoint, why string) error {
-	return &api.Failure{Trouble: api.Refused, Request: "POST /api/" + endpoint, Detail: why}
+	return &api.Failure{Kind: api.Refused, Request: "POST /api/" + endpoint, Detail: why}
 }
 
 // record is the id that every entry of a paged list has.

@@ -54,8 +54,8 @@ func (s *server) Domains(ctx context.Context) (backend.Domains, error) {
 		return backend.Domains{}, err
 	}
 	return backend.Domains{
-		Blocked:    backend.Enforced(lists.Blocked),
-		Silenced:   backend.Enforced(lists.Silenced),
+		Blocked:    backend.EffectiveHosts(lists.Blocked),
+		Silenced:   backend.EffectiveHosts(lists.Silenced),
 		Subdomains: true,
 	}, nil
 }
@@ -100,7 +100,7 @@ func (s *server) rewriteList(
 		}
 		if writes == maxWrites {
 			return done, &api.Failure{
-				Trouble: api.Flaky,
+				Kind:    api.Flaky,
 				Request: "POST /api/" + updateMeta,
 				Detail:  "the server accepts the list of hosts, but does not keep it",
 			}
@@ -132,7 +132,7 @@ func (s *server) addHosts(ctx context.Context, c backend.Call) (backend.Receipt,
 	slices.Sort(names)
 	names = slices.Compact(names)
 	added, err := s.rewriteList(ctx, c.Op, func(entries []string) (next, changed []string) {
-		listed := backend.Enforced(entries)
+		listed := backend.EffectiveHosts(entries)
 		changed = slices.DeleteFunc(slices.Clone(names), func(name string) bool { return covers(listed, name) })
 		return append(entries, changed...), changed
 	})
@@ -140,12 +140,12 @@ func (s *server) addHosts(ctx context.Context, c backend.Call) (backend.Receipt,
 }
 
 func (s *server) removeHosts(ctx context.Context, c backend.Call, r backend.Receipt) error {
-	if len(r.Domains) == 0 && !c.Anyones {
+	if len(r.Domains) == 0 && !c.ByAnyone {
 		return s.removeWithoutReceipt(ctx, c)
 	}
 
-	ours := backend.Enforced(r.Domains)
-	if c.Anyones {
+	ours := backend.EffectiveHosts(r.Domains)
+	if c.ByAnyone {
 		for _, name := range c.Domains {
 			ours[domain.Normal(name)] = true
 		}
@@ -155,7 +155,7 @@ func (s *server) removeHosts(ctx context.Context, c backend.Call, r backend.Rece
 		next = []string{}
 		for _, entry := range entries {
 			// An entry with another spelling was made by a moderator.
-			if ours[entry] || c.Anyones && ours[strings.ToLower(entry)] {
+			if ours[entry] || c.ByAnyone && ours[strings.ToLower(entry)] {
 				changed = append(changed, entry)
 			} else {
 				next = append(next, entry)
@@ -173,7 +173,7 @@ func (s *server) removeWithoutReceipt(ctx context.Context, c backend.Call) error
 	if err != nil {
 		return err
 	}
-	listed := backend.Enforced(entries)
+	listed := backend.EffectiveHosts(entries)
 	for _, name := range c.Domains {
 		if listed[domain.Normal(name)] {
 			return refuse(updateMeta,

@@ -23,7 +23,7 @@ func Drivers() []backend.Driver {
 
 func driver(name string, sharkey bool, software ...string) backend.Driver {
 	can := map[backend.Op]backend.Ability{
-		backend.Ban:          {FinalHere: true, Caveat: "ends the account's follows; other servers delete a local account"},
+		backend.Ban:          {FinalForLocal: true, Caveat: "ends the account's follows; other servers delete a local account"},
 		backend.Silence:      {NeedsRole: true, Caveat: "needs backend.silence_role"},
 		backend.PurgeAccount: {Final: true},
 		backend.Remove:       {Final: true},

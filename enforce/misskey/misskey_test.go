@@ -134,10 +134,10 @@ func (r *rig) expect(got, want error) {
 }
 
 // expectFailure returns the pause that err asks for.
-func (r *rig) expectFailure(err error, kind api.Trouble, text string) time.Duration {
+func (r *rig) expectFailure(err error, kind api.FailureKind, text string) time.Duration {
 	r.t.Helper()
 	f := api.AsFailure(err)
-	if f == nil || f.Trouble != kind || !strings.Contains(f.Error(), text) {
+	if f == nil || f.Kind != kind || !strings.Contains(f.Error(), text) {
 		r.t.Fatalf("got %#v, want kind %d and %q", err, kind, text)
 	}
 	return f.RetryAfter
@@ -165,13 +165,13 @@ func TestFailuresAreSorted(t *testing.T) {
 	for _, row := range []struct {
 		name, code string
 		status     int
-		kind       api.Trouble
+		kind       api.FailureKind
 		text       string
 	}{
 		{"a 500 is tried only a few times", "INTERNAL_ERROR", 500, api.Flaky, "500 INTERNAL_ERROR"},
 		{"a missing scope is named", "PERMISSION_DENIED", 403, api.Refused, "lacks the scope write:admin:suspend-user"},
 		{"a suspended bot cannot act", "YOUR_ACCOUNT_SUSPENDED", 403, api.Unauthorized, "YOUR_ACCOUNT_SUSPENDED"},
-		{"a limit holds up one endpoint", "RATE_LIMIT_EXCEEDED", 429, api.Rationed, "429"},
+		{"a limit holds up one endpoint", "RATE_LIMIT_EXCEEDED", 429, api.RouteThrottled, "429"},
 		{"the front proxy's limit holds up all", "", 429, api.Throttled, "429"},
 		{"a missing action is no success", "UNKNOWN_API_ENDPOINT", 404, api.Refused, "admin/suspend-user: 404"},
 		{"an echoed token is struck", doubles.BotToken, 400, api.Refused, "400 [secret]"},
@@ -209,7 +209,7 @@ func TestUnbanLeavesAModeratorsLaterBan(t *testing.T) {
 	r := newRig(t, 0)
 	ban := r.call(backend.Ban)
 	r.expect(r.do(ban), nil)
-	ban.Ours = true
+	ban.ExtendOwn = true
 	r.expect(r.do(ban), nil)
 	r.world(func(*doubles.World) { r.Account.Banned = false })
 	_, err := r.Human.Do(t.Context(), ban)
@@ -245,7 +245,7 @@ func TestDeletingIsRationed(t *testing.T) {
 	r.expect(r.do(r.call(backend.Remove)), nil)
 	second := r.call(backend.Remove)
 	second.Item.ID = fmt.Sprintf("%010d", r.CommentItem.ID)
-	r.clock.Advance(r.expectFailure(r.do(second), api.Rationed, "429"))
+	r.clock.Advance(r.expectFailure(r.do(second), api.RouteThrottled, "429"))
 	r.expect(r.do(second), nil)
 	r.expect(r.undo(second), backend.ErrUnsupported)
 }

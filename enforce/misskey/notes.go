@@ -108,7 +108,7 @@ func (s *server) deleteNote(ctx context.Context, id string) error {
 	err := s.call(ctx, "notes/delete", params{NoteID: id}, nil)
 	// The server checks its limit of one deletion a second first, even for a note that is gone.
 	f := api.AsFailure(err)
-	if f != nil && f.Trouble == api.Rationed {
+	if f != nil && f.Kind == api.RouteThrottled {
 		if errors.Is(s.call(ctx, "notes/show", params{NoteID: id}, nil), backend.ErrUnknown) {
 			return backend.ErrAlready
 		}

@@ -21,7 +21,7 @@ func (s *server) readNonStaff(ctx context.Context, endpoint, id string) (user, e
 
 // alreadyInForce returns the outcome of a penalty that the account already has.
 func alreadyInForce(c backend.Call) error {
-	if c.Ours {
+	if c.ExtendOwn {
 		// The server stores no expiry, so extending the gate's own penalty needs no request.
 		return nil
 	}
@@ -49,7 +49,7 @@ func (s *server) unsuspend(ctx context.Context, c backend.Call) error {
 	if u.ID != "" && !u.IsSuspended {
 		return backend.ErrAlready
 	}
-	if !c.Anyones {
+	if !c.ByAnyone {
 		if err := s.checkLastSuspender(ctx, id); err != nil {
 			return err
 		}

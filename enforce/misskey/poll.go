@@ -202,6 +202,6 @@ func (s *server) activeSince(ctx context.Context, t time.Time) (authors []user, 
 }
 
 // ReadWebhook is unsupported, because Misskey's webhooks do not report notes.
-func (s *server) Notified(context.Context, []byte) ([]backend.Entry, error) {
+func (s *server) ReadWebhook(context.Context, []byte) ([]backend.Entry, error) {
 	return nil, backend.ErrUnsupported
 }

@@ -105,7 +105,7 @@ type Domains struct {
 // EffectiveHosts returns the hosts that a blocklist really blocks on a server that compares the
 // entries as text, as Lemmy and Misskey do. An entry with a remark, a name in Unicode or a final dot
 // blocks nothing there.
-func Enforced(entries []string) map[string]bool {
+func EffectiveHosts(entries []string) map[string]bool {
 	hosts := make(map[string]bool, len(entries))
 	for _, entry := range entries {
 		host := domain.Normal(entry)
@@ -133,9 +133,9 @@ type Call struct {
 	// it.
 	Until time.Time `json:"until,omitzero"`
 	// ExtendOwn is set if the ban that is in force is the gate's own, and should be made longer.
-	Ours bool `json:"ours,omitempty"`
+	ExtendOwn bool `json:"ours,omitempty"`
 	// ByAnyone makes Undo reverse the operation whoever did it. The Receipt is then empty.
-	Anyones bool `json:"anyones,omitempty"`
+	ByAnyone bool `json:"anyones,omitempty"`
 	// Key is the same on each try of one Call, for an API that takes an idempotency
 	// key. It has at most 32 characters.
 	Key string `json:"key,omitempty"`
@@ -149,5 +149,5 @@ type Receipt struct {
 	// Domains lists those domains of the Call that were really added. Undo leaves the others alone.
 	Domains []string `json:"domains,omitempty"`
 	// Reversibility is set by a removal that has Ability.Limited.
-	Prospect Prospect `json:"prospect,omitzero"`
+	Reversibility Reversibility `json:"prospect,omitzero"`
 }

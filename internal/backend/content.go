@@ -52,7 +52,7 @@ type Content interface {
 	// ReadWebhook returns the entries that an authenticated webhook request is about, or none for an
 	// event of no interest. They are the entries that Poll would return, plus any details that only
 	// the webhook has, such as an e-mail address.
-	Notified(ctx context.Context, body []byte) ([]Entry, error)
+	ReadWebhook(ctx context.Context, body []byte) ([]Entry, error)
 }
 
 // Batch is a page of entries.

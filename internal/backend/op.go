@@ -66,7 +66,7 @@ type Ability struct {
 	// Final is set if the operation destroys something forever. The admin must then opt in.
 	Final bool
 	// FinalForLocal is like Final, but applies only to the server's own accounts.
-	FinalHere bool
+	FinalForLocal bool
 	// ErasesAfter is how long the operation can be in force before the server erases data. It is zero
 	// if the server never does.
 	ErasesAfter time.Duration
@@ -92,10 +92,10 @@ type Ability struct {
 // last, or zero if it has no end. local says that the target is one of the server's own accounts.
 func (a Ability) Destroys(term time.Duration, local bool) bool {
 	erasedInTerm := a.ErasesAfter > 0 && term >= a.ErasesAfter
-	return a.Final || (a.FinalHere && local) || erasedInTerm
+	return a.Final || (a.FinalForLocal && local) || erasedInTerm
 }
 
 // CanLift reports whether the operation can be undone at the end of a term, with nothing lost.
-func (a Ability) Lifts(term time.Duration, local bool) bool {
+func (a Ability) CanLift(term time.Duration, local bool) bool {
 	return !a.OneWay && !a.Destroys(term, local)
 }

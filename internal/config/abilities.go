@@ -72,7 +72,7 @@ func (a abilities) lacksRole(op backend.Op) bool {
 // cannotLift reports whether a penalty has a duration, and no driver could undo it when that ends.
 func (a abilities) cannotLift(op backend.Op, term time.Duration) bool {
 	return term > 0 && len(a.drivers) > 0 &&
-		!slices.ContainsFunc(a.drivers, func(d backend.Driver) bool { return d.Can[op].Lifts(term, false) })
+		!slices.ContainsFunc(a.drivers, func(d backend.Driver) bool { return d.Can[op].CanLift(term, false) })
 }
 
 // checkLimitedRemoval warns about a removal that will fail for the items that could not be restored.

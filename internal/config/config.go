@@ -55,7 +55,7 @@ type Draft struct {
 	// root is nil if a file could not be read.
 	root  *tomldoc.Node
 	lists declaredLists
-	// hasBadLocation is set if [server], [admin], [fetch] or [console] has a mistake; see Places.
+	// hasBadLocation is set if [server], [admin], [fetch] or [console] has a mistake; see Locations.
 	hasBadLocation bool
 }
 
@@ -128,7 +128,7 @@ func (d *Draft) read(root *tomldoc.Node, isIncomplete bool) *Draft {
 	return d
 }
 
-// readLocation wraps the reader of a table that Places relies on, and notes if that table has a mistake.
+// readLocation wraps the reader of a table that Locations relies on, and notes if that table has a mistake.
 func (d *Draft) readLocation(read func(*tomldoc.Node)) func(*tomldoc.Node) {
 	return func(n *tomldoc.Node) {
 		before := d.report.Len()
@@ -137,10 +137,10 @@ func (d *Draft) readLocation(read func(*tomldoc.Node)) func(*tomldoc.Node) {
 	}
 }
 
-// Places returns settings of which only Server, Admin, Console and Fetch are sure to be right.
+// Locations returns settings of which only Server, Admin, Console and Fetch are sure to be right.
 // It is for commands that must work while a rule is half written, or in a shell that
 // lacks the service's secrets.
-func (d *Draft) Places() (*Settings, error) {
+func (d *Draft) Locations() (*Settings, error) {
 	if d.root == nil || d.hasBadLocation {
 		return d.Settings()
 	}

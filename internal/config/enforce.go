@@ -140,7 +140,7 @@ func (s *Strikes) read(n *tomldoc.Node) {
 				var r Rung
 				item.Read(tomldoc.Keys{
 					"count": func(v *tomldoc.Node) { r.Count = v.Int(1, 1000) },
-					"ban":   func(v *tomldoc.Node) { r.Ban = action.ReadTerm(v) },
+					"ban":   func(v *tomldoc.Node) { r.Ban = action.ReadDuration(v) },
 				})
 				if item.Get("count") == nil || item.Get("ban") == nil {
 					item.Errorf(`each rung needs "count" and "ban", as in { count = 6, ban = "7d" }`)

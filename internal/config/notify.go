@@ -23,7 +23,7 @@ func (s *Settings) keepNotify(running *Settings) string {
 }
 
 func (a abilities) checkNotify(r action.Request, at *tomldoc.Node) {
-	getsAlert := func(t *channels.Table) bool { return t.Takes(r.Rule, alert.Severity(r.Severity)) }
+	getsAlert := func(t *channels.Table) bool { return t.Receives(r.Rule, alert.Severity(r.Severity)) }
 	if len(a.Notify) == 0 {
 		at.Warnf("there is no [[notify]] table, so alerts go to the log only")
 	} else if !slices.ContainsFunc(a.Notify, getsAlert) {

@@ -63,8 +63,8 @@ func (s *Server) Owns(host string) bool { return slices.Contains(s.Hosts, host) 
 type Admin struct {
 	// Listen is empty to turn the listener off.
 	Listen string
-	// Chosen is set when Listen is written in the configuration, and is not the default.
-	Chosen bool
+	// IsExplicit is set when Listen is written in the configuration, and is not the default.
+	IsExplicit bool
 }
 
 // Unverifiable says what happens to a delivery whose key cannot be fetched.
@@ -171,7 +171,7 @@ func (s *Server) read(n *tomldoc.Node) {
 
 func (a *Admin) read(n *tomldoc.Node) {
 	n.Read(tomldoc.Keys{"listen": func(v *tomldoc.Node) {
-		a.Listen, a.Chosen = v.Text(), true
+		a.Listen, a.IsExplicit = v.Text(), true
 		if a.Listen != "" {
 			a.Listen = readListen(v)
 		}

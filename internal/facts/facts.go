@@ -43,16 +43,16 @@ type Options struct {
 // Sources holds every look-up. It outlives reloads, and so do its caches and counts. Package wire passes on
 // to each part of the gate only the look-ups that it uses.
 type Sources struct {
-	// Service is the gate's own actor.
-	Service *gateactor.Actor
-	Fetch   *fetch.Client
-	Actors  *actors.Directory
+	// GateActor is the gate's own actor.
+	GateActor *gateactor.Actor
+	Fetch     *fetch.Client
+	Actors    *actors.Directory
 	// Identities says who an actor is.
 	Identities actors.Identities
 	Objects    *objects.Cache
 	Instances  *instances.Directory
 	Pictures   *imagecache.Cache
-	Known      *contacts.Book
+	Contacts   *contacts.Book
 	Ties       *contacts.Ties
 	Marks      *ledger.Marks
 	Fediseer   *fediseer.Client
@@ -74,7 +74,7 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, 
 	if err := s.loadStored(ctx, settings); err != nil {
 		return nil, err
 	}
-	s.Ties = &contacts.Ties{Book: s.Known, Hosts: settings.Server.Hosts}
+	s.Ties = &contacts.Ties{Book: s.Contacts, Hosts: settings.Server.Hosts}
 	s.openLookups(settings)
 	s.connectServices(settings)
 
@@ -90,11 +90,11 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, 
 // loadStored sets up the sources that begin by reading the store.
 func (s *Sources) loadStored(ctx context.Context, settings *config.Settings) (err error) {
 	o := s.opts
-	s.Service, err = gateactor.Load(ctx, o.Store, settings.Server.Domain, o.Now)
+	s.GateActor, err = gateactor.Load(ctx, o.Store, settings.Server.Domain, o.Now)
 	if err != nil {
 		return err
 	}
-	s.Known, err = contacts.Open(ctx, o.Store, o.Now)
+	s.Contacts, err = contacts.Open(ctx, o.Store, o.Now)
 	if err != nil {
 		return err
 	}
@@ -109,12 +109,12 @@ func (s *Sources) openLookups(settings *config.Settings) {
 		Routes:    settings.Fetch.Routes,
 		Proxy:     settings.Fetch.Proxy,
 		UserAgent: userAgent(settings),
-		Sign:      s.Service.Sign,
+		Sign:      s.GateActor.Sign,
 		Now:       o.Now,
-		Observe:   o.Fetched,
+		OnOutcome: o.Fetched,
 	})
 	s.Actors = actors.New(actors.Options{Fetch: s.Fetch, Store: o.Store, Now: o.Now, Log: o.Log})
-	s.Identities = actors.Identities{Directory: s.Actors, Hosts: settings.Server.Hosts, LabelWait: settings.Server.Budget / 5}
+	s.Identities = actors.Identities{Directory: s.Actors, Hosts: settings.Server.Hosts, LabelTimeout: settings.Server.Budget / 5}
 	s.Objects = objects.New(s.Fetch, o.Now)
 	s.Instances = instances.New(instances.Options{Fetch: s.Fetch, Store: o.Store, Now: o.Now, Log: o.Log, Changed: o.InstanceChanged})
 	s.Pictures = imagecache.New(imagecache.Options{Fetch: s.Fetch, Now: o.Now})
@@ -163,12 +163,12 @@ func (s *Sources) Close() {
 // Env returns what a configuration is compiled against.
 func (s *Sources) Env() config.Env {
 	env := config.Env{Lists: listsync.Options{
-		Fetch:    s.Fetch,
-		Fediseer: s.Fediseer,
-		Store:    s.opts.Store,
-		Now:      s.opts.Now,
-		Log:      s.opts.Log,
-		Trouble:  s.opts.ListFailed,
+		Fetch:     s.Fetch,
+		Fediseer:  s.Fediseer,
+		Store:     s.opts.Store,
+		Now:       s.opts.Now,
+		Log:       s.opts.Log,
+		OnProblem: s.opts.ListFailed,
 	}}
 	if s.Backend != nil {
 		env.Driver = s.Backend.Known()
@@ -178,7 +178,7 @@ func (s *Sources) Env() config.Env {
 
 // Local returns the facts that need no request.
 func (s *Sources) Local(cfg *config.Config) policy.Facts {
-	return policy.Facts{Contacts: s.Known, Gate: gatefacts.Facts{
+	return policy.Facts{Contacts: s.Contacts, Gate: gatefacts.Facts{
 		Identities: s.Identities.Offline(), Lists: cfg.Lists, History: s.history, Campaigns: s.campaigns,
 		Ties: s.Ties, Records: s.Marks,
 	}}
@@ -193,10 +193,10 @@ func (s *Sources) All(cfg *config.Config) policy.Facts {
 	f.Gate.Pictures = s.Pictures
 	f.Gate.Identities = s.Identities
 	f.Gate.Counts = s.Actors
-	f.Gate.Writers = writers{s}
+	f.Gate.ItemAuthors = writers{s}
 	f.Gate.Reputation = reputation{s.Fediseer}
 	if s.Backend != nil {
-		f.Gate.Backend, f.Gate.Debuts = s.Backend, s.Backend
+		f.Gate.Backend, f.Gate.FirstItems = s.Backend, s.Backend
 	}
 	return f
 }

@@ -43,7 +43,7 @@ func (s *Sources) ProfileChanged(ctx context.Context, actorID string) {
 func (s *Sources) CatchUp() {
 	if shared, ok := s.campaigns.(*campaign.Shared); ok {
 		err := shared.CatchUp()
-		if err != nil && !errors.Is(err, store.ErrAway) && !errors.Is(err, store.ErrCrowded) { // the daemon reports these two
+		if err != nil && !errors.Is(err, store.ErrAway) && !errors.Is(err, store.ErrNearlyFull) { // the daemon reports these two
 			s.opts.Log.Error("cannot hear of other gates' campaigns", "error", err)
 		}
 	}

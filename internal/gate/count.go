@@ -17,18 +17,18 @@ import (
 func (g *Gate) countDelivery(decided, sent policy.Verdict) {
 	g.Metrics.Deliveries.WithLabelValues(string(sent)).Inc()
 	if sent == decided {
-		g.Tally.Delivery(string(sent))
+		g.Stats.Delivery(string(sent))
 		return
 	}
 	g.Metrics.Observed.WithLabelValues(string(decided)).Inc()
-	g.Tally.Delivery(stats.Observed)
+	g.Stats.Delivery(stats.Observed)
 }
 
 // countAnswer counts the status that a sender got, from the gate or from the upstream.
 func (g *Gate) countAnswer(status int, forwarded bool, err error) {
 	g.Metrics.Answered(status)
 	if !forwarded {
-		g.Troubles.Stopped.Add(1)
+		g.Problems.Stopped.Add(1)
 		return
 	}
 	if err != nil {
@@ -38,9 +38,9 @@ func (g *Gate) countAnswer(status int, forwarded bool, err error) {
 	// The upstream may itself be a proxy, which answers 502 to 504 while its server is down.
 	isGatewayError := status >= http.StatusBadGateway && status <= http.StatusGatewayTimeout
 	if err != nil || isGatewayError {
-		g.Troubles.Unreached.Add(1)
+		g.Problems.Unreached.Add(1)
 	} else {
-		g.Troubles.Forwarded.Add(1)
+		g.Problems.Forwarded.Add(1)
 	}
 }
 
@@ -53,16 +53,16 @@ func (g *Gate) countDecision(r *journal.Record) {
 	if !r.Verified && !r.Proven { // an unknown sender can name any server, so none is blamed
 		host = ""
 	}
-	g.Tally.Decision(r.Rules, host)
+	g.Stats.Decision(r.Rules, host)
 }
 
 func (g *Gate) countRefusal(cause journal.Cause) {
 	g.Metrics.Refusals.WithLabelValues(string(cause)).Inc()
 	switch cause {
 	case journal.BySignature:
-		g.Troubles.BadSignatures.Add(1)
+		g.Problems.BadSignatures.Add(1)
 	case journal.ByHost:
-		g.Troubles.RewrittenHosts.Add(1)
+		g.Problems.RewrittenHosts.Add(1)
 	default:
 	}
 }

@@ -47,14 +47,14 @@ type Deps struct {
 	CurrentConfig func() *config.Config
 
 	Metrics  *metrics.Metrics
-	Troubles *problem.Board
-	Tally    *stats.Counter
+	Problems *problem.Board
+	Stats    *stats.Counter
 
-	// Service is the gate's own actor.
-	Service   *gateactor.Actor
+	// GateActor is the gate's own actor.
+	GateActor *gateactor.Actor
 	Actors    *actors.Directory
 	Instances *instances.Directory
-	Known     *contacts.Book
+	Contacts  *contacts.Book
 	Ties      *contacts.Ties
 	Facts     Facts
 

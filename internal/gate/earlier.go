@@ -44,13 +44,13 @@ func (g *Gate) findEarlierStop(ctx context.Context, cfg *config.Config, ev *insp
 	}
 	community := communityOf(ev)
 
-	refs, err := held.Of(ctx, g.Store, ev)
+	refs, err := held.RefsOf(ctx, g.Store, ev)
 	if err != nil {
 		return nil, err
 	}
 	for _, ref := range refs {
 		isKeptOut := ref.State == held.Held && !ref.MayHave
-		if !isKeptOut || ref.Author != ev.Author || !ref.Binds(community) {
+		if !isKeptOut || ref.Author != ev.Author || !ref.AppliesTo(community) {
 			continue
 		}
 		item, err := held.Show(ctx, g.Store, ref.ID)

@@ -67,7 +67,7 @@ func (g *Gate) Close() { g.background.close() }
 
 // Document implements proxy.Gate.
 func (g *Gate) Document(method, target string) (string, []byte, bool) {
-	return g.Service.Answer(method, target)
+	return g.GateActor.Answer(method, target)
 }
 
 // Answered implements proxy.Gate.

@@ -99,12 +99,12 @@ func (g *guarded) answerPanic(ctx context.Context, r *proxy.Request, bug *panics
 	if g.stackLogging.AllowN(g.Now(), 1) {
 		g.Log.Error("a delivery failed", "error", err, "stack", bug.Stack)
 	}
-	g.Troubles.Raise(problem.Report{
+	g.Problems.Raise(problem.Report{
 		Key:      "panic",
 		Severity: alert.Critical,
 		Title:    "A delivery met a bug in the gate",
 		Detail:   err.Error(),
-		Mend:     "The gate goes on. Please report the bug, with the stack that is in the log.",
+		Fix:      "The gate goes on. Please report the bug, with the stack that is in the log.",
 	})
 
 	sent := modeOf(g.Config()).toSend(refusedWith(http.StatusServiceUnavailable))
@@ -152,12 +152,12 @@ func (g *guarded) recordGivingUp(ctx context.Context, r *proxy.Request, cause er
 	}
 
 	g.logDecision(ctx, &record)
-	g.Troubles.Raise(problem.Report{
+	g.Problems.Raise(problem.Report{
 		Key:      "given up",
 		Severity: alert.Critical,
 		Title:    "A delivery that always fails was refused for good",
 		Detail:   fmt.Sprintf("decision %s, on %s", record.ID, record.Item),
-		Mend: "Its sender can go on. See fedigate log --verdict refuse for this and any others. " +
+		Fix: "Its sender can go on. See fedigate log --verdict refuse for this and any others. " +
 			"Search for an item on your server to fetch it.",
 	})
 	return nil

@@ -69,11 +69,11 @@ func offerToQueue(tx *held.Txn, cfg *config.Config, result *Result) (policy.Verd
 		return policy.Hold, nil, err
 	}
 	switch fate {
-	case held.Copy:
+	case held.Duplicate:
 		return policy.Hold, nil, nil
-	case held.Passed:
+	case held.NotHeld:
 		return result.Verdict, findings, nil
-	case held.Full, held.Crowded:
+	case held.Full, held.OverShare:
 		return replaceHolds(findings, verdictWhenFull(cfg, fate)), findings, nil
 	default:
 		keepInQueue(findings, listed, arrival)
@@ -182,8 +182,8 @@ func stoppingRules(findings []Finding) []string {
 
 // verdictWhenFull is the verdict on a delivery that the queue has no room for. A sender that
 // has filled its own share of the queue is never forwarded, or a flood would be a way past the rules.
-func verdictWhenFull(cfg *config.Config, fate held.Fate) policy.Verdict {
-	if fate == held.Crowded && cfg.Hold.WhenFull == policy.Forward {
+func verdictWhenFull(cfg *config.Config, fate held.Admission) policy.Verdict {
+	if fate == held.OverShare && cfg.Hold.WhenFull == policy.Forward {
 		return policy.Drop
 	}
 	return cfg.Hold.WhenFull

@@ -47,7 +47,7 @@ func (g *Gate) recordLate(ctx context.Context, cfg *config.Config, first, late *
 	// A held reply that only waited for its post now needs a release of its own.
 	rules := stoppingRules(added)
 	if first.heldItem != "" && len(rules) > 0 {
-		g.reportQueueError(g.Held.Flag(ctx, first.heldItem, rules))
+		g.reportQueueError(g.Held.AddLateRules(ctx, first.heldItem, rules))
 	}
 
 	// Only a moderator may discard a held item, and a deferred delivery is judged when it

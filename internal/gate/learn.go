@@ -47,8 +47,8 @@ func (g *Gate) learnTies(ctx context.Context, f *Finding) {
 
 // recordContact starts the clock of known_for, for an actor and its server.
 func (g *Gate) recordContact(ctx context.Context, cfg *config.Config, actor, host string) {
-	g.reportStoreError(g.Known.Meet(ctx, actor))
-	g.reportStoreError(g.Known.Meet(ctx, host))
+	g.reportStoreError(g.Contacts.Record(ctx, actor))
+	g.reportStoreError(g.Contacts.Record(ctx, host))
 	g.startInstanceLookup(ctx, cfg, host)
 }
 
@@ -60,7 +60,7 @@ func (g *Gate) confirmNewAuthor(ctx context.Context, cfg *config.Config, ev *ins
 		return
 	}
 	g.runOptionalRead(ctx, "author "+ev.Author, func(ctx context.Context) {
-		firstContact, err := g.Known.First(ctx, ev.Author)
+		firstContact, err := g.Contacts.First(ctx, ev.Author)
 		if err != nil || !firstContact.IsZero() {
 			return
 		}

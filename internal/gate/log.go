@@ -71,7 +71,7 @@ func (g *Gate) reportStoreError(err error) {
 		return
 	}
 	g.Metrics.StoreErrors.Inc()
-	g.Troubles.StoreFailed(err)
+	g.Problems.StoreFailed(err)
 	if g.throttles.storeErrors.AllowN(g.Now(), 1) {
 		g.Log.Error("the store failed; what has to be recorded is answered with 503", "error", err)
 	}

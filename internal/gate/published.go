@@ -45,7 +45,7 @@ func (g *Gate) actionsOnPublished(ctx context.Context, cfg *config.Config, f *Fi
 }
 
 // holdPublished offers a post that the server already has to the review queue, and notes the result in f.
-func (g *Gate) holdPublished(ctx context.Context, cfg *config.Config, f *Finding, b *batch) (fate held.Fate, err error) {
+func (g *Gate) holdPublished(ctx context.Context, cfg *config.Config, f *Finding, b *batch) (fate held.Admission, err error) {
 	if b.queue == nil {
 		// No sender is waiting, so this may wait longer for the lock than a delivery does.
 		b.queue, err = g.Held.Begin(ctx, cfg.Server.Budget+4*queueTimeout)
@@ -63,7 +63,7 @@ func (g *Gate) holdPublished(ctx context.Context, cfg *config.Config, f *Finding
 		Circumstantial: f.Circumstantial(),
 	}
 	fate, err = b.queue.Receive(arrival)
-	f.queueWasFull = fate == held.Full || fate == held.Crowded
+	f.queueWasFull = fate == held.Full || fate == held.OverShare
 	if fate == held.Kept {
 		f.arrival = arrival
 	}
@@ -91,7 +91,7 @@ func (g *Gate) verdictAsAction(ctx context.Context, cfg *config.Config, f *Findi
 		if f.hasAction(s.name) {
 			break // a rule asks for this action already, with its own options
 		}
-		if g.Backend.May(ctx, s.ops, allowIrreversible) {
+		if g.Backend.Allows(ctx, s.ops, allowIrreversible) {
 			return step.Request(s.name, cmp.Or(step.Reason, "Rule {rule}")), true
 		}
 	}
@@ -141,8 +141,8 @@ func (g *Gate) isRemovalFinal(ctx context.Context, f *Finding) bool {
 		return false
 	}
 
-	effect, err := server.Prospect(ctx, backend.Item{URL: f.Event.ID})
+	effect, err := server.Reversibility(ctx, backend.Item{URL: f.Event.ID})
 	isNewPost := errors.Is(err, backend.ErrUnknown) && f.Event.Kind == inspect.KindPost
 	isInDoubt := err != nil && !isNewPost
-	return effect.Loss != "" || isInDoubt && f.Verdict == policy.Hold
+	return effect.WhyFinal != "" || isInDoubt && f.Verdict == policy.Hold
 }

@@ -81,7 +81,7 @@ func (j *judge) shouldFetchReferenced(ctx context.Context, url string, result *R
 		return j.cfg.Dropped.StopReplies
 	}
 
-	refs, err := held.At(ctx, j.Near, quoting.Event, url)
+	refs, err := held.RefsAt(ctx, j.Near, quoting.Event, url)
 	j.logQueueError(err)
 	return !slices.ContainsFunc(refs, func(r held.Ref) bool { return slices.Contains(quoting.waitsFor, r.ID) })
 }

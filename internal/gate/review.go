@@ -61,7 +61,7 @@ func (j *judge) reviewAgainstQueue(ctx context.Context, f *Finding) {
 		}
 	}
 
-	ofDeletedAccount, err := held.Leaving(ctx, j.Near, f.Event)
+	ofDeletedAccount, err := held.DeletedWithAccount(ctx, j.Near, f.Event)
 	j.logQueueError(err)
 	f.withdraws = len(ofDeletedAccount) > 0
 
@@ -72,7 +72,7 @@ func (j *judge) reviewAgainstQueue(ctx context.Context, f *Finding) {
 
 // refsOf returns the queue's items under the Event's own id, and notes in f whether there are any.
 func (j *judge) refsOf(ctx context.Context, f *Finding) []held.Ref {
-	refs, err := held.Of(ctx, j.Near, f.Event)
+	refs, err := held.RefsOf(ctx, j.Near, f.Event)
 	j.logQueueError(err)
 	f.idInQueue = len(refs) > 0
 	return refs
@@ -100,7 +100,7 @@ func (j *judge) applyApprovals(ctx context.Context, f *Finding, ownRefs []held.R
 func (j *judge) reviewCopyOrEdit(ctx context.Context, f *Finding, item *held.Ref) {
 	ev := f.Event
 	// The author's server is asked last, and only if nothing else allows the edit.
-	isAllowed := !ev.Edited || item.Obeys(ev, false) || item.Obeys(ev, j.proveAuthor(ctx, f))
+	isAllowed := !ev.Edited || item.MayBeChangedBy(ev, false) || item.MayBeChangedBy(ev, j.proveAuthor(ctx, f))
 	if item.MayHave {
 		// The server has the post, and only an edit is held. The queue decides whether this replaces that edit.
 		return
@@ -115,7 +115,7 @@ func (j *judge) reviewCopyOrEdit(ctx context.Context, f *Finding, item *held.Ref
 // reviewTarget checks one of the ids that an Event points at against the held items.
 func (j *judge) reviewTarget(ctx context.Context, f *Finding, id string) {
 	ev := f.Event
-	refs, err := held.At(ctx, j.Near, ev, id)
+	refs, err := held.RefsAt(ctx, j.Near, ev, id)
 	j.logQueueError(err)
 
 	for _, ref := range refs {
@@ -136,7 +136,7 @@ func (j *judge) reviewTarget(ctx context.Context, f *Finding, id string) {
 // held item. findDroppedRef does the same for dropped items.
 func (j *judge) isBlockedBy(ev *inspect.Event, item *held.Ref) bool {
 	isKeptOut := item.State.Open() && item.Post && !item.Published
-	applies := item.Binds(ev.Carrier) || ev.Kind == inspect.KindReport && item.Binds(communityOf(ev))
+	applies := item.AppliesTo(ev.Carrier) || ev.Kind == inspect.KindReport && item.AppliesTo(communityOf(ev))
 	if !isKeptOut || !applies {
 		return false
 	}

@@ -14,7 +14,7 @@ func (g *Gate) addToSample(ctx context.Context, cfg *config.Config, findings []F
 	d := replay.Delivery{Time: g.Now().UTC(), Verdict: policy.Forward}
 	for _, f := range findings {
 		// No rule sees what a ban stops, and private items must not be kept.
-		if f.ban != nil || !replay.Public(f.Event) {
+		if f.ban != nil || !replay.IsPublic(f.Event) {
 			return
 		}
 		d.Events = append(d.Events, *f.Event)

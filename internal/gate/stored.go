@@ -81,7 +81,7 @@ func (g *Gate) wasLetInByModerator(ctx context.Context, ev *inspect.Event) (bool
 	if ev.Local {
 		return false, nil
 	}
-	refs, err := held.Of(ctx, g.Store, ev)
+	refs, err := held.RefsOf(ctx, g.Store, ev)
 	if err != nil {
 		return false, err
 	}

@@ -12,8 +12,8 @@ import (
 // ErrAway is wrapped in each error of a Shared store that cannot be reached or refuses writes.
 var ErrAway = errors.New("the shared store is away")
 
-// ErrCrowded is returned by Exchange, which a Shared store refuses while it is nearly full.
-var ErrCrowded = errors.New("the shared store is nearly full")
+// ErrNearlyFull is returned by Exchange, which a Shared store refuses while it is nearly full.
+var ErrNearlyFull = errors.New("the shared store is nearly full")
 
 // These are the key prefixes in Held that deliveries read, and that are therefore Mirrored.
 const (
@@ -22,8 +22,8 @@ const (
 	HeldTally = "tally"
 )
 
-// Under returns the Range of the keys with a prefix.
-func Under(bucket Bucket, prefix string) Range {
+// WithPrefix returns the Range of the keys with a prefix.
+func WithPrefix(bucket Bucket, prefix string) Range {
 	return Range{Bucket: bucket, From: prefix, To: prefix + "\xff"}
 }
 
@@ -34,7 +34,7 @@ func (r Range) Has(bucket Bucket, key string) bool {
 
 var mirrored = [...]Range{
 	{Bucket: Meta}, {Bucket: Bans}, {Bucket: Dropped}, {Bucket: Lists}, {Bucket: Breaker}, {Bucket: Profiles},
-	Under(Held, HeldRefs), Under(Held, HeldTrust), Under(Held, HeldTally),
+	WithPrefix(Held, HeldRefs), WithPrefix(Held, HeldTrust), WithPrefix(Held, HeldTally),
 }
 
 // Mirrored yields the ranges of a Shared store that each gate keeps a local copy of, its mirror.
@@ -74,7 +74,7 @@ type Append struct {
 	Series string
 	// After is the Position that the caller has read up to, and Limit bounds the number of values returned.
 	After string
-	Most  int
+	Limit int
 	// Value is added under Key, unless Value is nil. The series then keeps about Depth
 	// values. Expires is when this value disappears.
 	Key     string

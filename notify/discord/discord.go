@@ -123,9 +123,9 @@ func (h *hook) post(ctx context.Context, content string) (id string, err error) 
 	case errorBody.Code == forumNeedsThread, errorBody.Code == unknownChannel:
 		return "", endpoint.WithFix(f, "for a forum or a thread, end url with ?thread_id= and the id of a thread that exists")
 	case f.Status == http.StatusUnauthorized, f.Status == http.StatusNotFound:
-		f.Trouble = api.Unauthorized // Discord blocks clients that keep calling a deleted webhook.
+		f.Kind = api.Unauthorized // Discord blocks clients that keep calling a deleted webhook.
 		return "", endpoint.WithFix(f, "the webhook is deleted or url is incomplete; copy it again from the channel's settings")
-	case f.Trouble == api.Throttled && errorBody.RetryAfter > 0:
+	case f.Kind == api.Throttled && errorBody.RetryAfter > 0:
 		f.RetryAfter = time.Duration(min(errorBody.RetryAfter, maxRetryAfter.Seconds()) * float64(time.Second))
 	}
 	return "", endpoint.WithFix(f, "")

@@ -22,7 +22,7 @@ func (h *hook) Verify(ctx context.Context) (string, error) {
 		f = &api.Failure{Detail: "the answer is not a webhook"}
 	}
 	f.Request = "GET " + h.url.Host
-	if f.Trouble == api.Refused || f.Trouble == api.Unauthorized {
+	if f.Kind == api.Refused || f.Kind == api.Unauthorized {
 		return "", endpoint.WithFix(f, "copy url again from the channel's settings")
 	}
 	return "", endpoint.WithFix(f, "")

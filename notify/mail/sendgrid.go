@@ -101,7 +101,7 @@ func (r sendGridRecipient) Send(ctx context.Context, m alert.Message) (string, e
 	case http.StatusUnauthorized:
 		return "", endpoint.WithFix(f, "check api_key, and that the account has credits left")
 	case http.StatusForbidden:
-		f.Trouble = api.Unauthorized
+		f.Kind = api.Unauthorized
 		return "", endpoint.WithFix(
 			f, "verify the address in from as a sender in SendGrid, and give api_key the permission Mail Send",
 		)

@@ -111,7 +111,7 @@ func (r smtpRecipient) Send(ctx context.Context, m alert.Message) (string, error
 	msg := gomail.NewMsg(gomail.WithNoDefaultUserAgent())
 	if err := errors.Join(msg.From(r.from.String()), msg.To(r.address)); err != nil {
 		return "", endpoint.WithFix(
-			&api.Failure{Trouble: api.Refused, Request: "address the mail", Detail: err.Error()}, "check from and to",
+			&api.Failure{Kind: api.Refused, Request: "address the mail", Detail: err.Error()}, "check from and to",
 		)
 	}
 	msg.Subject(l.subject)
@@ -192,7 +192,7 @@ func (r smtpRecipient) options(conn net.Conn) []gomail.Option {
 // classify finds the kind of a failure, and its fix, from the reply code (RFC 5321 §4.2.1, RFC 4954
 // §6).
 func (r smtpRecipient) classify(err error) error {
-	f := &api.Failure{Trouble: api.Down, Request: "SMTP " + r.server(), Detail: api.Redact(err.Error(), r.password)}
+	f := &api.Failure{Kind: api.Down, Request: "SMTP " + r.server(), Detail: api.Redact(err.Error(), r.password)}
 	code, step := 0, gomail.ErrAmbiguous
 	if reply, ok := errors.AsType[*textproto.Error](err); ok {
 		code = reply.Code
@@ -204,24 +204,24 @@ func (r smtpRecipient) classify(err error) error {
 	fix := `check host, port and tls: port 587 goes with "starttls", and 465 with "implicit"`
 	switch {
 	case code/100 == 4:
-		f.Trouble, f.RetryAfter = api.Throttled, temporaryFailurePause
+		f.Kind, f.RetryAfter = api.Throttled, temporaryFailurePause
 		fix = "the mail server has put it off; if this lasts, see that server's log"
 	case code == 530, code == 534, code == 535, code == 538:
-		f.Trouble = api.Unauthorized
+		f.Kind = api.Unauthorized
 		fix = "check username, password and tls; some providers want an app password"
 	case code/100 == 5 && step == gomail.ErrSMTPMailFrom:
-		f.Trouble = api.Refused
+		f.Kind = api.Refused
 		fix = "set from to an address that this account may send as"
 	case code/100 == 5 && step == gomail.ErrSMTPRcptTo:
-		f.Trouble = api.Refused
+		f.Kind = api.Refused
 		fix = "check the address in to, and that the server relays for this account"
 	case code/100 == 5:
-		f.Trouble = api.Refused
+		f.Kind = api.Refused
 		fix = "see the mail server's log; if it takes quoted spam for spam, lower quote"
 	case isBadCertificate:
 		fix = "set host to the name in the server's certificate, and add a private authority to the system's store"
 	case isAuthUnsupported(err):
-		f.Trouble = api.Unauthorized
+		f.Kind = api.Unauthorized
 		fix = "the server takes no password here; check port and tls, or leave username and password out"
 	}
 	return endpoint.WithFix(f, fix)

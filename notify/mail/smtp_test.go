@@ -156,7 +156,7 @@ func TestSMTPReplies(t *testing.T) {
 	s := serveSMTP(t, startTLS)
 	for name, c := range map[string]struct {
 		to, keys string
-		trouble  api.Trouble
+		trouble  api.FailureKind
 		says     string
 	}{
 		"a 4xx waits":      {"grey", login, api.Throttled, "greylisted"},
@@ -205,7 +205,7 @@ func TestCancellingEndsASilentSession(t *testing.T) {
 	}()
 	s := &mailServer{port: l.Addr().(*net.TCPAddr).Port}
 	_, err := s.open(t, noTLS, "mods", "").Send(ctx, channeltest.Message(""))
-	if f := api.AsFailure(err); f == nil || f.Trouble != api.Down || !strings.Contains(f.Detail, "canceled") {
+	if f := api.AsFailure(err); f == nil || f.Kind != api.Down || !strings.Contains(f.Detail, "canceled") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -174,11 +174,11 @@ func (a *account) login(ctx context.Context, c *mautrix.Client) (session, error)
 // loginFailed sets the time of the next login, and returns the error to report.
 func (a *account) loginFailed(err error) error {
 	f := api.AsFailure(err)
-	switch f.Trouble {
+	switch f.Kind {
 	case api.Throttled:
 		a.loginErr, a.nextLogin = err, a.env.Now().Add(cmp.Or(f.RetryAfter, time.Minute))
 	case api.Refused, api.Unauthorized:
-		f.Trouble = api.Unauthorized
+		f.Kind = api.Unauthorized
 		err = fmt.Errorf("%s cannot log in; check username and password, or use a token: %w", a.username, err)
 		a.loginErr, a.nextLogin = err, a.env.Now().Add(loginRetryPause)
 	default:

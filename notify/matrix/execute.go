@@ -148,7 +148,7 @@ func (l *listener) answer(ctx context.Context, r *room, e roomEvent, m alert.Mes
 	for try := 1; ; try++ {
 		_, err := r.post(ctx, digest("answer", string(e.ID)), content)
 		f := api.AsFailure(err)
-		if f == nil || try == answerTries || f.Trouble == api.Refused || f.Trouble == api.Unauthorized ||
+		if f == nil || try == answerTries || f.Kind == api.Refused || f.Kind == api.Unauthorized ||
 			f.RetryAfter > maxPause {
 			return err
 		}

@@ -25,7 +25,7 @@ func (a *account) wrapError(c *mautrix.Client, err error) error {
 	if err == nil {
 		return nil
 	}
-	f := &api.Failure{Trouble: api.Down, Request: "Matrix", Detail: a.redact(c, err.Error())}
+	f := &api.Failure{Kind: api.Down, Request: "Matrix", Detail: a.redact(c, err.Error())}
 	e, _ := errors.AsType[mautrix.HTTPError](err)
 	if e.Request != nil {
 		_, path, _ := strings.Cut(e.Request.URL.Path, "/_matrix/client/v3")
@@ -45,18 +45,18 @@ func (a *account) wrapError(c *mautrix.Client, err error) error {
 	}
 	switch {
 	case f.Status == http.StatusTooManyRequests:
-		f.Trouble, f.RetryAfter = api.Throttled, retryAfter(e)
+		f.Kind, f.RetryAfter = api.Throttled, retryAfter(e)
 	case f.Status == http.StatusRequestEntityTooLarge:
-		f.Trouble = api.Refused
+		f.Kind = api.Refused
 	case f.Status == http.StatusInternalServerError:
-		f.Trouble = api.Flaky
+		f.Kind = api.Flaky
 	case f.Status > http.StatusInternalServerError:
 	case f.Code == "" || f.Code == mautrix.MUnrecognized.ErrCode:
 		return fmt.Errorf("%s: %w", notMatrix, f)
 	case f.Status == http.StatusUnauthorized, f.Status == http.StatusForbidden:
-		f.Trouble = api.Unauthorized
+		f.Kind = api.Unauthorized
 	default:
-		f.Trouble = api.Refused
+		f.Kind = api.Refused
 	}
 	return f
 }
@@ -83,5 +83,5 @@ func (a *account) redact(c *mautrix.Client, text string) string {
 
 // missingField returns the error for a successful answer that lacks the field that we need.
 func missingField(request, field string) error {
-	return &api.Failure{Trouble: api.Down, Request: request, Detail: "the answer has no " + field}
+	return &api.Failure{Kind: api.Down, Request: request, Detail: "the answer has no " + field}
 }

@@ -43,7 +43,7 @@ type syncAnswer struct {
 // listener is the state of one call of Listen.
 type listener struct {
 	*setup
-	desk alert.Desk
+	desk alert.CommandRunner
 	log  *slog.Logger
 
 	// since is the position in the event stream. It is empty before the first sync, whose events are
@@ -55,7 +55,7 @@ type listener struct {
 }
 
 // Listen implements alert.Listener.
-func (s *setup) Listen(ctx context.Context, desk alert.Desk) {
+func (s *setup) Listen(ctx context.Context, desk alert.CommandRunner) {
 	l := &listener{setup: s, desk: desk, log: s.account.env.Log, joinFailed: map[*room]bool{}}
 	if !s.takesCommands() {
 		l.joinAll(ctx)
@@ -80,8 +80,8 @@ func (s *setup) Listen(ctx context.Context, desk alert.Desk) {
 		}
 		// Start again from the present if the server refuses the position, as after it was restored
 		// from a backup. Do the same after a panic, or the same answer would cause it again.
-		failure := cmp.Or(api.AsFailure(err), &api.Failure{Trouble: api.Refused})
-		if failure.Trouble == api.Refused {
+		failure := cmp.Or(api.AsFailure(err), &api.Failure{Kind: api.Refused})
+		if failure.Kind == api.Refused {
 			l.since = ""
 		}
 		pause = min(max(2*pause, time.Second), maxPause)

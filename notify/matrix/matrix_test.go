@@ -96,11 +96,11 @@ func (s *fixture) deliver(c alert.Channel, m alert.Message) string {
 }
 
 // expectFailure returns the wait that the failure asks for.
-func (s *fixture) expectFailure(c alert.Channel, m alert.Message, trouble api.Trouble, text string) time.Duration {
+func (s *fixture) expectFailure(c alert.Channel, m alert.Message, trouble api.FailureKind, text string) time.Duration {
 	s.t.Helper()
 	_, err := c.Send(s.t.Context(), m)
 	f := api.AsFailure(err)
-	if f == nil || f.Trouble != trouble || !strings.Contains(err.Error(), text) {
+	if f == nil || f.Kind != trouble || !strings.Contains(err.Error(), text) {
 		s.t.Fatalf("got %v (%#v), want trouble %d and %q", err, f, trouble, text)
 	}
 	if all := err.Error() + s.log.String(); strings.Contains(all, "syt_") || strings.Contains(all, "horse") {
@@ -220,7 +220,7 @@ func TestFailuresNameTheCause(t *testing.T) {
 	for name, c := range map[string]struct {
 		keys, endpoint string
 		fault          http.HandlerFunc
-		trouble        api.Trouble
+		trouble        api.FailureKind
 		text           string
 		wait           time.Duration
 	}{

@@ -54,7 +54,7 @@ func (r *room) Send(ctx context.Context, m alert.Message) (string, error) {
 	case err != nil:
 		return "", err
 	case m.Data.Type == "test" && r.takesCommands && r.encrypted.Load():
-		return "", &api.Failure{Trouble: api.Refused, Request: "the test was sent", Detail: encryptedWarning}
+		return "", &api.Failure{Kind: api.Refused, Request: "the test was sent", Detail: encryptedWarning}
 	case m.Replaces != "":
 		return m.Replaces, nil
 	}
@@ -119,8 +119,8 @@ func (r *room) join(ctx context.Context) error {
 		return err
 	case f.Status == http.StatusForbidden:
 		return fmt.Errorf("invite %s to the room %s: %w", r.account.user(), r.name, err)
-	case f.Trouble == api.Refused:
-		f.Trouble = api.Down // The alert is not at fault, so it should wait and not be given up.
+	case f.Kind == api.Refused:
+		f.Kind = api.Down // The alert is not at fault, so it should wait and not be given up.
 		return fmt.Errorf(
 			"the homeserver cannot find %s; check its spelling, and invite %s to the room: %w", r.name,
 			r.account.user(), err,

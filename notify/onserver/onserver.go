@@ -39,7 +39,7 @@ var errNoBackend = errors.New("it writes as the account in [backend], so add tha
 
 // refusal returns a failure that a retry cannot fix.
 func refusal(format string, args ...any) *api.Failure {
-	return &api.Failure{Trouble: api.Refused, Request: "write on the server", Detail: fmt.Sprintf(format, args...)}
+	return &api.Failure{Kind: api.Refused, Request: "write on the server", Detail: fmt.Sprintf(format, args...)}
 }
 
 // withFix adds advice for the admin to an error of the backend. The result always wraps an
@@ -49,13 +49,13 @@ func withFix(err error) error {
 	switch {
 	case f == nil:
 		return refusal("%v", err)
-	case f.Trouble == api.Unauthorized:
+	case f.Kind == api.Unauthorized:
 		return fmt.Errorf("%w; check the credentials in [backend]", err)
-	case f.Trouble == api.Throttled, f.Trouble == api.Rationed:
+	case f.Kind == api.Throttled, f.Kind == api.RouteThrottled:
 		return fmt.Errorf("%w; if this lasts, set digest or raise the server's rate limit", err)
-	case f.Trouble == api.Refused && f.Status != 0:
+	case f.Kind == api.Refused && f.Status != 0:
 		return fmt.Errorf("%w; check that the account in [backend] may write there, and its token's scopes", err)
-	case f.Trouble == api.Refused:
+	case f.Kind == api.Refused:
 		return err // the driver's own refusal says what to do
 	}
 	return fmt.Errorf("%w; check backend.url, and that the server is up", err)

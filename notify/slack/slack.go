@@ -104,13 +104,13 @@ func (c channel) call(ctx context.Context, method string, request endpoint.Reque
 	}
 	kind, fix := classify(a.Error)
 	return a, endpoint.WithFix(
-		&api.Failure{Trouble: kind, Request: "POST " + c.url.Host, Code: api.Redact(a.Error, c.token)}, fix,
+		&api.Failure{Kind: kind, Request: "POST " + c.url.Host, Code: api.Redact(a.Error, c.token)}, fix,
 	)
 }
 
 // classify returns the kind of failure, and its fix, for one of Slack's error codes. Slack sends them
 // with the status 200.
-func classify(code string) (_ api.Trouble, fix string) {
+func classify(code string) (_ api.FailureKind, fix string) {
 	switch code {
 	case "not_authed", "invalid_auth", "token_revoked", "token_expired", "account_inactive", "not_allowed_token_type":
 		return api.Unauthorized, "set token to the app's current Bot User OAuth Token, which starts with xoxb-"

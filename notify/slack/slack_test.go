@@ -81,7 +81,7 @@ func TestHostileTextIsInert(t *testing.T) {
 func TestErrorsInA200(t *testing.T) {
 	m := channeltest.Message("")
 	for code, c := range map[string]struct {
-		trouble api.Trouble
+		trouble api.FailureKind
 		says    string
 	}{
 		"not_in_channel":    {api.Refused, "not_in_channel; /invite the app"},

@@ -76,7 +76,7 @@ func (h *hook) Open(env alert.Env) ([]alert.Destination, error) {
 func (h *hook) Send(ctx context.Context, m alert.Message) (string, error) {
 	body, err := json.Marshal(m.Data)
 	if err != nil {
-		return "", &api.Failure{Trouble: api.Refused, Request: "encode the alert", Detail: err.Error()}
+		return "", &api.Failure{Kind: api.Refused, Request: "encode the alert", Detail: err.Error()}
 	}
 	// The timestamp is the time of this try, not of the alert, because receivers refuse an old one.
 	now := strconv.FormatInt(h.env.Now().Unix(), 10)
@@ -98,7 +98,7 @@ func (h *hook) Send(ctx context.Context, m alert.Message) (string, error) {
 	}
 	switch f.Status {
 	case http.StatusUnauthorized, http.StatusForbidden:
-		f.Trouble = api.Unauthorized
+		f.Kind = api.Unauthorized
 		return "", endpoint.WithFix(f, "check that secret is the receiver's, and that both clocks are right")
 	case http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusGone:
 		return "", endpoint.WithFix(f, "check url: nothing there takes a POST")

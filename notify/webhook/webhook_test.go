@@ -100,7 +100,7 @@ func TestASecretThatTheLibrariesCannotReadGetsAWarning(t *testing.T) {
 
 func TestFailuresNameTheMendAndNoSecret(t *testing.T) {
 	for status, c := range map[int]struct {
-		trouble api.Trouble
+		trouble api.FailureKind
 		says    string
 		pause   time.Duration
 	}{

@@ -14,7 +14,7 @@ func (a *app) selectAuthor(ctx context.Context, s store.Reader, text string) (id
 	if _, isHandle := identity.ParseHandle(text); !isHandle {
 		return identity.Selector{Text: text}, nil
 	}
-	settings, err := config.Read(a.configPath).Places()
+	settings, err := config.Read(a.configPath).Locations()
 	if err != nil {
 		return identity.Selector{}, err
 	}

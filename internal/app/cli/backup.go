@@ -18,14 +18,14 @@ import (
 )
 
 func (a *app) backupSite() (backup.Site, error) {
-	settings, err := config.Read(a.configPath).Places()
+	settings, err := config.Read(a.configPath).Locations()
 	if err != nil {
 		return backup.Site{}, err
 	}
 	site := backup.Site{DataDir: settings.Server.DataDir, Domain: settings.Server.Domain, Now: a.now}
 	if settings.Store.Shared {
 		site.Shared = func(ctx context.Context) (backup.Source, error) {
-			return openstore.Reach(ctx, settings.StoreLocation(), a.now)
+			return openstore.Connect(ctx, settings.StoreLocation(), a.now)
 		}
 	}
 	return site, nil
@@ -116,8 +116,8 @@ func (a *app) restoreFrom(ctx context.Context, from io.Reader, force bool) error
 	if done.Restarted {
 		fmt.Fprintln(a.out, "The gate has restarted with them.")
 	}
-	if done.Kept != "" {
-		fmt.Fprintf(a.out, "The former store is in %s; delete it once all is well.\n", done.Kept)
+	if done.FormerStore != "" {
+		fmt.Fprintf(a.out, "The former store is in %s; delete it once all is well.\n", done.FormerStore)
 	}
 	return nil
 }

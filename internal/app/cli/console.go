@@ -38,7 +38,7 @@ func (a *app) consoleLogin() *cobra.Command {
 			if err != nil || length.Duration() < time.Second || length.Duration() > 7*span.Day {
 				return usageErrorf("--for: %q is not a duration from 1s to 7d", valid)
 			}
-			settings, err := config.Read(a.configPath).Places()
+			settings, err := config.Read(a.configPath).Locations()
 			if err != nil {
 				return err
 			}
@@ -115,7 +115,7 @@ func (a *app) consoleList() *cobra.Command {
 		RunE: run(func(ctx context.Context, _ []string) error {
 			var all []logins.Access
 			err := a.readStore(ctx, func(s store.Reader) (err error) {
-				all, err = logins.Book{Store: store.ReadOnly(s), Now: a.now}.List(ctx)
+				all, err = logins.Manager{Store: store.ReadOnly(s), Now: a.now}.List(ctx)
 				return err
 			})
 			if err != nil {
@@ -153,7 +153,7 @@ func (a *app) runLoginOrder(ctx context.Context, order logins.Order) (_ logins.R
 	if err := reader.Close(); err != nil {
 		return logins.Receipt{}, err
 	}
-	settings, err := config.Read(a.configPath).Places()
+	settings, err := config.Read(a.configPath).Locations()
 	if err != nil {
 		return logins.Receipt{}, err
 	}
@@ -162,5 +162,5 @@ func (a *app) runLoginOrder(ctx context.Context, order logins.Order) (_ logins.R
 		return logins.Receipt{}, err
 	}
 	defer func() { err = errors.Join(err, s.Close()) }()
-	return logins.Book{Store: s, Now: a.now}.Obey(ctx, order)
+	return logins.Manager{Store: s, Now: a.now}.Execute(ctx, order)
 }

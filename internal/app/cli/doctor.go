@@ -45,8 +45,8 @@ func findingLine(f *doctor.Finding) string {
 		status = strings.ToUpper(status)
 	}
 	lines := strings.Split(f.Detail, "\n")
-	if f.Mend != "" {
-		lines = append(lines, "-> "+f.Mend)
+	if f.Fix != "" {
+		lines = append(lines, "-> "+f.Fix)
 	}
 	for i := range lines {
 		lines[i] = clip.Line(lines[i])

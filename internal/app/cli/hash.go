@@ -68,7 +68,7 @@ func (a *app) readPicture(ctx context.Context, arg string, configNamed bool) ([]
 	options := fetch.Options{UserAgent: "fedigate/" + buildinfo.Version(), Now: a.now}
 	_, statErr := os.Stat(a.configPath)
 	if configNamed || !errors.Is(statErr, os.ErrNotExist) {
-		settings, err := config.Read(a.configPath).Places()
+		settings, err := config.Read(a.configPath).Locations()
 		if err != nil {
 			return nil, err
 		}

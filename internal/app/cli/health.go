@@ -20,7 +20,7 @@ func (a *app) health() *cobra.Command {
 		Short: "Ask the running gate for /healthz, as a container's health check",
 		Args:  cobra.NoArgs,
 		RunE: run(func(ctx context.Context, _ []string) error {
-			settings, err := config.Read(a.configPath).Places()
+			settings, err := config.Read(a.configPath).Locations()
 			if err != nil {
 				return err
 			}

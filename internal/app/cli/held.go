@@ -85,7 +85,7 @@ func (a *app) addWays(ctx context.Context, s store.Reader, items []held.Item) er
 	if !held.AnyOpen(items) {
 		return nil
 	}
-	settings, err := config.Read(a.configPath).Places()
+	settings, err := config.Read(a.configPath).Locations()
 	if err != nil {
 		return err
 	}
@@ -185,7 +185,7 @@ func (a *app) heldTrusted() *cobra.Command {
 				return err
 			}
 			return printList(a, trusts, asJSON, "Nobody is trusted.", func(t *held.Trust) string {
-				return clip.Line(fmt.Sprintf("%s  %s  by %s", t.Time.Format(time.RFC3339), t.Beside(t.Author), t.By))
+				return clip.Line(fmt.Sprintf("%s  %s  by %s", t.Time.Format(time.RFC3339), t.IDWithHandle(t.Author), t.By))
 			})
 		}),
 	}

@@ -34,7 +34,7 @@ func (a *app) initialize() *cobra.Command {
 			if f.print {
 				return a.printStarterRules(ctx, site)
 			}
-			if err := setup.Vacant(a.configPath); err != nil {
+			if err := setup.CheckAbsent(a.configPath); err != nil {
 				return err
 			}
 			prompt := &setupPrompt{app: a, lines: bufio.NewScanner(a.in)}
@@ -50,12 +50,12 @@ func (a *app) initialize() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&f.domain, "domain", "", "the `HOST` that other servers deliver to")
 	cmd.Flags().StringVar(&f.upstream, "upstream", "", "the `ADDRESS` that nginx sends requests to now")
-	cmd.Flags().StringVar(&f.software, "software", "", "do not ask the upstream; `NAME` is one of "+strings.Join(setup.Names(), ", "))
+	cmd.Flags().StringVar(&f.software, "software", "", "do not ask the upstream; `NAME` is one of "+strings.Join(setup.SoftwareNames(), ", "))
 	cmd.Flags().StringVar(&f.listen, "listen", "", "the gate's own `ADDRESS` (default port 8480)")
 	cmd.Flags().BoolVar(&f.container, "container", os.Getenv("FEDIGATE_CONTAINER") != "",
 		"the gate runs in a container; the image sets this")
 	cmd.Flags().BoolVar(&f.print, "print", false, "write nothing, and print the starter rules for an existing configuration")
-	names := cobra.FixedCompletions(setup.Names(), cobra.ShellCompDirectiveNoFileComp)
+	names := cobra.FixedCompletions(setup.SoftwareNames(), cobra.ShellCompDirectiveNoFileComp)
 	_ = cmd.RegisterFlagCompletionFunc("software", names) // the flag exists
 	return cmd
 }
@@ -64,7 +64,7 @@ func (a *app) initialize() *cobra.Command {
 // Without --software, it asks the upstream that the flags or the configuration name.
 func (a *app) printStarterRules(ctx context.Context, site setup.Site) error {
 	if site.Software.Name == "" {
-		settings, err := config.Read(a.configPath).Places()
+		settings, err := config.Read(a.configPath).Locations()
 		if err == nil {
 			site.Domain = cmp.Or(site.Domain, settings.Server.Domain)
 			site.Upstream = cmp.Or(site.Upstream, settings.Server.Upstream)
@@ -76,7 +76,7 @@ func (a *app) printStarterRules(ctx context.Context, site setup.Site) error {
 		if err != nil {
 			return fmt.Errorf("%w; say which server you run with --software", err)
 		}
-		site.Software, _ = setup.Find(id.Software)
+		site.Software, _ = setup.FindSoftware(id.Software)
 	}
 	rules, err := site.StarterRules()
 	if err == nil {
@@ -108,9 +108,9 @@ func (f initFlags) site() (s setup.Site, err error) {
 		return s, nil
 	}
 	var known bool
-	s.Software, known = setup.Find(strings.ToLower(f.software))
+	s.Software, known = setup.FindSoftware(strings.ToLower(f.software))
 	if !known {
-		return s, fmt.Errorf("--software: %.40q is not known%s", f.software, suggest.Hint(f.software, setup.Names()))
+		return s, fmt.Errorf("--software: %.40q is not known%s", f.software, suggest.Hint(f.software, setup.SoftwareNames()))
 	}
 	return s, nil
 }

@@ -82,7 +82,7 @@ func (a *app) awaitActions(ctx context.Context, g gateAccess, ids []string) (mod
 		waiting, cancel := context.WithDeadline(ctx, deadline)
 		defer cancel()
 		entry, err := mod.AwaitOne(ctx, waiting, g.store, id, g.drainActions)
-		isStalled = isStalled || err != nil || entry.Busy()
+		isStalled = isStalled || err != nil || entry.IsBusy()
 		if !isStalled {
 			deadline = a.now().Add(actionTimeout)
 		}

@@ -55,7 +55,7 @@ func (p *setupPrompt) detect(ctx context.Context, s *setup.Site) error {
 	}
 	found := clip.Line(clip.Start(id.Software+" "+id.Release, 80))
 	var known bool
-	s.Software, known = setup.Find(id.Software)
+	s.Software, known = setup.FindSoftware(id.Software)
 	switch {
 	case err != nil:
 		fmt.Fprintf(p.err, "warning: %s does not say what it runs (%v), so check the domain and the address. "+
@@ -66,7 +66,7 @@ func (p *setupPrompt) detect(ctx context.Context, s *setup.Site) error {
 		fmt.Fprintf(p.err, "Found %s.\n\n", found)
 	}
 	if id.FederationOff {
-		fmt.Fprintf(p.err, "warning: federation is off on your server, so it takes no deliveries. %s\n\n", setup.TurnOnFederation)
+		fmt.Fprintf(p.err, "warning: federation is off on your server, so it takes no deliveries. %s\n\n", setup.FederationAdvice)
 	}
 	return nil
 }

@@ -77,7 +77,7 @@ func (g *readOnlyGate) close() {
 
 // openStore is for commands that only read records.
 func (a *app) openStore(ctx context.Context) (control.Reader, error) {
-	settings, err := config.Read(a.configPath).Places()
+	settings, err := config.Read(a.configPath).Locations()
 	if err != nil {
 		return nil, err
 	}

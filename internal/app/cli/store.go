@@ -50,11 +50,11 @@ func (a *app) store() *cobra.Command {
 
 // copyStore copies the store between the data folder and Redis. next tells the admin what to do afterwards.
 func (a *app) copyStore(ctx context.Context, toRedis, replace bool) (_ openstore.Counts, next string, err error) {
-	s, err := config.Read(a.configPath).Places()
+	s, err := config.Read(a.configPath).Locations()
 	if err != nil {
 		return nil, "", err
 	}
-	redis, err := openstore.Idle(ctx, s.StoreLocation(), a.now)
+	redis, err := openstore.ConnectIfIdle(ctx, s.StoreLocation(), a.now)
 	if err != nil {
 		return nil, "", err
 	}
@@ -73,8 +73,8 @@ func (a *app) copyStore(ctx context.Context, toRedis, replace bool) (_ openstore
 		return err
 	})
 	next = "Now take store.redis out, and start one gate."
-	if done.Kept != "" {
-		next += " The folder's former store is in " + done.Kept + "."
+	if done.FormerStore != "" {
+		next += " The folder's former store is in " + done.FormerStore + "."
 	}
 	return counts, next, err
 }

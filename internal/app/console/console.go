@@ -48,8 +48,8 @@ type Deps struct {
 	Log   *slog.Logger
 	// Config returns the configuration in use.
 	Config   func() *config.Config
-	Troubles *problem.Board
-	Tally    *stats.Counter
+	Problems *problem.Board
+	Stats    *stats.Counter
 	Marks    *ledger.Marks
 
 	// Backend is nil without a [backend] table.
@@ -62,7 +62,7 @@ type Deps struct {
 	Instances  *instances.Directory
 	Objects    *objects.Cache
 	Pictures   *imagecache.Cache
-	Known      *contacts.Book
+	Contacts   *contacts.Book
 	Replay     replay.Deps
 
 	// RunOrder carries out a moderator's command.
@@ -75,7 +75,7 @@ type Deps struct {
 type Console struct {
 	deps       Deps
 	configPath string
-	logins     logins.Book
+	logins     logins.Manager
 	throttle   *throttle
 	origins    *http.CrossOriginProtection
 	// pictureSlots bounds the pictures that are being served, and replaySlots the running replays.
@@ -93,7 +93,7 @@ func New(deps Deps, configPath string) *Console {
 	c := &Console{
 		deps:          deps,
 		configPath:    configPath,
-		logins:        logins.Book{Store: deps.Store, Now: deps.Now},
+		logins:        logins.Manager{Store: deps.Store, Now: deps.Now},
 		throttle:      newThrottle(),
 		origins:       http.NewCrossOriginProtection(),
 		pictureSlots:  semaphore.NewWeighted(maxConcurrentPictures),

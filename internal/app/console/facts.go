@@ -46,7 +46,7 @@ func accountKind(p *inspect.Profile) string {
 }
 
 func (c *Console) addFirstSeen(ctx context.Context, s *factList, name string) {
-	at, err := c.deps.Known.First(ctx, name)
+	at, err := c.deps.Contacts.First(ctx, name)
 	switch {
 	case err != nil:
 		s.add("First seen here", unavailableText(err))

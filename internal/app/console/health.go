@@ -64,8 +64,8 @@ func (c *Console) healthChecks(ctx context.Context, problems []problem.Report) [
 
 func (c *Console) checkUpstream(problems []problem.Report) healthCheck {
 	const name = "Your server"
-	forwarded := int(c.deps.Troubles.Forwarded.Load())
-	missed := int(c.deps.Troubles.Unreached.Load())
+	forwarded := int(c.deps.Problems.Forwarded.Load())
+	missed := int(c.deps.Problems.Unreached.Load())
 	hasProblem := slices.ContainsFunc(problems, func(r problem.Report) bool { return r.Key == "upstream" })
 	switch {
 	case hasProblem || (forwarded == 0 && missed > 0):

@@ -75,7 +75,7 @@ func (c *Console) showOverview(ctx context.Context, req *request) error {
 	page := overviewPage{Windows: windows(), Live: req.query("live") != ""}
 	chosen := slices.IndexFunc(page.Windows, func(w window) bool { return w.Key == req.query("last") })
 	page.Window = page.Windows[max(0, chosen)]
-	periods, err := c.deps.Tally.Read(ctx, page.Window.step, page.Window.stepsPerBar, page.Window.bars)
+	periods, err := c.deps.Stats.Read(ctx, page.Window.step, page.Window.stepsPerBar, page.Window.bars)
 	if err != nil {
 		return err
 	}
@@ -101,7 +101,7 @@ func (c *Console) showOverview(ctx context.Context, req *request) error {
 		return err
 	}
 
-	problems := c.deps.Troubles.Standing(c.deps.Now())
+	problems := c.deps.Problems.Standing(c.deps.Now())
 	page.Health = c.healthChecks(ctx, problems)
 	page.Caches = c.cacheUsage()
 	page.Problems = slices.DeleteFunc(problems, isAboutActions)

@@ -37,7 +37,7 @@ func (d *Daemon) serveAdmin(s *config.Settings) error {
 		return nil
 	}
 	l, err := proxy.Listen(s.Admin.Listen)
-	if err != nil && s.Admin.Chosen {
+	if err != nil && s.Admin.IsExplicit {
 		return fmt.Errorf("admin.listen: %w", err)
 	}
 	if err != nil { // such as a second gate on one machine

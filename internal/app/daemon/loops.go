@@ -28,9 +28,9 @@ func (d *Daemon) contain(work func()) (finished bool) {
 	err := panics.Contain(d.log, "some work failed", work)
 	bug, panicked := errors.AsType[*panics.Bug](err)
 	if panicked {
-		d.base.Troubles.Raise(problem.Report{
+		d.base.Problems.Raise(problem.Report{
 			Key: "panic", Severity: alert.Critical, Title: "Some work met a bug in the gate", Detail: bug.Value,
-			Mend: "The gate goes on. Please report the bug, with the stack that is in the log.",
+			Fix: "The gate goes on. Please report the bug, with the stack that is in the log.",
 		})
 	}
 	return !panicked

@@ -30,7 +30,7 @@ func started(t *testing.T) *Daemon {
 
 func expectPanicReported(t *testing.T, d *Daemon) {
 	t.Helper()
-	all := d.status().Troubles
+	all := d.status().Problems
 	if !slices.ContainsFunc(all, func(r problem.Report) bool { return r.Detail == "a planted bug" }) {
 		t.Errorf("the troubles are %+v", all)
 	}

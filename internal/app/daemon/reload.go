@@ -22,7 +22,7 @@ func (d *Daemon) Reload(ctx context.Context) error {
 	cfg, err := config.Read(d.path).Compile(ctx, env)
 	if err != nil {
 		d.base.Metrics.ReloadOK.Set(0)
-		d.base.Troubles.ReloadFailed(err)
+		d.base.Problems.ReloadFailed(err)
 		problems, _ := errors.AsType[tomldoc.Problems](err)
 		for _, p := range problems {
 			d.log.Error("config error", "at", p.Pos.String(), "error", p.Message)
@@ -36,7 +36,7 @@ func (d *Daemon) Reload(ctx context.Context) error {
 	d.parts.SetConfig(cfg)
 	d.applyConfig(cfg)
 	d.base.Metrics.ReloadOK.Set(1)
-	d.base.Troubles.Clear(problem.Reload)
+	d.base.Problems.Clear(problem.Reload)
 	d.log.Info("reloaded", "mode", mode(cfg.Settings), "policy", cfg.Summary())
 	return nil
 }

@@ -12,6 +12,6 @@ func (d *Daemon) status() probe.Status {
 		Version: buildinfo.Version(), Policy: cfg.Summary(), Listen: cfg.Server.Listen, Upstream: cfg.Server.Upstream,
 		Observe:    cfg.Server.Observe,
 		Signatures: totals["fedigate_signatures_total"], Refusals: totals["fedigate_refusals_total"],
-		Troubles: d.base.Troubles.Standing(d.now()),
+		Problems: d.base.Problems.Standing(d.now()),
 	}
 }

@@ -24,13 +24,13 @@ func (d *Daemon) watchStore() {
 			}
 			d.base.Metrics.StoreErrors.Inc()
 			if shared, ok := d.store.(*replica.Replica); !ok {
-				d.base.Troubles.StoreFailed(err)
-			} else if shared.Tells() {
-				d.base.Troubles.RedisAway(err)
+				d.base.Problems.StoreFailed(err)
+			} else if shared.WasLastLeader() {
+				d.base.Problems.RedisAway(err)
 			}
 		case failing:
 			d.log.Info("the store takes writes again")
-			d.base.Troubles.Clear(problem.Store)
+			d.base.Problems.Clear(problem.Store)
 		}
 		failing = err != nil
 	})

@@ -25,7 +25,7 @@ func (d *Daemon) upkeep() {
 		}
 		if err != nil && d.ctx.Err() == nil {
 			d.base.Metrics.StoreErrors.Inc()
-			d.base.Troubles.StoreFailed(err)
+			d.base.Problems.StoreFailed(err)
 			d.log.Error("upkeep of the store failed", "error", err)
 		}
 	})

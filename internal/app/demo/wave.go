@@ -90,7 +90,7 @@ func (s *session) catchUp(ctx context.Context, people *crowd) error {
 		toNextMinute := now.Truncate(time.Minute).Add(time.Minute).Sub(now)
 		behind := max(0, time.Duration(s.clock.behind.Load())-toNextMinute)
 		s.clock.behind.Store(int64(behind))
-		err := s.gate.FlushTally(ctx)
+		err := s.gate.FlushStats(ctx)
 		if err != nil || behind == 0 {
 			return err
 		}

@@ -45,7 +45,7 @@ type Finding struct {
 	Status Status `json:"status"`
 	Detail string `json:"detail"`
 	// Fix tells the admin what to do. It is set for Warning and Failed.
-	Mend string `json:"mend,omitempty"`
+	Fix string `json:"mend,omitempty"`
 }
 
 func newFinding(s Status, format string, args ...any) Finding {
@@ -53,7 +53,7 @@ func newFinding(s Status, format string, args ...any) Finding {
 }
 
 func (f Finding) withFix(format string, args ...any) Finding {
-	f.Mend = fmt.Sprintf(format, args...)
+	f.Fix = fmt.Sprintf(format, args...)
 	return f
 }
 
@@ -121,7 +121,7 @@ type checker struct {
 // Examine runs every check on the installation whose configuration is at path.
 func Examine(ctx context.Context, path string, now func() time.Time) ([]Finding, error) {
 	draft := config.Read(path)
-	s, err := draft.Places()
+	s, err := draft.Locations()
 	if err != nil {
 		return withCheckName("config", one(configFailure(err))), nil
 	}
@@ -157,7 +157,7 @@ func Examine(ctx context.Context, path string, now func() time.Time) ([]Finding,
 func (c *checker) prepare(ctx context.Context, draft *config.Draft, base *wire.Base) {
 	c.now = base.Now
 	c.Backend = base.Facts.Backend
-	c.Service = base.Facts.Service
+	c.Service = base.Facts.GateActor
 	c.channels = base.ChannelEnv()
 
 	s := c.settings.Server

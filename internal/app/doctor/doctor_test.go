@@ -19,7 +19,7 @@ import (
 func expect(t *testing.T, name string, all []Finding, status Status, says string) {
 	t.Helper()
 	last := all[len(all)-1]
-	if last.Status != status || !strings.Contains(last.Detail+" "+last.Mend, says) || (last.Mend == "") != (status == OK) {
+	if last.Status != status || !strings.Contains(last.Detail+" "+last.Fix, says) || (last.Fix == "") != (status == OK) {
 		t.Errorf("%s: got %+v, want %s with %q", name, all, status, says)
 	}
 }
@@ -55,7 +55,7 @@ func TestWhatTheRunningGateReports(t *testing.T) {
 		"another upstream":       {"gate", probe.Status{Version: version, Upstream: "http://old:1"}, Warning, "a reload keeps those"},
 		"a change not loaded":    {"gate", probe.Status{Version: version, Observe: true}, Warning, "the file has changed"},
 		"a critical problem": {"gate", probe.Status{Version: version,
-			Troubles: []problem.Report{{Severity: alert.Critical, Title: "Ill"}}}, Failed, "Ill"},
+			Problems: []problem.Report{{Severity: alert.Critical, Title: "Ill"}}}, Failed, "Ill"},
 	} {
 		test.gate.Started = now().Add(-time.Hour)
 		c := &checker{now: now, settings: &config.Settings{}, status: &test.gate}

@@ -165,13 +165,13 @@ func (c *checker) checkGate(context.Context) []Finding {
 			withFix("Reload it (%s).", howToReload))
 	}
 
-	for _, t := range s.Troubles {
-		f := newFinding(Warning, "%s: %s", t.Title, t.Detail).withFix("%s", t.Mend)
+	for _, t := range s.Problems {
+		f := newFinding(Warning, "%s: %s", t.Title, t.Detail).withFix("%s", t.Fix)
 		if t.Severity == alert.Critical {
 			f.Status = Failed
 		}
-		if f.Mend == "" {
-			f.Mend = "See the gate's log."
+		if f.Fix == "" {
+			f.Fix = "See the gate's log."
 		}
 		all = append(all, f)
 	}

@@ -15,7 +15,7 @@ func (c *checker) checkRedis(ctx context.Context) []Finding {
 	if !c.settings.Store.Shared {
 		return nil
 	}
-	redis, err := openstore.Reach(ctx, c.settings.StoreLocation(), c.now)
+	redis, err := openstore.Connect(ctx, c.settings.StoreLocation(), c.now)
 	if err != nil {
 		return one(newFinding(Failed, "%v", err).
 			withFix("See that Redis runs at %s, and takes the password in store.redis.", c.settings.Store.Redis))
@@ -30,7 +30,7 @@ func (c *checker) checkRedis(ctx context.Context) []Finding {
 		all = append(all, checkRedisSettings(info)...)
 	}
 
-	gates, err := replica.ReadRoll(ctx, redis)
+	gates, err := replica.ReadHeartbeats(ctx, redis)
 	if err != nil {
 		return append(all, newFinding(Failed, "the store cannot be read: %v", err).
 			withFix("Allow this user all keys that begin with %s.", c.settings.Store.Prefix))
@@ -70,11 +70,11 @@ func checkRedisSettings(info map[string]string) (all []Finding) {
 }
 
 // checkReplicas reports the gates that share the store, and warns if they are silent or differ.
-func (c *checker) checkReplicas(gates []replica.Gate) (all []Finding) {
+func (c *checker) checkReplicas(gates []replica.Heartbeat) (all []Finding) {
 	var names, kinds []string
 	described := map[string][]string{}
 	for _, g := range gates {
-		if g.Silent(c.now()) {
+		if g.IsSilent(c.now()) {
 			all = append(all, newFinding(Warning, "%s has been silent for %s", g.Name, c.since(g.Seen)).
 				withFix("See that it runs, and reaches Redis."))
 			continue

@@ -74,10 +74,10 @@ func (c *checker) checkUpstream(context.Context) []Finding {
 	case s.FederationOff:
 		return one(newFinding(Failed, "%s runs %s with federation off, so it takes no deliveries",
 			address, clip.Start(s.Software, 40)).
-			withFix(setup.TurnOnFederation))
+			withFix(setup.FederationAdvice))
 	case s.err == nil:
 		return one(newFinding(OK, "%s runs %s", address, clip.Start(s.Software+" "+s.Release, 80)))
-	case f != nil && f.Trouble == api.Down:
+	case f != nil && f.Kind == api.Down:
 		return one(newFinding(Failed, "%s does not answer: %v", address, f).
 			withFix("Start your server, or set server.upstream to the address that nginx used before the gate. " +
 				"In a container, 127.0.0.1 is the container itself."))
@@ -96,7 +96,7 @@ func (c *checker) checkInbox(ctx context.Context) (all []Finding) {
 	if c.status.Ticket == "" || c.upstreamInfo().loops {
 		return one(newFinding(Skipped, "mend the failures above first"))
 	}
-	software, _ := setup.Find(c.upstreamInfo().Software)
+	software, _ := setup.FindSoftware(c.upstreamInfo().Software)
 	var last probe.Arrival
 	for _, path := range software.Inboxes {
 		// nginx decodes a target when it rewrites it, so this escape reveals a rewrite.
@@ -163,7 +163,7 @@ func (c *checker) bypassedFinding(path string, err error) Finding {
 	switch {
 	case f != nil && f.Status/100 == 3:
 		return finding.withFix("Set server.domain to the host that it redirects to; on Mastodon that is WEB_DOMAIN.")
-	case f != nil && f.Trouble == api.Down:
+	case f != nil && f.Kind == api.Down:
 		return finding.withFix("Check that nginx can reach the gate at %s; its error log says what it tried.",
 			c.status.Listen)
 	}

@@ -25,7 +25,7 @@ func (c *checker) checkBackend(ctx context.Context) []Finding {
 			withFix("Check that your server is up, and backend.url if you have set that."))
 	}
 
-	software, _ := setup.Find(server.Software[0])
+	software, _ := setup.FindSoftware(server.Software[0])
 	needs := fmt.Sprintf("[backend] takes %s. A change there needs a restart.", software.Account)
 	self, err := server.Self(ctx)
 	name := clip.Start(self.Handle, 100)
@@ -58,7 +58,7 @@ func checkBackendSettings(ctx context.Context, server *drivers.Server) []Finding
 
 func isRefusal(err error) bool {
 	f := api.AsFailure(err)
-	return f == nil || f.Trouble == api.Unauthorized || f.Trouble == api.Refused || f.Status == http.StatusForbidden
+	return f == nil || f.Kind == api.Unauthorized || f.Kind == api.Refused || f.Status == http.StatusForbidden
 }
 
 // checkRights tries each kind of read that the driver supports. No API offers a way to try a write.

@@ -70,7 +70,7 @@ func New(tool string, opts Options) *File {
 	}
 	if opts.Beside != "" {
 		draft := config.Read(opts.Beside)
-		if settings, err := draft.Places(); err == nil {
+		if settings, err := draft.Locations(); err == nil {
 			f.existing, f.ownHosts = draft.Tree(), settings.Server.Hosts
 		}
 	} else if opts.Domain != "" {

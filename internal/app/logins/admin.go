@@ -46,8 +46,8 @@ func CheckName(name string) error {
 	return nil
 }
 
-// Obey makes a login link or revokes a moderator's access, as o says.
-func (b Book) Obey(ctx context.Context, o Order) (Receipt, error) {
+// Execute makes a login link or revokes a moderator's access, as o says.
+func (b Manager) Execute(ctx context.Context, o Order) (Receipt, error) {
 	if err := CheckName(o.Name); err != nil {
 		return Receipt{}, err
 	}
@@ -60,7 +60,7 @@ func (b Book) Obey(ctx context.Context, o Order) (Receipt, error) {
 	return Receipt{Token: token}, store.PutJSON(ctx, b.Store, store.Durable, change, g)
 }
 
-func (b Book) revoke(ctx context.Context, name string) (Receipt, error) {
+func (b Manager) revoke(ctx context.Context, name string) (Receipt, error) {
 	all, err := b.List(ctx)
 	if err != nil {
 		return Receipt{}, err
@@ -90,7 +90,7 @@ type Access struct {
 }
 
 // List returns the unused links and the sessions that are still valid, sorted by name.
-func (b Book) List(ctx context.Context) ([]Access, error) {
+func (b Manager) List(ctx context.Context) ([]Access, error) {
 	grants := map[string]grant{}
 	// Each key ends in hexadecimal digits, which all sort before "g".
 	grantKeys := store.Range{Bucket: store.Logins, From: grantPrefix, To: grantPrefix + "g"}

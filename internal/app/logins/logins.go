@@ -60,7 +60,7 @@ type Session struct {
 func (s Session) CSRF() string { return digest("csrf " + s.Cookie) }
 
 // Manager makes and checks logins. It is safe for concurrent use, also by several gates.
-type Book struct {
+type Manager struct {
 	Store store.Store
 	Now   func() time.Time
 }
@@ -71,7 +71,7 @@ func digest(secret string) string {
 }
 
 // getRecord reads a record, and returns ErrInvalid if there is none.
-func getRecord[T any](ctx context.Context, b Book, key string) (T, error) {
+func getRecord[T any](ctx context.Context, b Manager, key string) (T, error) {
 	v, err := store.GetJSON[T](ctx, b.Store, store.Logins, key)
 	if errors.Is(err, store.ErrNotFound) {
 		err = ErrInvalid
@@ -80,13 +80,13 @@ func getRecord[T any](ctx context.Context, b Book, key string) (T, error) {
 }
 
 // Peek returns the name that a link is for, without using it up.
-func (b Book) Peek(ctx context.Context, token string) (string, error) {
+func (b Manager) Peek(ctx context.Context, token string) (string, error) {
 	g, err := b.unusedGrant(ctx, digest(token))
 	return g.Name, err
 }
 
 // unusedGrant returns the grant of a link that is neither used nor expired.
-func (b Book) unusedGrant(ctx context.Context, id string) (grant, error) {
+func (b Manager) unusedGrant(ctx context.Context, id string) (grant, error) {
 	g, err := getRecord[grant](ctx, b, grantPrefix+id)
 	if err != nil {
 		return grant{}, err
@@ -102,7 +102,7 @@ func (b Book) unusedGrant(ctx context.Context, id string) (grant, error) {
 }
 
 // Redeem uses a link up, and returns its session.
-func (b Book) Redeem(ctx context.Context, token string) (Session, error) {
+func (b Manager) Redeem(ctx context.Context, token string) (Session, error) {
 	id, secret := digest(token), rand.Text()
 	g, err := b.unusedGrant(ctx, id)
 	if err != nil {
@@ -123,7 +123,7 @@ func (b Book) Redeem(ctx context.Context, token string) (Session, error) {
 }
 
 // Session returns the session that a cookie belongs to.
-func (b Book) Session(ctx context.Context, cookie string) (Session, error) {
+func (b Manager) Session(ctx context.Context, cookie string) (Session, error) {
 	id, secret, _ := strings.Cut(cookie, ".")
 	if len(id) != 2*sha256.Size {
 		return Session{}, ErrInvalid
@@ -147,6 +147,6 @@ func (b Book) Session(ctx context.Context, cookie string) (Session, error) {
 }
 
 // End logs a session out.
-func (b Book) End(ctx context.Context, s Session) error {
+func (b Manager) End(ctx context.Context, s Session) error {
 	return b.Store.Write(ctx, store.Durable, store.Change{Bucket: store.Logins, Key: grantPrefix + s.ID})
 }

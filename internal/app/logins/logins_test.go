@@ -13,19 +13,19 @@ import (
 )
 
 type fixture struct {
-	Book
+	Manager
 	t     *testing.T
 	clock *testkit.Clock
 }
 
 func newFixture(t *testing.T) fixture {
 	clock := testkit.NewClock()
-	return fixture{Book{testkit.Store(t, clock.Now), clock.Now}, t, clock}
+	return fixture{Manager{testkit.Store(t, clock.Now), clock.Now}, t, clock}
 }
 
 func (r fixture) link(name string) string {
 	r.t.Helper()
-	receipt, err := r.Obey(r.t.Context(), Order{Name: name, Link: time.Hour, Session: 10 * time.Minute})
+	receipt, err := r.Execute(r.t.Context(), Order{Name: name, Link: time.Hour, Session: 10 * time.Minute})
 	if err != nil {
 		r.t.Fatal(err)
 	}
@@ -100,13 +100,13 @@ func TestLinksAndSessionsEnd(t *testing.T) {
 func TestRevokingEndsOneModeratorsLinksAndSessions(t *testing.T) {
 	r := newFixture(t)
 	gone, stays, token := r.login(r.link("first")), r.login(r.link("second")), r.link("First")
-	if receipt, err := r.Obey(t.Context(), Order{Name: "first", Revoke: true}); receipt.Revoked != 2 {
+	if receipt, err := r.Execute(t.Context(), Order{Name: "first", Revoke: true}); receipt.Revoked != 2 {
 		t.Errorf("Obey = %+v, %v", receipt, err)
 	}
 	r.expect(false, gone.Cookie)
 	r.expectInvalidLink(token)
 	r.expect(true, stays.Cookie)
-	_, err := r.Obey(t.Context(), Order{Name: "first", Revoke: true})
+	_, err := r.Execute(t.Context(), Order{Name: "first", Revoke: true})
 	if err == nil || !strings.Contains(err.Error(), "has no link and no session") {
 		t.Errorf("a second time: %v", err)
 	}

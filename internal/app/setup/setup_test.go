@@ -154,7 +154,7 @@ func TestEachRecipePastesOntoEachStarter(t *testing.T) {
 		"mastodon": {"", recipes(deliveries)},
 		"lemmy":    {"[backend]\nsoftware = 'lemmy'\ntoken = 'x'\n", append(recipes(deliveries), recipes(local)...)},
 	} {
-		software, _ := Find(name)
+		software, _ := FindSoftware(name)
 		path := filepath.Join(t.TempDir(), "config.toml")
 		starter, err := Site{"home.example", "http://web:3000", "127.0.0.1:8480", software, false}.newView(path).render("config.toml")
 		if err != nil {
@@ -173,11 +173,11 @@ func TestEachRecipePastesOntoEachStarter(t *testing.T) {
 
 func TestEverySoftwareWithADriverHasAFamily(t *testing.T) {
 	for _, name := range drivers.Software() {
-		if s, ok := Find(name); !ok || s.Account == "" {
+		if s, ok := FindSoftware(name); !ok || s.Account == "" {
 			t.Errorf("%s is taken for %s", name, s.Title)
 		}
 	}
-	if s, _ := Find("pleroma"); s.Name != "akkoma" {
+	if s, _ := FindSoftware("pleroma"); s.Name != "akkoma" {
 		t.Errorf("pleroma is taken for %s", s.Title)
 	}
 }
@@ -194,7 +194,7 @@ func TestNginxGetsTheAddressesAsItSeesThem(t *testing.T) {
 		"Lemmy behind the host's":      {"lemmy", "http://127.0.0.1:10633", false, "fedigate 127.0.0.1:8480 127.0.0.1:10633"},
 		"TLS cannot be a plain backup": {"misskey", "https://inner.example:8443", false, "fedigate 127.0.0.1:8480"},
 	} {
-		software, _ := Find(c.software)
+		software, _ := FindSoftware(c.software)
 		text, err := Site{"social.example", c.upstream, "0.0.0.0:8480", software, c.container}.newView("config.toml").render("nginx.conf")
 		var got []string
 		for _, m := range regexp.MustCompile(`(?m)^ *(?:upstream|server) (\S+)`).FindAllSubmatch(text, -1) {

@@ -125,8 +125,8 @@ func ParseListen(text string) (string, error) {
 // ErrUnreachable is wrapped in the error of Detect when the upstream is down or its address is wrong.
 var ErrUnreachable = errors.New("no server answers")
 
-// TurnOnFederation is the advice for a server whose Identity has FederationOff.
-const TurnOnFederation = `In its control panel, under General, set Federation to "All".`
+// FederationAdvice is the advice for a server whose Identity has FederationOff.
+const FederationAdvice = `In its control panel, under General, set Federation to "All".`
 
 // Detect asks the upstream which software it runs.
 func (s Site) Detect(ctx context.Context, now func() time.Time) (drivers.Identity, error) {
@@ -134,7 +134,7 @@ func (s Site) Detect(ctx context.Context, now func() time.Time) (drivers.Identit
 	defer cancel()
 	id, err := drivers.Identify(ctx, api.OwnServer(s.Upstream, s.Domain, fetch.Configured(nil, nil), now))
 	failure := api.AsFailure(err)
-	if failure != nil && failure.Trouble == api.Down {
+	if failure != nil && failure.Kind == api.Down {
 		err = fmt.Errorf("%w at %s (%w)", ErrUnreachable, s.Upstream, err)
 	}
 	return id, err

@@ -75,17 +75,17 @@ func knownSoftware() []Software {
 	}
 }
 
-// Names lists the values that `init --software` accepts.
-func Names() (names []string) {
+// SoftwareNames lists the values that `init --software` accepts.
+func SoftwareNames() (names []string) {
 	for _, s := range knownSoftware() {
 		names = append(names, s.Name)
 	}
 	return names
 }
 
-// Find returns the entry for a NodeInfo name, which may be the name of a fork. For an
+// FindSoftware returns the entry for a NodeInfo name, which may be the name of a fork. For an
 // unknown name it returns the entry for any server, and false.
-func Find(name string) (_ Software, ok bool) {
+func FindSoftware(name string) (_ Software, ok bool) {
 	all := knownSoftware()
 	candidates := drivers.For(name, "")
 	for _, s := range all {

@@ -121,8 +121,8 @@ func (v view) render(name string) ([]byte, error) {
 	return text.Bytes(), err
 }
 
-// Vacant returns an error if a file exists at path, or if path cannot be examined.
-func Vacant(path string) error {
+// CheckAbsent returns an error if a file exists at path, or if path cannot be examined.
+func CheckAbsent(path string) error {
 	_, err := os.Lstat(path)
 	if err == nil {
 		return fmt.Errorf("%s exists, and init overwrites nothing: move it away, or name another file with -c", path)

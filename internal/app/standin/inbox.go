@@ -18,10 +18,10 @@ type inbox struct {
 	seen map[string]time.Time
 }
 
-// Behave makes the Upstream answer deliveries as the software with that NodeInfo name does. It
+// ActAs makes the Upstream answer deliveries as the software with that NodeInfo name does. It
 // calls process for each delivery that the server would process, and process reports whether that
 // worked. Only Lemmy's answer depends on the result, because the others answer first.
-func (u *Upstream) Behave(software string, process func(Arrival) bool) {
+func (u *Upstream) ActAs(software string, process func(Arrival) bool) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	u.inbox = &inbox{software: software, process: process, seen: map[string]time.Time{}}

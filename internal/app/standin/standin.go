@@ -131,8 +131,8 @@ func (r *Remote) Publish(d Doc) Doc {
 	return d
 }
 
-// Asked returns how often a URL was requested.
-func (r *Remote) Asked(url string) int {
+// RequestCount returns how often a URL was requested.
+func (r *Remote) RequestCount(url string) int {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.requestCounts[url]

@@ -53,8 +53,8 @@ func NewUpstream() (*Upstream, error) {
 	return u, err
 }
 
-// Pose makes the Upstream serve NodeInfo with this software and version.
-func (u *Upstream) Pose(software, version string) {
+// SetNodeInfo makes the Upstream serve NodeInfo with this software and version.
+func (u *Upstream) SetNodeInfo(software, version string) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	u.software, u.version = software, version

@@ -42,8 +42,8 @@ type Base struct {
 	Now      func() time.Time
 	Log      *slog.Logger
 	Metrics  *metrics.Metrics
-	Troubles *problem.Board
-	Tally    *stats.Counter
+	Problems *problem.Board
+	Stats    *stats.Counter
 	Facts    *facts.Sources
 
 	domain string
@@ -56,8 +56,8 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Base, err
 		Now:      o.Now,
 		Log:      o.Log,
 		Metrics:  metrics.New(),
-		Troubles: problem.NewBoard(),
-		Tally:    stats.New(o.Store, o.Now),
+		Problems: problem.NewBoard(),
+		Stats:    stats.New(o.Store, o.Now),
 		domain:   settings.Server.Domain,
 	}
 	if b.Log == nil {
@@ -69,7 +69,7 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Base, err
 		Now:             b.Now,
 		Log:             b.Log,
 		Fetched:         func(o fetch.Outcome) { b.Metrics.Fetches.WithLabelValues(o.String()).Inc() },
-		ListFailed:      b.Troubles.ListFailed,
+		ListFailed:      b.Problems.ListFailed,
 		InstanceChanged: o.InstanceChanged,
 	})
 	if err != nil {

@@ -75,8 +75,8 @@ func (p *Parts) NewConsole(configPath string) *console.Console {
 		Now:             p.Now,
 		Log:             p.Log,
 		Config:          p.Config,
-		Troubles:        p.Troubles,
-		Tally:           p.Tally,
+		Problems:        p.Problems,
+		Stats:           p.Stats,
 		Marks:           p.Facts.Marks,
 		Backend:         p.Facts.Backend,
 		Upstream:        p.Facts.Upstream,
@@ -85,7 +85,7 @@ func (p *Parts) NewConsole(configPath string) *console.Console {
 		Instances:       p.Facts.Instances,
 		Objects:         p.Facts.Objects,
 		Pictures:        p.Facts.Pictures,
-		Known:           p.Facts.Known,
+		Contacts:        p.Facts.Contacts,
 		Replay:          p.ReplayDeps(),
 		RunOrder:        p.Commands.Do,
 		FailingChannels: p.Notifier.Failing,
@@ -98,12 +98,12 @@ func (p *Parts) gateDeps() gate.Deps {
 		Store:         p.Store,
 		CurrentConfig: p.Config,
 		Metrics:       p.Metrics,
-		Troubles:      p.Troubles,
-		Tally:         p.Tally,
-		Service:       p.Facts.Service,
+		Problems:      p.Problems,
+		Stats:         p.Stats,
+		GateActor:     p.Facts.GateActor,
 		Actors:        p.Facts.Actors,
 		Instances:     p.Facts.Instances,
-		Known:         p.Facts.Known,
+		Contacts:      p.Facts.Contacts,
 		Ties:          p.Facts.Ties,
 		Facts:         p.Facts,
 		Enforcer:      p.Enforcer,
@@ -117,7 +117,7 @@ func (b *Base) enforcerDeps() deps.Enforcer {
 		Store:      b.Store,
 		Now:        b.Now,
 		Log:        b.Log,
-		Troubles:   b.Troubles,
+		Problems:   b.Problems,
 		Marks:      b.Facts.Marks,
 		Backend:    b.Facts.Backend,
 		Fediseer:   b.Facts.Fediseer,
@@ -133,11 +133,11 @@ func (b *Base) heldDeps() held.Deps {
 		Store:      b.Store,
 		Now:        b.Now,
 		Log:        b.Log,
-		Troubles:   b.Troubles,
+		Problems:   b.Problems,
 		Marks:      b.Facts.Marks,
 		Backend:    b.Facts.Backend,
 		Upstream:   b.Facts.Upstream,
-		Service:    b.Facts.Service,
+		GateActor:  b.Facts.GateActor,
 		Identities: b.Facts.Identities,
 		Objects:    b.Facts.Objects,
 	}
@@ -148,7 +148,7 @@ func (b *Base) notifierDeps() deps.Notifier {
 		Store:      b.Store,
 		Now:        b.Now,
 		Log:        b.Log,
-		Troubles:   b.Troubles,
+		Problems:   b.Problems,
 		Identities: b.Facts.Identities,
 		Upstream:   b.Facts.Upstream,
 		Channels:   b.ChannelEnv(),
@@ -156,7 +156,7 @@ func (b *Base) notifierDeps() deps.Notifier {
 }
 
 func (b *Base) watchDeps() watch.Deps {
-	return watch.Deps{Store: b.Store, Now: b.Now, Log: b.Log, Troubles: b.Troubles, Backend: b.Facts.Backend}
+	return watch.Deps{Store: b.Store, Now: b.Now, Log: b.Log, Problems: b.Problems, Backend: b.Facts.Backend}
 }
 
 func (b *Base) modDeps() mod.Deps {

@@ -51,11 +51,11 @@ type Server struct {
 
 // Reversibility says whether removing an item could be undone. Unlike backend.LimitedUndo, it works
 // with every driver.
-func (s *Server) Prospect(ctx context.Context, item backend.Item) (backend.Prospect, error) {
-	if limited, ok := s.Backend.(backend.Limited); ok && s.Can[backend.Remove].Limited {
-		return limited.Prospect(ctx, item)
+func (s *Server) Reversibility(ctx context.Context, item backend.Item) (backend.Reversibility, error) {
+	if limited, ok := s.Backend.(backend.LimitedUndo); ok && s.Can[backend.Remove].Limited {
+		return limited.Reversibility(ctx, item)
 	}
-	return backend.Prospect{}, nil
+	return backend.Reversibility{}, nil
 }
 
 // CheckSettings calls the driver's backend.SettingsChecker, if it has one.
@@ -133,7 +133,7 @@ func (c *Connection) Server(ctx context.Context) (*Server, error) {
 
 // Allows reports whether one of ops is allowed. While the backend is unreachable, all are allowed, so
 // that they are queued and tried when it is back.
-func (c *Connection) May(ctx context.Context, ops []backend.Op, irreversible bool) bool {
+func (c *Connection) Allows(ctx context.Context, ops []backend.Op, irreversible bool) bool {
 	server, err := c.Server(ctx)
 	return err != nil || Allowed(server.Driver, ops, irreversible) == nil
 }
@@ -151,7 +151,7 @@ func (c *Connection) detect(ctx context.Context) (backend.Driver, error) {
 	}
 
 	f := api.AsFailure(err)
-	if software == "lemmy" && release == "" && (f == nil || f.Trouble == api.Refused) {
+	if software == "lemmy" && release == "" && (f == nil || f.Kind == api.Refused) {
 		var site struct{ Version string } // for a Lemmy whose NodeInfo is not routed here
 		_, err = c.api.Do(ctx, api.Request{Method: http.MethodGet, Path: "/api/v3/site", Into: &site})
 		release = site.Version

@@ -127,7 +127,7 @@ func (c *Connection) findAccount(ctx context.Context, s *Server, actorID string,
 		who = known
 		return run(ask)
 	}
-	if identifyErr != nil && who.Name != "" && !fetch.Permanent(identifyErr) {
+	if identifyErr != nil && who.Name != "" && !fetch.IsPermanent(identifyErr) {
 		return a, fmt.Errorf("%w: %w", errNoHandle, identifyErr)
 	}
 	return a, err

@@ -82,11 +82,11 @@ func (c *Client) do(ctx context.Context, r api.Request) *api.Failure {
 	case f == nil:
 	case f.Status == http.StatusNotFound && strings.HasPrefix(header.Get("Content-Type"), "text/html"):
 		return &api.Failure{
-			Trouble: api.Down,
+			Kind:    api.Down,
 			Request: f.Request,
 			Detail:  "the answer is a 404 page, not Fediseer's API; check fediseer.url",
 		}
-	case f.Trouble == api.Throttled:
+	case f.Kind == api.Throttled:
 		f.RetryAfter = cmp.Or(f.RetryAfter, window)
 	default:
 		f.RetryAfter = 0 // Flask-Limiter puts Retry-After on every answer
@@ -115,7 +115,7 @@ func (c *Client) read(ctx context.Context, path string, query url.Values) (serve
 		return a, f
 	}
 	if a.Domains == nil && a.Instances == nil {
-		return a, &api.Failure{Trouble: api.Flaky, Request: "GET " + path, Detail: "the answer holds no list of servers"}
+		return a, &api.Failure{Kind: api.Flaky, Request: "GET " + path, Detail: "the answer holds no list of servers"}
 	}
 	if len(a.Instances) == 0 {
 		for _, name := range a.Domains {
@@ -135,5 +135,5 @@ func normalDomain(name string) (string, error) {
 }
 
 func refused(request string, cause error) *api.Failure {
-	return &api.Failure{Trouble: api.Refused, Request: request, Detail: cause.Error()}
+	return &api.Failure{Kind: api.Refused, Request: request, Detail: cause.Error()}
 }

@@ -69,10 +69,10 @@ func (r *rig) expect(got, want error) {
 }
 
 // expectFailure returns the pause that err asks for.
-func (r *rig) expectFailure(err error, kind api.Trouble, text string) time.Duration {
+func (r *rig) expectFailure(err error, kind api.FailureKind, text string) time.Duration {
 	r.t.Helper()
 	f := api.AsFailure(err)
-	if f == nil || f.Trouble != kind || !strings.Contains(err.Error(), text) {
+	if f == nil || f.Kind != kind || !strings.Contains(err.Error(), text) {
 		r.t.Fatalf("got %v (%#v), want trouble %d and %q", err, f, kind, text)
 	}
 	return f.RetryAfter

@@ -60,7 +60,7 @@ func (c *Client) change(ctx context.Context, method string, j Judgement, name st
 
 	path += name
 	if c.key == "" {
-		return &api.Failure{Trouble: api.Unauthorized, Request: method + " " + path, Detail: "fediseer.api_key is not set"}
+		return &api.Failure{Kind: api.Unauthorized, Request: method + " " + path, Detail: "fediseer.api_key is not set"}
 	}
 
 	if f := c.changes.take(method+" "+path, ""); f != nil {
@@ -77,7 +77,7 @@ func (c *Client) change(ctx context.Context, method string, j Judgement, name st
 		c.standings.Forget(name)
 		return nil
 	case f.Status == http.StatusNotFound:
-		f.Trouble, f.Detail = api.Unauthorized, "Fediseer does not know the key in fediseer.api_key"
+		f.Kind, f.Detail = api.Unauthorized, "Fediseer does not know the key in fediseer.api_key"
 	}
 	return f
 }

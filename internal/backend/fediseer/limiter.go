@@ -38,7 +38,7 @@ func (r *limiter) take(request, key string) *api.Failure {
 	same := slices.DeleteFunc(slices.Clone(r.sent), func(s sentRequest) bool { return s.key != key })
 	wait := func(until time.Time, why string) *api.Failure {
 		return &api.Failure{
-			Trouble:    api.Throttled,
+			Kind:       api.Throttled,
 			Request:    request,
 			Detail:     "not sent, as " + why,
 			RetryAfter: until.Sub(now),
@@ -61,7 +61,7 @@ func (r *limiter) take(request, key string) *api.Failure {
 // pauseIfThrottled stops requests for as long as Fediseer asked. That can happen within our limit,
 // because replicas and moderators use the same allowance.
 func (r *limiter) pauseIfThrottled(f *api.Failure) {
-	if f != nil && f.Trouble == api.Throttled {
+	if f != nil && f.Kind == api.Throttled {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		r.resume = r.now().Add(f.RetryAfter)

@@ -184,7 +184,7 @@ func (c *Client) readSource(ctx context.Context, s source, withReasons bool) (ma
 		}
 		if page > 1 && a.Total != total { // an entry may have slipped between two pages
 			return nil, &api.Failure{
-				Trouble: api.Flaky,
+				Kind:    api.Flaky,
 				Request: "GET " + path,
 				Detail:  "the list changed while it was read",
 			}

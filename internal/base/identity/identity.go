@@ -123,17 +123,17 @@ func Guess(actorID string) (Handle, bool) {
 	return NewHandle(strings.TrimPrefix(path.Base(u.Path), "@"), domain.Of(actorID))
 }
 
-// Spelled returns the handle that an id contains, if the id has a form in which servers
+// HandleInID returns the handle that an id contains, if the id has a form in which servers
 // put the user name, such as https://host/users/name. The result can be trusted, because
 // a user cannot get such an id with somebody else's name in it.
-func Spelled(actorID string) (Handle, bool) {
+func HandleInID(actorID string) (Handle, bool) {
 	h, folder := splitFolderID(actorID)
-	return h, h.Group || folder == "u" || folder == "users" && !Opaque(h.Name)
+	return h, h.Group || folder == "u" || folder == "users" && !LooksGenerated(h.Name)
 }
 
-// AlwaysSpelled is Spelled for the ids of Lemmy, PieFed and Mbin, which always hold the name.
+// HandleInForumID is Spelled for the ids of Lemmy, PieFed and Mbin, which always hold the name.
 // Their communities bring many authors, whose profiles therefore need not be fetched.
-func AlwaysSpelled(actorID string) (Handle, bool) {
+func HandleInForumID(actorID string) (Handle, bool) {
 	h, folder := splitFolderID(actorID)
 	return h, (h.Group || folder == "u") && !isNumber(h.Name)
 }
@@ -151,9 +151,9 @@ func splitFolderID(actorID string) (h Handle, folder string) {
 	return h, folder
 }
 
-// Opaque reports whether the last part of an id looks made by a machine: a number, or one
+// LooksGenerated reports whether the last part of an id looks made by a machine: a number, or one
 // of Misskey's ids, which have the lengths below.
-func Opaque(last string) bool {
+func LooksGenerated(last string) bool {
 	const digits, letters = "0123456789", "abcdefghijklmnopqrstuvwxyz"
 	hasMisskeyLength := slices.Contains([]int{10, 16, 24, 26}, len(last))
 	isAlphanumeric := strings.Trim(Lower(last), digits+letters) == ""

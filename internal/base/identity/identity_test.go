@@ -25,7 +25,7 @@ func TestOnlyUsualIDsSpellAName(t *testing.T) {
 		"https://m.test/ap/users/115": false, "https://m.test/users/9x7k2m9q4z": false, "https://m.test/files/eve": false,
 		"https://m.test/users/bob/eve": false, "https://m.test/users/eve?as=bob": false, "https://m.test/?author=1": false,
 	} {
-		if _, got := Spelled(id); got != want {
+		if _, got := HandleInID(id); got != want {
 			t.Errorf("%s: got %t", id, got)
 		}
 	}

@@ -36,8 +36,8 @@ func (l Label) ShownAs(actorID string) (Handle, bool) {
 	return Guess(actorID)
 }
 
-// Beside returns an actor's id, followed by its handle unless the id shows that already.
-func (l Label) Beside(actorID string) string {
+// IDWithHandle returns an actor's id, followed by its handle unless the id shows that already.
+func (l Label) IDWithHandle(actorID string) string {
 	guess, _ := Guess(actorID)
 	switch {
 	case l.HandleUnconfirmed:
@@ -62,7 +62,7 @@ func (s Selector) Matches(actorID string, l Label) bool {
 		return actorID != ""
 	}
 	h, ok := ParseHandle(s.Text)
-	spelled, _ := Spelled(actorID)
+	spelled, _ := HandleInID(actorID)
 	if !ok || len(s.IDs) > 0 && spelled.Group != h.Group {
 		return false
 	}
@@ -72,5 +72,5 @@ func (s Selector) Matches(actorID string, l Label) bool {
 	}
 	// Last, compare with the name in the id, for a record that has no better handle.
 	guess, ok := Guess(actorID)
-	return ok && len(s.IDs) == 0 && guess.Key() == h.Key() && (l.Handle == "" || Opaque(guess.Name))
+	return ok && len(s.IDs) == 0 && guess.Key() == h.Key() && (l.Handle == "" || LooksGenerated(guess.Name))
 }

@@ -31,8 +31,8 @@ type Table struct {
 	// Rules names the rules whose alerts the channel gets. If it is empty, the channel gets all.
 	Rules    []string
 	Severity alert.Severity
-	// Trouble is set if the channel also gets alerts about the gate's own problems.
-	Trouble bool
+	// Problems is set if the channel also gets alerts about the gate's own problems.
+	Problems bool
 	// Digest is the time between summaries. If it is zero, each alert is sent at once.
 	Digest       time.Duration
 	Quote        Quote
@@ -47,8 +47,8 @@ type Table struct {
 // Same reports whether two tables have the same settings.
 func (t *Table) Same(other *Table) bool { return t.checksum == other.checksum }
 
-// Takes reports whether the channel gets a rule's alerts.
-func (t *Table) Takes(rule string, s alert.Severity) bool {
+// Receives reports whether the channel gets a rule's alerts.
+func (t *Table) Receives(rule string, s alert.Severity) bool {
 	return s.AtLeast(t.Severity) && (len(t.Rules) == 0 || slices.Contains(t.Rules, rule))
 }
 
@@ -62,7 +62,7 @@ func (t *Table) Quoting(private bool) Quote {
 
 // Fallback returns the channel that is used when there is no table: the log.
 func Fallback() *Table {
-	return &Table{Type: "log", Severity: alert.Info, Trouble: true, Quote: None, Setup: logSetup{}}
+	return &Table{Type: "log", Severity: alert.Info, Problems: true, Quote: None, Setup: logSetup{}}
 }
 
 // Read reads the array of tables.
@@ -100,7 +100,7 @@ func read(n *tomldoc.Node, secret func(*tomldoc.Node) (string, bool)) *Table {
 	if !ok {
 		return nil
 	}
-	t := &Table{Type: kind.Type, Severity: alert.Info, Trouble: true, Quote: Minimal, Setup: kind.New()}
+	t := &Table{Type: kind.Type, Severity: alert.Info, Problems: true, Quote: Minimal, Setup: kind.New()}
 	var secrets []string
 	keys := tomldoc.Keys{}
 	maps.Copy(keys, t.Setup.Keys(func(v *tomldoc.Node) (string, bool) {
@@ -119,7 +119,7 @@ func read(n *tomldoc.Node, secret func(*tomldoc.Node) (string, bool)) *Table {
 		"severity": func(v *tomldoc.Node) {
 			t.Severity = alert.Severity(v.Choice(string(alert.Info), string(alert.Warning), string(alert.Critical)))
 		},
-		"trouble":       func(v *tomldoc.Node) { t.Trouble = v.Flag() },
+		"trouble":       func(v *tomldoc.Node) { t.Problems = v.Flag() },
 		"digest":        func(v *tomldoc.Node) { t.Digest = v.Duration(time.Second, 7*span.Day) },
 		"quote":         func(v *tomldoc.Node) { t.Quote = Quote(v.Choice(string(None), string(Minimal), string(Full))) },
 		"quote_private": func(v *tomldoc.Node) { t.QuotePrivate = v.Flag() },

@@ -30,7 +30,7 @@ func (f *feed) askFediseer(ctx context.Context, timeout time.Duration) *candidat
 	defer cancel()
 	names, err := f.opts.Fediseer.Domains(ctx, *f.Fediseer)
 	failure := api.AsFailure(err)
-	if failure != nil && (failure.Trouble == api.Refused || failure.Trouble == api.Unauthorized) {
+	if failure != nil && (failure.Kind == api.Refused || failure.Kind == api.Unauthorized) {
 		return failedCandidate(err) // this is not an outage, so it gets its own alert even during one
 	}
 	if err != nil {

@@ -210,8 +210,8 @@ func (f *feed) apply(ctx context.Context, c *candidate) {
 		f.state.Store(&kept)
 		if f.isNewFailure(old.err, c.err) {
 			f.opts.Log.Warn("list not updated", "list", f.Name, "have_copy", old.list != nil, "error", c.err)
-			if f.opts.Trouble != nil {
-				f.opts.Trouble(f.Name, c.err)
+			if f.opts.OnProblem != nil {
+				f.opts.OnProblem(f.Name, c.err)
 			}
 		}
 		return

@@ -58,7 +58,7 @@ type Options struct {
 	Previous *Set
 	// OnProblem, if set, is called once for each new reason why a list cannot be updated.
 	// It may be called from several goroutines.
-	Trouble func(name string, err error)
+	OnProblem func(name string, err error)
 }
 
 // Status describes one list.

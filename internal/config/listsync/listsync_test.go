@@ -57,7 +57,7 @@ func newFixture(t *testing.T, from, body string) *fixture {
 	r.opts = Options{
 		Fetch: fetch.New(fetch.Options{Routes: []fetch.Route{route}}), Store: testkit.Store(t, r.clock.Now),
 		Own: []string{"ours.example"}, Now: r.clock.Now, Log: slog.New(slog.NewTextHandler(&r.log, nil)),
-		Trouble: func(name string, err error) { r.problems = append(r.problems, name+": "+err.Error()) },
+		OnProblem: func(name string, err error) { r.problems = append(r.problems, name+": "+err.Error()) },
 	}
 	r.publish(body)
 	return r

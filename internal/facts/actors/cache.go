@@ -130,7 +130,7 @@ func failureTTL(err error) time.Duration {
 		return 0
 	case fetch.Status(err) == http.StatusGone:
 		return goneFor
-	case fetch.Permanent(err), errors.Is(err, errNotActor):
+	case fetch.IsPermanent(err), errors.Is(err, errNotActor):
 		return permanentFor
 	}
 	if status, ok := errors.AsType[*fetch.StatusError](err); ok {

@@ -24,8 +24,8 @@ type Identities struct {
 	Hosts []string
 	// LocalName, if not nil, asks that server for a user's name. It returns "" for an unknown one.
 	LocalName func(ctx context.Context, actorID string) (string, error)
-	// LabelWait is how long Label waits for a handle. The look-up then goes on, so the next call has it.
-	LabelWait time.Duration
+	// LabelTimeout is how long Label waits for a handle. The look-up then goes on, so the next call has it.
+	LabelTimeout time.Duration
 
 	offline bool
 }
@@ -44,7 +44,7 @@ func (s Identities) ClaimsAtHand(actorID string) ([]identity.Handle, bool) {
 	if ok && !r.Changed && !s.Directory.isStale(r) {
 		return withNumericHandle(r.claims(actorID), actorID), true
 	}
-	if h, ok := identity.AlwaysSpelled(actorID); ok {
+	if h, ok := identity.HandleInForumID(actorID); ok {
 		return []identity.Handle{h}, true
 	}
 	return nil, false
@@ -67,7 +67,7 @@ func (s Identities) Claims(ctx context.Context, actorID string) ([]identity.Hand
 // unless a user has that name.
 func numericHandle(actorID string) (identity.Handle, bool) {
 	h, ok := identity.Guess(actorID)
-	h.Serial = ok && identity.Opaque(h.Name)
+	h.Serial = ok && identity.LooksGenerated(h.Name)
 	return h, h.Serial
 }
 
@@ -80,8 +80,8 @@ func withNumericHandle(claims []identity.Handle, actorID string) []identity.Hand
 
 // claims returns the handles in an actor's profile, best first.
 func (s Identities) claims(ctx context.Context, actorID string) ([]identity.Handle, error) {
-	spelled, isSpelled := identity.Spelled(actorID)
-	_, always := identity.AlwaysSpelled(actorID)
+	spelled, isSpelled := identity.HandleInID(actorID)
+	_, always := identity.HandleInForumID(actorID)
 	if s.isLocal(actorID) && (always || isSpelled && s.LocalName == nil) {
 		return []identity.Handle{spelled}, nil
 	}
@@ -90,7 +90,7 @@ func (s Identities) claims(ctx context.Context, actorID string) ([]identity.Hand
 		return r.claims(actorID), nil
 	}
 	guess, ok := identity.Guess(actorID)
-	if ok && s.offline && !identity.Opaque(guess.Name) {
+	if ok && s.offline && !identity.LooksGenerated(guess.Name) {
 		return []identity.Handle{guess}, nil
 	}
 	gone := errors.Is(err, ErrGone)
@@ -188,7 +188,7 @@ func (s Identities) Has(ctx context.Context, actorID string, h identity.Handle) 
 	switch {
 	case err != nil:
 		// An allowed account keeps its exemption while WebFinger fails, if its id and its profile agree.
-		spelled, ok := identity.Spelled(actorID)
+		spelled, ok := identity.HandleInID(actorID)
 		if ok && spelled.Key() == h.Key() && isClaimed(claims, h) && (h.Group || !spelled.Group) {
 			return true, nil
 		}

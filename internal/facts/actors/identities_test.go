@@ -93,7 +93,7 @@ func TestANameCanPassToANewAccount(t *testing.T) {
 func TestLocalUsersAreNamedByTheBackend(t *testing.T) {
 	w := newWorld(t, nil)
 	s := Identities{
-		Directory: w.Directory, Hosts: []string{"a.test", "alias.test"}, LabelWait: time.Minute,
+		Directory: w.Directory, Hosts: []string{"a.test", "alias.test"}, LabelTimeout: time.Minute,
 		LocalName: func(context.Context, string) (string, error) { return "alice", nil },
 	}
 	for handle, want := range map[string]string{"alice@a.test": "yes", "alice@alias.test": "yes", "bob@a.test": "no"} {

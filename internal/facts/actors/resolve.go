@@ -21,12 +21,12 @@ func (s Identities) Label(ctx context.Context, actorID string) identity.Label {
 		return identity.Label{}
 	}
 	// A community carries posts of many authors. Where the id shows the handle, no profile is fetched just for this.
-	if h, ok := identity.AlwaysSpelled(actorID); ok {
+	if h, ok := identity.HandleInForumID(actorID); ok {
 		if _, met := s.Directory.known.Peek(actorID); !met {
 			return identity.Of(actorID).Named(h, true).Label()
 		}
 	}
-	ctx, cancel := context.WithTimeout(ctx, s.LabelWait)
+	ctx, cancel := context.WithTimeout(ctx, s.LabelTimeout)
 	defer cancel()
 	account, _ := s.Identify(ctx, actorID) // a handle that could not be confirmed is marked as such
 	r, ok := s.Directory.known.Peek(documentURL(actorID))

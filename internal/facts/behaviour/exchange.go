@@ -21,7 +21,7 @@ func (x Exchange) Swap(ctx context.Context, e *history.Entry, series []history.S
 	for i, s := range series {
 		// Edits, and copies that reach another gate, take up room too; and Redis trims roughly.
 		depth := s.Depth + s.Depth/4
-		asks[i] = (store.Append{Series: hexDigest(s.Key), After: positions[i], Most: 2 * depth})
+		asks[i] = (store.Append{Series: hexDigest(s.Key), After: positions[i], Limit: 2 * depth})
 		if s.Add {
 			asks[i].Key, asks[i].Value, asks[i].Expires, asks[i].Depth = hexDigest(e.Item), value, e.At.Add(s.Keep), depth
 		}

@@ -41,7 +41,7 @@ func SharedCampaigns(ctx context.Context, s store.Shared, now func() time.Time) 
 func (r *relay) Swap(item []byte, expires time.Time, hear func([]byte)) error {
 	for {
 		r.mu.Lock()
-		ask := store.Append{After: r.position, Most: maxCatchUp, Value: item, Expires: expires, Depth: campaign.Capacity}
+		ask := store.Append{After: r.position, Limit: maxCatchUp, Value: item, Expires: expires, Depth: campaign.Capacity}
 		r.mu.Unlock()
 		tails, err := r.store.Exchange(context.Background(), store.Campaigns, []store.Append{ask})
 		if err != nil {

@@ -78,9 +78,9 @@ func (b *Book) get(ctx context.Context, name string) (contact, error) {
 	return c, err
 }
 
-// Meet records a verified delivery from name. It does not wait for a shared store. If too
+// Record records a verified delivery from name. It does not wait for a shared store. If too
 // many writes are under way it records nothing, and the next delivery from name does.
-func (b *Book) Meet(ctx context.Context, name string) error {
+func (b *Book) Record(ctx context.Context, name string) error {
 	if b.backgroundSlots == nil {
 		return b.recordContact(ctx, name)
 	}

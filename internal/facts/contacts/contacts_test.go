@@ -18,7 +18,7 @@ func TestFirstContactStandsWhileContactGoesOn(t *testing.T) {
 		return b
 	}
 	for _, name := range []string{"regular", "once", "regular", "regular"} {
-		if err := open().Meet(t.Context(), name); err != nil {
+		if err := open().Record(t.Context(), name); err != nil {
 			t.Fatal(err)
 		}
 		clock.Advance(300 * span.Day)

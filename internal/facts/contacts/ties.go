@@ -45,7 +45,7 @@ func (t *Ties) isLocalUser(id string) bool {
 	if !slices.Contains(t.Hosts, domain.Of(id)) {
 		return false
 	}
-	handle, _ := identity.Spelled(id)
+	handle, _ := identity.HandleInID(id)
 	return !handle.Group
 }
 
@@ -102,7 +102,7 @@ func (t *Ties) hasTie(ctx context.Context, author, user string) (bool, error) {
 func (t *Ties) Learn(ctx context.Context, ev *inspect.Event) error {
 	names := t.namesIn(ev)
 	for _, name := range names[:min(len(names), maxUsers)] {
-		if err := t.Book.Meet(ctx, name); err != nil {
+		if err := t.Book.Record(ctx, name); err != nil {
 			return err
 		}
 	}

@@ -26,7 +26,7 @@ type Enforcer struct {
 	Store    store.Store
 	Now      func() time.Time
 	Log      *slog.Logger
-	Troubles *problem.Board
+	Problems *problem.Board
 	Marks    *ledger.Marks
 
 	// Backend is nil without a [backend] table.
@@ -45,7 +45,7 @@ type Notifier struct {
 	Store      store.Store
 	Now        func() time.Time
 	Log        *slog.Logger
-	Troubles   *problem.Board
+	Problems   *problem.Board
 	Identities actors.Identities
 	// Upstream tells what software the server runs, which decides how a held item can be released.
 	Upstream *drivers.Connection

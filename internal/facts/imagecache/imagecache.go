@@ -123,7 +123,7 @@ func keepFor(err error) time.Duration {
 		return keepPrint
 	case errors.Is(err, fetch.ErrBusy):
 		return 0
-	case fetch.Permanent(err), errors.Is(err, imagehash.ErrTooLarge), errors.Is(err, imagehash.ErrDamaged):
+	case fetch.IsPermanent(err), errors.Is(err, imagehash.ErrTooLarge), errors.Is(err, imagehash.ErrDamaged):
 		return keepRefusal
 	}
 	if status, ok := errors.AsType[*fetch.StatusError](err); ok {

@@ -83,7 +83,7 @@ func pauseAfter(err error) time.Duration {
 	switch {
 	case errors.Is(err, fetch.ErrBusy):
 		return afterBusy
-	case fetch.Permanent(err):
+	case fetch.IsPermanent(err):
 		return afterRefusal
 	default:
 		return afterOutage

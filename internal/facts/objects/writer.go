@@ -31,7 +31,7 @@ func (c *Cache) Writer(ctx context.Context, itemID string) (string, error) {
 	itemID = strings.Clone(itemID) // the cache must not keep the whole delivery in memory
 	return c.writers.Get(ctx, itemID, func(ctx context.Context) (string, time.Duration, error) {
 		doc, err := c.fetch.Object(ctx, itemID)
-		if fetch.Permanent(err) {
+		if fetch.IsPermanent(err) {
 			return "", 5 * time.Minute, err
 		}
 		if err != nil {

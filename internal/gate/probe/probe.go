@@ -38,7 +38,7 @@ type Status struct {
 	// Signatures and Refusals count deliveries since the start, as the metrics do.
 	Signatures, Refusals map[string]int
 	// The JSON name is the one that older command lines read.
-	Troubles []problem.Report `json:"Troubles"`
+	Problems []problem.Report `json:"Troubles"`
 
 	Started time.Time
 	// Deliveries counts the deliveries since the start. The latest of them came at Latest.

@@ -41,15 +41,15 @@ func readName(r *Request, n *tomldoc.Node) {
 	}
 }
 
-func readDuration(r *Request, n *tomldoc.Node) { r.Duration = ReadTerm(n) }
+func readDuration(r *Request, n *tomldoc.Node) { r.Duration = ReadDuration(n) }
 
-// LongestTerm is the longest duration of a penalty that is not permanent: Lemmy makes a longer ban permanent.
-const LongestTerm = 3650 * span.Day
+// MaxDuration is the longest duration of a penalty that is not permanent: Lemmy makes a longer ban permanent.
+const MaxDuration = 3650 * span.Day
 
-// ReadTerm reads how long a penalty lasts: a duration, or "permanent", which is zero.
-func ReadTerm(n *tomldoc.Node) time.Duration {
+// ReadDuration reads how long a penalty lasts: a duration, or "permanent", which is zero.
+func ReadDuration(n *tomldoc.Node) time.Duration {
 	if n.Value == "permanent" {
 		return 0
 	}
-	return n.Duration(time.Second, LongestTerm)
+	return n.Duration(time.Second, MaxDuration)
 }

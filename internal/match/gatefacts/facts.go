@@ -17,18 +17,18 @@ import (
 
 // Facts is the part of policy.Facts that comes from the gate's store and backend.
 type Facts struct {
-	Identities identity.Source
-	Pictures   Pictures
-	Lists      Lists
-	History    History
-	Campaigns  Campaigns
-	Ties       Ties
-	Records    Records
-	Backend    Backend
-	Debuts     Debuts
-	Reputation Reputation
-	Counts     Counts
-	Writers    Writers
+	Identities  identity.Source
+	Pictures    Pictures
+	Lists       Lists
+	History     History
+	Campaigns   Campaigns
+	Ties        Ties
+	Records     Records
+	Backend     Backend
+	FirstItems  FirstItems
+	Reputation  Reputation
+	Counts      Counts
+	ItemAuthors ItemAuthors
 }
 
 // Counts tells what an author's server says about the account's size. A hidden count is an error.
@@ -37,8 +37,8 @@ type Counts interface {
 	Posts(ctx context.Context, actorID string) (int, error)
 }
 
-// Writers finds the actor id of an item's author.
-type Writers interface {
+// ItemAuthors finds the actor id of an item's author.
+type ItemAuthors interface {
 	Writer(ctx context.Context, itemID string) (string, error)
 	// Answered is Writer for the parent of a reply that the gate's own server has.
 	Answered(ctx context.Context, replyID string) (string, error)
@@ -91,8 +91,8 @@ type Backend interface {
 	Domain(ctx context.Context, host string) (blocked, silenced bool, err error)
 }
 
-// Debuts tells whether the gate's own server has no earlier item by an author.
-type Debuts interface {
+// FirstItems tells whether the gate's own server has no earlier item by an author.
+type FirstItems interface {
 	First(ctx context.Context, actorID, itemID string) (bool, error)
 }
 

@@ -46,7 +46,7 @@ func Item(it *held.Item) string {
 		text = "[" + describeWays(it) + "]  " + text
 	}
 	return clip.Line(strings.TrimSpace(fmt.Sprintf("%s  %s  %-9s %-9s %s  %s  %s",
-		it.ID, it.Time.Format(time.RFC3339), it.State, it.Kind, cmp.Or(it.Beside(it.Author), it.Carrier), heldBy(it), text)))
+		it.ID, it.Time.Format(time.RFC3339), it.State, it.Kind, cmp.Or(it.IDWithHandle(it.Author), it.Carrier), heldBy(it), text)))
 }
 
 // WriteHeld prints a held item with each of its versions.

@@ -49,7 +49,7 @@ func Line(r *journal.Record) string {
 		why = string(r.Cause) + ": " + clip.Start(r.Reason, 160)
 	}
 	kind := cmp.Or(string(r.Kind), "-")
-	who := cmp.Or(r.Beside(r.Author), r.Carrier, r.Host, r.IP, "-")
+	who := cmp.Or(r.IDWithHandle(r.Author), r.Carrier, r.Host, r.IP, "-")
 	line := fmt.Sprintf("%s  %s  %-12s %-9s %s  %s  %s", r.ID, r.Time.Format(time.RFC3339), verdict, kind, who, why, r.Item)
 	return clip.Line(strings.TrimSpace(line))
 }
@@ -58,7 +58,7 @@ func Line(r *journal.Record) string {
 func Action(e *ledger.Entry) string {
 	object := e.Object()
 	if object == e.Author {
-		object = e.Beside(object)
+		object = e.IDWithHandle(object)
 	}
 	line := fmt.Sprintf("%-20s %-8s %-10s %s  (%s)", e.ID, e.State, e.Name, object, e.Rule)
 	if !e.Until.IsZero() {

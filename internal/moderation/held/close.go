@@ -120,18 +120,18 @@ func (tx *Txn) reportClosed() {
 	}
 	limits := tx.cfg.Hold
 	if len(tx.closed) > 0 && tx.totals.Items < limits.MaxItems && tx.totals.Bytes < limits.MaxSize {
-		tx.src.Troubles.Clear(fullKey)
+		tx.src.Problems.Clear(fullKey)
 	}
 	if i := slices.IndexFunc(tx.closed, func(e *entry) bool { return e.State == Expired }); i >= 0 {
 		e := tx.closed[i]
-		tx.src.Troubles.Raise(problem.Report{
+		tx.src.Problems.Raise(problem.Report{
 			Key: expiredKey, Severity: alert.Warning, Title: "Held items expire unseen", Flaps: true,
 			Detail: fmt.Sprintf("%s was discarded after %s", e.ID, span.Format(e.Expires.Sub(e.Time))),
-			Mend:   "Go through fedigate held list more often, or raise hold.max_age.",
+			Fix:    "Go through fedigate held list more often, or raise hold.max_age.",
 		})
 	} else if slices.ContainsFunc(tx.closed, func(e *entry) bool { return e.By != "" }) {
-		tx.src.Troubles.Clear(expiredKey)
-		tx.src.Troubles.Clear(crowdedKey)
+		tx.src.Problems.Clear(expiredKey)
+		tx.src.Problems.Clear(crowdedKey)
 	}
 }
 

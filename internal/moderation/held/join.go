@@ -11,9 +11,9 @@ import (
 )
 
 // join adds an edit, or a copy for another inbox, to an Item.
-func (tx *Txn) join(a *Arrival, e *entry) Fate {
+func (tx *Txn) join(a *Arrival, e *entry) Admission {
 	if !tx.addDelivery(e, a.toDelivery(tx), a.Subject) {
-		return Copy
+		return Duplicate
 	}
 	a.joined = e
 	tx.addRules(e, a.Rules)
@@ -21,8 +21,8 @@ func (tx *Txn) join(a *Arrival, e *entry) Fate {
 	return Kept
 }
 
-// Flag adds rules from a late judgement to an Item. An Item with rules is not released along with the one that it awaits.
-func (q *Queue) Flag(ctx context.Context, id string, rules []string) error {
+// AddLateRules adds rules from a late judgement to an Item. An Item with rules is not released along with the one that it awaits.
+func (q *Queue) AddLateRules(ctx context.Context, id string, rules []string) error {
 	return q.update(ctx, func(tx *Txn) {
 		e := tx.get(id)
 		if e != nil && e.State.Open() {

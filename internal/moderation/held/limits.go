@@ -38,20 +38,20 @@ func shareOf(ev *inspect.Event) string {
 }
 
 // shareLimit returns the most that a share may hold.
-func (tx *Txn) shareLimit(share string) Tally {
+func (tx *Txn) shareLimit(share string) Totals {
 	divisor := domainShareDivisor
 	if share == unverifiedShare {
 		divisor = unverifiedShareDivisor
 	}
-	return Tally{Items: max(tx.cfg.Hold.MaxItems/divisor, 1), Bytes: tx.cfg.Hold.MaxSize / divisor}
+	return Totals{Items: max(tx.cfg.Hold.MaxItems/divisor, 1), Bytes: tx.cfg.Hold.MaxSize / divisor}
 }
 
 // shareUsage returns what a share holds.
-func (tx *Txn) shareUsage(share string) Tally {
+func (tx *Txn) shareUsage(share string) Totals {
 	t, ok := tx.shares[share]
 	if !ok {
 		var err error
-		t, err = store.GetJSON[Tally](tx.ctx, tx.src.Store, store.Held, sharePrefix+share)
+		t, err = store.GetJSON[Totals](tx.ctx, tx.src.Store, store.Held, sharePrefix+share)
 		if !errors.Is(err, store.ErrNotFound) {
 			tx.Fail(err)
 		}
@@ -65,12 +65,12 @@ func (tx *Txn) addUsage(e *entry, items, bytes int) {
 	tx.totals.Bytes += bytes
 	if e.Share != "" {
 		t := tx.shareUsage(e.Share)
-		tx.shares[e.Share] = Tally{Items: t.Items + items, Bytes: t.Bytes + bytes}
+		tx.shares[e.Share] = Totals{Items: t.Items + items, Bytes: t.Bytes + bytes}
 	}
 }
 
 // checkLimits decides whether there is room for an Arrival to become an Item. The Arrival must be encoded.
-func (tx *Txn) checkLimits(a *Arrival) Fate {
+func (tx *Txn) checkLimits(a *Arrival) Admission {
 	for _, ev := range a.Held {
 		if !a.bindsEveryone(ev) && len(openRefs(tx.readRefs(refName(ev)))) >= maxRefs {
 			return tx.turnAway(a, fmt.Sprintf("%d unproven items have its id", maxRefs))
@@ -84,11 +84,11 @@ func (tx *Txn) checkLimits(a *Arrival) Fate {
 		return tx.turnAway(a, "it is larger than hold.max_size")
 	}
 	if tx.totals.Items >= limits.MaxItems || tx.totals.Bytes+len(a.encoded) > limits.MaxSize {
-		tx.src.Troubles.Raise(problem.Report{
+		tx.src.Problems.Raise(problem.Report{
 			Key: fullKey, Severity: alert.Critical, Title: "The review queue is full", Flaps: true,
 			Detail: fmt.Sprintf("items: %d of %d; KB: %d of %d",
 				tx.totals.Items, limits.MaxItems, tx.totals.Bytes>>10, limits.MaxSize>>10),
-			Mend: fmt.Sprintf("In place of hold, the verdict is now %s. "+
+			Fix: fmt.Sprintf("In place of hold, the verdict is now %s. "+
 				"Release or discard some (fedigate held list), or raise hold.max_items and hold.max_size.", limits.WhenFull),
 		})
 		return Full
@@ -103,14 +103,14 @@ func (tx *Txn) checkLimits(a *Arrival) Fate {
 }
 
 // turnAway tells the admin why an Arrival is not kept, and returns Crowded.
-func (tx *Txn) turnAway(a *Arrival, why string) Fate {
-	tx.src.Troubles.Raise(problem.Report{
+func (tx *Txn) turnAway(a *Arrival, why string) Admission {
+	tx.src.Problems.Raise(problem.Report{
 		Key: crowdedKey, Severity: alert.Warning, Title: "The review queue turns a sender away", Flaps: true,
 		Detail: fmt.Sprintf("a delivery from %.255q was not kept: %s", shareOf(a.Subject), why),
-		Mend: "Such deliveries are stopped without review. " +
+		Fix: "Such deliveries are stopped without review. " +
 			"Release or discard some (fedigate held list), or raise hold.max_items and hold.max_size.",
 	})
-	return Crowded
+	return OverShare
 }
 
 // mayGrow reports whether an Item may take a new size. A share may grow to one and a half times its

@@ -237,7 +237,7 @@ func (a *attempt) send(ctx context.Context, l outgoing) error {
 		case failure != nil && failure.MayHaveWorked():
 			a.entry.MayHaveArrived = true
 			return fmt.Errorf("a message to %s may have arrived (%w): release it again to send that one and the rest", l.to.Handle, err)
-		case errors.Is(err, backend.ErrUnknown), failure != nil && failure.Trouble == api.Refused:
+		case errors.Is(err, backend.ErrUnknown), failure != nil && failure.Kind == api.Refused:
 			return refusef("the server refused the gate's message to %s: %v", l.to.Handle, err)
 		case err != nil:
 			return a.waitIfLimited(fmt.Errorf("cannot write to %s: %w", l.to.Handle, err))
@@ -257,7 +257,7 @@ func (a *attempt) send(ctx context.Context, l outgoing) error {
 // waitIfLimited turns a rate limit that ends soon into errWaiting. PieFed takes three messages a minute.
 func (a *attempt) waitIfLimited(err error) error {
 	f := api.AsFailure(err)
-	isRateLimit := f != nil && (f.Trouble == api.Throttled || f.Trouble == api.Rationed)
+	isRateLimit := f != nil && (f.Kind == api.Throttled || f.Kind == api.RouteThrottled)
 	if !isRateLimit || f.RetryAfter > maxWait || a.entry.Waits >= maxWaits {
 		return fmt.Errorf("%w; release it again to send what is left", err)
 	}

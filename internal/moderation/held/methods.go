@@ -48,7 +48,7 @@ func (a *attempt) forward(ctx context.Context, d delivery) error {
 		Method: http.MethodPost, Target: "/inbox", Host: a.config().Server.Domain, Body: d.Request.Body,
 		Header: http.Header{"Content-Type": {"application/activity+json"}},
 	}
-	status, err := a.post(ctx, r, a.src.Service.SignBody)
+	status, err := a.post(ctx, r, a.src.GateActor.SignBody)
 	if err != nil {
 		return err
 	}

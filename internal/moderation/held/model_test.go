@@ -188,7 +188,7 @@ func isOpen(p *post) bool         { return p.item.State.Open() }
 func isOpenDelivery(p *post) bool { return isOpen(p) && p.onServer == nil }
 
 // send offers one delivery of a post, and reports whether its sender was told that it is accepted.
-func (m *model) send(p *post, text, inbox string, isEdit bool, want held.Fate) bool {
+func (m *model) send(p *post, text, inbox string, isEdit bool, want held.Admission) bool {
 	ev := newEvent(p.url, p.author, text)
 	ev.Edited = isEdit
 	a := newArrival(ev, inbox)
@@ -244,7 +244,7 @@ func (m *model) copy() {
 func (m *model) retry() {
 	if p := m.pick(func(p *post) bool { return p.onServer == nil }); p != nil {
 		version := m.random.IntN(len(p.versions))
-		m.send(p, p.versions[version], "/inbox", version > 0, held.Copy)
+		m.send(p, p.versions[version], "/inbox", version > 0, held.Duplicate)
 	}
 }
 
@@ -287,7 +287,7 @@ func (m *model) publish() {
 	ev.Stored, ev.Local = true, true
 	err := m.parts.Gate.Watched(m.t.Context(), ev, m.clock.Now())
 	m.logf("publish %s: %v", p.url, err)
-	refs := must(held.Of(m.t.Context(), m.disk, ev))
+	refs := must(held.RefsOf(m.t.Context(), m.disk, ev))
 	m.require(len(refs) == 1 || m.disk.hasCrashed.Load(), p, "it was not held")
 	if len(refs) == 1 {
 		p.item.ID, p.versions = refs[0].ID, []string{"spam"}
@@ -355,7 +355,7 @@ func (m *model) work() {
 
 // check compares the store with the model.
 func (m *model) check() {
-	var want held.Tally
+	var want held.Totals
 	for _, p := range m.posts {
 		before := p.item.State
 		if before != "" && !before.Open() {

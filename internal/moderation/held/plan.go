@@ -142,7 +142,7 @@ func (p *Planner) restoreWays(ctx context.Context, s store.Reader, it *Item) ([]
 	way := Way{Method: ByRestore}
 	for _, removal := range family {
 		if removal.Name == action.Remove && removal.Item == it.Item {
-			way.Until = removal.Receipt.Prospect.Until
+			way.Until = removal.Receipt.Reversibility.Until
 		}
 	}
 	if !way.Until.IsZero() && p.now().After(way.Until) {

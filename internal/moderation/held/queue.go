@@ -41,7 +41,7 @@ type Deps struct {
 	Store    store.Store
 	Now      func() time.Time
 	Log      *slog.Logger
-	Troubles *problem.Board
+	Problems *problem.Board
 	Marks    *ledger.Marks
 
 	// Backend is nil without a [backend] table.
@@ -49,8 +49,8 @@ type Deps struct {
 	// Upstream tells what software the server runs.
 	Upstream *drivers.Connection
 
-	// Service is the gate's own actor, which signs what the gate delivers in its own name.
-	Service    *gateactor.Actor
+	// GateActor is the gate's own actor, which signs what the gate delivers in its own name.
+	GateActor  *gateactor.Actor
 	Identities actors.Identities
 	Objects    *objects.Cache
 }
@@ -77,7 +77,7 @@ func New(ctx context.Context, sources Deps, current func() *config.Config, m *me
 	// One worker, so that a reply never overtakes its post.
 	q.outbox.Handle(lane, 1, q.handle)
 	return q, store.Follow(ctx, sources.Store, under(totalsKey), func(changes ...store.Change) {
-		var t Tally
+		var t Totals
 		_ = json.Unmarshal(changes[len(changes)-1].Value, &t) // a deleted record means an empty queue
 		q.publishTotals(t)
 	})
@@ -101,7 +101,7 @@ func (q *Queue) Run(ctx context.Context) {
 		case <-ticker.C:
 			err := q.refreshTotals(ctx)
 			if err != nil && ctx.Err() == nil {
-				q.src.Troubles.StoreFailed(err)
+				q.src.Problems.StoreFailed(err)
 			}
 		}
 	}
@@ -120,7 +120,7 @@ func (q *Queue) refreshTotals(ctx context.Context) error {
 	return err
 }
 
-func (q *Queue) publishTotals(t Tally) {
+func (q *Queue) publishTotals(t Totals) {
 	q.inUse.Store(t.Items > 0 || q.src.Now().Sub(t.Latest) < senderRetryTime)
 	q.metrics.HeldItems.Set(float64(t.Items))
 	q.metrics.HeldBytes.Set(float64(t.Bytes))

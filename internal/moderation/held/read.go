@@ -26,7 +26,7 @@ const (
 	authorPrefix     = store.HeldRefs + "by/" // the ids of open Items, by the digest of their author
 )
 
-func under(prefix string) store.Range { return store.Under(store.Held, prefix) }
+func under(prefix string) store.Range { return store.WithPrefix(store.Held, prefix) }
 
 // unknownError is store.ErrNotFound for the id of an Item, with a message for a moderator.
 type unknownError string
@@ -130,8 +130,8 @@ func List(ctx context.Context, s store.Reader, q Query) (items []Item, more bool
 	return items, more, errors.Join(err, decodeErr)
 }
 
-// Tally says how full the queue is, or one share of it. Its JSON form is stored.
-type Tally struct {
+// Totals says how full the queue is, or one share of it. Its JSON form is stored.
+type Totals struct {
 	Items int `json:"items"`
 	Bytes int `json:"bytes"`
 	// Serial rises whenever an Item arrives or changes; see Command.Seen.
@@ -141,8 +141,8 @@ type Tally struct {
 }
 
 // Count returns how full the queue is.
-func Count(ctx context.Context, s store.Reader) (Tally, error) {
-	t, err := store.GetJSON[Tally](ctx, s, store.Held, totalsKey)
+func Count(ctx context.Context, s store.Reader) (Totals, error) {
+	t, err := store.GetJSON[Totals](ctx, s, store.Held, totalsKey)
 	if errors.Is(err, store.ErrNotFound) {
 		err = nil
 	}

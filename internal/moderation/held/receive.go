@@ -21,28 +21,28 @@ const (
 	maxTextPreview = 300
 )
 
-// Fate is the queue's answer to an Arrival.
-type Fate uint8
+// Admission is the queue's answer to an Arrival.
+type Admission uint8
 
 // The results of Receive.
 const (
-	// Passed means that nothing holds the Arrival.
-	Passed Fate = iota
-	// Copy means that the queue has, or has had, the same delivery or an equivalent one.
-	Copy
+	// NotHeld means that nothing holds the Arrival.
+	NotHeld Admission = iota
+	// Duplicate means that the queue has, or has had, the same delivery or an equivalent one.
+	Duplicate
 	// Kept means that the Arrival becomes an Item, or a part of one.
 	Kept
 	// Full means that the whole queue has no room.
 	Full
-	// Crowded means that there is no room, for a reason that the sender can cause alone.
-	Crowded
+	// OverShare means that there is no room, for a reason that the sender can cause alone.
+	OverShare
 )
 
 // Receive decides what becomes of an Arrival. If the answer is Kept, the caller must call Keep.
-func (tx *Txn) Receive(a *Arrival) (Fate, error) {
+func (tx *Txn) Receive(a *Arrival) (Admission, error) {
 	refs := tx.readRefs(a.refName())
 	if slices.ContainsFunc(refs, func(r Ref) bool { return tx.isRepeat(a, &r) }) {
-		return Copy, tx.Err()
+		return Duplicate, tx.Err()
 	}
 	needsHolding := a.hasRules() || len(a.Awaits) > 0
 	if needsHolding && a.isTooLarge() {
@@ -55,10 +55,10 @@ func (tx *Txn) Receive(a *Arrival) (Fate, error) {
 			continue
 		}
 		if !tx.mayChange(a, &r, e) {
-			return Copy, tx.Err()
+			return Duplicate, tx.Err()
 		}
 		if e.State == Releasing {
-			return Passed, ErrBusy
+			return NotHeld, ErrBusy
 		}
 		if !r.isHeldEdit() {
 			return tx.join(a, e), tx.Err()
@@ -67,7 +67,7 @@ func (tx *Txn) Receive(a *Arrival) (Fate, error) {
 	}
 
 	if !needsHolding {
-		return Passed, tx.Err()
+		return NotHeld, tx.Err()
 	}
 	return tx.admit(a)
 }
@@ -79,7 +79,7 @@ func (tx *Txn) entryContinuedBy(a *Arrival, r *Ref) *entry {
 		return nil
 	}
 	// An Item that is itself an edit is continued only by a later edit that may change it.
-	if r.isHeldEdit() && (!a.Subject.Edited || !r.Obeys(a.Subject, a.Vouched)) {
+	if r.isHeldEdit() && (!a.Subject.Edited || !r.MayBeChangedBy(a.Subject, a.Vouched)) {
 		return nil
 	}
 	return tx.get(r.ID)
@@ -88,7 +88,7 @@ func (tx *Txn) entryContinuedBy(a *Arrival, r *Ref) *entry {
 // mayChange reports whether an Arrival is allowed to change the Item that it continues, and has anything to add.
 func (tx *Txn) mayChange(a *Arrival, r *Ref, e *entry) bool {
 	ev := a.Subject
-	if !r.Published && !r.Obeys(ev, a.Vouched) {
+	if !r.Published && !r.MayBeChangedBy(ev, a.Vouched) {
 		return false
 	}
 	if ev.Edited {
@@ -107,7 +107,7 @@ func (tx *Txn) isRepeat(a *Arrival, r *Ref) bool {
 	case a.Request == nil:
 		return false
 	case r.Post:
-		wasThrownAway := (r.State == Discarded || r.State == Deleted) && r.Binds(a.Subject.Carrier)
+		wasThrownAway := (r.State == Discarded || r.State == Deleted) && r.AppliesTo(a.Subject.Carrier)
 		isHeldAgain := a.hasRules() && !a.Subject.Edited && a.hasOnlySubject()
 		return isSameDelivery || wasThrownAway && isHeldAgain
 	}
@@ -137,11 +137,11 @@ func (tx *Txn) changesNothing(e *entry, update *inspect.Event) bool {
 }
 
 // admit decides whether an Arrival can become a new Item.
-func (tx *Txn) admit(a *Arrival) (Fate, error) {
+func (tx *Txn) admit(a *Arrival) (Admission, error) {
 	for _, id := range a.Awaits {
 		parent := tx.get(id)
 		if parent == nil || !parent.State.Open() { // since it was judged
-			return Passed, cmp.Or(tx.Err(), ErrBusy)
+			return NotHeld, cmp.Or(tx.Err(), ErrBusy)
 		}
 	}
 	a.encoded = tx.encode([]delivery{a.toDelivery(tx)})

@@ -69,16 +69,16 @@ func loadRefs(ctx context.Context, s store.Reader, name string) ([]Ref, error) {
 	return refs, err
 }
 
-// Of returns the Refs under an Event's own id.
-func Of(ctx context.Context, s store.Reader, ev *inspect.Event) ([]Ref, error) {
+// RefsOf returns the Refs under an Event's own id.
+func RefsOf(ctx context.Context, s store.Reader, ev *inspect.Event) ([]Ref, error) {
 	if ev.ID == "" {
 		return nil, nil
 	}
 	return loadRefs(ctx, s, refName(ev))
 }
 
-// At returns the Refs under an id that an Event points at.
-func At(ctx context.Context, s store.Reader, ev *inspect.Event, id string) ([]Ref, error) {
+// RefsAt returns the Refs under an id that an Event points at.
+func RefsAt(ctx context.Context, s store.Reader, ev *inspect.Event, id string) ([]Ref, error) {
 	return loadRefs(ctx, s, plainID(id, ev.Kind != inspect.KindUndo))
 }
 
@@ -89,19 +89,19 @@ func (r *Ref) isCarriedBy(c inspect.Carrier) bool {
 // isHeldEdit reports whether the Item is a delivered edit of a post that was not held itself.
 func (r *Ref) isHeldEdit() bool { return r.MayHave && !r.Published }
 
-// Binds reports whether the Ref applies to what a carrier brings.
-func (r *Ref) Binds(c inspect.Carrier) bool { return r.Everyone || r.isCarriedBy(c) }
+// AppliesTo reports whether the Ref applies to what a carrier brings.
+func (r *Ref) AppliesTo(c inspect.Carrier) bool { return r.Everyone || r.isCarriedBy(c) }
 
 // Covers reports whether an Event with the same id is a copy or an edit of the Item.
 // If a stranger has only claimed the id, the real author's post is not covered.
 func (r *Ref) Covers(ev *inspect.Event) bool {
-	return r.Binds(ev.Carrier) && (r.Everyone || ev.Edited || ev.Author == r.Author || ev.Carrier.Group)
+	return r.AppliesTo(ev.Carrier) && (r.Everyone || ev.Edited || ev.Author == r.Author || ev.Carrier.Group)
 }
 
-// Obeys reports whether an Event may change the Item. It may if it is proven to be the author's. If the
+// MayBeChangedBy reports whether an Event may change the Item. It may if it is proven to be the author's. If the
 // Item rests on its carrier's word alone, that carrier may change it too, but only in the author's
 // name, because a relay passes on anybody's Delete. A group may also speak for its moderators.
-func (r *Ref) Obeys(ev *inspect.Event, isProven bool) bool {
+func (r *Ref) MayBeChangedBy(ev *inspect.Event, isProven bool) bool {
 	isSameAuthor := ev.Author == r.Author
 	isTrustedCarrier := !r.Everyone && r.Verified && r.isCarriedBy(ev.Carrier)
 	return isProven && isSameAuthor || isTrustedCarrier && (isSameAuthor || ev.Carrier.Group)
@@ -114,7 +114,7 @@ func (r *Ref) Approves(ev *inspect.Event) bool {
 	if !r.State.isReleased() || !isSamePost {
 		return false
 	}
-	if ev.Edited && ev.Unread || !isProven && !r.Binds(ev.Carrier) {
+	if ev.Edited && ev.Unread || !isProven && !r.AppliesTo(ev.Carrier) {
 		return false
 	}
 	// A boost changes nothing in a post that the server is known to have.

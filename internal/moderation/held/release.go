@@ -83,7 +83,7 @@ func (q *Queue) release(ctx context.Context, id string) (again bool, err error) 
 // resume goes on from where earlier tries have stopped, if there were any. wasInterrupted is set after a crash.
 func (a *attempt) resume(ctx context.Context, wasInterrupted bool) error {
 	f := api.AsFailure(a.detectErr)
-	if a.plan.hasBackend && f != nil && f.Trouble != api.Refused && f.Trouble != api.Unauthorized {
+	if a.plan.hasBackend && f != nil && f.Kind != api.Refused && f.Kind != api.Unauthorized {
 		return fmt.Errorf("the backend does not say what your server is, so try again later: %w", f)
 	}
 

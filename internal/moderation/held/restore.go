@@ -37,7 +37,7 @@ func (q *Queue) restore(ctx context.Context, e *entry) (again bool, err error) {
 		switch {
 		case err != nil:
 			return false, q.finish(ctx, a, err)
-		case removal.Busy():
+		case removal.IsBusy():
 			return true, nil
 		case removal.Open(), removal.Detail == ledger.LeftInPlace:
 			return false, q.finish(ctx, a, fmt.Errorf("it stays removed: %s", removal.Note))

@@ -163,7 +163,7 @@ func (r *rig) inTransaction(change func(*held.Txn) error) error {
 }
 
 // offer gives the queue a delivery.
-func (r *rig) offer(a *held.Arrival) (fate held.Fate, err error) {
+func (r *rig) offer(a *held.Arrival) (fate held.Admission, err error) {
 	err = r.inTransaction(func(tx *held.Txn) error {
 		fate, err = tx.Receive(a)
 		if err != nil || fate != held.Kept {

@@ -34,11 +34,11 @@ type Txn struct {
 	now         time.Time
 
 	// These cache what the Txn has read and changed. Commit writes the totals, refs, authors and shares.
-	totals   Tally
+	totals   Totals
 	entries  map[string]*entry
 	refs     map[string][]Ref
 	authors  map[string][]string
-	shares   map[string]Tally
+	shares   map[string]Totals
 	closed   []*entry
 	hasEnded bool
 }
@@ -48,7 +48,7 @@ type Txn struct {
 func (q *Queue) Begin(ctx context.Context, timeout time.Duration) (*Txn, error) {
 	tx := &Txn{
 		Queue: q, locked: ctx, unlock: func() {}, cfg: q.config(),
-		entries: map[string]*entry{}, refs: map[string][]Ref{}, authors: map[string][]string{}, shares: map[string]Tally{},
+		entries: map[string]*entry{}, refs: map[string][]Ref{}, authors: map[string][]string{}, shares: map[string]Totals{},
 	}
 	select {
 	case q.lock <- struct{}{}:
@@ -118,11 +118,11 @@ func (q *Queue) update(ctx context.Context, change func(*Txn)) error {
 	})
 }
 
-func put[T Tally | Trust | *entry | []Ref | []string](tx *Txn, key string, v T, expires time.Time) {
+func put[T Totals | Trust | *entry | []Ref | []string](tx *Txn, key string, v T, expires time.Time) {
 	tx.AddJSON(store.Change{Bucket: store.Held, Key: key, Expires: expires}, v)
 }
 
-func putOrErase[T Tally | []string](tx *Txn, key string, v T, items int) {
+func putOrErase[T Totals | []string](tx *Txn, key string, v T, items int) {
 	if items > 0 {
 		put(tx, key, v, time.Time{})
 	} else {

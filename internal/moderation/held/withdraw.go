@@ -41,12 +41,12 @@ func (tx *Txn) Withdraw(ev *inspect.Event) error {
 func (r *Ref) WithdrawnBy(ev *inspect.Event) bool {
 	// The Undo of a boost names the post as well, but must not delete it.
 	takesBack := ev.Kind == inspect.KindDelete || ev.Kind == inspect.KindUndo && !r.Post
-	return r.State.Open() && takesBack && r.Obeys(ev, ev.Proof == inspect.ProvenAuthor)
+	return r.State.Open() && takesBack && r.MayBeChangedBy(ev, ev.Proof == inspect.ProvenAuthor)
 }
 
-// Leaving returns the ids of an author's open Items if ev is the proven Delete of that author's account. For
+// DeletedWithAccount returns the ids of an author's open Items if ev is the proven Delete of that author's account. For
 // any other Event it returns none.
-func Leaving(ctx context.Context, s store.Reader, ev *inspect.Event) ([]string, error) {
+func DeletedWithAccount(ctx context.Context, s store.Reader, ev *inspect.Event) ([]string, error) {
 	if !isAccountDeletion(ev) {
 		return nil, nil
 	}

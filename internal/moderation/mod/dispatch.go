@@ -142,5 +142,5 @@ func (j *job) undoOwnAction(ctx context.Context, name action.Name, like *ledger.
 		return true, err
 	}
 	// The action was at the gate only. A moderator may have taken the same one on the server.
-	return !j.Sources.Backend.May(ctx, backend.For(original.Request), true), err
+	return !j.Sources.Backend.Allows(ctx, backend.For(original.Request), true), err
 }

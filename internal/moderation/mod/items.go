@@ -40,7 +40,7 @@ func (j *job) findItem(ctx context.Context, url string) (*backend.Entry, error) 
 
 // itemAction returns an action with its backend call filled in, so that the item is not looked up again.
 func (j *job) itemAction(name action.Name, e *backend.Entry) *ledger.Entry {
-	entry := &ledger.Entry{Request: j.request(name), Subject: watch.About(e)}
+	entry := &ledger.Entry{Request: j.request(name), Subject: watch.ActionSubject(e)}
 	entry.Call = backend.Call{Op: entry.Ops()[0], Item: e.Item}
 	if !e.Item.Group {
 		entry.Call.Account = e.Author.Account

@@ -141,7 +141,7 @@ func ParseDuration(text string) (time.Duration, error) {
 		return 0, nil
 	}
 	s, err := span.Parse(text)
-	if err != nil || s.Duration() < time.Second || s.Duration() > action.LongestTerm {
+	if err != nil || s.Duration() < time.Second || s.Duration() > action.MaxDuration {
 		return 0, fmt.Errorf(`%q is not a duration from 1s to 10y, such as 7d, or "permanent"`, text)
 	}
 	return s.Duration(), nil

@@ -35,7 +35,7 @@ func AwaitOne(ctx, waiting context.Context, s store.Reader, id string, work func
 		if err != nil {
 			return entry, err
 		}
-		wasTried := !entry.Busy() || entry.Note != "" // the note says why a try failed
+		wasTried := !entry.IsBusy() || entry.Note != "" // the note says why a try failed
 		if wasTried || waiting.Err() != nil {
 			return entry, nil
 		}
@@ -75,7 +75,7 @@ func (r Result) count(matches func(*ledger.Entry) bool) (n int) {
 }
 
 // Busy counts the actions that are still on their way to a service.
-func (r Result) Busy() int { return r.count((*ledger.Entry).Busy) }
+func (r Result) Busy() int { return r.count((*ledger.Entry).IsBusy) }
 
 func changedNothing(e *ledger.Entry) bool {
 	return e.State == ledger.Skipped || e.Detail == ledger.LeftInPlace

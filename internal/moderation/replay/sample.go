@@ -36,8 +36,8 @@ type Delivery struct {
 // Sampler adds to the sample. Its zero value is ready, and safe for concurrent use.
 type Sampler struct{ added atomic.Int64 }
 
-// Public reports whether an Event may be sampled. It may if anyone can read it on its own server.
-func Public(ev *inspect.Event) bool {
+// IsPublic reports whether an Event may be sampled. It may if anyone can read it on its own server.
+func IsPublic(ev *inspect.Event) bool {
 	switch ev.Kind {
 	case inspect.KindProfile, inspect.KindCommunity:
 		return true
@@ -50,7 +50,7 @@ func Public(ev *inspect.Event) bool {
 
 // Add keeps d if all of its Events are public. It reports whether it is time to call Trim.
 func (p *Sampler) Add(ctx context.Context, s store.Store, limits config.Replay, d Delivery) (due bool, err error) {
-	isPrivate := func(ev inspect.Event) bool { return !Public(&ev) }
+	isPrivate := func(ev inspect.Event) bool { return !IsPublic(&ev) }
 	if len(d.Events) == 0 || len(d.Events) > maxEvents || slices.ContainsFunc(d.Events, isPrivate) {
 		return false, nil
 	}

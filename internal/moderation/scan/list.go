@@ -79,7 +79,7 @@ func (r *stepper) listPage(ctx context.Context) error {
 	defer cancel()
 	batch, err := server.List(paced, r.Queries[0], r.Page)
 	f := api.AsFailure(err)
-	if f != nil && f.Trouble == api.Refused && r.Page != "" {
+	if f != nil && f.Kind == api.Refused && r.Page != "" {
 		batch.Gap = err.Error()
 	} else if err != nil {
 		return err

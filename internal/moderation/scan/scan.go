@@ -135,7 +135,7 @@ func (s Scanner) Next(ctx context.Context, request Request) (Step, error) {
 		err = r.judgeSome(ctx)
 	}
 	f := api.AsFailure(err)
-	if f != nil && (f.Trouble == api.Throttled || f.Trouble == api.Rationed) && r.Resumed {
+	if f != nil && (f.Kind == api.Throttled || f.Kind == api.RouteThrottled) && r.Resumed {
 		r.Pause = min(max(f.RetryAfter, minPause), maxPause)
 		err = nil
 	}
@@ -180,8 +180,8 @@ func (r *stepper) judgeSome(ctx context.Context) error {
 			return err
 		}
 		var match *journal.Record
-		err = watch.Guard(func() error {
-			ev, err := watch.Subject(ctx, r.Backend, cfg, &entry)
+		err = watch.CatchPanic(func() error {
+			ev, err := watch.EventToJudge(ctx, r.Backend, cfg, &entry)
 			if ev != nil {
 				match, err = r.Gate.Scanned(ctx, ev, r.request.Apply)
 			}

@@ -88,7 +88,7 @@ func (w *Watcher) reread(
 		link := s.queue[0]
 		e, err := server.Find(ctx, link)
 		f := api.AsFailure(err)
-		failsOnThisItem := f != nil && (f.Trouble == api.Refused || f.Trouble == api.Flaky)
+		failsOnThisItem := f != nil && (f.Kind == api.Refused || f.Kind == api.Flaky)
 		isGone := errors.Is(err, backend.ErrUnknown) || err == nil && e.Removed
 		if isGone || failsOnThisItem {
 			s.absentUntil[link] = w.src.Now().Add(cfg.Watch.Edits / 24)
@@ -116,7 +116,7 @@ func (w *Watcher) rereadPage(
 	s.page = "" // start again after a failure, as the server may not list this deep
 	batch, err := server.List(ctx, backend.Query{Feed: feed, Local: true}, page)
 	f := api.AsFailure(err)
-	if page != "" && f != nil && f.Trouble == api.Refused {
+	if page != "" && f != nil && f.Kind == api.Refused {
 		return nil // the pass ends here, and the rest is read one by one
 	}
 	if err != nil {
@@ -144,7 +144,7 @@ func (w *Watcher) rereadPage(
 
 // fillQueue queues the stored addresses that the last pass through the list did not show.
 func (w *Watcher) fillQueue(ctx context.Context, feed backend.Op, s *editSearch) error {
-	stored := store.Under(store.Cursors, localPrefix(feed))
+	stored := store.WithPrefix(store.Cursors, localPrefix(feed))
 	stored.Reverse = true
 	now, wasAbsent := w.src.Now(), s.absentUntil
 	s.roundsToRefill, s.absentUntil = roundsBetweenReads, map[string]time.Time{}

@@ -17,7 +17,7 @@ import (
 // judge has an entry judged, unless this version of it was judged before. The search for edits sets since. An
 // entry that was never judged is then left to the poll, unless it was edited after since.
 func (w *Watcher) judge(ctx context.Context, cfg *config.Config, e *backend.Entry, since time.Time) error {
-	err := Guard(func() error { return w.judgeOnce(ctx, cfg, e, since) })
+	err := CatchPanic(func() error { return w.judgeOnce(ctx, cfg, e, since) })
 	if errors.Is(err, ErrUnreadable) {
 		w.reportSkipped(e, err)
 		return nil
@@ -26,7 +26,7 @@ func (w *Watcher) judge(ctx context.Context, cfg *config.Config, e *backend.Entr
 }
 
 func (w *Watcher) judgeOnce(ctx context.Context, cfg *config.Config, e *backend.Entry, since time.Time) error {
-	ev, err := Subject(ctx, w.src.Backend, cfg, e)
+	ev, err := EventToJudge(ctx, w.src.Backend, cfg, e)
 	if ev == nil || !ev.Local && !cfg.Watch.Remote {
 		return err
 	}
@@ -56,9 +56,9 @@ func (w *Watcher) judgeOnce(ctx context.Context, cfg *config.Config, e *backend.
 	})
 }
 
-// Subject returns an entry as an Event, or nil if the rules should not see it. They do not see what the gate
+// EventToJudge returns an entry as an Event, or nil if the rules should not see it. They do not see what the gate
 // itself wrote. They see a removed entry only if a rule tests the field "removed".
-func Subject(ctx context.Context, b *drivers.Connection, cfg *config.Config, e *backend.Entry) (*inspect.Event, error) {
+func EventToJudge(ctx context.Context, b *drivers.Connection, cfg *config.Config, e *backend.Entry) (*inspect.Event, error) {
 	if !cfg.Policy.Judges(e.Kind) || e.Removed && !cfg.Policy.Judges(e.Kind, "removed") {
 		return nil, nil
 	}
@@ -73,8 +73,8 @@ func Subject(ctx context.Context, b *drivers.Connection, cfg *config.Config, e *
 	return ev, nil
 }
 
-// About returns an entry as the subject of an action.
-func About(e *backend.Entry) ledger.Subject {
+// ActionSubject returns an entry as the subject of an action.
+func ActionSubject(e *backend.Entry) ledger.Subject {
 	return ledger.Subject{
 		Kind: e.Kind, Item: e.Item.URL, Author: e.Author.URL, Host: domain.Of(e.Author.URL), Community: e.Community, Stored: true,
 		Public: visibility(e.Visibility) == inspect.Public || e.Visibility == backend.Unlisted,

@@ -46,7 +46,7 @@ func (w *Watcher) poll(ctx context.Context, cfg *config.Config, server *drivers.
 		for i := range batch.Entries {
 			e := &batch.Entries[i]
 			if feed == backend.Restorations {
-				err = Guard(func() error { return w.handleRestoration(ctx, server, e) })
+				err = CatchPanic(func() error { return w.handleRestoration(ctx, server, e) })
 			} else {
 				err = w.judge(ctx, cfg, e, time.Time{})
 			}
@@ -77,9 +77,9 @@ func (w *Watcher) poll(ctx context.Context, cfg *config.Config, server *drivers.
 
 func (w *Watcher) reportGap(feed backend.Op, gap string) {
 	w.src.Log.Warn("part of a feed is out of reach", "feed", string(feed), "gap", gap)
-	w.src.Troubles.Raise(problem.Report{
+	w.src.Problems.Raise(problem.Report{
 		Key: "gap " + string(feed), Severity: alert.Warning, Title: "Some of what is on your server was not judged",
 		Detail: string(feed) + ": " + gap,
-		Mend:   "More came than the server's API lists. fedigate scan judges what it still can.",
+		Fix:    "More came than the server's API lists. fedigate scan judges what it still can.",
 	})
 }

@@ -33,7 +33,7 @@ func (w *Watcher) handleRestoration(ctx context.Context, server *drivers.Server,
 	if err != nil {
 		return err
 	}
-	if err := w.gate.Restored(ctx, About(&item), by, e.Published); err != nil {
+	if err := w.gate.Restored(ctx, ActionSubject(&item), by, e.Published); err != nil {
 		return err
 	}
 	mark.Expires = w.src.Now().Add(judgedRetention(w.gate.Config()))

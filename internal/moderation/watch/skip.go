@@ -19,8 +19,8 @@ const maxTries = 5
 // ErrUnreadable marks an entry that exceeds the limits of inspection, or that causes a panic.
 var ErrUnreadable = errors.New("it cannot be inspected")
 
-// Guard turns a panic over one entry into ErrUnreadable, so that the next entry is still judged.
-func Guard(judge func() error) (err error) {
+// CatchPanic turns a panic over one entry into ErrUnreadable, so that the next entry is still judged.
+func CatchPanic(judge func() error) (err error) {
 	if bug := panics.Catch(func() { err = judge() }); bug != nil {
 		return fmt.Errorf("%w, for a fault in the gate: %s", ErrUnreadable, bug.Value)
 	}
@@ -37,7 +37,7 @@ func (w *Watcher) skipIfStuck(p *feedState, e *backend.Entry, err error) error {
 		w.reportSkipped(e, err)
 		return nil
 	}
-	if f == nil || f.Trouble != api.Refused && f.Trouble != api.Flaky {
+	if f == nil || f.Kind != api.Refused && f.Kind != api.Flaky {
 		return err
 	}
 	if p.tries == nil {
@@ -54,9 +54,9 @@ func (w *Watcher) skipIfStuck(p *feedState, e *backend.Entry, err error) error {
 func (w *Watcher) reportSkipped(e *backend.Entry, why error) {
 	name := clip.Start(nameOf(e), 200)
 	w.src.Log.Warn("an item on the server was passed over", "item", name, "error", why)
-	w.src.Troubles.Raise(problem.Report{
+	w.src.Problems.Raise(problem.Report{
 		Key: "passed over", Severity: alert.Warning, Title: "Something on your server was not judged",
 		Detail: fmt.Sprintf("%q: %v", name, why),
-		Mend:   "Look at it yourself. The log names any others.",
+		Fix:    "Look at it yourself. The log names any others.",
 	})
 }

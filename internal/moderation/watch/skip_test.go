@@ -7,7 +7,7 @@ import (
 )
 
 func TestAPanicCostsOnlyItsEntry(t *testing.T) {
-	err := Guard(func() error { panic("a bug") })
+	err := CatchPanic(func() error { panic("a bug") })
 	if !errors.Is(err, ErrUnreadable) || !strings.Contains(err.Error(), "a fault in the gate: a bug") {
 		t.Errorf("got %v", err)
 	}

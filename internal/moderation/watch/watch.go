@@ -49,7 +49,7 @@ type Deps struct {
 	Store    store.Store
 	Now      func() time.Time
 	Log      *slog.Logger
-	Troubles *problem.Board
+	Problems *problem.Board
 	// Backend is nil without a [backend] table, and then nothing is watched.
 	Backend *drivers.Connection
 }
@@ -163,7 +163,7 @@ func (w *Watcher) recordResult(feed backend.Op, p *feedState, err error) {
 	if err == nil {
 		if !p.failingSince.IsZero() {
 			w.src.Log.Info("the feed can be read again", "feed", string(feed))
-			w.src.Troubles.Clear(string(feed))
+			w.src.Problems.Clear(string(feed))
 		}
 		p.failingSince, p.tries = time.Time{}, nil
 		return
@@ -178,11 +178,11 @@ func (w *Watcher) recordResult(feed backend.Op, p *feedState, err error) {
 		pause = max(pause, failure.RetryAfter)
 	}
 	p.retryAt = now.Add(min(pause, maxPause))
-	if now.Sub(p.failingSince) >= alertAfter || failure != nil && failure.Trouble == api.Unauthorized {
-		w.src.Troubles.Raise(problem.Report{
+	if now.Sub(p.failingSince) >= alertAfter || failure != nil && failure.Kind == api.Unauthorized {
+		w.src.Problems.Raise(problem.Report{
 			Key: string(feed), Severity: alert.Warning, Title: "The gate cannot " + string(feed) + " on your server",
 			Detail: err.Error(), Flaps: true,
-			Mend: "It keeps trying, and will go on where it stopped. fedigate doctor checks the token and its rights.",
+			Fix: "It keeps trying, and will go on where it stopped. fedigate doctor checks the token and its rights.",
 		})
 	}
 }

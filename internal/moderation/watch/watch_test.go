@@ -98,7 +98,7 @@ func newSite(t *testing.T) *site {
 
 func (s *site) restart() {
 	b := s.base
-	s.watcher = watch.New(watch.Deps{Store: b.Store, Now: b.Now, Log: b.Log, Troubles: b.Troubles, Backend: b.Facts.Backend}, s)
+	s.watcher = watch.New(watch.Deps{Store: b.Store, Now: b.Now, Log: b.Log, Problems: b.Problems, Backend: b.Facts.Backend}, s)
 }
 
 func (s *site) post(host, text string) *doubles.Item {

@@ -70,7 +70,7 @@ func webhookEntries(ctx context.Context, server *drivers.Server, body []byte) ([
 			return nil, ctx.Err()
 		case <-time.After(pause):
 		}
-		if entries, err := server.Notified(ctx, body); !errors.Is(err, backend.ErrUnknown) {
+		if entries, err := server.ReadWebhook(ctx, body); !errors.Is(err, backend.ErrUnknown) {
 			return entries, err
 		}
 	}

@@ -161,8 +161,8 @@ func (r Repeatable) Error() string { return r.Err.Error() }
 
 func (r Repeatable) Unwrap() error { return r.Err }
 
-// Desk is what a moderator can do from a chat room: the command line's operations.
-type Desk interface {
+// CommandRunner is what a moderator can do from a chat room: the command line's operations.
+type CommandRunner interface {
 	// Do runs a command such as ["undo", id] in the name of by, and returns the
 	// answer, which is also the place for mistakes in the command. If the command
 	// was a reply or a reaction to an alert, about is that alert's receipt.

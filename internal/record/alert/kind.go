@@ -40,7 +40,7 @@ type Listener interface {
 	//
 	// The Desk recognises a receipt that Send returned, or one line of such a receipt, and ignores any
 	// other.
-	Listen(ctx context.Context, desk Desk)
+	Listen(ctx context.Context, desk CommandRunner)
 }
 
 // Env is what a channel may use.

@@ -56,7 +56,7 @@ func (j *Journal) KeepReport(
 func KeptReports(ctx context.Context, s store.Reader, decision string) ([]KeptReport, error) {
 	var all []KeptReport
 	var decodeErr error
-	err := s.Scan(ctx, store.Under(store.Recorded, reportsPrefix(decision)), func(_ string, value []byte) bool {
+	err := s.Scan(ctx, store.WithPrefix(store.Recorded, reportsPrefix(decision)), func(_ string, value []byte) bool {
 		var r KeptReport
 		decodeErr = json.Unmarshal(value, &r)
 		if decodeErr == nil {

@@ -152,8 +152,8 @@ func (e *Entry) Open() bool {
 // HoldsAtGateOnly reports whether a ban or a block is in force at the gate, but not on the server.
 func (e *Entry) HoldsAtGateOnly() bool { return e.Detail == AtGateOnly && e.Open() }
 
-// Busy reports whether a worker has yet to deal with it.
-func (e *Entry) Busy() bool { return e.State == Queued || e.State == Undoing }
+// IsBusy reports whether a worker has yet to deal with it.
+func (e *Entry) IsBusy() bool { return e.State == Queued || e.State == Undoing }
 
 // Get returns one Entry, or store.ErrNotFound.
 func Get(ctx context.Context, s store.Reader, id string) (*Entry, error) {

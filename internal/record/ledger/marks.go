@@ -102,8 +102,8 @@ func (e *Entry) Precedent() Place {
 // then leave it, and its author, alone.
 func Restored(item string) Place { return Place{store.Marks, markKey(item, action.Restore, "")} }
 
-// Told returns the place that says that an author was lately told of a restoration.
-func Told(author string) Place { return Place{store.Marks, markKey(author, "told", "")} }
+// RestoreNotice returns the place that says that an author was lately told of a restoration.
+func RestoreNotice(author string) Place { return Place{store.Marks, markKey(author, "told", "")} }
 
 // Allowed returns the place that says that no rule or list may shut a server out.
 func Allowed(host string) Place { return Place{store.Marks, markKey(host, action.AllowHost, "")} }

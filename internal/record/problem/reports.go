@@ -14,7 +14,7 @@ func (b *Board) StoreFailed(err error) {
 	}
 	b.Raise(Report{
 		Key: Store, Severity: alert.Critical, Title: "The gate's store is failing", Detail: err.Error(),
-		Mend: "What has to be recorded is answered with 503, so senders try again. " +
+		Fix: "What has to be recorded is answered with 503, so senders try again. " +
 			"Look at the disk that holds server.data_dir. The gate needs no restart.",
 	})
 }
@@ -23,7 +23,7 @@ func (b *Board) StoreFailed(err error) {
 func (b *Board) RedisAway(err error) {
 	b.Raise(Report{
 		Key: Store, Severity: alert.Critical, Title: "The gates cannot use Redis", Detail: err.Error(),
-		Mend: "Clean traffic passes, history and campaigns are unknown, and what has to be recorded is answered with 503. " +
+		Fix: "Clean traffic passes, history and campaigns are unknown, and what has to be recorded is answered with 503. " +
 			"The gates recover once Redis does.",
 	})
 }
@@ -35,7 +35,7 @@ func ListKey(name string) string { return "list " + name }
 func (b *Board) ListFailed(name string, err error) {
 	b.Raise(Report{
 		Key: ListKey(name), Severity: alert.Warning, Title: "The list " + name + " was not updated", Detail: err.Error(), Flaps: true,
-		Mend: "Its last good copy, if there is one, stays in force.",
+		Fix: "Its last good copy, if there is one, stays in force.",
 	})
 }
 
@@ -43,7 +43,7 @@ func (b *Board) ListFailed(name string, err error) {
 func (b *Board) ReloadFailed(err error) {
 	b.Raise(Report{
 		Key: Reload, Severity: alert.Warning, Title: "A reload failed", Detail: err.Error(), Lasts: true,
-		Mend: "The old configuration stays in force, but a restart would fail. Mend it, run fedigate check, and reload.",
+		Fix: "The old configuration stays in force, but a restart would fail. Mend it, run fedigate check, and reload.",
 	})
 }
 
@@ -51,6 +51,6 @@ func (b *Board) ReloadFailed(err error) {
 func BreakerOpen(detail string) Report {
 	return Report{
 		Key: Breaker, Severity: alert.Critical, Title: "The breaker has opened", Detail: detail, Lasts: true,
-		Mend: "Further penalties wait. See fedigate actions --state waiting, and then approve or discard them.",
+		Fix: "Further penalties wait. See fedigate actions --state waiting, and then approve or discard them.",
 	}
 }

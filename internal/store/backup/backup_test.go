@@ -185,7 +185,7 @@ func TestRestoreDestroysNothing(t *testing.T) {
 	restore := func(s Site, file []byte, replace bool) (Restored, error) {
 		return s.Restore(t.Context(), bytes.NewReader(file), replace)
 	}
-	if done, err := restore(site, backupOf(t, marked("first")), false); err != nil || done.Kept != "" {
+	if done, err := restore(site, backupOf(t, marked("first")), false); err != nil || done.FormerStore != "" {
 		t.Fatal(done, err)
 	}
 	_, err := restore(site, second, false)
@@ -201,7 +201,7 @@ func TestRestoreDestroysNothing(t *testing.T) {
 
 	done, err := restore(site, second, true)
 	check(t, err)
-	now, kept := markIn(t, control.StoreDir(site.DataDir)), markIn(t, done.Kept)
+	now, kept := markIn(t, control.StoreDir(site.DataDir)), markIn(t, done.FormerStore)
 	if now != "second" || kept != "first" || done.Restarted {
 		t.Errorf("the store has %q, and the one kept %q", now, kept)
 	}

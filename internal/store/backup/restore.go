@@ -27,8 +27,8 @@ const (
 // Restored says what Restore did.
 type Restored struct {
 	Summary
-	// Kept is the folder that holds the former store, if there was one.
-	Kept string
+	// FormerStore is the folder that holds the former store, if there was one.
+	FormerStore string
 	// Restarted is set if a running gate took the store over.
 	Restarted bool
 }
@@ -70,7 +70,7 @@ func (s Site) Replace(ctx context.Context, replace bool, flag string, fill func(
 		return done, err
 	}
 	if exists {
-		done.Kept = staged.formerStoreDir()
+		done.FormerStore = staged.formerStoreDir()
 	}
 	_, err = store.WhenUnlocked(ctx, func() (_ struct{}, err error) {
 		if err = staged.handOver(ctx); errors.Is(err, control.ErrNotRunning) {

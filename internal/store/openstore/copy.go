@@ -77,20 +77,20 @@ func Copy(ctx context.Context, from store.Exporter, into target, now time.Time) 
 	return arrived, err
 }
 
-// Idle returns the shared store, unless a gate is using it or this data folder.
-func Idle(ctx context.Context, s Location, now func() time.Time) (*replica.Redis, error) {
+// ConnectIfIdle returns the shared store, unless a gate is using it or this data folder.
+func ConnectIfIdle(ctx context.Context, s Location, now func() time.Time) (*replica.Redis, error) {
 	if !s.Shared {
 		return nil, errors.New("set store.redis first; to leave Redis, take it out only after the copy")
 	}
-	redis, err := Reach(ctx, s, now)
+	redis, err := Connect(ctx, s, now)
 	if err != nil {
 		return nil, err
 	}
 	inUse, err := redis.InUse(ctx)
 	if err == nil && !inUse { // the lease is free for a moment when its holder stops
-		var gates []replica.Gate
-		gates, err = replica.ReadRoll(ctx, redis)
-		inUse = slices.ContainsFunc(gates, func(g replica.Gate) bool { return now().Sub(g.Seen) < 2*replica.RollInterval })
+		var gates []replica.Heartbeat
+		gates, err = replica.ReadHeartbeats(ctx, redis)
+		inUse = slices.ContainsFunc(gates, func(g replica.Heartbeat) bool { return now().Sub(g.Seen) < 2*replica.HeartbeatInterval })
 	}
 	if gate := control.Dial(ctx, s.DataDir); gate != nil {
 		inUse, err = true, gate.Close()
@@ -132,5 +132,5 @@ func ToRedis(ctx context.Context, s Location, redis *replica.Redis, replace bool
 	if err != nil {
 		return nil, err
 	}
-	return counts, redis.Found(ctx)
+	return counts, redis.MarkCreated(ctx)
 }

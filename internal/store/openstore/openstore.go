@@ -135,15 +135,15 @@ func ForReading(ctx context.Context, s Location, now func() time.Time) (control.
 	if gate := control.Dial(ctx, s.DataDir); gate != nil {
 		return gate, nil
 	}
-	redis, err := Reach(ctx, s, now)
+	redis, err := Connect(ctx, s, now)
 	if err != nil {
 		return nil, err
 	}
 	return redis, nil
 }
 
-// Reach returns the shared store, or an error if Redis does not answer.
-func Reach(ctx context.Context, s Location, now func() time.Time) (*replica.Redis, error) {
+// Connect returns the shared store, or an error if Redis does not answer.
+func Connect(ctx context.Context, s Location, now func() time.Time) (*replica.Redis, error) {
 	redis, err := dial(s, now)
 	if err != nil {
 		return nil, err

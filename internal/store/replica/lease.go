@@ -125,9 +125,9 @@ func (r *Replica) Leads() bool {
 	return term != nil
 }
 
-// Tells reports whether this gate led when Redis last answered. Only that gate tells the admin
+// WasLastLeader reports whether this gate led when Redis last answered. Only that gate tells the admin
 // that Redis is away.
-func (r *Replica) Tells() bool { return r.lease.wasLeader.Load() }
+func (r *Replica) WasLastLeader() bool { return r.lease.wasLeader.Load() }
 
 // Lead implements store.Shared.
 func (r *Replica) Lead(ctx context.Context, work func(context.Context)) {

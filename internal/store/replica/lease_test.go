@@ -30,7 +30,7 @@ func TestALeaderStopsWhenAnotherGateHasTheLease(t *testing.T) {
 
 	takeLease(t, server, b)
 	check(t, a.renewLease(t.Context()))
-	if term.Err() == nil || a.Leads() || a.Tells() || !b.Tells() {
+	if term.Err() == nil || a.Leads() || a.WasLastLeader() || !b.WasLastLeader() {
 		t.Error("the first gate still acts as the leader")
 	}
 }
@@ -83,8 +83,8 @@ func TestALeaderThatRestartsWithoutRedisKnowsThatItLed(t *testing.T) {
 	server.Kill()
 	for before, wasLeader := range map[*Replica]bool{leader: true, other: false} {
 		after := must(Open(t.Context(), dialRedis(server, time.Now), before.local, quiet()))
-		if after.Tells() != wasLeader || after.Leads() || store.Leads(after) {
-			t.Errorf("a gate that led (%t) now thinks that it led (%t) or leads (%t)", wasLeader, after.Tells(), after.Leads())
+		if after.WasLastLeader() != wasLeader || after.Leads() || store.Leads(after) {
+			t.Errorf("a gate that led (%t) now thinks that it led (%t) or leads (%t)", wasLeader, after.WasLastLeader(), after.Leads())
 		}
 		check(t, after.Close())
 	}

@@ -225,7 +225,7 @@ func (r *Replica) createStore(ctx context.Context) error {
 		}
 	}
 	if err == nil {
-		err = r.redis.Found(ctx)
+		err = r.redis.MarkCreated(ctx)
 	}
 	if err == nil && len(kept) > 0 {
 		r.log.Error("Redis has lost the store, with its bans, held items and log; see to it that it persists")
@@ -234,8 +234,8 @@ func (r *Replica) createStore(ctx context.Context) error {
 	return err
 }
 
-// Lost reports, once, that Redis came back without the store.
-func (r *Replica) Lost() bool { return r.mirror.lost.Swap(false) }
+// TakeLost reports, once, that Redis came back without the store.
+func (r *Replica) TakeLost() bool { return r.mirror.lost.Swap(false) }
 
 // syncRange makes one range of the local copy equal to Redis. With tellAll, followers also get
 // the records that the copy already had right.

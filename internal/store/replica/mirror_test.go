@@ -98,7 +98,7 @@ func TestWhileRedisIsAwayOnlyTheLocalCopyAndCachesWork(t *testing.T) {
 	check(t, r.Write(ctx, store.Eventual, record(store.Known, "alice")))
 	must(r.Get(ctx, store.Bans, "spammer"))
 	readable := slices.Concat(keys(r, store.Range{Bucket: store.Actors}), keys(r, store.Range{Bucket: store.Bans}),
-		keys(r, store.Under(store.Held, store.HeldRefs)))
+		keys(r, store.WithPrefix(store.Held, store.HeldRefs)))
 	if !slices.Equal(readable, []string{"alice", "spammer", store.HeldRefs + "1"}) {
 		t.Errorf("meanwhile it reads %q", readable)
 	}

@@ -114,8 +114,8 @@ func (r *Redis) Check(ctx context.Context) (exists bool, err error) {
 	return true, nil
 }
 
-// Found records that the store exists, by setting the format's version unless it is set.
-func (r *Redis) Found(ctx context.Context) error {
+// MarkCreated records that the store exists, by setting the format's version unless it is set.
+func (r *Redis) MarkCreated(ctx context.Context) error {
 	return r.client.SetNX(ctx, r.root+"format", store.FormatVersion, 0).Err()
 }
 

@@ -96,8 +96,8 @@ func (r *Replica) Failure() error {
 // DiskFailure returns why this gate's local store refuses writes at present, or nil.
 func (r *Replica) DiskFailure() error { return r.local.Failure() }
 
-// Crowded reports whether Redis has used over four fifths of its maxmemory.
-func (r *Replica) Crowded() bool { return r.nearlyFull.Load() }
+// IsNearlyFull reports whether Redis has used over four fifths of its maxmemory.
+func (r *Replica) IsNearlyFull() bool { return r.nearlyFull.Load() }
 
 func (r *Replica) checkMemory(ctx context.Context) {
 	if r.Failure() != nil {
@@ -200,7 +200,7 @@ func (r *Replica) Claim(ctx context.Context, c store.Change) (existing []byte, e
 // Exchange implements store.Shared.
 func (r *Replica) Exchange(ctx context.Context, bucket store.Bucket, requests []store.Append) (tails []store.Tail, err error) {
 	if r.nearlyFull.Load() {
-		return nil, store.ErrCrowded
+		return nil, store.ErrNearlyFull
 	}
 	err = r.withRedis(ctx, func() (err error) {
 		tails, err = r.redis.Exchange(ctx, bucket, requests)

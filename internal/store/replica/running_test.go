@@ -76,7 +76,7 @@ func TestTheMirrorFollowsAndOutlastsRedis(t *testing.T) {
 
 	server.Do("FLUSHALL")
 	eventually(t, "the loss to show", func() bool { return !mirrorHasBan(a, "late") && !mirrorHasBan(b, "late") })
-	eventually(t, "word of it", func() bool { return a.Lost() || b.Lost() })
+	eventually(t, "word of it", func() bool { return a.TakeLost() || b.TakeLost() })
 	if existing := must(dialRedis(server, time.Now).Get(t.Context(), store.Meta, "key")); string(existing) != string(key) {
 		t.Errorf("the key is now %q", existing)
 	}
@@ -160,7 +160,7 @@ func TestOneGateLeads(t *testing.T) {
 		})
 	}
 	eventually(t, "the first to lead", working[0].Load)
-	if b.Leads() || b.Tells() || !a.Tells() {
+	if b.Leads() || b.WasLastLeader() || !a.WasLastLeader() {
 		t.Error("the second acts as if it led")
 	}
 	server.Signal(syscall.SIGSTOP)
@@ -207,7 +207,7 @@ func TestAFullRedisIsAway(t *testing.T) {
 	server.Do("SETRANGE ballast 45000000 x")
 	server.Do("CONFIG SET maxmemory 58000000")
 	eventually(t, "history to give way", func() bool {
-		_, err := a.Exchange(t.Context(), store.History, []store.Append{{Most: 1}})
+		_, err := a.Exchange(t.Context(), store.History, []store.Append{{Limit: 1}})
 		return err != nil
 	})
 	write(t, a, ban("there is room for this"))

@@ -53,7 +53,7 @@ func (r *Redis) Exchange(ctx context.Context, bucket store.Bucket, requests []st
 			if request.After != "" {
 				from = "(" + request.After
 			}
-			reads[i] = p.XRangeN(ctx, key, from, "+", int64(request.Most))
+			reads[i] = p.XRangeN(ctx, key, from, "+", int64(request.Limit))
 		}
 		return nil
 	})

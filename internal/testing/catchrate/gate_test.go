@@ -48,7 +48,7 @@ type gate struct {
 
 func newGate(t *testing.T, software string) *gate {
 	site := setup.Site{Domain: home, Upstream: "http://127.0.0.1:1", Listen: "127.0.0.1:8480"}
-	site.Software, _ = setup.Find(software)
+	site.Software, _ = setup.FindSoftware(software)
 	path := filepath.Join(t.TempDir(), "config.toml")
 	g := &gate{t: t, clock: testkit.NewClock(), isForum: site.Software.Forum}
 	must(site.Write(path))

@@ -39,7 +39,7 @@ func (s suite) staffPost(c backend.Call) {
 
 	_, err := s.do(s.Bot, c)
 	f := api.AsFailure(err)
-	if f == nil || f.Trouble != api.Refused {
+	if f == nil || f.Kind != api.Refused {
 		s.Fatalf("a post without a visibility: got %v, want a refusal", err)
 	}
 

@@ -17,7 +17,7 @@ func (s suite) withRetries(step func() error) error {
 	for waited := time.Duration(0); ; {
 		err := step()
 		f := api.AsFailure(err)
-		if f == nil || f.Trouble != api.Throttled && f.Trouble != api.Rationed && f.Status != http.StatusConflict {
+		if f == nil || f.Kind != api.Throttled && f.Kind != api.RouteThrottled && f.Status != http.StatusConflict {
 			return err
 		}
 		pause := max(f.RetryAfter, 2*time.Second, waited/4)

@@ -134,7 +134,7 @@ func (s contentSuite) undoByAnyone() {
 		}
 		_, err := s.suite.Human.Do(s.Context(), c)
 		s.expect(string(op), err, nil)
-		c.Anyones, c.Key = true, c.Key+"back"
+		c.ByAnyone, c.Key = true, c.Key+"back"
 		s.expect("Undo "+string(op), s.suite.Bot.Undo(s.Context(), c, backend.Receipt{}), nil)
 		if inForce() {
 			s.Errorf("%q is still in force", op)
@@ -156,7 +156,7 @@ func (s contentSuite) webhook() {
 			hook.Authentic(nil, body, "secret") {
 			s.Error("it does not tell who knows the secret")
 		}
-		entries, err := s.content.Notified(s.Context(), body)
+		entries, err := s.content.ReadWebhook(s.Context(), body)
 		s.expect("Notified", err, nil)
 		if len(entries) != 1 {
 			s.Fatalf("%d entries for %+v", len(entries), about)

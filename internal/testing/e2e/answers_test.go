@@ -36,7 +36,7 @@ defer.retry_after = "90s"
 	if got := w.expect(http.StatusTooManyRequests, alice, post(alice, "later")).header.Get("Retry-After"); got != "90" {
 		t.Errorf("Retry-After = %q", got)
 	}
-	if n := w.remote.Asked(alice.ID); n != 1 {
+	if n := w.remote.RequestCount(alice.ID); n != 1 {
 		t.Errorf("the key was fetched %d times", n)
 	}
 	contains(t, w.metrics(), `fedigate_deliveries_total{verdict="drop"} 1`, `fedigate_deliveries_total{verdict="forward"} 1`,

@@ -126,7 +126,7 @@ func (w *world) waitForActions() string {
 	eventually(w.t, "the actions to settle", func() bool {
 		all = nil
 		for _, e := range w.actions() {
-			if e.Busy() || e.State == ledger.Proving {
+			if e.IsBusy() || e.State == ledger.Proving {
 				return false
 			}
 			all = append(all, fmt.Sprint(e.Name, " ", e.State))

@@ -51,7 +51,7 @@ func TestObjectsGivenByURLAreFetched(t *testing.T) {
 
 	own := "https://" + ownDomain + "/notes/1"
 	w.expect(forwarded, booster, booster.Activity("Announce", own))
-	if w.remote.Asked(own) > 0 {
+	if w.remote.RequestCount(own) > 0 {
 		t.Error("the server's own post was fetched")
 	}
 }
@@ -72,7 +72,7 @@ then = ["drop"]
 	alice := w.actor("alice@a.test")
 	note := w.remote.Publish(alice.Note(spam))
 	w.expect(forwarded, alice, alice.Activity("Announce", note.ID()))
-	if n := w.remote.Asked(note.ID()); n != 0 {
+	if n := w.remote.RequestCount(note.ID()); n != 0 {
 		t.Errorf("fetched %d times", n)
 	}
 }
@@ -170,7 +170,7 @@ func TestExemptionsNeedProof(t *testing.T) {
 
 			clean := w.remote.Publish(friend.Note("hello"))
 			w.expect(forwarded, group, carried(clean))
-			if w.remote.Asked(clean.ID()) > 0 {
+			if w.remote.RequestCount(clean.ID()) > 0 {
 				t.Error("proof was fetched although no rule would have fired")
 			}
 		})

@@ -154,7 +154,7 @@ func TestPicturesAreFetchedWhenAskedForAndCannotRun(t *testing.T) {
 	id, _ := w.holdForReview(w.actor("alice@remote.test"), "look", good, drawing, broken)
 	contains(t, mod.read("/held"), "3 pictures, hidden")
 	notInPage(t, mod.send(http.MethodGet, "/held/"+id).body, "/pictures/", good)
-	if n := w.remote.Asked(good); n != 0 {
+	if n := w.remote.RequestCount(good); n != 0 {
 		t.Errorf("fetched %d times unasked", n)
 	}
 	got := mod.send(http.MethodGet, "/held/"+id+"/pictures/0")
@@ -203,7 +203,7 @@ func TestTheRuleTester(t *testing.T) {
 		contains(t, got, want)
 		notInPage(t, got, "hunter2")
 	}
-	if n := w.remote.Asked(remoteList); n > 0 {
+	if n := w.remote.RequestCount(remoteList); n > 0 {
 		t.Errorf("a pasted rule had a list fetched %d times", n)
 	}
 	w.configure("mode = \"hunter2\"\n")

@@ -59,13 +59,13 @@ func (g *gate) diagnose(wants ...string) string {
 	for _, want := range wants {
 		head, text, _ := strings.Cut(want, ": ")
 		if !slices.ContainsFunc(findings, func(f doctor.Finding) bool {
-			return f.Check+" "+string(f.Status) == head && strings.Contains(f.Detail+" "+f.Mend, text)
+			return f.Check+" "+string(f.Status) == head && strings.Contains(f.Detail+" "+f.Fix, text)
 		}) {
 			g.t.Errorf("%q is not among:\n%s", want, stdout)
 		}
 	}
 	for _, f := range findings {
-		if (f.Status == doctor.Failed || f.Status == doctor.Warning) && f.Mend == "" {
+		if (f.Status == doctor.Failed || f.Status == doctor.Warning) && f.Fix == "" {
 			g.t.Errorf("no mend for %+v", f)
 		}
 	}
@@ -236,7 +236,7 @@ url  = "https://hook.test/in"
 	found := w.diagnose(`lists ok: "good" has 2 entries`, `lists failed: "gone" has never loaded`,
 		"alerts ok: live: the webhook exists", "alerts failed: copy url again",
 		"alerts ok: slack #mods", "alerts failed: invalid_auth", "alerts skipped: notify-test")
-	if strings.Contains(found, "s3cret") || w.remote.Asked("https://hook.test/in") > 0 {
+	if strings.Contains(found, "s3cret") || w.remote.RequestCount("https://hook.test/in") > 0 {
 		t.Errorf("a secret is shown, or an alert was sent:\n%s", found)
 	}
 }

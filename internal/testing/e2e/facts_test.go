@@ -62,7 +62,7 @@ func TestPicturesAreFoundEverywhere(t *testing.T) {
 	masked := w.actor("masked@b.test", doc{"icon": doc{"type": "Image", "url": bad}})
 	w.expect(dropped, masked, post(masked, "hello"))
 	contains(t, w.run("explain", w.lastDecision().ID), "% like "+hash, "author's profile")
-	if n := w.remote.Asked(bad); n != 1 {
+	if n := w.remote.RequestCount(bad); n != 1 {
 		t.Errorf("downloaded %d times", n)
 	}
 	for _, fine := range []string{w.picture("noise.png"), w.picture("flat-blue.png"), "https://media.test/missing"} {
@@ -140,7 +140,7 @@ func TestInstanceFacts(t *testing.T) {
 			w.expect(want, a, post(a, "hello"))
 		}
 	}
-	if n := w.remote.Asked("https://old.test/nodeinfo"); n != 1 {
+	if n := w.remote.RequestCount("https://old.test/nodeinfo"); n != 1 {
 		t.Errorf("NodeInfo was fetched %d times", n)
 	}
 	eventually(t, "the instance event", func() bool { return len(w.decisions("--rule", "new-server")) > 0 })

@@ -289,7 +289,7 @@ func TestSubdomainsWithRealKeysCauseOneRequestEach(t *testing.T) {
 	sendInParallel(n, 16, func(i int) int {
 		sender := w.actor(fmt.Sprintf("a@s%d.bad.test", i))
 		status := w.submit(sender, post(sender, "hello"))
-		if asked := w.remote.Asked(sender.ID); asked != 1 {
+		if asked := w.remote.RequestCount(sender.ID); asked != 1 {
 			t.Errorf("a key was fetched %d times", asked)
 		}
 		return status

@@ -15,13 +15,13 @@ func TestCountsAreFetchedOnlyWhenNeeded(t *testing.T) {
 	w.remote.Publish(doc{"id": followers, "totalItems": 0, "first": followers + "?page=1"})
 	w.remote.Publish(doc{"id": outbox, "totalItems": 1})
 	w.expect(forwarded, eve, post(eve, "see https://a.test/offer"))
-	if n := w.remote.Asked(followers) + w.remote.Asked(outbox); n != 0 {
+	if n := w.remote.RequestCount(followers) + w.remote.RequestCount(outbox); n != 0 {
 		t.Errorf("%d requests for a clean post", n)
 	}
 	w.expect(dropped, eve, post(eve, "an offer"))
 	w.expect(dropped, eve, post(eve, "one more offer"))
 	contains(t, w.run("explain", w.lastDecision().ID), "author.followers", "author.posts", "author.avatar", "prose")
-	if n := w.remote.Asked(followers) + w.remote.Asked(outbox); n != 2 {
+	if n := w.remote.RequestCount(followers) + w.remote.RequestCount(outbox); n != 2 {
 		t.Errorf("%d requests for two counts", n)
 	}
 
@@ -45,7 +45,7 @@ func TestTargetOfDeliveries(t *testing.T) {
 	w.expect(forwarded, eve, eve.Activity("Follow", ann.ID))
 	w.expect(forwarded, eve, eve.Activity("Like", anns))
 	w.expect(forwarded, eve, eve.Activity("Create", eve.Note("yes").With(doc{"inReplyTo": anns, "cc": []string{bob.ID}})))
-	if n := w.remote.Asked(bobs); n != 1 {
+	if n := w.remote.RequestCount(bobs); n != 1 {
 		t.Errorf("the post was fetched %d times", n)
 	}
 }

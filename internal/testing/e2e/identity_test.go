@@ -167,8 +167,8 @@ func TestACleanDeliveryAsksForNoHandle(t *testing.T) {
 	eve, group, member := w.at("https://m.test/ap/users/1", "eve", nil), w.group("news@l.test"), w.at("https://l.test/u/ann", "ann", nil)
 	w.expect(forwarded, eve, post(eve, "hello"))
 	w.expect(forwarded, group, group.Activity("Announce", post(member, "hello")))
-	asked := fmt.Sprint(w.remote.Asked(fingerURL("m.test")),
-		w.remote.Asked(fingerURL("l.test")), w.remote.Asked(member.ID), w.remote.Asked(eve.ID))
+	asked := fmt.Sprint(w.remote.RequestCount(fingerURL("m.test")),
+		w.remote.RequestCount(fingerURL("l.test")), w.remote.RequestCount(member.ID), w.remote.RequestCount(eve.ID))
 	if asked != "0 0 0 1" {
 		t.Errorf("the counts of requests are %s", asked)
 	}

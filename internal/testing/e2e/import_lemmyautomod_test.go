@@ -193,7 +193,7 @@ func TestLemmyAutomodRulesOnServers(t *testing.T) {
 		}
 		a := b.actor("a@" + s[0])
 		b.do(b.request(a, "/inbox", post(a, "hello").Bytes()))
-		eventually(t, "the look at "+s[0], func() bool { return b.remote.Asked("https://"+s[0]+"/api/v1/instance") > 0 })
+		eventually(t, "the look at "+s[0], func() bool { return b.remote.RequestCount("https://"+s[0]+"/api/v1/instance") > 0 })
 	}
 	b.waitUntil("three blocks", func() bool { return len(b.db.Blocks) >= 3 })
 	b.waitForActions()

@@ -35,7 +35,7 @@ func TestBrowserReleasesAHeldPostAndUndoesABan(t *testing.T) {
 	b.screen(390, 800, "light")
 	contains(t, b.click("1 to review"), "my garden")
 	b.click("Open (1 picture")
-	if w.remote.Asked(picture) != 0 || w.upstream.Has(body) {
+	if w.remote.RequestCount(picture) != 0 || w.upstream.Has(body) {
 		t.Error("looking at the item fetched its picture, or delivered it")
 	}
 	b.click("Show 1 picture")

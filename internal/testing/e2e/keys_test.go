@@ -57,7 +57,7 @@ func TestSelfDeletesFetchNothing(t *testing.T) {
 		gone := w.actor(fmt.Sprintf("gone%d@a.test", i))
 		w.remote.Handle(gone.ID, failing(http.StatusGone))
 		w.expect(forwarded, gone, gone.Activity("Delete", gone.ID))
-		if n := w.remote.Asked(gone.ID); n != 0 {
+		if n := w.remote.RequestCount(gone.ID); n != 0 {
 			t.Errorf("%d fetches for a deleted account", n)
 		}
 		w.expect(http.StatusUnauthorized, gone, gone.Activity("Delete", "https://b.test/users/someone-else"))

@@ -69,14 +69,14 @@ func newReopened(t *testing.T) *reopened {
 		r.remote.Handle(spammer.ID, http.NotFound)
 	}
 	// The backend is as the release left it, with the same ids.
-r.db.Blocks = []*doubles.Block{{ID: r.db.NextID(), Domain: "synced.test"}}
-r.publish(doubles.Item{Author: r.localUser, Text: "local advert", Published: r.notes.Stopped.Add(-time.Second)})
-r.accounts[0].Banned = true
+	r.db.Blocks = []*doubles.Block{{ID: r.db.NextID(), Domain: "synced.test"}}
+	r.publish(doubles.Item{Author: r.localUser, Text: "local advert", Published: r.notes.Stopped.Add(-time.Second)})
+	r.accounts[0].Banned = true
 
-// This has changed since.
-r.publish(doubles.Item{Author: r.localUser, Text: "local advert, while the gate was off"})
-r.db.Blocks = append(r.db.Blocks, &doubles.Block{ID: r.db.NextID(), Domain: "theirs.test"})
-r.write("synced.txt", "new.test\n")
+	// This has changed since.
+	r.publish(doubles.Item{Author: r.localUser, Text: "local advert, while the gate was off"})
+	r.db.Blocks = append(r.db.Blocks, &doubles.Block{ID: r.db.NextID(), Domain: "theirs.test"})
+	r.write("synced.txt", "new.test\n")
 	return r
 }
 
@@ -259,7 +259,7 @@ func (r *reopened) expectSampleAndQueue() {
 	must(0, json.Unmarshal(body, &create))
 	ann, account := r.addRemoteAccount("ann@a.test", doubles.Account{Stored: true})
 	r.remote.Handle(ann.ID, http.NotFound)
-	r.upstream.Behave("lemmy", func(standin.Arrival) bool {
+	r.upstream.ActAs("lemmy", func(standin.Arrival) bool {
 		r.addItem(doubles.Item{URL: create.Object.ID, Author: account, Stored: true})
 		return true
 	})

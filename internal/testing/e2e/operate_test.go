@@ -83,7 +83,7 @@ func TestShutdownFinishesDeliveries(t *testing.T) {
 	release := w.stall(alice.ID, activityPage(alice.Doc))
 	var sender sync.WaitGroup
 	sender.Go(func() { w.expect(forwarded, alice, post(alice, "hello")) })
-	eventually(t, "the delivery to be under way", func() bool { return w.remote.Asked(alice.ID) > 0 })
+	eventually(t, "the delivery to be under way", func() bool { return w.remote.RequestCount(alice.ID) > 0 })
 	must(0, w.cmd.Process.Signal(syscall.SIGTERM))
 	eventually(t, "the listener to close", func() bool {
 		resp, err := w.client.Get(w.url + "/.fedigate/actor")

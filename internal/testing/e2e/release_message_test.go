@@ -79,7 +79,7 @@ func TestAnOldPrivateMessageReachesItsRecipient(t *testing.T) {
 			t.Parallel()
 			b := startBackendWorld(t, driver.Name, holdRule+oldSignatures)
 			if driver.Name == "GoToSocial" { // it takes a signature of any age, but not of a key that is gone
-				b.upstream.Behave("misskey", func(standin.Arrival) bool { return false })
+				b.upstream.ActAs("misskey", func(standin.Arrival) bool { return false })
 			}
 			ann, _ := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true})
 			bob, eve := b.reader(driver.Name, "bob"), b.reader(driver.Name, "eve")
@@ -133,7 +133,7 @@ func TestAMessageIsSentInItsLatestVersionAndNamesAnUnprovenSender(t *testing.T) 
 func TestAMessageThatTheServerRefusesNeedsASecondRelease(t *testing.T) {
 	t.Parallel()
 	b := startBackendWorld(t, "Lemmy 0.19", holdRule)
-	b.upstream.Behave("lemmy", func(standin.Arrival) bool { return false })
+	b.upstream.ActAs("lemmy", func(standin.Arrival) bool { return false })
 	ann, bob := b.actor("ann@a.test"), b.reader("Lemmy", "bob")
 	id := b.hold(ann, privateMessage(ann, "doubtful", bob))
 	contains(t, b.fails(1, "held", "release", id), "may have blocked the sender")

@@ -13,7 +13,7 @@ import (
 
 // stores has the upstream answer as a software does, and store an item when it processes a delivery of it.
 func (b *backendWorld) stores(software string, item *doubles.Item) {
-	b.upstream.Behave(software, func(a standin.Arrival) bool {
+	b.upstream.ActAs(software, func(a standin.Arrival) bool {
 		b.withDB(func() { item.Stored = item.Stored || strings.Contains(string(a.Body), item.URL) })
 		return true
 	})
@@ -35,7 +35,7 @@ func TestAPostThatTheServerThrowsAwayStaysHeld(t *testing.T) {
 		t.Run(driver.Name, func(t *testing.T) {
 			t.Parallel()
 			b := startBackendWorld(t, driver.Name, holdRule)
-			b.upstream.Behave(driver.Software[0], func(standin.Arrival) bool { return false })
+			b.upstream.ActAs(driver.Software[0], func(standin.Arrival) bool { return false })
 			ann, account := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true})
 			note := b.remote.Publish(ann.Note("doubtful"))
 			id := b.hold(ann, ann.Activity("Create", note))
@@ -56,7 +56,7 @@ func TestPieFedsAnswerToLemmysSecondCopyProvesNothing(t *testing.T) {
 	ann, account := b.addRemoteAccount("ann@a.test", doubles.Account{Stored: true})
 	group := signedAgo(b.group("news@a.test"), 2*time.Hour)
 	page := b.remote.Publish(ann.Note("doubtful").With(doc{"type": "Page", "name": "A title"}))
-	b.upstream.Behave("piefed", func(standin.Arrival) bool { return false })
+	b.upstream.ActAs("piefed", func(standin.Arrival) bool { return false })
 	id := b.hold(group, group.Activity("Announce", ann.Activity("Create", page)))
 	b.expect(kept, signedAgo(group, 0), group.Activity("Announce", page.With(doc{"actor": ann.ID})))
 	if got := b.ways(id); got != `[{"way":"fetch"}]` {
@@ -76,8 +76,8 @@ func TestWhatCannotBeConfirmedStaysReadable(t *testing.T) {
 		t.Run(software+" without a backend", func(t *testing.T) {
 			t.Parallel()
 			w := startWorld(t, holdRule)
-			w.upstream.Pose(software, "0.19.20")
-			w.upstream.Behave(software, func(standin.Arrival) bool { return true })
+			w.upstream.SetNodeInfo(software, "0.19.20")
+			w.upstream.ActAs(software, func(standin.Arrival) bool { return true })
 			ann := w.actor("ann@a.test")
 			id := w.hold(ann, post(ann, "doubtful"))
 			_, _, code := w.try("held", "release", id)

@@ -72,7 +72,7 @@ func TestWithoutABackendOnlyReplayIsListed(t *testing.T) {
 	if got := w.ways(id); got != `[{"way":"replay"}]` {
 		t.Errorf("ways on an unknown server: %s", got)
 	}
-	w.upstream.Pose("lemmy", "0.19.20")
+	w.upstream.SetNodeInfo("lemmy", "0.19.20")
 	until := now.Add(time.Hour - 30*time.Second).UTC().Format(time.RFC3339)
 	if got := w.ways(id); got != fmt.Sprintf(`[{"way":"replay","until":%q}]`, until) {
 		t.Errorf("ways on Lemmy: %s", got)

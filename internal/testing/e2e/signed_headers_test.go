@@ -51,7 +51,7 @@ func TestASignatureWithoutTheHostPassesWhereTheServerTakesItButProvesNothing(t *
 		t.Run(software, func(t *testing.T) {
 			t.Parallel()
 			w := newWorld(t, spamRule)
-			w.upstream.Pose(software, "4.5.0")
+			w.upstream.SetNodeInfo(software, "4.5.0")
 			w.start()
 			ann := w.actor("ann@a.test")
 			if !takesIt {

@@ -26,7 +26,7 @@ func reportOn(a *actor, id, reason string) doc {
 func TestAStoppedEditDoesNotFreezeALemmyThread(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, spamRule+reviewRule)
-	w.upstream.Pose("lemmy", "0.19.20")
+	w.upstream.SetNodeInfo("lemmy", "0.19.20")
 	group, author, bob := w.group("news@lemmy.test"), w.actor("author@a.test"), w.actor("bob@b.test")
 	for _, text := range []string{spam, "doubtful"} {
 		page := lemmyPage(author, "hello").With(doc{"audience": group.ID})
@@ -46,7 +46,7 @@ func TestAStoppedEditDoesNotFreezeALemmyThread(t *testing.T) {
 func TestTheBareCopyOfAHeldEditDoesNotReplaceIt(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, reviewRule)
-	w.upstream.Pose("lemmy", "0.19.20")
+	w.upstream.SetNodeInfo("lemmy", "0.19.20")
 	group, author := w.group("news@lemmy.test"), w.actor("author@a.test")
 	update := w.announceTwice(dropped, group, author, "Update", editedPage(lemmyPage(author, "hello"), "doubtful"))
 	w.run("held", "release", w.expectQueue(1)[0].ID)
@@ -56,7 +56,7 @@ func TestTheBareCopyOfAHeldEditDoesNotReplaceIt(t *testing.T) {
 func TestAReportOnAStoppedPostIsKeptFromLemmy(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, spamRule+reviewRule)
-	w.upstream.Pose("lemmy", "0.19.20")
+	w.upstream.SetNodeInfo("lemmy", "0.19.20")
 	group, author, bob := w.group("news@lemmy.test"), w.actor("author@a.test"), w.actor("bob@b.test")
 	visitor := w.loggedIn("alice")
 	const reason = "a <b>scam</b>"
@@ -94,7 +94,7 @@ func TestWhatAServerFetchesDependsOnItsSoftware(t *testing.T) {
 		{"", "", forwarded, forwarded},
 	} {
 		w := startWorld(t, spamRule)
-		w.upstream.Pose(tt.software, tt.version)
+		w.upstream.SetNodeInfo(tt.software, tt.version)
 		author, bob := w.actor("author@a.test"), w.actor("bob@b.test")
 		page := lemmyPage(author, spam)
 		w.expect(dropped, author, author.Activity("Create", page))

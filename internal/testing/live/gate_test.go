@@ -151,7 +151,7 @@ func (g *gate) waitForActions(t *testing.T, rule string, state ledger.State, cou
 			if e.State == ledger.Failed {
 				t.Fatalf("%s of %s failed: %s", e.Name, e.Object(), e.Note)
 			}
-			busy = busy || e.Busy() || e.State == ledger.Proving
+			busy = busy || e.IsBusy() || e.State == ledger.Proving
 			if e.State == state {
 				reached = append(reached, e)
 			} else {

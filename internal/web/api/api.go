@@ -105,7 +105,7 @@ func (c *Client) send(ctx context.Context, r Request) (http.Header, error) {
 	case len(body) > maxAnswerBytes:
 		return nil, failure.withCause(Refused, fmt.Errorf("the answer is larger than %d bytes", maxAnswerBytes))
 	case resp.StatusCode/100 != 2:
-		failure.Trouble, failure.RetryAfter = kindOfStatus(resp.StatusCode), c.retryAfter(resp)
+		failure.Kind, failure.RetryAfter = kindOfStatus(resp.StatusCode), c.retryAfter(resp)
 		failure.Code, failure.Detail = readError(body, secretsOf(r))
 		return resp.Header, failure
 	case r.Into != nil && len(body) > 0:
@@ -117,7 +117,7 @@ func (c *Client) send(ctx context.Context, r Request) (http.Header, error) {
 }
 
 // withCause completes f with its kind and the text of err.
-func (f *Failure) withCause(t Trouble, err error) *Failure {
+func (f *Failure) withCause(t FailureKind, err error) *Failure {
 	// Drop the URL from the error, because Lemmy 0.18 has its token in the query.
 	if withURL, ok := errors.AsType[*url.Error](err); ok {
 		err = withURL.Err
@@ -125,7 +125,7 @@ func (f *Failure) withCause(t Trouble, err error) *Failure {
 	if op, ok := errors.AsType[*net.OpError](err); ok {
 		f.unsent = op.Op == "dial"
 	}
-	f.Trouble, f.Detail = t, err.Error()
+	f.Kind, f.Detail = t, err.Error()
 	return f
 }
 
@@ -159,7 +159,7 @@ func (c *Client) request(ctx context.Context, r Request) (*http.Request, error) 
 }
 
 // kindOfStatus classifies an HTTP status that is not a success.
-func kindOfStatus(status int) Trouble {
+func kindOfStatus(status int) FailureKind {
 	switch {
 	case status == http.StatusUnauthorized:
 		return Unauthorized

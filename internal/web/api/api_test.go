@@ -14,7 +14,7 @@ func TestFailures(t *testing.T) {
 	for _, tt := range []struct {
 		status       int
 		header, body string
-		kind         Trouble
+		kind         FailureKind
 		after        time.Duration
 		text         string
 	}{
@@ -41,13 +41,13 @@ func TestFailures(t *testing.T) {
 		c := OwnServer(server.URL, "home.test", server.Client().Transport, func() time.Time { return now })
 		r := Request{Method: http.MethodGet, Path: "/x", Query: url.Values{"auth": {"hunter2"}}, Header: Bearer("hunter2")}
 		_, err := c.Do(t.Context(), r)
-		if f := AsFailure(err); f == nil || f.Trouble != tt.kind || f.RetryAfter != tt.after || f.Error() != tt.text {
+		if f := AsFailure(err); f == nil || f.Kind != tt.kind || f.RetryAfter != tt.after || f.Error() != tt.text {
 			t.Errorf("got %#v, want %+v", f, tt)
 		}
 		server.Close()
 		_, err = c.Do(t.Context(), r)
 		f := AsFailure(err)
-		if f == nil || f.Trouble != Down || f.MayHaveWorked() || strings.Contains(f.Error(), "hunter2") {
+		if f == nil || f.Kind != Down || f.MayHaveWorked() || strings.Contains(f.Error(), "hunter2") {
 			t.Errorf("with the service gone: %#v", f)
 		}
 	}

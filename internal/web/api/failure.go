@@ -11,11 +11,11 @@ import (
 )
 
 // FailureKind says what a failure means for trying again.
-type Trouble uint8
+type FailureKind uint8
 
 const (
 	// Refused means that this request will never succeed.
-	Refused Trouble = iota
+	Refused FailureKind = iota
 	// Flaky means that this request failed, and may be tried a few more times.
 	Flaky
 	// Down means that the service cannot be reached: every request has to wait.
@@ -23,14 +23,14 @@ const (
 	// Throttled means that the service asks every request to wait.
 	Throttled
 	// RouteThrottled means that requests of this kind have to wait, and others may go on.
-	Rationed
+	RouteThrottled
 	// Unauthorized means that the credentials do not work.
 	Unauthorized
 )
 
 // Failure is a request that did not succeed. It never holds a secret.
 type Failure struct {
-	Trouble Trouble
+	Kind FailureKind
 	// Request is the method and the path, without the query.
 	Request string
 	// Status is 0 if there was no answer.
@@ -51,7 +51,7 @@ type Failure struct {
 // MayHaveWorked reports whether the service may have carried out the request despite the failure.
 func (f *Failure) MayHaveWorked() bool {
 	if f.Status == 0 {
-		return f.Trouble == Down && !f.unsent
+		return f.Kind == Down && !f.unsent
 	}
 	return f.Status/100 == 2 || f.Status == http.StatusInternalServerError || f.Status == http.StatusGatewayTimeout
 }

@@ -145,9 +145,9 @@ func (p *pacer) take(ctx context.Context, r Request) (wait time.Duration, genera
 
 // markAsCause records in f that this limit stopped the request.
 func (m *meter) markAsCause(f *Failure) {
-	f.Trouble, f.Limit = Rationed, m.Name
+	f.Kind, f.Limit = RouteThrottled, m.Name
 	if m.isGeneral() {
-		f.Trouble = Throttled
+		f.Kind = Throttled
 	}
 }
 
@@ -242,11 +242,11 @@ func (p *pacer) recordAnswer(r Request, h http.Header, failure *Failure) {
 	}
 
 	hasRefusalCode := failure.Code != "" && failure.Code == p.limits.RefusalCode
-	if failure.Trouble != Throttled && !hasRefusalCode {
+	if failure.Kind != Throttled && !hasRefusalCode {
 		return
 	}
 
-	failure.Trouble = Throttled
+	failure.Kind = Throttled
 	if narrowest != nil {
 		failure.RetryAfter = narrowest.recordRefusal(now, failure.RetryAfter)
 		narrowest.markAsCause(failure)

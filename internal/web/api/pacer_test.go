@@ -107,7 +107,7 @@ func TestARefusalHoldsUpOnlyItsOwnKindAndForLongerEachTime(t *testing.T) {
 		for i, want := range []time.Duration{10 * time.Second, 20 * time.Second, 40 * time.Second, time.Minute} {
 			for range 2 { // the second is not sent
 				f := get(t.Context(), c, Urgent, "/reply/1")
-				if f.Trouble != Rationed || f.Limit != "replies" || f.RetryAfter != want || f.MayHaveWorked() || refused != i+1 {
+				if f.Kind != RouteThrottled || f.Limit != "replies" || f.RetryAfter != want || f.MayHaveWorked() || refused != i+1 {
 					t.Fatalf("after %d refusals: %#v", refused, f)
 				}
 			}

@@ -42,8 +42,8 @@ func Status(err error) int {
 	return 0
 }
 
-// Permanent reports whether asking again soon would fail in the same way.
-func Permanent(err error) bool {
+// IsPermanent reports whether asking again soon would fail in the same way.
+func IsPermanent(err error) bool {
 	code := Status(err)
 	switch code {
 	case 0:

@@ -33,8 +33,8 @@ type Options struct {
 	Sign func(*http.Request) error
 	// Now is the clock against which the date in a Retry-After header is read.
 	Now func() time.Time
-	// Observe, if set, is told how each call of Do ended.
-	Observe func(Outcome)
+	// OnOutcome, if set, is told how each call of Do ended.
+	OnOutcome func(Outcome)
 }
 
 // Request says what to fetch.
@@ -102,8 +102,8 @@ func (c *Client) Do(ctx context.Context, r Request) (Response, error) {
 // doWithin is Do for a caller that keeps the body's memory reserved for longer.
 func (c *Client) doWithin(ctx context.Context, r Request, memory *reservation) (Response, error) {
 	res, err := c.follow(ctx, r, memory)
-	if c.opts.Observe != nil {
-		c.opts.Observe(outcomeOf(err))
+	if c.opts.OnOutcome != nil {
+		c.opts.OnOutcome(outcomeOf(err))
 	}
 	return res, err
 }

@@ -135,12 +135,12 @@ func TestLimitsAndOutcomes(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			var seen []Outcome
-			c := client(t, Options{Observe: func(o Outcome) { seen = append(seen, o) }}, tt.serve)
+			c := client(t, Options{OnOutcome: func(o Outcome) { seen = append(seen, o) }}, tt.serve)
 			_, err := c.Do(t.Context(), Request{URL: "https://secret:secret@a.test/secret?secret", Want: Any, MaxBytes: 100,
 				Timeout: tt.timeout})
 			wantError(t, err, tt.err)
-			if !slices.Equal(seen, []Outcome{tt.outcome}) || Permanent(err) != tt.permanent {
-				t.Errorf("outcomes %v, permanent %v", seen, Permanent(err))
+			if !slices.Equal(seen, []Outcome{tt.outcome}) || IsPermanent(err) != tt.permanent {
+				t.Errorf("outcomes %v, permanent %v", seen, IsPermanent(err))
 			}
 			if strings.Contains(fmt.Sprint(err), "secret") {
 				t.Errorf("error leaks: %v", err)

@@ -97,11 +97,11 @@ func WithFix(f *api.Failure, fix string) error {
 	case fix != "":
 	case f.Status/100 == 3:
 		fix = "redirects are not followed, so set url to the final address"
-	case f.Trouble == api.Throttled || f.Trouble == api.Rationed:
+	case f.Kind == api.Throttled || f.Kind == api.RouteThrottled:
 		fix = "if this lasts, send fewer alerts here, or set digest"
-	case f.Trouble == api.Down:
+	case f.Kind == api.Down:
 		fix = "check the address, and that this machine can reach it"
-	case f.Trouble == api.Flaky:
+	case f.Kind == api.Flaky:
 		fix = "if this lasts, check the address and the service's health"
 	default:
 		fix = "check this channel's settings"
