@@ -28,7 +28,8 @@ type Report struct {
 	Key      string
 	Severity alert.Severity
 	// Title and Fix are written by the gate. Detail may quote a remote sender.
-	Title, Detail, Fix string
+	Title, Detail string
+	Fix           string `json:"Mend"` // the name that gates of earlier releases send on the control socket
 	// Flaps is set for a problem that may come and go by itself. It is alerted less often.
 	Flaps bool
 	// Lasts is set for a problem that is raised only once, and stays until it is cleared.
