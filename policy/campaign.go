@@ -141,19 +141,26 @@ func (e *evaluation) recordCampaign(p *campaignPool, keep time.Duration) campaig
 	return result
 }
 
-func (t *campaignTest) match(e *evaluation, _ *value) finding {
+// resultIn returns what recording the item in the test's pool gave.
+func (t *campaignTest) resultIn(e *evaluation) campaignResult {
+	for _, result := range e.campaigns {
+		if result.poolID == t.pool.ID {
+			return result
+		}
+	}
 	if e.facts.Gate.Campaigns == nil {
-		return finding{truth: isUnknown, note: errNoSource.Error()}
+		return campaignResult{missing: finding{truth: isUnknown, note: errNoSource.Error()}}
 	}
-	i := slices.IndexFunc(e.campaigns, func(r campaignResult) bool { return r.poolID == t.pool.ID })
-	if i < 0 {
-		return finding{note: fmt.Sprintf("a %s is never part of a campaign", e.event.Kind)}
-	}
-	if e.campaigns[i].sighting == nil {
-		return e.campaigns[i].missing
+	return campaignResult{missing: finding{note: fmt.Sprintf("a %s is never part of a campaign", e.event.Kind)}}
+}
+
+func (t *campaignTest) match(e *evaluation, _ *value) finding {
+	result := t.resultIn(e)
+	if result.sighting == nil {
+		return result.missing
 	}
 
-	size := e.campaigns[i].sighting.Count(t.within)
+	size := result.sighting.Count(t.within)
 	hasSenders := t.authors.holds(float64(size.Authors)) && t.hosts.holds(float64(size.Hosts))
 	hasReach := t.items.holds(float64(size.Items)) && t.strangers.holds(float64(size.Strangers))
 	f := finding{truth: truthOf(hasSenders && hasReach)}

@@ -100,7 +100,7 @@ func (e *evaluation) runTest(t *test, at position) truth {
 		e.addCheck(t, at, finding{truth: isUnknown, note: note}, nil)
 		return isUnknown
 	}
-	if e.postpones(t.field.cost) {
+	if e.postpones(e.costOf(t)) {
 		return isUnknown
 	}
 
@@ -128,6 +128,16 @@ func (e *evaluation) runTest(t *test, at position) truth {
 	}
 	e.addCheck(t, at, f, v)
 	return f.truth
+}
+
+// costOf returns what a test costs on this item. A campaign test is free if the item was
+// not recorded in its pool. That ends the rule early for nearly all clean items.
+func (e *evaluation) costOf(t *test) cost {
+	c, isCampaign := t.matcher.(*campaignTest)
+	if isCampaign && c.matching != nil && c.resultIn(e).sighting == nil {
+		return costFree
+	}
+	return t.field.cost
 }
 
 // compare reads a test's field and runs its matcher. The value is nil if none was read.

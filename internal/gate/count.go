@@ -9,8 +9,8 @@ import (
 	"fedigate/policy"
 )
 
-// The gate counts in three places: Metrics is for /metrics, Tally is for the console's
-// charts, and Troubles has the counts from which the notifier sees that something is wrong.
+// The gate counts in three places: Metrics is for /metrics, Stats is for the console's
+// charts, and Problems has the counts from which the notifier sees that something is wrong.
 
 // countDelivery counts a delivery, given the verdict that the gate decided on and the one
 // that the sender got. They differ when observe mode forwards what would have been stopped.

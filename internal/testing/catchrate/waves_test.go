@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"fedigate/inspect"
+	"fedigate/internal/testing/testkit"
 )
 
 // The texts in this file are model-written and model-labelled.
@@ -129,6 +130,7 @@ func eachSoftware(t *testing.T, test func(g *gate)) {
 }
 
 func TestWavesAreHeld(t *testing.T) {
+	mentionCounts := testkit.SoakSize(3, 1)
 	newAccounts := allSenders()[:1]
 	adverts := []content{
 		fixed(longText),
@@ -138,7 +140,7 @@ func TestWavesAreHeld(t *testing.T) {
 	}
 	eachSoftware(t, func(g *gate) {
 		for _, kind := range []inspect.Kind{inspect.KindPost, inspect.KindComment, inspect.KindMessage} {
-			mentions := []int{1, 2, 5}
+			mentions := []int{1, 2, 5}[:mentionCounts]
 			if kind == inspect.KindMessage {
 				mentions = mentions[:1]
 			}
@@ -176,7 +178,7 @@ func TestCopiesOfRealTextsAreHeld(t *testing.T) {
 		want float64
 	}{{"youtube", true, 97}, {"sms", true, 97}, {"youtube", false, 90}, {"chat-ja", false, 75}} {
 		samples := readCorpus(t, set.file, set.spam)
-		samples = samples[:min(len(samples), 400)]
+		samples = samples[:min(len(samples), testkit.SoakSize(400, 100))]
 		recognised := 0
 		for _, s := range samples {
 			g.reset()

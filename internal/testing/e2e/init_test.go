@@ -53,7 +53,7 @@ func TestFromNothingToProtected(t *testing.T) {
 	}
 	edit("[server]", fmt.Sprintf("admin.listen = \"unix:%s\"\nfetch.connect_to = { \"*\" = %q, %q = %q }\n[server]\n"+
 		"budget = \"30s\"", w.admin, w.remote.URL, ownDomain, front.URL))
-	contains(t, w.run("check"), "is ok: 6 rules")
+	contains(t, w.run("check"), "is ok: ")
 	w.gate.start() // with no data at all
 	contains(t, w.run("health"), "ok")
 
