@@ -108,6 +108,9 @@ func (n *notifier) queueAccountReport(ctx context.Context, r problem.Report) err
 }
 
 func problemMessage(r problem.Report, d *destination, now time.Time) *alert.Message {
+	if r.Wave != nil {
+		return spamWaveMessage(r, d, now)
+	}
 	m := &alert.Message{Key: digest(d.id, r.Key, now.String()), Severity: r.Severity, Title: r.Title}
 	lines := strings.Split(r.Detail, "\n")
 	lines = lines[:min(len(lines), detailLines)]

@@ -15,10 +15,6 @@ import (
 
 // conclude runs step 6: it records the first judgement of a delivery, and returns its outcome.
 func (g *Gate) conclude(ctx context.Context, cfg *config.Config, result *Result) outcome {
-	if cfg.Replay.Sample > 0 {
-		g.addToSample(ctx, cfg, result.Findings)
-	}
-
 	var err error
 	verdict, findings := result.Verdict, result.Findings
 	if result.needsQueue(cfg) {
@@ -27,6 +23,9 @@ func (g *Gate) conclude(ctx context.Context, cfg *config.Config, result *Result)
 		err = g.record(ctx, cfg, findings, &batch{answered: verdict})
 	}
 	decided := outcomeOf(verdict, findings, err)
+	if cfg.Replay.Sample > 0 {
+		g.addToSample(context.WithoutCancel(ctx), cfg, result.Findings, modeOf(cfg).toSend(decided).verdict)
+	}
 
 	if decided.verdict == policy.Forward {
 		for _, f := range findings {

@@ -9,9 +9,10 @@ import (
 	"fedigate/policy"
 )
 
-// addToSample keeps a delivery for `fedigate replay`, with the verdict of the rules alone.
-func (g *Gate) addToSample(ctx context.Context, cfg *config.Config, findings []Finding) {
-	d := replay.Delivery{Time: g.Now().UTC(), Verdict: policy.Forward}
+// addToSample keeps a delivery for `fedigate replay` and `fedigate recent`, with the verdict of the rules
+// alone. answered is the verdict that the sender got.
+func (g *Gate) addToSample(ctx context.Context, cfg *config.Config, findings []Finding, answered policy.Verdict) {
+	d := replay.Delivery{Time: g.Now().UTC(), Verdict: policy.Forward, Answered: answered}
 	for _, f := range findings {
 		// No rule sees what a ban stops, and private items must not be kept.
 		if f.ban != nil || !replay.IsPublic(f.Event) {

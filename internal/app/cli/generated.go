@@ -36,6 +36,9 @@ func (a *app) generateCommand(word string, c mod.Command) *cobra.Command {
 		cmd.Use += " " + string(c.Target)
 		cmd.Args = cobra.ExactArgs(1)
 	}
+	if c.Target == mod.TargetIDs {
+		cmd.Args = cobra.MinimumNArgs(1)
+	}
 	for _, o := range c.Options {
 		if o.Value == "" {
 			cmd.Flags().Bool(o.Name, false, o.Doc)
@@ -47,7 +50,7 @@ func (a *app) generateCommand(word string, c mod.Command) *cobra.Command {
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the actions as JSON")
 
 	cmd.RunE = run(func(ctx context.Context, args []string) error {
-		order := mod.Order{Command: c.Name, Target: strings.Join(args, ""), Confirmed: yes}
+		order := mod.Order{Command: c.Name, Target: strings.Join(args, " "), Confirmed: yes}
 		for _, o := range c.Options {
 			order.Set(o.Name, optionValue(cmd.Flags().Lookup(o.Name)))
 		}

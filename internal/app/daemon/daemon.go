@@ -106,6 +106,7 @@ func (d *Daemon) start(ctx context.Context, draft *config.Draft, settings *confi
 	d.applyConfig(cfg)
 	d.loops.Go(d.upkeep)
 	d.loops.Go(d.watchStore)
+	d.loops.Go(d.watchWaves)
 	d.loops.Go(d.keepTally) // also without an admin listener, as another gate's console may show it
 	d.loops.Go(func() { d.parts.Enforcer.Run(d.ctx) })
 	d.loops.Go(func() { d.parts.Held.Run(d.ctx) })

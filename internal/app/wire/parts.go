@@ -166,5 +166,7 @@ func (b *Base) modDeps() mod.Deps {
 		Marks:      b.Facts.Marks,
 		Backend:    b.Facts.Backend,
 		Identities: b.Facts.Identities,
+		Objects:    b.Facts.Objects,
+		Contacts:   b.Facts.Contacts,
 	}
 }

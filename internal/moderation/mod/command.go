@@ -66,6 +66,8 @@ const (
 	TargetAny Target = "ID|" + TargetUser + "|" + TargetHost
 	// TargetAuthor is an actor, or the id of a decision about one.
 	TargetAuthor Target = "ID|" + TargetUser
+	// TargetIDs is one or more ids, with spaces between them.
+	TargetIDs Target = "ID..."
 )
 
 // Includes reports whether kind is t, or one of the alternatives in t.

@@ -12,6 +12,8 @@ import (
 	"fedigate/internal/backend/drivers"
 	"fedigate/internal/config"
 	"fedigate/internal/facts/actors"
+	"fedigate/internal/facts/contacts"
+	"fedigate/internal/facts/objects"
 	"fedigate/internal/match/action"
 	"fedigate/internal/moderation/held"
 	"fedigate/internal/record/ledger"
@@ -31,6 +33,8 @@ type Deps struct {
 	// Backend is nil without a [backend] table.
 	Backend    *drivers.Connection
 	Identities actors.Identities
+	Objects    *objects.Cache
+	Contacts   *contacts.Book
 }
 
 // Dispatcher carries out the Orders of all front ends. It is safe for concurrent use.

@@ -47,6 +47,10 @@ type Outcome struct {
 	Question string `json:"question,omitempty"`
 	// GateOnly is set if the option "gate-only" would avoid the Question.
 	GateOnly bool `json:"gate_only,omitempty"`
+	// IsFinal is set by a command that always asks first, if some of what it would do cannot be undone.
+	IsFinal bool `json:"final,omitempty"`
+	// Decision is the id of a clean-up. An undo of that id takes all of it back.
+	Decision string `json:"decision,omitempty"`
 	// Actions has the ids of the actions that were made or changed. They may still be queued.
 	Actions []string `json:"actions,omitempty"`
 	// Records has the ids of the actions that the Order asked to list.

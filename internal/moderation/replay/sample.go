@@ -4,6 +4,7 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -31,7 +32,12 @@ type Delivery struct {
 	// Verdict and Rules say what the rules decided at the time.
 	Verdict policy.Verdict `json:"verdict"`
 	Rules   []string       `json:"rules,omitempty"`
+	// Answered is the verdict that was carried out. Entries of older releases lack it.
+	Answered policy.Verdict `json:"answered,omitempty"`
 }
+
+// WasForwarded reports whether the delivery went on to the server.
+func (d *Delivery) WasForwarded() bool { return cmp.Or(d.Answered, d.Verdict) == policy.Forward }
 
 // Sampler adds to the sample. Its zero value is ready, and safe for concurrent use.
 type Sampler struct{ added atomic.Int64 }
@@ -125,4 +131,19 @@ func eachDelivery(ctx context.Context, s store.Reader, limits config.Replay, now
 		}
 	}
 	return err
+}
+
+// EachNewest visits the sample, newest first, until visit returns false. size is the entry's stored size
+// in bytes. visit must not use the store.
+func EachNewest(ctx context.Context, s store.Reader, limits config.Replay, now time.Time, visit func(d *Delivery, size int) bool) error {
+	seen := 0
+	newestFirst := store.Range{Bucket: store.Sample, From: fmt.Sprintf("%016x", now.Add(-limits.MaxAge).UnixNano()), Reverse: true}
+	return s.Scan(ctx, newestFirst, func(_ string, value []byte) bool {
+		seen++
+		var d Delivery
+		if json.Unmarshal(value, &d) == nil && !visit(&d, len(value)) {
+			return false
+		}
+		return seen < limits.Sample
+	})
 }

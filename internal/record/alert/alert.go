@@ -79,7 +79,7 @@ type Message struct {
 
 // Data is what a webhook receives. Its JSON form is kept compatible.
 type Data struct {
-	// Type is "hits", "digest", "trouble" or "test".
+	// Type is "hits", "digest", "wave", "trouble" or "test".
 	Type     string    `json:"type"`
 	Time     time.Time `json:"time"`
 	Severity Severity  `json:"severity"`
@@ -88,6 +88,9 @@ type Data struct {
 	// Count is the number of hits that it stands for. Hits holds the first and the latest.
 	Count int   `json:"count,omitempty"`
 	Hits  []Hit `json:"hits,omitempty"`
+	// Wave is the id of a wave of spam, and URL is its page in the console.
+	Wave string `json:"wave,omitempty"`
+	URL  string `json:"url,omitempty"`
 }
 
 // Hit is one rule's match in one decision.

@@ -50,6 +50,9 @@ type Enforcer interface {
 	// proof and ignore the breaker, but staff and protected accounts are still exempt. If one action
 	// is impossible, none is taken. The error is a *Question if only Confirmed is missing.
 	Order(ctx context.Context, by, reason string, entries []*Entry) (ids []string, err error)
+	// CleanUp carries out many actions of a moderator as one decision. Unlike Order, it leaves out those
+	// that are exempt or done already, and the rest count toward the breaker.
+	CleanUp(ctx context.Context, c CleanUp) (CleanUpResult, error)
 	// Reverse undoes an action with all that followed from it, even if a moderator has renewed it
 	// on the server since. It returns the ids of the actions that it changed.
 	Reverse(ctx context.Context, id, by string) (ids []string, err error)

@@ -34,7 +34,7 @@ func (m *activeSet) update(r Report) {
 	switch {
 	case r.Over:
 		delete(m.byKey, r.Key)
-	case r.Title != "" && len(m.byKey) < maxPending:
+	case r.Title != "" && r.Wave == nil && len(m.byKey) < maxPending:
 		m.byKey[r.Key] = activeProblem{Report: r}
 	}
 }

@@ -37,8 +37,19 @@ type Report struct {
 	// Decision and Rule are set, in place of the texts, when a rule's report on an
 	// account cannot be filed with the server.
 	Decision, Rule string
+	// Wave is set if the report is about a wave of spam, and not about the gate itself.
+	Wave *Wave
 	// Over is set when the problem has been cleared.
 	Over bool
+}
+
+// Wave says which wave of spam a Report is about.
+type Wave struct {
+	ID string
+	// Text is that of one of its posts, which is public.
+	Text string
+	// Page is the wave's address in the console. It is empty if console.url is not set.
+	Page string
 }
 
 // Board passes problems to the notifier, and counts deliveries so that the notifier can find further
