@@ -68,7 +68,7 @@ func (e *evaluation) needsConfirming(screened Decision) bool {
 // runCandidates makes one pass through the rules that the prefilter chose.
 // It lists only the rules that fired or came close.
 func (p *Policy) runCandidates(e *evaluation, ps pass, candidates ruleSet) Decision {
-	w := newRun(e, ps)
+	w := p.newRun(e, ps)
 	nearMisses := 0
 	for i := candidates.next(0); i < len(p.rules); i = candidates.next(max(i+1, w.resumeAt)) {
 		step := w.visit(p.rules[i])
@@ -84,16 +84,18 @@ func (p *Policy) runCandidates(e *evaluation, ps pass, candidates ruleSet) Decis
 			nearMisses++
 		}
 	}
+	w.visitBlocks()
 	return w.result()
 }
 
 // runAll makes one pass through all the rules, and lists each of them.
 func (p *Policy) runAll(e *evaluation, ps pass) Decision {
-	w := newRun(e, ps)
+	w := p.newRun(e, ps)
 	for _, r := range p.rules {
 		step := w.visit(r)
 		w.Steps = append(w.Steps, step)
 	}
+	w.visitBlocks()
 	return w.result()
 }
 

@@ -11,7 +11,7 @@
 //   - Matchers: kind.go lists the kinds of field. Each kind has a matcher that compares
 //     a value with the rule, in text.go, domain.go, compare.go and so on.
 //   - Judging: evaluate.go makes the passes through the rules, run.go tries one rule,
-//     and evaluation.go runs one test.
+//     and evaluation.go runs one test. blocks.go tries the moderators' blocks after the rules.
 package policy
 
 import (
@@ -39,6 +39,10 @@ type Policy struct {
 	judgesObjects bool
 	// blocksServers is set if some rule without "on" also stops a server's reports and removals.
 	blocksServers bool
+
+	// overrides is nil outside the fedigate binary. Unlike the rest, what it holds can change at any time.
+	overrides gatefacts.Overrides
+	protects  gatefacts.Protects
 }
 
 // Parse compiles the rules in one TOML text that needs no other file, and runs
@@ -83,6 +87,7 @@ func Compile(root *tomldoc.Node, report *tomldoc.Report, opts gatefacts.Options)
 		r.lintReach()
 		r.node = nil // only errors need the TOML, which is large
 	}
+	p.overrides, p.protects = c.opts.Overrides, c.opts.Protects // only now, so that they cannot fail a test
 	return p
 }
 
@@ -126,14 +131,17 @@ func (p *Policy) Len() (rules, tests int) { return len(p.rules), p.testCount }
 func (p *Policy) Judges(kind inspect.Kind, fields ...string) bool {
 	tested, ok := p.testedFields[kind]
 	if len(fields) == 0 {
-		return ok
+		return ok || p.blocks().Judges(kind)
 	}
 	return slices.ContainsFunc(fields, func(name string) bool { return tested[name] })
 }
 
 // JudgesObjects reports whether any rule needs the post or the profile behind a
 // delivery that gives only its URL.
-func (p *Policy) JudgesObjects() bool { return p.judgesObjects }
+func (p *Policy) JudgesObjects() bool { return p.judgesObjects || p.blocks() != nil }
 
-// Enforces reports whether a rule of that name is enabled and not in observe mode.
-func (p *Policy) Enforces(name string) bool { return p.enforced[name] }
+// Enforces reports whether a rule of that name is enabled and not in observe mode. For the
+// name of a moderator's block, it reports whether that block is in force.
+func (p *Policy) Enforces(name string) bool {
+	return p.enforced[name] && !p.isPaused(name) || p.hasBlock(name)
+}

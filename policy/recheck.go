@@ -22,6 +22,9 @@ func (p *Policy) Recheck(ctx context.Context, r action.Request, ev inspect.Event
 	result := action.StillApplies
 	for _, name := range append([]string{r.Rule}, r.Shields...) {
 		i := slices.IndexFunc(p.rules, func(r *rule) bool { return r.name == name })
+		if i < 0 && p.hasBlock(name) { // a block has no "unless" to ask again
+			continue
+		}
 		if i < 0 {
 			return action.Undecided
 		}

@@ -10,7 +10,10 @@ import (
 type run struct {
 	*evaluation
 	Decision
+	policy *Policy
 
+	// allowedBy is the rule that has allowed the item, if one has.
+	allowedBy *rule
 	// The rules before the index resumeAt are skipped, because jumpedBy fired.
 	resumeAt int
 	jumpedBy *rule
@@ -23,9 +26,9 @@ type run struct {
 	firedVerdictOnly []*rule
 }
 
-func newRun(e *evaluation, ps pass) run {
+func (p *Policy) newRun(e *evaluation, ps pass) run {
 	e.pass = ps
-	return run{evaluation: e, Decision: Decision{Verdict: Forward, Observed: Forward}}
+	return run{evaluation: e, policy: p, Decision: Decision{Verdict: Forward, Observed: Forward}}
 }
 
 func (w *run) result() Decision {
@@ -48,7 +51,7 @@ func (w *run) visit(r *rule) Step {
 	if step.Outcome == Fired {
 		w.fire(r, how, &step)
 	}
-	mightHaveExempted := step.Outcome == Unknown && r.isException && !r.observe
+	mightHaveExempted := step.Outcome == Unknown && r.isException && !w.observes(r)
 	if mightHaveExempted && !w.attempt.hasInapplicableTest && how != verdictOnly {
 		w.unknownExceptions = append(w.unknownExceptions, r)
 	}
@@ -99,7 +102,10 @@ func (e *evaluation) tryRule(r *rule, how reach) Outcome {
 
 // fire adds a rule's verdicts and actions to the Decision, and applies its "next".
 func (w *run) fire(r *rule, how reach, step *Step) {
-	step.Reason, step.Observe = r.reason, r.observe
+	step.Reason, step.Observe = r.reason, w.observes(r)
+	if step.Observe && !r.observe {
+		step.Note = "a moderator has paused it"
+	}
 	step.waits, step.shields = w.unknownExemptions(r)
 
 	allows, doesMore := false, false
@@ -116,14 +122,17 @@ func (w *run) fire(r *rule, how reach, step *Step) {
 		} else {
 			doesMore = true
 		}
-		w.addAction(r, a)
+		w.addAction(r, a, step.Observe)
 	}
 	if doesMore {
 		w.Fired = append(w.Fired, r.name)
 	}
 
+	if allows && !step.Observe {
+		w.allowedBy = r
+	}
 	switch {
-	case r.observe: // a rule in observe mode must not hide an item from the rules in force
+	case step.Observe: // a rule in observe mode must not hide an item from the rules in force
 	case how != verdictOnly:
 		w.skipAfter(r, allows)
 	case allows || !r.allows():
@@ -132,11 +141,11 @@ func (w *run) fire(r *rule, how reach, step *Step) {
 }
 
 // addAction adds one word of a rule's "then" to the Decision.
-func (w *run) addAction(r *rule, a *ruleAction) {
+func (w *run) addAction(r *rule, a *ruleAction, onlyObserves bool) {
 	if a.verdict.Stronger(w.Observed) {
 		w.Observed = a.verdict
 	}
-	if r.observe {
+	if onlyObserves {
 		return
 	}
 	if a.verdict.Stronger(w.Verdict) {

@@ -10,6 +10,7 @@ import (
 	"context"
 	"fmt"
 	"path/filepath"
+	"strings"
 
 	"fedigate/internal/backend"
 	"fedigate/internal/backend/drivers"
@@ -29,6 +30,9 @@ type Config struct {
 	Warnings tomldoc.Problems
 	// Cautions say what a valid configuration cannot do. Only `check` prints them.
 	Cautions tomldoc.Problems
+
+	// RuleNames lists the rules in their order.
+	RuleNames []string
 
 	// Fingerprint is set if the store is shared. It differs between gates with different policies.
 	Fingerprint string
@@ -162,6 +166,8 @@ type Env struct {
 	Lists listsync.Options
 	// Driver is the backend's driver, if it has been detected.
 	Driver *backend.Driver
+	// Overrides has the moderators' blocks and pauses. It may be nil.
+	Overrides gatefacts.Overrides
 }
 
 // Compile compiles the rules, loads the lists and runs the tests. Call it once.
@@ -190,6 +196,8 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 		CheckAction:   can.checkAction,
 		CheckField:    can.checkField,
 		HoldsMessages: c.warnHoldsMessages,
+		Overrides:     env.Overrides,
+		Protects:      c.Enforce.Protect.ProofNeeded,
 		Lists: func() gatefacts.Lists {
 			c.Lists = d.lists.load(ctx, opts)
 			return c.Lists
@@ -204,6 +212,9 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 	}
 
 	can.checkFeeds(c.Policy, d.root)
+	for _, rule := range d.root.Get("rule").Tables() {
+		c.RuleNames = append(c.RuleNames, strings.TrimSpace(rule.Get("name").Value))
+	}
 	if c.Store.Shared {
 		c.Fingerprint = fingerprint(d.root)
 	}

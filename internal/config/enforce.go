@@ -2,11 +2,13 @@ package config
 
 import (
 	"cmp"
+	"context"
 	"net/url"
 	"slices"
 	"strings"
 	"time"
 
+	"fedigate/inspect"
 	"fedigate/internal/backend/drivers"
 	"fedigate/internal/base/domain"
 	"fedigate/internal/base/identity"
@@ -38,6 +40,21 @@ type Protect struct {
 func (p *Protect) Covers(actorID, host string) bool {
 	_, listed := p.Accounts.FindID(actorID)
 	return listed || slices.ContainsFunc(p.domains, func(name string) bool { return domain.Within(host, name) })
+}
+
+// ProofNeeded implements gatefacts.Protects. A handle that cannot be confirmed protects nobody.
+func (p *Protect) ProofNeeded(ctx context.Context, source identity.Source, author, host string) inspect.Proof {
+	if p.Covers("", host) {
+		return inspect.ProvenHost
+	}
+	if source == nil {
+		source = identity.Stated{}
+	}
+	entry, err := p.Accounts.Find(ctx, source, identity.Query{ActorID: author})
+	if entry == "" || err != nil {
+		return inspect.Unproven
+	}
+	return inspect.ProvenAuthor
 }
 
 // Hosts lists the protected domains, and those in the protected accounts' URLs and handles.

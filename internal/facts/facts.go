@@ -22,6 +22,7 @@ import (
 	"fedigate/internal/match/campaign"
 	"fedigate/internal/match/gatefacts"
 	"fedigate/internal/match/history"
+	"fedigate/internal/record/blockstore"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
 	"fedigate/internal/web/fetch"
@@ -55,6 +56,7 @@ type Sources struct {
 	Contacts   *contacts.Book
 	Ties       *contacts.Ties
 	Marks      *ledger.Marks
+	Blocks     *blockstore.Book
 	Fediseer   *fediseer.Client
 	// Configured is the transport for services whose addresses are in the configuration. Those may be private.
 	Configured http.RoundTripper
@@ -95,6 +97,10 @@ func (s *Sources) loadStored(ctx context.Context, settings *config.Settings) (er
 		return err
 	}
 	s.Contacts, err = contacts.Open(ctx, o.Store, o.Now)
+	if err != nil {
+		return err
+	}
+	s.Blocks, err = blockstore.Open(ctx, o.Store, o.Now)
 	if err != nil {
 		return err
 	}
@@ -162,7 +168,7 @@ func (s *Sources) Close() {
 
 // Env returns what a configuration is compiled against.
 func (s *Sources) Env() config.Env {
-	env := config.Env{Lists: listsync.Options{
+	env := config.Env{Overrides: s.Blocks, Lists: listsync.Options{
 		Fetch:     s.Fetch,
 		Fediseer:  s.Fediseer,
 		Store:     s.opts.Store,

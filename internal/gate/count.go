@@ -4,6 +4,7 @@ import (
 	"net/http"
 
 	"fedigate/inspect"
+	"fedigate/internal/match/block"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/stats"
 	"fedigate/policy"
@@ -47,7 +48,7 @@ func (g *Gate) countAnswer(status int, forwarded bool, err error) {
 // countDecision counts a new decision for its rules and its author's server.
 func (g *Gate) countDecision(r *journal.Record) {
 	for _, rule := range r.Rules {
-		g.Metrics.RuleHits.WithLabelValues(rule).Inc()
+		g.Metrics.RuleHits.WithLabelValues(block.Family(rule)).Inc()
 	}
 	host := r.Host
 	if !r.Verified && !r.Proven { // an unknown sender can name any server, so none is blamed

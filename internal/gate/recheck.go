@@ -51,6 +51,7 @@ func (g *Gate) passesRecheck(ctx context.Context, cfg *config.Config, item *held
 	}
 
 	j := newJudge(g.JudgeDeps, cfg, withoutCounts(g.Facts.All(cfg)))
+	j.facts.Gate.IgnorePauses = true // a pause is short, and is no verdict on what the rule held before
 	mayStillHold := func(s policy.Step) bool {
 		return s.Outcome == policy.Unknown && slices.Contains(item.Rules, s.Rule)
 	}

@@ -33,7 +33,7 @@ func (r Range) Has(bucket Bucket, key string) bool {
 }
 
 var mirrored = [...]Range{
-	{Bucket: Meta}, {Bucket: Bans}, {Bucket: Dropped}, {Bucket: Lists}, {Bucket: Breaker}, {Bucket: Profiles},
+	{Bucket: Meta}, {Bucket: Bans}, {Bucket: Dropped}, {Bucket: Lists}, {Bucket: Breaker}, {Bucket: Profiles}, {Bucket: Blocks},
 	WithPrefix(Held, HeldRefs), WithPrefix(Held, HeldTrust), WithPrefix(Held, HeldTally),
 }
 

@@ -48,6 +48,7 @@ const (
 	Breaker   Bucket = "breaker"   // how many penalties there were lately, and how many wait
 	Gates     Bucket = "gates"     // the gates that share the store
 	Profiles  Bucket = "profiles"  // notices to the other gates that an actor has changed
+	Blocks    Bucket = "blocks"    // what moderators have blocked, and the rules that they have paused
 	Campaigns Bucket = "campaigns" // a series of the items that the gates have seen; backups leave it out
 )
 
@@ -55,7 +56,7 @@ const (
 func Buckets() []Bucket {
 	return []Bucket{
 		Meta, Actors, Decisions, Recorded, Dropped, Known, Instances, Lists, Actions, Bans, Marks, Outbox, Synced,
-		Alerts, Channels, Held, Sample, Logins, Tallies, Cursors, Judged, Breaker, Gates, Profiles,
+		Alerts, Channels, Held, Sample, Logins, Tallies, Cursors, Judged, Breaker, Gates, Profiles, Blocks,
 	}
 }
 

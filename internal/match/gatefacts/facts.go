@@ -29,6 +29,9 @@ type Facts struct {
 	Reputation  Reputation
 	Counts      Counts
 	ItemAuthors ItemAuthors
+
+	// IgnorePauses judges as if no rule were paused. It is for asking what the rules themselves say.
+	IgnorePauses bool
 }
 
 // Counts tells what an author's server says about the account's size. A hidden count is an error.

@@ -28,6 +28,9 @@ type Options struct {
 	CheckField  func(name string, at *tomldoc.Node)
 	// HoldsMessages is called for each rule that can hold a private message.
 	HoldsMessages func(rule string, at *tomldoc.Node)
+	// Overrides may be nil. If it is not, Protects must be set too.
+	Overrides Overrides
+	Protects  Protects
 }
 
 // WithDefaults replaces each nil function with one that suits a policy without a configuration.

@@ -82,6 +82,7 @@ func newJudge(src Deps, cfg *config.Config, offline bool) *judge {
 	if offline {
 		j.facts = src.Facts.Local(cfg)
 	}
+	j.facts.Gate.IgnorePauses = true // a paused rule is the one that an admin most wants to try again
 	j.facts.Gate.History = history.New(nil)
 	j.facts.Gate.Campaigns = campaign.New(func() time.Time { return j.now })
 	return j
