@@ -189,7 +189,7 @@ func (e *evaluation) addCheck(t *test, at position, f finding, v *value) {
 		Value:            clip.Start(f.seen, maxLen),
 		Match:            f.match,
 		Note:             clip.Start(f.note, maxLen),
-		quotesContent:    showsContent || t.field.isPersonalIn(e.event),
+		quotesContent:    showsContent || f.quotesContent || t.field.isPersonalIn(e.event),
 		dependsOnCarrier: t.field.dependsOnCarrier(),
 	})
 }

@@ -80,6 +80,11 @@ func contentFields(k kinds) []*field {
 			read: (*subject).strangers,
 		},
 		{
+			name: "spam_score", kind: k.spamScore, cost: costStored, topic: ofContent,
+			doc:  "How likely it is spam, by what the gate has [learnt](spam.md#learning). Unknown until it has learnt enough",
+			read: (*subject).spamScore,
+		},
+		{
 			name: "hashtag", kind: k.text, topic: ofContent,
 			doc:  "Each hashtag, without `#`",
 			read: fromContent(func(c *content) value { return texts(c.Hashtags...) }),

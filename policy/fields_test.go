@@ -54,6 +54,7 @@ func TestFields(t *testing.T) {
 		started: noon().Add(-2 * span.Day), first: noon().Add(-time.Hour),
 	}
 	tested := map[string]bool{"image.like": true, "history": true, "campaign": true, "strangers": true} // elsewhere
+	tested["spam_score"] = true                                                                         // in fields_spam_test.go
 	for _, f := range append(newcomerFields(newKinds()), reporterFields(newKinds())...) {
 		tested[f.name] = true // in TestLocalFields
 	}

@@ -30,6 +30,8 @@ type finding struct {
 	// seen is the value that decided the result, and match is the part of it that matched.
 	seen, match string
 	note        string
+	// quotesContent is set if seen has words of the item, although the field is no text.
+	quotesContent bool
 }
 
 // or returns the finding that decides "f or other": true before unknown, and unknown before false.
@@ -45,6 +47,7 @@ type kinds struct {
 	text, domain, address, network       *kind
 	flag, number, duration, age, version *kind
 	like, blurhash, history, campaign    *kind
+	spamScore                            *kind
 }
 
 func newKinds() kinds {
@@ -62,6 +65,8 @@ func newKinds() kinds {
 		blurhash: &kind{name: "blurhash", compile: (*compiler).compileBlurhash, parseValue: parseTexts},
 		history:  &kind{name: "history", compile: (*compiler).compileHistory},
 		campaign: &kind{name: "campaign", compile: (*compiler).compileCampaign},
+
+		spamScore: &kind{name: "share", compile: compileSpamScore, parseValue: parseSpamScore},
 	}
 }
 

@@ -18,6 +18,7 @@ import (
 	"fedigate/internal/facts/gateactor"
 	"fedigate/internal/facts/imagecache"
 	"fedigate/internal/facts/instances"
+	"fedigate/internal/facts/lessons"
 	"fedigate/internal/facts/objects"
 	"fedigate/internal/match/campaign"
 	"fedigate/internal/match/gatefacts"
@@ -55,6 +56,7 @@ type Sources struct {
 	Pictures   *imagecache.Cache
 	Contacts   *contacts.Book
 	Ties       *contacts.Ties
+	Lessons    *lessons.Book
 	Marks      *ledger.Marks
 	Blocks     *blockstore.Book
 	Fediseer   *fediseer.Client
@@ -77,6 +79,7 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Sources, 
 		return nil, err
 	}
 	s.Ties = &contacts.Ties{Book: s.Contacts, Hosts: settings.Server.Hosts}
+	s.Lessons = lessons.New(o.Store, o.Now)
 	s.openLookups(settings)
 	s.connectServices(settings)
 
@@ -186,7 +189,7 @@ func (s *Sources) Env() config.Env {
 func (s *Sources) Local(cfg *config.Config) policy.Facts {
 	return policy.Facts{Contacts: s.Contacts, Gate: gatefacts.Facts{
 		Identities: s.Identities.Offline(), Lists: cfg.Lists, History: s.history, Campaigns: s.campaigns,
-		Ties: s.Ties, Records: s.Marks,
+		Ties: s.Ties, SpamModel: s.Lessons, Records: s.Marks,
 	}}
 }
 

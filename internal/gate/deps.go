@@ -12,6 +12,7 @@ import (
 	"fedigate/internal/facts/contacts"
 	"fedigate/internal/facts/gateactor"
 	"fedigate/internal/facts/instances"
+	"fedigate/internal/facts/lessons"
 	"fedigate/internal/facts/objects"
 	"fedigate/internal/moderation/held"
 	"fedigate/internal/record/journal"
@@ -57,6 +58,8 @@ type Deps struct {
 	Contacts  *contacts.Book
 	Ties      *contacts.Ties
 	Facts     Facts
+	// HonestPosts samples honest text for spam_score.
+	HonestPosts *lessons.Sampler
 
 	Enforcer Enforcer
 	Held     *held.Queue

@@ -19,6 +19,7 @@ func (g *Gate) learn(ctx context.Context, cfg *config.Config, carrier inspect.Ca
 	for _, f := range result.Findings {
 		ev := f.Event
 		g.learnTies(ctx, &f)
+		g.sampleHonestPost(cfg, result, &f)
 		updatesOwnProfile := ev.Profile != nil && ev.Profile.ID == ev.Author && ev.Proof >= inspect.ProvenHost
 		if updatesOwnProfile {
 			g.Facts.ProfileChanged(ctx, ev.Author)

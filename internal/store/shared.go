@@ -33,7 +33,8 @@ func (r Range) Has(bucket Bucket, key string) bool {
 }
 
 var mirrored = [...]Range{
-	{Bucket: Meta}, {Bucket: Bans}, {Bucket: Dropped}, {Bucket: Lists}, {Bucket: Breaker}, {Bucket: Profiles}, {Bucket: Blocks},
+	{Bucket: Meta}, {Bucket: Bans}, {Bucket: Dropped}, {Bucket: Lists}, {Bucket: Breaker}, {Bucket: Profiles},
+	{Bucket: Lessons}, {Bucket: Blocks},
 	WithPrefix(Held, HeldRefs), WithPrefix(Held, HeldTrust), WithPrefix(Held, HeldTally),
 }
 

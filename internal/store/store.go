@@ -49,6 +49,7 @@ const (
 	Gates     Bucket = "gates"     // the gates that share the store
 	Profiles  Bucket = "profiles"  // notices to the other gates that an actor has changed
 	Blocks    Bucket = "blocks"    // what moderators have blocked, and the rules that they have paused
+	Lessons   Bucket = "lessons"   // what spam_score has learnt, as hashes
 	Campaigns Bucket = "campaigns" // a series of the items that the gates have seen; backups leave it out
 )
 
@@ -56,7 +57,7 @@ const (
 func Buckets() []Bucket {
 	return []Bucket{
 		Meta, Actors, Decisions, Recorded, Dropped, Known, Instances, Lists, Actions, Bans, Marks, Outbox, Synced,
-		Alerts, Channels, Held, Sample, Logins, Tallies, Cursors, Judged, Breaker, Gates, Profiles, Blocks,
+		Alerts, Channels, Held, Sample, Logins, Tallies, Cursors, Judged, Breaker, Gates, Profiles, Lessons, Blocks,
 	}
 }
 

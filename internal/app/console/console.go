@@ -29,6 +29,7 @@ import (
 	"fedigate/internal/facts/contacts"
 	"fedigate/internal/facts/imagecache"
 	"fedigate/internal/facts/instances"
+	"fedigate/internal/facts/lessons"
 	"fedigate/internal/facts/objects"
 	"fedigate/internal/moderation/mod"
 	"fedigate/internal/moderation/replay"
@@ -63,6 +64,7 @@ type Deps struct {
 	Objects    *objects.Cache
 	Pictures   *imagecache.Cache
 	Contacts   *contacts.Book
+	Lessons    *lessons.Book
 	Replay     replay.Deps
 
 	// RunOrder carries out a moderator's command.

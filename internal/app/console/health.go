@@ -31,7 +31,7 @@ const (
 )
 
 func (c *Console) healthChecks(ctx context.Context, problems []problem.Report) []healthCheck {
-	checks := []healthCheck{c.checkUpstream(problems), c.checkBackend(ctx)}
+	checks := []healthCheck{c.checkUpstream(problems), c.checkBackend(ctx), c.checkLearning(ctx)}
 	cfg := c.deps.Config()
 	if len(cfg.Notify) == 0 {
 		checks = append(checks, healthCheck{"Alerts", "No channel is set up", healthUnknown})

@@ -104,6 +104,8 @@ func (d *Daemon) start(ctx context.Context, draft *config.Draft, settings *confi
 		d.loops.Wait()
 	})
 	d.applyConfig(cfg)
+	d.contain(d.train) // now, so that the first delivery has a model
+	d.loops.Go(d.keepTraining)
 	d.loops.Go(d.upkeep)
 	d.loops.Go(d.watchStore)
 	d.loops.Go(d.watchWaves)

@@ -8,6 +8,7 @@ import (
 	"fedigate/internal/app/console"
 	"fedigate/internal/config"
 	"fedigate/internal/facts/deps"
+	"fedigate/internal/facts/lessons"
 	"fedigate/internal/gate"
 	"fedigate/internal/moderation/held"
 	"fedigate/internal/moderation/mod"
@@ -86,6 +87,7 @@ func (p *Parts) NewConsole(configPath string) *console.Console {
 		Objects:         p.Facts.Objects,
 		Pictures:        p.Facts.Pictures,
 		Contacts:        p.Facts.Contacts,
+		Lessons:         p.Facts.Lessons,
 		Replay:          p.ReplayDeps(),
 		RunOrder:        p.Commands.Do,
 		FailingChannels: p.Notifier.Failing,
@@ -106,6 +108,7 @@ func (p *Parts) gateDeps() gate.Deps {
 		Contacts:      p.Facts.Contacts,
 		Ties:          p.Facts.Ties,
 		Facts:         p.Facts,
+		HonestPosts:   &lessons.Sampler{Book: p.Facts.Lessons, Contacts: p.Facts.Contacts, Origin: p.Facts.Objects},
 		Enforcer:      p.Enforcer,
 		Held:          p.Held,
 		Notifier:      p.Notifier,
@@ -140,6 +143,7 @@ func (b *Base) heldDeps() held.Deps {
 		GateActor:  b.Facts.GateActor,
 		Identities: b.Facts.Identities,
 		Objects:    b.Facts.Objects,
+		Lessons:    b.Facts.Lessons,
 	}
 }
 
@@ -168,5 +172,8 @@ func (b *Base) modDeps() mod.Deps {
 		Identities: b.Facts.Identities,
 		Objects:    b.Facts.Objects,
 		Contacts:   b.Facts.Contacts,
+		Log:        b.Log,
+		Fetch:      b.Facts.Fetch,
+		Lessons:    b.Facts.Lessons,
 	}
 }

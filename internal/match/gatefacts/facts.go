@@ -13,6 +13,7 @@ import (
 	"fedigate/internal/match/history"
 	"fedigate/internal/match/imagehash"
 	"fedigate/internal/match/listfile"
+	"fedigate/internal/match/spam"
 )
 
 // Facts is the part of policy.Facts that comes from the gate's store and backend.
@@ -23,6 +24,7 @@ type Facts struct {
 	History     History
 	Campaigns   Campaigns
 	Ties        Ties
+	SpamModel   SpamModel
 	Records     Records
 	Backend     Backend
 	FirstItems  FirstItems
@@ -78,6 +80,14 @@ type Ties interface {
 	// Strangers returns the actor ids of the local users whom an item addresses, and who
 	// have no tie to its author.
 	Strangers(ctx context.Context, ev *inspect.Event) ([]string, error)
+}
+
+// SpamModel scores items by what the gate has learnt.
+type SpamModel interface {
+	// Score returns how likely an item is spam, from 0 to 1. The error says why that is not known.
+	Score(ctx context.Context, c *inspect.Content) (float64, error)
+	// Reasons returns the n words and properties of the item that weighed most in its Score.
+	Reasons(ctx context.Context, c *inspect.Content, n int) []spam.Reason
 }
 
 // Records holds what rules have attached to an author.

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"fedigate/internal/base/identity"
+	"fedigate/internal/facts/lessons"
 )
 
 // Verb is what a moderator asks for.
@@ -57,6 +58,7 @@ func (q *Queue) Apply(ctx context.Context, c Command) (changed []string, err err
 	}
 
 	var refused []error
+	var examples map[string]lessons.Example
 	err = q.update(ctx, func(tx *Txn) {
 		if c.Verb == Distrust {
 			changed, refused = tx.distrust(distrusted)
@@ -64,6 +66,7 @@ func (q *Queue) Apply(ctx context.Context, c Command) (changed []string, err err
 		}
 		var entries []*entry
 		entries, refused = tx.selectEntries(c)
+		examples = tx.examplesIn(c, entries)
 		for _, e := range entries {
 			if err := tx.apply(c, e); err != nil {
 				refused = append(refused, err)
@@ -76,6 +79,7 @@ func (q *Queue) Apply(ctx context.Context, c Command) (changed []string, err err
 		return nil, err
 	}
 	q.outbox.Resume()
+	q.teach(ctx, c.Verb, changed, examples)
 	return changed, errors.Join(refused...)
 }
 

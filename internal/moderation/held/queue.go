@@ -12,6 +12,7 @@ import (
 	"fedigate/internal/config"
 	"fedigate/internal/facts/actors"
 	"fedigate/internal/facts/gateactor"
+	"fedigate/internal/facts/lessons"
 	"fedigate/internal/facts/objects"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/record/metrics"
@@ -53,6 +54,8 @@ type Deps struct {
 	GateActor  *gateactor.Actor
 	Identities actors.Identities
 	Objects    *objects.Cache
+	// Lessons learns from releases and discards. It may be nil.
+	Lessons *lessons.Book
 }
 
 // Queue makes all changes to the review queue. It is safe for concurrent use.

@@ -26,7 +26,11 @@ func (j *job) undo(ctx context.Context, ids []string) error {
 
 // changeActions undoes, approves or retries the decisions and actions that the Order names.
 func (j *job) changeActions(ctx context.Context, verb ledger.Verb) error {
-	return j.apply(ctx, ledger.Command{Verb: verb, IDs: j.IDs, Pardons: j.Pardons})
+	err := j.apply(ctx, ledger.Command{Verb: verb, IDs: j.IDs, Pardons: j.Pardons})
+	if err == nil && verb == ledger.Undo {
+		j.learnFromUndo(ctx)
+	}
+	return err
 }
 
 // quickBan bans an author or a server without looking the target up on the backend first.

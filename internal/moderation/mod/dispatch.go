@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"strings"
 	"time"
 
@@ -13,12 +14,14 @@ import (
 	"fedigate/internal/config"
 	"fedigate/internal/facts/actors"
 	"fedigate/internal/facts/contacts"
+	"fedigate/internal/facts/lessons"
 	"fedigate/internal/facts/objects"
 	"fedigate/internal/match/action"
 	"fedigate/internal/moderation/held"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
 	"fedigate/internal/web/api"
+	"fedigate/internal/web/fetch"
 )
 
 // Runner carries out an Order. It is Dispatcher.Do, or a call of that through the control socket.
@@ -29,10 +32,13 @@ type Runner func(context.Context, Order) (Outcome, error)
 type Deps struct {
 	Store store.Reader
 	Now   func() time.Time
+	Log   *slog.Logger
 	Marks *ledger.Marks
 	// Backend is nil without a [backend] table.
 	Backend    *drivers.Connection
 	Identities actors.Identities
+	Lessons    *lessons.Book
+	Fetch      *fetch.Client
 	Objects    *objects.Cache
 	Contacts   *contacts.Book
 }

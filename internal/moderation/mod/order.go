@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"fedigate/internal/base/span"
+	"fedigate/internal/facts/lessons"
 	"fedigate/internal/match/action"
 	"fedigate/internal/moderation/held"
 	"fedigate/internal/record/ledger"
@@ -35,6 +36,8 @@ type Order struct {
 	Pardons []string `json:"pardons,omitempty"`
 	// Filter, if not nil, adds the held items that it selects to IDs.
 	Filter *held.Filter `json:"filter,omitempty"`
+	// Examples holds the texts of the file that the Target of a learn command names.
+	Examples []lessons.Example `json:"examples,omitempty"`
 	// Seen and Skimmed say what the console has shown of the held items; see held.Command.
 	Seen    *int `json:"-"`
 	Skimmed bool `json:"-"`

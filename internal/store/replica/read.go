@@ -91,7 +91,7 @@ func maxPageSize(bucket store.Bucket) int {
 		return 2
 	case store.Held:
 		return 32
-	case store.Sample:
+	case store.Sample, store.Lessons:
 		return 128
 	default:
 		return 512
