@@ -47,7 +47,7 @@ func (r *Replica) keepLease(ctx context.Context) {
 func (r *Replica) renewLease(ctx context.Context) error {
 	asked := time.Now()
 	keys := []string{r.redis.base + "lease"}
-	answer, err := r.redis.scripts.renew.Run(ctx, r.redis.client, keys, r.id, leaseTTL.Milliseconds()).Int()
+	answer, err := r.redis.scripts.renew.Run(ctx, clientOf(r.redis), keys, r.id, leaseTTL.Milliseconds()).Int()
 	if err != nil {
 		return err
 	}
@@ -105,7 +105,7 @@ func (r *Replica) releaseLease() {
 
 // release deletes the key of a lease or a lock, if the key still holds the token.
 func (r *Replica) release(key, token string) error {
-	return r.redis.scripts.release.Run(context.Background(), r.redis.client, []string{key}, token).Err()
+	return r.redis.scripts.release.Run(context.Background(), clientOf(r.redis), []string{key}, token).Err()
 }
 
 // currentTerm returns the term, or nil if this gate does not lead, and a channel that is closed

@@ -49,7 +49,7 @@ func (r *Replica) acquire(ctx context.Context, l *lock) error {
 	const firstPause, longestPause = 200 * time.Microsecond, 5 * time.Millisecond
 	deadline := time.Now().Add(2 * lockTTL)
 	for pause := firstPause; time.Now().Before(deadline); pause = min(2*pause, longestPause) {
-		taken, err := r.redis.client.SetNX(ctx, l.key, l.token, lockTTL).Result()
+		taken, err := clientOf(r.redis).SetNX(ctx, l.key, l.token, lockTTL).Result()
 		if taken || err != nil {
 			return err
 		}
@@ -63,6 +63,6 @@ func (r *Replica) acquire(ctx context.Context, l *lock) error {
 func (r *Replica) keepLock(ctx context.Context, l *lock) {
 	for ; ctx.Err() == nil; time.Sleep(renewEvery) {
 		// If this fails the lock expires, and the holder's next Write says so.
-		_ = r.redis.scripts.extend.Run(ctx, r.redis.client, []string{l.key}, l.token, lockTTL.Milliseconds()).Err()
+		_ = r.redis.scripts.extend.Run(ctx, clientOf(r.redis), []string{l.key}, l.token, lockTTL.Milliseconds()).Err()
 	}
 }

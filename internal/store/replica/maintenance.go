@@ -12,7 +12,7 @@ func (r *Redis) eachKey(ctx context.Context, prefix string, visit func(rest stri
 	const step = 1000
 	seen := map[string]bool{} // SCAN may repeat itself
 	escapeGlob := strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`)
-	keys := r.client.Scan(ctx, 0, escapeGlob.Replace(prefix)+"*", step).Iterator()
+	keys := clientOf(r).Scan(ctx, 0, escapeGlob.Replace(prefix)+"*", step).Iterator()
 	for key := range keys.Vals(ctx) {
 		if rest := key[len(prefix):]; !seen[rest] {
 			seen[rest] = true
@@ -69,7 +69,7 @@ func (r *Redis) Sweep(ctx context.Context) (total int, err error) {
 			for _, key := range keys {
 				args = append(args, key)
 			}
-			n, err := r.scripts.unindex.Run(ctx, r.client, []string{r.indexKey(bucket)}, args...).Int()
+			n, err := r.scripts.unindex.Run(ctx, clientOf(r), []string{r.indexKey(bucket)}, args...).Int()
 			total += n
 			if err != nil {
 				return total, err
@@ -85,7 +85,7 @@ func (r *Redis) Erase(ctx context.Context) error {
 	keys := []string{r.root + "format"}
 	flush := func() error {
 		defer func() { keys = keys[:0] }()
-		return r.client.Unlink(ctx, keys...).Err()
+		return clientOf(r).Unlink(ctx, keys...).Err()
 	}
 	err := r.eachKey(ctx, r.base, func(rest string) (err error) {
 		if len(keys) == batch {
@@ -102,13 +102,13 @@ func (r *Redis) Erase(ctx context.Context) error {
 
 // InUse reports whether a gate or a command holds the lease.
 func (r *Redis) InUse(ctx context.Context) (bool, error) {
-	n, err := r.client.Exists(ctx, r.base+"lease").Result()
+	n, err := clientOf(r).Exists(ctx, r.base+"lease").Result()
 	return n > 0, err
 }
 
 // Info returns the values of Redis's INFO command by name. Hosted services allow INFO, but not CONFIG.
 func (r *Redis) Info(ctx context.Context, sections ...string) (map[string]string, error) {
-	text, err := r.client.Info(ctx, sections...).Result()
+	text, err := clientOf(r).Info(ctx, sections...).Result()
 	info := map[string]string{}
 	for line := range strings.Lines(text) {
 		if name, value, ok := strings.Cut(strings.TrimSpace(line), ":"); ok {

@@ -184,10 +184,10 @@ func (r *Replica) connect(ctx context.Context) error {
 		return err
 	}
 	// A Redis that is full answers reads but refuses writes, and must still count as away.
-	if err := r.redis.client.Set(ctx, r.redis.base+"probe", "", time.Second).Err(); err != nil {
+	if err := clientOf(r.redis).Set(ctx, r.redis.base+"probe", "", time.Second).Err(); err != nil {
 		return err
 	}
-	latest, err := r.redis.client.XRevRangeN(ctx, r.redis.base+"changes", "+", "-", 1).Result()
+	latest, err := clientOf(r.redis).XRevRangeN(ctx, r.redis.base+"changes", "+", "-", 1).Result()
 	r.mirror.position, r.mirror.serial = "0", 0
 	if len(latest) > 0 {
 		r.mirror.position, r.mirror.serial = latest[0].ID, serialOf(latest[0])
@@ -290,7 +290,7 @@ func serialOf(m redis.XMessage) int64 {
 // readNotices waits a moment for notices, and fetches the records that they name.
 func (r *Replica) readNotices(ctx context.Context) error {
 	const maxAtOnce = 256
-	streams, err := r.redis.client.XRead(ctx, &redis.XReadArgs{
+	streams, err := clientOf(r.redis).XRead(ctx, &redis.XReadArgs{
 		Streams: []string{r.redis.base + "changes", r.mirror.position},
 		Count:   maxAtOnce,
 		Block:   retryEvery,

@@ -36,7 +36,7 @@ func (r *Redis) fetch(ctx context.Context, names []recordName) ([]store.Change, 
 	for i, n := range names {
 		keys[i] = r.recordKey(n.Bucket, string(n.Key))
 	}
-	values, err := r.client.MGet(ctx, keys...).Result()
+	values, err := clientOf(r).MGet(ctx, keys...).Result()
 	changes := make([]store.Change, len(values))
 	for i, value := range values {
 		stored, _ := value.(string) // nil if absent
@@ -54,7 +54,7 @@ func (r *Redis) keys(ctx context.Context, rest *store.Range, n int) ([]string, e
 	if rest.Reverse {
 		by.Start, by.Stop = by.Stop, by.Start
 	}
-	keys, err := r.client.ZRangeArgs(ctx, by).Result()
+	keys, err := clientOf(r).ZRangeArgs(ctx, by).Result()
 	if len(keys) == 0 {
 		return nil, err
 	}

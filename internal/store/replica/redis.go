@@ -22,6 +22,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 	"strconv"
 	"time"
 
@@ -42,7 +43,8 @@ const (
 
 // Redis is a store.Store that keeps nothing itself. Each call is a round trip.
 type Redis struct {
-	client *redis.Client
+	// client is a *redis.Client; see clientOf.
+	client io.Closer
 	// root is "PREFIX:", and base is "PREFIX:FORMAT:".
 	root, base string
 	now        func() time.Time
@@ -61,6 +63,13 @@ func Dial(a Address, prefix string, now func() time.Time) *Redis {
 	}
 }
 
+// clientOf returns the go-redis client. Its type is kept out of the fields and methods of Redis.
+// Otherwise each package that can see a Redis compiles go-redis's generic code again, for seconds.
+//
+//go:noinline
+func clientOf(r *Redis) *redis.Client { return r.client.(*redis.Client) }
+
+//go:noinline
 func newClient(a Address) *redis.Client {
 	const (
 		connections = 64
@@ -99,7 +108,7 @@ var errNewerFormat = errors.New("upgrade fedigate")
 
 // Check refuses a store of a newer format, and reports whether there is one at all.
 func (r *Redis) Check(ctx context.Context) (exists bool, err error) {
-	text, err := r.client.Get(ctx, r.root+"format").Result()
+	text, err := clientOf(r).Get(ctx, r.root+"format").Result()
 	if errors.Is(err, redis.Nil) {
 		return false, nil
 	}
@@ -116,7 +125,7 @@ func (r *Redis) Check(ctx context.Context) (exists bool, err error) {
 
 // MarkCreated records that the store exists, by setting the format's version unless it is set.
 func (r *Redis) MarkCreated(ctx context.Context) error {
-	return r.client.SetNX(ctx, r.root+"format", store.FormatVersion, 0).Err()
+	return clientOf(r).SetNX(ctx, r.root+"format", store.FormatVersion, 0).Err()
 }
 
 func (r *Redis) recordKey(bucket store.Bucket, key string) string {

@@ -36,7 +36,7 @@ func (r *Redis) Exchange(ctx context.Context, bucket store.Bucket, requests []st
 	ctx = context.WithoutCancel(ctx)
 	added := make([]*redis.StringCmd, len(requests))
 	reads := make([]*redis.XMessageSliceCmd, len(requests))
-	_, err := r.client.Pipelined(ctx, func(p redis.Pipeliner) error {
+	_, err := clientOf(r).Pipelined(ctx, func(p redis.Pipeliner) error {
 		for i, request := range requests {
 			key, from := r.seriesKey(bucket, request.Series), "-"
 			if request.Value != nil {
@@ -79,7 +79,7 @@ func (r *Redis) Exchange(ctx context.Context, bucket store.Bucket, requests []st
 
 // series returns the latest record under each key of a series in History, in key order.
 func (r *Redis) series(ctx context.Context, name string) ([]store.Change, error) {
-	messages, err := r.client.XRange(ctx, r.seriesKey(store.History, name), "-", "+").Result()
+	messages, err := clientOf(r).XRange(ctx, r.seriesKey(store.History, name), "-", "+").Result()
 	latest := map[string]store.Change{}
 	for _, m := range messages {
 		if c := r.entry(store.History, name, m); c.Value != nil {

@@ -27,7 +27,7 @@ func (r *Redis) Claim(ctx context.Context, c store.Change) ([]byte, error) {
 		}
 		// The record has expired by the gate's clock, a moment before it does in Redis. Delete it and try again.
 		keys := []string{r.recordKey(c.Bucket, c.Key)}
-		err = r.scripts.release.Run(context.WithoutCancel(ctx), r.client, keys, done.existing).Err()
+		err = r.scripts.release.Run(context.WithoutCancel(ctx), clientOf(r), keys, done.existing).Err()
 		if err != nil {
 			return nil, err
 		}
@@ -69,7 +69,7 @@ func (r *Redis) write(ctx context.Context, when writeCondition, changes []store.
 		args = r.appendStep(args, c)
 	}
 
-	answer, err := r.scripts.write.Run(context.WithoutCancel(ctx), r.client, locks, args...).Result()
+	answer, err := r.scripts.write.Run(context.WithoutCancel(ctx), clientOf(r), locks, args...).Result()
 	if answer == int64(-1) {
 		return done, errLockExpired
 	}
