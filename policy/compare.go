@@ -160,6 +160,19 @@ func (t numberTest) match(e *evaluation, v *value) finding {
 	return f
 }
 
+// shareTest compares a value that is in percent.
+type shareTest struct{ numberTest }
+
+func compileShare(_ *compiler, n *tomldoc.Node) matcher { return shareTest{readNumber(n, parseShare)} }
+
+func (t shareTest) match(e *evaluation, v *value) finding {
+	f := t.numberTest.match(e, v)
+	if e.keepsEvidence() {
+		f.seen += "%"
+	}
+	return f
+}
+
 // durationTest compares the time since a moment. A range leaves out its upper
 // end, so "4y - 18y" ends on the eighteenth birthday.
 type durationTest struct {

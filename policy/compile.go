@@ -34,6 +34,7 @@ type namedCondition struct {
 
 func newCompiler(root *tomldoc.Node, opts gatefacts.Options) *compiler {
 	c := &compiler{opts: opts, fields: newFieldSet(), specs: action.Table(), named: map[string]*namedCondition{}}
+	c.fields.addClassifiers(opts.Classifiers)
 	for _, n := range root.Get("condition").Entries() {
 		c.named[n.Name] = &namedCondition{node: n}
 	}
@@ -151,6 +152,8 @@ func (c *compiler) eachField(n *tomldoc.Node, prefix string, otherKeys []string,
 		for _, e := range n.Children {
 			c.eachField(e, name+".", nil, visit)
 		}
+	case name == classifierGroup, prefix == classifierGroup+".":
+		c.reportUnknownClassifier(n)
 	default:
 		n.Unknown(name, append(c.fields.names(), otherKeys...))
 	}

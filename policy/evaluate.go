@@ -57,7 +57,11 @@ func (p *Policy) mayJudge(ev *inspect.Event) bool {
 func (p *Policy) prepare(e *evaluation) ruleSet {
 	e.images.withQR = p.Judges(e.event.Kind, "image.qr")
 	p.recording.record(e)
-	return p.prefilter.candidates(&e.subject)
+	candidates := p.prefilter.candidates(&e.subject)
+	if len(p.triedLast) > 0 {
+		e.certainVerdict = p.verdictBeforeClassifiers(e, candidates)
+	}
+	return candidates
 }
 
 // needsConfirming reports whether the result of the screening pass calls for a second look.

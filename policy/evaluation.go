@@ -37,6 +37,8 @@ type evaluation struct {
 	checks []Check
 	// missedProof is set once an exception with actions has not fired for lack of proof.
 	missedProof bool
+	// certainVerdict is the verdict that the item gets whatever the classifiers say. It may be empty.
+	certainVerdict Verdict
 }
 
 // attempt is the state of the rule that is being tried.
@@ -106,7 +108,7 @@ func (e *evaluation) runTest(t *test, at position) truth {
 
 	e.attempt.at = at
 	f, v := e.compare(t)
-	if e.event.Local && t.field.isRemoteOnly() {
+	if e.event.Local && t.field.isRemoteOnly() || v != nil && v.isInapplicable {
 		e.attempt.hasInapplicableTest = true
 	}
 

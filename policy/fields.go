@@ -24,13 +24,17 @@ type field struct {
 type cost uint8
 
 const (
-	costFree    cost = iota // the value is in the Event
-	costStored              // it is in the gate's own records
-	costFetched             // it takes one request, and is then cached
-	costImages              // pictures must be downloaded and decoded
+	costFree       cost = iota // the value is in the Event
+	costStored                 // it is in the gate's own records
+	costFetched                // it takes one request, and is then cached
+	costImages                 // pictures must be downloaded and decoded
+	costOCR                    // another program must read the pictures
+	costClassifier             // the item is sent to an outside service
 )
 
-func (c cost) String() string { return [...]string{"free", "stored", "fetched", "images"}[c] }
+func (c cost) String() string {
+	return [...]string{"free", "stored", "fetched", "images", "ocr", "classifier"}[c]
+}
 
 // topic is what a field describes. It decides what must be proven before a match
 // may exempt an item; see checkProof.

@@ -200,6 +200,11 @@ func imageFields(k kinds) []*field {
 			read: (*subject).qrCodes,
 		},
 		{
+			name: "image.text", kind: k.text, cost: costOCR, topic: ofContent,
+			doc:  "The [text in each of its pictures](images.md#text-in-pictures), as Tesseract reads it",
+			read: (*subject).pictureTexts,
+		},
+		{
 			name: "image.blurhash", kind: k.blurhash, topic: ofContent,
 			doc:  "Each blurhash that the sender declares; nothing is fetched",
 			read: fromContent(blurhashes),

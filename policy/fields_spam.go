@@ -4,7 +4,6 @@ import (
 	"math"
 	"strconv"
 	"strings"
-	"time"
 
 	"fedigate/inspect"
 	"fedigate/internal/base/clip"
@@ -28,15 +27,6 @@ type spamScoreTest struct{ numberTest }
 
 func compileSpamScore(_ *compiler, n *tomldoc.Node) matcher {
 	return spamScoreTest{readNumber(n, parseShare)}
-}
-
-// parseSpamScore reads the score that a [[test]] gives, such as "95%".
-func parseSpamScore(n *tomldoc.Node, _ time.Time) value {
-	percent, err := parseShare(n.Value)
-	if err != nil {
-		n.Errorf(`write a share from "0%%" to "100%%", such as "95%%"`)
-	}
-	return value{number: percent}
 }
 
 func (t spamScoreTest) match(e *evaluation, v *value) finding {

@@ -106,7 +106,7 @@ func TestFields(t *testing.T) {
 			`author.known_for = "< 1h"`,
 		},
 		Unknown: {`instance.captcha = false`, `instance.description = '^$'`, `author.known_for = "< 3d"`,
-			`author.known_for = "> 3d"`, `image.qr = '.'`, `author.avatar = false`},
+			`author.known_for = "> 3d"`, `image.qr = '.'`, `image.text = '.'`, `author.avatar = false`},
 	} {
 		for _, test := range tests {
 			name, _, _ := strings.Cut(test, " ")

@@ -46,6 +46,7 @@ func (f finding) or(other finding) finding {
 type kinds struct {
 	text, domain, address, network       *kind
 	flag, number, duration, age, version *kind
+	share                                *kind
 	like, blurhash, history, campaign    *kind
 	spamScore                            *kind
 }
@@ -58,6 +59,7 @@ func newKinds() kinds {
 		network:  &kind{name: "network", compile: (*compiler).compileNetwork, parseValue: parseTexts},
 		flag:     &kind{name: "flag", compile: compileFlag, parseValue: parseFlag},
 		number:   &kind{name: "number", compile: compileNumber, parseValue: parseNumberValue},
+		share:    &kind{name: "share", compile: compileShare, parseValue: parseShareValue},
 		duration: &kind{name: "duration", compile: compileDuration, parseValue: parseDuration},
 		age:      &kind{name: "duration", compile: compileAge, parseValue: parseDuration},
 		version:  &kind{name: "version", compile: compileVersion, parseValue: parseTexts},
@@ -66,7 +68,7 @@ func newKinds() kinds {
 		history:  &kind{name: "history", compile: (*compiler).compileHistory},
 		campaign: &kind{name: "campaign", compile: (*compiler).compileCampaign},
 
-		spamScore: &kind{name: "share", compile: compileSpamScore, parseValue: parseSpamScore},
+		spamScore: &kind{name: "share", compile: compileSpamScore, parseValue: parseShareValue},
 	}
 }
 
@@ -103,6 +105,15 @@ func parseDomains(n *tomldoc.Node, _ time.Time) value {
 func parseNumberValue(n *tomldoc.Node, _ time.Time) value {
 	f, _ := n.Float()
 	return value{number: f}
+}
+
+// parseShareValue reads a share, such as "95%".
+func parseShareValue(n *tomldoc.Node, _ time.Time) value {
+	percent, err := parseShare(n.Value)
+	if err != nil {
+		n.Errorf(`write a share from "0%%" to "100%%", such as "95%%"`)
+	}
+	return value{number: percent}
 }
 
 // parseDuration reads a duration, such as "3d", as the time that long before now.

@@ -30,6 +30,8 @@ type Policy struct {
 	prefilter prefilter
 	recording recording
 	testCount int
+	// triedLast has the indexes of the enabled rules for which canBeTriedLast is true.
+	triedLast []int
 
 	// testedFields holds the fields, and their groups, that the rules on each kind test.
 	// Every kind that some rule judges has an entry.
@@ -110,6 +112,9 @@ func (p *Policy) plan() {
 			})
 		}
 		r.walk(func(t *test) { p.recording.plan(r, t) })
+		if r.canBeTriedLast() {
+			p.triedLast = append(p.triedLast, r.index)
+		}
 		p.enforced[r.name] = !r.observe
 		p.judgesObjects = p.judgesObjects || r.judgesObjects()
 		p.blocksServers = p.blocksServers || r.hasDefaultKinds && r.blocksServers

@@ -45,6 +45,8 @@ func (rs ruleSet) add(rules ...int) {
 	}
 }
 
+func (rs ruleSet) remove(i int) { rs[i/64] &^= 1 << (i % 64) }
+
 // next returns the first member from i on, or math.MaxInt.
 func (rs ruleSet) next(i int) int {
 	for word := i / 64; word < len(rs); word++ {

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"fedigate/internal/match/action"
+	"fedigate/internal/match/gatefacts"
 	"fedigate/internal/testing/testkit"
 )
 
@@ -13,7 +14,7 @@ import (
 func reference() string {
 	var b strings.Builder
 	b.WriteString("## Fields\n\n| Field | Kind | Cost | Meaning |\n|---|---|---|---|\n")
-	for _, f := range newFieldSet().all {
+	for _, f := range append(newFieldSet().all, classifierField(newKinds(), gatefacts.Classifier{Name: "NAME"})) {
 		fmt.Fprintf(&b, "| `%s` | %s | %s | %s |\n", f.name, f.kind.name, f.cost, f.doc)
 	}
 	b.WriteString("\n## Actions\n\n| Action | Effect | Options besides `only` |\n|---|---|---|\n")

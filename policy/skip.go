@@ -45,6 +45,8 @@ func (w *run) skipReason(r *rule, how reach) skipReason {
 		return skipGroupEnded
 	case r.cost >= costFetched && w.Verdict != Forward && !r.canChange(w.Verdict):
 		return skipCannotChangeVerdict
+	case r.cost == costClassifier && w.certainVerdict.Stronger(Forward) && !r.canChange(w.certainVerdict):
+		return skipCannotChangeVerdict
 	}
 	return notSkipped
 }

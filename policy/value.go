@@ -22,6 +22,8 @@ type value struct {
 	texts []string
 	// isActors is set if texts are actor ids, and isGroups if those actors can only be groups.
 	isActors, isGroups bool
+	// isInapplicable is set if the value is unknown because items of this sort never have one.
+	isInapplicable bool
 
 	number float64
 	flag   bool
@@ -46,6 +48,9 @@ func unknown(why string) value  { return value{unknown: why} }
 func texts(all ...string) value { return value{texts: all} }
 func count(n int) value         { return value{number: float64(n)} }
 func flag(set bool) value       { return value{flag: set} }
+
+// inapplicable is unknown for an item that can never have the value. No rule fires on that, or waits for it.
+func inapplicable(why string) value { return value{unknown: why, isInapplicable: true} }
 
 func since(t time.Time) value {
 	if t.IsZero() {

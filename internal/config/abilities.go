@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"fedigate/internal/backend"
@@ -17,6 +18,8 @@ type abilities struct {
 	*Settings
 	// drivers holds the drivers that may serve the backend. It is empty if its software is not known.
 	drivers []backend.Driver
+	// checkOCR returns why the text in pictures cannot be read, or nil.
+	checkOCR func() error
 }
 
 // whyNot returns nil if any of the drivers may do one of ops.
@@ -115,6 +118,13 @@ func (a abilities) checkOps(r action.Request, ops []backend.Op, at *tomldoc.Node
 
 // checkField warns about a test of a field that this setup can never know.
 func (a abilities) checkField(name string, at *tomldoc.Node) {
+	if classifier, ok := strings.CutPrefix(name, "classifier."); ok {
+		a.checkClassifier(classifier, at)
+	}
+	if name == "image.text" && a.checkOCR() != nil {
+		at.Warnf("image.text cannot be read: %v", a.checkOCR())
+	}
+
 	op := backend.Op(name)
 	needsOwnOp := op == backend.Followed || op == backend.Karma
 	needBackend := []string{

@@ -11,9 +11,11 @@ import (
 	"fmt"
 	"path/filepath"
 	"strings"
+	"sync"
 
 	"fedigate/internal/backend"
 	"fedigate/internal/backend/drivers"
+	"fedigate/internal/base/tesseract"
 	"fedigate/internal/base/tomldoc"
 	"fedigate/internal/config/listsync"
 	"fedigate/internal/match/gatefacts"
@@ -107,6 +109,8 @@ func (d *Draft) read(root *tomldoc.Node, isIncomplete bool) *Draft {
 		"strikes":    s.Strikes.read,
 		"store":      s.Store.read,
 		"notify":     s.readNotify,
+		"classifier": s.readClassifiers,
+		"ocr":        s.OCR.read,
 	})
 
 	s.Store.Prefix = cmp.Or(s.Store.Prefix, "fedigate:"+s.Server.Domain)
@@ -178,6 +182,7 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 	c := &Config{Settings: d.settings, synced: d.lists.synced()}
 
 	can := abilities{Settings: c.Settings}
+	can.checkOCR = sync.OnceValue(func() error { return tesseract.Check(ctx, c.OCR.Languages) })
 	if c.Backend != nil && env.Driver != nil {
 		can.drivers = []backend.Driver{*env.Driver}
 	} else if c.Backend != nil {
@@ -192,6 +197,7 @@ func (d *Draft) Compile(ctx context.Context, env Env) (*Config, error) {
 	options := gatefacts.Options{
 		List:          d.lists.use,
 		Picture:       func(path string) (*imagehash.Print, error) { return readPicture(ctx, path) },
+		Classifiers:   c.Classifiers,
 		ReadFile:      readText,
 		CheckAction:   can.checkAction,
 		CheckField:    can.checkField,

@@ -70,7 +70,8 @@ func refuseFiles(n *tomldoc.Node) {
 	}
 }
 
-// applyDraft merges changes into root. Rules, conditions and lists replace those with the same name.
+// applyDraft merges changes into root. Rules, conditions, lists and classifiers replace those
+// with the same name.
 func applyDraft(root, changes *tomldoc.Node) {
 	rules, drafted := root.Get("rule"), changes.Get("rule")
 	if rules != nil && drafted != nil {
@@ -86,7 +87,7 @@ func applyDraft(root, changes *tomldoc.Node) {
 			return true
 		})
 	}
-	for _, table := range []string{"condition", "list"} {
+	for _, table := range []string{"condition", "list", "classifier"} {
 		old, drafted := root.Get(table), changes.Get(table)
 		if old != nil && drafted != nil {
 			for _, entry := range drafted.Children {

@@ -21,6 +21,7 @@ func (s *Settings) KeepFixed(running *Settings) []string {
 		keepRunning("store", &s.Store, running.Store),
 		keepRunning("backend", &s.Backend, running.Backend),
 		keepRunning("fediseer", &s.Fediseer, running.Fediseer),
+		keepRunning("ocr", &s.OCR, running.OCR),
 		keepRunning("log.format", &s.Log.JSON, running.Log.JSON),
 		s.keepNotify(running),
 	}

@@ -13,6 +13,7 @@ import (
 	"fedigate/internal/base/span"
 	"fedigate/internal/base/tomldoc"
 	"fedigate/internal/config/channels"
+	"fedigate/internal/match/gatefacts"
 	"fedigate/internal/web/fetch"
 )
 
@@ -39,6 +40,8 @@ type Settings struct {
 	Enforce           Enforce
 	Strikes           Strikes
 	Notify            []*channels.Table
+	OCR               OCR
+	Classifiers       []gatefacts.Classifier
 }
 
 // Server is the [server] table.
@@ -116,6 +119,7 @@ func defaults(dir string) *Settings {
 		Signatures: Signatures{Unverifiable: ForwardUnverifiable, MaxAge: 2 * time.Hour},
 		Dropped:    Dropped{Remember: 7 * span.Day, StopReplies: true},
 		Log:        Log{Retention: 30 * span.Day, MaxEntries: 200_000},
+		OCR:        OCR{Languages: []string{"eng"}},
 		Hold:       defaultHold(),
 		Replay:     defaultReplay(),
 		Watch:      Watch{Enabled: true, Remote: true, Every: 10 * time.Second, Edits: span.Day},

@@ -65,6 +65,12 @@ func fingerprint(root *tomldoc.Node) string {
 	for _, name := range tables {
 		nodes = append(nodes, root.Get(name))
 	}
+	// These count only if they are there, so that gates of an earlier release keep the same fingerprint.
+	for _, name := range []string{"classifier", "ocr"} {
+		if n := root.Get(name); n != nil {
+			nodes = append(nodes, n)
+		}
+	}
 	for _, n := range nodes {
 		fmt.Fprintln(sum)
 		if n != nil {

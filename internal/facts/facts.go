@@ -14,6 +14,7 @@ import (
 	"fedigate/internal/config/listsync"
 	"fedigate/internal/facts/actors"
 	"fedigate/internal/facts/behaviour"
+	"fedigate/internal/facts/classifier"
 	"fedigate/internal/facts/contacts"
 	"fedigate/internal/facts/gateactor"
 	"fedigate/internal/facts/imagecache"
@@ -36,10 +37,11 @@ type Options struct {
 	Store store.Store
 	Now   func() time.Time
 	Log   *slog.Logger
-	// Fetched, ListFailed and InstanceChanged may be nil.
-	Fetched         func(fetch.Outcome)
-	ListFailed      func(name string, err error)
-	InstanceChanged func(host string, info *nodeinfo.Info)
+	// Fetched, ListFailed, InstanceChanged and ClassifierHealth may be nil.
+	Fetched          func(fetch.Outcome)
+	ListFailed       func(name string, err error)
+	InstanceChanged  func(host string, info *nodeinfo.Info)
+	ClassifierHealth func(name string, err error)
 }
 
 // Sources holds every look-up. It outlives reloads, and so do its caches and counts. Package wire passes on
@@ -67,9 +69,10 @@ type Sources struct {
 	// Upstream tells what software the server runs. It is the Backend, if there is one.
 	Upstream *drivers.Connection
 
-	opts      Options
-	history   gatefacts.History
-	campaigns gatefacts.Campaigns
+	opts        Options
+	history     gatefacts.History
+	campaigns   gatefacts.Campaigns
+	classifiers *classifier.Client
 }
 
 // Open sets up the sources. It contacts nobody.
@@ -126,13 +129,14 @@ func (s *Sources) openLookups(settings *config.Settings) {
 	s.Identities = actors.Identities{Directory: s.Actors, Hosts: settings.Server.Hosts, LabelTimeout: settings.Server.Budget / 5}
 	s.Objects = objects.New(s.Fetch, o.Now)
 	s.Instances = instances.New(instances.Options{Fetch: s.Fetch, Store: o.Store, Now: o.Now, Log: o.Log, Changed: o.InstanceChanged})
-	s.Pictures = imagecache.New(imagecache.Options{Fetch: s.Fetch, Now: o.Now})
+	s.Pictures = imagecache.New(imagecache.Options{Fetch: s.Fetch, Now: o.Now, TextLanguages: settings.OCR.Languages})
 }
 
 // connectServices sets up the sources that ask the services in the configuration.
 func (s *Sources) connectServices(settings *config.Settings) {
 	o := s.opts
 	s.Configured = fetch.Configured(settings.Fetch.Routes, settings.Fetch.Proxy)
+	s.classifiers = classifier.New(classifier.Options{Transport: s.Configured, Now: o.Now, Health: o.ClassifierHealth})
 	s.Fediseer = fediseer.New(fediseer.Options{
 		URL:       settings.Fediseer.URL,
 		APIKey:    settings.Fediseer.APIKey,
@@ -162,6 +166,7 @@ func (s *Sources) connectServices(settings *config.Settings) {
 func (s *Sources) Close() {
 	s.Upstream.Close()
 	s.Fediseer.Close()
+	s.classifiers.Close()
 	s.Instances.Close()
 	s.Pictures.Close()
 	s.Objects.Close()
@@ -200,6 +205,8 @@ func (s *Sources) All(cfg *config.Config) policy.Facts {
 	f.Origin = s.Objects
 	f.Instances = s.Instances
 	f.Gate.Pictures = s.Pictures
+	f.Gate.PictureTexts = s.Pictures
+	f.Gate.Classifiers = s.classifiers
 	f.Gate.Identities = s.Identities
 	f.Gate.Counts = s.Actors
 	f.Gate.ItemAuthors = writers{s}

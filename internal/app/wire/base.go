@@ -65,12 +65,13 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Base, err
 	}
 
 	sources, err := facts.Open(ctx, settings, facts.Options{
-		Store:           b.Store,
-		Now:             b.Now,
-		Log:             b.Log,
-		Fetched:         func(o fetch.Outcome) { b.Metrics.Fetches.WithLabelValues(o.String()).Inc() },
-		ListFailed:      b.Problems.ListFailed,
-		InstanceChanged: o.InstanceChanged,
+		Store:            b.Store,
+		Now:              b.Now,
+		Log:              b.Log,
+		Fetched:          func(o fetch.Outcome) { b.Metrics.Fetches.WithLabelValues(o.String()).Inc() },
+		ListFailed:       b.Problems.ListFailed,
+		InstanceChanged:  o.InstanceChanged,
+		ClassifierHealth: b.Problems.ClassifierHealth,
 	})
 	if err != nil {
 		return nil, err

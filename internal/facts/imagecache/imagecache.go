@@ -1,5 +1,5 @@
 // Package imagecache fetches the images that posts refer to, and remembers their
-// Prints. The bytes of an image stay in memory, and only until it is decoded.
+// Prints and the text in them. The bytes of an image stay in memory, and only until it is decoded.
 package imagecache
 
 import (
@@ -15,6 +15,7 @@ import (
 
 	"fedigate/internal/base/lookup"
 	"fedigate/internal/base/memo"
+	"fedigate/internal/base/tesseract"
 	"fedigate/internal/match/imagehash"
 	"fedigate/internal/web/fetch"
 )
@@ -43,6 +44,8 @@ const (
 type Options struct {
 	Fetch *fetch.Client
 	Now   func() time.Time
+	// TextLanguages has Tesseract's names of the languages that Text reads.
+	TextLanguages []string
 }
 
 // Cache holds the Prints of images by their URLs. It is safe for concurrent use.
@@ -50,6 +53,7 @@ type Cache struct {
 	fetch        *fetch.Client
 	decoder      *imagehash.Decoder
 	prints       *lookup.Cache[*imagehash.Print]
+	texts        *textReader
 	small, large *semaphore.Weighted
 }
 
@@ -58,6 +62,7 @@ func New(opts Options) *Cache {
 	return &Cache{
 		fetch:   opts.Fetch,
 		decoder: imagehash.NewDecoder(),
+		texts:   newTextReader(opts),
 		small:   semaphore.NewWeighted(smallSlots),
 		large:   semaphore.NewWeighted(largeSlots),
 		prints: lookup.New(lookup.Options[*imagehash.Print]{
@@ -73,7 +78,10 @@ func New(opts Options) *Cache {
 }
 
 // Close cancels the downloads and decodes under way, and waits for them.
-func (c *Cache) Close() { c.prints.Close() }
+func (c *Cache) Close() {
+	c.prints.Close()
+	c.texts.close()
+}
 
 // Usage returns how full the cache is.
 func (c *Cache) Usage() memo.Usage { return c.prints.Usage() }
@@ -85,14 +93,8 @@ func (c *Cache) Usage() memo.Usage { return c.prints.Usage() }
 // A Print with QR codes serves callers that want none, but not the other way round,
 // so a policy that reads QR codes anywhere should always ask for them.
 func (c *Cache) Print(ctx context.Context, url string, withQR bool) (*imagehash.Print, error) {
-	url, _, _ = strings.Cut(strings.TrimSpace(url), "#")
-	load := c.download
-	scheme, _, _ := strings.Cut(url, ":")
-	switch strings.ToLower(scheme) {
-	case "http", "https":
-	case "data":
-		load = c.decodeDataURL
-	default:
+	url, ok := imageURL(url)
+	if !ok {
 		return nil, nil
 	}
 	digest := sha256.Sum256([]byte(url)) // a data URL is the image itself
@@ -108,7 +110,11 @@ func (c *Cache) Print(ctx context.Context, url string, withQR bool) (*imagehash.
 		key = qrKey
 	}
 	return c.prints.Get(ctx, key, func(ctx context.Context) (*imagehash.Print, time.Duration, error) {
-		p, err := load(ctx, url, withQR)
+		var p *imagehash.Print
+		err := c.load(ctx, url, func(data []byte) (err error) {
+			p, err = c.decoder.Print(ctx, data, withQR)
+			return err
+		})
 		if errors.Is(err, imagehash.ErrNotImage) {
 			return nil, keepNoPicture, nil
 		}
@@ -116,14 +122,27 @@ func (c *Cache) Print(ctx context.Context, url string, withQR bool) (*imagehash.
 	})
 }
 
+// imageURL returns a URL without its fragment, and whether it can lead to an image.
+func imageURL(url string) (string, bool) {
+	url, _, _ = strings.Cut(strings.TrimSpace(url), "#")
+	scheme, _, _ := strings.Cut(url, ":")
+	return url, strings.EqualFold(scheme, "http") || strings.EqualFold(scheme, "https") || isDataURL(url)
+}
+
+func isDataURL(url string) bool {
+	scheme, _, _ := strings.Cut(url, ":")
+	return strings.EqualFold(scheme, "data")
+}
+
 // keepFor returns how long the result of a load is cached.
 func keepFor(err error) time.Duration {
 	switch {
 	case err == nil:
 		return keepPrint
-	case errors.Is(err, fetch.ErrBusy):
+	case errors.Is(err, fetch.ErrBusy), errors.Is(err, errTooManyWaiting), errors.Is(err, lookup.ErrLate):
 		return 0
-	case fetch.IsPermanent(err), errors.Is(err, imagehash.ErrTooLarge), errors.Is(err, imagehash.ErrDamaged):
+	case fetch.IsPermanent(err), errors.Is(err, imagehash.ErrTooLarge), errors.Is(err, imagehash.ErrDamaged),
+		errors.Is(err, tesseract.ErrTooSlow):
 		return keepRefusal
 	}
 	if status, ok := errors.AsType[*fetch.StatusError](err); ok {
@@ -132,22 +151,26 @@ func keepFor(err error) time.Duration {
 	return keepFailure
 }
 
-func (c *Cache) download(ctx context.Context, url string, withQR bool) (*imagehash.Print, error) {
-	p, err := c.downloadUpTo(ctx, url, withQR, smallBytes, c.small)
+// load passes the bytes of the image at a URL to decode, which must not keep them.
+func (c *Cache) load(ctx context.Context, url string, decode func(data []byte) error) error {
+	if isDataURL(url) {
+		return decodeDataURL(url, decode)
+	}
+	err := c.downloadUpTo(ctx, url, decode, smallBytes, c.small)
 	if errors.Is(err, fetch.ErrTooLarge) {
-		p, err = c.downloadUpTo(ctx, url, withQR, imagehash.MaxBytes, c.large)
+		err = c.downloadUpTo(ctx, url, decode, imagehash.MaxBytes, c.large)
 	}
 	if errors.Is(err, fetch.ErrTooLarge) {
-		return nil, fmt.Errorf("%w: %w", imagehash.ErrTooLarge, err)
+		return fmt.Errorf("%w: %w", imagehash.ErrTooLarge, err)
 	}
-	return p, err
+	return err
 }
 
 // downloadUpTo downloads and decodes an image of up to limit bytes. It takes a slot only once the first
 // bytes show an image, so web pages and silent hosts hold none.
 func (c *Cache) downloadUpTo(
-	ctx context.Context, url string, withQR bool, limit int64, slots *semaphore.Weighted,
-) (*imagehash.Print, error) {
+	ctx context.Context, url string, decode func([]byte) error, limit int64, slots *semaphore.Weighted,
+) error {
 	fetching, cancel := context.WithTimeout(ctx, fetchTimeout)
 	defer cancel()
 	var refusal error
@@ -172,18 +195,18 @@ func (c *Cache) downloadUpTo(
 		},
 	})
 	if err := cmp.Or(refusal, err); err != nil {
-		return nil, err
+		return err
 	}
-	return c.decoder.Print(ctx, res.Body, withQR)
+	return decode(res.Body)
 }
 
-func (c *Cache) decodeDataURL(ctx context.Context, url string, withQR bool) (*imagehash.Print, error) {
+func decodeDataURL(url string, decode func([]byte) error) error {
 	if len(url) > imagehash.MaxBytes {
-		return nil, fmt.Errorf("%w: a data URL of over %d MiB", imagehash.ErrTooLarge, imagehash.MaxBytes>>20)
+		return fmt.Errorf("%w: a data URL of over %d MiB", imagehash.ErrTooLarge, imagehash.MaxBytes>>20)
 	}
 	data, ok := dataOf(url)
 	if !ok {
-		return nil, imagehash.ErrNotImage // a browser shows nothing either
+		return imagehash.ErrNotImage // a browser shows nothing either
 	}
-	return c.decoder.Print(ctx, data, withQR)
+	return decode(data)
 }

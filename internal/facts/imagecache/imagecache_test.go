@@ -194,7 +194,7 @@ func TestDownloadNeedsAPlaceButAPageDoesNot(t *testing.T) {
 			r := newRig(t, serve(c.body))
 			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 			defer cancel()
-			if _, err := r.downloadUpTo(ctx, address, false, smallBytes, semaphore.NewWeighted(0)); !errors.Is(err, c.want) {
+			if err := r.downloadUpTo(ctx, address, func([]byte) error { return nil }, smallBytes, semaphore.NewWeighted(0)); !errors.Is(err, c.want) {
 				t.Errorf("error = %v, want %v", err, c.want)
 			}
 		})

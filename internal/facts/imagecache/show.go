@@ -2,7 +2,6 @@ package imagecache
 
 import (
 	"context"
-	"strings"
 
 	"fedigate/internal/match/imagehash"
 	"fedigate/internal/web/fetch"
@@ -12,9 +11,9 @@ import (
 // limits, so that a browser gets nothing but a real image. The caller must bound how many calls run at
 // once.
 func (c *Cache) Show(ctx context.Context, url string) ([]byte, error) {
-	url, _, _ = strings.Cut(strings.TrimSpace(url), "#")
+	url, _ = imageURL(url) // the fetch client refuses other schemes
 	var data []byte
-	if scheme, _, _ := strings.Cut(url, ":"); strings.EqualFold(scheme, "data") {
+	if isDataURL(url) {
 		data, _ = dataOf(url) // the decoder refuses empty data
 	} else {
 		res, err := c.fetch.Do(ctx, fetch.Request{

@@ -18,19 +18,21 @@ import (
 
 // Facts is the part of policy.Facts that comes from the gate's store and backend.
 type Facts struct {
-	Identities  identity.Source
-	Pictures    Pictures
-	Lists       Lists
-	History     History
-	Campaigns   Campaigns
-	Ties        Ties
-	SpamModel   SpamModel
-	Records     Records
-	Backend     Backend
-	FirstItems  FirstItems
-	Reputation  Reputation
-	Counts      Counts
-	ItemAuthors ItemAuthors
+	Identities   identity.Source
+	Pictures     Pictures
+	Lists        Lists
+	History      History
+	Campaigns    Campaigns
+	Ties         Ties
+	SpamModel    SpamModel
+	Records      Records
+	Backend      Backend
+	FirstItems   FirstItems
+	Reputation   Reputation
+	Counts       Counts
+	ItemAuthors  ItemAuthors
+	PictureTexts PictureTexts
+	Classifiers  Classifiers
 
 	// IgnorePauses judges as if no rule were paused. It is for asking what the rules themselves say.
 	IgnorePauses bool
@@ -54,6 +56,13 @@ type Pictures interface {
 	// Print returns nil if the URL does not lead to a picture. It starts the download even when
 	// ctx has ended, so that a caller can start several and then wait for each.
 	Print(ctx context.Context, url string, withQR bool) (*imagehash.Print, error)
+}
+
+// PictureTexts fetches images and reads the text in them.
+type PictureTexts interface {
+	// Text returns "" if the URL does not lead to a picture. Like Pictures.Print, it starts its
+	// work even when ctx has ended.
+	Text(ctx context.Context, url string) (string, error)
 }
 
 // Lists holds the current copy of each list.

@@ -21,6 +21,8 @@ type Options struct {
 	Lists func() Lists
 	// Picture reads the reference picture of an "image.like.file".
 	Picture func(path string) (*imagehash.Print, error)
+	// Classifiers lists the tables that rules can test as "classifier.NAME".
+	Classifiers []Classifier
 	// ReadFile reads the activity of a [[test]] with "file".
 	ReadFile func(path string) ([]byte, error)
 	// CheckAction and CheckField report, at a node, what this setup cannot do or know.

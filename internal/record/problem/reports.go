@@ -39,6 +39,19 @@ func (b *Board) ListFailed(name string, err error) {
 	})
 }
 
+// ClassifierHealth raises a classifier that keeps failing, or clears that problem if err is nil.
+func (b *Board) ClassifierHealth(name string, err error) {
+	key := "classifier " + name
+	if err == nil {
+		b.Clear(key)
+		return
+	}
+	b.Raise(Report{
+		Key: key, Severity: alert.Warning, Title: "The classifier " + name + " is failing", Detail: err.Error(), Flaps: true,
+		Fix: "Its score is unknown to your rules until it answers again. Check the service, and its table in your configuration.",
+	})
+}
+
 // ReloadFailed raises a configuration that was refused.
 func (b *Board) ReloadFailed(err error) {
 	b.Raise(Report{

@@ -1,5 +1,5 @@
-// Package api calls the JSON APIs of services that the admin has configured: the backend, and
-// Fediseer. It limits the time and size of each call, keeps to the server's rate limits, and
+// Package api calls the JSON APIs of services that the admin has configured: the backend, Fediseer
+// and classifiers. It limits the time and size of each call, keeps to the server's rate limits, and
 // classifies failures by whether another try can help.
 //
 // Start with Client.Do and Failure. The rate limits are declared in limit.go and enforced in pacer.go.
@@ -7,6 +7,7 @@ package api
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -54,6 +55,10 @@ type Request struct {
 	Header       http.Header
 	// Body, if not nil, is sent as JSON.
 	Body any
+	// RawBody, if not nil, is sent as it is, in place of Body.
+	RawBody []byte
+	// MaxBytes, if not 0, is a lower limit than usual on the size of the answer.
+	MaxBytes int
 	// Into, if not nil, receives the JSON of a successful answer that has a body.
 	Into any
 	// Secrets are removed from the service's error messages, and so are the values of Header.
@@ -97,13 +102,14 @@ func (c *Client) send(ctx context.Context, r Request) (http.Header, error) {
 		return nil, failure.withCause(Down, err)
 	}
 	defer resp.Body.Close()
-	body, err := io.ReadAll(io.LimitReader(resp.Body, maxAnswerBytes+1))
+	maxBytes := cmp.Or(r.MaxBytes, maxAnswerBytes)
+	body, err := io.ReadAll(io.LimitReader(resp.Body, int64(maxBytes)+1))
 	failure.Status = resp.StatusCode
 	switch {
 	case err != nil:
 		return nil, failure.withCause(Down, err)
-	case len(body) > maxAnswerBytes:
-		return nil, failure.withCause(Refused, fmt.Errorf("the answer is larger than %d bytes", maxAnswerBytes))
+	case len(body) > maxBytes:
+		return nil, failure.withCause(Refused, fmt.Errorf("the answer is larger than %d bytes", maxBytes))
 	case resp.StatusCode/100 != 2:
 		failure.Kind, failure.RetryAfter = kindOfStatus(resp.StatusCode), c.retryAfter(resp)
 		failure.Code, failure.Detail = readError(body, secretsOf(r))
@@ -131,7 +137,9 @@ func (f *Failure) withCause(t FailureKind, err error) *Failure {
 
 func (c *Client) request(ctx context.Context, r Request) (*http.Request, error) {
 	var body io.Reader
-	if r.Body != nil {
+	if r.RawBody != nil {
+		body = bytes.NewReader(r.RawBody)
+	} else if r.Body != nil {
 		raw, err := json.Marshal(r.Body)
 		if err != nil {
 			return nil, err
@@ -146,7 +154,7 @@ func (c *Client) request(ctx context.Context, r Request) (*http.Request, error) 
 
 	req.URL.RawQuery = r.Query.Encode()
 	req.Header.Set("Accept", "application/json")
-	if body != nil {
+	if r.Body != nil {
 		req.Header.Set("Content-Type", "application/json")
 	}
 
