@@ -75,6 +75,8 @@ func commands() []command {
 	for _, c := range mod.GeneratedFor(mod.Room) {
 		all = append(all, generatedCommand(c))
 	}
+	// This comes after "waves stop", because the first command whose name matches is run.
+	all = append(all, command{"waves", "[ID]", "groups of alike posts, or the posts of one that arrived", (*request).waves})
 	return append(all, command{"help", "", "this list", (*request).help})
 }
 

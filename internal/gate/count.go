@@ -25,6 +25,13 @@ func (g *Gate) countDelivery(decided, sent policy.Verdict) {
 	g.Stats.Delivery(stats.Observed)
 }
 
+// countSender counts a delivery for the server that signed it. An unverified one could name any server.
+func (g *Gate) countSender(findings []Finding, decided policy.Verdict) {
+	if len(findings) > 0 && findings[0].Event.Carrier.Verified && decided != journal.Refuse {
+		g.Stats.Sender(findings[0].Event.Carrier.Host, decided != policy.Forward)
+	}
+}
+
 // countAnswer counts the status that a sender got, from the gate or from the upstream.
 func (g *Gate) countAnswer(status int, forwarded bool, err error) {
 	g.Metrics.Answered(status)

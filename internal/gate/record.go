@@ -23,6 +23,7 @@ func (g *Gate) conclude(ctx context.Context, cfg *config.Config, result *Result)
 		err = g.record(ctx, cfg, findings, &batch{answered: verdict})
 	}
 	decided := outcomeOf(verdict, findings, err)
+	g.countSender(result.Findings, decided.verdict)
 	if cfg.Replay.Sample > 0 {
 		g.addToSample(context.WithoutCancel(ctx), cfg, result.Findings, modeOf(cfg).toSend(decided).verdict)
 	}

@@ -104,6 +104,7 @@ func (a *app) root() *cobra.Command {
 		a.initialize(), a.doctor(), a.backup(), a.restore(), a.store(), a.serve(), a.check(), a.explain(),
 		a.log(), a.held(), a.replay(), a.actions(), a.undo(), a.ban(), a.unban(), a.notifyTest(),
 		a.hash(), a.health(), a.demo(), a.version(), a.console(), a.scan(), a.webhook(),
+		a.recent(), a.waves(), a.servers(), a.rules(), a.reports(),
 		a.imports(), a.lists(), a.learn(),
 		a.group("mod", "Moderate by hand: logged and undoable like a rule's actions"),
 	)

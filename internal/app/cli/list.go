@@ -45,7 +45,7 @@ func (a *app) lists() *cobra.Command {
 	}
 	show.Flags().BoolVar(&offline, "offline", false, "use the last good copy, and contact no server")
 	show.Flags().BoolVar(&asJSON, "json", false, "print a JSON array")
-	return a.group("list", "Look into the lists of the configuration", show)
+	return a.group("list", "Look into the lists of the configuration", a.listAll(), show)
 }
 
 func (a *app) readList(ctx context.Context, name string, offline bool) ([]listEntry, error) {

@@ -104,3 +104,13 @@ func Pardoned(ctx context.Context, s store.Reader, id string, by inspect.Carrier
 	}
 	return false, nil
 }
+
+// PardonedDecisions returns the ids of the decisions whose marks a moderator has canceled.
+func PardonedDecisions(ctx context.Context, s store.Reader) (ids []string, err error) {
+	prefix := pardonKey("")
+	err = s.Scan(ctx, store.WithPrefix(store.Dropped, prefix), func(key string, _ []byte) bool {
+		ids = append(ids, strings.Clone(key[len(prefix):]))
+		return true
+	})
+	return ids, err
+}

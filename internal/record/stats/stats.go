@@ -16,6 +16,9 @@ import (
 // maxNames bounds the rules, and the hosts, that are kept for one period.
 const maxNames = 100
 
+// maxSenders bounds the sending servers that are kept for one hour.
+const maxSenders = 500
+
 // Step is the length of the periods that are kept.
 type Step time.Duration
 
@@ -46,11 +49,15 @@ type Period struct {
 	Verdicts Counts `json:"verdicts,omitempty"`
 	Rules    Counts `json:"rules,omitempty"`
 	Hosts    Counts `json:"hosts,omitempty"`
+	// Senders counts verified deliveries by the signer's server, and StoppedSenders those that were
+	// stopped. Both are kept only for hours.
+	Senders        Counts `json:"senders,omitempty"`
+	StoppedSenders Counts `json:"stopped_senders,omitempty"`
 }
 
 // NewPeriod returns a Period in which nothing has been counted.
 func NewPeriod(start time.Time) *Period {
-	return &Period{Start: start, Verdicts: Counts{}, Rules: Counts{}, Hosts: Counts{}}
+	return &Period{Start: start, Verdicts: Counts{}, Rules: Counts{}, Hosts: Counts{}, Senders: Counts{}, StoppedSenders: Counts{}}
 }
 
 // Add adds the counts of another period.
@@ -58,6 +65,8 @@ func (p *Period) Add(other *Period) {
 	p.Verdicts.merge(other.Verdicts)
 	p.Rules.merge(other.Rules)
 	p.Hosts.merge(other.Hosts)
+	p.Senders.merge(other.Senders)
+	p.StoppedSenders.merge(other.StoppedSenders)
 }
 
 // Counter counts in memory, and writes the counts at each Flush. It is safe for concurrent use.
@@ -86,6 +95,16 @@ func (c *Counter) Delivery(verdict string) {
 	c.unflushed.Verdicts[verdict]++
 }
 
+// Sender counts a verified delivery for the server that signed it.
+func (c *Counter) Sender(host string, isStopped bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.unflushed.Senders.increment(host)
+	if isStopped {
+		c.unflushed.StoppedSenders.increment(host)
+	}
+}
+
 // Decision counts an item that was stopped or marked. The host may be empty.
 func (c *Counter) Decision(rules []string, host string) {
 	c.mu.Lock()
@@ -106,7 +125,7 @@ func (c *Counter) Flush(ctx context.Context) error {
 	fresh := c.unflushed
 	c.unflushed = NewPeriod(c.now())
 	c.mu.Unlock()
-	if len(fresh.Verdicts)+len(fresh.Rules)+len(fresh.Hosts) == 0 {
+	if len(fresh.Verdicts)+len(fresh.Rules)+len(fresh.Hosts)+len(fresh.Senders) == 0 {
 		return nil
 	}
 
@@ -121,6 +140,12 @@ func (c *Counter) Flush(ctx context.Context) error {
 		p.Add(fresh)
 		p.Rules.trim(maxNames)
 		p.Hosts.trim(maxNames)
+		p.Senders.trim(maxSenders)
+		p.StoppedSenders.trim(maxSenders)
+		if step == Minute {
+			clear(p.Senders)
+			clear(p.StoppedSenders)
+		}
 		key := step.keyPrefix(p.Start) + c.gateID
 		tx.AddJSON(store.Change{Bucket: store.Tallies, Key: key, Expires: p.Start.Add(step.retention())}, p)
 	}
