@@ -35,15 +35,28 @@ func readCorpus(t *testing.T, name string) (samples []sample) {
 	return samples
 }
 
-// split picks 50 spam and 200 honest lessons. The samples to test on are those of the group
-// heldOut, from which no lesson comes, or without a group all the rest.
+// split is splitSamples for tests that need only the features of the lessons.
 func split(samples []sample, heldOut string, seed uint64) (lessons []Lesson, unseen []sample) {
+	taught, unseen := splitSamples(samples, heldOut, seed)
+	return lessonsIn(taught), unseen
+}
+
+func lessonsIn(samples []sample) (lessons []Lesson) {
+	for _, s := range samples {
+		lessons = append(lessons, s.Lesson)
+	}
+	return lessons
+}
+
+// splitSamples picks 50 spam and 200 honest lessons. The samples to test on are those of the group
+// heldOut, from which no lesson comes, or without a group all the rest.
+func splitSamples(samples []sample, heldOut string, seed uint64) (lessons, unseen []sample) {
 	wanted := map[bool]int{true: 50, false: 200}
 	for _, i := range rand.New(rand.NewPCG(seed, 0)).Perm(len(samples)) {
 		s := samples[i]
 		if s.Group != heldOut && wanted[s.Spam] > 0 {
 			wanted[s.Spam]--
-			lessons = append(lessons, s.Lesson)
+			lessons = append(lessons, s)
 		} else if heldOut == "" || s.Group == heldOut {
 			unseen = append(unseen, s)
 		}
