@@ -12,6 +12,7 @@ import (
 	"fedigate/internal/facts/lessons"
 	"fedigate/internal/match/action"
 	"fedigate/internal/moderation/held"
+	"fedigate/internal/moderation/recent"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
@@ -135,6 +136,8 @@ func (j *job) findExamples(ctx context.Context) ([]lessons.Example, error) {
 		example, err = j.fetchExample(ctx, j.Target)
 	case journal.IsID(j.Target):
 		example, err = j.exampleOnRecord(ctx, strings.ToLower(j.Target))
+	case recent.IsID(j.Target):
+		return j.recentExamples(ctx, strings.ToLower(j.Target))
 	default:
 		return nil, fmt.Errorf("%.200q is not a file, a URL or an id", j.Target)
 	}
@@ -152,6 +155,29 @@ func (j *job) fetchExample(ctx context.Context, url string) (lessons.Example, er
 	example, err := lessons.FromActivity(doc)
 	example.Origin = url
 	return example, err
+}
+
+// recentExamples returns the recent item with an id, or the items of a wave. A wave's outliers
+// are left out, because they may be honest posts that warn of it.
+func (j *job) recentExamples(ctx context.Context, id string) (examples []lessons.Example, err error) {
+	var items []recent.Item
+	if recent.IsWaveID(id) {
+		var wave recent.Wave
+		wave, err = j.sample().Wave(ctx, id)
+		items = wave.Typical()
+	} else {
+		items, err = j.sample().Find(ctx, id)
+	}
+
+	for _, it := range slices.Backward(items) {
+		if example, ok := lessons.FromEvent(it.Event, id); ok {
+			examples = append(examples, example)
+		}
+	}
+	if err == nil && len(examples) == 0 {
+		err = fmt.Errorf("%s: %w", id, lessons.ErrNothingToLearn)
+	}
+	return examples, err
 }
 
 // exampleOnRecord returns the item of a decision: all of it while it is held, or else what the log has kept.

@@ -97,14 +97,21 @@ func TestModeratorsTeachByWhatTheyDo(t *testing.T) {
 	w.expectLessons(0, 2)
 }
 
-func TestAPostIsLearntByItsURL(t *testing.T) {
+func TestAPostIsLearntByItsURLOrID(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, "")
-	note := w.actor("ann@a.test").Note("cheap followers")
+	ann := w.actor("ann@a.test")
+	note := ann.Note("cheap followers")
 	w.remote.Handle(note.ID(), activityPage(note))
 	w.run("learn", "spam", note.ID())
 	w.expectLessons(1, 0)
 
 	w.remote.Handle(note.ID(), failing(410))
 	contains(t, w.run("learn", "forget", note.ID()), "Forgot 1 text.")
+
+	w.expect(forwarded, ann, post(ann, "good morning"))
+	var items []struct{ ID string }
+	w.query(&items, "recent", "--json")
+	w.run("learn", "honest", items[0].ID)
+	w.expectLessons(0, 1)
 }
