@@ -104,7 +104,7 @@ func (e *evaluation) tryRule(r *rule, how reach) Outcome {
 func (w *run) fire(r *rule, how reach, step *Step) {
 	step.Reason, step.Observe = r.reason, w.observes(r)
 	if step.Observe && !r.observe {
-		step.Note = "a moderator has paused it"
+		step.Note = "only observed, because the rule is paused"
 	}
 	step.waits, step.shields = w.unknownExemptions(r)
 

@@ -11,6 +11,7 @@ import (
 
 	"fedigate/internal/backend"
 	"fedigate/internal/backend/drivers"
+	"fedigate/internal/base/clip"
 )
 
 func (a *app) check() *cobra.Command {
@@ -39,6 +40,9 @@ func (a *app) check() *cobra.Command {
 			}
 			for _, w := range slices.Concat(cfg.Warnings, cfg.Cautions) {
 				fmt.Fprintf(a.err, "%s: warning: %s\n", w.Pos, w.Message)
+			}
+			for _, p := range readOnly.Facts.Blocks.Pauses() {
+				fmt.Fprintln(a.out, "warning:", clip.Line(p.String()))
 			}
 			for _, l := range cfg.Lists.Status() {
 				if !l.LoadedAt.IsZero() {

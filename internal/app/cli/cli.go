@@ -106,6 +106,9 @@ func (a *app) root() *cobra.Command {
 		a.hash(), a.health(), a.demo(), a.version(), a.console(), a.scan(), a.webhook(),
 		a.recent(), a.waves(), a.servers(), a.rules(), a.reports(),
 		a.imports(), a.lists(), a.learn(),
+		a.status(), a.reload(), a.blocked(),
+		a.group("block", "Stop a phrase, a link, a picture, a server or an account at once, with no rule"),
+		a.group("unblock", "End a block"),
 		a.group("mod", "Moderate by hand: logged and undoable like a rule's actions"),
 	)
 	a.addGenerated(root)

@@ -57,6 +57,9 @@ func (a *app) generateCommand(word string, c mod.Command) *cobra.Command {
 		if err := order.Check(); err != nil {
 			return usageError{err}
 		}
+		if err := hashPictureFile(ctx, &order); err != nil {
+			return err
+		}
 		return a.withGate(ctx, func(g gateAccess) error {
 			outcome, err := g.send(ctx, order, a.answerFromInput)
 			if err != nil {
@@ -78,6 +81,9 @@ func optionValue(f *pflag.Flag) string {
 
 // printOutcome waits for the actions of an Outcome, and prints them with its records and its summary.
 func (a *app) printOutcome(ctx context.Context, g gateAccess, o mod.Outcome, asJSON bool) error {
+	if asJSON && o.Block != nil {
+		return json.NewEncoder(a.out).Encode(o.Block)
+	}
 	result, failed := a.awaitActions(ctx, g, o.Actions)
 	entries := append([]*ledger.Entry{}, result...) // not nil, so that JSON has an array
 	for _, id := range o.Records {

@@ -33,6 +33,7 @@ import (
 	"fedigate/internal/facts/objects"
 	"fedigate/internal/moderation/mod"
 	"fedigate/internal/moderation/replay"
+	"fedigate/internal/record/blockstore"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/record/problem"
 	"fedigate/internal/record/stats"
@@ -52,6 +53,7 @@ type Deps struct {
 	Problems *problem.Board
 	Stats    *stats.Counter
 	Marks    *ledger.Marks
+	Blocks   *blockstore.Book
 
 	// Backend is nil without a [backend] table.
 	Backend *drivers.Connection
@@ -141,6 +143,15 @@ func (c *Console) Handler() http.Handler {
 
 		"GET /rules":  c.showRuleTester,
 		"POST /rules": c.showRuleTester,
+
+		"GET /blocks":         c.showBlocks,
+		"GET /blocks/new":     c.showNewBlock,
+		"GET /blocks/pause":   c.showPauseForm,
+		"GET /blocks/{name}":  c.showBlock,
+		"POST /blocks":        c.handleForm(c.block),
+		"POST /blocks/remove": c.handleForm(c.unblock),
+		"POST /rules/pause":   c.handleForm(c.pauseRule),
+		"POST /rules/resume":  c.handleForm(c.resumeRule),
 
 		"GET /actions":         c.showActions,
 		"POST /actions/{verb}": c.handleForm(c.resolveAction),

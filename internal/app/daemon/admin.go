@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -23,6 +24,7 @@ func (d *Daemon) serveControl(s *config.Settings) error {
 	}
 	mux := control.Handler(d.store)
 	serveOrders(mux, d.parts.Commands.Do)
+	ReloadCall.Serve(mux, func(ctx context.Context, _ struct{}) (Reloaded, error) { return d.reload(ctx) })
 	Logins.Serve(mux, d.Admit)
 	Scan.Serve(mux, d.parts.Scanner.Next)
 	d.serveBackups(mux, s)

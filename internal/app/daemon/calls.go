@@ -18,6 +18,8 @@ const (
 	orderCall control.Call[mod.Order, mod.Outcome]       = "/order"
 	Logins    control.Call[logins.Order, logins.Receipt] = "/logins"
 	Scan      control.Call[scan.Request, scan.Step]      = "/scan"
+	// ReloadCall does what SIGHUP does, and returns the result.
+	ReloadCall control.Call[struct{}, Reloaded] = "/reload"
 )
 
 // The routes that older releases have in place of orderCall.

@@ -108,6 +108,7 @@ func (d *Daemon) start(ctx context.Context, draft *config.Draft, settings *confi
 	d.loops.Go(d.keepTraining)
 	d.loops.Go(d.upkeep)
 	d.loops.Go(d.watchStore)
+	d.loops.Go(d.watchPauses)
 	d.loops.Go(d.watchWaves)
 	d.loops.Go(d.keepTally) // also without an admin listener, as another gate's console may show it
 	d.loops.Go(func() { d.parts.Enforcer.Run(d.ctx) })

@@ -12,9 +12,22 @@ import (
 	"fedigate/internal/record/problem"
 )
 
+// Reloaded describes a configuration that has just come into force. Its JSON form goes over the control socket.
+type Reloaded struct {
+	Path, Policy, Mode string
+	Warnings           []string
+	// NeedRestart lists the changed keys that keep their old values.
+	NeedRestart []string
+}
+
 // Reload reads the configuration again. The new one is built and tested in full
 // before it replaces the old, which stays in force if anything is wrong.
 func (d *Daemon) Reload(ctx context.Context) error {
+	_, err := d.reload(ctx)
+	return err
+}
+
+func (d *Daemon) reload(ctx context.Context) (Reloaded, error) {
 	d.reloading.Lock()
 	defer d.reloading.Unlock()
 	running, env := d.parts.Config(), d.base.Facts.Env()
@@ -28,9 +41,10 @@ func (d *Daemon) Reload(ctx context.Context) error {
 			d.log.Error("config error", "at", p.Pos.String(), "error", p.Message)
 		}
 		d.log.Error("reload failed; the old configuration stays in force")
-		return err
+		return Reloaded{}, err
 	}
-	if fixed := cfg.KeepFixed(running.Settings); len(fixed) > 0 {
+	fixed := cfg.KeepFixed(running.Settings)
+	if len(fixed) > 0 {
 		d.log.Warn("these keys need a restart, and keep their old values until then", "keys", strings.Join(fixed, ", "))
 	}
 	d.parts.SetConfig(cfg)
@@ -38,7 +52,12 @@ func (d *Daemon) Reload(ctx context.Context) error {
 	d.base.Metrics.ReloadOK.Set(1)
 	d.base.Problems.Clear(problem.Reload)
 	d.log.Info("reloaded", "mode", mode(cfg.Settings), "policy", cfg.Summary())
-	return nil
+
+	result := Reloaded{Path: d.path, Policy: cfg.Summary(), Mode: mode(cfg.Settings), NeedRestart: fixed}
+	for _, w := range cfg.Warnings {
+		result.Warnings = append(result.Warnings, w.Pos.String()+": warning: "+w.Message)
+	}
+	return result, nil
 }
 
 // applyConfig applies a configuration that has just come into force: it sets the log level, restarts the refresh

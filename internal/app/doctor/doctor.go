@@ -19,6 +19,7 @@ import (
 	"fedigate/internal/facts/gateactor"
 	"fedigate/internal/gate/probe"
 	"fedigate/internal/record/alert"
+	"fedigate/internal/record/blockstore"
 	"fedigate/internal/store"
 	"fedigate/internal/store/control"
 	"fedigate/internal/store/openstore"
@@ -101,6 +102,8 @@ type checker struct {
 	Backend *drivers.Connection
 	// Service is the gate's own actor.
 	Service *gateactor.Actor
+	// pauses lists the rules that moderators have paused.
+	pauses []blockstore.Pause
 	// channels holds what is needed to open the alert channels.
 	channels alert.Env
 
@@ -158,6 +161,7 @@ func (c *checker) prepare(ctx context.Context, draft *config.Draft, base *wire.B
 	c.now = base.Now
 	c.Backend = base.Facts.Backend
 	c.Service = base.Facts.GateActor
+	c.pauses = base.Facts.Blocks.Pauses()
 	c.channels = base.ChannelEnv()
 
 	s := c.settings.Server

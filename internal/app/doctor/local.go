@@ -6,12 +6,14 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"time"
 
 	"fedigate/internal/base/buildinfo"
 	"fedigate/internal/base/span"
 	"fedigate/internal/record/alert"
+	"fedigate/internal/record/problem"
 	"fedigate/internal/store"
 	"fedigate/internal/store/control"
 )
@@ -39,6 +41,9 @@ func (c *checker) checkConfig(context.Context) []Finding {
 	all := one(newFinding(OK, "%s: %s", c.path, c.compiled.Summary()))
 	for _, w := range c.compiled.Warnings {
 		all = append(all, newFinding(Warning, "%s", w.Message).withFix("See %s.", w.Pos))
+	}
+	for _, p := range c.pauses {
+		all = append(all, newFinding(Warning, "%s", p).withFix("It only observes, until you run `fedigate resume %s`.", p.Rule))
 	}
 	return all
 }
@@ -166,6 +171,9 @@ func (c *checker) checkGate(context.Context) []Finding {
 	}
 
 	for _, t := range s.Problems {
+		if strings.HasPrefix(t.Key, problem.PausePrefix) { // checkConfig lists the pauses
+			continue
+		}
 		f := newFinding(Warning, "%s: %s", t.Title, t.Detail).withFix("%s", t.Fix)
 		if t.Severity == alert.Critical {
 			f.Status = Failed

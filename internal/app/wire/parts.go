@@ -78,6 +78,7 @@ func (p *Parts) NewConsole(configPath string) *console.Console {
 		Config:          p.Config,
 		Problems:        p.Problems,
 		Stats:           p.Stats,
+		Blocks:          p.Facts.Blocks,
 		Marks:           p.Facts.Marks,
 		Backend:         p.Facts.Backend,
 		Upstream:        p.Facts.Upstream,
@@ -165,6 +166,8 @@ func (b *Base) watchDeps() watch.Deps {
 
 func (b *Base) modDeps() mod.Deps {
 	return mod.Deps{
+		Blocks:     b.Facts.Blocks,
+		Facts:      b.Facts,
 		Store:      b.Store,
 		Now:        b.Now,
 		Marks:      b.Facts.Marks,

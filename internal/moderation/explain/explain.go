@@ -170,7 +170,7 @@ func (p *page) step(s policy.Step) {
 	if s.Outcome == policy.Fired {
 		outcome, detail = "FIRED", strings.Join(s.Then, ", ")
 		if s.Observe {
-			detail += " (observe mode)"
+			detail += " (" + cmp.Or(s.Note, "observe mode") + ")"
 		}
 	}
 	if detail != "" {

@@ -50,7 +50,7 @@ func waveCommands() []Command {
 	return []Command{
 		{
 			Name: CleanUp, Words: "clean-up", Target: TargetIDs, Options: cleanUpOptions(), Generated: CommandLine | Room,
-			Short: "Remove or report recent posts, or those of a wave, and ban their verified authors",
+			Short: "Remove or report recent posts, or those of a wave or a block, and ban their verified authors",
 			run:   (*job).cleanUpNamed,
 		},
 	}
@@ -60,7 +60,7 @@ func (j *job) sample() recent.Sample {
 	return recent.Sample{Store: j.Sources.Store, Limits: j.cfg.Replay, Now: j.Sources.Now()}
 }
 
-// cleanUpNamed cleans up the items and the waves whose ids are the Order's target.
+// cleanUpNamed cleans up the items, the waves and the blocks whose ids are the Order's target.
 func (j *job) cleanUpNamed(ctx context.Context) error {
 	all, err := j.sample().Items(ctx)
 	if err != nil {
@@ -71,8 +71,12 @@ func (j *job) cleanUpNamed(ctx context.Context) error {
 		byID[it.ID] = it
 	}
 
+	ids, err := j.expandBlocks(ctx, strings.Fields(strings.ToLower(j.Target)))
+	if err != nil {
+		return err
+	}
 	var items []recent.Item
-	for _, id := range strings.Fields(strings.ToLower(j.Target)) {
+	for _, id := range ids {
 		it, isItem := byID[id]
 		switch {
 		case isItem:

@@ -18,6 +18,8 @@ import (
 	"fedigate/internal/facts/objects"
 	"fedigate/internal/match/action"
 	"fedigate/internal/moderation/held"
+	"fedigate/internal/moderation/replay"
+	"fedigate/internal/record/blockstore"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
 	"fedigate/internal/web/api"
@@ -34,6 +36,9 @@ type Deps struct {
 	Now   func() time.Time
 	Log   *slog.Logger
 	Marks *ledger.Marks
+	// Blocks has the blocks and the paused rules.
+	Blocks *blockstore.Book
+	Facts  replay.Facts
 	// Backend is nil without a [backend] table.
 	Backend    *drivers.Connection
 	Identities actors.Identities

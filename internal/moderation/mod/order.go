@@ -60,6 +60,8 @@ type Outcome struct {
 	Records []string `json:"records,omitempty"`
 	// Items has the ids of the held items that were changed. For Distrust it has the authors.
 	Items []string `json:"items,omitempty"`
+	// Block is set by the commands that make or show a block, also with a Question.
+	Block *BlockReport `json:"block,omitempty"`
 	// Summary is one line to show after the actions. Front ends read it through SummaryAfter.
 	Summary string `json:"summary,omitempty"`
 	// SummaryAssumesSuccess is set if the Summary is true only once the first action has worked.

@@ -53,7 +53,7 @@ func table() []Command {
 		tools[i].Words = "mod " + string(tools[i].Name)
 		tools[i].Generated = CommandLine | Console
 	}
-	return slices.Concat(tools, actionCommands(), queueCommands(), learnCommands(), waveCommands())
+	return slices.Concat(tools, actionCommands(), queueCommands(), learnCommands(), waveCommands(), blockCommands(), pauseCommands())
 }
 
 func reasonOption() Option {

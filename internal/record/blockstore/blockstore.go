@@ -37,9 +37,11 @@ type Pause struct {
 	Until time.Time `json:"until,omitzero"`
 }
 
-// String says who paused the rule, for how long and why.
-func (p Pause) String() string {
-	text := fmt.Sprintf("rule %q was paused by %s, until %s", p.Rule, p.By, FormatEnd(p.Until, "it is resumed"))
+func (p Pause) String() string { return fmt.Sprintf("rule %q is paused %s", p.Rule, p.Details()) }
+
+// Details says who paused the rule, for how long and why.
+func (p Pause) Details() string {
+	text := fmt.Sprintf("by %s, until %s", p.By, FormatEnd(p.Until, "it is resumed"))
 	if p.Reason != "" {
 		text += ": " + p.Reason
 	}

@@ -20,6 +20,8 @@ const (
 	Breaker = "breaker"
 	Reload  = "reload"
 	Store   = "store"
+	// PausePrefix starts the key of a paused rule.
+	PausePrefix = "pause/"
 )
 
 // Report describes one problem.
