@@ -82,7 +82,7 @@ func New(tool string, opts Options) *File {
 
 // markExistingNames keeps the import from reusing a name in the user's configuration.
 func (f *File) markExistingNames() {
-	for _, kind := range []string{"rule", "condition", "list"} {
+	for _, kind := range []string{"rule", "condition", "list", "classifier"} {
 		all := f.existing.Get(kind)
 		if all == nil {
 			continue
@@ -156,6 +156,23 @@ func (f *File) AddList(source, name string, keys Table) string {
 	name = f.uniqueName("list", name)
 	f.add(&block{kind: listBlock, source: source, header: "[list." + formatKey(name) + "]", keys: keys})
 	return name
+}
+
+// NeedClassifier adds a [classifier.NAME] that is turned off, unless there is one with that name.
+// Only the user can say which service may see the posts. scores says what it must score.
+func (f *File) NeedClassifier(name, scores string) {
+	if f.usedNames["classifier "+name] {
+		return
+	}
+	f.usedNames["classifier "+name] = true
+
+	header := "[classifier." + name + "]"
+	advice := `replace enabled = false with the "url" of a service that scores ` + scores + "; see docs/classifiers.md"
+	f.needsSetup(header, advice)
+	f.add(&block{
+		kind: settingsBlock, source: header, header: header, keys: Set("enabled", Flag(false)),
+		comment: "To turn on the rules that use this, " + advice + ".",
+	})
 }
 
 // AddCondition adds a [condition.NAME], and returns its name, for "is".

@@ -194,7 +194,8 @@ func TestDownloadNeedsAPlaceButAPageDoesNot(t *testing.T) {
 			r := newRig(t, serve(c.body))
 			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 			defer cancel()
-			if err := r.downloadUpTo(ctx, address, func([]byte) error { return nil }, smallBytes, semaphore.NewWeighted(0)); !errors.Is(err, c.want) {
+			err := r.downloadUpTo(ctx, address, func([]byte) error { return nil }, smallBytes, semaphore.NewWeighted(0))
+			if !errors.Is(err, c.want) {
 				t.Errorf("error = %v, want %v", err, c.want)
 			}
 		})

@@ -112,8 +112,8 @@ func TestOutcomes(t *testing.T) {
 			nil, []string{`body = "spam"`}, "paste its text"},
 		{"and watching only the mod queue", "polling: [modqueue]\n" + removalCheck("rules: ["+spam+"]"),
 			nil, []string{`body = "spam"`}, "add newSub"},
-		{"a lost alternative only narrows", removalCheck("condition: OR, rules: [{kind: sentiment, sentiment: " +
-			"is negative}, " + spam + "]"), []string{`body = "spam"`}, []string{`body = "ugh"`}, "1 in part"},
+		{"a lost alternative only narrows", removalCheck("condition: OR, rules: [{kind: unheardOf}, " +
+			spam + "]"), []string{`body = "spam"`}, []string{`body = "ugh"`}, "1 in part"},
 		{"an action's lost filter takes the action", "checks: [{name: it, kind: submission, actions: " +
 			"[{kind: remove, itemIs: {reports: '> 1'}}]}]", nil, []string{`body = "a"`}, "it ran only on conditions"},
 		{"an action keeps its filter", "checks: [{name: it, kind: submission, actions: [{kind: remove, itemIs: " +

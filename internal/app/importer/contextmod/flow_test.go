@@ -53,7 +53,7 @@ func modelSource(runs []modelRun) string {
 			var rules []string
 			for _, l := range c.letters {
 				if l < 'a' {
-					rules = append(rules, "{kind: mhs}")
+					rules = append(rules, "{kind: unheardOf}")
 				} else {
 					rules = append(rules, fmt.Sprintf("{kind: regex, criteria: [{regex: /%c/}]}", l))
 				}

@@ -52,9 +52,9 @@ func (e *expr) conjuncts() []*expr {
 	return []*expr{e}
 }
 
-// needsLookup reports whether e tests a fact that the author's server or the backend may fail to supply.
+// needsLookup reports whether e tests a fact that the author's server, the backend or a classifier may fail to supply.
 func (e *expr) needsLookup() bool {
-	fetched := []string{"author.name", "author.bio", "author.account_age", "author.karma"}
+	fetched := []string{"author.name", "author.bio", "author.account_age", "author.karma", toxicityField, sentimentField}
 	return e.op == opTest && slices.Contains(fetched, e.test[0].Key) || slices.ContainsFunc(e.operands, (*expr).needsLookup)
 }
 
@@ -199,6 +199,7 @@ func (c cond) named(name string) cond {
 func (c *conversion) toTable(e *expr) importer.Table {
 	switch e.op {
 	case opTest:
+		c.needClassifier(e.test[0].Key)
 		return e.test
 	case opName:
 		return importer.Set("is", importer.Text(c.declare(e)))

@@ -49,12 +49,10 @@ func (c *conversion) convertRule(n *node, k itemKind) cond {
 	read := map[string]func(*node, itemKind) cond{
 		"author": c.authorRule, "regex": c.regexRule, "recentActivity": c.recentRule, "repeatActivity": c.repeatRule,
 		"history": c.historyRule, "attribution": c.attributionRule, "repost": c.repostRule,
+		"mhs": c.toxicityRule, "sentiment": c.sentimentRule,
 	}[what]
 	filters := c.filters(n, k)
-	switch {
-	case what == "sentiment" || what == "mhs":
-		return allOf(filters, c.notImported(n, "the gate does not score the tone of a text")).named(name)
-	case read == nil:
+	if read == nil {
 		return c.notImported(n, "the import does not know this kind of rule")
 	}
 	return c.ifFullyRead(n, allOf(filters, read(n, k))).named(name)

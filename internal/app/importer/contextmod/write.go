@@ -56,7 +56,7 @@ func (c *conversion) draftAll() (drafts []draft, counts map[outcome]int) {
 			r.Name = c.f.ReserveName(s.name + " in doubt")
 			r.Reason = ""
 			r.Extra = importer.Set("on_unknown", importer.Text("match"))
-			r.Comment = "Where a fact about the author cannot be had, this spares what the check might have spared."
+			r.Comment = "Where a fact cannot be had, this spares what the check might have spared."
 			drafts = append(drafts, draft{Rule: r, step: s, index: i, target: s.mergePoint})
 		}
 
