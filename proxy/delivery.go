@@ -40,13 +40,10 @@ func (x *exchange) admitAndForward(buffered *bufferedBody) (forwarded bool, err 
 		Host:     x.header.singleValue(fieldHost),
 		Header:   &x.header,
 		TooLarge: tooLarge,
-		Client:   x.client.peer,
+		Client:   x.clientAddr(),
 	}
 	if !tooLarge {
 		x.request.Body = slices.Clip(buffered.bytes)
-	}
-	if x.client.trusted {
-		x.request.Client = s.trusted.clientAddr(x.client.peer, x.header.Values("X-Forwarded-For"))
 	}
 
 	answer, err := s.admit(&x.request)
@@ -61,9 +58,13 @@ func (x *exchange) admitAndForward(buffered *bufferedBody) (forwarded bool, err 
 	return true, x.forward(buffered.bytes)
 }
 
-// refuseBody answers a request whose body could not be read.
+// refuseBody answers a request whose body could not be read, or was refused while it streamed.
 func (x *exchange) refuseBody(err error) {
 	s := x.server
+	if refused, ok := errors.AsType[refusedWrite](err); ok {
+		x.replyForJudge(refused.answer)
+		return
+	}
 	if errors.Is(err, errNoMemory) {
 		s.warn(&s.warnMemory, "too many large deliveries at once; answering 503", slog.Int64("limit_bytes", s.limits.bodyMemory))
 		x.refuse(http.StatusServiceUnavailable)

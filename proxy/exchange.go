@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"net/netip"
 	"runtime/debug"
 	"sync/atomic"
 
@@ -38,6 +39,7 @@ type exchangeState struct {
 	isWebSocket    bool
 	body           requestBody
 	request        Request
+	judging        *judging // nil unless the request is a write that is judged
 
 	status     int         // of the final answer, once its head is written
 	closing    bool        // the client connection ends with this exchange
@@ -65,8 +67,25 @@ func (s *Server) handle(ctx *fasthttp.RequestCtx) {
 	case x.isDelivery:
 		x.handleDelivery()
 	case !x.tryServeDocument():
-		_ = x.forward(nil) // forward has answered and logged any failure
+		x.handleOther()
 	}
+}
+
+// handleOther answers a request that is no delivery.
+func (x *exchange) handleOther() {
+	if judge := x.judgeOfWrite(); judge != nil {
+		x.handleWrite(judge)
+		return
+	}
+	_ = x.forward(nil) // forward has answered and logged any failure
+}
+
+// clientAddr returns the nearest address that is not a trusted proxy.
+func (x *exchange) clientAddr() netip.Addr {
+	if !x.client.trusted {
+		return x.client.peer
+	}
+	return x.server.trusted.clientAddr(x.client.peer, x.header.Values("X-Forwarded-For"))
 }
 
 // readHead parses the raw header lines again, more strictly than fasthttp, and notes what kind of

@@ -23,7 +23,7 @@ func (x *exchange) forward(buffered []byte) error {
 	}
 	if failure, ok := errors.AsType[senderError](err); ok {
 		if x.status == 0 {
-			x.refuseBody(failure)
+			x.refuseBody(failure.error)
 		}
 		return nil
 	}
@@ -186,7 +186,7 @@ func (x *exchange) forwardsField(f field, value string) bool {
 			slog.String("header", f.name), slog.Any("peer", x.client.peer))
 		return false
 	}
-	// Connection may name further fields to drop. That is ignored for a delivery, where the upstream
+	// Connection may name further fields to drop. That is ignored for a judged request, where the upstream
 	// must see the same fields as the Gate, and for the fields that give the client's address.
-	return x.isDelivery || !x.header.hasConnectionOption(f.name) || isForwardingHeader(f.name)
+	return x.isDelivery || x.judging != nil || !x.header.hasConnectionOption(f.name) || isForwardingHeader(f.name)
 }

@@ -7,7 +7,8 @@
 // hop-by-hop fields (RFC 9110 §7.6.1) and an untrusted peer's claims about the client's address.
 //
 // Start reading at Server.handle in exchange.go, which takes one request. It leads to delivery.go,
-// which asks the Gate, and to forward.go, which talks to the upstream.
+// which asks the Gate, to intercept.go, which has local users' writes judged, and to forward.go, which
+// talks to the upstream.
 package proxy
 
 import (
@@ -15,6 +16,8 @@ import (
 	"log/slog"
 	"net/netip"
 	"time"
+
+	"fedigate/internal/base/writehook"
 )
 
 // Options configures a Server. Upstream and Gate are required.
@@ -31,6 +34,9 @@ type Options struct {
 	// UpstreamTimeout bounds the wait for the answer to a delivery, which then
 	// gets 504. Other traffic has no such limit. The default is 30 seconds.
 	UpstreamTimeout time.Duration
+	// Intercept, if set, may judge the other requests that could change something. Only the
+	// fedigate binary can supply one.
+	Intercept writehook.Interceptor
 	// Log defaults to slog.Default.
 	Log *slog.Logger
 }

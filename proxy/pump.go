@@ -65,6 +65,7 @@ func (p *pump) sendBody(buffered []byte) error {
 	defer func() { x.client.isUploading = false }()
 
 	body := io.MultiReader(bytes.NewReader(buffered), &x.body)
+	alreadyJudged := len(buffered)
 	for last := false; !last; {
 		n, err := body.Read(buf[:])
 		last = errors.Is(err, io.EOF)
@@ -72,6 +73,14 @@ func (p *pump) sendBody(buffered []byte) error {
 			return senderError{err}
 		}
 		piece := buf[:n]
+		// The Judge has had the buffered part already. It gets each further piece before the upstream does.
+		if x.judging != nil && alreadyJudged <= 0 {
+			if answer := x.judging.feed(piece, last); answer != nil {
+				return senderError{refusedWrite{answer}}
+			}
+		}
+		alreadyJudged -= n
+
 		if x.body.length == chunked {
 			x.toUpstream = x.body.appendFramed(x.toUpstream[:0], piece, last)
 			piece = x.toUpstream

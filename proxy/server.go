@@ -16,11 +16,14 @@ import (
 	"time"
 
 	"github.com/valyala/fasthttp"
+
+	"fedigate/internal/base/writehook"
 )
 
 // A Server is a reverse proxy for one upstream.
 type Server struct {
 	gate            Gate
+	intercept       writehook.Interceptor
 	trusted         trustedProxies
 	maxBody         int
 	upstreamTimeout time.Duration
@@ -33,6 +36,8 @@ type Server struct {
 	buffers    sync.Pool
 	bodyMemory quota
 	conns      quota
+	// writeMemory is apart from bodyMemory, so that slow uploads cannot crowd deliveries out.
+	writeMemory quota
 
 	warnUpstream, warnUntrusted, warnFull, warnMemory, warnAccept warning
 
@@ -59,6 +64,7 @@ func New(o Options) (*Server, error) {
 	}
 	s := &Server{
 		gate:            o.Gate,
+		intercept:       o.Intercept,
 		trusted:         slices.Clone(o.TrustedProxies),
 		maxBody:         cmp.Or(o.MaxBody, defaultMaxBody),
 		upstreamTimeout: cmp.Or(o.UpstreamTimeout, defaultUpstreamTimeout),
@@ -101,6 +107,7 @@ func (s *Server) setLimits(l limits) {
 	s.http.ReadTimeout, s.http.IdleTimeout = l.request, l.idle
 	s.conns.free.Store(l.conns)
 	s.bodyMemory.free.Store(l.bodyMemory)
+	s.writeMemory.free.Store(l.bodyMemory)
 }
 
 // Serve accepts connections until Shutdown begins, and then returns nil. It

@@ -9,6 +9,8 @@ const (
 	Markdown
 	MFM
 	HTML
+	// MarkdownOrPlain is for a text that the server may read in either way.
+	MarkdownOrPlain
 )
 
 // Visibility says who may read a Post.

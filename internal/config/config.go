@@ -94,6 +94,7 @@ func (d *Draft) read(root *tomldoc.Node, isIncomplete bool) *Draft {
 		"log":        s.Log.read,
 		"console":    d.readLocation(s.Console.read),
 		"watch":      s.Watch.read,
+		"intercept":  s.Intercept.read,
 		"restored":   s.Restored.read,
 		"reason":     s.readReasons,
 		"hold":       s.Hold.read,

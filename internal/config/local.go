@@ -124,7 +124,7 @@ func (a abilities) whyNotWatched(feed backend.Op) error {
 // checkFeeds warns about rules on a kind of item that the gate would never see.
 func (a abilities) checkFeeds(p *policy.Policy, root *tomldoc.Node) {
 	err := a.whyNotWatched(backend.Signups)
-	if err != nil && p.Judges(inspect.KindSignup) {
+	if err != nil && !a.Intercept.Enabled && p.Judges(inspect.KindSignup) {
 		root.Get("rule").Warnf(`the rules on "signup" can never fire: %v`, err)
 	}
 }

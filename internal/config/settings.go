@@ -30,6 +30,7 @@ type Settings struct {
 	Hold       Hold
 	Replay     Replay
 	Watch      Watch
+	Intercept  Intercept
 	Restored   Restored
 	// Reasons holds the [reason.KEY] tables, which moderators choose by key.
 	Reasons map[string]Reason
@@ -123,6 +124,7 @@ func defaults(dir string) *Settings {
 		Hold:       defaultHold(),
 		Replay:     defaultReplay(),
 		Watch:      Watch{Enabled: true, Remote: true, Every: 10 * time.Second, Edits: span.Day},
+		Intercept:  defaultIntercept(),
 		Restored:   Restored{OnceIn: 5 * span.Day},
 		Enforce:    Enforce{BansPerHour: 100, DefederationsPerHour: 10, RemovalsPerHour: 300, UndoFor: 90 * span.Day},
 		Strikes: Strikes{Expire: 90 * span.Day, Ladder: []Rung{

@@ -61,6 +61,7 @@ func fingerprint(root *tomldoc.Node) string {
 	nodes := []*tomldoc.Node{server.Get("mode"), server.Get("aliases")}
 	tables := []string{
 		"rule", "condition", "list", "signatures", "dropped", "enforce", "strikes", "hold", "watch", "restored", "reason", "notify",
+		"intercept",
 	}
 	for _, name := range tables {
 		nodes = append(nodes, root.Get(name))

@@ -10,6 +10,7 @@ import (
 
 	"fedigate/internal/backend/drivers"
 	"fedigate/internal/backend/fediseer"
+	"fedigate/internal/backend/writes"
 	"fedigate/internal/config"
 	"fedigate/internal/config/listsync"
 	"fedigate/internal/facts/actors"
@@ -27,6 +28,7 @@ import (
 	"fedigate/internal/record/blockstore"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/store"
+	"fedigate/internal/web/api"
 	"fedigate/internal/web/fetch"
 	"fedigate/nodeinfo"
 	"fedigate/policy"
@@ -68,6 +70,8 @@ type Sources struct {
 	Backend *drivers.Connection
 	// Upstream tells what software the server runs. It is the Backend, if there is one.
 	Upstream *drivers.Connection
+	// Callers tells which local user has sent a request.
+	Callers *writes.Callers
 
 	opts        Options
 	history     gatefacts.History
@@ -137,6 +141,8 @@ func (s *Sources) connectServices(settings *config.Settings) {
 	o := s.opts
 	s.Configured = fetch.Configured(settings.Fetch.Routes, settings.Fetch.Proxy)
 	s.classifiers = classifier.New(classifier.Options{Transport: s.Configured, Now: o.Now, Health: o.ClassifierHealth})
+	own := settings.Server
+	s.Callers = writes.NewCallers(api.OwnServer(own.Upstream, own.Domain, s.Configured, o.Now), own.Domain)
 	s.Fediseer = fediseer.New(fediseer.Options{
 		URL:       settings.Fediseer.URL,
 		APIKey:    settings.Fediseer.APIKey,
@@ -165,6 +171,7 @@ func (s *Sources) connectServices(settings *config.Settings) {
 // Close ends the look-ups under way. It leaves the store open.
 func (s *Sources) Close() {
 	s.Upstream.Close()
+	s.Callers.Close()
 	s.Fediseer.Close()
 	s.classifiers.Close()
 	s.Instances.Close()

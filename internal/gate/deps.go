@@ -7,6 +7,7 @@ import (
 
 	"fedigate/inspect"
 	"fedigate/internal/backend/drivers"
+	"fedigate/internal/backend/writes"
 	"fedigate/internal/config"
 	"fedigate/internal/facts/actors"
 	"fedigate/internal/facts/contacts"
@@ -38,6 +39,8 @@ type JudgeDeps struct {
 	Backend *drivers.Connection
 	// Upstream tells what software the server runs.
 	Upstream *drivers.Connection
+	// Callers tells which local user has sent a request.
+	Callers *writes.Callers
 }
 
 // Deps is what a Gate needs. Package wire fills it in.

@@ -15,7 +15,8 @@
 //   - A late judgement follows after the answer, if a fact did not arrive in time (late.go).
 //   - A recheck judges a held item again after the rules were reloaded (recheck.go).
 //
-// The gate also judges what the server already has, for the watcher and for scans (stored.go).
+// The gate also judges what the server already has, for the watcher and for scans (stored.go),
+// and what local users write, before the server has it (intercept.go).
 //
 // Observe mode runs the same steps. What it does differently is all in mode.go.
 package gate
@@ -44,6 +45,7 @@ type Gate struct {
 	throttles   throttles
 	background  *background
 	sharedReads sharedReads
+	writes      *interception
 }
 
 // New returns a Gate. Close it when no more deliveries come.
@@ -56,6 +58,7 @@ func New(src Deps) *Gate {
 		throttles:   newThrottles(),
 		background:  newBackground(src.Log),
 		sharedReads: newSharedReads(),
+		writes:      newInterception(),
 	}
 }
 

@@ -47,12 +47,17 @@ func (g *Gate) Watched(ctx context.Context, ev *inspect.Event, at time.Time) err
 	if err != nil {
 		return err
 	}
+	g.addApplicantDetails(ev)
 	f := g.judgeStored(ctx, cfg, ev, judgeAt, sources)
 	f.applyEarlierStop(stop)
 	g.learnTies(ctx, &f)
 	g.Metrics.Watched.WithLabelValues(string(ev.Kind)).Inc()
 
 	if err := ctx.Err(); err != nil {
+		return err
+	}
+	isSettled, err := g.wasSettledAsWrite(ctx, &f, at)
+	if isSettled || err != nil {
 		return err
 	}
 	return g.record(ctx, cfg, []Finding{f}, &batch{answered: policy.Forward})

@@ -164,6 +164,7 @@ func (d *Daemon) serveProxy(s *config.Settings) error {
 	server, err := proxy.New(proxy.Options{
 		Upstream: s.Server.Upstream, Gate: d.witness.Watch(d.parts.Gate.Guarded()), TrustedProxies: s.Server.TrustedProxies,
 		MaxBody: s.Server.MaxBody, UpstreamTimeout: s.Server.UpstreamTimeout, Log: d.log,
+		Intercept: d.witness.WatchWrites(d.parts.Gate.Intercept),
 	})
 	if err != nil {
 		return fmt.Errorf("server.upstream: %w", err)

@@ -86,6 +86,7 @@ func checks() []check {
 		{"upstream", needsAddresses, (*checker).checkUpstream},
 		{"gate", needsAddresses, (*checker).checkGate},
 		{"inbox", needsRunningGate, (*checker).checkInbox},
+		{"writes", needsRunningGate, (*checker).checkWrites},
 		{"actor", needsRunningGate, (*checker).checkActor},
 		{"traffic", needsRunningGate, (*checker).checkTraffic},
 		{"clock", needsAddresses, (*checker).checkClock},
@@ -186,6 +187,8 @@ func (c *checker) prepare(ctx context.Context, draft *config.Draft, base *wire.B
 
 func (c *checker) run(ctx context.Context, chk check) (findings []Finding) {
 	switch {
+	case chk.name == "writes" && !c.settings.Intercept.Enabled:
+		return nil
 	case chk.requires == needsSettings && !c.hasValidSettings, chk.requires == needsPolicy && c.compiled == nil:
 		return one(newFinding(Skipped, "the configuration has mistakes"))
 	case chk.requires == needsRunningGate && errors.Is(c.statusErr, control.ErrNotRunning):

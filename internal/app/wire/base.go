@@ -99,6 +99,7 @@ func (b *Base) JudgeDeps() gate.JudgeDeps {
 		Identities: b.Facts.Identities,
 		Backend:    b.Facts.Backend,
 		Upstream:   b.Facts.Upstream,
+		Callers:    b.Facts.Callers,
 	}
 }
 

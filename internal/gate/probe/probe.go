@@ -9,12 +9,14 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/json"
+	"io"
 	"net/http"
 	"net/netip"
 	"slices"
 	"sync/atomic"
 	"time"
 
+	"fedigate/internal/base/writehook"
 	"fedigate/internal/record/problem"
 	"fedigate/internal/store"
 	"fedigate/internal/store/control"
@@ -86,20 +88,44 @@ type watched struct {
 }
 
 func (w watched) Admit(ctx context.Context, r *proxy.Request) proxy.Answer {
-	if tickets := r.Header.Values(Header); len(tickets) == 1 {
-		if _, err := w.store.Get(ctx, store.Meta, ticketPrefix+tickets[0]); err == nil {
-			text, _ := json.Marshal(Arrival{ // it has only text, so this cannot fail
-				Ticket:       tickets[0],
-				Host:         r.Host,
-				Target:       r.Target,
-				Client:       r.Client,
-				ForwardedFor: r.Header.Values("X-Forwarded-For"),
-			})
-			return proxy.Answer{Status: http.StatusAccepted, Text: string(text)}
-		}
+	if ticket := w.ticketIn(ctx, r.Header); ticket != "" {
+		text, _ := json.Marshal(Arrival{ // it has only text, so this cannot fail
+			Ticket:       ticket,
+			Host:         r.Host,
+			Target:       r.Target,
+			Client:       r.Client,
+			ForwardedFor: r.Header.Values("X-Forwarded-For"),
+		})
+		return proxy.Answer{Status: http.StatusAccepted, Text: string(text)}
 	}
 	w.count(r)
 	return w.Gate.Admit(ctx, r)
+}
+
+// WatchWrites returns next, wrapped so that a write with a ticket is answered with its Arrival.
+func (w *Witness) WatchWrites(next writehook.Interceptor) writehook.Interceptor {
+	return func(ctx context.Context, r *writehook.Request) writehook.Judge {
+		ticket := w.ticketIn(ctx, r.Header)
+		if ticket == "" {
+			return next(ctx, r)
+		}
+		text, _ := json.Marshal(Arrival{Ticket: ticket, Target: r.Target, Client: r.Client}) // it has only text
+		return func(io.Reader) writehook.Outcome {
+			return writehook.Outcome{Answer: &writehook.Answer{Status: http.StatusAccepted, Body: text}}
+		}
+	}
+}
+
+// ticketIn returns the current ticket that a request carries, or "".
+func (w *Witness) ticketIn(ctx context.Context, h proxy.Header) string {
+	tickets := h.Values(Header)
+	if len(tickets) != 1 {
+		return ""
+	}
+	if _, err := w.store.Get(ctx, store.Meta, ticketPrefix+tickets[0]); err != nil {
+		return ""
+	}
+	return tickets[0]
 }
 
 // count counts a delivery, and compares its Date with our clock.

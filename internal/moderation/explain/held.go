@@ -72,6 +72,9 @@ func WriteHeld(w io.Writer, d *held.Detail) error {
 	if d.Published {
 		p.field("published", "yes, and removed pending review")
 	}
+	if d.Unsent {
+		p.field("published", "no; after a release, its author has to send it again")
+	}
 	for i := range d.Versions {
 		p.version(&d.Versions[i], d.Author)
 	}

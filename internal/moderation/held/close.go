@@ -29,7 +29,7 @@ func (tx *Txn) close(e *entry, state State, note string) {
 	tx.retireContent(e)
 	tx.closed = append(tx.closed, e)
 	tx.save(e)
-	if state != Replaced && !state.isReleased() && !e.Published {
+	if state != Replaced && !state.isReleased() && !e.Published && !e.Unsent {
 		tx.rememberDropped(e)
 	}
 

@@ -90,6 +90,8 @@ type Item struct {
 	Edits  int  `json:"edits,omitempty"`
 	// Published is set when the post was on the server already. It is removed there until it is reviewed.
 	Published bool `json:"published,omitempty"`
+	// Unsent is set when the gate refused a local user's request. A release lets that user send it again.
+	Unsent bool `json:"unsent,omitempty"`
 	// Text is the start of its latest version. It is empty if Private is set.
 	Text    string `json:"text,omitempty"`
 	Private bool   `json:"private,omitempty"`

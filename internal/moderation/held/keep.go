@@ -71,6 +71,7 @@ func (tx *Txn) newEntry(a *Arrival, r *journal.Record) *entry {
 		Visibility: r.Visibility,
 		Edited:     r.Edited,
 		Published:  a.Request == nil,
+		Unsent:     isUnsent(a.Subject),
 	}}
 }
 

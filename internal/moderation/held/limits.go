@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"fedigate/inspect"
 	"fedigate/internal/base/domain"
@@ -18,6 +19,8 @@ const (
 	domainShareDivisor, unverifiedShareDivisor = 2, 10
 	// unverifiedShare names the share of all carriers whose key could not be had.
 	unverifiedShare = "unverified senders"
+	// localSharePrefix begins the name of a local user's share, which is as small. Unknown users have one together.
+	localSharePrefix = "local user "
 
 	// The keys of the problems that the admin is told of.
 	fullKey    = "hold full"
@@ -31,6 +34,8 @@ func shareOf(ev *inspect.Event) string {
 	switch {
 	case ev.Stored:
 		return ""
+	case isUnsent(ev):
+		return localSharePrefix + ev.Author
 	case !ev.Carrier.Verified:
 		return unverifiedShare
 	}
@@ -40,7 +45,7 @@ func shareOf(ev *inspect.Event) string {
 // shareLimit returns the most that a share may hold.
 func (tx *Txn) shareLimit(share string) Totals {
 	divisor := domainShareDivisor
-	if share == unverifiedShare {
+	if share == unverifiedShare || strings.HasPrefix(share, localSharePrefix) {
 		divisor = unverifiedShareDivisor
 	}
 	return Totals{Items: max(tx.cfg.Hold.MaxItems/divisor, 1), Bytes: tx.cfg.Hold.MaxSize / divisor}

@@ -38,6 +38,8 @@ const (
 	ByMessage Method = "message"
 	// ByRestore undoes a removal. It is the only Method for a Published Item.
 	ByRestore Method = "restore"
+	// ByResend lets the author send it again. It is the only Method for an Unsent Item.
+	ByResend Method = "resend"
 )
 
 // Way is a Method that can still release an Item.
@@ -155,6 +157,9 @@ func (p *Planner) restoreWays(ctx context.Context, s store.Reader, it *Item) ([]
 func (p *Planner) ways(it *Item, deliveries []delivery) []Way {
 	if it.Published {
 		return []Way{{Method: ByRestore}}
+	}
+	if it.Unsent {
+		return []Way{{Method: ByResend}}
 	}
 	ways := []Way{}
 	copies, _ := splitDeliveries(it, deliveries)

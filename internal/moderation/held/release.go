@@ -48,6 +48,9 @@ func (q *Queue) release(ctx context.Context, id string) (again bool, err error) 
 	if e.Published {
 		return q.restore(ctx, e)
 	}
+	if e.Unsent {
+		return false, q.allowResend(ctx, e)
+	}
 	if q.src.Now().Before(e.NotBefore) {
 		return true, nil
 	}

@@ -106,8 +106,8 @@ func actorDocument(e *backend.Entry) *document {
 	return d
 }
 
-// eventOf returns an entry as the rules see it. isOwnHost reports whether a host name is our server's.
-func eventOf(e *backend.Entry, isOwnHost func(host string) bool) (*inspect.Event, error) {
+// EventOf returns an entry as the rules see it. isOwnHost reports whether a host name is our server's.
+func EventOf(e *backend.Entry, isOwnHost func(host string) bool) (*inspect.Event, error) {
 	host := domain.Of(e.Author.URL)
 	ev := &inspect.Event{
 		Kind: e.Kind, ID: e.Item.URL, Author: e.Author.URL, Host: host, Community: e.Community, Edited: !e.Edited.IsZero(),

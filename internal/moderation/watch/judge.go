@@ -66,7 +66,7 @@ func EventToJudge(ctx context.Context, b *drivers.Connection, cfg *config.Config
 	if err != nil || e.Kind != inspect.KindCommunity && e.Author.ID == self.ID {
 		return nil, err
 	}
-	ev, err := eventOf(e, cfg.Server.Owns)
+	ev, err := EventOf(e, cfg.Server.Owns)
 	if err != nil {
 		return nil, errors.Join(ErrUnreadable, err)
 	}

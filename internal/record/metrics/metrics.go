@@ -28,6 +28,7 @@ type Metrics struct {
 	Alerts         *prometheus.CounterVec // channel, result
 	Settled        *prometheus.CounterVec // state
 	Watched        *prometheus.CounterVec // kind
+	Intercepted    *prometheus.CounterVec // result
 	HeldItems      prometheus.Gauge
 	HeldBytes      prometheus.Gauge
 	ActionsWaiting prometheus.Gauge
@@ -82,6 +83,7 @@ func New() *Metrics {
 	m.Settled = labelled("fedigate_held_settled_total", "Items that left the review queue, by how.",
 		"state", "released", "unconfirmed", "discarded", "deleted", "replaced", "expired")
 	m.Watched = labelled("fedigate_watched_total", "Items on your own server that were judged, by kind.", "kind")
+	m.Intercepted = labelled("fedigate_intercepted_total", "Requests in which your own users write something, by result.", "result")
 	m.HeldItems = gauge("fedigate_held_items", "Items in the review queue.")
 	m.HeldBytes = gauge("fedigate_held_bytes", "Size of the items in the review queue.")
 	m.Late = counter("fedigate_late_total", "Deliveries forwarded while a fact was still being looked up.")

@@ -188,10 +188,10 @@ func TestRecordOldData(t *testing.T) {
 	o.start()
 
 	o.waitUntil("the list to be synced", func() bool { return len(o.db.Blocks) == 1 })
-o.waitForFeeds("posts")
-o.publish(doubles.Item{Author: o.localUser, Text: "local advert"})
-eventually(t, "the local post to be judged", func() bool { return len(o.decisions()) == 1 })
-o.waitForPolls()
+	o.waitForFeeds("posts")
+	o.publish(doubles.Item{Author: o.localUser, Text: "local advert"})
+	eventually(t, "the local post to be judged", func() bool { return len(o.decisions()) == 1 })
+	o.waitForPolls()
 	o.recordDeliveries(&notes)
 
 	notes.OwnActor = o.ownActor()
