@@ -77,6 +77,7 @@ func commands() []command {
 	}
 	// This comes after "waves stop", because the first command whose name matches is run.
 	all = append(all, command{"waves", "[ID]", "groups of alike posts, or the posts of one that arrived", (*request).waves})
+	all = append(all, blockCommands()...)
 	return append(all, command{"help", "", "this list", (*request).help})
 }
 
@@ -130,7 +131,9 @@ func (d roomCommands) do(ctx context.Context, by string, words []string, about s
 func (*request) help(context.Context) (answer, error) {
 	a := answer{title: "Commands"}
 	for _, c := range commands() {
-		a.lines = append(a.lines, alert.Line{strong(strings.TrimSpace(c.name + " " + c.usage)), plain(": " + c.doc)})
+		if c.isListedInHelp() {
+			a.lines = append(a.lines, alert.Line{strong(strings.TrimSpace(c.name + " " + c.usage)), plain(": " + c.doc)})
+		}
 	}
 	a.lines = append(a.lines, alert.Line{plain("In a reply to an alert about one author, the id may be left out.")})
 	return a, nil

@@ -162,5 +162,7 @@ func (r *request) status(ctx context.Context) (answer, error) {
 			a.lines = append(a.lines, labelled("Channel "+d.name, plain("failing for "+span.Format(now.Sub(*since)))))
 		}
 	}
-	return a, err
+	paused, pausedErr := r.pauseLines(ctx)
+	a.lines = append(a.lines, paused...)
+	return a, errors.Join(err, pausedErr)
 }

@@ -144,7 +144,7 @@ func (f *fixture) start(src deps.Notifier) {
 	f.commands = mod.Dispatcher{
 		Sources: mod.Deps{
 			Store: f.disk, Now: f.clock.Now, Marks: f.sources.Marks, Backend: f.sources.Backend,
-			Identities: f.sources.Identities,
+			Identities: f.sources.Identities, Blocks: f.sources.Blocks, Facts: f.sources,
 		},
 		Enforcer: f.enforcer, Config: current,
 	}
