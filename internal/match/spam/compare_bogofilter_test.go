@@ -19,14 +19,13 @@ func bogofilter(t *testing.T, options ...string) filter {
 		runBogofilter(t, spam, append(common, "-s"))
 		runBogofilter(t, honest, append(common, "-n"))
 
-		// Each line is S, H or U, for spam, ham or unsure, and then the score.
-		for line := range strings.Lines(runBogofilter(t, unseen, append(common, "-T"))) {
-			verdict, number, _ := strings.Cut(strings.TrimSpace(line), " ")
-			score, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
+		const defaultSpamCutoff = 0.99
+		for line := range strings.Lines(runBogofilter(t, unseen, append(common, "-TT"))) {
+			score, err := strconv.ParseFloat(strings.TrimSpace(line), 64)
 			if err != nil {
 				t.Fatalf("bogofilter printed %q", line)
 			}
-			all = append(all, judgement{score, verdict == "S"})
+			all = append(all, judgement{score, score >= defaultSpamCutoff})
 		}
 		return all
 	}

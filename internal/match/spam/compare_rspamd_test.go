@@ -19,8 +19,8 @@ import (
 	"fedigate/internal/testing/testkit"
 )
 
-// rspamdConfig is a whole configuration, with only the Bayes classifier. It loads no modules, rules
-// or maps, so nothing calls out. The minimums of lessons and of words in a text are lowered to 1.
+// rspamdConfig is a whole configuration, with only the Bayes classifier. It loads no modules or
+// maps, so nothing calls out. The minimums of lessons and of words in a text are lowered to 1.
 const rspamdConfig = `
 options {
   filters = "";
@@ -32,6 +32,7 @@ options {
   url_tld = "${SHAREDIR}/effective_tld_names.dat";
   dns { nameserver = ["{dns}"]; }
 }
+lua = "{dir}/probability.lua";
 logging { type = "console"; level = "error"; }
 actions { reject = 15; }
 group "statistics" { symbols { BAYES_SPAM { weight = 5.1; } BAYES_HAM { weight = -3; } } }
@@ -49,6 +50,14 @@ classifier "bayes" {
   statfile { symbol = "BAYES_SPAM"; spam = true; }
 }
 worker "controller" { bind_socket = "{listen}"; secure_ip = "127.0.0.1"; count = 1; task_timeout = 60s; }
+`
+
+// rspamdScript reports the classifier's probability with all its digits. The symbol BAYES_SPAM rounds
+// it, so that many texts would tie at 100%, and no threshold could tell them apart.
+const rspamdScript = `
+rspamd_config:register_symbol({name = 'PROBABILITY', type = 'postfilter', score = 0.001, callback = function(task)
+  return true, 1, string.format('%.17g', task:get_mempool():get_variable('bayes_prob', 'double') or 0.5)
+end})
 `
 
 // rspamd is the address of a running rspamd.
@@ -95,8 +104,10 @@ func runRspamd(t *testing.T, config string) {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { os.RemoveAll(dir) })
-	path := filepath.Join(dir, "rspamd.conf")
-	if err := os.WriteFile(path, []byte(strings.ReplaceAll(config, "{dir}", dir)), 0o600); err != nil {
+	path, script := filepath.Join(dir, "rspamd.conf"), filepath.Join(dir, "probability.lua")
+	config = strings.ReplaceAll(config, "{dir}", dir)
+	err = errors.Join(os.WriteFile(path, []byte(config), 0o600), os.WriteFile(script, []byte(rspamdScript), 0o600))
+	if err != nil {
 		t.Fatal(err)
 	}
 
@@ -109,8 +120,10 @@ func runRspamd(t *testing.T, config string) {
 	if os.Getuid() == 0 { // rspamd does not run as root
 		const nobody = 65534
 		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
-		if err := errors.Join(os.Chown(dir, nobody, nobody), os.Chown(path, nobody, nobody)); err != nil {
-			t.Fatal(err)
+		for _, name := range []string{dir, path, script} {
+			if err := os.Chown(name, nobody, nobody); err != nil {
+				t.Fatal(err)
+			}
 		}
 	}
 	if err := cmd.Start(); err != nil {
@@ -123,7 +136,7 @@ func runRspamd(t *testing.T, config string) {
 }
 
 func (r rspamd) awaitStart(t *testing.T) {
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(100 * time.Millisecond) {
+	for deadline := time.Now().Add(5 * time.Minute); ; time.Sleep(100 * time.Millisecond) {
 		conn, err := net.Dial("tcp", string(r))
 		if err == nil {
 			conn.Close()
@@ -171,14 +184,10 @@ func (r rspamd) judge(t *testing.T, s sample) judgement {
 		t.Fatalf("rspamd does not judge %q: %d %s", s.Text, status, body)
 	}
 
-	for symbol, sign := range map[string]float64{"BAYES_SPAM": 1, "BAYES_HAM": -1} {
-		if options := answer.Symbols[symbol].Options; len(options) > 0 {
-			percent, err := strconv.ParseFloat(strings.TrimSuffix(options[0], "%"), 64)
-			if err != nil {
-				t.Fatal(err)
-			}
-			return judgement{sign * percent, sign > 0}
-		}
+	probability, err := strconv.ParseFloat(strings.Join(answer.Symbols["PROBABILITY"].Options, ""), 64)
+	if err != nil {
+		t.Fatalf("rspamd gives no probability for %q: %s", s.Text, body)
 	}
-	return judgement{}
+	_, isFlagged := answer.Symbols["BAYES_SPAM"]
+	return judgement{probability, isFlagged}
 }

@@ -118,7 +118,7 @@ func TestComparison(t *testing.T) {
 		{"rspamd-short", func(t *testing.T) filter { return startRspamd(t, "min_token_hits = 1;") }},
 		{"bogofilter", func(t *testing.T) filter { return bogofilter(t) }},
 		{"bogofilter-short", func(t *testing.T) filter {
-			return bogofilter(t, "--min-token-len=1", "--min-dev=0.1", "--robs=0.3")
+			return bogofilter(t, "--min-token-len=1", "--min-dev=0.1", "--robs=1")
 		}},
 	} {
 		t.Run(tc.name, func(t *testing.T) {

@@ -47,7 +47,7 @@ func TestWhatIsLearntFromFilesAppliesAtOnce(t *testing.T) {
 	contains(t, w.fails(1, "learn", "spam", "absent.jsonl"), "is not a file, a URL or an id")
 	contains(t, w.run("learn", "spam", "spam.jsonl"), "Learnt 30 texts as spam")
 	contains(t, w.run("explain", "post.json"), "still learning, with 30 of 25 spam and 0 of 100 honest lessons")
-	contains(t, w.loggedIn().read("/"), "Still learning, with 30 of 25 spam")
+	contains(t, w.loggedIn("kim").read("/"), "Still learning, with 30 of 25 spam")
 	w.expect(forwarded, ann, post(ann, advert))
 
 	contains(t, w.run("learn", "honest", "honest.jsonl"), "spam_score is ready")
@@ -91,15 +91,15 @@ func TestModeratorsTeachByWhatTheyDo(t *testing.T) {
 	w.expectLessons(0, 2)
 
 	// A reload releases what no rule holds any more, but no moderator has read it.
-	w.configure("")
+	w.configure("[hold]\nrelease_on_reload = true\n")
 	w.reload()
 	eventually(t, "the release", func() bool { return len(w.queue()) == 0 })
 	w.expectLessons(0, 2)
 }
 
-func TestAPostIsLearntByItsURLOrID(t *testing.T) {
+func TestAPostIsLearntByItsURLOrIDOrFromABlock(t *testing.T) {
 	t.Parallel()
-	w := startWorld(t, "")
+	w := startWorld(t, "[replay]\nsample = 100\n")
 	ann := w.actor("ann@a.test")
 	note := ann.Note("cheap followers")
 	w.remote.Handle(note.ID(), activityPage(note))
@@ -113,5 +113,11 @@ func TestAPostIsLearntByItsURLOrID(t *testing.T) {
 	var items []struct{ ID string }
 	w.query(&items, "recent", "--json")
 	w.run("learn", "honest", items[0].ID)
+	w.expectLessons(0, 1)
+
+	w.expect(forwarded, ann, post(ann, "claim your casino bonus"))
+	w.run("block", "phrase", "casino bonus", "--yes")
+	w.expectLessons(1, 1)
+	w.run("unblock", "phrase", "casino bonus")
 	w.expectLessons(0, 1)
 }
