@@ -37,21 +37,36 @@ func (req *request) mayRun(command mod.Command) bool {
 type toolsPage struct {
 	Groups []commandGroup
 	Target string
+	// CanScan is set if there is a backend.
+	CanScan bool
+}
+
+// worksHere reports whether a command can do anything with this gate's backend. While it is not
+// known what the backend is, every command may work.
+func (c *Console) worksHere(ctx context.Context) func(mod.Command) bool {
+	if c.deps.Backend == nil {
+		return func(command mod.Command) bool { return command.WorksWith(nil) }
+	}
+	ctx, cancel := context.WithTimeout(ctx, factTimeout)
+	defer cancel()
+	server, err := c.deps.Backend.Server(ctx)
+	return func(command mod.Command) bool { return err != nil || command.WorksWith(&server.Driver) }
 }
 
 func (c *Console) showCommands(ctx context.Context, req *request) error {
-	page := toolsPage{Target: req.query("target")}
+	page := toolsPage{Target: req.query("target"), CanScan: c.deps.Backend != nil}
+	worksHere := c.worksHere(ctx)
 	for _, group := range commandGroups() {
 		group.Commands = slices.DeleteFunc(mod.GeneratedFor(mod.Console), func(command mod.Command) bool {
-			return !command.Target.Includes(group.Kind) || !req.mayRun(command)
+			return !command.Target.Includes(group.Kind) || !req.mayRun(command) || !worksHere(command)
 		})
 		// Only purge takes several kinds of target. It goes last, so that nobody taps it by accident.
 		slices.SortStableFunc(group.Commands, func(a, b mod.Command) int { return len(a.Target) - len(b.Target) })
-		if cmp.Or(mod.Target(req.query("kind")), group.Kind) == group.Kind {
+		if len(group.Commands) > 0 && cmp.Or(mod.Target(req.query("kind")), group.Kind) == group.Kind {
 			page.Groups = append(page.Groups, group)
 		}
 	}
-	return c.render(ctx, req, view{name: "tools", Title: "Tools", Tab: "/commands", Data: page})
+	return c.render(ctx, req, view{name: "tools", Title: "Tools", Tab: "/more", Data: page})
 }
 
 type commandPage struct {
@@ -82,7 +97,7 @@ func (c *Console) commandView(req *request, order mod.Order) (view, error) {
 			page.Label += ", or " + strings.ToLower(group.Label)
 		}
 	}
-	return view{name: "command", Title: fieldLabel(string(command.Name)), Tab: "/commands", Data: page}, nil
+	return view{name: "command", Title: fieldLabel(string(command.Name)), Tab: "/more", Data: page}, nil
 }
 
 // showCommandForm shows a command's empty form. A link can fill in the target, but not an option.

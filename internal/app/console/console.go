@@ -33,6 +33,7 @@ import (
 	"fedigate/internal/facts/objects"
 	"fedigate/internal/moderation/mod"
 	"fedigate/internal/moderation/replay"
+	"fedigate/internal/moderation/scan"
 	"fedigate/internal/record/blockstore"
 	"fedigate/internal/record/ledger"
 	"fedigate/internal/record/problem"
@@ -71,6 +72,8 @@ type Deps struct {
 
 	// RunOrder carries out a moderator's command.
 	RunOrder mod.Runner
+	// Scan takes a scan one step further.
+	Scan func(context.Context, scan.Request) (scan.Step, error)
 	// FailingChannels returns, for each alert channel, since when its sends fail.
 	FailingChannels func() map[string]time.Time
 }
@@ -130,12 +133,31 @@ func (c *Console) Handler() http.Handler {
 		"GET /author":        c.showAuthor,
 		"GET /server/{host}": c.showServer,
 
-		"GET /held":                   c.showQueue,
-		"GET /held/{id}":              c.showHeldItem,
-		"GET /held/{id}/pictures/{n}": c.servePicture,
-		"POST /held/release":          c.handleForm(c.release),
-		"POST /held/discard":          c.handleForm(c.discard),
-		"POST /held/distrust":         c.handleForm(c.distrust),
+		"GET /waves":                    c.showWaves,
+		"GET /waves/{id}":               c.showWave,
+		"POST /waves/stop":              c.handleForm(c.stopWave),
+		"POST /clean-up":                c.handleForm(c.cleanUp),
+		"GET /recent":                   c.showRecent,
+		"GET /recent/{id}":              c.showRecentPost,
+		"GET /recent/{id}/pictures/{n}": c.serveRecentPicture,
+		"GET /reports":                  c.showReports,
+
+		"GET /more":         c.showMore,
+		"GET /servers":      c.showServers,
+		"GET /rule-list":    c.showRules,
+		"GET /lists":        c.showLists,
+		"GET /lists/{name}": c.showList,
+		"GET /scan":         c.showScan,
+		"POST /scan":        c.showScan,
+
+		"GET /held":                    c.showQueue,
+		"GET /held/{id}":               c.showHeldItem,
+		"GET /held/{id}/pictures/{n}":  c.servePicture,
+		"POST /held/release":           c.handleForm(c.release),
+		"POST /held/discard":           c.handleForm(c.discard),
+		"POST /held/discard-and-ban":   c.handleForm(c.discardAndBan),
+		"POST /held/discard-and-block": c.handleForm(c.discardAndBlock),
+		"POST /held/distrust":          c.handleForm(c.distrust),
 
 		"GET /commands":         c.showCommands,
 		"GET /commands/{name}":  c.showCommandForm,

@@ -2,6 +2,7 @@ package console
 
 import (
 	"html/template"
+	"net/url"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -25,12 +26,13 @@ func (c *Console) templateFuncs() template.FuncMap {
 		"plural": plural,
 
 		// Text.
-		"line":     clip.Line,
-		"clip":     clip.Start,
-		"join":     strings.Join,
-		"sentence": asSentence,
-		"capital":  capitalise,
-		"base":     filepath.Base,
+		"line":       clip.Line,
+		"clip":       clip.Start,
+		"join":       strings.Join,
+		"sentence":   asSentence,
+		"capital":    capitalise,
+		"base":       filepath.Base,
+		"pathEscape": url.PathEscape,
 
 		// Senders.
 		"handle":     c.handleOf,

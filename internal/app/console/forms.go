@@ -25,6 +25,8 @@ type notice struct {
 	Text    string   `json:"text"`
 	Lines   []string `json:"lines,omitempty"`
 	IsError bool     `json:"bad,omitempty"`
+	// Decision, if set, is the id of the decision that the notice links to.
+	Decision string `json:"decision,omitempty"`
 }
 
 // confirmation is the page that asks "are you sure?". A formHandler returns it as an error.

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"fedigate/internal/moderation/recent"
 	"fedigate/internal/record/problem"
 	"fedigate/internal/record/stats"
 	"fedigate/policy"
@@ -63,7 +64,10 @@ type overviewPage struct {
 	Chart               chart
 	Deliveries, Stopped int
 	Rules, Hosts        []rank
-	Waves               []wave
+	// Waves is used if the gate keeps a sample, and LoggedWaves if not.
+	HasSample   bool
+	Waves       []waveCard
+	LoggedWaves []loggedWave
 
 	Problems        []problem.Report
 	Waiting, Failed actionGroup
@@ -91,8 +95,7 @@ func (c *Console) showOverview(ctx context.Context, req *request) error {
 	page.Deliveries = sum.Verdicts.Sum()
 	page.Stopped = page.Deliveries - sum.Verdicts[string(policy.Forward)] - sum.Verdicts[stats.Observed]
 
-	page.Waves, err = c.findWaves(ctx)
-	if err != nil {
+	if err := c.addWaves(ctx, &page); err != nil {
 		return err
 	}
 
@@ -109,4 +112,20 @@ func (c *Console) showOverview(ctx context.Context, req *request) error {
 		req.w.Header().Set("Refresh", "10")
 	}
 	return c.render(ctx, req, view{name: "overview", Title: "Overview", Tab: "/", Data: page})
+}
+
+// addWaves adds the first few waves that look like spam.
+func (c *Console) addWaves(ctx context.Context, page *overviewPage) (err error) {
+	page.HasSample = c.deps.Config().Replay.Sample > 0
+	if !page.HasSample {
+		page.LoggedWaves, err = c.findLoggedWaves(ctx)
+		return err
+	}
+	waves, err := c.readWaves(ctx)
+	if err != nil {
+		return err
+	}
+	waves = slices.DeleteFunc(waves, func(w recent.Wave) bool { return w.Crowd != "" })
+	page.Waves, err = c.waveCards(ctx, waves[:min(len(waves), maxWaves)])
+	return err
 }

@@ -28,15 +28,18 @@ func picturesOf(d held.Detail) (urls []string) {
 	return urls
 }
 
-// servePicture fetches and serves one of a held item's pictures. The request gives an index and
-// never a URL, so that it cannot make the gate fetch anything else.
+// servePicture serves one of a held item's pictures.
 func (c *Console) servePicture(ctx context.Context, req *request) error {
 	d, err := c.heldDetail(ctx, req)
 	if err != nil {
 		return err
 	}
+	return c.servePictureFrom(ctx, req, picturesOf(d))
+}
 
-	urls := picturesOf(d)
+// servePictureFrom fetches and serves one of urls. The request gives an index and never a URL,
+// so that it cannot make the gate fetch anything else.
+func (c *Console) servePictureFrom(ctx context.Context, req *request, urls []string) error {
 	n, err := strconv.Atoi(req.r.PathValue("n"))
 	if err != nil || n < 0 || n >= len(urls) {
 		return notFound("The item has no such picture.")

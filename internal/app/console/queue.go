@@ -25,7 +25,11 @@ type queuePage struct {
 	Filter   heldFilter
 	Filtered bool
 	Settled  bool
-	Items    []held.Item
+	// Items has the items that are listed one by one. The others are in Groups.
+	Items  []held.Item
+	Groups []heldGroup
+	// IsOneGroup is set if the page lists the items of one group.
+	IsOneGroup bool
 	// Seen is the queue's serial number when the page was made. A release sends it back, so that it
 	// cannot include edits that the moderator has not seen; see held.Command.
 	Seen  int
@@ -80,7 +84,15 @@ func (c *Console) showQueue(ctx context.Context, req *request) error {
 	}
 
 	page.summarise(items)
+	page.IsOneGroup = req.query("like") != ""
+	if !page.Settled {
+		items, err = c.applyGroups(ctx, &page, items, req.query("like"))
+	}
+	if err != nil {
+		return err
+	}
 	if before != "" {
+		page.Groups = nil // they are all on the first page
 		items = slices.DeleteFunc(items, func(it held.Item) bool { return it.ID >= before })
 	}
 
@@ -126,6 +138,9 @@ type itemPage struct {
 	Shown    bool
 	Decision *journal.Record
 	Seen     int
+	// Parent is set for a reply, and Wave if posts like the item reached the server.
+	Parent *parentPost
+	Wave   *waveCard
 	// Truncated is true if the page leaves something out.
 	Truncated bool
 }
@@ -171,6 +186,9 @@ func (c *Console) showHeldItem(ctx context.Context, req *request) error {
 	d.Item = one[0]
 	page := itemPage{Detail: d, Pictures: len(picturesOf(d)), Shown: req.query("pictures") != "", Seen: now.Serial}
 	page.truncate()
+	if err := c.addContext(ctx, &page); err != nil {
+		return err
+	}
 	if record, err := journal.New(c.deps.Store, c.deps.Now).Get(ctx, d.ID); err == nil {
 		page.Decision = &record
 	}

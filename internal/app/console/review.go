@@ -58,6 +58,25 @@ func (c *Console) discard(ctx context.Context, req *request) (notice, error) {
 	return notice{Text: "Discarded " + plural(len(changed), "item") + ".", Lines: errorLines(err)}, nil
 }
 
+func (c *Console) discardAndBan(ctx context.Context, req *request) (notice, error) {
+	return c.discardAnd(ctx, req, mod.DiscardAndBan, "Discard and ban")
+}
+
+func (c *Console) discardAndBlock(ctx context.Context, req *request) (notice, error) {
+	return c.discardAnd(ctx, req, mod.DiscardAndBlock, "Discard and block")
+}
+
+// discardAnd runs a command that discards the selected items and does more. words names it for people.
+func (c *Console) discardAnd(ctx context.Context, req *request, command mod.Name, words string) (notice, error) {
+	ids, err := c.selectedItems(ctx, req)
+	if err != nil {
+		return notice{}, err
+	}
+	q := c.confirmItems(ctx, ids, confirmation{Final: true})
+	q.Title, q.Button = words+"?", words
+	return c.runCleanUp(ctx, req, command, ids, q)
+}
+
 func (c *Console) release(ctx context.Context, req *request) (notice, error) {
 	ids, err := c.selectedItems(ctx, req)
 	if err != nil {

@@ -49,7 +49,7 @@ func (c *Console) showRuleTester(ctx context.Context, req *request) error {
 			return err
 		}
 	}
-	return c.render(ctx, req, view{name: "tester", Title: "Rule tester", Tab: "/rules", Data: page})
+	return c.render(ctx, req, view{name: "tester", Title: "Rule tester", Tab: "/more", Data: page})
 }
 
 // testDraft compiles the page's draft and replays it on recent deliveries. Only one draft runs at a time.

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"fedigate/internal/app/standin"
+	"fedigate/internal/base/span"
 )
 
 // crowd generates the demo's traffic: ordinary people, honest newcomers and spammers.
@@ -89,6 +90,8 @@ func (c *crowd) nextMinute(strength float64) []delivery {
 	add(22*strength, c.cryptoSpam)
 	add(2*strength, c.shopSpam)
 	add(0.8*strength, c.phishingPost)
+	add(1.6*strength, c.hijackedPost)
+	add(0.3, c.newsPost)
 	c.random.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
 	return all
 }
@@ -132,6 +135,20 @@ func (c *crowd) shopSpam() delivery {
 	a := c.newAccount("deals", c.pick(openHosts()...), 72*time.Hour)
 	return createDelivery(a,
 		a.Note("Designer watches and bags, ninety percent off until stocks run out https://outlet-deals.example/"))
+}
+
+// hijackedPost is spam that no rule stops, because it comes from old accounts and mentions nobody.
+func (c *crowd) hijackedPost() delivery {
+	a := c.newAccount("member", c.pick(goodHosts()...), 900*span.Day)
+	return createDelivery(a, a.Note("I tripled my savings in one week with this trading robot. "+
+		"Only ten places are left: https://robot-profits.example/join"))
+}
+
+// newsPost is one of many honest posts that share a headline. They are alike, but raise no alert.
+func (c *crowd) newsPost() delivery {
+	a := c.newAccount("neighbour", c.pick(goodHosts()...), 900*span.Day)
+	return createDelivery(a, a.Note("Night trains return to the coast after twenty years "+
+		"https://gazette.example/travel/night-trains-return-to-the-coast"))
 }
 
 // phishingPost is spam that no rule names yet, and that is held for review.

@@ -58,6 +58,7 @@ func (s *session) runWave(ctx context.Context, stay time.Duration) error {
 	}
 	link := console.LoginLink("http://"+s.gate.AdminAddr().String(), receipt.Token)
 	fmt.Fprintf(s.out, "\nThe wave goes on. Open the console in a browser; Ctrl-C ends the demo.\n\n    %s\n\n", link)
+	fmt.Fprintln(s.out, `One scam gets past every rule. To stop it, press "See the wave", "Stop and clean up" and "Stop it".`)
 
 	if stay != UntilStopped {
 		var cancel context.CancelFunc

@@ -91,6 +91,7 @@ func (p *Parts) NewConsole(configPath string) *console.Console {
 		Lessons:         p.Facts.Lessons,
 		Replay:          p.ReplayDeps(),
 		RunOrder:        p.Commands.Do,
+		Scan:            p.Scanner.Next,
 		FailingChannels: p.Notifier.Failing,
 	}, configPath)
 }

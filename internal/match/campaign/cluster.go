@@ -33,9 +33,10 @@ type Post struct {
 type Cluster struct {
 	// Members has the indexes of the posts, in order.
 	Members []int
-	// Outliers has those of the Members that use words of their own, while most are plain copies.
-	// A post that quotes the spam to warn of it is such an outlier.
-	Outliers []int
+	// Originals has those of the Members whose wording no other has, such as a post that quotes the
+	// spam to warn of it. IsMostlyCopies is set if most of the Members share their wording with others.
+	Originals      []int
+	IsMostlyCopies bool
 	// IsAimed is set if most of the posts mention somebody whom most others do not.
 	IsAimed bool
 	// Crowd says why the posts look like an ordinary crowd. It is empty if they look like spam.
@@ -88,8 +89,12 @@ func FindClusters(posts []Post) []Cluster {
 		}
 		c := Cluster{Members: indexes, IsAimed: group.isAimed()}
 		c.Crowd = group.crowd(c.IsAimed, usualSites, pages)
-		for _, i := range group.outliers() {
-			c.Outliers = append(c.Outliers, indexes[i])
+		times := group.countWordings()
+		c.IsMostlyCopies = group.mostly(func(p *clusteredPost) bool { return times[p.wording] >= minCluster })
+		for i, p := range group {
+			if times[p.wording] == 1 {
+				c.Originals = append(c.Originals, indexes[i])
+			}
 		}
 		clusters = append(clusters, c)
 	}
@@ -284,20 +289,6 @@ func (g postGroup) countWordings() map[uint64]int {
 		times[p.wording]++
 	}
 	return times
-}
-
-// outliers returns the positions of the posts with a wording of their own, if most others are copies.
-func (g postGroup) outliers() (positions []int) {
-	times := g.countWordings()
-	if !g.mostly(func(p *clusteredPost) bool { return times[p.wording] >= minCluster }) {
-		return nil
-	}
-	for i, p := range g {
-		if times[p.wording] == 1 {
-			positions = append(positions, i)
-		}
-	}
-	return positions
 }
 
 // crowd looks for an innocent reason why the posts are alike.

@@ -16,6 +16,7 @@ import (
 	"fedigate/internal/base/span"
 	"fedigate/internal/match/action"
 	"fedigate/internal/moderation/recent"
+	"fedigate/internal/moderation/replay"
 	"fedigate/internal/record/journal"
 	"fedigate/internal/record/ledger"
 )
@@ -36,24 +37,16 @@ const (
 	longKnown = span.Day
 )
 
-func cleanUpOptions() []Option {
+func bulkBanOptions() []Option {
 	return []Option{
-		{Name: OptNoBan, Doc: "ban nobody"},
 		{Name: OptDuration, Value: "TIME", Doc: "how long the bans last, such as 7d (default: for ever)"},
 		{Name: OptGateOnly, Doc: "ban at the gate only"},
 		reasonOption(),
 	}
 }
 
-// waveCommands lists the commands about recent posts and waves.
-func waveCommands() []Command {
-	return []Command{
-		{
-			Name: CleanUp, Words: "clean-up", Target: TargetIDs, Options: cleanUpOptions(), Generated: CommandLine | Room,
-			Short: "Remove or report recent posts, or those of a wave or a block, and ban their verified authors",
-			run:   (*job).cleanUpNamed,
-		},
-	}
+func cleanUpOptions() []Option {
+	return append(bulkBanOptions(), Option{Name: OptNoBan, Doc: "ban nobody"})
 }
 
 func (j *job) sample() recent.Sample {
@@ -86,7 +79,11 @@ func (j *job) cleanUpNamed(ctx context.Context) error {
 			if err != nil {
 				return err
 			}
-			items = append(items, wave.Typical()...)
+			posts, err := j.postsOfWave(ctx, wave)
+			if err != nil {
+				return err
+			}
+			items = append(items, posts...)
 		default:
 			return fmt.Errorf("%.40q: %w", id, recent.ErrNotFound)
 		}
@@ -96,25 +93,26 @@ func (j *job) cleanUpNamed(ctx context.Context) error {
 
 // cleanUp removes or reports those of the items that arrived, and bans their authors, as one decision.
 // Unless the Order is Confirmed, it only returns a *ledger.Question that says what it would do.
-func (j *job) cleanUp(ctx context.Context, items []recent.Item) error {
+func (j *job) cleanUp(ctx context.Context, items []recent.Item, notes ...string) error {
 	items, err := j.notCleanedUp(ctx, recent.Arrived(items))
 	if err != nil {
 		return err
 	}
-	var notes []string
 	if len(items) > maxCleanUp {
 		notes = append(notes, fmt.Sprintf("This covers the newest %d of %d posts: run it again for the rest.", maxCleanUp, len(items)))
 		items = items[:maxCleanUp]
 	}
-
 	entries, entryNotes := j.cleanUpEntries(ctx, items)
-	result, err := j.Enforcer.CleanUp(ctx, ledger.CleanUp{
-		By: j.By, Reason: "clean-up of " + plural(len(items), "post"), Entries: entries, Confirmed: j.Confirmed,
-	})
+	return j.runCleanUp(ctx, "clean-up of "+plural(len(items), "post"), entries, items, append(notes, entryNotes...))
+}
+
+// runCleanUp gives the actions on some items to the enforcer, and puts the plan and the notes into the
+// Summary. If there is something to do and the Order is not Confirmed, it returns them as a *ledger.Question.
+func (j *job) runCleanUp(ctx context.Context, reason string, entries []*ledger.Entry, items []recent.Item, notes []string) error {
+	result, err := j.Enforcer.CleanUp(ctx, ledger.CleanUp{By: j.By, Reason: reason, Entries: entries, Confirmed: j.Confirmed})
 	if err != nil {
 		return err
 	}
-	notes = append(notes, entryNotes...)
 	if len(result.Exempt) > 0 {
 		notes = append(notes, fmt.Sprintf("Left alone: %s, such as %s.", plural(len(result.Exempt), "account"), result.Exempt[0]))
 	}
@@ -122,13 +120,13 @@ func (j *job) cleanUp(ctx context.Context, items []recent.Item) error {
 	plan := describePlan(result.Planned)
 	switch {
 	case len(result.Planned) == 0:
-		j.Summary = sentences("Nothing is left to clean up.", notes)
+		j.Summary = sentences("No post is left to remove, and no account to ban.", notes)
 	case j.Confirmed:
 		j.Actions = append(j.Actions, result.Actions...)
 		j.Decision = result.Decision
-		j.Summary = sentences("Clean-up "+result.Decision+": "+plan+".", notes)
+		j.Summary = sentences("Decision "+result.Decision+" is to "+plan+".", notes)
 	default:
-		return j.cleanUpQuestion(ctx, result, items, sentences("This will "+plan+".", notes))
+		return j.cleanUpQuestion(ctx, result, items, sentences("It will "+plan+".", notes))
 	}
 	return nil
 }
@@ -164,7 +162,8 @@ func CleanUpOf(ctx context.Context, marks *ledger.Marks, it recent.Item) (CleanU
 func subjectOfItem(it recent.Item) ledger.Subject {
 	ev := it.Event
 	return ledger.Subject{
-		Kind: ev.Kind, Item: ev.ID, Author: ev.Author, Host: ev.Host, Community: ev.Community, Public: true, Proof: ev.Proof,
+		Kind: ev.Kind, Item: ev.ID, Author: ev.Author, Host: ev.Host, Community: ev.Community,
+		Public: replay.IsPublic(ev), Proof: ev.Proof,
 	}
 }
 
@@ -182,12 +181,7 @@ func (j *job) cleanUpEntries(ctx context.Context, items []recent.Item) (entries 
 	unproven := 0
 	for i, it := range items {
 		add := func(name action.Name) {
-			request := action.Request{Name: name, Text: cmp.Or(j.cfg.Reasons[j.Options[optReason]].Text, j.Options[optReason], "Spam")}
-			if name == action.Ban {
-				request.Duration, _ = j.duration() // Check has found it valid
-				request.GateOnly = j.has(OptGateOnly)
-			}
-			entries = append(entries, &ledger.Entry{Request: request, Subject: subjectOfItem(it)})
+			entries = append(entries, &ledger.Entry{Request: j.cleanUpRequest(name), Subject: subjectOfItem(it)})
 		}
 
 		// A forger can put spam under the id of a real post, so a post without proof is only reported.
@@ -203,9 +197,23 @@ func (j *job) cleanUpEntries(ctx context.Context, items []recent.Item) (entries 
 		}
 	}
 	if unproven > 0 {
-		notes = append(notes, "There is no proof of who wrote "+plural(unproven, "post")+", so nobody is banned for that.")
+		notes = append(notes, unprovenNote(unproven))
 	}
 	return entries, notes
+}
+
+func (j *job) cleanUpRequest(name action.Name) action.Request {
+	reason := j.Options[optReason]
+	request := action.Request{Name: name, Text: cmp.Or(j.cfg.Reasons[reason].Text, reason, "Spam")}
+	if name == action.Ban {
+		request.Duration, _ = j.duration() // Check has found it valid
+		request.GateOnly = j.has(OptGateOnly)
+	}
+	return request
+}
+
+func unprovenNote(posts int) string {
+	return "There is no proof of who wrote " + plural(posts, "post") + ", so nobody is banned for that."
 }
 
 // prove reports for each item whether its author is proven. If the delivery did not prove that, as when
@@ -265,7 +273,7 @@ func (j *job) cleanUpQuestion(ctx context.Context, result ledger.CleanUpResult, 
 		}
 	}
 	if known > 0 {
-		text += " The gate knew " + plural(known, "account") + " before this, so they may be honest or hijacked."
+		text += " The bans hit " + plural(known, "account") + " that the gate knew before, and that may be honest or hijacked."
 	}
 
 	if result.Final == nil {

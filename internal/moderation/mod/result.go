@@ -77,6 +77,13 @@ func (r Result) count(matches func(*ledger.Entry) bool) (n int) {
 // Busy counts the actions that are still on their way to a service.
 func (r Result) Busy() int { return r.count((*ledger.Entry).IsBusy) }
 
+// Exceptions returns the actions that are neither plainly done nor on their way. Those need a moderator's eye.
+func (r Result) Exceptions() Result {
+	return slices.DeleteFunc(slices.Clone(r), func(e *ledger.Entry) bool {
+		return e.IsBusy() && e.Note == "" || e.State == ledger.Done
+	})
+}
+
 func changedNothing(e *ledger.Entry) bool {
 	return e.State == ledger.Skipped || e.Detail == ledger.LeftInPlace
 }
@@ -101,7 +108,10 @@ func (r Result) Caveat() string {
 	// A needless reversal does not count. After lifting the gate's own block,
 	// `mod refederate` also looks for someone else's, and usually finds none.
 	unchanged := r.count(func(e *ledger.Entry) bool { return changedNothing(e) && e.Name.Reverses() == "" })
+	waiting := r.count(func(e *ledger.Entry) bool { return e.State == ledger.Waiting })
 	switch {
+	case waiting > 0:
+		return fmt.Sprintf("Done in part: %d of %d are over the hourly limit, and wait for approval.", waiting, len(r))
 	case r.Busy() > 0:
 		return "Under way. The gate keeps trying until your server has it."
 	case unchanged > 0:

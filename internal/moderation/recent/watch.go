@@ -99,8 +99,7 @@ func (w *Watcher) alertOnce(ctx context.Context, wave Wave, alerted map[string]b
 }
 
 func reportOf(wave Wave, cfg *config.Config) problem.Report {
-	// The alert names the wave by its newest item, which stays in the sample the longest.
-	id := waveID(wave.Latest())
+	id := wave.LastingID()
 	r := problem.Report{
 		Key: "wave " + id, Severity: alert.Warning, Title: "A wave is getting through", Detail: wave.Summary(),
 		Wave: &problem.Wave{ID: id, Text: wave.Example().Text()},

@@ -35,8 +35,9 @@ type Wave struct {
 	// Crowd says why the wave looks innocent. It is empty if the wave looks like spam.
 	Crowd campaign.Crowd
 
-	isAimed  bool
-	outliers map[string]bool
+	isAimed, isMostlyCopies bool
+	// originals has the ids of the items whose wording no other has.
+	originals map[string]bool
 }
 
 // Waves sorts items, given newest first, into waves. Those that look like spam and have arrivals come
@@ -50,12 +51,12 @@ func Waves(items []Item) []Wave {
 
 	var waves []Wave
 	for _, cluster := range campaign.FindClusters(posts) {
-		w := Wave{Crowd: cluster.Crowd, isAimed: cluster.IsAimed, outliers: map[string]bool{}}
+		w := Wave{Crowd: cluster.Crowd, isAimed: cluster.IsAimed, isMostlyCopies: cluster.IsMostlyCopies, originals: map[string]bool{}}
 		for _, i := range slices.Backward(cluster.Members) {
 			w.Items = append(w.Items, itemAt(i))
 		}
-		for _, i := range cluster.Outliers {
-			w.outliers[itemAt(i).ID] = true
+		for _, i := range cluster.Originals {
+			w.originals[itemAt(i).ID] = true
 		}
 		w.ID = waveID(w.First())
 		w.count()
@@ -134,7 +135,14 @@ func (w Wave) Latest() Item { return w.Items[0] }
 
 // IsOutlier reports whether an item has words of its own, in a wave of plain copies.
 // It may be an honest post that warns of the wave.
-func (w Wave) IsOutlier(it Item) bool { return w.outliers[it.ID] }
+func (w Wave) IsOutlier(it Item) bool { return w.isMostlyCopies && w.HasOwnWords(it) }
+
+// HasOwnWords reports whether no other item of the wave has the same wording.
+func (w Wave) HasOwnWords(it Item) bool { return w.originals[it.ID] }
+
+// LastingID returns the id that finds the wave for the longest time. It is made from the newest item,
+// which is the last to leave the sample.
+func (w Wave) LastingID() string { return waveID(w.Latest()) }
 
 // Typical returns the items that are no outliers.
 func (w Wave) Typical() []Item { return slices.DeleteFunc(slices.Clone(w.Items), w.IsOutlier) }
@@ -181,7 +189,7 @@ func (w Wave) NeedsAlert(now time.Time) bool {
 			held++
 		}
 	}
-	if len(arrivals) > 0 && held >= 2 && w.Crowd == "" {
+	if len(arrivals) > 0 && held >= 2 && (w.Crowd == "" || held >= len(arrivals)) {
 		return true
 	}
 	if w.Crowd != "" || len(arrivals) < minArrivals {

@@ -9,12 +9,14 @@ import (
 
 func consolePages() []string {
 	return []string{"/", "/?last=24h", "/?last=7d", "/held", "/held?settled=1", "/log", "/actions", "/commands", "/rules",
-		"/author?id=https://remote.test/users/nobody", "/server/remote.test"}
+		"/author?id=https://remote.test/users/nobody", "/server/remote.test",
+		"/waves", "/recent", "/reports", "/more", "/servers", "/rule-list", "/lists", "/scan", "/blocks"}
 }
 
 func consoleForms() []string {
 	return []string{
 		"/logout", "/ban", "/unban", "/actions/undo", "/held/release", "/held/discard", "/held/distrust", "/rules", "/commands/ban",
+		"/waves/stop", "/clean-up", "/held/discard-and-ban", "/held/discard-and-block", "/scan",
 	}
 }
 

@@ -143,11 +143,12 @@ func (b *browser) fits(page string) {
 	}
 }
 
-// inspect checks the page on a phone. With SCREENSHOTS=DIR it saves it in each size and scheme.
+// inspect checks the page on a phone, also with axe-core. With SCREENSHOTS=DIR it saves it in each size and scheme.
 func (b *browser) inspect(name string) {
 	b.t.Helper()
 	b.screen(320, 640, "light")
 	b.fits(name)
+	b.checkAccessibility(name)
 	if os.Getenv("SCREENSHOTS") == "" {
 		return
 	}
@@ -180,8 +181,15 @@ func TestBrowserToursEveryPage(t *testing.T) {
 	}
 	step("locked", b.open("/"), "ask your admin")
 	step("login", b.open(link.RequestURI()), "Log in as demo")
-	contains(t, b.click("Log in as"), "Claim your free crypto bonus", "Penalties are paused", "open.example", "Held")
+	contains(t, b.click("Log in as"), "trading robot", "of a wave got through", "open.example", "Held")
 	b.tour("full")
+	b.open("/")
+	step("wave", b.click("See the wave"), "trading robot")
+	step("post", b.click("Open"), "Anything like it", "robot-profits.example")
+	b.click("See the wave")
+	step("stop", b.click("Stop and clean up"), "This will block anything like it")
+	step("stopped", b.click("Stop it"), "Blocked anything like", "Done", "cleaned up")
+	step("rule", b.open("/rule-list?rule=fake-shop"), "ban.duration")
 	b.open("/held?q=photograph")
 	step("item", b.click("Open"), "Show 1 picture")
 	step("picture", b.click("Show 1 picture"), "Hide pictures")
