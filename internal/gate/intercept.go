@@ -93,8 +93,12 @@ func (g *Gate) Intercept(ctx context.Context, r *writehook.Request) writehook.Ju
 	if call == nil {
 		return nil
 	}
+	return g.judgeOf(ctx, &write{cfg: cfg, request: r, call: call})
+}
+
+func (g *Gate) judgeOf(ctx context.Context, w *write) writehook.Judge {
 	return func(body io.Reader) (outcome writehook.Outcome) {
-		g.containWrite(func() { outcome = g.handleWrite(ctx, &write{cfg: cfg, request: r, call: call}, body) })
+		g.containWrite(func() { outcome = g.handleWrite(ctx, w, body) })
 		return outcome
 	}
 }

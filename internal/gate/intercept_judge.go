@@ -10,6 +10,7 @@ import (
 	"fedigate/internal/backend/writes"
 	"fedigate/internal/base/clip"
 	"fedigate/internal/base/identity"
+	"fedigate/internal/match/action"
 	"fedigate/internal/match/gatefacts"
 	"fedigate/internal/match/history"
 	"fedigate/internal/moderation/held"
@@ -45,7 +46,8 @@ func (g *Gate) judgeWrite(ctx context.Context, w *write) (*writeFinding, error) 
 		}
 	}
 
-	f.Decision = g.evaluateWrite(ctx, j, w, ev)
+	f.Decision = withoutDoubtfulRules(g.evaluateWrite(ctx, j, w, ev), w.UnknownFields(w.caller))
+	f.rulesVerdict = f.Verdict
 	if f.Verdict == policy.Hold && f.wasReleased() {
 		f.Decision = f.Spare("it was released as " + f.earlier.ID)
 	}
@@ -201,13 +203,32 @@ func (h writeHistory) Record(ctx context.Context, e *history.Entry, usual []hist
 	return own, nil
 }
 
-// isSure reports whether some rule gave the verdict without resting on a fact that was late, or on a field that only
-// the published item has. Such a field reads as empty here, so `unless.community` would exempt nobody.
-func (f *writeFinding) isSure(unknownFields []string) bool {
+// withoutDoubtfulRules takes back each rule that tested a field which only the published item has, or whose exception
+// needs a fact that was late. Such a field reads as empty here, so `unless.community` would exempt nobody.
+func withoutDoubtfulRules(d policy.Decision, unknownFields []string) policy.Decision {
 	isDoubtful := func(c policy.Check) bool {
-		return slices.Contains(unknownFields, c.Field) || f.Late && c.Result == "unknown" && strings.HasPrefix(c.Path, "unless")
+		isLateException := d.Late && c.Result == "unknown" && strings.HasPrefix(c.Path, "unless")
+		return isLateException || slices.Contains(unknownFields, c.Field)
 	}
-	return slices.ContainsFunc(f.Steps, func(s policy.Step) bool {
-		return !s.Observe && slices.Contains(s.Then, string(f.Verdict)) && !slices.ContainsFunc(s.Checks, isDoubtful)
-	})
+
+	d.Verdict, d.Observed = policy.Forward, policy.Forward
+	for i, s := range d.Steps {
+		if s.Outcome == policy.Fired && slices.ContainsFunc(s.Checks, isDoubtful) {
+			const note = "the request alone does not settle it"
+			d.Steps[i] = policy.Step{Rule: s.Rule, Source: s.Source, Outcome: policy.Unknown, Note: note, Checks: s.Checks}
+			d.Fired = slices.DeleteFunc(d.Fired, func(name string) bool { return name == s.Rule })
+			d.Actions = slices.DeleteFunc(d.Actions, func(r action.Request) bool { return r.Rule == s.Rule })
+			continue
+		}
+		for _, word := range s.Then {
+			verdict := policy.Verdict(word)
+			if verdict.Stronger(d.Observed) {
+				d.Observed = verdict
+			}
+			if !s.Observe && verdict.Stronger(d.Verdict) {
+				d.Verdict = verdict
+			}
+		}
+	}
+	return d
 }

@@ -16,6 +16,7 @@ import (
 	"fedigate/internal/backend/writes"
 	"fedigate/internal/base/span"
 	"fedigate/internal/base/writehook"
+	"fedigate/internal/config"
 	"fedigate/internal/match/action"
 	"fedigate/internal/moderation/held"
 	"fedigate/internal/record/ledger"
@@ -26,8 +27,6 @@ import (
 // concludeWrite records the judgement of a write, and returns its outcome.
 func (g *Gate) concludeWrite(ctx context.Context, w *write, f *writeFinding) writehook.Outcome {
 	switch {
-	case f.Verdict != policy.Forward && !f.isSure(w.UnknownFields(w.caller)):
-		return g.passWrite(policy.Forward)
 	case f.Verdict == policy.Forward || modeOf(w.cfg).observed():
 		return g.forwardWrite(ctx, w, f)
 	case f.Verdict == policy.Hold && f.earlier != nil && f.earlier.State.Open():
@@ -54,7 +53,24 @@ func (g *Gate) concludeWrite(ctx context.Context, w *write, f *writeFinding) wri
 	if f.Verdict == policy.Forward { // the queue is full, and hold.when_full says so
 		return g.passWrite(policy.Forward)
 	}
+	g.sampleWrite(ctx, w, f.Finding, f.Verdict)
 	return g.refuseWrite(w, f.Verdict, g.answerWrite(w, &f.Finding, id))
+}
+
+// sampleWrite shows a public post in `fedigate recent` and `fedigate waves`.
+func (g *Gate) sampleWrite(ctx context.Context, w *write, f Finding, answered policy.Verdict) {
+	if !w.call.IsUpload() {
+		g.sampleLocalPost(ctx, w.cfg, f, answered)
+	}
+}
+
+// sampleLocalPost adds a local user's post to the sample, without their IP address.
+func (g *Gate) sampleLocalPost(ctx context.Context, cfg *config.Config, f Finding, answered policy.Verdict) {
+	ev := *f.Event
+	if cfg.Intercept.Enabled && cfg.Replay.Sample > 0 && ev.Local && ev.Author != "" && isPost(&ev) {
+		ev.Carrier.IP, f.Event = netip.Addr{}, &ev
+		g.addToSample(ctx, cfg, []Finding{f}, answered)
+	}
 }
 
 // mayRecordWrite limits the decisions on requests that need no account.
@@ -86,6 +102,10 @@ func (g *Gate) forwardWrite(ctx context.Context, w *write, f *writeFinding) writ
 	ev := f.Event
 	if ev.Applicant != nil && w.cfg.Watches() && !w.call.IsPage() {
 		outcome.Forwarded = g.applicantKeeper(ev)
+	}
+
+	if !w.cfg.Watches() { // the watcher adds the post with its address, which a clean-up needs
+		g.sampleWrite(ctx, w, f.Finding, policy.Forward)
 	}
 
 	var settled []string

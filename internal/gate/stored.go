@@ -56,6 +56,8 @@ func (g *Gate) Watched(ctx context.Context, ev *inspect.Event, at time.Time) err
 	if err := ctx.Err(); err != nil {
 		return err
 	}
+	f.rulesVerdict = f.Verdict
+	g.sampleLocalPost(ctx, cfg, f, policy.Forward)
 	isSettled, err := g.wasSettledAsWrite(ctx, &f, at)
 	if isSettled || err != nil {
 		return err

@@ -23,8 +23,8 @@ func TestEveryPartRunsAndPassesItsOwnChecks(t *testing.T) {
 	if runtime.GOOS != "linux" {
 		t.Skip("needs /proc")
 	}
-	parts := "latency,reload,idle,soak"
-	wants := []string{"p99", "Reload of 100 rules", "Memory when idle", "Disk after 200 deliveries from 100 actors"}
+	parts := "latency,writes,reload,idle,soak"
+	wants := []string{"p99", "known caller", "Reload of 100 rules", "Memory when idle", "Disk after 200 deliveries from 100 actors"}
 	if _, err := findNginx(); err == nil {
 		parts, wants = parts+",cost", append(wants, "Floor for 100 deliveries", "Baseline", "≤ 2.5×", "`init`",
 			"× 10 mixed rules | ≤ 1.3×", "Cold keys", "JPEG")
@@ -42,7 +42,7 @@ func TestEveryPartRunsAndPassesItsOwnChecks(t *testing.T) {
 
 func TestAnUnknownPartIsNamed(t *testing.T) {
 	err := run(t.Context(), tiny("cost,speed"), io.Discard, io.Discard)
-	if want := `"speed" is not one of cost, latency, reload, idle, soak, crowd`; err == nil || err.Error() != want {
+	if want := `"speed" is not one of cost, latency, writes, reload, idle, soak, crowd`; err == nil || err.Error() != want {
 		t.Errorf("got %v, want %s", err, want)
 	}
 }

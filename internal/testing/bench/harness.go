@@ -107,6 +107,9 @@ func serve(h fasthttp.RequestHandler) (net.Listener, error) {
 
 // serveUpstream counts a delivery and answers 200, which the gate never does itself.
 func (h *harness) serveUpstream(ctx *fasthttp.RequestCtx) {
+	if serveGateQuestion(ctx) {
+		return
+	}
 	h.upstreamBodies.Add(1)
 	h.upstreamChecksum.Add(uint64(crc32.ChecksumIEEE(ctx.PostBody())))
 }

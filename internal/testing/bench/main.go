@@ -47,6 +47,7 @@ func parts() []part {
 	return []part{
 		{"cost", (*harness).measureCost},
 		{"latency", (*harness).measureLatency},
+		{"writes", (*harness).measureWrites},
 		{"reload", (*harness).measureReload},
 		{"idle", (*harness).measureIdleMemory},
 		{"soak", func(h *harness) ([]row, error) { return h.measureSoak(h.actors) }},
@@ -59,7 +60,7 @@ func main() {
 		serveBaseline(upstream)
 	}
 	var o options
-	flag.StringVar(&o.parts, "run", "cost,latency,reload,idle,soak",
+	flag.StringVar(&o.parts, "run", "cost,latency,writes,reload,idle,soak",
 		"the `parts` to run; crowd is soak with ten times the actors")
 	flag.StringVar(&o.only, "only", "", "the `scenarios` of cost to run beside the floor, such as regexes,cold")
 	flag.StringVar(&o.binary, "binary", "", "a fedigate to measure, in place of building one")

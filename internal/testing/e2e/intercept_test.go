@@ -223,6 +223,12 @@ func TestInterceptCountsAndActsOnce(t *testing.T) {
 	}
 	contains(t, b.sendJSON("/api/v3/post", userToken, `{"name":"three"}`), "400 ")
 	b.waitUntil("the ban", func() bool { return user.Banned })
+
+	var recent []struct{ ID string }
+	b.query(&recent, "recent")
+	if len(recent) != 3 {
+		t.Errorf("want each post once:\n%s", b.run("recent"))
+	}
 }
 
 func TestInterceptReadsWebFormsAndSignups(t *testing.T) {
@@ -295,4 +301,27 @@ func TestInterceptLetsThroughWhenObservingOrBlind(t *testing.T) {
 	blind := interceptingWorld(t, "", "", onSpam("drop", ""))
 	contains(t, blind.sendJSON("/api/v1/statuses", userToken, post), "200 ")
 	contains(t, blind.metrics(), `fedigate_intercepted_total{result="fault"} 1`)
+}
+
+func TestInterceptObeysBlocks(t *testing.T) {
+	t.Parallel()
+	w := interceptingWorld(t, "mastodon", "4.7.0", "")
+	const post = `{"status":"Buy cheap watches today"}`
+	contains(t, w.sendJSON("/api/v1/statuses", userToken, `{"status":"hello"}`), "200 ")
+	w.run("block", "phrase", "cheap watches")
+	contains(t, w.sendJSON("/api/v1/statuses", userToken, post), "422 ")
+	w.run("unblock", "phrase", "cheap watches")
+	contains(t, w.sendJSON("/api/v1/statuses", userToken, post), "200 ")
+}
+
+func TestDoctorNoticesThatInterceptIsBypassed(t *testing.T) {
+	t.Parallel()
+	w := interceptingWorld(t, "mastodon", "4.7.0", "")
+	front := w.publish(proxyTo(func() string { return w.url }, nil))
+	w.diagnose("writes ok: reaches the gate")
+
+	inboxOnly := httptest.NewServer(proxyTo(func() string { return w.upstream.URL }, nil))
+	defer inboxOnly.Close()
+	w.replaceInConfig(front.URL, inboxOnly.URL)
+	w.diagnose("writes warning: bypasses the gate")
 }
