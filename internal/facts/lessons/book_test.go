@@ -89,7 +89,7 @@ func TestTheScoreIsUnknownUntilThereAreEnoughLessons(t *testing.T) {
 	b, _ := newBook(t)
 	must(b.Teach(t.Context(), Spam, texts(3, "casino bonus number %d")))
 	_, err := b.Score(t.Context(), body("casino bonus"))
-	if fmt.Sprint(err) != "still learning, with 3 of 25 spam and 0 of 100 honest lessons" {
+	if fmt.Sprint(err) != "still learning: it has 3 spam and 0 honest lessons, and needs 25 and 100" {
 		t.Errorf("got %v", err)
 	}
 
@@ -143,6 +143,12 @@ func TestAnItemIsOneLessonAndTheNewerLabelWins(t *testing.T) {
 	expectCounts(t, b, 1, 1)
 	must(b.Teach(t.Context(), Spam, []Example{edited}))
 	expectCounts(t, b, 2, 0)
+}
+
+func TestBothFormsOfAnAccentAreOneLesson(t *testing.T) {
+	b, _ := newBook(t)
+	must(b.Teach(t.Context(), Spam, append(texts(1, "caf\u00e9 %d"), texts(1, "cafe\u0301 %d")...)))
+	expectCounts(t, b, 1, 0)
 }
 
 func TestOneSenderHasABoundedShare(t *testing.T) {

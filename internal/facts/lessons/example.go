@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"fedigate/inspect"
 	"fedigate/internal/base/domain"
 	"fedigate/internal/match/spam"
@@ -117,7 +119,7 @@ func hasText(item spam.Item) bool {
 // key returns the key of the example's lesson. It is the same for copies of a text that
 // mention other people, so that one wave cannot push out all other lessons.
 func (e *Example) key() string {
-	parts := slices.DeleteFunc(strings.Fields(e.Item.Text), isMention)
+	parts := slices.DeleteFunc(strings.Fields(norm.NFC.String(e.Item.Text)), isMention)
 	for _, link := range e.Item.Links {
 		if !strings.Contains(e.Item.Text, link) {
 			parts = append(parts, link)

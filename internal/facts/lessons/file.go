@@ -17,6 +17,10 @@ var ErrNothingToLearn = errors.New("it has no post, comment or message with word
 // Parse reads the examples in a file, which is one activity, or JSON Lines with "text". They
 // have no Sender. skipped counts the lines whose text has no words.
 func Parse(file []byte) (examples []Example, skipped int, err error) {
+	if json.Valid(file) && bytes.TrimSpace(file)[0] == '[' {
+		return nil, 0, errors.New(`it is a JSON array; write one object on each line, like {"text": "..."}`)
+	}
+
 	var whole map[string]json.RawMessage
 	if json.Unmarshal(file, &whole) != nil {
 		return parseLines(bytes.Split(file, []byte("\n")))

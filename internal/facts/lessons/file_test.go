@@ -42,7 +42,8 @@ func TestParseNamesTheBadLine(t *testing.T) {
 		good + "\nplain words":   "line 3 is not JSON",
 		good + `{"body": "two"}`: `line 2 has no "text"`,
 		good + `{"text": 2}`:     `line 2 has a "text" that is not a string`,
-		`[{"text": "one"}]`:      "line 1 is not a JSON object",
+		`[{"text": "one"}]`:      "it is a JSON array",
+		good + `"two"`:           "line 2 is not a JSON object",
 		"":                       "it has no line with a text",
 		like:                     "it has no post",
 	} {

@@ -44,5 +44,6 @@ func (s Status) String() string {
 	if s.Ready {
 		return fmt.Sprintf("ready, with %d spam and %d honest lessons", s.Spam, s.Honest)
 	}
-	return fmt.Sprintf("still learning, with %d of %d spam and %d of %d honest lessons", s.Spam, s.MinSpam, s.Honest, s.MinHonest)
+	const format = "still learning: it has %d spam and %d honest lessons, and needs %d and %d"
+	return fmt.Sprintf(format, s.Spam, s.Honest, s.MinSpam, s.MinHonest)
 }

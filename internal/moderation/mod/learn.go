@@ -32,7 +32,7 @@ const AllLessons = "all"
 // learnCommands lists the commands that teach spam_score. The command line has its own form
 // of them, which also reads files.
 func learnCommands() []Command {
-	const target = "ID|" + TargetURL
+	const target = TargetURL + "|ID"
 	return []Command{
 		{
 			Name: LearnSpam, Words: "learn spam", Short: "Teach spam_score that a post is spam",

@@ -46,8 +46,8 @@ func TestWhatIsLearntFromFilesAppliesAtOnce(t *testing.T) {
 	contains(t, w.fails(1, "learn", "spam", "broken.jsonl"), "nothing was changed", "line 2 is not JSON")
 	contains(t, w.fails(1, "learn", "spam", "absent.jsonl"), "is not a file, a URL or an id")
 	contains(t, w.run("learn", "spam", "spam.jsonl"), "Learnt 30 texts as spam")
-	contains(t, w.run("explain", "post.json"), "still learning, with 30 of 25 spam and 0 of 100 honest lessons")
-	contains(t, w.loggedIn("kim").read("/"), "Still learning, with 30 of 25 spam")
+	contains(t, w.run("explain", "post.json"), "still learning: it has 30 spam and 0 honest lessons")
+	contains(t, w.loggedIn("kim").read("/"), "Still learning: it has 30 spam")
 	w.expect(forwarded, ann, post(ann, advert))
 
 	contains(t, w.run("learn", "honest", "honest.jsonl"), "spam_score is ready")
