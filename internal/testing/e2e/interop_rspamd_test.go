@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -12,6 +13,7 @@ import (
 	"syscall"
 	"testing"
 
+	"fedigate/internal/record/journal"
 	"fedigate/internal/testing/testkit"
 )
 
@@ -21,7 +23,8 @@ const rspamdConfig = `
 lua = "$RULESDIR/rspamd.lua";
 options {
 	filters = "regexp";
-	url_tld = "$SHAREDIR/effective_tld_names.dat";
+	url_tld = "$CONFDIR/suffixes";
+	hs_cache_dir = "$DBDIR";
 	tempdir = "$DBDIR";
 	disable_hyperscan = true;
 	disable_monitoring = true;
@@ -51,7 +54,12 @@ func startRspamd(t *testing.T) string {
 
 	dir, address := t.TempDir(), fmt.Sprint("127.0.0.1:", testkit.FreePort(t))
 	config := filepath.Join(dir, "rspamd.conf")
-	if err := os.WriteFile(config, fmt.Appendf(nil, rspamdConfig, nameServer.LocalAddr(), address), 0o600); err != nil {
+	err = errors.Join(
+		os.WriteFile(config, fmt.Appendf(nil, rspamdConfig, nameServer.LocalAddr(), address), 0o600),
+		// Rspamd would take many seconds to compile the whole list of public suffixes.
+		os.WriteFile(filepath.Join(dir, "suffixes"), []byte("example\ninvalid\n"), 0o600),
+	)
+	if err != nil {
 		t.Fatal(err)
 	}
 
@@ -107,7 +115,9 @@ func TestRspamdScoresPosts(t *testing.T) {
 		"XJS*C4JDBQADN1.NSBN3*2IDNEN*GTUBE-STANDARD-ANTI-UBE-TEST-EMAIL*C.34X": "100%",
 	} {
 		w.expect(dropped, alice, post(alice, text))
-		if got := w.lastDecision().Steps[0].Checks[0].Value; got != score {
+		var report struct{ Events []journal.Record }
+		w.query(&report, "explain", "--json", w.lastDecision().ID)
+		if got := report.Events[0].Steps[0].Checks[0].Value; got != score {
 			t.Errorf("%s: the score is %s, want %s", text, got, score)
 		}
 	}
