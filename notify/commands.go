@@ -30,7 +30,7 @@ const (
 	wordGateOnly = "gate-only"
 )
 
-// roomCommands implements alert.Desk for one table.
+// roomCommands implements alert.CommandRunner for one table.
 type roomCommands struct {
 	*notifier
 	table *channels.Table
@@ -81,7 +81,7 @@ func commands() []command {
 	return append(all, command{"help", "", "this list", (*request).help})
 }
 
-// IsCommand implements alert.Desk.
+// IsCommand implements alert.CommandRunner.
 func (roomCommands) IsCommand(word string) bool {
 	return slices.ContainsFunc(commands(), func(c command) bool {
 		first, _, _ := strings.Cut(c.name, " ")
@@ -89,7 +89,7 @@ func (roomCommands) IsCommand(word string) bool {
 	})
 }
 
-// Do implements alert.Desk.
+// Do implements alert.CommandRunner.
 func (d roomCommands) Do(ctx context.Context, by string, words []string, about string) alert.Message {
 	m := alert.Message{Key: digest(rand.Text()), Severity: alert.Info}
 	a, err := d.do(ctx, by, words, about)

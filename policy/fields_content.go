@@ -152,7 +152,7 @@ func activityFields(k kinds) []*field {
 		},
 		{
 			name: "id", kind: k.address, topic: ofContent,
-			doc:  "The item's id. That is the sender's word, so to spare an item also test `author.id`",
+			doc:  "The item's id. That is the sender's word, so to exempt an item also test `author.id`",
 			read: func(s *subject) value { return texts(s.event.ID) },
 		},
 		{

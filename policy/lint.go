@@ -66,7 +66,7 @@ func (r *rule) lintVerdict() {
 	changesWithTime := !r.expires.IsZero() ||
 		r.testsAny(func(f *field) bool { return f.topic == ofBehaviour || f.kind.name == "duration" })
 	if verdict == Defer && !changesWithTime {
-		r.node.Warnf("rule %q defers for a reason that time does not mend: "+
+		r.node.Warnf("rule %q defers for a reason that time does not fix: "+
 			"a Lemmy sender retries for ever, and holds back all else meanwhile", r.name)
 	}
 }

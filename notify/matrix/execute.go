@@ -40,7 +40,7 @@ func (l *listener) execute(ctx context.Context, r *room, e roomEvent, cmd comman
 	if first, err := l.claim(ctx, e.ID); !first {
 		return err
 	}
-	if err := l.answer(ctx, r, e, l.desk.Do(ctx, string(e.Sender), cmd.words, string(about))); err != nil {
+	if err := l.answer(ctx, r, e, l.commands.Do(ctx, string(e.Sender), cmd.words, string(about))); err != nil {
 		l.log.Warn("a command from Matrix has run, but its answer is lost", "room", r.name, "error", err)
 	}
 	return nil
@@ -100,7 +100,7 @@ func (r *room) isCreator(ctx context.Context, user id.UserID) (bool, error) {
 }
 
 // alertAt returns the receipt of the alert that target is or edits, or "". If the
-// event cannot be read it returns target, which the Desk knows only if it is an alert.
+// event cannot be read it returns target, which the CommandRunner knows only if it is an alert.
 func (r *room) alertAt(ctx context.Context, target id.EventID) id.EventID {
 	if target == "" {
 		return ""

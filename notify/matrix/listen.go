@@ -43,8 +43,8 @@ type syncAnswer struct {
 // listener is the state of one call of Listen.
 type listener struct {
 	*setup
-	desk alert.CommandRunner
-	log  *slog.Logger
+	commands alert.CommandRunner
+	log      *slog.Logger
 
 	// since is the position in the event stream. It is empty before the first sync, whose events are
 	// history and are not obeyed.
@@ -55,8 +55,8 @@ type listener struct {
 }
 
 // Listen implements alert.Listener.
-func (s *setup) Listen(ctx context.Context, desk alert.CommandRunner) {
-	l := &listener{setup: s, desk: desk, log: s.account.env.Log, joinFailed: map[*room]bool{}}
+func (s *setup) Listen(ctx context.Context, commands alert.CommandRunner) {
+	l := &listener{setup: s, commands: commands, log: s.account.env.Log, joinFailed: map[*room]bool{}}
 	if !s.takesCommands() {
 		l.joinAll(ctx)
 		return
@@ -214,7 +214,7 @@ func (l *listener) readTimeline(ctx context.Context, r *room, timeline []json.Ra
 	}
 	for _, e := range fresh {
 		_ = panics.Contain(l.log, "a command from Matrix failed", func() { // the next event gets its turn
-			cmd, ok := readCommand(e, bot, l.desk.IsCommand)
+			cmd, ok := readCommand(e, bot, l.commands.IsCommand)
 			if ok && ctx.Err() == nil {
 				if err := l.execute(ctx, r, e, cmd); err != nil {
 					l.log.Warn("a command from Matrix is not carried out", "room", r.name, "sender", e.Sender, "error", err)

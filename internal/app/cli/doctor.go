@@ -15,7 +15,7 @@ func (a *app) doctor() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "doctor",
-		Short: "Check that the gate is in the way of deliveries and can do its job, and say how to mend it",
+		Short: "Check that the gate is in the way of deliveries and can do its job, and say how to fix it",
 		Args:  cobra.NoArgs,
 		RunE: run(func(ctx context.Context, _ []string) error {
 			findings, err := doctor.Examine(ctx, a.configPath, a.now)
@@ -32,7 +32,7 @@ func (a *app) doctor() *cobra.Command {
 			if err != nil || failed == 0 {
 				return err
 			}
-			return fmt.Errorf("%d failed; mend the first, and run this again", failed)
+			return fmt.Errorf("%d failed; fix the first, and run this again", failed)
 		}),
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print a JSON array")

@@ -94,7 +94,7 @@ func (c *checker) checkUpstream(context.Context) []Finding {
 // it reaches the gate unchanged.
 func (c *checker) checkInbox(ctx context.Context) (all []Finding) {
 	if c.status.Ticket == "" || c.upstreamInfo().loops {
-		return one(newFinding(Skipped, "mend the failures above first"))
+		return one(newFinding(Skipped, "fix the failures above first"))
 	}
 	software, _ := setup.FindSoftware(c.upstreamInfo().Software)
 	var last probe.Arrival

@@ -13,7 +13,7 @@ import (
 func (c *checker) checkWrites(ctx context.Context) []Finding {
 	upstream := c.upstreamInfo()
 	if c.status.Ticket == "" || upstream.loops {
-		return one(newFinding(Skipped, "mend the failures above first"))
+		return one(newFinding(Skipped, "fix the failures above first"))
 	}
 
 	candidates := drivers.For(upstream.Software, upstream.Release)

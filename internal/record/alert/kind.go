@@ -34,13 +34,13 @@ type Setup interface {
 
 // Listener is a Setup that joins rooms, and takes commands from moderators.
 type Listener interface {
-	// Listen joins the rooms and passes commands to desk. Only a running gate calls it, after Open. It
+	// Listen joins the rooms and passes commands to the runner. Only a running gate calls it, after Open. It
 	// keeps trying after failures, and returns when ctx is done. If no commands are configured, it
 	// returns as soon as it has joined.
 	//
-	// The Desk recognises a receipt that Send returned, or one line of such a receipt, and ignores any
+	// The runner recognises a receipt that Send returned, or one line of such a receipt, and ignores any
 	// other.
-	Listen(ctx context.Context, desk CommandRunner)
+	Listen(ctx context.Context, runner CommandRunner)
 }
 
 // Env is what a channel may use.

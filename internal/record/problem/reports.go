@@ -56,7 +56,7 @@ func (b *Board) ClassifierHealth(name string, err error) {
 func (b *Board) ReloadFailed(err error) {
 	b.Raise(Report{
 		Key: Reload, Severity: alert.Warning, Title: "A reload failed", Detail: err.Error(), Lasts: true,
-		Fix: "The old configuration stays in force, but a restart would fail. Mend it, run fedigate check, and reload.",
+		Fix: "The old configuration stays in force, but a restart would fail. Fix it, run fedigate check, and reload.",
 	})
 }
 

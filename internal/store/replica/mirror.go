@@ -237,9 +237,9 @@ func (r *Replica) createStore(ctx context.Context) error {
 // TakeLost reports, once, that Redis came back without the store.
 func (r *Replica) TakeLost() bool { return r.mirror.lost.Swap(false) }
 
-// syncRange makes one range of the local copy equal to Redis. With tellAll, followers also get
+// syncRange makes one range of the local copy equal to Redis. With reportAll, followers also get
 // the records that the copy already had right.
-func (r *Replica) syncRange(ctx context.Context, rest store.Range, tellAll bool) error {
+func (r *Replica) syncRange(ctx context.Context, rest store.Range, reportAll bool) error {
 	pageSize := maxPageSize(rest.Bucket)
 	for more := true; more; {
 		covered := rest
@@ -266,7 +266,7 @@ func (r *Replica) syncRange(ctx context.Context, rest store.Range, tellAll bool)
 			value, inCopy := local[c.Key]
 			delete(local, c.Key)
 			same := inCopy == (c.Value != nil) && bytes.Equal(value, c.Value)
-			if tellAll || !same {
+			if reportAll || !same {
 				changes = append(changes, c)
 			}
 		}

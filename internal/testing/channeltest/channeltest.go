@@ -99,12 +99,12 @@ func Send(t *testing.T, c alert.Channel, m alert.Message) string {
 }
 
 // Fails sends m, which must fail in that way. A test's secrets contain "s3cret", and the error must not.
-func Fails(t *testing.T, c alert.Channel, m alert.Message, trouble api.FailureKind, says string) api.Failure {
+func Fails(t *testing.T, c alert.Channel, m alert.Message, kind api.FailureKind, says string) api.Failure {
 	t.Helper()
 	_, err := c.Send(t.Context(), m)
 	f := api.AsFailure(err)
-	if f == nil || f.Kind != trouble || !strings.Contains(err.Error(), says) || strings.Contains(err.Error(), "s3cret") {
-		t.Fatalf("got %v (%#v), want trouble %d saying %q", err, f, trouble, says)
+	if f == nil || f.Kind != kind || !strings.Contains(err.Error(), says) || strings.Contains(err.Error(), "s3cret") {
+		t.Fatalf("got %v (%#v), want kind %d saying %q", err, f, kind, says)
 	}
 	return *f
 }

@@ -26,7 +26,7 @@ func (c *conversion) noteUnreadKeys(n *node) cond {
 	for _, child := range n.entries() {
 		if !child.isRead {
 			result = c.notImported(child, "the import does not know this key here, or cannot read its value, "+
-				"and it may narrow what it stands in; mend it or take it out")
+				"and it may narrow what it stands in; fix it or take it out")
 		}
 	}
 	return result

@@ -219,7 +219,7 @@ func (c *conversion) explainOutcome(s *step, result outcome) {
 	source := s.node.String()
 	if len(s.narrowedBy) > 0 {
 		c.f.Warn(source, "it must not act on what %s may have kept from it, and that is not carried over exactly; "+
-			"mend, move or take out that check", s.narrowedBy[0].node)
+			"fix, move or take out that check", s.narrowedBy[0].node)
 	}
 	switch {
 	case s.name == "" || result == fullyImported:

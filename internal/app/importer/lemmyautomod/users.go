@@ -107,7 +107,7 @@ func (c *conversion) importIgnored(ctx context.Context) {
 	}
 	if len(unresolved) > 0 {
 		c.f.AddParagraph("These were ignored, and now are NOT, so the rules can ban for them. "+
-			"Mend that before you enforce:", unresolved...)
+			"Fix that before you enforce:", unresolved...)
 	}
 }
 
