@@ -6,6 +6,8 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+
+	"fedigate/internal/testing/testkit"
 )
 
 func TestMain(m *testing.M) {
@@ -23,6 +25,7 @@ func TestEveryPartRunsAndPassesItsOwnChecks(t *testing.T) {
 	if runtime.GOOS != "linux" {
 		t.Skip("needs /proc")
 	}
+	testkit.SoakOnly(t, "it starts a gate for each scenario")
 	parts := "latency,writes,reload,idle,soak"
 	wants := []string{"p99", "known caller", "Reload of 100 rules", "Memory when idle", "Disk after 200 deliveries from 100 actors"}
 	if _, err := findNginx(); err == nil {
