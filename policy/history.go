@@ -141,20 +141,20 @@ func (c *compiler) matching(n *tomldoc.Node) *condition {
 
 func (t *historyTest) check(n *tomldoc.Node, ofAnyone bool) {
 	has := func(key string) bool { return n.Get(key) != nil }
-	hasRate := has("within") && t.within <= span.Day && !has("last") && !has("distinct")
-	for message, wrong := range map[string]bool{
-		`needs a window: "within", "last" or both`:                                              !has("within") && !has("last"),
-		`needs "count" or "share", such as count = ">= 5"`:                                      !has("count") && !has("share") && !has("times_usual"),
-		`"times_usual" needs a "within" of at most a day, and cannot take "last" or "distinct"`: has("times_usual") && !hasRate,
-		`"share" needs "matching" or "same", to say a share of what`:                            has("share") && !has("matching") && !has("same"),
-		`"distinct" says what "count" counts, so it needs "count"`:                              has("distinct") && !has("count"),
-		`of = "anyone" needs "same", and cannot take "share"`:                                   ofAnyone && (!has("same") || has("share")),
-		fmt.Sprintf("cannot count further than %d items", maxHistoryDepth-1):                    t.count.highest() >= maxHistoryDepth,
-	} {
+	refuseIf := func(wrong bool, message string) {
 		if wrong {
 			n.Errorf("%s", message)
 		}
 	}
+	hasRate := has("within") && t.within <= span.Day && !has("last") && !has("distinct")
+	refuseIf(!has("within") && !has("last"), `needs a window: "within", "last" or both`)
+	refuseIf(!has("count") && !has("share") && !has("times_usual"), `needs "count" or "share", such as count = ">= 5"`)
+	refuseIf(has("times_usual") && !hasRate, `"times_usual" needs a "within" of at most a day, and cannot take "last" or "distinct"`)
+	refuseIf(has("share") && !has("matching") && !has("same"), `"share" needs "matching" or "same", to say a share of what`)
+	refuseIf(has("distinct") && !has("count"), `"distinct" says what "count" counts, so it needs "count"`)
+	refuseIf(ofAnyone && (!has("same") || has("share")), `of = "anyone" needs "same", and cannot take "share"`)
+	refuseIf(t.count.highest() >= maxHistoryDepth, fmt.Sprintf("cannot count further than %d items", maxHistoryDepth-1))
+
 	if t.last == 0 || t.count == nil || t.distinct != "" {
 		return
 	}

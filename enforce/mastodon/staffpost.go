@@ -9,14 +9,13 @@ import (
 	"fedigate/internal/backend"
 )
 
-// localOnlyMethod is how a server keeps a status from federating.
+// localOnlyMethod is how a server keeps a status from federating. It is zero on
+// Mastodon, which ignores the local_only that some of its forks have.
 type localOnlyMethod uint8
 
 const (
-	// noLocalOnly is Mastodon, which ignores the local_only that some of its forks have.
-	noLocalOnly localOnlyMethod = iota
 	// byFlag is GoToSocial's local_only.
-	byFlag
+	byFlag localOnlyMethod = iota + 1
 	// byVisibility is Akkoma's "local", which every local user can read.
 	byVisibility
 )

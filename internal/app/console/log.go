@@ -126,11 +126,12 @@ func (c *Console) showLog(ctx context.Context, req *request) (err error) {
 	f := logFilter{Text: strings.TrimSpace(req.query("q")), Verdict: req.query("verdict"), Rule: req.query("rule")}
 	page := logPage{Filter: f, Filtered: f != logFilter{}, Verdicts: loggedVerdicts()}
 	ids := c.deps.Identities.Select(ctx, f.Text).IDs
-	if len(ids) == 1 {
+	switch {
+	case len(ids) == 1:
 		page.Author = ids[0] // the author's page also finds decisions that were recorded without a handle
-	} else if domain.Of(f.Text) != "" {
+	case domain.Of(f.Text) != "":
 		page.Author = f.Text
-	} else if strings.Contains(f.Text, ".") {
+	case strings.Contains(f.Text, "."):
 		page.Server = domain.Normal(f.Text)
 	}
 

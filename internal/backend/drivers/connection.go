@@ -113,7 +113,7 @@ func (c *Connection) Server(ctx context.Context) (*Server, error) {
 		}
 		// If the server does not answer just now, keep the driver that was detected before.
 		if err != nil || old != nil && old.Name == driver.Name {
-			return old, redetectAfter, nil
+			return old, redetectAfter, nil //nolint:nilerr // see above
 		}
 		c.opts.Log.Info("backend", "driver", driver.Name)
 		s := &Server{Driver: driver, Backend: driver.Open(backend.Options{

@@ -228,7 +228,7 @@ func joinByNewSite(all []clusteredPost, usualSites map[string]bool) {
 	firstCluster := map[string]int{}
 	for i := range all {
 		p := &all[i]
-		isUnasked := len(p.Mentions) > 0 && !p.Post.IsReply
+		isUnasked := len(p.Mentions) > 0 && !p.IsReply
 		// Only a post's first domain counts. Otherwise spam could tie itself to any honest cluster.
 		if len(p.sites) == 0 || usualSites[p.sites[0]] || sizes[p.cluster] < 2 && !isUnasked {
 			continue
@@ -294,7 +294,7 @@ func (g postGroup) countWordings() map[uint64]int {
 // crowd looks for an innocent reason why the posts are alike.
 func (g postGroup) crowd(isAimed bool, usualSites map[string]bool, pageUses map[uint32]int) Crowd {
 	hasLinks := g.mostly(func(p *clusteredPost) bool { return len(p.links) > 0 })
-	isReplies := g.mostly(func(p *clusteredPost) bool { return p.Post.IsReply })
+	isReplies := g.mostly(func(p *clusteredPost) bool { return p.IsReply })
 	saysLittle := g.mostly(func(p *clusteredPost) bool { return !amountOf(p.words).atLeast(6, 4) })
 	switch {
 	case isAimed && (hasLinks || !isReplies):

@@ -37,7 +37,7 @@ func AwaitOne(ctx, waiting context.Context, s store.Reader, id string, work func
 		}
 		wasTried := !entry.IsBusy() || entry.Note != "" // the note says why a try failed
 		if wasTried || waiting.Err() != nil {
-			return entry, nil
+			return entry, nil //nolint:nilerr // the end of the wait is no failure of the action
 		}
 		if work != nil {
 			work(waiting)

@@ -155,11 +155,12 @@ func (p *parser) parseQuantifier() (minCount, maxCount int, found bool) {
 		}
 		minCount, _ = strconv.Atoi(m[1]) // the regex has checked the digits
 		maxCount, _ = strconv.Atoi(m[3])
-		if m[2] == "" {
+		switch {
+		case m[2] == "":
 			maxCount = minCount
-		} else if m[3] == "" {
+		case m[3] == "":
 			maxCount = unbounded
-		} else if maxCount < minCount {
+		case maxCount < minCount:
 			p.failInvalid("a count goes from high to low")
 		}
 		return minCount, maxCount, true
