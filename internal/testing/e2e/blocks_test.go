@@ -3,6 +3,7 @@ package e2e
 import (
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -19,7 +20,7 @@ const (
 // block makes a block, and returns its report.
 func (w *world) block(args ...string) (report mod.BlockReport) {
 	w.t.Helper()
-	w.query(&report, append([]string{"block", "--json"}, args...)...)
+	w.query(&report, slices.Concat([]string{"block"}, args, []string{"--json"})...)
 	return report
 }
 
@@ -61,7 +62,9 @@ func TestEachKindOfBlockHoldsAtOnceAndSurvivesACrash(t *testing.T) {
 	contains(t, w.metrics(), `{rule="block:phrase"} 1`)
 
 	// A boost by URL would bring in the post, although no rule needs posts to be fetched.
-	w.expect(dropped, alice, alice.Activity("Announce", w.remote.Publish(alice.Note("free crypto")).ID()))
+	stopped := w.remote.Publish(alice.Note("free crypto")).ID()
+	w.expect(dropped, alice, alice.Activity("Announce", stopped))
+	w.expect(dropped, alice, alice.Activity("Like", stopped))
 
 	w.signal(syscall.SIGKILL)
 	contains(t, w.run("status"), "not running", "6 (account 1, like 1, link 1, phrase 1, picture 1, server 1)")
@@ -72,12 +75,13 @@ func TestEachKindOfBlockHoldsAtOnceAndSurvivesACrash(t *testing.T) {
 		contains(t, w.run("unblock", b[0], b[1]), "Unblocked")
 	}
 	expectAll(forwarded)
+	w.expect(forwarded, alice, alice.Activity("Like", stopped))
 	w.expectRefusal("there is no phrase block", "unblock", "phrase", "free crypto")
 }
 
 func TestExportedBlocksStopTheSame(t *testing.T) {
 	t.Parallel()
-	w := newWorld(t, "")
+	w := startWorld(t, "")
 	w.block("phrase", `say "win.*now"`)
 	w.block("link", "https://video.test/watch?v=bad", "--duration", "7d")
 	w.block("link", "https://scam.test/claim", "--domain")
@@ -170,8 +174,9 @@ func TestABlockRemovesALocalPost(t *testing.T) {
 func TestAPausedRuleOnlyObservesAndTheAdminIsTold(t *testing.T) {
 	t.Parallel()
 	hook := newReceiver(t, "ops")
-	w := newWorld(t, spamRule+hook.table+"[[test]]\nname = \"spam\"\ntext = \""+spam+"\"\nexpect = \"drop\"\n")
+	w := startWorld(t, spamRule+hook.table+"[[test]]\nname = \"spam\"\ntext = \""+spam+"\"\nexpect = \"drop\"\n")
 	alice := w.actor("alice@a.test")
+	w.stop()
 	w.expectRefusal(`did you mean "spam-site"`, "pause", "spam-sit")
 	w.expectRefusal("the gate is not running", "reload")
 	w.run("pause", "spam-site", "--reason", "too wide")
