@@ -131,7 +131,7 @@ func (c *Console) block(ctx context.Context, req *request) (notice, error) {
 	if outcome.Question != "" {
 		return notice{}, confirmation{Title: "This may hit honest people", Text: outcome.Question, Button: "Block"}
 	}
-	return notice{Text: "Blocked " + outcome.Block.Block.String() + "."}, nil
+	return notice{Text: "The block is saved."}, nil
 }
 
 // showBlock shows a block, and offers to clean up what arrived before it.

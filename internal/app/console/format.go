@@ -13,6 +13,7 @@ import (
 	"fedigate/internal/base/clip"
 	"fedigate/internal/base/domain"
 	"fedigate/internal/base/span"
+	"fedigate/internal/match/block"
 	"fedigate/policy"
 )
 
@@ -47,6 +48,7 @@ func (c *Console) templateFuncs() template.FuncMap {
 		"stepOutcome":    stepOutcome,
 		"stepsThatFired": func(steps []policy.Step) []policy.Step { return filterSteps(true, steps) },
 		"otherSteps":     func(steps []policy.Step) []policy.Step { return filterSteps(false, steps) },
+		"isBlock":        block.IsName,
 		"heldState":      heldState,
 
 		// Actions and commands.

@@ -45,7 +45,7 @@ func blockCommands() []Command {
 	}{
 		{block.Phrase, "TEXT", "a word or a phrase"},
 		{block.Link, "URL|DOMAIN", "a link, or all links to a domain"},
-		{block.Picture, "URL|HASH", "a picture and its copies"},
+		{block.Picture, "FILE|URL|HASH", "a picture and its copies"},
 		{block.Server, TargetHost, "a server, at the gate only"},
 		{block.Account, TargetUser, "an account, at the gate only"},
 		{block.Like, "ID", "anything that resembles a recent post, a wave or a held item"},

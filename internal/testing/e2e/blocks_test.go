@@ -171,6 +171,17 @@ func TestABlockRemovesALocalPost(t *testing.T) {
 	}
 }
 
+func TestABlockRefusesALocalWrite(t *testing.T) {
+	t.Parallel()
+	w := interceptingWorld(t, "mastodon", "4.3.0", "")
+	w.block("phrase", "free crypto", "--reason", "between us")
+	refusal := w.send("/api/v1/statuses", userToken, "application/json", `{"status": "Get free crypto"}`)
+	if !strings.HasPrefix(refusal, "4") || strings.Contains(refusal, "between us") {
+		t.Errorf("got %s", refusal)
+	}
+	contains(t, w.send("/api/v1/statuses", userToken, "application/json", `{"status": "Good morning"}`), "200")
+}
+
 func TestAPausedRuleOnlyObservesAndTheAdminIsTold(t *testing.T) {
 	t.Parallel()
 	hook := newReceiver(t, "ops")
@@ -214,8 +225,9 @@ func TestBlockingAndPausingInTheConsole(t *testing.T) {
 	page := hiddenField(t, preview, "back")
 	name := strings.TrimPrefix(page, "/blocks/")
 	contains(t, v.press("/blocks", "kind", "phrase", "value", phrase, "duration", "1d", "back", page),
-		"Blocked the phrase", "by kim", "Clean up 1 post")
+		"The block is saved", "by kim", "Clean up 1 post")
 	w.expect(dropped, eve, post(eve, escaped))
+	contains(t, v.expectPage(http.StatusOK, http.MethodGet, "/log/"+w.lastDecision().ID), `href="/blocks/block`)
 	contains(t, w.run("clean-up", name, "--yes"), "ban 1 account")
 	contains(t, v.press("/blocks/remove", "id", name, "back", page), "Unblocked", "Nothing is blocked")
 
