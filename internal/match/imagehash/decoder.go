@@ -141,12 +141,13 @@ func (b *printBuilder) addFrame(ctx context.Context, frame image.Image) error {
 
 	for _, gray := range backgrounds {
 		small := gray.resize(min(gray.w, hashSide), min(gray.h, hashSide))
-		if err := b.print.addView(small.oriented(b.orientation), upright, automodBits); err != nil {
+		grids := newPDQGrids(gray)
+		if err := b.print.addView(small.oriented(b.orientation), pdqHashes(grids, b.orientation), upright, automodBits); err != nil {
 			return err
 		}
 		// Not every viewer turns a picture, and goimagehash does not.
 		if b.frames == 1 && b.orientation != (orientation{}) {
-			if err := b.print.addView(small, size, automodBits); err != nil {
+			if err := b.print.addView(small, pdqHashes(grids, orientation{}), size, automodBits); err != nil {
 				return err
 			}
 		}

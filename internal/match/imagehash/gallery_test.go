@@ -249,3 +249,5 @@ func matches(ref, p *Print) bool {
 	_, _, ok := NewSet([]Hash{ref.Hash()}).Nearest(p, 0)
 	return ok
 }
+
+func confirmed(ref, p *Print) bool { return matches(ref, p) && p.SamePixels(ref) }

@@ -99,18 +99,23 @@ func (p grayImage) oriented(o orientation) grayImage {
 	}
 	for y := range p.h {
 		for x, level := range p.row(y) {
-			toX, toY := x, y
-			if o.transpose {
-				toX, toY = y, x
-			}
-			if o.flipX {
-				toX = out.w - 1 - toX
-			}
-			if o.flipY {
-				toY = out.h - 1 - toY
-			}
+			toX, toY := o.move(x, y, out.w, out.h)
 			out.pix[toY*out.w+toX] = level
 		}
 	}
 	return out
+}
+
+// move returns where a pixel goes in the upright picture, whose size is w by h.
+func (o orientation) move(x, y, w, h int) (toX, toY int) {
+	if o.transpose {
+		x, y = y, x
+	}
+	if o.flipX {
+		x = w - 1 - x
+	}
+	if o.flipY {
+		y = h - 1 - y
+	}
+	return x, y
 }

@@ -31,7 +31,7 @@ func TestAutomodGolden(t *testing.T) {
 		t.Fatalf("golden.json holds %d images and %d percentages", len(golden.Images), len(golden.Percentages))
 	}
 	for differing, want := range golden.Percentages {
-		if got := similarityPercent(differing); got != want {
+		if got := percentEqual(differing, 64); got != want {
 			t.Errorf("%d differing bits = %v%%, want %v%%", differing, got, want)
 		}
 	}
@@ -54,7 +54,12 @@ func TestParseHash(t *testing.T) {
 		{name: "perceptual", in: "p:e394126b690973f6", want: "p:e394126b690973f6"},
 		{name: "capitals and spaces are forgiven", in: " D:00FF00FF00FF00FF\n", want: "d:00ff00ff00ff00ff"},
 		{name: "LemmyAutomod keeps leading zeros", in: strings.Repeat("0011", 16), want: strings.Repeat("0011", 16)},
-		{name: "no kind", in: "e394126b690973f6", err: `want "p:" and 16`},
+		{name: "PDQ", in: strings.Repeat("A5", 32), want: "pdq:" + strings.Repeat("a5", 32)},
+		{name: "PDQ with its name", in: "pdq:" + strings.Repeat("a5", 32), want: "pdq:" + strings.Repeat("a5", 32)},
+		{name: "PDQ cut short", in: "pdq:a5a5", err: "64 hexadecimal digits"},
+		{name: "PDQ not hexadecimal", in: strings.Repeat("g5", 32), err: "64 hexadecimal digits"},
+		{name: "flat PDQ", in: "pdq:" + strings.Repeat("0", 64), err: "flat picture"},
+		{name: "no kind", in: "e394126b690973f6", err: `want what "fedigate hash" prints`},
 		{name: "63 binary digits", in: strings.Repeat("101", 21), err: "64 digits"},
 		{name: "unknown kind", in: "w:e394126b690973f6", err: "unknown kind"},
 		{name: "two kinds", in: "pa:e394126b690973f6", err: "unknown kind"},
@@ -78,6 +83,8 @@ func TestParseHash(t *testing.T) {
 func FuzzParseHash(f *testing.F) {
 	f.Add("p:e394126b690973f6")
 	f.Add(strings.Repeat("01", 32))
+	f.Add(strings.Repeat("a5", 32))
+	f.Add(string(file("imagehash/scene.fingerprint")))
 	f.Fuzz(func(t *testing.T, s string) {
 		if h, err := ParseHash(s); err == nil && must(ParseHash(h.String())) != h {
 			t.Errorf("%q does not survive String", s)
@@ -102,7 +109,7 @@ func TestNearest(t *testing.T) {
 	const own, sparse, retouched = 0xe394126b690973f6, 0x8000008000000080, 0x1c6bed94f0f0f0f0
 	p := &Print{views: []view{{bits: [kindCount]uint64{own, own, own, own}},
 		{bits: [kindCount]uint64{perceptual: sparse}}}, retouched: []uint64{retouched}}
-	off := func(k kind, n int) Hash { return Hash{k, own ^ (1<<n - 1)} }
+	off := func(k kind, n int) Hash { return Hash{kind: k, bits: own ^ (1<<n - 1)} }
 	for _, c := range []struct {
 		name          string
 		list          []Hash
@@ -117,11 +124,11 @@ func TestNearest(t *testing.T) {
 		{"the nearest wins", []Hash{off(perceptual, 5), off(perceptual, 7), off(perceptual, 3)}, 0, 95.3},
 		{"the nearest wins across kinds", []Hash{off(perceptual, 5), off(automod, 1)}, 90, 98.4},
 		{"a nearer one below its default hides nothing", []Hash{off(automod, 1), off(perceptual, 5)}, 0, 92.2},
-		{"stripes match exactly", []Hash{{perceptual, sparse}}, 0, 100},
-		{"stripes do not match loosely", []Hash{{perceptual, sparse | 1<<15}}, 0, 0},
-		{"a view's flat hash matches nothing", []Hash{{difference, 1}}, 90, 0},
-		{"a mended hash costs two bits", []Hash{{perceptual, retouched}}, 0, 96.9},
-		{"a mended hash is never exact", []Hash{{perceptual, retouched}}, 100, 0},
+		{"stripes match exactly", []Hash{{kind: perceptual, bits: sparse}}, 0, 100},
+		{"stripes do not match loosely", []Hash{{kind: perceptual, bits: sparse | 1<<15}}, 0, 0},
+		{"a view's flat hash matches nothing", []Hash{{kind: difference, bits: 1}}, 90, 0},
+		{"a mended hash costs two bits", []Hash{{kind: perceptual, bits: retouched}}, 0, 96.9},
+		{"a mended hash is never exact", []Hash{{kind: perceptual, bits: retouched}}, 100, 0},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			h, got, ok := NewSet(c.list).Nearest(p, c.atLeast)
@@ -135,7 +142,7 @@ func TestNearest(t *testing.T) {
 func randomHashes(r *rand.Rand, n int) []Hash {
 	hashes := make([]Hash, n)
 	for i := range hashes {
-		hashes[i] = Hash{perceptual, r.Uint64()}
+		hashes[i] = Hash{kind: perceptual, bits: r.Uint64()}
 	}
 	return hashes
 }
@@ -152,7 +159,7 @@ func TestNearestAgreesWithGoimagehashDistance(t *testing.T) {
 					goimagehash.PHash))))
 		}
 		h, similarity, _ := set.Nearest(&Print{views: []view{{bits: [kindCount]uint64{own.bits}}}}, 1)
-		if similarity != similarityPercent(least) || bits.OnesCount64(h.bits^own.bits) != least {
+		if similarity != percentEqual(least, 64) || bits.OnesCount64(h.bits^own.bits) != least {
 			t.Errorf("%v: got %v at %v%%, want %d bits away", own, h, similarity, least)
 		}
 	}
@@ -160,7 +167,7 @@ func TestNearestAgreesWithGoimagehashDistance(t *testing.T) {
 
 func TestIndexFindsWhatAScanFinds(t *testing.T) {
 	r := rand.New(rand.NewPCG(3, 4))
-	x := NewSet(append(randomHashes(r, minIndexed), Hash{perceptual, 1<<64 - 1})).byKind[perceptual]
+	x := NewSet(append(randomHashes(r, minIndexed), Hash{kind: perceptual, bits: 1<<64 - 1})).byKind[perceptual]
 	if x.tables == nil {
 		t.Fatal("the list is not indexed")
 	}

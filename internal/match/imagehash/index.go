@@ -1,6 +1,7 @@
 package imagehash
 
 import (
+	"cmp"
 	"math/bits"
 	"slices"
 )
@@ -57,37 +58,89 @@ func newIndex(hashes []uint64) index {
 // is -1 if no entry is within limit.
 func (x index) closest(hash uint64, limit int) (near uint64, distance int) {
 	s := search{hash: hash, limit: limit, distance: -1}
-	switch {
-	case limit < 0: // nothing can match
-	case x.tables == nil || limit > maxIndexLimit:
-		s.scan(x.all)
-	default:
-		for q, t := range x.tables {
-			s.probe(t, quarter(hash, q), 0, limit/quarters)
-		}
-	}
+	s.run(x)
 	return s.near, s.distance
 }
 
-// search is the state of one call of closest. limit shrinks as nearer entries are found.
+// listIndex is an index that knows where each hash was in the list that it was made from.
+type listIndex struct {
+	index
+	positions []uint32 // sorted by the hash there
+	starts    []uint32 // for each hash of the index, where its positions start
+}
+
+func newListIndex(hashes []uint64) listIndex {
+	x := listIndex{index: newIndex(slices.Clone(hashes)), positions: make([]uint32, len(hashes))}
+	for i := range x.positions {
+		x.positions[i] = uint32(i)
+	}
+	slices.SortFunc(x.positions, func(a, b uint32) int { return cmp.Compare(hashes[a], hashes[b]) })
+	for i, position := range x.positions {
+		if i == 0 || hashes[position] != hashes[x.positions[i-1]] {
+			x.starts = append(x.starts, uint32(i))
+		}
+	}
+	x.starts = append(x.starts, uint32(len(hashes)))
+	return x
+}
+
+// within visits the position of each hash that differs in at most limit bits, until
+// visit returns false.
+func (x listIndex) within(hash uint64, limit int, visit func(position int) bool) {
+	s := search{hash: hash, limit: limit, wantsAll: true}
+	s.run(x.index)
+	slices.Sort(s.found)
+
+	for _, near := range slices.Compact(s.found) {
+		i, _ := slices.BinarySearch(x.all, near)
+		for _, position := range x.positions[x.starts[i]:x.starts[i+1]] {
+			if !visit(int(position)) {
+				return
+			}
+		}
+	}
+}
+
+// search is the state of one look-up. With wantsAll, it gathers the entries within limit, some more
+// than once. Otherwise limit shrinks as nearer entries are found.
 type search struct {
 	hash, near      uint64
 	limit, distance int
+	wantsAll        bool
+	found           []uint64
+}
+
+func (s *search) run(x index) {
+	switch {
+	case s.limit < 0: // nothing can match
+	case x.tables == nil || s.limit > maxIndexLimit:
+		s.scan(x.all)
+	default:
+		// A hash is missed only if each quarter differs in more bits than were flipped there.
+		// The flips are shared out so that this takes limit+1 bits in all.
+		limit := s.limit
+		for q := range min(quarters, limit+1) {
+			s.probe(&x.tables[q], quarter(s.hash, q), 0, (limit-q)/quarters)
+		}
+	}
 }
 
 func (s *search) scan(entries []uint64) {
 	for _, entry := range entries {
-		if d := bits.OnesCount64(entry ^ s.hash); d <= s.limit {
-			s.near = entry
-			s.distance = d
-			s.limit = d - 1
+		d := bits.OnesCount64(entry ^ s.hash)
+		switch {
+		case d > s.limit:
+		case s.wantsAll:
+			s.found = append(s.found, entry)
+		default:
+			s.near, s.distance, s.limit = entry, d, d-1
 		}
 	}
 }
 
 // probe scans the entries whose quarter is key. It then does the same for each key that differs in at
 // most flips bits. Only bits from position first on are flipped, so that no key is visited twice.
-func (s *search) probe(t table, key, first, flips int) {
+func (s *search) probe(t *table, key, first, flips int) {
 	s.scan(t.entries[t.starts[key]:t.starts[key+1]])
 	for bit := first; flips > 0 && bit < quarterBits; bit++ {
 		s.probe(t, key^1<<bit, bit+1, flips-1)

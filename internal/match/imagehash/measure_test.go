@@ -1,13 +1,16 @@
 package imagehash
 
 import (
+	"bytes"
 	"flag"
 	"fmt"
+	"hash/crc32"
 	"image"
 	"image/color"
 	"math/bits"
 	"math/rand/v2"
-	"slices"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -15,175 +18,179 @@ import (
 	"golang.org/x/image/draw"
 )
 
-var pictures = flag.Int("pictures", 10, "how many generated pictures TestMeasure uses")
+var pictures = flag.String("pictures", "", "the folder of real pictures that docs/images.md describes")
 
-// edit is something that happens to a picture on its way round the network.
-type edit struct {
-	name string
-	// faithful edits paint nothing over the picture.
-	faithful bool
-	apply    func(img *image.RGBA, r *rand.Rand) []byte
-}
-
-func edits() []edit {
-	// cover paints a box of the given shares of each side, in a corner or anywhere.
-	cover := func(wide, high int, corner bool) func(*image.RGBA, *rand.Rand) []byte {
-		return func(img *image.RGBA, r *rand.Rand) []byte {
-			box := image.Rect(0, 0, img.Rect.Dx()*wide/100, img.Rect.Dy()*high/100)
-			room := img.Rect.Max.Sub(box.Max)
-			at := image.Pt(r.IntN(room.X), r.IntN(room.Y))
-			if corner {
-				at = image.Pt(r.IntN(2)*room.X, r.IntN(2)*room.Y)
-			}
-			out := clone(img)
-			fill(out, box.Add(at), color.RGBA{uint8(r.Uint32()), uint8(r.Uint32()), uint8(r.Uint32()), 255})
-			return asJPEG(out, 85)
-		}
-	}
-	return []edit{
-		{"half size", true, func(img *image.RGBA, _ *rand.Rand) []byte { return asJPEG(scaled(img, 50, draw.CatmullRom), 80) }},
-		{"130% size", true, func(img *image.RGBA, _ *rand.Rand) []byte { return asJPEG(scaled(img, 130, draw.ApproxBiLinear), 80) }},
-		{"JPEG 30", true, func(img *image.RGBA, _ *rand.Rand) []byte { return asJPEG(img, 30) }},
-		{"corner 5%", false, cover(5, 5, true)},
-		{"corner 10%", false, cover(10, 10, true)},
-		{"overlay", false, cover(12, 4, false)},
-	}
-}
-
-// sample is one generated picture and what became of it.
+// sample is one picture and what became of it.
 type sample struct {
+	name     string
 	original *Print
 	edited   []*Print
-	reworded *Print // the same template with other words; nil if it has none
-	drift    int    // bits between our hash and goimagehash's of the full-size picture
+	reworded *Print // of a meme: the same template with another caption
 }
 
-func newSample(t *testing.T, n int) sample {
-	img := generated(n, 0)
-	s := sample{original: printOf(t, asPNG(img))}
-	if s.original.Flat() {
-		t.Fatalf("picture %d counts as flat", n)
+func newSample(t *testing.T, name string, img *image.RGBA, isTemplate bool) sample {
+	t.Helper()
+	s, seed := sample{name: name}, uint64(crc32.ChecksumIEEE([]byte(name)))
+	if isTemplate {
+		s.reworded = printOf(t, asJPEG(captioned(img, seed, 1), 85))
+		img = captioned(img, seed, 0)
 	}
-	s.drift = bits.OnesCount64(s.original.Hash().bits ^ must(goimagehash.PerceptionHash(img)).GetHash())
-	r := rand.New(rand.NewPCG(uint64(n), 9))
+	s.original = printOf(t, asPNG(img))
+	r := rand.New(rand.NewPCG(seed, 9))
 	for _, e := range edits() {
-		s.edited = append(s.edited, printOf(t, e.apply(img, r)))
-	}
-	if other := generated(n, 1); !slices.Equal(other.Pix, img.Pix) {
-		s.reworded = printOf(t, asPNG(other))
+		s.edited = append(s.edited, printOf(t, asJPEG(e.apply(img, r), e.quality)))
 	}
 	return s
 }
 
-type tally struct{ yes, of int }
-
-func (c *tally) add(yes bool) {
-	c.of++
-	if yes {
-		c.yes++
-	}
-}
-
-func (c tally) share() float64 { return 100 * float64(c.yes) / float64(c.of) }
-
-// score is the hits after each edit, and the false hits among pairs of pictures.
-type score struct {
-	hits  []tally
-	wrong tally
-}
-
-func scoreOf(samples []sample, same func(ref, p *Print) bool) score {
-	sc := score{hits: make([]tally, len(edits()))}
-	for i, s := range samples {
-		for e, p := range s.edited {
-			sc.hits[e].add(same(s.original, p))
+// realSamples reads the pictures in one folder, and shrinks them to at most 640 pixels a side.
+func realSamples(t *testing.T, folder string) (samples []sample) {
+	t.Helper()
+	for _, entry := range must(os.ReadDir(filepath.Join(*pictures, folder))) {
+		name := filepath.Join(folder, entry.Name())
+		decoded, _, err := image.Decode(bytes.NewReader(must(os.ReadFile(filepath.Join(*pictures, name)))))
+		if err != nil {
+			t.Fatalf("%s: %v", name, err)
 		}
-		for _, other := range samples[:i] {
-			sc.wrong.add(same(s.original, other.original))
+		size := decoded.Bounds().Size()
+		img := plain(size.X, size.Y, color.White)
+		draw.Draw(img, img.Rect, decoded, decoded.Bounds().Min, draw.Over)
+		if percent := 640 * 100 / max(size.X, size.Y); percent < 100 {
+			img = scaled(img, percent, draw.BiLinear)
 		}
+		samples = append(samples, newSample(t, name, img, folder == "templates"))
 	}
-	return sc
+	return samples
 }
 
-func (sc score) row(name string) string {
-	row := "| " + name
-	for _, hits := range sc.hits {
-		row += fmt.Sprintf(" | %.1f", hits.share())
-	}
-	return row + fmt.Sprintf(" | %d of %d |", sc.wrong.yes, sc.wrong.of)
-}
-
-func byHash(k kind, similarity float64) func(ref, p *Print) bool {
-	return func(ref, p *Print) bool {
-		_, _, ok := NewSet([]Hash{{k, ref.views[0].bits[k]}}).Nearest(p, similarity)
-		return ok
-	}
-}
-
-func confirmed(ref, p *Print) bool { return matches(ref, p) && p.SamePixels(ref) }
-
-// TestMeasure prints the tables in docs/images.md when run with -v -pictures 1000.
-func TestMeasure(t *testing.T) {
-	t.Parallel()
-	samples := make([]sample, *pictures)
-	for n := range samples {
-		samples[n] = newSample(t, n)
-	}
-	t.Log(report(samples))
-
-	var near, rewordedSame tally
-	for _, s := range samples {
-		near.add(s.drift <= 2)
-		if s.reworded != nil {
-			rewordedSame.add(confirmed(s.original, s.reworded))
+// postsOf returns screenshots of different posts, for each of four apps. Some are brightened, because
+// a brighter picture is judged less strictly.
+func postsOf(t *testing.T, each int) (apps [4][]*Print) {
+	t.Helper()
+	for app := range apps {
+		for wording := range each {
+			img := post(uint64(app), uint64(wording))
+			if wording%4 == 3 {
+				img = brightened(img, rand.New(rand.NewPCG(1, uint64(wording))))
+			}
+			apps[app] = append(apps[app], printOf(t, asPNG(img)))
 		}
 	}
-	if near.share() < 99 {
-		t.Errorf("%+v hashes are within 2 bits of goimagehash's", near)
-	}
-	if rewordedSame.share() > 1 {
-		t.Errorf("%+v templates with other words were confirmed", rewordedSame)
-	}
-	hashed, strict := scoreOf(samples, matches), scoreOf(samples, confirmed)
+	return apps
+}
+
+// pair is a known picture, and one that is looked up.
+type pair struct {
+	name      string
+	known, in *Print
+}
+
+// trial is one row of the table. From least to most percent of its pairs have to match by fingerprint.
+type trial struct {
+	name        string
+	least, most float64
+	pairs       []pair
+}
+
+func trialsOf(samples []sample, apps [4][]*Print) (trials []trial) {
 	for i, e := range edits() {
-		if e.faithful && strict.hits[i].share() < 95 || hashed.hits[i].share() < 85 {
-			t.Errorf("%s: %+v match, %+v are confirmed", e.name, hashed.hits[i], strict.hits[i])
+		copies := trial{name: e.name, least: e.want, most: 100}
+		for _, s := range samples {
+			copies.pairs = append(copies.pairs, pair{s.name, s.original, s.edited[i]})
 		}
+		trials = append(trials, copies)
 	}
-	if hashed.wrong.share() > 0.05 || strict.wrong.yes > 0 {
-		t.Errorf("of unrelated pairs %+v match, %+v are confirmed", hashed.wrong, strict.wrong)
-	}
-}
 
-func report(samples []sample) string {
-	lines := []string{"\n| "}
-	for _, e := range edits() {
-		lines[0] += " | " + e.name
-	}
-	lines[0] += " | false hits |"
-	for _, similarity := range []float64{100, 95, 93, 90, 87, 84, 81, 78} {
-		lines = append(lines, scoreOf(samples, byHash(perceptual, similarity)).row(fmt.Sprint("`p:` ", similarity)))
-	}
-	for k, name := range []string{average: "`a:` ", difference: "`d:` ", automod: "LemmyAutomod "}[1:] {
-		for _, similarity := range []float64{100, 95, 90} {
-			lines = append(lines, scoreOf(samples, byHash(kind(k+1), similarity)).row(fmt.Sprint(name, similarity)))
+	unrelated := trial{name: "False: two different pictures"}
+	memes := trial{name: "False: one meme template, another caption", most: 25}
+	for i, s := range samples {
+		for _, other := range samples[:i] {
+			unrelated.pairs = append(unrelated.pairs, pair{s.name + " " + other.name, s.original, other.original})
+		}
+		if s.reworded != nil {
+			memes.pairs = append(memes.pairs, pair{s.name, s.original, s.reworded})
 		}
 	}
-	lines = append(lines, scoreOf(samples, confirmed).row("confirmed"))
-	for i, g := range genres() {
-		var own []sample
-		var hashed, strict tally
-		drift := map[int]int{}
-		for n := i; n < len(samples); n += len(genres()) {
-			own = append(own, samples[n])
-			drift[samples[n].drift]++
-			if s := samples[n]; s.reworded != nil {
-				hashed.add(matches(s.original, s.reworded))
-				strict.add(confirmed(s.original, s.reworded))
+	texts := trial{name: "False: one app, another text"}
+	for app, posts := range apps {
+		for i, p := range posts {
+			for j, other := range posts[:i] {
+				texts.pairs = append(texts.pairs, pair{fmt.Sprint("app ", app, " posts ", i, j), p, other})
 			}
 		}
-		lines = append(lines, scoreOf(own, matches).row(g.name)+
-			fmt.Sprintf(" other words: %d of %d match, %d confirmed; bits from goimagehash: %v", hashed.yes, hashed.of, strict.yes, drift))
 	}
-	return strings.Join(lines, "\n")
+	return append(trials, unrelated, texts, memes)
+}
+
+// run returns the names of the pairs that match by one kind of hash.
+func (tr trial) run(hashOf func(*Print) Hash) (matched []string) {
+	sets := map[*Print]*Set{}
+	for _, p := range tr.pairs {
+		if sets[p.known] == nil {
+			sets[p.known] = NewSet([]Hash{hashOf(p.known)})
+		}
+		if _, _, ok := sets[p.known].Nearest(p.in, 0); ok {
+			matched = append(matched, p.name)
+		}
+	}
+	return matched
+}
+
+// measure logs the table in docs/images.md, and fails if the fingerprint misses a target.
+func measure(t *testing.T, trials []trial) {
+	t.Helper()
+	pdqOrNone := func(p *Print) Hash {
+		h, _ := p.PDQ()
+		return h
+	}
+	table := []string{"\n| | Pairs | Fingerprint | PDQ | `p:` |"}
+	for _, tr := range trials {
+		matched := tr.run((*Print).Hash)
+		percent := 100 * float64(len(matched)) / float64(len(tr.pairs))
+		if percent < tr.least || percent > tr.most {
+			t.Errorf("%s: %.1f%% match, want %v to %v; the first are %q",
+				tr.name, percent, tr.least, tr.most, matched[:min(10, len(matched))])
+		}
+		table = append(table, fmt.Sprintf("| %s | %d | %d | %d | %d |",
+			tr.name, len(tr.pairs), len(matched), len(tr.run(pdqOrNone)), len(tr.run((*Print).Perceptual))))
+	}
+	t.Log(strings.Join(table, "\n"))
+}
+
+func TestMeasureOnRealPictures(t *testing.T) {
+	if *pictures == "" {
+		t.Skip("needs -pictures")
+	}
+	var samples, keptBack []sample
+	for _, folder := range []string{"photos", "screenshots", "templates"} {
+		samples = append(samples, realSamples(t, folder)...)
+	}
+	// Do not tune the method on every third picture, so that those stay a fair check.
+	for i := 2; i < len(samples); i += 3 {
+		keptBack = append(keptBack, samples[i])
+	}
+	apps := postsOf(t, 30)
+	t.Run("all", func(t *testing.T) { measure(t, trialsOf(samples, apps)) })
+	t.Run("kept back", func(t *testing.T) { measure(t, trialsOf(keptBack, apps)) })
+}
+
+func TestMeasureOnGeneratedPictures(t *testing.T) {
+	t.Parallel()
+	var samples []sample
+	for n := range 10 {
+		img := generated(n, 0)
+		samples = append(samples, newSample(t, fmt.Sprint("picture ", n), img, genres()[n%len(genres())].name == "scene"))
+	}
+	measure(t, trialsOf(samples, postsOf(t, 4)))
+}
+
+func TestPerceptualHashIsThatOfGoimagehash(t *testing.T) {
+	t.Parallel()
+	for n := range genres() {
+		img := generated(n, 0)
+		ours, theirs := printOf(t, asPNG(img)).Perceptual().bits, must(goimagehash.PerceptionHash(img)).GetHash()
+		if bits.OnesCount64(ours^theirs) > 2 {
+			t.Errorf("picture %d: got %016x, want %016x", n, ours, theirs)
+		}
+	}
 }

@@ -18,6 +18,10 @@ const (
 	// grey from the median. One word on a page has more; a speck or grain has not.
 	flatCells  = 12
 	flatLevels = 10
+
+	// disguisedViews is how many views are searched for a cropped, framed or captioned picture. That
+	// covers a still picture on both backgrounds, and keeps the look-up of an animation quick.
+	disguisedViews = 2
 )
 
 // Print is all that is kept of one image. It is immutable.
@@ -33,28 +37,67 @@ type view struct {
 	bits  [kindCount]uint64
 	size  image.Point // of the original
 	thumb grayImage
+
+	fingerprint fingerprint
+	guesses     []guess
+	pdq         []pdqHash // of the view and its mirror image; none if it has too little detail
 }
 
-// Hash returns the perceptual hash of the first view that is not flat.
+// Hash returns the fingerprint of the first view. For a flat image it returns a hash that matches nothing.
 func (p *Print) Hash() Hash {
-	bits, _ := p.Bits()
-	return Hash{perceptual, bits}
+	if p.Flat() {
+		return Hash{}
+	}
+	return p.views[0].fingerprint.hash()
 }
 
-// Hashes returns the perceptual hash of every view, Hash first. A reference picture
+// Hashes returns the fingerprint of every view, Hash first. A reference picture
 // needs them all to match a copy laid on white, or a still of a later frame.
 func (p *Print) Hashes() []Hash {
-	var hashes []Hash
+	return p.eachView(func(v view) Hash { return v.fingerprint.hash() })
+}
+
+// Perceptual returns the "p:" hash of the first view.
+func (p *Print) Perceptual() Hash {
+	bits, _ := p.Bits()
+	return Hash{kind: perceptual, bits: bits}
+}
+
+// PerceptualHashes returns the "p:" hash of every view.
+func (p *Print) PerceptualHashes() []Hash {
+	return p.eachView(func(v view) Hash { return Hash{kind: perceptual, bits: v.bits[perceptual]} })
+}
+
+func (p *Print) eachView(hashOf func(view) Hash) (hashes []Hash) {
 	for _, v := range p.views {
-		if h := (Hash{perceptual, v.bits[perceptual]}); !slices.Contains(hashes, h) {
+		if h := hashOf(v); !slices.Contains(hashes, h) {
 			hashes = append(hashes, h)
 		}
 	}
 	return hashes
 }
 
+// PDQ returns the PDQ hash of the first view, or false if that has too little detail for one.
+func (p *Print) PDQ() (Hash, bool) {
+	if p.Flat() || p.views[0].pdq == nil {
+		return Hash{}, false
+	}
+	return p.views[0].pdq[0].hash(), true
+}
+
+// Keys returns the keys to look under in an index of fingerprints, likeliest first. If p matches a
+// fingerprint, then one of these is near one of the fingerprint's Keys, nearly always within 7 bits.
+func (p *Print) Keys() (keys []uint64) {
+	for _, v := range p.views {
+		for _, g := range v.guesses {
+			keys = append(keys, g.key)
+		}
+	}
+	return keys
+}
+
 // Automod returns the hash that LemmyAutomod computes.
-func (p *Print) Automod() Hash { return Hash{automod, p.automod} }
+func (p *Print) Automod() Hash { return Hash{kind: automod, bits: p.automod} }
 
 // Flat reports whether the image shows next to nothing, and so matches no hash.
 func (p *Print) Flat() bool { return len(p.views) == 0 }
@@ -62,7 +105,7 @@ func (p *Print) Flat() bool { return len(p.views) == 0 }
 // QR returns the texts of the QR codes in the image, if they were asked for.
 func (p *Print) QR() []string { return slices.Clone(p.qr) }
 
-// Bits returns the bits of Hash, or false for a flat image.
+// Bits returns the bits of Perceptual, or false for a flat image.
 func (p *Print) Bits() (uint64, bool) {
 	if p.Flat() {
 		return 0, false
@@ -73,7 +116,11 @@ func (p *Print) Bits() (uint64, bool) {
 // Size estimates the bytes that p holds.
 func (p *Print) Size() int {
 	const overhead = 96
-	size := 2*overhead + len(p.views)*(overhead+thumbSide*thumbSide)
+	const guessBytes = 32
+	size := 2 * overhead
+	for _, v := range p.views {
+		size += 3*overhead + len(v.thumb.pix) + len(v.fingerprint) + cap(v.guesses)*guessBytes
+	}
 	for _, text := range p.qr {
 		size += overhead + len(text)
 	}
@@ -81,8 +128,8 @@ func (p *Print) Size() int {
 }
 
 // addView keeps a view, unless it is flat or known already.
-func (p *Print) addView(small grayImage, size image.Point, automodBits uint64) (err error) {
-	v := view{size: size, thumb: small.resize(thumbSide, thumbSide)}
+func (p *Print) addView(small grayImage, pdq []pdqHash, size image.Point, automodBits uint64) (err error) {
+	v := view{size: size, pdq: pdq, thumb: small.resize(thumbSide, thumbSide)}
 	known := func(old view) bool { return bytes.Equal(old.thumb.pix, v.thumb.pix) }
 	if v.thumb.isFlat() || slices.ContainsFunc(p.views, known) {
 		return nil
@@ -100,14 +147,18 @@ func (p *Print) addView(small grayImage, size image.Point, automodBits uint64) (
 		}
 		v.bits[k] = h.GetHash()
 	}
-	if (Hash{perceptual, v.bits[perceptual]}).isFlat() {
+	if (Hash{kind: perceptual, bits: v.bits[perceptual]}).isFlat() {
 		return nil
 	}
 
-	p.views = append(p.views, v)
-	if len(p.views) == 1 {
+	v.addFingerprint(len(p.views) < disguisedViews)
+	if len(p.views) == 0 {
 		p.retouched, err = retouchedHashes(small, v.bits[perceptual])
+		for _, key := range p.retouched {
+			v.guesses = append(v.guesses, guess{key: key, region: wholePicture(), distance: nearKeys})
+		}
 	}
+	p.views = append(p.views, v)
 	return err
 }
 

@@ -3,6 +3,7 @@ package imagehash
 import (
 	"image"
 	"image/color"
+	"reflect"
 	"slices"
 	"testing"
 
@@ -43,7 +44,7 @@ func TestFlat(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			p := printOf(t, c.data)
 			_, hasBits := p.Bits()
-			_, _, anything := NewSet([]Hash{{perceptual, 0xe394126b690973f6}, {automod, 1}}).Nearest(p, 1)
+			_, _, anything := NewSet([]Hash{{kind: perceptual, bits: 0xe394126b690973f6}, {kind: automod, bits: 1}}).Nearest(p, 1)
 			if got := []bool{p.Flat(), !hasBits, !anything, !matches(p, p), !p.SamePixels(p)}; slices.Contains(got, !c.flat) {
 				t.Errorf("flat by each measure = %v, want all %v", got, c.flat)
 			}
@@ -110,8 +111,10 @@ func TestSamePixels(t *testing.T) {
 		{"stretched", asPNG(stretched), false},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			if p := printOf(t, c.data); !matches(ref, p) || p.SamePixels(ref) != c.want || ref.SamePixels(p) != c.want {
-				t.Errorf("matches %v, same pixels %v", matches(ref, p), p.SamePixels(ref))
+			p := printOf(t, c.data)
+			_, _, isNear := NewSet(ref.PerceptualHashes()).Nearest(p, 0)
+			if !isNear || p.SamePixels(ref) != c.want || ref.SamePixels(p) != c.want {
+				t.Errorf("matches %v, same pixels %v", isNear, p.SamePixels(ref))
 			}
 		})
 	}
@@ -120,7 +123,7 @@ func TestSamePixels(t *testing.T) {
 func TestSizeCountsEveryView(t *testing.T) {
 	p, held := printOf(t, file("imagehash/alpha-disc.png")), 0
 	for _, v := range p.views {
-		held += cap(v.thumb.pix)
+		held += cap(v.thumb.pix) + len(v.fingerprint) + cap(v.guesses)*int(reflect.TypeFor[guess]().Size())
 	}
 	if len(p.views) != 2 || p.Size() < held || p.Size() > held+1024 {
 		t.Errorf("Size = %d for %d views that hold %d bytes", p.Size(), len(p.views), held)
