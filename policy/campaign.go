@@ -135,7 +135,7 @@ func (e *evaluation) recordCampaign(p *campaignPool, keep time.Duration) campaig
 		item.Strangers = e.strangerIDs(p.strangersField)
 	}
 	if p.pictures {
-		item.Images = e.ownPictures()
+		item.Pictures = e.ownPictures()
 	}
 	result.sighting = tracker.Observe(item, keep)
 	return result

@@ -64,6 +64,15 @@ func (c *compiler) compileLike(n *tomldoc.Node) matcher {
 		"confirm":    func(v *tomldoc.Node) { t.confirm = v.Flag() },
 		"avatars":    func(v *tomldoc.Node) { t.avatars = v.Flag() },
 	})
+	for i, ref := range t.files {
+		// A rule that says how many bits may differ, or that has a second check of its own, means "p:" hashes.
+		hashes := ref.print.Hashes()
+		if t.similarity != 0 || t.confirm {
+			hashes = ref.print.PerceptualHashes()
+		}
+		t.files[i].hashes = imagehash.NewSet(hashes)
+	}
+
 	hasHashes := n.Get("hash") != nil || n.Get("list") != nil
 	switch {
 	case !hasHashes && n.Get("file") == nil:
@@ -84,7 +93,7 @@ func (c *compiler) referencePictures(n *tomldoc.Node) []referencePicture {
 		case p.Flat():
 			item.Errorf("%s is a flat picture, which matches nothing", item.Value)
 		default:
-			refs = append(refs, referencePicture{print: p, hashes: imagehash.NewSet(p.Hashes())})
+			refs = append(refs, referencePicture{print: p})
 		}
 	}
 	return refs
@@ -144,5 +153,5 @@ func (t *likeTest) nearest(set *imagehash.Set, p *imagehash.Print) finding {
 	if !ok {
 		return finding{}
 	}
-	return finding{truth: isTrue, note: fmt.Sprintf("%.1f%% like %s", similarity, h)}
+	return finding{truth: isTrue, note: fmt.Sprintf("%.1f%% like %s", similarity, h.Short())}
 }

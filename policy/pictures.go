@@ -97,9 +97,9 @@ func (s *subject) qrCodes() value {
 	return v
 }
 
-// ownPictures returns the hashes of the pictures that the author chose to post.
-func (s *subject) ownPictures() []uint64 {
-	var hashes []uint64
+// ownPictures returns the pictures that the author chose to post, other than flat ones.
+func (s *subject) ownPictures() []*imagehash.Print {
+	var prints []*imagehash.Print
 	var links, media []inspect.Image
 	for _, image := range s.event.Content.Images {
 		switch image.Role {
@@ -116,10 +116,10 @@ func (s *subject) ownPictures() []uint64 {
 		media = links
 	}
 	s.eachPicture(media, func(p fetchedImage) bool {
-		if bits, ok := p.print.Bits(); ok {
-			hashes = append(hashes, bits)
+		if !p.print.Flat() {
+			prints = append(prints, p.print)
 		}
 		return true
 	})
-	return hashes
+	return prints
 }

@@ -217,7 +217,8 @@ func (e *evaluation) historyEntry(k *kindRecording) *history.Entry {
 		entry.Strangers = digests(e.strangerIDs(k.strangersField), maxMentions)
 	}
 	if k.historyPictures {
-		for _, hash := range e.ownPictures() {
+		for _, picture := range e.ownPictures() {
+			hash, _ := picture.Bits() // stored entries hold "p:" hashes, so new ones have to as well
 			entry.Images = append(entry.Images, history.Digest(hash))
 		}
 	}

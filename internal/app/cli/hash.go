@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -20,17 +21,31 @@ import (
 
 // hashOutput is what `hash --json` prints.
 type hashOutput struct {
+	Fingerprint string `json:"fingerprint,omitempty"`
+	PDQ         string `json:"pdq,omitempty"`
+	// Hash is the "p:" hash.
 	Hash    string   `json:"hash"`
 	Automod string   `json:"lemmyautomod"`
 	Flat    bool     `json:"flat"`
 	QR      []string `json:"qr,omitempty"`
 }
 
+func hashesOf(p *imagehash.Print) hashOutput {
+	h := hashOutput{Hash: p.Perceptual().String(), Automod: p.Automod().String(), Flat: p.Flat(), QR: p.QR()}
+	if !h.Flat {
+		h.Fingerprint = p.Hash().String()
+	}
+	if pdq, ok := p.PDQ(); ok {
+		h.PDQ = strings.TrimPrefix(pdq.String(), "pdq:") // other programs know only the digits
+	}
+	return h
+}
+
 func (a *app) hash() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "hash FILE|URL",
-		Short: "Print a picture's perceptual hash, for image.like",
+		Short: "Print a picture's fingerprint and other hashes, for image.like",
 		Args:  cobra.ExactArgs(1),
 	}
 	cmd.RunE = run(func(ctx context.Context, args []string) error {
@@ -42,15 +57,21 @@ func (a *app) hash() *cobra.Command {
 		if err != nil {
 			return fmt.Errorf("%s: %w", args[0], err)
 		}
-		h := hashOutput{Hash: p.Hash().String(), Automod: p.Automod().String(), Flat: p.Flat(), QR: p.QR()}
+		h := hashesOf(p)
 		if h.Flat {
 			fmt.Fprintln(a.err, "warning: the picture is flat, so it matches nothing")
 		}
 		if asJSON {
 			return json.NewEncoder(a.out).Encode(h)
 		}
-		// The hash alone goes to standard output, so that it can be appended to a list.
-		_, err = fmt.Fprintln(a.out, h.Hash)
+		// One hash alone goes to standard output, so that it can be appended to a list.
+		_, err = fmt.Fprintln(a.out, p.Hash())
+		if !h.Flat {
+			fmt.Fprintln(a.err, "Short hash:", h.Hash)
+		}
+		if h.PDQ != "" {
+			fmt.Fprintln(a.err, "PDQ hash:", h.PDQ)
+		}
 		for _, text := range h.QR {
 			fmt.Fprintln(a.err, "QR code:", clip.Line(text))
 		}

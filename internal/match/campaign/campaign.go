@@ -1,7 +1,7 @@
 // Package campaign notices near-identical text, or the same image, coming from
 // many accounts. It works in memory, within fixed bounds.
 //
-// Two items are alike if they have a picture within 6 bits of each other, or most
+// Two items are alike if they have the same picture (see pictures.go), or most
 // of their words in common. Mentions, links, hashtags, emoji and tokens with
 // digits are not words; gibberish counts only if both have it. A text is too
 // slight to judge if it has under five words, or hardly any but function words
@@ -28,6 +28,7 @@ import (
 	"time"
 
 	"fedigate/internal/base/domain"
+	"fedigate/internal/match/imagehash"
 )
 
 const (
@@ -43,11 +44,11 @@ type Item struct {
 	Host       string // the author's
 	// Scope is "" when the author is proven, and otherwise the carrier's host. Such
 	// an item counts only toward items that the same host carries.
-	Scope   string
-	Carrier string // the carrier's host
-	Text    string // title and body as a reader sees them, with mentions and URLs
-	Links   []string
-	Images  []uint64 // perceptual hashes
+	Scope    string
+	Carrier  string // the carrier's host
+	Text     string // title and body as a reader sees them, with mentions and URLs
+	Links    []string
+	Pictures []*imagehash.Print
 
 	// Strangers lists the local users whom it addresses, and who have no tie to its author.
 	Strangers []string
@@ -147,7 +148,7 @@ func (t *Tracker) forget(r *record) {
 // describe turns an item into its record.
 func (t *Tracker) describe(it Item) *record {
 	r := t.identify(it)
-	r.images = usablePictures(it.Images)
+	r.images = t.fingerprintsOf(it)
 	for _, stranger := range it.Strangers[:min(len(it.Strangers), maxStrangers)] {
 		r.strangers = appendNew(r.strangers, uint32(t.hash.of(stranger)))
 	}
@@ -200,7 +201,7 @@ type record struct {
 	author, host       uint64
 	seen, expires      int64
 	words              []word // sorted; none if the text is too slight
-	images             []uint64
+	images             []imagehash.Hash
 	links, mentions    []uint32
 	strangers          []uint32
 	grid               bool
@@ -221,7 +222,7 @@ func (r *record) covers(p peer) bool {
 	if len(p.words) > 0 && p.shared == 0 {
 		return false
 	}
-	return !slices.ContainsFunc(p.images, func(h uint64) bool { return !hasPicture(r.images, h) })
+	return !slices.ContainsFunc(p.images, func(h imagehash.Hash) bool { return !slices.Contains(r.images, h) })
 }
 
 // hasher is a seed for FNV-1a, whose result is then mixed.

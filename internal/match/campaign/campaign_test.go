@@ -15,7 +15,6 @@ import (
 const (
 	window = 10 * time.Minute
 	bait   = "Claim your free crypto bonus before the wallet giveaway closes tonight"
-	photo  = 0x9A3C_5E71_0FB2_D846
 )
 
 func setup(capacity int) (*Tracker, *testkit.Clock) {
@@ -101,29 +100,6 @@ func TestForgeriesCountOnlyForTheirCarrier(t *testing.T) {
 	expect(t, tr, own, 8, 8)
 }
 
-func TestImages(t *testing.T) {
-	for _, tc := range []struct {
-		name          string
-		first, second uint64
-		text          string
-		want          int
-	}{
-		{"six bits apart, spread out", photo, photo ^ 0x0101_0101_0001_0001, "", 2},
-		{"six bits apart, together", photo, photo ^ 0x3F, "", 2},
-		{"seven bits apart", photo, photo ^ 0x7F, "", 1},
-		{"flat", 1 << 63, 1 << 63, "", 1},
-		{"the preview of a shared link", photo, photo, "https://news.example/story", 1},
-	} {
-		t.Run(tc.name, func(t *testing.T) {
-			tr, _ := setup(Capacity)
-			a, b := by(1, tc.text), by(2, tc.text)
-			a.Images, b.Images = []uint64{tc.first}, []uint64{^uint64(photo), tc.second}
-			expect(t, tr, a, 1, 1)
-			expect(t, tr, b, tc.want, tc.want)
-		})
-	}
-}
-
 func TestCountSaturates(t *testing.T) {
 	tr, _ := setup(Capacity)
 	for n := range maxPeers + 50 {
@@ -175,13 +151,16 @@ func TestFloodsDoNotBlindIt(t *testing.T) {
 func TestEverythingIsBoundedUnderConcurrentUse(t *testing.T) {
 	const capacity = 600
 	tr, _ := setup(capacity)
+	pictures := somePictures(20)
 	var wg sync.WaitGroup
 	for g := range 4 {
 		wg.Go(func() {
 			rng := rand.New(rand.NewPCG(uint64(g), 1))
 			for n := g * 1000; n < (g+1)*1000; n++ {
 				it := junk(rng, n, 12)
-				it.Images = []uint64{rng.Uint64(), photo ^ uint64(n%50)*0x0123_4567_89AB_CDEF}
+				if n%20 == 0 {
+					it.Pictures = pictures[n/20%len(pictures):][:1]
+				}
 				tr.Observe(it, time.Hour).Count(window)
 			}
 		})
@@ -223,13 +202,17 @@ func TestReadSeparatesWordsFromTheRest(t *testing.T) {
 }
 
 func FuzzObserve(f *testing.F) {
-	f.Add("@a@b.example "+bait+" #x :y: www.a/b", "https://a.example/?utm_x=1", uint64(photo))
-	f.Add("今年も限定セールです🟩\xFF", "", uint64(0))
-	f.Fuzz(func(t *testing.T, text, link string, image uint64) {
+	f.Add("@a@b.example "+bait+" #x :y: www.a/b", "https://a.example/?utm_x=1", true)
+	f.Add("今年も限定セールです🟩\xFF", "", false)
+	pictures := somePictures(1)
+	f.Fuzz(func(t *testing.T, text, link string, hasPicture bool) {
 		tr, _ := setup(2)
 		for n := 1; n <= 3; n++ {
 			it := by(n, text)
-			it.Links, it.Images = strings.Fields(link), []uint64{image}
+			it.Links = strings.Fields(link)
+			if hasPicture {
+				it.Pictures = pictures
+			}
 			authors, hosts := authorsAndHosts(tr.Observe(it, time.Hour).Count(window))
 			if authors != hosts || authors != 1 && authors != n {
 				t.Fatalf("copy %d: got %d authors on %d hosts", n, authors, hosts)
@@ -240,11 +223,12 @@ func FuzzObserve(f *testing.F) {
 
 // BenchmarkObserve reports the memory in use too; -benchtime 1000000x shows its bound.
 func BenchmarkObserve(b *testing.B) {
+	pictures := somePictures(200)
 	for name, next := range map[string]func(rng *rand.Rand, n int) Item{
 		"20 words": func(rng *rand.Rand, n int) Item { return junk(rng, n, 20) },
 		"largest": func(rng *rand.Rand, n int) Item {
 			it := junk(rng, n, maxWords)
-			it.Images = []uint64{rng.Uint64(), rng.Uint64(), rng.Uint64(), rng.Uint64()}
+			it.Pictures = pictures[rng.IntN(len(pictures)-maxImages):][:maxImages]
 			return it
 		},
 		"saturated wave": func(_ *rand.Rand, n int) Item { return by(n, bait) },

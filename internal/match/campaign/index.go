@@ -1,9 +1,6 @@
 package campaign
 
-import (
-	"math/bits"
-	"slices"
-)
+import "slices"
 
 const (
 	buckets     = 1 << 18
@@ -12,12 +9,6 @@ const (
 	maxMisses = 512
 	// maxPeers leaves room above MaxCount for authors who were seen twice.
 	maxPeers = MaxCount + MaxCount/4
-
-	maxImages   = 4
-	maxDistance = 6 // bits
-	// Of two hashes within 7 bits, one of the four quarters differs by at most one.
-	quarters    = 4
-	quarterBits = 16
 )
 
 // index finds the records that may be like a new one. Each scope has keys of its
@@ -82,10 +73,6 @@ func (x *index) alike(r *record, scopes []uint64, now int64) (peers []peer) {
 		for i, p := range r.postings {
 			q := probe{key: p.key, scope: scope, image: i >= r.textKeys}
 			peers = x.walk(peers, r, q, now)
-			for bit := 0; q.image && bit < quarterBits; bit++ {
-				q.key = p.key ^ 1<<bit
-				peers = x.walk(peers, r, q, now)
-			}
 		}
 	}
 	return peers
@@ -144,35 +131,4 @@ func textKeys(words []word) []posting {
 		postings[i].key = keys[i]
 	}
 	return postings
-}
-
-func appendImageKeys(postings []posting, images []uint64) []posting {
-	postings = slices.Grow(postings, quarters*len(images))
-	for _, h := range images {
-		for q := range uint64(quarters) {
-			postings = append(postings, posting{key: q<<quarterBits | uint64(uint16(h>>(q*quarterBits)))})
-		}
-	}
-	return postings
-}
-
-// usablePictures returns the first few distinct hashes, less those of flat images,
-// which are all like each other.
-func usablePictures(hashes []uint64) []uint64 {
-	var kept []uint64
-	for _, h := range hashes {
-		ones := bits.OnesCount64(h)
-		if len(kept) < maxImages && ones > maxDistance && ones < 64-maxDistance {
-			kept = appendNew(kept, h)
-		}
-	}
-	return kept
-}
-
-func hasPicture(images []uint64, h uint64) bool {
-	return slices.ContainsFunc(images, func(other uint64) bool { return bits.OnesCount64(h^other) <= maxDistance })
-}
-
-func sharePicture(a, b []uint64) bool {
-	return slices.ContainsFunc(a, func(h uint64) bool { return hasPicture(b, h) })
 }

@@ -69,12 +69,14 @@ func (m *memory) nextToEvict() *record {
 	return m.all.oldest
 }
 
-// room is how much of the capacity a record takes. One with details has up to four times the keys.
+// room is how much of the capacity a record takes. One with details has up to four times the keys,
+// and two fingerprints weigh about as much as the rest of a record.
 func (r *record) room() int {
+	pictures := len(r.images) / 2
 	if r.details != nil {
-		return 3
+		return 3 + pictures
 	}
-	return 1
+	return 1 + pictures
 }
 
 // Each record is in two queues.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"fedigate/internal/base/panics"
+	"fedigate/internal/match/imagehash"
 )
 
 // maxKeys is more than the text and the links of any item give.
@@ -37,7 +38,7 @@ type relayedRecord struct {
 	Keep      time.Duration `json:"k"`
 	Words     []word        `json:"w,omitempty"`
 	TextKeys  []uint64      `json:"x,omitempty"`
-	Images    []uint64      `json:"i,omitempty"`
+	Pictures  []string      `json:"p,omitempty"`
 	Links     []uint32      `json:"l,omitempty"`
 	Mentions  []uint32      `json:"m,omitempty"`
 	Grid      bool          `json:"g,omitempty"`
@@ -48,15 +49,23 @@ type relayedRecord struct {
 
 // Observe is like that of Tracker, but returns nil if the other gates cannot be heard.
 func (s *Shared) Observe(it Item, keep time.Duration) *Sighting {
+	// A picture takes over the fingerprint of an earlier copy, which another gate may have seen.
+	if len(it.Pictures) > 0 && s.relay.Swap(nil, time.Time{}, s.receive) != nil {
+		return nil
+	}
+
 	r, now := s.describe(it), s.now()
 	if len(r.postings) > 0 {
 		p := relayedRecord{
 			Names: [5]uint64{r.id, r.scope, r.carrier, r.author, r.host}, Seen: now.UnixNano(), Keep: keep,
-			Words: r.words, Images: r.images, Links: r.links, Mentions: r.mentions, Grid: r.grid,
+			Words: r.words, Links: r.links, Mentions: r.mentions, Grid: r.grid,
 			Item: r.item, Strangers: r.strangers, Details: r.details,
 		}
 		for _, posting := range r.postings[:r.textKeys] {
 			p.TextKeys = append(p.TextKeys, posting.key)
+		}
+		for _, h := range r.images {
+			p.Pictures = append(p.Pictures, h.String())
 		}
 		item, _ := json.Marshal(p) // plain fields
 		if s.relay.Swap(item, now.Add(keep), s.receive) != nil {
@@ -77,16 +86,21 @@ func (s *Shared) CatchUp() (err error) {
 
 func (s *Shared) receive(item []byte) {
 	var p relayedRecord
-	if json.Unmarshal(item, &p) != nil || len(p.TextKeys) > maxKeys || len(p.Images) > maxImages || !slices.IsSorted(p.Words) {
+	if json.Unmarshal(item, &p) != nil || len(p.TextKeys) > maxKeys || len(p.Pictures) > maxImages || !slices.IsSorted(p.Words) {
 		return
 	}
 	r := &record{
 		id: p.Names[0], scope: p.Names[1], carrier: p.Names[2], author: p.Names[3], host: p.Names[4],
-		words: p.Words, images: p.Images, links: p.Links, mentions: p.Mentions, grid: p.Grid, textKeys: len(p.TextKeys),
+		words: p.Words, links: p.Links, mentions: p.Mentions, grid: p.Grid, textKeys: len(p.TextKeys),
 		item: p.Item, strangers: p.Strangers, details: p.Details,
 	}
 	for _, key := range p.TextKeys {
 		r.postings = append(r.postings, posting{key: key})
+	}
+	for _, text := range p.Pictures {
+		if h, err := imagehash.ParseHash(text); err == nil {
+			r.images = append(r.images, h)
+		}
 	}
 	r.postings = appendImageKeys(r.postings, r.images)
 	s.observe(r, []uint64{r.scope}, p.Seen, p.Keep)

@@ -114,7 +114,8 @@ func (o *overlay) measure(columns, rows cellRange) statistics {
 // match reports whether the picture is a copy, and the percentage of blocks that agree.
 func (o *overlay) match() (similarity float64, ok bool) {
 	// Most copies fit at once. Moving would only draw the region toward a spot that was painted over.
-	if similarity, ok = o.judge(); ok {
+	similarity, ok = o.judge()
+	if ok {
 		return similarity, true
 	}
 	for move := 0; move < maxMoves && o.fit >= minFirstFit; move++ {

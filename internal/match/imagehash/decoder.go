@@ -142,7 +142,8 @@ func (b *printBuilder) addFrame(ctx context.Context, frame image.Image) error {
 	for _, gray := range backgrounds {
 		small := gray.resize(min(gray.w, hashSide), min(gray.h, hashSide))
 		grids := newPDQGrids(gray)
-		if err := b.print.addView(small.oriented(b.orientation), pdqHashes(grids, b.orientation), upright, automodBits); err != nil {
+		err := b.print.addView(small.oriented(b.orientation), pdqHashes(grids, b.orientation), upright, automodBits)
+		if err != nil {
 			return err
 		}
 		// Not every viewer turns a picture, and goimagehash does not.

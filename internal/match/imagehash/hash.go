@@ -72,12 +72,14 @@ func (h Hash) pdq() (words pdqHash) {
 	return words
 }
 
-// Keys returns the keys under which to file a fingerprint in an index. Other kinds have none.
-func (h Hash) Keys() []uint64 {
-	if h.kind != fingerprintKind {
-		return nil
+// Keys returns the keys under which to file a fingerprint in an index. For other kinds they are 0.
+func (h Hash) Keys() (keys [keyCount]uint64) {
+	if h.kind == fingerprintKind {
+		for which := range keys {
+			keys[which] = fingerprint(h.long).key(which)
+		}
 	}
-	return []uint64{fingerprint(h.long).key(wholeKey), fingerprint(h.long).key(contentKey)}
+	return keys
 }
 
 // ParseHash reads a fingerprint, which starts with "f:"; PDQ's 64 hexadecimal digits, with or without

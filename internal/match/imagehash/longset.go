@@ -67,7 +67,8 @@ func (s *fingerprintSet) nearest(p *Print, atLeast float64) (fingerprint, float6
 			break
 		}
 		o.lay(c.known, samplers[c.view], c.region)
-		if similarity, ok := o.match(); ok && similarity >= atLeast {
+		similarity, ok := o.match()
+		if ok && similarity >= atLeast {
 			return c.known, similarity
 		}
 	}

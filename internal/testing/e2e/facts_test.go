@@ -2,7 +2,9 @@ package e2e
 
 import (
 	"bytes"
+	"encoding/json"
 	"fmt"
+	"image"
 	"image/png"
 	"net/http"
 	"os"
@@ -61,12 +63,47 @@ func TestPicturesAreFoundEverywhere(t *testing.T) {
 	w.expect(dropped, alice, alice.Activity("Update", alice.Doc.With(doc{"image": doc{"type": "Image", "url": bad}})))
 	masked := w.actor("masked@b.test", doc{"icon": doc{"type": "Image", "url": bad}})
 	w.expect(dropped, masked, post(masked, "hello"))
-	contains(t, w.run("explain", w.lastDecision().ID), "% like "+hash, "author's profile")
+	contains(t, w.run("explain", w.lastDecision().ID), "% like "+hash[:28]+"...", "author's profile")
 	if n := w.remote.RequestCount(bad); n != 1 {
 		t.Errorf("downloaded %d times", n)
 	}
 	for _, fine := range []string{w.picture("noise.png"), w.picture("flat-blue.png"), "https://media.test/missing"} {
 		w.expect(forwarded, alice, withPicture(alice, fine))
+	}
+}
+
+func TestEachKindOfHashFindsWhatItShould(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, "")
+	var printed struct{ Fingerprint, PDQ, Hash string }
+	must(0, json.Unmarshal([]byte(w.run("hash", "--json", samplePath(t, "scene.png"))), &printed))
+	w.write("shared.txt", printed.PDQ+",100,scene.png\n")
+	w.configure("[list.shared]\nfile = \"shared.txt\"" +
+		dropRule("short", fmt.Sprintf("when.image.like = %q", printed.Hash)) +
+		dropRule("pdq", `when.image.like.list = "shared"`) +
+		dropRule("fingerprint", fmt.Sprintf("when.image.like = %q", printed.Fingerprint)))
+	w.start()
+
+	original := must(png.Decode(bytes.NewReader(must(os.ReadFile(samplePath(t, "scene.png"))))))
+	box := original.Bounds()
+	mirrored, framed := image.NewRGBA(box), image.NewGray(box.Inset(-box.Dx()/10))
+	for y := range box.Dy() {
+		for x := range box.Dx() {
+			mirrored.Set(box.Dx()-1-x, y, original.At(x, y))
+			framed.Set(x, y, original.At(x, y))
+		}
+	}
+
+	alice := w.actor("alice@a.test")
+	for firstRule, picture := range map[string]image.Image{"short": original, "pdq": mirrored, "fingerprint": framed} {
+		var file bytes.Buffer
+		must(0, png.Encode(&file, picture))
+		url := "https://media.test/" + firstRule
+		w.remote.Handle(url, standin.Page("image/png", file.Bytes()))
+		w.expect(dropped, alice, withPicture(alice, url))
+		if got := w.lastDecision().Rules; got[0] != firstRule {
+			t.Errorf("fired %v, want %s first", got, firstRule)
+		}
 	}
 }
 
