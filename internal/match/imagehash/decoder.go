@@ -33,6 +33,8 @@ var (
 	// ErrDamaged is returned for an image that cannot be decoded. A more forgiving
 	// viewer may still show it.
 	ErrDamaged = errors.New("image cannot be decoded")
+
+	errBlankFrames = fmt.Errorf("%w: the frames within reach are blank, and there are more", ErrTooLarge)
 )
 
 // Decoder makes Prints within one bound on memory and processors. It is safe for
@@ -54,63 +56,88 @@ func NewDecoder() *Decoder {
 
 // Print decodes an image, waiting for its turn while ctx lasts. It keeps no
 // reference to data.
-func (d *Decoder) Print(ctx context.Context, data []byte, withQR bool) (*Print, error) {
-	f := formatOf(data)
-	if f == noFormat {
-		return nil, ErrNotImage
-	}
-	if len(data) > MaxBytes {
-		return nil, fmt.Errorf("%w: over %d MiB", ErrTooLarge, MaxBytes>>20)
-	}
-	p, err := d.print(ctx, func() (source, error) { return d.open(ctx, f, data) }, withQR)
-	switch {
-	case err == nil, errors.Is(err, ErrTooLarge):
-		return p, err
-	case ctx.Err() != nil:
-		return nil, ctx.Err()
-	default:
-		return nil, fmt.Errorf("%w: %s: %w", ErrDamaged, f, err)
-	}
-}
-
-// print calls decodePrint, and turns a panic in an image library into an error.
-func (d *Decoder) print(ctx context.Context, open func() (source, error), withQR bool) (p *Print, err error) {
-	if bug := panics.Catch(func() { p, err = d.decodePrint(ctx, open, withQR) }); bug != nil {
-		return nil, fmt.Errorf("the decoder failed: %s", bug.Value)
-	}
+func (d *Decoder) Print(ctx context.Context, data []byte, withQR bool) (p *Print, err error) {
+	err = d.decodeFile(ctx, data, func(open opener) (err error) {
+		p, err = d.print(ctx, open, withQR)
+		return err
+	})
 	return p, err
 }
 
-// decodePrint opens an image, reserves its memory, and decodes it within maxTime.
-func (d *Decoder) decodePrint(ctx context.Context, open func() (source, error), withQR bool) (*Print, error) {
+// opener reads the headers of an image.
+type opener func() (source, error)
+
+// decodeFile checks a file's format and size, and calls decode. It turns the errors of the image
+// libraries into those of this package.
+func (d *Decoder) decodeFile(ctx context.Context, data []byte, decode func(opener) error) error {
+	f := formatOf(data)
+	if f == noFormat {
+		return ErrNotImage
+	}
+	if len(data) > MaxBytes {
+		return fmt.Errorf("%w: over %d MiB", ErrTooLarge, MaxBytes>>20)
+	}
+	err := decode(func() (source, error) { return d.open(ctx, f, data) })
+	switch {
+	case err == nil, errors.Is(err, ErrTooLarge):
+		return err
+	case ctx.Err() != nil:
+		return ctx.Err()
+	default:
+		return fmt.Errorf("%w: %s: %w", ErrDamaged, f, err)
+	}
+}
+
+// frameFunc is given each frame of an image, and the way in which that must be turned.
+type frameFunc func(context.Context, image.Image, orientation) error
+
+// eachFrame calls playWithinLimits, and turns a panic in an image library into an error.
+func (d *Decoder) eachFrame(ctx context.Context, open opener, withQR bool, show frameFunc) (isPartial bool, err error) {
+	if bug := panics.Catch(func() { isPartial, err = d.playWithinLimits(ctx, open, withQR, show) }); bug != nil {
+		return false, fmt.Errorf("the decoder failed: %s", bug.Value)
+	}
+	return isPartial, err
+}
+
+// playWithinLimits opens an image, reserves its memory, and decodes it within maxTime. It reports
+// whether an animation has more frames than were shown.
+func (d *Decoder) playWithinLimits(ctx context.Context, open opener, withQR bool, show frameFunc) (isPartial bool, err error) {
 	src, err := open()
 	if err != nil {
-		return nil, err
+		return false, err
 	}
 	need, err := src.estimateMemory(withQR)
 	if err != nil {
-		return nil, err
+		return false, err
 	}
 	need = max(need, d.minReservation)
 	if err := d.memory.Acquire(ctx, need); err != nil {
-		return nil, err
+		return false, err
 	}
 	defer d.memory.Release(need)
 
 	ctx, cancel := context.WithTimeoutCause(ctx, maxTime, fmt.Errorf("%w: not decoded in %v", ErrTooLarge, maxTime))
 	defer cancel()
-	b := printBuilder{orientation: src.orientation, withQR: withQR}
-	err = src.play(ctx, func(frame image.Image) error { return b.addFrame(ctx, frame) })
+	err = src.play(ctx, func(frame image.Image) error { return show(ctx, frame, src.orientation) })
 	if ctx.Err() != nil {
-		return nil, context.Cause(ctx)
+		return false, context.Cause(ctx)
 	}
+	return src.isPartial, err
+}
+
+func (d *Decoder) print(ctx context.Context, open opener, withQR bool) (*Print, error) {
+	b := printBuilder{withQR: withQR}
+	isPartial, err := d.eachFrame(ctx, open, withQR, func(ctx context.Context, frame image.Image, o orientation) error {
+		b.orientation = o
+		return b.addFrame(ctx, frame)
+	})
 	if err != nil {
 		return nil, err
 	}
 
 	p := b.print
-	if src.isPartial && p.Flat() {
-		return nil, fmt.Errorf("%w: the frames within reach are blank, and there are more", ErrTooLarge)
+	if isPartial && p.Flat() {
+		return nil, errBlankFrames
 	}
 	p.qr = b.qr.texts
 	return &p, nil

@@ -3,13 +3,9 @@ package imagehash
 import (
 	"bytes"
 	"context"
-	"errors"
-	"fmt"
 	"image"
 	"math"
 	"slices"
-
-	"fedigate/internal/base/panics"
 )
 
 const (
@@ -24,60 +20,18 @@ const (
 // Pages decodes an image for a program that reads text. It returns each distinct view, upright and in
 // grey: several for a transparent or animated image, and none for a blank one. Its limits and errors
 // are those of Print.
-func (d *Decoder) Pages(ctx context.Context, data []byte) (pages []*image.Gray, err error) {
-	f := formatOf(data)
-	if f == noFormat {
-		return nil, ErrNotImage
-	}
-	if len(data) > MaxBytes {
-		return nil, fmt.Errorf("%w: over %d MiB", ErrTooLarge, MaxBytes>>20)
-	}
-
-	if bug := panics.Catch(func() { pages, err = d.decodePages(ctx, f, data) }); bug != nil {
-		err = fmt.Errorf("the decoder failed: %s", bug.Value)
-	}
-	switch {
-	case err == nil, errors.Is(err, ErrTooLarge):
-		return pages, err
-	case ctx.Err() != nil:
-		return nil, ctx.Err()
-	default:
-		return nil, fmt.Errorf("%w: %s: %w", ErrDamaged, f, err)
-	}
-}
-
-func (d *Decoder) decodePages(ctx context.Context, f format, data []byte) ([]*image.Gray, error) {
-	src, err := d.open(ctx, f, data)
-	if err != nil {
-		return nil, err
-	}
-	need, err := src.estimateMemory(false)
-	if err != nil {
-		return nil, err
-	}
-	need = min(max(need+maxPagesPixels, d.minReservation), maxMemory)
-	if err := d.memory.Acquire(ctx, need); err != nil {
-		return nil, err
-	}
-	defer d.memory.Release(need)
-
-	ctx, cancel := context.WithTimeoutCause(ctx, maxTime, fmt.Errorf("%w: not decoded in %v", ErrTooLarge, maxTime))
-	defer cancel()
+func (d *Decoder) Pages(ctx context.Context, data []byte) ([]*image.Gray, error) {
 	var b pageBuilder
-	err = src.play(ctx, func(frame image.Image) error {
-		backgrounds, _ := flatten(frame)
-		for _, gray := range backgrounds {
-			b.add(gray, src.orientation)
+	err := d.decodeFile(ctx, data, func(open opener) error {
+		const withQR = true // the pages take the memory that a search for QR codes would
+		isPartial, err := d.eachFrame(ctx, open, withQR, b.addFrame)
+		if err == nil && isPartial && len(b.pages) == 0 {
+			return errBlankFrames
 		}
-		return ctx.Err()
+		return err
 	})
-	switch {
-	case ctx.Err() != nil:
-		return nil, context.Cause(ctx)
-	case err != nil:
+	if err != nil {
 		return nil, err
-	case src.isPartial && len(b.pages) == 0:
-		return nil, fmt.Errorf("%w: the frames within reach are blank, and there are more", ErrTooLarge)
 	}
 	return b.pages, nil
 }
@@ -86,6 +40,14 @@ func (d *Decoder) decodePages(ctx context.Context, f format, data []byte) ([]*im
 type pageBuilder struct {
 	pages  []*image.Gray
 	pixels int
+}
+
+func (b *pageBuilder) addFrame(ctx context.Context, frame image.Image, o orientation) error {
+	backgrounds, _ := flatten(frame)
+	for _, view := range backgrounds {
+		b.add(view, o)
+	}
+	return ctx.Err()
 }
 
 // add keeps a view, unless it is blank, known already, or beyond the limit.
