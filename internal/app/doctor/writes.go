@@ -31,7 +31,7 @@ func (c *checker) checkWrites(ctx context.Context) []Finding {
 	switch {
 	case arrival.Ticket == c.status.Ticket:
 		return one(newFinding(OK, "a test post to %s%s reaches the gate", c.public.Base, path))
-	case failure != nil && failure.Status == 0:
+	case failure != nil && (failure.Status == 0 || failure.Kind == api.Down):
 		return one(newFinding(Skipped, "%s cannot be reached from here", c.public.Base))
 	}
 	return one(newFinding(Warning, "a test post to %s%s bypasses the gate, so your users' posts are published unjudged",

@@ -9,7 +9,7 @@ import (
 
 func mastodonServers() []*Server {
 	server := func(driver string, markup backend.Markup, l login, own ...Call) *Server {
-		l.path, l.appPath, l.read = "/api/v1/accounts/verify_credentials", "/api/v1/apps/verify_credentials", readMastodonCaller
+		l.path, l.read = "/api/v1/accounts/verify_credentials", readMastodonCaller
 		l.params = "access_token bearer_token"
 		errors := errorFormat{
 			status: http.StatusUnprocessableEntity, body: mastodonError,
@@ -19,8 +19,10 @@ func mastodonServers() []*Server {
 		return newServer(s, append(mastodonCalls(), own...)...)
 	}
 
+	// GoToSocial lacks this path. It answers 401 there even for a valid token, which would let sign-ups pass unjudged.
+	const appPath = "/api/v1/apps/verify_credentials"
 	return []*Server{
-		server("Mastodon", backend.PlainText, login{sessionPage: "/settings/profile"},
+		server("Mastodon", backend.PlainText, login{appPath: appPath, sessionPage: "/settings/profile"},
 			Call{paths: "/api/v1/collections /api/v1_alpha/collections", kind: inspect.KindOther, fields: fields{
 				title: "name", body: "description",
 			}},
@@ -40,7 +42,7 @@ func mastodonServers() []*Server {
 				userName: "username", email: "email", answer: "reason",
 			}},
 		),
-		server("Akkoma", backend.MarkdownOrPlain, login{takesCookie: true},
+		server("Akkoma", backend.MarkdownOrPlain, login{appPath: appPath, takesCookie: true},
 			// Only Pleroma has these two.
 			Call{paths: "/api/v1/pleroma/chats/*/messages", kind: inspect.KindMessage, fields: fields{
 				body: "content", attachment: "media_id",

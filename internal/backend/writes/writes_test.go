@@ -259,6 +259,15 @@ func TestIdentify(t *testing.T) {
 		}
 	}
 
+	// This server answers 401 to the question about an app's token, as GoToSocial does for a valid one.
+	for driver, want := range map[string]Standing{"Mastodon": Refused, "GoToSocial": Anonymous} {
+		r := request("/api/v1/accounts?access_token=app", asForm)
+		w, _ := read(driver, r, "username=a")
+		if got := callers.Identify(t.Context(), r, w); got.Standing != want {
+			t.Errorf("a sign-up on %s: standing %d, want %d", driver, got.Standing, want)
+		}
+	}
+
 	before := asked.Load()
 	if got := identify("Bearer good", ""); got.URL != "https://home.test/users/a" || asked.Load() != before {
 		t.Errorf("got %q with %d more requests", got.URL, asked.Load()-before)
