@@ -208,7 +208,7 @@ func TestInterceptCountsAndActsOnce(t *testing.T) {
 	const rules = "[[rule]]\nname = 'flood'\nwhen.history = { within = '1h', count = '>= 3' }\nthen = ['drop', 'ban']\n" +
 		"[[rule]]\nname = 'note'\nwhen.text = 'one'\nthen = ['notify']\n" +
 		"[[rule]]\nname = 'elsewhere'\nwhen.text = 'two'\nunless.community = '" + doubles.CommunityURL + "'\nthen = ['drop']\n"
-	b := newBackendWorld(t, lemmy19, rules+watching)
+	b := newBackendWorld(t, lemmy19, rules+watching+"[replay]\nsample = 100\n")
 	user := b.addLocalAccount("user", doubles.Account{})
 	b.startIntercepting()
 	b.waitForFeeds("posts")
