@@ -8,6 +8,7 @@ import (
 	"unicode"
 
 	"fedigate/internal/base/domain"
+	"fedigate/internal/match/fold"
 )
 
 const (
@@ -16,6 +17,8 @@ const (
 	maxIndexed = 16
 	// minCluster is the fewest posts that FindClusters returns as a Cluster.
 	minCluster = 3
+	// maxHeadline is how many bytes of a text are read to tell a headline from an advert.
+	maxHeadline = 512
 )
 
 // Post is one public post for FindClusters.
@@ -152,8 +155,16 @@ func clusterByContent(posts []Post) []clusteredPost {
 
 // closest returns the record in the index that shares the most text with r, or nil.
 func (t *Tracker) closest(r *record) *record {
+	peers := t.index.alike(r, []uint64{r.scope}, 0)
+	if len(peers) == 0 && !r.HasGreeting {
+		// A pool wants exact copies of a text with no link and no mention. The default pool takes near ones.
+		inDefaultPool := *r
+		inDefaultPool.details = nil
+		peers = t.index.alike(&inDefaultPool, []uint64{r.scope}, 0)
+	}
+
 	var best peer
-	for _, p := range t.index.alike(r, []uint64{r.scope}, 0) {
+	for _, p := range peers {
 		if p.shared > best.shared {
 			best = p
 		}
@@ -305,7 +316,7 @@ func (g postGroup) crowd(isAimed bool, usualSites map[string]bool, pageUses map[
 		return SmallTalk
 	case !hasLinks:
 		return g.crowdIfAllDiffer(SmallTalk)
-	case g.mostly(func(p *clusteredPost) bool { return isShared(p, len(g), usualSites, pageUses) }):
+	case g.sharesPage(usualSites, pageUses):
 		return SharedPage
 	}
 	return ""
@@ -313,7 +324,7 @@ func (g postGroup) crowd(isAimed bool, usualSites map[string]bool, pageUses map[
 
 // crowdIfAllDiffer returns crowd if the posts have only a picture in common, as with a meme.
 func (g postGroup) crowdIfAllDiffer(crowd Crowd) Crowd {
-	isLikeFirst := func(p *clusteredPost) bool { return compareRecords(p.record, g[0].record).shared > 0 }
+	isLikeFirst := func(p *clusteredPost) bool { return p.wording == g[0].wording || textsAlike(p.record, g[0].record) > 0 }
 	hasPictures := g.mostly(func(p *clusteredPost) bool { return len(p.Pictures) > 0 })
 	if hasPictures && !g.mostly(isLikeFirst) {
 		return crowd
@@ -321,18 +332,57 @@ func (g postGroup) crowdIfAllDiffer(crowd Crowd) Crowd {
 	return ""
 }
 
-// isShared reports whether a post with a link looks like the work of a share button.
-// copies is the number of posts in its cluster.
-func isShared(p *clusteredPost, copies int, usualSites map[string]bool, pageUses map[uint32]int) bool {
-	words := amountOf(p.words)
-	if words.size >= 2*longText { // far more than a headline and its first sentence
-		return false
-	}
-	// People who share a page add words of their own, and so many of them are outside the cluster.
-	hasOtherSharers := slices.ContainsFunc(p.links, func(page uint32) bool { return 2*pageUses[page] >= 3*copies })
-	isUsualSite := slices.ContainsFunc(p.sites, func(site string) bool { return usualSites[site] })
-	isOnPlatform := len(p.sites) == 0 && words.size < longText
-	return words.size == 0 || hasOtherSharers || isUsualSite || isOnPlatform || slices.ContainsFunc(p.Links, isArticle)
+// sharesPage reports whether posts with a link look like the work of people who pass a page on.
+func (g postGroup) sharesPage(usualSites map[string]bool, pageUses map[uint32]int) bool {
+	wordings := g.countWordings()
+	// People who share a page add words of their own. So their posts vary, and many are outside the cluster.
+	isVaried := !g.mostly(func(p *clusteredPost) bool { return wordings[p.wording] > 1 })
+	hasOtherSharers := func(page uint32) bool { return 2*pageUses[page] >= 3*len(g) }
+	isCommonPage := func(page uint32) bool { return 2*pageUses[page] >= len(g) }
+	isUsual := func(site string) bool { return usualSites[site] }
+
+	return g.mostly(func(p *clusteredPost) bool {
+		size := amountOf(p.words).size
+		switch {
+		case size == 0, slices.ContainsFunc(p.links, hasOtherSharers):
+			return true
+		case isSalesPitch(p.Text):
+			return false
+		case isVaried && slices.ContainsFunc(p.links, isCommonPage), slices.ContainsFunc(p.sites, isUsual):
+			return true
+		case size >= 2*longText: // far more than a headline and its first sentence
+			return false
+		}
+		isOnPlatform := len(p.sites) == 0 && size < longText
+		isItsHeadline := func(link string) bool { return isArticle(link) || pathQuotes(link, p.Text) }
+		return isOnPlatform || slices.ContainsFunc(p.Links, isItsHeadline)
+	})
+}
+
+// lowerWords returns the runs of letters in the start of a text, in lower case.
+func lowerWords(text string) []string {
+	text = strings.ToLower(fold.String(text[:min(len(text), maxHeadline)], fold.Bare))
+	return strings.FieldsFunc(text, func(c rune) bool { return !unicode.IsLetter(c) })
+}
+
+// pitchWords are common in English scams. A headline seldom has two of them.
+const pitchWords = " airdrop bonus casino cheap claim click coupon discount dm earn free giveaway guaranteed hurry " +
+	"jackpot prize profit profits promo telegram usdt wallet wallets whatsapp winner "
+
+// isSalesPitch reports whether a text sounds like an advert, so that a link which looks like an article's does not excuse it.
+func isSalesPitch(text string) bool {
+	words := slices.DeleteFunc(lowerWords(text), func(w string) bool { return !strings.Contains(pitchWords, " "+w+" ") })
+	slices.Sort(words)
+	return len(slices.Compact(words)) >= 2
+}
+
+// pathQuotes reports whether a link's path has two words of the text around it, as it has of a headline.
+func pathQuotes(link, text string) bool {
+	_, path, _ := strings.Cut(pageOf(link), "/")
+	prose := slices.DeleteFunc(strings.Fields(text[:min(len(text), maxHeadline)]), func(w string) bool { return strings.Contains(w, "/") })
+	words := lowerWords(strings.Join(prose, " "))
+	quoted := slices.DeleteFunc(lowerWords(path), func(w string) bool { return len(w) < 3 || !slices.Contains(words, w) })
+	return len(quoted) >= 2
 }
 
 // isArticle reports whether a link's path looks like that of a news article: it has a headline of

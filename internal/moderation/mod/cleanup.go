@@ -124,7 +124,7 @@ func (j *job) runCleanUp(ctx context.Context, reason string, entries []*ledger.E
 	case j.Confirmed:
 		j.Actions = append(j.Actions, result.Actions...)
 		j.Decision = result.Decision
-		j.Summary = sentences("Decision "+result.Decision+" is to "+plan+".", notes)
+		j.Summary = sentences("Clean-up: "+plan+" (decision "+result.Decision+").", notes)
 	default:
 		return j.cleanUpQuestion(ctx, result, items, sentences("It will "+plan+".", notes))
 	}

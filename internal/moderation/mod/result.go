@@ -116,6 +116,8 @@ func (r Result) Caveat() string {
 		return "Under way. The gate keeps trying until your server has it."
 	case unchanged > 0:
 		return fmt.Sprintf("Done in part: %d of %d changed nothing.", unchanged, len(r))
+	case r.count((*ledger.Entry).HoldsAtGateOnly) > 0 && r.count(func(e *ledger.Entry) bool { return e.Applied }) > 0:
+		return "Done, but a part of it holds at the gate only."
 	case r.count((*ledger.Entry).HoldsAtGateOnly) > 0:
 		return "Done, at the gate only. Nothing has changed on your server."
 	}

@@ -108,6 +108,16 @@ func TestWhichWavesNeedAnAlert(t *testing.T) {
 			name: "a scam without a link", isListed: true, isUrgent: true,
 			next: same("Recover stolen bitcoin fast, message agent Smith on Telegram and pay nothing upfront"),
 		},
+		{
+			name: "a scam whose link looks like an article's", isListed: true, isUrgent: true,
+			next: same("Claim your free tokens before the launch closes https://coin.test/2027/free-tokens"),
+		},
+		{
+			name: "a scam with small changes and no link", isListed: true, isUrgent: true,
+			next: func(tr *traffic, i int) inspect.Event {
+				return tr.event(opinions[i%10] + ": recover stolen bitcoin fast, message agent Smith on Telegram and pay nothing upfront")
+			},
+		},
 		{name: "a Japanese scam", next: same("今だけ無料で仮想通貨を配布中、登録はこちら https://coin.test/"), isListed: true, isUrgent: true},
 		{name: "a bare link to strangers", next: numbered("@user%d https://prize.test/"), isListed: true, isUrgent: true},
 		{
@@ -125,6 +135,7 @@ func TestWhichWavesNeedAnAlert(t *testing.T) {
 		},
 
 		{name: "a headline with its article", next: same(headline + "https://paper.test/2027/01/bridge"), isListed: true},
+		{name: "a headline that its link quotes", next: same(headline + "https://paper.test/new-bridge"), isListed: true},
 		{name: "a bare link", next: same("https://paper.test/bridge"), isListed: true},
 		{name: "a video", next: same(headline + "https://www.youtube.com/watch?v=abc"), isListed: true},
 		{

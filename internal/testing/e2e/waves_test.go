@@ -138,9 +138,9 @@ func TestACleanUpNeedsProofAndObeysTheBreaker(t *testing.T) {
 	w.expectNow("the victim is unharmed", func() bool { return posts[0].Visible() && !posts[0].Author.Banned })
 }
 
-func TestOnMastodonAWaveIsReportedAndAFinalBanIsAskedAbout(t *testing.T) {
+func TestOnGoToSocialAWaveIsReportedAndAFinalBanIsAskedAbout(t *testing.T) {
 	t.Parallel()
-	w := startBackendWorld(t, "Mastodon", sampleOn)
+	w := startBackendWorld(t, "GoToSocial", sampleOn)
 	w.deliverScams(3)
 	mod, id := w.loggedIn("mod"), w.waves()[0].ID
 
@@ -307,7 +307,7 @@ func TestReportsOfOwnUsersAreListed(t *testing.T) {
 func TestTheConsoleScans(t *testing.T) {
 	t.Parallel()
 	w := newBackendWorld(t, lemmy19, "[watch]\nenabled = false\n"+spamRule)
-	item := w.addItem(doubles.Item{Author: w.addLocalAccount("user", doubles.Account{}), Text: spam, Stored: true})
+	item := w.publish(doubles.Item{Author: w.addLocalAccount("user", doubles.Account{}), Text: spam})
 	w.start()
 	mod := w.loggedIn("mod")
 	contains(t, mod.press("/scan", "target", "user"), "Finished.", "1 matched", "Apply the rules")
