@@ -42,10 +42,9 @@ type postCard struct {
 	IsOutlier bool
 	// HasCheckbox is set if the card is part of a clean-up form.
 	HasCheckbox bool
+	// IsCleanedUp is set once the gate has done what it can about the post. Without a backend, that is a ban.
+	IsCleanedUp bool
 }
-
-// IsCleanedUp reports whether a clean-up has dealt with the post or its author.
-func (p postCard) IsCleanedUp() bool { return p.Done != mod.CleanUpState{} }
 
 func (c *Console) postCards(ctx context.Context, items []recent.Item) ([]postCard, error) {
 	cards := make([]postCard, len(items))
@@ -55,6 +54,7 @@ func (c *Console) postCards(ctx context.Context, items []recent.Item) ([]postCar
 			return nil, err
 		}
 		cards[i] = postCard{Item: it, Excerpt: clip.Start(it.Text(), maxCardText), Done: done}
+		cards[i].IsCleanedUp = done.Removed || done.Reported || done.Banned && c.deps.Backend == nil
 	}
 	return cards, nil
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"fedigate/internal/base/clip"
+	"fedigate/internal/match/block"
 	"fedigate/internal/moderation/mod"
 	"fedigate/internal/moderation/recent"
 )
@@ -33,7 +34,7 @@ func (c *Console) waveCards(ctx context.Context, waves []recent.Wave) ([]waveCar
 			return nil, err
 		}
 		for _, post := range posts {
-			if !post.IsCleanedUp() {
+			if !post.IsCleanedUp {
 				cards[i].Left++
 			}
 		}
@@ -83,6 +84,8 @@ type wavePage struct {
 	// Posts has the newest of the posts that arrived.
 	Posts  []postCard
 	Offers []blockOffer
+	// BlockedBy is the name of a block that stops the wave's text, if there is one.
+	BlockedBy string
 }
 
 func (c *Console) showWave(ctx context.Context, req *request) error {
@@ -101,6 +104,10 @@ func (c *Console) showWave(ctx context.Context, req *request) error {
 	}
 
 	page := wavePage{waveCard: cards[0], Offers: c.blockOffers(wave.Example(), wave.ID)}
+	hit := c.deps.Blocks.Set().Find(wave.Example().Event)
+	if hit != nil && hit.Block.Kind != block.Account && hit.Block.Kind != block.Server {
+		page.BlockedBy = hit.Block.Name()
+	}
 	arrived := recent.Arrived(wave.Items)
 	page.Posts, err = c.postCards(ctx, arrived[:min(len(arrived), maxWavePosts)])
 	if err != nil {
@@ -156,10 +163,10 @@ func (c *Console) runCleanUp(ctx context.Context, req *request, command mod.Name
 
 	result, err := mod.Await(ctx, c.deps.Store, outcome.Actions, actionWait)
 	n := describeResult(result.Exceptions())
-	n.Text = outcome.Summary + " " + cmp.Or(result.Caveat(), "Done.")
+	n.Text, n.IsError, n.Decision = cmp.Or(result.Caveat(), "Done."), false, outcome.Decision
 	if failure := result.Err(); failure != nil {
-		n.Text = outcome.Summary + " " + asSentence(failure.Error())
+		n.Text, n.IsError = asSentence(failure.Error()), true
 	}
-	n.IsError, n.Decision = result.Err() != nil, outcome.Decision
+	n.Lines = append([]string{outcome.Summary}, n.Lines...)
 	return n, err
 }

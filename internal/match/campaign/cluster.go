@@ -312,24 +312,21 @@ func (g postGroup) crowd(isAimed bool, usualSites map[string]bool, pageUses map[
 		return ""
 	case g.mostly(func(p *clusteredPost) bool { return p.grid }):
 		return GameResults
-	case !hasLinks && saysLittle:
+	case !hasLinks && saysLittle, g.sharesOnlyPicture():
 		return SmallTalk
-	case !hasLinks:
-		return g.crowdIfAllDiffer(SmallTalk)
-	case g.sharesPage(usualSites, pageUses):
+	case hasLinks && g.sharesPage(usualSites, pageUses):
 		return SharedPage
 	}
 	return ""
 }
 
-// crowdIfAllDiffer returns crowd if the posts have only a picture in common, as with a meme.
-func (g postGroup) crowdIfAllDiffer(crowd Crowd) Crowd {
-	isLikeFirst := func(p *clusteredPost) bool { return p.wording == g[0].wording || textsAlike(p.record, g[0].record) > 0 }
+// sharesOnlyPicture reports whether the posts have a picture in common, but no text and no domain, as with a meme.
+func (g postGroup) sharesOnlyPicture() bool {
 	hasPictures := g.mostly(func(p *clusteredPost) bool { return len(p.Pictures) > 0 })
-	if hasPictures && !g.mostly(isLikeFirst) {
-		return crowd
-	}
-	return ""
+	return hasPictures && !g.mostly(func(p *clusteredPost) bool {
+		hasSameSite := len(p.sites) > 0 && slices.Contains(g[0].sites, p.sites[0])
+		return hasSameSite || p.wording == g[0].wording || textsAlike(p.record, g[0].record) > 0
+	})
 }
 
 // sharesPage reports whether posts with a link look like the work of people who pass a page on.

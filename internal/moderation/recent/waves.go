@@ -123,8 +123,10 @@ func (w Wave) urgency() int {
 		return 0
 	case w.Arrived == 0 || w.Authors < minAuthors && !w.isAimed:
 		return 1
+	case w.Arrived < w.Stopped:
+		return 2
 	}
-	return 2
+	return 3
 }
 
 // First returns the oldest item.

@@ -120,7 +120,7 @@ func TestBrowserShowsHostileTextAsText(t *testing.T) {
 		b.fits(page)
 	}
 	for _, page := range []string{"/held", "/held/" + id, "/held/" + id + "?pictures=1", "/log", "/log/" + id,
-		authorPage(plain), authorPage(evil), "/server/" + plain.Host, "/held?rule=" + url.QueryEscape(hostile)} {
+		authorPage(plain), authorPage(evil), "/server/" + plain.Host, "/held?rule=" + url.QueryEscape(hostile), "/recent?all=1"} {
 		check(page, b.open(page))
 	}
 	b.open("/held")
@@ -183,13 +183,6 @@ func TestBrowserToursEveryPage(t *testing.T) {
 	step("login", b.open(link.RequestURI()), "Log in as demo")
 	contains(t, b.click("Log in as"), "trading robot", "of a wave got through", "open.example", "Held")
 	b.tour("full")
-	b.open("/")
-	step("wave", b.click("See the wave"), "trading robot")
-	step("post", b.click("Open"), "Anything like it", "robot-profits.example")
-	b.click("See the wave")
-	step("stop", b.click("Stop and clean up"), "This will block anything like it")
-	step("stopped", b.click("Stop it"), "Blocked anything like", "Done", "cleaned up")
-	step("rule", b.open("/rule-list?rule=fake-shop"), "ban.duration")
 	b.open("/held?q=photograph")
 	step("item", b.click("Open"), "Show 1 picture")
 	step("picture", b.click("Show 1 picture"), "Hide pictures")
@@ -206,6 +199,13 @@ func TestBrowserToursEveryPage(t *testing.T) {
 	step("replay", b.click("Check and replay"), "would be Held")
 	inBrowser(b, chromedp.SetValue("#draft", "[[rule]]\nname = 'x'\nwhen.txet = 'x'\nthen = ['dorp']"))
 	step("mistakes", b.click("Check and replay"), "2 mistakes")
+	b.open("/")
+	step("wave", b.click("See the wave"), "trading robot")
+	step("post", b.click("Open"), "Anything like it", "robot-profits.example")
+	b.click("See the wave")
+	step("stop", b.click("Stop and clean up"), "This will block anything like it")
+	step("stopped", b.click("Stop it"), "Blocked anything like", "Done", "dealt with")
+	step("rule", b.open("/rule-list?rule=fake-shop"), "ban.duration")
 	step("missing", b.open("/nowhere"), "Not found")
 
 	startWorld(t, "").browse(t, httptest.NewServer).tour("empty")

@@ -73,7 +73,7 @@ func TestAPhoneStopsAWaveInThreeTaps(t *testing.T) {
 	p.inspect("story-1-wave")
 	contains(t, p.tap("Stop and clean up"), "block anything like it", "remove 20 posts and ban 20 accounts")
 	p.inspect("story-2-question")
-	contains(t, p.tap("Stop it"), "Blocked anything like", "cleaned up")
+	contains(t, p.tap("Stop it"), "Blocked anything like", "dealt with")
 	p.inspect("story-3-done")
 
 	w.waitUntil("the clean-up", func() bool {

@@ -145,7 +145,7 @@ func TestOnGoToSocialAWaveIsReportedAndAFinalBanIsAskedAbout(t *testing.T) {
 	mod, id := w.loggedIn("mod"), w.waves()[0].ID
 
 	contains(t, mod.press("/waves/stop", "id", id), "report 3 posts and ban 3 accounts", "cannot undo this", "At the gate only")
-	contains(t, mod.press("/waves/stop", "id", id, "gate-only", "yes", "back", "/waves/"+id), "Blocked anything like", "cleaned up")
+	contains(t, mod.press("/waves/stop", "id", id, "gate-only", "yes", "back", "/waves/"+id), "Blocked anything like", "dealt with")
 	w.waitUntil("the reports", func() bool { return len(w.db.Reports) == 3 })
 	w.expectNow("nobody is suspended", func() bool {
 		return !slices.ContainsFunc(w.db.Accounts, func(a *doubles.Account) bool { return a.Banned })
