@@ -37,7 +37,8 @@ func (b *Book) Train(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if current := b.trained.Load(); current != nil && current.version == version {
+	current := b.trained.Load()
+	if current != nil && current.version == version {
 		return nil
 	}
 
