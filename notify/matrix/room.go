@@ -16,7 +16,8 @@ import (
 )
 
 const encryptedWarning = "the Matrix room is encrypted and the gate cannot encrypt: " +
-	"alerts go out unencrypted, and commands cannot be read; use a room without encryption"
+	"alerts go out unencrypted, and commands cannot be read; use a room without encryption " +
+	"(Element encrypts a new private room unless you turn that off while you create it)"
 
 // room is one destination. It is safe for concurrent use.
 type room struct {
@@ -132,20 +133,20 @@ func (r *room) join(ctx context.Context) error {
 		return missingField("POST /join", "room_id")
 	}
 	r.joined.Store(&answer.RoomID)
-	r.checkEncryption(ctx)
+	if r.isEncrypted(ctx, answer.RoomID) {
+		r.noteEncrypted()
+	}
 	return nil
 }
 
-// checkEncryption logs a warning if the room is encrypted. It ignores errors; a room without
-// encryption answers 404.
-func (r *room) checkEncryption(ctx context.Context) {
+// isEncrypted asks the homeserver whether a room is encrypted. An error counts as no, because a room
+// without encryption answers 404.
+func (r *room) isEncrypted(ctx context.Context, roomID id.RoomID) bool {
 	var content struct{ Algorithm string }
 	err := r.account.do(ctx, func(c *mautrix.Client) error {
-		return c.StateEvent(ctx, r.roomID(), event.StateEncryption, "", &content)
+		return c.StateEvent(ctx, roomID, event.StateEncryption, "", &content)
 	})
-	if err == nil && content.Algorithm != "" {
-		r.noteEncrypted()
-	}
+	return err == nil && content.Algorithm != ""
 }
 
 func (r *room) noteEncrypted() {

@@ -2,6 +2,7 @@ package matrix
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -13,11 +14,12 @@ import (
 	"fedigate/internal/web/api"
 )
 
-// Verify checks that the bot is in the room. It does not join, because the members would see that.
+// Verify checks that the bot is in the room, and can read commands there if it should. It does not
+// join, because the members would see that.
 func (r *room) Verify(ctx context.Context) (string, error) {
 	member := false
+	roomID := id.RoomID(r.name)
 	err := r.account.do(ctx, func(c *mautrix.Client) error {
-		roomID := id.RoomID(r.name)
 		if strings.HasPrefix(r.name, "#") {
 			resolved, err := c.ResolveAlias(ctx, id.RoomAlias(r.name))
 			if err != nil || resolved == nil {
@@ -37,5 +39,13 @@ func (r *room) Verify(ctx context.Context) (string, error) {
 	case !member:
 		return "", fmt.Errorf("%s is not in the room; invite it, and `fedigate notify-test` makes it join", r.account.user())
 	}
-	return fmt.Sprintf("%s is in the room", r.account.user()), nil
+
+	found := fmt.Sprintf("%s is in the room", r.account.user())
+	if !r.isEncrypted(ctx, roomID) {
+		return found, nil
+	}
+	if r.takesCommands {
+		return "", errors.New(encryptedWarning)
+	}
+	return found + ", but " + encryptedWarning, nil
 }
