@@ -112,6 +112,7 @@ func (a *app) root() *cobra.Command {
 		a.group("mod", "Moderate by hand: logged and undoable like a rule's actions"),
 	)
 	a.addGenerated(root)
+	addExamples(root)
 	return root
 }
 
