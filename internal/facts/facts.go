@@ -39,6 +39,8 @@ type Options struct {
 	Store store.Store
 	Now   func() time.Time
 	Log   *slog.Logger
+	// IsCommand is set for a command that runs without a gate. That does not start the clock of known_for.
+	IsCommand bool
 	// Fetched, ListFailed, InstanceChanged and ClassifierHealth may be nil.
 	Fetched          func(fetch.Outcome)
 	ListFailed       func(name string, err error)
@@ -106,7 +108,11 @@ func (s *Sources) loadStored(ctx context.Context, settings *config.Settings) (er
 	if err != nil {
 		return err
 	}
-	s.Contacts, err = contacts.Open(ctx, o.Store, o.Now)
+	contactStore := o.Store
+	if o.IsCommand {
+		contactStore = store.ReadOnly(o.Store)
+	}
+	s.Contacts, err = contacts.Open(ctx, contactStore, o.Now)
 	if err != nil {
 		return err
 	}

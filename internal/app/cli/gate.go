@@ -60,13 +60,16 @@ func (a *app) withOwnParts(ctx context.Context, use func(*wire.Parts) error) (er
 	if err != nil {
 		return err
 	}
+	if err := openstore.CreateIfSafe(settings.StoreLocation(), a.configPath, a.now); err != nil {
+		return err
+	}
 	s, err := openstore.ForCommand(ctx, settings.StoreLocation(), a.now)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, s.Close()) }()
 
-	base, err := wire.Open(ctx, settings, wire.Options{Store: s, Now: a.now})
+	base, err := wire.Open(ctx, settings, wire.Options{Store: s, Now: a.now, IsCommand: true})
 	if err != nil {
 		return err
 	}

@@ -50,7 +50,8 @@ func (a *app) initialize() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&f.domain, "domain", "", "the `HOST` that other servers deliver to")
 	cmd.Flags().StringVar(&f.upstream, "upstream", "", "the `ADDRESS` that nginx sends requests to now")
-	cmd.Flags().StringVar(&f.software, "software", "", "do not ask the upstream; `NAME` is one of "+strings.Join(setup.SoftwareNames(), ", "))
+	cmd.Flags().StringVar(&f.software, "software", "",
+		"do not ask the upstream; `NAME` is one of "+strings.Join(setup.SoftwareNames(), ", "))
 	cmd.Flags().StringVar(&f.listen, "listen", "", "the gate's own `ADDRESS` (default port 8480)")
 	cmd.Flags().BoolVar(&f.container, "container", os.Getenv("FEDIGATE_CONTAINER") != "",
 		"the gate runs in a container; the image sets this")

@@ -30,6 +30,8 @@ import (
 type Options struct {
 	Store store.Store
 	Now   func() time.Time
+	// IsCommand is set for a command that runs without a gate. That does not start the clock of known_for.
+	IsCommand bool
 	// Log may be nil, and then nothing is logged.
 	Log *slog.Logger
 	// InstanceChanged is called when the facts of another server are new or have changed. It may be nil.
@@ -68,6 +70,7 @@ func Open(ctx context.Context, settings *config.Settings, o Options) (*Base, err
 		Store:            b.Store,
 		Now:              b.Now,
 		Log:              b.Log,
+		IsCommand:        o.IsCommand,
 		Fetched:          func(o fetch.Outcome) { b.Metrics.Fetches.WithLabelValues(o.String()).Inc() },
 		ListFailed:       b.Problems.ListFailed,
 		InstanceChanged:  o.InstanceChanged,

@@ -105,6 +105,36 @@ func ForCommand(ctx context.Context, s Location, now func() time.Time) (Store, e
 	return shared, err
 }
 
+// CreateIfSafe makes an empty store if there is none, so that blocks and lessons can be prepared before
+// the gate's first start. It does so only inside the configuration's folder, and only for that file's
+// owner. Elsewhere the gate may run as another user, who could not use the store.
+func CreateIfSafe(s Location, configPath string, now func() time.Time) error {
+	dir := control.StoreDir(s.DataDir)
+	if _, err := os.Stat(dir); s.Shared || !errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	config, err := os.Stat(configPath)
+	if err != nil {
+		return err
+	}
+	relative, err := filepath.Rel(filepath.Dir(configPath), s.DataDir)
+	isBesideConfig := err == nil && filepath.IsLocal(relative)
+	if !isBesideConfig || !isOurs(config) {
+		return nil
+	}
+	created, err := store.Open(dir, now, quiet())
+	if err != nil {
+		return err
+	}
+	return created.Close()
+}
+
+// isOurs reports whether a file belongs to the user that this process runs as.
+func isOurs(file fs.FileInfo) bool {
+	stat, ok := file.Sys().(*syscall.Stat_t)
+	return !ok || int(stat.Uid) == os.Geteuid()
+}
+
 // openEmbedded opens the store in the data folder, unless that would leave files that the gate cannot use.
 func openEmbedded(s Location, now func() time.Time) (Store, error) {
 	dir := control.StoreDir(s.DataDir)
@@ -115,8 +145,7 @@ func openEmbedded(s Location, now func() time.Time) (Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	stat, ok := info.Sys().(*syscall.Stat_t)
-	if ok && int(stat.Uid) != os.Geteuid() {
+	if !isOurs(info) {
 		return nil, fmt.Errorf("%s belongs to another user, who could not use the files that this would write: "+
 			"start the gate first, or run this as that user", dir)
 	}

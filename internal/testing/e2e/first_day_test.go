@@ -36,3 +36,12 @@ func TestStarterRulesHoldAWaveAtStrangersButNotAtFollowers(t *testing.T) {
 	}
 	contains(t, w.run("explain", d.ID), "items: 5, strangers: 5")
 }
+
+func TestABlockCanBePreparedBeforeTheFirstStart(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, "")
+	w.run("block", "phrase", "cheap followers")
+	w.start()
+	a := w.actor("ann@remote.test")
+	w.expect(dropped, a, post(a, "Buy cheap followers"))
+}
