@@ -17,6 +17,9 @@ const (
 	// A region is moved up to maxMoves times, until its fit changes by less than settledFit.
 	maxMoves   = 8
 	settledFit = 0.0003
+	// If it then fits closely and yet is no copy, it is moved fineMoves more times.
+	minCloseFit = 0.97
+	fineMoves   = 4
 
 	// A copy may have from minGain to maxGain times the contrast.
 	minGain = 0.55
@@ -112,7 +115,8 @@ func (o *overlay) measure(columns, rows cellRange) statistics {
 }
 
 // match reports whether the picture is a copy, and the percentage of blocks that agree.
-func (o *overlay) match() (similarity float64, ok bool) {
+// Only with tryHard is the region also moved finely.
+func (o *overlay) match(tryHard bool) (similarity float64, ok bool) {
 	// Most copies fit at once. Moving would only draw the region toward a spot that was painted over.
 	similarity, ok = o.judge()
 	if ok {
@@ -125,7 +129,36 @@ func (o *overlay) match() (similarity float64, ok bool) {
 			break
 		}
 	}
+	similarity, ok = o.judge()
+	if ok || !tryHard || o.fit < minCloseFit {
+		return similarity, ok
+	}
+	o.moveFinely()
 	return o.judge()
+}
+
+// moveFinely undoes the pull of the sketch's rounding, which can leave sharp edges a little out of
+// place. Before each move, every cell of the sketch takes the level nearest to the picture's that it
+// may have been rounded from.
+func (o *overlay) moveFinely() {
+	stored := o.sketch
+	for move := 0; move < fineMoves && o.fit >= minFit; move++ {
+		for i, level := range stored {
+			rounding := o.known.levelStep(blockOf(i)) / 2
+			seen := (o.seen[i] - o.offset) / o.gain
+			switch {
+			case seen < level-rounding:
+				o.sketch[i] = level - rounding
+			case seen > level+rounding:
+				o.sketch[i] = level + rounding
+			default:
+				o.sketch[i] = seen
+			}
+		}
+		o.move()
+	}
+	o.sketch = stored
+	o.moveTo(o.region)
 }
 
 // move shifts and stretches the region toward a better fit, by one step of the method of Lucas and
@@ -210,7 +243,7 @@ func (o *overlay) hasSameShades() bool {
 	var sum float32
 	for y := o.rows.first; y < o.rows.end; y++ {
 		for x := o.columns.first; x < o.columns.end; x++ {
-			rounding := o.known.levelStep(y/blockSide*blocksPerSide+x/blockSide) / 2
+			rounding := o.known.levelStep(blockOf(y*gridSide+x)) / 2
 			sum += max(0, absolute(o.seen[y*gridSide+x]-o.sketch[y*gridSide+x])-rounding)
 		}
 	}

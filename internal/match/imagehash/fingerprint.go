@@ -165,6 +165,11 @@ func cellOf(block, i int) int {
 	return (block/blocksPerSide*blockSide+i/blockSide)*gridSide + block%blocksPerSide*blockSide + i%blockSide
 }
 
+// blockOf returns the block that a cell of a grid is in.
+func blockOf(cell int) int {
+	return cell/gridSide/blockSide*blocksPerSide + cell%gridSide/blockSide
+}
+
 func (f fingerprint) key(which int) uint64 { return binary.BigEndian.Uint64([]byte(f[8*which:][:8])) }
 
 func (f fingerprint) content() region {

@@ -62,12 +62,12 @@ func (s *fingerprintSet) nearest(p *Print, atLeast float64) (fingerprint, float6
 	}
 	slices.SortStableFunc(found, byCost)
 
-	for _, c := range found[:min(len(found), maxJudged)] {
+	for i, c := range found[:min(len(found), maxJudged)] {
 		if c.cost > found[0].cost+maxWorseFit {
 			break
 		}
 		o.lay(c.known, samplers[c.view], c.region)
-		similarity, ok := o.match()
+		similarity, ok := o.match(i == 0)
 		if ok && similarity >= atLeast {
 			return c.known, similarity
 		}

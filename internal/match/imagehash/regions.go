@@ -33,6 +33,14 @@ func contentInterval(first, end int) interval {
 // If nothing would be left, as of a striped flag, it removes none.
 func (p grayImage) trim(isMargin func(darkest, lightest int) bool) image.Rectangle {
 	canRemove := func(left, top, right, bottom int) bool {
+		// The ends of a line are left out, because in a border's corner they blend with the other side.
+		if right-left > 2 {
+			left, right = left+1, right-1
+		}
+		if bottom-top > 2 {
+			top, bottom = top+1, bottom-1
+		}
+
 		darkest, lightest := 255, 0
 		for y := top; y < bottom; y++ {
 			for _, level := range p.row(y)[left:right] {
