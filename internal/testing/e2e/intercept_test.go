@@ -225,7 +225,7 @@ func TestInterceptCountsAndActsOnce(t *testing.T) {
 	b.waitUntil("the ban", func() bool { return user.Banned })
 
 	var recent []struct{ ID string }
-	b.query(&recent, "recent")
+	b.query(&recent, "recent", "--all", "--json")
 	if len(recent) != 3 {
 		t.Errorf("want each post once:\n%s", b.run("recent"))
 	}
