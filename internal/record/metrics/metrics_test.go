@@ -14,6 +14,8 @@ func TestReferencePageIsCurrent(t *testing.T) {
 	m.WatchLists(func() []ListStatus { return []ListStatus{{Name: "x"}} })
 	m.RuleHits.WithLabelValues("x")
 	m.Fetches.WithLabelValues("x")
+	m.Watched.WithLabelValues("x")
+	m.Intercepted.WithLabelValues("x")
 	m.Actions.WithLabelValues("x", "x")
 	m.Answered(200)
 	m.Alerts.WithLabelValues("log", "sent")
