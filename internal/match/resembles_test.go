@@ -63,7 +63,7 @@ func TestResemblesRefusesWhatIsNoWord(t *testing.T) {
 	}
 }
 
-// The figures are in docs/policy.md. Debian has the list in its package wamerican.
+// The figures are in docs/measurements.md. Debian has the list in its package wamerican.
 func TestResemblesHitsFewEnglishWords(t *testing.T) {
 	raw, err := os.ReadFile("/usr/share/dict/american-english")
 	if err != nil && os.Getenv("FEDIGATE_TEST_REQUIRE_ALL") != "" { // testkit.Missing would link the store into this test

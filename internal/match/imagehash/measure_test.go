@@ -18,7 +18,7 @@ import (
 	"golang.org/x/image/draw"
 )
 
-var pictures = flag.String("pictures", "", "the folder of real pictures that docs/images.md describes")
+var pictures = flag.String("pictures", "", "the folder of real pictures that docs/measurements.md describes")
 
 // sample is one picture and what became of it.
 type sample struct {
@@ -136,7 +136,7 @@ func (tr trial) run(hashOf func(*Print) Hash) (matched []string) {
 	return matched
 }
 
-// measure logs the table in docs/images.md, and fails if the fingerprint misses a target.
+// measure logs the table in docs/measurements.md, and fails if the fingerprint misses a target.
 func measure(t *testing.T, trials []trial) {
 	t.Helper()
 	pdqOrNone := func(p *Print) Hash {
