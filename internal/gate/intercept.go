@@ -137,7 +137,7 @@ func (g *Gate) handleWrite(ctx context.Context, w *write, body io.Reader) writeh
 	g.noticeUpgrade(ctx)
 	w.caller = g.Callers.Identify(ctx, w.request, w.Write)
 	switch {
-	case w.caller.Staff:
+	case w.caller.IsExempt(g.Now()):
 		return g.passWrite(writeExempt)
 	case err != nil: // whatever the caller's standing, since the credentials may be in the part that was not read
 		return g.refuseUnreadable(w, err)

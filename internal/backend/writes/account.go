@@ -76,15 +76,18 @@ func readLemmyCaller(answer []byte, _ string) (Caller, error) {
 	}
 
 	p := &view.Person
-	isStaff := view.LocalUser.Admin || view.IsAdmin || p.Admin
+	isAdmin := view.LocalUser.Admin || view.IsAdmin || p.Admin
+	moderates := false
 	for _, m := range user.Moderates {
-		isStaff = isStaff || m.Community.Local && !m.Community.Removed && !m.Community.Deleted
+		moderates = moderates || m.Community.Local && !m.Community.Removed && !m.Community.Deleted
 	}
-	return named(backend.Person{
-		Account: backend.Account{URL: cmp.Or(p.ActorID, p.APID), Staff: isStaff},
+	caller, err := named(backend.Person{
+		Account: backend.Account{URL: cmp.Or(p.ActorID, p.APID), Staff: isAdmin || moderates},
 		Name:    cmp.Or(p.Name, p.UserName), DisplayName: cmp.Or(p.DisplayName, p.Title), Bio: cmp.Or(p.Bio, p.About),
 		Avatar: p.Avatar, Bot: p.Bot || p.BotAccount, Created: parseTime(cmp.Or(p.Published, p.PublishedAt)),
 	})
+	caller.isOnlyCommunityModerator = moderates && !isAdmin
+	return caller, err
 }
 
 func readMastodonCaller(answer []byte, _ string) (Caller, error) {

@@ -18,6 +18,7 @@ import (
 	"fedigate/inspect"
 	"fedigate/internal/backend"
 	"fedigate/internal/base/lookup"
+	"fedigate/internal/base/span"
 	"fedigate/internal/base/writehook"
 	"fedigate/internal/web/api"
 )
@@ -67,7 +68,18 @@ const (
 type Caller struct {
 	Standing Standing
 	backend.Person
-	defaultVisibility string
+	defaultVisibility        string
+	isOnlyCommunityModerator bool
+}
+
+// IsExempt reports whether the caller's requests pass unjudged, as those of staff do. Anyone can
+// found a community and so become its moderator, so that counts only for an account of some age.
+func (c Caller) IsExempt(now time.Time) bool {
+	const minModeratorAge = 30 * span.Day
+	if c.isOnlyCommunityModerator && !c.Created.IsZero() {
+		return now.Sub(c.Created) >= minModeratorAge
+	}
+	return c.Staff
 }
 
 // credential is one header, or one token from a field.
