@@ -16,6 +16,7 @@ import (
 
 	"fedigate/internal/base/clip"
 	"fedigate/internal/match/campaign"
+	"fedigate/internal/match/imagehash"
 )
 
 // Kind says what a Block looks for. Its values are stored, and are words of commands.
@@ -98,7 +99,7 @@ func (b *Block) IsDomain() bool { return b.Kind == Link && !strings.Contains(b.V
 
 // String says what is blocked, in words that can follow "blocked".
 func (b *Block) String() string {
-	const maxShown, maxHashShown = 200, 24
+	const maxShown = 200
 	value := clip.Start(b.Value, maxShown)
 	switch b.Kind {
 	case Phrase:
@@ -109,7 +110,10 @@ func (b *Block) String() string {
 		}
 		return "the link " + value
 	case Picture:
-		return "the picture " + clip.Start(b.Value, maxHashShown)
+		if h, err := imagehash.ParseHash(b.Value); err == nil {
+			value = h.Short()
+		}
+		return "the picture " + value
 	case Account:
 		return "the account " + cmp.Or(b.Label, value)
 	case Like:

@@ -79,6 +79,20 @@ func TestEachKindOfBlockHoldsAtOnceAndSurvivesACrash(t *testing.T) {
 	w.expectRefusal("there is no phrase block", "unblock", "phrase", "free crypto")
 }
 
+func TestABlockLikeAPostWithoutWordsGoesByItsPicture(t *testing.T) {
+	t.Parallel()
+	w := startWorld(t, keepsSample)
+	alice := w.actor("alice@a.test")
+	original, copied := w.picture("scene.png"), w.picture("scene-lossy.webp")
+	w.expect(forwarded, alice, withPicture(alice, original))
+	w.expect(forwarded, alice, post(alice, "Hello there"))
+
+	w.expectRefusal("too few words", "block", "like", w.block("phrase", "hello", "--preview").Hits[0].ID)
+	w.block("like", w.block("picture", copied, "--preview").Hits[0].ID)
+	w.expect(dropped, alice, withPicture(alice, copied))
+	w.expect(forwarded, alice, withPicture(alice, w.picture("noise.png")))
+}
+
 func TestExportedBlocksStopTheSame(t *testing.T) {
 	t.Parallel()
 	w := startWorld(t, "")
