@@ -229,8 +229,7 @@ func TestCommandsWithoutAShell(t *testing.T) {
 		"/commands").body, -1) {
 		contains(t, admin.read(link[1]), "Cancel")
 	}
-	contains(t, admin.read("/commands"), "Appoint", "Mop", "Defederate")
-	notInPage(t, mod.read("/commands"), "Appoint")
+	contains(t, admin.read("/commands"), "Purge", "Defederate")
 	mod.expectPage(http.StatusForbidden, http.MethodPost, "/commands/appoint", "target", alice.ID, "--admin", "yes", "csrf", mod.csrf)
 
 	mod.press("/commands/note", "target", alice.ID, "--add", "warned twice")

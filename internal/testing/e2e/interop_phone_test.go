@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"os"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/chromedp/chromedp"
@@ -14,9 +15,16 @@ import (
 	"fedigate/internal/testing/doubles"
 )
 
-// checkAccessibility runs axe-core on the page, in light and in dark. The test's own script is
-// not subject to the page's content security policy.
 func (b *browser) checkAccessibility(page string) {
+	b.t.Helper()
+	if faults := b.accessibilityFaults(); len(faults) > 0 {
+		b.t.Errorf("%s: axe-core found %q", page, faults)
+	}
+}
+
+// accessibilityFaults runs axe-core on the page, in light and in dark. The test's own script is
+// not subject to the page's content security policy.
+func (b *browser) accessibilityFaults() (faults []string) {
 	b.t.Helper()
 	source, err := os.ReadFile("peers/node_modules/axe-core/axe.min.js")
 	if err != nil {
@@ -31,10 +39,11 @@ func (b *browser) checkAccessibility(page string) {
 		b.screen(390, 800, scheme)
 		inBrowser(b, chromedp.Evaluate[bool](start))
 		eventually(b.t, "axe-core", func() bool { return inBrowser(b, chromedp.Evaluate[bool]("window.axeFaults !== null")) })
-		if faults := inBrowser(b, chromedp.Evaluate[[]string]("window.axeFaults")); len(faults) > 0 {
-			b.t.Errorf("%s, %s: axe-core found %q", page, scheme, faults)
+		for _, fault := range inBrowser(b, chromedp.Evaluate[[]string]("window.axeFaults")) {
+			faults = append(faults, scheme+", "+fault)
 		}
 	}
+	return faults
 }
 
 // phone counts a moderator's taps. A tap fails if the moderator would have to scroll first.
@@ -101,4 +110,8 @@ func TestAPhoneStopsAWaveInThreeTaps(t *testing.T) {
 	p.inspect("story-7-queue")
 	contains(t, p.click("Discard and block"), "This will discard 4 items")
 	p.inspect("story-8-discard")
+
+	// A page with a fault shows that axe-core really looks.
+	inBrowser(p.browser, chromedp.Evaluate[bool](`document.querySelector("main p").style.color = "#999", true`))
+	contains(t, strings.Join(p.accessibilityFaults(), "\n"), "light, color-contrast")
 }

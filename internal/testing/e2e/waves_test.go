@@ -310,6 +310,8 @@ func TestTheConsoleScans(t *testing.T) {
 	item := w.publish(doubles.Item{Author: w.addLocalAccount("user", doubles.Account{}), Text: spam})
 	w.start()
 	mod := w.loggedIn("mod")
+	contains(t, w.loggedIn("boss", "--admin").read("/commands"), "Scan", "Appoint", "Mop")
+	notInPage(t, mod.read("/commands"), "Appoint")
 	contains(t, mod.press("/scan", "target", "user"), "Finished.", "1 matched", "Apply the rules")
 	w.expectNow("a preview changes nothing", item.Visible)
 	mod.press("/scan", "target", "user", "apply", "yes")
