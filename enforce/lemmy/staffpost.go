@@ -41,7 +41,9 @@ func communityVisibility(community actor) (_ backend.Visibility, localOnly bool)
 		return backend.Followers, false
 	case "unlisted":
 		return backend.Unlisted, false
-	case "LocalOnly", "local_only_public", "local_only_private":
+	case "local_only_private":
+		return backend.Followers, true
+	case "LocalOnly", "local_only_public":
 		return backend.Public, true
 	}
 	return backend.Public, false
