@@ -12,6 +12,7 @@ import (
 type inbox struct {
 	software string
 	process  func(Arrival) bool
+	now      func() time.Time
 
 	mu sync.Mutex
 	// seen holds when PieFed first saw each activity id.
@@ -24,7 +25,7 @@ type inbox struct {
 func (u *Upstream) ActAs(software string, process func(Arrival) bool) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	u.inbox = &inbox{software: software, process: process, seen: map[string]time.Time{}}
+	u.inbox = &inbox{software: software, process: process, now: u.Now, seen: map[string]time.Time{}}
 }
 
 func (in *inbox) receive(a Arrival) (status int) {
@@ -37,7 +38,7 @@ func (in *inbox) receive(a Arrival) (status int) {
 	announced := activity.Type == "Announce"
 	barePost := announced && (activity.Object.Type == "Page" || activity.Object.Type == "Note")
 	date, _ := http.ParseTime(a.Header.Get("Date")) // a missing date counts as a very old one
-	age := time.Since(date)
+	age := in.now().Sub(date)
 
 	switch in.software {
 	case "lemmy":
@@ -79,9 +80,9 @@ func (in *inbox) receive(a Arrival) (status int) {
 func (in *inbox) isRepeat(id string) bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if time.Since(in.seen[id]) < 90*time.Second {
+	if in.now().Sub(in.seen[id]) < 90*time.Second {
 		return true
 	}
-	in.seen[id] = time.Now()
+	in.seen[id] = in.now()
 	return false
 }

@@ -7,12 +7,16 @@ import (
 	"net/http"
 	"slices"
 	"sync"
+	"time"
 )
 
 // Upstream records every request and answers 200, unless ActAs is called. The gate never
 // answers 200 itself, so that status shows that the request got through.
 type Upstream struct {
 	server
+	// Now is the clock by which a signature's age is checked. To change it, do so before ActAs.
+	Now func() time.Time
+
 	mu       sync.Mutex
 	arrivals []Arrival
 	// software and version are empty until SetNodeInfo is called.
@@ -30,7 +34,7 @@ type Arrival struct {
 
 // NewUpstream starts an Upstream.
 func NewUpstream() (*Upstream, error) {
-	u := &Upstream{}
+	u := &Upstream{Now: time.Now}
 	var err error
 	u.server, err = serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if u.serveNodeInfo(w, r) {

@@ -63,6 +63,7 @@ func newReopened(t *testing.T) *reopened {
 	shift := time.Until(r.notes.Stopped.Add(10 * time.Minute))
 	r.now = func() time.Time { return time.Now().Add(shift) }
 	r.oldDataWorld = newOldDataWorld(t, r.now)
+	r.upstream.Now = r.now
 
 	// The remote servers are gone, so each fact about them has to come from the store.
 	for _, spammer := range r.spammers {
