@@ -84,7 +84,8 @@ func (j *job) stopWave(ctx context.Context) error {
 	}
 	cleaned, err := j.cleanUpWave(ctx, wave)
 	if question, ok := errors.AsType[*ledger.Question](err); ok {
-		question.Text = strings.Join(append(parts, question.Text), " ")
+		const latePosts = "Posts that join the wave before you answer are treated in the same way."
+		question.Text = strings.Join(append(parts, latePosts, question.Text), " ")
 		return question
 	}
 	if err != nil {
