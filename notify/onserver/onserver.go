@@ -89,7 +89,7 @@ func compose(m alert.Message, d backend.Driver, home, template, otherText string
 		dialect = render.Markdown()
 	case backend.MFM:
 		dialect = render.MFM()
-	case backend.PlainText, backend.HTML: // no server takes a post in HTML
+	case backend.PlainText, backend.HTML, backend.MarkdownOrPlain: // no driver posts in the last two
 	}
 	fill := func(lines []alert.Line) string {
 		return strings.NewReplacer(

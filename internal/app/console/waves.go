@@ -105,8 +105,8 @@ func (c *Console) showWave(ctx context.Context, req *request) error {
 
 	page := wavePage{waveCard: cards[0], Offers: c.blockOffers(wave.Example(), wave.ID)}
 	hit := c.deps.Blocks.Set().Find(wave.Example().Event)
-	if hit != nil && hit.Block.Kind != block.Account && hit.Block.Kind != block.Server {
-		page.BlockedBy = hit.Block.Name()
+	if hit != nil && hit.Kind != block.Account && hit.Kind != block.Server {
+		page.BlockedBy = hit.Name()
 	}
 	arrived := recent.Arrived(wave.Items)
 	page.Posts, err = c.postCards(ctx, arrived[:min(len(arrived), maxWavePosts)])

@@ -48,9 +48,9 @@ func genres() []genre {
 }
 
 // generated returns picture number n, of genre n modulo the number of genres.
-func generated(n int, wording uint64) *image.RGBA {
+func generated(n int) *image.RGBA {
 	r := rand.New(rand.NewPCG(uint64(n), 0))
-	p := newPainter(uint64(n), wording, 400+r.IntN(600), 300+r.IntN(500))
+	p := newPainter(uint64(n), 0, 400+r.IntN(600), 300+r.IntN(500))
 	genres()[n%len(genres())].draw(p)
 	return p.img
 }

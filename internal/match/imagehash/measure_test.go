@@ -178,7 +178,7 @@ func TestMeasureOnGeneratedPictures(t *testing.T) {
 	t.Parallel()
 	var samples []sample
 	for n := range 10 {
-		img := generated(n, 0)
+		img := generated(n)
 		samples = append(samples, newSample(t, fmt.Sprint("picture ", n), img, genres()[n%len(genres())].name == "scene"))
 	}
 	measure(t, trialsOf(samples, postsOf(t, 4)))
@@ -187,7 +187,7 @@ func TestMeasureOnGeneratedPictures(t *testing.T) {
 func TestPerceptualHashIsThatOfGoimagehash(t *testing.T) {
 	t.Parallel()
 	for n := range genres() {
-		img := generated(n, 0)
+		img := generated(n)
 		ours, theirs := printOf(t, asPNG(img)).Perceptual().bits, must(goimagehash.PerceptionHash(img)).GetHash()
 		if bits.OnesCount64(ours^theirs) > 2 {
 			t.Errorf("picture %d: got %016x, want %016x", n, ours, theirs)

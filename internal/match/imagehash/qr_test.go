@@ -73,12 +73,12 @@ func TestQR(t *testing.T) {
 		{"tilted", asJPEG(tilted, 70), one},
 		{"large", asJPEG(code(30, black, white), 40), one},
 		{"small in a photograph", asJPEG(pasted(scene(1, 1600, 1000), code(2, black, white), 1301, 777), 75), one},
-		{"small and inverted in a screenshot", asJPEG(pasted(generated(3, 0), code(3, white, black), 201, 151), 75), one},
+		{"small and inverted in a screenshot", asJPEG(pasted(generated(3), code(3, white, black), 201, 151), 75), one},
 		{"in a later frame",
 			asGIF(&gif.GIF{Image: []*image.Paletted{paletted(plain(132, 132, white)),
 				paletted(code(4, black, white))}}), one},
 		{"nine at once", asPNG(many), texts},
-		{"none", asPNG(generated(3, 0)), nil},
+		{"none", asPNG(generated(3)), nil},
 		{"thousands of corners", asPNG(finderGrid(900)), nil},
 	} {
 		t.Run(c.name, func(t *testing.T) {

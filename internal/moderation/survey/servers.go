@@ -107,10 +107,12 @@ func Servers(ctx context.Context, s store.Reader, counter *stats.Counter, search
 
 	slices.SortFunc(servers, func(a, b Server) int {
 		first := 0
-		if order == Newest {
+		switch order {
+		case Newest:
 			first = b.First.Compare(a.First)
-		} else if order == MostStopped {
+		case MostStopped:
 			first = b.Stopped - a.Stopped
+		default:
 		}
 		return cmp.Or(first, b.Deliveries-a.Deliveries, b.Authors-a.Authors, strings.Compare(a.Host, b.Host))
 	})

@@ -118,7 +118,10 @@ func (w *world) send(target, token, contentType, body string) string {
 	}
 
 	before := len(w.upstream.Arrivals())
-	resp := must(w.client.Do(req))
+	resp, err := w.client.Do(req)
+	if err != nil {
+		w.t.Fatal(err)
+	}
 	defer resp.Body.Close()
 	got := fmt.Sprint(resp.StatusCode, " ", string(must(io.ReadAll(resp.Body))))
 	arrivals := w.upstream.Arrivals()[before:]

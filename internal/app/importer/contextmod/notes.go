@@ -1,7 +1,5 @@
 package contextmod
 
-import ()
-
 // notImported notes that n is not imported, and returns an unknown condition to use in its place.
 func (c *conversion) notImported(n *node, why string) cond {
 	c.f.Skip(n.String(), "%s", why)

@@ -62,7 +62,7 @@ func TestToneRulesNeedAClassifier(t *testing.T) {
 func TestAToneRuleThatCannotBeReadIsLeftOut(t *testing.T) {
 	t.Parallel()
 	for _, rule := range []string{
-		"{kind: sentiment}", "{kind: sentiment, sentiment: is grumpy}", "{kind: mhs, criteria: {confidense: '> 99'}}",
+		"{kind: sentiment}", "{kind: sentiment, sentiment: is grumpy}", "{kind: mhs, criteria: {certainty: '> 99'}}",
 		"{kind: mhs, criteria: high}", "{kind: mhs, historical: {totalMatching: '> 3'}}",
 	} {
 		out, err := runImport(t, removalCheck("rules: ["+rule+"]"))
