@@ -200,6 +200,7 @@ func TestABurstOfActionsFinishesUnderDefaultLimits(t *testing.T) {
 }
 
 func TestAnHourOfWatchingStaysInsideTheLimitsAndDelaysNoBan(t *testing.T) {
+	testkit.SoakOnly(t, "it polls each server for an hour of simulated time")
 	onSites(t, "", func(s *site) {
 		time.Sleep(time.Minute)
 		const posts = 9
