@@ -164,7 +164,7 @@ func TestNginxServesTheServiceActor(t *testing.T) {
 		if err := os.RemoveAll(filepath.Join(s.dir, "data")); err != nil {
 			t.Fatal(err)
 		}
-		s.start()
+		s.gate.start() // s.start would bring back the key that all tests share
 		renewed := get("/.fedigate/actor", "application/activity+json")
 		contains(t, renewed, "publicKeyPem")
 		if renewed == old {
