@@ -105,7 +105,11 @@ func (e *evaluation) recordCampaign(p *campaignPool, keep time.Duration) campaig
 		belongs = e.settle(p.matching, position{})
 	}
 	if belongs == isUnknown {
+		// Such an item is not counted, so the test is false. Only a late fact could still change that.
 		result.missing.note = `it is not known whether "matching" is true of it`
+		if !e.isLate {
+			result.missing.truth = isFalse
+		}
 		return result
 	}
 	if belongs != isTrue {
