@@ -46,7 +46,7 @@ func (h *harness) scenarios() []scenario {
 		{name: "baseline", label: "Baseline: net/http, encoding/json, " + thousands(baselineWords) +
 			" keywords, no verification", start: h.startBaseline},
 		{name: "regexes", label: "**fedigate, " + regexes + "**", policy: h.regexPolicy, maxRatio: 2.5},
-		{name: "init", label: "**The rules that `init` writes**", policy: h.initPolicy},
+		{name: "init", label: "**The rules that `init` writes**", policy: h.initPolicy, maxRatio: 3},
 		{name: "small", label: "10 mixed rules", policy: h.smallPolicy},
 		{name: "large", label: thousands(h.rules) + " mixed rules, " + thousands(h.domains) + " listed domains",
 			policy:  h.largePolicy,
