@@ -70,7 +70,7 @@ func TestReviewingFromARoom(t *testing.T) {
 	for _, command := range []string{"held list --host b.test", "held " + second} {
 		m := f.say(command, "")
 		says(t, m, second, "replay")
-		if strings.Contains(text(m), "blogspam") || strings.Contains(text(m), "cy") {
+		if strings.Contains(text(m), "blogspam") || strings.Contains(text(m), "cy@") {
 			t.Errorf("%s:\n%s", command, text(m))
 		}
 	}
