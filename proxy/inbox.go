@@ -2,8 +2,9 @@ package proxy
 
 import (
 	"net/http"
-	"strconv"
 	"strings"
+
+	"fedigate/internal/base/percent"
 )
 
 // isDelivery reports whether a request must be shown to the Gate. Methods are case-sensitive in HTTP,
@@ -24,7 +25,7 @@ func isSafeMethod(method string) bool {
 // client mixes those with a segment named inbox, so in such a path any segment counts.
 func isInbox(target string) bool {
 	raw := pathOf(target)
-	path := unescape(unescape(raw)) // a proxy behind us may decode before the server does
+	path := percent.Decode(percent.Decode(raw)) // a proxy behind us may decode before the server does
 	hasEscapedSlash := strings.Count(path, "/") != strings.Count(raw, "/")
 	isAmbiguous := hasEscapedSlash || strings.ContainsAny(path, `\;#?`) || strings.Contains(path, "/.")
 	if !isAmbiguous {
@@ -63,22 +64,4 @@ func isInboxSegment(segment string) bool {
 		segment = segment[:i]
 	}
 	return sameToken(segment, "inbox") || sameToken(segment, "site_inbox") // PieFed
-}
-
-// unescape decodes the valid escapes and keeps the others, as lenient routers do.
-func unescape(s string) string {
-	if !strings.Contains(s, "%") {
-		return s
-	}
-	out := make([]byte, 0, len(s))
-	for i := 0; i < len(s); i++ {
-		c := s[i]
-		if c == '%' && i+2 < len(s) {
-			if n, err := strconv.ParseUint(s[i+1:i+3], 16, 8); err == nil {
-				c, i = byte(n), i+2
-			}
-		}
-		out = append(out, c)
-	}
-	return string(out)
 }

@@ -1,6 +1,10 @@
 package writes
 
-import "strings"
+import (
+	"strings"
+
+	"fedigate/internal/base/percent"
+)
 
 // readForm reads a URL-encoded form.
 func (w *Write) readForm(form string) error {
@@ -38,7 +42,7 @@ func (w *Write) readQuery(query string) error {
 
 func decodePair(pair string) (key, value string) {
 	key, value, _ = strings.Cut(strings.ReplaceAll(pair, "+", " "), "=")
-	return unescape(key), unescape(value)
+	return percent.Decode(key), percent.Decode(value)
 }
 
 // addFormValue is add for forms. GoToSocial reads a form's value as JSON where it expects an object, such as a poll.

@@ -3,8 +3,9 @@ package writes
 import (
 	"path"
 	"slices"
-	"strconv"
 	"strings"
+
+	"fedigate/internal/base/percent"
 )
 
 // Find returns the call that the server could route a raw request target to, or nil.
@@ -19,7 +20,7 @@ func (s *Server) Find(target string) *Call {
 	}
 
 	raw, _, _ = strings.Cut(raw, "#")
-	decoded := unescape(unescape(raw)) // a proxy behind us may decode before the server does
+	decoded := percent.Decode(percent.Decode(raw)) // a proxy behind us may decode before the server does
 	if c := s.match(decoded); c != nil {
 		return c
 	}
@@ -29,7 +30,7 @@ func (s *Server) Find(target string) *Call {
 func (s *Server) match(path string) *Call {
 	segments := strings.FieldsFunc(path, func(r rune) bool { return r == '/' })
 	for i := range segments {
-		segments[i] = unescape(segments[i])
+		segments[i] = percent.Decode(segments[i])
 	}
 
 	// Rails and Phoenix take a format suffix, as in "statuses.json". Fastify can end a path at a semicolon.
@@ -59,22 +60,4 @@ func pathOf(target string) string {
 	}
 	_, path, _ = strings.Cut(rest, "/")
 	return "/" + path
-}
-
-// unescape decodes the valid percent escapes and keeps the others, as lenient parsers do.
-func unescape(s string) string {
-	if !strings.Contains(s, "%") {
-		return s
-	}
-	out := make([]byte, 0, len(s))
-	for i := 0; i < len(s); i++ {
-		c := s[i]
-		if c == '%' && i+2 < len(s) {
-			if n, err := strconv.ParseUint(s[i+1:i+3], 16, 8); err == nil {
-				c, i = byte(n), i+2
-			}
-		}
-		out = append(out, c)
-	}
-	return string(out)
 }
